@@ -1,0 +1,135 @@
+# Linear binning. Positions are found for a block in vector form, then scattered.
+
+cdef enum:
+    RUN = 256
+    MAX_AXES = 6
+    MAX_CELLS = 1 << 30
+
+
+cdef inline Py_ssize_t list_outside(
+    const int* cells, Py_ssize_t count, int last, Py_ssize_t start, int64_t* outside
+) noexcept nogil:
+    """Write the indices that fell in a guard cell (0 or `last`), and return their number."""
+    cdef Py_ssize_t j, found = 0
+    cdef int any_outside = 0
+    for j in range(count):
+        any_outside |= (cells[j] == 0) | (cells[j] == last)
+    if any_outside:
+        for j in range(count):
+            if cells[j] == 0 or cells[j] == last:
+                outside[found] = start + j
+                found += 1
+    return found
+
+
+cdef Py_ssize_t add_to_cells(
+    const double* x,
+    const double* w,
+    Py_ssize_t n,
+    double origin,
+    double spacing,
+    double* cells,
+    int last,
+    int64_t* outside,
+) noexcept nogil:
+    cdef int index[RUN]
+    cdef double pairs[2 * RUN]
+    cdef double t, mass, moment, inverse = 1 / spacing, top = last
+    cdef double* cell
+    cdef Py_ssize_t start = 0, found = 0, count, j
+    while start < n:
+        count = min(<Py_ssize_t>RUN, n - start)
+        if w == NULL:
+            for j in range(count):
+                t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
+                index[j] = <int>t
+                pairs[2 * j] = 1.0
+                pairs[2 * j + 1] = t - index[j]
+        else:
+            for j in range(count):
+                t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
+                index[j] = <int>t
+                pairs[2 * j] = w[start + j]
+                pairs[2 * j + 1] = w[start + j] * (t - index[j])
+        for j in range(count):
+            cell = cells + 2 * <Py_ssize_t>index[j]
+            mass = cell[0] + pairs[2 * j]
+            moment = cell[1] + pairs[2 * j + 1]
+            cell[0] = mass
+            cell[1] = moment
+        if outside != NULL:
+            found += list_outside(index, count, last, start, outside + found)
+        start += RUN
+    return found
+
+
+def bin_cells(
+    const double[::1] values,
+    const double[::1] weights,
+    double origin,
+    double spacing,
+    double[:, ::1] cells,
+    int64_t[::1] outside,
+):
+    """Add each value's weight, and its weight times its fraction of the cell, to `cells`.
+
+    Row k + 1 is the cell that starts at origin + k * spacing. The first and last rows are
+    guards that take whatever lies beyond. If `outside` is given it receives those indices,
+    and their number is returned.
+    """
+    cdef Py_ssize_t n = values.shape[0], found
+    cdef const double* w = optional(weights, n)
+    require(n > 0 and 2 <= cells.shape[0] <= MAX_CELLS and cells.shape[1] == 2)
+    require(outside is None or outside.shape[0] >= n)
+    cdef int64_t* listed = NULL if outside is None else &outside[0]
+    with nogil:
+        found = add_to_cells(
+            &values[0], w, n, origin, spacing, &cells[0, 0], <int>cells.shape[0] - 1, listed
+        )
+    return found
+
+
+def bin_corners(
+    const double[:, ::1] points,
+    const double[::1] weights,
+    const double[::1] origin,
+    const double[::1] spacing,
+    const int64_t[::1] shape,
+    double[::1] counts,
+):
+    """Share each point's weight among the corners of its cell in a C-ordered lattice.
+
+    Points beyond the lattice count as lying on its edge.
+    """
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, a, k, corners, cell
+    cdef const double* w = optional(weights, n)
+    cdef Py_ssize_t offsets[1 << MAX_AXES]
+    cdef double shares[1 << MAX_AXES]
+    cdef double t
+    require(0 < d <= MAX_AXES and origin.shape[0] == spacing.shape[0] == shape.shape[0] == d)
+    require(min(shape) >= 2 and node_count(shape) == counts.shape[0])
+    with nogil:
+        for i in range(n):
+            corners = 1
+            offsets[0] = 0
+            shares[0] = 1.0 if w == NULL else w[i]
+            for a in range(d):
+                t = clamp((points[i, a] - origin[a]) / spacing[a], 0.0, shape[a] - 1)
+                cell = min(<Py_ssize_t>t, <Py_ssize_t>shape[a] - 2)
+                t -= cell
+                for k in range(corners):
+                    offsets[k] = offsets[k] * shape[a] + cell
+                    offsets[corners + k] = offsets[k] + 1
+                    shares[corners + k] = shares[k] * t
+                    shares[k] *= 1 - t
+                corners *= 2
+            for k in range(corners):
+                counts[offsets[k]] += shares[k]
+
+
+cdef object node_count(const int64_t[::1] shape):
+    """Return the product of the lengths as a Python integer, which cannot overflow."""
+    cdef object total = 1
+    for length in shape:
+        total *= length
+    return total

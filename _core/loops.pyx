@@ -1,0 +1,20 @@
+# cython: language_level=3, cdivision=True, initializedcheck=False, wraparound=False
+# cython: auto_pickle=False, freethreading_compatible=True
+"""The hot loops, joined into one module that is compiled once per instruction set.
+
+Every entry point takes C-contiguous arrays, checks that their shapes agree, writes only to
+the output that the caller owns, and releases the GIL. Indices that come from data are
+clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
+"""
+
+include "vector_math.pyx"
+include "summary.pyx"
+include "binning.pyx"
+include "tree.pyx"
+include "direct.pyx"
+include "expansion.pyx"
+include "piecewise.pyx"
+include "scatter.pyx"
+include "spline.pyx"
+include "objectives.pyx"
+include "rows.pyx"

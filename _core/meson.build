@@ -1,0 +1,55 @@
+cc = meson.get_compiler('c')
+msvc = cc.get_argument_syntax() == 'msvc'
+
+# Never -ffast-math: the loops rely on NaN, infinity and the order of their sums.
+common_args = msvc ? ['/fp:precise'] : cc.get_supported_arguments(
+  '-fno-trapping-math',  # lets comparisons become vector selects
+  '-fno-math-errno',  # lets sqrt be one instruction
+  '-ffp-contract=fast',  # fused multiply-add, which -std=c11 turns off
+)
+
+variants = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  if msvc
+    candidates = {'avx2': ['/arch:AVX2'], 'avx512': ['/arch:AVX512']}
+  else
+    avx2 = ['-mavx2', '-mfma']
+    candidates = {
+      'avx2': avx2,
+      'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mprefer-vector-width=512'],
+    }
+  endif
+  foreach name, args : candidates
+    if cc.has_multi_arguments(args)
+      variants += {name: args}
+    endif
+  endforeach
+endif
+
+cython = find_program(meson.get_compiler('cython').cmd_array()[0])
+families = files(
+  'binning.pyx', 'direct.pyx', 'expansion.pyx', 'objectives.pyx', 'piecewise.pyx', 'rows.pyx',
+  'scatter.pyx', 'spline.pyx', 'summary.pyx', 'tree.pyx', 'vector_math.pyx',
+)
+
+foreach name, args : variants
+  source = custom_target(
+    input: 'loops.pyx',
+    output: name + '.c',
+    depend_files: families,
+    command: [
+      cython, '--module-name', 'parzen._core.' + name,
+      '-X', get_option('boundscheck') ? 'boundscheck=True' : 'boundscheck=False',
+      '@INPUT@', '-o', '@OUTPUT@',
+    ],
+  )
+  py.extension_module(
+    name, source,
+    c_args: common_args + args,
+    dependencies: cc.find_library('m', required: false),
+    install: true,
+    subdir: 'parzen/_core',
+  )
+endforeach
+
+py.extension_module('cpu', 'cpu.pyx', install: true, subdir: 'parzen/_core')

@@ -1,0 +1,252 @@
+# Sums over pairs of observations: the LSCV, BCV and likelihood objectives, and the density
+# functionals of the plug-in selectors.
+
+cdef enum:
+    MAX_DERIVATIVE = 6
+
+
+def lag_products(
+    const int64_t[::1] positions,
+    const double[::1] counts,
+    const int64_t[::1] firsts,
+    double[::1] lags,
+):
+    """Add counts[i] * counts[j] at their lag, for each i in `firsts` and each j >= i."""
+    cdef Py_ssize_t n = positions.shape[0], k, j
+    cdef int64_t i
+    cdef uint64_t lag
+    require(counts.shape[0] == n)
+    with nogil:
+        for k in range(firsts.shape[0]):
+            i = firsts[k]
+            for j in range(i if i >= 0 else n, n):
+                lag = <uint64_t>positions[j] - <uint64_t>positions[i]
+                if lag >= <uint64_t>lags.shape[0]:
+                    break
+                lags[lag] += counts[i] * counts[j]
+
+
+def distance_sums(
+    const double[::1] distances,
+    const double[::1] masses,
+    const double[::1] polynomial,
+    const double[::1] scales,
+    double[::1] out,
+):
+    """For each scale, sum mass * polynomial(z²) * bell(z²) over ascending distances.
+
+    The distances are exact ones between pairs or lags between bins, and z = distance / scale.
+    """
+    cdef Py_ssize_t n = distances.shape[0], start, stop, count, i, j
+    cdef double lanes[BLOCK]
+    cdef double squares[BLOCK]
+    cdef double values[BLOCK]
+    cdef double inverse
+    require(masses.shape[0] == n > 0 and polynomial.shape[0] > 0)
+    require(out.shape[0] == scales.shape[0])
+    with nogil:
+        for i in range(scales.shape[0]):
+            inverse = 1 / scales[i]
+            stop = count_below(&distances[0], n, 12 * scales[i])
+            fill(lanes, BLOCK, 0.0)
+            start = 0
+            while start < stop:
+                count = min(<Py_ssize_t>BLOCK, stop - start)
+                for j in range(count):
+                    squares[j] = (distances[start + j] * inverse) * (distances[start + j] * inverse)
+                horner(&polynomial[0], polynomial.shape[0], squares, values, count)
+                for j in range(count):
+                    lanes[j] += masses[start + j] * values[j] * bell(squares[j])
+                start += BLOCK
+            out[i] = block_total(lanes)
+
+
+cdef int check_pairs(
+    const double[:, ::1] origins,
+    const double[::1] origin_masses,
+    const double[:, ::1] columns,
+    const double[::1] masses,
+) except -1:
+    require(origins.shape[1] == columns.shape[0] > 0)
+    require(origin_masses.shape[0] == origins.shape[0] and masses.shape[0] == columns.shape[1])
+    return 0
+
+
+cdef inline void pair_block(
+    const double* origin,
+    const double* columns,
+    Py_ssize_t stride,
+    Py_ssize_t d,
+    Py_ssize_t count,
+    double* z,
+    double* squares,
+) noexcept nogil:
+    """Set z, axis by axis, and |z|² for a block of differences from one origin."""
+    cdef Py_ssize_t a, j
+    cdef double difference, position
+    fill(squares, BLOCK, 0.0)
+    for a in range(d):
+        position = origin[a]
+        fill(z + a * BLOCK + count, BLOCK - count, 0.0)
+        for j in range(count):
+            difference = clamp(columns[a * stride + j] - position, -1e9, 1e9)
+            z[a * BLOCK + j] = difference
+            squares[j] += difference * difference
+
+
+cdef inline void add_outer_moments(
+    const double* z, const double* slopes, Py_ssize_t d, double* lanes
+) noexcept nogil:
+    """Add slope * z[a] * z[b] for b <= a to a (d, d, BLOCK) array."""
+    cdef double scaled[BLOCK]
+    cdef Py_ssize_t a, b, j
+    cdef double* row
+    for a in range(d):
+        for j in range(BLOCK):
+            scaled[j] = slopes[j] * z[a * BLOCK + j]
+        for b in range(a + 1):
+            row = lanes + (a * d + b) * BLOCK
+            for j in range(BLOCK):
+                row[j] += scaled[j] * z[b * BLOCK + j]
+
+
+cdef object symmetric_totals(double[:, :, ::1] lanes):
+    lower = np.sum(lanes, axis=2)
+    return lower + np.tril(lower, -1).T
+
+
+def radial_sums(
+    const double[:, ::1] origins,
+    const double[::1] origin_masses,
+    const double[:, ::1] columns,
+    const double[::1] masses,
+    Py_ssize_t first,
+    const double[::1] shape,
+):
+    """Return Σ m g(|z|²) and Σ m g'(|z|²) z zᵀ over pairs of an origin and a column.
+
+    With shape = (a, b0, b1, b2), g(s) = a exp(-s/4) + (b0 + b1 s + b2 s²) exp(-s/2), which
+    covers LSCV and BCV. If `first` is not negative the origins are the columns from that
+    index on, and each meets only the columns after itself.
+    """
+    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
+    check_pairs(origins, origin_masses, columns, masses)
+    require(shape.shape[0] == 4)
+    cdef double[::1] z = np.empty(d * BLOCK)
+    cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
+    cdef double lanes[BLOCK]
+    cdef double squares[BLOCK]
+    cdef double slopes[BLOCK]
+    cdef double a = shape[0], b0 = shape[1], b1 = shape[2], b2 = shape[3]
+    cdef double s, wide, narrow, mass, polynomial, origin_mass
+    with nogil:
+        fill(lanes, BLOCK, 0.0)
+        for i in range(origins.shape[0]):
+            start = 0 if first < 0 else min(first, n) + i + 1
+            origin_mass = origin_masses[i]
+            while start < n:
+                count = min(<Py_ssize_t>BLOCK, n - start)
+                pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
+                load_block(slopes, &masses[0], start, count, 0.0)
+                for j in range(BLOCK):
+                    s = smaller(squares[j], 512.0)
+                    mass = origin_mass * slopes[j]
+                    wide = bell(0.5 * s)
+                    narrow = wide * wide
+                    polynomial = b0 + s * (b1 + s * b2)
+                    lanes[j] += mass * (a * wide + polynomial * narrow)
+                    slopes[j] = mass * (
+                        (b1 + 2 * b2 * s - 0.5 * polynomial) * narrow - 0.25 * a * wide
+                    )
+                add_outer_moments(&z[0], slopes, d, &moments[0, 0, 0])
+                start += BLOCK
+    return block_total(lanes), symmetric_totals(moments)
+
+
+def likelihood_moments(
+    const double[:, ::1] origins,
+    const double[::1] origin_masses,
+    const double[:, ::1] columns,
+    const double[::1] log_masses,
+    const double[::1] log_totals,
+    const int64_t[::1] owners,
+    const int64_t[::1] skipped,
+):
+    """Return Σ origin mass * share * z zᵀ, the gradient's part of a leave-one-out likelihood.
+
+    A pair's share is exp(log mass - |z|²/2 - log total of its origin). Origin i leaves out
+    the columns whose owner is skipped[i].
+    """
+    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
+    check_pairs(origins, origin_masses, columns, log_masses)
+    require(log_totals.shape[0] == skipped.shape[0] == origins.shape[0] and owners.shape[0] == n)
+    cdef double[::1] z = np.empty(d * BLOCK)
+    cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
+    cdef double squares[BLOCK]
+    cdef double shares[BLOCK]
+    cdef double share, mass, total
+    cdef int64_t own
+    with nogil:
+        for i in range(origins.shape[0]):
+            mass, total, own = origin_masses[i], log_totals[i], skipped[i]
+            start = 0
+            while start < n:
+                count = min(<Py_ssize_t>BLOCK, n - start)
+                pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
+                fill(shares, BLOCK, 0.0)
+                for j in range(count):
+                    share = bell(larger(squares[j] + 2 * (total - log_masses[start + j]), 0.0))
+                    shares[j] = 0.0 if owners[start + j] == own else mass * share
+                add_outer_moments(&z[0], shares, d, &moments[0, 0, 0])
+                start += BLOCK
+    return symmetric_totals(moments)
+
+
+def hermite_sums(
+    const double[:, ::1] origins,
+    const double[::1] origin_masses,
+    const double[:, ::1] columns,
+    const double[::1] masses,
+    Py_ssize_t first,
+    const int64_t[:, ::1] orders,
+):
+    """Return Σ m bell(|z|²) Π He_order(z) for each row of `orders`; pairs as in `radial_sums`."""
+    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j, a, k
+    check_pairs(origins, origin_masses, columns, masses)
+    require(d <= MAX_AXES and orders.shape[1] == d)
+    cdef int64_t[:, ::1] chosen = np.clip(orders, 0, MAX_DERIVATIVE)
+    cdef double[:, ::1] lanes = np.zeros((orders.shape[0], BLOCK))
+    cdef double hermite[MAX_AXES][MAX_DERIVATIVE + 1][BLOCK]
+    cdef double z[MAX_AXES * BLOCK]
+    cdef double squares[BLOCK]
+    cdef double base[BLOCK]
+    cdef double product[BLOCK]
+    cdef const double* row
+    with nogil:
+        for i in range(origins.shape[0]):
+            start = 0 if first < 0 else min(first, n) + i + 1
+            while start < n:
+                count = min(<Py_ssize_t>BLOCK, n - start)
+                pair_block(&origins[i, 0], &columns[0, start], n, d, count, z, squares)
+                load_block(base, &masses[0], start, count, 0.0)
+                for j in range(BLOCK):
+                    base[j] *= origin_masses[i] * bell(squares[j]) if squares[j] < 256 else 0.0
+                for a in range(d):
+                    fill(hermite[a][0], BLOCK, 1.0)
+                    load_block(hermite[a][1], z, a * BLOCK, BLOCK, 0.0)
+                    for k in range(1, MAX_DERIVATIVE):
+                        for j in range(BLOCK):
+                            hermite[a][k + 1][j] = (
+                                z[a * BLOCK + j] * hermite[a][k][j] - k * hermite[a][k - 1][j]
+                            )
+                for k in range(chosen.shape[0]):
+                    load_block(product, base, 0, BLOCK, 0.0)
+                    for a in range(d):
+                        if chosen[k, a]:
+                            row = hermite[a][chosen[k, a]]
+                            for j in range(BLOCK):
+                                product[j] *= row[j]
+                    for j in range(BLOCK):
+                        lanes[k, j] += product[j]
+                start += BLOCK
+    return np.sum(lanes, axis=1)

@@ -1,0 +1,200 @@
+# Exact 1-D sums of piecewise polynomials, with fixed or per-observation bandwidths.
+#
+# Each piece of each source covers a range of the sorted targets. The range is cut at its
+# roundest index, the pivot, and the polynomial is re-expanded about the target there and
+# entered at both ends. Running sums toward the pivots then give every target the
+# polynomials that cover it. Nothing is ever subtracted, and the origin is always local, so
+# accuracy depends on neither the data's offset nor its weights.
+
+
+cdef void find_ranks(
+    const double* targets,
+    Py_ssize_t m,
+    const double* x,
+    const double* limits,
+    int64_t* ranks,
+) noexcept nogil:
+    """Count the targets with target - x <= limit, by BLOCK interleaved bisections."""
+    cdef Py_ssize_t j, half, size = m
+    for j in range(BLOCK):
+        ranks[j] = 0
+    while size > 1:
+        half = size // 2
+        for j in range(BLOCK):
+            ranks[j] += half if targets[ranks[j] + half - 1] - x[j] <= limits[j] else 0
+        size -= half
+    for j in range(BLOCK):
+        ranks[j] += targets[ranks[j]] - x[j] <= limits[j]
+
+
+cdef struct Ranges:
+    const double* x
+    const double* weights
+    const double* factors
+    double scale
+    const double* targets
+    Py_ssize_t m
+    int64_t* starts
+    int64_t* stops
+
+
+cdef void rank_break(Ranges* job, Py_ssize_t n, double edge, int64_t* out) noexcept nogil:
+    cdef double x[BLOCK]
+    cdef double limits[BLOCK]
+    cdef int64_t ranks[BLOCK]
+    cdef Py_ssize_t start = 0, count, j
+    while start < n:
+        count = min(<Py_ssize_t>BLOCK, n - start)
+        load_block(x, job.x, start, count, 0.0)
+        load_block(limits, job.factors, start, count, 1.0)
+        for j in range(BLOCK):
+            limits[j] = edge * (job.scale * limits[j])
+        find_ranks(job.targets, job.m, x, limits, ranks)
+        memcpy(out + start, ranks, count * sizeof(int64_t))
+        start += BLOCK
+
+
+cdef inline int range_level(int64_t start, int64_t stop) noexcept nogil:
+    """Return 0 for an empty range, 1 for one target, else 2 + the bit where its ends part."""
+    if stop - start < 2:
+        return stop > start
+    return 2 + top_bit(start ^ (stop - 1))
+
+
+cdef void enter_ranges(
+    Ranges* job,
+    const int64_t* members,
+    Py_ssize_t count,
+    int bit,
+    const double* coefficients,
+    Py_ssize_t terms,
+    double* table,
+) noexcept nogil:
+    """Enter up to BLOCK polynomials in (target - pivot) / scale at the ends of their ranges."""
+    cdef double shifted[MAX_TERMS][BLOCK]
+    cdef double z[BLOCK]
+    cdef double stretch[BLOCK]
+    cdef double multiplier[BLOCK]
+    cdef Py_ssize_t i, j, k
+    cdef double* row
+    for j in range(BLOCK):
+        i = members[min(j, count - 1)]
+        z[j] = job.targets[(job.stops[i] - 1) >> bit << bit] - job.x[i]
+        stretch[j] = 1.0 if job.factors == NULL else 1 / job.factors[i]
+        multiplier[j] = 1.0 if job.weights == NULL else job.weights[i]
+    for j in range(BLOCK):
+        z[j] *= stretch[j] * (1 / job.scale)
+    for k in range(terms):
+        fill(shifted[k], BLOCK, coefficients[k])
+    for i in range(terms):
+        for k in range(terms - 2, i - 1, -1):
+            for j in range(BLOCK):
+                shifted[k][j] += z[j] * shifted[k + 1][j]
+        for j in range(BLOCK):
+            shifted[i][j] *= multiplier[j]
+            multiplier[j] *= stretch[j]
+    for j in range(count):
+        i = members[j]
+        row = table + job.starts[i] * terms
+        for k in range(terms):
+            row[k] += shifted[k][j]
+        if job.stops[i] - job.starts[i] > 1:
+            row = table + (job.stops[i] - 1) * terms
+            for k in range(terms):
+                row[k] += shifted[k][j]
+
+
+cdef void sweep(
+    Ranges* job, int level, Py_ssize_t terms, double* table, double* out
+) noexcept nogil:
+    """Run sums toward each pivot, add their values to `out`, and clear the table."""
+    cdef double running[MAX_TERMS]
+    cdef Py_ssize_t half = (<Py_ssize_t>1) << max(level - 2, 0), start = 0, size, pivot, step, j, k
+    cdef double t, value, inverse = 1 / job.scale
+    while start < job.m:
+        size = min(half, job.m - start)
+        # Halves alternate: left of a pivot, then right of it. Single targets are their own.
+        if start & half or level == 1:
+            pivot, j, step = start, start + size - 1, -1
+        else:
+            pivot, j, step = min(start + half, job.m - 1), start, 1
+        fill(running, terms, 0.0)
+        for _ in range(size):
+            t = clamp((job.targets[j] - job.targets[pivot]) * inverse, -1e300, 1e300)
+            value = 0
+            for k in range(terms - 1, -1, -1):
+                running[k] += table[j * terms + k]
+                table[j * terms + k] = 0
+                value = value * t + running[k]
+            out[j] += value
+            j += step
+        start += half
+
+
+cdef void add_piece(
+    Ranges* job,
+    Py_ssize_t n,
+    const double* coefficients,
+    Py_ssize_t terms,
+    int64_t* members,
+    double* table,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t ends[MAX_DEPTH + 3]
+    cdef Py_ssize_t i, start
+    cdef int level
+    while terms > 1 and coefficients[terms - 1] == 0:
+        terms -= 1
+    # A counting sort by level, so that one table serves each level in turn.
+    for level in range(MAX_DEPTH + 3):
+        ends[level] = 0
+    for i in range(n):
+        ends[range_level(job.starts[i], job.stops[i]) + 1] += 1
+    for level in range(MAX_DEPTH + 2):
+        ends[level + 1] += ends[level]
+    for i in range(n):
+        level = range_level(job.starts[i], job.stops[i])
+        members[ends[level]] = i
+        ends[level] += 1
+    for level in range(1, MAX_DEPTH + 2):
+        start = ends[level - 1]
+        if start == ends[level]:
+            continue
+        while start < ends[level]:
+            enter_ranges(
+                job, members + start, min(<Py_ssize_t>BLOCK, ends[level] - start),
+                max(level - 2, 0), coefficients, terms, table,
+            )
+            start += BLOCK
+        sweep(job, level, terms, table, out)
+
+
+def piecewise_sums(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] factors,
+    double scale,
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    const double[::1] targets,
+    double[::1] out,
+):
+    """Add Σ w * profile((target - value) / (scale * factor)) at ascending targets."""
+    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], p
+    cdef Profile profile = read_profiles(breaks, coefficients, 1)
+    require(n > 0 and out.shape[0] == m > 0)
+    cdef int64_t[:, ::1] scratch = np.empty((3, n), dtype=np.int64)
+    cdef double[::1] table = np.zeros(m * profile.terms)
+    cdef Ranges job = Ranges(
+        &values[0], optional(weights, n), optional(factors, n), scale,
+        &targets[0], m, &scratch[0, 0], &scratch[1, 0],
+    )
+    with nogil:
+        rank_break(&job, n, profile.breaks[0], job.stops)
+        for p in range(profile.pieces):
+            job.starts, job.stops = job.stops, job.starts
+            rank_break(&job, n, profile.breaks[p + 1], job.stops)
+            add_piece(
+                &job, n, profile.coefficients + p * profile.terms, profile.terms,
+                &scratch[2, 0], &table[0], &out[0],
+            )

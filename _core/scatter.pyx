@@ -1,0 +1,161 @@
+# Direct sums on a regular grid: each source adds the outer product of its per-axis kernel
+# values to the few nodes within its reach.
+
+
+cdef struct Axis:
+    const double* nodes  # ascending and evenly spaced, up to rounding
+    Py_ssize_t size
+    double inverse_step
+    double slack  # how far rounding may have moved a node
+    Profile profile
+    bint gaussian
+    bint plain  # the bell alone
+
+
+cdef inline Axis read_axis(
+    const double* nodes, Py_ssize_t size, Profile profile, bint gaussian
+) noexcept nogil:
+    cdef double span = nodes[size - 1] - nodes[0]
+    cdef bint plain = gaussian and profile.terms == 1 and profile.coefficients[0] == 1
+    return Axis(
+        nodes, size, (size - 1) / span if span > 0 else 0.0,
+        1e-15 * (fabs(nodes[0]) + fabs(nodes[size - 1])), profile, gaussian, plain,
+    )
+
+
+cdef inline int window_start(const Axis* axis, double x, double reach) noexcept nogil:
+    cdef double top = axis.size
+    cdef double t = (x - axis.nodes[0] - reach - axis.slack) * axis.inverse_step
+    return <int>axis.size - <int>(top - clamp(t - 1e-6, 0.0, top))
+
+
+cdef inline int window_stop(const Axis* axis, double x, double reach) noexcept nogil:
+    cdef double t = (x - axis.nodes[0] + reach + axis.slack) * axis.inverse_step
+    return <int>clamp(t + 1.000001, 0.0, axis.size)
+
+
+cdef inline void add_window(
+    const Axis* axis,
+    double x,
+    double weight,
+    double scale,
+    Py_ssize_t start,
+    Py_ssize_t stop,
+    double* out,
+) noexcept nogil:
+    """Add weight * profile((node - x) / scale) to out[start:stop]."""
+    cdef double z[BLOCK]
+    cdef double values[BLOCK]
+    cdef double inverse = 1 / scale, t
+    cdef Py_ssize_t count, j
+    if axis.plain:
+        for j in range(start, stop):
+            t = (axis.nodes[j] - x) * inverse
+            out[j] += weight * bell(t * t)
+        return
+    while start < stop:
+        count = min(<Py_ssize_t>BLOCK, stop - start)
+        for j in range(count):
+            z[j] = (axis.nodes[start + j] - x) / scale
+            values[j] = weight
+        if axis.gaussian:
+            for j in range(count):
+                values[j] *= bell(z[j] * z[j])
+        multiply_by_profile(axis.profile, z, values, count)
+        for j in range(count):
+            out[start + j] += values[j]
+        start += BLOCK
+
+
+cdef void add_outer_product(
+    const Axis* axes,
+    double** values,
+    const int* starts,
+    const int* stops,
+    Py_ssize_t d,
+    double weight,
+    Py_ssize_t offset,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double share
+    cdef double* row
+    cdef const double* last = values[d - 1]
+    for i in range(starts[0], stops[0]):
+        share = weight * values[0][i]
+        if d > 2:
+            add_outer_product(
+                axes + 1, values + 1, starts + 1, stops + 1, d - 1, share,
+                (offset + i) * axes[1].size, out,
+            )
+        else:
+            row = out + (offset + i) * axes[1].size
+            for j in range(starts[1], stops[1]):
+                row[j] += share * last[j]
+
+
+def scatter_sums(
+    const double[:, ::1] points,
+    const double[::1] weights,
+    const double[::1] factors,
+    const double[::1] scales,
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    bint gaussian,
+    double reach,
+    const double[::1] nodes,
+    const int64_t[::1] shape,
+    double[::1] out,
+):
+    """Add each point's product kernel to a C-ordered grid; `nodes` holds its axes end to end."""
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], first = 0, count, i, j, a
+    require(0 < d <= MAX_AXES and scales.shape[0] == shape.shape[0] == d)
+    require(0 < min(shape) and max(shape) <= MAX_CELLS)
+    require(sum(shape) == nodes.shape[0] and node_count(shape) == out.shape[0])
+    cdef const double* w = optional(weights, n)
+    cdef const double* f = optional(factors, n)
+    cdef Profile profiles = read_profiles(breaks, coefficients, d)
+    cdef double[::1] scratch = np.empty(nodes.shape[0])
+    cdef Axis axes[MAX_AXES]
+    cdef double* values[MAX_AXES]
+    cdef int starts[MAX_AXES]
+    cdef int stops[MAX_AXES]
+    cdef int reached[BLOCK]
+    cdef double stretch[BLOCK]
+    cdef const double* x
+    cdef double scale, weight
+    with nogil:
+        for a in range(d):
+            axes[a] = read_axis(&nodes[first], shape[a], axis_profile(profiles, a), gaussian)
+            values[a] = &scratch[first]
+            first += shape[a]
+        first = 0
+        while first < n:
+            count = min(<Py_ssize_t>BLOCK, n - first)
+            load_block(stretch, f, first, count, 1.0)
+            x = &points[first, 0]
+            scale = reach * scales[0]
+            # On a coarse grid most points reach no node; find that out in vector form.
+            for j in range(count):
+                reached[j] = window_stop(axes, x[j * d], scale * stretch[j]) - window_start(
+                    axes, x[j * d], scale * stretch[j]
+                )
+            for j in range(count):
+                if reached[j] <= 0:
+                    continue
+                i = first + j
+                weight = 1.0 if w == NULL else w[i]
+                for a in range(d):
+                    scale = scales[a] * stretch[j]
+                    starts[a] = window_start(axes + a, points[i, a], reach * scale)
+                    stops[a] = window_stop(axes + a, points[i, a], reach * scale)
+                    if d == 1:
+                        add_window(axes, points[i, 0], weight, scale, starts[0], stops[0], &out[0])
+                    else:
+                        fill(values[a] + starts[a], stops[a] - starts[a], 0.0)
+                        add_window(
+                            axes + a, points[i, a], 1.0, scale, starts[a], stops[a], values[a]
+                        )
+                if d > 1:
+                    add_outer_product(axes, values, starts, stops, d, weight, 0, &out[0])
+            first += BLOCK

@@ -1,0 +1,109 @@
+# Single passes that summarise a sample without copying it.
+
+
+def scan(const double[::1] values, const double[::1] weights, double centre, double unit):
+    """Return min, max, Σwu, Σwu², Σw, Σw² and min w, for u = (value - centre) / unit.
+
+    NaN or infinity among the values makes the sums non-finite.
+    """
+    cdef Py_ssize_t n = values.shape[0], start, i, j
+    cdef const double* w = optional(weights, n)
+    cdef double lanes[7][BLOCK]
+    cdef double last_values[BLOCK]
+    cdef double last_weights[BLOCK]
+    cdef const double* x
+    cdef const double* v
+    cdef double u, inverse = 1 / unit
+    cdef double low = INFINITY, high = -INFINITY, lightest = INFINITY
+    require(n > 0)
+    with nogil:
+        fill(&lanes[0][0], 7 * BLOCK, 0.0)
+        fill(lanes[0], BLOCK, INFINITY)
+        fill(lanes[1], BLOCK, -INFINITY)
+        fill(lanes[6], BLOCK, INFINITY)
+        for i in range(n // BLOCK):
+            start = i * BLOCK
+            x = &values[start]
+            if w == NULL:
+                for j in range(BLOCK):
+                    lanes[0][j] = smaller(x[j], lanes[0][j])
+                    lanes[1][j] = larger(x[j], lanes[1][j])
+                    u = (x[j] - centre) * inverse
+                    lanes[2][j] += u
+                    lanes[3][j] += u * u
+            else:
+                v = w + start
+                for j in range(BLOCK):
+                    scan_one(lanes, j, x[j], v[j], (x[j] - centre) * inverse)
+        start = n // BLOCK * BLOCK
+        load_block(last_values, &values[0], start, n - start, 0.0)
+        load_block(last_weights, w, start, n - start, 0.0)
+        for j in range(n - start):
+            scan_one(lanes, j, last_values[j], last_weights[j], (last_values[j] - centre) * inverse)
+        for j in range(BLOCK):
+            low = smaller(lanes[0][j], low)
+            high = larger(lanes[1][j], high)
+            lightest = smaller(lanes[6][j], lightest)
+    first, second = block_total(lanes[2]), block_total(lanes[3])
+    if w == NULL:
+        return low, high, first, second, <double>n, <double>n, 1.0
+    return low, high, first, second, block_total(lanes[4]), block_total(lanes[5]), lightest
+
+
+cdef inline void scan_one(
+    double[7][BLOCK] lanes, Py_ssize_t j, double x, double w, double u
+) noexcept nogil:
+    lanes[0][j] = smaller(x, lanes[0][j])
+    lanes[1][j] = larger(x, lanes[1][j])
+    lanes[2][j] += w * u
+    lanes[3][j] += w * u * u
+    lanes[4][j] += w
+    lanes[5][j] += w * w
+    lanes[6][j] = smaller(w, lanes[6][j])
+
+
+def split_at_brackets(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] ends,
+    double[::1] below,
+    int64_t[::1] inside,
+):
+    """Set up the selection of two quantiles, each bracketed by a pair of `ends`.
+
+    `below` gains the weight at or below each lower end and strictly below each upper end.
+    `inside` receives the indices strictly inside a bracket; their number is returned.
+    """
+    cdef Py_ssize_t n = values.shape[0], found = 0, start, count, i, j
+    cdef const double* w = optional(weights, n)
+    cdef double lanes[4][BLOCK]
+    cdef double x[BLOCK]
+    cdef double v[BLOCK]
+    cdef int64_t hit[BLOCK]
+    cdef uint64_t mask
+    require(ends.shape[0] == below.shape[0] == 4 and inside.shape[0] >= n)
+    cdef double a = ends[0], b = ends[1], c = ends[2], d = ends[3]
+    with nogil:
+        fill(&lanes[0][0], 4 * BLOCK, 0.0)
+        for j in range(BLOCK):
+            hit[j] = <int64_t>((<uint64_t>1) << j)
+        for i in range((n + BLOCK - 1) // BLOCK):
+            start = i * BLOCK
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            load_block(x, &values[0], start, count, INFINITY)
+            if w != NULL or i == 0:
+                load_block(v, w, start, count, 0.0)
+            mask = 0
+            for j in range(BLOCK):
+                lanes[0][j] += v[j] if x[j] <= a else 0.0
+                lanes[1][j] += v[j] if x[j] < b else 0.0
+                lanes[2][j] += v[j] if x[j] <= c else 0.0
+                lanes[3][j] += v[j] if x[j] < d else 0.0
+                mask |= hit[j] if ((x[j] > a) & (x[j] < b)) | ((x[j] > c) & (x[j] < d)) else 0
+            while mask:
+                inside[found] = start + lowest_bit(mask)
+                found += 1
+                mask &= mask - 1
+        for j in range(4):
+            below[j] += block_total(lanes[j])
+    return found

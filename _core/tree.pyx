@@ -1,0 +1,184 @@
+# A k-d tree whose leaves are blocks of points, stored axis by axis for vector loops.
+
+import numpy as np
+
+cdef enum:
+    MAX_DEPTH = 64
+
+
+cdef struct Span:
+    # Node k has children 2k + 1 and 2k + 2, and covers the leaves first..stop-1.
+    Py_ssize_t node
+    Py_ssize_t first
+    Py_ssize_t stop
+
+
+cdef inline Span child(Span parent, bint right) noexcept nogil:
+    cdef Py_ssize_t middle = (parent.first + parent.stop + 1) // 2
+    if right:
+        return Span(2 * parent.node + 2, middle, parent.stop)
+    return Span(2 * parent.node + 1, parent.first, middle)
+
+
+cdef struct Keyed:
+    double key
+    int64_t index
+
+
+cdef inline Py_ssize_t partition(
+    Keyed* items, Py_ssize_t low, Py_ssize_t high, double pivot, bint with_equal
+) noexcept nogil:
+    """Move the keys below the pivot to the front without branching; return where they end."""
+    cdef Py_ssize_t i, front = low
+    cdef Keyed item
+    for i in range(low, high):
+        item = items[i]
+        items[i] = items[front]
+        items[front] = item
+        front += (item.key < pivot) | (with_equal & (item.key == pivot))
+    return front
+
+
+cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept nogil:
+    """Bring the `rank` smallest keys to the front. Any order is valid, so it may give up."""
+    cdef Py_ssize_t low = 0, high = count, split, attempt
+    cdef double a, b, c, pivot
+    for attempt in range(100):
+        if not low < rank < high:
+            return
+        a = items[low + (high - low) // 7].key
+        b = items[low + (high - low) // (2 + attempt % 3)].key
+        c = items[high - 1 - (high - low) // 5].key
+        pivot = larger(smaller(a, b), smaller(larger(a, b), c))
+        split = partition(items, low, high, pivot, False)
+        if split == low:
+            split = partition(items, low, high, pivot, True)
+            if split >= rank:
+                return
+        if split <= rank:
+            low = split
+        else:
+            high = split
+
+
+cdef void order_range(
+    const double* points,
+    const double* scales,
+    Py_ssize_t d,
+    Keyed* items,
+    Py_ssize_t count,
+    Py_ssize_t leaf_size,
+) noexcept nogil:
+    cdef Py_ssize_t leaves = (count + leaf_size - 1) // leaf_size, step = count // 16 + 1
+    cdef Py_ssize_t widest = 0, left, i, a
+    cdef double value, low, high, width = -1
+    if leaves < 2:
+        return
+    for a in range(d):
+        low = INFINITY
+        high = -INFINITY
+        for i in range(count // step):
+            value = points[items[i * step].index * d + a]
+            low = smaller(value, low)
+            high = larger(value, high)
+        if (high - low) / scales[a] > width:
+            width = (high - low) / scales[a]
+            widest = a
+    for i in range(count):
+        items[i].key = points[items[i].index * d + widest]
+    left = (leaves + 1) // 2 * leaf_size
+    select_rank(items, count, left)
+    order_range(points, scales, d, items, left, leaf_size)
+    order_range(points, scales, d, items + left, count - left, leaf_size)
+
+
+def spatial_order(const double[:, ::1] points, const double[::1] scales, Py_ssize_t leaf_size):
+    """Return the permutation that makes each run of `leaf_size` points a k-d tree leaf."""
+    cdef Py_ssize_t n = points.shape[0], i
+    require(n > 0 and leaf_size > 0 and scales.shape[0] == points.shape[1] > 0)
+    storage = np.empty((n, 2), dtype=np.int64)
+    cdef int64_t[:, ::1] view = storage
+    cdef Keyed* items = <Keyed*>&view[0, 0]
+    with nogil:
+        for i in range(n):
+            items[i].index = i
+        order_range(&points[0, 0], &scales[0], points.shape[1], items, n, leaf_size)
+    return storage[:, 1].copy()
+
+
+cdef struct Nodes:
+    Py_ssize_t d
+    Py_ssize_t leaves
+    double* coordinates  # (leaves, d, BLOCK)
+    double* weights  # (leaves, BLOCK), padded with zeros
+    double* factors  # (leaves, BLOCK)
+    double* low  # (nodes, d)
+    double* high
+    double* mass  # (nodes,)
+    double* widest  # (nodes,): the largest factor
+
+
+cdef class Tree:
+    """Weighted points, in the order given, with a bounding box for each node."""
+
+    cdef Nodes nodes
+    cdef bint adaptive
+    cdef double[::1] storage
+
+    def __cinit__(
+        self,
+        const double[:, ::1] points not None,
+        const double[::1] weights,
+        const double[::1] factors,
+    ):
+        cdef Py_ssize_t n = points.shape[0], d = points.shape[1]
+        require(n > 0 and d > 0)
+        cdef const double* w = optional(weights, n)
+        cdef const double* f = optional(factors, n)
+        cdef Py_ssize_t leaves = (n + BLOCK - 1) // BLOCK
+        cdef Py_ssize_t size = leaves * BLOCK, count = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
+        self.storage = np.empty(LANES + size * (d + 2) + count * (2 * d + 2))
+        cdef double* base = &self.storage[0]
+        # Vector loads that straddle cache lines run at half speed.
+        base += (LANES - <size_t>base // 8 % LANES) % LANES
+        cdef double* boxes = base + size * (d + 2)
+        self.adaptive = f != NULL
+        self.nodes = Nodes(
+            d, leaves, base, base + size * d, base + size * (d + 1),
+            boxes, boxes + count * d, boxes + count * 2 * d, boxes + count * (2 * d + 1),
+        )
+        with nogil:
+            fill_nodes(&self.nodes, Span(0, 0, leaves), &points[0, 0], w, f, n)
+
+
+cdef void fill_nodes(
+    Nodes* tree, Span span, const double* points, const double* w, const double* f, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t d = tree.d, k = span.node, left = 2 * k + 1, right = 2 * k + 2, a, j
+    cdef Py_ssize_t start = span.first * BLOCK, count = min(<Py_ssize_t>BLOCK, n - start)
+    cdef double low, high, value
+    if span.stop - span.first > 1:
+        fill_nodes(tree, child(span, False), points, w, f, n)
+        fill_nodes(tree, child(span, True), points, w, f, n)
+        for a in range(d):
+            tree.low[k * d + a] = smaller(tree.low[left * d + a], tree.low[right * d + a])
+            tree.high[k * d + a] = larger(tree.high[left * d + a], tree.high[right * d + a])
+        tree.mass[k] = tree.mass[left] + tree.mass[right]
+        tree.widest[k] = larger(tree.widest[left], tree.widest[right])
+        return
+    for a in range(d):
+        low = INFINITY
+        high = -INFINITY
+        for j in range(BLOCK):
+            value = points[(start + min(j, count - 1)) * d + a]
+            tree.coordinates[start * d + a * BLOCK + j] = value
+            low = smaller(value, low)
+            high = larger(value, high)
+        tree.low[k * d + a] = low
+        tree.high[k * d + a] = high
+    load_block(tree.weights + start, w, start, count, 0.0)
+    load_block(tree.factors + start, f, start, count, 1.0 if f == NULL else f[start])
+    tree.mass[k] = tree.widest[k] = 0
+    for j in range(BLOCK):
+        tree.mass[k] += fabs(tree.weights[start + j])
+        tree.widest[k] = larger(tree.factors[start + j], tree.widest[k])

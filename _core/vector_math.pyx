@@ -1,0 +1,190 @@
+# Branch-free arithmetic that compilers vectorise, and the kernel profile that all sums share.
+
+from libc.math cimport INFINITY, erfc, exp, fabs, log, sqrt
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+cdef enum:
+    # Loops run over fixed blocks with one accumulator per lane, so that they vectorise
+    # without the compiler reordering a sum.
+    BLOCK = 64
+    LANES = 8
+    MAX_TERMS = 64
+
+cdef extern from *:
+    """
+    #define LIFT 1.6069380442589903e60
+    #define HALF_LOG2_E 0.7213475204444817
+    #define ROUNDER 6755399441055744.0
+    #define GAUSSIAN_END 41.0
+    """
+    const double LIFT  # 2**200: keeps Gaussian tails clear of slow subnormal numbers
+    const double HALF_LOG2_E
+    const double ROUNDER  # 1.5 * 2**52: adding it leaves the nearest integer in the low bits
+    const double GAUSSIAN_END  # beyond this many bandwidths the Gaussian is 0 in float64
+
+cdef extern from *:
+    """
+    #if defined(_MSC_VER) && !defined(__clang__)
+    #include <intrin.h>
+    static int lowest_bit(uint64_t m) { unsigned long i; _BitScanForward64(&i, m); return i; }
+    static int top_bit(uint64_t m) { unsigned long i; _BitScanReverse64(&i, m); return i; }
+    #else
+    #define lowest_bit(m) __builtin_ctzll(m)
+    #define top_bit(m) (63 - __builtin_clzll(m))
+    #endif
+    """
+    int lowest_bit(uint64_t mask) nogil
+    int top_bit(uint64_t mask) nogil
+
+
+cdef struct Profile:
+    # One polynomial in z on each interval (breaks[p], breaks[p + 1]]; zero elsewhere.
+    const double* breaks
+    const double* coefficients
+    Py_ssize_t pieces
+    Py_ssize_t terms
+
+
+cdef int require(bint condition) except -1:
+    if not condition:
+        raise ValueError("the arrays given to a compiled loop do not fit together")
+    return 0
+
+
+cdef Profile read_profiles(
+    const double[:, ::1] breaks, const double[:, :, ::1] coefficients, Py_ssize_t axes
+) except *:
+    """Return the first of `axes` stacked profiles."""
+    require(breaks.shape[0] == coefficients.shape[0] == axes > 0)
+    require(breaks.shape[1] == coefficients.shape[1] + 1 > 1)
+    require(0 < coefficients.shape[2] <= MAX_TERMS)
+    return Profile(
+        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2]
+    )
+
+
+cdef inline Profile axis_profile(Profile first, Py_ssize_t axis) noexcept nogil:
+    first.breaks += axis * (first.pieces + 1)
+    first.coefficients += axis * first.pieces * first.terms
+    return first
+
+
+cdef const double* optional(const double[::1] values, Py_ssize_t count) except? NULL:
+    """Return the data of an array of `count` values, or NULL for None."""
+    if values is None or count == 0:
+        return NULL
+    require(values.shape[0] == count)
+    return &values[0]
+
+
+cdef inline double larger(double value, double floor) noexcept nogil:
+    """Return the larger of the two, and `floor` if `value` is NaN."""
+    return value if value > floor else floor
+
+
+cdef inline double smaller(double value, double ceiling) noexcept nogil:
+    return value if value < ceiling else ceiling
+
+
+cdef inline double clamp(double value, double low, double high) noexcept nogil:
+    return smaller(larger(value, low), high)
+
+
+cdef inline double lifted_exp2(double x) noexcept nogil:
+    """Return LIFT * 2**x for x <= 0, to a relative 3e-14."""
+    cdef double rounded, f, p
+    cdef uint64_t exponent, bits
+    x = larger(x, -1150.0)
+    rounded = x + ROUNDER
+    f = x - (rounded - ROUNDER)
+    # Chebyshev fit of 2**f on [-1/2, 1/2], exact at 0.
+    p = LIFT * 1.0203121063391729e-07
+    p = p * f + LIFT * 1.3255224878668817e-06
+    p = p * f + LIFT * 1.525268684626772e-05
+    p = p * f + LIFT * 0.00015403455852453838
+    p = p * f + LIFT * 0.0013333558179043112
+    p = p * f + LIFT * 0.009618129159402558
+    p = p * f + LIFT * 0.055504108664760424
+    p = p * f + LIFT * 0.2402265069581299
+    p = p * f + LIFT * 0.6931471805599453
+    p = p * f + LIFT
+    memcpy(&exponent, &rounded, 8)
+    memcpy(&bits, &p, 8)
+    bits += exponent << 52
+    memcpy(&p, &bits, 8)
+    return p
+
+
+cdef inline double lifted_bell(double square) noexcept nogil:
+    """Return LIFT * exp(-square / 2)."""
+    return lifted_exp2(-HALF_LOG2_E * square)
+
+
+cdef inline double bell(double square) noexcept nogil:
+    """Return exp(-square / 2), held at 1e-56 in the far tail so that products stay normal."""
+    return lifted_bell(smaller(square, 256.0)) * (1 / LIFT)
+
+
+cdef inline double block_total(const double* lanes) noexcept nogil:
+    cdef double partial[LANES]
+    cdef Py_ssize_t i, j
+    cdef double total = 0
+    for j in range(LANES):
+        partial[j] = 0
+    for i in range(BLOCK // LANES):
+        for j in range(LANES):
+            partial[j] += lanes[i * LANES + j]
+    for j in range(LANES):
+        total += partial[j]
+    return total
+
+
+cdef inline void fill(double* values, Py_ssize_t count, double value) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        values[j] = value
+
+
+cdef inline void load_block(
+    double* block, const double* values, Py_ssize_t start, Py_ssize_t count, double padding
+) noexcept nogil:
+    """Copy `count` values into a block and pad it; absent values (NULL) are all 1."""
+    cdef Py_ssize_t j
+    if values == NULL:
+        fill(block, count, 1.0)
+    else:
+        for j in range(count):
+            block[j] = values[start + j]
+    fill(block + count, BLOCK - count, padding)
+
+
+cdef inline void horner(
+    const double* coefficients, Py_ssize_t terms, const double* z, double* out, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t j, k
+    cdef double coefficient
+    fill(out, count, coefficients[terms - 1])
+    for k in range(terms - 2, -1, -1):
+        coefficient = coefficients[k]
+        for j in range(count):
+            out[j] = out[j] * z[j] + coefficient
+
+
+cdef inline void multiply_by_profile(
+    Profile profile, const double* z, double* product, Py_ssize_t count
+) noexcept nogil:
+    """Multiply `count` (at most BLOCK) values by the profile at z."""
+    cdef double piece[BLOCK]
+    cdef double chosen[BLOCK]
+    cdef Py_ssize_t j, p
+    cdef double low, high
+    fill(chosen, count, 0.0)
+    for p in range(profile.pieces):
+        horner(profile.coefficients + p * profile.terms, profile.terms, z, piece, count)
+        low = profile.breaks[p]
+        high = profile.breaks[p + 1]
+        for j in range(count):
+            chosen[j] += piece[j] if (z[j] > low) & (z[j] <= high) else 0.0
+    for j in range(count):
+        product[j] *= chosen[j]

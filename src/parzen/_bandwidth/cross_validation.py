@@ -1,0 +1,139 @@
+"""Cross-validation in 1-D: the objectives, and a search for their lowest interior minimum.
+
+Bandwidths and scores are in multiples of the robust scale.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import with_progress
+from .._smoothing import Smoothing
+from .._types import Array
+from .distances import COARSE, FINE, Table
+from .likelihood import Likelihood
+from .plug_in import ROUGHNESS, oversmoothed
+from .problem import NoSolution, Problem
+from .rules import rule_factor
+from .ties import distinct_values
+
+METHODS = ("lscv", "bcv", "mlcv")
+STEP = 2 ** (1 / 6)
+_STRETCH = 30  # steps by which a scan is extended
+
+
+def lscv(table: Table, h: Array, n: int) -> Array:
+    """∫f̂² minus twice the mean leave-one-out estimate (Rudemo 1982; Bowman 1984)."""
+    own, distinct = table.split(0, math.sqrt(2) * h)
+    return own / n + (1 - 1 / n) * distinct - 2 * table.split(0, h)[1]
+
+
+def bcv(table: Table, h: Array, n: int) -> Array:
+    """The AMISE, with R(f″) from pairs of distinct observations (Scott and Terrell 1987)."""
+    return ROUGHNESS / (n * h) + h**4 / 4 * (1 - 1 / n) * table.split(4, math.sqrt(2) * h)[1]
+
+
+def scores(problem: Problem, method: str, h: Array, nodes: int = FINE) -> Array:
+    """Evaluate an objective at ascending bandwidths."""
+    if method == "mlcv":
+        likelihood, unit = Likelihood(problem.sample, problem.boundary), problem.sample.robust_scale
+        steps = with_progress(h, problem.progress, "mlcv")
+        return np.array([likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]) - math.log(unit)
+    objective = lscv if method == "lscv" else bcv
+    # Neighbouring bandwidths share a table, so that their scores are comparable.
+    found, start, ratio = [], 0, 150 / nodes
+    while start < len(h):
+        stop = int(np.searchsorted(h, ratio * h[start], side="right"))
+        table = problem.pairs.table(h[start], math.sqrt(2) * h[stop - 1], nodes)
+        found.append(objective(table, h[start:stop], problem.sample.n))
+        start = stop
+    return np.concatenate(found)
+
+
+def interior_minima(values: Array) -> Array:
+    """Return the indices of local minima, lowest first; rounding on a flat stretch makes none."""
+    middle = values[1:-1]
+    depth = np.maximum(values[:-2], values[2:]) - middle
+    dips = (middle <= values[:-2]) & (middle < values[2:]) & (depth > 1e-12 * np.abs(middle))
+    found = np.flatnonzero(dips) + 1
+    return found[np.argsort(values[found])]
+
+
+def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | None:
+    """Return the minimum near h and its score, or None if there turns out to be none."""
+    offsets = np.arange(-3, 4)
+    step = math.log(STEP) / 2
+    for _ in range(4):
+        values = score(h * np.exp(step * offsets))
+        best = int(np.argmin(values))
+        if 0 < best < len(offsets) - 1:
+            break
+        h *= math.exp(step * offsets[best])
+    else:
+        return None
+    for _ in range(2):
+        below, lowest, above = values[best - 1 : best + 2]
+        curvature = below - 2 * lowest + above
+        shift = np.clip((below - above) / (2 * curvature), -8, 8) if curvature > 0 else 0.0
+        h *= math.exp(step * (offsets[best] + shift))
+        if len(offsets) == 3:
+            break
+        step, offsets, best = step / 8, np.arange(-1, 2), 1
+        values = score(h * np.exp(step * offsets))
+    return h, float(lowest)
+
+
+def _ties_drive_down(problem: Problem, method: str) -> bool:
+    """Say whether ties alone send the objective to minus infinity as h shrinks."""
+    sample = problem.sample
+    _, masses, own = distinct_values(sample)
+    if method == "mlcv":
+        return bool((masses * masses > own * (1 + 1e-9)).all())
+    tied = float(np.square(masses / sample.total).sum()) - 1 / sample.size
+    return method == "lscv" and tied * (2 * math.sqrt(2) - 1) > 1 / sample.n
+
+
+def scan(problem: Problem, method: str, least: float = 0.0) -> tuple[Array, Array]:
+    """Score a logarithmic range, extended while the best may lie beyond either end."""
+    sample = problem.sample
+    low = max(rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32), least)
+    count = math.ceil(math.log(max(2 * oversmoothed(problem) / low, 2)) / math.log(STEP)) + 2
+    h = low * STEP ** np.arange(count)
+    values = scores(problem, method, h, COARSE)
+    for attempt in range(0 if least else 8):
+        minima = interior_minima(values)
+        if len(minima) and minima[0] >= 6 and values[0] >= values[1]:
+            break
+        if values[0] < values[1] and _ties_drive_down(problem, method):
+            if len(minima) or attempt:
+                break
+        elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
+            break
+        more = h[0] * STEP ** np.arange(-_STRETCH, 0)
+        h = np.concatenate([more, h])
+        values = np.concatenate([scores(problem, method, more, COARSE), values])
+    # BCV always falls toward 0 in the end, which is no reason to follow it.
+    span = float(sample.extent[1][0] - sample.extent[0][0]) / sample.robust_scale
+    while method != "bcv" and np.argmin(values) == len(h) - 1 and h[-1] < 2 * span:
+        more = h[-1] * STEP ** np.arange(1, 7)
+        h = np.concatenate([h, more])
+        values = np.concatenate([values, scores(problem, method, more, COARSE)])
+    return h, values
+
+
+def cross_validate(problem: Problem, method: str, least: float = 0.0) -> float:
+    h, values = scan(problem, method, least)
+    found = []
+    for index in interior_minima(values)[:4]:
+        # Between the scanned points a minimum can lie lower than it looks, by about its depth.
+        depth = max(values[index - 1], values[index + 1]) - values[index]
+        if found and values[index] - depth > min(found)[0]:
+            break
+        if best := refine(lambda near: scores(problem, method, near), h[index]):
+            found.append(best[::-1])
+    if not found:
+        raise NoSolution("its objective has no interior minimum")
+    return min(found)[1]

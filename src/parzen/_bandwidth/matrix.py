@@ -1,0 +1,228 @@
+"""Bandwidth matrices by plug-in and cross-validation."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from .._checks import with_progress
+from .._profile import SQRT_2PI
+from .._smoothing import Smoothing
+from .._types import Array
+from .differences import PairDifferences
+from .likelihood import Likelihood
+from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
+from .problem import NoSolution, Problem
+from .rules import rule_factor
+
+# A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
+Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
+_TRUST = 0.4  # how far one round of the search may move log A
+
+
+def data_scale(problem: Problem) -> Smoothing:
+    """Return the sample covariance, or its diagonal, as a bandwidth."""
+    sample = problem.sample
+    return Smoothing(sample.moments[1], None if problem.diagonal else sample.correlation)
+
+
+def rule_matrix(problem: Problem, rule: str) -> Smoothing:
+    return data_scale(problem).times(rule_factor(rule, problem.sample.n, problem.sample.d))
+
+
+def _moved(reference: Smoothing, transform: Array) -> Smoothing:
+    """Return the bandwidth whose whitener is transform · the reference's whitener."""
+    if reference.decorrelation is not None:
+        transform = transform @ reference.decorrelation
+    root = np.linalg.inv(transform)
+    return Smoothing.from_matrix(root @ root.T).times(reference.scales)
+
+
+def _descend(
+    problem: Problem,
+    around: Callable[[Smoothing], Objective],
+    start: Smoothing,
+    check: Callable[[Smoothing], None],
+) -> Smoothing:
+    """Minimise over the Cholesky factor, in short rounds that cannot leap into a singularity."""
+    from scipy.optimize import minimize
+
+    d = start.d
+    rows, columns = np.diag_indices(d) if problem.diagonal else np.tril_indices(d)
+    on_diagonal = rows == columns
+    limits = np.where(on_diagonal, _TRUST, _TRUST / 2)
+
+    def factor(parameters: Array) -> Array:
+        transform = np.zeros((d, d))
+        transform[rows, columns] = np.where(on_diagonal, np.exp(parameters), parameters)
+        return transform
+
+    def score(parameters: Array, objective: Objective) -> tuple[float, Array]:
+        transform = factor(parameters)
+        value, gradient = objective(transform)
+        return value, gradient[rows, columns] * np.where(on_diagonal, transform[rows, columns], 1)
+
+    for _ in with_progress(range(60), problem.progress, "bandwidth"):
+        best = minimize(
+            score, np.zeros(len(rows)), (around(start),), "L-BFGS-B", jac=True,
+            bounds=np.column_stack([-limits, limits]), options={"ftol": 1e-13, "gtol": 1e-6},
+        ).x  # fmt: skip
+        start = _moved(start, factor(best))
+        check(start)
+        if (np.abs(best) < 0.999 * limits).all():
+            return start
+    raise NoSolution("its search did not settle")
+
+
+def _relative_widths(smoothing: Smoothing, reference: Smoothing) -> Array:
+    """Return the principal widths of one kernel in multiples of another."""
+    root = Smoothing(smoothing.scales / reference.scales, smoothing.correlation).colour(np.eye(smoothing.d))
+    if reference.decorrelation is not None:
+        root = root @ reference.decorrelation.T
+    return np.linalg.svd(root, compute_uv=False)
+
+
+@cache
+def _multi_indices(d: int, order: int, even: bool) -> list[tuple[int, ...]]:
+    step = 2 if even else 1
+    picks = itertools.combinations_with_replacement(range(d), order // step)
+    return [tuple(step * pick.count(axis) for axis in range(d)) for pick in picks]
+
+
+def _normal_functionals(covariance: Array, orders: list[tuple[int, ...]]) -> dict[tuple[int, ...], float]:
+    """Return ψ_r of a normal density: derivatives at 0 of one with twice its covariance."""
+    precision = np.linalg.inv(2 * covariance)
+
+    @cache
+    def derivative(r: tuple[int, ...]) -> float:
+        if not any(r):
+            return math.sqrt(np.linalg.det(precision)) / SQRT_2PI ** len(r)
+        first = next(axis for axis, k in enumerate(r) if k)
+        rest = _raised(r, first, -1)
+        return -sum(
+            precision[first, axis] * k * derivative(_raised(rest, axis, -1))
+            for axis, k in enumerate(rest)
+            if k
+        )
+
+    return {r: derivative(r) for r in orders}
+
+
+def _raised(r: tuple[int, ...], axis: int, by: int) -> tuple[int, ...]:
+    return (*r[:axis], r[axis] + by, *r[axis + 1 :])
+
+
+def _pilot(higher: dict[tuple[int, ...], float], order: int, d: int, n: int) -> float:
+    """Return the one pilot that minimises the summed asymptotic error of a stage's ψ_r."""
+    indices = _multi_indices(d, order, even=True)
+    at_zero = np.array([math.prod(map(gaussian_derivative_at_zero, r)) for r in indices])
+    bias = np.array([sum(higher[_raised(r, axis, 2)] for axis in range(d)) for r in indices])
+    b1, b2 = (2 * order + 2 * d) * (at_zero @ at_zero), (order + d - 2) * (at_zero @ bias)
+    root = n * (-b2 + math.sqrt(b2 * b2 + 4 * b1 * (bias @ bias))) / (2 * b1)
+    return float(root ** (-1 / (order + d + 2)))
+
+
+def _sphering(scale: Smoothing) -> Array:
+    """Return the rotation from Cholesky-whitened to sphered coordinates.
+
+    The symmetric root of the correlation, unlike that of the covariance, follows a change of
+    units as well as one of column order.
+    """
+    if scale.correlation is None:
+        return np.eye(scale.d)
+    values, vectors = np.linalg.eigh(scale.correlation)
+    return (vectors / np.sqrt(values)) @ vectors.T @ np.linalg.cholesky(scale.correlation)
+
+
+def plug_in_matrix(problem: Problem) -> Smoothing:
+    """Duong and Hazelton (2003), with one pilot in each stage."""
+    sample, scale = problem.sample, data_scale(problem)
+    n, d, rotation = sample.n, sample.d, _sphering(scale)
+    covariance = np.eye(d)
+    if problem.diagonal and np.linalg.eigvalsh(sample.correlation)[0] > 1e-6:
+        covariance = sample.correlation
+    top = 4 + 2 * problem.stages
+    functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))
+    for order in range(top - 2, 2, -2):
+        pilot = _pilot(functionals, order, d, n)
+        indices = _multi_indices(d, order, even=order > 4)
+        pairs = PairDifferences(sample, problem.boundary, scale.times(pilot), 0.6, 1.1)
+        sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
+        functionals = dict(zip(indices, sums / (SQRT_2PI**d * pilot ** (d + order)), strict=True))
+    entries = [
+        functionals[tuple(axes.count(axis) for axis in range(d))]
+        for axes in itertools.product(range(d), repeat=4)
+    ]
+    curvature = np.reshape(entries, (d * d, d * d))
+
+    def around(reference: Smoothing) -> Objective:
+        relative = Smoothing(reference.scales / scale.scales, reference.correlation)
+        root = rotation @ Smoothing(np.ones(d), scale.correlation).whitener @ relative.colour(np.eye(d)).T
+        # The AMISE over its variance term at the reference, in the reference's coordinates.
+        both = np.kron(root, root)
+        bias = both.T @ curvature @ both * (n * abs(np.linalg.det(root)) / ROUGHNESS**d)
+
+        def amise(transform: Array) -> tuple[float, Array]:
+            inverse = np.linalg.inv(transform)
+            matrix, variance = inverse @ inverse.T, np.diag(transform).prod()
+            slope = (bias @ matrix.ravel()).reshape(d, d) / 2
+            value = variance + (slope * matrix).sum() / 2
+            return value, inverse.T @ (variance * np.eye(d) - 2 * slope @ matrix)
+
+        return amise
+
+    def check(found: Smoothing) -> None:
+        if _relative_widths(found, scale).max() > 100:
+            raise NoSolution("the pilot estimate has no curvature")
+
+    return _descend(problem, around, rule_matrix(problem, "normal_scale"), check)
+
+
+def _pair_objective(problem: Problem, method: str, reference: Smoothing) -> Objective:
+    """Return LSCV, or BCV2 of Sain, Baggerly and Scott (1994), over its variance term."""
+    n, d = problem.sample.n, problem.sample.d
+    pairs = PairDifferences(problem.sample, problem.boundary, reference, 0.6, 2.2)
+    narrow = n * 2 ** (d / 2)
+    if method == "lscv":
+        distinct, own, constant = np.array([n - 1, -2 * narrow, 0, 0]), np.array([1.0, 0, 0, 0]), 0
+    else:
+        distinct = narrow / 4 * np.array([0, d * (d + 2), -2 * (d + 2), 1])
+        own, constant = np.zeros(4), 1
+
+    def objective(transform: Array) -> tuple[float, Array]:
+        value, moments = pairs.radial(transform, distinct, own)
+        volume = np.diag(transform).prod()
+        gradient = ((value + constant) * np.eye(d) + 2 * moments) @ np.linalg.inv(transform).T
+        return volume * (value + constant), volume * gradient
+
+    return objective
+
+
+def cross_validated_matrix(problem: Problem, method: str, start: Smoothing) -> Smoothing:
+    """Descend to the nearest minimum, which ties may leave out on the way to a singular H."""
+    likelihood = Likelihood(problem.sample, problem.boundary)
+    ceiling = rule_matrix(problem, "oversmoothed")
+
+    def around(reference: Smoothing) -> Objective:
+        if method != "mlcv":
+            return _pair_objective(problem, method, reference)
+
+        def objective(transform: Array) -> tuple[float, Array]:
+            value, moments = likelihood(_moved(reference, transform), with_moments=True)
+            gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
+            return value - reference.log_volume, gradient
+
+        return objective
+
+    def check(found: Smoothing) -> None:
+        if _relative_widths(found, start).min() < 1e-4:
+            raise NoSolution("ties drive its objective toward a singular matrix")
+        if _relative_widths(found, ceiling).max() > (2 if method == "bcv" else 100):
+            raise NoSolution("its objective has no interior minimum")
+
+    return _descend(problem, around, start, check)

@@ -1,0 +1,108 @@
+"""Plug-in selectors in 1-D. Each returns h in multiples of the robust scale."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from .._profile import SQRT_2PI
+from .problem import NoSolution, Problem
+from .rules import rule_factor
+
+ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
+
+
+def gaussian_derivative_at_zero(order: int) -> float:
+    return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
+
+
+def _roughness(problem: Problem, order: int, scale: float) -> float:
+    """Estimate R(f⁽ᵒʳᵈᵉʳ/²⁾), which is positive unless bounds make the estimate flat."""
+    value = (-1) ** (order // 2) * problem.pairs.functional(order, scale)
+    if not 0 < value < math.inf:
+        raise NoSolution("the pilot estimate has no curvature")
+    return value
+
+
+def _amise_bandwidth(curvature: float, n: int) -> float:
+    return float((ROUGHNESS / (curvature * n)) ** 0.2)
+
+
+def oversmoothed(problem: Problem) -> float:
+    sample = problem.sample
+    return float(rule_factor("oversmoothed", sample.n) * sample.moments[1][0] / sample.robust_scale)
+
+
+def direct_plug_in(problem: Problem, stages: int | None = None, least: float = 0.0) -> float:
+    """Wand and Jones (1995, section 3.6.1), with no pilot narrower than `least`."""
+    n = problem.sample.n
+    top = 4 + 2 * (problem.stages if stages is None else stages)
+    roughness = abs(gaussian_derivative_at_zero(top)) / math.sqrt(2) ** (top + 1)
+    for order in range(top - 2, 2, -2):
+        pilot = (2 * abs(gaussian_derivative_at_zero(order)) / (roughness * n)) ** (1 / (order + 3))
+        roughness = _roughness(problem, order, max(pilot, least))
+    return _amise_bandwidth(roughness, n)
+
+
+def _fixed_point(update: Callable[[float], float], low: float, high: float) -> float:
+    """Solve update(h) = h within a bracket, by the Illinois method on a log scale."""
+    a, b = math.log(low), math.log(high)
+    at_a, at_b = math.log(update(low)) - a, math.log(update(high)) - b
+    for _ in range(50):
+        if abs(b - a) < 1e-9 or abs(at_b) < 1e-11 or at_a * at_b > 0:
+            break
+        c = (a * at_b - b * at_a) / (at_b - at_a)
+        at_c = math.log(update(math.exp(c))) - c
+        a, at_a = (b, at_b) if at_b * at_c < 0 else (a, at_a / 2)
+        b, at_b = c, at_c
+    return math.exp(b)
+
+
+def sheather_jones(problem: Problem) -> float:
+    """Sheather and Jones (1991), solving the equation; at most the oversmoothed h."""
+    n, cap = problem.sample.n, oversmoothed(problem)
+
+    def roughness(order: int, scale: float) -> float:
+        return _roughness(problem, order, scale) * n / (n - 1)
+
+    ratio = roughness(4, 1.24 * n ** (-1 / 7)) / roughness(6, 1.23 * n ** (-1 / 9))
+
+    def update(h: float) -> float:
+        return _amise_bandwidth(roughness(4, 1.357 * ratio ** (1 / 7) * h ** (5 / 7)), n)
+
+    h = min(rule_factor("oversmoothed", n), cap)
+    for _ in range(200):
+        proposal = update(h)
+        if proposal >= h == cap:
+            return cap
+        # The update increases with h, so moving to the proposal never passes a root.
+        beyond = min(max(proposal, 1.1 * h), cap) if proposal > h else min(proposal, h / 1.1)
+        if (update(beyond) > beyond) != (proposal > h):
+            return _fixed_point(update, h, beyond)
+        h = beyond
+    raise NoSolution("its equation has no root")
+
+
+def improved_sheather_jones(problem: Problem) -> float:
+    """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point."""
+    n = problem.sample.n
+
+    def update(h: float) -> float:
+        roughness = _roughness(problem, 14, math.sqrt(2) * h)
+        for s in range(6, 1, -1):
+            constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
+            pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
+            roughness = _roughness(problem, 2 * s, math.sqrt(2) * pilot)
+        return _amise_bandwidth(roughness, n)
+
+    start, top = rule_factor("silverman", n) / 32, 8 * oversmoothed(problem)
+    # Start below the root. With ties nothing is, and the search climbs out of their pull.
+    h = next((h for h in (start, start / 32, start / 1024) if update(h) > h), start)
+    proposal = update(h)
+    while h < top:
+        beyond = max(proposal, 1.1 * h)
+        next_proposal = update(beyond)
+        if proposal > h and next_proposal <= beyond:
+            return _fixed_point(update, h, beyond)
+        h, proposal = beyond, next_proposal
+    raise NoSolution("its equation has no root")

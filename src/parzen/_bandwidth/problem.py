@@ -1,0 +1,33 @@
+"""What a selector is given, and how it says that it has no answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._boundary import Boundary
+from .._sample import Sample
+from .distances import PairDistances
+
+
+class BandwidthWarning(UserWarning):
+    """A selector had no solution and used another, or bins are too coarse for a bandwidth."""
+
+
+class NoSolution(Exception):
+    """Raised with the reason why a selector's definition has no answer on this sample."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Selectors answer for the Gaussian kernel, as if the n observations weighed alike."""
+
+    sample: Sample
+    boundary: Boundary
+    diagonal: bool = False
+    stages: int = 2
+    progress: bool = False
+
+    @cached_property
+    def pairs(self) -> PairDistances:
+        return PairDistances(self.sample, self.boundary)

@@ -1,0 +1,116 @@
+"""The nodes of a grid, and the estimate on them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arrays import read_intervals
+from ._checks import integer, warn
+from ._estimate import Estimate
+from ._targets import Nodes
+from ._types import Array, Data
+
+MOST_NODES = 1 << 26
+DEFAULT_TOL = 1e-4
+_DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
+
+
+class Grid(NamedTuple):
+    """An estimate on evenly spaced nodes.
+
+    In d ≥ 2, `points` is a tuple of axes and ``density[i, j]`` lies at
+    ``(points[0][i], points[1][j])``.
+    """
+
+    points: Any
+    density: Array
+
+
+def read_sizes(size: Any, d: int) -> list[int]:
+    """Read the number of nodes on each axis."""
+    if d not in _DEFAULT_SIZES:
+        raise ValueError(
+            f"grids are limited to {max(_DEFAULT_SIZES)} dimensions, and the data has {d}; "
+            "use pdf at chosen points, or a marginal"
+        )
+    if size is None:
+        return [_DEFAULT_SIZES[d]] * d
+    sizes = [integer(n, "size", 2) for n in (size if hasattr(size, "__len__") else [size] * d)]
+    if len(sizes) != d:
+        raise ValueError(f"size must be one number, or one for each of the {d} axes; got {size!r}")
+    check_node_count(math.prod(sizes))
+    return sizes
+
+
+def check_node_count(count: int) -> None:
+    if count > MOST_NODES:
+        raise ValueError(
+            f"size asks for {count:,} nodes, above the limit of {MOST_NODES:,}; use a smaller size"
+        )
+
+
+def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
+    """Read per-axis limits; an end of None takes its default."""
+    ends = np.array(default).T
+    if limits is not None:
+        given = read_intervals(limits, d, "limits")
+        pairs = np.array(limits, dtype=object).ravel() if np.isinf(given).any() else ()
+        if any(isinstance(end, float) and math.isinf(end) for end in pairs):
+            raise ValueError(f"limits must be finite, or None for the default end; got {limits!r}")
+        ends = np.where(np.isinf(given), ends, given)
+    for low, high in ends.tolist():
+        if not 0 < high - low < math.inf:
+            raise ValueError(
+                f"the nodes would run from {low} to {high}; give finite limits with lower < upper"
+            )
+    return ends
+
+
+def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
+    return Nodes([np.linspace(*pair, size) for pair, size in zip(ends.tolist(), sizes, strict=True)])
+
+
+def too_coarse(steps: Any, widths: Any, d: int = 1) -> Any:
+    """Say whether nodes would step over a kernel with the given standard deviation."""
+    return steps > (2 if d == 1 else 4) * widths
+
+
+def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nodes:
+    sample = estimate.sample
+    if sample.nodes and limits is None:
+        own = Nodes([axis.copy() for axis in sample.nodes])
+        if size is None or tuple(read_sizes(size, sample.d)) == own.shape:
+            return own
+    sizes = read_sizes(size, sample.d)
+    nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
+    if size is None and limits is None:
+        widths = estimate.smoothing.scales * math.sqrt(estimate.kernel.variance)
+        if too_coarse(np.array(nodes.steps), widths, sample.d).any():
+            ratio = max(nodes.steps / estimate.smoothing.scales)
+            warn(
+                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
+                "their values are right, but zoom in with limits=(low, high) or raise size"
+            )
+    return nodes
+
+
+def grid_points(nodes: Nodes) -> Any:
+    return nodes.axes[0] if nodes.d == 1 else nodes.axes
+
+
+def grid_tol(estimate: Estimate, tol: float) -> float:
+    """Bins are not binned again: on them a grid is the textbook convolution itself."""
+    return min(tol, 1e-13) if estimate.sample.nodes else tol
+
+
+def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+    density = estimate.density(nodes, grid_tol(estimate, tol))
+    if zoomed and tol and nodes.d == 1:
+        # A window on a far tail would show only noise that is small beside the distant peak.
+        width = float(nodes.axes[0][-1] - nodes.axes[0][0] + estimate.extent_of_kernel()[0])
+        if density.max() * width < 0.01 and nodes.steps[0] < estimate.smoothing.scales[0]:
+            return estimate.density(nodes)
+    return density

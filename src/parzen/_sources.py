@@ -1,0 +1,149 @@
+"""Weighted points, read in blocks so that large arrays of any dtype are never copied whole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ._arrays import clean
+from ._parallel import chunks, in_order, shares
+from ._types import Array
+
+BLOCK_VALUES = 1 << 17
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Lattice(NamedTuple):
+    """Counts on evenly spaced nodes."""
+
+    origin: Array
+    spacing: Array
+    counts: Array
+
+
+class Sources:
+    """Points of shape (n, d), with optional weights and bandwidth factors.
+
+    `lattice`, if given, holds the same weights in the form that a convolution needs.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        weights: Array | None = None,
+        factors: Array | None = None,
+        extent: tuple[Array, Array] | None = None,
+        lattice: Lattice | None = None,
+    ) -> None:
+        self.points = points
+        self.weights = weights
+        self.factors = factors
+        self.lattice = lattice
+        self.n, self.d = points.shape
+        if extent is not None:
+            self.extent = extent
+
+    @cached_property
+    def extent(self) -> tuple[Array, Array]:
+        """A box that holds all points."""
+        return column_ranges(self.points)
+
+    @cached_property
+    def widest(self) -> float:
+        return 1.0 if self.factors is None else float(self.factors.max())
+
+    def whole(self) -> tuple[Array, Array | None]:
+        """Return the points and weights as float64."""
+        return self.block(slice(None))
+
+    def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
+        weights = None if self.weights is None else clean(self.weights[rows])
+        return clean(self.points[rows]), weights
+
+    def blocks(self, part: slice) -> Iterator[tuple[int, Array, Array | None]]:
+        """Yield the first row, points and weights of each block of `part`."""
+        for rows in chunks(part.stop, BLOCK_VALUES // self.d, part.start):
+            yield rows.start, *self.block(rows)
+
+    def masses(self) -> Array:
+        """Return the weights as float64, with ones for none."""
+        return np.ones(self.n) if self.weights is None else clean(self.weights)
+
+    def take(self, rows: Array | slice) -> Sources:
+        return Sources(*self.block(rows), None if self.factors is None else self.factors[rows])
+
+    def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
+        return Sources(self.points, weights, factors, self.extent)
+
+    def probe(self, size: int) -> Sources:
+        """Return up to `size` rows, spread so that sorted or periodic data cannot fool it."""
+        if self.n <= size:
+            return self.take(slice(None))
+        fractions = np.arange(size) * _GOLDEN
+        fractions -= np.floor(fractions)
+        return self.take(((np.arange(size) + fractions) * ((self.n - 1) / size)).astype(np.int64))
+
+    def accumulate(
+        self,
+        add: Callable[[Array, Array | None, Array, Array], int],
+        shape: tuple[int, ...],
+        least: int = 1 << 17,
+    ) -> tuple[Array, Array]:
+        """Sum a table over all blocks on threads, and list the rows that fell outside it.
+
+        ``add(points, weights, table, outside)`` returns how many rows it put in `outside`.
+        """
+
+        def task(part: slice) -> tuple[Array, list[Array]]:
+            table, missed = np.zeros(shape), []
+            outside = np.empty(min(BLOCK_VALUES, self.n), dtype=np.int64)
+            for first, points, weights in self.blocks(part):
+                if found := add(points, weights, table, outside):
+                    missed.append(outside[:found] + first)
+            return table, missed
+
+        # Each task clears and merges a table of its own, which must be worth its while.
+        least = max(least, 4 * int(np.prod(shape))) if self.n > least else least
+        results = in_order(task, shares(self.n, least, 1 << 23))
+        total, missed = next(results)
+        for table, more in results:
+            total += table
+            missed += more
+        return total, np.concatenate(missed) if missed else np.empty(0, dtype=np.int64)
+
+
+def column_ranges(points: Array) -> tuple[Array, Array]:
+    """Return each column's least and greatest value; NaN spreads to its column."""
+    n, d = points.shape
+    fold = 64
+    if d > 1 and n > 4 * fold and points.flags.c_contiguous:
+        # numpy reduces a few long rows far faster than many short ones.
+        folded, rest = points[: n - n % fold].reshape(-1, fold * d), points[n - n % fold :]
+        ends = [folded.min(axis=0).reshape(fold, d), folded.max(axis=0).reshape(fold, d), rest]
+        points = np.concatenate(ends)
+    return clean(points.min(axis=0)), clean(points.max(axis=0))
+
+
+def dense_box(probe: Array, span: float) -> tuple[Array, Array, float]:
+    """Find a box at most `span` a side that holds much of a probe, and the share that it holds."""
+    candidates = np.vstack([np.median(probe, axis=0), probe[:: len(probe) // 12 + 1]])
+    near = np.ones((len(candidates), len(probe)), dtype=bool)
+    for centres, values in zip(candidates.T, probe.T, strict=True):
+        near &= np.abs(values - centres[:, None]) <= span / 2
+    members = probe[near[np.argmax(near.sum(axis=1))]]
+    low, high = column_ranges(members)
+    # The whole sample reaches further than its probe.
+    padding = np.minimum((high - low) / 4, np.maximum(span - (high - low), 0) / 2)
+    return low - padding, high + padding, len(members) / len(probe)
+
+
+def dense_window(sources: Sources, span: float) -> tuple[float, float]:
+    """Return an interval at most `span` long that holds all 1-D sources, or else many."""
+    low, high = float(sources.extent[0][0]), float(sources.extent[1][0])
+    if high - low <= span / 4:
+        return low, high
+    first, last, _ = dense_box(sources.probe(2048).points, span)
+    return max(low, float(first[0])), min(high, float(last[0]))

@@ -1,0 +1,67 @@
+"""Linear bins that keep only their occupied nodes, so that an outlier costs no resolution.
+
+Nodes are whole multiples of a power of two. Binning them again at twice the spacing gives just
+what binning the data would have given.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ._sources import Sources, dense_window
+from ._sums.lattice import linear_counts
+from ._types import Array
+
+_MOST_DENSE = 1 << 19
+
+
+def power_of_two_below(value: float) -> float:
+    return math.ldexp(0.5, math.frexp(value)[1])
+
+
+def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
+    """Return the node at or below each value, and the share of it that goes to the next."""
+    if not spacing:
+        return x, np.zeros(len(x))
+    limit = 2.0**53 * spacing
+    # Floats this large are multiples of the spacing already.
+    lower = np.where(np.abs(x) < limit, np.floor(np.clip(x, -limit, limit) / spacing) * spacing, x)
+    return lower, (x - lower) / spacing
+
+
+def merge_equal(x: Array, columns: list[Array], kind: str | None = None) -> tuple[Array, list[Array]]:
+    """Return the distinct values, ascending, with each column summed over them."""
+    order = np.argsort(x, kind=kind)  # type: ignore[call-overload]
+    x = x[order]
+    starts = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1]]))
+    return x[starts], [np.add.reduceat(column[order], starts) for column in columns]
+
+
+def bin_sparse(
+    sources: Sources, spacing: float, squares: Array | None = None
+) -> tuple[Array, list[Array]]:
+    """Return the occupied nodes of 1-D sources with their counts, and binned `squares` if given."""
+    parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
+    nodes, tables = np.empty(0), [np.empty(0) for _ in parts]
+    loose: Array | slice = slice(None)
+    low, high = dense_window(sources, spacing * min(_MOST_DENSE, 64 * sources.n))
+    if max(abs(low), abs(high)) < 2.0**50 * spacing:
+        origin = math.floor(low / spacing) * spacing
+        size = max(int((high - origin) / spacing), 0) + 2
+        found = [linear_counts(part, origin, spacing, size, list_outside=True) for part in parts]
+        occupied, loose = np.flatnonzero(found[0][0]), found[0][1]
+        nodes, tables = origin + occupied * spacing, [counts[occupied] for counts, _ in found]
+        if not len(loose):
+            return nodes, tables
+    rest = [part.take(loose) for part in parts]
+    lower, share = lower_nodes(rest[0].points[:, 0], spacing)
+    split = share > 0
+    tables = [
+        np.concatenate([table, part.masses() * (1 - share), (part.masses() * share)[split]])
+        for table, part in zip(tables, rest, strict=True)
+    ]
+    # A stable sort merges runs, which is fastest when most nodes are in order already.
+    kind = "stable" if len(nodes) > 4 * len(lower) else None
+    return merge_equal(np.concatenate([nodes, lower, lower[split] + spacing]), tables, kind)

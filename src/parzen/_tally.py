@@ -1,0 +1,88 @@
+"""What binned data remembers of its observations, and how it becomes a sample."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._sample import Sample
+from ._sources import Lattice, Sources
+from ._types import Array
+
+
+class Tally(NamedTuple):
+    """The number and range of observations.
+
+    Squared weights are kept in multiples of `unit`², so that they cannot overflow. A unit of 0
+    marks counts of observations, which need no squares.
+    """
+
+    n: int
+    low: Array
+    high: Array
+    unit: float
+    names: tuple[str, ...] | None
+
+    def merged(self, other: Tally) -> Tally:
+        if len(self.low) != len(other.low):
+            raise ValueError(
+                f"data with {len(other.low)} columns cannot join data with {len(self.low)}"
+            )
+        unit = max(self.unit or 1.0, other.unit or 1.0) if self.unit or other.unit else 0.0
+        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        return Tally(self.n + other.n, low, high, unit, self.names or other.names)
+
+    def squares_for(self, whole: Tally, counts: Array, squares: Array | None) -> Array | None:
+        """Express this part's squared weights in the unit of a merged tally."""
+        if not whole.unit:
+            return None
+        return (counts if squares is None else squares) * ((self.unit or 1.0) / whole.unit) ** 2
+
+
+def tally_of(sample: Sample) -> tuple[Tally, Array | None]:
+    """Return the tally of rows, and their squared weights if those are needed."""
+    if sample.weight_type == "frequency":
+        return Tally(sample.n, *sample.extent, 0.0, sample.names), None
+    masses = sample.sources.masses()
+    if not math.isfinite(sample.total):
+        raise ValueError("weights sum to more than the largest float; rescale them")
+    unit = math.ldexp(1.0, math.frexp(masses.max())[1] - 1)
+    return Tally(sample.n, *sample.extent, unit, sample.names), np.square(masses / unit)
+
+
+def binned_sample(
+    tally: Tally,
+    weight_type: str,
+    points: Array,
+    counts: Array,
+    squares: Array | None,
+    *,
+    kept: Array | None = None,
+    nodes: tuple[Array, ...] | None = None,
+    resolution: Array | None = None,
+) -> Sample:
+    """Return the sample of occupied nodes."""
+    counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
+    total = float(counts.sum())
+    sample = Sample(
+        Sources(points, counts),
+        "frequency" if squares is None else weight_type,
+        tally.n,
+        total,
+        total if squares is None else float(squares.sum()),
+        names=tally.names,
+        kept=kept,
+        squares=squares,
+        extent=(tally.low, tally.high),
+        nodes=nodes,
+        resolution=resolution,
+    )
+    if nodes and kept is not None:
+        dense = np.zeros(len(kept))
+        dense[kept] = counts
+        spacing = np.array([(x[-1] - x[0]) / (len(x) - 1) for x in nodes])
+        origin = np.array([x[0] for x in nodes])
+        sample.sources.lattice = Lattice(origin, spacing, dense.reshape([len(x) for x in nodes]))
+    return sample
