@@ -32,6 +32,7 @@ class Bins:
     (array([0.5, 0.5, 1. ]), 2)
     """
 
+    __module__ = "parzen"
     _axes: tuple[Array, ...]
     _counts: Array
     _squares: Array | None
@@ -46,7 +47,11 @@ class Bins:
 
     @staticmethod
     def _of(
-        axes: tuple[Array, ...], counts: Array, squares: Array | None, tally: Tally, weight_type: str
+        axes: tuple[Array, ...],
+        counts: Array,
+        squares: Array | None,
+        tally: Tally,
+        weight_type: str,
     ) -> Bins:
         bins = object.__new__(Bins)
         bins._axes, bins._counts = tuple(map(read_only, axes)), read_only(counts)
@@ -77,11 +82,15 @@ class Bins:
         if self._counts.shape != other._counts.shape or not all(
             map(np.array_equal, self._axes, other._axes)
         ):
-            raise ValueError("Bins merge only on the same nodes; give both the same size and limits")
+            raise ValueError(
+                "Bins merge only on the same nodes; give both the same size and limits"
+            )
         if self._weight_type != other._weight_type:
             raise ValueError("Bins merge only with the same weight_type; give both the same one")
         tally = self._tally.merged(other._tally)
-        a, b = (part._tally.squares_for(tally, part._counts, part._squares) for part in (self, other))
+        a, b = (
+            part._tally.squares_for(tally, part._counts, part._squares) for part in (self, other)
+        )
         squares = None if a is None or b is None else a + b
         return Bins._of(self._axes, self._counts + other._counts, squares, tally, self._weight_type)
 
@@ -104,7 +113,9 @@ class Bins:
 
     def _sample(self) -> Sample:
         occupied = self._counts > 0
-        points = np.column_stack([x[i] for x, i in zip(self._axes, occupied.nonzero(), strict=True)])
+        points = np.column_stack(
+            [x[i] for x, i in zip(self._axes, occupied.nonzero(), strict=True)]
+        )
         squares = None if self._squares is None else self._squares[occupied]
         return binned_sample(
             self._tally, self._weight_type, points, self._counts[occupied], squares,
@@ -169,8 +180,8 @@ def linear_bin(
     ends = read_limits(limits, sample.d, sample.extent)
     check_inside(sample, ends, "limits", "widen the limits or drop those rows")
     lattice = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1), tuple(sizes)
-    tally, squares = tally_of(sample)
-    if squares is not None:
+    tally = tally_of(sample)
+    if (squares := tally.squares_of(sample.sources)) is not None:
         squares = corner_counts(sample.sources.reweighted(squares), *lattice)
     counts = corner_counts(sample.sources, *lattice)
     return Bins._of(even_nodes(ends, sizes).axes, counts, squares, tally, weight_type)

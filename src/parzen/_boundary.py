@@ -82,7 +82,8 @@ class Boundary:
             for sign, shift in self.images(axis, reach):
                 low, high = sorted((sign * first + shift, sign * last + shift))
                 if high >= lower - reach and low <= upper + reach:
-                    terms.append(Term(sign, shift, profile))
+                    # A derivative changes its sign in a mirror.
+                    terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
             return terms
         a0 = self.visible_integral(axis, x, h, profile)
         if self.method == "renormalization":
@@ -118,8 +119,12 @@ def read_boundary(bounds: Data, method: str, d: int) -> Boundary:
     method = choice(method, "boundary", METHODS, _ALIASES)
     if bounds is None and method != "periodic":
         return Boundary.none(d)
-    boundary = Boundary(read_intervals([None] * d if bounds is None else bounds, d, "bounds"), method)
-    if method == "periodic" and not (boundary and np.isfinite(boundary.limits[boundary.axes]).all()):
+    boundary = Boundary(
+        read_intervals([None] * d if bounds is None else bounds, d, "bounds"), method
+    )
+    if method == "periodic" and not (
+        boundary and np.isfinite(boundary.limits[boundary.axes]).all()
+    ):
         raise ValueError("boundary='periodic' needs both ends of the period, as in bounds=(0, 24)")
     return boundary
 
@@ -130,7 +135,9 @@ def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None
         low, high = float(sample.extent[0][axis]), float(sample.extent[1][axis])
         if low < lower or high > upper:
             column = sample.column(axis).whole()[0]
-            count = "some" if sample.binned else np.count_nonzero((column < lower) | (column > upper))
+            count = (
+                "some" if sample.binned else np.count_nonzero((column < lower) | (column > upper))
+            )
             where = f"{sample.label(axis)} of data" if sample.d > 1 else "data"
             raise ValueError(
                 f"{where} has {count} values outside the {name} ({lower}, {upper}): "

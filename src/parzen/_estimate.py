@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ._boundary import Boundary
 from ._influence import Shape
-from ._kernels import Kernel
+from ._kernels import Kernel, get_kernel
 from ._profile import Profile
 from ._sample import Sample
 from ._smoother import Smoother
@@ -42,7 +43,9 @@ class Estimate:
                 f"bandwidth must be diagonal with {cause}; give one value for each axis"
             )
         if self.boundary.method == "periodic":
-            turns = self.extent_of_kernel() * self.sources.widest / np.diff(self.boundary.limits)[:, 0]
+            turns = (
+                self.extent_of_kernel() * self.sources.widest / np.diff(self.boundary.limits)[:, 0]
+            )
             if turns.max() > _MOST_TURNS:
                 raise ValueError(
                     f"bandwidth makes the kernel wrap the period {turns.max():,.0f} times, above "
@@ -63,6 +66,41 @@ class Estimate:
     @cached_property
     def smoother(self) -> Smoother:
         return Smoother(self.shape, self.sources)
+
+    @cached_property
+    def unbounded(self) -> Estimate:
+        return replace(self, boundary=Boundary.none(self.sample.d)) if self.boundary else self
+
+    def marginal(self, axes: list[int]) -> Estimate:
+        scales, correlation = self.smoothing.scales[axes], self.smoothing.correlation
+        smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
+        boundary = Boundary(self.boundary.limits[axes], self.boundary.method)
+        boundary = boundary or Boundary.none(len(axes))
+        return Estimate(self.sample.projected(axes), self.kernel, smoothing, boundary, self.factors)
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values from which `restore` rebuilds the estimate."""
+        return {
+            "sample": self.sample.state(),
+            "kernel": self.kernel.name,
+            "scales": self.smoothing.scales,
+            "correlation": self.smoothing.correlation,
+            "limits": self.boundary.limits,
+            "boundary": self.boundary.method,
+            "factors": self.factors,
+            "sensitivity": self.sensitivity,
+        }
+
+    @staticmethod
+    def restore(state: dict[str, Any]) -> Estimate:
+        return Estimate(
+            Sample.restore(state["sample"]),
+            get_kernel(state["kernel"]),
+            Smoothing(state["scales"], state["correlation"]),
+            Boundary(state["limits"], state["boundary"]),
+            state["factors"],
+            state["sensitivity"],
+        )
 
     def extent_of_kernel(self, gaussian: float = 4.0) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
@@ -95,14 +133,15 @@ class Estimate:
         """Remove the rounding below 0 from an estimate that cannot be negative."""
         return means if self.boundary.can_go_negative or self.products else np.maximum(means, 0.0)
 
-    def _means(self, targets: Targets, tol: float) -> Array:
+    def means(self, targets: Targets, tol: float) -> Array:
+        """Return the density times |H|^½."""
         return self.clipped(self.smoother.sums(targets, tol)[0] / self.sample.total)
 
     def density(self, targets: Targets, tol: float = 0.0) -> Array:
         tol = tol if tol >= 1e-13 else 0.0
         if self.kernel._gaussian and self._factors_overflow:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
-        means = self._means(targets, tol)
+        means = self.means(targets, tol)
         density = self.per_volume(means)
         if self.kernel._gaussian and not tol and self.smoothing.log_volume < -30:
             # A tiny bandwidth can make a density of a sum that has underflowed.
@@ -120,9 +159,9 @@ class Estimate:
         gaussian = self.kernel._gaussian
         if gaussian and (self._factors_overflow or self.sample.d > 100):
             return self._tail_logs(targets)
-        means = self._means(targets, tol)
+        means = self.means(targets, tol)
         if tol and (faint := means < means.max() / 2000).any():
-            means[faint] = self._means(Points(targets.rows[faint]), 0.0)
+            means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.smoothing.log_volume
         if gaussian and (faint := np.abs(means) < _UNDERFLOWING).any():

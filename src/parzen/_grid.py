@@ -52,14 +52,20 @@ def check_node_count(count: int) -> None:
         )
 
 
+def read_given_limits(limits: Data, d: int) -> Array:
+    """Read per-axis limits, with an infinity for each end that is left to its default."""
+    given = read_intervals([None] * d if limits is None else limits, d, "limits")
+    if limits is not None and np.isinf(given).any():
+        ends = [end for part in limits for end in (part if np.ndim(part) else [part])]
+        if any(end is not None and math.isinf(end) for end in ends):
+            raise ValueError(f"limits must be finite, or None for the default end; got {limits!r}")
+    return given
+
+
 def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
-    """Read per-axis limits; an end of None takes its default."""
     ends = np.array(default).T
     if limits is not None:
-        given = read_intervals(limits, d, "limits")
-        pairs = np.array(limits, dtype=object).ravel() if np.isinf(given).any() else ()
-        if any(isinstance(end, float) and math.isinf(end) for end in pairs):
-            raise ValueError(f"limits must be finite, or None for the default end; got {limits!r}")
+        given = read_given_limits(limits, d)
         ends = np.where(np.isinf(given), ends, given)
     for low, high in ends.tolist():
         if not 0 < high - low < math.inf:
@@ -70,7 +76,9 @@ def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
 
 
 def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
-    return Nodes([np.linspace(*pair, size) for pair, size in zip(ends.tolist(), sizes, strict=True)])
+    return Nodes(
+        [np.linspace(*pair, size) for pair, size in zip(ends.tolist(), sizes, strict=True)]
+    )
 
 
 def too_coarse(steps: Any, widths: Any, d: int = 1) -> Any:

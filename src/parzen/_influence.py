@@ -47,7 +47,9 @@ def _matrix(shape: Shape, targets: Array, sources: Sources, reach: float) -> Arr
     factors = 1.0 if sources.factors is None else sources.factors
     if smoothing.correlation is not None:
         differences = (targets[:, None] - sources.points).reshape(-1, sources.d)
-        z = smoothing.whiten(differences, np.zeros(sources.d)).T.reshape(sources.d, len(targets), -1)
+        z = smoothing.whiten(differences, np.zeros(sources.d)).T.reshape(
+            sources.d, len(targets), -1
+        )
 
     def along(axis: int, profile: Profile) -> Array:
         if smoothing.correlation is not None:
@@ -124,7 +126,10 @@ def pairwise_log_sum(shape: Shape, sources: Sources, targets: Array) -> Array:
             x, h = targets[rows, axis, None], shape.smoothing.scales[axis] * factors
             terms = shape.boundary.terms(axis, x, h, profile, math.inf)
             z = np.array([(t.sign * x + t.shift - points[:, axis]) / h for t in terms])
-            fronts = [t.coefficient * horner(t.profile.polynomials[0], y) for t, y in zip(terms, z, strict=True)]
+            fronts = [
+                t.coefficient * horner(t.profile.polynomials[0], y)
+                for t, y in zip(terms, z, strict=True)
+            ]
             log, sign = logsumexp(-0.5 * z * z, axis=0, b=np.array(fronts), return_sign=True)
             logs, signs = logs + log, signs * sign
         log, sign = logsumexp(logs, axis=1, b=signs, return_sign=True)

@@ -87,6 +87,11 @@ class Profile:
             if power % 2 == 0
         )
 
+    @cached_property
+    def is_odd(self) -> bool:
+        z = np.array([0.137, 0.411]) * min(self.support, 1.0)
+        return bool((self(z) * self(-z) < 0).all())
+
     def _piece_at(self, z: float) -> Array:
         return self.polynomials[int(np.searchsorted(self.breaks, z)) - 1]
 
@@ -126,6 +131,11 @@ def combination(first: Profile, second: Profile, multiple: float) -> Profile:
     """Return first + multiple·second."""
     breaks, pairs = first.aligned_with(second)
     return Profile(breaks, [_stack([a, multiple * b]).sum(axis=0) for a, b in pairs], first.rate)
+
+
+@cache
+def scaled(profile: Profile, multiple: float) -> Profile:
+    return Profile(profile.breaks, [multiple * p for p in profile.polynomials], profile.rate)
 
 
 @cache

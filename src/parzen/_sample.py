@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ._arrays import clean, column_names, real_array
-from ._checks import choice
+from ._checks import choice, integer
 from ._parallel import chunks
-from ._sources import BLOCK_VALUES, Sources
+from ._sources import BLOCK_VALUES, Lattice, Sources
 from ._summary import Scan, interquartile_range, mean_and_deviation, scan
 from ._types import Array, Data
 
@@ -61,6 +61,8 @@ class Sample:
         # What unequal sampling weights multiply a bandwidth by (Jann 2007, section 8.4).
         self.weight_penalty = float((n / self.effective_n) ** (1 / (self.d + 4)))
         self.scans: dict[int, Scan] = {}
+        if nodes and kept is not None:
+            sources.lattice = Lattice.on(nodes, kept, sources.masses())
 
     def column(self, axis: int) -> Sources:
         if self.d == 1:
@@ -106,6 +108,20 @@ class Sample:
         spread = interquartile_range(self.sources, self.total, self.size, base)
         return float(robust_scale(self.moments[1][0], spread))
 
+    def read_axes(self, axes: Any) -> list[int]:
+        """Read distinct columns, given by position or by name."""
+        found = []
+        for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
+            if not isinstance(axis, str):
+                found.append(integer(axis, "each of axes", -self.d, self.d - 1) % self.d)
+            elif axis in (names := self.names or ()):
+                found.append(names.index(axis))
+            else:
+                raise ValueError(f"axes names {axis!r}, which is not among the columns {names}")
+        if not found or len(set(found)) < len(found):
+            raise ValueError(f"axes must name at least one column, and each once; got {axes!r}")
+        return found
+
     def projected(self, axes: list[int]) -> Sample:
         """Return the sample of some of the columns."""
         state = self.state()
@@ -114,7 +130,10 @@ class Sample:
             state[key] = state[key] and tuple(state[key][axis] for axis in axes)
         if self.binned:
             state["extent"] = tuple(end[axes] for end in self.extent)
-        return Sample.restore(state | {"resolution": None})
+            state["kept"] = None
+        if self.resolution is not None:
+            state["resolution"] = self.resolution[axes]
+        return Sample.restore(state)
 
     def state(self) -> dict[str, Any]:
         """Return plain values from which `restore` rebuilds the sample."""
@@ -161,9 +180,14 @@ def read_weights(weights: Data, n: int) -> Array:
 
 
 def check_weights(weights: Array) -> None:
-    for bad, what in ((~np.isfinite(weights), "NaN, missing or infinite"), (weights < 0, "negative")):
+    for bad, what in (
+        (~np.isfinite(weights), "NaN, missing or infinite"),
+        (weights < 0, "negative"),
+    ):
         if count := np.count_nonzero(bad):
-            raise ValueError(f"weights has {count:,} {what} values; set them to 0 to drop their rows")
+            raise ValueError(
+                f"weights has {count:,} {what} values; set them to 0 to drop their rows"
+            )
 
 
 def check_whole_numbers(weights: Array) -> None:
@@ -227,8 +251,12 @@ def read_chunk(
         kept = _usable_rows(points, masses, nan_policy)
         if not kept.any():
             return None
-        sources, column, weighing, _ = _survey(points[kept], None if masses is None else masses[kept])
-        if any(math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)):
+        sources, column, weighing, _ = _survey(
+            points[kept], None if masses is None else masses[kept]
+        )
+        if any(
+            math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
+        ):
             raise ValueError("data spans more than the largest float; rescale it")
     names = column_names(data)
     n = sources.n

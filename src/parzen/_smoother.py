@@ -14,9 +14,8 @@ from ._influence import Shape, pairwise_log_sum, pairwise_sum
 from ._levels import levels, levels_pay
 from ._profile import Profile
 from ._sources import Sources
-from ._sums import KernelSum, LogSum, condense
+from ._sums import KernelSum, LogSum, condense, octaves
 from ._sums.cells import interpolated
-from ._sums.planner import octaves
 from ._targets import Nodes, Points, Targets, placed
 from ._types import Array
 
@@ -80,10 +79,14 @@ class Smoother:
         for part in self._octaves:
             if not levels_pay(shape, part, targets, tol):
                 for total, power in zip(totals, powers, strict=True):
-                    total += Smoother(shape, part)._sum(targets, tol / shape.boundary.amplification, power)
+                    total += Smoother(shape, part)._sum(
+                        targets, tol / shape.boundary.amplification, power
+                    )
                 continue
             for factor, shares in levels(part, tol):
-                fixed = Smoother(shape._replace(smoothing=shape.smoothing.times(factor)), shares, True)
+                fixed = Smoother(
+                    shape._replace(smoothing=shape.smoothing.times(factor)), shares, True
+                )
                 found = fixed._inside(targets, tol / 2, powers)
                 for total, power, values in zip(totals, powers, found, strict=True):
                     total += values * factor ** (-part.d * power)
@@ -125,7 +128,9 @@ class Smoother:
         expansions = self._expansions(targets, shape.reach(tol), power)
         count = max(math.prod(map(len, axes)) for axes in expansions)
         if count > _MOST_TERMS and targets.d * power > 1:
-            return pairwise_sum(shape, self.sources, targets.rows, tol, power).reshape(targets.shape)
+            return pairwise_sum(shape, self.sources, targets.rows, tol, power).reshape(
+                targets.shape
+            )
         total = np.zeros(targets.shape)
         for axes in expansions:
             for terms in itertools.product(*axes):
@@ -152,7 +157,9 @@ class Smoother:
         index, interior = targets.within(boundary.lower + reach, boundary.upper - reach)
         total, edge = np.zeros(targets.shape), np.ones(targets.shape, dtype=bool)
         if interior.size:
-            unbounded = Smoother(shape._replace(boundary=Boundary.none(sources.d)), sources, self.signed)
+            unbounded = Smoother(
+                shape._replace(boundary=Boundary.none(sources.d)), sources, self.signed
+            )
             total[index], edge[index] = unbounded._sum(interior, tol, power), False
         rows = targets.rows[edge.ravel()]
 

@@ -87,7 +87,9 @@ def read_smoothing(bandwidth: Data, d: int, name: str = "bandwidth") -> Smoothin
         )
     if values.ndim < 2:
         if not ((values > 1e-300) & (values < math.inf)).all():
-            raise ValueError(f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}")
+            raise ValueError(
+                f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}"
+            )
         return Smoothing(np.full(d, values))
     if np.isfinite(values).all() and (np.diag(values) > 0).all():
         roots = np.sqrt(np.diag(values))

@@ -23,6 +23,14 @@ class Lattice(NamedTuple):
     spacing: Array
     counts: Array
 
+    @staticmethod
+    def on(axes: tuple[Array, ...], occupied: Array, masses: Array) -> Lattice:
+        counts = np.zeros(len(occupied))
+        counts[occupied] = masses
+        spacing = np.array([(x[-1] - x[0]) / (len(x) - 1) for x in axes])
+        origin = np.array([x[0] for x in axes])
+        return Lattice(origin, spacing, counts.reshape([len(x) for x in axes]))
+
 
 class Sources:
     """Points of shape (n, d), with optional weights and bandwidth factors.

@@ -31,7 +31,9 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
     return lower, (x - lower) / spacing
 
 
-def merge_equal(x: Array, columns: list[Array], kind: str | None = None) -> tuple[Array, list[Array]]:
+def merge_equal(
+    x: Array, columns: list[Array], kind: str | None = None
+) -> tuple[Array, list[Array]]:
     """Return the distinct values, ascending, with each column summed over them."""
     order = np.argsort(x, kind=kind)  # type: ignore[call-overload]
     x = x[order]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ._sample import Sample
-from ._sources import Lattice, Sources
+from ._sources import Sources
+from ._sparse import power_of_two_below
 from ._types import Array
 
 
@@ -40,16 +40,17 @@ class Tally(NamedTuple):
             return None
         return (counts if squares is None else squares) * ((self.unit or 1.0) / whole.unit) ** 2
 
+    def squares_of(self, sources: Sources) -> Array | None:
+        return np.square(sources.masses() / self.unit) if self.unit else None
 
-def tally_of(sample: Sample) -> tuple[Tally, Array | None]:
-    """Return the tally of rows, and their squared weights if those are needed."""
-    if sample.weight_type == "frequency":
-        return Tally(sample.n, *sample.extent, 0.0, sample.names), None
-    masses = sample.sources.masses()
-    if not math.isfinite(sample.total):
-        raise ValueError("weights sum to more than the largest float; rescale them")
-    unit = math.ldexp(1.0, math.frexp(masses.max())[1] - 1)
-    return Tally(sample.n, *sample.extent, unit, sample.names), np.square(masses / unit)
+
+def tally_of(sample: Sample) -> Tally:
+    unit = 0.0
+    if sample.weight_type != "frequency":
+        if not sample.total < 1e290:
+            raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
+        unit = power_of_two_below(float(sample.sources.masses().max()))
+    return Tally(sample.n, *sample.extent, unit, sample.names)
 
 
 def binned_sample(
@@ -66,7 +67,7 @@ def binned_sample(
     """Return the sample of occupied nodes."""
     counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
     total = float(counts.sum())
-    sample = Sample(
+    return Sample(
         Sources(points, counts),
         "frequency" if squares is None else weight_type,
         tally.n,
@@ -79,10 +80,3 @@ def binned_sample(
         nodes=nodes,
         resolution=resolution,
     )
-    if nodes and kept is not None:
-        dense = np.zeros(len(kept))
-        dense[kept] = counts
-        spacing = np.array([(x[-1] - x[0]) / (len(x) - 1) for x in nodes])
-        origin = np.array([x[0] for x in nodes])
-        sample.sources.lattice = Lattice(origin, spacing, dense.reshape([len(x) for x in nodes]))
-    return sample

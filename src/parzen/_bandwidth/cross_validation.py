@@ -41,7 +41,9 @@ def scores(problem: Problem, method: str, h: Array, nodes: int = FINE) -> Array:
     if method == "mlcv":
         likelihood, unit = Likelihood(problem.sample, problem.boundary), problem.sample.robust_scale
         steps = with_progress(h, problem.progress, "mlcv")
-        return np.array([likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]) - math.log(unit)
+        return np.array([likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]) - math.log(
+            unit
+        )
     objective = lscv if method == "lscv" else bcv
     # Neighbouring bandwidths share a table, so that their scores are comparable.
     found, start, ratio = [], 0, 150 / nodes

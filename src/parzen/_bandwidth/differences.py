@@ -55,7 +55,9 @@ def _lag_blocks(
     for _ in range(8):
         centre, low, high, share = whitened_box(data, reference, span)
         padding = reach if mirrored else 0.0
-        frame = frame_around(centre, reference.whitener, low - padding, high + padding, spacing, _ORDER)
+        frame = frame_around(
+            centre, reference.whitener, low - padding, high + padding, spacing, _ORDER
+        )
         counts, outside = frame.spread(data)
         shape = [fast_length(max(length + margin, len(steps))) for length in frame.shape]
         own = partners = np.fft.rfftn(counts, shape, axes)
@@ -84,7 +86,12 @@ class PairDifferences:
     """
 
     def __init__(
-        self, sample: Sample, boundary: Boundary, reference: Smoothing, narrowest: float, widest: float
+        self,
+        sample: Sample,
+        boundary: Boundary,
+        reference: Smoothing,
+        narrowest: float,
+        widest: float,
     ) -> None:
         points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
         reach, origin = 6.5 * widest, np.zeros(sample.d)
@@ -107,7 +114,9 @@ class PairDifferences:
             _listed(origin[None], np.square(shares).sum(keepdims=True)),
         ]
         if len(rows):
-            self.pairs.append(Block(whitened, shares, reference.whiten(mirrored, centre), shares[rows]))
+            self.pairs.append(
+                Block(whitened, shares, reference.whiten(mirrored, centre), shares[rows])
+            )
 
     def hermite(self, orders: Array, rotation: Array) -> Array:
         """Sum the bell times Hermite polynomials of the rotated differences, over all pairs."""
@@ -134,7 +143,9 @@ def _run(
         origins = np.ascontiguousarray(np.einsum("ia,ba->ib", block.origins, transform))
         columns = np.ascontiguousarray(np.einsum("ba,ia->bi", transform, block.points))
 
-        def task(part: slice, block: Block = block, rows: Array = origins, other: Array = columns) -> Any:
+        def task(
+            part: slice, block: Block = block, rows: Array = origins, other: Array = columns
+        ) -> Any:
             first = part.start if block.later else -1
             return loop(rows[part], block.origin_masses[part], other, block.masses, first, argument)
 

@@ -60,7 +60,9 @@ def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
 
 def _convolve(a: Array, b: Array) -> Array:
     length = fast_length(len(a) + len(b))
-    return np.fft.irfft(np.fft.rfft(a, length) * np.fft.rfft(b, length), length)[: len(a) + len(b) - 1]
+    return np.fft.irfft(np.fft.rfft(a, length) * np.fft.rfft(b, length), length)[
+        : len(a) + len(b) - 1
+    ]
 
 
 def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
@@ -117,7 +119,7 @@ class Table(NamedTuple):
 class PairDistances:
     """Tables of a 1-D sample's distances, in multiples of `unit`, its robust scale."""
 
-    def __init__(self, sample: Sample, boundary: Boundary, exact_up_to: int = EXACT_UP_TO) -> None:
+    def __init__(self, sample: Sample, boundary: Boundary, exact_up_to: int) -> None:
         self.sample, self.boundary = sample, boundary
         self.unit = sample.robust_scale
         self.own_share = 1 / sample.size
@@ -181,7 +183,9 @@ class PairDistances:
                 first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 128))
                 first /= 8 if self.bins else 1
             weighted = sample.weight_type != "frequency" and self.boundary
-            self.bins[first] = bin_sparse(sample.sources, first, sample.own_products if weighted else None)
+            self.bins[first] = bin_sparse(
+                sample.sources, first, sample.own_products if weighted else None
+            )
         if spacing not in self.bins:
             nodes, (counts, *squares) = self.bins[max(s for s in self.bins if s <= spacing)]
             finer = Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))

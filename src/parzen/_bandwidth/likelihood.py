@@ -92,7 +92,13 @@ class Likelihood:
         def task(part: slice) -> Array:
             chosen = rows[part]
             return loops.likelihood_moments(
-                whitened[chosen], self.shares[chosen], columns, log_masses, logs[chosen], owners, chosen
+                whitened[chosen],
+                self.shares[chosen],
+                columns,
+                log_masses,
+                logs[chosen],
+                owners,
+                chosen,
             )
 
         parts = shares(len(rows), 1e5 / len(points), 5e7 / (len(points) * d * d))

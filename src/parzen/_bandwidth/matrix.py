@@ -81,7 +81,9 @@ def _descend(
 
 def _relative_widths(smoothing: Smoothing, reference: Smoothing) -> Array:
     """Return the principal widths of one kernel in multiples of another."""
-    root = Smoothing(smoothing.scales / reference.scales, smoothing.correlation).colour(np.eye(smoothing.d))
+    root = Smoothing(smoothing.scales / reference.scales, smoothing.correlation).colour(
+        np.eye(smoothing.d)
+    )
     if reference.decorrelation is not None:
         root = root @ reference.decorrelation.T
     return np.linalg.svd(root, compute_uv=False)
@@ -94,7 +96,9 @@ def _multi_indices(d: int, order: int, even: bool) -> list[tuple[int, ...]]:
     return [tuple(step * pick.count(axis) for axis in range(d)) for pick in picks]
 
 
-def _normal_functionals(covariance: Array, orders: list[tuple[int, ...]]) -> dict[tuple[int, ...], float]:
+def _normal_functionals(
+    covariance: Array, orders: list[tuple[int, ...]]
+) -> dict[tuple[int, ...], float]:
     """Return ψ_r of a normal density: derivatives at 0 of one with twice its covariance."""
     precision = np.linalg.inv(2 * covariance)
 
@@ -162,7 +166,11 @@ def plug_in_matrix(problem: Problem) -> Smoothing:
 
     def around(reference: Smoothing) -> Objective:
         relative = Smoothing(reference.scales / scale.scales, reference.correlation)
-        root = rotation @ Smoothing(np.ones(d), scale.correlation).whitener @ relative.colour(np.eye(d)).T
+        root = (
+            rotation
+            @ Smoothing(np.ones(d), scale.correlation).whitener
+            @ relative.colour(np.eye(d)).T
+        )
         # The AMISE over its variance term at the reference, in the reference's coordinates.
         both = np.kron(root, root)
         bias = both.T @ curvature @ both * (n * abs(np.linalg.det(root)) / ROUGHNESS**d)

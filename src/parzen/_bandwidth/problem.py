@@ -7,7 +7,7 @@ from functools import cached_property
 
 from .._boundary import Boundary
 from .._sample import Sample
-from .distances import PairDistances
+from .distances import EXACT_UP_TO, PairDistances
 
 
 class BandwidthWarning(UserWarning):
@@ -27,7 +27,8 @@ class Problem:
     diagonal: bool = False
     stages: int = 2
     progress: bool = False
+    exact_up_to: int = EXACT_UP_TO
 
     @cached_property
     def pairs(self) -> PairDistances:
-        return PairDistances(self.sample, self.boundary)
+        return PairDistances(self.sample, self.boundary, self.exact_up_to)

@@ -83,7 +83,9 @@ def _univariate(problem: Problem, method: str) -> Smoothing:
 def _plug_in_or_normal_scale(problem: Problem) -> Smoothing:
     sample = problem.sample
     work = sample.sources.n * 2 ** len(problem.boundary.axes)
-    if is_binned(sample) or (sample.d <= 6 and work <= _AFFORDABLE_ROWS * (4 if sample.d <= 3 else 1)):
+    if is_binned(sample) or (
+        sample.d <= 6 and work <= _AFFORDABLE_ROWS * (4 if sample.d <= 3 else 1)
+    ):
         try:
             return plug_in_matrix(replace(problem, stages=2, progress=False))
         except NoSolution:
@@ -114,6 +116,21 @@ def _multivariate(problem: Problem, method: str) -> Smoothing:
     return cross_validated_matrix(problem, method, start)
 
 
+def pose(
+    sample: Sample,
+    kernel: Kernel,
+    boundary: Boundary,
+    diagonal: bool = False,
+    stages: int = 2,
+    progress: bool = False,
+) -> Problem:
+    diagonal = diagonal or bool(boundary) or not kernel._gaussian
+    check_spread(sample, full=not diagonal)
+    if boundary and not boundary.uses_images:
+        boundary = boundary.with_method("reflection")
+    return Problem(sample, boundary, diagonal, stages, progress)
+
+
 def select(
     sample: Sample,
     method: str,
@@ -128,11 +145,7 @@ def select(
             f"the selector {method!r} is limited to d ≤ {most}, and the data has {sample.d} "
             f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
-    diagonal = diagonal or bool(boundary) or not kernel._gaussian
-    check_spread(sample, full=not diagonal)
-    if boundary and not boundary.uses_images:
-        boundary = boundary.with_method("reflection")
-    problem = Problem(sample, boundary, diagonal, stages, progress)
+    problem = pose(sample, kernel, boundary, diagonal, stages, progress)
     return solve(problem, method).times(kernel_ratio(kernel) * sample.weight_penalty)
 
 

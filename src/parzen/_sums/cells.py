@@ -63,7 +63,7 @@ def chebyshev_powers() -> Array:
 
 
 @cache
-def _chebyshev_transform() -> Array:
+def chebyshev_transform() -> Array:
     angles = np.outer(np.arccos(chebyshev_nodes(ORDER)), np.arange(ORDER))
     return np.cos(angles) * np.where(np.arange(ORDER), 2, 1) / ORDER
 
@@ -95,7 +95,7 @@ def interpolated(function: Callable[[Array, float], Array], x: Array, scale: flo
     values = function(offsets.ravel(), window.origin).reshape(-1, ORDER)
     polynomials = np.full((window.cells + 2, ORDER), np.nan)
     # Two products, since the Chebyshev coefficients decay and their powers' do not.
-    series = small_product(values, _chebyshev_transform())
+    series = small_product(values, chebyshev_transform())
     polynomials[crowded + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
     result = np.empty(len(x))
     run_all(

@@ -106,7 +106,11 @@ class LogSum:
     """
 
     def __init__(
-        self, sources: Sources, log_weights: Array, smoothing: Smoothing, owners: Array | None = None
+        self,
+        sources: Sources,
+        log_weights: Array,
+        smoothing: Smoothing,
+        owners: Array | None = None,
     ) -> None:
         self.frame = _Frame(sources, smoothing, whiten=True, sort=True)
         self.top = float(log_weights.max())

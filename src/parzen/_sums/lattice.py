@@ -84,7 +84,9 @@ def _compact_spacing(profile: Profile, tol: float) -> float:
     """Return a spacing that passes `_binning_holds` where the density is locally even."""
     curvature, kinks, _ = _irregularity(profile)
     error = curvature / 8 + kinks / (2 * profile.support)
-    return math.sqrt(0.3 * min(tol, 0.01) * abs(float(profile(np.array(profile.support / 2)))) / error)
+    return math.sqrt(
+        0.3 * min(tol, 0.01) * abs(float(profile(np.array(profile.support / 2)))) / error
+    )
 
 
 def condense(
@@ -152,7 +154,9 @@ def convolve(
     """Sum over a lattice at some of its own nodes."""
     counts = lattice.counts
     steps = (lattice.spacing / smoothing.scales).tolist()
-    halves = [int(min(reach / step, size - 1)) for step, size in zip(steps, counts.shape, strict=True)]
+    halves = [
+        int(min(reach / step, size - 1)) for step, size in zip(steps, counts.shape, strict=True)
+    ]
     lags = [np.arange(-half, half + 1.0) * step for half, step in zip(halves, steps, strict=True)]
     if counts.ndim == 1:
         taps = profiles[0](lags[0])

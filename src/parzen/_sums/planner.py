@@ -117,7 +117,9 @@ class KernelSum:
                 return piecewise_sum(sources, self.profiles[0], self.scale, x)
             if sources.factors is not None:
                 if m >= 1 << 13 and sources.n >= 1 << 9:
-                    return sum((self._interpolated(part, x, tol) for part in octaves(sources)), 0 * x)
+                    return sum(
+                        (self._interpolated(part, x, tol) for part in octaves(sources)), 0 * x
+                    )
             elif self.signed:
                 return self._interpolated(sources, x, tol)
             elif sources.n >= 1 << 8 and (sources.n * m >= 1 << 18 or sources.n >= 1 << 13):

@@ -20,7 +20,9 @@ def scatter_cost(sources: Sources, scales: Array, nodes: Nodes, reach: float) ->
         for size, scale, step in zip(nodes.shape, scales.tolist(), nodes.steps, strict=True)
     ]
     rows = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
-    return 3 + min(windows[0], 1) * (30 * nodes.d + 1.5 * sum(windows) + rows * (6 + windows[-1] / 4))
+    return 3 + min(windows[0], 1) * (
+        30 * nodes.d + 1.5 * sum(windows) + rows * (6 + windows[-1] / 4)
+    )
 
 
 def scatter_sum(

@@ -125,7 +125,11 @@ def _add_box(
 
 
 def spline_sum(
-    sources: Sources, profiles: tuple[Profile, ...], smoothing: Smoothing, targets: Array, tol: float
+    sources: Sources,
+    profiles: tuple[Profile, ...],
+    smoothing: Smoothing,
+    targets: Array,
+    tol: float,
 ) -> tuple[Array, Sources | None]:
     """Sum over the dense stretches of the sources, and return the rest for a direct sum."""
     d, sums = sources.d, np.zeros(len(targets))

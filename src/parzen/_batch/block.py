@@ -1,0 +1,132 @@
+"""Samples of similar length as the rows of one matrix, with their statistics and grids."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._bandwidth.rules import is_robust, rule_factor
+from .._boundary import Boundary
+from .._core import loops
+from .._grid import DEFAULT_TOL
+from .._kernels import Kernel
+from .._profile import gaussian_reach, loop_tables
+from .._sample import bessel_factor, robust_scale
+from .._summary import window_mean
+from .._sums.lattice import gaussian_spacing
+from .._types import Array
+from .samples import Samples
+
+_VALUES_AT_ONCE = 1 << 16
+
+
+def similar_rows(lengths: Array, rows: Array, size: int) -> list[Array]:
+    """Split rows into blocks within which lengths differ by less than a factor of 2."""
+    classes = np.frexp(lengths[rows])[1]
+    blocks = []
+    for exponent in np.unique(classes):
+        members = rows[classes == exponent]
+        count = math.ceil(len(members) * max(lengths[members].max(), size) / _VALUES_AT_ONCE)
+        blocks += np.array_split(members, min(count, len(members)))
+    return blocks
+
+
+class Block:
+    """Short rows are padded with their first value, at a weight of 0.
+
+    `sound` marks the rows that need no closer look. The statistics of the others are garbage.
+    """
+
+    def __init__(self, samples: Samples, rows: Array, weight_type: str) -> None:
+        starts = samples.offsets[rows]
+        self.lengths = samples.offsets[rows + 1] - starts
+        width = int(self.lengths.max())
+        self.present = None
+        index: Any = slice(starts[0], starts[0] + len(rows) * width)
+        if self.lengths.min() < width or starts[-1] != starts[0] + (len(rows) - 1) * width:
+            self.present = np.arange(width) < self.lengths[:, None]
+            index = starts[:, None] + np.arange(width) * self.present
+        self.values = samples.values[index].reshape(-1, width)
+        self.low, self.high = self.values.min(axis=1), self.values.max(axis=1)
+        self.sound = self.high - self.low < 1e100
+        self.n = self.total = self.size = self.lengths.astype(float)
+        self.weights, self.penalty = None, 1.0
+        if samples.weights is not None:
+            weights = samples.weights[index].reshape(-1, width)
+            self._weigh(weights if self.present is None else weights * self.present, weight_type)
+
+    def _weigh(self, weights: Array, weight_type: str) -> None:
+        self.sound &= (weights.min(axis=1) >= 0) & (weights.max(axis=1) < math.inf)
+        if weight_type == "frequency":
+            self.weights = weights
+            self.n = self.total = self.size = weights.sum(axis=1)
+            self.sound &= (weights == np.rint(weights)).all(axis=1) & (self.total < 2.0**53)
+            return
+        self.weights = weights / weights.max(axis=1, keepdims=True)
+        self.total = self.weights.sum(axis=1)
+        self.size = self.total**2 / np.square(self.weights).sum(axis=1)
+        if weight_type == "sampling":
+            self.penalty = (self.n / self.size) ** 0.2
+
+    def _deviation(self) -> Array:
+        weights = self.present if self.weights is None else self.weights
+        centred = self.values - self.values[:, :1]
+        sums = centred.sum(axis=1) if weights is None else np.einsum("ij,ij->i", centred, weights)
+        centred -= (sums / self.total)[:, None]
+        squares = np.einsum("ij,ij->i", centred, centred if weights is None else centred * weights)
+        return np.sqrt(squares / self.total) * bessel_factor(self.size)
+
+    def _interquartile_range(self) -> Array:
+        centred, starts = self.values - self.values[:, :1], np.outer(self.size - 1, [0.25, 0.75])
+        if self.weights is None:
+            if self.present is not None:
+                centred[~self.present] = np.inf
+            centred.sort(axis=1)
+            ranks = starts.astype(np.int64)
+            below = np.take_along_axis(centred, ranks, 1)
+            above = np.take_along_axis(centred, np.minimum(ranks + 1, self.lengths[:, None] - 1), 1)
+            lower, upper = (below + (starts - ranks) * (above - below)).T
+        else:
+            order = np.argsort(centred, axis=1)
+            ranked = np.take_along_axis(self.weights, order, 1) * (self.size / self.total)[:, None]
+            ordered, running = np.take_along_axis(centred, order, 1), np.cumsum(ranked, axis=1)
+            lower, upper = (window_mean(ordered, running, start[:, None]) for start in starts.T)
+        return np.where(upper - lower > 1e-14 * np.abs(upper), upper - lower, 0.0)
+
+    def rule(self, name: str) -> Array:
+        """Return each row's Gaussian bandwidth, or NaN where it cannot be trusted."""
+        scale = self._deviation()
+        usable = (scale > 1e-100) & (self.size > 1.001)
+        if is_robust(name):
+            scale = robust_scale(scale, self._interquartile_range())
+        return np.where(usable, rule_factor(name, self.n) * scale * self.penalty, np.nan)
+
+    def densities(self, nodes: Array, h: Array, kernel: Kernel, boundary: Boundary) -> Array:
+        """Return each row's estimate on its nodes. Rows must be sound, and h positive."""
+        chosen = slice(None) if self.present is None else self.present.ravel()
+        values = self.values.ravel()[chosen]
+        weights = None if self.weights is None else self.weights.ravel()[chosen]
+        offsets = np.concatenate([[0], np.cumsum(self.lengths)]).astype(np.int64)
+        tol = DEFAULT_TOL / (boundary.amplification if boundary else 1)
+        reach = gaussian_reach(tol / 100) if kernel._gaussian else kernel.support
+        within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
+        total = np.zeros(nodes.shape)
+        terms = boundary.terms(0, within, h[:, None], kernel._profile, reach * h.max())
+        for sign, shift, profile, coefficient in terms:
+            breaks, coefficients = loop_tables((profile,))
+            if profile.is_bell:
+                coefficient, coefficients = coefficient * coefficients.item(), np.ones((1, 1, 1))
+            step = int(sign)
+            moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
+            sums = np.zeros(nodes.shape)
+            loops.row_grids(
+                values, weights, offsets, h, moved, breaks, coefficients,
+                kernel._gaussian, reach, gaussian_spacing(tol), sums,
+            )  # fmt: skip
+            sums *= coefficient / (self.total * h)[:, None]
+            total += sums[:, ::step]
+        if boundary:
+            total[within != nodes] = 0.0
+        return total if boundary.can_go_negative else np.maximum(total, 0.0, out=total)

@@ -1,0 +1,1 @@
+"""The estimate as a distribution: its integral, draws, slopes, modes and regions."""

@@ -1,0 +1,158 @@
+"""The distribution function of a 1-D estimate scaled to a mass of 1, and its inverse."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._boundary import Boundary
+from .._estimate import Estimate
+from .._profile import GAUSSIAN_END, cumulative
+from .._sample import Sample
+from .._sums import octaves
+from .._targets import Points
+from .._types import Array
+from .panels import PanelIntegral
+
+_MOST_KINKS = 1 << 15
+
+
+class Cumulative:
+    def __init__(self, estimate: Estimate, mirror: Cumulative | None = None) -> None:
+        self.estimate = estimate
+        self.lower, self.upper = estimate.boundary.limits[0].tolist()
+        self.scale = float(estimate.smoothing.scales[0])
+        if mirror is not None:
+            self.mirror = mirror
+
+    @cached_property
+    def mirror(self) -> Cumulative:
+        """The distribution of -X, whose lower tail gives the upper one to full accuracy."""
+        sample, boundary = self.estimate.sample, self.estimate.boundary
+        negated = Sample.restore(
+            sample.state() | {"points": -sample.sources.whole()[0], "extent": None, "nodes": None}
+        )
+        mirrored = Boundary(-boundary.limits[:, ::-1], boundary.method)
+        return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
+
+    def _plain(self, x: Array) -> Array:
+        """Return the mass below x that the estimate would have without bounds."""
+        estimate = self.estimate
+        summed = estimate.smoother.plain_sum((cumulative(estimate.kernel._profile),), power=0)
+        return np.where(x == math.inf, 1.0, summed(Points(x[:, None]), 0.0) / estimate.sample.total)
+
+    def _panel_edges(self, end: float, direction: int) -> Array:
+        """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
+        estimate, sources = self.estimate, self.estimate.sources
+        gaussian, found = estimate.kernel._gaussian, []
+        for part in [sources] if sources.factors is None else octaves(sources):
+            reach = min(estimate.kernel.support, 9.0) * self.scale * part.widest
+            reach = min(reach, self.upper - self.lower)
+            found.append(end + direction * np.linspace(0, reach, 41 if gaussian else 4097))
+        if not gaussian:
+            first, last = np.min(found), np.max(found)
+            x, h = sources.whole()[0][:, 0], self.scale * np.ones(sources.n)
+            h = h if sources.factors is None else h * sources.factors
+            near = direction * (x - end) < 2 * estimate.kernel.support * h
+            if near.sum() < _MOST_KINKS:
+                kinks = (x[near] + estimate.kernel._profile.breaks[:, None] * h[near]).ravel()
+                found.append(kinks[(kinks > first) & (kinks < last)])
+        return np.concatenate(found)
+
+    @cached_property
+    def _correction(self) -> PanelIntegral:
+        """The integral of what renormalization or the linear method adds to the plain estimate."""
+        estimate = self.estimate
+        ends = [
+            (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
+        ]
+        edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
+        reach = min(estimate.kernel.support, 9.0) * self.scale * estimate.sources.widest
+
+        def added(x: Array) -> Array:
+            points = Points(x[:, None])
+            difference = estimate.density(points) - estimate.unbounded.density(points)
+            return difference * (np.minimum(x - self.lower, self.upper - x) < reach)
+
+        edges = np.unique(np.clip(edges, self.lower, self.upper))
+        return PanelIntegral(added, edges, 12 if estimate.kernel._gaussian else 3)
+
+    def _mass_below(self, x: Array) -> Array:
+        boundary = self.estimate.boundary
+        if not boundary:
+            return self._plain(x)
+        ends = np.append(np.clip(x, self.lower, self.upper), self.lower)
+        mass = self._plain(ends)
+        if not boundary.uses_images:
+            mass += self._correction(ends)
+        reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.widest
+        for sign, shift in boundary.images(0, reach):
+            image = sign * ends + shift
+            if sign < 0 and shift == 2 * self.upper:
+                mass += self.mirror._plain(-image)
+            else:
+                mass += sign * self._plain(image)
+        return mass[:-1] - mass[-1]
+
+    @cached_property
+    def total(self) -> float:
+        return float(self._mass_below(np.array([self.upper]))[0])
+
+    def cdf(self, x: Array) -> Array:
+        shares = np.clip(self._mass_below(x) / self.total, 0.0, 1.0)
+        return np.where(x >= self.upper, 1.0, np.where(x <= self.lower, 0.0, shares))
+
+    def sf(self, x: Array) -> Array:
+        return self.mirror.cdf(-x)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """Ascending points from one end of the mass to the other, and the cdf at them."""
+        estimate = self.estimate
+        ends = np.concatenate(estimate.span(GAUSSIAN_END + 1))
+        margin = estimate.extent_of_kernel()[0] + np.spacing(np.abs(ends).max())
+        parts = [ends + np.array([-margin, margin]), np.linspace(*np.ravel(estimate.span()), 512)]
+        x = np.concatenate([*parts, estimate.sources.probe(1024).points[:, 0]])
+        x = np.unique(np.clip(x, self.lower, self.upper))
+        shares = np.maximum.accumulate(self.cdf(x))
+        shares[0], shares[-1] = 0.0, 1.0
+        return x, shares
+
+    def _solve(self, p: Array) -> Array:
+        """Invert the cdf for 0 < p < 1, by Newton's method on its log within a bracket."""
+        x, shares = self._table
+        above = np.searchsorted(shares, p)
+        low, high = x[above - 1], x[above]
+        guess = low + (high - low) * ((p - shares[above - 1]) / (shares[above] - shares[above - 1]))
+        active = np.arange(len(p))
+        for step in range(1200):
+            if not len(active):
+                break
+            at, wanted = guess[active], p[active]
+            found = self.cdf(at)
+            slope = self.estimate.density(Points(at[:, None])) / self.total
+            a = low[active] = np.where(found < wanted, at, low[active])
+            b = high[active] = np.where(found < wanted, high[active], at)
+            with np.errstate(all="ignore"):
+                newton = at - np.log(found / wanted) * (found / slope)
+            trusted = (newton >= a) & (newton <= b) & (step < 12 or step % 2 == 0)
+            guess[active] = np.where(trusted, newton, a + (b - a) / 2)
+            close = np.maximum(1e-13 * self.scale, 2 * np.spacing(np.abs(at)))
+            # So near the root, Newton's step has just squared the error.
+            settled = trusted & (np.abs(found - wanted) <= 1e-9 * wanted)
+            active = active[~settled & (np.abs(guess[active] - at) > close)]
+        return guess
+
+    def ppf(self, p: Array) -> Array:
+        result = np.full(len(p), np.nan)
+        gaussian = self.estimate.kernel._gaussian
+        ends = (self.lower, self.upper) if gaussian else np.ravel(self.estimate.span(math.inf))
+        result[p == 0], result[p == 1] = ends
+        if (main := (p > 0) & (p <= 0.999)).any():
+            result[main] = self._solve(p[main])
+        if (tail := (p > 0.999) & (p < 1)).any():
+            result[tail] = -self.mirror._solve(1 - p[tail])
+        return result

@@ -1,0 +1,81 @@
+"""Random draws from an estimate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._estimate import Estimate
+from .._kernels import Kernel
+from .._types import Array
+from .cumulative import Cumulative
+
+MOST_VALUES = 1 << 30
+_RAREST = 1e-4
+
+
+def _kernel_draws(kernel: Kernel, count: int, rng: np.random.Generator) -> Array:
+    if kernel._gaussian:
+        return rng.standard_normal(count)
+    z, missing = np.empty(count), np.arange(count)
+    while len(missing):
+        z[missing] = rng.uniform(-kernel.support, kernel.support, len(missing))
+        missing = missing[rng.uniform(0, kernel.pdf(0.0), len(missing)) >= kernel.pdf(z[missing])]
+    return z
+
+
+def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+    if estimate.sources.weights is None:
+        return rng.integers(estimate.sources.n, size=count)
+    running = np.cumsum(estimate.sources.masses())
+    return np.searchsorted(running[:-1], rng.random(count) * running[-1], side="right")
+
+
+def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+    """Draw without bounds, and return what the boundary method keeps of the draws."""
+    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.kernel._profile
+    chosen = estimate.sources.take(_rows(estimate, count, rng))
+    factors = np.ones(count) if chosen.factors is None else chosen.factors
+    z = _kernel_draws(estimate.kernel, count * d, rng).reshape(count, d)
+    points = chosen.points + estimate.smoothing.colour(z) * factors[:, None]
+    kept = np.ones(count, dtype=bool)
+    for axis in boundary.axes:
+        x, (lower, upper) = points[:, axis], boundary.limits[axis].tolist()
+        if boundary.method == "periodic":
+            x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
+        elif boundary.method == "reflection":
+            x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+        kept &= (x >= lower) & (x <= upper)
+        if boundary.method == "renormalization":
+            # The visible mass, by which the density is divided, is least at a bound.
+            h, end = estimate.smoothing.scales[axis], lower if math.isfinite(lower) else upper
+            least = boundary.visible_integral(
+                axis, np.array(end), h * estimate.sources.widest, profile
+            )
+            kept &= (
+                rng.random(count) * boundary.visible_integral(axis, x, h * factors, profile) < least
+            )
+    return points[kept] if boundary else points
+
+
+def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
+    """Return draws of shape (size, d)."""
+    d = estimate.sample.d
+    parts, found, tried = [np.empty((0, d))], 0, 0
+    while found < size:
+        hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
+        if hopeless or estimate.boundary.can_go_negative:
+            if d == 1:
+                return Cumulative(estimate).ppf(rng.random(size))[:, None]
+            raise ValueError(
+                "almost no draw falls within the bounds; use a smaller bandwidth"
+                if hopeless
+                else "boundary='linear' can be negative and cannot be sampled in d ≥ 2; "
+                "use 'reflection' or 'renormalization'"
+            )
+        count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
+        count = min(count, max(size, (1 << 20) // d))
+        parts.append(_attempt(estimate, count, rng))
+        found, tried = found + len(parts[-1]), tried + count
+    return np.concatenate(parts)[:size]

@@ -1,0 +1,32 @@
+"""Points that resolve a 1-D estimate wherever it has mass, however far apart those places are."""
+
+import math
+
+import numpy as np
+
+from .._estimate import Estimate
+from .._sparse import bin_sparse, power_of_two_below
+from .._sums import octaves
+from .._types import Array
+
+
+def resolving_points(estimate: Estimate, gaussian_reach: float) -> Array:
+    """Return ascending points within the kernel's reach of the data, and the bounds."""
+    sources, boundary = estimate.sources, estimate.boundary
+    lower, upper = boundary.limits[0].tolist()
+    deviation = float(estimate.smoothing.scales[0]) * math.sqrt(estimate.kernel.variance)
+    found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
+    for part in [sources] if sources.factors is None else octaves(sources):
+        width = power_of_two_below(min(deviation * part.widest, upper - lower))
+        reach = min(
+            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower
+        )
+        steps = math.ceil(reach / width)
+        cells = bin_sparse(part, width)[0]
+        cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
+        count = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
+        found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
+    x = np.concatenate(found)
+    if boundary.method == "periodic":
+        x = np.where((x < lower) | (x > upper), lower + (x - lower) % (upper - lower), x)
+    return np.unique(x[(x >= lower) & (x <= upper)])

@@ -1,0 +1,83 @@
+"""Highest-density regions (Hyndman 1996)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._estimate import Estimate
+from .._targets import Nodes, Points
+from .._types import Array
+from .cumulative import Cumulative
+from .draws import draws
+from .outline import resolving_points
+
+_NODES = {2: 1 << 18, 3: 1 << 20}
+_DRAWS = 1 << 16
+
+
+class Regions:
+    """The regions of a 1-D estimate, which is taken as linear between resolving points."""
+
+    def __init__(self, cumulative: Cumulative) -> None:
+        self.x = resolving_points(cumulative.estimate, 6.0)
+        self.density = cumulative.estimate.density(Points(self.x[:, None]))
+        self.shares, self.total = cumulative.cdf(self.x), cumulative.total
+
+    def above(self, level: float) -> tuple[Array, float]:
+        """Return the intervals in which the density is at least `level`, and their mass."""
+        inside = np.concatenate([[False], self.density >= level, [False]])
+        changes = np.flatnonzero(inside[1:] != inside[:-1])
+        left, right = np.maximum(changes - 1, 0), np.minimum(changes, len(self.x) - 1)
+        rise = self.density[right] - self.density[left]
+        fraction = np.divide(level - self.density[left], rise, out=0 * rise, where=rise != 0)
+        ends = self.x[left] + fraction * (self.x[right] - self.x[left])
+        within = (ends - self.x[left]) * (self.density[left] + level) / (2 * self.total)
+        shares = np.minimum(self.shares[left] + within, self.shares[right])
+        return ends.reshape(-1, 2), float((shares[1::2] - shares[::2]).sum())
+
+    def level(self, probability: float) -> float:
+        """Return the highest level whose region holds at least the given share."""
+        low, high = 0.0, float(self.density.max())
+        while high - low > 1e-9 * high > 1e-300:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.above(middle)[1] >= probability else (low, middle)
+        return low
+
+
+def _midpoints(estimate: Estimate) -> Nodes | None:
+    """Return the centres of grid cells that resolve the kernel, if there are few enough."""
+    d, (low, high) = estimate.sample.d, estimate.span()
+    if d not in _NODES:
+        return None
+    narrowest = 1.0 if estimate.factors is None else estimate.factors.min()
+    whitener = estimate.smoothing.whitener * (high - low)
+    spans = np.sqrt(np.square(whitener).sum(axis=0) / estimate.kernel.variance) / narrowest
+    refinement = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
+    if refinement < 1.5:
+        return None
+    sizes = np.clip(spans * refinement, 8, _NODES[d] // 64).astype(int)
+    axes = [
+        a + (np.arange(k) + 0.5) * ((b - a) / k) for a, b, k in zip(low, high, sizes, strict=True)
+    ]
+    return Nodes(axes)
+
+
+def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
+    """Take weighted quantiles of the density, on a grid or else at seeded draws."""
+    if nodes := _midpoints(estimate):
+        values = estimate.density(nodes, 1e-5).ravel()
+        masses = np.maximum(values, 0.0) / values.max()
+    else:
+        proposal = estimate
+        if estimate.boundary.can_go_negative:
+            proposal = replace(estimate, boundary=estimate.boundary.with_method("reflection"))
+        points = Points(draws(proposal, _DRAWS, np.random.default_rng(0)))
+        values, masses = estimate.density(points, 1e-7), np.ones(_DRAWS)
+        if proposal is not estimate:
+            masses = np.maximum(values, 0.0) / np.maximum(proposal.density(points, 1e-7), 1e-300)
+    order = np.argsort(values)[::-1]
+    running = np.cumsum(masses[order])
+    return np.interp(probabilities * running[-1], running - masses[order] / 2, values[order])

@@ -1,0 +1,86 @@
+"""Derivatives of an estimate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._estimate import Estimate
+from .._profile import Profile, derivative
+from .._smoother import Smoother
+from .._sums import is_continuous
+from .._sums.cells import ORDER, chebyshev_nodes, chebyshev_transform, small_product
+from .._targets import Points
+from .._types import Array
+
+MOST_ORDER = 20
+_MOST_NEAR_BOUNDS = 4
+
+
+def _derived_profile(estimate: Estimate, order: int) -> Profile:
+    profiles = [estimate.kernel._profile]
+    for _ in range(order):
+        profiles.append(derivative(profiles[-1]))
+    if not all(map(is_continuous, profiles)):
+        raise ValueError(
+            f"the {estimate.kernel.name} kernel has no continuous derivative of order {order}; "
+            "use kernel='gaussian'"
+        )
+    return profiles[-1]
+
+
+def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Differentiate each term. Returns one column for each axis."""
+    sources, d = estimate.sources, targets.d
+    if sources.factors is not None:
+        sources = sources.reweighted(sources.masses() / sources.factors**order, sources.factors)
+    plain, derived = estimate.kernel._profile, _derived_profile(estimate, order)
+    columns = []
+    for axis in range(d):
+        profiles = (plain,) * axis + (derived,) + (plain,) * (d - 1 - axis)
+        smoother = Smoother(estimate.shape._replace(products=(profiles,)), sources)
+        columns += smoother.sums(targets, 0.0)
+    slopes = np.column_stack(columns) / estimate.sample.total
+    if estimate.smoothing.decorrelation is not None:
+        slopes = small_product(slopes, estimate.smoothing.decorrelation)
+    return slopes
+
+
+def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) -> Array:
+    """Differentiate a local interpolant, for the methods whose kernel changes with x."""
+    from numpy.polynomial import chebyshev
+
+    (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.scales[axis]
+    narrowest = h * (1.0 if estimate.factors is None else estimate.factors.min())
+    half = min(narrowest / 2, (upper - lower) / 2)
+    centres = np.clip(rows[:, axis], lower + half, upper - half)
+    stencils = np.repeat(rows, ORDER, axis=0)
+    stencils[:, axis] = (centres[:, None] + half * chebyshev_nodes(ORDER)).ravel()
+    values = estimate.means(Points(stencils), 0.0).reshape(-1, ORDER)
+    series = chebyshev.chebder(small_product(values, chebyshev_transform()).T, order, h / half)
+    return chebyshev.chebval((rows[:, axis] - centres) / half, series, tensor=False)
+
+
+def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Return the derivative along each axis, with shape (m, d)."""
+    boundary, scales = estimate.boundary, estimate.smoothing.scales
+    if targets.d > 1 and order > 1:
+        raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
+    if not boundary or boundary.uses_images:
+        found = _by_kernel(estimate, targets, order)
+    elif not estimate.kernel._gaussian or order > _MOST_NEAR_BOUNDS:
+        raise ValueError(
+            f"with boundary={boundary.method!r}, derivatives need the Gaussian kernel and an "
+            f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
+        )
+    else:
+        x, reach = targets.rows, 9 * scales * estimate.sources.widest
+        inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
+        near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
+        found = np.zeros(x.shape)
+        found[inside & ~near] = _by_kernel(estimate.unbounded, Points(x[inside & ~near]), order)
+        for axis in range(targets.d):
+            found[near, axis] = _by_interpolation(estimate, x[near], axis, order)
+    with np.errstate(over="ignore"):
+        for _ in range(order):
+            found = found / scales
+        return estimate.per_volume(found)

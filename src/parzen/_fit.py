@@ -1,0 +1,104 @@
+"""Turns the arguments of `KDE` into an estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._accumulator import Accumulator
+from ._adaptive import read_factors, with_pilot_factors
+from ._arrays import read_only
+from ._bandwidth import BandwidthWarning, read_method, select
+from ._bins import Bins
+from ._boundary import fit_boundary
+from ._checks import choice, flag, number, warn
+from ._dask import accumulate_lazy, is_lazy
+from ._estimate import Estimate
+from ._kernels import get_kernel
+from ._sample import NAN_POLICIES, WEIGHT_TYPES, Sample, read_sample
+from ._smoothing import read_smoothing
+from ._types import Data
+
+# Linear bins this many kernel deviations apart err by 1e-4 of the peak.
+_COARSEST_BINS = math.sqrt(8e-4)
+
+
+def any_sample(
+    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
+) -> Sample:
+    """Read data in memory, in bins, in an accumulator or in Dask."""
+    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
+    if isinstance(data, Bins | Accumulator):
+        if weights is not None:
+            raise ValueError(
+                f"weights cannot be applied to {type(data).__name__}; give them when binning"
+            )
+        return data._sample()
+    if is_lazy(data):
+        return accumulate_lazy(data, weights, weight_type, nan_policy)._sample()
+    return read_sample(data, weights, weight_type, nan_policy, copy)
+
+
+def _shown_to_callable(data: Data, sample: Sample) -> Any:
+    if sample.binned:
+        return data
+    points = read_only(sample.sources.whole()[0])
+    return points[:, 0] if sample.d == 1 else points
+
+
+def _check_resolution(estimate: Estimate) -> None:
+    spacing = estimate.sample.resolution
+    if spacing is None:
+        return
+    narrowest = 1.0 if estimate.factors is None else estimate.factors.min()
+    widths = estimate.smoothing.scales * math.sqrt(estimate.kernel.variance) * narrowest
+    needed = spacing / (_COARSEST_BINS * (1 if estimate.sample.d == 1 else 10))
+    if (ratio := float((needed / widths).max())) > 1:
+        warn(
+            f"the bandwidth is too fine for the accumulator's resolution of {spacing.max():.3g}; "
+            f"use a bandwidth {ratio:.3g} times as large, or an Accumulator with a larger max_bins",
+            BandwidthWarning,
+        )
+
+
+def fit(
+    data: Data,
+    bandwidth: Any,
+    kernel_name: str,
+    weights: Data,
+    weight_type: str,
+    adjust: float,
+    diagonal: bool,
+    adaptive: Data,
+    sensitivity: float,
+    bounds: Data,
+    boundary_method: str,
+    nan_policy: str,
+    copy: bool,
+) -> Estimate:
+    kernel, adjust = get_kernel(kernel_name), number(adjust, "adjust", 0)
+    diagonal = flag(diagonal, "diagonal")
+    sensitivity = number(sensitivity, "sensitivity", 0, 1, closed=True)
+    method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
+    sample = any_sample(data, weights, weight_type, nan_policy, flag(copy, "copy"))
+    boundary = fit_boundary(bounds, boundary_method, sample)
+    if method:
+        smoothing = select(sample, method, kernel, boundary, diagonal)
+    else:
+        given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
+        smoothing = read_smoothing(given, sample.d)
+    if adjust != 1:
+        for scale in smoothing.scales.tolist():
+            number(scale * adjust, "bandwidth times adjust", 1e-300)
+        smoothing = smoothing.times(adjust)
+    estimate = Estimate(sample, kernel, smoothing, boundary)
+    if not isinstance(adaptive, bool | np.bool_):
+        estimate = replace(estimate, factors=read_factors(adaptive, sample))
+    elif adaptive:
+        estimate = with_pilot_factors(estimate, sensitivity)
+    _check_resolution(estimate)
+    return estimate

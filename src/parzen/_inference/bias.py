@@ -1,0 +1,39 @@
+"""The estimates that an interval is built around when it allows for bias."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+from .._estimate import Estimate
+from .._kernels import Kernel, get_kernel
+from .._profile import Profile, combination, derivative, scaled, stretched
+from .._sums import is_continuous
+
+
+def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
+    return replace(estimate, smoothing=estimate.smoothing.times(estimate.sample.n ** (0.2 - tau)))
+
+
+@cache
+def _correction(kernel: Kernel) -> Profile:
+    """Return -σ²K″/2. A kernel with kinks borrows K″ from a biweight of the same support."""
+    pilot = kernel._profile
+    if not (is_continuous(pilot) and is_continuous(derivative(pilot))):
+        biweight = get_kernel("biweight")._profile
+        pilot = scaled(stretched(biweight, kernel.support, 0), 1 / kernel.support)
+    return scaled(derivative(derivative(pilot)), -kernel.variance / 2)
+
+
+def corrected(estimate: Estimate) -> Estimate:
+    """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018)."""
+    boundary, plain, d = estimate.boundary, estimate.kernel._profile, estimate.sample.d
+    if boundary and not boundary.uses_images:
+        raise ValueError(
+            f"bias='correct' has no bias estimate for boundary={boundary.method!r}; "
+            "use bias='undersmooth' or boundary='reflection'"
+        )
+    # The Laplacian has a term for each axis, and each takes a share of K itself.
+    along = combination(_correction(estimate.kernel), plain, 1 / d)
+    products = tuple((plain,) * axis + (along,) + (plain,) * (d - 1 - axis) for axis in range(d))
+    return replace(estimate, products=products)

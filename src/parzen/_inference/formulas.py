@@ -1,0 +1,97 @@
+"""Closed-form variances (Jann 2007, sections 3 to 7).
+
+Each function returns the estimate and its variance without their powers of the volume |H|^½.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from .._adaptive import factors_at
+from .._estimate import Estimate
+from .._profile import product
+from .._smoother import Smoother
+from .._targets import Points, Targets, placed
+from .._types import Array
+
+
+def _sums(
+    estimate: Estimate, weights: Array, targets: Targets, tol: float, powers: tuple[int, ...]
+) -> list[Array]:
+    sources = estimate.sources.reweighted(weights, estimate.factors)
+    return Smoother(estimate.shape, sources).sums(targets, tol, powers)
+
+
+def _squared_deviations(
+    estimate: Estimate, weights: Array, mean: Array, targets: Targets, tol: float
+) -> Array:
+    """Return Σ weight·(term - mean)²."""
+    first, second = _sums(estimate, weights, targets, tol, (1, 2))
+    return second - 2 * mean * first + mean * mean * weights.sum()
+
+
+def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Array]:
+    """Equations (8) to (10), (15) and (21)."""
+    sample = estimate.sample
+    if sample.weight_type == "sampling":
+        assert sample.own_products is not None
+        mean = estimate.means(targets, tol)
+        shares = sample.own_products / sample.total**2
+        return mean, _squared_deviations(estimate, shares, mean, targets, tol)
+    first, second = estimate.smoother.sums(targets, tol, (1, 2))
+    mean = estimate.clipped(first / sample.total)
+    return mean, (second / sample.total - mean * mean) / sample.n
+
+
+def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Array]:
+    """Leaving out a row of weight w moves the estimate by w/(W - w) times (mean - term)."""
+    sample, n = estimate.sample, estimate.sample.n
+    if n < 2:
+        raise ValueError("the jackknife needs at least two observations; use method='exact'")
+    if sample.weight_type != "sampling" or sample.binned:
+        mean, spread = exact(estimate, targets, tol)
+        return mean, spread * n / (n - 1)
+    weights = sample.sources.masses()
+    if weights.max() > sample.total * (1 - 1e-4):
+        raise ValueError(
+            "one row holds nearly all of the weight, so the jackknife cannot leave it out; "
+            "use method='exact'"
+        )
+    pulls = weights / (sample.total - weights)
+    mean = estimate.means(targets, tol)
+    drift = _sums(estimate, pulls, targets, tol, (1,))[0] - mean * pulls.sum()
+    squares = _squared_deviations(estimate, pulls * pulls, mean, targets, tol)
+    return mean, (n - 1) / n * (squares - drift * drift / n)
+
+
+def approximate(
+    estimate: Estimate, targets: Targets, tol: float, fitted: Estimate
+) -> tuple[Array, Array]:
+    """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
+    boundary, profile = estimate.boundary, estimate.kernel._profile
+    if boundary and boundary.method in ("reflection", "linear"):
+        raise ValueError(
+            f"method='approximate' has no formula for boundary={boundary.method!r}; "
+            "use method='exact'"
+        )
+    index, inside = targets.within(boundary.lower, boundary.upper)
+    if inside.size == 0:
+        return np.zeros(targets.shape), np.zeros(targets.shape)
+    factors: Array | float = 1.0
+    if estimate.factors is not None:
+        factors = factors_at(fitted, Points(inside.rows)).reshape(inside.shape)
+    roughness = sum(
+        math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
+        for pair in itertools.product(estimate.shape.products, repeat=2)
+    ) * factors ** -float(targets.d)
+    for axis in boundary.axes if boundary.method == "renormalization" else ():
+        x, h = inside.coordinate(axis), estimate.smoothing.scales[axis] * factors
+        squared = boundary.visible_integral(axis, x, h, product(profile, profile))
+        mass = boundary.visible_integral(axis, x, h, profile)
+        roughness = roughness * (squared / estimate.kernel.roughness / mass**2)
+    mean = estimate.means(inside, tol)
+    spread = (roughness * mean - mean * mean) / estimate.sample.effective_n
+    return placed(mean, index, targets.shape), placed(spread, index, targets.shape)

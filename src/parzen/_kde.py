@@ -1,0 +1,493 @@
+"""The public estimate. It reads arguments, delegates, and shapes results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _inference
+from ._arrays import float_array, read_only, read_points, shaped
+from ._checks import integer, number
+from ._distribution.cumulative import Cumulative
+from ._distribution.draws import MOST_VALUES, draws
+from ._distribution.modes import modes
+from ._distribution.regions import Regions, multivariate_levels
+from ._distribution.slopes import MOST_ORDER, slopes
+from ._estimate import Estimate
+from ._fit import fit
+from ._grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
+from ._inference import Interval
+from ._pickling import current, versioned
+from ._targets import Points
+from ._types import Array, Data, Seed
+
+
+class KDE:
+    """A kernel density estimate, fitted on construction.
+
+    It is immutable, picklable and safe to share between threads.
+
+    Parameters
+    ----------
+    data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+        The observations, one to a row.
+    bandwidth : str, float, array_like or callable, default "auto"
+        A method of `select_bandwidth`; the scale h of the kernel, in the units of the data;
+        d values of h; the d×d matrix H; or a function of the data that returns one of those.
+    kernel : str, default "gaussian"
+        A name that `get_kernel` knows. In d ≥ 2 all but the Gaussian are product kernels,
+        with diagonal H.
+    weights : array_like of shape (n,), optional
+        Weights that are not negative. A row of weight zero is left out.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        Survey or importance weights, which raise the variance and the selected bandwidth;
+        whole numbers of repeats; or weights that are rescaled to sum to n and then act as
+        frequencies.
+    adjust : float, default 1
+        A multiple of h.
+    diagonal : bool, default False
+        Keep a selector to diagonal H.
+    adaptive : bool or array_like of shape (n,), default False
+        Widen each observation's kernel where a pilot estimate is low (Abramson 1982), or by
+        the given factors.
+    sensitivity : float, default 0.5
+        The power of the pilot in the factors, from 0 to 1.
+    bounds : (lower, upper), or one pair per axis, optional
+        The support of the density. None or an infinity is an open end.
+    boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
+        How the kernel is corrected near the bounds.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with rows that have NaN or missing values.
+    copy : bool, default False
+        Copy the data. Otherwise an array is used in place, and must not change afterwards.
+
+    Examples
+    --------
+    >>> kde = parzen.KDE([1.0, 2.0, 4.0], bandwidth=1.0)
+    >>> round(kde.pdf(2.0), 4)
+    0.2316
+    >>> points, density = kde.grid()
+    """
+
+    __slots__ = ("__weakref__", "_cumulative", "_estimate")
+    __module__ = "parzen"
+
+    def __init__(
+        self,
+        data: Data,
+        bandwidth: Any = "auto",
+        *,
+        kernel: str = "gaussian",
+        weights: Data = None,
+        weight_type: str = "sampling",
+        adjust: float = 1.0,
+        diagonal: bool = False,
+        adaptive: Data = False,
+        sensitivity: float = 0.5,
+        bounds: Data = None,
+        boundary: str = "reflection",
+        nan_policy: str = "raise",
+        copy: bool = False,
+    ) -> None:
+        self._hold(
+            fit(
+                data, bandwidth, kernel, weights, weight_type, adjust, diagonal,
+                adaptive, sensitivity, bounds, boundary, nan_policy, copy,
+            )
+        )  # fmt: skip
+
+    def _hold(self, estimate: Estimate) -> KDE:
+        self._estimate = estimate
+        self._cumulative: Cumulative | None = None
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versioned(**self._estimate.state())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._hold(Estimate.restore(current(state, "KDE")))
+
+    def __repr__(self) -> str:
+        widths = np.array2string(np.asarray(self.bandwidth), formatter={"all": "{:.4g}".format})
+        parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
+        if self._estimate.sample.weight_type != "frequency":
+            parts.append(f"weight_type={self._estimate.sample.weight_type!r}")
+        if self._estimate.factors is not None:
+            parts.append("adaptive=True")
+        if self.bounds:
+            parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.method!r}")
+        return f"KDE({', '.join(parts)})"
+
+    @property
+    def n(self) -> int:
+        """The number of rows used, or the sum of frequency weights."""
+        return self._estimate.sample.n
+
+    @property
+    def d(self) -> int:
+        """The number of dimensions."""
+        return self._estimate.sample.d
+
+    @property
+    def kernel(self) -> str:
+        """The main name of the kernel."""
+        return self._estimate.kernel.name
+
+    @property
+    def bounds(self) -> tuple[Any, ...] | None:
+        """(lower, upper) with infinite open ends, one such pair per axis, or None."""
+        pairs = tuple(map(tuple, self._estimate.boundary.limits.tolist()))
+        return (pairs[0] if self.d == 1 else pairs) if self._estimate.boundary else None
+
+    @property
+    def bandwidth(self) -> Any:
+        """The float h in 1-D, and otherwise the square roots of the diagonal of H."""
+        scales = self._estimate.smoothing.scales
+        return float(scales[0]) if self.d == 1 else read_only(scales.copy())
+
+    @property
+    def bandwidth_matrix(self) -> Array:
+        """The d×d matrix H."""
+        return read_only(self._estimate.smoothing.matrix)
+
+    @property
+    def local_factors(self) -> Array | None:
+        """The factor λ of each row used (of each node, for `Bins`), or None if not adaptive."""
+        factors, sample = self._estimate.factors, self._estimate.sample
+        if factors is None or not sample.nodes or sample.kept is None:
+            return None if factors is None else read_only(factors)
+        on_nodes = np.ones(len(sample.kept))
+        on_nodes[sample.kept] = factors
+        return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
+
+    def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
+        rows, shape = read_points(points, self.d)
+        return Points(rows), shape
+
+    def _univariate(self, method: str) -> Cumulative:
+        if self.d > 1:
+            raise ValueError(f"{method} needs a 1-D estimate, not d = {self.d}; take a marginal")
+        if self._cumulative is None:
+            self._cumulative = Cumulative(self._estimate)
+        return self._cumulative
+
+    def pdf(self, points: Data, *, tol: float = 0.0) -> Any:
+        """Return the density at any points. Calling the estimate does the same.
+
+        Parameters
+        ----------
+        points : array_like of any shape; in d ≥ 2, of shape (..., d)
+        tol : float, default 0
+            The error allowed, as a share of the estimate's peak. With 0, each value equals
+            the defining sum to a relative 1e-9.
+
+        Returns
+        -------
+        ndarray, or float for one point
+
+        Examples
+        --------
+        >>> parzen.KDE([0.0], 2.0, kernel="rectangular").pdf([1.0, 3.0])
+        array([0.25, 0.  ])
+        """
+        targets, shape = self._read(points)
+        density = self._estimate.density(targets, number(tol, "tol", 0, 1, closed=True))
+        return _results(density, targets, shape)
+
+    __call__ = pdf
+
+    def logpdf(self, points: Data) -> Any:
+        """Return the log density; for the Gaussian it stays finite where `pdf` underflows.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
+        -5000.919
+        """
+        targets, shape = self._read(points)
+        return _results(self._estimate.log_density(targets), targets, shape)
+
+    def grid(self, size: Any = None, *, limits: Data = None, tol: float = DEFAULT_TOL) -> Grid:
+        """Return the density on evenly spaced nodes, in up to 6 dimensions.
+
+        Parameters
+        ----------
+        size : int or sequence of int, optional
+            Nodes per axis; by default 512, 256, 64, 21, 13 or 9 for d = 1 to 6, or the nodes
+            of `Bins`.
+        limits : (lower, upper), or one pair per axis, optional
+            The first and last node. By default they span the data and the kernel's reach, cut
+            at the bounds. Data outside them still counts.
+        tol : float, default 1e-4
+            The error allowed at any node, as a share of the estimate's peak; 0 is as in `pdf`.
+
+        Returns
+        -------
+        Grid
+
+        Examples
+        --------
+        >>> parzen.KDE([0.0], 1.0, kernel="triangular").grid(3, limits=(0, 1))
+        Grid(points=array([0. , 0.5, 1. ]), density=array([1. , 0.5, 0. ]))
+        """
+        tol = number(tol, "tol", 0, 1, closed=True)
+        nodes = grid_nodes(self._estimate, size, limits)
+        density = grid_density(self._estimate, nodes, tol, zoomed=limits is not None)
+        return Grid(grid_points(nodes), density)
+
+    def cdf(self, points: Data) -> Any:
+        """Return the share of a 1-D estimate's mass that lies below each point.
+
+        Examples
+        --------
+        >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
+        0.5
+        """
+        cumulative, (targets, shape) = self._univariate("cdf"), self._read(points)
+        return _results(cumulative.cdf(targets.rows[:, 0]), targets, shape)
+
+    def sf(self, points: Data) -> Any:
+        """Return 1 - `cdf`, without losing digits in the upper tail.
+
+        Examples
+        --------
+        >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
+        '7.620e-24'
+        """
+        cumulative, (targets, shape) = self._univariate("sf"), self._read(points)
+        return _results(cumulative.sf(targets.rows[:, 0]), targets, shape)
+
+    def ppf(self, probabilities: Data) -> Any:
+        """Return the quantiles of a 1-D estimate, the inverse of `cdf`.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0).ppf(0.975), 2)
+        1.96
+        """
+        cumulative, p = self._univariate("ppf"), float_array(probabilities, "probabilities")
+        if ((p < 0) | (p > 1)).any():
+            raise ValueError("probabilities must lie from 0 to 1; divide percentages by 100")
+        return shaped(cumulative.ppf(p.ravel()), p.shape)
+
+    def sample(self, size: int, *, rng: Seed = None) -> Array:
+        """Draw from the estimate.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray of shape (size,) or (size, d)
+
+        Examples
+        --------
+        >>> parzen.KDE([[0, 0], [1, 2]], 0.1).sample(5, rng=0).shape
+        (5, 2)
+        """
+        size = integer(size, "size", 0, MOST_VALUES // self.d)
+        found = draws(self._estimate, size, np.random.default_rng(rng))
+        return found[:, 0] if self.d == 1 else found
+
+    def derivative(self, points: Data, order: int = 1) -> Any:
+        """Return a derivative of the density; in d ≥ 2 the gradient, in the shape of `points`.
+
+        The kernel must have a continuous derivative of that order, as the Gaussian always has.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0).derivative(1.0), 4)
+        -0.242
+        """
+        if integer(order, "order", 0, MOST_ORDER) == 0:
+            return self.pdf(points)
+        targets, shape = self._read(points)
+        found = slopes(self._estimate, targets, order)
+        return _results(found, targets, shape if self.d == 1 else (*shape, self.d))
+
+    def modes(self) -> Array:
+        """Return the local maxima, highest first, with shape (k,) or (k, d).
+
+        Examples
+        --------
+        >>> parzen.KDE([1.0, 9.0, 9.0], 0.5).modes().round(4)
+        array([9., 1.])
+        """
+        found = modes(self._estimate)
+        return found[:, 0] if self.d == 1 else found
+
+    def levels(self, probabilities: Data) -> Any:
+        """Return for each probability the density above which that share of the mass lies.
+
+        Examples
+        --------
+        >>> parzen.KDE([0.0], 1.0).levels([0.5, 0.95]).round(4)
+        array([0.3178, 0.0584])
+        """
+        p = float_array(probabilities, "probabilities")
+        if not ((p > 0) & (p < 1)).all():
+            raise ValueError("probabilities must lie between 0 and 1; divide percentages by 100")
+        if self.d > 1:
+            return shaped(multivariate_levels(self._estimate, p.ravel()), p.shape)
+        regions = Regions(self._univariate("levels"))
+        return shaped(np.array([regions.level(share) for share in p.flat]), p.shape)
+
+    def hdr(self, probability: float) -> Array:
+        """Return the shortest set that holds a share of a 1-D estimate, as (k, 2) intervals.
+
+        Examples
+        --------
+        >>> parzen.KDE([0.0, 20.0], 1.0).hdr(0.95).round(2)
+        array([[-1.96,  1.96],
+               [18.04, 21.96]])
+        """
+        probability = number(probability, "probability", 0, 1)
+        regions = Regions(self._univariate("hdr"))
+        return regions.above(regions.level(probability))[0]
+
+    def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
+        """Return the estimate of some columns, given by position or by name.
+
+        Examples
+        --------
+        >>> parzen.KDE([[0, 0], [1, 2]], [0.5, 3.0]).marginal(1)
+        KDE(n=2, d=1, kernel='gaussian', bandwidth=3)
+        """
+        chosen = self._estimate.sample.read_axes(axes)
+        return object.__new__(KDE)._hold(self._estimate.marginal(chosen))
+
+    def variance(
+        self,
+        points: Data,
+        method: str = "exact",
+        *,
+        n_resamples: int = 999,
+        rng: Seed = None,
+        progress: bool = False,
+    ) -> Any:
+        """Estimate the variance of the density at each point, with h and λ taken as fixed.
+
+        Parameters
+        ----------
+        points : array_like
+            As in `pdf`.
+        method : {"exact", "approximate", "jackknife", "bootstrap"}, default "exact"
+            The sample variance of the kernel's terms, its asymptotic form, or resampling.
+        n_resamples : int, default 999
+        rng : int or numpy.random.Generator, optional
+        progress : bool, default False
+            Show a progress bar for the bootstrap.
+
+        Examples
+        --------
+        >>> parzen.KDE([0.0, 5.0], 1.0, kernel="triangular").variance(0.0)
+        0.125
+        """
+        targets, shape = self._read(points)
+        found = _inference.variance(self._estimate, targets, method, n_resamples, rng, progress)
+        return _results(found, targets, shape)
+
+    def confidence_interval(
+        self,
+        points: Data = None,
+        level: float = 0.95,
+        *,
+        method: str = "exact",
+        bias: str = "ignore",
+        tau: float = 0.25,
+        simultaneous: bool = False,
+        n_resamples: int = 999,
+        rng: Seed = None,
+        progress: bool = False,
+    ) -> Interval:
+        """Return confidence limits for the density.
+
+        Parameters
+        ----------
+        points : array_like, optional
+            As in `pdf`; by default the nodes of `grid`.
+        level : float, default 0.95
+        method : {"exact", "approximate", "jackknife", "bootstrap", "percentile"}
+            The `variance` of a normal interval, or the percentiles of the bootstrap.
+        bias : {"ignore", "undersmooth", "correct"}, default "ignore"
+            "ignore" covers the smoothed density, not the true one. The others aim at the true
+            one, by the bandwidth ``h * n**(1/5 - tau)`` or by subtracting the estimated bias.
+        tau : float, default 0.25
+        simultaneous : bool, default False
+            Widen the limits by the bootstrap until they hold at all points at once.
+        n_resamples, rng, progress
+            As in `variance`.
+
+        Returns
+        -------
+        Interval
+
+        Examples
+        --------
+        >>> kde = parzen.KDE(np.random.default_rng(0).normal(size=1000))
+        >>> interval = kde.confidence_interval(0.0, bias="correct")
+        >>> interval.low < 0.3989 < interval.high
+        True
+        """
+        options = level, method, bias, tau, simultaneous, n_resamples, rng, progress
+        if points is None:
+            nodes, tol = grid_nodes(self._estimate), grid_tol(self._estimate, DEFAULT_TOL)
+            found = _inference.interval(self._estimate, nodes, tol, *options)
+            return Interval(grid_points(nodes), *found)
+        targets, shape = self._read(points)
+        found = _inference.interval(self._estimate, targets, 0.0, *options)
+        given = shaped(targets.rows.copy(), shape if self.d == 1 else (*shape, self.d))
+        return Interval(given, *(_results(values, targets, shape) for values in found))
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: float | None = None,
+        rug: bool = False,
+        size: Any = None,
+        limits: Data = None,
+        probabilities: Data = (0.25, 0.5, 0.75),
+        filled: bool = False,
+        **style: Any,
+    ) -> Any:
+        """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        level : float, optional
+            In 1-D, add a pointwise confidence band at this level.
+        rug : bool, default False
+            Mark the observations.
+        size, limits
+            As in `grid`.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            In 2-D and 3-D, the shares of the mass that the contours enclose.
+        filled : bool, default False
+            Fill the area under the curve or within the contours.
+        **style
+            Passed to matplotlib.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
+        """
+        from ._plots import plot_kde
+
+        return plot_kde(self, ax, level, rug, size, limits, probabilities, filled, style)
+
+
+def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:
+    """Return values in the caller's shape, with NaN at the points that are NaN."""
+    if targets.size and np.isnan(targets.extent[0]).any():
+        values[np.isnan(targets.rows).any(axis=1)] = np.nan
+    return shaped(values, shape)

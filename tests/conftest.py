@@ -1,0 +1,37 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "agg"
+DATA = Path(__file__).parent / "data"
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def z():
+    return np.random.default_rng(1).normal(size=2000)
+
+
+@pytest.fixture(scope="session")
+def r_values():
+    return json.loads((DATA / "r-values.json").read_text())
+
+
+@pytest.fixture
+def faithful():
+    return np.loadtxt(DATA / "faithful.csv", delimiter=",", skiprows=1)
+
+
+@pytest.fixture
+def iris():
+    return np.loadtxt(DATA / "iris.csv", delimiter=",", skiprows=1, usecols=range(4))

@@ -1,0 +1,17 @@
+"""Every public name has a docstring, and its examples run and print what they show."""
+
+import doctest
+
+import numpy as np
+import pytest
+
+import parzen
+
+
+@pytest.mark.parametrize("name", parzen.__all__)
+def test_examples(name):
+    public = getattr(parzen, name)
+    assert public.__doc__
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(public, name, False, {"parzen": parzen, "np": np}):
+        assert runner.run(example).failed == 0
