@@ -9,6 +9,8 @@ from ._grid import Grid
 from ._inference import Interval
 from ._kde import KDE
 from ._kernels import Kernel, get_kernel
+from ._marron_wand import marron_wand
+from ._mixture import NormalMixture
 from ._parallel import get_workers, set_workers
 from ._selection import CVCurve, cv_curve, density_functional, select_bandwidth
 
@@ -23,12 +25,14 @@ __all__ = [
     "Grid",
     "Interval",
     "Kernel",
+    "NormalMixture",
     "batch",
     "cv_curve",
     "density_functional",
     "get_kernel",
     "get_workers",
     "linear_bin",
+    "marron_wand",
     "select_bandwidth",
     "set_workers",
     "show_config",
