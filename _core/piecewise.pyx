@@ -198,3 +198,26 @@ def piecewise_sums(
                 &job, n, profile.coefficients + p * profile.terms, profile.terms,
                 &scratch[2, 0], &table[0], &out[0],
             )
+
+
+def profile_values(
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    const double[::1] z,
+    double[::1] out,
+):
+    """Evaluate a piecewise polynomial; it is 0 beyond its breaks, and NaN at NaN."""
+    cdef Py_ssize_t n = z.shape[0], start = 0, count, j
+    cdef Profile profile = read_profiles(breaks, coefficients, 1)
+    cdef double block[BLOCK]
+    cdef double values[BLOCK]
+    require(out.shape[0] == n)
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            load_block(block, &z[0], start, count, 0.0)
+            fill(values, BLOCK, 1.0)
+            multiply_by_profile(profile, block, values, BLOCK)
+            for j in range(count):
+                out[start + j] = values[j] if block[j] == block[j] else block[j]
+            start += BLOCK

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._bins import corner_counts
-from ._parallel import chunks
 from ._sources import Sources
 from ._sparse import bin_sparse, lower_nodes, merge_equal
 from ._types import Array
 
-_SORTED_AT_ONCE = 1 << 19
+_SORTED_AT_ONCE = 1 << 17
 
 
 class CappedBins(NamedTuple):
@@ -37,7 +36,8 @@ class CappedBins(NamedTuple):
         bins, start = self, 0
         while start < sources.n:
             exact = sources.d > 1 or not bins.spacing[0]
-            rows = chunks(sources.n, _SORTED_AT_ONCE if exact else 1 << 23, start)[0]
+            step = max(_SORTED_AT_ONCE, len(bins.counts)) if exact else 1 << 23
+            rows = slice(start, start + step)
             weights = None if sources.weights is None else sources.weights[rows]
             part = Sources(sources.points[rows], weights, extent=sources.extent)
             add = _plus_line if sources.d == 1 else _plus_plane

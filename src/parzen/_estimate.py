@@ -172,5 +172,6 @@ class Estimate:
         index, inside = targets.within(self.boundary.lower, self.boundary.upper)
         if inside.size == 0:
             return np.full(targets.shape, -np.inf)
-        logs = self.smoother.log_sum(inside) - math.log(self.sample.total)
+        with np.errstate(over="ignore"):
+            logs = self.smoother.log_sum(inside) - math.log(self.sample.total)
         return placed(logs - self.smoothing.log_volume, index, targets.shape, -np.inf)

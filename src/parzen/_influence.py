@@ -89,7 +89,9 @@ def influence_blocks(
         candidates = np.flatnonzero(near)
         for batch in chunks(len(candidates), _PAIRS_AT_ONCE // len(rows)):
             columns = candidates[batch]
-            yield rows, columns, _matrix(shape, targets[rows], sources.take(columns), reach)
+            with np.errstate(over="ignore"):
+                matrix = _matrix(shape, targets[rows], sources.take(columns), reach)
+            yield rows, columns, matrix
 
 
 def pairwise_sum(shape: Shape, sources: Sources, targets: Array, tol: float, power: int) -> Array:

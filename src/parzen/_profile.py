@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
+from ._core import loops
 from ._types import Array
 
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
@@ -16,7 +18,10 @@ SQRT_2PI = math.sqrt(2 * math.pi)
 
 def horner(coefficients: Array, z: Array | float) -> Array:
     """Evaluate a polynomial whose coefficients ascend in power."""
-    return np.polyval(coefficients[::-1], z)
+    value: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * z + coefficient
+    return value
 
 
 def _stack(rows: Sequence[Array]) -> Array:
@@ -51,30 +56,34 @@ class Profile:
     def __call__(self, z: Array) -> Array:
         if self.rate:
             z = np.clip(z, -GAUSSIAN_END, GAUSSIAN_END)
-            return self.polynomial(z) * np.exp(-0.5 * self.rate * z * z)
-        inside = np.abs(z) < self.support
-        z = np.clip(z, -self.support, self.support)
-        return self.polynomial(z) * inside
-
-    def polynomial(self, z: Array) -> Array:
-        values = horner(self.polynomials[0], z)
-        for start, coefficients in zip(self.breaks[1:-1], self.polynomials[1:], strict=True):
-            values = np.where(z > start, horner(coefficients, z), values)
+            return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
+        values = np.empty(np.shape(z))
+        loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
         return values
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        return loop_tables((self,))
+
+    @cached_property
+    def _primitive(self) -> Profile:
+        """The integral from 0, continued beyond the support."""
+        pieces = [_antiderivative(piece) for piece in self.polynomials]
+        middle = int(np.searchsorted(self.breaks, 0.0)) - 1
+        for k in [*range(middle + 1, len(pieces)), *range(middle - 1, -1, -1)]:
+            inner, joint = (k - 1, self.breaks[k]) if k > middle else (k + 1, self.breaks[k + 1])
+            pieces[k][0] = horner(pieces[inner], joint) - horner(pieces[k], joint)
+        return Profile([-math.inf, *self.breaks[1:-1], math.inf], pieces)
 
     def integral(self, z: Array | float) -> Array:
         """Integrate from 0 to z. Starting at 0 keeps narrow windows about it accurate."""
         z = np.clip(z, -self.support, self.support)
+        if not self.rate:
+            return self._primitive(z)
         total = np.zeros(np.shape(z))
-        if self.rate:
-            for power, coefficient in enumerate(self.polynomials[0]):
-                if coefficient:
-                    total += coefficient * _bell_moment(z, power, self.rate)
-            return total
-        for low, high, piece in zip(self.breaks, self.breaks[1:], self.polynomials, strict=False):
-            primitive = _antiderivative(piece)
-            total += horner(primitive, np.clip(z, low, high))
-            total -= horner(primitive, min(max(0.0, low), high))
+        for power, coefficient in enumerate(self.polynomials[0]):
+            if coefficient:
+                total += coefficient * _bell_moment(z, power, self.rate)
         return total
 
     @cached_property
@@ -116,6 +125,12 @@ def _bell_moment(z: Array, power: int, rate: int) -> Array:
         return scale * erf(z * math.sqrt(rate / 2))
     if power == 1:
         return -scale * np.expm1(-0.5 * rate * z * z)
+    if power == 2 and np.ndim(z):
+        # Integrating by parts is far faster, and cancels only near 0.
+        values = (_bell_moment(z, 0, rate) - z * np.exp(-0.5 * rate * z * z)) / rate
+        near = np.abs(z) < 0.1
+        values[near] = scale * np.sign(z[near]) * gammainc(shape, 0.5 * rate * z[near] ** 2)
+        return values
     return scale * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
 
 

@@ -269,7 +269,7 @@ def read_chunk(
             raise ValueError(f"frequency weights sum to {total:g}, above the limit of 2**62")
         sample = Sample(sources, weight_type, round(total), total, total, names=names, kept=kept)
     else:
-        squares = weighing.square_total or math.nan
+        squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
         sample = Sample(sources, weight_type, n, weighing.total, squares, names=names, kept=kept)
     if column is not None:
         sample.scans[0] = column

@@ -40,7 +40,9 @@ class Smoother:
         index, inside = targets.within(boundary.lower, boundary.upper)
         if inside.size == 0:
             return [np.zeros(targets.shape) for _ in powers]
-        found = self._inside(inside, tol, powers)
+        # A distance that overflows is as good as infinite.
+        with np.errstate(over="ignore"):
+            found = self._inside(inside, tol, powers)
         return [placed(values, index, targets.shape) for values in found]
 
     def _inside(self, targets: Targets, tol: float, powers: Sequence[int]) -> list[Array]:
@@ -102,11 +104,11 @@ class Smoother:
 
     def _expansions(self, targets: Targets, reach: float, power: int) -> list[list[list[Term]]]:
         """Write ψ**power as a sum of products, each with a list of terms for each axis."""
-        shape, scales = self.shape, self.shape.smoothing.scales.tolist()
+        shape, scales = self.shape, (self.shape.smoothing.scales * self.sources.widest).tolist()
         xs = [targets.coordinate(axis) for axis in range(targets.d)]
         expansions = [
             [
-                shape.boundary.terms(axis, xs[axis], h, profile, reach * h * self.sources.widest)
+                shape.boundary.terms(axis, xs[axis], h, profile, reach * h)
                 for axis, (h, profile) in enumerate(zip(scales, profiles, strict=True))
             ]
             for profiles in shape.products

@@ -22,6 +22,7 @@ from .ties import distinct_values
 
 METHODS = ("lscv", "bcv", "mlcv")
 STEP = 2 ** (1 / 6)
+_HIGHEST = 1e30
 _STRETCH = 30  # steps by which a scan is extended
 
 
@@ -102,7 +103,8 @@ def scan(problem: Problem, method: str, least: float = 0.0) -> tuple[Array, Arra
     """Score a logarithmic range, extended while the best may lie beyond either end."""
     sample = problem.sample
     low = max(rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32), least)
-    count = math.ceil(math.log(max(2 * oversmoothed(problem) / low, 2)) / math.log(STEP)) + 2
+    high = min(2 * oversmoothed(problem), _HIGHEST)
+    count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)
     values = scores(problem, method, h, COARSE)
     for attempt in range(0 if least else 8):
@@ -119,7 +121,7 @@ def scan(problem: Problem, method: str, least: float = 0.0) -> tuple[Array, Arra
         values = np.concatenate([scores(problem, method, more, COARSE), values])
     # BCV always falls toward 0 in the end, which is no reason to follow it.
     span = float(sample.extent[1][0] - sample.extent[0][0]) / sample.robust_scale
-    while method != "bcv" and np.argmin(values) == len(h) - 1 and h[-1] < 2 * span:
+    while method != "bcv" and np.argmin(values) == len(h) - 1 and h[-1] < min(2 * span, _HIGHEST):
         more = h[-1] * STEP ** np.arange(1, 7)
         h = np.concatenate([h, more])
         values = np.concatenate([values, scores(problem, method, more, COARSE)])

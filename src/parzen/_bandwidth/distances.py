@@ -23,7 +23,7 @@ from .._types import Array
 
 EXACT_UP_TO = 300
 FINE = 64  # nodes per scale for an answer; its relative error is then below 3e-4
-COARSE = 12  # nodes per scale for a scan
+COARSE = 4  # nodes per scale for a scan
 _LAGS = 1 << 12
 _WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
 _BLOCK = 1 << 16
@@ -180,7 +180,7 @@ class PairDistances:
             # A pass over large data is dear, so it is made fine enough for later scales too.
             first = spacing
             if sample.sources.n > 1 << 15:
-                first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 128))
+                first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 144))
                 first /= 8 if self.bins else 1
             weighted = sample.weight_type != "frequency" and self.boundary
             self.bins[first] = bin_sparse(

@@ -6,13 +6,18 @@ import math
 
 import numpy as np
 
+from .._capped_bins import CappedBins
+from .._core import loops
 from .._sample import Sample
 from .._sources import Sources
 from .._sparse import merge_equal
+from .._tally import binned_sample, tally_of
 from .._types import Array
 
 # At this share of the rounding step, the ripple that rounding leaves is 0.2% of the curve.
 SMOOTH_SHARE = 0.6
+_LARGE = 1 << 17
+_MOST_VALUES = 1 << 16
 
 
 def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
@@ -26,9 +31,26 @@ def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
 
 
 def may_have_ties(column: Sources) -> bool:
-    """Look for ties in a probe large enough to show any that could sway a selector."""
+    """Look for ties that could sway a selector, in a probe large enough to show any."""
     values = np.sort(column.probe(max(4096, 8 * math.isqrt(column.n))).points[:, 0])
-    return bool((values[1:] == values[:-1]).any())
+    tied = np.flatnonzero(values[1:] == values[:-1])
+    if not len(tied) or column.n < _LARGE or (values[7:] == values[:-7]).any():
+        return len(tied) > 0
+    middle, half = tied[len(tied) // 2], max(2000 * len(values) // column.n, 8)
+    return _repeats_between(column, *values.take([middle - half, middle + half], mode="clip"))
+
+
+def _repeats_between(column: Sources, low: float, high: float) -> bool:
+    """Say whether an interval has more ties than fine rounding, as to float32, would leave."""
+    ends = np.array([low, high, high, high])
+    _, inside = Sources(column.points).accumulate(
+        lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed), (4,)
+    )
+    values, counts = np.unique(column.block(inside)[0], return_counts=True)
+    if len(values) < 2:
+        return True
+    per_step = len(inside) * np.diff(values).min() / (high - low)
+    return bool((counts * (counts - 1)).sum() > 4 * len(inside) * per_step + 20)
 
 
 def rounding_step(values: Array, counts: Array) -> float:
@@ -63,6 +85,10 @@ def untied(sample: Sample) -> tuple[Sample, float]:
     repeated = sample.weight_type == "frequency" and sample.sources.weights is not None
     if not (repeated or sample.binned or may_have_ties(sample.sources)):
         return sample, 0.0
+    if sample.sources.n > 8 * _LARGE and not sample.binned:
+        tally = tally_of(sample)
+        bins = CappedBins.empty(1).plus(sample.sources, tally.squares_of(sample.sources), _MOST_VALUES)
+        sample = binned_sample(tally, sample.weight_type, *bins[1:], resolution=bins.spacing)
     values, masses, own = distinct_values(sample)
     counts = np.divide(masses * masses, own, out=np.ones(len(own)), where=own > 0)
     if len(values) < 2 or counts.max() < 1.5:

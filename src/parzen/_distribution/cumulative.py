@@ -102,7 +102,8 @@ class Cumulative:
         return float(self._mass_below(np.array([self.upper]))[0])
 
     def cdf(self, x: Array) -> Array:
-        shares = np.clip(self._mass_below(x) / self.total, 0.0, 1.0)
+        with np.errstate(over="ignore"):
+            shares = np.clip(self._mass_below(x) / self.total, 0.0, 1.0)
         return np.where(x >= self.upper, 1.0, np.where(x <= self.lower, 0.0, shares))
 
     def sf(self, x: Array) -> Array:

@@ -53,8 +53,8 @@ def _irregularity(profile: Profile) -> tuple[float, float, float]:
         sides = zip(function.breaks, pieces, pieces[1:], strict=False)
         return sum(abs(float(horner(a, z) - horner(b, z))) for z, a, b in sides)
 
-    z = np.linspace(-profile.support, profile.support, 201)
-    curvature = np.abs(derivative(derivative(profile)).polynomial(z)).max()
+    z = np.linspace(-profile.support, profile.support, 201) * (1 - 1e-9)
+    curvature = np.abs(derivative(derivative(profile))(z)).max()
     return float(curvature), steps(derivative(profile)), steps(profile)
 
 

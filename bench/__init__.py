@@ -1,0 +1,1 @@
+"""Benchmarks and simulation studies. Run them from the root of a clone."""
