@@ -1,0 +1,151 @@
+"""Plots, checked by what they put on the Axes."""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import parzen
+from parzen import KDE, NormalMixture
+
+SHARES = np.array([0.75, 0.5, 0.25])
+
+
+@pytest.fixture(autouse=True)
+def figures():
+    plt.close("all")
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+def test_curve_band_and_rug(faithful):
+    kde = KDE(pd.Series(faithful[:, 0], name="eruptions"), 0.2)
+    ax, other = plt.subplots(2)[1]
+    assert kde.plot(ax, level=0.9, rug=True, color="red") is ax
+    curve, rug = ax.lines
+    assert_array_equal(curve.get_data(), kde.grid())
+    assert_array_equal(rug.get_xdata(), faithful[:, 0])
+    band = kde.confidence_interval(curve.get_xdata(), 0.9)
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*band.low, *band.high}
+    assert curve.get_color() == rug.get_color() == "red"
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_ylim()[0]) == ("eruptions", "density", 0)
+    assert not other.has_data()
+
+
+def test_limits_hold_with_a_rug_and_labels_are_kept(z):
+    plt.ylabel("mine")
+    ax = KDE(z, 0.3).plot(size=20, limits=(0, 1), rug=True, filled=True)
+    assert len(ax.lines[0].get_xdata()) == 20
+    assert_allclose(ax.get_xlim(), (-0.05, 1.05))
+    assert (len(ax.collections), ax.get_ylabel()) == (1, "mine")
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_contours_follow_the_levels(filled, faithful):
+    kde = KDE(pd.DataFrame(faithful, columns=["eruptions", "waiting"]), "normal_scale")
+    ax = kde.plot(rug=True, filled=filled, label="geyser")
+    assert [contours.filled for contours in ax.collections] == [True] * filled + [False]
+    for path, level in zip(ax.collections[-1].get_paths(), kde.levels(SHARES), strict=True):
+        assert_allclose(kde.pdf(path.vertices), level, rtol=0.01)
+    assert {text.get_text() for text in ax.texts} == {"25%", "50%", "75%"}
+    assert_array_equal(ax.lines[-1].get_xydata(), faithful)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("eruptions", "waiting")
+    assert ax.get_legend_handles_labels()[1] == ["geyser"]
+
+
+def test_overlaid_contours_differ_in_colour(faithful):
+    ax = KDE(faithful, [0.3, 5]).plot(KDE(faithful, [0.2, 4]).plot())
+    first, second = (contours.get_edgecolor() for contours in ax.collections)
+    assert not np.array_equal(first, second)
+
+
+def test_flat_top_is_one_region():
+    ax = KDE([[0, 0]], 1, kernel="rectangular").plot(filled=True, limits=[(-2, 2)] * 2)
+    (path,) = ax.collections[0].get_paths()
+    assert_allclose(path.get_extents().extents, [-1, -1, 1, 1], atol=0.02)
+
+
+def test_region_outside_the_limits_is_reported():
+    with pytest.warns(UserWarning, match="25% region"):
+        ax = KDE([[0, 0]], 1).plot(limits=[(1, 3), (-1, 1)])
+    assert len(ax.collections[0].levels) == 2
+
+
+def test_surfaces_are_nested_ellipsoids():
+    centre, h = np.array([100.0, 200.0, 300.0]), np.array([1.0, 2.0, 3.0])
+    flat = plt.gca()
+    ax = KDE(pd.DataFrame([centre], columns=list("abc")), h).plot(size=32, rug=True)
+    assert ax.figure is not flat.figure
+    assert (len(ax.collections), ax.get_zlabel()) == (3, "c")
+    ends = [ax.xy_dataLim.intervalx, ax.xy_dataLim.intervaly, ax.zz_dataLim.intervalx]
+    radius = stats.chi(3).ppf(0.75)
+    assert_allclose((ends - centre[:, None]) / h[:, None], [[-radius, radius]] * 3, rtol=0.01)
+
+
+def test_histogram(faithful):
+    found = parzen.histogram(pd.Series(faithful[:, 1], name="waiting"), 5)
+    ax = found.plot(alpha=1)
+    assert_array_equal(ax.patches[0].get_data().values, found.density)
+    assert_array_equal(ax.patches[0].get_data().edges, found.edges)
+    assert ax.get_xlabel() == "waiting"
+    assert [patch.get_fill() for patch in found.plot(filled=False).patches] == [True, False]
+
+
+def test_cv_curve(z):
+    curve = parzen.cv_curve(z[:200], "lscv", [2.0, 0.01, 0.4])
+    line, mark = curve.plot().lines
+    assert_array_equal(line.get_data(), [[0.01, 0.4, 2.0], curve.scores[[1, 2, 0]]])
+    assert_array_equal(mark.get_xydata(), [[0.4, curve.scores[2]]])
+
+
+def test_mixture_curve_reaches_its_narrow_peaks():
+    mixture = parzen.marron_wand(11)
+    x, y = mixture.plot().lines[0].get_data()
+    assert_array_equal(y, mixture.pdf(x))
+    assert y.max() >= mixture.pdf(1.0)
+
+
+def test_mixture_contours_enclose_their_shares():
+    ax = NormalMixture([1], [[0, 5]], [np.diag([1, 4])]).plot()
+    for path, share in zip(ax.collections[0].get_paths(), SHARES, strict=True):
+        radii = np.hypot(*((path.vertices - [0, 5]) / [1, 2]).T)
+        assert_allclose(stats.chi(2).cdf(radii), share, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("d", "options", "error", "message"),
+    [
+        (4, {}, ValueError, "marginal"),
+        (2, {"level": 0.95}, ValueError, "1-D only"),
+        (1, {"level": 95}, ValueError, "level"),
+        (1, {"probabilities": [0.9]}, ValueError, "hdr"),
+        (2, {"probabilities": [50]}, ValueError, "percentages"),
+        (2, {"probabilities": []}, ValueError, "one or more"),
+        (3, {"filled": True}, ValueError, "alpha"),
+        (1, {"ax": "left"}, TypeError, "Axes"),
+    ],
+)
+def test_refusals_leave_no_figure(d, options, error, message):
+    with pytest.raises(error, match=message):
+        KDE(np.eye(4)[:, :d], 1.0).plot(**options)
+    assert not plt.get_fignums()
+
+
+def test_wrong_axes_and_lost_observations(z):
+    with pytest.raises(ValueError, match="with projection='3d'"):
+        KDE(np.eye(3), 1.0).plot(plt.gca())
+    with pytest.raises(ValueError, match="rug needs the observations"):
+        KDE(parzen.linear_bin(z, 100), 0.3).plot(rug=True)
+
+
+@pytest.mark.parametrize(("module", "d"), [("matplotlib.pyplot", 1), ("skimage.measure", 3)])
+def test_missing_extra_is_named(module, d, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=r"parzen\[plot\]"):
+        KDE(np.zeros((1, d)), 1.0).plot()
