@@ -1,0 +1,143 @@
+"""A scikit-learn estimator around `parzen.KDE`. It needs the extra ``parzen[sklearn]``."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._arrays import float_array
+from ._checks import import_extra
+from ._kde import KDE
+from ._sample import check_weights, read_weights
+from ._types import Array, Data
+
+import_extra("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, DensityMixin  # noqa: E402
+from sklearn.utils import check_random_state  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["KernelDensity"]
+
+
+class KernelDensity(DensityMixin, BaseEstimator):
+    """Kernel density estimation for pipelines and model selection.
+
+    Parameters
+    ----------
+    bandwidth : str, float, array_like or callable, default "auto"
+        As in `parzen.KDE`. With no more rows than columns there is no full matrix to select,
+        so a selector keeps to a diagonal one.
+    kernel, weight_type, adjust, diagonal, adaptive, sensitivity, bounds, boundary, nan_policy, copy
+        As in `parzen.KDE`.
+
+    Attributes
+    ----------
+    kde_ : parzen.KDE
+        The fitted estimate.
+    bandwidth_ : float or ndarray
+        Its `bandwidth`.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Set if `X` has column names.
+
+    Examples
+    --------
+    >>> from parzen.sklearn import KernelDensity
+    >>> KernelDensity(1.0).fit([[1.0], [2.0], [4.0]]).score_samples([[2.0]]).round(4)
+    array([-1.4626])
+    """
+
+    def __init__(
+        self,
+        bandwidth: Any = "auto",
+        *,
+        kernel: str = "gaussian",
+        weight_type: str = "sampling",
+        adjust: float = 1.0,
+        diagonal: bool = False,
+        adaptive: Data = False,
+        sensitivity: float = 0.5,
+        bounds: Data = None,
+        boundary: str = "reflection",
+        nan_policy: str = "raise",
+        copy: bool = False,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.kernel = kernel
+        self.weight_type = weight_type
+        self.adjust = adjust
+        self.diagonal = diagonal
+        self.adaptive = adaptive
+        self.sensitivity = sensitivity
+        self.bounds = bounds
+        self.boundary = boundary
+        self.nan_policy = nan_policy
+        self.copy = copy
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._omits_nan()
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "kde_")
+
+    def _omits_nan(self) -> bool:
+        return str(self.nan_policy).lower() == "omit"
+
+    def _validate(self, X: Data, **options: Any) -> Array:
+        """Apply scikit-learn's checks. Its result has lost masks and names, so KDE reads X too."""
+        finite = "allow-nan" if self._omits_nan() else True
+        return validate_data(self, X, ensure_all_finite=finite, **options)
+
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Self:
+        """Fit the estimate.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+            Weights of the kind that `weight_type` names.
+        """
+        n, d = self._validate(
+            X, ensure_min_samples=2 if isinstance(self.bandwidth, str) else 1
+        ).shape
+        options = {name: getattr(self, name) for name in KernelDensity._get_param_names()}
+        if sample_weight is not None:
+            n = np.count_nonzero(read_weights(sample_weight, n))
+        if n <= d:
+            options["diagonal"] = True
+        self.kde_ = KDE(X, weights=sample_weight, **options)
+        self.bandwidth_ = self.kde_.bandwidth
+        return self
+
+    def score_samples(self, X: Data) -> Array:
+        """Return the log density at each row of `X`."""
+        check_is_fitted(self)
+        self._validate(X, reset=False)
+        return self.kde_.logpdf(X).ravel()
+
+    def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
+        """Return the log-likelihood of `X`: the sum of `score_samples`, weighted if asked.
+
+        With ``nan_policy="omit"``, rows with missing values do not count.
+        """
+        logs = self.score_samples(X)
+        weights = np.ones(len(logs))
+        if sample_weight is not None:
+            weights = read_weights(sample_weight, len(logs))
+            check_weights(weights)
+        used = weights > 0
+        if self._omits_nan():
+            used &= ~np.isnan(float_array(X, "X")).any(axis=1)
+        return float((logs[used] * weights[used]).sum())
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Draw an array of shape (n_samples, d), given a seed, a RandomState or a Generator."""
+        check_is_fitted(self)
+        if not isinstance(random_state, np.random.Generator):
+            random_state = check_random_state(random_state).randint(2**31 - 1, size=4)
+        return self.kde_.sample(n_samples, rng=random_state).reshape(n_samples, self.kde_.d)

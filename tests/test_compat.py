@@ -1,0 +1,83 @@
+"""The replacement for SciPy's class, against that class and its own tests."""
+
+import doctest
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from parzen import compat
+
+# SciPy's samples are small, so the threshold is removed to send them through our sums.
+SWAPPED_RUN = """
+import sys, pytest, scipy.stats
+from unittest import mock
+from parzen import compat
+
+scipy.stats.gaussian_kde = compat.gaussian_kde
+compat._FEWEST_PAIRS = 0
+arguments = ["-q", "-p", "no:cacheprovider", "--pyargs", "scipy.stats.tests.test_kdeoth"]
+with mock.patch.object(compat, "KDE", wraps=compat.KDE) as spy:
+    status = pytest.main(arguments)
+sys.exit(status or not spy.called)
+"""
+
+
+def test_scipys_own_tests_pass(tmp_path):
+    run = subprocess.run(
+        [sys.executable, "-c", SWAPPED_RUN], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+
+
+@pytest.mark.parametrize("d", [1, 2, 5])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("bw_method", [None, "silverman", 0.3, lambda kde: kde.n**-0.3])
+def test_results_match(d, weighted, bw_method, rng, monkeypatch):
+    data = rng.normal(size=(d, d)) @ rng.normal(size=(d, 300))
+    points = data[:, :200] * 1.5
+    weights = rng.random(300) * (data[0] < 1) if weighted else None
+    ours, theirs = (m.gaussian_kde(data, bw_method, weights) for m in (compat, stats))
+    other = stats.gaussian_kde(points)
+    expected = theirs(points), theirs.logpdf(100 * points), theirs.integrate_kde(other)
+    for slow in ("evaluate", "logpdf", "integrate_kde"):
+        monkeypatch.delattr(stats.gaussian_kde, slow)
+    assert_allclose(ours(points), expected[0], rtol=1e-9, atol=1e-300)
+    assert_allclose(ours.pdf(points), expected[0], rtol=1e-9, atol=1e-300)
+    assert_allclose(ours.logpdf(100 * points), expected[1], rtol=1e-9)
+    assert_allclose(ours.integrate_kde(other), expected[2], rtol=1e-9)
+    assert_array_equal(ours.resample(5, seed=1), theirs.resample(5, seed=1))
+
+
+def test_changes_after_fitting_take_effect(z):
+    ours, theirs = compat.gaussian_kde(z), stats.gaussian_kde(z)
+    ours(z)
+    for kde in (ours, theirs):
+        kde.set_bandwidth(0.05)
+        kde.dataset = kde.dataset + 1
+    assert_allclose(ours(z[:50]), theirs(z[:50]), rtol=1e-9)
+
+
+def test_what_kde_cannot_do_is_left_to_scipy(z):
+    ours, theirs = compat.gaussian_kde(z), stats.gaussian_kde(z)
+    points = z[:50].astype(np.longdouble)
+    assert ours(points).dtype == np.longdouble
+    for kde in (ours, theirs):
+        kde.weights[0] *= -1
+    assert_array_equal(ours(z[:50]), theirs(z[:50]))
+
+
+def test_marginals_and_pickles_keep_the_class(faithful):
+    kde = pickle.loads(pickle.dumps(compat.gaussian_kde(faithful.T))).marginal(1)
+    assert type(kde) is compat.gaussian_kde
+    expected = stats.gaussian_kde(faithful.T).marginal(1)(faithful[:, 1])
+    assert_allclose(kde(faithful[:, 1]), expected, rtol=1e-9)
+
+
+def test_examples():
+    failed, attempted = doctest.testmod(compat)
+    assert attempted and not failed

@@ -1,0 +1,111 @@
+"""The scikit-learn estimator, and the laziness of the package's imports."""
+
+import doctest
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import neighbors
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import parzen
+from parzen.sklearn import KernelDensity
+
+
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 1.0, "nan_policy": "omit"}])
+def test_check_estimator(options):
+    results = check_estimator(KernelDensity(**options), on_skip=None)
+    unpassed = {result["check_name"] for result in results if result["status"] != "passed"}
+    assert unpassed <= {"check_array_api_input"}  # skipped unless SciPy is set up for it
+
+
+def test_options_are_those_of_kde(z, rng):
+    defaults = {name: p.default for name, p in inspect.signature(parzen.KDE).parameters.items()}
+    del defaults["data"], defaults["weights"]
+    assert KernelDensity().get_params() == defaults
+    x, weights = np.abs(z), rng.random(len(z))
+    options = {"bandwidth": "sj", "kernel": "biweight", "bounds": (0, None), "adaptive": True}
+    model = KernelDensity(**options).fit(x[:, None], sample_weight=weights)
+    kde = parzen.KDE(x, weights=weights, **options)
+    assert model.bandwidth_ == kde.bandwidth
+    assert_array_equal(model.score_samples(x[:9, None]), kde.logpdf(x[:9]))
+
+
+def test_matches_scikit_learn(iris, rng):
+    weights = rng.random(150)
+    ours = KernelDensity(0.5).fit(iris, sample_weight=weights)
+    theirs = neighbors.KernelDensity(bandwidth=0.5).fit(iris, sample_weight=weights)
+    assert_allclose(ours.score_samples(iris), theirs.score_samples(iris), rtol=1e-9)
+    assert ours.score(iris) == pytest.approx(theirs.score(iris), rel=1e-9)
+
+
+def test_pipeline(faithful, rng):
+    weights, scaled = rng.random(272), StandardScaler().fit_transform(faithful)
+    pipeline = make_pipeline(StandardScaler(), KernelDensity(0.3))
+    pipeline.fit(faithful, kerneldensity__sample_weight=weights)
+    expected = parzen.KDE(scaled, 0.3, weights=weights).logpdf(scaled)
+    assert_allclose(pipeline.score_samples(faithful), expected)
+
+
+def test_grid_search_weights_the_fit_and_the_score(z, rng):
+    x, weights = z[:300], rng.random(300)
+    search = GridSearchCV(KernelDensity(), {"bandwidth": [0.01, 0.4, 5.0]}, cv=3)
+    search.fit(x[:, None], sample_weight=weights)
+    scores = [
+        parzen.KDE(x[train], 0.4, weights=weights[train]).logpdf(x[test]) @ weights[test]
+        for train, test in KFold(3).split(x)
+    ]
+    assert search.best_params_ == {"bandwidth": 0.4}
+    assert search.best_score_ == pytest.approx(np.mean(scores))
+
+
+def test_missing_values_and_zero_weights():
+    x = np.ma.array([[0.0], [9.0], [1.0]], mask=[[0], [1], [0]])
+    model = KernelDensity(2.0, kernel="rectangular", nan_policy="omit").fit(x)
+    assert model.score(x) == pytest.approx(2 * np.log(0.25))
+    assert model.score([[0.0], [50.0]], sample_weight=[3, 0]) == pytest.approx(3 * np.log(0.25))
+    with pytest.raises(ValueError, match="missing"):
+        KernelDensity(1.0).fit(x)
+
+
+def test_names_and_draws(faithful):
+    with pytest.raises(NotFittedError):
+        KernelDensity().sample()
+    model = KernelDensity().fit(pd.DataFrame({"waiting": faithful[:, 1]}))
+    assert list(model.feature_names_in_) == ["waiting"]
+    for seed in (int, np.random.RandomState, np.random.default_rng):
+        draws = model.sample(2000, seed(1))
+        assert draws.shape == (2000, 1)
+        assert draws.mean() == pytest.approx(faithful[:, 1].mean(), abs=1)
+        assert_array_equal(draws, model.sample(2000, seed(1)))
+
+
+def test_examples():
+    failed, attempted = doctest.testmod(parzen.sklearn)
+    assert attempted and not failed
+
+
+def run(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+def test_import_is_lazy():
+    found = run(
+        "import sys, parzen;"
+        "print({'scipy', 'matplotlib', 'sklearn', 'skimage'} & set(sys.modules));"
+        "print(parzen.compat.__name__, parzen.sklearn.__name__, hasattr(parzen, 'other'))"
+    )
+    assert found.stdout.splitlines() == ["set()", "parzen.compat parzen.sklearn False"]
+
+
+def test_missing_extra_is_named():
+    found = run("import sys, parzen; sys.modules['sklearn'] = None; parzen.sklearn")
+    assert "parzen[sklearn]" in found.stderr.splitlines()[-1]
