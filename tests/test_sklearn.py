@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn import neighbors
+from sklearn import config_context, neighbors
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
@@ -57,8 +57,14 @@ def test_pipeline(faithful, rng):
 
 def test_grid_search_weights_the_fit_and_the_score(z, rng):
     x, weights = z[:300], rng.random(300)
-    search = GridSearchCV(KernelDensity(), {"bandwidth": [0.01, 0.4, 5.0]}, cv=3)
-    search.fit(x[:, None], sample_weight=weights)
+    grid = {"bandwidth": [0.01, 0.4, 5.0]}
+    plain = GridSearchCV(KernelDensity(), grid, cv=3).fit(x[:, None], sample_weight=weights)
+    assert plain.best_estimator_.kde_.pdf(0) == parzen.KDE(x, 0.4, weights=weights).pdf(0)
+    # scikit-learn 1.6 passes weights on to the score only by routing.
+    with config_context(enable_metadata_routing=True):
+        model = KernelDensity().set_fit_request(sample_weight=True)
+        search = GridSearchCV(model.set_score_request(sample_weight=True), grid, cv=3)
+        search.fit(x[:, None], sample_weight=weights)
     scores = [
         parzen.KDE(x[train], 0.4, weights=weights[train]).logpdf(x[test]) @ weights[test]
         for train, test in KFold(3).split(x)
