@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -199,6 +198,8 @@ def _check_width(width: float, low: float, high: float) -> None:
 
 def _multiples(origin: float, width: float, low: float, high: float) -> Array:
     """Return the fewest edges origin + k·width that span a range, taking both as printed."""
+    from fractions import Fraction  # it loads decimal, which is slow to import
+
     anchor, step = Fraction(repr(origin)), Fraction(repr(width))
     # A spare edge at each end allows for rounding.
     start = anchor + ((Fraction(low) - anchor) // step - 1) * step
