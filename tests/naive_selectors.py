@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
-from scipy.linalg import sqrtm
 from scipy.optimize import brentq, minimize, minimize_scalar
+from scipy.stats import kurtosis
 
 ROUGHNESS = 1 / (2 * np.sqrt(np.pi))
 
@@ -136,7 +136,8 @@ def distance(found, truth):
 
 def matrix_dpi(x):
     n, d = x.shape
-    root = x.std(axis=0, ddof=1)[:, None] * sqrtm(np.corrcoef(x.T))
+    order = np.argsort(-kurtosis(x))
+    root = np.linalg.cholesky(np.cov(x[:, order].T))[np.argsort(order)]
     sphered = x @ np.linalg.inv(root).T
     gaps, eye = sphered[:, None] - sphered, np.eye(d, dtype=int)
 

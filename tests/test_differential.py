@@ -63,7 +63,7 @@ class Case:
         self.pilot = adaptive is True
         self.label = f"{shape} ×{unit} +{offset} {self.kde}"
         self.checked = int(
-            np.clip(1e6 // n // (30 if self.pilot and "bounds" in self.options else 1), 12, 200)
+            np.clip(1e6 // n // (30 if adaptive is not False and "bounds" in self.options else 1), 12, 200)
         )
         # Near a large offset, mirrored and wrapped points round as the data itself did.
         images = self.options.get("boundary") in ("reflection", "periodic")
@@ -91,7 +91,7 @@ class Case:
         peak = max(self.peak, truth.max())
         linear = self.options.get("boundary") == "linear"
         compact = self.options["kernel"] != "gaussian"
-        allowed = (1e-9 + self.rounding) * abs(truth) + 1e-300
+        allowed = (1e-9 + self.rounding) * abs(truth) + 1e-300 / min(self.scales.prod(), 1)
         allowed += peak * (tol + (1e-12 + self.rounding) * (linear or compact))
         assert (abs(found[rows] - truth) / allowed).max() <= 1, self.label
         assert linear or found.min() >= 0

@@ -23,6 +23,9 @@ def test_rules_against_ks(faithful, iris, r_values):
 
 
 def test_plug_in(faithful, iris, rng):
+    # Sphering by the covariance's symmetric root, which depends on the units, gives this.
+    symmetric = np.array([[0.05163, 0.50988], [0.50988, 8.8821]])
+    assert select_bandwidth(faithful, "dpi") == pytest.approx(symmetric, rel=0.01)
     for x in (faithful, iris[:, :3], clusters(rng, 1600)):
         assert distance(select_bandwidth(x, "dpi"), brute.matrix_dpi(x)) < 2e-3
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +66,12 @@ class Sample:
         if nodes and kept is not None:
             sources.lattice = Lattice.on(nodes, kept, sources.masses())
 
+    def counted_as(self, n: float) -> Sample:
+        """Return the same rows and statistics, with another number of observations."""
+        counted = copy(self)
+        vars(counted).update(n=n, robust_scale=self.robust_scale)
+        return counted
+
     def column(self, axis: int) -> Sources:
         if self.d == 1:
             return self.sources
@@ -89,12 +97,16 @@ class Sample:
         means, deviations = np.array(found).T
         return means, deviations * bessel_factor(self.size)
 
+    def standardized(self) -> Iterator[tuple[Array, Array | None]]:
+        """Yield blocks of z-scores with their weights."""
+        means, deviations = self.moments
+        for _, points, weights in self.sources.blocks(slice(0, self.sources.n)):
+            yield (points - means) / deviations, weights
+
     @cached_property
     def correlation(self) -> Array:
-        means, deviations = self.moments
         products = np.zeros((self.d, self.d))
-        for _, points, weights in self.sources.blocks(slice(0, self.sources.n)):
-            z = (points - means) / deviations
+        for z, weights in self.standardized():
             products += (z if weights is None else z * weights[:, None]).T @ z
         roots = np.sqrt(np.diag(products))
         return (products + products.T) / (2 * np.outer(roots, roots))

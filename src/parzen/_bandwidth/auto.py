@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
-import math
+from contextlib import suppress
 from dataclasses import replace
 
-from .cross_validation import cross_validate
-from .plug_in import direct_plug_in, oversmoothed
+from .plug_in import direct_plug_in, improved_sheather_jones, oversmoothed
 from .problem import NoSolution, Problem
-from .rules import rule_factor
 from .ties import SMOOTH_SHARE, untied
+
+# In simulation the improved Sheather-Jones bandwidth is a little wider than the best one.
+_SHRINKAGE = 0.95
 
 
 def automatic(problem: Problem) -> float:
-    """Return h in data units, with the penalty for unequal weights."""
-    sample, step = untied(problem.sample)
+    """Return h in data units, for as many equally weighted rows as the sample has."""
+    given = problem.sample
+    sample, step = untied(given)
     if sample.size < 1.01 or not sample.moments[1][0] > 0:
-        sample = problem.sample
-    if sample is not problem.sample:
-        problem = replace(problem, sample=sample)
+        sample = given
+    if sample is not given or sample.size != sample.n:
+        # Both plug-ins rely on self-pairs to cancel bias, so n must match their share.
+        problem = replace(problem, sample=sample.counted_as(sample.size))
     least = SMOOTH_SHARE * step / sample.robust_scale
-    try:
-        h = direct_plug_in(problem, 5, 2 * least)
-    except NoSolution:
-        h = rule_factor("normal_scale", sample.n)
-    try:
-        h = math.sqrt(h * cross_validate(problem, "lscv", least))
-    except NoSolution:
-        pass
-    h = min(h, oversmoothed(problem) * (4 if problem.boundary else 1))
-    return max(h * sample.robust_scale * sample.weight_penalty, SMOOTH_SHARE * step)
+    h = oversmoothed(problem) * (4 if problem.boundary else 1)
+    with suppress(NoSolution):
+        h = min(h, direct_plug_in(problem, 2, 2 * least))
+    with suppress(NoSolution):
+        h = min(h, _SHRINKAGE * improved_sheather_jones(problem, 2.5 * least, h / _SHRINKAGE))
+    h *= sample.robust_scale * (given.size / given.n) ** 0.2
+    return max(h, SMOOTH_SHARE * step / given.weight_penalty)

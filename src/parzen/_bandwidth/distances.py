@@ -139,8 +139,8 @@ class PairDistances:
             self.tables[spacing] = self._binned_table(spacing)
         return self.tables[spacing]
 
-    def functional(self, order: int, scale: float) -> float:
-        return float(self.table(scale).functional(order, np.array([scale]))[0])
+    def functional(self, order: int, scale: float, nodes: int = FINE) -> float:
+        return float(self.table(scale, nodes=nodes).functional(order, np.array([scale]))[0])
 
     def _listed(self, values: Array, masses: Array, blur: float = 0.0) -> list[Distances]:
         if not values.size:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._checks import with_progress
 from .._profile import SQRT_2PI
+from .._sample import Sample
 from .._smoothing import Smoothing
 from .._types import Array
 from .differences import PairDifferences
@@ -131,22 +132,28 @@ def _pilot(higher: dict[tuple[int, ...], float], order: int, d: int, n: int) -> 
     return float(root ** (-1 / (order + d + 2)))
 
 
-def _sphering(scale: Smoothing) -> Array:
+def _sphering(sample: Sample, scale: Smoothing) -> Array:
     """Return the rotation from Cholesky-whitened to sphered coordinates.
 
-    The symmetric root of the correlation, unlike that of the covariance, follows a change of
-    units as well as one of column order.
+    The pilots depend a little on which root of the covariance spheres the data. The symmetric
+    root changes with the units, and a Cholesky factor with the order of the columns. Ordering
+    the columns by their kurtosis first gives a root that changes with neither.
     """
     if scale.correlation is None:
         return np.eye(scale.d)
-    values, vectors = np.linalg.eigh(scale.correlation)
-    return (vectors / np.sqrt(values)) @ vectors.T @ np.linalg.cholesky(scale.correlation)
+    fourth = np.zeros(scale.d)
+    for z, weights in sample.standardized():
+        squares = np.square(np.square(z))
+        fourth += np.einsum("ia->a", squares) if weights is None else np.einsum("i,ia->a", weights, squares)
+    order = np.argsort(-fourth, kind="stable")
+    ordered = np.linalg.cholesky(scale.correlation[order][:, order])
+    return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])
 
 
 def plug_in_matrix(problem: Problem) -> Smoothing:
     """Duong and Hazelton (2003), with one pilot in each stage."""
     sample, scale = problem.sample, data_scale(problem)
-    n, d, rotation = sample.n, sample.d, _sphering(scale)
+    n, d, rotation = sample.n, sample.d, _sphering(sample, scale)
     covariance = np.eye(d)
     if problem.diagonal and np.linalg.eigvalsh(sample.correlation)[0] > 1e-6:
         covariance = sample.correlation

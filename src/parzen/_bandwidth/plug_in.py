@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from .._profile import SQRT_2PI
+from .distances import COARSE, FINE
 from .problem import NoSolution, Problem
 from .rules import rule_factor
 
@@ -16,9 +18,9 @@ def gaussian_derivative_at_zero(order: int) -> float:
     return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
 
 
-def _roughness(problem: Problem, order: int, scale: float) -> float:
+def _roughness(problem: Problem, order: int, scale: float, nodes: int = FINE) -> float:
     """Estimate R(f⁽ᵒʳᵈᵉʳ/²⁾), which is positive unless bounds make the estimate flat."""
-    value = (-1) ** (order // 2) * problem.pairs.functional(order, scale)
+    value = (-1) ** (order // 2) * problem.pairs.functional(order, scale, nodes)
     if not 0 < value < math.inf:
         raise NoSolution("the pilot estimate has no curvature")
     return value
@@ -49,11 +51,12 @@ def _fixed_point(update: Callable[[float], float], low: float, high: float) -> f
     a, b = math.log(low), math.log(high)
     at_a, at_b = math.log(update(low)) - a, math.log(update(high)) - b
     for _ in range(50):
-        if abs(b - a) < 1e-9 or abs(at_b) < 1e-11 or at_a * at_b > 0:
+        if abs(b - a) < 1e-7 or abs(at_b) < 1e-8 or abs(at_a - at_b) < 1e-8:
             break
-        c = (a * at_b - b * at_a) / (at_b - at_a)
+        # A bracket found on coarser bins can miss the root narrowly, so allow a step outside.
+        c = min(max((a * at_b - b * at_a) / (at_b - at_a), min(a, b) - 0.05), max(a, b) + 0.05)
         at_c = math.log(update(math.exp(c))) - c
-        a, at_a = (b, at_b) if at_b * at_c < 0 else (a, at_a / 2)
+        a, at_a = (b, at_b) if at_b * at_c < 0 or at_a * at_c > 0 else (a, at_a / 2)
         b, at_b = c, at_c
     return math.exp(b)
 
@@ -83,26 +86,30 @@ def sheather_jones(problem: Problem) -> float:
     raise NoSolution("its equation has no root")
 
 
-def improved_sheather_jones(problem: Problem) -> float:
-    """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point."""
+def improved_sheather_jones(problem: Problem, least: float = 0.0, most: float = 0.0) -> float:
+    """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point.
+
+    No pilot is narrower than `least`, and the search gives up past `most`.
+    """
     n = problem.sample.n
 
-    def update(h: float) -> float:
-        roughness = _roughness(problem, 14, math.sqrt(2) * h)
+    def update(h: float, nodes: int = FINE) -> float:
+        roughness = _roughness(problem, 14, max(math.sqrt(2) * h, least), nodes)
         for s in range(6, 1, -1):
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
-            roughness = _roughness(problem, 2 * s, math.sqrt(2) * pilot)
+            roughness = _roughness(problem, 2 * s, max(math.sqrt(2) * pilot, least), nodes)
         return _amise_bandwidth(roughness, n)
 
-    start, top = rule_factor("silverman", n) / 32, 8 * oversmoothed(problem)
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
-    h = next((h for h in (start, start / 32, start / 1024) if update(h) > h), start)
-    proposal = update(h)
-    while h < top:
+    start = max(rule_factor("silverman", n) / 32, least / 8)
+    below = (start, start / 32, start / 1024)[: 1 if least else 3]
+    h = next((h for h in below if update(h, COARSE) > h), start)
+    proposal = update(h, COARSE)
+    while h < (most or 8 * oversmoothed(problem)):
         beyond = max(proposal, 1.1 * h)
-        next_proposal = update(beyond)
+        next_proposal = update(beyond, COARSE)
         if proposal > h and next_proposal <= beyond:
-            return _fixed_point(update, h, beyond)
+            return _fixed_point(partial(update, nodes=FINE // 4), h, beyond)
         h, proposal = beyond, next_proposal
     raise NoSolution("its equation has no root")

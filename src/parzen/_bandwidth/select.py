@@ -69,7 +69,7 @@ def check_spread(sample: Sample, full: bool) -> None:
 def _univariate(problem: Problem, method: str) -> Smoothing:
     sample = problem.sample
     if method == "auto":
-        return Smoothing(np.array([automatic(problem) / sample.weight_penalty]))
+        return Smoothing(np.array([automatic(problem)]))
     if method in RULES:
         scale = sample.robust_scale if is_robust(method) else sample.moments[1][0]
         return Smoothing(np.array([rule_factor(method, sample.n) * scale]))

@@ -1,0 +1,50 @@
+"""Measures time and memory on large samples and streams: python -m bench.large_data [--write]."""
+
+import resource
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+
+import parzen
+
+from .report import duration, publish
+from .timing import best_time
+
+
+def stream() -> list[str]:
+    """Run this first: its memory is the high-water mark of the whole process."""
+    rng, accumulator, seconds = np.random.default_rng(0), parzen.Accumulator(), 0.0
+    for chunk in (rng.standard_normal(2_000_000) for _ in range(500)):
+        start = time.perf_counter()
+        accumulator.add(chunk)
+        seconds += time.perf_counter() - start
+    fitting = best_time(lambda: parzen.KDE(accumulator).grid(), 0.01)[0]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return [f"{accumulator.n:,}", duration(seconds), f"{accumulator.n / seconds / 1e6:.0f} million", duration(fitting), f"{peak / 1e6:.0f} MB"]
+
+
+def in_memory(n: int, dtype: type) -> list[str]:
+    x, row = np.random.default_rng(0).standard_normal(n, dtype), [f"{n:,}", dtype.__name__]
+    for bandwidth in (0.05, "auto"):
+        seconds = best_time(lambda h=bandwidth: parzen.KDE(x, h).grid())[0]
+        tracemalloc.start()
+        parzen.KDE(x, bandwidth).grid()
+        row += [duration(seconds), f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB"]
+        tracemalloc.stop()
+    return row
+
+
+def batches() -> list[list[str]]:
+    rows = np.random.default_rng(0).normal(size=(2000, 500))
+    return [[h, duration(best_time(lambda h=h: parzen.batch(rows, bandwidth=h, size=256))[0])] for h in ("silverman", "sj", "auto")]
+
+
+if __name__ == "__main__":
+    header = ["points", "time in `add`", "points a second", "default fit and grid", "peak of the process"]
+    publish("large-data.md", "stream", header, [stream()])
+    header = ["n", "dtype", "time, h given", "extra memory", 'time, `"auto"`', "extra memory"]
+    sizes = [(10**6, np.float64), (10**7, np.float64), (10**8, np.float64), (10**7, np.float32)]
+    publish("large-data.md", "memory", header, [in_memory(*case) for case in sizes])
+    publish("large-data.md", "batch", ["bandwidth", "2,000 samples of 500"], batches())
