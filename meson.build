@@ -10,5 +10,14 @@ project(
 py = import('python').find_installation(pure: false)
 
 subdir('_core')
-install_subdir('src/parzen', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
-  exclude_directories: ['__pycache__', '_core/__pycache__', '_sums/__pycache__', '_bandwidth/__pycache__'])
+
+caches = []
+foreach package : ['', '_bandwidth', '_batch', '_core', '_distribution', '_inference', '_sums']
+  caches += package / '__pycache__'
+endforeach
+install_subdir(
+  'src/parzen',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_directories: caches,
+)

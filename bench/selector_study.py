@@ -99,13 +99,18 @@ def univariate() -> None:
         save_chart(ax, "selectors")
 
 
+def leaning(correlation: float) -> list[list[float]]:
+    return [[1, correlation * 2**0.5], [correlation * 2**0.5, 2]]
+
+
 def bivariate() -> None:
-    tilted = np.array([[1, 0.9], [0.9, 1]])
     mixtures = {
-        "correlated normal": parzen.NormalMixture([1], [[0, 0]], [tilted]),
-        "two tilted clusters": parzen.NormalMixture([0.5, 0.5], [[0, 0], [3, 0]], [tilted, tilted * [[1, -1], [-1, 1]]]),
-        "three round clusters": parzen.NormalMixture([0.4, 0.3, 0.3], [[0, 0], [4, 3], [-3, 3]], [np.eye(2)] * 3),
+        f"correlations 0.5 and {second}": parzen.NormalMixture(
+            [0.3, 0.7], [[1, 1], [-1, -1]], [leaning(0.5), leaning(second)]
+        )
+        for second in (-0.5, 0.7)
     }
+    mixtures["one normal, correlation 0.9"] = parzen.NormalMixture([1], [[0, 0]], [leaning(0.9)])
     options = [(method, diagonal) for method in ("dpi", "lscv") for diagonal in (False, True)]
     rng, rows = np.random.default_rng(0), []
     for name, mixture in mixtures.items():

@@ -7,7 +7,8 @@ from ._accumulator import Accumulator
 from ._bandwidth import BandwidthWarning
 from ._batch import Batch, batch
 from ._bins import Bins, linear_bin
-from ._config import VERSION, show_config
+from ._config import __version__ as __version__
+from ._config import show_config
 from ._grid import Grid
 from ._histogram import Histogram, histogram, moving_histogram
 from ._inference import Interval
@@ -18,7 +19,6 @@ from ._mixture import NormalMixture
 from ._parallel import get_workers, set_workers
 from ._selection import CVCurve, cv_curve, density_functional, select_bandwidth
 
-__version__ = VERSION
 __all__ = [
     "KDE",
     "Accumulator",

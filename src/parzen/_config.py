@@ -7,7 +7,7 @@ import numpy as np
 from ._core import INSTRUCTION_SET
 from ._parallel import get_workers
 
-VERSION = "0.1.0"
+__version__ = "0.1.0"
 
 
 def show_config() -> None:
@@ -23,7 +23,7 @@ def show_config() -> None:
     """
     import scipy
 
-    print(f"parzen: {VERSION}")
+    print(f"parzen: {__version__}")
     print(f"python: {sys.version.split()[0]}")
     print(f"numpy: {np.__version__}")
     print(f"scipy: {scipy.__version__}")

@@ -1,0 +1,33 @@
+"""Every Python block in the README and the manual runs, and the API page lists the public names."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import parzen
+
+ROOT = Path(__file__).parents[1]
+BLOCKS = {
+    page.name: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+def test_code_blocks_run(page, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(BLOCKS[page]), "utf-8")
+    command = [sys.executable, "-X", "utf8", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "page.py" not in done.stderr, "the page's own code caused a warning"
+
+
+def test_the_api_page_lists_the_public_names():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    listed = re.findall(r"auto(?:class|function|exception):: parzen\.(\w+)$", text, re.M)
+    visible = {name for name in dir(parzen) if name[0] != "_"} - {"compat", "datasets", "sklearn"}
+    assert sorted(listed) == sorted(parzen.__all__) == sorted(visible)
