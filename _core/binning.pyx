@@ -1,7 +1,6 @@
 # Linear binning. Positions are found for a block in vector form, then scattered.
 
 cdef enum:
-    RUN = 256
     MAX_AXES = 6
     MAX_CELLS = 1 << 30
 
@@ -32,13 +31,13 @@ cdef Py_ssize_t add_to_cells(
     int last,
     int64_t* outside,
 ) noexcept nogil:
-    cdef int index[RUN]
-    cdef double pairs[2 * RUN]
-    cdef double t, mass, moment, inverse = 1 / spacing, top = last
-    cdef double* cell
+    cdef int index[BLOCK]
+    cdef double pairs[2 * BLOCK]
+    cdef double t, inverse = 1 / spacing, top = last
     cdef Py_ssize_t start = 0, found = 0, count, j
     while start < n:
-        count = min(<Py_ssize_t>RUN, n - start)
+        count = min(<Py_ssize_t>BLOCK, n - start)
+        fetch_ahead(x + start)
         if w == NULL:
             for j in range(count):
                 t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
@@ -46,20 +45,17 @@ cdef Py_ssize_t add_to_cells(
                 pairs[2 * j] = 1.0
                 pairs[2 * j + 1] = t - index[j]
         else:
+            fetch_ahead(w + start)
             for j in range(count):
                 t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
                 index[j] = <int>t
                 pairs[2 * j] = w[start + j]
                 pairs[2 * j + 1] = w[start + j] * (t - index[j])
         for j in range(count):
-            cell = cells + 2 * <Py_ssize_t>index[j]
-            mass = cell[0] + pairs[2 * j]
-            moment = cell[1] + pairs[2 * j + 1]
-            cell[0] = mass
-            cell[1] = moment
+            add_pair(cells + 2 * <Py_ssize_t>index[j], pairs + 2 * j)
         if outside != NULL:
             found += list_outside(index, count, last, start, outside + found)
-        start += RUN
+        start += BLOCK
     return found
 
 

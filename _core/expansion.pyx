@@ -26,6 +26,7 @@ cdef inline void locate(
     """Find each value's cell (0 and `last` are guards) and its offset in half widths."""
     cdef double inverse = 1 / width, top = last
     cdef Py_ssize_t j
+    fetch_ahead(x)
     for j in range(count):
         index[j] = <int>clamp((x[j] - origin) * inverse + 1, 0.0, top)
         u[j] = clamp((x[j] - (origin + (index[j] - 0.5) * width)) * (2 * inverse), -2.0, 2.0)
@@ -42,19 +43,19 @@ def cell_moments(
     """Add Σwu**k about each cell's centre. Rows and `outside` are as in `bin_cells`."""
     cdef Py_ssize_t n = values.shape[0], start = 0, found = 0, count, j
     cdef const double* w = optional(weights, n)
-    cdef int index[RUN]
-    cdef double u[RUN]
+    cdef int index[BLOCK]
+    cdef double u[BLOCK]
     require(2 <= moments.shape[0] <= MAX_CELLS and moments.shape[1] == MOMENTS)
     require(outside.shape[0] >= n)
     cdef int last = <int>moments.shape[0] - 1
     with nogil:
         while start < n:
-            count = min(<Py_ssize_t>RUN, n - start)
+            count = min(<Py_ssize_t>BLOCK, n - start)
             locate(&values[start], count, origin, width, last, index, u)
             for j in range(count):
                 add_moments(&moments[index[j], 0], 1.0 if w == NULL else w[start + j], u[j])
             found += list_outside(index, count, last, start, &outside[0] + found)
-            start += RUN
+            start += BLOCK
     return found
 
 
@@ -173,8 +174,8 @@ def cell_polynomials(
 ):
     """Evaluate the polynomial of each target's cell. Rows are as in `bin_cells`."""
     cdef Py_ssize_t m = targets.shape[0], start = 0, count, j, k
-    cdef int index[RUN]
-    cdef double u[RUN]
+    cdef int index[BLOCK]
+    cdef double u[BLOCK]
     cdef double parts[4]
     cdef const double* row
     cdef double u2, u4
@@ -182,7 +183,7 @@ def cell_polynomials(
     require(out.shape[0] == m)
     with nogil:
         while start < m:
-            count = min(<Py_ssize_t>RUN, m - start)
+            count = min(<Py_ssize_t>BLOCK, m - start)
             locate(&targets[start], count, origin, width, <int>polynomials.shape[0] - 1, index, u)
             for j in range(count):
                 row = &polynomials[index[j], 0]
@@ -191,4 +192,4 @@ def cell_polynomials(
                 for k in range(4):
                     parts[k] = ((row[12 + k] * u4 + row[8 + k]) * u4 + row[4 + k]) * u4 + row[k]
                 out[start + j] = parts[0] + parts[1] * u[j] + (parts[2] + parts[3] * u[j]) * u2
-            start += RUN
+            start += BLOCK

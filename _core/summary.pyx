@@ -24,6 +24,7 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
         for i in range(n // BLOCK):
             start = i * BLOCK
             x = &values[start]
+            fetch_ahead(x)
             if w == NULL:
                 for j in range(BLOCK):
                     lanes[0][j] = smaller(x[j], lanes[0][j])
@@ -33,6 +34,7 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
                     lanes[3][j] += u * u
             else:
                 v = w + start
+                fetch_ahead(v)
                 for j in range(BLOCK):
                     scan_one(lanes, j, x[j], v[j], (x[j] - centre) * inverse)
         start = n // BLOCK * BLOCK
@@ -90,6 +92,7 @@ def split_at_brackets(
         for i in range((n + BLOCK - 1) // BLOCK):
             start = i * BLOCK
             count = min(<Py_ssize_t>BLOCK, n - start)
+            fetch_ahead(&values[start])
             load_block(x, &values[0], start, count, INFINITY)
             if w != NULL or i == 0:
                 load_block(v, w, start, count, 0.0)

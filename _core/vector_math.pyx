@@ -37,6 +37,20 @@ cdef extern from *:
     int lowest_bit(uint64_t mask) nogil
     int top_bit(uint64_t mask) nogil
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    typedef double two_doubles __attribute__((vector_size(16), aligned(8), may_alias));
+    #define add_pair(total, pair) (*(two_doubles*)(total) += *(const two_doubles*)(pair))
+    #define prefetch(address) __builtin_prefetch((const void*)(address))
+    #else
+    #define add_pair(total, pair) ((total)[0] += (pair)[0], (total)[1] += (pair)[1])
+    #define prefetch(address) ((void)0)
+    #endif
+    """
+    void add_pair(double* total, const double* pair) nogil
+    void prefetch(size_t address) nogil
+
 
 cdef struct Profile:
     # One polynomial in z on each interval (breaks[p], breaks[p + 1]]; zero elsewhere.
@@ -144,6 +158,13 @@ cdef inline void fill(double* values, Py_ssize_t count, double value) noexcept n
     cdef Py_ssize_t j
     for j in range(count):
         values[j] = value
+
+
+cdef inline void fetch_ahead(const double* block) noexcept nogil:
+    """Ask for the block a page further on, since hardware prefetching stops at a page's end."""
+    cdef size_t line
+    for line in range(BLOCK // LANES):
+        prefetch(<size_t>block + 4096 + 64 * line)
 
 
 cdef inline void load_block(

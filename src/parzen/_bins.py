@@ -126,9 +126,8 @@ class Bins:
 def corner_counts(sources: Sources, origin: Array, spacing: Array, shape: tuple[int, ...]) -> Array:
     """Bin points that lie within a lattice of any dimension."""
     if sources.d == 1:
-        counts, ends = linear_counts(sources, origin[0], spacing[0], shape[0], list_outside=True)
+        counts, on_ends = linear_counts(sources, origin[0], spacing[0], shape[0], list_outside=True)
         # The last node starts no cell, so the points on it are listed.
-        on_ends = sources.take(ends)
         upper = on_ends.points[:, 0] > origin[0] + spacing[0] / 2
         counts[[0, -1]] += np.bincount(upper, on_ends.weights, minlength=2)
         return counts

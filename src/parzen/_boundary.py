@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Boundary:
         return bool(self.axes)
 
     @staticmethod
+    @lru_cache(16)
     def none(d: int) -> Boundary:
         return Boundary(np.array([[-math.inf, math.inf]] * d), "reflection")
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ._boundary import Boundary
 from ._influence import Shape
 from ._kernels import Kernel, get_kernel
+from ._lazy import cached_property
 from ._profile import Profile
 from ._sample import Sample
 from ._smoother import Smoother

@@ -10,11 +10,13 @@ import numpy as np
 from ._arrays import read_intervals
 from ._checks import integer, warn
 from ._estimate import Estimate
+from ._rows import Rows, row_densities
 from ._targets import Nodes
 from ._types import Array, Data
 
 MOST_NODES = 1 << 26
 DEFAULT_TOL = 1e-4
+_SMALL = 2048
 _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
 
 
@@ -76,14 +78,12 @@ def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
 
 
 def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
-    return Nodes(
-        [np.linspace(*pair, size) for pair, size in zip(ends.tolist(), sizes, strict=True)]
-    )
-
-
-def too_coarse(steps: Any, widths: Any, d: int = 1) -> Any:
-    """Say whether nodes would step over a kernel with the given standard deviation."""
-    return steps > (2 if d == 1 else 4) * widths
+    """Space nodes as np.linspace does, without its overhead."""
+    axes = []
+    for (low, high), size in zip(ends.tolist(), sizes, strict=True):
+        axes.append(np.arange(size, dtype=float) * ((high - low) / (size - 1)) + low)
+        axes[-1][-1] = high
+    return Nodes(axes)
 
 
 def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nodes:
@@ -95,9 +95,8 @@ def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nod
     sizes = read_sizes(size, sample.d)
     nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
     if size is None and limits is None:
-        widths = estimate.smoothing.scales * math.sqrt(estimate.kernel.variance)
-        if too_coarse(np.array(nodes.steps), widths, sample.d).any():
-            ratio = max(nodes.steps / estimate.smoothing.scales)
+        ratio = max(nodes.steps / estimate.smoothing.scales)
+        if ratio > (2 if sample.d == 1 else 4) * math.sqrt(estimate.kernel.variance):
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
                 "their values are right, but zoom in with limits=(low, high) or raise size"
@@ -114,8 +113,26 @@ def grid_tol(estimate: Estimate, tol: float) -> float:
     return min(tol, 1e-13) if estimate.sample.nodes else tol
 
 
+def _small_grid(estimate: Estimate, nodes: Nodes, tol: float) -> Array | None:
+    """Estimate a small plain sample as one row of a batch, since planning would take longer."""
+    sources, scales = estimate.sample.sources, estimate.smoothing.scales
+    if nodes.d > 1 or max(sources.n, nodes.size) > _SMALL or tol < 1e-6:
+        return None
+    if estimate.factors is not None or estimate.boundary.method == "periodic":
+        return None
+    # Nodes further apart may all miss the data, and the planner then keeps its tails.
+    if not 1e-100 + nodes.steps[0] / 2 < scales[0] < 1e100:
+        return None
+    points, weights = sources.whole()
+    offsets = np.array([0, sources.n], dtype=np.int64)
+    row = Rows(points[:, 0], weights, offsets, estimate.sample.total)
+    return row_densities(row, nodes.axes[0][None], scales, estimate.kernel, estimate.boundary, tol)[0]
+
+
 def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:
-    density = estimate.density(nodes, grid_tol(estimate, tol))
+    tol = grid_tol(estimate, tol)
+    if (density := _small_grid(estimate, nodes, tol)) is None:
+        density = estimate.density(nodes, tol)
     if zoomed and tol and nodes.d == 1:
         # A window on a far tail would show only noise that is small beside the distant peak.
         width = float(nodes.axes[0][-1] - nodes.axes[0][0] + estimate.extent_of_kernel()[0])

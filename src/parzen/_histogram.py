@@ -113,7 +113,7 @@ def histogram(
         raise ValueError(f"data must be 1-D for a histogram, not {sample.d} columns; pass one")
     edges = _edges(sample, width, origin)
     counts: Array = np.zeros(len(edges) - 1, dtype=np.int64 if weights is None else np.float64)
-    for _, points, masses in sample.sources.blocks(slice(0, sample.sources.n)):
+    for points, masses in sample.sources.blocks():
         np.add.at(counts, _locate(points[:, 0], edges, closed), 1 if masses is None else masses)
     density = counts / sample.total / np.diff(edges)
     if weights is not None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property, reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
 from ._arrays import float_array, shaped
 from ._checks import choice, integer
+from ._lazy import cached_property
 from ._profile import GAUSSIAN_END, SQRT_2PI, Profile, product, stretched, times_z
 from ._types import Array, Data
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from ._core import loops
+from ._lazy import cached_property
 from ._types import Array
 
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
@@ -204,6 +205,7 @@ def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
     return breaks, coefficients
 
 
+@lru_cache(64)
 def gaussian_reach(tol: float, d: int = 1) -> float:
     """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
 

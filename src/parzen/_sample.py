@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ._arrays import clean, column_names, real_array
 from ._checks import choice, integer
+from ._lazy import cached_property
 from ._parallel import chunks
 from ._sources import BLOCK_VALUES, Lattice, Sources
 from ._summary import Scan, interquartile_range, mean_and_deviation, scan
@@ -94,13 +94,13 @@ class Sample:
         for axis in range(self.d):
             column = self.column(axis)
             found.append(mean_and_deviation(column, self.scans.get(axis) or scan(column)))
-        means, deviations = np.array(found).T
-        return means, deviations * bessel_factor(self.size)
+        means, deviations = zip(*found, strict=True)
+        return np.array(means), np.array(deviations) * bessel_factor(self.size)
 
     def standardized(self) -> Iterator[tuple[Array, Array | None]]:
         """Yield blocks of z-scores with their weights."""
         means, deviations = self.moments
-        for _, points, weights in self.sources.blocks(slice(0, self.sources.n)):
+        for points, weights in self.sources.blocks():
             yield (points - means) / deviations, weights
 
     @cached_property
@@ -165,7 +165,7 @@ class Sample:
 
 def bessel_factor(size: Any) -> Any:
     """Return what turns an uncorrected standard deviation into the usual one."""
-    return (size / np.maximum(size - 1, 1e-300)) ** 0.5
+    return (size / (abs(size - 1) + 1e-300)) ** 0.5
 
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:

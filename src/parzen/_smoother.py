@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from ._boundary import Boundary, Term, term_product
 from ._influence import Shape, pairwise_log_sum, pairwise_sum
+from ._lazy import cached_property
 from ._levels import levels, levels_pay
 from ._profile import Profile
 from ._sources import Sources
+from ._sparse import condense_sparse
 from ._sums import KernelSum, LogSum, condense, octaves
 from ._sums.cells import interpolated
 from ._targets import Nodes, Points, Targets, placed
@@ -65,6 +66,8 @@ class Smoother:
         cover = (float(boundary.lower[0]), float(boundary.upper[0])) if wraps else None
         scale = float(shape.smoothing.scales[0])
         binned = condense(sources, shape.products[0][0], scale, targets, tol, cover)
+        if binned is None and shape.gaussian and not self.signed:
+            binned = condense_sparse(sources, scale, targets.steps[0], tol)
         return binned and Smoother(shape, binned, self.signed)
 
     @cached_property

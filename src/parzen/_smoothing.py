@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from ._arrays import clean, float_array
 from ._core import loops
+from ._lazy import cached_property
 from ._types import Array, Data
 
 

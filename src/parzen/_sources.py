@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ._arrays import clean
+from ._lazy import cached_property
 from ._parallel import chunks, in_order, shares
 from ._types import Array
 
@@ -71,10 +72,10 @@ class Sources:
         weights = None if self.weights is None else clean(self.weights[rows])
         return clean(self.points[rows]), weights
 
-    def blocks(self, part: slice) -> Iterator[tuple[int, Array, Array | None]]:
-        """Yield the first row, points and weights of each block of `part`."""
-        for rows in chunks(part.stop, BLOCK_VALUES // self.d, part.start):
-            yield rows.start, *self.block(rows)
+    def blocks(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array | None]]:
+        """Yield the points and weights of each block of `part`."""
+        start, stop, _ = part.indices(self.n)
+        return map(self.block, chunks(stop, BLOCK_VALUES // self.d, start))
 
     def masses(self) -> Array:
         """Return the weights as float64, with ones for none."""
@@ -99,28 +100,35 @@ class Sources:
         add: Callable[[Array, Array | None, Array, Array], int],
         shape: tuple[int, ...],
         least: int = 1 << 17,
-    ) -> tuple[Array, Array]:
-        """Sum a table over all blocks on threads, and list the rows that fell outside it.
+    ) -> tuple[Array, Sources]:
+        """Sum a table over all blocks on threads, and gather the rows that fell outside it.
 
-        ``add(points, weights, table, outside)`` returns how many rows it put in `outside`.
+        ``add(points, weights, table, outside)`` returns how many rows it listed in `outside`.
         """
 
-        def task(part: slice) -> tuple[Array, list[Array]]:
+        def task(part: slice) -> tuple[Array, list[Sources]]:
             table, missed = np.zeros(shape), []
             outside = np.empty(min(BLOCK_VALUES, self.n), dtype=np.int64)
-            for first, points, weights in self.blocks(part):
+            for points, weights in self.blocks(part):
                 if found := add(points, weights, table, outside):
-                    missed.append(outside[:found] + first)
+                    rows = outside[:found]
+                    taken = None if weights is None else weights.take(rows)
+                    missed.append(Sources(points.take(rows, axis=0), taken))
             return table, missed
 
         # Each task clears and merges a table of its own, which must be worth its while.
-        least = max(least, 4 * int(np.prod(shape))) if self.n > least else least
+        least = max(least, 8 * math.prod(shape))
         results = in_order(task, shares(self.n, least, 1 << 23))
         total, missed = next(results)
         for table, more in results:
             total += table
             missed += more
-        return total, np.concatenate(missed) if missed else np.empty(0, dtype=np.int64)
+        if not missed:
+            return total, self.take(slice(0))
+        points = np.concatenate([part.points for part in missed])
+        if self.weights is None:
+            return total, Sources(points)
+        return total, Sources(points, np.concatenate([part.masses() for part in missed]))
 
 
 def column_ranges(points: Array) -> tuple[Array, Array]:

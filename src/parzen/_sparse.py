@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ._sources import Sources, dense_window
-from ._sums.lattice import linear_counts
+from ._sources import Sources, dense_box, dense_window
+from ._sums.lattice import gaussian_spacing, linear_counts
 from ._types import Array
 
-_MOST_DENSE = 1 << 19
+_MOST_DENSE = 1 << 18
 
 
 def power_of_two_below(value: float) -> float:
@@ -47,18 +47,17 @@ def bin_sparse(
     """Return the occupied nodes of 1-D sources with their counts, and binned `squares` if given."""
     parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
     nodes, tables = np.empty(0), [np.empty(0) for _ in parts]
-    loose: Array | slice = slice(None)
+    rest = parts
     low, high = dense_window(sources, spacing * min(_MOST_DENSE, 64 * sources.n))
     if max(abs(low), abs(high)) < 2.0**50 * spacing:
         origin = math.floor(low / spacing) * spacing
         size = max(int((high - origin) / spacing), 0) + 2
         found = [linear_counts(part, origin, spacing, size, list_outside=True) for part in parts]
-        occupied, loose = np.flatnonzero(found[0][0]), found[0][1]
+        occupied, rest = np.flatnonzero(found[0][0] > 0), [outside for _, outside in found]
         nodes, tables = origin + occupied * spacing, [counts[occupied] for counts, _ in found]
-        if not len(loose):
+        if not rest[0].n:
             return nodes, tables
-    rest = [part.take(loose) for part in parts]
-    lower, share = lower_nodes(rest[0].points[:, 0], spacing)
+    lower, share = lower_nodes(rest[0].whole()[0][:, 0], spacing)
     split = share > 0
     tables = [
         np.concatenate([table, part.masses() * (1 - share), (part.masses() * share)[split]])
@@ -67,3 +66,17 @@ def bin_sparse(
     # A stable sort merges runs, which is fastest when most nodes are in order already.
     kind = "stable" if len(nodes) > 4 * len(lower) else None
     return merge_equal(np.concatenate([nodes, lower, lower[split] + spacing]), tables, kind)
+
+
+def condense_sparse(sources: Sources, scale: float, step: float, tol: float) -> Sources | None:
+    """Bin many sources, too spread out for one lattice, for Gaussian sums at nodes `step` apart.
+
+    None means that few sources reach a node, or that few would share a bin.
+    """
+    if sources.n < _MOST_DENSE // 2 or step > 150 * scale:
+        return None
+    spacing = power_of_two_below(scale * gaussian_spacing(tol))
+    if dense_box(sources.probe(2048).points, spacing * min(_MOST_DENSE, sources.n // 4))[2] < 0.95:
+        return None
+    nodes, (counts,) = bin_sparse(sources, spacing)
+    return Sources(nodes[:, None], counts)

@@ -33,7 +33,7 @@ def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Sca
     origin = float(column.points[0, 0]) if centre is None else centre
 
     def task(part: slice) -> list[tuple[float, ...]]:
-        return [loops.scan(x[:, 0], w, origin, unit) for _, x, w in column.blocks(part)]
+        return [loops.scan(x[:, 0], w, origin, unit) for x, w in column.blocks(part)]
 
     if column.n <= BLOCK_VALUES:
         points, weights = column.whole()
@@ -71,34 +71,49 @@ def window_mean(values: Array, cumulative: Array, start: Array | float) -> Array
     return (parts * values).sum(axis=-1)
 
 
-def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
+def _ascending(column: Sources) -> tuple[Array, Array]:
+    """Return new arrays of the sorted values and their weights."""
     points, weights = column.whole()
     if weights is None:
-        values = np.sort(points[:, 0])
+        return np.sort(points[:, 0]), np.ones(column.n)
+    order = np.argsort(points[:, 0])
+    return points[order, 0], weights[order]
+
+
+def _quantile(values: Array, cumulative: Array, start: float, base: float) -> float:
+    first, last = np.searchsorted(cumulative, [start, start + 1])
+    window = slice(first, last + 1)
+    return float(window_mean(values[window] - base, cumulative[window], start))
+
+
+def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
+    values, masses = _ascending(column)
+    if column.weights is None:
         found = []
         for p in (0.25, 0.75):
             rank, fraction = divmod(p * (column.n - 1), 1)
             below, above = values[int(rank)], values[min(int(rank) + 1, column.n - 1)]
             found.append(float(below - base + fraction * (above - below)))
         return found
-    order = np.argsort(points[:, 0])
-    values, cumulative = points[order, 0] - base, np.cumsum(weights[order]) * (size / total)
-    return [float(window_mean(values, cumulative, p * (size - 1))) for p in (0.25, 0.75)]
+    cumulative = np.cumsum(masses) * (size / total)
+    return [_quantile(values, cumulative, p * (size - 1), base) for p in (0.25, 0.75)]
 
 
 def _brackets(column: Sources) -> Array:
     """Guess an interval around each quartile from a probe."""
     probe = column.probe(int(column.n ** (2 / 3)))
-    masses = probe.masses()
-    if probe.weights is None:
-        values = np.sort(probe.points[:, 0])
-    else:
-        order = np.argsort(probe.points[:, 0])
-        values, masses = probe.points[order, 0], masses[order]
+    values, masses = _ascending(probe)
     cumulative = np.cumsum(masses)
     margin = 1.8 * math.sqrt(np.square(masses).sum()) / cumulative[-1]
     levels = np.array([0.25 - margin, 0.25 + margin, 0.75 - margin, 0.75 + margin])
     return values[np.minimum(np.searchsorted(cumulative, levels * cumulative[-1]), probe.n - 1)]
+
+
+def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:
+    """Return the weight below the ends of two brackets, and the rows strictly inside them."""
+    return column.accumulate(
+        lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed), (4,)
+    )
 
 
 def _bracketed_quartiles(
@@ -106,12 +121,10 @@ def _bracketed_quartiles(
 ) -> list[float] | None:
     """Select the quartiles in one pass (Floyd and Rivest 1975), unless a bracket misses."""
     ends = _brackets(column)
-    below, inside = column.accumulate(
-        lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed),
-        (4,),
-    )
-    near = column.take(inside)
+    below, near = split_at_brackets(column, ends)
     below *= size / total
+    ordered, masses = _ascending(near)
+    masses *= size / total
     found = []
     for p, (low, high), (first, last) in zip(
         (0.25, 0.75), ends.reshape(2, 2), below.reshape(2, 2), strict=True
@@ -125,23 +138,16 @@ def _bracketed_quartiles(
             and start + 1 > _weight_where(column, np.less_equal, high) * size / total
         ):
             return None
-        x = near.points[:, 0]
-        members = (x > low) & (x < high)
-        if near.weights is None:
-            values = np.sort(x[members])
-            masses = np.ones(len(values))
-        else:
-            order = np.argsort(x[members])
-            values, masses = x[members][order], near.weights[members][order] * (size / total)
-        cumulative = np.concatenate([[first], first + np.cumsum(masses), [np.inf]])
-        values = np.concatenate([[low], values, [high]]) - base
-        found.append(float(window_mean(values, cumulative, start)))
+        members = slice(np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high))
+        cumulative = np.concatenate([[first], masses[members], [np.inf]]).cumsum()
+        values = np.concatenate([[low], ordered[members], [high]])
+        found.append(_quantile(values, cumulative, start, base))
     return found
 
 
 def _weight_where(column: Sources, compare: np.ufunc, value: float) -> float:
     total = 0.0
-    for _, x, w in column.blocks(slice(0, column.n)):
+    for x, w in column.blocks():
         chosen = compare(x[:, 0], value)
         total += np.count_nonzero(chosen) if w is None else (w * chosen).sum()
     return total

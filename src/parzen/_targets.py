@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._lazy import cached_property
 from ._sources import column_ranges
 from ._types import Array
 

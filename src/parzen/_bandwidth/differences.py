@@ -68,7 +68,7 @@ def _lag_blocks(
             blur = spline_spectrum(np.fft.fftfreq(shape[axis])[: power.shape[axis]], _ORDER) ** 2
             power /= blur.reshape([-1] + [1] * (d - 1 - axis))
         lags += np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * d)]
-        data = data.take(outside)
+        data = outside
         if data.n < 0.01 * everything or share < 0.05:
             break
     # The table is symmetric about its middle entry, the lag of 0.

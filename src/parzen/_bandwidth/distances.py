@@ -22,7 +22,7 @@ from .._sums.lattice import fast_length
 from .._types import Array
 
 EXACT_UP_TO = 300
-FINE = 64  # nodes per scale for an answer; its relative error is then below 3e-4
+FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
 COARSE = 4  # nodes per scale for a scan
 _LAGS = 1 << 12
 _WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
@@ -181,7 +181,7 @@ class PairDistances:
             first = spacing
             if sample.sources.n > 1 << 15:
                 first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 144))
-                first /= 8 if self.bins else 1
+                first /= 2 if self.bins else 1
             weighted = sample.weight_type != "frequency" and self.boundary
             self.bins[first] = bin_sparse(
                 sample.sources, first, sample.own_products if weighted else None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from .._profile import SQRT_2PI
 from .distances import COARSE, FINE
@@ -110,6 +109,6 @@ def improved_sheather_jones(problem: Problem, least: float = 0.0, most: float = 
         beyond = max(proposal, 1.1 * h)
         next_proposal = update(beyond, COARSE)
         if proposal > h and next_proposal <= beyond:
-            return _fixed_point(partial(update, nodes=FINE // 4), h, beyond)
+            return _fixed_point(update, h, beyond)
         h, proposal = beyond, next_proposal
     raise NoSolution("its equation has no root")

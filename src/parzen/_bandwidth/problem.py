@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from .._boundary import Boundary
+from .._lazy import cached_property
 from .._sample import Sample
 from .distances import EXACT_UP_TO, PairDistances
 

@@ -49,8 +49,8 @@ def check_spread(sample: Sample, full: bool) -> None:
         )
     if sample.size < 1 + 1e-9:
         raise ValueError(f"a bandwidth cannot be selected from one observation; {_GIVE_ONE}")
-    low, high = sample.extent
-    for axis in np.flatnonzero((low == high) | (sample.moments[1] < 1e-290)):
+    if min(deviations := sample.moments[1].tolist()) < 1e-290:
+        axis = deviations.index(min(deviations))
         where = "data" if sample.d == 1 else sample.label(axis)
         raise ValueError(
             f"{where} is constant (all values are equal), so no bandwidth can be selected; "

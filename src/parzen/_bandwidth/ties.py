@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from .._capped_bins import CappedBins
-from .._core import loops
 from .._sample import Sample
 from .._sources import Sources
 from .._sparse import merge_equal
+from .._summary import split_at_brackets
 from .._tally import binned_sample, tally_of
 from .._types import Array
 
@@ -42,15 +42,12 @@ def may_have_ties(column: Sources) -> bool:
 
 def _repeats_between(column: Sources, low: float, high: float) -> bool:
     """Say whether an interval has more ties than fine rounding, as to float32, would leave."""
-    ends = np.array([low, high, high, high])
-    _, inside = Sources(column.points).accumulate(
-        lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed), (4,)
-    )
-    values, counts = np.unique(column.block(inside)[0], return_counts=True)
+    _, inside = split_at_brackets(Sources(column.points), np.array([low, high, high, high]))
+    values, counts = np.unique(inside.points, return_counts=True)
     if len(values) < 2:
         return True
-    per_step = len(inside) * np.diff(values).min() / (high - low)
-    return bool((counts * (counts - 1)).sum() > 4 * len(inside) * per_step + 20)
+    per_step = inside.n * np.diff(values).min() / (high - low)
+    return bool((counts * (counts - 1)).sum() > 4 * inside.n * per_step + 20)
 
 
 def rounding_step(values: Array, counts: Array) -> float:

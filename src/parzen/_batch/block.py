@@ -9,15 +9,13 @@ import numpy as np
 
 from .._bandwidth.rules import is_robust, rule_factor
 from .._boundary import Boundary
-from .._core import loops
 from .._grid import DEFAULT_TOL
 from .._kernels import Kernel
-from .._profile import gaussian_reach, loop_tables
+from .._rows import Rows, row_densities
 from .._sample import bessel_factor, robust_scale
 from .._summary import window_mean
-from .._sums.lattice import gaussian_spacing
 from .._types import Array
-from .samples import Samples
+from .samples import Samples, offsets_of
 
 _VALUES_AT_ONCE = 1 << 16
 
@@ -108,25 +106,5 @@ class Block:
         chosen = slice(None) if self.present is None else self.present.ravel()
         values = self.values.ravel()[chosen]
         weights = None if self.weights is None else self.weights.ravel()[chosen]
-        offsets = np.concatenate([[0], np.cumsum(self.lengths)]).astype(np.int64)
-        tol = DEFAULT_TOL / (boundary.amplification if boundary else 1)
-        reach = gaussian_reach(tol / 100) if kernel._gaussian else kernel.support
-        within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
-        total = np.zeros(nodes.shape)
-        terms = boundary.terms(0, within, h[:, None], kernel._profile, reach * h.max())
-        for sign, shift, profile, coefficient in terms:
-            breaks, coefficients = loop_tables((profile,))
-            if profile.is_bell:
-                coefficient, coefficients = coefficient * coefficients.item(), np.ones((1, 1, 1))
-            step = int(sign)
-            moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
-            sums = np.zeros(nodes.shape)
-            loops.row_grids(
-                values, weights, offsets, h, moved, breaks, coefficients,
-                kernel._gaussian, reach, gaussian_spacing(tol), sums,
-            )  # fmt: skip
-            sums *= coefficient / (self.total * h)[:, None]
-            total += sums[:, ::step]
-        if boundary:
-            total[within != nodes] = 0.0
-        return total if boundary.can_go_negative else np.maximum(total, 0.0, out=total)
+        rows = Rows(values, weights, offsets_of(self.lengths), self.total)
+        return row_densities(rows, nodes, h, kernel, boundary, DEFAULT_TOL)

@@ -31,7 +31,7 @@ class Samples(NamedTuple):
         return Samples(self.labels, self.values[kept], weights, offsets)
 
 
-def _offsets(lengths: Data) -> Array:
+def offsets_of(lengths: Data) -> Array:
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
@@ -41,7 +41,7 @@ def _flatten(data: Data, name: str) -> tuple[Array, Array]:
     ):
         parts = [float_array(part, f"sample {row} of {name}") for row, part in enumerate(data)]
         if all(part.ndim == 1 for part in parts):
-            return np.concatenate([np.empty(0), *parts]), _offsets([len(part) for part in parts])
+            return np.concatenate([np.empty(0), *parts]), offsets_of([len(part) for part in parts])
     elif (rows := float_array(data, name)).ndim == 2:
         return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1]
     raise ValueError(
@@ -92,4 +92,4 @@ def read_samples(data: Data, groups: Data, weights: Data) -> Samples:
     order = np.argsort(positions.astype(np.min_scalar_type(len(labels))), kind="stable")
     masses = None if weights is None else clean(read_weights(weights, len(values)))[order]
     lengths = np.bincount(positions, minlength=len(labels))
-    return Samples(labels, values.ravel()[order], masses, _offsets(lengths))
+    return Samples(labels, values.ravel()[order], masses, offsets_of(lengths))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from .._boundary import Boundary
 from .._estimate import Estimate
+from .._lazy import cached_property
 from .._profile import GAUSSIAN_END, cumulative
 from .._sample import Sample
 from .._sums import octaves

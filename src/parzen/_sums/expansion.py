@@ -64,7 +64,7 @@ class Moments:
             )
             occupied = np.flatnonzero(table[1:-1, 0])
             centres, moments = window.origin + window.centres(occupied), table[occupied + 1]
-            self.loose = sources.take(outside) if len(outside) else None
+            self.loose = outside if outside.n else None
         if self.loose is not None and self.loose.n >= _FEWEST_IN_CELL:
             more_centres, more_moments = self._gather_runs(self.loose)
             centres = np.concatenate([centres, more_centres])

@@ -32,7 +32,7 @@ def gaussian_spacing(tol: float) -> float:
 
 def linear_counts(
     sources: Sources, origin: float, spacing: float, size: int, list_outside: bool = False
-) -> tuple[Array, Array]:
+) -> tuple[Array, Sources]:
     """Bin onto `size` nodes, leaving out the rows beyond them (listed on request)."""
     cells, outside = sources.accumulate(
         lambda x, w, table, listed: loops.bin_cells(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from .._lazy import cached_property
 from .._profile import GAUSSIAN_END, Profile, gaussian_reach, stretched
 from .._smoothing import Smoothing
 from .._sources import Sources
@@ -87,11 +88,11 @@ class KernelSum:
             if index and nodes.size > 128:
                 return convolve(sources.lattice, self.profiles, self.smoothing, index, reach)
         if reach and self.smoothing.correlation is None and nodes.d <= _MOST_GRID_AXES:
+            if self.gaussian and nodes.d == 1 and reach * self.scale < 2 * nodes.steps[0]:
+                # Nodes this far apart may all miss the data; its tails are cheap to keep.
+                reach = max(reach, 9.0)
             cost = scatter_cost(sources, scales, nodes, reach)
             if cost * sources.n < self._cost_at_points(nodes):
-                if self.gaussian and nodes.d == 1 and reach * self.scale < 2 * nodes.steps[0]:
-                    # Nodes this far apart may all miss the data; its tails are cheap to keep.
-                    reach = max(reach, 9.0)
                 return scatter_sum(sources, self.profiles, scales, nodes, reach)
         return self._at(nodes.rows, tol).reshape(nodes.shape)
 
@@ -104,7 +105,7 @@ class KernelSum:
         if d == 1 and (self.signed or self.sources.factors is not None):
             return 1e6 + 4000 * n + 300 * nodes.size
         if d == 1:
-            return 5e5 + 8 * n + 300 * nodes.size
+            return 5e5 + 16 * n + 300 * nodes.size
         if d <= 3 and self.gaussian and self.sources.factors is None:
             return 3e6 * 8 ** (d - 2) + 15 * 4 ** (d - 2) * (n + nodes.size)
         return math.inf

@@ -59,7 +59,7 @@ class Frame(NamedTuple):
     basis: Array
     shape: Array
 
-    def spread(self, sources: Sources) -> tuple[Array, Array]:
+    def spread(self, sources: Sources) -> tuple[Array, Sources]:
         """Return the lattice's counts, and the rows beyond it."""
         counts, outside = sources.accumulate(
             lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
@@ -103,8 +103,8 @@ def _add_box(
     reach: float,
     targets: Array,
     sums: Array,
-) -> Array:
-    """Add the sums of the sources within a frame, and return the rows of the others."""
+) -> Sources:
+    """Add the sums of the sources within a frame, and return the others."""
     counts, outside = frame.spread(sources)
     order, margin = len(frame.basis), math.ceil(reach / spacing) + 1
     shape = [fast_length(length + 2 * margin) for length in frame.shape]
@@ -153,8 +153,7 @@ def spline_sum(
             break
         spacing = _spacing(order, tol, d)
         frame = frame_around(centre, smoothing.whitener, low, high, spacing, order)
-        outside = _add_box(sources, profiles, frame, spacing, reach, targets, sums)
-        if not len(outside):
+        sources = _add_box(sources, profiles, frame, spacing, reach, targets, sums)
+        if not sources.n:
             return sums, None
-        sources = sources.take(outside)
     return sums, sources
