@@ -288,7 +288,7 @@ cdef void add_log_terms(
     cdef bint side
     if span.stop - span.first > 1:
         side = right_is_nearer(tree, term, span, target, gaps)
-        for j in range(2):
+        for _ in range(2):
             # Log weights are at most 0, so a node this far away cannot matter.
             if -0.5 * gaps[side] + log(<double>BLOCK * tree.leaves) > state.top - 28:
                 add_log_terms(

@@ -7,6 +7,12 @@ the output that the caller owns, and releases the GIL. Indices that come from da
 clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
 """
 
+# The included files share these.
+import numpy as np  # no-cython-lint
+
+from libc.math cimport INFINITY, erfc, exp, fabs, log, sqrt  # no-cython-lint
+from libc.stdint cimport int64_t  # no-cython-lint
+
 include "vector_math.pyx"
 include "summary.pyx"
 include "binning.pyx"

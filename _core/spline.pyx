@@ -11,12 +11,12 @@ cdef struct Frame:
     const double* centre
     const double* transform
     const double* shift
-    const double* basis  # (order, order): the polynomial of each node's share
+    const double* basis  # (order, MAX_ORDER): a column holds the polynomial of a node's share
     const int64_t* shape
 
 
 cdef struct Patches:
-    double shares[3][MAX_ORDER][BLOCK]
+    double fractions[3][BLOCK]
     int64_t offsets[BLOCK]  # of each patch's first node, or -1 beyond the lattice
 
 
@@ -32,8 +32,8 @@ cdef Frame read_frame(
     cdef Py_ssize_t order = basis.shape[0]
     require(2 <= d <= 3 and centre.shape[0] == shift.shape[0] == shape.shape[0] == d)
     require(transform.shape[0] == transform.shape[1] == d)
-    require(order in (4, 6, 8) and basis.shape[1] == order)
-    require(min(shape) >= order and node_count(shape) == size <= MAX_CELLS)
+    require(order in (4, 6, 8) and basis.shape[1] == MAX_ORDER)
+    require(min(shape) >= MAX_ORDER and node_count(shape) == size <= MAX_CELLS)
     return Frame(d, order, &centre[0], &transform[0, 0], &shift[0], &basis[0, 0], &shape[0])
 
 
@@ -44,7 +44,7 @@ cdef inline void find_patches(
     cdef double t[BLOCK]
     cdef int offsets[BLOCK]
     cdef int inside[BLOCK]
-    cdef Py_ssize_t d = frame.d, a, b, j, k
+    cdef Py_ssize_t d = frame.d, a, b, j
     cdef double top, entry
     cdef int cell, length
     for j in range(BLOCK):
@@ -61,62 +61,66 @@ cdef inline void find_patches(
             for j in range(BLOCK):
                 t[j] += entry * centred[b][j]
         length = <int>frame.shape[a]
-        top = length - frame.order
+        top = length - MAX_ORDER  # rows are padded to whole vectors
         for j in range(BLOCK):
             inside[j] &= (t[j] >= 0) & (t[j] <= top)
             entry = clamp(t[j], 0.0, top)
             cell = <int>entry
-            t[j] = entry - cell
+            patches.fractions[a][j] = entry - cell
             offsets[j] = offsets[j] * length + cell
-        for k in range(frame.order):
-            horner(frame.basis + k * frame.order, frame.order, t, patches.shares[a][k], BLOCK)
     for j in range(BLOCK):
         patches.offsets[j] = offsets[j] if inside[j] else -1
 
 
-cdef inline void spread_sheet(
+cdef inline void node_shares(
+    const double* basis, double fraction, double* shares, int order
+) noexcept nogil:
+    cdef int k, q
+    for q in range((order + 3) // 4):
+        memcpy(shares + 4 * q, basis + (order - 1) * MAX_ORDER + 4 * q, 4 * sizeof(double))
+        for k in range(order - 2, -1, -1):
+            multiply_add_four(
+                shares + 4 * q, shares + 4 * q, fraction, basis + k * MAX_ORDER + 4 * q
+            )
+
+
+cdef inline double visit_patch(
+    const Frame* frame,
     const Patches* patches,
     Py_ssize_t j,
-    Py_ssize_t axis,
     double weight,
-    double* corner,
-    Py_ssize_t stride,
+    double* lattice,
+    bint spread,
     int order,
 ) noexcept nogil:
+    """Spread a weight over point j's nodes, or else return the spline's value there."""
+    cdef double sheets[MAX_ORDER]
+    cdef double rows[MAX_ORDER]
     cdef double across[MAX_ORDER]
-    cdef double row[MAX_ORDER]
-    cdef double share
-    cdef int p, q
-    for q in range(order):
-        across[q] = weight * patches.shares[axis + 1][q][j]
-    for p in range(order):
-        share = patches.shares[axis][p][j]
-        for q in range(order):
-            row[q] = corner[q] + share * across[q]
-        for q in range(order):
-            corner[q] = row[q]
-        corner += stride
-
-
-cdef inline double gather_sheet(
-    const Patches* patches,
-    Py_ssize_t j,
-    Py_ssize_t axis,
-    const double* corner,
-    Py_ssize_t stride,
-    int order,
-) noexcept nogil:
-    cdef double across[MAX_ORDER]
-    cdef double share, total = 0
-    cdef int p, q
-    fill(across, order, 0.0)
-    for p in range(order):
-        share = patches.shares[axis][p][j]
-        for q in range(order):
-            across[q] += share * corner[p * stride + q]
-    for q in range(order):
-        total += across[q] * patches.shares[axis + 1][q][j]
-    return total
+    cdef double totals[MAX_ORDER]
+    cdef Py_ssize_t d = frame.d, stride = frame.shape[d - 1], plane = stride * frame.shape[1]
+    cdef double share, value = 0
+    cdef double* row
+    cdef int p, r, q
+    sheets[0] = 1
+    if d == 3:
+        node_shares(frame.basis, patches.fractions[0][j], sheets, order)
+    node_shares(frame.basis, patches.fractions[d - 2][j], rows, order)
+    node_shares(frame.basis, patches.fractions[d - 1][j], across, order)
+    fill(totals, MAX_ORDER, 0.0)
+    for p in range(order if d == 3 else 1):
+        row = lattice + patches.offsets[j] + p * plane
+        for r in range(order):
+            share = weight * sheets[p] * rows[r]
+            for q in range((order + 3) // 4):
+                if spread:
+                    multiply_add_four(row + 4 * q, across + 4 * q, share, row + 4 * q)
+                else:
+                    multiply_add_four(totals + 4 * q, row + 4 * q, share, totals + 4 * q)
+            row += stride
+    for q in range(0 if spread else order):
+        value += totals[q] * across[q]
+    return value
 
 
 def spline_spread(
@@ -131,13 +135,11 @@ def spline_spread(
     int64_t[::1] outside,
 ):
     """Spread weights over the lattice; list the points beyond it, and return their number."""
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, found = 0, count, j, p
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, found = 0, count, j
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef const double* w = optional(weights, n)
-    cdef Py_ssize_t stride = shape[d - 1], sheets = 1 if d == 2 else frame.order
     cdef Patches patches
     cdef double weight
-    cdef double* corner
     require(outside.shape[0] >= n)
     with nogil:
         while start < n:
@@ -148,17 +150,14 @@ def spline_spread(
                     outside[found] = start + j
                     found += 1
                     continue
-                for p in range(sheets):
-                    weight = 1.0 if w == NULL else w[start + j]
-                    weight *= 1.0 if d == 2 else patches.shares[0][p][j]
-                    corner = &lattice[patches.offsets[j] + p * shape[1] * stride]
-                    # Literal orders let the compiler unroll each case.
-                    if frame.order == 4:
-                        spread_sheet(&patches, j, d - 2, weight, corner, stride, 4)
-                    elif frame.order == 6:
-                        spread_sheet(&patches, j, d - 2, weight, corner, stride, 6)
-                    else:
-                        spread_sheet(&patches, j, d - 2, weight, corner, stride, 8)
+                weight = 1.0 if w == NULL else w[start + j]
+                # Literal orders let the compiler unroll each case.
+                if frame.order == 4:
+                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 4)
+                elif frame.order == 6:
+                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 6)
+                else:
+                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 8)
             start += BLOCK
     return found
 
@@ -174,25 +173,22 @@ def spline_gather(
     double[::1] out,
 ):
     """Add the spline with the lattice's coefficients at each target; it is 0 beyond them."""
-    cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count, j, p
+    cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count, j
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
-    cdef Py_ssize_t stride = shape[d - 1], sheets = 1 if d == 2 else frame.order
     cdef Patches patches
-    cdef const double* corner
-    cdef double value
+    cdef double* field = <double*>&lattice[0]
     require(out.shape[0] == m)
     with nogil:
         while start < m:
             count = min(<Py_ssize_t>BLOCK, m - start)
             find_patches(&frame, &targets[start, 0], count, &patches)
             for j in range(count):
-                for p in range(sheets if patches.offsets[j] >= 0 else 0):
-                    corner = &lattice[patches.offsets[j] + p * shape[1] * stride]
-                    if frame.order == 4:
-                        value = gather_sheet(&patches, j, d - 2, corner, stride, 4)
-                    elif frame.order == 6:
-                        value = gather_sheet(&patches, j, d - 2, corner, stride, 6)
-                    else:
-                        value = gather_sheet(&patches, j, d - 2, corner, stride, 8)
-                    out[start + j] += value if d == 2 else value * patches.shares[0][p][j]
+                if patches.offsets[j] < 0:
+                    continue
+                if frame.order == 4:
+                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 4)
+                elif frame.order == 6:
+                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 6)
+                else:
+                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 8)
             start += BLOCK

@@ -1,7 +1,5 @@
 # A k-d tree whose leaves are blocks of points, stored axis by axis for vector loops.
 
-import numpy as np
-
 cdef enum:
     MAX_DEPTH = 64
 

@@ -1,7 +1,6 @@
 # Branch-free arithmetic that compilers vectorise, and the kernel profile that all sums share.
 
-from libc.math cimport INFINITY, erfc, exp, fabs, log, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 cdef enum:
@@ -41,13 +40,21 @@ cdef extern from *:
     """
     #if defined(__GNUC__)
     typedef double two_doubles __attribute__((vector_size(16), aligned(8), may_alias));
+    typedef double four_doubles __attribute__((vector_size(32), aligned(8), may_alias));
+    #define FOUR(values) (*(four_doubles*)(values))
+    #define multiply_add_four(out, a, scalar, b) (FOUR(out) = FOUR(a) * (scalar) + FOUR(b))
     #define add_pair(total, pair) (*(two_doubles*)(total) += *(const two_doubles*)(pair))
     #define prefetch(address) __builtin_prefetch((const void*)(address))
     #else
+    static void multiply_add_four(double* out, const double* a, double scalar, const double* b) {
+        for (int k = 0; k < 4; k++) out[k] = a[k] * scalar + b[k];
+    }
     #define add_pair(total, pair) ((total)[0] += (pair)[0], (total)[1] += (pair)[1])
     #define prefetch(address) ((void)0)
     #endif
     """
+    # Compilers unroll loops this short and then fail to vectorise them.
+    void multiply_add_four(double* out, const double* a, double scalar, const double* b) nogil
     void add_pair(double* total, const double* pair) nogil
     void prefetch(size_t address) nogil
 

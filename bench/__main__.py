@@ -14,7 +14,19 @@ from .report import duration, new_chart, publish, save_chart
 from .rows import ROWS, Row, Work
 from .timing import best_time
 
-HEADER = ["row", "work", "parzen", "1 thread", "lognormal", "peer", "peer time", "ratio", "must / aim", "error", "peer error"]
+HEADER = [
+    "row",
+    "work",
+    "parzen",
+    "1 thread",
+    "lognormal",
+    "peer",
+    "peer time",
+    "ratio",
+    "must / aim",
+    "error",
+    "peer error",
+]
 
 
 class Result(NamedTuple):
@@ -46,15 +58,24 @@ def measure(name: str, row: Row, alone: bool) -> Result:
     except ImportError:
         return Result(math.nan, [*cells, "skipped", "–", "–", _error(work, result), "–"])
     ratio = peer_seconds / seconds
-    cells += [duration(peer_seconds), f"**{_ratio(ratio)}**" + (" (short)" if ratio < row.must else "")]
-    cells += [f"{_ratio(row.must)} / {_ratio(row.aim)}", _error(work, result), _error(work, peer_result)]
+    cells += [
+        duration(peer_seconds),
+        f"**{_ratio(ratio)}**" + (" (short)" if ratio < row.must else ""),
+    ]
+    cells += [
+        f"{_ratio(row.must)} / {_ratio(row.aim)}" if row.must else "–",
+        _error(work, result),
+        _error(work, peer_result),
+    ]
     return Result(ratio, cells)
 
 
 def draw_chart(results: dict[str, Result]) -> None:
-    shown = {name: found.ratio for name, found in results.items() if name != "import"}
+    shown = {name: found.ratio for name, found in results.items() if "import" not in name}
     ax = new_chart(8, 6.5)
-    bars = ax.barh([f"{name} vs {ROWS[name].peer}" for name in shown], list(shown.values()), log=True)
+    bars = ax.barh(
+        [f"{name} vs {ROWS[name].peer}" for name in shown], list(shown.values()), log=True
+    )
     ax.bar_label(bars, [_ratio(ratio) for ratio in shown.values()], padding=3)
     ax.set(xlabel="peer's time / parzen's time", xlim=(1, 8 * np.nanmax(list(shown.values()))))
     ax.invert_yaxis()
@@ -67,7 +88,9 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="update the docs; needs all rows")
     parser.add_argument("--alone", action="store_true", help="time parzen only")
     options = parser.parse_args()
-    names = [name for name in ROWS if not options.rows or {name, name.split("/")[0]} & {*options.rows}]
+    names = [
+        name for name in ROWS if not options.rows or {name, name.split("/")[0]} & {*options.rows}
+    ]
     if unknown := set(options.rows) - {*ROWS, *(name.split("/")[0] for name in ROWS)}:
         parser.error(f"unknown rows {sorted(unknown)}; choose from {', '.join(ROWS)}")
     if options.write and (options.rows or options.alone):

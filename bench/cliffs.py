@@ -31,7 +31,9 @@ VARIANTS: dict[str, Callable[[np.ndarray], KDE]] = {
     "compact": lambda x: KDE(x, 0.2, kernel="epanechnikov"),
     "adaptive": lambda x: KDE(x, 0.1, adaptive=True),
     "reflected": lambda x: KDE(abs(x), 0.1, bounds=[(0, None)] * x.shape[1]),
-    "linear-adaptive": lambda x: KDE(abs(x), 0.1, bounds=[(0, None)] * x.shape[1], boundary="linear", adaptive=True),
+    "linear-adaptive": lambda x: KDE(
+        abs(x), 0.1, bounds=[(0, None)] * x.shape[1], boundary="linear", adaptive=True
+    ),
 }
 USES: dict[str, Callable[[KDE, np.ndarray], Any]] = {
     "grid": lambda kde, x: kde.grid(),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.signal import fftconvolve
+
 from tests.naive_selectors import ROUGHNESS, phi, scale
 
 
@@ -37,9 +38,13 @@ def bandwidth(method: str, x: np.ndarray, near: float) -> float:
         return optimal(value)
     if method == "sj":
         ratio = -psi(4, 1.24 * sigma * n ** (-1 / 7)) / psi(6, 1.23 * sigma * n ** (-1 / 9))
-        return brentq(lambda h: optimal(psi(4, 1.357 * (ratio * h**5) ** (1 / 7))) - h, near / 2, near * 2)
+        return brentq(
+            lambda h: optimal(psi(4, 1.357 * (ratio * h**5) ** (1 / 7))) - h, near / 2, near * 2
+        )
     scores = {
         "lscv": lambda h: psi(0, np.sqrt(2) * h) - 2 * distinct(0, h) * n / (n - 1),
         "bcv": lambda h: ROUGHNESS / (n * h) + h**4 / 4 * distinct(4, np.sqrt(2) * h),
     }
-    return minimize_scalar(scores[method], bounds=(near / 1.5, near * 1.5), options={"xatol": 1e-7}).x
+    return minimize_scalar(
+        scores[method], bounds=(near / 1.5, near * 1.5), options={"xatol": 1e-7}
+    ).x

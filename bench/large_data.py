@@ -21,8 +21,16 @@ def stream() -> list[str]:
         accumulator.add(chunk)
         seconds += time.perf_counter() - start
     fitting = best_time(lambda: parzen.KDE(accumulator).grid(), 0.01)[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return [f"{accumulator.n:,}", duration(seconds), f"{accumulator.n / seconds / 1e6:.0f} million", duration(fitting), f"{peak / 1e6:.0f} MB"]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    return [
+        f"{accumulator.n:,}",
+        duration(seconds),
+        f"{accumulator.n / seconds / 1e6:.0f} million",
+        duration(fitting),
+        f"{peak / 1e6:.0f} MB",
+    ]
 
 
 def in_memory(n: int, dtype: type) -> list[str]:
@@ -38,11 +46,20 @@ def in_memory(n: int, dtype: type) -> list[str]:
 
 def batches() -> list[list[str]]:
     rows = np.random.default_rng(0).normal(size=(2000, 500))
-    return [[h, duration(best_time(lambda h=h: parzen.batch(rows, bandwidth=h, size=256))[0])] for h in ("silverman", "sj", "auto")]
+    return [
+        [h, duration(best_time(lambda h=h: parzen.batch(rows, bandwidth=h, size=256))[0])]
+        for h in ("silverman", "sj", "auto")
+    ]
 
 
 if __name__ == "__main__":
-    header = ["points", "time in `add`", "points a second", "default fit and grid", "peak of the process"]
+    header = [
+        "points",
+        "time in `add`",
+        "points a second",
+        "default fit and grid",
+        "peak of the process",
+    ]
     publish("large-data.md", "stream", header, [stream()])
     header = ["n", "dtype", "time, h given", "extra memory", 'time, `"auto"`', "extra memory"]
     sizes = [(10**6, np.float64), (10**7, np.float64), (10**8, np.float64), (10**7, np.float32)]

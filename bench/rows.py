@@ -3,15 +3,16 @@
 import os
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from tests import naive, naive_selectors
 
 import parzen
 from parzen import KDE
+from tests import naive, naive_selectors
 
 from . import definitions
 from .timing import best_time, best_time_in_r
@@ -41,8 +42,13 @@ def curve_error(x: np.ndarray, **options: Any) -> Callable[[Any], float]:
 
     def error(result: Any) -> float:
         points, density, h = result
-        rows = np.append(np.random.default_rng(0).integers(density.size, size=23), np.argmax(density))
-        rows, points = np.unique(rows), naive.nodes_of(points) if isinstance(points, tuple) else points
+        rows = np.append(
+            np.random.default_rng(0).integers(density.size, size=23), np.argmax(density)
+        )
+        rows, points = (
+            np.unique(rows),
+            naive.nodes_of(points) if isinstance(points, tuple) else points,
+        )
         truth = naive.pdf(points[rows], x, h, **options)
         return float(abs(density.ravel()[rows] - truth).max() / truth.max())
 
@@ -80,15 +86,21 @@ def grid(draw: Draw, weighted: bool = False) -> Work:
 
 def grid_small(draw: Draw) -> Work:
     x = draw(1000)
-    return Work(partial(our_grid, x, "silverman", 512), timed(statsmodels_grid, x, 512), curve_error(x))
+    return Work(
+        partial(our_grid, x, "silverman", 512), timed(statsmodels_grid, x, 512), curve_error(x)
+    )
 
 
 def grid_auto(draw: Draw) -> Work:
     x = draw(10**7)
-    return Work(partial(our_grid, x, "auto", None), timed(kdepy_grid, x, "ISJ", None), curve_error(x))
+    return Work(
+        partial(our_grid, x, "auto", None), timed(kdepy_grid, x, "ISJ", None), curve_error(x)
+    )
 
 
-def against_scipy(x: np.ndarray, points: np.ndarray, h: Any, timed_points: int, tol: float = 0) -> Work:
+def against_scipy(
+    x: np.ndarray, points: np.ndarray, h: Any, timed_points: int, tol: float = 0
+) -> Work:
     """SciPy is timed on the first few points, and its time scaled up to all of them."""
     from scipy.stats import gaussian_kde
 
@@ -143,7 +155,11 @@ def adaptive(draw: Draw) -> Work:
 
         return *TreeKDE(bw=0.09 * factors).fit(x).evaluate(1024), 0.09
 
-    return Work(partial(our_grid, x, 0.09, 1024, adaptive=True), timed(peer), curve_error(x, factors=factors))
+    return Work(
+        partial(our_grid, x, 0.09, 1024, adaptive=True),
+        timed(peer),
+        curve_error(x, factors=factors),
+    )
 
 
 def select(draw: Draw, method: str, call: str) -> Work:
@@ -165,7 +181,11 @@ def select_small(draw: Draw) -> Work:
 
         return KDEMultivariate(x, "c", "cv_ls").bw[0]
 
-    return Work(ours, timed(peer), lambda h: abs(h / naive_selectors.minimum(naive_selectors.lscv, x, ours()) - 1))
+    return Work(
+        ours,
+        timed(peer),
+        lambda h: abs(h / naive_selectors.minimum(naive_selectors.lscv, x, ours()) - 1),
+    )
 
 
 def select_nd(draw: Draw, method: str, call: str) -> Work:
@@ -176,7 +196,9 @@ def select_nd(draw: Draw, method: str, call: str) -> Work:
         if method == "dpi":
             truth = naive_selectors.matrix_dpi(x)
         else:
-            truth = naive_selectors.matrix_minimum(partial(naive_selectors.matrix_score, method, x), ours())
+            truth = naive_selectors.matrix_minimum(
+                partial(naive_selectors.matrix_score, method, x), ours()
+            )
         return naive_selectors.distance(matrix.reshape(2, 2), truth)
 
     return Work(ours, partial(best_time_in_r, call, x), error)
@@ -184,7 +206,9 @@ def select_nd(draw: Draw, method: str, call: str) -> Work:
 
 def select_nd_large(draw: Draw) -> Work:
     x = draw((10**5, 2))
-    return Work(partial(parzen.select_bandwidth, x, "dpi"), partial(best_time_in_r, "ks::Hpi(x)", x))
+    return Work(
+        partial(parzen.select_bandwidth, x, "dpi"), partial(best_time_in_r, "ks::Hpi(x)", x)
+    )
 
 
 def bootstrap(draw: Draw) -> Work:
@@ -192,7 +216,9 @@ def bootstrap(draw: Draw) -> Work:
     nodes = np.linspace(x.min() - 0.3, x.max() + 0.3, 512)
 
     def peer() -> tuple[float, None]:
-        seconds, _ = best_time(lambda: [kdepy_grid(rng.choice(x, len(x)), 0.06, nodes[:, None]) for _ in range(10)])
+        seconds, _ = best_time(
+            lambda: [kdepy_grid(rng.choice(x, len(x)), 0.06, nodes[:, None]) for _ in range(10)]
+        )
         return seconds * 999 / 10, None
 
     def error(variance: np.ndarray) -> float:
@@ -204,7 +230,9 @@ def bootstrap(draw: Draw) -> Work:
 
 def grid_2d(draw: Draw) -> Work:
     x = draw((10**6, 2))
-    return Work(partial(our_grid, x, 0.1, 256), timed(kdepy_grid, x, 0.1, (256, 256)), curve_error(x))
+    return Work(
+        partial(our_grid, x, 0.1, 256), timed(kdepy_grid, x, 0.1, (256, 256)), curve_error(x)
+    )
 
 
 def batch(draw: Draw) -> Work:
@@ -215,18 +243,23 @@ def batch(draw: Draw) -> Work:
         return found.points[0], found.density[0], found.bandwidth[0]
 
     def peer() -> tuple[float, Any]:
-        loops = (partial(statsmodels_grid, size=256), partial(kdepy_grid, bandwidth="silverman", size=256))
-        return min(best_time(lambda fit=fit: [fit(row) for row in rows][0]) for fit in loops)
+        loops = (
+            partial(statsmodels_grid, size=256),
+            partial(kdepy_grid, bandwidth="silverman", size=256),
+        )
+        return min(best_time(lambda fit=fit: deque(map(fit, rows[::-1]), 1).pop()) for fit in loops)
 
     return Work(ours, peer, curve_error(rows[0]))
 
 
-def importing(draw: Draw) -> Work:
+def importing(draw: Draw, then: str = "") -> Work:
     def run(module: str) -> None:
-        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+        environment = {
+            key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"
+        }
         subprocess.run([sys.executable, "-c", f"import {module}"], check=True, env=environment)
 
-    return Work(partial(run, "parzen"), timed(run, "numpy"))
+    return Work(partial(run, f"parzen; {then}"), timed(run, "numpy"))
 
 
 _R_SELECTORS = {"sj": "bw.SJ", "dpi": "KernSmooth::dpik", "lscv": "bw.ucv", "bcv": "bw.bcv"}
@@ -241,22 +274,43 @@ ROWS = {
     "exact-compact": Row("as exact, Epanechnikov", "scikit-learn", 100, 500, exact_compact),
     "adaptive": Row("n = 10⁵, 1,024 nodes, with pilot", "KDEpy, given λ", 200, 1000, adaptive),
     **{
-        f"select/{method}": Row("n = 10⁶", f"R {name}", 4, 15, partial(select, method=method, call=f"{name}(x)"))
+        f"select/{method}": Row(
+            "n = 10⁶", f"R {name}", 4, 15, partial(select, method=method, call=f"{name}(x)")
+        )
         for method, name in _R_SELECTORS.items()
     },
     "select-small": Row("n = 1,000, LSCV", "statsmodels", 200, 1000, select_small),
     "bootstrap": Row("n = 10⁶, 999 resamples", "KDEpy loop (scaled)", 50, 300, bootstrap),
     **{
-        f"exact-nd/{d}": Row(f"n = 20,000 at 5,000 points, d = {d}", "SciPy", 14, 30, partial(exact_nd, d=d), False)
+        f"exact-nd/{d}": Row(
+            f"n = 20,000 at 5,000 points, d = {d}", "SciPy", 14, 30, partial(exact_nd, d=d), False
+        )
         for d in (2, 3, 6)
     },
     "grid-2d": Row("n = 10⁶, 256² nodes", "KDEpy", 5, 15, grid_2d, False),
-    "scatter-2d": Row("n = 10⁵ at its own points", "SciPy (scaled)", 1000, 10_000, scatter_2d, False),
+    "scatter-2d": Row(
+        "n = 10⁵ at its own points", "SciPy (scaled)", 1000, 10_000, scatter_2d, False
+    ),
     **{
-        f"select-nd/{method}": Row("n = 1,000, d = 2", f"R {name}", 30, 100, partial(select_nd, method=method, call=f"{name}(x)"), False)
+        f"select-nd/{method}": Row(
+            "n = 1,000, d = 2",
+            f"R {name}",
+            30,
+            100,
+            partial(select_nd, method=method, call=f"{name}(x)"),
+            False,
+        )
         for method, name in _KS_SELECTORS.items()
     },
     "select-nd/large": Row("dpi, n = 10⁵, d = 2", "R ks::Hpi", 1, 1, select_nd_large, False),
     "batch": Row("2,000 samples of 500", "statsmodels or KDEpy", 10, 30, batch),
     "import": Row("whole process", "numpy", 1 / 1.5, 1 / 1.1, importing, False),
+    "import/first": Row(
+        "the same, and a first estimate",
+        "numpy",
+        0,
+        0,
+        partial(importing, then="parzen.KDE([1, 2, 4]).grid()"),
+        False,
+    ),
 }

@@ -19,7 +19,18 @@ from .report import new_chart, publish, save_chart
 
 SIZES = (100, 1000, 10_000)
 SAMPLES = 100
-METHODS = ("auto", "sj", "dpi", "isj", "lscv", "bcv", "mlcv", "silverman", "normal_scale", "oversmoothed")
+METHODS = (
+    "auto",
+    "sj",
+    "dpi",
+    "isj",
+    "lscv",
+    "bcv",
+    "mlcv",
+    "silverman",
+    "normal_scale",
+    "oversmoothed",
+)
 
 
 def kdepy_isj(x: np.ndarray) -> float:
@@ -77,19 +88,39 @@ def cells(values: Any) -> list[str]:
 
 
 def univariate() -> None:
-    table = np.array([[scores(parzen.marron_wand(k), n, SAMPLES) for k in range(1, 16)] for n in SIZES])
+    table = np.array(
+        [[scores(parzen.marron_wand(k), n, SAMPLES) for k in range(1, 16)] for n in SIZES]
+    )
     means, worst = np.exp(np.log(table).mean(axis=1)), table.max(axis=(0, 1))
-    shapes = [Other(shape) for shape in (stats.lognorm(1), stats.gamma(2), stats.t(3), stats.laplace())]
+    shapes = [
+        Other(shape) for shape in (stats.lognorm(1), stats.gamma(2), stats.t(3), stats.laplace())
+    ]
     others = np.array([scores(shape, 1000, SAMPLES) for shape in shapes])
-    rows = [[name, *cells([*means[:, i], worst[i], *others[:, i]])] for i, name in enumerate(SELECTORS)]
-    header = ["selector", *(f"n = {n:,}" for n in SIZES), "worst", "lognormal", "gamma(2)", "t(3)", "Laplace"]
+    rows = [
+        [name, *cells([*means[:, i], worst[i], *others[:, i]])] for i, name in enumerate(SELECTORS)
+    ]
+    header = [
+        "selector",
+        *(f"n = {n:,}" for n in SIZES),
+        "worst",
+        "lognormal",
+        "gamma(2)",
+        "t(3)",
+        "Laplace",
+    ]
     publish("bandwidths.md", "selectors", header, rows)
     rows = [[k + 1, *cells(row)] for k, row in enumerate(table[1])]
     if publish("bandwidths.md", "densities", ["density", *SELECTORS], rows):
         ax = new_chart(8, 4.5)
         order = np.argsort(means[1])
         for offset, (n, row) in enumerate(zip(SIZES, means, strict=True)):
-            ax.barh(np.arange(len(row)) + 0.27 * (offset - 1), row[order] - 1, 0.27, 1, label=f"n = {n:,}")
+            ax.barh(
+                np.arange(len(row)) + 0.27 * (offset - 1),
+                row[order] - 1,
+                0.27,
+                1,
+                label=f"n = {n:,}",
+            )
         ax.set(xscale="log", xlabel="ISE over the best possible (1 is ideal)")
         ax.set_xticks([1, 1.2, 1.5, 2, 3, 5], ["1", "1.2", "1.5", "2", "3", "5"])
         ax.set_yticks(range(len(order)), np.array([*SELECTORS])[order])

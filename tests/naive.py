@@ -1,5 +1,7 @@
 """The defining formulas in plain NumPy. Nothing here is shared with the package."""
 
+import itertools
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -36,7 +38,7 @@ def moment(name, low, high, order, power=1):
         return [mass, ends[0] - ends[1], mass + low * ends[0] - high * ends[1]][order]
     edges = np.linspace(-1, 1, 5) * min(KERNELS[name][0], 7)
     total = 0.0
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in itertools.pairwise(edges):
         a, b = np.clip(low, first, last), np.clip(high, first, last)
         for node, weight in zip(*np.polynomial.legendre.leggauss(14), strict=True):
             z = (a + b) / 2 + node * (b - a) / 2

@@ -63,7 +63,11 @@ class Case:
         self.pilot = adaptive is True
         self.label = f"{shape} ×{unit} +{offset} {self.kde}"
         self.checked = int(
-            np.clip(1e6 // n // (30 if adaptive is not False and "bounds" in self.options else 1), 12, 200)
+            np.clip(
+                1e6 // n // (30 if adaptive is not False and "bounds" in self.options else 1),
+                12,
+                200,
+            )
         )
         # Near a large offset, mirrored and wrapped points round as the data itself did.
         images = self.options.get("boundary") in ("reflection", "periodic")

@@ -170,7 +170,9 @@ def test_data_overwritten_after_fitting(rng, garbage, d, options):
 
 def test_import_is_light():
     heavy = {"scipy", "matplotlib", "sklearn", "dask", "pandas", "tqdm", "concurrent"}
-    assert not heavy & set(python("import sys; print(*sys.modules)").split())
+    assert not heavy & set(
+        python("import sys; parzen.KDE([1, 2, 4]).grid(); print(*sys.modules)").split()
+    )
 
 
 def test_a_missing_extra_is_named(z, monkeypatch):

@@ -137,7 +137,9 @@ def read_intervals(pairs: Data, d: int, name: str) -> Array:
     if isinstance(pairs, str) or not hasattr(pairs, "__len__"):
         raise TypeError(f"{name} must be {form}, not {pairs!r}")
     single = d == 1 and len(pairs) == 2 and not any(np.ndim(end) for end in pairs)
-    rows = [(None, None) if row is None else row for row in ([pairs] if single else pairs)]
+    rows: list[Data] = [
+        (None, None) if row is None else row for row in ([pairs] if single else pairs)
+    ]
     if len(rows) != d or any(np.shape(row) != (2,) for row in rows):
         raise ValueError(f"{name} must be {form}; got {pairs!r}")
     filled = [[-np.inf if a is None else a, np.inf if b is None else b] for a, b in rows]

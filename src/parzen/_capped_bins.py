@@ -87,7 +87,8 @@ def _plus_line(bins: CappedBins, sources: Sources, squares: Array | None, most: 
         columns = [sources.masses()] if squares is None else [sources.masses(), squares]
         nodes, columns = merge_equal(sources.whole()[0][:, 0], columns)
     if len(bins.counts):
-        joined = [np.concatenate(pair) for pair in zip(bins[2:], columns, strict=False)]
+        known = [bins.counts] if bins.squares is None else [bins.counts, bins.squares]
+        joined = [np.concatenate(pair) for pair in zip(known, columns, strict=True)]
         nodes, columns = merge_equal(np.concatenate([bins.points[:, 0], nodes]), joined, "stable")
     while len(nodes) > most:
         spacing = _fitting_spacing(nodes, spacing, most)

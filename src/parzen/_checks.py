@@ -26,7 +26,9 @@ def choice(
 
 
 def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+    if type(value) is not int and (
+        isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
+    ):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     result = operator.index(value)
     if result < least:

@@ -17,6 +17,7 @@ from ._sample import Sample
 from ._smoother import Smoother
 from ._smoothing import Smoothing
 from ._sources import Sources
+from ._sparse import keep_fine_bins
 from ._targets import Points, Targets, placed
 from ._types import Array
 
@@ -89,12 +90,16 @@ class Estimate:
             "boundary": self.boundary.method,
             "factors": self.factors,
             "sensitivity": self.sensitivity,
+            "fine_spacing": self.sample.sources.fine and self.sample.sources.fine[0],
         }
 
     @staticmethod
     def restore(state: dict[str, Any]) -> Estimate:
+        sample = Sample.restore(state["sample"])
+        if state["fine_spacing"]:
+            keep_fine_bins(sample.sources, state["fine_spacing"])
         return Estimate(
-            Sample.restore(state["sample"]),
+            sample,
             get_kernel(state["kernel"]),
             Smoothing(state["scales"], state["correlation"]),
             Boundary(state["limits"], state["boundary"]),

@@ -126,7 +126,9 @@ def _small_grid(estimate: Estimate, nodes: Nodes, tol: float) -> Array | None:
     points, weights = sources.whole()
     offsets = np.array([0, sources.n], dtype=np.int64)
     row = Rows(points[:, 0], weights, offsets, estimate.sample.total)
-    return row_densities(row, nodes.axes[0][None], scales, estimate.kernel, estimate.boundary, tol)[0]
+    return row_densities(row, nodes.axes[0][None], scales, estimate.kernel, estimate.boundary, tol)[
+        0
+    ]
 
 
 def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:

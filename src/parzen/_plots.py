@@ -68,7 +68,7 @@ def plot_mixture(
     filled: bool,
     style: Style,
 ) -> Any:
-    d, outline = mixture.d, mixture._outline(4.0)
+    d, outline = mixture.d, mixture._parts.outline(4.0)
     shares = _read_options(d, ax, probabilities, filled)
     ends = read_limits(limits, d, (outline.min(axis=0), outline.max(axis=0)))
     nodes = even_nodes(ends, read_sizes(size, d))

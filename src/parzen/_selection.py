@@ -11,6 +11,7 @@ import numpy as np
 from ._arrays import float_array
 from ._bandwidth import cross_validation, read_method, select
 from ._bandwidth.select import kernel_ratio, pose, solve
+from ._bandwidth.single_pass import bin_once
 from ._boundary import fit_boundary
 from ._checks import flag, integer, number
 from ._distribution.slopes import MOST_ORDER, slopes
@@ -166,6 +167,7 @@ def cv_curve(
     _check_univariate(sample, "cv_curve")
     limits = fit_boundary(bounds, boundary, sample)
     problem = pose(sample, shape, limits, progress=flag(progress, "progress"))
+    bin_once(sample, method)
     multiple = kernel_ratio(shape) * sample.weight_penalty
     unit = sample.robust_scale * multiple
     if bandwidths is None:

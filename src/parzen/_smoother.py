@@ -52,6 +52,11 @@ class Smoother:
             found = self._by_levels(targets, tol, powers)
             if found is not None:
                 return found
+        if sources.fine and shape.gaussian:
+            spacing, bins = sources.fine
+            error = shape.boundary.amplification * (spacing / shape.smoothing.scales[0]) ** 2 / 8
+            if error < 0.75 * tol:
+                return Smoother(shape, bins)._inside(targets, tol - error, powers)
         tol /= shape.boundary.amplification
         smoother = self._condensed(targets, tol) or self
         return [smoother._sum(targets, tol, power) for power in powers]
@@ -68,7 +73,7 @@ class Smoother:
         binned = condense(sources, shape.products[0][0], scale, targets, tol, cover)
         if binned is None and shape.gaussian and not self.signed:
             binned = condense_sparse(sources, scale, targets.steps[0], tol)
-        return binned and Smoother(shape, binned, self.signed)
+        return None if binned is None else Smoother(shape, binned, self.signed)
 
     @cached_property
     def _octaves(self) -> list[Sources]:

@@ -36,7 +36,8 @@ class Lattice(NamedTuple):
 class Sources:
     """Points of shape (n, d), with optional weights and bandwidth factors.
 
-    `lattice`, if given, holds the same weights in the form that a convolution needs.
+    `lattice`, if given, holds the same weights in the form that a convolution needs. `fine`, if
+    set, holds the spacing of fine linear bins and those bins, which spare a pass over the points.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Sources:
         self.weights = weights
         self.factors = factors
         self.lattice = lattice
+        self.fine: tuple[float, Sources] | None = None
         self.n, self.d = points.shape
         if extent is not None:
             self.extent = extent
@@ -58,7 +60,11 @@ class Sources:
     @cached_property
     def extent(self) -> tuple[Array, Array]:
         """A box that holds all points."""
-        return column_ranges(self.points)
+        if self.points.size <= 4 * BLOCK_VALUES:
+            return column_ranges(self.points)
+        parts = chunks(self.n, 2 * BLOCK_VALUES // self.d)
+        ends = in_order(lambda part: column_ranges(self.points[part]), parts)
+        return column_ranges(np.concatenate(list(ends)))
 
     @cached_property
     def widest(self) -> float:
@@ -117,7 +123,7 @@ class Sources:
             return table, missed
 
         # Each task clears and merges a table of its own, which must be worth its while.
-        least = max(least, 8 * math.prod(shape))
+        least = max(least, 4 * math.prod(shape))
         results = in_order(task, shares(self.n, least, 1 << 23))
         total, missed = next(results)
         for table, more in results:
@@ -134,8 +140,8 @@ class Sources:
 def column_ranges(points: Array) -> tuple[Array, Array]:
     """Return each column's least and greatest value; NaN spreads to its column."""
     n, d = points.shape
-    fold = 64
-    if d > 1 and n > 4 * fold and points.flags.c_contiguous:
+    fold = math.isqrt(n)
+    if d > 1 and n > 256 and points.flags.c_contiguous:
         # numpy reduces a few long rows far faster than many short ones.
         folded, rest = points[: n - n % fold].reshape(-1, fold * d), points[n - n % fold :]
         ends = [folded.min(axis=0).reshape(fold, d), folded.max(axis=0).reshape(fold, d), rest]

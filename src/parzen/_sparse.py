@@ -7,6 +7,7 @@ what binning the data would have given.
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -32,13 +33,23 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
 
 
 def merge_equal(
-    x: Array, columns: list[Array], kind: str | None = None
+    x: Array, columns: list[Array], kind: Literal["stable"] | None = None
 ) -> tuple[Array, list[Array]]:
     """Return the distinct values, ascending, with each column summed over them."""
-    order = np.argsort(x, kind=kind)  # type: ignore[call-overload]
+    order = np.argsort(x, kind=kind)
     x = x[order]
     starts = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1]]))
     return x[starts], [np.add.reduceat(column[order], starts) for column in columns]
+
+
+def _bin_by_sorting(parts: list[Sources], spacing: float) -> tuple[Array, list[Array]]:
+    lower, share = lower_nodes(parts[0].whole()[0][:, 0], spacing)
+    split = share > 0
+    tables = [
+        np.concatenate([part.masses() * (1 - share), (part.masses() * share)[split]])
+        for part in parts
+    ]
+    return merge_equal(np.concatenate([lower, lower[split] + spacing]), tables)
 
 
 def bin_sparse(
@@ -46,26 +57,31 @@ def bin_sparse(
 ) -> tuple[Array, list[Array]]:
     """Return the occupied nodes of 1-D sources with their counts, and binned `squares` if given."""
     parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
-    nodes, tables = np.empty(0), [np.empty(0) for _ in parts]
-    rest = parts
     low, high = dense_window(sources, spacing * min(_MOST_DENSE, 64 * sources.n))
-    if max(abs(low), abs(high)) < 2.0**50 * spacing:
-        origin = math.floor(low / spacing) * spacing
-        size = max(int((high - origin) / spacing), 0) + 2
-        found = [linear_counts(part, origin, spacing, size, list_outside=True) for part in parts]
-        occupied, rest = np.flatnonzero(found[0][0] > 0), [outside for _, outside in found]
-        nodes, tables = origin + occupied * spacing, [counts[occupied] for counts, _ in found]
-        if not rest[0].n:
-            return nodes, tables
-    lower, share = lower_nodes(rest[0].whole()[0][:, 0], spacing)
-    split = share > 0
-    tables = [
-        np.concatenate([table, part.masses() * (1 - share), (part.masses() * share)[split]])
-        for table, part in zip(tables, rest, strict=True)
-    ]
-    # A stable sort merges runs, which is fastest when most nodes are in order already.
-    kind = "stable" if len(nodes) > 4 * len(lower) else None
-    return merge_equal(np.concatenate([nodes, lower, lower[split] + spacing]), tables, kind)
+    if not max(abs(low), abs(high)) < 2.0**50 * spacing:
+        return _bin_by_sorting(parts, spacing)
+    origin = math.floor(low / spacing) * spacing
+    size = max(int((high - origin) / spacing), 0) + 2
+    found = [linear_counts(part, origin, spacing, size, list_outside=True) for part in parts]
+    dense, rest = [counts for counts, _ in found], [outside for _, outside in found]
+    nodes, tables = _bin_by_sorting(rest, spacing) if rest[0].n else (np.empty(0), [])
+    # A straggler beside the dense window can share one of its end nodes.
+    first, last = np.searchsorted(nodes, [origin, origin + size * spacing])
+    for counts, table in zip(dense, tables, strict=False):
+        counts[((nodes[first:last] - origin) / spacing).astype(np.int64)] += table[first:last]
+    occupied = np.flatnonzero(dense[0] > 0)
+    inner = [origin + occupied * spacing, *(counts[occupied] for counts in dense)]
+    if tables:
+        pairs = zip([nodes, *tables], inner, strict=True)
+        inner = [np.concatenate([outer[:first], middle, outer[last:]]) for outer, middle in pairs]
+    return inner[0], inner[1:]
+
+
+def keep_fine_bins(sources: Sources, spacing: float) -> Sources:
+    """Bin sources, keep the bins with them, and return the bins."""
+    nodes, (counts,) = bin_sparse(sources, spacing)
+    sources.fine = spacing, Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))
+    return sources.fine[1]
 
 
 def condense_sparse(sources: Sources, scale: float, step: float, tol: float) -> Sources | None:

@@ -71,11 +71,17 @@ def window_mean(values: Array, cumulative: Array, start: Array | float) -> Array
     return (parts * values).sum(axis=-1)
 
 
+def _is_ascending(x: Array) -> bool:
+    return bool((x[1:] >= x[:-1]).all())
+
+
 def _ascending(column: Sources) -> tuple[Array, Array]:
-    """Return new arrays of the sorted values and their weights."""
+    """Return the sorted values, and a new array of their weights."""
     points, weights = column.whole()
     if weights is None:
         return np.sort(points[:, 0]), np.ones(column.n)
+    if _is_ascending(points[:, 0]):
+        return points[:, 0], weights.copy()
     order = np.argsort(points[:, 0])
     return points[order, 0], weights[order]
 
@@ -158,7 +164,8 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
 
     Quartiles are measured from `base`, a value among the data, to keep their digits.
     """
-    found = _bracketed_quartiles(column, total, size, base) if column.n >= _SORT_BELOW else None
+    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and _is_ascending(column.points))
+    found = None if few else _bracketed_quartiles(column, total, size, base)
     lower, upper = found or _sorted_quartiles(column, total, size, base)
     # Tied quartiles must give exactly 0, whatever rounding their weighted means met.
     return upper - lower if upper - lower > 1e-14 * abs(upper) else 0.0

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
+from .distances import COARSE
 from .plug_in import direct_plug_in, improved_sheather_jones, oversmoothed
 from .problem import NoSolution, Problem
+from .rules import rule_factor
 from .ties import SMOOTH_SHARE, untied
 
 # In simulation the improved Sheather-Jones bandwidth is a little wider than the best one.
@@ -23,10 +26,17 @@ def automatic(problem: Problem) -> float:
         # Both plug-ins rely on self-pairs to cancel bias, so n must match their share.
         problem = replace(problem, sample=sample.counted_as(sample.size))
     least = SMOOTH_SHARE * step / sample.robust_scale
+    start = 0.0
+    if sample.sources.fine:
+        # From this higher start, one table of distances usually serves both plug-ins.
+        start = rule_factor("silverman", sample.size) / 8
+        problem.pairs.table(math.sqrt(2) * start, nodes=COARSE)
     h = oversmoothed(problem) * (4 if problem.boundary else 1)
     with suppress(NoSolution):
         h = min(h, direct_plug_in(problem, 2, 2 * least))
     with suppress(NoSolution):
-        h = min(h, _SHRINKAGE * improved_sheather_jones(problem, 2.5 * least, h / _SHRINKAGE))
+        h = min(
+            h, _SHRINKAGE * improved_sheather_jones(problem, 2.5 * least, h / _SHRINKAGE, start)
+        )
     h *= sample.robust_scale * (given.size / given.n) ** 0.2
     return max(h, SMOOTH_SHARE * step / given.weight_penalty)

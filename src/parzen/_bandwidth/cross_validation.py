@@ -99,15 +99,15 @@ def _ties_drive_down(problem: Problem, method: str) -> bool:
     return method == "lscv" and tied * (2 * math.sqrt(2) - 1) > 1 / sample.n
 
 
-def scan(problem: Problem, method: str, least: float = 0.0) -> tuple[Array, Array]:
+def scan(problem: Problem, method: str) -> tuple[Array, Array]:
     """Score a logarithmic range, extended while the best may lie beyond either end."""
     sample = problem.sample
-    low = max(rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32), least)
+    low = rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32)
     high = min(2 * oversmoothed(problem), _HIGHEST)
     count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)
     values = scores(problem, method, h, COARSE)
-    for attempt in range(0 if least else 8):
+    for attempt in range(8):
         minima = interior_minima(values)
         if len(minima) and minima[0] >= 6 and values[0] >= values[1]:
             break
@@ -128,9 +128,9 @@ def scan(problem: Problem, method: str, least: float = 0.0) -> tuple[Array, Arra
     return h, values
 
 
-def cross_validate(problem: Problem, method: str, least: float = 0.0) -> float:
-    h, values = scan(problem, method, least)
-    found = []
+def cross_validate(problem: Problem, method: str) -> float:
+    h, values = scan(problem, method)
+    found: list[tuple[float, float]] = []
     for index in interior_minima(values)[:4]:
         # Between the scanned points a minimum can lie lower than it looks, by about its depth.
         depth = max(values[index - 1], values[index + 1]) - values[index]

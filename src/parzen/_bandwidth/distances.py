@@ -14,6 +14,7 @@ import numpy as np
 
 from .._boundary import Boundary
 from .._core import loops
+from .._parallel import chunks
 from .._profile import SQRT_2PI
 from .._sample import Sample
 from .._sources import Sources
@@ -26,8 +27,6 @@ FINE = 32  # nodes per scale for an answer; even ties then move a scale by under
 COARSE = 4  # nodes per scale for a scan
 _LAGS = 1 << 12
 _WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
-_BLOCK = 1 << 16
-_FFT_FROM = 150  # occupied nodes in a block
 
 
 class Distances(NamedTuple):
@@ -41,11 +40,13 @@ class Distances(NamedTuple):
 @cache
 def _hermite(order: int) -> Array:
     """Return the Hermite polynomial of an even order, as a polynomial in z²."""
-    half = order // 2
-    return np.array([
-        (-0.5) ** (half - k) * math.factorial(order) / math.factorial(half - k) / math.factorial(2 * k)
-        for k in range(half + 1)
-    ])  # fmt: skip
+    return np.array(
+        [
+            (-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2))
+            for k in range(order, -1, -2)
+        ],
+        dtype=float,
+    )
 
 
 def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
@@ -71,28 +72,26 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
     # Gaps too wide to matter are closed up.
     steps = np.minimum(nodes[1:] - nodes[:-1], _LAGS * spacing) / spacing
     np.cumsum(steps.astype(np.int64), out=positions[1:])
-    lags = np.zeros(min(_LAGS, int(positions[-1]) + 1))
-    if len(nodes) < _FFT_FROM:
-        loops.lag_products(positions, counts, np.arange(len(nodes), dtype=np.int64), lags)
-        return lags
-    edges = np.searchsorted(positions, np.arange(0, positions[-1] + _BLOCK + 1, _BLOCK))
-    direct = np.ones(len(nodes), dtype=bool)
-    for block in np.flatnonzero(np.diff(edges) >= _FFT_FROM):
-        start, stop = edges[block], edges[block + 1]
-        end = np.searchsorted(positions, positions[stop - 1] + _LAGS)
-        offsets = positions[start:end] - positions[start]
-        length = fast_length(offsets[stop - start - 1] + 1 + len(lags))
-        if (stop - start) * min(end - start, 4 * len(lags) * (end - start) / length) < 30 * length:
-            continue
-        direct[start:stop] = False
-        dense = np.zeros(length)
-        dense[offsets[: stop - start]] = counts[start:stop]
-        own = reached = np.fft.rfft(dense)
-        if end > stop:
-            dense[offsets] = counts[start:end]
-            reached = np.fft.rfft(dense)
-        lags += np.fft.irfft(own.conj() * reached, length)[: len(lags)]
-    loops.lag_products(positions, counts, np.flatnonzero(direct).astype(np.int64), lags)
+    width = min(_LAGS, fast_length(positions[-1] + 1))
+    lags, blocks = np.zeros(width), positions // width
+    # Each block of nodes pairs with itself and the next: by FFT if crowded, or else directly.
+    sizes = np.bincount(blocks, minlength=blocks[-1] + 2)
+    crowded = sizes[:-1] * (sizes[:-1] + sizes[1:]) > 20 * width
+    edges, chosen = np.concatenate([[0], np.cumsum(sizes)]), np.flatnonzero(crowded)
+    power = np.zeros(width + 1, dtype=complex)
+    for part in chunks(len(chosen), 16):
+        needed = np.union1d(chosen[part], chosen[part] + 1)
+        dense = np.zeros((len(needed), 2 * width))
+        for row, block in zip(dense, needed.tolist(), strict=True):
+            members = slice(edges[block], edges[block + 1])
+            row[positions[members] - block * width] = counts[members]
+        spectra, rows = np.fft.rfft(dense), np.searchsorted(needed, chosen[part])
+        own, following = spectra[rows], spectra[rows + 1]
+        following[:, 1::2] *= -1  # a shift by half the length
+        power += np.einsum("ij,ij->j", own.conj(), own + following)
+    if len(chosen):
+        lags += np.fft.irfft(power)[:width]
+    loops.lag_products(positions, counts, np.flatnonzero(~crowded[blocks]).astype(np.int64), lags)
     return lags
 
 
@@ -125,6 +124,13 @@ class PairDistances:
         self.own_share = 1 / sample.size
         self.tables: dict[float, Table] = {}
         self.bins: dict[float, tuple[Array, list[Array]]] = {}
+        # Bounds pair each observation with its own image, which needs the squared weights.
+        self.squares = (
+            sample.own_products if boundary and sample.weight_type != "frequency" else None
+        )
+        if sample.sources.fine and self.squares is None:
+            spacing, bins = sample.sources.fine
+            self.bins[spacing] = bins.points[:, 0], [bins.masses()]
         exact = sample.n <= exact_up_to and sample.sources.n <= 2 * exact_up_to
         self.exact = self._exact_table() if exact else None
 
@@ -182,10 +188,7 @@ class PairDistances:
             if sample.sources.n > 1 << 15:
                 first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 144))
                 first /= 2 if self.bins else 1
-            weighted = sample.weight_type != "frequency" and self.boundary
-            self.bins[first] = bin_sparse(
-                sample.sources, first, sample.own_products if weighted else None
-            )
+            self.bins[first] = bin_sparse(sample.sources, first, self.squares)
         if spacing not in self.bins:
             nodes, (counts, *squares) = self.bins[max(s for s in self.bins if s <= spacing)]
             finer = Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -82,7 +83,7 @@ class Likelihood:
             return score, moments
         if tol:
             ratios = np.where(lonely, 0.0, self.shares * np.exp(-np.where(lonely, 0.0, logs)))
-            for a, b in zip(*np.tril_indices(d), strict=True):
+            for a, b in itertools.combinations_with_replacement(range(d), 2):
                 moments[a, b] = moments[b, a] = (ratios * others(a, b)).sum()
         else:
             rows = np.arange(n, dtype=np.int64)

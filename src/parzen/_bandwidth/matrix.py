@@ -144,7 +144,11 @@ def _sphering(sample: Sample, scale: Smoothing) -> Array:
     fourth = np.zeros(scale.d)
     for z, weights in sample.standardized():
         squares = np.square(np.square(z))
-        fourth += np.einsum("ia->a", squares) if weights is None else np.einsum("i,ia->a", weights, squares)
+        fourth += (
+            np.einsum("ia->a", squares)
+            if weights is None
+            else np.einsum("i,ia->a", weights, squares)
+        )
     order = np.argsort(-fourth, kind="stable")
     ordered = np.linalg.cholesky(scale.correlation[order][:, order])
     return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])

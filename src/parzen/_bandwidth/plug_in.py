@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 from .._profile import SQRT_2PI
 from .distances import COARSE, FINE
@@ -13,6 +14,7 @@ from .rules import rule_factor
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
 
 
+@cache
 def gaussian_derivative_at_zero(order: int) -> float:
     return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
 
@@ -50,7 +52,7 @@ def _fixed_point(update: Callable[[float], float], low: float, high: float) -> f
     a, b = math.log(low), math.log(high)
     at_a, at_b = math.log(update(low)) - a, math.log(update(high)) - b
     for _ in range(50):
-        if abs(b - a) < 1e-7 or abs(at_b) < 1e-8 or abs(at_a - at_b) < 1e-8:
+        if abs(b - a) < 1e-7 or abs(at_b) < 1e-7 or abs(at_a - at_b) < 1e-8:
             break
         # A bracket found on coarser bins can miss the root narrowly, so allow a step outside.
         c = min(max((a * at_b - b * at_a) / (at_b - at_a), min(a, b) - 0.05), max(a, b) + 0.05)
@@ -85,10 +87,12 @@ def sheather_jones(problem: Problem) -> float:
     raise NoSolution("its equation has no root")
 
 
-def improved_sheather_jones(problem: Problem, least: float = 0.0, most: float = 0.0) -> float:
+def improved_sheather_jones(
+    problem: Problem, least: float = 0.0, most: float = 0.0, start: float = 0.0
+) -> float:
     """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point.
 
-    No pilot is narrower than `least`, and the search gives up past `most`.
+    No pilot is narrower than `least`, and the search goes from `start` up to `most`.
     """
     n = problem.sample.n
 
@@ -101,10 +105,10 @@ def improved_sheather_jones(problem: Problem, least: float = 0.0, most: float = 
         return _amise_bandwidth(roughness, n)
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
-    start = max(rule_factor("silverman", n) / 32, least / 8)
-    below = (start, start / 32, start / 1024)[: 1 if least else 3]
-    h = next((h for h in below if update(h, COARSE) > h), start)
-    proposal = update(h, COARSE)
+    start = max(start or rule_factor("silverman", n) / 32, least / 8)
+    below = (start, start / 4, start / 64, start / 2048)[: 1 if least else None]
+    tried = ((h, update(h, COARSE)) for h in below)
+    h, proposal = next((pair for pair in tried if pair[1] > pair[0]), None) or (start, 0.0)
     while h < (most or 8 * oversmoothed(problem)):
         beyond = max(proposal, 1.1 * h)
         next_proposal = update(beyond, COARSE)

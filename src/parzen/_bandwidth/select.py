@@ -17,6 +17,7 @@ from .differences import is_binned
 from .matrix import cross_validated_matrix, plug_in_matrix, rule_matrix
 from .problem import BandwidthWarning, NoSolution, Problem
 from .rules import RULES, is_robust, rule_factor
+from .single_pass import bin_once
 from .ties import SMOOTH_SHARE, distinct_values, may_have_ties, rounding_step
 
 _PLUG_INS = {
@@ -59,7 +60,7 @@ def check_spread(sample: Sample, full: bool) -> None:
     if full and sample.d > 1:
         # Each pivot is the part of a column that the columns before it do not explain.
         pivots = np.abs(np.diag(np.linalg.qr(sample.correlation, mode="r")))
-        for axis in np.flatnonzero(pivots < 1e-11):
+        for axis in np.flatnonzero(pivots < 1e-11).tolist():
             raise ValueError(
                 f"{sample.label(axis)} is collinear with the columns before it, so the covariance "
                 f"is singular; drop it, pass diagonal=True, or {_GIVE_ONE} matrix"
@@ -146,6 +147,8 @@ def select(
             f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
     problem = pose(sample, kernel, boundary, diagonal, stages, progress)
+    if method not in RULES and stages:
+        bin_once(sample, method)
     return solve(problem, method).times(kernel_ratio(kernel) * sample.weight_penalty)
 
 

@@ -84,7 +84,9 @@ def untied(sample: Sample) -> tuple[Sample, float]:
         return sample, 0.0
     if sample.sources.n > 8 * _LARGE and not sample.binned:
         tally = tally_of(sample)
-        bins = CappedBins.empty(1).plus(sample.sources, tally.squares_of(sample.sources), _MOST_VALUES)
+        bins = CappedBins.empty(1).plus(
+            sample.sources, tally.squares_of(sample.sources), _MOST_VALUES
+        )
         sample = binned_sample(tally, sample.weight_type, *bins[1:], resolution=bins.spacing)
     values, masses, own = distinct_values(sample)
     counts = np.divide(masses * masses, own, out=np.ones(len(own)), where=own > 0)

@@ -50,7 +50,8 @@ class Block:
         self.low, self.high = self.values.min(axis=1), self.values.max(axis=1)
         self.sound = self.high - self.low < 1e100
         self.n = self.total = self.size = self.lengths.astype(float)
-        self.weights, self.penalty = None, 1.0
+        self.weights: Array | None = None
+        self.penalty: Array | float = 1.0
         if samples.weights is not None:
             weights = samples.weights[index].reshape(-1, width)
             self._weigh(weights if self.present is None else weights * self.present, weight_type)

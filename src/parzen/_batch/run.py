@@ -115,7 +115,9 @@ class _Job:
             self.result.points[failed] = np.nan
             self.result.density[failed] = self.result.bandwidth[failed] = np.nan
             if np.isfinite(self.ends).all():
-                self.result.points[failed] = np.linspace(*self.ends, self.result.points.shape[1])
+                self.result.points[failed] = np.linspace(
+                    self.ends[0], self.ends[1], self.result.points.shape[1]
+                )
             labels = self.samples.labels[failed[:10]].tolist()
             warn(
                 f"{len(failed)} of {len(lengths)} samples could not be estimated and are NaN, "

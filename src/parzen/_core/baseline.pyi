@@ -5,26 +5,150 @@ from .._types import Array
 class Tree:
     def __init__(self, points: Array, weights: Array | None, factors: Array | None) -> None: ...
 
-def scan(values: Array, weights: Array | None, centre: float, unit: float) -> tuple[float, float, float, float, float, float, float]: ...
-def split_at_brackets(values: Array, weights: Array | None, ends: Array, below: Array, inside: Array) -> int: ...
-def bin_cells(values: Array, weights: Array | None, origin: float, spacing: float, cells: Array, outside: Array | None) -> int: ...
-def bin_corners(points: Array, weights: Array | None, origin: Array, spacing: Array, shape: Array, counts: Array) -> None: ...
+def scan(
+    values: Array, weights: Array | None, centre: float, unit: float
+) -> tuple[float, float, float, float, float, float, float]: ...
+def split_at_brackets(
+    values: Array, weights: Array | None, ends: Array, below: Array, inside: Array
+) -> int: ...
+def bin_cells(
+    values: Array,
+    weights: Array | None,
+    origin: float,
+    spacing: float,
+    cells: Array,
+    outside: Array | None,
+) -> int: ...
+def bin_corners(
+    points: Array, weights: Array | None, origin: Array, spacing: Array, shape: Array, counts: Array
+) -> None: ...
 def spatial_order(points: Array, scales: Array, leaf_size: int) -> Array: ...
-def direct_sums(tree: Tree, targets: Array, scales: Array | None, decorrelation: Array | None, breaks: Array | None, coefficients: Array | None, gaussian: bool, cumulative: bool, reach: float, out: Array) -> int: ...
-def log_sums(tree: Tree, targets: Array, scales: Array | None, decorrelation: Array | None, log_weights: Array, owners: Array, skipped: Array, out: Array) -> int: ...
+def direct_sums(
+    tree: Tree,
+    targets: Array,
+    scales: Array | None,
+    decorrelation: Array | None,
+    breaks: Array | None,
+    coefficients: Array | None,
+    gaussian: bool,
+    cumulative: bool,
+    reach: float,
+    out: Array,
+) -> int: ...
+def log_sums(
+    tree: Tree,
+    targets: Array,
+    scales: Array | None,
+    decorrelation: Array | None,
+    log_weights: Array,
+    owners: Array,
+    skipped: Array,
+    out: Array,
+) -> int: ...
 def whiten(points: Array, centre: Array, transform: Array, out: Array) -> None: ...
-def cell_moments(values: Array, weights: Array | None, origin: float, width: float, moments: Array, outside: Array) -> int: ...
-def run_moments(values: Array, weights: Array | None, width: float, fewest: int, centres: Array, moments: Array, taken: Array) -> int: ...
-def expansion_sums(centres: Array, log_shares: Array, polynomials: Array, scale: float, plain: bool, targets: Array, out: Array) -> None: ...
-def cell_polynomials(targets: Array, origin: float, width: float, polynomials: Array, out: Array) -> None: ...
-def piecewise_sums(values: Array, weights: Array | None, factors: Array | None, scale: float, breaks: Array, coefficients: Array, targets: Array, out: Array) -> None: ...
+def cell_moments(
+    values: Array,
+    weights: Array | None,
+    origin: float,
+    width: float,
+    moments: Array,
+    outside: Array,
+) -> int: ...
+def run_moments(
+    values: Array,
+    weights: Array | None,
+    width: float,
+    fewest: int,
+    centres: Array,
+    moments: Array,
+    taken: Array,
+) -> int: ...
+def expansion_sums(
+    centres: Array,
+    log_shares: Array,
+    polynomials: Array,
+    scale: float,
+    plain: bool,
+    targets: Array,
+    out: Array,
+) -> None: ...
+def cell_polynomials(
+    targets: Array, origin: float, width: float, polynomials: Array, out: Array
+) -> None: ...
+def piecewise_sums(
+    values: Array,
+    weights: Array | None,
+    factors: Array | None,
+    scale: float,
+    breaks: Array,
+    coefficients: Array,
+    targets: Array,
+    out: Array,
+) -> None: ...
 def profile_values(breaks: Array, coefficients: Array, z: Array, out: Array) -> None: ...
-def scatter_sums(points: Array, weights: Array | None, factors: Array | None, scales: Array, breaks: Array, coefficients: Array, gaussian: bool, reach: float, nodes: Array, shape: Array, out: Array) -> None: ...
-def spline_spread(points: Array, weights: Array | None, centre: Array, transform: Array, shift: Array, basis: Array, shape: Array, lattice: Array, outside: Array) -> int: ...
-def spline_gather(targets: Array, centre: Array, transform: Array, shift: Array, basis: Array, shape: Array, lattice: Array, out: Array) -> None: ...
+def scatter_sums(
+    points: Array,
+    weights: Array | None,
+    factors: Array | None,
+    scales: Array,
+    breaks: Array,
+    coefficients: Array,
+    gaussian: bool,
+    reach: float,
+    nodes: Array,
+    shape: Array,
+    out: Array,
+) -> None: ...
+def spline_spread(
+    points: Array,
+    weights: Array | None,
+    centre: Array,
+    transform: Array,
+    shift: Array,
+    basis: Array,
+    shape: Array,
+    lattice: Array,
+    outside: Array,
+) -> int: ...
+def spline_gather(
+    targets: Array,
+    centre: Array,
+    transform: Array,
+    shift: Array,
+    basis: Array,
+    shape: Array,
+    lattice: Array,
+    out: Array,
+) -> None: ...
 def lag_products(positions: Array, counts: Array, firsts: Array, lags: Array) -> None: ...
-def distance_sums(distances: Array, masses: Array, polynomial: Array, scales: Array, out: Array) -> None: ...
-def radial_sums(origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, shape: Array) -> tuple[float, Array]: ...
-def likelihood_moments(origins: Array, origin_masses: Array, columns: Array, log_masses: Array, log_totals: Array, owners: Array, skipped: Array) -> Array: ...
-def hermite_sums(origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, orders: Array) -> Array: ...
-def row_grids(values: Array, weights: Array | None, offsets: Array, scales: Array, nodes: Array, breaks: Array, coefficients: Array, gaussian: bool, reach: float, coarsest: float, out: Array) -> None: ...
+def distance_sums(
+    distances: Array, masses: Array, polynomial: Array, scales: Array, out: Array
+) -> None: ...
+def radial_sums(
+    origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, shape: Array
+) -> tuple[float, Array]: ...
+def likelihood_moments(
+    origins: Array,
+    origin_masses: Array,
+    columns: Array,
+    log_masses: Array,
+    log_totals: Array,
+    owners: Array,
+    skipped: Array,
+) -> Array: ...
+def hermite_sums(
+    origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, orders: Array
+) -> Array: ...
+def row_grids(
+    values: Array,
+    weights: Array | None,
+    offsets: Array,
+    scales: Array,
+    nodes: Array,
+    breaks: Array,
+    coefficients: Array,
+    gaussian: bool,
+    reach: float,
+    coarsest: float,
+    out: Array,
+) -> None: ...

@@ -114,8 +114,9 @@ class Cumulative:
         """Ascending points from one end of the mass to the other, and the cdf at them."""
         estimate = self.estimate
         ends = np.concatenate(estimate.span(GAUSSIAN_END + 1))
+        low, high = estimate.span()
         margin = estimate.extent_of_kernel()[0] + np.spacing(np.abs(ends).max())
-        parts = [ends + np.array([-margin, margin]), np.linspace(*np.ravel(estimate.span()), 512)]
+        parts = [ends + np.array([-margin, margin]), np.linspace(low[0], high[0], 512)]
         x = np.concatenate([*parts, estimate.sources.probe(1024).points[:, 0]])
         x = np.unique(np.clip(x, self.lower, self.upper))
         shares = np.maximum.accumulate(self.cdf(x))

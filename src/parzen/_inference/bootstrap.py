@@ -42,7 +42,11 @@ def _groups(estimate: Estimate) -> tuple[Sources, Array]:
     sample, sources = estimate.sample, estimate.sources
     squares = sample.own_products if sample.weight_type == "sampling" else None
     if sources.n > _GROUP_FROM and sources.d <= 3:
-        width = (0.2 if sources.d == 1 else 0.125) if estimate.kernel._gaussian else estimate.kernel.support / 64
+        width = (
+            (0.2 if sources.d == 1 else 0.125)
+            if estimate.kernel._gaussian
+            else estimate.kernel.support / 64
+        )
         if sources.d == 1 and sources.factors is None:
             spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
             nodes, (masses, *rest) = bin_sparse(sources, spacing, squares)

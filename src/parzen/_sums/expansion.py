@@ -70,8 +70,8 @@ class Moments:
             centres = np.concatenate([centres, more_centres])
             order = np.argsort(centres)
             centres, moments = centres[order], np.concatenate([moments, more_moments])[order]
-        occupied = moments[:, 0] > 0
-        self.centres, self.moments = centres[occupied], moments[occupied]
+        weighty = moments[:, 0] > 0
+        self.centres, self.moments = centres[weighty], moments[weighty]
 
     def _gather_runs(self, loose: Sources) -> tuple[Array, Array]:
         loose = loose.take(np.argsort(loose.points[:, 0]))

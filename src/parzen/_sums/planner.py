@@ -81,7 +81,7 @@ class KernelSum:
     def _on_nodes(self, nodes: Nodes, tol: float) -> Array:
         if flips := [axis for axis, x in enumerate(nodes.axes) if x[0] > x[-1]]:
             ascending = Nodes([x[::-1] if a in flips else x for a, x in enumerate(nodes.axes)])
-            return np.flip(self._on_nodes(ascending, tol), flips)
+            return np.flip(self._on_nodes(ascending, tol), tuple(flips))
         sources, scales, reach = self.sources, self.smoothing.scales, self._reach(tol)
         if tol and sources.lattice and all(map(is_continuous, self.profiles)):
             index = lattice_index(sources.lattice, nodes, scales, tol)

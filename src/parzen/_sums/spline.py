@@ -24,18 +24,19 @@ from .lattice import fast_length
 FINEST_TOL = 1e-11
 _MOST_NODES = 1 << 22
 _MOST_BOXES = 12
+_MOST_ORDER = 8
 
 
 @cache
 def _basis(order: int) -> Array:
-    """Row k holds the polynomial, in the offset within a cell, of the kth node's share."""
+    """Column k holds the polynomial, in the offset within a cell, of the kth node's share."""
     degree = order - 1
-    table = np.zeros((order, order))
+    table = np.zeros((order, _MOST_ORDER))
     for k in range(order):
         for j in range(order - k):
             for power in range(order):
                 term = math.comb(degree, power) * (degree - k - j) ** (degree - power)
-                table[k, power] += (-1) ** j * math.comb(order, j) * term
+                table[power, k] += (-1) ** j * math.comb(order, j) * term
     return table / math.factorial(degree)
 
 
@@ -73,7 +74,7 @@ def frame_around(
     centre: Array, whitener: Array, low: Array, high: Array, spacing: float, order: int
 ) -> Frame:
     """Return the lattice over a box, which is given in whitened coordinates about `centre`."""
-    shape = np.ceil((high - low) / spacing).astype(np.int64) + order + 2
+    shape = np.ceil((high - low) / spacing).astype(np.int64) + _MOST_ORDER + 2
     return Frame(centre, whitener / spacing, 1 - low / spacing, _basis(order), shape)
 
 
@@ -91,8 +92,11 @@ def whitened_box(
             break
         centre = points[np.argmax(((whitened >= low) & (whitened <= high)).all(axis=1))]
     corners = smoothing.whitener * (np.array(sources.extent) - centre)[:, None, :]
-    low = np.maximum(low, corners.min(axis=0).sum(axis=1))
-    return centre, low, np.maximum(np.minimum(high, corners.max(axis=0).sum(axis=1)), low), share
+    first, last = corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)
+    if (last - first <= np.minimum(span, 1.2 * (high - low))).all():
+        return centre, first, last, 1.0
+    low = np.maximum(low, first)
+    return centre, low, np.maximum(np.minimum(high, last), low), share
 
 
 def _add_box(
@@ -144,7 +148,7 @@ def spline_sum(
         costs = {}
         for order in (4, 6, 8):
             nodes = np.prod((high - low + 2 * reach) / _spacing(order, tol, d) + order)
-            costs[order] = 25 * nodes + (sources.n + len(targets)) * (5 + 0.3 * order**d)
+            costs[order] = 45 * nodes + (sources.n + len(targets)) * (7 + 0.22 * order**d)
         order = min(costs, key=costs.__getitem__)
         # A direct sum takes about a nanosecond for each pair within reach.
         neighbours = min(1.0, 4 * float(np.prod(np.minimum(2 * reach / (high - low + reach), 1))))
