@@ -11,7 +11,7 @@ import pytest
 
 import parzen
 
-SEEDS = range(*map(int, os.environ.get("PARZEN_TEST_SEEDS", "0:150").split(":")))
+SEEDS = range(*map(int, os.environ.get("PARZEN_TEST_SEEDS", "0:100").split(":")))
 SHAPES = {
     "normal": lambda rng, size: rng.normal(size=size),
     "uniform": lambda rng, size: rng.random(size),

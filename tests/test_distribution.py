@@ -51,7 +51,7 @@ def test_regions(kde):
         assert np.diff(kde.cdf(ends)).sum() == pytest.approx(p, abs=1e-5)
         inner = ends[~np.isin(ends, kde.bounds or ())]
         assert kde.pdf(inner) == pytest.approx(level, rel=1e-4)
-        _x, density = fine(kde)
+        _, density = fine(kde)
         assert density[density >= level].sum() / density.sum() == pytest.approx(p, abs=1e-3)
 
 

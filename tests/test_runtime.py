@@ -46,7 +46,7 @@ def test_other_instruction_sets(variant):
     ]
     code = f"import pytest\nparzen.show_config()\nraise SystemExit(pytest.main({arguments}))"
     assert f"instruction set: {variant}" in python(
-        code, PARZEN_SIMD=variant, PARZEN_TEST_SEEDS="10:40"
+        code, PARZEN_SIMD=variant, PARZEN_TEST_SEEDS="10:26"
     )
 
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-import numpy as np
-
 from ._capped_bins import CappedBins
 from ._checks import choice, integer
 from ._grid import MOST_NODES
@@ -14,7 +12,7 @@ from ._pickling import current, versioned
 from ._sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
 from ._sources import Sources
 from ._tally import Tally, binned_sample, tally_of
-from ._types import Array, Data
+from ._types import Data
 
 _DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
@@ -58,7 +56,7 @@ class Accumulator:
         self._max_bins = None if max_bins is None else integer(max_bins, "max_bins", 64, MOST_NODES)
         self._tally: Tally | None = None
         self._bins = CappedBins.empty(1)
-        self._waiting: list[tuple[Array, Array | None]] = []
+        self._waiting: list[Sources] = []
         self._waiting_rows = 0
         self._lock = threading.Lock()
 
@@ -102,7 +100,7 @@ class Accumulator:
                 bins = self._plus(bins, tally, sources)
             else:
                 masses = None if sources.weights is None else sources.masses().copy()
-                self._waiting.append((sources.whole()[0].copy(), masses))
+                self._waiting.append(Sources(sources.whole()[0].copy(), masses))
                 self._waiting_rows += sources.n
             self._tally, self._bins = tally, bins
         if self._waiting_rows >= _WAITING_ROWS or len(self._waiting) >= _WAITING_CHUNKS:
@@ -116,11 +114,7 @@ class Accumulator:
     def _settled(self) -> tuple[Tally | None, CappedBins]:
         with self._lock:
             if self._tally and self._waiting:
-                weights = None
-                if any(masses is not None for _, masses in self._waiting):
-                    weights = np.concatenate([Sources(*part).masses() for part in self._waiting])
-                sources = Sources(np.concatenate([x for x, _ in self._waiting]), weights)
-                bins = self._plus(self._bins, self._tally, sources)
+                bins = self._plus(self._bins, self._tally, Sources.joined(self._waiting))
                 self._bins, self._waiting, self._waiting_rows = bins, [], 0
             return self._tally, self._bins
 

@@ -16,7 +16,7 @@ from ._profile import Profile
 from ._sample import Sample
 from ._smoother import Smoother
 from ._smoothing import Smoothing
-from ._sources import Sources
+from ._sources import Sources, column_ranges
 from ._sparse import keep_fine_bins
 from ._targets import Points, Targets, placed
 from ._types import Array
@@ -114,11 +114,12 @@ class Estimate:
     def span(self, gaussian: float = 4.0) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
         reach = self.extent_of_kernel(gaussian)
-        if self.factors is None:
-            low, high = self.sample.extent[0] - reach, self.sample.extent[1] + reach
-        else:
+        widest = reach * self.sources.widest
+        low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
+        if self.factors is not None:
             points, reach = self.sources.whole()[0], reach * self.factors[:, None]
-            low, high = (points - reach).min(axis=0), (points + reach).max(axis=0)
+            low = np.fmax(low, column_ranges(points - reach)[0])
+            high = np.fmin(high, column_ranges(points + reach)[1])
         if not self.boundary:
             return low, high
         lower, upper = self.boundary.lower, self.boundary.upper

@@ -128,6 +128,7 @@ def pairwise_log_sum(shape: Shape, sources: Sources, targets: Array) -> Array:
             x, h = targets[rows, axis, None], shape.smoothing.scales[axis] * factors
             terms = shape.boundary.terms(axis, x, h, profile, math.inf)
             z = np.array([(t.sign * x + t.shift - points[:, axis]) / h for t in terms])
+            z = np.clip(z, -1e150, 1e150)
             fronts = [
                 t.coefficient * horner(t.profile.polynomials[0], y)
                 for t, y in zip(terms, z, strict=True)

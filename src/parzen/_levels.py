@@ -18,14 +18,14 @@ from ._sums.scatter import scatter_cost
 from ._targets import Nodes, Targets
 
 
-def _log_range(sources: Sources) -> tuple[float, float]:
+def log_range(sources: Sources) -> tuple[float, float]:
     assert sources.factors is not None
     low, high = math.log(sources.factors.min()), math.log(sources.widest)
     return (low + high) / 2, (high - low) / 2
 
 
 def level_count(sources: Sources, tol: float) -> int:
-    half = _log_range(sources)[1]
+    half = log_range(sources)[1]
     if half < tol / 10:
         return 1
     # The terms stay bounded within π/4 of the real axis of log λ.
@@ -36,7 +36,7 @@ def level_count(sources: Sources, tol: float) -> int:
 def levels(sources: Sources, tol: float) -> Iterator[tuple[float, Sources]]:
     """Yield each level's factor, and the sources with their signed shares of it."""
     assert sources.factors is not None
-    middle, half = _log_range(sources)
+    middle, half = log_range(sources)
     nodes = chebyshev_nodes(level_count(sources, tol))
     offsets = (np.log(sources.factors) - middle) / (half or 1.0) - nodes[:, None]
     for node in nodes:

@@ -13,6 +13,7 @@ from ._influence import Shape, pairwise_log_sum, pairwise_sum
 from ._lazy import cached_property
 from ._levels import levels, levels_pay
 from ._profile import Profile
+from ._proxies import Proxies, find_proxies
 from ._sources import Sources
 from ._sparse import condense_sparse
 from ._sums import KernelSum, LogSum, condense, octaves
@@ -43,8 +44,33 @@ class Smoother:
             return [np.zeros(targets.shape) for _ in powers]
         # A distance that overflows is as good as infinite.
         with np.errstate(over="ignore"):
-            found = self._inside(inside, tol, powers)
+            found = self._by_proxies(inside, tol, powers) or self._inside(inside, tol, powers)
         return [placed(values, index, targets.shape) for values in found]
+
+    @cached_property
+    def _proxies(self) -> tuple[Proxies, Smoother] | None:
+        found = find_proxies(self.sources, float(self.shape.smoothing.scales[0]))
+        return None if found is None else (found, Smoother(self.shape, found.sources, signed=True))
+
+    def _by_proxies(
+        self, targets: Targets, tol: float, powers: Sequence[int]
+    ) -> list[Array] | None:
+        shape, sources = self.shape, self.sources
+        if sources.d > 1 or sources.factors is None or not shape.gaussian or sources.n < 1 << 12:
+            return None
+        if len(shape.products[0][0].polynomials[0]) > 3:  # too wavy for the proxies' nodes
+            return None
+        by_pairs = not self._factors_into_plain_sums(max(powers))
+        if not (by_pairs or (targets.size > 500 and isinstance(targets, Points))):
+            return None
+        if self._proxies is None:
+            return None
+        proxies, smoother = self._proxies
+        found = smoother._inside(targets, tol, powers)
+        for power, values in zip(powers, found, strict=True):
+            if not tol and (faint := np.abs(values) < proxies.faint(power)).any():
+                values[faint] = self._sum(Points(targets.rows[faint]), 0.0, power)
+        return found
 
     def _inside(self, targets: Targets, tol: float, powers: Sequence[int]) -> list[Array]:
         shape, sources = self.shape, self.sources

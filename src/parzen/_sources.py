@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +90,16 @@ class Sources:
     def take(self, rows: Array | slice) -> Sources:
         return Sources(*self.block(rows), None if self.factors is None else self.factors[rows])
 
+    @staticmethod
+    def joined(parts: Sequence[Sources]) -> Sources:
+        weighted = any(part.weights is not None for part in parts)
+        factors = [part.factors for part in parts if part.factors is not None]
+        return Sources(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.masses() for part in parts]) if weighted else None,
+            np.concatenate(factors) if factors else None,
+        )
+
     def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
         return Sources(self.points, weights, factors, self.extent)
 
@@ -129,12 +139,7 @@ class Sources:
         for table, more in results:
             total += table
             missed += more
-        if not missed:
-            return total, self.take(slice(0))
-        points = np.concatenate([part.points for part in missed])
-        if self.weights is None:
-            return total, Sources(points)
-        return total, Sources(points, np.concatenate([part.masses() for part in missed]))
+        return total, Sources.joined(missed) if missed else self.take(slice(0))
 
 
 def column_ranges(points: Array) -> tuple[Array, Array]:
@@ -151,6 +156,7 @@ def column_ranges(points: Array) -> tuple[Array, Array]:
 
 def dense_box(probe: Array, span: float) -> tuple[Array, Array, float]:
     """Find a box at most `span` a side that holds much of a probe, and the share that it holds."""
+    probe = np.fmin(np.fmax(probe, -8e307), 8e307)  # whitening can overflow
     candidates = np.vstack([np.median(probe, axis=0), probe[:: len(probe) // 12 + 1]])
     near = np.ones((len(candidates), len(probe)), dtype=bool)
     for centres, values in zip(candidates.T, probe.T, strict=True):

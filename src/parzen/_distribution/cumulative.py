@@ -15,6 +15,7 @@ from .._sample import Sample
 from .._sums import octaves
 from .._targets import Points
 from .._types import Array
+from .outline import resolving_points
 from .panels import PanelIntegral
 
 _MOST_KINKS = 1 << 15
@@ -80,7 +81,27 @@ class Cumulative:
         edges = np.unique(np.clip(edges, self.lower, self.upper))
         return PanelIntegral(added, edges, 12 if estimate.kernel._gaussian else 3)
 
+    @cached_property
+    def _integral(self) -> PanelIntegral:
+        edges = resolving_points(self.estimate, 8.5, per_cell=2)
+        return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), edges, 14)
+
     def _mass_below(self, x: Array) -> Array:
+        sources = self.estimate.sources
+        if (
+            sources.factors is None
+            or not self.estimate.kernel._gaussian
+            or len(x) * sources.n < 1e6
+            or len(x) < 50
+        ):
+            return self._summed_mass(x)
+        # Adaptive terms have no fast sum, and their densities are far cheaper than their integrals.
+        mass = self._integral(x) / self._integral.before[-1] * self.total
+        if (faint := mass < 1e-5).any():
+            mass[faint] = self._summed_mass(x[faint])
+        return mass
+
+    def _summed_mass(self, x: Array) -> Array:
         boundary = self.estimate.boundary
         if not boundary:
             return self._plain(x)

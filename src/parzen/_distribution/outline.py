@@ -10,8 +10,11 @@ from .._sums import octaves
 from .._types import Array
 
 
-def resolving_points(estimate: Estimate, gaussian_reach: float) -> Array:
-    """Return ascending points within the kernel's reach of the data, and the bounds."""
+def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
+    """Return ascending points within the kernel's reach of the data, and the bounds.
+
+    Cells are about a bandwidth wide. By default each has as many points as are affordable.
+    """
     sources, boundary = estimate.sources, estimate.boundary
     lower, upper = boundary.limits[0].tolist()
     deviation = float(estimate.smoothing.scales[0]) * math.sqrt(estimate.kernel.variance)
@@ -24,7 +27,8 @@ def resolving_points(estimate: Estimate, gaussian_reach: float) -> Array:
         steps = math.ceil(reach / width)
         cells = bin_sparse(part, width)[0]
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
-        count = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
+        most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
+        count = per_cell or most
         found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
     x = np.concatenate(found)
     if boundary.method == "periodic":

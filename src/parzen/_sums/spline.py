@@ -153,7 +153,7 @@ def spline_sum(
         # A direct sum takes about a nanosecond for each pair within reach.
         neighbours = min(1.0, 4 * float(np.prod(np.minimum(2 * reach / (high - low + reach), 1))))
         pairs = share * sources.n * len(targets) * neighbours
-        if share < 0.02 or pairs + 300 * share * sources.n < costs[order]:
+        if not (share >= 0.02 and costs[order] <= pairs + 300 * share * sources.n):
             break
         spacing = _spacing(order, tol, d)
         frame = frame_around(centre, smoothing.whitener, low, high, spacing, order)
