@@ -6,6 +6,7 @@ A selector's score on a density is its mean ISE over that of each sample's best 
 import warnings
 from collections.abc import Callable
 from functools import partial
+from multiprocessing import Pool
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from parzen import KDE, select_bandwidth
 from .report import new_chart, publish, save_chart
 
 SIZES = (100, 1000, 10_000)
-SAMPLES = 100
+SAMPLES = 60
 METHODS = (
     "auto",
     "sj",
@@ -66,9 +67,9 @@ class Other:
         return squared - 2 * kde.pdf(self.quantiles).mean() + self.roughness
 
 
-def scores(density: Any, n: int, samples: int) -> np.ndarray:
-    rng, totals = np.random.default_rng(n), np.zeros(len(SELECTORS) + 1)
-    for _ in range(samples):
+def scores(density: Any, n: int, seed: int) -> np.ndarray:
+    rng, totals = np.random.default_rng([n, seed, 1]), np.zeros(len(SELECTORS) + 1)
+    for _ in range(SAMPLES):
         x = density.sample(n, rng=rng)
 
         def ise(log_h: float, x: np.ndarray = x) -> float:
@@ -88,14 +89,13 @@ def cells(values: Any) -> list[str]:
 
 
 def univariate() -> None:
-    table = np.array(
-        [[scores(parzen.marron_wand(k), n, SAMPLES) for k in range(1, 16)] for n in SIZES]
-    )
+    jobs = [(parzen.marron_wand(k), n, k) for n in SIZES for k in range(1, 16)]
+    shapes = (stats.lognorm(1), stats.gamma(2), stats.t(3), stats.laplace())
+    jobs += [(Other(shape), 1000, 0) for shape in shapes]
+    with Pool(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+        found = np.array(pool.starmap(scores, jobs, chunksize=1))
+    table, others = found[: -len(shapes)].reshape(len(SIZES), 15, -1), found[-len(shapes) :]
     means, worst = np.exp(np.log(table).mean(axis=1)), table.max(axis=(0, 1))
-    shapes = [
-        Other(shape) for shape in (stats.lognorm(1), stats.gamma(2), stats.t(3), stats.laplace())
-    ]
-    others = np.array([scores(shape, 1000, SAMPLES) for shape in shapes])
     rows = [
         [name, *cells([*means[:, i], worst[i], *others[:, i]])] for i, name in enumerate(SELECTORS)
     ]

@@ -57,7 +57,20 @@ def _matrix(shape: Shape, targets: Array, sources: Sources, reach: float) -> Arr
         x, h = targets[:, axis, None], smoothing.scales[axis] * factors
         span = reach * smoothing.scales[axis] * sources.widest
         values = 0.0
-        for sign, shift, part, coefficient in shape.boundary.terms(axis, x, h, profile, span):
+        if sources.factors is None or shape.boundary.uses_images:
+            terms = shape.boundary.terms(axis, x, h, profile, span)
+        else:
+            # These coefficients are dear, and grids and proxies repeat their arguments.
+            (xs, rows), (hs, columns) = (np.unique(v.ravel(), return_inverse=True) for v in (x, h))
+            terms = [
+                term._replace(
+                    coefficient=np.broadcast_to(term.coefficient, (len(xs), len(hs)))[rows][
+                        :, columns
+                    ]
+                )
+                for term in shape.boundary.terms(axis, xs[:, None], hs, profile, span)
+            ]
+        for sign, shift, part, coefficient in terms:
             values = values + coefficient * part((sign * x + shift - sources.points[:, axis]) / h)
         return np.divide(values, factors)
 

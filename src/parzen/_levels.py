@@ -62,6 +62,6 @@ def levels_pay(shape: Shape, sources: Sources, targets: Targets, tol: float) -> 
         direct = 1.5 * share * sources.n * targets.size
     if shape.boundary and shape.boundary.method != "periodic":
         # Near a bound, squares and the methods without images are summed pair by pair.
-        direct *= 3 if shape.boundary.uses_images else 15
+        direct *= 3 if shape.boundary.uses_images else 15 if d == 1 else 100
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
     return level_count(sources, tol) * per_level < direct

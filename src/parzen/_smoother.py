@@ -204,7 +204,8 @@ class Smoother:
 
         narrowest = float(shape.smoothing.scales[0]) * sources.widest / 2
         if sources.d == 1 and shape.gaussian and len(rows) and abs(rows).max() < 1e4 * narrowest:
-            total[edge] = interpolated(by_pairs, rows[:, 0], narrowest)
+            mass = float(np.abs(sources.masses()).sum()) / sources.widest**power
+            total[edge] = interpolated(by_pairs, rows[:, 0], narrowest, mass)
         else:
             total[edge] = pairwise_sum(shape, sources, rows, tol, power)
         return total

@@ -73,13 +73,23 @@ def small_product(left: Array, right: Array) -> Array:
     return np.einsum("ij,jk->ik", left, right)
 
 
-def interpolated(function: Callable[[Array, float], Array], x: Array, scale: float) -> Array:
+def interpolated(
+    function: Callable[[Array, float], Array], x: Array, scale: float, mass: float = 0.0
+) -> Array:
     """Evaluate a sum of Gaussians no narrower than `scale` at many points.
 
     ``function(offsets, origin)`` gives its values at origin + offsets without rounding that sum.
+    If it is dear, give the `mass` of its terms: wider cells then serve all but the far tails.
     """
-    if len(x) < 512 * ORDER:
+    if len(x) < (64 if mass else 512) * ORDER:
         return function(x, 0.0)
+    values = _by_cells(function, x, 4 * scale if mass else scale)
+    if mass and (faint := np.abs(values) < 1e-12 * mass).any():
+        values[faint] = interpolated(function, x[faint], scale)
+    return values
+
+
+def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float) -> Array:
     targets = Sources(x[:, None])
     window = find_window(targets, cell_width(scale), min(len(x) // ORDER, 4 * MOST_CELLS))
     if window is None:

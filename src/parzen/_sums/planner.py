@@ -117,7 +117,7 @@ class KernelSum:
             if not self.gaussian:
                 return piecewise_sum(sources, self.profiles[0], self.scale, x)
             if sources.factors is not None:
-                if m >= 1 << 13 and sources.n >= 1 << 9:
+                if m >= 1 << 11 and sources.n >= 1 << 9:
                     return sum(
                         (self._interpolated(part, x, tol) for part in octaves(sources)), 0 * x
                     )
@@ -146,7 +146,9 @@ class KernelSum:
         function = partial(
             shifted_direct_sum, sources, self.profiles[0], self.smoothing, reach=self._reach(tol)
         )
-        return interpolated(function, x, self.scale * narrowest)
+        smooth = len(self.profiles[0].polynomials[0]) <= 3
+        mass = float(np.abs(sources.masses()).sum()) if smooth else 0.0
+        return interpolated(function, x, self.scale * narrowest, mass)
 
     @cached_property
     def _expansion(self) -> ExpansionSum:
