@@ -71,7 +71,7 @@ def measure(name: str, row: Row, alone: bool) -> Result:
 
 
 def draw_chart(results: dict[str, Result]) -> None:
-    shown = {name: found.ratio for name, found in results.items() if "import" not in name}
+    shown = {name: found.ratio for name, found in results.items() if ROWS[name].must >= 1}
     ax = new_chart(8, 6.5)
     bars = ax.barh(
         [f"{name} vs {ROWS[name].peer}" for name in shown], list(shown.values()), log=True

@@ -84,6 +84,11 @@ def grid(draw: Draw, weighted: bool = False) -> Work:
     return Work(ours, timed(kdepy_grid, x, 0.05, 1024, w), curve_error(x, weights=w))
 
 
+def beside_plain_grid(draw: Draw, use: Callable[[np.ndarray], Any]) -> Work:
+    x = abs(draw(10**7))
+    return Work(partial(use, x), timed(our_grid, x, 0.05, None))
+
+
 def grid_small(draw: Draw) -> Work:
     x = draw(1000)
     return Work(
@@ -267,6 +272,20 @@ _KS_SELECTORS = {"dpi": "ks::Hpi", "lscv": "ks::Hlscv", "bcv": "ks::Hbcv"}
 ROWS = {
     "grid": Row("n = 10⁷, 1,024 nodes", "KDEpy", 6, 12, grid),
     "grid-weighted": Row("the same, weighted", "KDEpy", 6, 12, partial(grid, weighted=True)),
+    "grid-bounded": Row(
+        "n = 10⁷, reflected at 0",
+        "parzen, no bounds",
+        1 / 1.5,
+        1,
+        partial(beside_plain_grid, use=lambda x: KDE(x, 0.05, bounds=(0, None)).grid()),
+    ),
+    "grid-interval": Row(
+        "n = 10⁷, exact variance",
+        "parzen, grid alone",
+        1 / 3,
+        1,
+        partial(beside_plain_grid, use=lambda x: KDE(x, 0.05).confidence_interval()),
+    ),
     "grid-small": Row("n = 1,000, Silverman, 512 nodes", "statsmodels", 1, 3, grid_small),
     "grid-auto": Row("n = 10⁷, all defaults", "KDEpy, ISJ", 20, 50, grid_auto),
     "exact": Row("n = 10⁵ at 2,000 points", "SciPy", 500, 2000, exact),
