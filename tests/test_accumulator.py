@@ -105,3 +105,9 @@ def test_chunks_and_estimates_are_independent(z):
     assert kde.pdf(0) == pytest.approx(truth)
     with pytest.raises(ValueError, match="empty"):
         KDE(Accumulator())
+
+
+def test_auto_finds_a_narrow_bandwidth_as_in_memory(rng):
+    x = np.exp(3 * rng.normal(size=300_000))
+    with pytest.warns(BandwidthWarning, match="too fine"):
+        assert KDE(Accumulator().add(x)).bandwidth == pytest.approx(KDE(x).bandwidth, rel=0.05)

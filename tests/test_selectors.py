@@ -155,3 +155,9 @@ def test_density_functional(z, r, lower):
     assert parzen.density_functional(x, r, 0.3, bounds=(lower, None)) == pytest.approx(
         truth, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("gap", [1e2, 1e4, 1e9])
+def test_auto_resolves_clusters_however_far_apart(z, gap):
+    h = select_bandwidth(np.concatenate([z[:1000], z[1000:] + gap]))
+    assert h == pytest.approx(1.06 * 1000**-0.2, rel=0.25)

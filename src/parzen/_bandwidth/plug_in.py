@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from .._profile import SQRT_2PI
 from .distances import COARSE, FINE
 from .problem import NoSolution, Problem
 from .rules import rule_factor
+from .ties import may_have_ties
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
 
@@ -87,6 +88,20 @@ def sheather_jones(problem: Problem) -> float:
     raise NoSolution("its equation has no root")
 
 
+def _starts(problem: Problem, start: float, least: float) -> Iterator[float]:
+    """Yield ever smaller bandwidths, down to where rounding or ties would take over."""
+    yield start
+    sample = problem.sample
+    # A floor that only reflects an accumulator's bins says nothing about rounding.
+    if least * sample.robust_scale <= (
+        0 if sample.resolution is None else 3 * sample.resolution[0]
+    ):
+        for ratio in (4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
+            if start / ratio < least / 8 or (ratio == 1e5 and may_have_ties(sample.sources)):
+                return
+            yield start / ratio
+
+
 def improved_sheather_jones(
     problem: Problem, least: float = 0.0, most: float = 0.0, start: float = 0.0
 ) -> float:
@@ -106,8 +121,7 @@ def improved_sheather_jones(
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
     start = max(start or rule_factor("silverman", n) / 32, least / 8)
-    below = (start, start / 4, start / 64, start / 2048)[: 1 if least else None]
-    tried = ((h, update(h, COARSE)) for h in below)
+    tried = ((h, update(h, COARSE)) for h in _starts(problem, start, least))
     h, proposal = next((pair for pair in tried if pair[1] > pair[0]), None) or (start, 0.0)
     while h < (most or 8 * oversmoothed(problem)):
         beyond = max(proposal, 1.1 * h)

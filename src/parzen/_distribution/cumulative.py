@@ -82,18 +82,22 @@ class Cumulative:
         return PanelIntegral(added, edges, 12 if estimate.kernel._gaussian else 3)
 
     @cached_property
+    def _edges(self) -> Array:
+        return resolving_points(self.estimate, 8.5, per_cell=2)
+
+    @cached_property
     def _integral(self) -> PanelIntegral:
-        edges = resolving_points(self.estimate, 8.5, per_cell=2)
-        return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), edges, 14)
+        return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
+
+    def _panels_pay(self, count: int) -> bool:
+        sources = self.estimate.sources
+        if sources.factors is None or not self.estimate.kernel._gaussian:
+            return False
+        many = count >= max(50, 1e6 / sources.n)
+        return many and len(self._edges) < max(1 << 15, 2 * count)
 
     def _mass_below(self, x: Array) -> Array:
-        sources = self.estimate.sources
-        if (
-            sources.factors is None
-            or not self.estimate.kernel._gaussian
-            or len(x) * sources.n < 1e6
-            or len(x) < 50
-        ):
+        if not self._panels_pay(len(x)):
             return self._summed_mass(x)
         # Adaptive terms have no fast sum, and their densities are far cheaper than their integrals.
         mass = self._integral(x) / self._integral.before[-1] * self.total
