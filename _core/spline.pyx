@@ -75,13 +75,11 @@ cdef inline void find_patches(
 cdef inline void node_shares(
     const double* basis, double fraction, double* shares, int order
 ) noexcept nogil:
-    cdef int k, q
-    for q in range((order + 3) // 4):
-        memcpy(shares + 4 * q, basis + (order - 1) * MAX_ORDER + 4 * q, 4 * sizeof(double))
-        for k in range(order - 2, -1, -1):
-            multiply_add_four(
-                shares + 4 * q, shares + 4 * q, fraction, basis + k * MAX_ORDER + 4 * q
-            )
+    cdef const double* highest = basis + (order - 1) * MAX_ORDER
+    cdef int k
+    multiply_add(shares, highest, fraction, highest - MAX_ORDER, order)
+    for k in range(order - 3, -1, -1):
+        multiply_add(shares, shares, fraction, basis + k * MAX_ORDER, order)
 
 
 cdef inline double visit_patch(
@@ -112,11 +110,10 @@ cdef inline double visit_patch(
         row = lattice + patches.offsets[j] + p * plane
         for r in range(order):
             share = weight * sheets[p] * rows[r]
-            for q in range((order + 3) // 4):
-                if spread:
-                    multiply_add_four(row + 4 * q, across + 4 * q, share, row + 4 * q)
-                else:
-                    multiply_add_four(totals + 4 * q, row + 4 * q, share, totals + 4 * q)
+            if spread:
+                multiply_add(row, across, share, row, order)
+            else:
+                multiply_add(totals, row, share, totals, order)
             row += stride
     for q in range(0 if spread else order):
         value += totals[q] * across[q]

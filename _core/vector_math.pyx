@@ -39,22 +39,37 @@ cdef extern from *:
 cdef extern from *:
     """
     #if defined(__GNUC__)
-    typedef double two_doubles __attribute__((vector_size(16), aligned(8), may_alias));
-    typedef double four_doubles __attribute__((vector_size(32), aligned(8), may_alias));
-    #define FOUR(values) (*(four_doubles*)(values))
-    #define multiply_add_four(out, a, scalar, b) (FOUR(out) = FOUR(a) * (scalar) + FOUR(b))
-    #define add_pair(total, pair) (*(two_doubles*)(total) += *(const two_doubles*)(pair))
+    #define VECTOR(n) __attribute__((vector_size(8 * n), aligned(8), may_alias))
+    typedef double vector2 VECTOR(2);
+    typedef double vector4 VECTOR(4);
+    typedef double vector8 VECTOR(8);
+    #define MULTIPLY_ADD(n, out, a, scalar, b) \\
+        (*(vector##n*)(out) = *(vector##n*)(a) * (scalar) + *(vector##n*)(b))
+    #define add_pair(total, pair) (*(vector2*)(total) += *(vector2*)(pair))
     #define prefetch(address) __builtin_prefetch((const void*)(address))
     #else
-    static void multiply_add_four(double* out, const double* a, double scalar, const double* b) {
-        for (int k = 0; k < 4; k++) out[k] = a[k] * scalar + b[k];
-    }
+    #define MULTIPLY_ADD(n, out, a, scalar, b) \\
+        for (int k = 0; k < n; k++) (out)[k] = (a)[k] * (scalar) + (b)[k]
     #define add_pair(total, pair) ((total)[0] += (pair)[0], (total)[1] += (pair)[1])
     #define prefetch(address) ((void)0)
     #endif
+
+    static inline void multiply_add(
+        double* out, const double* a, double scalar, const double* b, int count
+    ) {
+    #if defined(__AVX512F__)
+        if (count > 4) { MULTIPLY_ADD(8, out, a, scalar, b); return; }
+    #endif
+    #if defined(__AVX__)
+        for (int i = 0; i < count; i += 4) { MULTIPLY_ADD(4, out + i, a + i, scalar, b + i); }
+    #else
+        for (int i = 0; i < count; i += 2) { MULTIPLY_ADD(2, out + i, a + i, scalar, b + i); }
+    #endif
+    }
     """
-    # Compilers unroll loops this short and then fail to vectorise them.
-    void multiply_add_four(double* out, const double* a, double scalar, const double* b) nogil
+    # Compilers unroll loops this short and then fail to vectorise them. `count` is at most 8,
+    # and is rounded up to whole vectors.
+    void multiply_add(double* out, const double* a, double scalar, const double* b, int count) nogil
     void add_pair(double* total, const double* pair) nogil
     void prefetch(size_t address) nogil
 

@@ -133,7 +133,8 @@ class Sources:
             return table, missed
 
         # Each task clears and merges a table of its own, which must be worth its while.
-        least = max(least, 4 * math.prod(shape))
+        entries = math.prod(shape)
+        least = max(least, entries * (4 if entries < BLOCK_VALUES else 12))
         results = in_order(task, shares(self.n, least, 1 << 23))
         total, missed = next(results)
         for table, more in results:

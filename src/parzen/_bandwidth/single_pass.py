@@ -8,7 +8,7 @@ from .._summary import interquartile_range
 
 _LARGE = 1 << 18
 # Nodes per n^(-1/5) times the robust scale, and times the steepest one.
-_NODES = {"isj": (105, 56), "dpi": (40, 10), "sj": (40, 14), "lscv": (155, 28), "bcv": (155, 28)}
+_NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (155, 28), "bcv": (155, 28)}
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 _NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])  # between the quantiles at those ranks
 
@@ -28,7 +28,7 @@ def bin_once(sample: Sample, method: str) -> None:
     scale = float(robust_scale(deviation, rough))
     # Fine enough for where each search starts, and for the narrow h that a steep stretch brings.
     steepest = (np.diff(values[(_RANKS * probe.n).astype(int)]) / _NORMAL_GAPS).min()
-    per_scale, per_steepest = _NODES.get(method, (60, 56))
+    per_scale, per_steepest = _NODES.get(method, (60, 36))
     finest = min(scale / per_scale, max(steepest / per_steepest, scale / 400))
     spacing = power_of_two_below(finest * sample.n**-0.2)
     spread = interquartile_range(

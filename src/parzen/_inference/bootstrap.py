@@ -63,6 +63,19 @@ def _groups(estimate: Estimate) -> tuple[Sources, Array]:
     return sources, sources.masses() * (sample.total / sample.n) if squares is None else squares
 
 
+def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` Poisson draws for each mean, in its row."""
+    light = means < 5
+    # For a small mean it is faster to draw the row's total, and deal that out at random.
+    totals = rng.poisson(means * count * light)
+    cells = np.repeat(np.arange(len(means)) * count, totals) + rng.integers(
+        count, size=totals.sum()
+    )
+    counts = np.bincount(cells, minlength=len(means) * count).reshape(-1, count)
+    counts[~light] = rng.poisson(means[~light, None], (np.count_nonzero(~light), count))
+    return counts
+
+
 def resample(
     estimate: Estimate,
     targets: Array,
@@ -90,8 +103,8 @@ def resample(
         generator = np.random.default_rng(seeds[job[1]])
         if draws > _GROUP_FROM:
             # Independent counts are faster to draw, and differ only in a total that is divided out.
-            return generator.poisson(expected, (batch.stop - batch.start, sources.n))
-        return generator.multinomial(draws, chances, batch.stop - batch.start)
+            return _poisson_counts(expected, batch.stop - batch.start, generator)
+        return generator.multinomial(draws, chances, batch.stop - batch.start).T
 
     jobs = list(itertools.product(parts, range(len(batches))))
     steps = with_progress(jobs, progress, "bootstrap")
@@ -101,7 +114,8 @@ def resample(
             deviations = np.empty((len(centre), count))
             studentized = np.empty_like(deviations) if studentize else None
         # The last column is the sample itself.
-        drawn = np.column_stack([counts.T, expected]) * each[:, None]
+        drawn = np.column_stack([counts, expected])
+        drawn *= each[:, None]
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
         spreads = centre * centre * (each @ drawn) if studentize else None
