@@ -8,7 +8,7 @@ from .._summary import interquartile_range
 
 _LARGE = 1 << 18
 # Nodes per n^(-1/5) times the robust scale, and times the steepest one.
-_NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (155, 28), "bcv": (155, 28)}
+_NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "bcv": (80, 28)}
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 _NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])  # between the quantiles at those ranks
 
