@@ -23,6 +23,7 @@ cdef Summand read_metric(
     cdef Summand term
     term.scales = optional(scales, tree.nodes.d)
     term.decorrelation = NULL
+    term.profiles = Profile(NULL, NULL, 0, 0)
     if decorrelation is not None:
         require(decorrelation.shape[0] == decorrelation.shape[1] == tree.nodes.d)
         term.decorrelation = &decorrelation[0, 0]

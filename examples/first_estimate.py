@@ -10,7 +10,7 @@ eruptions = parzen.datasets.faithful()[:, 0]
 kde = parzen.KDE(eruptions, 0.15, kernel="epanechnikov")
 print(f"Old Faithful eruptions: {kde}")
 print(f"density at 3.1 minutes: {kde.pdf(3.1):.7f}")
-print(f"modes with the default bandwidth: {parzen.KDE(eruptions).modes().round(2)}\n")
+print(f"main modes with the default bandwidth: {parzen.KDE(eruptions).modes()[:2].round(2)}\n")
 
 x = np.random.default_rng(0).normal(size=10**7)
 for bandwidth in (0.05, "auto"):

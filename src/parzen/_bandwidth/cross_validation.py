@@ -102,9 +102,10 @@ def _ties_drive_down(problem: Problem, method: str) -> bool:
 def scan(problem: Problem, method: str) -> tuple[Array, Array]:
     """Score a logarithmic range, extended while the best may lie beyond either end."""
     sample = problem.sample
-    # In a large sample the rule is itself narrow enough for a shorter range to reach as far.
-    depth = 8 if method == "mlcv" else 16 if sample.sources.fine else 32
-    low = rule_factor("silverman", sample.n) / depth
+    low = rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32)
+    if sample.sources.fine:
+        # Starting where these bins allow spares a pass; the scan still extends if it must.
+        low = min(max(low, 1.001 * COARSE * sample.sources.fine[0] / sample.robust_scale), 2 * low)
     high = min(2 * oversmoothed(problem), _HIGHEST)
     count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)
