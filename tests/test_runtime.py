@@ -8,6 +8,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import every_loop
 import numpy as np
 import pytest
 
@@ -30,24 +31,32 @@ def python(code, **environment):
 @pytest.mark.parametrize(
     "variant", [name for name in _core.AVAILABLE if name != _core.INSTRUCTION_SET]
 )
-def test_other_instruction_sets(variant):
-    tests = [
-        "differential.py",
-        "batch.py::test_bounds",
-        "selectors.py::test_against_r",
-        "bins.py::test_counts",
-    ]
-    tests += ["matrix_selectors.py::test_plug_in", "matrix_selectors.py::test_cross_validation"]
-    arguments = [
-        "-qx",
-        "-p",
-        "no:cacheprovider",
-        *(f"{Path(__file__).parent}/test_{name}" for name in tests),
-    ]
-    code = f"import pytest\nparzen.show_config()\nraise SystemExit(pytest.main({arguments}))"
-    assert f"instruction set: {variant}" in python(
-        code, PARZEN_SIMD=variant, PARZEN_TEST_SEEDS="10:26"
-    )
+def test_other_instruction_sets(variant, tmp_path):
+    """The default build, which every other test holds against the formulas, is the reference."""
+    code = f"""
+        import sys
+        sys.path.insert(0, {str(Path(__file__).parent)!r})
+        from every_loop import results
+        parzen.show_config()
+        np.savez({str(tmp_path / "found.npz")!r}, **results())
+    """
+    assert f"instruction set: {variant}" in python(code, PARZEN_SIMD=variant)
+    with np.load(tmp_path / "found.npz") as found:
+        for name, expected in every_loop.results().items():
+            rel = 1e-5 if "search" in name else 1e-9
+            floor = 0 if "exact" in name else 1e-12 * abs(expected).max()
+            np.testing.assert_allclose(found[name], expected, rel, floor, err_msg=name)
+
+
+def test_every_loop_is_reached(monkeypatch):
+    unused = {name for name, loop in vars(_core.loops).items() if callable(loop) and name[0] != "_"}
+    for name in list(unused):
+        loop = getattr(_core.loops, name)
+        monkeypatch.setattr(
+            _core.loops, name, lambda *args, n=name, f=loop: unused.discard(n) or f(*args)
+        )
+    every_loop.results()
+    assert not unused
 
 
 def workload(rng):

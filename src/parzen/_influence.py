@@ -86,7 +86,8 @@ def influence_blocks(
         return
     scales, boundary = shape.smoothing.scales, shape.boundary
     sources = sources.take(slice(None))
-    group = 16 if sources.d == 1 else 64
+    # With few sources, skipping far ones saves less than each block's overhead.
+    group = max(16 if sources.d == 1 else 64, _PAIRS_AT_ONCE // 4 // sources.n)
     order = spatial_order(targets, scales, group)
     spans = reach * (1.0 if sources.factors is None else sources.factors)
     for part in chunks(len(order), group):

@@ -1,0 +1,42 @@
+"""A quick workload that reaches every compiled loop, for comparing builds."""
+
+import numpy as np
+
+import parzen
+from parzen import KDE, select_bandwidth
+
+
+def results():
+    rng = np.random.default_rng(0)
+    x, weights, space = (
+        rng.standard_cauchy(30_001),
+        rng.random(30_001),
+        rng.normal(size=(20_001, 3)),
+    )
+    plane, far = space[:, :2] @ [[1, 0.8], [0, 0.6]], np.linspace(-30, 30, 101)
+    found = {"bins": parzen.linear_bin(space, 9).counts}
+    for label, w in (("plain", None), ("weighted", weights)):
+        line, flat = KDE(x, "silverman", weights=w), None if w is None else w[: len(plane)]
+        found |= {
+            f"{label} exact": line.pdf(x),
+            f"{label} grid": line.grid(300, limits=(-9, 9)).density,
+            f"{label} cdf": line.cdf(far),
+            f"{label} exact plane": KDE(plane, "scott", weights=flat).pdf(4 * plane[:99]),
+        }
+    for tol in (1e-2, 1e-4, 1e-8):  # each takes another order of spline
+        found[f"plane {tol}"] = KDE(plane, "scott").pdf(plane, tol=tol)
+    found["space"] = KDE(space, 1.0).pdf(space, tol=1e-3)
+    for kernel in ("gaussian", "parzen"):
+        adaptive = KDE(x[:3000], 0.5, kernel=kernel, adaptive=True)
+        found |= {
+            f"{kernel} adaptive": adaptive.pdf(far),
+            f"{kernel} kernel": parzen.get_kernel(kernel).pdf(far / 20),
+            f"{kernel} product": KDE(space[:500], 0.7, kernel=kernel).grid(12).density,
+            f"{kernel} points": KDE(space[:500], 0.7, kernel=kernel, adaptive=True).pdf(space[:99]),
+            f"{kernel} batch": parzen.batch(space.T[:, :400], bandwidth=0.3, kernel=kernel).density,
+        }
+    found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
+    found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
+    for method in ("dpi", "lscv", "mlcv"):
+        found[f"search {method}"] = select_bandwidth(plane[:200], method)
+    return found
