@@ -1,0 +1,139 @@
+"""Public objects to store, and what each must do after it is opened.
+
+`python tests/stored.py`, run on the build of a release, writes the fixtures of its format version.
+It never overwrites one.
+"""
+
+import functools
+import json
+import lzma
+import pickle
+from pathlib import Path
+
+import numpy as np
+from scipy.special import ndtri
+
+import parzen
+from parzen import KDE
+
+FOLDER = Path(__file__).parent / "data" / "pickles"
+TABLE = parzen.datasets.faithful()
+X, WEIGHTS = TABLE[:, 0], np.arange(len(TABLE)) % 5
+COMPRESS_FROM = 100_000
+
+
+def frame():
+    import pandas
+
+    return pandas.DataFrame(TABLE, columns=["eruptions", "waiting"])
+
+
+def many_rows():
+    """Enough rows for a selector to keep fine bins, in a form that compresses well."""
+    return np.rint(4000 * ndtri((np.arange(2**18) + 0.5) / 2**18)).astype(np.int16)
+
+
+def stream():
+    return parzen.Accumulator(max_bins=100).add(X, WEIGHTS)
+
+
+MAKERS = {
+    "kde": lambda: KDE(X, 0.2),
+    "kde-options": lambda: KDE(
+        X, 0.4, kernel="biweight", weights=WEIGHTS, adaptive=True, bounds=(1.5, None)
+    ),
+    "kde-matrix": lambda: KDE(TABLE, [[0.05, 0.5], [0.5, 9]], weights=WEIGHTS),
+    "kde-weighted": lambda: KDE(X, "sj", weights=WEIGHTS, weight_type="frequency"),
+    "kde-adaptive": lambda: KDE(X, 0.2, adaptive=True, sensitivity=0.3),
+    "kde-bounded": lambda: KDE(X, 0.3, bounds=(1.6, 5.1), boundary="linear"),
+    "kde-of-frame": lambda: KDE(frame(), "scott"),
+    "kde-of-bins": lambda: KDE(parzen.linear_bin(X, 50), 0.3),
+    "kde-of-stream": lambda: KDE(stream(), 3.0),
+    "kde-large": lambda: KDE(many_rows(), "dpi", adjust=10),
+    "bins": lambda: parzen.linear_bin(X, 50, weights=WEIGHTS),
+    "bins-2d": lambda: parzen.linear_bin(TABLE, 20),
+    "accumulator": stream,
+    "accumulator-2d": lambda: parzen.Accumulator().add(TABLE),
+    "kernel": lambda: parzen.get_kernel("quartic"),
+    "grid": lambda: KDE(TABLE, "scott").grid(4, tol=0),
+    "interval": lambda: KDE(X, 0.2).confidence_interval([2.0, 4.0]),
+    "batch": lambda: parzen.batch(X, WEIGHTS, bandwidth="silverman", size=8),
+    "histogram": lambda: parzen.histogram(frame()["waiting"], 5.0),
+    "cv-curve": lambda: parzen.cv_curve(X, "lscv", [0.05, 0.1, 0.4]),
+    "mixture": lambda: parzen.marron_wand(10),
+    "compat": lambda: parzen.compat.gaussian_kde(TABLE.T, "silverman", WEIGHTS),
+    "sklearn": lambda: parzen.sklearn.KernelDensity(
+        functools.partial(parzen.select_bandwidth, method="scott")
+    ).fit(TABLE),
+    "warning": lambda: parzen.BandwidthWarning("no solution"),
+    "names": lambda: [getattr(parzen, name) for name in parzen.__all__] + [KDE.pdf],
+}
+NEEDS = {"kde-of-frame": "pandas", "histogram": "pandas", "sklearn": "sklearn"}
+
+
+def _estimate(kde):
+    quartiles = kde.marginal(0).ppf([0.25, 0.75])
+    points = TABLE[:5] if kde.d == 2 else quartiles
+    factors = [] if kde.local_factors is None else kde.local_factors[:5]
+    exact = [kde.pdf(points), kde.variance(points), kde.bandwidth_matrix, factors, quartiles]
+    return [*exact, kde.grid(4, tol=0).density]
+
+
+def _numbers(stored):
+    match stored:
+        case KDE():
+            return _estimate(stored)
+        case parzen.Bins() | parzen.Accumulator():
+            return _estimate(KDE(stored + stored, 3.0))
+        case parzen.Kernel():
+            return [stored.pdf(0.3), stored.cdf(0.3), stored.roughness]
+        case tuple():
+            return [np.ravel(getattr(stored, field)) for field in stored._fields]
+        case parzen.Histogram():
+            return [stored.edges, stored.counts, stored.density, stored.pdf([50, 80])]
+        case parzen.CVCurve():
+            return [stored.bandwidths, stored.scores, stored.best]
+        case parzen.NormalMixture():
+            return [stored.weights, stored.means, stored.covariances, stored.mise(0.1, 100)]
+        case parzen.compat.gaussian_kde():
+            return [stored(TABLE.T)[:5], stored.covariance]
+        case list() | Warning():
+            return [[]]
+    return [stored.score_samples(TABLE[:5]), stored.bandwidth_, stored.bandwidth(TABLE)]
+
+
+def _text(stored):
+    match stored:
+        case KDE() | parzen.Bins() | parzen.Accumulator() | parzen.Kernel() | Warning():
+            return repr(stored)
+        case parzen.Histogram():
+            return stored.closed
+        case parzen.CVCurve():
+            return stored.method
+    return type(stored).__name__
+
+
+def behaviour(stored):
+    return {"text": _text(stored), "values": np.concatenate(_numbers(stored), axis=None).tolist()}
+
+
+def opened(name, version):
+    (path,) = FOLDER.glob(f"{name}-v{version}.pickle*")
+    data = path.read_bytes()
+    return pickle.loads(lzma.decompress(data) if path.suffix == ".xz" else data)
+
+
+def recorded(version):
+    return json.loads((FOLDER / f"values-v{version}.json").read_text("utf-8"))
+
+
+if __name__ == "__main__":
+    version = KDE(X, 1.0).__getstate__()["version"]
+    for name, make in MAKERS.items():
+        if not any(FOLDER.glob(f"{name}-v{version}.pickle*")):
+            data = pickle.dumps(make(), protocol=4)
+            suffix, data = (".xz", lzma.compress(data)) if len(data) > COMPRESS_FROM else ("", data)
+            (FOLDER / f"{name}-v{version}.pickle{suffix}").write_bytes(data)
+    lines = [f'"{name}": {json.dumps(behaviour(opened(name, version)))}' for name in MAKERS]
+    with open(FOLDER / f"values-v{version}.json", "x", encoding="utf-8") as file:
+        file.write("{\n" + ",\n".join(lines) + "\n}\n")
