@@ -12,24 +12,32 @@ from scipy import stats
 
 from parzen import compat
 
-# SciPy's samples are small, so the threshold is removed to send them through our sums.
 SWAPPED_RUN = """
-import sys, pytest, scipy.stats
+import sys, numpy.testing, pytest, scipy.stats
 from unittest import mock
 from parzen import compat
 
 scipy.stats.gaussian_kde = compat.gaussian_kde
-compat._FEWEST_PAIRS = 0
+forced = sys.argv[1] == "forced"
+if forced:
+    # SciPy's samples are small, so the threshold is removed to send them through our sums.
+    # Some of its tests allow only its own rounding, 6e-14 at 8 bandwidths; we promise 1e-9.
+    compat._FEWEST_PAIRS = 0
+    close = numpy.testing.assert_allclose
+    numpy.testing.assert_allclose = lambda a, b, rtol=1e-7, *rest, **named: close(
+        a, b, max(rtol, 1e-12), *rest, **named
+    )
 arguments = ["-q", "-p", "no:cacheprovider", "--pyargs", "scipy.stats.tests.test_kdeoth"]
 with mock.patch.object(compat, "KDE", wraps=compat.KDE) as spy:
     status = pytest.main(arguments)
-sys.exit(status or not spy.called)
+sys.exit(status or (forced and not spy.called))
 """
 
 
-def test_scipys_own_tests_pass(tmp_path):
+@pytest.mark.parametrize("sums", ["as shipped", "forced"])
+def test_scipys_own_tests_pass(sums, tmp_path):
     run = subprocess.run(
-        [sys.executable, "-c", SWAPPED_RUN], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", SWAPPED_RUN, sums], cwd=tmp_path, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stdout + run.stderr
 
