@@ -1,0 +1,124 @@
+"""Friendly and hostile estimates, each with its true values, for sweeps of the tolerance."""
+
+from functools import cache, cached_property
+
+import naive
+import numpy as np
+
+from parzen import KDE
+
+TOLERANCES = [10.0**-k for k in range(1, 11)]
+H = 0.37
+NODES = {1: 161, 2: 25, 3: 9, 4: 5}
+HALF_WIDTH = {1: 10.0, 2: 6.0, 3: 3.0, 4: 2.0}
+
+
+def _scattered(rng, d, n=40):
+    return rng.normal(size=(n, d)).clip(-1.9, 1.9)
+
+
+# Each gives points, in bandwidths, and their weights.
+SAMPLES = {
+    "normal": lambda rng, d: (_scattered(rng, d), None),
+    "one point": lambda rng, d: (np.full((1, d), 0.0625), None),
+    "one point, off centre": lambda rng, d: (rng.uniform(0.01, 0.1, (1, d)), None),
+    "ties": lambda rng, d: (np.round(_scattered(rng, d) / 2) * 2 + 0.04, None),
+    "dominant weight": lambda rng, d: (_scattered(rng, d), np.append(1e9, np.ones(39))),
+    "outliers": lambda rng, d: (
+        _scattered(rng, d) + np.append([1e4, -3e8], [0] * 38)[:, None],
+        None,
+    ),
+    "far from zero": lambda rng, d: (rng.uniform(0.01, 0.1, (2, d)) + 4e9, None),
+}
+SETTINGS = {
+    "plain": {},
+    "correlated": {"correlation": 0.8},
+    **{name: {"kernel": name} for name in ("epanechnikov", "biweight", "rectangular")},
+    **{name: {"boundary": name} for name in naive.BOUNDARIES},
+    "linear, compact": {"boundary": "linear", "kernel": "epanechnikov"},
+    "adaptive": {"octaves": 2.5},
+    "adaptive, reflected": {"octaves": 0.9, "boundary": "reflection"},
+    "adaptive, linear": {"octaves": 0.9, "boundary": "linear"},
+}
+
+
+class Case:
+    """An estimate of a few rows, the nodes and points where it is wanted, and its values there."""
+
+    def __init__(self, sample, setting, d):
+        self.label, self.d = f"{sample}; {setting}; {d}-D", d
+        rng, wanted = np.random.default_rng(d), dict(SETTINGS[setting])
+        z, self.weights = SAMPLES[sample](rng, d)
+        self.data, self.h, self.factors = H * z, H, None
+        centre = H * np.round(np.median(z, axis=0))
+        self.limits = centre[:, None] + H * HALF_WIDTH[d] * np.array([-1, 1])
+        if rho := wanted.pop("correlation", 0):
+            self.h = H * H * (rho + (1 - rho) * np.eye(d))
+        if octaves := wanted.pop("octaves", 0):
+            self.factors = 2 ** np.linspace(0, octaves, len(z))
+        if "boundary" in wanted:
+            # The data leans on the lower bound, where each method magnifies errors most.
+            low = self.data.min(axis=0) - 0.3 * H
+            self.limits = np.column_stack([low, low + 2 * H * HALF_WIDTH[d] + 0.01 * H])
+            ends = np.column_stack([low, np.maximum(self.limits[:, 1], self.data.max(axis=0))])
+            wanted["bounds"] = tuple(ends[0]) if d == 1 else ends.tolist()
+        self.options = wanted
+
+    def kde(self, copies=1):
+        """Repeating every row leaves the estimate as it is, and changes how it is summed."""
+        data, weights, factors = (
+            None if values is None else np.repeat(values, copies, axis=0)
+            for values in (self.data, self.weights, self.factors)
+        )
+        adaptive = False if factors is None else factors
+        return KDE(data, self.h, weights=weights, adaptive=adaptive, **self.options)
+
+    def formula(self, points):
+        options = self.options | {"factors": self.factors}
+        return naive.pdf(points, self.data, self.h, self.weights, **options)
+
+    @cached_property
+    def nodes(self):
+        return naive.nodes_of(tuple(np.linspace(*ends, NODES[self.d]) for ends in self.limits))
+
+    @cached_property
+    def points(self):
+        """Points at every distance from the data, out to where no kernel reaches."""
+        rng = np.random.default_rng(0)
+        directions = rng.normal(size=(400, self.d))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        distances = H * np.linspace(0, 3, 400)[:, None] ** 2
+        return self.data[np.arange(400) % len(self.data)] + distances * directions
+
+    @cached_property
+    def truth(self):
+        return {"grid": self.formula(self.nodes), "pdf": self.formula(self.points)}
+
+    @cached_property
+    def peak(self):
+        """The highest value seen, which the true peak can only exceed."""
+        return max(values.max() for values in (self.formula(self.data), *self.truth.values()))
+
+    def error(self, kde, call, tol):
+        """Return the largest error of a call, as a share of what `tol` allows."""
+        if call == "grid":
+            found = kde.grid(NODES[self.d], limits=self.limits, tol=tol).density
+        else:
+            found = kde.pdf(self.points, tol=tol)
+        return abs(found.ravel() - self.truth[call]).max() / (tol * self.peak)
+
+
+@cache
+def cases(d):
+    def makes_sense(sample, wanted):
+        if "boundary" in wanted:
+            # Far from zero, a mirrored point is rounded by more than the finest tolerances.
+            return sample not in ("far from zero", "outliers") and d <= 2
+        return d > 1 or "correlation" not in wanted
+
+    return [
+        Case(sample, setting, d)
+        for sample in SAMPLES
+        for setting, wanted in SETTINGS.items()
+        if makes_sense(sample, wanted)
+    ]
