@@ -12,7 +12,10 @@ py = import('python').find_installation(pure: false)
 subdir('_core')
 
 caches = []
-foreach package : ['', '_bandwidth', '_batch', '_core', '_distribution', '_inference', '_sums']
+foreach package : [
+  '', '_bandwidth', '_batch', '_core', '_data', '_distribution', '_inference', '_input', '_kernel',
+  '_model', '_plot', '_runtime', '_simulation', '_streams', '_sums', '_sums/engines', '_sums/rewrites',
+]
   caches += package / '__pycache__'
 endforeach
 install_subdir(

@@ -7,7 +7,7 @@ import pytest
 from stored import MAKERS, NEEDS, behaviour, opened, recorded
 
 import parzen
-from parzen._pickling import FORMAT_VERSION
+from parzen._formats import FORMAT_VERSION
 
 
 @pytest.fixture(params=MAKERS)

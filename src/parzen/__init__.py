@@ -3,8 +3,10 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
+from . import _formats
 from ._config import __version__ as __version__
-from ._config import show_config
+from ._config import set_workers, show_config
+from ._runtime.threads import get_workers
 
 __all__ = [
     "KDE",
@@ -31,58 +33,49 @@ __all__ = [
     "set_workers",
     "show_config",
 ]
+_formats.forward_released_modules()
 
 if _typing.TYPE_CHECKING:
     from . import compat as compat
     from . import datasets as datasets
     from . import sklearn as sklearn
-    from ._accumulator import Accumulator
-    from ._bandwidth import BandwidthWarning
-    from ._batch import Batch, batch
-    from ._bins import Bins, linear_bin
-    from ._grid import Grid
-    from ._histogram import Histogram, histogram, moving_histogram
-    from ._inference import Interval
+    from ._bandwidth.public import CVCurve, cv_curve, density_functional, select_bandwidth
+    from ._bandwidth.search import BandwidthWarning
+    from ._batch.job import Batch, batch
+    from ._inference.confidence import Interval
     from ._kde import KDE
-    from ._kernels import Kernel, get_kernel
-    from ._marron_wand import marron_wand
-    from ._mixture import NormalMixture
-    from ._parallel import get_workers, set_workers
-    from ._selection import CVCurve, cv_curve, density_functional, select_bandwidth
+    from ._kernel.catalogue import Kernel, get_kernel
+    from ._model.grid import Grid
+    from ._simulation.histogram import Histogram, histogram, moving_histogram
+    from ._simulation.marron_wand import marron_wand
+    from ._simulation.mixture import NormalMixture
+    from ._streams.accumulator import Accumulator
+    from ._streams.bins import Bins, linear_bin
 else:
     # Each name loads its module on first use, so a program pays only for what it uses.
     _HOMES = {
-        "Accumulator": "_accumulator",
-        "BandwidthWarning": "_bandwidth",
-        "Batch": "_batch",
-        "batch": "_batch",
-        "Bins": "_bins",
-        "linear_bin": "_bins",
-        "Grid": "_grid",
-        "Histogram": "_histogram",
-        "histogram": "_histogram",
-        "moving_histogram": "_histogram",
-        "Interval": "_inference",
-        "KDE": "_kde",
-        "Kernel": "_kernels",
-        "get_kernel": "_kernels",
-        "marron_wand": "_marron_wand",
-        "NormalMixture": "_mixture",
-        "get_workers": "_parallel",
-        "set_workers": "_parallel",
-        "CVCurve": "_selection",
-        "cv_curve": "_selection",
-        "density_functional": "_selection",
-        "select_bandwidth": "_selection",
+        "_bandwidth.public": "CVCurve cv_curve density_functional select_bandwidth",
+        "_bandwidth.search": "BandwidthWarning",
+        "_batch.job": "Batch batch",
+        "_inference.confidence": "Interval",
+        "_kde": "KDE",
+        "_kernel.catalogue": "Kernel get_kernel",
+        "_model.grid": "Grid",
+        "_simulation.histogram": "Histogram histogram moving_histogram",
+        "_simulation.marron_wand": "marron_wand",
+        "_simulation.mixture": "NormalMixture",
+        "_streams.accumulator": "Accumulator",
+        "_streams.bins": "Bins linear_bin",
     }
 
     def __getattr__(name: str) -> object:
         if name in ("compat", "datasets", "sklearn"):
             return _import_module(f"{__name__}.{name}")
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        found = globals()[name] = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
-        return found
+        for home, names in _HOMES.items():
+            if name in names.split():
+                found = globals()[name] = getattr(_import_module(f"{__name__}.{home}"), name)
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -1,11 +1,14 @@
-"""A report of the build and its environment."""
+"""The setting of threads, and a report of the build."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from ._core import INSTRUCTION_SET
-from ._parallel import get_workers
+from ._input.options import integer
+from ._runtime.threads import get_workers, limited_to, usable_cpus
 
 __version__ = "0.1.0"
 
@@ -29,3 +32,27 @@ def show_config() -> None:
     print(f"scipy: {scipy.__version__}")
     print(f"threads: {get_workers()}")
     print(f"instruction set: {INSTRUCTION_SET}")
+
+
+@contextmanager
+def set_workers(n: int) -> Iterator[None]:
+    """Set the number of threads inside a ``with`` block, for the calling thread.
+
+    Parameters
+    ----------
+    n : int
+        The number of threads. A negative number counts back from the usable CPUs, so -1 is
+        all of them. Results do not depend on it.
+
+    Examples
+    --------
+    >>> with parzen.set_workers(1):
+    ...     parzen.get_workers()
+    1
+    """
+    cpus = usable_cpus()
+    n = integer(n, "n", least=-cpus)
+    if n == 0:
+        raise ValueError("n must not be 0; use 1 for no extra threads or -1 for all CPUs")
+    with limited_to(n if n > 0 else cpus + 1 + n):
+        yield

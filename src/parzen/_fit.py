@@ -8,39 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ._accumulator import Accumulator
-from ._adaptive import read_factors, with_pilot_factors
-from ._arrays import read_only
-from ._bandwidth import BandwidthWarning, read_method, select
-from ._bins import Bins
-from ._boundary import fit_boundary
-from ._checks import choice, flag, number, warn
-from ._dask import accumulate_lazy, is_lazy
-from ._estimate import Estimate
-from ._kernels import get_kernel
-from ._sample import NAN_POLICIES, WEIGHT_TYPES, Sample, read_sample
-from ._smoothing import read_smoothing
-from ._types import Data
+from ._bandwidth.methods import read_method, select
+from ._bandwidth.search import BandwidthWarning
+from ._data.sample import Sample
+from ._input.arrays import read_only
+from ._input.options import flag, number
+from ._kernel.boundary import fit_boundary
+from ._kernel.catalogue import get_kernel
+from ._kernel.smoothing import read_smoothing
+from ._model.adaptive import read_factors, with_pilot_factors
+from ._model.estimate import Estimate
+from ._runtime.notices import warn
+from ._runtime.types import Data
+from ._streams.any_sample import any_sample
 
 # Linear bins this many kernel deviations apart err by 1e-4 of the peak.
 _COARSEST_BINS = math.sqrt(8e-4)
-
-
-def any_sample(
-    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
-) -> Sample:
-    """Read data in memory, in bins, in an accumulator or in Dask."""
-    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
-    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
-    if isinstance(data, Bins | Accumulator):
-        if weights is not None:
-            raise ValueError(
-                f"weights cannot be applied to {type(data).__name__}; give them when binning"
-            )
-        return data._sample()
-    if is_lazy(data):
-        return accumulate_lazy(data, weights, weight_type, nan_policy)._sample()
-    return read_sample(data, weights, weight_type, nan_policy, copy)
 
 
 def _shown_to_callable(data: Data, sample: Sample) -> Any:

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from . import _inference
-from ._arrays import float_array, read_only, read_points, shaped
-from ._checks import integer, number
+from ._data.targets import Points
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
 from ._distribution.modes import modes
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, slopes
-from ._estimate import Estimate
 from ._fit import fit
-from ._grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
-from ._inference import Interval
-from ._pickling import current, versioned
-from ._targets import Points
-from ._types import Array, Data, Seed
+from ._formats import current, versioned
+from ._inference import confidence
+from ._inference.confidence import Interval
+from ._input.arrays import float_array, read_only, read_points, shaped
+from ._input.options import flag, integer, number
+from ._model.estimate import Estimate
+from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
+from ._runtime.types import Array, Data, Seed
 
 
 class KDE:
@@ -388,7 +388,7 @@ class KDE:
         0.125
         """
         targets, shape = self._read(points)
-        found = _inference.variance(self._estimate, targets, method, n_resamples, rng, progress)
+        found = confidence.variance(self._estimate, targets, method, n_resamples, rng, progress)
         return _results(found, targets, shape)
 
     def confidence_interval(
@@ -436,10 +436,10 @@ class KDE:
         options = level, method, bias, tau, simultaneous, n_resamples, rng, progress
         if points is None:
             nodes, tol = grid_nodes(self._estimate), grid_tol(self._estimate, DEFAULT_TOL)
-            found = _inference.interval(self._estimate, nodes, tol, *options)
+            found = confidence.interval(self._estimate, nodes, tol, *options)
             return Interval(grid_points(nodes), *found)
         targets, shape = self._read(points)
-        found = _inference.interval(self._estimate, targets, 0.0, *options)
+        found = confidence.interval(self._estimate, targets, 0.0, *options)
         given = shaped(targets.rows.copy(), shape if self.d == 1 else (*shape, self.d))
         return Interval(given, *(_results(values, targets, shape) for values in found))
 
@@ -481,9 +481,25 @@ class KDE:
         --------
         >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
         """
-        from ._plots import plot_kde
+        from ._plot.draw import DensityPlot
 
-        return plot_kde(self, ax, level, rug, size, limits, probabilities, filled, style)
+        sample = self._estimate.sample
+        plot = DensityPlot(self.d, ax, probabilities, filled, style)
+        if level is not None and self.d > 1:
+            raise ValueError(
+                "level adds a confidence band in 1-D only; for contours use probabilities"
+            )
+        if flag(rug, "rug") and sample.binned:
+            raise ValueError(
+                "rug needs the observations, which binned data has lost; pass rug=False"
+            )
+        points, density = self.grid(size, limits=limits)
+        band = None if level is None else self.confidence_interval(points, level)[2:]
+        nodes, marks = (
+            [points] if self.d == 1 else points,
+            sample.sources.whole()[0] if rug else None,
+        )
+        return plot.draw(nodes, density, self.levels, sample.names, band, marks)
 
 
 def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:

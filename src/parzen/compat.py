@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ._kde import KDE
-from ._types import Array, Data
+from ._runtime.types import Array, Data
 
 __all__ = ["gaussian_kde"]
 

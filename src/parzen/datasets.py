@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ._types import Array
+from ._runtime.types import Array
 
 __all__ = ["faithful", "iris"]
 

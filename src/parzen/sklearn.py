@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._arrays import float_array
-from ._checks import import_extra
+from ._data.sample import check_weights, read_weights
+from ._input.arrays import float_array
 from ._kde import KDE
-from ._sample import check_weights, read_weights
-from ._types import Array, Data
+from ._runtime.notices import import_extra
+from ._runtime.types import Array, Data
 
 import_extra("sklearn", "sklearn")
 

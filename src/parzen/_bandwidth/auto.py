@@ -6,10 +6,10 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from .distances import COARSE
+from .pairs_1d import COARSE
 from .plug_in import direct_plug_in, improved_sheather_jones, oversmoothed
-from .problem import NoSolution, Problem
 from .rules import rule_factor
+from .search import NoSolution, Problem
 from .ties import SMOOTH_SHARE, untied
 
 # In simulation the improved Sheather-Jones bandwidth is a little wider than the best one.

@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import with_progress
-from .._smoothing import Smoothing
-from .._types import Array
-from .distances import COARSE, FINE, Table
+from .._kernel.smoothing import Smoothing
+from .._runtime.notices import with_progress
+from .._runtime.types import Array
 from .likelihood import Likelihood
+from .pairs_1d import COARSE, FINE, Table
 from .plug_in import ROUGHNESS, oversmoothed
-from .problem import NoSolution, Problem
 from .rules import rule_factor
+from .search import NoSolution, Problem
 from .ties import distinct_values
 
 METHODS = ("lscv", "bcv", "mlcv")

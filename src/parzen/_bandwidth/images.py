@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._boundary import Boundary
-from .._types import Array
+from .._kernel.boundary import Boundary
+from .._runtime.types import Array
 
 _MOST_IMAGES = 1 << 26
 

@@ -7,17 +7,18 @@ import math
 
 import numpy as np
 
-from .._boundary import Boundary
 from .._core import loops
-from .._kernels import get_kernel
-from .._parallel import in_order, shares
-from .._profile import SQRT_2PI, times_z
-from .._sample import Sample
-from .._smoothing import Smoothing
-from .._sources import Sources
-from .._sums import KernelSum, LogSum
-from .._targets import Points
-from .._types import Array
+from .._data.sample import Sample
+from .._data.sources import Sources
+from .._data.targets import Points
+from .._kernel.boundary import Boundary
+from .._kernel.catalogue import get_kernel
+from .._kernel.profile import SQRT_2PI, times_z
+from .._kernel.smoothing import Smoothing
+from .._runtime.threads import in_order, shares
+from .._runtime.types import Array
+from .._sums.engines.direct import LogSum
+from .._sums.planner import KernelSum
 from .images import images
 
 _TOL = 1e-7

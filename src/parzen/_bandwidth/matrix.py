@@ -10,16 +10,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._checks import with_progress
-from .._profile import SQRT_2PI
-from .._sample import Sample
-from .._smoothing import Smoothing
-from .._types import Array
-from .differences import PairDifferences
+from .._data.sample import Sample
+from .._kernel.profile import SQRT_2PI
+from .._kernel.smoothing import Smoothing
+from .._runtime.notices import with_progress
+from .._runtime.types import Array
 from .likelihood import Likelihood
+from .pairs_nd import PairDifferences
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
-from .problem import NoSolution, Problem
 from .rules import rule_factor
+from .search import NoSolution, Problem
 
 # A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]

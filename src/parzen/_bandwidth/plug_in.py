@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cache
 
-from .._profile import SQRT_2PI
-from .distances import COARSE, FINE
-from .problem import NoSolution, Problem
+from .._kernel.profile import SQRT_2PI
+from .pairs_1d import COARSE, FINE
 from .rules import rule_factor
+from .search import NoSolution, Problem
 from .ties import may_have_ties
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._sample import Sample, robust_scale
-from .._sparse import keep_fine_bins, power_of_two_below
-from .._summary import interquartile_range
+from .._data.binning import keep_fine_bins, power_of_two_below
+from .._data.sample import Sample, robust_scale
+from .._data.statistics import interquartile_range
 
 _LARGE = 1 << 18
 # Nodes per n^(-1/5) times the robust scale, and times the steepest one.

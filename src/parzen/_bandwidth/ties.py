@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from .._capped_bins import CappedBins
-from .._sample import Sample
-from .._sources import Sources
-from .._sparse import merge_equal
-from .._summary import split_at_brackets
-from .._tally import binned_sample, tally_of
-from .._types import Array
+from .._data.binning import merge_equal
+from .._data.capped import CappedBins
+from .._data.sample import Sample
+from .._data.sources import Sources
+from .._data.statistics import split_at_brackets
+from .._data.tally import binned_sample, tally_of
+from .._runtime.types import Array
 
 # At this share of the rounding step, the ripple that rounding leaves is 0.2% of the curve.
 SMOOTH_SHARE = 0.6

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._bandwidth.rules import is_robust, rule_factor
-from .._boundary import Boundary
-from .._grid import DEFAULT_TOL
-from .._kernels import Kernel
-from .._rows import Rows, row_densities
-from .._sample import bessel_factor, robust_scale
-from .._summary import window_mean
-from .._types import Array
-from .samples import Samples, offsets_of
+from .._data.sample import bessel_factor, robust_scale
+from .._data.statistics import window_mean
+from .._kernel.boundary import Boundary
+from .._kernel.catalogue import Kernel
+from .._model.grid import DEFAULT_TOL
+from .._runtime.types import Array
+from .._sums.engines.rows import Rows, row_densities
+from .ragged import Samples, offsets_of
 
 _VALUES_AT_ONCE = 1 << 16
 

@@ -1,6 +1,6 @@
 """The compiled loops. The builds for other instruction sets have the same interface."""
 
-from .._types import Array
+from .._runtime.types import Array
 
 class Tree:
     def __init__(self, points: Array, weights: Array | None, factors: Array | None) -> None: ...

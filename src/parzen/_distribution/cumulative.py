@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._boundary import Boundary
-from .._estimate import Estimate
-from .._lazy import cached_property
-from .._profile import GAUSSIAN_END, cumulative
-from .._sample import Sample
-from .._sums import octaves
-from .._targets import Points
-from .._types import Array
+from .._data.sample import Sample
+from .._data.targets import Points
+from .._kernel.boundary import Boundary
+from .._kernel.profile import GAUSSIAN_END, cumulative
+from .._model.estimate import Estimate
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .._sums.planner import octaves
 from .outline import resolving_points
 from .panels import PanelIntegral
 

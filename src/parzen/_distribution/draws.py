@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._estimate import Estimate
-from .._kernels import Kernel
-from .._types import Array
+from .._kernel.catalogue import Kernel
+from .._model.estimate import Estimate
+from .._runtime.types import Array
 from .cumulative import Cumulative
 
 MOST_VALUES = 1 << 30

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from .._estimate import Estimate
-from .._groups import cell_labels, centroids
-from .._sums import is_continuous
-from .._targets import Points
-from .._types import Array
+from .._data.groups import cell_labels, centroids
+from .._data.targets import Points
+from .._model.estimate import Estimate
+from .._runtime.types import Array
+from .._sums.engines.convolution import is_continuous
 from .outline import resolving_points
 
 _FEW_STARTS = 1000

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._estimate import Estimate
-from .._sparse import bin_sparse, power_of_two_below
-from .._sums import octaves
-from .._types import Array
+from .._data.binning import bin_sparse, power_of_two_below
+from .._model.estimate import Estimate
+from .._runtime.types import Array
+from .._sums.planner import octaves
 
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:

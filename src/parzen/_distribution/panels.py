@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._sums.cells import small_product
-from .._types import Array
+from .._runtime.types import Array
+from .._sums.chebyshev import small_product
 
 
 class PanelIntegral:

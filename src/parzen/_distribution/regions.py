@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimate import Estimate
-from .._targets import Nodes, Points
-from .._types import Array
+from .._data.targets import Nodes, Points
+from .._model.estimate import Estimate
+from .._runtime.types import Array
 from .cumulative import Cumulative
 from .draws import draws
 from .outline import resolving_points

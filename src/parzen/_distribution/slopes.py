@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._estimate import Estimate
-from .._profile import Profile, derivative
-from .._smoother import Smoother
-from .._sums import is_continuous
-from .._sums.cells import ORDER, chebyshev_nodes, chebyshev_transform, small_product
-from .._targets import Points
-from .._types import Array
+from .._data.targets import Points
+from .._kernel.profile import Profile, derivative
+from .._model.estimate import Estimate
+from .._runtime.types import Array
+from .._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, small_product
+from .._sums.dispatch import Smoother
+from .._sums.engines.convolution import is_continuous
 
 MOST_ORDER = 20
 _MOST_NEAR_BOUNDS = 4

@@ -1,5 +1,1 @@
 """Variances and confidence intervals."""
-
-from .intervals import Interval, interval, variance
-
-__all__ = ["Interval", "interval", "variance"]

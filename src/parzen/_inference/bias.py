@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
-from .._estimate import Estimate
-from .._kernels import Kernel, get_kernel
-from .._profile import Profile, combination, derivative, scaled, stretched
-from .._sums import is_continuous
+from .._kernel.catalogue import Kernel, get_kernel
+from .._kernel.profile import Profile, combination, derivative, scaled, stretched
+from .._model.estimate import Estimate
+from .._sums.engines.convolution import is_continuous
 
 
 def undersmoothed(estimate: Estimate, tau: float) -> Estimate:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import with_progress
-from .._estimate import Estimate
-from .._groups import cell_labels, centroids
-from .._influence import influence_blocks
-from .._parallel import chunks, in_order
-from .._sources import Sources
-from .._sparse import bin_sparse, power_of_two_below
-from .._types import Array
+from .._data.binning import bin_sparse, power_of_two_below
+from .._data.groups import cell_labels, centroids
+from .._data.sources import Sources
+from .._model.estimate import Estimate
+from .._runtime.notices import with_progress
+from .._runtime.threads import chunks, in_order
+from .._runtime.types import Array
+from .._sums.engines.pairs import influence_blocks
 
 MOST_RESAMPLES = 10**6
 _GROUP_FROM = 2000

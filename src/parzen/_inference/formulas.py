@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from .._adaptive import factors_at
-from .._estimate import Estimate
-from .._profile import product
-from .._smoother import Smoother
-from .._targets import Points, Targets, placed
-from .._types import Array
+from .._data.targets import Points, Targets, placed
+from .._kernel.profile import product
+from .._model.adaptive import factors_at
+from .._model.estimate import Estimate
+from .._runtime.types import Array
+from .._sums.dispatch import Smoother
 
 
 def _sums(

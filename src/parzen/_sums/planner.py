@@ -8,19 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from .._lazy import cached_property
-from .._profile import GAUSSIAN_END, Profile, gaussian_reach, stretched
-from .._smoothing import Smoothing
-from .._sources import Sources
-from .._targets import Nodes, Targets, placed
-from .._types import Array
-from .cells import interpolated
-from .direct import DirectSum
-from .expansion import ExpansionSum, Moments, shifted_direct_sum
-from .lattice import convolve, is_continuous, lattice_index
-from .piecewise import piecewise_sum
-from .scatter import scatter_cost, scatter_sum
-from .spline import FINEST_TOL, spline_sum
+from .._data.sources import Sources
+from .._data.targets import Nodes, Targets, placed
+from .._kernel.profile import GAUSSIAN_END, Profile, gaussian_reach, stretched
+from .._kernel.smoothing import Smoothing
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .chebyshev import interpolated
+from .engines.convolution import convolve, is_continuous, lattice_index
+from .engines.direct import DirectSum
+from .engines.expansion import ExpansionSum, Moments, shifted_direct_sum
+from .engines.piecewise import piecewise_sum
+from .engines.scatter import scatter_cost, scatter_sum
+from .engines.spline import FINEST_TOL, spline_sum
 
 _FEW_TARGETS = 32
 _MOST_GRID_AXES = 6

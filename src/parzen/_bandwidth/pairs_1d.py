@@ -1,0 +1,218 @@
+"""Distances between pairs of observations in 1-D, from which every functional follows.
+
+Small samples list their pairs. Large ones are binned at a spacing set by the scale in question,
+never by the range of the data, and their pairs are counted by lag.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import loops
+from .._data.binning import bin_sparse, power_of_two_below
+from .._data.sample import Sample
+from .._data.sources import Sources
+from .._kernel.boundary import Boundary
+from .._kernel.profile import SQRT_2PI
+from .._runtime.threads import chunks
+from .._runtime.types import Array
+from .._sums.engines.convolution import fast_length
+
+EXACT_UP_TO = 300
+FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
+COARSE = 4  # nodes per scale for a scan
+_LAGS = 1 << 12
+_WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
+
+
+class Distances(NamedTuple):
+    """Ascending distances with their masses, and the variance that binning added to them."""
+
+    values: Array
+    masses: Array
+    blur: float = 0.0
+
+
+@cache
+def _hermite(order: int) -> Array:
+    """Return the Hermite polynomial of an even order, as a polynomial in z²."""
+    return np.array(
+        [
+            (-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2))
+            for k in range(order, -1, -2)
+        ],
+        dtype=float,
+    )
+
+
+def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
+    """Sum mass times the Gaussian's derivative of an even order, at each scale."""
+    total, sums = np.zeros(len(scales)), np.empty(len(scales))
+    for distances in lists:
+        narrowed = np.sqrt(scales * scales - distances.blur)
+        loops.distance_sums(distances.values, distances.masses, _hermite(order), narrowed, sums)
+        total += sums / narrowed ** (order + 1)
+    return total / SQRT_2PI
+
+
+def _convolve(a: Array, b: Array) -> Array:
+    length = fast_length(len(a) + len(b))
+    return np.fft.irfft(np.fft.rfft(a, length) * np.fft.rfft(b, length), length)[
+        : len(a) + len(b) - 1
+    ]
+
+
+def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
+    """Return Σ counts[i]·counts[j] over the pairs j ≥ i at each lag."""
+    positions = np.zeros(len(nodes), dtype=np.int64)
+    # Gaps too wide to matter are closed up.
+    steps = np.minimum(nodes[1:] - nodes[:-1], _LAGS * spacing) / spacing
+    np.cumsum(steps.astype(np.int64), out=positions[1:])
+    width = min(_LAGS, fast_length(positions[-1] + 1))
+    lags, blocks = np.zeros(width), positions // width
+    # Each block of nodes pairs with itself and the next: by FFT if crowded, or else directly.
+    sizes = np.bincount(blocks, minlength=blocks[-1] + 2)
+    crowded = sizes[:-1] * (sizes[:-1] + sizes[1:]) > 20 * width
+    edges, chosen = np.concatenate([[0], np.cumsum(sizes)]), np.flatnonzero(crowded)
+    power = np.zeros(width + 1, dtype=complex)
+    for part in chunks(len(chosen), 16):
+        needed = np.union1d(chosen[part], chosen[part] + 1)
+        dense = np.zeros((len(needed), 2 * width))
+        for row, block in zip(dense, needed.tolist(), strict=True):
+            members = slice(edges[block], edges[block + 1])
+            row[positions[members] - block * width] = counts[members]
+        spectra, rows = np.fft.rfft(dense), np.searchsorted(needed, chosen[part])
+        own, following = spectra[rows], spectra[rows + 1]
+        following[:, 1::2] *= -1  # a shift by half the length
+        power += np.einsum("ij,ij->j", own.conj(), own + following)
+    if len(chosen):
+        lags += np.fft.irfft(power)[:width]
+    loops.lag_products(positions, counts, np.flatnonzero(~crowded[blocks]).astype(np.int64), lags)
+    return lags
+
+
+class Table(NamedTuple):
+    """The distances of all ordered pairs, and of observations paired with themselves.
+
+    Both include the images that bounds add. `own_share` is the mass of the self-pairs.
+    """
+
+    pairs: list[Distances]
+    own: list[Distances]
+    own_share: float
+
+    def functional(self, order: int, scales: Array) -> Array:
+        """Estimate ∫f⁽ᵒʳᵈᵉʳ⁾f with the diagonal included."""
+        return gaussian_sums(self.pairs, order, scales)
+
+    def split(self, order: int, scales: Array) -> tuple[Array, Array]:
+        """Return the mean over self-pairs, and over pairs of distinct observations."""
+        own = gaussian_sums(self.own, order, scales)
+        return own / self.own_share, (self.functional(order, scales) - own) / (1 - self.own_share)
+
+
+class PairDistances:
+    """Tables of a 1-D sample's distances, in multiples of `unit`, its robust scale."""
+
+    def __init__(self, sample: Sample, boundary: Boundary, exact_up_to: int) -> None:
+        self.sample, self.boundary = sample, boundary
+        self.unit = sample.robust_scale
+        self.own_share = 1 / sample.size
+        self.tables: dict[float, Table] = {}
+        self.bins: dict[float, tuple[Array, list[Array]]] = {}
+        # Bounds pair each observation with its own image, which needs the squared weights.
+        self.squares = (
+            sample.own_products if boundary and sample.weight_type != "frequency" else None
+        )
+        if sample.sources.fine and self.squares is None:
+            spacing, bins = sample.sources.fine
+            self.bins[spacing] = bins.points[:, 0], [bins.masses()]
+        exact = sample.n <= exact_up_to and sample.sources.n <= 2 * exact_up_to
+        self.exact = self._exact_table() if exact else None
+
+    def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
+        """Return a table for scales from `low` to `high`, with at least `nodes` nodes per scale."""
+        if self.exact:
+            return self.exact
+        coarsest, finest = low * self.unit / nodes, (high or low) * self.unit / _WIDEST
+        spacing = max((s for s in self.tables if finest <= s <= coarsest), default=None)
+        if spacing is None:
+            spacing = power_of_two_below(coarsest)
+            self.tables[spacing] = self._binned_table(spacing)
+        return self.tables[spacing]
+
+    def functional(self, order: int, scale: float, nodes: int = FINE) -> float:
+        return float(self.table(scale, nodes=nodes).functional(order, np.array([scale]))[0])
+
+    def _listed(self, values: Array, masses: Array, blur: float = 0.0) -> list[Distances]:
+        if not values.size:
+            return []
+        values = np.minimum(np.abs(values.ravel()), 1e300 * min(self.unit, 1.0)) / self.unit
+        masses = masses.ravel() / self.sample.total**2
+        if not (values[1:] >= values[:-1]).all():
+            order = np.argsort(values)
+            values, masses = values[order], masses[order]
+        return [Distances(values, masses, (blur / self.unit) ** 2)]
+
+    def _table(self, pairs: list[Distances], x: Array, products: Array, spacing: float) -> Table:
+        own = [Distances(np.zeros(1), np.array([self.own_share]))]
+        for sign, shift in self.boundary.images(0, 0.0):
+            if sign < 0:
+                near = np.abs(x - shift / 2) <= (_LAGS * spacing or np.inf)
+                distances = 2 * (x[near] - shift / 2)
+                own += self._listed(distances, products[near], spacing * math.sqrt(2 / 3))
+            else:
+                own += self._listed(np.array([shift]), np.array([self.sample.square_total]))
+        return Table(pairs, own, self.own_share)
+
+    def _exact_table(self) -> Table:
+        sources, products = self.sample.sources, self.sample.own_products
+        x, w = sources.whole()[0][:, 0], sources.masses()
+        i, j = np.triu_indices(len(x))
+        masses = w[i] * w[j] * np.where(i == j, 1, 2)
+        pairs = self._listed(x[i] - x[j], masses)
+        for sign, shift in self.boundary.images(0, 0.0):
+            pairs += self._listed((sign * x[i] + shift) - x[j], masses)
+        return self._table(pairs, x, w if products is None else products.astype(float), 0.0)
+
+    def _bins(self, spacing: float) -> tuple[Array, list[Array]]:
+        """Bin the finest suitable bins at hand, or else the data."""
+        if not any(known <= spacing for known in self.bins):
+            sample = self.sample
+            # A pass over large data is dear, so it is made fine enough for later scales too.
+            first = spacing
+            if sample.sources.n > 1 << 15:
+                first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 144))
+                first /= 2 if self.bins else 1
+            self.bins[first] = bin_sparse(sample.sources, first, self.squares)
+        if spacing not in self.bins:
+            nodes, (counts, *squares) = self.bins[max(s for s in self.bins if s <= spacing)]
+            finer = Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))
+            self.bins[spacing] = bin_sparse(finer, spacing, *squares)
+        return self.bins[spacing]
+
+    def _binned_table(self, spacing: float) -> Table:
+        nodes, columns = self._bins(spacing)
+        counts, blur = columns[0], spacing / math.sqrt(3)
+        lags = _lag_counts(nodes, counts, spacing)
+        lags[1:] *= 2
+        pairs = self._listed(np.arange(len(lags)) * spacing, lags, blur)
+
+        def edge(end: float, direction: int) -> tuple[float, Array]:
+            """Return the first node's distance from a bound, and dense counts from it inward."""
+            inward, masses = ((nodes - end) * direction)[::direction], counts[::direction]
+            near = inward - inward[0] < _LAGS * spacing
+            steps = np.rint((inward[near] - inward[0]) / spacing).astype(np.int64)
+            return inward[0], np.bincount(steps, masses[near])
+
+        ends = zip(self.boundary.limits[0].tolist(), (1, -1), strict=True)
+        edges = [edge(end, direction) for end, direction in ends if math.isfinite(end)]
+        facing = [edges, edges] if self.boundary.method == "periodic" else [[e, e] for e in edges]
+        for (gap, dense), (other_gap, other) in facing:
+            across = _convolve(dense, other)
+            pairs += self._listed(gap + other_gap + np.arange(len(across)) * spacing, across, blur)
+        return self._table(pairs, nodes, columns[-1], spacing)

@@ -1,0 +1,154 @@
+"""Differences between pairs of observations in d ≥ 2, listed or counted by lag."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import loops
+from .._data.sample import Sample
+from .._data.sources import Sources
+from .._data.targets import Nodes
+from .._kernel.boundary import Boundary
+from .._kernel.smoothing import Smoothing
+from .._runtime.threads import in_order, shares
+from .._runtime.types import Array
+from .._sums.engines.convolution import fast_length
+from .._sums.engines.spline import frame_around, spline_spectrum, whitened_box
+from .images import images
+
+_EXACT_UP_TO = {2: 1500, 3: 5000}
+_MOST_NODES = 1 << 22
+_ORDER = 6
+
+
+class Block(NamedTuple):
+    """The differences of each origin from each point, or if `later` from the later ones."""
+
+    origins: Array
+    origin_masses: Array
+    points: Array
+    masses: Array
+    later: bool = False
+
+
+def is_binned(sample: Sample) -> bool:
+    return sample.sources.n > _EXACT_UP_TO.get(sample.d, math.inf)
+
+
+def _listed(differences: Array, masses: Array) -> Block:
+    return Block(np.zeros((1, differences.shape[1])), np.ones(1), differences, masses)
+
+
+def _lag_blocks(
+    data: Sources, mirrored: Sources | None, reference: Smoothing, spacing: float, reach: float
+) -> list[Block]:
+    """Count pairs by lag within each dense box. Stragglers keep only their self-pairs."""
+    d, margin = data.d, math.ceil(reach / spacing)
+    span = (_MOST_NODES ** (1 / d) - margin - _ORDER) * spacing - (2 * reach if mirrored else 0)
+    steps = np.arange(-margin, margin + 1)
+    lags = np.zeros((len(steps),) * d)
+    everything, axes = data.n, range(d)
+    for _ in range(8):
+        centre, low, high, share = whitened_box(data, reference, span)
+        padding = reach if mirrored else 0.0
+        frame = frame_around(
+            centre, reference.whitener, low - padding, high + padding, spacing, _ORDER
+        )
+        counts, outside = frame.spread(data)
+        shape = [fast_length(max(length + margin, len(steps))) for length in frame.shape]
+        own = partners = np.fft.rfftn(counts, shape, axes)
+        if mirrored:
+            partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
+        power = (own.conj() * partners).real
+        for axis in axes:
+            blur = spline_spectrum(np.fft.fftfreq(shape[axis])[: power.shape[axis]], _ORDER) ** 2
+            power /= blur.reshape([-1] + [1] * (d - 1 - axis))
+        lags += np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * d)]
+        data = outside
+        if data.n < 0.01 * everything or share < 0.05:
+            break
+    # The table is symmetric about its middle entry, the lag of 0.
+    middle = lags.size // 2
+    differences, masses = Nodes([steps * spacing] * d).rows[middle:], 2 * lags.ravel()[middle:]
+    masses[0] = masses[0] / 2 + np.square(data.masses()).sum()
+    near = np.square(differences).sum(axis=1) <= reach * reach
+    return [_listed(differences[near], masses[near])]
+
+
+class PairDifferences:
+    """All ordered pairs of a sample, in coordinates whitened by a reference bandwidth.
+
+    They serve kernels whose standard deviations there lie between `narrowest` and `widest`.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        boundary: Boundary,
+        reference: Smoothing,
+        narrowest: float,
+        widest: float,
+    ) -> None:
+        points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
+        reach, origin = 6.5 * widest, np.zeros(sample.d)
+        mirrored, rows = images(points, boundary, reach * reference.scales)
+        self.own_share = 1 / sample.size
+        self.own = [_listed(origin[None], np.array([self.own_share]))]
+        if len(rows):
+            products = sample.own_products
+            own = shares / sample.total if products is None else products / sample.total**2
+            self.own.append(_listed(reference.whiten(mirrored - points[rows], origin), own[rows]))
+        if is_binned(sample):
+            data = sample.sources.reweighted(shares)
+            copies = Sources(mirrored, shares[rows]) if len(rows) else None
+            self.pairs = _lag_blocks(data, copies, reference, 0.6 * narrowest, reach)
+            return
+        centre = np.median(points, axis=0)
+        whitened = reference.whiten(points, centre)
+        self.pairs = [
+            Block(whitened, 2 * shares, whitened, shares, later=True),
+            _listed(origin[None], np.square(shares).sum(keepdims=True)),
+        ]
+        if len(rows):
+            self.pairs.append(
+                Block(whitened, shares, reference.whiten(mirrored, centre), shares[rows])
+            )
+
+    def hermite(self, orders: Array, rotation: Array) -> Array:
+        """Sum the bell times Hermite polynomials of the rotated differences, over all pairs."""
+        return np.sum(_run(loops.hermite_sums, self.pairs, rotation, orders, len(orders)), axis=0)
+
+    def radial(self, transform: Array, distinct: Array, own: Array) -> tuple[float, Array]:
+        """Average one radial function over distinct pairs and another over self-pairs.
+
+        Returns their sum, and the same of its derivative times zzᵀ.
+        """
+        distinct = distinct / (1 - self.own_share)
+        cost = len(transform) ** 2
+        found = _run(loops.radial_sums, self.pairs, transform, distinct, cost)
+        found += _run(loops.radial_sums, self.own, transform, own / self.own_share - distinct, cost)
+        values, moments = zip(*found, strict=True)
+        return sum(values), np.sum(moments, axis=0)
+
+
+def _run(
+    loop: Callable[..., Any], blocks: list[Block], transform: Array, argument: Array, cost: int
+) -> list[Any]:
+    found: list[Any] = []
+    for block in blocks:
+        origins = np.ascontiguousarray(np.einsum("ia,ba->ib", block.origins, transform))
+        columns = np.ascontiguousarray(np.einsum("ba,ia->bi", transform, block.points))
+
+        def task(
+            part: slice, block: Block = block, rows: Array = origins, other: Array = columns
+        ) -> Any:
+            first = part.start if block.later else -1
+            return loop(rows[part], block.origin_masses[part], other, block.masses, first, argument)
+
+        work = len(block.points) * (cost + 4)
+        found += in_order(task, shares(len(origins), 1e6 / work, 3e8 / work))
+    return found

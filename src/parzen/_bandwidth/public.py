@@ -1,0 +1,229 @@
+"""The public functions for choosing a bandwidth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._data.targets import Points
+from .._distribution.slopes import MOST_ORDER, slopes
+from .._input.arrays import float_array
+from .._input.options import flag, integer, number
+from .._kernel.boundary import fit_boundary
+from .._kernel.catalogue import get_kernel
+from .._kernel.smoothing import Smoothing
+from .._model.estimate import Estimate
+from .._plot.draw import plot_scores
+from .._runtime.types import Array, Data
+from .._streams.any_sample import any_sample
+from . import cross_validation
+from .methods import kernel_ratio, pose, read_method, select, solve
+from .single_pass import bin_once
+
+_EXACT_CURVE_UP_TO = 2000
+_LABELS = {"lscv": "LSCV", "bcv": "BCV", "mlcv": "−mean leave-one-out log density"}
+
+
+def _check_univariate(sample: Sample, function: str) -> None:
+    if sample.d > 1:
+        raise ValueError(f"{function} needs 1-D data, not {sample.d} columns; pass one column")
+
+
+def select_bandwidth(
+    data: Data,
+    method: str = "auto",
+    *,
+    kernel: str = "gaussian",
+    weights: Data = None,
+    weight_type: str = "sampling",
+    bounds: Data = None,
+    diagonal: bool = False,
+    stages: int = 2,
+    nan_policy: str = "raise",
+    progress: bool = False,
+    boundary: str = "reflection",
+) -> Any:
+    """Choose a bandwidth from the data.
+
+    Parameters
+    ----------
+    data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+    method : str, default "auto"
+        A rule ("silverman", "normal_scale", "scott", "oversmoothed"), a plug-in ("dpi", "sj",
+        "isj"), cross-validation ("lscv" or "ucv", "bcv", "mlcv"), or "auto", the best general
+        choice. "sj" and "isj" are for 1-D, "dpi" and "bcv" for up to 6-D.
+    kernel, weights, weight_type, bounds, diagonal
+        As in `KDE`.
+    stages : int, default 2
+        The number of pilot stages of "dpi": 0 to 5 in 1-D, and 0 to 2 otherwise.
+    nan_policy : {"raise", "omit"}, default "raise"
+    progress : bool, default False
+        Show a progress bar for the slow searches.
+    boundary : str, default "reflection"
+        "periodic" wraps the bounds; every other method selects by reflection.
+
+    Returns
+    -------
+    float or ndarray
+        h in 1-D, and otherwise the d×d matrix H.
+
+    Warns
+    -----
+    BandwidthWarning
+        If the method has no solution on this data; the message names what was used instead.
+
+    Examples
+    --------
+    >>> round(parzen.select_bandwidth([1, 2, 3, 5, 8, 13], "silverman"), 3)
+    2.331
+    """
+    method, shape = read_method(method, "method"), get_kernel(kernel)
+    options = (
+        flag(diagonal, "diagonal"),
+        integer(stages, "stages", 0, 5),
+        flag(progress, "progress"),
+    )
+    sample = any_sample(data, weights, weight_type, nan_policy)
+    found = select(sample, method, shape, fit_boundary(bounds, boundary, sample), *options)
+    if sample.d == 1:
+        return float(found.scales[0])
+    if not (found.scales.min() > 1e-154 and found.scales.max() < 1e154):
+        raise ValueError(
+            "H is beyond the range of a float; rescale data, or use KDE(...).bandwidth"
+        )
+    return found.matrix
+
+
+@dataclass(frozen=True, eq=False)
+class CVCurve:
+    """A cross-validation objective at a range of bandwidths, made by `cv_curve`.
+
+    Attributes
+    ----------
+    bandwidths, scores : ndarray
+        Lower scores are better.
+    best : float
+    method : str
+    """
+
+    bandwidths: Array
+    scores: Array
+    best: float
+    method: str
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the curve with its minimum marked, and return the Axes.
+
+        Examples
+        --------
+        >>> ax = parzen.cv_curve(np.random.default_rng(0).normal(size=100)).plot()
+        """
+        return plot_scores(ax, self.bandwidths, self.scores, self.best, _LABELS[self.method], style)
+
+
+def cv_curve(
+    data: Data,
+    method: str = "lscv",
+    bandwidths: Data = None,
+    *,
+    kernel: str = "gaussian",
+    weights: Data = None,
+    weight_type: str = "sampling",
+    bounds: Data = None,
+    boundary: str = "reflection",
+    nan_policy: str = "raise",
+    progress: bool = False,
+) -> CVCurve:
+    """Evaluate a cross-validation objective on 1-D data.
+
+    Parameters
+    ----------
+    data : array_like of shape (n,), Bins, Accumulator or Dask collection
+    method : {"lscv", "bcv", "mlcv"}, default "lscv"
+        "mlcv" scores minus the mean log-likelihood.
+    bandwidths : array_like, optional
+        Where to evaluate it, in which case `best` is the best of these. By default, the range
+        that `select_bandwidth` scans, and `best` is its result.
+    kernel, weights, weight_type, bounds, boundary, nan_policy, progress
+        As in `select_bandwidth`. Scores are those of the Gaussian kernel; another kernel, or
+        the penalty for sampling weights, rescales the bandwidths.
+
+    Returns
+    -------
+    CVCurve
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=200)
+    >>> parzen.cv_curve(x, "lscv", [0.01, 0.4, 5.0]).best
+    0.4
+    """
+    method, shape = read_method(method, "method", cross_validation.METHODS), get_kernel(kernel)
+    sample = any_sample(data, weights, weight_type, nan_policy)
+    _check_univariate(sample, "cv_curve")
+    limits = fit_boundary(bounds, boundary, sample)
+    problem = pose(sample, shape, limits, progress=flag(progress, "progress"))
+    bin_once(sample, method)
+    multiple = kernel_ratio(shape) * sample.weight_penalty
+    unit = sample.robust_scale * multiple
+    if bandwidths is None:
+        h = cross_validation.scan(problem, method)[0] * unit
+        best = float(solve(problem, method).scales[0]) * multiple
+    else:
+        h = float_array(bandwidths, "bandwidths").flatten()
+        if not (len(h) and ((h > 1e-30 * unit) & (h < 1e30 * unit)).all()):
+            raise ValueError("bandwidths must be one or more positive numbers on the data's scale")
+    problem = replace(problem, exact_up_to=_EXACT_CURVE_UP_TO)
+    order, scores = np.argsort(h), np.empty(len(h))
+    found = cross_validation.scores(problem, method, h[order] / unit)
+    scale = sample.robust_scale
+    scores[order] = found + math.log(scale) if method == "mlcv" else found / scale
+    if bandwidths is not None:
+        best = float(h[order][[*cross_validation.interior_minima(found), np.argmin(found)][0]])
+    return CVCurve(h, scores, best, method)
+
+
+def density_functional(
+    data: Data,
+    r: int,
+    bandwidth: float,
+    *,
+    weights: Data = None,
+    bounds: Data = None,
+    nan_policy: str = "raise",
+) -> float:
+    """Estimate the integral of the squared rth derivative of a 1-D density.
+
+    The estimate is (-1)^r times the mean, over the observations, of the derivative of order 2r
+    of the Gaussian estimate.
+
+    Parameters
+    ----------
+    data : array_like of shape (n,), Bins, Accumulator or Dask collection
+    r : int
+        From 0 to 10.
+    bandwidth : float
+    weights, bounds, nan_policy
+        As in `KDE`; bounds reflect.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(parzen.density_functional([0.0, 1.0], 0, 1.0), 4)
+    0.3205
+    """
+    r, h = integer(r, "r", 0, MOST_ORDER // 2), number(bandwidth, "bandwidth", 1e-300)
+    sample = any_sample(data, weights, "sampling", nan_policy)
+    _check_univariate(sample, "density_functional")
+    boundary = fit_boundary(bounds, "reflection", sample)
+    estimate = Estimate(sample, get_kernel("gaussian"), Smoothing(np.array([h])), boundary)
+    points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)
+    values = slopes(estimate, Points(points), 2 * r)[:, 0]
+    return float((-1) ** r * (values * (sample.sources.masses() / sample.total)).sum())

@@ -1,0 +1,120 @@
+"""Sparse bins that coarsen themselves to stay within a size.
+
+The spacing is the finest power of two at which the occupied nodes fit, so it depends on the
+data and not on its order. A spacing of 0 keeps the distinct values themselves.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array
+from .binning import bin_sparse, corner_counts, lower_nodes, merge_equal
+from .sources import Sources
+
+_SORTED_AT_ONCE = 1 << 17
+
+
+class CappedBins(NamedTuple):
+    """Occupied nodes of shape (k, d), with their weights and, if needed, squared weights."""
+
+    spacing: Array
+    points: Array
+    counts: Array
+    squares: Array | None
+
+    @staticmethod
+    def empty(d: int) -> CappedBins:
+        return CappedBins(np.zeros(d), np.empty((0, d)), np.empty(0), None)
+
+    def plus(self, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+        """Add sources, keeping at most `most` nodes."""
+        bins, start = self, 0
+        while start < sources.n:
+            exact = sources.d > 1 or not bins.spacing[0]
+            step = max(_SORTED_AT_ONCE, len(bins.counts)) if exact else 1 << 23
+            rows = slice(start, start + step)
+            weights = None if sources.weights is None else sources.weights[rows]
+            part = Sources(sources.points[rows], weights, extent=sources.extent)
+            add = _plus_line if sources.d == 1 else _plus_plane
+            bins, start = (
+                add(bins, part, None if squares is None else squares[rows], most),
+                rows.stop,
+            )
+        return bins
+
+    def merged(self, other: CappedBins, most: int) -> CappedBins:
+        """Merge bins of one dimension whose squares are in one unit."""
+        if not (len(self.counts) and len(other.counts)):
+            return self if len(self.counts) else other
+        empty = CappedBins.empty(len(self.spacing))
+        bins = empty._replace(spacing=np.maximum(self.spacing, other.spacing))
+        for part in (self, other):
+            bins = bins.plus(Sources(part.points, part.counts), part.squares, most)
+        return bins
+
+
+def _occupied(values: Array, spacing: float) -> int:
+    """Count the nodes that ascending values would occupy."""
+    lower, share = lower_nodes(values, spacing)
+    nodes = np.sort(np.concatenate([lower, lower[share > 0] + spacing]), kind="stable")
+    return 1 + int(np.count_nonzero(nodes[1:] != nodes[:-1]))
+
+
+def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
+    if spacing and _occupied(values, 2 * spacing) <= most:
+        return 2 * spacing
+    low = math.frexp(spacing or max(float(np.diff(values).min()), 1e-300))[1] - 1
+    high = min(math.frexp(float(values[-1] - values[0]))[1], 1023)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if _occupied(values, 2.0**middle) <= most else (middle, high)
+    return 2.0**high
+
+
+def _plus_line(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+    spacing = float(bins.spacing[0])
+    if spacing:
+        nodes, columns = bin_sparse(sources, spacing, squares)
+    elif sources.weights is None and squares is None:
+        nodes, repeats = np.unique(sources.whole()[0], return_counts=True)
+        columns = [repeats.astype(float)]
+    else:
+        columns = [sources.masses()] if squares is None else [sources.masses(), squares]
+        nodes, columns = merge_equal(sources.whole()[0][:, 0], columns)
+    if len(bins.counts):
+        known = [bins.counts] if bins.squares is None else [bins.counts, bins.squares]
+        joined = [np.concatenate(pair) for pair in zip(known, columns, strict=True)]
+        nodes, columns = merge_equal(np.concatenate([bins.points[:, 0], nodes]), joined, "stable")
+    while len(nodes) > most:
+        spacing = _fitting_spacing(nodes, spacing, most)
+        nodes, columns = bin_sparse(Sources(nodes[:, None], columns[0]), spacing, *columns[1:])
+    binned_squares = None if squares is None else columns[1]
+    return CappedBins(np.array([spacing]), nodes[:, None], columns[0], binned_squares)
+
+
+def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+    """Choose each axis as a line, then bin on the ranks of the occupied nodes."""
+    points = np.concatenate([bins.points, sources.whole()[0]])
+    spacing, axes, ranks = bins.spacing.copy(), [], np.empty(points.shape)
+    for axis in range(2):
+        column, line = points[:, axis].copy(), CappedBins.empty(1)._replace(spacing=spacing[[axis]])
+        line = line.plus(Sources(column[:, None]), None, math.isqrt(most))
+        spacing[axis], nodes = line.spacing[0], line.points[:, 0]
+        lower, share = lower_nodes(column, spacing[axis])
+        ranks[:, axis] = np.searchsorted(nodes, lower) + share
+        axes.append(np.append(nodes, nodes[-1]))
+
+    def binned(known: Array | None, new: Array) -> Array:
+        weights = new if known is None else np.concatenate([known, new])
+        shape = tuple(map(len, axes))
+        return corner_counts(Sources(ranks, weights), np.zeros(2), np.ones(2), shape)
+
+    counts = binned(bins.counts, sources.masses())
+    occupied = counts.nonzero()
+    nodes = np.column_stack([x[index] for x, index in zip(axes, occupied, strict=True)])
+    binned_squares = None if squares is None else binned(bins.squares, squares)[occupied]
+    return CappedBins(spacing, nodes, counts[occupied], binned_squares)

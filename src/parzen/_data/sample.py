@@ -1,0 +1,322 @@
+"""A validated sample: points, weights, what the weights mean, and summary statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from .._input.arrays import clean, column_names, real_array
+from .._input.options import choice, integer
+from .._runtime.decorators import cached_property
+from .._runtime.threads import chunks
+from .._runtime.types import Array, Data
+from .sources import BLOCK_VALUES, Lattice, Sources
+from .statistics import Scan, interquartile_range, mean_and_deviation, scan
+
+WEIGHT_TYPES = ("sampling", "frequency", "analytic")
+NAN_POLICIES = ("raise", "omit")
+NORMAL_IQR = 1.349
+
+
+class Sample:
+    """Observations with positive weights. Unweighted data has frequency weights of 1.
+
+    Binned data is a sample of its occupied nodes. It also gives `squares`, the binned squared
+    weights, and `extent`, the range of the observations behind the nodes.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        weight_type: str,
+        n: int,
+        total: float,
+        square_total: float,
+        *,
+        names: tuple[str, ...] | None = None,
+        kept: Array | None = None,
+        squares: Array | None = None,
+        extent: tuple[Array, Array] | None = None,
+        nodes: tuple[Array, ...] | None = None,
+        resolution: Array | None = None,
+    ) -> None:
+        self.sources = sources
+        self.weight_type = weight_type
+        self.n, self.d = n, sources.d
+        self.total = total
+        # Over observations: a frequency weight of k is k observations of weight 1.
+        self.square_total = square_total
+        self.names = names
+        self.kept = kept  # which of the caller's rows or nodes are used
+        self.squares = squares
+        self.binned = extent is not None
+        self.extent = extent or sources.extent
+        self.nodes = nodes  # the axes of `Bins`
+        self.resolution = resolution  # the spacing of an `Accumulator`
+        # The number of equally weighted observations that would be as informative.
+        self.size = total * (total / square_total)
+        self.effective_n = self.size if weight_type == "sampling" else float(n)
+        # What unequal sampling weights multiply a bandwidth by (Jann 2007, section 8.4).
+        self.weight_penalty = float((n / self.effective_n) ** (1 / (self.d + 4)))
+        self.scans: dict[int, Scan] = {}
+        if nodes and kept is not None:
+            sources.lattice = Lattice.on(nodes, kept, sources.masses())
+
+    def counted_as(self, n: float) -> Sample:
+        """Return the same rows and statistics, with another number of observations."""
+        counted = copy(self)
+        vars(counted).update(n=n, robust_scale=self.robust_scale)
+        return counted
+
+    def column(self, axis: int) -> Sources:
+        if self.d == 1:
+            return self.sources
+        return Sources(self.sources.points[:, axis : axis + 1], self.sources.weights)
+
+    def label(self, axis: int) -> str:
+        return f"column {self.names[axis]!r}" if self.names else f"column {axis}"
+
+    @cached_property
+    def own_products(self) -> Array | None:
+        """For each row, Σw² over the observations that it stands for."""
+        if self.weight_type == "frequency":
+            return self.sources.weights
+        return np.square(self.sources.masses()) if self.squares is None else self.squares
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of each column."""
+        found = []
+        for axis in range(self.d):
+            column = self.column(axis)
+            found.append(mean_and_deviation(column, self.scans.get(axis) or scan(column)))
+        means, deviations = zip(*found, strict=True)
+        return np.array(means), np.array(deviations) * bessel_factor(self.size)
+
+    def standardized(self) -> Iterator[tuple[Array, Array | None]]:
+        """Yield blocks of z-scores with their weights."""
+        means, deviations = self.moments
+        for points, weights in self.sources.blocks():
+            yield (points - means) / deviations, weights
+
+    @cached_property
+    def correlation(self) -> Array:
+        products = np.zeros((self.d, self.d))
+        for z, weights in self.standardized():
+            products += (z if weights is None else z * weights[:, None]).T @ z
+        roots = np.sqrt(np.diag(products))
+        return (products + products.T) / (2 * np.outer(roots, roots))
+
+    @cached_property
+    def robust_scale(self) -> float:
+        """The scale of a 1-D sample that an outlier cannot inflate."""
+        base = float(self.sources.points[self.sources.n // 2, 0])
+        if abs(base) < 1e3 * self.moments[1][0]:
+            base = 0.0
+        spread = interquartile_range(self.sources, self.total, self.size, base)
+        return float(robust_scale(self.moments[1][0], spread))
+
+    def read_axes(self, axes: Any) -> list[int]:
+        """Read distinct columns, given by position or by name."""
+        found = []
+        for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
+            if not isinstance(axis, str):
+                found.append(integer(axis, "each of axes", -self.d, self.d - 1) % self.d)
+            elif axis in (names := self.names or ()):
+                found.append(names.index(axis))
+            else:
+                raise ValueError(f"axes names {axis!r}, which is not among the columns {names}")
+        if not found or len(set(found)) < len(found):
+            raise ValueError(f"axes must name at least one column, and each once; got {axes!r}")
+        return found
+
+    def projected(self, axes: list[int]) -> Sample:
+        """Return the sample of some of the columns."""
+        state = self.state()
+        state["points"] = state["points"][:, axes]
+        for key in ("names", "nodes"):
+            state[key] = state[key] and tuple(state[key][axis] for axis in axes)
+        if self.binned:
+            state["extent"] = tuple(end[axes] for end in self.extent)
+            state["kept"] = None
+        if self.resolution is not None:
+            state["resolution"] = self.resolution[axes]
+        return Sample.restore(state)
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values from which `restore` rebuilds the sample."""
+        plain = ("weight_type", "n", "total", "square_total", "names", "kept", "squares", "nodes")
+        return {key: getattr(self, key) for key in plain} | {
+            "points": self.sources.points,
+            "weights": self.sources.weights,
+            "extent": self.extent if self.binned else None,
+            "resolution": self.resolution,
+        }
+
+    @staticmethod
+    def restore(state: dict[str, Any]) -> Sample:
+        options = dict(state)
+        return Sample(Sources(options.pop("points"), options.pop("weights")), **options)
+
+
+def bessel_factor(size: Any) -> Any:
+    """Return what turns an uncorrected standard deviation into the usual one."""
+    return (size / (abs(size - 1) + 1e-300)) ** 0.5
+
+
+def robust_scale(deviation: Any, interquartile: Any) -> Any:
+    """Return min(s, IQR/1.349), or s where the IQR is 0."""
+    return np.where(interquartile > 0, np.minimum(deviation, interquartile / NORMAL_IQR), deviation)
+
+
+def read_rows(data: Data) -> Array:
+    points = real_array(data, "data")
+    if points.ndim == 1:
+        return points[:, None]
+    if points.ndim != 2 or points.shape[1] == 0:
+        raise ValueError(
+            f"data must have shape (n,) or (n, d), one row per observation, not {points.shape}"
+        )
+    return points
+
+
+def read_weights(weights: Data, n: int) -> Array:
+    values = real_array(weights, "weights")
+    if values.shape not in ((n,), (n, 1)):
+        raise ValueError(f"weights must have one value per row, shape ({n},), not {values.shape}")
+    return values.reshape(n)
+
+
+def check_weights(weights: Array) -> None:
+    for bad, what in (
+        (~np.isfinite(weights), "NaN, missing or infinite"),
+        (weights < 0, "negative"),
+    ):
+        if count := np.count_nonzero(bad):
+            raise ValueError(
+                f"weights has {count:,} {what} values; set them to 0 to drop their rows"
+            )
+
+
+def check_whole_numbers(weights: Array) -> None:
+    blocks = (weights[rows] for rows in chunks(len(weights), BLOCK_VALUES))
+    if weights.dtype.kind == "f" and any((block != np.rint(block)).any() for block in blocks):
+        raise ValueError(
+            "weights must be whole numbers when weight_type='frequency'; "
+            "use 'sampling' or 'analytic' for others"
+        )
+
+
+def _usable_rows(points: Array, weights: Array | None, nan_policy: str) -> Array:
+    """Return which rows count, or raise an error that names what is wrong with them."""
+    missing, infinite = np.empty((2, len(points)), dtype=bool)
+    for rows in chunks(len(points), BLOCK_VALUES):
+        block = clean(points[rows])
+        missing[rows], infinite[rows] = np.isnan(block).any(axis=1), np.isinf(block).any(axis=1)
+    present = np.ones(len(points), dtype=bool)
+    if weights is not None:
+        check_weights(weights[~missing] if nan_policy == "omit" else weights)
+        present = weights > 0
+    if count := np.count_nonzero(infinite & present):
+        raise ValueError(f"data has {count:,} rows with infinite values; remove or clip them")
+    if nan_policy == "raise" and (count := np.count_nonzero(missing & present)):
+        raise ValueError(
+            f"data has {count:,} rows with NaN or missing values; "
+            "remove them or pass nan_policy='omit'"
+        )
+    return present & ~missing
+
+
+def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None, Scan | None, bool]:
+    """Scan the data and weights, and say whether every row is plainly usable."""
+    sources = Sources(points, weights)
+    if sources.d == 1:
+        summary = scan(sources)
+        sources.extent = np.array([summary.low]), np.array([summary.high])
+        sound = math.isfinite(summary.first + summary.high - summary.low) and summary.lightest > 0
+        return sources, summary, summary, sound
+    sound = bool(np.isfinite(sources.extent).all())
+    if weights is None:
+        return sources, None, None, sound
+    summary = scan(Sources(weights[:, None], weights))
+    return sources, None, summary, sound and math.isfinite(summary.first) and summary.lightest > 0
+
+
+def read_chunk(
+    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
+) -> Sample | None:
+    """Validate rows of data, with their weights at the caller's scale. None if no row counts."""
+    points = read_rows(data)
+    masses = None if weights is None else read_weights(weights, len(points))
+    if len(points) == 0:
+        return None
+    if copy:
+        points = np.array(points, order="C")
+        masses = None if masses is None else masses.copy()
+    kept = None
+    sources, column, weighing, sound = _survey(points, masses)
+    if not sound:
+        kept = _usable_rows(points, masses, nan_policy)
+        if not kept.any():
+            return None
+        sources, column, weighing, _ = _survey(
+            points[kept], None if masses is None else masses[kept]
+        )
+        if any(
+            math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
+        ):
+            raise ValueError("data spans more than the largest float; rescale it")
+    names = column_names(data)
+    n = sources.n
+    if sources.weights is None or weighing is None:
+        sample = Sample(sources, "frequency", n, n, n, names=names, kept=kept)
+    elif weight_type == "frequency":
+        check_whole_numbers(sources.weights)
+        total = weighing.total
+        if not total < 2.0**62:
+            raise ValueError(f"frequency weights sum to {total:g}, above the limit of 2**62")
+        sample = Sample(sources, weight_type, round(total), total, total, names=names, kept=kept)
+    else:
+        squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
+        sample = Sample(sources, weight_type, n, weighing.total, squares, names=names, kept=kept)
+    if column is not None:
+        sample.scans[0] = column
+    return sample
+
+
+def empty_data() -> ValueError:
+    return ValueError(
+        "data is empty, or all of its rows are missing or have weights of zero; "
+        "at least one observation is needed"
+    )
+
+
+def _has_extreme_weights(sample: Sample) -> bool:
+    """Say whether products of weights could overflow or lose digits to underflow."""
+    return not 1e-24 < sample.square_total / sample.n < 1e100
+
+
+def read_sample(
+    data: Data,
+    weights: Data = None,
+    weight_type: str = "sampling",
+    nan_policy: str = "raise",
+    copy: bool = False,
+) -> Sample:
+    """Validate in-memory data."""
+    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
+    sample = read_chunk(data, weights, weight_type, nan_policy, copy)
+    if sample is None:
+        raise empty_data()
+    if _has_extreme_weights(sample):
+        masses = sample.sources.masses()
+        # The floor keeps a positive weight positive, so that its row still counts.
+        rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
+        original, sample = sample, read_sample(sample.sources.points, rescaled, weight_type)
+        sample.names, sample.kept = original.names, original.kept
+    return sample

@@ -1,0 +1,178 @@
+"""Weighted points, read in blocks so that large arrays of any dtype are never copied whole."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.arrays import clean
+from .._runtime.decorators import cached_property
+from .._runtime.threads import chunks, in_order, shares
+from .._runtime.types import Array
+
+BLOCK_VALUES = 1 << 17
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Lattice(NamedTuple):
+    """Counts on evenly spaced nodes."""
+
+    origin: Array
+    spacing: Array
+    counts: Array
+
+    @staticmethod
+    def on(axes: tuple[Array, ...], occupied: Array, masses: Array) -> Lattice:
+        counts = np.zeros(len(occupied))
+        counts[occupied] = masses
+        spacing = np.array([(x[-1] - x[0]) / (len(x) - 1) for x in axes])
+        origin = np.array([x[0] for x in axes])
+        return Lattice(origin, spacing, counts.reshape([len(x) for x in axes]))
+
+
+class Sources:
+    """Points of shape (n, d), with optional weights and bandwidth factors.
+
+    `lattice`, if given, holds the same weights in the form that a convolution needs. `fine`, if
+    set, holds the spacing of fine linear bins and those bins, which spare a pass over the points.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        weights: Array | None = None,
+        factors: Array | None = None,
+        extent: tuple[Array, Array] | None = None,
+        lattice: Lattice | None = None,
+    ) -> None:
+        self.points = points
+        self.weights = weights
+        self.factors = factors
+        self.lattice = lattice
+        self.fine: tuple[float, Sources] | None = None
+        self.n, self.d = points.shape
+        if extent is not None:
+            self.extent = extent
+
+    @cached_property
+    def extent(self) -> tuple[Array, Array]:
+        """A box that holds all points."""
+        if self.points.size <= 4 * BLOCK_VALUES:
+            return column_ranges(self.points)
+        parts = chunks(self.n, 2 * BLOCK_VALUES // self.d)
+        ends = in_order(lambda part: column_ranges(self.points[part]), parts)
+        return column_ranges(np.concatenate(list(ends)))
+
+    @cached_property
+    def widest(self) -> float:
+        return 1.0 if self.factors is None else float(self.factors.max())
+
+    def whole(self) -> tuple[Array, Array | None]:
+        """Return the points and weights as float64."""
+        return self.block(slice(None))
+
+    def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
+        weights = None if self.weights is None else clean(self.weights[rows])
+        return clean(self.points[rows]), weights
+
+    def blocks(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array | None]]:
+        """Yield the points and weights of each block of `part`."""
+        start, stop, _ = part.indices(self.n)
+        return map(self.block, chunks(stop, BLOCK_VALUES // self.d, start))
+
+    def masses(self) -> Array:
+        """Return the weights as float64, with ones for none."""
+        return np.ones(self.n) if self.weights is None else clean(self.weights)
+
+    def take(self, rows: Array | slice) -> Sources:
+        return Sources(*self.block(rows), None if self.factors is None else self.factors[rows])
+
+    @staticmethod
+    def joined(parts: Sequence[Sources]) -> Sources:
+        weighted = any(part.weights is not None for part in parts)
+        factors = [part.factors for part in parts if part.factors is not None]
+        return Sources(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.masses() for part in parts]) if weighted else None,
+            np.concatenate(factors) if factors else None,
+        )
+
+    def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
+        return Sources(self.points, weights, factors, self.extent)
+
+    def probe(self, size: int) -> Sources:
+        """Return up to `size` rows, spread so that sorted or periodic data cannot fool it."""
+        if self.n <= size:
+            return self.take(slice(None))
+        fractions = np.arange(size) * _GOLDEN
+        fractions -= np.floor(fractions)
+        return self.take(((np.arange(size) + fractions) * ((self.n - 1) / size)).astype(np.int64))
+
+    def accumulate(
+        self,
+        add: Callable[[Array, Array | None, Array, Array], int],
+        shape: tuple[int, ...],
+        least: int = 1 << 17,
+    ) -> tuple[Array, Sources]:
+        """Sum a table over all blocks on threads, and gather the rows that fell outside it.
+
+        ``add(points, weights, table, outside)`` returns how many rows it listed in `outside`.
+        """
+
+        def task(part: slice) -> tuple[Array, list[Sources]]:
+            table, missed = np.zeros(shape), []
+            outside = np.empty(min(BLOCK_VALUES, self.n), dtype=np.int64)
+            for points, weights in self.blocks(part):
+                if found := add(points, weights, table, outside):
+                    rows = outside[:found]
+                    taken = None if weights is None else weights.take(rows)
+                    missed.append(Sources(points.take(rows, axis=0), taken))
+            return table, missed
+
+        # Each task clears and merges a table of its own, which must be worth its while.
+        entries = math.prod(shape)
+        least = max(least, entries * (4 if entries < BLOCK_VALUES else 12))
+        results = in_order(task, shares(self.n, least, 1 << 23))
+        total, missed = next(results)
+        for table, more in results:
+            total += table
+            missed += more
+        return total, Sources.joined(missed) if missed else self.take(slice(0))
+
+
+def column_ranges(points: Array) -> tuple[Array, Array]:
+    """Return each column's least and greatest value; NaN spreads to its column."""
+    n, d = points.shape
+    fold = math.isqrt(n)
+    if d > 1 and n > 256 and points.flags.c_contiguous:
+        # numpy reduces a few long rows far faster than many short ones.
+        folded, rest = points[: n - n % fold].reshape(-1, fold * d), points[n - n % fold :]
+        ends = [folded.min(axis=0).reshape(fold, d), folded.max(axis=0).reshape(fold, d), rest]
+        points = np.concatenate(ends)
+    return clean(points.min(axis=0)), clean(points.max(axis=0))
+
+
+def dense_box(probe: Array, span: float) -> tuple[Array, Array, float]:
+    """Find a box at most `span` a side that holds much of a probe, and the share that it holds."""
+    probe = np.fmin(np.fmax(probe, -8e307), 8e307)  # whitening can overflow
+    candidates = np.vstack([np.median(probe, axis=0), probe[:: len(probe) // 12 + 1]])
+    near = np.ones((len(candidates), len(probe)), dtype=bool)
+    for centres, values in zip(candidates.T, probe.T, strict=True):
+        near &= np.abs(values - centres[:, None]) <= span / 2
+    members = probe[near[np.argmax(near.sum(axis=1))]]
+    low, high = column_ranges(members)
+    # The whole sample reaches further than its probe.
+    padding = np.minimum((high - low) / 4, np.maximum(span - (high - low), 0) / 2)
+    return low - padding, high + padding, len(members) / len(probe)
+
+
+def dense_window(sources: Sources, span: float) -> tuple[float, float]:
+    """Return an interval at most `span` long that holds all 1-D sources, or else many."""
+    low, high = float(sources.extent[0][0]), float(sources.extent[1][0])
+    if high - low <= span / 4:
+        return low, high
+    first, last, _ = dense_box(sources.probe(2048).points, span)
+    return max(low, float(first[0])), min(high, float(last[0]))

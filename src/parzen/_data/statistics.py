@@ -1,0 +1,171 @@
+"""Range, moments and quartiles of a weighted column, in single passes."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import loops
+from .._runtime.threads import in_order, shares
+from .._runtime.types import Array
+from .sources import BLOCK_VALUES, Sources
+
+_SORT_BELOW = 1 << 14
+
+
+class Scan(NamedTuple):
+    """A column's range, and its sums about `centre` in multiples of `unit`."""
+
+    low: float
+    high: float
+    first: float
+    second: float
+    total: float
+    square_total: float
+    lightest: float
+    centre: float
+    unit: float
+
+
+def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Scan:
+    origin = float(column.points[0, 0]) if centre is None else centre
+
+    def task(part: slice) -> list[tuple[float, ...]]:
+        return [loops.scan(x[:, 0], w, origin, unit) for x, w in column.blocks(part)]
+
+    if column.n <= BLOCK_VALUES:
+        points, weights = column.whole()
+        return Scan(*loops.scan(points[:, 0], weights, origin, unit), origin, unit)
+    parts = in_order(task, shares(column.n, 1 << 19, 1 << 25))
+    low, high, *sums, lightest = zip(*(block for part in parts for block in part), strict=True)
+    first, second, total, squares = map(sum, sums)
+    return Scan(min(low), max(high), first, second, total, squares, min(lightest), origin, unit)
+
+
+def mean_and_deviation(column: Sources, summary: Scan) -> tuple[float, float]:
+    """Return the mean and the uncorrected standard deviation, whatever the offset and scale."""
+    span = summary.high - summary.low
+    if span == 0:
+        return summary.low, 0.0
+    if not 1e-100 < span < 1e100:
+        summary = scan(column, summary.centre, max(span, 1e-300))
+    shift = summary.first / summary.total
+    if shift * shift > 0.999 * summary.second / summary.total:
+        # The sums were taken about a point far from the mean, and would cancel.
+        summary = scan(column, summary.centre + shift * summary.unit, summary.unit)
+        shift = summary.first / summary.total
+    variance = max(summary.second / summary.total - shift * shift, 0.0)
+    return summary.centre + shift * summary.unit, math.sqrt(variance) * summary.unit
+
+
+def window_mean(values: Array, cumulative: Array, start: Array | float) -> Array:
+    """Average sorted values over the ranks from `start` to `start + 1`, along the last axis.
+
+    Value i fills the ranks from cumulative[i - 1] to cumulative[i]. With whole-number weights
+    and start = p(n - 1), this is NumPy's default quantile of the repeated values.
+    """
+    filled = np.clip(cumulative - start, 0.0, 1.0)
+    parts = np.diff(filled, axis=-1, prepend=0.0)
+    return (parts * values).sum(axis=-1)
+
+
+def _is_ascending(x: Array) -> bool:
+    return bool((x[1:] >= x[:-1]).all())
+
+
+def _ascending(column: Sources) -> tuple[Array, Array]:
+    """Return the sorted values, and a new array of their weights."""
+    points, weights = column.whole()
+    if weights is None:
+        return np.sort(points[:, 0]), np.ones(column.n)
+    if _is_ascending(points[:, 0]):
+        return points[:, 0], weights.copy()
+    order = np.argsort(points[:, 0])
+    return points[order, 0], weights[order]
+
+
+def _quantile(values: Array, cumulative: Array, start: float, base: float) -> float:
+    first, last = np.searchsorted(cumulative, [start, start + 1])
+    window = slice(first, last + 1)
+    return float(window_mean(values[window] - base, cumulative[window], start))
+
+
+def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
+    values, masses = _ascending(column)
+    if column.weights is None:
+        found = []
+        for p in (0.25, 0.75):
+            rank, fraction = divmod(p * (column.n - 1), 1)
+            below, above = values[int(rank)], values[min(int(rank) + 1, column.n - 1)]
+            found.append(float(below - base + fraction * (above - below)))
+        return found
+    cumulative = np.cumsum(masses) * (size / total)
+    return [_quantile(values, cumulative, p * (size - 1), base) for p in (0.25, 0.75)]
+
+
+def _brackets(column: Sources) -> Array:
+    """Guess an interval around each quartile from a probe."""
+    probe = column.probe(int(column.n ** (2 / 3)))
+    values, masses = _ascending(probe)
+    cumulative = np.cumsum(masses)
+    margin = 1.8 * math.sqrt(np.square(masses).sum()) / cumulative[-1]
+    levels = np.array([0.25 - margin, 0.25 + margin, 0.75 - margin, 0.75 + margin])
+    return values[np.minimum(np.searchsorted(cumulative, levels * cumulative[-1]), probe.n - 1)]
+
+
+def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:
+    """Return the weight below the ends of two brackets, and the rows strictly inside them."""
+    return column.accumulate(
+        lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed), (4,)
+    )
+
+
+def _bracketed_quartiles(
+    column: Sources, total: float, size: float, base: float
+) -> list[float] | None:
+    """Select the quartiles in one pass (Floyd and Rivest 1975), unless a bracket misses."""
+    ends = _brackets(column)
+    below, near = split_at_brackets(column, ends)
+    below *= size / total
+    ordered, masses = _ascending(near)
+    masses *= size / total
+    found = []
+    for p, (low, high), (first, last) in zip(
+        (0.25, 0.75), ends.reshape(2, 2), below.reshape(2, 2), strict=True
+    ):
+        start = p * (size - 1)
+        # Ranks beyond the bracket are right only if they are ties with its ends.
+        if start < first and start < _weight_where(column, np.less, low) * size / total:
+            return None
+        if (
+            start + 1 > last
+            and start + 1 > _weight_where(column, np.less_equal, high) * size / total
+        ):
+            return None
+        members = slice(np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high))
+        cumulative = np.concatenate([[first], masses[members], [np.inf]]).cumsum()
+        values = np.concatenate([[low], ordered[members], [high]])
+        found.append(_quantile(values, cumulative, start, base))
+    return found
+
+
+def _weight_where(column: Sources, compare: np.ufunc, value: float) -> float:
+    total = 0.0
+    for x, w in column.blocks():
+        chosen = compare(x[:, 0], value)
+        total += np.count_nonzero(chosen) if w is None else (w * chosen).sum()
+    return total
+
+
+def interquartile_range(column: Sources, total: float, size: float, base: float) -> float:
+    """Return the IQR of a column whose weights, summing to `total`, stand for `size` rows.
+
+    Quartiles are measured from `base`, a value among the data, to keep their digits.
+    """
+    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and _is_ascending(column.points))
+    found = None if few else _bracketed_quartiles(column, total, size, base)
+    lower, upper = found or _sorted_quartiles(column, total, size, base)
+    # Tied quartiles must give exactly 0, whatever rounding their weighted means met.
+    return upper - lower if upper - lower > 1e-14 * abs(upper) else 0.0

@@ -1,0 +1,1 @@
+"""Turns array-likes and options into checked values."""

@@ -1,0 +1,61 @@
+"""Checks of scalar options."""
+
+import math
+import operator
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+
+def choice(
+    value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
+) -> str:
+    """Return the valid name that `value` spells, in any letter case."""
+    if isinstance(value, str):
+        key = value.lower()
+        key = aliases.get(key, key) if aliases else key
+        if key in valid:
+            return key
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}")
+
+
+def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
+    if type(value) is not int and (
+        isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
+    ):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    result = operator.index(value)
+    if result < least:
+        raise ValueError(f"{name} must be at least {least}, not {result}")
+    if result > most:
+        raise ValueError(f"{name} is {result:,}, above the limit of {most:,}; use a smaller one")
+    return result
+
+
+def number(
+    value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """Return a finite float between `low` and `high`, which are allowed only if `closed`."""
+    if type(value) is not float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value[()]
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number, not {value!r}")
+        value = float(value)
+    if low < value < high or (closed and math.isfinite(value) and value in (low, high)):
+        return value
+    needs = ["finite"]
+    if low > -math.inf:
+        needs.append(f"at least {low:g}" if closed else f"above {low:g}" if low else "positive")
+    if high < math.inf:
+        needs.append(f"{'at most' if closed else 'below'} {high:g}")
+    raise ValueError(f"{name} must be {' and '.join(needs)}, not {value!r}")
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

@@ -1,0 +1,1 @@
+"""What gets summed: profiles, kernels, the bandwidth matrix and boundary kernels."""

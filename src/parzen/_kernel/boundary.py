@@ -1,0 +1,155 @@
+"""Bounds, and the kernel that each boundary method puts in place of K (Jann 2007, section 6)."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._input.arrays import read_intervals
+from .._input.options import choice
+from .._runtime.types import Array, Data
+from .profile import Profile, product, times_z
+
+METHODS = ("reflection", "renormalization", "linear", "periodic")
+_ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
+# How much each method can magnify, per axis, an error in the plain sums.
+_AMPLIFICATION = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
+
+
+class Term(NamedTuple):
+    """One part of a boundary kernel: coefficient·profile((sign·x + shift - X)/h)."""
+
+    sign: float
+    shift: float
+    profile: Profile
+    coefficient: Any = 1.0
+
+
+class Boundary:
+    """Per-axis (lower, upper) limits, and the method applied at the finite ones."""
+
+    def __init__(self, limits: Array, method: str) -> None:
+        self.limits, self.method = limits, method
+        self.lower, self.upper = limits.T
+        self.axes = [a for a, pair in enumerate(limits.tolist()) if pair != [-math.inf, math.inf]]
+        self.uses_images = method in ("reflection", "periodic")
+        self.can_go_negative = method == "linear" and bool(self.axes)
+
+    def __bool__(self) -> bool:
+        return bool(self.axes)
+
+    @staticmethod
+    @lru_cache(16)
+    def none(d: int) -> Boundary:
+        return Boundary(np.array([[-math.inf, math.inf]] * d), "reflection")
+
+    def with_method(self, method: str) -> Boundary:
+        return Boundary(self.limits, method)
+
+    @property
+    def amplification(self) -> float:
+        return _AMPLIFICATION[self.method] ** min(len(self.axes), 4)
+
+    def images(self, axis: int, reach: float) -> list[tuple[float, float]]:
+        """Return the maps x → sign·x + shift, other than x itself, that land within reach."""
+        lower, upper = self.limits[axis].tolist()
+        if self.method == "reflection":
+            return [(-1.0, 2 * end) for end in (lower, upper) if math.isfinite(end)]
+        if self.method != "periodic" or axis not in self.axes:
+            return []
+        turns = int(reach / (upper - lower)) + 1
+        return [(1.0, k * (upper - lower)) for k in range(-turns, turns + 1) if k]
+
+    def terms(self, axis: int, x: Array, h: Any, profile: Profile, reach: float) -> list[Term]:
+        """Write the boundary kernel at x as terms, leaving out those beyond `reach` of all x.
+
+        h may be an array that broadcasts against x.
+        """
+        plain = Term(1.0, 0.0, profile)
+        if axis not in self.axes:
+            return [plain]
+        lower, upper = self.limits[axis].tolist()
+        first, last = float(x.min()), float(x.max())
+        if first - lower > reach and upper - last > reach:
+            return [plain]
+        if self.uses_images:
+            if self.method == "periodic" and profile.rate:
+                # Further turns are negligible beside the nearest, at most half a turn away.
+                reach = min(reach, math.hypot((upper - lower) / 2, 9 * float(np.max(h))))
+            terms = [plain]
+            for sign, shift in self.images(axis, reach):
+                low, high = sorted((sign * first + shift, sign * last + shift))
+                if high >= lower - reach and low <= upper + reach:
+                    # A derivative changes its sign in a mirror.
+                    terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
+            return terms
+        a0 = self.visible_integral(axis, x, h, profile)
+        if self.method == "renormalization":
+            return [Term(1.0, 0.0, profile, 1 / a0)]
+        a1 = self.visible_integral(axis, x, h, times_z(profile))
+        a2 = self.visible_integral(axis, x, h, times_z(times_z(profile)))
+        determinant = a0 * a2 - a1 * a1
+        return [
+            Term(1.0, 0.0, profile, a2 / determinant),
+            Term(1.0, 0.0, times_z(profile), -a1 / determinant),
+        ]
+
+    def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
+        """Integrate a profile of z = (x - X)/h over the X that lie within the bounds."""
+        lower, upper = self.limits[axis].tolist()
+        top = math.inf if lower == -math.inf else (x - lower) / h
+        bottom = -math.inf if upper == math.inf else (x - upper) / h
+        return profile.integral(top) - profile.integral(bottom)
+
+
+def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
+    """Multiply two terms. Those about different images must both be plain Gaussians."""
+    coefficient = first.coefficient * second.coefficient
+    if first[:2] != second[:2]:
+        # Two bells multiply to one about their midpoint.
+        half_gap = ((first.sign - second.sign) * x + (first.shift - second.shift)) / (2 * h)
+        coefficient = coefficient * np.exp(-np.square(np.clip(half_gap, -40, 40)))
+    sign, shift = (first.sign + second.sign) / 2, (first.shift + second.shift) / 2
+    return Term(sign, shift, product(first.profile, second.profile), coefficient)
+
+
+def read_boundary(bounds: Data, method: str, d: int) -> Boundary:
+    method = choice(method, "boundary", METHODS, _ALIASES)
+    if bounds is None and method != "periodic":
+        return Boundary.none(d)
+    boundary = Boundary(
+        read_intervals([None] * d if bounds is None else bounds, d, "bounds"), method
+    )
+    if method == "periodic" and not (
+        boundary and np.isfinite(boundary.limits[boundary.axes]).all()
+    ):
+        raise ValueError("boundary='periodic' needs both ends of the period, as in bounds=(0, 24)")
+    return boundary
+
+
+def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None:
+    """Raise an error that counts the observations beyond per-axis (lower, upper) limits."""
+    for axis, (lower, upper) in enumerate(limits.tolist()):
+        low, high = float(sample.extent[0][axis]), float(sample.extent[1][axis])
+        if low < lower or high > upper:
+            column = sample.column(axis).whole()[0]
+            count = (
+                "some" if sample.binned else np.count_nonzero((column < lower) | (column > upper))
+            )
+            where = f"{sample.label(axis)} of data" if sample.d > 1 else "data"
+            raise ValueError(
+                f"{where} has {count} values outside the {name} ({lower}, {upper}): "
+                f"its range is {low} to {high}; {way_out}"
+            )
+
+
+def fit_boundary(bounds: Data, method: str, sample: Sample) -> Boundary:
+    boundary = read_boundary(bounds, method, sample.d)
+    if boundary:
+        wrap = "wrap the values into them" if boundary.method == "periodic" else "drop those rows"
+        check_inside(sample, boundary.limits, "bounds", f"widen the bounds or {wrap}")
+    return boundary

@@ -1,0 +1,175 @@
+"""The kernels. Each is defined once; its constants and integrals are derived."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from .._input.arrays import float_array, shaped
+from .._input.options import choice, integer
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array, Data
+from .profile import GAUSSIAN_END, SQRT_2PI, Profile, product, stretched, times_z
+
+
+def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
+    """Build an even profile from its polynomials on z ≥ 0 and where they end."""
+    right = [np.array(piece, dtype=float) for piece in pieces]
+    left = [piece * (-1.0) ** np.arange(len(piece)) for piece in reversed(right)]
+    if len(pieces) == 1 and len(pieces[0]) <= 3 and np.array_equal(left[0], right[0]):
+        # Higher degrees stay split at 0: shorter pieces lose fewer digits when re-expanded.
+        return Profile([-ends[0], ends[0]], right)
+    return Profile([-end for end in reversed(ends)] + [0.0] + ends, left + right)
+
+
+def _beta(power: int, constant: float) -> Profile:
+    """Return constant·(1 - z²)**power."""
+    factors = [np.array([1.0, 0.0, -1.0])] * power
+    return _symmetric([1.0], [list(reduce(np.convolve, factors, np.array([constant])))])
+
+
+def _cosine() -> Profile:
+    # The Taylor series of 1 + cos(2πz); on |z| < 1/2 the first term left out is 3e-16.
+    series = [(2j * math.pi) ** k / math.factorial(k) for k in range(27)]
+    return _symmetric([0.5], [[2.0] + [0.0 if k % 2 else series[k].real for k in range(1, 27)]])
+
+
+_DEFINITIONS: dict[str, Callable[[], Profile]] = {
+    "gaussian": lambda: Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1),
+    "epanechnikov": lambda: _beta(1, 3 / 4),
+    "epanechnikov_unit": lambda: stretched(_beta(1, 3 / 4 / math.sqrt(5)), math.sqrt(5), 0),
+    "biweight": lambda: _beta(2, 15 / 16),
+    "triweight": lambda: _beta(3, 35 / 32),
+    "cosine": _cosine,
+    "parzen": lambda: _symmetric([0.5, 1.0], [[4 / 3, 0, -8, 8], [8 / 3, -8, 8, -8 / 3]]),
+    "rectangular": lambda: _beta(0, 1 / 2),
+    "triangular": lambda: _symmetric([1.0], [[1, -1]]),
+}
+_ALIASES = {
+    "normal": "gaussian",
+    "gauss": "gaussian",
+    "epan2": "epanechnikov",
+    "quartic": "biweight",
+    "uniform": "rectangular",
+    "tophat": "rectangular",
+    "box": "rectangular",
+    "rectangle": "rectangular",
+    "triangle": "triangular",
+}
+
+
+class Kernel:
+    """A kernel K with its constants and partial integrals. Get one from `get_kernel`.
+
+    Examples
+    --------
+    >>> kernel = parzen.get_kernel("epanechnikov")
+    >>> kernel.pdf(0.5), kernel.cdf(0.0), kernel.support
+    (0.5625, 0.5, 1.0)
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._profile = _DEFINITIONS[name]()
+        self._gaussian = self._profile.rate > 0
+
+    def __repr__(self) -> str:
+        return f"get_kernel({self._name!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return get_kernel, (self._name,)
+
+    @property
+    def name(self) -> str:
+        """The kernel's main name."""
+        return self._name
+
+    @property
+    def support(self) -> float:
+        """The half-width s of the open support (-s, s); infinite for the Gaussian."""
+        return math.inf if self._gaussian else self._profile.support
+
+    @cached_property
+    def variance(self) -> float:
+        """The integral of z²K(z)."""
+        return 1.0 if self._gaussian else self._moment_profile(2).area
+
+    @cached_property
+    def roughness(self) -> float:
+        """The integral of K(z)²."""
+        return product(self._profile, self._profile).area
+
+    @cached_property
+    def canonical_bandwidth(self) -> float:
+        """(roughness / variance²)^(1/5). Bandwidths in this ratio smooth equally."""
+        return float((self.roughness / self.variance**2) ** 0.2)
+
+    @property
+    def efficiency(self) -> float:
+        """The asymptotic efficiency relative to the Epanechnikov kernel."""
+        best = get_kernel("epanechnikov")
+        return best.roughness * math.sqrt(best.variance / self.variance) / self.roughness
+
+    def pdf(self, z: Data) -> Any:
+        """Return K(z), in the shape of `z`."""
+        return _elementwise(z, lambda values: np.maximum(self._profile(values), 0.0))
+
+    def cdf(self, z: Data) -> Any:
+        """Return the integral of K up to z."""
+        if self._gaussian:
+            from scipy.special import ndtr
+
+            return _elementwise(z, ndtr)
+        return _elementwise(z, lambda values: np.clip(_up_to(self._profile, values), 0.0, 1.0))
+
+    def squared_integral(self, z: Data) -> Any:
+        """Return the integral of K² up to z."""
+        return _elementwise(z, lambda values: _up_to(product(self._profile, self._profile), values))
+
+    def partial_moment(self, z: Data, order: int) -> Any:
+        """Return the integral of y**order·K(y) up to z."""
+        profile = self._moment_profile(integer(order, "order", 0, 20))
+        return _elementwise(z, lambda values: _up_to(profile, values))
+
+    def _moment_profile(self, order: int) -> Profile:
+        return times_z(self._moment_profile(order - 1)) if order else self._profile
+
+
+def _up_to(profile: Profile, z: Array) -> Array:
+    return profile.integral(z) - profile.integral(-profile.support)
+
+
+def _elementwise(z: Data, function: Callable[[Array], Array]) -> Any:
+    values = float_array(z, "z")
+    return shaped(function(values.ravel()), values.shape)
+
+
+_load = cache(Kernel)
+
+
+def get_kernel(name: str | Kernel) -> Kernel:
+    """Return a kernel by name.
+
+    Parameters
+    ----------
+    name : str
+        One of "gaussian", "epanechnikov" (on ±1), "epanechnikov_unit" (on ±√5), "biweight",
+        "triweight", "cosine", "parzen", "rectangular" and "triangular", in any letter case,
+        or an alias: "normal", "epan2", "quartic", "uniform", "tophat", "box".
+
+    Returns
+    -------
+    Kernel
+
+    Examples
+    --------
+    >>> round(parzen.get_kernel("quartic").roughness, 4)
+    0.7143
+    """
+    if isinstance(name, Kernel):
+        return name
+    return _load(choice(name, "kernel", _DEFINITIONS, _ALIASES))

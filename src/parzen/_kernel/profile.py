@@ -1,0 +1,219 @@
+"""The functions that get summed: piecewise polynomials, optionally times a Gaussian bell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._core import loops
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+
+GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
+SQRT_2PI = math.sqrt(2 * math.pi)
+
+
+def horner(coefficients: Array, z: Array | float) -> Array:
+    """Evaluate a polynomial whose coefficients ascend in power."""
+    value: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * z + coefficient
+    return value
+
+
+def _stack(rows: Sequence[Array]) -> Array:
+    table = np.zeros((len(rows), max(map(len, rows))))
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    return table
+
+
+class Profile:
+    """p(z)·exp(-rate·z²/2), where p is one polynomial on each interval between `breaks`.
+
+    It is zero on and beyond the outer breaks. Derived profiles are cached by identity, so that
+    the sums built on them can be too. `cumulative` marks the one function of another form, the
+    integral of the Gaussian.
+    """
+
+    def __init__(
+        self,
+        breaks: Sequence[float] | Array,
+        polynomials: Sequence[Array],
+        rate: int = 0,
+        cumulative: bool = False,
+    ) -> None:
+        self.breaks = np.array(breaks, dtype=float)
+        self.polynomials = list(polynomials)
+        self.rate = rate
+        self.cumulative = cumulative
+        self.support = -float(self.breaks[0])
+        self.is_bell = rate > 0 and len(self.polynomials[0]) == 1 and not cumulative
+
+    def __call__(self, z: Array) -> Array:
+        if self.rate:
+            z = np.clip(z, -GAUSSIAN_END, GAUSSIAN_END)
+            return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
+        values = np.empty(np.shape(z))
+        loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
+        return values
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        return loop_tables((self,))
+
+    @cached_property
+    def _primitive(self) -> Profile:
+        """The integral from 0, continued beyond the support."""
+        pieces = [_antiderivative(piece) for piece in self.polynomials]
+        middle = int(np.searchsorted(self.breaks, 0.0)) - 1
+        for k in [*range(middle + 1, len(pieces)), *range(middle - 1, -1, -1)]:
+            inner, joint = (k - 1, self.breaks[k]) if k > middle else (k + 1, self.breaks[k + 1])
+            pieces[k][0] = horner(pieces[inner], joint) - horner(pieces[k], joint)
+        return Profile([-math.inf, *self.breaks[1:-1], math.inf], pieces)
+
+    def integral(self, z: Array | float) -> Array:
+        """Integrate from 0 to z. Starting at 0 keeps narrow windows about it accurate."""
+        z = np.clip(z, -self.support, self.support)
+        if not self.rate:
+            return self._primitive(z)
+        total = np.zeros(np.shape(z))
+        for power, coefficient in enumerate(self.polynomials[0]):
+            if coefficient:
+                total += coefficient * _bell_moment(z, power, self.rate)
+        return total
+
+    @cached_property
+    def area(self) -> float:
+        if not self.rate:
+            return float(self.integral(self.support) - self.integral(-self.support))
+        return math.fsum(
+            coefficient * math.gamma((power + 1) / 2) * (2 / self.rate) ** ((power + 1) / 2)
+            for power, coefficient in enumerate(self.polynomials[0])
+            if power % 2 == 0
+        )
+
+    @cached_property
+    def is_odd(self) -> bool:
+        z = np.array([0.137, 0.411]) * min(self.support, 1.0)
+        return bool((self(z) * self(-z) < 0).all())
+
+    def _piece_at(self, z: float) -> Array:
+        return self.polynomials[int(np.searchsorted(self.breaks, z)) - 1]
+
+    def aligned_with(self, other: Profile) -> tuple[Array, list[tuple[Array, Array]]]:
+        """Return the joint breaks of two profiles of one support, and their pieces in pairs."""
+        breaks = np.union1d(self.breaks, other.breaks)
+        middles = (breaks[1:] + breaks[:-1]) / 2
+        return breaks, [(self._piece_at(z), other._piece_at(z)) for z in middles]
+
+
+def _antiderivative(coefficients: Array) -> Array:
+    return np.concatenate([[0.0], coefficients / np.arange(1, len(coefficients) + 1)])
+
+
+def _bell_moment(z: Array, power: int, rate: int) -> Array:
+    """Integrate y**power·exp(-rate·y²/2) from 0 to z."""
+    from scipy.special import erf, gammainc
+
+    shape = (power + 1) / 2
+    scale = 0.5 * math.gamma(shape) * (2 / rate) ** shape
+    if power == 0:
+        return scale * erf(z * math.sqrt(rate / 2))
+    if power == 1:
+        return -scale * np.expm1(-0.5 * rate * z * z)
+    if power == 2 and np.ndim(z):
+        # Integrating by parts is far faster, and cancels only near 0.
+        values = (_bell_moment(z, 0, rate) - z * np.exp(-0.5 * rate * z * z)) / rate
+        near = np.abs(z) < 0.1
+        values[near] = scale * np.sign(z[near]) * gammainc(shape, 0.5 * rate * z[near] ** 2)
+        return values
+    return scale * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
+
+
+@cache
+def product(first: Profile, second: Profile) -> Profile:
+    breaks, pairs = first.aligned_with(second)
+    pieces = [np.convolve(a, b) for a, b in pairs]
+    return Profile(breaks, pieces, first.rate + second.rate)
+
+
+@cache
+def combination(first: Profile, second: Profile, multiple: float) -> Profile:
+    """Return first + multiple·second."""
+    breaks, pairs = first.aligned_with(second)
+    return Profile(breaks, [_stack([a, multiple * b]).sum(axis=0) for a, b in pairs], first.rate)
+
+
+@cache
+def scaled(profile: Profile, multiple: float) -> Profile:
+    return Profile(profile.breaks, [multiple * p for p in profile.polynomials], profile.rate)
+
+
+@cache
+def times_z(profile: Profile) -> Profile:
+    pieces = [np.concatenate([[0.0], piece]) for piece in profile.polynomials]
+    return Profile(profile.breaks, pieces, profile.rate)
+
+
+@cache
+def derivative(profile: Profile) -> Profile:
+    if profile.cumulative:
+        return Profile(profile.breaks, profile.polynomials, profile.rate)
+    pieces = [(p * np.arange(len(p)))[1:] if len(p) > 1 else 0 * p for p in profile.polynomials]
+    slope = Profile(profile.breaks, pieces, profile.rate)
+    return combination(slope, times_z(profile), -profile.rate) if profile.rate else slope
+
+
+@cache
+def cumulative(profile: Profile) -> Profile:
+    """Return the distribution function of a kernel, which is 1 beyond its support."""
+    if profile.rate:
+        return Profile(profile.breaks, profile.polynomials, profile.rate, cumulative=True)
+    pieces = []
+    for start, piece in zip(profile.breaks, profile.polynomials, strict=False):
+        primitive = _antiderivative(piece)
+        primitive[0] = 0.5 + profile.integral(start) - horner(primitive, start)
+        pieces.append(primitive)
+    return Profile([*profile.breaks, math.inf], [*pieces, np.ones(1)])
+
+
+@cache
+def stretched(profile: Profile, factor: float, rate: int) -> Profile:
+    """Return the profile of z/factor, whose bell then has the given rate."""
+    pieces = [p / factor ** np.arange(len(p)) for p in profile.polynomials]
+    return Profile(profile.breaks * (1 if rate else factor), pieces, rate)
+
+
+@cache
+def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
+    """Stack one profile per axis as the compiled loops take them: pieces (low, high]."""
+    pieces = max(len(profile.polynomials) for profile in profiles)
+    terms = max(len(piece) for profile in profiles for piece in profile.polynomials)
+    breaks = np.empty((len(profiles), pieces + 1))
+    coefficients = np.zeros((len(profiles), pieces, terms))
+    for axis, profile in enumerate(profiles):
+        last = profile.breaks[-1]
+        breaks[axis] = last if math.isinf(last) else math.nextafter(last, 0)
+        breaks[axis, : len(profile.polynomials)] = profile.breaks[:-1]
+        table = _stack(profile.polynomials)
+        coefficients[axis, : len(table), : table.shape[1]] = table
+    return breaks, coefficients
+
+
+@lru_cache(64)
+def gaussian_reach(tol: float, d: int = 1) -> float:
+    """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
+
+    The tail lies under a wider Gaussian, whose sum cannot exceed the estimate's peak; the best
+    width gives the Chernoff bound on a chi-squared variable.
+    """
+    budget = -2 * math.log(max(min(tol, 0.01), 1e-300))
+    square = budget + d
+    for _ in range(4):
+        square = budget + d + d * math.log(square / d)
+    return min(math.sqrt(square), GAUSSIAN_END)

@@ -1,0 +1,103 @@
+"""A bandwidth in any dimension, held so that extreme units cannot overflow it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core import loops
+from .._input.arrays import clean, float_array
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array, Data
+
+
+class Smoothing:
+    """H = diag(scales) · correlation · diag(scales); a correlation of None is the identity."""
+
+    def __init__(self, scales: Array, correlation: Array | None = None) -> None:
+        self.scales = scales
+        self.d = len(scales)
+        if correlation is not None and not np.triu(correlation, 1).any():
+            correlation = None
+        self.correlation = correlation
+
+    @staticmethod
+    def from_matrix(matrix: Array) -> Smoothing:
+        scales = np.sqrt(np.diag(matrix))
+        correlation = matrix / scales / scales[:, None]
+        correlation = (correlation + correlation.T) / 2
+        np.fill_diagonal(correlation, 1.0)
+        return Smoothing(scales, correlation)
+
+    def times(self, factor: float | Array) -> Smoothing:
+        return Smoothing(self.scales * factor, self.correlation)
+
+    @property
+    def matrix(self) -> Array:
+        shape = np.eye(self.d) if self.correlation is None else self.correlation
+        return shape * self.scales * self.scales[:, None]
+
+    @cached_property
+    def decorrelation(self) -> Array | None:
+        """The inverse Cholesky factor of the correlation."""
+        if self.correlation is None:
+            return None
+        return np.ascontiguousarray(np.tril(np.linalg.inv(np.linalg.cholesky(self.correlation))))
+
+    @cached_property
+    def whitener(self) -> Array:
+        """The lower triangular matrix that takes a difference to the kernel's z."""
+        return (np.eye(self.d) if self.decorrelation is None else self.decorrelation) / self.scales
+
+    @cached_property
+    def log_volume(self) -> float:
+        """The log of |H|^½."""
+        volume = sum(map(math.log, self.scales.tolist()))
+        if self.decorrelation is None:
+            return volume
+        return volume - float(np.log(np.diag(self.decorrelation)).sum())
+
+    def whiten(self, points: Array, centre: Array) -> Array:
+        if self.correlation is None:
+            with np.errstate(over="ignore"):
+                return clean((points - centre) / self.scales)
+        whitened = np.empty(points.shape)
+        loops.whiten(clean(points), centre, self.whitener, whitened)
+        return whitened
+
+    def colour(self, z: Array) -> Array:
+        """Undo `whiten` about a centre of 0."""
+        if self.correlation is not None:
+            z = z @ np.linalg.cholesky(self.correlation).T
+        return z * self.scales
+
+
+def read_smoothing(bandwidth: Data, d: int, name: str = "bandwidth") -> Smoothing:
+    """Read h, d values of h, or the matrix H."""
+    if type(bandwidth) is float and 1e-300 < bandwidth < math.inf:
+        return Smoothing(np.full(d, bandwidth))
+    if bandwidth is None or isinstance(bandwidth, bool | np.bool_):
+        raise TypeError(f"{name} must be a selector's name, a number or a matrix, not {bandwidth}")
+    values = float_array(bandwidth, name)
+    if values.shape not in ((), (d,), (d, d)):
+        raise ValueError(
+            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape "
+            f"{values.shape}; for one bandwidth per observation, pass factors as `adaptive`"
+        )
+    if values.ndim < 2:
+        if not ((values > 1e-300) & (values < math.inf)).all():
+            raise ValueError(
+                f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}"
+            )
+        return Smoothing(np.full(d, values))
+    if np.isfinite(values).all() and (np.diag(values) > 0).all():
+        roots = np.sqrt(np.diag(values))
+        if not (np.abs(values - values.T) <= 1e-8 * np.outer(roots, roots)).all():
+            raise ValueError(f"the {name} matrix must be symmetric; it is H, not a factor of H")
+        smoothing = Smoothing.from_matrix(values)
+        if smoothing.correlation is None or np.linalg.eigvalsh(smoothing.correlation)[0] > 1e-14:
+            return smoothing
+    raise ValueError(
+        f"the {name} matrix must be finite and positive definite; check its eigenvalues"
+    )

@@ -1,0 +1,1 @@
+"""The estimate, its local factors and its grids."""

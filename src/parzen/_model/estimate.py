@@ -1,0 +1,183 @@
+"""The estimate: a sample, a kernel, a bandwidth, bounds and local factors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.binning import keep_fine_bins
+from .._data.sample import Sample
+from .._data.sources import Sources, column_ranges
+from .._data.targets import Points, Targets, placed
+from .._kernel.boundary import Boundary
+from .._kernel.catalogue import Kernel, get_kernel
+from .._kernel.profile import Profile
+from .._kernel.smoothing import Smoothing
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .._sums.dispatch import Smoother
+from .._sums.engines.pairs import Shape
+
+_UNDERFLOWING = 1e-280
+_MOST_TURNS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`sensitivity` is set where the factors came from a pilot, and `products` replaces K."""
+
+    sample: Sample
+    kernel: Kernel
+    smoothing: Smoothing
+    boundary: Boundary
+    factors: Array | None = None
+    sensitivity: float | None = None
+    products: tuple[tuple[Profile, ...], ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.smoothing.correlation is not None and (self.boundary or not self.kernel._gaussian):
+            cause = "bounds" if self.boundary else f"the {self.kernel.name} product kernel"
+            raise ValueError(
+                f"bandwidth must be diagonal with {cause}; give one value for each axis"
+            )
+        if self.boundary.method == "periodic":
+            turns = (
+                self.extent_of_kernel() * self.sources.widest / np.diff(self.boundary.limits)[:, 0]
+            )
+            if turns.max() > _MOST_TURNS:
+                raise ValueError(
+                    f"bandwidth makes the kernel wrap the period {turns.max():,.0f} times, above "
+                    f"the limit of {_MOST_TURNS}; the estimate is flat long before that, so use "
+                    "a smaller bandwidth"
+                )
+
+    @cached_property
+    def sources(self) -> Sources:
+        plain = self.sample.sources
+        return plain if self.factors is None else plain.reweighted(plain.weights, self.factors)
+
+    @cached_property
+    def shape(self) -> Shape:
+        products = self.products or ((self.kernel._profile,) * self.sample.d,)
+        return Shape(products, self.smoothing, self.boundary)
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        return Smoother(self.shape, self.sources)
+
+    @cached_property
+    def unbounded(self) -> Estimate:
+        return replace(self, boundary=Boundary.none(self.sample.d)) if self.boundary else self
+
+    def marginal(self, axes: list[int]) -> Estimate:
+        scales, correlation = self.smoothing.scales[axes], self.smoothing.correlation
+        smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
+        boundary = Boundary(self.boundary.limits[axes], self.boundary.method)
+        boundary = boundary or Boundary.none(len(axes))
+        return Estimate(self.sample.projected(axes), self.kernel, smoothing, boundary, self.factors)
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values from which `restore` rebuilds the estimate."""
+        return {
+            "sample": self.sample.state(),
+            "kernel": self.kernel.name,
+            "scales": self.smoothing.scales,
+            "correlation": self.smoothing.correlation,
+            "limits": self.boundary.limits,
+            "boundary": self.boundary.method,
+            "factors": self.factors,
+            "sensitivity": self.sensitivity,
+            "fine_spacing": self.sample.sources.fine and self.sample.sources.fine[0],
+        }
+
+    @staticmethod
+    def restore(state: dict[str, Any]) -> Estimate:
+        sample = Sample.restore(state["sample"])
+        if state["fine_spacing"]:
+            keep_fine_bins(sample.sources, state["fine_spacing"])
+        return Estimate(
+            sample,
+            get_kernel(state["kernel"]),
+            Smoothing(state["scales"], state["correlation"]),
+            Boundary(state["limits"], state["boundary"]),
+            state["factors"],
+            state["sensitivity"],
+        )
+
+    def extent_of_kernel(self, gaussian: float = 4.0) -> Array:
+        """Return how far a kernel with λ = 1 visibly reaches along each axis."""
+        return min(self.kernel.support, gaussian) * self.smoothing.scales
+
+    def span(self, gaussian: float = 4.0) -> tuple[Array, Array]:
+        """Return the box that the data and the kernel's reach span, cut at the bounds."""
+        reach = self.extent_of_kernel(gaussian)
+        widest = reach * self.sources.widest
+        low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
+        if self.factors is not None:
+            points, reach = self.sources.whole()[0], reach * self.factors[:, None]
+            low = np.fmax(low, column_ranges(points - reach)[0])
+            high = np.fmin(high, column_ranges(points + reach)[1])
+        if not self.boundary:
+            return low, high
+        lower, upper = self.boundary.lower, self.boundary.upper
+        if self.boundary.method == "periodic":
+            return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)
+        return np.maximum(low, lower), np.minimum(high, upper)
+
+    def per_volume(self, values: Array) -> Array:
+        """Divide by |H|^½, which need not be a float itself."""
+        if self.sample.d == 1:
+            return values / self.smoothing.scales[0]
+        exponent, fraction = divmod(-self.smoothing.log_volume / math.log(2), 1)
+        with np.errstate(over="ignore"):
+            return np.ldexp(values * 2**fraction, int(exponent))
+
+    def clipped(self, means: Array) -> Array:
+        """Remove the rounding below 0 from an estimate that cannot be negative."""
+        return means if self.boundary.can_go_negative or self.products else np.maximum(means, 0.0)
+
+    def means(self, targets: Targets, tol: float) -> Array:
+        """Return the density times |H|^½."""
+        return self.clipped(self.smoother.sums(targets, tol)[0] / self.sample.total)
+
+    def density(self, targets: Targets, tol: float = 0.0) -> Array:
+        tol = tol if tol >= 1e-13 else 0.0
+        if self.kernel._gaussian and self._factors_overflow:
+            return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
+        means = self.means(targets, tol)
+        density = self.per_volume(means)
+        if self.kernel._gaussian and not tol and self.smoothing.log_volume < -30:
+            # A tiny bandwidth can make a density of a sum that has underflowed.
+            faint = np.abs(means) < _UNDERFLOWING
+            if faint.any() and not self.boundary.can_go_negative:
+                density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
+        return density
+
+    @cached_property
+    def _factors_overflow(self) -> bool:
+        return self.factors is not None and self.sample.d * math.log(self.factors.min()) < -300
+
+    def log_density(self, targets: Points, tol: float = 0.0) -> Array:
+        """Return the log density; with a tolerance, to an absolute 2,000·tol."""
+        gaussian = self.kernel._gaussian
+        if gaussian and (self._factors_overflow or self.sample.d > 100):
+            return self._tail_logs(targets)
+        means = self.means(targets, tol)
+        if tol and (faint := means < means.max() / 2000).any():
+            means[faint] = self.means(Points(targets.rows[faint]), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(means) - self.smoothing.log_volume
+        if gaussian and (faint := np.abs(means) < _UNDERFLOWING).any():
+            logs[faint] = self._tail_logs(Points(targets.rows[faint]))
+        return logs
+
+    def _tail_logs(self, targets: Points) -> Array:
+        index, inside = targets.within(self.boundary.lower, self.boundary.upper)
+        if inside.size == 0:
+            return np.full(targets.shape, -np.inf)
+        with np.errstate(over="ignore"):
+            logs = self.smoother.log_sum(inside) - math.log(self.sample.total)
+        return placed(logs - self.smoothing.log_volume, index, targets.shape, -np.inf)

@@ -1,0 +1,144 @@
+"""The nodes of a grid, and the estimate on them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.targets import Nodes
+from .._input.arrays import read_intervals
+from .._input.options import integer
+from .._runtime.notices import warn
+from .._runtime.types import Array, Data
+from .._sums.engines.rows import Rows, row_densities
+from .estimate import Estimate
+
+MOST_NODES = 1 << 26
+DEFAULT_TOL = 1e-4
+_SMALL = 2048
+_DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
+
+
+class Grid(NamedTuple):
+    """An estimate on evenly spaced nodes.
+
+    In d ≥ 2, `points` is a tuple of axes and ``density[i, j]`` lies at
+    ``(points[0][i], points[1][j])``.
+    """
+
+    points: Any
+    density: Array
+
+
+def read_sizes(size: Any, d: int) -> list[int]:
+    """Read the number of nodes on each axis."""
+    if d not in _DEFAULT_SIZES:
+        raise ValueError(
+            f"grids are limited to {max(_DEFAULT_SIZES)} dimensions, and the data has {d}; "
+            "use pdf at chosen points, or a marginal"
+        )
+    if size is None:
+        return [_DEFAULT_SIZES[d]] * d
+    sizes = [integer(n, "size", 2) for n in (size if hasattr(size, "__len__") else [size] * d)]
+    if len(sizes) != d:
+        raise ValueError(f"size must be one number, or one for each of the {d} axes; got {size!r}")
+    check_node_count(math.prod(sizes))
+    return sizes
+
+
+def check_node_count(count: int) -> None:
+    if count > MOST_NODES:
+        raise ValueError(
+            f"size asks for {count:,} nodes, above the limit of {MOST_NODES:,}; use a smaller size"
+        )
+
+
+def read_given_limits(limits: Data, d: int) -> Array:
+    """Read per-axis limits, with an infinity for each end that is left to its default."""
+    given = read_intervals([None] * d if limits is None else limits, d, "limits")
+    if limits is not None and np.isinf(given).any():
+        ends = [end for part in limits for end in (part if np.ndim(part) else [part])]
+        if any(end is not None and math.isinf(end) for end in ends):
+            raise ValueError(f"limits must be finite, or None for the default end; got {limits!r}")
+    return given
+
+
+def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
+    ends = np.array(default).T
+    if limits is not None:
+        given = read_given_limits(limits, d)
+        ends = np.where(np.isinf(given), ends, given)
+    for low, high in ends.tolist():
+        if not 0 < high - low < math.inf:
+            raise ValueError(
+                f"the nodes would run from {low} to {high}; give finite limits with lower < upper"
+            )
+    return ends
+
+
+def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
+    """Space nodes as np.linspace does, without its overhead."""
+    axes = []
+    for (low, high), size in zip(ends.tolist(), sizes, strict=True):
+        axes.append(np.arange(size, dtype=float) * ((high - low) / (size - 1)) + low)
+        axes[-1][-1] = high
+    return Nodes(axes)
+
+
+def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nodes:
+    sample = estimate.sample
+    if sample.nodes and limits is None:
+        own = Nodes([axis.copy() for axis in sample.nodes])
+        if size is None or tuple(read_sizes(size, sample.d)) == own.shape:
+            return own
+    sizes = read_sizes(size, sample.d)
+    nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
+    if size is None and limits is None:
+        ratio = max(nodes.steps / estimate.smoothing.scales)
+        if ratio > (2 if sample.d == 1 else 4) * math.sqrt(estimate.kernel.variance):
+            warn(
+                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
+                "their values are right, but zoom in with limits=(low, high) or raise size"
+            )
+    return nodes
+
+
+def grid_points(nodes: Nodes) -> Any:
+    return nodes.axes[0] if nodes.d == 1 else nodes.axes
+
+
+def grid_tol(estimate: Estimate, tol: float) -> float:
+    """Bins are not binned again: on them a grid is the textbook convolution itself."""
+    return min(tol, 1e-13) if estimate.sample.nodes else tol
+
+
+def _small_grid(estimate: Estimate, nodes: Nodes, tol: float) -> Array | None:
+    """Estimate a small plain sample as one row of a batch, since planning would take longer."""
+    sources, scales = estimate.sample.sources, estimate.smoothing.scales
+    if nodes.d > 1 or max(sources.n, nodes.size) > _SMALL or tol < 1e-6:
+        return None
+    if estimate.factors is not None or estimate.boundary.method == "periodic":
+        return None
+    # Nodes further apart may all miss the data, and the planner then keeps its tails.
+    if not 1e-100 + nodes.steps[0] / 2 < scales[0] < 1e100:
+        return None
+    points, weights = sources.whole()
+    offsets = np.array([0, sources.n], dtype=np.int64)
+    row = Rows(points[:, 0], weights, offsets, estimate.sample.total)
+    return row_densities(row, nodes.axes[0][None], scales, estimate.kernel, estimate.boundary, tol)[
+        0
+    ]
+
+
+def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+    tol = grid_tol(estimate, tol)
+    if (density := _small_grid(estimate, nodes, tol)) is None:
+        density = estimate.density(nodes, tol)
+    if zoomed and tol and nodes.d == 1:
+        # A window on a far tail would show only noise that is small beside the distant peak.
+        width = float(nodes.axes[0][-1] - nodes.axes[0][0] + estimate.extent_of_kernel()[0])
+        if density.max() * width < 0.01 and nodes.steps[0] < estimate.smoothing.scales[0]:
+            return estimate.density(nodes)
+    return density

@@ -1,0 +1,1 @@
+"""Threads, warnings, extras and other things that know nothing of densities."""

@@ -1,0 +1,29 @@
+"""The package's ways of warning, of showing progress and of asking for an extra."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the first line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("parzen."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {module.partition('.')[0]}, which comes with the extra parzen[{extra}]; "
+            f'in a clone of parzen, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def with_progress(steps: Iterable[Any], shown: bool, label: str) -> Iterable[Any]:
+    return import_extra("tqdm.auto", "progress").tqdm(steps, desc=label) if shown else steps

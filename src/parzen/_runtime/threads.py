@@ -1,0 +1,132 @@
+"""Threads for the compiled loops.
+
+Work is cut into tasks by its size alone and results are combined in task order, so they never
+depend on the number of workers.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_thread = threading.local()
+_pools: dict[int, ThreadPoolExecutor] = {}
+if hasattr(os, "register_at_fork"):
+    # A child has none of its parent's threads.
+    os.register_at_fork(after_in_child=_pools.clear)
+
+
+def usable_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def get_workers() -> int:
+    """Return the number of threads that a call from this thread may use.
+
+    Returns
+    -------
+    int
+        The value of an enclosing `set_workers`, else of ``PARZEN_NUM_THREADS``, else of
+        ``OMP_NUM_THREADS``, else the number of CPUs that the process may use.
+
+    Examples
+    --------
+    >>> parzen.get_workers() >= 1
+    True
+    """
+    if chosen := getattr(_thread, "workers", None):
+        return chosen
+    if text := os.environ.get("PARZEN_NUM_THREADS", "").strip():
+        if not text.isdecimal() or int(text) == 0:
+            raise ValueError(f"PARZEN_NUM_THREADS must be a positive integer, not {text!r}")
+        return int(text)
+    # OpenMP allows a list, one count for each level of nesting.
+    text = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return (text.isdecimal() and int(text)) or usable_cpus()
+
+
+@contextmanager
+def limited_to(workers: int) -> Iterator[None]:
+    previous = getattr(_thread, "workers", None)
+    _thread.workers = workers
+    try:
+        yield
+    finally:
+        _thread.workers = previous
+
+
+def _start_worker() -> None:
+    _thread.workers = 1
+
+
+def _pool(workers: int) -> ThreadPoolExecutor:
+    if workers not in _pools:
+        from concurrent.futures import ThreadPoolExecutor
+
+        _pools.setdefault(workers, ThreadPoolExecutor(workers, "parzen", _start_worker))
+    return _pools[workers]
+
+
+def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Yield each task's result in order, holding few results at a time."""
+    workers = get_workers() if len(items) > 1 else 1
+    if workers == 1:
+        yield from map(task, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool(workers).submit(task, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def run_all(task: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Run tasks that write their own output."""
+    deque(in_order(task, items), maxlen=0)
+
+
+def chunks(count: int, size: float, start: int = 0) -> list[slice]:
+    """Cut range(start, count) into slices of `size`."""
+    step = max(1, int(size))
+    return [slice(first, min(first + step, count)) for first in range(start, count, step)]
+
+
+def shares(count: int, least: float, most: float) -> list[slice]:
+    """Cut range(count) into up to 16 equal tasks of at least `least`, or more of `most`."""
+    tasks = 1
+    while tasks < 16 and count >= 2 * tasks * least:
+        tasks *= 2
+    return chunks(count, min(-(-count // tasks), most))
+
+
+def run_resumable(step: Callable[[slice], int], parts: Sequence[slice]) -> None:
+    """Run a loop that reports how far it got, so that Ctrl-C ends every task promptly."""
+    running = True
+
+    def task(part: slice) -> None:
+        start = part.start
+        while running and start < part.stop:
+            start += step(slice(start, part.stop))
+
+    try:
+        run_all(task, parts)
+    finally:
+        running = False

@@ -1,0 +1,1 @@
+"""Baselines and known truths, for studies of estimators."""

@@ -1,0 +1,254 @@
+"""Normal mixtures, against which the error of an estimate is known exactly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._data.sources import column_ranges
+from .._data.targets import Nodes
+from .._distribution.draws import MOST_VALUES
+from .._input.arrays import float_array, read_only, read_points, shaped
+from .._input.options import integer, number
+from .._kde import KDE
+from .._kernel.smoothing import read_smoothing
+from .._model.grid import even_nodes, read_limits, read_sizes
+from .._plot.draw import DensityPlot
+from .._runtime.types import Array, Data, Seed
+from .errors import Components
+
+_LEVEL_DRAWS = 1 << 17
+
+
+class NormalMixture:
+    """A mixture of k normal densities in any dimension, for simulation studies.
+
+    Parameters
+    ----------
+    weights : array_like of shape (k,)
+        Not negative. They are scaled to sum to 1.
+    means : array_like of shape (k,) or (k, d)
+    covariances : array_like of shape (k,) or (k, d, d)
+        In 1-D these are variances, not standard deviations.
+
+    Examples
+    --------
+    >>> mixture = parzen.NormalMixture([0.5, 0.5], [-1.0, 1.0], [0.25, 0.25])
+    >>> round(mixture.pdf(0.0), 4)
+    0.108
+    """
+
+    __module__ = "parzen"
+
+    def __init__(self, weights: Data, means: Data, covariances: Data) -> None:
+        shares = _read_weights(weights)
+        centres = _read_means(means, len(shares))
+        self._parts = Components(shares, centres, _read_covariances(covariances, *centres.shape))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NormalMixture, tuple(self._parts)
+
+    def __repr__(self) -> str:
+        return f"NormalMixture(components={len(self._parts.weights)}, d={self.d})"
+
+    @property
+    def d(self) -> int:
+        """The number of dimensions."""
+        return self._parts.d
+
+    @property
+    def weights(self) -> Array:
+        """The shares of the components, which sum to 1."""
+        return read_only(self._parts.weights)
+
+    @property
+    def means(self) -> Array:
+        """The means, of shape (k,) in 1-D and otherwise (k, d)."""
+        return read_only(self._parts.means[:, 0] if self.d == 1 else self._parts.means)
+
+    @property
+    def covariances(self) -> Array:
+        """The variances in 1-D, and otherwise the (k, d, d) covariance matrices."""
+        return read_only(
+            self._parts.covariances[:, 0, 0] if self.d == 1 else self._parts.covariances
+        )
+
+    def pdf(self, points: Data) -> Any:
+        """Return the density, at points shaped as for `KDE.pdf`.
+
+        Examples
+        --------
+        >>> parzen.NormalMixture([1], [0], [1]).pdf([0.0, 1.0]).round(4)
+        array([0.3989, 0.242 ])
+        """
+        rows, shape = read_points(points, self.d)
+        return shaped(self._parts.density(rows), shape)
+
+    def sample(self, size: int, *, rng: Seed = None) -> Array:
+        """Draw from the mixture.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray of shape (size,) or (size, d)
+
+        Examples
+        --------
+        >>> parzen.marron_wand(10).sample(5, rng=0).shape
+        (5,)
+        """
+        size = integer(size, "size", 0, MOST_VALUES // self.d)
+        generator = np.random.default_rng(rng)
+        labels = generator.choice(len(self._parts.weights), size, p=self._parts.weights)
+        draws = generator.standard_normal((size, self.d))
+        for label, (_, mean, covariance) in enumerate(self._parts.each()):
+            chosen = labels == label
+            draws[chosen] = mean + draws[chosen] @ np.linalg.cholesky(covariance).T
+        return draws[:, 0] if self.d == 1 else draws
+
+    def mise(self, h: Data, n: float) -> Any:
+        """Return the exact mean integrated squared error of a Gaussian estimate.
+
+        Parameters
+        ----------
+        h : float or array_like
+            A number, d values of h or the matrix H, as in `KDE`. In 1-D, a sequence of
+            bandwidths gives an array of errors.
+        n : float
+            The sample size, at least 1.
+
+        Examples
+        --------
+        >>> parzen.marron_wand(1).mise([0.2, 0.4], 100).round(5)
+        array([0.01142, 0.00555])
+        """
+        size = _read_size(n)
+        return self._at_each(h, lambda matrix: self._parts.mise(matrix, size)[0])
+
+    def amise(self, h: Data, n: float) -> Any:
+        """Return the asymptotic form of `mise`, which takes the same arguments.
+
+        Examples
+        --------
+        >>> round(parzen.marron_wand(1).amise(0.4, 100), 5)
+        0.00841
+        """
+        size = _read_size(n)
+        return self._at_each(h, lambda matrix: self._parts.amise(matrix, size))
+
+    def optimal_bandwidth(self, n: float) -> Any:
+        """Return the bandwidth that minimises `mise`: h in 1-D, and otherwise the matrix H.
+
+        The MISE can have several local minima. Every scale at which the least can lie is
+        scanned, and each dip refined; in d ≥ 2 this is done from the shape of each component
+        and of the whole mixture.
+
+        Examples
+        --------
+        >>> round(parzen.marron_wand(1).optimal_bandwidth(100), 4)
+        0.4455
+        """
+        best = self._parts.optimal_matrix(_read_size(n))
+        return math.sqrt(best[0, 0]) if self.d == 1 else best
+
+    def ise(self, kde: KDE) -> float:
+        """Return the integral of the squared difference between an estimate and the mixture.
+
+        An unbounded Gaussian estimate has a closed form, with any weights and any H. In 1-D,
+        other kernels, bounds and adaptive estimates are integrated by quadrature between their
+        kinks. In d ≥ 2, an adaptive estimate takes time quadratic in n, and other kernels and
+        bounds are refused.
+
+        Examples
+        --------
+        >>> round(parzen.marron_wand(1).ise(parzen.KDE([-1.0, 0.0, 1.0], 0.7)), 5)
+        0.00616
+        """
+        if not isinstance(kde, KDE):
+            raise TypeError(f"kde must be a parzen.KDE, not {type(kde).__name__}; fit one first")
+        if kde.d != self.d:
+            raise ValueError(f"kde has d = {kde.d}, but the mixture has d = {self.d}")
+        return self._parts.ise(kde._estimate)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        size: Any = None,
+        limits: Data = None,
+        probabilities: Data = (0.25, 0.5, 0.75),
+        filled: bool = False,
+        **style: Any,
+    ) -> Any:
+        """Draw the density in up to 3-D with the options of `KDE.plot`, and return the Axes.
+
+        Examples
+        --------
+        >>> ax = parzen.marron_wand(10).plot(color="black")
+        """
+        plot, outline = (
+            DensityPlot(self.d, ax, probabilities, filled, style),
+            self._parts.outline(4.0),
+        )
+        ends = read_limits(limits, self.d, column_ranges(outline))
+        nodes = even_nodes(ends, read_sizes(size, self.d))
+        if self.d == 1 and size is None:  # even nodes would cut the tips off narrow components
+            nodes = Nodes([np.union1d(nodes.axes[0], np.clip(outline, *ends[0]))])
+        density = self._parts.density(nodes.rows).reshape(nodes.shape)
+        return plot.draw(nodes.axes, density, self._levels)
+
+    def _levels(self, shares: Array) -> Array:
+        """A region's level is a quantile of the density at random draws (Hyndman 1996)."""
+        return np.quantile(self.pdf(self.sample(_LEVEL_DRAWS, rng=0)), 1 - shares)
+
+    def _at_each(self, h: Data, error: Callable[[Array], float]) -> Any:
+        if self.d == 1 and np.ndim(h) == 1:
+            return np.array([self._at_each(one, error) for one in float_array(h, "h").tolist()])
+        return error(read_smoothing(h, self.d, "h").matrix)
+
+
+def _read_size(n: float) -> float:
+    return number(n, "n", 1, closed=True)
+
+
+def _read_weights(weights: Data) -> Array:
+    values = np.atleast_1d(float_array(weights, "weights"))
+    if values.ndim > 1 or not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
+        raise ValueError(
+            "weights must be one finite number per component, none negative and not all 0; "
+            f"got {weights!r}"
+        )
+    values = values / values.max()
+    return values / values.sum()
+
+
+def _read_means(means: Data, k: int) -> Array:
+    values = np.atleast_1d(float_array(means, "means"))
+    if values.ndim > 2 or len(values) != k or not values.size:
+        raise ValueError(
+            f"means must have one row per weight, shape ({k},) or ({k}, d), not {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"means must be finite; got {means!r}")
+    return values.reshape(k, -1).copy()
+
+
+def _read_covariances(covariances: Data, k: int, d: int) -> Array:
+    values = np.atleast_1d(float_array(covariances, "covariances"))
+    if d == 1 and values.shape == (k,):
+        if not ((values > 0) & (values < math.inf)).all():
+            raise ValueError(f"covariances must be positive, finite variances; got {covariances!r}")
+        values = values.reshape(k, 1, 1)
+    if values.shape != (k, d, d):
+        form = f"variance per weight, shape ({k},)" if d == 1 else f"matrix per weight, {k, d, d}"
+        raise ValueError(f"covariances must have one {form}, not {values.shape}")
+    for index, matrix in enumerate(values):
+        read_smoothing(matrix, d, f"covariances[{index}]")
+    return (values + values.transpose(0, 2, 1)) / 2

@@ -1,0 +1,1 @@
+"""Data that is not held whole: bins, accumulators and Dask collections."""

@@ -1,0 +1,27 @@
+"""Reads a sample from any of the forms in which data can come."""
+
+from __future__ import annotations
+
+from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, read_sample
+from .._input.options import choice
+from .._runtime.types import Data
+from .accumulator import Accumulator
+from .bins import Bins
+from .dask import accumulate_lazy, is_lazy
+
+
+def any_sample(
+    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
+) -> Sample:
+    """Read data in memory, in bins, in an accumulator or in Dask."""
+    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
+    if isinstance(data, Bins | Accumulator):
+        if weights is not None:
+            raise ValueError(
+                f"weights cannot be applied to {type(data).__name__}; give them when binning"
+            )
+        return data._sample()
+    if is_lazy(data):
+        return accumulate_lazy(data, weights, weight_type, nan_policy)._sample()
+    return read_sample(data, weights, weight_type, nan_policy, copy)

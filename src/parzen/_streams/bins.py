@@ -1,0 +1,167 @@
+"""Linear binning on chosen nodes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._data.binning import corner_counts
+from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
+from .._data.tally import Tally, binned_sample, tally_of
+from .._data.targets import Nodes
+from .._formats import current, versioned
+from .._input.arrays import read_only
+from .._input.options import choice
+from .._kernel.boundary import check_inside
+from .._model.grid import even_nodes, grid_points, read_limits, read_sizes
+from .._runtime.types import Array, Data
+
+
+class Bins:
+    """Linearly binned data, made by `linear_bin`. Pass it to `KDE` in place of the data.
+
+    ``a + b`` merges bins with the same nodes and weight type.
+
+    Examples
+    --------
+    >>> both = parzen.linear_bin([0.5], 3, (0, 2)) + parzen.linear_bin([2.0], 3, (0, 2))
+    >>> both.counts, both.n
+    (array([0.5, 0.5, 1. ]), 2)
+    """
+
+    __module__ = "parzen"
+    _axes: tuple[Array, ...]
+    _counts: Array
+    _squares: Array | None
+    _tally: Tally
+    _weight_type: str
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError(
+            "Bins are made by linear_bin; for counts that you already have, "
+            "use linear_bin(points, len(points), weights=counts, weight_type='frequency')"
+        )
+
+    @staticmethod
+    def _of(
+        axes: tuple[Array, ...],
+        counts: Array,
+        squares: Array | None,
+        tally: Tally,
+        weight_type: str,
+    ) -> Bins:
+        bins = object.__new__(Bins)
+        bins._axes, bins._counts = tuple(map(read_only, axes)), read_only(counts)
+        bins._squares, bins._tally, bins._weight_type = squares, tally, weight_type
+        return bins
+
+    @property
+    def points(self) -> Any:
+        """The nodes; in d ≥ 2 a tuple of axes."""
+        return grid_points(Nodes(self._axes))
+
+    @property
+    def counts(self) -> Array:
+        """The weight at each node."""
+        return self._counts
+
+    @property
+    def n(self) -> int:
+        """The number of observations: rows, or the sum of frequency weights."""
+        return self._tally.n
+
+    def __repr__(self) -> str:
+        return f"Bins(n={self.n}, size={'×'.join(map(str, self._counts.shape))})"
+
+    def __add__(self, other: Bins) -> Bins:
+        if not isinstance(other, Bins):
+            return NotImplemented
+        if self._counts.shape != other._counts.shape or not all(
+            map(np.array_equal, self._axes, other._axes)
+        ):
+            raise ValueError(
+                "Bins merge only on the same nodes; give both the same size and limits"
+            )
+        if self._weight_type != other._weight_type:
+            raise ValueError("Bins merge only with the same weight_type; give both the same one")
+        tally = self._tally.merged(other._tally)
+        a, b = (
+            part._tally.squares_for(tally, part._counts, part._squares) for part in (self, other)
+        )
+        squares = None if a is None or b is None else a + b
+        return Bins._of(self._axes, self._counts + other._counts, squares, tally, self._weight_type)
+
+    def __radd__(self, other: int) -> Bins:
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versioned(
+            axes=self._axes,
+            counts=self._counts,
+            squares=self._squares,
+            tally=self._tally._asdict(),
+            weight_type=self._weight_type,
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = current(state, "Bins")
+        arrays = state["axes"], state["counts"], state["squares"]
+        vars(self).update(vars(Bins._of(*arrays, Tally(**state["tally"]), state["weight_type"])))
+
+    def _sample(self) -> Sample:
+        occupied = self._counts > 0
+        points = np.column_stack(
+            [x[i] for x, i in zip(self._axes, occupied.nonzero(), strict=True)]
+        )
+        squares = None if self._squares is None else self._squares[occupied]
+        return binned_sample(
+            self._tally, self._weight_type, points, self._counts[occupied], squares,
+            kept=occupied.ravel(), nodes=self._axes,
+        )  # fmt: skip
+
+
+def linear_bin(
+    data: Data,
+    size: Any,
+    limits: Data = None,
+    *,
+    weights: Data = None,
+    weight_type: str = "sampling",
+    nan_policy: str = "raise",
+) -> Bins:
+    """Share each observation between the evenly spaced nodes around it.
+
+    Parameters
+    ----------
+    data : array_like of shape (n,) or (n, d)
+        The observations, in up to 6 dimensions.
+    size : int or sequence of int
+        The number of nodes on each axis.
+    limits : (lower, upper), or one pair per axis, optional
+        The first and last node; by default the range of the data. Data outside is an error.
+    weights, weight_type, nan_policy
+        As in `KDE`.
+
+    Returns
+    -------
+    Bins
+
+    Examples
+    --------
+    >>> parzen.linear_bin([0.25, 1.0, 2.0], 3, (0, 2)).counts
+    array([0.75, 1.25, 1.  ])
+    """
+    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    sample = read_chunk(data, weights, weight_type, choice(nan_policy, "nan_policy", NAN_POLICIES))
+    if sample is None:
+        raise empty_data()
+    sizes = read_sizes(size, sample.d)
+    ends = read_limits(limits, sample.d, sample.extent)
+    check_inside(sample, ends, "limits", "widen the limits or drop those rows")
+    lattice = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1), tuple(sizes)
+    tally = tally_of(sample)
+    if (squares := tally.squares_of(sample.sources)) is not None:
+        squares = corner_counts(sample.sources.reweighted(squares), *lattice)
+    counts = corner_counts(sample.sources, *lattice)
+    return Bins._of(even_nodes(ends, sizes).axes, counts, squares, tally, weight_type)

@@ -1,0 +1,120 @@
+"""Cells an eighth of a bandwidth wide, and interpolation of smooth functions within them.
+
+Across such a cell, 16 Chebyshev nodes interpolate a Gaussian to a relative 2e-10 even 38
+bandwidths out, where it underflows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import loops
+from .._data.sources import Sources, dense_window
+from .._runtime.threads import run_all, shares
+from .._runtime.types import Array
+
+ORDER = 16
+MOST_CELLS = 1 << 15
+
+
+class Window(NamedTuple):
+    """Adjacent cells whose edges and centres are exact floats."""
+
+    origin: float
+    width: float
+    cells: int
+
+    def centres(self, cells: Array) -> Array:
+        """Return the centres of some cells, measured from the origin."""
+        return (cells + 0.5) * self.width
+
+
+def cell_width(scale: float) -> float:
+    fraction, exponent = math.frexp(scale / 8)
+    return math.ldexp(math.floor(fraction * 16), exponent - 4)
+
+
+def find_window(sources: Sources, width: float, most: int) -> Window | None:
+    """Cover the bulk of the sources, unless the cells would be too fine for float64 there."""
+    low, high = dense_window(sources, most * width)
+    if not max(abs(low), abs(high)) / width < 2.0**46:
+        return None
+    origin = (math.floor(low / width) - 1) * width
+    return Window(origin, width, max(int((high - origin) / width), 0) + 2)
+
+
+def chebyshev_nodes(count: int) -> Array:
+    return np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+
+@cache
+def chebyshev_powers() -> Array:
+    """Row k holds the coefficients of the Chebyshev polynomial T_k, up to k = ORDER."""
+    table = np.zeros((ORDER + 1, ORDER + 1))
+    table[0, 0] = table[1, 1] = 1
+    for k in range(2, ORDER + 1):
+        table[k] = 2 * np.roll(table[k - 1], 1) - table[k - 2]
+    return table
+
+
+@cache
+def chebyshev_transform() -> Array:
+    angles = np.outer(np.arccos(chebyshev_nodes(ORDER)), np.arange(ORDER))
+    return np.cos(angles) * np.where(np.arange(ORDER), 2, 1) / ORDER
+
+
+def small_product(left: Array, right: Array) -> Array:
+    """Multiply matrices without waking BLAS threads, which would spin beside ours."""
+    return np.einsum("ij,jk->ik", left, right)
+
+
+def interpolated(
+    function: Callable[[Array, float], Array], x: Array, scale: float, mass: float = 0.0
+) -> Array:
+    """Evaluate a sum of Gaussians no narrower than `scale` at many points.
+
+    ``function(offsets, origin)`` gives its values at origin + offsets without rounding that sum.
+    If it is dear, give the `mass` of its terms: wider cells then serve all but the far tails.
+    """
+    if len(x) < (64 if mass else 512) * ORDER:
+        return function(x, 0.0)
+    values = _by_cells(function, x, 4 * scale if mass else scale)
+    if mass and (faint := np.abs(values) < 1e-12 * mass).any():
+        values[faint] = interpolated(function, x[faint], scale)
+    return values
+
+
+def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float) -> Array:
+    targets = Sources(x[:, None])
+    window = find_window(targets, cell_width(scale), min(len(x) // ORDER, 4 * MOST_CELLS))
+    if window is None:
+        return function(x, 0.0)
+    # Crowded cells get a polynomial; the NaN left in the others marks their targets.
+    probe = targets.probe(max(8 * window.cells, 4096))
+    rows = np.clip((probe.points[:, 0] - window.origin) / window.width + 1, 0, window.cells + 1)
+    seen = np.bincount(rows.astype(np.int64), minlength=window.cells + 2)[1:-1]
+    crowded = np.flatnonzero(seen * (len(x) / probe.n) >= 2 * ORDER)
+    if not len(crowded):
+        return function(x, 0.0)
+    offsets = window.centres(crowded)[:, None] + chebyshev_nodes(ORDER) * (window.width / 2)
+    values = function(offsets.ravel(), window.origin).reshape(-1, ORDER)
+    polynomials = np.full((window.cells + 2, ORDER), np.nan)
+    # Two products, since the Chebyshev coefficients decay and their powers' do not.
+    series = small_product(values, chebyshev_transform())
+    polynomials[crowded + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
+    result = np.empty(len(x))
+    run_all(
+        lambda part: loops.cell_polynomials(
+            x[part], window.origin, window.width, polynomials, result[part]
+        ),
+        shares(len(x), 1 << 16, 1 << 22),
+    )
+    rest = np.flatnonzero(np.isnan(result))
+    if len(rest):
+        result[rest] = function(x[rest], 0.0)
+    return result

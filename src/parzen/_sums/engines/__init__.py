@@ -1,0 +1,1 @@
+"""The algorithms that compute a sum."""

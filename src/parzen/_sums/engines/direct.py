@@ -1,0 +1,136 @@
+"""Direct sums in any dimension, over a tree that lets far blocks be skipped."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.sources import Sources
+from ..._kernel.profile import Profile, loop_tables
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.threads import run_resumable, shares
+from ..._runtime.types import Array
+
+_LEAF = 64
+_GROUP = 16
+# Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
+# even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
+_WHITENING_LIMIT = 2.0**13
+
+
+def spatial_order(points: Array, scales: Array, leaf: int) -> Array:
+    """Return an order in which each run of `leaf` points lies close together."""
+    if points.shape[1] == 1:
+        return np.argsort(points[:, 0])
+    return loops.spatial_order(points, scales, leaf)
+
+
+class _Frame:
+    """Sources in a tree, in whitened coordinates where those are accurate enough."""
+
+    def __init__(self, sources: Sources, smoothing: Smoothing, whiten: bool, sort: bool) -> None:
+        points, weights = sources.whole()
+        low, high = sources.extent
+        self.smoothing = smoothing
+        self.centre = low + (high - low) / 2
+        self.scales: Array | None = smoothing.scales
+        self.decorrelation = smoothing.decorrelation
+        with np.errstate(over="ignore"):
+            radius = (high - self.centre) / smoothing.scales
+            if self.decorrelation is not None:
+                radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
+        narrowest = 1.0 if sources.factors is None else sources.factors.min()
+        if whiten and radius.max() < _WHITENING_LIMIT * narrowest:
+            self.scales = self.decorrelation = None
+            points = smoothing.whiten(points, self.centre)
+        self.units = np.ones(sources.d) if self.scales is None else self.scales
+        self.sorted = sort and sources.n > _LEAF
+        self.order = spatial_order(points, self.units, _LEAF) if self.sorted else slice(None)
+        ordered = Sources(points, weights, sources.factors).take(self.order)
+        self.tree = loops.Tree(ordered.points, ordered.weights, ordered.factors)
+        self.n = sources.n
+
+    def convert(self, targets: Array) -> Array:
+        return self.smoothing.whiten(targets, self.centre) if self.scales is None else targets
+
+    def tasks(self, count: int) -> list[slice]:
+        return shares(count, max(_GROUP, 2e5 / self.n), 1 << 14)
+
+
+class DirectSum:
+    """Σ w·Π profile(z) to a relative 1e-10, or over the sources within a given reach.
+
+    `sort` is worth its cost unless there are very few targets.
+    """
+
+    def __init__(
+        self, sources: Sources, profiles: tuple[Profile, ...], smoothing: Smoothing, sort: bool
+    ) -> None:
+        self.gaussian = profiles[0].rate > 0
+        self.cumulative = profiles[0].cumulative
+        self.frame = _Frame(sources, smoothing, self.gaussian and not self.cumulative, sort)
+        self.tables: tuple[Array | None, Array | None] = (None, None)
+        self.amplitude = 1.0
+        if all(profile.is_bell for profile in profiles):
+            self.amplitude = math.prod(profile.polynomials[0][0] for profile in profiles)
+        elif not self.cumulative:
+            self.tables = loop_tables(profiles)
+
+    def __call__(self, targets: Array, reach: float = 0.0) -> Array:
+        frame = self.frame
+        targets = frame.convert(targets)
+        order = None
+        if frame.sorted and frame.n > 64 * _LEAF and len(targets) > _GROUP:
+            order = spatial_order(targets, frame.units, _GROUP)
+            targets = targets[order]
+        sums = np.empty(len(targets))
+
+        def step(part: slice) -> int:
+            return loops.direct_sums(
+                frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
+                self.gaussian, self.cumulative, reach, sums[part],
+            )  # fmt: skip
+
+        run_resumable(step, frame.tasks(len(targets)))
+        if order is not None:
+            sums[order] = sums.copy()
+        return sums * self.amplitude
+
+
+class LogSum:
+    """log Σ exp(log weight - |z|²/2), which never underflows.
+
+    A target can leave out the sources of one owner, as cross-validation does.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        log_weights: Array,
+        smoothing: Smoothing,
+        owners: Array | None = None,
+    ) -> None:
+        self.frame = _Frame(sources, smoothing, whiten=True, sort=True)
+        self.top = float(log_weights.max())
+        padding = (0, -sources.n % _LEAF)
+        ordered = log_weights[self.frame.order] - self.top
+        self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
+        owners = np.zeros(sources.n, dtype=np.int64) if owners is None else owners
+        self.owners = np.pad(owners[self.frame.order], padding)
+
+    def __call__(self, targets: Array, skipped: Array | None = None) -> Array:
+        frame = self.frame
+        targets = frame.convert(targets)
+        left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped
+        logs = np.empty(len(targets))
+
+        def step(part: slice) -> int:
+            return loops.log_sums(
+                frame.tree, targets[part], frame.scales, frame.decorrelation,
+                self.log_weights, self.owners, left_out[part], logs[part],
+            )  # fmt: skip
+
+        run_resumable(step, frame.tasks(len(targets)))
+        return logs + self.top

@@ -1,0 +1,137 @@
+"""Exact 1-D Gaussian sums in linear time, from the moments of the sources in narrow cells.
+
+This is a fast Gauss transform (Greengard and Strain 1991) with cells narrow enough for its
+error to be relative, in the tails too. Sources with few neighbours are summed directly.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.sources import Sources
+from ..._kernel.profile import Profile, derivative
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.threads import run_all, shares
+from ..._runtime.types import Array
+from ..chebyshev import MOST_CELLS, ORDER, cell_width, chebyshev_powers, find_window, small_product
+from .direct import DirectSum
+
+_TAYLOR_TERMS = 24
+_FEWEST_IN_CELL = 8
+_PADDING = 32
+
+
+@cache
+def _taylor_table(profile: Profile) -> Array:
+    """Row k holds the polynomial of the profile's kth derivative, over k!."""
+    table = np.zeros((_TAYLOR_TERMS, _TAYLOR_TERMS + len(profile.polynomials[0]) - 1))
+    for k in range(_TAYLOR_TERMS):
+        if not profile.cumulative:
+            polynomial = profile.polynomials[0]
+            table[k, : len(polynomial)] = polynomial / math.factorial(k)
+        profile = derivative(profile)
+    return table
+
+
+@cache
+def _higher_moments() -> Array:
+    """Row k gives u**k from the powers below ORDER, as Chebyshev interpolation would."""
+    highest = chebyshev_powers()[ORDER]
+    table = np.eye(_TAYLOR_TERMS, ORDER)
+    for k in range(ORDER, _TAYLOR_TERMS):
+        table[k, 1:] = table[k - 1, :-1]
+        table[k] -= table[k - 1, -1] * highest[:ORDER] / highest[ORDER]
+    return table
+
+
+class Moments:
+    """Sources as cells with their moments, and the `loose` ones that are in no cell."""
+
+    def __init__(self, sources: Sources, scale: float) -> None:
+        self.width = width = cell_width(scale)
+        centres, moments = np.empty(0), np.empty((0, ORDER))
+        self.loose: Sources | None = sources
+        if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_CELLS)):
+            table, outside = sources.accumulate(
+                lambda x, w, rows, listed: loops.cell_moments(
+                    x[:, 0], w, window.origin, width, rows, listed
+                ),
+                (window.cells + 2, ORDER),
+            )
+            occupied = np.flatnonzero(table[1:-1, 0])
+            centres, moments = window.origin + window.centres(occupied), table[occupied + 1]
+            self.loose = outside if outside.n else None
+        if self.loose is not None and self.loose.n >= _FEWEST_IN_CELL:
+            more_centres, more_moments = self._gather_runs(self.loose)
+            centres = np.concatenate([centres, more_centres])
+            order = np.argsort(centres)
+            centres, moments = centres[order], np.concatenate([moments, more_moments])[order]
+        weighty = moments[:, 0] > 0
+        self.centres, self.moments = centres[weighty], moments[weighty]
+
+    def _gather_runs(self, loose: Sources) -> tuple[Array, Array]:
+        loose = loose.take(np.argsort(loose.points[:, 0]))
+        most = loose.n // _FEWEST_IN_CELL
+        centres, moments = np.empty(most), np.zeros((most, ORDER))
+        taken = np.zeros(loose.n, dtype=np.uint8)
+        count = loops.run_moments(
+            loose.points[:, 0], loose.weights, self.width, _FEWEST_IN_CELL, centres, moments, taken
+        )
+        self.loose = None if taken.all() else loose.take(taken == 0)
+        return centres[:count], moments[:count]
+
+
+class ExpansionSum:
+    """Σ w·profile((x - X)/h) for a Gaussian profile and weights that are not negative."""
+
+    def __init__(self, cells: Moments, profile: Profile, smoothing: Smoothing) -> None:
+        self.centres = cells.centres
+        self.scale = float(smoothing.scales[0])
+        self.profile, self.smoothing = profile, smoothing
+        self.direct = [cells.loose] if cells.loose else []
+        if not len(self.centres):
+            return
+        masses = np.ascontiguousarray(cells.moments[:, 0])
+        if profile.cumulative:
+            # The series lacks only its first term, the distribution function at each centre.
+            self.direct.append(Sources(self.centres[:, None], masses))
+        self.log_shares = np.log(masses) - math.log(masses.sum())
+        steps = (-cells.width / (2 * self.scale)) ** np.arange(_TAYLOR_TERMS)
+        conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
+        self.polynomials = np.zeros((len(conversion), len(masses) + _PADDING))
+        self.polynomials[:, : len(masses)] = small_product(
+            conversion, np.ascontiguousarray(cells.moments.T)
+        )
+
+    def __call__(self, offsets: Array, origin: float) -> Array:
+        sums = np.zeros(len(offsets))
+        if len(self.centres):
+            centres = self.centres - origin
+            run_all(
+                lambda part: loops.expansion_sums(
+                    centres, self.log_shares, self.polynomials, self.scale,
+                    self.profile.is_bell, offsets[part], sums[part],
+                ),
+                shares(len(offsets), 1 << 11, 1 << 17),
+            )  # fmt: skip
+        for sources in self.direct:
+            sums += shifted_direct_sum(sources, self.profile, self.smoothing, offsets, origin)
+        return sums
+
+
+def shifted_direct_sum(
+    sources: Sources,
+    profile: Profile,
+    smoothing: Smoothing,
+    offsets: Array,
+    origin: float,
+    reach: float = 0.0,
+) -> Array:
+    """Sum directly at origin + offsets, by moving the sources instead of the targets."""
+    points, weights = sources.whole()
+    moved = Sources(points - origin, weights, sources.factors)
+    return DirectSum(moved, (profile,), smoothing, len(offsets) > 8)(offsets[:, None], reach)

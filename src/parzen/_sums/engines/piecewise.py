@@ -1,0 +1,56 @@
+"""Exact 1-D sums of a compact profile in O((n + m) log m) time.
+
+A form of fast sum updating (Langrené and Warin 2019) that never subtracts.
+"""
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.sources import Sources
+from ..._kernel.profile import Profile, loop_tables
+from ..._runtime.threads import chunks, in_order, shares
+from ..._runtime.types import Array
+
+# Short batches keep the rounding of long runs of ties below 1e-12.
+_BATCH = 1 << 14
+
+
+def piecewise_sum(sources: Sources, profile: Profile, scale: float, x: Array) -> Array:
+    order = None if (x[1:] >= x[:-1]).all() else np.argsort(x)
+    ascending = np.ascontiguousarray(x if order is None else x[order])
+    if len(x) > 4 * _BATCH and sources.n > _BATCH:
+        # A batch of neighbours meets only a short stretch of the many targets.
+        sources = sources.take(np.argsort(sources.points[:, 0]))
+    tables = loop_tables((profile,))
+    reach = scale * profile.support * (1 + 1e-9)
+    endless = np.isinf(profile.breaks[-1])
+    batch = max(_BATCH, len(x) // 32)
+
+    def task(part: slice) -> Array:
+        sums = np.zeros(len(x))
+        for rows in chunks(part.stop, batch, part.start):
+            block = sources.take(rows)
+            low, high = block.extent[0][0], block.extent[1][0]
+            margin = reach * block.widest + np.spacing(max(abs(low), abs(high)))
+            if low < ascending[0] - margin or high > ascending[-1] + margin:
+                values = block.points[:, 0]
+                near = (endless | (values >= ascending[0] - margin)) & (
+                    values <= ascending[-1] + margin
+                )
+                block = block.take(np.flatnonzero(near))
+            first = np.searchsorted(ascending, low - margin)
+            last = len(x) if endless else np.searchsorted(ascending, high + margin, "right")
+            if block.n and first < last:
+                loops.piecewise_sums(
+                    block.points[:, 0], block.weights, block.factors, scale, *tables,
+                    ascending[first:last], sums[first:last],
+                )  # fmt: skip
+        return sums
+
+    parts = in_order(task, shares(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
+    sums = next(parts)
+    for part in parts:
+        sums += part
+    if order is not None:
+        sums[order] = sums.copy()
+    return sums

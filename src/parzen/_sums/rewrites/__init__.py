@@ -1,0 +1,1 @@
+"""The ways of turning one problem into simpler ones."""
