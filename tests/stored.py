@@ -117,10 +117,13 @@ def behaviour(stored):
     return {"text": _text(stored), "values": np.concatenate(_numbers(stored), axis=None).tolist()}
 
 
-def opened(name, version):
+def stored_bytes(name, version):
     (path,) = FOLDER.glob(f"{name}-v{version}.pickle*")
-    data = path.read_bytes()
-    return pickle.loads(lzma.decompress(data) if path.suffix == ".xz" else data)
+    return lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
+
+
+def opened(name, version):
+    return pickle.loads(stored_bytes(name, version))
 
 
 def recorded(version):

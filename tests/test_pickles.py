@@ -1,10 +1,13 @@
 """Stored objects of every released format open whole, and give the values that they gave then."""
 
+import io
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from stored import MAKERS, NEEDS, behaviour, opened, recorded
+from stored import FOLDER, MAKERS, NEEDS, behaviour, opened, recorded, stored_bytes
 
 import parzen
 from parzen._formats import FORMAT_VERSION
@@ -30,9 +33,34 @@ def test_stored_objects_open(name, version):
     assert_behaves(stored, recorded(version)[name])
 
 
-def test_round_trip(name):
+def test_a_new_pickle_names_only_public_paths(name):
     made = MAKERS[name]()
-    assert_behaves(pickle.loads(pickle.dumps(made)), behaviour(made))
+    data = pickle.dumps(made)
+    assert b"parzen._" not in data
+    assert_behaves(pickle.loads(data), behaviour(made))
+
+
+@pytest.mark.parametrize("name", ["kernel", "grid", "interval", "batch", "cv-curve", "names"])
+def test_a_stored_object_opens_before_parzen_is_imported(name):
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    subprocess.run([sys.executable, "-c", code, FOLDER / f"{name}-v1.pickle"], check=True)
+
+
+@pytest.mark.parametrize("name", ["kde", "kde-large", "bins", "accumulator"])
+def test_stored_keys_are_those_of_the_format(name):
+    def keys(state):
+        return {k: keys(v) for k, v in state.items()} if isinstance(state, dict) else None
+
+    class Raw:
+        def __setstate__(self, state):
+            self.state = state
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Raw if module == "parzen" else super().find_class(module, name)
+
+    raw = Reader(io.BytesIO(stored_bytes(name, FORMAT_VERSION))).load()
+    assert keys(MAKERS[name]().__getstate__()) == keys(raw.state)
 
 
 def test_stored_names_are_the_public_objects():
@@ -61,7 +89,7 @@ def test_a_stored_stream_takes_more_rows():
     assert stored.n + 2 == stored.add([1.0, 9.0], [1.0, 2.0]).n
 
 
-@pytest.mark.parametrize("name", ["kde", "bins", "accumulator"])
+@pytest.mark.parametrize("name", ["kde", "bins", "accumulator", "cv-curve"])
 def test_a_later_format_is_refused(name):
     stored = MAKERS[name]()
     with pytest.raises(ValueError, match="upgrade parzen"):

@@ -8,11 +8,13 @@ import numpy as np
 
 from ._core import INSTRUCTION_SET
 from ._input.options import integer
+from ._runtime.decorators import public
 from ._runtime.threads import get_workers, limited_to, usable_cpus
 
 __version__ = "0.1.0"
 
 
+@public
 def show_config() -> None:
     """Print the versions, the number of threads and the instruction set in use.
 
@@ -34,6 +36,7 @@ def show_config() -> None:
     print(f"instruction set: {INSTRUCTION_SET}")
 
 
+@public
 @contextmanager
 def set_workers(n: int) -> Iterator[None]:
     """Set the number of threads inside a ``with`` block, for the calling thread.

@@ -1,14 +1,28 @@
-"""The version that all pickled state carries.
+"""What a pickle holds, and what keeps those of every release opening.
 
-State holds only built-in values and arrays, never private classes, so those are free to
-change. A new version needs a migration here from each earlier one.
+State holds a version, built-in values and arrays, under the keys named here, so private classes
+and their fields are free to change. A new version needs a migration in `_current`.
 """
+
+from __future__ import annotations
 
 import sys
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias
+
+State: TypeAlias = dict[str, Any]
 
 FORMAT_VERSION = 1
+# The keys of each public class, then of their parts, in the order of the values behind them.
+_KEYS = {
+    "Bins": "axes counts squares tally weight_type",
+    "Accumulator": "weight_type nan_policy max_bins tally bins",
+    "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing",
+    "sample": "points weights weight_type n total square_total names kept squares extent nodes "
+    "resolution",
+    "tally": "n low high unit names",
+    "capped bins": "spacing points counts squares",
+}
 # Format 1 named public objects by these modules. No real module may take one of the names.
 _RELEASED_MODULES = """
     _accumulator _bandwidth.problem _batch.run _bins _grid _histogram _inference.intervals
@@ -16,18 +30,33 @@ _RELEASED_MODULES = """
 """
 
 
-def versioned(**state: Any) -> dict[str, Any]:
-    return {"version": FORMAT_VERSION, **state}
+def packed(kind: str, *values: Any) -> State:
+    state = dict(zip(_KEYS[kind].split(), values, strict=True))
+    return {"version": FORMAT_VERSION, **state} if kind[0].isupper() else state
 
 
-def current(state: dict[str, Any], kind: str) -> dict[str, Any]:
-    """Return pickled state in today's format."""
-    if state.get("version") != FORMAT_VERSION:
+def unpacked(kind: str, state: State) -> list[Any]:
+    return [*map(_current(kind, state).__getitem__, _KEYS[kind].split())]
+
+
+def _current(kind: str, state: State) -> State:
+    """Return pickled state in today's format. Format 1 left its records without a version."""
+    if state.get("version", 1) != FORMAT_VERSION:
         raise ValueError(
-            f"this {kind} was pickled in format version {state.get('version')!r}, and this "
+            f"this {kind} was pickled in format version {state['version']!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
-    return state
+    return {key: value for key, value in state.items() if key != "version"}
+
+
+class Record:
+    """A dataclass that is stored under the names of its fields, which are part of the format."""
+
+    def __getstate__(self) -> State:
+        return {"version": FORMAT_VERSION, **vars(self)}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(_current(type(self).__name__, state))
 
 
 class _Forwarder(ModuleType):

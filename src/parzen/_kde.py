@@ -14,16 +14,18 @@ from ._distribution.modes import modes
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, slopes
 from ._fit import fit
-from ._formats import current, versioned
+from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Interval
 from ._input.arrays import float_array, read_only, read_points, shaped
 from ._input.options import flag, integer, number
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
+from ._runtime.decorators import public
 from ._runtime.types import Array, Data, Seed
 
 
+@public
 class KDE:
     """A kernel density estimate, fitted on construction.
 
@@ -72,7 +74,6 @@ class KDE:
     """
 
     __slots__ = ("__weakref__", "_cumulative", "_estimate")
-    __module__ = "parzen"
 
     def __init__(
         self,
@@ -103,11 +104,11 @@ class KDE:
         self._cumulative: Cumulative | None = None
         return self
 
-    def __getstate__(self) -> dict[str, Any]:
-        return versioned(**self._estimate.state())
+    def __getstate__(self) -> State:
+        return self._estimate.state()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._hold(Estimate.restore(current(state, "KDE")))
+    def __setstate__(self, state: State) -> None:
+        self._hold(Estimate.restore(state))
 
     def __repr__(self) -> str:
         widths = np.array2string(np.asarray(self.bandwidth), formatter={"all": "{:.4g}".format})

@@ -1,7 +1,5 @@
 """The public functions for choosing a bandwidth."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 from .._data.sample import Sample
 from .._data.targets import Points
 from .._distribution.slopes import MOST_ORDER, slopes
+from .._formats import Record
 from .._input.arrays import float_array
 from .._input.options import flag, integer, number
 from .._kernel.boundary import fit_boundary
@@ -18,6 +17,7 @@ from .._kernel.catalogue import get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._plot.draw import plot_scores
+from .._runtime.decorators import public
 from .._runtime.types import Array, Data
 from .._streams.any_sample import any_sample
 from . import cross_validation
@@ -33,6 +33,7 @@ def _check_univariate(sample: Sample, function: str) -> None:
         raise ValueError(f"{function} needs 1-D data, not {sample.d} columns; pass one column")
 
 
+@public
 def select_bandwidth(
     data: Data,
     method: str = "auto",
@@ -98,8 +99,9 @@ def select_bandwidth(
     return found.matrix
 
 
+@public
 @dataclass(frozen=True, eq=False)
-class CVCurve:
+class CVCurve(Record):
     """A cross-validation objective at a range of bandwidths, made by `cv_curve`.
 
     Attributes
@@ -125,6 +127,7 @@ class CVCurve:
         return plot_scores(ax, self.bandwidths, self.scores, self.best, _LABELS[self.method], style)
 
 
+@public
 def cv_curve(
     data: Data,
     method: str = "lscv",
@@ -187,6 +190,7 @@ def cv_curve(
     return CVCurve(h, scores, best, method)
 
 
+@public
 def density_functional(
     data: Data,
     r: int,

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from .._data.sample import Sample
 from .._kernel.boundary import Boundary
-from .._runtime.decorators import cached_property
+from .._runtime.decorators import cached_property, public
 from .pairs_1d import EXACT_UP_TO, PairDistances
 
 
+@public
 class BandwidthWarning(UserWarning):
     """A selector had no solution and used another, or bins are too coarse for a bandwidth."""
 

@@ -1,7 +1,5 @@
 """Estimates plain samples in blocks, and hands each unusual one to `KDE`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +14,7 @@ from .._kde import KDE
 from .._kernel.boundary import read_boundary
 from .._kernel.catalogue import get_kernel
 from .._model.grid import MOST_NODES, read_given_limits
+from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
@@ -25,6 +24,7 @@ from .ragged import Samples, read_samples
 _LONGEST = 1 << 16
 
 
+@public
 class Batch(NamedTuple):
     """Estimates made by `batch`, with one row of `points` and `density` for each label."""
 
@@ -137,6 +137,7 @@ def _given_bandwidths(bandwidth: Data, count: int) -> Array:
     return values
 
 
+@public
 def batch(
     data: Data,
     groups: Data = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,49 +23,39 @@ NAN_POLICIES = ("raise", "omit")
 NORMAL_IQR = 1.349
 
 
+@dataclass(eq=False)
 class Sample:
     """Observations with positive weights. Unweighted data has frequency weights of 1.
 
-    Binned data is a sample of its occupied nodes. It also gives `squares`, the binned squared
-    weights, and `extent`, the range of the observations behind the nodes.
+    Binned data is a sample of its occupied nodes.
     """
 
-    def __init__(
-        self,
-        sources: Sources,
-        weight_type: str,
-        n: int,
-        total: float,
-        square_total: float,
-        *,
-        names: tuple[str, ...] | None = None,
-        kept: Array | None = None,
-        squares: Array | None = None,
-        extent: tuple[Array, Array] | None = None,
-        nodes: tuple[Array, ...] | None = None,
-        resolution: Array | None = None,
-    ) -> None:
-        self.sources = sources
-        self.weight_type = weight_type
-        self.n, self.d = n, sources.d
-        self.total = total
-        # Over observations: a frequency weight of k is k observations of weight 1.
-        self.square_total = square_total
-        self.names = names
-        self.kept = kept  # which of the caller's rows or nodes are used
-        self.squares = squares
-        self.binned = extent is not None
-        self.extent = extent or sources.extent
-        self.nodes = nodes  # the axes of `Bins`
-        self.resolution = resolution  # the spacing of an `Accumulator`
+    sources: Sources
+    weight_type: str
+    n: int
+    total: float
+    square_total: float  # over observations: a frequency weight of k is k weights of 1
+    names: tuple[str, ...] | None = None
+    kept: Array | None = None  # which of the caller's rows or nodes are used
+    squares: Array | None = None  # the binned squared weights
+    observed: tuple[Array, Array] | None = None  # the range of the observations behind the nodes
+    nodes: tuple[Array, ...] | None = None  # the axes of `Bins`
+    resolution: Array | None = None  # the spacing of an `Accumulator`
+    first_pass: Scan | None = None  # what reading 1-D data found out about it
+
+    def __post_init__(self) -> None:
+        self.d, self.binned = self.sources.d, self.observed is not None
+        self.extent = self.observed or self.sources.extent
         # The number of equally weighted observations that would be as informative.
-        self.size = total * (total / square_total)
-        self.effective_n = self.size if weight_type == "sampling" else float(n)
+        self.size = self.total * (self.total / self.square_total)
+        self.effective_n = self.size if self.weight_type == "sampling" else float(self.n)
         # What unequal sampling weights multiply a bandwidth by (Jann 2007, section 8.4).
-        self.weight_penalty = float((n / self.effective_n) ** (1 / (self.d + 4)))
-        self.scans: dict[int, Scan] = {}
-        if nodes and kept is not None:
-            sources.lattice = Lattice.on(nodes, kept, sources.masses())
+        self.weight_penalty = float((self.n / self.effective_n) ** (1 / (self.d + 4)))
+        if self.nodes and self.kept is not None:
+            points, masses = self.sources.points, self.sources.masses()
+            self.sources = Sources(
+                points, masses, lattice=Lattice.on(self.nodes, self.kept, masses)
+            )
 
     def counted_as(self, n: float) -> Sample:
         """Return the same rows and statistics, with another number of observations."""
@@ -93,7 +84,7 @@ class Sample:
         found = []
         for axis in range(self.d):
             column = self.column(axis)
-            found.append(mean_and_deviation(column, self.scans.get(axis) or scan(column)))
+            found.append(mean_and_deviation(column, self.first_pass or scan(column)))
         means, deviations = zip(*found, strict=True)
         return np.array(means), np.array(deviations) * bessel_factor(self.size)
 
@@ -136,31 +127,15 @@ class Sample:
 
     def projected(self, axes: list[int]) -> Sample:
         """Return the sample of some of the columns."""
-        state = self.state()
-        state["points"] = state["points"][:, axes]
-        for key in ("names", "nodes"):
-            state[key] = state[key] and tuple(state[key][axis] for axis in axes)
-        if self.binned:
-            state["extent"] = tuple(end[axes] for end in self.extent)
-            state["kept"] = None
-        if self.resolution is not None:
-            state["resolution"] = self.resolution[axes]
-        return Sample.restore(state)
-
-    def state(self) -> dict[str, Any]:
-        """Return plain values from which `restore` rebuilds the sample."""
-        plain = ("weight_type", "n", "total", "square_total", "names", "kept", "squares", "nodes")
-        return {key: getattr(self, key) for key in plain} | {
-            "points": self.sources.points,
-            "weights": self.sources.weights,
-            "extent": self.extent if self.binned else None,
-            "resolution": self.resolution,
-        }
-
-    @staticmethod
-    def restore(state: dict[str, Any]) -> Sample:
-        options = dict(state)
-        return Sample(Sources(options.pop("points"), options.pop("weights")), **options)
+        return replace(
+            self,
+            sources=Sources(self.sources.points[:, axes], self.sources.weights),
+            names=self.names and tuple(self.names[axis] for axis in axes),
+            kept=None if self.binned else self.kept,
+            observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
+            nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),
+            resolution=None if self.resolution is None else self.resolution[axes],
+        )
 
 
 def bessel_factor(size: Any) -> Any:
@@ -270,22 +245,21 @@ def read_chunk(
             math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
         ):
             raise ValueError("data spans more than the largest float; rescale it")
-    names = column_names(data)
     n = sources.n
     if sources.weights is None or weighing is None:
-        sample = Sample(sources, "frequency", n, n, n, names=names, kept=kept)
+        weight_type, total, squares = "frequency", float(n), float(n)
     elif weight_type == "frequency":
         check_whole_numbers(sources.weights)
-        total = weighing.total
-        if not total < 2.0**62:
-            raise ValueError(f"frequency weights sum to {total:g}, above the limit of 2**62")
-        sample = Sample(sources, weight_type, round(total), total, total, names=names, kept=kept)
+        if not weighing.total < 2.0**62:
+            raise ValueError(
+                f"frequency weights sum to {weighing.total:g}, above the limit of 2**62"
+            )
+        n, total, squares = round(weighing.total), weighing.total, weighing.total
     else:
+        total = weighing.total
         squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
-        sample = Sample(sources, weight_type, n, weighing.total, squares, names=names, kept=kept)
-    if column is not None:
-        sample.scans[0] = column
-    return sample
+    names = column_names(data)
+    return Sample(sources, weight_type, n, total, squares, names, kept, first_pass=column)
 
 
 def empty_data() -> ValueError:
@@ -317,6 +291,6 @@ def read_sample(
         masses = sample.sources.masses()
         # The floor keeps a positive weight positive, so that its row still counts.
         rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
-        original, sample = sample, read_sample(sample.sources.points, rescaled, weight_type)
-        sample.names, sample.kept = original.names, original.kept
+        again = read_sample(sample.sources.points, rescaled, weight_type)
+        return replace(again, names=sample.names, kept=sample.kept)
     return sample

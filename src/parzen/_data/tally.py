@@ -76,7 +76,7 @@ def binned_sample(
         names=tally.names,
         kept=kept,
         squares=squares,
-        extent=(tally.low, tally.high),
+        observed=(tally.low, tally.high),
         nodes=nodes,
         resolution=resolution,
     )

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.sources import Sources
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
 from .._kernel.profile import GAUSSIAN_END, cumulative
@@ -33,9 +34,8 @@ class Cumulative:
     def mirror(self) -> Cumulative:
         """The distribution of -X, whose lower tail gives the upper one to full accuracy."""
         sample, boundary = self.estimate.sample, self.estimate.boundary
-        negated = Sample.restore(
-            sample.state() | {"points": -sample.sources.whole()[0], "extent": None, "nodes": None}
-        )
+        sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
+        negated = Sample(sources, sample.weight_type, sample.n, sample.total, sample.square_total)
         mirrored = Boundary(-boundary.limits[:, ::-1], boundary.method)
         return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
 

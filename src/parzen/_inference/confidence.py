@@ -1,7 +1,5 @@
 """Builds variances and intervals from the formulas, the bias options and the bootstrap."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +7,7 @@ import numpy as np
 from .._data.targets import Points, Targets
 from .._input.options import choice, flag, integer, number
 from .._model.estimate import Estimate
+from .._runtime.decorators import public
 from .._runtime.types import Array, Seed
 from . import formulas
 from .bias import corrected, undersmoothed
@@ -18,6 +17,7 @@ _METHODS = ("exact", "approximate", "jackknife", "bootstrap")
 _BIASES = ("ignore", "undersmooth", "correct")
 
 
+@public
 class Interval(NamedTuple):
     """Confidence limits at `points`, and the estimate that they are built around."""
 

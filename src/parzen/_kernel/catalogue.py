@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
-from .._runtime.decorators import cached_property
+from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data
 from .profile import GAUSSIAN_END, SQRT_2PI, Profile, product, stretched, times_z
 
@@ -62,6 +62,7 @@ _ALIASES = {
 }
 
 
+@public
 class Kernel:
     """A kernel K with its constants and partial integrals. Get one from `get_kernel`.
 
@@ -151,6 +152,7 @@ def _elementwise(z: Data, function: Callable[[Array], Array]) -> Any:
 _load = cache(Kernel)
 
 
+@public
 def get_kernel(name: str | Kernel) -> Kernel:
     """Return a kernel by name.
 

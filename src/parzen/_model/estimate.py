@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from .._data.binning import keep_fine_bins
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Points, Targets, placed
+from .._formats import State, packed, unpacked
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile
@@ -79,33 +79,28 @@ class Estimate:
         boundary = boundary or Boundary.none(len(axes))
         return Estimate(self.sample.projected(axes), self.kernel, smoothing, boundary, self.factors)
 
-    def state(self) -> dict[str, Any]:
-        """Return plain values from which `restore` rebuilds the estimate."""
-        return {
-            "sample": self.sample.state(),
-            "kernel": self.kernel.name,
-            "scales": self.smoothing.scales,
-            "correlation": self.smoothing.correlation,
-            "limits": self.boundary.limits,
-            "boundary": self.boundary.method,
-            "factors": self.factors,
-            "sensitivity": self.sensitivity,
-            "fine_spacing": self.sample.sources.fine and self.sample.sources.fine[0],
-        }
+    def state(self) -> State:
+        sample, smoothing, boundary = self.sample, self.smoothing, self.boundary
+        rows = packed(
+            "sample", sample.sources.points, sample.sources.weights, sample.weight_type, sample.n,
+            sample.total, sample.square_total, sample.names, sample.kept, sample.squares,
+            sample.observed, sample.nodes, sample.resolution,
+        )  # fmt: skip
+        return packed(
+            "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
+            boundary.method, self.factors, self.sensitivity,
+            sample.sources.fine and sample.sources.fine[0],
+        )  # fmt: skip
 
     @staticmethod
-    def restore(state: dict[str, Any]) -> Estimate:
-        sample = Sample.restore(state["sample"])
-        if state["fine_spacing"]:
-            keep_fine_bins(sample.sources, state["fine_spacing"])
-        return Estimate(
-            sample,
-            get_kernel(state["kernel"]),
-            Smoothing(state["scales"], state["correlation"]),
-            Boundary(state["limits"], state["boundary"]),
-            state["factors"],
-            state["sensitivity"],
-        )
+    def restore(state: State) -> Estimate:
+        rows, kernel, scales, correlation, limits, method, *local, spacing = unpacked("KDE", state)
+        points, weights, *rest = unpacked("sample", rows)
+        sample = Sample(Sources(points, weights), *rest)
+        if spacing:
+            keep_fine_bins(sample.sources, spacing)
+        smoothing, boundary = Smoothing(scales, correlation), Boundary(limits, method)
+        return Estimate(sample, get_kernel(kernel), smoothing, boundary, *local)
 
     def extent_of_kernel(self, gaussian: float = 4.0) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""

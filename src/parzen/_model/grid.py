@@ -1,7 +1,5 @@
 """The nodes of a grid, and the estimate on them."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 from .._data.targets import Nodes
 from .._input.arrays import read_intervals
 from .._input.options import integer
+from .._runtime.decorators import public
 from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 from .._sums.engines.rows import Rows, row_densities
@@ -21,6 +20,7 @@ _SMALL = 2048
 _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
 
 
+@public
 class Grid(NamedTuple):
     """An estimate on evenly spaced nodes.
 

@@ -1,17 +1,21 @@
-"""A cached property without a lock.
-
-Python 3.11's holds one lock for all instances, so threads would queue behind each other's
-estimates. Here two threads may compute a value twice, and get equal results.
-"""
+"""Decorators that the whole package uses."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from types import FunctionType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+Named = TypeVar("Named")
 
 if TYPE_CHECKING:
     from functools import cached_property as cached_property
 else:
 
     class cached_property:
+        """Python 3.11's holds one lock for all instances, so threads would queue behind it.
+
+        Here two threads may compute a value twice, and get equal results.
+        """
+
         def __init__(self, compute: Callable[[Any], Any]) -> None:
             self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
 
@@ -19,3 +23,10 @@ else:
             if instance is None:
                 return self
             return instance.__dict__.setdefault(self.name, self.compute(instance))
+
+
+def public(named: Named) -> Named:
+    """Give a class or function its public path, so that a pickle names no private module."""
+    for member in (named, *(v for v in vars(named).values() if isinstance(v, FunctionType))):
+        member.__module__ = "parzen"
+    return named

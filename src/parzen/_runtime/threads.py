@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
+from .decorators import public
+
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -32,6 +34,7 @@ def usable_cpus() -> int:
     return os.cpu_count() or 1
 
 
+@public
 def get_workers() -> int:
     """Return the number of threads that a call from this thread may use.
 

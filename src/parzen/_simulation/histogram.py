@@ -1,7 +1,5 @@
 """The histogram and the moving histogram."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,17 +9,20 @@ import numpy as np
 
 from .._data.sample import NORMAL_IQR, Sample, read_sample, read_weights
 from .._data.statistics import interquartile_range
+from .._formats import Record
 from .._input.arrays import read_only, read_points, shaped
 from .._input.options import choice, number
 from .._kde import KDE
 from .._model.grid import MOST_NODES
 from .._plot.draw import plot_steps
+from .._runtime.decorators import public
 from .._runtime.types import Array, Data
 from .._streams.dask import is_lazy
 
 
+@public
 @dataclass(frozen=True, eq=False)
-class Histogram:
+class Histogram(Record):
     """Counts in bins of equal width, made by `histogram`.
 
     Attributes
@@ -65,6 +66,7 @@ class Histogram:
         return plot_steps(ax, self.edges, self.density, self._names, filled, style)
 
 
+@public
 def histogram(
     data: Data,
     width: float | str = "auto",
@@ -120,6 +122,7 @@ def histogram(
     return Histogram(read_only(edges), read_only(counts), read_only(density), closed, sample.names)
 
 
+@public
 def moving_histogram(data: Data, h: Any = "auto", **options: Any) -> KDE:
     """Return the estimate that counts the observations in (x - h, x + h) (Rosenblatt 1956).
 

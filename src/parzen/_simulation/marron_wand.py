@@ -1,6 +1,7 @@
 """The 15 test densities of Marron and Wand (1992), Table 1."""
 
 from .._input.options import integer
+from .._runtime.decorators import public
 from .mixture import NormalMixture
 
 # Each component is (weight, mean, standard deviation).
@@ -33,6 +34,7 @@ _DENSITIES: dict[int, list[tuple[float, float, float]]] = {
 }
 
 
+@public
 def marron_wand(k: int) -> NormalMixture:
     """Return one of the 15 test densities of Marron and Wand (1992).
 

@@ -17,12 +17,14 @@ from .._kde import KDE
 from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
 from .._plot.draw import DensityPlot
+from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Seed
 from .errors import Components
 
 _LEVEL_DRAWS = 1 << 17
 
 
+@public
 class NormalMixture:
     """A mixture of k normal densities in any dimension, for simulation studies.
 
@@ -40,8 +42,6 @@ class NormalMixture:
     >>> round(mixture.pdf(0.0), 4)
     0.108
     """
-
-    __module__ = "parzen"
 
     def __init__(self, weights: Data, means: Data, covariances: Data) -> None:
         shares = _read_weights(weights)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import threading
-from typing import Any
 
 from .._data.capped import CappedBins
 from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
-from .._formats import current, versioned
+from .._formats import State, packed, unpacked
 from .._input.options import choice, integer
 from .._model.grid import MOST_NODES
+from .._runtime.decorators import public
 from .._runtime.types import Data
 
 _DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
@@ -20,6 +20,7 @@ _WAITING_ROWS = 1 << 20
 _WAITING_CHUNKS = 1 << 12
 
 
+@public
 class Accumulator:
     """Summarises 1-D or 2-D data chunk by chunk, in bounded memory and with no range given.
 
@@ -41,8 +42,6 @@ class Accumulator:
     >>> parzen.KDE(accumulator).n
     3000
     """
-
-    __module__ = "parzen"
 
     def __init__(
         self,
@@ -138,22 +137,16 @@ class Accumulator:
             return NotImplemented
         return self + Accumulator(self._weight_type, max_bins=self._max_bins)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         tally, bins = self._settled()
-        return versioned(
-            weight_type=self._weight_type,
-            nan_policy=self._nan_policy,
-            max_bins=self._max_bins,
-            tally=tally and tally._asdict(),
-            bins=bins._asdict(),
-        )
+        parts = tally and packed("tally", *tally), packed("capped bins", *bins)
+        return packed("Accumulator", self._weight_type, self._nan_policy, self._max_bins, *parts)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = current(state, "Accumulator")
-        options = {key: state[key] for key in ("weight_type", "nan_policy", "max_bins")}
-        vars(self).update(vars(Accumulator(**options)))
-        self._tally = state["tally"] and Tally(**state["tally"])
-        self._bins = CappedBins(**state["bins"])
+    def __setstate__(self, state: State) -> None:
+        weight_type, nan_policy, max_bins, tally, bins = unpacked("Accumulator", state)
+        vars(self).update(vars(Accumulator(weight_type, nan_policy=nan_policy, max_bins=max_bins)))
+        self._tally = tally and Tally(*unpacked("tally", tally))
+        self._bins = CappedBins(*unpacked("capped bins", bins))
 
     def _sample(self) -> Sample:
         tally, bins = self._settled()

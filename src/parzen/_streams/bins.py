@@ -10,14 +10,16 @@ from .._data.binning import corner_counts
 from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
-from .._formats import current, versioned
+from .._formats import State, packed, unpacked
 from .._input.arrays import read_only
 from .._input.options import choice
 from .._kernel.boundary import check_inside
 from .._model.grid import even_nodes, grid_points, read_limits, read_sizes
+from .._runtime.decorators import public
 from .._runtime.types import Array, Data
 
 
+@public
 class Bins:
     """Linearly binned data, made by `linear_bin`. Pass it to `KDE` in place of the data.
 
@@ -30,7 +32,6 @@ class Bins:
     (array([0.5, 0.5, 1. ]), 2)
     """
 
-    __module__ = "parzen"
     _axes: tuple[Array, ...]
     _counts: Array
     _squares: Array | None
@@ -95,19 +96,14 @@ class Bins:
     def __radd__(self, other: int) -> Bins:
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
-    def __getstate__(self) -> dict[str, Any]:
-        return versioned(
-            axes=self._axes,
-            counts=self._counts,
-            squares=self._squares,
-            tally=self._tally._asdict(),
-            weight_type=self._weight_type,
-        )
+    def __getstate__(self) -> State:
+        tally = packed("tally", *self._tally)
+        return packed("Bins", self._axes, self._counts, self._squares, tally, self._weight_type)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = current(state, "Bins")
-        arrays = state["axes"], state["counts"], state["squares"]
-        vars(self).update(vars(Bins._of(*arrays, Tally(**state["tally"]), state["weight_type"])))
+    def __setstate__(self, state: State) -> None:
+        axes, counts, squares, stored, weight_type = unpacked("Bins", state)
+        tally = Tally(*unpacked("tally", stored))
+        vars(self).update(vars(Bins._of(axes, counts, squares, tally, weight_type)))
 
     def _sample(self) -> Sample:
         occupied = self._counts > 0
@@ -121,6 +117,7 @@ class Bins:
         )  # fmt: skip
 
 
+@public
 def linear_bin(
     data: Data,
     size: Any,
