@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._bandwidth.methods import read_method, select
+from ._bandwidth.methods import pose, read_method, select
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import Sample
 from ._input.arrays import read_only
@@ -70,7 +70,8 @@ def fit(
     sample = any_sample(data, weights, weight_type, nan_policy, flag(copy, "copy"))
     boundary = fit_boundary(bounds, boundary_method, sample)
     if method:
-        smoothing = select(sample, method, kernel, boundary, diagonal)
+        search = pose(sample, method, kernel, boundary, diagonal=diagonal)
+        sample, smoothing = search.sample, select(search, method, kernel)
     else:
         given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
         smoothing = read_smoothing(given, sample.d)

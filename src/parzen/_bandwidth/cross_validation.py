@@ -17,7 +17,7 @@ from .likelihood import Likelihood
 from .pairs_1d import COARSE, FINE, Table
 from .plug_in import ROUGHNESS, oversmoothed
 from .rules import rule_factor
-from .search import NoSolution, Problem
+from .search import NoSolution, Search
 from .ties import distinct_values
 
 METHODS = ("lscv", "bcv", "mlcv")
@@ -26,22 +26,22 @@ _HIGHEST = 1e30
 _STRETCH = 30  # steps by which a scan is extended
 
 
-def lscv(table: Table, h: Array, n: int) -> Array:
+def lscv(table: Table, h: Array, n: float) -> Array:
     """∫f̂² minus twice the mean leave-one-out estimate (Rudemo 1982; Bowman 1984)."""
     own, distinct = table.split(0, math.sqrt(2) * h)
     return own / n + (1 - 1 / n) * distinct - 2 * table.split(0, h)[1]
 
 
-def bcv(table: Table, h: Array, n: int) -> Array:
+def bcv(table: Table, h: Array, n: float) -> Array:
     """The AMISE, with R(f″) from pairs of distinct observations (Scott and Terrell 1987)."""
     return ROUGHNESS / (n * h) + h**4 / 4 * (1 - 1 / n) * table.split(4, math.sqrt(2) * h)[1]
 
 
-def scores(problem: Problem, method: str, h: Array, nodes: int = FINE) -> Array:
+def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
     """Evaluate an objective at ascending bandwidths."""
     if method == "mlcv":
-        likelihood, unit = Likelihood(problem.sample, problem.boundary), problem.sample.robust_scale
-        steps = with_progress(h, problem.progress, "mlcv")
+        likelihood, unit = Likelihood(search.sample, search.boundary), search.sample.robust_scale
+        steps = with_progress(h, search.progress, "mlcv")
         return np.array([likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]) - math.log(
             unit
         )
@@ -50,8 +50,8 @@ def scores(problem: Problem, method: str, h: Array, nodes: int = FINE) -> Array:
     found, start, ratio = [], 0, 150 / nodes
     while start < len(h):
         stop = int(np.searchsorted(h, ratio * h[start], side="right"))
-        table = problem.pairs.table(h[start], math.sqrt(2) * h[stop - 1], nodes)
-        found.append(objective(table, h[start:stop], problem.sample.n))
+        table = search.table(h[start], math.sqrt(2) * h[stop - 1], nodes)
+        found.append(objective(table, h[start:stop], search.n))
         start = stop
     return np.concatenate(found)
 
@@ -89,9 +89,9 @@ def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | N
     return h, float(lowest)
 
 
-def _ties_drive_down(problem: Problem, method: str) -> bool:
+def _ties_drive_down(search: Search, method: str) -> bool:
     """Say whether ties alone send the objective to minus infinity as h shrinks."""
-    sample = problem.sample
+    sample = search.sample
     _, masses, own = distinct_values(sample)
     if method == "mlcv":
         return bool((masses * masses > own * (1 + 1e-9)).all())
@@ -99,47 +99,49 @@ def _ties_drive_down(problem: Problem, method: str) -> bool:
     return method == "lscv" and tied * (2 * math.sqrt(2) - 1) > 1 / sample.n
 
 
-def scan(problem: Problem, method: str) -> tuple[Array, Array]:
+def scan(search: Search, method: str) -> tuple[Array, Array]:
     """Score a logarithmic range, extended while the best may lie beyond either end."""
-    sample = problem.sample
+    sample = search.sample
     low = rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32)
-    if sample.sources.fine:
+    if sample.fine_bins:
         # Starting where these bins allow spares a pass; the scan still extends if it must.
-        low = min(max(low, 1.001 * COARSE * sample.sources.fine[0] / sample.robust_scale), 2 * low)
-    high = min(2 * oversmoothed(problem), _HIGHEST)
+        low = min(
+            max(low, 1.001 * COARSE * sample.fine_bins.spacing / sample.robust_scale), 2 * low
+        )
+    high = min(2 * oversmoothed(search), _HIGHEST)
     count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)
-    values = scores(problem, method, h, COARSE)
+    values = scores(search, method, h, COARSE)
     for attempt in range(8):
         minima = interior_minima(values)
         if len(minima) and minima[0] >= 6 and values[0] >= values[1]:
             break
-        if values[0] < values[1] and _ties_drive_down(problem, method):
+        if values[0] < values[1] and _ties_drive_down(search, method):
             if len(minima) or attempt:
                 break
         elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
             break
         more = h[0] * STEP ** np.arange(-_STRETCH, 0)
         h = np.concatenate([more, h])
-        values = np.concatenate([scores(problem, method, more, COARSE), values])
+        values = np.concatenate([scores(search, method, more, COARSE), values])
     # BCV always falls toward 0 in the end, which is no reason to follow it.
     span = float(sample.extent[1][0] - sample.extent[0][0]) / sample.robust_scale
     while method != "bcv" and np.argmin(values) == len(h) - 1 and h[-1] < min(2 * span, _HIGHEST):
         more = h[-1] * STEP ** np.arange(1, 7)
         h = np.concatenate([h, more])
-        values = np.concatenate([values, scores(problem, method, more, COARSE)])
+        values = np.concatenate([values, scores(search, method, more, COARSE)])
     return h, values
 
 
-def cross_validate(problem: Problem, method: str) -> float:
-    h, values = scan(problem, method)
+def cross_validate(search: Search, method: str) -> float:
+    h, values = scan(search, method)
     found: list[tuple[float, float]] = []
     for index in interior_minima(values)[:4]:
         # Between the scanned points a minimum can lie lower than it looks, by about its depth.
         depth = max(values[index - 1], values[index + 1]) - values[index]
         if found and values[index] - depth > min(found)[0]:
             break
-        if best := refine(lambda near: scores(problem, method, near), h[index]):
+        if best := refine(lambda near: scores(search, method, near), h[index]):
             found.append(best[::-1])
     if not found:
         raise NoSolution("its objective has no interior minimum")

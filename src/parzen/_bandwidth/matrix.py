@@ -19,21 +19,21 @@ from .likelihood import Likelihood
 from .pairs_nd import PairDifferences
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
 from .rules import rule_factor
-from .search import NoSolution, Problem
+from .search import NoSolution, Search
 
 # A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
 _TRUST = 0.4  # how far one round of the search may move log A
 
 
-def data_scale(problem: Problem) -> Smoothing:
+def data_scale(search: Search) -> Smoothing:
     """Return the sample covariance, or its diagonal, as a bandwidth."""
-    sample = problem.sample
-    return Smoothing(sample.moments[1], None if problem.diagonal else sample.correlation)
+    sample = search.sample
+    return Smoothing(sample.moments[1], None if search.diagonal else sample.correlation)
 
 
-def rule_matrix(problem: Problem, rule: str) -> Smoothing:
-    return data_scale(problem).times(rule_factor(rule, problem.sample.n, problem.sample.d))
+def rule_matrix(search: Search, rule: str) -> Smoothing:
+    return data_scale(search).times(rule_factor(rule, search.n, search.sample.d))
 
 
 def _moved(reference: Smoothing, transform: Array) -> Smoothing:
@@ -45,7 +45,7 @@ def _moved(reference: Smoothing, transform: Array) -> Smoothing:
 
 
 def _descend(
-    problem: Problem,
+    search: Search,
     around: Callable[[Smoothing], Objective],
     start: Smoothing,
     check: Callable[[Smoothing], None],
@@ -54,7 +54,7 @@ def _descend(
     from scipy.optimize import minimize
 
     d = start.d
-    rows, columns = np.diag_indices(d) if problem.diagonal else np.tril_indices(d)
+    rows, columns = np.diag_indices(d) if search.diagonal else np.tril_indices(d)
     on_diagonal = rows == columns
     limits = np.where(on_diagonal, _TRUST, _TRUST / 2)
 
@@ -68,7 +68,7 @@ def _descend(
         value, gradient = objective(transform)
         return value, gradient[rows, columns] * np.where(on_diagonal, transform[rows, columns], 1)
 
-    for _ in with_progress(range(60), problem.progress, "bandwidth"):
+    for _ in with_progress(range(60), search.progress, "bandwidth"):
         best = minimize(
             score, np.zeros(len(rows)), (around(start),), "L-BFGS-B", jac=True,
             bounds=np.column_stack([-limits, limits]), options={"ftol": 1e-13, "gtol": 1e-6},
@@ -122,7 +122,7 @@ def _raised(r: tuple[int, ...], axis: int, by: int) -> tuple[int, ...]:
     return (*r[:axis], r[axis] + by, *r[axis + 1 :])
 
 
-def _pilot(higher: dict[tuple[int, ...], float], order: int, d: int, n: int) -> float:
+def _pilot(higher: dict[tuple[int, ...], float], order: int, d: int, n: float) -> float:
     """Return the one pilot that minimises the summed asymptotic error of a stage's ψ_r."""
     indices = _multi_indices(d, order, even=True)
     at_zero = np.array([math.prod(map(gaussian_derivative_at_zero, r)) for r in indices])
@@ -154,19 +154,19 @@ def _sphering(sample: Sample, scale: Smoothing) -> Array:
     return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])
 
 
-def plug_in_matrix(problem: Problem) -> Smoothing:
+def plug_in_matrix(search: Search) -> Smoothing:
     """Duong and Hazelton (2003), with one pilot in each stage."""
-    sample, scale = problem.sample, data_scale(problem)
+    sample, scale = search.sample, data_scale(search)
     n, d, rotation = sample.n, sample.d, _sphering(sample, scale)
     covariance = np.eye(d)
-    if problem.diagonal and np.linalg.eigvalsh(sample.correlation)[0] > 1e-6:
+    if search.diagonal and np.linalg.eigvalsh(sample.correlation)[0] > 1e-6:
         covariance = sample.correlation
-    top = 4 + 2 * problem.stages
+    top = 4 + 2 * search.stages
     functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))
     for order in range(top - 2, 2, -2):
         pilot = _pilot(functionals, order, d, n)
         indices = _multi_indices(d, order, even=order > 4)
-        pairs = PairDifferences(sample, problem.boundary, scale.times(pilot), 0.6, 1.1)
+        pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 0.6, 1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
         functionals = dict(zip(indices, sums / (SQRT_2PI**d * pilot ** (d + order)), strict=True))
     entries = [
@@ -199,13 +199,13 @@ def plug_in_matrix(problem: Problem) -> Smoothing:
         if _relative_widths(found, scale).max() > 100:
             raise NoSolution("the pilot estimate has no curvature")
 
-    return _descend(problem, around, rule_matrix(problem, "normal_scale"), check)
+    return _descend(search, around, rule_matrix(search, "normal_scale"), check)
 
 
-def _pair_objective(problem: Problem, method: str, reference: Smoothing) -> Objective:
+def _pair_objective(search: Search, method: str, reference: Smoothing) -> Objective:
     """Return LSCV, or BCV2 of Sain, Baggerly and Scott (1994), over its variance term."""
-    n, d = problem.sample.n, problem.sample.d
-    pairs = PairDifferences(problem.sample, problem.boundary, reference, 0.6, 2.2)
+    n, d = search.n, search.sample.d
+    pairs = PairDifferences(search.sample, search.boundary, reference, 0.6, 2.2)
     narrow = n * 2 ** (d / 2)
     if method == "lscv":
         distinct, own, constant = np.array([n - 1, -2 * narrow, 0, 0]), np.array([1.0, 0, 0, 0]), 0
@@ -222,14 +222,14 @@ def _pair_objective(problem: Problem, method: str, reference: Smoothing) -> Obje
     return objective
 
 
-def cross_validated_matrix(problem: Problem, method: str, start: Smoothing) -> Smoothing:
+def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smoothing:
     """Descend to the nearest minimum, which ties may leave out on the way to a singular H."""
-    likelihood = Likelihood(problem.sample, problem.boundary)
-    ceiling = rule_matrix(problem, "oversmoothed")
+    likelihood = Likelihood(search.sample, search.boundary)
+    ceiling = rule_matrix(search, "oversmoothed")
 
     def around(reference: Smoothing) -> Objective:
         if method != "mlcv":
-            return _pair_objective(problem, method, reference)
+            return _pair_objective(search, method, reference)
 
         def objective(transform: Array) -> tuple[float, Array]:
             value, moments = likelihood(_moved(reference, transform), with_moments=True)
@@ -244,4 +244,4 @@ def cross_validated_matrix(problem: Problem, method: str, start: Smoothing) -> S
         if _relative_widths(found, ceiling).max() > (2 if method == "bcv" else 100):
             raise NoSolution("its objective has no interior minimum")
 
-    return _descend(problem, around, start, check)
+    return _descend(search, around, start, check)

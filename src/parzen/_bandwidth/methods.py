@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from .auto import automatic
 from .matrix import cross_validated_matrix, plug_in_matrix, rule_matrix
 from .pairs_nd import is_binned
 from .rules import RULES, is_robust, rule_factor
-from .search import BandwidthWarning, NoSolution, Problem
-from .single_pass import bin_once
+from .search import BandwidthWarning, NoSolution, Search
+from .single_pass import with_fine_bins
 from .ties import SMOOTH_SHARE, distinct_values, may_have_ties, rounding_step
 
 _PLUG_INS = {
@@ -68,31 +69,31 @@ def check_spread(sample: Sample, full: bool) -> None:
             )
 
 
-def _univariate(problem: Problem, method: str) -> Smoothing:
-    sample = problem.sample
+def _univariate(search: Search, method: str) -> Smoothing:
+    sample = search.sample
     if method == "auto":
-        return Smoothing(np.array([automatic(problem)]))
+        return Smoothing(np.array([automatic(search)]))
     if method in RULES:
         scale = sample.robust_scale if is_robust(method) else sample.moments[1][0]
         return Smoothing(np.array([rule_factor(method, sample.n) * scale]))
     if method in _PLUG_INS:
-        h = _PLUG_INS[method](problem)
+        h = _PLUG_INS[method](search)
     else:
-        h = cross_validation.cross_validate(problem, method)
+        h = cross_validation.cross_validate(search, method)
     return Smoothing(np.array([h * sample.robust_scale]))
 
 
-def _plug_in_or_normal_scale(problem: Problem) -> Smoothing:
-    sample = problem.sample
-    work = sample.sources.n * 2 ** len(problem.boundary.axes)
+def _plug_in_or_normal_scale(search: Search) -> Smoothing:
+    sample = search.sample
+    work = sample.sources.n * 2 ** len(search.boundary.axes)
     if is_binned(sample) or (
         sample.d <= 6 and work <= _AFFORDABLE_ROWS * (4 if sample.d <= 3 else 1)
     ):
         try:
-            return plug_in_matrix(replace(problem, stages=2, progress=False))
+            return plug_in_matrix(replace(search, stages=2, progress=False))
         except NoSolution:
             pass
-    return rule_matrix(problem, "normal_scale")
+    return rule_matrix(search, "normal_scale")
 
 
 def _smooth_over_rounding(smoothing: Smoothing, sample: Sample) -> Smoothing:
@@ -105,59 +106,42 @@ def _smooth_over_rounding(smoothing: Smoothing, sample: Sample) -> Smoothing:
     return smoothing.times(np.maximum(SMOOTH_SHARE * steps / smoothing.scales, 1.0))
 
 
-def _multivariate(problem: Problem, method: str) -> Smoothing:
+def _multivariate(search: Search, method: str) -> Smoothing:
     if method in RULES:
-        return rule_matrix(problem, method)
+        return rule_matrix(search, method)
     if method == "dpi":
-        if problem.stages > 2:
-            raise ValueError(f"stages must be at most 2 in d ≥ 2, not {problem.stages}")
-        return plug_in_matrix(problem)
-    start = _plug_in_or_normal_scale(problem)
+        if search.stages > 2:
+            raise ValueError(f"stages must be at most 2 in d ≥ 2, not {search.stages}")
+        return plug_in_matrix(search)
+    start = _plug_in_or_normal_scale(search)
     if method == "auto":
-        return _smooth_over_rounding(start, problem.sample)
-    return cross_validated_matrix(problem, method, start)
+        return _smooth_over_rounding(start, search.sample)
+    return cross_validated_matrix(search, method, start)
 
 
-def pose(
-    sample: Sample,
-    kernel: Kernel,
-    boundary: Boundary,
-    diagonal: bool = False,
-    stages: int = 2,
-    progress: bool = False,
-) -> Problem:
-    diagonal = diagonal or bool(boundary) or not kernel._gaussian
-    check_spread(sample, full=not diagonal)
-    if boundary and not boundary.uses_images:
-        boundary = boundary.with_method("reflection")
-    return Problem(sample, boundary, diagonal, stages, progress)
-
-
-def select(
-    sample: Sample,
-    method: str,
-    kernel: Kernel,
-    boundary: Boundary,
-    diagonal: bool = False,
-    stages: int = 2,
-    progress: bool = False,
-) -> Smoothing:
+def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **options: Any) -> Search:
+    """Check that a selector can apply, and return its search, with options as `Search` has them."""
     if sample.d > (most := _MOST_DIMENSIONS.get(method, sample.d)):
         raise ValueError(
             f"the selector {method!r} is limited to d ≤ {most}, and the data has {sample.d} "
             f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
-    problem = pose(sample, kernel, boundary, diagonal, stages, progress)
-    if method not in RULES and stages:
-        bin_once(sample, method)
-    return solve(problem, method).times(kernel_ratio(kernel) * sample.weight_penalty)
+    if boundary or not kernel._gaussian:
+        options["diagonal"] = True
+    check_spread(sample, full=not options.get("diagonal"))
+    if boundary and not boundary.uses_images:
+        boundary = boundary.with_method("reflection")
+    if method not in RULES and options.get("stages") != 0:
+        sample = with_fine_bins(sample, method)
+    return Search(sample, boundary, sample.n, **options)
 
 
-def solve(problem: Problem, method: str) -> Smoothing:
-    solver = _univariate if problem.sample.d == 1 else _multivariate
+def select(search: Search, method: str, kernel: Kernel) -> Smoothing:
+    solver = _univariate if search.sample.d == 1 else _multivariate
     try:
-        return solver(problem, method)
+        found = solver(search, method)
     except NoSolution as reason:
         fallback = "oversmoothed" if method == "bcv" else "auto"
         warn(f"{method!r} failed: {reason}; used {fallback!r} instead", BandwidthWarning)
-        return solver(problem, fallback)
+        found = solver(replace(search), fallback)
+    return found.times(kernel_ratio(kernel) * search.sample.weight_penalty)

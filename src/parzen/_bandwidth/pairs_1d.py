@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import loops
-from .._data.binning import bin_sparse, power_of_two_below
+from .._data.binning import SparseBins, bin_sparse, power_of_two_below
 from .._data.sample import Sample
-from .._data.sources import Sources
 from .._kernel.boundary import Boundary
 from .._kernel.profile import SQRT_2PI
 from .._runtime.threads import chunks
@@ -26,7 +25,7 @@ EXACT_UP_TO = 300
 FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
 COARSE = 4  # nodes per scale for a scan
 _LAGS = 1 << 12
-_WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
+WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
 
 
 class Distances(NamedTuple):
@@ -118,35 +117,24 @@ class Table(NamedTuple):
 class PairDistances:
     """Tables of a 1-D sample's distances, in multiples of `unit`, its robust scale."""
 
-    def __init__(self, sample: Sample, boundary: Boundary, exact_up_to: int) -> None:
+    def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.unit = sample.robust_scale
         self.own_share = 1 / sample.size
         self.tables: dict[float, Table] = {}
-        self.bins: dict[float, tuple[Array, list[Array]]] = {}
+        self.bins: dict[float, SparseBins] = {}
         # Bounds pair each observation with its own image, which needs the squared weights.
         self.squares = (
             sample.own_products if boundary and sample.weight_type != "frequency" else None
         )
-        if sample.sources.fine and self.squares is None:
-            spacing, bins = sample.sources.fine
-            self.bins[spacing] = bins.points[:, 0], [bins.masses()]
-        exact = sample.n <= exact_up_to and sample.sources.n <= 2 * exact_up_to
-        self.exact = self._exact_table() if exact else None
+        if sample.fine_bins and self.squares is None:
+            self.bins[sample.fine_bins.spacing] = sample.fine_bins
 
-    def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
-        """Return a table for scales from `low` to `high`, with at least `nodes` nodes per scale."""
-        if self.exact:
-            return self.exact
-        coarsest, finest = low * self.unit / nodes, (high or low) * self.unit / _WIDEST
-        spacing = max((s for s in self.tables if finest <= s <= coarsest), default=None)
-        if spacing is None:
-            spacing = power_of_two_below(coarsest)
-            self.tables[spacing] = self._binned_table(spacing)
+    def table(self, spacing: float) -> Table:
+        """Return the table of the bins at a spacing, or for 0 of the observations themselves."""
+        if spacing not in self.tables:
+            self.tables[spacing] = self._binned_table(spacing) if spacing else self._exact_table()
         return self.tables[spacing]
-
-    def functional(self, order: int, scale: float, nodes: int = FINE) -> float:
-        return float(self.table(scale, nodes=nodes).functional(order, np.array([scale]))[0])
 
     def _listed(self, values: Array, masses: Array, blur: float = 0.0) -> list[Distances]:
         if not values.size:
@@ -179,25 +167,22 @@ class PairDistances:
             pairs += self._listed((sign * x[i] + shift) - x[j], masses)
         return self._table(pairs, x, w if products is None else products.astype(float), 0.0)
 
-    def _bins(self, spacing: float) -> tuple[Array, list[Array]]:
-        """Bin the finest suitable bins at hand, or else the data."""
+    def _bins(self, spacing: float) -> SparseBins:
+        """Coarsen bins that are at hand, which is exact, or else bin the data."""
         if not any(known <= spacing for known in self.bins):
-            sample = self.sample
             # A pass over large data is dear, so it is made fine enough for later scales too.
             first = spacing
-            if sample.sources.n > 1 << 15:
-                first = min(spacing, power_of_two_below(self.unit * sample.n**-0.2 / 144))
+            if self.sample.sources.n > 1 << 15:
+                first = min(spacing, power_of_two_below(self.unit * self.sample.n**-0.2 / 144))
                 first /= 2 if self.bins else 1
-            self.bins[first] = bin_sparse(sample.sources, first, self.squares)
+            self.bins[first] = bin_sparse(self.sample.sources, first, self.squares)
         if spacing not in self.bins:
-            nodes, (counts, *squares) = self.bins[max(s for s in self.bins if s <= spacing)]
-            finer = Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))
-            self.bins[spacing] = bin_sparse(finer, spacing, *squares)
+            finer = self.bins[max(known for known in self.bins if known <= spacing)]
+            self.bins[spacing] = finer.coarsened(spacing)
         return self.bins[spacing]
 
     def _binned_table(self, spacing: float) -> Table:
-        nodes, columns = self._bins(spacing)
-        counts, blur = columns[0], spacing / math.sqrt(3)
+        (_, nodes, counts, squares), blur = self._bins(spacing), spacing / math.sqrt(3)
         lags = _lag_counts(nodes, counts, spacing)
         lags[1:] *= 2
         pairs = self._listed(np.arange(len(lags)) * spacing, lags, blur)
@@ -215,4 +200,4 @@ class PairDistances:
         for (gap, dense), (other_gap, other) in facing:
             across = _convolve(dense, other)
             pairs += self._listed(gap + other_gap + np.arange(len(across)) * spacing, across, blur)
-        return self._table(pairs, nodes, columns[-1], spacing)
+        return self._table(pairs, nodes, counts if squares is None else squares, spacing)

@@ -9,7 +9,7 @@ from functools import cache
 from .._kernel.profile import SQRT_2PI
 from .pairs_1d import COARSE, FINE
 from .rules import rule_factor
-from .search import NoSolution, Problem
+from .search import NoSolution, Search
 from .ties import may_have_ties
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
@@ -20,31 +20,31 @@ def gaussian_derivative_at_zero(order: int) -> float:
     return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
 
 
-def _roughness(problem: Problem, order: int, scale: float, nodes: int = FINE) -> float:
+def _roughness(search: Search, order: int, scale: float, nodes: int = FINE) -> float:
     """Estimate R(f⁽ᵒʳᵈᵉʳ/²⁾), which is positive unless bounds make the estimate flat."""
-    value = (-1) ** (order // 2) * problem.pairs.functional(order, scale, nodes)
+    value = (-1) ** (order // 2) * search.functional(order, scale, nodes)
     if not 0 < value < math.inf:
         raise NoSolution("the pilot estimate has no curvature")
     return value
 
 
-def _amise_bandwidth(curvature: float, n: int) -> float:
+def _amise_bandwidth(curvature: float, n: float) -> float:
     return float((ROUGHNESS / (curvature * n)) ** 0.2)
 
 
-def oversmoothed(problem: Problem) -> float:
-    sample = problem.sample
-    return float(rule_factor("oversmoothed", sample.n) * sample.moments[1][0] / sample.robust_scale)
+def oversmoothed(search: Search) -> float:
+    sample = search.sample
+    return float(rule_factor("oversmoothed", search.n) * sample.moments[1][0] / sample.robust_scale)
 
 
-def direct_plug_in(problem: Problem, stages: int | None = None, least: float = 0.0) -> float:
+def direct_plug_in(search: Search, stages: int | None = None, least: float = 0.0) -> float:
     """Wand and Jones (1995, section 3.6.1), with no pilot narrower than `least`."""
-    n = problem.sample.n
-    top = 4 + 2 * (problem.stages if stages is None else stages)
+    n = search.n
+    top = 4 + 2 * (search.stages if stages is None else stages)
     roughness = abs(gaussian_derivative_at_zero(top)) / math.sqrt(2) ** (top + 1)
     for order in range(top - 2, 2, -2):
         pilot = (2 * abs(gaussian_derivative_at_zero(order)) / (roughness * n)) ** (1 / (order + 3))
-        roughness = _roughness(problem, order, max(pilot, least))
+        roughness = _roughness(search, order, max(pilot, least))
     return _amise_bandwidth(roughness, n)
 
 
@@ -63,12 +63,12 @@ def _fixed_point(update: Callable[[float], float], low: float, high: float) -> f
     return math.exp(b)
 
 
-def sheather_jones(problem: Problem) -> float:
+def sheather_jones(search: Search) -> float:
     """Sheather and Jones (1991), solving the equation; at most the oversmoothed h."""
-    n, cap = problem.sample.n, oversmoothed(problem)
+    n, cap = search.n, oversmoothed(search)
 
     def roughness(order: int, scale: float) -> float:
-        return _roughness(problem, order, scale) * n / (n - 1)
+        return _roughness(search, order, scale) * n / (n - 1)
 
     ratio = roughness(4, 1.24 * n ** (-1 / 7)) / roughness(6, 1.23 * n ** (-1 / 9))
 
@@ -88,10 +88,10 @@ def sheather_jones(problem: Problem) -> float:
     raise NoSolution("its equation has no root")
 
 
-def _starts(problem: Problem, start: float, least: float) -> Iterator[float]:
+def _starts(search: Search, start: float, least: float) -> Iterator[float]:
     """Yield ever smaller bandwidths, down to where rounding or ties would take over."""
     yield start
-    sample = problem.sample
+    sample = search.sample
     # A floor that only reflects an accumulator's bins says nothing about rounding.
     if least * sample.robust_scale <= (
         0 if sample.resolution is None else 3 * sample.resolution[0]
@@ -103,27 +103,27 @@ def _starts(problem: Problem, start: float, least: float) -> Iterator[float]:
 
 
 def improved_sheather_jones(
-    problem: Problem, least: float = 0.0, most: float = 0.0, start: float = 0.0
+    search: Search, least: float = 0.0, most: float = 0.0, start: float = 0.0
 ) -> float:
     """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point.
 
     No pilot is narrower than `least`, and the search goes from `start` up to `most`.
     """
-    n = problem.sample.n
+    n = search.n
 
     def update(h: float, nodes: int = FINE) -> float:
-        roughness = _roughness(problem, 14, max(math.sqrt(2) * h, least), nodes)
+        roughness = _roughness(search, 14, max(math.sqrt(2) * h, least), nodes)
         for s in range(6, 1, -1):
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
-            roughness = _roughness(problem, 2 * s, max(math.sqrt(2) * pilot, least), nodes)
+            roughness = _roughness(search, 2 * s, max(math.sqrt(2) * pilot, least), nodes)
         return _amise_bandwidth(roughness, n)
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
     start = max(start or rule_factor("silverman", n) / 32, least / 8)
-    tried = ((h, update(h, COARSE)) for h in _starts(problem, start, least))
+    tried = ((h, update(h, COARSE)) for h in _starts(search, start, least))
     h, proposal = next((pair for pair in tried if pair[1] > pair[0]), None) or (start, 0.0)
-    while h < (most or 8 * oversmoothed(problem)):
+    while h < (most or 8 * oversmoothed(search)):
         beyond = max(proposal, 1.1 * h)
         next_proposal = update(beyond, COARSE)
         if proposal > h and next_proposal <= beyond:

@@ -21,8 +21,7 @@ from .._runtime.decorators import public
 from .._runtime.types import Array, Data
 from .._streams.any_sample import any_sample
 from . import cross_validation
-from .methods import kernel_ratio, pose, read_method, select, solve
-from .single_pass import bin_once
+from .methods import kernel_ratio, pose, read_method, select
 
 _EXACT_CURVE_UP_TO = 2000
 _LABELS = {"lscv": "LSCV", "bcv": "BCV", "mlcv": "−mean leave-one-out log density"}
@@ -83,13 +82,16 @@ def select_bandwidth(
     2.331
     """
     method, shape = read_method(method, "method"), get_kernel(kernel)
-    options = (
-        flag(diagonal, "diagonal"),
-        integer(stages, "stages", 0, 5),
+    diagonal, stages = flag(diagonal, "diagonal"), integer(stages, "stages", 0, 5)
+    progress, sample = (
         flag(progress, "progress"),
+        any_sample(data, weights, weight_type, nan_policy),
     )
-    sample = any_sample(data, weights, weight_type, nan_policy)
-    found = select(sample, method, shape, fit_boundary(bounds, boundary, sample), *options)
+    limits = fit_boundary(bounds, boundary, sample)
+    search = pose(
+        sample, method, shape, limits, diagonal=diagonal, stages=stages, progress=progress
+    )
+    found = select(search, method, shape)
     if sample.d == 1:
         return float(found.scales[0])
     if not (found.scales.min() > 1e-154 and found.scales.max() < 1e154):
@@ -169,21 +171,19 @@ def cv_curve(
     sample = any_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
     limits = fit_boundary(bounds, boundary, sample)
-    problem = pose(sample, shape, limits, progress=flag(progress, "progress"))
-    bin_once(sample, method)
-    multiple = kernel_ratio(shape) * sample.weight_penalty
-    unit = sample.robust_scale * multiple
+    search = pose(sample, method, shape, limits, progress=flag(progress, "progress"))
+    scale = search.sample.robust_scale
+    unit = scale * (kernel_ratio(shape) * sample.weight_penalty)
     if bandwidths is None:
-        h = cross_validation.scan(problem, method)[0] * unit
-        best = float(solve(problem, method).scales[0]) * multiple
+        best = float(select(search, method, shape).scales[0])
+        h = cross_validation.scan(search, method)[0] * unit
     else:
         h = float_array(bandwidths, "bandwidths").flatten()
         if not (len(h) and ((h > 1e-30 * unit) & (h < 1e30 * unit)).all()):
             raise ValueError("bandwidths must be one or more positive numbers on the data's scale")
-    problem = replace(problem, exact_up_to=_EXACT_CURVE_UP_TO)
+    search = replace(search, exact_up_to=_EXACT_CURVE_UP_TO)
     order, scores = np.argsort(h), np.empty(len(h))
-    found = cross_validation.scores(problem, method, h[order] / unit)
-    scale = sample.robust_scale
+    found = cross_validation.scores(search, method, h[order] / unit)
     scores[order] = found + math.log(scale) if method == "mlcv" else found / scale
     if bandwidths is not None:
         best = float(h[order][[*cross_validation.interior_minima(found), np.argmin(found)][0]])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from .._data.binning import power_of_two_below
 from .._data.sample import Sample
 from .._kernel.boundary import Boundary
 from .._runtime.decorators import cached_property, public
-from .pairs_1d import EXACT_UP_TO, PairDistances
+from .pairs_1d import EXACT_UP_TO, FINE, WIDEST, PairDistances, Table
 
 
 @public
@@ -19,17 +22,35 @@ class NoSolution(Exception):
     """Raised with the reason why a selector's definition has no answer on this sample."""
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Selectors answer for the Gaussian kernel, as if the n observations weighed alike."""
+@dataclass(eq=False)
+class Search:
+    """One run of a selector, which answers for the Gaussian kernel and n equal weights."""
 
     sample: Sample
     boundary: Boundary
+    n: float
     diagonal: bool = False
     stages: int = 2
     progress: bool = False
     exact_up_to: int = EXACT_UP_TO
+    # The spacings of the tables that this run has used. Every new search starts with none.
+    opened: list[float] = field(default_factory=list, init=False)
 
     @cached_property
     def pairs(self) -> PairDistances:
-        return PairDistances(self.sample, self.boundary, self.exact_up_to)
+        return PairDistances(self.sample, self.boundary)
+
+    def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
+        """Return a table for scales from `low` to `high`, with at least `nodes` nodes per scale.
+
+        A search keeps to a table while it serves, which is fast and keeps its objective smooth.
+        """
+        if self.n <= self.exact_up_to and self.sample.sources.n <= 2 * self.exact_up_to:
+            return self.pairs.table(0.0)
+        coarsest, finest = low * self.pairs.unit / nodes, (high or low) * self.pairs.unit / WIDEST
+        if not (serving := [s for s in self.opened if finest <= s <= coarsest]):
+            self.opened += (serving := [power_of_two_below(coarsest)])
+        return self.pairs.table(max(serving))
+
+    def functional(self, order: int, scale: float, nodes: int = FINE) -> float:
+        return float(self.table(scale, nodes=nodes).functional(order, np.array([scale]))[0])

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._data.binning import merge_equal
+from .._data.binning import bin_sparse
 from .._data.capped import CappedBins
 from .._data.sample import Sample
 from .._data.sources import Sources
@@ -22,12 +22,8 @@ _MOST_VALUES = 1 << 16
 
 def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
     """Return a 1-D sample's distinct values, with Σw and Σw² over the observations at each."""
-    x, products = sample.sources.whole()[0][:, 0], sample.own_products
-    if products is None:
-        values, counts = np.unique(x, return_counts=True)
-        return values, counts.astype(float), counts.astype(float)
-    values, (masses, own) = merge_equal(x, [sample.sources.masses(), products.astype(float)])
-    return values, masses, own
+    _, values, masses, own = bin_sparse(sample.sources, 0.0, sample.own_products)
+    return values, masses, masses if own is None else own
 
 
 def may_have_ties(column: Sources) -> bool:

@@ -1,13 +1,10 @@
-"""Linear bins that keep only their occupied nodes, so that an outlier costs no resolution.
-
-Nodes are whole multiples of a power of two. Binning them again at twice the spacing gives just
-what binning the data would have given.
-"""
+"""Linear binning, onto every node of a lattice or onto only the nodes that are occupied."""
 
 from __future__ import annotations
 
 import math
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +12,32 @@ from .._core import loops
 from .._runtime.types import Array
 from .sources import Sources, dense_window
 
-_MOST_DENSE = 1 << 18
+MOST_CELLS = 1 << 18  # a table of this many still fits in a core's cache
+
+
+class SparseBins(NamedTuple):
+    """The occupied multiples of `spacing`, a power of two; for 0, the distinct values.
+
+    An outlier costs them no resolution, and binning them again at a larger spacing gives just
+    what binning the data would have given.
+    """
+
+    spacing: float
+    nodes: Array
+    counts: Array
+    squares: Array | None = None
+
+    def sources(self) -> Sources:
+        return Sources(self.nodes[:, None], self.counts, extent=(self.nodes[:1], self.nodes[-1:]))
+
+    def coarsened(self, spacing: float) -> SparseBins:
+        return bin_sparse(self.sources(), spacing, self.squares)
+
+    def plus(self, other: SparseBins) -> SparseBins:
+        """Merge bins of one spacing."""
+        pairs = zip(self[1:], other[1:], strict=True)
+        nodes, *columns = (np.append(a, b) for a, b in pairs if a is not None and b is not None)
+        return SparseBins(self.spacing, *_merge_equal(nodes, columns, "stable"))
 
 
 def power_of_two_below(value: float) -> float:
@@ -32,39 +54,53 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
     return lower, (x - lower) / spacing
 
 
-def merge_equal(
-    x: Array, columns: list[Array], kind: Literal["stable"] | None = None
-) -> tuple[Array, list[Array]]:
-    """Return the distinct values, ascending, with each column summed over them."""
+def _merge_equal(x: Array, columns: list[Array], kind: Literal["stable"] | None) -> list[Array]:
+    """Return the distinct values, ascending, and each column summed over them."""
     order = np.argsort(x, kind=kind)
     x = x[order]
     starts = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1]]))
-    return x[starts], [np.add.reduceat(column[order], starts) for column in columns]
+    return [x[starts], *(np.add.reduceat(column[order], starts) for column in columns)]
 
 
-def _bin_by_sorting(parts: list[Sources], spacing: float) -> tuple[Array, list[Array]]:
-    lower, share = lower_nodes(parts[0].whole()[0][:, 0], spacing)
-    split = share > 0
-    tables = [
-        np.concatenate([part.masses() * (1 - share), (part.masses() * share)[split]])
-        for part in parts
-    ]
-    return merge_equal(np.concatenate([lower, lower[split] + spacing]), tables)
+def bin_dense(
+    sources: Sources, origin: Array, spacing: Array, shape: Sequence[int], listed: bool = False
+) -> tuple[Array, Sources]:
+    """Return the counts at all nodes of a lattice, and if `listed` the rows left out.
+
+    In 1-D those are the rows before the first node, or on or after the last. In d ≥ 2 all rows
+    must lie within the lattice.
+    """
+    if sources.d == 1:
+        cells, outside = sources.accumulate(
+            lambda x, w, table, rows: loops.bin_cells(
+                x[:, 0], w, origin[0], spacing[0], table, rows if listed else None
+            ),
+            (shape[0] + 1, 2),
+        )
+        cells[0] = cells[-1] = 0
+        return cells[1:, 0] - cells[1:, 1] + cells[:-1, 1], outside
+    lengths = np.array(shape, dtype=np.int64)
+
+    def add(points: Array, weights: Array | None, table: Array, _: Array) -> int:
+        loops.bin_corners(points, weights, origin, spacing, lengths, table)
+        return 0
+
+    counts, outside = sources.accumulate(add, (math.prod(shape),), least=1 << 15)
+    return counts.reshape(shape), outside
 
 
-def bin_sparse(
-    sources: Sources, spacing: float, squares: Array | None = None
-) -> tuple[Array, list[Array]]:
-    """Return the occupied nodes of 1-D sources with their counts, and binned `squares` if given."""
+def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -> SparseBins:
+    """Bin 1-D sources, and `squares` if given: a dense stretch at once, and the rest by sorting."""
     parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
-    low, high = dense_window(sources, spacing * min(_MOST_DENSE, 64 * sources.n))
+    span = spacing * min(MOST_CELLS, 64 * sources.n)
+    low, high = dense_window(sources, span) if spacing else (0.0, 0.0)
     if not max(abs(low), abs(high)) < 2.0**50 * spacing:
-        return _bin_by_sorting(parts, spacing)
+        return SparseBins(spacing, *_shared_and_merged(parts, spacing))
     origin = math.floor(low / spacing) * spacing
     size = max(int((high - origin) / spacing), 0) + 2
-    found = [linear_counts(part, origin, spacing, size, list_outside=True) for part in parts]
-    dense, rest = [counts for counts, _ in found], [outside for _, outside in found]
-    nodes, tables = _bin_by_sorting(rest, spacing) if rest[0].n else (np.empty(0), [])
+    lattice = np.array([origin]), np.array([spacing]), [size]
+    dense, rest = zip(*(bin_dense(part, *lattice, listed=True) for part in parts), strict=True)
+    nodes, *tables = _shared_and_merged(rest, spacing) if rest[0].n else [np.empty(0)]
     # A straggler beside the dense window can share one of its end nodes.
     first, last = np.searchsorted(nodes, [origin, origin + size * spacing])
     for counts, table in zip(dense, tables, strict=False):
@@ -74,42 +110,18 @@ def bin_sparse(
     if tables:
         pairs = zip([nodes, *tables], inner, strict=True)
         inner = [np.concatenate([outer[:first], middle, outer[last:]]) for outer, middle in pairs]
-    return inner[0], inner[1:]
+    return SparseBins(spacing, *inner)
 
 
-def keep_fine_bins(sources: Sources, spacing: float) -> Sources:
-    """Bin sources, keep the bins with them, and return the bins."""
-    nodes, (counts,) = bin_sparse(sources, spacing)
-    sources.fine = spacing, Sources(nodes[:, None], counts, extent=(nodes[:1], nodes[-1:]))
-    return sources.fine[1]
-
-
-def linear_counts(
-    sources: Sources, origin: float, spacing: float, size: int, list_outside: bool = False
-) -> tuple[Array, Sources]:
-    """Bin onto `size` nodes, leaving out the rows beyond them (listed on request)."""
-    cells, outside = sources.accumulate(
-        lambda x, w, table, listed: loops.bin_cells(
-            x[:, 0], w, origin, spacing, table, listed if list_outside else None
-        ),
-        (size + 1, 2),
-    )
-    cells[0] = cells[-1] = 0
-    return cells[1:, 0] - cells[1:, 1] + cells[:-1, 1], outside
-
-
-def corner_counts(sources: Sources, origin: Array, spacing: Array, shape: tuple[int, ...]) -> Array:
-    """Bin points that lie within a lattice of any dimension."""
-    if sources.d == 1:
-        counts, on_ends = linear_counts(sources, origin[0], spacing[0], shape[0], list_outside=True)
-        # The last node starts no cell, so the points on it are listed.
-        upper = on_ends.points[:, 0] > origin[0] + spacing[0] / 2
-        counts[[0, -1]] += np.bincount(upper, on_ends.weights, minlength=2)
-        return counts
-    lengths = np.array(shape, dtype=np.int64)
-
-    def add(points: Array, weights: Array | None, table: Array, _: Array) -> int:
-        loops.bin_corners(points, weights, origin, spacing, lengths, table)
-        return 0
-
-    return sources.accumulate(add, (int(lengths.prod()),), least=1 << 15)[0].reshape(shape)
+def _shared_and_merged(parts: Sequence[Sources], spacing: float) -> list[Array]:
+    """Return the nodes around some points, and each part's weights summed at them."""
+    x, columns = parts[0].whole()[0][:, 0], (part.masses() for part in parts)
+    if spacing:
+        lower, share = lower_nodes(x, spacing)
+        split = share > 0
+        x = np.concatenate([lower, lower[split] + spacing])
+        columns = (np.concatenate([w * (1 - share), (w * share)[split]]) for w in list(columns))
+    elif parts[-1].weights is None:
+        values, repeats = np.unique(x, return_counts=True)
+        return [values, repeats.astype(float)]
+    return _merge_equal(x, list(columns), None)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
-from .binning import bin_sparse, corner_counts, lower_nodes, merge_equal
+from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes
 from .sources import Sources
 
 _SORTED_AT_ONCE = 1 << 17
@@ -76,24 +76,12 @@ def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
 
 
 def _plus_line(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
-    spacing = float(bins.spacing[0])
-    if spacing:
-        nodes, columns = bin_sparse(sources, spacing, squares)
-    elif sources.weights is None and squares is None:
-        nodes, repeats = np.unique(sources.whole()[0], return_counts=True)
-        columns = [repeats.astype(float)]
-    else:
-        columns = [sources.masses()] if squares is None else [sources.masses(), squares]
-        nodes, columns = merge_equal(sources.whole()[0][:, 0], columns)
+    line = bin_sparse(sources, float(bins.spacing[0]), squares)
     if len(bins.counts):
-        known = [bins.counts] if bins.squares is None else [bins.counts, bins.squares]
-        joined = [np.concatenate(pair) for pair in zip(known, columns, strict=True)]
-        nodes, columns = merge_equal(np.concatenate([bins.points[:, 0], nodes]), joined, "stable")
-    while len(nodes) > most:
-        spacing = _fitting_spacing(nodes, spacing, most)
-        nodes, columns = bin_sparse(Sources(nodes[:, None], columns[0]), spacing, *columns[1:])
-    binned_squares = None if squares is None else columns[1]
-    return CappedBins(np.array([spacing]), nodes[:, None], columns[0], binned_squares)
+        line = SparseBins(line.spacing, bins.points[:, 0], bins.counts, bins.squares).plus(line)
+    while len(line.nodes) > most:
+        line = line.coarsened(_fitting_spacing(line.nodes, line.spacing, most))
+    return CappedBins(np.array([line.spacing]), line.nodes[:, None], line.counts, line.squares)
 
 
 def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
@@ -110,8 +98,7 @@ def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most:
 
     def binned(known: Array | None, new: Array) -> Array:
         weights = new if known is None else np.concatenate([known, new])
-        shape = tuple(map(len, axes))
-        return corner_counts(Sources(ranks, weights), np.zeros(2), np.ones(2), shape)
+        return bin_dense(Sources(ranks, weights), np.zeros(2), np.ones(2), [*map(len, axes)])[0]
 
     counts = binned(bins.counts, sources.masses())
     occupied = counts.nonzero()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from .._input.options import choice, integer
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Data
+from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
 
@@ -42,6 +42,7 @@ class Sample:
     nodes: tuple[Array, ...] | None = None  # the axes of `Bins`
     resolution: Array | None = None  # the spacing of an `Accumulator`
     first_pass: Scan | None = None  # what reading 1-D data found out about it
+    fine_bins: SparseBins | None = None  # shared by the quartiles, the selector and the grids
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None
@@ -56,12 +57,6 @@ class Sample:
             self.sources = Sources(
                 points, masses, lattice=Lattice.on(self.nodes, self.kept, masses)
             )
-
-    def counted_as(self, n: float) -> Sample:
-        """Return the same rows and statistics, with another number of observations."""
-        counted = copy(self)
-        vars(counted).update(n=n, robust_scale=self.robust_scale)
-        return counted
 
     def column(self, axis: int) -> Sources:
         if self.d == 1:
@@ -105,11 +100,15 @@ class Sample:
     @cached_property
     def robust_scale(self) -> float:
         """The scale of a 1-D sample that an outlier cannot inflate."""
-        base = float(self.sources.points[self.sources.n // 2, 0])
-        if abs(base) < 1e3 * self.moments[1][0]:
-            base = 0.0
-        spread = interquartile_range(self.sources, self.total, self.size, base)
-        return float(robust_scale(self.moments[1][0], spread))
+        deviation, points, spread = self.moments[1][0], self.sources.points, 0.0
+        if bins := self.fine_bins:
+            # Binning moves a quartile by less than the spacing, and far less without ties.
+            spread = interquartile_range(bins.sources(), self.total, self.size, float(points[0, 0]))
+        if not (bins and spread > 1000 * bins.spacing):
+            base = float(points[len(points) // 2, 0])
+            base = 0.0 if abs(base) < 1e3 * deviation else base
+            spread = interquartile_range(self.sources, self.total, self.size, base)
+        return float(robust_scale(deviation, spread))
 
     def read_axes(self, axes: Any) -> list[int]:
         """Read distinct columns, given by position or by name."""

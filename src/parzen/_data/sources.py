@@ -36,8 +36,7 @@ class Lattice(NamedTuple):
 class Sources:
     """Points of shape (n, d), with optional weights and bandwidth factors.
 
-    `lattice`, if given, holds the same weights in the form that a convolution needs. `fine`, if
-    set, holds the spacing of fine linear bins and those bins, which spare a pass over the points.
+    `lattice`, if given, holds the same weights in the form that a convolution needs.
     """
 
     def __init__(
@@ -52,7 +51,6 @@ class Sources:
         self.weights = weights
         self.factors = factors
         self.lattice = lattice
-        self.fine: tuple[float, Sources] | None = None
         self.n, self.d = points.shape
         if extent is not None:
             self.extent = extent

@@ -25,7 +25,7 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
             float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower
         )
         steps = math.ceil(reach / width)
-        cells = bin_sparse(part, width)[0]
+        cells = bin_sparse(part, width).nodes
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
         most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
         count = per_cell or most

@@ -49,8 +49,8 @@ def _groups(estimate: Estimate) -> tuple[Sources, Array]:
         )
         if sources.d == 1 and sources.factors is None:
             spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
-            nodes, (masses, *rest) = bin_sparse(sources, spacing, squares)
-            sources, squares = Sources(nodes[:, None], masses), rest[0] if rest else None
+            bins = bin_sparse(sources, spacing, squares)
+            sources, squares = bins.sources(), bins.squares
         else:
             points = sources.whole()[0]
             cells = estimate.smoothing.whiten(points, points[0]) / (width * sources.d)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.binning import keep_fine_bins
+from .._data.binning import bin_sparse
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Points, Targets, placed
@@ -66,7 +66,9 @@ class Estimate:
 
     @cached_property
     def smoother(self) -> Smoother:
-        return Smoother(self.shape, self.sources)
+        return Smoother(
+            self.shape, self.sources, bins=self.sample.fine_bins if self.factors is None else None
+        )
 
     @cached_property
     def unbounded(self) -> Estimate:
@@ -89,7 +91,7 @@ class Estimate:
         return packed(
             "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
             boundary.method, self.factors, self.sensitivity,
-            sample.sources.fine and sample.sources.fine[0],
+            sample.fine_bins and sample.fine_bins.spacing,
         )  # fmt: skip
 
     @staticmethod
@@ -98,7 +100,7 @@ class Estimate:
         points, weights, *rest = unpacked("sample", rows)
         sample = Sample(Sources(points, weights), *rest)
         if spacing:
-            keep_fine_bins(sample.sources, spacing)
+            sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
         smoothing, boundary = Smoothing(scales, correlation), Boundary(limits, method)
         return Estimate(sample, get_kernel(kernel), smoothing, boundary, *local)
 

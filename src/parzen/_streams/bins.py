@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.binning import corner_counts
+from .._data.binning import bin_dense
 from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
+from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._formats import State, packed, unpacked
@@ -156,9 +157,16 @@ def linear_bin(
     sizes = read_sizes(size, sample.d)
     ends = read_limits(limits, sample.d, sample.extent)
     check_inside(sample, ends, "limits", "widen the limits or drop those rows")
-    lattice = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1), tuple(sizes)
-    tally = tally_of(sample)
+    origin, spacing = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1)
+
+    def binned(sources: Sources) -> Array:
+        counts, on_ends = bin_dense(sources, origin, spacing, sizes, listed=True)
+        if on_ends.n:
+            upper = on_ends.points[:, 0] > origin[0] + spacing[0] / 2
+            counts[[0, -1]] += np.bincount(upper, on_ends.weights, minlength=2)
+        return counts
+
+    tally, counts = tally_of(sample), binned(sample.sources)
     if (squares := tally.squares_of(sample.sources)) is not None:
-        squares = corner_counts(sample.sources.reweighted(squares), *lattice)
-    counts = corner_counts(sample.sources, *lattice)
+        squares = binned(sample.sources.reweighted(squares))
     return Bins._of(even_nodes(ends, sizes).axes, counts, squares, tally, weight_type)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._data.binning import SparseBins
 from .._data.sources import Sources
 from .._data.targets import Nodes, Points, Targets, placed
 from .._kernel.boundary import Boundary, Term, term_product
@@ -33,7 +34,10 @@ class Smoother:
     `signed` says that weights may be negative.
     """
 
-    def __init__(self, shape: Shape, sources: Sources, signed: bool = False) -> None:
+    def __init__(
+        self, shape: Shape, sources: Sources, signed: bool = False, bins: SparseBins | None = None
+    ) -> None:
+        self.bins = bins
         self.shape, self.sources, self.signed = shape, sources, signed
         self._plain_sums: dict[tuple[tuple[Profile, ...], int], KernelSum] = {}
 
@@ -79,8 +83,8 @@ class Smoother:
             found = self._by_levels(targets, tol, powers)
             if found is not None:
                 return found
-        if sources.fine and shape.gaussian:
-            spacing, bins = sources.fine
+        if self.bins and shape.gaussian:
+            spacing, bins = self.bins.spacing, self.bins.sources()
             error = shape.boundary.amplification * (spacing / shape.smoothing.scales[0]) ** 2 / 8
             if error < 0.75 * tol:
                 return Smoother(shape, bins)._inside(targets, tol - error, powers)

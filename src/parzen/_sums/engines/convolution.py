@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._data.binning import bin_sparse, linear_counts, power_of_two_below
+from ..._data.binning import bin_dense, bin_sparse, power_of_two_below
 from ..._data.sources import Lattice, Sources, dense_box
 from ..._data.targets import Nodes
 from ..._kernel.profile import Profile, derivative, gaussian_reach, horner
@@ -105,7 +105,7 @@ def condense(
     before = math.ceil((first - low + reach) / spacing) + 1
     size = before + math.ceil((high - first + reach) / spacing) + 2
     origin = first - before * spacing
-    counts, _ = linear_counts(sources, origin, spacing, size)
+    counts, _ = bin_dense(sources, np.array([origin]), np.array([spacing]), [size])
     if not profile.rate and not _binning_holds(counts, profile, spacing / scale, tol):
         return None
     positions = np.arange(size, dtype=float)[:, None] * spacing + origin
@@ -175,5 +175,4 @@ def condense_sparse(sources: Sources, scale: float, step: float, tol: float) -> 
     spacing = power_of_two_below(scale * gaussian_spacing(tol))
     if dense_box(sources.probe(2048).points, spacing * min(_MOST_CELLS, sources.n // 4))[2] < 0.95:
         return None
-    nodes, (counts,) = bin_sparse(sources, spacing)
-    return Sources(nodes[:, None], counts)
+    return bin_sparse(sources, spacing).sources()
