@@ -34,13 +34,14 @@ cdef bint add_binned_row(
     double scale,
     double reach,
     double coarsest,
+    double most_slack,
     double* scratch,
     double* out,
 ) noexcept nogil:
     """Bin a sample and convolve it with the bell, unless a direct sum would be cheaper."""
     cdef double step = 1 / (axis.inverse_step * scale)
     cdef double refinement = step / coarsest + 1
-    if not (refinement < ROW_LATTICE and axis.slack < 0.1 * coarsest * coarsest * scale):
+    if not (refinement < ROW_LATTICE and axis.slack < most_slack * scale):
         return False
     cdef Py_ssize_t stride = <Py_ssize_t>refinement, j
     cdef double spacing = step / stride
@@ -79,12 +80,13 @@ def row_grids(
     bint gaussian,
     double reach,
     double coarsest,
+    double most_slack,
     double[:, ::1] out,
 ):
     """Add the kernel sum of sample r, values[offsets[r]:offsets[r + 1]], on row r of `nodes`.
 
-    Gaussian rows are binned at a spacing of at most `coarsest` bandwidths where that is
-    cheaper; all others are summed directly.
+    Gaussian rows are binned at a spacing of at most `coarsest` bandwidths where that is cheaper,
+    and rounding moves no node by `most_slack` bandwidths. All others are summed directly.
     """
     cdef Py_ssize_t rows = out.shape[0], size = out.shape[1], n = values.shape[0], r, i, start, stop
     require(offsets.shape[0] == rows + 1 and scales.shape[0] == nodes.shape[0] == rows)
@@ -104,7 +106,7 @@ def row_grids(
                 continue
             if axis.plain and add_binned_row(
                 &axis, &values[start], skip(w, start), stop - start,
-                scale, reach, coarsest, &scratch[0], &out[r, 0],
+                scale, reach, coarsest, most_slack, &scratch[0], &out[r, 0],
             ):
                 continue
             for i in range(start, stop):

@@ -15,15 +15,15 @@ from ._input.arrays import read_only
 from ._input.options import flag, number
 from ._kernel.boundary import fit_boundary
 from ._kernel.catalogue import get_kernel
+from ._kernel.profile import BELL
 from ._kernel.smoothing import read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
 from ._model.estimate import Estimate
+from ._model.grid import DEFAULT_TOL
 from ._runtime.notices import warn
 from ._runtime.types import Data
 from ._streams.any_sample import any_sample
-
-# Linear bins this many kernel deviations apart err by 1e-4 of the peak.
-_COARSEST_BINS = math.sqrt(8e-4)
+from ._sums.budget import Budget, bin_spacing
 
 
 def _shown_to_callable(data: Data, sample: Sample) -> Any:
@@ -37,9 +37,12 @@ def _check_resolution(estimate: Estimate) -> None:
     spacing = estimate.sample.resolution
     if spacing is None:
         return
-    narrowest = 1.0 if estimate.factors is None else estimate.factors.min()
-    widths = estimate.smoothing.scales * math.sqrt(estimate.kernel.variance) * narrowest
-    needed = spacing / (_COARSEST_BINS * (1 if estimate.sample.d == 1 else 10))
+    widths = (
+        estimate.smoothing.scales * math.sqrt(estimate.kernel.variance) * estimate.sources.narrowest
+    )
+    needed = spacing / (
+        bin_spacing(BELL, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
+    )
     if (ratio := float((needed / widths).max())) > 1:
         warn(
             f"the bandwidth is too fine for the accumulator's resolution of {spacing.max():.3g}; "

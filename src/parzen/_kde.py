@@ -238,6 +238,32 @@ class KDE:
         density = grid_density(self._estimate, nodes, tol, zoomed=limits is not None)
         return Grid(grid_points(nodes), density)
 
+    def explain(self, points: Data = None, *, tol: float | None = None) -> str:
+        """Return the plan for `pdf` at some points, or for the default `grid`, without summing.
+
+        Each line is a step, with its shares of the tolerance. The steps that it leaves are
+        indented below it. The text is for reading, and its form may change.
+
+        Parameters
+        ----------
+        points : array_like, optional
+            As in `pdf`.
+        tol : float, optional
+            By default that of `pdf`, or without points that of `grid`.
+
+        Examples
+        --------
+        >>> print(parzen.KDE(np.linspace(0, 1, 10_000), 0.1).explain())
+        within 0.0001 of the peak
+        lattice bins: 10,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
+          convolution: 1,635 sources at 512 nodes (tails 2.8%, rounding 8.2%)
+        """
+        default = DEFAULT_TOL if points is None else 0.0
+        tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
+        if points is None:
+            return self._estimate.explain(grid_nodes(self._estimate), grid_tol(self._estimate, tol))
+        return self._estimate.explain(self._read(points)[0], tol)
+
     def cdf(self, points: Data) -> Any:
         """Return the share of a 1-D estimate's mass that lies below each point.
 

@@ -12,17 +12,18 @@ from .._data.sample import Sample
 from .._data.sources import Sources
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
-from .._kernel.catalogue import get_kernel
-from .._kernel.profile import SQRT_2PI, times_z
+from .._kernel.profile import BELL, SQRT_2PI, times_z
 from .._kernel.smoothing import Smoothing
+from .._kernel.summand import Summand
 from .._runtime.threads import in_order, shares
 from .._runtime.types import Array
+from .._sums import costs
 from .._sums.engines.direct import LogSum
-from .._sums.planner import KernelSum
+from .._sums.planner import evaluate
+from .._sums.problem import KernelSum
 from .images import images
 
 _TOL = 1e-7
-_DIRECT_UP_TO = 4000
 _NOBODY = -2
 
 
@@ -59,15 +60,15 @@ class Likelihood:
         owned = owners >= 0
         own_z = smoothing.whiten(self.points[owners[owned]] - points[owned], np.zeros(d))
         own_terms = masses[owned] * np.exp(-0.5 * np.square(own_z).sum(axis=1))
-        bell = get_kernel("gaussian")._profile
-        tol = _TOL if 1 < d <= 3 and n > _DIRECT_UP_TO else 0.0
+        tol = _TOL if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
 
         def others(*axes: int) -> Array:
             """Sum the bell times z on each of `axes`, over all but an observation's own terms."""
-            profiles, terms = [bell] * d, own_terms
+            profiles, terms = [BELL] * d, own_terms
             for axis in axes:
                 profiles[axis], terms = times_z(profiles[axis]), terms * own_z[:, axis]
-            sums = KernelSum(sources, tuple(profiles), smoothing)(targets, tol) * SQRT_2PI**d
+            summand = Summand((tuple(profiles),), smoothing, Boundary.none(d))
+            sums = evaluate(KernelSum(sources, summand), targets, tol) * SQRT_2PI**d
             return sums - np.bincount(owners[owned], terms, n)
 
         sums = others() if d <= 100 else np.zeros(n)
@@ -76,7 +77,7 @@ class Likelihood:
         logs = np.log(np.where(lonely, 1.0, sums))
         rows = np.flatnonzero(lonely).astype(np.int64)
         if len(rows):
-            logs[rows] = LogSum(sources, np.log(masses), smoothing, owners)(self.points[rows], rows)
+            logs[rows] = LogSum(sources, smoothing, owners)(self.points[rows], rows)
         mean = (self.shares * (logs - np.log(self.sample.total - self.own))).sum()
         score = float(smoothing.log_volume + d * math.log(SQRT_2PI) - mean)
         moments = np.zeros((d, d))
@@ -93,14 +94,9 @@ class Likelihood:
 
         def task(part: slice) -> Array:
             chosen = rows[part]
+            origins = whitened[chosen], self.shares[chosen]
             return loops.likelihood_moments(
-                whitened[chosen],
-                self.shares[chosen],
-                columns,
-                log_masses,
-                logs[chosen],
-                owners,
-                chosen,
+                *origins, columns, log_masses, logs[chosen], owners, chosen
             )
 
         parts = shares(len(rows), 1e5 / len(points), 5e7 / (len(points) * d * d))

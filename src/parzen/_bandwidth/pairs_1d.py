@@ -15,13 +15,13 @@ import numpy as np
 from .._core import loops
 from .._data.binning import SparseBins, bin_sparse, power_of_two_below
 from .._data.sample import Sample
+from .._data.statistics import is_ascending
 from .._kernel.boundary import Boundary
 from .._kernel.profile import SQRT_2PI
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.engines.convolution import fast_length
 
-EXACT_UP_TO = 300
 FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
 COARSE = 4  # nodes per scale for a scan
 _LAGS = 1 << 12
@@ -141,7 +141,7 @@ class PairDistances:
             return []
         values = np.minimum(np.abs(values.ravel()), 1e300 * min(self.unit, 1.0)) / self.unit
         masses = masses.ravel() / self.sample.total**2
-        if not (values[1:] >= values[:-1]).all():
+        if not is_ascending(values):
             order = np.argsort(values)
             values, masses = values[order], masses[order]
         return [Distances(values, masses, (blur / self.unit) ** 2)]

@@ -16,11 +16,11 @@ from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
 from .._runtime.threads import in_order, shares
 from .._runtime.types import Array
+from .._sums import costs
 from .._sums.engines.convolution import fast_length
 from .._sums.engines.spline import frame_around, spline_spectrum, whitened_box
 from .images import images
 
-_EXACT_UP_TO = {2: 1500, 3: 5000}
 _MOST_NODES = 1 << 22
 _ORDER = 6
 
@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 
 def is_binned(sample: Sample) -> bool:
-    return sample.sources.n > _EXACT_UP_TO.get(sample.d, math.inf)
+    return sample.sources.n > costs.LISTED_PAIRS_UP_TO.get(sample.d, math.inf)
 
 
 def _listed(differences: Array, masses: Array) -> Block:

@@ -10,7 +10,8 @@ from .._data.binning import power_of_two_below
 from .._data.sample import Sample
 from .._kernel.boundary import Boundary
 from .._runtime.decorators import cached_property, public
-from .pairs_1d import EXACT_UP_TO, FINE, WIDEST, PairDistances, Table
+from .._sums import costs
+from .pairs_1d import FINE, WIDEST, PairDistances, Table
 
 
 @public
@@ -32,7 +33,7 @@ class Search:
     diagonal: bool = False
     stages: int = 2
     progress: bool = False
-    exact_up_to: int = EXACT_UP_TO
+    exact_up_to: int = costs.LISTED_PAIRS_UP_TO[1]
     # The spacings of the tables that this run has used. Every new search starts with none.
     opened: list[float] = field(default_factory=list, init=False)
 

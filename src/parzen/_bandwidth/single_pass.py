@@ -7,8 +7,8 @@ import numpy as np
 from .._data.binning import bin_sparse, power_of_two_below
 from .._data.sample import Sample, robust_scale
 from .._data.statistics import interquartile_range
+from .._sums import costs
 
-_LARGE = 1 << 18
 # Nodes per n^(-1/5) times the robust scale, and times the steepest one.
 _NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "bcv": (80, 28)}
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
@@ -17,7 +17,7 @@ _NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])  # between the quantiles a
 
 def with_fine_bins(sample: Sample, method: str) -> Sample:
     """Return a large, untied sample with bins that spare every later pass over it."""
-    if sample.d > 1 or sample.binned or sample.sources.n < _LARGE:
+    if sample.d > 1 or sample.binned or sample.sources.n < costs.FINE_BINS_FROM:
         return sample
     probe = sample.sources.probe(2048)
     if np.count_nonzero(np.diff(values := np.sort(probe.points[:, 0])) == 0) > 8:

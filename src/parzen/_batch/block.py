@@ -12,9 +12,12 @@ from .._data.sample import bessel_factor, robust_scale
 from .._data.statistics import window_mean
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
+from .._kernel.smoothing import Smoothing
+from .._kernel.summand import Summand
 from .._model.grid import DEFAULT_TOL
 from .._runtime.types import Array
-from .._sums.engines.rows import Rows, row_densities
+from .._sums.budget import ROWS, Budget, boundary_gain
+from .._sums.engines.rows import Rows, row_sums
 from .ragged import Samples, offsets_of
 
 _VALUES_AT_ONCE = 1 << 16
@@ -107,5 +110,8 @@ class Block:
         chosen = slice(None) if self.present is None else self.present.ravel()
         values = self.values.ravel()[chosen]
         weights = None if self.weights is None else self.weights.ravel()[chosen]
-        rows = Rows(values, weights, offsets_of(self.lengths), self.total)
-        return row_densities(rows, nodes, h, kernel, boundary, DEFAULT_TOL)
+        summand = Summand(((kernel._profile,),), Smoothing(h.max(keepdims=True)), boundary)
+        allowed = Budget(DEFAULT_TOL).before(boundary_gain(summand)).split(ROWS)
+        sums = row_sums(Rows(values, weights, offsets_of(self.lengths)), nodes, h, summand, allowed)
+        sums /= (self.total * h)[:, None]
+        return sums if boundary.can_go_negative else np.maximum(sums, 0.0, out=sums)

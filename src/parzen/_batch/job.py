@@ -18,10 +18,9 @@ from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
+from .._sums import costs
 from .block import Block, similar_rows
 from .ragged import Samples, read_samples
-
-_LONGEST = 1 << 16
 
 
 @public
@@ -102,7 +101,7 @@ class _Job:
         if self.selector and self.selector not in RULES:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False)
-        blocked = (lengths > 0) & (lengths <= _LONGEST)
+        blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
         blocks = similar_rows(lengths, np.flatnonzero(blocked), self.result.points.shape[1])
         steps = zip(
             with_progress(blocks, progress, "batch"), in_order(self.together, blocks), strict=True

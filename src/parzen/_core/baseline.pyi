@@ -150,5 +150,6 @@ def row_grids(
     gaussian: bool,
     reach: float,
     coarsest: float,
+    most_slack: float,
     out: Array,
 ) -> None: ...

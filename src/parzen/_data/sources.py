@@ -68,6 +68,18 @@ class Sources:
     def widest(self) -> float:
         return 1.0 if self.factors is None else float(self.factors.max())
 
+    @cached_property
+    def narrowest(self) -> float:
+        return 1.0 if self.factors is None else float(self.factors.min())
+
+    def octaves(self) -> list[Sources]:
+        """Split the sources into groups whose factors lie within a ratio of 2."""
+        if self.factors is None:
+            return [self]
+        exponents = np.frexp(self.factors / self.narrowest)[1]
+        present = np.flatnonzero(np.bincount(exponents))
+        return [self.take(np.flatnonzero(exponents == exponent)) for exponent in present]
+
     def whole(self) -> tuple[Array, Array | None]:
         """Return the points and weights as float64."""
         return self.block(slice(None))

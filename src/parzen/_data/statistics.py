@@ -71,7 +71,7 @@ def window_mean(values: Array, cumulative: Array, start: Array | float) -> Array
     return (parts * values).sum(axis=-1)
 
 
-def _is_ascending(x: Array) -> bool:
+def is_ascending(x: Array) -> bool:
     return bool((x[1:] >= x[:-1]).all())
 
 
@@ -80,7 +80,7 @@ def _ascending(column: Sources) -> tuple[Array, Array]:
     points, weights = column.whole()
     if weights is None:
         return np.sort(points[:, 0]), np.ones(column.n)
-    if _is_ascending(points[:, 0]):
+    if is_ascending(points[:, 0]):
         return points[:, 0], weights.copy()
     order = np.argsort(points[:, 0])
     return points[order, 0], weights[order]
@@ -164,7 +164,7 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
 
     Quartiles are measured from `base`, a value among the data, to keep their digits.
     """
-    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and _is_ascending(column.points))
+    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and is_ascending(column.points))
     found = None if few else _bracketed_quartiles(column, total, size, base)
     lower, upper = found or _sorted_quartiles(column, total, size, base)
     # Tied quartiles must give exactly 0, whatever rounding their weighted means met.

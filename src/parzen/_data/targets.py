@@ -25,23 +25,29 @@ class Points:
         """Return one coordinate, in a shape that broadcasts against results."""
         return self.rows[:, axis]
 
-    def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> Points:
-        return Points(self.rows * signs + shifts)
+    def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Points, Any]:
+        """Return the targets at sign·x + shift, and the index that puts results back in order."""
+        return Points(self.rows * signs + shifts), ...
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:
         return column_ranges(self.rows)
 
+    def lie_within(self, low: Array, high: Array) -> bool:
+        """Say whether all are finite and inside a closed box."""
+        ends = zip(low.tolist(), *(end.tolist() for end in self.extent), high.tolist(), strict=True)
+        return all(a <= x and y <= b and -math.inf < x and y < math.inf for a, x, y, b in ends)
+
     def within(self, low: Array, high: Array) -> tuple[Any, Points]:
         """Return the index of the finite targets inside a closed box, and those targets."""
-        if self.size == 0 or ((self.extent[0] > low) & (self.extent[1] < high)).all():
+        if self.size == 0 or self.lie_within(low, high):
             return ..., self
         inside = ((self.rows >= low) & (self.rows <= high) & np.isfinite(self.rows)).all(axis=1)
         return inside, Points(self.rows[inside])
 
 
 class Nodes:
-    """The product of evenly spaced axes, each ascending or descending."""
+    """The product of evenly spaced, ascending axes."""
 
     def __init__(self, axes: Sequence[Array]) -> None:
         self.axes = tuple(axes)
@@ -56,33 +62,28 @@ class Nodes:
             rows[..., axis] = self.coordinate(axis)
         return rows.reshape(-1, self.d)
 
-    @property
+    @cached_property
     def steps(self) -> list[float]:
         """The spacing of each axis; infinite for a single node."""
-        return [
-            abs(float(nodes[-1] - nodes[0])) / (len(nodes) - 1) if len(nodes) > 1 else math.inf
-            for nodes in self.axes
-        ]
+        return [float(x[-1] - x[0]) / (len(x) - 1) if len(x) > 1 else math.inf for x in self.axes]
 
     def coordinate(self, axis: int) -> Array:
         return self.axes[axis].reshape((-1,) + (1,) * (self.d - 1 - axis))
 
-    def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> Nodes:
-        """Map each axis; one with a sign of 0 collapses to a node, and its results broadcast."""
-        pairs = zip(self.axes, signs, shifts, strict=True)
-        return Nodes([(x if sign else x[:1]) * sign + shift for x, sign, shift in pairs])
+    def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Nodes, Any]:
+        """An axis with a sign of 0 collapses to one node, whose results broadcast."""
+        index = tuple(slice(None, None, int(sign)) if sign else slice(1) for sign in signs)
+        moves = zip(self.axes, index, signs, shifts, strict=True)
+        return Nodes([x[part] * sign + shift for x, part, sign, shift in moves]), index
+
+    def lie_within(self, low: Array, high: Array) -> bool:
+        ends = zip(low.tolist(), self.axes, high.tolist(), strict=True)
+        return all(a <= x[0] and x[-1] <= b for a, x, b in ends)
 
     def within(self, low: Array, high: Array) -> tuple[Any, Nodes]:
-        index = []
-        for nodes, first, last in zip(self.axes, low.tolist(), high.tolist(), strict=True):
-            if first <= nodes[0] <= last and first <= nodes[-1] <= last:
-                index.append(slice(None))
-                continue
-            inside = np.flatnonzero((nodes >= first) & (nodes <= last))
-            index.append(slice(inside[0], inside[-1] + 1) if len(inside) else slice(0))
-        if all(part.stop is None for part in index):
-            return ..., self
-        return tuple(index), Nodes([x[part] for x, part in zip(self.axes, index, strict=True)])
+        ends = zip(low.tolist(), self.axes, high.tolist(), strict=True)
+        index = tuple(slice(x.searchsorted(a), x.searchsorted(b, "right")) for a, x, b in ends)
+        return index, Nodes([x[part] for x, part in zip(self.axes, index, strict=True)])
 
 
 Targets: TypeAlias = Points | Nodes

@@ -15,7 +15,9 @@ from .._kernel.profile import GAUSSIAN_END, cumulative
 from .._model.estimate import Estimate
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
-from .._sums.planner import octaves
+from .._sums import costs
+from .._sums.planner import evaluate
+from .._sums.problem import KernelSum
 from .outline import resolving_points
 from .panels import PanelIntegral
 
@@ -39,17 +41,21 @@ class Cumulative:
         mirrored = Boundary(-boundary.limits[:, ::-1], boundary.method)
         return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
 
+    @cached_property
+    def _integrals(self) -> KernelSum:
+        products, none = ((cumulative(self.estimate.kernel._profile),),), Boundary.none(1)
+        return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
+
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""
-        estimate = self.estimate
-        summed = estimate.smoother.plain_sum((cumulative(estimate.kernel._profile),), power=0)
-        return np.where(x == math.inf, 1.0, summed(Points(x[:, None]), 0.0) / estimate.sample.total)
+        sums = evaluate(self._integrals, Points(x[:, None]), 0.0)
+        return np.where(x == math.inf, 1.0, sums / self.estimate.sample.total)
 
     def _panel_edges(self, end: float, direction: int) -> Array:
         """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
         estimate, sources = self.estimate, self.estimate.sources
         gaussian, found = estimate.kernel._gaussian, []
-        for part in [sources] if sources.factors is None else octaves(sources):
+        for part in sources.octaves():
             reach = min(estimate.kernel.support, 9.0) * self.scale * part.widest
             reach = min(reach, self.upper - self.lower)
             found.append(end + direction * np.linspace(0, reach, 41 if gaussian else 4097))
@@ -89,17 +95,14 @@ class Cumulative:
     def _integral(self) -> PanelIntegral:
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
-    def _panels_pay(self, count: int) -> bool:
-        sources = self.estimate.sources
-        if sources.factors is None or not self.estimate.kernel._gaussian:
-            return False
-        many = count >= max(50, 1e6 / sources.n)
-        return many and len(self._edges) < max(1 << 15, 2 * count)
-
     def _mass_below(self, x: Array) -> Array:
-        if not self._panels_pay(len(x)):
+        sources, smooth = self.estimate.sources, self.estimate.kernel._gaussian
+        if (
+            sources.factors is None
+            or not smooth
+            or not costs.panels_pay(sources, len(x), lambda: len(self._edges))
+        ):
             return self._summed_mass(x)
-        # Adaptive terms have no fast sum, and their densities are far cheaper than their integrals.
         mass = self._integral(x) / self._integral.before[-1] * self.total
         if (faint := mass < 1e-5).any():
             mass[faint] = self._summed_mass(x[faint])

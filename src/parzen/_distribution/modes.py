@@ -8,9 +8,8 @@ import numpy as np
 
 from .._data.groups import cell_labels, centroids
 from .._data.targets import Points
-from .._model.estimate import Estimate
+from .._model.estimate import LOG_TOL, Estimate
 from .._runtime.types import Array
-from .._sums.engines.convolution import is_continuous
 from .outline import resolving_points
 
 _FEW_STARTS = 1000
@@ -50,7 +49,7 @@ def _peaks(estimate: Estimate) -> tuple[Array, Array]:
 
 def _univariate(estimate: Estimate) -> Array:
     low, high = _peaks(estimate)
-    if not is_continuous(estimate.kernel._profile):
+    if not estimate.kernel._profile.continuous:
         return _wrapped(estimate, (low + (high - low) / 2)[:, None])
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
@@ -88,7 +87,7 @@ def _starts(estimate: Estimate) -> Array:
         return points
     if sources.d > 3:
         points = points[:: -(-len(points) // _MOST_STARTS)]
-    logs = np.nan_to_num(estimate.log_density(Points(points), 2e-7), nan=-np.inf)
+    logs = np.nan_to_num(estimate.log_density(Points(points), LOG_TOL), nan=-np.inf)
     return points[_highest_within(estimate, points, logs, 1.0)]
 
 

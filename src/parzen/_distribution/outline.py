@@ -7,7 +7,6 @@ import numpy as np
 from .._data.binning import bin_sparse, power_of_two_below
 from .._model.estimate import Estimate
 from .._runtime.types import Array
-from .._sums.planner import octaves
 
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
@@ -19,7 +18,7 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
     lower, upper = boundary.limits[0].tolist()
     deviation = float(estimate.smoothing.scales[0]) * math.sqrt(estimate.kernel.variance)
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
-    for part in [sources] if sources.factors is None else octaves(sources):
+    for part in sources.octaves():
         width = power_of_two_below(min(deviation * part.widest, upper - lower))
         reach = min(
             float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower

@@ -52,9 +52,11 @@ def _midpoints(estimate: Estimate) -> Nodes | None:
     d, (low, high) = estimate.sample.d, estimate.span()
     if d not in _NODES:
         return None
-    narrowest = 1.0 if estimate.factors is None else estimate.factors.min()
     whitener = estimate.smoothing.whitener * (high - low)
-    spans = np.sqrt(np.square(whitener).sum(axis=0) / estimate.kernel.variance) / narrowest
+    spans = (
+        np.sqrt(np.square(whitener).sum(axis=0) / estimate.kernel.variance)
+        / estimate.sources.narrowest
+    )
     refinement = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
     if refinement < 1.5:
         return None

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.targets import Points
-from .._kernel.profile import Profile, derivative
+from .._kernel.profile import NEGLIGIBLE, Profile, derivative
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, small_product
-from .._sums.dispatch import Smoother
-from .._sums.engines.convolution import is_continuous
+from .._sums.planner import evaluate
+from .._sums.problem import KernelSum
 
 MOST_ORDER = 20
 _MOST_NEAR_BOUNDS = 4
@@ -20,7 +22,7 @@ def _derived_profile(estimate: Estimate, order: int) -> Profile:
     profiles = [estimate.kernel._profile]
     for _ in range(order):
         profiles.append(derivative(profiles[-1]))
-    if not all(map(is_continuous, profiles)):
+    if not all(profile.continuous for profile in profiles):
         raise ValueError(
             f"the {estimate.kernel.name} kernel has no continuous derivative of order {order}; "
             "use kernel='gaussian'"
@@ -37,8 +39,8 @@ def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
     columns = []
     for axis in range(d):
         profiles = (plain,) * axis + (derived,) + (plain,) * (d - 1 - axis)
-        smoother = Smoother(estimate.shape._replace(products=(profiles,)), sources)
-        columns += smoother.sums(targets, 0.0)
+        summand = replace(estimate.summand, products=(profiles,))
+        columns.append(evaluate(KernelSum(sources, summand), targets, 0.0))
     slopes = np.column_stack(columns) / estimate.sample.total
     if estimate.smoothing.decorrelation is not None:
         slopes = small_product(slopes, estimate.smoothing.decorrelation)
@@ -50,7 +52,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
     from numpy.polynomial import chebyshev
 
     (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.scales[axis]
-    narrowest = h * (1.0 if estimate.factors is None else estimate.factors.min())
+    narrowest = h * estimate.sources.narrowest
     half = min(narrowest / 2, (upper - lower) / 2)
     centres = np.clip(rows[:, axis], lower + half, upper - half)
     stencils = np.repeat(rows, ORDER, axis=0)
@@ -73,7 +75,7 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
             f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
         )
     else:
-        x, reach = targets.rows, 9 * scales * estimate.sources.widest
+        x, reach = targets.rows, NEGLIGIBLE * scales * estimate.sources.widest
         inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
         near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
         found = np.zeros(x.shape)

@@ -8,7 +8,6 @@ from functools import cache
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
 from .._model.estimate import Estimate
-from .._sums.engines.convolution import is_continuous
 
 
 def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
@@ -19,7 +18,7 @@ def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
 def _correction(kernel: Kernel) -> Profile:
     """Return -σ²K″/2. A kernel with kinks borrows K″ from a biweight of the same support."""
     pilot = kernel._profile
-    if not (is_continuous(pilot) and is_continuous(derivative(pilot))):
+    if not (pilot.continuous and derivative(pilot).continuous):
         biweight = get_kernel("biweight")._profile
         pilot = scaled(stretched(biweight, kernel.support, 0), 1 / kernel.support)
     return scaled(derivative(derivative(pilot)), -kernel.variance / 2)

@@ -19,10 +19,12 @@ from .._model.estimate import Estimate
 from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
 from .._runtime.types import Array
+from .._sums import costs
+from .._sums.budget import Budget, tail_reach
 from .._sums.engines.pairs import influence_blocks
 
 MOST_RESAMPLES = 10**6
-_GROUP_FROM = 2000
+_TAILS = Budget(1e-14)  # far below the noise of resampling, in the tails too
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -41,7 +43,7 @@ def _groups(estimate: Estimate) -> tuple[Sources, Array]:
     """Return sources that stand for the sample, and their summed squared weights."""
     sample, sources = estimate.sample, estimate.sources
     squares = sample.own_products if sample.weight_type == "sampling" else None
-    if sources.n > _GROUP_FROM and sources.d <= 3:
+    if sources.n > costs.GROUPED_BOOTSTRAP_FROM and sources.d <= 3:
         width = (
             (0.2 if sources.d == 1 else 0.125)
             if estimate.kernel._gaussian
@@ -93,7 +95,7 @@ def resample(
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
     each = each / each.max()
     draws, chances = max(round(sizes.sum()), 1), sizes / sizes.sum()
-    expected, reach = draws * chances, estimate.shape.reach(1e-12)
+    expected, reach = draws * chances, tail_reach(estimate.summand, _TAILS)
     batches = chunks(count, min(_VALUES_AT_ONCE // sources.n, max(250, count // 16)))
     seeds = rng.integers(2**63, size=len(batches))
     parts = chunks(len(targets), _VALUES_AT_ONCE // count)
@@ -101,7 +103,7 @@ def resample(
     def draw(job: tuple[slice, int]) -> Array:
         batch = batches[job[1]]
         generator = np.random.default_rng(seeds[job[1]])
-        if draws > _GROUP_FROM:
+        if draws > costs.GROUPED_BOOTSTRAP_FROM:
             # Independent counts are faster to draw, and differ only in a total that is divided out.
             return _poisson_counts(expected, batch.stop - batch.start, generator)
         return generator.multinomial(draws, chances, batch.stop - batch.start).T
@@ -119,7 +121,9 @@ def resample(
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
         spreads = centre * centre * (each @ drawn) if studentize else None
-        for rows, columns, terms in influence_blocks(estimate.shape, sources, targets[part], reach):
+        for rows, columns, terms in influence_blocks(
+            estimate.summand, sources, targets[part], reach
+        ):
             sums[rows] += terms @ changes[columns]
             if spreads is not None:
                 spreads[rows] += (terms * (terms - 2 * centre[rows]) * each[columns]) @ drawn[

@@ -15,21 +15,19 @@ from .._kernel.profile import product
 from .._model.adaptive import factors_at
 from .._model.estimate import Estimate
 from .._runtime.types import Array
-from .._sums.dispatch import Smoother
+from .._sums.planner import evaluate
+from .._sums.problem import KernelSum
 
 
-def _sums(
-    estimate: Estimate, weights: Array, targets: Targets, tol: float, powers: tuple[int, ...]
-) -> list[Array]:
-    sources = estimate.sources.reweighted(weights, estimate.factors)
-    return Smoother(estimate.shape, sources).sums(targets, tol, powers)
+def _sums_and_squares(kernel_sum: KernelSum, targets: Targets, tol: float) -> Array:
+    return np.moveaxis(evaluate(kernel_sum, targets, tol, (1, 2)), -1, 0)
 
 
 def _squared_deviations(
     estimate: Estimate, weights: Array, mean: Array, targets: Targets, tol: float
 ) -> Array:
     """Return Σ weight·(term - mean)²."""
-    first, second = _sums(estimate, weights, targets, tol, (1, 2))
+    first, second = _sums_and_squares(estimate.sum_with(weights), targets, tol)
     return second - 2 * mean * first + mean * mean * weights.sum()
 
 
@@ -41,7 +39,7 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
         mean = estimate.means(targets, tol)
         shares = sample.own_products / sample.total**2
         return mean, _squared_deviations(estimate, shares, mean, targets, tol)
-    first, second = estimate.smoother.sums(targets, tol, (1, 2))
+    first, second = _sums_and_squares(estimate.kernel_sum, targets, tol)
     mean = estimate.clipped(first / sample.total)
     return mean, (second / sample.total - mean * mean) / sample.n
 
@@ -62,7 +60,7 @@ def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, 
         )
     pulls = weights / (sample.total - weights)
     mean = estimate.means(targets, tol)
-    drift = _sums(estimate, pulls, targets, tol, (1,))[0] - mean * pulls.sum()
+    drift = evaluate(estimate.sum_with(pulls), targets, tol) - mean * pulls.sum()
     squares = _squared_deviations(estimate, pulls * pulls, mean, targets, tol)
     return mean, (n - 1) / n * (squares - drift * drift / n)
 
@@ -85,7 +83,7 @@ def approximate(
         factors = factors_at(fitted, Points(inside.rows)).reshape(inside.shape)
     roughness = sum(
         math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
-        for pair in itertools.product(estimate.shape.products, repeat=2)
+        for pair in itertools.product(estimate.summand.products, repeat=2)
     ) * factors ** -float(targets.d)
     for axis in boundary.axes if boundary.method == "renormalization" else ():
         x, h = inside.coordinate(axis), estimate.smoothing.scales[axis] * factors

@@ -12,12 +12,10 @@ from .._data.sample import Sample
 from .._input.arrays import read_intervals
 from .._input.options import choice
 from .._runtime.types import Array, Data
-from .profile import Profile, product, times_z
+from .profile import NEGLIGIBLE, Profile, product, times_z
 
 METHODS = ("reflection", "renormalization", "linear", "periodic")
 _ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
-# How much each method can magnify, per axis, an error in the plain sums.
-_AMPLIFICATION = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
 
 
 class Term(NamedTuple):
@@ -50,10 +48,6 @@ class Boundary:
     def with_method(self, method: str) -> Boundary:
         return Boundary(self.limits, method)
 
-    @property
-    def amplification(self) -> float:
-        return _AMPLIFICATION[self.method] ** min(len(self.axes), 4)
-
     def images(self, axis: int, reach: float) -> list[tuple[float, float]]:
         """Return the maps x → sign·x + shift, other than x itself, that land within reach."""
         lower, upper = self.limits[axis].tolist()
@@ -77,9 +71,9 @@ class Boundary:
         if first - lower > reach and upper - last > reach:
             return [plain]
         if self.uses_images:
-            if self.method == "periodic" and profile.rate:
+            if self.method == "periodic" and not profile.compact:
                 # Further turns are negligible beside the nearest, at most half a turn away.
-                reach = min(reach, math.hypot((upper - lower) / 2, 9 * float(np.max(h))))
+                reach = min(reach, math.hypot((upper - lower) / 2, NEGLIGIBLE * float(np.max(h))))
             terms = [plain]
             for sign, shift in self.images(axis, reach):
                 low, high = sorted((sign * first + shift, sign * last + shift))

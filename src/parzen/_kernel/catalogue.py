@@ -13,7 +13,7 @@ from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data
-from .profile import GAUSSIAN_END, SQRT_2PI, Profile, product, stretched, times_z
+from .profile import BELL, Profile, product, stretched, times_z
 
 
 def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
@@ -39,7 +39,7 @@ def _cosine() -> Profile:
 
 
 _DEFINITIONS: dict[str, Callable[[], Profile]] = {
-    "gaussian": lambda: Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1),
+    "gaussian": lambda: BELL,
     "epanechnikov": lambda: _beta(1, 3 / 4),
     "epanechnikov_unit": lambda: stretched(_beta(1, 3 / 4 / math.sqrt(5)), math.sqrt(5), 0),
     "biweight": lambda: _beta(2, 15 / 16),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
+NEGLIGIBLE = 9.0  # beyond this it is lost in the rounding of its peak
 SQRT_2PI = math.sqrt(2 * math.pi)
 
 
@@ -52,7 +53,11 @@ class Profile:
         self.rate = rate
         self.cumulative = cumulative
         self.support = -float(self.breaks[0])
-        self.is_bell = rate > 0 and len(self.polynomials[0]) == 1 and not cumulative
+        self.compact = not rate
+        self.degree = len(self.polynomials[0]) - 1 if rate else 0  # of the bell's factor
+        self.is_bell = rate > 0 and not self.degree and not cumulative
+        self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
+        self.endless = cumulative or self.breaks[-1] == math.inf
 
     def __call__(self, z: Array) -> Array:
         if self.rate:
@@ -61,6 +66,30 @@ class Profile:
         values = np.empty(np.shape(z))
         loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
         return values
+
+    def extent(self, bell: float) -> float:
+        """Return the half-width of a compact profile, or else where to cut off the bell."""
+        return self.support if self.compact else bell
+
+    @cached_property
+    def _samples(self) -> Array:
+        return self(np.linspace(-1, 1, 1025) * (self.extent(8.0) * (1 - 1e-9)))
+
+    @cached_property
+    def height(self) -> float:
+        """The largest absolute value."""
+        return float(np.abs(self._samples).max())
+
+    @cached_property
+    def jumps(self) -> float:
+        """The summed sizes of its discontinuities."""
+        pieces = [np.zeros(1), *self.polynomials, np.zeros(1)]
+        sides = zip(self.breaks, pieces, pieces[1:], strict=False) if self.compact else ()
+        return sum(abs(float(horner(a, z) - horner(b, z))) for z, a, b in sides)
+
+    @cached_property
+    def continuous(self) -> bool:
+        return self.jumps < 1e-9
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
@@ -110,6 +139,9 @@ class Profile:
         breaks = np.union1d(self.breaks, other.breaks)
         middles = (breaks[1:] + breaks[:-1]) / 2
         return breaks, [(self._piece_at(z), other._piece_at(z)) for z in middles]
+
+
+BELL = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
 
 
 def _antiderivative(coefficients: Array) -> Array:
@@ -203,17 +235,3 @@ def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
         table = _stack(profile.polynomials)
         coefficients[axis, : len(table), : table.shape[1]] = table
     return breaks, coefficients
-
-
-@lru_cache(64)
-def gaussian_reach(tol: float, d: int = 1) -> float:
-    """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
-
-    The tail lies under a wider Gaussian, whose sum cannot exceed the estimate's peak; the best
-    width gives the Chernoff bound on a chi-squared variable.
-    """
-    budget = -2 * math.log(max(min(tol, 0.01), 1e-300))
-    square = budget + d
-    for _ in range(4):
-        square = budget + d + d * math.log(square / d)
-    return min(math.sqrt(square), GAUSSIAN_END)

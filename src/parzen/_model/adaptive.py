@@ -10,11 +10,8 @@ from .._data.sample import Sample
 from .._data.targets import Points
 from .._input.arrays import float_array
 from .._runtime.types import Array, Data
-from .._sums.dispatch import Smoother
-from .estimate import Estimate
-
-# In d ≥ 2 this leaves the log of the pilot within 4e-4 everywhere.
-_PILOT_TOL = 2e-7
+from .._sums.planner import evaluate
+from .estimate import LOG_TOL, Estimate
 
 
 def pilot_of(estimate: Estimate) -> Estimate:
@@ -31,7 +28,7 @@ def _logs_at_data(pilot: Estimate) -> tuple[Array, float]:
     if sample.binned:
         # A node can lie just outside bounds that all observations are within.
         points = np.clip(points, boundary.lower, boundary.upper)
-    logs = pilot.log_density(Points(points), 0.0 if sample.d == 1 else _PILOT_TOL)
+    logs = pilot.log_density(Points(points), 0.0 if sample.d == 1 else LOG_TOL)
     if not np.isfinite(logs).all():
         raise ValueError(
             "adaptive=True needs a positive pilot estimate at every observation; "
@@ -52,10 +49,8 @@ def factors_at(estimate: Estimate, targets: Points) -> Array:
         pilot = pilot_of(estimate)
         logs = _logs_at_data(pilot)[1] - pilot.log_density(targets)
         return np.exp(np.minimum(estimate.sensitivity * np.minimum(logs, 1e4), 100.0))
-    sources = estimate.sources
-    narrowed = sources.reweighted(sources.masses() / estimate.factors, estimate.factors)
-    (plain,) = estimate.smoother.sums(targets, 0.0)
-    (over_factors,) = Smoother(estimate.shape, narrowed).sums(targets, 0.0)
+    narrowed = estimate.sum_with(estimate.sources.masses() / estimate.factors)
+    plain, over_factors = (evaluate(one, targets, 0.0) for one in (estimate.kernel_sum, narrowed))
     reached = (plain > 0) & (over_factors > 0)
     return np.divide(plain, over_factors, out=np.ones(targets.size), where=reached)
 

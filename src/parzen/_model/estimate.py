@@ -16,11 +16,15 @@ from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile
 from .._kernel.smoothing import Smoothing
+from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
-from .._sums.dispatch import Smoother
-from .._sums.engines.pairs import Shape
+from .._sums import planner
+from .._sums.budget import ROUNDING_ONLY
+from .._sums.logs import log_sum
+from .._sums.problem import KernelSum
 
+LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
 _UNDERFLOWING = 1e-280
 _MOST_TURNS = 200
 
@@ -60,15 +64,18 @@ class Estimate:
         return plain if self.factors is None else plain.reweighted(plain.weights, self.factors)
 
     @cached_property
-    def shape(self) -> Shape:
+    def summand(self) -> Summand:
         products = self.products or ((self.kernel._profile,) * self.sample.d,)
-        return Shape(products, self.smoothing, self.boundary)
+        return Summand(products, self.smoothing, self.boundary)
 
     @cached_property
-    def smoother(self) -> Smoother:
-        return Smoother(
-            self.shape, self.sources, bins=self.sample.fine_bins if self.factors is None else None
-        )
+    def kernel_sum(self) -> KernelSum:
+        bins = self.sample.fine_bins if self.factors is None else None
+        return KernelSum(self.sources, self.summand, bins=bins)
+
+    def sum_with(self, weights: Array) -> KernelSum:
+        """Return the sum of the same terms with other weights."""
+        return KernelSum(self.sources.reweighted(weights, self.factors), self.summand)
 
     @cached_property
     def unbounded(self) -> Estimate:
@@ -138,24 +145,28 @@ class Estimate:
 
     def means(self, targets: Targets, tol: float) -> Array:
         """Return the density times |H|^½."""
-        return self.clipped(self.smoother.sums(targets, tol)[0] / self.sample.total)
+        return self.clipped(planner.evaluate(self.kernel_sum, targets, tol) / self.sample.total)
 
     def density(self, targets: Targets, tol: float = 0.0) -> Array:
-        tol = tol if tol >= 1e-13 else 0.0
         if self.kernel._gaussian and self._factors_overflow:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
         density = self.per_volume(means)
-        if self.kernel._gaussian and not tol and self.smoothing.log_volume < -30:
+        if self.kernel._gaussian and tol < ROUNDING_ONLY and self.smoothing.log_volume < -30:
             # A tiny bandwidth can make a density of a sum that has underflowed.
             faint = np.abs(means) < _UNDERFLOWING
             if faint.any() and not self.boundary.can_go_negative:
                 density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
         return density
 
+    def explain(self, targets: Targets, tol: float) -> str:
+        if self.kernel._gaussian and self._factors_overflow:
+            return "exact\nlogs: the local factors would overflow any other sum"
+        return planner.explain(self.kernel_sum, targets, tol)
+
     @cached_property
     def _factors_overflow(self) -> bool:
-        return self.factors is not None and self.sample.d * math.log(self.factors.min()) < -300
+        return self.sample.d * math.log(self.sources.narrowest) < -300
 
     def log_density(self, targets: Points, tol: float = 0.0) -> Array:
         """Return the log density; with a tolerance, to an absolute 2,000·tol."""
@@ -176,5 +187,5 @@ class Estimate:
         if inside.size == 0:
             return np.full(targets.shape, -np.inf)
         with np.errstate(over="ignore"):
-            logs = self.smoother.log_sum(inside) - math.log(self.sample.total)
+            logs = log_sum(self.kernel_sum, inside) - math.log(self.sample.total)
         return placed(logs - self.smoothing.log_volume, index, targets.shape, -np.inf)

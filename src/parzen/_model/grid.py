@@ -11,12 +11,11 @@ from .._input.options import integer
 from .._runtime.decorators import public
 from .._runtime.notices import warn
 from .._runtime.types import Array, Data
-from .._sums.engines.rows import Rows, row_densities
+from .._sums.budget import ROUNDING_ONLY
 from .estimate import Estimate
 
 MOST_NODES = 1 << 26
 DEFAULT_TOL = 1e-4
-_SMALL = 2048
 _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
 
 
@@ -111,31 +110,12 @@ def grid_points(nodes: Nodes) -> Any:
 
 def grid_tol(estimate: Estimate, tol: float) -> float:
     """Bins are not binned again: on them a grid is the textbook convolution itself."""
-    return min(tol, 1e-13) if estimate.sample.nodes else tol
-
-
-def _small_grid(estimate: Estimate, nodes: Nodes, tol: float) -> Array | None:
-    """Estimate a small plain sample as one row of a batch, since planning would take longer."""
-    sources, scales = estimate.sample.sources, estimate.smoothing.scales
-    if nodes.d > 1 or max(sources.n, nodes.size) > _SMALL or tol < 1e-6:
-        return None
-    if estimate.factors is not None or estimate.boundary.method == "periodic":
-        return None
-    # Nodes further apart may all miss the data, and the planner then keeps its tails.
-    if not 1e-100 + nodes.steps[0] / 2 < scales[0] < 1e100:
-        return None
-    points, weights = sources.whole()
-    offsets = np.array([0, sources.n], dtype=np.int64)
-    row = Rows(points[:, 0], weights, offsets, estimate.sample.total)
-    return row_densities(row, nodes.axes[0][None], scales, estimate.kernel, estimate.boundary, tol)[
-        0
-    ]
+    return min(tol, ROUNDING_ONLY) if estimate.sample.nodes else tol
 
 
 def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:
     tol = grid_tol(estimate, tol)
-    if (density := _small_grid(estimate, nodes, tol)) is None:
-        density = estimate.density(nodes, tol)
+    density = estimate.density(nodes, tol)
     if zoomed and tol and nodes.d == 1:
         # A window on a far tail would show only noise that is small beside the distant peak.
         width = float(nodes.axes[0][-1] - nodes.axes[0][0] + estimate.extent_of_kernel()[0])

@@ -17,9 +17,10 @@ from .._core import loops
 from .._data.sources import Sources, dense_window
 from .._runtime.threads import run_all, shares
 from .._runtime.types import Array
+from . import costs
 
 ORDER = 16
-MOST_CELLS = 1 << 15
+MOST_SERIES = 1 << 15
 
 
 class Window(NamedTuple):
@@ -81,7 +82,7 @@ def interpolated(
     ``function(offsets, origin)`` gives its values at origin + offsets without rounding that sum.
     If it is dear, give the `mass` of its terms: wider cells then serve all but the far tails.
     """
-    if len(x) < (64 if mass else 512) * ORDER:
+    if len(x) < costs.INTERPOLATE_FROM[bool(mass)]:
         return function(x, 0.0)
     values = _by_cells(function, x, 4 * scale if mass else scale)
     if mass and (faint := np.abs(values) < 1e-12 * mass).any():
@@ -91,7 +92,7 @@ def interpolated(
 
 def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float) -> Array:
     targets = Sources(x[:, None])
-    window = find_window(targets, cell_width(scale), min(len(x) // ORDER, 4 * MOST_CELLS))
+    window = find_window(targets, cell_width(scale), min(len(x) // ORDER, 4 * MOST_SERIES))
     if window is None:
         return function(x, 0.0)
     # Crowded cells get a polynomial; the NaN left in the others marks their targets.

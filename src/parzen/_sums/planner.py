@@ -1,163 +1,151 @@
-"""Chooses an algorithm for Σ w·Π profile(z) from the sizes and the tolerance."""
+"""Chooses how a sum is computed, runs that choice, and explains it.
+
+evaluate ─► choose ─► a rewrite ─► simpler problems ─► choose ─► ... ─► an engine
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._data.sources import Sources
-from .._data.targets import Nodes, Targets, placed
-from .._kernel.profile import GAUSSIAN_END, Profile, gaussian_reach, stretched
-from .._kernel.smoothing import Smoothing
-from .._runtime.decorators import cached_property
+from .._data.targets import Targets
 from .._runtime.types import Array
-from .chebyshev import interpolated
-from .engines.convolution import convolve, is_continuous, lattice_index
-from .engines.direct import DirectSum
-from .engines.expansion import ExpansionSum, Moments, shifted_direct_sum
-from .engines.piecewise import piecewise_sum
-from .engines.scatter import scatter_cost, scatter_sum
-from .engines.spline import FINEST_TOL, spline_sum
+from . import budget, costs
+from .budget import Allowed, Budget, Shares
+from .engines import (
+    convolution,
+    direct,
+    expansion,
+    interpolation,
+    pairs,
+    piecewise,
+    rows,
+    scatter,
+    spline,
+)
+from .problem import KernelSum, Problem, Run
+from .rewrites import condense, levels, partition, proxies, terms
 
-_FEW_TARGETS = 32
-_MOST_GRID_AXES = 6
+Planner: TypeAlias = Callable[[Problem, Allowed], Run | None]
 
 
-def octaves(sources: Sources) -> Iterator[Sources]:
-    """Split adaptive sources into groups whose factors lie within a ratio of 2."""
-    assert sources.factors is not None
-    exponents = np.frexp(sources.factors / sources.factors.min())[1]
-    for exponent in np.flatnonzero(np.bincount(exponents)):
-        yield sources.take(np.flatnonzero(exponents == exponent))
+class Method(NamedTuple):
+    """An engine or a rewrite. `plan` may read the sources, and then decline by returning None."""
+
+    name: str
+    applies: Callable[[Problem], bool]
+    cost: Callable[[Problem], float]
+    shares: Shares
+    plan: Planner
+
+    @property
+    def is_rewrite(self) -> bool:
+        return "rest" in self.shares
 
 
-class KernelSum:
-    """The sum of w·Π profile(z) over sources, where z is a whitened difference over λ.
+def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
+    """Return the plan of an engine that has nothing to decide."""
+    return lambda problem, allowed: lambda _: run(problem, allowed)
 
-    A tolerance of 0 asks for a relative 1e-10, and any other for that share of the largest
-    value. The profiles, one per axis, are all compact or all Gaussian. `signed` says that
-    weights may be negative, which needs a tolerance. What an algorithm prepares from the
-    sources is kept for the next call.
-    """
 
-    def __init__(
-        self,
-        sources: Sources,
-        profiles: tuple[Profile, ...],
-        smoothing: Smoothing,
-        signed: bool = False,
-    ) -> None:
-        if (rate := profiles[0].rate) > 1:
-            profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
-            smoothing = smoothing.times(1 / math.sqrt(rate))
-        self.sources, self.profiles, self.smoothing = sources, profiles, smoothing
-        self.signed = signed
-        self.gaussian = rate > 0
-        self.scale = float(smoothing.scales[0])
-        self.endless = profiles[0].cumulative or profiles[0].breaks[-1] == math.inf
+# fmt: off
+METHODS = [
+    Method("rows", rows.applies, costs.rows, budget.ROWS, _later(rows.run)),
+    Method("crop", partition.can_crop, costs.first, budget.NO_ERROR, partition.crop),
+    Method("proxies", proxies.applies, costs.proxies, budget.NO_ERROR, proxies.plan),
+    Method("octaves", partition.has_octaves, costs.octaves, budget.NO_ERROR, partition.octaves),
+    Method("levels", levels.applies, costs.levels, budget.LEVELS, levels.plan),
+    Method("stored bins", condense.has_stored_bins, costs.first, budget.STORED_BINS,
+           condense.stored_bins),
+    Method("lattice bins", condense.can_bin, costs.lattice_bins, budget.LATTICE_BINS,
+           condense.lattice_bins),
+    Method("sparse bins", condense.can_bin_sparsely, costs.sparse_bins, budget.SPARSE_BINS,
+           condense.sparse_bins),
+    Method("powers", partition.has_powers, costs.first, budget.NO_ERROR, partition.powers),
+    Method("edges", partition.has_edges, costs.first, budget.BOUNDS, partition.edges),
+    Method("terms", terms.applies, costs.first, budget.BOUNDS, terms.plan),
+    Method("convolution", convolution.applies, costs.convolution, budget.CONVOLUTION,
+           convolution.plan),
+    Method("scatter", scatter.applies, costs.scatter, budget.TAILS, _later(scatter.run)),
+    Method("piecewise", piecewise.applies, costs.piecewise, {}, _later(piecewise.run)),
+    Method("expansion", expansion.applies, costs.expansion, {}, _later(expansion.run)),
+    Method("interpolation", interpolation.applies, costs.interpolation, budget.TAILS,
+           _later(interpolation.run)),
+    Method("spline", spline.applies, costs.spline, budget.SPLINE, spline.plan),
+    Method("direct", direct.applies, costs.direct, budget.TAILS, _later(direct.run)),
+    Method("pairs", pairs.applies, costs.pairs, budget.TAILS, _later(pairs.run)),
+]
+# fmt: on
 
-    def __call__(self, targets: Targets, tol: float) -> Array:
-        low, high = self.sources.extent
-        margin = self.smoothing.scales * (self._reach(tol) or GAUSSIAN_END)
-        margin *= 2 * self.sources.widest
-        index, near = targets.within(low - margin, high + (math.inf if self.endless else margin))
-        if near.size == 0:
-            return np.zeros(targets.shape)
-        sums = self._on_nodes(near, tol) if isinstance(near, Nodes) else self._at(near.rows, tol)
-        return placed(sums, index, targets.shape)
 
-    def _reach(self, tol: float) -> float:
-        """Return how far a source reaches; 0 if that depends on the sum."""
-        if not self.gaussian:
-            return self.profiles[0].support
-        if tol == 0:
-            return 0.0
-        plain = self.sources.factors is None and all(profile.is_bell for profile in self.profiles)
-        return gaussian_reach(tol / 4 if plain else tol / 100, self.sources.d)
+def _cheapest_first(problem: Problem) -> Iterator[Method]:
+    """Yield the methods that apply. Those that always pay come first, in the order of the list."""
+    offers = []
+    for method in METHODS:
+        if method.applies(problem):
+            if (cost := method.cost(problem)) == costs.FIRST:
+                yield method
+            elif cost < costs.NEVER:
+                offers.append((cost, method))
+    yield from (method for _, method in sorted(offers))
 
-    def _on_nodes(self, nodes: Nodes, tol: float) -> Array:
-        if flips := [axis for axis, x in enumerate(nodes.axes) if x[0] > x[-1]]:
-            ascending = Nodes([x[::-1] if a in flips else x for a, x in enumerate(nodes.axes)])
-            return np.flip(self._on_nodes(ascending, tol), tuple(flips))
-        sources, scales, reach = self.sources, self.smoothing.scales, self._reach(tol)
-        if tol and sources.lattice and all(map(is_continuous, self.profiles)):
-            index = lattice_index(sources.lattice, nodes, scales, tol)
-            if index and nodes.size > 128:
-                return convolve(sources.lattice, self.profiles, self.smoothing, index, reach)
-        if reach and self.smoothing.correlation is None and nodes.d <= _MOST_GRID_AXES:
-            if self.gaussian and nodes.d == 1 and reach * self.scale < 2 * nodes.steps[0]:
-                # Nodes this far apart may all miss the data; its tails are cheap to keep.
-                reach = max(reach, 9.0)
-            cost = scatter_cost(sources, scales, nodes, reach)
-            if cost * sources.n < self._cost_at_points(nodes):
-                return scatter_sum(sources, self.profiles, scales, nodes, reach)
-        return self._at(nodes.rows, tol).reshape(nodes.shape)
 
-    def _cost_at_points(self, nodes: Nodes) -> float:
-        """Estimate the nanoseconds that treating the nodes as scattered points would take."""
-        n, d = self.sources.n, nodes.d
-        if d == 1 and not self.gaussian:
-            terms = sum(len(piece) + 6 for piece in self.profiles[0].polynomials)
-            return 1e5 + 3 * terms * (n + 4 * nodes.size)
-        if d == 1 and (self.signed or self.sources.factors is not None):
-            return 1e6 + 4000 * n + 300 * nodes.size
-        if d == 1:
-            return 5e5 + 16 * n + 300 * nodes.size
-        if d <= 3 and self.gaussian and self.sources.factors is None:
-            return 3e6 * 8 ** (d - 2) + 15 * 4 ** (d - 2) * (n + nodes.size)
-        return math.inf
+def choose(problem: Problem) -> tuple[Method, Run]:
+    for method in _cheapest_first(problem):
+        if run := method.plan(problem, problem.budget.split(method.shares)):
+            return method, run
+    raise AssertionError("direct, piecewise or pairs can sum whatever no rewrite takes")
 
-    def _at(self, rows: Array, tol: float) -> Array:
-        sources, m = self.sources, len(rows)
-        if sources.d == 1:
-            x = rows[:, 0]
-            if not self.gaussian:
-                return piecewise_sum(sources, self.profiles[0], self.scale, x)
-            if sources.factors is not None:
-                if m >= 1 << 11 and sources.n >= 1 << 9:
-                    return sum(
-                        (self._interpolated(part, x, tol) for part in octaves(sources)), 0 * x
-                    )
-            elif self.signed:
-                return self._interpolated(sources, x, tol)
-            elif sources.n >= 1 << 8 and (sources.n * m >= 1 << 18 or sources.n >= 1 << 13):
-                return interpolated(self._expansion, x, self.scale)
-        elif (
-            sources.d <= 3
-            and self.gaussian
-            and sources.factors is None
-            and tol >= FINEST_TOL
-            and sources.n * m > 1e6
-        ):
-            sums, rest = spline_sum(sources, self.profiles, self.smoothing, rows, 0.75 * tol)
-            if rest is None:
-                return sums
-            if rest is not sources:
-                direct = DirectSum(rest, self.profiles, self.smoothing, sort=True)
-                return sums + direct(rows, self._reach(tol))
-        direct = self._sorted_tree if m > _FEW_TARGETS else self._plain_tree
-        return direct(rows, self._reach(tol))
 
-    def _interpolated(self, sources: Sources, x: Array, tol: float) -> Array:
-        narrowest = 1.0 if sources.factors is None else float(sources.factors.min())
-        function = partial(
-            shifted_direct_sum, sources, self.profiles[0], self.smoothing, reach=self._reach(tol)
-        )
-        smooth = len(self.profiles[0].polynomials[0]) <= 3
-        mass = float(np.abs(sources.masses()).sum()) if smooth else 0.0
-        return interpolated(function, x, self.scale * narrowest, mass)
+def solve(problem: Problem) -> Array:
+    return choose(problem)[1](solve)
 
-    @cached_property
-    def _expansion(self) -> ExpansionSum:
-        return ExpansionSum(Moments(self.sources, self.scale), self.profiles[0], self.smoothing)
 
-    @cached_property
-    def _sorted_tree(self) -> DirectSum:
-        return DirectSum(self.sources, self.profiles, self.smoothing, sort=True)
+def _budget(kernel_sum: KernelSum, tol: float) -> Budget:
+    if tol < budget.ROUNDING_ONLY:
+        return budget.EXACT
+    gain = budget.boundary_gain(kernel_sum.summand) * budget.factor_gain(kernel_sum.sources)
+    return Budget(tol).before(gain)
 
-    @cached_property
-    def _plain_tree(self) -> DirectSum:
-        return DirectSum(self.sources, self.profiles, self.smoothing, sort=False)
+
+def evaluate(
+    kernel_sum: KernelSum, targets: Targets, tol: float, powers: tuple[int, ...] = (1,)
+) -> Array:
+    """Return Σ w·summand**power, within `tol` of its peak or, for 0, to a relative 1e-10."""
+    with np.errstate(over="ignore"):  # a distance that overflows is as good as infinite
+        return solve(Problem(kernel_sum, targets, _budget(kernel_sum, tol), powers))
+
+
+def explain(kernel_sum: KernelSum, targets: Targets, tol: float) -> str:
+    """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
+    whole = _budget(kernel_sum, tol)
+    heading = f"within {tol:g} of the peak" if whole.tol else "exact"
+    if 0 < whole.tol < tol:
+        heading += f", with errors magnified up to {tol / whole.tol:.3g} times"
+    with np.errstate(over="ignore"):
+        return "\n".join([heading, *_steps(Problem(kernel_sum, targets, whole))])
+
+
+def _steps(problem: Problem) -> list[str]:
+    """Return a line for a problem's step, and one group of lines for each kind of part."""
+    method, run = choose(problem)
+    kinds: dict[tuple[str, ...], list[list[str]]] = {}
+
+    def record(part: Problem) -> Array:
+        lines = _steps(part)
+        kinds.setdefault(tuple(line.split(":")[0] for line in lines), []).append(lines)
+        return np.full(part.shape, np.nan)
+
+    if method.is_rewrite:
+        run(record)
+    allowed = problem.budget.split(method.shares) if problem.tol else {}
+    spent = [f"{name} {100 * part.share:.2g}%" for name, part in allowed.items() if name != "rest"]
+    where = f"{problem.targets.size:,} {'nodes' if problem.on_nodes else 'points'}"
+    lines = [f"{method.name}: {problem.sources.n:,} sources at {where}"]
+    lines[0] += f" ({', '.join(spent)})" if spent else ""
+    for (top, *below), *others in kinds.values():
+        top += f", and {len(others)} more like it" if others else ""
+        lines += [f"  {line}" for line in (top, *below)]
+    return lines

@@ -8,10 +8,14 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
-from ..._kernel.profile import Profile, loop_tables
+from ..._kernel.profile import GAUSSIAN_END, loop_tables
 from ..._kernel.smoothing import Smoothing
+from ..._kernel.summand import Summand
 from ..._runtime.threads import run_resumable, shares
 from ..._runtime.types import Array
+from .. import costs
+from ..budget import Allowed, tail_reach
+from ..problem import KernelSum, Problem
 
 _LEAF = 64
 _GROUP = 16
@@ -41,8 +45,7 @@ class _Frame:
             radius = (high - self.centre) / smoothing.scales
             if self.decorrelation is not None:
                 radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
-        narrowest = 1.0 if sources.factors is None else sources.factors.min()
-        if whiten and radius.max() < _WHITENING_LIMIT * narrowest:
+        if whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest:
             self.scales = self.decorrelation = None
             points = smoothing.whiten(points, self.centre)
         self.units = np.ones(sources.d) if self.scales is None else self.scales
@@ -60,26 +63,21 @@ class _Frame:
 
 
 class DirectSum:
-    """Σ w·Π profile(z) to a relative 1e-10, or over the sources within a given reach.
+    """Σ w·Π profile(z) over the sources within a reach; for an endless one, to a relative 1e-10."""
 
-    `sort` is worth its cost unless there are very few targets.
-    """
-
-    def __init__(
-        self, sources: Sources, profiles: tuple[Profile, ...], smoothing: Smoothing, sort: bool
-    ) -> None:
-        self.gaussian = profiles[0].rate > 0
+    def __init__(self, sources: Sources, summand: Summand, sort: bool) -> None:
+        profiles, self.compact = summand.profiles, summand.compact
         self.cumulative = profiles[0].cumulative
-        self.frame = _Frame(sources, smoothing, self.gaussian and not self.cumulative, sort)
+        self.frame = _Frame(sources, summand.smoothing, not (self.compact or self.cumulative), sort)
         self.tables: tuple[Array | None, Array | None] = (None, None)
         self.amplitude = 1.0
-        if all(profile.is_bell for profile in profiles):
+        if summand.is_bell:
             self.amplitude = math.prod(profile.polynomials[0][0] for profile in profiles)
         elif not self.cumulative:
             self.tables = loop_tables(profiles)
 
-    def __call__(self, targets: Array, reach: float = 0.0) -> Array:
-        frame = self.frame
+    def __call__(self, targets: Array, reach: float) -> Array:
+        frame, reach = self.frame, 0.0 if reach == GAUSSIAN_END else reach
         targets = frame.convert(targets)
         order = None
         if frame.sorted and frame.n > 64 * _LEAF and len(targets) > _GROUP:
@@ -90,7 +88,7 @@ class DirectSum:
         def step(part: slice) -> int:
             return loops.direct_sums(
                 frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
-                self.gaussian, self.cumulative, reach, sums[part],
+                not self.compact, self.cumulative, reach, sums[part],
             )  # fmt: skip
 
         run_resumable(step, frame.tasks(len(targets)))
@@ -99,19 +97,30 @@ class DirectSum:
         return sums * self.amplitude
 
 
+def applies(problem: Problem) -> bool:
+    return problem.plain and not (problem.summand.compact and problem.summand.profiles[0].endless)
+
+
+def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
+    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort)
+
+
+def run(problem: Problem, allowed: Allowed) -> Array:
+    tree = problem.kernel_sum.kept(_tree, problem.targets.size > costs.SORT_FOR_TARGETS)
+    reach = tail_reach(problem.summand, allowed["tails"])
+    return tree(problem.targets.rows, reach).reshape(problem.shape)
+
+
 class LogSum:
-    """log Σ exp(log weight - |z|²/2), which never underflows.
+    """log Σ w·exp(-|z|²/2)/λᵈ, which never underflows.
 
     A target can leave out the sources of one owner, as cross-validation does.
     """
 
-    def __init__(
-        self,
-        sources: Sources,
-        log_weights: Array,
-        smoothing: Smoothing,
-        owners: Array | None = None,
-    ) -> None:
+    def __init__(self, sources: Sources, smoothing: Smoothing, owners: Array | None = None) -> None:
+        log_weights = np.log(sources.masses())
+        if sources.factors is not None:
+            log_weights -= sources.d * np.log(sources.factors)
         self.frame = _Frame(sources, smoothing, whiten=True, sort=True)
         self.top = float(log_weights.max())
         padding = (0, -sources.n % _LEAF)

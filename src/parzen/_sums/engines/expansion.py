@@ -13,12 +13,21 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
-from ..._kernel.profile import Profile, derivative
-from ..._kernel.smoothing import Smoothing
+from ..._kernel.profile import GAUSSIAN_END, Profile, derivative
 from ..._runtime.threads import run_all, shares
 from ..._runtime.types import Array
-from ..chebyshev import MOST_CELLS, ORDER, cell_width, chebyshev_powers, find_window, small_product
-from .direct import DirectSum
+from ..budget import Allowed
+from ..chebyshev import (
+    MOST_SERIES,
+    ORDER,
+    cell_width,
+    chebyshev_powers,
+    find_window,
+    interpolated,
+    small_product,
+)
+from ..problem import KernelSum, Problem
+from .interpolation import shifted_direct_sum
 
 _TAYLOR_TERMS = 24
 _FEWEST_IN_CELL = 8
@@ -28,7 +37,7 @@ _PADDING = 32
 @cache
 def _taylor_table(profile: Profile) -> Array:
     """Row k holds the polynomial of the profile's kth derivative, over k!."""
-    table = np.zeros((_TAYLOR_TERMS, _TAYLOR_TERMS + len(profile.polynomials[0]) - 1))
+    table = np.zeros((_TAYLOR_TERMS, _TAYLOR_TERMS + profile.degree))
     for k in range(_TAYLOR_TERMS):
         if not profile.cumulative:
             polynomial = profile.polynomials[0]
@@ -55,7 +64,7 @@ class Moments:
         self.width = width = cell_width(scale)
         centres, moments = np.empty(0), np.empty((0, ORDER))
         self.loose: Sources | None = sources
-        if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_CELLS)):
+        if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_SERIES)):
             table, outside = sources.accumulate(
                 lambda x, w, rows, listed: loops.cell_moments(
                     x[:, 0], w, window.origin, width, rows, listed
@@ -88,10 +97,11 @@ class Moments:
 class ExpansionSum:
     """Σ w·profile((x - X)/h) for a Gaussian profile and weights that are not negative."""
 
-    def __init__(self, cells: Moments, profile: Profile, smoothing: Smoothing) -> None:
+    def __init__(self, kernel_sum: KernelSum) -> None:
+        self.summand = kernel_sum.summand
+        (profile,), self.scale = self.summand.profiles, self.summand.scale
+        cells = Moments(kernel_sum.sources, self.scale)
         self.centres = cells.centres
-        self.scale = float(smoothing.scales[0])
-        self.profile, self.smoothing = profile, smoothing
         self.direct = [cells.loose] if cells.loose else []
         if not len(self.centres):
             return
@@ -114,24 +124,20 @@ class ExpansionSum:
             run_all(
                 lambda part: loops.expansion_sums(
                     centres, self.log_shares, self.polynomials, self.scale,
-                    self.profile.is_bell, offsets[part], sums[part],
+                    self.summand.is_bell, offsets[part], sums[part],
                 ),
                 shares(len(offsets), 1 << 11, 1 << 17),
             )  # fmt: skip
         for sources in self.direct:
-            sums += shifted_direct_sum(sources, self.profile, self.smoothing, offsets, origin)
+            sums += shifted_direct_sum(sources, self.summand, GAUSSIAN_END, offsets, origin)
         return sums
 
 
-def shifted_direct_sum(
-    sources: Sources,
-    profile: Profile,
-    smoothing: Smoothing,
-    offsets: Array,
-    origin: float,
-    reach: float = 0.0,
-) -> Array:
-    """Sum directly at origin + offsets, by moving the sources instead of the targets."""
-    points, weights = sources.whole()
-    moved = Sources(points - origin, weights, sources.factors)
-    return DirectSum(moved, (profile,), smoothing, len(offsets) > 8)(offsets[:, None], reach)
+def applies(problem: Problem) -> bool:
+    positive = not (problem.adaptive or problem.kernel_sum.signed)
+    return problem.plain and problem.targets.d == 1 and positive and not problem.summand.compact
+
+
+def run(problem: Problem, _: Allowed) -> Array:
+    series = problem.kernel_sum.kept(ExpansionSum)
+    return interpolated(series, problem.targets.rows[:, 0], problem.summand.scale)

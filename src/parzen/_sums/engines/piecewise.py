@@ -6,24 +6,31 @@ A form of fast sum updating (Langrené and Warin 2019) that never subtracts.
 import numpy as np
 
 from ..._core import loops
-from ..._data.sources import Sources
-from ..._kernel.profile import Profile, loop_tables
+from ..._data.statistics import is_ascending
+from ..._kernel.profile import loop_tables
 from ..._runtime.threads import chunks, in_order, shares
 from ..._runtime.types import Array
+from ..budget import Allowed, tail_reach
+from ..problem import Problem
 
 # Short batches keep the rounding of long runs of ties below 1e-12.
 _BATCH = 1 << 14
 
 
-def piecewise_sum(sources: Sources, profile: Profile, scale: float, x: Array) -> Array:
-    order = None if (x[1:] >= x[:-1]).all() else np.argsort(x)
+def applies(problem: Problem) -> bool:
+    return problem.summand.compact and problem.plain and problem.targets.d == 1
+
+
+def run(problem: Problem, _: Allowed) -> Array:
+    sources, x = problem.kernel_sum.weighted, problem.targets.rows[:, 0]
+    (profile,), scale = problem.summand.profiles, problem.summand.scale
+    order = None if is_ascending(x) else np.argsort(x)
     ascending = np.ascontiguousarray(x if order is None else x[order])
     if len(x) > 4 * _BATCH and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))
-    tables = loop_tables((profile,))
-    reach = scale * profile.support * (1 + 1e-9)
-    endless = np.isinf(profile.breaks[-1])
+    tables, endless = loop_tables((profile,)), profile.endless
+    reach = scale * tail_reach(problem.summand, problem.budget)
     batch = max(_BATCH, len(x) // 32)
 
     def task(part: slice) -> Array:

@@ -7,45 +7,56 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import loops
-from ..._kernel.boundary import Boundary
-from ..._kernel.catalogue import Kernel
-from ..._kernel.profile import gaussian_reach, loop_tables
+from ..._kernel.profile import BELL, loop_tables
+from ..._kernel.summand import Summand
 from ..._runtime.types import Array
-from .convolution import gaussian_spacing
+from ..budget import FINEST, Allowed, bin_spacing, largest_shift, tail_reach
+from ..problem import Problem
 
 _UNIT_BELL = np.ones((1, 1, 1))
 
 
 class Rows(NamedTuple):
-    """Sample r is values[offsets[r]:offsets[r + 1]], and its weights sum to totals[r]."""
+    """Sample r is values[offsets[r]:offsets[r + 1]]."""
 
     values: Array
     weights: Array | None
     offsets: Array
-    totals: Array | float
 
 
-def row_densities(
-    rows: Rows, nodes: Array, h: Array, kernel: Kernel, boundary: Boundary, tol: float
-) -> Array:
-    """Return each sample's estimate on its row of nodes, to a positive tolerance."""
-    tol /= boundary.amplification
-    reach = gaussian_reach(tol / 20) if kernel._gaussian else kernel.support
+def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allowed) -> Array:
+    """Return each sample's sum on its row of nodes, with its own h in place of the summand's."""
+    boundary, (kernel,) = summand.boundary, summand.profiles
+    reach = tail_reach(summand, allowed["tails"])
+    # Only the plain bell is binned.
+    spacing, slack = bin_spacing(BELL, allowed["binning"]), largest_shift(BELL, allowed["rounding"])
     within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
-    total, volumes = np.zeros(nodes.shape), (rows.totals * h)[:, None]
-    terms = boundary.terms(0, within, h[:, None], kernel._profile, reach * max(h.tolist()))
-    for sign, shift, profile, coefficient in terms:
+    parts = []
+    for sign, shift, profile, coefficient in boundary.terms(
+        0, within, h[:, None], kernel, reach * max(h.tolist())
+    ):
         breaks, coefficients = loop_tables((profile,))
         if profile.is_bell:
             coefficient, coefficients = coefficient * coefficients.item(), _UNIT_BELL
         step, sums = int(sign), np.zeros(nodes.shape)
         moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
         loops.row_grids(
-            *rows[:3], h, moved, breaks, coefficients,
-            kernel._gaussian, reach, gaussian_spacing(tol), sums,
-        )  # fmt: skip
-        sums *= coefficient / volumes
-        total += sums[:, ::step]
-    if boundary:
-        total[within != nodes] = 0.0
-    return total if boundary.can_go_negative else np.maximum(total, 0.0, out=total)
+            *rows, h, moved, breaks, coefficients, not summand.compact, reach, spacing, slack, sums
+        )
+        sums *= coefficient
+        parts.append(sums[:, ::step])
+    return np.where(within == nodes, sum(parts), 0.0) if boundary else parts[0]
+
+
+def applies(problem: Problem) -> bool:
+    if not (problem.on_nodes and problem.single) or problem.adaptive or problem.final:
+        return False
+    # Nodes further apart may all miss the data, and `scatter` then keeps its tails.
+    resolved = 1e-100 + problem.nodes.steps[0] / 2 < problem.summand.scale < 1e100
+    return resolved and problem.tol > FINEST and problem.targets.d == 1
+
+
+def run(problem: Problem, allowed: Allowed) -> Array:
+    (points, weights), summand = problem.sources.whole(), problem.summand
+    row = Rows(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
+    return row_sums(row, problem.nodes.axes[0][None], summand.smoothing.scales, summand, allowed)[0]

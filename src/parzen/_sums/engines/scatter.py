@@ -1,40 +1,38 @@
 """Direct sums on a grid, where each source visits only the nodes within its reach."""
 
-import math
-
 import numpy as np
 
 from ..._core import loops
-from ..._data.sources import BLOCK_VALUES, Sources
-from ..._data.targets import Nodes
-from ..._kernel.profile import Profile, loop_tables
+from ..._data.sources import BLOCK_VALUES
+from ..._kernel.profile import NEGLIGIBLE, loop_tables
 from ..._runtime.threads import chunks, in_order, shares
 from ..._runtime.types import Array
+from .. import costs
+from ..budget import Allowed, tail_reach
+from ..problem import Problem
+
+_MOST_AXES = 6  # MAX_AXES of the compiled loop
 
 
-def scatter_cost(sources: Sources, scales: Array, nodes: Nodes, reach: float) -> float:
-    """Estimate the nanoseconds that one source takes."""
-    factor = 1.0 if sources.factors is None else float(sources.factors.mean())
-    windows = [
-        min(size, 2 * reach * factor * scale / step) if step else size
-        for size, scale, step in zip(nodes.shape, scales.tolist(), nodes.steps, strict=True)
-    ]
-    rows = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
-    return 3 + min(windows[0], 1) * (
-        30 * nodes.d + 1.5 * sum(windows) + rows * (6 + windows[-1] / 4)
-    )
+def applies(problem: Problem) -> bool:
+    summand = problem.summand
+    aligned = problem.on_nodes and problem.plain and summand.smoothing.correlation is None
+    return aligned and (summand.compact or problem.tol > 0) and problem.targets.d <= _MOST_AXES
 
 
-def scatter_sum(
-    sources: Sources, profiles: tuple[Profile, ...], scales: Array, nodes: Nodes, reach: float
-) -> Array:
-    """Sum a product kernel on ascending nodes."""
+def run(problem: Problem, allowed: Allowed) -> Array:
+    sources, summand, nodes = problem.kernel_sum.weighted, problem.summand, problem.nodes
+    profiles, scales = summand.profiles, summand.smoothing.scales
+    reach = tail_reach(summand, allowed["tails"])
+    if nodes.d == 1 and reach * summand.scale < 2 * nodes.steps[0]:
+        # Nodes this far apart may all miss the data; its tails are cheap to keep.
+        reach = max(reach, profiles[0].extent(NEGLIGIBLE))
     breaks, coefficients = loop_tables(profiles)
     amplitude = 1.0
-    if all(profile.is_bell for profile in profiles):
+    if summand.is_bell:
         amplitude, coefficients = float(coefficients.prod()), np.ones_like(coefficients)
     joined, shape = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
-    cost = scatter_cost(sources, scales, nodes, reach)
+    cost = costs.scatter(problem) / sources.n
 
     def task(part: slice) -> Array:
         sums = np.zeros(nodes.size)
@@ -42,7 +40,7 @@ def scatter_sum(
             block = sources.take(rows)
             loops.scatter_sums(
                 block.points, block.weights, block.factors, scales, breaks, coefficients,
-                profiles[0].rate > 0, reach, joined, shape, sums,
+                not summand.compact, reach, joined, shape, sums,
             )  # fmt: skip
         return sums
 

@@ -14,17 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import loops
+from ..._data.binning import MOST_CELLS
 from ..._data.sources import Sources, dense_box
-from ..._kernel.profile import Profile, gaussian_reach
 from ..._kernel.smoothing import Smoothing
+from ..._kernel.summand import Summand
 from ..._runtime.threads import run_all, shares
 from ..._runtime.types import Array
+from .. import costs
+from ..budget import FINEST, Allowed, spline_reach, spline_spacing, tail_reach
+from ..problem import Problem, Run, Solve
 from .convolution import fast_length
+from .direct import DirectSum
 
-FINEST_TOL = 1e-11
 _MOST_NODES = 1 << 22
-_MOST_BOXES = 12
 _MOST_ORDER = 8
+_ORDERS = (4, 6, _MOST_ORDER)
 
 
 @cache
@@ -42,13 +46,6 @@ def _basis(order: int) -> Array:
 
 def spline_spectrum(frequencies: Array, order: int) -> Array:
     return np.sinc(frequencies) ** order
-
-
-def _spacing(order: int, tol: float, d: int) -> float:
-    """Return the spacing at which aliasing, on d axes in two stages, stays under `tol`."""
-    moment = math.prod(range(1, order, 2))
-    ratio = (tol / (2.6 * d * 2 * moment)) ** (1 / order)
-    return min(2 * math.pi * ratio / (1 + math.sqrt(order + 1) * ratio), 0.7)
 
 
 class Frame(NamedTuple):
@@ -99,23 +96,41 @@ def whitened_box(
     return centre, low, np.maximum(np.minimum(high, last), low), share
 
 
-def _add_box(
-    sources: Sources,
-    profiles: tuple[Profile, ...],
-    frame: Frame,
-    spacing: float,
-    reach: float,
-    targets: Array,
-    sums: Array,
-) -> Sources:
-    """Add the sums of the sources within a frame, and return the others."""
+class _Box(NamedTuple):
+    frame: Frame
+    spacing: float
+    reach: float
+
+
+def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Box | None:
+    """Return the lattice over the densest stretch of some sources, if it beats a direct sum."""
+    summand, d, n, m = problem.summand, sources.d, sources.n, problem.targets.size
+    reach = spline_reach(summand, allowed["cut-off"])
+    spacings = {order: spline_spacing(summand, order, allowed["aliasing"]) for order in _ORDERS}
+    side = min(_MOST_NODES, max(MOST_CELLS, 16 * (problem.sources.n + m))) ** (1 / d)
+    span = max(side * spacings[_MOST_ORDER] - 2 * reach, reach)
+    centre, low, high, share = whitened_box(sources, summand.smoothing, span)
+    cost, order = min(
+        (costs.spline_box(np.prod((high - low + 2 * reach) / step + order), order, d, n + m), order)
+        for order, step in spacings.items()
+    )
+    reached = float(np.prod(np.minimum(2 * reach / (high - low + reach), 1)))
+    if not costs.spline_box_pays(cost, share, n, m, reached):
+        return None
+    frame = frame_around(centre, summand.smoothing.whitener, low, high, spacings[order], order)
+    return _Box(frame, spacings[order], reach)
+
+
+def _add_box(sources: Sources, summand: Summand, box: _Box, targets: Array, sums: Array) -> Sources:
+    """Add the sums of the sources within a box, and return the others."""
+    frame, spacing, reach = box
     counts, outside = frame.spread(sources)
     order, margin = len(frame.basis), math.ceil(reach / spacing) + 1
     shape = [fast_length(length + 2 * margin) for length in frame.shape]
     axes = range(sources.d)
     spectrum = np.fft.rfftn(counts, shape, axes)
     lags = np.arange(-margin, margin + 1) * spacing
-    for axis, profile in enumerate(profiles):
+    for axis, profile in enumerate(summand.profiles):
         response = np.fft.fft(profile(lags), shape[axis])
         response /= spline_spectrum(np.fft.fftfreq(shape[axis]), order) ** 2
         spectrum *= response[: spectrum.shape[axis]].reshape([-1] + [1] * (sources.d - 1 - axis))
@@ -128,36 +143,29 @@ def _add_box(
     return outside
 
 
-def spline_sum(
-    sources: Sources,
-    profiles: tuple[Profile, ...],
-    smoothing: Smoothing,
-    targets: Array,
-    tol: float,
-) -> tuple[Array, Sources | None]:
-    """Sum over the dense stretches of the sources, and return the rest for a direct sum."""
-    d, sums = sources.d, np.zeros(len(targets))
-    degree = sum(len(profile.polynomials[0]) - 1 for profile in profiles)
-    tol /= 4.0**degree
-    # Dividing out the spline magnifies the step where the kernel is cut off.
-    reach = gaussian_reach(tol / 300)
-    side = min(_MOST_NODES, max(1 << 18, 16 * (sources.n + len(targets)))) ** (1 / d)
-    for _ in range(_MOST_BOXES):
-        span = max(side * _spacing(8, tol, d) - 2 * reach, reach)
-        centre, low, high, share = whitened_box(sources, smoothing, span)
-        costs = {}
-        for order in (4, 6, 8):
-            nodes = np.prod((high - low + 2 * reach) / _spacing(order, tol, d) + order)
-            costs[order] = 45 * nodes + (sources.n + len(targets)) * (7 + 0.22 * order**d)
-        order = min(costs, key=costs.__getitem__)
-        # A direct sum takes about a nanosecond for each pair within reach.
-        neighbours = min(1.0, 4 * float(np.prod(np.minimum(2 * reach / (high - low + reach), 1))))
-        pairs = share * sources.n * len(targets) * neighbours
-        if not (share >= 0.02 and costs[order] <= pairs + 300 * share * sources.n):
-            break
-        spacing = _spacing(order, tol, d)
-        frame = frame_around(centre, smoothing.whitener, low, high, spacing, order)
-        sources = _add_box(sources, profiles, frame, spacing, reach, targets, sums)
-        if not sources.n:
-            return sums, None
-    return sums, sources
+def applies(problem: Problem) -> bool:
+    fixed = problem.plain and not (problem.adaptive or problem.summand.compact)
+    return problem.tol >= FINEST and 2 <= problem.targets.d <= 3 and fixed
+
+
+def plan(problem: Problem, allowed: Allowed) -> Run | None:
+    if not (first := _next_box(problem, problem.sources, allowed)):
+        return None
+
+    def run(_: Solve) -> Array:
+        """Sum over each dense stretch, and directly over the stragglers that remain."""
+        sources, summand, targets = problem.sources, problem.summand, problem.targets.rows
+        sums = np.zeros(len(targets))
+        for count in range(costs.MOST_BOXES):
+            if not (
+                box := sources.n and (_next_box(problem, sources, allowed) if count else first)
+            ):
+                break
+            sources = _add_box(sources, summand, box, targets, sums)
+        if sources.n:
+            sums += DirectSum(sources, summand, True)(
+                targets, tail_reach(summand, allowed["tails"])
+            )
+        return sums.reshape(problem.shape)
+
+    return run

@@ -13,23 +13,24 @@ import numpy as np
 
 from ..._data.groups import cell_labels
 from ..._data.sources import Sources
+from ..._data.targets import Points
 from ..._runtime.types import Array
+from .. import costs
+from ..budget import Allowed, Budget, level_count
 from ..chebyshev import ORDER, chebyshev_nodes
-from .levels import level_count, log_range
+from ..problem import KernelSum, Problem, Run, Solve
+from .levels import log_range
 
-_CROWD = 300
+_TO_ROUNDING = Budget(1e-14)
+_FAINT = 1e-4  # of a cell's height; below it, that rounding exceeds a relative 1e-10
 
 
 class Proxies(NamedTuple):
-    """Sources that stand for others, and the weight and λ of each cell that was replaced."""
+    """The sum over the proxies, and the weight and λ of each cell that was replaced."""
 
-    sources: Sources
+    kernel_sum: KernelSum
     masses: Array
     factors: Array
-
-    def faint(self, power: int) -> float:
-        """Return the size below which a sum may have lost its relative accuracy."""
-        return 1e-4 * float((self.masses / self.factors**power).max())
 
 
 def _shares(values: Array, nodes: Array) -> tuple[Array, Array]:
@@ -47,10 +48,8 @@ def _replace(cell: Sources, scale: float) -> Sources:
         return cell
     half, (middle, spread) = max((high - low) / 2, 1e4 * rounding, 1e-9 * scale), log_range(cell)
     # Interpolating at the rounded positions keeps a large offset from costing digits.
-    positions, levels = (
-        centre + half * chebyshev_nodes(ORDER),
-        chebyshev_nodes(level_count(cell, 1e-14)),
-    )
+    positions = centre + half * chebyshev_nodes(ORDER)
+    levels = chebyshev_nodes(level_count(cell, _TO_ROUNDING))
     along, to_positions = _shares((cell.points[:, 0] - centre) / half, (positions - centre) / half)
     across, to_levels = _shares((np.log(cell.factors) - middle) / (spread or 1.0), levels)
     moments = np.einsum("ia,ib->ab", along * cell.masses()[:, None], across)
@@ -61,20 +60,43 @@ def _replace(cell: Sources, scale: float) -> Sources:
     )
 
 
-def find_proxies(sources: Sources, scale: float) -> Proxies | None:
-    """Return proxies for sums at the base bandwidth `scale`, unless they would save little."""
+def _find(kernel_sum: KernelSum) -> Proxies | None:
+    """Return proxies, unless they would save little."""
+    sources, scale = kernel_sum.sources, kernel_sum.summand.scale
     assert sources.factors is not None
     x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
     labels = cell_labels(np.column_stack([bands, (x - x[0]) / scale * 2 ** (-bands / 2)]))
     sizes = np.bincount(labels)
-    crowded = sizes >= _CROWD
+    crowded = sizes >= costs.CROWD
     if sizes[crowded].sum() < sources.n / 2:
         return None
-    order, ends = (
-        np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable"),
-        sizes.cumsum(),
-    )
+    order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    ends = sizes.cumsum()
     cells = [sources.take(order[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(crowded)]
     parts = [sources.take(~crowded[labels]), *(_replace(cell, scale) for cell in cells)]
     masses = np.array([cell.masses().sum() for cell in cells])
-    return Proxies(Sources.joined(parts), masses, np.array([cell.widest for cell in cells]))
+    replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
+    return Proxies(replaced, masses, np.array([cell.widest for cell in cells]))
+
+
+def applies(problem: Problem) -> bool:
+    if not problem.adaptive or problem.final or problem.kernel_sum.signed or problem.sources.d > 1:
+        return False
+    return problem.summand.volume_power == 1 and problem.summand.profiles[0].gentle
+
+
+def plan(problem: Problem, allowed: Allowed) -> Run | None:
+    if (found := problem.kernel_sum.kept(_find)) is None:
+        return None
+
+    def run(solve: Solve) -> Array:
+        sums = solve(problem.part(allowed["rest"], found.kernel_sum))
+        columns = sums.reshape(problem.targets.size, -1)
+        for power, values in zip(problem.powers, columns.T, strict=True):
+            faint = np.abs(values) < _FAINT * (found.masses / found.factors**power).max()
+            if not problem.tol and faint.any():
+                rest = Points(problem.targets.rows[faint])
+                values[faint] = solve(problem.part(allowed["rest"], None, rest, (power,), True))
+        return columns.reshape(problem.shape)
+
+    return run

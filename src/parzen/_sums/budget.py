@@ -1,0 +1,178 @@
+"""The tolerance as a value that can only be split, each step's shares of it, and the bounds.
+
+Errors are shares of the estimate's peak. Every bound holds for each source apart, so groups of
+sources, like groups of targets, can each have the whole budget.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._data.sources import Sources
+from .._kernel.profile import GAUSSIAN_END, Profile, derivative
+from .._kernel.summand import Summand
+from .._runtime.types import Array
+
+Shares: TypeAlias = Mapping[str, float]
+
+# What a step may spend on each source of error. "rest" goes to the problems that it leaves.
+NO_ERROR: Shares = {"rest": 1.0}
+ROWS: Shares = {"binning": 0.8, "tails": 0.05, "rounding": 0.15}
+STORED_BINS: Shares = {"binning": 0.75, "rest": 0.25}
+LATTICE_BINS: Shares = {"binning": 0.8, "tails": 0.05, "rounding": 0.04, "rest": 0.11}
+SPARSE_BINS: Shares = {"binning": 0.8, "rest": 0.2}
+LEVELS: Shares = {"interpolation": 0.5, "rest": 0.5}
+BOUNDS: Shares = {"tails": 0.05, "rest": 0.95}
+CONVOLUTION: Shares = {"tails": 0.25, "rounding": 0.75}
+SPLINE: Shares = {"aliasing": 0.72, "cut-off": 0.03, "tails": 0.25}
+TAILS: Shares = {"tails": 0.25}  # reach grows so slowly that the rest would buy nothing
+
+ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
+FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
+COARSEST = 0.01  # looser settings save no time, and would show as ripples
+# The most by which a boundary method magnifies, on one axis, an error in its plain sums.
+BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
+
+
+class Budget(NamedTuple):
+    """The error allowed, where 0 asks for a relative 1e-10, and its share of the caller's."""
+
+    tol: float
+    share: float = 1.0
+
+    def split(self, shares: Shares) -> Allowed:
+        if not self.tol:
+            return dict.fromkeys(shares, self)
+        assert math.fsum(shares.values()) <= 1, "shares of a budget cannot exceed the whole"
+        return {name: Budget(self.tol * part, self.share * part) for name, part in shares.items()}
+
+    def before(self, gain: float) -> Budget:
+        """Return the budget for errors that will be magnified."""
+        return Budget(self.tol / max(gain, 1.0), self.share)
+
+
+Allowed: TypeAlias = dict[str, Budget]
+EXACT = Budget(0.0)
+
+
+def boundary_gain(summand: Summand) -> float:
+    boundary = summand.boundary
+    gain = BOUNDARY_GAINS[boundary.method] ** min(len(boundary.axes), 4)
+    return gain * narrowness(summand) ** 2 if boundary.can_go_negative else gain
+
+
+def narrowness(summand: Summand) -> float:
+    """A line fitted between bounds closer than h has a slope in proportion to h over their gap."""
+    ratios = summand.smoothing.scales / (summand.boundary.upper - summand.boundary.lower)
+    return min(max(*ratios.tolist(), 1.0), 1e100)
+
+
+def factor_gain(sources: Sources) -> float:
+    """Errors at each scale of λ can meet at one point, though the peaks behind them do not."""
+    return 1 + math.log2(sources.widest) - math.log2(sources.narrowest)
+
+
+def polynomial_gain(degree: int) -> float:
+    """Each power of z magnifies the bell's far tail, and its spectrum's, about fourfold."""
+    return 4.0**degree
+
+
+def tail_reach(summand: Summand, budget: Budget) -> float:
+    """Return how many bandwidths a term spans, if what lies beyond may be left out."""
+    if summand.compact:
+        return summand.profiles[0].support * (1 + 1e-9)
+    return bell_reach(budget.tol / polynomial_gain(summand.degree), summand.smoothing.d)
+
+
+@lru_cache(64)
+def bell_reach(tol: float, d: int) -> float:
+    """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
+
+    The tail lies under a wider Gaussian, whose sum cannot exceed the estimate's peak; the best
+    width gives the Chernoff bound on a chi-squared variable.
+    """
+    if not tol:
+        return GAUSSIAN_END
+    exponent = -2 * math.log(min(tol, COARSEST))
+    square = exponent + d
+    for _ in range(4):
+        square = exponent + d + d * math.log(square / d)
+    return min(math.sqrt(square), GAUSSIAN_END)
+
+
+def largest_shift(profile: Profile, budget: Budget) -> float:
+    """Return by how many bandwidths rounding may move a node."""
+    return budget.tol * profile.height / derivative(profile).height
+
+
+def bin_spacing(profile: Profile, budget: Budget) -> float:
+    """Return a spacing in bandwidths. Linear binning errs by its square times the curvature / 8.
+
+    For a compact profile it suits a locally even density, and `binning_holds` must confirm it.
+    """
+    tol, curvature = min(budget.tol, COARSEST), curvature_of(profile)
+    if not profile.compact:
+        return math.sqrt(8 * tol * profile.height / curvature)
+    error = curvature / 8 + derivative(profile).jumps / (2 * profile.support)
+    return math.sqrt(0.375 * tol * _inner_floor(profile) / error)
+
+
+def curvature_of(profile: Profile) -> float:
+    return derivative(derivative(profile)).height
+
+
+@cache
+def _inner_floor(profile: Profile) -> float:
+    return max(float(profile(np.linspace(-0.5, 0.5, 65) * profile.support).min()), 0.0)
+
+
+def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budget) -> bool:
+    """Bound the error of binning a compact profile from the counts, and compare it with `budget`.
+
+    Ties can pile weight on a kink, so no spacing is safe for every sample.
+    """
+    running, support = np.concatenate([[0.0], np.cumsum(counts)]), int(profile.support / spacing)
+
+    def heaviest(cells: int) -> float:
+        cells = min(cells, len(counts))
+        return float((running[cells:] - running[:-cells]).max())
+
+    smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * support + 5)
+    kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)
+    return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(support - 1)
+
+
+def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:
+    """Return the spacing at which aliasing stays within budget."""
+    ratio = (budget.tol / (aliasing_constant(order) * spline_gain(summand))) ** (1 / order)
+    return min(2 * math.pi * ratio / (1 + math.sqrt(order + 1) * ratio), 0.7)
+
+
+def aliasing_constant(order: int) -> float:
+    """Two aliases, each by the bell's moment of the spline's order; 0.3 more covers the others."""
+    return 2.6 * math.prod(range(1, order, 2))
+
+
+def spline_gain(summand: Summand) -> float:
+    """Spreading and gathering each err, on each axis."""
+    return 2 * summand.smoothing.d * polynomial_gain(summand.degree)
+
+
+def spline_reach(summand: Summand, budget: Budget) -> float:
+    """Dividing out the spline magnifies the step where the kernel is cut off, on each axis."""
+    return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
+
+
+def level_count(sources: Sources, budget: Budget) -> int:
+    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget."""
+    half = math.log(sources.widest / sources.narrowest) / 2
+    if half < budget.tol / 10:
+        return 1
+    # The terms stay bounded within π/4 of the real axis of log λ.
+    ratio = math.pi / 4 / half
+    return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(ratio))

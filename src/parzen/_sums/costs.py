@@ -1,0 +1,177 @@
+"""What each method costs, and every size at which the algorithm changes.
+
+Costs are nanoseconds on two cores with AVX-512. `python -m bench.plans` times each method beside
+the planner's choice. Nothing here bears on accuracy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._data.binning import MOST_CELLS, power_of_two_below
+from .._data.sources import Sources, dense_box
+from .budget import SPARSE_BINS, bin_spacing, level_count, tail_reach
+from .problem import Problem
+
+FIRST, NEVER = 0.0, math.inf
+
+# Within the engines
+SORT_FOR_TARGETS = 32  # sorting sources into a tree costs as much as this many passes over them
+TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT
+MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
+CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
+MOST_BOXES = 12  # each spline lattice reads every target once more
+# Targets for which building polynomials pays, if their function is dear and if it is cheap.
+INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
+
+# In the formulas that are built on sums
+FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
+LISTED_PAIRS_UP_TO = {1: 300, 2: 1500, 3: 5000}  # rows, whose pairs cost less than lags by FFT
+EXACT_LIKELIHOOD_UP_TO = 4000  # rows, whose pairs cost less than a spline for each moment
+GROUPED_BOOTSTRAP_FROM = 2000  # rows, from which a grouping leaves far fewer counts to draw
+LONGEST_BATCH_ROW = 1 << 16  # a longer sample hides the Python overhead of its own KDE
+
+
+def first(_: Problem) -> float:
+    return FIRST
+
+
+def _if(pays: object) -> float:
+    return FIRST if pays else NEVER
+
+
+def rows(problem: Problem) -> float:
+    """One compiled call, which bins for itself, beats several steps in Python on a small grid."""
+    summand, small = problem.summand, max(problem.sources.n, problem.targets.size) <= 2048
+    # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
+    return _if(small and problem.tol >= 1e-7 and summand.boundary.method != "periodic")
+
+
+def proxies(problem: Problem) -> float:
+    """Finding them sorts the sources, which only many points or pair-by-pair edges repay."""
+    dear = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
+    return _if(dear and problem.sources.n >= 1 << 12)
+
+
+def octaves(problem: Problem) -> float:
+    """Fewer levels span an octave, and narrow sources have a narrow edge to be summed in pairs."""
+    if len(problem.powers) == 1 and not problem.separable:
+        return FIRST
+    return NEVER if problem.final or problem.summand.compact else levels(problem)
+
+
+def levels(problem: Problem) -> float:
+    """Compare a fixed-bandwidth sum for each level with one of each source at its own."""
+    sources, summand, targets, d = (
+        problem.sources,
+        problem.summand,
+        problem.targets,
+        problem.sources.d,
+    )
+    if not problem.tol or d > 3 or sources.n * targets.size < 1e6:
+        return NEVER
+    if problem.on_nodes:
+        own = scatter(problem) * (1 if summand.smoothing.correlation is None else 4)
+    elif d == 1:
+        return NEVER  # interpolation serves
+    else:
+        reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.scales
+        gaps = sources.probe(64).points[:, None] - Sources(targets.rows).probe(256).points
+        own = 1.5 * (np.abs(gaps) < reach).all(axis=2).mean() * sources.n * targets.size
+    if summand.boundary and summand.boundary.method != "periodic":
+        # Near a bound, squares and the methods without images are summed pair by pair.
+        own *= 3 if summand.boundary.uses_images else 15 if d == 1 else 100
+    per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
+    return _if(level_count(sources, problem.budget) * per_level < own)
+
+
+def lattice_bins(problem: Problem) -> float:
+    """A compact kernel reaches so few nodes that a small sample gains nothing from bins."""
+    return _if(not problem.summand.compact or problem.sources.n >= 1 << 13)
+
+
+def most_cells(problem: Problem) -> int:
+    """A lattice must stay in cache, and an FFT of it must not outweigh sources and nodes."""
+    size = problem.targets.size
+    return min(max(MOST_CELLS, 4 * size), 100 * (problem.sources.n + size))
+
+
+def sparse_bins(problem: Problem) -> float:
+    """They pay if many sources reach a node, and nearly all would share their bins."""
+    sources, scale = problem.sources, problem.summand.scale
+    if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * scale:
+        return NEVER
+    budget = problem.budget.split(SPARSE_BINS)["binning"]
+    spacing = power_of_two_below(scale * bin_spacing(problem.summand.profiles[0], budget))
+    span = spacing * min(MOST_CELLS, sources.n // 4)
+    return _if(dense_box(sources.probe(2048).points, span)[2] >= 0.95)
+
+
+def convolution(problem: Problem) -> float:
+    """For a few nodes, visiting the cells within their reach is faster than an FFT."""
+    return _if(problem.targets.size > 128)
+
+
+def scatter(problem: Problem) -> float:
+    """Each source finds its window on each axis, and adds their outer product row by row."""
+    nodes, factors = problem.nodes, problem.sources.factors
+    width = 2 * tail_reach(problem.summand, problem.budget)
+    width *= 1.0 if factors is None else float(factors.mean())
+    axes = zip(nodes.shape, problem.summand.smoothing.scales.tolist(), nodes.steps, strict=True)
+    windows = [min(size, width * scale / step) if step else size for size, scale, step in axes]
+    lines = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
+    visit = 30 * nodes.d + 1.5 * sum(windows) + lines * (6 + windows[-1] / 4)
+    return problem.sources.n * (3 + min(windows[0], 1) * visit)
+
+
+def piecewise(problem: Problem) -> float:
+    terms = sum(len(piece) + 6 for piece in problem.summand.profiles[0].polynomials)
+    return 1e5 + 3 * terms * (problem.sources.n + 4 * problem.targets.size)
+
+
+def expansion(problem: Problem) -> float:
+    return 5e5 + 16 * problem.sources.n + 300 * problem.targets.size
+
+
+def interpolation(problem: Problem) -> float:
+    """Each source is summed directly at the 2,000 or so Chebyshev nodes within its reach."""
+    return 1e6 + 4000 * problem.sources.n + 300 * problem.targets.size
+
+
+def spline(problem: Problem) -> float:
+    """Against `scatter`, a typical lattice. Otherwise the probe, after which `spline_box` rules."""
+    d, count = problem.sources.d, problem.sources.n + problem.targets.size
+    if problem.on_nodes and problem.summand.smoothing.correlation is None:
+        return 3e6 * 8 ** (d - 2) + 15 * 4 ** (d - 2) * count
+    return 1e6
+
+
+def spline_box(nodes: float, order: int, d: int, points: int) -> float:
+    """Two FFTs of the nodes, and order**d of them for each source and target."""
+    return 45 * nodes + points * (7 + 0.22 * order**d)
+
+
+def spline_box_pays(cost: float, share: float, n: int, targets: int, reached: float) -> bool:
+    """Compare with a direct sum over the box's share of the sources, which reach part of it."""
+    return share >= 0.02 and cost <= share * n * (targets * min(1.0, 4 * reached) + 300)
+
+
+def direct(problem: Problem) -> float:
+    """Every pair, as if none were out of reach; in 1-D the tree is the larger part for few."""
+    n, m = problem.sources.n, problem.targets.size
+    if problem.sources.d > 1:
+        return n * m
+    return NEVER if problem.summand.compact else n * (75 + 2 * m)
+
+
+def pairs(problem: Problem) -> float:
+    """NumPy takes some thirty times as long as the compiled loop."""
+    return NEVER if problem.plain else 30 * problem.sources.n * problem.targets.size
+
+
+def panels_pay(sources: Sources, points: int, panels: Callable[[], int]) -> bool:
+    """Say whether to integrate an adaptive density, whose terms cost less than their integrals."""
+    return points >= max(50, 1e6 / sources.n) and panels() < max(1 << 15, 2 * points)

@@ -1,0 +1,65 @@
+"""The log of a sum of bells, which stays finite where the sum itself underflows."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from .._data.sources import Sources
+from .._data.targets import Points
+from .._kernel.profile import horner
+from .._kernel.summand import Summand
+from .._runtime.threads import chunks
+from .._runtime.types import Array
+from . import costs
+from .budget import EXACT
+from .engines.direct import LogSum
+from .engines.pairs import PAIRS_AT_ONCE
+from .problem import KernelSum, Problem
+from .rewrites.terms import expansions
+
+
+def _tree(kernel_sum: KernelSum) -> LogSum:
+    return LogSum(kernel_sum.sources, kernel_sum.summand.smoothing)
+
+
+def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
+    """Return the log at finite points within the bounds; NaN where the sum is negative."""
+    problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
+    if summand.is_bell and problem.separable and not summand.boundary.can_go_negative:
+        (axes,) = expansions(problem, math.inf)
+        if math.prod(map(len, axes)) <= costs.MOST_TERMS:
+            total = np.full(targets.size, -np.inf)
+            for terms in itertools.product(*axes):
+                moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
+                front = sum(np.log(t.coefficient * t.profile.polynomials[0][0]) for t in terms)
+                total = np.logaddexp(total, front + kernel_sum.kept(_tree)(moved.rows))
+            return total
+    return _pair_by_pair(summand, kernel_sum.sources, targets.rows)
+
+
+def _pair_by_pair(summand: Summand, sources: Sources, targets: Array) -> Array:
+    from scipy.special import logsumexp
+
+    points = sources.whole()[0]
+    factors = np.ones(sources.n) if sources.factors is None else sources.factors
+    base = np.log(sources.masses()) - sources.d * np.log(factors)
+    results = np.empty(len(targets))
+    for rows in chunks(len(targets), PAIRS_AT_ONCE // sources.n):
+        logs, signs = base, 1.0
+        for axis, profile in enumerate(summand.profiles):
+            x, h = targets[rows, axis, None], summand.smoothing.scales[axis] * factors
+            terms = summand.boundary.terms(axis, x, h, profile, math.inf)
+            z = np.array([(t.sign * x + t.shift - points[:, axis]) / h for t in terms])
+            z = np.clip(z, -1e150, 1e150)
+            fronts = [
+                t.coefficient * horner(t.profile.polynomials[0], y)
+                for t, y in zip(terms, z, strict=True)
+            ]
+            log, sign = logsumexp(-0.5 * z * z, axis=0, b=np.array(fronts), return_sign=True)
+            logs, signs = logs + log, signs * sign
+        log, sign = logsumexp(logs, axis=1, b=signs, return_sign=True)
+        results[rows] = np.where(sign < 0, np.nan, log)
+    return results

@@ -1,0 +1,118 @@
+"""What is wanted of a sum, and what may be kept between calls."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
+
+from .._data.binning import SparseBins
+from .._data.sources import Sources
+from .._data.targets import Nodes, Targets
+from .._kernel.summand import Summand
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .budget import Budget
+
+Kept = TypeVar("Kept")
+
+
+class KernelSum:
+    """Σ w·summand over sources. It owns all that is prepared from them for later calls.
+
+    `signed` says that weights may be negative. `bins` may stand in for the sources.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        summand: Summand,
+        signed: bool = False,
+        bins: SparseBins | None = None,
+    ) -> None:
+        self.sources, self.summand, self.signed, self.bins = sources, summand, signed, bins
+        self._kept: dict[tuple[Hashable, ...], Any] = {}
+
+    def kept(self, make: Callable[..., Kept], *arguments: Hashable) -> Kept:
+        """Return make(self, *arguments), computed once. No plan looks at what is kept."""
+        if (key := (make, *arguments)) not in self._kept:
+            self._kept[key] = make(self, *arguments)
+        return self._kept[key]
+
+    def over(self, sources: Sources) -> KernelSum:
+        return KernelSum(sources, self.summand, self.signed)
+
+    def having(self, **changes: Any) -> KernelSum:
+        """Return the sum of another summand over the same sources."""
+        return KernelSum(self.sources, replace(self.summand, **changes), self.signed)
+
+    @cached_property
+    def octaves(self) -> list[KernelSum]:
+        return [self.over(part) for part in self.sources.octaves()]
+
+    @cached_property
+    def weighted(self) -> Sources:
+        """The sources with the summand's power of λ in their weights, as the loops take them."""
+        sources, power = self.sources, self.sources.d * self.summand.volume_power
+        if sources.factors is None or not power:
+            return sources
+        return sources.reweighted(
+            sources.masses() * sources.factors ** -float(power), sources.factors
+        )
+
+
+class Problem:
+    """Σ w·summand**power at some targets, within a budget. Several powers add a last axis.
+
+    `final` says that the sources are not to be replaced by bins, levels or proxies.
+    """
+
+    def __init__(
+        self,
+        kernel_sum: KernelSum,
+        targets: Targets,
+        budget: Budget,
+        powers: tuple[int, ...] = (1,),
+        final: bool = False,
+    ) -> None:
+        self.kernel_sum, self.targets, self.budget = kernel_sum, targets, budget
+        self.sources, self.summand = kernel_sum.sources, kernel_sum.summand
+        self.powers, self.final, self.tol = powers, final, budget.tol
+        self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
+        self.on_nodes = isinstance(targets, Nodes)
+        self.adaptive = self.sources.factors is not None
+        # One product to the first power; and if it has no bounds either, any engine can sum it.
+        self.single = powers == (1,) and len(self.summand.products) == 1
+        self.plain = self.single and not self.summand.boundary.axes
+
+    @property
+    def nodes(self) -> Nodes:
+        assert isinstance(self.targets, Nodes)
+        return self.targets
+
+    def part(
+        self,
+        budget: Budget,
+        kernel_sum: KernelSum | None = None,
+        targets: Targets | None = None,
+        powers: tuple[int, ...] | None = None,
+        final: bool = False,
+    ) -> Problem:
+        """Return a problem that is like this one in all that is not given."""
+        kernel_sum, targets = kernel_sum or self.kernel_sum, targets or self.targets
+        return Problem(kernel_sum, targets, budget, powers or self.powers, final or self.final)
+
+    @property
+    def separable(self) -> bool:
+        """Whether bounds and powers leave a sum of plain sums, with coefficients in x alone."""
+        summand = self.summand
+        if not summand.boundary.uses_images and summand.boundary:
+            return not self.adaptive
+        return (
+            not summand.boundary or self.powers == (1,) or (not self.adaptive and summand.is_bell)
+        )
+
+
+# A step's work. It is given the function that plans and runs any problems that it leaves.
+Solve: TypeAlias = Callable[[Problem], Array]
+Run: TypeAlias = Callable[[Solve], Array]

@@ -1,0 +1,111 @@
+"""The budget, the choice of method, and `explain`."""
+
+import re
+
+import numpy as np
+import pytest
+import sweep
+
+from parzen import KDE
+from parzen._sums import budget, planner
+
+
+def plan_of(kde, case, call, tol):
+    if call == "pdf":
+        return kde.explain(case.points, tol=tol)
+    return kde._estimate.explain(case.targets, tol)
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """The names of the methods that run, in order."""
+    names = []
+
+    def watched(method):
+        def plan(problem, allowed):
+            run = method.plan(problem, allowed)
+            return run and (lambda solve: names.append(method.name) or run(solve))
+
+        return method._replace(plan=plan)
+
+    monkeypatch.setattr(planner, "METHODS", list(map(watched, planner.METHODS)))
+    return names
+
+
+def test_a_budget_cannot_be_split_into_more_than_the_whole():
+    parts = budget.Budget(1e-3).split({"a": 0.25, "rest": 0.5})["rest"].split({"b": 0.5})
+    assert parts == {"b": (2.5e-4, 0.25)}
+    with pytest.raises(AssertionError, match="exceed the whole"):
+        budget.Budget(1e-3).split({"a": 0.75, "b": 0.5})
+
+
+def test_a_gain_never_loosens_a_budget():
+    assert [budget.Budget(1e-3).before(gain).tol for gain in (0.5, 4)] == [1e-3, 2.5e-4]
+
+
+@pytest.mark.parametrize("method", planner.METHODS, ids=lambda method: method.name)
+def test_every_method_can_split_its_budget(method):
+    assert sum(part.tol for part in budget.Budget(1.0).split(method.shares).values()) <= 1 + 1e-15
+
+
+@pytest.mark.parametrize(("d", "rows"), [(1, 1), (1, 20_000), (2, 4000), (3, 1)])
+@pytest.mark.parametrize("call", ["grid", "pdf"])
+def test_explain_names_the_steps_that_run_and_runs_no_engine(taken, d, rows, call):
+    engines = {method.name for method in planner.METHODS if not method.is_rewrite}
+    for case in sweep.cases(d):
+        if not case.label.startswith(("normal", "outliers")):
+            continue
+        kde = case.kde(copies=-(-rows // len(case.data)))
+        taken.clear()
+        text = plan_of(kde, case, call, 1e-3)
+        assert not engines & set(taken)
+        taken.clear()
+        if call == "pdf":
+            kde.pdf(case.points, tol=1e-3)
+        else:
+            kde._estimate.density(case.targets, 1e-3)
+        assert set(re.findall(r"^ *([a-z ]+):", text, re.M)) == set(taken), case.label
+
+
+@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize("call", ["grid", "pdf"])
+def test_the_shares_along_any_route_stay_within_the_whole(d, call):
+    for case in sweep.cases(d):
+        spent = []
+        for line in plan_of(case.kde(copies=200), case, call, 1e-4).splitlines()[1:]:
+            depth = (len(line) - len(line.lstrip())) // 2
+            spent[depth:] = [sum(map(float, re.findall(r"([\d.e-]+)%", line)))]
+            assert sum(spent) <= 101, case.label  # the text rounds to two digits
+
+
+def test_explain_takes_the_default_tolerance_of_the_call_that_it_describes(z):
+    kde = KDE(z, 0.3)
+    assert kde.explain() == kde.explain(tol=1e-4) != kde.explain(tol=1e-8)
+    assert kde.explain().startswith("within 0.0001") and "512 nodes" in kde.explain()
+    assert kde.explain(z[:7]) == "exact\ndirect: 2,000 sources at 7 points"
+
+
+@pytest.mark.parametrize("points", [[], np.nan, [np.inf, 0.0], 1e9])
+def test_explain_takes_any_points_that_pdf_takes(z, points):
+    assert KDE(z, 0.3).explain(points).splitlines()[1].startswith("crop")
+
+
+def test_explain_refuses_what_pdf_and_grid_refuse(z):
+    with pytest.raises(ValueError, match="tol must be"):
+        KDE(z, 0.3).explain(tol=-1)
+    with pytest.raises(ValueError, match="points must have shape"):
+        KDE(z.reshape(-1, 2), 0.3).explain([1.0, 2.0, 3.0])
+    with pytest.raises(ValueError, match="limited to 6 dimensions"):
+        KDE(z.reshape(-1, 8), 0.3).explain()
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_no_result_depends_on_what_was_called_before(d):
+    for case in sweep.cases(d):
+        if case.label.startswith("normal"):
+            fresh, used = case.kde(copies=150), case.kde(copies=150)
+            used.pdf(case.points[:3]), used.pdf(case.points, tol=1e-2), used.explain(case.points)
+            used.grid(9, limits=case.limits, tol=1e-8)
+            for points in (case.points[:40], case.points[:2]):
+                assert np.array_equal(used.pdf(points), fresh.pdf(points)), case.label
+                fresh = case.kde(copies=150)
