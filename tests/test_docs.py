@@ -20,7 +20,9 @@ BLOCKS = {
 def test_code_blocks_run(page, tmp_path):
     script = tmp_path / "page.py"
     script.write_text("\n".join(BLOCKS[page]), "utf-8")
-    command = [sys.executable, "-X", "utf8", script]
+    # Dask's workers would each run a script again, and race to write its files.
+    run = "exec(compile(open('page.py').read(), 'page.py', 'exec'))"
+    command = [sys.executable, "-X", "utf8", "-c", run]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "page.py" not in done.stderr, "the page's own code caused a warning"
