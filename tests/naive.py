@@ -36,7 +36,8 @@ def moment(name, low, high, order, power=1):
         low, high = np.clip(low, -50, 50), np.clip(high, -50, 50)
         mass, ends = ndtr(high) - ndtr(low), (kernel_at(name, low), kernel_at(name, high))
         return [mass, ends[0] - ends[1], mass + low * ends[0] - high * ends[1]][order]
-    edges = np.linspace(-1, 1, 5) * min(KERNELS[name][0], 7)
+    support = KERNELS[name][0]
+    edges = np.linspace(-support, support, 5) if support < np.inf else np.linspace(-10, 10, 9)
     total = 0.0
     for first, last in itertools.pairwise(edges):
         a, b = np.clip(low, first, last), np.clip(high, first, last)

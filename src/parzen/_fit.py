@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -37,9 +36,7 @@ def _check_resolution(estimate: Estimate) -> None:
     spacing = estimate.sample.resolution
     if spacing is None:
         return
-    widths = (
-        estimate.smoothing.scales * math.sqrt(estimate.kernel.variance) * estimate.sources.narrowest
-    )
+    widths = estimate.smoothing.scales * estimate.kernel._width * estimate.sources.narrowest
     needed = spacing / (
         bin_spacing(BELL, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     )
@@ -71,7 +68,7 @@ def fit(
     sensitivity = number(sensitivity, "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
     sample = any_sample(data, weights, weight_type, nan_policy, flag(copy, "copy"))
-    boundary = fit_boundary(bounds, boundary_method, sample)
+    boundary = fit_boundary(bounds, boundary_method, sample, kernel)
     if method:
         search = pose(sample, method, kernel, boundary, diagonal=diagonal)
         sample, smoothing = search.sample, select(search, method, kernel)

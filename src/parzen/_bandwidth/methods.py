@@ -126,7 +126,7 @@ def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **opti
             f"the selector {method!r} is limited to d ≤ {most}, and the data has {sample.d} "
             f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
-    if boundary or not kernel._gaussian:
+    if boundary or not kernel._profile.is_bell:
         options["diagonal"] = True
     check_spread(sample, full=not options.get("diagonal"))
     if boundary and not boundary.uses_images:

@@ -87,7 +87,7 @@ def select_bandwidth(
         flag(progress, "progress"),
         any_sample(data, weights, weight_type, nan_policy),
     )
-    limits = fit_boundary(bounds, boundary, sample)
+    limits = fit_boundary(bounds, boundary, sample, shape)
     search = pose(
         sample, method, shape, limits, diagonal=diagonal, stages=stages, progress=progress
     )
@@ -170,7 +170,7 @@ def cv_curve(
     method, shape = read_method(method, "method", cross_validation.METHODS), get_kernel(kernel)
     sample = any_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
-    limits = fit_boundary(bounds, boundary, sample)
+    limits = fit_boundary(bounds, boundary, sample, shape)
     search = pose(sample, method, shape, limits, progress=flag(progress, "progress"))
     scale = search.sample.robust_scale
     unit = scale * (kernel_ratio(shape) * sample.weight_penalty)
@@ -226,8 +226,8 @@ def density_functional(
     r, h = integer(r, "r", 0, MOST_ORDER // 2), number(bandwidth, "bandwidth", 1e-300)
     sample = any_sample(data, weights, "sampling", nan_policy)
     _check_univariate(sample, "density_functional")
-    boundary = fit_boundary(bounds, "reflection", sample)
-    estimate = Estimate(sample, get_kernel("gaussian"), Smoothing(np.array([h])), boundary)
+    boundary = fit_boundary(bounds, "reflection", sample, kernel := get_kernel("gaussian"))
+    estimate = Estimate(sample, kernel, Smoothing(np.array([h])), boundary)
     points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)
     values = slopes(estimate, Points(points), 2 * r)[:, 0]
     return float((-1) ** r * (values * (sample.sources.masses() / sample.total)).sum())

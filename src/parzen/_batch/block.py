@@ -114,4 +114,4 @@ class Block:
         allowed = Budget(DEFAULT_TOL).before(boundary_gain(summand)).split(ROWS)
         sums = row_sums(Rows(values, weights, offsets_of(self.lengths)), nodes, h, summand, allowed)
         sums /= (self.total * h)[:, None]
-        return sums if boundary.can_go_negative else np.maximum(sums, 0.0, out=sums)
+        return summand.clipped(sums)

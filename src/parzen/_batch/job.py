@@ -13,6 +13,7 @@ from .._input.options import choice, flag, integer, number
 from .._kde import KDE
 from .._kernel.boundary import read_boundary
 from .._kernel.catalogue import get_kernel
+from .._kernel.profile import VISIBLE
 from .._model.grid import MOST_NODES, read_given_limits
 from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
@@ -44,7 +45,9 @@ class _Job:
 
     def __post_init__(self) -> None:
         self.kernel = get_kernel(self.options["kernel"])
-        self.boundary = read_boundary(self.options["bounds"], self.options["boundary"], 1)
+        self.boundary = read_boundary(
+            self.options["bounds"], self.options["boundary"], 1, self.kernel
+        )
         self.failures: dict[int, str] = {}
 
     def alone(self, row: int, with_grid: bool) -> None:
@@ -77,7 +80,7 @@ class _Job:
             )
             if self.selector in RULES:
                 h = block.rule(self.selector) * (kernel_ratio(self.kernel) * self.options["adjust"])
-            reach = min(self.kernel.support, 4.0) * h
+            reach = self.kernel._profile.extent(VISIBLE) * h
             first, last = (
                 np.maximum(block.low - reach, lower),
                 np.minimum(block.high + reach, upper),

@@ -11,7 +11,7 @@ from .._data.sample import Sample
 from .._data.sources import Sources
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
-from .._kernel.profile import GAUSSIAN_END, cumulative
+from .._kernel.profile import GAUSSIAN_END, NEGLIGIBLE, cumulative
 from .._model.estimate import Estimate
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
@@ -43,7 +43,7 @@ class Cumulative:
 
     @cached_property
     def _integrals(self) -> KernelSum:
-        products, none = ((cumulative(self.estimate.kernel._profile),),), Boundary.none(1)
+        products, none = tuple(zip(cumulative(self.estimate.profile))), Boundary.none(1)
         return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
 
     def _plain(self, x: Array) -> Array:
@@ -54,18 +54,18 @@ class Cumulative:
     def _panel_edges(self, end: float, direction: int) -> Array:
         """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
         estimate, sources = self.estimate, self.estimate.sources
-        gaussian, found = estimate.kernel._gaussian, []
+        smooth, found = estimate.profile.smooth, []
         for part in sources.octaves():
-            reach = min(estimate.kernel.support, 9.0) * self.scale * part.widest
+            reach = estimate.profile.extent(NEGLIGIBLE) * self.scale * part.widest
             reach = min(reach, self.upper - self.lower)
-            found.append(end + direction * np.linspace(0, reach, 41 if gaussian else 4097))
-        if not gaussian:
+            found.append(end + direction * np.linspace(0, reach, 41 if smooth else 4097))
+        if not smooth:
             first, last = np.min(found), np.max(found)
             x, h = sources.whole()[0][:, 0], self.scale * np.ones(sources.n)
             h = h if sources.factors is None else h * sources.factors
             near = direction * (x - end) < 2 * estimate.kernel.support * h
             if near.sum() < _MOST_KINKS:
-                kinks = (x[near] + estimate.kernel._profile.breaks[:, None] * h[near]).ravel()
+                kinks = (x[near] + estimate.profile.breaks[:, None] * h[near]).ravel()
                 found.append(kinks[(kinks > first) & (kinks < last)])
         return np.concatenate(found)
 
@@ -77,7 +77,7 @@ class Cumulative:
             (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
         ]
         edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
-        reach = min(estimate.kernel.support, 9.0) * self.scale * estimate.sources.widest
+        reach = estimate.profile.extent(NEGLIGIBLE) * self.scale * estimate.sources.widest
 
         def added(x: Array) -> Array:
             points = Points(x[:, None])
@@ -85,7 +85,7 @@ class Cumulative:
             return difference * (np.minimum(x - self.lower, self.upper - x) < reach)
 
         edges = np.unique(np.clip(edges, self.lower, self.upper))
-        return PanelIntegral(added, edges, 12 if estimate.kernel._gaussian else 3)
+        return PanelIntegral(added, edges, 12 if estimate.profile.smooth else 3)
 
     @cached_property
     def _edges(self) -> Array:
@@ -96,7 +96,7 @@ class Cumulative:
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
-        sources, smooth = self.estimate.sources, self.estimate.kernel._gaussian
+        sources, smooth = self.estimate.sources, self.estimate.profile.smooth
         if (
             sources.factors is None
             or not smooth
@@ -178,9 +178,7 @@ class Cumulative:
 
     def ppf(self, p: Array) -> Array:
         result = np.full(len(p), np.nan)
-        gaussian = self.estimate.kernel._gaussian
-        ends = (self.lower, self.upper) if gaussian else np.ravel(self.estimate.span(math.inf))
-        result[p == 0], result[p == 1] = ends
+        result[p == 0], result[p == 1] = self.estimate.span(math.inf)
         if (main := (p > 0) & (p <= 0.999)).any():
             result[main] = self._solve(p[main])
         if (tail := (p > 0.999) & (p < 1)).any():

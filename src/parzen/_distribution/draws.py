@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
-from .._kernel.catalogue import Kernel
+from .._kernel.profile import NEGLIGIBLE, Profile
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
@@ -15,13 +16,13 @@ MOST_VALUES = 1 << 30
 _RAREST = 1e-4
 
 
-def _kernel_draws(kernel: Kernel, count: int, rng: np.random.Generator) -> Array:
-    if kernel._gaussian:
+def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
+    if profile.is_bell:
         return rng.standard_normal(count)
-    z, missing = np.empty(count), np.arange(count)
+    z, missing, end = np.empty(count), np.arange(count), profile.extent(NEGLIGIBLE)
     while len(missing):
-        z[missing] = rng.uniform(-kernel.support, kernel.support, len(missing))
-        missing = missing[rng.uniform(0, kernel.pdf(0.0), len(missing)) >= kernel.pdf(z[missing])]
+        z[missing] = rng.uniform(-end, end, len(missing))
+        missing = missing[rng.uniform(0, profile.height, len(missing)) >= profile(z[missing])]
     return z
 
 
@@ -34,10 +35,10 @@ def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
 
 def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     """Draw without bounds, and return what the boundary method keeps of the draws."""
-    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.kernel._profile
+    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
     chosen = estimate.sources.take(_rows(estimate, count, rng))
     factors = np.ones(count) if chosen.factors is None else chosen.factors
-    z = _kernel_draws(estimate.kernel, count * d, rng).reshape(count, d)
+    z = _kernel_draws(profile, count * d, rng).reshape(count, d)
     points = chosen.points + estimate.smoothing.colour(z) * factors[:, None]
     kept = np.ones(count, dtype=bool)
     for axis in boundary.axes:
@@ -48,14 +49,11 @@ def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
             x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
         kept &= (x >= lower) & (x <= upper)
         if boundary.method == "renormalization":
-            # The visible mass, by which the density is divided, is least at a bound.
-            h, end = estimate.smoothing.scales[axis], lower if math.isfinite(lower) else upper
-            least = boundary.visible_integral(
-                axis, np.array(end), h * estimate.sources.widest, profile
-            )
-            kept &= (
-                rng.random(count) * boundary.visible_integral(axis, x, h * factors, profile) < least
-            )
+            # The density is divided by the visible mass, which is least at a bound or between two.
+            ends, h = [*filter(math.isfinite, (lower, upper))], estimate.smoothing.scales[axis]
+            visible = partial(boundary.visible_integral, axis, profile=profile)
+            least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
+            kept &= rng.random(count) * visible(x, h * factors) < least
     return points[kept] if boundary else points
 
 
@@ -65,15 +63,15 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
     parts, found, tried = [np.empty((0, d))], 0, 0
     while found < size:
         hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
-        if hopeless or estimate.boundary.can_go_negative:
+        if hopeless or not estimate.summand.nonnegative:
             if d == 1:
                 return Cumulative(estimate).ppf(rng.random(size))[:, None]
-            raise ValueError(
-                "almost no draw falls within the bounds; use a smaller bandwidth"
-                if hopeless
-                else "boundary='linear' can be negative and cannot be sampled in d ≥ 2; "
-                "use 'reflection' or 'renormalization'"
-            )
+            if hopeless:
+                raise ValueError("almost no draw falls within the bounds; use a smaller bandwidth")
+            cause, other = "boundary='linear'", "'reflection' or 'renormalization'"
+            if not estimate.profile.nonnegative:
+                cause, other = f"the {estimate.kernel.name} kernel", "another kernel"
+            raise ValueError(f"{cause} can be negative and cannot be sampled in d ≥ 2; use {other}")
         count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
         count = min(count, max(size, (1 << 20) // d))
         parts.append(_attempt(estimate, count, rng))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._data.groups import cell_labels, centroids
-from .._data.targets import Points
+from .._data.targets import Nodes, Points
 from .._model.estimate import LOG_TOL, Estimate
 from .._runtime.types import Array
 from .outline import resolving_points
@@ -38,18 +36,20 @@ def _peaks(estimate: Estimate) -> tuple[Array, Array]:
         x = np.concatenate([x[start:], x[: start + 1] + period])
         heights = np.concatenate([heights[start:], heights[: start + 1]])
     steps = np.diff(heights, prepend=-np.inf, append=-np.inf)
-    noise = 1e-11 * (np.append(heights, 0.0) if estimate.kernel._gaussian else heights.max())
+    # Tails keep their relative accuracy; a polynomial that ends is rounded as its peak is.
+    floor = 1e-11 * heights.max() if estimate.profile.compact else 0.0
+    noise = floor or 1e-11 * np.append(heights, 0.0)
     moves = np.flatnonzero(np.abs(steps) > np.abs(noise))
     tops = np.flatnonzero((steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0))
     first, last = moves[tops], moves[tops + 1] - 1
-    visible = heights[first] > (0.0 if estimate.kernel._gaussian else 1e-11 * heights.max())
+    visible = heights[first] > floor
     first, last = first[visible], last[visible]
     return x[np.maximum(first - 1, 0)], x[np.minimum(last + 1, len(x) - 1)]
 
 
 def _univariate(estimate: Estimate) -> Array:
     low, high = _peaks(estimate)
-    if not estimate.kernel._profile.continuous:
+    if not estimate.profile.continuous:
         return _wrapped(estimate, (low + (high - low) / 2)[:, None])
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
@@ -67,7 +67,7 @@ def _univariate(estimate: Estimate) -> Array:
 def _whitened(estimate: Estimate, points: Array) -> Array:
     """Return coordinates in standard deviations of the kernel."""
     whitened = estimate.smoothing.whiten(points, np.median(points, axis=0))
-    return np.clip(whitened, -1e140, 1e140) / math.sqrt(estimate.kernel.variance)
+    return np.clip(whitened, -1e140, 1e140) / estimate.kernel._width
 
 
 def _highest_within(estimate: Estimate, points: Array, logs: Array, radius: float) -> Array:
@@ -81,8 +81,13 @@ def _highest_within(estimate: Estimate, points: Array, logs: Array, radius: floa
 
 def _starts(estimate: Estimate) -> Array:
     sources = estimate.sources
-    labels = cell_labels(2 * _whitened(estimate, sources.whole()[0]))
-    points = _wrapped(estimate, centroids(sources, labels).points)
+    cells = centroids(sources, cell_labels(2 * _whitened(estimate, sources.whole()[0])))
+    points = cells.points
+    if mode := estimate.profile.mode:  # each term then has a peak in every orthant
+        corners = Nodes([*np.outer(estimate.smoothing.scales, [-mode, mode])]).rows[:, None]
+        factors = 1.0 if cells.factors is None else cells.factors[:, None]
+        points = (points + corners * factors).reshape(-1, sources.d)
+    points = _wrapped(estimate, points)
     if len(points) <= _FEW_STARTS and len(points) * sources.n < 1e7:
         return points
     if sources.d > 3:
@@ -94,7 +99,7 @@ def _starts(estimate: Estimate) -> Array:
 def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     """Ascend the log density from each point, with the steps of Barzilai and Borwein (1988)."""
     count, d = points.shape
-    axes = estimate.smoothing.colour(np.eye(d)) * math.sqrt(estimate.kernel.variance)
+    axes = estimate.smoothing.colour(np.eye(d)) * estimate.kernel._width
     probes = 1e-4 * np.concatenate([axes, -axes])
 
     def logs_at(x: Array) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.targets import Nodes, Points
+from .._kernel.catalogue import get_kernel
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
@@ -53,10 +54,7 @@ def _midpoints(estimate: Estimate) -> Nodes | None:
     if d not in _NODES:
         return None
     whitener = estimate.smoothing.whitener * (high - low)
-    spans = (
-        np.sqrt(np.square(whitener).sum(axis=0) / estimate.kernel.variance)
-        / estimate.sources.narrowest
-    )
+    spans = np.linalg.norm(whitener, axis=0) / estimate.kernel._width / estimate.sources.narrowest
     refinement = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
     if refinement < 1.5:
         return None
@@ -75,7 +73,10 @@ def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
     else:
         proposal = estimate
         if estimate.boundary.can_go_negative:
-            proposal = replace(estimate, boundary=estimate.boundary.with_method("reflection"))
+            proposal = replace(proposal, boundary=estimate.boundary.with_method("reflection"))
+        if not estimate.profile.nonnegative:
+            smoothing = estimate.smoothing.times(1.5 * estimate.kernel._width)
+            proposal = replace(proposal, kernel=get_kernel("gaussian"), smoothing=smoothing)
         points = Points(draws(proposal, _DRAWS, np.random.default_rng(0)))
         values, masses = estimate.density(points, 1e-7), np.ones(_DRAWS)
         if proposal is not estimate:

@@ -19,7 +19,7 @@ _MOST_NEAR_BOUNDS = 4
 
 
 def _derived_profile(estimate: Estimate, order: int) -> Profile:
-    profiles = [estimate.kernel._profile]
+    profiles = [estimate.profile]
     for _ in range(order):
         profiles.append(derivative(profiles[-1]))
     if not all(profile.continuous for profile in profiles):
@@ -35,7 +35,7 @@ def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
     sources, d = estimate.sources, targets.d
     if sources.factors is not None:
         sources = sources.reweighted(sources.masses() / sources.factors**order, sources.factors)
-    plain, derived = estimate.kernel._profile, _derived_profile(estimate, order)
+    plain, derived = estimate.profile, _derived_profile(estimate, order)
     columns = []
     for axis in range(d):
         profiles = (plain,) * axis + (derived,) + (plain,) * (d - 1 - axis)
@@ -69,13 +69,13 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
         raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
     if not boundary or boundary.uses_images:
         found = _by_kernel(estimate, targets, order)
-    elif not estimate.kernel._gaussian or order > _MOST_NEAR_BOUNDS:
+    elif not estimate.profile.smooth or order > _MOST_NEAR_BOUNDS:
         raise ValueError(
             f"with boundary={boundary.method!r}, derivatives need the Gaussian kernel and an "
             f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
         )
     else:
-        x, reach = targets.rows, NEGLIGIBLE * scales * estimate.sources.widest
+        x, reach = targets.rows, estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.widest
         inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
         near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
         found = np.zeros(x.shape)

@@ -26,7 +26,7 @@ def _correction(kernel: Kernel) -> Profile:
 
 def corrected(estimate: Estimate) -> Estimate:
     """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018)."""
-    boundary, plain, d = estimate.boundary, estimate.kernel._profile, estimate.sample.d
+    boundary, plain, d = estimate.boundary, estimate.profile, estimate.sample.d
     if boundary and not boundary.uses_images:
         raise ValueError(
             f"bias='correct' has no bias estimate for boundary={boundary.method!r}; "

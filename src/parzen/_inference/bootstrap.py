@@ -44,11 +44,8 @@ def _groups(estimate: Estimate) -> tuple[Sources, Array]:
     sample, sources = estimate.sample, estimate.sources
     squares = sample.own_products if sample.weight_type == "sampling" else None
     if sources.n > costs.GROUPED_BOOTSTRAP_FROM and sources.d <= 3:
-        width = (
-            (0.2 if sources.d == 1 else 0.125)
-            if estimate.kernel._gaussian
-            else estimate.kernel.support / 64
-        )
+        width = 0.2 if sources.d == 1 else 0.125
+        width = width if estimate.profile.smooth else estimate.kernel.support / 64
         if sources.d == 1 and sources.factors is None:
             spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
             bins = bin_sparse(sources, spacing, squares)

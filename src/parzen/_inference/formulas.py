@@ -40,7 +40,7 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
         shares = sample.own_products / sample.total**2
         return mean, _squared_deviations(estimate, shares, mean, targets, tol)
     first, second = _sums_and_squares(estimate.kernel_sum, targets, tol)
-    mean = estimate.clipped(first / sample.total)
+    mean = estimate.summand.clipped(first / sample.total)
     return mean, (second / sample.total - mean * mean) / sample.n
 
 
@@ -69,7 +69,7 @@ def approximate(
     estimate: Estimate, targets: Targets, tol: float, fitted: Estimate
 ) -> tuple[Array, Array]:
     """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
-    boundary, profile = estimate.boundary, estimate.kernel._profile
+    boundary, profile = estimate.boundary, estimate.profile
     if boundary and boundary.method in ("reflection", "linear"):
         raise ValueError(
             f"method='approximate' has no formula for boundary={boundary.method!r}; "

@@ -12,6 +12,7 @@ from .._data.sample import Sample
 from .._input.arrays import read_intervals
 from .._input.options import choice
 from .._runtime.types import Array, Data
+from .catalogue import Kernel
 from .profile import NEGLIGIBLE, Profile, product, times_z
 
 METHODS = ("reflection", "renormalization", "linear", "periodic")
@@ -111,7 +112,7 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
     return Term(sign, shift, product(first.profile, second.profile), coefficient)
 
 
-def read_boundary(bounds: Data, method: str, d: int) -> Boundary:
+def read_boundary(bounds: Data, method: str, d: int, kernel: Kernel) -> Boundary:
     method = choice(method, "boundary", METHODS, _ALIASES)
     if bounds is None and method != "periodic":
         return Boundary.none(d)
@@ -122,6 +123,11 @@ def read_boundary(bounds: Data, method: str, d: int) -> Boundary:
         boundary and np.isfinite(boundary.limits[boundary.axes]).all()
     ):
         raise ValueError("boundary='periodic' needs both ends of the period, as in bounds=(0, 24)")
+    if boundary.can_go_negative and not kernel._profile.nonnegative:
+        raise ValueError(
+            f"boundary='linear' cannot fit a line with the {kernel.name} kernel, which has "
+            "negative lobes; use 'reflection' or 'renormalization'"
+        )
     return boundary
 
 
@@ -141,8 +147,8 @@ def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None
             )
 
 
-def fit_boundary(bounds: Data, method: str, sample: Sample) -> Boundary:
-    boundary = read_boundary(bounds, method, sample.d)
+def fit_boundary(bounds: Data, method: str, sample: Sample, kernel: Kernel) -> Boundary:
+    boundary = read_boundary(bounds, method, sample.d, kernel)
     if boundary:
         wrap = "wrap the values into them" if boundary.method == "periodic" else "drop those rows"
         check_inside(sample, boundary.limits, "bounds", f"widen the bounds or {wrap}")

@@ -13,7 +13,7 @@ from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data
-from .profile import BELL, Profile, product, stretched, times_z
+from .profile import BELL, Profile, cumulative, product, stretched, times_z
 
 
 def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
@@ -38,6 +38,7 @@ def _cosine() -> Profile:
     return _symmetric([0.5], [[2.0] + [0.0 if k % 2 else series[k].real for k in range(1, 27)]])
 
 
+# Each is even, has an area of 1, and is a piecewise polynomial or a polynomial times `BELL`.
 _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "gaussian": lambda: BELL,
     "epanechnikov": lambda: _beta(1, 3 / 4),
@@ -76,7 +77,6 @@ class Kernel:
     def __init__(self, name: str) -> None:
         self._name = name
         self._profile = _DEFINITIONS[name]()
-        self._gaussian = self._profile.rate > 0
 
     def __repr__(self) -> str:
         return f"get_kernel({self._name!r})"
@@ -92,12 +92,19 @@ class Kernel:
     @property
     def support(self) -> float:
         """The half-width s of the open support (-s, s); infinite for the Gaussian."""
-        return math.inf if self._gaussian else self._profile.support
+        return self._profile.extent(math.inf)
 
     @cached_property
     def variance(self) -> float:
         """The integral of z²K(z)."""
-        return 1.0 if self._gaussian else self._moment_profile(2).area
+        return self._moment_profile(2).area
+
+    @cached_property
+    def _width(self) -> float:
+        """The standard deviation; with negative lobes, that of the Gaussian of equal roughness."""
+        if self._profile.nonnegative:
+            return math.sqrt(self.variance)
+        return product(BELL, BELL).area / self.roughness
 
     @cached_property
     def roughness(self) -> float:
@@ -107,6 +114,11 @@ class Kernel:
     @cached_property
     def canonical_bandwidth(self) -> float:
         """(roughness / variance²)^(1/5). Bandwidths in this ratio smooth equally."""
+        if self.variance < 1e-12:
+            raise ValueError(
+                f"the {self.name} kernel has no positive variance, so no selector or canonical "
+                "bandwidth applies to it; give a numeric bandwidth"
+            )
         return float((self.roughness / self.variance**2) ** 0.2)
 
     @property
@@ -117,15 +129,12 @@ class Kernel:
 
     def pdf(self, z: Data) -> Any:
         """Return K(z), in the shape of `z`."""
-        return _elementwise(z, lambda values: np.maximum(self._profile(values), 0.0))
+        return self._clipped(z, self._profile, math.inf)
 
     def cdf(self, z: Data) -> Any:
         """Return the integral of K up to z."""
-        if self._gaussian:
-            from scipy.special import ndtr
-
-            return _elementwise(z, ndtr)
-        return _elementwise(z, lambda values: np.clip(_up_to(self._profile, values), 0.0, 1.0))
+        parts, end = cumulative(self._profile), 2 * self._profile.support
+        return self._clipped(z, lambda x: np.sum([f(x.clip(-end, end)) for f in parts], 0), 1.0)
 
     def squared_integral(self, z: Data) -> Any:
         """Return the integral of K² up to z."""
@@ -135,6 +144,11 @@ class Kernel:
         """Return the integral of y**order·K(y) up to z."""
         profile = self._moment_profile(integer(order, "order", 0, 20))
         return _elementwise(z, lambda values: _up_to(profile, values))
+
+    def _clipped(self, z: Data, function: Callable[[Array], Array], most: float) -> Any:
+        """Remove the rounding beyond the range that a kernel without negative lobes keeps to."""
+        ends = (0.0, most) if self._profile.nonnegative else (-math.inf, math.inf)
+        return _elementwise(z, lambda values: function(values).clip(*ends))
 
     def _moment_profile(self, order: int) -> Profile:
         return times_z(self._moment_profile(order - 1)) if order else self._profile

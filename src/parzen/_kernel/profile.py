@@ -15,6 +15,7 @@ from .._runtime.types import Array
 
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
 NEGLIGIBLE = 9.0  # beyond this it is lost in the rounding of its peak
+VISIBLE = 4.0  # beyond this it is thinner than the line that draws it
 SQRT_2PI = math.sqrt(2 * math.pi)
 
 
@@ -36,9 +37,9 @@ def _stack(rows: Sequence[Array]) -> Array:
 class Profile:
     """p(z)·exp(-rate·z²/2), where p is one polynomial on each interval between `breaks`.
 
-    It is zero on and beyond the outer breaks. Derived profiles are cached by identity, so that
-    the sums built on them can be too. `cumulative` marks the one function of another form, the
-    integral of the Gaussian.
+    It is zero on and beyond the outer breaks. Its properties say what a kernel can do. Derived
+    profiles are cached by identity, so that the sums built on them can be too. `cumulative` marks
+    the one function of another form, the integral of the Gaussian.
     """
 
     def __init__(
@@ -53,13 +54,19 @@ class Profile:
         self.rate = rate
         self.cumulative = cumulative
         self.support = -float(self.breaks[0])
-        self.compact = not rate
+        self.compact = not rate  # it ends, so there are no tails to cut off or to sum in logs
+        self.smooth = rate > 0  # it has every derivative
         self.degree = len(self.polynomials[0]) - 1 if rate else 0  # of the bell's factor
+        # Only the plain bell is the same in every direction, and under convolution.
         self.is_bell = rate > 0 and not self.degree and not cumulative
         self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
         self.endless = cumulative or self.breaks[-1] == math.inf
 
     def __call__(self, z: Array) -> Array:
+        if self.cumulative:
+            from scipy.special import ndtr
+
+            return ndtr(z)
         if self.rate:
             z = np.clip(z, -GAUSSIAN_END, GAUSSIAN_END)
             return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
@@ -68,8 +75,8 @@ class Profile:
         return values
 
     def extent(self, bell: float) -> float:
-        """Return the half-width of a compact profile, or else where to cut off the bell."""
-        return self.support if self.compact else bell
+        """Return where the profile ends, or else is as faint as the plain bell is at `bell`."""
+        return self.support if self.compact else bell + self.degree / 2
 
     @cached_property
     def _samples(self) -> Array:
@@ -79,6 +86,15 @@ class Profile:
     def height(self) -> float:
         """The largest absolute value."""
         return float(np.abs(self._samples).max())
+
+    @cached_property
+    def mode(self) -> float:
+        """How far from 0 an even profile is highest."""
+        return self.extent(8.0) * int(self._samples[512:].argmax()) / 512
+
+    @cached_property
+    def nonnegative(self) -> bool:
+        return bool(self._samples.min() > -1e-12 * self.height)
 
     @cached_property
     def jumps(self) -> float:
@@ -120,16 +136,15 @@ class Profile:
     def area(self) -> float:
         if not self.rate:
             return float(self.integral(self.support) - self.integral(-self.support))
-        return math.fsum(
-            coefficient * math.gamma((power + 1) / 2) * (2 / self.rate) ** ((power + 1) / 2)
+        return SQRT_2PI * math.fsum(
+            coefficient * math.prod(range(1, power, 2)) / self.rate ** ((power + 1) / 2)
             for power, coefficient in enumerate(self.polynomials[0])
             if power % 2 == 0
         )
 
     @cached_property
     def is_odd(self) -> bool:
-        z = np.array([0.137, 0.411]) * min(self.support, 1.0)
-        return bool((self(z) * self(-z) < 0).all())
+        return bool((self._samples * self._samples[::-1]).sum() < 0)
 
     def _piece_at(self, z: float) -> Array:
         return self.polynomials[int(np.searchsorted(self.breaks, z)) - 1]
@@ -142,6 +157,7 @@ class Profile:
 
 
 BELL = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
+_BELL_INTEGRAL = Profile(BELL.breaks, BELL.polynomials, rate=1, cumulative=True)
 
 
 def _antiderivative(coefficients: Array) -> Array:
@@ -195,23 +211,28 @@ def times_z(profile: Profile) -> Profile:
 @cache
 def derivative(profile: Profile) -> Profile:
     if profile.cumulative:
-        return Profile(profile.breaks, profile.polynomials, profile.rate)
+        return BELL
     pieces = [(p * np.arange(len(p)))[1:] if len(p) > 1 else 0 * p for p in profile.polynomials]
     slope = Profile(profile.breaks, pieces, profile.rate)
     return combination(slope, times_z(profile), -profile.rate) if profile.rate else slope
 
 
 @cache
-def cumulative(profile: Profile) -> Profile:
-    """Return the distribution function of a kernel, which is 1 beyond its support."""
+def cumulative(profile: Profile) -> tuple[Profile, ...]:
+    """Return profiles that add up to a kernel's distribution function."""
     if profile.rate:
-        return Profile(profile.breaks, profile.polynomials, profile.rate, cumulative=True)
+        # Integrating by parts leaves the Gaussian's own, and a polynomial times the bell.
+        rest = np.zeros(profile.degree + 2)
+        for k in range(profile.degree, 0, -1):
+            rest[k - 1] = (k + 1) * rest[k + 1] - profile.polynomials[0][k]
+        parts = [Profile(BELL.breaks, [rest[:-2]], rate=1)] if profile.degree else []
+        return (_BELL_INTEGRAL, *parts)
     pieces = []
     for start, piece in zip(profile.breaks, profile.polynomials, strict=False):
         primitive = _antiderivative(piece)
         primitive[0] = 0.5 + profile.integral(start) - horner(primitive, start)
         pieces.append(primitive)
-    return Profile([*profile.breaks, math.inf], [*pieces, np.ones(1)])
+    return (Profile([*profile.breaks, math.inf], [*pieces, np.ones(1)]),)
 
 
 @cache

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._runtime.decorators import cached_property
+from .._runtime.types import Array
 from .boundary import Boundary
 from .profile import Profile
 from .smoothing import Smoothing
@@ -35,3 +38,12 @@ class Summand:
     @cached_property
     def is_bell(self) -> bool:
         return all(profile.is_bell for profiles in self.products for profile in profiles)
+
+    @cached_property
+    def nonnegative(self) -> bool:
+        lobes = [not profile.nonnegative for profiles in self.products for profile in profiles]
+        return not (self.boundary.can_go_negative or any(lobes))
+
+    def clipped(self, sums: Array) -> Array:
+        """Remove, in place, the rounding below 0 from sums that cannot be negative."""
+        return np.maximum(sums, 0.0, out=sums) if self.nonnegative else sums

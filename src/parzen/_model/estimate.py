@@ -14,7 +14,7 @@ from .._data.targets import Points, Targets, placed
 from .._formats import State, packed, unpacked
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
-from .._kernel.profile import Profile
+from .._kernel.profile import VISIBLE, Profile
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
@@ -42,7 +42,7 @@ class Estimate:
     products: tuple[tuple[Profile, ...], ...] | None = None
 
     def __post_init__(self) -> None:
-        if self.smoothing.correlation is not None and (self.boundary or not self.kernel._gaussian):
+        if self.smoothing.correlation is not None and (self.boundary or not self.profile.is_bell):
             cause = "bounds" if self.boundary else f"the {self.kernel.name} product kernel"
             raise ValueError(
                 f"bandwidth must be diagonal with {cause}; give one value for each axis"
@@ -58,6 +58,10 @@ class Estimate:
                     "a smaller bandwidth"
                 )
 
+    @property
+    def profile(self) -> Profile:
+        return self.kernel._profile
+
     @cached_property
     def sources(self) -> Sources:
         plain = self.sample.sources
@@ -65,7 +69,7 @@ class Estimate:
 
     @cached_property
     def summand(self) -> Summand:
-        products = self.products or ((self.kernel._profile,) * self.sample.d,)
+        products = self.products or ((self.profile,) * self.sample.d,)
         return Summand(products, self.smoothing, self.boundary)
 
     @cached_property
@@ -111,13 +115,13 @@ class Estimate:
         smoothing, boundary = Smoothing(scales, correlation), Boundary(limits, method)
         return Estimate(sample, get_kernel(kernel), smoothing, boundary, *local)
 
-    def extent_of_kernel(self, gaussian: float = 4.0) -> Array:
+    def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
-        return min(self.kernel.support, gaussian) * self.smoothing.scales
+        return self.profile.extent(bell) * self.smoothing.scales
 
-    def span(self, gaussian: float = 4.0) -> tuple[Array, Array]:
+    def span(self, bell: float = VISIBLE) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
-        reach = self.extent_of_kernel(gaussian)
+        reach = self.extent_of_kernel(bell)
         widest = reach * self.sources.widest
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
         if self.factors is not None:
@@ -139,46 +143,43 @@ class Estimate:
         with np.errstate(over="ignore"):
             return np.ldexp(values * 2**fraction, int(exponent))
 
-    def clipped(self, means: Array) -> Array:
-        """Remove the rounding below 0 from an estimate that cannot be negative."""
-        return means if self.boundary.can_go_negative or self.products else np.maximum(means, 0.0)
-
     def means(self, targets: Targets, tol: float) -> Array:
         """Return the density times |H|^½."""
-        return self.clipped(planner.evaluate(self.kernel_sum, targets, tol) / self.sample.total)
+        sums = planner.evaluate(self.kernel_sum, targets, tol)
+        return self.summand.clipped(sums / self.sample.total)
 
     def density(self, targets: Targets, tol: float = 0.0) -> Array:
-        if self.kernel._gaussian and self._factors_overflow:
+        if self._needs_logs:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
         density = self.per_volume(means)
-        if self.kernel._gaussian and tol < ROUNDING_ONLY and self.smoothing.log_volume < -30:
+        if tol < ROUNDING_ONLY and self.smoothing.log_volume < -30 and not self.profile.compact:
             # A tiny bandwidth can make a density of a sum that has underflowed.
             faint = np.abs(means) < _UNDERFLOWING
-            if faint.any() and not self.boundary.can_go_negative:
+            if faint.any() and self.summand.nonnegative:
                 density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
         return density
 
     def explain(self, targets: Targets, tol: float) -> str:
-        if self.kernel._gaussian and self._factors_overflow:
+        if self._needs_logs:
             return "exact\nlogs: the local factors would overflow any other sum"
         return planner.explain(self.kernel_sum, targets, tol)
 
     @cached_property
-    def _factors_overflow(self) -> bool:
-        return self.sample.d * math.log(self.sources.narrowest) < -300
+    def _needs_logs(self) -> bool:
+        return not self.profile.compact and self.sample.d * math.log(self.sources.narrowest) < -300
 
     def log_density(self, targets: Points, tol: float = 0.0) -> Array:
         """Return the log density; with a tolerance, to an absolute 2,000·tol."""
-        gaussian = self.kernel._gaussian
-        if gaussian and (self._factors_overflow or self.sample.d > 100):
+        has_tails = not self.profile.compact
+        if self._needs_logs or (has_tails and self.sample.d > 100):
             return self._tail_logs(targets)
         means = self.means(targets, tol)
         if tol and (faint := means < means.max() / 2000).any():
             means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.smoothing.log_volume
-        if gaussian and (faint := np.abs(means) < _UNDERFLOWING).any():
+        if has_tails and (faint := np.abs(means) < _UNDERFLOWING).any():
             logs[faint] = self._tail_logs(Points(targets.rows[faint]))
         return logs
 

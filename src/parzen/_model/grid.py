@@ -96,7 +96,7 @@ def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nod
     nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
     if size is None and limits is None:
         ratio = max(nodes.steps / estimate.smoothing.scales)
-        if ratio > (2 if sample.d == 1 else 4) * math.sqrt(estimate.kernel.variance):
+        if ratio > (2 if sample.d == 1 else 4) * estimate.kernel._width:
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
                 "their values are right, but zoom in with limits=(low, high) or raise size"

@@ -62,7 +62,7 @@ class Components(NamedTuple):
         return min(found, key=lambda matrix: self.mise(matrix, n)[0])
 
     def ise(self, estimate: Estimate) -> float:
-        closed_form = estimate.kernel._gaussian and not estimate.boundary
+        closed_form = estimate.profile.is_bell and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
             integral = PanelIntegral(
                 lambda x: np.square(
@@ -203,9 +203,9 @@ def _estimate_roughness(estimate: Estimate) -> float:
 def _smooth_pieces(estimate: Estimate) -> Array:
     """Return edges that resolve a 1-D estimate and include its every jump and kink."""
     edges = [resolving_points(estimate, _REACH)]
-    if not estimate.kernel._gaussian:
+    if not estimate.profile.smooth:
         factors = np.ones(1) if estimate.factors is None else estimate.factors
-        offsets = factors[:, None] * estimate.smoothing.scales * estimate.kernel._profile.breaks
+        offsets = factors[:, None] * estimate.smoothing.scales * estimate.profile.breaks
         kinks = estimate.sources.whole()[0] + offsets
         images = estimate.boundary.images(0, float(offsets.max()))
         edges += [kinks, *(sign * (kinks - shift) for sign, shift in images)]
