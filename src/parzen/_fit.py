@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._bandwidth.methods import pose, read_method, select
+from ._bandwidth.methods import Selector, pose, read_method, select
 from ._bandwidth.search import BandwidthWarning
-from ._data.sample import Sample
+from ._data.sample import NanPolicy, Sample, WeightType
 from ._input.arrays import read_only
 from ._input.options import flag, number
-from ._kernel.boundary import fit_boundary
-from ._kernel.catalogue import get_kernel
+from ._kernel.boundary import BoundaryName, fit_boundary
+from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
 from ._kernel.smoothing import read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL
 from ._runtime.notices import warn
-from ._runtime.types import Data
+from ._runtime.types import Data, Limits, Widths
 from ._streams.any_sample import any_sample
 from ._sums.budget import Budget, bin_spacing
+
+Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `KDE` beside the kernel, as they were given."""
+
+    weights: ArrayLike | None
+    weight_type: WeightType
+    adjust: float
+    diagonal: bool
+    adaptive: bool | ArrayLike
+    sensitivity: float
+    bounds: Limits | None
+    boundary: BoundaryName
+    nan_policy: NanPolicy
+    copy: bool
 
 
 def _shown_to_callable(data: Data, sample: Sample) -> Any:
@@ -48,27 +67,13 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
-def fit(
-    data: Data,
-    bandwidth: Any,
-    kernel_name: str,
-    weights: Data,
-    weight_type: str,
-    adjust: float,
-    diagonal: bool,
-    adaptive: Data,
-    sensitivity: float,
-    bounds: Data,
-    boundary_method: str,
-    nan_policy: str,
-    copy: bool,
-) -> Estimate:
-    kernel, adjust = get_kernel(kernel_name), number(adjust, "adjust", 0)
-    diagonal = flag(diagonal, "diagonal")
-    sensitivity = number(sensitivity, "sensitivity", 0, 1, closed=True)
+def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> Estimate:
+    adjust, diagonal = number(options["adjust"], "adjust", 0), flag(options["diagonal"], "diagonal")
+    sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
-    sample = any_sample(data, weights, weight_type, nan_policy, flag(copy, "copy"))
-    boundary = fit_boundary(bounds, boundary_method, sample, kernel)
+    reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
+    sample = any_sample(data, options["weights"], *reading)
+    boundary = fit_boundary(options["bounds"], options["boundary"], sample, kernel)
     if method:
         search = pose(sample, method, kernel, boundary, diagonal=diagonal)
         sample, smoothing = search.sample, select(search, method, kernel)
@@ -79,7 +84,7 @@ def fit(
         for scale in smoothing.scales.tolist():
             number(scale * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
-    estimate = Estimate(sample, kernel, smoothing, boundary)
+    estimate, adaptive = Estimate(sample, kernel, smoothing, boundary), options["adaptive"]
     if not isinstance(adaptive, bool | np.bool_):
         estimate = replace(estimate, factors=read_factors(adaptive, sample))
     elif adaptive:

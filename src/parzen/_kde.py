@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ._data.sample import NanPolicy, WeightType
 from ._data.targets import Points
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
 from ._distribution.modes import modes
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, slopes
-from ._fit import fit
+from ._fit import Bandwidth, Options, fit
 from ._formats import State
 from ._inference import confidence
-from ._inference.confidence import Interval
+from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import float_array, read_only, read_points, shaped
 from ._input.options import flag, integer, number
+from ._kernel.boundary import BoundaryName
+from ._kernel.catalogue import Kernel, KernelName, get_kernel
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
 from ._runtime.decorators import public
-from ._runtime.types import Array, Data, Seed
+from ._runtime.types import Array, Axes, Data, Limits, Scalar, Seed, Size, UsuallyFloat
+from ._streams.any_sample import AnyData
 
 
 @public
@@ -77,27 +82,27 @@ class KDE:
 
     def __init__(
         self,
-        data: Data,
-        bandwidth: Any = "auto",
+        data: AnyData,
+        bandwidth: Bandwidth = "auto",
         *,
-        kernel: str = "gaussian",
-        weights: Data = None,
-        weight_type: str = "sampling",
+        kernel: KernelName | Kernel = "gaussian",
+        weights: ArrayLike | None = None,
+        weight_type: WeightType = "sampling",
         adjust: float = 1.0,
         diagonal: bool = False,
-        adaptive: Data = False,
+        adaptive: bool | ArrayLike = False,
         sensitivity: float = 0.5,
-        bounds: Data = None,
-        boundary: str = "reflection",
-        nan_policy: str = "raise",
+        bounds: Limits | None = None,
+        boundary: BoundaryName = "reflection",
+        nan_policy: NanPolicy = "raise",
         copy: bool = False,
     ) -> None:
-        self._hold(
-            fit(
-                data, bandwidth, kernel, weights, weight_type, adjust, diagonal,
-                adaptive, sensitivity, bounds, boundary, nan_policy, copy,
-            )
+        options = Options(
+            weights=weights, weight_type=weight_type, adjust=adjust, diagonal=diagonal,
+            adaptive=adaptive, sensitivity=sensitivity, bounds=bounds, boundary=boundary,
+            nan_policy=nan_policy, copy=copy,
         )  # fmt: skip
+        self._hold(fit(data, bandwidth, get_kernel(kernel), options))
 
     def _hold(self, estimate: Estimate) -> KDE:
         self._estimate = estimate
@@ -143,7 +148,7 @@ class KDE:
         return (pairs[0] if self.d == 1 else pairs) if self._estimate.boundary else None
 
     @property
-    def bandwidth(self) -> Any:
+    def bandwidth(self) -> UsuallyFloat:
         """The float h in 1-D, and otherwise the square roots of the diagonal of H."""
         scales = self._estimate.smoothing.scales
         return float(scales[0]) if self.d == 1 else read_only(scales.copy())
@@ -174,7 +179,11 @@ class KDE:
             self._cumulative = Cumulative(self._estimate)
         return self._cumulative
 
-    def pdf(self, points: Data, *, tol: float = 0.0) -> Any:
+    @overload
+    def pdf(self, points: Scalar, *, tol: float = ...) -> float: ...
+    @overload
+    def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
+    def pdf(self, points: ArrayLike, *, tol: float = 0.0) -> Any:
         """Return the density at any points. Calling the estimate does the same.
 
         Parameters
@@ -199,7 +208,11 @@ class KDE:
 
     __call__ = pdf
 
-    def logpdf(self, points: Data) -> Any:
+    @overload
+    def logpdf(self, points: Scalar) -> float: ...
+    @overload
+    def logpdf(self, points: ArrayLike) -> Array: ...
+    def logpdf(self, points: ArrayLike) -> Any:
         """Return the log density; for the Gaussian it stays finite where `pdf` underflows.
 
         Examples
@@ -210,7 +223,9 @@ class KDE:
         targets, shape = self._read(points)
         return _results(self._estimate.log_density(targets), targets, shape)
 
-    def grid(self, size: Any = None, *, limits: Data = None, tol: float = DEFAULT_TOL) -> Grid:
+    def grid(
+        self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
+    ) -> Grid:
         """Return the density on evenly spaced nodes, in up to 6 dimensions.
 
         Parameters
@@ -238,7 +253,7 @@ class KDE:
         density = grid_density(self._estimate, nodes, tol, zoomed=limits is not None)
         return Grid(grid_points(nodes), density)
 
-    def explain(self, points: Data = None, *, tol: float | None = None) -> str:
+    def explain(self, points: ArrayLike | None = None, *, tol: float | None = None) -> str:
         """Return the plan for `pdf` at some points, or for the default `grid`, without summing.
 
         Each line is a step, with its shares of the tolerance. The steps that it leaves are
@@ -264,7 +279,11 @@ class KDE:
             return self._estimate.explain(grid_nodes(self._estimate), grid_tol(self._estimate, tol))
         return self._estimate.explain(self._read(points)[0], tol)
 
-    def cdf(self, points: Data) -> Any:
+    @overload
+    def cdf(self, points: Scalar) -> float: ...
+    @overload
+    def cdf(self, points: ArrayLike) -> Array: ...
+    def cdf(self, points: ArrayLike) -> Any:
         """Return the share of a 1-D estimate's mass that lies below each point.
 
         Examples
@@ -275,7 +294,11 @@ class KDE:
         cumulative, (targets, shape) = self._univariate("cdf"), self._read(points)
         return _results(cumulative.cdf(targets.rows[:, 0]), targets, shape)
 
-    def sf(self, points: Data) -> Any:
+    @overload
+    def sf(self, points: Scalar) -> float: ...
+    @overload
+    def sf(self, points: ArrayLike) -> Array: ...
+    def sf(self, points: ArrayLike) -> Any:
         """Return 1 - `cdf`, without losing digits in the upper tail.
 
         Examples
@@ -286,7 +309,11 @@ class KDE:
         cumulative, (targets, shape) = self._univariate("sf"), self._read(points)
         return _results(cumulative.sf(targets.rows[:, 0]), targets, shape)
 
-    def ppf(self, probabilities: Data) -> Any:
+    @overload
+    def ppf(self, probabilities: Scalar) -> float: ...
+    @overload
+    def ppf(self, probabilities: ArrayLike) -> Array: ...
+    def ppf(self, probabilities: ArrayLike) -> Any:
         """Return the quantiles of a 1-D estimate, the inverse of `cdf`.
 
         Examples
@@ -320,7 +347,11 @@ class KDE:
         found = draws(self._estimate, size, np.random.default_rng(rng))
         return found[:, 0] if self.d == 1 else found
 
-    def derivative(self, points: Data, order: int = 1) -> Any:
+    @overload
+    def derivative(self, points: Scalar, order: int = ...) -> float: ...
+    @overload
+    def derivative(self, points: ArrayLike, order: int = ...) -> Array: ...
+    def derivative(self, points: ArrayLike, order: int = 1) -> Any:
         """Return a derivative of the density; in d ≥ 2 the gradient, in the shape of `points`.
 
         The kernel must have a continuous derivative of that order, as the Gaussian always has.
@@ -347,7 +378,11 @@ class KDE:
         found = modes(self._estimate)
         return found[:, 0] if self.d == 1 else found
 
-    def levels(self, probabilities: Data) -> Any:
+    @overload
+    def levels(self, probabilities: Scalar) -> float: ...
+    @overload
+    def levels(self, probabilities: ArrayLike) -> Array: ...
+    def levels(self, probabilities: ArrayLike) -> Any:
         """Return for each probability the density above which that share of the mass lies.
 
         Examples
@@ -387,10 +422,30 @@ class KDE:
         chosen = self._estimate.sample.read_axes(axes)
         return object.__new__(KDE)._hold(self._estimate.marginal(chosen))
 
+    @overload
     def variance(
         self,
-        points: Data,
-        method: str = "exact",
+        points: Scalar,
+        method: VarianceMethod = ...,
+        *,
+        n_resamples: int = ...,
+        rng: Seed = ...,
+        progress: bool = ...,
+    ) -> float: ...
+    @overload
+    def variance(
+        self,
+        points: ArrayLike,
+        method: VarianceMethod = ...,
+        *,
+        n_resamples: int = ...,
+        rng: Seed = ...,
+        progress: bool = ...,
+    ) -> Array: ...
+    def variance(
+        self,
+        points: ArrayLike,
+        method: VarianceMethod = "exact",
         *,
         n_resamples: int = 999,
         rng: Seed = None,
@@ -415,16 +470,16 @@ class KDE:
         0.125
         """
         targets, shape = self._read(points)
-        found = confidence.variance(self._estimate, targets, method, n_resamples, rng, progress)
-        return _results(found, targets, shape)
+        asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
+        return _results(confidence.variance(self._estimate, targets, asked), targets, shape)
 
     def confidence_interval(
         self,
-        points: Data = None,
+        points: ArrayLike | None = None,
         level: float = 0.95,
         *,
-        method: str = "exact",
-        bias: str = "ignore",
+        method: VarianceMethod | Literal["percentile"] = "exact",
+        bias: Bias = "ignore",
         tau: float = 0.25,
         simultaneous: bool = False,
         n_resamples: int = 999,
@@ -460,28 +515,31 @@ class KDE:
         >>> interval.low < 0.3989 < interval.high
         True
         """
-        options = level, method, bias, tau, simultaneous, n_resamples, rng, progress
+        asked = Request(
+            level=number(level, "level", 0, 1), method=method, bias=bias, tau=tau,
+            simultaneous=simultaneous, n_resamples=n_resamples, rng=rng, progress=progress,
+        )  # fmt: skip
         if points is None:
             nodes, tol = grid_nodes(self._estimate), grid_tol(self._estimate, DEFAULT_TOL)
-            found = confidence.interval(self._estimate, nodes, tol, *options)
+            found = confidence.interval(self._estimate, nodes, tol, asked)
             return Interval(grid_points(nodes), *found)
         targets, shape = self._read(points)
-        found = confidence.interval(self._estimate, targets, 0.0, *options)
+        found = confidence.interval(self._estimate, targets, 0.0, asked)
         given = shaped(targets.rows.copy(), shape if self.d == 1 else (*shape, self.d))
         return Interval(given, *(_results(values, targets, shape) for values in found))
 
     def plot(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         level: float | None = None,
         rug: bool = False,
-        size: Any = None,
-        limits: Data = None,
-        probabilities: Data = (0.25, 0.5, 0.75),
+        size: Size | None = None,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
         filled: bool = False,
-        **style: Any,
-    ) -> Any:
+        **style: object,
+    ) -> Axes:
         """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
 
         Parameters
@@ -522,10 +580,8 @@ class KDE:
             )
         points, density = self.grid(size, limits=limits)
         band = None if level is None else self.confidence_interval(points, level)[2:]
-        nodes, marks = (
-            [points] if self.d == 1 else points,
-            sample.sources.whole()[0] if rug else None,
-        )
+        nodes = [points] if self.d == 1 else [*points]
+        marks = sample.sources.whole()[0] if rug else None
         return plot.draw(nodes, density, self.levels, sample.names, band, marks)
 
 

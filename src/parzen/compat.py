@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._kde import KDE
-from ._runtime.types import Array, Data
+from ._runtime.types import Array
 
 __all__ = ["gaussian_kde"]
 
@@ -39,7 +38,7 @@ class gaussian_kde(stats.gaussian_kde):
     array([0.2149, 0.1842])
     """
 
-    def evaluate(self, points: Data) -> Array:
+    def evaluate(self, points: ArrayLike) -> Array:
         """Return the density at points of shape (d, m), or at one point of shape (d,)."""
         columns = np.atleast_2d(np.asarray(points))
         kde = self._for_points(columns)
@@ -47,20 +46,20 @@ class gaussian_kde(stats.gaussian_kde):
 
     __call__ = evaluate
 
-    def logpdf(self, x: Data) -> Array:
+    def logpdf(self, x: ArrayLike) -> Array:
         """Return the log density, at points shaped as for `evaluate`."""
         columns = np.atleast_2d(np.asarray(x))
         kde = self._for_points(columns)
         return super().logpdf(x) if kde is None else kde.logpdf(columns.T).ravel()
 
-    def integrate_kde(self, other: Any) -> Any:
+    def integrate_kde(self, other: stats.gaussian_kde) -> float:
         """Return the integral of the product of this estimate and another."""
         kde = self._with_matrix(self.covariance + other.covariance) if other.d == self.d else None
         if kde is None:
             return super().integrate_kde(other)
         return (kde.pdf(other.dataset.T).ravel() * other.weights).sum()
 
-    def marginal(self, dimensions: Data) -> gaussian_kde:
+    def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
         """Return the estimate of some of the dimensions, with the same bandwidth factor."""
         found = super().marginal(dimensions)
         found.__class__ = gaussian_kde  # SciPy builds its own class, whatever `self` is

@@ -5,12 +5,16 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._data.sample import check_weights, read_weights
+from ._data.sample import NanPolicy, WeightType, check_weights, read_weights
+from ._fit import Bandwidth
 from ._input.arrays import float_array
 from ._kde import KDE
+from ._kernel.boundary import BoundaryName
+from ._kernel.catalogue import Kernel, KernelName
 from ._runtime.notices import import_extra
-from ._runtime.types import Array, Data
+from ._runtime.types import Array, Data, Limits
 
 import_extra("sklearn", "sklearn")
 
@@ -51,17 +55,17 @@ class KernelDensity(DensityMixin, BaseEstimator):
 
     def __init__(
         self,
-        bandwidth: Any = "auto",
+        bandwidth: Bandwidth = "auto",
         *,
-        kernel: str = "gaussian",
-        weight_type: str = "sampling",
+        kernel: KernelName | Kernel = "gaussian",
+        weight_type: WeightType = "sampling",
         adjust: float = 1.0,
         diagonal: bool = False,
-        adaptive: Data = False,
+        adaptive: bool | ArrayLike = False,
         sensitivity: float = 0.5,
-        bounds: Data = None,
-        boundary: str = "reflection",
-        nan_policy: str = "raise",
+        bounds: Limits | None = None,
+        boundary: BoundaryName = "reflection",
+        nan_policy: NanPolicy = "raise",
         copy: bool = False,
     ) -> None:
         self.bandwidth = bandwidth
@@ -92,7 +96,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         finite = "allow-nan" if self._omits_nan() else True
         return validate_data(self, X, ensure_all_finite=finite, **options)
 
-    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> Self:
+    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the estimate.
 
         Parameters
@@ -114,13 +118,15 @@ class KernelDensity(DensityMixin, BaseEstimator):
         self.bandwidth_ = self.kde_.bandwidth
         return self
 
-    def score_samples(self, X: Data) -> Array:
+    def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density at each row of `X`."""
         check_is_fitted(self)
         self._validate(X, reset=False)
         return self.kde_.logpdf(X).ravel()
 
-    def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return the log-likelihood of `X`: the sum of `score_samples`, weighted if asked.
 
         With ``nan_policy="omit"``, rows with missing values do not count.
@@ -135,9 +141,14 @@ class KernelDensity(DensityMixin, BaseEstimator):
             used &= ~np.isnan(float_array(X, "X")).any(axis=1)
         return float((logs[used] * weights[used]).sum())
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    ) -> Array:
         """Draw an array of shape (n_samples, d), given a seed, a RandomState or a Generator."""
         check_is_fitted(self)
-        if not isinstance(random_state, np.random.Generator):
-            random_state = check_random_state(random_state).randint(2**31 - 1, size=4)
-        return self.kde_.sample(n_samples, rng=random_state).reshape(n_samples, self.kde_.d)
+        rng: Any = random_state
+        if not isinstance(rng, np.random.Generator):
+            rng = check_random_state(rng).randint(2**31 - 1, size=4)
+        return self.kde_.sample(n_samples, rng=rng).reshape(n_samples, self.kde_.d)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from .rules import rule_factor
 from .search import NoSolution, Search
 from .ties import distinct_values
 
-METHODS = ("lscv", "bcv", "mlcv")
+CVMethod: TypeAlias = Literal["lscv", "bcv", "mlcv"]
+METHODS = get_args(CVMethod)
 STEP = 2 ** (1 / 6)
 _HIGHEST = 1e30
 _STRETCH = 30  # steps by which a scan is extended

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.notices import warn
 from . import cross_validation, plug_in
 from .auto import automatic
+from .cross_validation import CVMethod
 from .matrix import cross_validated_matrix, plug_in_matrix, rule_matrix
 from .pairs_nd import is_binned
-from .rules import RULES, is_robust, rule_factor
+from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
 from .single_pass import with_fine_bins
 from .ties import SMOOTH_SHARE, distinct_values, may_have_ties, rounding_step
@@ -28,12 +29,13 @@ _PLUG_INS = {
     "isj": plug_in.improved_sheather_jones,
 }
 METHODS = ("auto", *RULES, *_PLUG_INS, *cross_validation.METHODS)
+Selector: TypeAlias = Literal["auto", RuleName, "dpi", "sj", "isj", CVMethod, "ucv"]
 _MOST_DIMENSIONS = {"sj": 1, "isj": 1, "dpi": 6, "bcv": 6}
 _AFFORDABLE_ROWS = 5000
 _GIVE_ONE = "give a numeric bandwidth"
 
 
-def read_method(method: object, name: str, valid: tuple[str, ...] = METHODS) -> str:
+def read_method(method: object, name: str, valid: tuple[str, ...] = METHODS) -> Any:
     return choice(method, name, valid, {"ucv": "lscv"})
 
 

@@ -2,26 +2,28 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._data.sample import Sample
+from .._data.sample import NanPolicy, Sample, WeightType
 from .._data.targets import Points
 from .._distribution.slopes import MOST_ORDER, slopes
 from .._formats import Record
 from .._input.arrays import float_array
 from .._input.options import flag, integer, number
-from .._kernel.boundary import fit_boundary
-from .._kernel.catalogue import get_kernel
+from .._kernel.boundary import BoundaryName, fit_boundary
+from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._plot.draw import plot_scores
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data
-from .._streams.any_sample import any_sample
+from .._runtime.types import Array, Axes, Limits, UsuallyFloat
+from .._streams.any_sample import AnyData, any_sample
 from . import cross_validation
-from .methods import kernel_ratio, pose, read_method, select
+from .cross_validation import CVMethod
+from .methods import Selector, kernel_ratio, pose, read_method, select
 
 _EXACT_CURVE_UP_TO = 2000
 _LABELS = {"lscv": "LSCV", "bcv": "BCV", "mlcv": "−mean leave-one-out log density"}
@@ -34,19 +36,19 @@ def _check_univariate(sample: Sample, function: str) -> None:
 
 @public
 def select_bandwidth(
-    data: Data,
-    method: str = "auto",
+    data: AnyData,
+    method: Selector = "auto",
     *,
-    kernel: str = "gaussian",
-    weights: Data = None,
-    weight_type: str = "sampling",
-    bounds: Data = None,
+    kernel: KernelName | Kernel = "gaussian",
+    weights: ArrayLike | None = None,
+    weight_type: WeightType = "sampling",
+    bounds: Limits | None = None,
     diagonal: bool = False,
     stages: int = 2,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     progress: bool = False,
-    boundary: str = "reflection",
-) -> Any:
+    boundary: BoundaryName = "reflection",
+) -> UsuallyFloat:
     """Choose a bandwidth from the data.
 
     Parameters
@@ -119,7 +121,7 @@ class CVCurve(Record):
     best: float
     method: str
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the curve with its minimum marked, and return the Axes.
 
         Examples
@@ -131,16 +133,16 @@ class CVCurve(Record):
 
 @public
 def cv_curve(
-    data: Data,
-    method: str = "lscv",
-    bandwidths: Data = None,
+    data: AnyData,
+    method: Literal[CVMethod, "ucv"] = "lscv",
+    bandwidths: ArrayLike | None = None,
     *,
-    kernel: str = "gaussian",
-    weights: Data = None,
-    weight_type: str = "sampling",
-    bounds: Data = None,
-    boundary: str = "reflection",
-    nan_policy: str = "raise",
+    kernel: KernelName | Kernel = "gaussian",
+    weights: ArrayLike | None = None,
+    weight_type: WeightType = "sampling",
+    bounds: Limits | None = None,
+    boundary: BoundaryName = "reflection",
+    nan_policy: NanPolicy = "raise",
     progress: bool = False,
 ) -> CVCurve:
     """Evaluate a cross-validation objective on 1-D data.
@@ -192,13 +194,13 @@ def cv_curve(
 
 @public
 def density_functional(
-    data: Data,
+    data: AnyData,
     r: int,
     bandwidth: float,
     *,
-    weights: Data = None,
-    bounds: Data = None,
-    nan_policy: str = "raise",
+    weights: ArrayLike | None = None,
+    bounds: Limits | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> float:
     """Estimate the integral of the squared rth derivative of a 1-D density.
 

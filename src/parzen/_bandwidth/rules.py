@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
-RULES = ("silverman", "normal_scale", "scott", "oversmoothed")
+RuleName: TypeAlias = Literal["silverman", "normal_scale", "scott", "oversmoothed"]
+RULES = get_args(RuleName)
 
 
 def rule_factor(rule: str, n: Any, d: int = 1) -> Any:

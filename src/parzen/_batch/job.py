@@ -1,24 +1,27 @@
 """Estimates plain samples in blocks, and hands each unusual one to `KDE`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._bandwidth.methods import kernel_ratio, read_method
 from .._bandwidth.rules import RULES
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES
+from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, NanPolicy, WeightType
+from .._fit import Bandwidth, Options
 from .._input.arrays import float_array
 from .._input.options import choice, flag, integer, number
 from .._kde import KDE
-from .._kernel.boundary import read_boundary
-from .._kernel.catalogue import get_kernel
+from .._kernel.boundary import BoundaryName, read_boundary
+from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.profile import VISIBLE
 from .._model.grid import MOST_NODES, read_given_limits
 from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
-from .._runtime.types import Array, Data
+from .._runtime.types import Array, Data, Limits
 from .._sums import costs
 from .block import Block, similar_rows
 from .ragged import Samples, read_samples
@@ -39,12 +42,12 @@ class _Job:
     samples: Samples
     selector: Any
     ends: Array
-    options: dict[str, Any]
+    kernel: Kernel
+    options: Options
     result: Batch
     errors: str
 
     def __post_init__(self) -> None:
-        self.kernel = get_kernel(self.options["kernel"])
         self.boundary = read_boundary(
             self.options["bounds"], self.options["boundary"], 1, self.kernel
         )
@@ -54,10 +57,11 @@ class _Job:
         """Fit one sample as a `KDE`, which also words what is wrong with it."""
         values, weights = self.samples.one(row)
         result, h = self.result, self.result.bandwidth[row]
-        options = self.options if self.selector and np.isnan(h) else self.options | {"adjust": 1.0}
+        given, options = self.selector, self.options | {"weights": weights}
+        if not (self.selector and np.isnan(h)):
+            given, options["adjust"] = float(h), 1.0
         try:
-            given = self.selector if self.selector and np.isnan(h) else float(h)
-            kde = KDE(values, given, weights=weights, **options)
+            kde = KDE(values, given, kernel=self.kernel, **options)
             result.bandwidth[row] = kde.bandwidth
             if with_grid:
                 limits = [None if np.isinf(end) else end for end in self.ends]
@@ -141,21 +145,21 @@ def _given_bandwidths(bandwidth: Data, count: int) -> Array:
 
 @public
 def batch(
-    data: Data,
-    groups: Data = None,
+    data: ArrayLike | Sequence[ArrayLike],
+    groups: ArrayLike | None = None,
     *,
-    bandwidth: Any = "auto",
+    bandwidth: Bandwidth = "auto",
     size: int = 512,
-    limits: Data = None,
-    kernel: str = "gaussian",
-    weights: Data = None,
-    bounds: Data = None,
-    errors: str = "raise",
+    limits: Limits | None = None,
+    kernel: KernelName | Kernel = "gaussian",
+    weights: ArrayLike | Sequence[ArrayLike] | None = None,
+    bounds: Limits | None = None,
+    errors: Literal["raise", "nan"] = "raise",
     progress: bool = False,
-    weight_type: str = "sampling",
-    boundary: str = "reflection",
+    weight_type: WeightType = "sampling",
+    boundary: BoundaryName = "reflection",
     adjust: float = 1.0,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
 ) -> Batch:
     """Estimate many 1-D samples on grids, each within 1e-4 of its peak.
 
@@ -190,13 +194,8 @@ def batch(
     """
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
     adjust, ends = number(adjust, "adjust", 0), read_given_limits(limits, 1)[0]
-    options = {
-        "kernel": kernel,
-        "weight_type": choice(weight_type, "weight_type", WEIGHT_TYPES),
-        "adjust": adjust,
-        "bounds": bounds,
-        "boundary": boundary,
-    }
+    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
     samples = read_samples(data, groups, weights)
     if choice(nan_policy, "nan_policy", NAN_POLICIES) == "omit":
         samples = samples.only(~np.isnan(samples.values))
@@ -214,5 +213,6 @@ def batch(
     else:
         selector, h = None, _given_bandwidths(bandwidth, count) * adjust
     result = Batch(samples.labels, np.empty((count, size)), np.empty((count, size)), h)
-    _Job(samples, selector, ends, options, result, errors).run(flag(progress, "progress"))
+    job = _Job(samples, selector, ends, get_kernel(kernel), options, result, errors)
+    job.run(flag(progress, "progress"))
     return result

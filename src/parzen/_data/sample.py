@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
 
-WEIGHT_TYPES = ("sampling", "frequency", "analytic")
-NAN_POLICIES = ("raise", "omit")
+WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
+WEIGHT_TYPES, NAN_POLICIES = get_args(WeightType), get_args(NanPolicy)
 NORMAL_IQR = 1.349
 
 

@@ -1,30 +1,59 @@
 """Builds variances and intervals from the formulas, the bias options and the bootstrap."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from .._data.targets import Points, Targets
+from .._data.targets import Points, Targets, placed
 from .._input.options import choice, flag, integer, number
 from .._model.estimate import Estimate
 from .._runtime.decorators import public
-from .._runtime.types import Array, Seed
+from .._runtime.types import Array, Seed, UsuallyArray
 from . import formulas
 from .bias import corrected, undersmoothed
 from .bootstrap import MOST_RESAMPLES, resample
 
-_METHODS = ("exact", "approximate", "jackknife", "bootstrap")
-_BIASES = ("ignore", "undersmooth", "correct")
+VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
+Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
 
 
 @public
 class Interval(NamedTuple):
     """Confidence limits at `points`, and the estimate that they are built around."""
 
-    points: Any
-    estimate: Any
-    low: Any
-    high: Any
+    points: UsuallyArray
+    estimate: UsuallyArray
+    low: UsuallyArray
+    high: UsuallyArray
+
+
+@dataclass(kw_only=True)
+class Request:
+    """The options of an interval or, with no level, of a variance."""
+
+    method: str
+    n_resamples: int
+    rng: Seed
+    progress: bool
+    level: float = 0.0
+    bias: str = "ignore"
+    tau: float = 0.25
+    simultaneous: bool = False
+
+    def __post_init__(self) -> None:
+        methods = get_args(VarianceMethod) + ("percentile",) * (self.level > 0)
+        self.tau = number(self.tau, "tau", 0.2, 1, closed=True)
+        self.method = choice(self.method, "method", methods)
+        self.bias = choice(self.bias, "bias", get_args(Bias))
+        self.n_resamples = integer(self.n_resamples, "n_resamples", 2, MOST_RESAMPLES)
+        self.resampled = self.method in ("bootstrap", "percentile")
+        if self.resampled or self.level:
+            flag(self.progress, "progress")
+        if flag(self.simultaneous, "simultaneous") and self.method == "percentile":
+            raise ValueError(
+                "simultaneous=True needs a variance, not 'percentile'; use 'bootstrap'"
+            )
 
 
 class _Bootstrap(NamedTuple):
@@ -33,31 +62,20 @@ class _Bootstrap(NamedTuple):
     critical: float
 
 
-def _bootstrap(
-    estimate: Estimate,
-    targets: Targets,
-    mean: Array,
-    n_resamples: int,
-    rng: Seed,
-    level: float = 0.0,
-    simultaneous: bool = False,
-    progress: bool = False,
-) -> _Bootstrap:
-    """Summarise the resamples; with a level, by their quantiles or their largest deviation."""
+def _bootstrap(estimate: Estimate, targets: Targets, mean: Array, asked: Request) -> _Bootstrap:
+    """Summarise the resamples, and if asked their quantiles or their largest deviation."""
     index, inside = Points(targets.rows).within(estimate.boundary.lower, estimate.boundary.upper)
-    found, largest = np.zeros((3, inside.size)), np.zeros(n_resamples)
+    found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
     for rows, deviations, studentized in resample(
-        estimate, inside.rows, mean.ravel()[index], n_resamples,
-        np.random.default_rng(rng), simultaneous, progress,
+        estimate, inside.rows, mean.ravel()[index], asked.n_resamples,
+        np.random.default_rng(asked.rng), asked.simultaneous, asked.progress,
     ):  # fmt: skip
         found[0, rows] = deviations.var(axis=1, ddof=1)
         if studentized is not None:
             largest = np.maximum(largest, np.abs(studentized).max(axis=0))
-        elif level:
+        elif asked.method == "percentile":
             found[1:, rows] = np.quantile(deviations, [(1 - level) / 2, (1 + level) / 2], axis=1)
-    everywhere = np.zeros((3, targets.size))
-    everywhere[:, index] = found
-    everywhere = everywhere.reshape(3, *targets.shape)
+    everywhere = placed(found.T, index, (targets.size, 3)).T.reshape(3, *targets.shape)
     return _Bootstrap(everywhere[0], everywhere[1:], float(np.quantile(largest, level)))
 
 
@@ -72,61 +90,33 @@ def _closed_form(
     return mean, np.maximum(spread, 0.0)
 
 
-def variance(
-    estimate: Estimate, targets: Targets, method: str, n_resamples: int, rng: Seed, progress: bool
-) -> Array:
-    method = choice(method, "method", _METHODS)
-    n_resamples = integer(n_resamples, "n_resamples", 2, MOST_RESAMPLES)
-    if method == "bootstrap":
-        mean, shown = estimate.means(targets, 0.0), flag(progress, "progress")
-        spread = _bootstrap(estimate, targets, mean, n_resamples, rng, progress=shown).variance
+def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
+    if asked.resampled:
+        spread = _bootstrap(estimate, targets, estimate.means(targets, 0.0), asked).variance
     else:
-        spread = _closed_form(estimate, estimate, method, targets, 0.0)[1]
+        spread = _closed_form(estimate, estimate, asked.method, targets, 0.0)[1]
     with np.errstate(over="ignore"):
         return estimate.per_volume(estimate.per_volume(spread))
 
 
-def interval(
-    fitted: Estimate,
-    targets: Targets,
-    tol: float,
-    level: float,
-    method: str,
-    bias: str,
-    tau: float,
-    simultaneous: bool,
-    n_resamples: int,
-    rng: Seed,
-    progress: bool,
-) -> list[Array]:
+def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> list[Array]:
     """Return the estimate and its lower and upper limits."""
     from statistics import NormalDist
 
-    level, tau = number(level, "level", 0, 1), number(tau, "tau", 0.2, 1, closed=True)
-    method, bias = (
-        choice(method, "method", (*_METHODS, "percentile")),
-        choice(bias, "bias", _BIASES),
-    )
-    n_resamples = integer(n_resamples, "n_resamples", 2, MOST_RESAMPLES)
-    simultaneous, progress = flag(simultaneous, "simultaneous"), flag(progress, "progress")
-    if simultaneous and method == "percentile":
-        raise ValueError("simultaneous=True needs a variance, not 'percentile'; use 'bootstrap'")
     estimate = fitted
-    if bias != "ignore":
-        estimate = corrected(fitted) if bias == "correct" else undersmoothed(fitted, tau)
-    resampled = method in ("bootstrap", "percentile")
-    if resampled:
+    if asked.bias != "ignore":
+        correct = asked.bias == "correct"
+        estimate = corrected(fitted) if correct else undersmoothed(fitted, asked.tau)
+    if asked.resampled:
         mean = estimate.means(targets, tol)
     else:
-        mean, spread = _closed_form(estimate, fitted, method, targets, tol)
-    critical = -NormalDist().inv_cdf((1 - level) / 2)
-    if resampled or simultaneous:
-        needed = level if simultaneous or method == "percentile" else 0.0
-        found = _bootstrap(
-            estimate, targets, mean, n_resamples, rng, needed, simultaneous, progress
-        )
-        spread, critical = found.variance if resampled else spread, max(critical, found.critical)
-    if method == "percentile":
+        mean, spread = _closed_form(estimate, fitted, asked.method, targets, tol)
+    critical = -NormalDist().inv_cdf((1 - asked.level) / 2)
+    if asked.resampled or asked.simultaneous:
+        found = _bootstrap(estimate, targets, mean, asked)
+        spread = found.variance if asked.resampled else spread
+        critical = max(critical, found.critical)
+    if asked.method == "percentile":
         low, high = mean + found.quantiles
     else:
         low, high = mean - critical * np.sqrt(spread), mean + critical * np.sqrt(spread)

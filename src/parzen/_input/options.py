@@ -11,7 +11,7 @@ import numpy as np
 
 def choice(
     value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
-) -> str:
+) -> Any:
     """Return the valid name that `value` spells, in any letter case."""
     if isinstance(value, str):
         key = value.lower()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from .._runtime.types import Array, Data
 from .catalogue import Kernel
 from .profile import NEGLIGIBLE, Profile, product, times_z
 
-METHODS = ("reflection", "renormalization", "linear", "periodic")
+_Method: TypeAlias = Literal["reflection", "renormalization", "linear", "periodic"]
+BoundaryName: TypeAlias = Literal[_Method, "reflect", "renormalisation", "wrap"]
+_METHODS = get_args(_Method)
 _ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
 
 
@@ -113,7 +115,7 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
 
 
 def read_boundary(bounds: Data, method: str, d: int, kernel: Kernel) -> Boundary:
-    method = choice(method, "boundary", METHODS, _ALIASES)
+    method = choice(method, "boundary", _METHODS, _ALIASES)
     if bounds is None and method != "periodic":
         return Boundary.none(d)
     boundary = Boundary(

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache, reduce
-from typing import Any
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
-from .._runtime.types import Array, Data
+from .._runtime.types import Array, Data, Scalar
 from .profile import BELL, Profile, cumulative, product, stretched, times_z
 
 
@@ -61,6 +62,12 @@ _ALIASES = {
     "rectangle": "rectangular",
     "triangle": "triangular",
 }
+# For editors and type checkers alone.
+KernelName: TypeAlias = Literal[
+    "gaussian", "epanechnikov", "epanechnikov_unit", "biweight", "triweight", "cosine", "parzen",
+    "rectangular", "triangular", "normal", "gauss", "epan2", "quartic", "uniform", "tophat", "box",
+    "rectangle", "triangle",
+]  # fmt: skip
 
 
 @public
@@ -74,7 +81,7 @@ class Kernel:
     (0.5625, 0.5, 1.0)
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: KernelName) -> None:
         self._name = name
         self._profile = _DEFINITIONS[name]()
 
@@ -127,20 +134,36 @@ class Kernel:
         best = get_kernel("epanechnikov")
         return best.roughness * math.sqrt(best.variance / self.variance) / self.roughness
 
-    def pdf(self, z: Data) -> Any:
+    @overload
+    def pdf(self, z: Scalar) -> float: ...
+    @overload
+    def pdf(self, z: ArrayLike) -> Array: ...
+    def pdf(self, z: ArrayLike) -> Any:
         """Return K(z), in the shape of `z`."""
         return self._clipped(z, self._profile, math.inf)
 
-    def cdf(self, z: Data) -> Any:
+    @overload
+    def cdf(self, z: Scalar) -> float: ...
+    @overload
+    def cdf(self, z: ArrayLike) -> Array: ...
+    def cdf(self, z: ArrayLike) -> Any:
         """Return the integral of K up to z."""
         parts, end = cumulative(self._profile), 2 * self._profile.support
         return self._clipped(z, lambda x: np.sum([f(x.clip(-end, end)) for f in parts], 0), 1.0)
 
-    def squared_integral(self, z: Data) -> Any:
+    @overload
+    def squared_integral(self, z: Scalar) -> float: ...
+    @overload
+    def squared_integral(self, z: ArrayLike) -> Array: ...
+    def squared_integral(self, z: ArrayLike) -> Any:
         """Return the integral of K² up to z."""
         return _elementwise(z, lambda values: _up_to(product(self._profile, self._profile), values))
 
-    def partial_moment(self, z: Data, order: int) -> Any:
+    @overload
+    def partial_moment(self, z: Scalar, order: int) -> float: ...
+    @overload
+    def partial_moment(self, z: ArrayLike, order: int) -> Array: ...
+    def partial_moment(self, z: ArrayLike, order: int) -> Any:
         """Return the integral of y**order·K(y) up to z."""
         profile = self._moment_profile(integer(order, "order", 0, 20))
         return _elementwise(z, lambda values: _up_to(profile, values))
@@ -167,7 +190,7 @@ _load = cache(Kernel)
 
 
 @public
-def get_kernel(name: str | Kernel) -> Kernel:
+def get_kernel(name: KernelName | Kernel) -> Kernel:
     """Return a kernel by name.
 
     Parameters

@@ -10,7 +10,7 @@ from .._input.arrays import read_intervals
 from .._input.options import integer
 from .._runtime.decorators import public
 from .._runtime.notices import warn
-from .._runtime.types import Array, Data
+from .._runtime.types import Array, Data, UsuallyArray
 from .._sums.budget import ROUNDING_ONLY
 from .estimate import Estimate
 
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     ``(points[0][i], points[1][j])``.
     """
 
-    points: Any
+    points: UsuallyArray
     density: Array
 
 

@@ -1,14 +1,30 @@
-"""Type aliases."""
+"""Type aliases. Each set of names is a `Literal` beside the code that reads it."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol, SupportsIndex, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
-# Anything that the input layer reads: arrays, sequences, data-frame columns, and so on.
-Data: TypeAlias = Any
+Data: TypeAlias = Any  # an argument that has yet to be checked
+
+
+class HasArray(Protocol):
+    def __array__(self) -> Array: ...
+
+
+Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]
+# Unlike `ArrayLike` it admits no string, so that a misspelt selector is caught.
+Widths: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | HasArray
+Limits: TypeAlias = Sequence[float | None] | Sequence[Sequence[float | None] | None] | HasArray
+Size: TypeAlias = SupportsIndex | Sequence[int]
+# Results whose type depends on the number of dimensions, named for what they are in 1-D.
+UsuallyArray: TypeAlias = Array | Any
+UsuallyFloat: TypeAlias = float | Any
+# In quotes, since naming np.random would import it.
+Seed: TypeAlias = "int | np.integer | np.random.Generator | np.random.SeedSequence | None"
 
 if TYPE_CHECKING:
-    Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+    from matplotlib.axes import Axes as Axes
 else:
-    Seed = Any  # naming np.random here would import it
+    Axes = object  # matplotlib is an extra

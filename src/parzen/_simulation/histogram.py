@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._data.sample import NORMAL_IQR, Sample, read_sample, read_weights
+from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_sample, read_weights
 from .._data.statistics import interquartile_range
+from .._fit import Bandwidth, Options
 from .._formats import Record
 from .._input.arrays import read_only, read_points, shaped
 from .._input.options import choice, number
@@ -16,8 +18,11 @@ from .._kde import KDE
 from .._model.grid import MOST_NODES
 from .._plot.draw import plot_steps
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data
+from .._runtime.types import Array, Axes, Data, Scalar
+from .._streams.any_sample import AnyData
 from .._streams.dask import is_lazy
+
+BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
 
 
 @public
@@ -41,7 +46,11 @@ class Histogram(Record):
     closed: str
     _names: tuple[str, ...] | None = field(default=None, repr=False)
 
-    def pdf(self, points: Data) -> Any:
+    @overload
+    def pdf(self, points: Scalar) -> float: ...
+    @overload
+    def pdf(self, points: ArrayLike) -> Array: ...
+    def pdf(self, points: ArrayLike) -> Any:
         """Return the density of the bin that holds each point, and 0 outside the edges.
 
         Examples
@@ -56,7 +65,7 @@ class Histogram(Record):
         density[inside] = self.density[_locate(x[inside], self.edges, self.closed)]
         return shaped(density, shape)
 
-    def plot(self, ax: Any = None, *, filled: bool = True, **style: Any) -> Any:
+    def plot(self, ax: Axes | None = None, *, filled: bool = True, **style: object) -> Axes:
         """Draw the density as steps, passing `style` to matplotlib, and return the Axes.
 
         Examples
@@ -68,14 +77,14 @@ class Histogram(Record):
 
 @public
 def histogram(
-    data: Data,
-    width: float | str = "auto",
+    data: ArrayLike,
+    width: float | BinRule = "auto",
     *,
     origin: float | None = None,
-    weights: Data = None,
-    closed: str = "left",
-    weight_type: str = "sampling",
-    nan_policy: str = "raise",
+    weights: ArrayLike | None = None,
+    closed: Literal["left", "right"] = "left",
+    weight_type: WeightType = "sampling",
+    nan_policy: NanPolicy = "raise",
 ) -> Histogram:
     """Count 1-D data in bins whose edges are ``origin + k * width``.
 
@@ -123,7 +132,7 @@ def histogram(
 
 
 @public
-def moving_histogram(data: Data, h: Any = "auto", **options: Any) -> KDE:
+def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Options]) -> KDE:
     """Return the estimate that counts the observations in (x - h, x + h) (Rosenblatt 1956).
 
     Parameters

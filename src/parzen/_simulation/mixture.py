@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.sources import column_ranges
 from .._data.targets import Nodes
@@ -18,7 +19,7 @@ from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
 from .._plot.draw import DensityPlot
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data, Seed
+from .._runtime.types import Array, Axes, Data, Limits, Scalar, Seed, Size, UsuallyFloat, Widths
 from .errors import Components
 
 _LEVEL_DRAWS = 1 << 17
@@ -43,7 +44,7 @@ class NormalMixture:
     0.108
     """
 
-    def __init__(self, weights: Data, means: Data, covariances: Data) -> None:
+    def __init__(self, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> None:
         shares = _read_weights(weights)
         centres = _read_means(means, len(shares))
         self._parts = Components(shares, centres, _read_covariances(covariances, *centres.shape))
@@ -76,7 +77,11 @@ class NormalMixture:
             self._parts.covariances[:, 0, 0] if self.d == 1 else self._parts.covariances
         )
 
-    def pdf(self, points: Data) -> Any:
+    @overload
+    def pdf(self, points: Scalar) -> float: ...
+    @overload
+    def pdf(self, points: ArrayLike) -> Array: ...
+    def pdf(self, points: ArrayLike) -> Any:
         """Return the density, at points shaped as for `KDE.pdf`.
 
         Examples
@@ -113,7 +118,7 @@ class NormalMixture:
             draws[chosen] = mean + draws[chosen] @ np.linalg.cholesky(covariance).T
         return draws[:, 0] if self.d == 1 else draws
 
-    def mise(self, h: Data, n: float) -> Any:
+    def mise(self, h: Widths, n: float) -> UsuallyFloat:
         """Return the exact mean integrated squared error of a Gaussian estimate.
 
         Parameters
@@ -132,7 +137,7 @@ class NormalMixture:
         size = _read_size(n)
         return self._at_each(h, lambda matrix: self._parts.mise(matrix, size)[0])
 
-    def amise(self, h: Data, n: float) -> Any:
+    def amise(self, h: Widths, n: float) -> UsuallyFloat:
         """Return the asymptotic form of `mise`, which takes the same arguments.
 
         Examples
@@ -143,7 +148,7 @@ class NormalMixture:
         size = _read_size(n)
         return self._at_each(h, lambda matrix: self._parts.amise(matrix, size))
 
-    def optimal_bandwidth(self, n: float) -> Any:
+    def optimal_bandwidth(self, n: float) -> UsuallyFloat:
         """Return the bandwidth that minimises `mise`: h in 1-D, and otherwise the matrix H.
 
         The MISE can have several local minima. Every scale at which the least can lie is
@@ -179,14 +184,14 @@ class NormalMixture:
 
     def plot(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
-        size: Any = None,
-        limits: Data = None,
-        probabilities: Data = (0.25, 0.5, 0.75),
+        size: Size | None = None,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
         filled: bool = False,
-        **style: Any,
-    ) -> Any:
+        **style: object,
+    ) -> Axes:
         """Draw the density in up to 3-D with the options of `KDE.plot`, and return the Axes.
 
         Examples

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import threading
 
+from numpy.typing import ArrayLike
+
 from .._data.capped import CappedBins
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
+from .._data.sample import (
+    NAN_POLICIES,
+    WEIGHT_TYPES,
+    NanPolicy,
+    Sample,
+    WeightType,
+    empty_data,
+    read_chunk,
+)
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._formats import State, packed, unpacked
 from .._input.options import choice, integer
 from .._model.grid import MOST_NODES
 from .._runtime.decorators import public
-from .._runtime.types import Data
 
 _DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
@@ -45,9 +54,9 @@ class Accumulator:
 
     def __init__(
         self,
-        weight_type: str = "sampling",
+        weight_type: WeightType = "sampling",
         *,
-        nan_policy: str = "raise",
+        nan_policy: NanPolicy = "raise",
         max_bins: int | None = None,
     ) -> None:
         self._weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
@@ -67,7 +76,7 @@ class Accumulator:
     def __repr__(self) -> str:
         return f"Accumulator(n={self.n}, weight_type={self._weight_type!r})"
 
-    def add(self, chunk: Data, weights: Data = None) -> Accumulator:
+    def add(self, chunk: ArrayLike, weights: ArrayLike | None = None) -> Accumulator:
         """Add rows, and return the accumulator. A chunk that is rejected changes nothing.
 
         Parameters

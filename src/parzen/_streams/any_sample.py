@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, read_sample
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, NanPolicy, Sample, WeightType, read_sample
 from .._input.options import choice
 from .._runtime.types import Data
 from .accumulator import Accumulator
 from .bins import Bins
 from .dask import accumulate_lazy, is_lazy
 
+AnyData: TypeAlias = ArrayLike | Bins | Accumulator  # Dask collections count as array-like
+
 
 def any_sample(
-    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
+    data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy, copy: bool = False
 ) -> Sample:
     """Read data in memory, in bins, in an accumulator or in Dask."""
     weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)

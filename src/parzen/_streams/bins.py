@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.binning import bin_dense
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, Sample, empty_data, read_chunk
+from .._data.sample import (
+    NAN_POLICIES,
+    WEIGHT_TYPES,
+    NanPolicy,
+    Sample,
+    WeightType,
+    empty_data,
+    read_chunk,
+)
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
@@ -17,7 +24,7 @@ from .._input.options import choice
 from .._kernel.boundary import check_inside
 from .._model.grid import even_nodes, grid_points, read_limits, read_sizes
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data
+from .._runtime.types import Array, Limits, Size, UsuallyArray
 
 
 @public
@@ -59,7 +66,7 @@ class Bins:
         return bins
 
     @property
-    def points(self) -> Any:
+    def points(self) -> UsuallyArray:
         """The nodes; in d ≥ 2 a tuple of axes."""
         return grid_points(Nodes(self._axes))
 
@@ -120,13 +127,13 @@ class Bins:
 
 @public
 def linear_bin(
-    data: Data,
-    size: Any,
-    limits: Data = None,
+    data: ArrayLike,
+    size: Size,
+    limits: Limits | None = None,
     *,
-    weights: Data = None,
-    weight_type: str = "sampling",
-    nan_policy: str = "raise",
+    weights: ArrayLike | None = None,
+    weight_type: WeightType = "sampling",
+    nan_policy: NanPolicy = "raise",
 ) -> Bins:
     """Share each observation between the evenly spaced nodes around it.
 

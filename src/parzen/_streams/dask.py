@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.sample import read_weights
+from .._data.sample import NanPolicy, WeightType, read_weights
 from .._runtime.notices import import_extra
 from .._runtime.threads import chunks, limited_to
 from .._runtime.types import Data
@@ -19,7 +19,9 @@ def is_lazy(data: Data) -> bool:
     return hasattr(type(data), "__dask_graph__") and hasattr(data, "to_delayed")
 
 
-def _accumulate(chunk: Data, weights: Data, weight_type: str, nan_policy: str) -> Accumulator:
+def _accumulate(
+    chunk: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
+) -> Accumulator:
     # The scheduler already runs a task on each core.
     with limited_to(1):
         accumulator = Accumulator(weight_type, nan_policy=nan_policy).add(chunk, weights)
@@ -59,7 +61,9 @@ def _weight_chunks(weights: Data, data: Any, count: int) -> list[Any]:
     return parts
 
 
-def accumulate_lazy(data: Any, weights: Data, weight_type: str, nan_policy: str) -> Accumulator:
+def accumulate_lazy(
+    data: Any, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
+) -> Accumulator:
     delayed = import_extra("dask", "dask").delayed
     parts = _row_chunks(data, "data")
     pairs = zip(parts, _weight_chunks(weights, data, len(parts)), strict=True)
