@@ -1,5 +1,6 @@
 import json
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 DATA = Path(__file__).parent / "data"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+# These files test an extra throughout. Single tests that need one skip themselves.
+NEEDS = {"_plot": "matplotlib", "test_sklearn.py": "sklearn", "_streams/test_dask.py": "dask"}
+collect_ignore = [path for path, module in NEEDS.items() if find_spec(module) is None]
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import pytest
 import parzen
 
 ROOT = Path(__file__).parents[1]
+SIGNS_OF_EXTRAS = {"matplotlib": r"\.plot\(", "sklearn": "sklearn", "dask": "dask"}
 BLOCKS = {
     page.name: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -18,8 +19,11 @@ BLOCKS = {
 
 @pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
 def test_code_blocks_run(page, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(BLOCKS[page]), "utf-8")
+    code = "\n".join(BLOCKS[page])
+    for module, sign in SIGNS_OF_EXTRAS.items():
+        if re.search(sign, code):
+            pytest.importorskip(module)
+    (tmp_path / "page.py").write_text(code, "utf-8")
     # Dask's workers would each run a script again, and race to write its files.
     run = "exec(compile(open('page.py').read(), 'page.py', 'exec'))"
     command = [sys.executable, "-X", "utf8", "-c", run]

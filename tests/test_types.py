@@ -67,7 +67,6 @@ def test_the_literal_names_are_those_that_are_accepted():
 
 
 def test_a_type_checker_knows_results_and_catches_misspelt_names(tmp_path):
-    pytest.importorskip("mypy")
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "program.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -138,6 +138,7 @@ def test_coverage_with_bias_correction(rng):
 
 
 def test_resampling_is_seeded_and_shows_progress(z, capsys):
+    pytest.importorskip("tqdm")
     kde = KDE(z)
     first = kde.confidence_interval(simultaneous=True, rng=3, n_resamples=99, progress=True)
     np.testing.assert_array_equal(

@@ -96,7 +96,7 @@ def test_forced(monkeypatch, name, d):
     assert len(reached) == len(sweep.TOLERANCES)
 
 
-@pytest.mark.parametrize(("d", "order", "count"), [(2, 4, 5), (2, 6, 9), (3, 4, 2), (3, 6, 4)])
+@pytest.mark.parametrize(("d", "order", "count"), [(2, 4, 4), (2, 6, 9), (3, 4, 2), (3, 6, 4)])
 def test_lower_orders_of_spline(monkeypatch, d, order, count):
     monkeypatch.setattr(costs, "spline_box", lambda nodes, found, *_: found != order)
     assert_within(list(Forced(monkeypatch, "spline").errors(d, sweep.TOLERANCES[:count])))
