@@ -5,7 +5,6 @@ import subprocess
 import sys
 from typing import Any, get_args, get_type_hints
 
-import pytest
 import test_signatures
 
 from parzen._bandwidth import methods

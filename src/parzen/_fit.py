@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias, TypedDict
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bandwidth.methods import Selector, pose, read_method, select
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._input.arrays import read_only
-from ._input.options import flag, number
+from ._input.options import BOOLEANS, flag, number
 from ._kernel.boundary import BoundaryName, fit_boundary
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
@@ -85,7 +84,7 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
             number(scale * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
     estimate, adaptive = Estimate(sample, kernel, smoothing, boundary), options["adaptive"]
-    if not isinstance(adaptive, bool | np.bool_):
+    if not isinstance(adaptive, BOOLEANS):
         estimate = replace(estimate, factors=read_factors(adaptive, sample))
     elif adaptive:
         estimate = with_pilot_factors(estimate, sensitivity)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal, overload
 
@@ -144,7 +145,7 @@ class KDE:
     @property
     def bounds(self) -> tuple[Any, ...] | None:
         """(lower, upper) with infinite open ends, one such pair per axis, or None."""
-        pairs = tuple(map(tuple, self._estimate.boundary.limits.tolist()))
+        pairs = tuple(map(tuple, self._estimate.boundary.box))
         return (pairs[0] if self.d == 1 else pairs) if self._estimate.boundary else None
 
     @property
@@ -587,6 +588,6 @@ class KDE:
 
 def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:
     """Return values in the caller's shape, with NaN at the points that are NaN."""
-    if targets.size and np.isnan(targets.extent[0]).any():
+    if targets.size and any(map(math.isnan, targets.extent[0])):
         values[np.isnan(targets.rows).any(axis=1)] = np.nan
     return shaped(values, shape)

@@ -33,19 +33,14 @@ def taken(monkeypatch):
 
 
 def test_a_budget_cannot_be_split_into_more_than_the_whole():
-    parts = budget.Budget(1e-3).split({"a": 0.25, "rest": 0.5})["rest"].split({"b": 0.5})
-    assert parts == {"b": (2.5e-4, 0.25)}
+    parts = budget.Budget(1e-3).split(budget.Shares(a=0.25, rest=0.5))
+    assert parts["rest"].split(budget.Shares(b=0.5)) == {"b": (2.5e-4, 0.25)}
     with pytest.raises(AssertionError, match="exceed the whole"):
-        budget.Budget(1e-3).split({"a": 0.75, "b": 0.5})
+        budget.Shares(a=0.75, b=0.5)
 
 
 def test_a_gain_never_loosens_a_budget():
     assert [budget.Budget(1e-3).before(gain).tol for gain in (0.5, 4)] == [1e-3, 2.5e-4]
-
-
-@pytest.mark.parametrize("method", planner.METHODS, ids=lambda method: method.name)
-def test_every_method_can_split_its_budget(method):
-    assert sum(part.tol for part in budget.Budget(1.0).split(method.shares).values()) <= 1 + 1e-15
 
 
 @pytest.mark.parametrize(("d", "rows"), [(1, 1), (1, 20_000), (2, 4000), (3, 1)])

@@ -144,7 +144,7 @@ def fails(forced):
     return any(error > 1 for d in DIMENSIONS[forced.name][:2] for error, _ in forced.errors(d))
 
 
-SHARES = [(m.name, share) for m in METHODS.values() for share in m.shares if share != "rest"]
+SHARES = [(m.name, share) for m in METHODS.values() for share in m.shares.parts if share != "rest"]
 
 
 @pytest.mark.parametrize(("name", "share"), SHARES)

@@ -146,4 +146,5 @@ def select(search: Search, method: str, kernel: Kernel) -> Smoothing:
         fallback = "oversmoothed" if method == "bcv" else "auto"
         warn(f"{method!r} failed: {reason}; used {fallback!r} instead", BandwidthWarning)
         found = solver(replace(search), fallback)
-    return found.times(kernel_ratio(kernel) * search.sample.weight_penalty)
+    factor = kernel_ratio(kernel) * search.sample.weight_penalty
+    return found if factor == 1 else found.times(factor)

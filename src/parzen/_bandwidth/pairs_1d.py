@@ -20,7 +20,7 @@ from .._kernel.boundary import Boundary
 from .._kernel.profile import SQRT_2PI
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .._sums.engines.convolution import fast_length
+from .._sums.engines.convolution import circular_convolution, fast_length
 
 FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
 COARSE = 4  # nodes per scale for a scan
@@ -56,13 +56,6 @@ def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
         loops.distance_sums(distances.values, distances.masses, _hermite(order), narrowed, sums)
         total += sums / narrowed ** (order + 1)
     return total / SQRT_2PI
-
-
-def _convolve(a: Array, b: Array) -> Array:
-    length = fast_length(len(a) + len(b))
-    return np.fft.irfft(np.fft.rfft(a, length) * np.fft.rfft(b, length), length)[
-        : len(a) + len(b) - 1
-    ]
 
 
 def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
@@ -194,10 +187,11 @@ class PairDistances:
             steps = np.rint((inward[near] - inward[0]) / spacing).astype(np.int64)
             return inward[0], np.bincount(steps, masses[near])
 
-        ends = zip(self.boundary.limits[0].tolist(), (1, -1), strict=True)
+        ends = zip(self.boundary.box[0], (1, -1), strict=True)
         edges = [edge(end, direction) for end, direction in ends if math.isfinite(end)]
         facing = [edges, edges] if self.boundary.method == "periodic" else [[e, e] for e in edges]
         for (gap, dense), (other_gap, other) in facing:
-            across = _convolve(dense, other)
-            pairs += self._listed(gap + other_gap + np.arange(len(across)) * spacing, across, blur)
+            length = len(dense) + len(other) - 1
+            across = circular_convolution(dense, other, [length])[:length]
+            pairs += self._listed(gap + other_gap + np.arange(length) * spacing, across, blur)
         return self._table(pairs, nodes, counts if squares is None else squares, spacing)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._bandwidth.methods import kernel_ratio, read_method
 from .._bandwidth.rules import RULES
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, NanPolicy, WeightType
+from .._data.sample import NanPolicy, WeightType, read_policies
 from .._fit import Bandwidth, Options
 from .._input.arrays import float_array
 from .._input.options import choice, flag, integer, number
@@ -194,10 +194,10 @@ def batch(
     """
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
     adjust, ends = number(adjust, "adjust", 0), read_given_limits(limits, 1)[0]
-    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
+    weight_type, nan_policy = read_policies(weight_type, nan_policy)
     options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
     samples = read_samples(data, groups, weights)
-    if choice(nan_policy, "nan_policy", NAN_POLICIES) == "omit":
+    if nan_policy == "omit":
         samples = samples.only(~np.isnan(samples.values))
     if samples.weights is not None:
         samples = samples.only(samples.weights != 0)

@@ -20,7 +20,7 @@ from .statistics import Scan, interquartile_range, mean_and_deviation, scan
 
 WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
-WEIGHT_TYPES, NAN_POLICIES = get_args(WeightType), get_args(NanPolicy)
+_WEIGHT_TYPES, _NAN_POLICIES = get_args(WeightType), get_args(NanPolicy)
 NORMAL_IQR = 1.349
 
 
@@ -81,8 +81,8 @@ class Sample:
         for axis in range(self.d):
             column = self.column(axis)
             found.append(mean_and_deviation(column, self.first_pass or scan(column)))
-        means, deviations = zip(*found, strict=True)
-        return np.array(means), np.array(deviations) * bessel_factor(self.size)
+        table = np.array([(mean, spread * bessel_factor(self.size)) for mean, spread in found])
+        return table[:, 0], table[:, 1]
 
     def standardized(self) -> Iterator[tuple[Array, Array | None]]:
         """Yield blocks of z-scores with their weights."""
@@ -145,7 +145,12 @@ def bessel_factor(size: Any) -> Any:
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:
     """Return min(s, IQR/1.349), or s where the IQR is 0."""
-    return np.where(interquartile > 0, np.minimum(deviation, interquartile / NORMAL_IQR), deviation)
+    return np.minimum(deviation, interquartile / NORMAL_IQR + (interquartile <= 0) * deviation)
+
+
+def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, NanPolicy]:
+    weights = choice(weight_type, "weight_type", _WEIGHT_TYPES)
+    return weights, choice(nan_policy, "nan_policy", _NAN_POLICIES)
 
 
 def read_rows(data: Data) -> Array:
@@ -281,9 +286,7 @@ def read_sample(
     nan_policy: str = "raise",
     copy: bool = False,
 ) -> Sample:
-    """Validate in-memory data."""
-    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
-    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
+    """Validate in-memory data, given policies that have been read."""
     sample = read_chunk(data, weights, weight_type, nan_policy, copy)
     if sample is None:
         raise empty_data()

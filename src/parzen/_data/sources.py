@@ -54,6 +54,8 @@ class Sources:
         self.n, self.d = points.shape
         if extent is not None:
             self.extent = extent
+        if factors is None:  # spares small calls the two properties
+            self.widest = self.narrowest = 1.0
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:

@@ -93,14 +93,14 @@ def _quantile(values: Array, cumulative: Array, start: float, base: float) -> fl
 
 
 def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
-    values, masses = _ascending(column)
     if column.weights is None:
-        found = []
+        values, found = np.sort(column.whole()[0][:, 0]), []
         for p in (0.25, 0.75):
             rank, fraction = divmod(p * (column.n - 1), 1)
-            below, above = values[int(rank)], values[min(int(rank) + 1, column.n - 1)]
-            found.append(float(below - base + fraction * (above - below)))
+            below, above = values.item(int(rank)), values.item(min(int(rank) + 1, column.n - 1))
+            found.append(below - base + fraction * (above - below))
         return found
+    values, masses = _ascending(column)
     cumulative = np.cumsum(masses) * (size / total)
     return [_quantile(values, cumulative, p * (size - 1), base) for p in (0.25, 0.75)]
 

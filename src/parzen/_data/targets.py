@@ -12,6 +12,8 @@ from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from .sources import column_ranges
 
+Box: TypeAlias = Sequence[Sequence[float]]  # the (low, high) of each axis, ends included
+
 
 class Points:
     """Rows of an (m, d) float64 array."""
@@ -30,18 +32,26 @@ class Points:
         return Points(self.rows * signs + shifts), ...
 
     @cached_property
-    def extent(self) -> tuple[Array, Array]:
-        return column_ranges(self.rows)
+    def extent(self) -> list[list[float]]:
+        """The least and the greatest of each coordinate, or NaN."""
+        return (
+            self.rows.tolist() * 2
+            if self.size == 1
+            else np.array(column_ranges(self.rows)).tolist()
+        )
 
-    def lie_within(self, low: Array, high: Array) -> bool:
-        """Say whether all are finite and inside a closed box."""
-        ends = zip(low.tolist(), *(end.tolist() for end in self.extent), high.tolist(), strict=True)
-        return all(a <= x and y <= b and -math.inf < x and y < math.inf for a, x, y, b in ends)
+    def lie_within(self, box: Box) -> bool:
+        """Say whether all are finite and inside a box."""
+        for (low, high), least, greatest in zip(box, *self.extent, strict=True):
+            if not (low <= least > -math.inf and high >= greatest < math.inf):
+                return False
+        return True
 
-    def within(self, low: Array, high: Array) -> tuple[Any, Points]:
-        """Return the index of the finite targets inside a closed box, and those targets."""
-        if self.size == 0 or self.lie_within(low, high):
+    def within(self, box: Box) -> tuple[Any, Points]:
+        """Return the index of the finite targets inside a box, and those targets."""
+        if self.size == 0 or self.lie_within(box):
             return ..., self
+        low, high = np.transpose(box)
         inside = ((self.rows >= low) & (self.rows <= high) & np.isfinite(self.rows)).all(axis=1)
         return inside, Points(self.rows[inside])
 
@@ -76,13 +86,12 @@ class Nodes:
         moves = zip(self.axes, index, signs, shifts, strict=True)
         return Nodes([x[part] * sign + shift for x, part, sign, shift in moves]), index
 
-    def lie_within(self, low: Array, high: Array) -> bool:
-        ends = zip(low.tolist(), self.axes, high.tolist(), strict=True)
-        return all(a <= x[0] and x[-1] <= b for a, x, b in ends)
+    def lie_within(self, box: Box) -> bool:
+        return all(a <= x[0] and x[-1] <= b for (a, b), x in zip(box, self.axes, strict=True))
 
-    def within(self, low: Array, high: Array) -> tuple[Any, Nodes]:
-        ends = zip(low.tolist(), self.axes, high.tolist(), strict=True)
-        index = tuple(slice(x.searchsorted(a), x.searchsorted(b, "right")) for a, x, b in ends)
+    def within(self, box: Box) -> tuple[Any, Nodes]:
+        ends = zip(box, self.axes, strict=True)
+        index = tuple(slice(x.searchsorted(a), x.searchsorted(b, "right")) for (a, b), x in ends)
         return index, Nodes([x[part] for x, part in zip(self.axes, index, strict=True)])
 
 

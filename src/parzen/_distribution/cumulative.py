@@ -27,7 +27,7 @@ _MOST_KINKS = 1 << 15
 class Cumulative:
     def __init__(self, estimate: Estimate, mirror: Cumulative | None = None) -> None:
         self.estimate = estimate
-        self.lower, self.upper = estimate.boundary.limits[0].tolist()
+        self.lower, self.upper = estimate.boundary.box[0]
         self.scale = float(estimate.smoothing.scales[0])
         if mirror is not None:
             self.mirror = mirror

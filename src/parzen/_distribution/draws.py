@@ -42,7 +42,7 @@ def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     points = chosen.points + estimate.smoothing.colour(z) * factors[:, None]
     kept = np.ones(count, dtype=bool)
     for axis in boundary.axes:
-        x, (lower, upper) = points[:, axis], boundary.limits[axis].tolist()
+        x, (lower, upper) = points[:, axis], boundary.box[axis]
         if boundary.method == "periodic":
             x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
         elif boundary.method == "reflection":

@@ -15,7 +15,7 @@ def resolving_points(estimate: Estimate, bell: float, per_cell: int = 0) -> Arra
     Cells are about a bandwidth wide. By default each has as many points as are affordable.
     """
     sources, boundary = estimate.sources, estimate.boundary
-    lower, upper = boundary.limits[0].tolist()
+    lower, upper = boundary.box[0]
     deviation = float(estimate.smoothing.scales[0]) * estimate.kernel._width
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
     for part in sources.octaves():

@@ -30,18 +30,18 @@ def _derived_profile(estimate: Estimate, order: int) -> Profile:
     return profiles[-1]
 
 
-def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
-    """Differentiate each term. Returns one column for each axis."""
-    sources, d = estimate.sources, targets.d
+def _derived_sums(kernel_sum: KernelSum, order: int, derived: Profile) -> list[KernelSum]:
+    """Differentiate each term, along each axis in turn."""
+    sources, plain = kernel_sum.sources, kernel_sum.summand.profiles
     if sources.factors is not None:
         sources = sources.reweighted(sources.masses() / sources.factors**order, sources.factors)
-    plain, derived = estimate.profile, _derived_profile(estimate, order)
-    columns = []
-    for axis in range(d):
-        profiles = (plain,) * axis + (derived,) + (plain,) * (d - 1 - axis)
-        summand = replace(estimate.summand, products=(profiles,))
-        columns.append(evaluate(KernelSum(sources, summand), targets, 0.0))
-    slopes = np.column_stack(columns) / estimate.sample.total
+    products = ((*plain[:axis], derived, *plain[axis + 1 :]) for axis in range(sources.d))
+    return [KernelSum(sources, replace(kernel_sum.summand, products=(p,))) for p in products]
+
+
+def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
+    sums = estimate.kernel_sum.kept(_derived_sums, order, _derived_profile(estimate, order))
+    slopes = np.column_stack([evaluate(one, targets, 0.0) for one in sums]) / estimate.sample.total
     if estimate.smoothing.decorrelation is not None:
         slopes = small_product(slopes, estimate.smoothing.decorrelation)
     return slopes

@@ -64,7 +64,7 @@ class _Bootstrap(NamedTuple):
 
 def _bootstrap(estimate: Estimate, targets: Targets, mean: Array, asked: Request) -> _Bootstrap:
     """Summarise the resamples, and if asked their quantiles or their largest deviation."""
-    index, inside = Points(targets.rows).within(estimate.boundary.lower, estimate.boundary.upper)
+    index, inside = Points(targets.rows).within(estimate.boundary.box)
     found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
     for rows, deviations, studentized in resample(
         estimate, inside.rows, mean.ravel()[index], asked.n_resamples,

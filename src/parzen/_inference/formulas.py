@@ -19,8 +19,9 @@ from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
 
 
-def _sums_and_squares(kernel_sum: KernelSum, targets: Targets, tol: float) -> Array:
-    return np.moveaxis(evaluate(kernel_sum, targets, tol, (1, 2)), -1, 0)
+def _sums_and_squares(kernel_sum: KernelSum, targets: Targets, tol: float) -> tuple[Array, Array]:
+    both = evaluate(kernel_sum, targets, tol, (1, 2))
+    return both[..., 0], both[..., 1]
 
 
 def _squared_deviations(
@@ -75,7 +76,7 @@ def approximate(
             f"method='approximate' has no formula for boundary={boundary.method!r}; "
             "use method='exact'"
         )
-    index, inside = targets.within(boundary.lower, boundary.upper)
+    index, inside = targets.within(boundary.box)
     if inside.size == 0:
         return np.zeros(targets.shape), np.zeros(targets.shape)
     factors: Array | float = 1.0

@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+BOOLEANS = (bool, np.bool_)
+
 
 def choice(
     value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
 ) -> Any:
     """Return the valid name that `value` spells, in any letter case."""
+    if type(value) is str and value in valid:
+        return value
     if isinstance(value, str):
         key = value.lower()
         key = aliases.get(key, key) if aliases else key
@@ -56,6 +60,6 @@ def number(
 
 
 def flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, BOOLEANS):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)

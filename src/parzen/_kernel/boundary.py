@@ -34,9 +34,9 @@ class Boundary:
     """Per-axis (lower, upper) limits, and the method applied at the finite ones."""
 
     def __init__(self, limits: Array, method: str) -> None:
-        self.limits, self.method = limits, method
+        self.limits, self.method, self.box = limits, method, limits.tolist()
         self.lower, self.upper = limits.T
-        self.axes = [a for a, pair in enumerate(limits.tolist()) if pair != [-math.inf, math.inf]]
+        self.axes = [a for a, pair in enumerate(self.box) if pair != [-math.inf, math.inf]]
         self.uses_images = method in ("reflection", "periodic")
         self.can_go_negative = method == "linear" and bool(self.axes)
 
@@ -53,7 +53,7 @@ class Boundary:
 
     def images(self, axis: int, reach: float) -> list[tuple[float, float]]:
         """Return the maps x → sign·x + shift, other than x itself, that land within reach."""
-        lower, upper = self.limits[axis].tolist()
+        lower, upper = self.box[axis]
         if self.method == "reflection":
             return [(-1.0, 2 * end) for end in (lower, upper) if math.isfinite(end)]
         if self.method != "periodic" or axis not in self.axes:
@@ -69,7 +69,7 @@ class Boundary:
         plain = Term(1.0, 0.0, profile)
         if axis not in self.axes:
             return [plain]
-        lower, upper = self.limits[axis].tolist()
+        lower, upper = self.box[axis]
         first, last = float(x.min()), float(x.max())
         if first - lower > reach and upper - last > reach:
             return [plain]
@@ -97,7 +97,7 @@ class Boundary:
 
     def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
         """Integrate a profile of z = (x - X)/h over the X that lie within the bounds."""
-        lower, upper = self.limits[axis].tolist()
+        lower, upper = self.box[axis]
         top = math.inf if lower == -math.inf else (x - lower) / h
         bottom = -math.inf if upper == math.inf else (x - upper) / h
         return profile.integral(top) - profile.integral(bottom)

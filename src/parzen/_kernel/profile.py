@@ -68,7 +68,7 @@ class Profile:
 
             return ndtr(z)
         if self.rate:
-            z = np.clip(z, -GAUSSIAN_END, GAUSSIAN_END)
+            z = np.minimum(np.maximum(z, -GAUSSIAN_END), GAUSSIAN_END)  # np.clip is slower
             return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
         values = np.empty(np.shape(z))
         loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
@@ -256,3 +256,12 @@ def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
         table = _stack(profile.polynomials)
         coefficients[axis, : len(table), : table.shape[1]] = table
     return breaks, coefficients
+
+
+@cache
+def unit_tables(profiles: tuple[Profile, ...]) -> tuple[tuple[Array, Array], float]:
+    """Return loop tables and a factor for their sums. Bells of height 1 have faster loops."""
+    breaks, coefficients = tables = loop_tables(profiles)
+    if not all(profile.is_bell for profile in profiles):
+        return tables, 1.0
+    return (breaks, np.ones_like(coefficients)), math.prod(coefficients.ravel().tolist())

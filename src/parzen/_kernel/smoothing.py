@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core import loops
 from .._input.arrays import clean, float_array
+from .._input.options import BOOLEANS
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
 
@@ -76,8 +77,8 @@ class Smoothing:
 def read_smoothing(bandwidth: Data, d: int, name: str = "bandwidth") -> Smoothing:
     """Read h, d values of h, or the matrix H."""
     if type(bandwidth) is float and 1e-300 < bandwidth < math.inf:
-        return Smoothing(np.full(d, bandwidth))
-    if bandwidth is None or isinstance(bandwidth, bool | np.bool_):
+        return Smoothing(np.array([bandwidth] * d))
+    if bandwidth is None or isinstance(bandwidth, BOOLEANS):
         raise TypeError(f"{name} must be a selector's name, a number or a matrix, not {bandwidth}")
     values = float_array(bandwidth, name)
     if values.shape not in ((), (d,), (d, d)):

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from .boundary import Boundary
 from .profile import Profile
 from .smoothing import Smoothing
+
+
+@cache
+def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]:
+    """Return the highest degree that multiplies the bell, and what all the profiles are."""
+    degree, each = max(sum(p.degree for p in ps) for ps in products), sum(products, ())
+    return degree, all(p.is_bell for p in each), all(p.nonnegative for p in each)
 
 
 @dataclass(eq=False)
@@ -28,21 +35,9 @@ class Summand:
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
         self.compact = self.profiles[0].compact
-        self.scale = float(self.smoothing.scales[0])
-
-    @cached_property
-    def degree(self) -> int:
-        """The highest degree of the polynomial that multiplies the bell."""
-        return max(sum(profile.degree for profile in profiles) for profiles in self.products)
-
-    @cached_property
-    def is_bell(self) -> bool:
-        return all(profile.is_bell for profiles in self.products for profile in profiles)
-
-    @cached_property
-    def nonnegative(self) -> bool:
-        lobes = [not profile.nonnegative for profiles in self.products for profile in profiles]
-        return not (self.boundary.can_go_negative or any(lobes))
+        self.scale = self.smoothing.scales.item(0)
+        self.degree, self.is_bell, nonnegative = _traits(self.products)
+        self.nonnegative = nonnegative and not self.boundary.can_go_negative
 
     def clipped(self, sums: Array) -> Array:
         """Remove, in place, the rounding below 0 from sums that cannot be negative."""

@@ -122,7 +122,7 @@ class Estimate:
     def span(self, bell: float = VISIBLE) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
         reach = self.extent_of_kernel(bell)
-        widest = reach * self.sources.widest
+        widest = reach if self.factors is None else reach * self.sources.widest
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
         if self.factors is not None:
             points, reach = self.sources.whole()[0], reach * self.factors[:, None]
@@ -141,12 +141,15 @@ class Estimate:
             return values / self.smoothing.scales[0]
         exponent, fraction = divmod(-self.smoothing.log_volume / math.log(2), 1)
         with np.errstate(over="ignore"):
+            if abs(exponent) < 1000:
+                return values * math.ldexp(2**fraction, int(exponent))
             return np.ldexp(values * 2**fraction, int(exponent))
 
     def means(self, targets: Targets, tol: float) -> Array:
         """Return the density times |H|^½."""
         sums = planner.evaluate(self.kernel_sum, targets, tol)
-        return self.summand.clipped(sums / self.sample.total)
+        sums /= self.sample.total
+        return self.summand.clipped(sums)
 
     def density(self, targets: Targets, tol: float = 0.0) -> Array:
         if self._needs_logs:
@@ -184,7 +187,7 @@ class Estimate:
         return logs
 
     def _tail_logs(self, targets: Points) -> Array:
-        index, inside = targets.within(self.boundary.lower, self.boundary.upper)
+        index, inside = targets.within(self.boundary.box)
         if inside.size == 0:
             return np.full(targets.shape, -np.inf)
         with np.errstate(over="ignore"):

@@ -1,6 +1,7 @@
 """The nodes of a grid, and the estimate on them."""
 
 import math
+from operator import truediv
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nod
     sizes = read_sizes(size, sample.d)
     nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
     if size is None and limits is None:
-        ratio = max(nodes.steps / estimate.smoothing.scales)
+        ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
         if ratio > (2 if sample.d == 1 else 4) * estimate.kernel._width:
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "

@@ -8,7 +8,15 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_sample, read_weights
+from .._data.sample import (
+    NORMAL_IQR,
+    NanPolicy,
+    Sample,
+    WeightType,
+    read_policies,
+    read_sample,
+    read_weights,
+)
 from .._data.statistics import interquartile_range
 from .._fit import Bandwidth, Options
 from .._formats import Record
@@ -118,7 +126,7 @@ def histogram(
     origin = None if origin is None else number(origin, "origin")
     if is_lazy(data):
         raise TypeError("data must be in memory for a histogram; call its compute() first")
-    sample = read_sample(data, weights, weight_type, nan_policy)
+    sample = read_sample(data, weights, *read_policies(weight_type, nan_policy))
     if sample.d > 1:
         raise ValueError(f"data must be 1-D for a histogram, not {sample.d} columns; pass one")
     edges = _edges(sample, width, origin)

@@ -8,18 +8,17 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import CappedBins
 from .._data.sample import (
-    NAN_POLICIES,
-    WEIGHT_TYPES,
     NanPolicy,
     Sample,
     WeightType,
     empty_data,
     read_chunk,
+    read_policies,
 )
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._formats import State, packed, unpacked
-from .._input.options import choice, integer
+from .._input.options import integer
 from .._model.grid import MOST_NODES
 from .._runtime.decorators import public
 
@@ -59,8 +58,7 @@ class Accumulator:
         nan_policy: NanPolicy = "raise",
         max_bins: int | None = None,
     ) -> None:
-        self._weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
-        self._nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
+        self._weight_type, self._nan_policy = read_policies(weight_type, nan_policy)
         self._max_bins = None if max_bins is None else integer(max_bins, "max_bins", 64, MOST_NODES)
         self._tally: Tally | None = None
         self._bins = CappedBins.empty(1)

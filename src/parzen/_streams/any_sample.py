@@ -6,8 +6,7 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from .._data.sample import NAN_POLICIES, WEIGHT_TYPES, NanPolicy, Sample, WeightType, read_sample
-from .._input.options import choice
+from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
 from .._runtime.types import Data
 from .accumulator import Accumulator
 from .bins import Bins
@@ -20,9 +19,8 @@ def any_sample(
     data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy, copy: bool = False
 ) -> Sample:
     """Read data in memory, in bins, in an accumulator or in Dask."""
-    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
-    nan_policy = choice(nan_policy, "nan_policy", NAN_POLICIES)
-    if isinstance(data, Bins | Accumulator):
+    weight_type, nan_policy = read_policies(weight_type, nan_policy)
+    if isinstance(data, (Bins, Accumulator)):
         if weights is not None:
             raise ValueError(
                 f"weights cannot be applied to {type(data).__name__}; give them when binning"

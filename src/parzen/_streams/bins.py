@@ -7,20 +7,18 @@ from numpy.typing import ArrayLike
 
 from .._data.binning import bin_dense
 from .._data.sample import (
-    NAN_POLICIES,
-    WEIGHT_TYPES,
     NanPolicy,
     Sample,
     WeightType,
     empty_data,
     read_chunk,
+    read_policies,
 )
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._formats import State, packed, unpacked
 from .._input.arrays import read_only
-from .._input.options import choice
 from .._kernel.boundary import check_inside
 from .._model.grid import even_nodes, grid_points, read_limits, read_sizes
 from .._runtime.decorators import public
@@ -157,8 +155,8 @@ def linear_bin(
     >>> parzen.linear_bin([0.25, 1.0, 2.0], 3, (0, 2)).counts
     array([0.75, 1.25, 1.  ])
     """
-    weight_type = choice(weight_type, "weight_type", WEIGHT_TYPES)
-    sample = read_chunk(data, weights, weight_type, choice(nan_policy, "nan_policy", NAN_POLICIES))
+    weight_type, nan_policy = read_policies(weight_type, nan_policy)
+    sample = read_chunk(data, weights, weight_type, nan_policy)
     if sample is None:
         raise empty_data()
     sizes = read_sizes(size, sample.d)

@@ -18,19 +18,27 @@ from .._kernel.profile import GAUSSIAN_END, Profile, derivative
 from .._kernel.summand import Summand
 from .._runtime.types import Array
 
-Shares: TypeAlias = Mapping[str, float]
+
+class Shares:
+    """The parts into which a step splits whatever budget it is given."""
+
+    def __init__(self, **parts: float) -> None:
+        assert math.fsum(parts.values()) <= 1, "shares of a budget cannot exceed the whole"
+        self.parts = parts
+
 
 # What a step may spend on each source of error. "rest" goes to the problems that it leaves.
-NO_ERROR: Shares = {"rest": 1.0}
-ROWS: Shares = {"binning": 0.8, "tails": 0.05, "rounding": 0.15}
-STORED_BINS: Shares = {"binning": 0.75, "rest": 0.25}
-LATTICE_BINS: Shares = {"binning": 0.8, "tails": 0.05, "rounding": 0.04, "rest": 0.11}
-SPARSE_BINS: Shares = {"binning": 0.8, "rest": 0.2}
-LEVELS: Shares = {"interpolation": 0.5, "rest": 0.5}
-BOUNDS: Shares = {"tails": 0.05, "rest": 0.95}
-CONVOLUTION: Shares = {"tails": 0.25, "rounding": 0.75}
-SPLINE: Shares = {"aliasing": 0.72, "cut-off": 0.03, "tails": 0.25}
-TAILS: Shares = {"tails": 0.25}  # reach grows so slowly that the rest would buy nothing
+ROUNDS = Shares()  # an engine that is exact but for rounding
+NO_ERROR = Shares(rest=1.0)
+ROWS = Shares(binning=0.8, tails=0.05, rounding=0.15)
+STORED_BINS = Shares(binning=0.75, rest=0.25)
+LATTICE_BINS = Shares(binning=0.8, tails=0.05, rounding=0.04, rest=0.11)
+SPARSE_BINS = Shares(binning=0.8, rest=0.2)
+LEVELS = Shares(interpolation=0.5, rest=0.5)
+BOUNDS = Shares(tails=0.05, rest=0.95)
+CONVOLUTION = Shares(tails=0.25, rounding=0.75)
+SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
+TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
 
 ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
 FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
@@ -45,18 +53,16 @@ class Budget(NamedTuple):
     tol: float
     share: float = 1.0
 
+    @lru_cache(256)  # noqa: B019, since budgets are small values
     def split(self, shares: Shares) -> Allowed:
-        if not self.tol:
-            return dict.fromkeys(shares, self)
-        assert math.fsum(shares.values()) <= 1, "shares of a budget cannot exceed the whole"
-        return {name: Budget(self.tol * part, self.share * part) for name, part in shares.items()}
+        return {name: Budget(self.tol * k, self.share * k) for name, k in shares.parts.items()}
 
     def before(self, gain: float) -> Budget:
         """Return the budget for errors that will be magnified."""
         return Budget(self.tol / max(gain, 1.0), self.share)
 
 
-Allowed: TypeAlias = dict[str, Budget]
+Allowed: TypeAlias = Mapping[str, Budget]
 EXACT = Budget(0.0)
 
 

@@ -13,10 +13,12 @@ import numpy as np
 
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
-from .budget import SPARSE_BINS, bin_spacing, level_count, tail_reach
+from .budget import SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
 from .problem import Problem
 
 FIRST, NEVER = 0.0, math.inf
+
+KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
 
 # Within the engines
 SORT_FOR_TARGETS = 32  # sorting sources into a tree costs as much as this many passes over them
@@ -118,7 +120,7 @@ def convolution(problem: Problem) -> float:
 def scatter(problem: Problem) -> float:
     """Each source finds its window on each axis, and adds their outer product row by row."""
     nodes, factors = problem.nodes, problem.sources.factors
-    width = 2 * tail_reach(problem.summand, problem.budget)
+    width = 2 * tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
     width *= 1.0 if factors is None else float(factors.mean())
     axes = zip(nodes.shape, problem.summand.smoothing.scales.tolist(), nodes.steps, strict=True)
     windows = [min(size, width * scale / step) if step else size for size, scale, step in axes]

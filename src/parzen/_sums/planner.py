@@ -5,12 +5,12 @@ evaluate ─► choose ─► a rewrite ─► simpler problems ─► choose �
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._data.targets import Targets
+from .._data.targets import Points, Targets
 from .._runtime.types import Array
 from . import budget, costs
 from .budget import Allowed, Budget, Shares
@@ -42,7 +42,7 @@ class Method(NamedTuple):
 
     @property
     def is_rewrite(self) -> bool:
-        return "rest" in self.shares
+        return "rest" in self.shares.parts
 
 
 def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
@@ -69,8 +69,8 @@ METHODS = [
     Method("convolution", convolution.applies, costs.convolution, budget.CONVOLUTION,
            convolution.plan),
     Method("scatter", scatter.applies, costs.scatter, budget.TAILS, _later(scatter.run)),
-    Method("piecewise", piecewise.applies, costs.piecewise, {}, _later(piecewise.run)),
-    Method("expansion", expansion.applies, costs.expansion, {}, _later(expansion.run)),
+    Method("piecewise", piecewise.applies, costs.piecewise, budget.ROUNDS, _later(piecewise.run)),
+    Method("expansion", expansion.applies, costs.expansion, budget.ROUNDS, _later(expansion.run)),
     Method("interpolation", interpolation.applies, costs.interpolation, budget.TAILS,
            _later(interpolation.run)),
     Method("spline", spline.applies, costs.spline, budget.SPLINE, spline.plan),
@@ -92,8 +92,20 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
     yield from (method for _, method in sorted(offers))
 
 
+def _ranked(kernel_sum: KernelSum, size: int, powers: tuple[int, ...], final: bool) -> list[Method]:
+    """Rank the methods for an exact sum at so many points. Only crop, the first, minds where."""
+    nowhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
+    return list(_cheapest_first(Problem(kernel_sum, nowhere, budget.EXACT, powers, final)))
+
+
 def choose(problem: Problem) -> tuple[Method, Run]:
-    for method in _cheapest_first(problem):
+    methods: Iterable[Method]
+    if problem.tol or problem.on_nodes or (size := problem.targets.size) > costs.KEPT_RANKING_UP_TO:
+        methods = _cheapest_first(problem)
+    else:
+        ranked = problem.kernel_sum.kept(_ranked, size, problem.powers, problem.final)
+        methods = ranked if ranked[0].applies(problem) else ranked[1:]
+    for method in methods:
         if run := method.plan(problem, problem.budget.split(method.shares)):
             return method, run
     raise AssertionError("direct, piecewise or pairs can sum whatever no rewrite takes")

@@ -19,6 +19,13 @@ def fast_length(least: int) -> int:
     return next(k * power for k in (16, 18, 20, 24, 25, 27, 30, 32) if k * power >= least)
 
 
+def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
+    shape, axes = [*map(fast_length, least)], range(a.ndim)
+    if a.ndim == 1:  # the general functions take longer to read their arguments
+        return np.fft.irfft(np.fft.rfft(a, shape[0]) * np.fft.rfft(b, shape[0]), shape[0])
+    return np.fft.irfftn(np.fft.rfftn(a, shape, axes) * np.fft.rfftn(b, shape, axes), shape, axes)
+
+
 def _index(lattice: Lattice, nodes: Nodes, slack: Array) -> list[slice] | None:
     """Return where nodes lie on the lattice, if all are within `slack` of it."""
     index = []
@@ -70,9 +77,8 @@ def _convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: flo
         z = z if smoothing.decorrelation is None else z @ smoothing.decorrelation.T
         taps = np.prod([profile(column) for profile, column in zip(profiles, z.T, strict=True)], 0)
         taps = taps.reshape([len(lag) for lag in lags])
-    shape = [fast_length(size + 2 * half) for size, half in zip(counts.shape, halves, strict=True)]
-    axes = range(counts.ndim)
-    spectrum = np.fft.rfftn(counts, shape, axes) * np.fft.rfftn(taps, shape, axes)
+    # What wraps around at this length lands before the first node.
+    lengths = [size + half for size, half in zip(counts.shape, halves, strict=True)]
     wanted = zip(index, halves, strict=True)
     centred = tuple(slice(p.start + half, p.stop + half, p.step) for p, half in wanted)
-    return np.fft.irfftn(spectrum, shape, axes)[centred].copy()
+    return circular_convolution(counts, taps, lengths)[centred].copy()

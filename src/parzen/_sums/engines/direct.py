@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
-from ..._kernel.profile import GAUSSIAN_END, loop_tables
+from ..._kernel.profile import GAUSSIAN_END, unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
 from ..._runtime.threads import run_resumable, shares
@@ -69,12 +67,10 @@ class DirectSum:
         profiles, self.compact = summand.profiles, summand.compact
         self.cumulative = profiles[0].cumulative
         self.frame = _Frame(sources, summand.smoothing, not (self.compact or self.cumulative), sort)
-        self.tables: tuple[Array | None, Array | None] = (None, None)
-        self.amplitude = 1.0
-        if summand.is_bell:
-            self.amplitude = math.prod(profile.polynomials[0][0] for profile in profiles)
-        elif not self.cumulative:
-            self.tables = loop_tables(profiles)
+        tables, self.amplitude = unit_tables(profiles)
+        self.tables: tuple[Array | None, Array | None] = tables
+        if summand.is_bell or self.cumulative:
+            self.tables = None, None
 
     def __call__(self, targets: Array, reach: float) -> Array:
         frame, reach = self.frame, 0.0 if reach == GAUSSIAN_END else reach

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import loops
-from ..._kernel.profile import BELL, loop_tables
+from ..._kernel.profile import BELL, unit_tables
 from ..._kernel.summand import Summand
 from ..._runtime.types import Array
 from ..budget import FINEST, Allowed, bin_spacing, largest_shift, tail_reach
 from ..problem import Problem
-
-_UNIT_BELL = np.ones((1, 1, 1))
 
 
 class Rows(NamedTuple):
@@ -35,15 +33,11 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
     for sign, shift, profile, coefficient in boundary.terms(
         0, within, h[:, None], kernel, reach * max(h.tolist())
     ):
-        breaks, coefficients = loop_tables((profile,))
-        if profile.is_bell:
-            coefficient, coefficients = coefficient * coefficients.item(), _UNIT_BELL
+        tables, amplitude = unit_tables((profile,))
         step, sums = int(sign), np.zeros(nodes.shape)
         moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
-        loops.row_grids(
-            *rows, h, moved, breaks, coefficients, not summand.compact, reach, spacing, slack, sums
-        )
-        sums *= coefficient
+        loops.row_grids(*rows, h, moved, *tables, not summand.compact, reach, spacing, slack, sums)
+        sums *= coefficient * amplitude
         parts.append(sums[:, ::step])
     return np.where(within == nodes, sum(parts), 0.0) if boundary else parts[0]
 

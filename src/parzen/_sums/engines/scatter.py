@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.sources import BLOCK_VALUES
-from ..._kernel.profile import NEGLIGIBLE, loop_tables
+from ..._kernel.profile import NEGLIGIBLE, unit_tables
 from ..._runtime.threads import chunks, in_order, shares
 from ..._runtime.types import Array
 from .. import costs
@@ -27,10 +27,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     if nodes.d == 1 and reach * summand.scale < 2 * nodes.steps[0]:
         # Nodes this far apart may all miss the data; its tails are cheap to keep.
         reach = max(reach, profiles[0].extent(NEGLIGIBLE))
-    breaks, coefficients = loop_tables(profiles)
-    amplitude = 1.0
-    if summand.is_bell:
-        amplitude, coefficients = float(coefficients.prod()), np.ones_like(coefficients)
+    tables, amplitude = unit_tables(profiles)
     joined, shape = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
     cost = costs.scatter(problem) / sources.n
 
@@ -39,7 +36,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         for rows in chunks(part.stop, BLOCK_VALUES, part.start):
             block = sources.take(rows)
             loops.scatter_sums(
-                block.points, block.weights, block.factors, scales, breaks, coefficients,
+                block.points, block.weights, block.factors, scales, *tables,
                 not summand.compact, reach, joined, shape, sums,
             )  # fmt: skip
         return sums
@@ -48,4 +45,5 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     sums = next(parts)
     for part in parts:
         sums += part
-    return sums.reshape(nodes.shape) * amplitude
+    sums *= amplitude
+    return sums.reshape(nodes.shape)

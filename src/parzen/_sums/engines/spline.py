@@ -105,7 +105,7 @@ class _Box(NamedTuple):
 def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Box | None:
     """Return the lattice over the densest stretch of some sources, if it beats a direct sum."""
     summand, d, n, m = problem.summand, sources.d, sources.n, problem.targets.size
-    reach = spline_reach(summand, allowed["cut-off"])
+    reach = spline_reach(summand, allowed["truncation"])
     spacings = {order: spline_spacing(summand, order, allowed["aliasing"]) for order in _ORDERS}
     side = min(_MOST_NODES, max(MOST_CELLS, 16 * (problem.sources.n + m))) ** (1 / d)
     span = max(side * spacings[_MOST_ORDER] - 2 * reach, reach)

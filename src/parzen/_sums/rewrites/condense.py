@@ -50,7 +50,7 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     first = low = float(nodes.axes[0][0])
     high = float(nodes.axes[0][-1])
     if summand.boundary.method == "periodic":
-        low, high = summand.boundary.limits[0].tolist()
+        low, high = summand.boundary.box[0]
     # Far from 0 the nodes are rounded, and a lattice no longer describes them.
     rounding, span = math.ulp(max(abs(low), abs(high)) + reach), high - low + 2 * reach
     if not (

@@ -6,31 +6,35 @@ import math
 
 import numpy as np
 
-from ..._data.targets import Points, placed
+from ..._data.targets import Box, Points, placed
 from ..._kernel.boundary import Boundary
 from ..._kernel.profile import NEGLIGIBLE
 from ..._runtime.types import Array
 from ..budget import Allowed, tail_reach
-from ..problem import Problem, Run, Solve
+from ..problem import KernelSum, Problem, Run, Solve
 
 
-def _box(problem: Problem) -> tuple[Array, Array]:
+def _box(kernel_sum: KernelSum, reach: int) -> Box:
     """Return the bounds, or if there are none a box that no source reaches beyond."""
-    summand, sources = problem.summand, problem.sources
+    summand, sources = kernel_sum.summand, kernel_sum.sources
     if summand.boundary.axes:
-        return summand.boundary.lower, summand.boundary.upper
-    margin = summand.smoothing.scales * (2 * sources.widest * tail_reach(summand, problem.budget))
-    low, high = sources.extent
-    return low - margin, high + (math.inf if summand.profiles[0].endless else margin)
+        return summand.boundary.box
+    margins = [2 * sources.widest * reach * h for h in summand.smoothing.scales.tolist()]
+    ends = zip(*(end.tolist() for end in sources.extent), margins, strict=True)
+    return [(a - m, math.inf if summand.profiles[0].endless else b + m) for a, b, m in ends]
+
+
+def _reached(problem: Problem) -> Box:
+    return problem.kernel_sum.kept(_box, math.ceil(tail_reach(problem.summand, problem.budget)))
 
 
 def can_crop(problem: Problem) -> bool:
-    return not (problem.targets.size and problem.targets.lie_within(*_box(problem)))
+    return not (problem.targets.size and problem.targets.lie_within(_reached(problem)))
 
 
 def crop(problem: Problem, allowed: Allowed) -> Run:
     """The sum is 0 outside the bounds, far from the sources and at points that are not finite."""
-    index, near = problem.targets.within(*_box(problem))
+    index, near = problem.targets.within(_reached(problem))
     if not near.size:
         return lambda _: np.zeros(problem.shape)
     part = problem.part(allowed["rest"], targets=near)
@@ -52,7 +56,7 @@ def has_powers(problem: Problem) -> bool:
 
 def powers(problem: Problem, allowed: Allowed) -> Run:
     parts = [problem.part(allowed["rest"], powers=(k,), final=True) for k in problem.powers]
-    return lambda solve: np.stack([solve(part) for part in parts], axis=-1)
+    return lambda solve: np.concatenate([solve(part)[..., None] for part in parts], -1)
 
 
 def has_edges(problem: Problem) -> bool:
@@ -66,7 +70,7 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
         tail_reach(summand, allowed["tails"]), summand.profiles[0].extent(NEGLIGIBLE) * 1.001
     )
     margin = reach * problem.sources.widest * summand.smoothing.scales
-    index, interior = targets.within(boundary.lower + margin, boundary.upper - margin)
+    index, interior = targets.within((boundary.limits + np.outer(margin, [1, -1])).tolist())
     if not interior.size:
         return None
 
