@@ -45,6 +45,7 @@ FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would 
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums.
 BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
+LEVELS_NEAR_BOUNDS = 3.0  # the same for levels of λ; the most measured is 1.6
 
 
 class Budget(NamedTuple):
@@ -174,11 +175,14 @@ def spline_reach(summand: Summand, budget: Budget) -> float:
     return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
-def level_count(sources: Sources, budget: Budget) -> int:
-    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget."""
+def level_count(sources: Sources, budget: Budget, summand: Summand | None = None) -> int:
+    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget.
+
+    They interpolate a summand with its bounds, and so need less than the whole `boundary_gain`.
+    """
     half = math.log(sources.widest / sources.narrowest) / 2
-    if half < budget.tol / 10:
+    tol = budget.tol * max(boundary_gain(summand) / LEVELS_NEAR_BOUNDS if summand else 1, 1)
+    if half < tol / 10:
         return 1
     # The terms stay bounded within π/4 of the real axis of log λ.
-    ratio = math.pi / 4 / half
-    return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(ratio))
+    return math.ceil(math.log(2.0**sources.d / tol) / math.asinh(math.pi / 4 / half))

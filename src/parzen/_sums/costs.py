@@ -45,6 +45,14 @@ def _if(pays: object) -> float:
     return FIRST if pays else NEVER
 
 
+def _share_in_reach(problem: Problem) -> float:
+    """Estimate the share of all pairs that a direct sum would visit."""
+    sources, summand = problem.sources, problem.summand
+    reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.scales
+    gaps = sources.probe(64).points[:, None] - Sources(problem.targets.rows).probe(256).points
+    return float((np.abs(gaps) < reach).all(axis=2).mean())
+
+
 def rows(problem: Problem) -> float:
     """One compiled call, which bins for itself, beats several steps in Python on a small grid."""
     summand, small = problem.summand, max(problem.sources.n, problem.targets.size) <= 2048
@@ -67,27 +75,21 @@ def octaves(problem: Problem) -> float:
 
 def levels(problem: Problem) -> float:
     """Compare a fixed-bandwidth sum for each level with one of each source at its own."""
-    sources, summand, targets, d = (
-        problem.sources,
-        problem.summand,
-        problem.targets,
-        problem.sources.d,
-    )
-    if not problem.tol or d > 3 or sources.n * targets.size < 1e6:
+    sources, summand, targets = problem.sources, problem.summand, problem.targets
+    if not problem.tol or (d := sources.d) > 3 or sources.n * targets.size < 1e6:
         return NEVER
     if problem.on_nodes:
         own = scatter(problem) * (1 if summand.smoothing.correlation is None else 4)
     elif d == 1:
         return NEVER  # interpolation serves
     else:
-        reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.scales
-        gaps = sources.probe(64).points[:, None] - Sources(targets.rows).probe(256).points
-        own = 1.5 * (np.abs(gaps) < reach).all(axis=2).mean() * sources.n * targets.size
+        own = 1.5 * _share_in_reach(problem) * sources.n * targets.size
     if summand.boundary and summand.boundary.method != "periodic":
         # Near a bound, squares and the methods without images are summed pair by pair.
-        own *= 3 if summand.boundary.uses_images else 15 if d == 1 else 100
+        by_pairs = 15 if d == 1 else 500 if problem.on_nodes else 100
+        own *= 3 if summand.boundary.uses_images else by_pairs
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
-    return _if(level_count(sources, problem.budget) * per_level < own)
+    return _if(level_count(sources, problem.budget, summand) * per_level < own)
 
 
 def lattice_bins(problem: Problem) -> float:
@@ -156,9 +158,15 @@ def spline_box(nodes: float, order: int, d: int, points: int) -> float:
     return 45 * nodes + points * (7 + 0.22 * order**d)
 
 
-def spline_box_pays(cost: float, share: float, n: int, targets: int, reached: float) -> bool:
-    """Compare with a direct sum over the box's share of the sources, which reach part of it."""
-    return share >= 0.02 and cost <= share * n * (targets * min(1.0, 4 * reached) + 300)
+def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached: float) -> bool:
+    """Compare with a direct sum over the box's share of n sources.
+
+    If they were even, each would reach the part `reached` of it. In a dense core they reach more.
+    """
+    needed = (cost / (share * n) - 300) / problem.targets.size if share >= 0.02 else NEVER
+    if needed <= min(1.0, 4 * reached):
+        return True
+    return needed < 1 and n == problem.sources.n and needed < _share_in_reach(problem)
 
 
 def direct(problem: Problem) -> float:

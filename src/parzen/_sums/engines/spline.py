@@ -115,7 +115,7 @@ def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Box | No
         for order, step in spacings.items()
     )
     reached = float(np.prod(np.minimum(2 * reach / (high - low + reach), 1)))
-    if not costs.spline_box_pays(cost, share, n, m, reached):
+    if not costs.spline_box_pays(cost, share, problem, n, reached):
         return None
     frame = frame_around(centre, summand.smoothing.whitener, low, high, spacings[order], order)
     return _Box(frame, spacings[order], reach)
