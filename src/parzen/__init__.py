@@ -9,30 +9,11 @@ from ._config import set_workers, show_config
 from ._runtime.threads import get_workers
 
 __all__ = [
-    "KDE",
-    "Accumulator",
-    "BandwidthWarning",
-    "Batch",
-    "Bins",
-    "CVCurve",
-    "Grid",
-    "Histogram",
-    "Interval",
-    "Kernel",
-    "NormalMixture",
-    "batch",
-    "cv_curve",
-    "density_functional",
-    "get_kernel",
-    "get_workers",
-    "histogram",
-    "linear_bin",
-    "marron_wand",
-    "moving_histogram",
-    "select_bandwidth",
-    "set_workers",
-    "show_config",
-]
+    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Grid", "Histogram",
+    "Interval", "Kernel", "NormalMixture", "batch", "cv_curve", "density_functional", "get_kernel",
+    "get_workers", "histogram", "linear_bin", "marron_wand", "moving_histogram", "select_bandwidth",
+    "set_workers", "show_config",
+]  # fmt: skip
 _formats.forward_released_modules()
 
 if _typing.TYPE_CHECKING:

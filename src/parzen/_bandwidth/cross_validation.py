@@ -44,9 +44,8 @@ def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
     if method == "mlcv":
         likelihood, unit = Likelihood(search.sample, search.boundary), search.sample.robust_scale
         steps = with_progress(h, search.progress, "mlcv")
-        return np.array([likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]) - math.log(
-            unit
-        )
+        logs = [likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]
+        return np.array(logs) - math.log(unit)
     objective = lscv if method == "lscv" else bcv
     # Neighbouring bandwidths share a table, so that their scores are comparable.
     found, start, ratio = [], 0, 150 / nodes
@@ -107,9 +106,8 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
     low = rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32)
     if sample.fine_bins:
         # Starting where these bins allow spares a pass; the scan still extends if it must.
-        low = min(
-            max(low, 1.001 * COARSE * sample.fine_bins.spacing / sample.robust_scale), 2 * low
-        )
+        finest = 1.001 * COARSE * sample.fine_bins.spacing / sample.robust_scale
+        low = min(max(low, finest), 2 * low)
     high = min(2 * oversmoothed(search), _HIGHEST)
     count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)

@@ -80,14 +80,16 @@ def _descend(
     raise NoSolution("its search did not settle")
 
 
+def _relative_root(smoothing: Smoothing, reference: Smoothing) -> Array:
+    """Return a root of one bandwidth matrix in the coordinates that another whitens."""
+    relative = Smoothing(smoothing.scales / reference.scales, smoothing.correlation)
+    root = relative.colour(np.eye(smoothing.d)).T
+    return root if reference.decorrelation is None else reference.decorrelation @ root
+
+
 def _relative_widths(smoothing: Smoothing, reference: Smoothing) -> Array:
     """Return the principal widths of one kernel in multiples of another."""
-    root = Smoothing(smoothing.scales / reference.scales, smoothing.correlation).colour(
-        np.eye(smoothing.d)
-    )
-    if reference.decorrelation is not None:
-        root = root @ reference.decorrelation.T
-    return np.linalg.svd(root, compute_uv=False)
+    return np.linalg.svd(_relative_root(smoothing, reference), compute_uv=False)
 
 
 @cache
@@ -144,11 +146,7 @@ def _sphering(sample: Sample, scale: Smoothing) -> Array:
     fourth = np.zeros(scale.d)
     for z, weights in sample.standardized():
         squares = np.square(np.square(z))
-        fourth += (
-            np.einsum("ia->a", squares)
-            if weights is None
-            else np.einsum("i,ia->a", weights, squares)
-        )
+        fourth += np.einsum("ia->a", squares if weights is None else squares * weights[:, None])
     order = np.argsort(-fourth, kind="stable")
     ordered = np.linalg.cholesky(scale.correlation[order][:, order])
     return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])
@@ -176,12 +174,7 @@ def plug_in_matrix(search: Search) -> Smoothing:
     curvature = np.reshape(entries, (d * d, d * d))
 
     def around(reference: Smoothing) -> Objective:
-        relative = Smoothing(reference.scales / scale.scales, reference.correlation)
-        root = (
-            rotation
-            @ Smoothing(np.ones(d), scale.correlation).whitener
-            @ relative.colour(np.eye(d)).T
-        )
+        root = rotation @ _relative_root(reference, scale)
         # The AMISE over its variance term at the reference, in the reference's coordinates.
         both = np.kron(root, root)
         bias = both.T @ curvature @ both * (n * abs(np.linalg.det(root)) / ROUGHNESS**d)

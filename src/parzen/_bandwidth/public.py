@@ -85,15 +85,10 @@ def select_bandwidth(
     """
     method, shape = read_method(method, "method"), get_kernel(kernel)
     diagonal, stages = flag(diagonal, "diagonal"), integer(stages, "stages", 0, 5)
-    progress, sample = (
-        flag(progress, "progress"),
-        any_sample(data, weights, weight_type, nan_policy),
-    )
+    options = {"diagonal": diagonal, "stages": stages, "progress": flag(progress, "progress")}
+    sample = any_sample(data, weights, weight_type, nan_policy)
     limits = fit_boundary(bounds, boundary, sample, shape)
-    search = pose(
-        sample, method, shape, limits, diagonal=diagonal, stages=stages, progress=progress
-    )
-    found = select(search, method, shape)
+    found = select(pose(sample, method, shape, limits, **options), method, shape)
     if sample.d == 1:
         return float(found.scales[0])
     if not (found.scales.min() > 1e-154 and found.scales.max() < 1e154):

@@ -48,9 +48,8 @@ class _Job:
     errors: str
 
     def __post_init__(self) -> None:
-        self.boundary = read_boundary(
-            self.options["bounds"], self.options["boundary"], 1, self.kernel
-        )
+        self.size, options = self.result.points.shape[1], self.options
+        self.boundary = read_boundary(options["bounds"], options["boundary"], 1, self.kernel)
         self.failures: dict[int, str] = {}
 
     def alone(self, row: int, with_grid: bool) -> None:
@@ -65,9 +64,7 @@ class _Job:
             result.bandwidth[row] = kde.bandwidth
             if with_grid:
                 limits = [None if np.isinf(end) else end for end in self.ends]
-                result.points[row], result.density[row] = kde.grid(
-                    result.points.shape[1], limits=limits
-                )
+                result.points[row], result.density[row] = kde.grid(self.size, limits=limits)
         except ValueError as error:
             message = f"sample {self.samples.labels[row : row + 1].tolist()[0]!r}: {error}"
             if self.errors == "raise":
@@ -77,18 +74,13 @@ class _Job:
     def together(self, rows: Array) -> Array:
         """Estimate the plain samples among some rows, and return the other rows."""
         result, (lower, upper) = self.result, self.boundary.limits[0]
+        weight_type = self.options["weight_type"]
         with np.errstate(all="ignore"):
-            block, h = (
-                Block(self.samples, rows, self.options["weight_type"]),
-                result.bandwidth[rows],
-            )
+            block, h = Block(self.samples, rows, weight_type), result.bandwidth[rows]
             if self.selector in RULES:
                 h = block.rule(self.selector) * (kernel_ratio(self.kernel) * self.options["adjust"])
             reach = self.kernel._profile.extent(VISIBLE) * h
-            first, last = (
-                np.maximum(block.low - reach, lower),
-                np.minimum(block.high + reach, upper),
-            )
+            first, last = np.clip([block.low - reach, block.high + reach], lower, upper)
             plain = block.sound & (block.low >= lower) & (block.high <= upper)
             if self.boundary.method == "periodic":
                 first[:], last[:] = lower, upper
@@ -97,8 +89,8 @@ class _Job:
             plain &= (h > 1e-100) & (h < 1e100) & (first < last)
         done = rows[plain]
         if len(done):
-            block = block if plain.all() else Block(self.samples, done, self.options["weight_type"])
-            nodes = np.linspace(first[plain], last[plain], result.points.shape[1], axis=1).copy()
+            block = block if plain.all() else Block(self.samples, done, weight_type)
+            nodes = np.linspace(first[plain], last[plain], self.size, axis=1).copy()
             result.density[done] = block.densities(nodes, h[plain], self.kernel, self.boundary)
             result.points[done], result.bandwidth[done] = nodes, h[plain]
         return rows[~plain]
@@ -109,7 +101,7 @@ class _Job:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False)
         blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
-        blocks = similar_rows(lengths, np.flatnonzero(blocked), self.result.points.shape[1])
+        blocks = similar_rows(lengths, np.flatnonzero(blocked), self.size)
         steps = zip(
             with_progress(blocks, progress, "batch"), in_order(self.together, blocks), strict=True
         )
@@ -121,9 +113,7 @@ class _Job:
             self.result.points[failed] = np.nan
             self.result.density[failed] = self.result.bandwidth[failed] = np.nan
             if np.isfinite(self.ends).all():
-                self.result.points[failed] = np.linspace(
-                    self.ends[0], self.ends[1], self.result.points.shape[1]
-                )
+                self.result.points[failed] = np.linspace(self.ends[0], self.ends[1], self.size)
             labels = self.samples.labels[failed[:10]].tolist()
             warn(
                 f"{len(failed)} of {len(lengths)} samples could not be estimated and are NaN, "

@@ -100,17 +100,9 @@ def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -
     size = max(int((high - origin) / spacing), 0) + 2
     lattice = np.array([origin]), np.array([spacing]), [size]
     dense, rest = zip(*(bin_dense(part, *lattice, listed=True) for part in parts), strict=True)
-    nodes, *tables = _shared_and_merged(rest, spacing) if rest[0].n else [np.empty(0)]
-    # A straggler beside the dense window can share one of its end nodes.
-    first, last = np.searchsorted(nodes, [origin, origin + size * spacing])
-    for counts, table in zip(dense, tables, strict=False):
-        counts[((nodes[first:last] - origin) / spacing).astype(np.int64)] += table[first:last]
     occupied = np.flatnonzero(dense[0] > 0)
-    inner = [origin + occupied * spacing, *(counts[occupied] for counts in dense)]
-    if tables:
-        pairs = zip([nodes, *tables], inner, strict=True)
-        inner = [np.concatenate([outer[:first], middle, outer[last:]]) for outer, middle in pairs]
-    return SparseBins(spacing, *inner)
+    bins = SparseBins(spacing, origin + occupied * spacing, *(counts[occupied] for counts in dense))
+    return bins.plus(SparseBins(spacing, *_shared_and_merged(rest, spacing))) if rest[0].n else bins
 
 
 def _shared_and_merged(parts: Sequence[Sources], spacing: float) -> list[Array]:

@@ -14,6 +14,7 @@ import numpy as np
 from .._runtime.types import Array
 from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes
 from .sources import Sources
+from .targets import Nodes
 
 _SORTED_AT_ONCE = 1 << 17
 
@@ -40,10 +41,8 @@ class CappedBins(NamedTuple):
             weights = None if sources.weights is None else sources.weights[rows]
             part = Sources(sources.points[rows], weights, extent=sources.extent)
             add = _plus_line if sources.d == 1 else _plus_plane
-            bins, start = (
-                add(bins, part, None if squares is None else squares[rows], most),
-                rows.stop,
-            )
+            bins = add(bins, part, None if squares is None else squares[rows], most)
+            start = rows.stop
         return bins
 
     def merged(self, other: CappedBins, most: int) -> CappedBins:
@@ -101,7 +100,6 @@ def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most:
         return bin_dense(Sources(ranks, weights), np.zeros(2), np.ones(2), [*map(len, axes)])[0]
 
     counts = binned(bins.counts, sources.masses())
-    occupied = counts.nonzero()
-    nodes = np.column_stack([x[index] for x, index in zip(axes, occupied, strict=True)])
+    occupied = counts != 0
     binned_squares = None if squares is None else binned(bins.squares, squares)[occupied]
-    return CappedBins(spacing, nodes, counts[occupied], binned_squares)
+    return CappedBins(spacing, Nodes(axes).at(occupied), counts[occupied], binned_squares)

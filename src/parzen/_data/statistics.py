@@ -139,10 +139,7 @@ def _bracketed_quartiles(
         # Ranks beyond the bracket are right only if they are ties with its ends.
         if start < first and start < _weight_where(column, np.less, low) * size / total:
             return None
-        if (
-            start + 1 > last
-            and start + 1 > _weight_where(column, np.less_equal, high) * size / total
-        ):
+        if last < start + 1 > _weight_where(column, np.less_equal, high) * size / total:
             return None
         members = slice(np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high))
         cumulative = np.concatenate([[first], masses[members], [np.inf]]).cumsum()

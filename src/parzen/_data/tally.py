@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,29 +54,11 @@ def tally_of(sample: Sample) -> Tally:
 
 
 def binned_sample(
-    tally: Tally,
-    weight_type: str,
-    points: Array,
-    counts: Array,
-    squares: Array | None,
-    *,
-    kept: Array | None = None,
-    nodes: tuple[Array, ...] | None = None,
-    resolution: Array | None = None,
+    tally: Tally, weight_type: str, points: Array, counts: Array, squares: Array | None, **more: Any
 ) -> Sample:
-    """Return the sample of occupied nodes."""
+    """Return the sample of occupied nodes, with `more` of the fields of `Sample`."""
     counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
     total = float(counts.sum())
-    return Sample(
-        Sources(points, counts),
-        "frequency" if squares is None else weight_type,
-        tally.n,
-        total,
-        total if squares is None else float(squares.sum()),
-        names=tally.names,
-        kept=kept,
-        squares=squares,
-        observed=(tally.low, tally.high),
-        nodes=nodes,
-        resolution=resolution,
-    )
+    kind, square_total = ("frequency", total) if squares is None else (weight_type, squares.sum())
+    more |= {"names": tally.names, "squares": squares, "observed": (tally.low, tally.high)}
+    return Sample(Sources(points, counts), kind, tally.n, total, float(square_total), **more)

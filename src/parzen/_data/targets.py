@@ -72,6 +72,10 @@ class Nodes:
             rows[..., axis] = self.coordinate(axis)
         return rows.reshape(-1, self.d)
 
+    def at(self, chosen: Array) -> Array:
+        """Return the rows of the nodes at which a mask is true."""
+        return np.column_stack([x[i] for x, i in zip(self.axes, chosen.nonzero(), strict=True)])
+
     @cached_property
     def steps(self) -> list[float]:
         """The spacing of each axis; infinite for a single node."""

@@ -96,12 +96,8 @@ class Cumulative:
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
-        sources, smooth = self.estimate.sources, self.estimate.profile.smooth
-        if (
-            sources.factors is None
-            or not smooth
-            or not costs.panels_pay(sources, len(x), lambda: len(self._edges))
-        ):
+        dear = self.estimate.factors is not None and self.estimate.profile.smooth
+        if not (dear and costs.panels_pay(self.estimate.sources, len(x), lambda: len(self._edges))):
             return self._summed_mass(x)
         mass = self._integral(x) / self._integral.before[-1] * self.total
         if (faint := mass < 1e-5).any():

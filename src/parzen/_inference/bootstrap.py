@@ -67,9 +67,8 @@ def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array
     light = means < 5
     # For a small mean it is faster to draw the row's total, and deal that out at random.
     totals = rng.poisson(means * count * light)
-    cells = np.repeat(np.arange(len(means)) * count, totals) + rng.integers(
-        count, size=totals.sum()
-    )
+    cells = np.repeat(np.arange(len(means)) * count, totals)
+    cells += rng.integers(count, size=totals.sum())
     counts = np.bincount(cells, minlength=len(means) * count).reshape(-1, count)
     counts[~light] = rng.poisson(means[~light, None], (np.count_nonzero(~light), count))
     return counts
@@ -118,14 +117,12 @@ def resample(
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
         spreads = centre * centre * (each @ drawn) if studentize else None
-        for rows, columns, terms in influence_blocks(
-            estimate.summand, sources, targets[part], reach
-        ):
+        blocks = influence_blocks(estimate.summand, sources, targets[part], reach)
+        for rows, columns, terms in blocks:
             sums[rows] += terms @ changes[columns]
             if spreads is not None:
-                spreads[rows] += (terms * (terms - 2 * centre[rows]) * each[columns]) @ drawn[
-                    columns
-                ]
+                changed = terms * (terms - 2 * centre[rows]) * each[columns]
+                spreads[rows] += changed @ drawn[columns]
         deviations[:, batches[number]] = sums / np.maximum(drawn[:, :-1].sum(axis=0), 1e-300)
         if studentized is not None and spreads is not None:
             # In a tail a resample can lose every nearby row, and its standard error with them.

@@ -11,9 +11,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
+from operator import iadd
 from typing import TYPE_CHECKING, TypeVar
 
 from .decorators import public
+from .types import Array
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
@@ -104,6 +107,11 @@ def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 def run_all(task: Callable[[Item], object], items: Sequence[Item]) -> None:
     """Run tasks that write their own output."""
     deque(in_order(task, items), maxlen=0)
+
+
+def summed(task: Callable[[Item], Array], items: Sequence[Item]) -> Array:
+    """Add up, in order and in place, the new arrays that the tasks return."""
+    return reduce(iadd, in_order(task, items))
 
 
 def chunks(count: int, size: float, start: int = 0) -> list[slice]:

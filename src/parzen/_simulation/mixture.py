@@ -15,6 +15,7 @@ from .._distribution.draws import MOST_VALUES
 from .._input.arrays import float_array, read_only, read_points, shaped
 from .._input.options import integer, number
 from .._kde import KDE
+from .._kernel.profile import VISIBLE
 from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
 from .._plot.draw import DensityPlot
@@ -73,9 +74,8 @@ class NormalMixture:
     @property
     def covariances(self) -> Array:
         """The variances in 1-D, and otherwise the (k, d, d) covariance matrices."""
-        return read_only(
-            self._parts.covariances[:, 0, 0] if self.d == 1 else self._parts.covariances
-        )
+        matrices = self._parts.covariances
+        return read_only(matrices[:, 0, 0] if self.d == 1 else matrices)
 
     @overload
     def pdf(self, points: Scalar) -> float: ...
@@ -198,10 +198,8 @@ class NormalMixture:
         --------
         >>> ax = parzen.marron_wand(10).plot(color="black")
         """
-        plot, outline = (
-            DensityPlot(self.d, ax, probabilities, filled, style),
-            self._parts.outline(4.0),
-        )
+        plot = DensityPlot(self.d, ax, probabilities, filled, style)
+        outline = self._parts.outline(VISIBLE)
         ends = read_limits(limits, self.d, column_ranges(outline))
         nodes = even_nodes(ends, read_sizes(size, self.d))
         if self.d == 1 and size is None:  # even nodes would cut the tips off narrow components

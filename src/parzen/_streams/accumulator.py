@@ -7,14 +7,7 @@ import threading
 from numpy.typing import ArrayLike
 
 from .._data.capped import CappedBins
-from .._data.sample import (
-    NanPolicy,
-    Sample,
-    WeightType,
-    empty_data,
-    read_chunk,
-    read_policies,
-)
+from .._data.sample import NanPolicy, Sample, WeightType, empty_data, read_chunk, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._formats import State, packed, unpacked

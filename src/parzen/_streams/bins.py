@@ -6,14 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.binning import bin_dense
-from .._data.sample import (
-    NanPolicy,
-    Sample,
-    WeightType,
-    empty_data,
-    read_chunk,
-    read_policies,
-)
+from .._data.sample import NanPolicy, Sample, WeightType, empty_data, read_chunk, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
@@ -93,9 +86,7 @@ class Bins:
         if self._weight_type != other._weight_type:
             raise ValueError("Bins merge only with the same weight_type; give both the same one")
         tally = self._tally.merged(other._tally)
-        a, b = (
-            part._tally.squares_for(tally, part._counts, part._squares) for part in (self, other)
-        )
+        a, b = (one._tally.squares_for(tally, one._counts, one._squares) for one in (self, other))
         squares = None if a is None or b is None else a + b
         return Bins._of(self._axes, self._counts + other._counts, squares, tally, self._weight_type)
 
@@ -113,9 +104,7 @@ class Bins:
 
     def _sample(self) -> Sample:
         occupied = self._counts > 0
-        points = np.column_stack(
-            [x[i] for x, i in zip(self._axes, occupied.nonzero(), strict=True)]
-        )
+        points = Nodes(self._axes).at(occupied)
         squares = None if self._squares is None else self._squares[occupied]
         return binned_sample(
             self._tally, self._weight_type, points, self._counts[occupied], squares,

@@ -108,9 +108,8 @@ class Problem:
         summand = self.summand
         if not summand.boundary.uses_images and summand.boundary:
             return not self.adaptive
-        return (
-            not summand.boundary or self.powers == (1,) or (not self.adaptive and summand.is_bell)
-        )
+        squares_merge = summand.is_bell and not self.adaptive
+        return not summand.boundary or self.powers == (1,) or squares_merge
 
 
 # A step's work. It is given the function that plans and runs any problems that it leaves.

@@ -8,7 +8,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.statistics import is_ascending
 from ..._kernel.profile import loop_tables
-from ..._runtime.threads import chunks, in_order, shares
+from ..._runtime.threads import chunks, shares, summed
 from ..._runtime.types import Array
 from ..budget import Allowed, tail_reach
 from ..problem import Problem
@@ -54,10 +54,7 @@ def run(problem: Problem, _: Allowed) -> Array:
                 )  # fmt: skip
         return sums
 
-    parts = in_order(task, shares(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
-    sums = next(parts)
-    for part in parts:
-        sums += part
+    sums = summed(task, shares(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
     if order is not None:
         sums[order] = sums.copy()
     return sums

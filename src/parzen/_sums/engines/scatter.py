@@ -5,7 +5,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.sources import BLOCK_VALUES
 from ..._kernel.profile import NEGLIGIBLE, unit_tables
-from ..._runtime.threads import chunks, in_order, shares
+from ..._runtime.threads import chunks, shares, summed
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import Allowed, tail_reach
@@ -41,9 +41,6 @@ def run(problem: Problem, allowed: Allowed) -> Array:
             )  # fmt: skip
         return sums
 
-    parts = in_order(task, shares(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
-    sums = next(parts)
-    for part in parts:
-        sums += part
+    sums = summed(task, shares(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
     sums *= amplitude
     return sums.reshape(nodes.shape)

@@ -152,20 +152,17 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
     if not (first := _next_box(problem, problem.sources, allowed)):
         return None
 
-    def run(_: Solve) -> Array:
+    def run(solve: Solve) -> Array:
         """Sum over each dense stretch, and directly over the stragglers that remain."""
         sources, summand, targets = problem.sources, problem.summand, problem.targets.rows
-        sums = np.zeros(len(targets))
-        for count in range(costs.MOST_BOXES):
-            if not (
-                box := sources.n and (_next_box(problem, sources, allowed) if count else first)
-            ):
+        sums, reach = np.zeros(len(targets)), tail_reach(summand, allowed["tails"])
+        sources = _add_box(sources, summand, first, targets, sums)
+        for _ in range(1, costs.MOST_BOXES):
+            if not (sources.n and (box := _next_box(problem, sources, allowed))):
                 break
             sources = _add_box(sources, summand, box, targets, sums)
         if sources.n:
-            sums += DirectSum(sources, summand, True)(
-                targets, tail_reach(summand, allowed["tails"])
-            )
+            sums += DirectSum(sources, summand, True)(targets, reach)
         return sums.reshape(problem.shape)
 
     return run

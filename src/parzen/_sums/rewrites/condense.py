@@ -9,15 +9,17 @@ import numpy as np
 from ..._data.binning import bin_dense, bin_sparse, power_of_two_below
 from ..._data.sources import Lattice, Sources
 from .. import costs
-from ..budget import (
-    FINEST,
-    Allowed,
-    bin_spacing,
-    binning_holds,
-    largest_shift,
-    tail_reach,
-)
+from ..budget import FINEST, Allowed, bin_spacing, binning_holds, largest_shift, tail_reach
 from ..problem import Problem, Run
+
+
+def _spacing(problem: Problem, allowed: Allowed) -> float:
+    return problem.summand.scale * bin_spacing(problem.summand.profiles[0], allowed["binning"])
+
+
+def _instead(problem: Problem, allowed: Allowed, bins: Sources, final: bool = True) -> Run:
+    part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), final=final)
+    return lambda solve: solve(part)
 
 
 def has_stored_bins(problem: Problem) -> bool:
@@ -26,14 +28,9 @@ def has_stored_bins(problem: Problem) -> bool:
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Spare a pass over the data by using a selector's bins, if they are fine enough."""
-    bins, summand = problem.kernel_sum.bins, problem.summand
-    if not (
-        bins and bins.spacing < summand.scale * bin_spacing(summand.profiles[0], allowed["binning"])
-    ):
+    if not ((bins := problem.kernel_sum.bins) and bins.spacing < _spacing(problem, allowed)):
         return None
-    return lambda solve: solve(
-        problem.part(allowed["rest"], problem.kernel_sum.over(bins.sources()))
-    )
+    return _instead(problem, allowed, bins.sources(), final=False)
 
 
 def can_bin(problem: Problem) -> bool:
@@ -46,16 +43,15 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     summand, nodes, most = problem.summand, problem.nodes, costs.most_cells(problem)
     profile, scale, step = summand.profiles[0], summand.scale, nodes.steps[0]
     reach = scale * tail_reach(summand, allowed["tails"])
-    spacing = scale * bin_spacing(profile, allowed["binning"])
+    spacing = _spacing(problem, allowed)
     first = low = float(nodes.axes[0][0])
     high = float(nodes.axes[0][-1])
     if summand.boundary.method == "periodic":
         low, high = summand.boundary.box[0]
     # Far from 0 the nodes are rounded, and a lattice no longer describes them.
     rounding, span = math.ulp(max(abs(low), abs(high)) + reach), high - low + 2 * reach
-    if not (
-        spacing * most > span and rounding < scale * largest_shift(profile, allowed["rounding"])
-    ):
+    slack = scale * largest_shift(profile, allowed["rounding"])
+    if not (spacing * most > span and rounding < slack):
         return None
     if span < step * most < math.inf:
         spacing = step / math.ceil(step / spacing)
@@ -66,12 +62,8 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     counts, _ = bin_dense(problem.sources, origin, spacings, [size])
     if summand.compact and not binning_holds(profile, counts, spacing / scale, allowed["binning"]):
         return None
-    bins = Sources(
-        positions, counts, None, (origin, positions[-1]), Lattice(origin, spacings, counts)
-    )
-    return lambda solve: solve(
-        problem.part(allowed["rest"], problem.kernel_sum.over(bins), final=True)
-    )
+    extent, lattice = (origin, positions[-1]), Lattice(origin, spacings, counts)
+    return _instead(problem, allowed, Sources(positions, counts, None, extent, lattice))
 
 
 def can_bin_sparsely(problem: Problem) -> bool:
@@ -80,8 +72,5 @@ def can_bin_sparsely(problem: Problem) -> bool:
 
 def sparse_bins(problem: Problem, allowed: Allowed) -> Run:
     """Bin sources that are too spread out for one lattice."""
-    spacing = problem.summand.scale * bin_spacing(problem.summand.profiles[0], allowed["binning"])
-    binned = problem.kernel_sum.over(
-        bin_sparse(problem.sources, power_of_two_below(spacing)).sources()
-    )
-    return lambda solve: solve(problem.part(allowed["rest"], binned, final=True))
+    bins = bin_sparse(problem.sources, power_of_two_below(_spacing(problem, allowed)))
+    return _instead(problem, allowed, bins.sources())

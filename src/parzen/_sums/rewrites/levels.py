@@ -16,6 +16,7 @@ from ..._runtime.types import Array
 from ..budget import FINEST, Allowed, level_count
 from ..chebyshev import chebyshev_nodes
 from ..problem import KernelSum, Problem, Run, Solve
+from .partition import has_octaves
 
 
 def log_range(sources: Sources) -> tuple[float, float]:
@@ -25,9 +26,7 @@ def log_range(sources: Sources) -> tuple[float, float]:
 
 def applies(problem: Problem) -> bool:
     smooth = problem.adaptive and not (problem.final or problem.summand.compact)
-    return (
-        smooth and problem.tol > FINEST and problem.sources.widest < 2 * problem.sources.narrowest
-    )
+    return smooth and problem.tol > FINEST and not has_octaves(problem)
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run:

@@ -65,10 +65,8 @@ def applies(problem: Problem) -> bool:
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
     targets, (power,) = problem.targets, problem.powers
     products = expansions(problem, tail_reach(problem.summand, allowed["tails"]))
-    if (
-        targets.d * power > 1
-        and max(math.prod(map(len, axes)) for axes in products) > costs.MOST_TERMS
-    ):
+    count = max(math.prod(map(len, axes)) for axes in products)
+    if targets.d * power > 1 and count > costs.MOST_TERMS:
         return None
 
     def run(solve: Solve) -> Array:
