@@ -20,6 +20,7 @@ from .._kernel.boundary import Boundary
 from .._kernel.profile import SQRT_2PI
 from .._runtime.threads import chunks
 from .._runtime.types import Array
+from .._sums import costs
 from .._sums.engines.convolution import circular_convolution, fast_length
 
 FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
@@ -68,13 +69,13 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
     lags, blocks = np.zeros(width), positions // width
     # Each block of nodes pairs with itself and the next: by FFT if crowded, or else directly.
     sizes = np.bincount(blocks, minlength=blocks[-1] + 2)
-    crowded = sizes[:-1] * (sizes[:-1] + sizes[1:]) > 20 * width
+    crowded = sizes[:-1] * (sizes[:-1] + sizes[1:]) > costs.PAIRS_PER_LAG * width
     edges, chosen = np.concatenate([[0], np.cumsum(sizes)]), np.flatnonzero(crowded)
     power = np.zeros(width + 1, dtype=complex)
     for part in chunks(len(chosen), 16):
-        needed = np.union1d(chosen[part], chosen[part] + 1)
+        needed = sorted({*chosen[part].tolist(), *(chosen[part] + 1).tolist()})
         dense = np.zeros((len(needed), 2 * width))
-        for row, block in zip(dense, needed.tolist(), strict=True):
+        for row, block in zip(dense, needed, strict=True):
             members = slice(edges[block], edges[block + 1])
             row[positions[members] - block * width] = counts[members]
         spectra, rows = np.fft.rfft(dense), np.searchsorted(needed, chosen[part])
@@ -165,7 +166,7 @@ class PairDistances:
         if not any(known <= spacing for known in self.bins):
             # A pass over large data is dear, so it is made fine enough for later scales too.
             first = spacing
-            if self.sample.sources.n > 1 << 15:
+            if self.sample.sources.n > costs.FINER_PASS_FROM:
                 first = min(spacing, power_of_two_below(self.unit * self.sample.n**-0.2 / 144))
                 first /= 2 if self.bins else 1
             self.bins[first] = bin_sparse(self.sample.sources, first, self.squares)

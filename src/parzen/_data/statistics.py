@@ -12,7 +12,7 @@ from .._runtime.threads import in_order, shares
 from .._runtime.types import Array
 from .sources import BLOCK_VALUES, Sources
 
-_SORT_BELOW = 1 << 14
+_SORT_BELOW = 1 << 14  # rows; sorting fewer costs less than a probe and a pass
 
 
 class Scan(NamedTuple):

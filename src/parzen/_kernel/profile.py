@@ -151,7 +151,7 @@ class Profile:
 
     def aligned_with(self, other: Profile) -> tuple[Array, list[tuple[Array, Array]]]:
         """Return the joint breaks of two profiles of one support, and their pieces in pairs."""
-        breaks = np.union1d(self.breaks, other.breaks)
+        breaks = np.array(sorted({*self.breaks, *other.breaks}))  # np.union1d imports numpy.ma
         middles = (breaks[1:] + breaks[:-1]) / 2
         return breaks, [(self._piece_at(z), other._piece_at(z)) for z in middles]
 

@@ -161,7 +161,7 @@ def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:
 
 
 def aliasing_constant(order: int) -> float:
-    """Two aliases, each by the bell's moment of the spline's order; 0.3 more covers the others."""
+    """Each of the two nearest aliases is the bell's moment of this order; the others add 30%."""
     return 2.6 * math.prod(range(1, order, 2))
 
 

@@ -22,6 +22,8 @@ KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would sh
 
 # Within the engines
 SORT_FOR_TARGETS = 32  # sorting sources into a tree costs as much as this many passes over them
+SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever their order
+SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
 TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
 CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
@@ -31,6 +33,8 @@ INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
 # In the formulas that are built on sums
 FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
+FINER_PASS_FROM = 1 << 15  # rows, from which binning finer once beats binning again later
+PAIRS_PER_LAG = 20  # in a block of bins, above which its lags cost less by FFT than pair by pair
 LISTED_PAIRS_UP_TO = {1: 300, 2: 1500, 3: 5000}  # rows, whose pairs cost less than lags by FFT
 EXACT_LIKELIHOOD_UP_TO = 4000  # rows, whose pairs cost less than a spline for each moment
 GROUPED_BOOTSTRAP_FROM = 2000  # rows, from which a grouping leaves far fewer counts to draw
@@ -54,7 +58,7 @@ def _share_in_reach(problem: Problem) -> float:
 
 
 def rows(problem: Problem) -> float:
-    """One compiled call, which bins for itself, beats several steps in Python on a small grid."""
+    """One compiled call beats several steps in Python, but may go source by source on one core."""
     summand, small = problem.summand, max(problem.sources.n, problem.targets.size) <= 2048
     # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
     return _if(small and problem.tol >= 1e-7 and summand.boundary.method != "periodic")

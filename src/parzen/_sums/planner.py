@@ -115,7 +115,7 @@ def solve(problem: Problem) -> Array:
     return choose(problem)[1](solve)
 
 
-def _budget(kernel_sum: KernelSum, tol: float) -> Budget:
+def whole_budget(kernel_sum: KernelSum, tol: float) -> Budget:
     if tol < budget.ROUNDING_ONLY:
         return budget.EXACT
     gain = budget.boundary_gain(kernel_sum.summand) * budget.factor_gain(kernel_sum.sources)
@@ -127,12 +127,12 @@ def evaluate(
 ) -> Array:
     """Return Σ w·summand**power, within `tol` of its peak or, for 0, to a relative 1e-10."""
     with np.errstate(over="ignore"):  # a distance that overflows is as good as infinite
-        return solve(Problem(kernel_sum, targets, _budget(kernel_sum, tol), powers))
+        return solve(Problem(kernel_sum, targets, whole_budget(kernel_sum, tol), powers))
 
 
 def explain(kernel_sum: KernelSum, targets: Targets, tol: float) -> str:
     """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
-    whole = _budget(kernel_sum, tol)
+    whole = whole_budget(kernel_sum, tol)
     heading = f"within {tol:g} of the peak" if whole.tol else "exact"
     if 0 < whole.tol < tol:
         heading += f", with errors magnified up to {tol / whole.tol:.3g} times"

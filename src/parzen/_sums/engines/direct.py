@@ -76,7 +76,7 @@ class DirectSum:
         frame, reach = self.frame, 0.0 if reach == GAUSSIAN_END else reach
         targets = frame.convert(targets)
         order = None
-        if frame.sorted and frame.n > 64 * _LEAF and len(targets) > _GROUP:
+        if frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
             order = spatial_order(targets, frame.units, _GROUP)
             targets = targets[order]
         sums = np.empty(len(targets))

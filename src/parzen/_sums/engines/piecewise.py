@@ -10,6 +10,7 @@ from ..._data.statistics import is_ascending
 from ..._kernel.profile import loop_tables
 from ..._runtime.threads import chunks, shares, summed
 from ..._runtime.types import Array
+from .. import costs
 from ..budget import Allowed, tail_reach
 from ..problem import Problem
 
@@ -26,7 +27,7 @@ def run(problem: Problem, _: Allowed) -> Array:
     (profile,), scale = problem.summand.profiles, problem.summand.scale
     order = None if is_ascending(x) else np.argsort(x)
     ascending = np.ascontiguousarray(x if order is None else x[order])
-    if len(x) > 4 * _BATCH and sources.n > _BATCH:
+    if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))
     tables, endless = loop_tables((profile,)), profile.endless
