@@ -1,6 +1,7 @@
 """The budget, the choice of method, and `explain`."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,3 +105,12 @@ def test_no_result_depends_on_what_was_called_before(d):
             for points in (case.points[:40], case.points[:2]):
                 assert np.array_equal(used.pdf(points), fresh.pdf(points)), case.label
                 fresh = case.kde(copies=150)
+
+
+def test_the_architecture_page_shows_todays_methods_shares_and_plan():
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
+    for method in planner.METHODS:
+        shares = ", ".join(f"{name} {part:.0%}" for name, part in method.shares.parts.items())
+        assert re.search(rf"^\| {method.name} \|[^|]*\| {shares} ?\|$", page, re.M), method.name
+    kde = KDE(np.random.default_rng(0).exponential(size=100_000), 0.05, bounds=(0, None))
+    assert kde.explain() in page

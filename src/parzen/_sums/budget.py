@@ -28,8 +28,8 @@ class Shares:
 
 
 # What a step may spend on each source of error. "rest" goes to the problems that it leaves.
-ROUNDS = Shares()  # an engine that is exact but for rounding
-NO_ERROR = Shares(rest=1.0)
+NO_SHARES = Shares()  # an engine that is exact but for rounding
+PASSED_ON = Shares(rest=1.0)
 ROWS = Shares(binning=0.8, tails=0.05, rounding=0.15)
 STORED_BINS = Shares(binning=0.75, rest=0.25)
 LATTICE_BINS = Shares(binning=0.8, tails=0.05, rounding=0.04, rest=0.11)
