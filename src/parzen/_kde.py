@@ -27,7 +27,17 @@ from ._kernel.catalogue import Kernel, KernelName, get_kernel
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
 from ._runtime.decorators import public
-from ._runtime.types import Array, Axes, Data, Limits, Scalar, Seed, Size, UsuallyFloat
+from ._runtime.types import (
+    Array,
+    Axes,
+    Data,
+    Limits,
+    Scalar,
+    Seed,
+    Size,
+    UsuallyArray,
+    UsuallyFloat,
+)
 from ._streams.any_sample import AnyData
 
 
@@ -138,7 +148,7 @@ class KDE:
         return self._estimate.sample.d
 
     @property
-    def kernel(self) -> str:
+    def kernel(self) -> KernelName:
         """The main name of the kernel."""
         return self._estimate.kernel.name
 
@@ -160,7 +170,7 @@ class KDE:
         return read_only(self._estimate.smoothing.matrix)
 
     @property
-    def local_factors(self) -> Array | None:
+    def local_factors(self) -> UsuallyArray:
         """The factor λ of each row used (of each node, for `Bins`), or None if not adaptive."""
         factors, sample = self._estimate.factors, self._estimate.sample
         if factors is None or not sample.nodes or sample.kept is None:
@@ -265,19 +275,21 @@ class KDE:
         points : array_like, optional
             As in `pdf`.
         tol : float, optional
-            By default that of `pdf`, or without points that of `grid`.
+            By default that of `pdf`, or without points that of `grid`. On `Bins`, `grid` keeps
+            to within rounding of the binned estimate, whatever it is given.
 
         Examples
         --------
         >>> print(parzen.KDE(np.linspace(0, 1, 10_000), 0.1).explain())
         within 0.0001 of the peak
         lattice bins: 10,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
-          convolution: 1,635 sources at 512 nodes (tails 2.8%, rounding 8.2%)
+          convolution: 1,635 bins at 512 nodes (tails 2.8%, rounding 8.2%)
         """
         default = DEFAULT_TOL if points is None else 0.0
         tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
         if points is None:
-            return self._estimate.explain(grid_nodes(self._estimate), grid_tol(self._estimate, tol))
+            nodes = grid_nodes(self._estimate, warns=False)
+            return self._estimate.explain(nodes, grid_tol(self._estimate, tol))
         return self._estimate.explain(self._read(points)[0], tol)
 
     @overload

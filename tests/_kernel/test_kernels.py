@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 from parzen import get_kernel
+from parzen._kernel.catalogue import _DEFINITIONS
 
 # Roughness, variance and efficiency, from Table 2 of Jann (2007).
 TABLE = {
@@ -47,6 +48,13 @@ def test_partial_integrals_match_quadrature(name):
         assert kernel.squared_integral(z) == pytest.approx(integral(z, 0, 2), abs=1e-10)
         for order in (1, 2):
             assert kernel.partial_moment(z, order) == pytest.approx(integral(z, order), abs=1e-10)
+
+
+@pytest.mark.parametrize("name", _DEFINITIONS)
+def test_every_entry_is_even_and_has_an_area_of_one(name):
+    kernel, z = get_kernel(name), np.linspace(0, 3, 301)
+    assert kernel._profile.area == pytest.approx(1, abs=1e-12)
+    np.testing.assert_allclose(kernel.pdf(z), kernel.pdf(-z), atol=1e-13)
 
 
 def test_supports_are_open():

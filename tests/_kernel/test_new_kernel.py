@@ -200,6 +200,8 @@ def test_what_needs_a_variance_refuses_a_kernel_without_one(name, z):
             fit(X, H, **options_for(name, "linear"))
     with pytest.raises(ValueError, match=r"no positive variance.*give a numeric bandwidth"):
         KDE(z, kernel=name)
+    with pytest.raises(ValueError, match="no positive variance"):
+        _ = parzen.get_kernel(name).efficiency
 
 
 @every

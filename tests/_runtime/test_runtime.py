@@ -179,9 +179,8 @@ def test_data_overwritten_after_fitting(rng, garbage, d, options):
 
 def test_import_is_light():
     heavy = {"scipy", "matplotlib", "sklearn", "dask", "pandas", "tqdm", "concurrent"}
-    assert not heavy & set(
-        python("import sys; parzen.KDE([1, 2, 4]).grid(); print(*sys.modules)").split()
-    )
+    uses = "k = parzen.KDE([1, 2, 4]); k.grid(), k.pdf(1), k.ppf(0.5), k.variance(1), k.modes()"
+    assert not heavy & set(python(f"import sys; {uses}; print(*sys.modules)").split())
 
 
 def test_a_missing_extra_is_named(z, monkeypatch):

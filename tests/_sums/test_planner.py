@@ -86,6 +86,17 @@ def test_explain_takes_any_points_that_pdf_takes(z, points):
     assert KDE(z, 0.3).explain(points).splitlines()[1].startswith("crop")
 
 
+def test_explain_says_when_there_is_nothing_to_sum_and_never_warns():
+    assert KDE([0.0], 1.0).explain(1e9) == "exact\ncrop: 1 source at 1 point, none within reach"
+    assert "scatter: 2 sources at 512 nodes" in KDE([0.0, 1e9], 1.0).explain()
+
+
+@pytest.mark.parametrize(("d", "size"), [(3, 11), (4, 9)])
+def test_small_grids_of_any_profile_are_scattered(taken, rng, d, size):
+    KDE(rng.random((300, d)), 0.3, bounds=[(0, 1)] * d, boundary="linear").grid(size)
+    assert taken.count("scatter") >= 2**d - 1
+
+
 def test_explain_refuses_what_pdf_and_grid_refuse(z):
     with pytest.raises(ValueError, match="tol must be"):
         KDE(z, 0.3).explain(tol=-1)

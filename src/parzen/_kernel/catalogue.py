@@ -92,7 +92,7 @@ class Kernel:
         return get_kernel, (self._name,)
 
     @property
-    def name(self) -> str:
+    def name(self) -> KernelName:
         """The kernel's main name."""
         return self._name
 
@@ -123,8 +123,8 @@ class Kernel:
         """(roughness / variance²)^(1/5). Bandwidths in this ratio smooth equally."""
         if self.variance < 1e-12:
             raise ValueError(
-                f"the {self.name} kernel has no positive variance, so no selector or canonical "
-                "bandwidth applies to it; give a numeric bandwidth"
+                f"the {self.name} kernel has no positive variance, so it has no canonical "
+                "bandwidth or efficiency, and no selector applies; give a numeric bandwidth"
             )
         return float((self.roughness / self.variance**2) ** 0.2)
 
@@ -132,7 +132,9 @@ class Kernel:
     def efficiency(self) -> float:
         """The asymptotic efficiency relative to the Epanechnikov kernel."""
         best = get_kernel("epanechnikov")
-        return best.roughness * math.sqrt(best.variance / self.variance) / self.roughness
+        # The least AMISE goes as roughness over canonical bandwidth, and as n^(-4/5).
+        least, own = (kernel.roughness / kernel.canonical_bandwidth for kernel in (best, self))
+        return float((least / own) ** 1.25)
 
     @overload
     def pdf(self, z: Scalar) -> float: ...

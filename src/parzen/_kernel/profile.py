@@ -94,7 +94,7 @@ class Profile:
 
     @cached_property
     def nonnegative(self) -> bool:
-        return bool(self._samples.min() > -1e-12 * self.height)
+        return self.cumulative or bool(self._samples.min() > -1e-12 * self.height)
 
     @cached_property
     def jumps(self) -> float:

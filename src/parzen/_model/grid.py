@@ -87,7 +87,9 @@ def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
     return Nodes(axes)
 
 
-def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nodes:
+def grid_nodes(
+    estimate: Estimate, size: Any = None, limits: Data = None, warns: bool = True
+) -> Nodes:
     sample = estimate.sample
     if sample.nodes and limits is None:
         own = Nodes([axis.copy() for axis in sample.nodes])
@@ -95,7 +97,7 @@ def grid_nodes(estimate: Estimate, size: Any = None, limits: Data = None) -> Nod
             return own
     sizes = read_sizes(size, sample.d)
     nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
-    if size is None and limits is None:
+    if warns and size is None and limits is None:
         ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
         if ratio > (2 if sample.d == 1 else 4) * estimate.kernel._width:
             warn(

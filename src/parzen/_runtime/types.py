@@ -18,7 +18,7 @@ Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]
 Widths: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | HasArray
 Limits: TypeAlias = Sequence[float | None] | Sequence[Sequence[float | None] | None] | HasArray
 Size: TypeAlias = SupportsIndex | Sequence[int]
-# Results whose type depends on the number of dimensions, named for what they are in 1-D.
+# Results whose type depends on the dimension or the options, named for what they mostly are.
 UsuallyArray: TypeAlias = Array | Any
 UsuallyFloat: TypeAlias = float | Any
 # In quotes, since naming np.random would import it.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from .accumulator import Accumulator
 from .bins import Bins
 from .dask import accumulate_lazy, is_lazy
 
-AnyData: TypeAlias = ArrayLike | Bins | Accumulator  # Dask collections count as array-like
+# Dask collections count as array-like.
+AnyData: TypeAlias = ArrayLike | Sequence[float | None] | Bins | Accumulator
 
 
 def any_sample(

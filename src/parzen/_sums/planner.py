@@ -137,9 +137,13 @@ def explain(kernel_sum: KernelSum, targets: Targets, tol: float) -> str:
     whole = whole_budget(kernel_sum, tol)
     heading = f"within {tol:g} of the peak" if whole.tol else "exact"
     if 0 < whole.tol < tol:
-        heading += f", with errors magnified up to {tol / whole.tol:.3g} times"
+        heading += f"; bounds or factors magnify errors, so the steps share {whole.tol:.2g}"
     with np.errstate(over="ignore"):
         return "\n".join([heading, *_steps(Problem(kernel_sum, targets, whole))])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _steps(problem: Problem) -> list[str]:
@@ -156,9 +160,10 @@ def _steps(problem: Problem) -> list[str]:
         run(record)
     allowed = problem.budget.split(method.shares) if problem.tol else {}
     spent = [f"{name} {100 * part.share:.2g}%" for name, part in allowed.items() if name != "rest"]
-    where = f"{problem.targets.size:,} {'nodes' if problem.on_nodes else 'points'}"
-    lines = [f"{method.name}: {problem.sources.n:,} sources at {where}"]
-    lines[0] += f" ({', '.join(spent)})" if spent else ""
+    what = _counted(problem.sources.n, "bin" if problem.sources.lattice else "source")
+    where = _counted(problem.targets.size, "node" if problem.on_nodes else "point")
+    lines = [f"{method.name}: {what} at {where}" + (f" ({', '.join(spent)})" if spent else "")]
+    lines[0] += ", none within reach" if method.is_rewrite and not kinds else ""
     for (top, *below), *others in kinds.values():
         top += f", and {len(others)} more like it" if others else ""
         lines += [f"  {line}" for line in (top, *below)]
