@@ -11,8 +11,8 @@ from parzen._inference.bias import corrected
 
 TOLERANCES = [10.0**-k for k in range(1, 11)]
 H = 0.37
-NODES = {1: 161, 2: 25, 3: 9, 4: 5}
-HALF_WIDTH = {1: 10.03, 2: 6.0, 3: 3.0, 4: 2.0}
+NODES = {1: 161, 2: 25, 3: 9, 4: 5, 5: 4, 6: 3}
+HALF_WIDTH = {1: 10.03, 2: 6.0, 3: 3.0, 4: 2.0, 5: 2.0, 6: 2.0}
 
 
 def _scattered(rng, d, n=40):
@@ -166,19 +166,32 @@ def rings(radius):
     return case
 
 
+def facing_a_corner(d):
+    """A wide kernel 3h inside linear bounds, where its term changes fastest with λ."""
+    case = Case("on a kink", "plain", d)
+    case.data, case.factors = np.full((3, d), 3.25 * H), np.array([1.0, 1.5, 1.99])
+    case.limits = H * np.array([[0.0, 24.0]] * d)
+    ends = [(0.0, 60 * H)] * d
+    case.options = {"boundary": "linear", "bounds": ends[0] if d == 1 else ends}
+    case.label = f"facing a corner; {d}-D"
+    return case
+
+
 @cache
 def cases(d):
     def makes_sense(sample, wanted):
         if "boundary" in wanted:
             # Far from zero, a mirrored point is rounded by more than the finest tolerances.
             return sample not in ("far from zero", "outliers", "beyond the nodes") and (
-                d <= 2 or wanted == {"boundary": "reflection"}
+                d <= 2 or (d <= 4 and wanted == {"boundary": "reflection"})
             )
         return d > 1 or "correlation" not in wanted
 
+    special = [rings(radius) for radius in (4.2, 4.7, 5.2, 5.7) if d == 1]
+    special += [facing_a_corner(d)] if d <= 3 else []
     return [
         Case(sample, setting, d)
         for sample in SAMPLES
         for setting, wanted in SETTINGS.items()
         if makes_sense(sample, wanted)
-    ] + [rings(radius) for radius in (4.2, 4.7, 5.2, 5.7) if d == 1]
+    ] + special

@@ -94,3 +94,10 @@ def test_a_later_format_is_refused(name):
     stored = MAKERS[name]()
     with pytest.raises(ValueError, match="upgrade parzen"):
         stored.__setstate__(stored.__getstate__() | {"version": FORMAT_VERSION + 1})
+
+
+@pytest.mark.parametrize("name", ["kde", "bins", "accumulator", "cv-curve"])
+def test_a_raised_version_opens_its_own_pickles(monkeypatch, name):
+    monkeypatch.setattr(parzen._formats, "FORMAT_VERSION", FORMAT_VERSION + 1)
+    made = MAKERS[name]()
+    assert_behaves(pickle.loads(pickle.dumps(made)), behaviour(made))

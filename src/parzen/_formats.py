@@ -13,11 +13,13 @@ from typing import Any, TypeAlias
 State: TypeAlias = dict[str, Any]
 
 FORMAT_VERSION = 1
-# The keys of each public class, then of their parts, in the order of the values behind them.
-_KEYS = {
+# The keys of each public class, in the order in which `packed` takes the values behind them.
+_CLASSES = {
     "Bins": "axes counts squares tally weight_type",
     "Accumulator": "weight_type nan_policy max_bins tally bins",
     "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing",
+}
+_KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
     "sample": "points weights weight_type n total square_total names kept squares extent nodes "
     "resolution",
     "tally": "n low high unit names",
@@ -32,11 +34,12 @@ _RELEASED_MODULES = """
 
 def packed(kind: str, *values: Any) -> State:
     state = dict(zip(_KEYS[kind].split(), values, strict=True))
-    return {"version": FORMAT_VERSION, **state} if kind[0].isupper() else state
+    return {"version": FORMAT_VERSION, **state} if kind in _CLASSES else state
 
 
 def unpacked(kind: str, state: State) -> list[Any]:
-    return [*map(_current(kind, state).__getitem__, _KEYS[kind].split())]
+    state = _current(kind, state) if kind in _CLASSES else state
+    return [state[key] for key in _KEYS[kind].split()]
 
 
 def _current(kind: str, state: State) -> State:

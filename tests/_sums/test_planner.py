@@ -8,7 +8,7 @@ import pytest
 import sweep
 
 from parzen import KDE
-from parzen._sums import budget, planner
+from parzen._sums import budget, costs, planner
 
 
 def plan_of(kde, case, call, tol):
@@ -95,6 +95,15 @@ def test_explain_says_when_there_is_nothing_to_sum_and_never_warns():
 def test_small_grids_of_any_profile_are_scattered(taken, rng, d, size):
     KDE(rng.random((300, d)), 0.3, bounds=[(0, 1)] * d, boundary="linear").grid(size)
     assert taken.count("scatter") >= 2**d - 1
+
+
+@pytest.mark.parametrize("place", [0, 1, len(planner.METHODS)])
+def test_a_new_engine_can_stand_anywhere_in_the_list(monkeypatch, z, place):
+    points, methods = [0.0, 1e9], list(planner.METHODS)
+    expected = KDE(z, 0.3).pdf(points)
+    declines = planner.Method("new", lambda _: True, costs.first, budget.TAILS, lambda *_: None)
+    monkeypatch.setattr(planner, "METHODS", [*methods[:place], declines, *methods[place:]])
+    assert np.array_equal(KDE(z, 0.3).pdf(points), expected)
 
 
 def test_explain_refuses_what_pdf_and_grid_refuse(z):

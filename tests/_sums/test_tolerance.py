@@ -23,12 +23,12 @@ DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "crop": (1, 2, 3, 4),
     "octaves": (1, 2, 3),
     "levels": (1, 2, 3),
-    "convolution": (1, 2, 3),
-    "edges": (1, 2),
+    "convolution": (1, 2, 3, 4, 5, 6),
+    "edges": (1, 2, 3),
     "terms": (1, 2, 3),
-    "scatter": (1, 2, 3, 4),
+    "scatter": (1, 2, 3, 4, 5, 6),
     "spline": (2, 3),
-    "direct": (1, 2, 3, 4),
+    "direct": (1, 2, 3, 4, 6),
     "pairs": (1, 2, 3),
 }
 del DIMENSIONS["powers"]  # `pdf` and `grid` ask for one power; it has a test of its own
@@ -100,6 +100,15 @@ def test_forced(monkeypatch, name, d):
 def test_lower_orders_of_spline(monkeypatch, d, order, count):
     monkeypatch.setattr(costs, "spline_box", lambda nodes, found, *_: found != order)
     assert_within(list(Forced(monkeypatch, "spline").errors(d, sweep.TOLERANCES[:count])))
+
+
+def test_levels_near_bounds_need_the_boundary_gain(monkeypatch):
+    """A count of levels is whole, so only some tolerances leave it with nothing to spare."""
+    Forced(monkeypatch, "levels")
+    case, tolerances = sweep.facing_a_corner(3), np.geomspace(1e-3, 1e-6, 10)
+    assert max(case.error(case.kde(), "grid", tol) for tol in tolerances) < 1
+    monkeypatch.setattr(budget, "boundary_gain", lambda summand: 3.0)
+    assert max(case.error(case.kde(), "grid", tol) for tol in tolerances) > 1
 
 
 def errors_of_powers(d):

@@ -15,7 +15,7 @@ from .._kernel.boundary import Boundary
 from .._kernel.profile import BELL, SQRT_2PI, times_z
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
-from .._runtime.threads import in_order, shares
+from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.direct import LogSum
@@ -99,5 +99,5 @@ class Likelihood:
                 *origins, columns, log_masses, logs[chosen], owners, chosen
             )
 
-        parts = shares(len(rows), 1e5 / len(points), 5e7 / (len(points) * d * d))
+        parts = even_tasks(len(rows), 1e5 / len(points), 5e7 / (len(points) * d * d))
         return score, sum(in_order(task, parts), moments)

@@ -14,18 +14,17 @@ from .._data.sources import Sources
 from .._data.targets import Nodes
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
-from .._runtime.threads import in_order, shares
+from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.convolution import fast_length
-from .._sums.engines.spline import frame_around, spline_spectrum, whitened_box
+from .._sums.engines.spline import LARGEST_LATTICE, frame_around, sharpen, whitened_box
 from .images import images
 
-_MOST_NODES = 1 << 22
 _ORDER = 6
 
 
-class Block(NamedTuple):
+class Differences(NamedTuple):
     """The differences of each origin from each point, or if `later` from the later ones."""
 
     origins: Array
@@ -39,16 +38,16 @@ def is_binned(sample: Sample) -> bool:
     return sample.sources.n > costs.LISTED_PAIRS_UP_TO.get(sample.d, math.inf)
 
 
-def _listed(differences: Array, masses: Array) -> Block:
-    return Block(np.zeros((1, differences.shape[1])), np.ones(1), differences, masses)
+def _listed(differences: Array, masses: Array) -> Differences:
+    return Differences(np.zeros((1, differences.shape[1])), np.ones(1), differences, masses)
 
 
 def _lag_blocks(
     data: Sources, mirrored: Sources | None, reference: Smoothing, spacing: float, reach: float
-) -> list[Block]:
+) -> list[Differences]:
     """Count pairs by lag within each dense box. Stragglers keep only their self-pairs."""
     d, margin = data.d, math.ceil(reach / spacing)
-    span = (_MOST_NODES ** (1 / d) - margin - _ORDER) * spacing - (2 * reach if mirrored else 0)
+    span = (LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - (2 * reach if mirrored else 0)
     steps = np.arange(-margin, margin + 1)
     lags = np.zeros((len(steps),) * d)
     everything, axes = data.n, range(d)
@@ -64,9 +63,7 @@ def _lag_blocks(
         if mirrored:
             partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
         power = (own.conj() * partners).real
-        for axis in axes:
-            blur = spline_spectrum(np.fft.fftfreq(shape[axis])[: power.shape[axis]], _ORDER) ** 2
-            power /= blur.reshape([-1] + [1] * (d - 1 - axis))
+        sharpen(power, shape, _ORDER)
         lags += np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * d)]
         data = outside
         if data.n < 0.01 * everything or share < 0.05:
@@ -110,12 +107,12 @@ class PairDifferences:
         centre = np.median(points, axis=0)
         whitened = reference.whiten(points, centre)
         self.pairs = [
-            Block(whitened, 2 * shares, whitened, shares, later=True),
+            Differences(whitened, 2 * shares, whitened, shares, later=True),
             _listed(origin[None], np.square(shares).sum(keepdims=True)),
         ]
         if len(rows):
             self.pairs.append(
-                Block(whitened, shares, reference.whiten(mirrored, centre), shares[rows])
+                Differences(whitened, shares, reference.whiten(mirrored, centre), shares[rows])
             )
 
     def hermite(self, orders: Array, rotation: Array) -> Array:
@@ -136,7 +133,11 @@ class PairDifferences:
 
 
 def _run(
-    loop: Callable[..., Any], blocks: list[Block], transform: Array, argument: Array, cost: int
+    loop: Callable[..., Any],
+    blocks: list[Differences],
+    transform: Array,
+    argument: Array,
+    cost: int,
 ) -> list[Any]:
     found: list[Any] = []
     for block in blocks:
@@ -144,11 +145,11 @@ def _run(
         columns = np.ascontiguousarray(np.einsum("ba,ia->bi", transform, block.points))
 
         def task(
-            part: slice, block: Block = block, rows: Array = origins, other: Array = columns
+            part: slice, block: Differences = block, rows: Array = origins, other: Array = columns
         ) -> Any:
             first = part.start if block.later else -1
             return loop(rows[part], block.origin_masses[part], other, block.masses, first, argument)
 
         work = len(block.points) * (cost + 4)
-        found += in_order(task, shares(len(origins), 1e6 / work, 3e8 / work))
+        found += in_order(task, even_tasks(len(origins), 1e6 / work, 3e8 / work))
     return found

@@ -18,7 +18,7 @@ from .._model.grid import DEFAULT_TOL
 from .._runtime.types import Array
 from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
-from .ragged import Samples, offsets_of
+from .ragged import Ragged, offsets_of
 
 _VALUES_AT_ONCE = 1 << 16
 
@@ -40,7 +40,7 @@ class Block:
     `sound` marks the rows that need no closer look. The statistics of the others are garbage.
     """
 
-    def __init__(self, samples: Samples, rows: Array, weight_type: str) -> None:
+    def __init__(self, samples: Ragged, rows: Array, weight_type: str) -> None:
         starts = samples.offsets[rows]
         self.lengths = samples.offsets[rows + 1] - starts
         width = int(self.lengths.max())

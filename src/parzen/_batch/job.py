@@ -24,7 +24,7 @@ from .._runtime.threads import in_order
 from .._runtime.types import Array, Data, Limits
 from .._sums import costs
 from .block import Block, similar_rows
-from .ragged import Samples, read_samples
+from .ragged import Ragged, read_samples
 
 
 @public
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class _Job:
-    samples: Samples
+    samples: Ragged
     selector: Any
     ends: Array
     kernel: Kernel

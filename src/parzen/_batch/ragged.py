@@ -11,7 +11,7 @@ from .._input.arrays import clean, float_array, is_missing
 from .._runtime.types import Array, Data
 
 
-class Samples(NamedTuple):
+class Ragged(NamedTuple):
     """Sample r is values[offsets[r]:offsets[r + 1]]."""
 
     labels: Array
@@ -23,12 +23,12 @@ class Samples(NamedTuple):
         part = slice(*self.offsets[row : row + 2])
         return self.values[part], None if self.weights is None else self.weights[part]
 
-    def only(self, kept: Array) -> Samples:
+    def only(self, kept: Array) -> Ragged:
         if kept.all():
             return self
         offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
         weights = None if self.weights is None else self.weights[kept]
-        return Samples(self.labels, self.values[kept], weights, offsets)
+        return Ragged(self.labels, self.values[kept], weights, offsets)
 
 
 def offsets_of(lengths: Data) -> Array:
@@ -76,7 +76,7 @@ def _factorize(groups: Data, n: int) -> tuple[Array, Array]:
     return labels, positions if codes is None else positions[codes]
 
 
-def read_samples(data: Data, groups: Data, weights: Data) -> Samples:
+def read_samples(data: Data, groups: Data, weights: Data) -> Ragged:
     if groups is None:
         values, offsets = _flatten(data, "data")
         masses = None
@@ -84,7 +84,7 @@ def read_samples(data: Data, groups: Data, weights: Data) -> Samples:
             masses, own_offsets = _flatten(weights, "weights")
             if not np.array_equal(offsets, own_offsets):
                 raise ValueError("weights must have the shape of data, one for each value")
-        return Samples(np.arange(len(offsets) - 1), values, masses, offsets)
+        return Ragged(np.arange(len(offsets) - 1), values, masses, offsets)
     values = float_array(data, "data")
     if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
         raise ValueError(f"with groups, data must be one column of values, not {values.shape}")
@@ -92,4 +92,4 @@ def read_samples(data: Data, groups: Data, weights: Data) -> Samples:
     order = np.argsort(positions.astype(np.min_scalar_type(len(labels))), kind="stable")
     masses = None if weights is None else clean(read_weights(weights, len(values)))[order]
     lengths = np.bincount(positions, minlength=len(labels))
-    return Samples(labels, values.ravel()[order], masses, offsets_of(lengths))
+    return Ragged(labels, values.ravel()[order], masses, offsets_of(lengths))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._input.arrays import clean
 from .._runtime.decorators import cached_property
-from .._runtime.threads import chunks, in_order, shares
+from .._runtime.threads import chunks, even_tasks, in_order
 from .._runtime.types import Array
 
 BLOCK_VALUES = 1 << 17
@@ -115,6 +115,12 @@ class Sources:
     def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
         return Sources(self.points, weights, factors, self.extent)
 
+    def over_factors(self, power: float) -> Sources:
+        """Return these sources with each weight divided by a power of its factor."""
+        if self.factors is None or not power:
+            return self
+        return self.reweighted(self.masses() * self.factors ** -float(power), self.factors)
+
     def probe(self, size: int) -> Sources:
         """Return up to `size` rows, spread so that sorted or periodic data cannot fool it."""
         if self.n <= size:
@@ -147,7 +153,7 @@ class Sources:
         # Each task clears and merges a table of its own, which must be worth its while.
         entries = math.prod(shape)
         least = max(least, entries * (4 if entries < BLOCK_VALUES else 12))
-        results = in_order(task, shares(self.n, least, 1 << 23))
+        results = in_order(task, even_tasks(self.n, least, 1 << 23))
         total, missed = next(results)
         for table, more in results:
             total += table

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import loops
-from .._runtime.threads import in_order, shares
+from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .sources import BLOCK_VALUES, Sources
 
@@ -38,7 +38,7 @@ def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Sca
     if column.n <= BLOCK_VALUES:
         points, weights = column.whole()
         return Scan(*loops.scan(points[:, 0], weights, origin, unit), origin, unit)
-    parts = in_order(task, shares(column.n, 1 << 19, 1 << 25))
+    parts = in_order(task, even_tasks(column.n, 1 << 19, 1 << 25))
     low, high, *sums, lightest = zip(*(block for part in parts for block in part), strict=True)
     first, second, total, squares = map(sum, sums)
     return Scan(min(low), max(high), first, second, total, squares, min(lightest), origin, unit)

@@ -32,9 +32,7 @@ def _derived_profile(estimate: Estimate, order: int) -> Profile:
 
 def _derived_sums(kernel_sum: KernelSum, order: int, derived: Profile) -> list[KernelSum]:
     """Differentiate each term, along each axis in turn."""
-    sources, plain = kernel_sum.sources, kernel_sum.summand.profiles
-    if sources.factors is not None:
-        sources = sources.reweighted(sources.masses() / sources.factors**order, sources.factors)
+    sources, plain = kernel_sum.sources.over_factors(order), kernel_sum.summand.profiles
     products = ((*plain[:axis], derived, *plain[axis + 1 :]) for axis in range(sources.d))
     return [KernelSum(sources, replace(kernel_sum.summand, products=(p,))) for p in products]
 

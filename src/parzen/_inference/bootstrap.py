@@ -20,11 +20,10 @@ from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
 from .._runtime.types import Array
 from .._sums import costs
-from .._sums.budget import Budget, tail_reach
+from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
 
 MOST_RESAMPLES = 10**6
-_TAILS = Budget(1e-14)  # far below the noise of resampling, in the tails too
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -91,7 +90,7 @@ def resample(
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
     each = each / each.max()
     draws, chances = max(round(sizes.sum()), 1), sizes / sizes.sum()
-    expected, reach = draws * chances, tail_reach(estimate.summand, _TAILS)
+    expected, reach = draws * chances, tail_reach(estimate.summand, TO_ROUNDING)
     batches = chunks(count, min(_VALUES_AT_ONCE // sources.n, max(250, count // 16)))
     seeds = rng.integers(2**63, size=len(batches))
     parts = chunks(len(targets), _VALUES_AT_ONCE // count)

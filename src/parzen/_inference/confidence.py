@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 
 @dataclass(kw_only=True)
 class Request:
-    """The options of an interval or, with no level, of a variance."""
+    """The options of an interval or, with a level of 0, of a variance."""
 
     method: str
     n_resamples: int
@@ -47,13 +47,16 @@ class Request:
         self.method = choice(self.method, "method", methods)
         self.bias = choice(self.bias, "bias", get_args(Bias))
         self.n_resamples = integer(self.n_resamples, "n_resamples", 2, MOST_RESAMPLES)
-        self.resampled = self.method in ("bootstrap", "percentile")
         if self.resampled or self.level:
             flag(self.progress, "progress")
         if flag(self.simultaneous, "simultaneous") and self.method == "percentile":
             raise ValueError(
                 "simultaneous=True needs a variance, not 'percentile'; use 'bootstrap'"
             )
+
+    @property
+    def resampled(self) -> bool:
+        return self.method in ("bootstrap", "percentile")
 
 
 class _Bootstrap(NamedTuple):

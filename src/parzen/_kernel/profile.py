@@ -60,7 +60,7 @@ class Profile:
         # Only the plain bell is the same in every direction, and under convolution.
         self.is_bell = rate > 0 and not self.degree and not cumulative
         self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
-        self.endless = cumulative or self.breaks[-1] == math.inf
+        self.stays_at_one = cumulative or self.breaks[-1] == math.inf
 
     def __call__(self, z: Array) -> Array:
         if self.cumulative:

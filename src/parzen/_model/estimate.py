@@ -27,6 +27,7 @@ from .._sums.problem import KernelSum
 LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
 _UNDERFLOWING = 1e-280
 _MOST_TURNS = 200
+_STORED_FIELDS = "weight_type n total square_total names kept squares observed nodes resolution"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +95,8 @@ class Estimate:
 
     def state(self) -> State:
         sample, smoothing, boundary = self.sample, self.smoothing, self.boundary
-        rows = packed(
-            "sample", sample.sources.points, sample.sources.weights, sample.weight_type, sample.n,
-            sample.total, sample.square_total, sample.names, sample.kept, sample.squares,
-            sample.observed, sample.nodes, sample.resolution,
-        )  # fmt: skip
+        fields = (getattr(sample, name) for name in _STORED_FIELDS.split())
+        rows = packed("sample", sample.sources.points, sample.sources.weights, *fields)
         return packed(
             "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
             boundary.method, self.factors, self.sensitivity,
@@ -107,13 +105,14 @@ class Estimate:
 
     @staticmethod
     def restore(state: State) -> Estimate:
-        rows, kernel, scales, correlation, limits, method, *local, spacing = unpacked("KDE", state)
+        rows, kernel, scales, correlation, *bounds, factors, power, spacing = unpacked("KDE", state)
         points, weights, *rest = unpacked("sample", rows)
-        sample = Sample(Sources(points, weights), *rest)
+        fields = dict(zip(_STORED_FIELDS.split(), rest, strict=True))
+        sample = Sample(Sources(points, weights), **fields)
         if spacing:
             sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
-        smoothing, boundary = Smoothing(scales, correlation), Boundary(limits, method)
-        return Estimate(sample, get_kernel(kernel), smoothing, boundary, *local)
+        smoothing, boundary = Smoothing(scales, correlation), Boundary(*bounds)
+        return Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power)
 
     def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""

@@ -99,6 +99,7 @@ def grid_nodes(
     nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
     if warns and size is None and limits is None:
         ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
+        # Further apart, a curve or contour visibly misses the peak of a single kernel.
         if ratio > (2 if sample.d == 1 else 4) * estimate.kernel._width:
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "

@@ -120,7 +120,7 @@ def chunks(count: int, size: float, start: int = 0) -> list[slice]:
     return [slice(first, min(first + step, count)) for first in range(start, count, step)]
 
 
-def shares(count: int, least: float, most: float) -> list[slice]:
+def even_tasks(count: int, least: float, most: float) -> list[slice]:
     """Cut range(count) into up to 16 equal tasks of at least `least`, or more of `most`."""
     tasks = 1
     while tasks < 16 and count >= 2 * tasks * least:

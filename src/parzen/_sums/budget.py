@@ -45,7 +45,6 @@ FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would 
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums.
 BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
-LEVELS_NEAR_BOUNDS = 3.0  # the same for levels of λ; the most measured is 1.6
 
 
 class Budget(NamedTuple):
@@ -65,11 +64,12 @@ class Budget(NamedTuple):
 
 Allowed: TypeAlias = Mapping[str, Budget]
 EXACT = Budget(0.0)
+TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exact result
 
 
 def boundary_gain(summand: Summand) -> float:
     boundary = summand.boundary
-    gain = BOUNDARY_GAINS[boundary.method] ** min(len(boundary.axes), 4)
+    gain = math.prod([BOUNDARY_GAINS[boundary.method]] * len(boundary.axes))
     return gain * narrowness(summand) ** 2 if boundary.can_go_negative else gain
 
 
@@ -120,7 +120,7 @@ def largest_shift(profile: Profile, budget: Budget) -> float:
 def bin_spacing(profile: Profile, budget: Budget) -> float:
     """Return a spacing in bandwidths. Linear binning errs by its square times the curvature / 8.
 
-    For a compact profile it suits a locally even density, and `binning_holds` must confirm it.
+    For a compact profile `binning_holds` must confirm it, which an even density does with room.
     """
     tol, curvature = min(budget.tol, COARSEST), curvature_of(profile)
     if not profile.compact:
@@ -155,7 +155,7 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
 
 
 def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:
-    """Return the spacing at which aliasing stays within budget."""
+    """Return the spacing at which aliasing stays within budget, and that resolves the bell."""
     ratio = (budget.tol / (aliasing_constant(order) * spline_gain(summand))) ** (1 / order)
     return min(2 * math.pi * ratio / (1 + math.sqrt(order + 1) * ratio), 0.7)
 
@@ -175,14 +175,10 @@ def spline_reach(summand: Summand, budget: Budget) -> float:
     return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
-def level_count(sources: Sources, budget: Budget, summand: Summand | None = None) -> int:
-    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget.
-
-    They interpolate a summand with its bounds, and so need less than the whole `boundary_gain`.
-    """
+def level_count(sources: Sources, budget: Budget) -> int:
+    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget."""
     half = math.log(sources.widest / sources.narrowest) / 2
-    tol = budget.tol * max(boundary_gain(summand) / LEVELS_NEAR_BOUNDS if summand else 1, 1)
-    if half < tol / 10:
+    if half < budget.tol / 10:
         return 1
     # The terms stay bounded within π/4 of the real axis of log λ.
-    return math.ceil(math.log(2.0**sources.d / tol) / math.asinh(math.pi / 4 / half))
+    return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(math.pi / 4 / half))

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core import loops
 from .._data.sources import Sources, dense_window
-from .._runtime.threads import run_all, shares
+from .._runtime.threads import even_tasks, run_all
 from .._runtime.types import Array
 from . import costs
 
@@ -85,6 +85,7 @@ def interpolated(
     if len(x) < costs.INTERPOLATE_FROM[bool(mass)]:
         return function(x, 0.0)
     values = _by_cells(function, x, 4 * scale if mass else scale)
+    # Wide cells err by a share of the whole mass, which would show in values this small.
     if mass and (faint := np.abs(values) < 1e-12 * mass).any():
         values[faint] = interpolated(function, x[faint], scale)
     return values
@@ -113,7 +114,7 @@ def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float)
         lambda part: loops.cell_polynomials(
             x[part], window.origin, window.width, polynomials, result[part]
         ),
-        shares(len(x), 1 << 16, 1 << 22),
+        even_tasks(len(x), 1 << 16, 1 << 22),
     )
     rest = np.flatnonzero(np.isnan(result))
     if len(rest):

@@ -1,7 +1,7 @@
 """What each method costs, and every size at which the algorithm changes.
 
 Costs are nanoseconds on two cores with AVX-512. `python -m bench.plans` times each method beside
-the planner's choice. Nothing here bears on accuracy.
+the planner's choice. No choice among methods can break the promise of `tol`.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
-# In the formulas that are built on sums
+# In the formulas that are built on sums. The first five trade exact for stated accuracy.
 FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
 FINER_PASS_FROM = 1 << 15  # rows, from which binning finer once beats binning again later
 PAIRS_PER_LAG = 20  # in a block of bins, above which its lags cost less by FFT than pair by pair
@@ -65,7 +65,10 @@ def rows(problem: Problem) -> float:
 
 
 def proxies(problem: Problem) -> float:
-    """Finding them sorts the sources, which only many points or pair-by-pair edges repay."""
+    """Finding them sorts the sources, which only many points or pair-by-pair edges repay.
+
+    Fewer than 2¹² sources seldom fill a cell with a `CROWD`.
+    """
     dear = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
     return _if(dear and problem.sources.n >= 1 << 12)
 
@@ -78,7 +81,10 @@ def octaves(problem: Problem) -> float:
 
 
 def levels(problem: Problem) -> float:
-    """Compare a fixed-bandwidth sum for each level with one of each source at its own."""
+    """Compare a fixed-bandwidth sum for each level with one of each source at its own.
+
+    Below a million pairs, one level alone costs more.
+    """
     sources, summand, targets = problem.sources, problem.summand, problem.targets
     if not problem.tol or (d := sources.d) > 3 or sources.n * targets.size < 1e6:
         return NEVER
@@ -93,7 +99,7 @@ def levels(problem: Problem) -> float:
         by_pairs = 15 if d == 1 else 500 if problem.on_nodes else 100
         own *= 3 if summand.boundary.uses_images else by_pairs
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
-    return _if(level_count(sources, problem.budget, summand) * per_level < own)
+    return _if(level_count(sources, problem.budget) * per_level < own)
 
 
 def lattice_bins(problem: Problem) -> float:
@@ -108,7 +114,10 @@ def most_cells(problem: Problem) -> int:
 
 
 def sparse_bins(problem: Problem) -> float:
-    """They pay if many sources reach a node, and nearly all would share their bins."""
+    """They pay if many sources reach a node, and nearly all would share their bins.
+
+    With nodes over 150 bandwidths apart, `scatter` passes over nearly every source at once.
+    """
     sources, scale = problem.sources, problem.summand.scale
     if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * scale:
         return NEVER

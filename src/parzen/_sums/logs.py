@@ -18,7 +18,7 @@ from .budget import EXACT
 from .engines.direct import LogSum
 from .engines.pairs import PAIRS_AT_ONCE
 from .problem import KernelSum, Problem
-from .rewrites.terms import expansions
+from .rewrites.terms import plain_terms
 
 
 def _tree(kernel_sum: KernelSum) -> LogSum:
@@ -29,7 +29,7 @@ def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
     """Return the log at finite points within the bounds; NaN where the sum is negative."""
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
     if summand.is_bell and problem.separable and not summand.boundary.can_go_negative:
-        (axes,) = expansions(problem, math.inf)
+        (axes,) = plain_terms(problem, math.inf)
         if math.prod(map(len, axes)) <= costs.MOST_TERMS:
             total = np.full(targets.size, -np.inf)
             for terms in itertools.product(*axes):

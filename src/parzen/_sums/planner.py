@@ -95,18 +95,19 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
 
 
 def _ranked(kernel_sum: KernelSum, size: int, powers: tuple[int, ...], final: bool) -> list[Method]:
-    """Rank the methods for an exact sum at so many points. Only crop, the first, minds where."""
-    nowhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
-    return list(_cheapest_first(Problem(kernel_sum, nowhere, budget.EXACT, powers, final)))
+    """Rank the methods for an exact sum at so many points, wherever within reach they lie."""
+    anywhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
+    ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, final))
+    return [method for method in ranked if method.applies is not partition.can_crop]
 
 
 def choose(problem: Problem) -> tuple[Method, Run]:
     methods: Iterable[Method]
-    if problem.tol or problem.on_nodes or (size := problem.targets.size) > costs.KEPT_RANKING_UP_TO:
+    few = (size := problem.targets.size) <= costs.KEPT_RANKING_UP_TO
+    if problem.tol or problem.on_nodes or not few or partition.can_crop(problem):
         methods = _cheapest_first(problem)
     else:
-        ranked = problem.kernel_sum.kept(_ranked, size, problem.powers, problem.final)
-        methods = ranked if ranked[0].applies(problem) else ranked[1:]
+        methods = problem.kernel_sum.kept(_ranked, size, problem.powers, problem.final)
     for method in methods:
         if run := method.plan(problem, problem.budget.split(method.shares)):
             return method, run

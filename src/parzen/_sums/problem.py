@@ -34,7 +34,7 @@ class KernelSum:
         self._kept: dict[tuple[Hashable, ...], Any] = {}
 
     def kept(self, make: Callable[..., Kept], *arguments: Hashable) -> Kept:
-        """Return make(self, *arguments), computed once. No plan looks at what is kept."""
+        """Return make(self, *arguments), computed once. No plan asks whether it was."""
         if (key := (make, *arguments)) not in self._kept:
             self._kept[key] = make(self, *arguments)
         return self._kept[key]
@@ -53,12 +53,7 @@ class KernelSum:
     @cached_property
     def weighted(self) -> Sources:
         """The sources with the summand's power of λ in their weights, as the loops take them."""
-        sources, power = self.sources, self.sources.d * self.summand.volume_power
-        if sources.factors is None or not power:
-            return sources
-        return sources.reweighted(
-            sources.masses() * sources.factors ** -float(power), sources.factors
-        )
+        return self.sources.over_factors(self.sources.d * self.summand.volume_power)
 
 
 class Problem:
@@ -81,7 +76,7 @@ class Problem:
         self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
         self.on_nodes = isinstance(targets, Nodes)
         self.adaptive = self.sources.factors is not None
-        # One product to the first power; and if it has no bounds either, any engine can sum it.
+        # One product to the first power; and with no bounds either, as most engines need.
         self.single = powers == (1,) and len(self.summand.products) == 1
         self.plain = self.single and not self.summand.boundary.axes
 

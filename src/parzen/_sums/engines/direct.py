@@ -9,7 +9,7 @@ from ..._data.sources import Sources
 from ..._kernel.profile import GAUSSIAN_END, unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
-from ..._runtime.threads import run_resumable, shares
+from ..._runtime.threads import even_tasks, run_resumable
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import Allowed, tail_reach
@@ -29,7 +29,7 @@ def spatial_order(points: Array, scales: Array, leaf: int) -> Array:
     return loops.spatial_order(points, scales, leaf)
 
 
-class _Frame:
+class _Tree:
     """Sources in a tree, in whitened coordinates where those are accurate enough."""
 
     def __init__(self, sources: Sources, smoothing: Smoothing, whiten: bool, sort: bool) -> None:
@@ -57,16 +57,16 @@ class _Frame:
         return self.smoothing.whiten(targets, self.centre) if self.scales is None else targets
 
     def tasks(self, count: int) -> list[slice]:
-        return shares(count, max(_GROUP, 2e5 / self.n), 1 << 14)
+        return even_tasks(count, max(_GROUP, 2e5 / self.n), 1 << 14)
 
 
 class DirectSum:
-    """Σ w·Π profile(z) over the sources within a reach; for an endless one, to a relative 1e-10."""
+    """Σ w·Π profile(z) over the sources within a reach; for a bell, to a relative 1e-10."""
 
     def __init__(self, sources: Sources, summand: Summand, sort: bool) -> None:
         profiles, self.compact = summand.profiles, summand.compact
         self.cumulative = profiles[0].cumulative
-        self.frame = _Frame(sources, summand.smoothing, not (self.compact or self.cumulative), sort)
+        self.frame = _Tree(sources, summand.smoothing, not (self.compact or self.cumulative), sort)
         tables, self.amplitude = unit_tables(profiles)
         self.tables: tuple[Array | None, Array | None] = tables
         if summand.is_bell or self.cumulative:
@@ -94,7 +94,9 @@ class DirectSum:
 
 
 def applies(problem: Problem) -> bool:
-    return problem.plain and not (problem.summand.compact and problem.summand.profiles[0].endless)
+    return problem.plain and not (
+        problem.summand.compact and problem.summand.profiles[0].stays_at_one
+    )
 
 
 def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
@@ -117,7 +119,7 @@ class LogSum:
         log_weights = np.log(sources.masses())
         if sources.factors is not None:
             log_weights -= sources.d * np.log(sources.factors)
-        self.frame = _Frame(sources, smoothing, whiten=True, sort=True)
+        self.frame = _Tree(sources, smoothing, whiten=True, sort=True)
         self.top = float(log_weights.max())
         padding = (0, -sources.n % _LEAF)
         ordered = log_weights[self.frame.order] - self.top

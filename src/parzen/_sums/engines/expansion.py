@@ -14,7 +14,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.sources import Sources
 from ..._kernel.profile import GAUSSIAN_END, Profile, derivative
-from ..._runtime.threads import run_all, shares
+from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
 from ..budget import Allowed
 from ..chebyshev import (
@@ -126,7 +126,7 @@ class ExpansionSum:
                     centres, self.log_shares, self.polynomials, self.scale,
                     self.summand.is_bell, offsets[part], sums[part],
                 ),
-                shares(len(offsets), 1 << 11, 1 << 17),
+                even_tasks(len(offsets), 1 << 11, 1 << 17),
             )  # fmt: skip
         for sources in self.direct:
             sums += shifted_direct_sum(sources, self.summand, GAUSSIAN_END, offsets, origin)

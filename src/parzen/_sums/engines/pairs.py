@@ -93,8 +93,7 @@ def applies(problem: Problem) -> bool:
 def run(problem: Problem, allowed: Allowed) -> Array:
     summand, sources, (power,) = problem.summand, problem.sources, problem.powers
     masses, rows = sources.masses(), problem.targets.rows
-    sizes = masses if sources.factors is None else masses / sources.factors ** (sources.d * power)
-    mass = float(np.abs(sizes).sum())
+    mass = float(np.abs(sources.over_factors(sources.d * power).masses()).sum())
 
     def within(points: Array, reach: float) -> Array:
         sums = np.zeros(len(points))

@@ -8,7 +8,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.statistics import is_ascending
 from ..._kernel.profile import loop_tables
-from ..._runtime.threads import chunks, shares, summed
+from ..._runtime.threads import chunks, even_tasks, summed
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import Allowed, tail_reach
@@ -30,7 +30,7 @@ def run(problem: Problem, _: Allowed) -> Array:
     if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))
-    tables, endless = loop_tables((profile,)), profile.endless
+    tables, stays_at_one = loop_tables((profile,)), profile.stays_at_one
     reach = scale * tail_reach(problem.summand, problem.budget)
     batch = max(_BATCH, len(x) // 32)
 
@@ -42,12 +42,12 @@ def run(problem: Problem, _: Allowed) -> Array:
             margin = reach * block.widest + np.spacing(max(abs(low), abs(high)))
             if low < ascending[0] - margin or high > ascending[-1] + margin:
                 values = block.points[:, 0]
-                near = (endless | (values >= ascending[0] - margin)) & (
+                near = (stays_at_one | (values >= ascending[0] - margin)) & (
                     values <= ascending[-1] + margin
                 )
                 block = block.take(np.flatnonzero(near))
             first = np.searchsorted(ascending, low - margin)
-            last = len(x) if endless else np.searchsorted(ascending, high + margin, "right")
+            last = len(x) if stays_at_one else np.searchsorted(ascending, high + margin, "right")
             if block.n and first < last:
                 loops.piecewise_sums(
                     block.points[:, 0], block.weights, block.factors, scale, *tables,
@@ -55,7 +55,7 @@ def run(problem: Problem, _: Allowed) -> Array:
                 )  # fmt: skip
         return sums
 
-    sums = summed(task, shares(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
+    sums = summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
     if order is not None:
         sums[order] = sums.copy()
     return sums

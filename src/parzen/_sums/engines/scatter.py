@@ -5,7 +5,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.sources import BLOCK_VALUES
 from ..._kernel.profile import NEGLIGIBLE, unit_tables
-from ..._runtime.threads import chunks, shares, summed
+from ..._runtime.threads import chunks, even_tasks, summed
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import Allowed, tail_reach
@@ -41,6 +41,6 @@ def run(problem: Problem, allowed: Allowed) -> Array:
             )  # fmt: skip
         return sums
 
-    sums = summed(task, shares(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
+    sums = summed(task, even_tasks(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
     sums *= amplitude
     return sums.reshape(nodes.shape)

@@ -8,6 +8,7 @@ spline. Only aliasing is left, which allows a far coarser lattice than linear bi
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from ..._data.binning import MOST_CELLS
 from ..._data.sources import Sources, dense_box
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
-from ..._runtime.threads import run_all, shares
+from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import FINEST, Allowed, spline_reach, spline_spacing, tail_reach
@@ -26,7 +27,7 @@ from ..problem import Problem, Run, Solve
 from .convolution import fast_length
 from .direct import DirectSum
 
-_MOST_NODES = 1 << 22
+LARGEST_LATTICE = 1 << 22  # nodes, which bounds the memory of its FFTs
 _MOST_ORDER = 8
 _ORDERS = (4, 6, _MOST_ORDER)
 
@@ -44,8 +45,12 @@ def _basis(order: int) -> Array:
     return table / math.factorial(degree)
 
 
-def spline_spectrum(frequencies: Array, order: int) -> Array:
-    return np.sinc(frequencies) ** order
+def sharpen(spectrum: Array, shape: list[int], order: int, taps: Sequence[Array] = ()) -> None:
+    """Divide a real FFT by the spline's blur, twice, and convolve each axis with any taps."""
+    for axis, length in enumerate(shape):
+        response = np.fft.fft(taps[axis], length) if taps else 1.0
+        response = response / np.sinc(np.fft.fftfreq(length)) ** (2 * order)
+        spectrum *= response[: spectrum.shape[axis]].reshape([-1] + [1] * (len(shape) - 1 - axis))
 
 
 class Frame(NamedTuple):
@@ -96,18 +101,18 @@ def whitened_box(
     return centre, low, np.maximum(np.minimum(high, last), low), share
 
 
-class _Box(NamedTuple):
+class _Patch(NamedTuple):
     frame: Frame
     spacing: float
     reach: float
 
 
-def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Box | None:
+def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Patch | None:
     """Return the lattice over the densest stretch of some sources, if it beats a direct sum."""
     summand, d, n, m = problem.summand, sources.d, sources.n, problem.targets.size
     reach = spline_reach(summand, allowed["truncation"])
     spacings = {order: spline_spacing(summand, order, allowed["aliasing"]) for order in _ORDERS}
-    side = min(_MOST_NODES, max(MOST_CELLS, 16 * (problem.sources.n + m))) ** (1 / d)
+    side = min(LARGEST_LATTICE, max(MOST_CELLS, 16 * (problem.sources.n + m))) ** (1 / d)
     span = max(side * spacings[_MOST_ORDER] - 2 * reach, reach)
     centre, low, high, share = whitened_box(sources, summand.smoothing, span)
     cost, order = min(
@@ -118,10 +123,12 @@ def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Box | No
     if not costs.spline_box_pays(cost, share, problem, n, reached):
         return None
     frame = frame_around(centre, summand.smoothing.whitener, low, high, spacings[order], order)
-    return _Box(frame, spacings[order], reach)
+    return _Patch(frame, spacings[order], reach)
 
 
-def _add_box(sources: Sources, summand: Summand, box: _Box, targets: Array, sums: Array) -> Sources:
+def _add_box(
+    sources: Sources, summand: Summand, box: _Patch, targets: Array, sums: Array
+) -> Sources:
     """Add the sums of the sources within a box, and return the others."""
     frame, spacing, reach = box
     counts, outside = frame.spread(sources)
@@ -130,15 +137,12 @@ def _add_box(sources: Sources, summand: Summand, box: _Box, targets: Array, sums
     axes = range(sources.d)
     spectrum = np.fft.rfftn(counts, shape, axes)
     lags = np.arange(-margin, margin + 1) * spacing
-    for axis, profile in enumerate(summand.profiles):
-        response = np.fft.fft(profile(lags), shape[axis])
-        response /= spline_spectrum(np.fft.fftfreq(shape[axis]), order) ** 2
-        spectrum *= response[: spectrum.shape[axis]].reshape([-1] + [1] * (sources.d - 1 - axis))
+    sharpen(spectrum, shape, order, [profile(lags) for profile in summand.profiles])
     field = np.fft.irfftn(spectrum, shape, axes).ravel()
     wider = frame._replace(shift=frame.shift + margin, shape=np.array(shape, dtype=np.int64))
     run_all(
         lambda part: loops.spline_gather(targets[part], *wider, field, sums[part]),
-        shares(len(targets), 1 << 14, 1 << 20),
+        even_tasks(len(targets), 1 << 14, 1 << 20),
     )
     return outside
 

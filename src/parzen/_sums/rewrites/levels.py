@@ -33,7 +33,7 @@ def plan(problem: Problem, allowed: Allowed) -> Run:
     sources, summand = problem.sources, problem.summand
     assert sources.factors is not None
     middle, half = log_range(sources)
-    nodes = chebyshev_nodes(level_count(sources, allowed["interpolation"], summand))
+    nodes = chebyshev_nodes(level_count(sources, allowed["interpolation"]))
     offsets = (np.log(sources.factors) - middle) / (half or 1.0) - nodes[:, None]
     exponents = -sources.d * summand.volume_power * np.array(problem.powers)
 

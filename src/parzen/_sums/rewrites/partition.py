@@ -21,7 +21,7 @@ def _box(kernel_sum: KernelSum, reach: int) -> Box:
         return summand.boundary.box
     margins = [2 * sources.widest * reach * h for h in summand.smoothing.scales.tolist()]
     ends = zip(*(end.tolist() for end in sources.extent), margins, strict=True)
-    return [(a - m, math.inf if summand.profiles[0].endless else b + m) for a, b, m in ends]
+    return [(a - m, math.inf if summand.profiles[0].stays_at_one else b + m) for a, b, m in ends]
 
 
 def _reached(problem: Problem) -> Box:

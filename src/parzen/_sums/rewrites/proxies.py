@@ -16,12 +16,11 @@ from ..._data.sources import Sources
 from ..._data.targets import Points
 from ..._runtime.types import Array
 from .. import costs
-from ..budget import Allowed, Budget, level_count
+from ..budget import TO_ROUNDING, Allowed, level_count
 from ..chebyshev import ORDER, chebyshev_nodes
 from ..problem import KernelSum, Problem, Run, Solve
 from .levels import log_range
 
-_TO_ROUNDING = Budget(1e-14)
 _FAINT = 1e-4  # of a cell's height; below it, that rounding exceeds a relative 1e-10
 
 
@@ -33,7 +32,7 @@ class Proxies(NamedTuple):
     factors: Array
 
 
-def _shares(values: Array, nodes: Array) -> tuple[Array, Array]:
+def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
     """Return Chebyshev polynomials at values, and what turns their sums into the nodes' weights."""
     from numpy.polynomial.chebyshev import chebvander
 
@@ -44,14 +43,16 @@ def _replace(cell: Sources, scale: float) -> Sources:
     assert cell.factors is not None
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
-    if rounding > 1e-5 * scale * cell.factors.min():
+    if rounding > 1e-5 * scale * cell.narrowest:  # the floats here are too sparse for the nodes
         return cell
     half, (middle, spread) = max((high - low) / 2, 1e4 * rounding, 1e-9 * scale), log_range(cell)
     # Interpolating at the rounded positions keeps a large offset from costing digits.
     positions = centre + half * chebyshev_nodes(ORDER)
-    levels = chebyshev_nodes(level_count(cell, _TO_ROUNDING))
-    along, to_positions = _shares((cell.points[:, 0] - centre) / half, (positions - centre) / half)
-    across, to_levels = _shares((np.log(cell.factors) - middle) / (spread or 1.0), levels)
+    levels = chebyshev_nodes(level_count(cell, TO_ROUNDING))
+    along, to_positions = _interpolation(
+        (cell.points[:, 0] - centre) / half, (positions - centre) / half
+    )
+    across, to_levels = _interpolation((np.log(cell.factors) - middle) / (spread or 1.0), levels)
     moments = np.einsum("ia,ib->ab", along * cell.masses()[:, None], across)
     return Sources(
         np.repeat(positions, len(levels))[:, None],

@@ -16,7 +16,7 @@ from ..budget import Allowed, tail_reach
 from ..problem import KernelSum, Problem, Run, Solve
 
 
-def expansions(problem: Problem, reach: float) -> list[list[list[Term]]]:
+def plain_terms(problem: Problem, reach: float) -> list[list[list[Term]]]:
     """Write the summand's power as a sum of products, each with a list of terms for each axis."""
     summand, targets = problem.summand, problem.targets
     scales = (summand.smoothing.scales * problem.sources.widest).tolist()
@@ -64,7 +64,7 @@ def applies(problem: Problem) -> bool:
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
     targets, (power,) = problem.targets, problem.powers
-    products = expansions(problem, tail_reach(problem.summand, allowed["tails"]))
+    products = plain_terms(problem, tail_reach(problem.summand, allowed["tails"]))
     count = max(math.prod(map(len, axes)) for axes in products)
     if targets.d * power > 1 and count > costs.MOST_TERMS:
         return None
