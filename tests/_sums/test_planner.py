@@ -91,10 +91,11 @@ def test_explain_says_when_there_is_nothing_to_sum_and_never_warns():
     assert "scatter: 2 sources at 512 nodes" in KDE([0.0, 1e9], 1.0).explain()
 
 
+@pytest.mark.parametrize("boundary", ["linear", "reflection"])
 @pytest.mark.parametrize(("d", "size"), [(3, 11), (4, 9)])
-def test_small_grids_of_any_profile_are_scattered(taken, rng, d, size):
-    KDE(rng.random((300, d)), 0.3, bounds=[(0, 1)] * d, boundary="linear").grid(size)
-    assert taken.count("scatter") >= 2**d - 1
+def test_small_grids_of_any_profile_are_scattered(taken, rng, d, size, boundary):
+    KDE(rng.random((300, d)), 0.3, bounds=[(0, 1)] * d, boundary=boundary).grid(size)
+    assert "scatter" in taken and "direct" not in taken
 
 
 @pytest.mark.parametrize("place", [0, 1, len(planner.METHODS)])

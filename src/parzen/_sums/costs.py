@@ -185,8 +185,9 @@ def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached
 def direct(problem: Problem) -> float:
     """Every pair, as if none were out of reach; in 1-D the tree is the larger part for few."""
     n, m = problem.sources.n, problem.targets.size
-    if problem.sources.d > 1:  # any other profile is evaluated on each axis apart
-        return n * m * (1 if problem.summand.is_bell else 4 * problem.sources.d)
+    if (d := problem.sources.d) > 1:
+        # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
+        return n * m * (1 if problem.summand.is_bell and not problem.on_nodes else 4 * d)
     return NEVER if problem.summand.compact else n * (75 + 2 * m)
 
 
