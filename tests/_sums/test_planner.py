@@ -9,6 +9,7 @@ import sweep
 
 from parzen import KDE
 from parzen._sums import budget, costs, planner
+from parzen._sums.engines.convolution import fast_length
 
 
 def plan_of(kde, case, call, tol):
@@ -135,3 +136,7 @@ def test_the_architecture_page_shows_todays_methods_shares_and_plan():
         assert re.search(rf"^\| {method.name} \|[^|]*\| {shares} ?\|$", page, re.M), method.name
     kde = KDE(np.random.default_rng(0).exponential(size=100_000), 0.05, bounds=(0, None))
     assert kde.explain() in page
+
+
+def test_an_fft_is_padded_by_at_most_a_fifth_however_short():
+    assert all(least <= fast_length(least) <= 1.2 * least for least in range(2, 5000))

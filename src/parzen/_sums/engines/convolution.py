@@ -12,11 +12,14 @@ from .. import costs
 from ..budget import FINEST, Allowed, largest_shift, tail_reach
 from ..problem import Problem, Run
 
+# The short ones matter in many dimensions, where padding on each axis multiplies.
+_SMOOTH_LENGTHS = (2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 24, 25, 27, 30, 32)
+
 
 def fast_length(least: int) -> int:
     """Return a length of at least `least` with only small prime factors."""
     power = 1 << max(int(least).bit_length() - 5, 0)
-    return next(k * power for k in (16, 18, 20, 24, 25, 27, 30, 32) if k * power >= least)
+    return next(k * power for k in _SMOOTH_LENGTHS if k * power >= least)
 
 
 def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
