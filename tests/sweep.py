@@ -149,14 +149,11 @@ class OnBins(Case):
 
 @cache
 def binned_cases(d):
-    samples, shifts = ("normal", "one point"), (0, 3e-9, 3e-6, 3e-3)
-    if d == 6:  # one FFT takes up to a second
-        samples, shifts = ("one point",), (0, 3e-6)
     return [
         OnBins(sample, setting, d, shift)
-        for sample in samples
+        for sample in ("normal", "one point")
         for setting in ("plain", "biweight", "correlated")[: d + 1]
-        for shift in shifts
+        for shift in (0, 3e-9, 3e-6, 3e-3)
     ]
 
 
