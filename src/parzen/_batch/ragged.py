@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import read_weights
+from .._data.segments import offsets_of
 from .._input.arrays import clean, float_array, is_missing
 from .._runtime.types import Array, Data
 
@@ -29,10 +30,6 @@ class Ragged(NamedTuple):
         offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
         weights = None if self.weights is None else self.weights[kept]
         return Ragged(self.labels, self.values[kept], weights, offsets)
-
-
-def offsets_of(lengths: Data) -> Array:
-    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
 def _flatten(data: Data, name: str) -> tuple[Array, Array]:
