@@ -120,6 +120,19 @@ def spline_gather(
     lattice: Array,
     out: Array,
 ) -> None: ...
+def peer_layers(
+    values: Array,
+    masses: Array,
+    covers: Array,
+    offsets: Array,
+    owners: Array,
+    shares: Array,
+    widths: Array,
+) -> int: ...
+def spread_boxes(
+    places: Array, masses: Array, widths: Array | None, offsets: Array, out: Array
+) -> None: ...
+def count_teeth(curves: Array, rises: Array, root_rises: Array) -> Array: ...
 def lag_products(positions: Array, counts: Array, firsts: Array, lags: Array) -> None: ...
 def distance_sums(
     distances: Array, masses: Array, polynomial: Array, scales: Array, out: Array
