@@ -37,6 +37,7 @@ def results():
         }
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
+    found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1))])
     for method in ("dpi", "lscv", "mlcv"):
         found[f"search {method}"] = select_bandwidth(plane[:200], method)
     return found

@@ -16,7 +16,7 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.notices import with_progress
 from .._runtime.types import Array
 from .likelihood import Likelihood
-from .pairs_nd import PairDifferences
+from .pairs_nd import PairDifferences, is_binned
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
 from .rules import rule_factor
 from .search import NoSolution, Search
@@ -24,6 +24,7 @@ from .search import NoSolution, Search
 # A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
 _TRUST = 0.4  # how far one round of the search may move log A
+_AFFORDABLE_ROWS = 5000
 
 
 def data_scale(search: Search) -> Smoothing:
@@ -152,17 +153,35 @@ def _sphering(sample: Sample, scale: Smoothing) -> Array:
     return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])
 
 
-def plug_in_matrix(search: Search) -> Smoothing:
-    """Duong and Hazelton (2003), with one pilot in each stage."""
-    sample, scale = search.sample, data_scale(search)
-    n, d, rotation = sample.n, sample.d, _sphering(sample, scale)
+def can_plug_in(search: Search) -> bool:
+    """Say whether the plug-in takes little enough time to be run unasked."""
+    sample = search.sample
+    work = sample.sources.n * 2 ** len(search.boundary.axes)
+    return is_binned(sample) or (
+        sample.d <= 6 and work <= _AFFORDABLE_ROWS * (4 if sample.d <= 3 else 1)
+    )
+
+
+def plug_in_matrix(
+    search: Search, spread: Smoothing | None = None, least_pilot: Array | float = 0.0
+) -> Smoothing:
+    """Duong and Hazelton (2003), with one pilot in each stage.
+
+    The data is sphered by `spread`, or else its covariance. No pilot is narrower in any direction
+    than a diagonal kernel of the widths `least_pilot`.
+    """
+    sample, n, d = search.sample, search.n, search.sample.d
+    scale = spread or Smoothing(sample.moments[1], sample.correlation)
     covariance = np.eye(d)
-    if search.diagonal and np.linalg.eigvalsh(sample.correlation)[0] > 1e-6:
-        covariance = sample.correlation
+    if search.diagonal and scale.correlation is not None:
+        if np.linalg.eigvalsh(scale.correlation)[0] > 1e-6:
+            covariance = scale.correlation
+        scale = Smoothing(scale.scales)
+    rotation, narrowest = _sphering(sample, scale), np.linalg.norm(scale.whitener * least_pilot, 2)
     top = 4 + 2 * search.stages
     functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))
     for order in range(top - 2, 2, -2):
-        pilot = _pilot(functionals, order, d, n)
+        pilot = max(_pilot(functionals, order, d, n), float(narrowest))
         indices = _multi_indices(d, order, even=order > 4)
         pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 0.6, 1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
@@ -192,7 +211,7 @@ def plug_in_matrix(search: Search) -> Smoothing:
         if _relative_widths(found, scale).max() > 100:
             raise NoSolution("the pilot estimate has no curvature")
 
-    return _descend(search, around, rule_matrix(search, "normal_scale"), check)
+    return _descend(search, around, scale.times(rule_factor("normal_scale", n, d)), check)
 
 
 def _pair_objective(search: Search, method: str, reference: Smoothing) -> Objective:

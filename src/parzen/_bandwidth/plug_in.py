@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 
 from .._kernel.profile import SQRT_2PI
@@ -13,6 +14,8 @@ from .search import NoSolution, Search
 from .ties import may_have_ties
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
+# In log h. The update jumps by less than this where it moves to other bins.
+_ROOT_RESIDUAL = 1e-2
 
 
 @cache
@@ -37,14 +40,14 @@ def oversmoothed(search: Search) -> float:
     return float(rule_factor("oversmoothed", search.n) * sample.moments[1][0] / sample.robust_scale)
 
 
-def direct_plug_in(search: Search, stages: int | None = None, least: float = 0.0) -> float:
-    """Wand and Jones (1995, section 3.6.1), with no pilot narrower than `least`."""
+def direct_plug_in(search: Search) -> float:
+    """Wand and Jones (1995, section 3.6.1)."""
     n = search.n
-    top = 4 + 2 * (search.stages if stages is None else stages)
+    top = 4 + 2 * search.stages
     roughness = abs(gaussian_derivative_at_zero(top)) / math.sqrt(2) ** (top + 1)
     for order in range(top - 2, 2, -2):
         pilot = (2 * abs(gaussian_derivative_at_zero(order)) / (roughness * n)) ** (1 / (order + 3))
-        roughness = _roughness(search, order, max(pilot, least))
+        roughness = _roughness(search, order, pilot)
     return _amise_bandwidth(roughness, n)
 
 
@@ -60,6 +63,8 @@ def _fixed_point(update: Callable[[float], float], low: float, high: float) -> f
         at_c = math.log(update(math.exp(c))) - c
         a, at_a = (b, at_b) if at_b * at_c < 0 or at_a * at_c > 0 else (a, at_a / 2)
         b, at_b = c, at_c
+    if not abs(at_b) < _ROOT_RESIDUAL:
+        raise NoSolution("its equation has no root")
     return math.exp(b)
 
 
@@ -88,45 +93,38 @@ def sheather_jones(search: Search) -> float:
     raise NoSolution("its equation has no root")
 
 
-def _starts(search: Search, start: float, least: float) -> Iterator[float]:
-    """Yield ever smaller bandwidths, down to where rounding or ties would take over."""
+def _starts(search: Search, start: float) -> Iterator[float]:
+    """Yield ever smaller bandwidths, down to where ties would take over."""
     yield start
-    sample = search.sample
-    # A floor that only reflects an accumulator's bins says nothing about rounding.
-    if least * sample.robust_scale <= (
-        0 if sample.resolution is None else 3 * sample.resolution[0]
-    ):
-        for ratio in (4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
-            if start / ratio < least / 8 or (ratio == 1e5 and may_have_ties(sample.sources)):
-                return
-            yield start / ratio
+    for ratio in (4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
+        if ratio == 1e5 and may_have_ties(search.sample.sources):
+            return
+        yield start / ratio
 
 
-def improved_sheather_jones(
-    search: Search, least: float = 0.0, most: float = 0.0, start: float = 0.0
-) -> float:
-    """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point.
-
-    No pilot is narrower than `least`, and the search goes from `start` up to `most`.
-    """
-    n = search.n
+def improved_sheather_jones(search: Search) -> float:
+    """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point."""
+    # The pilots rely on self-pairs to cancel their bias, so n must match those pairs' share.
+    n = search.sample.size
 
     def update(h: float, nodes: int = FINE) -> float:
-        roughness = _roughness(search, 14, max(math.sqrt(2) * h, least), nodes)
+        roughness = _roughness(search, 14, math.sqrt(2) * h, nodes)
         for s in range(6, 1, -1):
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
-            roughness = _roughness(search, 2 * s, max(math.sqrt(2) * pilot, least), nodes)
+            roughness = _roughness(search, 2 * s, math.sqrt(2) * pilot, nodes)
         return _amise_bandwidth(roughness, n)
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
-    start = max(start or rule_factor("silverman", n) / 32, least / 8)
-    tried = ((h, update(h, COARSE)) for h in _starts(search, start, least))
+    start, to_rows = rule_factor("silverman", n) / 32, (n / search.n) ** 0.2
+    tried = ((h, update(h, COARSE)) for h in _starts(search, start))
     h, proposal = next((pair for pair in tried if pair[1] > pair[0]), None) or (start, 0.0)
-    while h < (most or 8 * oversmoothed(search)):
+    while h * to_rows < 8 * oversmoothed(search):
         beyond = max(proposal, 1.1 * h)
         next_proposal = update(beyond, COARSE)
         if proposal > h and next_proposal <= beyond:
-            return _fixed_point(update, h, beyond)
+            # Coarse bins can show a crossing that fine ones do not.
+            with suppress(NoSolution):
+                return _fixed_point(update, h, beyond) * to_rows
         h, proposal = beyond, next_proposal
     raise NoSolution("its equation has no root")

@@ -64,6 +64,13 @@ class Sample:
             return self.sources
         return Sources(self.sources.points[:, axis : axis + 1], self.sources.weights)
 
+    @property
+    def node_spacing(self) -> Array:
+        """The distance between the nodes of binned data on each axis, and otherwise 0."""
+        if self.nodes:
+            return np.array([axis[1] - axis[0] for axis in self.nodes])
+        return np.zeros(self.d) if self.resolution is None else self.resolution
+
     def label(self, axis: int) -> str:
         return f"column {self.names[axis]!r}" if self.names else f"column {axis}"
 
@@ -141,6 +148,11 @@ class Sample:
 def bessel_factor(size: Any) -> Any:
     """Return what turns an uncorrected standard deviation into the usual one."""
     return (size / (abs(size - 1) + 1e-300)) ** 0.5
+
+
+def is_constant(low: Array, high: Array) -> Array:
+    """Say whether a range is no more than the error of a little arithmetic, as in 0.1 + 0.2."""
+    return high - low <= 2.0**-50 * np.abs(high)
 
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:

@@ -64,7 +64,7 @@ class Smoothing:
             with np.errstate(over="ignore"):
                 return clean((points - centre) / self.scales)
         whitened = np.empty(points.shape)
-        loops.whiten(clean(points), centre, self.whitener, whitened)
+        loops.whiten(clean(points), clean(centre), self.whitener, whitened)
         return whitened
 
     def colour(self, z: Array) -> Array:

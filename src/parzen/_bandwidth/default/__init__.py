@@ -1,0 +1,1 @@
+"""The default selector, which looks through the way in which data was recorded."""

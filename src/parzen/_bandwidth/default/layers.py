@@ -1,0 +1,147 @@
+"""Explains ties: each value's mass is cut into layers, and each layer gets the width it stands for.
+
+A layer's peers are the other values that reach about as high. Whole numbers are each other's
+peers, above them the fives, and above those the tens, so each gets its own width with no search
+for a step. A layer with no peers nearby is a point mass or an outlier, and is left out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.sample import NORMAL_IQR, bessel_factor
+from ..._data.segments import Segments
+from ..._runtime.decorators import cached_property
+from ..._runtime.types import Array
+from ..rules import rule_factor
+from .summary import Summary
+
+# A value is a peer up to its mass over this, plus one standard deviation of that mass.
+_PEER_SHARE = 0.6
+# Layers wider than the sample's scale are not rounding, unless within this ratio of most others.
+_WIDEST_IN_GRAINS = 2.0
+# A value is an outlier from the first to the second multiple of that width beyond its peers.
+_OUTLYING = 3.0, 6.0
+# Ties that are spaced wider than this share of Silverman's h are rounding, and never repeats.
+_REPEATS_WITHIN = 0.15
+_QUARTILES = np.array([0.25, 0.75])
+
+
+def ramp(value: Array, low: float, high: float) -> Array:
+    """Rise from 0 to 1 between two limits, where a switch would make h jump with the data."""
+    return ((value - low) / (high - low)).clip(0.0, 1.0)
+
+
+@dataclass(eq=False)
+class Layers:
+    """Layers in order of their values. Each sample's masses sum to 1, and `own` is their Σw²."""
+
+    values: Array
+    masses: Array
+    own: Array
+    widths: Array
+    segments: Segments
+
+    def __post_init__(self) -> None:
+        self.totals = self.segments.total(self.masses)
+        totals = self.segments.each(self.totals)
+        self.masses, self.own = self.masses / totals, self.own / totals**2
+        self.size = 1 / self.segments.total(self.own)
+
+    def only(self, kept: Array) -> Layers:
+        if kept.all():
+            return self
+        rows = np.flatnonzero(kept)
+        columns = self.values, self.masses, self.own, self.widths
+        values, masses, own, widths = (column[rows] for column in columns)
+        return Layers(values, masses, own, widths, self.segments.at(rows))
+
+    def of_samples(self, chosen: Array) -> Layers:
+        return self.only(self.segments.each(chosen))
+
+    @cached_property
+    def grain(self) -> Array:
+        """The typical width: the step of rounded data, and the gap between unrounded values."""
+        return np.exp(self.segments.total(self.masses * np.log(self.widths)))
+
+    @cached_property
+    def scales(self) -> tuple[Array, Array]:
+        """The standard deviation, and a positive scale that outliers cannot inflate."""
+        segments = self.segments
+        lower, upper = segments.quantiles(self.values, self.masses, _QUARTILES).T
+        unit = np.maximum((upper - lower) / NORMAL_IQR, self.grain / 2)
+        z = ((self.values - segments.each(lower)) / segments.each(unit)).clip(-1e100, 1e100)
+        z -= segments.each(segments.total(self.masses * z))
+        spread = np.sqrt(segments.total(self.masses * z * z))
+        deviation = unit * spread * bessel_factor(np.maximum(self.size, 2))
+        return deviation, np.maximum(np.minimum(deviation, unit), self.grain / 2)
+
+    @cached_property
+    def silverman(self) -> Array:
+        return rule_factor("silverman", self.size) * self.scales[1]
+
+    @cached_property
+    def most_repeats(self) -> Array:
+        """The factor by which ties would raise the variance, if all close ones were repeats."""
+        ratios = np.square(self.widths / self.segments.each(_REPEATS_WITHIN * self.silverman))
+        close = self.masses / (1 + ratios * ratios)
+        starts = np.flatnonzero(self.segments.gaps(self.values, 1.0))
+        tied = self.segments.at(starts).total(np.square(np.add.reduceat(close, starts)))
+        return np.maximum(tied * self.size, 1.0)
+
+
+class Explained(NamedTuple):
+    """A summary's layers, and what they leave out."""
+
+    layers: Layers
+    kept: Array  # the share of each value's mass that is in layers
+    near: Array  # for each value, 1 among the data and 0 as an outlier
+    spikes: Array  # the variance that each sample's point masses add, over that of its layers
+
+
+def weight_when_thinned(masses: Array, own: Array, kept: Array) -> Array:
+    """Return the weight of one observation at each value, if only a share of its mass is kept.
+
+    Thinning drops tied observations until one is left, and then lightens that one.
+    """
+    return np.minimum(own / masses, kept * np.maximum(masses, own / masses))
+
+
+def _cut(summary: Summary) -> tuple[Array, Array, Array]:
+    """Return the value that owns each layer, the layer's mass, and its width."""
+    values, masses, own, segments, _ = summary
+    covers, room = masses / _PEER_SHARE + np.sqrt(own), len(values) * 5 // 4 + 64
+    while True:
+        owners, (shares, widths) = np.empty(room, dtype=np.int64), np.empty((2, room))
+        count = loops.peer_layers(values, masses, covers, segments.offsets, owners, shares, widths)
+        if count <= room:
+            return owners[:count], shares[:count], widths[:count]
+        room = count
+
+
+def explain(summary: Summary) -> Explained:
+    """Cut samples of at least two values each into layers."""
+    values, masses, own, segments, _ = summary
+    owners, shares, widths = _cut(summary)
+    parts = Segments(owners.searchsorted(segments.offsets))
+
+    def layered(shares: Array) -> tuple[Layers, Array]:
+        kept = np.bincount(owners, shares, len(values)) / masses
+        squares = shares * weight_when_thinned(masses, own, kept)[owners]
+        return Layers(values[owners], shares, squares, widths, parts), kept
+
+    layers, kept = layered(shares)
+    widest = np.maximum(layers.scales[1], _WIDEST_IN_GRAINS * layers.grain)
+    near, ratios = np.ones(len(values)), widths / parts.each(widest)
+    if ratios.max() > 0.5**0.5:
+        staying = 1 - ramp(np.log2(ratios), -0.5, 0.5)
+        layers, kept = layered(shares * staying)
+        closest = np.minimum.reduceat(ratios, owners.searchsorted(np.arange(len(values))))
+        near = 1 - ramp(closest, *_OUTLYING)
+    tied_pairs = np.square(1 - kept) * np.maximum(masses * masses - own, 0.0)
+    spikes = segments.total(tied_pairs) / layers.totals**2 * layers.size
+    return Explained(layers.only(layers.masses > 0), kept, near, spikes)

@@ -1,0 +1,152 @@
+"""The default in d ≥ 2: a plug-in on the rows that count, no narrower than each column allows."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.sample import Sample
+from ..._data.sources import Sources
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.types import Array
+from ..._sums import costs
+from ..matrix import can_plug_in, plug_in_matrix
+from ..rules import rule_factor
+from ..search import NoSolution, Search
+from ..single_pass import with_fine_bins
+from ..spread import check_spread, collinear_axes, lack_of_spread
+from .layers import weight_when_thinned
+from .scatter import within_clusters
+from .summary import ARITHMETIC_ERROR, Summary
+from .univariate import WIDEST_SHARE_OF_BOUNDS, Found, read_column, weight_factor
+
+# A pilot takes four derivatives, so it must be this much wider to miss the same ripple.
+_PILOT_MARGIN = 2.0
+# A column whose step is above this share of its h would hide repeats among its ties.
+_FINE_GRAIN = 0.25
+_ORDINARY_ROWS = 2.0  # a value with no more weight than so many is never a point mass
+
+
+class _Columns(NamedTuple):
+    """What the 1-D default finds in the columns."""
+
+    found: Found
+    spikes: Array
+    shares: Array  # of each row's weight, that count in the selection
+    all_tied: bool  # whether rows can be equal
+
+
+def _by_row(column: Sample, summary: Summary, shares: Array) -> Array | float:
+    """Return the share of each row's value, which for binned values is that of any beside it."""
+    if not len(listed := np.flatnonzero(shares < 1)):
+        return 1.0
+    x, values = column.sources.points[:, 0], summary.values[listed]
+    margin = summary.spacing + ARITHMETIC_ERROR * np.abs(values)
+    last = np.maximum((values - margin).searchsorted(x, "right") - 1, 0)
+    return np.where(np.abs(x - values[last]) <= margin[last], shares[listed][last], 1.0)
+
+
+def _read_columns(search: Search) -> _Columns:
+    sample, boundary = search.sample, search.boundary
+    kept: Array | float = 0.0
+    near: Array | float = 1.0
+    findings, spikes, all_tied = [], [], True
+    for axis in range(sample.d):
+        column = with_fine_bins(sample.projected([axis]), "auto", costs.COLUMN_BINS_FROM)
+        limits, periodic = boundary.limits[axis], boundary.method == "periodic"
+        summary, found, explained = read_column(column, limits, periodic)
+        findings.append(found)
+        spikes.append(explained.spikes)
+        binned_finely = column.fine_bins and column.fine_bins.spacing == summary.spacing
+        all_tied &= not binned_finely and len(summary.values) < sample.sources.n
+        # A row is a point mass if it is one in every column, and an outlier if it is one in any.
+        if np.ndim(kept) or kept < 1:
+            ordinary = _ORDINARY_ROWS / (explained.layers.size * summary.masses)
+            kept = np.maximum(kept, _by_row(column, summary, np.maximum(explained.kept, ordinary)))
+        near = np.minimum(near, _by_row(column, summary, explained.near))
+    shares = np.broadcast_to(np.minimum(kept, near), sample.sources.n)
+    return _Columns(
+        Found(*np.concatenate(findings, axis=1)), np.concatenate(spikes), shares, all_tied
+    )
+
+
+def _weighted(points: Array, masses: Array) -> Sample:
+    squares = float(np.square(masses).sum())
+    return Sample(Sources(points, masses), "sampling", len(masses), float(masses.sum()), squares)
+
+
+def _thinned(sample: Sample, shares: Array) -> tuple[Sample, float]:
+    """Return the sample with a share of each row's weight, and its effective size."""
+    if shares.min() == 1:
+        return sample, sample.size
+    rows = np.flatnonzero(shares)
+    masses, shares = sample.sources.masses()[rows], shares[rows]
+    own = masses if sample.own_products is None else sample.own_products[rows]
+    kept, lighter = masses * shares, weight_when_thinned(masses, own, shares)
+    thinned = _weighted(sample.sources.block(rows)[0], kept / kept.max())
+    return thinned, float(kept.sum() / ((kept / kept.sum()) * lighter).sum())
+
+
+def _distinct_rows(sample: Sample) -> Sample:
+    points, masses = sample.sources.whole()[0], sample.sources.masses()
+    # Along a direction that no lattice shares, only equal rows lie together.
+    slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
+    order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
+    points, starts = points.take(order, axis=0), np.ones(len(order), dtype=bool)
+    starts[1:] = (points[1:] != points[:-1]).any(axis=1)
+    firsts = np.flatnonzero(starts)
+    return _weighted(points.take(firsts, axis=0), np.add.reduceat(masses[order], firsts))
+
+
+def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
+    """Widen a kernel in just those directions in which it is narrower than a diagonal one."""
+    if smoothing.correlation is None:
+        return Smoothing(np.maximum(smoothing.scales, least))
+    floor = smoothing.whitener * least
+    ratios, axes = np.linalg.eigh(floor @ floor.T)
+    if ratios[-1] <= 1:
+        return smoothing
+    root = np.linalg.cholesky(smoothing.correlation) @ axes * np.sqrt(np.maximum(ratios, 1.0))
+    return Smoothing.from_matrix(root @ root.T).times(smoothing.scales)
+
+
+def _counted_rows(search: Search, shares: Array) -> tuple[Sample, float]:
+    """Return the sample without its outliers and point masses, if that leaves enough."""
+    given, full = search.sample, not search.diagonal
+    if shares.any() and not lack_of_spread((thinned := _thinned(given, shares))[0], full):
+        return thinned
+    check_spread(given, full)
+    return given, given.size
+
+
+def default_matrix(search: Search) -> Smoothing:
+    given, d = search.sample, search.sample.d
+    columns, spikes, shares, all_tied = _read_columns(search)
+    sample, size = _counted_rows(search, shares)
+    sample = _distinct_rows(sample) if all_tied else sample
+    telling = columns.repeats[columns.grain < _FINE_GRAIN * columns.h]
+    weights = sample.sources.masses() / sample.total
+    repeats = np.clip(telling.min() if len(telling) else 1, 1, max(size * weights.dot(weights), 1))
+    n = size / repeats
+    # Repeats and point masses of one column alone draw stripes at any h below its own.
+    striped = 1 - 1 / np.maximum(columns.repeats / repeats, 1 + spikes)
+    least, factor = (
+        np.maximum(columns.least, striped * columns.h),
+        rule_factor("normal_scale", n, d),
+    )
+    scale = Smoothing(sample.moments[1])
+    if not collinear_axes(sample):
+        widths = np.minimum(columns.h / rule_factor("normal_scale", n), scale.scales)
+        scale = within_clusters(sample, widths, least)
+    search = replace(search, sample=sample, n=n, stages=2, progress=False)
+    found = Smoothing(scale.scales, None if search.diagonal else scale.correlation).times(factor)
+    if can_plug_in(search):
+        least_pilot = _PILOT_MARGIN * least
+        with suppress(NoSolution):
+            found = plug_in_matrix(search, _at_least(scale, least_pilot / factor), least_pilot)
+    found = _at_least(found.times(weight_factor(size, given.size, given.effective_n, d)), least)
+    widest = WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
+    return Smoothing(np.minimum(found.scales, widest), found.correlation)

@@ -1,0 +1,115 @@
+"""The covariance within clusters, by which the default spheres data in d ≥ 2.
+
+It is read from the differences of close pairs (Caussinus and Ruiz 1990), so that neither the
+distance between clusters nor an outlier enters it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._data.sample import Sample
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.types import Array
+from .layers import ramp
+
+_ROWS, _MOST_ROWS = 512, 2048  # whose pairs are read, on average and at most
+_LOTS_PER_RADIUS = 10_000 * math.pi
+_ROWS_PER_AXIS = 8  # with fewer, a local covariance is mostly noise
+_MOST_AXES = _ROWS // _ROWS_PER_AXIS
+_NEIGHBOURS = 2.0  # that a row must have within the window, on average
+_ROUNDS = 6
+_ALONE = 0.1  # neighbours, with fewer than which a row's vote fades
+_LEAST_CHANGE, _MOST_CHANGE = 1e-3, 4.0  # of a variance, in one round
+# The covariance stays where the local variance is above the second share of it, beyond chance,
+# and gives way to it fully below the first.
+_CLUSTERED, _PLAIN = 0.2, 0.4
+
+
+def _representatives(sample: Sample, overall: Smoothing) -> tuple[Array, Array]:
+    """Draw whitened rows in proportion to weight, and return the share that each stands for."""
+    rows, shares = [], []
+    for points, weights in sample.sources.blocks():
+        z = overall.whiten(points, sample.moments[0])
+        share = (np.ones(len(z)) if weights is None else weights) / sample.total
+        # The lower digits of a row's radius serve as a random number that no order or unit changes.
+        radii = _LOTS_PER_RADIUS * np.sqrt(np.einsum("ia,ia->i", z, z))
+        drawn = np.flatnonzero(radii - np.floor(radii) < _ROWS * share)
+        rows.append(z[drawn[:_MOST_ROWS]])
+        shares.append(np.maximum(share[drawn[:_MOST_ROWS]], 1 / _ROWS))
+    return np.concatenate(rows)[:_MOST_ROWS], np.concatenate(shares)[:_MOST_ROWS]
+
+
+def _seen_through(covariance: Array, z: Array, shares: Array) -> tuple[Array, float] | None:
+    """Return the covariance and the number of normal clusters that would have such neighbours.
+
+    The window is a multiple of `covariance`. None means that it holds too few neighbours.
+    """
+    m, d = z.shape
+    window = max(1.0, d / 2)  # it holds about a fifth of a normal cluster's pairs
+    root = np.linalg.cholesky(window * covariance)
+    y = np.linalg.solve(root, z.T).T
+    halves = 0.5 * np.square(y).sum(axis=1)
+    pairs = np.exp((y @ y.T - halves - halves[:, None]).clip(-100, 0)) * shares
+    np.fill_diagonal(pairs, 0.0)
+    neighbours = pairs.sum(axis=1)
+    if not (held := float(shares @ neighbours)) * m >= _NEIGHBOURS:
+        return None
+    # Each row has one vote, or a dense core would outvote the rest.
+    votes = shares / (neighbours + _ALONE / m)
+    pairs *= (votes / (votes @ neighbours))[:, None]
+    across = y.T @ pairs @ y
+    moments = (y.T * (pairs.sum(axis=0) + pairs.sum(axis=1))) @ y - across - across.T
+    # Normal data of variance v shows a mean square of 1 - 1/(1 + v)² through a window of 1.
+    seen, axes = np.linalg.eigh(moments)
+    variances = np.maximum(1 - seen, 1e-9) ** -0.5 - 1
+    variances = variances.clip(_LEAST_CHANGE / window, _MOST_CHANGE / window)
+    clusters = float(np.prod(1 + 2 * variances) ** -0.5) / held
+    return (root @ axes * variances) @ (root @ axes).T, max(clusters, 1.0)
+
+
+def _local_covariance(
+    z: Array, shares: Array, start: Array, least: Array, plain: float
+) -> tuple[Array, float]:
+    """Iterate to the covariance that its own window confirms, or until all of it is `plain`."""
+    current, clusters, rounds = start, 1.0, 0
+    while rounds < _ROUNDS and np.linalg.eigvalsh(current)[0] < (plain if rounds else _MOST_CHANGE):
+        if seen := _seen_through(current + least, z, shares):
+            (current, clusters), rounds = seen, rounds + 1
+        elif rounds:
+            break
+        else:
+            current = current * _MOST_CHANGE
+    return current + least, clusters
+
+
+def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
+    """Return the sample's covariance, narrowed in the directions in which it is clustered.
+
+    The search starts from `widths` on the axes, and gets no narrower than `least`.
+    """
+    overall = Smoothing(sample.moments[1], sample.correlation)
+    if sample.d > _MOST_AXES:
+        return overall
+    z, shares = _representatives(sample, overall)
+    m, d = z.shape
+    if m < _ROWS_PER_AXIS * d:
+        return overall
+    whitener = overall.whitener
+    start, floor = ((whitener * w) @ (whitener * w).T for w in (widths, least))
+    # The ridge keeps the narrowest direction within the digits of the widest.
+    floor += 1e-12 * np.trace(start) * np.eye(d)
+    by_chance = (1 - math.sqrt(2 * d / m)) ** 2  # the least eigenvalue of so few rows
+    local, clusters = _local_covariance(
+        z, shares / shares.sum(), start, floor, 2 * _PLAIN * by_chance
+    )
+    variances, axes = np.linalg.eigh(local)
+    trust = 1 - ramp(np.log(variances / by_chance), math.log(_CLUSTERED), math.log(_PLAIN))
+    if not trust.any():
+        return overall
+    root = np.linalg.cholesky(sample.correlation) @ axes * variances ** (trust / 2)
+    # A cluster has only its share of the rows, which widens every bandwidth drawn from this.
+    widening = clusters ** (trust.max() / (d + 4))
+    return Smoothing.from_matrix(root @ root.T).times(overall.scales * widening)
