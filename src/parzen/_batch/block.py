@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._bandwidth.default.summary import Summary
+from .._bandwidth.default.univariate import defaults
 from .._bandwidth.rules import is_robust, rule_factor
-from .._data.sample import bessel_factor, robust_scale
+from .._data.sample import bessel_factor, is_constant, robust_scale
+from .._data.segments import Segments, offsets_of
 from .._data.statistics import window_mean
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
@@ -18,7 +21,7 @@ from .._model.grid import DEFAULT_TOL
 from .._runtime.types import Array
 from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
-from .ragged import Ragged, offsets_of
+from .ragged import Ragged
 
 _VALUES_AT_ONCE = 1 << 16
 
@@ -54,6 +57,7 @@ class Block:
         self.sound = self.high - self.low < 1e100
         self.n = self.total = self.size = self.lengths.astype(float)
         self.weights: Array | None = None
+        self.weight_type = weight_type
         self.penalty: Array | float = 1.0
         if samples.weights is not None:
             weights = samples.weights[index].reshape(-1, width)
@@ -97,13 +101,33 @@ class Block:
             lower, upper = (window_mean(ordered, running, start[:, None]) for start in starts.T)
         return np.where(upper - lower > 1e-14 * np.abs(upper), upper - lower, 0.0)
 
-    def rule(self, name: str) -> Array:
-        """Return each row's Gaussian bandwidth, or NaN where it cannot be trusted."""
-        scale = self._deviation()
-        usable = (scale > 1e-100) & (self.size > 1.001)
-        if is_robust(name):
-            scale = robust_scale(scale, self._interquartile_range())
-        return np.where(usable, rule_factor(name, self.n) * scale * self.penalty, np.nan)
+    def _summary(self, rows: Array) -> Summary:
+        values, weights = self.values[rows], self.present if self.weights is None else self.weights
+        if weights is None:
+            values.sort(axis=1)
+            masses = np.ones(values.size)
+        else:
+            order = np.argsort(values, axis=1)
+            values = np.take_along_axis(values, order, 1)
+            masses = np.take_along_axis(weights[rows], order, 1).ravel().astype(float)
+        own = masses if self.weight_type == "frequency" else np.square(masses)
+        segments = Segments(np.arange(len(values) + 1) * values.shape[1])
+        return Summary.of_sorted(values.ravel(), masses, own, segments)
+
+    def bandwidths(self, selector: str, boundary: Boundary) -> Array:
+        """Return each row's Gaussian h by a rule or the default; NaN if it needs a closer look."""
+        scale, (lower, upper) = self._deviation(), boundary.limits[0]
+        usable = (scale > 1e-100) & (self.size > 1.001) & ~is_constant(self.low, self.high)
+        if selector != "auto":
+            if is_robust(selector):
+                scale = robust_scale(scale, self._interquartile_range())
+            return np.where(usable, rule_factor(selector, self.n) * scale * self.penalty, np.nan)
+        usable &= self.sound & (self.low >= lower) & (self.high <= upper)
+        h, periodic = np.full(len(usable), np.nan), boundary.method == "periodic"
+        if usable.any():
+            sizes = self.n[usable] if self.weight_type == "analytic" else None
+            h[usable] = defaults(self._summary(usable), boundary.limits, periodic, sizes)[0].h
+        return h
 
     def densities(self, nodes: Array, h: Array, kernel: Kernel, boundary: Boundary) -> Array:
         """Return each row's estimate on its nodes. Rows must be sound, and h positive."""

@@ -26,6 +26,8 @@ from .._sums import costs
 from .block import Block, similar_rows
 from .ragged import Ragged, read_samples
 
+_IN_BLOCKS = ("auto", *RULES)
+
 
 @public
 class Batch(NamedTuple):
@@ -77,8 +79,9 @@ class _Job:
         weight_type = self.options["weight_type"]
         with np.errstate(all="ignore"):
             block, h = Block(self.samples, rows, weight_type), result.bandwidth[rows]
-            if self.selector in RULES:
-                h = block.rule(self.selector) * (kernel_ratio(self.kernel) * self.options["adjust"])
+            if self.selector in _IN_BLOCKS:
+                h = block.bandwidths(self.selector, self.boundary)
+                h *= kernel_ratio(self.kernel) * self.options["adjust"]
             reach = self.kernel._profile.extent(VISIBLE) * h
             first, last = np.clip([block.low - reach, block.high + reach], lower, upper)
             plain = block.sound & (block.low >= lower) & (block.high <= upper)
@@ -97,7 +100,7 @@ class _Job:
 
     def run(self, progress: bool) -> None:
         lengths = np.diff(self.samples.offsets)
-        if self.selector and self.selector not in RULES:
+        if self.selector and self.selector not in _IN_BLOCKS:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False)
         blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
@@ -160,8 +163,8 @@ def batch(
     groups : array_like, optional
         A label for each value. Results are in sorted label order.
     bandwidth : str, float, array_like or callable, default "auto"
-        A selector, one h for all, or one h for each sample. Numbers and the four rules take no
-        Python work per sample.
+        A selector, one h for all, or one h for each sample. Numbers, the default and the four
+        rules take no Python work per sample.
     size : int, default 512
     limits : (lower, upper), optional
         Nodes that all samples share; by default each spans its own data.
