@@ -108,7 +108,9 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
         # Starting where these bins allow spares a pass; the scan still extends if it must.
         finest = 1.001 * COARSE * sample.fine_bins.spacing / sample.robust_scale
         low = min(max(low, finest), 2 * low)
-    high = min(2 * oversmoothed(search), _HIGHEST)
+    # A kernel narrower than the bins finds each node's observations tied, and so very likely.
+    least = float(sample.node_spacing[0]) / sample.robust_scale if method == "mlcv" else 0.0
+    low, high = max(low, least), min(2 * oversmoothed(search), _HIGHEST)
     count = math.ceil(math.log(max(high / low, 2)) / math.log(STEP)) + 2
     h = low * STEP ** np.arange(count)
     values = scores(search, method, h, COARSE)
@@ -122,6 +124,8 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
         elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
             break
         more = h[0] * STEP ** np.arange(-_STRETCH, 0)
+        if not len(more := more[more >= least]):
+            break
         h = np.concatenate([more, h])
         values = np.concatenate([scores(search, method, more, COARSE), values])
     # BCV always falls toward 0 in the end, which is no reason to follow it.

@@ -7,24 +7,45 @@ import math
 
 import numpy as np
 
-from .._core import loops
 from .._data.sample import Sample
 from .._data.sources import Sources
-from .._data.targets import Points
 from .._kernel.boundary import Boundary
-from .._kernel.profile import BELL, SQRT_2PI, times_z
+from .._kernel.profile import SQRT_2PI
 from .._kernel.smoothing import Smoothing
-from .._kernel.summand import Summand
-from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.direct import LogSum
-from .._sums.planner import evaluate
-from .._sums.problem import KernelSum
 from .images import images
+from .neighbours import bell_sums, pair_moments
 
 _TOL = 1e-7
 _NOBODY = -2
+_ONE_OBSERVATION = 1.5  # nodes that hold fewer observations than this hold one
+
+
+def _rejoined(points: Array, weights: Array, own: Array, spacing: Array) -> tuple[Array, ...]:
+    """Put each observation that binning split, and that has its nodes to itself, back together.
+
+    Its parts would otherwise predict each other, and it is the isolated observations that set h.
+    """
+    from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import KDTree
+
+    n, counts = len(points), weights / own
+    light = np.flatnonzero(counts < _ONE_OBSERVATION)
+    # An axis with no spacing keeps its values, so only equal ones are near.
+    cells = np.column_stack([
+        (x - x[:1]) / step if step else 2.0 * np.unique(x, return_inverse=True)[1]
+        for x, step in zip(points[light].T, spacing, strict=True)
+    ])  # fmt: skip
+    pairs = light[KDTree(cells).query_pairs(1.5, np.inf, output_type="ndarray")]
+    groups = csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (n, n)))[1]
+    groups = np.where(np.bincount(groups, counts)[groups] < _ONE_OBSERVATION, groups, ~np.arange(n))
+    _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
+    totals = np.bincount(groups, weights)
+    shares, offsets = weights / totals[groups], points - points[firsts][groups]
+    *shifts, own = (np.bincount(groups, shares * column) for column in (*offsets.T, own))
+    return points[firsts] + np.transpose(shifts), totals, own
 
 
 class Likelihood:
@@ -36,7 +57,14 @@ class Likelihood:
         products = sample.own_products
         # The weight that leaves with one observation: all of a row, or 1 of a frequency.
         own = np.ones(len(self.points)) if products is None else products / self.weights
-        self.own = np.where((own > 0) & (own < self.weights * (1 - 1e-12)), own, self.weights)
+        own = np.where(own > 0, own, self.weights)
+        if sample.node_spacing.any():
+            self.points, self.weights, own = _rejoined(
+                self.points, self.weights, own, sample.node_spacing
+            )
+        self.own = np.where(own < self.weights * (1 - 1e-12), own, self.weights)
+        # A node may hold only part of an observation. The rest is next to it, and leaves as well.
+        self.whole = np.maximum(own, self.own)
         self.shares = self.weights / sample.total
 
     def _sources(self, smoothing: Smoothing) -> tuple[Array, Array, Array]:
@@ -56,24 +84,20 @@ class Likelihood:
         """Return the score and, on request, the mean of zzᵀ under each observation's terms."""
         n, d = self.points.shape
         points, masses, owners = self._sources(smoothing)
-        sources, targets = Sources(points, masses), Points(self.points)
-        owned = owners >= 0
+        sources, owned = Sources(points, masses), owners >= 0
         own_z = smoothing.whiten(self.points[owners[owned]] - points[owned], np.zeros(d))
-        own_terms = masses[owned] * np.exp(-0.5 * np.square(own_z).sum(axis=1))
+        own_terms = self.whole[owners[owned]] * np.exp(-0.5 * np.square(own_z).sum(axis=1))
         tol = _TOL if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
 
         def others(*axes: int) -> Array:
             """Sum the bell times z on each of `axes`, over all but an observation's own terms."""
-            profiles, terms = [BELL] * d, own_terms
-            for axis in axes:
-                profiles[axis], terms = times_z(profiles[axis]), terms * own_z[:, axis]
-            summand = Summand((tuple(profiles),), smoothing, Boundary.none(d))
-            sums = evaluate(KernelSum(sources, summand), targets, tol) * SQRT_2PI**d
+            terms = own_terms * own_z[:, list(axes)].prod(axis=1)
+            sums = bell_sums(sources, smoothing, self.points, tol, *axes)
             return sums - np.bincount(owners[owned], terms, n)
 
         sums = others() if d <= 100 else np.zeros(n)
         # Taking away its own term leaves too few digits of an isolated observation's sum.
-        lonely = sums <= np.maximum(1e-3 * self.own, 300 * tol * sums.max())
+        lonely = sums <= np.maximum(1e-3 * self.whole, 300 * tol * sums.max())
         logs = np.log(np.where(lonely, 1.0, sums))
         rows = np.flatnonzero(lonely).astype(np.int64)
         if len(rows):
@@ -90,14 +114,4 @@ class Likelihood:
         else:
             rows = np.arange(n, dtype=np.int64)
         whitened = smoothing.whiten(points, self.points[0])
-        columns, log_masses = np.ascontiguousarray(whitened.T), np.log(masses)
-
-        def task(part: slice) -> Array:
-            chosen = rows[part]
-            origins = whitened[chosen], self.shares[chosen]
-            return loops.likelihood_moments(
-                *origins, columns, log_masses, logs[chosen], owners, chosen
-            )
-
-        parts = even_tasks(len(rows), 1e5 / len(points), 5e7 / (len(points) * d * d))
-        return score, sum(in_order(task, parts), moments)
+        return score, moments + pair_moments(whitened, masses, owners, rows, self.shares, logs)
