@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class SparseBins(NamedTuple):
         """Merge bins of one spacing."""
         pairs = zip(self[1:], other[1:], strict=True)
         nodes, *columns = (np.append(a, b) for a, b in pairs if a is not None and b is not None)
-        return SparseBins(self.spacing, *_merge_equal(nodes, columns, "stable"))
+        order = np.argsort(nodes, kind="stable")
+        return SparseBins(self.spacing, *merge_equal(nodes, columns, order))
 
 
 def power_of_two_below(value: float) -> float:
@@ -54,12 +55,18 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
     return lower, (x - lower) / spacing
 
 
-def _merge_equal(x: Array, columns: list[Array], kind: Literal["stable"] | None) -> list[Array]:
-    """Return the distinct values, ascending, and each column summed over them."""
-    order = np.argsort(x, kind=kind)
-    x = x[order]
-    starts = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1]]))
-    return [x[starts], *(np.add.reduceat(column[order], starts) for column in columns)]
+def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
+    """Return the distinct values or rows, and each column summed over them.
+
+    `order` must put equal ones together.
+    """
+    x = x.take(order, axis=0)
+    changes = x[1:] != x[:-1]
+    starts = np.flatnonzero(
+        np.concatenate([[True], changes.any(axis=1) if x.ndim > 1 else changes])
+    )
+    sums = (np.add.reduceat(column[order], starts) for column in columns)
+    return [x.take(starts, axis=0), *sums]
 
 
 def bin_dense(
@@ -116,4 +123,4 @@ def _shared_and_merged(parts: Sequence[Sources], spacing: float) -> list[Array]:
     elif parts[-1].weights is None:
         values, repeats = np.unique(x, return_counts=True)
         return [values, repeats.astype(float)]
-    return _merge_equal(x, list(columns), None)
+    return merge_equal(x, list(columns), np.argsort(x))

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
-from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes
+from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal
 from .sources import Sources
 from .targets import Nodes
 
 _SORTED_AT_ONCE = 1 << 17
+# In 2-D, distinct rows are kept up to this share of the nodes; more would be slow to sort again.
+_DISTINCT_ROWS = 1 / 16
 
 
 class CappedBins(NamedTuple):
@@ -83,6 +85,14 @@ def _plus_line(bins: CappedBins, sources: Sources, squares: Array | None, most: 
     return CappedBins(np.array([line.spacing]), line.nodes[:, None], line.counts, line.squares)
 
 
+def _few_distinct(points: Array, columns: list[Array], most: float) -> list[Array] | None:
+    """Return the distinct rows with the sums of some columns, unless there are too many."""
+    if np.count_nonzero(np.diff(np.sort(points[:, 0]))) >= most:  # far cheaper than sorting rows
+        return None
+    merged = merge_equal(points, columns, np.lexsort(points.T[::-1]))
+    return merged if len(merged[0]) <= most else None
+
+
 def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
     """Choose each axis as a line, then bin on the ranks of the occupied nodes."""
     points = np.concatenate([bins.points, sources.whole()[0]])
@@ -95,11 +105,15 @@ def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most:
         ranks[:, axis] = np.searchsorted(nodes, lower) + share
         axes.append(np.append(nodes, nodes[-1]))
 
-    def binned(known: Array | None, new: Array) -> Array:
-        weights = new if known is None else np.concatenate([known, new])
-        return bin_dense(Sources(ranks, weights), np.zeros(2), np.ones(2), [*map(len, axes)])[0]
-
-    counts = binned(bins.counts, sources.masses())
-    occupied = counts != 0
-    binned_squares = None if squares is None else binned(bins.squares, squares)[occupied]
-    return CappedBins(spacing, Nodes(axes).at(occupied), counts[occupied], binned_squares)
+    columns = [np.concatenate([bins.counts, sources.masses()])]
+    if squares is not None:
+        columns.append(squares if bins.squares is None else np.concatenate([bins.squares, squares]))
+    first_loss = spacing.any() and not bins.spacing.any()
+    if first_loss and (merged := _few_distinct(points, columns, _DISTINCT_ROWS * most)):
+        spacing, (points, *columns) = bins.spacing, merged
+    else:
+        lattice = np.zeros(2), np.ones(2), [*map(len, axes)]
+        columns = [bin_dense(Sources(ranks, weights), *lattice)[0] for weights in columns]
+        occupied = columns[0] != 0
+        points, columns = Nodes(axes).at(occupied), [column[occupied] for column in columns]
+    return CappedBins(spacing, points, columns[0], None if squares is None else columns[1])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.binning import merge_equal
 from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
@@ -95,10 +96,7 @@ def _distinct_rows(sample: Sample) -> Sample:
     # Along a direction that no lattice shares, only equal rows lie together.
     slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
     order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
-    points, starts = points.take(order, axis=0), np.ones(len(order), dtype=bool)
-    starts[1:] = (points[1:] != points[:-1]).any(axis=1)
-    firsts = np.flatnonzero(starts)
-    return _weighted(points.take(firsts, axis=0), np.add.reduceat(masses[order], firsts))
+    return _weighted(*merge_equal(points, [masses], order))
 
 
 def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
