@@ -11,11 +11,14 @@ import math
 import numpy as np
 
 from ..._data.sample import Sample
+from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
+from ..neighbours import bell_sums, pair_moments
 from .layers import ramp
 
-_ROWS, _MOST_ROWS = 512, 2048  # whose pairs are read, on average and at most
+# The rows that are read, on average. In 2-D a lattice sums over their pairs, to within _TOL.
+_ROWS, _ROWS_IN_2D, _TOL = 512, 8192, 1e-6
 _LOTS_PER_RADIUS = 10_000 * math.pi
 _ROWS_PER_AXIS = 8  # with fewer, a local covariance is mostly noise
 _MOST_AXES = _ROWS // _ROWS_PER_AXIS
@@ -30,16 +33,17 @@ _CLUSTERED, _PLAIN = 0.2, 0.4
 
 def _representatives(sample: Sample, overall: Smoothing) -> tuple[Array, Array]:
     """Draw whitened rows in proportion to weight, and return the share that each stands for."""
-    rows, shares = [], []
+    rows, shares, wanted = [], [], _ROWS_IN_2D if sample.d == 2 else _ROWS
+    most = 4 * wanted  # rows at one radius share their lot
     for points, weights in sample.sources.blocks():
         z = overall.whiten(points, sample.moments[0])
         share = (np.ones(len(z)) if weights is None else weights) / sample.total
         # The lower digits of a row's radius serve as a random number that no order or unit changes.
         radii = _LOTS_PER_RADIUS * np.sqrt(np.einsum("ia,ia->i", z, z))
-        drawn = np.flatnonzero(radii - np.floor(radii) < _ROWS * share)
-        rows.append(z[drawn[:_MOST_ROWS]])
-        shares.append(np.maximum(share[drawn[:_MOST_ROWS]], 1 / _ROWS))
-    return np.concatenate(rows)[:_MOST_ROWS], np.concatenate(shares)[:_MOST_ROWS]
+        drawn = np.flatnonzero(radii - np.floor(radii) < wanted * share)
+        rows.append(z[drawn[:most]])
+        shares.append(np.maximum(share[drawn[:most]], 1 / wanted))
+    return np.concatenate(rows)[:most], np.concatenate(shares)[:most]
 
 
 def _seen_through(covariance: Array, z: Array, shares: Array) -> tuple[Array, float] | None:
@@ -50,18 +54,23 @@ def _seen_through(covariance: Array, z: Array, shares: Array) -> tuple[Array, fl
     m, d = z.shape
     window = max(1.0, d / 2)  # it holds about a fifth of a normal cluster's pairs
     root = np.linalg.cholesky(window * covariance)
-    y = np.linalg.solve(root, z.T).T
-    halves = 0.5 * np.square(y).sum(axis=1)
-    pairs = np.exp((y @ y.T - halves - halves[:, None]).clip(-100, 0)) * shares
-    np.fill_diagonal(pairs, 0.0)
-    neighbours = pairs.sum(axis=1)
+    y = np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C")
+    sources, unit, tol = Sources(y, shares), Smoothing(np.ones(d)), _TOL if d == 2 else 0.0
+    neighbours = np.maximum(bell_sums(sources, unit, y, tol) - shares, 0.0)
     if not (held := float(shares @ neighbours)) * m >= _NEIGHBOURS:
         return None
     # Each row has one vote, or a dense core would outvote the rest.
-    votes = shares / (neighbours + _ALONE / m)
-    pairs *= (votes / (votes @ neighbours))[:, None]
-    across = y.T @ pairs @ y
-    moments = (y.T * (pairs.sum(axis=0) + pairs.sum(axis=1))) @ y - across - across.T
+    padded = neighbours + _ALONE / m
+    votes = shares / (shares @ (neighbours / padded))
+    if tol:
+        xx, xy, yy = (
+            (votes / padded) @ bell_sums(sources, unit, y, tol, *axes)
+            for axes in ((0, 0), (0, 1), (1, 1))
+        )
+        moments = np.array([[xx, xy], [xy, yy]])
+    else:
+        rows = np.arange(m, dtype=np.int64)
+        moments = pair_moments(y, shares, rows, rows, votes, np.log(padded))
     # Normal data of variance v shows a mean square of 1 - 1/(1 + v)² through a window of 1.
     seen, axes = np.linalg.eigh(moments)
     variances = np.maximum(1 - seen, 1e-9) ** -0.5 - 1
