@@ -20,8 +20,9 @@ from ..._runtime.types import Array
 from ..rules import rule_factor
 from .summary import Summary
 
-# A value is a peer up to its mass over this, plus one standard deviation of that mass.
-_PEER_SHARE = 0.6
+# A value is a peer up to its mass over this share, plus so many standard deviations of that mass.
+# More leeway would miss a tenth of the rows heaped on fives; less would cut the tops off peaks.
+_PEER_SHARE, _PEER_DEVIATIONS = 0.9, 0.5
 # Layers wider than the sample's scale are not rounding, unless within this ratio of most others.
 _WIDEST_IN_GRAINS = 2.0
 # A value is an outlier from the first to the second multiple of that width beyond its peers.
@@ -114,7 +115,8 @@ def weight_when_thinned(masses: Array, own: Array, kept: Array) -> Array:
 def _cut(summary: Summary) -> tuple[Array, Array, Array]:
     """Return the value that owns each layer, the layer's mass, and its width."""
     values, masses, own, segments, _ = summary
-    covers, room = masses / _PEER_SHARE + np.sqrt(own), len(values) * 5 // 4 + 64
+    covers = masses / _PEER_SHARE + _PEER_DEVIATIONS * np.sqrt(own)
+    room = len(values) * 5 // 4 + 64  # for layers; it is seldom too little
     while True:
         owners, (shares, widths) = np.empty(room, dtype=np.int64), np.empty((2, room))
         count = loops.peer_layers(values, masses, covers, segments.offsets, owners, shares, widths)
