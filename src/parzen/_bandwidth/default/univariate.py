@@ -115,7 +115,8 @@ def _widest(layers: Layers, ends: Ends, repeats: Array) -> Array:
     """Return Scott's bandwidth, since hardly any density is smoother than a normal one."""
     values, segments = layers.values, layers.segments
     gap = np.minimum(values[segments.firsts] - ends.lower, ends.upper - values[segments.lasts])
-    allowance = _BOUNDED_ALLOWANCE ** (1 - ramp(gap / layers.silverman, 1, 3))
+    reaching = 1.0 if ends.periodic else 1 - ramp(gap / layers.silverman, 1, 3)
+    allowance = _BOUNDED_ALLOWANCE**reaching
     return allowance * rule_factor("scott", layers.size / repeats) * layers.scales[0]
 
 
