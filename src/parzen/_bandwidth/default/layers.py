@@ -37,6 +37,20 @@ def ramp(value: Array, low: float, high: float) -> Array:
     return ((value - low) / (high - low)).clip(0.0, 1.0)
 
 
+class Stacks(NamedTuple):
+    """The distinct values of some layers, with the sums of the layers at each."""
+
+    values: Array
+    masses: Array
+    own: Array
+    heights: Array  # the density, once the layers are spread over their widths
+    segments: Segments
+    starts: Array  # among the layers
+
+    def quantiles(self, levels: Array) -> Array:
+        return self.segments.quantiles(self.values, self.masses, levels)
+
+
 @dataclass(eq=False)
 class Layers:
     """Layers in order of their values. Each sample's masses sum to 1, and `own` is their Σw²."""
@@ -65,6 +79,15 @@ class Layers:
         return self.only(self.segments.each(chosen))
 
     @cached_property
+    def stacks(self) -> Stacks:
+        starts = np.flatnonzero(self.segments.gaps(self.values, 1.0))
+        columns = self.masses, self.own, self.masses / self.widths
+        if len(starts) == len(self.values):
+            return Stacks(self.values, *columns, self.segments, starts)
+        masses, own, heights = (np.add.reduceat(column, starts) for column in columns)
+        return Stacks(self.values[starts], masses, own, heights, self.segments.at(starts), starts)
+
+    @cached_property
     def grain(self) -> Array:
         """The typical width: the step of rounded data, and the gap between unrounded values."""
         return np.exp(self.segments.total(self.masses * np.log(self.widths)))
@@ -73,7 +96,7 @@ class Layers:
     def scales(self) -> tuple[Array, Array]:
         """The standard deviation, and a positive scale that outliers cannot inflate."""
         segments = self.segments
-        lower, upper = segments.quantiles(self.values, self.masses, _QUARTILES).T
+        lower, upper = self.stacks.quantiles(_QUARTILES).T
         unit = np.maximum((upper - lower) / NORMAL_IQR, self.grain / 2)
         z = ((self.values - segments.each(lower)) / segments.each(unit)).clip(-1e100, 1e100)
         z -= segments.each(segments.total(self.masses * z))
@@ -90,8 +113,7 @@ class Layers:
         """The factor by which ties would raise the variance, if all close ones were repeats."""
         ratios = np.square(self.widths / self.segments.each(_REPEATS_WITHIN * self.silverman))
         close = self.masses / (1 + ratios * ratios)
-        starts = np.flatnonzero(self.segments.gaps(self.values, 1.0))
-        tied = self.segments.at(starts).total(np.square(np.add.reduceat(close, starts)))
+        tied = self.stacks.segments.total(np.square(np.add.reduceat(close, self.stacks.starts)))
         return np.maximum(tied * self.size, 1.0)
 
 

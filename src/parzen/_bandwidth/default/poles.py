@@ -19,53 +19,76 @@ _MARGIN_AT_BOUND, _MARGIN_IN_THE_OPEN = 1.0, 2.5
 # the nearest observations make up the two views.
 _AFAR, _TIP = 2.5, 0.5
 _ENOUGH_FOR_BOTH = 250, 500  # observations; in a smaller sample, the tip is a whole peak
+# A value is isolated with under one observation, or this share of them, within h. Between so many
+# shares of such values a pole is looked for; distant clusters look steep too, but isolate few.
+_SPARSE, _STRANDED = 5e-4, (0.15, 0.3)
+# A gap counts as at most so many widths of the values beside it, or a cluster would seem a pole.
+_WIDEST_GAP = 3.0
 
 
-def _reach(layers: Layers, start: Array, direction: int, part: float = 1.0) -> Array:
-    """Return the value at which `part` times the nearest observations end, from one layer on."""
-    segments, values = layers.segments, layers.values
-    passed = segments.running(layers.masses)[start] - (direction > 0) * layers.masses[start]
+def _window(layers: Layers, start: Array, place: Array, direction: int, part: float) -> Array:
+    """Return the distance from a place that holds `part` times the nearest observations."""
+    values, masses, _, _, segments, _ = layers.stacks
+    passed = segments.running(masses)[start] - (direction > 0) * masses[start]
     share = part * np.maximum(_SHARE, _OBSERVATIONS / layers.size)
-    by_mass = segments.quantiles(values, layers.masses, (passed + direction * share)[:, None])
+    by_mass = layers.stacks.quantiles((passed + direction * share)[:, None])[:, 0]
     by_values = (start + direction * round(part * _VALUES)).clip(segments.firsts, segments.lasts)
-    return direction * np.maximum(direction * by_mass[:, 0], direction * values[by_values])
+    window = np.maximum(direction * (by_mass - place), direction * (values[by_values] - place))
+    return np.minimum(window, _FURTHEST * layers.silverman)
 
 
-def _strength(layers: Layers, place: Array, window: Array, margin: Array | float) -> Array:
-    """Return, from 0 to 1, how surely the density within a window has a pole at its middle."""
-    segments = layers.segments
-    window = np.minimum(window, _FURTHEST * layers.silverman)
-    distances = np.abs(layers.values - segments.each(place))
-    inside = np.flatnonzero(distances <= segments.each(window))
-    owners, masses = segments.lasts.searchsorted(inside), layers.masses[inside]
-    # A layer on the place stands for some way around it.
-    distances = np.maximum(distances[inside], layers.widths[inside] / 4)
-    depths = np.log(np.maximum(window[owners] / distances, 1.0))
-    mass, own, depth = (
+def _strength(
+    layers: Layers, start: Array, place: Array, direction: int, margin: Array | float, part: float
+) -> Array:
+    """Return, from 0 to 1, how surely the values from `start` on have a pole at a place."""
+    values, masses, own, heights, segments, _ = layers.stacks
+    window = _window(layers, start, place, direction, part)
+    distances = direction * (values - segments.each(place))
+    inside = np.flatnonzero((distances >= 0) & (distances <= segments.each(window)))[::direction]
+    owners = segments.lasts.searchsorted(inside)
+    beyond = (inside + direction).clip(segments.firsts[owners], segments.lasts[owners])
+    widths = masses[inside] / heights[inside]
+    # A value on the place stands for some way inward of it.
+    inner = np.maximum(distances[inside], widths / 4)
+    widths = np.maximum(widths, masses[beyond] / heights[beyond])
+    outer = np.minimum(np.minimum(distances[beyond], window[owners]), inner + _WIDEST_GAP * widths)
+    nearer = masses[inside].cumsum()
+    firsts = (direction * owners).searchsorted(direction * owners)
+    nearer -= (nearer - masses[inside])[firsts]
+    mass, squares, depth = (
         np.maximum(np.bincount(owners, terms, segments.count), 1e-300)
-        for terms in (masses, layers.own[inside], masses * depths)
+        for terms in (masses[inside], own[inside], nearer * np.log(np.maximum(outer / inner, 1)))
     )
     # Hill's (1975) estimate of p, less some of its standard errors where the density is level.
-    return ramp((depth - margin * np.sqrt(own)) / mass, _MILD, _STEEP)
+    return ramp((depth - margin * np.sqrt(squares)) / mass, _MILD, _STEEP)
 
 
 def pole_at_end(layers: Layers, bound: Array, direction: int) -> Array:
     """Return how surely each sample has a pole at its lower (1) or upper (-1) end."""
-    outermost = layers.segments.firsts if direction > 0 else layers.segments.lasts
-    bounded = np.isfinite(bound)
-    end = np.where(bounded, bound, layers.values[outermost])
-    window = np.abs(_reach(layers, outermost, direction) - end)
-    return _strength(layers, end, window, np.where(bounded, _MARGIN_AT_BOUND, _MARGIN_IN_THE_OPEN))
+    stacks, bounded = layers.stacks, np.isfinite(bound)
+    outermost = stacks.segments.firsts if direction > 0 else stacks.segments.lasts
+    end = np.where(bounded, bound, stacks.values[outermost])
+    margin = np.where(bounded, _MARGIN_AT_BOUND, _MARGIN_IN_THE_OPEN)
+    return _strength(layers, outermost, end, direction, margin, 1.0)
+
+
+def stranding(layers: Layers, h: Array, repeats: Array) -> Array:
+    """Return, from 0 to 1, whether h leaves much of each sample as isolated spikes."""
+    _, masses, _, heights, segments, _ = layers.stacks
+    isolation = segments.each(np.maximum(repeats / layers.size, _SPARSE) / h) / heights
+    return ramp(segments.total(masses * ramp(isolation, 0.5, 1.5)), *_STRANDED)
 
 
 def pole_within(layers: Layers) -> Array:
-    """Return how surely each sample has a pole where it is densest."""
-    segments, heights = layers.segments, layers.masses / layers.widths
+    """Return how surely each sample has a pole on either side of where it is densest."""
+    values, _, _, heights, segments, _ = layers.stacks
     tops = np.flatnonzero(heights == segments.each(np.maximum.reduceat(heights, segments.firsts)))
     densest = tops[tops.searchsorted(segments.firsts)]
-    place, strengths = layers.values[densest], []
-    for part in (_AFAR, _TIP):
-        low, high = (_reach(layers, densest, direction, part) for direction in (-1, 1))
-        window = np.maximum(place - low, high - place)
-        strengths.append(_strength(layers, place, window, _MARGIN_IN_THE_OPEN))
-    return np.minimum(*strengths) * ramp(layers.size, *_ENOUGH_FOR_BOTH)
+    views = [
+        [
+            _strength(layers, densest, values[densest], side, _MARGIN_IN_THE_OPEN, part)
+            for side in (-1, 1)
+        ]
+        for part in (_AFAR, _TIP)
+    ]
+    return np.min(views, axis=0).max(axis=0) * ramp(layers.size, *_ENOUGH_FOR_BOTH)

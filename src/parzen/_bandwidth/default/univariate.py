@@ -11,7 +11,7 @@ from ..._runtime.types import Array
 from ..rules import rule_factor
 from .criterion import choose
 from .layers import Explained, Layers, explain, ramp
-from .poles import pole_at_end, pole_within
+from .poles import pole_at_end, pole_within, stranding
 from .spectrum import NARROWEST, Ends, on_circles
 from .summary import Summary, distinct_bins, summary_of_bins
 
@@ -28,8 +28,6 @@ _SPIKE_WIDENING = 0.25
 _CELLS_PER_H, _REACH = 32, 12.5
 _MOST_LOOKS = 32  # each can zoom in 8 times
 _FEWEST_IN_BODY = 8  # layers, to select on what a pole leaves
-# A pole within the data drives h so far below Silverman's, where that of most samples is not.
-_OCTAVES_OF_A_POLE = 2.0, 4.0
 _TAILS = np.array([0.01, 0.99])
 
 
@@ -74,7 +72,7 @@ def _beside_poles(layers: Layers, ends: Ends, at_lower: Array, at_upper: Array) 
     """Select on the body alone, as if its bounds lay a little way inward of the poles."""
     segments, values = layers.segments, layers.values
     # Quartiles can both lie within a pole.
-    low, high = segments.quantiles(values, layers.masses, _TAILS).T
+    low, high = layers.stacks.quantiles(_TAILS).T
     scale = np.maximum(np.minimum(layers.scales[0], (high - low) / 2), layers.scales[1])
     h = rule_factor("silverman", layers.size) * scale
     lower = np.where(at_lower, values[segments.firsts] + 2 * h, ends.lower)
@@ -88,7 +86,7 @@ def _beside_poles(layers: Layers, ends: Ends, at_lower: Array, at_upper: Array) 
     return h
 
 
-def _despite_poles(layers: Layers, ends: Ends, h: Array) -> Array:
+def _despite_poles(layers: Layers, ends: Ends, h: Array, repeats: Array) -> Array:
     """Widen each h that a pole has set, toward one that suits the rest of the sample."""
     at_lower, at_upper = pole_at_end(layers, ends.lower, 1), pole_at_end(layers, ends.upper, -1)
     strength, h = np.maximum(at_lower, at_upper), h.copy()
@@ -96,9 +94,8 @@ def _despite_poles(layers: Layers, ends: Ends, h: Array) -> Array:
         part = layers.of_samples(poles), ends.of_samples(poles)
         body = _beside_poles(*part, at_lower[poles] > 0, at_upper[poles] > 0)
         h[poles] *= np.maximum(body / h[poles], 1.0) ** strength[poles]
-    ratio = layers.silverman / h
-    suspicion = ramp(np.log2(ratio), *_OCTAVES_OF_A_POLE) * (1 - strength)
-    if (narrow := suspicion > 0).any():
+    ratio, suspicion = layers.silverman / h, stranding(layers, h, repeats) * (1 - strength)
+    if (narrow := (suspicion > 0) & (ratio > 1)).any():
         h[narrow] *= ratio[narrow] ** (suspicion[narrow] * pole_within(layers.of_samples(narrow)))
     return h
 
@@ -133,7 +130,7 @@ def defaults(
         lower, upper = np.broadcast_to(limits, (count, 2)).T
         ends = Ends(lower, upper, periodic)
         h, least, repeats = _resolved(layers, ends)
-        h = _despite_poles(layers, ends, h)
+        h = _despite_poles(layers, ends, h, repeats)
         h *= 1 + _SPIKE_WIDENING * explained.spikes / (1 + explained.spikes)
         h = np.minimum(h, _widest(layers, ends, repeats))
     size = 1 / summary.segments.total(summary.own)
