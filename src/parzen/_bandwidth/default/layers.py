@@ -44,6 +44,7 @@ class Stacks(NamedTuple):
     masses: Array
     own: Array
     heights: Array  # the density, once the layers are spread over their widths
+    widths: Array  # their geometric mean
     segments: Segments
     starts: Array  # among the layers
 
@@ -83,9 +84,15 @@ class Layers:
         starts = np.flatnonzero(self.segments.gaps(self.values, 1.0))
         columns = self.masses, self.own, self.masses / self.widths
         if len(starts) == len(self.values):
-            return Stacks(self.values, *columns, self.segments, starts)
-        masses, own, heights = (np.add.reduceat(column, starts) for column in columns)
-        return Stacks(self.values[starts], masses, own, heights, self.segments.at(starts), starts)
+            return Stacks(self.values, *columns, self.widths, self.segments, starts)
+        masses, own, heights, logs = (
+            np.add.reduceat(column, starts)
+            for column in (*columns, self.masses * np.log(self.widths))
+        )
+        widths = np.exp(logs / np.maximum(masses, 1e-300))
+        return Stacks(
+            self.values[starts], masses, own, heights, widths, self.segments.at(starts), starts
+        )
 
     @cached_property
     def grain(self) -> Array:

@@ -22,18 +22,19 @@ _ENOUGH_FOR_BOTH = 250, 500  # observations; in a smaller sample, the tip is a w
 # A value is isolated with under one observation, or this share of them, within h. Between so many
 # shares of such values a pole is looked for; distant clusters look steep too, but isolate few.
 _SPARSE, _STRANDED = 5e-4, (0.15, 0.3)
-# A gap counts as at most so many widths of the values beside it, or a cluster would seem a pole.
+# A gap of more than so many widths of the values beside it counts for ever less, or the near side
+# of one cluster would seem a pole from the next.
 _WIDEST_GAP = 3.0
 
 
 def _window(layers: Layers, start: Array, place: Array, direction: int, part: float) -> Array:
     """Return the distance from a place that holds `part` times the nearest observations."""
-    values, masses, _, _, segments, _ = layers.stacks
-    passed = segments.running(masses)[start] - (direction > 0) * masses[start]
+    stacks, segments = layers.stacks, layers.stacks.segments
+    passed = segments.running(stacks.masses)[start] - (direction > 0) * stacks.masses[start]
     share = part * np.maximum(_SHARE, _OBSERVATIONS / layers.size)
-    by_mass = layers.stacks.quantiles((passed + direction * share)[:, None])[:, 0]
-    by_values = (start + direction * round(part * _VALUES)).clip(segments.firsts, segments.lasts)
-    window = np.maximum(direction * (by_mass - place), direction * (values[by_values] - place))
+    by_mass = stacks.quantiles((passed + direction * share)[:, None])[:, 0]
+    furthest = (start + direction * round(part * _VALUES)).clip(segments.firsts, segments.lasts)
+    window = np.maximum(*(direction * (end - place) for end in (by_mass, stacks.values[furthest])))
     return np.minimum(window, _FURTHEST * layers.silverman)
 
 
@@ -41,23 +42,24 @@ def _strength(
     layers: Layers, start: Array, place: Array, direction: int, margin: Array | float, part: float
 ) -> Array:
     """Return, from 0 to 1, how surely the values from `start` on have a pole at a place."""
-    values, masses, own, heights, segments, _ = layers.stacks
+    values, masses, own, _, widths, segments, _ = layers.stacks
     window = _window(layers, start, place, direction, part)
     distances = direction * (values - segments.each(place))
     inside = np.flatnonzero((distances >= 0) & (distances <= segments.each(window)))[::direction]
     owners = segments.lasts.searchsorted(inside)
     beyond = (inside + direction).clip(segments.firsts[owners], segments.lasts[owners])
-    widths = masses[inside] / heights[inside]
-    # A value on the place stands for some way inward of it.
-    inner = np.maximum(distances[inside], widths / 4)
-    widths = np.maximum(widths, masses[beyond] / heights[beyond])
-    outer = np.minimum(np.minimum(distances[beyond], window[owners]), inner + _WIDEST_GAP * widths)
-    nearer = masses[inside].cumsum()
-    firsts = (direction * owners).searchsorted(direction * owners)
-    nearer -= (nearer - masses[inside])[firsts]
+    edge, floor = window[owners], widths[inside] / 4  # a value stands for some way inward of it
+    inner = np.where(distances[inside] > 0, distances[inside], floor)
+    gaps = distances[beyond] - inner
+    widest = _WIDEST_GAP * np.maximum(widths[inside], widths[beyond])
+    outer = np.minimum(inner + gaps * np.square(widest / np.maximum(gaps, widest)), edge)
+    rises = np.log(np.maximum(outer, inner)) - np.log(inner)
+    # Each value's depth is the log of the window over its distance, summed gap by gap.
+    risen, last = rises.cumsum(), (direction * owners).searchsorted(direction * owners, "right") - 1
+    depths = np.minimum(risen[last] - risen + rises, np.log(np.maximum(edge / floor, 1.0)))
     mass, squares, depth = (
         np.maximum(np.bincount(owners, terms, segments.count), 1e-300)
-        for terms in (masses[inside], own[inside], nearer * np.log(np.maximum(outer / inner, 1)))
+        for terms in (masses[inside], own[inside], masses[inside] * depths)
     )
     # Hill's (1975) estimate of p, less some of its standard errors where the density is level.
     return ramp((depth - margin * np.sqrt(squares)) / mass, _MILD, _STEEP)
@@ -74,14 +76,14 @@ def pole_at_end(layers: Layers, bound: Array, direction: int) -> Array:
 
 def stranding(layers: Layers, h: Array, repeats: Array) -> Array:
     """Return, from 0 to 1, whether h leaves much of each sample as isolated spikes."""
-    _, masses, _, heights, segments, _ = layers.stacks
+    _, masses, _, heights, _, segments, _ = layers.stacks
     isolation = segments.each(np.maximum(repeats / layers.size, _SPARSE) / h) / heights
     return ramp(segments.total(masses * ramp(isolation, 0.5, 1.5)), *_STRANDED)
 
 
 def pole_within(layers: Layers) -> Array:
     """Return how surely each sample has a pole on either side of where it is densest."""
-    values, _, _, heights, segments, _ = layers.stacks
+    values, _, _, heights, _, segments, _ = layers.stacks
     tops = np.flatnonzero(heights == segments.each(np.maximum.reduceat(heights, segments.firsts)))
     densest = tops[tops.searchsorted(segments.firsts)]
     views = [
