@@ -6,8 +6,10 @@ cdef enum:
 cdef extern from *:
     """
     #define LAYER_GROWTH 1.1
+    #define SAME_LEVEL (1 + 1e-9)
     """
     const double LAYER_GROWTH  # the least ratio of a layer's top to its floor, which bounds them
+    const double SAME_LEVEL  # covers within this ratio are equal sums, rounded in another order
 
 
 cdef inline Py_ssize_t next_peer(
@@ -98,8 +100,8 @@ def peer_layers(
                 left.second = beside(left.first, -1, count)
                 right.second = beside(right.first, 1, count)
                 while level < mass:
-                    raise_side(&left, cover, before, -1, count, level)
-                    raise_side(&right, cover, after, 1, count, level)
+                    raise_side(&left, cover, before, -1, count, SAME_LEVEL * level)
+                    raise_side(&right, cover, after, 1, count, SAME_LEVEL * level)
                     width = larger(distance_to(x, i, left.first), distance_to(x, i, right.first))
                     width = smaller(width, smaller(pitch_on(x, i, left), pitch_on(x, i, right)))
                     if count == 2:
