@@ -22,7 +22,7 @@ from .summary import Summary
 
 # A value is a peer up to its mass over this share, plus so many standard deviations of that mass.
 # More leeway would miss a tenth of the rows heaped on fives; less would cut the tops off peaks.
-_PEER_SHARE, _PEER_DEVIATIONS = 0.9, 0.5
+_PEER_SHARE, _PEER_DEVIATIONS = 0.9, 0.25
 # Layers wider than the sample's scale are not rounding, unless within this ratio of most others.
 _WIDEST_IN_GRAINS = 2.0
 # A value is an outlier from the first to the second multiple of that width beyond its peers.
