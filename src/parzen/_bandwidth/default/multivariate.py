@@ -74,29 +74,23 @@ def _read_columns(search: Search) -> _Columns:
     )
 
 
-def _weighted(points: Array, masses: Array) -> Sample:
-    squares = float(np.square(masses).sum())
-    return Sample(Sources(points, masses), "sampling", len(masses), float(masses.sum()), squares)
-
-
-def _thinned(sample: Sample, shares: Array) -> tuple[Sample, float]:
-    """Return the sample with a share of each row's weight, and its effective size."""
-    if shares.min() == 1:
+def _thinned(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float]:
+    """Return the distinct rows with a share of each one's weight, and their effective size."""
+    if not tied and sample.sources.weights is None and shares.min() == 1:
         return sample, sample.size
     rows = np.flatnonzero(shares)
-    masses, shares = sample.sources.masses()[rows], shares[rows]
+    points, masses = sample.sources.block(rows)[0], sample.sources.masses()[rows]
     own = masses if sample.own_products is None else sample.own_products[rows]
-    kept, lighter = masses * shares, weight_when_thinned(masses, own, shares)
-    thinned = _weighted(sample.sources.block(rows)[0], kept / kept.max())
-    return thinned, float(kept.sum() / ((kept / kept.sum()) * lighter).sum())
-
-
-def _distinct_rows(sample: Sample) -> Sample:
-    points, masses = sample.sources.whole()[0], sample.sources.masses()
-    # Along a direction that no lattice shares, only equal rows lie together.
-    slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
-    order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
-    return _weighted(*merge_equal(points, [masses], order))
+    kept = masses * shares[rows]
+    if tied:
+        # Along a direction that no lattice shares, only equal rows lie together.
+        slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
+        order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
+        points, masses, own, kept = merge_equal(points, [masses, own, kept], order)
+    weights = kept / kept.sum()
+    size = kept.sum() / (weights * weight_when_thinned(masses, own, kept / masses)).sum()
+    squares = float(np.square(weights).sum())
+    return Sample(Sources(points, weights), "sampling", len(kept), 1.0, squares), float(size)
 
 
 def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
@@ -111,30 +105,26 @@ def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
     return Smoothing.from_matrix(root @ root.T).times(smoothing.scales)
 
 
-def _counted_rows(search: Search, shares: Array) -> tuple[Sample, float]:
+def _counted_rows(search: Search, shares: Array, tied: bool) -> tuple[Sample, float]:
     """Return the sample without its outliers and point masses, if that leaves enough."""
     given, full = search.sample, not search.diagonal
-    if shares.any() and not lack_of_spread((thinned := _thinned(given, shares))[0], full):
+    if shares.any() and not lack_of_spread((thinned := _thinned(given, shares, tied))[0], full):
         return thinned
     check_spread(given, full)
-    return given, given.size
+    return _thinned(given, np.ones(len(shares)), tied)
 
 
 def default_matrix(search: Search) -> Smoothing:
     given, d = search.sample, search.sample.d
     columns, spikes, shares, all_tied = _read_columns(search)
-    sample, size = _counted_rows(search, shares)
-    sample = _distinct_rows(sample) if all_tied else sample
+    sample, size = _counted_rows(search, shares, all_tied)
     telling = columns.repeats[columns.grain < _FINE_GRAIN * columns.h]
-    weights = sample.sources.masses() / sample.total
-    repeats = np.clip(telling.min() if len(telling) else 1, 1, max(size * weights.dot(weights), 1))
+    repeats = np.clip(telling.min() if len(telling) else 1, 1, max(size / sample.size, 1))
     n = size / repeats
     # Repeats and point masses of one column alone draw stripes at any h below its own.
     striped = 1 - 1 / np.maximum(columns.repeats / repeats, 1 + spikes)
-    least, factor = (
-        np.maximum(columns.least, striped * columns.h),
-        rule_factor("normal_scale", n, d),
-    )
+    least = np.maximum(columns.least, striped * columns.h)
+    factor = rule_factor("normal_scale", n, d)
     scale = Smoothing(sample.moments[1])
     if not collinear_axes(sample):
         widths = np.minimum(columns.h / rule_factor("normal_scale", n), scale.scales)
