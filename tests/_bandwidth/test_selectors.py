@@ -161,3 +161,40 @@ def test_density_functional(z, r, lower):
 def test_auto_resolves_clusters_however_far_apart(z, gap):
     h = select_bandwidth(np.concatenate([z[:1000], z[1000:] + gap]))
     assert h == pytest.approx(1.06 * 1000**-0.2, rel=0.25)
+
+
+@pytest.mark.parametrize("weight_type", ["sampling", "analytic"])
+def test_isj_with_unequal_weights(weight_type):
+    x, w = (
+        np.random.default_rng(0).normal(size=5000),
+        np.random.default_rng(1).exponential(size=5000),
+    )
+    found = select_bandwidth(x, "isj", weights=w, weight_type=weight_type)
+    assert found == pytest.approx(0.2, rel=0.15)
+
+
+def test_isj_returns_a_root_in_any_unit():
+    x = np.random.default_rng(0).normal(170, 10, 3_000_000).round(1)
+    values, counts = np.unique(x, return_counts=True)
+    options = {"weights": counts, "weight_type": "frequency"}
+    found = [select_bandwidth(values * unit, "isj", **options) / unit for unit in (1, 10, 0.3)]
+    assert found == pytest.approx([0.534] * 3, rel=0.02)
+
+
+def test_mlcv_of_bins():
+    x = np.random.default_rng(0).normal(size=100_000)
+    assert select_bandwidth(parzen.linear_bin(x, 401), "mlcv") == pytest.approx(0.137, rel=0.01)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("d", "size"), [(1, 401), (1, 50_001), (2, 301)])
+def test_mlcv_of_bins_is_that_of_the_rows(rng, d, size, weighted):
+    x, w = rng.standard_t(8, (800, d)), rng.exponential(size=800) if weighted else None
+    found = select_bandwidth(parzen.linear_bin(x, size, weights=w), "mlcv")
+    assert found == pytest.approx(select_bandwidth(x, "mlcv", weights=w), rel=0.01, abs=1e-3)
+
+
+def test_mlcv_of_a_stream_that_bins_one_axis(rng):
+    x = np.column_stack([rng.normal(size=1500), rng.normal(size=1500).round(1)])
+    found = select_bandwidth(parzen.Accumulator(max_bins=128**2).add(x), "mlcv", diagonal=True)
+    assert found == pytest.approx(select_bandwidth(x, "mlcv", diagonal=True), rel=0.05)
