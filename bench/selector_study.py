@@ -4,7 +4,7 @@ A selector's score on a density is its mean ISE over that of each sample's best 
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing import Pool
 from typing import Any
@@ -16,10 +16,13 @@ from scipy.optimize import minimize_scalar
 import parzen
 from parzen import KDE, select_bandwidth
 
+from .recordings import RECORDERS, Recorded
 from .report import new_chart, publish, save_chart
 
 SIZES = (100, 1000, 10_000)
 SAMPLES = 60
+RECORDED_SIZES = (1000, 20_000)
+RECORDED_SELECTORS = ("auto", "silverman", "sj", "isj", "SciPy default")
 METHODS = (
     "auto",
     "sj",
@@ -67,33 +70,37 @@ class Other:
         return squared - 2 * kde.pdf(self.quantiles).mean() + self.roughness
 
 
-def scores(density: Any, n: int, seed: int) -> np.ndarray:
-    rng, totals = np.random.default_rng([n, seed, 1]), np.zeros(len(SELECTORS) + 1)
+def scores(density: Any, n: int, seed: int, names: Sequence[str] = (*SELECTORS,)) -> np.ndarray:
+    rng, totals = np.random.default_rng([n, seed, 1]), np.zeros(len(names) + 1)
     for _ in range(SAMPLES):
         x = density.sample(n, rng=rng)
 
         def ise(log_h: float, x: np.ndarray = x) -> float:
             return density.ise(KDE(x, float(np.exp(log_h))))
 
-        chosen = np.log([select(x) for select in SELECTORS.values()])
+        chosen = np.log([SELECTORS[name](x) for name in names])
         tried = np.concatenate([chosen, np.arange(chosen[0] - 1.5, chosen[0] + 1.6, 0.5)])
         errors = [ise(log_h) for log_h in tried]
         near = tried[np.argmin(errors)] + np.array([-0.4, 0.4])
         best = minimize_scalar(ise, bounds=near, options={"xatol": 0.01}).fun
-        totals += [*errors[: len(SELECTORS)], min(best, *errors)]
+        totals += [*errors[: len(names)], min(best, *errors)]
     return totals[:-1] / totals[-1]
 
 
 def cells(values: Any) -> list[str]:
-    return [f"{value:.2f}" for value in values]
+    return [f"{value:.2f}" if value < 100 else f"{value:,.0f}" for value in values]
+
+
+def all_scores(jobs: list[tuple]) -> np.ndarray:
+    with Pool(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+        return np.array(pool.starmap(scores, jobs, chunksize=1))
 
 
 def univariate() -> None:
     jobs = [(parzen.marron_wand(k), n, k) for n in SIZES for k in range(1, 16)]
     shapes = (stats.lognorm(1), stats.gamma(2), stats.t(3), stats.laplace())
     jobs += [(Other(shape), 1000, 0) for shape in shapes]
-    with Pool(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
-        found = np.array(pool.starmap(scores, jobs, chunksize=1))
+    found = all_scores(jobs)
     table, others = found[: -len(shapes)].reshape(len(SIZES), 15, -1), found[-len(shapes) :]
     means, worst = np.exp(np.log(table).mean(axis=1)), table.max(axis=(0, 1))
     rows = [
@@ -130,6 +137,20 @@ def univariate() -> None:
         save_chart(ax, "selectors")
 
 
+def recorded() -> None:
+    jobs = [
+        (Recorded(name), n, 0, RECORDED_SELECTORS) for name in RECORDERS for n in RECORDED_SIZES
+    ]
+    table = all_scores(jobs).reshape(len(RECORDERS), len(RECORDED_SIZES), -1)
+    rows = [
+        [name, *(" / ".join(cells(sizes)) for sizes in found.T)]
+        for name, found in zip(RECORDERS, table, strict=True)
+    ]
+    rows.append(["**geometric mean**", *cells(stats.gmean(table, axis=(0, 1)))])
+    rows.append(["**worst**", *cells(table.max(axis=(0, 1)))])
+    publish("bandwidths.md", "recordings", ["recorded as", *RECORDED_SELECTORS], rows)
+
+
 def leaning(correlation: float) -> list[list[float]]:
     return [[1, correlation * 2**0.5], [correlation * 2**0.5, 2]]
 
@@ -142,7 +163,11 @@ def bivariate() -> None:
         for second in (-0.5, 0.7)
     }
     mixtures["one normal, correlation 0.9"] = parzen.NormalMixture([1], [[0, 0]], [leaning(0.9)])
-    options = [(method, diagonal) for method in ("dpi", "lscv") for diagonal in (False, True)]
+    mixtures["two round clusters, far apart"] = parzen.NormalMixture(
+        [0.5, 0.5], [[0, 0], [20, 20]], [np.eye(2)] * 2
+    )
+    options = [("auto", False)]
+    options += [(method, diagonal) for method in ("dpi", "lscv") for diagonal in (False, True)]
     rng, rows = np.random.default_rng(0), []
     for name, mixture in mixtures.items():
         draws = [mixture.sample(500, rng=rng) for _ in range(SAMPLES)]
@@ -155,4 +180,5 @@ def bivariate() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     univariate()
+    recorded()
     bivariate()
