@@ -23,7 +23,8 @@ _WIDENING = 1.1  # for the noise that is taken for density below the cutoff
 _PULL_OF_LOWEST = 20  # a score 3.5% above the lowest has half its weight
 _CERTAIN = 200.0  # more power than this adds no evidence, so that one peak cannot vouch for all
 
-# Spreading keeps at least a third of the density's power, and noise rarely trebles its mean.
+# Power is ripple only beyond this multiple of what spreading and noise leave, since spreading also
+# takes some of the density's, and noise varies.
 _RIPPLE_MARGIN = 2.4
 # The eye sees a regular ripple long before the squared error does.
 _RIPPLE_WEIGHT = 20.0

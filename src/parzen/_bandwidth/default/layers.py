@@ -25,7 +25,7 @@ from .summary import Summary
 _PEER_SHARE, _PEER_DEVIATIONS = 0.9, 0.25
 # Layers wider than the sample's scale are not rounding, unless within this ratio of most others.
 _WIDEST_IN_GRAINS = 2.0
-# A value is an outlier from the first to the second multiple of that width beyond its peers.
+# A value becomes an outlier as its narrowest layer grows between these multiples of that width.
 _OUTLYING = 3.0, 6.0
 # Ties that are spaced wider than this share of Silverman's h are rounding, and never repeats.
 _REPEATS_WITHIN = 0.15
