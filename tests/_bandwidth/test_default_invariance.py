@@ -108,3 +108,17 @@ def test_a_stream_of_repeated_rows(rng):
     rows = rng.permutation(np.repeat(rng.normal(size=(5000, 2)), 30, axis=0))
     stream = sum(Accumulator().add(part) for part in np.array_split(rows, 4))
     assert distance(select_bandwidth(stream), select_bandwidth(rows)) < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["normal", "skewed", "pole", "claw", "some repeats", "some heaps"])
+def test_a_large_sample_is_binned_only_where_that_hides_nothing(rng, kind):
+    z = rng.normal(size=100_000)
+    x = {
+        "normal": z,
+        "skewed": np.exp(z),
+        "pole": rng.gamma(0.7, size=len(z)),
+        "claw": parzen.marron_wand(10).sample(len(z), rng=rng),
+        "some repeats": np.append(z, z[:20_000]),
+        "some heaps": np.where(rng.random(len(z)) < 0.02, (4 * z).round() / 4, z),
+    }[kind]
+    assert select_bandwidth(x) == pytest.approx(select_bandwidth(Accumulator().add(x)), rel=5e-3)

@@ -16,8 +16,8 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.notices import warn
 from . import cross_validation, plug_in
 from .cross_validation import CVMethod
+from .default.column import read_column
 from .default.multivariate import default_matrix
-from .default.univariate import read_column
 from .matrix import can_plug_in, cross_validated_matrix, plug_in_matrix, rule_matrix
 from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
@@ -98,7 +98,7 @@ def _for_the_gaussian(search: Search, method: str) -> Smoothing:
     if sample.d > 1:
         return default_matrix(search)
     boundary = search.boundary
-    return Smoothing(read_column(sample, boundary.limits, boundary.method == "periodic")[1].h)
+    return Smoothing(read_column(sample, boundary.limits, boundary.method == "periodic").found.h)
 
 
 def select(search: Search, method: str, kernel: Kernel) -> Smoothing:

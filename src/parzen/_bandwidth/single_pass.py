@@ -15,8 +15,9 @@ _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 _NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])  # between the quantiles at those ranks
 
 
-def with_fine_bins(sample: Sample, method: str, least: int = costs.FINE_BINS_FROM) -> Sample:
-    """Return an untied sample of at least `least` rows with bins that spare every later pass."""
+def with_fine_bins(sample: Sample, method: str) -> Sample:
+    """Return a large, untied sample with bins that spare every later pass over it."""
+    least = costs.DEFAULT_BINS_FROM if method == "auto" else costs.FINE_BINS_FROM
     if sample.d > 1 or sample.binned or sample.sources.n < least:
         return sample
     probe = sample.sources.probe(2048)

@@ -85,9 +85,9 @@ class Layers:
         columns = self.masses, self.own, self.masses / self.widths
         if len(starts) == len(self.values):
             return Stacks(self.values, *columns, self.widths, self.segments, starts)
+        owners = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(self.values)))
         masses, own, heights, logs = (
-            np.add.reduceat(column, starts)
-            for column in (*columns, self.masses * np.log(self.widths))
+            np.bincount(owners, column) for column in (*columns, self.masses * np.log(self.widths))
         )
         widths = np.exp(logs / np.maximum(masses, 1e-300))
         return Stacks(

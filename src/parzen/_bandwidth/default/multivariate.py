@@ -13,16 +13,16 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
-from ..._sums import costs
 from ..matrix import can_plug_in, plug_in_matrix
 from ..rules import rule_factor
 from ..search import NoSolution, Search
 from ..single_pass import with_fine_bins
 from ..spread import check_spread, collinear_axes, lack_of_spread
+from .column import read_column
 from .layers import weight_when_thinned
 from .scatter import within_clusters
 from .summary import ARITHMETIC_ERROR, Summary
-from .univariate import WIDEST_SHARE_OF_BOUNDS, Found, read_column, weight_factor
+from .univariate import WIDEST_SHARE_OF_BOUNDS, Found, weight_factor
 
 # A pilot takes four derivatives, so it must be this much wider to miss the same ripple.
 _PILOT_MARGIN = 2.0
@@ -56,13 +56,12 @@ def _read_columns(search: Search) -> _Columns:
     near: Array | float = 1.0
     findings, spikes, all_tied = [], [], True
     for axis in range(sample.d):
-        column = with_fine_bins(sample.projected([axis]), "auto", costs.COLUMN_BINS_FROM)
+        column = with_fine_bins(sample.projected([axis]), "auto")
         limits, periodic = boundary.limits[axis], boundary.method == "periodic"
-        summary, found, explained = read_column(column, limits, periodic)
+        summary, found, explained, untied = read_column(column, limits, periodic)
         findings.append(found)
         spikes.append(explained.spikes)
-        binned_finely = column.fine_bins and column.fine_bins.spacing == summary.spacing
-        all_tied &= not binned_finely and len(summary.values) < sample.sources.n
+        all_tied &= not untied and len(summary.values) < sample.sources.n
         # A row is a point mass if it is one in every column, and an outlier if it is one in any.
         if np.ndim(kept) or kept < 1:
             ordinary = _ORDINARY_ROWS / (explained.layers.size * summary.masses)

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.sample import Sample
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from .criterion import choose
 from .layers import Explained, Layers, explain, ramp
 from .poles import pole_at_end, pole_within, stranding
 from .spectrum import NARROWEST, Ends, on_circles
-from .summary import Summary, distinct_bins, summary_of_bins
+from .summary import Summary
 
 # At this share of a rounding step, the ripple that rounding leaves is 0.5% of the curve.
 _SMOOTH_SHARE = 0.55
@@ -138,19 +137,3 @@ def defaults(
     least = np.maximum(least, _SMOOTH_SHARE * layers.grain)
     h = np.minimum(np.maximum(h, least), WIDEST_SHARE_OF_BOUNDS * (ends.upper - ends.lower))
     return Found(h, least, repeats, layers.grain), explained
-
-
-def _shows_recording(found: Found, explained: Explained) -> Array:
-    """Say whether ties or the grain may have had a say in h."""
-    return (found.least > found.h / 8) | (found.repeats > 1.1) | (explained.spikes > 0.1)
-
-
-def read_column(sample: Sample, limits: Array, periodic: bool) -> tuple[Summary, Found, Explained]:
-    """Run the default on one 1-D sample, from the cheapest summary that hides nothing."""
-    sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
-    if bins := sample.fine_bins:
-        summary = summary_of_bins(bins._replace(squares=bins.counts * (sample.total / sample.size)))
-        if not _shows_recording(*(result := defaults(summary, limits, periodic, sizes)))[0]:
-            return summary, *result
-    summary = summary_of_bins(distinct_bins(sample))
-    return summary, *defaults(summary, limits, periodic, sizes)
