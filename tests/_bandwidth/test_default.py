@@ -86,6 +86,21 @@ def test_repeats_count_once_in_any_order(n):
     assert select_bandwidth(R(1).permutation(twice)) == pytest.approx(h, rel=1e-6)
 
 
+@pytest.mark.parametrize("copies", [2, 5, 100])
+@pytest.mark.parametrize("n", [30, 100])
+def test_repeats_count_once_in_small_samples(n, copies):
+    samples = [R(seed).normal(size=n) for seed in range(15)]
+    ratios = [select_bandwidth(np.repeat(x, copies)) / select_bandwidth(x) for x in samples]
+    assert np.median(ratios) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("codes", [(997, 998, 999), (-999, -888, -777), (96, 97, 98, 99)])
+@pytest.mark.parametrize("copies", [30, 1000])
+def test_codes_for_missing_answers_are_point_masses(z, codes, copies):
+    ratio = select_bandwidth(np.append(z, np.repeat(codes, copies))) / select_bandwidth(z)
+    assert 0.98 < ratio < 1.27
+
+
 def test_rounding_far_finer_than_h_changes_nothing():
     x = R(0).lognormal(3, 2, 200_000)
     assert select_bandwidth(x.round(2)) == pytest.approx(select_bandwidth(x), rel=0.02)

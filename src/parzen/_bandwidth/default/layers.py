@@ -27,8 +27,14 @@ _PEER_SHARE, _PEER_DEVIATIONS = 0.9, 0.25
 _WIDEST_IN_GRAINS = 2.0
 # A value becomes an outlier as its narrowest layer grows between these multiples of that width.
 _OUTLYING = 3.0, 6.0
-# Ties that are spaced wider than this share of Silverman's h are rounding, and never repeats.
-_REPEATS_WITHIN = 0.15
+# Ties that are spaced wider than the first share of Silverman's h are rounding, and never repeats.
+# The second holds where the values look like draws that were each copied about as often.
+_REPEATS_WITHIN = 0.15, 2.0
+# The mean |log| of the ratio of adjacent gaps is 0 on a lattice, and 1.39 between random draws. The
+# mean square of the masses is their squared mean if they are even, and more if they are heaped.
+_IRREGULAR, _UNEVEN = (0.6, 1.0), (1.15, 1.35)
+# A value becomes far over so many lengths beyond the middle half of the distinct values.
+_FAR = 3.0, 6.0
 _QUARTILES = np.array([0.25, 0.75])
 
 
@@ -50,6 +56,14 @@ class Stacks(NamedTuple):
 
     def quantiles(self, levels: Array) -> Array:
         return self.segments.quantiles(self.values, self.masses, levels)
+
+    def look_copied(self) -> Array:
+        """Return, from 0 to 1, whether the gaps are irregular and the masses even."""
+        ratios = np.abs(np.diff(np.log(self.segments.gaps(self.values, 1.0)), append=0.0))
+        ratios[self.segments.firsts] = ratios[self.segments.lasts] = 0.0
+        irregularity = self.segments.total(self.masses * ratios)
+        unevenness = self.segments.total(np.square(self.masses)) * self.segments.lengths
+        return ramp(irregularity, *_IRREGULAR) * (1 - ramp(unevenness, *_UNEVEN))
 
 
 @dataclass(eq=False)
@@ -118,7 +132,10 @@ class Layers:
     @cached_property
     def most_repeats(self) -> Array:
         """The factor by which ties would raise the variance, if all close ones were repeats."""
-        ratios = np.square(self.widths / self.segments.each(_REPEATS_WITHIN * self.silverman))
+        if (np.square(self.stacks.masses) < (1 + 1e-9) * self.stacks.own).all():
+            return np.ones(self.segments.count)
+        within = np.interp(self.stacks.look_copied(), (0, 1), _REPEATS_WITHIN) * self.silverman
+        ratios = np.square(self.widths / self.segments.each(within))
         close = self.masses / (1 + ratios * ratios)
         tied = self.stacks.segments.total(np.square(np.add.reduceat(close, self.stacks.starts)))
         return np.maximum(tied * self.size, 1.0)
@@ -141,9 +158,27 @@ def weight_when_thinned(masses: Array, own: Array, kept: Array) -> Array:
     return np.minimum(own / masses, kept * np.maximum(masses, own / masses))
 
 
-def _cut(summary: Summary) -> tuple[Array, Array, Array]:
+def _ordinary_shares(summary: Summary) -> Array | float:
+    """Return the share of each value's mass that is not a tall stack far from the other values.
+
+    Such codes as 997, 998 and 999 for missing answers would otherwise be each other's peers.
+    """
+    values, masses, own, segments, _ = summary
+    quarter = segments.lengths // 4
+    first, last = segments.firsts + quarter, segments.lasts - quarter
+    low, span = values[first], values[last] - values[first]
+    if (values[segments.lasts] - values[segments.firsts] < (1 + _FAR[0]) * span).all():
+        return 1.0
+    far = ramp(np.abs((values - segments.each(low)) / segments.each(span) - 0.5) - 0.5, *_FAR)
+    running = masses.cumsum()
+    usual = segments.each((running[last] - running[first] + masses[first]) / (last - first + 1))
+    return 1 - far * np.maximum(1 - np.maximum(usual, own / masses) / masses, 0.0)
+
+
+def _cut(summary: Summary, ordinary: Array | float) -> tuple[Array, Array, Array]:
     """Return the value that owns each layer, the layer's mass, and its width."""
     values, masses, own, segments, _ = summary
+    masses, own = masses * ordinary, own * ordinary
     covers = masses / _PEER_SHARE + _PEER_DEVIATIONS * np.sqrt(own)
     room = len(values) * 5 // 4 + 64  # for layers; it is seldom too little
     while True:
@@ -157,7 +192,7 @@ def _cut(summary: Summary) -> tuple[Array, Array, Array]:
 def explain(summary: Summary) -> Explained:
     """Cut samples of at least two values each into layers."""
     values, masses, own, segments, _ = summary
-    owners, shares, widths = _cut(summary)
+    owners, shares, widths = _cut(summary, ordinary := _ordinary_shares(summary))
     parts = Segments(owners.searchsorted(segments.offsets))
 
     def layered(shares: Array) -> tuple[Layers, Array]:
@@ -173,6 +208,7 @@ def explain(summary: Summary) -> Explained:
         layers, kept = layered(shares * staying)
         closest = np.minimum.reduceat(ratios, owners.searchsorted(np.arange(len(values))))
         near = 1 - ramp(closest, *_OUTLYING)
+    near *= ordinary
     tied_pairs = np.square(1 - kept) * np.maximum(masses * masses - own, 0.0)
     spikes = segments.total(tied_pairs) / layers.totals**2 * layers.size
     return Explained(layers.only(layers.masses > 0), kept, near, spikes)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.sample import bessel_factor
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from .criterion import choose
@@ -113,7 +114,10 @@ def _widest(layers: Layers, ends: Ends, repeats: Array) -> Array:
     gap = np.minimum(values[segments.firsts] - ends.lower, ends.upper - values[segments.lasts])
     reaching = 1.0 if ends.periodic else 1 - ramp(gap / layers.silverman, 1, 3)
     allowance = _BOUNDED_ALLOWANCE**reaching
-    return allowance * rule_factor("scott", layers.size / repeats) * layers.scales[0]
+    independent = layers.size / repeats
+    deviation = layers.scales[0] * bessel_factor(np.maximum(independent, 2))
+    deviation /= bessel_factor(np.maximum(layers.size, 2))
+    return allowance * rule_factor("scott", independent) * deviation
 
 
 def defaults(
