@@ -52,6 +52,19 @@ def test_a_point_mass_changes_little(place):
     assert widths(found) == pytest.approx(widths(select_bandwidth(x)), rel=0.15)
 
 
+def test_codes_for_missing_answers_change_little(rng):
+    x = rng.normal(size=(3300, 2))
+    x[3000:, 0] = np.repeat([997, 998, 999], 100)
+    assert widths(select_bandwidth(x)) == pytest.approx(widths(select_bandwidth(x[:3000])), rel=0.1)
+
+
+def test_poles_do_not_shatter_the_estimate():
+    corners = 1 / (1 + np.exp(-10 * R(0).normal(size=(1000, 2))))
+    assert widths(select_bandwidth(corners, bounds=[(0, 1)] * 2)).min() > 0.02
+    edge = np.column_stack([R(0).chisquare(0.3, 2000), R(1).normal(size=2000)])
+    assert widths(select_bandwidth(edge, bounds=[(0, None), (None, None)])).min() > 0.02
+
+
 def test_no_axis_shows_its_comb(rng):
     x = rng.multivariate_normal([62, 57], [[2, -0.9], [-0.9, 5]], 50_000).round(1)
     x[:, 1] = np.where(rng.random(len(x)) < 0.98, x[:, 1].round(), x[:, 1])

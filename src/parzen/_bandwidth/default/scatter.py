@@ -25,6 +25,9 @@ _MOST_AXES = _ROWS // _ROWS_PER_AXIS
 _NEIGHBOURS = 2.0  # that a row must have within the window, on average
 _ROUNDS = 6
 _ALONE = 0.1  # neighbours, with fewer than which a row's vote fades
+# A row with under so many neighbours, times the cube root of the number of rows, would be alone in
+# the kernel that follows. Between these shares of such rows, the window turns to growing.
+_FEW, _LOST = 2.0, (0.03, 0.25)
 _LEAST_CHANGE, _MOST_CHANGE = 1e-3, 4.0  # of a variance, in one round
 # The covariance stays where the local variance is above the second share of it, beyond chance,
 # and gives way to it fully below the first.
@@ -75,6 +78,9 @@ def _seen_through(covariance: Array, z: Array, shares: Array) -> tuple[Array, fl
     seen, axes = np.linalg.eigh(moments)
     variances = np.maximum(1 - seen, 1e-9) ** -0.5 - 1
     variances = variances.clip(_LEAST_CHANGE / window, _MOST_CHANGE / window)
+    # Around a dense core the window would shrink without end, and lose the rest of the rows.
+    lost = ramp(shares @ (1 - ramp(neighbours * m ** (2 / 3) / _FEW, 0.5, 1.5)), *_LOST)
+    variances = variances ** (1 - lost) * (_MOST_CHANGE / window) ** lost
     clusters = float(np.prod(1 + 2 * variances) ** -0.5) / held
     return (root @ axes * variances) @ (root @ axes).T, max(clusters, 1.0)
 
@@ -114,11 +120,15 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     local, clusters = _local_covariance(
         z, shares / shares.sum(), start, floor, 2 * _PLAIN * by_chance
     )
-    variances, axes = np.linalg.eigh(local)
+    # A column's own h has looked past its poles, into which the window may have sunk.
+    root = np.linalg.cholesky(sample.correlation)
+    spreads = np.sqrt(np.diag(root @ local @ root.T)) * overall.scales
+    stretch = np.linalg.solve(root, root * np.maximum(widths / spreads, 1.0)[:, None])
+    variances, axes = np.linalg.eigh(stretch @ local @ stretch.T)
     trust = 1 - ramp(np.log(variances / by_chance), math.log(_CLUSTERED), math.log(_PLAIN))
     if not trust.any():
         return overall
-    root = np.linalg.cholesky(sample.correlation) @ axes * variances ** (trust / 2)
+    root = root @ axes * variances ** (trust / 2)
     # A cluster has only its share of the rows, which widens every bandwidth drawn from this.
     widening = clusters ** (trust.max() / (d + 4))
     return Smoothing.from_matrix(root @ root.T).times(overall.scales * widening)
