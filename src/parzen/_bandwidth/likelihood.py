@@ -32,7 +32,7 @@ def _rejoined(points: Array, weights: Array, own: Array, spacing: Array) -> tupl
     from scipy.spatial import KDTree
 
     n, counts = len(points), weights / own
-    light = np.flatnonzero(counts < _ONE_OBSERVATION)
+    light = np.flatnonzero(counts < _ONE_OBSERVATION).astype(np.int32)  # as older SciPy needs
     # An axis with no spacing keeps its values, so only equal ones are near.
     cells = np.column_stack([
         (x - x[:1]) / step if step else 2.0 * np.unique(x, return_inverse=True)[1]
