@@ -27,14 +27,11 @@ _TRUST = 0.4  # how far one round of the search may move log A
 _AFFORDABLE_ROWS = 5000
 
 
-def data_scale(search: Search) -> Smoothing:
-    """Return the sample covariance, or its diagonal, as a bandwidth."""
-    sample = search.sample
-    return Smoothing(sample.moments[1], None if search.diagonal else sample.correlation)
-
-
 def rule_matrix(search: Search, rule: str) -> Smoothing:
-    return data_scale(search).times(rule_factor(rule, search.n, search.sample.d))
+    """Return a rule's multiple of the sample covariance, or of its diagonal."""
+    sample = search.sample
+    scale = Smoothing(sample.moments[1], None if search.diagonal else sample.correlation)
+    return scale.times(rule_factor(rule, search.n, sample.d))
 
 
 def _moved(reference: Smoothing, transform: Array) -> Smoothing:
