@@ -30,6 +30,10 @@ class SparseBins(NamedTuple):
     def sources(self) -> Sources:
         return Sources(self.nodes[:, None], self.counts, extent=(self.nodes[:1], self.nodes[-1:]))
 
+    def adjacent(self) -> Array:
+        """Say, for each node but the last, whether the next one is occupied."""
+        return np.diff(self.nodes) < 1.5 * self.spacing
+
     def coarsened(self, spacing: float) -> SparseBins:
         return bin_sparse(self.sources(), spacing, self.squares)
 

@@ -33,7 +33,7 @@ class Column(NamedTuple):
 
 def _dispersion(bins: SparseBins, own_weight: float) -> float:
     """Return the variance of the counts about their neighbours', over that of untied data."""
-    counts, adjacent = bins.counts, np.diff(bins.nodes) < 1.5 * bins.spacing
+    counts, adjacent = bins.counts, bins.adjacent()
     beside = np.append(0.0, counts[:-1] * adjacent) + np.append(counts[1:] * adjacent, 0.0)
     # Empty nodes are not listed, and each is as far from its neighbours as they make it.
     empty = np.square(counts[:-1][~adjacent]).sum() + np.square(counts[1:][~adjacent]).sum()

@@ -52,8 +52,7 @@ class Summary(NamedTuple):
 
 def _unsplit(bins: SparseBins) -> Array:
     """Return the nodes, with each pair that linear binning made of one value moved back to it."""
-    nodes, counts = bins.nodes.copy(), bins.counts
-    adjacent = np.diff(nodes) < 1.5 * bins.spacing
+    nodes, counts, adjacent = bins.nodes.copy(), bins.counts, bins.adjacent()
     before = np.append(0.0, counts[:-2] * adjacent[:-1])
     after = np.append(counts[2:] * adjacent[1:], 0.0)
     both = counts[:-1] + counts[1:]
