@@ -16,6 +16,8 @@ from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal
 from .sources import Sources
 from .targets import Nodes
 
+# The most nodes in each dimension, unless an Accumulator is given another number.
+DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
 _SORTED_AT_ONCE = 1 << 17
 # In 2-D, distinct rows are kept up to this share of the nodes; more would be slow to sort again.
 _DISTINCT_ROWS = 1 / 16

@@ -6,7 +6,7 @@ import threading
 
 from numpy.typing import ArrayLike
 
-from .._data.capped import CappedBins
+from .._data.capped import DEFAULT_BINS, CappedBins
 from .._data.sample import NanPolicy, Sample, WeightType, empty_data, read_chunk, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
@@ -15,7 +15,6 @@ from .._input.options import integer
 from .._model.grid import MOST_NODES
 from .._runtime.decorators import public
 
-_DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20
 _WAITING_CHUNKS = 1 << 12
@@ -83,7 +82,7 @@ class Accumulator:
         sample = read_chunk(chunk, weights, self._weight_type, self._nan_policy)
         if sample is None:
             return self
-        if sample.d not in _DEFAULT_BINS:
+        if sample.d not in DEFAULT_BINS:
             raise ValueError(
                 f"an Accumulator, and so Dask data, is limited to 2 columns, not {sample.d}; "
                 "use linear_bin on each chunk and add the results"
@@ -107,7 +106,7 @@ class Accumulator:
         return self
 
     def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
-        most = self._max_bins or _DEFAULT_BINS[sources.d]
+        most = self._max_bins or DEFAULT_BINS[sources.d]
         return bins.plus(sources, tally.squares_of(sources), most)
 
     def _settled(self) -> tuple[Tally | None, CappedBins]:
@@ -126,7 +125,7 @@ class Accumulator:
         (first, a), (second, b) = self._settled(), other._settled()
         if first and second:
             both._tally = tally = first.merged(second)
-            most = self._max_bins or _DEFAULT_BINS[len(tally.low)]
+            most = self._max_bins or DEFAULT_BINS[len(tally.low)]
             both._bins = _in_unit(a, first, tally).merged(_in_unit(b, second, tally), most)
         else:
             both._tally, both._bins = (first, a) if first else (second, b)

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.binning import SparseBins, bin_sparse
-from ..._data.capped import CappedBins
+from ..._data.binning import SparseBins
+from ..._data.capped import DEFAULT_BINS, CappedBins
 from ..._data.sample import Sample
 from ..._data.segments import Segments
 from ..._data.tally import tally_of
 from ..._runtime.types import Array
+from ..ties import distinct_values
 
-# As many as an Accumulator keeps, so that the two agree. Beyond it, values are binned.
-_MOST_VALUES = 1 << 18
 # Values are one if a few dozen operations could have rounded them apart, unless the whole sample
 # is nearly that narrow.
 ARITHMETIC_ERROR, _SHARE_OF_RANGE = 2.0**-44, 2.0**-20
@@ -74,12 +73,12 @@ def summary_of_bins(bins: SparseBins) -> Summary:
 
 def distinct_bins(sample: Sample) -> SparseBins:
     """Return a 1-D sample's distinct values, or the finest bins of it that are few enough."""
-    sources, counted = sample.sources, sample.weight_type == "frequency"
-    if sample.binned or sources.n <= _MOST_VALUES:
-        bins = bin_sparse(sources, 0.0, None if counted else sample.own_products)
-        return bins._replace(spacing=float(sample.node_spacing[0]))
+    # As many as an Accumulator keeps, so that the two agree.
+    sources, most = sample.sources, DEFAULT_BINS[1]
+    if sample.binned or sources.n <= most:
+        return SparseBins(float(sample.node_spacing[0]), *distinct_values(sample))
     tally = tally_of(sample)
     spacing, points, counts, squares = CappedBins.empty(1).plus(
-        sources, tally.squares_of(sources), _MOST_VALUES
+        sources, tally.squares_of(sources), most
     )
     return SparseBins(float(spacing[0]), points[:, 0], counts / (tally.unit or 1.0), squares)
