@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.types import Array
-from .spectrum import NARROWEST, STEPS_PER_OCTAVE, Spectra
+from .spectrum import Spectra, bandwidth_at
 from .teeth import Teeth, calming, hiding_teeth
 
 # These four were fitted on simulated smooth densities. Each independent frequency adds its power
@@ -92,14 +92,10 @@ def _by_bandwidth(powers: Array, response: Array) -> Array:
     return np.einsum("sb,hb->sh", powers, response)
 
 
-def _at_step(steps: Array) -> Array:
-    return NARROWEST * np.exp2(steps / STEPS_PER_OCTAVE)
-
-
 def _lowest(scores: Array) -> Array:
     """Average the bandwidths whose scores are near the lowest, so that two minima cannot vie."""
     weights = np.maximum(scores.min(axis=1, keepdims=True) / scores, 1e-3) ** _PULL_OF_LOWEST
-    return _at_step((weights * np.arange(scores.shape[1])).sum(axis=1) / weights.sum(axis=1))
+    return bandwidth_at((weights * np.arange(scores.shape[1])).sum(axis=1) / weights.sum(axis=1))
 
 
 def _crossing(ratios: Array) -> Array:
@@ -108,7 +104,7 @@ def _crossing(ratios: Array) -> Array:
     last = logs.shape[1] - 2 - (logs[:, -2::-1] > 0).argmax(axis=1)
     above, below = logs[rows, last], logs[rows, last + 1]
     part = (above / np.maximum(above - below, 1e-300)).clip(0, 1)
-    return np.where(above > 0, _at_step(last + part), 0.0)
+    return np.where(above > 0, bandwidth_at(last + part), 0.0)
 
 
 def _least_error(

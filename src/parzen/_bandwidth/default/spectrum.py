@@ -18,7 +18,7 @@ from ..._runtime.types import Array
 from .layers import Layers
 
 NARROWEST = 2.0  # the least h, at which the kernel is negligible beyond the bands
-STEPS_PER_OCTAVE = 8  # of the bandwidths at which a criterion is tabulated
+_STEPS_PER_OCTAVE = 8  # of the bandwidths at which a criterion is tabulated
 _FEWEST_CELLS, _MOST_CELLS = 1 << 7, 1 << 17  # a longer sample winds around its circle
 _CELLS_AT_ONCE = 1 << 18
 _BANDS_PER_E = 24  # harmonics are pooled in bands this narrow, in log frequency
@@ -32,9 +32,13 @@ class Bands(NamedTuple):
     frequencies: Array
     octave_ends: Array  # for each band, the first at over twice its frequency
     sharpening: Array  # what undoes the binning and averages a band, for each harmonic
-    bandwidths: Array
-    passed: Array  # the square of the kernel's transform, by bandwidth and band
+    passed: Array  # the square of the kernel's transform, by step of h and band
     lost: Array  # and that of 1 less the transform
+
+
+def bandwidth_at(steps: Array) -> Array:
+    """Return h at some steps, whole or not, of the table of a criterion."""
+    return NARROWEST * np.exp2(steps / _STEPS_PER_OCTAVE)
 
 
 @cache
@@ -46,14 +50,11 @@ def _bands(cells: int) -> Bands:
     frequencies = (starts + (sizes - 1) / 2) * (2 * math.pi / cells)
     octave_ends = frequencies.searchsorted(2.0001 * frequencies, "right")
     sharpening = np.sinc(np.arange(edges[-1]) / cells) ** -6 / np.repeat(sizes, sizes)
-    steps = STEPS_PER_OCTAVE * round(math.log2(cells / NARROWEST))
-    bandwidths = NARROWEST * 2 ** (np.arange(steps) / STEPS_PER_OCTAVE)
-    kernel = _bell(np.outer(bandwidths, frequencies))
+    steps = _STEPS_PER_OCTAVE * round(math.log2(cells / NARROWEST))
+    kernel = _bell(np.outer(bandwidth_at(np.arange(steps)), frequencies))
     harmonics = sizes - (starts == 0) / 2
-    return Bands(
-        starts, harmonics, frequencies, octave_ends, sharpening, bandwidths,
-        np.square(kernel), np.square(1 - kernel),
-    )  # fmt: skip
+    passed, lost = np.square(kernel), np.square(1 - kernel)
+    return Bands(starts, harmonics, frequencies, octave_ends, sharpening, passed, lost)
 
 
 def _bell(z: Array) -> Array:
