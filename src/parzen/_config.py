@@ -8,8 +8,9 @@ import numpy as np
 
 from ._core import INSTRUCTION_SET
 from ._input.options import integer
+from ._runtime.cpus import usable_cpus
 from ._runtime.decorators import public
-from ._runtime.threads import get_workers, limited_to, usable_cpus
+from ._runtime.threads import get_workers, limited_to
 
 __version__ = "0.1.0"
 

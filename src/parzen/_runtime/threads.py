@@ -15,6 +15,7 @@ from functools import reduce
 from operator import iadd
 from typing import TYPE_CHECKING, TypeVar
 
+from .cpus import usable_cpus
 from .decorators import public
 from .types import Array
 
@@ -31,12 +32,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pools.clear)
 
 
-def usable_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @public
 def get_workers() -> int:
     """Return the number of threads that a call from this thread may use.
@@ -45,7 +40,8 @@ def get_workers() -> int:
     -------
     int
         The value of an enclosing `set_workers`, else of ``PARZEN_NUM_THREADS``, else of
-        ``OMP_NUM_THREADS``, else the number of CPUs that the process may use.
+        ``OMP_NUM_THREADS``, else the number of CPUs that the process may use, which in a
+        container is at most its quota, rounded up.
 
     Examples
     --------

@@ -1,0 +1,58 @@
+"""How many CPUs the process may use, given its affinity and its container's quota."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+
+# For each version of Linux's control groups, the files that hold a quota and its period.
+_QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+
+
+def _lines(path: str) -> list[str]:
+    with suppress(OSError), open(path, errors="replace") as file:
+        return file.read().splitlines()
+    return []
+
+
+def _own_groups(process: str) -> dict[str, str]:
+    """Return the path of the group that limits a process's CPU time, under each version."""
+    groups = {}
+    for line in _lines(f"{process}/cgroup"):
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers or "cpu" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = path
+    return groups
+
+
+def _group_folders(process: str) -> Iterator[tuple[str, str]]:
+    """Yield the version and folder of a process's groups, and of those that enclose them."""
+    groups = _own_groups(process)
+    for line in _lines(f"{process}/mountinfo"):
+        place, _, system = line.partition(" - ")
+        if (version := system.partition(" ")[0]) in groups:
+            root, folder = place.split()[3:5]
+            yield version, folder
+            # A container mounts its own group as the root, and may name it by the host's path.
+            for name in filter(None, groups[version].removeprefix(root).split("/")):
+                folder = f"{folder}/{name}"
+                yield version, folder
+
+
+@cache
+def cpu_quota(process: str = "/proc/self") -> float:
+    """Return the CPUs' worth of time that a process is allowed, or infinity."""
+    least = math.inf
+    for version, folder in _group_folders(process):
+        lines = [line for name in _QUOTA_FILES[version] for line in _lines(f"{folder}/{name}")]
+        with suppress(ValueError):  # no files, or a quota of "max"
+            quota, period = map(int, " ".join(lines).split())
+            if quota > 0 and period > 0:
+                least = min(least, quota / period)
+    return least
+
+
+def usable_cpus() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(count or 1, cpu_quota()))
