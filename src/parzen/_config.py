@@ -40,7 +40,7 @@ def show_config() -> None:
 @public
 @contextmanager
 def set_workers(n: int) -> Iterator[None]:
-    """Set the number of threads inside a ``with`` block, for the calling thread.
+    """Set the number of threads inside a ``with`` block, for this thread or asyncio task.
 
     Parameters
     ----------

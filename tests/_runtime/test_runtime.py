@@ -1,5 +1,6 @@
 """Instruction sets, threads, fork, Ctrl-C, size limits and arrays that change."""
 
+import asyncio
 import os
 import signal
 import subprocess
@@ -90,6 +91,21 @@ def test_default_workers(monkeypatch):
     with parzen.set_workers(7):
         assert parzen.get_workers() == 7
     assert parzen.get_workers() == 3
+
+
+def test_each_asyncio_task_keeps_its_own_workers():
+    async def seen(workers, pauses):
+        with parzen.set_workers(workers):
+            for _ in range(pauses):
+                await asyncio.sleep(0)
+            return parzen.get_workers(), await asyncio.to_thread(parzen.get_workers)
+
+    async def both():
+        return await asyncio.gather(seen(5, 1), seen(7, 3))
+
+    before = parzen.get_workers()
+    assert asyncio.run(both()) == [(5, 5), (7, 7)]
+    assert parzen.get_workers() == before
 
 
 def test_threads_share_an_estimate(rng):

@@ -7,10 +7,10 @@ depend on the number of workers.
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from operator import iadd
 from typing import TYPE_CHECKING, TypeVar
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_thread = threading.local()
+# Unlike a thread-local value, this is also separate for each asyncio task.
+_chosen_workers: ContextVar[int | None] = ContextVar("workers", default=None)
 _pools: dict[int, ThreadPoolExecutor] = {}
 if hasattr(os, "register_at_fork"):
     # A child has none of its parent's threads.
@@ -34,7 +35,7 @@ if hasattr(os, "register_at_fork"):
 
 @public
 def get_workers() -> int:
-    """Return the number of threads that a call from this thread may use.
+    """Return the number of threads that a call from this thread or asyncio task may use.
 
     Returns
     -------
@@ -48,7 +49,7 @@ def get_workers() -> int:
     >>> parzen.get_workers() >= 1
     True
     """
-    if chosen := getattr(_thread, "workers", None):
+    if chosen := _chosen_workers.get():
         return chosen
     if text := os.environ.get("PARZEN_NUM_THREADS", "").strip():
         if not text.isdecimal() or int(text) == 0:
@@ -61,23 +62,19 @@ def get_workers() -> int:
 
 @contextmanager
 def limited_to(workers: int) -> Iterator[None]:
-    previous = getattr(_thread, "workers", None)
-    _thread.workers = workers
+    previous = _chosen_workers.get()
+    _chosen_workers.set(workers)
     try:
         yield
     finally:
-        _thread.workers = previous
-
-
-def _start_worker() -> None:
-    _thread.workers = 1
+        _chosen_workers.set(previous)  # `reset` would fail if the block ends in another context
 
 
 def _pool(workers: int) -> ThreadPoolExecutor:
     if workers not in _pools:
         from concurrent.futures import ThreadPoolExecutor
 
-        _pools.setdefault(workers, ThreadPoolExecutor(workers, "parzen", _start_worker))
+        _pools.setdefault(workers, ThreadPoolExecutor(workers, "parzen", _chosen_workers.set, (1,)))
     return _pools[workers]
 
 
