@@ -15,6 +15,7 @@ import pytest
 
 import parzen
 from parzen import KDE, _core
+from parzen._runtime import threads
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and rlimits")
 PRELUDE = "import numpy as np, parzen\nrng = np.random.default_rng(0)\n"
@@ -106,6 +107,45 @@ def test_each_asyncio_task_keeps_its_own_workers():
     before = parzen.get_workers()
     assert asyncio.run(both()) == [(5, 5), (7, 7)]
     assert parzen.get_workers() == before
+
+
+@pytest.mark.parametrize("used_before", [False, True])
+def test_calls_while_python_exits(used_before):
+    code = f"""
+        import atexit, threading
+        x = rng.normal(size=1_000_000)
+
+        def report():
+            plane = parzen.KDE(x[:4000].reshape(-1, 2))
+            print(parzen.KDE(x).grid().density.max(), parzen.KDE(x, "sj").cdf(1), plane.modes()[0])
+
+        def outlive():
+            threading.main_thread().join()
+            report()
+
+        if {used_before}:
+            report()
+        LATE
+    """
+    for late in ("atexit.register(report)", "threading.Thread(target=outlive).start()"):
+        lines = python(code.replace("LATE", late), PARZEN_NUM_THREADS="2").splitlines()
+        assert len(lines) == 1 + used_before
+        assert len(set(lines)) == 1
+        assert float(lines[0].split()[0]) == pytest.approx(0.399, abs=0.005)
+
+
+def test_tasks_run_once_when_no_thread_can_start(monkeypatch):
+    def refuse(self):
+        raise RuntimeError("can't start new thread")
+
+    done = []
+    with parzen.set_workers(11):
+        with monkeypatch.context() as patch:
+            patch.setattr("threading.Thread.start", refuse)
+            threads.run_all(done.append, range(5))
+        threads.run_all(done.append, range(5, 10))
+    threads._pools.pop(11).shutdown()
+    assert sorted(done) == list(range(10))
 
 
 def test_threads_share_an_estimate(rng):

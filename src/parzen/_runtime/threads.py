@@ -7,6 +7,7 @@ depend on the number of workers.
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -78,6 +79,29 @@ def _pool(workers: int) -> ThreadPoolExecutor:
     return _pools[workers]
 
 
+def _started(task: Callable[[Item], Result], item: Item, workers: int) -> Future[Result]:
+    """Hand a task to the pool, or run it here if no thread can be had, as when Python exits."""
+    from concurrent.futures import Future
+
+    future: Future[Result] = Future()
+    # A pool that fails to start a thread has already queued the task, which must run only once.
+    unclaimed = threading.Lock()
+
+    def run() -> None:
+        if unclaimed.acquire(blocking=False) and future.set_running_or_notify_cancel():
+            try:
+                future.set_result(task(item))
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        _pool(workers).submit(run)
+    except RuntimeError:
+        with limited_to(1):
+            run()
+    return future
+
+
 def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Yield each task's result in order, holding few results at a time."""
     workers = get_workers() if len(items) > 1 else 1
@@ -87,7 +111,7 @@ def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
-            pending.append(_pool(workers).submit(task, item))
+            pending.append(_started(task, item, workers))
             if len(pending) > workers:
                 yield pending.popleft().result()
         while pending:
