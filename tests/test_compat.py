@@ -79,6 +79,23 @@ def test_what_kde_cannot_do_is_left_to_scipy(z):
     assert_array_equal(ours(z[:50]), theirs(z[:50]))
 
 
+@pytest.mark.parametrize("count", [2, 100])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize("method", ["evaluate", "pdf", "logpdf"])
+@pytest.mark.parametrize("d", [1, 2])
+def test_points_that_are_not_finite_fare_as_in_scipy(z, d, method, value, count):
+    points = np.zeros((d, count))
+    points[0, 1] = value
+
+    def outcome(kind):
+        try:
+            return getattr(kind(z.reshape(d, -1)), method)(points).round(9).tolist()
+        except ValueError as error:
+            return str(error)
+
+    np.testing.assert_equal(outcome(compat.gaussian_kde), outcome(stats.gaussian_kde))
+
+
 def test_marginals_and_pickles_keep_the_class(faithful):
     kde = pickle.loads(pickle.dumps(compat.gaussian_kde(faithful.T))).marginal(1)
     assert type(kde) is compat.gaussian_kde

@@ -71,6 +71,7 @@ class gaussian_kde(stats.gaussian_kde):
             columns.shape[:-1] != (self.d,)
             or columns.shape[1] * self.n < _FEWEST_PAIRS
             or np.common_type(self.covariance, columns) is not np.float64
+            or not np.isfinite(columns).all()
         ):
             return None
         return self._with_matrix(self.cho_cov @ self.cho_cov.T)
