@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from parzen import KDE, get_kernel
+from parzen import KDE, Accumulator, get_kernel, linear_bin
 
 POINTS = np.array([0.0, 0.1, 0.7, 1.5])
 WEIGHT_TYPES = ["sampling", "frequency", "analytic"]
@@ -58,6 +58,26 @@ def test_jackknife_equals_refits(data, weight_type):
         x, w = np.repeat(x, w), np.ones(w.sum())
     refits = [naive.pdf(POINTS, np.delete(x, i), 0.3, np.delete(w, i)) for i in range(len(x))]
     assert found == pytest.approx((len(x) - 1) * np.var(refits, axis=0), rel=1e-8)
+
+
+@pytest.mark.parametrize("weight_type", WEIGHT_TYPES)
+@pytest.mark.parametrize("d", [1, 2])
+def test_jackknife_of_a_stream_is_that_of_its_rows(rng, weight_type, d):
+    x, w = rng.normal(size=(60, d)), rng.integers(1, 4, 60) ** 3
+    x, w = np.vstack([x, x[:9]]), np.append(w, w[:9])  # ties of one weight lose nothing
+    stream = Accumulator(weight_type).add(x[:30], w[:30]).add(x[30:], w[30:])
+    truth = KDE(x, 0.3, weights=w, weight_type=weight_type).variance(x[:4], "jackknife")
+    assert KDE(stream, 0.3).variance(x[:4], "jackknife") == pytest.approx(truth, rel=1e-9)
+
+
+def test_jackknife_of_merged_weights_is_close_or_refused(rng):
+    x, w = rng.normal(size=6000).round(1), rng.random(6000) ** 3
+    truth = KDE(x, 0.3, weights=w).variance(POINTS, "jackknife")
+    found = KDE(Accumulator().add(x, w), 0.3).variance(POINTS, "jackknife")
+    assert found == pytest.approx(truth, rel=5e-4)
+    for merged in (Accumulator().add(x[:60], w[:60]), linear_bin(x[:60], 30, weights=w[:60])):
+        with pytest.raises(ValueError, match="use method='exact'"):
+            KDE(merged, 0.3).variance(POINTS, "jackknife")
 
 
 @pytest.mark.parametrize("method", ["exact", "approximate", "jackknife", "bootstrap"])

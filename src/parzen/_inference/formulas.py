@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from .._data.sample import Sample
 from .._data.targets import Points, Targets, placed
 from .._kernel.profile import product
 from .._model.adaptive import factors_at
@@ -17,6 +18,9 @@ from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
+
+# The variance's own sampling error is many times larger wherever this limit is near.
+_BINNED_JACKKNIFE_ERROR = 0.01
 
 
 def _sums_and_squares(kernel_sum: KernelSum, targets: Targets, tol: float) -> tuple[Array, Array]:
@@ -45,24 +49,42 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
     return mean, (second / sample.total - mean * mean) / sample.n
 
 
+def _row_weights(sample: Sample) -> Array:
+    """Return the weight of one row at each source. Of binned rows, only a mean is known."""
+    masses = sample.sources.masses()
+    if sample.squares is None:
+        return masses
+    typical = np.where(sample.squares > 1e-300, sample.squares / masses, masses)
+    # By Cauchy and Schwarz this counts all n rows only if those at each node weigh the same.
+    alike = (masses / typical).sum() > sample.n * (1 - 1e-9)
+    # No binned weight is 2 or more, and the variance errs by at most twice its share.
+    if not alike and 4 / sample.total > _BINNED_JACKKNIFE_ERROR:
+        raise ValueError(
+            "the jackknife needs each row's weight, and binning has merged unequal ones that are "
+            "too heavy to average; use method='exact'"
+        )
+    return typical
+
+
 def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Array]:
     """Leaving out a row of weight w moves the estimate by w/(W - w) times (mean - term)."""
     sample, n = estimate.sample, estimate.sample.n
     if n < 2:
         raise ValueError("the jackknife needs at least two observations; use method='exact'")
-    if sample.weight_type != "sampling" or sample.binned:
+    if sample.weight_type != "sampling":
         mean, spread = exact(estimate, targets, tol)
         return mean, spread * n / (n - 1)
-    weights = sample.sources.masses()
+    weights = _row_weights(sample)
     if weights.max() > sample.total * (1 - 1e-4):
         raise ValueError(
             "one row holds nearly all of the weight, so the jackknife cannot leave it out; "
             "use method='exact'"
         )
-    pulls = weights / (sample.total - weights)
+    rest = sample.total - weights
+    pulls = sample.sources.masses() / rest
     mean = estimate.means(targets, tol)
     drift = evaluate(estimate.sum_with(pulls), targets, tol) - mean * pulls.sum()
-    squares = _squared_deviations(estimate, pulls * pulls, mean, targets, tol)
+    squares = _squared_deviations(estimate, pulls * (weights / rest), mean, targets, tol)
     return mean, (n - 1) / n * (squares - drift * drift / n)
 
 
