@@ -12,12 +12,13 @@ from typing import Any, TypeAlias
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The keys of each public class, in the order in which `packed` takes the values behind them.
 _CLASSES = {
     "Bins": "axes counts squares tally weight_type",
     "Accumulator": "weight_type nan_policy max_bins tally bins",
-    "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing",
+    "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing "
+    "heights",
 }
 _KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
     "sample": "points weights weight_type n total square_total names kept squares extent nodes "
@@ -42,13 +43,18 @@ def unpacked(kind: str, state: State) -> list[Any]:
     return [state[key] for key in _KEYS[kind].split()]
 
 
+def _from_format_1(kind: str, state: State) -> State:
+    return state | {"heights": None} if kind == "KDE" else state
+
+
 def _current(kind: str, state: State) -> State:
     """Return pickled state in today's format. Format 1 left its records without a version."""
-    if state.get("version", 1) != FORMAT_VERSION:
+    if (version := state.get("version", 1)) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
-            f"this {kind} was pickled in format version {state['version']!r}, and this "
+            f"this {kind} was pickled in format version {version!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
+    state = _from_format_1(kind, state) if version == 1 else state
     return {key: value for key, value in state.items() if key != "version"}
 
 

@@ -425,7 +425,7 @@ class KDE:
         return regions.above(regions.level(probability))[0]
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
-        """Return the estimate of some columns, given by position or by name.
+        """Integrate the estimate over all but some columns, given by position or by name.
 
         Examples
         --------

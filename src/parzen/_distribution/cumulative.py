@@ -49,7 +49,7 @@ class Cumulative:
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""
         sums = evaluate(self._integrals, Points(x[:, None]), 0.0)
-        return np.where(x == math.inf, 1.0, sums / self.estimate.sample.total)
+        return np.where(x == math.inf, self.estimate.mean_height, sums / self.estimate.sample.total)
 
     def _panel_edges(self, end: float, direction: int) -> Array:
         """Cut the stretch that a bound affects into panels on which the estimate is smooth."""

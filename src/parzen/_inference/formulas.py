@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,13 +18,22 @@ from .._model.adaptive import factors_at
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.planner import evaluate
-from .._sums.problem import KernelSum
 
 # The variance's own sampling error is many times larger wherever this limit is near.
 _BINNED_JACKKNIFE_ERROR = 0.01
 
 
-def _sums_and_squares(kernel_sum: KernelSum, targets: Targets, tol: float) -> tuple[Array, Array]:
+def _sums_and_squares(
+    estimate: Estimate, weights: Array | None, targets: Targets, tol: float
+) -> tuple[Array, Array]:
+    """Return Σ weight·term and Σ weight·term²; by default with the sample's weights."""
+    if estimate.heights is not None:
+        weights = estimate.sample.sources.masses() if weights is None else weights
+        first, second = (
+            evaluate(estimate.sum_with(weights, p), targets, tol, (p,)) for p in (1, 2)
+        )
+        return first, second
+    kernel_sum = estimate.kernel_sum if weights is None else estimate.sum_with(weights)
     both = evaluate(kernel_sum, targets, tol, (1, 2))
     return both[..., 0], both[..., 1]
 
@@ -32,7 +42,7 @@ def _squared_deviations(
     estimate: Estimate, weights: Array, mean: Array, targets: Targets, tol: float
 ) -> Array:
     """Return Σ weight·(term - mean)²."""
-    first, second = _sums_and_squares(estimate.sum_with(weights), targets, tol)
+    first, second = _sums_and_squares(estimate, weights, targets, tol)
     return second - 2 * mean * first + mean * mean * weights.sum()
 
 
@@ -44,7 +54,7 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
         mean = estimate.means(targets, tol)
         shares = sample.own_products / sample.total**2
         return mean, _squared_deviations(estimate, shares, mean, targets, tol)
-    first, second = _sums_and_squares(estimate.kernel_sum, targets, tol)
+    first, second = _sums_and_squares(estimate, None, targets, tol)
     mean = estimate.summand.clipped(first / sample.total)
     return mean, (second / sample.total - mean * mean) / sample.n
 
@@ -113,6 +123,8 @@ def approximate(
         squared = boundary.visible_integral(axis, x, h, product(profile, profile))
         mass = boundary.visible_integral(axis, x, h, profile)
         roughness = roughness * (squared / estimate.kernel.roughness / mass**2)
-    mean = estimate.means(inside, tol)
-    spread = (roughness * mean - mean * mean) / estimate.sample.effective_n
+    mean = doubly_high = estimate.means(inside, tol)
+    if estimate.heights is not None:
+        doubly_high = replace(estimate, heights=estimate.heights**2).means(inside, tol)
+    spread = (roughness * doubly_high - mean * mean) / estimate.sample.effective_n
     return placed(mean, index, targets.shape), placed(spread, index, targets.shape)

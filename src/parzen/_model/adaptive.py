@@ -49,7 +49,7 @@ def factors_at(estimate: Estimate, targets: Points) -> Array:
         pilot = pilot_of(estimate)
         logs = _logs_at_data(pilot)[1] - pilot.log_density(targets)
         return np.exp(np.minimum(estimate.sensitivity * np.minimum(logs, 1e4), 100.0))
-    narrowed = estimate.sum_with(estimate.sources.masses() / estimate.factors)
+    narrowed = estimate.sum_with(estimate.sample.sources.masses() / estimate.factors)
     plain, over_factors = (evaluate(one, targets, 0.0) for one in (estimate.kernel_sum, narrowed))
     reached = (plain > 0) & (over_factors > 0)
     return np.divide(plain, over_factors, out=np.ones(targets.size), where=reached)

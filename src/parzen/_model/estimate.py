@@ -14,6 +14,7 @@ from .._data.targets import Points, Targets, placed
 from .._formats import State, packed, unpacked
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
+from .._kernel.mass import kernel_masses
 from .._kernel.profile import VISIBLE, Profile
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
@@ -32,7 +33,10 @@ _STORED_FIELDS = "weight_type n total square_total names kept squares observed n
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`sensitivity` is set where the factors came from a pilot, and `products` replaces K."""
+    """`sensitivity` is set where the factors came from a pilot, and `products` replaces K.
+
+    `heights` multiply each row's term. In a marginal they are its mass along the other axes.
+    """
 
     sample: Sample
     kernel: Kernel
@@ -40,6 +44,7 @@ class Estimate:
     boundary: Boundary
     factors: Array | None = None
     sensitivity: float | None = None
+    heights: Array | None = None
     products: tuple[tuple[Profile, ...], ...] | None = None
 
     def __post_init__(self) -> None:
@@ -66,6 +71,8 @@ class Estimate:
     @cached_property
     def sources(self) -> Sources:
         plain = self.sample.sources
+        if self.heights is not None:
+            return plain.reweighted(plain.masses() * self.heights, self.factors)
         return plain if self.factors is None else plain.reweighted(plain.weights, self.factors)
 
     @cached_property
@@ -75,12 +82,20 @@ class Estimate:
 
     @cached_property
     def kernel_sum(self) -> KernelSum:
-        bins = self.sample.fine_bins if self.factors is None else None
+        bins = self.sample.fine_bins if self.sources is self.sample.sources else None
         return KernelSum(self.sources, self.summand, bins=bins)
 
-    def sum_with(self, weights: Array) -> KernelSum:
-        """Return the sum of the same terms with other weights."""
+    def sum_with(self, weights: Array, power: int = 1) -> KernelSum:
+        """Return the sum of the same terms with other weights, to be evaluated at a power."""
+        weights = weights if self.heights is None else weights * self.heights**power
         return KernelSum(self.sources.reweighted(weights, self.factors), self.summand)
+
+    @cached_property
+    def mean_height(self) -> float:
+        """The mass of the estimate without its bounds."""
+        return (
+            1.0 if self.heights is None else float(self.sources.masses().sum()) / self.sample.total
+        )
 
     @cached_property
     def unbounded(self) -> Estimate:
@@ -91,7 +106,22 @@ class Estimate:
         smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
         boundary = Boundary(self.boundary.limits[axes], self.boundary.method)
         boundary = boundary or Boundary.none(len(axes))
-        return Estimate(self.sample.projected(axes), self.kernel, smoothing, boundary, self.factors)
+        sample, heights = self.sample.projected(axes), self._masses_along_others(axes)
+        return Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
+
+    def _masses_along_others(self, axes: list[int]) -> Array | None:
+        """Integrate each row's term over all other axes; None where that gives 1 for all."""
+        heights = self.heights
+        for axis in sorted(set(self.boundary.axes) - set(axes)):
+            x = self.sample.column(axis).whole()[0][:, 0]
+            h = self.smoothing.scales[axis] * (1.0 if self.factors is None else self.factors)
+            with np.errstate(over="ignore"):
+                masses = kernel_masses(
+                    self.boundary, axis, self.profile, x, np.broadcast_to(h, x.shape)
+                )
+            if np.abs(masses - 1).max() > ROUNDING_ONLY:
+                heights = masses if heights is None else heights * masses
+        return heights
 
     def state(self) -> State:
         sample, smoothing, boundary = self.sample, self.smoothing, self.boundary
@@ -100,19 +130,20 @@ class Estimate:
         return packed(
             "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
             boundary.method, self.factors, self.sensitivity,
-            sample.fine_bins and sample.fine_bins.spacing,
+            sample.fine_bins and sample.fine_bins.spacing, self.heights,
         )  # fmt: skip
 
     @staticmethod
     def restore(state: State) -> Estimate:
-        rows, kernel, scales, correlation, *bounds, factors, power, spacing = unpacked("KDE", state)
+        *parts, factors, power, spacing, heights = unpacked("KDE", state)
+        rows, kernel, scales, correlation, *bounds = parts
         points, weights, *rest = unpacked("sample", rows)
         fields = dict(zip(_STORED_FIELDS.split(), rest, strict=True))
         sample = Sample(Sources(points, weights), **fields)
         if spacing:
             sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
         smoothing, boundary = Smoothing(scales, correlation), Boundary(*bounds)
-        return Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power)
+        return Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power, heights)
 
     def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
