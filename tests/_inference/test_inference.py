@@ -96,6 +96,26 @@ def test_bootstrap_of_grouped_rows(rng, d, options):
     assert found == pytest.approx(kde.variance(x[:5] / 2), rel=0.12)
 
 
+@pytest.mark.parametrize(
+    ("kernel", "h", "points"),
+    [
+        ("rectangular", 0.1, [0.0]),  # ties on the kernel's jumps
+        ("rectangular", 0.1, np.arange(-20, 21) / 10),
+        ("triangular", 0.1, [0.0, 0.001]),
+        ("gaussian", 0.02, [0.05]),  # between ties, far out in their kernels
+        ("gaussian", 100.0, [0.0, 50.0]),  # all rows within one bin
+    ],
+)
+@pytest.mark.parametrize("form", ["rows", "weighted", "stream", "plane"])
+def test_bootstrap_of_rounded_rows(rng, kernel, h, points, form):
+    x = rng.normal(size=(5000, 2) if form == "plane" else 5000).round(1)
+    points = np.outer(points, [1, 0]) if form == "plane" else points
+    w = rng.random(5000) if form == "weighted" else None
+    kde = KDE(Accumulator().add(x) if form == "stream" else x, h, kernel=kernel, weights=w)
+    found = kde.variance(points, "bootstrap", n_resamples=5000, rng=0)
+    assert found == pytest.approx(naive.variance(points, x, h, w, kernel=kernel), rel=0.08, abs=0)
+
+
 def test_intervals(z):
     kde = KDE(z, 0.3)
     points, estimate, low, high = kde.confidence_interval(POINTS, 0.9)

@@ -1,20 +1,22 @@
 """The bootstrap, which resamples the counts of small groups where there are many rows.
 
-Only the deviations from the estimate come from the groups, so grouping changes their variance
-by well under the noise of resampling, and the estimate not at all.
+Only the deviations from the estimate come from the groups. A grouping is used only if it changes
+their variance by less than the noise of resampling, and the estimate does not change at all.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.binning import bin_sparse, power_of_two_below
 from .._data.groups import cell_labels, centroids
-from .._data.sources import Sources
+from .._data.targets import Targets
 from .._model.estimate import Estimate
 from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
@@ -22,9 +24,16 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
+from .formulas import exact
 
 MOST_RESAMPLES = 10**6
 _VALUES_AT_ONCE = 1 << 22
+# Ties on a kernel's edge, or data much narrower than the kernel, need cells this much narrower.
+_REFINEMENTS = (8, 512)
+# A variance below this share of the largest is held to the accuracy of one that large. Otherwise
+# the tails of every curve, which rest on a row or two, would rule out any grouping.
+_FAINT = 0.05
+_UNBINNED: dict[str, Any] = dict.fromkeys(("kept", "nodes", "first_pass", "fine_bins"))
 
 
 class Resamples(NamedTuple):
@@ -38,27 +47,56 @@ class Resamples(NamedTuple):
     studentized: Array | None
 
 
-def _groups(estimate: Estimate) -> tuple[Sources, Array]:
-    """Return sources that stand for the sample, and their summed squared weights."""
-    sample, sources = estimate.sample, estimate.sources
+def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
+    spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
+    bins = bin_sparse(estimate.sources, spacing, squares)
+    sample = replace(estimate.sample, sources=bins.sources(), squares=bins.squares, **_UNBINNED)
+    return replace(estimate, sample=sample)
+
+
+def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
+    """Put each small cell's rows at their centroid, so that ties stay where they are."""
+    rows, factors, heights = estimate.sample.sources, estimate.factors, estimate.heights
+    points, masses = rows.whole()[0], rows.masses()
+    cells = estimate.smoothing.whiten(points, points[0]) / (width * rows.d)
+    if factors is not None:
+        steps = np.floor(16 * np.log2(factors))[:, None]
+        cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
+    if heights is not None:
+        cells = np.column_stack([heights / width, cells])
+    labels = cell_labels(cells)
+    groups = centroids(rows.reweighted(rows.weights, factors), labels)
+    if heights is not None:
+        heights = np.bincount(labels, masses * heights) / groups.masses()
+    squares = None if squares is None else np.bincount(labels, squares)
+    sources = groups.reweighted(groups.weights)
+    sample = replace(estimate.sample, sources=sources, squares=squares, **_UNBINNED)
+    return replace(estimate, sample=sample, factors=groups.factors, heights=heights)
+
+
+def _groupings(estimate: Estimate) -> Iterator[Estimate]:
+    """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
+    sample, width = estimate.sample, estimate.kernel.support / 64
     squares = sample.own_products if sample.weight_type == "sampling" else None
-    if sources.n > costs.GROUPED_BOOTSTRAP_FROM and sources.d <= 3:
-        width = 0.2 if sources.d == 1 else 0.125
-        width = width if estimate.profile.smooth else estimate.kernel.support / 64
-        if sources.d == 1 and sources.factors is None:
-            spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
-            bins = bin_sparse(sources, spacing, squares)
-            sources, squares = bins.sources(), bins.squares
-        else:
-            points = sources.whole()[0]
-            cells = estimate.smoothing.whiten(points, points[0]) / (width * sources.d)
-            if sources.factors is not None:
-                steps = np.floor(16 * np.log2(sources.factors))[:, None]
-                cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
-            labels = cell_labels(cells)
-            sources = centroids(sources, labels)
-            squares = None if squares is None else np.bincount(labels, squares)
-    return sources, sources.masses() * (sample.total / sample.n) if squares is None else squares
+    if estimate.profile.smooth:
+        width = 0.2 if sample.d == 1 else 0.125
+    on_a_line = sample.d == 1 and estimate.sources is sample.sources
+    yield (_linearly_binned if on_a_line else _in_cells)(estimate, squares, width)
+    for refinement in _REFINEMENTS:
+        yield _in_cells(estimate, squares, width / refinement)
+
+
+def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tuple[Array, Estimate]:
+    """Return the estimate times |H|^½, and the coarsest grouping that keeps its variance."""
+    if estimate.sources.n <= costs.GROUPED_BOOTSTRAP_FROM or estimate.sample.d > 3:
+        return estimate.means(targets, tol), estimate
+    mean, spread = exact(estimate, targets, tol)
+    noise = math.sqrt(2 / count)  # of a variance from so many resamples
+    allowed = noise / 2 * (spread + _FAINT * spread.max(initial=0.0))
+    for groups in _groupings(estimate):
+        if (np.abs(exact(groups, targets, tol)[1] - spread) <= allowed).all():
+            return mean, groups
+    return mean, estimate
 
 
 def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array:
@@ -83,8 +121,12 @@ def resample(
     progress: bool = False,
 ) -> Iterator[Resamples]:
     """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`."""
-    sources, squares = _groups(estimate)
-    masses = sources.masses()
+    sample, sources, heights = estimate.sample, estimate.sources, estimate.heights
+    masses = sample.sources.masses()
+    squares = masses * (sample.total / sample.n)
+    if sample.weight_type == "sampling":
+        assert sample.own_products is not None
+        squares = sample.own_products
     # A group acts as so many observations of one weight, which keeps its mass and variance.
     each = np.where(squares > 1e-300, squares / np.maximum(masses, 1e-300), masses)
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
@@ -118,6 +160,7 @@ def resample(
         spreads = centre * centre * (each @ drawn) if studentize else None
         blocks = influence_blocks(estimate.summand, sources, targets[part], reach)
         for rows, columns, terms in blocks:
+            terms = terms if heights is None else terms * heights[columns]
             sums[rows] += terms @ changes[columns]
             if spreads is not None:
                 changed = terms * (terms - 2 * centre[rows]) * each[columns]

@@ -12,7 +12,7 @@ from .._runtime.decorators import public
 from .._runtime.types import Array, Seed, UsuallyArray
 from . import formulas
 from .bias import corrected, undersmoothed
-from .bootstrap import MOST_RESAMPLES, resample
+from .bootstrap import MOST_RESAMPLES, grouped, resample
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
 Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
@@ -60,17 +60,19 @@ class Request:
 
 
 class _Bootstrap(NamedTuple):
+    mean: Array
     variance: Array
     quantiles: Array
     critical: float
 
 
-def _bootstrap(estimate: Estimate, targets: Targets, mean: Array, asked: Request) -> _Bootstrap:
+def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request) -> _Bootstrap:
     """Summarise the resamples, and if asked their quantiles or their largest deviation."""
+    mean, groups = grouped(estimate, targets, tol, asked.n_resamples)
     index, inside = Points(targets.rows).within(estimate.boundary.box)
     found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
     for rows, deviations, studentized in resample(
-        estimate, inside.rows, mean.ravel()[index], asked.n_resamples,
+        groups, inside.rows, mean.ravel()[index], asked.n_resamples,
         np.random.default_rng(asked.rng), asked.simultaneous, asked.progress,
     ):  # fmt: skip
         found[0, rows] = deviations.var(axis=1, ddof=1)
@@ -79,7 +81,7 @@ def _bootstrap(estimate: Estimate, targets: Targets, mean: Array, asked: Request
         elif asked.method == "percentile":
             found[1:, rows] = np.quantile(deviations, [(1 - level) / 2, (1 + level) / 2], axis=1)
     everywhere = placed(found.T, index, (targets.size, 3)).T.reshape(3, *targets.shape)
-    return _Bootstrap(everywhere[0], everywhere[1:], float(np.quantile(largest, level)))
+    return _Bootstrap(mean, everywhere[0], everywhere[1:], float(np.quantile(largest, level)))
 
 
 def _closed_form(
@@ -95,7 +97,7 @@ def _closed_form(
 
 def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
     if asked.resampled:
-        spread = _bootstrap(estimate, targets, estimate.means(targets, 0.0), asked).variance
+        spread = _bootstrap(estimate, targets, 0.0, asked).variance
     else:
         spread = _closed_form(estimate, estimate, asked.method, targets, 0.0)[1]
     with np.errstate(over="ignore"):
@@ -110,14 +112,12 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     if asked.bias != "ignore":
         correct = asked.bias == "correct"
         estimate = corrected(fitted) if correct else undersmoothed(fitted, asked.tau)
-    if asked.resampled:
-        mean = estimate.means(targets, tol)
-    else:
+    if not asked.resampled:
         mean, spread = _closed_form(estimate, fitted, asked.method, targets, tol)
     critical = -NormalDist().inv_cdf((1 - asked.level) / 2)
     if asked.resampled or asked.simultaneous:
-        found = _bootstrap(estimate, targets, mean, asked)
-        spread = found.variance if asked.resampled else spread
+        found = _bootstrap(estimate, targets, tol, asked)
+        mean, spread = found[:2] if asked.resampled else (mean, spread)
         critical = max(critical, found.critical)
     if asked.method == "percentile":
         low, high = mean + found.quantiles
