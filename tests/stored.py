@@ -28,6 +28,12 @@ def frame():
     return pandas.DataFrame(TABLE, columns=["eruptions", "waiting"])
 
 
+def minutes():
+    from astropy import units
+
+    return X * units.min
+
+
 def many_rows():
     """Enough rows for a selector to keep fine bins, in a form that compresses well."""
     return np.rint(4000 * ndtri((np.arange(2**18) + 0.5) / 2**18)).astype(np.int16)
@@ -68,6 +74,19 @@ MAKERS = {
     "warning": lambda: parzen.BandwidthWarning("no solution"),
     "names": lambda: [getattr(parzen, name) for name in parzen.__all__] + [KDE.pdf],
 }
+# The objects that each later format made possible.
+ADDED = {
+    2: {
+        "kde-marginal": lambda: KDE(
+            TABLE, [0.3, 9], bounds=[None, (43, 96)], boundary="linear"
+        ).marginal(0),
+        "kde-with-units": lambda: KDE(minutes(), 0.2),
+        "accumulator-with-units": lambda: parzen.Accumulator().add(minutes(), minutes()),
+        "histogram-with-units": lambda: parzen.histogram(minutes(), 0.5),
+    }
+}
+FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}
+MAKERS |= {name: ADDED[version][name] for name, version in FIRST_FORMAT.items()}
 NEEDS = {"kde-of-frame": "pandas", "histogram": "pandas", "sklearn": "sklearn"}
 
 

@@ -7,9 +7,20 @@ import sys
 
 import numpy as np
 import pytest
-from stored import FOLDER, MAKERS, NEEDS, behaviour, opened, recorded, stored_bytes
+from stored import (
+    FIRST_FORMAT,
+    FOLDER,
+    MAKERS,
+    NEEDS,
+    TABLE,
+    behaviour,
+    opened,
+    recorded,
+    stored_bytes,
+)
 
 import parzen
+from parzen import KDE
 from parzen._formats import FORMAT_VERSION
 
 
@@ -26,11 +37,11 @@ def assert_behaves(stored, expected):
     np.testing.assert_allclose(found["values"], expected["values"], rtol=1e-8, atol=1e-15)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_stored_objects_open(name, version):
-    stored = opened(name, version)
-    assert type(stored) is type(MAKERS[name]())
-    assert_behaves(stored, recorded(version)[name])
+def test_stored_objects_open(name):
+    for version in range(FIRST_FORMAT.get(name, 1), FORMAT_VERSION + 1):
+        stored = opened(name, version)
+        assert type(stored) is type(MAKERS[name]())
+        assert_behaves(stored, recorded(version)[name])
 
 
 def test_a_new_pickle_names_only_public_paths(name):
@@ -75,6 +86,27 @@ def test_column_names_are_kept():
     from matplotlib.figure import Figure
 
     assert opened("histogram", 1).plot(Figure().add_subplot()).get_xlabel() == "waiting"
+
+
+def test_units_are_kept_and_the_first_format_has_none():
+    from astropy.units import h, s
+
+    stream = opened("accumulator-with-units", 2).add([180.0] * s, [1.0] * h)
+    for stored in (
+        opened("kde-with-units", 2),
+        opened("histogram-with-units", 2),
+        KDE(stream, 0.2),
+    ):
+        assert stored.pdf(120 * s) == pytest.approx(stored.pdf(2.0))
+    for name in ("kde", "histogram"):
+        assert opened(name, 1).pdf(60 * s) == opened(name, 1).pdf(60)
+
+
+def test_the_name_of_a_whole_array_is_dropped_from_the_first_format():
+    state = KDE(TABLE, 1.0).__getstate__() | {"version": 1}
+    state["sample"]["names"] = ("whole",)
+    (kde := object.__new__(KDE)).__setstate__(state)
+    assert kde.marginal(1).d == 1
 
 
 def test_fine_bins_are_kept():

@@ -35,6 +35,14 @@ assert_type(kde.pdf(x), Array)
 assert_type(kde.ppf([0.1, 0.9]), Array)
 assert_type(kde.cdf(unknown), Any)
 assert_type(kde.explain(), str)
+
+
+class Lazy:
+    def map_partitions(self, func: object, *args: object, meta: object = None) -> None: ...
+    def __array__(self) -> Array: return x
+
+
+kde.pdf(Lazy()).compute(), kde.cdf(Lazy()).compute()
 kde.grid().points.shape, round(kde.bandwidth, 2), kde.confidence_interval(method="percentile")
 # Each of these must be an error, or else its comment is one.
 parzen.KDE(x, kernel="gausian")  # type: ignore[arg-type]

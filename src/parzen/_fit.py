@@ -12,6 +12,8 @@ from ._bandwidth.methods import Selector, pose, read_method, select
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._input.arrays import read_only
+from ._input.labels import aligned_with
+from ._input.lazy import gathered
 from ._input.options import BOOLEANS, flag, number
 from ._kernel.boundary import BoundaryName, fit_boundary
 from ._kernel.catalogue import Kernel
@@ -71,19 +73,24 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
     reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
-    sample = any_sample(data, options["weights"], *reading)
+    weights, adaptive = options["weights"], options["adaptive"]
+    if not isinstance(adaptive, BOOLEANS):
+        # A stream would lose the rows that the factors belong to.
+        data, weights, adaptive = gathered({"data": data, "weights": weights, "adaptive": adaptive})
+        adaptive = aligned_with(adaptive, data, "adaptive")
+    sample = any_sample(data, weights, *reading)
     boundary = fit_boundary(options["bounds"], options["boundary"], sample, kernel)
     if method:
         search = pose(sample, method, kernel, boundary, diagonal=diagonal)
         sample, smoothing = search.sample, select(search, method, kernel)
     else:
         given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
-        smoothing = read_smoothing(given, sample.d)
+        smoothing = read_smoothing(given, sample.d, columns=sample.columns)
     if adjust != 1:
         for scale in smoothing.scales.tolist():
             number(scale * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
-    estimate, adaptive = Estimate(sample, kernel, smoothing, boundary), options["adaptive"]
+    estimate = Estimate(sample, kernel, smoothing, boundary)
     if not isinstance(adaptive, BOOLEANS):
         estimate = replace(estimate, factors=read_factors(adaptive, sample))
     elif adaptive:

@@ -21,9 +21,9 @@ _CLASSES = {
     "heights",
 }
 _KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
-    "sample": "points weights weight_type n total square_total names kept squares extent nodes "
-    "resolution",
-    "tally": "n low high unit names",
+    "sample": "points weights names units weight_type n total square_total kept squares extent "
+    "nodes resolution",
+    "tally": "n low high unit names units weight_unit",
     "capped bins": "spacing points counts squares",
 }
 # Format 1 named public objects by these modules. No real module may take one of the names.
@@ -44,7 +44,18 @@ def unpacked(kind: str, state: State) -> list[Any]:
 
 
 def _from_format_1(kind: str, state: State) -> State:
-    return state | {"heights": None} if kind == "KDE" else state
+    """Format 2 added the units of data, and the heights of a marginal's terms."""
+    if kind == "KDE":
+        sample = state["sample"] | {"units": None}
+        if len(sample["names"] or ()) != sample["points"].shape[1]:
+            sample["names"] = None  # the name of a whole DataArray passed for that of a column
+        return state | {"sample": sample, "heights": None}
+    if kind in ("Bins", "Accumulator") and state["tally"]:
+        tally = state["tally"] | {"units": None, "weight_unit": None}
+        if len(tally["names"] or ()) != len(tally["low"]):
+            tally["names"] = None
+        return state | {"tally": tally}
+    return state | {"_units": None} if kind == "Histogram" else state
 
 
 def _current(kind: str, state: State) -> State:

@@ -20,7 +20,9 @@ from ._fit import Bandwidth, Options, fit
 from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
-from ._input.arrays import float_array, read_only, read_points, shaped
+from ._input.arrays import float_array, read_only, shaped
+from ._input.axes import read_points
+from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
 from ._kernel.boundary import BoundaryName
 from ._kernel.catalogue import Kernel, KernelName, get_kernel
@@ -35,6 +37,7 @@ from ._runtime.types import (
     Scalar,
     Seed,
     Size,
+    Table,
     UsuallyArray,
     UsuallyFloat,
 )
@@ -50,7 +53,8 @@ class KDE:
     Parameters
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
-        The observations, one to a row.
+        The observations, one to a row. The other arguments are matched with its index, its
+        column names and its units, where both sides have them.
     bandwidth : str, float, array_like or callable, default "auto"
         A method of `select_bandwidth`; the scale h of the kernel, in the units of the data;
         d values of h; the d×d matrix H; or a function of the data that returns one of those.
@@ -69,7 +73,7 @@ class KDE:
         Keep a selector to diagonal H.
     adaptive : bool or array_like of shape (n,), default False
         Widen each observation's kernel where a pilot estimate is low (Abramson 1982), or by
-        the given factors.
+        the given factors, for which Dask data is gathered.
     sensitivity : float, default 0.5
         The power of the pilot in the factors, from 0 to 1.
     bounds : (lower, upper), or one pair per axis, optional
@@ -180,7 +184,7 @@ class KDE:
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
 
     def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
-        rows, shape = read_points(points, self.d)
+        rows, shape = read_points(points, self.d, self._estimate.sample.columns)
         return Points(rows), shape
 
     def _univariate(self, method: str) -> Cumulative:
@@ -193,13 +197,16 @@ class KDE:
     @overload
     def pdf(self, points: Scalar, *, tol: float = ...) -> float: ...
     @overload
+    def pdf(self, points: Table, *, tol: float = ...) -> Any: ...
+    @overload
     def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
-    def pdf(self, points: ArrayLike, *, tol: float = 0.0) -> Any:
+    def pdf(self, points: ArrayLike | Table, *, tol: float = 0.0) -> Any:
         """Return the density at any points. Calling the estimate does the same.
 
         Parameters
         ----------
         points : array_like of any shape; in d ≥ 2, of shape (..., d)
+            Columns are matched with the data's by name, and quantities converted to its units.
         tol : float, default 0
             The error allowed, as a share of the estimate's peak. With 0, each value equals
             the defining sum to a relative 1e-9.
@@ -207,12 +214,15 @@ class KDE:
         Returns
         -------
         ndarray, or float for one point
+            A Dask series or frame gives a lazy series, as in `logpdf`, `cdf` and `sf`.
 
         Examples
         --------
         >>> parzen.KDE([0.0], 2.0, kernel="rectangular").pdf([1.0, 3.0])
         array([0.25, 0.  ])
         """
+        if is_table(points):
+            return scored(points, self.d, self, "pdf", tol=tol)
         targets, shape = self._read(points)
         density = self._estimate.density(targets, number(tol, "tol", 0, 1, closed=True))
         return _results(density, targets, shape)
@@ -222,8 +232,10 @@ class KDE:
     @overload
     def logpdf(self, points: Scalar) -> float: ...
     @overload
+    def logpdf(self, points: Table) -> Any: ...
+    @overload
     def logpdf(self, points: ArrayLike) -> Array: ...
-    def logpdf(self, points: ArrayLike) -> Any:
+    def logpdf(self, points: ArrayLike | Table) -> Any:
         """Return the log density; for the Gaussian it stays finite where `pdf` underflows.
 
         Examples
@@ -231,6 +243,8 @@ class KDE:
         >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
         -5000.919
         """
+        if is_table(points):
+            return scored(points, self.d, self, "logpdf")
         targets, shape = self._read(points)
         return _results(self._estimate.log_density(targets), targets, shape)
 
@@ -295,8 +309,10 @@ class KDE:
     @overload
     def cdf(self, points: Scalar) -> float: ...
     @overload
+    def cdf(self, points: Table) -> Any: ...
+    @overload
     def cdf(self, points: ArrayLike) -> Array: ...
-    def cdf(self, points: ArrayLike) -> Any:
+    def cdf(self, points: ArrayLike | Table) -> Any:
         """Return the share of a 1-D estimate's mass that lies below each point.
 
         Examples
@@ -304,14 +320,19 @@ class KDE:
         >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
         0.5
         """
-        cumulative, (targets, shape) = self._univariate("cdf"), self._read(points)
+        cumulative = self._univariate("cdf")
+        if is_table(points):
+            return scored(points, 1, self, "cdf")
+        targets, shape = self._read(points)
         return _results(cumulative.cdf(targets.rows[:, 0]), targets, shape)
 
     @overload
     def sf(self, points: Scalar) -> float: ...
     @overload
+    def sf(self, points: Table) -> Any: ...
+    @overload
     def sf(self, points: ArrayLike) -> Array: ...
-    def sf(self, points: ArrayLike) -> Any:
+    def sf(self, points: ArrayLike | Table) -> Any:
         """Return 1 - `cdf`, without losing digits in the upper tail.
 
         Examples
@@ -319,7 +340,10 @@ class KDE:
         >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
         '7.620e-24'
         """
-        cumulative, (targets, shape) = self._univariate("sf"), self._read(points)
+        cumulative = self._univariate("sf")
+        if is_table(points):
+            return scored(points, 1, self, "sf")
+        targets, shape = self._read(points)
         return _results(cumulative.sf(targets.rows[:, 0]), targets, shape)
 
     @overload
@@ -375,7 +399,7 @@ class KDE:
         -0.242
         """
         if integer(order, "order", 0, MOST_ORDER) == 0:
-            return self.pdf(points)
+            return self.pdf(gathered({"points": points})[0])
         targets, shape = self._read(points)
         found = slopes(self._estimate, targets, order)
         return _results(found, targets, shape if self.d == 1 else (*shape, self.d))
@@ -595,7 +619,7 @@ class KDE:
         band = None if level is None else self.confidence_interval(points, level)[2:]
         nodes = [points] if self.d == 1 else [*points]
         marks = sample.sources.whole()[0] if rug else None
-        return plot.draw(nodes, density, self.levels, sample.names, band, marks)
+        return plot.draw(nodes, density, self.levels, sample.columns.names, band, marks)
 
 
 def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:

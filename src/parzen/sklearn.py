@@ -7,9 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.sample import NanPolicy, WeightType, check_weights, read_weights
+from ._data.sample import NanPolicy, WeightType, check_weights
 from ._fit import Bandwidth
 from ._input.arrays import float_array
+from ._input.lazy import gathered
+from ._input.rows import read_weights
+from ._input.units import split
 from ._kde import KDE
 from ._kernel.boundary import BoundaryName
 from ._kernel.catalogue import Kernel, KernelName
@@ -27,6 +30,9 @@ __all__ = ["KernelDensity"]
 
 class KernelDensity(DensityMixin, BaseEstimator):
     """Kernel density estimation for pipelines and model selection.
+
+    Input is read as by `parzen.KDE`, after scikit-learn's own checks. Those need it in memory,
+    and refuse named columns that are not in the order of `fit`.
 
     Parameters
     ----------
@@ -92,9 +98,9 @@ class KernelDensity(DensityMixin, BaseEstimator):
         return str(self.nan_policy).lower() == "omit"
 
     def _validate(self, X: Data, **options: Any) -> Array:
-        """Apply scikit-learn's checks. Its result has lost masks and names, so KDE reads X too."""
+        """Apply scikit-learn's checks. Its result has lost masks and labels, so KDE reads X too."""
         finite = "allow-nan" if self._omits_nan() else True
-        return validate_data(self, X, ensure_all_finite=finite, **options)
+        return validate_data(self, split(X)[0], ensure_all_finite=finite, **options)
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the estimate.
@@ -106,12 +112,13 @@ class KernelDensity(DensityMixin, BaseEstimator):
         sample_weight : array_like of shape (n,), optional
             Weights of the kind that `weight_type` names.
         """
+        X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
         n, d = self._validate(
             X, ensure_min_samples=2 if isinstance(self.bandwidth, str) else 1
         ).shape
         options = {name: getattr(self, name) for name in KernelDensity._get_param_names()}
         if sample_weight is not None:
-            n = np.count_nonzero(read_weights(sample_weight, n))
+            n = np.count_nonzero(read_weights(sample_weight, X, n))
         if n <= d:
             options["diagonal"] = True
         self.kde_ = KDE(X, weights=sample_weight, **options)
@@ -121,8 +128,9 @@ class KernelDensity(DensityMixin, BaseEstimator):
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density at each row of `X`."""
         check_is_fitted(self)
+        (X,) = gathered({"X": X})
         self._validate(X, reset=False)
-        return self.kde_.logpdf(X).ravel()
+        return np.ravel(self.kde_.logpdf(X))
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -131,10 +139,11 @@ class KernelDensity(DensityMixin, BaseEstimator):
 
         With ``nan_policy="omit"``, rows with missing values do not count.
         """
+        X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
         logs = self.score_samples(X)
         weights = np.ones(len(logs))
         if sample_weight is not None:
-            weights = read_weights(sample_weight, len(logs))
+            weights = read_weights(sample_weight, X, len(logs))
             check_weights(weights)
         used = weights > 0
         if self._omits_nan():

@@ -11,15 +11,15 @@ from .._data.sample import NanPolicy, Sample, WeightType
 from .._data.targets import Points
 from .._distribution.slopes import MOST_ORDER, slopes
 from .._formats import Record
-from .._input.arrays import float_array
-from .._input.options import flag, integer, number
+from .._input.axes import read_length, read_lengths
+from .._input.options import flag, integer
 from .._kernel.boundary import BoundaryName, fit_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._plot.draw import plot_scores
 from .._runtime.decorators import public
-from .._runtime.types import Array, Axes, Limits, UsuallyFloat
+from .._runtime.types import Array, Axes, Length, Limits, UsuallyFloat
 from .._streams.any_sample import AnyData, any_sample
 from . import cross_validation
 from .cross_validation import CVMethod
@@ -175,7 +175,7 @@ def cv_curve(
         best = float(select(search, method, shape).scales[0])
         h = cross_validation.scan(search, method)[0] * unit
     else:
-        h = float_array(bandwidths, "bandwidths").flatten()
+        h = read_lengths(bandwidths, "bandwidths", sample.columns).flatten()
         if not (len(h) and ((h > 1e-30 * unit) & (h < 1e30 * unit)).all()):
             raise ValueError("bandwidths must be one or more positive numbers on the data's scale")
     search = replace(search, exact_up_to=_EXACT_CURVE_UP_TO)
@@ -191,7 +191,7 @@ def cv_curve(
 def density_functional(
     data: AnyData,
     r: int,
-    bandwidth: float,
+    bandwidth: Length,
     *,
     weights: ArrayLike | None = None,
     bounds: Limits | None = None,
@@ -220,9 +220,10 @@ def density_functional(
     >>> round(parzen.density_functional([0.0, 1.0], 0, 1.0), 4)
     0.3205
     """
-    r, h = integer(r, "r", 0, MOST_ORDER // 2), number(bandwidth, "bandwidth", 1e-300)
+    r = integer(r, "r", 0, MOST_ORDER // 2)
     sample = any_sample(data, weights, "sampling", nan_policy)
     _check_univariate(sample, "density_functional")
+    h = read_length(bandwidth, "bandwidth", sample.columns, 1e-300)
     boundary = fit_boundary(bounds, "reflection", sample, kernel := get_kernel("gaussian"))
     estimate = Estimate(sample, kernel, Smoothing(np.array([h])), boundary)
     points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)

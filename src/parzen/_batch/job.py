@@ -1,7 +1,8 @@
 """Estimates plain samples in blocks, and hands each unusual one to `KDE`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from .._bandwidth.methods import kernel_ratio, read_method
 from .._bandwidth.rules import RULES
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._fit import Bandwidth, Options
-from .._input.arrays import float_array
+from .._input.arrays import is_scalar
+from .._input.axes import read_length, read_lengths, read_widths
+from .._input.labels import Columns, aligned, index_of
+from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, number
 from .._kde import KDE
 from .._kernel.boundary import BoundaryName, read_boundary
@@ -25,6 +29,7 @@ from .._runtime.types import Array, Data, Limits
 from .._sums import costs
 from .block import Block, similar_rows
 from .ragged import Ragged, read_samples
+from .streams import Streams, all_gathered, read_streams
 
 _IN_BLOCKS = ("auto", *RULES)
 
@@ -41,7 +46,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class _Job:
-    samples: Ragged
+    samples: Ragged | Streams
     selector: Any
     ends: Array
     kernel: Kernel
@@ -51,17 +56,21 @@ class _Job:
 
     def __post_init__(self) -> None:
         self.size, options = self.result.points.shape[1], self.options
-        self.boundary = read_boundary(options["bounds"], options["boundary"], 1, self.kernel)
+        self.boundary = read_boundary(
+            options["bounds"], options["boundary"], 1, self.kernel, self.samples.columns
+        )
+        # A sample on its own has lost the unit that the bounds are converted to.
+        options["bounds"] = self.boundary.box if self.boundary else None
         self.failures: dict[int, str] = {}
 
     def alone(self, row: int, with_grid: bool) -> None:
         """Fit one sample as a `KDE`, which also words what is wrong with it."""
-        values, weights = self.samples.one(row)
         result, h = self.result, self.result.bandwidth[row]
-        given, options = self.selector, self.options | {"weights": weights}
+        given, options = self.selector, self.options.copy()
         if not (self.selector and np.isnan(h)):
             given, options["adjust"] = float(h), 1.0
         try:
+            values, options["weights"] = self.samples.one(row)
             kde = KDE(values, given, kernel=self.kernel, **options)
             result.bandwidth[row] = kde.bandwidth
             if with_grid:
@@ -75,6 +84,7 @@ class _Job:
 
     def together(self, rows: Array) -> Array:
         """Estimate the plain samples among some rows, and return the other rows."""
+        assert isinstance(self.samples, Ragged)
         result, (lower, upper) = self.result, self.boundary.limits[0]
         weight_type = self.options["weight_type"]
         with np.errstate(all="ignore"):
@@ -99,7 +109,7 @@ class _Job:
         return rows[~plain]
 
     def run(self, progress: bool) -> None:
-        lengths = np.diff(self.samples.offsets)
+        lengths = self.samples.lengths
         if self.selector and self.selector not in _IN_BLOCKS:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False)
@@ -109,7 +119,7 @@ class _Job:
             with_progress(blocks, progress, "batch"), in_order(self.together, blocks), strict=True
         )
         others = np.concatenate([np.flatnonzero(~blocked), *(rows for _, rows in steps)])
-        for row in np.sort(others).tolist():
+        for row in with_progress(np.sort(others).tolist(), progress and not blocks, "samples"):
             if row not in self.failures:
                 self.alone(row, with_grid=True)
         if failed := sorted(self.failures):
@@ -124,10 +134,16 @@ class _Job:
             )
 
 
-def _given_bandwidths(bandwidth: Data, count: int) -> Array:
-    if bandwidth is None or np.ndim(bandwidth) == 0:
-        return np.full(count, number(bandwidth, "bandwidth", 0))
-    values = float_array(bandwidth, "bandwidth")
+def _in_data_unit(choose: Callable[[Any], Data], columns: Columns, values: Array) -> Array:
+    return read_widths(choose(values), 1, "bandwidth", columns)
+
+
+def _given_bandwidths(bandwidth: Data, index: Any, samples: Ragged | Streams) -> Array:
+    """Read one h, or one for each sample, which `index` labels."""
+    (bandwidth,), count = gathered({"bandwidth": bandwidth}), len(samples.labels)
+    if is_scalar(bandwidth):
+        return np.full(count, read_length(bandwidth, "bandwidth", samples.columns, 0))
+    values = read_lengths(aligned(bandwidth, index, "bandwidth"), "bandwidth", samples.columns)
     if values.shape != (count,):
         raise ValueError(
             f"bandwidth must be a selector, one number, or one for each of the {count} samples, "
@@ -159,12 +175,14 @@ def batch(
     Parameters
     ----------
     data : 2-D array, list of 1-D arrays, or 1-D array with `groups`
-        One sample to a row, to a list entry, or to a label.
+        One sample to a row, to a list entry, or to a label. Dask values with `groups` are
+        reduced to an `Accumulator` for each label, unless `bandwidth` is a function of the values.
     groups : array_like, optional
-        A label for each value. Results are in sorted label order.
+        A label for each value. Results are in sorted label order. A missing label follows
+        `nan_policy`.
     bandwidth : str, float, array_like or callable, default "auto"
-        A selector, one h for all, or one h for each sample. Numbers, the default and the four
-        rules take no Python work per sample.
+        A selector, one h for all, or one h for each sample, as in a series indexed by label.
+        In memory, numbers, the default and the four rules take no Python work per sample.
     size : int, default 512
     limits : (lower, upper), optional
         Nodes that all samples share; by default each spans its own data.
@@ -186,25 +204,29 @@ def batch(
     (['a', 'b'], (2, 512))
     """
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
-    adjust, ends = number(adjust, "adjust", 0), read_given_limits(limits, 1)[0]
+    adjust = number(adjust, "adjust", 0)
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
-    samples = read_samples(data, groups, weights)
-    if nan_policy == "omit":
-        samples = samples.only(~np.isnan(samples.values))
-    if samples.weights is not None:
-        samples = samples.only(samples.weights != 0)
-    count = len(samples.labels)
+    selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
+    samples: Ragged | Streams
+    if groups is not None and is_lazy(data) and not callable(selector):
+        samples = read_streams(data, groups, weights, weight_type, nan_policy)
+    else:
+        data, groups, weights = all_gathered(data, groups, weights)
+        samples = read_samples(data, groups, weights, nan_policy)
+    count, ends = len(samples.labels), read_given_limits(limits, 1, samples.columns)[0]
     if count * size > 4 * MOST_NODES:
         raise ValueError(
             f"{count:,} samples of {size:,} nodes are above the limit of {4 * MOST_NODES:,} "
             "values; use a smaller size, or fewer samples at a time"
         )
-    selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
+    if callable(selector) and samples.columns.units:
+        selector = partial(_in_data_unit, selector, samples.columns)
     if isinstance(selector, str) or callable(selector):
         h = np.full(count, np.nan)
     else:
-        selector, h = None, _given_bandwidths(bandwidth, count) * adjust
+        index = index_of(data) if groups is None else samples.labels
+        selector, h = None, _given_bandwidths(bandwidth, index, samples) * adjust
     result = Batch(samples.labels, np.empty((count, size)), np.empty((count, size)), h)
     job = _Job(samples, selector, ends, get_kernel(kernel), options, result, errors)
     job.run(flag(progress, "progress"))

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._data.sample import read_weights
 from .._data.segments import offsets_of
-from .._input.arrays import clean, float_array, is_missing
+from .._input.arrays import clean, float_array, frame_names
+from .._input.groups import MISSING, Groups, read_groups
+from .._input.labels import UNLABELLED, Columns, aligned_with
+from .._input.lazy import is_lazy
+from .._input.rows import columns_of, read_rows
 from .._runtime.types import Array, Data
 
 
@@ -19,6 +23,11 @@ class Ragged(NamedTuple):
     values: Array
     weights: Array | None
     offsets: Array
+    columns: Columns = UNLABELLED
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
 
     def one(self, row: int) -> tuple[Array, Array | None]:
         part = slice(*self.offsets[row : row + 2])
@@ -29,64 +38,95 @@ class Ragged(NamedTuple):
             return self
         offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
         weights = None if self.weights is None else self.weights[kept]
-        return Ragged(self.labels, self.values[kept], weights, offsets)
+        return self._replace(values=self.values[kept], weights=weights, offsets=offsets)
 
 
-def _flatten(data: Data, name: str) -> tuple[Array, Array]:
-    if isinstance(data, list | tuple) or (
-        getattr(data, "shape", ())[1:] == () and _holds_arrays(data)
-    ):
-        parts = [float_array(part, f"sample {row} of {name}") for row, part in enumerate(data)]
+def _is_listed(data: Data) -> bool:
+    """Say whether data is a sequence of samples, which may differ in length."""
+    if isinstance(data, list | tuple):
+        return True
+    flat = getattr(data, "shape", ())[1:] == () and getattr(data, "dtype", None) == np.dtype(object)
+    return flat and not is_lazy(data) and all(map(np.ndim, data))
+
+
+def _shared_unit(parts: Iterable[Data]) -> Columns:
+    """Return the first unit that any of some samples has, as that of one column."""
+    units = (unit for part in parts for unit in columns_of(part).units or () if unit is not None)
+    return UNLABELLED if (first := next(units, None)) is None else Columns(None, (first,))
+
+
+def _flatten(data: Data, name: str) -> tuple[Array, Array, Columns]:
+    listed = _is_listed(data)
+    unit = _shared_unit(data if listed else [data])
+    if listed:
+        parts = [
+            float_array(part, f"sample {row} of {name}", unit) for row, part in enumerate(data)
+        ]
         if all(part.ndim == 1 for part in parts):
-            return np.concatenate([np.empty(0), *parts]), offsets_of([len(part) for part in parts])
-    elif (rows := float_array(data, name)).ndim == 2:
-        return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1]
+            lengths = [len(part) for part in parts]
+            return np.concatenate([np.empty(0), *parts]), offsets_of(lengths), unit
+    elif (rows := float_array(data, name, unit)).ndim == 2:
+        return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1], unit
     raise ValueError(
         f"{name} must be a 2-D array with one sample per row or a list of 1-D samples; "
         "for a single column of values, pass groups"
     )
 
 
-def _holds_arrays(data: Data) -> bool:
-    return getattr(data, "dtype", None) == np.dtype(object) and all(map(np.ndim, data))
+def _matched(weights: Data, data: Data) -> Data:
+    """Line up weights that have the form of some samples."""
+    weights = aligned_with(weights, data, "weights", axes=2)
+    if _is_listed(data) and _is_listed(weights) and len(data) == len(weights):
+        return [aligned_with(*pair, "weights") for pair in zip(weights, data, strict=True)]
+    if (names := frame_names(data)) and frame_names(weights):
+        return float_array(weights, "weights", Columns(names))
+    return weights
 
 
-def _factorize(groups: Data, n: int) -> tuple[Array, Array]:
-    """Return the sorted labels, and the position of each row's label among them."""
-    keys = np.asarray(groups)
-    if keys.shape != (n,):
-        raise ValueError(f"groups must have one label per value, shape ({n},), not {keys.shape}")
-    if keys.dtype == object:
-        # Hashing is far faster than sorting every row's object.
-        seen: dict[object, int] = {}
-        codes = np.array([seen.setdefault(key, len(seen)) for key in keys.tolist()], dtype=np.int64)
-        missing = any(is_missing(key) or key != key for key in seen)
-        keys = np.fromiter(seen, dtype=object, count=len(seen))
-    else:
-        codes, missing = None, (keys != keys).any() or np.ma.is_masked(groups)
-    if missing:
-        raise ValueError("groups has missing labels; drop those rows or give them a label")
-    try:
-        labels, positions = np.unique(keys, return_inverse=True)
-    except TypeError:
-        raise TypeError("groups must hold labels that can be sorted; use one type") from None
-    return labels, positions if codes is None else positions[codes]
+def _ungrouped(data: Data, weights: Data) -> Ragged:
+    values, offsets, unit = _flatten(data, "data")
+    masses = None
+    if weights is not None:
+        masses, own_offsets, _ = _flatten(_matched(weights, data), "weights")
+        if not np.array_equal(offsets, own_offsets):
+            raise ValueError("weights must have the shape of data, one for each value")
+    return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
 
 
-def read_samples(data: Data, groups: Data, weights: Data) -> Ragged:
+def _check_labelled(groups: Groups, weights: Array | None) -> None:
+    missing = groups.places == MISSING
+    if count := np.count_nonzero(missing if weights is None else missing & (weights != 0)):
+        raise ValueError(
+            f"groups has missing labels in {count:,} rows; give them a label, "
+            "or pass nan_policy='omit' to drop them"
+        )
+
+
+def check_one_column(count: int) -> None:
+    if count != 1:
+        raise ValueError(f"with groups, data must be one column of values, not {count}; pass one")
+
+
+def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
+    values, masses, columns = read_rows(data, weights)
+    check_one_column(values.shape[1])
+    labels, places = found = read_groups(aligned_with(groups, data, "groups"), len(values))
+    if nan_policy == "raise":
+        _check_labelled(found, masses)
+    # Rows without a label sort first, where they are cut off.
+    ranks = places - MISSING
+    unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
+    order = np.argsort(ranks.astype(np.min_scalar_type(len(labels))), kind="stable")[unlabelled:]
+    masses = None if masses is None else clean(masses[order])
+    return Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
+
+
+def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
+    """Read samples that are in memory, less the rows that do not count."""
     if groups is None:
-        values, offsets = _flatten(data, "data")
-        masses = None
-        if weights is not None:
-            masses, own_offsets = _flatten(weights, "weights")
-            if not np.array_equal(offsets, own_offsets):
-                raise ValueError("weights must have the shape of data, one for each value")
-        return Ragged(np.arange(len(offsets) - 1), values, masses, offsets)
-    values = float_array(data, "data")
-    if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
-        raise ValueError(f"with groups, data must be one column of values, not {values.shape}")
-    labels, positions = _factorize(groups, len(values))
-    order = np.argsort(positions.astype(np.min_scalar_type(len(labels))), kind="stable")
-    masses = None if weights is None else clean(read_weights(weights, len(values)))[order]
-    lengths = np.bincount(positions, minlength=len(labels))
-    return Ragged(labels, values.ravel()[order], masses, offsets_of(lengths))
+        samples = _ungrouped(data, weights)
+    else:
+        samples = _grouped(data, groups, weights, nan_policy)
+    if nan_policy == "omit":
+        samples = samples.only(~np.isnan(samples.values))
+    return samples if samples.weights is None else samples.only(samples.weights != 0)

@@ -49,6 +49,9 @@ class CappedBins(NamedTuple):
             start = rows.stop
         return bins
 
+    def reordered(self, order: list[int]) -> CappedBins:
+        return self._replace(spacing=self.spacing[order], points=self.points.take(order, axis=1))
+
     def merged(self, other: CappedBins, most: int) -> CappedBins:
         """Merge bins of one dimension whose squares are in one unit."""
         if not (len(self.counts) and len(other.counts)):

@@ -9,8 +9,10 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from .._input.arrays import clean, column_names, real_array
+from .._input.arrays import clean
+from .._input.labels import UNLABELLED, Columns
 from .._input.options import choice, integer
+from .._input.rows import Rows, read_rows
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Data
@@ -36,7 +38,7 @@ class Sample:
     n: int
     total: float
     square_total: float  # over observations: a frequency weight of k is k weights of 1
-    names: tuple[str, ...] | None = None
+    columns: Columns = UNLABELLED
     kept: Array | None = None  # which of the caller's rows or nodes are used
     squares: Array | None = None  # the binned squared weights
     observed: tuple[Array, Array] | None = None  # the range of the observations behind the nodes
@@ -72,7 +74,8 @@ class Sample:
         return np.zeros(self.d) if self.resolution is None else self.resolution
 
     def label(self, axis: int) -> str:
-        return f"column {self.names[axis]!r}" if self.names else f"column {axis}"
+        names = self.columns.names
+        return f"column {names[axis]!r}" if names else f"column {axis}"
 
     @cached_property
     def own_products(self) -> Array | None:
@@ -124,7 +127,7 @@ class Sample:
         for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
             if not isinstance(axis, str):
                 found.append(integer(axis, "each of axes", -self.d, self.d - 1) % self.d)
-            elif axis in (names := self.names or ()):
+            elif axis in (names := self.columns.names or ()):
                 found.append(names.index(axis))
             else:
                 raise ValueError(f"axes names {axis!r}, which is not among the columns {names}")
@@ -137,7 +140,7 @@ class Sample:
         return replace(
             self,
             sources=Sources(self.sources.points[:, axes], self.sources.weights),
-            names=self.names and tuple(self.names[axis] for axis in axes),
+            columns=self.columns.take(axes),
             kept=None if self.binned else self.kept,
             observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
             nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),
@@ -163,24 +166,6 @@ def robust_scale(deviation: Any, interquartile: Any) -> Any:
 def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, NanPolicy]:
     weights = choice(weight_type, "weight_type", _WEIGHT_TYPES)
     return weights, choice(nan_policy, "nan_policy", _NAN_POLICIES)
-
-
-def read_rows(data: Data) -> Array:
-    points = real_array(data, "data")
-    if points.ndim == 1:
-        return points[:, None]
-    if points.ndim != 2 or points.shape[1] == 0:
-        raise ValueError(
-            f"data must have shape (n,) or (n, d), one row per observation, not {points.shape}"
-        )
-    return points
-
-
-def read_weights(weights: Data, n: int) -> Array:
-    values = real_array(weights, "weights")
-    if values.shape not in ((n,), (n, 1)):
-        raise ValueError(f"weights must have one value per row, shape ({n},), not {values.shape}")
-    return values.reshape(n)
 
 
 def check_weights(weights: Array) -> None:
@@ -238,12 +223,9 @@ def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None,
     return sources, None, summary, sound and math.isfinite(summary.first) and summary.lightest > 0
 
 
-def read_chunk(
-    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool = False
-) -> Sample | None:
-    """Validate rows of data, with their weights at the caller's scale. None if no row counts."""
-    points = read_rows(data)
-    masses = None if weights is None else read_weights(weights, len(points))
+def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample | None:
+    """Validate rows, with their weights at the caller's scale. None if no row counts."""
+    points, masses, columns = rows
     if len(points) == 0:
         return None
     if copy:
@@ -275,8 +257,7 @@ def read_chunk(
     else:
         total = weighing.total
         squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
-    names = column_names(data)
-    return Sample(sources, weight_type, n, total, squares, names, kept, first_pass=column)
+    return Sample(sources, weight_type, n, total, squares, columns, kept, first_pass=column)
 
 
 def empty_data() -> ValueError:
@@ -291,6 +272,20 @@ def _has_extreme_weights(sample: Sample) -> bool:
     return not 1e-24 < sample.square_total / sample.n < 1e100
 
 
+def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample:
+    """Validate rows that are all of the data, given policies that have been read."""
+    sample = checked(rows, weight_type, nan_policy, copy)
+    if sample is None:
+        raise empty_data()
+    if _has_extreme_weights(sample):
+        masses = sample.sources.masses()
+        # The floor keeps a positive weight positive, so that its row still counts.
+        rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
+        again = sample_of(Rows(sample.sources.points, rescaled, rows.columns), weight_type, "raise")
+        return replace(again, kept=sample.kept)
+    return sample
+
+
 def read_sample(
     data: Data,
     weights: Data = None,
@@ -298,14 +293,4 @@ def read_sample(
     nan_policy: str = "raise",
     copy: bool = False,
 ) -> Sample:
-    """Validate in-memory data, given policies that have been read."""
-    sample = read_chunk(data, weights, weight_type, nan_policy, copy)
-    if sample is None:
-        raise empty_data()
-    if _has_extreme_weights(sample):
-        masses = sample.sources.masses()
-        # The floor keeps a positive weight positive, so that its row still counts.
-        rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
-        again = read_sample(sample.sources.points, rescaled, weight_type)
-        return replace(again, names=sample.names, kept=sample.kept)
-    return sample
+    return sample_of(read_rows(data, weights), weight_type, nan_policy, copy)

@@ -1,13 +1,19 @@
-"""Reads array-likes. The only module that knows about dtypes, masks and data frames."""
+"""Reads array-likes of any dtype, with their masks, frames, labels and units, as numbers."""
 
 import math
+from collections import deque
+from itertools import chain
 from numbers import Complex, Real
 from typing import Any
 
 import numpy as np
 
 from .._runtime.types import Array, Data
+from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
+from .lazy import gathered, is_lazy
+from .units import split
 
+LISTS = (list, tuple, deque)
 _FLOAT64 = np.dtype(np.float64)
 _CONVERSIONS = {
     "strings": "convert them with astype(float)",
@@ -48,45 +54,114 @@ def _object_to_float(item: Any, name: str) -> float:
         raise _refuse(name, f"objects of type {type(item).__name__}") from None
 
 
-def column_names(values: Data) -> tuple[str, ...] | None:
-    """Return the labels of a data frame or a named column."""
-    if isinstance(values, np.ndarray):
-        return None
-    for attribute in ("column_names", "columns"):
-        if hasattr(type(values), attribute):
+def frame_names(values: Data) -> Names | None:
+    """Return the labels of a data frame's columns, or None for anything else."""
+    kind = type(values)
+    if hasattr(kind, "collect") and hasattr(kind, "collect_schema"):
+        raise TypeError("a Polars LazyFrame cannot be read; call its collect() first")
+    for attribute in ("column_names", "colnames", "columns"):
+        # A Dask series has `columns` too.
+        if hasattr(kind, attribute) and not (hasattr(kind, "ndim") and values.ndim == 1):
             return tuple(map(str, getattr(values, attribute)))
-    label = getattr(values, "name", None)
-    return (label,) if isinstance(label, str) and label else None
+    return None
 
 
-def _frame_columns(values: Data) -> list[Data] | None:
-    if not hasattr(type(values), "columns"):
-        return None
-    if hasattr(values, "iloc"):
-        return [column for _, column in values.items()]
-    return [values[label] for label in column_names(values) or ()]
+def frame_columns(frame: Data, names: Names) -> list[Data]:
+    if hasattr(type(frame), "iloc"):
+        return [column for _, column in frame.items()]
+    return [frame[label] for label in names]
 
 
-def real_array(values: Data, name: str) -> Array:
-    """Return an array of some real dtype with NaN for missing entries, copying only if needed."""
+def is_scalar(item: Data) -> bool:
+    return getattr(item, "ndim", hasattr(item, "__len__")) == 0
+
+
+def holds_wrappers(items: Any) -> bool:
+    """Say whether a nested list has entries whose masks, labels or units NumPy would drop."""
+    kinds = set(map(type, items))
+    for kind in kinds - {np.ndarray}:
+        if hasattr(kind, "__array__") and not issubclass(kind, np.generic):
+            return True
+    if not (nested := {kind for kind in kinds if issubclass(kind, LISTS)}):
+        return False
+    rows = items if nested == kinds else (item for item in items if type(item) in nested)
+    return holds_wrappers(list(chain.from_iterable(rows)))
+
+
+def _rectangular(values: Data, name: str) -> Array:
+    try:
+        return np.asanyarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular: its rows differ in length") from error
+
+
+def _from_list(items: Any, name: str, columns: Columns) -> Array:
+    if holds_wrappers(items):
+        one_row = len(items) == columns.d and all(map(is_scalar, items))
+        items = [
+            real_array(item, name, columns.take([place]) if one_row else columns)
+            for place, item in enumerate(items)
+        ]
+    return _rectangular(items, name)
+
+
+def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array:
+    parts, found = frame_columns(frame, names), []
+    for axis, place in enumerate(columns.order_of(names, name) or range(len(names))):
+        own = (
+            columns.take([min(axis, columns.d - 1)]) if columns.d in (1, len(names)) else UNLABELLED
+        )
+        found.append(real_array(parts[place], f"column {names[place]!r} of {name}", own))
+    return np.column_stack(found)
+
+
+def _unmasked(values: Data, name: str) -> Array:
+    kind = str(getattr(values, "dtype", None) or getattr(values, "type", "")).lower()
+    if kind.startswith(("categor", "dictionary", "enum")):
+        raise _refuse(name, "categories")
+    values = _rectangular(values, name)
+    if not (hasattr(values, "mask") and (hidden := np.ma.getmaskarray(values)).any()):
+        return np.asarray(values)
+    filled = np.full(values.shape, np.nan, values.dtype if values.dtype.kind == "f" else float)
+    filled[~hidden] = real_array(np.asarray(values)[~hidden], name)
+    return filled
+
+
+def unwrapped(values: Data, name: str, columns: Columns) -> Data:
+    """Return an array's bare numbers, lazy if they are, in the columns' order and units."""
+    numbers, unit = split(values)
+    if not is_lazy(numbers):
+        numbers = real_array(_unmasked(numbers, name), name)
+    order = columns.order_of(names_along(values, -1, columns.d), name)
+    numbers = numbers[..., order] if is_shuffled(order) else numbers
+    if unit is None or not columns.units:
+        return numbers
+    if len(set(columns.units)) == 1:
+        return unit.convert(numbers, columns.units[0], name)
+    if numbers.shape[-1:] != (columns.d,):
+        return numbers  # its shape will be refused
+    parts = [unit.convert(numbers[..., axis], to, name) for axis, to in enumerate(columns.units)]
+    return np.stack(parts, axis=-1)
+
+
+def _from_any(values: Data, name: str, columns: Columns) -> Array:
+    if isinstance(values, float | int):
+        return np.asarray(values)
+    if isinstance(values, LISTS):
+        return _from_list(values, name, columns)
+    (values,) = gathered({name: values})
+    if names := frame_names(values):
+        return _from_frame(values, names, name, columns)
+    return np.asarray(unwrapped(values, name, columns))
+
+
+def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
+    """Return an array of some real dtype with NaN for missing entries, copying only if needed.
+
+    Its last axis is that of `columns`, if they are several.
+    """
     if type(values) is not np.ndarray:
-        if columns := _frame_columns(values):
-            labels = column_names(values) or ()
-            pairs = zip(labels, columns, strict=True)
-            return np.column_stack([float_array(c, f"column {k!r} of {name}") for k, c in pairs])
-        kind = str(getattr(values, "dtype", None) or getattr(values, "type", "")).lower()
-        if kind.startswith(("categor", "dictionary", "enum")):
-            raise _refuse(name, "categories")
-        if isinstance(values, np.ndarray) and hasattr(values, "mask"):
-            hidden = np.ma.getmaskarray(values)
-            if hidden.any():
-                filled = np.full(values.shape, np.nan)
-                filled[~hidden] = real_array(np.asarray(values)[~hidden], name)
-                return filled
-        try:
-            values = np.asarray(values)
-        except ValueError as error:
-            raise ValueError(f"{name} must be rectangular: its rows differ in length") from error
+        values = _from_any(values, name, columns)
     if values.dtype.kind in "fiub":
         return values
     if values.dtype.kind != "O":
@@ -103,8 +178,8 @@ def clean(values: Array) -> Array:
         return np.array(values, dtype=np.float64, order="C")
 
 
-def float_array(values: Data, name: str) -> Array:
-    return clean(real_array(values, name))
+def float_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
+    return clean(real_array(values, name, columns))
 
 
 def read_only(values: Array) -> Array:
@@ -113,37 +188,6 @@ def read_only(values: Array) -> Array:
     return view
 
 
-def read_points(points: Data, d: int, name: str = "points") -> tuple[Array, tuple[int, ...]]:
-    """Return evaluation points as (m, d) float64, and the shape of their results."""
-    values = float_array(points, name)
-    if d == 1:
-        return values.reshape(-1, 1), values.shape
-    if values.shape == (0,):
-        return values.reshape(0, d), (0,)
-    if values.shape[-1:] != (d,):
-        hint = "; pass the transpose" if values.shape[:1] == (d,) else ""
-        raise ValueError(f"{name} must have shape (..., {d}), not {values.shape}{hint}")
-    return values.reshape(-1, d), values.shape[:-1]
-
-
 def shaped(values: Array, shape: tuple[int, ...]) -> Any:
     """Return results in the shape of their points: a float for a single one."""
     return values.reshape(shape) if shape else float(values.reshape(()))
-
-
-def read_intervals(pairs: Data, d: int, name: str) -> Array:
-    """Return one (lower, upper) pair per axis as a (d, 2) array; None is an open end."""
-    form = "(lower, upper)" if d == 1 else f"one (lower, upper) pair for each of the {d} axes"
-    if isinstance(pairs, str) or not hasattr(pairs, "__len__"):
-        raise TypeError(f"{name} must be {form}, not {pairs!r}")
-    single = d == 1 and len(pairs) == 2 and not any(np.ndim(end) for end in pairs)
-    rows: list[Data] = [
-        (None, None) if row is None else row for row in ([pairs] if single else pairs)
-    ]
-    if len(rows) != d or any(np.shape(row) != (2,) for row in rows):
-        raise ValueError(f"{name} must be {form}; got {pairs!r}")
-    filled = [[-np.inf if a is None else a, np.inf if b is None else b] for a, b in rows]
-    result = float_array(filled, name)
-    if not (result[:, 0] < result[:, 1]).all():
-        raise ValueError(f"{name} must have lower < upper and no NaN; got {pairs!r}")
-    return result

@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from .._data.sample import Sample
-from .._input.arrays import read_intervals
+from .._input.axes import read_intervals
+from .._input.labels import Columns
 from .._input.options import choice
 from .._runtime.types import Array, Data
 from .catalogue import Kernel
@@ -114,13 +115,12 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
     return Term(sign, shift, product(first.profile, second.profile), coefficient)
 
 
-def read_boundary(bounds: Data, method: str, d: int, kernel: Kernel) -> Boundary:
+def read_boundary(bounds: Data, method: str, d: int, kernel: Kernel, columns: Columns) -> Boundary:
     method = choice(method, "boundary", _METHODS, _ALIASES)
     if bounds is None and method != "periodic":
         return Boundary.none(d)
-    boundary = Boundary(
-        read_intervals([None] * d if bounds is None else bounds, d, "bounds"), method
-    )
+    limits = read_intervals([None] * d if bounds is None else bounds, d, "bounds", columns)
+    boundary = Boundary(limits, method)
     if method == "periodic" and not (
         boundary and np.isfinite(boundary.limits[boundary.axes]).all()
     ):
@@ -150,7 +150,7 @@ def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None
 
 
 def fit_boundary(bounds: Data, method: str, sample: Sample, kernel: Kernel) -> Boundary:
-    boundary = read_boundary(bounds, method, sample.d, kernel)
+    boundary = read_boundary(bounds, method, sample.d, kernel, sample.columns)
     if boundary:
         wrap = "wrap the values into them" if boundary.method == "periodic" else "drop those rows"
         check_inside(sample, boundary.limits, "bounds", f"widen the bounds or {wrap}")

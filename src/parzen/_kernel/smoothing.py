@@ -7,7 +7,9 @@ import math
 import numpy as np
 
 from .._core import loops
-from .._input.arrays import clean, float_array
+from .._input.arrays import clean
+from .._input.axes import read_widths
+from .._input.labels import UNLABELLED, Columns
 from .._input.options import BOOLEANS
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
@@ -74,24 +76,21 @@ class Smoothing:
         return z * self.scales
 
 
-def read_smoothing(bandwidth: Data, d: int, name: str = "bandwidth") -> Smoothing:
+def read_smoothing(
+    bandwidth: Data, d: int, name: str = "bandwidth", columns: Columns = UNLABELLED
+) -> Smoothing:
     """Read h, d values of h, or the matrix H."""
     if type(bandwidth) is float and 1e-300 < bandwidth < math.inf:
         return Smoothing(np.array([bandwidth] * d))
     if bandwidth is None or isinstance(bandwidth, BOOLEANS):
         raise TypeError(f"{name} must be a selector's name, a number or a matrix, not {bandwidth}")
-    values = float_array(bandwidth, name)
-    if values.shape not in ((), (d,), (d, d)):
-        raise ValueError(
-            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape "
-            f"{values.shape}; for one bandwidth per observation, pass factors as `adaptive`"
-        )
+    values = read_widths(bandwidth, d, name, columns)
     if values.ndim < 2:
         if not ((values > 1e-300) & (values < math.inf)).all():
             raise ValueError(
                 f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}"
             )
-        return Smoothing(np.full(d, values))
+        return Smoothing(values.copy())
     if np.isfinite(values).all() and (np.diag(values) > 0).all():
         roots = np.sqrt(np.diag(values))
         if not (np.abs(values - values.T) <= 1e-8 * np.outer(roots, roots)).all():

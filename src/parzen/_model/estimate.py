@@ -12,6 +12,7 @@ from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Points, Targets, placed
 from .._formats import State, packed, unpacked
+from .._input.labels import Columns
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.mass import kernel_masses
@@ -28,7 +29,7 @@ from .._sums.problem import KernelSum
 LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
 _UNDERFLOWING = 1e-280
 _MOST_TURNS = 200
-_STORED_FIELDS = "weight_type n total square_total names kept squares observed nodes resolution"
+_STORED_FIELDS = "weight_type n total square_total kept squares observed nodes resolution"
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,8 @@ class Estimate:
     def state(self) -> State:
         sample, smoothing, boundary = self.sample, self.smoothing, self.boundary
         fields = (getattr(sample, name) for name in _STORED_FIELDS.split())
-        rows = packed("sample", sample.sources.points, sample.sources.weights, *fields)
+        columns = sample.columns.names, sample.columns.units
+        rows = packed("sample", sample.sources.points, sample.sources.weights, *columns, *fields)
         return packed(
             "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
             boundary.method, self.factors, self.sensitivity,
@@ -137,9 +139,9 @@ class Estimate:
     def restore(state: State) -> Estimate:
         *parts, factors, power, spacing, heights = unpacked("KDE", state)
         rows, kernel, scales, correlation, *bounds = parts
-        points, weights, *rest = unpacked("sample", rows)
+        points, weights, names, units, *rest = unpacked("sample", rows)
         fields = dict(zip(_STORED_FIELDS.split(), rest, strict=True))
-        sample = Sample(Sources(points, weights), **fields)
+        sample = Sample(Sources(points, weights), columns=Columns(names, units), **fields)
         if spacing:
             sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
         smoothing, boundary = Smoothing(scales, correlation), Boundary(*bounds)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.targets import Nodes
-from .._input.arrays import read_intervals
+from .._input.axes import by_name, read_intervals
+from .._input.labels import Columns
 from .._input.options import integer
 from .._runtime.decorators import public
 from .._runtime.notices import warn
@@ -32,7 +33,7 @@ class Grid(NamedTuple):
     density: Array
 
 
-def read_sizes(size: Any, d: int) -> list[int]:
+def read_sizes(size: Any, d: int, columns: Columns) -> list[int]:
     """Read the number of nodes on each axis."""
     if d not in _DEFAULT_SIZES:
         raise ValueError(
@@ -41,7 +42,8 @@ def read_sizes(size: Any, d: int) -> list[int]:
         )
     if size is None:
         return [_DEFAULT_SIZES[d]] * d
-    sizes = [integer(n, "size", 2) for n in (size if hasattr(size, "__len__") else [size] * d)]
+    given = by_name(size, "size", columns) if hasattr(size, "__len__") else [size] * d
+    sizes = [integer(n, "size", 2) for n in given]
     if len(sizes) != d:
         raise ValueError(f"size must be one number, or one for each of the {d} axes; got {size!r}")
     check_node_count(math.prod(sizes))
@@ -55,20 +57,16 @@ def check_node_count(count: int) -> None:
         )
 
 
-def read_given_limits(limits: Data, d: int) -> Array:
+def read_given_limits(limits: Data, d: int, columns: Columns) -> Array:
     """Read per-axis limits, with an infinity for each end that is left to its default."""
-    given = read_intervals([None] * d if limits is None else limits, d, "limits")
-    if limits is not None and np.isinf(given).any():
-        ends = [end for part in limits for end in (part if np.ndim(part) else [part])]
-        if any(end is not None and math.isinf(end) for end in ends):
-            raise ValueError(f"limits must be finite, or None for the default end; got {limits!r}")
-    return given
+    given = [None] * d if limits is None else limits
+    return read_intervals(given, d, "limits", columns, infinite=False)
 
 
-def read_limits(limits: Data, d: int, default: tuple[Array, Array]) -> Array:
+def read_limits(limits: Data, d: int, columns: Columns, default: tuple[Array, Array]) -> Array:
     ends = np.array(default).T
     if limits is not None:
-        given = read_given_limits(limits, d)
+        given = read_given_limits(limits, d, columns)
         ends = np.where(np.isinf(given), ends, given)
     for low, high in ends.tolist():
         if not 0 < high - low < math.inf:
@@ -93,10 +91,10 @@ def grid_nodes(
     sample = estimate.sample
     if sample.nodes and limits is None:
         own = Nodes([axis.copy() for axis in sample.nodes])
-        if size is None or tuple(read_sizes(size, sample.d)) == own.shape:
+        if size is None or tuple(read_sizes(size, sample.d, sample.columns)) == own.shape:
             return own
-    sizes = read_sizes(size, sample.d)
-    nodes = even_nodes(read_limits(limits, sample.d, estimate.span()), sizes)
+    sizes = read_sizes(size, sample.d, sample.columns)
+    nodes = even_nodes(read_limits(limits, sample.d, sample.columns, estimate.span()), sizes)
     if warns and size is None and limits is None:
         ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
         # Further apart, a curve or contour visibly misses the peak of a single kernel.

@@ -13,10 +13,17 @@ class HasArray(Protocol):
     def __array__(self) -> Array: ...
 
 
+class Table(Protocol):
+    """A Dask series or frame."""
+
+    def map_partitions(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
 Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]
+Length: TypeAlias = float | HasArray  # the second is for a quantity with a unit
 # Unlike `ArrayLike` it admits no string, so that a misspelt selector is caught.
-Widths: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | HasArray
-Limits: TypeAlias = Sequence[float | None] | Sequence[Sequence[float | None] | None] | HasArray
+Widths: TypeAlias = Length | Sequence[Length] | Sequence[Sequence[Length]]
+Limits: TypeAlias = Sequence[Length | None] | Sequence[Sequence[Length | None] | None] | HasArray
 Size: TypeAlias = SupportsIndex | Sequence[int]
 # Results whose type depends on the dimension or the options, named for what they mostly are.
 UsuallyArray: TypeAlias = Array | Any

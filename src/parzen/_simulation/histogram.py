@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
@@ -13,24 +14,30 @@ from .._data.sample import (
     NanPolicy,
     Sample,
     WeightType,
+    checked,
     read_policies,
-    read_sample,
-    read_weights,
+    sample_of,
 )
+from .._data.sources import BLOCK_VALUES
 from .._data.statistics import interquartile_range
 from .._fit import Bandwidth, Options
 from .._formats import Record
-from .._input.arrays import read_only, read_points, shaped
-from .._input.options import choice, number
+from .._input.arrays import read_only, real_array, shaped
+from .._input.axes import read_length, read_position
+from .._input.labels import Columns
+from .._input.lazy import is_lazy, is_table, reduced, scored
+from .._input.options import choice
+from .._input.rows import column_count, lazy_rows, read_rows
 from .._kde import KDE
-from .._model.grid import MOST_NODES
 from .._plot.draw import plot_steps
 from .._runtime.decorators import public
-from .._runtime.types import Array, Axes, Data, Scalar
-from .._streams.any_sample import AnyData
-from .._streams.dask import is_lazy
+from .._runtime.threads import chunks
+from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
+from .._streams.any_sample import AnyData, any_sample
+from .edges import NARROW, check_width, is_narrow, locate, multiples, printed
 
 BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
+_Policies: TypeAlias = tuple[WeightType, NanPolicy]
 
 
 @public
@@ -53,12 +60,15 @@ class Histogram(Record):
     density: Array
     closed: str
     _names: tuple[str, ...] | None = field(default=None, repr=False)
+    _units: tuple[str | None, ...] | None = field(default=None, repr=False)
 
     @overload
     def pdf(self, points: Scalar) -> float: ...
     @overload
+    def pdf(self, points: Table) -> Any: ...
+    @overload
     def pdf(self, points: ArrayLike) -> Array: ...
-    def pdf(self, points: ArrayLike) -> Any:
+    def pdf(self, points: ArrayLike | Table) -> Any:
         """Return the density of the bin that holds each point, and 0 outside the edges.
 
         Examples
@@ -66,12 +76,13 @@ class Histogram(Record):
         >>> parzen.histogram([0.0, 0.5, 0.7, 2.0], 1.0).pdf([0.2, 1.0, 3.0])
         array([0.75, 0.25, 0.  ])
         """
-        rows, shape = read_points(points, 1)
-        x = rows[:, 0]
-        density = np.where(np.isnan(x), np.nan, 0.0)
-        inside = (x >= self.edges[0]) & (x <= self.edges[-1])
-        density[inside] = self.density[_locate(x[inside], self.edges, self.closed)]
-        return shaped(density, shape)
+        if is_table(points):
+            return scored(points, 1, self, "pdf")
+        x = real_array(points, "points", Columns(self._names, self._units))
+        inside, bins = locate(x.ravel(), self.edges, self.closed)
+        density = np.where(np.isnan(x.ravel()), np.nan, 0.0)
+        density[inside] = self.density[bins]
+        return shaped(density, x.shape)
 
     def plot(self, ax: Axes | None = None, *, filled: bool = True, **style: object) -> Axes:
         """Draw the density as steps, passing `style` to matplotlib, and return the Axes.
@@ -86,9 +97,9 @@ class Histogram(Record):
 @public
 def histogram(
     data: ArrayLike,
-    width: float | BinRule = "auto",
+    width: Length | BinRule = "auto",
     *,
-    origin: float | None = None,
+    origin: Length | None = None,
     weights: ArrayLike | None = None,
     closed: Literal["left", "right"] = "left",
     weight_type: WeightType = "sampling",
@@ -98,12 +109,13 @@ def histogram(
 
     Parameters
     ----------
-    data : array_like of shape (n,)
+    data : array_like or Dask collection of shape (n,)
+        Dask data is read twice, and never gathered.
     width : float or str, default "auto"
         The width of a bin, or a rule as NumPy names them: "auto", "fd", "doane", "scott",
         "stone", "rice", "sturges" or "sqrt". A rule's width is narrowed until it divides the
         range of the data. Edges are worked out in decimal, so that the third multiple of 0.1
-        is 0.3.
+        is 0.3, and so is the float32 that prints as 0.3.
     origin : float, optional
         Any one edge, within the data or not; by default the least observation.
     weights : array_like of shape (n,), optional
@@ -123,20 +135,11 @@ def histogram(
     (array([0.1, 0.2, 0.3, 0.4, 0.5]), array([1, 0, 2, 1]))
     """
     closed = choice(closed, "closed", ("left", "right"))
-    origin = None if origin is None else number(origin, "origin")
-    if is_lazy(data):
-        raise TypeError("data must be in memory for a histogram; call its compute() first")
-    sample = read_sample(data, weights, *read_policies(weight_type, nan_policy))
-    if sample.d > 1:
-        raise ValueError(f"data must be 1-D for a histogram, not {sample.d} columns; pass one")
-    edges = _edges(sample, width, origin)
-    counts: Array = np.zeros(len(edges) - 1, dtype=np.int64 if weights is None else np.float64)
-    for points, masses in sample.sources.blocks():
-        np.add.at(counts, _locate(points[:, 0], edges, closed), 1 if masses is None else masses)
-    density = counts / sample.total / np.diff(edges)
-    if weights is not None:
-        counts *= _weight_unit(sample, weights)
-    return Histogram(read_only(edges), read_only(counts), read_only(density), closed, sample.names)
+    policies = read_policies(weight_type, nan_policy)
+    counted = _counted_lazily if is_lazy(data) else _counted
+    columns, edges, counts, shares = counted(data, weights, policies, width, origin, closed)
+    density = read_only(shares / np.diff(edges))
+    return Histogram(read_only(edges), read_only(counts), density, closed, *columns[:2])
 
 
 @public
@@ -165,72 +168,87 @@ def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Opt
     return KDE(data, h, kernel="rectangular", **options)
 
 
-def _weight_unit(sample: Sample, weights: Data) -> float:
-    """Return the caller's weight per unit of the sample's, which rescales extreme ones."""
-    given = read_weights(weights, sample.sources.n if sample.kept is None else len(sample.kept))
-    used = given if sample.kept is None else given[sample.kept]
-    return float(used.max()) / float(sample.sources.masses().max())
+def _check_one_column(count: int) -> None:
+    if count > 1:
+        raise ValueError(f"data must be 1-D for a histogram, not {count} columns; pass one")
 
 
-def _locate(x: Array, edges: Array, closed: str) -> Array:
-    """Return the bins of points within the edges."""
-    last = len(edges) - 2
-    bins = np.minimum(((x - edges[0]) / (edges[-1] - edges[0]) * (last + 1)).astype(np.intp), last)
-    # Rounding can put that guess one bin out, so the edges themselves have the last word.
-    before = np.less if closed == "left" else np.less_equal
-    bins += ~before(x, edges[bins + 1])
-    bins -= before(x, edges[bins])
-    return np.clip(bins, 0, last)
+def _counts(sample: Sample, edges: Array, closed: str) -> Array:
+    points, weights = sample.sources.points[:, 0], sample.sources.weights
+    counts: Array = np.zeros(len(edges) - 1, dtype=np.int64 if weights is None else np.float64)
+    for rows in chunks(len(points), BLOCK_VALUES):
+        inside, bins = locate(points[rows], edges, closed)
+        if not inside.all():
+            raise ValueError("data changed between two readings; persist() it first")
+        np.add.at(counts, bins, 1 if weights is None else weights[rows].astype(float))
+    return counts
 
 
-def _edges(sample: Sample, width: float | str, origin: float | None) -> Array:
-    low, high = (float(end[0]) for end in sample.extent)
+def _counted(
+    data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
+) -> tuple[Columns, Array, Array, Array]:
+    """Return the columns, the edges, and each bin's count and share of the whole."""
+    rows = read_rows(data, weights)
+    sample = sample_of(rows, *policies)
+    _check_one_column(sample.d)
+    edges = _edges(sample, rows.points.dtype, width, origin)
+    counts = _counts(sample, edges, closed)
+    shares = counts / sample.total
+    if rows.weights is not None:
+        # The sample rescales extreme weights.
+        used = rows.weights if sample.kept is None else rows.weights[sample.kept]
+        counts *= float(used.max()) / float(sample.sources.masses().max())
+    return sample.columns, edges, counts, shares
+
+
+def _counts_of_chunk(
+    policies: _Policies, edges: Array, closed: str, chunk: Data, weights: Data = None
+) -> Any:
+    sample = checked(read_rows(chunk, weights), *policies)
+    return 0 if sample is None else _counts(sample, edges, closed)
+
+
+def _counted_lazily(
+    data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
+) -> tuple[Columns, Array, Array, Array]:
+    _check_one_column(column_count(data))
+    sample, arguments = any_sample(data, weights, *policies), lazy_rows(data, weights)[0]
+    dtype = real_array(arguments["data"]._meta, "data").dtype
+    edges = _edges(sample, dtype, width, origin)
+    counts: Array = reduced(partial(_counts_of_chunk, policies, edges, closed), sum, arguments)
+    return sample.columns, edges, counts, counts / counts.sum()
+
+
+def _origin(origin: Data, ends: Array, width: float, columns: Columns) -> float:
+    origin = ends[0] if origin is None else origin
+    exact = read_position(origin, "origin", columns)
+    # On a multiple of the width, as binary data is, a narrow float means just what it holds.
+    return float(printed(origin)) if is_narrow(origin) and exact % width else exact
+
+
+def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
+    ends = np.concatenate(sample.extent)
+    ends = ends.astype(dtype) if dtype.type in NARROW else ends
+    # An outer edge that is an observation keeps its exact value; all others follow its decimal.
+    low, high = printed(ends).tolist()
     if not isinstance(width, str):
-        step = number(width, "width", 1e-300)
-        _check_width(step, low, high)
-        return _multiples(low if origin is None else origin, step, low, high)
-    rule = _RULES[choice(width, "width", _RULES)]
-    if low == high:
-        raise ValueError(f"width={width!r} needs two distinct values in data; give a number")
-    count = rule(sample, high - low)
-    _check_width((high - low) / count, low, high)
-    if origin is None:
-        return np.linspace(low, high, math.ceil(count) + 1)
-    return _multiples(origin, (high - low) / math.ceil(count), low, high)
-
-
-def _check_width(width: float, low: float, high: float) -> None:
-    if high - low > width * MOST_NODES:
-        raise ValueError(
-            f"a width of {width:.3g} cuts the range of data, {low:g} to {high:g}, into more than "
-            f"the limit of {MOST_NODES:,} bins; give a larger width"
-        )
-    largest = max(abs(low), abs(high))
-    if width < 4 * math.ulp(largest):
-        raise ValueError(
-            f"a width of {width:.3g} is below the precision of floats near {largest:g}; "
-            "give a larger width, or subtract an offset from data"
-        )
-    if math.isinf(2 * largest + 6 * width):
-        raise ValueError(f"a width of {width:.3g} makes the edges overflow; rescale data and width")
-
-
-def _multiples(origin: float, width: float, low: float, high: float) -> Array:
-    """Return the fewest edges origin + k·width that span a range, taking both as printed."""
-    from fractions import Fraction  # it loads decimal, which is slow to import
-
-    anchor, step = Fraction(repr(origin)), Fraction(repr(width))
-    # A spare edge at each end allows for rounding.
-    start = anchor + ((Fraction(low) - anchor) // step - 1) * step
-    k = np.arange((Fraction(high) - start) // step + 3, dtype=np.float64)
-    unit = math.lcm(start.denominator, step.denominator)
-    if (1 + abs(start) + len(k) * step) * unit < 2**53:
-        # A quotient of exact integers is the float nearest to the decimal.
-        edges = (int(start * unit) + k * int(step * unit)) / unit
+        step = read_length(width, "width", sample.columns, 1e-300)
+        step = float(printed(width)) if is_narrow(width) and math.frexp(step)[0] != 0.5 else step
+        check_width(step, low, high)
     else:
-        edges = float(start) + k * width
-    first = int(np.searchsorted(edges, low, side="right")) - 1
-    return edges[first : max(int(np.searchsorted(edges, high)), first + 1) + 1]
+        rule = _RULES[choice(width, "width", _RULES)]
+        if low == high:
+            raise ValueError(f"width={width!r} needs two distinct values in data; give a number")
+        count = rule(sample, high - low)
+        check_width((high - low) / count, low, high)
+        if origin is None:
+            edges = np.linspace(low, high, math.ceil(count) + 1)
+            edges[[0, -1]] = ends
+            return edges
+        step = (high - low) / math.ceil(count)
+    edges = multiples(_origin(origin, ends, step, sample.columns), step, ends)
+    edges[0] = ends[0] if origin is None else edges[0]
+    return edges
 
 
 # Each rule gives the number of bins, not yet rounded up, for a sample and its range.

@@ -12,7 +12,10 @@ from numpy.typing import ArrayLike
 from .._data.sources import column_ranges
 from .._data.targets import Nodes
 from .._distribution.draws import MOST_VALUES
-from .._input.arrays import float_array, read_only, read_points, shaped
+from .._input.arrays import float_array, read_only, shaped
+from .._input.axes import read_points
+from .._input.labels import UNLABELLED
+from .._input.lazy import is_table, scored
 from .._input.options import integer, number
 from .._kde import KDE
 from .._kernel.profile import VISIBLE
@@ -20,7 +23,18 @@ from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
 from .._plot.draw import DensityPlot
 from .._runtime.decorators import public
-from .._runtime.types import Array, Axes, Data, Limits, Scalar, Seed, Size, UsuallyFloat, Widths
+from .._runtime.types import (
+    Array,
+    Axes,
+    Data,
+    Limits,
+    Scalar,
+    Seed,
+    Size,
+    Table,
+    UsuallyFloat,
+    Widths,
+)
 from .errors import Components
 
 _LEVEL_DRAWS = 1 << 17
@@ -80,8 +94,10 @@ class NormalMixture:
     @overload
     def pdf(self, points: Scalar) -> float: ...
     @overload
+    def pdf(self, points: Table) -> Any: ...
+    @overload
     def pdf(self, points: ArrayLike) -> Array: ...
-    def pdf(self, points: ArrayLike) -> Any:
+    def pdf(self, points: ArrayLike | Table) -> Any:
         """Return the density, at points shaped as for `KDE.pdf`.
 
         Examples
@@ -89,7 +105,9 @@ class NormalMixture:
         >>> parzen.NormalMixture([1], [0], [1]).pdf([0.0, 1.0]).round(4)
         array([0.3989, 0.242 ])
         """
-        rows, shape = read_points(points, self.d)
+        if is_table(points):
+            return scored(points, self.d, self, "pdf")
+        rows, shape = read_points(points, self.d, UNLABELLED)
         return shaped(self._parts.density(rows), shape)
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
@@ -200,8 +218,8 @@ class NormalMixture:
         """
         plot = DensityPlot(self.d, ax, probabilities, filled, style)
         outline = self._parts.outline(VISIBLE)
-        ends = read_limits(limits, self.d, column_ranges(outline))
-        nodes = even_nodes(ends, read_sizes(size, self.d))
+        ends = read_limits(limits, self.d, UNLABELLED, column_ranges(outline))
+        nodes = even_nodes(ends, read_sizes(size, self.d, UNLABELLED))
         if self.d == 1 and size is None:  # even nodes would cut the tips off narrow components
             nodes = Nodes([np.union1d(nodes.axes[0], np.clip(outline, *ends[0]))])
         density = self._parts.density(nodes.rows).reshape(nodes.shape)

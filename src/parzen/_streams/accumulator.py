@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import threading
+from functools import partial
 
 from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS, CappedBins
-from .._data.sample import NanPolicy, Sample, WeightType, empty_data, read_chunk, read_policies
+from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._formats import State, packed, unpacked
+from .._input.labels import UNLABELLED, Columns
+from .._input.lazy import is_lazy, reduced
 from .._input.options import integer
+from .._input.rows import column_count, lazy_rows, read_rows
 from .._model.grid import MOST_NODES
 from .._runtime.decorators import public
+from .._runtime.types import Data
 
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20
 _WAITING_CHUNKS = 1 << 12
+
+_Summary = tuple[Tally | None, CappedBins]
 
 
 @public
@@ -56,7 +63,7 @@ class Accumulator:
         self._bins = CappedBins.empty(1)
         self._waiting: list[Sources] = []
         self._waiting_rows = 0
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     @property
     def n(self) -> int:
@@ -71,7 +78,8 @@ class Accumulator:
 
         Parameters
         ----------
-        chunk : array_like of shape (n,), (n, 1) or (n, 2)
+        chunk : array_like or Dask collection of shape (n,), (n, 1) or (n, 2)
+            Its columns are matched by name with those added before, and converted to their units.
         weights : array_like of shape (n,), optional
 
         Examples
@@ -79,16 +87,16 @@ class Accumulator:
         >>> parzen.Accumulator("frequency").add([1.0, 2.0], weights=[3, 4]).n
         7
         """
-        sample = read_chunk(chunk, weights, self._weight_type, self._nan_policy)
-        if sample is None:
-            return self
-        if sample.d not in DEFAULT_BINS:
-            raise ValueError(
-                f"an Accumulator, and so Dask data, is limited to 2 columns, not {sample.d}; "
-                "use linear_bin on each chunk and add the results"
-            )
-        tally, sources = tally_of(sample), sample.sources
+        if is_lazy(chunk):
+            return self._add_lazy(chunk, weights)
+        columns = self._columns
+        sample = self._read(chunk, weights, columns)
         with self._lock:
+            if self._columns != columns:  # another thread has just named them
+                sample = self._read(chunk, weights, self._columns)
+            if sample is None:
+                return self
+            tally, sources = tally_of(sample), sample.sources
             if self._tally is None:
                 bins = CappedBins.empty(sample.d)
             else:
@@ -105,11 +113,34 @@ class Accumulator:
             self._settled()
         return self
 
+    @property
+    def _columns(self) -> Columns:
+        return self._tally.columns if self._tally else UNLABELLED
+
+    def _read(self, chunk: Data, weights: Data, like: Columns) -> Sample | None:
+        sample = checked(read_rows(chunk, weights, like), self._weight_type, self._nan_policy)
+        if sample is not None:
+            _check_columns(sample.d)
+        return sample
+
+    def _empty(self) -> Accumulator:
+        return Accumulator(self._weight_type, nan_policy=self._nan_policy, max_bins=self._max_bins)
+
+    def _add_lazy(self, data: Data, weights: Data) -> Accumulator:
+        _check_columns(column_count(data))
+        arguments, columns = lazy_rows(data, weights, self._columns)
+        found = reduced(partial(accumulated, self._empty()), total, arguments)
+        if found._tally:
+            found._tally = found._tally.labelled(columns)
+        with self._lock:
+            self._tally, self._bins = self._merged(found._settled())
+        return self
+
     def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
         most = self._max_bins or DEFAULT_BINS[sources.d]
         return bins.plus(sources, tally.squares_of(sources), most)
 
-    def _settled(self) -> tuple[Tally | None, CappedBins]:
+    def _settled(self) -> _Summary:
         with self._lock:
             if self._tally and self._waiting:
                 bins = self._plus(self._bins, self._tally, Sources.joined(self._waiting))
@@ -121,30 +152,34 @@ class Accumulator:
             return NotImplemented
         if (self._weight_type, self._max_bins) != (other._weight_type, other._max_bins):
             raise ValueError("Accumulators merge only with the same weight_type and max_bins")
-        both = Accumulator(self._weight_type, nan_policy=self._nan_policy, max_bins=self._max_bins)
-        (first, a), (second, b) = self._settled(), other._settled()
-        if first and second:
-            both._tally = tally = first.merged(second)
-            most = self._max_bins or DEFAULT_BINS[len(tally.low)]
-            both._bins = _in_unit(a, first, tally).merged(_in_unit(b, second, tally), most)
-        else:
-            both._tally, both._bins = (first, a) if first else (second, b)
+        both = self._empty()
+        both._tally, both._bins = self._merged(other._settled())
         return both
+
+    def _merged(self, other: _Summary) -> _Summary:
+        (first, a), (second, b) = self._settled(), other
+        if not (first and second):
+            return (first, a) if first else (second, b)
+        order = first.order_of(second)
+        second, b = second.reordered(order), b.reordered(order)
+        tally = first.merged(second)
+        most = self._max_bins or DEFAULT_BINS[len(tally.low)]
+        return tally, _in_unit(a, first, tally).merged(_in_unit(b, second, tally), most)
 
     def __radd__(self, other: int) -> Accumulator:
         if not (isinstance(other, int) and other == 0):
             return NotImplemented
-        return self + Accumulator(self._weight_type, max_bins=self._max_bins)
+        return self + self._empty()
 
     def __getstate__(self) -> State:
         tally, bins = self._settled()
-        parts = tally and packed("tally", *tally), packed("capped bins", *bins)
+        parts = tally and tally.state(), packed("capped bins", *bins)
         return packed("Accumulator", self._weight_type, self._nan_policy, self._max_bins, *parts)
 
     def __setstate__(self, state: State) -> None:
         weight_type, nan_policy, max_bins, tally, bins = unpacked("Accumulator", state)
         vars(self).update(vars(Accumulator(weight_type, nan_policy=nan_policy, max_bins=max_bins)))
-        self._tally = tally and Tally(*unpacked("tally", tally))
+        self._tally = tally and Tally.restore(tally)
         self._bins = CappedBins(*unpacked("capped bins", bins))
 
     def _sample(self) -> Sample:
@@ -152,6 +187,25 @@ class Accumulator:
         if tally is None:
             raise empty_data()
         return binned_sample(tally, self._weight_type, *bins[1:], resolution=bins.spacing)
+
+
+def _check_columns(count: int) -> None:
+    if count not in DEFAULT_BINS:
+        raise ValueError(
+            f"an Accumulator, and so Dask data, is limited to 2 columns, not {count}; "
+            "use linear_bin, which takes up to 6"
+        )
+
+
+def accumulated(like: Accumulator, chunk: Data, weights: Data = None) -> Accumulator:
+    """Return a new accumulator of one chunk, which holds on to nothing of the chunk itself."""
+    found = like._empty().add(chunk, weights)
+    found._settled()
+    return found
+
+
+def total(parts: list[Accumulator]) -> Accumulator:
+    return sum(parts[1:], parts[0])
 
 
 def _in_unit(bins: CappedBins, part: Tally, whole: Tally) -> CappedBins:

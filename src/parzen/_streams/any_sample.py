@@ -7,11 +7,13 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
+from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
+from .._input.lazy import is_lazy
+from .._input.rows import column_count, is_wrapped
 from .._runtime.types import Data
 from .accumulator import Accumulator
 from .bins import Bins
-from .dask import accumulate_lazy, is_lazy
 
 # Dask collections count as array-like.
 AnyData: TypeAlias = ArrayLike | Sequence[float | None] | Bins | Accumulator
@@ -28,6 +30,7 @@ def any_sample(
                 f"weights cannot be applied to {type(data).__name__}; give them when binning"
             )
         return data._sample()
-    if is_lazy(data):
-        return accumulate_lazy(data, weights, weight_type, nan_policy)._sample()
+    # An xarray with more columns than a stream takes is loaded, as any other array-like is.
+    if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
+        return Accumulator(weight_type, nan_policy=nan_policy)._add_lazy(data, weights)._sample()
     return read_sample(data, weights, weight_type, nan_policy, copy)

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.binning import bin_dense
-from .._data.sample import NanPolicy, Sample, WeightType, empty_data, read_chunk, read_policies
+from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._formats import State, packed, unpacked
 from .._input.arrays import read_only
+from .._input.lazy import is_lazy, reduced
+from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside
-from .._model.grid import even_nodes, grid_points, read_limits, read_sizes
+from .._model.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._runtime.decorators import public
-from .._runtime.types import Array, Limits, Size, UsuallyArray
+from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
 
 
 @public
@@ -77,6 +83,7 @@ class Bins:
     def __add__(self, other: Bins) -> Bins:
         if not isinstance(other, Bins):
             return NotImplemented
+        other = other._reordered(self._tally.order_of(other._tally))
         if self._counts.shape != other._counts.shape or not all(
             map(np.array_equal, self._axes, other._axes)
         ):
@@ -90,16 +97,21 @@ class Bins:
         squares = None if a is None or b is None else a + b
         return Bins._of(self._axes, self._counts + other._counts, squares, tally, self._weight_type)
 
+    def _reordered(self, order: list[int]) -> Bins:
+        axes, tally = tuple(self._axes[axis] for axis in order), self._tally.reordered(order)
+        squares = None if self._squares is None else self._squares.transpose(order)
+        return Bins._of(axes, self._counts.transpose(order), squares, tally, self._weight_type)
+
     def __radd__(self, other: int) -> Bins:
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __getstate__(self) -> State:
-        tally = packed("tally", *self._tally)
+        tally = self._tally.state()
         return packed("Bins", self._axes, self._counts, self._squares, tally, self._weight_type)
 
     def __setstate__(self, state: State) -> None:
         axes, counts, squares, stored, weight_type = unpacked("Bins", state)
-        tally = Tally(*unpacked("tally", stored))
+        tally = Tally.restore(stored)
         vars(self).update(vars(Bins._of(axes, counts, squares, tally, weight_type)))
 
     def _sample(self) -> Sample:
@@ -126,8 +138,9 @@ def linear_bin(
 
     Parameters
     ----------
-    data : array_like of shape (n,) or (n, d)
-        The observations, in up to 6 dimensions.
+    data : array_like or Dask collection of shape (n,) or (n, d)
+        The observations, in up to 6 dimensions. Dask data is never gathered; without both ends
+        of `limits`, it is read twice.
     size : int or sequence of int
         The number of nodes on each axis.
     limits : (lower, upper), or one pair per axis, optional
@@ -144,12 +157,51 @@ def linear_bin(
     >>> parzen.linear_bin([0.25, 1.0, 2.0], 3, (0, 2)).counts
     array([0.75, 1.25, 1.  ])
     """
-    weight_type, nan_policy = read_policies(weight_type, nan_policy)
-    sample = read_chunk(data, weights, weight_type, nan_policy)
+    policies = read_policies(weight_type, nan_policy)
+    if is_lazy(data):
+        return _binned_lazily(data, weights, policies, size, limits)
+    sample = checked(read_rows(data, weights), *policies)
     if sample is None:
         raise empty_data()
-    sizes = read_sizes(size, sample.d)
-    ends = read_limits(limits, sample.d, sample.extent)
+    sizes = read_sizes(size, sample.d, sample.columns)
+    ends = read_limits(limits, sample.d, sample.columns, sample.extent)
+    return _binned(sample, ends=ends, sizes=sizes, weight_type=policies[0])
+
+
+def _of_chunk(
+    summarise: Callable[[Sample], Any], policies: tuple[str, str], chunk: Data, weights: Data = None
+) -> Any:
+    sample = checked(read_rows(chunk, weights), *policies)
+    return sample and summarise(sample)
+
+
+def _joined(join: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
+    present = [part for part in parts if part is not None]
+    return reduce(join, present) if present else None
+
+
+def _binned_lazily(
+    data: Data, weights: Data, policies: tuple[str, str], size: Size, limits: Data
+) -> Bins:
+    (arguments, columns), d = lazy_rows(data, weights), column_count(data)
+
+    def one_pass(summarise: Callable[[Sample], Any], join: Callable[[Any, Any], Any]) -> Any:
+        found = reduced(partial(_of_chunk, summarise, policies), partial(_joined, join), arguments)
+        if found is None:
+            raise empty_data()
+        return found
+
+    sizes, extent = read_sizes(size, d, columns), read_given_limits(limits, d, columns).T
+    if np.isinf(extent).any():
+        tally = one_pass(tally_of, Tally.merged)
+        extent = np.array([tally.low, tally.high])
+    ends = read_limits(limits, d, columns, (extent[0], extent[1]))
+    bins = one_pass(partial(_binned, ends=ends, sizes=sizes, weight_type=policies[0]), Bins.__add__)
+    bins._tally = bins._tally.labelled(columns)
+    return bins
+
+
+def _binned(sample: Sample, *, ends: Array, sizes: list[int], weight_type: str) -> Bins:
     check_inside(sample, ends, "limits", "widen the limits or drop those rows")
     origin, spacing = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1)
 

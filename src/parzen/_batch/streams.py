@@ -1,0 +1,79 @@
+"""Reduces Dask values to one accumulator for each label, without gathering them."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.sample import NanPolicy, WeightType
+from .._input.groups import sorted_labels
+from .._input.labels import UNLABELLED, Columns
+from .._input.lazy import gathered, reduced
+from .._input.rows import column_count, lazy_rows
+from .._runtime.types import Array, Data
+from .._streams.accumulator import Accumulator, accumulated, total
+from .ragged import check_one_column, read_samples
+
+
+class Streams(NamedTuple):
+    """For each label, an accumulator or else what was wrong with its rows."""
+
+    labels: Array
+    found: list[Accumulator | str]
+    columns: Columns = UNLABELLED
+
+    @property
+    def lengths(self) -> Array:
+        """The number of each sample's rows that are in memory."""
+        return np.zeros(len(self.labels), dtype=np.int64)
+
+    def one(self, row: int) -> tuple[Accumulator, None]:
+        if isinstance(found := self.found[row], str):
+            raise ValueError(found)
+        return found, None
+
+
+def _of_partition(
+    weight_type: WeightType, nan_policy: NanPolicy, data: Data, groups: Data, weights: Data = None
+) -> Streams:
+    samples, like = read_samples(data, groups, weights, nan_policy), Accumulator(weight_type)
+    found: list[Accumulator | str] = []
+    for row in range(len(samples.labels)):
+        try:
+            found.append(accumulated(like, *samples.one(row)))
+        except ValueError as error:
+            found.append(str(error))
+    return Streams(samples.labels, found)
+
+
+def _merged(parts: list[Streams]) -> Streams:
+    # The labels of an empty partition can have any dtype.
+    parts = [part for part in parts if part.found] or parts[:1]
+    labels, places = sorted_labels(np.concatenate([part.labels for part in parts]))
+    members: list[list[Any]] = [[] for _ in labels]
+    for place, found in zip(places.tolist(), (f for p in parts for f in p.found), strict=True):
+        members[place].append(found)
+    failures = ([found for found in group if isinstance(found, str)] for group in members)
+    pairs = zip(failures, members, strict=True)
+    return Streams(labels, [failed[0] if failed else total(group) for failed, group in pairs])
+
+
+def read_streams(
+    data: Data, groups: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
+) -> Streams:
+    check_one_column(column_count(data))
+    arguments, columns = lazy_rows(data, weights, groups=groups)
+    found = reduced(partial(_of_partition, weight_type, nan_policy), _merged, arguments)
+    return found._replace(columns=columns)
+
+
+def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
+    """Compute together all that is lazy among the arguments, or the samples that they list."""
+    if groups is None and all(isinstance(part, list | tuple) for part in (data, weights)):
+        named = {f"sample {row} of data": part for row, part in enumerate(data)}
+        named |= {f"sample {row} of weights": part for row, part in enumerate(weights)}
+        parts = gathered(named)
+        return [parts[: len(data)], None, parts[len(data) :]]
+    return gathered({"data": data, "groups": groups, "weights": weights})

@@ -1,0 +1,130 @@
+"""Arguments with a value for each axis, read in the order and units of the data's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._runtime.types import Array, Data
+from .arrays import LISTS, float_array, frame_names, is_scalar
+from .labels import Columns, is_shuffled, names_along, taken
+from .lazy import gathered, is_lazy
+from .options import number
+from .units import split
+
+
+def by_name(values: Data, name: str, columns: Columns) -> Data:
+    """Put a labelled sequence, with an entry for each column, in the order of the columns."""
+    order = columns.order_of(names_along(values, 0, columns.d), name)
+    return taken(values, order) if is_shuffled(order) else values
+
+
+def read_points(points: Data, d: int, columns: Columns) -> tuple[Array, tuple[int, ...]]:
+    """Return evaluation points as (m, d) float64, and the shape of their results."""
+    values = float_array(points, "points", columns)
+    if d == 1:
+        return values.reshape(-1, 1), values.shape
+    if values.shape == (0,):
+        return values.reshape(0, d), (0,)
+    if values.shape[-1:] != (d,):
+        hint = "; pass the transpose" if values.shape[:1] == (d,) else ""
+        raise ValueError(f"points must have shape (..., {d}), not {values.shape}{hint}")
+    return values.reshape(-1, d), values.shape[:-1]
+
+
+def _is_pair(row: Data) -> bool:
+    return (
+        not (is_scalar(row) or isinstance(row, str)) and len(row) == 2 and all(map(is_scalar, row))
+    )
+
+
+def read_intervals(
+    pairs: Data, d: int, name: str, columns: Columns, *, infinite: bool = True
+) -> Array:
+    """Return one (lower, upper) pair per axis as a (d, 2) array; None is an open end."""
+    form = "(lower, upper)" if d == 1 else f"one (lower, upper) pair for each of the {d} axes"
+    if isinstance(pairs, str) or is_scalar(pairs):
+        raise TypeError(f"{name} must be {form}, not {pairs!r}")
+    (pairs,) = gathered({name: pairs})
+    given = [pairs] if d == 1 and _is_pair(pairs) else by_name(pairs, name, columns)
+    rows = [(None, None) if row is None else row for row in given]
+    if len(rows) != d or frame_names(pairs) or not all(map(_is_pair, rows)):
+        raise ValueError(f"{name} must be {form}; got {pairs!r}")
+    result = np.array([[-np.inf, np.inf]] * d)
+    for axis, row in enumerate(rows):
+        for side, end in enumerate(row):
+            if end is not None:
+                result[axis, side] = float_array(end, name, columns.take([axis]))
+                if not infinite and np.isinf(result[axis, side]):
+                    raise ValueError(
+                        f"{name} must be finite, or None for the default end; got {pairs!r}"
+                    )
+    if not (result[:, 0] < result[:, 1]).all():
+        raise ValueError(f"{name} must have lower < upper and no NaN; got {pairs!r}")
+    return result
+
+
+def _converted(
+    lengths: Array, given: Data, targets: Callable[[tuple[int, ...]], Any], name: str
+) -> Array:
+    """Convert the lengths that were given with units, each to the product of its target units."""
+    units = np.full(lengths.shape, None)
+
+    def note(part: Data, at: tuple[int, ...]) -> None:
+        if isinstance(part, LISTS):
+            for place, item in enumerate(part):
+                note(item, (*at, place))
+        else:
+            units[at] = split(part)[1]
+
+    note(given, ())
+    lengths = lengths.copy()
+    for at, unit in np.ndenumerate(units):
+        if unit is not None and None not in targets(at):
+            lengths[at] *= unit.step(targets(at), name)
+    return lengths
+
+
+def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
+    """Return any number of lengths along the axis of 1-D data."""
+    values = float_array(lengths, name)
+    return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
+
+
+def read_length(length: Data, name: str, columns: Columns, above: float) -> float:
+    if is_lazy(length) or split(length)[0] is not length:
+        length = read_lengths(length, name, columns)
+    return number(length, name, above)
+
+
+def read_position(position: Data, name: str, columns: Columns) -> float:
+    if is_lazy(position) or split(position)[0] is not position:
+        position = float_array(position, name, columns)
+    return number(position, name)
+
+
+def _in_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
+    first = columns.order_of(names_along(given, 0, columns.d), name)
+    if widths.ndim == 1:
+        return widths[first or slice(None)]
+    second = columns.order_of(frame_names(given) or names_along(given, 1, columns.d), name)
+    # A matrix that is labelled on one side only has the same order on the other.
+    return widths[first or second or slice(None)][:, second or first or slice(None)]
+
+
+def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
+    """Return one length, d of them, or a d×d matrix of their products."""
+    (widths,) = gathered({name: widths})
+    values = float_array(widths, name)
+    if values.shape not in ((), (d,), (d, d)):
+        raise ValueError(
+            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape "
+            f"{values.shape}; for one bandwidth per observation, pass factors as `adaptive`"
+        )
+    values = _in_order(values, widths, name, columns) if values.ndim else np.full(d, values)
+    if not columns.units:
+        return values
+    # Whatever has labels has one unit throughout, so its new order does not matter here.
+    return _converted(values, widths, lambda at: tuple(map(columns.unit, at)), name)

@@ -1,0 +1,145 @@
+"""The labels of rows and columns, and how two things that have them are matched."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Data
+
+Names = tuple[str, ...]
+
+
+class Columns(NamedTuple):
+    """What the columns of some data are called and measured in, as far as that is known.
+
+    Every other argument is read in these terms: in this order, and in these units.
+    """
+
+    names: Names | None = None
+    units: tuple[str | None, ...] | None = None
+    weight_unit: str | None = None
+
+    @property
+    def d(self) -> int:
+        return len(self.names or self.units or ())
+
+    def unit(self, axis: int) -> str | None:
+        return self.units[axis] if self.units else None
+
+    def take(self, axes: Sequence[int] | None) -> Columns:
+        if axes is None:
+            return self
+        names, units = (part and tuple(part[axis] for axis in axes) for part in self[:2])
+        return Columns(names, units, self.weight_unit)  # type: ignore[arg-type]
+
+    def order_of(self, given: Names | None, name: str) -> list[int] | None:
+        """Return where each column is among the given ones, or None to match by position."""
+        own = self.names
+        if not own or not given or len(own) != len(given) or len(own) == 1:
+            return None
+        if own == given:
+            return list(range(len(own)))
+        if set(own) == set(given) and len(set(own)) == len(own):
+            places = {label: place for place, label in enumerate(given)}
+            return [places[label] for label in own]
+        shared = set(own) & set(given)
+        for mine, theirs in zip(own, given, strict=True):
+            if mine != theirs and (moved := shared & {mine, theirs}):
+                raise ValueError(
+                    f"{name} has the columns {list(given)} and the data {list(own)}, with "
+                    f"{min(moved)!r} in another place; give both the same distinct names, or pass "
+                    "a plain array to match by position"
+                )
+        return None
+
+    def completed(self, other: Columns, name: str) -> Columns:
+        """Fill in what is unknown here from other data with the same columns."""
+        if self.d and other.d not in (0, self.d):
+            return self  # the shapes will be refused
+        other = other.take(self.order_of(other.names, name))
+        units = self.units or other.units
+        if self.units and other.units:
+            units = tuple(_known(*pair) for pair in zip(self.units, other.units, strict=True))
+        return Columns(
+            self.names or other.names, units, _known(self.weight_unit, other.weight_unit)
+        )
+
+    def merged(self, other: Columns) -> Columns:
+        """Join those of binned data, which is too late to convert. They must be in one order."""
+        pairs = [*zip(self.units or (), other.units or (), strict=False)]
+        for mine, theirs in (*pairs, (self.weight_unit, other.weight_unit)):
+            if None not in (mine, theirs) and mine != theirs:
+                raise ValueError(
+                    f"data binned in {theirs!r} cannot join data binned in {mine!r}; "
+                    "convert both to one unit before binning"
+                )
+        return self.completed(other, "the other")
+
+
+UNLABELLED = Columns()
+
+
+def _known(first: str | None, second: str | None) -> str | None:
+    return second if first is None else first  # "" is a unit too: that of pure numbers
+
+
+def is_shuffled(order: Sequence[int] | None) -> bool:
+    return order is not None and any(place != axis for axis, place in enumerate(order))
+
+
+def _is_xarray(values: Data) -> bool:
+    return hasattr(type(values), "indexes") and hasattr(type(values), "isel")
+
+
+def index_of(values: Data, axis: int = 0) -> Any:
+    """Return the pandas index along an axis of a pandas or xarray object in memory, or None."""
+    if _is_xarray(values):
+        indexes = [values.indexes.get(dimension) for dimension in values.dims]
+    elif hasattr(type(values), "iloc") and not hasattr(type(values), "npartitions"):
+        indexes = values.axes
+    else:
+        return None
+    return indexes[axis] if -len(indexes) <= axis < len(indexes) else None
+
+
+def names_along(values: Data, axis: int, count: int) -> Names | None:
+    """Return the labels along an axis, if there are as many as there are columns."""
+    index = index_of(values, axis) if count > 1 else None
+    return tuple(map(str, index)) if index is not None and len(index) == count else None
+
+
+def taken(values: Data, places: Any, axis: int = 0) -> Data:
+    """Index along an axis by position, keeping labels and units."""
+    index = (*[slice(None)] * axis, places) if axis else places
+    return values.iloc[index] if hasattr(type(values), "iloc") else values[index]
+
+
+def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
+    """Put values in the order of an index, if they have the same labels in another order."""
+    own = None if index is None else index_of(values, axis)
+    if own is None or len(own) != len(index) or own.equals(index):
+        return values
+    if own.nlevels != getattr(index, "nlevels", 1):
+        return values
+    distinct = own.unique()
+    places = distinct.get_indexer_for(index)
+    if (places < 0).any() or not np.bincount(places, minlength=len(distinct)).all():
+        return values
+    if len(distinct) < len(own):
+        raise ValueError(
+            f"{name} has the data's index in another order, and repeated labels make the match "
+            "ambiguous; take both from one frame, or pass an array to match by position"
+        )
+    return taken(values, places, axis)
+
+
+def aligned_with(values: Data, data: Data, name: str, axes: int = 1) -> Data:
+    """Line up something that has a value for each row, or with two axes each entry, of data."""
+    if _is_xarray(values) and _is_xarray(data) and set(values.dims) == set(data.dims):
+        values = values.transpose(*data.dims)
+    for axis in range(axes):
+        values = aligned(values, index_of(data, axis), name, axis)
+    return values

@@ -1,0 +1,212 @@
+"""Dask collections, computed so that the rows of several stay together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.notices import import_extra
+from .._runtime.threads import chunks, limited_to
+from .._runtime.types import Data
+from .labels import aligned_with, index_of, taken
+
+Named = dict[str, Data]  # arguments by name, with the data first; None for one that is not given
+
+_FAN_IN = 4
+# Dask's names for the shuffles whose order of rows depends on which task ends first.
+_UNORDERED_SHUFFLES = ("diskshuffle", "p2p")
+
+
+def is_lazy(values: Data) -> bool:
+    """Say whether values are a Dask collection, or an xarray or pint object that holds one."""
+    kind = type(values)
+    if kind is np.ndarray or not hasattr(kind, "__dask_graph__"):
+        return False
+    return hasattr(kind, "to_delayed") or values.__dask_graph__() is not None
+
+
+def is_table(values: Data) -> bool:
+    """Say whether values are a Dask series or frame."""
+    kind = type(values)
+    return kind is not np.ndarray and hasattr(kind, "map_partitions") and hasattr(kind, "dropna")
+
+
+def _is_array(values: Data) -> bool:
+    return hasattr(type(values), "numblocks")
+
+
+def _partition_count(values: Data) -> int:
+    return values.numblocks[0] if _is_array(values) else values.npartitions
+
+
+def _check_shuffles(named: Named) -> None:
+    """Refuse an array that was cut from a shuffled frame, which Dask shuffles anew for each."""
+    lazy = {name: values for name, values in named.items() if is_lazy(values)}
+    if len(lazy) < 2 or all(map(is_table, lazy.values())):
+        return
+    found = set()
+    for values in lazy.values():
+        tasks = {str(key[0] if isinstance(key, tuple) else key) for key in values.__dask_graph__()}
+        found.add(frozenset(t for t in tasks if any(kind in t for kind in _UNORDERED_SHUFFLES)))
+    if len(found - {frozenset()}) > 1:
+        raise ValueError(
+            f"{' and '.join(lazy)} come from separate runs of a shuffle, so their rows do not "
+            "pair up; pass columns of the Dask frame itself, not arrays made from them"
+        )
+
+
+def gathered(named: Named) -> list[Data]:
+    """Compute the lazy ones among some arguments in one graph, and return them all."""
+    lazy = {name: values for name, values in named.items() if is_lazy(values)}
+    if not lazy:
+        return list(named.values())
+    _check_shuffles(lazy)
+    # Optimising several would give each its own copy of the steps that they share.
+    found = import_extra("dask", "dask").compute(*lazy.values(), optimize_graph=len(lazy) == 1)
+    return list((named | dict(zip(lazy, found, strict=True))).values())
+
+
+def _unpaired(name: str) -> ValueError:
+    return ValueError(
+        f"{name} must have one value per row of the Dask data, in the same partitions; "
+        "take both from one Dask frame"
+    )
+
+
+def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
+    """Cut an argument where the data is cut: as a Dask collection, or as a list of parts."""
+    sizes = data.chunks[0] if _is_array(data) else [np.nan]
+    if not hasattr(type(values), "to_delayed"):
+        (values,) = gathered({name: values})
+        if not hasattr(values, "__len__") or len(values) != sum(sizes):
+            raise _unpaired(name)
+        ends = np.cumsum(sizes).tolist()
+        return [
+            taken(values, slice(end - size, end)) for end, size in zip(ends, sizes, strict=True)
+        ]
+    if _is_array(values):
+        values = _whole_rows(values, name)
+        values = values.rechunk({0: sizes}) if values.shape[0] == sum(sizes) else values
+    elif all(is_table(table) and table.known_divisions for table in (data, values)):
+        ends = [(table.divisions[0], table.divisions[-1]) for table in (data, values)]
+        if ends[0] == ends[1] and data.divisions != values.divisions:
+            values = values.repartition(divisions=data.divisions)
+    if _partition_count(values) != _partition_count(data):
+        raise _unpaired(name)
+    return values
+
+
+def _whole_rows(array: Any, name: str) -> Any:
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have shape (n,) or (n, d), not {array.shape}")
+    return array.rechunk({1: -1}) if array.ndim == 2 and array.numblocks[1] > 1 else array
+
+
+class _Partial(NamedTuple):
+    """A task's result, and what shows labels that have strayed into other partitions.
+
+    For each argument, `drift` is the sum of the hashes of its labels less that of the data's, and
+    `strayed` says whether any partition had some. If they cancel, the labels are the data's.
+    """
+
+    result: Any
+    drift: list[int]
+    strayed: list[bool]
+
+
+def _drift(data: Data, values: Data) -> int:
+    first, second = index_of(data), index_of(values)
+    if first is None or second is None or first.equals(second):
+        return 0
+    hashes = import_extra("pandas.util", "dask").hash_pandas_object
+    return int(hashes(first).to_numpy().sum()) - int(hashes(second).to_numpy().sum())
+
+
+def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Data) -> _Partial:
+    named = dict(zip(names[1:], others, strict=True))
+    for name, values in named.items():
+        if len(values) != len(data):
+            raise _unpaired(name)
+    drift = [_drift(data, values) for values in others]
+    named = {name: aligned_with(values, data, name) for name, values in named.items()}
+    with limited_to(1):  # the scheduler already runs a task on each core
+        return _Partial(task(data, **named), drift, [bool(value) for value in drift])
+
+
+def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:
+    results, drifts, strays = zip(*parts, strict=True)
+    with limited_to(1):
+        result = merge(list(results))
+    drift = [sum(values) for values in zip(*drifts, strict=True)]
+    return _Partial(result, drift, [any(values) for values in zip(*strays, strict=True)])
+
+
+def _boxed(run: Callable[..., _Partial], *partitions: Data) -> Any:
+    box = np.empty(1, dtype=object)
+    box[0] = run(*partitions)
+    return import_extra("pandas", "dask").Series(box, dtype=object)
+
+
+def _unboxed(box: Any) -> _Partial:
+    return box.iloc[0]
+
+
+def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
+    """Return a delayed call of the task on each partition."""
+    delayed, (name, data) = import_extra("dask", "dask").delayed, next(iter(named.items()))
+    _check_shuffles(named)
+    data = _whole_rows(data, name) if _is_array(data) else data
+    others = [_in_partitions_of(data, named[key], key) for key in list(named)[1:]]
+    run = partial(_run, task, list(named))
+    if others and all(map(is_table, (data, *others))):
+        # As one expression, the columns share each read and shuffle. It is simplified, so that
+        # only they are read, but not optimised, which would merge each source's files differently.
+        boxes = data.map_partitions(
+            partial(_boxed, run), *others, meta=(None, object), align_dataframes=False,
+            enforce_metadata=False, transform_divisions=False,
+        )  # fmt: skip
+        return list(map(delayed(_unboxed), boxes.simplify().to_delayed(optimize_graph=False)))
+    alone = not any(map(is_lazy, others))
+    parts = [
+        np.ravel(values.to_delayed(optimize_graph=alone)).tolist()
+        if is_lazy(values)
+        else [delayed(part, traverse=False) for part in values]
+        for values in (data, *others)
+    ]
+    return list(map(delayed(run), *parts))
+
+
+def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: Named) -> Any:
+    """Run ``task(data, **others)`` on each partition, and merge the results in a tree."""
+    dask = import_extra("dask", "dask")
+    named = {name: values for name, values in named.items() if values is not None}
+    level, join = _leaves(task, named), dask.delayed(partial(_merged, merge))
+    while len(level) > 1:
+        level = [join(*level[group]) for group in chunks(len(level), _FAN_IN)]
+    result, drifts, strays = level[0].compute()
+    for name, drift, strayed in zip(list(named)[1:], drifts, strays, strict=True):
+        if strayed and drift % 2**64 == 0:
+            raise ValueError(
+                f"{name} has the data's index, but its rows lie in other partitions; "
+                "join both into one Dask frame, and take them from that"
+            )
+    return result
+
+
+def _scored(part: Any, owner: object, method: str, options: dict[str, Any]) -> Any:
+    with limited_to(1):
+        values = getattr(owner, method)(part, **options)
+    return import_extra("pandas", "dask").Series(values.ravel(), index=part.index, name=method)
+
+
+def scored(table: Any, d: int, owner: object, method: str, **options: Any) -> Any:
+    """Return a lazy series of what a method gives for each row of a Dask series or frame."""
+    if (count := 1 if table.ndim == 1 else len(table.columns)) != d:
+        raise ValueError(f"points must have the data's {d} columns, not {count}; select them")
+    # The empty partition raises now whatever is wrong with the columns or the options.
+    meta = _scored(table._meta, owner, method, options)
+    shared = import_extra("dask", "dask").delayed(owner, traverse=False)  # sent once, not per task
+    return table.map_partitions(partial(_scored, method=method, options=options), shared, meta=meta)

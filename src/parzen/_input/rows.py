@@ -1,0 +1,132 @@
+"""The one way in for observations: data and weights are read together, and their rows matched."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array, Data
+from .arrays import (
+    LISTS,
+    frame_columns,
+    frame_names,
+    holds_wrappers,
+    is_scalar,
+    real_array,
+    unwrapped,
+)
+from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
+from .lazy import Named, gathered, is_lazy, is_table
+from .units import split, unit_of
+
+
+class Rows(NamedTuple):
+    """Points of shape (n, d) and weights of shape (n,), in any real dtype and not yet checked."""
+
+    points: Array
+    weights: Array | None
+    columns: Columns
+
+
+def _columns(names: tuple[str, ...] | None, units: list[str | None]) -> Columns:
+    return Columns(names, None if set(units) <= {None} else tuple(units))
+
+
+def _width(data: Data) -> int:
+    return data.shape[1] if getattr(data, "ndim", 1) == 2 else 1
+
+
+def _columns_of_row(row: Data) -> Columns:
+    """Return the columns that one entry of a list of rows shows."""
+    if isinstance(row, LISTS):
+        return _columns(None, [*map(unit_of, row)])
+    count = 1 if is_scalar(row) else len(row)
+    return _columns(names_along(row, 0, count), [unit_of(row)] * count)
+
+
+def columns_of(data: Data) -> Columns:
+    """Return the names and units of the columns of some data, without computing lazy data."""
+    if type(data) is np.ndarray:
+        return UNLABELLED
+    if isinstance(data, LISTS):
+        shown = dict.fromkeys(map(_columns_of_row, data) if holds_wrappers(data) else ())
+        return reduce(lambda first, row: first.completed(row, "a row of data"), shown, UNLABELLED)
+    data = data._meta if is_table(data) else data
+    if names := frame_names(data):
+        return _columns(names, [*map(unit_of, frame_columns(data, names))])
+    count = _width(data)
+    # The name of a bare Dask array is that of its graph.
+    label = None if hasattr(type(data), "to_delayed") else getattr(data, "name", None)
+    if count == 1 and isinstance(label, str) and label:
+        return _columns((label,), [unit_of(data)])
+    return _columns(names_along(data, 1, count), [unit_of(data)] * count)
+
+
+def _columns_like(data: Data, weights: Data, like: Columns) -> Columns:
+    own = columns_of(data)
+    if weights is not None and type(weights) is not np.ndarray:
+        own = own._replace(weight_unit=columns_of(weights).unit(0))
+    return own if like is UNLABELLED else like.completed(own, "the chunk")
+
+
+def _weight_column(columns: Columns) -> Columns:
+    return UNLABELLED if columns.weight_unit is None else Columns(None, (columns.weight_unit,))
+
+
+def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLED) -> Array:
+    """Return one weight for each of the n rows of data in memory."""
+    if type(weights) is not np.ndarray:
+        weights = aligned_with(weights, data, "weights")
+    values = real_array(weights, "weights", _weight_column(columns))
+    if values.shape not in ((n,), (n, 1)):
+        raise ValueError(f"weights must have one value per row, shape ({n},), not {values.shape}")
+    return values.reshape(n)
+
+
+def read_rows(data: Data, weights: Data, like: Columns = UNLABELLED) -> Rows:
+    """Read rows into memory, in the order and units of any earlier columns that they are `like`."""
+    if is_lazy(data) or (weights is not None and is_lazy(weights)):
+        data, weights = gathered({"data": data, "weights": weights})
+    columns = _columns_like(data, weights, like)
+    points = real_array(data, "data", columns)
+    if points.ndim == 1:
+        points = points[:, None]
+    elif points.ndim != 2 or points.shape[1] == 0:
+        raise ValueError(
+            f"data must have shape (n,) or (n, d), one row per observation, not {points.shape}"
+        )
+    masses = None if weights is None else read_weights(weights, data, len(points), columns)
+    return Rows(points, masses, columns)
+
+
+def is_wrapped(data: Data) -> bool:
+    """Say whether lazy data is held by xarray or pint."""
+    return split(data)[0] is not data
+
+
+def column_count(data: Data) -> int:
+    """Return the number of columns of lazy data, which must come in chunks."""
+    if not hasattr(type(split(data)[0]), "to_delayed"):
+        raise TypeError(
+            f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}; "
+            "convert it to one, or call its compute()"
+        )
+    return _width(data._meta if is_table(data) else data)
+
+
+def lazy_rows(
+    data: Data, weights: Data, like: Columns = UNLABELLED, **others: Data
+) -> tuple[Named, Columns]:
+    """Do for lazy data what can be done before its partitions are read, and return its columns."""
+    columns = _columns_like(data, weights, like)
+    others = {"weights": weights, **others}
+    if not is_table(data):
+        others = {name: aligned_with(values, data, name) for name, values in others.items()}
+        data = unwrapped(data, "data", columns)
+    elif is_shuffled(order := columns.order_of(frame_names(data), "the chunk")):
+        data = taken(data, order, axis=1)
+    if others["weights"] is not None and not (is_table(weights) or isinstance(weights, LISTS)):
+        others["weights"] = unwrapped(others["weights"], "weights", _weight_column(columns))
+    return {"data": data} | {name: split(v)[0] for name, v in others.items()}, columns

@@ -1,0 +1,104 @@
+"""Quantities of astropy and pint, known by their methods, so that neither is ever imported.
+
+The unit of data is kept as text that its library reads back, which a pickle can hold.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from .._runtime.types import Data
+
+
+class Unit:
+    """The unit that some numbers came in."""
+
+    text: str
+
+    def _positions(self, numbers: Any, target: str) -> Any:
+        raise NotImplementedError
+
+    def _step(self, targets: tuple[str, ...]) -> float:
+        raise NotImplementedError
+
+    def convert(self, numbers: Any, target: str | None, name: str) -> Any:
+        """Return positions in the target unit; with none, as they are."""
+        if target in (None, self.text):
+            return numbers
+        return self._checked(lambda: self._positions(numbers.astype(float), target), target, name)
+
+    def step(self, targets: tuple[str, ...], name: str) -> float:
+        """Return the size of this unit in the product of some. Offsets, as of °C, play no part."""
+        if targets == (self.text,):
+            return 1.0
+        return self._checked(lambda: float(self._step(targets)), " × ".join(targets), name)
+
+    def _checked(self, conversion: Callable[[], Any], target: str | None, name: str) -> Any:
+        try:
+            return conversion()
+        except (TypeError, ValueError, AttributeError) as error:
+            raise ValueError(
+                f"{name} is in {self.text!r}, which cannot be converted to {target!r} as the data "
+                "requires; give it in that unit"
+            ) from error
+
+
+class _AstropyUnit(Unit):
+    def __init__(self, unit: Any) -> None:
+        self.unit, self.library, self.text = unit, sys.modules["astropy.units"], str(unit)
+        # A mile is read back only if imperial units are enabled, but its size in metres always is.
+        if hasattr(unit, "bases") and unit != self.text:
+            plain = unit.decompose()
+            bases = self.library.CompositeUnit(1, plain.bases, plain.powers)
+            if unit == (text := f"{float(plain.scale)!r} {bases}"):
+                self.text = text
+
+    def _positions(self, numbers: Any, target: str) -> Any:
+        return self.unit.to(target, numbers, self.library.temperature())
+
+    def _step(self, targets: tuple[str, ...]) -> float:
+        # A difference of two logarithmic values, such as AB magnitudes, is in plain magnitudes.
+        own, *others = (
+            getattr(unit, "function_unit", unit)
+            for unit in (self.unit, *map(self.library.Unit, targets))
+        )
+        target = math.prod(others[1:], start=others[0])
+        zero, one = own.to(target, [0.0, 1.0], self.library.temperature())
+        return one - zero
+
+
+class _PintUnit(Unit):
+    def __init__(self, quantity: Any) -> None:
+        self.unit, self.quantity = quantity.units, type(quantity)
+        self.text = format(self.unit, "D")  # in full, whatever the registry's default format
+
+    def _positions(self, numbers: Any, target: str) -> Any:
+        return self.quantity(numbers, self.unit).m_as(target)
+
+    def _step(self, targets: tuple[str, ...]) -> float:
+        own, *others = (
+            self.quantity(1.0, u) - self.quantity(0.0, u) for u in (self.unit, *targets)
+        )
+        return (own / math.prod(others[1:], start=others[0])).m_as("")
+
+
+def split(values: Data) -> tuple[Data, Unit | None]:
+    """Take xarray's, astropy's and pint's wrappers off some numbers. Masks and laziness stay."""
+    kind = type(values)
+    if hasattr(kind, "dims") and hasattr(kind, "data"):
+        return split(values.data)
+    if hasattr(kind, "m_as"):
+        return values.magnitude, _PintUnit(values)
+    if hasattr(kind, "iloc") and hasattr(getattr(values, "dtype", None), "units"):  # pint-pandas
+        return split(values.array.quantity)
+    if hasattr(kind, "unit") and hasattr(kind, "value") and hasattr(values.unit, "decompose"):
+        return values.value, _AstropyUnit(values.unit)
+    return values, None
+
+
+def unit_of(values: Data) -> str | None:
+    unit = split(values)[1]
+    return None if unit is None else unit.text
