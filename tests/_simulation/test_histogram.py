@@ -1,5 +1,7 @@
 """Histograms, against R, NumPy and the definition."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -167,3 +169,46 @@ def test_moving_histogram_counts_an_open_window(faithful):
     assert moving_histogram([0, 5], 1, weights=[3, 1]).pdf(0) == pytest.approx(0.375)
     with pytest.raises(TypeError, match="always rectangular"):
         moving_histogram(x, 3, kernel="gaussian")
+
+
+@pytest.mark.parametrize("closed", ["left", "right"])
+@pytest.mark.parametrize(
+    ("width", "origin"), [(0.1, 0), (0.1, None), (0.3, -0.1), (0.5, None), ("fd", None), ("fd", 0)]
+)
+@pytest.mark.parametrize("dtype", [np.float32, np.float16, ">f4"])
+def test_narrow_floats_count_as_their_decimals(rng, dtype, width, origin, closed):
+    x = rng.normal(size=6000).round(1)
+    truth, found = (histogram(v, width, origin=origin, closed=closed) for v in (x, x.astype(dtype)))
+    assert found.counts.tolist() == truth.counts.tolist()
+    assert found.edges[1:-1].tolist() == truth.edges[1:-1].tolist()
+    assert found.pdf(x.astype(dtype)) == pytest.approx(truth.pdf(x), rel=0.02)
+
+
+def test_float32_in_any_container(rng):
+    tenths = rng.integers(-30, 30, 6000)
+    x = (tenths / 10).astype(np.float32)
+    forms = [
+        list(x),
+        np.ma.array(x, mask=False),
+        pd.DataFrame({"x": x}),
+        pd.Series(x, dtype="Float32"),
+    ]
+    forms += [
+        pd.Series([*x, None], dtype="Float32"),
+        np.ma.masked_invalid(np.append(x, x[0] * np.nan)),
+    ]
+    if find_spec("dask"):
+        import dask.array as da
+        import dask.dataframe as dd
+
+        forms += [da.from_array(x, 2000), dd.from_pandas(forms[3], npartitions=3)]
+    for form in forms:
+        found = histogram(form, np.float32(0.1), origin=x.min(), nan_policy="omit")
+        assert found.counts[:-1].tolist() == np.bincount(tenths + 30)[:-2].tolist()
+
+
+@pytest.mark.parametrize("origin", [0, None])
+def test_binary_fractions_in_float32_stay_exact(rng, origin):
+    levels = rng.integers(1001, 1100, 6000)
+    found = histogram((levels / 2**15).astype(np.float32), np.float32(2**-15), origin=origin)
+    assert found.counts[:-1].tolist() == np.bincount(levels - 1001)[:-2].tolist()
