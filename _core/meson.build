@@ -14,6 +14,11 @@ if host_machine.cpu_family() == 'x86_64'
     candidates = {'avx2': ['/arch:AVX2'], 'avx512': ['/arch:AVX512']}
   else
     avx2 = ['-mavx2', '-mfma']
+    if cc.get_id() == 'gcc' and host_machine.system() in ['windows', 'cygwin']
+      # gcc spills wide vectors with aligned moves to a stack that is aligned to only 16 bytes
+      # (its bug 54412). An assembler without this flag fails the check below, leaving the baseline.
+      avx2 += '-Wa,-muse-unaligned-vector-move'
+    endif
     candidates = {
       'avx2': avx2,
       'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mprefer-vector-width=512'],
