@@ -2,11 +2,16 @@ cc = meson.get_compiler('c')
 msvc = cc.get_argument_syntax() == 'msvc'
 
 # Never -ffast-math: the loops rely on NaN, infinity and the order of their sums.
-common_args = msvc ? ['/fp:precise'] : cc.get_supported_arguments(
-  '-fno-trapping-math',  # lets comparisons become vector selects
-  '-fno-math-errno',  # lets sqrt be one instruction
-  '-ffp-contract=fast',  # fused multiply-add, which -std=c11 turns off
-)
+if msvc
+  # Visual Studio 2022 fuses multiply and add only with /fp:contract, which older ones do not have.
+  common_args = ['/fp:precise'] + cc.get_supported_arguments('/fp:contract')
+else
+  common_args = cc.get_supported_arguments(
+    '-fno-trapping-math',  # lets comparisons become vector selects
+    '-fno-math-errno',  # lets sqrt be one instruction
+    '-ffp-contract=fast',  # fused multiply-add, which -std=c11 turns off
+  )
+endif
 
 variants = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
