@@ -91,7 +91,7 @@ def _starts(estimate: Estimate) -> Array:
     if len(points) <= _FEW_STARTS and len(points) * sources.n < 1e7:
         return points
     if sources.d > 3:
-        points = points[:: -(-len(points) // _MOST_STARTS)]
+        points = points[:: -(-len(points) // _MOST_STARTS)].copy()
     logs = np.nan_to_num(estimate.log_density(Points(points), LOG_TOL), nan=-np.inf)
     return points[_highest_within(estimate, points, logs, 1.0)]
 
