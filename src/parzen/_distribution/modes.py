@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.groups import cell_labels, centroids
-from .._data.targets import Nodes, Points
-from .._model.estimate import LOG_TOL, Estimate
+from .._data.targets import Points
+from .._model.estimate import Estimate
 from .._runtime.types import Array
+from .candidates import highest_within, starts, wrapped
 from .outline import resolving_points
-
-_FEW_STARTS = 1000
-_MOST_STARTS = 4096
-
-
-def _wrapped(estimate: Estimate, points: Array) -> Array:
-    """Bring points within the bounds."""
-    boundary = estimate.boundary
-    if boundary.method != "periodic":
-        return np.clip(points, boundary.lower, boundary.upper)
-    points, (lower, upper) = points.copy(), boundary.limits[boundary.axes].T
-    points[..., boundary.axes] = lower + (points[..., boundary.axes] - lower) % (upper - lower)
-    return points
 
 
 def _peaks(estimate: Estimate) -> tuple[Array, Array]:
@@ -50,50 +37,18 @@ def _peaks(estimate: Estimate) -> tuple[Array, Array]:
 def _univariate(estimate: Estimate) -> Array:
     low, high = _peaks(estimate)
     if not estimate.profile.continuous:
-        return _wrapped(estimate, (low + (high - low) / 2)[:, None])
+        return wrapped(estimate, (low + (high - low) / 2)[:, None])
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
         x = low[:, None] + (high - low)[:, None] * fractions
-        heights = estimate.means(Points(_wrapped(estimate, x.reshape(-1, 1))), 0.0).reshape(x.shape)
+        heights = estimate.means(Points(wrapped(estimate, x.reshape(-1, 1))), 0.0).reshape(x.shape)
         # A flat top is represented by its middle.
         level = heights >= heights.max(axis=1, keepdims=True) * (1 - 1e-14)
         first, last = level.argmax(axis=1), 16 - level[:, ::-1].argmax(axis=1)
         low, high = x[rows, np.maximum(first - 1, 0)], x[rows, np.minimum(last + 1, 16)]
     lower, upper = estimate.boundary.limits[0]
     found = np.where(low == lower, low, np.where(high == upper, high, low + (high - low) / 2))
-    return _wrapped(estimate, found[:, None])
-
-
-def _whitened(estimate: Estimate, points: Array) -> Array:
-    """Return coordinates in standard deviations of the kernel."""
-    whitened = estimate.smoothing.whiten(points, np.median(points, axis=0))
-    return np.clip(whitened, -1e140, 1e140) / estimate.kernel._width
-
-
-def _highest_within(estimate: Estimate, points: Array, logs: Array, radius: float) -> Array:
-    """Return the rows of the points with no higher one nearby, highest first."""
-    from scipy.spatial import KDTree
-
-    order = np.argsort(-logs, kind="stable")
-    pairs = KDTree(_whitened(estimate, points[order])).query_pairs(radius, output_type="ndarray")
-    return np.delete(order, pairs.max(axis=1))
-
-
-def _starts(estimate: Estimate) -> Array:
-    sources = estimate.sources
-    cells = centroids(sources, cell_labels(2 * _whitened(estimate, sources.whole()[0])))
-    points = cells.points
-    if mode := estimate.profile.mode:  # each term then has a peak in every orthant
-        corners = Nodes([*np.outer(estimate.smoothing.scales, [-mode, mode])]).rows[:, None]
-        factors = 1.0 if cells.factors is None else cells.factors[:, None]
-        points = (points + corners * factors).reshape(-1, sources.d)
-    points = _wrapped(estimate, points)
-    if len(points) <= _FEW_STARTS and len(points) * sources.n < 1e7:
-        return points
-    if sources.d > 3:
-        points = points[:: -(-len(points) // _MOST_STARTS)].copy()
-    logs = np.nan_to_num(estimate.log_density(Points(points), LOG_TOL), nan=-np.inf)
-    return points[_highest_within(estimate, points, logs, 1.0)]
+    return wrapped(estimate, found[:, None])
 
 
 def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
@@ -103,7 +58,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     probes = 1e-4 * np.concatenate([axes, -axes])
 
     def logs_at(x: Array) -> Array:
-        found = estimate.log_density(Points(_wrapped(estimate, x).reshape(-1, d)))
+        found = estimate.log_density(Points(wrapped(estimate, x).reshape(-1, d)))
         return np.fmax(found, -1e6).reshape(x.shape[:-1])
 
     def gradient(x: Array, centre: Array) -> Array:
@@ -121,7 +76,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
             break
         rates[active] /= np.maximum(2 * lengths, 1.0)
         steps = rates[active, None] * slopes[active]
-        trial = _wrapped(estimate, points[active] + steps @ axes)
+        trial = wrapped(estimate, points[active] + steps @ axes)
         heights = logs_at(trial)
         better = heights > logs[active]
         moved, steps = active[better], steps[better]
@@ -138,5 +93,5 @@ def modes(estimate: Estimate) -> Array:
     if estimate.sample.d == 1:
         points = _univariate(estimate)
         return points[np.argsort(-estimate.means(Points(points), 0.0), kind="stable")]
-    points, logs = _climb(estimate, _starts(estimate))
-    return points[_highest_within(estimate, points, logs, 0.1)]
+    points, logs = _climb(estimate, starts(estimate))
+    return points[highest_within(estimate, points, logs, 0.1)]

@@ -1,0 +1,55 @@
+"""Places where a mode may be: where to start looking, and which of those found to keep."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.groups import cell_labels, centroids
+from .._data.targets import Nodes, Points
+from .._model.estimate import LOG_TOL, Estimate
+from .._runtime.types import Array
+
+_FEW_STARTS = 1000
+_MOST_STARTS = 4096
+
+
+def wrapped(estimate: Estimate, points: Array) -> Array:
+    """Bring points within the bounds."""
+    boundary = estimate.boundary
+    if boundary.method != "periodic":
+        return np.clip(points, boundary.lower, boundary.upper)
+    points, (lower, upper) = points.copy(), boundary.limits[boundary.axes].T
+    points[..., boundary.axes] = lower + (points[..., boundary.axes] - lower) % (upper - lower)
+    return points
+
+
+def _whitened(estimate: Estimate, points: Array) -> Array:
+    """Return coordinates in standard deviations of the kernel."""
+    whitened = estimate.smoothing.whiten(points, np.median(points, axis=0))
+    return np.clip(whitened, -1e140, 1e140) / estimate.kernel._width
+
+
+def highest_within(estimate: Estimate, points: Array, logs: Array, radius: float) -> Array:
+    """Return the rows of the points with no higher one nearby, highest first."""
+    from scipy.spatial import KDTree
+
+    order = np.argsort(-logs, kind="stable")
+    pairs = KDTree(_whitened(estimate, points[order])).query_pairs(radius, output_type="ndarray")
+    return np.delete(order, pairs.max(axis=1))
+
+
+def starts(estimate: Estimate) -> Array:
+    sources = estimate.sources
+    cells = centroids(sources, cell_labels(2 * _whitened(estimate, sources.whole()[0])))
+    points = cells.points
+    if mode := estimate.profile.mode:  # each term then has a peak in every orthant
+        corners = Nodes([*np.outer(estimate.smoothing.scales, [-mode, mode])]).rows[:, None]
+        factors = 1.0 if cells.factors is None else cells.factors[:, None]
+        points = (points + corners * factors).reshape(-1, sources.d)
+    points = wrapped(estimate, points)
+    if len(points) <= _FEW_STARTS and len(points) * sources.n < 1e7:
+        return points
+    if sources.d > 3:
+        points = points[:: -(-len(points) // _MOST_STARTS)].copy()
+    logs = np.nan_to_num(estimate.log_density(Points(points), LOG_TOL), nan=-np.inf)
+    return points[highest_within(estimate, points, logs, 1.0)]
