@@ -29,12 +29,21 @@ def _whitened(estimate: Estimate, points: Array) -> Array:
     return np.clip(whitened, -1e140, 1e140) / estimate.kernel._width
 
 
-def highest_within(estimate: Estimate, points: Array, logs: Array, radius: float) -> Array:
+def highest_within(
+    estimate: Estimate, points: Array, heights: Array, radius: float, norm: float = 2
+) -> Array:
     """Return the rows of the points with no higher one nearby, highest first."""
     from scipy.spatial import KDTree
 
-    order = np.argsort(-logs, kind="stable")
-    pairs = KDTree(_whitened(estimate, points[order])).query_pairs(radius, output_type="ndarray")
+    order = np.argsort(-heights, kind="stable")
+    places, periods = _whitened(estimate, points[order]), None
+    if estimate.boundary.method == "periodic":
+        axes, periods = estimate.boundary.axes, np.zeros(points.shape[1])  # 0 does not wrap
+        lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.scales
+        periods[axes] = lengths[axes] / estimate.kernel._width
+        # The first remainder can round up to the period.
+        places[:, axes] = places[:, axes] % periods[axes] % periods[axes]
+    pairs = KDTree(places, boxsize=periods).query_pairs(radius, norm, output_type="ndarray")
     return np.delete(order, pairs.max(axis=1))
 
 
