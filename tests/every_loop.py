@@ -35,6 +35,7 @@ def results():
             f"{kernel} points": KDE(space[:500], 0.7, kernel=kernel, adaptive=True).pdf(space[:99]),
             f"{kernel} batch": parzen.batch(space.T[:, :400], bandwidth=0.3, kernel=kernel).density,
         }
+    found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1))])

@@ -166,3 +166,6 @@ def row_grids(
     most_slack: float,
     out: Array,
 ) -> None: ...
+def deepest_overlaps(
+    boxes: Array, windows: Array, seeds: Array, efforts: Array, out: Array
+) -> None: ...

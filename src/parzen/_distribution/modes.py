@@ -7,8 +7,10 @@ import numpy as np
 from .._data.targets import Points
 from .._model.estimate import Estimate
 from .._runtime.types import Array
+from .boxes import is_flat
 from .candidates import highest_within, starts, wrapped
 from .outline import resolving_points
+from .plateaus import plateaus
 
 
 def _peaks(estimate: Estimate) -> tuple[Array, Array]:
@@ -36,8 +38,6 @@ def _peaks(estimate: Estimate) -> tuple[Array, Array]:
 
 def _univariate(estimate: Estimate) -> Array:
     low, high = _peaks(estimate)
-    if not estimate.profile.continuous:
-        return wrapped(estimate, (low + (high - low) / 2)[:, None])
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
         x = low[:, None] + (high - low)[:, None] * fractions
@@ -90,8 +90,11 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
 
 def modes(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), highest first."""
-    if estimate.sample.d == 1:
+    if is_flat(estimate.profile):
+        points = plateaus(estimate)
+    elif estimate.sample.d == 1:
         points = _univariate(estimate)
-        return points[np.argsort(-estimate.means(Points(points), 0.0), kind="stable")]
-    points, logs = _climb(estimate, starts(estimate))
-    return points[highest_within(estimate, points, logs, 0.1)]
+    else:
+        points, logs = _climb(estimate, starts(estimate))
+        return points[highest_within(estimate, points, logs, 0.1)]
+    return points[np.argsort(-estimate.means(Points(points), 0.0), kind="stable")]

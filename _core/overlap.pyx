@@ -1,0 +1,280 @@
+# The point of a window where weighted boxes overlap most deeply, by branch and bound.
+#
+# A box is a row of d lower ends, d upper ends, a weight and a size; a window or a region is the
+# first 2d of those. All are closed. In a region, the boxes that cover it add a constant. Each of
+# the others is charged to the one axis on which it misses most, and the axes' highest charges add
+# up to a bound. That is tight in small regions, where few boxes have an edge on two axes.
+
+from libc.math cimport nextafter
+
+cdef enum:
+    STRIPS = 32  # on each axis of a region
+    MAX_CUTS = 512  # above the 53 for each axis that part any two edges in a 3-D window
+
+cdef double TIED = 1 + 1e-12  # depths in this ratio differ only by the order of their sums
+
+
+cdef struct Overlap:
+    Py_ssize_t d
+    double* boxes  # reordered, so that those that still matter come first
+    double* charges  # STRIPS + 1 for each axis
+    double* densities  # strips per unit of length
+    double* misses
+    double* point
+    double depth
+    double effort  # how many more boxes may be looked at
+
+
+cdef inline bint meets(const double* box, const double* region, Py_ssize_t d) noexcept nogil:
+    cdef bint found = True
+    cdef Py_ssize_t a
+    for a in range(d):
+        found &= (box[a] <= region[d + a]) & (box[d + a] >= region[a])
+    return found
+
+
+cdef inline bint covers(
+    const double* box, const double* low, const double* high, Py_ssize_t d
+) noexcept nogil:
+    cdef bint found = True
+    cdef Py_ssize_t a
+    for a in range(d):
+        found &= (box[a] <= low[a]) & (box[d + a] >= high[a])
+    return found
+
+
+cdef inline Py_ssize_t sift(
+    double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
+) noexcept nogil:
+    cdef Py_ssize_t _i, k, kept = 0
+    cdef double* box = boxes
+    cdef double* front
+    cdef double total = 0
+    cdef bint whole, wanted
+    for _i in range(count):
+        whole = (covering != NULL) & covers(box, region, region + d, d)
+        wanted = meets(box, region, d) & (not whole)
+        total += whole * box[2 * d]
+        front = boxes + kept * (2 * d + 2)
+        for k in range(2 * d + 2):
+            front[k], box[k] = box[k], front[k]
+        kept += wanted
+        box += 2 * d + 2
+    if covering != NULL:
+        covering[0] += total
+    return kept
+
+
+cdef inline Py_ssize_t bring_forward(
+    double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
+) noexcept nogil:
+    """Count and put first the boxes that meet a region, less any summed in `covering`."""
+    if d == 1:  # a constant unrolls the loops over axes
+        return sift(boxes, count, region, covering, 1)
+    if d == 2:
+        return sift(boxes, count, region, covering, 2)
+    return sift(boxes, count, region, covering, d)
+
+
+cdef inline bint close_in(
+    const double* boxes, Py_ssize_t count, double* region, Py_ssize_t d
+) noexcept nogil:
+    """Drop the margins in which depth only rises inward; return whether a point is left."""
+    cdef Py_ssize_t a, i
+    cdef double first_end, last_start
+    cdef bint is_point = True
+    for a in range(d):
+        first_end, last_start = region[d + a], region[a]
+        for i in range(count):
+            last_start = larger(last_start, boxes[i * (2 * d + 2) + a])
+            first_end = smaller(first_end, boxes[i * (2 * d + 2) + d + a])
+        region[a], region[d + a] = smaller(first_end, last_start), last_start
+        is_point &= not first_end < last_start
+    return is_point
+
+
+cdef inline void charge_strips(
+    Overlap* job, Py_ssize_t count, const double* region, Py_ssize_t d
+) noexcept nogil:
+    """Charge each box to the strips that it meets on one axis, and count those that it misses."""
+    cdef Py_ssize_t _i, a, k, first, last, fewest, start, stop
+    cdef const double* box = job.boxes
+    fill(job.charges, d * (STRIPS + 1), 0.0)
+    for a in range(d):
+        job.densities[a] = smaller(STRIPS / (region[d + a] - region[a]), 1e308)
+        job.misses[a] = 0
+    for _i in range(count):
+        fewest, start, stop = STRIPS, 0, 0
+        for a in range(d):
+            first = <Py_ssize_t>clamp((box[a] - region[a]) * job.densities[a], 0, STRIPS - 1)
+            last = <Py_ssize_t>clamp((box[d + a] - region[a]) * job.densities[a], 0, STRIPS - 1)
+            last = STRIPS - 1 if box[d + a] >= region[d + a] else last
+            job.misses[a] += STRIPS - 1 - (last - first)
+            start = a * (STRIPS + 1) + first if last - first < fewest else start
+            stop = a * (STRIPS + 1) + last + 1 if last - first < fewest else stop
+            fewest = min(fewest, last - first)
+        job.charges[start] += box[2 * d]
+        job.charges[stop] -= box[2 * d]
+        box += 2 * d + 2
+    for a in range(d):
+        for k in range(a * (STRIPS + 1), a * (STRIPS + 1) + STRIPS - 1):
+            job.charges[k + 1] += job.charges[k]
+
+
+cdef inline Py_ssize_t highest_strip(const double* charges) noexcept nogil:
+    cdef Py_ssize_t k, best = 0
+    for k in range(STRIPS):
+        best = k if charges[k] > charges[best] else best
+    return best
+
+
+cdef inline void trim(
+    double* low, double* high, const double* charges, double needed
+) noexcept nogil:
+    """Cut off the strips at each end whose charge is too low, but for a margin for rounding."""
+    cdef Py_ssize_t first = 0, last = STRIPS - 1
+    cdef double start = low[0], width = (high[0] - low[0]) / STRIPS
+    while first < last and charges[first] < needed:
+        first += 1
+    while first < last and charges[last] < needed:
+        last -= 1
+    low[0] = larger(start + (first - 0.01) * width, start)
+    high[0] = smaller(start + (last + 1.01) * width, high[0])
+
+
+cdef void search_region(
+    Overlap* job, Py_ssize_t count, double base, double* region, int cuts
+) noexcept nogil:
+    """Look for a deeper point than the job's. Room for the parts' regions follows this one."""
+    cdef Py_ssize_t d = job.d, a, i, axis = 0
+    cdef double* part = region + 2 * d
+    cdef double* charges
+    cdef double bound, middle, peak
+    cdef bint upper
+    job.effort -= count + STRIPS
+    count = bring_forward(job.boxes, count, region, &base, d)
+    if close_in(job.boxes, count, region, d):
+        for i in range(count):
+            base += job.boxes[i * (2 * d + 2) + 2 * d]
+        if base > job.depth * TIED:
+            job.depth = base
+            memcpy(job.point, region, d * sizeof(double))
+        return
+    if d == 2:
+        charge_strips(job, count, region, 2)
+    else:
+        charge_strips(job, count, region, d)
+    bound = base
+    for a in range(d):
+        charges = job.charges + a * (STRIPS + 1)
+        bound += charges[highest_strip(charges)]
+        axis = a if job.misses[a] > job.misses[axis] else axis
+    peak = highest_strip(job.charges + axis * (STRIPS + 1)) + 0.5
+    peak = region[axis] + peak / job.densities[axis]
+    for a in range(d):
+        charges = job.charges + a * (STRIPS + 1)
+        trim(
+            region + a, region + d + a, charges,
+            charges[highest_strip(charges)] - (bound - job.depth * TIED),
+        )
+    middle = region[axis] / 2 + region[d + axis] / 2
+    middle = middle if middle < region[d + axis] else region[axis]
+    upper = peak > middle
+    for _ in range(2):
+        if not (bound > job.depth * TIED and job.effort > 0 and cuts < MAX_CUTS):
+            return
+        memcpy(part, region, 2 * d * sizeof(double))
+        if upper:
+            part[axis] = smaller(nextafter(middle, INFINITY), region[d + axis])
+        else:
+            part[d + axis] = middle
+        search_region(job, count, base, part, cuts + 1)
+        upper = not upper
+
+
+cdef void intersect_at(Overlap* job, Py_ssize_t count, double* common) noexcept nogil:
+    """Write the box common to all that hold the job's point, with their weight and least size."""
+    cdef Py_ssize_t d = job.d, _i, a
+    cdef const double* box = job.boxes
+    fill(common, d, -INFINITY)
+    fill(common + d, d + 2, INFINITY)
+    common[2 * d] = 0
+    for _i in range(count):
+        if covers(box, job.point, job.point, d):
+            for a in range(d):
+                common[a] = larger(common[a], box[a])
+                common[d + a] = smaller(common[d + a], box[d + a])
+            common[2 * d] += box[2 * d]
+            common[2 * d + 1] = smaller(common[2 * d + 1], box[2 * d + 1])
+        box += 2 * d + 2
+
+
+cdef void enclose(
+    const double* windows, Py_ssize_t m, double* region, Py_ssize_t d
+) noexcept nogil:
+    cdef Py_ssize_t j, a
+    memcpy(region, windows, 2 * d * sizeof(double))
+    for j in range(m):
+        for a in range(d):
+            region[a] = smaller(region[a], windows[2 * d * j + a])
+            region[d + a] = larger(region[d + a], windows[2 * d * j + d + a])
+
+
+cdef void search_windows(
+    Overlap* job,
+    Py_ssize_t count,
+    const double* windows,
+    const double* seeds,
+    const double* efforts,
+    Py_ssize_t m,
+    double* region,
+    double* out,
+) noexcept nogil:
+    """Halve the list of windows, keeping the boxes that each half meets, down to single ones."""
+    cdef Py_ssize_t d = job.d, half = m // 2
+    enclose(windows, m, region, d)
+    count = bring_forward(job.boxes, count, region, NULL, d)
+    if half:
+        search_windows(job, count, windows, seeds, efforts, half, region, out)
+        search_windows(
+            job, count, windows + half * 2 * d, seeds + half * d, efforts + half, m - half,
+            region, out + half * (2 * d + 2),
+        )
+        return
+    memcpy(job.point, seeds, d * sizeof(double))
+    intersect_at(job, count, out)
+    job.depth, job.effort = out[2 * d], efforts[0]
+    search_region(job, count, 0.0, region, 0)
+    intersect_at(job, count, out)
+
+
+def deepest_overlaps(
+    const double[:, ::1] boxes,
+    const double[:, ::1] windows,
+    const double[:, ::1] seeds,
+    const double[::1] efforts,
+    double[:, ::1] out,
+):
+    """Write the intersection of the boxes at the deepest point of each window, as a box.
+
+    A window's seed is the point to beat, and its search ends after looking at `efforts` boxes.
+    Windows that are near in the list should be near in space.
+    """
+    cdef Py_ssize_t n = boxes.shape[0], m = seeds.shape[0], d = seeds.shape[1], i, count = 0
+    require(n > 0 and m > 0 and d > 0 and boxes.shape[1] == out.shape[1] == 2 * d + 2)
+    require(windows.shape[0] == efforts.shape[0] == out.shape[0] == m and windows.shape[1] == 2 * d)
+    cdef double[:, ::1] near = np.empty((n, 2 * d + 2))
+    cdef double[:, ::1] regions = np.empty((MAX_CUTS + 1, 2 * d))
+    cdef double[:, ::1] scratch = np.empty((STRIPS + 4, d))
+    cdef Overlap job = Overlap(
+        d, &near[0, 0], &scratch[3, 0], &scratch[0, 0], &scratch[1, 0], &scratch[2, 0], 0, 0
+    )
+    with nogil:
+        enclose(&windows[0, 0], m, &regions[0, 0], d)
+        for i in range(n):
+            if meets(&boxes[i, 0], &regions[0, 0], d):
+                memcpy(&near[count, 0], &boxes[i, 0], (2 * d + 2) * sizeof(double))
+                count += 1
+        search_windows(
+            &job, count, &windows[0, 0], &seeds[0, 0], &efforts[0], m, &regions[0, 0], &out[0, 0]
+        )
