@@ -88,7 +88,7 @@ def holds_wrappers(items: Any) -> bool:
     return holds_wrappers(list(chain.from_iterable(rows)))
 
 
-def _rectangular(values: Data, name: str) -> Array:
+def rectangular(values: Data, name: str) -> Array:
     try:
         return np.asanyarray(values)
     except ValueError as error:
@@ -102,7 +102,7 @@ def _from_list(items: Any, name: str, columns: Columns) -> Array:
             real_array(item, name, columns.take([place]) if one_row else columns)
             for place, item in enumerate(items)
         ]
-    return _rectangular(items, name)
+    return rectangular(items, name)
 
 
 def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array:
@@ -119,7 +119,7 @@ def _unmasked(values: Data, name: str) -> Array:
     kind = str(getattr(values, "dtype", None) or getattr(values, "type", "")).lower()
     if kind.startswith(("categor", "dictionary", "enum")):
         raise _refuse(name, "categories")
-    values = _rectangular(values, name)
+    values = rectangular(values, name)
     if not (hasattr(values, "mask") and (hidden := np.ma.getmaskarray(values)).any()):
         return np.asarray(values)
     filled = np.full(values.shape, np.nan, values.dtype if values.dtype.kind == "f" else float)

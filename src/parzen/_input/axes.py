@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -56,8 +57,9 @@ def read_intervals(
     for axis, row in enumerate(rows):
         for side, end in enumerate(row):
             if end is not None:
-                result[axis, side] = float_array(end, name, columns.take([axis]))
-                if not infinite and np.isinf(result[axis, side]):
+                own = columns.take([axis])
+                result[axis, side] = end if type(end) is float else float_array(end, name, own)
+                if not infinite and math.isinf(result[axis, side]):
                     raise ValueError(
                         f"{name} must be finite, or None for the default end; got {pairs!r}"
                     )
@@ -116,15 +118,19 @@ def _in_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
 
 def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     """Return one length, d of them, or a d×d matrix of their products."""
-    (widths,) = gathered({name: widths})
+    plain = type(widths) in (np.ndarray, int)
+    (widths,) = (widths,) if plain else gathered({name: widths})
     values = float_array(widths, name)
     if values.shape not in ((), (d,), (d, d)):
         raise ValueError(
             f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape "
             f"{values.shape}; for one bandwidth per observation, pass factors as `adaptive`"
         )
-    values = _in_order(values, widths, name, columns) if values.ndim else np.full(d, values)
-    if not columns.units:
+    if values.ndim == 0:
+        values = np.full(d, values)
+    elif not plain:
+        values = _in_order(values, widths, name, columns)
+    if plain or not columns.units:
         return values
     # Whatever has labels has one unit throughout, so its new order does not matter here.
     return _converted(values, widths, lambda at: tuple(map(columns.unit, at)), name)

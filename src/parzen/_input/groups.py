@@ -36,9 +36,6 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
         return np.asarray(groups.drop_null()), np.asarray(groups.is_valid())
     if hasattr(kind, "drop_nulls") and hasattr(kind, "is_not_null"):  # Polars
         return np.asarray(groups.drop_nulls()), np.asarray(groups.is_not_null())
-    if hasattr(kind, "isna") and groups.ndim == 1 and getattr(groups, "nlevels", 1) == 1:  # pandas
-        present = ~np.asarray(groups.isna())
-        return np.asarray(groups if present.all() else groups[present]), present
     if isinstance(groups, LISTS) and not all(
         issubclass(k, str | int) for k in set(map(type, groups))
     ):
@@ -66,11 +63,14 @@ def _spread(places: Array, present: Array | None) -> Array:
     return found
 
 
-def read_groups(groups: Data, n: int) -> Groups:
-    keys, present = _without_nulls(split(groups)[0])
-    shape = keys.shape if present is None else (len(present), *keys.shape[1:])
-    if shape != (n,):
-        raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
+def _grouped(groups: Data) -> Groups:
+    if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
+        codes, distinct = groups.factorize()
+        labels, places = _grouped(np.asarray(distinct))
+        return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
+    keys, present = _without_nulls(groups)
+    if keys.ndim != 1:
+        raise ValueError(f"groups must be one column with one label per value, not {keys.shape}")
     codes = None
     if keys.dtype == object or hasattr(keys.dtype, "na_object"):
         # Hashing is far faster than sorting every row's object.
@@ -83,3 +83,10 @@ def read_groups(groups: Data, n: int) -> Groups:
     labels, places = sorted_labels(keys if real.all() else keys[real])
     places = _spread(places, real)
     return Groups(labels, _spread(places if codes is None else places[codes], present))
+
+
+def read_groups(groups: Data, n: int) -> Groups:
+    found = _grouped(split(groups)[0])
+    if (shape := found.places.shape) != (n,):
+        raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
+    return found

@@ -30,7 +30,7 @@ class Columns(NamedTuple):
         return self.units[axis] if self.units else None
 
     def take(self, axes: Sequence[int] | None) -> Columns:
-        if axes is None:
+        if axes is None or self is UNLABELLED:
             return self
         names, units = (part and tuple(part[axis] for axis in axes) for part in self[:2])
         return Columns(names, units, self.weight_unit)  # type: ignore[arg-type]
@@ -57,8 +57,8 @@ class Columns(NamedTuple):
 
     def completed(self, other: Columns, name: str) -> Columns:
         """Fill in what is unknown here from other data with the same columns."""
-        if self.d and other.d not in (0, self.d):
-            return self  # the shapes will be refused
+        if other is UNLABELLED or (self.d and other.d not in (0, self.d)):
+            return self  # unequal shapes are refused elsewhere
         other = other.take(self.order_of(other.names, name))
         units = self.units or other.units
         if self.units and other.units:
@@ -69,6 +69,8 @@ class Columns(NamedTuple):
 
     def merged(self, other: Columns) -> Columns:
         """Join those of binned data, which is too late to convert. They must be in one order."""
+        if self is other:
+            return self
         pairs = [*zip(self.units or (), other.units or (), strict=False)]
         for mine, theirs in (*pairs, (self.weight_unit, other.weight_unit)):
             if None not in (mine, theirs) and mine != theirs:

@@ -60,9 +60,9 @@ def _check_shuffles(named: Named) -> None:
 
 def gathered(named: Named) -> list[Data]:
     """Compute the lazy ones among some arguments in one graph, and return them all."""
-    lazy = {name: values for name, values in named.items() if is_lazy(values)}
-    if not lazy:
+    if not any(map(is_lazy, named.values())):
         return list(named.values())
+    lazy = {name: values for name, values in named.items() if is_lazy(values)}
     _check_shuffles(lazy)
     # Optimising several would give each its own copy of the steps that they share.
     found = import_extra("dask", "dask").compute(*lazy.values(), optimize_graph=len(lazy) == 1)

@@ -15,10 +15,11 @@ from .arrays import (
     holds_wrappers,
     is_scalar,
     real_array,
+    rectangular,
     unwrapped,
 )
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
-from .lazy import Named, gathered, is_lazy, is_table
+from .lazy import Named, gathered, is_table
 from .units import split, unit_of
 
 
@@ -31,7 +32,9 @@ class Rows(NamedTuple):
 
 
 def _columns(names: tuple[str, ...] | None, units: list[str | None]) -> Columns:
-    return Columns(names, None if set(units) <= {None} else tuple(units))
+    if set(units) <= {None}:
+        return Columns(names) if names else UNLABELLED
+    return Columns(names, tuple(units))
 
 
 def _width(data: Data) -> int:
@@ -87,9 +90,12 @@ def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLE
 
 def read_rows(data: Data, weights: Data, like: Columns = UNLABELLED) -> Rows:
     """Read rows into memory, in the order and units of any earlier columns that they are `like`."""
-    if is_lazy(data) or (weights is not None and is_lazy(weights)):
+    if isinstance(data, LISTS) and not holds_wrappers(data):
+        data = rectangular(data, "data")  # so that it is searched for wrappers only once
+    columns = like
+    if type(data) is not np.ndarray or not (weights is None or type(weights) is np.ndarray):
         data, weights = gathered({"data": data, "weights": weights})
-    columns = _columns_like(data, weights, like)
+        columns = _columns_like(data, weights, like)
     points = real_array(data, "data", columns)
     if points.ndim == 1:
         points = points[:, None]

@@ -27,9 +27,10 @@ def _widened(values: Array, edges: Array) -> Array:
     x = clean(values)
     if is_narrow(values):
         with np.errstate(over="ignore", invalid="ignore"):
-            places = np.rint((x - edges[0]) / (edges[-1] - edges[0]) * (len(edges) - 1))
-            nearest = edges.take(places.astype(np.intp), mode="clip")
-            in_doubt = (nearest.astype(values.dtype) == values) & (nearest != x)
+            width = (edges[-1] - edges[0]) / (len(edges) - 1)
+            nearest = edges.take(((x - edges[0]) / width + 0.5).astype(np.intp), mode="clip")
+            in_doubt = np.flatnonzero(nearest.astype(values.dtype) == values)
+        in_doubt = in_doubt[nearest[in_doubt] != x[in_doubt]]
         distinct, which = np.unique(values[in_doubt], return_inverse=True)
         x[in_doubt] = printed(distinct)[which]
     return x
