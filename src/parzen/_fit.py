@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bandwidth.methods import Selector, pose, read_method, select
@@ -13,8 +14,9 @@ from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._input.arrays import read_only
 from ._input.labels import aligned_with
-from ._input.lazy import gathered
+from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
+from ._input.rows import is_wrapped
 from ._kernel.boundary import BoundaryName, fit_boundary
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
@@ -68,17 +70,32 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
+def _sample_with_factors(
+    data: Data, weights: Data, factors: Data, reading: tuple[WeightType, NanPolicy, bool]
+) -> tuple[Sample, Data]:
+    """Read a sample, and line up the factors of its rows. Those of a stream are for its nodes."""
+    if is_lazy(factors) or is_wrapped(data):
+        # A stream would lose the rows that the factors belong to.
+        data, weights, factors = gathered({"data": data, "weights": weights, "adaptive": factors})
+    sample = any_sample(data, weights, *reading)
+    if is_lazy(data) and np.size(factors) >= sample.n:
+        raise ValueError(
+            "Dask data is sorted as it is read, so factors in memory cannot be matched with its "
+            "rows; give adaptive as a Dask column or array too, or compute() the data"
+        )
+    return sample, aligned_with(factors, data, "adaptive")
+
+
 def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> Estimate:
     adjust, diagonal = number(options["adjust"], "adjust", 0), flag(options["diagonal"], "diagonal")
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
     reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
     weights, adaptive = options["weights"], options["adaptive"]
-    if not isinstance(adaptive, BOOLEANS):
-        # A stream would lose the rows that the factors belong to.
-        data, weights, adaptive = gathered({"data": data, "weights": weights, "adaptive": adaptive})
-        adaptive = aligned_with(adaptive, data, "adaptive")
-    sample = any_sample(data, weights, *reading)
+    if isinstance(adaptive, BOOLEANS):
+        sample = any_sample(data, weights, *reading)
+    else:
+        sample, adaptive = _sample_with_factors(data, weights, adaptive, reading)
     boundary = fit_boundary(options["bounds"], options["boundary"], sample, kernel)
     if method:
         search = pose(sample, method, kernel, boundary, diagonal=diagonal)

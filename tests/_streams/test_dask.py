@@ -100,7 +100,16 @@ def test_a_known_value(reorder):
 def test_factors_stay_with_their_rows(reorder):
     frame, truth = reorder(lazy()), KDE(X, 0.3, adaptive=np.exp(X)).pdf(POINTS)
     assert_same(KDE(frame.a, 0.3, adaptive=frame.w).pdf(POINTS), truth)
-    assert_same(KDE(da.from_array(X, 70), 0.3, adaptive=np.exp(X)).pdf(POINTS), truth)
+
+
+def test_factors_in_memory():
+    truth = KDE(X, 0.3, adaptive=np.exp(X)).pdf(POINTS)
+    assert_same(KDE(xr.DataArray(X).chunk(70), 0.3, adaptive=np.exp(X)).pdf(POINTS), truth)
+    with pytest.raises(ValueError, match="cannot be matched with its rows"):
+        KDE(da.from_array(X, 70), 0.3, adaptive=np.exp(X))
+    tied = da.from_array(X.round(1), 70)
+    kde = KDE(tied, 0.3, adaptive=True)
+    assert_same(KDE(tied, 0.3, adaptive=kde.local_factors).pdf(POINTS), kde.pdf(POINTS))
 
 
 @each("run", ENTRY_POINTS)
