@@ -73,7 +73,7 @@ class KDE:
         Keep a selector to diagonal H.
     adaptive : bool or array_like of shape (n,), default False
         Widen each observation's kernel where a pilot estimate is low (Abramson 1982), or by
-        the given factors, for which Dask data is gathered.
+        the given factors. Dask data needs them in Dask too, and is then gathered.
     sensitivity : float, default 0.5
         The power of the pilot in the factors, from 0 to 1.
     bounds : (lower, upper), or one pair per axis, optional
@@ -175,7 +175,7 @@ class KDE:
 
     @property
     def local_factors(self) -> UsuallyArray:
-        """The factor λ of each row used (of each node, for `Bins`), or None if not adaptive."""
+        """The λ of each row used (of each node, for binned data), or None if not adaptive."""
         factors, sample = self._estimate.factors, self._estimate.sample
         if factors is None or not sample.nodes or sample.kept is None:
             return None if factors is None else read_only(factors)
@@ -406,6 +406,9 @@ class KDE:
 
     def modes(self) -> Array:
         """Return the local maxima, highest first, with shape (k,) or (k, d).
+
+        With the rectangular kernel, each is the middle of a plateau that has nothing higher
+        within a bandwidth.
 
         Examples
         --------
