@@ -164,8 +164,9 @@ def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
     if others and all(map(is_table, (data, *others))):
         # As one expression, the columns share each read and shuffle. It is simplified, so that
         # only they are read, but not optimised, which would merge each source's files differently.
+        # The dtype is never checked, and were it object, older Dask would make text of the results.
         boxes = data.map_partitions(
-            partial(_boxed, run), *others, meta=(None, object), align_dataframes=False,
+            partial(_boxed, run), *others, meta=(None, float), align_dataframes=False,
             enforce_metadata=False, transform_divisions=False,
         )  # fmt: skip
         return list(map(delayed(_unboxed), boxes.simplify().to_delayed(optimize_graph=False)))
