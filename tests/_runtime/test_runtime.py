@@ -134,6 +134,17 @@ def test_calls_while_python_exits(used_before):
         assert float(lines[0].split()[0]) == pytest.approx(0.399, abs=0.005)
 
 
+def test_import_while_python_exits():
+    late = "import parzen; print(parzen.KDE(range(10**6), 9.0).grid().density.size)"
+    command = [
+        sys.executable,
+        "-c",
+        f"import atexit, threading; atexit.register(exec, {late!r}, {{}})",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.stdout.strip().isdecimal(), done.stderr
+
+
 def test_tasks_run_once_when_no_thread_can_start(monkeypatch):
     def refuse(self):
         raise RuntimeError("can't start new thread")
@@ -234,7 +245,7 @@ def test_data_overwritten_after_fitting(rng, garbage, d, options):
 
 
 def test_import_is_light():
-    heavy = {"scipy", "matplotlib", "sklearn", "dask", "pandas", "tqdm", "concurrent"}
+    heavy = {"scipy", "matplotlib", "sklearn", "dask", "pandas", "tqdm"}
     uses = "k = parzen.KDE([1, 2, 4]); k.grid(), k.pdf(1), k.ppf(0.5), k.variance(1), k.modes()"
     assert not heavy & set(python(f"import sys; {uses}; print(*sys.modules)").split())
 

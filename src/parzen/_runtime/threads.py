@@ -10,25 +10,27 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent import futures
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import reduce
 from operator import iadd
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from .cpus import usable_cpus
 from .decorators import public
 from .types import Array
 
-if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+# Python refuses to load this once it is exiting, and a late first import of SciPy would need it.
+with suppress(RuntimeError):
+    import concurrent.futures.thread  # noqa: F401
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Unlike a thread-local value, this is also separate for each asyncio task.
 _chosen_workers: ContextVar[int | None] = ContextVar("workers", default=None)
-_pools: dict[int, ThreadPoolExecutor] = {}
+_pools: dict[int, futures.Executor] = {}
 if hasattr(os, "register_at_fork"):
     # A child has none of its parent's threads.
     os.register_at_fork(after_in_child=_pools.clear)
@@ -71,19 +73,16 @@ def limited_to(workers: int) -> Iterator[None]:
         _chosen_workers.set(previous)  # `reset` would fail if the block ends in another context
 
 
-def _pool(workers: int) -> ThreadPoolExecutor:
+def _pool(workers: int) -> futures.Executor:
     if workers not in _pools:
-        from concurrent.futures import ThreadPoolExecutor
-
-        _pools.setdefault(workers, ThreadPoolExecutor(workers, "parzen", _chosen_workers.set, (1,)))
+        pool = futures.ThreadPoolExecutor(workers, "parzen", _chosen_workers.set, (1,))
+        _pools.setdefault(workers, pool)
     return _pools[workers]
 
 
-def _started(task: Callable[[Item], Result], item: Item, workers: int) -> Future[Result]:
+def _started(task: Callable[[Item], Result], item: Item, workers: int) -> futures.Future[Result]:
     """Hand a task to the pool, or run it here if no thread can be had, as when Python exits."""
-    from concurrent.futures import Future
-
-    future: Future[Result] = Future()
+    future: futures.Future[Result] = futures.Future()
     # A pool that fails to start a thread has already queued the task, which must run only once.
     unclaimed = threading.Lock()
 
@@ -108,7 +107,7 @@ def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
     if workers == 1:
         yield from map(task, items)
         return
-    pending: deque[Future[Result]] = deque()
+    pending: deque[futures.Future[Result]] = deque()
     try:
         for item in items:
             pending.append(_started(task, item, workers))
