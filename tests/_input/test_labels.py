@@ -59,7 +59,8 @@ def test_other_indexes_stay_positional(run):
     ties, truth = np.arange(200) // 3, run(X, weights=W)
     for first, second in [
         (ORDER, ORDER + 1), (ORDER, INDEXES["strings"]), (INDEXES["levels"], ORDER),
-        (ties, ties.copy()), (ties, ORDER), (ORDER, ties),
+        (ORDER, pd.interval_range(-0.5, 199.5)), (ties, ties.copy()),
+        (ties, ORDER), (ORDER, ties),
     ]:  # fmt: skip
         assert_same(run(pd.Series(X, first), weights=pd.Series(W, second)), truth)
     assert_same(run(X, weights=pd.Series(W, ORDER)), truth)

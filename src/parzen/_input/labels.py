@@ -124,7 +124,9 @@ def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
     own = None if index is None else index_of(values, axis)
     if own is None or len(own) != len(index) or own.equals(index):
         return values
-    if own.nlevels != getattr(index, "nlevels", 1):
+    # pandas would look numbers up within intervals, where they are no labels.
+    within = hasattr(own, "left") and not hasattr(index[0], "left") if len(own) else False
+    if within or own.nlevels != getattr(index, "nlevels", 1):
         return values
     distinct = own.unique()
     places = distinct.get_indexer_for(index)
