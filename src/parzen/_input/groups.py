@@ -63,10 +63,10 @@ def _spread(places: Array, present: Array | None) -> Array:
     return found
 
 
-def _grouped(groups: Data) -> Groups:
+def _factorized(groups: Data) -> Groups:
     if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
         codes, distinct = groups.factorize()
-        labels, places = _grouped(np.asarray(distinct))
+        labels, places = _factorized(np.asarray(distinct))
         return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
     keys, present = _without_nulls(groups)
     if keys.ndim != 1:
@@ -86,7 +86,7 @@ def _grouped(groups: Data) -> Groups:
 
 
 def read_groups(groups: Data, n: int) -> Groups:
-    found = _grouped(split(groups)[0])
+    found = _factorized(split(groups)[0])
     if (shape := found.places.shape) != (n,):
         raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
     return found
