@@ -65,7 +65,8 @@ def _check_resolution(estimate: Estimate) -> None:
     if (ratio := float((needed / widths).max())) > 1:
         warn(
             f"the bandwidth is too fine for the accumulator's resolution of {spacing.max():.3g}; "
-            f"use a bandwidth {ratio:.3g} times as large, or an Accumulator with a larger max_bins",
+            f"use a bandwidth {ratio:.3g} times as large, or an Accumulator with a larger "
+            "max_bins; Dask data goes through one unless you compute() it",
             BandwidthWarning,
         )
 
@@ -93,6 +94,8 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
     weights, adaptive = options["weights"], options["adaptive"]
     if isinstance(adaptive, BOOLEANS):
+        if adaptive and is_wrapped(data):  # its factors are to line up with its coordinates
+            data, weights = gathered({"data": data, "weights": weights})
         sample = any_sample(data, weights, *reading)
     else:
         sample, adaptive = _sample_with_factors(data, weights, adaptive, reading)

@@ -616,7 +616,8 @@ class KDE:
             )
         if flag(rug, "rug") and sample.binned:
             raise ValueError(
-                "rug needs the observations, which binned data has lost; pass rug=False"
+                "rug needs the observations, which binned and Dask data have lost; "
+                "pass rug=False, or fit data in memory"
             )
         points, density = self.grid(size, limits=limits)
         band = None if level is None else self.confidence_interval(points, level)[2:]
