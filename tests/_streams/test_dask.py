@@ -105,6 +105,8 @@ def test_factors_stay_with_their_rows(reorder):
 def test_factors_in_memory():
     truth = KDE(X, 0.3, adaptive=np.exp(X)).pdf(POINTS)
     assert_same(KDE(xr.DataArray(X).chunk(70), 0.3, adaptive=np.exp(X)).pdf(POINTS), truth)
+    found = KDE(xr.DataArray(X).chunk(70), 0.3, adaptive=True).local_factors
+    assert_same(found, KDE(X, 0.3, adaptive=True).local_factors)
     with pytest.raises(ValueError, match="cannot be matched with its rows"):
         KDE(da.from_array(X, 70), 0.3, adaptive=np.exp(X))
     tied = da.from_array(X.round(1), 70)
@@ -178,6 +180,41 @@ def test_arrays_of_a_shuffled_frame_are_refused(run):
         run(frame.a.to_dask_array(lengths=True), weights=frame.w.to_dask_array(lengths=True))
 
 
+def test_a_column_that_was_persisted_apart_from_its_shuffle_is_refused():
+    frame, truth = lazy().set_index("key"), KDE(X, 0.3, weights=TABLE.w).pdf(POINTS)
+    for data, weights in [(frame.a.persist(), frame.w), (frame.a.optimize(), frame.w.optimize())]:
+        with pytest.raises(ValueError, match="separate runs of a shuffle"):
+            KDE(data, 0.3, weights=weights)
+    # A shuffle that only yields a constant pairs nothing.
+    for whole in (frame, frame.persist(), lazy()):
+        weights = whole.w / whole.shuffle("b").w.sum()
+        assert_same(KDE(whole.a, 0.3, weights=weights).pdf(POINTS), truth)
+
+
+def test_a_parquet_column_beside_an_optimised_one(parquet):
+    frame, truth = dd.read_parquet(parquet), KDE(X, 0.3, weights=TABLE.w).pdf(POINTS)
+    a, w = frame.a, frame.w
+    for data, weights in [(a, w.values), (a.values, w), (a.persist(), w), (a, w.persist())]:
+        assert_same(KDE(data, 0.3, weights=weights).pdf(POINTS), truth)
+
+
+@each("run", ENTRY_POINTS)
+def test_a_frame_with_categories(run):
+    frame = lazy(TABLE.assign(g=np.where(X > 0, "p", "q"))).categorize("g")
+    assert_same(run(frame.a, weights=frame.w), run(X, weights=np.exp(X)))
+
+
+def test_chunks_of_unknown_size_take_weights_in_memory():
+    whole, kept = da.from_array(X, 70), X[X > 0]
+    data = whole[whole > 0]
+    assert_same(KDE(data, 0.3, weights=kept).pdf(POINTS), KDE(kept, 0.3, weights=kept).pdf(POINTS))
+    assert_same_batch(batch(data, kept > 1), batch(kept, kept > 1))
+    assert np.isnan(data.shape[0])
+    for weights in (2.0, X):
+        with pytest.raises(ValueError, match="one value per row"):
+            KDE(data, 0.3, weights=weights)
+
+
 def test_lazy_chunks_join_a_stream():
     pair = TABLE[["a", "b"]]
     stream = Accumulator().add(pair).add(lazy()[["b", "a"]])
@@ -245,7 +282,10 @@ def test_lazy_points_are_matched_by_name(method):
 
 def test_scoring_fails_before_it_starts():
     kde, frame = KDE(TABLE[["a", "b"]], 0.3), lazy()
-    for points, message in [(frame.a, "2 columns, not 1"), (frame[["b", "w"]], "another place")]:
+    for points, message in [
+        (frame.a, "as the data, 2, not 1"),
+        (frame[["b", "w"]], "another place"),
+    ]:
         with pytest.raises(ValueError, match=message):
             kde.pdf(points)
     with pytest.raises(ValueError, match="tol"):
@@ -255,6 +295,7 @@ def test_scoring_fails_before_it_starts():
 def test_histograms_and_mixtures_score_lazily():
     for density in (parzen.histogram(X), parzen.marron_wand(2)):
         assert_same(density.pdf(lazy().a).compute(), density.pdf(X))
+        assert_same(density.pdf(lazy().index).compute(), density.pdf(TABLE.index))
 
 
 def assert_same_batch(found, truth):
@@ -270,9 +311,9 @@ def test_batch_of_groups(reorder, bandwidth):
     labels = pd.Series(np.select([X < -0.5, X < 0.5], ["low", "mid"], "top")).where(X.round(1) != 0)
     table, options = TABLE.assign(g=labels), {"bandwidth": bandwidth, "nan_policy": "omit"}
     truth, frame = batch(table.a, table.g, weights=table.w, **options), reorder(lazy(table))
-    for groups in (frame.g, frame.g.astype("category")):
-        assert_same_batch(batch(frame.a, groups, weights=frame.w, **options), truth)
-    with pytest.raises(ValueError, match="missing labels"):
+    for other in (frame, frame.astype({"g": "category"}), frame.categorize("g")):
+        assert_same_batch(batch(other.a, other.g, weights=other.w, **options), truth)
+    with pytest.raises(ValueError, match=r"missing labels.*one partition"):
         batch(frame.a, frame.g)
 
 

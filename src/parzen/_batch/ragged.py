@@ -12,7 +12,7 @@ from .._input.arrays import clean, float_array, frame_names
 from .._input.groups import MISSING, Groups, read_groups
 from .._input.labels import UNLABELLED, Columns, aligned_with
 from .._input.lazy import is_lazy
-from .._input.rows import columns_of, read_rows
+from .._input.rows import check_one_column, columns_of, read_rows
 from .._runtime.types import Array, Data
 
 
@@ -102,14 +102,9 @@ def _check_labelled(groups: Groups, weights: Array | None) -> None:
         )
 
 
-def check_one_column(count: int) -> None:
-    if count != 1:
-        raise ValueError(f"with groups, data must be one column of values, not {count}; pass one")
-
-
 def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
     values, masses, columns = read_rows(data, weights)
-    check_one_column(values.shape[1])
+    check_one_column(values.shape[1], "with groups")
     labels, places = found = read_groups(aligned_with(groups, data, "groups"), len(values))
     if nan_policy == "raise":
         _check_labelled(found, masses)

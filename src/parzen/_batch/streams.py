@@ -10,11 +10,11 @@ import numpy as np
 from .._data.sample import NanPolicy, WeightType
 from .._input.groups import sorted_labels
 from .._input.labels import UNLABELLED, Columns
-from .._input.lazy import gathered, reduced
-from .._input.rows import column_count, lazy_rows
+from .._input.lazy import IN_ONE_PARTITION, gathered, reduced
+from .._input.rows import check_one_column, column_count, lazy_rows
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator, accumulated, total
-from .ragged import check_one_column, read_samples
+from .ragged import read_samples
 
 
 class Streams(NamedTuple):
@@ -44,7 +44,7 @@ def _of_partition(
         try:
             found.append(accumulated(like, *samples.one(row)))
         except ValueError as error:
-            found.append(str(error))
+            found.append(f"{error}{IN_ONE_PARTITION}")
     return Streams(samples.labels, found)
 
 
@@ -63,7 +63,7 @@ def _merged(parts: list[Streams]) -> Streams:
 def read_streams(
     data: Data, groups: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
 ) -> Streams:
-    check_one_column(column_count(data))
+    check_one_column(column_count(data), "with groups")
     arguments, columns = lazy_rows(data, weights, groups=groups)
     found = reduced(partial(_of_partition, weight_type, nan_policy), _merged, arguments)
     return found._replace(columns=columns)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,8 +17,11 @@ from .labels import aligned_with, index_of, taken
 Named = dict[str, Data]  # arguments by name, with the data first; None for one that is not given
 
 _FAN_IN = 4
-# Dask's names for the shuffles whose order of rows depends on which task ends first.
-_UNORDERED_SHUFFLES = ("diskshuffle", "p2p")
+# Dask's name for the shuffle whose order of rows depends on which task ends first.
+_UNORDERED_SHUFFLE = "diskshuffle"
+# Dask cannot prune some frames to several columns, as after `categorize`; all are then read.
+_FAILED_PRUNING = (KeyError, ValueError)
+IN_ONE_PARTITION = " (found in one partition of the Dask data)"
 
 
 def is_lazy(values: Data) -> bool:
@@ -38,24 +42,43 @@ def _is_array(values: Data) -> bool:
     return hasattr(type(values), "numblocks")
 
 
+def _is_chunked(values: Data) -> bool:
+    return hasattr(type(values), "to_delayed")
+
+
 def _partition_count(values: Data) -> int:
     return values.numblocks[0] if _is_array(values) else values.npartitions
 
 
 def _check_shuffles(named: Named) -> None:
-    """Refuse an array that was cut from a shuffled frame, which Dask shuffles anew for each."""
+    """Refuse arguments that come from separate runs of a shuffle, as far as their graphs show."""
     lazy = {name: values for name, values in named.items() if is_lazy(values)}
-    if len(lazy) < 2 or all(map(is_table, lazy.values())):
+    if len(lazy) < 2:
         return
-    found = set()
-    for values in lazy.values():
-        tasks = {str(key[0] if isinstance(key, tuple) else key) for key in values.__dask_graph__()}
-        found.add(frozenset(t for t in tasks if any(kind in t for kind in _UNORDERED_SHUFFLES)))
-    if len(found - {frozenset()}) > 1:
-        raise ValueError(
-            f"{' and '.join(lazy)} come from separate runs of a shuffle, so their rows do not "
-            "pair up; pass columns of the Dask frame itself, not arrays made from them"
+    first, *others = (
+        {str(key[0] if isinstance(key, tuple) else key) for key in values.__dask_graph__()}
+        for values in lazy.values()
+    )
+    for other in others:
+        mine, theirs = (
+            any(_UNORDERED_SHUFFLE in step for step in own)
+            for own in (first - other, other - first)
         )
+        # A persisted column has lost its shuffle, and every other step with it.
+        if (mine and theirs) or ((mine or theirs) and first.isdisjoint(other)):
+            raise ValueError(
+                f"{' and '.join(lazy)} come from separate runs of a shuffle, so their rows do not "
+                "pair up; pass the columns of one Dask frame, and persist only the whole frame"
+            )
+
+
+def _unoptimised(values: Data) -> Data:
+    """Return a series or frame as a delayed value, whose steps Dask leaves as they are."""
+    if not is_table(values):
+        return values
+    join, arguments = values.__dask_postcompute__()
+    parts = values.to_delayed(optimize_graph=False)
+    return import_extra("dask", "dask").delayed(join)(parts, *arguments)
 
 
 def gathered(named: Named) -> list[Data]:
@@ -65,7 +88,13 @@ def gathered(named: Named) -> list[Data]:
     lazy = {name: values for name, values in named.items() if is_lazy(values)}
     _check_shuffles(lazy)
     # Optimising several would give each its own copy of the steps that they share.
-    found = import_extra("dask", "dask").compute(*lazy.values(), optimize_graph=len(lazy) == 1)
+    compute = partial(import_extra("dask", "dask").compute, optimize_graph=len(lazy) == 1)
+    try:
+        found = compute(*lazy.values())
+    except _FAILED_PRUNING:
+        if sum(map(is_table, lazy.values())) < 2:
+            raise
+        found = compute(*map(_unoptimised, lazy.values()))
     return list((named | dict(zip(lazy, found, strict=True))).values())
 
 
@@ -79,9 +108,10 @@ def _unpaired(name: str) -> ValueError:
 def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
     """Cut an argument where the data is cut: as a Dask collection, or as a list of parts."""
     sizes = data.chunks[0] if _is_array(data) else [np.nan]
-    if not hasattr(type(values), "to_delayed"):
+    if not _is_chunked(values):
         (values,) = gathered({name: values})
-        if not hasattr(values, "__len__") or len(values) != sum(sizes):
+        sized = getattr(values, "ndim", hasattr(values, "__len__"))
+        if not sized or len(values) != sum(sizes):
             raise _unpaired(name)
         ends = np.cumsum(sizes).tolist()
         return [
@@ -89,14 +119,33 @@ def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
         ]
     if _is_array(values):
         values = _whole_rows(values, name)
-        values = values.rechunk({0: sizes}) if values.shape[0] == sum(sizes) else values
-    elif all(is_table(table) and table.known_divisions for table in (data, values)):
+        return values.rechunk({0: sizes}) if values.shape[0] == sum(sizes) else values
+    if all(is_table(table) and table.known_divisions for table in (data, values)):
         ends = [(table.divisions[0], table.divisions[-1]) for table in (data, values)]
         if ends[0] == ends[1] and data.divisions != values.divisions:
-            values = values.repartition(divisions=data.divisions)
-    if _partition_count(values) != _partition_count(data):
-        raise _unpaired(name)
+            return values.repartition(divisions=data.divisions)
     return values
+
+
+def _unequal(named: Named) -> list[str]:
+    """Return the arguments that have another number of partitions than the data."""
+    counts = {name: _partition_count(v) for name, v in named.items() if _is_chunked(v)}
+    return [name for name, count in counts.items() if count != next(iter(counts.values()))]
+
+
+def _in_like_partitions(named: Named) -> Named:
+    (first, data), *others = named.items()
+    if _is_array(data):
+        data = _whole_rows(data, first)
+        if np.isnan(data.shape[0]) and not all(_is_chunked(values) for _, values in others):
+            data = data.copy().compute_chunk_sizes()
+    named = {first: data} | {name: _in_partitions_of(data, v, name) for name, v in others}
+    if _unequal(named):
+        # A column that was persisted or made an array has had its files merged by the optimiser.
+        named = {name: v.optimize() if is_table(v) else v for name, v in named.items()}
+    if unequal := _unequal(named):
+        raise _unpaired(unequal[0])
+    return named
 
 
 def _whole_rows(array: Any, name: str) -> Any:
@@ -132,8 +181,11 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
             raise _unpaired(name)
     drift = [_drift(data, values) for values in others]
     named = {name: aligned_with(values, data, name) for name, values in named.items()}
-    with limited_to(1):  # the scheduler already runs a task on each core
-        return _Partial(task(data, **named), drift, [bool(value) for value in drift])
+    try:
+        with limited_to(1):  # the scheduler already runs a task on each core
+            return _Partial(task(data, **named), drift, [bool(value) for value in drift])
+    except ValueError as error:
+        raise ValueError(f"{error}{IN_ONE_PARTITION}") from None
 
 
 def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:
@@ -156,11 +208,10 @@ def _unboxed(box: Any) -> _Partial:
 
 def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
     """Return a delayed call of the task on each partition."""
-    delayed, (name, data) = import_extra("dask", "dask").delayed, next(iter(named.items()))
+    delayed = import_extra("dask", "dask").delayed
+    named = _in_like_partitions(named)
     _check_shuffles(named)
-    data = _whole_rows(data, name) if _is_array(data) else data
-    others = [_in_partitions_of(data, named[key], key) for key in list(named)[1:]]
-    run = partial(_run, task, list(named))
+    (data, *others), run = named.values(), partial(_run, task, list(named))
     if others and all(map(is_table, (data, *others))):
         # As one expression, the columns share each read and shuffle. It is simplified, so that
         # only they are read, but not optimised, which would merge each source's files differently.
@@ -169,7 +220,8 @@ def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
             partial(_boxed, run), *others, meta=(None, float), align_dataframes=False,
             enforce_metadata=False, transform_divisions=False,
         )  # fmt: skip
-        return list(map(delayed(_unboxed), boxes.simplify().to_delayed(optimize_graph=False)))
+        with suppress(*_FAILED_PRUNING):
+            return list(map(delayed(_unboxed), boxes.simplify().to_delayed(optimize_graph=False)))
     alone = not any(map(is_lazy, others))
     parts = [
         np.ravel(values.to_delayed(optimize_graph=alone)).tolist()
@@ -200,13 +252,17 @@ def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: 
 def _scored(part: Any, owner: object, method: str, options: dict[str, Any]) -> Any:
     with limited_to(1):
         values = getattr(owner, method)(part, **options)
-    return import_extra("pandas", "dask").Series(values.ravel(), index=part.index, name=method)
+    index = getattr(part, "index", part)  # an index is its own
+    return import_extra("pandas", "dask").Series(values.ravel(), index=index, name=method)
 
 
 def scored(table: Any, d: int, owner: object, method: str, **options: Any) -> Any:
     """Return a lazy series of what a method gives for each row of a Dask series or frame."""
     if (count := 1 if table.ndim == 1 else len(table.columns)) != d:
-        raise ValueError(f"points must have the data's {d} columns, not {count}; select them")
+        raise ValueError(
+            f"Dask points must have as many columns as the data, {d}, not {count}; select those, "
+            "or compute() a single point"
+        )
     # The empty partition raises now whatever is wrong with the columns or the options.
     meta = _scored(table._meta, owner, method, options)
     shared = import_extra("dask", "dask").delayed(owner, traverse=False)  # sent once, not per task

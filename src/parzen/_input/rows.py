@@ -107,8 +107,13 @@ def read_rows(data: Data, weights: Data, like: Columns = UNLABELLED) -> Rows:
     return Rows(points, masses, columns)
 
 
+def check_one_column(count: int, purpose: str) -> None:
+    if count != 1:
+        raise ValueError(f"data must be 1-D {purpose}, not {count} columns; pass one column")
+
+
 def is_wrapped(data: Data) -> bool:
-    """Say whether lazy data is held by xarray or pint."""
+    """Say whether data is held by a wrapper. Those of xarray and pint can hold lazy data."""
     return split(data)[0] is not data
 
 

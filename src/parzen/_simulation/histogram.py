@@ -27,7 +27,7 @@ from .._input.axes import read_length, read_position
 from .._input.labels import Columns
 from .._input.lazy import is_lazy, is_table, reduced, scored
 from .._input.options import choice
-from .._input.rows import column_count, lazy_rows, read_rows
+from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
 from .._kde import KDE
 from .._plot.draw import plot_steps
 from .._runtime.decorators import public
@@ -168,11 +168,6 @@ def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Opt
     return KDE(data, h, kernel="rectangular", **options)
 
 
-def _check_one_column(count: int) -> None:
-    if count > 1:
-        raise ValueError(f"data must be 1-D for a histogram, not {count} columns; pass one")
-
-
 def _counts(sample: Sample, edges: Array, closed: str) -> Array:
     points, weights = sample.sources.points[:, 0], sample.sources.weights
     counts: Array = np.zeros(len(edges) - 1, dtype=np.int64 if weights is None else np.float64)
@@ -190,7 +185,7 @@ def _counted(
     """Return the columns, the edges, and each bin's count and share of the whole."""
     rows = read_rows(data, weights)
     sample = sample_of(rows, *policies)
-    _check_one_column(sample.d)
+    check_one_column(sample.d, "for a histogram")
     edges = _edges(sample, rows.points.dtype, width, origin)
     counts = _counts(sample, edges, closed)
     shares = counts / sample.total
@@ -211,7 +206,7 @@ def _counts_of_chunk(
 def _counted_lazily(
     data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
 ) -> tuple[Columns, Array, Array, Array]:
-    _check_one_column(column_count(data))
+    check_one_column(column_count(data), "for a histogram")
     sample, arguments = any_sample(data, weights, *policies), lazy_rows(data, weights)[0]
     dtype = real_array(arguments["data"]._meta, "data").dtype
     edges = _edges(sample, dtype, width, origin)
