@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -29,7 +30,10 @@ def is_lazy(values: Data) -> bool:
     kind = type(values)
     if kind is np.ndarray or not hasattr(kind, "__dask_graph__"):
         return False
-    return hasattr(kind, "to_delayed") or values.__dask_graph__() is not None
+    # Where Dask is not installed, pint fails when asked for its graph.
+    return _is_chunked(values) or (
+        "dask.array" in sys.modules and values.__dask_graph__() is not None
+    )
 
 
 def is_table(values: Data) -> bool:
