@@ -195,7 +195,7 @@ def test_float32_in_any_container(rng):
     ]
     forms += [
         pd.Series([*x, None], dtype="Float32"),
-        np.ma.masked_invalid(np.append(x, x[0] * np.nan)),
+        np.ma.masked_invalid(np.append(x, np.float32("nan"))),
     ]
     if find_spec("dask"):
         import dask.array as da
