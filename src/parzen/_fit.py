@@ -16,7 +16,7 @@ from ._input.arrays import read_only
 from ._input.labels import aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
-from ._input.rows import is_wrapped
+from ._input.units import is_wrapped
 from ._kernel.boundary import BoundaryName, fit_boundary
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL

@@ -12,11 +12,10 @@ from .._bandwidth.methods import kernel_ratio, read_method
 from .._bandwidth.rules import RULES
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._fit import Bandwidth, Options
-from .._input.arrays import is_scalar
 from .._input.axes import read_length, read_lengths, read_widths
 from .._input.labels import Columns, aligned, index_of
 from .._input.lazy import gathered, is_lazy
-from .._input.options import choice, flag, integer, number
+from .._input.options import choice, flag, integer, is_scalar, number
 from .._kde import KDE
 from .._kernel.boundary import BoundaryName, read_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel

@@ -11,6 +11,7 @@ import numpy as np
 from .._runtime.types import Array, Data
 from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
+from .options import is_scalar
 from .units import split
 
 LISTS = (list, tuple, deque)
@@ -70,10 +71,6 @@ def frame_columns(frame: Data, names: Names) -> list[Data]:
     if hasattr(type(frame), "iloc"):
         return [column for _, column in frame.items()]
     return [frame[label] for label in names]
-
-
-def is_scalar(item: Data) -> bool:
-    return getattr(item, "ndim", hasattr(item, "__len__")) == 0
 
 
 def holds_wrappers(items: Any) -> bool:

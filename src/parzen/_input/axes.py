@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .arrays import LISTS, float_array, frame_names, is_scalar
+from .arrays import LISTS, float_array, frame_names
 from .labels import Columns, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
-from .options import number
-from .units import split
+from .options import is_scalar, number
+from .units import is_wrapped, split
 
 
 def by_name(values: Data, name: str, columns: Columns) -> Data:
@@ -96,13 +96,13 @@ def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
 
 
 def read_length(length: Data, name: str, columns: Columns, above: float) -> float:
-    if is_lazy(length) or split(length)[0] is not length:
+    if is_lazy(length) or is_wrapped(length):
         length = read_lengths(length, name, columns)
     return number(length, name, above)
 
 
 def read_position(position: Data, name: str, columns: Columns) -> float:
-    if is_lazy(position) or split(position)[0] is not position:
+    if is_lazy(position) or is_wrapped(position):
         position = float_array(position, name, columns)
     return number(position, name)
 

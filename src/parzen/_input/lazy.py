@@ -14,6 +14,7 @@ from .._runtime.notices import import_extra
 from .._runtime.threads import chunks, limited_to
 from .._runtime.types import Data
 from .labels import aligned_with, index_of, taken
+from .options import is_scalar
 
 Named = dict[str, Data]  # arguments by name, with the data first; None for one that is not given
 
@@ -31,7 +32,7 @@ def is_lazy(values: Data) -> bool:
     if kind is np.ndarray or not hasattr(kind, "__dask_graph__"):
         return False
     # Where Dask is not installed, pint fails when asked for its graph.
-    return _is_chunked(values) or (
+    return is_chunked(values) or (
         "dask.array" in sys.modules and values.__dask_graph__() is not None
     )
 
@@ -46,7 +47,8 @@ def _is_array(values: Data) -> bool:
     return hasattr(type(values), "numblocks")
 
 
-def _is_chunked(values: Data) -> bool:
+def is_chunked(values: Data) -> bool:
+    """Say whether values are a bare Dask collection that has partitions."""
     return hasattr(type(values), "to_delayed")
 
 
@@ -112,10 +114,9 @@ def _unpaired(name: str) -> ValueError:
 def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
     """Cut an argument where the data is cut: as a Dask collection, or as a list of parts."""
     sizes = data.chunks[0] if _is_array(data) else [np.nan]
-    if not _is_chunked(values):
+    if not is_chunked(values):
         (values,) = gathered({name: values})
-        sized = getattr(values, "ndim", hasattr(values, "__len__"))
-        if not sized or len(values) != sum(sizes):
+        if is_scalar(values) or len(values) != sum(sizes):
             raise _unpaired(name)
         ends = np.cumsum(sizes).tolist()
         return [
@@ -133,7 +134,7 @@ def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
 
 def _unequal(named: Named) -> list[str]:
     """Return the arguments that have another number of partitions than the data."""
-    counts = {name: _partition_count(v) for name, v in named.items() if _is_chunked(v)}
+    counts = {name: _partition_count(v) for name, v in named.items() if is_chunked(v)}
     return [name for name, count in counts.items() if count != next(iter(counts.values()))]
 
 
@@ -141,7 +142,7 @@ def _in_like_partitions(named: Named) -> Named:
     (first, data), *others = named.items()
     if _is_array(data):
         data = _whole_rows(data, first)
-        if np.isnan(data.shape[0]) and not all(_is_chunked(values) for _, values in others):
+        if np.isnan(data.shape[0]) and not all(is_chunked(values) for _, values in others):
             data = data.copy().compute_chunk_sizes()
     named = {first: data} | {name: _in_partitions_of(data, v, name) for name, v in others}
     if _unequal(named):

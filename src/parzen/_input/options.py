@@ -11,6 +11,10 @@ import numpy as np
 BOOLEANS = (bool, np.bool_)
 
 
+def is_scalar(item: object) -> bool:
+    return getattr(item, "ndim", hasattr(item, "__len__")) == 0
+
+
 def choice(
     value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
 ) -> Any:

@@ -13,13 +13,13 @@ from .arrays import (
     frame_columns,
     frame_names,
     holds_wrappers,
-    is_scalar,
     real_array,
     rectangular,
     unwrapped,
 )
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
-from .lazy import Named, gathered, is_table
+from .lazy import Named, gathered, is_chunked, is_table
+from .options import is_scalar
 from .units import split, unit_of
 
 
@@ -61,7 +61,7 @@ def columns_of(data: Data) -> Columns:
         return _columns(names, [*map(unit_of, frame_columns(data, names))])
     count = _width(data)
     # The name of a bare Dask array is that of its graph.
-    label = None if hasattr(type(data), "to_delayed") else getattr(data, "name", None)
+    label = None if is_chunked(data) else getattr(data, "name", None)
     if count == 1 and isinstance(label, str) and label:
         return _columns((label,), [unit_of(data)])
     return _columns(names_along(data, 1, count), [unit_of(data)] * count)
@@ -112,14 +112,9 @@ def check_one_column(count: int, purpose: str) -> None:
         raise ValueError(f"data must be 1-D {purpose}, not {count} columns; pass one column")
 
 
-def is_wrapped(data: Data) -> bool:
-    """Say whether data is held by a wrapper. Those of xarray and pint can hold lazy data."""
-    return split(data)[0] is not data
-
-
 def column_count(data: Data) -> int:
     """Return the number of columns of lazy data, which must come in chunks."""
-    if not hasattr(type(split(data)[0]), "to_delayed"):
+    if not is_chunked(split(data)[0]):
         raise TypeError(
             f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}; "
             "convert it to one, or call its compute()"

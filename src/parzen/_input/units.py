@@ -99,6 +99,11 @@ def split(values: Data) -> tuple[Data, Unit | None]:
     return values, None
 
 
+def is_wrapped(values: Data) -> bool:
+    """Say whether numbers are held by a wrapper. Those of xarray and pint can hold lazy data."""
+    return split(values)[0] is not values
+
+
 def unit_of(values: Data) -> str | None:
     unit = split(values)[1]
     return None if unit is None else unit.text

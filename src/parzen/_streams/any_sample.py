@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
 from .._input.lazy import is_lazy
-from .._input.rows import column_count, is_wrapped
+from .._input.rows import column_count
+from .._input.units import is_wrapped
 from .._runtime.types import Data
 from .accumulator import Accumulator
 from .bins import Bins
