@@ -4,20 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from operator import add
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.sample import (
-    NORMAL_IQR,
-    NanPolicy,
-    Sample,
-    WeightType,
-    checked,
-    read_policies,
-    sample_of,
-)
+from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_policies, sample_of
 from .._data.sources import BLOCK_VALUES
 from .._data.statistics import interquartile_range
 from .._fit import Bandwidth, Options
@@ -25,7 +18,7 @@ from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
 from .._input.axes import read_length, read_position
 from .._input.labels import Columns
-from .._input.lazy import is_lazy, is_table, reduced, scored
+from .._input.lazy import is_lazy, is_table, scored
 from .._input.options import choice
 from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
 from .._kde import KDE
@@ -34,6 +27,7 @@ from .._runtime.decorators import public
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
 from .._streams.any_sample import AnyData, any_sample
+from .._streams.partitions import summarised
 from .edges import NARROW, check_width, is_narrow, locate, multiples, printed
 
 BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
@@ -196,13 +190,6 @@ def _counted(
     return sample.columns, edges, counts, shares
 
 
-def _counts_of_chunk(
-    policies: _Policies, edges: Array, closed: str, chunk: Data, weights: Data = None
-) -> Any:
-    sample = checked(read_rows(chunk, weights), *policies)
-    return 0 if sample is None else _counts(sample, edges, closed)
-
-
 def _counted_lazily(
     data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
 ) -> tuple[Columns, Array, Array, Array]:
@@ -210,7 +197,7 @@ def _counted_lazily(
     sample, arguments = any_sample(data, weights, *policies), lazy_rows(data, weights)[0]
     dtype = real_array(arguments["data"]._meta, "data").dtype
     edges = _edges(sample, dtype, width, origin)
-    counts: Array = reduced(partial(_counts_of_chunk, policies, edges, closed), sum, arguments)
+    counts = summarised(arguments, policies, partial(_counts, edges=edges, closed=closed), add)
     return sample.columns, edges, counts, counts / counts.sum()
 
 

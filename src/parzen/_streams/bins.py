@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial, reduce
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +14,13 @@ from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._formats import State, packed, unpacked
 from .._input.arrays import read_only
-from .._input.lazy import is_lazy, reduced
+from .._input.lazy import is_lazy
 from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside
 from .._model.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
+from .partitions import summarised
 
 
 @public
@@ -168,35 +167,17 @@ def linear_bin(
     return _binned(sample, ends=ends, sizes=sizes, weight_type=policies[0])
 
 
-def _of_chunk(
-    summarise: Callable[[Sample], Any], policies: tuple[str, str], chunk: Data, weights: Data = None
-) -> Any:
-    sample = checked(read_rows(chunk, weights), *policies)
-    return sample and summarise(sample)
-
-
-def _joined(join: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
-    present = [part for part in parts if part is not None]
-    return reduce(join, present) if present else None
-
-
 def _binned_lazily(
     data: Data, weights: Data, policies: tuple[str, str], size: Size, limits: Data
 ) -> Bins:
     (arguments, columns), d = lazy_rows(data, weights), column_count(data)
-
-    def one_pass(summarise: Callable[[Sample], Any], join: Callable[[Any, Any], Any]) -> Any:
-        found = reduced(partial(_of_chunk, summarise, policies), partial(_joined, join), arguments)
-        if found is None:
-            raise empty_data()
-        return found
-
     sizes, extent = read_sizes(size, d, columns), read_given_limits(limits, d, columns).T
     if np.isinf(extent).any():
-        tally = one_pass(tally_of, Tally.merged)
+        tally = summarised(arguments, policies, tally_of, Tally.merged)
         extent = np.array([tally.low, tally.high])
     ends = read_limits(limits, d, columns, (extent[0], extent[1]))
-    bins = one_pass(partial(_binned, ends=ends, sizes=sizes, weight_type=policies[0]), Bins.__add__)
+    binned = partial(_binned, ends=ends, sizes=sizes, weight_type=policies[0])
+    bins = summarised(arguments, policies, binned, Bins.__add__)
     bins._tally = bins._tally.labelled(columns)
     return bins
 
