@@ -24,7 +24,7 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
-from .formulas import exact
+from .formulas import exact, typical_weights
 
 MOST_RESAMPLES = 10**6
 _VALUES_AT_ONCE = 1 << 22
@@ -128,7 +128,7 @@ def resample(
         assert sample.own_products is not None
         squares = sample.own_products
     # A group acts as so many observations of one weight, which keeps its mass and variance.
-    each = np.where(squares > 1e-300, squares / np.maximum(masses, 1e-300), masses)
+    each = typical_weights(masses, squares)
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
     each = each / each.max()
     draws, chances = max(round(sizes.sum()), 1), sizes / sizes.sum()

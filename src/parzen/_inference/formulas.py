@@ -59,12 +59,17 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
     return mean, (second / sample.total - mean * mean) / sample.n
 
 
+def typical_weights(masses: Array, squares: Array) -> Array:
+    """Return the one weight with which a group's rows would keep both of its sums."""
+    return np.where(squares > 1e-300, squares / np.maximum(masses, 1e-300), masses)
+
+
 def _row_weights(sample: Sample) -> Array:
     """Return the weight of one row at each source. Of binned rows, only a mean is known."""
     masses = sample.sources.masses()
     if sample.squares is None:
         return masses
-    typical = np.where(sample.squares > 1e-300, sample.squares / masses, masses)
+    typical = typical_weights(masses, sample.squares)
     # By Cauchy and Schwarz this counts all n rows only if those at each node weigh the same.
     alike = (masses / typical).sum() > sample.n * (1 - 1e-9)
     # No binned weight is 2 or more, and the variance errs by at most twice its share.
