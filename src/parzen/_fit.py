@@ -71,14 +71,17 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
-def _sample_with_factors(
+def _sample_and_factors(
     data: Data, weights: Data, factors: Data, reading: tuple[WeightType, NanPolicy, bool]
 ) -> tuple[Sample, Data]:
-    """Read a sample, and line up the factors of its rows. Those of a stream are for its nodes."""
-    if is_lazy(factors) or is_wrapped(data):
+    """Read a sample, and line up any factors of its rows. Those of a stream are for its nodes."""
+    given = not isinstance(factors, BOOLEANS)
+    if (given or factors) and (is_lazy(factors) or is_wrapped(data)):
         # A stream would lose the rows that the factors belong to.
         data, weights, factors = gathered({"data": data, "weights": weights, "adaptive": factors})
     sample = any_sample(data, weights, *reading)
+    if not given:
+        return sample, factors
     if is_lazy(data) and np.size(factors) >= sample.n:
         raise ValueError(
             "Dask data is sorted as it is read, so factors in memory cannot be matched with its "
@@ -92,13 +95,7 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
     reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
-    weights, adaptive = options["weights"], options["adaptive"]
-    if isinstance(adaptive, BOOLEANS):
-        if adaptive and is_wrapped(data):  # its factors are to line up with its coordinates
-            data, weights = gathered({"data": data, "weights": weights})
-        sample = any_sample(data, weights, *reading)
-    else:
-        sample, adaptive = _sample_with_factors(data, weights, adaptive, reading)
+    sample, adaptive = _sample_and_factors(data, options["weights"], options["adaptive"], reading)
     boundary = fit_boundary(options["bounds"], options["boundary"], sample, kernel)
     if method:
         search = pose(sample, method, kernel, boundary, diagonal=diagonal)
