@@ -245,9 +245,19 @@ def test_data_overwritten_after_fitting(rng, garbage, d, options):
 
 
 def test_import_is_light():
-    heavy = {"scipy", "matplotlib", "sklearn", "dask", "pandas", "tqdm"}
+    heavy = {
+        "scipy",
+        "matplotlib",
+        "sklearn",
+        "dask",
+        "pandas",
+        "tqdm",
+        "multiprocessing",
+        "asyncio",
+    }
     uses = "k = parzen.KDE([1, 2, 4]); k.grid(), k.pdf(1), k.ppf(0.5), k.variance(1), k.modes()"
     assert not heavy & set(python(f"import sys; {uses}; print(*sys.modules)").split())
+    assert python(f"import threading; {uses}; print(threading.active_count())").strip() == "1"
 
 
 def test_a_missing_extra_is_named(z, monkeypatch):
