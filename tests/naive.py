@@ -86,9 +86,9 @@ def terms(points, data, h, kernel="gaussian", factors=None, bounds=None, boundar
         return bell / (np.diag(root).prod() * (np.sqrt(2 * np.pi) * factors) ** d)
     pairs = [bounds] * d if d == 1 or bounds is None else bounds
     product = 1.0
-    for axis, scale in enumerate(np.broadcast_to(h, d)):
+    for axis, (scale, method) in enumerate(np.broadcast(np.broadcast_to(h, d), boundary)):
         x, column = points[:, axis, None], data[:, axis]
-        product = product * _axis_terms(x, column, scale * factors, kernel, pairs[axis], boundary)
+        product = product * _axis_terms(x, column, scale * factors, kernel, pairs[axis], method)
     return product
 
 
@@ -100,7 +100,7 @@ def pdf(points, data, h, weights=None, **options):
 
 
 def factors(data, h, weights=None, sensitivity=0.5, boundary="reflection", **options):
-    boundary = "renormalization" if boundary == "linear" else boundary
+    boundary = np.where(np.array(boundary) == "linear", "renormalization", boundary)
     logs = np.log(pdf(data, data, h, weights, boundary=boundary, **options))
     return np.exp(sensitivity * (np.average(logs, weights=weights) - logs))
 

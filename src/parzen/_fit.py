@@ -17,7 +17,7 @@ from ._input.labels import aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
 from ._input.units import is_wrapped
-from ._kernel.boundary import BoundaryName, fit_boundary
+from ._kernel.boundary import BoundaryNames, fit_boundary
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
 from ._kernel.smoothing import read_smoothing
@@ -42,7 +42,7 @@ class Options(TypedDict, total=False):
     adaptive: bool | ArrayLike
     sensitivity: float
     bounds: Limits | None
-    boundary: BoundaryName
+    boundary: BoundaryNames
     nan_policy: NanPolicy
     copy: bool
 

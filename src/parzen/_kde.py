@@ -24,7 +24,7 @@ from ._input.arrays import float_array, read_only, shaped
 from ._input.axes import read_points
 from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
-from ._kernel.boundary import BoundaryName
+from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName, get_kernel
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
@@ -79,7 +79,7 @@ class KDE:
     bounds : (lower, upper), or one pair per axis, optional
         The support of the density. None or an infinity is an open end.
     boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
-        How the kernel is corrected near the bounds.
+        How the kernel is corrected near the bounds; or one such name for each axis.
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with rows that have NaN or missing values.
     copy : bool, default False
@@ -108,7 +108,7 @@ class KDE:
         adaptive: bool | ArrayLike = False,
         sensitivity: float = 0.5,
         bounds: Limits | None = None,
-        boundary: BoundaryName = "reflection",
+        boundary: BoundaryNames = "reflection",
         nan_policy: NanPolicy = "raise",
         copy: bool = False,
     ) -> None:
@@ -138,7 +138,7 @@ class KDE:
         if self._estimate.factors is not None:
             parts.append("adaptive=True")
         if self.bounds:
-            parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.method!r}")
+            parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.named!r}")
         return f"KDE({', '.join(parts)})"
 
     @property

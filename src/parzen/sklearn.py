@@ -14,7 +14,7 @@ from ._input.lazy import gathered
 from ._input.rows import read_weights
 from ._input.units import split
 from ._kde import KDE
-from ._kernel.boundary import BoundaryName
+from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
 from ._runtime.notices import import_extra
 from ._runtime.types import Array, Data, Limits
@@ -70,7 +70,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         adaptive: bool | ArrayLike = False,
         sensitivity: float = 0.5,
         bounds: Limits | None = None,
-        boundary: BoundaryName = "reflection",
+        boundary: BoundaryNames = "reflection",
         nan_policy: NanPolicy = "raise",
         copy: bool = False,
     ) -> None:

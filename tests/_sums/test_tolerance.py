@@ -186,6 +186,6 @@ def test_the_sweep_fails_without_the_gain_of_narrow_bounds(monkeypatch):
 @pytest.mark.parametrize("method", naive.BOUNDARIES)
 def test_each_boundary_gain_covers_its_coefficients(method):
     """An error of 1 in every plain sum, all of one sign, is more than any sample can arrange."""
-    boundary, x = Boundary(np.array([[0.0, 10.0]]), method), np.linspace(0, 10, 101)
+    boundary, x = Boundary(np.array([[0.0, 10.0]]), [method]), np.linspace(0, 10, 101)
     terms = boundary.terms(0, x, 1.0, BELL, 6.0)
     assert 1 < np.max(sum(abs(term.coefficient) for term in terms)) <= budget.BOUNDARY_GAINS[method]

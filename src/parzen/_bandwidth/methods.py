@@ -83,11 +83,9 @@ def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **opti
         options["diagonal"] = True
     # One far outlier makes columns look collinear, so the default checks them without it.
     check_spread(sample, full=not options.get("diagonal") and method != "auto")
-    if boundary and not boundary.uses_images:
-        boundary = boundary.with_method("reflection")
     if method not in RULES and options.get("stages") != 0:
         sample = with_fine_bins(sample, method)
-    return Search(sample, boundary, sample.n, **options)
+    return Search(sample, boundary.by_images, sample.n, **options)
 
 
 def _for_the_gaussian(search: Search, method: str) -> Smoothing:
@@ -98,7 +96,7 @@ def _for_the_gaussian(search: Search, method: str) -> Smoothing:
     if sample.d > 1:
         return default_matrix(search)
     boundary = search.boundary
-    return Smoothing(read_column(sample, boundary.limits, boundary.method == "periodic").found.h)
+    return Smoothing(read_column(sample, boundary.limits, bool(boundary.periodic)).found.h)
 
 
 def select(search: Search, method: str, kernel: Kernel) -> Smoothing:

@@ -190,7 +190,7 @@ class PairDistances:
 
         ends = zip(self.boundary.box[0], (1, -1), strict=True)
         edges = [edge(end, direction) for end, direction in ends if math.isfinite(end)]
-        facing = [edges, edges] if self.boundary.method == "periodic" else [[e, e] for e in edges]
+        facing = [edges, edges] if self.boundary.periodic else [[e, e] for e in edges]
         for (gap, dense), (other_gap, other) in facing:
             length = len(dense) + len(other) - 1
             across = circular_convolution(dense, other, [length])[:length]

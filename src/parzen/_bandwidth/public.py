@@ -13,7 +13,7 @@ from .._distribution.slopes import MOST_ORDER, slopes
 from .._formats import Record
 from .._input.axes import read_length, read_lengths
 from .._input.options import flag, integer
-from .._kernel.boundary import BoundaryName, fit_boundary
+from .._kernel.boundary import BoundaryName, BoundaryNames, fit_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
@@ -47,7 +47,7 @@ def select_bandwidth(
     stages: int = 2,
     nan_policy: NanPolicy = "raise",
     progress: bool = False,
-    boundary: BoundaryName = "reflection",
+    boundary: BoundaryNames = "reflection",
 ) -> UsuallyFloat:
     """Choose a bandwidth from the data.
 
@@ -65,7 +65,7 @@ def select_bandwidth(
     nan_policy : {"raise", "omit"}, default "raise"
     progress : bool, default False
         Show a progress bar for the slow searches.
-    boundary : str, default "reflection"
+    boundary : str, or one for each axis, default "reflection"
         "periodic" wraps the bounds; every other method selects by reflection.
 
     Returns

@@ -123,7 +123,7 @@ class Block:
                 scale = robust_scale(scale, self._interquartile_range())
             return np.where(usable, rule_factor(selector, self.n) * scale * self.penalty, np.nan)
         usable &= self.sound & (self.low >= lower) & (self.high <= upper)
-        h, periodic = np.full(len(usable), np.nan), boundary.method == "periodic"
+        h, periodic = np.full(len(usable), np.nan), bool(boundary.periodic)
         if usable.any():
             sizes = self.n[usable] if self.weight_type == "analytic" else None
             h[usable] = defaults(self._summary(usable), boundary.limits, periodic, sizes)[0].h

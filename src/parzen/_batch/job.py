@@ -94,7 +94,7 @@ class _Job:
             reach = self.kernel._profile.extent(VISIBLE) * h
             first, last = np.clip([block.low - reach, block.high + reach], lower, upper)
             plain = block.sound & (block.low >= lower) & (block.high <= upper)
-            if self.boundary.method == "periodic":
+            if self.boundary.periodic:
                 first[:], last[:] = lower, upper
                 plain &= reach < 4 * (upper - lower)
             first, last = np.where(np.isinf(self.ends), np.column_stack([first, last]), self.ends).T

@@ -65,7 +65,7 @@ def _with_images(boxes: Boxes, boundary: Boundary, axis: int) -> Boxes:
     boxes = Boxes(boxes.table.copy())
     lows, highs = boxes.lows[:, axis], boxes.highs[:, axis]
     tables, margin = [boxes.table], 0.0
-    if boundary.method == "periodic":
+    if axis in boundary.periodic:
         # Whole turns raise the axis evenly, so one box stands for them all.
         period = upper - lower
         turns = (highs - lows) // period
@@ -100,7 +100,7 @@ def boxes_of(estimate: Estimate) -> Boxes:
 
 def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
     """Return the boxes with their images; None if the method has none, or there are too many."""
-    if boundary and not boundary.uses_images:
+    if not boundary.uses_images:
         return None
     most = max(_MOST_IMAGES * boxes.table.size, _MOST_VALUES)
     for axis in boundary.axes:

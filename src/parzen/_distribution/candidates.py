@@ -13,16 +13,6 @@ _FEW_STARTS = 1000
 _MOST_STARTS = 4096
 
 
-def wrapped(estimate: Estimate, points: Array) -> Array:
-    """Bring points within the bounds."""
-    boundary = estimate.boundary
-    if boundary.method != "periodic":
-        return np.clip(points, boundary.lower, boundary.upper)
-    points, (lower, upper) = points.copy(), boundary.limits[boundary.axes].T
-    points[..., boundary.axes] = lower + (points[..., boundary.axes] - lower) % (upper - lower)
-    return points
-
-
 def _whitened(estimate: Estimate, points: Array) -> Array:
     """Return coordinates in standard deviations of the kernel."""
     whitened = estimate.smoothing.whiten(points, np.median(points, axis=0))
@@ -37,8 +27,8 @@ def highest_within(
 
     order = np.argsort(-heights, kind="stable")
     places, periods = _whitened(estimate, points[order]), None
-    if estimate.boundary.method == "periodic":
-        axes, periods = estimate.boundary.axes, np.zeros(points.shape[1])  # 0 does not wrap
+    if axes := estimate.boundary.periodic:
+        periods = np.zeros(points.shape[1])  # 0 does not wrap
         lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.scales
         periods[axes] = lengths[axes] / estimate.kernel._width
         # The first remainder can round up to the period.
@@ -55,7 +45,7 @@ def starts(estimate: Estimate) -> Array:
         corners = Nodes([*np.outer(estimate.smoothing.scales, [-mode, mode])]).rows[:, None]
         factors = 1.0 if cells.factors is None else cells.factors[:, None]
         points = (points + corners * factors).reshape(-1, sources.d)
-    points = wrapped(estimate, points)
+    points = estimate.boundary.confined(points)
     if len(points) <= _FEW_STARTS and len(points) * sources.n < 1e7:
         return points
     if sources.d > 3:

@@ -38,7 +38,7 @@ class Cumulative:
         sample, boundary = self.estimate.sample, self.estimate.boundary
         sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
         negated = Sample(sources, sample.weight_type, sample.n, sample.total, sample.square_total)
-        mirrored = Boundary(-boundary.limits[:, ::-1], boundary.method)
+        mirrored = Boundary(-boundary.limits[:, ::-1], boundary.methods)
         return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
 
     @cached_property

@@ -43,12 +43,12 @@ def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     kept = np.ones(count, dtype=bool)
     for axis in boundary.axes:
         x, (lower, upper) = points[:, axis], boundary.box[axis]
-        if boundary.method == "periodic":
+        if (method := boundary.methods[axis]) == "periodic":
             x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
-        elif boundary.method == "reflection":
+        elif method == "reflection":
             x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
         kept &= (x >= lower) & (x <= upper)
-        if boundary.method == "renormalization":
+        if method == "renormalization":
             # The density is divided by the visible mass, which is least at a bound or between two.
             ends, h = [*filter(math.isfinite, (lower, upper))], estimate.smoothing.scales[axis]
             visible = partial(boundary.visible_integral, axis, profile=profile)

@@ -8,7 +8,7 @@ from .._data.targets import Points
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import is_flat
-from .candidates import highest_within, starts, wrapped
+from .candidates import highest_within, starts
 from .outline import resolving_points
 from .plateaus import plateaus
 
@@ -16,7 +16,7 @@ from .plateaus import plateaus
 def _peaks(estimate: Estimate) -> tuple[Array, Array]:
     """Return the ends of a bracket about each peak of a 1-D estimate's outline."""
     x = resolving_points(estimate, 1.5)
-    if periodic := estimate.boundary.method == "periodic":
+    if periodic := estimate.boundary.periodic:
         x, period = x[:-1], x[-1] - x[0]
     heights = estimate.means(Points(x[:, None]), 0.0)
     if periodic:
@@ -41,14 +41,16 @@ def _univariate(estimate: Estimate) -> Array:
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
         x = low[:, None] + (high - low)[:, None] * fractions
-        heights = estimate.means(Points(wrapped(estimate, x.reshape(-1, 1))), 0.0).reshape(x.shape)
+        heights = estimate.means(Points(estimate.boundary.confined(x.reshape(-1, 1))), 0.0).reshape(
+            x.shape
+        )
         # A flat top is represented by its middle.
         level = heights >= heights.max(axis=1, keepdims=True) * (1 - 1e-14)
         first, last = level.argmax(axis=1), 16 - level[:, ::-1].argmax(axis=1)
         low, high = x[rows, np.maximum(first - 1, 0)], x[rows, np.minimum(last + 1, 16)]
     lower, upper = estimate.boundary.limits[0]
     found = np.where(low == lower, low, np.where(high == upper, high, low + (high - low) / 2))
-    return wrapped(estimate, found[:, None])
+    return estimate.boundary.confined(found[:, None])
 
 
 def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
@@ -58,7 +60,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     probes = 1e-4 * np.concatenate([axes, -axes])
 
     def logs_at(x: Array) -> Array:
-        found = estimate.log_density(Points(wrapped(estimate, x).reshape(-1, d)))
+        found = estimate.log_density(Points(estimate.boundary.confined(x).reshape(-1, d)))
         return np.fmax(found, -1e6).reshape(x.shape[:-1])
 
     def gradient(x: Array, centre: Array) -> Array:
@@ -76,7 +78,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
             break
         rates[active] /= np.maximum(2 * lengths, 1.0)
         steps = rates[active, None] * slopes[active]
-        trial = wrapped(estimate, points[active] + steps @ axes)
+        trial = estimate.boundary.confined(points[active] + steps @ axes)
         heights = logs_at(trial)
         better = heights > logs[active]
         moved, steps = active[better], steps[better]

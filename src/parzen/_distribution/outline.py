@@ -28,6 +28,6 @@ def resolving_points(estimate: Estimate, bell: float, per_cell: int = 0) -> Arra
         count = per_cell or most
         found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
     x = np.concatenate(found)
-    if boundary.method == "periodic":
+    if boundary.periodic:
         x = np.where((x < lower) | (x > upper), lower + (x - lower) % (upper - lower), x)
     return np.unique(x[(x >= lower) & (x <= upper)])

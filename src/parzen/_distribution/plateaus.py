@@ -12,7 +12,7 @@ from .._data.targets import Points
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import Boxes, bounded, boxes_of, deepest, tiles
-from .candidates import highest_within, starts, wrapped
+from .candidates import highest_within, starts
 
 _MOST_TILED_AXES = 3  # a box meets 3ᵈ tiles
 _EFFORT = 1e6  # boxes looked at, without tiles, for the highest start; the kth gets a kth of it
@@ -35,7 +35,8 @@ def _heights(estimate: Estimate, points: Array) -> Array:
 def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
     """Return the middle of each plateau that is the highest in reach of it, highest first."""
     reach, boundary = estimate.extent_of_kernel(), estimate.boundary
-    lower, upper = (-np.inf, np.inf) if boundary.method == "periodic" else boundary.limits.T
+    lower, upper = boundary.lower.copy(), boundary.upper.copy()
+    lower[boundary.periodic], upper[boundary.periodic] = -np.inf, np.inf
     tiled = estimate.sources.d <= _MOST_TILED_AXES
 
     def tops_in(lows: Array, highs: Array) -> Boxes:
@@ -54,7 +55,7 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
         # A wide plateau can be the top of very many narrow tiles.
         tops = Boxes(tops.table[np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]])
         lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
-        points = wrapped(estimate, lows + (highs - lows) / 2)
+        points = estimate.boundary.confined(lows + (highs - lows) / 2)
         kept = _apart(estimate, points, tops.weights)
         points, reaches = points[kept], reach * tops.factors[kept, None]
         rivals = tops_in(points - reaches, points + reaches)
@@ -71,7 +72,9 @@ def _search_by_trial(estimate: Estimate, points: Array) -> Array:
     offsets *= estimate.extent_of_kernel()
     heights, steps = _heights(estimate, points), np.ones(len(points))
     while len(active := np.flatnonzero(steps > _FINEST_STEP)):
-        trials = wrapped(estimate, points[active, None] + steps[active, None, None] * offsets)
+        trials = estimate.boundary.confined(
+            points[active, None] + steps[active, None, None] * offsets
+        )
         found = _heights(estimate, trials).reshape(len(active), -1)
         best, highest = found.argmax(axis=1), found.max(axis=1)
         better = highest > heights[active] * _TIED
@@ -94,7 +97,7 @@ def plateaus(estimate: Estimate) -> Array:
     if images := bounded(boxes, boundary):
         return _level_tops(estimate, images)
     # The boxes then hold only out of the bounds' reach.
-    tops = wrapped(estimate, _level_tops(estimate.unbounded, boxes))
+    tops = estimate.boundary.confined(_level_tops(estimate.unbounded, boxes))
     others = starts(estimate)
     others = others[_apart(estimate, others, _heights(estimate, others))]
     rows, more = _first_near_bounds(estimate, tops), _first_near_bounds(estimate, others)

@@ -73,7 +73,7 @@ def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
     else:
         proposal = estimate
         if estimate.boundary.can_go_negative:
-            proposal = replace(proposal, boundary=estimate.boundary.with_method("reflection"))
+            proposal = replace(proposal, boundary=estimate.boundary.replacing(linear="reflection"))
         if not estimate.profile.nonnegative:
             smoothing = estimate.smoothing.times(1.5 * estimate.kernel._width)
             proposal = replace(proposal, kernel=get_kernel("gaussian"), smoothing=smoothing)

@@ -65,11 +65,11 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
     boundary, scales = estimate.boundary, estimate.smoothing.scales
     if targets.d > 1 and order > 1:
         raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
-    if not boundary or boundary.uses_images:
+    if boundary.uses_images:
         found = _by_kernel(estimate, targets, order)
     elif not estimate.profile.smooth or order > _MOST_NEAR_BOUNDS:
         raise ValueError(
-            f"with boundary={boundary.method!r}, derivatives need the Gaussian kernel and an "
+            f"with boundary={boundary.named!r}, derivatives need the Gaussian kernel and an "
             f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
         )
     else:

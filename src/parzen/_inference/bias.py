@@ -27,9 +27,9 @@ def _correction(kernel: Kernel) -> Profile:
 def corrected(estimate: Estimate) -> Estimate:
     """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018)."""
     boundary, plain, d = estimate.boundary, estimate.profile, estimate.sample.d
-    if boundary and not boundary.uses_images:
+    if not boundary.uses_images:
         raise ValueError(
-            f"bias='correct' has no bias estimate for boundary={boundary.method!r}; "
+            f"bias='correct' has no bias estimate for boundary={boundary.named!r}; "
             "use bias='undersmooth' or boundary='reflection'"
         )
     # The Laplacian has a term for each axis, and each takes a share of K itself.

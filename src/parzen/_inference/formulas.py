@@ -108,9 +108,9 @@ def approximate(
 ) -> tuple[Array, Array]:
     """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
     boundary, profile = estimate.boundary, estimate.profile
-    if boundary and boundary.method in ("reflection", "linear"):
+    if boundary.axes_with("reflection", "linear"):
         raise ValueError(
-            f"method='approximate' has no formula for boundary={boundary.method!r}; "
+            f"method='approximate' has no formula for boundary={boundary.named!r}; "
             "use method='exact'"
         )
     index, inside = targets.within(boundary.box)
@@ -123,7 +123,7 @@ def approximate(
         math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
         for pair in itertools.product(estimate.summand.products, repeat=2)
     ) * factors ** -float(targets.d)
-    for axis in boundary.axes if boundary.method == "renormalization" else ():
+    for axis in boundary.axes_with("renormalization"):
         x, h = inside.coordinate(axis), estimate.smoothing.scales[axis] * factors
         squared = boundary.visible_integral(axis, x, h, product(profile, profile))
         mass = boundary.visible_integral(axis, x, h, profile)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,17 @@ def by_name(values: Data, name: str, columns: Columns) -> Data:
     """Put a labelled sequence, with an entry for each column, in the order of the columns."""
     order = columns.order_of(names_along(values, 0, columns.d), name)
     return taken(values, order) if is_shuffled(order) else values
+
+
+def for_each_axis(names: Data, d: int, name: str, columns: Columns) -> list[Any]:
+    """Read one name for all axes, or one for each."""
+    if isinstance(names, str) or is_scalar(names):
+        return [names] * d
+    if isinstance(names, Mapping | Set) or len(names) != d:
+        raise ValueError(
+            f"{name} must be one name, or a list of one for each of the {d} axes; got {names!r}"
+        )
+    return list(by_name(names, name, columns))
 
 
 def read_points(points: Data, d: int, columns: Columns) -> tuple[Array, tuple[int, ...]]:

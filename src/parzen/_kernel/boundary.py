@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from .._data.sample import Sample
-from .._input.axes import read_intervals
+from .._input.axes import for_each_axis, read_intervals
 from .._input.labels import Columns
 from .._input.options import choice
 from .._runtime.types import Array, Data
@@ -18,6 +19,7 @@ from .profile import NEGLIGIBLE, Profile, product, times_z
 
 _Method: TypeAlias = Literal["reflection", "renormalization", "linear", "periodic"]
 BoundaryName: TypeAlias = Literal[_Method, "reflect", "renormalisation", "wrap"]
+BoundaryNames: TypeAlias = BoundaryName | Sequence[BoundaryName]
 _METHODS = get_args(_Method)
 _ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
 
@@ -32,14 +34,16 @@ class Term(NamedTuple):
 
 
 class Boundary:
-    """Per-axis (lower, upper) limits, and the method applied at the finite ones."""
+    """Per-axis (lower, upper) limits, and the method that each axis applies at finite ones."""
 
-    def __init__(self, limits: Array, method: str) -> None:
-        self.limits, self.method, self.box = limits, method, limits.tolist()
+    def __init__(self, limits: Array, methods: Sequence[str]) -> None:
+        self.limits, self.methods, self.box = limits, tuple(methods), limits.tolist()
         self.lower, self.upper = limits.T
         self.axes = [a for a, pair in enumerate(self.box) if pair != [-math.inf, math.inf]]
-        self.uses_images = method in ("reflection", "periodic")
-        self.can_go_negative = method == "linear" and bool(self.axes)
+        self.periodic = self.axes_with("periodic")
+        self.with_images = self.axes_with("reflection", "periodic")
+        self.uses_images = self.with_images == self.axes  # and no other method
+        self.can_go_negative = bool(self.axes_with("linear"))
 
     def __bool__(self) -> bool:
         return bool(self.axes)
@@ -47,17 +51,44 @@ class Boundary:
     @staticmethod
     @lru_cache(16)
     def none(d: int) -> Boundary:
-        return Boundary(np.array([[-math.inf, math.inf]] * d), "reflection")
+        return Boundary(np.array([[-math.inf, math.inf]] * d), ["reflection"] * d)
 
-    def with_method(self, method: str) -> Boundary:
-        return Boundary(self.limits, method)
+    def axes_with(self, *methods: str) -> list[int]:
+        return [axis for axis in self.axes if self.methods[axis] in methods]
+
+    @property
+    def named(self) -> str | tuple[str, ...]:
+        """The method of all axes, or that of each."""
+        return self.methods[0] if len(set(self.methods)) == 1 else self.methods
+
+    def replacing(self, **methods: str) -> Boundary:
+        return Boundary(self.limits, [methods.get(method, method) for method in self.methods])
+
+    @property
+    def by_images(self) -> Boundary:
+        """These bounds, with reflection in place of the methods that have no images."""
+        if self.uses_images:
+            return self
+        return self.replacing(linear="reflection", renormalization="reflection")
+
+    def take(self, axes: list[int]) -> Boundary:
+        taken = Boundary(self.limits[axes], [self.methods[axis] for axis in axes])
+        return taken or Boundary.none(len(axes))
+
+    def confined(self, points: Array) -> Array:
+        """Bring points within the bounds: around a period, and otherwise to the nearest."""
+        found = np.clip(points, self.lower, self.upper)
+        for axis in self.periodic:
+            lower, upper = self.box[axis]
+            found[..., axis] = lower + (points[..., axis] - lower) % (upper - lower)
+        return found
 
     def images(self, axis: int, reach: float) -> list[tuple[float, float]]:
         """Return the maps x → sign·x + shift, other than x itself, that land within reach."""
         lower, upper = self.box[axis]
-        if self.method == "reflection":
+        if self.methods[axis] == "reflection":
             return [(-1.0, 2 * end) for end in (lower, upper) if math.isfinite(end)]
-        if self.method != "periodic" or axis not in self.axes:
+        if axis not in self.periodic:
             return []
         turns = int(reach / (upper - lower)) + 1
         return [(1.0, k * (upper - lower)) for k in range(-turns, turns + 1) if k]
@@ -74,8 +105,8 @@ class Boundary:
         first, last = float(x.min()), float(x.max())
         if first - lower > reach and upper - last > reach:
             return [plain]
-        if self.uses_images:
-            if self.method == "periodic" and not profile.compact:
+        if axis in self.with_images:
+            if axis in self.periodic and not profile.compact:
                 # Further turns are negligible beside the nearest, at most half a turn away.
                 reach = min(reach, math.hypot((upper - lower) / 2, NEGLIGIBLE * float(np.max(h))))
             terms = [plain]
@@ -86,7 +117,7 @@ class Boundary:
                     terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
             return terms
         a0 = self.visible_integral(axis, x, h, profile)
-        if self.method == "renormalization":
+        if self.methods[axis] == "renormalization":
             return [Term(1.0, 0.0, profile, 1 / a0)]
         a1 = self.visible_integral(axis, x, h, times_z(profile))
         a2 = self.visible_integral(axis, x, h, times_z(times_z(profile)))
@@ -115,15 +146,17 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
     return Term(sign, shift, product(first.profile, second.profile), coefficient)
 
 
-def read_boundary(bounds: Data, method: str, d: int, kernel: Kernel, columns: Columns) -> Boundary:
-    method = choice(method, "boundary", _METHODS, _ALIASES)
-    if bounds is None and method != "periodic":
+def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: Columns) -> Boundary:
+    given = for_each_axis(method, d, "boundary", columns)
+    methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
+    if bounds is None and "periodic" not in methods:
         return Boundary.none(d)
     limits = read_intervals([None] * d if bounds is None else bounds, d, "bounds", columns)
-    boundary = Boundary(limits, method)
-    if method == "periodic" and not (
-        boundary and np.isfinite(boundary.limits[boundary.axes]).all()
-    ):
+    boundary = Boundary(limits, methods)
+    periodic = [axis for axis in range(d) if methods[axis] == "periodic"]
+    if isinstance(method, str):  # one name for all leaves out the axes without bounds
+        periodic = boundary.periodic or periodic
+    if not np.isfinite(limits[periodic]).all():
         raise ValueError("boundary='periodic' needs both ends of the period, as in bounds=(0, 24)")
     if boundary.can_go_negative and not kernel._profile.nonnegative:
         raise ValueError(
@@ -149,9 +182,9 @@ def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None
             )
 
 
-def fit_boundary(bounds: Data, method: str, sample: Sample, kernel: Kernel) -> Boundary:
+def fit_boundary(bounds: Data, method: Data, sample: Sample, kernel: Kernel) -> Boundary:
     boundary = read_boundary(bounds, method, sample.d, kernel, sample.columns)
     if boundary:
-        wrap = "wrap the values into them" if boundary.method == "periodic" else "drop those rows"
+        wrap = "wrap the values into them" if boundary.periodic else "drop those rows"
         check_inside(sample, boundary.limits, "bounds", f"widen the bounds or {wrap}")
     return boundary

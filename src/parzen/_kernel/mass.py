@@ -31,7 +31,7 @@ def _integrated(method: str, profile: Profile, places: Array, widths: Array) -> 
     """Integrate over (0, 1), on panels that end at the kinks of the kernel and its coefficients."""
     from numpy.polynomial.legendre import leggauss
 
-    boundary, (nodes, weights) = Boundary(np.array([[0.0, 1.0]]), method), leggauss(_NODES)
+    boundary, (nodes, weights) = Boundary(np.array([[0.0, 1.0]]), [method]), leggauss(_NODES)
     knots = profile.breaks if profile.compact else np.linspace(-1, 1, 5) * profile.extent(_REACH)
 
     def block(rows: slice) -> Array:
@@ -90,7 +90,7 @@ def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
 
 def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: Array) -> Array:
     """Return the integral along an axis of the boundary kernel of each x, with its own h."""
-    (lower, upper), method = boundary.box[axis], boundary.method
+    (lower, upper), method = boundary.box[axis], boundary.methods[axis]
     if method == "periodic" or axis not in boundary.axes:
         return np.ones(len(x))
     below, above, period = (x - lower) / h, (upper - x) / h, (upper - lower) / h

@@ -15,9 +15,7 @@ from .estimate import LOG_TOL, Estimate
 
 
 def pilot_of(estimate: Estimate) -> Estimate:
-    boundary = estimate.boundary
-    if boundary.method == "linear":
-        boundary = boundary.with_method("renormalization")
+    boundary = estimate.boundary.replacing(linear="renormalization")
     return Estimate(estimate.sample, estimate.kernel, estimate.smoothing, boundary)
 
 

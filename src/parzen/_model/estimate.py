@@ -54,10 +54,9 @@ class Estimate:
             raise ValueError(
                 f"bandwidth must be diagonal with {cause}; give one value for each axis"
             )
-        if self.boundary.method == "periodic":
-            turns = (
-                self.extent_of_kernel() * self.sources.widest / np.diff(self.boundary.limits)[:, 0]
-            )
+        if axes := self.boundary.periodic:
+            periods = np.diff(self.boundary.limits[axes])[:, 0]
+            turns = self.extent_of_kernel()[axes] * self.sources.widest / periods
             if turns.max() > _MOST_TURNS:
                 raise ValueError(
                     f"bandwidth makes the kernel wrap the period {turns.max():,.0f} times, above "
@@ -105,8 +104,7 @@ class Estimate:
     def marginal(self, axes: list[int]) -> Estimate:
         scales, correlation = self.smoothing.scales[axes], self.smoothing.correlation
         smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
-        boundary = Boundary(self.boundary.limits[axes], self.boundary.method)
-        boundary = boundary or Boundary.none(len(axes))
+        boundary = self.boundary.take(axes)
         sample, heights = self.sample.projected(axes), self._masses_along_others(axes)
         return Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
 
@@ -131,20 +129,21 @@ class Estimate:
         rows = packed("sample", sample.sources.points, sample.sources.weights, *columns, *fields)
         return packed(
             "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
-            boundary.method, self.factors, self.sensitivity,
+            boundary.named, self.factors, self.sensitivity,
             sample.fine_bins and sample.fine_bins.spacing, self.heights,
         )  # fmt: skip
 
     @staticmethod
     def restore(state: State) -> Estimate:
         *parts, factors, power, spacing, heights = unpacked("KDE", state)
-        rows, kernel, scales, correlation, *bounds = parts
+        rows, kernel, scales, correlation, limits, methods = parts
         points, weights, names, units, *rest = unpacked("sample", rows)
         fields = dict(zip(_STORED_FIELDS.split(), rest, strict=True))
         sample = Sample(Sources(points, weights), columns=Columns(names, units), **fields)
         if spacing:
             sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
-        smoothing, boundary = Smoothing(scales, correlation), Boundary(*bounds)
+        smoothing = Smoothing(scales, correlation)
+        boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
         return Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power, heights)
 
     def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
@@ -162,10 +161,9 @@ class Estimate:
             high = np.fmin(high, column_ranges(points + reach)[1])
         if not self.boundary:
             return low, high
-        lower, upper = self.boundary.lower, self.boundary.upper
-        if self.boundary.method == "periodic":
-            return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)
-        return np.maximum(low, lower), np.minimum(high, upper)
+        for axis in self.boundary.periodic:
+            low[axis], high[axis] = self.boundary.box[axis]
+        return np.maximum(low, self.boundary.lower), np.minimum(high, self.boundary.upper)
 
     def per_volume(self, values: Array) -> Array:
         """Divide by |H|^½, which need not be a float itself."""

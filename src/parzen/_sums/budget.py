@@ -69,7 +69,7 @@ TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exa
 
 def boundary_gain(summand: Summand) -> float:
     boundary = summand.boundary
-    gain = math.prod([BOUNDARY_GAINS[boundary.method]] * len(boundary.axes))
+    gain = math.prod(BOUNDARY_GAINS[boundary.methods[axis]] for axis in boundary.axes)
     return gain * narrowness(summand) ** 2 if boundary.can_go_negative else gain
 
 

@@ -62,7 +62,7 @@ def rows(problem: Problem) -> float:
     """One compiled call beats several steps in Python, but may go source by source on one core."""
     summand, small = problem.summand, max(problem.sources.n, problem.targets.size) <= 2048
     # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
-    return _if(small and problem.tol >= 1e-7 and summand.boundary.method != "periodic")
+    return _if(small and problem.tol >= 1e-7 and not summand.boundary.periodic)
 
 
 def proxies(problem: Problem) -> float:
@@ -95,7 +95,7 @@ def levels(problem: Problem) -> float:
         return NEVER  # interpolation serves
     else:
         own = 1.5 * _share_in_reach(problem) * sources.n * targets.size
-    if summand.boundary and summand.boundary.method != "periodic":
+    if summand.boundary.axes != summand.boundary.periodic:
         # Near a bound, squares and the methods without images are summed pair by pair.
         by_pairs = 15 if d == 1 else 500 if problem.on_nodes else 100
         own *= 3 if summand.boundary.uses_images else by_pairs

@@ -101,10 +101,10 @@ class Problem:
     def separable(self) -> bool:
         """Whether bounds and powers leave a sum of plain sums, with coefficients in x alone."""
         summand = self.summand
-        if not summand.boundary.uses_images and summand.boundary:
-            return not self.adaptive
+        if self.adaptive and not summand.boundary.uses_images:
+            return False
         squares_merge = summand.is_bell and not self.adaptive
-        return not summand.boundary or self.powers == (1,) or squares_merge
+        return not summand.boundary.with_images or self.powers == (1,) or squares_merge
 
 
 # A step's work. It is given the function that plans and runs any problems that it leaves.

@@ -57,7 +57,7 @@ def _read_columns(search: Search) -> _Columns:
     findings, spikes, all_tied = [], [], True
     for axis in range(sample.d):
         column = with_fine_bins(sample.projected([axis]), "auto")
-        limits, periodic = boundary.limits[axis], boundary.method == "periodic"
+        limits, periodic = boundary.limits[axis], axis in boundary.periodic
         summary, found, explained, untied = read_column(column, limits, periodic)
         findings.append(found)
         spikes.append(explained.spikes)

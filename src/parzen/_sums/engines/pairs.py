@@ -40,7 +40,7 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
         x, h = targets[:, axis, None], smoothing.scales[axis] * factors
         span = reach * smoothing.scales[axis] * sources.widest
         values = 0.0
-        if sources.factors is None or summand.boundary.uses_images:
+        if sources.factors is None or axis in summand.boundary.with_images:
             terms = summand.boundary.terms(axis, x, h, profile, span)
         else:
             # These coefficients are dear, and grids and proxies repeat their arguments.
@@ -75,7 +75,7 @@ def influence_blocks(
         for axis, column in enumerate(sources.points.T):
             half = (high[axis] - low[axis]) / 2
             gaps = np.abs(column - (low[axis] + half))
-            if boundary.method == "periodic" and axis in boundary.axes:
+            if axis in boundary.periodic:
                 gaps = np.minimum(gaps, boundary.upper[axis] - boundary.lower[axis] - gaps)
             near &= gaps <= spans * scales[axis] + half + 2 * np.spacing(abs(low[axis]) + 2 * half)
         candidates = np.flatnonzero(near)

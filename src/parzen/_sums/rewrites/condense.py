@@ -46,7 +46,7 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     spacing = _spacing(problem, allowed)
     first = low = float(nodes.axes[0][0])
     high = float(nodes.axes[0][-1])
-    if summand.boundary.method == "periodic":
+    if summand.boundary.periodic:
         low, high = summand.boundary.box[0]
     # Far from 0 the nodes are rounded, and a lattice no longer describes them.
     rounding, span = math.ulp(max(abs(low), abs(high)) + reach), high - low + 2 * reach
