@@ -14,6 +14,7 @@ from libc.math cimport INFINITY, erfc, exp, fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int64_t  # no-cython-lint
 
 include "vector_math.pyx"
+include "logs.pyx"
 include "summary.pyx"
 include "binning.pyx"
 include "tree.pyx"

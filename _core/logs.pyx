@@ -1,0 +1,59 @@
+# The logarithm in vector form. NumPy's is scalar below AVX-512, and would outweigh a whole grid.
+
+cdef extern from *:
+    """
+    #define ROOT_HALF_BITS 0x3fe6a09e667f3bcdULL
+    #define ONE_BITS 0x3ff0000000000000ULL
+    #define TWO_TO_52_BITS 0x4330000000000000ULL
+    """
+    const uint64_t ROOT_HALF_BITS
+    const uint64_t ONE_BITS
+    const uint64_t TWO_TO_52_BITS  # an integer in its low bits is added to 2**52
+
+
+cdef inline double vector_log(double x) noexcept nogil:
+    """Return log x to a relative 5e-16, and -inf for any x <= 0."""
+    cdef double lift = 200.0 if x < 1e-300 else 0.0  # subnormal numbers have no exponent
+    cdef double lifted = x * (LIFT if x < 1e-300 else 1.0)
+    cdef double exponent, m, s, u, p
+    cdef uint64_t bits, top
+    # x is 2**exponent times an m between the square roots of 1/2 and 2.
+    memcpy(&bits, &lifted, 8)
+    top = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 52
+    bits = bits + ONE_BITS - (top << 52)
+    top = top | TWO_TO_52_BITS
+    memcpy(&m, &bits, 8)
+    memcpy(&exponent, &top, 8)
+    exponent = exponent - (4503599627370496.0 + 1023.0) - lift
+    # log m is 2 atanh s, whose series falls 34-fold with each term.
+    s = (m - 1) / (m + 1)
+    u = s * s
+    p = 2.0 / 19
+    p = p * u + 2.0 / 17
+    p = p * u + 2.0 / 15
+    p = p * u + 2.0 / 13
+    p = p * u + 2.0 / 11
+    p = p * u + 2.0 / 9
+    p = p * u + 2.0 / 7
+    p = p * u + 2.0 / 5
+    p = p * u + 2.0 / 3
+    p = exponent * 0.6931471805599453 + s * (p * u + 2.0)
+    p = p if x < INFINITY else x
+    return -INFINITY if x <= 0 else p
+
+
+def shifted_logs(const double[::1] values, double origin, double sign, double[::1] logs):
+    """Write log(sign * (value - origin)) for each value."""
+    cdef Py_ssize_t n = values.shape[0], start = 0, count, j
+    cdef double block[BLOCK]
+    require(logs.shape[0] == n)
+    with nogil:
+        # Every value goes through one loop, so that its log does not depend on its place.
+        while start < n:
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            fetch_ahead(&values[start])
+            load_block(block, &values[0], start, count, 1.0)
+            for j in range(BLOCK):
+                block[j] = vector_log(sign * (block[j] - origin))
+            memcpy(&logs[start], block, count * sizeof(double))
+            start += BLOCK
