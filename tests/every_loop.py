@@ -36,6 +36,7 @@ def results():
             f"{kernel} batch": parzen.batch(space.T[:, :400], bandwidth=0.3, kernel=kernel).density,
         }
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
+    found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1))])

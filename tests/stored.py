@@ -34,6 +34,10 @@ def minutes():
     return X * units.min
 
 
+def dates():
+    return np.datetime64("1990-08-01") + (60_000 * X).astype("m8[ms]")
+
+
 def many_rows():
     """Enough rows for a selector to keep fine bins, in a form that compresses well."""
     return np.rint(4000 * ndtri((np.arange(2**18) + 0.5) / 2**18)).astype(np.int16)
@@ -83,7 +87,20 @@ ADDED = {
         "kde-with-units": lambda: KDE(minutes(), 0.2),
         "accumulator-with-units": lambda: parzen.Accumulator().add(minutes(), minutes()),
         "histogram-with-units": lambda: parzen.histogram(minutes(), 0.5),
-    }
+    },
+    3: {
+        "kde-transformed": lambda: KDE(
+            TABLE, 0.2, transform=["logit", "asinh"], bounds=[(1, 6), (40, None)]
+        ),
+        "kde-sharpened": lambda: KDE(X, 0.3, weights=WEIGHTS, reduce_bias=True),
+        "kde-of-dates": lambda: KDE(dates(), np.timedelta64(20, "s")),
+        "kde-mixed-bounds": lambda: KDE(
+            TABLE, [0.3, 9], bounds=[(1.5, 5.5), (43, 96)], boundary=["periodic", "linear"]
+        ),
+        "accumulator-transformed": lambda: parzen.Accumulator(transform="log", bounds=(1, 9)).add(
+            X
+        ),
+    },
 }
 FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}
 MAKERS |= {name: ADDED[version][name] for name, version in FIRST_FORMAT.items()}
@@ -94,6 +111,8 @@ def _estimate(kde):
     quartiles = kde.marginal(0).ppf([0.25, 0.75])
     points = TABLE[:5] if kde.d == 2 else quartiles
     factors = [] if kde.local_factors is None else kde.local_factors[:5]
+    if quartiles.dtype.kind == "M":
+        quartiles = (quartiles - dates()[0]) / np.timedelta64(1, "s")
     exact = [kde.pdf(points), kde.variance(points), kde.bandwidth_matrix, factors, quartiles]
     return [*exact, kde.grid(4, tol=0).density]
 

@@ -8,10 +8,13 @@ from typing import Any, get_args, get_type_hints
 import test_signatures
 
 from parzen._bandwidth import methods
+from parzen._data import transforms
 from parzen._kernel import boundary, catalogue
+from parzen._model import rescale
 from parzen._simulation.histogram import _RULES, BinRule
 
 PROGRAM = """
+import datetime
 from typing import Any, assert_type
 
 import numpy as np
@@ -26,6 +29,9 @@ parzen.KDE(parzen.linear_bin(x, 9), lambda data: 0.5, kernel=parzen.get_kernel("
 parzen.batch([x, x[:5]], bandwidth=np.ones(2), errors="nan")
 parzen.moving_histogram(x, 1, bounds=(0, 9)).sample(3, rng=np.random.default_rng(0))
 parzen.KDE([1.0, None], kde.bandwidth, kernel=kde.kernel, adaptive=kde.local_factors)
+parzen.KDE(x, transform=["log", None], boundary=["periodic", "linear"], reduce_bias=True)
+day = datetime.date.today()
+assert_type(parzen.KDE([day], datetime.timedelta(1), bounds=(day, None)).pdf(day), float)
 assert_type(kde.pdf(1), float)
 assert_type(kde(np.float32(1), tol=1e-3), float)
 assert_type(kde.variance(1.0, "jackknife"), float)
@@ -48,6 +54,7 @@ kde.grid().points.shape, round(kde.bandwidth, 2), kde.confidence_interval(method
 parzen.KDE(x, kernel="gausian")  # type: ignore[arg-type]
 parzen.KDE(x, "silvermann")  # type: ignore[arg-type]
 parzen.KDE(x, boundary="mirror")  # type: ignore[arg-type]
+parzen.KDE(x, transform="sqrt")  # type: ignore[arg-type]
 parzen.moving_histogram(x, kernel="box")  # type: ignore[call-arg]
 kde.variance(1.0, "percentile")  # type: ignore[call-overload]
 """
@@ -71,6 +78,7 @@ def test_the_literal_names_are_those_that_are_accepted():
     assert set(get_args(catalogue.KernelName)) == {*catalogue._DEFINITIONS, *catalogue._ALIASES}
     assert set(get_args(boundary.BoundaryName)) == {*boundary._METHODS, *boundary._ALIASES}
     assert set(get_args(methods.Selector)) == {*methods.METHODS, "ucv"}
+    assert set(get_args(rescale.TransformName)) == {*transforms.KINDS, "auto"}
     assert set(get_args(BinRule)) == set(_RULES)
 
 

@@ -22,7 +22,7 @@ if _typing.TYPE_CHECKING:
     from . import sklearn as sklearn
     from ._bandwidth.public import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._bandwidth.search import BandwidthWarning
-    from ._batch.job import Batch, batch
+    from ._batch.public import Batch, batch
     from ._inference.confidence import Interval
     from ._kde import KDE
     from ._kernel.catalogue import Kernel, get_kernel
@@ -37,7 +37,7 @@ else:
     _HOMES = {
         "_bandwidth.public": "CVCurve cv_curve density_functional select_bandwidth",
         "_bandwidth.search": "BandwidthWarning",
-        "_batch.job": "Batch batch",
+        "_batch.public": "Batch batch",
         "_inference.confidence": "Interval",
         "_kde": "KDE",
         "_kernel.catalogue": "Kernel get_kernel",

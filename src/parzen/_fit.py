@@ -9,21 +9,26 @@ from typing import Any, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._bandwidth.default.estimator import Estimator
 from ._bandwidth.methods import Selector, pose, read_method, select
+from ._bandwidth.scale.settle import on_scale
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._input.arrays import read_only
+from ._input.axes import in_rows
 from ._input.labels import aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
 from ._input.units import is_wrapped
-from ._kernel.boundary import BoundaryNames, fit_boundary
+from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
 from ._kernel.smoothing import read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL
+from ._model.rescale import TransformNames
+from ._model.sharpen import check_can_sharpen, sharpened
 from ._runtime.notices import warn
 from ._runtime.types import Data, Limits, Widths
 from ._streams.any_sample import any_sample
@@ -45,13 +50,14 @@ class Options(TypedDict, total=False):
     boundary: BoundaryNames
     nan_policy: NanPolicy
     copy: bool
+    transform: TransformNames
+    reduce_bias: bool
 
 
 def _shown_to_callable(data: Data, sample: Sample) -> Any:
     if sample.binned:
         return data
-    points = read_only(sample.sources.whole()[0])
-    return points[:, 0] if sample.d == 1 else points
+    return in_rows(read_only(sample.sources.whole()[0]), sample.scaled_columns)
 
 
 def _check_resolution(estimate: Estimate) -> None:
@@ -71,15 +77,18 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
-def _sample_and_factors(
-    data: Data, weights: Data, factors: Data, reading: tuple[WeightType, NanPolicy, bool]
-) -> tuple[Sample, Data]:
+def _sample_and_factors(data: Data, options: Options) -> tuple[Sample, Data]:
     """Read a sample, and line up any factors of its rows. Those of a stream are for its nodes."""
+    weights, factors, copy = options["weights"], options["adaptive"], flag(options["copy"], "copy")
     given = not isinstance(factors, BOOLEANS)
     if (given or factors) and (is_lazy(factors) or is_wrapped(data)):
         # A stream would lose the rows that the factors belong to.
         data, weights, factors = gathered({"data": data, "weights": weights, "adaptive": factors})
-    sample = any_sample(data, weights, *reading)
+    policies, scale = (
+        (options["weight_type"], options["nan_policy"]),
+        (options["transform"], options["bounds"]),
+    )
+    sample = any_sample(data, weights, *policies, copy, scale)
     if not given:
         return sample, factors
     if is_lazy(data) and np.size(factors) >= sample.n:
@@ -94,23 +103,28 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     adjust, diagonal = number(options["adjust"], "adjust", 0), flag(options["diagonal"], "diagonal")
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
-    reading = options["weight_type"], options["nan_policy"], flag(options["copy"], "copy")
-    sample, adaptive = _sample_and_factors(data, options["weights"], options["adaptive"], reading)
-    boundary = fit_boundary(options["bounds"], options["boundary"], sample, kernel)
+    sample, adaptive = _sample_and_factors(data, options)
+    sample, boundary = on_scale(
+        sample, options["transform"], options["bounds"], options["boundary"], kernel
+    )
+    given_factors = not isinstance(adaptive, BOOLEANS)
+    if reduce_bias := flag(options["reduce_bias"], "reduce_bias"):
+        check_can_sharpen(kernel, boundary, given_factors)
     if method:
-        search = pose(sample, method, kernel, boundary, diagonal=diagonal)
+        estimator = Estimator(reduce_bias, 0.0 if given_factors else sensitivity * bool(adaptive))
+        search = pose(sample, method, kernel, boundary, diagonal=diagonal, estimator=estimator)
         sample, smoothing = search.sample, select(search, method, kernel)
     else:
         given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
-        smoothing = read_smoothing(given, sample.d, columns=sample.columns)
+        smoothing = read_smoothing(given, sample.d, columns=sample.scaled_columns)
     if adjust != 1:
         for scale in smoothing.scales.tolist():
             number(scale * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
     estimate = Estimate(sample, kernel, smoothing, boundary)
-    if not isinstance(adaptive, BOOLEANS):
+    if given_factors:
         estimate = replace(estimate, factors=read_factors(adaptive, sample))
     elif adaptive:
         estimate = with_pilot_factors(estimate, sensitivity)
     _check_resolution(estimate)
-    return estimate
+    return sharpened(estimate) if reduce_bias else estimate

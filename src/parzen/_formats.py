@@ -12,18 +12,18 @@ from typing import Any, TypeAlias
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The keys of each public class, in the order in which `packed` takes the values behind them.
 _CLASSES = {
     "Bins": "axes counts squares tally weight_type",
-    "Accumulator": "weight_type nan_policy max_bins tally bins",
+    "Accumulator": "weight_type nan_policy max_bins transform bounds tally bins",
     "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing "
-    "heights",
+    "heights unsharpened is_marginal",
 }
 _KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
-    "sample": "points weights names units weight_type n total square_total kept squares extent "
-    "nodes resolution",
-    "tally": "n low high unit names units weight_unit",
+    "sample": "points weights names units clocks transforms weight_type n total square_total kept "
+    "squares extent nodes resolution",
+    "tally": "n low high unit names units weight_unit clocks transforms",
     "capped bins": "spacing points counts squares",
 }
 # Format 1 named public objects by these modules. No real module may take one of the names.
@@ -58,6 +58,22 @@ def _from_format_1(kind: str, state: State) -> State:
     return state | {"_units": None} if kind == "Histogram" else state
 
 
+def _from_format_2(kind: str, state: State) -> State:
+    """Format 3 added times, transforms and sharpening, and lets `boundary` name each axis's."""
+    plain = {"clocks": None, "transforms": None}
+    if kind == "KDE":
+        return state | {
+            "sample": state["sample"] | plain,
+            "unsharpened": None,
+            "is_marginal": False,
+        }
+    if kind in ("Bins", "Accumulator"):
+        state = state | {"tally": state["tally"] and state["tally"] | plain}
+    if kind == "Accumulator":
+        return state | {"transform": None, "bounds": None}
+    return state
+
+
 def _current(kind: str, state: State) -> State:
     """Return pickled state in today's format. Format 1 left its records without a version."""
     if (version := state.get("version", 1)) not in range(1, FORMAT_VERSION + 1):
@@ -65,7 +81,8 @@ def _current(kind: str, state: State) -> State:
             f"this {kind} was pickled in format version {version!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
-    state = _from_format_1(kind, state) if version == 1 else state
+    for migration in (_from_format_1, _from_format_2)[version - 1 :]:
+        state = migration(kind, state)
     return {key: value for key, value in state.items() if key != "version"}
 
 

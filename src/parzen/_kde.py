@@ -4,36 +4,42 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.sample import NanPolicy, WeightType
-from ._data.targets import Points
+from ._data.sample import NanPolicy, Sample, WeightType
+from ._data.targets import Points, Targets
+from ._data.transforms import UNSCALED
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
 from ._distribution.modes import modes
 from ._distribution.regions import Regions, multivariate_levels
-from ._distribution.slopes import MOST_ORDER, slopes
+from ._distribution.slopes import MOST_ORDER, data_slopes
 from ._fit import Bandwidth, Options, fit
 from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import float_array, read_only, shaped
-from ._input.axes import read_points
+from ._input.axes import as_interval, as_lengths, in_rows, read_points
+from ._input.labels import UNLABELLED
 from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName, get_kernel
+from ._model import stored, unscaled
 from ._model.estimate import Estimate
-from ._model.grid import DEFAULT_TOL, Grid, grid_density, grid_nodes, grid_points, grid_tol
+from ._model.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
+from ._model.rescale import TransformNames
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
     Axes,
     Data,
     Limits,
+    Point,
     Scalar,
     Seed,
     Size,
@@ -54,10 +60,13 @@ class KDE:
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
         The observations, one to a row. The other arguments are matched with its index, its
-        column names and its units, where both sides have them.
+        column names and its units, where both sides have them. A column may hold dates or
+        durations; points, bounds and limits are then times too, a bandwidth is a duration, and
+        density is per second.
     bandwidth : str, float, array_like or callable, default "auto"
         A method of `select_bandwidth`; the scale h of the kernel, in the units of the data;
         d values of h; the d×d matrix H; or a function of the data that returns one of those.
+        With a `transform`, h and the function's argument are on the transformed scale.
     kernel : str, default "gaussian"
         A name that `get_kernel` knows. In d ≥ 2 all but the Gaussian are product kernels,
         with diagonal H.
@@ -84,6 +93,14 @@ class KDE:
         What to do with rows that have NaN or missing values.
     copy : bool, default False
         Copy the data. Otherwise an array is used in place, and must not change afterwards.
+    transform : {"log", "logit", "probit", "asinh", "shifted_log", "shifted_probit", "auto"}
+        Estimate on this scale; or one name or None for each axis. All but the bandwidth stays in
+        the units of the data. "log" starts at the lower bound, by default 0. "logit" and "probit"
+        span the bounds, by default (0, 1). "asinh" and the shifted ones are fitted to the data,
+        and "auto" takes whichever suits it best, or none. The default is None.
+    reduce_bias : bool, default False
+        Move the observations uphill (Choi and Hall 1999), for a bias of order h⁴ and a wider
+        default bandwidth. The result is still a density.
 
     Examples
     --------
@@ -111,11 +128,13 @@ class KDE:
         boundary: BoundaryNames = "reflection",
         nan_policy: NanPolicy = "raise",
         copy: bool = False,
+        transform: TransformNames = None,
+        reduce_bias: bool = False,
     ) -> None:
         options = Options(
             weights=weights, weight_type=weight_type, adjust=adjust, diagonal=diagonal,
             adaptive=adaptive, sensitivity=sensitivity, bounds=bounds, boundary=boundary,
-            nan_policy=nan_policy, copy=copy,
+            nan_policy=nan_policy, copy=copy, transform=transform, reduce_bias=reduce_bias,
         )  # fmt: skip
         self._hold(fit(data, bandwidth, get_kernel(kernel), options))
 
@@ -125,13 +144,15 @@ class KDE:
         return self
 
     def __getstate__(self) -> State:
-        return self._estimate.state()
+        return stored.state_of(self._estimate)
 
     def __setstate__(self, state: State) -> None:
-        self._hold(Estimate.restore(state))
+        self._hold(stored.restored(state))
 
     def __repr__(self) -> str:
-        widths = np.array2string(np.asarray(self.bandwidth), formatter={"all": "{:.4g}".format})
+        columns, scales = self._estimate.sample.scaled_columns, self._estimate.smoothing.scales
+        each = [f"{h:.4g}{'s' if columns.clock(axis) else ''}" for axis, h in enumerate(scales)]
+        widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
         parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
         if self._estimate.sample.weight_type != "frequency":
             parts.append(f"weight_type={self._estimate.sample.weight_type!r}")
@@ -139,6 +160,10 @@ class KDE:
             parts.append("adaptive=True")
         if self.bounds:
             parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.named!r}")
+        if self._estimate.sample.scales:
+            parts.append(f"transform={self.transform!r}")
+        if self._estimate.unsharpened:
+            parts.append("reduce_bias=True")
         return f"KDE({', '.join(parts)})"
 
     @property
@@ -158,34 +183,68 @@ class KDE:
 
     @property
     def bounds(self) -> tuple[Any, ...] | None:
-        """(lower, upper) with infinite open ends, one such pair per axis, or None."""
-        pairs = tuple(map(tuple, self._estimate.boundary.box))
-        return (pairs[0] if self.d == 1 else pairs) if self._estimate.boundary else None
+        """(lower, upper), a pair per axis, or None. An open end is infinite, or for times None."""
+        sample = self._estimate.sample
+        if np.isinf(limits := (sample.scales or self._estimate.boundary).limits).all():
+            return None
+        pairs = tuple(as_interval(pair, sample.columns, axis) for axis, pair in enumerate(limits))
+        return pairs[0] if self.d == 1 else pairs
+
+    @property
+    def transform(self) -> Any:
+        """The name of the transform in use, or None. In d ≥ 2, a tuple unless all are None."""
+        return self._of_transforms("name")
+
+    @property
+    def transform_parameters(self) -> Any:
+        """The two numbers that define each transform, in the form of `transform`.
+
+        They are (origin, sign) for ``sign * log(sign * (x - origin))``, (origin, scale) for
+        ``asinh((x - origin) / scale)``, and the ends of the interval for the others.
+        """
+        return self._of_transforms("parameters")
+
+    def _of_transforms(self, field: str) -> Any:
+        found = tuple(
+            one and getattr(one, field) for one in self._estimate.sample.scales.transforms
+        )
+        return found[0] if len(found) == 1 else found or None
 
     @property
     def bandwidth(self) -> UsuallyFloat:
-        """The float h in 1-D, and otherwise the square roots of the diagonal of H."""
-        scales = self._estimate.smoothing.scales
-        return float(scales[0]) if self.d == 1 else read_only(scales.copy())
+        """The float h in 1-D, and otherwise the square roots of the diagonal of H.
+
+        It is on the scale of any transform, and otherwise a duration along an axis of times.
+        """
+        found = as_lengths(
+            self._estimate.smoothing.scales.copy(), self._estimate.sample.scaled_columns
+        )
+        return found if self.d == 1 else read_only(found)
 
     @property
     def bandwidth_matrix(self) -> Array:
-        """The d×d matrix H."""
+        """The d×d matrix H, with times in seconds."""
         return read_only(self._estimate.smoothing.matrix)
 
     @property
     def local_factors(self) -> UsuallyArray:
         """The λ of each row used (of each node, for binned data), or None if not adaptive."""
-        factors, sample = self._estimate.factors, self._estimate.sample
+        factors, sample = self._estimate.factors, self._observed
         if factors is None or not sample.nodes or sample.kept is None:
             return None if factors is None else read_only(factors)
         on_nodes = np.ones(len(sample.kept))
         on_nodes[sample.kept] = factors
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
 
+    @property
+    def _observed(self) -> Sample:
+        return (self._estimate.unsharpened or self._estimate).sample
+
     def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
-        rows, shape = read_points(points, self.d, self._estimate.sample.columns)
-        return Points(rows), shape
+        """Return points on the transformed scale, and the shape of their results."""
+        sample = self._estimate.sample
+        rows, shape = read_points(points, self.d, sample.columns)
+        return Points(sample.scales.forward(rows)), shape
 
     def _univariate(self, method: str) -> Cumulative:
         if self.d > 1:
@@ -195,12 +254,12 @@ class KDE:
         return self._cumulative
 
     @overload
-    def pdf(self, points: Scalar, *, tol: float = ...) -> float: ...
+    def pdf(self, points: Point, *, tol: float = ...) -> float: ...
     @overload
     def pdf(self, points: Table, *, tol: float = ...) -> Any: ...
     @overload
     def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
-    def pdf(self, points: ArrayLike | Table, *, tol: float = 0.0) -> Any:
+    def pdf(self, points: ArrayLike | Point | Table, *, tol: float = 0.0) -> Any:
         """Return the density at any points. Calling the estimate does the same.
 
         Parameters
@@ -208,8 +267,8 @@ class KDE:
         points : array_like of any shape; in d ≥ 2, of shape (..., d)
             Columns are matched with the data's by name, and quantities converted to its units.
         tol : float, default 0
-            The error allowed, as a share of the estimate's peak. With 0, each value equals
-            the defining sum to a relative 1e-9.
+            The error allowed, as a share of the estimate's peak on the scale of any transform.
+            With 0, each value equals the defining sum to a relative 1e-9.
 
         Returns
         -------
@@ -224,18 +283,18 @@ class KDE:
         if is_table(points):
             return scored(points, self.d, self, "pdf", tol=tol)
         targets, shape = self._read(points)
-        density = self._estimate.density(targets, number(tol, "tol", 0, 1, closed=True))
-        return _results(density, targets, shape)
+        density = self._estimate.density(targets, tol := number(tol, "tol", 0, 1, closed=True))
+        return _results(unscaled.from_scaled(self._estimate, density, targets, tol), targets, shape)
 
     __call__ = pdf
 
     @overload
-    def logpdf(self, points: Scalar) -> float: ...
+    def logpdf(self, points: Point) -> float: ...
     @overload
     def logpdf(self, points: Table) -> Any: ...
     @overload
     def logpdf(self, points: ArrayLike) -> Array: ...
-    def logpdf(self, points: ArrayLike | Table) -> Any:
+    def logpdf(self, points: ArrayLike | Point | Table) -> Any:
         """Return the log density; for the Gaussian it stays finite where `pdf` underflows.
 
         Examples
@@ -246,12 +305,14 @@ class KDE:
         if is_table(points):
             return scored(points, self.d, self, "logpdf")
         targets, shape = self._read(points)
-        return _results(self._estimate.log_density(targets), targets, shape)
+        return _results(unscaled.log_density(self._estimate, targets), targets, shape)
 
     def grid(
         self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
     ) -> Grid:
         """Return the density on evenly spaced nodes, in up to 6 dimensions.
+
+        With a transform, the spacing and `tol` hold on the transformed scale.
 
         Parameters
         ----------
@@ -260,7 +321,8 @@ class KDE:
             of `Bins`.
         limits : (lower, upper), or one pair per axis, optional
             The first and last node. By default they span the data and the kernel's reach, cut
-            at the bounds. Data outside them still counts.
+            at the bounds. Data outside them still counts. A limit that a transform cannot reach,
+            such as 0 for "log", leaves that end to the default.
         tol : float, default 1e-4
             The error allowed at any node, as a share of the estimate's peak; 0 is as in `pdf`.
 
@@ -276,7 +338,8 @@ class KDE:
         tol = number(tol, "tol", 0, 1, closed=True)
         nodes = grid_nodes(self._estimate, size, limits)
         density = grid_density(self._estimate, nodes, tol, zoomed=limits is not None)
-        return Grid(grid_points(nodes), density)
+        density = unscaled.from_scaled(self._estimate, density, nodes, tol)
+        return Grid(data_points(self._estimate, nodes, limits), density)
 
     def explain(self, points: ArrayLike | None = None, *, tol: float | None = None) -> str:
         """Return the plan for `pdf` at some points, or for the default `grid`, without summing.
@@ -307,12 +370,12 @@ class KDE:
         return self._estimate.explain(self._read(points)[0], tol)
 
     @overload
-    def cdf(self, points: Scalar) -> float: ...
+    def cdf(self, points: Point) -> float: ...
     @overload
     def cdf(self, points: Table) -> Any: ...
     @overload
     def cdf(self, points: ArrayLike) -> Array: ...
-    def cdf(self, points: ArrayLike | Table) -> Any:
+    def cdf(self, points: ArrayLike | Point | Table) -> Any:
         """Return the share of a 1-D estimate's mass that lies below each point.
 
         Examples
@@ -327,12 +390,12 @@ class KDE:
         return _results(cumulative.cdf(targets.rows[:, 0]), targets, shape)
 
     @overload
-    def sf(self, points: Scalar) -> float: ...
+    def sf(self, points: Point) -> float: ...
     @overload
     def sf(self, points: Table) -> Any: ...
     @overload
     def sf(self, points: ArrayLike) -> Array: ...
-    def sf(self, points: ArrayLike | Table) -> Any:
+    def sf(self, points: ArrayLike | Point | Table) -> Any:
         """Return 1 - `cdf`, without losing digits in the upper tail.
 
         Examples
@@ -361,7 +424,7 @@ class KDE:
         cumulative, p = self._univariate("ppf"), float_array(probabilities, "probabilities")
         if ((p < 0) | (p > 1)).any():
             raise ValueError("probabilities must lie from 0 to 1; divide percentages by 100")
-        return shaped(cumulative.ppf(p.ravel()), p.shape)
+        return self._estimate.sample.as_data(cumulative.ppf(p.ravel()).reshape(*p.shape, 1))
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
         """Draw from the estimate.
@@ -382,13 +445,13 @@ class KDE:
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
         found = draws(self._estimate, size, np.random.default_rng(rng))
-        return found[:, 0] if self.d == 1 else found
+        return self._estimate.sample.as_data(found)
 
     @overload
-    def derivative(self, points: Scalar, order: int = ...) -> float: ...
+    def derivative(self, points: Point, order: int = ...) -> float: ...
     @overload
     def derivative(self, points: ArrayLike, order: int = ...) -> Array: ...
-    def derivative(self, points: ArrayLike, order: int = 1) -> Any:
+    def derivative(self, points: ArrayLike | Point, order: int = 1) -> Any:
         """Return a derivative of the density; in d ≥ 2 the gradient, in the shape of `points`.
 
         The kernel must have a continuous derivative of that order, as the Gaussian always has.
@@ -401,7 +464,7 @@ class KDE:
         if integer(order, "order", 0, MOST_ORDER) == 0:
             return self.pdf(gathered({"points": points})[0])
         targets, shape = self._read(points)
-        found = slopes(self._estimate, targets, order)
+        found = data_slopes(self._estimate, targets, order)
         return _results(found, targets, shape if self.d == 1 else (*shape, self.d))
 
     def modes(self) -> Array:
@@ -415,8 +478,7 @@ class KDE:
         >>> parzen.KDE([1.0, 9.0, 9.0], 0.5).modes().round(4)
         array([9., 1.])
         """
-        found = modes(self._estimate)
-        return found[:, 0] if self.d == 1 else found
+        return self._estimate.sample.as_data(modes(self._estimate))
 
     @overload
     def levels(self, probabilities: Scalar) -> float: ...
@@ -449,7 +511,9 @@ class KDE:
         """
         probability = number(probability, "probability", 0, 1)
         regions = Regions(self._univariate("hdr"))
-        return regions.above(regions.level(probability))[0]
+        return self._estimate.sample.as_data(
+            regions.above(regions.level(probability))[0][..., None]
+        )
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
         """Integrate the estimate over all but some columns, given by position or by name.
@@ -465,7 +529,7 @@ class KDE:
     @overload
     def variance(
         self,
-        points: Scalar,
+        points: Point,
         method: VarianceMethod = ...,
         *,
         n_resamples: int = ...,
@@ -484,7 +548,7 @@ class KDE:
     ) -> Array: ...
     def variance(
         self,
-        points: ArrayLike,
+        points: ArrayLike | Point,
         method: VarianceMethod = "exact",
         *,
         n_resamples: int = 999,
@@ -511,11 +575,12 @@ class KDE:
         """
         targets, shape = self._read(points)
         asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
-        return _results(confidence.variance(self._estimate, targets, asked), targets, shape)
+        spread = confidence.variance(self._estimate, targets, asked)
+        return _results(unscaled.per_data_unit(self._estimate, spread, targets, 2), targets, shape)
 
     def confidence_interval(
         self,
-        points: ArrayLike | None = None,
+        points: ArrayLike | Point | None = None,
         level: float = 0.95,
         *,
         method: VarianceMethod | Literal["percentile"] = "exact",
@@ -561,12 +626,16 @@ class KDE:
         )  # fmt: skip
         if points is None:
             nodes, tol = grid_nodes(self._estimate), grid_tol(self._estimate, DEFAULT_TOL)
-            found = confidence.interval(self._estimate, nodes, tol, asked)
-            return Interval(grid_points(nodes), *found)
-        targets, shape = self._read(points)
-        found = confidence.interval(self._estimate, targets, 0.0, asked)
-        given = shaped(targets.rows.copy(), shape if self.d == 1 else (*shape, self.d))
+            return Interval(data_points(self._estimate, nodes), *self._interval(nodes, tol, asked))
+        sample = self._estimate.sample
+        rows, shape = read_points(points, self.d, sample.columns)
+        found = self._interval(targets := Points(sample.scales.forward(rows)), 0.0, asked)
+        given = in_rows(rows.reshape(*shape, self.d).copy(), sample.columns)
         return Interval(given, *(_results(values, targets, shape) for values in found))
+
+    def _interval(self, targets: Targets, tol: float, asked: Request) -> list[Array]:
+        found = confidence.interval(self._estimate, targets, tol, asked)
+        return [unscaled.per_data_unit(self._estimate, values, targets) for values in found]
 
     def plot(
         self,
@@ -581,6 +650,8 @@ class KDE:
         **style: object,
     ) -> Axes:
         """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
+
+        With a transform, the axis and the density are on that scale, so that area is mass.
 
         Parameters
         ----------
@@ -606,9 +677,10 @@ class KDE:
         --------
         >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
         """
+        from ._plot.axis import Axis
         from ._plot.draw import DensityPlot
 
-        sample = self._estimate.sample
+        sample = self._observed
         plot = DensityPlot(self.d, ax, probabilities, filled, style)
         if level is not None and self.d > 1:
             raise ValueError(
@@ -619,11 +691,19 @@ class KDE:
                 "rug needs the observations, which binned and Dask data have lost; "
                 "pass rug=False, or fit data in memory"
             )
-        points, density = self.grid(size, limits=limits)
-        band = None if level is None else self.confidence_interval(points, level)[2:]
-        nodes = [points] if self.d == 1 else [*points]
+        nodes, scaled = grid_nodes(self._estimate, size, limits), self._on_own_scale()
+        density = grid_density(self._estimate, nodes, DEFAULT_TOL, zoomed=limits is not None)
+        band = None if level is None else scaled.confidence_interval(nodes.axes[0], level)[2:]
         marks = sample.sources.whole()[0] if rug else None
-        return plot.draw(nodes, density, self.levels, sample.columns.names, band, marks)
+        axes = [Axis.of(sample, axis) for axis in range(self.d)]
+        return plot.draw(nodes.axes, density, scaled.levels, axes, band, marks)
+
+    def _on_own_scale(self) -> KDE:
+        """Return this estimate as one of plain numbers, on the scale on which it was made."""
+        if not ((sample := self._estimate.sample).scales or sample.columns.clocks):
+            return self
+        bare = replace(sample, columns=UNLABELLED, scales=UNSCALED)
+        return object.__new__(KDE)._hold(replace(self._estimate, sample=bare))
 
 
 def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._input.units import split
 from ._kde import KDE
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
+from ._model.rescale import TransformNames
 from ._runtime.notices import import_extra
 from ._runtime.types import Array, Data, Limits
 
@@ -26,6 +28,18 @@ from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["KernelDensity"]
+
+
+class _Hidden:
+    """A parameter that is stored as the others are, and that `hasattr` does not find."""
+
+    def __set__(self, estimator: object, value: TransformNames) -> None:
+        vars(estimator)["transform"] = value
+
+    def __get__(self, estimator: object, owner: type | None = None) -> Any:
+        if estimator is None:
+            return self
+        raise AttributeError("KernelDensity is no transformer; get_params() has its 'transform'")
 
 
 class KernelDensity(DensityMixin, BaseEstimator):
@@ -41,6 +55,9 @@ class KernelDensity(DensityMixin, BaseEstimator):
         so a selector keeps to a diagonal one.
     kernel, weight_type, adjust, diagonal, adaptive, sensitivity, bounds, boundary, nan_policy, copy
         As in `parzen.KDE`.
+    transform, reduce_bias
+        As in `parzen.KDE`. scikit-learn takes an estimator with a ``transform`` attribute for a
+        transformer, so read that one from `get_params`.
 
     Attributes
     ----------
@@ -59,6 +76,9 @@ class KernelDensity(DensityMixin, BaseEstimator):
     array([-1.4626])
     """
 
+    transform = _Hidden()
+    reduce_bias = False  # for an estimator of the first format, which has neither
+
     def __init__(
         self,
         bandwidth: Bandwidth = "auto",
@@ -73,6 +93,8 @@ class KernelDensity(DensityMixin, BaseEstimator):
         boundary: BoundaryNames = "reflection",
         nan_policy: NanPolicy = "raise",
         copy: bool = False,
+        transform: TransformNames = None,
+        reduce_bias: bool = False,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -85,6 +107,16 @@ class KernelDensity(DensityMixin, BaseEstimator):
         self.boundary = boundary
         self.nan_policy = nan_policy
         self.copy = copy
+        self.transform = transform
+        self.reduce_bias = reduce_bias
+
+    def _parameters(self, names: list[str]) -> dict[str, Any]:
+        return {n: vars(self).get(n) if n == "transform" else getattr(self, n) for n in names}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters by name, as any scikit-learn estimator does."""
+        shown = self._parameters(self._get_param_names())
+        return BaseEstimator.get_params(SimpleNamespace(_get_param_names=shown.keys, **shown), deep)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -116,7 +148,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         n, d = self._validate(
             X, ensure_min_samples=2 if isinstance(self.bandwidth, str) else 1
         ).shape
-        options = {name: getattr(self, name) for name in KernelDensity._get_param_names()}
+        options = self._parameters(KernelDensity._get_param_names())
         if sample_weight is not None:
             n = np.count_nonzero(read_weights(sample_weight, X, n))
         if n <= d:

@@ -115,16 +115,24 @@ def test_types_that_are_not_numbers(run):
     for form in (
         VALUES.astype(str),
         VALUES + 0j,
-        VALUES.astype("datetime64[s]"),
-        VALUES.astype("timedelta64[s]"),
         pd.Series(VALUES).astype("category"),
-        pd.Series(pd.date_range("2020", periods=5, tz="UTC")),
         pl.Series(["1", "2"]),
-        pl.Series(VALUES).cast(pl.Int64).cast(pl.Date),
         pa.array(VALUES).dictionary_encode(),
     ):
         with pytest.raises(TypeError, match=r"must hold real numbers.*(convert|take)"):
             run(form)
+
+
+@pytest.mark.parametrize("name", ["cv_curve", "density_functional", "linear_bin", "histogram"])
+def test_times_where_they_are_not_taken(name):
+    for form in (
+        VALUES.astype("datetime64[s]"),
+        VALUES.astype("timedelta64[s]"),
+        pd.Series(pd.date_range("2020", periods=5, tz="UTC")),
+        pl.Series(VALUES).cast(pl.Int64).cast(pl.Date),
+    ):
+        with pytest.raises(TypeError, match=r"must hold real numbers.*convert"):
+            ENTRY_POINTS[name](form)
 
 
 @pytest.mark.parametrize("method", SELECTORS)

@@ -188,7 +188,7 @@ def test_logpdf_stays_finite_in_an_endless_tail():
 def test_selectors_and_pilots(name, z):
     ratio = parzen.get_kernel(name).canonical_bandwidth * (2 * np.pi**0.5) ** 0.2
     kde = KDE(z[:300], kernel=name, adaptive=True)
-    assert kde.bandwidth == pytest.approx(KDE(z[:300]).bandwidth * ratio, rel=1e-12)
+    assert kde.bandwidth == pytest.approx(KDE(z[:300], adaptive=True).bandwidth * ratio, rel=1e-12)
     assert_close(kde.local_factors, naive.factors(z[:300], kde.bandwidth, kernel=name))
     assert KDE(z.reshape(-1, 2), kernel=name).bandwidth_matrix[0, 1] == 0
 

@@ -96,7 +96,8 @@ def _for_the_gaussian(search: Search, method: str) -> Smoothing:
     if sample.d > 1:
         return default_matrix(search)
     boundary = search.boundary
-    return Smoothing(read_column(sample, boundary.limits, bool(boundary.periodic)).found.h)
+    column = read_column(sample, boundary.limits, bool(boundary.periodic), search.estimator)
+    return Smoothing(column.found.h)
 
 
 def select(search: Search, method: str, kernel: Kernel) -> Smoothing:

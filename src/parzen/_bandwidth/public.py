@@ -11,19 +11,22 @@ from .._data.sample import NanPolicy, Sample, WeightType
 from .._data.targets import Points
 from .._distribution.slopes import MOST_ORDER, slopes
 from .._formats import Record
-from .._input.axes import read_length, read_lengths
-from .._input.options import flag, integer
+from .._input.axes import as_lengths, read_length, read_lengths
+from .._input.options import flag, integer, number
 from .._kernel.boundary import BoundaryName, BoundaryNames, fit_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
+from .._model.rescale import TransformNames
 from .._plot.draw import plot_scores
 from .._runtime.decorators import public
 from .._runtime.types import Array, Axes, Length, Limits, UsuallyFloat
-from .._streams.any_sample import AnyData, any_sample
+from .._streams.any_sample import AnyData, any_sample, plain_sample
 from . import cross_validation
 from .cross_validation import CVMethod
+from .default.estimator import Estimator
 from .methods import Selector, kernel_ratio, pose, read_method, select
+from .scale.settle import on_scale
 
 _EXACT_CURVE_UP_TO = 2000
 _LABELS = {"lscv": "LSCV", "bcv": "BCV", "mlcv": "−mean leave-one-out log density"}
@@ -48,6 +51,10 @@ def select_bandwidth(
     nan_policy: NanPolicy = "raise",
     progress: bool = False,
     boundary: BoundaryNames = "reflection",
+    transform: TransformNames = None,
+    reduce_bias: bool = False,
+    adaptive: bool = False,
+    sensitivity: float = 0.5,
 ) -> UsuallyFloat:
     """Choose a bandwidth from the data.
 
@@ -67,11 +74,16 @@ def select_bandwidth(
         Show a progress bar for the slow searches.
     boundary : str, or one for each axis, default "reflection"
         "periodic" wraps the bounds; every other method selects by reflection.
+    transform : str, or one or None for each axis, optional
+        As in `KDE`. The result is on the transformed scale.
+    reduce_bias, adaptive, sensitivity
+        As in `KDE`: the estimator that "auto" chooses for. The other methods choose for the
+        plain one.
 
     Returns
     -------
     float or ndarray
-        h in 1-D, and otherwise the d×d matrix H.
+        h in 1-D, as a duration for times; and otherwise the d×d matrix H, with times in seconds.
 
     Warns
     -----
@@ -86,11 +98,14 @@ def select_bandwidth(
     method, shape = read_method(method, "method"), get_kernel(kernel)
     diagonal, stages = flag(diagonal, "diagonal"), integer(stages, "stages", 0, 5)
     options = {"diagonal": diagonal, "stages": stages, "progress": flag(progress, "progress")}
-    sample = any_sample(data, weights, weight_type, nan_policy)
-    limits = fit_boundary(bounds, boundary, sample, shape)
-    found = select(pose(sample, method, shape, limits, **options), method, shape)
+    power = number(sensitivity, "sensitivity", 0, 1, closed=True) * flag(adaptive, "adaptive")
+    estimator = Estimator(flag(reduce_bias, "reduce_bias"), power)
+    sample = any_sample(data, weights, weight_type, nan_policy, scale=(transform, bounds))
+    sample, limits = on_scale(sample, transform, bounds, boundary, shape)
+    search = pose(sample, method, shape, limits, estimator=estimator, **options)
+    found = select(search, method, shape)
     if sample.d == 1:
-        return float(found.scales[0])
+        return as_lengths(found.scales, sample.scaled_columns)
     if not (found.scales.min() > 1e-154 and found.scales.max() < 1e154):
         raise ValueError(
             "H is beyond the range of a float; rescale data, or use KDE(...).bandwidth"
@@ -165,7 +180,7 @@ def cv_curve(
     0.4
     """
     method, shape = read_method(method, "method", cross_validation.METHODS), get_kernel(kernel)
-    sample = any_sample(data, weights, weight_type, nan_policy)
+    sample = plain_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
     limits = fit_boundary(bounds, boundary, sample, shape)
     search = pose(sample, method, shape, limits, progress=flag(progress, "progress"))
@@ -221,7 +236,7 @@ def density_functional(
     0.3205
     """
     r = integer(r, "r", 0, MOST_ORDER // 2)
-    sample = any_sample(data, weights, "sampling", nan_policy)
+    sample = plain_sample(data, weights, "sampling", nan_policy)
     _check_univariate(sample, "density_functional")
     h = read_length(bandwidth, "bandwidth", sample.columns, 1e-300)
     boundary = fit_boundary(bounds, "reflection", sample, kernel := get_kernel("gaussian"))

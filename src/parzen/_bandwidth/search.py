@@ -11,6 +11,7 @@ from .._data.sample import Sample
 from .._kernel.boundary import Boundary
 from .._runtime.decorators import cached_property, public
 from .._sums import costs
+from .default.estimator import PLAIN, Estimator
 from .pairs_1d import FINE, WIDEST, PairDistances, Table
 
 
@@ -33,6 +34,7 @@ class Search:
     diagonal: bool = False
     stages: int = 2
     progress: bool = False
+    estimator: Estimator = PLAIN
     exact_up_to: int = costs.LISTED_PAIRS_UP_TO[1]
     # The spacings of the tables that this run has used. Every new search starts with none.
     opened: list[float] = field(default_factory=list, init=False)

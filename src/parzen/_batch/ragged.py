@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.segments import offsets_of
-from .._input.arrays import clean, float_array, frame_names
+from .._input.arrays import TimesFound, clean, float_array, frame_columns, frame_names
 from .._input.groups import MISSING, Groups, read_groups
 from .._input.labels import UNLABELLED, Columns, aligned_with
 from .._input.lazy import is_lazy
-from .._input.rows import check_one_column, columns_of, read_rows
+from .._input.rows import Rows, Times, check_one_column, columns_of, entries_of, read_rows
+from .._input.times import clock_of
 from .._runtime.types import Array, Data
 
 
@@ -29,9 +30,10 @@ class Ragged(NamedTuple):
     def lengths(self) -> Array:
         return np.diff(self.offsets)
 
-    def one(self, row: int) -> tuple[Array, Array | None]:
+    def one(self, row: int) -> Rows:
         part = slice(*self.offsets[row : row + 2])
-        return self.values[part], None if self.weights is None else self.weights[part]
+        weights = None if self.weights is None else self.weights[part]
+        return Rows(self.values[part, None], weights, self.columns)
 
     def only(self, kept: Array) -> Ragged:
         if kept.all():
@@ -55,9 +57,17 @@ def _shared_unit(parts: Iterable[Data]) -> Columns:
     return UNLABELLED if (first := next(units, None)) is None else Columns(None, (first,))
 
 
-def _flatten(data: Data, name: str) -> tuple[Array, Array, Columns]:
+def _shared_clock(data: Data) -> Columns:
+    """Return the clock of the first sample that has any times, as that of one column."""
+    names = frame_names(data)
+    parts = frame_columns(data, names) if names else data if _is_listed(data) else [data]
+    clocks = (clock_of(entries_of(part), "data", shared=False) for part in parts)
+    return UNLABELLED.timed([next(filter(None, clocks), None)])
+
+
+def _flatten(data: Data, name: str, unit: Columns | None = None) -> tuple[Array, Array, Columns]:
     listed = _is_listed(data)
-    unit = _shared_unit(data if listed else [data])
+    unit = unit or _shared_unit(data if listed else [data])
     if listed:
         parts = [
             float_array(part, f"sample {row} of {name}", unit) for row, part in enumerate(data)
@@ -84,7 +94,10 @@ def _matched(weights: Data, data: Data) -> Data:
 
 
 def _ungrouped(data: Data, weights: Data) -> Ragged:
-    values, offsets, unit = _flatten(data, "data")
+    try:
+        values, offsets, unit = _flatten(data, "data")
+    except TimesFound:
+        values, offsets, unit = _flatten(data, "data", _shared_clock(data))
     masses = None
     if weights is not None:
         masses, own_offsets, _ = _flatten(_matched(weights, data), "weights")
@@ -102,8 +115,8 @@ def _check_labelled(groups: Groups, weights: Array | None) -> None:
         )
 
 
-def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
-    values, masses, columns = read_rows(data, weights)
+def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
+    values, masses, columns = read_rows(data, weights, times=times)
     check_one_column(values.shape[1], "with groups")
     labels, places = found = read_groups(aligned_with(groups, data, "groups"), len(values))
     if nan_policy == "raise":
@@ -116,12 +129,14 @@ def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged
     return Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
 
 
-def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
+def read_samples(
+    data: Data, groups: Data, weights: Data, nan_policy: str, times: Times = "own"
+) -> Ragged:
     """Read samples that are in memory, less the rows that do not count."""
     if groups is None:
         samples = _ungrouped(data, weights)
     else:
-        samples = _grouped(data, groups, weights, nan_policy)
+        samples = _grouped(data, groups, weights, nan_policy, times)
     if nan_policy == "omit":
         samples = samples.only(~np.isnan(samples.values))
     return samples if samples.weights is None else samples.only(samples.weights != 0)

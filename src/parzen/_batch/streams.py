@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.sample import NanPolicy, WeightType
 from .._input.groups import sorted_labels
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import IN_ONE_PARTITION, gathered, reduced
@@ -24,28 +23,21 @@ class Streams(NamedTuple):
     found: list[Accumulator | str]
     columns: Columns = UNLABELLED
 
-    @property
-    def lengths(self) -> Array:
-        """The number of each sample's rows that are in memory."""
-        return np.zeros(len(self.labels), dtype=np.int64)
-
-    def one(self, row: int) -> tuple[Accumulator, None]:
+    def one(self, row: int) -> Accumulator:
         if isinstance(found := self.found[row], str):
             raise ValueError(found)
-        return found, None
+        return found._labelled(self.columns)
 
 
-def _of_partition(
-    weight_type: WeightType, nan_policy: NanPolicy, data: Data, groups: Data, weights: Data = None
-) -> Streams:
-    samples, like = read_samples(data, groups, weights, nan_policy), Accumulator(weight_type)
+def _of_partition(like: Accumulator, data: Data, groups: Data, weights: Data = None) -> Streams:
+    samples = read_samples(data, groups, weights, like._nan_policy, "shared")
     found: list[Accumulator | str] = []
     for row in range(len(samples.labels)):
         try:
-            found.append(accumulated(like, *samples.one(row)))
+            found.append(accumulated(like, samples.one(row)))
         except ValueError as error:
             found.append(f"{error}{IN_ONE_PARTITION}")
-    return Streams(samples.labels, found)
+    return Streams(samples.labels, found, samples.columns)
 
 
 def _merged(parts: list[Streams]) -> Streams:
@@ -57,16 +49,15 @@ def _merged(parts: list[Streams]) -> Streams:
         members[place].append(found)
     failures = ([found for found in group if isinstance(found, str)] for group in members)
     pairs = zip(failures, members, strict=True)
-    return Streams(labels, [failed[0] if failed else total(group) for failed, group in pairs])
+    merged = [failed[0] if failed else total(group) for failed, group in pairs]
+    return Streams(labels, merged, parts[0].columns)
 
 
-def read_streams(
-    data: Data, groups: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
-) -> Streams:
+def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Streams:
     check_one_column(column_count(data), "with groups")
     arguments, columns = lazy_rows(data, weights, groups=groups)
-    found = reduced(partial(_of_partition, weight_type, nan_policy), _merged, arguments)
-    return found._replace(columns=columns)
+    found = reduced(partial(_of_partition, like._for_partitions(1, columns)), _merged, arguments)
+    return found._replace(columns=columns.timed(found.columns.clocks))
 
 
 def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:

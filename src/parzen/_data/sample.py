@@ -10,15 +10,17 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from .._input.arrays import clean
+from .._input.axes import in_rows
 from .._input.labels import UNLABELLED, Columns
 from .._input.options import choice, integer
-from .._input.rows import Rows, read_rows
+from .._input.rows import Rows, Times, read_rows
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Data
 from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
+from .transforms import UNSCALED, Scales
 
 WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
@@ -30,7 +32,8 @@ NORMAL_IQR = 1.349
 class Sample:
     """Observations with positive weights. Unweighted data has frequency weights of 1.
 
-    Binned data is a sample of its occupied nodes.
+    Binned data is a sample of its occupied nodes. Points lie on the `scales`, and times among them
+    are seconds.
     """
 
     sources: Sources
@@ -46,6 +49,7 @@ class Sample:
     resolution: Array | None = None  # the spacing of an `Accumulator`
     first_pass: Scan | None = None  # what reading 1-D data found out about it
     fine_bins: SparseBins | None = None  # shared by the quartiles, the selector and the grids
+    scales: Scales = UNSCALED
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None
@@ -76,6 +80,23 @@ class Sample:
     def label(self, axis: int) -> str:
         names = self.columns.names
         return f"column {names[axis]!r}" if names else f"column {axis}"
+
+    def subject(self, axis: int) -> str:
+        return f"{self.label(axis)} of data" if self.d > 1 else "data"
+
+    @property
+    def scaled_columns(self) -> Columns:
+        """The columns as the points have them: a transformed one holds pure numbers."""
+        return self.scales.on_columns(self.columns)
+
+    def as_data(self, rows: Array) -> Any:
+        """Return points in the scale and form of the data. In 1-D they lose their last axis."""
+        return in_rows(self.scales.inverse(rows), self.columns)
+
+    def text(self, axis: int, point: float) -> str:
+        """Write a coordinate as the data would have it."""
+        value, clock = self.scales.inverse_along(np.array(point), axis), self.columns.clock(axis)
+        return clock.text(float(value)) if clock else str(value)
 
     @cached_property
     def own_products(self) -> Array | None:
@@ -141,6 +162,7 @@ class Sample:
             self,
             sources=Sources(self.sources.points[:, axes], self.sources.weights),
             columns=self.columns.take(axes),
+            scales=self.scales.take(axes),
             kept=None if self.binned else self.kept,
             observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
             nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),
@@ -292,5 +314,6 @@ def read_sample(
     weight_type: str = "sampling",
     nan_policy: str = "raise",
     copy: bool = False,
+    times: Times = "refused",
 ) -> Sample:
-    return sample_of(read_rows(data, weights), weight_type, nan_policy, copy)
+    return sample_of(read_rows(data, weights, times=times), weight_type, nan_policy, copy)

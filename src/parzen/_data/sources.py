@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,21 +33,43 @@ class Lattice(NamedTuple):
         return Lattice(origin, spacing, counts.reshape([len(x) for x in axes]))
 
 
+class Mapped:
+    """A column of shape (n, 1) that is computed from another, and only where it is read.
+
+    Choosing rows gives another such column, and any other index gives values.
+    """
+
+    def __init__(self, raw: Array, function: Callable[[Array], Array]) -> None:
+        self.raw, self.function, self.shape, self.size = raw, function, raw.shape, raw.size
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, tuple):
+            return self.function(np.asarray(self.raw[index]))[()]
+        return Mapped(self.raw[index], self.function)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        return self.function(self.raw)
+
+
 class Sources:
     """Points of shape (n, d), with optional weights and bandwidth factors.
 
-    `lattice`, if given, holds the same weights in the form that a convolution needs.
+    `lattice`, if given, holds the same weights in the form that a convolution needs. Mapped
+    points come with their `extent`.
     """
 
     def __init__(
         self,
-        points: Array,
+        points: Array | Mapped,
         weights: Array | None = None,
         factors: Array | None = None,
         extent: tuple[Array, Array] | None = None,
         lattice: Lattice | None = None,
     ) -> None:
-        self.points = points
+        self.points: Any = points
         self.weights = weights
         self.factors = factors
         self.lattice = lattice
@@ -88,7 +110,7 @@ class Sources:
 
     def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
         weights = None if self.weights is None else clean(self.weights[rows])
-        return clean(self.points[rows]), weights
+        return clean(np.asarray(self.points[rows])), weights
 
     def blocks(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array | None]]:
         """Yield the points and weights of each block of `part`."""

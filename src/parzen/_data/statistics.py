@@ -161,7 +161,7 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
 
     Quartiles are measured from `base`, a value among the data, to keep their digits.
     """
-    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and is_ascending(column.points))
+    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and is_ascending(column.whole()[0]))
     found = None if few else _bracketed_quartiles(column, total, size, base)
     lower, upper = found or _sorted_quartiles(column, total, size, base)
     # Tied quartiles must give exactly 0, whatever rounding their weighted means met.

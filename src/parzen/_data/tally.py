@@ -12,6 +12,7 @@ from .._runtime.types import Array
 from .binning import power_of_two_below
 from .sample import Sample
 from .sources import Sources
+from .transforms import Scales
 
 
 class Tally(NamedTuple):
@@ -26,18 +27,19 @@ class Tally(NamedTuple):
     high: Array
     unit: float
     columns: Columns
+    scales: Scales
 
     def state(self) -> State:
-        return packed("tally", *self[:-1], *self.columns)
+        return packed("tally", *self[:4], *self.columns.state(), self.scales.state())
 
     @staticmethod
     def restore(state: State) -> Tally:
-        n, low, high, unit, *columns = unpacked("tally", state)
-        return Tally(n, low, high, unit, Columns(*columns))
+        n, low, high, unit, *columns, scales = unpacked("tally", state)
+        return Tally(n, low, high, unit, Columns.restore(*columns), Scales.restore(scales))
 
     def labelled(self, columns: Columns) -> Tally:
         """Give the partitions of lazy data the names and units of the whole."""
-        return self._replace(columns=columns.merged(self.columns))
+        return self._replace(columns=columns.timed(self.columns.clocks).merged(self.columns))
 
     def order_of(self, other: Tally) -> list[int]:
         """Return where each of these columns is among those of other binned data."""
@@ -45,17 +47,24 @@ class Tally(NamedTuple):
         return order or list(range(len(other.low)))
 
     def reordered(self, order: list[int]) -> Tally:
-        columns = self.columns.take(order)
-        return self._replace(low=self.low[order], high=self.high[order], columns=columns)
+        columns, scales = self.columns.take(order), self.scales.take(order)
+        return Tally(self.n, self.low[order], self.high[order], self.unit, columns, scales)
 
     def merged(self, other: Tally) -> Tally:
         if len(self.low) != len(other.low):
             raise ValueError(
                 f"data with {len(other.low)} columns cannot join data with {len(self.low)}"
             )
+        self.check_scales(other.scales)
         unit = max(self.unit or 1.0, other.unit or 1.0) if self.unit or other.unit else 0.0
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return Tally(self.n + other.n, low, high, unit, self.columns.merged(other.columns))
+        return Tally(
+            self.n + other.n, low, high, unit, self.columns.merged(other.columns), self.scales
+        )
+
+    def check_scales(self, scales: Scales) -> None:
+        if scales.state() != self.scales.state():
+            raise ValueError("Accumulators merge only with the same transform and bounds")
 
     def squares_for(self, whole: Tally, counts: Array, squares: Array | None) -> Array | None:
         """Express this part's squared weights in the unit of a merged tally."""
@@ -73,7 +82,7 @@ def tally_of(sample: Sample) -> Tally:
         if not sample.total < 1e290:
             raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
         unit = power_of_two_below(float(sample.sources.masses().max()))
-    return Tally(sample.n, *sample.extent, unit, sample.columns)
+    return Tally(sample.n, *sample.extent, unit, sample.columns, sample.scales)
 
 
 def binned_sample(
@@ -83,5 +92,7 @@ def binned_sample(
     counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
     total = float(counts.sum())
     kind, square_total = ("frequency", total) if squares is None else (weight_type, squares.sum())
-    more |= {"columns": tally.columns, "squares": squares, "observed": (tally.low, tally.high)}
-    return Sample(Sources(points, counts), kind, tally.n, total, float(square_total), **more)
+    more |= {"squares": squares, "observed": (tally.low, tally.high), "scales": tally.scales}
+    return Sample(
+        Sources(points, counts), kind, tally.n, total, float(square_total), tally.columns, **more
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.groups import cell_labels, centroids
 from .._data.targets import Nodes, Points
+from .._model import unscaled
 from .._model.estimate import LOG_TOL, Estimate
 from .._runtime.types import Array
 
@@ -50,5 +51,5 @@ def starts(estimate: Estimate) -> Array:
         return points
     if sources.d > 3:
         points = points[:: -(-len(points) // _MOST_STARTS)].copy()
-    logs = np.nan_to_num(estimate.log_density(Points(points), LOG_TOL), nan=-np.inf)
+    logs = np.nan_to_num(unscaled.log_density(estimate, Points(points), LOG_TOL), nan=-np.inf)
     return points[highest_within(estimate, points, logs, 1.0)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.targets import Points
+from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import is_flat
@@ -15,10 +16,10 @@ from .plateaus import plateaus
 
 def _peaks(estimate: Estimate) -> tuple[Array, Array]:
     """Return the ends of a bracket about each peak of a 1-D estimate's outline."""
-    x = resolving_points(estimate, 1.5)
+    x = resolving_points(estimate, unscaled.reach_for_peaks(estimate, 1.5))
     if periodic := estimate.boundary.periodic:
         x, period = x[:-1], x[-1] - x[0]
-    heights = estimate.means(Points(x[:, None]), 0.0)
+    heights = unscaled.heights(estimate, Points(x[:, None]))
     if periodic:
         # Start at the lowest point, so that no peak is cut in two.
         start = int(np.argmin(heights))
@@ -41,9 +42,8 @@ def _univariate(estimate: Estimate) -> Array:
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, 17)
     for _ in range(6):
         x = low[:, None] + (high - low)[:, None] * fractions
-        heights = estimate.means(Points(estimate.boundary.confined(x.reshape(-1, 1))), 0.0).reshape(
-            x.shape
-        )
+        targets = Points(estimate.boundary.confined(x.reshape(-1, 1)))
+        heights = unscaled.heights(estimate, targets).reshape(x.shape)
         # A flat top is represented by its middle.
         level = heights >= heights.max(axis=1, keepdims=True) * (1 - 1e-14)
         first, last = level.argmax(axis=1), 16 - level[:, ::-1].argmax(axis=1)
@@ -60,7 +60,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     probes = 1e-4 * np.concatenate([axes, -axes])
 
     def logs_at(x: Array) -> Array:
-        found = estimate.log_density(Points(estimate.boundary.confined(x).reshape(-1, d)))
+        found = unscaled.log_density(estimate, Points(estimate.boundary.confined(x).reshape(-1, d)))
         return np.fmax(found, -1e6).reshape(x.shape[:-1])
 
     def gradient(x: Array, centre: Array) -> Array:
@@ -93,10 +93,15 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
 def modes(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), highest first."""
     if is_flat(estimate.profile):
+        if estimate.sample.scales:
+            raise ValueError(
+                f"under a transform, each step of the {estimate.kernel.name} kernel tilts into a "
+                "mode of its own; use another kernel for modes"
+            )
         points = plateaus(estimate)
     elif estimate.sample.d == 1:
         points = _univariate(estimate)
     else:
         points, logs = _climb(estimate, starts(estimate))
         return points[highest_within(estimate, points, logs, 0.1)]
-    return points[np.argsort(-estimate.means(Points(points), 0.0), kind="stable")]
+    return points[np.argsort(-unscaled.heights(estimate, Points(points)), kind="stable")]

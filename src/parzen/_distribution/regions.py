@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.targets import Nodes, Points
 from .._kernel.catalogue import get_kernel
+from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
@@ -17,14 +18,20 @@ from .outline import resolving_points
 
 _NODES = {2: 1 << 18, 3: 1 << 20}
 _DRAWS = 1 << 16
+_POLE = 8e307  # a finite height for a density that has overflowed
 
 
 class Regions:
-    """The regions of a 1-D estimate, which is taken as linear between resolving points."""
+    """The regions of a 1-D estimate, which is taken as linear between resolving points.
+
+    Places lie on the transformed scale, and levels are per unit of the data.
+    """
 
     def __init__(self, cumulative: Cumulative) -> None:
-        self.x = resolving_points(cumulative.estimate, 6.0)
-        self.density = cumulative.estimate.density(Points(self.x[:, None]))
+        estimate = cumulative.estimate
+        self.x = resolving_points(estimate, unscaled.reach_for_peaks(estimate, 6.0))
+        self.scaled = estimate.density(targets := Points(self.x[:, None]))
+        self.density = np.minimum(unscaled.per_data_unit(estimate, self.scaled, targets), _POLE)
         self.shares, self.total = cumulative.cdf(self.x), cumulative.total
 
     def above(self, level: float) -> tuple[Array, float]:
@@ -35,7 +42,8 @@ class Regions:
         rise = self.density[right] - self.density[left]
         fraction = np.divide(level - self.density[left], rise, out=0 * rise, where=rise != 0)
         ends = self.x[left] + fraction * (self.x[right] - self.x[left])
-        within = (ends - self.x[left]) * (self.density[left] + level) / (2 * self.total)
+        mean = self.scaled[left] + fraction / 2 * (self.scaled[right] - self.scaled[left])
+        within = (ends - self.x[left]) * mean / self.total
         shares = np.minimum(self.shares[left] + within, self.shares[right])
         return ends.reshape(-1, 2), float((shares[1::2] - shares[::2]).sum())
 
@@ -70,6 +78,7 @@ def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
     if nodes := _midpoints(estimate):
         values = estimate.density(nodes, 1e-5).ravel()
         masses = np.maximum(values, 0.0) / values.max()
+        values = unscaled.per_data_unit(estimate, values.reshape(nodes.shape), nodes).ravel()
     else:
         proposal = estimate
         if estimate.boundary.can_go_negative:
@@ -81,6 +90,7 @@ def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
         values, masses = estimate.density(points, 1e-7), np.ones(_DRAWS)
         if proposal is not estimate:
             masses = np.maximum(values, 0.0) / np.maximum(proposal.density(points, 1e-7), 1e-300)
+        values = unscaled.per_data_unit(estimate, values, points)
     order = np.argsort(values)[::-1]
     running = np.cumsum(masses[order])
     return np.interp(probabilities * running[-1], running - masses[order] / 2, values[order])

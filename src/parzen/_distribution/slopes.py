@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._data.targets import Points
+from .._data.transforms import Transform
 from .._kernel.profile import NEGLIGIBLE, Profile, derivative
 from .._model.estimate import Estimate
+from .._model.unscaled import per_data_unit, times_exp
 from .._runtime.types import Array
 from .._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, small_product
 from .._sums.planner import evaluate
@@ -84,3 +88,31 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
         for _ in range(order):
             found = found / scales
         return estimate.per_volume(found)
+
+
+def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Array]]:
+    """Return the polynomials c in the tilt for which (g·J)⁽ᵏ⁾ = J^(k + 1)·Σ cⱼ·g⁽ʲ⁾."""
+    from numpy.polynomial import Polynomial
+
+    tilt, bend, found = Polynomial([0.0, 1.0]), Polynomial(transform.bend), [Polynomial([1.0])]
+    for power in range(1, order + 1):
+        own = [power * tilt * c + c.deriv() * bend for c in found]
+        found = [a + b for a, b in zip([*own, 0 * tilt], [0 * tilt, *found], strict=True)]
+    return [*found]
+
+
+def data_slopes(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Do as `slopes` for the density per unit of the data, and by that unit."""
+    found, scales = slopes(estimate, targets, order), estimate.sample.scales
+    if not scales:
+        return found
+    lower = [
+        estimate.density(targets),
+        *(slopes(estimate, targets, k)[:, 0] for k in range(1, order)),
+    ]
+    for axis, transform in scales.axes.items():
+        y = np.nan_to_num(targets.coordinate(axis), posinf=0.0, neginf=0.0)
+        terms = zip(_chain_rule(transform, order), [*lower, found[:, axis]], strict=True)
+        total: Any = sum(c(transform.tilt(y)) * values for c, values in terms)
+        found[:, axis] = times_exp(total, order * transform.log_slope(y))
+    return per_data_unit(estimate, found.T, targets).T

@@ -8,9 +8,12 @@ from functools import cache
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
 from .._model.estimate import Estimate
+from .._model.sharpen import sharpened
 
 
 def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
+    if estimate.unsharpened:
+        return sharpened(undersmoothed(estimate.unsharpened, tau))
     return replace(estimate, smoothing=estimate.smoothing.times(estimate.sample.n ** (0.2 - tau)))
 
 

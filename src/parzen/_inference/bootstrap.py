@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ _REFINEMENTS = (8, 512)
 # A variance below this share of the largest is held to the accuracy of one that large. Otherwise
 # the tails of every curve, which rest on a row or two, would rule out any grouping.
 _FAINT = 0.05
+_NEVER_GROUPED = 64  # rows, whose pairs cost nothing
 _UNBINNED: dict[str, Any] = dict.fromkeys(("kept", "nodes", "first_pass", "fine_bins"))
 
 
@@ -86,6 +88,11 @@ def _groupings(estimate: Estimate) -> Iterator[Estimate]:
         yield _in_cells(estimate, squares, width / refinement)
 
 
+def coarsely_grouped(estimate: Estimate) -> Estimate:
+    """Return an estimate with a few sources for each bandwidth, however many rows it has."""
+    return next(_groupings(estimate)) if estimate.sources.n > _NEVER_GROUPED else estimate
+
+
 def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tuple[Array, Estimate]:
     """Return the estimate times |H|^½, and the coarsest grouping that keeps its variance."""
     if estimate.sources.n <= costs.GROUPED_BOOTSTRAP_FROM or estimate.sample.d > 3:
@@ -119,8 +126,12 @@ def resample(
     rng: np.random.Generator,
     studentize: bool = False,
     progress: bool = False,
+    terms_at: Callable[[Array], Iterator[tuple[Array, Array, Array]]] | None = None,
 ) -> Iterator[Resamples]:
-    """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`."""
+    """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`.
+
+    `terms_at` may give other terms than the estimate's own.
+    """
     sample, sources, heights = estimate.sample, estimate.sources, estimate.heights
     masses = sample.sources.masses()
     squares = masses * (sample.total / sample.n)
@@ -133,6 +144,7 @@ def resample(
     each = each / each.max()
     draws, chances = max(round(sizes.sum()), 1), sizes / sizes.sum()
     expected, reach = draws * chances, tail_reach(estimate.summand, TO_ROUNDING)
+    terms_at = terms_at or partial(influence_blocks, estimate.summand, sources, reach=reach)
     batches = chunks(count, min(_VALUES_AT_ONCE // sources.n, max(250, count // 16)))
     seeds = rng.integers(2**63, size=len(batches))
     parts = chunks(len(targets), _VALUES_AT_ONCE // count)
@@ -158,8 +170,7 @@ def resample(
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
         spreads = centre * centre * (each @ drawn) if studentize else None
-        blocks = influence_blocks(estimate.summand, sources, targets[part], reach)
-        for rows, columns, terms in blocks:
+        for rows, columns, terms in terms_at(targets[part]):
             terms = terms if heights is None else terms * heights[columns]
             sums[rows] += terms @ changes[columns]
             if spreads is not None:

@@ -12,7 +12,8 @@ from .._runtime.decorators import public
 from .._runtime.types import Array, Seed, UsuallyArray
 from . import formulas
 from .bias import corrected, undersmoothed
-from .bootstrap import MOST_RESAMPLES, grouped, resample
+from .bootstrap import MOST_RESAMPLES, coarsely_grouped, grouped, resample
+from .influence import Influence
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
 Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
@@ -66,14 +67,33 @@ class _Bootstrap(NamedTuple):
     critical: float
 
 
+def _check_sharpened(estimate: Estimate, asked: Request) -> None:
+    if estimate.unsharpened is None:
+        return
+    if estimate.sample.d > 1 or estimate.is_marginal:
+        refused = "a variance or an interval in d ≥ 2, or for a marginal; fit without it"
+    elif asked.method in ("approximate", "jackknife"):
+        refused = f"method={asked.method!r}; use 'exact' or 'bootstrap'"
+    elif asked.bias == "correct":
+        refused = "bias='correct', which would remove that bias twice; use 'undersmooth'"
+    else:
+        return
+    raise ValueError(f"reduce_bias=True does not allow {refused}")
+
+
 def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request) -> _Bootstrap:
     """Summarise the resamples, and if asked their quantiles or their largest deviation."""
-    mean, groups = grouped(estimate, targets, tol, asked.n_resamples)
+    terms_at = None
+    if estimate.unsharpened:
+        mean, groups = estimate.means(targets, tol), coarsely_grouped(estimate.unsharpened)
+        terms_at = Influence(groups).blocks
+    else:
+        mean, groups = grouped(estimate, targets, tol, asked.n_resamples)
     index, inside = Points(targets.rows).within(estimate.boundary.box)
     found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
     for rows, deviations, studentized in resample(
         groups, inside.rows, mean.ravel()[index], asked.n_resamples,
-        np.random.default_rng(asked.rng), asked.simultaneous, asked.progress,
+        np.random.default_rng(asked.rng), asked.simultaneous, asked.progress, terms_at,
     ):  # fmt: skip
         found[0, rows] = deviations.var(axis=1, ddof=1)
         if studentized is not None:
@@ -87,7 +107,10 @@ def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request)
 def _closed_form(
     estimate: Estimate, fitted: Estimate, method: str, targets: Targets, tol: float
 ) -> tuple[Array, Array]:
-    if method == "approximate":
+    if estimate.unsharpened:
+        mean = estimate.means(targets, tol)
+        spread = Influence(coarsely_grouped(estimate.unsharpened)).variance(targets)
+    elif method == "approximate":
         mean, spread = formulas.approximate(estimate, targets, tol, fitted)
     else:
         formula = formulas.exact if method == "exact" else formulas.jackknife
@@ -96,6 +119,7 @@ def _closed_form(
 
 
 def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
+    _check_sharpened(estimate, asked)
     if asked.resampled:
         spread = _bootstrap(estimate, targets, 0.0, asked).variance
     else:
@@ -108,7 +132,7 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     """Return the estimate and its lower and upper limits."""
     from statistics import NormalDist
 
-    estimate = fitted
+    _check_sharpened(estimate := fitted, asked)
     if asked.bias != "ignore":
         correct = asked.bias == "correct"
         estimate = corrected(fitted) if correct else undersmoothed(fitted, asked.tau)

@@ -12,47 +12,50 @@ from .._runtime.types import Array, Data
 from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
 from .options import is_scalar
+from .times import is_missing
 from .units import split
 
 LISTS = (list, tuple, deque)
 _FLOAT64 = np.dtype(np.float64)
+_TIMES = "times suit only a KDE or batch of times, so convert them to numbers"
 _CONVERSIONS = {
     "strings": "convert them with astype(float)",
     "complex numbers": "take np.real or np.abs of them, or make two columns",
-    "dates": "convert them to numbers, as in (t - t.min()) / np.timedelta64(1, 's')",
-    "durations": "convert them to numbers, as in t / np.timedelta64(1, 's')",
+    "dates": f"{_TIMES}, as in (t - t.min()) / np.timedelta64(1, 's')",
+    "durations": f"{_TIMES}, as in t / np.timedelta64(1, 's')",
     "categories": "convert them with astype(float) if they stand for numbers",
 }
 _KINDS = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
 _KINDS |= {"M": "dates", "m": "durations"}
 
 
-def _refuse(name: str, content: str) -> TypeError:
+class TimesFound(TypeError):
+    """Dates or durations were met where no column is known to have them."""
+
+
+def refusal(name: str, content: str) -> TypeError:
     way_out = _CONVERSIONS.get(content, "convert them to an array of floats")
-    return TypeError(f"{name} must hold real numbers, not {content}; {way_out}")
-
-
-def is_missing(item: object) -> bool:
-    return item is None or type(item).__name__ in ("NAType", "MaskedConstant")
+    error = TimesFound if content in ("dates", "durations") else TypeError
+    return error(f"{name} must hold real numbers, not {content}; {way_out}")
 
 
 def _object_to_float(item: Any, name: str) -> float:
     if is_missing(item):
         return math.nan
     if isinstance(item, str | bytes):
-        raise _refuse(name, "strings")
+        raise refusal(name, "strings")
     if isinstance(item, np.timedelta64) or hasattr(item, "total_seconds"):
-        raise _refuse(name, "durations")
+        raise refusal(name, "durations")
     if isinstance(item, np.datetime64) or hasattr(item, "isoformat"):
-        raise _refuse(name, "dates")
+        raise refusal(name, "dates")
     if isinstance(item, Complex) and not isinstance(item, Real):
-        raise _refuse(name, "complex numbers")
+        raise refusal(name, "complex numbers")
     try:
         return float(item)
     except OverflowError:
         return math.inf
     except (TypeError, ValueError):
-        raise _refuse(name, f"objects of type {type(item).__name__}") from None
+        raise refusal(name, f"objects of type {type(item).__name__}") from None
 
 
 def frame_names(values: Data) -> Names | None:
@@ -93,7 +96,9 @@ def rectangular(values: Data, name: str) -> Array:
 
 
 def _from_list(items: Any, name: str, columns: Columns) -> Array:
-    if holds_wrappers(items):
+    if columns.clocks and columns.d == 1 and all(map(is_scalar, items)):
+        return real_array(np.fromiter(items, object, len(items)), name, columns)
+    if columns.clocks or holds_wrappers(items):
         one_row = len(items) == columns.d and all(map(is_scalar, items))
         items = [
             real_array(item, name, columns.take([place]) if one_row else columns)
@@ -115,7 +120,9 @@ def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array
 def _unmasked(values: Data, name: str) -> Array:
     kind = str(getattr(values, "dtype", None) or getattr(values, "type", "")).lower()
     if kind.startswith(("categor", "dictionary", "enum")):
-        raise _refuse(name, "categories")
+        raise refusal(name, "categories")
+    if kind.startswith(("date", "timestamp")):  # before an object is made of each
+        raise refusal(name, "dates")
     values = rectangular(values, name)
     if not (hasattr(values, "mask") and (hidden := np.ma.getmaskarray(values)).any()):
         return np.asarray(values)
@@ -141,15 +148,29 @@ def unwrapped(values: Data, name: str, columns: Columns) -> Data:
     return np.stack(parts, axis=-1)
 
 
+def _with_times(values: Data, name: str, columns: Columns) -> Array:
+    """Read an array whose last axis has a column of times, which become seconds."""
+    if columns.d == 1 and (clock := columns.clock(0)):
+        return clock.seconds(split(values)[0], name)
+    table = np.asanyarray(split(values)[0])
+    if table.shape[-1:] != (columns.d,):
+        raise ValueError(f"{name} must have shape (..., {columns.d}), not {table.shape}")
+    order = columns.order_of(names_along(values, -1, columns.d), name) or range(columns.d)
+    parts = (
+        real_array(table[..., at], name, columns.take([axis])) for axis, at in enumerate(order)
+    )
+    return np.stack([*parts], axis=-1)
+
+
 def _from_any(values: Data, name: str, columns: Columns) -> Array:
-    if isinstance(values, float | int):
+    if isinstance(values, float | int) and not columns.clocks:
         return np.asarray(values)
     if isinstance(values, LISTS):
         return _from_list(values, name, columns)
     (values,) = gathered({name: values})
     if names := frame_names(values):
         return _from_frame(values, names, name, columns)
-    return np.asarray(unwrapped(values, name, columns))
+    return np.asarray((_with_times if columns.clocks else unwrapped)(values, name, columns))
 
 
 def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
@@ -157,12 +178,12 @@ def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
 
     Its last axis is that of `columns`, if they are several.
     """
-    if type(values) is not np.ndarray:
+    if type(values) is not np.ndarray or columns.clocks:
         values = _from_any(values, name, columns)
     if values.dtype.kind in "fiub":
         return values
     if values.dtype.kind != "O":
-        raise _refuse(name, _KINDS.get(values.dtype.kind, f"values of dtype {values.dtype}"))
+        raise refusal(name, _KINDS.get(values.dtype.kind, f"values of dtype {values.dtype}"))
     return np.array([_object_to_float(item, name) for item in values.flat]).reshape(values.shape)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .arrays import LISTS, float_array, frame_names
+from .arrays import LISTS, float_array, frame_names, shaped
 from .labels import Columns, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
 from .options import is_scalar, number
@@ -69,7 +69,8 @@ def read_intervals(
         for side, end in enumerate(row):
             if end is not None:
                 own = columns.take([axis])
-                result[axis, side] = end if type(end) is float else float_array(end, name, own)
+                plain = isinstance(end, float) and (math.isinf(end) or not own.clocks)
+                result[axis, side] = end if plain else float_array(end, name, own)
                 if not infinite and math.isinf(result[axis, side]):
                     raise ValueError(
                         f"{name} must be finite, or None for the default end; got {pairs!r}"
@@ -102,12 +103,14 @@ def _converted(
 
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
     """Return any number of lengths along the axis of 1-D data."""
+    if clock := columns.clock(0):
+        return float_array(lengths, name, Columns(clocks=(clock.of_lengths,)))
     values = float_array(lengths, name)
     return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
 
 
 def read_length(length: Data, name: str, columns: Columns, above: float) -> float:
-    if is_lazy(length) or is_wrapped(length):
+    if is_lazy(length) or is_wrapped(length) or columns.clocks:
         length = read_lengths(length, name, columns)
     return number(length, name, above)
 
@@ -127,8 +130,21 @@ def _in_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
     return widths[first or second or slice(None)][:, second or first or slice(None)]
 
 
+def _without_durations(widths: Data, name: str, columns: Columns) -> Data:
+    """Put seconds for the length along each axis of times. A matrix can only be in seconds."""
+    (widths,) = gathered({name: widths})
+    each = [widths] * columns.d if is_scalar(widths) else [*by_name(widths, name, columns)]
+    if frame_names(widths) or len(each) != columns.d or not all(map(is_scalar, each)):
+        return widths
+    return [
+        read_lengths(width, name, columns.take([axis])) if columns.clock(axis) else width
+        for axis, width in enumerate(each)
+    ]
+
+
 def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     """Return one length, d of them, or a d×d matrix of their products."""
+    widths = _without_durations(widths, name, columns) if columns.clocks else widths
     plain = type(widths) in (np.ndarray, int)
     (widths,) = (widths,) if plain else gathered({name: widths})
     values = float_array(widths, name)
@@ -145,3 +161,35 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
         return values
     # Whatever has labels has one unit throughout, so its new order does not matter here.
     return _converted(values, widths, lambda at: tuple(map(columns.unit, at)), name)
+
+
+def along(values: Array, columns: Columns, axis: int = 0) -> Any:
+    """Return numbers on one axis in the form of its data: as times, or a float for just one."""
+    clock = columns.clock(axis)
+    return clock.times(values) if clock else shaped(values, values.shape)
+
+
+def in_rows(values: Array, columns: Columns) -> Any:
+    """Return rows in the form of the data. In 1-D they lose their last axis."""
+    if values.shape[-1] == 1:
+        return along(values[..., 0], columns)
+    if not columns.clocks:
+        return values
+    rows = values.reshape(-1, columns.d)
+    found = rows.astype(object)
+    for axis, clock in enumerate(columns.clocks):
+        if clock:  # `astype` would make integers of nanoseconds
+            found[:, axis] = np.fromiter(clock.times(rows[:, axis]), object, len(rows))
+    return found.reshape(values.shape)
+
+
+def as_lengths(values: Array, columns: Columns) -> Any:
+    """Do as `in_rows` for lengths, which along an axis of times are durations."""
+    return in_rows(values, columns.timed([c and c.of_lengths for c in columns.clocks or ()]))
+
+
+def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:
+    """Return (lower, upper) in the form of the data. Times have no infinity for an open end."""
+    if clock := columns.clock(axis):
+        return tuple(clock.times(end) if math.isfinite(end) else None for end in ends)
+    return tuple(ends.tolist())

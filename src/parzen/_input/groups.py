@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .arrays import LISTS, is_missing
+from .arrays import LISTS
+from .times import is_missing
 from .units import split
 
 MISSING = -1

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.types import Data
+from .times import Clock
 
 Names = tuple[str, ...]
 
@@ -15,25 +16,41 @@ Names = tuple[str, ...]
 class Columns(NamedTuple):
     """What the columns of some data are called and measured in, as far as that is known.
 
-    Every other argument is read in these terms: in this order, and in these units.
+    Every other argument is read in these terms: in this order, and in these units. A column with
+    a clock holds times, which are read as seconds.
     """
 
     names: Names | None = None
     units: tuple[str | None, ...] | None = None
     weight_unit: str | None = None
+    clocks: tuple[Clock | None, ...] | None = None  # None unless some column has one
 
     @property
     def d(self) -> int:
-        return len(self.names or self.units or ())
+        return len(self.names or self.units or self.clocks or ())
 
     def unit(self, axis: int) -> str | None:
         return self.units[axis] if self.units else None
+
+    def clock(self, axis: int) -> Clock | None:
+        return self.clocks[axis] if self.clocks else None
+
+    def timed(self, clocks: Sequence[Clock | None] | None) -> Columns:
+        return self._replace(clocks=tuple(clocks) if clocks and any(clocks) else None)
 
     def take(self, axes: Sequence[int] | None) -> Columns:
         if axes is None or self is UNLABELLED:
             return self
         names, units = (part and tuple(part[axis] for axis in axes) for part in self[:2])
-        return Columns(names, units, self.weight_unit)  # type: ignore[arg-type]
+        taken = Columns(names, units, self.weight_unit)  # type: ignore[arg-type]
+        return taken.timed([self.clock(axis) for axis in axes])
+
+    def state(self) -> tuple[Any, ...]:
+        return *self[:-1], [tuple(clock) if clock else None for clock in self.clocks or ()] or None
+
+    @staticmethod
+    def restore(*state: Any) -> Columns:
+        return Columns(*state[:-1]).timed([clock and Clock(*clock) for clock in state[-1] or ()])
 
     def order_of(self, given: Names | None, name: str) -> list[int] | None:
         """Return where each column is among the given ones, or None to match by position."""
@@ -63,14 +80,21 @@ class Columns(NamedTuple):
         units = self.units or other.units
         if self.units and other.units:
             units = tuple(_known(*pair) for pair in zip(self.units, other.units, strict=True))
-        return Columns(
-            self.names or other.names, units, _known(self.weight_unit, other.weight_unit)
-        )
+        weight_unit = _known(self.weight_unit, other.weight_unit)
+        return Columns(self.names or other.names, units, weight_unit, self.clocks)
 
     def merged(self, other: Columns) -> Columns:
         """Join those of binned data, which is too late to convert. They must be in one order."""
         if self is other:
             return self
+        own, others = (
+            [c.kind if c else "numbers" for c in one.clocks or [None]] for one in (self, other)
+        )
+        if own != others:
+            raise TypeError(
+                f"data of {' and '.join(others)} cannot join data of {' and '.join(own)}; "
+                "convert both to one kind"
+            )
         pairs = [*zip(self.units or (), other.units or (), strict=False)]
         for mine, theirs in (*pairs, (self.weight_unit, other.weight_unit)):
             if None not in (mine, theirs) and mine != theirs:

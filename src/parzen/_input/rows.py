@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._runtime.types import Array, Data
 from .arrays import (
     LISTS,
+    TimesFound,
     frame_columns,
     frame_names,
     holds_wrappers,
@@ -20,7 +21,11 @@ from .arrays import (
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
 from .lazy import Named, gathered, is_chunked, is_table
 from .options import is_scalar
+from .times import clock_of
 from .units import split, unit_of
+
+# Whether times are read: not at all, from an origin of their own, or from one that all data shares.
+Times: TypeAlias = Literal["refused", "own", "shared"]
 
 
 class Rows(NamedTuple):
@@ -88,15 +93,47 @@ def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLE
     return values.reshape(n)
 
 
-def read_rows(data: Data, weights: Data, like: Columns = UNLABELLED) -> Rows:
+def entries_of(data: Data) -> Data:
+    """Return a list as an array of objects, since NumPy would cast a number among durations."""
+    if not isinstance(data, LISTS):
+        return split(data)[0]
+    if all(map(is_scalar, data)):
+        return np.fromiter(data, object, len(data))
+    return rectangular([np.fromiter(row, object) for row in data], "data")
+
+
+def _each_column(data: Data) -> list[Data]:
+    if names := frame_names(data):
+        return [split(column)[0] for column in frame_columns(data, names)]
+    return [data] if _width(data := entries_of(data)) == 1 else [*np.asanyarray(data).T]
+
+
+def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Columns]:
+    try:
+        return real_array(data, "data", columns), columns
+    except TimesFound:
+        if times == "refused":
+            raise
+    columns = columns.timed(
+        [clock_of(one, "data", times == "shared") for one in _each_column(data)]
+    )
+    return real_array(data, "data", columns), columns
+
+
+def read_rows(
+    data: Data, weights: Data, like: Columns = UNLABELLED, times: Times = "refused"
+) -> Rows:
     """Read rows into memory, in the order and units of any earlier columns that they are `like`."""
+    if type(data) is Rows:
+        return data
     if isinstance(data, LISTS) and not holds_wrappers(data):
-        data = rectangular(data, "data")  # so that it is searched for wrappers only once
+        array = rectangular(data, "data")  # so that it is searched for wrappers only once
+        data = data if array.dtype.kind in "mO" else array
     columns = like
     if type(data) is not np.ndarray or not (weights is None or type(weights) is np.ndarray):
         data, weights = gathered({"data": data, "weights": weights})
         columns = _columns_like(data, weights, like)
-    points = real_array(data, "data", columns)
+    points, columns = _read_points(data, columns, times)
     if points.ndim == 1:
         points = points[:, None]
     elif points.ndim != 2 or points.shape[1] == 0:

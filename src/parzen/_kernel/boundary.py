@@ -146,12 +146,18 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
     return Term(sign, shift, product(first.profile, second.profile), coefficient)
 
 
+def read_bounds(bounds: Data, d: int, columns: Columns) -> Array:
+    if bounds is None:
+        return Boundary.none(d).limits
+    return read_intervals(bounds, d, "bounds", columns)
+
+
 def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: Columns) -> Boundary:
     given = for_each_axis(method, d, "boundary", columns)
     methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
     if bounds is None and "periodic" not in methods:
         return Boundary.none(d)
-    limits = read_intervals([None] * d if bounds is None else bounds, d, "bounds", columns)
+    limits = read_bounds(bounds, d, columns)
     boundary = Boundary(limits, methods)
     periodic = [axis for axis in range(d) if methods[axis] == "periodic"]
     if isinstance(method, str):  # one name for all leaves out the axes without bounds
@@ -175,10 +181,10 @@ def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None
             count = (
                 "some" if sample.binned else np.count_nonzero((column < lower) | (column > upper))
             )
-            where = f"{sample.label(axis)} of data" if sample.d > 1 else "data"
             raise ValueError(
-                f"{where} has {count} values outside the {name} ({lower}, {upper}): "
-                f"its range is {low} to {high}; {way_out}"
+                f"{sample.subject(axis)} has {count} values outside the {name} "
+                f"({sample.text(axis, lower)}, {sample.text(axis, upper)}): its range is "
+                f"{sample.text(axis, low)} to {sample.text(axis, high)}; {way_out}"
             )
 
 

@@ -7,14 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.binning import bin_sparse
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Points, Targets, placed
-from .._formats import State, packed, unpacked
-from .._input.labels import Columns
 from .._kernel.boundary import Boundary
-from .._kernel.catalogue import Kernel, get_kernel
+from .._kernel.catalogue import Kernel
 from .._kernel.mass import kernel_masses
 from .._kernel.profile import VISIBLE, Profile
 from .._kernel.smoothing import Smoothing
@@ -27,9 +24,8 @@ from .._sums.logs import log_sum
 from .._sums.problem import KernelSum
 
 LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
-_UNDERFLOWING = 1e-280
+UNDERFLOWING = 1e-280
 _MOST_TURNS = 200
-_STORED_FIELDS = "weight_type n total square_total kept squares observed nodes resolution"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +33,7 @@ class Estimate:
     """`sensitivity` is set where the factors came from a pilot, and `products` replaces K.
 
     `heights` multiply each row's term. In a marginal they are its mass along the other axes.
+    `unsharpened` is the estimate from the observations, where those of `sample` have been moved.
     """
 
     sample: Sample
@@ -47,6 +44,8 @@ class Estimate:
     sensitivity: float | None = None
     heights: Array | None = None
     products: tuple[tuple[Profile, ...], ...] | None = None
+    unsharpened: Estimate | None = None
+    is_marginal: bool = False  # of an estimate that was sharpened in more dimensions
 
     def __post_init__(self) -> None:
         if self.smoothing.correlation is not None and (self.boundary or not self.profile.is_bell):
@@ -106,7 +105,12 @@ class Estimate:
         smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
         boundary = self.boundary.take(axes)
         sample, heights = self.sample.projected(axes), self._masses_along_others(axes)
-        return Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
+        found = Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
+        if self.unsharpened is None:
+            return found
+        if self.sample.d == 1:
+            return self
+        return replace(found, unsharpened=self.unsharpened.marginal(axes), is_marginal=True)
 
     def _masses_along_others(self, axes: list[int]) -> Array | None:
         """Integrate each row's term over all other axes; None where that gives 1 for all."""
@@ -121,30 +125,6 @@ class Estimate:
             if np.abs(masses - 1).max() > ROUNDING_ONLY:
                 heights = masses if heights is None else heights * masses
         return heights
-
-    def state(self) -> State:
-        sample, smoothing, boundary = self.sample, self.smoothing, self.boundary
-        fields = (getattr(sample, name) for name in _STORED_FIELDS.split())
-        columns = sample.columns.names, sample.columns.units
-        rows = packed("sample", sample.sources.points, sample.sources.weights, *columns, *fields)
-        return packed(
-            "KDE", rows, self.kernel.name, smoothing.scales, smoothing.correlation, boundary.limits,
-            boundary.named, self.factors, self.sensitivity,
-            sample.fine_bins and sample.fine_bins.spacing, self.heights,
-        )  # fmt: skip
-
-    @staticmethod
-    def restore(state: State) -> Estimate:
-        *parts, factors, power, spacing, heights = unpacked("KDE", state)
-        rows, kernel, scales, correlation, limits, methods = parts
-        points, weights, names, units, *rest = unpacked("sample", rows)
-        fields = dict(zip(_STORED_FIELDS.split(), rest, strict=True))
-        sample = Sample(Sources(points, weights), columns=Columns(names, units), **fields)
-        if spacing:
-            sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
-        smoothing = Smoothing(scales, correlation)
-        boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
-        return Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power, heights)
 
     def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
@@ -188,7 +168,7 @@ class Estimate:
         density = self.per_volume(means)
         if tol < ROUNDING_ONLY and self.smoothing.log_volume < -30 and not self.profile.compact:
             # A tiny bandwidth can make a density of a sum that has underflowed.
-            faint = np.abs(means) < _UNDERFLOWING
+            faint = np.abs(means) < UNDERFLOWING
             if faint.any() and self.summand.nonnegative:
                 density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
         return density
@@ -212,7 +192,7 @@ class Estimate:
             means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.smoothing.log_volume
-        if has_tails and (faint := np.abs(means) < _UNDERFLOWING).any():
+        if has_tails and (faint := np.abs(means) < UNDERFLOWING).any():
             logs[faint] = self._tail_logs(Points(targets.rows[faint]))
         return logs
 

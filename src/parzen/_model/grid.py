@@ -1,13 +1,15 @@
 """The nodes of a grid, and the estimate on them."""
 
 import math
+from collections.abc import Sequence
 from operator import truediv
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.targets import Nodes
-from .._input.axes import by_name, read_intervals
+from .._data.transforms import UNSCALED, Scales
+from .._input.axes import along, by_name, read_intervals
 from .._input.labels import Columns
 from .._input.options import integer
 from .._runtime.decorators import public
@@ -23,7 +25,7 @@ _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
 
 @public
 class Grid(NamedTuple):
-    """An estimate on evenly spaced nodes.
+    """An estimate on nodes that are evenly spaced, on the scale of any transform.
 
     In d ≥ 2, `points` is a tuple of axes and ``density[i, j]`` lies at
     ``(points[0][i], points[1][j])``.
@@ -63,10 +65,23 @@ def read_given_limits(limits: Data, d: int, columns: Columns) -> Array:
     return read_intervals(given, d, "limits", columns, infinite=False)
 
 
-def read_limits(limits: Data, d: int, columns: Columns, default: tuple[Array, Array]) -> Array:
+def scaled_limits(given: Array, scales: Scales) -> Array:
+    """Transform limits. One that a transform takes to infinity leaves its end to the default."""
+    ends = given.copy()
+    for axis, transform in scales.axes.items():
+        if not (given[axis, 0] < transform.ends[1] and given[axis, 1] > transform.ends[0]):
+            raise ValueError(f"limits lie wholly outside the range of transform={transform.name!r}")
+        with np.errstate(over="ignore"):
+            ends[axis] = transform.forward(given[axis])
+    return ends
+
+
+def read_limits(
+    limits: Data, d: int, columns: Columns, default: tuple[Array, Array], scales: Scales = UNSCALED
+) -> Array:
     ends = np.array(default).T
     if limits is not None:
-        given = read_given_limits(limits, d, columns)
+        given = scaled_limits(read_given_limits(limits, d, columns), scales)
         ends = np.where(np.isinf(given), ends, given)
     for low, high in ends.tolist():
         if not 0 < high - low < math.inf:
@@ -94,7 +109,8 @@ def grid_nodes(
         if size is None or tuple(read_sizes(size, sample.d, sample.columns)) == own.shape:
             return own
     sizes = read_sizes(size, sample.d, sample.columns)
-    nodes = even_nodes(read_limits(limits, sample.d, sample.columns, estimate.span()), sizes)
+    ends = read_limits(limits, sample.d, sample.columns, estimate.span(), sample.scales)
+    nodes = even_nodes(ends, sizes)
     if warns and size is None and limits is None:
         ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
         # Further apart, a curve or contour visibly misses the peak of a single kernel.
@@ -110,12 +126,34 @@ def grid_points(nodes: Nodes) -> Any:
     return nodes.axes[0] if nodes.d == 1 else nodes.axes
 
 
+def data_axes(estimate: Estimate, nodes: Nodes, limits: Data = None) -> Sequence[Array]:
+    """Return the axes of a grid as numbers on the data's scale, ending just on any limits."""
+    sample = estimate.sample
+    if not sample.scales:
+        return nodes.axes
+    axes, given = [*nodes.axes], read_given_limits(limits, sample.d, sample.columns)
+    exact = np.isfinite(scaled_limits(given, sample.scales))
+    for axis in sample.scales.axes:
+        x = axes[axis] = sample.scales.inverse_along(axes[axis], axis)
+        x[[0, -1]] = np.where(exact[axis], given[axis], x[[0, -1]])
+    return axes
+
+
+def data_points(estimate: Estimate, nodes: Nodes, limits: Data = None) -> Any:
+    """Return the `points` of a grid, in the form of the data."""
+    axes, columns = data_axes(estimate, nodes, limits), estimate.sample.columns
+    if columns.clocks:
+        axes = [along(x, columns, axis) for axis, x in enumerate(axes)]
+    return axes[0] if nodes.d == 1 else tuple(axes)
+
+
 def grid_tol(estimate: Estimate, tol: float) -> float:
     """Bins are not binned again: on them a grid is the textbook convolution itself."""
     return min(tol, ROUNDING_ONLY) if estimate.sample.nodes else tol
 
 
 def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+    """Return the density on the transformed scale."""
     tol = grid_tol(estimate, tol)
     density = estimate.density(nodes, tol)
     if zoomed and tol and nodes.d == 1:

@@ -11,6 +11,7 @@ from .._input.arrays import float_array
 from .._input.options import flag
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array, Data
+from .axis import Axis
 
 Style = dict[str, Any]
 
@@ -43,12 +44,16 @@ class DensityPlot:
         nodes: Sequence[Array],
         density: Array,
         levels: Callable[[Array], Array],
-        names: Sequence[str] | None = None,
+        axes: Sequence[Axis] | None = None,
         band: tuple[Array, Array] | None = None,
         observations: Array | None = None,
     ) -> Any:
         """Draw a density on a grid. `levels` gives the heights that enclose shares of its mass."""
         ax, filled, style = _axes(self.ax, len(nodes)), self.filled, self.style
+        axes = axes or [Axis()] * len(nodes)
+        for axis, letter, coordinates in zip(axes, "xyz", nodes, strict=False):
+            axis.set_up(ax, letter, coordinates[[0, -1]])
+        nodes = [axis.placed(y) for axis, y in zip(axes, nodes, strict=True)]
         if len(nodes) == 1:
             colour = _draw_curve(ax, nodes[0], density, filled, style)
         else:
@@ -57,8 +62,11 @@ class DensityPlot:
         if band is not None:
             ax.fill_between(nodes[0], *band, color=colour, alpha=_SHADE, linewidth=0)
         if observations is not None:
-            _draw_observations(ax, observations, nodes, colour)
-        return _labelled(ax, _density_labels(names, len(nodes)))
+            marks = [axis.placed(y) for axis, y in zip(axes, observations.T, strict=True)]
+            _draw_observations(ax, np.column_stack(marks), nodes, colour)
+        return _labelled(
+            ax, [*(axis.label for axis in axes), axes[0].density_label][: max(len(axes), 2)]
+        )
 
 
 def plot_steps(
@@ -67,7 +75,7 @@ def plot_steps(
     defaults = {"fill": True, "alpha": 2 * _SHADE} if flag(filled, "filled") else {}
     ax = _axes(ax, 1)
     ax.stairs(density, edges, **(defaults | style))
-    return _labelled(ax, _density_labels(names, 1))
+    return _labelled(ax, [names[0] if names else "", "density"])
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
@@ -104,10 +112,6 @@ def _axes(ax: Any, d: int) -> Any:
             return figure.gca()
         figure = pyplot.figure()
     return figure.add_subplot(projection="3d" if d == 3 else None)
-
-
-def _density_labels(names: Sequence[str] | None, d: int) -> Sequence[str]:
-    return [names[0] if names else "", "density"] if d == 1 else names or []
 
 
 def _labelled(ax: Any, labels: Sequence[str]) -> Any:

@@ -1,5 +1,6 @@
 """Type aliases. Each set of names is a `Literal` beside the code that reads it."""
 
+import datetime
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol, SupportsIndex, TypeAlias
 
@@ -20,7 +21,9 @@ class Table(Protocol):
 
 
 Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]
-Length: TypeAlias = float | HasArray  # the second is for a quantity with a unit
+Time: TypeAlias = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+Point: TypeAlias = Scalar | Time
+Length: TypeAlias = float | Time | HasArray  # the last is for a quantity with a unit
 # Unlike `ArrayLike` it admits no string, so that a misspelt selector is caught.
 Widths: TypeAlias = Length | Sequence[Length] | Sequence[Sequence[Length]]
 Limits: TypeAlias = Sequence[Length | None] | Sequence[Sequence[Length | None] | None] | HasArray

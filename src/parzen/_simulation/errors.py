@@ -62,6 +62,11 @@ class Components(NamedTuple):
         return min(found, key=lambda matrix: self.mise(matrix, n)[0])
 
     def ise(self, estimate: Estimate) -> float:
+        if estimate.sample.scales or estimate.sample.columns.clocks:
+            raise ValueError(
+                "kde must be an estimate of numbers without a transform; "
+                "otherwise sum the squared error over kde.grid()"
+            )
         closed_form = estimate.profile.is_bell and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
             integral = PanelIntegral(

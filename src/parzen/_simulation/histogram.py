@@ -26,7 +26,7 @@ from .._plot.draw import plot_steps
 from .._runtime.decorators import public
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
-from .._streams.any_sample import AnyData, any_sample
+from .._streams.any_sample import AnyData, plain_sample
 from .._streams.partitions import summarised
 from .edges import NARROW, check_width, is_narrow, locate, multiples, printed
 
@@ -194,7 +194,7 @@ def _counted_lazily(
     data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
 ) -> tuple[Columns, Array, Array, Array]:
     check_one_column(column_count(data), "for a histogram")
-    sample, arguments = any_sample(data, weights, *policies), lazy_rows(data, weights)[0]
+    sample, arguments = plain_sample(data, weights, *policies), lazy_rows(data, weights)[0]
     dtype = real_array(arguments["data"]._meta, "data").dtype
     edges = _edges(sample, dtype, width, origin)
     counts = summarised(arguments, policies, partial(_counts, edges=edges, closed=closed), add)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from copy import deepcopy
 from functools import partial
 
 from numpy.typing import ArrayLike
@@ -11,14 +12,17 @@ from .._data.capped import DEFAULT_BINS, CappedBins
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
+from .._data.transforms import UNSCALED, Scales
 from .._formats import State, packed, unpacked
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import is_lazy, reduced
 from .._input.options import integer
 from .._input.rows import column_count, lazy_rows, read_rows
+from .._kernel.boundary import check_inside, read_bounds
 from .._model.grid import MOST_NODES
+from .._model.rescale import FixedNames, fixed_scales, read_fixed_names, rescaled
 from .._runtime.decorators import public
-from .._runtime.types import Data
+from .._runtime.types import Data, Limits
 
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20
@@ -40,6 +44,10 @@ class Accumulator:
     max_bins : int, optional
         The most nodes to keep; by default 2**18 in 1-D and 2**20 in 2-D. Only occupied nodes
         count, and their spacing is the finest that fits.
+    transform : {"log", "logit", "probit"}, or one or None for each axis, optional
+        Bin on this scale. A `KDE` of the accumulator then has this transform.
+    bounds : (lower, upper), or one pair per axis, optional
+        The ends for `transform`, as in `KDE`, which takes them over.
 
     Examples
     --------
@@ -56,9 +64,15 @@ class Accumulator:
         *,
         nan_policy: NanPolicy = "raise",
         max_bins: int | None = None,
+        transform: FixedNames = None,
+        bounds: Limits | None = None,
     ) -> None:
         self._weight_type, self._nan_policy = read_policies(weight_type, nan_policy)
         self._max_bins = None if max_bins is None else integer(max_bins, "max_bins", 64, MOST_NODES)
+        if not any(read_fixed_names(transform)) and bounds is not None:
+            raise ValueError("an Accumulator takes bounds only for a transform; give them to KDE")
+        self._transform: Data = deepcopy(transform)
+        self._bounds: Data = deepcopy(bounds)
         self._tally: Tally | None = None
         self._bins = CappedBins.empty(1)
         self._waiting: list[Sources] = []
@@ -71,7 +85,8 @@ class Accumulator:
         return self._tally.n if self._tally else 0
 
     def __repr__(self) -> str:
-        return f"Accumulator(n={self.n}, weight_type={self._weight_type!r})"
+        transform = "" if self._transform is None else f", transform={self._transform!r}"
+        return f"Accumulator(n={self.n}, weight_type={self._weight_type!r}{transform})"
 
     def add(self, chunk: ArrayLike, weights: ArrayLike | None = None) -> Accumulator:
         """Add rows, and return the accumulator. A chunk that is rejected changes nothing.
@@ -118,20 +133,43 @@ class Accumulator:
         return self._tally.columns if self._tally else UNLABELLED
 
     def _read(self, chunk: Data, weights: Data, like: Columns) -> Sample | None:
-        sample = checked(read_rows(chunk, weights, like), self._weight_type, self._nan_policy)
-        if sample is not None:
-            _check_columns(sample.d)
-        return sample
+        rows = read_rows(chunk, weights, like, "shared")
+        if (sample := checked(rows, self._weight_type, self._nan_policy)) is None:
+            return None
+        _check_columns(sample.d)
+        if scales := self._scales(sample.d, sample.columns):
+            check_inside(sample, scales.limits, "bounds", "widen the bounds or drop those rows")
+        return rescaled(sample, scales)
+
+    def _scales(self, d: int, columns: Columns) -> Scales:
+        if self._tally and len(self._tally.low) == d:
+            return self._tally.scales  # a merge may have put its columns in another order
+        if self._transform is None:
+            return UNSCALED
+        return fixed_scales(self._transform, read_bounds(self._bounds, d, columns), columns)
 
     def _empty(self) -> Accumulator:
-        return Accumulator(self._weight_type, nan_policy=self._nan_policy, max_bins=self._max_bins)
+        return Accumulator(
+            self._weight_type, nan_policy=self._nan_policy, max_bins=self._max_bins,
+            transform=self._transform, bounds=self._bounds,
+        )  # fmt: skip
+
+    def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
+        """Return an empty one for parts of lazy data, which may have lost their units."""
+        like = self._empty()
+        if columns.units and not columns.clocks and (scales := self._scales(d, columns)):
+            like._transform, like._bounds = scales.names, scales.limits
+        return like
+
+    def _labelled(self, columns: Columns) -> Accumulator:
+        self._tally = self._tally and self._tally.labelled(columns)
+        return self
 
     def _add_lazy(self, data: Data, weights: Data) -> Accumulator:
-        _check_columns(column_count(data))
+        _check_columns(d := column_count(data))
         arguments, columns = lazy_rows(data, weights, self._columns)
-        found = reduced(partial(accumulated, self._empty()), total, arguments)
-        if found._tally:
-            found._tally = found._tally.labelled(columns)
+        like = self._for_partitions(d, columns)
+        found = reduced(partial(accumulated, like), total, arguments)._labelled(columns)
         with self._lock:
             self._tally, self._bins = self._merged(found._settled())
         return self
@@ -152,6 +190,9 @@ class Accumulator:
             return NotImplemented
         if (self._weight_type, self._max_bins) != (other._weight_type, other._max_bins):
             raise ValueError("Accumulators merge only with the same weight_type and max_bins")
+        for empty, full in ((self, other._tally), (other, self._tally)):
+            if full and not empty._tally:
+                full.check_scales(empty._scales(len(full.low), full.columns))
         both = self._empty()
         both._tally, both._bins = self._merged(other._settled())
         return both
@@ -174,11 +215,13 @@ class Accumulator:
     def __getstate__(self) -> State:
         tally, bins = self._settled()
         parts = tally and tally.state(), packed("capped bins", *bins)
-        return packed("Accumulator", self._weight_type, self._nan_policy, self._max_bins, *parts)
+        options = self._weight_type, self._nan_policy, self._max_bins, self._transform, self._bounds
+        return packed("Accumulator", *options, *parts)
 
     def __setstate__(self, state: State) -> None:
-        weight_type, nan_policy, max_bins, tally, bins = unpacked("Accumulator", state)
+        weight_type, nan_policy, max_bins, *scale, tally, bins = unpacked("Accumulator", state)
         vars(self).update(vars(Accumulator(weight_type, nan_policy=nan_policy, max_bins=max_bins)))
+        self._transform, self._bounds = scale
         self._tally = tally and Tally.restore(tally)
         self._bins = CappedBins(*unpacked("capped bins", bins))
 
@@ -195,6 +238,14 @@ def _check_columns(count: int) -> None:
             f"an Accumulator, and so Dask data, is limited to 2 columns, not {count}; "
             "use linear_bin, which takes up to 6"
         )
+
+
+def stream_for(
+    weight_type: WeightType, nan_policy: NanPolicy, transform: Data, bounds: Data
+) -> Accumulator:
+    """Return an accumulator for the lazy data of an estimate with these options."""
+    bounds = bounds if any(read_fixed_names(transform)) else None
+    return Accumulator(weight_type, nan_policy=nan_policy, transform=transform, bounds=bounds)
 
 
 def accumulated(like: Accumulator, chunk: Data, weights: Data = None) -> Accumulator:

@@ -9,21 +9,31 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
+from .._input.arrays import refusal
 from .._input.lazy import is_lazy
 from .._input.rows import column_count
+from .._input.times import DURATIONS
 from .._input.units import is_wrapped
-from .._runtime.types import Data
-from .accumulator import Accumulator
+from .._runtime.types import Data, Time
+from .accumulator import Accumulator, stream_for
 from .bins import Bins
 
 # Dask collections count as array-like.
-AnyData: TypeAlias = ArrayLike | Sequence[float | None] | Bins | Accumulator
+AnyData: TypeAlias = ArrayLike | Sequence[float | Time | None] | Bins | Accumulator
 
 
 def any_sample(
-    data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy, copy: bool = False
+    data: Data,
+    weights: Data,
+    weight_type: WeightType,
+    nan_policy: NanPolicy,
+    copy: bool = False,
+    scale: tuple[Data, Data] = (None, None),
 ) -> Sample:
-    """Read data in memory, in bins, in an accumulator or in Dask."""
+    """Read data in memory, in bins, in an accumulator or in Dask.
+
+    `scale` holds the transform and bounds, for Dask data, which is binned on that scale.
+    """
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     if isinstance(data, (Bins, Accumulator)):
         if weights is not None:
@@ -33,5 +43,20 @@ def any_sample(
         return data._sample()
     # An xarray with more columns than a stream takes is loaded, as any other array-like is.
     if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
-        return Accumulator(weight_type, nan_policy=nan_policy)._add_lazy(data, weights)._sample()
-    return read_sample(data, weights, weight_type, nan_policy, copy)
+        return stream_for(weight_type, nan_policy, *scale)._add_lazy(data, weights)._sample()
+    return read_sample(data, weights, weight_type, nan_policy, copy, "own")
+
+
+def plain_sample(
+    data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
+) -> Sample:
+    """Do as `any_sample` for a function that knows neither times nor transforms."""
+    sample = any_sample(data, weights, weight_type, nan_policy)
+    for clock in filter(None, sample.columns.clocks or ()):
+        raise refusal("data", "durations" if clock.kind == DURATIONS else "dates")
+    if sample.scales:
+        raise ValueError(
+            "data was binned with a transform, which only KDE and select_bandwidth take; "
+            "add the transformed values to an Accumulator without one"
+        )
+    return sample

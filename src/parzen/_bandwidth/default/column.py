@@ -9,6 +9,7 @@ import numpy as np
 from ..._data.binning import SparseBins
 from ..._data.sample import Sample
 from ..._runtime.types import Array
+from .estimator import PLAIN, Estimator
 from .layers import Explained
 from .summary import Summary, distinct_bins, summary_of_bins
 from .univariate import Found, defaults
@@ -42,7 +43,9 @@ def _dispersion(bins: SparseBins, own_weight: float) -> float:
     return float((squares.sum() + empty / 4) / expected.sum())
 
 
-def read_column(sample: Sample, limits: Array, periodic: bool) -> Column:
+def read_column(
+    sample: Sample, limits: Array, periodic: bool, estimator: Estimator = PLAIN
+) -> Column:
     sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
     fine, own_weight = sample.fine_bins, sample.total / sample.size
     if fine and _dispersion(fine, own_weight) < _UNTIED:
@@ -51,10 +54,10 @@ def read_column(sample: Sample, limits: Array, periodic: bool) -> Column:
             if bins.counts[[0, -1]].max() > _HEAVY_END * sample.total:
                 continue
             summary = summary_of_bins(bins._replace(squares=bins.counts * own_weight))
-            found, explained = defaults(summary, limits, periodic, sizes)
+            found, explained = defaults(summary, limits, periodic, sizes, estimator)
             if max(found.repeats[0], 1 + explained.spikes[0]) > _UNTIED:
                 break
             if found.h[0] > margin * found.least[0]:
                 return Column(summary, found, explained, True)
     summary = summary_of_bins(distinct_bins(sample))
-    return Column(summary, *defaults(summary, limits, periodic, sizes), False)
+    return Column(summary, *defaults(summary, limits, periodic, sizes, estimator), False)

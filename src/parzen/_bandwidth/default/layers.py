@@ -126,6 +126,18 @@ class Layers:
         return deviation, np.maximum(np.minimum(deviation, unit), self.grain / 2)
 
     @cached_property
+    def kurtosis(self) -> Array:
+        """The excess over a normal's; negative for a flat top, or for two peaks."""
+        segments, z = (
+            self.segments,
+            self.values - self.segments.each(self.values[self.segments.firsts]),
+        )
+        z = (z / segments.each(self.scales[1])).clip(0, 1e70)
+        squares = np.square(z - segments.each(segments.total(self.masses * z)))
+        variance = np.maximum(segments.total(self.masses * squares), 1e-100)
+        return segments.total(self.masses * squares * squares) / variance**2 - 3
+
+    @cached_property
     def silverman(self) -> Array:
         return rule_factor("silverman", self.size) * self.scales[1]
 
@@ -148,6 +160,7 @@ class Explained(NamedTuple):
     kept: Array  # the share of each value's mass that is in layers
     near: Array  # for each value, 1 among the data and 0 as an outlier
     spikes: Array  # the variance that each sample's point masses add, over that of its layers
+    left_out: Array  # the share of each sample's mass that is in no layer
 
 
 def weight_when_thinned(masses: Array, own: Array, kept: Array) -> Array:
@@ -211,4 +224,20 @@ def explain(summary: Summary) -> Explained:
     near *= ordinary
     tied_pairs = np.square(1 - kept) * np.maximum(masses * masses - own, 0.0)
     spikes = segments.total(tied_pairs) / layers.totals**2 * layers.size
-    return Explained(layers.only(layers.masses > 0), kept, near, spikes)
+    return Explained(layers.only(layers.masses > 0), kept, near, spikes, 1 - layers.totals)
+
+
+def without_point_masses(summary: Summary) -> tuple[Layers, Array]:
+    """Return one sample's layers with its outliers kept, and the share of each that is tied."""
+    explained, (values, masses, own, _, _) = explain(summary), summary
+    layers, single = explained.layers, np.minimum(own / masses, masses)
+    # What the layers leave out of a value is put back, up to one observation in all.
+    rest = np.maximum(single - explained.kept * masses, 0.0)
+    lone = np.flatnonzero(rest > 1e-9 * single)
+    owners = np.append(values.searchsorted(layers.values), lone)
+    parts = np.append(layers.masses * (1 - explained.left_out), rest[lone])
+    tied = 1 - single / np.maximum(explained.kept * masses, single)
+    order = np.argsort(owners, kind="stable")
+    owners, parts, widths = owners[order], parts[order], np.append(layers.widths, 0 * lone)[order]
+    whole = Segments(np.array([0, len(owners)]))
+    return Layers(values[owners], parts, parts * single[owners], widths, whole), tied[owners]

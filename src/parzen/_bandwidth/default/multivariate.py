@@ -134,6 +134,7 @@ def default_matrix(search: Search) -> Smoothing:
         least_pilot = _PILOT_MARGIN * least
         with suppress(NoSolution):
             found = plug_in_matrix(search, _at_least(scale, least_pilot / factor), least_pilot)
+    found = found.times(search.estimator.widening(n, d))
     found = _at_least(found.times(weight_factor(size, given.size, given.effective_n, d)), least)
     widest = WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.scales, widest), found.correlation)

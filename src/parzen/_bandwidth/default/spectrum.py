@@ -42,7 +42,7 @@ def bandwidth_at(steps: Array) -> Array:
 
 
 @cache
-def _bands(cells: int) -> Bands:
+def _bands(cells: int, order: int) -> Bands:
     edges = [0]
     while edges[-1] < cells // 4:
         edges.append(edges[-1] + max(edges[-1] // _BANDS_PER_E, 1))
@@ -52,6 +52,8 @@ def _bands(cells: int) -> Bands:
     sharpening = np.sinc(np.arange(edges[-1]) / cells) ** -6 / np.repeat(sizes, sizes)
     steps = _STEPS_PER_OCTAVE * round(math.log2(cells / NARROWEST))
     kernel = _bell(np.outer(bandwidth_at(np.arange(steps)), frequencies))
+    if order == 4:  # the moves of sharpening restore this much, to first order
+        kernel *= 1 - np.log(kernel) * kernel
     harmonics = sizes - (starts == 0) / 2
     passed, lost = np.square(kernel), np.square(1 - kernel)
     return Bands(starts, harmonics, frequencies, octave_ends, sharpening, passed, lost)
@@ -79,6 +81,7 @@ class Spectra:
 
     cells: int
     mirrored: bool
+    order: int  # of the bias of the estimator that h is for
     size: Array
     transform: Array
     recorded: Array
@@ -86,11 +89,11 @@ class Spectra:
 
     @property
     def bands(self) -> Bands:
-        return _bands(self.cells)
+        return _bands(self.cells, self.order)
 
     def of_samples(self, chosen: Array) -> Spectra:
         parts = self.size, self.transform, self.recorded, self.spread
-        return Spectra(self.cells, self.mirrored, *(part[chosen] for part in parts))
+        return Spectra(self.cells, self.mirrored, self.order, *(part[chosen] for part in parts))
 
     def estimates(self, h: Array) -> Array:
         """Return the share of each sample's estimate per cell, at every second cell."""
@@ -99,8 +102,10 @@ class Spectra:
         return curves[:, : self.cells // 4 + 1].copy() if self.mirrored else curves / 2
 
 
-def _spectra(layers: Layers, places: Array, widths: Array, cells: int, mirrored: bool) -> Spectra:
-    bands, tables = _bands(cells), np.empty((2, layers.segments.count, cells))
+def _spectra(
+    layers: Layers, places: Array, widths: Array, cells: int, mirrored: bool, order: int
+) -> Spectra:
+    bands, tables = _bands(cells, order), np.empty((2, layers.segments.count, cells))
     for table, spread in zip(tables, (None, widths), strict=True):
         loops.spread_boxes(places, layers.masses, spread, layers.segments.offsets, table)
     transforms: Array = np.fft.rfft(tables)[..., : len(bands.sharpening)]
@@ -112,11 +117,11 @@ def _spectra(layers: Layers, places: Array, widths: Array, cells: int, mirrored:
         powers = np.square(transforms.real) + np.square(transforms.imag)
     powers = np.add.reduceat(powers * bands.sharpening, bands.starts, axis=2)
     recorded, spread = powers * layers.size[:, None]
-    return Spectra(cells, mirrored, layers.size, transforms[0], recorded, spread)
+    return Spectra(cells, mirrored, order, layers.size, transforms[0], recorded, spread)
 
 
 def on_circles(
-    layers: Layers, ends: Ends, coarsest: Array, reach: Array
+    layers: Layers, ends: Ends, coarsest: Array, reach: Array, order: int
 ) -> Iterator[tuple[Array, Array, Spectra]]:
     """Yield the samples in groups, each as their numbers, their cells' widths and their spectra.
 
@@ -144,5 +149,5 @@ def on_circles(
             if len(samples) < segments.count:
                 entries = segments.each(np.isin(np.arange(segments.count), samples))
                 part = layers.only(entries), places[entries], widths[entries]
-            found = _spectra(*part, kind & ~1, bool(kind & 1))
+            found = _spectra(*part, kind & ~1, bool(kind & 1), order)
             yield samples, cell[samples], found

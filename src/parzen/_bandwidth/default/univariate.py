@@ -10,6 +10,7 @@ from ..._data.sample import bessel_factor
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from .criterion import choose
+from .estimator import PLAIN, Estimator
 from .layers import Explained, Layers, explain, ramp
 from .poles import pole_at_end, pole_within, stranding
 from .spectrum import NARROWEST, Ends, on_circles
@@ -40,7 +41,7 @@ class Found(NamedTuple):
     grain: Array
 
 
-def _resolved(layers: Layers, ends: Ends) -> Array:
+def _resolved(layers: Layers, ends: Ends, order: int = 2) -> Array:
     """Return h, its least value and the repeats, looking again until the cells suit h."""
     smooth = _SMOOTH_SHARE * layers.grain
     expected = np.maximum(layers.silverman, smooth)
@@ -50,7 +51,7 @@ def _resolved(layers: Layers, ends: Ends) -> Array:
     for _ in range(_MOST_LOOKS):
         numbers = np.flatnonzero(waiting)
         view = layers.of_samples(waiting), ends.of_samples(numbers), cell[numbers], reach[numbers]
-        for samples, width, spectra in on_circles(*view):
+        for samples, width, spectra in on_circles(*view, order):
             rows = numbers[samples]
             choice = choose(spectra, most_repeats[rows], ceiling[rows] * width)
             found[:, rows] = choice.h * width, choice.least * width, choice.repeats, choice.calming
@@ -108,8 +109,8 @@ def weight_factor(selected: Any, size: Any, effective_n: Any, d: int = 1) -> Any
     return (np.maximum(selected, size) / effective_n) ** (1 / (d + 4))
 
 
-def _widest(layers: Layers, ends: Ends, repeats: Array) -> Array:
-    """Return Scott's bandwidth, since hardly any density is smoother than a normal one."""
+def _smoothest(layers: Layers, ends: Ends, repeats: Array) -> tuple[Array, Array, Array]:
+    """Return the deviation, the number of independent rows, and what the bounds allow beyond."""
     values, segments = layers.values, layers.segments
     gap = np.minimum(values[segments.firsts] - ends.lower, ends.upper - values[segments.lasts])
     reaching = 1.0 if ends.periodic else 1 - ramp(gap / layers.silverman, 1, 3)
@@ -117,11 +118,15 @@ def _widest(layers: Layers, ends: Ends, repeats: Array) -> Array:
     independent = layers.size / repeats
     deviation = layers.scales[0] * bessel_factor(np.maximum(independent, 2))
     deviation /= bessel_factor(np.maximum(layers.size, 2))
-    return allowance * rule_factor("scott", independent) * deviation
+    return deviation, independent, allowance
 
 
 def defaults(
-    summary: Summary, limits: Array, periodic: bool, sizes: Array | None = None
+    summary: Summary,
+    limits: Array,
+    periodic: bool,
+    sizes: Array | None = None,
+    estimator: Estimator = PLAIN,
 ) -> tuple[Found, Explained]:
     """Return the Gaussian bandwidth of each sample, given its (lower, upper) limits.
 
@@ -132,10 +137,10 @@ def defaults(
         layers, count = explained.layers, summary.segments.count
         lower, upper = np.broadcast_to(limits, (count, 2)).T
         ends = Ends(lower, upper, periodic)
-        h, least, repeats = _resolved(layers, ends)
+        h, least, repeats = _resolved(layers, ends, estimator.order)
         h = _despite_poles(layers, ends, h, repeats)
         h *= 1 + _SPIKE_WIDENING * explained.spikes / (1 + explained.spikes)
-        h = np.minimum(h, _widest(layers, ends, repeats))
+        h = estimator.in_one_column(h, explained, *_smoothest(layers, ends, repeats))
     size = 1 / summary.segments.total(summary.own)
     h *= weight_factor(layers.size, size, size if sizes is None else sizes)
     least = np.maximum(least, _SMOOTH_SHARE * layers.grain)

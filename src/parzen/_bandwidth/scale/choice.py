@@ -1,0 +1,159 @@
+"""Fits a transform to a column, as the best of a few candidates.
+
+Choosing from a family by the error of the estimate is the idea of Wand, Marron and Ruppert (1991).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._data.binning import bin_sparse
+from ..._data.sample import Sample
+from ..._data.transforms import Asinh, Log, Probit, Transform
+from ..default.layers import without_point_masses
+from ..default.summary import Summary, summary_of_bins
+from .score import Scored, scores
+
+_PROBED_ABOVE = 1 << 17  # rows, of which half as many are then read
+_MOST_POINTS = 2048  # quantiles stand for a larger sample; more would hardly change the choice
+_ACROSS_A_STEP = np.array([-3, -1, 1, 3]) / 8
+
+_CENTRAL_SCALES = 0.2, 0.5, 1.0, 2.5  # in interquartile ranges
+_END_SCALES = 0.01, 0.1, 0.5  # these and the shifts, in distances from the end to the median
+_SHIFTS = 0.1, 0.3, 1.0, 1.7, 3.0
+_LEAST_IN_STEPS = 2.0
+_MARGINS = (0.3, 0.0), (0.0, 0.3), (0.03, 0.03)  # beyond each bound, in shares of the interval
+
+_MARKS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+# Ratios of the distances between those quantiles, which for a normal are 2.9 and 1.
+_HEAVY, _SKEWED = 3.2, 1.4
+# What a family must gain over none. One with more candidates has more chances to gain by luck.
+_TOLLS = {"log": 0.5, "probit": 0.5, "shifted_log": 2.0, "shifted_probit": 2.0, "asinh": 12.0}
+
+
+@dataclass
+class _Outline:
+    """A column's quantiles, with its extent and its bounds as (lower, upper)."""
+
+    bottom: float
+    first: float
+    median: float
+    third: float
+    top: float
+    extent: list[float]
+    bounds: list[float]
+    grain: float
+
+    def _multiples(self, factors: tuple[float, ...], length: float) -> list[float]:
+        """Return lengths over which a transform may bend, none so short that it parts ties."""
+        length = abs(length) or self.extent[1] - self.extent[0] or abs(self.median) or 1.0
+        return sorted({max(k * length, _LEAST_IN_STEPS * self.grain) for k in factors})
+
+    def _is_steep(self, side: int) -> bool:
+        tails = self.median - self.bottom, self.top - self.median
+        return tails[1 - side] > _SKEWED * tails[side]
+
+    def asinhs(self) -> list[Transform]:
+        found = [
+            (self.median, c) for c in self._multiples(_CENTRAL_SCALES, self.third - self.first)
+        ]
+        for side, end in enumerate(self.extent):
+            if math.isinf(self.bounds[side]) and self._is_steep(side):
+                found += [(end, scale) for scale in self._multiples(_END_SCALES, self.median - end)]
+        return [Asinh("asinh", origin, scale) for origin, scale in found]
+
+    def logs(self) -> list[Transform]:
+        found: list[Transform] = [Log("log", 0.0 if math.isinf(self.bounds[0]) else self.bounds[0])]
+        for sign, bound in zip((1.0, -1.0), self.bounds, strict=True):
+            if math.isfinite(bound):
+                shifts = self._multiples(_SHIFTS, self.median - bound)
+                shifts += [0.0] * (sign < 0)  # "log" itself has no mirror image
+                found += [Log("shifted_log", bound - sign * shift, sign) for shift in shifts]
+        return found
+
+    def probits(self) -> list[Transform]:
+        lower, upper = self.bounds
+        if math.isinf(width := upper - lower):
+            return []
+        ends = ((lower - below * width, upper + above * width) for below, above in _MARGINS)
+        return [Probit("probit", lower, upper), *(Probit("shifted_probit", *pair) for pair in ends)]
+
+    def candidates(self) -> list[Transform]:
+        found, (low, high) = self.asinhs() + self.logs() + self.probits(), self.extent
+        return [one for one in found if one.ends[0] < low and high < one.ends[1]]
+
+    def is_called_for(self, transform: Transform) -> bool:
+        """Say whether the shape gives a reason for a transform, which then may win on its score."""
+        body = self.top - self.bottom
+        if isinstance(transform, Asinh):
+            return transform.origin != self.median or body > _HEAVY * (self.third - self.first)
+        # The others matter at an end that is near the data: a bound, or a 0 below a steep side.
+        side = 1 if math.isinf(transform.ends[0]) else 0
+        gaps = self.bottom - self.bounds[0], self.bounds[1] - self.top
+        if isinstance(transform, Probit):
+            inside = self.bounds[0] < self.extent[0] and self.extent[1] < self.bounds[1]
+            shares_an_end = not set(transform.ends).isdisjoint(self.bounds)
+            return min(gaps) < body and (shares_an_end or not inside)
+        return gaps[side] < body or self._is_steep(side)
+
+
+def _summary(sample: Sample, axis: int) -> Summary:
+    column = sample.column(axis)
+    column = column.probe(_PROBED_ABOVE // 2) if column.n > _PROBED_ABOVE else column
+    squares = None if sample.weight_type == "frequency" else np.square(column.masses())
+    return summary_of_bins(bin_sparse(column, 0.0, squares))
+
+
+def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
+    """Leave out point masses and spread other ties, since stretching either would flatter it."""
+    layers, tied = without_point_masses(summary)
+    values, shares, steps = layers.values, layers.masses, layers.widths
+    grain = math.exp(np.average(np.log(steps[steps > 0]), weights=shares[steps > 0]))
+    if len(values) > _MOST_POINTS:
+        ranks = shares.cumsum().searchsorted((np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS)
+        rows, counts = np.unique(ranks, return_counts=True)
+        values, steps, tied, shares = values[rows], steps[rows], tied[rows], counts / _MOST_POINTS
+    rows = np.flatnonzero(tied > 1e-9)
+    centres, offsets = values[rows, None], steps[rows, None] * _ACROSS_A_STEP
+    for instead in (-offsets, 0.0):  # a step that crosses a bound is folded back
+        offsets = np.where(
+            (centres + offsets > floor) & (centres + offsets < ceiling), offsets, instead
+        )
+    parts = np.repeat((shares * tied)[rows] / len(_ACROSS_A_STEP), len(_ACROSS_A_STEP))
+    order = np.argsort(values := np.append(values, centres + offsets))
+    recorded, spread = np.append(shares, 0 * parts), np.append(shares * (1 - tied), parts)
+    return Scored(
+        values[order], recorded[order], spread[order], min(layers.size[0], _MOST_POINTS), grain
+    )
+
+
+def best_transform(sample: Sample, axis: int, bounds: list[float], name: str) -> Transform | None:
+    """Return the best transform of a family, or for "auto" the best of all, or none."""
+    summary, extent = _summary(sample, axis), [float(end[axis]) for end in sample.extent]
+    ends = bounds
+    if name.startswith("shifted") and all(map(math.isinf, bounds)):
+        ends = [0.0, 1.0 if name == "shifted_probit" else math.inf]  # as without the shift
+    marks, points = np.repeat(summary.values[0], len(_MARKS)), None
+    with np.errstate(all="ignore"):
+        if len(summary.values) > 1:
+            points = _to_score(summary, 0.0 if extent[0] > 0 > ends[0] else ends[0], ends[1])
+            marks = points.values[points.spread.cumsum().searchsorted(_MARKS)]
+        bottom, first, median, third, top = marks.tolist()
+        outline = _Outline(
+            bottom, first, median, third, top, extent, ends, points.grain if points else 0.0
+        )
+        found: list[Transform | None] = [one for one in outline.candidates() if one.name == name]
+        if name == "auto":
+            found = [None, *filter(outline.is_called_for, outline.candidates())]
+        if not found or extent[0] < ends[0] or extent[1] > ends[1]:
+            raise ValueError(
+                f"transform={name!r} needs bounds that hold {sample.subject(axis)}; "
+                "give bounds=(lower, upper), or use 'asinh'"
+            )
+        if len(found) == 1 or points is None:
+            return found[0]
+        tolls = np.array([_TOLLS[one.name] if one else 0.0 for one in found])
+        return found[np.argmax(scores(found, points, bounds) - tolls)]

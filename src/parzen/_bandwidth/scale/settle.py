@@ -1,0 +1,75 @@
+"""Puts a sample and its bounds on the scale that `transform` asks for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..._data.sample import Sample
+from ..._data.transforms import Scales, Transform
+from ..._kernel.boundary import Boundary, check_inside, fit_boundary, read_boundary
+from ..._kernel.catalogue import Kernel
+from ..._model.rescale import (
+    FIXED,
+    fixed_scales,
+    fixed_transform,
+    has_no_zero,
+    read_names,
+    rescaled,
+    scaled_boundary,
+)
+from ..._runtime.types import Data
+from .choice import best_transform
+
+
+def _transform_for(
+    name: str | None, sample: Sample, bounds: Boundary, axis: int
+) -> Transform | None:
+    # Dates keep their scale, and with it a bandwidth that is a duration.
+    if not name or (
+        name == "auto" and (axis in bounds.periodic or has_no_zero(sample.columns, axis))
+    ):
+        return None
+    if name in FIXED:
+        return fixed_transform(name, bounds.limits, sample.columns, axis)
+    return best_transform(sample, axis, bounds.box[axis], name)
+
+
+def _binned_otherwise() -> ValueError:
+    return ValueError(
+        "transform and its bounds must be those with which the data was binned; "
+        "give them to an Accumulator, which then bins on that scale"
+    )
+
+
+def _as_binned(
+    sample: Sample, transform: Data, bounds: Data, given: Boundary
+) -> tuple[Sample, Boundary]:
+    """Check the options of binned data, whose scale is settled, and fill in those it has."""
+    own = sample.scales
+    names = own.names if transform is None else read_names(transform, sample.d, sample.columns)
+    if bounds is None:
+        given = Boundary(own.limits, given.methods)
+    scales = fixed_scales(own.names, given.limits, sample.columns)
+    if tuple(names) != own.names or scales.axes != own.axes:
+        raise _binned_otherwise()
+    sample, boundary = replace(sample, scales=scales), scaled_boundary(given, scales)
+    check_inside(sample, boundary.limits, "bounds", "widen the bounds or drop those rows")
+    return sample, boundary
+
+
+def on_scale(
+    sample: Sample, transform: Data, bounds: Data, method: Data, kernel: Kernel
+) -> tuple[Sample, Boundary]:
+    """Return the sample and the boundary that an estimate is made from."""
+    if sample.scales:
+        given = read_boundary(bounds, method, sample.d, kernel, sample.columns)
+        return _as_binned(sample, transform, bounds, given)
+    given = fit_boundary(bounds, method, sample, kernel)
+    if transform is None or not any(names := read_names(transform, sample.d, sample.columns)):
+        return sample, given
+    if sample.binned:
+        raise _binned_otherwise()
+    found = [_transform_for(name, sample, given, axis) for axis, name in enumerate(names)]
+    scales = Scales(found, given.limits)
+    boundary = scaled_boundary(given, scales)
+    return rescaled(sample, scales), boundary

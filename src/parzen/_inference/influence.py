@@ -1,0 +1,94 @@
+"""What each observation adds to a sharpened 1-D estimate, to first order.
+
+Besides its own term, it changes the pilot, and so moves the terms of its neighbours. With both
+counted, the estimate varies as a plain mean of terms does (the infinitesimal jackknife).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.sources import Sources
+from .._data.targets import Points, Targets, placed
+from .._kernel.profile import derivative
+from .._kernel.summand import Summand
+from .._model.estimate import Estimate
+from .._model.sharpen import DOWNHILL, STEEPEST, moves, pilot_of
+from .._runtime.threads import chunks
+from .._runtime.types import Array
+from .._sums.budget import TO_ROUNDING, tail_reach
+from .._sums.engines.pairs import influence_blocks
+
+_NUDGE = 1 / 8  # deviations of the kernel. A finite step gives a slope to one with jumps too.
+_TERMS_AT_ONCE = 1 << 20
+
+
+def _matrix(summand: Summand, sources: Sources, targets: Array) -> Any:
+    """Return each source's term (columns) at each target (rows), as a sparse array."""
+    from scipy.sparse import csr_array
+
+    parts = [(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))]
+    reach = tail_reach(summand, TO_ROUNDING)
+    for rows, columns, terms in influence_blocks(summand, sources, targets, reach):
+        parts.append((terms.ravel(), rows.repeat(len(columns)), np.tile(columns, len(rows))))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return csr_array((values, (rows, columns)), (len(targets), sources.n))
+
+
+def _slopes_and_changes(pilot: Estimate, shares: Array, points: Array) -> tuple[Array, Array, Any]:
+    """Return the slope of the pilot's log, its own slope, and how each share changes the first."""
+    first = derivative(pilot.profile)
+    plain, rising, bending = (
+        _matrix(replace(pilot.summand, products=((profile,),)), pilot.sources, points)
+        for profile in (pilot.profile, first, derivative(first))
+    )
+    inverse = 1 / np.maximum(plain @ shares, 1e-300)
+    slopes = rising @ shares * inverse
+    changes = (rising - plain * slopes[:, None]) * inverse[:, None]
+    return slopes, bending @ shares * inverse - slopes**2, changes
+
+
+class Influence:
+    """The effective terms of the sources of an estimate, once it is sharpened."""
+
+    def __init__(self, plain: Estimate) -> None:
+        self.plain, pilot, path = plain, pilot_of(plain), moves(plain)
+        self.shares = plain.sources.masses() / plain.sample.total
+        slopes, _, at_start = _slopes_and_changes(pilot, self.shares, path.starts)
+        read, bends, at_downhill = _slopes_and_changes(pilot, self.shares, path.downhill)
+        # A slope that was limited, or a step that a bound has stopped, does not respond.
+        free = (np.abs(slopes) < STEEPEST) & ~np.isin(path.downhill[:, 0], plain.boundary.limits)
+        gains = path.stride * path.pull * (np.abs(path.pull * read[:, None]) < STEEPEST)
+        changes = (at_downhill - at_start * (DOWNHILL * bends * free)[:, None]) * gains
+        self.ends, self.nudge = path.ends, _NUDGE * pilot.smoothing.scales[0]
+        self.shifts = (changes * self.shares[:, None] / (2 * _NUDGE)).tocsr()  # in pairs of nudges
+
+    def blocks(self, targets: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield target rows, source rows and their matrix of terms, as `influence_blocks` does."""
+        count, summand, factors = len(self.ends), self.plain.summand, self.plain.factors
+        for part in chunks(len(targets), _TERMS_AT_ONCE // count):
+            below, own, above = (
+                _matrix(
+                    summand, Sources(self.ends + side * self.nudge, None, factors), targets[part]
+                )
+                for side in (-1, 0, 1)
+            )
+            terms = (own + (above - below) @ self.shifts).toarray()
+            yield np.arange(part.start, part.stop), np.arange(count), terms
+
+    def variance(self, targets: Targets) -> Array:
+        """Return the variance without its powers of h, as `formulas.exact` does."""
+        sample, weights = self.plain.sample, self.shares / self.plain.sample.n
+        if sample.weight_type == "sampling":
+            assert sample.own_products is not None
+            weights = sample.own_products / sample.total**2
+        index, inside = Points(targets.rows).within(self.plain.boundary.box)
+        found = np.empty(inside.size)
+        for rows, _, terms in self.blocks(inside.rows):
+            terms -= np.einsum("ij,j->i", terms, self.shares)[:, None]
+            found[rows] = np.einsum("ij,ij,j->i", terms, terms, weights)
+        return placed(found, index, (targets.size,))

@@ -1,0 +1,194 @@
+"""Dates and durations of any library as seconds, and seconds as times again."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array, Data
+
+DATES, ZONED, DURATIONS = "dates without a time zone", "dates with a time zone", "durations"
+_EXAMPLES = {
+    DATES: "np.datetime64('2020-01-01')",
+    ZONED: "pd.Timestamp('2020-01-01', tz='UTC')",
+    DURATIONS: "np.timedelta64(90, 's')",
+}
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_PER_SECOND |= {"ps": 10**12, "fs": 10**15, "as": 10**18}
+_MOST_TICKS = 9e18  # just under 2**63
+# In seconds. Results that all lie this near their origin would show a rounding to microseconds.
+_BRIEF = 1e3
+
+
+def is_missing(item: object) -> bool:
+    return item is None or type(item).__name__ in ("NAType", "MaskedConstant")
+
+
+class _Ticks(NamedTuple):
+    """Times as NumPy holds them, which for those with a zone is in UTC."""
+
+    values: Array
+    zone: datetime.tzinfo | str | None = None
+
+    @property
+    def kind(self) -> str:
+        if self.values.dtype.kind == "m":
+            return DURATIONS
+        return DATES if self.zone is None else ZONED
+
+
+def _tick_of(item: Any) -> _Ticks | None:
+    """Read one object as a time, or return None if it is something else."""
+    zone = getattr(item, "tzinfo", None)
+    if hasattr(item, "asm8"):  # pandas, with its nanoseconds
+        return _Ticks(item.asm8, zone)
+    if isinstance(item, datetime.datetime) and zone is not None:
+        return _Ticks(np.datetime64(item.replace(tzinfo=None) - item.utcoffset()), zone)  # type: ignore[operator, arg-type]
+    if isinstance(item, datetime.date):
+        item = np.datetime64(item)
+    elif isinstance(item, datetime.timedelta):
+        item = np.timedelta64(item)
+    return _Ticks(item) if isinstance(item, np.datetime64 | np.timedelta64) else None  # type: ignore[arg-type]
+
+
+def _is_blank(item: Any) -> bool:
+    blank_types = (float, np.datetime64, np.timedelta64, datetime.date)  # NaN, and every NaT
+    return is_missing(item) or (isinstance(item, blank_types) and item != item)
+
+
+def _from_objects(items: Array, name: str) -> _Ticks | None:
+    present = np.array([not _is_blank(item) for item in items.flat], dtype=bool)
+    found = [_tick_of(item) for item in items.ravel()[present]]
+    kinds = sorted({tick.kind if tick else "other values" for tick in found})
+    if len(kinds) > 1:
+        raise TypeError(f"{name} mixes {' and '.join(kinds)}; convert them all to one kind")
+    if not (ticks := [tick for tick in found if tick]):
+        return None
+    known = np.array([tick.values for tick in ticks])
+    values = np.full(items.size, "NaT", known.dtype)
+    values[present] = known
+    return _Ticks(values.reshape(items.shape), ticks[0].zone)
+
+
+def _ticks_of(values: Data, name: str) -> _Ticks | None:
+    """Read an array of times, or return None if it has none."""
+    values = values.as_py() if hasattr(values, "as_py") else values
+    dtype = getattr(values, "dtype", None) or getattr(values, "type", None)
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _ticks_of(import_module("pandas").array(values).__arrow_array__(), name)
+    zone = getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
+    # Unless it is asked for ticks, pandas makes an object of each date with a zone.
+    array = np.asanyarray(values, getattr(dtype, "base", None) if zone else None)
+    if array.dtype.kind in "MmO" and hasattr(array, "mask"):
+        blank = None if array.dtype.kind == "O" else np.array("NaT", array.dtype)
+        array = np.where(array.mask, blank, array.data)
+    if array.dtype.kind == "O":
+        return _from_objects(array, name)
+    return _Ticks(array, zone) if array.dtype.kind in "Mm" else None
+
+
+def _zone_text(zone: Any) -> str | None:
+    """Return the name of a zone or its fixed offset, which a pickle can hold."""
+    if zone is None or isinstance(zone, str):
+        return zone
+    if key := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(key)
+    offset = zone.utcoffset(None)
+    return datetime.timezone(offset).tzname(None).removeprefix("UTC") if offset else "UTC"
+
+
+def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
+    """Return whole seconds as integers, and what is left as floats, with NaN for NaT."""
+    kind, (unit, _) = ticks.dtype.kind, np.datetime_data(ticks.dtype)
+    missing = np.isnat(ticks)
+    if kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
+        raise TypeError(
+            f"{name} has durations of no fixed length ({ticks.dtype}); give them in days or less"
+        )
+    unit = unit if unit in _PER_SECOND else "s"
+    counts = ticks.astype(f"{kind}8[{unit}]", copy=False).view(np.int64)
+    whole = np.where(missing, 0, counts // _PER_SECOND[unit])
+    return whole, np.where(
+        missing, np.nan, (counts - whole * _PER_SECOND[unit]) / _PER_SECOND[unit]
+    )
+
+
+class Clock(NamedTuple):
+    """What makes the times of one column numbers: seconds from an origin."""
+
+    kind: str
+    origin: int = 0  # in seconds from 1970. One among the data keeps the digits of nanoseconds.
+    resolution: str = "us"
+    zone: str | None = None
+
+    @property
+    def of_lengths(self) -> Clock:
+        return Clock(DURATIONS, resolution=self.resolution)
+
+    def seconds(self, values: Data, name: str) -> Array:
+        ticks = _ticks_of(values, name)
+        if ticks is None:
+            if all(map(_is_blank, (items := np.asarray(values, dtype=object)).flat)):
+                return np.full(items.shape, np.nan)
+        elif ticks.kind == self.kind or np.isnat(ticks.values).all():
+            whole, part = _split_seconds(ticks.values, name)
+            return np.asarray(whole - self.origin + part)
+        raise TypeError(
+            f"{name} must hold {self.kind} to suit the data, not "
+            f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
+        )
+
+    def ticks(self, seconds: Data) -> Array:
+        """Return seconds as NumPy's times, with NaT for any that are not finite or do not fit."""
+        seconds = np.asarray(seconds, dtype=float)
+        usable = np.abs(seconds + self.origin) < _MOST_TICKS
+        seconds = np.where(usable, seconds, 0.0)
+        furthest = float(np.abs(seconds + self.origin).max(initial=0.0))
+        finest = "ns" if np.abs(seconds).max(initial=0.0) < _BRIEF else self.resolution
+        unit = next(u for u in (finest, "us", "ms", "s") if furthest * _PER_SECOND[u] < _MOST_TICKS)
+        whole, per_second = np.floor(seconds), _PER_SECOND[unit]
+        counts = (whole.astype(np.int64) + self.origin) * per_second
+        counts += np.rint((seconds - whole) * per_second).astype(np.int64)
+        dtype = np.dtype(f"{'m' if self.kind == DURATIONS else 'M'}8[{unit}]")
+        return np.where(usable, np.asarray(counts).view(dtype), np.array("NaT", dtype))
+
+    def times(self, seconds: Data) -> Any:
+        """Return seconds as times of the data's kind, which are one time if they were a number."""
+        ticks = self.ticks(seconds)
+        if self.zone is None:
+            return ticks[()]
+        # NumPy has no time zones.
+        if find_spec("pandas") is None:
+            return np.frompyfunc(self._in_zone, 1, 1)(ticks.astype("M8[us]").astype(object))
+        found = import_module("pandas").DatetimeIndex(ticks.ravel(), tz="UTC").tz_convert(self.zone)
+        return found if ticks.ndim == 1 else np.asarray(found, object).reshape(ticks.shape)[()]
+
+    @property
+    def tzinfo(self) -> datetime.tzinfo | None:
+        if self.zone is None or self.zone[0] in "+-":
+            return self.zone and datetime.datetime.strptime(self.zone, "%z").tzinfo  # type: ignore[return-value]
+        return import_module("zoneinfo").ZoneInfo(self.zone)
+
+    def _in_zone(self, utc: datetime.datetime | None) -> datetime.datetime | None:
+        return utc and utc.replace(tzinfo=datetime.UTC).astimezone(self.tzinfo)
+
+    def text(self, seconds: float) -> str:
+        return str(self.times(seconds) if math.isfinite(seconds) else seconds)
+
+
+def clock_of(values: Data, name: str, shared: bool) -> Clock | None:
+    """Return the clock for a column, if it has times. A `shared` one suits all other data too."""
+    if (ticks := _ticks_of(values, name)) is None:
+        return None
+    origin, unit = 0, np.datetime_data(ticks.values.dtype)[0]
+    if ticks.kind != DURATIONS and ticks.values.size and not shared:
+        origin = int(
+            _split_seconds(np.fmin.reduce(ticks.values.ravel(), keepdims=True), name)[0][0]
+        )
+    resolution = "ns" if _PER_SECOND.get(unit, 1) >= _PER_SECOND["ns"] else "us"
+    return Clock(ticks.kind, origin, resolution, _zone_text(ticks.zone))

@@ -1,0 +1,60 @@
+"""An estimate as the state of a pickle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.binning import bin_sparse
+from .._data.sample import Sample
+from .._data.sources import Sources
+from .._data.transforms import Scales
+from .._formats import State, packed, unpacked
+from .._input.labels import Columns
+from .._kernel.boundary import Boundary
+from .._kernel.catalogue import get_kernel
+from .._kernel.smoothing import Smoothing
+from .estimate import Estimate
+
+_FIELDS = "weight_type n total square_total kept squares observed nodes resolution"
+
+
+def _sample_state(sample: Sample) -> State:
+    names, units, _, clocks = sample.columns.state()
+    rows = np.asarray(sample.sources.points), sample.sources.weights
+    fields = (getattr(sample, name) for name in _FIELDS.split())
+    return packed("sample", *rows, names, units, clocks, sample.scales.state(), *fields)
+
+
+def _restored_sample(state: State) -> Sample:
+    points, weights, names, units, clocks, scales, *rest = unpacked("sample", state)
+    fields = dict(zip(_FIELDS.split(), rest, strict=True))
+    columns = Columns.restore(names, units, None, clocks)
+    return Sample(
+        Sources(points, weights), columns=columns, scales=Scales.restore(scales), **fields
+    )
+
+
+def state_of(estimate: Estimate) -> State:
+    sample, smoothing, boundary = estimate.sample, estimate.smoothing, estimate.boundary
+    return packed(
+        "KDE", _sample_state(sample), estimate.kernel.name, smoothing.scales, smoothing.correlation,
+        boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
+        sample.fine_bins and sample.fine_bins.spacing, estimate.heights,
+        estimate.unsharpened and _sample_state(estimate.unsharpened.sample), estimate.is_marginal,
+    )  # fmt: skip
+
+
+def restored(state: State) -> Estimate:
+    *parts, factors, power, spacing, heights, observed, is_marginal = unpacked("KDE", state)
+    rows, kernel, scales, correlation, limits, methods = parts
+    sample, smoothing = _restored_sample(rows), Smoothing(scales, correlation)
+    if spacing:
+        sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
+    boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
+    found = Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power, heights)
+    if observed is None:
+        return found
+    plain = replace(found, sample=_restored_sample(observed), heights=None)
+    return replace(found, unsharpened=plain, is_marginal=is_marginal)

@@ -1,0 +1,73 @@
+"""A transformed estimate's density per unit of the data. Targets lie on the transformed scale."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.targets import Points, Targets
+from .._kernel.profile import GAUSSIAN_END
+from .._runtime.types import Array
+from .._sums.budget import ROUNDING_ONLY
+from .estimate import UNDERFLOWING, Estimate
+
+_LARGEST_LOG = 700.0
+
+
+def log_jacobian(estimate: Estimate, targets: Targets) -> Array:
+    """Return the log of the transforms' slopes, and 0 for a target at infinity."""
+    logs = np.zeros(targets.shape)
+    for axis, transform in estimate.sample.scales.axes.items():
+        y = targets.coordinate(axis)
+        logs += transform.log_slope(np.where(np.isfinite(y), y, 0.0))
+    return logs
+
+
+def times_exp(values: Array, logs: Array) -> Array:
+    """Multiply by an exponential that need not be a float itself."""
+    half = np.exp(np.minimum(logs / 2, _LARGEST_LOG))
+    with np.errstate(over="ignore"):
+        return values * half * half
+
+
+def per_data_unit(estimate: Estimate, values: Array, targets: Targets, power: int = 1) -> Array:
+    """Multiply by a power of the Jacobian."""
+    if not estimate.sample.scales:
+        return values
+    return times_exp(values, power * log_jacobian(estimate, targets))
+
+
+def log_density(estimate: Estimate, targets: Points, tol: float = 0.0) -> Array:
+    logs = estimate.log_density(targets, tol)
+    return logs + log_jacobian(estimate, targets) if estimate.sample.scales else logs
+
+
+def from_scaled(estimate: Estimate, scaled: Array, targets: Targets, tol: float) -> Array:
+    """Return the density, given that on the transformed scale."""
+    if not estimate.sample.scales:
+        return scaled
+    density = per_data_unit(estimate, scaled, targets)
+    if tol < ROUNDING_ONLY and estimate.summand.nonnegative and not estimate.profile.compact:
+        # A steep slope can make a density of one that has underflowed.
+        faint = (scaled < UNDERFLOWING) & (log_jacobian(estimate, targets) > 0)
+        if faint.any():
+            with np.errstate(over="ignore"):
+                density[faint] = np.exp(log_density(estimate, Points(targets.rows[faint.ravel()])))
+    return density
+
+
+def heights(estimate: Estimate, targets: Points) -> Array:
+    """Return a fixed multiple of the density, finite even at a pole."""
+    means = estimate.means(targets, 0.0)
+    if not estimate.sample.scales:
+        return means
+    typical = log_jacobian(estimate, Points(np.mean(estimate.sample.extent, axis=0)[None]))
+    logs = np.minimum(log_jacobian(estimate, targets) - typical, _LARGEST_LOG)
+    return means * np.exp(logs)
+
+
+def reach_for_peaks(estimate: Estimate, bell: float) -> float:
+    """Add to a reach, in bandwidths, the distance by which a 1-D Jacobian can move each term."""
+    if not (transform := estimate.sample.scales.axes.get(0)):
+        return bell
+    h, furthest = estimate.smoothing.scales[0], np.abs(estimate.sample.extent).max()
+    return min(bell + transform.drift(furthest, h * estimate.sources.widest), GAUSSIAN_END)
