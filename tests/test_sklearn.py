@@ -10,17 +10,22 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context, neighbors
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
+from stored import opened
 
 import parzen
 from parzen.sklearn import KernelDensity
 
 
-@pytest.mark.parametrize("options", [{}, {"bandwidth": 1.0, "nan_policy": "omit"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"bandwidth": 1.0, "nan_policy": "omit"}, {"transform": "auto", "reduce_bias": True}],
+)
 def test_check_estimator(options):
     results = check_estimator(KernelDensity(**options), on_skip=None)
     unpassed = {result["check_name"] for result in results if result["status"] != "passed"}
@@ -115,3 +120,19 @@ def test_import_is_lazy():
 def test_missing_extra_is_named():
     found = run("import sys, parzen; sys.modules['sklearn'] = None; parzen.sklearn")
     assert "parzen[sklearn]" in found.stderr.splitlines()[-1]
+
+
+def test_a_transform_is_a_parameter_and_no_method(z):
+    x, grid = np.exp(z[:600, None]), {"kerneldensity__transform": [None, "log"]}
+    search = GridSearchCV(make_pipeline(KernelDensity(reduce_bias=True)), grid).fit(x)
+    model = search.best_estimator_[-1]
+    assert model.get_params()["transform"] == "log" and "transform='log'" in repr(model)
+    assert not hasattr(search, "transform")
+    kde = parzen.KDE(x, transform="log", reduce_bias=True)
+    assert_array_equal(model.score_samples(x), kde.logpdf(x[:, 0]))
+
+
+def test_a_stored_estimator_of_the_first_format_fits_again(faithful):
+    model = opened("sklearn", 1)
+    assert clone(model).fit(faithful).bandwidth_ == pytest.approx(model.bandwidth_)
+    assert model.fit(faithful).kde_.transform is None

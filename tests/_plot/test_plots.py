@@ -149,3 +149,34 @@ def test_missing_extra_is_named(module, d, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r"parzen\[plot\]"):
         KDE(np.zeros((1, d)), 1.0).plot()
+
+
+@pytest.mark.parametrize("transform", ["log", "logit", "probit", "asinh", "shifted_log"])
+def test_a_transformed_axis_shows_mass_as_area(rng, transform):
+    x = rng.beta(0.5, 4, 500)
+    kde = KDE(x, transform=transform, reduce_bias=True)
+    ax = kde.plot(rug=True, level=0.9)
+    (points, density), rug = ax.lines[0].get_data(), ax.lines[-1].get_xdata()
+    assert_allclose(points, kde.grid().points)
+    assert_allclose(rug, x)
+    shown = ax.xaxis.get_transform().transform(points) * (np.log(10) if transform == "log" else 1)
+    assert_allclose(np.diff(shown), np.diff(shown).mean(), rtol=1e-6)
+    assert density.sum() * np.diff(shown).mean() == pytest.approx(1, abs=0.01)
+    assert transform.replace("_", " ") in ax.get_ylabel()
+
+
+def test_times_get_date_ticks_or_seconds(z):
+    spans = pd.to_timedelta(z, "D")
+    frame = pd.DataFrame(
+        {"t": pd.Timestamp("2024-06-01", tz="Asia/Tokyo") + spans, "lag": spans[::-1]}
+    )
+    ax = KDE(frame).plot(rug=True)
+    ax.figure.canvas.draw()
+    assert "Jun" in [label.get_text() for label in ax.get_xticklabels()]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("t", "lag (s)")
+    assert KDE(frame.t).plot(plt.subplots()[1], level=0.9).get_ylabel() == "density per second"
+
+
+def test_surfaces_are_drawn_in_transformed_coordinates(rng):
+    ax = KDE(np.exp(rng.normal(size=(200, 3))), 0.5, transform="log").plot()
+    assert ax.get_xlabel() == "log of x" and ax.get_xlim()[0] < 0

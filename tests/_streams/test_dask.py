@@ -370,3 +370,32 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     assert marker.exists()
     assert kde.n == 400_000
     assert abs(kde.pdf(POINTS) - truth).max() < 1e-4 * truth.max()
+
+
+def test_a_transform_bins_on_its_scale():
+    options = {"transform": [None, "log"], "bounds": [None, (-1, None)], "reduce_bias": True}
+    streamed, held = (KDE(table[["a", "w"]], 0.3, **options) for table in (lazy(), TABLE))
+    assert streamed.pdf(TABLE[["a", "w"]]) == pytest.approx(held.pdf(TABLE[["a", "w"]]), rel=1e-4)
+    assert parzen.select_bandwidth(lazy().w, transform="log") == pytest.approx(KDE(X).bandwidth)
+    streamed, held = (batch(table.w, table.key, transform="log") for table in (lazy(), TABLE))
+    assert streamed.density == pytest.approx(held.density, rel=1e-3, abs=1e-3)
+    with pytest.raises(ValueError, match="fit data in memory"):
+        KDE(lazy().w, transform="auto")
+
+
+def test_the_bounds_of_a_transform_keep_their_units():
+    quantity = pint.UnitRegistry().Quantity
+    data, bounds = quantity(da.from_array(1 + np.exp(X), 100), "km"), (quantity(1000, "m"), None)
+    kde = KDE(data, 0.3, transform="log", bounds=bounds)
+    assert kde.pdf(2.0) == pytest.approx(KDE(X, 0.3).pdf(0.0))
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_dates(zone):
+    table = TABLE.assign(t=pd.Timestamp("2024", tz=zone) + pd.to_timedelta(X, "D").round("s"))
+    streamed, held = KDE(lazy(table).t), KDE(table.t)
+    assert streamed.pdf(lazy(table).t).compute().to_numpy() == pytest.approx(held.pdf(table.t))
+    streamed, held = (batch(frame.t, frame.key, size=5) for frame in (lazy(table), table))
+    assert abs(streamed.points - held.points).max() < pd.Timedelta("1s")
+    with pytest.raises(TypeError, match="not dates"):
+        parzen.histogram(lazy(table).t)
