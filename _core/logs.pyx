@@ -15,7 +15,7 @@ cdef inline double vector_log(double x) noexcept nogil:
     """Return log x to a relative 5e-16, and -inf for any x <= 0."""
     cdef double lift = 200.0 if x < 1e-300 else 0.0  # subnormal numbers have no exponent
     cdef double lifted = x * (LIFT if x < 1e-300 else 1.0)
-    cdef double exponent, m, s, u, p
+    cdef double exponent, m, s, u, v, p
     cdef uint64_t bits, top
     # x is 2**exponent times an m between the square roots of 1/2 and 2.
     memcpy(&bits, &lifted, 8)
@@ -28,15 +28,9 @@ cdef inline double vector_log(double x) noexcept nogil:
     # log m is 2 atanh s, whose series falls 34-fold with each term.
     s = (m - 1) / (m + 1)
     u = s * s
-    p = 2.0 / 19
-    p = p * u + 2.0 / 17
-    p = p * u + 2.0 / 15
-    p = p * u + 2.0 / 13
-    p = p * u + 2.0 / 11
-    p = p * u + 2.0 / 9
-    p = p * u + 2.0 / 7
-    p = p * u + 2.0 / 5
-    p = p * u + 2.0 / 3
+    v = u * u  # in pairs, since one long chain of steps would leave the processor waiting
+    p = (2.0 / 11 + 2.0 / 13 * u) + v * ((2.0 / 15 + 2.0 / 17 * u) + 2.0 / 19 * v)
+    p = (2.0 / 3 + 2.0 / 5 * u) + v * (2.0 / 7 + 2.0 / 9 * u) + v * v * p
     p = exponent * 0.6931471805599453 + s * (p * u + 2.0)
     p = p if x < INFINITY else x
     return -INFINITY if x <= 0 else p
@@ -46,14 +40,23 @@ def shifted_logs(const double[::1] values, double origin, double sign, double[::
     """Write log(sign * (value - origin)) for each value."""
     cdef Py_ssize_t n = values.shape[0], start = 0, count, j
     cdef double block[BLOCK]
+    cdef double last[BLOCK]
+    cdef const double* x
+    cdef double* out
     require(logs.shape[0] == n)
     with nogil:
         # Every value goes through one loop, so that its log does not depend on its place.
         while start < n:
             count = min(<Py_ssize_t>BLOCK, n - start)
-            fetch_ahead(&values[start])
-            load_block(block, &values[0], start, count, 1.0)
+            x, out = &values[start], &logs[start]
+            fetch_ahead(x)
+            if count < BLOCK:
+                load_block(last, x, 0, count, 1.0)
+                x, out = &last[0], &last[0]
             for j in range(BLOCK):
-                block[j] = vector_log(sign * (block[j] - origin))
-            memcpy(&logs[start], block, count * sizeof(double))
+                block[j] = sign * (x[j] - origin)
+            for j in range(BLOCK):
+                out[j] = vector_log(block[j])
+            if count < BLOCK:
+                memcpy(&logs[start], last, count * sizeof(double))
             start += BLOCK
