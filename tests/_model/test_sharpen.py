@@ -9,6 +9,7 @@ from scipy import stats
 
 import parzen
 from parzen import KDE
+from parzen._sums import costs
 
 
 def moved(
@@ -100,12 +101,16 @@ def test_it_is_a_density(rng, bounds):
     assert repr(kde).endswith("reduce_bias=True)")
 
 
-def test_bins_stand_for_a_long_column(rng):
+@pytest.mark.parametrize(("h", "bounds"), [(0.15, None), (0.125, (0, None)), (0.04, None)])
+def test_bins_and_a_table_stand_for_a_long_column(rng, monkeypatch, h, bounds):
     x = np.append(rng.normal(size=20_000), rng.normal(3, 0.2, 20_000).round(1))
-    values, counts = np.unique(x, return_counts=True)
-    exact = KDE(values, 0.15, weights=counts, weight_type="frequency", reduce_bias=True).grid(tol=0)
-    for data in (x, parzen.Accumulator().add(x), parzen.linear_bin(x, 4000)):
-        kde = KDE(data, 0.15, reduce_bias=True)
+    x, streams = abs(x), (parzen.Accumulator().add(abs(x)), parzen.linear_bin(abs(x), 4000))
+    with monkeypatch.context() as patched:
+        for threshold in ("SHARPEN_BINS_FROM", "SLOPE_TABLE_FROM"):
+            patched.setattr(costs, threshold, np.inf)
+        exact = KDE(x, h, bounds=bounds, reduce_bias=True).grid(tol=0)
+    for data in (x, *streams):
+        kde = KDE(data, h, bounds=bounds, reduce_bias=True)
         assert abs(kde.pdf(exact.points) - exact.density).max() < 1e-4 * exact.density.max()
         assert kde.n == len(x)
 

@@ -6,7 +6,9 @@ log f comes from a Gaussian pilot with the kernel's variance, σ²H.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +30,8 @@ from .estimate import Estimate
 DOWNHILL = 1.5
 STEEPEST = 3.0  # per bandwidth. Only a light row beside a crowd meets more, and would leap across.
 _PILOT_TOL, _FAINT = 1e-6, 1e-3  # in d ≥ 2; slopes are exact where the pilot is below that share
-_NODES_PER_H = 40  # at least. Binning then changes the estimate by under 1e-4 of its peak.
+# At least so many bins, and steps of a table, change the estimate by under 1e-4 of its peak.
+_NODES_PER_H, _STEPS_PER_H = 40, 4
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
@@ -48,7 +51,7 @@ def pilot_of(estimate: Estimate) -> Estimate:
     return Estimate(estimate.sample, get_kernel("gaussian"), smoothing, estimate.boundary.by_images)
 
 
-def _log_slopes(pilot: Estimate, rows: Array, tol: float) -> Array:
+def _log_slopes(pilot: Estimate, rows: Array, tol: float = 0.0) -> Array:
     """Return the gradient of the pilot's log in whitened coordinates, and 0 where it has none."""
     plain, targets = pilot.summand.profiles, Points(rows)
     heights, found = evaluate(pilot.kernel_sum, targets, tol), np.zeros(rows.shape)
@@ -57,8 +60,46 @@ def _log_slopes(pilot: Estimate, rows: Array, tol: float) -> Array:
         rises = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
         np.divide(rises, heights, out=found[:, axis], where=heights > 0)
     if tol and (faint := heights < _FAINT * heights.max()).any():
-        found[faint] = _log_slopes(pilot, rows[faint], 0.0)
+        found[faint] = _log_slopes(pilot, rows[faint])
     return found
+
+
+class _SlopeTable:
+    """The slopes of a 1-D pilot, by cubics between those multiples of a step that are asked for."""
+
+    def __init__(self, pilot: Estimate, step: float) -> None:
+        self.pilot, self.step, self.cells, self.slopes = pilot, step, np.empty(0), np.empty(0)
+
+    def _extend(self, cells: Array) -> None:
+        new = np.setdiff1d(np.unique(cells)[:, None] + np.arange(-1, 3), self.cells)
+        rows, boundary = new[:, None] * self.step, self.pilot.boundary
+        inside = (rows >= boundary.lower) & (rows <= boundary.upper)
+        slopes = np.append(self.slopes, np.where(inside, _log_slopes(self.pilot, rows), np.nan))
+        order = np.argsort(cells := np.append(self.cells, new), kind="stable")
+        self.cells, self.slopes = cells[order], slopes[order]
+
+    def __call__(self, rows: Array) -> Array:
+        self._extend(cells := np.floor(rows / self.step))
+        t, places = rows / self.step - cells, self.cells.searchsorted(cells)
+        a, b, c, d = (self.slopes[places + offset] for offset in range(-1, 3))
+        found = (
+            b
+            + t * (c - b)
+            + t * (t - 1) / 6 * ((2 - t) * (a - 2 * b + c) + (1 + t) * (b - 2 * c + d))
+        )
+        if (by_a_bound := np.isnan(found[:, 0])).any():
+            found[by_a_bound] = _log_slopes(self.pilot, rows[by_a_bound])
+        return found
+
+
+def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
+    if pilot.sample.d > 1:
+        return partial(_log_slopes, pilot, tol=_PILOT_TOL)
+    step = power_of_two_below(pilot.smoothing.scales[0] / _STEPS_PER_H)
+    countable = np.abs(pilot.sample.extent).max() < 2.0**50 * step
+    if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
+        return _SlopeTable(pilot, step)
+    return partial(_log_slopes, pilot)
 
 
 class Moves(NamedTuple):
@@ -73,14 +114,14 @@ class Moves(NamedTuple):
 
 def moves(estimate: Estimate) -> Moves:
     pilot, confined = pilot_of(estimate), estimate.boundary.confined
-    tol, colour = _PILOT_TOL * (estimate.sample.d > 1), pilot.smoothing.colour
+    slopes_at, colour = _slopes_of(pilot), pilot.smoothing.colour
     starts = confined(estimate.sample.sources.whole()[0])  # a node can lie just outside
-    slopes = _log_slopes(pilot, starts, tol).clip(-STEEPEST, STEEPEST)
+    slopes = slopes_at(starts).clip(-STEEPEST, STEEPEST)
     downhill = confined(starts - DOWNHILL * colour(slopes))
     # Factors that follow a power of the density cancel a share of the bias themselves.
     pull = 1.0 if estimate.factors is None else estimate.factors[:, None]
     stride = pull * (0.5 - (estimate.sensitivity or 0.0))
-    slopes = (pull * _log_slopes(pilot, downhill, tol)).clip(-STEEPEST, STEEPEST)
+    slopes = (pull * slopes_at(downhill)).clip(-STEEPEST, STEEPEST)
     return Moves(starts, downhill, confined(starts + stride * colour(slopes)), pull, stride)
 
 

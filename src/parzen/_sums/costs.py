@@ -31,10 +31,11 @@ MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
-# In the formulas that are built on sums. The first seven trade exact for stated accuracy.
+# In the formulas that are built on sums. The first eight trade exact for stated accuracy.
 FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
 DEFAULT_BINS_FROM = 1 << 16  # the same for the default, which does more for each value
 SHARPEN_BINS_FROM = 1 << 15  # rows, from which moving each costs many times a grid
+SLOPE_TABLE_FROM = 1 << 11  # sources to move, from which many share each step of a table
 FINER_PASS_FROM = 1 << 15  # rows, from which binning finer once beats binning again later
 PAIRS_PER_LAG = 20  # in a block of bins, above which its lags cost less by FFT than pair by pair
 LISTED_PAIRS_UP_TO = {1: 300, 2: 1500, 3: 5000}  # rows, whose pairs cost less than lags by FFT
