@@ -30,6 +30,8 @@ VARIANTS: dict[str, Callable[[np.ndarray], KDE]] = {
     "weighted": lambda x: KDE(x, 0.1, weights=np.arange(len(x)) % 7 + 1.0),
     "compact": lambda x: KDE(x, 0.2, kernel="epanechnikov"),
     "adaptive": lambda x: KDE(x, 0.1, adaptive=True),
+    "asinh": lambda x: KDE(x, 0.1, transform="asinh"),
+    "sharpened": lambda x: KDE(x, 0.1, reduce_bias=True),
     "reflected": lambda x: KDE(abs(x), 0.1, bounds=[(0, None)] * x.shape[1]),
     "linear-adaptive": lambda x: KDE(
         abs(x), 0.1, bounds=[(0, None)] * x.shape[1], boundary="linear", adaptive=True
@@ -60,6 +62,7 @@ def operations() -> dict[str, Callable[[np.ndarray], Any]]:
         for variant in VARIANTS:
             for name in [*USES][: None if d == 1 else 5]:
                 found[f"{d}/{variant}/{name}"] = partial(use, variant, name)
+    del found["2/sharpened/band"]  # it is refused
     return found
 
 

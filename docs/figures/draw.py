@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy import stats
 
 import parzen
 
@@ -32,8 +33,34 @@ def compare(name: str, x: np.ndarray, truth: tuple, bandwidth: float, curves: di
     save(figure, name)
 
 
+def estimators() -> None:
+    rng, bimodal = np.random.default_rng(3), parzen.marron_wand(7)
+    skewed, shares = stats.lognorm(1.3), stats.beta(0.6, 0.8)
+    panels = [
+        (bimodal, bimodal.sample(500, rng=rng), (-3.5, 3.5), None, {"reduce_bias": True}),
+        (skewed, skewed.rvs(500, random_state=rng), (0.004, 6), (0, None), {"transform": "log"}),
+        (
+            shares,
+            shares.rvs(500, random_state=rng),
+            (0.004, 0.996),
+            (0, 1),
+            {"transform": "probit"},
+        ),
+    ]
+    figure, axes = plt.subplots(1, 3, figsize=(9, 2.9), layout="constrained")
+    for ax, (truth, x, ends, bounds, options) in zip(axes, panels, strict=True):
+        t, ((name, value),) = np.linspace(*ends, 600), options.items()
+        ax.plot(t, truth.pdf(t), "k--", linewidth=1, label="true density")
+        ax.plot(t, parzen.KDE(x, bounds=bounds).pdf(t), label="default")
+        ax.plot(t, parzen.KDE(x, bounds=bounds, **options).pdf(t), label=f"{name}={value!r}")
+        ax.set_ylim(0, 1.45 * ax.get_ylim()[1] if bounds is None else None)
+        ax.legend(loc="upper right")
+    save(figure, "estimators")
+
+
 if __name__ == "__main__":
     faithful()
+    estimators()
     rng, t = np.random.default_rng(0), np.linspace(1e-6, 3, 300)
     methods = ("reflection", "renormalization", "linear")
     bounded = {"no bounds": {}} | {way: {"bounds": (0, None), "boundary": way} for way in methods}

@@ -1,1 +1,1 @@
-"""The estimate, its local factors and its grids."""
+"""The estimate, its scales, local factors, moves and grids."""

@@ -1,0 +1,135 @@
+"""Compares estimators by their distance from the truth: python -m bench.accuracy_study [--write].
+
+Every estimator that takes bounds is given the true ones, and all see the same samples.
+"""
+
+import logging
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from multiprocessing import Pool
+
+import numpy as np
+from scipy import stats
+
+import parzen
+
+from .report import publish
+from .selector_study import kdepy_isj
+from .shapes import FAMILIES, Shape, marron_wand
+
+SIZES = (200, 1000, 10_000)
+SAMPLES = 40
+Density = Callable[[np.ndarray], np.ndarray]
+Bounds = tuple[float | None, float | None]
+
+
+def ours(x: np.ndarray, bounds: Bounds, **options: object) -> Density:
+    return partial(parzen.KDE(x, bounds=bounds, **options).pdf, tol=1e-6)
+
+
+def getdist(x: np.ndarray, bounds: Bounds) -> Density:
+    from getdist import MCSamples, chains
+
+    chains.print_load_details = False
+    samples = MCSamples(
+        samples=x[:, None], names=["x"], ranges={"x": bounds}, sampler="uncorrelated"
+    )
+    return samples.get1DDensity("x").normalize("integral", in_place=True).Prob
+
+
+def kde1d(x: np.ndarray, bounds: Bounds) -> Density:
+    from pyvinecopulib.core import Kde1d
+
+    fitted = Kde1d(*bounds)
+    fitted.fit(x)
+    return fitted.pdf
+
+
+def kdepy(x: np.ndarray, _: Bounds) -> Density:
+    from KDEpy import FFTKDE
+
+    points, density = FFTKDE(bw=kdepy_isj(x)).fit(x).evaluate(1 << 14)
+    return partial(np.interp, xp=points, fp=density, left=0.0, right=0.0)
+
+
+DEFAULT, SHARPENED, AUTO = "parzen", "`reduce_bias=True`", '`transform="auto"`'
+BOTH, GETDIST, KDE1D = "both of these", "getdist", "`Kde1d`"
+ESTIMATORS: dict[str, Callable[[np.ndarray, Bounds], Density]] = {
+    DEFAULT: ours,
+    "`adaptive=True`": partial(ours, adaptive=True),
+    SHARPENED: partial(ours, reduce_bias=True),
+    AUTO: partial(ours, transform="auto"),
+    BOTH: partial(ours, transform="auto", reduce_bias=True),
+    GETDIST: getdist,
+    KDE1D: kde1d,
+    "KDEpy, ISJ": kdepy,
+    "SciPy": lambda x, _: stats.gaussian_kde(x),
+}
+
+
+def mean_errors(shape: Shape, n: int, seed: int, names: Sequence[str]) -> np.ndarray:
+    """Return each estimator's mean L1 and squared error."""
+    rng, found = np.random.default_rng([n, seed, 2]), []
+    bounds = tuple(end if np.isfinite(end) else None for end in shape.bounds)
+    with parzen.set_workers(1):
+        for _ in range(SAMPLES):
+            x = shape.sample(n, rng)
+            found.append([shape.errors(ESTIMATORS[name](x, bounds)) for name in names])
+    return np.mean(found, axis=0)
+
+
+def quiet() -> None:
+    warnings.simplefilter("ignore")
+    logging.disable()
+
+
+def errors_of(shapes: Sequence[Shape], names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return, for each estimator, its two errors by shape and size."""
+    jobs = [(shape, n, seed, names) for seed, shape in enumerate(shapes) for n in SIZES]
+    with Pool(initializer=quiet) as pool:
+        found = np.array(pool.starmap(mean_errors, jobs, chunksize=1))
+    return dict(
+        zip(names, np.moveaxis(found.reshape(len(shapes), len(SIZES), -1, 2), 2, 0), strict=True)
+    )
+
+
+def mean_ratio(ratios: np.ndarray) -> str:
+    return f"{stats.gmean(ratios, axis=None):.2f}"
+
+
+def main() -> None:
+    shapes = [shape for family in FAMILIES.values() for shape in family.values()]
+    families = np.repeat([*FAMILIES], [len(family) for family in FAMILIES.values()])
+    errors, rows = errors_of(shapes, [*ESTIMATORS]), []
+    # The square of a pole has no integral.
+    finite = np.array([np.isfinite(shape.pdf(np.array(shape.bounds))).all() for shape in shapes])
+    for name, found in errors.items():
+        l1, squared = np.moveaxis(found / errors[DEFAULT], -1, 0)
+        each = (families == family for family in FAMILIES)
+        rows.append(
+            [name, *(f"{mean_ratio(l1[k])} / {mean_ratio(squared[k & finite])}" for k in each)]
+        )
+    publish("estimators.md", "families", ["estimator", *FAMILIES], rows[1:])
+
+    bounded, rows = np.array([np.isfinite(shape.bounds).any() for shape in shapes]), []
+    for label, name, peer, chosen in (
+        (f"{SHARPENED} over getdist, unbounded", SHARPENED, GETDIST, ~bounded),
+        ("both over getdist, unbounded", BOTH, GETDIST, ~bounded),
+        ("both over getdist, bounded", BOTH, GETDIST, bounded),
+        ("both over `Kde1d`, unbounded", BOTH, KDE1D, ~bounded),
+        ("both over `Kde1d`, positive", BOTH, KDE1D, families == "positive"),
+        ("both over `Kde1d`, doubly bounded", BOTH, KDE1D, families == "doubly bounded"),
+    ):
+        ratios = (errors[name] / errors[peer])[chosen, :, 0]
+        rows.append([label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"])
+    errors = errors_of([marron_wand(k) for k in range(1, 16)], [DEFAULT, AUTO])
+    ratios = (errors[AUTO] / errors[DEFAULT])[..., 0]
+    label = f"{AUTO} over the default, Marron–Wand"
+    rows.append([label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"])
+    header = ["L1 error of", *(f"n = {n:,}" for n in SIZES), "all", "worst"]
+    publish("estimators.md", "peers", header, rows)
+
+
+if __name__ == "__main__":
+    main()
