@@ -309,3 +309,29 @@ def test_zones_without_pandas(monkeypatch):
         assert kde.cdf(kde.ppf([0.2, 0.7])) == pytest.approx([0.2, 0.7])
     assert kde.ppf(0.5).utcoffset() == -dt.timedelta(hours=3.5)
     assert KDE(ZONED_FORMS["polars"]).ppf(0.5).tzinfo == ZoneInfo(ZONE)
+
+
+def test_units_that_no_one_unit_holds():
+    old, recent = np.datetime64("1500-01-01"), np.datetime64("2020-01-01T00:00:00.000000001")
+    days = np.array(["1500-01-01", "2020-01-01"], "M8[D]")
+    for data in ([old, recent], [[old], [recent]], np.array([old, recent], object)):
+        assert (np.sort((KDE(data, HOUR).modes() + HOUR).astype("M8[D]")) == days).all()
+    for found in (
+        parzen.batch([old, recent], [0, 0], bandwidth=HOUR),
+        parzen.batch([[old, recent]], bandwidth=HOUR),
+    ):
+        assert found.points[0, 0] < old
+    kde = KDE([recent], np.timedelta64(1, "ns"))
+    assert kde.cdf([old, recent, None, dt.datetime(2300, 1, 1)]) == pytest.approx(
+        [0, 0.5, np.nan, 1], nan_ok=True
+    )
+    ages = [np.timedelta64(1, "ns"), np.timedelta64(400 * 365, "D")]
+    assert KDE(ages, HOUR).cdf(np.timedelta64(350 * 365, "D")) == 0.5
+
+
+@pytest.mark.parametrize("unit", ["ps", "fs"])
+def test_results_are_as_fine_as_the_data(unit):
+    kde, plain = KDE(SECONDS.astype(f"m8[{unit}]")), KDE(SECONDS)
+    tick = np.timedelta64(1, unit)
+    assert kde.bandwidth / tick == pytest.approx(plain.bandwidth, abs=1)
+    assert kde.ppf(0.5) / tick == pytest.approx(plain.ppf(0.5), abs=1)

@@ -91,6 +91,8 @@ def holds_wrappers(items: Any) -> bool:
 def rectangular(values: Data, name: str) -> Array:
     try:
         return np.asanyarray(values)
+    except OverflowError:  # times that no one unit holds
+        return np.array(values, object)
     except ValueError as error:
         raise ValueError(f"{name} must be rectangular: its rows differ in length") from error
 

@@ -94,7 +94,7 @@ def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLE
 
 
 def entries_of(data: Data) -> Data:
-    """Return a list as an array of objects, since NumPy would cast a number among durations."""
+    """Return a list as objects: NumPy would cast numbers to durations, and times to one unit."""
     if not isinstance(data, LISTS):
         return split(data)[0]
     if all(map(is_scalar, data)):
@@ -128,7 +128,7 @@ def read_rows(
         return data
     if isinstance(data, LISTS) and not holds_wrappers(data):
         array = rectangular(data, "data")  # so that it is searched for wrappers only once
-        data = data if array.dtype.kind in "mO" else array
+        data = data if array.dtype.kind in "MmO" else array
     columns = like
     if type(data) is not np.ndarray or not (weights is None or type(weights) is np.ndarray):
         data, weights = gathered({"data": data, "weights": weights})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections import defaultdict
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -30,10 +31,16 @@ def is_missing(item: object) -> bool:
 
 
 class _Ticks(NamedTuple):
-    """Times as NumPy holds them, which for those with a zone is in UTC."""
+    """Times as NumPy holds them, which for those with a zone is in UTC.
+
+    Objects may have several `units`, none of which holds them all. They become whole seconds, and
+    the `rest`.
+    """
 
     values: Array
     zone: datetime.tzinfo | str | None = None
+    rest: Array | float = 0.0
+    units: tuple[str, ...] = ()
 
     @property
     def kind(self) -> str:
@@ -69,10 +76,18 @@ def _from_objects(items: Array, name: str) -> _Ticks | None:
         raise TypeError(f"{name} mixes {' and '.join(kinds)}; convert them all to one kind")
     if not (ticks := [tick for tick in found if tick]):
         return None
-    known = np.array([tick.values for tick in ticks])
-    values = np.full(items.size, "NaT", known.dtype)
-    values[present] = known
-    return _Ticks(values.reshape(items.shape), ticks[0].zone)
+    by_dtype = defaultdict(list)
+    for place, tick in zip(np.flatnonzero(present).tolist(), ticks, strict=True):
+        by_dtype[tick.values.dtype].append((place, tick.values))
+    values = np.full(items.shape, "NaT", f"{ticks[0].values.dtype.kind}8[s]")
+    rest = np.zeros(items.shape)
+    for dtype, pairs in by_dtype.items():
+        places, alike = map(list, zip(*pairs, strict=True))
+        values.view(np.int64).flat[places], rest.flat[places] = _split_seconds(
+            np.array(alike, dtype), name
+        )
+    units = tuple(np.datetime_data(dtype)[0] for dtype in by_dtype)
+    return _Ticks(values, ticks[0].zone, rest, units)
 
 
 def _ticks_of(values: Data, name: str) -> _Ticks | None:
@@ -137,7 +152,7 @@ class Clock(NamedTuple):
                 return np.full(items.shape, np.nan)
         elif ticks.kind == self.kind or np.isnat(ticks.values).all():
             whole, part = _split_seconds(ticks.values, name)
-            return np.asarray(whole - self.origin + part)
+            return np.asarray(whole - self.origin + (part + ticks.rest))
         raise TypeError(
             f"{name} must hold {self.kind} to suit the data, not "
             f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
@@ -149,8 +164,10 @@ class Clock(NamedTuple):
         usable = np.abs(seconds + self.origin) < _MOST_TICKS
         seconds = np.where(usable, seconds, 0.0)
         furthest = float(np.abs(seconds + self.origin).max(initial=0.0))
-        finest = "ns" if np.abs(seconds).max(initial=0.0) < _BRIEF else self.resolution
-        unit = next(u for u in (finest, "us", "ms", "s") if furthest * _PER_SECOND[u] < _MOST_TICKS)
+        brief = np.abs(seconds).max(initial=0.0) < _BRIEF
+        finest = max(_PER_SECOND[self.resolution], _PER_SECOND["ns"] * brief)
+        fitting = (u for u, k in _PER_SECOND.items() if k <= finest and furthest * k < _MOST_TICKS)
+        unit = max(fitting, key=_PER_SECOND.__getitem__)
         whole, per_second = np.floor(seconds), _PER_SECOND[unit]
         counts = (whole.astype(np.int64) + self.origin) * per_second
         counts += np.rint((seconds - whole) * per_second).astype(np.int64)
@@ -185,10 +202,10 @@ def clock_of(values: Data, name: str, shared: bool) -> Clock | None:
     """Return the clock for a column, if it has times. A `shared` one suits all other data too."""
     if (ticks := _ticks_of(values, name)) is None:
         return None
-    origin, unit = 0, np.datetime_data(ticks.values.dtype)[0]
+    origin, units = 0, ("us", np.datetime_data(ticks.values.dtype)[0], *ticks.units)
     if ticks.kind != DURATIONS and ticks.values.size and not shared:
         origin = int(
             _split_seconds(np.fmin.reduce(ticks.values.ravel(), keepdims=True), name)[0][0]
         )
-    resolution = "ns" if _PER_SECOND.get(unit, 1) >= _PER_SECOND["ns"] else "us"
+    resolution = max(units, key=lambda unit: _PER_SECOND.get(unit, 1))
     return Clock(ticks.kind, origin, resolution, _zone_text(ticks.zone))
