@@ -23,11 +23,11 @@ from ._input.units import is_wrapped
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
-from ._kernel.smoothing import read_smoothing
+from ._kernel.smoothing import Smoothing, read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL
-from ._model.rescale import TransformNames
+from ._model.scale_names import TransformNames
 from ._model.sharpen import check_can_sharpen, sharpened
 from ._runtime.notices import warn
 from ._runtime.types import Data, Limits, Widths
@@ -35,6 +35,7 @@ from ._streams.any_sample import any_sample
 from ._sums.budget import Budget, bin_spacing
 
 Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
+_WIDE_ON_ANY_SCALE = 2.0  # on a log scale, a kernel of this deviation covers over three decades
 
 
 class Options(TypedDict, total=False):
@@ -77,6 +78,19 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
+def _check_on_scale(smoothing: Smoothing, sample: Sample, kernel: Kernel) -> None:
+    """Warn of a given bandwidth that seems to be in the units of the data."""
+    for axis, transform in sample.scales.axes.items():
+        h, span = smoothing.scales[axis], sample.extent[1][axis] - sample.extent[0][axis]
+        if span and h * kernel._width > max(_WIDE_ON_ANY_SCALE, span / 2):
+            warn(
+                f"bandwidth is on the {transform.name!r} scale, where {h:.3g} is very wide for "
+                f"{sample.subject(axis)}, which spans {span:.3g}; "
+                "give it on that scale, or leave it to a selector",
+                BandwidthWarning,
+            )
+
+
 def _sample_and_factors(data: Data, options: Options) -> tuple[Sample, Data]:
     """Read a sample, and line up any factors of its rows. Those of a stream are for its nodes."""
     weights, factors, copy = options["weights"], options["adaptive"], flag(options["copy"], "copy")
@@ -117,6 +131,7 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     else:
         given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
         smoothing = read_smoothing(given, sample.d, columns=sample.scaled_columns)
+        _check_on_scale(smoothing, sample, kernel)
     if adjust != 1:
         for scale in smoothing.scales.tolist():
             number(scale * adjust, "bandwidth times adjust", 1e-300)

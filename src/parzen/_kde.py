@@ -32,7 +32,7 @@ from ._kernel.catalogue import Kernel, KernelName, get_kernel
 from ._model import stored, unscaled
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
-from ._model.rescale import TransformNames
+from ._model.scale_names import TransformNames
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
@@ -193,22 +193,19 @@ class KDE:
     @property
     def transform(self) -> Any:
         """The name of the transform in use, or None. In d ≥ 2, a tuple unless all are None."""
-        return self._of_transforms("name")
+        return _of_axes(self._estimate.sample.scales.names)
 
     @property
     def transform_parameters(self) -> Any:
         """The two numbers that define each transform, in the form of `transform`.
 
         They are (origin, sign) for ``sign * log(sign * (x - origin))``, (origin, scale) for
-        ``asinh((x - origin) / scale)``, and the ends of the interval for the others.
+        ``asinh((x - origin) / scale)``, and the ends of the interval for the others. Along an
+        axis of times, all but the sign are times.
         """
-        return self._of_transforms("parameters")
-
-    def _of_transforms(self, field: str) -> Any:
-        found = tuple(
-            one and getattr(one, field) for one in self._estimate.sample.scales.transforms
-        )
-        return found[0] if len(found) == 1 else found or None
+        sample = self._estimate.sample
+        each = enumerate(sample.scales.transforms)
+        return _of_axes([one and one.parameters(sample.columns.take([axis])) for axis, one in each])
 
     @property
     def bandwidth(self) -> UsuallyFloat:
@@ -704,6 +701,10 @@ class KDE:
             return self
         bare = replace(sample, columns=UNLABELLED, scales=UNSCALED)
         return object.__new__(KDE)._hold(replace(self._estimate, sample=bare))
+
+
+def _of_axes(values: Sequence[Any]) -> Any:
+    return values[0] if len(values) == 1 else tuple(values) or None
 
 
 def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:

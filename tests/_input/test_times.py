@@ -335,3 +335,22 @@ def test_results_are_as_fine_as_the_data(unit):
     tick = np.timedelta64(1, unit)
     assert kde.bandwidth / tick == pytest.approx(plain.bandwidth, abs=1)
     assert kde.ppf(0.5) / tick == pytest.approx(plain.ppf(0.5), abs=1)
+
+
+def test_the_parameters_of_a_transform_are_times():
+    end = START + 1000 * HOUR
+    assert KDE(DATES, transform="log", bounds=(START, None)).transform_parameters == (START, 1)
+    assert KDE(DATES, transform="logit", bounds=(START, end)).transform_parameters == (START, end)
+    origin, scale = KDE(DATES, transform="asinh").transform_parameters
+    expected = KDE(SECONDS, transform="asinh").transform_parameters
+    assert ((origin - START) / SECOND, scale / SECOND) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="needs bounds"):
+        KDE(DATES, transform="shifted_log")
+    with pytest.raises(TypeError, match="no bandwidth on a transformed scale"):
+        KDE(SPANS, HOUR, transform="log")
+
+
+@pytest.mark.parametrize("wrap", [list, pl.Series, pa.array])
+def test_times_of_day_are_refused_with_a_way_out(wrap):
+    with pytest.raises(TypeError, match="periodic"):
+        KDE(wrap([dt.time(9), dt.time(17, 30)]))

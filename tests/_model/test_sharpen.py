@@ -211,16 +211,17 @@ def test_intervals(z):
 
 def test_refusals(z):
     line, plane = KDE(z, reduce_bias=True), KDE(z.reshape(-1, 2), reduce_bias=True)
+    linear = {"bounds": (0, None), "boundary": "linear", "reduce_bias": True}
     for call, message in [
         (lambda: line.variance(0, "jackknife"), "use 'exact' or 'bootstrap'"),
         (lambda: line.variance(0, "approximate"), "use 'exact' or 'bootstrap'"),
         (lambda: line.confidence_interval(bias="correct"), "twice"),
         (lambda: plane.variance([0, 0]), "d ≥ 2"),
         (lambda: pickle.loads(pickle.dumps(plane.marginal(0))).variance(0), "for a marginal"),
-        (
-            lambda: KDE(abs(z), bounds=(0, None), boundary="linear", reduce_bias=True),
-            "'reflection'",
-        ),
+        (lambda: KDE(abs(z), **linear), "'reflection'"),
+        (lambda: KDE(np.exp(z), transform="auto", **linear), "'reflection'"),
+        (lambda: parzen.select_bandwidth(abs(z), **linear), "'reflection'"),
+        (lambda: parzen.batch([abs(z)], transform="log", **linear), "'reflection'"),
         (lambda: KDE(z, adaptive=np.ones(len(z)), reduce_bias=True), "factors of your own"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -224,6 +224,49 @@ def test_refusals(data, options, message):
         KDE(data, H, **options)
 
 
+@pytest.mark.parametrize("transform", ["log", "auto"])
+def test_a_bandwidth_in_the_datas_units_gets_a_warning(z, transform):
+    with pytest.warns(parzen.BandwidthWarning, match="on the 'log' scale, where 30 is very wide"):
+        KDE(100 * np.exp(z), 30, transform=transform)
+    assert KDE(np.exp(10 * z), 3, transform=transform).bandwidth == 3
+
+
+@pytest.mark.parametrize(("name", "upper"), [("shifted_log", np.inf), ("shifted_probit", 1)])
+@pytest.mark.parametrize("boundary", ["reflection", "linear"])
+def test_shifted_transforms_keep_to_their_default_bounds(rng, name, upper, boundary):
+    x, options = rng.beta(1, 4, 300), {"transform": name, "boundary": boundary}
+    kde = KDE(x, **options)
+    assert kde.bounds == (0, upper) and kde.pdf(-1e-9) == 0
+    assert np.array_equal(kde.pdf(x), KDE(x, bounds=(0, upper), **options).pdf(x))
+
+
+@pytest.mark.parametrize("boundary", ["renormalization", "linear"])
+def test_a_bound_at_infinity_needs_no_method(z, boundary):
+    plain = KDE(np.exp(z), transform="log")
+    kde = KDE(np.exp(z), transform="log", bounds=(0, None), boundary=boundary)
+    assert np.array_equal(kde.sample(5, rng=0), plain.sample(5, rng=0))
+    for method in ("pdf", "cdf", "derivative", "variance"):
+        assert getattr(kde, method)(2.0) == getattr(plain, method)(2.0)
+
+
+def test_results_beside_a_pole_stay_within_the_ends(rng):
+    kde = KDE(rng.beta(0.5, 0.5, 200), 1.5, transform="probit")
+    heights = kde.pdf(kde.modes())
+    assert len(heights) > 1 and heights[-1] > 0 and (np.diff(heights) <= 0).all()
+    draws = KDE([0.5, 1 - 1e-15], 1.9, transform="logit").sample(2000, rng=0)
+    assert draws.max() == np.nextafter(1, 0)
+    assert kde.ppf([0, 1]).tolist() == [0, 1]
+
+
+def test_messages_speak_in_the_datas_units():
+    with pytest.raises(ValueError, match=r"from 30\.\d+ to (1\.9|2\.0)"):
+        KDE([100.0], 0.3, transform="log").grid(limits=(None, 2))
+    with pytest.raises(ValueError, match=r"its range is 1.0 to (19\.9|20\.0)"):
+        KDE(Accumulator(transform="log").add([1, 20]), H, bounds=(0, 10))
+    with pytest.raises(ValueError, match="same transform"):
+        Accumulator(transform="log") + Accumulator()
+
+
 def test_what_cannot_follow_a_transform_says_so(z):
     with pytest.raises(ValueError, match="another kernel"):
         KDE(np.exp(z), H, kernel="box", transform="log").modes()

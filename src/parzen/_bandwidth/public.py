@@ -17,7 +17,8 @@ from .._kernel.boundary import BoundaryName, BoundaryNames, fit_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
-from .._model.rescale import TransformNames
+from .._model.scale_names import TransformNames
+from .._model.sharpen import check_can_sharpen
 from .._plot.draw import plot_scores
 from .._runtime.decorators import public
 from .._runtime.types import Array, Axes, Length, Limits, UsuallyFloat
@@ -102,6 +103,8 @@ def select_bandwidth(
     estimator = Estimator(flag(reduce_bias, "reduce_bias"), power)
     sample = any_sample(data, weights, weight_type, nan_policy, scale=(transform, bounds))
     sample, limits = on_scale(sample, transform, bounds, boundary, shape)
+    if estimator.sharpened:
+        check_can_sharpen(shape, limits, given_factors=False)
     search = pose(sample, method, shape, limits, estimator=estimator, **options)
     found = select(search, method, shape)
     if sample.d == 1:

@@ -26,7 +26,8 @@ from .._model.grid import (
     read_given_limits,
     scaled_limits,
 )
-from .._model.rescale import FIXED, fixed_scales, has_no_zero, read_names, scaled_boundary
+from .._model.rescale import scaled_boundary
+from .._model.scale_names import FIXED, fixed_scales, read_names
 from .._model.sharpen import check_can_sharpen
 from .._model.unscaled import from_scaled, times_exp
 from .._runtime.notices import warn, with_progress
@@ -56,7 +57,6 @@ class Job:
         options, columns, count = self.options, self.samples.columns, len(self.samples.labels)
         bounds = read_boundary(options["bounds"], options["boundary"], 1, self.kernel, columns)
         (name,) = read_names(options["transform"], 1, columns)
-        name = None if name == "auto" and has_no_zero(columns, 0) else name
         self.own_scales = name not in (None, *FIXED)  # whether each sample is given one of its own
         self.scales = fixed_scales(name, bounds.limits, columns) if name in FIXED else UNSCALED
         self.boundary = scaled_boundary(bounds, self.scales)

@@ -16,7 +16,7 @@ from .._input.options import choice, flag, integer, is_scalar, number
 from .._kernel.boundary import BoundaryName
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
 from .._model.grid import MOST_NODES
-from .._model.rescale import TransformName
+from .._model.scale_names import TransformName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for

@@ -64,7 +64,7 @@ class Tally(NamedTuple):
 
     def check_scales(self, scales: Scales) -> None:
         if scales.state() != self.scales.state():
-            raise ValueError("Accumulators merge only with the same transform and bounds")
+            raise other_scales()
 
     def squares_for(self, whole: Tally, counts: Array, squares: Array | None) -> Array | None:
         """Express this part's squared weights in the unit of a merged tally."""
@@ -74,6 +74,10 @@ class Tally(NamedTuple):
 
     def squares_of(self, sources: Sources) -> Array | None:
         return np.square(sources.masses() / self.unit) if self.unit else None
+
+
+def other_scales() -> ValueError:
+    return ValueError("Accumulators merge only with the same transform and bounds")
 
 
 def tally_of(sample: Sample) -> Tally:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core import loops
 from .._input.arrays import clean
+from .._input.axes import along, as_interval, as_lengths
 from .._input.labels import Columns
 from .._runtime.types import Array
 
@@ -62,9 +63,9 @@ class Transform:
         """The open interval that it maps to the line."""
         return -math.inf, math.inf
 
-    @property
-    def parameters(self) -> tuple[float, float]:
-        return astuple(self)[1:]
+    def parameters(self, columns: Columns) -> tuple[Any, Any]:
+        """Return its two numbers in the form of the one column that it is for."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,9 @@ class Log(Transform):
     def ends(self) -> tuple[float, float]:
         return (self.origin, math.inf) if self.sign > 0 else (-math.inf, self.origin)
 
+    def parameters(self, columns: Columns) -> tuple[Any, Any]:
+        return along(np.array(self.origin), columns), self.sign
+
 
 @dataclass(frozen=True)
 class Asinh(Transform):
@@ -113,6 +117,9 @@ class Asinh(Transform):
     def tilt(self, y: Array) -> Array:
         return -np.tanh(y)
 
+    def parameters(self, columns: Columns) -> tuple[Any, Any]:
+        return along(np.array(self.origin), columns), as_lengths(np.array([self.scale]), columns)
+
 
 @dataclass(frozen=True)
 class _Quantile(Transform):
@@ -132,6 +139,9 @@ class _Quantile(Transform):
     @property
     def ends(self) -> tuple[float, float]:
         return self.lower, self.upper
+
+    def parameters(self, columns: Columns) -> tuple[Any, Any]:
+        return as_interval(np.array(self.ends), columns, 0)
 
 
 class Logit(_Quantile):
@@ -238,7 +248,9 @@ class Scales:
         limits = self.limits[axis]
         with np.errstate(over="ignore"):
             x, ends = self.axes[axis].inverse(y), self.axes[axis].forward(limits)
-        # A bound maps back to itself, whatever the rounding.
+        # Whatever the rounding, a bound maps back to itself, and nothing else to an end.
+        inner = np.nextafter(self.axes[axis].ends, self.axes[axis].ends[::-1])
+        x = np.where(np.isfinite(x) & np.isfinite(y), np.clip(x, *inner), x)
         on_end = np.equal.outer(y, np.where(np.isfinite(ends), ends, np.nan))
         return np.select([on_end[..., 0], on_end[..., 1]], limits, np.clip(x, *limits))
 

@@ -104,4 +104,6 @@ def modes(estimate: Estimate) -> Array:
     else:
         points, logs = _climb(estimate, starts(estimate))
         return points[highest_within(estimate, points, logs, 0.1)]
-    return points[np.argsort(-unscaled.heights(estimate, Points(points)), kind="stable")]
+    scales = estimate.sample.scales
+    returned = Points(scales.forward(scales.inverse(points)))  # near an end, rounding moves them
+    return points[np.argsort(-unscaled.heights(estimate, returned), kind="stable")]

@@ -1,5 +1,6 @@
 """Reads array-likes of any dtype, with their masks, frames, labels and units, as numbers."""
 
+import datetime
 import math
 from collections import deque
 from itertools import chain
@@ -17,12 +18,16 @@ from .units import split
 
 LISTS = (list, tuple, deque)
 _FLOAT64 = np.dtype(np.float64)
-_TIMES = "times suit only a KDE or batch of times, so convert them to numbers"
+_TIMES = (
+    "times suit only a KDE or batch of times, and no bandwidth on a transformed scale; "
+    "elsewhere convert them to numbers"
+)
 _CONVERSIONS = {
     "strings": "convert them with astype(float)",
     "complex numbers": "take np.real or np.abs of them, or make two columns",
     "dates": f"{_TIMES}, as in (t - t.min()) / np.timedelta64(1, 's')",
     "durations": f"{_TIMES}, as in t / np.timedelta64(1, 's')",
+    "times of day": "convert them to hours, and pass bounds=(0, 24) with boundary='periodic'",
     "categories": "convert them with astype(float) if they stand for numbers",
 }
 _KINDS = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
@@ -47,7 +52,7 @@ def _object_to_float(item: Any, name: str) -> float:
     if isinstance(item, np.timedelta64) or hasattr(item, "total_seconds"):
         raise refusal(name, "durations")
     if isinstance(item, np.datetime64) or hasattr(item, "isoformat"):
-        raise refusal(name, "dates")
+        raise refusal(name, "times of day" if isinstance(item, datetime.time) else "dates")
     if isinstance(item, Complex) and not isinstance(item, Real):
         raise refusal(name, "complex numbers")
     try:

@@ -155,7 +155,7 @@ def read_bounds(bounds: Data, d: int, columns: Columns) -> Array:
 def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: Columns) -> Boundary:
     given = for_each_axis(method, d, "boundary", columns)
     methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
-    if bounds is None and "periodic" not in methods:
+    if bounds is None and set(methods) == {"reflection"}:
         return Boundary.none(d)
     limits = read_bounds(bounds, d, columns)
     boundary = Boundary(limits, methods)

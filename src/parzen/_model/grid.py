@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.targets import Nodes
 from .._data.transforms import UNSCALED, Scales
-from .._input.axes import along, by_name, read_intervals
+from .._input.axes import along, as_interval, by_name, read_intervals
 from .._input.labels import Columns
 from .._input.options import integer
 from .._runtime.decorators import public
@@ -83,8 +83,9 @@ def read_limits(
     if limits is not None:
         given = scaled_limits(read_given_limits(limits, d, columns), scales)
         ends = np.where(np.isinf(given), ends, given)
-    for low, high in ends.tolist():
+    for axis, (low, high) in enumerate(ends.tolist()):
         if not 0 < high - low < math.inf:
+            low, high = as_interval(scales.inverse_along(ends[axis], axis), columns, axis)
             raise ValueError(
                 f"the nodes would run from {low} to {high}; give finite limits with lower < upper"
             )

@@ -1,74 +1,18 @@
-"""Reads the names of transforms, and maps samples and bounds to their scales."""
+"""Maps samples and bounds to the scales of their transforms."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from .._data.sample import Sample
 from .._data.sources import BLOCK_VALUES, Mapped, Sources
-from .._data.transforms import KINDS, UNSCALED, Log, Scales, Transform
-from .._input.axes import for_each_axis
-from .._input.labels import UNLABELLED, Columns
-from .._input.options import choice, is_scalar
-from .._input.times import DURATIONS, is_missing
+from .._data.transforms import Log, Scales, Transform
 from .._kernel.boundary import Boundary
-from .._runtime.types import Array, Data
+from .._runtime.types import Array
 
-FixedName: TypeAlias = Literal["log", "logit", "probit"]
-TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]
-FixedNames: TypeAlias = FixedName | Sequence[FixedName | None] | None
-TransformNames: TypeAlias = TransformName | Sequence[TransformName | None] | None
-FIXED = get_args(FixedName)  # the others are fitted to the data
-_NAMES = get_args(TransformName)
 _HELD_UP_TO = 2 * BLOCK_VALUES  # rows. A longer column is transformed as it is read.
-
-
-def _read_name(name: Data) -> str | None:
-    # A pandas series of names holds NaN for None.
-    return None if is_missing(name) or name != name else choice(name, "transform", _NAMES)
-
-
-def read_names(transform: Data, d: int, columns: Columns) -> list[str | None]:
-    return [*map(_read_name, for_each_axis(transform, d, "transform", columns))]
-
-
-def read_fixed_names(transform: Data) -> list[str | None]:
-    """Read names for a stream, whose number of columns is not yet known."""
-    d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
-    for name in (names := read_names(transform, d, UNLABELLED)):
-        if name not in (None, *FIXED):
-            raise ValueError(
-                f"transform={name!r} is fitted to the data, which an Accumulator or Dask never "
-                f"holds whole; use one of {', '.join(map(repr, FIXED))}, or fit data in memory"
-            )
-    return names
-
-
-def has_no_zero(columns: Columns, axis: int) -> bool:
-    return bool((clock := columns.clock(axis)) and clock.kind != DURATIONS)
-
-
-def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:
-    lower, upper = limits[axis].tolist()
-    needed: tuple[float, ...] = (lower,) if name == "log" else (lower, upper)
-    if all(map(math.isinf, needed)) and not has_no_zero(columns, axis):
-        needed = (0.0, 1.0)[: len(needed)]
-    if not all(map(math.isfinite, needed)):
-        ends = "a lower bound" if name == "log" else "both bounds"
-        raise ValueError(f"transform={name!r} needs {ends} here; give bounds=(lower, upper)")
-    return KINDS[name](name, *needed)
-
-
-def fixed_scales(transform: Data, limits: Array, columns: Columns) -> Scales:
-    """Return the scales for names that need no look at the data."""
-    names = enumerate(read_names(transform, len(limits), columns))
-    found = [fixed_transform(name, limits, columns, axis) if name else None for axis, name in names]
-    return Scales(found, limits) or UNSCALED
 
 
 def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
@@ -81,7 +25,8 @@ def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
     other = "'asinh' or 'auto'" if isinstance(transform, Log) else "'auto'"
     raise ValueError(
         f"{sample.subject(axis)} has {count:,} rows on or outside the ends {ends} of "
-        f"transform={transform.name!r}; give wider bounds, drop those rows, or use {other}"
+        f"transform={transform.name!r}; give wider bounds, drop those rows, "
+        f"or use {other} on data in memory"
     )
 
 
@@ -108,4 +53,4 @@ def scaled_boundary(bounds: Boundary, scales: Scales) -> Boundary:
         return bounds
     if not scales.axes.keys().isdisjoint(bounds.periodic):
         raise ValueError("a periodic axis cannot be transformed; give it a transform of None")
-    return Boundary(scales.scaled_limits, bounds.methods) or Boundary.none(len(bounds.box))
+    return Boundary(scales.scaled_limits, bounds.methods)

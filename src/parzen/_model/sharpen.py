@@ -37,7 +37,7 @@ _NODES_PER_H, _STEPS_PER_H = 40, 4
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
     if given_factors:
         cause = "factors of your own, whose bias it cannot know; use adaptive=True or False"
-    elif boundary.can_go_negative:
+    elif "linear" in boundary.methods:  # even if a transform, which the data may choose, removes it
         cause = "boundary='linear', whose correction the moves would undo; use 'reflection'"
     elif not kernel._profile.nonnegative:
         cause = f"the {kernel.name} kernel, which has negative lobes; use another"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._data.capped import DEFAULT_BINS, CappedBins
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
-from .._data.tally import Tally, binned_sample, tally_of
+from .._data.tally import Tally, binned_sample, other_scales, tally_of
 from .._data.transforms import UNSCALED, Scales
 from .._formats import State, packed, unpacked
 from .._input.labels import UNLABELLED, Columns
@@ -20,7 +20,8 @@ from .._input.options import integer
 from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside, read_bounds
 from .._model.grid import MOST_NODES
-from .._model.rescale import FixedNames, fixed_scales, read_fixed_names, rescaled
+from .._model.rescale import rescaled
+from .._model.scale_names import FixedNames, fixed_scales, read_fixed_names
 from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
 
@@ -132,6 +133,10 @@ class Accumulator:
     def _columns(self) -> Columns:
         return self._tally.columns if self._tally else UNLABELLED
 
+    @property
+    def _names(self) -> set[str | None]:
+        return {*read_fixed_names(self._transform)} - {None}
+
     def _read(self, chunk: Data, weights: Data, like: Columns) -> Sample | None:
         rows = read_rows(chunk, weights, like, "shared")
         if (sample := checked(rows, self._weight_type, self._nan_policy)) is None:
@@ -193,6 +198,8 @@ class Accumulator:
         for empty, full in ((self, other._tally), (other, self._tally)):
             if full and not empty._tally:
                 full.check_scales(empty._scales(len(full.low), full.columns))
+        if not (self._tally or other._tally) and self._names != other._names:
+            raise other_scales()
         both = self._empty()
         both._tally, both._bins = self._merged(other._settled())
         return both

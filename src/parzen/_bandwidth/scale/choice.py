@@ -19,6 +19,7 @@ from .score import Scored, scores
 
 _PROBED_ABOVE = 1 << 17  # rows, of which half as many are then read
 _MOST_POINTS = 2048  # quantiles stand for a larger sample; more would hardly change the choice
+_UNTIED = 1e-9  # a tied share up to this is the rounding of weights
 _ACROSS_A_STEP = np.array([-3, -1, 1, 3]) / 8
 
 _CENTRAL_SCALES = 0.2, 0.5, 1.0, 2.5  # in interquartile ranges
@@ -116,7 +117,7 @@ def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
         ranks = shares.cumsum().searchsorted((np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS)
         rows, counts = np.unique(ranks, return_counts=True)
         values, steps, tied, shares = values[rows], steps[rows], tied[rows], counts / _MOST_POINTS
-    rows = np.flatnonzero(tied > 1e-9)
+    rows = np.flatnonzero(tied > _UNTIED)
     centres, offsets = values[rows, None], steps[rows, None] * _ACROSS_A_STEP
     for instead in (-offsets, 0.0):  # a step that crosses a bound is folded back
         offsets = np.where(
@@ -133,22 +134,19 @@ def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
 def best_transform(sample: Sample, axis: int, bounds: list[float], name: str) -> Transform | None:
     """Return the best transform of a family, or for "auto" the best of all, or none."""
     summary, extent = _summary(sample, axis), [float(end[axis]) for end in sample.extent]
-    ends = bounds
-    if name.startswith("shifted") and all(map(math.isinf, bounds)):
-        ends = [0.0, 1.0 if name == "shifted_probit" else math.inf]  # as without the shift
     marks, points = np.repeat(summary.values[0], len(_MARKS)), None
     with np.errstate(all="ignore"):
         if len(summary.values) > 1:
-            points = _to_score(summary, 0.0 if extent[0] > 0 > ends[0] else ends[0], ends[1])
+            points = _to_score(summary, 0.0 if extent[0] > 0 > bounds[0] else bounds[0], bounds[1])
             marks = points.values[points.spread.cumsum().searchsorted(_MARKS)]
         bottom, first, median, third, top = marks.tolist()
         outline = _Outline(
-            bottom, first, median, third, top, extent, ends, points.grain if points else 0.0
+            bottom, first, median, third, top, extent, bounds, points.grain if points else 0.0
         )
         found: list[Transform | None] = [one for one in outline.candidates() if one.name == name]
         if name == "auto":
             found = [None, *filter(outline.is_called_for, outline.candidates())]
-        if not found or extent[0] < ends[0] or extent[1] > ends[1]:
+        if not found or extent[0] < bounds[0] or extent[1] > bounds[1]:
             raise ValueError(
                 f"transform={name!r} needs bounds that hold {sample.subject(axis)}; "
                 "give bounds=(lower, upper), or use 'asinh'"

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from ..._data.sample import Sample
 from ..._data.transforms import Scales, Transform
 from ..._kernel.boundary import Boundary, check_inside, fit_boundary, read_boundary
 from ..._kernel.catalogue import Kernel
-from ..._model.rescale import (
-    FIXED,
-    fixed_scales,
-    fixed_transform,
-    has_no_zero,
-    read_names,
-    rescaled,
-    scaled_boundary,
-)
+from ..._model.rescale import rescaled, scaled_boundary
+from ..._model.scale_names import FIXED, fixed_scales, fixed_transform, has_no_zero, read_names
 from ..._runtime.types import Data
 from .choice import best_transform
+
+# Where none are given. They are the default ends of the transforms without the shift.
+_DEFAULT_BOUNDS = {"shifted_log": (0.0, math.inf), "shifted_probit": (0.0, 1.0)}
+
+
+def _with_default_bounds(given: Boundary, names: list[str | None], sample: Sample) -> Boundary:
+    limits = given.limits.copy()
+    for axis, name in enumerate(names):
+        if name in _DEFAULT_BOUNDS and not (
+            axis in given.axes or has_no_zero(sample.columns, axis)
+        ):
+            limits[axis] = _DEFAULT_BOUNDS[name]
+    return Boundary(limits, given.methods)
 
 
 def _transform_for(
     name: str | None, sample: Sample, bounds: Boundary, axis: int
 ) -> Transform | None:
-    # Dates keep their scale, and with it a bandwidth that is a duration.
-    if not name or (
-        name == "auto" and (axis in bounds.periodic or has_no_zero(sample.columns, axis))
-    ):
+    if not name or (name == "auto" and axis in bounds.periodic):
         return None
     if name in FIXED:
         return fixed_transform(name, bounds.limits, sample.columns, axis)
@@ -37,7 +41,8 @@ def _transform_for(
 def _binned_otherwise() -> ValueError:
     return ValueError(
         "transform and its bounds must be those with which the data was binned; "
-        "give them to an Accumulator, which then bins on that scale"
+        f"give them to an Accumulator, which takes {', '.join(map(repr, FIXED))}, "
+        "or fit data in memory"
     )
 
 
@@ -52,9 +57,9 @@ def _as_binned(
     scales = fixed_scales(own.names, given.limits, sample.columns)
     if tuple(names) != own.names or scales.axes != own.axes:
         raise _binned_otherwise()
-    sample, boundary = replace(sample, scales=scales), scaled_boundary(given, scales)
+    boundary = scaled_boundary(given, scales)
     check_inside(sample, boundary.limits, "bounds", "widen the bounds or drop those rows")
-    return sample, boundary
+    return replace(sample, scales=scales), boundary
 
 
 def on_scale(
@@ -69,6 +74,7 @@ def on_scale(
         return sample, given
     if sample.binned:
         raise _binned_otherwise()
+    given = _with_default_bounds(given, names, sample)
     found = [_transform_for(name, sample, given, axis) for axis, name in enumerate(names)]
     scales = Scales(found, given.limits)
     boundary = scaled_boundary(given, scales)

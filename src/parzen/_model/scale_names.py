@@ -1,0 +1,66 @@
+"""Reads the names of transforms, and makes those that need no look at the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias, get_args
+
+from .._data.transforms import KINDS, UNSCALED, Scales, Transform
+from .._input.axes import for_each_axis
+from .._input.labels import UNLABELLED, Columns
+from .._input.options import choice, is_scalar
+from .._input.times import DURATIONS, is_missing
+from .._runtime.types import Array, Data
+
+FixedName: TypeAlias = Literal["log", "logit", "probit"]
+TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]
+FixedNames: TypeAlias = FixedName | Sequence[FixedName | None] | None
+TransformNames: TypeAlias = TransformName | Sequence[TransformName | None] | None
+FIXED = get_args(FixedName)  # the others are fitted to the data
+_NAMES = get_args(TransformName)
+
+
+def _read_name(name: Data) -> str | None:
+    # A pandas series of names holds NaN for None.
+    return None if is_missing(name) or name != name else choice(name, "transform", _NAMES)
+
+
+def read_names(transform: Data, d: int, columns: Columns) -> list[str | None]:
+    """Read each axis's name. Under "auto", dates keep their scale and a duration as bandwidth."""
+    names = enumerate(map(_read_name, for_each_axis(transform, d, "transform", columns)))
+    return [None if name == "auto" and has_no_zero(columns, axis) else name for axis, name in names]
+
+
+def read_fixed_names(transform: Data) -> list[str | None]:
+    """Read names for a stream, whose number of columns is not yet known."""
+    d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
+    for name in (names := read_names(transform, d, UNLABELLED)):
+        if name not in (None, *FIXED):
+            raise ValueError(
+                f"transform={name!r} is fitted to the data, which an Accumulator or Dask never "
+                f"holds whole; use one of {', '.join(map(repr, FIXED))}, or fit data in memory"
+            )
+    return names
+
+
+def has_no_zero(columns: Columns, axis: int) -> bool:
+    return bool((clock := columns.clock(axis)) and clock.kind != DURATIONS)
+
+
+def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:
+    lower, upper = limits[axis].tolist()
+    needed: tuple[float, ...] = (lower,) if name == "log" else (lower, upper)
+    if all(map(math.isinf, needed)) and not has_no_zero(columns, axis):
+        needed = (0.0, 1.0)[: len(needed)]
+    if not all(map(math.isfinite, needed)):
+        ends = "a lower bound" if name == "log" else "both bounds"
+        raise ValueError(f"transform={name!r} needs {ends} here; give bounds=(lower, upper)")
+    return KINDS[name](name, *needed)
+
+
+def fixed_scales(transform: Data, limits: Array, columns: Columns) -> Scales:
+    """Return the scales for names that need no look at the data."""
+    names = enumerate(read_names(transform, len(limits), columns))
+    found = [fixed_transform(name, limits, columns, axis) if name else None for axis, name in names]
+    return Scales(found, limits) or UNSCALED
