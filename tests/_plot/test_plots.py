@@ -1,5 +1,6 @@
 """Plots, checked by what they put on the Axes."""
 
+import pickle
 import sys
 
 import matplotlib.pyplot as plt
@@ -163,6 +164,54 @@ def test_a_transformed_axis_shows_mass_as_area(rng, transform):
     assert_allclose(np.diff(shown), np.diff(shown).mean(), rtol=1e-6)
     assert density.sum() * np.diff(shown).mean() == pytest.approx(1, abs=0.01)
     assert transform.replace("_", " ") in ax.get_ylabel()
+
+
+def area(ax, line):
+    """Integrate a curve over the scale of the Axes."""
+    x, height = line.get_data()
+    shown = ax.xaxis.get_transform().transform(x) * (np.log(10) if ax.get_xscale() == "log" else 1)
+    return np.diff(shown) @ (height[1:] + height[:-1]) / 2
+
+
+@pytest.mark.parametrize("first", [None, "log", "asinh", "logit"])
+@pytest.mark.parametrize("shared", [False, True])
+def test_later_curves_keep_the_scale_of_the_first(rng, first, shared):
+    x, axes = rng.beta(20, 30, 400), plt.subplots(2, sharex=True)[1]
+    KDE(x, transform=first).plot(axes[0])
+    ax = axes[int(shared)]
+    for transform in (None, "asinh", "probit", "log"):
+        KDE(x**1.2, transform=transform).plot(ax, level=0.9)
+    parzen.NormalMixture([1], [0.4], [0.03**2]).plot(ax)
+    for line in (axes[0].lines[0], *ax.lines):
+        assert area(ax, line) == pytest.approx(1, abs=0.002)
+    heights, edges, _ = parzen.histogram(x).plot(ax).patches[-1].get_data()
+    widths = np.diff(ax.xaxis.get_transform().transform(edges))
+    assert heights @ widths * (np.log(10) if first == "log" else 1) == pytest.approx(1)
+    assert ax.get_ylabel() == (f"density on the {first} scale" if first else "density")
+
+
+def test_a_transformed_curve_over_other_data_is_per_unit_of_the_data(z):
+    ax, kde = plt.subplots()[1], KDE(np.exp(z), transform="log")
+    ax.hist(np.exp(z), density=True)
+    assert_allclose(kde.plot(ax).lines[0].get_data(), kde.grid())
+    assert ax.get_xscale() == "linear"
+
+
+def test_what_the_scale_in_use_cannot_show_gets_a_warning(z):
+    ax = KDE(np.exp(z), transform="log").plot()
+    with pytest.warns(UserWarning, match="beyond the scale"):
+        KDE(z).plot(ax)
+    cloud = np.exp(z[:300].reshape(-1, 3))
+    ax = KDE(cloud, 0.5, transform="log").plot(size=16)
+    KDE(2 * cloud, 0.5, transform="log").plot(ax, size=16)
+    with pytest.warns(UserWarning, match="another scale"):
+        KDE(cloud, 0.5).plot(ax, size=16)
+
+
+def test_a_mirrored_axis_draws_and_pickles(z):
+    ax = KDE(-np.exp(z), transform="shifted_log", bounds=(None, 0)).plot(rug=True)
+    copy = pickle.loads(pickle.dumps(ax.figure)).axes[0]
+    assert area(copy, copy.lines[0]) == pytest.approx(1, abs=0.002)
 
 
 def test_times_get_date_ticks_or_seconds(z):

@@ -4,27 +4,36 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.sample import Sample
-from .._data.transforms import Transform
+from .._data.transforms import Log, Transform
 from .._input.times import DURATIONS, Clock
-from .._runtime.notices import import_extra
-from .._runtime.types import Array
+from .._runtime.notices import import_extra, warn
+from .._runtime.types import Array, Data
 
 _TICKS = 6
 _FEW_DECADES = 2.5 * math.log(10)  # within which the labels of a log scale are too few or collide
+FAR = 1e3  # on the scale of a transform, beyond every float of the data
+_NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
+_LOG = Log("log", 0.0)
 
 
 class Axis(NamedTuple):
-    """With `direct`, a transform is shown as its own values, and not by a scale of matplotlib."""
+    """The estimate is made on the scale of `transform`, and drawn on that of `shown`.
+
+    With `direct`, a transform is drawn as its own values, and not by a scale of matplotlib.
+    """
 
     name: str = ""
     transform: Transform | None = None
     clock: Clock | None = None
     direct: bool = False
+    shown: Transform | None = None
 
     @staticmethod
     def of(sample: Sample, axis: int) -> Axis:
@@ -33,7 +42,7 @@ class Axis(NamedTuple):
         if clock and clock.kind == DURATIONS:
             name, clock = f"{name} (s)" if name else "seconds", None
         # Neither 3-D Axes nor date ticks take a scale.
-        return Axis(name, transform, clock, bool(transform and (sample.d == 3 or clock)))
+        return Axis(name, transform, clock, bool(transform and (sample.d == 3 or clock)), transform)
 
     @property
     def label(self) -> str:
@@ -45,45 +54,92 @@ class Axis(NamedTuple):
 
     @property
     def density_label(self) -> str:
-        if self.transform:
-            return f"density on the {self.transform.name.replace('_', ' ')} scale"
+        if self.shown:
+            return f"density on the {self.shown.name.replace('_', ' ')} scale"
         return "density per second" if self.clock else "density"
+
+    def _in_data_units(self, y: Array) -> Array:
+        return self.transform.inverse(y) if self.transform else y
 
     def placed(self, y: Array) -> Array:
         """Return matplotlib's coordinates for those of the estimate."""
-        if self.transform:
-            return y if self.direct else self.transform.inverse(y)
+        if self.direct:
+            return y
+        x = self._in_data_units(y)
         return (
-            import_extra("matplotlib.dates", "plot").date2num(self.clock.ticks(y))
+            import_extra("matplotlib.dates", "plot").date2num(self.clock.ticks(x))
             if self.clock
-            else y
+            else x
         )
 
-    def set_up(self, ax: Any, letter: str, ends: Array) -> None:
-        """Give an axis of matplotlib the scale or the date ticks for a view between two ends."""
-        axis, set_scale = getattr(ax, f"{letter}axis"), getattr(ax, f"set_{letter}scale")
-        if self.direct:
-            return
-        if self.clock:
-            dates, zone = import_extra("matplotlib.dates", "plot"), self.clock.tzinfo
+    def stretch(self, y: Array) -> Array | float:
+        """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
+        if self.shown == self.transform:
+            return 1.0
+        logs = self.transform.log_slope(y) if self.transform else np.zeros(y.shape)
+        if self.shown:
+            on_axis = self.shown.forward(self._in_data_units(y))
+            logs = logs - self.shown.log_slope(np.where(np.isfinite(on_axis), on_axis, np.nan))
+        return np.exp(logs)
+
+    def on(self, ax: Any, letter: str, ends: Array) -> Axis:
+        """Set up an axis of matplotlib for a view between two ends, or adopt the scale it has."""
+        axis = getattr(ax, f"{letter}axis")
+        sharing = getattr(ax, f"get_shared_{letter}_axes", None)
+        siblings = sharing().get_siblings(ax) if sharing else [ax]
+        if any(other.has_data() for other in siblings):
+            found = self._beside(axis)
+        else:
+            found = self
+            self._set_scale(ax, letter, ends)
+            for other in siblings:
+                setattr(getattr(other, f"{letter}axis"), _NOTE, (axis.get_scale(), self))
+        if found.clock and not found.direct:
+            dates, zone = import_extra("matplotlib.dates", "plot"), found.clock.tzinfo
             axis.axis_date(zone)
             axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator(), zone))
-        elif (transform := self.transform) and transform.ends == (0, math.inf):
+        return found
+
+    @property
+    def _own_values(self) -> object:
+        """What tells apart the coordinates of direct axes. Parameters of dates follow the clock."""
+        return (
+            self.direct
+            and self.transform
+            and (self.transform.name if self.clock else self.transform)
+        )
+
+    def _beside(self, axis: Any) -> Axis:
+        """Return this axis as it is drawn beside other data, which a new scale would distort."""
+        scale, first = getattr(axis, _NOTE, (None, self))
+        if scale != axis.get_scale():
+            first = Axis(shown=_LOG if self.transform and axis.get_scale() == "log" else None)
+        if not (first.direct or (self.direct and not self.clock)):
+            return self._replace(shown=first.shown, direct=False)
+        if first._own_values != self._own_values:
+            warn("the Axes already shows data on another scale; draw this estimate on new ones")
+        return self
+
+    def _set_scale(self, ax: Any, letter: str, ends: Array) -> None:
+        if self.direct or not (transform := self.transform):
+            return
+        if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
+            getattr(ax, f"set_{letter}lim")(transform.inverse(ends), auto=None)
+        set_scale = getattr(ax, f"set_{letter}scale")
+        if transform.ends == _LOG.ends:
             set_scale("log")
-            if ends[1] - ends[0] < _FEW_DECADES:
-                _set_round_ticks(axis, transform, ends)
-        elif transform:
-            set_scale(
-                "function", functions=(_on_arrays(transform.forward), _on_arrays(transform.inverse))
-            )
-            _set_round_ticks(axis, transform, ends)
+            if ends[1] - ends[0] >= _FEW_DECADES:
+                return
+        else:
+            maps = transform.forward, transform.inverse
+            set_scale("function", functions=[partial(_finite, one) for one in maps])
+        _set_round_ticks(getattr(ax, f"{letter}axis"), transform, ends)
 
 
-def _on_arrays(function: Any) -> Any:
+def _finite(function: Callable[[Array], Array], values: Data) -> Array:
     # matplotlib probes a scale beyond its ends, and needs finite answers there.
-    return lambda values: np.nan_to_num(
-        function(np.asarray(values, float)), posinf=1e3, neginf=-1e3
-    )
+    with np.errstate(over="ignore"):
+        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)
 
 
 def _short(value: float, _: object) -> str:

@@ -11,12 +11,13 @@ from .._input.arrays import float_array
 from .._input.options import flag
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array, Data
-from .axis import Axis
+from .axis import FAR, Axis
 
 Style = dict[str, Any]
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
 _SHADE = 0.25
+_NOTICED = 1e-3  # the share of a curve that may be left out without a word
 _MOST_VECTOR_MARKS = 10_000
 
 
@@ -50,17 +51,19 @@ class DensityPlot:
     ) -> Any:
         """Draw a density on a grid. `levels` gives the heights that enclose shares of its mass."""
         ax, filled, style = _axes(self.ax, len(nodes)), self.filled, self.style
-        axes = axes or [Axis()] * len(nodes)
-        for axis, letter, coordinates in zip(axes, "xyz", nodes, strict=False):
-            axis.set_up(ax, letter, coordinates[[0, -1]])
+        each = zip(axes or [Axis()] * len(nodes), "xyz", nodes, strict=False)
+        axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
+        stretch = axes[0].stretch(nodes[0])
         nodes = [axis.placed(y) for axis, y in zip(axes, nodes, strict=True)]
         if len(nodes) == 1:
-            colour = _draw_curve(ax, nodes[0], density, filled, style)
+            colour = _draw_curve(ax, nodes[0], _on_scale(density, stretch), filled, style)
         else:
             heights = levels(self.shares)
             colour = _draw_regions(ax, nodes, density, heights, self.shares, filled, style)
         if band is not None:
-            ax.fill_between(nodes[0], *band, color=colour, alpha=_SHADE, linewidth=0)
+            ax.fill_between(
+                nodes[0], *np.multiply(band, stretch), color=colour, alpha=_SHADE, linewidth=0
+            )
         if observations is not None:
             marks = [axis.placed(y) for axis, y in zip(axes, observations.T, strict=True)]
             _draw_observations(ax, np.column_stack(marks), nodes, colour)
@@ -74,8 +77,18 @@ def plot_steps(
 ) -> Any:
     defaults = {"fill": True, "alpha": 2 * _SHADE} if flag(filled, "filled") else {}
     ax = _axes(ax, 1)
+    axis = Axis(names[0] if names else "").on(ax, "x", edges[[0, -1]])
+    if axis.shown:
+        widths = np.diff(axis.shown.forward(edges).clip(-FAR, FAR))
+        density = _on_scale(density, np.diff(edges) / np.where(widths > 0, widths, np.nan))
     ax.stairs(density, edges, **(defaults | style))
-    return _labelled(ax, [names[0] if names else "", "density"])
+    return _labelled(ax, [axis.label, axis.density_label])
+
+
+def _on_scale(density: Array, stretch: Array | float) -> Array:
+    if density[np.isnan(density * stretch)].sum() > _NOTICED * density.sum():
+        warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
+    return density * stretch
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
