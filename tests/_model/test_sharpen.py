@@ -124,6 +124,15 @@ def test_the_comb_does_not_come_back(rng):
         assert abs(kde.pdf(ages[:500]) - stats.norm(45, 12).pdf(ages[:500])).max() < 1.5e-3
 
 
+@pytest.mark.parametrize("sensitivity", [0.3, 0.5, 0.8])
+@pytest.mark.parametrize("shape", [(50_000,), (50_000, 2)])
+def test_local_factors_do_not_bring_the_comb_back(rng, shape, sensitivity):
+    kde = KDE(rng.normal(0, 3, shape).round(), adaptive=True, sensitivity=sensitivity)
+    across = np.linspace(0, 3, 31)
+    points = across if kde.d == 1 else np.column_stack([across, 0 * across])
+    assert (np.diff(kde.pdf(points)[2:]) < 0).all()
+
+
 def l1_error(mixture, count, n, **options):
     points = mixture.sample(1500, rng=0)
     fits = (KDE(mixture.sample(n, rng=np.random.default_rng(s)), **options) for s in range(count))

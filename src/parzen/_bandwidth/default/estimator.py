@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._runtime.types import Array
 from ..rules import rule_factor
-from .layers import Explained, ramp
+from .layers import Explained, Layers, ramp
 
 # Sharpening leaves less bias than its linear form in the criterion says, and far less on a normal
 # peak. h is widened by the first ratio, and by up to the second as the sample looks like one.
@@ -30,6 +30,14 @@ _ADAPTIVE, _IF_PEAKED, _IF_HEAVY_TAILED = 1.05, 0.2, 0.3
 _ADAPTIVE_GROWTH = 200, 0.03  # from this many rows, by this power of their number
 # What the square-root law leaves of a sharpened h. Up to half its sensitivity leaves all.
 _BOTH = 0.8
+# In d ≥ 2, each ratio in 2-D and what a further dimension adds, up to the last that was fitted.
+_SHARPENED_IN_2D, _ADAPTIVE_IN_2D, _LAST_FITTED = (0.95, 0.1), (1.25, 0.06), 5
+
+
+def _peak_narrowing(layers: Layers) -> Array:
+    """Return about how many times the square-root law narrows the kernel at the highest peak."""
+    peaked, heavy = ramp(layers.kurtosis, *_PEAKED), ramp(layers.kurtosis, *_HEAVY_TAILED)
+    return _ADAPTIVE + _IF_PEAKED * peaked + _IF_HEAVY_TAILED * heavy
 
 
 class Estimator(NamedTuple):
@@ -57,9 +65,8 @@ class Estimator(NamedTuple):
         if self == PLAIN:
             return h
         layers = explained.layers
-        peaked = ramp(layers.kurtosis, *_PEAKED)
         if self.sharpened:
-            unit = deviation * n ** (-1 / 9)
+            unit, peaked = deviation * n ** (-1 / 9), ramp(layers.kurtosis, *_PEAKED)
             normality = ramp(h / unit, *_SMOOTH) * np.maximum(peaked, ramp(h / unit, *_LEVEL))
             h = np.minimum(
                 h * _SHARPER * _ON_A_NORMAL**normality, allowance * _WIDEST_SHARPENED * unit
@@ -67,16 +74,19 @@ class Estimator(NamedTuple):
             h /= (_OVER_PLAIN * _ON_A_NORMAL**normality) ** ramp(
                 explained.left_out, *_MOSTLY_SPIKES
             )
-        heavy, (rows, power) = ramp(layers.kurtosis, *_HEAVY_TAILED), _ADAPTIVE_GROWTH
-        widening = _ADAPTIVE + _IF_PEAKED * peaked + _IF_HEAVY_TAILED * heavy
-        return h * self._if_adaptive(widening * np.maximum(n / rows, 1.0) ** power)
+        rows, power = _ADAPTIVE_GROWTH
+        return h * self._if_adaptive(_peak_narrowing(layers) * np.maximum(n / rows, 1.0) ** power)
+
+    def margin(self, layers: Layers) -> Array | float:
+        """Return what multiplies the least h, so that the narrowest kernel hides the recording."""
+        return _peak_narrowing(layers) ** (2 * self.sensitivity) if self.sensitivity else 1.0
 
     def widening(self, n: float, d: int) -> float:
-        """Return what multiplies the plain estimate's h in d ≥ 2. It grows up to 5 dimensions."""
-        growth, ratio = min(d, 5) - 2, 1.0
+        """Return what multiplies the plain estimate's h in d ≥ 2."""
+        terms, ratio = (1, min(d, _LAST_FITTED) - 2), 1.0
         if self.sharpened:
-            ratio = (0.95 + 0.1 * growth) * n ** (1 / (d + 4) - 1 / (d + 8))
-        return max(ratio, 1.0) * float(self._if_adaptive(1.25 + 0.06 * growth))
+            ratio = np.dot(_SHARPENED_IN_2D, terms) * n ** (1 / (d + 4) - 1 / (d + 8))
+        return max(ratio, 1.0) * float(self._if_adaptive(np.dot(_ADAPTIVE_IN_2D, terms)))
 
 
 PLAIN = Estimator()

@@ -38,6 +38,7 @@ class _Columns(NamedTuple):
     spikes: Array
     shares: Array  # of each row's weight, that count in the selection
     all_tied: bool  # whether rows can be equal
+    margin: float  # over the least h, for local factors. Two columns' worth is kept in any d.
 
 
 def _by_row(column: Sample, summary: Summary, shares: Array) -> Array | float:
@@ -54,13 +55,14 @@ def _read_columns(search: Search) -> _Columns:
     sample, boundary = search.sample, search.boundary
     kept: Array | float = 0.0
     near: Array | float = 1.0
-    findings, spikes, all_tied = [], [], True
+    findings, spikes, all_tied, margin = [], [], True, 1.0
     for axis in range(sample.d):
         column = with_fine_bins(sample.projected([axis]), "auto")
         limits, periodic = boundary.limits[axis], axis in boundary.periodic
         summary, found, explained, untied = read_column(column, limits, periodic)
         findings.append(found)
         spikes.append(explained.spikes)
+        margin *= float(np.max(search.estimator.margin(explained.layers))) ** (2 / sample.d)
         all_tied &= not untied and len(summary.values) < sample.sources.n
         # A row is a point mass if it is one in every column, and an outlier if it is one in any.
         if np.ndim(kept) or kept < 1:
@@ -69,7 +71,7 @@ def _read_columns(search: Search) -> _Columns:
         near = np.minimum(near, _by_row(column, summary, explained.near))
     shares = np.broadcast_to(np.minimum(kept, near), sample.sources.n)
     return _Columns(
-        Found(*np.concatenate(findings, axis=1)), np.concatenate(spikes), shares, all_tied
+        Found(*np.concatenate(findings, axis=1)), np.concatenate(spikes), shares, all_tied, margin
     )
 
 
@@ -115,7 +117,7 @@ def _counted_rows(search: Search, shares: Array, tied: bool) -> tuple[Sample, fl
 
 def default_matrix(search: Search) -> Smoothing:
     given, d = search.sample, search.sample.d
-    columns, spikes, shares, all_tied = _read_columns(search)
+    columns, spikes, shares, all_tied, margin = _read_columns(search)
     sample, size = _counted_rows(search, shares, all_tied)
     telling = columns.repeats[columns.grain < _FINE_GRAIN * columns.h]
     repeats = np.clip(telling.min() if len(telling) else 1, 1, max(size / sample.size, 1))
@@ -135,6 +137,7 @@ def default_matrix(search: Search) -> Smoothing:
         with suppress(NoSolution):
             found = plug_in_matrix(search, _at_least(scale, least_pilot / factor), least_pilot)
     found = found.times(search.estimator.widening(n, d))
-    found = _at_least(found.times(weight_factor(size, given.size, given.effective_n, d)), least)
+    found = found.times(weight_factor(size, given.size, given.effective_n, d))
+    found = _at_least(found, margin * least)
     widest = WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.scales, widest), found.correlation)

@@ -144,5 +144,6 @@ def defaults(
     size = 1 / summary.segments.total(summary.own)
     h *= weight_factor(layers.size, size, size if sizes is None else sizes)
     least = np.maximum(least, _SMOOTH_SHARE * layers.grain)
-    h = np.minimum(np.maximum(h, least), WIDEST_SHARE_OF_BOUNDS * (ends.upper - ends.lower))
+    h = np.maximum(h, least * estimator.margin(layers))
+    h = np.minimum(h, WIDEST_SHARE_OF_BOUNDS * (ends.upper - ends.lower))
     return Found(h, least, repeats, layers.grain), explained
