@@ -20,6 +20,7 @@ from .._data.targets import Points
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import derivative
+from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.planner import evaluate
@@ -32,6 +33,8 @@ STEEPEST = 3.0  # per bandwidth. Only a light row beside a crowd meets more, and
 _PILOT_TOL, _FAINT = 1e-6, 1e-3  # in d ≥ 2; slopes are exact where the pilot is below that share
 # At least so many bins, and steps of a table, change the estimate by under 1e-4 of its peak.
 _NODES_PER_H, _STEPS_PER_H = 40, 4
+_ROWS_AT_ONCE = 1 << 13  # whose dozen temporaries stay in cache
+_MOST_STEPS = 2.0**50  # from 0, within which a float counts them and their neighbours exactly
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
@@ -78,15 +81,17 @@ class _SlopeTable:
         order = np.argsort(cells := np.append(self.cells, new), kind="stable")
         self.cells, self.slopes = cells[order], slopes[order]
 
-    def __call__(self, rows: Array) -> Array:
-        self._extend(cells := np.floor(rows / self.step))
-        t, places = rows / self.step - cells, self.cells.searchsorted(cells)
+    def _cubic(self, steps: Array) -> Array:
+        cells = np.floor(steps)
+        t, places = steps - cells, self.cells.searchsorted(cells)
         a, b, c, d = (self.slopes[places + offset] for offset in range(-1, 3))
-        found = (
-            b
-            + t * (c - b)
-            + t * (t - 1) / 6 * ((2 - t) * (a - 2 * b + c) + (1 + t) * (b - 2 * c + d))
-        )
+        bends = (2 - t) * (a - 2 * b + c) + (1 + t) * (b - 2 * c + d)
+        return b + t * (c - b) + t * (t - 1) / 6 * bends
+
+    def __call__(self, rows: Array) -> Array:
+        self._extend(np.floor(rows / self.step))
+        parts = chunks(len(rows), _ROWS_AT_ONCE)
+        found = np.concatenate([self._cubic(rows[part] / self.step) for part in parts])
         if (by_a_bound := np.isnan(found[:, 0])).any():
             found[by_a_bound] = _log_slopes(self.pilot, rows[by_a_bound])
         return found
@@ -96,7 +101,7 @@ def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     if pilot.sample.d > 1:
         return partial(_log_slopes, pilot, tol=_PILOT_TOL)
     step = power_of_two_below(pilot.smoothing.scales[0] / _STEPS_PER_H)
-    countable = np.abs(pilot.sample.extent).max() < 2.0**50 * step
+    countable = np.abs(pilot.sample.extent).max() < _MOST_STEPS * step
     if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
         return _SlopeTable(pilot, step)
     return partial(_log_slopes, pilot)
@@ -138,8 +143,8 @@ def _condensed(estimate: Estimate) -> Estimate:
     if sample.d > 1 or estimate.factors is not None or sample.sources.n < costs.SHARPEN_BINS_FROM:
         return estimate
     coarsest = estimate.smoothing.scales[0] * estimate.kernel._width / _NODES_PER_H
-    if not ((bins := sample.fine_bins) and bins.spacing <= coarsest):
-        bins = bin_sparse(sample.sources, power_of_two_below(coarsest))
+    finer = sample.fine_bins if sample.fine_bins and sample.fine_bins.spacing <= coarsest else None
+    bins = bin_sparse(finer.sources() if finer else sample.sources, power_of_two_below(coarsest))
     return replace(estimate, sample=_with_sources(sample, bins.sources()))
 
 
