@@ -16,7 +16,7 @@ import parzen
 
 from .report import publish
 from .selector_study import kdepy_isj
-from .shapes import FAMILIES, Shape, marron_wand
+from .shapes import FAMILIES, UNSEEN, Shape, marron_wand
 
 SIZES = (200, 1000, 10_000)
 SAMPLES = 40
@@ -98,8 +98,33 @@ def mean_ratio(ratios: np.ndarray) -> str:
     return f"{stats.gmean(ratios, axis=None):.2f}"
 
 
+def by_size(label: str, ratios: np.ndarray) -> list[str]:
+    return [label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"]
+
+
+def beside_peers(shapes: Sequence[Shape], errors: dict[str, np.ndarray]) -> list[list[str]]:
+    ends = np.isfinite([shape.bounds for shape in shapes]).sum(axis=1)
+    return [
+        by_size(label, (errors[name] / errors[peer])[chosen, :, 0])
+        for label, name, peer, chosen in (
+            (f"{SHARPENED} over getdist, unbounded", SHARPENED, GETDIST, ends == 0),
+            ("both over getdist, unbounded", BOTH, GETDIST, ends == 0),
+            ("both over getdist, bounded", BOTH, GETDIST, ends > 0),
+            ("both over `Kde1d`, unbounded", BOTH, KDE1D, ends == 0),
+            ("both over `Kde1d`, positive", BOTH, KDE1D, ends == 1),
+            ("both over `Kde1d`, doubly bounded", BOTH, KDE1D, ends == 2),
+            ("both over `Kde1d`, all", BOTH, KDE1D, ends >= 0),
+            ("both over the default, all", BOTH, DEFAULT, ends >= 0),
+        )
+    ]
+
+
+def listed(families: dict[str, dict[str, Shape]]) -> list[Shape]:
+    return [shape for family in families.values() for shape in family.values()]
+
+
 def main() -> None:
-    shapes = [shape for family in FAMILIES.values() for shape in family.values()]
+    shapes = listed(FAMILIES)
     families = np.repeat([*FAMILIES], [len(family) for family in FAMILIES.values()])
     errors, rows = errors_of(shapes, [*ESTIMATORS]), []
     # The square of a pole has no integral.
@@ -112,23 +137,15 @@ def main() -> None:
         )
     publish("estimators.md", "families", ["estimator", *FAMILIES], rows[1:])
 
-    bounded, rows = np.array([np.isfinite(shape.bounds).any() for shape in shapes]), []
-    for label, name, peer, chosen in (
-        (f"{SHARPENED} over getdist, unbounded", SHARPENED, GETDIST, ~bounded),
-        ("both over getdist, unbounded", BOTH, GETDIST, ~bounded),
-        ("both over getdist, bounded", BOTH, GETDIST, bounded),
-        ("both over `Kde1d`, unbounded", BOTH, KDE1D, ~bounded),
-        ("both over `Kde1d`, positive", BOTH, KDE1D, families == "positive"),
-        ("both over `Kde1d`, doubly bounded", BOTH, KDE1D, families == "doubly bounded"),
-    ):
-        ratios = (errors[name] / errors[peer])[chosen, :, 0]
-        rows.append([label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"])
+    header = ["L1 error of", *(f"n = {n:,}" for n in SIZES), "all", "worst"]
+    rows = beside_peers(shapes, errors)
     errors = errors_of([marron_wand(k) for k in range(1, 16)], [DEFAULT, AUTO])
     ratios = (errors[AUTO] / errors[DEFAULT])[..., 0]
-    label = f"{AUTO} over the default, Marron–Wand"
-    rows.append([label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"])
-    header = ["L1 error of", *(f"n = {n:,}" for n in SIZES), "all", "worst"]
+    rows.append(by_size(f"{AUTO} over the default, Marron–Wand", ratios))
     publish("estimators.md", "peers", header, rows)
+
+    errors = errors_of(shapes := listed(UNSEEN), [DEFAULT, SHARPENED, BOTH, GETDIST, KDE1D])
+    publish("estimators.md", "unseen", header, beside_peers(shapes, errors))
 
 
 if __name__ == "__main__":

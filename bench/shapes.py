@@ -95,3 +95,34 @@ FAMILIES = {
         "two betas": Shape(stats.beta(3, 12), stats.beta(9, 4)),
     },
 }
+
+# No constant of parzen was fitted on these. They show what to expect of other data.
+UNSEEN = {
+    "unbounded": {
+        "t(6)": Shape(stats.t(6)),
+        "skew-normal(4)": Shape(stats.skewnorm(4)),
+        "generalised normal(4)": Shape(stats.gennorm(4)),
+        "hyperbolic secant": Shape(stats.hypsecant()),
+        "two normals": Shape(stats.norm(), stats.norm(3, 0.6), weights=[0.7, 0.3]),
+        "two logistics": Shape(stats.logistic(), stats.logistic(6, 0.7)),
+    },
+    "positive": {
+        "Rayleigh": Shape(stats.rayleigh()),
+        "inverse Gaussian": Shape(stats.invgauss(0.7)),
+        "log-logistic(3)": Shape(stats.fisk(3)),
+        "Weibull(0.8)": Shape(stats.weibull_min(0.8)),
+        "gamma(3)": Shape(stats.gamma(3)),
+        "half-Cauchy": Shape(stats.halfcauchy()),
+        "normal cut once": Shape(stats.truncnorm(-1, np.inf, loc=1)),
+        "F(5, 10)": Shape(stats.f(5, 10)),
+    },
+    "doubly bounded": {
+        "normal cut unevenly": Shape(stats.truncnorm(-1, 2)),
+        "normal cut evenly": Shape(stats.truncnorm(-1.5, 1.5)),
+        "beta(5, 5)": Shape(stats.beta(5, 5)),
+        "triangular": Shape(stats.triang(0.3)),
+        "exponential cut": Shape(stats.truncexpon(2)),
+        "beta(0.8, 0.6)": Shape(stats.beta(0.8, 0.6)),
+        "beta(1.5, 6)": Shape(stats.beta(1.5, 6)),
+    },
+}
