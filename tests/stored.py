@@ -122,7 +122,7 @@ def _numbers(stored):
         case KDE():
             return _estimate(stored)
         case parzen.Bins() | parzen.Accumulator():
-            return _estimate(KDE(stored + stored, 3.0))
+            return _estimate(KDE(stored + stored, 0.1 if "log" in repr(stored) else 3.0))
         case parzen.Kernel():
             return [stored.pdf(0.3), stored.cdf(0.3), stored.roughness]
         case tuple():

@@ -10,7 +10,7 @@ import test_signatures
 from parzen._bandwidth import methods
 from parzen._data import transforms
 from parzen._kernel import boundary, catalogue
-from parzen._model import rescale
+from parzen._model import scale_names
 from parzen._simulation.histogram import _RULES, BinRule
 
 PROGRAM = """
@@ -78,7 +78,7 @@ def test_the_literal_names_are_those_that_are_accepted():
     assert set(get_args(catalogue.KernelName)) == {*catalogue._DEFINITIONS, *catalogue._ALIASES}
     assert set(get_args(boundary.BoundaryName)) == {*boundary._METHODS, *boundary._ALIASES}
     assert set(get_args(methods.Selector)) == {*methods.METHODS, "ucv"}
-    assert set(get_args(rescale.TransformName)) == {*transforms.KINDS, "auto"}
+    assert set(get_args(scale_names.TransformName)) == {*transforms.KINDS, "auto"}
     assert set(get_args(BinRule)) == set(_RULES)
 
 
