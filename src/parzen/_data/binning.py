@@ -13,6 +13,7 @@ from .._runtime.types import Array
 from .sources import Sources, dense_window
 
 MOST_CELLS = 1 << 18  # a table of this many still fits in a core's cache
+MOST_STEPS = 2.0**50  # from 0, within which a float counts them and their neighbours exactly
 
 
 class SparseBins(NamedTuple):
@@ -105,7 +106,7 @@ def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -
     parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
     span = spacing * min(MOST_CELLS, 64 * sources.n)
     low, high = dense_window(sources, span) if spacing else (0.0, 0.0)
-    if not max(abs(low), abs(high)) < 2.0**50 * spacing:
+    if not max(abs(low), abs(high)) < MOST_STEPS * spacing:
         return SparseBins(spacing, *_shared_and_merged(parts, spacing))
     origin = math.floor(low / spacing) * spacing
     size = max(int((high - origin) / spacing), 0) + 2

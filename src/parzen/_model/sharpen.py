@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.binning import bin_sparse, power_of_two_below
+from .._data.binning import MOST_STEPS, bin_sparse, power_of_two_below
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Points
@@ -34,7 +34,6 @@ _PILOT_TOL, _FAINT = 1e-6, 1e-3  # in d ≥ 2; slopes are exact where the pilot 
 # At least so many bins, and steps of a table, change the estimate by under 1e-4 of its peak.
 _NODES_PER_H, _STEPS_PER_H = 40, 4
 _ROWS_AT_ONCE = 1 << 13  # whose dozen temporaries stay in cache
-_MOST_STEPS = 2.0**50  # from 0, within which a float counts them and their neighbours exactly
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
@@ -101,7 +100,7 @@ def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     if pilot.sample.d > 1:
         return partial(_log_slopes, pilot, tol=_PILOT_TOL)
     step = power_of_two_below(pilot.smoothing.scales[0] / _STEPS_PER_H)
-    countable = np.abs(pilot.sample.extent).max() < _MOST_STEPS * step
+    countable = np.abs(pilot.sample.extent).max() < MOST_STEPS * step
     if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
         return _SlopeTable(pilot, step)
     return partial(_log_slopes, pilot)
