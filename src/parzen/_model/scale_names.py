@@ -19,6 +19,7 @@ FixedNames: TypeAlias = FixedName | Sequence[FixedName | None] | None
 TransformNames: TypeAlias = TransformName | Sequence[TransformName | None] | None
 FIXED = get_args(FixedName)  # the others are fitted to the data
 _NAMES = get_args(TransformName)
+DEFAULT_ENDS = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "probit": (0.0, 1.0)}
 
 
 def _read_name(name: Data) -> str | None:
@@ -52,7 +53,7 @@ def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Tr
     lower, upper = limits[axis].tolist()
     needed: tuple[float, ...] = (lower,) if name == "log" else (lower, upper)
     if all(map(math.isinf, needed)) and not has_no_zero(columns, axis):
-        needed = (0.0, 1.0)[: len(needed)]
+        needed = DEFAULT_ENDS[name][: len(needed)]
     if not all(map(math.isfinite, needed)):
         ends = "a lower bound" if name == "log" else "both bounds"
         raise ValueError(f"transform={name!r} needs {ends} here; give bounds=(lower, upper)")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from ..._data.sample import Sample
@@ -10,12 +9,19 @@ from ..._data.transforms import Scales, Transform
 from ..._kernel.boundary import Boundary, check_inside, fit_boundary, read_boundary
 from ..._kernel.catalogue import Kernel
 from ..._model.rescale import rescaled, scaled_boundary
-from ..._model.scale_names import FIXED, fixed_scales, fixed_transform, has_no_zero, read_names
+from ..._model.scale_names import (
+    DEFAULT_ENDS,
+    FIXED,
+    fixed_scales,
+    fixed_transform,
+    has_no_zero,
+    read_names,
+)
 from ..._runtime.types import Data
 from .choice import best_transform
 
 # Where none are given. They are the default ends of the transforms without the shift.
-_DEFAULT_BOUNDS = {"shifted_log": (0.0, math.inf), "shifted_probit": (0.0, 1.0)}
+_DEFAULT_BOUNDS = {f"shifted_{name}": DEFAULT_ENDS[name] for name in ("log", "probit")}
 
 
 def _with_default_bounds(given: Boundary, names: list[str | None], sample: Sample) -> Boundary:
