@@ -86,9 +86,10 @@ def plot_steps(
 
 
 def _on_scale(density: Array, stretch: Array | float) -> Array:
-    if density[np.isnan(density * stretch)].sum() > _NOTICED * density.sum():
+    shown = density * stretch
+    if density[np.isnan(shown)].sum() > _NOTICED * density.sum():
         warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
-    return density * stretch
+    return shown
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
