@@ -8,11 +8,13 @@ cdef enum:
 cdef struct Summand:
     # The term of a source is w * bell(|z|²) * Π profile(z), each factor optional, where
     # z = decorrelation @ ((target - source) / (scales * factor)).
+    # If radial, it is w * profile(|z|).
     const double* scales  # NULL: the coordinates are already whitened
     const double* decorrelation  # lower triangular, or NULL
     Profile profiles
     bint has_profiles
     bint gaussian
+    bint radial
     bint cumulative  # the normal distribution function in place of the bell (1-D)
     bint adaptive
 
@@ -23,11 +25,11 @@ cdef Summand read_metric(
     cdef Summand term
     term.scales = optional(scales, tree.nodes.d)
     term.decorrelation = NULL
-    term.profiles = Profile(NULL, NULL, 0, 0)
+    term.profiles = Profile(NULL, NULL, 0, 0, 0)
     if decorrelation is not None:
         require(decorrelation.shape[0] == decorrelation.shape[1] == tree.nodes.d)
         term.decorrelation = &decorrelation[0, 0]
-    term.has_profiles = term.cumulative = False
+    term.has_profiles = term.cumulative = term.radial = False
     term.gaussian = True
     term.adaptive = tree.adaptive
     return term
@@ -44,7 +46,7 @@ cdef inline void node_gaps(
     """Bound |z|² from below over a node, for `count` targets stored axis by axis."""
     cdef Py_ssize_t a, t
     cdef double gap, low, high, inverse, shrink = 1 / tree.widest[node]
-    cdef bint additive = term.gaussian and term.decorrelation == NULL
+    cdef bint additive = (term.gaussian or term.radial) and term.decorrelation == NULL
     fill(gaps, count, 0.0)
     for a in range(tree.d):
         low = tree.low[node * tree.d + a]
@@ -74,7 +76,7 @@ cdef inline void leaf_squares(
     for a in range(tree.d):
         scale = 1.0 if term.scales == NULL else term.scales[a]
         position = target[a]
-        if not term.gaussian:
+        if not (term.gaussian or term.radial):
             # A true division puts a point on the edge of a support where the formula does.
             for j in range(BLOCK):
                 z[j] = (position - x[a * BLOCK + j]) / (scale * factors[j])
@@ -118,10 +120,25 @@ cdef inline void add_whitened_leaf(
         lanes[j] += w[j] * lifted_bell(squares[j])
 
 
-cdef inline void add_leaf(
-    const Nodes* tree, const Summand* term, Py_ssize_t leaf, const double* target, double* lanes
+cdef inline const double* leaf_weights(
+    const Nodes* tree, Py_ssize_t leaf, int64_t skipped, double* scratch
 ) noexcept nogil:
-    cdef const double* w = tree.weights + leaf * BLOCK
+    """Return a leaf's weights; in a copy, if one of them is that of the skipped source."""
+    if not 0 <= skipped - leaf * BLOCK < BLOCK:
+        return tree.weights + leaf * BLOCK
+    load_block(scratch, tree.weights, leaf * BLOCK, BLOCK, 0.0)
+    scratch[skipped - leaf * BLOCK] = 0
+    return scratch
+
+
+cdef inline void add_leaf(
+    const Nodes* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* w,
+    const double* target,
+    double* lanes,
+) noexcept nogil:
     cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
     cdef double squares[BLOCK]
     cdef double product[BLOCK]
@@ -131,6 +148,14 @@ cdef inline void add_leaf(
         for j in range(BLOCK):
             z = (x[j] - target[0]) / (term.scales[0] * tree.factors[leaf * BLOCK + j])
             lanes[j] += w[j] * (0.5 * LIFT * erfc(z * sqrt(0.5)))
+    elif term.radial:
+        leaf_squares(tree, term, leaf, target, squares, NULL)
+        for j in range(BLOCK):
+            squares[j] = sqrt(squares[j])
+            product[j] = w[j] * LIFT
+        multiply_by_profile(term.profiles, squares, product, BLOCK)
+        for j in range(BLOCK):
+            lanes[j] += product[j]
     elif term.scales == NULL and not (term.has_profiles or term.adaptive):
         add_whitened_leaf(x, w, tree.d, target, lanes)
     else:
@@ -153,27 +178,38 @@ cdef inline bint right_is_nearer(
 
 
 cdef double relative_reach(
-    const Nodes* tree, const Summand* term, const double* target
+    const Nodes* tree, const Summand* term, const double* target, int64_t skipped
 ) noexcept nogil:
     """Return the |z|² beyond which all sources together are 1e-10 of a nearby leaf."""
     cdef Span span = Span(0, 0, tree.leaves)
-    cdef double squares[BLOCK]
+    cdef double terms[BLOCK]
+    cdef double scratch[BLOCK]
     cdef double gaps[2]
     cdef Py_ssize_t j
     while span.stop - span.first > 1:
         span = child(span, right_is_nearer(tree, term, span, target, gaps))
-    leaf_squares(tree, term, span.first, target, squares, NULL)
+    cdef const double* w = leaf_weights(tree, span.first, skipped, scratch)
+    if term.gaussian:
+        leaf_squares(tree, term, span.first, target, terms, NULL)
+        for j in range(BLOCK):
+            terms[j] = w[j] * lifted_bell(terms[j])
+    else:
+        fill(terms, BLOCK, 0.0)
+        add_leaf(tree, term, span.first, w, target, terms)
     for j in range(BLOCK):
-        squares[j] = fabs(tree.weights[span.first * BLOCK + j]) * lifted_bell(squares[j])
-    cdef double margin = 70.0 if term.has_profiles or term.cumulative else 46.0
-    cdef double share = log(block_total(squares)) - log(tree.mass[0] * LIFT)
-    return smaller(margin - 2 * share, GAUSSIAN_END * GAUSSIAN_END)
+        terms[j] = fabs(terms[j])
+    cdef double margin = 70.0 if term.profiles.terms > 1 or term.cumulative else 46.0
+    cdef double share = log(block_total(terms)) - log(tree.mass[0] * LIFT)
+    cdef double square = smaller(margin - 2 * share, GAUSSIAN_END * GAUSSIAN_END)
+    # A decay is as faint at z²/2 as the bell is at z.
+    return square if term.gaussian else (square / 2 / term.profiles.decay) ** 2
 
 
 cdef Py_ssize_t sum_group(
     const Nodes* tree,
     const Summand* term,
     const double* targets,
+    const int64_t* skipped,
     Py_ssize_t count,
     double reach,
     double* columns,
@@ -183,6 +219,8 @@ cdef Py_ssize_t sum_group(
     cdef double lanes[GROUP][BLOCK]
     cdef double limits[GROUP]
     cdef double gaps[GROUP]
+    cdef double scratch[BLOCK]
+    cdef int64_t own[GROUP]
     cdef Span stack[MAX_DEPTH]
     cdef unsigned waiting[MAX_DEPTH]
     cdef Span span
@@ -192,7 +230,10 @@ cdef Py_ssize_t sum_group(
         for a in range(d):
             columns[a * GROUP + t] = targets[min(t, count - 1) * d + a]
     for t in range(count):
-        limits[t] = reach * reach if reach > 0 else relative_reach(tree, term, targets + t * d)
+        own[t] = -1 if skipped == NULL else max(skipped[t], -1)
+        limits[t] = reach * reach
+        if not reach > 0:
+            limits[t] = relative_reach(tree, term, targets + t * d, own[t])
         fill(lanes[t], BLOCK, 0.0)
     stack[0] = Span(0, 0, tree.leaves)
     waiting[0] = (1u << count) - 1
@@ -221,7 +262,10 @@ cdef Py_ssize_t sum_group(
         while active:
             t = lowest_bit(active)
             active &= active - 1
-            add_leaf(tree, term, span.first, targets + t * d, lanes[t])
+            add_leaf(
+                tree, term, span.first, leaf_weights(tree, span.first, own[t], scratch),
+                targets + t * d, lanes[t],
+            )
             work += 1
     for t in range(count):
         out[t] = block_total(lanes[t]) * (1 / LIFT)
@@ -235,31 +279,40 @@ def direct_sums(
     const double[:, ::1] decorrelation,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
+    double decay,
     bint gaussian,
     bint cumulative,
+    bint radial,
     double reach,
+    const int64_t[::1] skipped,
     double[::1] out,
 ):
     """Sum the terms of all sources within `reach` of each target.
 
-    A reach of 0 asks for relative accuracy. The call returns after a bounded amount of
-    work, with the number of targets done, so that the caller can be interrupted.
+    A reach of 0 asks for relative accuracy. Target i leaves out source skipped[i], if that is
+    given. The call returns after a bounded amount of work, with the number of targets done, so
+    that the caller can be interrupted.
     """
     cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0, work = 0, count
     cdef Summand term = read_metric(tree, scales, decorrelation)
     require(targets.shape[1] == d and out.shape[0] == m)
     require(not cumulative or (d == 1 and scales is not None))
+    require(skipped is None or skipped.shape[0] == m)
+    require(breaks is not None or (gaussian and not radial))
+    cdef bint skips = skipped is not None
     term.gaussian = gaussian
     term.cumulative = cumulative
+    term.radial = radial
     if breaks is not None:
-        term.profiles = read_profiles(breaks, coefficients, d)
+        term.profiles = read_profiles(breaks, coefficients, decay, 1 if radial else d)
         term.has_profiles = True
     cdef double[::1] columns = np.empty(d * GROUP)
     with nogil:
         while done < m and work * d < 200_000:
             count = min(<Py_ssize_t>GROUP, m - done)
             work += sum_group(
-                &tree.nodes, &term, &targets[done, 0], count, reach, &columns[0], &out[done]
+                &tree.nodes, &term, &targets[done, 0], &skipped[done] if skips else NULL,
+                count, reach, &columns[0], &out[done],
             )
             done += count
     return done
@@ -270,6 +323,10 @@ cdef struct LogSum:
     double top
     double total
     Py_ssize_t work
+
+
+cdef inline double log_term(const Summand* term, double square) noexcept nogil:
+    return -0.5 * square if term.gaussian else -sqrt(square)
 
 
 cdef void add_log_terms(
@@ -291,7 +348,7 @@ cdef void add_log_terms(
         side = right_is_nearer(tree, term, span, target, gaps)
         for _ in range(2):
             # Log weights are at most 0, so a node this far away cannot matter.
-            if -0.5 * gaps[side] + log(<double>BLOCK * tree.leaves) > state.top - 28:
+            if log_term(term, gaps[side]) + log(<double>BLOCK * tree.leaves) > state.top - 28:
                 add_log_terms(
                     tree, term, child(span, side), target, log_weights, owners, skipped, state
                 )
@@ -299,7 +356,7 @@ cdef void add_log_terms(
         return
     leaf_squares(tree, term, span.first, target, exponents, NULL)
     for j in range(BLOCK):
-        exponents[j] = log_weights[start + j] - 0.5 * exponents[j]
+        exponents[j] = log_weights[start + j] + log_term(term, exponents[j])
         exponents[j] = -INFINITY if owners[start + j] == skipped else exponents[j]
     for j in range(BLOCK):
         top = larger(exponents[j], top)
@@ -316,12 +373,13 @@ def log_sums(
     const double[:, ::1] targets,
     const double[::1] scales,
     const double[:, ::1] decorrelation,
+    bint gaussian,
     const double[::1] log_weights,
     const int64_t[::1] owners,
     const int64_t[::1] skipped,
     double[::1] out,
 ):
-    """Take the log of Gaussian sums without underflow, stopping early as `direct_sums` does.
+    """Sum exp(-|z|²/2), or else exp(-|z|), in logs, stopping early as `direct_sums` does.
 
     `log_weights` (at most 0) and `owners` are padded to whole leaves. Target i leaves out
     the sources whose owner is skipped[i].
@@ -329,6 +387,8 @@ def log_sums(
     cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0
     cdef Summand term = read_metric(tree, scales, decorrelation)
     cdef LogSum state = LogSum(0, 0, 0)
+    term.gaussian = gaussian
+    term.radial = not gaussian
     require(targets.shape[1] == d and out.shape[0] == skipped.shape[0] == m)
     require(log_weights.shape[0] == owners.shape[0] == tree.nodes.leaves * BLOCK)
     with nogil:

@@ -38,9 +38,9 @@ endif
 
 cython = find_program(meson.get_compiler('cython').cmd_array()[0])
 families = files(
-  'binning.pyx', 'direct.pyx', 'expansion.pyx', 'logs.pyx', 'objectives.pyx', 'overlap.pyx',
-  'piecewise.pyx', 'recording.pyx', 'rows.pyx', 'scatter.pyx', 'spline.pyx', 'summary.pyx',
-  'tree.pyx', 'vector_math.pyx',
+  'binning.pyx', 'decay.pyx', 'direct.pyx', 'expansion.pyx', 'logs.pyx', 'objectives.pyx',
+  'overlap.pyx', 'piecewise.pyx', 'recording.pyx', 'rows.pyx', 'scatter.pyx', 'spline.pyx',
+  'summary.pyx', 'tree.pyx', 'vector_math.pyx',
 )
 
 foreach name, args : variants

@@ -61,6 +61,16 @@ cdef inline int range_level(int64_t start, int64_t stop) noexcept nogil:
     return 2 + top_bit(start ^ (stop - 1))
 
 
+cdef inline void shift_term(
+    double (*shifted)[BLOCK], Py_ssize_t i, Py_ssize_t terms, const double* z
+) noexcept nogil:
+    """Take step i of re-expanding BLOCK polynomials about z, which settles their term i."""
+    cdef Py_ssize_t j, k
+    for k in range(terms - 2, i - 1, -1):
+        for j in range(BLOCK):
+            shifted[k][j] += z[j] * shifted[k + 1][j]
+
+
 cdef void enter_ranges(
     Ranges* job,
     const int64_t* members,
@@ -87,9 +97,7 @@ cdef void enter_ranges(
     for k in range(terms):
         fill(shifted[k], BLOCK, coefficients[k])
     for i in range(terms):
-        for k in range(terms - 2, i - 1, -1):
-            for j in range(BLOCK):
-                shifted[k][j] += z[j] * shifted[k + 1][j]
+        shift_term(shifted, i, terms, z)
         for j in range(BLOCK):
             shifted[i][j] *= multiplier[j]
             multiplier[j] *= stretch[j]
@@ -176,13 +184,14 @@ def piecewise_sums(
     double scale,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
+    double decay,
     const double[::1] targets,
     double[::1] out,
 ):
     """Add Σ w * profile((target - value) / (scale * factor)) at ascending targets."""
     cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], p
-    cdef Profile profile = read_profiles(breaks, coefficients, 1)
-    require(n > 0 and out.shape[0] == m > 0)
+    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
+    require(n > 0 and out.shape[0] == m > 0 and decay == 0)
     cdef int64_t[:, ::1] scratch = np.empty((3, n), dtype=np.int64)
     cdef double[::1] table = np.zeros(m * profile.terms)
     cdef Ranges job = Ranges(
@@ -203,12 +212,13 @@ def piecewise_sums(
 def profile_values(
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
+    double decay,
     const double[::1] z,
     double[::1] out,
 ):
-    """Evaluate a piecewise polynomial; it is 0 beyond its breaks, and NaN at NaN."""
+    """Evaluate a profile; it is 0 beyond its breaks, and NaN at NaN."""
     cdef Py_ssize_t n = z.shape[0], start = 0, count, j
-    cdef Profile profile = read_profiles(breaks, coefficients, 1)
+    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
     cdef double block[BLOCK]
     cdef double values[BLOCK]
     require(out.shape[0] == n)

@@ -77,6 +77,7 @@ def row_grids(
     const double[:, ::1] nodes,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
+    double decay,
     bint gaussian,
     double reach,
     double coarsest,
@@ -86,14 +87,17 @@ def row_grids(
     """Add the kernel sum of sample r, values[offsets[r]:offsets[r + 1]], on row r of `nodes`.
 
     Gaussian rows are binned at a spacing of at most `coarsest` bandwidths where that is cheaper,
-    and rounding moves no node by `most_slack` bandwidths. All others are summed directly.
+    and rounding moves no node by `most_slack` bandwidths. Decays take their recursion, and all
+    others are summed directly.
     """
     cdef Py_ssize_t rows = out.shape[0], size = out.shape[1], n = values.shape[0], r, i, start, stop
     require(offsets.shape[0] == rows + 1 and scales.shape[0] == nodes.shape[0] == rows)
     require(0 < nodes.shape[1] == size <= MAX_CELLS and coarsest > 0 and reach > 0)
     cdef const double* w = optional(weights, n)
-    cdef Profile profile = read_profiles(breaks, coefficients, 1)
-    cdef double[::1] scratch = np.empty(4 * ROW_LATTICE)
+    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
+    cdef Py_ssize_t entries = 2 * size * profile.terms if decay else 0
+    require(decay == 0 or profile.pieces == 2)
+    cdef double[::1] scratch = np.empty(max(4 * ROW_LATTICE, entries))
     cdef Axis axis
     cdef double scale
     with nogil:
@@ -108,6 +112,14 @@ def row_grids(
                 &axis, &values[start], skip(w, start), stop - start,
                 scale, reach, coarsest, most_slack, &scratch[0], &out[r, 0],
             ):
+                continue
+            if decay:
+                fill(&scratch[0], entries, 0.0)
+                enter_decays(
+                    &values[start], skip(w, start), stop - start, scale, profile,
+                    axis.nodes, size, &scratch[0],
+                )
+                sweep_decays(&scratch[0], scale, profile, axis.nodes, size, &out[r, 0])
                 continue
             for i in range(start, stop):
                 add_window(

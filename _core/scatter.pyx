@@ -101,6 +101,7 @@ def scatter_sums(
     const double[::1] scales,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
+    double decay,
     bint gaussian,
     double reach,
     const double[::1] nodes,
@@ -114,7 +115,7 @@ def scatter_sums(
     require(sum(shape) == nodes.shape[0] and node_count(shape) == out.shape[0])
     cdef const double* w = optional(weights, n)
     cdef const double* f = optional(factors, n)
-    cdef Profile profiles = read_profiles(breaks, coefficients, d)
+    cdef Profile profiles = read_profiles(breaks, coefficients, decay, d)
     cdef double[::1] scratch = np.empty(nodes.shape[0])
     cdef Axis axes[MAX_AXES]
     cdef double* values[MAX_AXES]

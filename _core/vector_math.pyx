@@ -75,11 +75,13 @@ cdef extern from *:
 
 
 cdef struct Profile:
-    # One polynomial in z on each interval (breaks[p], breaks[p + 1]]; zero elsewhere.
+    # One polynomial in z on each interval (breaks[p], breaks[p + 1]], times exp(-decay * |z|);
+    # zero elsewhere.
     const double* breaks
     const double* coefficients
     Py_ssize_t pieces
     Py_ssize_t terms
+    double decay
 
 
 cdef int require(bint condition) except -1:
@@ -89,14 +91,17 @@ cdef int require(bint condition) except -1:
 
 
 cdef Profile read_profiles(
-    const double[:, ::1] breaks, const double[:, :, ::1] coefficients, Py_ssize_t axes
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    double decay,
+    Py_ssize_t axes,
 ) except *:
     """Return the first of `axes` stacked profiles."""
     require(breaks.shape[0] == coefficients.shape[0] == axes > 0)
     require(breaks.shape[1] == coefficients.shape[1] + 1 > 1)
     require(0 < coefficients.shape[2] <= MAX_TERMS)
     return Profile(
-        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2]
+        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2], decay
     )
 
 
@@ -229,5 +234,8 @@ cdef inline void multiply_by_profile(
         high = profile.breaks[p + 1]
         for j in range(count):
             chosen[j] += piece[j] if (z[j] > low) & (z[j] <= high) else 0.0
+    if profile.decay:
+        for j in range(count):
+            chosen[j] *= lifted_bell(2 * profile.decay * fabs(z[j])) * (1 / LIFT)
     for j in range(count):
         product[j] *= chosen[j]

@@ -21,13 +21,20 @@ KERNELS = {
     ),
     "rectangular": (1, lambda z: 0.5 + 0 * z),
     "triangular": (1, lambda z: 1 - abs(z)),
+    "tricube": (1, lambda z: 70 / 81 * (1 - abs(z) ** 3) ** 3),
+    "arch_cosine": (1, lambda z: np.pi / 4 * np.cos(np.pi * z / 2)),
+    "exponential": (np.inf, lambda z: np.exp(-abs(z)) / 2),
 }
 BOUNDARIES = ["reflection", "renormalization", "linear", "periodic"]
 
 
 def kernel_at(name, z):
     support, formula = KERNELS[name]
-    return np.where(abs(z) < support, formula(np.clip(z, -50, 50)), 0.0)
+    return np.where(abs(z) < support, formula(np.clip(z, -800, 800)), 0.0)
+
+
+def reach(name):
+    return 45 if name == "exponential" else min(KERNELS[name][0], 12)
 
 
 def moment(name, low, high, order, power=1):
@@ -38,6 +45,8 @@ def moment(name, low, high, order, power=1):
         return [mass, ends[0] - ends[1], mass + low * ends[0] - high * ends[1]][order]
     support = KERNELS[name][0]
     edges = np.linspace(-support, support, 5) if support < np.inf else np.linspace(-10, 10, 9)
+    if name == "exponential":
+        edges = [-60, -40, -24, -12, -4, 0, 4, 12, 24, 40, 60]
     total = 0.0
     for first, last in itertools.pairwise(edges):
         a, b = np.clip(low, first, last), np.clip(high, first, last)
@@ -58,7 +67,7 @@ def _axis_terms(x, data, h, kernel, bounds, boundary):
         for end in filter(np.isfinite, (lower, upper)):
             values = values + kernel_at(kernel, ((x - end) + (data - end)) / h)
     elif boundary == "periodic":
-        for turn in range(1, int(min(KERNELS[kernel][0], 12) * np.max(h) / (upper - lower)) + 2):
+        for turn in range(1, int(reach(kernel) * np.max(h) / (upper - lower)) + 2):
             for shift in (turn * (upper - lower), turn * (lower - upper)):
                 values = values + kernel_at(kernel, (x - data + shift) / h)
     else:

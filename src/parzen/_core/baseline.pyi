@@ -31,9 +31,12 @@ def direct_sums(
     decorrelation: Array | None,
     breaks: Array | None,
     coefficients: Array | None,
+    decay: float,
     gaussian: bool,
     cumulative: bool,
+    radial: bool,
     reach: float,
+    skipped: Array | None,
     out: Array,
 ) -> int: ...
 def log_sums(
@@ -41,6 +44,7 @@ def log_sums(
     targets: Array,
     scales: Array | None,
     decorrelation: Array | None,
+    gaussian: bool,
     log_weights: Array,
     owners: Array,
     skipped: Array,
@@ -83,10 +87,32 @@ def piecewise_sums(
     scale: float,
     breaks: Array,
     coefficients: Array,
+    decay: float,
     targets: Array,
     out: Array,
 ) -> None: ...
-def profile_values(breaks: Array, coefficients: Array, z: Array, out: Array) -> None: ...
+def profile_values(
+    breaks: Array, coefficients: Array, decay: float, z: Array, out: Array
+) -> None: ...
+def decay_entries(
+    values: Array,
+    weights: Array | None,
+    scale: float,
+    breaks: Array,
+    coefficients: Array,
+    decay: float,
+    targets: Array,
+    entries: Array,
+) -> int: ...
+def decay_sums(
+    entries: Array,
+    scale: float,
+    breaks: Array,
+    coefficients: Array,
+    decay: float,
+    targets: Array,
+    out: Array,
+) -> None: ...
 def scatter_sums(
     points: Array,
     weights: Array | None,
@@ -94,6 +120,7 @@ def scatter_sums(
     scales: Array,
     breaks: Array,
     coefficients: Array,
+    decay: float,
     gaussian: bool,
     reach: float,
     nodes: Array,
@@ -161,6 +188,7 @@ def row_grids(
     nodes: Array,
     breaks: Array,
     coefficients: Array,
+    decay: float,
     gaussian: bool,
     reach: float,
     coarsest: float,

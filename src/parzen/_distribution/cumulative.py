@@ -63,9 +63,9 @@ class Cumulative:
             first, last = np.min(found), np.max(found)
             x, h = sources.whole()[0][:, 0], self.scale * np.ones(sources.n)
             h = h if sources.factors is None else h * sources.factors
-            near = direction * (x - end) < 2 * estimate.kernel.support * h
+            near = direction * (x - end) < 2 * estimate.profile.extent(NEGLIGIBLE) * h
             if near.sum() < _MOST_KINKS:
-                kinks = (x[near] + estimate.profile.breaks[:, None] * h[near]).ravel()
+                kinks = (x[near] + estimate.profile.kinks[:, None] * h[near]).ravel()
                 found.append(kinks[(kinks > first) & (kinks < last)])
         return np.concatenate(found)
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._kernel.profile import NEGLIGIBLE, Profile
+from .._kernel.profile import DECAY, NEGLIGIBLE, Profile
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
@@ -19,6 +19,8 @@ _RAREST = 1e-4
 def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
     if profile.is_bell:
         return rng.standard_normal(count)
+    if profile is DECAY:
+        return rng.laplace(size=count)
     z, missing, end = np.empty(count), np.arange(count), profile.extent(NEGLIGIBLE)
     while len(missing):
         z[missing] = rng.uniform(-end, end, len(missing))

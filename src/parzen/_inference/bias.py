@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
 from .._model.estimate import Estimate
@@ -19,9 +21,11 @@ def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
 
 @cache
 def _correction(kernel: Kernel) -> Profile:
-    """Return -σ²K″/2. A kernel with kinks borrows K″ from a biweight of the same support."""
+    """Return -σ²K″/2. A kernel with kinks borrows K″ from a smoother one of its kind."""
     pilot = kernel._profile
-    if not (pilot.continuous and derivative(pilot).continuous):
+    if pilot.decay:
+        pilot = pilot.like([np.array([0.25, -0.25]), np.array([0.25, 0.25])])  # K ∗ K
+    elif not (pilot.continuous and derivative(pilot).continuous):
         biweight = get_kernel("biweight")._profile
         pilot = scaled(stretched(biweight, kernel.support, 0), 1 / kernel.support)
     return scaled(derivative(derivative(pilot)), -kernel.variance / 2)

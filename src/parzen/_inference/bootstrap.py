@@ -78,7 +78,7 @@ def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estima
 
 def _groupings(estimate: Estimate) -> Iterator[Estimate]:
     """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
-    sample, width = estimate.sample, estimate.kernel.support / 64
+    sample, width = estimate.sample, estimate.profile.body / 64
     squares = sample.own_products if sample.weight_type == "sampling" else None
     if estimate.profile.smooth:
         width = 0.2 if sample.d == 1 else 0.125

@@ -108,7 +108,8 @@ class Boundary:
         if axis in self.with_images:
             if axis in self.periodic and not profile.compact:
                 # Further turns are negligible beside the nearest, at most half a turn away.
-                reach = min(reach, math.hypot((upper - lower) / 2, NEGLIGIBLE * float(np.max(h))))
+                half, faded = (upper - lower) / 2, profile.extent(NEGLIGIBLE) * float(np.max(h))
+                reach = min(reach, math.hypot(half, faded) if profile.smooth else half + faded)
             terms = [plain]
             for sign, shift in self.images(axis, reach):
                 low, high = sorted((sign * first + shift, sign * last + shift))
@@ -116,23 +117,51 @@ class Boundary:
                     # A derivative changes its sign in a mirror.
                     terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
             return terms
-        a0 = self.visible_integral(axis, x, h, profile)
-        if self.methods[axis] == "renormalization":
-            return [Term(1.0, 0.0, profile, 1 / a0)]
-        a1 = self.visible_integral(axis, x, h, times_z(profile))
-        a2 = self.visible_integral(axis, x, h, times_z(times_z(profile)))
-        determinant = a0 * a2 - a1 * a1
-        return [
-            Term(1.0, 0.0, profile, a2 / determinant),
-            Term(1.0, 0.0, times_z(profile), -a1 / determinant),
-        ]
+        return corrected_terms(self.methods[axis], profile, *self._visible(axis, x, h))
 
-    def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
-        """Integrate a profile of z = (x - X)/h over the X that lie within the bounds."""
+    def log_kernel(
+        self, axis: int, x: Array, places: Array, h: Any, profile: Profile
+    ) -> tuple[Array, Array]:
+        """Return the log of the size of the boundary kernel of each place at x, and its sign."""
+        from scipy.special import logsumexp
+
+        fronts, logs = [], []
+        for sign, shift, part, coefficient in self.terms(axis, x, h, profile, math.inf):
+            front, log = part.in_logs((sign * x + shift - places) / h)
+            fronts.append(coefficient * front)
+            logs.append(log)
+        with np.errstate(divide="ignore"):
+            if len(logs) == 1:
+                return logs[0] + np.log(np.abs(fronts[0])), np.sign(fronts[0])
+            return logsumexp(logs, axis=0, b=np.array(fronts), return_sign=True)
+
+    def _visible(self, axis: int, x: Array, h: Any) -> tuple[Any, Any]:
+        """Return the range of z = (x - X)/h over the X that lie within the bounds."""
         lower, upper = self.box[axis]
         top = math.inf if lower == -math.inf else (x - lower) / h
         bottom = -math.inf if upper == math.inf else (x - upper) / h
-        return profile.integral(top) - profile.integral(bottom)
+        return bottom, top
+
+    def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
+        return _integral(profile, *self._visible(axis, x, h))
+
+
+def _integral(profile: Profile, bottom: Any, top: Any) -> Array:
+    return profile.integral(top) - profile.integral(bottom)
+
+
+def corrected_terms(method: str, profile: Profile, bottom: Any, top: Any) -> list[Term]:
+    """Return the kernel of a method without images, where z can lie from `bottom` to `top`."""
+    a0 = _integral(profile, bottom, top)
+    if method == "renormalization":
+        return [Term(1.0, 0.0, profile, 1 / a0)]
+    a1 = _integral(times_z(profile), bottom, top)
+    a2 = _integral(times_z(times_z(profile)), bottom, top)
+    determinant = a0 * a2 - a1 * a1
+    return [
+        Term(1.0, 0.0, profile, a2 / determinant),
+        Term(1.0, 0.0, times_z(profile), -a1 / determinant),
+    ]
 
 
 def term_product(first: Term, second: Term, x: Array, h: float) -> Term:

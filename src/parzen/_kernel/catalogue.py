@@ -14,7 +14,7 @@ from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data, Scalar
-from .profile import BELL, Profile, cumulative, product, stretched, times_z
+from .profile import BELL, DECAY, Profile, cumulative, product, stretched, times_z
 
 
 def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
@@ -27,9 +27,9 @@ def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
     return Profile([-end for end in reversed(ends)] + [0.0] + ends, left + right)
 
 
-def _beta(power: int, constant: float) -> Profile:
-    """Return constant·(1 - z²)**power."""
-    factors = [np.array([1.0, 0.0, -1.0])] * power
+def _beta(power: int, constant: float, inner: int = 2) -> Profile:
+    """Return constant·(1 - |z|**inner)**power."""
+    factors = [np.array([1.0, *[0.0] * (inner - 1), -1.0])] * power
     return _symmetric([1.0], [list(reduce(np.convolve, factors, np.array([constant])))])
 
 
@@ -39,7 +39,16 @@ def _cosine() -> Profile:
     return _symmetric([0.5], [[2.0] + [0.0 if k % 2 else series[k].real for k in range(1, 27)]])
 
 
-# Each is even, has an area of 1, and is a piecewise polynomial or a polynomial times `BELL`.
+def _arch_cosine() -> Profile:
+    from numpy.polynomial import chebyshev
+
+    # Interpolation of this degree errs by 2e-15, where the Taylor series would need 20.
+    series = chebyshev.chebinterpolate(lambda z: math.pi / 4 * np.cos(math.pi / 2 * z), 14)
+    series[1::2] = 0
+    return Profile([-1.0, 1.0], [chebyshev.cheb2poly(series)])
+
+
+# Each is even, has an area of 1, and is a piecewise polynomial or one times `BELL` or `DECAY`.
 _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "gaussian": lambda: BELL,
     "epanechnikov": lambda: _beta(1, 3 / 4),
@@ -50,6 +59,9 @@ _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "parzen": lambda: _symmetric([0.5, 1.0], [[4 / 3, 0, -8, 8], [8 / 3, -8, 8, -8 / 3]]),
     "rectangular": lambda: _beta(0, 1 / 2),
     "triangular": lambda: _symmetric([1.0], [[1, -1]]),
+    "tricube": lambda: _beta(3, 70 / 81, inner=3),
+    "arch_cosine": _arch_cosine,
+    "exponential": lambda: DECAY,
 }
 _ALIASES = {
     "normal": "gaussian",
@@ -61,12 +73,14 @@ _ALIASES = {
     "box": "rectangular",
     "rectangle": "rectangular",
     "triangle": "triangular",
+    "optcosine": "arch_cosine",
+    "laplace": "exponential",
 }
 # For editors and type checkers alone.
 KernelName: TypeAlias = Literal[
     "gaussian", "epanechnikov", "epanechnikov_unit", "biweight", "triweight", "cosine", "parzen",
-    "rectangular", "triangular", "normal", "gauss", "epan2", "quartic", "uniform", "tophat", "box",
-    "rectangle", "triangle",
+    "rectangular", "triangular", "tricube", "arch_cosine", "exponential", "normal", "gauss",
+    "epan2", "quartic", "uniform", "tophat", "box", "rectangle", "triangle", "optcosine", "laplace",
 ]  # fmt: skip
 
 
@@ -98,7 +112,7 @@ class Kernel:
 
     @property
     def support(self) -> float:
-        """The half-width s of the open support (-s, s); infinite for the Gaussian."""
+        """The half-width s of the open support (-s, s); infinite for a kernel with tails."""
         return self._profile.extent(math.inf)
 
     @cached_property
@@ -199,8 +213,9 @@ def get_kernel(name: KernelName | Kernel) -> Kernel:
     ----------
     name : str
         One of "gaussian", "epanechnikov" (on ±1), "epanechnikov_unit" (on ±√5), "biweight",
-        "triweight", "cosine", "parzen", "rectangular" and "triangular", in any letter case,
-        or an alias: "normal", "epan2", "quartic", "uniform", "tophat", "box".
+        "triweight", "cosine", "parzen", "rectangular", "triangular", "tricube", "arch_cosine"
+        and "exponential", in any letter case, or an alias: "normal", "epan2", "quartic",
+        "uniform", "tophat", "box", "optcosine", "laplace".
 
     Returns
     -------

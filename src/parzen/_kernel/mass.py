@@ -1,25 +1,24 @@
-"""The mass that one observation's boundary kernel has between the bounds.
+"""The mass that one observation's boundary kernel has between the bounds, or on an interval.
 
-Only wrapping always leaves it at 1. Lengths here are shares of the distance between the bounds.
+Only wrapping always leaves the whole at 1. In tables, lengths are shares of the distance between
+the bounds.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._runtime.threads import chunks, in_order
 from .._runtime.types import Array
 from .boundary import Boundary
-from .profile import Profile
+from .profile import Profile, cumulative
+from .quadrature import NODES, REACH, ROWS_AT_ONCE, Room, quadrature
 
-_REACH = 7.5  # bandwidths, beyond which a bell has under 1e-13 of its mass
-_NODES = 16  # on a panel without kinks, these integrate or interpolate to about 1e-11
 _PANELS = 32  # of a table, besides those that its kinks make
-_ROWS_AT_ONCE = 1 << 9  # each has up to a few hundred nodes
 _LOOKUPS_AT_ONCE = 1 << 13
 
 
@@ -28,24 +27,16 @@ def _blockwise(function: Callable[[slice], Array], count: int, size: int) -> Arr
 
 
 def _integrated(method: str, profile: Profile, places: Array, widths: Array) -> Array:
-    """Integrate over (0, 1), on panels that end at the kinks of the kernel and its coefficients."""
-    from numpy.polynomial.legendre import leggauss
+    """Integrate over (0, 1)."""
+    return _masses(method, profile, Room(places / widths, (1 - places) / widths))
 
-    boundary, (nodes, weights) = Boundary(np.array([[0.0, 1.0]]), [method]), leggauss(_NODES)
-    knots = profile.breaks if profile.compact else np.linspace(-1, 1, 5) * profile.extent(_REACH)
 
+def _masses(method: str, profile: Profile, room: Room, window: Room | None = None) -> Array:
     def block(rows: slice) -> Array:
-        place, h = places[rows, None], widths[rows, None]
-        own = np.clip(place + h * knots, 0, 1)
-        edges = np.hstack([own, h * knots, 1 + h * knots]) if profile.compact else own
-        edges = np.sort(np.clip(edges, own[:, :1], own[:, -1:]), axis=1)
-        halves = np.diff(edges)[..., None] / 2
-        x = (edges[:, :-1, None] + halves * (nodes + 1)).reshape(len(h), -1)
-        terms = boundary.terms(0, x, h, profile, math.inf)
-        values = sum(term.coefficient * term.profile((x - place) / h) for term in terms) / h
-        return (values * (halves * weights).reshape(x.shape)).sum(axis=1)
+        rule = quadrature(method, profile, room.take(rows), window and window.take(rows))
+        return rule[1].sum(axis=1)
 
-    return _blockwise(block, len(places), _ROWS_AT_ONCE)
+    return _blockwise(block, len(room.below), ROWS_AT_ONCE)
 
 
 @lru_cache(16)
@@ -54,13 +45,13 @@ def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
     from numpy.polynomial import chebyshev
 
     # The mass has a kink where one of the kernel's meets a bound, or one of its coefficients'.
-    sums = np.add.outer(profile.breaks, np.append(profile.breaks, 0)).ravel()
-    kinks = h * sums if profile.compact else np.empty(0)
+    knots = np.empty(0) if profile.smooth else profile.knots(REACH)
+    kinks = h * np.add.outer(knots, np.append(knots, 0)).ravel()
     edges = np.concatenate([np.linspace(0, 0.5, _PANELS + 1), kinks, 1 - kinks])
-    edges, nodes = np.unique(np.clip(edges, 0, 0.5).round(12)), chebyshev.chebpts1(_NODES)
+    edges, nodes = np.unique(np.clip(edges, 0, 0.5).round(12)), chebyshev.chebpts1(NODES)
     x = edges[:-1] + np.diff(edges) * (nodes[:, None] + 1) / 2
     masses = _integrated(method, profile, x.ravel(), np.full(x.size, h))
-    return edges, chebyshev.chebfit(nodes, masses.reshape(x.shape), _NODES - 1)
+    return edges, chebyshev.chebfit(nodes, masses.reshape(x.shape), NODES - 1)
 
 
 def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
@@ -79,7 +70,7 @@ def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
 def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
     """Return the mass at distances from a lone bound, in bandwidths."""
     # Further than this from a bound, a kernel meets no coefficient that the bound has changed.
-    felt = 2 * profile.extent(_REACH)
+    felt = 2 * profile.extent(REACH)
     masses, h = np.ones(len(distances)), 0.5 / felt
     near, beyond = (distances >= 0) & (distances < felt), distances < 0
     masses[near] = _looked_up(method, profile, distances[near] * h, h)
@@ -97,7 +88,7 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
     if method == "reflection":
         # One mirror at each bound returns what falls within the bounds' own width beyond them.
         return profile.integral(below + period) + profile.integral(above + period)
-    masses, apart = np.empty(len(x)), period >= 2 * profile.extent(_REACH)
+    masses, apart = np.empty(len(x)), period >= 2 * profile.extent(REACH)
     masses[apart] = sum(_near_one_bound(method, profile, end[apart]) for end in (below, above)) - 1
     if not apart.all():
         places, widths = np.minimum(below, above)[~apart] / period[~apart], 1 / period[~apart]
@@ -105,4 +96,32 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
             masses[~apart] = _looked_up(method, profile, places, float(widths[0]))
         else:
             masses[~apart] = _integrated(method, profile, places, widths)
+    return masses
+
+
+def mass_between(profile: Profile, low: Array, high: Array) -> Array:
+    """Integrate a kernel, in its lower tail if both ends are in the upper, which keeps digits."""
+    upper, end = low > 0, 2 * profile.support
+    low, high = np.where(upper, -high, low).clip(-end, end), np.where(upper, -low, high)
+    return np.asarray(sum(f(high.clip(-end, end)) - f(low) for f in cumulative(profile)))
+
+
+def interval_masses(
+    boundary: Boundary, axis: int, profile: Profile, x: Array, h: Any, ends: Array
+) -> Array:
+    """Return the mass of each x (columns) between each pair of ends (rows) within the bounds."""
+    low, high, reach = ends[:, :1], ends[:, 1:], profile.extent(REACH) * h
+    masses = mass_between(profile, (low - x) / h, (high - x) / h)
+    if axis in boundary.with_images:
+        for sign, shift in boundary.images(axis, float(np.max(reach))):
+            image = sign * (x - shift)
+            masses += mass_between(profile, (low - image) / h, (high - image) / h)
+    elif axis in boundary.axes:
+        lower, upper = boundary.box[axis]
+        first, last = np.maximum(low, x - reach), np.minimum(high, x + reach)
+        changed = (first < last) & ((first < lower + reach) | (last > upper - reach))
+        rows, columns = changed.nonzero()
+        x, h = x[columns], np.broadcast_to(h, x.shape)[columns]
+        room, window = Room.of(x, h, lower, upper), Room.of(x, h, *ends[rows].T)
+        masses[changed] = _masses(boundary.methods[axis], profile, room, window)
     return masses

@@ -1,11 +1,11 @@
-"""The functions that get summed: piecewise polynomials, optionally times a Gaussian bell."""
+"""The functions that get summed: piecewise polynomials, optionally times a bell or a decay."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from .._runtime.types import Array
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
 NEGLIGIBLE = 9.0  # beyond this it is lost in the rounding of its peak
 VISIBLE = 4.0  # beyond this it is thinner than the line that draws it
+_DECAY_END = GAUSSIAN_END**2 / 2
+_DECAY_PER_DEGREE = 4.0  # each power of z lifts a decay's far tail by about e⁴
 SQRT_2PI = math.sqrt(2 * math.pi)
+
+Tables: TypeAlias = tuple[Array, Array, float]  # breaks, coefficients and the decay
 
 
 def horner(coefficients: Array, z: Array | float) -> Array:
@@ -35,8 +39,9 @@ def _stack(rows: Sequence[Array]) -> Array:
 
 
 class Profile:
-    """p(z)·exp(-rate·z²/2), where p is one polynomial on each interval between `breaks`.
+    """p(z)·exp(-rate·z²/2 - decay·|z|), where p is a polynomial on each interval between `breaks`.
 
+    With a rate it has one piece, with a decay one on each side of 0, and it never has both.
     It is zero on and beyond the outer breaks. Its properties say what a kernel can do. Derived
     profiles are cached by identity, so that the sums built on them can be too. `cumulative` marks
     the one function of another form, the integral of the Gaussian.
@@ -48,15 +53,18 @@ class Profile:
         polynomials: Sequence[Array],
         rate: int = 0,
         cumulative: bool = False,
+        decay: int = 0,
     ) -> None:
         self.breaks = np.array(breaks, dtype=float)
         self.polynomials = list(polynomials)
-        self.rate = rate
+        self.rate, self.decay = rate, decay
         self.cumulative = cumulative
         self.support = -float(self.breaks[0])
-        self.compact = not rate  # it ends, so there are no tails to cut off or to sum in logs
+        self.compact = not (rate or decay)  # it has no tails to cut off or to sum in logs
+        self.body = self.support if self.compact else 1.0  # the half-width of its high part
+        self.kinks = self.breaks if self.compact else self.breaks[1:-1]
         self.smooth = rate > 0  # it has every derivative
-        self.degree = len(self.polynomials[0]) - 1 if rate else 0  # of the bell's factor
+        self.degree = 0 if self.compact else len(self.polynomials[0]) - 1  # of the tail's factor
         # Only the plain bell is the same in every direction, and under convolution.
         self.is_bell = rate > 0 and not self.degree and not cumulative
         self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
@@ -76,7 +84,32 @@ class Profile:
 
     def extent(self, bell: float) -> float:
         """Return where the profile ends, or else is as faint as the plain bell is at `bell`."""
+        if self.decay:
+            return (bell * bell / 2 + _DECAY_PER_DEGREE * self.degree) / self.decay
         return self.support if self.compact else bell + self.degree / 2
+
+    def knots(self, bell: float) -> Array:
+        """Return the edges of panels across its `extent`, on each of which it is smooth."""
+        if self.compact:
+            return self.breaks
+        end = self.extent(bell)
+        if self.smooth:
+            return np.linspace(-end, end, 5)
+        half = (2.0 ** np.arange(math.ceil(math.log2(end + 1)) + 1) - 1).clip(0, end)
+        return np.concatenate([-half[:0:-1], half])
+
+    def in_logs(self, z: Array) -> tuple[Array, Array]:
+        """Return a and b such that it is a·exp(b), neither of which underflows in a tail."""
+        if self.compact:
+            return self(z), np.zeros(z.shape)
+        z = np.clip(z, -1e150, 1e150)
+        left, right = (horner(self.polynomials[side], z) for side in (0, -1))
+        return np.where(z > 0, right, left), -0.5 * self.rate * z * z - self.decay * np.abs(z)
+
+    def like(self, polynomials: Sequence[Array], breaks: Array | None = None) -> Profile:
+        """Return the same bell or decay, times other polynomials."""
+        breaks = self.breaks if breaks is None else breaks
+        return Profile(breaks, polynomials, self.rate, decay=self.decay)
 
     @cached_property
     def _samples(self) -> Array:
@@ -99,8 +132,9 @@ class Profile:
     @cached_property
     def jumps(self) -> float:
         """The summed sizes of its discontinuities."""
-        pieces = [np.zeros(1), *self.polynomials, np.zeros(1)]
-        sides = zip(self.breaks, pieces, pieces[1:], strict=False) if self.compact else ()
+        beyond = [np.zeros(1)] if self.compact else []
+        pieces = [*beyond, *self.polynomials, *beyond]
+        sides = zip(self.kinks, pieces, pieces[1:], strict=False)
         return sum(abs(float(horner(a, z) - horner(b, z))) for z, a, b in sides)
 
     @cached_property
@@ -108,7 +142,7 @@ class Profile:
         return self.jumps < 1e-9
 
     @cached_property
-    def _tables(self) -> tuple[Array, Array]:
+    def _tables(self) -> Tables:
         return loop_tables((self,))
 
     @cached_property
@@ -124,9 +158,15 @@ class Profile:
     def integral(self, z: Array | float) -> Array:
         """Integrate from 0 to z. Starting at 0 keeps narrow windows about it accurate."""
         z = np.clip(z, -self.support, self.support)
-        if not self.rate:
+        if self.compact:
             return self._primitive(z)
         total = np.zeros(np.shape(z))
+        if self.decay:
+            for power, (left, right) in enumerate(_stack(self.polynomials).T):
+                if left or right:
+                    signed = np.where(z > 0, right, -left * (-1) ** power)
+                    total += signed * _decay_moment(np.abs(z), power, self.decay)
+            return total
         for power, coefficient in enumerate(self.polynomials[0]):
             if coefficient:
                 total += coefficient * _bell_moment(z, power, self.rate)
@@ -158,6 +198,8 @@ class Profile:
 
 BELL = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
 _BELL_INTEGRAL = Profile(BELL.breaks, BELL.polynomials, rate=1, cumulative=True)
+DECAY = Profile([-_DECAY_END, 0.0, _DECAY_END], [np.array([0.5])] * 2, decay=1)
+_STEP = Profile([-_DECAY_END, 0.0, math.inf], [np.zeros(1), np.ones(1)])
 
 
 def _antiderivative(coefficients: Array) -> Array:
@@ -183,29 +225,43 @@ def _bell_moment(z: Array, power: int, rate: int) -> Array:
     return scale * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
 
 
+def _decay_moment(z: Array, power: int, decay: int) -> Array:
+    """Integrate y**power·exp(-decay·y) from 0 to a z that is not negative."""
+    from scipy.special import gammainc
+
+    x = np.asarray(decay * z)
+    share, term = np.asarray(-np.expm1(-x)), np.exp(-x)
+    # Integrating by parts is far faster, and cancels only near 0.
+    for k in range(1, power + 1):
+        term *= x / k
+        share -= term
+    if power:
+        share[x < power] = gammainc(power + 1, x[x < power])
+    return share * (math.factorial(power) / decay ** (power + 1))
+
+
 @cache
 def product(first: Profile, second: Profile) -> Profile:
     breaks, pairs = first.aligned_with(second)
     pieces = [np.convolve(a, b) for a, b in pairs]
-    return Profile(breaks, pieces, first.rate + second.rate)
+    return Profile(breaks, pieces, first.rate + second.rate, decay=first.decay + second.decay)
 
 
 @cache
 def combination(first: Profile, second: Profile, multiple: float) -> Profile:
     """Return first + multiple·second."""
     breaks, pairs = first.aligned_with(second)
-    return Profile(breaks, [_stack([a, multiple * b]).sum(axis=0) for a, b in pairs], first.rate)
+    return first.like([_stack([a, multiple * b]).sum(axis=0) for a, b in pairs], breaks)
 
 
 @cache
 def scaled(profile: Profile, multiple: float) -> Profile:
-    return Profile(profile.breaks, [multiple * p for p in profile.polynomials], profile.rate)
+    return profile.like([multiple * p for p in profile.polynomials])
 
 
 @cache
 def times_z(profile: Profile) -> Profile:
-    pieces = [np.concatenate([[0.0], piece]) for piece in profile.polynomials]
-    return Profile(profile.breaks, pieces, profile.rate)
+    return profile.like([np.concatenate([[0.0], piece]) for piece in profile.polynomials])
 
 
 @cache
@@ -213,13 +269,23 @@ def derivative(profile: Profile) -> Profile:
     if profile.cumulative:
         return BELL
     pieces = [(p * np.arange(len(p)))[1:] if len(p) > 1 else 0 * p for p in profile.polynomials]
-    slope = Profile(profile.breaks, pieces, profile.rate)
+    slope = profile.like(pieces)
+    if profile.decay:
+        left, right = profile.polynomials
+        return combination(slope, profile.like([left, -right]), profile.decay)
     return combination(slope, times_z(profile), -profile.rate) if profile.rate else slope
 
 
 @cache
 def cumulative(profile: Profile) -> tuple[Profile, ...]:
     """Return profiles that add up to a kernel's distribution function."""
+    if profile.decay:
+        # A step at 0, and on each side the integral from that side's end, by parts.
+        sides = [piece.copy() for piece in profile.polynomials]
+        for rest, sign in zip(sides, (1, -1), strict=True):
+            for k in range(profile.degree, 0, -1):
+                rest[k - 1] -= sign * k * rest[k]
+        return _STEP, profile.like([sides[0], -sides[1]])
     if profile.rate:
         # Integrating by parts leaves the Gaussian's own, and a polynomial times the bell.
         rest = np.zeros(profile.degree + 2)
@@ -243,7 +309,7 @@ def stretched(profile: Profile, factor: float, rate: int) -> Profile:
 
 
 @cache
-def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
+def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
     """Stack one profile per axis as the compiled loops take them: pieces (low, high]."""
     pieces = max(len(profile.polynomials) for profile in profiles)
     terms = max(len(piece) for profile in profiles for piece in profile.polynomials)
@@ -255,13 +321,13 @@ def loop_tables(profiles: tuple[Profile, ...]) -> tuple[Array, Array]:
         breaks[axis, : len(profile.polynomials)] = profile.breaks[:-1]
         table = _stack(profile.polynomials)
         coefficients[axis, : len(table), : table.shape[1]] = table
-    return breaks, coefficients
+    return breaks, coefficients, profiles[0].decay
 
 
 @cache
-def unit_tables(profiles: tuple[Profile, ...]) -> tuple[tuple[Array, Array], float]:
+def unit_tables(profiles: tuple[Profile, ...]) -> tuple[Tables, float]:
     """Return loop tables and a factor for their sums. Bells of height 1 have faster loops."""
-    breaks, coefficients = tables = loop_tables(profiles)
+    breaks, coefficients, _ = tables = loop_tables(profiles)
     if not all(profile.is_bell for profile in profiles):
         return tables, 1.0
-    return (breaks, np.ones_like(coefficients)), math.prod(coefficients.ravel().tolist())
+    return (breaks, np.ones_like(coefficients), 0), math.prod(coefficients.ravel().tolist())

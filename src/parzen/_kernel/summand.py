@@ -15,7 +15,7 @@ from .smoothing import Smoothing
 
 @cache
 def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]:
-    """Return the highest degree that multiplies the bell, and what all the profiles are."""
+    """Return the highest degree that multiplies the tails, and what all the profiles are."""
     degree, each = max(sum(p.degree for p in ps) for ps in products), sum(products, ())
     return degree, all(p.is_bell for p in each), all(p.nonnegative for p in each)
 
@@ -24,7 +24,7 @@ def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]
 class Summand:
     """A sum of products of one profile per axis, within bounds, over λ**(d·volume_power).
 
-    Each profile takes a whitened difference over λ. Either all are compact or none is.
+    Each profile takes a whitened difference over λ. All have the same kind of tail, or none.
     """
 
     products: tuple[tuple[Profile, ...], ...]
@@ -34,7 +34,8 @@ class Summand:
 
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
-        self.compact = self.profiles[0].compact
+        first = self.profiles[0]
+        self.compact, self.smooth, self.decays = first.compact, first.smooth, first.decay > 0
         self.scale = self.smoothing.scales.item(0)
         self.degree, self.is_bell, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative

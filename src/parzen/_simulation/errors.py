@@ -210,7 +210,7 @@ def _smooth_pieces(estimate: Estimate) -> Array:
     edges = [resolving_points(estimate, _REACH)]
     if not estimate.profile.smooth:
         factors = np.ones(1) if estimate.factors is None else estimate.factors
-        offsets = factors[:, None] * estimate.smoothing.scales * estimate.profile.breaks
+        offsets = factors[:, None] * estimate.smoothing.scales * estimate.profile.knots(_REACH)
         kinks = estimate.sources.whole()[0] + offsets
         images = estimate.boundary.images(0, float(offsets.max()))
         edges += [kinks, *(sign * (kinks - shift) for sign, shift in images)]

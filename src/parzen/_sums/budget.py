@@ -93,7 +93,10 @@ def tail_reach(summand: Summand, budget: Budget) -> float:
     """Return how many bandwidths a term spans, if what lies beyond may be left out."""
     if summand.compact:
         return summand.profiles[0].support * (1 + 1e-9)
-    return bell_reach(budget.tol / polynomial_gain(summand.degree), summand.smoothing.d)
+    tol, d = budget.tol / polynomial_gain(summand.degree), summand.smoothing.d
+    if summand.decays:  # |z| is then distributed as |z|²/2 is under a bell in 2d dimensions
+        return summand.profiles[0].extent(bell_reach(tol, 2 * d))
+    return bell_reach(tol, d)
 
 
 @lru_cache(64)
@@ -120,12 +123,12 @@ def largest_shift(profile: Profile, budget: Budget) -> float:
 def bin_spacing(profile: Profile, budget: Budget) -> float:
     """Return a spacing in bandwidths. Linear binning errs by its square times the curvature / 8.
 
-    For a compact profile `binning_holds` must confirm it, which an even density does with room.
+    For a profile with kinks `binning_holds` must confirm it, which an even density does with room.
     """
     tol, curvature = min(budget.tol, COARSEST), curvature_of(profile)
-    if not profile.compact:
+    if profile.smooth:
         return math.sqrt(8 * tol * profile.height / curvature)
-    error = curvature / 8 + derivative(profile).jumps / (2 * profile.support)
+    error = curvature / 8 + derivative(profile).jumps / (2 * profile.body)
     return math.sqrt(0.375 * tol * _inner_floor(profile) / error)
 
 
@@ -135,23 +138,24 @@ def curvature_of(profile: Profile) -> float:
 
 @cache
 def _inner_floor(profile: Profile) -> float:
-    return max(float(profile(np.linspace(-0.5, 0.5, 65) * profile.support).min()), 0.0)
+    return max(float(profile(np.linspace(-0.5, 0.5, 65) * profile.body).min()), 0.0)
 
 
 def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budget) -> bool:
-    """Bound the error of binning a compact profile from the counts, and compare it with `budget`.
+    """Bound the error of binning a kinked profile from the counts, and compare it with `budget`.
 
     Ties can pile weight on a kink, so no spacing is safe for every sample.
     """
-    running, support = np.concatenate([[0.0], np.cumsum(counts)]), int(profile.support / spacing)
+    running, body = np.concatenate([[0.0], np.cumsum(counts)]), int(profile.body / spacing)
 
     def heaviest(cells: int) -> float:
         cells = min(cells, len(counts))
         return float((running[cells:] - running[:-cells]).max())
 
-    smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * support + 5)
+    smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5)
+    smooth *= 2 if profile.decay else 1  # all like stretches of both tails add less than the body
     kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)
-    return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(support - 1)
+    return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(body - 1)
 
 
 def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:

@@ -91,9 +91,11 @@ def levels(problem: Problem) -> float:
     sources, summand, targets = problem.sources, problem.summand, problem.targets
     if not problem.tol or (d := sources.d) > 3 or sources.n * targets.size < 1e6:
         return NEVER
+    if d > 1 and not summand.smooth:
+        return NEVER  # no engine gains from a fixed bandwidth
     if problem.on_nodes:
         own = scatter(problem) * (1 if summand.smoothing.correlation is None else 4)
-    elif d == 1:
+    elif d == 1 and summand.smooth:
         return NEVER  # interpolation serves
     else:
         own = 1.5 * _share_in_reach(problem) * sources.n * targets.size
@@ -106,8 +108,8 @@ def levels(problem: Problem) -> float:
 
 
 def lattice_bins(problem: Problem) -> float:
-    """A compact kernel reaches so few nodes that a small sample gains nothing from bins."""
-    return _if(not problem.summand.compact or problem.sources.n >= 1 << 13)
+    """Kernels with kinks need fine bins, and have exact sums that a small sample finds cheaper."""
+    return _if(problem.summand.smooth or problem.sources.n >= 1 << 13)
 
 
 def most_cells(problem: Problem) -> int:
@@ -150,6 +152,10 @@ def scatter(problem: Problem) -> float:
 def piecewise(problem: Problem) -> float:
     terms = sum(len(piece) + 6 for piece in problem.summand.profiles[0].polynomials)
     return 1e5 + 3 * terms * (problem.sources.n + 4 * problem.targets.size)
+
+
+def recursion(problem: Problem) -> float:
+    return 2e4 + 15 * problem.sources.n + 60 * problem.targets.size
 
 
 def expansion(problem: Problem) -> float:

@@ -1,4 +1,4 @@
-"""The log of a sum of bells, which stays finite where the sum itself underflows."""
+"""The log of a sum of terms with tails, which stays finite where the sum itself underflows."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from .._data.sources import Sources
 from .._data.targets import Points
-from .._kernel.profile import horner
 from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
@@ -22,13 +21,14 @@ from .rewrites.terms import plain_terms
 
 
 def _tree(kernel_sum: KernelSum) -> LogSum:
-    return LogSum(kernel_sum.sources, kernel_sum.summand.smoothing)
+    return LogSum(kernel_sum.sources, kernel_sum.summand.smoothing, bell=kernel_sum.summand.smooth)
 
 
 def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
     """Return the log at finite points within the bounds; NaN where the sum is negative."""
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
-    if summand.is_bell and problem.separable and not summand.boundary.can_go_negative:
+    by_distance = summand.is_bell or (summand.decays and not summand.degree and targets.d == 1)
+    if by_distance and problem.separable and not summand.boundary.can_go_negative:
         (axes,) = plain_terms(problem, math.inf)
         if math.prod(map(len, axes)) <= costs.MOST_TERMS:
             total = np.full(targets.size, -np.inf)
@@ -51,14 +51,7 @@ def _pair_by_pair(summand: Summand, sources: Sources, targets: Array) -> Array:
         logs, signs = base, 1.0
         for axis, profile in enumerate(summand.profiles):
             x, h = targets[rows, axis, None], summand.smoothing.scales[axis] * factors
-            terms = summand.boundary.terms(axis, x, h, profile, math.inf)
-            z = np.array([(t.sign * x + t.shift - points[:, axis]) / h for t in terms])
-            z = np.clip(z, -1e150, 1e150)
-            fronts = [
-                t.coefficient * horner(t.profile.polynomials[0], y)
-                for t, y in zip(terms, z, strict=True)
-            ]
-            log, sign = logsumexp(-0.5 * z * z, axis=0, b=np.array(fronts), return_sign=True)
+            log, sign = summand.boundary.log_kernel(axis, x, points[:, axis], h, profile)
             logs, signs = logs + log, signs * sign
         log, sign = logsumexp(logs, axis=1, b=signs, return_sign=True)
         results[rows] = np.where(sign < 0, np.nan, log)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
-from ..._kernel.profile import GAUSSIAN_END, unit_tables
+from ..._kernel.profile import unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
 from ..._runtime.threads import even_tasks, run_resumable
 from ..._runtime.types import Array
 from .. import costs
-from ..budget import Allowed, tail_reach
+from ..budget import EXACT, Allowed, tail_reach
 from ..problem import KernelSum, Problem
 
 _LEAF = 64
@@ -61,19 +63,20 @@ class _Tree:
 
 
 class DirectSum:
-    """Σ w·Π profile(z) over the sources within a reach; for a bell, to a relative 1e-10."""
+    """Σ w·Π profile(z) over the sources within a reach; at the fullest, to a relative 1e-10."""
 
     def __init__(self, sources: Sources, summand: Summand, sort: bool) -> None:
-        profiles, self.compact = summand.profiles, summand.compact
+        profiles, self.smooth = summand.profiles, summand.smooth
         self.cumulative = profiles[0].cumulative
-        self.frame = _Tree(sources, summand.smoothing, not (self.compact or self.cumulative), sort)
+        self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
+        self.frame = _Tree(sources, summand.smoothing, self.smooth and not self.cumulative, sort)
         tables, self.amplitude = unit_tables(profiles)
-        self.tables: tuple[Array | None, Array | None] = tables
+        self.tables: tuple[Array | None, Array | None, float] = tables
         if summand.is_bell or self.cumulative:
-            self.tables = None, None
+            self.tables = None, None, 0
 
     def __call__(self, targets: Array, reach: float) -> Array:
-        frame, reach = self.frame, 0.0 if reach == GAUSSIAN_END else reach
+        frame, reach = self.frame, 0.0 if reach >= self.fullest else reach
         targets = frame.convert(targets)
         order = None
         if frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
@@ -84,7 +87,7 @@ class DirectSum:
         def step(part: slice) -> int:
             return loops.direct_sums(
                 frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
-                not self.compact, self.cumulative, reach, sums[part],
+                self.smooth, self.cumulative, False, reach, None, sums[part],
             )  # fmt: skip
 
         run_resumable(step, frame.tasks(len(targets)))
@@ -110,12 +113,15 @@ def run(problem: Problem, allowed: Allowed) -> Array:
 
 
 class LogSum:
-    """log Σ w·exp(-|z|²/2)/λᵈ, which never underflows.
+    """log Σ w·exp(-|z|²/2)/λᵈ, or that of exp(-|z|), which never underflows.
 
     A target can leave out the sources of one owner, as cross-validation does.
     """
 
-    def __init__(self, sources: Sources, smoothing: Smoothing, owners: Array | None = None) -> None:
+    def __init__(
+        self, sources: Sources, smoothing: Smoothing, owners: Array | None = None, bell: bool = True
+    ) -> None:
+        self.bell = bell
         log_weights = np.log(sources.masses())
         if sources.factors is not None:
             log_weights -= sources.d * np.log(sources.factors)
@@ -135,7 +141,7 @@ class LogSum:
 
         def step(part: slice) -> int:
             return loops.log_sums(
-                frame.tree, targets[part], frame.scales, frame.decorrelation,
+                frame.tree, targets[part], frame.scales, frame.decorrelation, self.bell,
                 self.log_weights, self.owners, left_out[part], logs[part],
             )  # fmt: skip
 

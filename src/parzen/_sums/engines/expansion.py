@@ -135,7 +135,7 @@ class ExpansionSum:
 
 def applies(problem: Problem) -> bool:
     positive = not (problem.adaptive or problem.kernel_sum.signed)
-    return problem.plain and problem.targets.d == 1 and positive and not problem.summand.compact
+    return problem.plain and problem.targets.d == 1 and positive and problem.summand.smooth
 
 
 def run(problem: Problem, _: Allowed) -> Array:

@@ -25,7 +25,7 @@ def shifted_direct_sum(
 
 
 def applies(problem: Problem) -> bool:
-    return problem.plain and problem.targets.d == 1 and not problem.summand.compact
+    return problem.plain and problem.targets.d == 1 and problem.summand.smooth
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:

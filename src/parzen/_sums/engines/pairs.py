@@ -13,11 +13,11 @@ import numpy as np
 
 from ..._data.sources import Sources, column_ranges
 from ..._kernel.boundary import Term
-from ..._kernel.profile import GAUSSIAN_END, Profile
+from ..._kernel.profile import Profile
 from ..._kernel.summand import Summand
 from ..._runtime.threads import chunks
 from ..._runtime.types import Array
-from ..budget import Allowed, tail_reach
+from ..budget import EXACT, Allowed, tail_reach
 from ..chebyshev import interpolated
 from ..problem import Problem
 from .direct import spatial_order
@@ -104,15 +104,15 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     def at(points: Array) -> Array:
         if problem.tol or summand.compact:
             return within(points, tail_reach(summand, allowed["tails"]))
-        sums = within(points, 10.0)
-        # What lies past 10 bandwidths matters only to sums that are themselves tiny.
+        sums = within(points, summand.profiles[0].extent(10.0))
+        # What lies further off matters only to sums that are themselves tiny.
         faint = np.abs(sums) < 1e-9 * mass
-        sums[faint] = within(points[faint], GAUSSIAN_END)
+        sums[faint] = within(points[faint], tail_reach(summand, EXACT))
         return sums
 
     narrowest = summand.scale * min(sources.narrowest, sources.widest / 2)  # squares are narrower
     # Further from 0, the rounding of the Chebyshev nodes would show.
-    if sources.d == 1 and not summand.compact and abs(rows).max() < 1e4 * narrowest:
+    if sources.d == 1 and summand.smooth and abs(rows).max() < 1e4 * narrowest:
         return interpolated(
             lambda x, origin: at((x + origin)[:, None]), rows[:, 0], narrowest, mass
         )

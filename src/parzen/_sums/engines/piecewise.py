@@ -3,6 +3,9 @@
 A form of fast sum updating (Langrené and Warin 2019) that never subtracts.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..._core import loops
@@ -22,11 +25,21 @@ def applies(problem: Problem) -> bool:
     return problem.summand.compact and problem.plain and problem.targets.d == 1
 
 
+def in_ascending_order(function: Callable[[Array], Array], x: Array) -> Array:
+    if is_ascending(x):
+        return function(np.ascontiguousarray(x))
+    order, values = np.argsort(x), np.empty(len(x))
+    values[order] = function(x[order])
+    return values
+
+
 def run(problem: Problem, _: Allowed) -> Array:
-    sources, x = problem.kernel_sum.weighted, problem.targets.rows[:, 0]
+    return in_ascending_order(partial(_sums, problem), problem.targets.rows[:, 0])
+
+
+def _sums(problem: Problem, x: Array) -> Array:
+    sources = problem.kernel_sum.weighted
     (profile,), scale = problem.summand.profiles, problem.summand.scale
-    order = None if is_ascending(x) else np.argsort(x)
-    ascending = np.ascontiguousarray(x if order is None else x[order])
     if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))
@@ -40,22 +53,17 @@ def run(problem: Problem, _: Allowed) -> Array:
             block = sources.take(rows)
             low, high = block.extent[0][0], block.extent[1][0]
             margin = reach * block.widest + np.spacing(max(abs(low), abs(high)))
-            if low < ascending[0] - margin or high > ascending[-1] + margin:
+            if low < x[0] - margin or high > x[-1] + margin:
                 values = block.points[:, 0]
-                near = (stays_at_one | (values >= ascending[0] - margin)) & (
-                    values <= ascending[-1] + margin
-                )
+                near = (stays_at_one | (values >= x[0] - margin)) & (values <= x[-1] + margin)
                 block = block.take(np.flatnonzero(near))
-            first = np.searchsorted(ascending, low - margin)
-            last = len(x) if stays_at_one else np.searchsorted(ascending, high + margin, "right")
+            first = np.searchsorted(x, low - margin)
+            last = len(x) if stays_at_one else np.searchsorted(x, high + margin, "right")
             if block.n and first < last:
                 loops.piecewise_sums(
                     block.points[:, 0], block.weights, block.factors, scale, *tables,
-                    ascending[first:last], sums[first:last],
+                    x[first:last], sums[first:last],
                 )  # fmt: skip
         return sums
 
-    sums = summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
-    if order is not None:
-        sums[order] = sums.copy()
-    return sums
+    return summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))

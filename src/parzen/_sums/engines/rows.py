@@ -36,7 +36,7 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
         tables, amplitude = unit_tables((profile,))
         step, sums = int(sign), np.zeros(nodes.shape)
         moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
-        loops.row_grids(*rows, h, moved, *tables, not summand.compact, reach, spacing, slack, sums)
+        loops.row_grids(*rows, h, moved, *tables, summand.smooth, reach, spacing, slack, sums)
         sums *= coefficient * amplitude
         parts.append(sums[:, ::step])
     return np.where(within == nodes, sum(parts), 0.0) if boundary else parts[0]

@@ -37,7 +37,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
             block = sources.take(rows)
             loops.scatter_sums(
                 block.points, block.weights, block.factors, scales, *tables,
-                not summand.compact, reach, joined, shape, sums,
+                summand.smooth, reach, joined, shape, sums,
             )  # fmt: skip
         return sums
 

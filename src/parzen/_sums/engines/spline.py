@@ -148,7 +148,7 @@ def _add_box(
 
 
 def applies(problem: Problem) -> bool:
-    fixed = problem.plain and not (problem.adaptive or problem.summand.compact)
+    fixed = problem.plain and problem.summand.smooth and not problem.adaptive
     return problem.tol >= FINEST and 2 <= problem.targets.d <= 3 and fixed
 
 

@@ -23,7 +23,7 @@ def _instead(problem: Problem, allowed: Allowed, bins: Sources, final: bool = Tr
 
 
 def has_stored_bins(problem: Problem) -> bool:
-    return problem.kernel_sum.bins is not None and not (problem.final or problem.summand.compact)
+    return problem.kernel_sum.bins is not None and problem.summand.smooth and not problem.final
 
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
@@ -60,14 +60,14 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     positions = np.arange(size, dtype=float)[:, None] * spacing + (first - before * spacing)
     origin, spacings = positions[0], np.array([spacing])
     counts, _ = bin_dense(problem.sources, origin, spacings, [size])
-    if summand.compact and not binning_holds(profile, counts, spacing / scale, allowed["binning"]):
+    if not (summand.smooth or binning_holds(profile, counts, spacing / scale, allowed["binning"])):
         return None
     extent, lattice = (origin, positions[-1]), Lattice(origin, spacings, counts)
     return _instead(problem, allowed, Sources(positions, counts, None, extent, lattice))
 
 
 def can_bin_sparsely(problem: Problem) -> bool:
-    return can_bin(problem) and not (problem.summand.compact or problem.kernel_sum.signed)
+    return can_bin(problem) and problem.summand.smooth and not problem.kernel_sum.signed
 
 
 def sparse_bins(problem: Problem, allowed: Allowed) -> Run:

@@ -1,0 +1,127 @@
+# Exact 1-D sums of a polynomial times exp(-|z|), with one bandwidth.
+#
+# Each source is entered at the nearest of the sorted targets on either side of it, as a polynomial
+# in the distance from there. Moving that origin leaves a polynomial times the same decay, so one
+# sweep in each direction carries all sources along. A table of entries has the shape
+# (targets, 2, terms): what goes down from each target, and what goes up.
+
+cdef double FADED = 1000.0  # bandwidths, over which a decay leaves nothing of any float
+
+
+cdef void enter_decays(
+    const double* values,
+    const double* weights,
+    Py_ssize_t n,
+    double scale,
+    Profile profile,
+    const double* targets,
+    Py_ssize_t m,
+    double* entries,
+) noexcept nogil:
+    cdef double shifted[MAX_TERMS][BLOCK]
+    cdef double x[BLOCK]
+    cdef double z[BLOCK]
+    cdef double zeros[BLOCK]
+    cdef double heights[BLOCK]
+    cdef int64_t ranks[BLOCK]
+    cdef int64_t nearest[BLOCK]
+    cdef Py_ssize_t terms = profile.terms, start = 0, count, side, i, j, k
+    cdef double inverse = 1 / scale
+    fill(zeros, BLOCK, 0.0)
+    while start < n:
+        count = min(<Py_ssize_t>BLOCK, n - start)
+        load_block(x, values, start, count, 0.0)
+        find_ranks(targets, m, x, zeros, ranks)
+        for side in range(2):
+            load_block(heights, weights, start, count, 0.0)
+            for j in range(BLOCK):
+                nearest[j] = min(max(ranks[j] + side - 1, 0), m - 1)
+                z[j] = clamp((targets[nearest[j]] - x[j]) * inverse, -FADED, FADED)
+            for j in range(BLOCK):
+                heights[j] *= lifted_bell(2 * profile.decay * fabs(z[j]))
+                heights[j] = heights[j] if nearest[j] == ranks[j] + side - 1 else 0.0
+            for k in range(terms):
+                fill(shifted[k], BLOCK, profile.coefficients[side * terms + k])
+            for i in range(terms):
+                shift_term(shifted, i, terms, z)
+                for j in range(count):
+                    entries[(2 * nearest[j] + side) * terms + i] += heights[j] * shifted[i][j]
+        start += BLOCK
+
+
+cdef void sweep_decays(
+    const double* entries,
+    double scale,
+    Profile profile,
+    const double* targets,
+    Py_ssize_t m,
+    double* out,
+) noexcept nogil:
+    cdef double running[MAX_TERMS]
+    cdef Py_ssize_t terms = profile.terms, side, step, here, last, i, k
+    cdef double t, exponent, kept, lost
+    for side in range(2):
+        fill(running, terms, 0.0)
+        last = 0 if side else m - 1
+        for step in range(m):
+            here = step if side else m - 1 - step
+            t = clamp((targets[here] - targets[last]) / scale, -FADED, FADED)
+            exponent = -profile.decay * fabs(t)
+            # On close, even nodes the rounding of a factor near 1 would add up, step by step.
+            kept, lost = (1.0, expm1(exponent)) if exponent > -1e-3 else (exp(exponent), 0.0)
+            for i in range(terms):
+                for k in range(terms - 2, i - 1, -1):
+                    running[k] += t * running[k + 1]
+                running[i] = running[i] * kept + running[i] * lost
+                running[i] += entries[(2 * here + side) * terms + i]
+            out[here] += running[0] * (1 / LIFT)
+            last = here
+
+
+cdef Profile read_decay(
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    double decay,
+    Py_ssize_t m,
+    Py_ssize_t entries,
+) except *:
+    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
+    require(m > 0 and profile.pieces == 2 and entries == 2 * m * profile.terms)
+    return profile
+
+
+def decay_entries(
+    const double[::1] values,
+    const double[::1] weights,
+    double scale,
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    double decay,
+    const double[::1] targets,
+    double[::1] entries,
+):
+    """Add sources to the entries of ascending targets. Return 0, as none lies outside."""
+    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0]
+    cdef Profile profile = read_decay(breaks, coefficients, decay, m, entries.shape[0])
+    cdef const double* w = optional(weights, n)
+    require(n > 0)
+    with nogil:
+        enter_decays(&values[0], w, n, scale, profile, &targets[0], m, &entries[0])
+    return 0
+
+
+def decay_sums(
+    const double[::1] entries,
+    double scale,
+    const double[:, ::1] breaks,
+    const double[:, :, ::1] coefficients,
+    double decay,
+    const double[::1] targets,
+    double[::1] out,
+):
+    """Add Σ w * profile((target - value) / scale), given the sources' entries."""
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Profile profile = read_decay(breaks, coefficients, decay, m, entries.shape[0])
+    require(out.shape[0] == m)
+    with nogil:
+        sweep_decays(&entries[0], scale, profile, &targets[0], m, &out[0])

@@ -1,0 +1,75 @@
+"""Nodes and weights that integrate a function against one observation's boundary kernel."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array
+from .boundary import corrected_terms
+from .profile import Profile
+
+REACH = 7.5  # bandwidths, beyond which a bell has under 1e-13 of its mass
+NODES = 16  # on a panel without kinks, these integrate or interpolate to about 1e-11
+ROWS_AT_ONCE = 1 << 9  # each has up to a few hundred nodes
+
+
+class Room(NamedTuple):
+    """For each observation, how many of its bandwidths an interval reaches below and above it."""
+
+    below: Array
+    above: Array
+
+    @staticmethod
+    def of(x: Array, h: Any, lower: Any, upper: Any) -> Room:
+        return Room((x - lower) / h, (upper - x) / h)
+
+    def take(self, rows: slice | Array) -> Room:
+        return Room(self.below[rows], self.above[rows])
+
+
+@cache
+def _legendre() -> tuple[Array, Array]:
+    from numpy.polynomial.legendre import leggauss
+
+    return leggauss(NODES)
+
+
+def on_panels(edges: Array) -> tuple[Array, Array]:
+    """Return Gauss's nodes and weights for the panels between edges, along their last axis."""
+    (nodes, weights), halves = _legendre(), np.diff(edges)[..., None] / 2
+    shape = (*edges.shape[:-1], (edges.shape[-1] - 1) * NODES)
+    z = edges[..., :-1, None] + halves * (nodes + 1)
+    return z.reshape(shape), (halves * weights).reshape(shape)
+
+
+def quadrature(
+    method: str,
+    profile: Profile,
+    room: Room,
+    window: Room | None = None,
+    knots: Array | None = None,
+) -> tuple[Array, Array]:
+    """Return a row of z = (x - X)/h for each observation, and weights that include its term.
+
+    The nodes lie within the bounds and any window, on panels that end at the kinks of the kernel
+    and of its coefficients. Images are left to the caller.
+    """
+    corrects, own = method in ("renormalization", "linear"), profile.knots(REACH)
+    knots, inner = own if knots is None else knots, own[own > 0]
+    below, above = room.below[:, None], room.above[:, None]
+    first, last = (window or room).below[:, None], (window or room).above[:, None]
+    edges = np.clip(knots, -first, last)
+    if corrects and not profile.smooth:
+        more = np.hstack([inner - below, above - inner])
+        edges = np.sort(np.hstack([edges, np.clip(more, edges[:, :1], edges[:, -1:])]), axis=1)
+    # Panels that no row has would only cost time.
+    z, weights = on_panels(edges[:, np.append(True, np.diff(edges).any(axis=0))])
+    if not corrects:
+        return z, weights * profile(z)
+    bottom = z - above if np.isfinite(above).any() else -np.inf
+    top = z + below if np.isfinite(below).any() else np.inf
+    terms = corrected_terms(method, profile, bottom, top)
+    return z, weights * sum(term.coefficient * term.profile(z) for term in terms)
