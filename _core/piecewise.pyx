@@ -36,6 +36,7 @@ cdef struct Ranges:
     Py_ssize_t m
     int64_t* starts
     int64_t* stops
+    unsigned char* entered  # whether a target's row of the table holds anything
 
 
 cdef void rank_break(Ranges* job, Py_ssize_t n, double edge, int64_t* out) noexcept nogil:
@@ -103,6 +104,7 @@ cdef void enter_ranges(
             multiplier[j] *= stretch[j]
     for j in range(count):
         i = members[j]
+        job.entered[job.starts[i]] = job.entered[job.stops[i] - 1] = True
         row = table + job.starts[i] * terms
         for k in range(terms):
             row[k] += shifted[k][j]
@@ -126,7 +128,11 @@ cdef void sweep(
             pivot, j, step = start, start + size - 1, -1
         else:
             pivot, j, step = min(start + half, job.m - 1), start, 1
-        fill(running, terms, 0.0)
+        start += half
+        while size and not job.entered[j]:
+            size, j = size - 1, j + step
+        if size:
+            fill(running, terms, 0.0)
         for _ in range(size):
             t = clamp((job.targets[j] - job.targets[pivot]) * inverse, -1e300, 1e300)
             value = 0
@@ -135,8 +141,8 @@ cdef void sweep(
                 table[j * terms + k] = 0
                 value = value * t + running[k]
             out[j] += value
+            job.entered[j] = False
             j += step
-        start += half
 
 
 cdef void add_piece(
@@ -194,9 +200,10 @@ def piecewise_sums(
     require(n > 0 and out.shape[0] == m > 0 and decay == 0)
     cdef int64_t[:, ::1] scratch = np.empty((3, n), dtype=np.int64)
     cdef double[::1] table = np.zeros(m * profile.terms)
+    cdef unsigned char[::1] entered = np.zeros(m, dtype=np.uint8)
     cdef Ranges job = Ranges(
         &values[0], optional(weights, n), optional(factors, n), scale,
-        &targets[0], m, &scratch[0, 0], &scratch[1, 0],
+        &targets[0], m, &scratch[0, 0], &scratch[1, 0], &entered[0],
     )
     with nogil:
         rank_break(&job, n, profile.breaks[0], job.stops)
