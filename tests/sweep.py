@@ -38,6 +38,9 @@ SETTINGS = {
     "plain": {},
     "correlated": {"correlation": 0.8},
     **{name: {"kernel": name} for name in ("epanechnikov", "biweight", "rectangular")},
+    "exponential": {"kernel": "exponential"},
+    "exponential, linear": {"kernel": "exponential", "boundary": "linear"},
+    "exponential, adaptive": {"kernel": "exponential", "octaves": 2.5},
     **{name: {"boundary": name} for name in naive.BOUNDARIES},
     "reflection, zoomed": {"boundary": "reflection", "skip": 4.0137},
     "linear, compact": {"boundary": "linear", "kernel": "epanechnikov"},
@@ -110,6 +113,7 @@ class Case:
         directions = rng.normal(size=(count := 1200 if self.d == 1 else 300, self.d))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         distances = H * self.squeeze * np.linspace(0, 3, count)[:, None] ** 2
+        distances *= 3 if self.options.get("kernel") == "exponential" else 1
         return self.data[np.arange(count) % len(self.data)] + distances * directions
 
     @cached_property

@@ -179,10 +179,11 @@ def spline_reach(summand: Summand, budget: Budget) -> float:
     return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
-def level_count(sources: Sources, budget: Budget) -> int:
+def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:
     """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget."""
     half = math.log(sources.widest / sources.narrowest) / 2
     if half < budget.tol / 10:
         return 1
-    # The terms stay bounded within π/4 of the real axis of log λ.
-    return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(math.pi / 4 / half))
+    # The terms stay bounded this far from the real axis of log λ.
+    strip = math.pi / (4 if summand.smooth else 2)
+    return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(strip / half))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
-from .budget import SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
+from .budget import FINEST, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
 from .problem import Problem
 
 FIRST, NEVER = 0.0, math.inf
@@ -104,7 +104,13 @@ def levels(problem: Problem) -> float:
         by_pairs = 15 if d == 1 else 500 if problem.on_nodes else 100
         own *= 3 if summand.boundary.uses_images else by_pairs
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
-    return _if(level_count(sources, problem.budget) * per_level < own)
+    return _if(level_count(sources, summand, problem.budget) * per_level < own)
+
+
+def exact_levels(problem: Problem) -> float:
+    """Some fifty sweeps of the targets and a dozen of the sources replace nearly all pairs."""
+    n, m = problem.sources.n, problem.targets.size
+    return _if(problem.tol < 100 * FINEST and n * m > 1e7 + 1000 * n + 3000 * m)
 
 
 def lattice_bins(problem: Problem) -> float:

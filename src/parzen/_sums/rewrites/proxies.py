@@ -14,6 +14,7 @@ import numpy as np
 from ..._data.groups import cell_labels
 from ..._data.sources import Sources
 from ..._data.targets import Points
+from ..._kernel.summand import Summand
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import TO_ROUNDING, Allowed, level_count
@@ -39,8 +40,9 @@ def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
     return chebvander(values, len(nodes) - 1), np.linalg.inv(chebvander(nodes, len(nodes) - 1))
 
 
-def _replace(cell: Sources, scale: float) -> Sources:
+def _replace(cell: Sources, summand: Summand) -> Sources:
     assert cell.factors is not None
+    scale = summand.scale
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
     if rounding > 1e-5 * scale * cell.narrowest:  # the floats here are too sparse for the nodes
@@ -48,7 +50,7 @@ def _replace(cell: Sources, scale: float) -> Sources:
     half, (middle, spread) = max((high - low) / 2, 1e4 * rounding, 1e-9 * scale), log_range(cell)
     # Interpolating at the rounded positions keeps a large offset from costing digits.
     positions = centre + half * chebyshev_nodes(ORDER)
-    levels = chebyshev_nodes(level_count(cell, TO_ROUNDING))
+    levels = chebyshev_nodes(level_count(cell, summand, TO_ROUNDING))
     along, to_positions = _interpolation(
         (cell.points[:, 0] - centre) / half, (positions - centre) / half
     )
@@ -74,7 +76,8 @@ def _find(kernel_sum: KernelSum) -> Proxies | None:
     order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
     ends = sizes.cumsum()
     cells = [sources.take(order[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(crowded)]
-    parts = [sources.take(~crowded[labels]), *(_replace(cell, scale) for cell in cells)]
+    parts = [sources.take(~crowded[labels])]
+    parts += [_replace(cell, kernel_sum.summand) for cell in cells]
     masses = np.array([cell.masses().sum() for cell in cells])
     replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
     return Proxies(replaced, masses, np.array([cell.widest for cell in cells]))
