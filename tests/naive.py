@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.integrate import quad
+from scipy.special import gamma, ndtr
 
 ROOT5 = np.sqrt(5)
 KERNELS = {
@@ -82,11 +83,16 @@ def _axis_terms(x, data, h, kernel, bounds, boundary):
     return np.where((x >= lower) & (x <= upper), values / h, 0.0)
 
 
-def terms(points, data, h, kernel="gaussian", factors=None, bounds=None, boundary="reflection"):
+def terms(
+    points, data, h, kernel="gaussian", factors=None, bounds=None, boundary="reflection",
+    radial=False,
+):  # fmt: skip
     """Return each observation's term (columns) at each point (rows)."""
     data = np.asarray(data, float).reshape(len(data), -1)
     d = data.shape[1]
     points = np.asarray(points, float).reshape(-1, d)
+    if radial:
+        return radial_terms(points, data, h, kernel, factors, bounds, boundary)
     factors = 1.0 if factors is None else np.asarray(factors)
     if np.ndim(h) == 2:
         root = np.linalg.cholesky(h)
@@ -99,6 +105,29 @@ def terms(points, data, h, kernel="gaussian", factors=None, bounds=None, boundar
         x, column = points[:, axis, None], data[:, axis]
         product = product * _axis_terms(x, column, scale * factors, kernel, pairs[axis], method)
     return product
+
+
+def radial_terms(points, data, h, kernel, factors=None, bounds=None, boundary="reflection"):
+    """Do as `terms` for the kernel of |z|, scaled to a mass of 1."""
+    d, factors = data.shape[1], 1.0 if factors is None else factors
+    root = np.linalg.cholesky(h) if np.ndim(h) == 2 else np.diag(np.broadcast_to(h, d))
+    end = min(KERNELS[kernel][0], 200)
+    shells = quad(lambda r: r ** (d - 1) * KERNELS[kernel][1](r), 0, end, points=[0.5], epsabs=0)[0]
+    volume = 2 * np.pi ** (d / 2) / gamma(d / 2) * shells * np.diag(root).prod()
+    copies, inside = [], np.ones(len(points), bool)
+    for x, column, pair in zip(points.T, data.T, bounds or [None] * d, strict=True):
+        ends = [end for end in pair or () if end is not None]
+        if pair:
+            inside &= (x >= pair[0]) & (pair[1] is None or x <= pair[1])
+        if ends and boundary == "periodic":
+            copies.append([column + turn * (ends[1] - ends[0]) for turn in range(-8, 9)])
+        else:
+            copies.append([column, *(2 * end - column for end in ends)])
+    total = 0.0
+    for columns in itertools.product(*copies):
+        z = (points[:, None] - np.column_stack(columns)) @ np.linalg.inv(root).T
+        total = total + kernel_at(kernel, np.linalg.norm(z, axis=2) / factors)
+    return total * inside[:, None] / (volume * factors**d)
 
 
 def pdf(points, data, h, weights=None, **options):

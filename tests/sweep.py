@@ -38,6 +38,7 @@ SETTINGS = {
     "plain": {},
     "correlated": {"correlation": 0.8},
     **{name: {"kernel": name} for name in ("epanechnikov", "biweight", "rectangular")},
+    "radial": {"kernel": "exponential", "radial": True},
     "exponential": {"kernel": "exponential"},
     "exponential, linear": {"kernel": "exponential", "boundary": "linear"},
     "exponential, adaptive": {"kernel": "exponential", "octaves": 2.5},
@@ -184,12 +185,14 @@ def facing_a_corner(d):
 @cache
 def cases(d):
     def makes_sense(sample, wanted):
+        if wanted.get("kernel") == "exponential" and sample not in ("normal", "ties", "on a kink"):
+            return False  # its long tails make each case dear, and these three try its kink
         if "boundary" in wanted:
             # Far from zero, a mirrored point is rounded by more than the finest tolerances.
             return sample not in ("far from zero", "outliers", "beyond the nodes") and (
                 d <= 2 or (d <= 4 and wanted == {"boundary": "reflection"})
             )
-        return d > 1 or "correlation" not in wanted
+        return d > 1 or not ("correlation" in wanted or "radial" in wanted)
 
     special = [rings(radius) for radius in (4.2, 4.7, 5.2, 5.7) if d == 1]
     special += [facing_a_corner(d)] if d <= 3 else []

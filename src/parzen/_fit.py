@@ -23,6 +23,7 @@ from ._input.units import is_wrapped
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import BELL
+from ._kernel.radial import in_dimension
 from ._kernel.smoothing import Smoothing, read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
 from ._model.estimate import Estimate
@@ -53,6 +54,7 @@ class Options(TypedDict, total=False):
     copy: bool
     transform: TransformNames
     reduce_bias: bool
+    radial: bool
 
 
 def _shown_to_callable(data: Data, sample: Sample) -> Any:
@@ -118,6 +120,7 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
     sample, adaptive = _sample_and_factors(data, options)
+    kernel = in_dimension(kernel, sample.d, flag(options["radial"], "radial"))
     sample, boundary = on_scale(
         sample, options["transform"], options["bounds"], options["boundary"], kernel
     )

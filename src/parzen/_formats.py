@@ -12,13 +12,13 @@ from typing import Any, TypeAlias
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The keys of each public class, in the order in which `packed` takes the values behind them.
 _CLASSES = {
     "Bins": "axes counts squares tally weight_type",
     "Accumulator": "weight_type nan_policy max_bins transform bounds tally bins",
     "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing "
-    "heights unsharpened is_marginal",
+    "heights unsharpened is_marginal radial",
 }
 _KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
     "sample": "points weights names units clocks transforms weight_type n total square_total kept "
@@ -74,6 +74,11 @@ def _from_format_2(kind: str, state: State) -> State:
     return state
 
 
+def _from_format_3(kind: str, state: State) -> State:
+    """Format 4 added radial kernels."""
+    return state | {"radial": False} if kind == "KDE" else state
+
+
 def _current(kind: str, state: State) -> State:
     """Return pickled state in today's format. Format 1 left its records without a version."""
     if (version := state.get("version", 1)) not in range(1, FORMAT_VERSION + 1):
@@ -81,7 +86,7 @@ def _current(kind: str, state: State) -> State:
             f"this {kind} was pickled in format version {version!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
-    for migration in (_from_format_1, _from_format_2)[version - 1 :]:
+    for migration in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
         state = migration(kind, state)
     return {key: value for key, value in state.items() if key != "version"}
 

@@ -69,7 +69,7 @@ class KDE:
         With a `transform`, h and the function's argument are on the transformed scale.
     kernel : str, default "gaussian"
         A name that `get_kernel` knows. In d ≥ 2 all but the Gaussian are product kernels,
-        with diagonal H.
+        with diagonal H, unless `radial`.
     weights : array_like of shape (n,), optional
         Weights that are not negative. A row of weight zero is left out.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
@@ -101,6 +101,8 @@ class KDE:
     reduce_bias : bool, default False
         Move the observations uphill (Choi and Hall 1999), for a bias of order h⁴ and a wider
         default bandwidth. The result is still a density.
+    radial : bool, default False
+        In d ≥ 2, make the kernel a function of the distance |z| alone, which allows any H.
 
     Examples
     --------
@@ -130,11 +132,13 @@ class KDE:
         copy: bool = False,
         transform: TransformNames = None,
         reduce_bias: bool = False,
+        radial: bool = False,
     ) -> None:
         options = Options(
             weights=weights, weight_type=weight_type, adjust=adjust, diagonal=diagonal,
             adaptive=adaptive, sensitivity=sensitivity, bounds=bounds, boundary=boundary,
             nan_policy=nan_policy, copy=copy, transform=transform, reduce_bias=reduce_bias,
+            radial=radial,
         )  # fmt: skip
         self._hold(fit(data, bandwidth, get_kernel(kernel), options))
 
@@ -154,6 +158,8 @@ class KDE:
         each = [f"{h:.4g}{'s' if columns.clock(axis) else ''}" for axis, h in enumerate(scales)]
         widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
         parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
+        if self._estimate.kernel._radial:
+            parts.append("radial=True")
         if self._estimate.sample.weight_type != "frequency":
             parts.append(f"weight_type={self._estimate.sample.weight_type!r}")
         if self._estimate.factors is not None:

@@ -55,7 +55,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         so a selector keeps to a diagonal one.
     kernel, weight_type, adjust, diagonal, adaptive, sensitivity, bounds, boundary, nan_policy, copy
         As in `parzen.KDE`.
-    transform, reduce_bias
+    transform, reduce_bias, radial
         As in `parzen.KDE`. scikit-learn takes an estimator with a ``transform`` attribute for a
         transformer, so read that one from `get_params`.
 
@@ -77,7 +77,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
     """
 
     transform = _Hidden()
-    reduce_bias = False  # for an estimator of the first format, which has neither
+    reduce_bias = radial = False  # for an estimator of the first format, which has none of them
 
     def __init__(
         self,
@@ -95,6 +95,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         copy: bool = False,
         transform: TransformNames = None,
         reduce_bias: bool = False,
+        radial: bool = False,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -109,6 +110,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         self.copy = copy
         self.transform = transform
         self.reduce_bias = reduce_bias
+        self.radial = radial
 
     def _parameters(self, names: list[str]) -> dict[str, Any]:
         return {n: vars(self).get(n) if n == "transform" else getattr(self, n) for n in names}

@@ -19,6 +19,10 @@ TABLE = {
     "parzen": (302 / 315, 1 / 12, 0.9695),
     "rectangular": (1 / 2, 1 / 3, 0.9295),
     "triangular": (2 / 3, 1 / 6, 0.9859),
+    # These three follow from their definitions.
+    "tricube": (175 / 247, 35 / 243, 0.9979),
+    "arch_cosine": (np.pi**2 / 16, 1 - 8 / np.pi**2, 0.9995),
+    "exponential": (1 / 4, 2, 0.7589),
 }
 
 
@@ -34,7 +38,7 @@ def test_constants(name):
 @pytest.mark.parametrize("name", TABLE)
 def test_partial_integrals_match_quadrature(name):
     kernel = get_kernel(name)
-    end = min(kernel.support, 9)
+    end = min(kernel.support, 40 if name == "exponential" else 9)
 
     def integral(z, order, power=1):
         kinks = [k for k in (-0.5, 0, 0.5) if -end < k < z] or None

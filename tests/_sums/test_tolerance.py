@@ -124,7 +124,7 @@ def errors_of_powers(d):
             case.h,
             factors=case.factors,
             **case.options,
-        ) * np.exp(estimate.smoothing.log_volume)
+        ) * np.exp(estimate.log_volume)
         truth = np.column_stack([terms**k @ estimate.sources.masses() for k in (1, 2)])
         for tol in sweep.TOLERANCES[::3]:
             found = planner.evaluate(estimate.kernel_sum, case.targets, tol, (1, 2)).reshape(-1, 2)

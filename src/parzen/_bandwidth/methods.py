@@ -40,7 +40,10 @@ def read_method(method: object, name: str, valid: tuple[str, ...] = METHODS) -> 
 
 def kernel_ratio(kernel: Kernel) -> float:
     """Return what carries a Gaussian bandwidth over to a kernel."""
-    return kernel.canonical_bandwidth / get_kernel("gaussian").canonical_bandwidth
+    power = (
+        5 * kernel._d / (kernel._d + 4)
+    )  # takes the Gaussian's to the axes that the kernel spans
+    return float(kernel.canonical_bandwidth / get_kernel("gaussian").canonical_bandwidth ** power)
 
 
 def _univariate(search: Search, method: str) -> Smoothing:
@@ -79,7 +82,7 @@ def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **opti
             f"the selector {method!r} is limited to d ≤ {most}, and the data has {sample.d} "
             f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
-    if boundary or not kernel._profile.is_bell:
+    if boundary or not kernel._round:
         options["diagonal"] = True
     # One far outlier makes columns look collinear, so the default checks them without it.
     check_spread(sample, full=not options.get("diagonal") and method != "auto")

@@ -15,6 +15,7 @@ from .._input.axes import as_lengths, read_length, read_lengths
 from .._input.options import flag, integer, number
 from .._kernel.boundary import BoundaryName, BoundaryNames, fit_boundary
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
+from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._model.scale_names import TransformNames
@@ -56,6 +57,7 @@ def select_bandwidth(
     reduce_bias: bool = False,
     adaptive: bool = False,
     sensitivity: float = 0.5,
+    radial: bool = False,
 ) -> UsuallyFloat:
     """Choose a bandwidth from the data.
 
@@ -80,6 +82,8 @@ def select_bandwidth(
     reduce_bias, adaptive, sensitivity
         As in `KDE`: the estimator that "auto" chooses for. The other methods choose for the
         plain one.
+    radial : bool, default False
+        As in `KDE`.
 
     Returns
     -------
@@ -102,6 +106,7 @@ def select_bandwidth(
     power = number(sensitivity, "sensitivity", 0, 1, closed=True) * flag(adaptive, "adaptive")
     estimator = Estimator(flag(reduce_bias, "reduce_bias"), power)
     sample = any_sample(data, weights, weight_type, nan_policy, scale=(transform, bounds))
+    shape = in_dimension(shape, sample.d, flag(radial, "radial"))
     sample, limits = on_scale(sample, transform, bounds, boundary, shape)
     if estimator.sharpened:
         check_can_sharpen(shape, limits, given_factors=False)

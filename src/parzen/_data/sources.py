@@ -121,6 +121,10 @@ class Sources:
         """Return the weights as float64, with ones for none."""
         return np.ones(self.n) if self.weights is None else clean(self.weights)
 
+    def each_factor(self) -> Array:
+        """Return the factors, with ones for none."""
+        return np.ones(self.n) if self.factors is None else self.factors
+
     def take(self, rows: Array | slice) -> Sources:
         return Sources(*self.block(rows), None if self.factors is None else self.factors[rows])
 

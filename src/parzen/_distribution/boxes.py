@@ -90,7 +90,7 @@ def boxes_of(estimate: Estimate) -> Boxes:
     """Return a box for each source. Without bounds, they add up to a multiple of the density."""
     sources = estimate.sources
     boxes = Boxes(np.empty((sources.n, 2 * sources.d + 2)))
-    boxes.factors[:] = 1.0 if sources.factors is None else sources.factors
+    boxes.factors[:] = sources.each_factor()
     boxes.weights[:] = sources.masses() * (sources.narrowest / boxes.factors) ** sources.d
     points = sources.whole()[0]
     for axis, reach in enumerate(estimate.extent_of_kernel()):

@@ -61,8 +61,7 @@ class Cumulative:
             found.append(end + direction * np.linspace(0, reach, 41 if smooth else 4097))
         if not smooth:
             first, last = np.min(found), np.max(found)
-            x, h = sources.whole()[0][:, 0], self.scale * np.ones(sources.n)
-            h = h if sources.factors is None else h * sources.factors
+            x, h = sources.whole()[0][:, 0], self.scale * sources.each_factor()
             near = direction * (x - end) < 2 * estimate.profile.extent(NEGLIGIBLE) * h
             if near.sum() < _MOST_KINKS:
                 kinks = (x[near] + estimate.profile.kinks[:, None] * h[near]).ravel()

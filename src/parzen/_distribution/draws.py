@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._kernel.profile import DECAY, NEGLIGIBLE, Profile
+from .._kernel.radial import radius_of
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
@@ -28,6 +29,12 @@ def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Arr
     return z
 
 
+def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
+    """Return the z of a radial kernel in given directions, at given quantiles of its length."""
+    radii = radius_of(profile, directions.shape[1]).ppf(shares)
+    return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+
+
 def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     if estimate.sources.weights is None:
         return rng.integers(estimate.sources.n, size=count)
@@ -39,8 +46,11 @@ def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     """Draw without bounds, and return what the boundary method keeps of the draws."""
     boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
     chosen = estimate.sources.take(_rows(estimate, count, rng))
-    factors = np.ones(count) if chosen.factors is None else chosen.factors
-    z = _kernel_draws(profile, count * d, rng).reshape(count, d)
+    factors = chosen.each_factor()
+    if estimate.kernel._radial:
+        z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
+    else:
+        z = _kernel_draws(profile, count * d, rng).reshape(count, d)
     points = chosen.points + estimate.smoothing.colour(z) * factors[:, None]
     kept = np.ones(count, dtype=bool)
     for axis in boundary.axes:

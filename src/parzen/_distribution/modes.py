@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.targets import Points
+from .._kernel.radial import refuse_radial
 from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
@@ -93,6 +94,7 @@ def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
 def modes(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), highest first."""
     if is_flat(estimate.profile):
+        refuse_radial(estimate.kernel, "modes, since it has no slopes", "'epanechnikov', ")
         if estimate.sample.scales:
             raise ValueError(
                 f"under a transform, each step of the {estimate.kernel.name} kernel tilts into a "

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
+from .._kernel.radial import refuse_radial
 from .._model.estimate import Estimate
 from .._model.sharpen import sharpened
 
@@ -34,6 +35,7 @@ def _correction(kernel: Kernel) -> Profile:
 def corrected(estimate: Estimate) -> Estimate:
     """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018)."""
     boundary, plain, d = estimate.boundary, estimate.profile, estimate.sample.d
+    refuse_radial(estimate.kernel, "bias='correct'", "bias='undersmooth', ")
     if not boundary.uses_images:
         raise ValueError(
             f"bias='correct' has no bias estimate for boundary={boundary.named!r}; "

@@ -14,6 +14,7 @@ import numpy as np
 from .._data.sample import Sample
 from .._data.targets import Points, Targets, placed
 from .._kernel.profile import product
+from .._kernel.radial import RadialKernel
 from .._model.adaptive import factors_at
 from .._model.estimate import Estimate
 from .._runtime.types import Array
@@ -103,6 +104,15 @@ def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, 
     return mean, (n - 1) / n * (squares - drift * drift / n)
 
 
+def _roughness(estimate: Estimate) -> float:
+    if isinstance(estimate.kernel, RadialKernel):
+        return estimate.kernel._mean_height
+    return sum(
+        math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
+        for pair in itertools.product(estimate.summand.products, repeat=2)
+    )
+
+
 def approximate(
     estimate: Estimate, targets: Targets, tol: float, fitted: Estimate
 ) -> tuple[Array, Array]:
@@ -119,10 +129,7 @@ def approximate(
     factors: Array | float = 1.0
     if estimate.factors is not None:
         factors = factors_at(fitted, Points(inside.rows)).reshape(inside.shape)
-    roughness = sum(
-        math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
-        for pair in itertools.product(estimate.summand.products, repeat=2)
-    ) * factors ** -float(targets.d)
+    roughness = _roughness(estimate) * factors ** -float(targets.d)
     for axis in boundary.axes_with("renormalization"):
         x, h = inside.coordinate(axis), estimate.smoothing.scales[axis] * factors
         squared = boundary.visible_integral(axis, x, h, product(profile, profile))

@@ -43,7 +43,8 @@ def _arch_cosine() -> Profile:
     from numpy.polynomial import chebyshev
 
     # Interpolation of this degree errs by 2e-15, where the Taylor series would need 20.
-    series = chebyshev.chebinterpolate(lambda z: math.pi / 4 * np.cos(math.pi / 2 * z), 14)
+    z = chebyshev.chebpts1(15)
+    series = chebyshev.chebfit(z, math.pi / 4 * np.cos(math.pi / 2 * z), 14)
     series[1::2] = 0
     return Profile([-1.0, 1.0], [chebyshev.cheb2poly(series)])
 
@@ -95,6 +96,9 @@ class Kernel:
     (0.5625, 0.5, 1.0)
     """
 
+    # A radial kernel spans several axes at once, over which its profile has another mass than 1.
+    _radial, _d, _log_mass = False, 1, 0.0
+
     def __init__(self, name: KernelName) -> None:
         self._name = name
         self._profile = _DEFINITIONS[name]()
@@ -126,6 +130,11 @@ class Kernel:
         if self._profile.nonnegative:
             return math.sqrt(self.variance)
         return product(BELL, BELL).area / self.roughness
+
+    @property
+    def _round(self) -> bool:
+        """Whether it is the same in every direction, so that H may be full."""
+        return self._radial or self._profile.is_bell
 
     @cached_property
     def roughness(self) -> float:

@@ -324,6 +324,15 @@ def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
     return breaks, coefficients, profiles[0].decay
 
 
+def radial_tables(profile: Profile, unit: float) -> Tables:
+    """Return the loop tables of a profile of r/unit, for r ≥ 0."""
+    breaks, coefficients, decay = loop_tables((profile,))
+    first = int(np.searchsorted(profile.breaks, 0.0, "right")) - 1
+    breaks = np.append(-1.0, breaks[0, first + 1 :] * unit)
+    powers = np.arange(coefficients.shape[2])
+    return breaks[None], coefficients[:, first:] / unit**powers, decay / unit
+
+
 @cache
 def unit_tables(profiles: tuple[Profile, ...]) -> tuple[Tables, float]:
     """Return loop tables and a factor for their sums. Bells of height 1 have faster loops."""

@@ -25,12 +25,15 @@ class Summand:
     """A sum of products of one profile per axis, within bounds, over λ**(d·volume_power).
 
     Each profile takes a whitened difference over λ. All have the same kind of tail, or none.
+    If `radial`, each axis has the same profile, which is taken once, of |z|. Its derivative in
+    the place of one of them stands for the slope along that axis.
     """
 
     products: tuple[tuple[Profile, ...], ...]
     smoothing: Smoothing
     boundary: Boundary
     volume_power: int = 1  # 1 for a density, 2 for its square and 0 for its integral
+    radial: bool = False
 
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
@@ -39,6 +42,12 @@ class Summand:
         self.scale = self.smoothing.scales.item(0)
         self.degree, self.is_bell, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
+
+    @property
+    def sloping_axis(self) -> int | None:
+        """The axis of a radial term's derivative."""
+        odd = (axis for axis, profile in enumerate(self.profiles) if profile.is_odd)
+        return next(odd, None) if self.radial else None
 
     def clipped(self, sums: Array) -> Array:
         """Remove, in place, the rounding below 0 from sums that cannot be negative."""

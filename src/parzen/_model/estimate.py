@@ -14,6 +14,7 @@ from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
 from .._kernel.mass import kernel_masses
 from .._kernel.profile import VISIBLE, Profile
+from .._kernel.radial import refuse_radial
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
@@ -48,11 +49,14 @@ class Estimate:
     is_marginal: bool = False  # of an estimate that was sharpened in more dimensions
 
     def __post_init__(self) -> None:
-        if self.smoothing.correlation is not None and (self.boundary or not self.profile.is_bell):
+        if self.smoothing.correlation is not None and (self.boundary or not self.kernel._round):
             cause = "bounds" if self.boundary else f"the {self.kernel.name} product kernel"
             raise ValueError(
                 f"bandwidth must be diagonal with {cause}; give one value for each axis"
+                + ("" if self.boundary else ", or pass radial=True")
             )
+        if not self.boundary.uses_images:
+            refuse_radial(self.kernel, f"boundary={self.boundary.named!r}", "'reflection', ")
         if axes := self.boundary.periodic:
             periods = np.diff(self.boundary.limits[axes])[:, 0]
             turns = self.extent_of_kernel()[axes] * self.sources.widest / periods
@@ -77,7 +81,7 @@ class Estimate:
     @cached_property
     def summand(self) -> Summand:
         products = self.products or ((self.profile,) * self.sample.d,)
-        return Summand(products, self.smoothing, self.boundary)
+        return Summand(products, self.smoothing, self.boundary, radial=self.kernel._radial)
 
     @cached_property
     def kernel_sum(self) -> KernelSum:
@@ -101,6 +105,8 @@ class Estimate:
         return replace(self, boundary=Boundary.none(self.sample.d)) if self.boundary else self
 
     def marginal(self, axes: list[int]) -> Estimate:
+        if len(axes) < self.sample.d:
+            refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
         scales, correlation = self.smoothing.scales[axes], self.smoothing.correlation
         smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
         boundary = self.boundary.take(axes)
@@ -145,18 +151,23 @@ class Estimate:
             low[axis], high[axis] = self.boundary.box[axis]
         return np.maximum(low, self.boundary.lower), np.minimum(high, self.boundary.upper)
 
+    @property
+    def log_volume(self) -> float:
+        """The log of what turns a term into a density: |H|^½, times a radial profile's mass."""
+        return self.smoothing.log_volume + self.kernel._log_mass
+
     def per_volume(self, values: Array) -> Array:
-        """Divide by |H|^½, which need not be a float itself."""
+        """Divide by the volume, which need not be a float itself."""
         if self.sample.d == 1:
             return values / self.smoothing.scales[0]
-        exponent, fraction = divmod(-self.smoothing.log_volume / math.log(2), 1)
+        exponent, fraction = divmod(-self.log_volume / math.log(2), 1)
         with np.errstate(over="ignore"):
             if abs(exponent) < 1000:
                 return values * math.ldexp(2**fraction, int(exponent))
             return np.ldexp(values * 2**fraction, int(exponent))
 
     def means(self, targets: Targets, tol: float) -> Array:
-        """Return the density times |H|^½."""
+        """Return the density times the volume."""
         sums = planner.evaluate(self.kernel_sum, targets, tol)
         sums /= self.sample.total
         return self.summand.clipped(sums)
@@ -166,7 +177,7 @@ class Estimate:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
         density = self.per_volume(means)
-        if tol < ROUNDING_ONLY and self.smoothing.log_volume < -30 and not self.profile.compact:
+        if tol < ROUNDING_ONLY and self.log_volume < -30 and not self.profile.compact:
             # A tiny bandwidth can make a density of a sum that has underflowed.
             faint = np.abs(means) < UNDERFLOWING
             if faint.any() and self.summand.nonnegative:
@@ -191,7 +202,7 @@ class Estimate:
         if tol and (faint := means < means.max() / 2000).any():
             means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(means) - self.smoothing.log_volume
+            logs = np.log(means) - self.log_volume
         if has_tails and (faint := np.abs(means) < UNDERFLOWING).any():
             logs[faint] = self._tail_logs(Points(targets.rows[faint]))
         return logs
@@ -202,4 +213,4 @@ class Estimate:
             return np.full(targets.shape, -np.inf)
         with np.errstate(over="ignore"):
             logs = log_sum(self.kernel_sum, inside) - math.log(self.sample.total)
-        return placed(logs - self.smoothing.log_volume, index, targets.shape, -np.inf)
+        return placed(logs - self.log_volume, index, targets.shape, -np.inf)

@@ -14,6 +14,7 @@ from .._formats import State, packed, unpacked
 from .._input.labels import Columns
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import get_kernel
+from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing
 from .estimate import Estimate
 
@@ -43,17 +44,19 @@ def state_of(estimate: Estimate) -> State:
         boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
         sample.fine_bins and sample.fine_bins.spacing, estimate.heights,
         estimate.unsharpened and _sample_state(estimate.unsharpened.sample), estimate.is_marginal,
+        estimate.kernel._radial,
     )  # fmt: skip
 
 
 def restored(state: State) -> Estimate:
-    *parts, factors, power, spacing, heights, observed, is_marginal = unpacked("KDE", state)
-    rows, kernel, scales, correlation, limits, methods = parts
+    *parts, factors, power, spacing, heights, observed, is_marginal, radial = unpacked("KDE", state)
+    rows, name, scales, correlation, limits, methods = parts
     sample, smoothing = _restored_sample(rows), Smoothing(scales, correlation)
     if spacing:
         sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
     boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
-    found = Estimate(sample, get_kernel(kernel), smoothing, boundary, factors, power, heights)
+    kernel = in_dimension(get_kernel(name), sample.d, radial)
+    found = Estimate(sample, kernel, smoothing, boundary, factors, power, heights)
     if observed is None:
         return found
     plain = replace(found, sample=_restored_sample(observed), heights=None)

@@ -208,7 +208,8 @@ def direct(problem: Problem) -> float:
 
 def pairs(problem: Problem) -> float:
     """NumPy takes some thirty times as long as the compiled loop."""
-    return NEVER if problem.plain else 30 * problem.sources.n * problem.targets.size
+    compiled = problem.plain and problem.summand.sloping_axis is None
+    return NEVER if compiled else 30 * problem.sources.n * problem.targets.size
 
 
 def panels_pay(sources: Sources, points: int, panels: Callable[[], int]) -> bool:

@@ -27,14 +27,16 @@ def _tree(kernel_sum: KernelSum) -> LogSum:
 def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
     """Return the log at finite points within the bounds; NaN where the sum is negative."""
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
-    by_distance = summand.is_bell or (summand.decays and not summand.degree and targets.d == 1)
+    by_distance = summand.is_bell or summand.radial or (targets.d == 1 and not summand.degree)
     if by_distance and problem.separable and not summand.boundary.can_go_negative:
         (axes,) = plain_terms(problem, math.inf)
-        if math.prod(map(len, axes)) <= costs.MOST_TERMS:
+        if summand.radial or math.prod(map(len, axes)) <= costs.MOST_TERMS:
+            heights = [profile.polynomials[0][0] for profile in summand.profiles]
+            height = np.log(heights[:1] if summand.radial else heights).sum()
             total = np.full(targets.size, -np.inf)
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
-                front = sum(np.log(t.coefficient * t.profile.polynomials[0][0]) for t in terms)
+                front = height + sum(np.log(term.coefficient) for term in terms)
                 total = np.logaddexp(total, front + kernel_sum.kept(_tree)(moved.rows))
             return total
     return _pair_by_pair(summand, kernel_sum.sources, targets.rows)
@@ -44,11 +46,11 @@ def _pair_by_pair(summand: Summand, sources: Sources, targets: Array) -> Array:
     from scipy.special import logsumexp
 
     points = sources.whole()[0]
-    factors = np.ones(sources.n) if sources.factors is None else sources.factors
+    factors = sources.each_factor()
     base = np.log(sources.masses()) - sources.d * np.log(factors)
     results = np.empty(len(targets))
     for rows in chunks(len(targets), PAIRS_AT_ONCE // sources.n):
-        logs, signs = base, 1.0
+        logs, signs = base, np.ones(1)
         for axis, profile in enumerate(summand.profiles):
             x, h = targets[rows, axis, None], summand.smoothing.scales[axis] * factors
             log, sign = summand.boundary.log_kernel(axis, x, points[:, axis], h, profile)

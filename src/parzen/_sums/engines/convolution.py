@@ -48,7 +48,8 @@ def _index(lattice: Lattice, nodes: Nodes, slack: Array) -> list[slice] | None:
 
 def applies(problem: Problem) -> bool:
     ready = problem.sources.lattice is not None and problem.on_nodes and problem.plain
-    return ready and problem.tol > 0 and all(p.continuous for p in problem.summand.profiles)
+    continuous = ready and all(profile.continuous for profile in problem.summand.profiles)
+    return continuous and problem.tol > 0 and not problem.summand.radial
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
-from ..._kernel.profile import unit_tables
+from ..._kernel.profile import radial_tables, unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
 from ..._runtime.threads import even_tasks, run_resumable
@@ -69,14 +69,21 @@ class DirectSum:
         profiles, self.smooth = summand.profiles, summand.smooth
         self.cumulative = profiles[0].cumulative
         self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
-        self.frame = _Tree(sources, summand.smoothing, self.smooth and not self.cumulative, sort)
+        self.radial, smoothing, self.unit = summand.radial, summand.smoothing, 1.0
         tables, self.amplitude = unit_tables(profiles)
+        if self.radial:
+            # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
+            self.unit = math.frexp(summand.scale)[0]
+            smoothing = Smoothing(smoothing.scales / self.unit, smoothing.correlation)
+            tables = radial_tables(profiles[0], self.unit)
+        whiten = (self.smooth and not self.cumulative) or smoothing.correlation is not None
+        self.frame = _Tree(sources, smoothing, whiten, sort)
         self.tables: tuple[Array | None, Array | None, float] = tables
         if summand.is_bell or self.cumulative:
             self.tables = None, None, 0
 
     def __call__(self, targets: Array, reach: float) -> Array:
-        frame, reach = self.frame, 0.0 if reach >= self.fullest else reach
+        frame, reach = self.frame, 0.0 if reach >= self.fullest else reach * self.unit
         targets = frame.convert(targets)
         order = None
         if frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
@@ -87,7 +94,7 @@ class DirectSum:
         def step(part: slice) -> int:
             return loops.direct_sums(
                 frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
-                self.smooth, self.cumulative, False, reach, None, sums[part],
+                self.smooth, self.cumulative, self.radial, reach, None, sums[part],
             )  # fmt: skip
 
         run_resumable(step, frame.tasks(len(targets)))
@@ -97,9 +104,9 @@ class DirectSum:
 
 
 def applies(problem: Problem) -> bool:
-    return problem.plain and not (
-        problem.summand.compact and problem.summand.profiles[0].stays_at_one
-    )
+    summand = problem.summand
+    endless = summand.compact and summand.profiles[0].stays_at_one
+    return problem.plain and not endless and summand.sloping_axis is None
 
 
 def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:

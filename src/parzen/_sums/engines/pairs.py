@@ -6,6 +6,7 @@ not factor into plain kernel sums.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ import numpy as np
 from ..._data.sources import Sources, column_ranges
 from ..._kernel.boundary import Term
 from ..._kernel.profile import Profile
+from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
 from ..._runtime.threads import chunks
 from ..._runtime.types import Array
@@ -25,14 +27,43 @@ from .direct import spatial_order
 PAIRS_AT_ONCE = 1 << 16
 
 
+def _radial_terms(summand: Summand, z: Array, coefficient: float = 1.0) -> Array:
+    """Return the terms at whitened differences, whose first axis is that of the dimensions."""
+    r, axis = np.sqrt(np.square(z).sum(axis=0)), summand.sloping_axis
+    values = coefficient * summand.profiles[axis or 0](r)
+    if axis is None:
+        return values
+    return values * np.divide(z[axis], r, out=np.zeros(r.shape), where=values * r != 0)
+
+
+def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
+    smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
+    factors, spans = sources.each_factor(), reach * smoothing.scales * sources.widest
+    axes = [
+        summand.boundary.terms(axis, targets[:, axis], span / reach, profile, span)
+        for axis, (profile, span) in enumerate(zip(summand.profiles, spans, strict=True))
+    ]
+    for terms in itertools.product(*axes):
+        signs, shifts, _, coefficients = zip(*terms, strict=True)
+        z = _whitened_differences(smoothing, targets * signs + shifts, sources.points)
+        total += _radial_terms(summand, (z / factors).clip(-1e150, 1e150), math.prod(coefficients))
+    return total * factors ** -float(sources.d)
+
+
+def _whitened_differences(smoothing: Smoothing, targets: Array, points: Array) -> Array:
+    differences = (targets[:, None] - points).reshape(-1, smoothing.d)
+    z = smoothing.whiten(differences, np.zeros(smoothing.d))
+    return z.T.reshape(smoothing.d, len(targets), -1)
+
+
 def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
     """Return every source's term at every target, over the volume of the base bandwidth."""
+    if summand.radial:
+        return _radial_matrix(summand, targets, sources, reach)
     smoothing = summand.smoothing
     factors = 1.0 if sources.factors is None else sources.factors
     if smoothing.correlation is not None:
-        differences = (targets[:, None] - sources.points).reshape(-1, sources.d)
-        z = smoothing.whiten(differences, np.zeros(sources.d)).T
-        z = z.reshape(sources.d, len(targets), -1)
+        z = _whitened_differences(smoothing, targets, sources.points)
 
     def along(axis: int, profile: Profile) -> Array:
         if smoothing.correlation is not None:

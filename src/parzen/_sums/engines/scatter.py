@@ -17,7 +17,8 @@ _MOST_AXES = 6  # MAX_AXES of the compiled loop
 def applies(problem: Problem) -> bool:
     summand = problem.summand
     aligned = problem.on_nodes and problem.plain and summand.smoothing.correlation is None
-    return aligned and (summand.compact or problem.tol > 0) and problem.targets.d <= _MOST_AXES
+    ends = summand.compact or problem.tol > 0
+    return aligned and ends and not summand.radial and problem.targets.d <= _MOST_AXES
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:

@@ -54,7 +54,8 @@ def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int)
         profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power
-    summand = Summand((profiles,), smoothing, Boundary.none(smoothing.d), power)
+    none, radial = Boundary.none(smoothing.d), kernel_sum.summand.radial
+    summand = Summand((profiles,), smoothing, none, power, radial)
     return KernelSum(kernel_sum.sources, summand, kernel_sum.signed)
 
 

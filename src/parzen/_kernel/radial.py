@@ -1,0 +1,100 @@
+"""Kernels that depend on |z| alone, in any dimension."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .catalogue import Kernel
+from .profile import NEGLIGIBLE, Profile, product
+from .quadrature import NODES, on_panels
+
+_PANELS = 256  # they integrate r**d to within rounding for thousands of dimensions
+_TABLE_PANELS = 1 << 15  # a straight line across each is within 1e-7 of the distribution function
+
+
+def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
+    """Return radii, the integrals of r**(d - 1)·profile(r) between them, and the log of a unit."""
+    end = profile.extent(NEGLIGIBLE + math.sqrt(2 * d))
+    radii = np.union1d(np.linspace(0, end, count + 1), profile.kinks[profile.kinks > 0])
+    r, weights = on_panels(radii)
+    fronts, logs = profile.in_logs(r)
+    logs += (d - 1) * np.log(r)
+    terms = weights * fronts * np.exp(logs - logs.max())
+    return radii, terms.reshape(-1, NODES).sum(axis=1), float(logs.max())
+
+
+def _log_moment(profile: Profile, d: int) -> float:
+    _, shells, unit = _shells(profile, d, _PANELS)
+    return math.log(shells.sum()) + unit
+
+
+def _log_mass(profile: Profile, d: int) -> float:
+    """Return the log of the integral of profile(|z|) over d dimensions."""
+    return math.log(2) + d / 2 * math.log(math.pi) - math.lgamma(d / 2) + _log_moment(profile, d)
+
+
+class Radius:
+    """The distribution of |z| under a kernel of |z| that is not negative."""
+
+    def __init__(self, profile: Profile, d: int) -> None:
+        self.radii, shells, _ = _shells(profile, d, _TABLE_PANELS)
+        running = np.append(0.0, np.cumsum(np.maximum(shells, 0.0)))
+        self.shares = running / running[-1]
+
+    def cdf(self, r: Array) -> Array:
+        return np.interp(r, self.radii, self.shares)
+
+    def ppf(self, shares: Array) -> Array:
+        return np.interp(shares, self.shares, self.radii)
+
+
+radius_of = lru_cache(16)(Radius)
+
+
+class RadialKernel(Kernel):
+    """The profile of |z| over its mass. Its `variance` is that along any one direction."""
+
+    _radial = True
+
+    def __init__(self, kernel: Kernel, d: int) -> None:
+        self._name, self._profile, self._d = kernel.name, kernel._profile, d
+        self._log_mass = _log_mass(self._profile, d)
+
+    @cached_property
+    def variance(self) -> float:
+        second, zeroth = (_log_moment(self._profile, self._d + power) for power in (2, 0))
+        return math.exp(second - zeroth) / self._d
+
+    @cached_property
+    def _mean_height(self) -> float:
+        """The mean of the profile under the kernel."""
+        return math.exp(_log_mass(product(self._profile, self._profile), self._d) - self._log_mass)
+
+    @cached_property
+    def canonical_bandwidth(self) -> float:
+        log_roughness = _log_mass(product(self._profile, self._profile), self._d)
+        log_roughness -= 2 * self._log_mass
+        return math.exp((log_roughness - 2 * math.log(self.variance)) / (self._d + 4))
+
+
+@cache
+def in_dimension(kernel: Kernel, d: int, radial: bool) -> Kernel:
+    """Return the kernel for d axes. The bell, and any kernel in 1-D, is radial as it is."""
+    if not radial or d == 1 or kernel._profile.is_bell:
+        return kernel
+    if kernel._profile.smooth or not kernel._profile.nonnegative:
+        raise ValueError(f"the {kernel.name} kernel has no radial form; use radial=False")
+    return RadialKernel(kernel, d)
+
+
+def refuse_radial(kernel: Kernel, what: str, way_out: str = "") -> None:
+    if kernel._radial:
+        raise ValueError(
+            f"the {kernel.name} kernel with radial=True does not allow {what}; "
+            f"use {way_out}radial=False or the Gaussian kernel"
+        )
