@@ -209,7 +209,7 @@ cdef Py_ssize_t sum_group(
     const Nodes* tree,
     const Summand* term,
     const double* targets,
-    const int64_t* skipped,
+    int64_t skipped,
     Py_ssize_t count,
     double reach,
     double* columns,
@@ -230,7 +230,7 @@ cdef Py_ssize_t sum_group(
         for a in range(d):
             columns[a * GROUP + t] = targets[min(t, count - 1) * d + a]
     for t in range(count):
-        own[t] = -1 if skipped == NULL else max(skipped[t], -1)
+        own[t] = -1 if skipped < 0 else skipped + t
         limits[t] = reach * reach
         if not reach > 0:
             limits[t] = relative_reach(tree, term, targets + t * d, own[t])
@@ -284,22 +284,21 @@ def direct_sums(
     bint cumulative,
     bint radial,
     double reach,
-    const int64_t[::1] skipped,
+    int64_t skipped,
     double[::1] out,
 ):
     """Sum the terms of all sources within `reach` of each target.
 
-    A reach of 0 asks for relative accuracy. Target i leaves out source skipped[i], if that is
-    given. The call returns after a bounded amount of work, with the number of targets done, so
-    that the caller can be interrupted.
+    A reach of 0 asks for relative accuracy. Target i leaves out source skipped + i, unless
+    `skipped` is -1. The call returns after a bounded amount of work, with the number of targets
+    done, so that the caller can be interrupted.
     """
     cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0, work = 0, count
     cdef Summand term = read_metric(tree, scales, decorrelation)
     require(targets.shape[1] == d and out.shape[0] == m)
     require(not cumulative or (d == 1 and scales is not None))
-    require(skipped is None or skipped.shape[0] == m)
+    require(-1 <= skipped < tree.nodes.leaves * BLOCK)
     require(breaks is not None or (gaussian and not radial))
-    cdef bint skips = skipped is not None
     term.gaussian = gaussian
     term.cumulative = cumulative
     term.radial = radial
@@ -311,7 +310,7 @@ def direct_sums(
         while done < m and work * d < 200_000:
             count = min(<Py_ssize_t>GROUP, m - done)
             work += sum_group(
-                &tree.nodes, &term, &targets[done, 0], &skipped[done] if skips else NULL,
+                &tree.nodes, &term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
                 count, reach, &columns[0], &out[done],
             )
             done += count

@@ -36,7 +36,7 @@ def direct_sums(
     cumulative: bool,
     radial: bool,
     reach: float,
-    skipped: Array | None,
+    skipped: int,
     out: Array,
 ) -> int: ...
 def log_sums(

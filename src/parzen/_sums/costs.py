@@ -13,8 +13,9 @@ import numpy as np
 
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
-from .budget import FINEST, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
-from .problem import Problem
+from .._kernel.profile import NEGLIGIBLE
+from .budget import FINEST, ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
+from .problem import KernelSum, Problem
 
 FIRST, NEVER = 0.0, math.inf
 
@@ -27,6 +28,7 @@ SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would r
 TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
 CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
+FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
 MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
@@ -210,6 +212,19 @@ def pairs(problem: Problem) -> float:
     """NumPy takes some thirty times as long as the compiled loop."""
     compiled = problem.plain and problem.summand.sloping_axis is None
     return NEVER if compiled else 30 * problem.sources.n * problem.targets.size
+
+
+def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
+    """Say whether to sum directly at the sources, which lets each skip its own term."""
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    if sources.factors is not None and not summand.boundary.uses_images:
+        return False  # that would be pair by pair
+    if sources.d > 1:
+        return sources.d > 3 or tol < ROUNDING_ONLY or not summand.smooth
+    x = np.sort(sources.probe(1024).points[:, 0])
+    reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.scale * sources.widest
+    share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
+    return bool(share * sources.n < FEW_NEIGHBOURS)
 
 
 def panels_pay(sources: Sources, points: int, panels: Callable[[], int]) -> bool:

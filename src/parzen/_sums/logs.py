@@ -21,11 +21,15 @@ from .rewrites.terms import plain_terms
 
 
 def _tree(kernel_sum: KernelSum) -> LogSum:
-    return LogSum(kernel_sum.sources, kernel_sum.summand.smoothing, bell=kernel_sum.summand.smooth)
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    return LogSum(sources, summand.smoothing, np.arange(sources.n, dtype=np.int64), summand.smooth)
 
 
-def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
-    """Return the log at finite points within the bounds; NaN where the sum is negative."""
+def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None) -> Array:
+    """Return the log at finite points within the bounds; NaN where the sum is negative.
+
+    Each point may leave out one source.
+    """
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
     by_distance = summand.is_bell or summand.radial or (targets.d == 1 and not summand.degree)
     if by_distance and problem.separable and not summand.boundary.can_go_negative:
@@ -37,12 +41,14 @@ def log_sum(kernel_sum: KernelSum, targets: Points) -> Array:
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
                 front = height + sum(np.log(term.coefficient) for term in terms)
-                total = np.logaddexp(total, front + kernel_sum.kept(_tree)(moved.rows))
+                total = np.logaddexp(total, front + kernel_sum.kept(_tree)(moved.rows, skipped))
             return total
-    return _pair_by_pair(summand, kernel_sum.sources, targets.rows)
+    return _pair_by_pair(summand, kernel_sum.sources, targets.rows, skipped)
 
 
-def _pair_by_pair(summand: Summand, sources: Sources, targets: Array) -> Array:
+def _pair_by_pair(
+    summand: Summand, sources: Sources, targets: Array, skipped: Array | None
+) -> Array:
     from scipy.special import logsumexp
 
     points = sources.whole()[0]
@@ -55,6 +61,8 @@ def _pair_by_pair(summand: Summand, sources: Sources, targets: Array) -> Array:
             x, h = targets[rows, axis, None], summand.smoothing.scales[axis] * factors
             log, sign = summand.boundary.log_kernel(axis, x, points[:, axis], h, profile)
             logs, signs = logs + log, signs * sign
+        if skipped is not None:
+            logs[np.arange(len(logs)), skipped[rows]] = -np.inf
         log, sign = logsumexp(logs, axis=1, b=signs, return_sign=True)
         results[rows] = np.where(sign < 0, np.nan, log)
     return results

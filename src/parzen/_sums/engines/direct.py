@@ -82,19 +82,26 @@ class DirectSum:
         if summand.is_bell or self.cumulative:
             self.tables = None, None, 0
 
-    def __call__(self, targets: Array, reach: float) -> Array:
+    def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
+        """If it `skips`, there is a target for each source, which leaves that source out."""
         frame, reach = self.frame, 0.0 if reach >= self.fullest else reach * self.unit
-        targets = frame.convert(targets)
-        order = None
-        if frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
+        targets, order = frame.convert(targets), frame.order if skips else None
+        if (
+            order is None
+            and frame.sorted
+            and frame.n > costs.SORT_TARGETS_FROM
+            and len(targets) > _GROUP
+        ):
             order = spatial_order(targets, frame.units, _GROUP)
+        if order is not None:
             targets = targets[order]
         sums = np.empty(len(targets))
 
         def step(part: slice) -> int:
             return loops.direct_sums(
                 frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
-                self.smooth, self.cumulative, self.radial, reach, None, sums[part],
+                self.smooth, self.cumulative, self.radial, reach, part.start if skips else -1,
+                sums[part],
             )  # fmt: skip
 
         run_resumable(step, frame.tasks(len(targets)))
@@ -126,7 +133,7 @@ class LogSum:
     """
 
     def __init__(
-        self, sources: Sources, smoothing: Smoothing, owners: Array | None = None, bell: bool = True
+        self, sources: Sources, smoothing: Smoothing, owners: Array, bell: bool = True
     ) -> None:
         self.bell = bell
         log_weights = np.log(sources.masses())
@@ -137,7 +144,6 @@ class LogSum:
         padding = (0, -sources.n % _LEAF)
         ordered = log_weights[self.frame.order] - self.top
         self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
-        owners = np.zeros(sources.n, dtype=np.int64) if owners is None else owners
         self.owners = np.pad(owners[self.frame.order], padding)
 
     def __call__(self, targets: Array, skipped: Array | None = None) -> Array:

@@ -1,0 +1,131 @@
+"""Sums at the sources themselves, in two parts: each one's own term, and those of the others."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._data.targets import Points
+from .._input.arrays import clean
+from .._kernel.profile import NEGLIGIBLE
+from .._runtime.types import Array
+from .budget import BOUNDS, EXACT, TAILS, tail_reach
+from .engines.direct import DirectSum
+from .engines.pairs import influence_blocks
+from .logs import log_sum
+from .planner import evaluate, whole_budget
+from .problem import KernelSum, Problem
+from .rewrites import terms
+
+_SHELL = 14.0  # bandwidths, at which a bell of all the weight is far below any near neighbour's
+_UNSEEN = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
+
+
+def _tree(kernel_sum: KernelSum) -> DirectSum:
+    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort=True)
+
+
+def _skipping(problem: Problem) -> Array:
+    reach = tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
+    return problem.kernel_sum.kept(_tree)(problem.targets.rows, reach, skips=True)
+
+
+def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
+    """Return the sum at each source, without that source or its images."""
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol))
+    if problem.plain:
+        return _skipping(problem)
+    if terms.applies(problem) and (run := terms.plan(problem, problem.budget.split(BOUNDS))):
+        return run(_skipping)
+    sums, masses, reach = np.zeros(sources.n), sources.masses(), tail_reach(summand, EXACT)
+    for rows, columns, matrix in influence_blocks(summand, sources, problem.targets.rows, reach):
+        sums[rows] += np.einsum("ij,j->i", matrix * (rows[:, None] != columns), masses[columns])
+    return sums
+
+
+def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array, Array]:
+    """Leave out the crowd that lies well between some 1-D sources, since it can take long.
+
+    Return the sum over the rest, the places of those sources in it, and at each of them a bound
+    on the log of what is left out.
+    """
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    if sources.d > 1 or sources.factors is not None or summand.boundary.periodic:
+        return kernel_sum, rows, np.full(len(rows), -np.inf)
+    x, (profile,) = sources.whole()[0][:, 0], summand.profiles
+    middle, own = np.median(sources.probe(255).points), x[rows]
+    margin = profile.extent(_SHELL) * summand.scale * (1 + 1e-9) + 2 * math.ulp(np.abs(own).max())
+    low = own[own <= middle].max(initial=-np.inf) + margin
+    high = own[own > middle].min(initial=np.inf) - margin
+    shell = np.flatnonzero((x <= low) | (x >= high))
+    low, high = max(low, sources.extent[0][0]), min(high, sources.extent[1][0])
+    fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.scale)
+    mass = sources.n if sources.weights is None else sources.masses().sum()
+    bounds = logs + np.log(np.abs(fronts) * mass) if len(shell) < sources.n else logs - np.inf
+    return kernel_sum.over(sources.take(shell)), shell.searchsorted(rows), bounds
+
+
+def _apart(kernel_sum: KernelSum, rows: Array) -> Array:
+    """Sum over some sources and over the rest in turn, as only the former need a tree."""
+    sources, others = kernel_sum.sources, np.ones(kernel_sum.sources.n, dtype=bool)
+    few, others[rows] = sources.take(rows), False
+    sums = sums_of_others(kernel_sum.over(few))
+    if others.any():
+        sums += evaluate(kernel_sum.over(sources.take(others)), Points(few.points), 0.0)
+    return sums
+
+
+def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
+    """Do as `sums_of_others` at some ascending rows."""
+    shell, places, bounds = _without_core(kernel_sum, rows)
+    sums = _apart(shell, places)
+    if (unsure := np.exp(bounds - _UNSEEN) > np.abs(sums)).any():
+        sums[unsure] = _apart(kernel_sum, rows[unsure])
+    return sums
+
+
+def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
+    """Return the log of `at_some`, for a kernel with tails."""
+    shell, places, bounds = _without_core(kernel_sum, rows)
+    targets = kernel_sum.sources.take(rows).points
+    logs = log_sum(shell, Points(targets), places)
+    if shell is not kernel_sum and (unsure := ~(bounds - _UNSEEN < logs)).any():
+        logs[unsure] = log_sum(kernel_sum, Points(targets[unsure]), rows[unsure])
+    return logs
+
+
+def _own_terms_near_bounds(kernel_sum: KernelSum, rows: Array, reach: Array) -> Array:
+    summand, part, axes = kernel_sum.summand, kernel_sum.sources.take(rows), []
+    profile, scales = summand.profiles[0], summand.smoothing.scales
+    for axis, x in enumerate(part.points.T):
+        h = scales[axis] * (1.0 if part.factors is None else part.factors)
+        each = summand.boundary.terms(axis, x, h, profile, reach[axis])
+        # A term that is not mirrored has the same z for all rows.
+        gaps = (term.shift - 2 * x if term.sign < 0 else np.array([term.shift]) for term in each)
+        axes.append([(term, gap / h) for term, gap in zip(each, gaps, strict=True)])
+    if summand.radial:
+        squares = itertools.product(*([z * z for _, z in each] for each in axes))
+        return np.asarray(sum(profile(np.sqrt(sum(parts))) for parts in squares))
+    sums = (sum(term.coefficient * term.profile(z) for term, z in each) for each in axes)
+    return np.asarray(math.prod(sums))
+
+
+def own_terms(kernel_sum: KernelSum, weights: Array | None) -> Any:
+    """Return each source's term at its own place, with given weights; a float if all are equal."""
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    boundary, profile = summand.boundary, summand.profiles[0]
+    found: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)
+    if boundary:
+        points = sources.whole()[0]
+        reach = profile.extent(NEGLIGIBLE) * summand.smoothing.scales * sources.widest
+        near = (points <= boundary.lower + reach) | (points >= boundary.upper - reach)
+        if len(rows := np.flatnonzero(near.any(axis=1) if sources.d > 1 else near)):
+            found = np.full(sources.n, found)
+            found[rows] = _own_terms_near_bounds(kernel_sum, rows, reach)
+    if sources.factors is not None:
+        found = found * sources.factors ** -float(sources.d)
+    return found if weights is None else found * clean(weights)
