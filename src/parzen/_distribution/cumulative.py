@@ -132,6 +132,16 @@ class Cumulative:
     def sf(self, x: Array) -> Array:
         return self.mirror.cdf(-x)
 
+    def _difference(self, low: Array, high: Array) -> tuple[Array, Array]:
+        below, up_to = self._mass_below(np.concatenate([low, high])).reshape(2, -1) / self.total
+        return up_to - below, below
+
+    def between(self, low: Array, high: Array) -> Array:
+        shares, below = self._difference(low, high)
+        if (upper := below > 0.5).any():
+            shares[upper] = self.mirror._difference(-high[upper], -low[upper])[0]
+        return shares
+
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """Ascending points from one end of the mass to the other, and the cdf at them."""

@@ -106,7 +106,7 @@ class Boundary:
         if first - lower > reach and upper - last > reach:
             return [plain]
         if axis in self.with_images:
-            if axis in self.periodic and not profile.compact:
+            if axis in self.periodic:
                 # Further turns are negligible beside the nearest, at most half a turn away.
                 half, faded = (upper - lower) / 2, profile.extent(NEGLIGIBLE) * float(np.max(h))
                 reach = min(reach, math.hypot(half, faded) if profile.smooth else half + faded)

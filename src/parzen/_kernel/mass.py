@@ -99,11 +99,16 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
     return masses
 
 
+def _from_the_nearer_end(profile: Profile, z: Array) -> Array:
+    """Return a kernel's distribution function, less 1 where z > 0, to keep a tail's digits."""
+    inward = np.maximum(-np.abs(z), -2 * profile.support)
+    tails = sum(part(inward) for part in cumulative(profile))
+    return np.where(z > 0, -tails, tails)
+
+
 def mass_between(profile: Profile, low: Array, high: Array) -> Array:
-    """Integrate a kernel, in its lower tail if both ends are in the upper, which keeps digits."""
-    upper, end = low > 0, 2 * profile.support
-    low, high = np.where(upper, -high, low).clip(-end, end), np.where(upper, -low, high)
-    return np.asarray(sum(f(high.clip(-end, end)) - f(low) for f in cumulative(profile)))
+    within = (low <= 0) & (high > 0)
+    return _from_the_nearer_end(profile, high) - _from_the_nearer_end(profile, low) + within
 
 
 def interval_masses(
@@ -111,12 +116,12 @@ def interval_masses(
 ) -> Array:
     """Return the mass of each x (columns) between each pair of ends (rows) within the bounds."""
     low, high, reach = ends[:, :1], ends[:, 1:], profile.extent(REACH) * h
-    masses = mass_between(profile, (low - x) / h, (high - x) / h)
-    if axis in boundary.with_images:
-        for sign, shift in boundary.images(axis, float(np.max(reach))):
-            image = sign * (x - shift)
-            masses += mass_between(profile, (low - image) / h, (high - image) / h)
-    elif axis in boundary.axes:
+    low, high = (end[:1] if (end == end[0]).all() else end for end in (low, high))  # as in a cdf
+    masses = np.zeros((len(ends), len(x)))
+    for sign, shift in [(1.0, 0.0), *boundary.images(axis, float(np.max(reach)))]:
+        image = sign * (x - shift)
+        masses += mass_between(profile, (low - image) / h, (high - image) / h)
+    if axis in boundary.axes_with("renormalization", "linear"):
         lower, upper = boundary.box[axis]
         first, last = np.maximum(low, x - reach), np.minimum(high, x + reach)
         changed = (first < last) & ((first < lower + reach) | (last > upper - reach))

@@ -36,6 +36,10 @@ class Smoothing:
     def times(self, factor: float | Array) -> Smoothing:
         return Smoothing(self.scales * factor, self.correlation)
 
+    def take(self, axes: list[int]) -> Smoothing:
+        shape = None if self.correlation is None else self.correlation[axes][:, axes]
+        return Smoothing(self.scales[axes], shape)
+
     @property
     def matrix(self) -> Array:
         shape = np.eye(self.d) if self.correlation is None else self.correlation

@@ -26,6 +26,7 @@ from .._sums.problem import KernelSum
 
 LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
 UNDERFLOWING = 1e-280
+MAGNIFYING_LOG_VOLUME = -30.0  # below it, a sum that has underflowed can make a density
 _MOST_TURNS = 200
 
 
@@ -33,7 +34,8 @@ _MOST_TURNS = 200
 class Estimate:
     """`sensitivity` is set where the factors came from a pilot, and `products` replaces K.
 
-    `heights` multiply each row's term. In a marginal they are its mass along the other axes.
+    `heights` multiply each row's term. In a marginal they are its mass along the other axes,
+    and in a conditional they make the whole mass 1.
     `unsharpened` is the estimate from the observations, where those of `sample` have been moved.
     """
 
@@ -107,9 +109,7 @@ class Estimate:
     def marginal(self, axes: list[int]) -> Estimate:
         if len(axes) < self.sample.d:
             refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
-        scales, correlation = self.smoothing.scales[axes], self.smoothing.correlation
-        smoothing = Smoothing(scales, None if correlation is None else correlation[axes][:, axes])
-        boundary = self.boundary.take(axes)
+        smoothing, boundary = self.smoothing.take(axes), self.boundary.take(axes)
         sample, heights = self.sample.projected(axes), self._masses_along_others(axes)
         found = Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
         if self.unsharpened is None:
@@ -117,6 +117,12 @@ class Estimate:
         if self.sample.d == 1:
             return self
         return replace(found, unsharpened=self.unsharpened.marginal(axes), is_marginal=True)
+
+    @cached_property
+    def mass(self) -> float:
+        """The integral of an estimate with a product kernel, which a boundary method can change."""
+        masses = self._masses_along_others([])
+        return 1.0 if masses is None else float(np.average(masses, 0, self.sample.sources.masses()))
 
     def _masses_along_others(self, axes: list[int]) -> Array | None:
         """Integrate each row's term over all other axes; None where that gives 1 for all."""
@@ -177,8 +183,11 @@ class Estimate:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
         density = self.per_volume(means)
-        if tol < ROUNDING_ONLY and self.log_volume < -30 and not self.profile.compact:
-            # A tiny bandwidth can make a density of a sum that has underflowed.
+        if (
+            tol < ROUNDING_ONLY
+            and self.log_volume < MAGNIFYING_LOG_VOLUME
+            and not self.profile.compact
+        ):
             faint = np.abs(means) < UNDERFLOWING
             if faint.any() and self.summand.nonnegative:
                 density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
@@ -193,17 +202,21 @@ class Estimate:
     def _needs_logs(self) -> bool:
         return not self.profile.compact and self.sample.d * math.log(self.sources.narrowest) < -300
 
+    @property
+    def sums_in_logs(self) -> bool:
+        """Whether a log is best summed as one, since nearly every plain sum would be lost."""
+        return self._needs_logs or (not self.profile.compact and self.sample.d > 100)
+
     def log_density(self, targets: Points, tol: float = 0.0) -> Array:
         """Return the log density; with a tolerance, to an absolute 2,000·tol."""
-        has_tails = not self.profile.compact
-        if self._needs_logs or (has_tails and self.sample.d > 100):
+        if self.sums_in_logs:
             return self._tail_logs(targets)
         means = self.means(targets, tol)
         if tol and (faint := means < means.max() / 2000).any():
             means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.log_volume
-        if has_tails and (faint := np.abs(means) < UNDERFLOWING).any():
+        if not self.profile.compact and (faint := np.abs(means) < UNDERFLOWING).any():
             logs[faint] = self._tail_logs(Points(targets.rows[faint]))
         return logs
 
