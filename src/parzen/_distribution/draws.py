@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._data.sources import Sources
 from .._kernel.profile import DECAY, NEGLIGIBLE, Profile
 from .._kernel.radial import radius_of
 from .._model.estimate import Estimate
@@ -42,30 +43,35 @@ def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     return np.searchsorted(running[:-1], rng.random(count) * running[-1], side="right")
 
 
-def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
-    """Draw without bounds, and return what the boundary method keeps of the draws."""
-    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
-    chosen = estimate.sources.take(_rows(estimate, count, rng))
-    factors = chosen.each_factor()
-    if estimate.kernel._radial:
-        z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
-    else:
-        z = _kernel_draws(profile, count * d, rng).reshape(count, d)
-    points = chosen.points + estimate.smoothing.colour(z) * factors[:, None]
-    kept = np.ones(count, dtype=bool)
+def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
+    """Move rows by z of their bandwidths, and say which are within the bounds after any images."""
+    boundary, inside = estimate.boundary, np.ones(chosen.n, dtype=bool)
+    points = chosen.points + estimate.smoothing.colour(z) * chosen.each_factor()[:, None]
     for axis in boundary.axes:
         x, (lower, upper) = points[:, axis], boundary.box[axis]
         if (method := boundary.methods[axis]) == "periodic":
             x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
         elif method == "reflection":
             x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
-        kept &= (x >= lower) & (x <= upper)
-        if method == "renormalization":
-            # The density is divided by the visible mass, which is least at a bound or between two.
-            ends, h = [*filter(math.isfinite, (lower, upper))], estimate.smoothing.scales[axis]
-            visible = partial(boundary.visible_integral, axis, profile=profile)
-            least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
-            kept &= rng.random(count) * visible(x, h * factors) < least
+        inside &= (x >= lower) & (x <= upper)
+    return points, inside
+
+
+def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+    """Draw without bounds, and return what the boundary method keeps of the draws."""
+    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
+    chosen = estimate.sources.take(_rows(estimate, count, rng))
+    if estimate.kernel._radial:
+        z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
+    else:
+        z = _kernel_draws(profile, count * d, rng).reshape(count, d)
+    points, kept = displaced(estimate, chosen, z)
+    for axis in boundary.axes_with("renormalization"):
+        # The density is divided by the visible mass, which is least at a bound or between two.
+        ends, h = [*filter(math.isfinite, boundary.box[axis])], estimate.smoothing.scales[axis]
+        visible = partial(boundary.visible_integral, axis, profile=profile)
+        least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
+        kept &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
     return points[kept] if boundary else points
 
 
