@@ -71,7 +71,9 @@ def _check_sharpened(estimate: Estimate, asked: Request) -> None:
     if estimate.unsharpened is None:
         return
     if estimate.sample.d > 1 or estimate.is_marginal:
-        refused = "a variance or an interval in d ≥ 2, or for a marginal; fit without it"
+        refused = (
+            "a variance or an interval in d ≥ 2, or for a marginal or conditional; fit without it"
+        )
     elif asked.method in ("approximate", "jackknife"):
         refused = f"method={asked.method!r}; use 'exact' or 'bootstrap'"
     elif asked.bias == "correct":
