@@ -107,6 +107,27 @@ def terms(
     return product
 
 
+def row_integrals(column, h, kernel, bounds, boundary, function=np.ones_like, window=None):
+    """Integrate a function times each row's term along one axis, between all of its kinks."""
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    ends, found = [end for end in bounds or () if end is not None], []
+    turns = np.arange(-60, 61) * (ends[1] - ends[0]) if ends and boundary == "periodic" else [0]
+    steps = np.linspace(-1, 1, 9) * reach(kernel)
+    if kernel == "exponential":
+        steps = np.outer([-1, 1], [0, 1, 4, 12, 25, 45, 70, 100]).ravel()
+    for x, width in zip(column, np.broadcast_to(h, len(column)), strict=True):
+        edges = np.add.outer(
+            [*np.add(x, turns), *ends, *(2 * end - x for end in ends)], steps * width
+        )
+        for pair in filter(None, (bounds, window)):
+            edges = np.clip(edges, *pair)
+        halves = np.diff(edges := np.unique(edges))[:, None] / 2
+        points = (edges[:-1, None] + halves * (nodes + 1)).ravel()
+        values = terms(points, [x], width, kernel, None, bounds, boundary).ravel()
+        found.append((values * function(points)) @ (halves * weights).ravel())
+    return np.array(found)
+
+
 def radial_terms(points, data, h, kernel, factors=None, bounds=None, boundary="reflection"):
     """Do as `terms` for the kernel of |z|, scaled to a mass of 1."""
     d, factors = data.shape[1], 1.0 if factors is None else factors
@@ -120,7 +141,10 @@ def radial_terms(points, data, h, kernel, factors=None, bounds=None, boundary="r
         if pair:
             inside &= (x >= pair[0]) & (pair[1] is None or x <= pair[1])
         if ends and boundary == "periodic":
-            copies.append([column + turn * (ends[1] - ends[0]) for turn in range(-8, 9)])
+            most = (
+                int(reach(kernel) * np.max(h) * np.max(factors) / (period := ends[1] - ends[0])) + 1
+            )
+            copies.append([column + turn * period for turn in range(-most, most + 1)])
         else:
             copies.append([column, *(2 * end - column for end in ends)])
     total = 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
 
@@ -15,7 +15,11 @@ from ._data.targets import Points, Targets
 from ._data.transforms import UNSCALED
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
+from ._distribution.entropy import entropy
 from ._distribution.modes import modes
+from ._distribution.moments import moments
+from ._distribution.others import leave_one_out
+from ._distribution.probability import box_shares
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, data_slopes
 from ._fit import Bandwidth, Options, fit
@@ -23,13 +27,15 @@ from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import float_array, read_only, shaped
-from ._input.axes import as_interval, as_lengths, in_rows, read_points
+from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_points
 from ._input.labels import UNLABELLED
 from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
+from ._input.places import read_boxes, read_values
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName, get_kernel
 from ._model import stored, unscaled
+from ._model.conditional import conditional
 from ._model.estimate import Estimate
 from ._model.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
 from ._model.scale_names import TransformNames
@@ -37,7 +43,9 @@ from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
     Axes,
+    Corner,
     Data,
+    Length,
     Limits,
     Point,
     Scalar,
@@ -379,18 +387,21 @@ class KDE:
     @overload
     def cdf(self, points: ArrayLike) -> Array: ...
     def cdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the share of a 1-D estimate's mass that lies below each point.
+        """Return the share of the estimate's mass that lies below each point, on every axis.
+
+        In d ≥ 2 it is as accurate as `probability`.
 
         Examples
         --------
         >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
         0.5
         """
-        cumulative = self._univariate("cdf")
         if is_table(points):
-            return scored(points, 1, self, "cdf")
+            return scored(points, self.d, self, "cdf")
         targets, shape = self._read(points)
-        return _results(cumulative.cdf(targets.rows[:, 0]), targets, shape)
+        if self.d > 1:
+            return shaped(box_shares(self._estimate, np.array(-np.inf), targets.rows), shape)
+        return _results(self._univariate("cdf").cdf(targets.rows[:, 0]), targets, shape)
 
     @overload
     def sf(self, points: Point) -> float: ...
@@ -399,18 +410,50 @@ class KDE:
     @overload
     def sf(self, points: ArrayLike) -> Array: ...
     def sf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return 1 - `cdf`, without losing digits in the upper tail.
+        """Return the share that lies above each point, on every axis.
+
+        In 1-D that is 1 - `cdf`, without losing digits in the upper tail.
 
         Examples
         --------
         >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
         '7.620e-24'
         """
-        cumulative = self._univariate("sf")
         if is_table(points):
-            return scored(points, 1, self, "sf")
+            return scored(points, self.d, self, "sf")
         targets, shape = self._read(points)
-        return _results(cumulative.sf(targets.rows[:, 0]), targets, shape)
+        if self.d > 1:
+            return shaped(box_shares(self._estimate, targets.rows, np.array(np.inf)), shape)
+        return _results(self._univariate("sf").sf(targets.rows[:, 0]), targets, shape)
+
+    def probability(self, lower: Corner = None, upper: Corner = None) -> UsuallyFloat:
+        """Return the share of the estimate's mass in an interval or a box, or in each of many.
+
+        It is exact for a product kernel. With a full H or a radial kernel it is within 1e-6 in
+        2-D and 1e-4 above, by seeded quasi-random draws where there is no formula.
+
+        Parameters
+        ----------
+        lower, upper : array_like or mapping, optional
+            The corners, shaped as the points of `pdf` are, and broadcast together; or the values
+            of some axes, by position or by name. None, an infinity and an axis that is left out
+            are open ends.
+
+        Returns
+        -------
+        float, or ndarray for many boxes
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0).probability(-1.96, 1.96), 3)
+        0.95
+        >>> parzen.KDE([[0, 0]], 1.0).probability({0: 0}, {1: [0, np.inf]})
+        array([0.25, 0.5 ])
+        """
+        sample = self._estimate.sample
+        *corners, shape = read_boxes(lower, upper, self.d, sample.columns)
+        whole = self._estimate if self.d > 1 else self._univariate("probability")
+        return shaped(box_shares(whole, *map(sample.scales.forward, corners)), shape)
 
     @overload
     def ppf(self, probabilities: Scalar) -> float: ...
@@ -526,8 +569,108 @@ class KDE:
         >>> parzen.KDE([[0, 0], [1, 2]], [0.5, 3.0]).marginal(1)
         KDE(n=2, d=1, kernel='gaussian', bandwidth=3)
         """
-        chosen = self._estimate.sample.read_axes(axes)
+        chosen = read_axes(axes, self.d, self._estimate.sample.columns)
         return object.__new__(KDE)._hold(self._estimate.marginal(chosen))
+
+    def conditional(self, values: Mapping[Any, Point | Length]) -> KDE:
+        """Return the estimate of the other axes, given the values of some.
+
+        It is exact: the joint density at those values, over its integral. Each row gets a
+        sampling weight, so `variance` reflects how few of them are near.
+
+        Parameters
+        ----------
+        values : mapping
+            One value for each of some axes, which are given by position or by name.
+
+        Returns
+        -------
+        KDE
+
+        Examples
+        --------
+        >>> joint = parzen.KDE([[0, 10], [5, 20], [5, 30]], 1.0)
+        >>> round(joint.conditional({0: 5.0}).mean(), 3)
+        25.0
+        """
+        axes, given = read_values(values, self.d, "values", self._estimate.sample.columns)
+        return object.__new__(KDE)._hold(conditional(self._estimate, axes, given))
+
+    def mean(self) -> UsuallyFloat:
+        """Return the mean of the estimate: a float in 1-D, and otherwise one for each axis.
+
+        As with `std` and `cov`, the estimate is scaled to a mass of 1, and the result is in the
+        units of the data. A periodic axis counts as the interval between its bounds.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0, bounds=(0, None)).mean(), 4)
+        0.7979
+        """
+        return in_rows(moments(self._estimate, 1).mean, self._estimate.sample.columns)
+
+    def std(self) -> UsuallyFloat:
+        """Return the standard deviation of the estimate along each axis, in the form of `mean`.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([-3.0, 3.0], 4.0).std(), 9)
+        5.0
+        """
+        return as_lengths(moments(self._estimate, 2).deviations, self._estimate.sample.columns)
+
+    def cov(self) -> Array:
+        """Return the d×d covariance matrix of the estimate, with times in seconds.
+
+        It is that of the data, without Bessel's correction, plus that of the kernel.
+
+        Examples
+        --------
+        >>> parzen.KDE([[-1, -2], [1, 2]], 1.0).cov().round(9)
+        array([[2., 2.],
+               [2., 5.]])
+        """
+        return moments(self._estimate, 2).covariance
+
+    def entropy(self) -> float:
+        """Return -∫ f log f in nats, for the estimate scaled to a mass of 1.
+
+        It is within 1e-3 in 1-D and 2-D, and within 0.01·√d above. Seeded quasi-random draws go
+        on until five standard errors are below that, so the result is the same on every call.
+
+        Examples
+        --------
+        >>> round(parzen.KDE([0.0], 1.0).entropy(), 2)
+        1.42
+        """
+        return entropy(self._estimate)
+
+    def leave_one_out(self, *, log: bool = False, tol: float = 0.0) -> Array:
+        """Return the density at each row of the data, estimated from the other rows.
+
+        The bandwidth and any local factors stay as they are. Of a row with a frequency weight,
+        one repeat is left out.
+
+        Parameters
+        ----------
+        log : bool, default False
+            Return the log, which for a kernel with tails is finite however isolated the row.
+        tol : float, default 0
+            As in `pdf`. With a tolerance, a log is within 0.01.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            In the order of the data, with NaN for a row that was omitted or has no weight.
+
+        Examples
+        --------
+        >>> kde = parzen.KDE([0.0, 1.0, np.nan, 41.0], 1.0, nan_policy="omit")
+        >>> kde.leave_one_out(log=True).round(1)
+        array([  -2.1,   -2.1,    nan, -801.6])
+        """
+        tol = number(tol, "tol", 0, 1, closed=True)
+        return leave_one_out(self._estimate, flag(log, "log"), tol)
 
     @overload
     def variance(
@@ -559,6 +702,9 @@ class KDE:
         progress: bool = False,
     ) -> Any:
         """Estimate the variance of the density at each point, with h and λ taken as fixed.
+
+        This is the estimate's sampling error. For the spread of the distribution that it
+        describes, see `std` and `cov`, and for its centre `mean`.
 
         Parameters
         ----------

@@ -158,7 +158,7 @@ def test_marginal_integrates_the_other_axes(faithful):
 def test_refusals(faithful):
     plane, rough = KDE(faithful), KDE(faithful[:, 0], kernel="epanechnikov")
     for call, message in [
-        (lambda: plane.cdf([1, 2]), "take a marginal"),
+        (lambda: plane.ppf(0.5), "take a marginal"),
         (lambda: plane.derivative([1, 2], 2), "gradient"),
         (lambda: plane.marginal([0, 0]), "each once"),
         (lambda: plane.pdf(np.zeros((2, 5))), "transpose"),

@@ -14,21 +14,6 @@ POINTS = np.array([-1.0, 0.0, 0.4, 1.5])
 METHODS = ["reflection", "renormalization", "linear"]
 
 
-def masses(column, h, kernel, bounds, boundary):
-    """Integrate each row's term along one axis, between all of its kinks."""
-    nodes, weights = np.polynomial.legendre.leggauss(20)
-    ends, found = [end for end in bounds if end is not None], []
-    for x, width in zip(column, np.broadcast_to(h, len(column)), strict=True):
-        offsets = np.linspace(-1, 1, 9) * min(naive.KERNELS[kernel][0], 10) * width
-        edges = np.add.outer([x, *ends, *(2 * end - x for end in ends)], offsets)
-        edges = np.unique(np.clip(edges, *bounds))
-        halves = np.diff(edges)[:, None] / 2
-        points = edges[:-1, None] + halves * (nodes + 1)
-        terms = naive.terms(points, [x], width, kernel, None, bounds, boundary)
-        found.append(terms.ravel() @ (halves * weights).ravel())
-    return np.array(found)
-
-
 @pytest.fixture
 def plane(rng):
     x = rng.beta(0.6, 2, 40)
@@ -48,7 +33,7 @@ def test_against_quadrature(plane, rng, boundary, kernel, h, upper, adaptive):
     )  # fmt: skip
     heights = 1.0
     if boundary != "periodic":
-        heights = masses(plane[:, 0], h * factors, kernel, bounds, boundary)
+        heights = naive.row_integrals(plane[:, 0], h * factors, kernel, bounds, boundary)
     terms = naive.terms(POINTS, plane[:, 1], 0.4, kernel, factors) * heights
     assert kde.marginal(1).pdf(POINTS) == pytest.approx(terms @ w / w.sum(), rel=1e-8)
 
@@ -59,7 +44,7 @@ def test_against_quadrature(plane, rng, boundary, kernel, h, upper, adaptive):
 )  # fmt: skip
 def test_one_row_keeps_its_mass(boundary, kernel, h, x):
     kde = KDE([[x, 0]], [h, 1], kernel=kernel, bounds=[(0, 1), None], boundary=boundary)
-    (mass,) = masses([x], h, kernel, (0, 1), boundary)
+    (mass,) = naive.row_integrals([x], h, kernel, (0, 1), boundary)
     assert kde.marginal(1).pdf(0) == pytest.approx(mass * naive.kernel_at(kernel, 0.0), rel=1e-7)
 
 
@@ -80,7 +65,7 @@ def test_nodes_of_bins_outside_the_bounds(plane, boundary, h):
     bins = linear_bin(plane, 20, [(-0.03, 1), (-3, 5)])
     rows, counts = naive.nodes_of(bins.points), bins.counts.ravel()
     rows, counts = rows[counts > 0], counts[counts > 0]
-    heights = masses(rows[:, 0], h, "gaussian", (0, 1), boundary)
+    heights = naive.row_integrals(rows[:, 0], h, "gaussian", (0, 1), boundary)
     found = KDE(bins, [h, 0.4], bounds=[(0, 1), None], boundary=boundary).marginal(1)
     truth = naive.terms(POINTS, rows[:, 1], 0.4) @ (heights * counts) / 40
     assert found.pdf(POINTS) == pytest.approx(truth, rel=1e-8)
@@ -89,7 +74,7 @@ def test_nodes_of_bins_outside_the_bounds(plane, boundary, h):
 @pytest.mark.parametrize("weight_type", ["sampling", "frequency"])
 def test_every_method_follows(plane, rng, weight_type):
     w, options = rng.integers(1, 4, 40), {"bounds": [(0, None), None], "boundary": "linear"}
-    heights = masses(plane[:, 0], 0.3, "gaussian", (0, None), "linear")
+    heights = naive.row_integrals(plane[:, 0], 0.3, "gaussian", (0, None), "linear")
     kde = KDE(plane, [0.3, 0.4], weights=w, weight_type=weight_type, **options).marginal(1)
     kde = pickle.loads(pickle.dumps(kde))
     scaled, mass = KDE(plane[:, 1], 0.4, weights=w * heights), np.average(heights, weights=w)

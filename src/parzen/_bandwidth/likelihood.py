@@ -54,10 +54,7 @@ class Likelihood:
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.points, self.weights = sample.sources.whole()[0], sample.sources.masses()
-        products = sample.own_products
-        # The weight that leaves with one observation: all of a row, or 1 of a frequency.
-        own = np.ones(len(self.points)) if products is None else products / self.weights
-        own = np.where(own > 0, own, self.weights)
+        own = sample.weights_of_one
         if sample.node_spacing.any():
             self.points, self.weights, own = _rejoined(
                 self.points, self.weights, own, sample.node_spacing

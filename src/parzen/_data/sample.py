@@ -12,7 +12,7 @@ import numpy as np
 from .._input.arrays import clean
 from .._input.axes import in_rows
 from .._input.labels import UNLABELLED, Columns
-from .._input.options import choice, integer
+from .._input.options import choice
 from .._input.rows import Rows, Times, read_rows
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
@@ -105,6 +105,16 @@ class Sample:
             return self.sources.weights
         return np.square(self.sources.masses()) if self.squares is None else self.squares
 
+    @property
+    def weights_of_one(self) -> Array:
+        """For each row, the weight that leaves with one observation: 1 of a frequency, or all."""
+        masses = self.sources.masses()
+        products = self.sources.weights if self.weight_type == "frequency" else self.squares
+        if products is None:
+            return masses
+        one = products / masses
+        return np.where((products > 1e-300) & (abs(one - masses) > 1e-12 * masses), one, masses)
+
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """The mean and standard deviation of each column."""
@@ -141,20 +151,6 @@ class Sample:
             base = 0.0 if abs(base) < 1e3 * deviation else base
             spread = interquartile_range(self.sources, self.total, self.size, base)
         return float(robust_scale(deviation, spread))
-
-    def read_axes(self, axes: Any) -> list[int]:
-        """Read distinct columns, given by position or by name."""
-        found = []
-        for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
-            if not isinstance(axis, str):
-                found.append(integer(axis, "each of axes", -self.d, self.d - 1) % self.d)
-            elif axis in (names := self.columns.names or ()):
-                found.append(names.index(axis))
-            else:
-                raise ValueError(f"axes names {axis!r}, which is not among the columns {names}")
-        if not found or len(set(found)) < len(found):
-            raise ValueError(f"axes must name at least one column, and each once; got {axes!r}")
-        return found
 
     def projected(self, axes: list[int]) -> Sample:
         """Return the sample of some of the columns."""

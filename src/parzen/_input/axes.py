@@ -12,7 +12,7 @@ from .._runtime.types import Array, Data
 from .arrays import LISTS, float_array, frame_names, shaped
 from .labels import Columns, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
-from .options import is_scalar, number
+from .options import integer, is_scalar, number
 from .units import is_wrapped, split
 
 
@@ -33,16 +33,34 @@ def for_each_axis(names: Data, d: int, name: str, columns: Columns) -> list[Any]
     return list(by_name(names, name, columns))
 
 
-def read_points(points: Data, d: int, columns: Columns) -> tuple[Array, tuple[int, ...]]:
+def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[int]:
+    """Read distinct columns, given by position or by name."""
+    found = []
+    for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
+        if not isinstance(axis, str):
+            subject = "each of axes" if name == "axes" else f"each axis in {name}"
+            found.append(integer(axis, subject, -d, d - 1) % d)
+        elif axis in (names := columns.names or ()):
+            found.append(names.index(axis))
+        else:
+            raise ValueError(f"{name} names {axis!r}, which is not among the columns {names}")
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"{name} must name at least one column, and each once; got {axes!r}")
+    return found
+
+
+def read_points(
+    points: Data, d: int, columns: Columns, name: str = "points"
+) -> tuple[Array, tuple[int, ...]]:
     """Return evaluation points as (m, d) float64, and the shape of their results."""
-    values = float_array(points, "points", columns)
+    values = float_array(points, name, columns)
     if d == 1:
         return values.reshape(-1, 1), values.shape
     if values.shape == (0,):
         return values.reshape(0, d), (0,)
     if values.shape[-1:] != (d,):
         hint = "; pass the transpose" if values.shape[:1] == (d,) else ""
-        raise ValueError(f"points must have shape (..., {d}), not {values.shape}{hint}")
+        raise ValueError(f"{name} must have shape (..., {d}), not {values.shape}{hint}")
     return values.reshape(-1, d), values.shape[:-1]
 
 

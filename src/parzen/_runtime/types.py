@@ -1,7 +1,7 @@
 """Type aliases. Each set of names is a `Literal` beside the code that reads it."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, SupportsIndex, TypeAlias
 
 import numpy as np
@@ -27,6 +27,7 @@ Length: TypeAlias = float | Time | HasArray  # the last is for a quantity with a
 # Unlike `ArrayLike` it admits no string, so that a misspelt selector is caught.
 Widths: TypeAlias = Length | Sequence[Length] | Sequence[Sequence[Length]]
 Limits: TypeAlias = Sequence[Length | None] | Sequence[Sequence[Length | None] | None] | HasArray
+Corner: TypeAlias = Point | Length | Sequence[Any] | Mapping[Any, Any] | None
 Size: TypeAlias = SupportsIndex | Sequence[int]
 # Results whose type depends on the dimension or the options, named for what they mostly are.
 UsuallyArray: TypeAlias = Array | Any
