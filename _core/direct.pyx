@@ -3,6 +3,7 @@
 
 cdef enum:
     GROUP = 16  # targets that walk the tree together, so that a leaf is loaded once
+    OF_RADIUS = 1  # what a radial profile is a function of; any other is of the radius squared
 
 
 cdef struct Summand:
@@ -14,7 +15,7 @@ cdef struct Summand:
     Profile profiles
     bint has_profiles
     bint gaussian
-    bint radial
+    int radial
     bint cumulative  # the normal distribution function in place of the bell (1-D)
     bint adaptive
 
@@ -101,11 +102,10 @@ cdef inline void leaf_squares(
             squares[j] /= factors[j] * factors[j]
 
 
-cdef inline void add_whitened_leaf(
-    const double* x, const double* w, Py_ssize_t d, const double* target, double* lanes
+cdef inline void whitened_squares(
+    const double* x, Py_ssize_t d, const double* target, double* squares
 ) noexcept nogil:
     """The common case, kept small enough for the block to stay in registers."""
-    cdef double squares[BLOCK]
     cdef Py_ssize_t a, j
     cdef double z, position = target[0]
     for j in range(BLOCK):
@@ -116,8 +116,56 @@ cdef inline void add_whitened_leaf(
         for j in range(BLOCK):
             z = position - x[a * BLOCK + j]
             squares[j] += z * z
+
+
+cdef inline void add_whitened_leaf(
+    const double* x, const double* w, Py_ssize_t d, const double* target, double* lanes
+) noexcept nogil:
+    cdef double squares[BLOCK]
+    cdef Py_ssize_t j
+    whitened_squares(x, d, target, squares)
     for j in range(BLOCK):
         lanes[j] += w[j] * lifted_bell(squares[j])
+
+
+cdef inline void add_radial_leaf(
+    const Nodes* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* w,
+    const double* target,
+    double* lanes,
+) noexcept nogil:
+    cdef double r[BLOCK]
+    cdef double values[BLOCK]
+    cdef const double* c = term.profiles.coefficients
+    cdef double end = term.profiles.breaks[1], height = LIFT * c[0], slope
+    cdef Py_ssize_t j
+    if term.scales == NULL and not term.adaptive:
+        whitened_squares(tree.coordinates + leaf * tree.d * BLOCK, tree.d, target, r)
+    else:
+        leaf_squares(tree, term, leaf, target, r, NULL)
+    if term.profiles.decay and term.profiles.terms == 1:
+        height, slope = c[0], 2 * term.profiles.decay
+        for j in range(BLOCK):
+            lanes[j] += w[j] * height * lifted_bell(slope * sqrt(r[j]))
+        return
+    if term.radial == OF_RADIUS:
+        for j in range(BLOCK):
+            r[j] = sqrt(r[j])
+    if term.profiles.decay or term.profiles.pieces > 1:
+        load_block(values, w, 0, BLOCK, 0.0)
+        multiply_by_profile(term.profiles, r, values, BLOCK)
+        for j in range(BLOCK):
+            lanes[j] += values[j] * LIFT
+    elif term.profiles.terms > 2:
+        horner(c, term.profiles.terms, r, values, BLOCK)
+        for j in range(BLOCK):
+            lanes[j] += w[j] * LIFT * values[j] if r[j] <= end else 0.0
+    else:
+        slope = LIFT * c[1] if term.profiles.terms == 2 else 0.0
+        for j in range(BLOCK):
+            lanes[j] += w[j] * (height + slope * r[j]) if r[j] <= end else 0.0
 
 
 cdef inline const double* leaf_weights(
@@ -149,13 +197,7 @@ cdef inline void add_leaf(
             z = (x[j] - target[0]) / (term.scales[0] * tree.factors[leaf * BLOCK + j])
             lanes[j] += w[j] * (0.5 * LIFT * erfc(z * sqrt(0.5)))
     elif term.radial:
-        leaf_squares(tree, term, leaf, target, squares, NULL)
-        for j in range(BLOCK):
-            squares[j] = sqrt(squares[j])
-            product[j] = w[j] * LIFT
-        multiply_by_profile(term.profiles, squares, product, BLOCK)
-        for j in range(BLOCK):
-            lanes[j] += product[j]
+        add_radial_leaf(tree, term, leaf, w, target, lanes)
     elif term.scales == NULL and not (term.has_profiles or term.adaptive):
         add_whitened_leaf(x, w, tree.d, target, lanes)
     else:
@@ -282,7 +324,7 @@ def direct_sums(
     double decay,
     bint gaussian,
     bint cumulative,
-    bint radial,
+    int radial,
     double reach,
     int64_t skipped,
     double[::1] out,

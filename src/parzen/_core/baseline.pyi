@@ -34,7 +34,7 @@ def direct_sums(
     decay: float,
     gaussian: bool,
     cumulative: bool,
-    radial: bool,
+    radial: int,
     reach: float,
     skipped: int,
     out: Array,

@@ -324,13 +324,21 @@ def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
     return breaks, coefficients, profiles[0].decay
 
 
-def radial_tables(profile: Profile, unit: float) -> Tables:
-    """Return the loop tables of a profile of r/unit, for r ≥ 0."""
+def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
+    """Return the loop tables of a profile of r/unit for r ≥ 0, and the power of r that they take.
+
+    An even polynomial takes the square, which spares a root for each pair.
+    """
     breaks, coefficients, decay = loop_tables((profile,))
     first = int(np.searchsorted(profile.breaks, 0.0, "right")) - 1
-    breaks = np.append(-1.0, breaks[0, first + 1 :] * unit)
-    powers = np.arange(coefficients.shape[2])
-    return breaks[None], coefficients[:, first:] / unit**powers, decay / unit
+    ends = breaks[0, first + 1 :] * unit
+    coefficients = coefficients[:, first:] / unit ** np.arange(coefficients.shape[2])
+    if decay or len(ends) > 1 or coefficients[..., 1::2].any():
+        return (np.append(-1.0, ends)[None], coefficients, decay / unit), 1
+    last = (end := profile.support * unit) ** 2
+    while math.sqrt(last) >= end:
+        last = math.nextafter(last, 0)
+    return (np.array([[-1.0, last]]), coefficients[..., ::2].copy(), 0), 2
 
 
 @cache

@@ -31,10 +31,19 @@ def spatial_order(points: Array, scales: Array, leaf: int) -> Array:
     return loops.spatial_order(points, scales, leaf)
 
 
+def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
+    """Say whether the scales are powers of 2, by which no coordinate overflows."""
+    if smoothing.correlation is not None or (np.frexp(smoothing.scales)[0] != 0.5).any():
+        return False
+    return bool((np.abs(sources.extent) * 1e-300 < smoothing.scales).all())
+
+
 class _Tree:
     """Sources in a tree, in whitened coordinates where those are accurate enough."""
 
-    def __init__(self, sources: Sources, smoothing: Smoothing, whiten: bool, sort: bool) -> None:
+    def __init__(
+        self, sources: Sources, smoothing: Smoothing, whiten: bool, sort: bool, radial: bool = False
+    ) -> None:
         points, weights = sources.whole()
         low, high = sources.extent
         self.smoothing = smoothing
@@ -45,7 +54,10 @@ class _Tree:
             radius = (high - self.centre) / smoothing.scales
             if self.decorrelation is not None:
                 radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
-        if whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest:
+        whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest
+        if radial and _divides_exactly(smoothing, sources):
+            whiten, self.centre = True, np.zeros(sources.d)
+        if whiten:
             self.scales = self.decorrelation = None
             points = smoothing.whiten(points, self.centre)
         self.units = np.ones(sources.d) if self.scales is None else self.scales
@@ -69,15 +81,15 @@ class DirectSum:
         profiles, self.smooth = summand.profiles, summand.smooth
         self.cumulative = profiles[0].cumulative
         self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
-        self.radial, smoothing, self.unit = summand.radial, summand.smoothing, 1.0
+        self.radial, smoothing, self.unit = 0, summand.smoothing, 1.0
         tables, self.amplitude = unit_tables(profiles)
-        if self.radial:
+        if summand.radial:
             # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
             self.unit = math.frexp(summand.scale)[0]
             smoothing = Smoothing(smoothing.scales / self.unit, smoothing.correlation)
-            tables = radial_tables(profiles[0], self.unit)
+            tables, self.radial = radial_tables(profiles[0], self.unit)
         whiten = (self.smooth and not self.cumulative) or smoothing.correlation is not None
-        self.frame = _Tree(sources, smoothing, whiten, sort)
+        self.frame = _Tree(sources, smoothing, whiten, sort, summand.radial)
         self.tables: tuple[Array | None, Array | None, float] = tables
         if summand.is_bell or self.cumulative:
             self.tables = None, None, 0
