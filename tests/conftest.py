@@ -16,6 +16,7 @@ settings.load_profile("quick")
 
 # These files test an extra throughout. Single tests that need one skip themselves.
 NEEDS = {"_plot": "matplotlib", "test_sklearn.py": "sklearn", "_streams/test_dask.py": "dask"}
+NEEDS["test_compat_sklearn.py"] = "sklearn"
 collect_ignore = [path for path, module in NEEDS.items() if find_spec(module) is None]
 
 

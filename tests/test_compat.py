@@ -106,3 +106,14 @@ def test_marginals_and_pickles_keep_the_class(faithful):
 def test_examples():
     failed, attempted = doctest.testmod(compat)
     assert attempted and not failed
+
+
+def test_it_needs_no_scikit_learn():
+    code = (
+        "import sys; sys.modules['sklearn'] = None\n"
+        "from parzen.compat import *\n"
+        "print(gaussian_kde([0, 1]).n)\n"
+        "from parzen.compat import KernelDensity"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.strip() == "2" and "parzen[sklearn]" in done.stderr

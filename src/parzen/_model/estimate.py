@@ -24,6 +24,7 @@ from .._sums.budget import ROUNDING_ONLY
 from .._sums.logs import log_sum
 from .._sums.problem import KernelSum
 
+LOG_ERROR_PER_TOL = 2000  # as values below this share of the highest are summed exactly
 LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
 UNDERFLOWING = 1e-280
 MAGNIFYING_LOG_VOLUME = -30.0  # below it, a sum that has underflowed can make a density
@@ -212,7 +213,7 @@ class Estimate:
         if self.sums_in_logs:
             return self._tail_logs(targets)
         means = self.means(targets, tol)
-        if tol and (faint := means < means.max() / 2000).any():
+        if tol and (faint := means < means.max() / LOG_ERROR_PER_TOL).any():
             means[faint] = self.means(Points(targets.rows[faint]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.log_volume

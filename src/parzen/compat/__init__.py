@@ -1,15 +1,29 @@
-"""A replacement for `scipy.stats.gaussian_kde` that runs on parzen's loops."""
+"""Replacements for SciPy's `gaussian_kde` and scikit-learn's `KernelDensity`, on our loops."""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ._kde import KDE
-from ._runtime.types import Array
+from .._kde import KDE
+from .._runtime.types import Array
 
-__all__ = ["gaussian_kde"]
+__all__ = ["gaussian_kde"]  # a star import must work without scikit-learn
+
+if TYPE_CHECKING:
+    from ._sklearn import KernelDensity as KernelDensity
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "KernelDensity":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ._sklearn import KernelDensity
+
+        return KernelDensity
+
 
 # With fewer pairs of an observation and a point, SciPy's loop ends before ours is set up.
 _FEWEST_PAIRS = 50_000
