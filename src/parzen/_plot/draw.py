@@ -16,7 +16,7 @@ from .axis import FAR, Axis
 Style = dict[str, Any]
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
-_SHADE = 0.25
+SHADE = 0.25
 _NOTICED = 1e-3  # the share of a curve that may be left out without a word
 _MOST_VECTOR_MARKS = 10_000
 
@@ -27,7 +27,7 @@ class DensityPlot:
     def __init__(self, d: int, ax: Any, probabilities: Data, filled: bool, style: Style) -> None:
         if d > 3:
             raise ValueError(f"plot draws up to 3 dimensions, not {d}; plot a marginal")
-        _check_axes(ax, d)
+        check_axes(ax, d)
         if flag(filled, "filled") and d == 3:
             raise ValueError("filled applies in 1-D and 2-D; in 3-D, set the surfaces' alpha")
         shares = np.unique(float_array(probabilities, "probabilities"))
@@ -50,24 +50,24 @@ class DensityPlot:
         observations: Array | None = None,
     ) -> Any:
         """Draw a density on a grid. `levels` gives the heights that enclose shares of its mass."""
-        ax, filled, style = _axes(self.ax, len(nodes)), self.filled, self.style
+        ax, filled, style = axes_for(self.ax, len(nodes)), self.filled, self.style
         each = zip(axes or [Axis()] * len(nodes), "xyz", nodes, strict=False)
         axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
         stretch = axes[0].stretch(nodes[0])
         nodes = [axis.placed(y) for axis, y in zip(axes, nodes, strict=True)]
         if len(nodes) == 1:
-            colour = _draw_curve(ax, nodes[0], _on_scale(density, stretch), filled, style)
+            colour = draw_curve(ax, nodes[0], _on_scale(density, stretch), filled, style)
         else:
             heights = levels(self.shares)
             colour = _draw_regions(ax, nodes, density, heights, self.shares, filled, style)
         if band is not None:
             ax.fill_between(
-                nodes[0], *np.multiply(band, stretch), color=colour, alpha=_SHADE, linewidth=0
+                nodes[0], *np.multiply(band, stretch), color=colour, alpha=SHADE, linewidth=0
             )
         if observations is not None:
             marks = [axis.placed(y) for axis, y in zip(axes, observations.T, strict=True)]
             _draw_observations(ax, np.column_stack(marks), nodes, colour)
-        return _labelled(
+        return labelled(
             ax, [*(axis.label for axis in axes), axes[0].density_label][: max(len(axes), 2)]
         )
 
@@ -75,14 +75,14 @@ class DensityPlot:
 def plot_steps(
     ax: Any, edges: Array, density: Array, names: Sequence[str] | None, filled: bool, style: Style
 ) -> Any:
-    defaults = {"fill": True, "alpha": 2 * _SHADE} if flag(filled, "filled") else {}
-    ax = _axes(ax, 1)
+    defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
+    ax = axes_for(ax, 1)
     axis = Axis(names[0] if names else "").on(ax, "x", edges[[0, -1]])
     if axis.shown:
         widths = np.diff(axis.shown.forward(edges).clip(-FAR, FAR))
         density = _on_scale(density, np.diff(edges) / np.where(widths > 0, widths, np.nan))
     ax.stairs(density, edges, **(defaults | style))
-    return _labelled(ax, [axis.label, axis.density_label])
+    return labelled(ax, [axis.label, axis.density_label])
 
 
 def _on_scale(density: Array, stretch: Array | float) -> Array:
@@ -93,17 +93,17 @@ def _on_scale(density: Array, stretch: Array | float) -> Array:
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
-    ax, order = _axes(ax, 1), np.argsort(h)
+    ax, order = axes_for(ax, 1), np.argsort(h)
     h, scores = h[order], scores[order]
     colour = ax.plot(h, scores, **style)[0].get_color()
     least = np.interp(np.log(best), np.log(h), scores)
     ax.plot(best, least, "o", color=colour)
     ax.annotate(f"h = {best:.3g}", (best, least), (0, 9), textcoords="offset points", ha="center")
     ax.set_xscale("log")
-    return _labelled(ax, ["bandwidth", label])
+    return labelled(ax, ["bandwidth", label])
 
 
-def _check_axes(ax: Any, d: int) -> None:
+def check_axes(ax: Any, d: int) -> None:
     if ax is None:
         return
     if not isinstance(ax, import_extra("matplotlib.axes", "plot").Axes):
@@ -114,9 +114,9 @@ def _check_axes(ax: Any, d: int) -> None:
         )
 
 
-def _axes(ax: Any, d: int) -> Any:
+def axes_for(ax: Any, d: int) -> Any:
     """Return the given Axes, or the current ones if they are of the right kind, or new ones."""
-    _check_axes(ax, d)
+    check_axes(ax, d)
     if ax is not None:
         return ax
     pyplot = import_extra("matplotlib.pyplot", "plot")
@@ -128,7 +128,7 @@ def _axes(ax: Any, d: int) -> Any:
     return figure.add_subplot(projection="3d" if d == 3 else None)
 
 
-def _labelled(ax: Any, labels: Sequence[str]) -> Any:
+def labelled(ax: Any, labels: Sequence[str]) -> Any:
     """Label the axes that have no label yet."""
     for letter, label in zip("xyz", labels, strict=False):
         axis = getattr(ax, f"{letter}axis")
@@ -137,14 +137,14 @@ def _labelled(ax: Any, labels: Sequence[str]) -> Any:
     return ax
 
 
-def _draw_curve(ax: Any, x: Array, density: Array, filled: bool, style: Style) -> Any:
+def draw_curve(ax: Any, x: Array, density: Array, filled: bool, style: Style) -> Any:
     """Draw a 1-D density and return its colour."""
     (line,) = ax.plot(x, density, **style)
     # Keep 0 in view, with no margin below it.
     line.sticky_edges.y.append(0.0)
     ax.update_datalim([(x[0], 0.0)])
     if filled:
-        ax.fill_between(x, density, color=line.get_color(), alpha=_SHADE, linewidth=0)
+        ax.fill_between(x, density, color=line.get_color(), alpha=SHADE, linewidth=0)
     return line.get_color()
 
 
