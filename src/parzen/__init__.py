@@ -9,10 +9,10 @@ from ._config import set_workers, show_config
 from ._runtime.threads import get_workers
 
 __all__ = [
-    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Grid", "Histogram",
-    "Interval", "Kernel", "NormalMixture", "batch", "cv_curve", "density_functional", "get_kernel",
-    "get_workers", "histogram", "linear_bin", "marron_wand", "moving_histogram", "select_bandwidth",
-    "set_workers", "show_config",
+    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Comparison", "Grid",
+    "Histogram", "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve",
+    "density_functional", "get_kernel", "get_workers", "histogram", "linear_bin", "marron_wand",
+    "moving_histogram", "select_bandwidth", "set_workers", "show_config",
 ]  # fmt: skip
 _formats.forward_released_modules()
 
@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from ._bandwidth.public import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._bandwidth.search import BandwidthWarning
     from ._batch.public import Batch, batch
+    from ._comparison.public import Comparison, compare
     from ._inference.confidence import Interval
     from ._kde import KDE
     from ._kernel.catalogue import Kernel, get_kernel
@@ -38,6 +39,7 @@ else:
         "_bandwidth.public": "CVCurve cv_curve density_functional select_bandwidth",
         "_bandwidth.search": "BandwidthWarning",
         "_batch.public": "Batch batch",
+        "_comparison.public": "Comparison compare",
         "_inference.confidence": "Interval",
         "_kde": "KDE",
         "_kernel.catalogue": "Kernel get_kernel",

@@ -1,0 +1,1 @@
+"""The test that two samples share a density."""

@@ -1,0 +1,96 @@
+"""Groups the pooled rows into cells, without regard to the sample that each came from.
+
+The test is exact for any such grouping. A fine one also keeps the power of the ungrouped test.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.groups import cell_labels, centroids
+from .._data.sources import Sources
+from .._runtime.types import Array
+from .._sums.engines.direct import spatial_order
+from .gram import BLOCK
+from .pool import Pool, run_labels
+
+UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
+_FEW_CELLS = 1024  # too cheap to be worth merging further
+# In bandwidths. Cells of width w lose about d·w²/24 of the statistic's variance.
+_FINEST, _COARSEST = 1 / 8, 1.0
+# Sparse cells may grow wider. They are the lightest, which hold this share of ∫f² between them,
+_SPARSE_SHARE = 0.02
+# and each less than this share of the rows, so that a point mass cannot make all others sparse.
+_SPARSE_MASS = 1 / 512
+# Any cell under 1/8192 of the rows is sparse too, which bounds the time. In more dimensions a
+# coarser lattice merges too many cells at once, and little of the statistic would be left.
+_MOST_CELLS, _BOUNDED_UP_TO = 8192, 5
+_FEW_SPARSE = 64  # the last of them lie far apart, and merging them saves nothing
+
+
+class Cells(NamedTuple):
+    """The cell of each row, and each cell's whitened centre.
+
+    A cell that is wider than the kernel has lower `heights`, since its rows seldom meet.
+    """
+
+    labels: Array
+    centres: Array
+    heights: Array
+
+
+def _sparse_below(cells: Sources) -> float:
+    ascending = np.sort(cells.masses())
+    running = np.cumsum(np.square(ascending))
+    lightest_dense = ascending[np.searchsorted(running, _SPARSE_SHARE * running[-1])]
+    least = ascending.sum() / _MOST_CELLS if cells.d <= _BOUNDED_UP_TO else 0.0
+    return float(np.clip(lightest_dense, least, _SPARSE_MASS * ascending.sum()))
+
+
+def _small_cells(pool: Pool) -> tuple[Array, Sources]:
+    """Return the labels and centroids of the finest lattice that has few occupied cells."""
+    z, width = pool.whitened, _FINEST
+    labels = run_labels(np.floor(z / width)) if pool.d == 1 else cell_labels(z / width)
+    cells = centroids(Sources(z, pool.weights), labels)
+    merged = np.arange(cells.n)
+    while cells.n > _FEW_CELLS and width < _COARSEST:
+        width *= 2
+        parents = cell_labels(cells.points / width)
+        merged, cells = parents[merged], centroids(cells, parents)
+    return merged[labels], cells
+
+
+def _sparse_merged(cells: Sources) -> Array:
+    """Return labels that join sparse cells on ever coarser lattices, until they are not sparse."""
+    least, width, merged = _sparse_below(cells), _COARSEST, np.arange(cells.n)
+    corner = cells.extent[0]
+    while cells.n > _FEW_CELLS and (sparse := cells.masses() < least).sum() > _FEW_SPARSE:
+        width *= 2
+        parents = np.cumsum(~sparse) - 1
+        parents[sparse] = parents[-1] + 1 + cell_labels((cells.points[sparse] - corner) / width)
+        merged, cells = parents[merged], centroids(cells, parents)
+    return merged
+
+
+def _grouped(pool: Pool) -> Cells:
+    labels, small = _small_cells(pool)
+    merged = _sparse_merged(small)
+    centres = centroids(small, merged).points
+    offsets = np.square(small.points - centres[merged])
+    variances = centroids(Sources(offsets, small.weights), merged).points
+    # The square of a height is the mean kernel between two rows of a normal cell.
+    return Cells(merged[labels], centres, np.prod((1 + variances) ** -0.25, axis=1))
+
+
+def _ungrouped(pool: Pool) -> Cells:
+    return Cells(run_labels(pool.points), pool.whitened[pool.firsts], np.ones(len(pool.firsts)))
+
+
+def cells_of(pool: Pool) -> Cells:
+    """Return the distinct rows, or groups if those are many. Near cells get near numbers."""
+    few = len(pool.firsts) <= UNGROUPED_UP_TO
+    labels, centres, heights = _ungrouped(pool) if few else _grouped(pool)
+    order = spatial_order(centres, np.ones(pool.d), BLOCK)
+    return Cells(np.argsort(order)[labels], centres[order], heights[order])

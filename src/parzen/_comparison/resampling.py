@@ -1,0 +1,92 @@
+"""What the difference between the samples could have been, if they share a density."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array
+from .pool import Pool
+
+_ROWS_PER_CELL = 12  # below this, shuffling rows is faster than a draw for each cell
+
+
+class Contrasts(NamedTuple):
+    """For each cell (rows) and resample (columns), the sum of the rows' signed shares.
+
+    `own` is the sum of their squares: the part of the sum's square that pairs a row with itself.
+    """
+
+    sums: Array
+    own: Array
+
+
+class Permutations:
+    """Deals the rows out again, which for each cell takes only the count that goes to x."""
+
+    def __init__(self, pool: Pool, labels: Array, cells: int) -> None:
+        self.counts = np.bincount(labels, minlength=cells)
+        self.of_x = np.bincount(labels[pool.shares > 0], minlength=cells)
+        self.n = int(self.of_x.sum())
+        self.m = pool.n - self.n
+        self.variances = self.counts * ((1 / self.n + 1 / self.m) / pool.n)
+
+    def _contrasts(self, of_x: Array) -> Contrasts:
+        of_y = self.counts[:, None] - of_x
+        x, y = 1 / self.n, 1 / self.m
+        return Contrasts(of_x * x - of_y * y, of_x * (x * x) + of_y * (y * y))
+
+    def observed(self) -> Contrasts:
+        return self._contrasts(self.of_x[:, None])
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
+        # Dealing out the smaller sample gives the same draws whichever is called x.
+        dealt, by_row = min(self.n, self.m), self.n + self.m < _ROWS_PER_CELL * len(self.counts)
+        found = rng.multivariate_hypergeometric(
+            self.counts, dealt, count, method="count" if by_row else "marginals"
+        )
+        found = found if dealt == self.n else self.counts - found
+        return self._contrasts(np.ascontiguousarray(found.T))
+
+
+class SignFlips:
+    """A wild bootstrap: each row's term, less the pooled estimate, gets a random sign.
+
+    Every row keeps its weight and its place, so weights may depend on the values, and in another
+    way in each sample. Permutations would mix those ways, and misjudge the variance.
+    """
+
+    def __init__(self, pool: Pool, labels: Array, cells: int) -> None:
+        def by_cell(values: Array) -> Array:
+            return np.bincount(labels, values, cells)
+
+        squares, pooled = np.square(pool.shares), pool.weights / pool.weights.sum()
+        self.sums, self.variances = by_cell(pool.shares), by_cell(squares)
+        self.masses, self.square_masses = by_cell(pooled), by_cell(np.square(pooled))
+        variances = np.where(self.variances > 0, self.variances, 1.0)
+        self.typical_masses = by_cell(squares * pooled) / variances
+        # A cell acts as so many rows of one weight, which keeps its variance and nearly its tails.
+        self.sizes = np.rint(1 / np.maximum(by_cell(np.square(squares)) / variances**2, 1 / pool.n))
+        self.steps = np.sqrt(self.variances / self.sizes)
+        self.shared = np.bincount(labels, minlength=cells) > 1
+
+    def _contrasts(self, flipped: Array) -> Contrasts:
+        totals = flipped.sum(axis=0)
+        sums = flipped - self.masses[:, None] * totals
+        crossed = 2 * self.typical_masses[:, None] * flipped
+        own = self.variances[:, None] + totals * (self.square_masses[:, None] * totals - crossed)
+        # A row that is alone in its cell must cancel to the last bit.
+        return Contrasts(sums, np.where(self.shared[:, None], own, np.square(sums)))
+
+    def observed(self) -> Contrasts:
+        return self._contrasts(self.sums[:, None])
+
+    def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
+        sizes = self.sizes.astype(np.int64)[:, None]
+        heads = rng.binomial(sizes, 0.5, (len(sizes), count))
+        return self._contrasts((2 * heads - sizes) * self.steps[:, None])
+
+
+def resampler(pool: Pool, labels: Array, cells: int) -> Permutations | SignFlips:
+    return (SignFlips if pool.weighted else Permutations)(pool, labels, cells)
