@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import walk_tb
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def _speaking_of(name: str, others: dict[str, str] | None = None) -> Iterator[No
     try:
         yield
     except (TypeError, ValueError) as error:
-        if type(error) in (TypeError, ValueError, TimesFound):
+        *_, (frame, _) = walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith("parzen."):  # and not the caller's code
             text = _NOT_OFFERED.sub("", str(error))
             error.args = (_SUBJECTS.sub(lambda found: names.get(found[0], found[0]), text),)
         raise
@@ -73,8 +75,8 @@ def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Samp
     try:
         with _speaking_of(name, others | ({"the data": "x"} if first else {})):
             rows = read_rows(data, weights, like, "refused" if first else "own")
-    except TimesFound:
-        if not first:
+    except TimesFound as error:
+        if not first or str(error).startswith("weights"):
             raise
         raise TypeError("y holds times where x holds numbers; convert both to one kind") from None
     if first and len(rows.points) and (d := rows.points.shape[1]) != first.d:
