@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.targets import Nodes
-from .._model.estimate import Estimate
 from .._model.grid import DEFAULT_TOL, even_nodes, read_limits
 from .._plot.axis import Axis
 from .._plot.difference import Picture
@@ -35,24 +34,30 @@ _VALUES_AT_ONCE = 1 << 21
 _STEADYING_ROWS = 2
 
 
-def _bulk(values: Array, masses: Array, d: int) -> tuple[float, float]:
+def _bulk(values: Array, masses: Array, fence: float, heaviest: float = 1.0) -> list[float]:
     """Return the range of the values that are not far outside the rest."""
     values, labels = np.unique(values, return_inverse=True)
-    running = np.cumsum(np.minimum(np.bincount(labels, masses), _HEAVIEST_VALUE))
+    running = np.cumsum(np.minimum(np.bincount(labels, masses) / masses.sum(), heaviest))
     low, high = values[np.searchsorted(running, _BULK * running[-1])].tolist()
-    fence = _FENCES[d] * (high - low)
-    inside = values[(values >= low - fence) & (values <= high + fence)]
-    return inside[0], inside[-1]
+    beyond = fence * (high - low)
+    return values[(values >= low - beyond) & (values <= high + beyond)][[0, -1]].tolist()
 
 
-def _nodes(pool: Pool, estimates: list[Estimate], limits: Data) -> Nodes:
-    samples = [estimate.sources for estimate in estimates]
-    each = [[_bulk(x, rows.masses(), pool.d) for x in rows.points.T] for rows in samples]
-    h = pool.smoothing.scales
-    view = np.min(each, axis=(0, 2)) - _MARGIN * h, np.max(each, axis=(0, 2)) + _MARGIN * h
-    ends = read_limits(limits, pool.d, pool.columns, view)
+def _view(pool: Pool, axis: int) -> tuple[float, float]:
+    """Span the bulk of each sample, and what their point masses leave of the pool."""
+    values, fence = pool.points[:, axis], _FENCES[pool.d]
+    ends = _bulk(values, pool.weights, fence, _HEAVIEST_VALUE)
+    for own in pool.sides:
+        ends += _bulk(values[own], np.abs(pool.shares[own]), fence)
+    margin = _MARGIN * pool.smoothing.scales[axis]
+    return min(ends) - margin, max(ends) + margin
+
+
+def _nodes(pool: Pool, limits: Data) -> Nodes:
+    low, high = np.transpose([_view(pool, axis) for axis in range(pool.d)])
+    ends = read_limits(limits, pool.d, pool.columns, (low, high))
     with np.errstate(over="ignore"):
-        spans = (ends[:, 1] - ends[:, 0]) / h
+        spans = (ends[:, 1] - ends[:, 0]) / pool.smoothing.scales
         sizes = np.clip(spans * _NODES_PER_BANDWIDTH[pool.d], *_LEAST_AND_MOST_NODES[pool.d])
     if (step := (spans / sizes).max()) > _WIDEST_STEP[pool.d]:
         warn(
@@ -115,7 +120,7 @@ def _beyond_chance(pool: Pool, nodes: Nodes, level: float, seed: int) -> Array:
 
 def picture_of(pool: Pool, limits: Data, level: float | None, seed: int) -> Picture:
     estimates = pool.estimates(pool.points, pool.smoothing)
-    nodes = _nodes(pool, estimates, limits)
+    nodes = _nodes(pool, limits)
     f, g = (estimate.density(nodes, DEFAULT_TOL) for estimate in estimates)
     labelled = replace(estimates[0].sample, columns=pool.columns)
     marked = np.zeros(f.shape, bool) if level is None else _beyond_chance(pool, nodes, level, seed)

@@ -81,6 +81,11 @@ class Pool:
         columns = Columns.restore(*state["columns"])
         return Pool(state["points"], state["shares"], state["weighted"], smoothing, columns)
 
+    @property
+    def sides(self) -> tuple[Array, Array]:
+        """Which rows are those of x, and which those of y."""
+        return self.shares > 0, self.shares < 0
+
     @cached_property
     def weights(self) -> Array:
         """What each row counts for, if both samples have one density."""
@@ -104,7 +109,7 @@ class Pool:
 
     def estimates(self, points: Array, smoothing: Smoothing) -> list[Estimate]:
         """Return the estimates of x and of y, with their rows at these points."""
-        sides = self.shares > 0, self.shares < 0
         return [
-            gaussian_estimate(points[own], np.abs(self.shares[own]), smoothing) for own in sides
+            gaussian_estimate(points[own], np.abs(self.shares[own]), smoothing)
+            for own in self.sides
         ]

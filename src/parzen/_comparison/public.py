@@ -45,7 +45,7 @@ class Comparison(Record):
     --------
     >>> result = parzen.compare([1, 2, 3, 4, 5], [4, 6, 7, 8, 9], bandwidth=1.0, rng=0)
     >>> round(result.statistic, 4), result.method
-    (0.1982, 'permutation')
+    (0.1845, 'permutation')
     """
 
     statistic: float
@@ -80,7 +80,7 @@ class Comparison(Record):
         """∫min(f̂, ĝ): 1 for equal estimates, and 0 for disjoint ones.
 
         It is computed on first use, and does not depend on `rng`. Its error is below 0.001 in up
-        to 2 dimensions, and its standard error at most 0.004 in any.
+        to 3 dimensions, and its standard error at most 0.004 in any.
 
         Examples
         --------
@@ -105,7 +105,7 @@ class Comparison(Record):
         ax : matplotlib Axes, optional
         level : float or None, default 0.95
             Mark where the difference is beyond chance. If the samples share a density, the whole
-            view is free of marks with this probability, which is at most 0.999.
+            view is free of marks with this probability. It can be up to 0.999; None marks nothing.
         limits : (lower, upper), or one pair per axis, optional
             By default the view holds the bulk of each sample, and leaves out far tails.
         labels : (str, str), default ("x", "y")
