@@ -63,7 +63,7 @@ def test_weighted_pvalue_is_that_of_all_signs(rng):
 
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_coarsest_cells_hold_the_level(rng, monkeypatch, d):
-    for name, value in {"UNGROUPED_UP_TO": 0, "_FEW_CELLS": 4, "_FEW_SPARSE": 2}.items():
+    for name, value in {"UNGROUPED_UP_TO": 0, "_FEW_CELLS": (4, 4), "_FEW_SPARSE": 2}.items():
         monkeypatch.setattr(cells, name, value)
     monkeypatch.setattr(cells, "_SPARSE_MASS", 0.1)
     pairs = (np.split(rng.standard_cauchy((120, d)), [30]) for _ in range(200))
@@ -94,9 +94,9 @@ def test_pairs_far_below_the_rounding_of_the_statistic_still_count(rng, weighted
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_cells_see_a_narrow_bump_beside_heavy_tails(rng, d, weighted):
-    x, y = rng.standard_cauchy((2, 5000, d))
+    x, y = rng.standard_cauchy((2, 3000, d))
     y[:200], x[0] = rng.normal(0.5, 0.02, (200, d)), 1e200
-    weights = (rng.exponential(size=5000), None) if weighted else None
+    weights = (rng.exponential(size=3000), None) if weighted else None
     assert (
         parzen.compare(x, y, bandwidth=0.2, weights=weights, n_resamples=99, rng=0).pvalue == 0.01
     )

@@ -17,7 +17,8 @@ from .gram import BLOCK
 from .pool import Pool, run_labels
 
 UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
-_FEW_CELLS = 1024  # too cheap to be worth merging further
+# So many cells are not merged further: on a line, where more add nothing, and in d ≥ 2.
+_FEW_CELLS = 1024, 4096
 # In bandwidths. Cells of width w lose about d·w²/24 of the statistic's variance.
 _FINEST, _COARSEST = 1 / 8, 1.0
 # Sparse cells may grow wider. They are the lightest, which hold this share of ∫f² between them,
@@ -41,6 +42,10 @@ class Cells(NamedTuple):
     heights: Array
 
 
+def _are_many(cells: Sources) -> bool:
+    return cells.n > _FEW_CELLS[cells.d > 1]
+
+
 def _sparse_below(cells: Sources) -> float:
     ascending = np.sort(cells.masses())
     running = np.cumsum(np.square(ascending))
@@ -55,7 +60,7 @@ def _small_cells(pool: Pool) -> tuple[Array, Sources]:
     labels = run_labels(np.floor(z / width)) if pool.d == 1 else cell_labels(z / width)
     cells = centroids(Sources(z, pool.weights), labels)
     merged = np.arange(cells.n)
-    while cells.n > _FEW_CELLS and width < _COARSEST:
+    while _are_many(cells) and width < _COARSEST:
         width *= 2
         parents = cell_labels(cells.points / width)
         merged, cells = parents[merged], centroids(cells, parents)
@@ -66,7 +71,7 @@ def _sparse_merged(cells: Sources) -> Array:
     """Return labels that join sparse cells on ever coarser lattices, until they are not sparse."""
     least, width, merged = _sparse_below(cells), _COARSEST, np.arange(cells.n)
     corner = cells.extent[0]
-    while cells.n > _FEW_CELLS and (sparse := cells.masses() < least).sum() > _FEW_SPARSE:
+    while _are_many(cells) and (sparse := cells.masses() < least).sum() > _FEW_SPARSE:
         width *= 2
         parents = np.cumsum(~sparse) - 1
         parents[sparse] = parents[-1] + 1 + cell_labels((cells.points[sparse] - corner) / width)
