@@ -80,7 +80,7 @@ class Comparison(Record):
         """∫min(f̂, ĝ): 1 for equal estimates, and 0 for disjoint ones.
 
         It is computed on first use, and does not depend on `rng`. Its error is below 0.001 in up
-        to 3 dimensions, and its standard error at most 0.004 in any.
+        to 3 dimensions, and below 0.02 in more.
 
         Examples
         --------

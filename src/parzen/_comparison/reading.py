@@ -28,7 +28,7 @@ _SUBJECTS = re.compile(r"'[^' ][^']*'(?!\w)|\bthe (?:data|chunk)\b|\bdata\b|^wei
 _PLAIN = Options(
     weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
     sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
-    transform=None, reduce_bias=False,
+    transform=None, reduce_bias=False, radial=False,
 )  # fmt: skip
 
 

@@ -19,6 +19,10 @@ _MOST_VALUES = 1 << 28  # after which the error is reported, and not sought any 
 Integrands = Callable[[Array, Array], Array]
 
 
+def only_value(means: Array) -> Array:
+    return means[..., 0]
+
+
 def _add_points(sums: Array, function: Integrands, net: Array, shifts: Array, batch: int) -> None:
     """Add to each integrand's sums its values on each of its shifted copies of a net."""
 
@@ -40,7 +44,7 @@ def integrate(
     error: float,
     first: int,
     batch: int,
-    combined: Callable[[Array], Array] = lambda means: means[..., 0],
+    combined: Callable[[Array], Array] = only_value,
 ) -> float:
     """Return the sum of some integrals, doubling the points from `first` until within `error`.
 
