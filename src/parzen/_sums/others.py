@@ -57,12 +57,12 @@ def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array,
     if sources.d > 1 or sources.factors is not None or summand.boundary.periodic:
         return kernel_sum, rows, np.full(len(rows), -np.inf)
     x, (profile,) = sources.whole()[0][:, 0], summand.profiles
-    middle, own = np.median(sources.probe(255).points), x[rows]
+    probe, own = np.sort(sources.probe(255).points[:, 0]), x[rows]
+    middle = probe[len(probe) // 2]
     margin = profile.extent(_SHELL) * summand.scale * (1 + 1e-9) + 2 * math.ulp(np.abs(own).max())
-    low = own[own <= middle].max(initial=-np.inf) + margin
-    high = own[own > middle].min(initial=np.inf) - margin
+    low = own[own <= middle].max(initial=probe[0]) + margin
+    high = own[own > middle].min(initial=probe[-1]) - margin
     shell = np.flatnonzero((x <= low) | (x >= high))
-    low, high = max(low, sources.extent[0][0]), min(high, sources.extent[1][0])
     fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.scale)
     mass = sources.n if sources.weights is None else sources.masses().sum()
     bounds = logs + np.log(np.abs(fronts) * mass) if len(shell) < sources.n else logs - np.inf
