@@ -205,6 +205,8 @@ def direct(problem: Problem) -> float:
     if (d := problem.sources.d) > 1:
         # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
         return n * m * (1 if problem.summand.is_bell and not problem.on_nodes else 4 * d)
+    if problem.summand.decays:
+        return n * (75 + 2 * m) + 500 * m  # the leaves that find each target's reach
     return NEVER if problem.summand.compact else n * (75 + 2 * m)
 
 
