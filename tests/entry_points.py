@@ -84,6 +84,8 @@ AT_POINTS = {
     "logpdf": lambda kde, points: kde.logpdf(points),
     "derivative": lambda kde, points: kde.derivative(points),
     "derivative 0": lambda kde, points: kde.derivative(points, 0),
+    "cdf": lambda kde, points: kde.cdf(points),
+    "probability": lambda kde, points: kde.probability(points),
     "variance": lambda kde, points: kde.variance(points),
     "interval": lambda kde, points: kde.confidence_interval(points).high,
     "interval's points": lambda kde, points: kde.confidence_interval(points).points,

@@ -101,14 +101,28 @@ ADDED = {
             X
         ),
     },
+    4: {
+        "kde-radial": lambda: KDE(TABLE, [[0.05, 0.5], [0.5, 9]], kernel="laplace", radial=True),
+        "kde-conditional": lambda: KDE(
+            TABLE,
+            [0.3, 9],
+            weights=WEIGHTS,
+            weight_type="frequency",
+            bounds=[(1.5, None), None],
+            boundary="renormalization",
+        ).conditional({1: 60}),
+        "comparison": lambda: parzen.compare(X[:99], X[99:], bandwidth=0.2, rng=0),
+        "compat-sklearn": lambda: parzen.compat.KernelDensity(kernel="linear").fit(TABLE),
+    },
 }
 FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}
 MAKERS |= {name: ADDED[version][name] for name, version in FIRST_FORMAT.items()}
 NEEDS = {"kde-of-frame": "pandas", "histogram": "pandas", "sklearn": "sklearn"}
+NEEDS["compat-sklearn"] = "sklearn"
 
 
 def _estimate(kde):
-    quartiles = kde.marginal(0).ppf([0.25, 0.75])
+    quartiles = kde.mean() if "radial" in repr(kde) else kde.marginal(0).ppf([0.25, 0.75])
     points = TABLE[:5] if kde.d == 2 else quartiles
     factors = [] if kde.local_factors is None else kde.local_factors[:5]
     if quartiles.dtype.kind == "M":
@@ -137,6 +151,10 @@ def _numbers(stored):
             return [stored(TABLE.T)[:5], stored.covariance]
         case list() | Warning():
             return [[]]
+        case parzen.Comparison():
+            return [stored.statistic, stored.pvalue, stored.bandwidth, round(stored.overlap, 2)]
+    if not callable(stored.bandwidth):
+        return [stored.score_samples(TABLE[:5]), stored.bandwidth_]
     return [stored.score_samples(TABLE[:5]), stored.bandwidth_, stored.bandwidth(TABLE)]
 
 
