@@ -151,6 +151,42 @@ def exact_compact(draw: Draw) -> Work:
     return Work(ours, timed(peer), curve_error(x, kernel="epanechnikov"))
 
 
+def like_sklearn(draw: Draw, d: int, kernel: str) -> Work:
+    """Score the rows themselves. scikit-learn is timed on a few, and scaled up to all."""
+    x, options = draw((10**5, d)), {"kernel": kernel, "bandwidth": "scott"}
+    few = x[: 100 if kernel == "gaussian" else 5000]
+
+    def ours() -> Any:
+        kde = parzen.compat.KernelDensity(**options).fit(x)
+        return x, np.exp(kde.score_samples(x)), kde.bandwidth_
+
+    def peer() -> tuple[float, Any]:
+        from sklearn.neighbors import KernelDensity
+
+        fitting, kde = best_time(lambda: KernelDensity(**options).fit(x), 0.1)
+        seconds, logs = best_time(lambda: kde.score_samples(few))
+        return fitting + seconds * len(x) / len(few), (few, np.exp(logs), kde.bandwidth_)
+
+    return Work(ours, peer, curve_error(x, kernel=kernel, radial=True))
+
+
+def leave_one_out(draw: Draw) -> Work:
+    x = draw(10**6)
+    return Work(lambda: KDE(x, 0.06).leave_one_out(), timed(lambda: KDE(x, 0.06).pdf(x)))
+
+
+def other_kernel(draw: Draw, kernel: str) -> Work:
+    x, points = draw(10**5), draw(2000)
+
+    def exact(name: Any) -> Any:
+        return points, KDE(x, 0.2, kernel=name).pdf(points), 0.2
+
+    def peer() -> tuple[float, None]:
+        return best_time(partial(exact, "epanechnikov"))[0], None
+
+    return Work(partial(exact, kernel), peer, curve_error(x, kernel=kernel))
+
+
 def adaptive(draw: Draw) -> Work:
     x = draw(10**5)
     factors = np.array(KDE(x, 0.09, adaptive=True).local_factors)
@@ -305,6 +341,25 @@ ROWS = {
     "exact": Row("n = 10⁵ at 2,000 points", "SciPy", 500, 2000, exact),
     "exact-self": Row("n = 10⁶ at its own points", "SciPy (scaled)", 30_000, 200_000, exact_self),
     "exact-compact": Row("as exact, Epanechnikov", "scikit-learn", 100, 500, exact_compact),
+    **{
+        f"kernel/{name}": Row(
+            "as exact-compact", "parzen, Epanechnikov", 1 / 3, 1, partial(other_kernel, kernel=name)
+        )
+        for name in ("tricube", "arch_cosine", "exponential")
+    },
+    "leave-one-out": Row("as exact-self", "parzen, pdf", 0.5, 1, leave_one_out),
+    **{
+        f"sklearn/{kernel}-{d}d": Row(
+            "n = 10⁵ at its own points",
+            "scikit-learn (scaled)",
+            20,
+            100,
+            partial(like_sklearn, d=d, kernel=kernel),
+            False,
+        )
+        for kernel in ("gaussian", "epanechnikov")
+        for d in (1, 2, 3)
+    },
     "adaptive": Row("n = 10⁵, 1,024 nodes, with pilot", "KDEpy, given λ", 200, 1000, adaptive),
     **{
         f"select/{method}": Row(
