@@ -630,7 +630,7 @@ class KDE:
         array([[2., 2.],
                [2., 5.]])
         """
-        return moments(self._estimate, 2).covariance
+        return moments(self._estimate, 2, crossed=True).covariance
 
     def entropy(self) -> float:
         """Return -∫ f log f in nats, for the estimate scaled to a mass of 1.

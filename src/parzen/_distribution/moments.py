@@ -167,14 +167,14 @@ def _pooled(weights: Array, means: Array) -> tuple[float, Array, Array]:
     return total, mean, np.einsum("ai,bi->ab", centred * weights, centred)
 
 
-def moments(estimate: Estimate, order: int) -> Moments:
-    """Return the moments up to an order. With 1, the covariance has no meaning."""
-    sources, correlation = estimate.sources, estimate.smoothing.correlation
+def moments(estimate: Estimate, order: int, crossed: bool = False) -> Moments:
+    """Return the moments up to an order; those between two axes only if `crossed`."""
+    sources, correlation = estimate.sources, estimate.smoothing.correlation if crossed else None
     if estimate.boundary or estimate.sample.scales:
         what = "moments with bounds or a transform"
         refuse_radial(estimate.kernel, what, "the moments of a large sample(), ")
     heaviest = sources.take(np.array([0 if sources.weights is None else sources.weights.argmax()]))
-    in_series = order == 2 and correlation is not None and bool(estimate.sample.scales)
+    in_series = correlation is not None and bool(estimate.sample.scales)
 
     def block(rows: slice) -> tuple[float, Array, Array]:
         part = sources.take(rows)
@@ -184,7 +184,7 @@ def moments(estimate: Estimate, order: int) -> Moments:
         weights = part.masses() * (math.prod(masses) / estimate.sample.total)
         total, mean, squares = _pooled(weights, np.array(means))
         own = np.array([(weights * each).sum() for each in variances])
-        if correlation is None or order == 1:
+        if correlation is None:
             return total, mean, squares + np.diag(own)
         within = correlation * np.sqrt(np.outer(own, own))
         if in_series:  # Mehler's formula for functions of correlated normal variables
