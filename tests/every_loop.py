@@ -26,7 +26,7 @@ def results():
     for tol in (1e-2, 1e-4, 1e-8):  # each takes another order of spline
         found[f"plane {tol}"] = KDE(plane, "scott").pdf(plane, tol=tol)
     found["space"] = KDE(space, 1.0).pdf(space, tol=1e-3)
-    for kernel in ("gaussian", "parzen"):
+    for kernel in ("gaussian", "parzen", "exponential"):
         adaptive = KDE(x[:3000], 0.5, kernel=kernel, adaptive=True)
         found |= {
             f"{kernel} adaptive": adaptive.pdf(far),
@@ -35,6 +35,11 @@ def results():
             f"{kernel} points": KDE(space[:500], 0.7, kernel=kernel, adaptive=True).pdf(space[:99]),
             f"{kernel} batch": parzen.batch(space.T[:, :400], bandwidth=0.3, kernel=kernel).density,
         }
+    for kernel in ("epanechnikov", "triangular", "arch_cosine", "parzen", "exponential"):
+        radial = KDE(space[:500], 0.7, kernel=kernel, radial=True)
+        found[f"radial {kernel}"] = radial.leave_one_out()
+    found["far decays"] = radial.logpdf(1e3 * space[:9])
+    found["decays"] = KDE(x, 0.1, kernel="exponential").pdf(x)
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
