@@ -201,3 +201,12 @@ def test_entropy_is_in_the_units_of_the_data(rng):
     y = rng.normal(size=(500, 2))
     expected = KDE(y, 0.3).entropy() + y.mean(axis=0).sum()
     assert KDE(np.exp(y), 0.3, transform="log").entropy() == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("boundary", ["renormalization", "linear"])
+def test_entropy_of_marginals_and_conditionals(rng, boundary):
+    x, methods = rng.random((200, 2)) ** 3, ["renormalization", boundary]
+    kde = KDE(x, 0.2, bounds=[(0, 1)] * 2, boundary=methods)
+    z = (np.arange(2000) + 0.5) / 2000
+    for part in (kde.marginal(1), kde.marginal(0), kde.conditional({0: 0.1})):
+        assert part.entropy() == pytest.approx(grid_entropy([z], part.pdf(z)), abs=1e-3)

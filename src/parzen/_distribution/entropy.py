@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.targets import Points
@@ -16,16 +18,6 @@ _ERROR_ABOVE = 1e-2  # times √d, as the spread of log f grows
 _LOG_TOL = 5e-8  # leaves each log within 1e-4
 
 
-def _corrections(estimate: Estimate, points: Array, z: Array, factors: Array) -> Array:
-    """Return the boundary kernel over the plain one, for the methods without images."""
-    boundary, ratios = estimate.boundary, np.ones(len(points))
-    for axis in boundary.axes_with("renormalization", "linear"):
-        h = estimate.smoothing.scales[axis] * factors
-        terms = boundary.terms(axis, points[:, axis], h, estimate.profile, np.inf)
-        ratios *= sum(term.coefficient * z[:, axis] ** power for power, term in enumerate(terms))
-    return ratios
-
-
 def _from_means(means: Array) -> Array:
     """Return the entropy of f over its mass, from that mass and the integral of f·log f."""
     mass = np.maximum(means[..., 0], 1e-300)
@@ -38,19 +30,24 @@ def entropy(estimate: Estimate) -> float:
             f"entropy needs a density, and the {estimate.kernel.name} kernel has negative lobes; "
             "use another"
         )
-    d, draws = estimate.sample.d, EvenDraws(estimate)
+    # Draws follow the images, and a method without them is weighted by its ratio to that estimate.
+    d, boundary = estimate.sample.d, estimate.boundary
+    drawn = estimate if boundary.uses_images else replace(estimate, boundary=boundary.by_images)
+    draws = EvenDraws(drawn)
 
     def weighted_logs(u: Array) -> Array:
-        chosen, z = draws(u)
-        points, kept = displaced(estimate, chosen, z)
-        found, rows = np.zeros((len(u), 2)), np.flatnonzero(kept)
-        if len(rows):
-            logs = unscaled.log_density(estimate, Points(points[rows]), _LOG_TOL)
-            ratios = _corrections(estimate, points[rows], z[rows], chosen.each_factor()[rows])
+        points, inside = displaced(drawn, *draws(u))
+        found, targets = np.zeros((len(u), 2)), Points(points[inside])
+        if targets.size:
+            logs = estimate.log_density(targets, _LOG_TOL)
             positive = np.isfinite(logs)  # where the linear method is not, it counts as 0
-            found[rows[positive]] = np.column_stack([ratios, ratios * np.where(positive, logs, 0)])[
-                positive
-            ]
+            logs = np.where(positive, logs, 0.0)
+            ratios = np.ones(len(logs))
+            if drawn is not estimate:
+                ratios = np.exp(logs - np.where(positive, drawn.log_density(targets, _LOG_TOL), 0))
+            ratios *= positive * estimate.mean_height
+            logs += unscaled.log_jacobian(estimate, targets)
+            found[inside] = np.column_stack([ratios, ratios * logs])
         return found
 
     error = _ERROR if d <= 2 else _ERROR_ABOVE * d**0.5
