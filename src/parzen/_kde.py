@@ -622,7 +622,8 @@ class KDE:
     def cov(self) -> Array:
         """Return the d×d covariance matrix of the estimate, with times in seconds.
 
-        It is that of the data, without Bessel's correction, plus that of the kernel.
+        Without bounds or a transform, it is that of the data, with no Bessel's correction, plus
+        that of the kernel.
 
         Examples
         --------

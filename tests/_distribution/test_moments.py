@@ -145,6 +145,10 @@ def test_moments_that_cannot_be_had():
     assert kde.mean() == pytest.approx(25.5 / (1 - 0.36))
     with pytest.raises(ValueError, match="a variance that is infinite"):
         kde.std()
+    for name in ("logit", "probit"):  # within (0, 1), every moment is finite
+        kde = KDE([0.5], 1.5, kernel="exponential", transform=name)
+        square = stats.laplace(scale=1.5).expect(lambda y, name=name: INVERSES[name](y) ** 2)
+        assert kde.std() == pytest.approx(np.sqrt(square - 0.25))
     with pytest.raises(ValueError, match="radial=True does not allow moments with bounds"):
         KDE([[1, 2]], 1.0, kernel="box", radial=True, bounds=[(0, 9), None]).mean()
 

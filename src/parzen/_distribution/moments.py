@@ -51,7 +51,9 @@ class _Axis:
         self.estimate, self.axis, self.order = estimate, axis, order
         scales, self.scale = estimate.sample.scales, estimate.smoothing.scales[axis]
         self.transform = scales.axes.get(axis)
-        self.grows = bool(self.transform) and np.isinf(scales.limits[axis]).any()
+        # Whether the data's scale goes on without end, where the transformed one does.
+        open_ends = np.isinf(estimate.boundary.box[axis])
+        self.grows = bool(self.transform and np.isinf(self.transform.ends)[open_ends].any())
         self.origin = self._as_data(heaviest[axis])
         low, high = (end[axis] for end in estimate.sample.extent)
         ends = self._as_data(np.array([low, high]) + min(self.scale, 1.0) * np.array([-1, 1]))
@@ -65,7 +67,8 @@ class _Axis:
         return ValueError(
             f"with transform={self.transform.name!r}, kernels this wide give "
             f"{self.estimate.sample.subject(self.axis)} a {('mean', 'variance')[self.order - 1]} "
-            "that is infinite or beyond a float; use ppf, a smaller bandwidth or a compact kernel"
+            "that is infinite, or rests on values beyond a float; use ppf, a smaller bandwidth "
+            "or a compact kernel"
         )
 
     def _knots(self, widest: float, in_series: bool) -> Array | None:
