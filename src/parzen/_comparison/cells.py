@@ -19,7 +19,7 @@ from .pool import Pool, run_labels
 UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
 # So many cells are not merged further: on a line, where more add nothing, and in d ≥ 2.
 _FEW_CELLS = 1024, 4096
-# In bandwidths. Cells of width w lose about d·w²/24 of the statistic's variance.
+# In bandwidths, or in spreads of narrower data. Cells of width w lose about d·w²/24 of the statistic's variance.
 _FINEST, _COARSEST = 1 / 8, 1.0
 # Sparse cells may grow wider. They are the lightest, which hold this share of ∫f² between them,
 _SPARSE_SHARE = 0.02
@@ -56,7 +56,7 @@ def _sparse_below(cells: Sources) -> float:
 
 def _small_cells(pool: Pool) -> tuple[Array, Sources]:
     """Return the labels and centroids of the finest lattice that has few occupied cells."""
-    z, width = pool.whitened, _FINEST
+    z, width = pool.whitened / pool.spread, _FINEST
     labels = run_labels(np.floor(z / width)) if pool.d == 1 else cell_labels(z / width)
     cells = centroids(Sources(z, pool.weights), labels)
     merged = np.arange(cells.n)
@@ -82,8 +82,8 @@ def _sparse_merged(cells: Sources) -> Array:
 def _grouped(pool: Pool) -> Cells:
     labels, small = _small_cells(pool)
     merged = _sparse_merged(small)
-    centres = centroids(small, merged).points
-    offsets = np.square(small.points - centres[merged])
+    centres = centroids(small, merged).points * pool.spread
+    offsets = np.square(small.points * pool.spread - centres[merged])
     variances = centroids(Sources(offsets, small.weights), merged).points
     # The square of a height is the mean kernel between two rows of a normal cell.
     return Cells(merged[labels], centres, np.prod((1 + variances) ** -0.25, axis=1))

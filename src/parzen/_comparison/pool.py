@@ -20,6 +20,8 @@ from .._runtime.types import Array
 LEAST_SHARE = 1e-70  # its fourth power is still a float
 # In bandwidths. Across so wide a gap, the product of two kernels underflows.
 _WIDEST_GAP = 64.0
+_ROWS_FOR_SPREAD = 4096  # they give quartiles to a few percent
+_LEAST_SPREAD = 1e-8  # in bandwidths; a kernel is 1 to within rounding across less
 
 
 def pooled_weights(shares: Array) -> Array:
@@ -106,6 +108,13 @@ class Pool:
         if self.smoothing.correlation is None:
             return z
         return Smoothing(np.ones(self.d), self.smoothing.correlation).whiten(z, np.zeros(self.d))
+
+    @cached_property
+    def spread(self) -> Array:
+        """The whitened length on which each axis has detail: 1, or less for narrower data."""
+        distinct = self.whitened[self.firsts[:: len(self.firsts) // _ROWS_FOR_SPREAD + 1]]
+        ranges = np.ptp(np.quantile(distinct, [0.25, 0.75], axis=0), axis=0)
+        return np.where(ranges > _LEAST_SPREAD, np.minimum(ranges, 1.0), 1.0)
 
     def estimates(self, points: Array, smoothing: Smoothing) -> list[Estimate]:
         """Return the estimates of x and of y, with their rows at these points."""

@@ -28,7 +28,9 @@ _PLANNED_UP_TO = 100  # dimensions; in far more, the bell's constant underflows
 
 def _merged_on_a_line(pool: Pool) -> tuple[Array, Array]:
     """Put each sample's rows within a narrow cell at their centroid."""
-    cells = 2 * run_labels(np.floor(pool.whitened / _MERGED_WITHIN)) + (pool.shares < 0)
+    cells = 2 * run_labels(np.floor(pool.whitened / (_MERGED_WITHIN * pool.spread))) + (
+        pool.shares < 0
+    )
     occupied = np.bincount(cells) > 0
     labels = (np.cumsum(occupied) - 1)[cells]
     merged = centroids(Sources(pool.whitened, pool.shares), labels)
