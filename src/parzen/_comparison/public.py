@@ -155,7 +155,7 @@ def compare(
         The observations, one to a row, in any form that `KDE` takes except bins. The columns of
         y are matched with those of x by name, and converted to their units.
     bandwidth : str, float, array_like or callable, default "auto"
-        As in `KDE`. A selector sees both samples together, and a function their sorted rows.
+        As in `KDE`. A selector or a function is given the sorted rows of both samples together.
     weights : (array_like or None, array_like or None), optional
         The sampling weights of x and of y, each on any scale. A row of weight zero is left out.
         If they differ within a sample, a wild bootstrap replaces the permutations, and the level

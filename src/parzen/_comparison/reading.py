@@ -25,7 +25,6 @@ from .pool import LEAST_SHARE, Pool, pooled_weights
 _NOT_OFFERED = re.compile(r" or pass nan_policy='omit'| pass diagonal=True,|; for one bandwidth.*")
 # Quoted text is the caller's own, such as the name of a column.
 _SUBJECTS = re.compile(r"'[^' ][^']*'(?!\w)|\bthe (?:data|chunk)\b|\bdata\b|^weights\b")
-_PASSES = 16
 _PLAIN = Options(
     weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
     sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
@@ -116,11 +115,6 @@ def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array]:
     return points.take(order, axis=0), shares.take(order)
 
 
-def _interleaved(count: int) -> Array:
-    """Return an order whose first rows span them all, from which a selector sets its bins."""
-    return np.concatenate([np.arange(first, count, _PASSES) for first in range(_PASSES)])
-
-
 def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     of_x, of_y = _read_pair(weights)
     first = _read_sample(x, of_x)
@@ -128,8 +122,7 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     columns = Columns(*second.columns[:2], clocks=first.columns.clocks)
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
-    order = _interleaved(len(points)) if isinstance(bandwidth, str) else slice(None)
-    rows = Rows(points[order], pooled_weights(shares)[order] if weighted else None, columns)
+    rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
     with _speaking_of("the pool of x and y"):
         smoothing = fit(rows, bandwidth, get_kernel("gaussian"), _PLAIN).smoothing
     return Pool(points, shares, weighted, smoothing, columns)

@@ -19,6 +19,7 @@ from ..ties import distinct_values
 ARITHMETIC_ERROR, _SHARE_OF_RANGE = 2.0**-44, 2.0**-20
 # Two adjacent nodes stand for one value if the nodes beside them hold under this share of theirs.
 _BESIDE_A_SPLIT = 0.1
+_PROBED_FROM = 8  # rows for each bin, from which a probe costs little beside the whole
 
 
 class Summary(NamedTuple):
@@ -77,8 +78,9 @@ def distinct_bins(sample: Sample) -> SparseBins:
     sources, most = sample.sources, DEFAULT_BINS[1]
     if sample.binned or sources.n <= most:
         return SparseBins(float(sample.node_spacing[0]), *distinct_values(sample))
-    tally = tally_of(sample)
-    spacing, points, counts, squares = CappedBins.empty(1).plus(
-        sources, tally.squares_of(sources), most
-    )
+    tally, empty = tally_of(sample), CappedBins.empty(1)
+    if sources.n > _PROBED_FROM * most:
+        # No bins that are too fine for a part fit the whole; sorted data's first rows are no guide.
+        empty = empty._replace(spacing=empty.plus(sources.probe(2 * most), None, most).spacing)
+    spacing, points, counts, squares = empty.plus(sources, tally.squares_of(sources), most)
     return SparseBins(float(spacing[0]), points[:, 0], counts / (tally.unit or 1.0), squares)
