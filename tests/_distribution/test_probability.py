@@ -173,6 +173,18 @@ def test_transforms_names_and_dates(plane):
     )
 
 
+def test_every_form_of_an_open_end(plane):
+    kde = KDE(pd.DataFrame(plane, columns=["a", "b"]), 0.3)
+    tails = kde.marginal("b").probability([None, 0], [0, None])
+    assert tails == pytest.approx([kde.marginal("b").cdf(0), kde.marginal("b").sf(0)])
+    assert kde.probability({"b": [None, 0]}, {"b": [0, None]}) == pytest.approx(tails)
+    assert kde.probability([[None, None], [-INF, 0]], [[None, 0], [INF, None]]) == pytest.approx(
+        tails
+    )
+    assert kde.probability(pd.Series({"b": 0}), np.float32("inf")) == pytest.approx(tails[1])
+    assert np.isnan(kde.probability([[None, np.nan]]))
+
+
 def test_shapes_and_missing_corners(plane):
     kde = KDE(linear_bin(plane, 9), 0.3)
     assert kde.probability(np.zeros((4, 1, 2)), np.ones((3, 2))).shape == (4, 3)

@@ -16,7 +16,7 @@ from .options import is_scalar
 
 
 def _is_open(end: object) -> bool:
-    return end is None or (isinstance(end, float) and math.isinf(end))
+    return end is None or (isinstance(end, float | np.floating) and math.isinf(end))
 
 
 def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[int], Array]:
@@ -34,21 +34,38 @@ def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[i
     return axes, np.array(values)
 
 
+def _opened(values: Array, given: Data, open_end: float) -> Array:
+    """Put an open end where a list had None, which is read as missing."""
+    if not (isinstance(given, LISTS) and np.isnan(values).any()):
+        return values
+    entries = np.array(given, dtype=object)
+    absent = np.array([entry is None for entry in entries.flat]).reshape(values.shape)
+    return np.where(absent, open_end, values)
+
+
+def _by_axis(given: Data, d: int) -> Mapping[Any, Any] | None:
+    """Return corners as a mapping from axes, if that is how they are given, or may be."""
+    if _is_open(given):
+        return dict.fromkeys(range(d), given)
+    if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
+        return dict(enumerate(given))
+    if d > 1 and getattr(given, "ndim", 0) == 1 and len(given) < d and hasattr(given, "items"):
+        return dict(given.items())
+    return given if isinstance(given, Mapping) else None
+
+
 def _read_corners(given: Data, d: int, name: str, columns: Columns, open_end: float) -> Array:
     """Return corners of shape (..., d)."""
-    if _is_open(given):
-        given = dict.fromkeys(range(d), given)
-    elif d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
-        given = dict(enumerate(given))
-    if not isinstance(given, Mapping):
+    if (named := _by_axis(given, d)) is None:
         rows, shape = read_points(given, d, columns, name)
-        return rows.reshape(*shape, d)
+        return _opened(rows.reshape(*shape, d), given, open_end)
     ends: list[Any] = [open_end] * d
-    for axis, end in zip(
-        read_axes([*given], d, columns, name) if given else [], given.values(), strict=True
-    ):
-        if end is not None:
-            ends[axis] = end if _is_open(end) else float_array(end, name, columns.take([axis]))
+    axes = read_axes([*named], d, columns, name) if named else []
+    for axis, end in zip(axes, named.values(), strict=True):
+        if not _is_open(end):
+            ends[axis] = _opened(float_array(end, name, columns.take([axis])), end, open_end)
+        elif end is not None:
+            ends[axis] = float(end)
     return np.stack(_broadcast(ends, f"the values in {name}"), axis=-1)
 
 
