@@ -16,9 +16,9 @@ from ._data.transforms import UNSCALED
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
 from ._distribution.entropy import entropy
+from ._distribution.leave_one_out import leave_one_out
 from ._distribution.modes import modes
 from ._distribution.moments import moments
-from ._distribution.others import leave_one_out
 from ._distribution.probability import box_shares
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, data_slopes

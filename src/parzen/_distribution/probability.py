@@ -8,8 +8,9 @@ from .._kernel.mass import interval_masses
 from .._model.estimate import Estimate
 from .._runtime.threads import chunks, summed
 from .._runtime.types import Array
+from .correlated import normal_mass, plane_correction
 from .cumulative import Cumulative
-from .elliptical import normal_mass, plane_correction, radial_mass
+from .radial_boxes import radial_mass
 
 _BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
 _PAIRS_AT_ONCE = 1 << 16
@@ -17,7 +18,7 @@ _PAIRS_AT_ONCE = 1 << 16
 
 def _product_masses(estimate: Estimate, boxes: Array) -> Array:
     """Return the mass in boxes of shape (m, d, 2), as if H were diagonal."""
-    sources, found = estimate.sources, np.empty(len(boxes))
+    sources, scales, found = estimate.sources, estimate.smoothing.scales, np.empty(len(boxes))
 
     def of_block(block: Array) -> Array:
         axes = [np.unique(ends, axis=0, return_inverse=True) for ends in block.swapaxes(0, 1)]
@@ -26,10 +27,7 @@ def _product_masses(estimate: Estimate, boxes: Array) -> Array:
             part, product = sources.take(rows), np.ones(1)
             for axis, (ends, places) in enumerate(axes):
                 if np.isfinite(ends).any():
-                    x, h = (
-                        part.points[:, axis],
-                        estimate.smoothing.scales[axis] * part.each_factor(),
-                    )
+                    x, h = part.points[:, axis], scales[axis] * part.each_factor()
                     masses = interval_masses(estimate.boundary, axis, estimate.profile, x, h, ends)
                     product = product * masses[places.ravel()]
             return np.einsum(

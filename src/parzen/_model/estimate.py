@@ -49,7 +49,7 @@ class Estimate:
     heights: Array | None = None
     products: tuple[tuple[Profile, ...], ...] | None = None
     unsharpened: Estimate | None = None
-    is_marginal: bool = False  # of an estimate that was sharpened in more dimensions
+    is_marginal: bool = False  # or a conditional, of an estimate sharpened in more dimensions
 
     def __post_init__(self) -> None:
         if self.smoothing.correlation is not None and (self.boundary or not self.kernel._round):

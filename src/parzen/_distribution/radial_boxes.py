@@ -1,101 +1,23 @@
-"""The mass in a box of a kernel that is no product along the box's axes."""
+"""The mass of radial kernels in a box."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from .._data.targets import Points
-from .._kernel.mass import mass_between
-from .._kernel.profile import BELL, Profile
+from .._kernel.profile import Profile
 from .._kernel.quadrature import REACH, ROWS_AT_ONCE, on_panels
 from .._kernel.radial import radius_of
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .._sums.planner import evaluate
-from .quasi import integrate
+from .row_integrals import ends_from_rows, shares_of, summed_over_rows
 
-_ERROR = 1e-4  # of the quasi-random integrals, in 3-D and above
-_SETTLED = 1e-6  # a row whose mass is known this well needs none
 _BEYOND_REACH = 1e-9  # the mass of a radial kernel that is left out
 _NUDGE = 1e-30  # moves a row off the line of an edge, so that it lies on one side
-_PLANE_TOL = 1e-7  # of the peak; the four corners then err by less than that in mass
-_WIDEST_PANEL = 2.0  # in atanh of the correlation, which Gauss's nodes then cover to 1e-10
-_FIRST_POINTS, _POINTS_AT_ONCE = 1 << 13, 1 << 14
-
-
-def plane_correction(estimate: Estimate, boxes: Array) -> Array:
-    """Return what correlation adds to the mass of Gaussians in 2-D boxes.
-
-    The derivative of a normal distribution function by the correlation is its density (Plackett
-    1954), so this integrates estimates of ever more correlation at the boxes' corners.
-    """
-    assert estimate.smoothing.correlation is not None
-    end = math.atanh(estimate.smoothing.correlation[0, 1])
-    angles, weights = on_panels(np.linspace(0, end, math.ceil(abs(end) / _WIDEST_PANEL) + 1))
-    corners = np.stack([boxes[:, 0, [0, 0, 1, 1]], boxes[:, 1, [0, 1, 0, 1]]], axis=2)
-    finite, sums = np.isfinite(corners).all(axis=2), np.zeros(corners.shape[:2])
-    targets = Points(corners[finite])
-    for angle, weight in zip(angles, weights, strict=True):
-        rho = math.tanh(angle)
-        smoothing = Smoothing(estimate.smoothing.scales, np.array([[1, rho], [rho, 1]]))
-        kernel_sum = estimate.kernel_sum.having(smoothing=smoothing, volume_power=0)
-        sums[finite] += weight / math.cosh(angle) * evaluate(kernel_sum, targets, _PLANE_TOL)
-    return sums @ np.array([1, -1, -1, 1]) / estimate.sample.total
-
-
-def _ends_from_rows(estimate: Estimate, box: Array) -> tuple[Array, Array]:
-    """Return a box's two corners as each row sees them, in its own bandwidths."""
-    points, factors = estimate.sources.whole()[0], estimate.sources.each_factor()[:, None]
-    low, high = ((end - points) / estimate.smoothing.scales / factors for end in box.T)
-    return low, high
-
-
-def _shares(estimate: Estimate) -> Array:
-    return estimate.sources.masses() / estimate.sample.total
-
-
-def _summed(mass: Callable[[Array, Array], Array], shares: Array, dimensions: int) -> float:
-    """Return Σ share·∫ mass(row, u) du over the unit cube."""
-    if not len(shares):
-        return 0.0
-    shape, error = (len(shares), dimensions, 1), _ERROR - _SETTLED
-    return integrate(
-        lambda rows, u: shares[rows] * mass(rows, u), shape, error, _FIRST_POINTS, _POINTS_AT_ONCE
-    )
-
-
-def normal_mass(estimate: Estimate, box: Array) -> float:
-    """Integrate axis by axis, each given a draw of those before it (Genz 1992)."""
-    from scipy.special import ndtr, ndtri
-
-    assert estimate.smoothing.correlation is not None
-    (low, high), shares = _ends_from_rows(estimate, box), _shares(estimate)
-    alone = mass_between(BELL, low, high)
-    most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
-    unsure = most - least > _SETTLED
-    # With the axis that cuts off most first, less is left to the draws.
-    order = np.argsort(np.einsum("i,ij->j", shares[unsure], alone[unsure]))
-    root = np.linalg.cholesky(estimate.smoothing.correlation[order][:, order])
-    low, high = (ends[unsure][:, order].T.copy() for ends in (low, high))
-
-    def mass(rows: Array, u: Array) -> Array:
-        found, z = np.ones(len(rows)), np.empty(u.shape[::-1])
-        for axis, factors in enumerate(root):
-            centre = np.einsum("j,ji->i", factors[:axis], z[:axis])
-            below, up_to = (ndtr((end[axis, rows] - centre) / factors[axis]) for end in (low, high))
-            found *= up_to - below
-            if axis < len(z):
-                z[axis] = ndtri((below + u[:, axis] * (up_to - below)).clip(1e-300, 1 - 1e-16))
-        return found
-
-    known = float((shares * most)[~unsure].sum())
-    return known + _summed(mass, shares[unsure], len(root) - 1)
 
 
 def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
@@ -156,14 +78,14 @@ def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> flo
         below, up_to = (np.copysign(radius.cdf(np.abs(r)), r) / 2 for r in (first, last))
         return np.maximum(up_to - below, 0.0)
 
-    return _summed(mass, shares, d)
+    return summed_over_rows(mass, shares, d)
 
 
 def radial_mass(estimate: Estimate, box: Array) -> float:
-    radius, shares = radius_of(estimate.profile, estimate.sample.d), _shares(estimate)
+    radius, shares = radius_of(estimate.profile, estimate.sample.d), shares_of(estimate)
     reach, known, parts = float(radius.ppf(np.array(1 - _BEYOND_REACH))), 0.0, []
     for image in _images_of(estimate, box, reach):
-        low, high = _ends_from_rows(estimate, image)
+        low, high = ends_from_rows(estimate, image)
         inside = ((low < -reach) & (high > reach)).all(axis=1)
         unsure = ((low < reach) & (high > -reach)).all(axis=1) & ~inside
         known += float(shares[inside].sum())
