@@ -1,9 +1,9 @@
-# Exact 1-D sums of a polynomial times exp(-|z|), with one bandwidth.
+# Exact 1-D sums of a polynomial times exp(-|z|).
 #
-# Each source is entered at the nearest of the sorted targets on either side of it, as a polynomial
-# in the distance from there. Moving that origin leaves a polynomial times the same decay, so one
-# sweep in each direction carries all sources along. A table of entries has the shape
-# (targets, 2, terms): what goes down from each target, and what goes up.
+# With one bandwidth, each source is entered at the nearest of the sorted targets on either side of
+# it, as a polynomial in the distance from there. Moving that origin leaves a polynomial times the
+# same decay, so one sweep in each direction carries all sources along. A table of entries has the
+# shape (targets, 2, terms): what goes down from each target, and what goes up.
 
 cdef double FADED = 1000.0  # bandwidths, over which a decay leaves nothing of any float
 
@@ -125,3 +125,122 @@ def decay_sums(
     require(out.shape[0] == m)
     with nogil:
         sweep_decays(&entries[0], scale, profile, &targets[0], m, &out[0])
+
+
+cdef enum:
+    LEVELS = 16
+
+
+cdef struct Levels:
+    # A source's place among the nodes says how its weight is shared among the rates.
+    const double* x
+    const double* weights
+    const double* places
+    const double* nodes
+    const double* rates
+    double inverse_scale
+    double barycentric[LEVELS]
+
+
+cdef inline double level_total(const double* values) noexcept nogil:
+    cdef double partial[4]
+    cdef Py_ssize_t k
+    for k in range(4):
+        partial[k] = (values[k] + values[k + 4]) + (values[k + 8] + values[k + 12])
+    return (partial[0] + partial[2]) + (partial[1] + partial[3])
+
+
+cdef inline void fade(const Levels* job, double distance, double* out) noexcept nogil:
+    """Set LIFT * exp(-rate * distance) for each rate. The distance may be down to -1."""
+    cdef Py_ssize_t k
+    for k in range(LEVELS):
+        out[k] = lifted_bell(2 * job.rates[k] * distance)
+
+
+cdef inline void enter_levels(
+    const Levels* job, Py_ssize_t i, double distance, double* running
+) noexcept nogil:
+    cdef double shares[LEVELS]
+    cdef double faded[LEVELS]
+    cdef Py_ssize_t k
+    for k in range(LEVELS):
+        # The nudge gives a source that lies on a node all of that node's share.
+        shares[k] = job.barycentric[k] / (job.places[i] - job.nodes[k] + 1e-100)
+    cdef double weight = (1.0 if job.weights == NULL else job.weights[i]) / level_total(shares)
+    fade(job, distance, faded)
+    for k in range(LEVELS):
+        running[k] += weight * shares[k] * (faded[k] * (1 / LIFT))
+
+
+cdef void sweep_levels(
+    const Levels* job,
+    const int64_t* members,
+    const int64_t* starts,
+    const double* targets,
+    Py_ssize_t m,
+    bint up,
+    double height,
+    double* out,
+) noexcept nogil:
+    """Carry the sums at an anchor that seldom moves, so that its rounding does not add up."""
+    cdef double running[LEVELS]
+    cdef double faded[LEVELS]
+    cdef double unit = job.inverse_scale if up else -job.inverse_scale
+    cdef double anchor = targets[0 if up else m - 1], distance
+    cdef Py_ssize_t step, here, j, k
+    fill(running, LEVELS, 0.0)
+    for step in range(m):
+        here = step if up else m - 1 - step
+        distance = (targets[here] - anchor) * unit
+        if not distance < 1:
+            fade(job, distance, faded)
+            for k in range(LEVELS):
+                running[k] *= faded[k] * (1 / LIFT)
+            anchor, distance = targets[here], 0.0
+        for j in range(starts[here + 1 - up], starts[here + 2 - up]):
+            enter_levels(job, members[j], (anchor - job.x[members[j]]) * unit, running)
+        fade(job, distance, faded)
+        for k in range(LEVELS):
+            faded[k] *= running[k]
+        out[here] += height * (1 / LIFT) * level_total(faded)
+
+
+def decay_level_sums(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] places,
+    double scale,
+    const double[::1] nodes,
+    const double[::1] rates,
+    double left,
+    double right,
+    const double[::1] targets,
+    double[::1] out,
+):
+    """Add Σ w * height * exp(-rate * |z|), with rates interpolated between Chebyshev nodes.
+
+    The height is `right` where z = (target - value) / scale is positive, and otherwise `left`.
+    """
+    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], i, k
+    require(places.shape[0] == n > 0 and out.shape[0] == m > 0)
+    require(nodes.shape[0] == rates.shape[0] == LEVELS)
+    cdef int64_t[::1] ranks = np.empty(n, dtype=np.int64), members = np.empty(n, dtype=np.int64)
+    cdef int64_t[::1] starts = np.zeros(m + 3, dtype=np.int64)
+    cdef Ranges ranked = Ranges(&values[0], NULL, NULL, scale, &targets[0], m, NULL, NULL, NULL)
+    cdef Levels job
+    job.x, job.weights, job.places = &values[0], optional(weights, n), &places[0]
+    job.nodes, job.rates, job.inverse_scale = &nodes[0], &rates[0], 1 / scale
+    with nogil:
+        for k in range(LEVELS):
+            job.barycentric[k] = (1 - 2 * (k % 2)) * sqrt(1 - nodes[k] * nodes[k])
+        # A counting sort by the number of targets at or below each source.
+        rank_break(&ranked, n, 0.0, &ranks[0])
+        for i in range(n):
+            starts[ranks[i] + 2] += 1
+        for i in range(m + 1):
+            starts[i + 2] += starts[i + 1]
+        for i in range(n):
+            members[starts[ranks[i] + 1]] = i
+            starts[ranks[i] + 1] += 1
+        sweep_levels(&job, &members[0], &starts[0], &targets[0], m, True, right, &out[0])
+        sweep_levels(&job, &members[0], &starts[0], &targets[0], m, False, left, &out[0])

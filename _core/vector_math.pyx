@@ -133,7 +133,7 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
 
 
 cdef inline double lifted_exp2(double x) noexcept nogil:
-    """Return LIFT * 2**x for x <= 0, to a relative 3e-14."""
+    """Return LIFT * 2**x for x <= 8, to a relative 3e-14."""
     cdef double rounded, f, p
     cdef uint64_t exponent, bits
     x = larger(x, -1150.0)

@@ -39,7 +39,7 @@ def results():
         radial = KDE(space[:500], 0.7, kernel=kernel, radial=True)
         found[f"radial {kernel}"] = radial.leave_one_out()
     found["far decays"] = radial.logpdf(1e3 * space[:9])
-    found["decays"] = KDE(x, 0.1, kernel="exponential").pdf(x)
+    found["decays"] = KDE(x, 0.1, kernel="exponential", adaptive=True).pdf(x)
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])

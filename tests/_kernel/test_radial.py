@@ -161,7 +161,7 @@ def test_the_exponential_on_many_close_nodes():
 def test_many_adaptive_exponentials(rng):
     x, points = rng.standard_t(3, 20_000), np.append(rng.normal(0, 3, 3000), [90, -200])
     kde = KDE(x, 0.1, kernel="exponential", adaptive=True)
-    assert "exact levels" in kde.explain(points)
+    assert "recursion" in kde.explain(points)
     truth = naive.pdf(points[-200:], x, 0.1, kernel="exponential", factors=kde.local_factors)
     np.testing.assert_allclose(kde.pdf(points)[-200:], truth, rtol=1e-9)
     shares = stats.laplace.cdf(points[-200:, None], x, 0.1 * kde.local_factors).mean(axis=1)

@@ -18,7 +18,6 @@ from parzen._sums.rewrites import condense
 METHODS = {method.name: method for method in planner.METHODS}
 # Left out unless they are the method under test or lead to it.
 OPTIONAL = {"rows", "proxies", "levels", "stored bins", "lattice bins", "sparse bins"}
-OPTIONAL.add("exact levels")
 LEADS_TO = {"levels": ["octaves"], "edges": ["octaves"]}
 DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "crop": (1, 2, 3, 4),

@@ -113,6 +113,18 @@ def decay_sums(
     targets: Array,
     out: Array,
 ) -> None: ...
+def decay_level_sums(
+    values: Array,
+    weights: Array | None,
+    places: Array,
+    scale: float,
+    nodes: Array,
+    rates: Array,
+    left: float,
+    right: float,
+    targets: Array,
+    out: Array,
+) -> None: ...
 def scatter_sums(
     points: Array,
     weights: Array | None,

@@ -14,7 +14,7 @@ import numpy as np
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
 from .._kernel.profile import NEGLIGIBLE
-from .budget import FINEST, ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
+from .budget import ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
 from .problem import KernelSum, Problem
 
 FIRST, NEVER = 0.0, math.inf
@@ -95,6 +95,8 @@ def levels(problem: Problem) -> float:
         return NEVER
     if d > 1 and not summand.smooth:
         return NEVER  # no engine gains from a fixed bandwidth
+    if summand.decays and not summand.degree and problem.separable:
+        return NEVER  # the recursion has levels of its own
     if problem.on_nodes:
         own = scatter(problem) * (1 if summand.smoothing.correlation is None else 4)
     elif d == 1 and summand.smooth:
@@ -107,12 +109,6 @@ def levels(problem: Problem) -> float:
         own *= 3 if summand.boundary.uses_images else by_pairs
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
     return _if(level_count(sources, summand, problem.budget) * per_level < own)
-
-
-def exact_levels(problem: Problem) -> float:
-    """Some fifty sweeps of the targets and a dozen of the sources replace nearly all pairs."""
-    n, m = problem.sources.n, problem.targets.size
-    return _if(problem.tol < 100 * FINEST and n * m > 1e7 + 1000 * n + 3000 * m)
 
 
 def lattice_bins(problem: Problem) -> float:
@@ -163,7 +159,10 @@ def piecewise(problem: Problem) -> float:
 
 
 def recursion(problem: Problem) -> float:
-    return 2e4 + 15 * problem.sources.n + 60 * problem.targets.size
+    sources, m = problem.sources, problem.targets.size
+    if problem.adaptive:
+        return 60 * sources.n + (2e4 + 30 * m) * (1 + math.log2(sources.widest / sources.narrowest))
+    return 2e4 + 15 * sources.n + 60 * m
 
 
 def expansion(problem: Problem) -> float:

@@ -56,7 +56,6 @@ METHODS = [
     Method("rows", rows.applies, costs.rows, budget.ROWS, _later(rows.run)),
     Method("crop", partition.can_crop, costs.first, budget.PASSED_ON, partition.crop),
     Method("proxies", proxies.applies, costs.proxies, budget.PASSED_ON, proxies.plan),
-    Method("exact levels", levels.can_be_exact, costs.exact_levels, budget.PASSED_ON, levels.exact),
     Method("octaves", partition.has_octaves, costs.octaves, budget.PASSED_ON, partition.octaves),
     Method("levels", levels.applies, costs.levels, budget.LEVELS, levels.plan),
     Method("stored bins", condense.has_stored_bins, costs.first, budget.STORED_BINS,
