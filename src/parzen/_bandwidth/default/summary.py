@@ -19,7 +19,7 @@ from ..ties import distinct_values
 ARITHMETIC_ERROR, _SHARE_OF_RANGE = 2.0**-44, 2.0**-20
 # Two adjacent nodes stand for one value if the nodes beside them hold under this share of theirs.
 _BESIDE_A_SPLIT = 0.1
-_PROBED_FROM = 8  # rows for each bin, from which a probe costs little beside the whole
+_PROBED_FROM = 4  # rows for each bin, from which a probe costs little beside the whole
 
 
 class Summary(NamedTuple):
