@@ -19,7 +19,7 @@ from .pool import Pool, run_labels
 UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
 # So many cells are not merged further: on a line, where more add nothing, and in d ≥ 2.
 _FEW_CELLS = 1024, 4096
-# In bandwidths, or in spreads of narrower data. Cells of width w lose about d·w²/24 of the statistic's variance.
+# In units of the pool's spread. Cells of width w lose about d·w²/24 of the statistic's variance.
 _FINEST, _COARSEST = 1 / 8, 1.0
 # Sparse cells may grow wider. They are the lightest, which hold this share of ∫f² between them,
 _SPARSE_SHARE = 0.02
