@@ -23,6 +23,7 @@ KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would sh
 
 # Within the engines
 SORT_FOR_TARGETS = 32  # sorting sources into a tree costs as much as this many passes over them
+ORDER_IN_HALVES_FROM = 1 << 15  # points, whose halves repay a thread and a copy that stays in cache
 SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever their order
 SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
 TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT

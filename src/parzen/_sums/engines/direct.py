@@ -11,7 +11,7 @@ from ..._data.sources import Sources
 from ..._kernel.profile import radial_tables, unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
-from ..._runtime.threads import even_tasks, run_resumable
+from ..._runtime.threads import even_tasks, in_order, run_resumable
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import EXACT, Allowed, tail_reach
@@ -28,7 +28,12 @@ def spatial_order(points: Array, scales: Array, leaf: int) -> Array:
     """Return an order in which each run of `leaf` points lies close together."""
     if points.shape[1] == 1:
         return np.argsort(points[:, 0])
-    return loops.spatial_order(points, scales, leaf)
+    if len(points) < max(costs.ORDER_IN_HALVES_FROM, 4 * leaf):
+        return loops.spatial_order(points, scales, leaf)
+    half = -(-len(points) // (2 * leaf)) * leaf
+    halves = np.split(loops.spatial_order(points, scales, half), [half])
+    ordered = in_order(lambda rows: rows[spatial_order(points.take(rows, 0), scales, leaf)], halves)
+    return np.concatenate(list(ordered))
 
 
 def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
@@ -97,16 +102,13 @@ class DirectSum:
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
         """If it `skips`, there is a target for each source, which leaves that source out."""
         frame, reach = self.frame, 0.0 if reach >= self.fullest else reach * self.unit
-        targets, order = frame.convert(targets), frame.order if skips else None
-        if (
-            order is None
-            and frame.sorted
-            and frame.n > costs.SORT_TARGETS_FROM
-            and len(targets) > _GROUP
-        ):
+        targets, order = frame.convert(targets), None
+        if frame.sorted and skips:
+            order = np.asarray(frame.order)
+        elif frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
             order = spatial_order(targets, frame.units, _GROUP)
         if order is not None:
-            targets = targets[order]
+            targets = targets.take(order, axis=0)
         sums = np.empty(len(targets))
 
         def step(part: slice) -> int:
