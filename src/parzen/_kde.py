@@ -576,7 +576,7 @@ class KDE:
         """Return the estimate of the other axes, given the values of some.
 
         It is exact: the joint density at those values, over its integral. Each row gets a
-        sampling weight, so `variance` reflects how few of them are near.
+        sampling weight. A `variance` means little where only one or two have much of it.
 
         Parameters
         ----------
