@@ -7,11 +7,11 @@ import numpy as np
 from .._data.targets import Points
 from .._distribution.even_draws import EvenDraws
 from .._kernel.smoothing import Smoothing
-from .._model.estimate import LOG_TOL
 from .._runtime.types import Array
 from .pool import Pool
 
-_ERROR, _ERROR_ABOVE = 8e-4, 0.02  # up to 3-D, which leaves room for `LOG_TOL`; and in more
+_ERROR, _ERROR_ABOVE = 8e-4, 0.02  # up to 3-D, which leaves room for that of the sums; and in more
+_TOL = 1e-6
 
 
 def shared_mass(pool: Pool) -> float:
@@ -20,12 +20,16 @@ def shared_mass(pool: Pool) -> float:
     Unlike a grid, draws go where the mass is, however long the tails.
     """
     estimates = pool.estimates(pool.whitened, Smoothing(np.ones(pool.d)))
-    both = [EvenDraws(estimate) for estimate in estimates]
+    both, low = [EvenDraws(estimate) for estimate in estimates], pool.d <= 3
 
     def shares(u: Array) -> Array:
         points = np.concatenate([chosen.points + z for chosen, z in (draws(u) for draws in both)])
-        f, g = (estimate.log_density(Points(points), LOG_TOL) for estimate in estimates)
-        ratios = np.exp(-np.abs(f - g))
+        if low:
+            f, g = (estimate.means(Points(points), _TOL) for estimate in estimates)
+            ratios = np.minimum(f, g) / np.maximum(np.maximum(f, g), np.finfo(float).tiny)
+        else:  # densities may underflow
+            f, g = (estimate.log_density(Points(points)) for estimate in estimates)
+            ratios = np.exp(-np.abs(f - g))
         return (ratios / (1 + ratios)).reshape(2, -1).sum(axis=0)
 
-    return both[0].mean_of(shares, _ERROR if pool.d <= 3 else _ERROR_ABOVE)
+    return both[0].mean_of(shares, _ERROR if low else _ERROR_ABOVE)
