@@ -110,7 +110,7 @@ class KDE:
         Move the observations uphill (Choi and Hall 1999), for a bias of order h⁴ and a wider
         default bandwidth. The result is still a density.
     radial : bool, default False
-        In d ≥ 2, make the kernel a function of the distance |z| alone, which allows any H.
+        In d ≥ 2, make the kernel a function of the distance alone, which allows any H.
 
     Examples
     --------
