@@ -60,8 +60,9 @@ def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array,
     probe, own = np.sort(sources.probe(255).points[:, 0]), x[rows]
     middle = probe[len(probe) // 2]
     margin = profile.extent(_SHELL) * summand.scale * (1 + 1e-9) + 2 * math.ulp(np.abs(own).max())
-    low = own[own <= middle].max(initial=probe[0]) + margin
-    high = own[own > middle].min(initial=probe[-1]) - margin
+    below, above = own[own <= middle], own[own > middle]
+    low = below.max(initial=probe[0]) + margin if len(below) else -math.inf
+    high = above.min(initial=probe[-1]) - margin if len(above) else math.inf
     shell = np.flatnonzero((x <= low) | (x >= high))
     fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.scale)
     mass = sources.n if sources.weights is None else sources.masses().sum()
