@@ -13,7 +13,7 @@ from .._input.arrays import clean
 from .._kernel.profile import NEGLIGIBLE
 from .._runtime.types import Array
 from .budget import BOUNDS, EXACT, TAILS, tail_reach
-from .engines.direct import DirectSum
+from .engines import direct
 from .engines.pairs import influence_blocks
 from .logs import log_sum
 from .planner import evaluate, whole_budget
@@ -24,13 +24,8 @@ _SHELL = 14.0  # bandwidths, at which a bell of all the weight is far below any 
 _UNSEEN = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
 
 
-def _tree(kernel_sum: KernelSum) -> DirectSum:
-    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort=True)
-
-
 def _skipping(problem: Problem) -> Array:
-    reach = tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
-    return problem.kernel_sum.kept(_tree)(problem.targets.rows, reach, skips=True)
+    return direct.run(problem, problem.budget.split(TAILS), skips=True)
 
 
 def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:

@@ -134,10 +134,10 @@ def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
     return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort)
 
 
-def run(problem: Problem, allowed: Allowed) -> Array:
+def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     tree = problem.kernel_sum.kept(_tree, problem.targets.size > costs.SORT_FOR_TARGETS)
     reach = tail_reach(problem.summand, allowed["tails"])
-    return tree(problem.targets.rows, reach).reshape(problem.shape)
+    return tree(problem.targets.rows, reach, skips).reshape(problem.shape)
 
 
 class LogSum:
