@@ -52,9 +52,11 @@ def _repeats(estimate: Estimate) -> Array | None:
     return own_terms(estimate.kernel_sum, estimate.sources.masses() * shares)
 
 
-def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float) -> Array:
+def _sums(
+    estimate: Estimate, targets: Points, rest: Any, repeats: Array | None, log: bool, tol: float
+) -> Array:
     """Take each row's own term from the whole sum, and sum afresh where too little is left."""
-    kernel_sum, repeats = estimate.kernel_sum, _repeats(estimate)
+    kernel_sum = estimate.kernel_sum
     if costs.skipping_pays(kernel_sum, tol):
         sums = sums_of_others(
             kernel_sum, tol * (not log and np.min(rest) > estimate.sample.total / 2)
@@ -74,9 +76,11 @@ def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float)
     return sums
 
 
-def _tail_logs(estimate: Estimate, targets: Points, rows: Array, rest: Any) -> Array:
+def _tail_logs(
+    estimate: Estimate, targets: Points, rows: Array, rest: Any, repeats: Array | None
+) -> Array:
     logs = logs_at_some(estimate.kernel_sum, rows)
-    if (repeats := _repeats(estimate)) is not None:
+    if repeats is not None:
         logs = np.logaddexp(logs, np.log(repeats[rows]))
     logs -= np.log(np.broadcast_to(rest, targets.shape)[rows]) + estimate.log_volume
     return logs + log_jacobian(estimate, Points(targets.rows[rows]))
@@ -90,7 +94,11 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
     tails_show = (log or in_logs or tiny or sample.scales) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        found = np.zeros(targets.size) if in_logs else _sums(estimate, targets, rest, log, tol)
+        repeats = _repeats(estimate)
+        if in_logs:
+            found = np.zeros(targets.size)
+        else:
+            found = _sums(estimate, targets, rest, repeats, log, tol)
         floor = UNDERFLOWING * max(sample.total, 1.0)
         faint = (
             np.flatnonzero((found < floor) & (found > -floor)) if tails_show else np.empty(0, int)
@@ -105,6 +113,6 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
         else:
             found = per_data_unit(estimate, estimate.per_volume(found), targets)
         if len(faint):
-            logs = _tail_logs(estimate, targets, faint, rest)
+            logs = _tail_logs(estimate, targets, faint, rest, repeats)
             found[faint] = logs if log else np.exp(logs)
     return found if sample.kept is None else placed(found, sample.kept, sample.kept.shape, np.nan)
