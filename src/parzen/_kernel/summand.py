@@ -42,12 +42,9 @@ class Summand:
         self.scale = self.smoothing.scales.item(0)
         self.degree, self.is_bell, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
-
-    @property
-    def sloping_axis(self) -> int | None:
-        """The axis of a radial term's derivative."""
-        odd = (axis for axis, profile in enumerate(self.profiles) if profile.is_odd)
-        return next(odd, None) if self.radial else None
+        self.sloping_axis = None  # that of a radial term's derivative
+        if self.radial:
+            self.sloping_axis = next((a for a, p in enumerate(self.profiles) if p.is_odd), None)
 
     def clipped(self, sums: Array) -> Array:
         """Remove, in place, the rounding below 0 from sums that cannot be negative."""
