@@ -14,7 +14,7 @@ from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.planner import evaluate
-from .row_integrals import SETTLED, ends_from_rows, shares_of, summed_over_rows
+from .row_integrals import SETTLED, ends_from_rows, summed_over_rows
 
 _PLANE_TOL = 1e-7  # of the peak; the four corners then err by less than that in mass
 _WIDEST_PANEL = 2.0  # in atanh of the correlation, which Gauss's nodes then cover to 1e-10
@@ -45,7 +45,7 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
     from scipy.special import ndtr, ndtri
 
     assert estimate.smoothing.correlation is not None
-    (low, high), shares = ends_from_rows(estimate, box), shares_of(estimate)
+    (low, high), shares = ends_from_rows(estimate, box), estimate.shares
     alone = mass_between(BELL, low, high)
     most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
     unsure = most - least > SETTLED

@@ -8,12 +8,12 @@ from .._kernel.mass import interval_masses
 from .._model.estimate import Estimate
 from .._runtime.threads import chunks, summed
 from .._runtime.types import Array
+from .._sums.engines.pairs import PAIRS_AT_ONCE
 from .correlated import normal_mass, plane_correction
 from .cumulative import Cumulative
 from .radial_boxes import radial_mass
 
 _BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
-_PAIRS_AT_ONCE = 1 << 16
 
 
 def _product_masses(estimate: Estimate, boxes: Array) -> Array:
@@ -34,7 +34,7 @@ def _product_masses(estimate: Estimate, boxes: Array) -> Array:
                 "ij,j->i", np.broadcast_to(product, (len(block), part.n)), part.masses()
             )
 
-        return summed(task, chunks(sources.n, _PAIRS_AT_ONCE // len(block)))
+        return summed(task, chunks(sources.n, PAIRS_AT_ONCE // len(block)))
 
     for part in chunks(len(boxes), _BOXES_AT_ONCE):
         found[part] = of_block(boxes[part])
@@ -69,7 +69,7 @@ def _masses(estimate: Estimate, boxes: Array) -> Array:
 
 
 def _whole_mass(estimate: Estimate) -> float:
-    if not estimate.kernel._radial:
+    if not (estimate.kernel._radial and estimate.boundary):
         return estimate.mass
     # Its images return all that falls within one width of the bounds, and a period returns all.
     limits = estimate.boundary.limits

@@ -14,7 +14,7 @@ from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .row_integrals import ends_from_rows, shares_of, summed_over_rows
+from .row_integrals import ends_from_rows, summed_over_rows
 
 _BEYOND_REACH = 1e-9  # the mass of a radial kernel that is left out
 _NUDGE = 1e-30  # moves a row off the line of an edge, so that it lies on one side
@@ -82,7 +82,7 @@ def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> flo
 
 
 def radial_mass(estimate: Estimate, box: Array) -> float:
-    radius, shares = radius_of(estimate.profile, estimate.sample.d), shares_of(estimate)
+    radius, shares = radius_of(estimate.profile, estimate.sample.d), estimate.shares
     reach, known, parts = float(radius.ppf(np.array(1 - _BEYOND_REACH))), 0.0, []
     for image in _images_of(estimate, box, reach):
         low, high = ends_from_rows(estimate, image)

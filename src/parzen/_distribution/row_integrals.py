@@ -20,10 +20,6 @@ def ends_from_rows(estimate: Estimate, box: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def shares_of(estimate: Estimate) -> Array:
-    return estimate.sources.masses() / estimate.sample.total
-
-
 def summed_over_rows(
     mass: Callable[[Array, Array], Array], shares: Array, dimensions: int
 ) -> float:

@@ -57,7 +57,7 @@ class Influence:
 
     def __init__(self, plain: Estimate) -> None:
         self.plain, pilot, path = plain, pilot_of(plain), moves(plain)
-        self.shares = plain.sources.masses() / plain.sample.total
+        self.shares = plain.shares
         slopes, _, at_start = _slopes_and_changes(pilot, self.shares, path.starts)
         read, bends, at_downhill = _slopes_and_changes(pilot, self.shares, path.downhill)
         # A slope that was limited, or a step that a bound has stopped, does not respond.

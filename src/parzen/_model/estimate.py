@@ -96,6 +96,11 @@ class Estimate:
         weights = weights if self.heights is None else weights * self.heights**power
         return KernelSum(self.sources.reweighted(weights, self.factors), self.summand)
 
+    @property
+    def shares(self) -> Array:
+        """What multiplies each row's term."""
+        return self.sources.masses() / self.sample.total
+
     @cached_property
     def mean_height(self) -> float:
         """The mass of the estimate without its bounds."""
@@ -121,7 +126,7 @@ class Estimate:
 
     @cached_property
     def mass(self) -> float:
-        """The integral of an estimate with a product kernel, which a boundary method can change."""
+        """The integral, which a boundary method can change. Within bounds it needs a product."""
         masses = self._masses_along_others([])
         return 1.0 if masses is None else float(np.average(masses, 0, self.sample.sources.masses()))
 

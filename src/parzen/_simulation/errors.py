@@ -183,7 +183,7 @@ def _kernel_roughness(matrix: Array) -> float:
 
 
 def _sample_mean(estimate: Estimate, values: Array) -> float:
-    return float((values * (estimate.sources.masses() / estimate.sample.total)).sum())
+    return float((values * estimate.shares).sum())
 
 
 def _estimate_roughness(estimate: Estimate) -> float:
@@ -195,7 +195,7 @@ def _estimate_roughness(estimate: Estimate) -> float:
     from scipy.spatial.distance import cdist
 
     z, squares, d = smoothing.whiten(points, points[0]), np.square(estimate.factors), smoothing.d
-    shares, heights = estimate.sources.masses() / estimate.sample.total, np.empty(len(z))
+    shares, heights = estimate.shares, np.empty(len(z))
     for rows in chunks(len(z), BLOCK_VALUES / len(z)):
         variances = squares[rows, None] + squares
         distances = cdist(z[rows], z, "sqeuclidean") / variances
