@@ -15,9 +15,8 @@ from .estimate import Estimate
 
 _LIGHTEST = -690.0  # the log of the least weight, beside the heaviest, that a float can hold
 _NEGLIGIBLE_SHARE = 1e-12  # of the weight, which may be negative without a word
-_FARTHEST = (
-    -1e28
-)  # the log of a bell 10¹⁴ bandwidths out, where rounding hides which row is nearest
+# The log of a bell 10¹⁴ bandwidths out, where rounding hides which row is nearest.
+_FARTHEST = -1e28
 
 
 def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ from .direct import spatial_order
 PAIRS_AT_ONCE = 1 << 16
 
 
-def _radial_terms(summand: Summand, z: Array, coefficient: float = 1.0) -> Array:
+def _radial_terms(summand: Summand, z: Array, coefficient: float) -> Array:
     """Return the terms at whitened differences, whose first axis is that of the dimensions."""
     r, axis = np.sqrt(np.square(z).sum(axis=0)), summand.sloping_axis
     values = coefficient * summand.profiles[axis or 0](r)
