@@ -123,6 +123,82 @@ def bin_corners(
                 counts[offsets[k]] += shares[k]
 
 
+cdef inline void place_in_cells(
+    const double* t, Py_ssize_t count, int cells, int* index, double* places
+) noexcept nogil:
+    """Write the cell of each coordinate and its place in it. Cells 0 and `cells` + 1 are guards."""
+    cdef double top = cells + 1, shifted
+    cdef Py_ssize_t j
+    for j in range(count):
+        shifted = clamp(t[j] + 1, 0.0, top)
+        index[j] = <int>shifted
+        places[j] = shifted - index[j]
+
+
+def bin_centroids(
+    const double[:, ::1] points,
+    const double[::1] weights,
+    const double[::1] corner,
+    const double[:, ::1] to_cells,
+    double[:, :, ::1] table,
+    int64_t[::1] outside,
+):
+    """Add each point's weight, and its weight times its place within its cell, to `table`.
+
+    Points have one or two coordinates, and lie at to_cells @ (point - corner), with a lower
+    triangular matrix. List the rows that lie in no cell, and return their number.
+    """
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], found = 0, start = 0, count, j
+    cdef const double* w = optional(weights, n)
+    require(0 < d <= 2 and corner.shape[0] == to_cells.shape[0] == to_cells.shape[1] == d)
+    require(0 < table.shape[0] * table.shape[1] < MAX_CELLS // 4 and table.shape[2] == d + 1)
+    require(outside.shape[0] >= n)
+    cdef double x0 = corner[0], y0 = corner[d - 1]
+    cdef double a = to_cells[0, 0], b = to_cells[d - 1, 0], c = to_cells[d - 1, d - 1]
+    cdef int rows = table.shape[0], columns = table.shape[1], width = d + 1, inside
+    cdef double u[BLOCK]
+    cdef double v[BLOCK]
+    cdef double pairs[2 * BLOCK]
+    cdef int index[BLOCK]
+    cdef int column[BLOCK]
+    cdef const double* x
+    cdef double* cells = &table[0, 0, 0]
+    with nogil:
+        while start < n:
+            count, x = min(<Py_ssize_t>BLOCK, n - start), &points[start, 0]
+            fetch_ahead(x)
+            if d == 1:
+                for j in range(count):
+                    u[j], column[j] = a * (x[j] - x0), 1
+            else:
+                fetch_ahead(x + BLOCK)
+                for j in range(count):
+                    u[j] = a * (x[2 * j] - x0)
+                    v[j] = b * (x[2 * j] - x0) + c * (x[2 * j + 1] - y0)
+                place_in_cells(v, count, columns, column, v)
+            place_in_cells(u, count, rows, index, u)
+            for j in range(count):
+                inside = (index[j] > 0) & (index[j] <= rows) & (column[j] > 0)
+                inside &= column[j] <= columns
+                index[j] = inside * ((index[j] - 1) * columns + column[j]) - 1
+            if w == NULL:
+                for j in range(count):
+                    pairs[2 * j], pairs[2 * j + 1] = 1.0, u[j]
+            else:
+                for j in range(count):
+                    pairs[2 * j], pairs[2 * j + 1] = w[start + j], w[start + j] * u[j]
+            for j in range(count):
+                if index[j] < 0:
+                    outside[found] = start + j
+                    found += 1
+                    continue
+                add_pair(cells + width * index[j], pairs + 2 * j)
+                if d == 2:
+                    cells[3 * index[j] + 2] += pairs[2 * j] * v[j]
+            start += BLOCK
+    return found
+
+
 cdef object node_count(const int64_t[::1] shape):
     """Return the product of the lengths as a Python integer, which cannot overflow."""
     cdef object total = 1

@@ -4,6 +4,8 @@ import numpy as np
 
 import parzen
 from parzen import KDE, select_bandwidth
+from parzen._data.groups import lattice_centroids
+from parzen._data.sources import Sources
 
 
 def results():
@@ -40,6 +42,10 @@ def results():
         found[f"radial {kernel}"] = radial.leave_one_out()
     found["far decays"] = radial.logpdf(1e3 * space[:9])
     found["decays"] = KDE(x, 0.1, kernel="exponential", adaptive=True).pdf(x)
+    for rows in (x[:, None], plane):
+        d = rows.shape[1]
+        merged = lattice_centroids(Sources(rows), np.full(d, -2.0), np.tri(d), [5] * d)[0]
+        found[f"centroids {d}"] = merged.points
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])

@@ -23,6 +23,14 @@ def bin_cells(
 def bin_corners(
     points: Array, weights: Array | None, origin: Array, spacing: Array, shape: Array, counts: Array
 ) -> None: ...
+def bin_centroids(
+    points: Array,
+    weights: Array | None,
+    corner: Array,
+    to_cells: Array,
+    table: Array,
+    outside: Array,
+) -> int: ...
 def spatial_order(points: Array, scales: Array, leaf_size: int) -> Array: ...
 def direct_sums(
     tree: Tree,

@@ -1,7 +1,10 @@
 """Groups observations that lie in one small cell."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from .._core import loops
 from .._runtime.types import Array
 from .sources import Sources
 
@@ -28,3 +31,22 @@ def centroids(sources: Sources, labels: Array) -> Sources:
     offsets = [np.bincount(labels, shares * column) for column in (points - anchors[labels]).T]
     factors = None if sources.factors is None else np.bincount(labels, shares * sources.factors)
     return Sources(anchors + np.column_stack(offsets), masses, factors)
+
+
+def lattice_centroids(
+    sources: Sources, corner: Array, to_cells: Array, shape: Sequence[int]
+) -> tuple[Sources, Sources]:
+    """Return the centroid of each occupied cell of a 1-D or 2-D lattice, and the rows beyond it.
+
+    A row lies at ``to_cells @ (row - corner)``. It takes one pass, and does not read any factors.
+    """
+    table, beyond = sources.accumulate(
+        lambda x, w, table, listed: loops.bin_centroids(x, w, corner, to_cells, table, listed),
+        (*(*shape, 1)[:2], sources.d + 1),
+        rows_to_an_entry=4,  # each row is likely to miss the cache
+    )
+    occupied = np.flatnonzero(table[..., 0] > 0)
+    masses, *moments = table.reshape(-1, sources.d + 1).take(occupied, axis=0).T
+    places = np.array(np.unravel_index(occupied, shape)) + moments / masses
+    points = np.einsum("ij,jk->ki", np.linalg.inv(to_cells), places, order="C") + corner
+    return Sources(points, masses.copy()), beyond

@@ -160,6 +160,7 @@ class Sources:
         add: Callable[[Array, Array | None, Array, Array], int],
         shape: tuple[int, ...],
         least: int = 1 << 17,
+        rows_to_an_entry: int = 12,
     ) -> tuple[Array, Sources]:
         """Sum a table over all blocks on threads, and gather the rows that fell outside it.
 
@@ -178,7 +179,7 @@ class Sources:
 
         # Each task clears and merges a table of its own, which must be worth its while.
         entries = math.prod(shape)
-        least = max(least, entries * (4 if entries < BLOCK_VALUES else 12))
+        least = max(least, entries * (4 if entries < BLOCK_VALUES else rows_to_an_entry))
         results = in_order(task, even_tasks(self.n, least, 1 << 23))
         total, missed = next(results)
         for table, more in results:
