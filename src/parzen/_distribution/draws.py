@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._data.sources import Sources
+from .._kernel.catalogue import get_kernel
 from .._kernel.profile import DECAY, NEGLIGIBLE, Profile
 from .._kernel.radial import radius_of
 from .._model.estimate import Estimate
@@ -73,6 +75,16 @@ def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
         least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
         kept &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
     return points[kept] if boundary else points
+
+
+def drawable(estimate: Estimate) -> Estimate:
+    """Return the estimate, or if it can be negative a like one that cannot, and covers it."""
+    if estimate.boundary.can_go_negative:
+        estimate = replace(estimate, boundary=estimate.boundary.replacing(linear="reflection"))
+    if not estimate.profile.nonnegative:
+        smoothing = estimate.smoothing.times(1.5 * estimate.kernel._width)
+        estimate = replace(estimate, kernel=get_kernel("gaussian"), smoothing=smoothing)
+    return estimate
 
 
 def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:

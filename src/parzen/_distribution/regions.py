@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from .._data.targets import Nodes, Points
-from .._kernel.catalogue import get_kernel
 from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
-from .draws import draws
+from .draws import drawable, draws
 from .outline import resolving_points
 
 _NODES = {2: 1 << 18, 3: 1 << 20}
@@ -80,17 +78,17 @@ def multivariate_levels(estimate: Estimate, probabilities: Array) -> Array:
         masses = np.maximum(values, 0.0) / values.max()
         values = unscaled.per_data_unit(estimate, values.reshape(nodes.shape), nodes).ravel()
     else:
-        proposal = estimate
-        if estimate.boundary.can_go_negative:
-            proposal = replace(proposal, boundary=estimate.boundary.replacing(linear="reflection"))
-        if not estimate.profile.nonnegative:
-            smoothing = estimate.smoothing.times(1.5 * estimate.kernel._width)
-            proposal = replace(proposal, kernel=get_kernel("gaussian"), smoothing=smoothing)
+        proposal = drawable(estimate)
         points = Points(draws(proposal, _DRAWS, np.random.default_rng(0)))
         values, masses = estimate.density(points, 1e-7), np.ones(_DRAWS)
         if proposal is not estimate:
             masses = np.maximum(values, 0.0) / np.maximum(proposal.density(points, 1e-7), 1e-300)
         values = unscaled.per_data_unit(estimate, values, points)
+    return levels_among(values, masses, probabilities)
+
+
+def levels_among(values: Array, masses: Array, probabilities: Array) -> Array:
+    """Return the values above which lie given shares of the masses."""
     order = np.argsort(values)[::-1]
     running = np.cumsum(masses[order])
     return np.interp(probabilities * running[-1], running - masses[order] / 2, values[order])

@@ -82,6 +82,11 @@ class Profile:
         loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
         return values
 
+    @property
+    def sharp(self) -> bool:
+        """Whether it has a jump, or a break at its top, which even nodes would cut off."""
+        return not self.continuous or 0 in self.kinks
+
     def extent(self, bell: float) -> float:
         """Return where the profile ends, or else is as faint as the plain bell is at `bell`."""
         if self.decay:

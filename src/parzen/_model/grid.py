@@ -83,13 +83,17 @@ def read_limits(
     if limits is not None:
         given = scaled_limits(read_given_limits(limits, d, columns), scales)
         ends = np.where(np.isinf(given), ends, given)
+    check_ends(ends, columns, scales)
+    return ends
+
+
+def check_ends(ends: Array, columns: Columns, scales: Scales) -> None:
     for axis, (low, high) in enumerate(ends.tolist()):
         if not 0 < high - low < math.inf:
             low, high = as_interval(scales.inverse_along(ends[axis], axis), columns, axis)
             raise ValueError(
                 f"the nodes would run from {low} to {high}; give finite limits with lower < upper"
             )
-    return ends
 
 
 def even_nodes(ends: Array, sizes: list[int]) -> Nodes:
