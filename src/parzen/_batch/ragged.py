@@ -30,6 +30,15 @@ class Ragged(NamedTuple):
     def lengths(self) -> Array:
         return np.diff(self.offsets)
 
+    @property
+    def sizes(self) -> Array:
+        """The number of rows in each sample, or their weight."""
+        if self.weights is None:
+            return self.lengths.astype(float)
+        with np.errstate(all="ignore"):
+            sums = np.add.reduceat(np.append(self.weights, 0.0), self.offsets[:-1])
+        return np.where(self.lengths > 0, sums, 0.0)
+
     def one(self, row: int) -> Rows:
         part = slice(*self.offsets[row : row + 2])
         weights = None if self.weights is None else self.weights[part]
@@ -118,7 +127,7 @@ def _check_labelled(groups: Groups, weights: Array | None) -> None:
 def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
     values, masses, columns = read_rows(data, weights, times=times)
     check_one_column(values.shape[1], "with groups")
-    labels, places = found = read_groups(aligned_with(groups, data, "groups"), len(values))
+    labels, places = found = read_groups(groups, data, len(values))
     if nan_policy == "raise":
         _check_labelled(found, masses)
     # Rows without a label sort first, where they are cut off.

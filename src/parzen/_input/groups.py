@@ -1,4 +1,4 @@
-"""Reads the label of each row's group."""
+"""Reads the label of each row's group, which may be made of several columns."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .arrays import LISTS
+from .arrays import LISTS, frame_columns, frame_names
+from .labels import aligned_with
+from .lazy import is_lazy, is_table
+from .options import is_scalar
 from .times import is_missing
 from .units import split
 
@@ -19,6 +22,13 @@ class Groups(NamedTuple):
 
     labels: Array
     places: Array
+
+
+class Grouping(NamedTuple):
+    """The name of each column of labels, or "", and its categories in their own order, or None."""
+
+    names: tuple[str, ...] = ("",)
+    categories: tuple[list[Any] | None, ...] = (None,)
 
 
 def _is_no_label(key: Any) -> bool:
@@ -71,7 +81,7 @@ def _factorized(groups: Data) -> Groups:
         return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
     keys, present = _without_nulls(groups)
     if keys.ndim != 1:
-        raise ValueError(f"groups must be one column with one label per value, not {keys.shape}")
+        raise ValueError(f"each column of groups must have one label per value, not {keys.shape}")
     codes = None
     if keys.dtype == object or hasattr(keys.dtype, "na_object"):
         # Hashing is far faster than sorting every row's object.
@@ -86,8 +96,88 @@ def _factorized(groups: Data) -> Groups:
     return Groups(labels, _spread(places if codes is None else places[codes], present))
 
 
-def read_groups(groups: Data, n: int) -> Groups:
-    found = _factorized(split(groups)[0])
-    if (shape := found.places.shape) != (n,):
-        raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
-    return found
+def _is_nested(groups: Data) -> bool:
+    first = groups[0] if isinstance(groups, LISTS) and len(groups) else None
+    return not (is_scalar(first) or isinstance(first, str | bytes))
+
+
+def check_not_listed_lazily(groups: Data) -> None:
+    if _is_nested(groups) and any(map(is_lazy, groups)):
+        raise TypeError("groups cannot be a list of Dask columns; pass them as one Dask frame")
+
+
+def _columns(groups: Data, n: int | None) -> list[Data]:
+    """Return the columns of a frame, an (n, k) array, a list of columns or a list of n rows."""
+    if names := frame_names(groups):
+        return frame_columns(groups, names)
+    if getattr(groups, "ndim", 1) == 2:
+        return [groups[:, column] for column in range(groups.shape[1])]
+    if not _is_nested(groups):
+        return [groups]
+    if not (len(groups) == n and isinstance(groups[0], LISTS)):
+        return [*groups]
+    if any(is_scalar(row) or len(row) != len(groups[0]) for row in groups):
+        raise ValueError("groups must have the same number of labels in each row")
+    return [[*column] for column in zip(*groups, strict=True)]
+
+
+def _joined(columns: list[Groups]) -> Groups:
+    """Label each row with the tuple of its labels, unless one of them is missing."""
+    present = np.logical_and.reduce([column.places != MISSING for column in columns])
+    places = np.zeros(np.count_nonzero(present), dtype=np.int64)
+    for column in columns:
+        places = _ranks(places * len(column.labels) + column.places[present])
+    members = np.empty(places.max(initial=-1) + 1, dtype=np.int64)
+    members[places] = np.flatnonzero(present)
+    parts = (_items(column.labels[column.places[members]]) for column in columns)
+    labels = np.fromiter(zip(*parts, strict=True), object, len(members))
+    return Groups(labels, _spread(places, present))
+
+
+def _ranks(codes: Array) -> Array:
+    if codes.max(initial=0) > len(codes):
+        return np.unique(codes, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
+def _items(labels: Array) -> list[Any]:
+    return [*labels] if labels.dtype.kind in "Mm" else labels.tolist()  # that would count ticks
+
+
+def read_groups(groups: Data, data: Data, n: int) -> Groups:
+    """Read the labels of the n rows of some data. Those of several columns are tuples."""
+    found = [
+        _factorized(split(aligned_with(column, data, "groups"))[0])
+        for column in _columns(groups, n)
+    ]
+    for shape in [column.places.shape for column in found] or [(n, 0)]:
+        if shape != (n,):
+            raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
+    return found[0] if len(found) == 1 else _joined(found)
+
+
+def _categories(column: Data) -> list[Any] | None:
+    if getattr(getattr(column, "type", None), "ordered", False):  # an Arrow dictionary
+        column = column.combine_chunks() if hasattr(column, "chunks") else column
+        return _items(np.asarray(column.dictionary))
+    # Those of a Polars Categorical, unlike an Enum's, are no array and have no order.
+    categories = getattr(getattr(column, "dtype", None), "categories", None)
+    return _items(np.asarray(categories)) if hasattr(categories, "to_numpy") else None
+
+
+def grouping_of(groups: Data, labels: Array) -> Grouping:
+    """Return what the containers of groups say about their sorted labels."""
+    groups = groups._meta if is_table(groups) else groups
+    if groups is None:
+        return Grouping()
+    if hasattr(groups, "get_level_values"):  # a pandas index, which may have several levels
+        columns = [groups.get_level_values(level) for level in range(groups.nlevels)]
+    elif frame_names(groups) or (_is_nested(groups) and not isinstance(groups[0], LISTS)):
+        columns = _columns(groups, None)
+    elif _is_nested(groups) or getattr(groups, "ndim", 1) == 2:
+        columns = [None] * (len(labels[0]) if len(labels) and type(labels[0]) is tuple else 1)
+    else:
+        columns = [groups]
+    given = (None if is_lazy(column) else getattr(column, "name", None) for column in columns)
+    names = frame_names(groups) or tuple(name if isinstance(name, str) else "" for name in given)
+    return Grouping(names, tuple(map(_categories, columns)))

@@ -143,6 +143,13 @@ def taken(values: Data, places: Any, axis: int = 0) -> Data:
     return values.iloc[index] if hasattr(type(values), "iloc") else values[index]
 
 
+def _levels_of(index: Any) -> tuple[int, ...]:
+    """Return how many levels an index can have to match another, or an array of labels."""
+    if hasattr(index, "nlevels"):
+        return (index.nlevels,)
+    return (1, len(index[0])) if len(index) and type(index[0]) is tuple else (1,)
+
+
 def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
     """Put values in the order of an index, if they have the same labels in another order."""
     own = None if index is None else index_of(values, axis)
@@ -150,7 +157,7 @@ def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
         return values
     # pandas would look numbers up within intervals, where they are no labels.
     within = hasattr(own, "left") and not hasattr(index[0], "left") if len(own) else False
-    if within or own.nlevels != getattr(index, "nlevels", 1):
+    if within or own.nlevels not in _levels_of(index):
         return values
     distinct = own.unique()
     places = distinct.get_indexer_for(index)
