@@ -14,8 +14,8 @@ subdir('_core')
 caches = []
 foreach package : [
   '', '_bandwidth', '_bandwidth/default', '_bandwidth/scale', '_batch', '_comparison', '_core',
-  '_data', '_distribution', '_inference', '_input', '_kernel', '_model', '_plot', '_runtime',
-  '_simulation', '_streams', '_sums', '_sums/engines', '_sums/rewrites', 'compat',
+  '_data', '_distribution', '_inference', '_input', '_kernel', '_model', '_picture', '_plot',
+  '_runtime', '_simulation', '_streams', '_sums', '_sums/engines', '_sums/rewrites', 'compat',
 ]
   caches += package / '__pycache__'
 endforeach

@@ -43,3 +43,14 @@ def faithful():
 @pytest.fixture
 def iris():
     return np.loadtxt(DATA / "iris.csv", delimiter=",", skiprows=1, usecols=range(4))
+
+
+@pytest.fixture
+def figures():
+    """Start without figures, and check that those that a test leaves can be rendered."""
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.close("all")
+    yield
+    for number in pyplot.get_fignums():
+        pyplot.figure(number).canvas.draw()
+    pyplot.close("all")

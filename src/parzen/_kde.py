@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points, Targets
-from ._data.transforms import UNSCALED
 from ._distribution.cumulative import Cumulative
 from ._distribution.draws import MOST_VALUES, draws
 from ._distribution.entropy import entropy
@@ -28,7 +26,6 @@ from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import float_array, read_only, shaped
 from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_points
-from ._input.labels import UNLABELLED
 from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
 from ._input.places import read_boxes, read_values
@@ -797,6 +794,10 @@ class KDE:
         limits: Limits | None = None,
         probabilities: ArrayLike = (0.25, 0.5, 0.75),
         filled: bool = False,
+        cumulative: bool = False,
+        levels: int | ArrayLike | None = None,
+        image: bool = False,
+        labels: bool = True,
         **style: object,
     ) -> Axes:
         """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
@@ -810,12 +811,23 @@ class KDE:
             In 1-D, add a pointwise confidence band at this level.
         rug : bool, default False
             Mark the observations.
-        size, limits
-            As in `grid`.
+        size : int or sequence of int, optional
+            Use so many even nodes on each axis. By default the nodes follow the estimate.
+        limits : (lower, upper), or one pair per axis, optional
+            By default the whole range is shown if it is readable. Otherwise the view holds at
+            least 90% of the mass, and a note says how much lies outside.
         probabilities : array_like, default (0.25, 0.5, 0.75)
             In 2-D and 3-D, the shares of the mass that the contours enclose.
         filled : bool, default False
             Fill the area under the curve or within the contours.
+        cumulative : bool, default False
+            In 1-D, draw the distribution function.
+        levels : int or array_like, optional
+            The densities at which to draw contours, or about how many, in place of `probabilities`.
+        image : bool, default False
+            In 2-D, draw a heat map. It has contours only if `probabilities` or `levels` sets them.
+        labels : bool, default True
+            Label the contours.
         **style
             Passed to matplotlib.
 
@@ -827,33 +839,57 @@ class KDE:
         --------
         >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
         """
-        from ._plot.axis import Axis
-        from ._plot.draw import DensityPlot
+        from ._picture.scene import check_extras, scene_of
+        from ._plot.density import DensityPlot
 
-        sample = self._observed
-        plot = DensityPlot(self.d, ax, probabilities, filled, style)
-        if level is not None and self.d > 1:
-            raise ValueError(
-                "level adds a confidence band in 1-D only; for contours use probabilities"
-            )
-        if flag(rug, "rug") and sample.binned:
-            raise ValueError(
-                "rug needs the observations, which binned and Dask data have lost; "
-                "pass rug=False, or fit data in memory"
-            )
-        nodes, scaled = grid_nodes(self._estimate, size, limits), self._on_own_scale()
-        density = grid_density(self._estimate, nodes, DEFAULT_TOL, zoomed=limits is not None)
-        band = None if level is None else scaled.confidence_interval(nodes.axes[0], level)[2:]
-        marks = sample.sources.whole()[0] if rug else None
-        axes = [Axis.of(sample, axis) for axis in range(self.d)]
-        return plot.draw(nodes.axes, density, scaled.levels, axes, band, marks)
+        plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
+        check_extras(self._estimate, level, rug, cumulative)
+        scene = scene_of(self._estimate, size, limits, level, rug, cumulative, plot.largest_share)
+        return plot.draw(scene)
 
-    def _on_own_scale(self) -> KDE:
-        """Return this estimate as one of plain numbers, on the scale on which it was made."""
-        if not ((sample := self._estimate.sample).scales or sample.columns.clocks):
-            return self
-        bare = replace(sample, columns=UNLABELLED, scales=UNSCALED)
-        return object.__new__(KDE)._hold(replace(self._estimate, sample=bare))
+    def pairplot(
+        self,
+        axes: Array | Sequence[Sequence[Axes]] | None = None,
+        *,
+        rug: bool = False,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
+        filled: bool = True,
+        labels: bool = False,
+        **style: object,
+    ) -> Array:
+        """Draw the marginal of each column on a diagonal, and the contours of each pair below it.
+
+        Parameters
+        ----------
+        axes : (d, d) array of matplotlib Axes, optional
+            By default those of a new figure. Pass an earlier result to overlay this estimate.
+        rug, limits, probabilities, filled, labels
+            As in `plot`.
+        **style
+            Passed to matplotlib. A `label` goes into a legend in the empty corner.
+
+        Returns
+        -------
+        (d, d) array of matplotlib Axes
+
+        Examples
+        --------
+        >>> flowers = parzen.datasets.iris()
+        >>> axes = parzen.KDE(flowers[:50, :2]).pairplot(label="setosa")
+        >>> parzen.KDE(flowers[100:, :2]).pairplot(axes, label="virginica").shape
+        (2, 2)
+        """
+        from ._picture.pairs import panels_of
+        from ._picture.scene import check_extras
+        from ._plot.corner import draw_corner, read_square
+        from ._plot.density import DensityPlot
+
+        square = read_square(axes, self.d)
+        contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
+        check_extras(self._estimate, None, rug, False)
+        panels = panels_of(self._estimate, limits, rug, contours.largest_share)
+        return draw_corner(square, panels, contours)
 
 
 def _of_axes(values: Sequence[Any]) -> Any:

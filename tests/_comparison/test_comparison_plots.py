@@ -70,7 +70,7 @@ def test_dates_are_drawn_as_dates(ax):
     days = np.arange("1970-01-11", "1970-01-21", dtype="M8[D]")
     compare(days, days[3:], np.timedelta64(1, "D")).plot(ax)
     np.testing.assert_allclose(ax.lines[0].get_xdata()[[0, -1]], [7, 22])
-    assert ax.get_ylabel() == "density per second"
+    assert ax.get_ylabel() == "density per day"
 
 
 @pytest.mark.parametrize("d", [1, 2])

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -14,15 +15,17 @@ import parzen
 from parzen import KDE, NormalMixture
 
 SHARES = np.array([0.75, 0.5, 0.25])
+PER_UNIT = {
+    None: "density",
+    "log": "density per log10 unit",
+    "logit": "density per log10 unit of the odds",
+    "probit": "density per probit unit",
+    "asinh": "density per asinh unit",
+    "shifted_log": "density per shifted log unit",
+}
 
 
-@pytest.fixture(autouse=True)
-def figures():
-    plt.close("all")
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
+pytestmark = pytest.mark.usefixtures("figures")
 
 
 def test_curve_band_and_rug(faithful):
@@ -30,7 +33,8 @@ def test_curve_band_and_rug(faithful):
     ax, other = plt.subplots(2)[1]
     assert kde.plot(ax, level=0.9, rug=True, color="red") is ax
     curve, rug = ax.lines
-    assert_array_equal(curve.get_data(), kde.grid())
+    assert_allclose(curve.get_ydata(), kde.pdf(curve.get_xdata()), rtol=1e-9)
+    assert_array_equal(curve.get_xdata()[[0, -1]], kde.grid().points[[0, -1]])
     assert_array_equal(rug.get_xdata(), faithful[:, 0])
     band = kde.confidence_interval(curve.get_xdata(), 0.9)
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*band.low, *band.high}
@@ -129,6 +133,16 @@ def test_mixture_contours_enclose_their_shares():
         (2, {"probabilities": [50]}, ValueError, "percentages"),
         (2, {"probabilities": []}, ValueError, "one or more"),
         (3, {"filled": True}, ValueError, "alpha"),
+        (1, {"levels": [0.1]}, ValueError, "level for a band"),
+        (2, {"levels": []}, ValueError, "finite densities"),
+        (2, {"levels": [np.nan]}, ValueError, "finite densities"),
+        (2, {"levels": 0}, ValueError, "at least 1"),
+        (1, {"image": True}, ValueError, "in 2-D"),
+        (2, {"image": True, "filled": True}, ValueError, "in place of"),
+        (2, {"labels": ["a"]}, TypeError, "labels"),
+        (2, {"cumulative": True}, ValueError, "marginal"),
+        (1, {"cumulative": True, "level": 0.9}, ValueError, "band"),
+        (1, {"limits": (1e3, None)}, ValueError, "lower < upper"),
         (1, {"ax": "left"}, TypeError, "Axes"),
     ],
 )
@@ -157,20 +171,17 @@ def test_a_transformed_axis_shows_mass_as_area(rng, transform):
     x = rng.beta(0.5, 4, 500)
     kde = KDE(x, transform=transform, reduce_bias=True)
     ax = kde.plot(rug=True, level=0.9)
-    (points, density), rug = ax.lines[0].get_data(), ax.lines[-1].get_xdata()
-    assert_allclose(points, kde.grid().points)
-    assert_allclose(rug, x)
-    shown = ax.xaxis.get_transform().transform(points) * (np.log(10) if transform == "log" else 1)
-    assert_allclose(np.diff(shown), np.diff(shown).mean(), rtol=1e-6)
-    assert density.sum() * np.diff(shown).mean() == pytest.approx(1, abs=0.01)
-    assert transform.replace("_", " ") in ax.get_ylabel()
+    low, high = ax.lines[0].get_xdata()[[0, -1]]
+    assert_allclose(ax.lines[-1].get_xdata(), x[(x >= low) & (x <= high)])
+    assert area(ax, ax.lines[0]) == pytest.approx(kde.probability(low, high), abs=0.001)
+    assert ax.get_xscale() == (transform if transform in ("log", "logit") else "function")
+    assert ax.get_ylabel() == PER_UNIT[transform]
 
 
 def area(ax, line):
     """Integrate a curve over the scale of the Axes."""
     x, height = line.get_data()
-    shown = ax.xaxis.get_transform().transform(x) * (np.log(10) if ax.get_xscale() == "log" else 1)
-    return np.diff(shown) @ (height[1:] + height[:-1]) / 2
+    return np.diff(ax.xaxis.get_transform().transform(x)) @ (height[1:] + height[:-1]) / 2
 
 
 @pytest.mark.parametrize("first", [None, "log", "asinh", "logit"])
@@ -186,14 +197,15 @@ def test_later_curves_keep_the_scale_of_the_first(rng, first, shared):
         assert area(ax, line) == pytest.approx(1, abs=0.002)
     heights, edges, _ = parzen.histogram(x).plot(ax).patches[-1].get_data()
     widths = np.diff(ax.xaxis.get_transform().transform(edges))
-    assert heights @ widths * (np.log(10) if first == "log" else 1) == pytest.approx(1)
-    assert ax.get_ylabel() == (f"density on the {first} scale" if first else "density")
+    assert heights @ widths == pytest.approx(1)
+    assert ax.get_ylabel() == PER_UNIT[first]
 
 
 def test_a_transformed_curve_over_other_data_is_per_unit_of_the_data(z):
     ax, kde = plt.subplots()[1], KDE(np.exp(z), transform="log")
     ax.hist(np.exp(z), density=True)
-    assert_allclose(kde.plot(ax).lines[0].get_data(), kde.grid())
+    x, height = kde.plot(ax).lines[0].get_data()
+    assert_allclose(height, kde.pdf(x))
     assert ax.get_xscale() == "linear"
 
 
@@ -223,9 +235,83 @@ def test_times_get_date_ticks_or_seconds(z):
     ax.figure.canvas.draw()
     assert "Jun" in [label.get_text() for label in ax.get_xticklabels()]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("t", "lag (s)")
-    assert KDE(frame.t).plot(plt.subplots()[1], level=0.9).get_ylabel() == "density per second"
+    ax = KDE(frame.t).plot(plt.subplots()[1], level=0.9)
+    assert ax.get_ylabel() == "density per day"
+    assert area(ax, ax.lines[0]) == pytest.approx(1, abs=0.002)
 
 
 def test_surfaces_are_drawn_in_transformed_coordinates(rng):
     ax = KDE(np.exp(rng.normal(size=(200, 3))), 0.5, transform="log").plot()
     assert ax.get_xlabel() == "log of x" and ax.get_xlim()[0] < 0
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_given_levels_are_drawn_named_and_shaded_apart(faithful, filled):
+    kde, levels = KDE(faithful * 100, "normal_scale"), [2e-7, 4e-7, 6e-7, 9e-7, 1.5e-6]
+    ax = kde.plot(levels=levels[::-1], filled=filled)
+    for path, level in zip(ax.collections[-1].get_paths(), levels, strict=True):
+        assert_allclose(kde.pdf(path.vertices), level, rtol=0.01)
+    assert len(ax.texts) >= 3 and {float(text.get_text()) for text in ax.texts} <= set(levels)
+    if filled:
+        opacities = ax.collections[0].get_facecolor()[:, 3]
+        assert len(opacities) == 5 and (np.diff(opacities) > 0).all()
+
+
+def test_levels_may_be_a_count_or_start_at_zero_and_warn_when_too_high():
+    kde = KDE([[0, 0]], 1)
+    assert_allclose(kde.plot(levels=3).collections[-1].levels, [0.04, 0.08, 0.12])
+    assert_allclose(kde.plot(levels=[0, 0.1], filled=True).collections[-1].levels, [0.1])
+    with pytest.warns(UserWarning, match="levels has 0.2, above .* 0.159"):
+        kde.plot(levels=[0.1, 0.2], labels=False)
+    with pytest.warns(UserWarning, match="levels is used"):
+        kde.plot(levels=[0.1], probabilities=[0.9])
+
+
+def test_a_heat_map_holds_the_mass_on_any_scale(rng):
+    ax = KDE(np.exp(rng.normal(size=(300, 2))), 0.4, transform=["log", None]).plot(image=True)
+    (mesh,) = ax.collections
+    corners = np.asarray(mesh.get_coordinates())
+    areas = np.outer(np.diff(corners[:, 0, 1]), np.diff(np.log10(corners[0, :, 0])))
+    outside = sum(float(text.get_text().split("%")[0]) for text in ax.texts) / 100
+    assert (areas * mesh.get_array()).sum() == pytest.approx(1 - outside, abs=0.002)
+
+
+def test_a_heat_map_takes_contours_on_request_and_labels_can_be_dropped(faithful):
+    kde = KDE(faithful)
+    ax = kde.plot(image=True, probabilities=[0.9], cmap="magma", linewidths=3, labels=False)
+    mesh, contours = ax.collections
+    assert (mesh.get_cmap().name, *contours.get_linewidth(), len(ax.texts)) == ("magma", 3, 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"transform": "log"}, {"bounds": (0, None), "kernel": "box"}]
+)
+def test_the_distribution_function(z, options):
+    kde = KDE(np.exp(z), **options)
+    ax = kde.plot(cumulative=True)
+    x, shares = ax.lines[0].get_data()
+    between = np.linspace(x[0], x[-1], 999)
+    assert_allclose(np.interp(between, x, shares), kde.cdf(between), atol=1e-3)
+    assert ax.get_ylabel() == "cumulative probability"
+
+
+@pytest.mark.parametrize("name", [r"$\nothing$ 5%", "_a$b", r"a\$b", "$$"])
+def test_names_are_drawn_as_written(name, z):
+    drawn = []
+    ax = KDE(pd.Series(z, name=name)).plot()
+    renderer = ax.figure.canvas.get_renderer()
+    renderer.draw_text = lambda gc, x, y, s, *_, ismath=False, **__: drawn.append((s, ismath))
+    ax.xaxis.label.draw(renderer)
+    assert drawn == [(name, False)]
+
+
+def test_a_dark_style_is_followed_and_nothing_global_changes(faithful):
+    with plt.style.context("dark_background"):
+        before, state = dict(plt.rcParams), np.random.get_state()[1].copy()  # noqa: NPY002
+        first = plt.rcParams["axes.prop_cycle"].by_key()["color"][0]
+        ax = KDE(faithful).plot(linestyle="--")
+        assert dict(plt.rcParams) == before
+    assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+    assert {to_hex(text.get_color()) for text in ax.texts} == {"#ffffff"}
+    assert to_hex(ax.collections[0].get_edgecolor()[0]) == to_hex(first)
+    assert ax.collections[0].get_linestyle()[0][1] is not None

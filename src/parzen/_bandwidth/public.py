@@ -20,7 +20,7 @@ from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._model.scale_names import TransformNames
 from .._model.sharpen import check_can_sharpen
-from .._plot.draw import plot_scores
+from .._plot.curves import plot_scores
 from .._runtime.decorators import public
 from .._runtime.types import Array, Axes, Length, Limits, UsuallyFloat
 from .._streams.any_sample import AnyData, any_sample, plain_sample

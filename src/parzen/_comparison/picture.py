@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from .._data.targets import Nodes
+from .._data.transforms import UNSCALED
 from .._model.grid import DEFAULT_TOL, even_nodes, read_limits
 from .._plot.axis import Axis
 from .._plot.difference import Picture
@@ -122,6 +122,6 @@ def picture_of(pool: Pool, limits: Data, level: float | None, seed: int) -> Pict
     estimates = pool.estimates(pool.points, pool.smoothing)
     nodes = _nodes(pool, limits)
     f, g = (estimate.density(nodes, DEFAULT_TOL) for estimate in estimates)
-    labelled = replace(estimates[0].sample, columns=pool.columns)
+    axes = [Axis.of(pool.columns, UNSCALED, axis, pool.d) for axis in range(pool.d)]
     marked = np.zeros(f.shape, bool) if level is None else _beyond_chance(pool, nodes, level, seed)
-    return Picture(nodes.axes, [Axis.of(labelled, axis) for axis in range(pool.d)], f, g, marked)
+    return Picture(nodes.axes, axes, f, g, marked)

@@ -10,17 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.sample import Sample
-from .._data.transforms import Log, Transform
+from .._data.transforms import Log, Logit, Scales, Transform
+from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array, Data
 
 _TICKS = 6
-_FEW_DECADES = 2.5 * math.log(10)  # within which the labels of a log scale are too few or collide
-FAR = 1e3  # on the scale of a transform, beyond every float of the data
+_PLAIN_DIGITS = 5  # a number this short is never written with an exponent
+_DECADE = math.log(10)
+_DAY = 86_400.0  # matplotlib counts dates in days
+_FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
+_FAR = 1e3  # on the scale of a transform, beyond every float of the data
 _NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
-_LOG = Log("log", 0.0)
+_OF_MATPLOTLIB = {"log": Log("log", 0.0), "logit": Logit("logit", 0.0, 1.0)}
+_SCALES = {(type(one), one.ends): scale for scale, one in _OF_MATPLOTLIB.items()}
 
 
 class Axis(NamedTuple):
@@ -36,13 +40,13 @@ class Axis(NamedTuple):
     shown: Transform | None = None
 
     @staticmethod
-    def of(sample: Sample, axis: int) -> Axis:
-        names, clock = sample.columns.names, sample.columns.clock(axis)
-        name, transform = names[axis] if names else "", sample.scales.axes.get(axis)
+    def of(columns: Columns, scales: Scales, axis: int, d: int) -> Axis:
+        names, clock = columns.names, columns.clock(axis)
+        name, transform = names[axis] if names else "", scales.axes.get(axis)
         if clock and clock.kind == DURATIONS:
             name, clock = f"{name} (s)" if name else "seconds", None
         # Neither 3-D Axes nor date ticks take a scale.
-        return Axis(name, transform, clock, bool(transform and (sample.d == 3 or clock)), transform)
+        return Axis(name, transform, clock, bool(transform and (d == 3 or clock)), transform)
 
     @property
     def label(self) -> str:
@@ -53,10 +57,29 @@ class Axis(NamedTuple):
         )
 
     @property
+    def _matplotlib_scale(self) -> str:
+        if not self.shown or self.direct:
+            return "linear"
+        return _SCALES.get((type(self.shown), self.shown.ends), "function")
+
+    @property
+    def unit(self) -> float:
+        """The length on the scale shown of one unit of matplotlib's axis."""
+        if self._matplotlib_scale in ("log", "logit"):
+            return _DECADE
+        return _DAY if self.clock and not self.shown else 1.0
+
+    @property
     def density_label(self) -> str:
+        if self._matplotlib_scale in ("log", "logit"):
+            return "density per log10 unit" + " of the odds" * (self._matplotlib_scale == "logit")
         if self.shown:
-            return f"density on the {self.shown.name.replace('_', ' ')} scale"
-        return "density per second" if self.clock else "density"
+            return f"density per {self.shown.name.replace('_', ' ')} unit"
+        return "density per day" if self.clock else "density"
+
+    def along(self, x: Array) -> Array:
+        """Return where values of the data lie on the scale shown, in its units."""
+        return (self.shown.forward(x).clip(-_FAR, _FAR) if self.shown else x) / self.unit
 
     def _in_data_units(self, y: Array) -> Array:
         return self.transform.inverse(y) if self.transform else y
@@ -75,12 +98,12 @@ class Axis(NamedTuple):
     def stretch(self, y: Array) -> Array | float:
         """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
         if self.shown == self.transform:
-            return 1.0
+            return self.unit
         logs = self.transform.log_slope(y) if self.transform else np.zeros(y.shape)
         if self.shown:
             on_axis = self.shown.forward(self._in_data_units(y))
             logs = logs - self.shown.log_slope(np.where(np.isfinite(on_axis), on_axis, np.nan))
-        return np.exp(logs)
+        return np.exp(logs) * self.unit
 
     def on(self, ax: Any, letter: str, ends: Array) -> Axis:
         """Set up an axis of matplotlib for a view between two ends, or adopt the scale it has."""
@@ -113,7 +136,7 @@ class Axis(NamedTuple):
         """Return this axis as it is drawn beside other data, which a new scale would distort."""
         scale, first = getattr(axis, _NOTE, (None, self))
         if scale != axis.get_scale():
-            first = Axis(shown=_LOG if self.transform and axis.get_scale() == "log" else None)
+            first = Axis(shown=self.transform and _OF_MATPLOTLIB.get(axis.get_scale()))
         if not (first.direct or (self.direct and not self.clock)):
             return self._replace(shown=first.shown, direct=False)
         if first._own_values != self._own_values:
@@ -126,9 +149,9 @@ class Axis(NamedTuple):
         if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
             getattr(ax, f"set_{letter}lim")(transform.inverse(ends), auto=None)
         set_scale = getattr(ax, f"set_{letter}scale")
-        if transform.ends == _LOG.ends:
-            set_scale("log")
-            if ends[1] - ends[0] >= _FEW_DECADES:
+        if (scale := self._matplotlib_scale) in _OF_MATPLOTLIB:
+            set_scale(scale)
+            if scale == "log" and ends[1] - ends[0] >= _FEW_DECADES:
                 return
         else:
             maps = transform.forward, transform.inverse
@@ -139,12 +162,12 @@ class Axis(NamedTuple):
 def _finite(function: Callable[[Array], Array], values: Data) -> Array:
     # matplotlib probes a scale beyond its ends, and needs finite answers there.
     with np.errstate(over="ignore"):
-        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)
+        return np.nan_to_num(function(np.asarray(values, float)), posinf=_FAR, neginf=-_FAR)
 
 
 def _short(value: float, _: object) -> str:
     texts = f"{value:.12g}", re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{value:.11e}")
-    return texts[len(texts[1]) + 1 < len(texts[0])].replace("-", "−")
+    return texts[len(texts[0]) > max(len(texts[1]) + 1, _PLAIN_DIGITS)].replace("-", "−")
 
 
 def _set_round_ticks(axis: Any, transform: Transform, ends: Array) -> None:

@@ -10,7 +10,17 @@ import numpy as np
 from .._runtime.notices import import_extra
 from .._runtime.types import Array, Data
 from .axis import Axis
-from .draw import SHADE, Style, axes_for, check_axes, draw_curve, labelled
+from .canvas import (
+    Style,
+    add_legend,
+    axes_for,
+    check_axes,
+    labelled,
+    legend_label,
+    literal,
+    settings,
+)
+from .curves import SHADE, draw_curve
 
 _MARKED_SHADE = 0.65
 
@@ -37,7 +47,7 @@ class DifferencePlot:
         if isinstance(labels, str) or not np.iterable(labels) or len(names := [*labels]) != 2:
             raise ValueError(f"labels must be two names, one for each sample; got {labels!r}")
         self.ax, self.labels, self.style = ax, [*map(str, names)], style
-        self.marks_label = level and f"beyond chance ({100 * level:g}%)"
+        self.marks_label = level and literal(f"beyond chance ({100 * level:g}%)")
 
     def draw(self, picture: Picture) -> Any:
         ax = axes_for(self.ax, len(picture.nodes))
@@ -47,30 +57,32 @@ class DifferencePlot:
         if len(nodes) == 1:
             self._draw_curves(ax, nodes[0], picture, axes[0].stretch(picture.nodes[0]))
         else:
-            self._draw_map(ax, nodes, picture)
+            self._draw_map(ax, nodes, picture, axes[0].unit * axes[1].unit)
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
     def _draw_curves(self, ax: Any, x: Array, picture: Picture, stretch: Array | float) -> None:
         f, g = picture.first * stretch, picture.second * stretch
         for label, own, other in zip(self.labels, (f, g), (g, f), strict=True):
-            colour = draw_curve(ax, x, own, False, self.style | {"label": label})
-            fill = {"color": colour, "linewidth": 0}
+            line = draw_curve(ax, x, own, False, self.style | {"label": legend_label(label)})
+            fill = {"color": line.get_color(), "linewidth": 0}
             ax.fill_between(x, own, other, own > other, interpolate=True, alpha=SHADE, **fill)
             if (marked := picture.marked & (own > other)).any():
                 ax.fill_between(x, own, other, marked, alpha=_MARKED_SHADE, **fill)
         if picture.marked.any():
-            ax.fill_between([], [], color="0.3", linewidth=0, label=self.marks_label)
-        ax.legend()
+            ink = {"color": settings()["text.color"], "alpha": _MARKED_SHADE, "linewidth": 0}
+            ax.fill_between([], [], label=self.marks_label, **ink)
+        add_legend(ax)
 
-    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture) -> None:
-        difference = (picture.first - picture.second).T
+    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture, stretch: float) -> None:
+        difference = (picture.first - picture.second).T * stretch
         # Equal estimates get the scale of the density, so that rounding does not show.
-        end = max(np.abs(difference).max(), 1e-3 * picture.first.max()) or 1.0
+        end = max(np.abs(difference).max(), 1e-3 * picture.first.max() * stretch) or 1.0
         defaults = {"cmap": "RdBu_r", "shading": "nearest", "rasterized": True}
         if not {"norm", "vmin", "vmax"} & set(self.style):
             defaults["norm"] = import_extra("matplotlib.colors", "plot").Normalize(-end, end)
         mesh = ax.pcolormesh(*nodes, difference, **(defaults | self.style))
-        ax.figure.colorbar(mesh, ax=ax, label="density of {} − density of {}".format(*self.labels))
+        label = literal("density of {} − density of {}".format(*self.labels))
+        ax.figure.colorbar(mesh, ax=ax, label=label)
         if picture.marked.any():
             line = {"color": "black", "linewidth": 1}
             marked = picture.marked.T.astype(float)

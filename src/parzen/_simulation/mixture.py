@@ -21,7 +21,8 @@ from .._kde import KDE
 from .._kernel.profile import VISIBLE
 from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
-from .._plot.draw import DensityPlot
+from .._plot.axis import Axis
+from .._plot.density import DensityPlot, Scene
 from .._runtime.decorators import public
 from .._runtime.types import (
     Array,
@@ -208,6 +209,9 @@ class NormalMixture:
         limits: Limits | None = None,
         probabilities: ArrayLike = (0.25, 0.5, 0.75),
         filled: bool = False,
+        levels: int | ArrayLike | None = None,
+        image: bool = False,
+        labels: bool = True,
         **style: object,
     ) -> Axes:
         """Draw the density in up to 3-D with the options of `KDE.plot`, and return the Axes.
@@ -216,14 +220,14 @@ class NormalMixture:
         --------
         >>> ax = parzen.marron_wand(10).plot(color="black")
         """
-        plot = DensityPlot(self.d, ax, probabilities, filled, style)
+        plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
         outline = self._parts.outline(VISIBLE)
         ends = read_limits(limits, self.d, UNLABELLED, column_ranges(outline))
         nodes = even_nodes(ends, read_sizes(size, self.d, UNLABELLED))
         if self.d == 1 and size is None:  # even nodes would cut the tips off narrow components
             nodes = Nodes([np.union1d(nodes.axes[0], np.clip(outline, *ends[0]))])
         density = self._parts.density(nodes.rows).reshape(nodes.shape)
-        return plot.draw(nodes.axes, density, self._levels)
+        return plot.draw(Scene(nodes.axes, density, [Axis()] * self.d, self._levels))
 
     def _levels(self, shares: Array) -> Array:
         """A region's level is a quantile of the density at random draws (Hyndman 1996)."""

@@ -1,0 +1,113 @@
+"""Nodes that follow an estimate within a view, and its values on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._data.groups import cell_labels, centroids
+from .._data.targets import Nodes, Points
+from .._distribution.outline import resolving_points
+from .._kernel.boundary import Boundary
+from .._model.estimate import Estimate
+from .._model.grid import DEFAULT_TOL, even_nodes, grid_density
+from .._runtime.notices import warn
+from .._runtime.types import Array
+from .sketch import deviations
+
+_EVEN_NODES = 256  # on each axis, whatever the bandwidth
+_CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a bell by 0.1%
+_CURVE_REACH = 6.0  # the line across a gap starts from a bell's height here, and adds no area
+_MOST_CURVE_NODES = 1 << 20
+_MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
+_KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
+_JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
+_MAP_NODES = 4  # to a kernel's deviation, which place a contour within 1% of its level
+_MOST_MAP_NODES = 512
+
+
+def _kinks(estimate: Estimate) -> Array:
+    """Return where the heaviest kernels have corners or jumps, in ascending order."""
+    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.scales[0]
+    if sources.n > _MOST_KINKED_SOURCES:
+        sources = centroids(sources, cell_labels(sources.whole()[0] * (_KINK_CELLS / h)))
+        sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
+    x = (sources.whole()[0] + profile.kinks * (h * sources.each_factor()[:, None])).ravel()
+    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.widest)
+    return np.unique(np.concatenate([x, *(sign * x + shift for sign, shift in images)]))
+
+
+def _with_kinks(estimate: Estimate, x: Array) -> Array:
+    """Add nodes on corners, or on both sides of jumps."""
+    kinks = _kinks(estimate)
+    if estimate.profile.continuous:
+        return np.concatenate([x, kinks])
+    aside = np.maximum(_JUMP * deviations(estimate), 4 * np.abs(np.spacing(kinks)))
+    before, after = kinks - aside, kinks + aside
+    # On a jump, rounding could count both of two boxes that only touch, or neither.
+    clear = before.searchsorted(x) == after.searchsorted(x)
+    return np.concatenate([x[clear], before, after])
+
+
+def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
+    (low, high), deviation = ends.tolist(), deviations(estimate)[0]
+    covered = min(high - low, 2 * estimate.extent_of_kernel(_CURVE_REACH)[0] * estimate.sources.n)
+    if covered / deviation * _CURVE_NODES > _MOST_CURVE_NODES and estimate.factors is None:
+        warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
+        return np.linspace(low, high, _MOST_CURVE_NODES // _CURVE_NODES)
+    even = np.linspace(low, high, _EVEN_NODES)
+    x = np.concatenate([even, resolving_points(estimate, _CURVE_REACH, _CURVE_NODES)])
+    x = x if estimate.profile.smooth else _with_kinks(estimate, x)
+    return np.union1d(x[(x > low) & (x < high)], ends)
+
+
+def _inside(boundary: Boundary, ends: Array) -> Array:
+    """Return the part of a view that is within the bounds, or all of it if none is."""
+    inner = ends.clip(boundary.lower[:, None], boundary.upper[:, None])
+    return inner if (inner[:, 0] < inner[:, 1]).all() else ends
+
+
+def with_steps(
+    boundary: Boundary, ends: Array, nodes: Sequence[Array], values: Array
+) -> tuple[list[Array], Array]:
+    """Drop to 0 just beyond each bound that the nodes end on, and go on to the view's end."""
+    found, counts = [], []
+    for axis, x in enumerate(nodes):
+        sides = []
+        for last, bound, end, way in zip(
+            x[[0, -1]], boundary.box[axis], ends[axis], (-math.inf, math.inf), strict=True
+        ):
+            steps = last == bound and (end != bound or axis not in boundary.periodic)
+            sides.append(sorted({math.nextafter(bound, way), end} - {bound}) if steps else [])
+        found.append(np.concatenate([sides[0], x, sides[1]]))
+        counts.append([*map(len, sides)])
+    return found, np.pad(values, counts)
+
+
+def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+    """Return nodes within the bounds on which straight lines follow a 1-D estimate, and values."""
+    x = _curve_nodes(estimate, _inside(estimate.boundary, ends)[0])
+    # Sums of fixed kernels are quick, and only exact ones show a far tail.
+    tol = 0.0 if estimate.factors is None else DEFAULT_TOL
+    return [x], estimate.density(Points(x[:, None]), tol)
+
+
+def map_of(estimate: Estimate, ends: Array, cloud: Array) -> tuple[list[Array], Array]:
+    """Do the same in 2-D. Where even nodes cannot resolve the kernel, more go where the mass is."""
+    ends, steps = _inside(estimate.boundary, ends), deviations(estimate) / _MAP_NODES
+    needed = np.diff(ends)[:, 0] / steps
+    cloud = cloud[((cloud >= ends[:, 0]) & (cloud <= ends[:, 1])).all(axis=1)]
+    if needed.max() <= _MOST_MAP_NODES or not len(cloud):
+        sizes = needed.clip(_EVEN_NODES, _MOST_MAP_NODES).astype(int).tolist()
+        nodes = even_nodes(ends, sizes)
+        return [*nodes.axes], grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    axes, shares = [], np.linspace(0, 1, _MOST_MAP_NODES - _EVEN_NODES)
+    for x, (low, high), step in zip(cloud.T, ends, steps, strict=True):
+        ranked = np.sort(x)[(shares * (len(x) - 1)).astype(int)]
+        wanted = np.concatenate([np.linspace(low, high, _EVEN_NODES), ranked])
+        snapped = low + np.rint((wanted - low) / step) * step
+        axes.append(np.union1d(snapped[snapped < high], high))
+    values = estimate.density(Points((nodes := Nodes(axes)).rows), DEFAULT_TOL)
+    return axes, values.reshape(nodes.shape)

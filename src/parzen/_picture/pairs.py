@@ -1,0 +1,27 @@
+"""The panels of a corner plot, which share a view along each axis."""
+
+from __future__ import annotations
+
+from .._model.estimate import Estimate
+from .._plot.density import Scene
+from .._runtime.types import Data
+from .scene import scene_of, settled_view
+from .view import cloud_of
+
+_MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
+
+
+def panels_of(
+    estimate: Estimate, limits: Data, rug: bool, region: float
+) -> dict[tuple[int, int], Scene]:
+    """Return the scene at each (row, column) on or below the diagonal."""
+    if (d := estimate.sample.d) > _MOST_COLUMNS:
+        raise ValueError(
+            f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
+        )
+    view, panels = settled_view(estimate, cloud_of(estimate), limits, 2, region), {}
+    for row in range(d):
+        for column in range(row + 1):
+            axes = sorted({column, row})
+            panels[row, column] = scene_of(estimate.marginal(axes), None, view.take(axes), rug=rug)
+    return panels

@@ -1,0 +1,192 @@
+"""One plot of a density: its options, and the order in which its parts are drawn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input.arrays import float_array
+from .._input.options import flag, integer, is_scalar
+from .._runtime.notices import import_extra, warn
+from .._runtime.types import Array, Data
+from .axis import Axis
+from .canvas import Style, add_note, axes_for, check_axes, labelled, percent
+from .contour_labels import label_contours
+from .curves import SHADE, draw_curve, leave_room_above, on_scale
+from .marks import draw_marks
+from .regions import Levels, draw_contours, draw_image, draw_surfaces, fill_contours, stand_in
+
+_DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
+_MOST_LEVELS = 1000
+_OUTLINE = 0.5  # the width of the line round a filled region
+_IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")
+_OVER_THE_IMAGE = "white"  # shows on the dark floor of the usual colour maps
+
+
+class Scene(NamedTuple):
+    """Values on a grid, on the scales of some axes, and what else a plot shows."""
+
+    nodes: Sequence[Array]
+    values: Array
+    axes: Sequence[Axis]
+    levels: Callable[[Array], Array]  # the heights that enclose shares of the mass
+    cumulative: bool = False
+    cut: Array = np.zeros((3, 2), bool)  # the ends at which the view leaves something out
+    outside: float = 0.0
+    band: Array | None = None
+    marks: Array | None = None
+
+
+def _read_shares(probabilities: Data) -> Array:
+    shares = np.unique(float_array(probabilities, "probabilities"))
+    if not (len(shares) and ((shares > 0) & (shares < 1)).all()):
+        raise ValueError(
+            "probabilities must be one or more numbers between 0 and 1; divide percentages by 100"
+        )
+    return shares
+
+
+def _read_levels(levels: Data) -> int | Array:
+    if is_scalar(levels) and hasattr(levels, "__index__"):
+        return integer(levels, "levels", 1, _MOST_LEVELS)
+    heights = np.unique(float_array(levels, "levels"))
+    if not (len(heights) and np.isfinite(heights).all()):
+        raise ValueError("levels must be a number of contours, or one or more finite densities")
+    return heights
+
+
+def _named_by_height(heights: Array) -> Levels:
+    """Write heights with three digits, or with as many as tell them apart."""
+    names = ([f"{height:.{digits}g}" for height in heights] for digits in range(3, 18))
+    distinct = next(one for one in names if len(set(one)) == len(one))
+    return dict(zip(heights.tolist(), distinct, strict=True))
+
+
+@dataclass
+class DensityPlot:
+    """The options for drawing a density, checked before any work is done."""
+
+    d: int
+    ax: Any
+    probabilities: Data = _DEFAULT_PROBABILITIES
+    filled: bool = False
+    levels: Data = None
+    image: bool = False
+    labels: bool = True
+    style: Style = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if (d := self.d) > 3:
+            raise ValueError(
+                f"plot draws up to 3 dimensions, not {d}; use pairplot, or plot a marginal"
+            )
+        check_axes(self.ax, d)
+        flag(self.labels, "labels")
+        if flag(self.filled, "filled") and d == 3:
+            raise ValueError("filled applies in 1-D and 2-D; in 3-D, set the surfaces' alpha")
+        if flag(self.image, "image") and (d != 2 or self.filled):
+            raise ValueError("image draws a heat map in 2-D, in place of filled contours")
+        self.shares = _read_shares(self.probabilities)
+        own_shares = tuple(self.shares) != _DEFAULT_PROBABILITIES
+        if d == 1 and (own_shares or self.levels is not None):
+            name = "probabilities" if own_shares else "levels"
+            raise ValueError(
+                f"{name} sets contours in 2-D and 3-D; in 1-D, use KDE.hdr, or level for a band"
+            )
+        if self.levels is not None:
+            self.levels = _read_levels(self.levels)
+            if own_shares:
+                warn("levels and probabilities both set the contours; levels is used")
+        self.contoured = not self.image or own_shares or self.levels is not None
+
+    @property
+    def largest_share(self) -> float:
+        return float(self.shares[-1])
+
+    def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
+        ax = axes_for(self.ax, d := len(scene.nodes))
+        each = zip(scene.axes, "xyz", scene.nodes, strict=False)
+        axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
+        nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
+        stretches = (axis.stretch(y) for axis, y in zip(axes, np.ix_(*scene.nodes), strict=True))
+        stretch = 1.0 if scene.cumulative else math.prod(stretches)
+        if d == 1:
+            line = draw_curve(
+                ax, nodes[0], on_scale(scene.values, stretch), self.filled, self.style
+            )
+            line.sticky_edges.x.extend(nodes[0][[0, -1]][scene.cut[0]])
+            if scene.outside:
+                leave_room_above(ax, line.get_ydata())
+        else:
+            line = self._draw_regions(ax, nodes, scene, scene.values * stretch)
+        colour = line.get_color()
+        if scene.band is not None:
+            ax.fill_between(nodes[0], *scene.band * stretch, color=colour, alpha=SHADE, linewidth=0)
+        if scene.marks is not None:
+            marks = [axis.placed(y) for axis, y in zip(axes, scene.marks.T, strict=True)]
+            draw_marks(ax, np.column_stack(marks), colour)
+        if scene.outside and note:
+            add_note(ax, note.format(percent(scene.outside)), _has_room_on_the_right(scene), colour)
+        height = "cumulative probability" if scene.cumulative else axes[0].density_label
+        return labelled(ax, [*(axis.label for axis in axes), height][: max(d, 2)])
+
+    def _levels(self, scene: Scene, density: Array) -> Levels:
+        top = np.nanmax(density)
+        if self.levels is None:
+            # A flat top gives several shares one level; the region holds the largest of them.
+            pairs = zip(scene.levels(self.shares).tolist(), self.shares, strict=True)
+            named = {level: f"{100 * share:g}%" for level, share in pairs}
+        elif isinstance(self.levels, int):
+            locator = import_extra("matplotlib.ticker", "plot").MaxNLocator(self.levels + 1)
+            heights = locator.tick_values(0, top)
+            named = _named_by_height(heights[(heights > 0) & (heights < top)])
+        else:
+            named = _named_by_height(self.levels)
+        if missed := ", ".join(name for level, name in named.items() if level > top):
+            warn(
+                f"no node lies within the {missed} region; change limits or raise size"
+                if self.levels is None
+                else f"levels has {missed}, above the highest density in view, which is {top:.3g}"
+            )
+        return {level: named[level] for level in sorted(named) if level <= top}
+
+    def _draw_regions(self, ax: Any, nodes: Sequence[Array], scene: Scene, shown: Array) -> Any:
+        """Draw a 2-D or 3-D grid, and return the line that stands for it."""
+        style = self.style
+        if self.image:
+            own = {key: style[key] for key in _IMAGE_KEYS if key in style}
+            rest = {key: value for key, value in style.items() if key not in own}
+            style = {"color": _OVER_THE_IMAGE} | rest
+        line, style = stand_in(ax, nodes, scene.values, style)
+        if self.image:
+            draw_image(ax, nodes, shown, own if self.contoured else own | style)
+        # Regions of given mass are those of the estimate's own scale, whichever is shown.
+        density = scene.values if self.levels is None else shown
+        if not (self.contoured and (levels := self._levels(scene, density))):
+            return line
+        # A line at 0 would only trace the rounding errors in the tails.
+        lines = {level: name for level, name in levels.items() if level > 0}
+        if len(nodes) == 3:
+            draw_surfaces(ax, nodes, density, [*lines], line.get_color(), style)
+            return line
+        if self.filled:
+            fill_contours(ax, nodes, density, [*levels], line.get_color(), style)
+            style = {"linewidths": _OUTLINE}
+        if lines:
+            contours = draw_contours(ax, nodes, density, [*lines], line, style)
+            if self.labels:
+                label_contours(
+                    ax, contours, [*lines.values()], line.get_color() if self.image else None
+                )
+        return line
+
+
+def _has_room_on_the_right(scene: Scene) -> bool:
+    """Say whether the peak leaves the top right corner emptier than the top left."""
+    x = scene.nodes[0]
+    peak = x[np.unravel_index(scene.values.argmax(), scene.values.shape)[0]]
+    return not scene.cumulative and (len(scene.nodes) > 1 or peak - x[0] <= x[-1] - peak)

@@ -1,0 +1,79 @@
+"""Contours, heat maps and surfaces of a density on a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._runtime.notices import import_extra
+from .._runtime.types import Array
+from .canvas import Style
+
+Levels = dict[float, str]  # ascending heights, and what each is called
+
+_LINE_KEYS = ("color", "label", "linestyle", "ls", "linewidth", "lw")
+_DEEPEST_SHADE = 0.6
+
+
+def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> tuple[Any, Style]:
+    """Return a line that takes a region's place in the cycle and the legend, and the style left.
+
+    It has one point, at the peak, because an empty one would draw 3-D limits to the origin.
+    """
+    peak = np.unravel_index(density.argmax(), density.shape)
+    point = [axis[[index]] for axis, index in zip(nodes, peak, strict=True)]
+    keys = _LINE_KEYS if len(nodes) == 2 else _LINE_KEYS[:2]
+    (line,) = ax.plot(*point, marker="", **{key: style[key] for key in keys if key in style})
+    return line, {key: value for key, value in style.items() if key not in keys}
+
+
+def draw_image(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> None:
+    edges = [np.concatenate([x[:1], x[:-1] + np.diff(x) / 2, x[-1:]]) for x in nodes]
+    defaults: Style = {"rasterized": True, "zorder": 0.5}  # below the observations
+    if not {"norm", "vmin"} & set(style):
+        defaults["vmin"] = 0.0
+    ax.pcolormesh(*edges, density.T, **(defaults | style))
+
+
+def _just_below(levels: list[float]) -> Array:
+    # matplotlib fills above a level but not on it, which would miss a flat top.
+    return np.multiply(levels, 1 - 1e-9)
+
+
+def _has_colours(style: Style) -> bool:
+    return "cmap" in style or "colors" in style
+
+
+def fill_contours(
+    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
+) -> None:
+    to_rgba, count = import_extra("matplotlib.colors", "plot").to_rgba, len(levels)
+    shades = [to_rgba(colour, _DEEPEST_SHADE * (k + 1) / count) for k in range(count)]
+    defaults = {} if _has_colours(style) else {"colors": shades}
+    ax.contourf(*nodes, density.T, [*_just_below(levels), np.nanmax(density)], **(defaults | style))
+
+
+def draw_contours(
+    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], line: Any, style: Style
+) -> Any:
+    """Draw contours that look like a line, and return their set."""
+    defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
+    if not _has_colours(style):
+        defaults["colors"] = [line.get_color()]
+    return ax.contour(*nodes, density.T, _just_below(levels), **(defaults | style))
+
+
+def draw_surfaces(
+    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
+) -> None:
+    marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
+    low, high = np.array([axis[[0, -1]] for axis in nodes]).T
+    # Marching cubes works in float32, hence the scaling. A rim of zeros closes the surfaces.
+    volume, last = np.pad(density / density.max(), 1), np.array(density.shape) - 1
+    for rank, level in enumerate(levels, 1):
+        vertices, faces = marching_cubes(volume, level / density.max() * (1 - 1e-6))[:2]
+        x, y, z = (low + np.clip((vertices.astype(float) - 1) / last, 0, 1) * (high - low)).T
+        defaults = {"color": colour, "alpha": 0.5 * (rank / len(levels)) ** 1.5, "linewidth": 0}
+        ax.plot_trisurf(x, y, z, triangles=faces, **(defaults | style))
