@@ -111,6 +111,9 @@ ADDED = {
             bounds=[(1.5, None), None],
             boundary="renormalization",
         ).conditional({1: 60}),
+        "batch-with-samples": lambda: parzen.batch(
+            X, np.column_stack([WEIGHTS, WEIGHTS % 2]), size=8, transform="asinh", weights=X
+        ),
         "comparison": lambda: parzen.compare(X[:99], X[99:], bandwidth=0.2, rng=0),
         "compat-sklearn": lambda: parzen.compat.KernelDensity(kernel="linear").fit(TABLE),
     },
@@ -139,6 +142,9 @@ def _numbers(stored):
             return _estimate(KDE(stored + stored, 0.1 if "log" in repr(stored) else 3.0))
         case parzen.Kernel():
             return [stored.pdf(0.3), stored.cdf(0.3), stored.roughness]
+        case parzen.Batch() if stored.labels.dtype == object:
+            setting = stored._setting
+            return [stored.density, setting.sizes, *(part.values[:3] for part in setting.kept)]
         case tuple():
             return [np.ravel(getattr(stored, field)) for field in stored._fields]
         case parzen.Histogram():

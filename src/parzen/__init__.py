@@ -22,7 +22,8 @@ if _typing.TYPE_CHECKING:
     from . import sklearn as sklearn
     from ._bandwidth.public import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._bandwidth.search import BandwidthWarning
-    from ._batch.public import Batch, batch
+    from ._batch.public import batch
+    from ._batch.result import Batch
     from ._comparison.public import Comparison, compare
     from ._inference.confidence import Interval
     from ._kde import KDE
@@ -38,7 +39,8 @@ else:
     _HOMES = {
         "_bandwidth.public": "CVCurve cv_curve density_functional select_bandwidth",
         "_bandwidth.search": "BandwidthWarning",
-        "_batch.public": "Batch batch",
+        "_batch.public": "batch",
+        "_batch.result": "Batch",
         "_comparison.public": "Comparison compare",
         "_inference.confidence": "Interval",
         "_kde": "KDE",

@@ -19,11 +19,13 @@ _CLASSES = {
     "Accumulator": "weight_type nan_policy max_bins transform bounds tally bins",
     "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing "
     "heights unsharpened is_marginal radial",
+    "Batch": "names categories columns sizes kernel transforms limits boundary ends kept",
 }
 _KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
     "sample": "points weights names units clocks transforms weight_type n total square_total kept "
     "squares extent nodes resolution",
     "tally": "n low high unit names units weight_unit clocks transforms",
+    "kept samples": "rows values weights offsets bandwidths limits transforms",
     "capped bins": "spacing points counts squares",
 }
 # Format 1 named public objects by these modules. No real module may take one of the names.
@@ -75,7 +77,7 @@ def _from_format_2(kind: str, state: State) -> State:
 
 
 def _from_format_3(kind: str, state: State) -> State:
-    """Format 4 added radial kernels."""
+    """Format 4 added radial kernels, and state to a `Batch`, which opens without any too."""
     return state | {"radial": False} if kind == "KDE" else state
 
 

@@ -129,13 +129,16 @@ class Block:
             h[usable] = defaults(self._summary(usable), boundary.limits, periodic, sizes)[0].h
         return h
 
+    def flat(self, rows: Array | slice = slice(None)) -> tuple[Array, Array | None, Array]:
+        """Return the values and weights of some rows without their padding, and their offsets."""
+        chosen = slice(None) if self.present is None else self.present[rows].ravel()
+        weights = None if self.weights is None else self.weights[rows].ravel()[chosen]
+        return self.values[rows].ravel()[chosen], weights, offsets_of(self.lengths[rows])
+
     def densities(self, nodes: Array, h: Array, kernel: Kernel, boundary: Boundary) -> Array:
         """Return each row's estimate on its nodes. Rows must be sound, and h positive."""
-        chosen = slice(None) if self.present is None else self.present.ravel()
-        values = self.values.ravel()[chosen]
-        weights = None if self.weights is None else self.weights.ravel()[chosen]
         summand = Summand(((kernel._profile,),), Smoothing(h.max(keepdims=True)), boundary)
         allowed = Budget(DEFAULT_TOL).before(boundary_gain(summand)).split(ROWS)
-        sums = row_sums(Rows(values, weights, offsets_of(self.lengths)), nodes, h, summand, allowed)
+        sums = row_sums(Rows(*self.flat()), nodes, h, summand, allowed)
         sums /= (self.total * h)[:, None]
         return summand.clipped(sums)

@@ -8,12 +8,14 @@ import numpy as np
 
 from .._bandwidth.methods import kernel_ratio
 from .._bandwidth.rules import RULES
+from .._data.segments import offsets_of
 from .._data.targets import Points
-from .._data.transforms import UNSCALED
+from .._data.transforms import UNSCALED, Scales
 from .._fit import Options
+from .._input.groups import Grouping
 from .._input.labels import Columns
 from .._kde import KDE
-from .._kernel.boundary import read_boundary
+from .._kernel.boundary import Boundary, read_boundary
 from .._kernel.catalogue import Kernel
 from .._kernel.profile import VISIBLE
 from .._kernel.smoothing import read_smoothing
@@ -21,6 +23,7 @@ from .._model.estimate import Estimate
 from .._model.grid import (
     DEFAULT_TOL,
     data_axes,
+    even_nodes,
     grid_density,
     grid_nodes,
     read_given_limits,
@@ -30,12 +33,14 @@ from .._model.rescale import scaled_boundary
 from .._model.scale_names import FIXED, fixed_scales, read_names
 from .._model.sharpen import check_can_sharpen
 from .._model.unscaled import from_scaled, times_exp
+from .._picture.sketch import sketch_of
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
 from .block import Block, similar_rows
 from .ragged import Ragged
+from .setting import Kept, Setting, need_samples
 from .streams import Streams
 
 _IN_BLOCKS = ("auto", *RULES)
@@ -56,15 +61,20 @@ class Job:
     def __post_init__(self) -> None:
         options, columns, count = self.options, self.samples.columns, len(self.samples.labels)
         bounds = read_boundary(options["bounds"], options["boundary"], 1, self.kernel, columns)
-        (name,) = read_names(options["transform"], 1, columns)
-        self.own_scales = name not in (None, *FIXED)  # whether each sample is given one of its own
-        self.scales = fixed_scales(name, bounds.limits, columns) if name in FIXED else UNSCALED
+        self.scales: Scales = UNSCALED  # those that all samples share
+        transform: Any = options["transform"]
+        if pooled := isinstance(transform, Scales):
+            self.scales, (name,) = transform, transform.names
+            bounds = Boundary(transform.limits, bounds.methods)
+        elif (name := read_names(transform, 1, columns)[0]) in FIXED:
+            self.scales = fixed_scales(name, bounds.limits, columns)
+        self.own_scales = not pooled and name not in (None, *FIXED)  # each sample has its own
         self.boundary = scaled_boundary(bounds, self.scales)
         if options["reduce_bias"]:
             check_can_sharpen(self.kernel, self.boundary, given_factors=False)
         self.bandwidth_columns = Columns(units=("",)) if name else columns
         self.given_ends = read_given_limits(self.limits, 1, columns)[0]
-        self.ends = scaled_limits(self.given_ends[None], self.scales)[0]
+        self.ends = self.scaled_limits = scaled_limits(self.given_ends[None], self.scales)[0]
         if (np.isinf(self.ends) > np.isinf(self.given_ends)).any():
             raise ValueError(
                 f"limits must lie strictly within the ends of transform={name!r} for all samples "
@@ -72,18 +82,47 @@ class Job:
             )
         self.points, self.density = np.empty((count, self.size)), np.empty((count, self.size))
         self.bandwidth = np.full(count, np.nan)
+        self.spans = np.full((count, 2), np.nan)  # of each sample's default nodes
+        self.sizes = self.samples.sizes if isinstance(self.samples, Ragged) else np.zeros(count)
         self.failures: dict[int, str] = {}
+        self.kept: list[Kept] = []
 
-    def _grid(self, estimate: Estimate) -> tuple[Array, Array]:
-        if self.own_scales and np.isfinite(self.ends).all():
+    def setting(self, grouping: Grouping) -> Setting:
+        kept = sorted(self.kept, key=lambda part: part.rows[0])  # threads end in any order
+        return Setting(
+            grouping, self.samples.columns, self.sizes, self.kernel, self.scales, self.boundary,
+            self.scaled_limits, kept,
+        )  # fmt: skip
+
+    def _keep(self, row: int, estimate: Estimate) -> None:
+        values, weights = sketch_of(estimate).sources.whole()
+        scales = estimate.sample.scales if self.own_scales else UNSCALED
+        rows = values[:, 0].copy(), None if weights is None else weights.copy()
+        self.kept.append(
+            Kept(np.array([row]), *rows, offsets_of([len(values)]), estimate.smoothing.scales,
+                 estimate.boundary.limits, scales)
+        )  # fmt: skip
+
+    def _grid(self, row: int, estimate: Estimate) -> tuple[Array, Array]:
+        shared = np.isfinite(self.ends).all()
+        if self.own_scales:
+            self._keep(row, estimate)
+        if self.own_scales and shared:
             # The data's scale is the only one that all samples share.
             x = np.linspace(self.ends[0], self.ends[1], self.size)
             targets = Points(estimate.sample.scales.forward(x[:, None]))
             return x, from_scaled(estimate, estimate.density(targets), targets, 0.0)
-        nodes = grid_nodes(estimate, self.size, self.limits)
+        if shared:
+            nodes = even_nodes(self.ends[None], [self.size])
+            x = self._unscaled_nodes(nodes.axes[0])
+        else:
+            nodes = grid_nodes(estimate, self.size, self.limits)
+            x = data_axes(estimate, nodes, self.limits)[0]
         density = grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
-        density = from_scaled(estimate, density, nodes, DEFAULT_TOL)
-        return data_axes(estimate, nodes, self.limits)[0], density
+        curve = nodes.axes[0][None], density[None], estimate.smoothing.scales
+        if not self.own_scales and need_samples(*curve, self.kernel, self.boundary)[0]:
+            self._keep(row, estimate)
+        return x, from_scaled(estimate, density, nodes, DEFAULT_TOL)
 
     def alone(self, row: int, with_grid: bool) -> None:
         """Fit one sample as a `KDE`, which also words what is wrong with it."""
@@ -94,8 +133,12 @@ class Job:
             values: Any = self.samples.one(row)
             estimate = KDE(values, given, kernel=self.kernel, **options)._estimate
             self.bandwidth[row] = estimate.smoothing.scales[0]
+            if isinstance(self.samples, Streams):
+                self.sizes[row] = estimate.sample.total
             if with_grid:
-                self.points[row], self.density[row] = self._grid(estimate)
+                self.points[row], self.density[row] = self._grid(row, estimate)
+            else:
+                self.spans[row] = np.concatenate(estimate.span())
         except ValueError as error:
             message = f"sample {self.samples.labels[row : row + 1].tolist()[0]!r}: {error}"
             if self.errors == "raise":
@@ -106,10 +149,10 @@ class Job:
         if not self.scales:
             return nodes
         x = self.scales.inverse_along(nodes, 0)
-        x[..., [0, -1]] = np.where(np.isinf(self.ends), x[..., [0, -1]], self.given_ends)
+        x[..., [0, -1]] = np.where(np.isinf(self.given_ends), x[..., [0, -1]], self.given_ends)
         return x
 
-    def together(self, samples: Ragged, rows: Array) -> Array:
+    def together(self, samples: Ragged, with_grid: bool, rows: Array) -> Array:
         """Estimate the plain ones among some samples on their scale, and return the other rows."""
         (lower, upper), weight_type = self.boundary.limits[0], self.options["weight_type"]
         with np.errstate(all="ignore"):
@@ -126,17 +169,22 @@ class Job:
             first, last = np.where(np.isinf(self.ends), np.column_stack([first, last]), self.ends).T
             plain &= (h > 1e-100) & (h < 1e100) & (first < last)
         done = rows[plain]
-        if len(done):
+        self.bandwidth[done], self.spans[done] = h[plain], np.column_stack([first, last])[plain]
+        if with_grid and len(done):
             block = block if plain.all() else Block(samples, done, weight_type)
             nodes = np.linspace(first[plain], last[plain], self.size, axis=1).copy()
             density = block.densities(nodes, h[plain], self.kernel, self.boundary)
+            if (coarse := need_samples(nodes, density, h[plain], self.kernel, self.boundary)).any():
+                rows_kept = block.flat(coarse)
+                self.kept.append(
+                    Kept(done[coarse], *rows_kept, h[plain][coarse], self.boundary.limits)
+                )
             for transform in self.scales.axes.values():
                 density = times_exp(density, transform.log_slope(nodes))
             self.points[done], self.density[done] = self._unscaled_nodes(nodes), density
-            self.bandwidth[done] = h[plain]
         return rows[~plain]
 
-    def _in_blocks(self, progress: bool) -> tuple[Array, bool]:
+    def _in_blocks(self, progress: bool, with_grid: bool) -> tuple[Array, bool]:
         """Estimate what blocks can. Return the other rows, and whether there was any block."""
         samples = self.samples
         if isinstance(samples, Streams) or self.own_scales or self.options["reduce_bias"]:
@@ -149,16 +197,25 @@ class Job:
         samples = samples._replace(values=self.scales.forward(samples.values[:, None])[:, 0])
         blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
         blocks = similar_rows(lengths, np.flatnonzero(blocked), self.size)
-        left = in_order(partial(self.together, samples), blocks)
+        left = in_order(partial(self.together, samples, with_grid), blocks)
         steps = zip(with_progress(blocks, progress, "batch"), left, strict=True)
         others = np.concatenate([np.flatnonzero(~blocked), *(rows for _, rows in steps)])
         return np.sort(others), bool(blocks)
 
-    def run(self, progress: bool) -> None:
-        others, any_block = self._in_blocks(progress)
+    def _each(self, progress: bool, with_grid: bool) -> None:
+        others, any_block = self._in_blocks(progress, with_grid)
         for row in with_progress(others.tolist(), progress and not any_block, "samples"):
-            if row not in self.failures:
-                self.alone(row, with_grid=True)
+            if row not in self.failures and (with_grid or np.isnan(self.spans[row, 0])):
+                self.alone(row, with_grid)
+
+    def survey(self, progress: bool) -> None:
+        """Fill in only `spans` and the bandwidths. Whatever fails is left for `run` to report."""
+        errors, self.errors, self.spans[:] = self.errors, "nan", np.nan
+        self._each(progress, with_grid=False)
+        self.errors, self.failures = errors, {}
+
+    def run(self, progress: bool) -> None:
+        self._each(progress, with_grid=True)
         if failed := sorted(self.failures):
             self.points[failed] = self.density[failed] = self.bandwidth[failed] = np.nan
             if np.isfinite(self.ends).all():

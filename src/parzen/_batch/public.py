@@ -1,7 +1,7 @@
 """Reads the arguments of `batch`, and shapes its results."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from .._bandwidth.methods import read_method
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._fit import Bandwidth, Options
 from .._input.axes import along, as_lengths, read_length, read_lengths
+from .._input.groups import check_not_listed_lazily, grouping_of
 from .._input.labels import Columns, aligned, index_of
 from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, is_scalar, number
@@ -20,19 +21,11 @@ from .._model.scale_names import TransformName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
+from .common import make_common, pooled_transform
 from .job import Job
 from .ragged import Ragged, read_samples
+from .result import Batch
 from .streams import Streams, all_gathered, read_streams
-
-
-@public
-class Batch(NamedTuple):
-    """Estimates made by `batch`, with one row of `points` and `density` for each label."""
-
-    labels: Array
-    points: Array
-    density: Array
-    bandwidth: Array
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:
@@ -52,7 +45,7 @@ def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns)
 @public
 def batch(
     data: ArrayLike | Sequence[ArrayLike],
-    groups: ArrayLike | None = None,
+    groups: ArrayLike | Sequence[ArrayLike] | None = None,
     *,
     bandwidth: Bandwidth = "auto",
     size: int = 512,
@@ -68,6 +61,7 @@ def batch(
     nan_policy: NanPolicy = "raise",
     transform: TransformName | None = None,
     reduce_bias: bool = False,
+    common: bool = False,
 ) -> Batch:
     """Estimate many 1-D samples on grids, each within 1e-4 of its peak.
 
@@ -78,8 +72,8 @@ def batch(
         reduced to an `Accumulator` for each label, unless `bandwidth` is a function of the values.
         Values may be dates or durations, as in `KDE`.
     groups : array_like, optional
-        A label for each value. Results are in sorted label order. A missing label follows
-        `nan_policy`.
+        A label for each value; or several columns of them, as a frame or a list, which give
+        tuples as labels. Results are in sorted label order. A missing label follows `nan_policy`.
     bandwidth : str, float, array_like or callable, default "auto"
         A selector, one h for all, or one h for each sample, as in a series indexed by label.
         In memory, numbers, the default and the four rules take no Python work per sample.
@@ -95,6 +89,9 @@ def batch(
     transform, reduce_bias
         As in `KDE`. A transform that is fitted to the data is fitted to each sample, so
         nodes that `limits` makes the samples share are then even in the units of the data.
+    common : bool, default False
+        Give all samples the same nodes and one bandwidth, so that they can be compared: the
+        median of those selected for each. A transform is then fitted to all of them together.
 
     Returns
     -------
@@ -112,6 +109,7 @@ def batch(
     options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
     options |= Options(transform=transform, reduce_bias=flag(reduce_bias, "reduce_bias"))
     selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
+    check_not_listed_lazily(groups)
     samples: Ragged | Streams
     if groups is not None and is_lazy(data) and not callable(selector):
         like = stream_for(weight_type, nan_policy, transform, bounds)
@@ -126,12 +124,17 @@ def batch(
             "values; use a smaller size, or fewer samples at a time"
         )
     selects = isinstance(selector, str) or callable(selector)
+    if flag(common, "common"):
+        options["transform"] = pooled_transform(samples, get_kernel(kernel), options)
     job = Job(
         samples, selector if selects else None, size, limits, get_kernel(kernel), options, errors
     )
     if not selects:
         index = index_of(data) if groups is None else samples.labels
         job.bandwidth = _given_bandwidths(bandwidth, index, count, job.bandwidth_columns) * adjust
+    if common:
+        make_common(job, flag(progress, "progress"))
     job.run(flag(progress, "progress"))
     h = as_lengths(job.bandwidth[:, None], job.bandwidth_columns)
-    return Batch(samples.labels, along(job.points, samples.columns), job.density, h)
+    found = Batch(samples.labels, along(job.points, samples.columns), job.density, h)
+    return found._within(job.setting(grouping_of(groups, samples.labels)))

@@ -76,6 +76,8 @@ def on_scale(
         given = read_boundary(bounds, method, sample.d, kernel, sample.columns)
         return _as_binned(sample, transform, bounds, given)
     given = fit_boundary(bounds, method, sample, kernel)
+    if type(transform) is Scales:  # fitted already, to more data than this
+        return rescaled(sample, transform), scaled_boundary(given, transform)
     if transform is None or not any(names := read_names(transform, sample.d, sample.columns)):
         return sample, given
     if sample.binned:

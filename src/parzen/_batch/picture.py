@@ -1,0 +1,88 @@
+"""Turns the rows of a batch into the curves of a plot."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.sample import sample_of
+from .._input.arrays import float_array
+from .._input.labels import UNLABELLED, Columns
+from .._input.options import choice
+from .._input.rows import Rows
+from .._input.times import clock_of
+from .._kernel.boundary import Boundary
+from .._kernel.smoothing import Smoothing
+from .._model.estimate import Estimate
+from .._model.unscaled import times_exp
+from .._picture.groups import Group, Summed, Tabulated, shared_view
+from .._plot.axis import Axis
+from .._plot.groups import QUARTILES, GroupPlot, GroupScene
+from .._runtime.types import Array, Data
+from .labels import label_text, read_order
+from .setting import Kept, Setting
+
+
+def _summed(setting: Setting, kept: Kept, place: int) -> Summed:
+    part = slice(*kept.offsets[place : place + 2])
+    weights = None if kept.weights is None else kept.weights[part]
+    sample = sample_of(Rows(kept.values[part, None], weights, UNLABELLED), "analytic", "raise")
+    smoothing = Smoothing(kept.h[place : place + 1])
+    boundary = Boundary(kept.limits, setting.boundary.methods)
+    return Summed(
+        Estimate(replace(sample, scales=kept.scales), setting.kernel, smoothing, boundary)
+    )
+
+
+def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
+    y = setting.scales.forward(x[:, None])[:, 0]
+    for transform in setting.scales.axes.values():
+        density = times_exp(density, -transform.log_slope(y))
+    return Tabulated(y, density, setting.boundary)
+
+
+def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
+    if choice(scale, "scale", ("each", "count")) == "each":
+        return dict.fromkeys(rows, 1.0)
+    if setting.sizes is None:
+        raise ValueError(
+            "scale='count' needs the sizes of the samples, which this Batch does not have; "
+            "make it again with batch"
+        )
+    return dict(zip(rows, setting.sizes[rows] / setting.sizes[rows].sum(), strict=True))
+
+
+def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
+    setting, rows = batch._setting, read_order(order, batch.labels, batch._setting.grouping)
+    if not (estimated := [row for row in rows if not np.isnan(batch.density[row]).any()]):
+        raise ValueError("there is nothing to plot, since none of the samples has an estimate")
+    areas = _areas(setting, scale, estimated)
+    points, columns = batch.points[estimated].ravel(), setting.columns
+    if not columns.clocks:  # the arrays alone may hold times too
+        columns = columns.timed([clock_of(points, "points", shared=False)])
+    points = float_array(points, "points", Columns(clocks=columns.clocks))
+    kept = {row: (part, k) for part in setting.kept for k, row in enumerate(part.rows.tolist())}
+    groups: dict[int, Group] = {
+        row: _summed(setting, *kept[row])
+        if row in kept
+        else _tabulated(setting, x, batch.density[row])
+        for row, x in zip(estimated, points.reshape(len(estimated), -1), strict=True)
+    }
+    view = shared_view([*groups.values()], setting.ends[None])
+    curves = {row: group.curve(view) for row, group in groups.items()}
+    curves = {row: (x, density * areas[row]) for row, (x, density) in curves.items()}
+    marked = groups if plot.kind == "violin" else {}
+    quartiles = {row: group.quantiles(QUARTILES) for row, group in marked.items()}
+    scene = GroupScene(
+        [label_text(batch.labels[row]) for row in rows],
+        [*map(curves.get, rows)],
+        [*map(quartiles.get, rows)],
+        ", ".join(filter(None, setting.grouping.names)),
+        Axis.of(columns, setting.scales, 0, 1),
+        view.ends[0],
+        view.cut[0],
+        max(group.outside(view) for group in groups.values()),
+    )
+    return plot.draw(scene)

@@ -1,0 +1,127 @@
+"""The result of `batch`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._formats import State
+from .._runtime.decorators import public
+from .._runtime.notices import import_extra
+from .._runtime.types import Array, Axes
+from .labels import label_columns, ranks_among
+from .setting import Setting
+
+
+class _Arrays(NamedTuple):
+    labels: Array
+    points: Array
+    density: Array
+    bandwidth: Array
+
+
+@public
+class Batch(_Arrays):
+    """Estimates made by `batch`, with one row of `points` and `density` for each label.
+
+    It is a named tuple of `labels`, `points`, `density` and `bandwidth`. For `plot` it also holds
+    a copy of each sample that its nodes are too few or too narrow to show; ``Batch(*result)``
+    has the four arrays alone.
+    """
+
+    _setting = Setting()
+
+    def _within(self, setting: Setting) -> Batch:
+        self._setting = setting
+        return self
+
+    def __getstate__(self) -> State:
+        return self._setting.state()
+
+    def __setstate__(self, state: State) -> None:
+        self._within(Setting.restore(state))
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["overlay", "ridge", "violin", "stack"] = "overlay",
+        order: Iterable[Any] | None = None,
+        scale: Literal["each", "count"] = "each",
+        **style: object,
+    ) -> Axes:
+        """Draw the samples together, in a view that holds at least 90% of each.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        kind : {"overlay", "ridge", "violin", "stack"}, default "overlay"
+            Violins mark the quartiles of each estimate.
+        order : sequence of labels, optional
+            Which samples to draw, and in what order. By default all are, in the order of a
+            categorical's categories, or else sorted.
+        scale : {"each", "count"}, default "each"
+            Give each sample an area of 1, or its share of the rows or of the weight.
+        **style
+            Passed to matplotlib's `plot` for each curve. `cmap` colours them by their order.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+        >>> petals = parzen.batch(parzen.datasets.iris()[:, 2], species, common=True)
+        >>> ax = petals.plot(kind="ridge")
+        """
+        from .._plot.groups import GroupPlot
+        from .picture import plot_batch
+
+        return plot_batch(self, GroupPlot(ax, kind, style), order, scale)
+
+    def to_frame(self) -> Any:
+        """Return a long pandas frame, with a row for each node of each sample.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are those of the groups, the nodes and "density". The first two have the
+            names that they had in the data, or else "group" and "value". A categorical stays one.
+
+        Examples
+        --------
+        >>> found = parzen.batch([0.0, 5.0], ["a", "b"], bandwidth=1.0, size=2, limits=(0, 1))
+        >>> found.to_frame().round(2)
+          group  value  density
+        0     a    0.0     0.40
+        1     a    1.0     0.24
+        2     b    0.0     0.00
+        3     b    1.0     0.00
+        """
+        pandas, (names, categories) = import_extra("pandas", "pandas"), self._setting.grouping
+        rows, columns = np.arange(len(self.labels)).repeat(self.density.shape[1]), []
+        for place, labels in enumerate(label_columns(self.labels, len(names))):
+            column = pandas.Series(labels).infer_objects()
+            if (known := categories[place]) is not None:
+                firsts = np.unique(ranks_among(labels, known), return_index=True)[1]
+                ranked = column.take(firsts)
+                column = column.astype(pandas.CategoricalDtype(ranked, ordered=True))
+            columns.append(column.take(rows).reset_index(drop=True))
+        columns += [pandas.Series(self.points.flatten()), pandas.Series(self.density.flatten())]
+        several, own = len(names) > 1, self._setting.columns.names
+        given = [name or f"group{f'_{k}' * several}" for k, name in enumerate(names)]
+        titles = _distinct([*given, own[0] if own else "value"], taken={"density"})
+        return pandas.DataFrame(dict(zip([*titles, "density"], columns, strict=True)))
+
+
+def _distinct(names: list[str], taken: set[str]) -> list[str]:
+    """Add underscores to names until each is new."""
+    found: list[str] = []
+    for name in names:
+        while name in taken or name in found:
+            name += "_"
+        found.append(name)
+    return found

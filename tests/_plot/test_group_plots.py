@@ -1,0 +1,177 @@
+"""`Batch.plot`, checked by what it puts on the Axes."""
+
+import itertools
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from stored import opened
+
+import parzen
+from parzen import KDE, batch
+
+pytestmark = pytest.mark.usefixtures("figures")
+KINDS = ["overlay", "ridge", "violin", "stack"]
+SIZES = [100, 300, 600]
+
+
+@pytest.fixture
+def frame(z):
+    sizes = pd.Categorical(np.repeat(["small", "_mid", "$big$"], SIZES), ["small", "_mid", "$big$"])
+    return pd.DataFrame({"x": z[:1000] + sizes.codes, "size": sizes})
+
+
+def area(x, y):
+    return abs(np.diff(x) @ (y[1:] + y[:-1]) / 2)
+
+
+def areas(ax, kind):
+    curves = [line.get_data() for line in ax.lines]
+    if kind == "ridge":
+        return [area(x, y - base) for base, (x, y) in enumerate(curves[::-1])][::-1]
+    found = [area(*curve) for curve in curves]
+    return -np.diff(found, append=0) if kind == "stack" else found
+
+
+def names(ax, kind):
+    if kind in ("overlay", "stack"):
+        return [text.get_text() for text in ax.get_legend().get_texts()]
+    texts = ax.get_xticklabels() if kind == "violin" else ax.get_yticklabels()[::-1]
+    return [text.get_text() for text in texts]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("scale", ["each", "count"])
+def test_areas_and_names_follow_the_categories(frame, kind, scale):
+    found = batch(frame.x, frame["size"])
+    ax = found.plot(kind=kind, scale=scale)
+    assert found.labels.tolist() == ["$big$", "_mid", "small"]
+    assert names(ax, kind) == ["small", "_mid", r"\$big\$"]
+    ratios = areas(ax, kind) / (np.divide(SIZES, 1000) if scale == "count" else np.ones(3))
+    assert_allclose(ratios, 1 if kind in ("overlay", "stack") else ratios[0], rtol=0.005)
+    assert (ax.get_ylabel() if kind == "violin" else ax.get_xlabel()) == "x"
+    assert len({line.get_color() for line in ax.lines}) == 3
+
+
+def test_order_chooses_and_weights_count(frame):
+    found = batch(frame.x, frame["size"], weights=np.repeat([9.0, 1, 1], SIZES))
+    ax = found.plot(order=["_mid", "small"], scale="count")
+    assert names(ax, "overlay") == ["_mid", "small"]
+    assert_allclose(areas(ax, "overlay"), [0.25, 0.75], rtol=0.005)
+    assert len(ax.legend().get_texts()) == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"common": True, "size": 16},
+        {"kernel": "box", "bounds": (0, None)},
+        {"bandwidth": "sj", "reduce_bias": True},
+        {"transform": "asinh"},
+        {"limits": (-1, 5), "bounds": (0, None), "boundary": "renormalization"},
+    ],
+    ids=str,
+)
+def test_curves_follow_the_estimates_whatever_the_nodes(z, options):
+    samples = [np.append(np.exp(z[:500] * spread), 1e5) for spread in (1.0, 1.2)]
+    found = pickle.loads(pickle.dumps(batch(samples, **options)))
+    ax = found.plot()
+    own = {key: options[key] for key in options.keys() - {"common", "size", "limits", "bandwidth"}}
+    for line, sample, h in zip(ax.lines, samples, found.bandwidth, strict=True):
+        kde, (x, y) = KDE(sample, h, **own), line.get_data()
+        assert y.max() >= 0.99 * kde.pdf(sample).max()
+        fine = np.linspace(x[0], x[-1], 20_001)
+        assert area(x, y) == pytest.approx(area(fine, kde.pdf(fine)), abs=0.003)
+        assert "limits" in options or kde.probability(*ax.get_xlim()) >= 0.9
+    assert ax.get_xlim()[1] < 30 and len(ax.texts) == ("limits" not in options)
+
+
+def test_only_samples_that_the_nodes_miss_are_kept_and_as_copies(z):
+    rows = z.reshape(4, 500).copy()
+    rows[2, 0] = 1e6
+    found = batch(rows)
+    (kept,) = found._setting.kept
+    assert kept.rows.tolist() == [2] and not np.shares_memory(kept.values, rows)
+    assert not batch(z.reshape(4, 500), common=True)._setting.kept
+
+
+def test_a_small_group_far_from_the_rest_stays_in_view(z):
+    assert batch([*z.reshape(20, 100), z[:10] + 100]).plot(kind="ridge").get_xlim()[1] > 100
+
+
+@pytest.mark.parametrize("size", [8, 512])
+def test_violins_mark_the_quartiles_and_stop_at_bounds(rng, size):
+    x = rng.beta(1, 3, 500)
+    found = batch([x], bounds=(0, 1), size=size)
+    ax = found.plot(kind="violin")
+    marks = [segment[0, 1] for segment in ax.collections[-1].get_segments()]
+    assert_allclose(marks, KDE(x, bounds=(0, 1)).ppf([0.25, 0.5, 0.75]), atol=1e-3)
+    width, y = ax.lines[0].get_data()
+    assert -1e-300 < y.min() <= 0 and y.max() <= 1 + 1e-15 and width[y == 0].max() > 0.4
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_transforms_and_dates_get_their_axes(frame, kind):
+    letter = "y" if kind == "violin" else "x"
+    ax = batch(np.exp(frame.x), frame["size"], transform="log").plot(kind=kind)
+    assert getattr(ax, f"get_{letter}scale")() == "log"
+    days = pd.Timestamp("1970-04-11", tz="UTC") + pd.to_timedelta(frame.x, "D")
+    ax = batch(days, frame["size"], size=128).plot(plt.subplots()[1], kind=kind)
+    assert_allclose(getattr(ax, f"get_{letter}lim")(), [96, 106], atol=2)
+    if kind == "overlay":
+        assert_allclose(areas(ax, kind), 1, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("kind", "own_figure"), [("ridge", True), ("ridge", False), ("violin", False)]
+)
+def test_the_names_of_200_groups_do_not_overlap(rng, kind, own_figure):
+    found = batch(rng.normal(size=(200, 20)), bandwidth=0.5, size=64)
+    ax = found.plot(None if own_figure else plt.subplots()[1], kind=kind)
+    ax.figure.draw_without_rendering()
+    texts = ax.get_yticklabels() if kind == "ridge" else ax.get_xticklabels()
+    assert len(texts) == 200 if own_figure else len(texts) > 20
+    assert not any(
+        a.overlaps(b) for a, b in itertools.pairwise(t.get_window_extent() for t in texts)
+    )
+    assert len({line.get_color() for line in ax.lines}) > 100
+    plt.close("all")
+
+
+def test_a_failed_sample_keeps_its_place(z):
+    with pytest.warns(UserWarning, match="could not be estimated"):
+        found = batch([z, [1.0], z + 1], errors="nan")
+    ax = found.plot(kind="violin")
+    assert (names(ax, "violin"), len(ax.lines)) == (["0", "1", "2"], 2)
+    with pytest.raises(ValueError, match="nothing to plot"):
+        found.plot(order=[1])
+
+
+def test_the_arrays_alone_can_be_drawn(frame):
+    days = np.datetime64("2020-01-01") + (frame.x.to_numpy() * 86400).astype("m8[s]")
+    bare = parzen.Batch(*batch(days, frame["size"]))
+    assert_allclose(areas(bare.plot(), "overlay"), 1, rtol=0.005)
+    assert len(opened("batch", 1).plot(plt.subplots()[1]).lines) == 5
+    with pytest.raises(ValueError, match="sizes of the samples"):
+        bare.plot(scale="count")
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"kind": "box"}, ValueError, "'ridge'"),
+        ({"scale": "area"}, ValueError, "'count'"),
+        ({"order": ["tiny"]}, ValueError, "'tiny', which is not among"),
+        ({"order": ["small"] * 2}, ValueError, "each once"),
+        ({"order": "small"}, TypeError, "list of labels"),
+        ({"label": "mine"}, TypeError, "groups name"),
+    ],
+)
+def test_refusals_leave_no_figure(frame, options, error, message):
+    with pytest.raises(error, match=message):
+        batch(frame.x, frame["size"]).plot(**options)
+    assert not plt.get_fignums()
