@@ -15,8 +15,12 @@ from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .sketch import SKETCH_FROM, beyond, deviations, over, reaches
 
-_OUTER_TOL = 1e-2  # the density outside the view only has to be ranked against the levels
+_DRAWS_TOL = 1e-3  # the density at draws only has to be ranked
 _WIDEST_STEP = 1.0  # deviations between nodes, up to which their sum is the estimate's integral
+
+
+def _at_draws(estimate: Estimate, draws: Array, count: int) -> tuple[Array, Array]:
+    return estimate.density(Points(draws), _DRAWS_TOL), np.full(len(draws), 1 / count)
 
 
 def levels_of(
@@ -24,19 +28,19 @@ def levels_of(
 ) -> Array:
     """Return the levels of the regions with some shares, on the scale of the estimate.
 
-    For a large sample, values on nodes that resolve the kernel spare a second sum. Draws from the
-    `cloud` then stand for the mass beyond them.
+    For a large sample, values on nodes that resolve the kernel spare a second sum. The draws of
+    the `cloud` stand for whatever mass the nodes do not.
     """
-    steps = np.array([np.diff(x).max() for x in nodes])
-    if estimate.sample.n <= SKETCH_FROM or (steps > _WIDEST_STEP * deviations(estimate)).any():
+    if estimate.sample.n <= SKETCH_FROM or not estimate.summand.nonnegative:
         unscaled = replace(estimate, sample=replace(estimate.sample, scales=UNSCALED))
         return multivariate_levels(unscaled, shares)
+    if ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
+        return levels_among(*_at_draws(estimate, cloud, len(cloud)), shares)
     widths = [np.convolve(np.diff(x), [0.5, 0.5]) for x in nodes]
-    masses = (np.maximum(values, 0.0) * math.prod(np.ix_(*widths))).ravel()
-    values, ends = values.ravel(), np.array([x[[0, -1]] for x in nodes])
+    parts = [(values.ravel(), (values * math.prod(np.ix_(*widths))).ravel())]
+    ends = np.array([x[[0, -1]] for x in nodes])
     if len(draws := cloud[beyond(cloud, ends)]):
         outer = np.flatnonzero(beyond(estimate.sources.whole()[0], ends, -reaches(estimate)))
-        found = over(estimate, estimate.sources.take(outer)).density(Points(draws), _OUTER_TOL)
-        values = np.append(values, found)
-        masses = np.append(masses, np.full(len(draws), 1 / len(cloud)))
+        parts.append(_at_draws(over(estimate, estimate.sources.take(outer)), draws, len(cloud)))
+    values, masses = np.concatenate(parts, axis=1)
     return levels_among(values, masses, shares)
