@@ -14,6 +14,7 @@ Style = dict[str, Any]
 
 _NOTE = "parzen-note"  # the gid of a note, by which the next finds its place
 _NOTE_SIZE = "x-small"
+_NOTE_LEADING = 1.3
 _NOTE_INSET = 3.0  # points
 _LEAST_NOTED = 1e-4  # a smaller share is not known to two digits
 _ENTRIES_TO_A_COLUMN, _MOST_ENTRIES, _SAMPLED_ENTRIES = 12, 24, 8
@@ -74,14 +75,26 @@ def legend_label(name: str) -> str:
     return " " * (name[:1] in ("_", "")) + literal(name)
 
 
-def add_legend(ax: Any, title: str = "", source: Any = None) -> Any:
+def _notes(ax: Any) -> list[Any]:
+    return [note for note in ax.texts if note.get_gid() == _NOTE]
+
+
+def _drop(ax: Any) -> float:
+    """Return the height in points of the notes so far."""
+    return _NOTE_LEADING * in_points(_NOTE_SIZE) * len(_notes(ax))
+
+
+def add_legend(ax: Any, title: str = "", source: Any = None, corner: str | None = None) -> Any:
     """List what is labelled on some Axes, by default these. Of very many, list an even choice."""
     handles, labels = (source or ax).get_legend_handles_labels()
     style: Style = {"title": literal(title) or None}
     if len(handles) > _MOST_ENTRIES:
         chosen = np.linspace(0, len(handles) - 1, _SAMPLED_ENTRIES).round().astype(int)
         handles, labels = [handles[k] for k in chosen], [labels[k] for k in chosen]
-        style["loc"] = "center right"  # a search among so many curves is slow
+        corner = corner or "upper right"  # a search among so many curves is slow
+    if corner:
+        below_notes = 1 - _drop(ax) * ax.figure.dpi / 72 / ax.bbox.height
+        style |= {"loc": corner, "bbox_to_anchor": (0, 0, 1, below_notes)}
     if len(handles) > _ENTRIES_TO_A_COLUMN:
         style |= {"ncols": 2, "fontsize": "small"}
     legend = ax.legend(handles, labels, **style)
@@ -105,13 +118,11 @@ def percent(share: float) -> str:
 
 def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> None:
     """Write in a top corner, below earlier notes. Several are told apart by their colours."""
-    earlier = [note for note in ax.texts if note.get_gid() == _NOTE]
-    right = bool(earlier[0].xy[0]) if earlier else right
-    drop = _NOTE_INSET + 1.3 * in_points(_NOTE_SIZE) * len(earlier)
+    right = bool(earlier[0].xy[0]) if (earlier := _notes(ax)) else right
     ax.annotate(
         literal(text),
         (float(right), 1.0),
-        (-_NOTE_INSET if right else _NOTE_INSET, -drop),
+        (-_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _drop(ax)),
         xycoords="axes fraction",
         textcoords="offset points",
         ha="right" if right else "left",

@@ -48,7 +48,7 @@ _VIOLIN_WIDTH = 0.9
 _FAINT = 1e-3  # of a curve's peak
 _SMALLEST_FONT = 6.0
 _LEADING = 1.15  # the room that a line of text needs, in heights of the font
-_LETTER = 0.62  # and that a letter needs
+_LETTER = 0.55  # and that a letter needs
 _SLANT, _SLANTED_ROOM = 40, 2.0  # in degrees, and the room that slanted names need
 _INCHES_TO_A_GROUP, _MOST_INCHES = 0.135, 40.0  # of a new figure, so that each has its label
 
@@ -105,7 +105,7 @@ class GroupPlot:
         if self.kind == "ridge":
             _name_places(ax, "y", scene.names[::-1])
             return labelled(ax, [axis.label, scene.title])
-        add_legend(ax, scene.title)
+        add_legend(ax, scene.title, corner=_lowest_corner(ax) if self.kind == "stack" else None)
         return labelled(ax, [axis.label, axis.density_label])
 
     def _axes(self, count: int) -> Any:
@@ -131,6 +131,14 @@ class GroupPlot:
         shades = np.linspace(first, last, count) if cmap is None else np.linspace(0, 1, count)
         colours = import_extra("matplotlib", "plot").colormaps.get_cmap(cmap)(shades)
         return [style | {"color": tuple(colour)} for colour in colours]
+
+
+def _lowest_corner(ax: Any) -> str:
+    """Return where the curves leave most room, since matplotlib would put a legend on a fill."""
+    to_axes = ax.transData + ax.transAxes.inverted()
+    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
+    thirds = {"upper right": 2, "upper left": 0, "upper center": 1}
+    return min(thirds, key=lambda name: y[np.floor(3 * x) == thirds[name]].max(initial=0.0))
 
 
 def _points_to_a_place(ax: Any, letter: str, count: int) -> float:
