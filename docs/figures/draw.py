@@ -1,5 +1,6 @@
 """Draws the manual's pictures. The charts of measurements come from the benchmarks."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,20 +9,23 @@ from scipy import stats
 
 import parzen
 
-plt.rcParams.update({"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False})
+FOLDER = Path(__file__).parent
+PLAIN = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
 
 
 def save(figure: plt.Figure, name: str) -> None:
-    figure.savefig(Path(__file__).parent / f"{name}.png", dpi=110)
+    figure.savefig(FOLDER / f"{name}.png", dpi=110)
 
 
-def faithful() -> None:
-    data = parzen.datasets.faithful()
-    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 2.8), layout="constrained")
-    parzen.KDE(data[:, 0]).plot(left, level=0.95, rug=True).set(xlabel="eruption (minutes)")
-    parzen.KDE(data).plot(right, filled=True, rug=True, limits=[(1.2, 5.5), (40, 100)])
-    right.set(xlabel="eruption (minutes)", ylabel="waiting (minutes)")
-    save(figure, "faithful")
+def gallery() -> None:
+    """Run the gallery's code, and save each figure under the name that the page gives it."""
+    page, names = (FOLDER.parent / "gallery.md").read_text("utf-8"), {}
+    for code, name in re.findall(r"```python\n(.*?)```(?:\s*!.*?figures/(.*?)\.png)?", page, re.S):
+        with plt.rc_context({"figure.constrained_layout.use": True}):
+            exec(code, names)
+        if name:
+            save(plt.gcf(), name)
+            plt.close("all")
 
 
 def compare(name: str, x: np.ndarray, truth: tuple, bandwidth: float, curves: dict) -> None:
@@ -59,7 +63,8 @@ def estimators() -> None:
 
 
 if __name__ == "__main__":
-    faithful()
+    gallery()
+    plt.rcParams.update(PLAIN)
     estimators()
     rng, t = np.random.default_rng(0), np.linspace(1e-6, 3, 300)
     methods = ("reflection", "renormalization", "linear")
