@@ -186,3 +186,11 @@ def test_streams_and_conditionals_have_views(z):
     joint = KDE(np.column_stack([x, x**2]), [0.2, 0.5])
     for kde in (KDE(parzen.Accumulator().add(x), 0.3), joint.conditional({1: 2.0})):
         assert_readable(kde, scene(kde))
+
+
+def test_a_skewed_map_resolves_the_kernel_wherever_contours_run(z):
+    kde = KDE(np.exp(1.2 * z.reshape(-1, 2)), [0.035, 0.5])
+    found = scene(kde)
+    within = (found.values > kde.levels(0.75)).any(axis=1)
+    steps = np.diff(found.nodes[0])
+    assert steps[within[:-1]].max() <= 0.035 < steps.max()

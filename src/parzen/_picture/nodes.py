@@ -15,7 +15,7 @@ from .._model.estimate import Estimate
 from .._model.grid import DEFAULT_TOL, even_nodes, grid_density
 from .._runtime.notices import warn
 from .._runtime.types import Array
-from .sketch import deviations
+from .sketch import SKETCH_FROM, beyond, deviations
 
 _EVEN_NODES = 256  # on each axis, whatever the bandwidth
 _CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a bell by 0.1%
@@ -24,8 +24,9 @@ _MOST_CURVE_NODES = 1 << 20
 _MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
 _KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
 _JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
-_MAP_NODES = 4  # to a kernel's deviation, which place a contour within 1% of its level
-_MOST_MAP_NODES = 512
+_MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
+# On each axis. A large sample has less noise for them to follow.
+_MOST_MAP_NODES = {False: 1024, True: 448}
 
 
 def _kinks(estimate: Estimate) -> Array:
@@ -94,20 +95,27 @@ def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
     return [x], estimate.density(Points(x[:, None]), tol)
 
 
+def _map_nodes(x: Array, ends: Array, step: float, most: int) -> Array:
+    """Return multiples of a step: some that are even, and the rest at quantiles of draws."""
+    (low, high), every = ends.tolist(), 1
+    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, _EVEN_NODES), x))
+    ranked.sort()
+    while len(multiples := np.union1d(even, ranked[::every])) > most:
+        every *= 2
+    found = low + multiples * step
+    return np.append(found[found < high], high)
+
+
 def map_of(estimate: Estimate, ends: Array, cloud: Array) -> tuple[list[Array], Array]:
     """Do the same in 2-D. Where even nodes cannot resolve the kernel, more go where the mass is."""
     ends, steps = _inside(estimate.boundary, ends), deviations(estimate) / _MAP_NODES
-    needed = np.diff(ends)[:, 0] / steps
-    cloud = cloud[((cloud >= ends[:, 0]) & (cloud <= ends[:, 1])).all(axis=1)]
-    if needed.max() <= _MOST_MAP_NODES or not len(cloud):
-        sizes = needed.clip(_EVEN_NODES, _MOST_MAP_NODES).astype(int).tolist()
-        nodes = even_nodes(ends, sizes)
-        return [*nodes.axes], grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
-    axes, shares = [], np.linspace(0, 1, _MOST_MAP_NODES - _EVEN_NODES)
-    for x, (low, high), step in zip(cloud.T, ends, steps, strict=True):
-        ranked = np.sort(x)[(shares * (len(x) - 1)).astype(int)]
-        wanted = np.concatenate([np.linspace(low, high, _EVEN_NODES), ranked])
-        snapped = low + np.rint((wanted - low) / step) * step
-        axes.append(np.union1d(snapped[snapped < high], high))
+    needed, cloud = np.diff(ends)[:, 0] / steps, cloud[~beyond(cloud, ends)]
+    most = _MOST_MAP_NODES[estimate.sample.n > SKETCH_FROM]
+    nodes = even_nodes(ends, needed.clip(_EVEN_NODES, most).astype(int).tolist())
+    axes, coarse = [*nodes.axes], np.flatnonzero(needed > most)
+    if not (len(coarse) and len(cloud)):
+        return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    for axis in coarse:
+        axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], most)
     values = estimate.density(Points((nodes := Nodes(axes)).rows), DEFAULT_TOL)
     return axes, values.reshape(nodes.shape)
