@@ -38,11 +38,15 @@ def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
 
 
+def _rows_at(estimate: Estimate, shares: Array) -> Array:
+    running = np.cumsum(estimate.sources.masses())
+    return np.searchsorted(running[:-1], shares * running[-1], side="right")
+
+
 def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     if estimate.sources.weights is None:
         return rng.integers(estimate.sources.n, size=count)
-    running = np.cumsum(estimate.sources.masses())
-    return np.searchsorted(running[:-1], rng.random(count) * running[-1], side="right")
+    return _rows_at(estimate, rng.random(count))
 
 
 def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
@@ -59,10 +63,10 @@ def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Arr
     return points, inside
 
 
-def _attempt(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array:
     """Draw without bounds, and return what the boundary method keeps of the draws."""
     boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
-    chosen = estimate.sources.take(_rows(estimate, count, rng))
+    chosen, count = estimate.sources.take(rows), len(rows)
     if estimate.kernel._radial:
         z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
     else:
@@ -104,6 +108,12 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
             raise ValueError(f"{cause} can be negative and cannot be sampled in d ≥ 2; use {other}")
         count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
         count = min(count, max(size, (1 << 20) // d))
-        parts.append(_attempt(estimate, count, rng))
+        parts.append(_attempt(estimate, _rows(estimate, count, rng), rng))
         found, tried = found + len(parts[-1]), tried + count
     return np.concatenate(parts)[:size]
+
+
+def stratified_draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
+    """Return draws in the order of the rows, which is faster and gives each row its share."""
+    found = _attempt(estimate, _rows_at(estimate, (np.arange(size) + rng.random(size)) / size), rng)
+    return np.concatenate([found, draws(estimate, size - len(found), rng)])
