@@ -98,7 +98,9 @@ def _factorized(groups: Data) -> Groups:
 
 def _is_nested(groups: Data) -> bool:
     first = groups[0] if isinstance(groups, LISTS) and len(groups) else None
-    return not (is_scalar(first) or isinstance(first, str | bytes))
+    return isinstance(first, (*LISTS, range)) or (
+        hasattr(first, "__array__") and not is_scalar(first)
+    )
 
 
 def check_not_listed_lazily(groups: Data) -> None:
@@ -141,7 +143,9 @@ def _ranks(codes: Array) -> Array:
 
 
 def _items(labels: Array) -> list[Any]:
-    return [*labels] if labels.dtype.kind in "Mm" else labels.tolist()  # that would count ticks
+    """Return labels as Python's own objects, unless that would change how they are written."""
+    changes = labels.dtype.kind in "Mm" or labels.dtype in (np.float16, np.float32)
+    return [*labels] if changes else labels.tolist()
 
 
 def read_groups(groups: Data, data: Data, n: int) -> Groups:
