@@ -839,13 +839,12 @@ class KDE:
         --------
         >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
         """
-        from ._picture.scene import check_extras, scene_of
+        from ._picture.scene import SceneMaker
         from ._plot.density import DensityPlot
 
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
-        check_extras(self._estimate, level, rug, cumulative)
-        scene = scene_of(self._estimate, size, limits, level, rug, cumulative, plot.largest_share)
-        return plot.draw(scene)
+        scenes = SceneMaker(self._estimate, size, level=level, rug=rug, cumulative=cumulative)
+        return plot.draw(scenes.chosen(limits, plot.largest_share))
 
     def pairplot(
         self,
@@ -881,13 +880,12 @@ class KDE:
         (2, 2)
         """
         from ._picture.pairs import panels_of
-        from ._picture.scene import check_extras
-        from ._plot.corner import draw_corner, read_square
+        from ._plot.corner import check_corner_style, draw_corner, read_square
         from ._plot.density import DensityPlot
 
-        square = read_square(axes, self.d)
+        check_corner_style(style)
+        square = read_square(axes, self.d, self._estimate.sample.columns.names)
         contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
-        check_extras(self._estimate, None, rug, False)
         panels = panels_of(self._estimate, limits, rug, contours.largest_share)
         return draw_corner(square, panels, contours)
 

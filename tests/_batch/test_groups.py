@@ -151,12 +151,36 @@ def test_the_frame_keeps_times_and_its_names_distinct(frame):
 )
 def test_categories_set_the_order_shown(groups):
     found = batch([1.0, 2.0, 3.0], groups, bandwidth=1.0)
-    assert found.labels[read_order(None, found.labels, found._setting.grouping)].tolist() == list(
-        "cab"
-    )
+    assert read_order(None, found.labels, found._setting.grouping) == [("c", 2), ("a", 0), ("b", 1)]
 
 
 def test_dates_in_an_order_may_have_any_type():
     found = batch([1.0, 2.0], pd.to_datetime(["2020-01-01", "2020-01-02"]), bandwidth=1.0)
     order = [pd.Timestamp("2020-01-02"), np.datetime64("2020-01-01")]
-    assert read_order(order, found.labels, found._setting.grouping) == [1, 0]
+    assert read_order(order, found.labels, found._setting.grouping) == [
+        ("2020-01-02", 1),
+        ("2020-01-01", 0),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("groups", "text"),
+    [
+        (pd.to_timedelta([1], "h"), "1:00:00"),
+        (pd.to_datetime(["2020-01-01"]).tz_localize("Asia/Tokyo"), "2020-01-01"),
+        ([np.float32([0.1]), np.array(["c"])], "0.1, c"),
+        (np.array([(1, "c")], "i4,U1"), "1, c"),
+        ([frozenset([1])], "frozenset({1})"),
+    ],
+)
+def test_odd_labels_are_written_plainly_and_go_into_a_frame(groups, text):
+    found = batch([1.0], groups, bandwidth=1.0)
+    assert read_order(None, found.labels, found._setting.grouping) == [(text, 0)]
+    assert len(found.to_frame()) == 512
+
+
+def test_a_frame_whose_nodes_miss_the_curves_warns(z):
+    samples = [np.append(z, 1e6), z]
+    with pytest.warns(UserWarning, match="miss the curves of 2 samples"):
+        batch(samples, common=True).to_frame()
+    assert len(batch(samples, common=True, limits=(0, 4)).to_frame()) == 1024

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import parzen
 from parzen import KDE
-from parzen._picture.scene import scene_of
+from parzen._picture.scene import SceneMaker
 
 MARGINS = 1.1  # matplotlib's
 SHAPES = {
@@ -23,8 +23,8 @@ SHAPES = {
 }
 
 
-def scene(kde, **options):
-    return scene_of(kde._estimate, region=0.75, **options)
+def scene(kde, limits=None, region=0.75, **options):
+    return SceneMaker(kde._estimate, **options).chosen(limits, region)
 
 
 def area(x, y):
@@ -162,7 +162,7 @@ def test_a_narrow_spike_in_a_wide_map_is_resolved(z):
 
 def test_the_view_makes_room_for_a_wide_contour(z):
     kde = KDE(SHAPES["Cauchy"](z).reshape(-1, 2), 1.0)
-    assert scene_of(kde._estimate, region=0.98).outside <= 0.012
+    assert scene(kde, region=0.98).outside <= 0.012
 
 
 @pytest.mark.parametrize("options", [{}, {"bounds": [(0, None), None]}], ids=["full", "bounded"])
@@ -194,3 +194,11 @@ def test_a_skewed_map_resolves_the_kernel_wherever_contours_run(z):
     within = (found.values > kde.levels(0.75)).any(axis=1)
     steps = np.diff(found.nodes[0])
     assert steps[within[:-1]].max() <= 0.035 < steps.max()
+
+
+def test_a_large_marginal_whose_mass_is_not_one_keeps_its_shares(rng):
+    data, bounds = np.abs(rng.standard_cauchy((70_000, 2))), [None, (0, None)]
+    kde = KDE(data, [0.1, 1.0], bounds=bounds, boundary="renormalization").marginal(0)
+    found = scene(kde, cumulative=True)
+    assert_allclose(found.values[::100], kde.cdf(found.nodes[0][::100]), atol=1e-4)
+    assert found.outside == pytest.approx(kde.sf(found.nodes[0][-1]), abs=1e-4)

@@ -31,7 +31,7 @@ def area(x, y):
 def areas(ax, kind):
     curves = [line.get_data() for line in ax.lines]
     if kind == "ridge":
-        return [area(x, y - base) for base, (x, y) in enumerate(curves[::-1])][::-1]
+        return [area(x, y + place) for place, (x, y) in enumerate(curves)]
     found = [area(*curve) for curve in curves]
     return -np.diff(found, append=0) if kind == "stack" else found
 
@@ -39,7 +39,7 @@ def areas(ax, kind):
 def names(ax, kind):
     if kind in ("overlay", "stack"):
         return [text.get_text() for text in ax.get_legend().get_texts()]
-    texts = ax.get_xticklabels() if kind == "violin" else ax.get_yticklabels()[::-1]
+    texts = ax.get_xticklabels() if kind == "violin" else ax.get_yticklabels()
     return [text.get_text() for text in texts]
 
 
@@ -156,6 +156,8 @@ def test_the_arrays_alone_can_be_drawn(frame):
     bare = parzen.Batch(*batch(days, frame["size"]))
     assert_allclose(areas(bare.plot(), "overlay"), 1, rtol=0.005)
     assert len(opened("batch", 1).plot(plt.subplots()[1]).lines) == 5
+    with pytest.warns(UserWarning, match="nodes miss"):
+        parzen.Batch(*batch([np.append(frame.x, 1e9)])).plot(plt.subplots()[1])
     with pytest.raises(ValueError, match="sizes of the samples"):
         bare.plot(scale="count")
 
@@ -168,6 +170,7 @@ def test_the_arrays_alone_can_be_drawn(frame):
         ({"order": ["tiny"]}, ValueError, "'tiny', which is not among"),
         ({"order": ["small"] * 2}, ValueError, "each once"),
         ({"order": "small"}, TypeError, "list of labels"),
+        ({"limits": (0, 1)}, TypeError, "limits belong to batch"),
         ({"label": "mine"}, TypeError, "groups name"),
     ],
 )
@@ -175,3 +178,46 @@ def test_refusals_leave_no_figure(frame, options, error, message):
     with pytest.raises(error, match=message):
         batch(frame.x, frame["size"]).plot(**options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("kind", ["ridge", "violin"])
+def test_a_later_batch_keeps_the_places_of_the_names(z, kind):
+    first, second = plt.subplots(1, 2, sharex=True, sharey=True)[1]
+    batch(z, np.repeat(list("abcd"), 500)).plot(first, kind=kind)
+    batch(z, np.repeat(list("ce"), 1000)).plot(second, kind=kind)
+    assert names(first, kind) == list("abcde")
+    across = [line.get_data()[kind == "ridge"] for line in second.lines]
+    assert [abs(round(values[0])) for values in across] == [2, 4]
+
+
+def test_an_unused_category_can_keep_a_place(frame):
+    some = frame[frame["size"] != "_mid"]
+    ax = batch(some.x, some["size"]).plot(kind="violin", order=frame["size"].cat.categories)
+    assert (names(ax, "violin")[1], len(ax.lines)) == ("_mid", 2)
+
+
+def test_peaks_can_be_equal_and_an_overlay_filled(z):
+    ax = batch([z, 100 * z]).plot(scale="peak", filled=True)
+    assert [line.get_ydata().max() for line in ax.lines] == [1, 1] and len(ax.collections) == 2
+
+
+def test_a_violin_leaves_out_no_more_than_its_note_says(rng):
+    x = rng.lognormal(0, 3, 50_000)
+    found = batch([x], bounds=(0, None))
+    ax = found.plot(kind="violin")
+    undrawn = KDE(x, found.bandwidth[0], bounds=(0, None)).sf(ax.lines[0].get_ydata().max())
+    assert undrawn == pytest.approx(float(ax.texts[0].get_text().split()[2][:-1]) / 100, abs=0.002)
+
+
+def test_long_samples_are_kept_as_bins_and_very_many_not_at_all(rng):
+    x = np.append(rng.normal(size=50_000), 1e6)
+    found = batch([x])
+    assert len(pickle.dumps(found)) < x.nbytes / 10
+    points, heights = found.plot().lines[0].get_data()
+    assert_allclose(heights, KDE(x, found.bandwidth[0]).pdf(points), atol=0.004 * heights.max())
+    assert not batch(rng.normal(size=(1001, 9)), bandwidth=0.1, size=8)._setting.kept
+
+
+def test_groups_can_be_renamed(frame):
+    found = batch(frame.x, frame["size"])._replace(labels=np.array(list("xyz")))
+    assert names(found.plot(scale="count"), "overlay") == list("xyz")

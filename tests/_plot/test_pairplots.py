@@ -34,13 +34,13 @@ def test_panels_are_the_marginals(iris):
 
 def test_an_overlay_has_its_own_colour_and_keeps_both_views(iris):
     axes = KDE(iris[:50, 2:], transform=["log", None]).pairplot(label="small")
-    again = KDE(iris[100:, 2:]).pairplot(axes, label="large", linestyle="--", rug=True)
+    again = KDE(iris[100:, 2:]).pairplot(axes, label="_large", linestyle="--", rug=True)
     assert (again == axes).all() and len(plt.get_fignums()) == 1
     colours = [to_hex(contours.get_edgecolor()[0]) for contours in axes[1, 0].collections[1::2]]
     assert colours == [to_hex(line.get_color()) for line in axes[1, 1].lines[:2]]
     assert len(set(colours)) == 2 and axes[1, 0].get_xscale() == "log"
     assert axes[1, 0].get_xlim()[0] < 1 and axes[1, 0].get_xlim()[1] > 6.9
-    assert [text.get_text() for text in axes[0, 1].get_legend().get_texts()] == ["small", "large"]
+    assert [text.get_text() for text in axes[0, 1].get_legend().get_texts()] == ["small", "_large"]
 
 
 def test_every_panel_holds_most_of_the_mass(rng):
@@ -60,7 +60,12 @@ def test_refusals(iris):
         KDE(iris, 1.0, kernel="biweight", radial=True).pairplot()
     with pytest.raises(ValueError, match="up to 20 columns"):
         KDE(np.eye(21), 1.0).pairplot()
+    with pytest.raises(TypeError, match="'image' is an option of neither"):
+        KDE(iris, 1.0).pairplot(image=True)
     assert not plt.get_fignums()
+    frame = pd.DataFrame(iris[:, :2], columns=["a", "b"])
+    with pytest.raises(ValueError, match="in the order"):
+        KDE(frame[["b", "a"]]).pairplot(KDE(frame).pairplot())
     with pytest.raises(ValueError, match="4 × 4"):
         KDE(iris, 1.0).pairplot(plt.subplots(2, 2)[1])
     with pytest.raises(ValueError, match="sharey"):

@@ -1,5 +1,6 @@
 """Plots, checked by what they put on the Axes."""
 
+import itertools
 import pickle
 import sys
 
@@ -261,8 +262,8 @@ def test_levels_may_be_a_count_or_start_at_zero_and_warn_when_too_high():
     kde = KDE([[0, 0]], 1)
     assert_allclose(kde.plot(levels=3).collections[-1].levels, [0.04, 0.08, 0.12])
     assert_allclose(kde.plot(levels=[0, 0.1], filled=True).collections[-1].levels, [0.1])
-    with pytest.warns(UserWarning, match="levels has 0.2, above .* 0.159"):
-        kde.plot(levels=[0.1, 0.2], labels=False)
+    with pytest.warns(UserWarning, match="all above .* 0.159"):
+        kde.plot(levels=[0.2], filled=True)
     with pytest.warns(UserWarning, match="levels is used"):
         kde.plot(levels=[0.1], probabilities=[0.9])
 
@@ -315,3 +316,46 @@ def test_a_dark_style_is_followed_and_nothing_global_changes(faithful):
     assert {to_hex(text.get_color()) for text in ax.texts} == {"#ffffff"}
     assert to_hex(ax.collections[0].get_edgecolor()[0]) == to_hex(first)
     assert ax.collections[0].get_linestyle()[0][1] is not None
+
+
+def test_the_same_levels_give_the_same_colours_whatever_the_peak():
+    levels = [0.0, 0.01, 0.05, 0.1, np.inf]
+    fills = [
+        KDE([[0, 0]], h).plot(plt.subplots()[1], levels=levels, filled=True, cmap="Blues")
+        for h in (0.5, 3.0)
+    ]
+    assert_array_equal(*(ax.collections[0].get_facecolor() for ax in fills))
+
+
+def test_a_heat_map_in_logs_hides_the_errors_and_has_ink_that_shows(faithful):
+    ax = KDE(faithful).plot(image=True, norm="log", cmap="Blues", probabilities=[0.9])
+    mesh, contours = ax.collections
+    assert mesh.norm.vmin == pytest.approx(1e-4 * mesh.norm.vmax)
+    assert to_hex(contours.get_edgecolor()[0]) == "#000000"
+
+
+@pytest.mark.parametrize("transform", ["log", "asinh", "probit", "logit"])
+def test_ticks_follow_the_view_and_stay_apart(rng, transform):
+    x, ax = rng.beta(40, 40, 300), plt.subplots(figsize=(2.5, 2))[1]
+    KDE(x, transform=transform).plot(ax)
+    ax.set_xlim(0.001, 0.2)
+    ax.figure.draw_without_rendering()
+    ticks, boxes = ax.get_xticks(), [text.get_window_extent() for text in ax.get_xticklabels()]
+    assert len(ticks) >= 2 and ticks.min() >= 0.001 and ticks.max() <= 0.2
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_a_line_of_reference_does_not_fix_the_scale(z):
+    plt.axvline(5)
+    assert KDE(np.exp(z), transform="log").plot().get_xscale() == "log"
+
+
+def test_contours_on_a_log_axis_are_labelled(z):
+    ax = KDE(np.exp(z.reshape(-1, 2) + 9), 0.4, transform="log").plot()
+    assert {text.get_text() for text in ax.texts} == {"25%", "50%", "75%"}
+
+
+@pytest.mark.parametrize("transform", ["probit", "logit"])
+def test_a_tail_that_rounds_to_the_end_of_a_scale_leaves_the_axis_readable(transform):
+    ax = KDE([1e-15, 0.3, 0.5, 1 - 1e-15], 1.0, transform=transform).plot()
+    assert np.abs(ax.xaxis.get_transform().transform(np.array(ax.get_xlim()))).max() < 25

@@ -39,3 +39,42 @@ def test_several_plots_keep_their_views_and_their_notes_apart(z, d):
     assert ax.get_xlim()[0] <= alone.min() and ax.get_xlim()[1] >= alone.max()
     first, second, third = (text.get_window_extent() for text in ax.texts)
     assert first.y0 >= second.y1 and second.y0 >= third.y1
+
+
+def noted(ax):
+    return float(ax.texts[0].get_text().split("%")[0]) / 100
+
+
+@pytest.mark.parametrize("widen", ["overlay", "before", "after", "shared"])
+def test_a_curve_and_its_note_follow_a_wider_axis(rng, widen):
+    x, (ax, other) = rng.standard_cauchy(2000), plt.subplots(2, sharex=True)[1]
+    kde = KDE(x, 0.2, copy=True)
+    if widen == "before":
+        ax.set_xlim(-50, 70)
+    KDE(x, 0.2).plot(ax, filled=True, level=0.9, rug=True)
+    kept, x[:] = x.copy(), 10 * x  # the caller reuses the array
+    if widen == "after":
+        ax.set_xlim(-50, 70)
+    elif widen != "before":
+        KDE(x).plot(ax if widen == "overlay" else other)
+    (low, high), (nodes, heights) = ax.get_xlim(), ax.lines[0].get_data()
+    assert high > 50 and nodes[[0, -1]].tolist() == [low, high]
+    np.testing.assert_allclose(heights, kde.pdf(nodes), atol=1e-6)
+    assert noted(ax) == pytest.approx(1 - kde.probability(low, high), rel=0.06)
+    assert [fill.get_paths()[0].vertices[:, 0].max() for fill in ax.collections] == [high] * 2
+    assert len(ax.lines[1].get_xdata()) == np.count_nonzero((kept > low) & (kept < high))
+
+
+def test_a_curve_over_dates_follows_too_and_loses_its_note_when_whole(z):
+    days = np.datetime64("2020-01-01") + (np.append(z, 500) * 86400).astype("m8[s]")
+    ax = KDE(days).plot()
+    ax.set_xlim(np.datetime64("2019-01-01"), np.datetime64("2022-01-01"))
+    assert np.ptp(ax.lines[0].get_xdata()) > 500 and ax.texts[0].get_text() == ""
+
+
+def test_a_transformed_curve_on_a_linear_axis_gets_a_view_that_suits_it(z):
+    kde, ax = KDE(np.exp(3 * z), transform="log"), plt.subplots()[1]
+    ax.plot([1, 2], [0, 0])
+    low, high = kde.plot(ax).get_xlim()
+    assert np.ptp(kde.ppf([0.1, 0.9])) > (high - low) / 6
+    assert noted(ax) == pytest.approx(kde.sf(high), abs=0.002)

@@ -39,8 +39,9 @@ from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
 from .block import Block, similar_rows
+from .nodes import need_samples
 from .ragged import Ragged
-from .setting import Kept, Setting, need_samples
+from .setting import MOST_KEPT, Kept, Setting
 from .streams import Streams
 
 _IN_BLOCKS = ("auto", *RULES)
@@ -94,18 +95,24 @@ class Job:
             self.scaled_limits, kept,
         )  # fmt: skip
 
+    def _missed(self, nodes: Array, density: Array, h: Array) -> Array:
+        """Say which of some samples must be kept for a plot."""
+        if len(self.points) > MOST_KEPT:
+            return np.zeros(len(h), bool)
+        return need_samples(nodes, density, h, self.kernel, self.boundary)
+
     def _keep(self, row: int, estimate: Estimate) -> None:
-        values, weights = sketch_of(estimate).sources.whole()
-        scales = estimate.sample.scales if self.own_scales else UNSCALED
-        rows = values[:, 0].copy(), None if weights is None else weights.copy()
-        self.kept.append(
-            Kept(np.array([row]), *rows, offsets_of([len(values)]), estimate.smoothing.scales,
-                 estimate.boundary.limits, scales)
+        sources, scales = sketch_of(estimate).sources, estimate.sample.scales
+        kept = Kept(
+            np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
+            offsets_of([sources.n]), estimate.smoothing.scales, estimate.boundary.limits,
+            scales if self.own_scales else UNSCALED,
         )  # fmt: skip
+        self.kept.append(kept.merged(self.kernel))
 
     def _grid(self, row: int, estimate: Estimate) -> tuple[Array, Array]:
         shared = np.isfinite(self.ends).all()
-        if self.own_scales:
+        if self.own_scales and len(self.points) <= MOST_KEPT:
             self._keep(row, estimate)
         if self.own_scales and shared:
             # The data's scale is the only one that all samples share.
@@ -120,11 +127,11 @@ class Job:
             x = data_axes(estimate, nodes, self.limits)[0]
         density = grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
         curve = nodes.axes[0][None], density[None], estimate.smoothing.scales
-        if not self.own_scales and need_samples(*curve, self.kernel, self.boundary)[0]:
+        if not self.own_scales and self._missed(*curve)[0]:
             self._keep(row, estimate)
         return x, from_scaled(estimate, density, nodes, DEFAULT_TOL)
 
-    def alone(self, row: int, with_grid: bool) -> None:
+    def alone(self, row: int, with_grid: bool, raises: bool) -> None:
         """Fit one sample as a `KDE`, which also words what is wrong with it."""
         given, options, h = self.selector, self.options.copy(), float(self.bandwidth[row])
         try:
@@ -141,7 +148,7 @@ class Job:
                 self.spans[row] = np.concatenate(estimate.span())
         except ValueError as error:
             message = f"sample {self.samples.labels[row : row + 1].tolist()[0]!r}: {error}"
-            if self.errors == "raise":
+            if raises:
                 raise ValueError(f"{message} (errors='nan' would skip this sample)") from None
             self.failures[row] = message
 
@@ -174,17 +181,17 @@ class Job:
             block = block if plain.all() else Block(samples, done, weight_type)
             nodes = np.linspace(first[plain], last[plain], self.size, axis=1).copy()
             density = block.densities(nodes, h[plain], self.kernel, self.boundary)
-            if (coarse := need_samples(nodes, density, h[plain], self.kernel, self.boundary)).any():
-                rows_kept = block.flat(coarse)
-                self.kept.append(
-                    Kept(done[coarse], *rows_kept, h[plain][coarse], self.boundary.limits)
+            if (missed := self._missed(nodes, density, h[plain])).any():
+                kept = Kept(
+                    done[missed], *block.flat(missed), h[plain][missed], self.boundary.limits
                 )
+                self.kept.append(kept.merged(self.kernel))
             for transform in self.scales.axes.values():
                 density = times_exp(density, transform.log_slope(nodes))
             self.points[done], self.density[done] = self._unscaled_nodes(nodes), density
         return rows[~plain]
 
-    def _in_blocks(self, progress: bool, with_grid: bool) -> tuple[Array, bool]:
+    def _in_blocks(self, progress: bool, with_grid: bool, raises: bool) -> tuple[Array, bool]:
         """Estimate what blocks can. Return the other rows, and whether there was any block."""
         samples = self.samples
         if isinstance(samples, Streams) or self.own_scales or self.options["reduce_bias"]:
@@ -192,7 +199,7 @@ class Job:
         lengths = samples.lengths
         if self.selector and self.selector not in _IN_BLOCKS:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
-                self.alone(row, with_grid=False)
+                self.alone(row, with_grid=False, raises=raises)
         # A value that has no transform becomes infinite, and so its sample is not plain.
         samples = samples._replace(values=self.scales.forward(samples.values[:, None])[:, 0])
         blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
@@ -203,16 +210,17 @@ class Job:
         return np.sort(others), bool(blocks)
 
     def _each(self, progress: bool, with_grid: bool) -> None:
-        others, any_block = self._in_blocks(progress, with_grid)
+        raises = with_grid and self.errors == "raise"
+        others, any_block = self._in_blocks(progress, with_grid, raises)
         for row in with_progress(others.tolist(), progress and not any_block, "samples"):
             if row not in self.failures and (with_grid or np.isnan(self.spans[row, 0])):
-                self.alone(row, with_grid)
+                self.alone(row, with_grid, raises)
 
     def survey(self, progress: bool) -> None:
         """Fill in only `spans` and the bandwidths. Whatever fails is left for `run` to report."""
-        errors, self.errors, self.spans[:] = self.errors, "nan", np.nan
+        self.spans[:] = np.nan
         self._each(progress, with_grid=False)
-        self.errors, self.failures = errors, {}
+        self.failures.clear()
 
     def run(self, progress: bool) -> None:
         self._each(progress, with_grid=True)

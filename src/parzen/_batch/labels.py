@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,22 @@ from .._runtime.types import Array, Data
 
 
 def label_text(label: Any) -> str:
+    label = label.item() if isinstance(label, np.void) else label
     if isinstance(label, tuple):
         return ", ".join(map(label_text, label))
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, "auto")).replace("T", " ")
+    if isinstance(label, np.timedelta64) and np.datetime_data(label.dtype)[0][-1] == "s":
+        label = label.astype("m8[us]").item()
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        label = label.date()
     return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 def _key(label: Any) -> Any:
     """Return what is equal for equal labels, in whichever library and unit a date is given."""
-    if isinstance(label, tuple):
+    label = label.item() if isinstance(label, np.void) else label
+    if isinstance(label, tuple | list):
         return tuple(map(_key, label))
     if isinstance(label, np.datetime64) or (
         hasattr(label, "year") and hasattr(label, "isoformat") and not getattr(label, "tzinfo", 0)
@@ -32,7 +39,7 @@ def _key(label: Any) -> Any:
 def label_columns(labels: Array, count: int) -> list[Array]:
     """Split labels into the columns that they were made of."""
     if count == 1:
-        return [labels]
+        return [np.fromiter(labels.tolist(), object) if labels.dtype.names else labels]
     return [np.fromiter((label[k] for label in labels), object, len(labels)) for k in range(count)]
 
 
@@ -44,21 +51,28 @@ def ranks_among(labels: Array, categories: list[Any] | None) -> Array:
     return np.array(ranks, dtype=np.int64)[places]
 
 
-def read_order(order: Data, labels: Array, grouping: Grouping) -> list[int]:
-    """Return the rows to show: those that `order` lists, or all in the order of the categories."""
+def _is_category(key: Any, grouping: Grouping) -> bool:
+    known = [{*map(_key, categories or ())} for categories in grouping.categories]
+    parts = key if len(known) > 1 and isinstance(key, tuple) else [key]
+    return len(parts) == len(known) and all(map(set.__contains__, known, parts))
+
+
+def read_order(order: Data, labels: Array, grouping: Grouping) -> list[tuple[str, int | None]]:
+    """Return the name and the row of each group to show. A category may be listed without a row."""
     if order is None:
-        if all(categories is None for categories in grouping.categories):
-            return [*range(len(labels))]
-        columns = zip(label_columns(labels, len(grouping.names)), grouping.categories, strict=True)
-        return np.lexsort([ranks_among(*column) for column in columns][::-1]).tolist()
+        rows = np.arange(len(labels))
+        if any(categories is not None for categories in grouping.categories):
+            each = zip(label_columns(labels, len(grouping.names)), grouping.categories, strict=True)
+            rows = np.lexsort([ranks_among(*column) for column in each][::-1])
+        return [(label_text(labels[row]), row) for row in rows.tolist()]
     if isinstance(order, str) or not np.iterable(order):
         raise TypeError(f"order must be a list of labels, not {order!r}")
-    rows, found = {_key(label): row for row, label in enumerate(labels)}, []
+    known, found = {_key(label): row for row, label in enumerate(labels)}, []
     for label in order:
-        if (key := _key(tuple(label) if isinstance(label, list) else label)) not in rows:
+        if (row := known.get(key := _key(label))) is None and not _is_category(key, grouping):
             some = ", ".join(repr(label_text(one)) for one in labels[:5])
             raise ValueError(f"order has {label!r}, which is not among the labels ({some}, …)")
-        found.append(rows[key])
+        found.append((label_text(label if row is None else labels[row]), row))
     if not found or len(set(found)) < len(found):
         raise ValueError("order must list at least one label, and each once")
     return found

@@ -8,27 +8,25 @@ from typing import Any
 import numpy as np
 
 from .._data.sample import sample_of
-from .._input.arrays import float_array
-from .._input.labels import UNLABELLED, Columns
+from .._input.labels import UNLABELLED
 from .._input.options import choice
 from .._input.rows import Rows
-from .._input.times import clock_of
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._model.unscaled import times_exp
 from .._picture.groups import Group, Summed, Tabulated, shared_view
 from .._plot.axis import Axis
-from .._plot.groups import QUARTILES, GroupPlot, GroupScene
+from .._plot.groups import QUARTILES, GroupPlot
+from .._plot.scene import GroupScene
 from .._runtime.types import Array, Data
-from .labels import label_text, read_order
-from .setting import Kept, Setting
+from .labels import read_order
+from .nodes import numeric_points, warn_of_missed_mass
+from .setting import MOST_KEPT, Kept, Setting
 
 
 def _summed(setting: Setting, kept: Kept, place: int) -> Summed:
-    part = slice(*kept.offsets[place : place + 2])
-    weights = None if kept.weights is None else kept.weights[part]
-    sample = sample_of(Rows(kept.values[part, None], weights, UNLABELLED), "analytic", "raise")
+    sample = sample_of(Rows(*kept.sources(place).whole(), UNLABELLED), "analytic", "raise")
     smoothing = Smoothing(kept.h[place : place + 1])
     boundary = Boundary(kept.limits, setting.boundary.methods)
     return Summed(
@@ -44,7 +42,7 @@ def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
 
 
 def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
-    if choice(scale, "scale", ("each", "count")) == "each":
+    if scale != "count":
         return dict.fromkeys(rows, 1.0)
     if setting.sizes is None:
         raise ValueError(
@@ -55,34 +53,37 @@ def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
 
 
 def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
-    setting, rows = batch._setting, read_order(order, batch.labels, batch._setting.grouping)
-    if not (estimated := [row for row in rows if not np.isnan(batch.density[row]).any()]):
+    setting, scale = batch._setting, choice(scale, "scale", ("each", "count", "peak"))
+    listed = read_order(order, batch.labels, setting.grouping)
+    names, rows = [name for name, _ in listed], [row for _, row in listed]
+    present = (row for row in rows if row is not None)
+    if not (estimated := [row for row in present if not np.isnan(batch.density[row]).any()]):
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
     areas = _areas(setting, scale, estimated)
-    points, columns = batch.points[estimated].ravel(), setting.columns
-    if not columns.clocks:  # the arrays alone may hold times too
-        columns = columns.timed([clock_of(points, "points", shared=False)])
-    points = float_array(points, "points", Columns(clocks=columns.clocks))
+    points, columns = numeric_points(batch, estimated)
     kept = {row: (part, k) for part in setting.kept for k, row in enumerate(part.rows.tolist())}
     groups: dict[int, Group] = {
         row: _summed(setting, *kept[row])
         if row in kept
         else _tabulated(setting, x, batch.density[row])
-        for row, x in zip(estimated, points.reshape(len(estimated), -1), strict=True)
+        for row, x in zip(estimated, points, strict=True)
     }
+    if not setting.keeps:
+        advice = f"plot a batch of at most {MOST_KEPT:,} samples, as batch returns it"
+        warn_of_missed_mass(points, batch.density[estimated], advice)
     view = shared_view([*groups.values()], setting.ends[None])
     curves = {row: group.curve(view) for row, group in groups.items()}
     curves = {row: (x, density * areas[row]) for row, (x, density) in curves.items()}
     marked = groups if plot.kind == "violin" else {}
     quartiles = {row: group.quantiles(QUARTILES) for row, group in marked.items()}
     scene = GroupScene(
-        [label_text(batch.labels[row]) for row in rows],
-        [*map(curves.get, rows)],
-        [*map(quartiles.get, rows)],
+        names,
+        [None if row is None else curves.get(row) for row in rows],
+        [None if row is None else quartiles.get(row) for row in rows],
         ", ".join(filter(None, setting.grouping.names)),
         Axis.of(columns, setting.scales, 0, 1),
         view.ends[0],
         view.cut[0],
         max(group.outside(view) for group in groups.values()),
     )
-    return plot.draw(scene)
+    return plot.draw(scene, equal_peaks=scale == "peak")

@@ -96,6 +96,7 @@ def batch(
     Returns
     -------
     Batch
+        To be plotted, it may hold some of the samples beside its arrays.
 
     Examples
     --------

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._formats import State
+from .._input.groups import Grouping
 from .._runtime.decorators import public
 from .._runtime.notices import import_extra
 from .._runtime.types import Array, Axes
 from .labels import label_columns, ranks_among
+from .nodes import numeric_points, warn_of_missed_mass
 from .setting import Setting
+
+_USUAL_SIZE = 512
 
 
 class _Arrays(NamedTuple):
@@ -26,9 +31,9 @@ class _Arrays(NamedTuple):
 class Batch(_Arrays):
     """Estimates made by `batch`, with one row of `points` and `density` for each label.
 
-    It is a named tuple of `labels`, `points`, `density` and `bandwidth`. For `plot` it also holds
-    a copy of each sample that its nodes are too few or too narrow to show; ``Batch(*result)``
-    has the four arrays alone.
+    It is a named tuple of `labels`, `points`, `density` and `bandwidth`. For `plot`, one of up to
+    1,000 samples also holds a copy of each that its nodes miss, or the bins of a long one.
+    ``Batch(*result)`` has the four arrays alone.
     """
 
     _setting = Setting()
@@ -36,6 +41,15 @@ class Batch(_Arrays):
     def _within(self, setting: Setting) -> Batch:
         self._setting = setting
         return self
+
+    def _replace(self, /, **changes: Any) -> Batch:
+        """Return a copy with other arrays. With only other labels, it is drawn as this one is."""
+        found = Batch(**(self._asdict() | changes))
+        if set(changes) - {"labels"}:
+            return found
+        return found._within(
+            replace(self._setting, grouping=Grouping()) if changes else self._setting
+        )
 
     def __getstate__(self) -> State:
         return self._setting.state()
@@ -49,7 +63,8 @@ class Batch(_Arrays):
         *,
         kind: Literal["overlay", "ridge", "violin", "stack"] = "overlay",
         order: Iterable[Any] | None = None,
-        scale: Literal["each", "count"] = "each",
+        scale: Literal["each", "count", "peak"] = "each",
+        filled: bool = False,
         **style: object,
     ) -> Axes:
         """Draw the samples together, in a view that holds at least 90% of each.
@@ -62,8 +77,11 @@ class Batch(_Arrays):
         order : sequence of labels, optional
             Which samples to draw, and in what order. By default all are, in the order of a
             categorical's categories, or else sorted.
-        scale : {"each", "count"}, default "each"
-            Give each sample an area of 1, or its share of the rows or of the weight.
+        scale : {"each", "count", "peak"}, default "each"
+            Give each sample an area of 1, its share of the rows or of the weight as its area, or a
+            peak of 1.
+        filled : bool, default False
+            Shade under the curves of an overlay. The other kinds are always filled.
         **style
             Passed to matplotlib's `plot` for each curve. `cmap` colours them by their order.
 
@@ -80,7 +98,7 @@ class Batch(_Arrays):
         from .._plot.groups import GroupPlot
         from .picture import plot_batch
 
-        return plot_batch(self, GroupPlot(ax, kind, style), order, scale)
+        return plot_batch(self, GroupPlot(ax, kind, filled, style), order, scale)
 
     def to_frame(self) -> Any:
         """Return a long pandas frame, with a row for each node of each sample.
@@ -102,6 +120,10 @@ class Batch(_Arrays):
         3     b    1.0     0.00
         """
         pandas, (names, categories) = import_extra("pandas", "pandas"), self._setting.grouping
+        # Few nodes or limits are the caller's choice.
+        if self.density.shape[1] >= _USUAL_SIZE and np.isinf(self._setting.ends).all():
+            advice = "give batch limits, a transform or a larger size"
+            warn_of_missed_mass(numeric_points(self, ...)[0], self.density, advice)
         rows, columns = np.arange(len(self.labels)).repeat(self.density.shape[1]), []
         for place, labels in enumerate(label_columns(self.labels, len(names))):
             column = pandas.Series(labels).infer_objects()

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.binning import bin_sparse, power_of_two_below
+from .._data.segments import offsets_of
+from .._data.sources import Sources
 from .._data.transforms import UNSCALED, Scales
 from .._formats import State, packed, unpacked
 from .._input.groups import Grouping
@@ -15,9 +18,10 @@ from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._runtime.types import Array
 
-_FINE_STEP = 0.25  # in deviations of the kernel; lines through such nodes miss no top by 1%
-_BEND = 0.03  # a second difference of this share of the peak leaves a line 0.4% off the curve
-_LOST_MASS = 1e-3
+# A larger batch is not made for a plot, so it is spared the time and the memory of keeping any.
+MOST_KEPT = 1000
+_MERGED_FROM = 2048  # values; fewer take about as much room as their bins
+_BINS = 6  # or more to a kernel's deviation, which move a curve by under 0.4% of its peak
 
 
 class Kept(NamedTuple):
@@ -35,21 +39,23 @@ class Kept(NamedTuple):
     limits: Array
     scales: Scales = UNSCALED
 
+    def sources(self, place: int) -> Sources:
+        part = slice(*self.offsets[place : place + 2])
+        return Sources(
+            self.values[part, None], None if self.weights is None else self.weights[part]
+        )
 
-def need_samples(nodes: Array, density: Array, h: Array, kernel: Kernel, bounds: Boundary) -> Array:
-    """Say which rows of a table of curves cannot be drawn from that table alone."""
-    if kernel._profile.sharp or nodes.shape[1] < 3:
-        return np.ones(len(h), bool)
-    first, last = nodes[:, 0], nodes[:, -1]
-    step = (last - first) / (nodes.shape[1] - 1)
-    mass = (density.sum(axis=1) - (density[:, 0] + density[:, -1]) / 2) * step
-    coarseness = step / (h * kernel._width)
-    needed = (coarseness > 1) | (mass < 1 - _LOST_MASS)
-    needed |= (first < bounds.lower) | (last > bounds.upper)
-    if (doubtful := ~needed & (coarseness > _FINE_STEP)).any():
-        curves = density[doubtful]
-        needed[doubtful] = np.abs(np.diff(curves, 2)).max(axis=1) > _BEND * curves.max(axis=1)
-    return needed
+    def merged(self, kernel: Kernel) -> Kept:
+        """Put bins for the values of long samples, unless a kernel would show their moves."""
+        if kernel._profile.sharp or np.diff(self.offsets).max() <= _MERGED_FROM:
+            return self
+        spacings = [power_of_two_below(h * kernel._width / _BINS) for h in self.h.tolist()]
+        bins = [bin_sparse(self.sources(place), step) for place, step in enumerate(spacings)]
+        return self._replace(
+            values=np.concatenate([one.nodes for one in bins]).clip(*self.limits[0]),
+            weights=np.concatenate([one.counts for one in bins]),
+            offsets=offsets_of([len(one.nodes) for one in bins]),
+        )
 
 
 @dataclass(eq=False)
@@ -67,6 +73,11 @@ class Setting:
     boundary: Boundary = field(default_factory=lambda: Boundary.none(1))
     ends: Array = field(default_factory=lambda: np.array([-np.inf, np.inf]))
     kept: list[Kept] = field(default_factory=list)
+
+    @property
+    def keeps(self) -> bool:
+        """Whether `kept` has all the samples that their nodes miss."""
+        return self.sizes is not None and len(self.sizes) <= MOST_KEPT
 
     def state(self) -> State:
         kept = [packed("kept samples", *part[:-1], part.scales.state()) for part in self.kept]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._data.binning import bin_sparse, power_of_two_below
 from .._data.groups import cell_labels, centroids
 from .._data.targets import Nodes, Points
 from .._distribution.outline import resolving_points
@@ -15,12 +16,14 @@ from .._model.estimate import Estimate
 from .._model.grid import DEFAULT_TOL, even_nodes, grid_density
 from .._runtime.notices import warn
 from .._runtime.types import Array
-from .sketch import SKETCH_FROM, beyond, deviations
+from .sketch import SKETCH_FROM, beyond, deviations, over
 
 _EVEN_NODES = 256  # on each axis, whatever the bandwidth
 _CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a bell by 0.1%
 _CURVE_REACH = 6.0  # the line across a gap starts from a bell's height here, and adds no area
 _MOST_CURVE_NODES = 1 << 20
+_CONVOLVED_FROM = 2048  # sources; fewer are summed exactly in a millisecond or two
+_MOST_UNFOLLOWED = 0.01  # of the mass, as a curve's area promises
 _MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
 _KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
 _JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
@@ -52,14 +55,25 @@ def _with_kinks(estimate: Estimate, x: Array) -> Array:
     return np.concatenate([x[clear], before, after])
 
 
-def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
-    (low, high), deviation = ends.tolist(), deviations(estimate)[0]
-    covered = min(high - low, 2 * estimate.extent_of_kernel(_CURVE_REACH)[0] * estimate.sources.n)
-    if covered / deviation * _CURVE_NODES > _MOST_CURVE_NODES and estimate.factors is None:
+def _affordable(estimate: Estimate) -> Estimate:
+    """Return the estimate, or if it has too many islands to follow, that of the highest ones."""
+    deviation, reach = deviations(estimate)[0], estimate.extent_of_kernel(_CURVE_REACH)[0]
+    most_length = _MOST_CURVE_NODES / _CURVE_NODES * deviation
+    if estimate.factors is not None or np.ptp(estimate.sources.extent) < most_length:
+        return estimate
+    bins = bin_sparse(estimate.sources, power_of_two_below(deviation)).sources()
+    if np.minimum(np.diff(bins.points[:, 0]), 2 * reach).sum() < most_length:
+        return estimate
+    highest = bins.take(np.argsort(bins.masses())[-int(most_length / (2 * reach)) :])
+    if bins.masses().sum() - highest.masses().sum() > _MOST_UNFOLLOWED * estimate.sample.total:
         warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
-        return np.linspace(low, high, _MOST_CURVE_NODES // _CURVE_NODES)
-    even = np.linspace(low, high, _EVEN_NODES)
-    x = np.concatenate([even, resolving_points(estimate, _CURVE_REACH, _CURVE_NODES)])
+    return over(estimate, highest)
+
+
+def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
+    low, high = ends.tolist()
+    following = resolving_points(_affordable(estimate), _CURVE_REACH, _CURVE_NODES)
+    x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
     x = x if estimate.profile.smooth else _with_kinks(estimate, x)
     return np.union1d(x[(x > low) & (x < high)], ends)
 
@@ -89,7 +103,13 @@ def with_steps(
 
 def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
     """Return nodes within the bounds on which straight lines follow a 1-D estimate, and values."""
-    x = _curve_nodes(estimate, _inside(estimate.boundary, ends)[0])
+    ends = _inside(estimate.boundary, ends)
+    x = _curve_nodes(estimate, ends[0])
+    if estimate.profile.smooth and estimate.sources.n > _CONVOLVED_FROM:
+        size = max(np.ptp(ends) / deviations(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
+        if size < 2 * len(x):  # the data has few gaps, so even nodes do as well, and far faster
+            nodes = even_nodes(ends, [int(size)])
+            return [*nodes.axes], grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
     # Sums of fixed kernels are quick, and only exact ones show a far tail.
     tol = 0.0 if estimate.factors is None else DEFAULT_TOL
     return [x], estimate.density(Points(x[:, None]), tol)

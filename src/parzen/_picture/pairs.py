@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from .._model.estimate import Estimate
-from .._plot.density import Scene
+from .._plot.scene import Scene
 from .._runtime.types import Data
-from .scene import scene_of, settled_view
+from .scene import SceneMaker, settled_view
 from .view import cloud_of
 
 _MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
@@ -23,5 +23,6 @@ def panels_of(
     for row in range(d):
         for column in range(row + 1):
             axes = sorted({column, row})
-            panels[row, column] = scene_of(estimate.marginal(axes), None, view.take(axes), rug=rug)
+            maker = SceneMaker(estimate.marginal(axes), rug=rug)
+            panels[row, column] = maker.scene(view.take(axes))
     return panels

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,6 +14,7 @@ from .._data.targets import Points
 from .._distribution.cumulative import Cumulative
 from .._inference.confidence import Request, interval
 from .._input.options import flag, number
+from .._model import stored
 from .._model.estimate import Estimate
 from .._model.grid import (
     DEFAULT_TOL,
@@ -23,16 +26,17 @@ from .._model.grid import (
     scaled_limits,
 )
 from .._plot.axis import Axis
-from .._plot.density import Scene
 from .._plot.marks import MOST_VECTOR_MARKS
+from .._plot.scene import Scene
 from .._runtime.types import Array, Data
 from .levels import levels_of
 from .nodes import curve_of, map_of, with_steps
-from .sketch import focused, near, sketch_of
+from .sketch import SKETCH_FROM, focused, near, sketch_of
 from .view import View, cloud_of, share_outside, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
 _MOST_MARKS_IN_SPACE = 1 << 15
+_UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
 
 
 def settled_view(
@@ -58,64 +62,87 @@ def _marks(sources: Sources, ends: Array) -> Array:
     return points[((points >= ends[:, 0]) & (points <= ends[:, 1])).all(axis=1)]
 
 
-def check_extras(estimate: Estimate, level: float | None, rug: bool, cumulative: bool) -> None:
-    d = estimate.sample.d
-    if level is not None and d > 1:
-        raise ValueError("level adds a confidence band in 1-D only; for contours use probabilities")
-    if flag(cumulative, "cumulative") and d > 1:
-        raise ValueError(f"cumulative needs a 1-D estimate, not d = {d}; plot a marginal")
-    if cumulative and level is not None:
-        raise ValueError("level adds a band to the density only; drop it, or cumulative")
-    if flag(rug, "rug") and estimate.sample.binned:
-        raise ValueError(
-            "rug needs the observations, which binned and Dask data have lost; "
-            "pass rug=False, or fit data in memory"
+@dataclass
+class SceneMaker:
+    """Makes the scenes of an estimate in any view, on the scale on which it was made."""
+
+    estimate: Estimate
+    size: Data = None
+    level: float | None = None
+    rug: bool = False
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        self._check()
+        if self.estimate.sample.d == 1 and self.estimate.sources.n <= SKETCH_FROM:
+            # A curve may be drawn again when the caller has long since reused the array.
+            self.estimate = stored.restored(deepcopy(stored.state_of(self.estimate)))
+        self.sketch = sketch_of(self.estimate, for_variance=self.level is not None)
+        self.cloud, self.span = cloud_of(self.sketch), np.transpose(self.sketch.span())
+
+    def _check(self) -> None:
+        d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
+        if level is not None and d > 1:
+            raise ValueError(
+                "level adds a confidence band in 1-D only; for contours use probabilities"
+            )
+        if flag(cumulative, "cumulative") and d > 1:
+            raise ValueError(f"cumulative needs a 1-D estimate, not d = {d}; plot a marginal")
+        if cumulative and level is not None:
+            raise ValueError("level adds a band to the density only; drop it, or cumulative")
+        if flag(self.rug, "rug") and self.estimate.sample.binned:
+            raise ValueError(
+                "rug needs the observations, which binned and Dask data have lost; "
+                "pass rug=False, or fit data in memory"
+            )
+
+    def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
+        """Return the scene between any limits. `region` is the outer contour's share."""
+        view = settled_view(self.sketch, self.cloud, limits, self.sketch.sample.d, region)
+        return self.scene(view)._replace(
+            untransformed=self._untransformed if limits is None else None
         )
 
+    def scene(self, view: View) -> Scene:
+        sample, shown = self.estimate.sample, focused(self.sketch, view.ends)
+        nodes, values = self._values(shown, view.ends)
+        observed = (self.estimate.unsharpened or self.estimate).sample.sources
+        return Scene(
+            nodes=nodes,
+            values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
+            axes=[Axis.of(sample.columns, sample.scales, k, sample.d) for k in range(sample.d)],
+            levels=partial(levels_of, shown, nodes, values, self.cloud),
+            cumulative=self.cumulative,
+            cut=view.cut,
+            outside=share_outside(shown, view),
+            band=None if self.level is None else self._band(nodes[0]),
+            marks=_marks(observed, view.ends) if self.rug else None,
+            widened=partial(self._widened, view),
+        )
 
-def _values(
-    estimate: Estimate, view: View, cloud: Array, size: Data, cumulative: bool
-) -> tuple[list[Array], Array]:
-    sample, ends, seen = estimate.sample, view.ends, near(estimate, view.ends)
-    if size is not None or sample.d == 3:
-        even = even_nodes(ends, read_sizes(size, sample.d, sample.columns))
-        nodes, values = [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
-    else:
-        followed = curve_of(seen, ends) if sample.d == 1 else map_of(seen, ends, cloud)
-        nodes, values = with_steps(estimate.boundary, ends, *followed)
-    return nodes, Cumulative(estimate).cdf(nodes[0]) if cumulative else values
+    def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+        sample, seen = estimate.sample, near(estimate, ends)
+        if self.size is not None or sample.d == 3:
+            even = even_nodes(ends, read_sizes(self.size, sample.d, sample.columns))
+            return [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
+        followed = curve_of(seen, ends) if sample.d == 1 else map_of(seen, ends, self.cloud)
+        return with_steps(estimate.boundary, ends, *followed)
 
+    def _band(self, x: Array) -> Array:
+        level = number(self.level, "level", 0, 1)
+        asked = Request(level=level, method="exact", n_resamples=2, rng=None, progress=False)
+        return np.array(interval(self.sketch, Points(x[:, None]), 0.0, asked)[1:])
 
-def _band(estimate: Estimate, x: Array, level: float) -> Array:
-    level = number(level, "level", 0, 1)
-    asked = Request(level=level, method="exact", n_resamples=2, rng=None, progress=False)
-    return np.array(interval(estimate, Points(x[:, None]), 0.0, asked)[1:])
+    def _widened(self, view: View, wanted: Array) -> Scene | None:
+        """Return the scene whose cuts have moved out to some ends, if any moves visibly."""
+        wanted = wanted.clip(*self.span[0])
+        moved = view.cut & ((wanted - view.ends) * [-1, 1] > _UNSEEN_GAP * np.diff(view.ends))
+        if not moved.any():
+            return None
+        ends = np.where(moved, wanted, view.ends)
+        return self.scene(View(ends, view.cut & (ends != self.span)))
 
-
-def scene_of(
-    estimate: Estimate,
-    size: Data = None,
-    limits: Data | View = None,
-    level: float | None = None,
-    rug: bool = False,
-    cumulative: bool = False,
-    region: float = 0.0,
-) -> Scene:
-    """Return what to draw, on the estimate's own scale. `region` is the outer contour's share."""
-    sample, sketch = estimate.sample, sketch_of(estimate, for_variance=level is not None)
-    cloud, view = cloud_of(sketch), limits
-    if not isinstance(view, View):
-        view = settled_view(sketch, cloud, limits, sample.d, region)
-    shown = focused(sketch, view.ends)
-    nodes, values = _values(shown, view, cloud, size, cumulative)
-    return Scene(
-        nodes,
-        values,
-        [Axis.of(sample.columns, sample.scales, axis, sample.d) for axis in range(sample.d)],
-        partial(levels_of, shown, nodes, values, cloud),
-        cumulative,
-        view.cut,
-        share_outside(shown, view),
-        None if level is None else _band(sketch, nodes[0], level),
-        _marks((estimate.unsharpened or estimate).sample.sources, view.ends) if rug else None,
-    )
+    def _untransformed(self) -> Scene:
+        scales = self.sketch.sample.scales
+        ends, cut = view_of(scales.inverse(self.cloud), scales.inverse(self.span.T).T)
+        return self.scene(View(np.where(cut, scales.forward(ends.T).T, self.span), cut))

@@ -17,7 +17,7 @@ SKETCH_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
 _SMOOTH_CELLS = {1: 32, 2: 4}
 _SHARP_CELLS = 512
 _REACH = 6.0  # bandwidths, beyond which a bell is below 1e-7 of its peak
-_FAR_SOURCES = 1 << 14
+_FAR_SOURCES = 1 << 14  # enough to split the mass outside between its sides to 0.05%
 _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 
 
@@ -29,12 +29,16 @@ def deviations(estimate: Estimate) -> Array:
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
     """Return the estimate as a sum over other sources, whose weights are on the same scale."""
-    old, plain = estimate.sample, Sources(sources.points, sources.weights)
+    old, plain, heights = estimate.sample, Sources(sources.points, sources.weights), None
+    if estimate.heights is not None:  # their mean is the mass, which must stay known
+        heights = np.full(sources.n, estimate.mean_height)
+        plain = plain.reweighted(plain.masses() / heights)
     sample = Sample(
         plain, old.weight_type, old.n, old.total, old.square_total, old.columns, squares=squares,
         scales=old.scales,
     )  # fmt: skip
-    return Estimate(sample, estimate.kernel, estimate.smoothing, estimate.boundary, sources.factors)
+    parts = estimate.kernel, estimate.smoothing, estimate.boundary
+    return Estimate(sample, *parts, sources.factors, heights=heights)
 
 
 def sketch_of(estimate: Estimate, for_variance: bool = False) -> Estimate:

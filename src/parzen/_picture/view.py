@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distribution.draws import drawable, draws
+from .._distribution.draws import drawable, stratified_draws
+from .._distribution.probability import box_shares
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .sketch import beyond, over, reaches
@@ -24,6 +25,7 @@ _WIDEST = 5.4
 _ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
 _PADDING = 0.1  # beyond the last draw, so that a curve can come down
 _HALVINGS = 16
+_TRACE = 1e-12  # a cut always leaves something out, even if it is too little to measure
 
 
 class View(NamedTuple):
@@ -45,7 +47,7 @@ class View(NamedTuple):
 
 def cloud_of(estimate: Estimate) -> Array:
     """Return draws that show where the mass is, and are the same on every call."""
-    return draws(drawable(estimate), _DRAWS, np.random.default_rng(0))
+    return stratified_draws(drawable(estimate), _DRAWS, np.random.default_rng(0))
 
 
 class _Line:
@@ -96,10 +98,12 @@ def view_of(cloud: Array, span: Array, at_once: int = 1, region: float = 0) -> V
 
 
 def share_outside(estimate: Estimate, view: View) -> float:
-    """Return the share of the mass beyond the cuts. Only rows that straddle one need draws."""
+    """Return the share of the mass beyond the cuts. Above 1-D, rows near one need draws."""
     if not view.cut.any():
         return 0.0
     box = np.where(view.cut, view.ends, [-np.inf, np.inf])
+    if len(box) == 1:
+        return max(1 - box_shares(estimate, *box.T[..., None])[0], _TRACE)
     points, masses, reach = (
         estimate.sources.whole()[0],
         estimate.sources.masses(),
@@ -111,4 +115,4 @@ def share_outside(estimate: Estimate, view: View) -> float:
     if straddling.any():
         cloud = cloud_of(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
         outside += masses[straddling].sum() * beyond(cloud, box).mean()
-    return float(outside / masses.sum())
+    return max(float(outside / masses.sum()), _TRACE)

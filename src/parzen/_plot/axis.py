@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,11 +15,11 @@ from .._input.times import DURATIONS, Clock
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array, Data
 
-_TICKS = 6
-_PLAIN_DIGITS = 5  # a number this short is never written with an exponent
 _DECADE = math.log(10)
 _DAY = 86_400.0  # matplotlib counts dates in days
 _FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
+# Beyond this logit, matplotlib rounds to 1 and its axis is infinite, so a view stops just inside.
+_LAST_LOGIT, _INSET = 36.0, 0.01
 _FAR = 1e3  # on the scale of a transform, beyond every float of the data
 _NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
 _OF_MATPLOTLIB = {"log": Log("log", 0.0), "logit": Logit("logit", 0.0, 1.0)}
@@ -82,7 +81,7 @@ class Axis(NamedTuple):
         return (self.shown.forward(x).clip(-_FAR, _FAR) if self.shown else x) / self.unit
 
     def _in_data_units(self, y: Array) -> Array:
-        return self.transform.inverse(y) if self.transform else y
+        return _inverse(self.transform, y) if self.transform else y
 
     def placed(self, y: Array) -> Array:
         """Return matplotlib's coordinates for those of the estimate."""
@@ -94,6 +93,16 @@ class Axis(NamedTuple):
             if self.clock
             else x
         )
+
+    def unplaced(self, x: Array) -> Array:
+        """Undo `placed`. What lies beyond the ends of a transform becomes infinite."""
+        if self.direct:
+            return x
+        if self.clock:
+            epoch = import_extra("matplotlib.dates", "plot").date2num(self.clock.ticks(0.0))
+            x = (x - epoch) * _DAY
+        with np.errstate(over="ignore"):
+            return self.transform.forward(x) if self.transform else x
 
     def stretch(self, y: Array) -> Array | float:
         """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
@@ -110,7 +119,7 @@ class Axis(NamedTuple):
         axis = getattr(ax, f"{letter}axis")
         sharing = getattr(ax, f"get_shared_{letter}_axes", None)
         siblings = sharing().get_siblings(ax) if sharing else [ax]
-        if any(other.has_data() for other in siblings):
+        if any(map(_has_data, siblings)):
             found = self._beside(axis)
         else:
             found = self
@@ -147,40 +156,37 @@ class Axis(NamedTuple):
         if self.direct or not (transform := self.transform):
             return
         if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
-            getattr(ax, f"set_{letter}lim")(transform.inverse(ends), auto=None)
+            getattr(ax, f"set_{letter}lim")(_inverse(transform, ends), auto=None)
         set_scale = getattr(ax, f"set_{letter}scale")
         if (scale := self._matplotlib_scale) in _OF_MATPLOTLIB:
             set_scale(scale)
+            if (
+                scale == "logit"
+                and ends[1] + ax.margins()[letter == "y"] * np.ptp(ends) > _LAST_LOGIT
+            ):
+                getattr(ax, f"set_{letter}margin")(-_INSET)
             if scale == "log" and ends[1] - ends[0] >= _FEW_DECADES:
                 return
         else:
-            maps = transform.forward, transform.inverse
+            maps = transform.forward, partial(_inverse, transform)
             set_scale("function", functions=[partial(_finite, one) for one in maps])
-        _set_round_ticks(getattr(ax, f"{letter}axis"), transform, ends)
+        from .ticks import set_round_ticks
+
+        set_round_ticks(getattr(ax, f"{letter}axis"))
+
+
+def _has_data(ax: Any) -> bool:
+    """Say whether a new scale would distort something. It would only move a line of reference."""
+    drawn = (one.get_transform().contains_branch(ax.transData) for one in (*ax.lines, *ax.patches))
+    return bool(ax.collections or ax.images or any(drawn))
+
+
+def _inverse(transform: Transform, y: Array) -> Array:
+    """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
+    return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))
 
 
 def _finite(function: Callable[[Array], Array], values: Data) -> Array:
     # matplotlib probes a scale beyond its ends, and needs finite answers there.
     with np.errstate(over="ignore"):
         return np.nan_to_num(function(np.asarray(values, float)), posinf=_FAR, neginf=-_FAR)
-
-
-def _short(value: float, _: object) -> str:
-    texts = f"{value:.12g}", re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{value:.11e}")
-    return texts[len(texts[0]) > max(len(texts[1]) + 1, _PLAIN_DIGITS)].replace("-", "−")
-
-
-def _set_round_ticks(axis: Any, transform: Transform, ends: Array) -> None:
-    """Tick the roundest value in each of some stretches that are evenly spaced on the scale."""
-    middles, step = np.linspace(ends[0], ends[1], _TICKS, retstep=True)
-    lows, highs = (transform.inverse(middles + side * step / 4).tolist() for side in (-1, 1))
-    found = []
-    for low, high in zip(lows, highs, strict=True):
-        power = math.ceil(math.log10(max(abs(low), abs(high), 1e-300)))
-        units = (k * 10.0 ** (power - digits) for digits in range(17) for k in (1, 0.5, 0.2))
-        multiples = (math.ceil(low / unit) * unit for unit in units)
-        found.append(next((value for value in multiples if value <= high), low))
-    ticker = import_extra("matplotlib.ticker", "plot")
-    axis.set_major_locator(ticker.FixedLocator(np.add(found, 0.0)))  # without a negative zero
-    axis.set_major_formatter(_short)
-    axis.set_minor_locator(ticker.NullLocator())

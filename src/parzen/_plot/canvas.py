@@ -18,6 +18,7 @@ _NOTE_LEADING = 1.3
 _NOTE_INSET = 3.0  # points
 _LEAST_NOTED = 1e-4  # a smaller share is not known to two digits
 _ENTRIES_TO_A_COLUMN, _MOST_ENTRIES, _SAMPLED_ENTRIES = 12, 24, 8
+_LUMINANCE = (0.3, 0.59, 0.11)  # of red, green and blue
 _TEX_SIGNS = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 
 
@@ -34,6 +35,18 @@ def check_axes(ax: Any, d: int) -> None:
         raise ValueError(
             f"ax must be made {'with' if d == 3 else 'without'} projection='3d' for a {d}-D plot"
         )
+
+
+def check_line_style(style: Style, method: str, hint: str = "") -> None:
+    line = import_extra("matplotlib.lines", "plot").Line2D
+    for key in style:
+        if not hasattr(line, f"set_{key}"):
+            raise TypeError(f"{key!r} is an option of neither {method} nor a matplotlib line{hint}")
+
+
+def is_dark(colour: Sequence[float]) -> bool:
+    """Say whether light ink shows better on an RGBA colour. A clear one counts as paper."""
+    return bool(colour[3] and np.dot(colour[:3], _LUMINANCE) < 0.5)
 
 
 def axes_for(ax: Any, d: int) -> Any:
@@ -116,10 +129,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share >= _LEAST_NOTED else f"under {100 * _LEAST_NOTED:g}%"
 
 
-def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> None:
+def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> Any:
     """Write in a top corner, below earlier notes. Several are told apart by their colours."""
     right = bool(earlier[0].xy[0]) if (earlier := _notes(ax)) else right
-    ax.annotate(
+    return ax.annotate(
         literal(text),
         (float(right), 1.0),
         (-_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _drop(ax)),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import import_extra
 from .._runtime.types import Array
 from .canvas import in_points, literal, settings
 
@@ -54,10 +55,12 @@ def _best_place(
     return places[:, best] if room[best] >= _LEAST_ROOM else None
 
 
-def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any = None) -> None:
+def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any, halo: bool) -> None:
+    """A `halo` in the colour of the ground keeps the labels legible on any fill."""
     ax.get_xlim()  # settles the limits, and with them the pixels
     height = in_points(_SIZE) * ax.figure.dpi / 72
-    levels = [path.to_polygons(ax.transData, closed_only=False) for path in contours.get_paths()]
+    paths = map(ax.transData.transform_path, contours.get_paths())
+    levels = [path.to_polygons(closed_only=False) for path in paths]
     labels: list[Array] = []
     for level, name in reversed([*enumerate(names)]):  # the inner ones have least room
         neighbours = levels[max(level - 1, 0) : level] + levels[level + 1 : level + 2]
@@ -66,7 +69,7 @@ def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any = N
         if (found := _best_place(levels[level], obstacles, ax.bbox, height, width)) is not None:
             labels.append(found)
     if labels:
-        ax.clabel(
+        texts = ax.clabel(
             contours,
             fmt=dict(zip(contours.levels, map(literal, names), strict=True)),
             manual=ax.transData.inverted().transform([middle for _, middle, _ in labels]),
@@ -74,3 +77,6 @@ def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any = N
             colors=[settings()["text.color"] if colour is None else colour],
             inline_spacing=2,
         )
+        effects = import_extra("matplotlib.patheffects", "plot")
+        for text in texts if halo else ():
+            text.set_path_effects([effects.withStroke(linewidth=2, foreground=ax.get_facecolor())])

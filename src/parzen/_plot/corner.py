@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .canvas import Style, add_legend, check_axes, new_figure
-from .density import DensityPlot, Scene
+from .canvas import Style, add_legend, check_axes, check_line_style, literal, new_figure
+from .density import DensityPlot
+from .scene import Scene
 
 _PANEL_INCHES = 1.9
 _LEAST_AND_MOST_INCHES = (4.8, 16.0)
 _CONTOUR_KEYS = ("cmap", "colors", "linestyles", "linewidths", "norm", "vmin", "vmax")
 
 
-def read_square(axes: Data, d: int) -> Array | None:
+def _for_curves(style: Style) -> Style:
+    own = {key: value for key, value in style.items() if key not in _CONTOUR_KEYS}
+    if str(own.get("label")).startswith("_"):  # it is meant for the legend, which would drop it
+        own["label"] = f" {own['label']}"
+    return own
+
+
+def check_corner_style(style: Style) -> None:
+    check_line_style(_for_curves(style), "pairplot")
+
+
+def read_square(axes: Data, d: int, names: Sequence[str] | None) -> Array | None:
     if axes is None:
         return None
     square = np.array(axes, dtype=object, ndmin=2)
@@ -27,6 +40,9 @@ def read_square(axes: Data, d: int) -> Array | None:
         check_axes(ax, 2)
     if any(len(ax.get_shared_y_axes().get_siblings(ax)) > 1 for ax in square.diagonal()):
         raise ValueError("the diagonal of axes shows densities, so make them without sharey")
+    own, shown = [*map(literal, names or ())], [ax.get_xlabel() for ax in square.diagonal()]
+    if own != shown and sorted(own) == sorted(shown):
+        raise ValueError(f"axes shows the columns in the order {shown}; plot that marginal")
     return square
 
 
@@ -65,8 +81,7 @@ def draw_corner(
         if row > column:
             replace(contours, ax=ax, style=style).draw(scene, note="")
             continue
-        own = {key: value for key, value in style.items() if key not in _CONTOUR_KEYS}
-        earlier = len(ax.lines)
+        own, earlier = _for_curves(style), len(ax.lines)
         DensityPlot(1, ax, filled=contours.filled, style=own).draw(scene, note="{} outside")
         style = {"color": ax.lines[earlier].get_color()} | style
         ax.set_xmargin(0)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,29 +16,24 @@ from .._runtime.types import Array, Data
 from .axis import Axis
 from .canvas import Style, add_note, axes_for, check_axes, labelled, percent
 from .contour_labels import label_contours
-from .curves import SHADE, draw_curve, leave_room_above, on_scale
 from .marks import draw_marks
-from .regions import Levels, draw_contours, draw_image, draw_surfaces, fill_contours, stand_in
+from .regions import (
+    Levels,
+    draw_contours,
+    draw_image,
+    draw_surfaces,
+    fill_contours,
+    has_colours,
+    ink_over,
+    stand_in,
+)
+from .scene import Scene
+from .zoomed import ZoomedCurve
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
 _MOST_LEVELS = 1000
 _OUTLINE = 0.5  # the width of the line round a filled region
 _IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")
-_OVER_THE_IMAGE = "white"  # shows on the dark floor of the usual colour maps
-
-
-class Scene(NamedTuple):
-    """Values on a grid, on the scales of some axes, and what else a plot shows."""
-
-    nodes: Sequence[Array]
-    values: Array
-    axes: Sequence[Axis]
-    levels: Callable[[Array], Array]  # the heights that enclose shares of the mass
-    cumulative: bool = False
-    cut: Array = np.zeros((3, 2), bool)  # the ends at which the view leaves something out
-    outside: float = 0.0
-    band: Array | None = None
-    marks: Array | None = None
 
 
 def _read_shares(probabilities: Data) -> Array:
@@ -54,7 +49,8 @@ def _read_levels(levels: Data) -> int | Array:
     if is_scalar(levels) and hasattr(levels, "__index__"):
         return integer(levels, "levels", 1, _MOST_LEVELS)
     heights = np.unique(float_array(levels, "levels"))
-    if not (len(heights) and np.isfinite(heights).all()):
+    heights = heights[~np.isinf(heights)]  # the top band is open in any case
+    if not len(heights) or np.isnan(heights).any():
         raise ValueError("levels must be a number of contours, or one or more finite densities")
     return heights
 
@@ -111,82 +107,68 @@ class DensityPlot:
         ax = axes_for(self.ax, d := len(scene.nodes))
         each = zip(scene.axes, "xyz", scene.nodes, strict=False)
         axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
-        nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
-        stretches = (axis.stretch(y) for axis, y in zip(axes, np.ix_(*scene.nodes), strict=True))
-        stretch = 1.0 if scene.cumulative else math.prod(stretches)
         if d == 1:
-            line = draw_curve(
-                ax, nodes[0], on_scale(scene.values, stretch), self.filled, self.style
-            )
-            line.sticky_edges.x.extend(nodes[0][[0, -1]][scene.cut[0]])
-            if scene.outside:
-                leave_room_above(ax, line.get_ydata())
-        else:
-            line = self._draw_regions(ax, nodes, scene, scene.values * stretch)
-        colour = line.get_color()
-        if scene.band is not None:
-            ax.fill_between(nodes[0], *scene.band * stretch, color=colour, alpha=SHADE, linewidth=0)
+            ZoomedCurve(ax, axes[0], scene, self.filled, self.style, note)
+            height = "cumulative probability" if scene.cumulative else axes[0].density_label
+            return labelled(ax, [axes[0].label, height])
+        colour = self._draw_regions(ax, axes, scene)
         if scene.marks is not None:
             marks = [axis.placed(y) for axis, y in zip(axes, scene.marks.T, strict=True)]
             draw_marks(ax, np.column_stack(marks), colour)
         if scene.outside and note:
-            add_note(ax, note.format(percent(scene.outside)), _has_room_on_the_right(scene), colour)
-        height = "cumulative probability" if scene.cumulative else axes[0].density_label
-        return labelled(ax, [*(axis.label for axis in axes), height][: max(d, 2)])
+            add_note(ax, note.format(percent(scene.outside)), True, colour)
+        return labelled(ax, [axis.label for axis in axes])
 
-    def _levels(self, scene: Scene, density: Array) -> Levels:
-        top = np.nanmax(density)
-        if self.levels is None:
-            # A flat top gives several shares one level; the region holds the largest of them.
-            pairs = zip(scene.levels(self.shares).tolist(), self.shares, strict=True)
-            named = {level: f"{100 * share:g}%" for level, share in pairs}
-        elif isinstance(self.levels, int):
+    def _levels(self, scene: Scene, top: float) -> Levels:
+        if isinstance(self.levels, int):
             locator = import_extra("matplotlib.ticker", "plot").MaxNLocator(self.levels + 1)
             heights = locator.tick_values(0, top)
-            named = _named_by_height(heights[(heights > 0) & (heights < top)])
-        else:
-            named = _named_by_height(self.levels)
+            return _named_by_height(heights[(heights > 0) & (heights < top)])
+        if self.levels is not None:
+            if self.levels[0] > top:
+                warn(f"levels are all above the highest density in view, which is {top:.3g}")
+            return _named_by_height(self.levels)
+        # A flat top gives several shares one level; the region holds the largest of them.
+        pairs = zip(scene.levels(self.shares).tolist(), self.shares, strict=True)
+        named = {level: f"{100 * share:g}%" for level, share in pairs}
         if missed := ", ".join(name for level, name in named.items() if level > top):
-            warn(
-                f"no node lies within the {missed} region; change limits or raise size"
-                if self.levels is None
-                else f"levels has {missed}, above the highest density in view, which is {top:.3g}"
-            )
+            warn(f"no node lies within the {missed} region; change limits or raise size")
         return {level: named[level] for level in sorted(named) if level <= top}
 
-    def _draw_regions(self, ax: Any, nodes: Sequence[Array], scene: Scene, shown: Array) -> Any:
-        """Draw a 2-D or 3-D grid, and return the line that stands for it."""
-        style = self.style
+    def _draw_regions(self, ax: Any, axes: Sequence[Axis], scene: Scene) -> Any:
+        """Draw a 2-D or 3-D grid, and return its colour."""
+        nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
+        stretches = (axis.stretch(y) for axis, y in zip(axes, np.ix_(*scene.nodes), strict=True))
+        shown, style = scene.values * math.prod(stretches), self.style
         if self.image:
             own = {key: style[key] for key in _IMAGE_KEYS if key in style}
             rest = {key: value for key, value in style.items() if key not in own}
-            style = {"color": _OVER_THE_IMAGE} | rest
+            style = {"color": ink_over(own.get("cmap"))} | rest
         line, style = stand_in(ax, nodes, scene.values, style)
         if self.image:
             draw_image(ax, nodes, shown, own if self.contoured else own | style)
-        # Regions of given mass are those of the estimate's own scale, whichever is shown.
-        density = scene.values if self.levels is None else shown
-        if not (self.contoured and (levels := self._levels(scene, density))):
-            return line
+        if self.contoured:
+            # Regions of given mass are those of the estimate's own scale, whichever is shown.
+            density = scene.values if self.levels is None else shown
+            levels = self._levels(scene, np.nanmax(density))
+            self._draw_levels(ax, nodes, density, levels, line, style)
+        return line.get_color()
+
+    def _draw_levels(
+        self, ax: Any, nodes: list[Array], density: Array, levels: Levels, line: Any, style: Style
+    ) -> None:
         # A line at 0 would only trace the rounding errors in the tails.
-        lines = {level: name for level, name in levels.items() if level > 0}
+        lines = {level: name for level, name in levels.items() if 0 < level <= np.nanmax(density)}
         if len(nodes) == 3:
             draw_surfaces(ax, nodes, density, [*lines], line.get_color(), style)
-            return line
-        if self.filled:
-            fill_contours(ax, nodes, density, [*levels], line.get_color(), style)
+            return
+        halo = self.filled and has_colours(style)
+        if self.filled and levels:
+            open_top = self.levels is not None
+            fill_contours(ax, nodes, density, [*levels], open_top, line.get_color(), style)
             style = {"linewidths": _OUTLINE}
         if lines:
             contours = draw_contours(ax, nodes, density, [*lines], line, style)
             if self.labels:
-                label_contours(
-                    ax, contours, [*lines.values()], line.get_color() if self.image else None
-                )
-        return line
-
-
-def _has_room_on_the_right(scene: Scene) -> bool:
-    """Say whether the peak leaves the top right corner emptier than the top left."""
-    x = scene.nodes[0]
-    peak = x[np.unravel_index(scene.values.argmax(), scene.values.shape)[0]]
-    return not scene.cumulative and (len(scene.nodes) > 1 or peak - x[0] <= x[-1] - peak)
+                ink = line.get_color() if self.image else None
+                label_contours(ax, contours, [*lines.values()], ink, halo)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._model.grid import DEFAULT_TOL
 from .._runtime.notices import import_extra
 from .._runtime.types import Array
-from .canvas import Style
+from .canvas import Style, is_dark
 
 Levels = dict[float, str]  # ascending heights, and what each is called
 
 _LINE_KEYS = ("color", "label", "linestyle", "ls", "linewidth", "lw")
 _DEEPEST_SHADE = 0.6
+_OVER_THE_GRID = 0.7  # a z-order, which is still under the observations
 
 
 def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> tuple[Any, Style]:
@@ -29,10 +31,18 @@ def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> t
     return line, {key: value for key, value in style.items() if key not in keys}
 
 
+def ink_over(cmap: Any) -> str:
+    """Return a colour that shows where a heat map is empty."""
+    floor = import_extra("matplotlib", "plot").colormaps.get_cmap(cmap)(0.0)
+    return "white" if is_dark(floor) else "black"
+
+
 def draw_image(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> None:
     edges = [np.concatenate([x[:1], x[:-1] + np.diff(x) / 2, x[-1:]]) for x in nodes]
-    defaults: Style = {"rasterized": True, "zorder": 0.5}  # below the observations
-    if not {"norm", "vmin"} & set(style):
+    defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
+    if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
+        density = np.maximum(density, DEFAULT_TOL * np.nanmax(density))
+    else:
         defaults["vmin"] = 0.0
     ax.pcolormesh(*edges, density.T, **(defaults | style))
 
@@ -42,17 +52,29 @@ def _just_below(levels: list[float]) -> Array:
     return np.multiply(levels, 1 - 1e-9)
 
 
-def _has_colours(style: Style) -> bool:
+def has_colours(style: Style) -> bool:
     return "cmap" in style or "colors" in style
 
 
 def fill_contours(
-    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
+    ax: Any,
+    nodes: Sequence[Array],
+    density: Array,
+    levels: list[float],
+    open_top: bool,
+    colour: Any,
+    style: Style,
 ) -> None:
+    """Fill above each level. With an `open_top`, the colours do not depend on the peak."""
     to_rgba, count = import_extra("matplotlib.colors", "plot").to_rgba, len(levels)
     shades = [to_rgba(colour, _DEEPEST_SHADE * (k + 1) / count) for k in range(count)]
-    defaults = {} if _has_colours(style) else {"colors": shades}
-    ax.contourf(*nodes, density.T, [*_just_below(levels), np.nanmax(density)], **(defaults | style))
+    defaults: Style = {} if has_colours(style) else {"colors": shades}
+    edges = [*_just_below(levels)]
+    if open_top and count > 1:
+        defaults["extend"] = "max"
+    else:
+        edges.append(max(np.nanmax(density), levels[-1]))
+    ax.contourf(*nodes, density.T, edges, **(defaults | style))
 
 
 def draw_contours(
@@ -60,7 +82,7 @@ def draw_contours(
 ) -> Any:
     """Draw contours that look like a line, and return their set."""
     defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
-    if not _has_colours(style):
+    if not has_colours(style):
         defaults["colors"] = [line.get_color()]
     return ax.contour(*nodes, density.T, _just_below(levels), **(defaults | style))
 

@@ -22,7 +22,8 @@ from .._kernel.profile import VISIBLE
 from .._kernel.smoothing import read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
 from .._plot.axis import Axis
-from .._plot.density import DensityPlot, Scene
+from .._plot.density import DensityPlot
+from .._plot.scene import Scene
 from .._runtime.decorators import public
 from .._runtime.types import (
     Array,

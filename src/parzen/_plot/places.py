@@ -1,0 +1,46 @@
+"""An axis on which each group has a place and a name, and keeps them in later plots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .canvas import in_points, literal, settings
+
+SMALLEST_FONT = 6.0
+_NAMES = "_parzen_names"  # on the formatter, which axes that are shared have in common
+_LEADING = 1.15  # the room that a line of text needs, in heights of the font
+_LETTER = 0.55  # and that a letter needs
+_SLANT, _SLANTED_ROOM = 40, 2.0  # in degrees, and the room that slanted names need
+
+
+class Places:
+    """Places count from 0: to the right on the x axis, and downward on the y axis."""
+
+    def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
+        self.ax, self.letter, self.axis = ax, letter, getattr(ax, f"{letter}axis")
+        self.names = [*getattr(self.axis.get_major_formatter(), _NAMES, ())]
+        earlier, self.of_groups = {name: place for place, name in enumerate(self.names)}, []
+        for name in names:
+            if (place := earlier.pop(name, len(self.names))) == len(self.names):
+                self.names.append(name)
+            self.of_groups.append(place)
+        self.count = len(self.names)
+        length = ax.bbox.width if letter == "x" else ax.bbox.height
+        self.room = float(length * 72 / ax.figure.dpi / self.count)  # in points
+
+    def write_names(self) -> None:
+        """Tick each place. Crowded names are turned, then shrunk, then thinned out."""
+        size, across = in_points(settings()[f"{self.letter}tick.labelsize"]), self.letter == "x"
+        turned = across and _LETTER * size * (max(map(len, self.names)) + 1) > self.room
+        if turned or not across:
+            size = min(size, max(self.room / _LEADING, SMALLEST_FONT))
+        shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
+        slanted = turned and self.room > _SLANTED_ROOM * size
+        anchor = {"ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        ticks = [place if across else -place for place in shown]
+        self.axis.set_ticks(ticks, [literal(self.names[place]) for place in shown], **anchor)
+        self.axis.set_ticks([], minor=True)
+        self.axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)
+        setattr(self.axis.get_major_formatter(), _NAMES, self.names)
