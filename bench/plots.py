@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from parzen import KDE
-from parzen._picture.scene import scene_of
+from parzen import KDE, batch
+from parzen._batch.picture import plot_batch
+from parzen._picture.scene import SceneMaker
 
 from .report import duration, publish
 from .timing import best_time
@@ -31,7 +32,7 @@ CASES: dict[str, tuple[int, Callable[[np.ndarray], KDE]]] = {
 
 def without_matplotlib(kde: KDE, rug: bool) -> Any:
     """Compute all that `KDE.plot` hands to matplotlib."""
-    scene = scene_of(kde._estimate, rug=rug, region=SHARES[-1])
+    scene = SceneMaker(kde._estimate, rug=rug).chosen(region=SHARES[-1])
     return scene.levels(SHARES) if kde.d > 1 else scene
 
 
@@ -42,5 +43,22 @@ def row(name: str) -> list[str]:
     return [name, *map(duration, times)]
 
 
+class Undrawn:
+    """Takes the place of the plot of groups, and so of matplotlib."""
+
+    kind = "ridge"
+
+    def draw(self, scene: Any, equal_peaks: bool) -> Any:
+        return scene
+
+
+def groups_row(count: int, name: str, shape: Callable[[np.ndarray], np.ndarray]) -> list[str]:
+    found = batch(shape(np.random.default_rng(0).normal(size=(count, N // count))))
+    seconds, _ = best_time(partial(plot_batch, found, Undrawn(), None, "each"))
+    return [f"ridges of {count} {name} groups", duration(seconds), ""]
+
+
 if __name__ == "__main__":
-    publish("plots.md", "plots", ["10⁷ rows", "a plot", "with `rug=True`"], [*map(row, CASES)])
+    shapes = {"normal": lambda z: z, "exp(1.5z)": lambda z: np.exp(1.5 * z)}
+    rows = [*map(row, CASES), *(groups_row(k, *case) for k in (5, 200) for case in shapes.items())]
+    publish("plots.md", "plots", ["10⁷ rows", "a plot", "with `rug=True`"], rows)
