@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .canvas import in_points, literal, settings
 
 SMALLEST_FONT = 6.0
@@ -33,7 +35,8 @@ class Places:
     def write_names(self) -> None:
         """Tick each place. Crowded names are turned, then shrunk, then thinned out."""
         size, across = in_points(settings()[f"{self.letter}tick.labelsize"]), self.letter == "x"
-        turned = across and _LETTER * size * (max(map(len, self.names)) + 1) > self.room
+        letters = np.convolve([len(name) for name in self.names], [0.5, 0.5]).max() + 1
+        turned = bool(across and _LETTER * size * letters > self.room)
         if turned or not across:
             size = min(size, max(self.room / _LEADING, SMALLEST_FONT))
         shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
