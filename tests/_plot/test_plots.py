@@ -359,3 +359,15 @@ def test_contours_on_a_log_axis_are_labelled(z):
 def test_a_tail_that_rounds_to_the_end_of_a_scale_leaves_the_axis_readable(transform):
     ax = KDE([1e-15, 0.3, 0.5, 1 - 1e-15], 1.0, transform=transform).plot()
     assert np.abs(ax.xaxis.get_transform().transform(np.array(ax.get_xlim()))).max() < 25
+
+
+def test_default_surfaces_find_a_narrow_peak_in_a_wide_view(rng):
+    data = np.concatenate([np.full((60, 3), 7.7), 1e3 * rng.normal(size=(40, 3))])
+    ax = KDE(data, 1.0).plot(probabilities=[0.3])
+    radius = stats.chi(3).ppf(0.5)
+    assert_allclose(ax.zz_dataLim.intervalx, [7.7 - radius, 7.7 + radius], atol=0.1)
+
+
+def test_surfaces_close_at_bounds():
+    ax = KDE([[0.1, 0.2, 5.0]], 1.0, bounds=[(0, None)] * 3).plot()
+    assert ax.xy_dataLim.x0 == ax.xy_dataLim.y0 == 0

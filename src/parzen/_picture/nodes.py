@@ -28,8 +28,9 @@ _MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
 _KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
 _JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
 _MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
-# On each axis. A large sample has less noise for them to follow.
-_MOST_MAP_NODES = {False: 1024, True: 448}
+# The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
+# for large samples, which have less noise to follow.
+_MAP, _DEAR_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
 
 
 def _kinks(estimate: Estimate) -> Array:
@@ -62,12 +63,12 @@ def _affordable(estimate: Estimate) -> Estimate:
     if estimate.factors is not None or np.ptp(estimate.sources.extent) < most_length:
         return estimate
     bins = bin_sparse(estimate.sources, power_of_two_below(deviation)).sources()
-    if np.minimum(np.diff(bins.points[:, 0]), 2 * reach).sum() < most_length:
-        return estimate
-    highest = bins.take(np.argsort(bins.masses())[-int(most_length / (2 * reach)) :])
+    highest, ranks = bins, np.argsort(bins.masses())
+    while np.minimum(np.diff(highest.points[:, 0]), 2 * reach).sum() > most_length:
+        highest = bins.take(np.sort(ranks[-(highest.n * 3 // 4) :]))
     if bins.masses().sum() - highest.masses().sum() > _MOST_UNFOLLOWED * estimate.sample.total:
         warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
-    return over(estimate, highest)
+    return estimate if highest is bins else over(estimate, highest)
 
 
 def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
@@ -115,10 +116,10 @@ def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
     return [x], estimate.density(Points(x[:, None]), tol)
 
 
-def _map_nodes(x: Array, ends: Array, step: float, most: int) -> Array:
+def _map_nodes(x: Array, ends: Array, step: float, least: int, most: int) -> Array:
     """Return multiples of a step: some that are even, and the rest at quantiles of draws."""
     (low, high), every = ends.tolist(), 1
-    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, _EVEN_NODES), x))
+    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, least), x))
     ranked.sort()
     while len(multiples := np.union1d(even, ranked[::every])) > most:
         every *= 2
@@ -127,15 +128,17 @@ def _map_nodes(x: Array, ends: Array, step: float, most: int) -> Array:
 
 
 def map_of(estimate: Estimate, ends: Array, cloud: Array) -> tuple[list[Array], Array]:
-    """Do the same in 2-D. Where even nodes cannot resolve the kernel, more go where the mass is."""
+    """Do so in 2-D or 3-D. If even nodes cannot resolve the kernel, more go where the mass is."""
     ends, steps = _inside(estimate.boundary, ends), deviations(estimate) / _MAP_NODES
     needed, cloud = np.diff(ends)[:, 0] / steps, cloud[~beyond(cloud, ends)]
-    most = _MOST_MAP_NODES[estimate.sample.n > SKETCH_FROM]
-    nodes = even_nodes(ends, needed.clip(_EVEN_NODES, most).astype(int).tolist())
+    simple = estimate.factors is None and estimate.boundary.uses_images
+    least, most = _MAP if simple and estimate.sample.n <= SKETCH_FROM else _DEAR_MAP
+    least, most = _SOLID if len(ends) == 3 else (least, most)
+    nodes = even_nodes(ends, needed.clip(least, most).astype(int).tolist())
     axes, coarse = [*nodes.axes], np.flatnonzero(needed > most)
     if not (len(coarse) and len(cloud)):
         return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
     for axis in coarse:
-        axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], most)
+        axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], least, most)
     values = estimate.density(Points((nodes := Nodes(axes)).rows), DEFAULT_TOL)
     return axes, values.reshape(nodes.shape)

@@ -122,11 +122,12 @@ class SceneMaker:
 
     def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
         sample, seen = estimate.sample, near(estimate, ends)
-        if self.size is not None or sample.d == 3:
+        if self.size is not None:
             even = even_nodes(ends, read_sizes(self.size, sample.d, sample.columns))
             return [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
         followed = curve_of(seen, ends) if sample.d == 1 else map_of(seen, ends, self.cloud)
-        return with_steps(estimate.boundary, ends, *followed)
+        # Surfaces are closed as they are drawn.
+        return followed if sample.d == 3 else with_steps(estimate.boundary, ends, *followed)
 
     def _band(self, x: Array) -> Array:
         level = number(self.level, "level", 0, 1)

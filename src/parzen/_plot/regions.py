@@ -91,11 +91,11 @@ def draw_surfaces(
     ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
 ) -> None:
     marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
-    low, high = np.array([axis[[0, -1]] for axis in nodes]).T
     # Marching cubes works in float32, hence the scaling. A rim of zeros closes the surfaces.
-    volume, last = np.pad(density / density.max(), 1), np.array(density.shape) - 1
+    volume = np.pad(density / density.max(), 1)
     for rank, level in enumerate(levels, 1):
         vertices, faces = marching_cubes(volume, level / density.max() * (1 - 1e-6))[:2]
-        x, y, z = (low + np.clip((vertices.astype(float) - 1) / last, 0, 1) * (high - low)).T
+        places = zip(vertices.T.astype(float) - 1, nodes, strict=True)
+        x, y, z = (np.interp(place, np.arange(len(axis)), axis) for place, axis in places)
         defaults = {"color": colour, "alpha": 0.5 * (rank / len(levels)) ** 1.5, "linewidth": 0}
         ax.plot_trisurf(x, y, z, triangles=faces, **(defaults | style))
