@@ -78,3 +78,24 @@ def test_a_transformed_curve_on_a_linear_axis_gets_a_view_that_suits_it(z):
     low, high = kde.plot(ax).get_xlim()
     assert np.ptp(kde.ppf([0.1, 0.9])) > (high - low) / 6
     assert noted(ax) == pytest.approx(kde.sf(high), abs=0.002)
+
+
+@pytest.mark.parametrize("size", [None, 200])
+def test_a_note_counts_what_a_narrower_axis_hides(z, size):
+    kde = KDE(np.exp(1.5 * z))
+    ax = kde.plot(size=size)
+    first, peak = ax.get_xlim(), ax.lines[0].get_ydata().max()
+    for ends in [(0, 2), (3, 6), (-5, 1e4), first]:
+        ax.set_xlim(ends)
+        if ends[1] < 1e4:
+            assert noted(ax) == pytest.approx(1 - kde.probability(*ends), rel=0.03)
+    assert ax.lines[0].get_ydata().max() == pytest.approx(peak, rel=0.01)
+    ax.set_xlim(-20, -10)
+    assert ax.texts[0].get_text().startswith("100% ")
+
+
+def test_the_y_axis_grows_with_a_widened_curve_unless_it_was_set(z):
+    kde = KDE(np.append(z, np.full(100, 99.0)), 0.02)
+    free, fixed = (kde.plot(ax) for ax in plt.subplots(2, sharex=True)[1])
+    fixed.set(ylim=(0, 0.5), xlim=(-5, 120))
+    assert free.get_ylim()[1] > kde.pdf(99.0) > 0.9 and fixed.get_ylim() == (0, 0.5)

@@ -62,6 +62,13 @@ def _marks(sources: Sources, ends: Array) -> Array:
     return points[((points >= ends[:, 0]) & (points <= ends[:, 1])).all(axis=1)]
 
 
+def _share_unseen(estimate: Estimate, view: View, axis_ends: Array) -> float:
+    """Return the share that a view cuts off, and that an axis hides by ending within it."""
+    ends = axis_ends.clip(*view.ends[0])[None]
+    hiding = (ends - view.ends) * [1, -1] > _UNSEEN_GAP * np.diff(ends)
+    return share_outside(estimate, View(ends, view.cut | hiding))
+
+
 @dataclass
 class SceneMaker:
     """Makes the scenes of an estimate in any view, on the scale on which it was made."""
@@ -117,7 +124,9 @@ class SceneMaker:
             outside=share_outside(shown, view),
             band=None if self.level is None else self._band(nodes[0]),
             marks=_marks(observed, view.ends) if self.rug else None,
-            widened=partial(self._widened, view),
+            unseen=partial(_share_unseen, shown, view),
+            # So many even nodes over a wider view would lose what they show of this one.
+            widened=partial(self._widened, view) if self.size is None else None,
         )
 
     def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:

@@ -126,7 +126,9 @@ def labelled(ax: Any, labels: Sequence[str]) -> Any:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share >= _LEAST_NOTED else f"under {100 * _LEAST_NOTED:g}%"
+    if share < _LEAST_NOTED:
+        return f"under {100 * _LEAST_NOTED:g}%"
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> Any:

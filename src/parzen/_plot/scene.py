@@ -23,7 +23,9 @@ class Scene(NamedTuple):
     outside: float = 0.0
     band: Array | None = None
     marks: Array | None = None
-    # For a curve: the scene that goes on to other ends, and that for an axis without its transform.
+    # For a curve: the share unseen between other ends, the scene that goes on to them, and the
+    # scene for an axis without its transform.
+    unseen: Callable[[Array], float] | None = None
     widened: Callable[[Array], Scene | None] | None = None
     untransformed: Callable[[], Scene] | None = None
 

@@ -34,13 +34,10 @@ class ZoomedCurve:
             leave_room_above(ax, heights)
             y = scene.nodes[0]
             peak = y[scene.values.argmax()]
-            self.note = add_note(ax, self._text(), peak - y[0] <= y[-1] - peak, colour)
+            self.note = add_note(ax, "", peak - y[0] <= y[-1] - peak, colour)
             # matplotlib would hold a bound method only weakly.
             ax.callbacks.connect("xlim_changed", partial(self._follow))
             self._follow(ax)
-
-    def _text(self) -> str:
-        return self.wording.format(percent(self.scene.outside)) if self.scene.outside else ""
 
     def _arrays(self) -> tuple[Array, Array, list[Array]]:
         """Return the line, and the lower and upper edges of each fill."""
@@ -52,10 +49,17 @@ class ZoomedCurve:
         return self.axis.placed(y), heights, spans
 
     def _follow(self, ax: Any) -> None:
-        """Fill the axis. The limits of the data stay as they are, or the axis would grow again."""
-        ends = self.axis.unplaced(np.sort(ax.get_xlim()))
-        if not (self.line.axes and self.scene.widened and (scene := self.scene.widened(ends))):
+        """Fill the axis, and say what it leaves out."""
+        if not (self.line.axes and self.scene.unseen):
             return
+        ends = self.axis.unplaced(np.sort(ax.get_xlim()))
+        if self.scene.widened and (scene := self.scene.widened(ends)):
+            self._redraw(ax, scene)
+        share = self.scene.unseen(ends)
+        self.note.set_text(literal(self.wording.format(percent(share))) if share else "")
+
+    def _redraw(self, ax: Any, scene: Scene) -> None:
+        """The limits of the data on the x axis stay as they are, or it would grow again."""
         self.scene = scene
         x, heights, spans = self._arrays()
         self.line.set_data(x, heights)
@@ -64,4 +68,5 @@ class ZoomedCurve:
             fill.set_verts([outline[np.isfinite(outline).all(axis=1)]])
         if scene.marks is not None:
             self.rug.set_data(self.axis.placed(scene.marks[:, 0]), np.zeros(len(scene.marks)))
-        self.note.set_text(literal(self._text()))
+        leave_room_above(ax, heights)
+        ax.autoscale_view(scalex=False)
