@@ -99,3 +99,12 @@ def test_the_y_axis_grows_with_a_widened_curve_unless_it_was_set(z):
     free, fixed = (kde.plot(ax) for ax in plt.subplots(2, sharex=True)[1])
     fixed.set(ylim=(0, 0.5), xlim=(-5, 120))
     assert free.get_ylim()[1] > kde.pdf(99.0) > 0.9 and fixed.get_ylim() == (0, 0.5)
+
+
+@pytest.mark.parametrize("reduce_bias", [False, True])
+def test_the_rug_of_a_large_sample_outlives_the_array(rng, reduce_bias):
+    x = rng.lognormal(0, 1.5, 100_000)
+    ax, largest = KDE(x, 0.1, reduce_bias=reduce_bias).plot(rug=True), x[x < 200].max()
+    x *= -1
+    ax.set_xlim(-1, 200)
+    assert ax.lines[1].get_xdata().max() == pytest.approx(largest, abs=0.05)

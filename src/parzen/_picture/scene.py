@@ -86,6 +86,8 @@ class SceneMaker:
             self.estimate = stored.restored(deepcopy(stored.state_of(self.estimate)))
         self.sketch = sketch_of(self.estimate, for_variance=self.level is not None)
         self.cloud, self.span = cloud_of(self.sketch), np.transpose(self.sketch.span())
+        unmoved = self.estimate.unsharpened if self.rug and self.sketch.sample.d == 1 else None
+        self.own_rows = (sketch_of(unmoved) if unmoved else self.sketch).sample.sources
 
     def _check(self) -> None:
         d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
@@ -110,10 +112,10 @@ class SceneMaker:
             untransformed=self._untransformed if limits is None else None
         )
 
-    def scene(self, view: View) -> Scene:
+    def scene(self, view: View, observed: Sources | None = None) -> Scene:
         sample, shown = self.estimate.sample, focused(self.sketch, view.ends)
         nodes, values = self._values(shown, view.ends)
-        observed = (self.estimate.unsharpened or self.estimate).sample.sources
+        observed = observed or (self.estimate.unsharpened or self.estimate).sample.sources
         return Scene(
             nodes=nodes,
             values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
@@ -150,7 +152,7 @@ class SceneMaker:
         if not moved.any():
             return None
         ends = np.where(moved, wanted, view.ends)
-        return self.scene(View(ends, view.cut & (ends != self.span)))
+        return self.scene(View(ends, view.cut & (ends != self.span)), self.own_rows)
 
     def _untransformed(self) -> Scene:
         scales = self.sketch.sample.scales
