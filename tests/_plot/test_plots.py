@@ -261,7 +261,10 @@ def test_given_levels_are_drawn_named_and_shaded_apart(faithful, filled):
 def test_levels_may_be_a_count_or_start_at_zero_and_warn_when_too_high():
     kde = KDE([[0, 0]], 1)
     assert_allclose(kde.plot(levels=3).collections[-1].levels, [0.04, 0.08, 0.12])
-    assert_allclose(kde.plot(levels=[0, 0.1], filled=True).collections[-1].levels, [0.1])
+    outlines = (
+        KDE([[0, 0]], 1, kernel="biweight").plot(levels=[0, 0.01], filled=True).collections[-1]
+    )
+    assert [len(path.vertices) > 0 for path in outlines.get_paths()] == [False, True]
     with pytest.warns(UserWarning, match="all above .* 0.159"):
         kde.plot(levels=[0.2], filled=True)
     with pytest.warns(UserWarning, match="levels is used"):
@@ -318,13 +321,16 @@ def test_a_dark_style_is_followed_and_nothing_global_changes(faithful):
     assert ax.collections[0].get_linestyle()[0][1] is not None
 
 
-def test_the_same_levels_give_the_same_colours_whatever_the_peak():
+@pytest.mark.parametrize("filled", [False, True])
+def test_the_same_levels_give_the_same_colours_whatever_the_peak(filled):
     levels = [0.0, 0.01, 0.05, 0.1, np.inf]
-    fills = [
-        KDE([[0, 0]], h).plot(plt.subplots()[1], levels=levels, filled=True, cmap="Blues")
+    narrow, wide = (
+        KDE([[0, 0]], h).plot(plt.subplots()[1], levels=levels, filled=filled, cmap="Blues")
         for h in (0.5, 3.0)
-    ]
-    assert_array_equal(*(ax.collections[0].get_facecolor() for ax in fills))
+    )
+    colours = "facecolor" if filled else "edgecolor"
+    assert_array_equal(*(plt.getp(ax.collections[0], colours) for ax in (narrow, wide)))
+    assert len(plt.getp(wide.collections[0], colours)) == 4
 
 
 def test_a_heat_map_in_logs_hides_the_errors_and_has_ink_that_shows(faithful):

@@ -157,18 +157,17 @@ class DensityPlot:
     def _draw_levels(
         self, ax: Any, nodes: list[Array], density: Array, levels: Levels, line: Any, style: Style
     ) -> None:
-        # A line at 0 would only trace the rounding errors in the tails.
-        lines = {level: name for level, name in levels.items() if 0 < level <= np.nanmax(density)}
+        crossed = [level for level in levels if 0 < level <= np.nanmax(density)]
         if len(nodes) == 3:
-            draw_surfaces(ax, nodes, density, [*lines], line.get_color(), style)
+            draw_surfaces(ax, nodes, density, crossed, line.get_color(), style)
             return
         halo = self.filled and has_colours(style)
         if self.filled and levels:
             open_top = self.levels is not None
             fill_contours(ax, nodes, density, [*levels], open_top, line.get_color(), style)
             style = {"linewidths": _OUTLINE}
-        if lines:
-            contours = draw_contours(ax, nodes, density, [*lines], line, style)
+        if crossed:  # the others are passed too, so that each level keeps its colour
+            contours = draw_contours(ax, nodes, density, [*levels], line, style)
             if self.labels:
                 ink = line.get_color() if self.image else None
-                label_contours(ax, contours, [*lines.values()], ink, halo)
+                label_contours(ax, contours, [*levels.values()], ink, halo)

@@ -84,7 +84,9 @@ def draw_contours(
     defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
     if not has_colours(style):
         defaults["colors"] = [line.get_color()]
-    return ax.contour(*nodes, density.T, _just_below(levels), **(defaults | style))
+    # A line at 0 would only trace the rounding errors in the tails.
+    positive = np.maximum(density, np.finfo(float).tiny)
+    return ax.contour(*nodes, positive.T, _just_below(levels), **(defaults | style))
 
 
 def draw_surfaces(
