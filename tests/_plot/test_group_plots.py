@@ -221,3 +221,10 @@ def test_long_samples_are_kept_as_bins_and_very_many_not_at_all(rng):
 def test_groups_can_be_renamed(frame):
     found = batch(frame.x, frame["size"])._replace(labels=np.array(list("xyz")))
     assert names(found.plot(scale="count"), "overlay") == list("xyz")
+
+
+def test_order_takes_labels_as_they_are_shown(z):
+    doses = np.float32([0.1, 0.2] * 1000)
+    assert names(batch(z, doses).plot(order=[0.2, 0.1]), "overlay") == ["0.2", "0.1"]
+    both = batch(z, pd.DataFrame({"dose": doses, "arm": "a"}))
+    assert names(both.plot(plt.subplots()[1], order=[(0.2, "a")]), "overlay") == ["0.2, a"]

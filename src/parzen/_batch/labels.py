@@ -68,8 +68,10 @@ def read_order(order: Data, labels: Array, grouping: Grouping) -> list[tuple[str
     if isinstance(order, str) or not np.iterable(order):
         raise TypeError(f"order must be a list of labels, not {order!r}")
     known, found = {_key(label): row for row, label in enumerate(labels)}, []
+    shown = {label_text(label): row for row, label in enumerate(labels)}
     for label in order:
-        if (row := known.get(key := _key(label))) is None and not _is_category(key, grouping):
+        row = known.get(key := _key(label), shown.get(label_text(key)))
+        if row is None and not _is_category(key, grouping):
             some = ", ".join(repr(label_text(one)) for one in labels[:5])
             raise ValueError(f"order has {label!r}, which is not among the labels ({some}, …)")
         found.append((label_text(label if row is None else labels[row]), row))
