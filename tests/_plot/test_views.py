@@ -108,3 +108,15 @@ def test_the_rug_of_a_large_sample_outlives_the_array(rng, reduce_bias):
     x *= -1
     ax.set_xlim(-1, 200)
     assert ax.lines[1].get_xdata().max() == pytest.approx(largest, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("transform", "bounds"), [("probit", (0, 1)), ("logit", (0, 100)), ("log", (-5, None))]
+)
+def test_limits_at_the_ends_of_a_transform_stop_at_the_view(rng, transform, bounds):
+    ax = KDE(rng.beta(2, 5, 500), transform=transform, bounds=bounds).plot()
+    drawn = ax.lines[0].get_xdata()[[0, -1]]
+    ax.set_xlim(bounds[0], bounds[1] or drawn[1])
+    np.testing.assert_allclose(ax.get_xlim(), drawn)
+    ax.set_xlim(bounds[0] - 1, high := (bounds[0] + drawn[0]) / 2)
+    assert bounds[0] < ax.get_xlim()[0] < high

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +11,14 @@ from .._data.transforms import Log, Logit, Scales, Transform
 from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
 from .._runtime.notices import import_extra, warn
-from .._runtime.types import Array, Data
+from .._runtime.types import Array
 
 _DECADE = math.log(10)
 _DAY = 86_400.0  # matplotlib counts dates in days
 _FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
 # Beyond this logit, matplotlib rounds to 1 and its axis is infinite, so a view stops just inside.
 _LAST_LOGIT, _INSET = 36.0, 0.01
-_FAR = 1e3  # on the scale of a transform, beyond every float of the data
+FAR = 1e3  # on the scale of a transform, beyond every float of the data
 _NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
 _OF_MATPLOTLIB = {"log": Log("log", 0.0), "logit": Logit("logit", 0.0, 1.0)}
 _SCALES = {(type(one), one.ends): scale for scale, one in _OF_MATPLOTLIB.items()}
@@ -78,10 +76,10 @@ class Axis(NamedTuple):
 
     def along(self, x: Array) -> Array:
         """Return where values of the data lie on the scale shown, in its units."""
-        return (self.shown.forward(x).clip(-_FAR, _FAR) if self.shown else x) / self.unit
+        return (self.shown.forward(x).clip(-FAR, FAR) if self.shown else x) / self.unit
 
     def _in_data_units(self, y: Array) -> Array:
-        return _inverse(self.transform, y) if self.transform else y
+        return inverse_within(self.transform, y) if self.transform else y
 
     def placed(self, y: Array) -> Array:
         """Return matplotlib's coordinates for those of the estimate."""
@@ -155,9 +153,11 @@ class Axis(NamedTuple):
     def _set_scale(self, ax: Any, letter: str, ends: Array) -> None:
         if self.direct or not (transform := self.transform):
             return
+        from .scales import TransformScale, set_round_ticks
+
         if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
-            getattr(ax, f"set_{letter}lim")(_inverse(transform, ends), auto=None)
-        set_scale = getattr(ax, f"set_{letter}scale")
+            getattr(ax, f"set_{letter}lim")(inverse_within(transform, ends), auto=None)
+        axis, set_scale = getattr(ax, f"{letter}axis"), getattr(ax, f"set_{letter}scale")
         if (scale := self._matplotlib_scale) in _OF_MATPLOTLIB:
             set_scale(scale)
             if (
@@ -168,11 +168,8 @@ class Axis(NamedTuple):
             if scale == "log" and ends[1] - ends[0] >= _FEW_DECADES:
                 return
         else:
-            maps = transform.forward, partial(_inverse, transform)
-            set_scale("function", functions=[partial(_finite, one) for one in maps])
-        from .ticks import set_round_ticks
-
-        set_round_ticks(getattr(ax, f"{letter}axis"))
+            set_scale(TransformScale(axis, transform, ends))
+        set_round_ticks(axis)
 
 
 def _has_data(ax: Any) -> bool:
@@ -181,12 +178,6 @@ def _has_data(ax: Any) -> bool:
     return bool(ax.collections or ax.images or any(drawn))
 
 
-def _inverse(transform: Transform, y: Array) -> Array:
+def inverse_within(transform: Transform, y: Array) -> Array:
     """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
     return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))
-
-
-def _finite(function: Callable[[Array], Array], values: Data) -> Array:
-    # matplotlib probes a scale beyond its ends, and needs finite answers there.
-    with np.errstate(over="ignore"):
-        return np.nan_to_num(function(np.asarray(values, float)), posinf=_FAR, neginf=-_FAR)

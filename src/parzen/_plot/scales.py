@@ -1,19 +1,47 @@
-"""Round ticks on the scale of any transform. Importing this imports matplotlib."""
+"""The scale of any transform, and round ticks on it. Importing this imports matplotlib."""
 
 from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.scale import FuncScale
 from matplotlib.ticker import Locator, NullLocator
 
-from .._runtime.types import Array
+from .._data.transforms import Transform
+from .._runtime.types import Array, Data
+from .axis import FAR, inverse_within
 
 _MOST_TICKS = 6
 _PLAIN_DIGITS = 5  # a number this short is never written with an exponent
 _LETTERS_TO_A_SPACE = 4.5  # matplotlib counts the room on an x axis in spaces of three font sizes
+
+
+def _finite(function: Callable[[Array], Array], values: Data) -> Array:
+    # matplotlib probes a scale beyond its ends, and needs finite answers there.
+    with np.errstate(over="ignore"):
+        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)
+
+
+class TransformScale(FuncScale):
+    """A limit at an end of the transform, which is infinitely far, stops where the view does."""
+
+    def __init__(self, axis: Any, transform: Transform, view: Array) -> None:
+        self.of_data, self.view = transform, view
+        inverse = partial(inverse_within, transform)
+        super().__init__(axis, (partial(_finite, transform.forward), partial(_finite, inverse)))
+
+    def limit_range_for_scale(self, vmin: float, vmax: float, minpos: float) -> Any:
+        low, high = self.of_data.forward(limits := np.array([vmin, vmax], dtype=float))
+        (first, last), width = self.view, np.ptp(self.view)
+        # The other limit may itself lie beyond the view.
+        start = high - width if -math.inf < high <= first else first
+        stops = np.array([start, low + width if last <= low < math.inf else last])
+        return np.where(np.isfinite([low, high]), limits, inverse_within(self.of_data, stops))
 
 
 def _short(value: float, _: object = None) -> str:
