@@ -31,7 +31,7 @@ def area(x, y):
 def areas(ax, kind):
     curves = [line.get_data() for line in ax.lines]
     if kind == "ridge":
-        return [area(x, y + place) for place, (x, y) in enumerate(curves)]
+        return [area(x, place - y) for place, (x, y) in enumerate(curves)]
     found = [area(*curve) for curve in curves]
     return -np.diff(found, append=0) if kind == "stack" else found
 
@@ -187,7 +187,35 @@ def test_a_later_batch_keeps_the_places_of_the_names(z, kind):
     batch(z, np.repeat(list("ce"), 1000)).plot(second, kind=kind)
     assert names(first, kind) == list("abcde")
     across = [line.get_data()[kind == "ridge"] for line in second.lines]
-    assert [abs(round(values[0])) for values in across] == [2, 4]
+    assert [round(values[0]) for values in across] == [2, 4]
+    assert first.yaxis_inverted() == (kind == "ridge")
+
+
+@pytest.mark.parametrize("kind", ["ridge", "violin"])
+def test_places_agree_with_what_else_is_drawn_by_name(z, kind):
+    ax, side = plt.subplots()[1], int(kind == "ridge")
+    axis = ax.yaxis if side else ax.xaxis
+    ax.plot(*[["c", "a"], [0, 0]][:: 1 - 2 * side])
+    found = batch(z[:600], np.repeat(list("abc"), 200))
+    found.plot(ax, kind=kind)
+    axis.set_ticklabels(axis.get_ticklabels(), rotation=45)
+    found.plot(ax, kind=kind, order=["b"])
+    assert names(ax, kind) == list("cab")
+    assert [round(line.get_data()[side][0]) for line in ax.lines[1:]] == [1, 2, 0, 2]
+    assert axis.convert_units("b") == 2
+
+
+def test_names_turn_on_every_shared_axis(z):
+    axes = plt.subplots(1, 2, sharex=True)[1]
+    batch([z]).plot(axes[0], kind="violin")
+    batch(z, np.repeat([f"long name {k}" for k in range(5)], 400)).plot(axes[1], kind="violin")
+    assert {text.get_rotation() for ax in axes for text in ax.get_xticklabels()} == {40}
+
+
+def test_groups_have_no_place_on_an_axis_of_dates(z):
+    ax = KDE(np.datetime64("2020-01-01", "s") + (z * 1e5).astype("m8[s]")).plot()
+    with pytest.raises(ValueError, match="cannot name groups"):
+        batch([z]).plot(ax, kind="violin")
 
 
 def test_an_unused_category_can_keep_a_place(frame):

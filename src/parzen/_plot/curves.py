@@ -29,9 +29,9 @@ def draw_curve(ax: Any, x: Array, heights: Array, filled: bool, style: Style) ->
     return line
 
 
-def leave_room_above(ax: Any, heights: Array) -> None:
+def leave_room_above(ax: Any, top: float) -> None:
     """Keep a note clear of the highest point."""
-    ax.update_datalim([(0.0, _HEADROOM * np.nanmax(heights, initial=0.0))], updatex=False)
+    ax.update_datalim([(0.0, _HEADROOM * top)], updatex=False)
 
 
 def on_scale(density: Array, stretch: Array | float) -> Array:

@@ -58,16 +58,15 @@ class GroupPlot:
                 groups.append(
                     Group(rank, scene.names[rank], axis.placed(curve[0]), f, marks, style)
                 )
-        places = Places(ax, "yx"[upright], scene.names)
         match self.kind:
             case "overlay":
                 draw_overlay(ax, groups, self.filled)
             case "stack":
                 draw_stack(ax, groups)
             case "ridge":
-                draw_ridges(ax, groups, places)
+                draw_ridges(ax, groups, places := Places(ax, "y", scene.names))
             case "violin":
-                draw_violins(ax, groups, places)
+                draw_violins(ax, groups, places := Places(ax, "x", scene.names))
         if scene.outside:
             _show_cuts(ax, axis.placed(scene.ends)[scene.cut], upright)
             add_note(ax, f"up to {percent(scene.outside)} of a group is outside", right=True)
@@ -108,7 +107,7 @@ def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:
         return
     ax.lines[-1].sticky_edges.x.extend(cuts)
     ax.update_datalim([(cut, 0.0) for cut in cuts], updatey=False)
-    leave_room_above(ax, np.array([ax.dataLim.y1]))
+    leave_room_above(ax, ax.dataLim.y0 if ax.yaxis_inverted() else ax.dataLim.y1)
 
 
 def _lowest_corner(ax: Any) -> str:

@@ -8,26 +8,30 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import import_extra
 from .canvas import in_points, literal, settings
 
 SMALLEST_FONT = 6.0
-_NAMES = "_parzen_names"  # on the formatter, which axes that are shared have in common
 _LEADING = 1.15  # the room that a line of text needs, in heights of the font
 _LETTER = 0.55  # and that a letter needs
 _SLANT, _SLANTED_ROOM = 40, 2.0  # in degrees, and the room that slanted names need
 
 
 class Places:
-    """Places count from 0: to the right on the x axis, and downward on the y axis."""
+    """The places are matplotlib's categories, so whatever else is drawn by name agrees on them.
+
+    They count from 0: to the right on the x axis, and downward on the y axis.
+    """
 
     def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
-        self.ax, self.letter, self.axis = ax, letter, getattr(ax, f"{letter}axis")
-        self.names = [*getattr(self.axis.get_major_formatter(), _NAMES, ())]
-        earlier, self.of_groups = {name: place for place, name in enumerate(self.names)}, []
-        for name in names:
-            if (place := earlier.pop(name, len(self.names))) == len(self.names):
-                self.names.append(name)
-            self.of_groups.append(place)
+        self.ax, self.letter, axis = ax, letter, getattr(ax, f"{letter}axis")
+        category = import_extra("matplotlib.category", "plot")
+        if axis.have_units() and not isinstance(axis.get_units(), category.UnitData):
+            raise ValueError(f"the {letter} axis has units, so it cannot name groups; use new Axes")
+        axis.update_units(names)
+        self.of_groups = [*map(int, axis.convert_units(names))]
+        known = category.StrCategoryConverter.axisinfo(axis.get_units(), axis)
+        self.names = known.majfmt.format_ticks(known.majloc())
         self.count = len(self.names)
         length = ax.bbox.width if letter == "x" else ax.bbox.height
         self.room = float(length * 72 / ax.figure.dpi / self.count)  # in points
@@ -41,9 +45,10 @@ class Places:
             size = min(size, max(self.room / _LEADING, SMALLEST_FONT))
         shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
         slanted = turned and self.room > _SLANTED_ROOM * size
-        anchor = {"ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        ticks = [place if across else -place for place in shown]
-        self.axis.set_ticks(ticks, [literal(self.names[place]) for place in shown], **anchor)
-        self.axis.set_ticks([], minor=True)
-        self.axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)
-        setattr(self.axis.get_major_formatter(), _NAMES, self.names)
+        anchor = {"ha": "right" if slanted or not across else "center"}
+        anchor["rotation_mode"] = "anchor" if slanted else "default"
+        for ax in getattr(self.ax, f"get_shared_{self.letter}_axes")().get_siblings(self.ax):
+            axis = getattr(ax, f"{self.letter}axis")
+            axis.set_ticks(shown, [literal(self.names[place]) for place in shown], **anchor)
+            axis.set_ticks([], minor=True)
+            axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)

@@ -89,12 +89,13 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     for group in groups:
         (x, f), place = group.body(), places.of_groups[group.rank]
         front = {"zorder": np.interp(place, [0, places.count], _RIDGE_LAYERS)}
-        ax.fill_between(x, -place, height * f - place, **veil, **front)
-        (line,) = ax.plot(x, height * f - place, **(front | group.outline(places.room)))
-        ax.fill_between(x, -place, height * f - place, **_fill_like(line), **front)
+        ax.fill_between(x, place, place - height * f, **veil, **front)
+        (line,) = ax.plot(x, place - height * f, **(front | group.outline(places.room)))
+        ax.fill_between(x, place, place - height * f, **_fill_like(line), **front)
     if places.room >= SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
         ax.grid(True, axis="y", alpha=_FLOOR_OPACITY * settings()["grid.alpha"])
-    ax.update_datalim([(0, 0), (0, 1 - places.count - _RIDGE_FOOT)], updatex=False)
+    ax.update_datalim([(0, 0), (0, places.count - 1 + _RIDGE_FOOT)], updatex=False)
+    ax.yaxis.set_inverted(True)
     ax.set_ymargin(min(ax.margins()[1], 1 / places.count))
 
 

@@ -31,7 +31,7 @@ class ZoomedCurve:
         if scene.marks is not None:
             self.rug = draw_marks(ax, axis.placed(scene.marks), colour)
         if scene.outside:
-            leave_room_above(ax, heights)
+            leave_room_above(ax, np.nanmax(heights, initial=0.0))
             y = scene.nodes[0]
             peak = y[scene.values.argmax()]
             self.note = add_note(ax, "", peak - y[0] <= y[-1] - peak, colour)
@@ -68,5 +68,5 @@ class ZoomedCurve:
             fill.set_verts([outline[np.isfinite(outline).all(axis=1)]])
         if scene.marks is not None:
             self.rug.set_data(self.axis.placed(scene.marks[:, 0]), np.zeros(len(scene.marks)))
-        leave_room_above(ax, heights)
+        leave_room_above(ax, np.nanmax(heights, initial=0.0))
         ax.autoscale_view(scalex=False)
