@@ -15,5 +15,5 @@ def test_examples(name):
     assert public.__doc__
     runner = doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(public, name, False, {"parzen": parzen, "np": np}):
-        if find_spec("matplotlib") or not example.name.endswith(".plot"):
+        if find_spec("matplotlib") or not example.name.endswith((".plot", ".pairplot")):
             assert runner.run(example).failed == 0
