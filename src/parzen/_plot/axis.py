@@ -12,13 +12,13 @@ from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array
+from .maps import FAR, inverse_within
 
 _DECADE = math.log(10)
 _DAY = 86_400.0  # matplotlib counts dates in days
 _FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
 # Beyond this logit, matplotlib rounds to 1 and its axis is infinite, so a view stops just inside.
 _LAST_LOGIT, _INSET = 36.0, 0.01
-FAR = 1e3  # on the scale of a transform, beyond every float of the data
 _NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
 _OF_MATPLOTLIB = {"log": Log("log", 0.0), "logit": Logit("logit", 0.0, 1.0)}
 _SCALES = {(type(one), one.ends): scale for scale, one in _OF_MATPLOTLIB.items()}
@@ -176,8 +176,3 @@ def _has_data(ax: Any) -> bool:
     """Say whether a new scale would distort something. It would only move a line of reference."""
     drawn = (one.get_transform().contains_branch(ax.transData) for one in (*ax.lines, *ax.patches))
     return bool(ax.collections or ax.images or any(drawn))
-
-
-def inverse_within(transform: Transform, y: Array) -> Array:
-    """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
-    return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,18 +12,12 @@ from matplotlib.scale import FuncScale
 from matplotlib.ticker import Locator, NullLocator
 
 from .._data.transforms import Transform
-from .._runtime.types import Array, Data
-from .axis import FAR, inverse_within
+from .._runtime.types import Array
+from .maps import finite, inverse_within
 
 _MOST_TICKS = 6
 _PLAIN_DIGITS = 5  # a number this short is never written with an exponent
 _LETTERS_TO_A_SPACE = 4.5  # matplotlib counts the room on an x axis in spaces of three font sizes
-
-
-def _finite(function: Callable[[Array], Array], values: Data) -> Array:
-    # matplotlib probes a scale beyond its ends, and needs finite answers there.
-    with np.errstate(over="ignore"):
-        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)
 
 
 class TransformScale(FuncScale):
@@ -33,7 +26,7 @@ class TransformScale(FuncScale):
     def __init__(self, axis: Any, transform: Transform, view: Array) -> None:
         self.of_data, self.view = transform, view
         inverse = partial(inverse_within, transform)
-        super().__init__(axis, (partial(_finite, transform.forward), partial(_finite, inverse)))
+        super().__init__(axis, (partial(finite, transform.forward), partial(finite, inverse)))
 
     def limit_range_for_scale(self, vmin: float, vmax: float, minpos: float) -> Any:
         low, high = self.of_data.forward(limits := np.array([vmin, vmax], dtype=float))
