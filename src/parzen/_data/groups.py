@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import loops
+from .._input.groups import dense_ranks
 from .._runtime.types import Array
 from .sources import Sources
 
@@ -14,10 +15,8 @@ def cell_labels(coordinates: Array) -> Array:
     labels = np.zeros(len(coordinates), dtype=np.int64)
     for column in coordinates.T:
         cells, ranks = np.unique(np.floor(column), return_inverse=True)
-        labels = labels * len(cells) + ranks
-        if labels.max() >= len(labels):
-            labels = np.unique(labels, return_inverse=True)[1]
-    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+        labels = dense_ranks(labels * len(cells) + ranks)
+    return labels
 
 
 def centroids(sources: Sources, labels: Array) -> Sources:

@@ -128,7 +128,7 @@ def _joined(columns: list[Groups]) -> Groups:
     present = np.logical_and.reduce([column.places != MISSING for column in columns])
     places = np.zeros(np.count_nonzero(present), dtype=np.int64)
     for column in columns:
-        places = _ranks(places * len(column.labels) + column.places[present])
+        places = dense_ranks(places * len(column.labels) + column.places[present])
     members = np.empty(places.max(initial=-1) + 1, dtype=np.int64)
     members[places] = np.flatnonzero(present)
     parts = (_items(column.labels[column.places[members]]) for column in columns)
@@ -136,7 +136,8 @@ def _joined(columns: list[Groups]) -> Groups:
     return Groups(labels, _spread(places, present))
 
 
-def _ranks(codes: Array) -> Array:
+def dense_ranks(codes: Array) -> Array:
+    """Number the distinct ones among some codes from 0, in their order. None is negative."""
     if codes.max(initial=0) > len(codes):
         return np.unique(codes, return_inverse=True)[1]
     return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
