@@ -35,9 +35,10 @@ class Ragged(NamedTuple):
         """The number of rows in each sample, or their weight."""
         if self.weights is None:
             return self.lengths.astype(float)
+        sums, filled = np.zeros(len(self.labels)), self.lengths > 0
         with np.errstate(all="ignore"):
-            sums = np.add.reduceat(np.append(self.weights, 0.0), self.offsets[:-1])
-        return np.where(self.lengths > 0, sums, 0.0)
+            sums[filled] = np.add.reduceat(self.weights, self.offsets[:-1][filled])
+        return sums
 
     def one(self, row: int) -> Rows:
         part = slice(*self.offsets[row : row + 2])
