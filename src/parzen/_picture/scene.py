@@ -62,9 +62,11 @@ def _marks(sources: Sources, ends: Array) -> Array:
     return points[((points >= ends[:, 0]) & (points <= ends[:, 1])).all(axis=1)]
 
 
-def _share_unseen(estimate: Estimate, view: View, axis_ends: Array) -> float:
+def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Array) -> float:
     """Return the share that a view cuts off, and that an axis hides by ending within it."""
     ends = axis_ends.clip(*view.ends[0])[None]
+    if (ends == view.ends).all():
+        return outside
     hiding = (ends - view.ends) * [1, -1] > _UNSEEN_GAP * np.diff(ends)
     return share_outside(estimate, View(ends, view.cut | hiding))
 
@@ -116,6 +118,7 @@ class SceneMaker:
         sample, shown = self.estimate.sample, focused(self.sketch, view.ends)
         nodes, values = self._values(shown, view.ends)
         observed = observed or (self.estimate.unsharpened or self.estimate).sample.sources
+        outside = share_outside(shown, view)
         return Scene(
             nodes=nodes,
             values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
@@ -123,10 +126,10 @@ class SceneMaker:
             levels=partial(levels_of, shown, nodes, values, self.cloud),
             cumulative=self.cumulative,
             cut=view.cut,
-            outside=share_outside(shown, view),
+            outside=outside,
             band=None if self.level is None else self._band(nodes[0]),
             marks=_marks(observed, view.ends) if self.rug else None,
-            unseen=partial(_share_unseen, shown, view),
+            unseen=partial(_share_unseen, shown, view, outside),
             # So many even nodes over a wider view would lose what they show of this one.
             widened=partial(self._widened, view) if self.size is None else None,
         )
