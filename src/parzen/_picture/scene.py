@@ -31,7 +31,7 @@ from .._plot.scene import Scene
 from .._runtime.types import Array, Data
 from .levels import levels_of
 from .nodes import curve_of, map_of, with_steps
-from .sketch import SKETCH_FROM, focused, near, sketch_of
+from .sketch import SKETCH_FROM, beyond, focused, near, sketch_of
 from .view import View, cloud_of, share_outside, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
@@ -59,7 +59,7 @@ def _marks(sources: Sources, ends: Array) -> Array:
     elif sources.d == 3:
         sources = sources.probe(_MOST_MARKS_IN_SPACE)
     points = sources.whole()[0]
-    return points[((points >= ends[:, 0]) & (points <= ends[:, 1])).all(axis=1)]
+    return points[~beyond(points, ends)]
 
 
 def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Array) -> float:
