@@ -12,6 +12,7 @@ from .._distribution.cumulative import Cumulative
 from .._kernel.boundary import Boundary
 from .._model.estimate import Estimate
 from .._model.unscaled import per_data_unit
+from .._plot.curves import running_area
 from .._runtime.types import Array
 from .nodes import curve_of, with_steps
 from .sketch import near
@@ -25,9 +26,8 @@ class Tabulated:
 
     def __init__(self, x: Array, density: Array, boundary: Boundary) -> None:
         self.x, self.density, self.boundary, self.span = x, density, boundary, x[[0, -1]]
-        heights = np.maximum(density, 0.0)
-        areas = np.cumsum(np.diff(x) * (heights[1:] + heights[:-1]))
-        self.shares = np.append(0.0, areas / (areas[-1] or 1.0))
+        areas = running_area(x, np.maximum(density, 0.0))
+        self.shares = areas / (areas[-1] or 1.0)
 
     def quantiles(self, shares: Array) -> Array:
         return np.interp(shares, self.shares, self.x)

@@ -18,6 +18,11 @@ _HEADROOM = 1.07
 _NOTICED = 1e-3  # the share of a curve that may be left out without a word
 
 
+def running_area(x: Array, heights: Array) -> Array:
+    """Return the area under straight lines, up to each node."""
+    return np.append(0.0, np.cumsum(np.diff(x) * (heights[1:] + heights[:-1]))) / 2
+
+
 def draw_curve(ax: Any, x: Array, heights: Array, filled: bool, style: Style) -> Any:
     """Draw a curve that stands on 0, and return its line."""
     (line,) = ax.plot(x, heights, **style)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from .canvas import Style, legend_label, settings
-from .curves import draw_curve
+from .curves import draw_curve, running_area
 from .places import SMALLEST_FONT, Places
 
 _FILL = 0.55  # the opacity of a ridge, a violin or a layer
@@ -44,7 +44,7 @@ class Group(NamedTuple):
     def body(self) -> tuple[Array, Array]:
         """Return the curve without any tips that are only a line, and hold next to nothing."""
         f = np.nan_to_num(self.heights).clip(0)
-        areas = np.append(0.0, np.cumsum(np.diff(self.x) * (f[1:] + f[:-1])))
+        areas = running_area(self.x, f)
         inner = (areas > _FAINT * areas[-1]) & (areas < (1 - _FAINT) * areas[-1])
         seen = np.flatnonzero(inner | (f >= _FAINT * self.peak))
         part = slice(max(seen[0] - 1, 0), seen[-1] + 2)
