@@ -4,26 +4,53 @@ cdef enum:
     ROW_LATTICE = 1 << 15
 
 
-cdef inline const double* skip(const double* values, Py_ssize_t count) noexcept nogil:
-    if values == NULL:
-        return NULL
-    return values + count
+cdef void bin_by_cubics(
+    const double* x,
+    const double* w,
+    Py_ssize_t n,
+    double origin,
+    double spacing,
+    double* counts,
+    int size,
+) noexcept nogil:
+    """Share each weight among four nodes, as cubic interpolation would read from them.
+
+    Node k is at origin + k * spacing. What lies beyond the nodes goes to the four at either end.
+    """
+    cdef double shares[BLOCK][4]
+    cdef double masses[BLOCK]
+    cdef int first[BLOCK]
+    cdef double u, ends, inverse = 1 / spacing, top = size - 4
+    cdef Py_ssize_t start = 0, count, j
+    while start < n:
+        count = min(<Py_ssize_t>BLOCK, n - start)
+        load_block(masses, w, start, count, 0.0)
+        for j in range(count):
+            u = clamp((x[start + j] - origin) * inverse - 1, 0.0, top)
+            first[j] = <int>u
+            u -= first[j]
+            ends = masses[j] * u * (u - 1) * (1.0 / 6)
+            shares[j][0], shares[j][3] = ends * (2 - u), ends * (1 + u)
+            ends = masses[j] * (u + 1) * (2 - u) * 0.5
+            shares[j][1], shares[j][2] = ends * (1 - u), ends * u
+        for j in range(count):
+            multiply_add(counts + first[j], shares[j], 1.0, counts + first[j], 4)
+        start += BLOCK
 
 
-cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
-    """Return the dot product of arrays whose length is a multiple of 4 * LANES."""
-    cdef double lanes[4 * LANES]
-    cdef double total = 0
-    cdef Py_ssize_t i, j
-    fill(lanes, 4 * LANES, 0.0)
-    for i in range(count // (4 * LANES)):
-        for j in range(4 * LANES):
-            lanes[j] += a[i * 4 * LANES + j] * b[i * 4 * LANES + j]
-    for j in range(LANES):
-        lanes[j] += lanes[LANES + j] + lanes[2 * LANES + j] + lanes[3 * LANES + j]
-    for j in range(LANES):
-        total += lanes[j]
-    return total
+cdef void add_correlation(
+    const double* values, const double* taps, Py_ssize_t count, Py_ssize_t stride, double* out
+) noexcept nogil:
+    """Add the sum over k of values[j + k] * taps[k * stride] to each of BLOCK outputs."""
+    cdef double sums[BLOCK]
+    cdef Py_ssize_t j, k
+    load_block(sums, out, 0, BLOCK, 0.0)
+    for k in range(count):
+        for j in range(BLOCK // LANES):
+            multiply_add(
+                sums + LANES * j, values + k + LANES * j, taps[k * stride], sums + LANES * j, LANES
+            )
+    load_block(out, sums, 0, BLOCK, 0.0)
 
 
 cdef bint add_binned_row(
@@ -43,29 +70,35 @@ cdef bint add_binned_row(
     cdef double refinement = step / coarsest + 1
     if not (refinement < ROW_LATTICE and axis.slack < most_slack * scale):
         return False
-    cdef Py_ssize_t stride = <Py_ssize_t>refinement, j
+    cdef Py_ssize_t stride = <Py_ssize_t>refinement, phase, j
     cdef double spacing = step / stride
-    cdef double margin = reach / spacing + 1
-    cdef double length = (axis.size - 1.0) * stride + 2 * margin + 4 * LANES + 4
-    cdef double binned_cost = 4 * length + 0.3 * margin * axis.size
+    cdef double margin = reach / spacing + 3
+    cdef double length = (axis.size + BLOCK + 1.0) * stride + 2 * margin + 8
+    cdef double binned_cost = 3 * length + 0.2 * margin * axis.size
     if not (length < ROW_LATTICE and binned_cost < n * (20 + 3 * smaller(reach / step, axis.size))):
         return False
-    cdef Py_ssize_t half = <Py_ssize_t>margin, size = <Py_ssize_t>length
-    cdef Py_ssize_t taps = (2 * half + 4 * LANES) // (4 * LANES) * (4 * LANES)
-    cdef double* cells = scratch
-    cdef double* counts = scratch + 2 * ROW_LATTICE
-    cdef double* kernel = scratch + 3 * ROW_LATTICE
-    fill(cells, 2 * size, 0.0)
-    add_to_cells(
-        x, w, n, axis.nodes[0] - half * spacing * scale, spacing * scale, cells, <int>size - 1, NULL
+    cdef Py_ssize_t half = <Py_ssize_t>margin, size = <Py_ssize_t>length, taps
+    cdef double* counts = scratch
+    cdef double* kernel = scratch + ROW_LATTICE
+    cdef double* strided = scratch + 2 * ROW_LATTICE
+    cdef double* sums = scratch + 3 * ROW_LATTICE
+    fill(counts, size, 0.0)
+    bin_by_cubics(
+        x, w, n, axis.nodes[0] - (half + 4) * spacing * scale, spacing * scale, counts, <int>size
     )
-    cells[1] = 0
-    for j in range(size - 2):
-        counts[j] = cells[2 * j + 2] - cells[2 * j + 3] + cells[2 * j + 1]
-    for j in range(taps):
+    fill(counts + size - 4, 4, 0.0)
+    for j in range(2 * half + 1):
         kernel[j] = bell(<int>(j - half) * spacing * (<int>(j - half) * spacing))
+    fill(sums, axis.size + BLOCK, 0.0)
+    # The counts that meet every stride-th tap are adjacent in a copy, and so vectorise.
+    for phase in range(min(stride, 2 * half + 1)):
+        taps = (2 * half - phase) // stride + 1
+        for j in range(axis.size + BLOCK + taps - 1):
+            strided[j] = counts[4 + phase + j * stride]
+        for j in range((axis.size + BLOCK - 1) // BLOCK):
+            add_correlation(strided + j * BLOCK, kernel + phase, taps, stride, sums + j * BLOCK)
     for j in range(axis.size):
-        out[j] += dot(counts + j * stride, kernel, taps)
+        out[j] += sums[j]
     return True
 
 
@@ -99,11 +132,12 @@ def row_grids(
     require(decay == 0 or profile.pieces == 2)
     cdef double[::1] scratch = np.empty(max(4 * ROW_LATTICE, entries))
     cdef Axis axis
+    cdef Segment part
     cdef double scale
     with nogil:
         for r in range(rows):
-            start = max(offsets[r], 0)
-            stop = min(offsets[r + 1], n)
+            part = segment(&offsets[r], n)
+            start, stop = part.start, part.start + part.count
             scale = scales[r]
             axis = read_axis(&nodes[r, 0], size, profile, gaussian)
             if start >= stop or not scale > 0:

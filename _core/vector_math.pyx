@@ -119,6 +119,23 @@ cdef const double* optional(const double[::1] values, Py_ssize_t count) except? 
     return &values[0]
 
 
+cdef inline const double* skip(const double* values, Py_ssize_t count) noexcept nogil:
+    if values == NULL:
+        return NULL
+    return values + count
+
+
+cdef struct Segment:
+    Py_ssize_t start
+    Py_ssize_t count
+
+
+cdef inline Segment segment(const int64_t* offsets, Py_ssize_t n) noexcept nogil:
+    """Return what lies between two offsets, among n > 0 entries; `start` is always one of them."""
+    cdef Py_ssize_t start = min(max(offsets[0], 0), n), stop = min(max(offsets[1], start), n)
+    return Segment(min(start, n - 1), stop - start)
+
+
 cdef inline double larger(double value, double floor) noexcept nogil:
     """Return the larger of the two, and `floor` if `value` is NaN."""
     return value if value > floor else floor
@@ -185,6 +202,21 @@ cdef inline void fill(double* values, Py_ssize_t count, double value) noexcept n
     cdef Py_ssize_t j
     for j in range(count):
         values[j] = value
+
+
+cdef inline double total_of(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef double lanes[2 * LANES]
+    cdef double total = 0
+    cdef Py_ssize_t i, j
+    fill(lanes, 2 * LANES, 0.0)
+    for i in range(count // (2 * LANES)):
+        for j in range(2 * LANES):
+            lanes[j] += values[i * 2 * LANES + j]
+    for j in range(count - count % (2 * LANES), count):
+        total += values[j]
+    for j in range(LANES):
+        total += lanes[j] + lanes[LANES + j]
+    return total
 
 
 cdef inline void fetch_ahead(const double* block) noexcept nogil:

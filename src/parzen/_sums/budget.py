@@ -132,6 +132,14 @@ def bin_spacing(profile: Profile, budget: Budget) -> float:
     return math.sqrt(0.375 * tol * _inner_floor(profile) / error)
 
 
+def cubic_spacing(budget: Budget) -> float:
+    """Return the spacing at which the bell's cubic interpolation stays within budget.
+
+    A cubic errs by 3/128 of the fourth derivative, whose lobes of one sign add up to under 4.
+    """
+    return float((min(budget.tol, COARSEST) / (4 * 3 / 128)) ** 0.25)
+
+
 def curvature_of(profile: Profile) -> float:
     return derivative(derivative(profile)).height
 

@@ -10,7 +10,7 @@ from ..._core import loops
 from ..._kernel.profile import BELL, unit_tables
 from ..._kernel.summand import Summand
 from ..._runtime.types import Array
-from ..budget import FINEST, Allowed, bin_spacing, largest_shift, tail_reach
+from ..budget import FINEST, Allowed, cubic_spacing, largest_shift, tail_reach
 from ..problem import Problem
 
 
@@ -27,7 +27,7 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
     boundary, (kernel,) = summand.boundary, summand.profiles
     reach = tail_reach(summand, allowed["tails"])
     # Only the plain bell is binned.
-    spacing, slack = bin_spacing(BELL, allowed["binning"]), largest_shift(BELL, allowed["rounding"])
+    spacing, slack = cubic_spacing(allowed["binning"]), largest_shift(BELL, allowed["rounding"])
     within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
     parts = []
     for sign, shift, profile, coefficient in boundary.terms(
