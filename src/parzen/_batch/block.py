@@ -11,7 +11,7 @@ from .._bandwidth.default.summary import Summary
 from .._bandwidth.default.univariate import defaults
 from .._bandwidth.rules import is_robust, rule_factor
 from .._data.sample import bessel_factor, is_constant, robust_scale
-from .._data.segments import Segments, offsets_of
+from .._data.segments import offsets_of
 from .._data.statistics import window_mean
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
@@ -23,7 +23,7 @@ from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
 from .ragged import Ragged
 
-_VALUES_AT_ONCE = 1 << 16
+_VALUES_AT_ONCE = 1 << 17  # enough to hide the Python work on a block, which holds the GIL
 
 
 def similar_rows(lengths: Array, rows: Array, size: int) -> list[Array]:
@@ -103,16 +103,15 @@ class Block:
 
     def _summary(self, rows: Array) -> Summary:
         values, weights = self.values[rows], self.present if self.weights is None else self.weights
+        offsets = np.arange(len(values) + 1, dtype=np.int64) * values.shape[1]
         if weights is None:
             values.sort(axis=1)
-            masses = np.ones(values.size)
-        else:
-            order = np.argsort(values, axis=1)
-            values = np.take_along_axis(values, order, 1)
-            masses = np.take_along_axis(weights[rows], order, 1).ravel().astype(float)
+            return Summary.of_sorted(values.ravel(), None, None, offsets)
+        order = np.argsort(values, axis=1)
+        values = np.take_along_axis(values, order, 1)
+        masses = np.take_along_axis(weights[rows], order, 1).ravel().astype(float)
         own = masses if self.weight_type == "frequency" else np.square(masses)
-        segments = Segments(np.arange(len(values) + 1) * values.shape[1])
-        return Summary.of_sorted(values.ravel(), masses, own, segments)
+        return Summary.of_sorted(values.ravel(), masses, own, offsets)
 
     def bandwidths(self, selector: str, boundary: Boundary) -> Array:
         """Return each row's Gaussian h by a rule or the default; NaN if it needs a closer look."""

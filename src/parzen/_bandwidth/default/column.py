@@ -11,7 +11,7 @@ from ..._data.sample import Sample
 from ..._runtime.types import Array
 from .estimator import PLAIN, Estimator
 from .layers import Explained
-from .summary import Summary, distinct_bins, summary_of_bins
+from .summary import Summary, summary_of, summary_of_bins
 from .univariate import Found, defaults
 
 # By what factor a large sample's fine bins are merged, and how far h must then lie above the least
@@ -59,5 +59,5 @@ def read_column(
                 break
             if found.h[0] > margin * found.least[0]:
                 return Column(summary, found, explained, True)
-    summary = summary_of_bins(distinct_bins(sample))
+    summary = summary_of(sample)
     return Column(summary, *defaults(summary, limits, periodic, sizes, estimator), False)

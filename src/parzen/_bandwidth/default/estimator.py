@@ -57,7 +57,7 @@ class Estimator(NamedTuple):
         return _BOTH ** max(2 * share - 1, 0.0) if self.sharpened else widening**share
 
     def in_one_column(
-        self, h: Array, explained: Explained, deviation: Array, n: Array, allowance: Array
+        self, h: Array, explained: Explained, deviation: Array, n: Array, allowance: Array | float
     ) -> Array:
         """Adjust the criterion's h. A normal density's limits it, as hardly any is smoother."""
         if not self.sharpened:

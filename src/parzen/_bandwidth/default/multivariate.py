@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core import loops
 from ..._data.binning import merge_equal
 from ..._data.sample import Sample
 from ..._data.sources import Sources
@@ -21,7 +22,7 @@ from ..spread import check_spread, collinear_axes, lack_of_spread
 from .column import read_column
 from .layers import weight_when_thinned
 from .scatter import within_clusters
-from .summary import ARITHMETIC_ERROR, Summary
+from .summary import Summary
 from .univariate import WIDEST_SHARE_OF_BOUNDS, Found, weight_factor
 
 # A pilot takes four derivatives, so it must be this much wider to miss the same ripple.
@@ -46,7 +47,7 @@ def _by_row(column: Sample, summary: Summary, shares: Array) -> Array | float:
     if not len(listed := np.flatnonzero(shares < 1)):
         return 1.0
     x, values = column.sources.points[:, 0], summary.values[listed]
-    margin = summary.spacing + ARITHMETIC_ERROR * np.abs(values)
+    margin = summary.spacing + loops.ARITHMETIC_ERROR * np.abs(values)
     last = np.maximum((values - margin).searchsorted(x, "right") - 1, 0)
     return np.where(np.abs(x - values[last]) <= margin[last], shares[listed][last], 1.0)
 

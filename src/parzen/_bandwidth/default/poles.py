@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..._core import loops
 from ..._runtime.types import Array
 from .layers import Layers, ramp
 
@@ -22,75 +25,41 @@ _ENOUGH_FOR_BOTH = 250, 500  # observations; in a smaller sample, the tip is a w
 # A value is isolated with under one observation, or this share of them, within h. Between so many
 # shares of such values a pole is looked for; distant clusters look steep too, but isolate few.
 _SPARSE, _STRANDED = 5e-4, (0.15, 0.3)
-# A gap of more than so many widths of the values beside it counts for ever less, or the near side
-# of one cluster would seem a pole from the next.
-_WIDEST_GAP = 3.0
-
-
-def _window(layers: Layers, start: Array, place: Array, direction: int, part: float) -> Array:
-    """Return the distance from a place that holds `part` times the nearest observations."""
-    stacks, segments = layers.stacks, layers.stacks.segments
-    passed = segments.running(stacks.masses)[start] - (direction > 0) * stacks.masses[start]
-    share = part * np.maximum(_SHARE, _OBSERVATIONS / layers.size)
-    by_mass = stacks.quantiles((passed + direction * share)[:, None])[:, 0]
-    furthest = (start + direction * round(part * _VALUES)).clip(segments.firsts, segments.lasts)
-    window = np.maximum(*(direction * (end - place) for end in (by_mass, stacks.values[furthest])))
-    return np.minimum(window, _FURTHEST * layers.silverman)
 
 
 def _strength(
-    layers: Layers, start: Array, place: Array, direction: int, margin: Array | float, part: float
+    layers: Layers, origin: Array, place: Array, rising: bool, margin: float, part: float
 ) -> Array:
-    """Return, from 0 to 1, how surely the values from `start` on have a pole at a place."""
-    values, masses, own, _, widths, segments, _ = layers.stacks
-    window = _window(layers, start, place, direction, part)
-    distances = direction * (values - segments.each(place))
-    inside = np.flatnonzero((distances >= 0) & (distances <= segments.each(window)))[::direction]
-    owners = segments.lasts.searchsorted(inside)
-    beyond = (inside + direction).clip(segments.firsts[owners], segments.lasts[owners])
-    edge, floor = window[owners], widths[inside] / 4  # a value stands for some way inward of it
-    inner = np.where(distances[inside] > 0, distances[inside], floor)
-    gaps = distances[beyond] - inner
-    widest = _WIDEST_GAP * np.maximum(widths[inside], widths[beyond])
-    outer = np.minimum(inner + gaps * np.square(widest / np.maximum(gaps, widest)), edge)
-    rises = np.log(np.maximum(outer, inner)) - np.log(inner)
-    # Each value's depth is the log of the window over its distance, summed gap by gap.
-    risen, last = rises.cumsum(), (direction * owners).searchsorted(direction * owners, "right") - 1
-    depths = np.minimum(risen[last] - risen + rises, np.log(np.maximum(edge / floor, 1.0)))
-    mass, squares, depth = (
-        np.maximum(np.bincount(owners, terms, segments.count), 1e-300)
-        for terms in (masses[inside], own[inside], masses[inside] * depths)
-    )
-    # Hill's (1975) estimate of p, less some of its standard errors where the density is level.
-    return ramp((depth - margin * np.sqrt(squares)) / mass, _MILD, _STEEP)
+    """Return, from 0 to 1, how surely the values from `origin` on have a pole at a place.
+
+    It is read from `part` times the nearest observations.
+    """
+    share = np.maximum(part * _SHARE, part * _OBSERVATIONS / layers.size)
+    window = share, round(part * _VALUES), _FURTHEST * layers.silverman
+    p, error = loops.steepness(layers.table, origin, place, rising, *window)
+    return ramp(p - margin * error, _MILD, _STEEP)
 
 
-def pole_at_end(layers: Layers, bound: Array, direction: int) -> Array:
-    """Return how surely each sample has a pole at its lower (1) or upper (-1) end."""
-    stacks, bounded = layers.stacks, np.isfinite(bound)
-    outermost = stacks.segments.firsts if direction > 0 else stacks.segments.lasts
-    end = np.where(bounded, bound, stacks.values[outermost])
-    margin = np.where(bounded, _MARGIN_AT_BOUND, _MARGIN_IN_THE_OPEN)
-    return _strength(layers, outermost, end, direction, margin, 1.0)
+def pole_at_end(layers: Layers, bound: float, lower: bool) -> Array:
+    """Return how surely each sample has a pole at its lower or upper end, given a bound or inf."""
+    outermost = layers.first if lower else layers.last
+    if math.isinf(bound):
+        return _strength(layers, outermost, outermost, lower, _MARGIN_IN_THE_OPEN, 1.0)
+    places = np.full_like(outermost, bound)
+    return _strength(layers, outermost, places, lower, _MARGIN_AT_BOUND, 1.0)
 
 
 def stranding(layers: Layers, h: Array, repeats: Array) -> Array:
     """Return, from 0 to 1, whether h leaves much of each sample as isolated spikes."""
-    _, masses, _, heights, _, segments, _ = layers.stacks
-    isolation = segments.each(np.maximum(repeats / layers.size, _SPARSE) / h) / heights
-    return ramp(segments.total(masses * ramp(isolation, 0.5, 1.5)), *_STRANDED)
+    sparse = np.maximum(repeats / layers.size, _SPARSE) / h
+    return ramp(loops.mass_below(layers.table, sparse), *_STRANDED)
 
 
 def pole_within(layers: Layers) -> Array:
     """Return how surely each sample has a pole on either side of where it is densest."""
-    values, _, _, heights, _, segments, _ = layers.stacks
-    tops = np.flatnonzero(heights == segments.each(np.maximum.reduceat(heights, segments.firsts)))
-    densest = tops[tops.searchsorted(segments.firsts)]
+    top = layers.densest
     views = [
-        [
-            _strength(layers, densest, values[densest], side, _MARGIN_IN_THE_OPEN, part)
-            for side in (-1, 1)
-        ]
+        [_strength(layers, top, top, side, _MARGIN_IN_THE_OPEN, part) for side in (False, True)]
         for part in (_AFAR, _TIP)
     ]
     return np.min(views, axis=0).max(axis=0) * ramp(layers.size, *_ENOUGH_FOR_BOTH)

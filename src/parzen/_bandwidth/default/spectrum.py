@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -19,21 +18,21 @@ from .layers import Layers
 
 NARROWEST = 2.0  # the least h, at which the kernel is negligible beyond the bands
 _STEPS_PER_OCTAVE = 8  # of the bandwidths at which a criterion is tabulated
-_FEWEST_CELLS, _MOST_CELLS = 1 << 7, 1 << 17  # a longer sample winds around its circle
-_CELLS_AT_ONCE = 1 << 18
+_CELLS_AT_ONCE = 1 << 15  # of circles, which with their spectra then stay in cache
 _BANDS_PER_E = 24  # harmonics are pooled in bands this narrow, in log frequency
 
 
 class Bands(NamedTuple):
     """What all circles of one length share."""
 
-    starts: Array
+    edges: Array
     harmonics: Array  # how many each band holds; the zeroth, which has no twin, counts half
     frequencies: Array
     octave_ends: Array  # for each band, the first at over twice its frequency
     sharpening: Array  # what undoes the binning and averages a band, for each harmonic
-    passed: Array  # the square of the kernel's transform, by step of h and band
-    lost: Array  # and that of 1 less the transform
+    # By band and step of h, the harmonics times the square of 1 less the kernel's transform; and
+    # times the square of that transform.
+    responses: Array
 
 
 def bandwidth_at(steps: Array) -> Array:
@@ -51,12 +50,13 @@ def _bands(cells: int, order: int) -> Bands:
     octave_ends = frequencies.searchsorted(2.0001 * frequencies, "right")
     sharpening = np.sinc(np.arange(edges[-1]) / cells) ** -6 / np.repeat(sizes, sizes)
     steps = _STEPS_PER_OCTAVE * round(math.log2(cells / NARROWEST))
-    kernel = _bell(np.outer(bandwidth_at(np.arange(steps)), frequencies))
+    kernel = _bell(np.outer(frequencies, bandwidth_at(np.arange(steps))))
     if order == 4:  # the moves of sharpening restore this much, to first order
         kernel *= 1 - np.log(kernel) * kernel
     harmonics = sizes - (starts == 0) / 2
-    passed, lost = np.square(kernel), np.square(1 - kernel)
-    return Bands(starts, harmonics, frequencies, octave_ends, sharpening, passed, lost)
+    responses = np.square([1 - kernel, kernel]) * harmonics[:, None]
+    ends = np.array(edges, dtype=np.int64)
+    return Bands(ends, harmonics, frequencies, octave_ends, sharpening, responses)
 
 
 def _bell(z: Array) -> Array:
@@ -65,89 +65,62 @@ def _bell(z: Array) -> Array:
 
 
 class Ends(NamedTuple):
-    """Each sample's bounds, which are infinite where it has none."""
+    """A row of each sample's lower bound and one of its upper, infinite where it has none."""
 
-    lower: Array
-    upper: Array
+    bounds: Array
     periodic: bool
 
-    def of_samples(self, chosen: Array) -> Ends:
-        return Ends(self.lower[chosen], self.upper[chosen], self.periodic)
 
-
-@dataclass
-class Spectra:
+class Spectra(NamedTuple):
     """Samples on circles of one length. A mirrored sample shares its circle with its image."""
 
     cells: int
     mirrored: bool
-    order: int  # of the bias of the estimator that h is for
+    bands: Bands
     size: Array
-    transform: Array
-    recorded: Array
-    spread: Array
-
-    @property
-    def bands(self) -> Bands:
-        return _bands(self.cells, self.order)
+    transform: Array  # as recorded, in pairs of floats
+    powers: Array  # by band: as recorded, with the layers spread, and the independent frequencies
 
     def of_samples(self, chosen: Array) -> Spectra:
-        parts = self.size, self.transform, self.recorded, self.spread
-        return Spectra(self.cells, self.mirrored, self.order, *(part[chosen] for part in parts))
+        powers = self.powers.take(chosen, axis=1)
+        return self._replace(
+            size=self.size[chosen], transform=self.transform[chosen], powers=powers
+        )
 
-    def estimates(self, h: Array) -> Array:
-        """Return the share of each sample's estimate per cell, at every second cell."""
-        frequencies = np.arange(self.transform.shape[1]) * (2 * math.pi / self.cells)
-        curves = np.fft.irfft(self.transform * _bell(h[:, None] * frequencies), self.cells // 2)
-        return curves[:, : self.cells // 4 + 1].copy() if self.mirrored else curves / 2
+    def estimates(self, h: Array) -> tuple[Array, int]:
+        """Return each estimate at every second cell, and how many of those are not its image.
+
+        Each sums to 1 over the circle.
+        """
+        smoothed = np.empty((len(h), self.cells // 2 + 2))
+        loops.smooth_spectra(self.transform, h, smoothed)
+        curves = np.fft.irfft(smoothed.view(complex))
+        return curves, self.cells // 4 + 1 if self.mirrored else self.cells // 2
 
 
-def _spectra(
-    layers: Layers, places: Array, widths: Array, cells: int, mirrored: bool, order: int
-) -> Spectra:
-    bands, tables = _bands(cells, order), np.empty((2, layers.segments.count, cells))
-    for table, spread in zip(tables, (None, widths), strict=True):
-        loops.spread_boxes(places, layers.masses, spread, layers.segments.offsets, table)
-    transforms: Array = np.fft.rfft(tables)[..., : len(bands.sharpening)]
-    transforms[..., 0] = 1
-    if mirrored:
-        transforms = transforms.real
-        powers = 2 * np.square(transforms)
-    else:
-        powers = np.square(transforms.real) + np.square(transforms.imag)
-    powers = np.add.reduceat(powers * bands.sharpening, bands.starts, axis=2)
-    recorded, spread = powers * layers.size[:, None]
-    return Spectra(cells, mirrored, order, layers.size, transforms[0], recorded, spread)
+def _spectra(layers: Layers, samples: Array, layouts: Array, kind: int, order: int) -> Spectra:
+    cells, mirrored, size = kind & ~1, bool(kind & 1), layers.size[samples]
+    bands, tables = _bands(cells, order), np.empty((2, len(samples), cells))
+    loops.spread_layers(layers.table, samples, layouts, tables)
+    transforms = np.ascontiguousarray(np.fft.rfft(tables)).view(float)
+    powers = loops.band_powers(
+        transforms, mirrored, size, bands.edges, bands.harmonics, bands.sharpening
+    )
+    return Spectra(cells, mirrored, bands, size, transforms[0], powers)
 
 
 def on_circles(
-    layers: Layers, ends: Ends, coarsest: Array, reach: Array, order: int
+    layers: Layers, samples: Array, ends: Ends, coarsest: Array, reach: Array, order: int
 ) -> Iterator[tuple[Array, Array, Spectra]]:
-    """Yield the samples in groups, each as their numbers, their cells' widths and their spectra.
+    """Yield some samples in groups, each as their numbers, their cells' widths and their spectra.
 
     Cells are at most `coarsest` wide. Gaps are closed up to `reach`, across which no kernel in
-    question carries, so that outliers and distant clusters cost no resolution.
+    question carries, so that outliers and distant clusters cost no resolution. `order` is that of
+    the bias of the estimator that h is for.
     """
-    segments, values = layers.segments, layers.values
-    before, after = values[segments.firsts] - ends.lower, ends.upper - values[segments.lasts]
-    mirrored = (np.minimum(before, after) < reach / 2) & (not ends.periodic)
-    if ends.periodic:
-        before = after = (before + after) / 2
-    gaps = segments.gaps(values, np.minimum(before, reach / 2))
-    places = segments.running(np.minimum(gaps, segments.each(reach)) / segments.each(coarsest))
-    length = (places[segments.lasts] + np.minimum(after, reach / 2) / coarsest) * (1 + mirrored)
-    cells = np.exp2(np.ceil(np.log2(length))).clip(_FEWEST_CELLS, _MOST_CELLS)
-    stretch = cells * np.ceil(length / cells) / length
-    places *= segments.each(stretch)
-    cell = coarsest / stretch
-    widths = layers.widths / segments.each(cell)
-    kinds = cells.astype(np.int64) + mirrored
+    kinds, layouts = loops.size_circles(layers.table, samples, *ends, coarsest, reach)
     for kind in sorted(set(kinds.tolist())):
-        alike, step = np.flatnonzero(kinds == kind), _CELLS_AT_ONCE // (kind & ~1)
+        (alike,), step = (kinds == kind).nonzero(), max(_CELLS_AT_ONCE // (kind & ~1), 1)
         for start in range(0, len(alike), step):
-            samples, part = alike[start : start + step], (layers, places, widths)
-            if len(samples) < segments.count:
-                entries = segments.each(np.isin(np.arange(segments.count), samples))
-                part = layers.only(entries), places[entries], widths[entries]
-            found = _spectra(*part, kind & ~1, bool(kind & 1), order)
-            yield samples, cell[samples], found
+            chosen, layout = samples[part := alike[start : start + step]], layouts.take(part, 0)
+            yield chosen, layout[:, 0], _spectra(layers, chosen, layout, kind, order)

@@ -111,7 +111,7 @@ def _summary(sample: Sample, axis: int) -> Summary:
 def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
     """Leave out point masses and spread other ties, since stretching either would flatter it."""
     layers, tied = without_point_masses(summary)
-    values, shares, steps = layers.values, layers.masses, layers.widths
+    values, shares, _, steps = layers.columns
     grain = math.exp(np.average(np.log(steps[steps > 0]), weights=shares[steps > 0]))
     if len(values) > _MOST_POINTS:
         ranks = shares.cumsum().searchsorted((np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS)
