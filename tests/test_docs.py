@@ -1,4 +1,4 @@
-"""Every Python block in the README and the manual runs, and the API page lists the public names."""
+"""Every Python block in the README and the manual runs, and their lists are complete."""
 
 import re
 import subprocess
@@ -30,6 +30,12 @@ def test_code_blocks_run(page, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "page.py" not in done.stderr, "the page's own code caused a warning"
+
+
+def test_the_readme_lists_each_page_once():
+    section = (ROOT / "README.md").read_text("utf-8").split("\n## Manual\n")[1]
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", section)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in ROOT.glob("docs/*.md"))
 
 
 def test_the_api_page_lists_the_public_names():
