@@ -43,3 +43,11 @@ def test_the_api_page_lists_the_public_names():
     listed = re.findall(r"auto(?:class|function|exception):: parzen\.(\w+)$", text, re.M)
     visible = {name for name in dir(parzen) if name[0] != "_"} - {"compat", "datasets", "sklearn"}
     assert sorted(listed) == sorted(parzen.__all__) == sorted(visible)
+
+
+def test_the_table_of_tasks_links_every_public_name():
+    table, reference = (ROOT / "docs" / "api.md").read_text("utf-8").split("\n## ", 1)
+    names = re.findall(r"auto(?:class|function|exception):: parzen\.([\w.]+)$", reference, re.M)
+    members = [f"KDE.{name}" for name in dir(parzen.KDE) if name[0] != "_"]
+    linked = re.findall(r"\]\(#parzen\.([\w.]+)\)", table)
+    assert {*parzen.__all__, *names, *members} - set(linked) == set()
