@@ -1,4 +1,4 @@
-"""Every Python block in the README and the manual runs, and the API page lists the public names."""
+"""Every Python block in the README and the manual runs, and their lists are complete."""
 
 import re
 import subprocess
@@ -32,8 +32,22 @@ def test_code_blocks_run(page, tmp_path):
     assert "page.py" not in done.stderr, "the page's own code caused a warning"
 
 
+def test_the_readme_lists_each_page_once():
+    section = (ROOT / "README.md").read_text("utf-8").split("\n## Manual\n")[1]
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", section)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+
+
 def test_the_api_page_lists_the_public_names():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     listed = re.findall(r"auto(?:class|function|exception):: parzen\.(\w+)$", text, re.M)
     visible = {name for name in dir(parzen) if name[0] != "_"} - {"compat", "datasets", "sklearn"}
     assert sorted(listed) == sorted(parzen.__all__) == sorted(visible)
+
+
+def test_the_table_of_tasks_links_every_public_name():
+    table, reference = (ROOT / "docs" / "api.md").read_text("utf-8").split("\n## ", 1)
+    names = re.findall(r"auto(?:class|function|exception):: parzen\.([\w.]+)$", reference, re.M)
+    members = [f"KDE.{name}" for name in dir(parzen.KDE) if name[0] != "_"]
+    linked = re.findall(r"\]\(#parzen\.([\w.]+)\)", table)
+    assert {*parzen.__all__, *names, *members} - set(linked) == set()
