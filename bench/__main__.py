@@ -11,22 +11,13 @@ import numpy as np
 import parzen
 
 from .report import duration, new_chart, publish, save_chart
-from .rows import ROWS, Row, Work
+from .rows import FASTEST, OPTIONS, ROWS, USUAL, Row
 from .timing import best_time
+from .workloads import Work
 
-HEADER = [
-    "row",
-    "work",
-    "parzen",
-    "1 thread",
-    "lognormal",
-    "peer",
-    "peer time",
-    "ratio",
-    "must / aim",
-    "error",
-    "peer error",
-]
+HEADER = ["row", "work", "parzen", "1 thread", "lognormal"]
+HEADER += ["peer", "peer time", "ratio", "error", "peer error"]
+TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS}
 
 
 class Result(NamedTuple):
@@ -47,7 +38,7 @@ def measure(name: str, row: Row, alone: bool) -> Result:
     seconds, result = best_time(work.ours)
     with parzen.set_workers(1):
         single = best_time(work.ours)[0]
-    if row.univariate:
+    if row.skewed:
         rng = np.random.default_rng(0)
         skewed = duration(best_time(row.build(lambda size: rng.lognormal(size=size)).ours)[0])
     cells = [name, row.work, duration(seconds), duration(single), skewed, row.peer]
@@ -56,28 +47,22 @@ def measure(name: str, row: Row, alone: bool) -> Result:
             return Result(math.nan, cells)
         peer_seconds, peer_result = work.peer()
     except ImportError:
-        return Result(math.nan, [*cells, "skipped", "–", "–", _error(work, result), "–"])
+        return Result(math.nan, [*cells, "skipped", "–", _error(work, result), "–"])
     ratio = peer_seconds / seconds
-    cells += [
-        duration(peer_seconds),
-        f"**{_ratio(ratio)}**" + (" (short)" if ratio < row.must else ""),
-    ]
-    cells += [
-        f"{_ratio(row.must)} / {_ratio(row.aim)}" if row.must else "–",
-        _error(work, result),
-        _error(work, peer_result),
-    ]
-    return Result(ratio, cells)
+    cells += [duration(peer_seconds), f"**{_ratio(ratio)}**"]
+    return Result(ratio, [*cells, _error(work, result), _error(work, peer_result)])
 
 
 def draw_chart(results: dict[str, Result]) -> None:
-    shown = {name: found.ratio for name, found in results.items() if ROWS[name].must >= 1}
-    ax = new_chart(8, 6.5)
-    bars = ax.barh(
-        [f"{name} vs {ROWS[name].peer}" for name in shown], list(shown.values()), log=True
-    )
-    ax.bar_label(bars, [_ratio(ratio) for ratio in shown.values()], padding=3)
-    ax.set(xlabel="peer's time / parzen's time", xlim=(1, 8 * np.nanmax(list(shown.values()))))
+    ratios = np.array([results[name].ratio for name in FASTEST])
+    ax = new_chart(8, 5.5)
+    labels = [
+        name if "/tuned" in name else f"{name} vs {row.peer}" for name, row in FASTEST.items()
+    ]
+    bars = ax.barh(labels, ratios - 1, left=1, log=True)  # a row that is lost points left
+    ax.bar_label(bars, [*map(_ratio, ratios)], padding=3)
+    limits = min(1, np.nanmin(ratios) / 2), 4 * np.nanmax(ratios)
+    ax.set(xlabel="peer's time / parzen's time", xlim=limits)
     ax.invert_yaxis()
     save_chart(ax, "speed")
 
@@ -101,7 +86,10 @@ def main() -> None:
     for name in names:
         print(f"timing {name}", file=sys.stderr)
         results[name] = measure(name, ROWS[name], options.alone)
-    if publish("performance.md", "speed", HEADER, [found.cells for found in results.values()]):
+    for table, rows in TABLES.items():
+        if lines := [found.cells for name, found in results.items() if name in rows]:
+            publish("performance.md", table, HEADER, lines)
+    if options.write:
         draw_chart(results)
     read, written = best_time(np.random.default_rng(0).random(10**7).sum)[0], []
     for name in (name for name in names if name in ("grid", "grid-weighted", "grid-auto")):
