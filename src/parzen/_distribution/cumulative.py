@@ -143,7 +143,7 @@ class Cumulative:
         return shares
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
+    def table(self) -> tuple[Array, Array]:
         """Ascending points from one end of the mass to the other, and the cdf at them."""
         estimate = self.estimate
         ends = np.concatenate(estimate.span(GAUSSIAN_END + 1))
@@ -158,7 +158,7 @@ class Cumulative:
 
     def _solve(self, p: Array) -> Array:
         """Invert the cdf for 0 < p < 1, by Newton's method on its log within a bracket."""
-        x, shares = self._table
+        x, shares = self.table
         above = np.searchsorted(shares, p)
         low, high = x[above - 1], x[above]
         guess = low + (high - low) * ((p - shares[above - 1]) / (shares[above] - shares[above - 1]))

@@ -15,6 +15,7 @@ from .._kernel.radial import radius_of
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .cumulative import Cumulative
+from .quantiles import quantiles
 
 MOST_VALUES = 1 << 30
 _RAREST = 1e-4
@@ -99,7 +100,7 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
         hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
         if hopeless or not estimate.summand.nonnegative:
             if d == 1:
-                return Cumulative(estimate).ppf(rng.random(size))[:, None]
+                return quantiles(Cumulative(estimate), rng.random(size))[:, None]
             if hopeless:
                 raise ValueError("almost no draw falls within the bounds; use a smaller bandwidth")
             cause, other = "boundary='linear'", "'reflection' or 'renormalization'"
