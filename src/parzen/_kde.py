@@ -18,6 +18,7 @@ from ._distribution.leave_one_out import leave_one_out
 from ._distribution.modes import modes
 from ._distribution.moments import moments
 from ._distribution.probability import box_shares
+from ._distribution.quantiles import quantiles
 from ._distribution.regions import Regions, multivariate_levels
 from ._distribution.slopes import MOST_ORDER, data_slopes
 from ._fit import Bandwidth, Options, fit
@@ -467,7 +468,7 @@ class KDE:
         cumulative, p = self._univariate("ppf"), float_array(probabilities, "probabilities")
         if ((p < 0) | (p > 1)).any():
             raise ValueError("probabilities must lie from 0 to 1; divide percentages by 100")
-        return self._estimate.sample.as_data(cumulative.ppf(p.ravel()).reshape(*p.shape, 1))
+        return self._estimate.sample.as_data(quantiles(cumulative, p.ravel()).reshape(*p.shape, 1))
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
         """Draw from the estimate.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.targets import Points
 from .._distribution.cumulative import Cumulative
+from .._distribution.quantiles import quantiles
 from .._kernel.boundary import Boundary
 from .._model.estimate import Estimate
 from .._model.unscaled import per_data_unit
@@ -54,7 +55,7 @@ class Summed:
         self.span = self.scales.inverse_along(self.own_span, 0)
 
     def quantiles(self, shares: Array) -> Array:
-        return self.scales.inverse_along(Cumulative(self.estimate).ppf(shares), 0)
+        return self.scales.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
 
     def rough_quantiles(self, shares: Array) -> Array:
         cloud = np.sort(cloud_of(self.estimate)[:, 0])
