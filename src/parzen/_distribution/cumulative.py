@@ -1,4 +1,4 @@
-"""The distribution function of a 1-D estimate scaled to a mass of 1, and its inverse."""
+"""The distribution function of a 1-D estimate scaled to a mass of 1."""
 
 from __future__ import annotations
 
@@ -155,37 +155,3 @@ class Cumulative:
         shares = np.maximum.accumulate(self.cdf(x))
         shares[0], shares[-1] = 0.0, 1.0
         return x, shares
-
-    def _solve(self, p: Array) -> Array:
-        """Invert the cdf for 0 < p < 1, by Newton's method on its log within a bracket."""
-        x, shares = self.table
-        above = np.searchsorted(shares, p)
-        low, high = x[above - 1], x[above]
-        guess = low + (high - low) * ((p - shares[above - 1]) / (shares[above] - shares[above - 1]))
-        active = np.arange(len(p))
-        for step in range(1200):
-            if not len(active):
-                break
-            at, wanted = guess[active], p[active]
-            found = self.cdf(at)
-            slope = self.estimate.density(Points(at[:, None])) / self.total
-            a = low[active] = np.where(found < wanted, at, low[active])
-            b = high[active] = np.where(found < wanted, high[active], at)
-            with np.errstate(all="ignore"):
-                newton = at - np.log(found / wanted) * (found / slope)
-            trusted = (newton >= a) & (newton <= b) & (step < 12 or step % 2 == 0)
-            guess[active] = np.where(trusted, newton, a + (b - a) / 2)
-            close = np.maximum(1e-13 * self.scale, 2 * np.spacing(np.abs(at)))
-            # So near the root, Newton's step has just squared the error.
-            settled = trusted & (np.abs(found - wanted) <= 1e-9 * wanted)
-            active = active[~settled & (np.abs(guess[active] - at) > close)]
-        return guess
-
-    def ppf(self, p: Array) -> Array:
-        result = np.full(len(p), np.nan)
-        result[p == 0], result[p == 1] = self.estimate.span(math.inf)
-        if (main := (p > 0) & (p <= 0.999)).any():
-            result[main] = self._solve(p[main])
-        if (tail := (p > 0.999) & (p < 1)).any():
-            result[tail] = -self.mirror._solve(1 - p[tail])
-        return result
