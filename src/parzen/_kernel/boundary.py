@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -144,6 +144,12 @@ class Boundary:
 
     def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
         return _integral(profile, *self._visible(axis, x, h))
+
+
+def summed_terms(terms: Sequence[Term], x: Array, places: Array, h: Any) -> Array:
+    """Return the boundary kernel of each place at x."""
+    parts = (c * part((sign * x + shift - places) / h) for sign, shift, part, c in terms)
+    return reduce(np.add, parts)
 
 
 def _integral(profile: Profile, bottom: Any, top: Any) -> Array:

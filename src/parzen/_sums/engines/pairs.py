@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._data.sources import Sources, column_ranges
-from ..._kernel.boundary import Term
+from ..._kernel.boundary import Term, summed_terms
 from ..._kernel.profile import Profile
 from ..._kernel.smoothing import Smoothing
 from ..._kernel.summand import Summand
@@ -70,7 +70,6 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
             return profile(z[axis] / factors) / factors
         x, h = targets[:, axis, None], smoothing.scales[axis] * factors
         span = reach * smoothing.scales[axis] * sources.widest
-        values = 0.0
         if sources.factors is None or axis in summand.boundary.with_images:
             terms = summand.boundary.terms(axis, x, h, profile, span)
         else:
@@ -79,9 +78,7 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
             terms = summand.boundary.terms(axis, xs[:, None], hs, profile, span)
             tables = (np.broadcast_to(term.coefficient, (len(xs), len(hs))) for term in terms)
             terms = [Term(*t[:3], c[rows][:, columns]) for t, c in zip(terms, tables, strict=True)]
-        for sign, shift, part, coefficient in terms:
-            values = values + coefficient * part((sign * x + shift - sources.points[:, axis]) / h)
-        return np.divide(values, factors)
+        return summed_terms(terms, x, sources.points[:, axis], h) / factors
 
     parts = {key: along(*key) for key in {k for p in summand.products for k in enumerate(p)}}
     return np.asarray(sum(math.prod(parts[k] for k in enumerate(p)) for p in summand.products))

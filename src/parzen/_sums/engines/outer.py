@@ -1,0 +1,81 @@
+"""Sums on a grid whose boundary kernels differ from source to source.
+
+Each term is still a product over the axes, so a block of nearby sources needs only a table of
+values for each axis, and adds the product of those tables.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import reduce
+
+import numpy as np
+
+from ..._data.sources import Sources
+from ..._kernel.boundary import summed_terms
+from ..._kernel.profile import Profile
+from ..._kernel.summand import Summand
+from ..._runtime.threads import chunks
+from ..._runtime.types import Array
+from ..budget import Allowed, tail_reach
+from ..problem import Problem
+from .direct import spatial_order
+
+_BLOCK = 256  # sources: enough to hide NumPy's overhead, and few enough to share a window
+_MOST_VALUES = 1 << 20  # in the product of a block's tables for all axes but the last
+
+
+def _table(
+    summand: Summand, block: Sources, axis: int, x: Array, profile: Profile, reach: float
+) -> Array:
+    """Return the boundary kernel of each source, in columns, at each of some ascending x."""
+    boundary, h = summand.boundary, summand.smoothing.scales[axis] * block.each_factor()
+    span, places = reach * float(h.max()), np.ascontiguousarray(block.points[:, axis])
+    # Coefficients are dear, and the nodes that feel no bound need none.
+    lower, upper = boundary.box[axis]
+    inner = x.searchsorted(lower + span, "right"), x.searchsorted(upper - span)
+    parts = np.split(x[:, None], inner if inner[0] < inner[1] else [])
+    found = [(boundary.terms(axis, part, h, profile, span), part) for part in parts if len(part)]
+    return np.concatenate([summed_terms(terms, part, places, h) for terms, part in found])
+
+
+def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
+    summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
+    spans = reach * block.widest * summand.smoothing.scales
+    spans[summand.boundary.periodic] = math.inf
+    window, near = nodes.within(
+        [*zip(block.extent[0] - spans, block.extent[1] + spans, strict=True)]
+    )
+    if not near.size:
+        return
+    tables = {
+        (axis, profile): _table(summand, block, axis, near.axes[axis], profile, reach)
+        for axis, profile in {key for each in summand.products for key in enumerate(each)}
+    }
+    for chosen in itertools.product(summand.products, repeat=power):
+        *others, last = (
+            reduce(np.multiply, (tables[axis, each[axis]] for each in chosen))
+            for axis in range(nodes.d)
+        )
+        left = reduce(lambda a, b: a[..., None, :] * b, others, block.masses())
+        sums[window] += np.einsum("...j,kj->...k", left, last)
+
+
+def applies(problem: Problem) -> bool:
+    summand = problem.summand
+    product = summand.smoothing.correlation is None and not summand.radial
+    grid = problem.on_nodes and problem.targets.d > 1
+    return grid and product and len(problem.powers) == 1 and not problem.separable
+
+
+def run(problem: Problem, allowed: Allowed) -> Array:
+    summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
+    sources = problem.sources.over_factors(nodes.d * summand.volume_power * power).take(slice(None))
+    reach = tail_reach(summand, allowed["tails"])
+    size = max(min(_BLOCK, _MOST_VALUES // max(math.prod(nodes.shape[:-1]), nodes.shape[-1])), 1)
+    order = spatial_order(sources.points, summand.smoothing.scales, size)
+    sums = np.zeros(nodes.shape)
+    for rows in chunks(sources.n, size):
+        _add(problem, sources.take(order[rows]), reach, sums)
+    return sums
