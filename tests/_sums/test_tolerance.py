@@ -17,13 +17,14 @@ from parzen._sums.rewrites import condense
 
 METHODS = {method.name: method for method in planner.METHODS}
 # Left out unless they are the method under test or lead to it.
-OPTIONAL = {"rows", "proxies", "levels", "stored bins", "lattice bins", "sparse bins"}
+OPTIONAL = {"rows", "proxies", "outer", "levels", "stored bins", "lattice bins", "sparse bins"}
 LEADS_TO = {"levels": ["octaves"], "edges": ["octaves"]}
 DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "crop": (1, 2, 3, 4),
     "octaves": (1, 2, 3),
     "levels": (1, 2, 3),
     "convolution": (1, 2, 3, 4, 5, 6),
+    "outer": (2, 3),
     "edges": (1, 2, 3),
     "terms": (1, 2, 3),
     "scatter": (1, 2, 3, 4, 5, 6),

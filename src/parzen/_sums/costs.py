@@ -112,6 +112,11 @@ def levels(problem: Problem) -> float:
     return _if(level_count(sources, summand, problem.budget) * per_level < own)
 
 
+def outer(problem: Problem) -> float:
+    """Levels cost half as much for a source in 2-D, which repays their FFTs from about 25,000."""
+    return _if(problem.sources.d > 2 or problem.sources.n < 25_000 or levels(problem) == NEVER)
+
+
 def lattice_bins(problem: Problem) -> float:
     """Kernels with kinks need fine bins, and have exact sums that a small sample finds cheaper."""
     return _if(problem.summand.smooth or problem.sources.n >= 1 << 13)
