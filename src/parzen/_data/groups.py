@@ -10,12 +10,19 @@ from .._runtime.types import Array
 from .sources import Sources
 
 
+def _cell_ranks(cells: Array) -> Array:
+    """Give whole numbers small codes in their order, without a sort if they lie close."""
+    if len(cells) and float(cells.max()) - (low := float(cells.min())) < len(cells):
+        return (cells - low).astype(np.int64)
+    return np.unique(cells, return_inverse=True)[1]
+
+
 def cell_labels(coordinates: Array) -> Array:
     """Number the occupied unit cells from 0, and return the number of each row's cell."""
     labels = np.zeros(len(coordinates), dtype=np.int64)
     for column in coordinates.T:
-        cells, ranks = np.unique(np.floor(column), return_inverse=True)
-        labels = dense_ranks(labels * len(cells) + ranks)
+        ranks = _cell_ranks(np.floor(column))
+        labels = dense_ranks(labels * (ranks.max(initial=0) + 1) + ranks)
     return labels
 
 
@@ -25,9 +32,11 @@ def centroids(sources: Sources, labels: Array) -> Sources:
     masses = np.bincount(labels, weights)
     shares = weights / masses[labels]
     # Means are taken about a member, so that a large offset costs no digits.
-    anchors = np.empty((len(masses), sources.d))
-    anchors[labels] = points
-    offsets = [np.bincount(labels, shares * column) for column in (points - anchors[labels]).T]
+    members = np.zeros(len(masses), dtype=np.int64)
+    members[labels] = np.arange(sources.n)
+    anchors = points.take(members, axis=0)
+    gaps = points - anchors.take(labels, axis=0)
+    offsets = [np.bincount(labels, shares * column) for column in gaps.T]
     factors = None if sources.factors is None else np.bincount(labels, shares * sources.factors)
     return Sources(anchors + np.column_stack(offsets), masses, factors)
 
