@@ -110,7 +110,12 @@ class Sources:
 
     def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
         weights = None if self.weights is None else clean(self.weights[rows])
-        return clean(np.asarray(self.points[rows])), weights
+        points = self.points
+        listed = isinstance(rows, np.ndarray) and rows.dtype != bool
+        if listed and type(points) is np.ndarray and points.flags.c_contiguous:
+            # Indexing short rows is far slower, but `take` would copy any other array whole.
+            return clean(points.take(rows, axis=0)), weights
+        return clean(np.asarray(points[rows])), weights
 
     def blocks(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array | None]]:
         """Yield the points and weights of each block of `part`."""

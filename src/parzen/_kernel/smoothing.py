@@ -14,6 +14,9 @@ from .._input.options import BOOLEANS
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
 
+# NumPy broadcasts over many short rows far more slowly than over their columns.
+_SHORT_ROW, _LONG_COLUMN = 3, 2048
+
 
 class Smoothing:
     """H = diag(scales) · correlation · diag(scales); a correlation of None is the identity."""
@@ -68,7 +71,10 @@ class Smoothing:
     def whiten(self, points: Array, centre: Array) -> Array:
         if self.correlation is None:
             with np.errstate(over="ignore"):
-                return clean((points - centre) / self.scales)
+                if self.d > _SHORT_ROW or len(points) < _LONG_COLUMN:
+                    return clean((points - centre) / self.scales)
+                columns = zip(points.T, centre, self.scales, strict=True)
+                return np.column_stack([(clean(x) - at) / h for x, at, h in columns])
         whitened = np.empty(points.shape)
         loops.whiten(clean(points), clean(centre), self.whitener, whitened)
         return whitened
