@@ -50,6 +50,7 @@ class Estimate:
     products: tuple[tuple[Profile, ...], ...] | None = None
     unsharpened: Estimate | None = None
     is_marginal: bool = False  # or a conditional, of an estimate sharpened in more dimensions
+    searched: bool = False  # see KernelSum
 
     def __post_init__(self) -> None:
         if self.smoothing.correlation is not None and (self.boundary or not self.kernel._round):
@@ -89,7 +90,7 @@ class Estimate:
     @cached_property
     def kernel_sum(self) -> KernelSum:
         bins = self.sample.fine_bins if self.sources is self.sample.sources else None
-        return KernelSum(self.sources, self.summand, bins=bins)
+        return KernelSum(self.sources, self.summand, bins=bins, searched=self.searched)
 
     def sum_with(self, weights: Array, power: int = 1) -> KernelSum:
         """Return the sum of the same terms with other weights, to be evaluated at a power."""
@@ -111,6 +112,11 @@ class Estimate:
     @cached_property
     def unbounded(self) -> Estimate:
         return replace(self, boundary=Boundary.none(self.sample.d)) if self.boundary else self
+
+    @cached_property
+    def for_search(self) -> Estimate:
+        """This estimate, to be summed at a few points many times."""
+        return replace(self, searched=True)
 
     def marginal(self, axes: list[int]) -> Estimate:
         if len(axes) < self.sample.d:

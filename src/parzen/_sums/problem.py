@@ -21,6 +21,7 @@ class KernelSum:
     """Σ w·summand over sources. It owns all that is prepared from them for later calls.
 
     `signed` says that weights may be negative. `bins` may stand in for the sources.
+    `searched` says that many calls will follow, and repay a sort even if each is small.
     """
 
     def __init__(
@@ -29,8 +30,10 @@ class KernelSum:
         summand: Summand,
         signed: bool = False,
         bins: SparseBins | None = None,
+        searched: bool = False,
     ) -> None:
         self.sources, self.summand, self.signed, self.bins = sources, summand, signed, bins
+        self.searched = searched
         self._kept: dict[tuple[Hashable, ...], Any] = {}
 
     def kept(self, make: Callable[..., Kept], *arguments: Hashable) -> Kept:
@@ -40,11 +43,12 @@ class KernelSum:
         return self._kept[key]
 
     def over(self, sources: Sources) -> KernelSum:
-        return KernelSum(sources, self.summand, self.signed)
+        return KernelSum(sources, self.summand, self.signed, searched=self.searched)
 
     def having(self, **changes: Any) -> KernelSum:
         """Return the sum of another summand over the same sources."""
-        return KernelSum(self.sources, replace(self.summand, **changes), self.signed)
+        summand = replace(self.summand, **changes)
+        return KernelSum(self.sources, summand, self.signed, searched=self.searched)
 
     @cached_property
     def octaves(self) -> list[KernelSum]:

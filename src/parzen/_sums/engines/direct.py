@@ -135,7 +135,8 @@ def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
-    tree = problem.kernel_sum.kept(_tree, problem.targets.size > costs.SORT_FOR_TARGETS)
+    sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
+    tree = problem.kernel_sum.kept(_tree, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return tree(problem.targets.rows, reach, skips).reshape(problem.shape)
 

@@ -56,7 +56,7 @@ def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int)
     power *= kernel_sum.summand.volume_power
     none, radial = Boundary.none(smoothing.d), kernel_sum.summand.radial
     summand = Summand((profiles,), smoothing, none, power, radial)
-    return KernelSum(kernel_sum.sources, summand, kernel_sum.signed)
+    return KernelSum(kernel_sum.sources, summand, kernel_sum.signed, searched=kernel_sum.searched)
 
 
 def applies(problem: Problem) -> bool:
