@@ -10,7 +10,7 @@ from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import is_flat
-from .candidates import highest_within, starts
+from .candidates import Survey, highest_within
 from .outline import resolving_points
 from .plateaus import plateaus
 
@@ -54,41 +54,43 @@ def _univariate(estimate: Estimate) -> Array:
     return estimate.boundary.confined(found[:, None])
 
 
-def _climb(estimate: Estimate, points: Array) -> tuple[Array, Array]:
-    """Ascend the log density from each point, with the steps of Barzilai and Borwein (1988)."""
+def _climb(estimate: Estimate) -> tuple[Array, Array]:
+    """Ascend the log density from each start, with the steps of Barzilai and Borwein (1988)."""
+    survey = Survey(estimate)
+    points = survey.starts
     count, d = points.shape
     axes = estimate.smoothing.colour(np.eye(d)) * estimate.kernel._width
-    probes = 1e-4 * np.concatenate([axes, -axes])
+    probes = 1e-4 * np.concatenate([np.zeros((1, d)), axes, -axes])
 
-    def logs_at(x: Array) -> Array:
-        found = unscaled.log_density(estimate, Points(estimate.boundary.confined(x).reshape(-1, d)))
-        return np.fmax(found, -1e6).reshape(x.shape[:-1])
-
-    def gradient(x: Array, centre: Array) -> Array:
-        around = logs_at(x[:, None] + probes) - centre[:, None]
+    def logs_and_slopes(x: Array) -> tuple[Array, Array]:
+        places = estimate.boundary.confined(x[:, None] + probes).reshape(-1, d)
+        found = np.fmax(unscaled.log_density(estimate, Points(places)), -1e6).reshape(len(x), -1)
+        around = found[:, 1:] - found[:, :1]
         # At a bound or a kink, an axis along which both sides fall is settled.
         rising = np.maximum(around[:, :d], around[:, d:]) > 0
-        return (around[:, :d] - around[:, d:]) / 2e-4 * rising
+        return found[:, 0], (around[:, :d] - around[:, d:]) / 2e-4 * rising
 
-    logs = logs_at(points)
-    slopes, rates, active = gradient(points, logs), np.ones(count), np.arange(count)
+    logs, slopes = logs_and_slopes(points)
+    rates, active, kept = np.ones(count), np.arange(count), np.ones(count, dtype=bool)
     for _ in range(500):
         lengths = rates[active] * np.linalg.norm(slopes[active], axis=1)
         active, lengths = active[lengths > 1e-7], lengths[lengths > 1e-7]
-        if not len(active):
-            break
         rates[active] /= np.maximum(2 * lengths, 1.0)
         steps = rates[active, None] * slopes[active]
         trial = estimate.boundary.confined(points[active] + steps @ axes)
-        heights = logs_at(trial)
+        # Another climb leads on from higher ground, so this one need not cross the whole sample.
+        kept[active] = going = ~survey.has_higher(trial, logs[active])
+        active, steps, trial = active[going], steps[going], trial[going]
+        if not len(active):
+            break
+        heights, new = logs_and_slopes(trial)
         better = heights > logs[active]
-        moved, steps = active[better], steps[better]
+        moved, steps, new = active[better], steps[better], new[better]
         rates[active[~better]] /= 4
         points[moved], logs[moved] = trial[better], heights[better]
-        new = gradient(points[moved], logs[moved])
         bending = ((slopes[moved] - new) * steps).sum(axis=1) / np.square(steps).sum(axis=1)
         slopes[moved], rates[moved] = new, 1 / np.maximum(bending, 1e-4)
-    return points, logs
+    return points[kept], logs[kept]
 
 
 def modes(estimate: Estimate) -> Array:
@@ -104,7 +106,7 @@ def modes(estimate: Estimate) -> Array:
     elif estimate.sample.d == 1:
         points = _univariate(estimate)
     else:
-        points, logs = _climb(estimate, starts(estimate))
+        points, logs = _climb(estimate.for_search)
         return points[highest_within(estimate, points, logs, 0.1)]
     scales = estimate.sample.scales
     returned = Points(scales.forward(scales.inverse(points)))  # near an end, rounding moves them
