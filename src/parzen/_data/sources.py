@@ -111,8 +111,8 @@ class Sources:
     def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
         weights = None if self.weights is None else clean(self.weights[rows])
         points = self.points
-        listed = isinstance(rows, np.ndarray) and rows.dtype != bool
-        if listed and type(points) is np.ndarray and points.flags.c_contiguous:
+        packed = type(points) is np.ndarray and points.flags.c_contiguous
+        if packed and isinstance(rows, np.ndarray) and rows.dtype != bool:
             # Indexing short rows is far slower, but `take` would copy any other array whole.
             return clean(points.take(rows, axis=0)), weights
         return clean(np.asarray(points[rows])), weights
