@@ -18,10 +18,12 @@ from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.convolution import fast_length
-from .._sums.engines.spline import LARGEST_LATTICE, frame_around, sharpen, whitened_box
+from .._sums.engines.spline import LARGEST_LATTICE, Frame, frame_around, sharpen, whitened_box
 from .images import images
+from .sparse_pairs import split_at_core
 
 _ORDER = 6
+_SMALL_LATTICE = 1 << 16  # nodes, whose FFT costs less than looking for a smaller one
 
 
 class Differences(NamedTuple):
@@ -29,7 +31,7 @@ class Differences(NamedTuple):
 
     origins: Array
     origin_masses: Array
-    points: Array
+    columns: Array  # the points, axis by axis
     masses: Array
     later: bool = False
 
@@ -39,33 +41,54 @@ def is_binned(sample: Sample) -> bool:
 
 
 def _listed(differences: Array, masses: Array) -> Differences:
-    return Differences(np.zeros((1, differences.shape[1])), np.ones(1), differences, masses)
+    origin = np.zeros((1, differences.shape[1]))
+    return Differences(origin, np.ones(1), differences.T.copy(), masses)
+
+
+def _lags(
+    frame: Frame, data: Sources, mirrored: Sources | None, steps: Array
+) -> tuple[Array, Sources]:
+    """Count the pairs on a lattice at each of some lags, and return the rows beyond it."""
+    counts, outside = frame.spread(data)
+    shape = [fast_length(max(length + int(steps[-1]), len(steps))) for length in frame.shape]
+    axes = range(data.d)
+    own = partners = np.fft.rfftn(counts, shape, axes)
+    if mirrored:
+        partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
+    power = (own.conj() * partners).real
+    sharpen(power, shape, _ORDER)
+    return np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * data.d)], outside
 
 
 def _lag_blocks(
     data: Sources, mirrored: Sources | None, reference: Smoothing, spacing: float, reach: float
 ) -> list[Differences]:
-    """Count pairs by lag within each dense box. Stragglers keep only their self-pairs."""
-    d, margin = data.d, math.ceil(reach / spacing)
-    span = (LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - (2 * reach if mirrored else 0)
+    """Count pairs by lag within each dense box.
+
+    If a smaller core will do, the pairs around it are listed. Otherwise stragglers keep only
+    their self-pairs.
+    """
+    d, margin, padding = data.d, math.ceil(reach / spacing), reach if mirrored else 0.0
+    span = (LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - 2 * padding
     steps = np.arange(-margin, margin + 1)
-    lags = np.zeros((len(steps),) * d)
-    everything, axes = data.n, range(d)
+    lags, blocks, everything = np.zeros((len(steps),) * d), [], data.n
     for _ in range(8):
         centre, low, high, share = whitened_box(data, reference, span)
-        padding = reach if mirrored else 0.0
         frame = frame_around(
             centre, reference.whitener, low - padding, high + padding, spacing, _ORDER
         )
-        counts, outside = frame.spread(data)
-        shape = [fast_length(max(length + margin, len(steps))) for length in frame.shape]
-        own = partners = np.fft.rfftn(counts, shape, axes)
-        if mirrored:
-            partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
-        power = (own.conj() * partners).real
-        sharpen(power, shape, _ORDER)
-        lags += np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * d)]
-        data = outside
+        nodes = float((frame.shape + margin).prod())
+        if nodes > _SMALL_LATTICE and (
+            split := split_at_core(data, mirrored, reference, spacing, reach, nodes)
+        ):
+            centre, low, high = split.core
+            frame = frame_around(centre, reference.whitener, low - spacing, high, spacing, _ORDER)
+            lags += _lags(frame, split.data, split.mirrored, steps)[0]
+            blocks = [_listed(split.differences, split.masses)] if len(split.masses) else []
+            data = split.stragglers
+            break
+        found, data = _lags(frame, data, mirrored, steps)
+        lags += found
         if data.n < 0.01 * everything or share < 0.05:
             break
     # The table is symmetric about its middle entry, the lag of 0.
@@ -73,7 +96,7 @@ def _lag_blocks(
     differences, masses = Nodes([steps * spacing] * d).rows[middle:], 2 * lags.ravel()[middle:]
     masses[0] = masses[0] / 2 + np.square(data.masses()).sum()
     near = np.square(differences).sum(axis=1) <= reach * reach
-    return [_listed(differences[near], masses[near])]
+    return [_listed(differences[near], masses[near]), *blocks]
 
 
 class PairDifferences:
@@ -107,13 +130,12 @@ class PairDifferences:
         centre = np.median(points, axis=0)
         whitened = reference.whiten(points, centre)
         self.pairs = [
-            Differences(whitened, 2 * shares, whitened, shares, later=True),
+            Differences(whitened, 2 * shares, whitened.T.copy(), shares, later=True),
             _listed(origin[None], np.square(shares).sum(keepdims=True)),
         ]
         if len(rows):
-            self.pairs.append(
-                Differences(whitened, shares, reference.whiten(mirrored, centre), shares[rows])
-            )
+            columns = reference.whiten(mirrored, centre).T.copy()
+            self.pairs.append(Differences(whitened, shares, columns, shares[rows]))
 
     def hermite(self, orders: Array, rotation: Array) -> Array:
         """Sum the bell times Hermite polynomials of the rotated differences, over all pairs."""
@@ -142,7 +164,7 @@ def _run(
     found: list[Any] = []
     for block in blocks:
         origins = np.ascontiguousarray(np.einsum("ia,ba->ib", block.origins, transform))
-        columns = np.ascontiguousarray(np.einsum("ba,ia->bi", transform, block.points))
+        columns = np.einsum("ba,ai->bi", transform, block.columns, order="C")
 
         def task(
             part: slice, block: Differences = block, rows: Array = origins, other: Array = columns
@@ -150,6 +172,6 @@ def _run(
             first = part.start if block.later else -1
             return loop(rows[part], block.origin_masses[part], other, block.masses, first, argument)
 
-        work = len(block.points) * (cost + 4)
+        work = len(block.masses) * (cost + 4)
         found += in_order(task, even_tasks(len(origins), 1e6 / work, 3e8 / work))
     return found
