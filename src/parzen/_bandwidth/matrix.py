@@ -25,6 +25,10 @@ from .search import NoSolution, Search
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
 _TRUST = 0.4  # how far one round of the search may move log A
 _AFFORDABLE_ROWS = 5000
+_INFLATED = 3.0  # a deviation over the robust one, from which the plug-in is far too wide
+_ROBUST_FROM = 1000  # rows; with fewer a long descent costs little, and may meet other minima
+_BULK = 3.0  # robust deviations, at which rows are clipped for their correlation
+_PROBE = 2048  # rows, enough for a correlation that is only a start
 
 
 def rule_matrix(search: Search, rule: str) -> Smoothing:
@@ -32,6 +36,24 @@ def rule_matrix(search: Search, rule: str) -> Smoothing:
     sample = search.sample
     scale = Smoothing(sample.moments[1], None if search.diagonal else sample.correlation)
     return scale.times(rule_factor(rule, search.n, sample.d))
+
+
+def robust_start(search: Search) -> Smoothing | None:
+    """Return the normal scale rule for the bulk of a large sample, if its tails hide that."""
+    sample, deviations = search.sample, search.sample.moments[1]
+    if sample.sources.n < _ROBUST_FROM:
+        return None
+    scales = np.array([sample.projected([axis]).robust_scale for axis in range(sample.d)])
+    if (deviations < _INFLATED * scales).all():
+        return None
+    start = Smoothing(scales)
+    if not search.diagonal:
+        probe = sample.sources.probe(_PROBE)
+        z = start.whiten(probe.points, np.median(probe.points, axis=0)).clip(-_BULK, _BULK)
+        products = np.einsum("i,ia,ib->ab", probe.masses() / probe.masses().sum(), z, z)
+        if np.linalg.eigvalsh(products)[0] > 1e-12:
+            start = Smoothing(scales, Smoothing.from_matrix(products).correlation)
+    return start.times(rule_factor("normal_scale", search.n, sample.d))
 
 
 def _moved(reference: Smoothing, transform: Array) -> Smoothing:

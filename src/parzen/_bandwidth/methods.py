@@ -18,7 +18,7 @@ from . import cross_validation, plug_in
 from .cross_validation import CVMethod
 from .default.column import read_column
 from .default.multivariate import default_matrix
-from .matrix import can_plug_in, cross_validated_matrix, plug_in_matrix, rule_matrix
+from .matrix import can_plug_in, cross_validated_matrix, plug_in_matrix, robust_start, rule_matrix
 from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
 from .single_pass import with_fine_bins
@@ -71,6 +71,10 @@ def _multivariate(search: Search, method: str) -> Smoothing:
         if search.stages > 2:
             raise ValueError(f"stages must be at most 2 in d ≥ 2, not {search.stages}")
         return plug_in_matrix(search)
+    if method == "lscv" and (start := robust_start(search)):
+        # Where ties lead it astray, a descent from further above can still stop in time.
+        with suppress(NoSolution):
+            return cross_validated_matrix(search, method, start)
     return cross_validated_matrix(search, method, _plug_in_or_normal_scale(search))
 
 
