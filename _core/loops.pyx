@@ -10,7 +10,7 @@ clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
 # The included files share these.
 import numpy as np  # no-cython-lint
 
-from libc.math cimport INFINITY, erfc, exp, expm1, fabs, log, sqrt  # no-cython-lint
+from libc.math cimport INFINITY, NAN, erfc, exp, expm1, fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int64_t  # no-cython-lint
 
 include "vector_math.pyx"
@@ -24,6 +24,7 @@ include "piecewise.pyx"
 include "decay.pyx"
 include "scatter.pyx"
 include "spline.pyx"
+include "filters.pyx"
 include "objectives.pyx"
 include "recording.pyx"
 include "layers.pyx"

@@ -38,21 +38,6 @@ cdef void bin_by_cubics(
         start += BLOCK
 
 
-cdef void add_correlation(
-    const double* values, const double* taps, Py_ssize_t count, Py_ssize_t stride, double* out
-) noexcept nogil:
-    """Add the sum over k of values[j + k] * taps[k * stride] to each of BLOCK outputs."""
-    cdef double sums[BLOCK]
-    cdef Py_ssize_t j, k
-    load_block(sums, out, 0, BLOCK, 0.0)
-    for k in range(count):
-        for j in range(BLOCK // LANES):
-            multiply_add(
-                sums + LANES * j, values + k + LANES * j, taps[k * stride], sums + LANES * j, LANES
-            )
-    load_block(out, sums, 0, BLOCK, 0.0)
-
-
 cdef bint add_binned_row(
     const Axis* axis,
     const double* x,
@@ -82,6 +67,7 @@ cdef bint add_binned_row(
     cdef double* kernel = scratch + ROW_LATTICE
     cdef double* strided = scratch + 2 * ROW_LATTICE
     cdef double* sums = scratch + 3 * ROW_LATTICE
+    cdef double* block
     fill(counts, size, 0.0)
     bin_by_cubics(
         x, w, n, axis.nodes[0] - (half + 4) * spacing * scale, spacing * scale, counts, <int>size
@@ -96,7 +82,8 @@ cdef bint add_binned_row(
         for j in range(axis.size + BLOCK + taps - 1):
             strided[j] = counts[4 + phase + j * stride]
         for j in range((axis.size + BLOCK - 1) // BLOCK):
-            add_correlation(strided + j * BLOCK, kernel + phase, taps, stride, sums + j * BLOCK)
+            block = sums + j * BLOCK
+            add_taps(strided + j * BLOCK, 1, kernel + phase, stride, taps, block, block)
     for j in range(axis.size):
         out[j] += sums[j]
     return True

@@ -1,7 +1,7 @@
 # B-spline binning on a 2-D or 3-D lattice, and its transpose, interpolation.
 
 cdef enum:
-    MAX_ORDER = 8
+    MAX_ORDER = 16
 
 
 cdef struct Frame:
@@ -17,7 +17,12 @@ cdef struct Frame:
 
 cdef struct Patches:
     double fractions[3][BLOCK]
-    int64_t offsets[BLOCK]  # of each patch's first node, or -1 beyond the lattice
+    int offsets[BLOCK]  # of each patch's first node, or -1 beyond the lattice
+
+
+cdef inline Py_ssize_t padded_order(Py_ssize_t order) noexcept nogil:
+    """A patch's rows are whole vectors."""
+    return (order + 3) // 4 * 4
 
 
 cdef Frame read_frame(
@@ -32,92 +37,173 @@ cdef Frame read_frame(
     cdef Py_ssize_t order = basis.shape[0]
     require(2 <= d <= 3 and centre.shape[0] == shift.shape[0] == shape.shape[0] == d)
     require(transform.shape[0] == transform.shape[1] == d)
-    require(order in (4, 6, 8) and basis.shape[1] == MAX_ORDER)
-    require(min(shape) >= MAX_ORDER and node_count(shape) == size <= MAX_CELLS)
+    require(order in (4, 6, 8, 16) and basis.shape[1] == MAX_ORDER)
+    require(min(shape) >= padded_order(order) and node_count(shape) == size <= MAX_CELLS)
     return Frame(d, order, &centre[0], &transform[0, 0], &shift[0], &basis[0, 0], &shape[0])
 
 
-cdef inline void find_patches(
-    const Frame* frame, const double* points, Py_ssize_t count, Patches* patches
+cdef inline unrolled find_patches(
+    const Frame* frame, const double* points, Patches* patches, int d
 ) noexcept nogil:
-    cdef double centred[3][BLOCK]
-    cdef double t[BLOCK]
-    cdef int offsets[BLOCK]
-    cdef int inside[BLOCK]
-    cdef Py_ssize_t d = frame.d, a, b, j
-    cdef double top, entry
-    cdef int cell, length
+    """Place a block of points."""
+    cdef double centre[3]
+    cdef double row[3]
+    cdef double t, within, shift, top
+    cdef int beyond[BLOCK]
+    cdef int a, b, cell, length
+    cdef Py_ssize_t j
     for j in range(BLOCK):
-        offsets[j] = 0
-        inside[j] = 1
+        patches.offsets[j] = beyond[j] = 0
     for a in range(d):
-        entry = frame.centre[a]
-        for j in range(count):
-            centred[a][j] = points[j * d + a] - entry
-        fill(centred[a] + count, BLOCK - count, 0.0)
-        fill(t, BLOCK, frame.shift[a])
-        for b in range(a + 1):
-            entry = frame.transform[a * d + b]
-            for j in range(BLOCK):
-                t[j] += entry * centred[b][j]
-        length = <int>frame.shape[a]
-        top = length - MAX_ORDER  # rows are padded to whole vectors
+        for b in range(d):
+            centre[b], row[b] = frame.centre[b], frame.transform[d * a + b]
+        shift, length = frame.shift[a], <int>frame.shape[a]
+        top = length - padded_order(frame.order)
         for j in range(BLOCK):
-            inside[j] &= (t[j] >= 0) & (t[j] <= top)
-            entry = clamp(t[j], 0.0, top)
-            cell = <int>entry
-            patches.fractions[a][j] = entry - cell
-            offsets[j] = offsets[j] * length + cell
+            t = shift + row[0] * (points[j * d] - centre[0])
+            t += row[1] * (points[j * d + 1] - centre[1])
+            if d == 3:
+                t += row[2] * (points[j * d + 2] - centre[2])
+            within = clamp(t, 0.0, top)
+            cell = <int>within
+            patches.fractions[a][j] = within - cell
+            patches.offsets[j] = patches.offsets[j] * length + cell
+            beyond[j] |= fabs(within - t) != 0
     for j in range(BLOCK):
-        patches.offsets[j] = offsets[j] if inside[j] else -1
+        patches.offsets[j] |= -beyond[j]
 
 
-cdef inline void node_shares(
+cdef inline unrolled add_to_row(
+    double* out, const double* a, double scalar, const double* b, int order
+) noexcept nogil:
+    multiply_add(out, a, scalar, b, min(order, 8))
+    if order > 8:
+        multiply_add(out + 8, a + 8, scalar, b + 8, 8)
+
+
+cdef inline unrolled shares_across(
     const double* basis, double fraction, double* shares, int order
 ) noexcept nogil:
+    """Write one point's shares along the last axis, as vectors."""
     cdef const double* highest = basis + (order - 1) * MAX_ORDER
     cdef int k
-    multiply_add(shares, highest, fraction, highest - MAX_ORDER, order)
+    add_to_row(shares, highest, fraction, highest - MAX_ORDER, order)
     for k in range(order - 3, -1, -1):
-        multiply_add(shares, shares, fraction, basis + k * MAX_ORDER, order)
+        add_to_row(shares, shares, fraction, basis + k * MAX_ORDER, order)
 
 
-cdef inline double visit_patch(
+cdef inline unrolled shares_down(
+    const double* basis, const double* fractions, const double* weights, double* shares, int order
+) noexcept nogil:
+    """Write a block's shares along any other axis, with a row for each node."""
+    cdef double terms[MAX_ORDER]
+    cdef double share
+    cdef int node, k, j
+    for node in range(order):
+        for k in range(order):
+            terms[k] = basis[k * MAX_ORDER + node]
+        for j in range(BLOCK):
+            share = terms[order - 1]
+            for k in range(order - 2, -1, -1):
+                share = share * fractions[j] + terms[k]
+            shares[node * BLOCK + j] = share
+        for j in range(0 if weights == NULL else BLOCK):
+            shares[node * BLOCK + j] *= weights[j]
+
+
+cdef inline unrolled visit_patches(
     const Frame* frame,
-    const Patches* patches,
-    Py_ssize_t j,
-    double weight,
+    Patches* patches,
+    const double* points,
+    const double* weights,
     double* lattice,
-    bint spread,
+    double* out,
+    int d,
     int order,
 ) noexcept nogil:
-    """Spread a weight over point j's nodes, or else return the spline's value there."""
-    cdef double sheets[MAX_ORDER]
-    cdef double rows[MAX_ORDER]
+    """Spread a block's weights; or if there is an `out`, add the spline's values to it."""
+    cdef double sheets[MAX_ORDER * BLOCK]
+    cdef double rows[MAX_ORDER * BLOCK]
     cdef double across[MAX_ORDER]
+    cdef double line[MAX_ORDER]
     cdef double totals[MAX_ORDER]
-    cdef Py_ssize_t d = frame.d, stride = frame.shape[d - 1], plane = stride * frame.shape[1]
-    cdef double share, value = 0
+    cdef double nothing[MAX_ORDER]  # adding -0 changes no float, so compilers leave it out
     cdef double* row
-    cdef int p, r, q
-    sheets[0] = 1
+    cdef double value
+    cdef const double* basis = frame.basis
+    cdef Py_ssize_t stride = frame.shape[d - 1], plane = stride * frame.shape[1], j
+    cdef int p, r
+    find_patches(frame, points, patches, d)
+    shares_down(basis, patches.fractions[d - 2], weights, rows, order)
     if d == 3:
-        node_shares(frame.basis, patches.fractions[0][j], sheets, order)
-    node_shares(frame.basis, patches.fractions[d - 2][j], rows, order)
-    node_shares(frame.basis, patches.fractions[d - 1][j], across, order)
-    fill(totals, MAX_ORDER, 0.0)
-    for p in range(order if d == 3 else 1):
-        row = lattice + patches.offsets[j] + p * plane
-        for r in range(order):
-            share = weight * sheets[p] * rows[r]
-            if spread:
-                multiply_add(row, across, share, row, order)
-            else:
-                multiply_add(totals, row, share, totals, order)
-            row += stride
-    for q in range(0 if spread else order):
-        value += totals[q] * across[q]
-    return value
+        shares_down(basis, patches.fractions[0], NULL, sheets, order)
+    fill(nothing, MAX_ORDER, -0.0)
+    for j in range(BLOCK if out == NULL else 0):
+        if patches.offsets[j] >= 0:
+            shares_across(basis, patches.fractions[d - 1][j], across, order)
+            for p in range(order if d == 3 else 1):
+                row = lattice + patches.offsets[j] + p * plane
+                add_to_row(line, across, sheets[p * BLOCK + j] if d == 3 else 1.0, nothing, order)
+                for r in range(order):
+                    add_to_row(row + r * stride, line, rows[r * BLOCK + j], row + r * stride, order)
+    for j in range(0 if out == NULL else BLOCK):
+        if patches.offsets[j] >= 0:
+            shares_across(basis, patches.fractions[d - 1][j], across, order)
+            add_to_row(totals, nothing, 1.0, nothing, order)
+            for p in range(order if d == 3 else 1):
+                row = lattice + patches.offsets[j] + p * plane
+                add_to_row(line, row, rows[j], nothing, order)
+                for r in range(1, order):
+                    add_to_row(line, row + r * stride, rows[r * BLOCK + j], line, order)
+                add_to_row(totals, line, sheets[p * BLOCK + j] if d == 3 else 1.0, totals, order)
+            value = 0
+            for r in range(order):
+                value += totals[r] * across[r]
+            out[j] += value
+
+
+cdef inline unrolled visit_in(
+    const Frame* frame,
+    Patches* patches,
+    const double* points,
+    const double* weights,
+    double* lattice,
+    double* out,
+    int d,
+) noexcept nogil:
+    # Literal sizes let the compiler unroll each case.
+    if frame.order == 4:
+        visit_patches(frame, patches, points, weights, lattice, out, d, 4)
+    elif frame.order == 6:
+        visit_patches(frame, patches, points, weights, lattice, out, d, 6)
+    elif frame.order == 8:
+        visit_patches(frame, patches, points, weights, lattice, out, d, 8)
+    else:
+        visit_patches(frame, patches, points, weights, lattice, out, d, 16)
+
+
+cdef void visit_block(
+    const Frame* frame,
+    Patches* patches,
+    const double* points,
+    const double* weights,
+    Py_ssize_t count,
+    double* lattice,
+    double* out,
+) noexcept nogil:
+    cdef double last_points[3 * BLOCK]
+    cdef double last_weights[BLOCK]
+    if count < BLOCK:
+        fill(last_points, 3 * BLOCK, NAN)  # which lies beyond any lattice
+        memcpy(last_points, points, count * frame.d * sizeof(double))
+        load_block(last_weights, weights, 0, count, 0.0)
+        points, weights = last_points, last_weights
+    fetch_ahead(points)
+    fetch_ahead(points + BLOCK)
+    if frame.d == 2:
+        visit_in(frame, patches, points, weights, lattice, out, 2)
+    else:
+        visit_in(frame, patches, points, weights, lattice, out, 3)
 
 
 def spline_spread(
@@ -136,25 +222,20 @@ def spline_spread(
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef const double* w = optional(weights, n)
     cdef Patches patches
-    cdef double weight
+    cdef int signs
     require(outside.shape[0] >= n)
     with nogil:
         while start < n:
-            count = min(<Py_ssize_t>BLOCK, n - start)
-            find_patches(&frame, &points[start, 0], count, &patches)
-            for j in range(count):
+            count, signs = min(<Py_ssize_t>BLOCK, n - start), 0
+            visit_block(
+                &frame, &patches, &points[start, 0], skip(w, start), count, &lattice[0], NULL
+            )
+            for j in range(BLOCK):
+                signs |= patches.offsets[j]
+            for j in range(count if signs < 0 else 0):
                 if patches.offsets[j] < 0:
                     outside[found] = start + j
                     found += 1
-                    continue
-                weight = 1.0 if w == NULL else w[start + j]
-                # Literal orders let the compiler unroll each case.
-                if frame.order == 4:
-                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 4)
-                elif frame.order == 6:
-                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 6)
-                else:
-                    visit_patch(&frame, &patches, j, weight, &lattice[0], True, 8)
             start += BLOCK
     return found
 
@@ -170,7 +251,7 @@ def spline_gather(
     double[::1] out,
 ):
     """Add the spline with the lattice's coefficients at each target; it is 0 beyond them."""
-    cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count, j
+    cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef Patches patches
     cdef double* field = <double*>&lattice[0]
@@ -178,14 +259,5 @@ def spline_gather(
     with nogil:
         while start < m:
             count = min(<Py_ssize_t>BLOCK, m - start)
-            find_patches(&frame, &targets[start, 0], count, &patches)
-            for j in range(count):
-                if patches.offsets[j] < 0:
-                    continue
-                if frame.order == 4:
-                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 4)
-                elif frame.order == 6:
-                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 6)
-                else:
-                    out[start + j] += visit_patch(&frame, &patches, j, 1, field, False, 8)
+            visit_block(&frame, &patches, &targets[start, 0], NULL, count, field, &out[start])
             start += BLOCK

@@ -64,6 +64,35 @@ cdef inline void scan_one(
     lanes[6][j] = smaller(w, lanes[6][j])
 
 
+def column_ends(const double[:, ::1] points):
+    """Return a row of each column's least value, and one of its greatest; NaN spreads to both."""
+    cdef Py_ssize_t d = points.shape[1], size = points.shape[0] * d, start = 0, count, j
+    require(size > 0)
+    # Whole rows fill the lanes, so that each lane sees one column.
+    cdef Py_ssize_t width = d * max(2 * BLOCK // d // LANES * LANES, 1)
+    found = np.empty((2, width))
+    cdef double[:, ::1] ends = found
+    cdef double* low = &ends[0, 0]
+    cdef double* high = &ends[1, 0]
+    cdef const double* x
+    with nogil:
+        fill(low, width, INFINITY)
+        fill(high, width, -INFINITY)
+        while start < size:
+            x, count = &points[0, 0] + start, min(width, size - start)
+            fetch_ahead(x)
+            fetch_ahead(x + BLOCK)
+            for j in range(count):
+                low[j] = x[j] if (x[j] < low[j]) | (x[j] != x[j]) else low[j]
+                high[j] = larger(x[j], high[j])
+            start += width
+        for j in range(width):
+            if low[j] != low[j]:
+                low[j % d] = high[j % d] = low[j]
+            low[j % d], high[j % d] = smaller(low[j], low[j % d]), larger(high[j], high[j % d])
+    return found[:, :d]
+
+
 def split_at_brackets(
     const double[::1] values,
     const double[::1] weights,

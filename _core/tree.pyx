@@ -136,9 +136,7 @@ cdef class Tree:
         cdef Py_ssize_t leaves = (n + BLOCK - 1) // BLOCK
         cdef Py_ssize_t size = leaves * BLOCK, count = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
         self.storage = np.empty(LANES + size * (d + 2) + count * (2 * d + 2))
-        cdef double* base = &self.storage[0]
-        # Vector loads that straddle cache lines run at half speed.
-        base += (LANES - <size_t>base // 8 % LANES) % LANES
+        cdef double* base = aligned(&self.storage[0])
         cdef double* boxes = base + size * (d + 2)
         self.adaptive = f != NULL
         self.nodes = Nodes(

@@ -73,6 +73,17 @@ cdef extern from *:
     void add_pair(double* total, const double* pair) nogil
     void prefetch(size_t address) nogil
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define FORCED __attribute__((always_inline))
+    #else
+    #define FORCED
+    #endif
+    """
+    # As the type of an inline function, it has each call compiled for its literal arguments.
+    ctypedef void unrolled "FORCED void"
+
 
 cdef struct Profile:
     # One polynomial in z on each interval (breaks[p], breaks[p + 1]], times exp(-decay * |z|);
@@ -237,6 +248,30 @@ cdef inline void load_block(
         for j in range(count):
             block[j] = values[start + j]
     fill(block + count, BLOCK - count, padding)
+
+
+cdef void add_taps(
+    const double* values,
+    Py_ssize_t value_step,
+    const double* taps,
+    Py_ssize_t tap_step,
+    Py_ssize_t count,
+    const double* first,
+    double* out,
+) noexcept nogil:
+    """Write a first block plus `count` blocks of values, each times its tap."""
+    cdef double sums[BLOCK]
+    cdef Py_ssize_t j, k
+    memcpy(sums, first, sizeof(sums))
+    for k in range(count):
+        for j in range(0, BLOCK, 8):
+            multiply_add(sums + j, values + k * value_step + j, taps[k * tap_step], sums + j, 8)
+    memcpy(out, sums, sizeof(sums))
+
+
+cdef inline double* aligned(double* spare) noexcept nogil:
+    """Return the first of LANES places at which a vector lies within one cache line."""
+    return spare + (LANES - <size_t>spare // sizeof(double) % LANES) % LANES
 
 
 cdef inline void horner(

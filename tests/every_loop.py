@@ -27,6 +27,8 @@ def results():
         }
     for tol in (1e-2, 1e-4, 1e-8):  # each takes another order of spline
         found[f"plane {tol}"] = KDE(plane, "scott").pdf(plane, tol=tol)
+    found["exact at many"] = KDE(plane, "scott").pdf(2 * plane)
+    found["plane on nodes"] = KDE(plane, 0.2, weights=weights[: len(plane)]).grid(70).density
     found["space"] = KDE(space, 1.0).pdf(space, tol=1e-3)
     for kernel in ("gaussian", "parzen", "exponential"):
         adaptive = KDE(x[:3000], 0.5, kernel=kernel, adaptive=True)

@@ -29,6 +29,7 @@ DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "terms": (1, 2, 3),
     "scatter": (1, 2, 3, 4, 5, 6),
     "spline": (2, 3),
+    "fine spline": (2,),  # it ignores the tolerance; `test_splines.py` has it in 3-D
     "direct": (1, 2, 3, 4, 6),
     "pairs": (1, 2, 3),
 }
@@ -97,9 +98,11 @@ def test_forced(monkeypatch, name, d):
     assert len(reached) == len(sweep.TOLERANCES)
 
 
-@pytest.mark.parametrize(("d", "order", "count"), [(2, 4, 4), (2, 6, 9), (3, 4, 2), (3, 6, 4)])
-def test_lower_orders_of_spline(monkeypatch, d, order, count):
-    monkeypatch.setattr(costs, "spline_box", lambda nodes, found, *_: found != order)
+@pytest.mark.parametrize(
+    ("d", "order", "count"), [(2, 4, 5), (2, 6, 9), (2, 8, 10), (2, 16, 10), (3, 4, 2), (3, 6, 4)]
+)
+def test_each_order_of_spline(monkeypatch, d, order, count):
+    monkeypatch.setattr(costs, "spline_box", lambda *box: box[-1] != order)
     assert_within(list(Forced(monkeypatch, "spline").errors(d, sweep.TOLERANCES[:count])))
 
 

@@ -17,12 +17,13 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .._sums import costs
+from .._sums.b_splines import Frame, frame_around, whitened_box
 from .._sums.engines.convolution import fast_length
-from .._sums.engines.spline import LARGEST_LATTICE, Frame, frame_around, sharpen, whitened_box
 from .images import images
 from .sparse_pairs import split_at_core
 
 _ORDER = 6
+_LARGEST_LATTICE = 1 << 22  # nodes, which bounds the memory of its FFTs
 _SMALL_LATTICE = 1 << 16  # nodes, whose FFT costs less than looking for a smaller one
 
 
@@ -56,7 +57,9 @@ def _lags(
     if mirrored:
         partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
     power = (own.conj() * partners).real
-    sharpen(power, shape, _ORDER)
+    for axis, length in enumerate(shape):  # both ends of a pair were blurred by the spline
+        blur = np.sinc(np.fft.fftfreq(length)[: power.shape[axis]]) ** (2 * _ORDER)
+        power /= blur.reshape([-1] + [1] * (data.d - 1 - axis))
     return np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * data.d)], outside
 
 
@@ -69,7 +72,7 @@ def _lag_blocks(
     their self-pairs.
     """
     d, margin, padding = data.d, math.ceil(reach / spacing), reach if mirrored else 0.0
-    span = (LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - 2 * padding
+    span = (_LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - 2 * padding
     steps = np.arange(-margin, margin + 1)
     lags, blocks, everything = np.zeros((len(steps),) * d), [], data.n
     for _ in range(8):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import loops
 from .._input.arrays import clean
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks, even_tasks, in_order
@@ -84,8 +85,12 @@ class Sources:
         """A box that holds all points."""
         if self.points.size <= 4 * BLOCK_VALUES:
             return column_ranges(self.points)
-        parts = chunks(self.n, 2 * BLOCK_VALUES // self.d)
-        ends = in_order(lambda part: column_ranges(self.points[part]), parts)
+
+        def ends_of(part: slice) -> Array:
+            blocks = chunks(part.stop, 2 * BLOCK_VALUES // self.d, part.start)
+            return np.concatenate([column_ranges(self.points[rows]) for rows in blocks])
+
+        ends = in_order(ends_of, even_tasks(self.n, 6 * BLOCK_VALUES / self.d, 1 << 25))
         return column_ranges(np.concatenate(list(ends)))
 
     @cached_property
@@ -165,7 +170,7 @@ class Sources:
         add: Callable[[Array, Array | None, Array, Array], int],
         shape: tuple[int, ...],
         least: int = 1 << 17,
-        rows_to_an_entry: int = 12,
+        rows_to_an_entry: float = 12,
     ) -> tuple[Array, Sources]:
         """Sum a table over all blocks on threads, and gather the rows that fell outside it.
 
@@ -184,8 +189,8 @@ class Sources:
 
         # Each task clears and merges a table of its own, which must be worth its while.
         entries = math.prod(shape)
-        least = max(least, entries * (4 if entries < BLOCK_VALUES else rows_to_an_entry))
-        results = in_order(task, even_tasks(self.n, least, 1 << 23))
+        rows = entries * (min(4, rows_to_an_entry) if entries < BLOCK_VALUES else rows_to_an_entry)
+        results = in_order(task, even_tasks(self.n, max(least, rows), 1 << 23))
         total, missed = next(results)
         for table, more in results:
             total += table
@@ -195,14 +200,10 @@ class Sources:
 
 def column_ranges(points: Array) -> tuple[Array, Array]:
     """Return each column's least and greatest value; NaN spreads to its column."""
-    n, d = points.shape
-    fold = math.isqrt(n)
-    if d > 1 and n > 256 and points.flags.c_contiguous:
-        # numpy reduces a few long rows far faster than many short ones.
-        folded, rest = points[: n - n % fold].reshape(-1, fold * d), points[n - n % fold :]
-        ends = [folded.min(axis=0).reshape(fold, d), folded.max(axis=0).reshape(fold, d), rest]
-        points = np.concatenate(ends)
-    return clean(points.min(axis=0)), clean(points.max(axis=0))
+    if points.flags.f_contiguous and points.shape[1] > 1:  # as a frame's values are
+        return clean(points.min(axis=0)), clean(points.max(axis=0))
+    low, high = loops.column_ends(clean(points))
+    return low, high
 
 
 def dense_box(probe: Array, span: float) -> tuple[Array, Array, float]:

@@ -27,6 +27,10 @@ class Points:
         """Return one coordinate, in a shape that broadcasts against results."""
         return self.rows[:, axis]
 
+    def at(self, chosen: Array) -> Array:
+        """Return the rows at which a mask is true."""
+        return self.rows[chosen]
+
     def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Points, Any]:
         """Return the targets at sign·x + shift, and the index that puts results back in order."""
         return Points(self.rows * signs + shifts), ...
@@ -75,6 +79,10 @@ class Nodes:
     def at(self, chosen: Array) -> Array:
         """Return the rows of the nodes at which a mask is true."""
         return np.column_stack([x[i] for x, i in zip(self.axes, chosen.nonzero(), strict=True)])
+
+    @property
+    def extent(self) -> list[list[float]]:
+        return [[float(x[end]) for x in self.axes] for end in (0, -1)]
 
     @cached_property
     def steps(self) -> list[float]:

@@ -9,7 +9,7 @@ from .._data.sample import Sample
 from .._data.sources import Sources
 from .._model.estimate import Estimate
 from .._runtime.types import Array
-from .._sums.engines.spline import whitened_box
+from .._sums.b_splines import whitened_box
 
 SKETCH_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
 # Cells to a kernel's deviation. Merging a cell's rows moves a value by at most 1/(8·cells²) of the

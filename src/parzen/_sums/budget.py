@@ -65,6 +65,13 @@ class Budget(NamedTuple):
 Allowed: TypeAlias = Mapping[str, Budget]
 EXACT = Budget(0.0)
 TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exact result
+# For an exact sum by splines. Its tails are cut where they are 1e-11 of a faint sum.
+FINE_SPLINE: Allowed = {
+    "aliasing": Budget(5e-14),
+    "truncation": Budget(1e-17),
+    "tails": Budget(1e-17),
+}
+_FAINT = 1e-6
 
 
 def boundary_gain(summand: Summand) -> float:
@@ -185,6 +192,16 @@ def spline_gain(summand: Summand) -> float:
 def spline_reach(summand: Summand, budget: Budget) -> float:
     """Dividing out the spline magnifies the step where the kernel is cut off, on each axis."""
     return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
+
+
+def faintest_by_spline(sources: Sources, summand: Summand) -> float:
+    """Return the least sum of bells that `FINE_SPLINE` gets right to a relative 1e-10.
+
+    By Cramér's bound on Hermite functions, a term's aliasing is under twice the tolerance times
+    the square root of its bell. Those of a sum S, of total weight W, so add up to 2·tol·√(S·W).
+    """
+    weight = sources.n if sources.weights is None else float(sources.masses().sum())
+    return _FAINT * weight * math.prod(profile.height for profile in summand.profiles)
 
 
 def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:

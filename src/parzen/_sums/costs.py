@@ -14,7 +14,8 @@ import numpy as np
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
 from .._kernel.profile import NEGLIGIBLE
-from .budget import ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
+from .._runtime.types import Array
+from .budget import FINEST, ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
 from .problem import KernelSum, Problem
 
 FIRST, NEVER = 0.0, math.inf
@@ -30,6 +31,7 @@ TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
 CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
 FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
+STRAGGLING = 20  # the power of a box's share by which its stragglers raise its cost
 MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
@@ -182,15 +184,35 @@ def interpolation(problem: Problem) -> float:
 
 def spline(problem: Problem) -> float:
     """Against `scatter`, a typical lattice. Otherwise the probe, after which `spline_box` rules."""
-    d, count = problem.sources.d, problem.sources.n + problem.targets.size
-    if problem.on_nodes and problem.summand.smoothing.correlation is None:
-        return 3e6 * 8 ** (d - 2) + 15 * 4 ** (d - 2) * count
-    return 1e6
+    d = problem.sources.d
+    if problem.on_aligned_nodes:
+        return spline_box(problem, problem.sources.n, 2e4 * 20 ** (d - 2), 25, 6)
+    return 4e5
 
 
-def spline_box(nodes: float, order: int, d: int, points: int) -> float:
-    """Two FFTs of the nodes, and order**d of them for each source and target."""
-    return 45 * nodes + points * (7 + 0.22 * order**d)
+def fine_spline(problem: Problem) -> float:
+    """With few pairs not even the smallest lattice pays, and a kept tree serves few points."""
+    few = problem.targets.size <= 2 * KEPT_RANKING_UP_TO
+    return NEVER if problem.tol >= FINEST or few else 1e7
+
+
+def most_spline_nodes(problem: Problem) -> int:
+    """A lattice takes at most 64 MB, and little beside the data unless that is small too."""
+    return min(1 << 23, max(2 * MOST_CELLS, 40 * (problem.sources.n + problem.targets.size)))
+
+
+def probing_pays(shape: Array, n: int) -> bool:
+    """Say whether a lattice over all n sources is large enough to look for a smaller one."""
+    return math.prod(shape.tolist()) > max(MOST_CELLS // 2, n // 2)
+
+
+def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) -> float:
+    """A filter along each axis, and a patch of nodes for each source and target."""
+    d, m = problem.sources.d, problem.targets.size
+    patch, filtering = 0.3 + 1.1 * order ** (d - 1) * -(-order // 8), 1.3 + 0.03 * taps
+    if problem.on_aligned_nodes:
+        return 5e5 + (nodes + m) * filtering + nodes + n * patch
+    return 5e5 + nodes * (1 + d * filtering) + (n + m) * patch
 
 
 def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached: float) -> bool:

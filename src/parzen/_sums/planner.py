@@ -18,6 +18,7 @@ from .engines import (
     convolution,
     direct,
     expansion,
+    fine_spline,
     interpolation,
     outer,
     pairs,
@@ -81,6 +82,8 @@ METHODS = [
     Method("interpolation", interpolation.applies, costs.interpolation, budget.TAILS,
            _later(interpolation.run)),
     Method("spline", spline.applies, costs.spline, budget.SPLINE, spline.plan),
+    Method("fine spline", fine_spline.applies, costs.fine_spline, budget.NO_SHARES,
+           fine_spline.plan),
     Method("direct", direct.applies, costs.direct, budget.TAILS, _later(direct.run)),
     Method("pairs", pairs.applies, costs.pairs, budget.TAILS, _later(pairs.run)),
 ]

@@ -89,6 +89,11 @@ class Problem:
         assert isinstance(self.targets, Nodes)
         return self.targets
 
+    @property
+    def on_aligned_nodes(self) -> bool:
+        """Whether the targets are nodes along the kernel's own axes."""
+        return self.on_nodes and self.summand.smoothing.correlation is None
+
     def part(
         self,
         budget: Budget,

@@ -16,7 +16,7 @@ _MOST_AXES = 6  # MAX_AXES of the compiled loop
 
 def applies(problem: Problem) -> bool:
     summand = problem.summand
-    aligned = problem.on_nodes and problem.plain and summand.smoothing.correlation is None
+    aligned = problem.on_aligned_nodes and problem.plain
     ends = summand.compact or problem.tol > 0
     return aligned and ends and not summand.radial and problem.targets.d <= _MOST_AXES
 

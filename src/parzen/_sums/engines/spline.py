@@ -1,172 +1,143 @@
-"""Gaussian sums to a tolerance in 2-D and 3-D, by B-spline binning and FFT.
+"""Gaussian sums to a tolerance in 2-D and 3-D, by B-spline binning and a filter along each axis.
 
-Sources are spread on a lattice in whitened coordinates, so correlation costs nothing. The
-spline's own blur is divided out in Fourier space, and the result is interpolated with the same
-spline. Only aliasing is left, which allows a far coarser lattice than linear binning.
+Sources are spread on a lattice in whitened coordinates, so correlation costs nothing. The filter
+undoes the spline's own blur, and the result is interpolated with the same spline. Only aliasing is
+left, which allows a far coarser lattice than linear binning.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import loops
-from ..._data.binning import MOST_CELLS
-from ..._data.sources import Sources, dense_box
-from ..._kernel.smoothing import Smoothing
-from ..._kernel.summand import Summand
-from ..._runtime.threads import even_tasks, run_all
+from ..._data.sources import Sources
 from ..._runtime.types import Array
 from .. import costs
+from ..b_splines import (
+    ORDERS,
+    Frame,
+    filtered,
+    frame_around,
+    nodes_along,
+    unblurred_taps,
+    whitened_box,
+    whitened_extent,
+)
 from ..budget import FINEST, Allowed, spline_reach, spline_spacing, tail_reach
 from ..problem import Problem, Run, Solve
-from .convolution import fast_length
 from .direct import DirectSum
 
-LARGEST_LATTICE = 1 << 22  # nodes, which bounds the memory of its FFTs
-_MOST_ORDER = 8
-_ORDERS = (4, 6, _MOST_ORDER)
-
-
-@cache
-def _basis(order: int) -> Array:
-    """Column k holds the polynomial, in the offset within a cell, of the kth node's share."""
-    degree = order - 1
-    table = np.zeros((order, _MOST_ORDER))
-    for k in range(order):
-        for j in range(order - k):
-            for power in range(order):
-                term = math.comb(degree, power) * (degree - k - j) ** (degree - power)
-                table[power, k] += (-1) ** j * math.comb(order, j) * term
-    return table / math.factorial(degree)
-
-
-def sharpen(spectrum: Array, shape: list[int], order: int, taps: Sequence[Array] = ()) -> None:
-    """Divide a real FFT by the spline's blur, twice, and convolve each axis with any taps."""
-    for axis, length in enumerate(shape):
-        response = np.fft.fft(taps[axis], length) if taps else 1.0
-        response = response / np.sinc(np.fft.fftfreq(length)) ** (2 * order)
-        spectrum *= response[: spectrum.shape[axis]].reshape([-1] + [1] * (len(shape) - 1 - axis))
-
-
-class Frame(NamedTuple):
-    """A lattice, as the compiled loops take it."""
-
-    centre: Array
-    transform: Array
-    shift: Array
-    basis: Array
-    shape: Array
-
-    def spread(self, sources: Sources) -> tuple[Array, Sources]:
-        """Return the lattice's counts, and the rows beyond it."""
-        counts, outside = sources.accumulate(
-            lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
-            (int(self.shape.prod()),),
-            least=1 << 15,
-        )
-        return counts.reshape(self.shape), outside
-
-
-def frame_around(
-    centre: Array, whitener: Array, low: Array, high: Array, spacing: float, order: int
-) -> Frame:
-    """Return the lattice over a box, which is given in whitened coordinates about `centre`."""
-    shape = np.ceil((high - low) / spacing).astype(np.int64) + _MOST_ORDER + 2
-    return Frame(centre, whitener / spacing, 1 - low / spacing, _basis(order), shape)
-
-
-def whitened_box(
-    sources: Sources, smoothing: Smoothing, span: float
-) -> tuple[Array, Array, Array, float]:
-    """Return a centre, a dense box about it in whitened coordinates, and the share inside."""
-    points = sources.probe(2048).points
-    centre = points[0]
-    # The second round starts from a point in the box, where whitening is accurate.
-    for _ in range(2):
-        whitened = smoothing.whiten(points, centre)
-        low, high, share = dense_box(whitened, span)
-        if np.abs(low).max() < 1e3 * span:
-            break
-        centre = points[np.argmax(((whitened >= low) & (whitened <= high)).all(axis=1))]
-    corners = smoothing.whitener * (np.array(sources.extent) - centre)[:, None, :]
-    first, last = corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)
-    if (last - first <= np.minimum(span, 1.2 * (high - low))).all():
-        return centre, first, last, 1.0
-    low = np.maximum(low, first)
-    return centre, low, np.maximum(np.minimum(high, last), low), share
+_FINEST_SPACING = 0.1  # in bandwidths; fitting a longer filter takes longer than a higher order
 
 
 class _Patch(NamedTuple):
     frame: Frame
     spacing: float
-    reach: float
+    half: int  # of the filter's length
+    margins: Array  # the nodes that targets need before and after each axis
 
 
-def _next_box(problem: Problem, sources: Sources, allowed: Allowed) -> _Patch | None:
-    """Return the lattice over the densest stretch of some sources, if it beats a direct sum."""
-    summand, d, n, m = problem.summand, sources.d, sources.n, problem.targets.size
-    reach = spline_reach(summand, allowed["truncation"])
-    spacings = {order: spline_spacing(summand, order, allowed["aliasing"]) for order in _ORDERS}
-    side = min(LARGEST_LATTICE, max(MOST_CELLS, 16 * (problem.sources.n + m))) ** (1 / d)
-    span = max(side * spacings[_MOST_ORDER] - 2 * reach, reach)
-    centre, low, high, share = whitened_box(sources, summand.smoothing, span)
-    cost, order = min(
-        (costs.spline_box(np.prod((high - low + 2 * reach) / step + order), order, d, n + m), order)
-        for order, step in spacings.items()
-    )
-    reached = float(np.prod(np.minimum(2 * reach / (high - low + reach), 1)))
-    if not costs.spline_box_pays(cost, share, problem, n, reached):
-        return None
-    frame = frame_around(centre, summand.smoothing.whitener, low, high, spacings[order], order)
-    return _Patch(frame, spacings[order], reach)
+class _Layout:
+    """The lattices that could serve a problem."""
+
+    def __init__(self, problem: Problem, allowed: Allowed) -> None:
+        self.problem, summand = problem, problem.summand
+        self.reach = spline_reach(summand, allowed["truncation"])
+        spacings = {k: spline_spacing(summand, k, allowed["aliasing"]) for k in ORDERS}
+        finest = min(_FINEST_SPACING, spacings[max(ORDERS)])
+        self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
+        self.most = costs.most_spline_nodes(problem)
+
+    def _overhang(self, centre: Array, low: Array, high: Array) -> Array:
+        """Return how far the targets within reach lie before and after a box."""
+        problem = self.problem
+        with np.errstate(invalid="ignore"):
+            first, last = whitened_extent(problem.targets.extent, problem.summand.smoothing, centre)
+        return np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
+
+    def _cheapest(
+        self, n: int, centre: Array, low: Array, high: Array
+    ) -> tuple[float, _Patch] | None:
+        overhang, offers = self._overhang(centre, low, high), []
+        lengths = high - low + overhang.sum(axis=0)
+        for order, spacing in self.spacings.items():
+            if (nodes := math.prod(nodes_along(lengths, spacing, order).tolist())) <= self.most:
+                taps = 2 * self.reach / spacing
+                offers.append((costs.spline_box(self.problem, n, nodes, taps, order), order))
+        if not offers:
+            return None
+        cost, order = min(offers)
+        spacing, whitener = self.spacings[order], self.problem.summand.smoothing.whitener
+        frame = frame_around(centre, whitener, low, high, spacing, order)
+        margins = np.ceil(overhang / spacing).astype(np.int64)
+        return cost, _Patch(frame, spacing, math.ceil(self.reach / spacing) + 1, margins)
+
+    def next_patch(self, sources: Sources) -> _Patch | None:
+        """Return the lattice over all or most of some sources, if it beats a direct sum."""
+        smoothing, centre = self.problem.summand.smoothing, sources.extent[0]
+        (low, high), share = whitened_extent(sources.extent, smoothing, centre), 1.0
+        found = self._cheapest(sources.n, centre, low, high)
+        if not found or costs.probing_pays(found[1].frame.shape, sources.n):
+            order = max(ORDERS)
+            side = (self.most ** (1 / sources.d) - order - 5) * self.spacings[order]
+            for span in (side, max(side - 2 * self.reach, 1.0)):
+                centre, first, last, part = whitened_box(sources, smoothing, span)
+                if dense := self._cheapest(sources.n, centre, first, last):
+                    if not found or dense[0] < found[0] * part**costs.STRAGGLING:
+                        found, low, high, share = dense, first, last, part
+                    break
+        if not found:
+            return None
+        reached = math.prod(np.minimum(2 * self.reach / (high - low + self.reach), 1).tolist())
+        pays = costs.spline_box_pays(found[0], share, self.problem, sources.n, reached)
+        return found[1] if pays else None
 
 
-def _add_box(
-    sources: Sources, summand: Summand, box: _Patch, targets: Array, sums: Array
-) -> Sources:
-    """Add the sums of the sources within a box, and return the others."""
-    frame, spacing, reach = box
-    counts, outside = frame.spread(sources)
-    order, margin = len(frame.basis), math.ceil(reach / spacing) + 1
-    shape = [fast_length(length + 2 * margin) for length in frame.shape]
-    axes = range(sources.d)
-    spectrum = np.fft.rfftn(counts, shape, axes)
-    lags = np.arange(-margin, margin + 1) * spacing
-    sharpen(spectrum, shape, order, [profile(lags) for profile in summand.profiles])
-    field = np.fft.irfftn(spectrum, shape, axes).ravel()
-    wider = frame._replace(shift=frame.shift + margin, shape=np.array(shape, dtype=np.int64))
-    run_all(
-        lambda part: loops.spline_gather(targets[part], *wider, field, sums[part]),
-        even_tasks(len(targets), 1 << 14, 1 << 20),
-    )
+def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -> Sources:
+    """Add the sums of the sources within a patch, and return the others."""
+    (frame, spacing, half, margins), summand = patch, problem.summand
+    field, outside = frame.spread(sources)
+    filters = [unblurred_taps(p, frame.order, spacing, half) for p in summand.profiles]
+    if problem.on_aligned_nodes:
+        for axis, x in enumerate(problem.nodes.axes):
+            field = filtered(field, axis, *frame.filter_to(axis, x, filters[axis]))
+        sums += field.ravel()
+        return outside
+    for axis, (before, after) in enumerate(margins.T):
+        starts = np.arange(-before, frame.shape[axis] + after, dtype=np.int64) - half
+        field = filtered(field, axis, filters[axis][None], starts)
+    wider = frame._replace(shift=frame.shift + margins[0], shape=frame.shape + margins.sum(axis=0))
+    wider.add_at(field, problem.targets.rows, sums)
     return outside
 
 
-def applies(problem: Problem) -> bool:
+def can_sum(problem: Problem) -> bool:
     fixed = problem.plain and problem.summand.smooth and not problem.adaptive
-    return problem.tol >= FINEST and 2 <= problem.targets.d <= 3 and fixed
+    return 2 <= problem.targets.d <= 3 and fixed
+
+
+def applies(problem: Problem) -> bool:
+    return problem.tol >= FINEST and can_sum(problem)
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
-    if not (first := _next_box(problem, problem.sources, allowed)):
+    layout = _Layout(problem, allowed)
+    if not (first := layout.next_patch(problem.sources)):
         return None
 
     def run(solve: Solve) -> Array:
         """Sum over each dense stretch, and directly over the stragglers that remain."""
-        sources, summand, targets = problem.sources, problem.summand, problem.targets.rows
-        sums, reach = np.zeros(len(targets)), tail_reach(summand, allowed["tails"])
-        sources = _add_box(sources, summand, first, targets, sums)
+        sums = np.zeros(problem.targets.size)
+        sources = _add_patch(problem, problem.sources, first, sums)
         for _ in range(1, costs.MOST_BOXES):
-            if not (sources.n and (box := _next_box(problem, sources, allowed))):
+            if not (sources.n and (patch := layout.next_patch(sources))):
                 break
-            sources = _add_box(sources, summand, box, targets, sums)
+            sources = _add_patch(problem, sources, patch, sums)
         if sources.n:
-            sums += DirectSum(sources, summand, True)(targets, reach)
+            reach = tail_reach(problem.summand, allowed["tails"])
+            sums += DirectSum(sources, problem.summand, True)(problem.targets.rows, reach)
         return sums.reshape(problem.shape)
 
     return run

@@ -1,0 +1,95 @@
+# Short filters along one axis of a lattice, BLOCK lines at a time.
+
+
+cdef inline void copy_value(double* node, double* entry, bint back) noexcept nogil:
+    if back:
+        node[0] = entry[0]
+    else:
+        entry[0] = node[0]
+
+
+cdef inline unrolled copy_lines(
+    double* lattice,
+    Py_ssize_t length,
+    Py_ssize_t across,
+    Py_ssize_t line,
+    Py_ssize_t count,
+    double* tile,
+    bint back,
+) noexcept nogil:
+    """Copy lines of a lattice of shape (any, length, across) to the columns of a tile, or back."""
+    cdef Py_ssize_t done = 0, run, start, i, j
+    cdef double* x
+    if across == 1:
+        x = lattice + line * length
+        # A few rows of the tile at a time stay in cache.
+        for start in range(0, length, 16):
+            for j in range(count):
+                if not back:
+                    prefetch(<size_t>x + sizeof(double) * (j * length + start + 32))
+                    prefetch(<size_t>x + sizeof(double) * (j * length + start + 40))
+                for i in range(start, min(start + 16, length)):
+                    copy_value(x + j * length + i, tile + i * BLOCK + j, back)
+        return
+    while done < count:
+        run = min(across - (line + done) % across, count - done)
+        x = lattice + (line + done) // across * length * across + (line + done) % across
+        for i in range(length):
+            for j in range(0, 0 if back else run + 8, 8):
+                prefetch(<size_t>x + sizeof(double) * ((i + 8) * across + j))
+            for j in range(run):
+                copy_value(x + i * across + j, tile + i * BLOCK + done + j, back)
+        done += run
+
+
+cdef inline bint all_zero(const double* block) noexcept nogil:
+    cdef int64_t found = 0
+    cdef Py_ssize_t j
+    for j in range(BLOCK):
+        found |= block[j] != 0
+    return not found
+
+
+def filter_lines(
+    const double[:, :, ::1] values,
+    const double[:, ::1] taps,
+    const int64_t[::1] starts,
+    Py_ssize_t first,
+    Py_ssize_t stop,
+    double[:, :, ::1] out,
+):
+    """Set out[a, j, b] to the sum over k of taps[j, k] * values[a, starts[j] + k, b].
+
+    One row of taps serves every j. Values beyond the lattice are 0, and `out` may be `values`.
+    Only the lines (a, b) from `first` to `stop` are set.
+    """
+    cdef Py_ssize_t length = values.shape[1], size = out.shape[1], across = values.shape[2]
+    cdef Py_ssize_t width = taps.shape[1], count, low, high, start, skipped, used, j
+    require(out.shape[0] == values.shape[0] and out.shape[2] == across and min(length, size) > 0)
+    require(starts.shape[0] == size and taps.shape[0] in (1, size) and width > 0)
+    require(0 <= first <= stop <= values.shape[0] * across)
+    cdef double[::1] scratch = np.empty((length + size) * BLOCK + LANES)
+    cdef double* tile = aligned(&scratch[0])
+    cdef double* sums = tile + length * BLOCK
+    cdef double zeros[BLOCK]
+    with nogil:
+        fill(zeros, BLOCK, 0.0)
+        while first < stop:
+            count, low, high = min(<Py_ssize_t>BLOCK, stop - first), 0, length
+            if count < BLOCK:
+                fill(tile, length * BLOCK, 0.0)
+            copy_lines(<double*>&values[0, 0, 0], length, across, first, count, tile, False)
+            while low < high and all_zero(tile + low * BLOCK):
+                low += 1
+            while low < high and all_zero(tile + (high - 1) * BLOCK):
+                high -= 1
+            for j in range(size):
+                start = min(max(starts[j], -width), length)
+                skipped = min(max(low - start, 0), width - 1)
+                used = min(width, high - start) - skipped if start + skipped >= low else 0
+                add_taps(
+                    tile + min(max(start + skipped, 0), length) * BLOCK, BLOCK,
+                    &taps[j if taps.shape[0] > 1 else 0, skipped], 1, used, zeros, sums + j * BLOCK,
+                )
+            copy_lines(&out[0, 0, 0], size, across, first, count, sums, True)
+            first += count

@@ -1,0 +1,160 @@
+"""Lattices of B-splines in 2-D and 3-D: spreading, filtering and reading back."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import loops
+from .._data.sources import Sources, dense_box
+from .._kernel.profile import Profile, horner
+from .._kernel.smoothing import Smoothing
+from .._runtime.threads import even_tasks, run_all
+from .._runtime.types import Array
+
+ORDERS = (4, 6, 8, 16)  # those that are compiled
+_WORK_OF_A_TASK = 1 << 22  # multiplications, which repay handing them to a thread
+
+
+@cache
+def _basis(order: int) -> Array:
+    """Column k holds the polynomial, in the offset within a cell, of the kth node's share."""
+    degree, table = order - 1, np.zeros((order, max(ORDERS)))
+    for power, k in np.ndindex(order, order):
+        terms = (
+            (-1) ** j * math.comb(order, j) * (degree - k - j) ** (degree - power)
+            for j in range(order - k)
+        )
+        table[power, k] = math.comb(degree, power) * sum(terms) / math.factorial(degree)
+    return table
+
+
+def _b_spline(order: int, x: Array) -> Array:
+    """Return the spline at x in [0, 1) and at each whole step from there, as a last axis."""
+    values, steps = np.zeros((len(x), order + 1)), x[:, None] + np.arange(order)
+    values[:, 1] = 1
+    for k in range(1, order):  # de Boor's recurrence, which never subtracts
+        values[:, 1:] = (steps * values[:, 1:] + (k + 1 - steps) * values[:, :-1]) / k
+    return values[:, 1:]
+
+
+@lru_cache(64)
+def unblurred_taps(profile: Profile, order: int, spacing: float, half: int) -> Array:
+    """Return the filter that, between spreading and reading back, best acts as the profile.
+
+    The two steps together blur it by a spline of twice the order.
+    """
+    blur = _b_spline(2 * order, np.array([0.0, 0.5])).T.ravel()
+    design = np.zeros((len(blur) + 4 * half, 2 * half + 1))
+    for k in range(2 * half + 1):
+        design[2 * k : 2 * k + len(blur), k] = blur
+    wanted = profile((half + order - np.arange(len(design)) / 2) * spacing)
+    orthogonal, triangle = np.linalg.qr(design)
+    taps = np.zeros(2 * half + 1)
+    for _ in range(2):  # the second round leaves the tails with errors of their own size
+        taps += np.linalg.solve(triangle, (wanted - design @ taps) @ orthogonal)
+    return taps
+
+
+def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
+    """Return the sums of rows of taps times the values from each start on, along an axis.
+
+    The values may be overwritten.
+    """
+    shape = [*values.shape]
+    lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
+    count, shape[axis] = values.size // shape[axis], len(starts)
+    out = (
+        lines
+        if shape[axis] == lines.shape[1]
+        else np.empty((len(lines), len(starts), lines.shape[2]))
+    )
+    run_all(
+        lambda part: loops.filter_lines(lines, taps, starts, part.start, part.stop, out),
+        even_tasks(count, max(_WORK_OF_A_TASK / len(starts) / (taps.shape[1] + 20), 128), 1 << 14),
+    )
+    return out.reshape(shape)
+
+
+class Frame(NamedTuple):
+    """A lattice, as the compiled loops take it."""
+
+    centre: Array
+    transform: Array
+    shift: Array
+    basis: Array
+    shape: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.basis)
+
+    def spread(self, sources: Sources) -> tuple[Array, Sources]:
+        """Return the lattice's counts, and the rows beyond it."""
+        rows = self.order ** (sources.d - 1)  # of each patch
+        counts, outside = sources.accumulate(
+            lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
+            (math.prod(self.shape.tolist()),),
+            least=(1 << 19) // rows,
+            rows_to_an_entry=(8 if sources.d == 2 else 3) / rows,
+        )
+        return counts.reshape(self.shape), outside
+
+    def add_at(self, field: Array, targets: Array, sums: Array) -> None:
+        """Add the spline with the given coefficients at some points."""
+        least = _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1)
+        run_all(
+            lambda part: loops.spline_gather(targets[part], *self, field.ravel(), sums[part]),
+            even_tasks(len(targets), least, 1 << 20),
+        )
+
+    def filter_to(self, axis: int, x: Array, taps: Array) -> tuple[Array, Array]:
+        """Return the rows of taps, and their starts, that filter an axis and read it back at x."""
+        places = (x - self.centre[axis]) * self.transform[axis, axis] + self.shift[axis]
+        places = places.clip(-2.0 * (len(taps) + self.order), self.shape[axis] + len(taps))
+        cells, shifted = np.floor(places), np.zeros((self.order, len(taps) + self.order - 1))
+        for k, row in enumerate(shifted):
+            row[k : k + len(taps)] = taps
+        shares = horner(self.basis[:, : self.order, None], places - cells)
+        return shares.T @ shifted, cells.astype(np.int64) - len(taps) // 2
+
+
+def nodes_along(lengths: Array, spacing: float, order: int) -> Array:
+    return np.ceil(lengths / spacing) + (order + 4)
+
+
+def frame_around(
+    centre: Array, whitener: Array, low: Array, high: Array, spacing: float, order: int
+) -> Frame:
+    """Return the lattice over a box, which is given in whitened coordinates about `centre`."""
+    shape = nodes_along(high - low, spacing, order).astype(np.int64)
+    return Frame(centre, whitener / spacing, 1 - low / spacing, _basis(order), shape)
+
+
+def whitened_extent(extent: object, smoothing: Smoothing, centre: Array) -> tuple[Array, Array]:
+    """Return a box in whitened coordinates about `centre` that holds a box of the data's."""
+    corners = smoothing.whitener * (np.array(extent) - centre)[:, None, :]
+    return corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)
+
+
+def whitened_box(
+    sources: Sources, smoothing: Smoothing, span: float
+) -> tuple[Array, Array, Array, float]:
+    """Return a centre, a dense box about it in whitened coordinates, and the share inside."""
+    points = sources.probe(2048).points
+    centre = points[0]
+    # The second round starts from a point in the box, where whitening is accurate.
+    for _ in range(2):
+        whitened = smoothing.whiten(points, centre)
+        low, high, share = dense_box(whitened, span)
+        if np.abs(low).max() < 1e3 * span:
+            break
+        centre = points[np.argmax(((whitened >= low) & (whitened <= high)).all(axis=1))]
+    first, last = whitened_extent(sources.extent, smoothing, centre)
+    if (last - first <= np.minimum(span, 1.2 * (high - low))).all():
+        return centre, first, last, 1.0
+    low = np.maximum(low, first)
+    return centre, low, np.maximum(np.minimum(high, last), low), share

@@ -1,0 +1,113 @@
+"""The spline's loops, and the exact sums that are built on them."""
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import BSpline
+
+import parzen
+from parzen import KDE
+from parzen._core import loops
+from parzen._data.sources import Sources, column_ranges
+from parzen._sums import b_splines, budget, costs, planner
+
+
+@given(st.tuples(*[st.integers(1, 70)] * 3), st.integers(0, 2), st.booleans(), st.booleans())
+def test_filters(shape, axis, one_row, in_place):
+    rng = np.random.default_rng(0)
+    values, size = rng.normal(size=shape), shape[axis] if in_place else 11
+    values[: shape[0] // 3] = 0
+    taps, starts = rng.normal(size=(1 if one_row else size, 5)), rng.integers(-9, 79, size)
+    matrix = np.zeros((size, 100))
+    np.put_along_axis(matrix, 9 + starts[:, None] + np.arange(5), taps, 1)
+    truth = np.moveaxis(np.tensordot(matrix[:, 9 : 9 + shape[axis]], values, (1, axis)), 0, axis)
+    assert np.allclose(b_splines.filtered(values, axis, taps, starts), truth, rtol=0, atol=1e-13)
+
+
+def test_filters_stay_in_bounds():
+    starts, guarded = np.array([-(2**63), 2**63 - 1, -2]), np.zeros((3, 3, 2))
+    loops.filter_lines(np.ones((1, 4, 2)), np.ones((1, 3)), starts, 0, 2, guarded[1:2])
+    assert guarded.sum(axis=2).tolist() == [[0, 0, 0], [0, 0, 2], [0, 0, 0]]
+    with pytest.raises(ValueError, match="do not fit"):
+        loops.filter_lines(np.ones((1, 4, 2)), np.ones((1, 3)), starts, 0, 3, guarded[1:2])
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("order", b_splines.ORDERS)
+def test_spreading_and_reading_back(rng, d, order):
+    x, w = rng.uniform(0, 3, (70, d)), rng.random(70)
+    frame = b_splines.frame_around(np.zeros(d), np.eye(d), np.zeros(d), np.full(d, 3.0), 1.0, order)
+    spline = BSpline.basis_element(np.arange(order + 1), extrapolate=False)
+    shares = np.nan_to_num(spline(x.T[..., None] + order - np.arange(frame.shape[0])))
+    patches = np.einsum("ia,ib->iab" if d == 2 else "ia,ib,ic->iabc", *shares)
+    beyond = np.outer([np.nan, np.inf, -np.inf, -1.5, 1e300], np.ones(d))
+    counts, outside = frame.spread(Sources(np.vstack([x, beyond]), np.append(w, np.ones(5))))
+    assert np.allclose(counts, np.tensordot(w, patches, 1), rtol=0, atol=1e-14)
+    assert outside.n == 5
+    frame.add_at(counts, np.vstack([x, beyond]), sums := np.zeros(75))
+    assert sums == pytest.approx(np.append(np.tensordot(patches, counts, d), np.zeros(5)), 1e-13)
+
+
+@given(st.integers(1, 300), st.sampled_from([1, 2, 3, 7, 17, 200]), st.floats())
+def test_column_ranges(n, d, odd):
+    x = np.random.default_rng(n).normal(size=(n, d))
+    x[n // 3, d // 2] = odd
+    assert np.array_equal(column_ranges(x), [x.min(axis=0), x.max(axis=0)], equal_nan=True)
+
+
+# Each gives rows in bandwidths, and their weights.
+SAMPLES = {
+    "normal": lambda rng, d: (2 * rng.normal(size=(200, d)), None),
+    "one point": lambda rng, d: (np.full((2, d), 0.1), None),
+    "a tower in a field": lambda rng, d: (rng.uniform(-6, 6, (60, d)), np.append(1e7, np.ones(59))),
+    "two clusters and strays": lambda rng, d: (
+        2 * rng.normal(size=(800, d))
+        + np.repeat([0, 3e3, -1e5, 1e6, 9e3], [380, 140, 140, 139, 1])[:, None],
+        rng.lognormal(0, 3, 800),
+    ),
+    "far from zero": lambda rng, d: (rng.normal(size=(50, d)) + 1e9, None),
+}
+
+
+def relative_error(monkeypatch, sample, d, correlation=0.0):
+    """At every distance from the data, out to where the sum underflows."""
+    forced = [m._replace(cost=costs.first) for m in planner.METHODS if m.name == "fine spline"]
+    monkeypatch.setattr(planner, "METHODS", forced)
+    monkeypatch.setattr(costs, "spline_box_pays", lambda cost, share, *_: share > 0.45)
+    monkeypatch.setattr(costs, "most_spline_nodes", lambda problem: 1 << 22)
+    rng = np.random.default_rng(0)
+    (x, w), h = SAMPLES[sample](rng, d), correlation + (1 - correlation) * np.eye(d)
+    points = rng.choice(x, 2000) + rng.normal(size=(2000, d)) * np.linspace(0, 4, 2000)[:, None]
+    kde = KDE(x, h, weights=w)
+    truth = naive.pdf(points, x, h, w)
+    return abs(kde.pdf(points)[truth > 1e-290] / truth[truth > 1e-290] - 1).max()
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+@pytest.mark.parametrize(("d", "correlation"), [(2, 0.0), (2, 0.9), (3, 0.0)])
+def test_exact_sums_by_spline(monkeypatch, sample, d, correlation):
+    assert relative_error(monkeypatch, sample, d, correlation) < 1e-10
+
+
+@pytest.mark.parametrize("share", budget.FINE_SPLINE)
+def test_exact_sums_need_each_share(monkeypatch, share):
+    monkeypatch.setitem(budget.FINE_SPLINE, share, budget.Budget(1e-5))
+    assert max(relative_error(monkeypatch, sample, 2) for sample in SAMPLES) > 1e-10
+
+
+def test_faint_sums_must_be_summed_again(monkeypatch):
+    monkeypatch.setattr(budget, "_FAINT", 1e-14)
+    assert relative_error(monkeypatch, "one point", 2) > 1e-10
+
+
+@pytest.mark.parametrize("options", [{}, {"bounds": [(0, None), (0, 9)]}])
+def test_many_exact_points_take_the_spline(rng, options):
+    x = abs(rng.normal(size=(20_000, 2)))
+    kde, few = KDE(x, 0.2, **options), np.argsort(x.sum(axis=1))[::-200]
+    assert "fine spline" in kde.explain(x)
+    found = kde.pdf(x)
+    assert found[few] == pytest.approx(naive.pdf(x[few], x, 0.2, **options), rel=1e-10, abs=0)
+    with parzen.set_workers(1):
+        assert np.array_equal(KDE(x, 0.2, **options).pdf(x), found)
