@@ -42,3 +42,14 @@ def test_most_quantiles_settle_in_one_step(rng, monkeypatch):
     monkeypatch.setattr(Cumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x))
     KDE(rng.normal(size=2000), 0.2).ppf(rng.random(50_000))
     assert 50_000 < sum(counts) < 65_000
+
+
+@pytest.mark.parametrize("kernel", ["epanechnikov", "exponential"])
+@pytest.mark.parametrize("shape", ["Cauchy", "far apart"])
+def test_gaps_take_few_passes(rng, monkeypatch, shape, kernel):
+    kde, p = KDE(SHAPES[shape](rng.normal(size=20_000)), 0.2, kernel=kernel), rng.random(5000)
+    counts, cdf = [], Cumulative.cdf
+    monkeypatch.setattr(Cumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x))
+    found = kde.ppf(p)
+    assert len(counts) < 25
+    np.testing.assert_allclose(kde.cdf(found), p, rtol=1e-9)

@@ -14,6 +14,8 @@ _UPPER_TAIL = 0.999  # above it, 1 - p has digits that the cdf has lost
 _CUBICS_FROM = 2048  # probabilities, from which a pass over them costs more than one over the table
 _PER_KNOT = 32  # probabilities for each point added to the table, so that those cost little
 _SETTLED = 1e-9  # a relative miss whose square, which Newton's step leaves, is lost in rounding
+_WIDE = 4.0  # bandwidths; in a wider bracket, Newton's steps can fall into gaps in the data
+_MOST_MARKED = 1 << 14  # sources, whose knots cost about as much as a few more steps
 
 
 def _slope(cumulative: Cumulative, x: Array) -> Array:
@@ -36,15 +38,31 @@ def _bracketed(x: Array, shares: Array, p: Array, slopes: Array | None = None) -
     return np.minimum(low + widths[below] * t, high), low, high
 
 
+def _across_gaps(cumulative: Cumulative, x: Array, shares: Array, p: Array) -> Array:
+    """Return the middle and ends of each term that lies in a wide bracket of some ascending p."""
+    estimate, wanted = cumulative.estimate, np.diff(p.searchsorted(shares, "right")) > 0
+    wide = wanted & (np.diff(x) > _WIDE * cumulative.scale)
+    if not len(edges := x[np.diff(wide, prepend=False, append=False)]):
+        return edges
+    inside = edges.searchsorted(estimate.sources.whole()[0][:, 0]) & 1
+    marked = estimate.sources.take(np.flatnonzero(inside)).probe(_MOST_MARKED)
+    reach = estimate.extent_of_kernel()[0]
+    knots = marked.points + np.outer(marked.each_factor(), [-reach, 0.0, reach])
+    return knots.ravel().clip(x[0], x[-1])
+
+
 def _start(cumulative: Cumulative, p: Array) -> tuple[Array, ...]:
     """Guess and bracket ascending quantiles; if many, so well that one step settles most."""
     x, shares = cumulative.table
-    if len(p) < _CUBICS_FROM:
-        return _bracketed(x, shares, p)
-    knots = _bracketed(x, shares, p[::_PER_KNOT])[0]
-    x, rows = np.unique(np.concatenate([x, knots]), return_index=True)
-    shares = np.maximum.accumulate(np.concatenate([shares, cumulative.cdf(knots)])[rows])
-    return _bracketed(x, shares, p, _slope(cumulative, x))
+    # Sums of bells keep their moments, but any other step reads every source again.
+    smooth = cumulative.estimate.profile.smooth
+    knots = np.empty(0) if smooth else _across_gaps(cumulative, x, shares, p)
+    if many := len(p) >= _CUBICS_FROM:
+        knots = np.concatenate([knots, _bracketed(x, shares, p[::_PER_KNOT])[0]])
+    if len(knots):
+        x, rows = np.unique(np.concatenate([x, knots]), return_index=True)
+        shares = np.maximum.accumulate(np.concatenate([shares, cumulative.cdf(knots)])[rows])
+    return _bracketed(x, shares, p, _slope(cumulative, x) if many else None)
 
 
 def _solve(cumulative: Cumulative, p: Array) -> Array:
