@@ -179,7 +179,7 @@ def least_time(call: Callable[[], Any]) -> str:
 
 
 def within(limit: float, measure: Callable[[], str]) -> str:
-    """Return a measurement, or say that it was stopped."""
+    """Return a measurement, or say that it was stopped, or that the call refuses this data."""
     expired = threading.Event()
 
     def stop() -> None:
@@ -194,6 +194,8 @@ def within(limit: float, measure: Callable[[], str]) -> str:
         finally:
             timer.cancel()
             timer.join()
+    except ValueError:
+        return "refused"
     except KeyboardInterrupt:
         if not expired.is_set():
             raise
