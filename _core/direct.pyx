@@ -2,213 +2,11 @@
 # A target's result depends on the tree alone, never on which targets share its call.
 
 cdef enum:
-    GROUP = 16  # targets that walk the tree together, so that a leaf is loaded once
-    OF_RADIUS = 1  # what a radial profile is a function of; any other is of the radius squared
+    PRODUCTS_FROM = 5  # dimensions, in which a product saves more than its norms cost
+    MAX_POINT = 256  # coordinates of a single point
 
-
-cdef struct Summand:
-    # The term of a source is w * bell(|z|²) * Π profile(z), each factor optional, where
-    # z = decorrelation @ ((target - source) / (scales * factor)).
-    # If radial, it is w * profile(|z|).
-    const double* scales  # NULL: the coordinates are already whitened
-    const double* decorrelation  # lower triangular, or NULL
-    Profile profiles
-    bint has_profiles
-    bint gaussian
-    int radial
-    bint cumulative  # the normal distribution function in place of the bell (1-D)
-    bint adaptive
-
-
-cdef Summand read_metric(
-    Tree tree, const double[::1] scales, const double[:, ::1] decorrelation
-) except *:
-    cdef Summand term
-    term.scales = optional(scales, tree.nodes.d)
-    term.decorrelation = NULL
-    term.profiles = Profile(NULL, NULL, 0, 0, 0)
-    if decorrelation is not None:
-        require(decorrelation.shape[0] == decorrelation.shape[1] == tree.nodes.d)
-        term.decorrelation = &decorrelation[0, 0]
-    term.has_profiles = term.cumulative = term.radial = False
-    term.gaussian = True
-    term.adaptive = tree.adaptive
-    return term
-
-
-cdef inline void node_gaps(
-    const Nodes* tree,
-    const Summand* term,
-    Py_ssize_t node,
-    const double* columns,
-    Py_ssize_t count,
-    double* gaps,
-) noexcept nogil:
-    """Bound |z|² from below over a node, for `count` targets stored axis by axis."""
-    cdef Py_ssize_t a, t
-    cdef double gap, low, high, inverse, shrink = 1 / tree.widest[node]
-    cdef bint additive = (term.gaussian or term.radial) and term.decorrelation == NULL
-    fill(gaps, count, 0.0)
-    for a in range(tree.d):
-        low = tree.low[node * tree.d + a]
-        high = tree.high[node * tree.d + a]
-        inverse = shrink if term.scales == NULL else shrink / term.scales[a]
-        for t in range(count):
-            gap = larger(larger(low - columns[a * count + t], columns[a * count + t] - high), 0.0)
-            gap *= inverse
-            gaps[t] = gaps[t] + gap * gap if additive else larger(gap * gap, gaps[t])
-
-
-cdef inline void leaf_squares(
-    const Nodes* tree,
-    const Summand* term,
-    Py_ssize_t leaf,
-    const double* target,
-    double* squares,
-    double* product,
-) noexcept nogil:
-    """Set |z|² for a leaf, and multiply `product` by the profiles unless it is NULL."""
-    cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
-    cdef const double* factors = tree.factors + leaf * BLOCK
-    cdef double z[BLOCK]
-    cdef Py_ssize_t a, b, j
-    cdef double scale, position
-    fill(squares, BLOCK, 0.0)
-    for a in range(tree.d):
-        scale = 1.0 if term.scales == NULL else term.scales[a]
-        position = target[a]
-        if not (term.gaussian or term.radial):
-            # A true division puts a point on the edge of a support where the formula does.
-            for j in range(BLOCK):
-                z[j] = (position - x[a * BLOCK + j]) / (scale * factors[j])
-        else:
-            fill(z, BLOCK, 0.0)
-            for b in range(a if term.decorrelation == NULL else 0, a + 1):
-                position = target[b]
-                scale = 1.0 if term.scales == NULL else 1 / term.scales[b]
-                if term.decorrelation != NULL:
-                    scale *= term.decorrelation[a * tree.d + b]
-                for j in range(BLOCK):
-                    z[j] += (position - x[b * BLOCK + j]) * scale
-            if term.adaptive and product != NULL:
-                for j in range(BLOCK):
-                    z[j] /= factors[j]
-        for j in range(BLOCK):
-            squares[j] += z[j] * z[j]
-        if product != NULL:
-            multiply_by_profile(axis_profile(term.profiles, a), z, product, BLOCK)
-    if term.adaptive and product == NULL:
-        for j in range(BLOCK):
-            squares[j] /= factors[j] * factors[j]
-
-
-cdef inline void whitened_squares(
-    const double* x, Py_ssize_t d, const double* target, double* squares
-) noexcept nogil:
-    """The common case, kept small enough for the block to stay in registers."""
-    cdef Py_ssize_t a, j
-    cdef double z, position = target[0]
-    for j in range(BLOCK):
-        z = position - x[j]
-        squares[j] = z * z
-    for a in range(1, d):
-        position = target[a]
-        for j in range(BLOCK):
-            z = position - x[a * BLOCK + j]
-            squares[j] += z * z
-
-
-cdef inline void add_whitened_leaf(
-    const double* x, const double* w, Py_ssize_t d, const double* target, double* lanes
-) noexcept nogil:
-    cdef double squares[BLOCK]
-    cdef Py_ssize_t j
-    whitened_squares(x, d, target, squares)
-    for j in range(BLOCK):
-        lanes[j] += w[j] * lifted_bell(squares[j])
-
-
-cdef inline void add_radial_leaf(
-    const Nodes* tree,
-    const Summand* term,
-    Py_ssize_t leaf,
-    const double* w,
-    const double* target,
-    double* lanes,
-) noexcept nogil:
-    cdef double r[BLOCK]
-    cdef double values[BLOCK]
-    cdef const double* c = term.profiles.coefficients
-    cdef double end = term.profiles.breaks[1], height = LIFT * c[0], slope
-    cdef Py_ssize_t j
-    if term.scales == NULL and not term.adaptive:
-        whitened_squares(tree.coordinates + leaf * tree.d * BLOCK, tree.d, target, r)
-    else:
-        leaf_squares(tree, term, leaf, target, r, NULL)
-    if term.profiles.decay and term.profiles.terms == 1:
-        height, slope = c[0], 2 * term.profiles.decay
-        for j in range(BLOCK):
-            lanes[j] += w[j] * height * lifted_bell(slope * sqrt(r[j]))
-        return
-    if term.radial == OF_RADIUS:
-        for j in range(BLOCK):
-            r[j] = sqrt(r[j])
-    if term.profiles.decay or term.profiles.pieces > 1:
-        load_block(values, w, 0, BLOCK, 0.0)
-        multiply_by_profile(term.profiles, r, values, BLOCK)
-        for j in range(BLOCK):
-            lanes[j] += values[j] * LIFT
-    elif term.profiles.terms > 2:
-        horner(c, term.profiles.terms, r, values, BLOCK)
-        for j in range(BLOCK):
-            lanes[j] += w[j] * LIFT * values[j] if r[j] <= end else 0.0
-    else:
-        slope = LIFT * c[1] if term.profiles.terms == 2 else 0.0
-        for j in range(BLOCK):
-            lanes[j] += w[j] * (height + slope * r[j]) if r[j] <= end else 0.0
-
-
-cdef inline const double* leaf_weights(
-    const Nodes* tree, Py_ssize_t leaf, int64_t skipped, double* scratch
-) noexcept nogil:
-    """Return a leaf's weights; in a copy, if one of them is that of the skipped source."""
-    if not 0 <= skipped - leaf * BLOCK < BLOCK:
-        return tree.weights + leaf * BLOCK
-    load_block(scratch, tree.weights, leaf * BLOCK, BLOCK, 0.0)
-    scratch[skipped - leaf * BLOCK] = 0
-    return scratch
-
-
-cdef inline void add_leaf(
-    const Nodes* tree,
-    const Summand* term,
-    Py_ssize_t leaf,
-    const double* w,
-    const double* target,
-    double* lanes,
-) noexcept nogil:
-    cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
-    cdef double squares[BLOCK]
-    cdef double product[BLOCK]
-    cdef double z
-    cdef Py_ssize_t j
-    if term.cumulative:
-        for j in range(BLOCK):
-            z = (x[j] - target[0]) / (term.scales[0] * tree.factors[leaf * BLOCK + j])
-            lanes[j] += w[j] * (0.5 * LIFT * erfc(z * sqrt(0.5)))
-    elif term.radial:
-        add_radial_leaf(tree, term, leaf, w, target, lanes)
-    elif term.scales == NULL and not (term.has_profiles or term.adaptive):
-        add_whitened_leaf(x, w, tree.d, target, lanes)
-    else:
-        load_block(product, w, 0, BLOCK, 0.0)
-        leaf_squares(tree, term, leaf, target, squares, product if term.has_profiles else NULL)
-        if term.gaussian:
-            for j in range(BLOCK):
-                lanes[j] += product[j] * lifted_bell(squares[j])
-        else:
-            for j in range(BLOCK):
-                lanes[j] += product[j] * LIFT
+# Up to this value of (2|x|/λ + GAUSSIAN_END)²·√d, products leave a term right to about 1e-11.
+cdef double PRODUCT_LIMIT = 1e6
 
 
 cdef inline bint right_is_nearer(
@@ -247,6 +45,44 @@ cdef double relative_reach(
     return square if term.gaussian else (square / 2 / term.profiles.decay) ** 2
 
 
+cdef Py_ssize_t add_tiles(
+    const Nodes* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* targets,
+    const double* norms,
+    const int64_t* own,
+    unsigned active,
+    double* lanes,
+) noexcept nogil:
+    """Add a leaf at a group's active targets, and return the number of tiles that took."""
+    cdef double scratch[TILE + 1][BLOCK]
+    cdef double their_norms[TILE]
+    cdef const double* weights[TILE]
+    cdef const double* chosen[TILE]
+    cdef double* their_lanes[TILE]
+    cdef size_t next_leaf = <size_t>(tree.coordinates + (leaf + 1) * tree.d * BLOCK)
+    cdef Py_ssize_t tiles = 0, t = 0, k
+    while active:
+        for k in range(TILE):
+            # The last target fills up its tile, with sums that go nowhere.
+            if active:
+                t = lowest_bit(active)
+                their_lanes[k] = lanes + t * BLOCK
+            else:
+                their_lanes[k] = scratch[TILE]
+                fill(their_lanes[k], BLOCK, 0.0)
+            chosen[k], their_norms[k] = targets + t * tree.d, norms[t]
+            weights[k] = leaf_weights(tree, leaf, own[t], scratch[k])
+            active &= active - 1
+        add_leaf_by_products(
+            tree, term, leaf, weights, chosen, their_norms, their_lanes,
+            next_leaf + 64 * tree.d * tiles,
+        )
+        tiles += 1
+    return tiles
+
+
 cdef Py_ssize_t sum_group(
     const Nodes* tree,
     const Summand* term,
@@ -260,6 +96,7 @@ cdef Py_ssize_t sum_group(
     """Sum for up to GROUP targets, and return the number of leaves read."""
     cdef double lanes[GROUP][BLOCK]
     cdef double limits[GROUP]
+    cdef double norms[GROUP]
     cdef double gaps[GROUP]
     cdef double scratch[BLOCK]
     cdef int64_t own[GROUP]
@@ -277,8 +114,11 @@ cdef Py_ssize_t sum_group(
         if not reach > 0:
             limits[t] = relative_reach(tree, term, targets + t * d, own[t])
         fill(lanes[t], BLOCK, 0.0)
+        norms[t] = 0
+        for a in range(0 if term.norms == NULL else d):
+            norms[t] += targets[t * d + a] ** 2
     stack[0] = Span(0, 0, tree.leaves)
-    waiting[0] = (1u << count) - 1
+    waiting[0] = <unsigned>((<uint64_t>1 << count) - 1)
     while depth:
         depth -= 1
         span = stack[depth]
@@ -301,6 +141,9 @@ cdef Py_ssize_t sum_group(
             waiting[depth] = waiting[depth + 1] = active
             depth += 2
             continue
+        if active and term.norms != NULL and term.norms[span.first * BLOCK] >= 0:
+            work += add_tiles(tree, term, span.first, targets, norms, own, active, &lanes[0][0])
+            continue
         while active:
             t = lowest_bit(active)
             active &= active - 1
@@ -314,49 +157,110 @@ cdef Py_ssize_t sum_group(
     return work
 
 
-def direct_sums(
-    Tree tree not None,
-    const double[:, ::1] targets,
-    const double[::1] scales,
-    const double[:, ::1] decorrelation,
-    const double[:, ::1] breaks,
-    const double[:, :, ::1] coefficients,
-    double decay,
-    bint gaussian,
-    bint cumulative,
-    int radial,
-    double reach,
-    int64_t skipped,
-    double[::1] out,
-):
-    """Sum the terms of all sources within `reach` of each target.
+cdef void find_norms(const Nodes* tree, double* norms) noexcept nogil:
+    cdef double limit = (sqrt(PRODUCT_LIMIT / sqrt(tree.d)) - GAUSSIAN_END) / 2
+    cdef Py_ssize_t leaf, j
+    cdef const double* x = tree.coordinates
+    cdef int64_t far
+    for leaf in range(tree.leaves):
+        fill(norms, BLOCK, 0.0)
+        for _ in range(tree.d):
+            for j in range(BLOCK):
+                norms[j] += x[j] * x[j]
+            x += BLOCK
+        far = 0
+        for j in range(BLOCK):
+            far |= not sqrt(norms[j]) < limit * tree.factors[leaf * BLOCK + j]
+        if far:
+            norms[0] = NAN
+        norms += BLOCK
 
-    A reach of 0 asks for relative accuracy. Target i leaves out source skipped + i, unless
-    `skipped` is -1. The call returns after a bounded amount of work, with the number of targets
-    done, so that the caller can be interrupted.
+
+cdef class TreeSum:
+    """The sum of one term over a tree's sources, as `Summand` describes it.
+
+    If `scales` is None, the sources were whitened about `centre`.
     """
-    cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0, work = 0, count
-    cdef Summand term = read_metric(tree, scales, decorrelation)
-    require(targets.shape[1] == d and out.shape[0] == m)
-    require(not cumulative or (d == 1 and scales is not None))
-    require(-1 <= skipped < tree.nodes.leaves * BLOCK)
-    require(breaks is not None or (gaussian and not radial))
-    term.gaussian = gaussian
-    term.cumulative = cumulative
-    term.radial = radial
-    if breaks is not None:
-        term.profiles = read_profiles(breaks, coefficients, decay, 1 if radial else d)
-        term.has_profiles = True
-    cdef double[::1] columns = np.empty(d * GROUP)
-    with nogil:
-        while done < m and work * d < 200_000:
-            count = min(<Py_ssize_t>GROUP, m - done)
-            work += sum_group(
-                &tree.nodes, &term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
-                count, reach, &columns[0], &out[done],
-            )
-            done += count
-    return done
+
+    cdef Tree tree
+    cdef Summand term
+    cdef const double[::1] scales, centre
+    cdef const double[:, ::1] decorrelation, whitener, breaks
+    cdef const double[:, :, ::1] coefficients
+    cdef double[::1] norms
+
+    def __cinit__(
+        self,
+        Tree tree not None,
+        const double[::1] centre not None,
+        const double[:, ::1] whitener not None,
+        const double[::1] scales,
+        const double[:, ::1] decorrelation,
+        const double[:, ::1] breaks,
+        const double[:, :, ::1] coefficients,
+        double decay,
+        bint gaussian,
+        bint cumulative,
+        int radial,
+    ):
+        cdef Py_ssize_t d = tree.nodes.d
+        require(centre.shape[0] == whitener.shape[0] == whitener.shape[1] == d)
+        require(not cumulative or (d == 1 and scales is not None))
+        require(breaks is not None or (gaussian and not radial))
+        self.tree, self.centre, self.whitener, self.scales = tree, centre, whitener, scales
+        self.decorrelation, self.breaks, self.coefficients = decorrelation, breaks, coefficients
+        self.term = read_metric(tree, scales, decorrelation)
+        self.term.gaussian, self.term.cumulative, self.term.radial = gaussian, cumulative, radial
+        if breaks is not None:
+            self.term.profiles = read_profiles(breaks, coefficients, decay, 1 if radial else d)
+            self.term.has_profiles = True
+        elif scales is None and d >= PRODUCTS_FROM:
+            self.norms = np.empty(tree.nodes.leaves * BLOCK)
+            self.term.norms = &self.norms[0]
+            with nogil:
+                find_norms(&tree.nodes, &self.norms[0])
+
+    def at(self, const double[:, ::1] targets, double reach, int64_t skipped, double[::1] out):
+        """Sum the terms within `reach` of each target, which is whitened if the sources are.
+
+        A reach of 0 asks for relative accuracy. Target i leaves out source skipped + i, unless
+        `skipped` is -1. The call returns after a bounded amount of work, with the number of
+        targets done, so that the caller can be interrupted.
+        """
+        cdef const Nodes* tree = &self.tree.nodes
+        cdef Py_ssize_t m = targets.shape[0], d = tree.d, done = 0, work = 0, count
+        require(targets.shape[1] == d and out.shape[0] == m)
+        require(-1 <= skipped < tree.leaves * BLOCK)
+        cdef double[::1] columns = np.empty(d * GROUP)
+        with nogil:
+            while done < m and work * d < 400_000:
+                count = min(<Py_ssize_t>GROUP, m - done)
+                work += sum_group(
+                    tree, &self.term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
+                    count, reach, &columns[0], &out[done],
+                )
+                done += count
+        return done
+
+    def at_one(self, list point not None):
+        """Sum every term at one point of the data, without an array or a walk of the tree."""
+        cdef const Nodes* tree = &self.tree.nodes
+        cdef double given[MAX_POINT]
+        cdef double whitened[MAX_POINT]
+        cdef double lanes[BLOCK]
+        cdef double* target = given
+        cdef Py_ssize_t a, leaf
+        require(len(point) == tree.d <= MAX_POINT)
+        with cython.boundscheck(True):
+            for a in range(tree.d):
+                given[a] = point[a]
+        if self.term.scales == NULL:
+            whiten_point(given, &self.centre[0], &self.whitener[0, 0], tree.d, whitened)
+            target = whitened
+        fill(lanes, BLOCK, 0.0)
+        for leaf in range(tree.leaves):
+            add_leaf(tree, &self.term, leaf, tree.weights + leaf * BLOCK, target, lanes)
+        return block_total(lanes) * (1 / LIFT)
 
 
 cdef struct LogSum:
@@ -444,6 +348,18 @@ def log_sums(
     return done
 
 
+cdef inline void whiten_point(
+    const double* point, const double* centre, const double* transform, Py_ssize_t d, double* out
+) noexcept nogil:
+    cdef Py_ssize_t a, b
+    cdef double total
+    for a in range(d):
+        total = 0
+        for b in range(a + 1):
+            total += transform[a * d + b] * (point[b] - centre[b])
+        out[a] = total
+
+
 def whiten(
     const double[:, ::1] points,
     const double[::1] centre,
@@ -451,14 +367,9 @@ def whiten(
     double[:, ::1] out,
 ):
     """Set out = (points - centre) @ transform.T for a lower triangular transform."""
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, a, b
-    cdef double total
-    require(centre.shape[0] == transform.shape[0] == transform.shape[1] == d)
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i
+    require(centre.shape[0] == transform.shape[0] == transform.shape[1] == d > 0)
     require(out.shape[0] == n and out.shape[1] == d)
     with nogil:
         for i in range(n):
-            for a in range(d):
-                total = 0
-                for b in range(a + 1):
-                    total += transform[a, b] * (points[i, b] - centre[b])
-                out[i, a] = total
+            whiten_point(&points[i, 0], &centre[0], &transform[0, 0], d, &out[i, 0])

@@ -10,6 +10,7 @@ clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
 # The included files share these.
 import numpy as np  # no-cython-lint
 
+cimport cython  # no-cython-lint
 from libc.math cimport INFINITY, NAN, erfc, exp, expm1, fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int64_t  # no-cython-lint
 
@@ -18,6 +19,7 @@ include "logs.pyx"
 include "summary.pyx"
 include "binning.pyx"
 include "tree.pyx"
+include "leaves.pyx"
 include "direct.pyx"
 include "expansion.pyx"
 include "piecewise.pyx"

@@ -10,6 +10,7 @@ else
     '-fno-trapping-math',  # lets comparisons become vector selects
     '-fno-math-errno',  # lets sqrt be one instruction
     '-ffp-contract=fast',  # fused multiply-add, which -std=c11 turns off
+    '-fno-loop-unroll-and-jam',  # gcc cannot vectorise some loops once it has fused them
   )
 endif
 
@@ -39,9 +40,9 @@ endif
 cython = find_program(meson.get_compiler('cython').cmd_array()[0])
 families = files(
   'binning.pyx', 'criterion.pyx', 'decay.pyx', 'direct.pyx', 'expansion.pyx', 'filters.pyx',
-  'layers.pyx', 'logs.pyx', 'objectives.pyx', 'overlap.pyx', 'piecewise.pyx', 'poles.pyx',
-  'recording.pyx', 'rows.pyx', 'scatter.pyx', 'spectra.pyx', 'spline.pyx', 'summary.pyx',
-  'tree.pyx', 'vector_math.pyx',
+  'layers.pyx', 'leaves.pyx', 'logs.pyx', 'objectives.pyx', 'overlap.pyx', 'piecewise.pyx',
+  'poles.pyx', 'recording.pyx', 'rows.pyx', 'scatter.pyx', 'spectra.pyx', 'spline.pyx',
+  'summary.pyx', 'tree.pyx', 'vector_math.pyx',
 )
 
 foreach name, args : variants

@@ -127,7 +127,7 @@ cdef inline unrolled visit_patches(
     cdef double across[MAX_ORDER]
     cdef double line[MAX_ORDER]
     cdef double totals[MAX_ORDER]
-    cdef double nothing[MAX_ORDER]  # adding -0 changes no float, so compilers leave it out
+    cdef const double* nothing = NEGATIVE_ZEROS
     cdef double* row
     cdef double value
     cdef const double* basis = frame.basis
@@ -137,7 +137,6 @@ cdef inline unrolled visit_patches(
     shares_down(basis, patches.fractions[d - 2], weights, rows, order)
     if d == 3:
         shares_down(basis, patches.fractions[0], NULL, sheets, order)
-    fill(nothing, MAX_ORDER, -0.0)
     for j in range(BLOCK if out == NULL else 0):
         if patches.offsets[j] >= 0:
             shares_across(basis, patches.fractions[d - 1][j], across, order)

@@ -16,11 +16,15 @@ cdef extern from *:
     #define HALF_LOG2_E 0.7213475204444817
     #define ROUNDER 6755399441055744.0
     #define GAUSSIAN_END 41.0
+    static const double NEGATIVE_ZEROS[16] = {
+        -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0.
+    };
     """
     const double LIFT  # 2**200: keeps Gaussian tails clear of slow subnormal numbers
     const double HALF_LOG2_E
     const double ROUNDER  # 1.5 * 2**52: adding it leaves the nearest integer in the low bits
     const double GAUSSIAN_END  # beyond this many bandwidths the Gaussian is 0 in float64
+    const double* NEGATIVE_ZEROS  # adding them changes no float, so compilers leave that out
 
 cdef extern from *:
     """
@@ -193,6 +197,33 @@ cdef inline double lifted_bell(double square) noexcept nogil:
 cdef inline double bell(double square) noexcept nogil:
     """Return exp(-square / 2), held at 1e-56 in the far tail so that products stay normal."""
     return lifted_bell(smaller(square, 256.0)) * (1 / LIFT)
+
+
+cdef inline double lifted_normal_cdf(double z) noexcept nogil:
+    """Return LIFT * Φ(z), to a relative 4e-14 beside what rounding z² costs."""
+    cdef double a = smaller(fabs(z), GAUSSIAN_END), t = 5 / (5 + a), u = 0.5 - t, p
+    # Least-squares fit of the tail over the bell, as t * (1 + (1 - t) * p) / 2: exact at 0.
+    p = -0.002388989888362179
+    p = p * u - 0.0035231684407625204
+    p = p * u + 0.004804343324760171
+    p = p * u + 0.008311181105053033
+    p = p * u - 0.008888284853915396
+    p = p * u - 0.013602681708610922
+    p = p * u + 0.01990792705863797
+    p = p * u + 0.017367007985059
+    p = p * u - 0.04945613934785148
+    p = p * u + 0.0004083072781308349
+    p = p * u + 0.11139164117888294
+    p = p * u - 0.1373976649247699
+    p = p * u - 0.08456207659480817
+    p = p * u + 0.5746347487250729
+    p = p * u - 1.1720359494098562
+    p = p * u + 1.6421483181914402
+    p = p * u - 1.8243802604476897
+    p = p * u + 1.7046791157758294
+    p = p * u - 1.3846455601999497
+    p = 0.5 * t * (1 + (1 - t) * p) * lifted_bell(a * a)
+    return LIFT - p if z > 0 else p
 
 
 cdef inline double block_total(const double* lanes) noexcept nogil:

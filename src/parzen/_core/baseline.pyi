@@ -42,21 +42,25 @@ def bin_centroids(
     outside: Array,
 ) -> int: ...
 def spatial_order(points: Array, scales: Array, leaf_size: int) -> Array: ...
-def direct_sums(
-    tree: Tree,
-    targets: Array,
-    scales: Array | None,
-    decorrelation: Array | None,
-    breaks: Array | None,
-    coefficients: Array | None,
-    decay: float,
-    gaussian: bool,
-    cumulative: bool,
-    radial: int,
-    reach: float,
-    skipped: int,
-    out: Array,
-) -> int: ...
+
+class TreeSum:
+    def __init__(
+        self,
+        tree: Tree,
+        centre: Array,
+        whitener: Array,
+        scales: Array | None,
+        decorrelation: Array | None,
+        breaks: Array | None,
+        coefficients: Array | None,
+        decay: float,
+        gaussian: bool,
+        cumulative: bool,
+        radial: int,
+    ) -> None: ...
+    def at(self, targets: Array, reach: float, skipped: int, out: Array) -> int: ...
+    def at_one(self, point: list[float]) -> float: ...
+
 def log_sums(
     tree: Tree,
     targets: Array,
@@ -206,6 +210,7 @@ def band_powers(
     spectra: Array, mirrored: bool, sizes: Array, edges: Array, harmonics: Array, sharpening: Array
 ) -> Array: ...
 def smooth_spectra(spectra: Array, h: Array, out: Array) -> None: ...
+def spectrum_sums(powers: Array, steps: Array, order: int) -> Array: ...
 def count_teeth(curves: Array, n: int, noise: Array, tests: Array) -> Array: ...
 def least_error(
     powers: Array, frequencies: Array, responses: Array, noise: Array, ceiling: Array

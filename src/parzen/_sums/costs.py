@@ -226,9 +226,16 @@ def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached
     return needed < 1 and n == problem.sources.n and needed < _share_in_reach(problem)
 
 
+def is_small_for_one_point(sources: Sources) -> bool:
+    """Say whether every term at one point costs less than the Python of any other method."""
+    return sources.n * sources.d <= 1 << 15 and sources.d <= 256
+
+
 def direct(problem: Problem) -> float:
     """Every pair, as if none were out of reach; in 1-D the tree is the larger part for few."""
     n, m = problem.sources.n, problem.targets.size
+    if is_small_for_one_point(problem.sources) and m == 1:
+        return 1.0
     if (d := problem.sources.d) > 1:
         # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
         return n * m * (1 if problem.summand.is_bell and not problem.on_nodes else 4 * d)

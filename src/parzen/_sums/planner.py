@@ -141,6 +141,12 @@ def evaluate(
         return solve(Problem(kernel_sum, targets, whole_budget(kernel_sum, tol), powers))
 
 
+def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None:
+    """Return a sum without bounds as a function of one point, if "direct" is cheapest for that."""
+    small = costs.is_small_for_one_point(kernel_sum.sources)
+    return direct.at_one_point(kernel_sum) if small else None
+
+
 def explain(kernel_sum: KernelSum, targets: Targets, tol: float) -> str:
     """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
     whole = whole_budget(kernel_sum, tol)

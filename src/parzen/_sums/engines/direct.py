@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from ..budget import EXACT, Allowed, tail_reach
 from ..problem import KernelSum, Problem
 
 _LEAF = 64
-_GROUP = 16
+_GROUP = 32
+_PRODUCTS_FROM = 5  # dimensions, as in the compiled loop
 # Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
 # even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
 _WHITENING_LIMIT = 2.0**13
@@ -53,10 +55,12 @@ class _Tree:
         low, high = sources.extent
         self.smoothing = smoothing
         self.centre = low + (high - low) / 2
+        if sources.d >= _PRODUCTS_FROM:  # they serve only near the centre, which must be the bulk's
+            self.centre = np.sort(sources.probe(63).points, axis=0)[min(sources.n, 63) // 2]
         self.scales: Array | None = smoothing.scales
         self.decorrelation = smoothing.decorrelation
         with np.errstate(over="ignore"):
-            radius = (high - self.centre) / smoothing.scales
+            radius = np.maximum(high - self.centre, self.centre - low) / smoothing.scales
             if self.decorrelation is not None:
                 radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
         whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest
@@ -83,21 +87,24 @@ class DirectSum:
     """Σ w·Π profile(z) over the sources within a reach; at the fullest, to a relative 1e-10."""
 
     def __init__(self, sources: Sources, summand: Summand, sort: bool) -> None:
-        profiles, self.smooth = summand.profiles, summand.smooth
-        self.cumulative = profiles[0].cumulative
+        profiles, smoothing, radial = summand.profiles, summand.smoothing, 0
+        cumulative, self.unit = profiles[0].cumulative, 1.0
         self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
-        self.radial, smoothing, self.unit = 0, summand.smoothing, 1.0
         tables, self.amplitude = unit_tables(profiles)
         if summand.radial:
             # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
             self.unit = math.frexp(summand.scale)[0]
             smoothing = Smoothing(smoothing.scales / self.unit, smoothing.correlation)
-            tables, self.radial = radial_tables(profiles[0], self.unit)
-        whiten = (self.smooth and not self.cumulative) or smoothing.correlation is not None
-        self.frame = _Tree(sources, smoothing, whiten, sort, summand.radial)
-        self.tables: tuple[Array | None, Array | None, float] = tables
-        if summand.is_bell or self.cumulative:
-            self.tables = None, None, 0
+            tables, radial = radial_tables(profiles[0], self.unit)
+        whiten = (summand.smooth and not cumulative) or smoothing.correlation is not None
+        self.frame = frame = _Tree(sources, smoothing, whiten, sort, summand.radial)
+        given: tuple[Array | None, Array | None, float] = tables
+        if summand.is_bell or cumulative:
+            given = None, None, 0
+        self.terms = loops.TreeSum(
+            frame.tree, frame.centre, smoothing.whitener, frame.scales, frame.decorrelation,
+            *given, summand.smooth, cumulative, radial,
+        )  # fmt: skip
 
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
         """If it `skips`, there is a target for each source, which leaves that source out."""
@@ -112,11 +119,7 @@ class DirectSum:
         sums = np.empty(len(targets))
 
         def step(part: slice) -> int:
-            return loops.direct_sums(
-                frame.tree, targets[part], frame.scales, frame.decorrelation, *self.tables,
-                self.smooth, self.cumulative, self.radial, reach, part.start if skips else -1,
-                sums[part],
-            )  # fmt: skip
+            return self.terms.at(targets[part], reach, part.start if skips else -1, sums[part])
 
         run_resumable(step, frame.tasks(len(targets)))
         if order is not None:
@@ -139,6 +142,22 @@ def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     tree = problem.kernel_sum.kept(_tree, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return tree(problem.targets.rows, reach, skips).reshape(problem.shape)
+
+
+def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
+    """Return the sum as a function of one finite point. It skips nothing, and ignores bounds."""
+    products = kernel_sum.summand.products
+    parts = [kernel_sum.having(products=(p,)) for p in products] if products[1:] else [kernel_sum]
+    trees = [part.kept(_tree, False) for part in parts]
+    terms = [(tree.terms.at_one, tree.amplitude) for tree in trees]
+
+    def summed(point: list[float]) -> float:
+        total = 0.0
+        for at, amplitude in terms:
+            total += at(point) * amplitude
+        return total
+
+    return summed
 
 
 class LogSum:
