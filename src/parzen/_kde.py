@@ -17,6 +17,7 @@ from ._distribution.entropy import entropy
 from ._distribution.leave_one_out import leave_one_out
 from ._distribution.modes import modes
 from ._distribution.moments import moments
+from ._distribution.one_point import OnePoint
 from ._distribution.probability import box_shares
 from ._distribution.quantiles import quantiles
 from ._distribution.regions import Regions, multivariate_levels
@@ -118,7 +119,7 @@ class KDE:
     >>> points, density = kde.grid()
     """
 
-    __slots__ = ("__weakref__", "_cumulative", "_estimate")
+    __slots__ = ("__weakref__", "_cumulative", "_estimate", "_one_point")
 
     def __init__(
         self,
@@ -150,7 +151,8 @@ class KDE:
 
     def _hold(self, estimate: Estimate) -> KDE:
         self._estimate = estimate
-        self._cumulative: Cumulative | None = None
+        self._cumulative = Cumulative(estimate)
+        self._one_point = OnePoint(estimate, self._cumulative)
         return self
 
     def __getstate__(self) -> State:
@@ -258,8 +260,6 @@ class KDE:
     def _univariate(self, method: str) -> Cumulative:
         if self.d > 1:
             raise ValueError(f"{method} needs a 1-D estimate, not d = {self.d}; take a marginal")
-        if self._cumulative is None:
-            self._cumulative = Cumulative(self._estimate)
         return self._cumulative
 
     @overload
@@ -289,6 +289,8 @@ class KDE:
         >>> parzen.KDE([0.0], 2.0, kernel="rectangular").pdf([1.0, 3.0])
         array([0.25, 0.  ])
         """
+        if type(tol) is float and not tol and (found := self._one_point.pdf(points)) is not None:
+            return found
         if is_table(points):
             return scored(points, self.d, self, "pdf", tol=tol)
         targets, shape = self._read(points)
@@ -311,6 +313,8 @@ class KDE:
         >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
         -5000.919
         """
+        if (found := self._one_point.logpdf(points)) is not None:
+            return found
         if is_table(points):
             return scored(points, self.d, self, "logpdf")
         targets, shape = self._read(points)
@@ -394,6 +398,8 @@ class KDE:
         >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
         0.5
         """
+        if (found := self._one_point.cdf(points)) is not None:
+            return found
         if is_table(points):
             return scored(points, self.d, self, "cdf")
         targets, shape = self._read(points)
@@ -417,6 +423,8 @@ class KDE:
         >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
         '7.620e-24'
         """
+        if (found := self._one_point.sf(points)) is not None:
+            return found
         if is_table(points):
             return scored(points, self.d, self, "sf")
         targets, shape = self._read(points)

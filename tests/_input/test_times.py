@@ -258,7 +258,7 @@ def test_a_column_of_a_frame(make):
 
 def test_times_with_transforms():
     kde, plain = KDE(SPANS, transform="log"), KDE(SECONDS, transform="log")
-    assert kde.bandwidth == plain.bandwidth and kde.pdf(HOUR) == plain.pdf(3600)
+    assert kde.bandwidth == plain.bandwidth and kde.pdf(HOUR) == plain.pdf([3600, 1])[0]
     assert seconds(kde.hdr(0.5)) == pytest.approx(plain.hdr(0.5))
     since = KDE(DATES, transform="log", bounds=(START, None))
     assert since.pdf(START + 9 * HOUR) == pytest.approx(plain.pdf(9 * 3600))

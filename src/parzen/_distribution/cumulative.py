@@ -42,13 +42,14 @@ class Cumulative:
         return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
 
     @cached_property
-    def _integrals(self) -> KernelSum:
+    def integrals(self) -> KernelSum:
+        """The sum of each term's distribution function, without bounds."""
         products, none = tuple(zip(cumulative(self.estimate.profile))), Boundary.none(1)
         return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
 
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""
-        sums = evaluate(self._integrals, Points(x[:, None]), 0.0)
+        sums = evaluate(self.integrals, Points(x[:, None]), 0.0)
         return np.where(x == math.inf, self.estimate.mean_height, sums / self.estimate.sample.total)
 
     def _panel_edges(self, end: float, direction: int) -> Array:
