@@ -58,7 +58,7 @@ def test_far_rows_have_no_pairs(rng, splits, far):
 def test_too_many_pairs_are_not_listed(rng, splits, monkeypatch):
     z = 3 * rng.standard_cauchy((1000, 2))
     monkeypatch.setattr(sparse_pairs, "_MOST_PAIRS", 0)
-    monkeypatch.setattr(pairs_nd, "LARGEST_LATTICE", 1 << 18)
+    monkeypatch.setattr(pairs_nd, "_LARGEST_LATTICE", 1 << 18)
     expected = np.exp(-cdist(z, z, "sqeuclidean") / 2).mean()
     assert bell_mean(z, 1.0) == pytest.approx(expected, rel=1e-3)
     assert splits and not any(splits)

@@ -134,8 +134,7 @@ def explain(summary: Summary) -> Explained:
     return Explained(Layers(table), kept, near, spikes)
 
 
-def without_point_masses(summary: Summary) -> tuple[Layers, Array]:
-    """Return one sample's layers with its outliers kept, and the share of each that is tied."""
+def _with_outliers(summary: Summary) -> tuple[Array, Array]:
     explained, (values, masses, own, _, _) = explain(summary), summary
     (layered, shares, _, steps), single = explained.layers.columns, np.minimum(own / masses, masses)
     # What the layers leave out of a value is put back, up to one observation in all.
@@ -146,5 +145,10 @@ def without_point_masses(summary: Summary) -> tuple[Layers, Array]:
     tied = 1 - single / np.maximum(explained.kept * masses, single)
     order = np.argsort(owners, kind="stable")
     owners, parts, widths = owners[order], parts[order], np.append(steps, 0 * lone)[order]
-    columns = np.array([values[owners], parts, parts * single[owners], widths])
-    return Layers.of(columns, np.array([0, len(owners)], dtype=np.int64)), tied[owners]
+    return np.array([values[owners], parts, parts * single[owners], widths]), tied[owners]
+
+
+def without_point_masses(summary: Summary) -> tuple[Layers, Array]:
+    """Return one sample's layers with its outliers kept, and the share of each that is tied."""
+    columns, tied = _with_outliers(summary)
+    return Layers.of(columns, np.array([0, len(tied)], dtype=np.int64)), tied
