@@ -7,6 +7,8 @@ cdef enum:
     FEWEST_CELLS = 1 << 7
     MOST_CELLS = 1 << 17  # a longer sample winds around its circle
 
+cdef double LAST_FREQUENCY = 9.0  # beyond which z⁶ times the bell is 1e-13 of its peak
+
 
 def size_circles(
     LayerTable table not None,
@@ -87,7 +89,7 @@ cdef void spread_sample(
     cdef Py_ssize_t start = 0, count, j
     cdef int side
     fill(recorded, size, 0.0)
-    fill(spread, size, 0.0)
+    fill(spread, 0 if spread == NULL else size, 0.0)
     while start < layers.count:
         count = min(<Py_ssize_t>BLOCK, layers.count - start)
         for j in range(count):
@@ -98,13 +100,13 @@ cdef void spread_sample(
             halves[j] = larger(layers.widths[start + j] * inverse, 1.0) / 2
         add_tents(recorded, size - 1, edges, layers.masses + start, count)
         # A wide box is the running sum of a step up and a step down.
-        for side in range(-1, 2, 2):
+        for side in range(-1, -1 if spread == NULL else 2, 2):
             for j in range(count):
                 edges[j] = places[j] + side * halves[j]
                 steps[j] = -side * layers.masses[start + j] / (2 * halves[j])
             add_tents(spread, size - 1, edges, steps, count)
         start += BLOCK
-    for j in range(size):
+    for j in range(0 if spread == NULL else size):
         level += spread[j]
         spread[j] = level
 
@@ -117,17 +119,19 @@ def spread_layers(
 ):
     """Bin some samples on their circles: each layer over one cell, and over its width if wider.
 
-    The circles are the rows of out[0] and out[1], whose length is a power of two. They are right
-    only up to a constant.
+    The circles are the rows of out[0] and any out[1], whose length is a power of two. They are
+    right only up to a constant.
     """
     cdef Py_ssize_t size = out.shape[2], k
-    require(out.shape[0] == 2 and out.shape[1] == samples.shape[0] == layouts.shape[0])
+    require(0 < out.shape[0] <= 2 and out.shape[1] == samples.shape[0] == layouts.shape[0])
     require(layouts.shape[1] == 3 and 0 < size <= MOST_CELLS and size & (size - 1) == 0)
     cdef Sheet layers
+    cdef double* spread
     with nogil:
         for k in range(samples.shape[0]):
             layers = table.sheet(False, samples[k])
-            spread_sample(&layers, &layouts[k, 0], <int>size, &out[0, k, 0], &out[1, k, 0])
+            spread = &out[1, k, 0] if out.shape[0] == 2 else NULL
+            spread_sample(&layers, &layouts[k, 0], <int>size, &out[0, k, 0], spread)
 
 
 def band_powers(
@@ -188,6 +192,32 @@ def smooth_spectra(const double[:, ::1] spectra, const double[::1] h, double[:, 
                 response = bell((k * step) ** 2)
                 out[r, 2 * k] = spectra[r, 2 * k] * response
                 out[r, 2 * k + 1] = spectra[r, 2 * k + 1] * response
+
+
+def spectrum_sums(const double[:, ::1] powers, const double[::1] steps, int order):
+    """Return the sum over k of powers[r, k] * z**order * bell(z²), for z = k * steps[r].
+
+    The order is 4 or 6. A step that is NaN gives NaN, and takes no time.
+    """
+    cdef Py_ssize_t r
+    cdef int k, count
+    cdef double square, step
+    require(steps.shape[0] == powers.shape[0] and 0 < powers.shape[1] <= MOST_CELLS)
+    require(order in (4, 6))
+    found = np.full(steps.shape[0], NAN)
+    cdef double[::1] out = found
+    cdef double[::1] terms = np.empty(powers.shape[1])
+    with nogil:
+        for r in range(steps.shape[0]):
+            step = steps[r]
+            if step > 0:
+                count = <int>smaller(LAST_FREQUENCY / step + 1, powers.shape[1])
+                for k in range(count):
+                    square = (k * step) ** 2
+                    terms[k] = powers[r, k] * bell(square) * square * square
+                    terms[k] *= square if order == 6 else 1.0
+                out[r] = total_of(&terms[0], count)
+    return found
 
 
 cdef Py_ssize_t turning_points(const double* curve, Py_ssize_t n, double* turns) noexcept nogil:

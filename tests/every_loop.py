@@ -29,6 +29,8 @@ def results():
         found[f"plane {tol}"] = KDE(plane, "scott").pdf(plane, tol=tol)
     found["exact at many"] = KDE(plane, "scott").pdf(2 * plane)
     found["plane on nodes"] = KDE(plane, 0.2, weights=weights[: len(plane)]).grid(70).density
+    found["many axes"] = KDE(x[:3000].reshape(-1, 6), 2.0).pdf(space[:198].reshape(-1, 6))
+    found["one point"] = np.array([KDE(x, 0.3).cdf(0.4), KDE(plane[:99], "scott").pdf([0.1, 0.2])])
     found["space"] = KDE(space, 1.0).pdf(space, tol=1e-3)
     for kernel in ("gaussian", "parzen", "exponential"):
         adaptive = KDE(x[:3000], 0.5, kernel=kernel, adaptive=True)
@@ -53,6 +55,7 @@ def results():
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1))])
+    found["batch sj"] = parzen.batch(space.T[:, :400], bandwidth="sj").density
     for method in ("dpi", "lscv", "mlcv"):
         found[f"search {method}"] = select_bandwidth(plane[:200], method)
     return found

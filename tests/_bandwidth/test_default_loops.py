@@ -158,5 +158,6 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
         loops.spread_layers(table, offsets, junk(3, 3), guarded[1:3])
         assert not guarded[[0, 3]].any()
     loops.band_powers(junk(2, 3, 16), True, junk(3), offsets, junk(2), junk(8))
+    loops.spectrum_sums(junk(9, 5), junk(9), 6)
     loops.least_error(junk(3, 2, 9), junk(9), junk(2, 9, 5), *junk(2, 2))
     assert loops.count_teeth(junk(2, 20), 20, junk(2), junk(3, 2)).max() <= 10

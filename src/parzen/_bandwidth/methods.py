@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
@@ -24,9 +25,8 @@ from .search import BandwidthWarning, NoSolution, Search
 from .single_pass import with_fine_bins
 from .spread import check_spread
 
-_PLUG_INS = {
-    "dpi": plug_in.direct_plug_in,
-    "sj": plug_in.sheather_jones,
+_PLUG_INS: dict[str, Callable[[Search], float]] = {
+    **plug_in.FOR_MANY,
     "isj": plug_in.improved_sheather_jones,
 }
 METHODS = ("auto", *RULES, *_PLUG_INS, *cross_validation.METHODS)

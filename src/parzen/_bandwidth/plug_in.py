@@ -1,4 +1,8 @@
-"""Plug-in selectors in 1-D. Each returns h in multiples of the robust scale."""
+"""Plug-in selectors in 1-D. Each returns h in multiples of the robust scale.
+
+`direct_plug_in` and `sheather_jones` serve one sample with floats, or many with arrays. Where one
+sample raises NoSolution, one among many gets NaN.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,9 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
 
 from .._kernel.profile import SQRT_2PI
 from .pairs_1d import COARSE, FINE
@@ -16,6 +23,7 @@ from .ties import may_have_ties
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
 # In log h. The update jumps by less than this where it moves to other bins.
 _ROOT_RESIDUAL = 1e-2
+_NO_ROOT = "its equation has no root"
 
 
 @cache
@@ -23,74 +31,112 @@ def gaussian_derivative_at_zero(order: int) -> float:
     return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
 
 
-def _roughness(search: Search, order: int, scale: float, nodes: int = FINE) -> float:
+class Pairs(Protocol):
+    """What a plug-in reads of samples."""
+
+    n: Any
+    stages: int
+
+    @property
+    def deviation(self) -> Any: ...
+
+    def functional(self, order: int, scale: Any, /) -> Any:
+        """Estimate ∫f⁽ᵒʳᵈᵉʳ⁾f; NaN for a scale of NaN, which marks a sample as settled."""
+
+
+def _where(condition: Any, chosen: Any, other: Any) -> Any:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, chosen, other)
+    return chosen if condition else other
+
+
+def _provided(condition: Any, value: Any, reason: str) -> Any:
+    if not (isinstance(condition, np.ndarray) or condition):
+        raise NoSolution(reason)
+    return _where(condition, value, math.nan)
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return _where(b < a, b, a)
+
+
+def _larger(a: Any, b: Any) -> Any:
+    return _where(b > a, b, a)
+
+
+def _roughness(pairs: Any, order: int, scale: Any, *nodes: int) -> Any:
     """Estimate R(f⁽ᵒʳᵈᵉʳ/²⁾), which is positive unless bounds make the estimate flat."""
-    value = (-1) ** (order // 2) * search.functional(order, scale, nodes)
-    if not 0 < value < math.inf:
-        raise NoSolution("the pilot estimate has no curvature")
-    return value
+    value = (-1) ** (order // 2) * pairs.functional(order, scale, *nodes)
+    return _provided((value > 0) & (value < math.inf), value, "the pilot estimate has no curvature")
 
 
-def _amise_bandwidth(curvature: float, n: float) -> float:
-    return float((ROUGHNESS / (curvature * n)) ** 0.2)
+def _amise_bandwidth(curvature: Any, n: Any) -> Any:
+    return (ROUGHNESS / (curvature * n)) ** 0.2
 
 
-def oversmoothed(search: Search) -> float:
-    sample = search.sample
-    return float(rule_factor("oversmoothed", search.n) * sample.moments[1][0] / sample.robust_scale)
+def oversmoothed(pairs: Pairs) -> Any:
+    return rule_factor("oversmoothed", pairs.n) * pairs.deviation
 
 
-def direct_plug_in(search: Search) -> float:
+def direct_plug_in(pairs: Pairs) -> Any:
     """Wand and Jones (1995, section 3.6.1)."""
-    n = search.n
-    top = 4 + 2 * search.stages
+    n = pairs.n
+    top = 4 + 2 * pairs.stages
     roughness = abs(gaussian_derivative_at_zero(top)) / math.sqrt(2) ** (top + 1)
     for order in range(top - 2, 2, -2):
         pilot = (2 * abs(gaussian_derivative_at_zero(order)) / (roughness * n)) ** (1 / (order + 3))
-        roughness = _roughness(search, order, pilot)
+        roughness = _roughness(pairs, order, pilot)
     return _amise_bandwidth(roughness, n)
 
 
-def _fixed_point(update: Callable[[float], float], low: float, high: float) -> float:
+def _fixed_point(update: Callable[[Any], Any], ends: tuple[Any, Any], proposals: Any) -> Any:
     """Solve update(h) = h within a bracket, by the Illinois method on a log scale."""
-    a, b = math.log(low), math.log(high)
-    at_a, at_b = math.log(update(low)) - a, math.log(update(high)) - b
+    a, b = map(np.log, ends)
+    at_a, at_b = np.log(proposals[0]) - a, np.log(proposals[1]) - b
     for _ in range(50):
-        if abs(b - a) < 1e-7 or abs(at_b) < 1e-7 or abs(at_a - at_b) < 1e-8:
+        going = (abs(b - a) >= 1e-7) & (abs(at_b) >= 1e-7) & (abs(at_a - at_b) >= 1e-8)
+        if not np.count_nonzero(going):
             break
         # A bracket found on coarser bins can miss the root narrowly, so allow a step outside.
-        c = min(max((a * at_b - b * at_a) / (at_b - at_a), min(a, b) - 0.05), max(a, b) + 0.05)
-        at_c = math.log(update(math.exp(c))) - c
-        a, at_a = (b, at_b) if at_b * at_c < 0 or at_a * at_c > 0 else (a, at_a / 2)
-        b, at_b = c, at_c
-    if not abs(at_b) < _ROOT_RESIDUAL:
-        raise NoSolution("its equation has no root")
-    return math.exp(b)
+        c = (a * at_b - b * at_a) / _where(going, at_b - at_a, math.nan)
+        c = _smaller(_larger(c, _smaller(a, b) - 0.05), _larger(a, b) + 0.05)
+        at_c = np.log(update(np.exp(c))) - c
+        moved = going & ((at_b * at_c < 0) | (at_a * at_c > 0))
+        a, at_a = _where(moved, b, a), _where(moved, at_b, _where(going, at_a / 2, at_a))
+        b, at_b = _where(going, c, b), _where(going, at_c, at_b)
+    return _provided(abs(at_b) < _ROOT_RESIDUAL, np.exp(b), _NO_ROOT)
 
 
-def sheather_jones(search: Search) -> float:
+def sheather_jones(pairs: Pairs) -> Any:
     """Sheather and Jones (1991), solving the equation; at most the oversmoothed h."""
-    n, cap = search.n, oversmoothed(search)
+    n, cap = pairs.n, oversmoothed(pairs)
 
-    def roughness(order: int, scale: float) -> float:
-        return _roughness(search, order, scale) * n / (n - 1)
+    def roughness(order: int, scale: Any) -> Any:
+        return _roughness(pairs, order, scale) * n / (n - 1)
 
     ratio = roughness(4, 1.24 * n ** (-1 / 7)) / roughness(6, 1.23 * n ** (-1 / 9))
 
-    def update(h: float) -> float:
+    def update(h: Any) -> Any:
         return _amise_bandwidth(roughness(4, 1.357 * ratio ** (1 / 7) * h ** (5 / 7)), n)
 
-    h = min(rule_factor("oversmoothed", n), cap)
+    last = h = _smaller(rule_factor("oversmoothed", n), cap)
+    proposed = proposal = update(h)
+    rising = proposal > h
     for _ in range(200):
-        proposal = update(h)
-        if proposal >= h == cap:
-            return cap
+        going = _where(rising, (proposal > h) & (h < cap), proposal < h)
+        if not np.count_nonzero(going):
+            break
         # The update increases with h, so moving to the proposal never passes a root.
-        beyond = min(max(proposal, 1.1 * h), cap) if proposal > h else min(proposal, h / 1.1)
-        if (update(beyond) > beyond) != (proposal > h):
-            return _fixed_point(update, h, beyond)
-        h = beyond
-    raise NoSolution("its equation has no root")
+        up, down = _smaller(_larger(proposal, 1.1 * h), cap), _smaller(proposal, h / 1.1)
+        beyond = _where(going, _where(rising, up, down), math.nan)
+        last, proposed = _where(going, h, last), _where(going, proposal, proposed)
+        h, proposal = _where(going, beyond, h), _where(going, update(beyond), proposal)
+    capped = (h == cap) & (proposal >= h)
+    root = _fixed_point(update, (last, h), (proposed, _where(capped, h, proposal)))
+    return _where(capped, cap, root)
+
+
+FOR_MANY = {"dpi": direct_plug_in, "sj": sheather_jones}
 
 
 def _starts(search: Search, start: float) -> Iterator[float]:
@@ -113,7 +159,7 @@ def improved_sheather_jones(search: Search) -> float:
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
             roughness = _roughness(search, 2 * s, math.sqrt(2) * pilot, nodes)
-        return _amise_bandwidth(roughness, n)
+        return float(_amise_bandwidth(roughness, n))
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
     start, to_rows = rule_factor("silverman", n) / 32, (n / search.n) ** 0.2
@@ -125,6 +171,7 @@ def improved_sheather_jones(search: Search) -> float:
         if proposal > h and next_proposal <= beyond:
             # Coarse bins can show a crossing that fine ones do not.
             with suppress(NoSolution):
-                return _fixed_point(update, h, beyond) * to_rows
+                root = _fixed_point(update, (h, beyond), (update(h), update(beyond)))
+                return float(root * to_rows)
         h, proposal = beyond, next_proposal
-    raise NoSolution("its equation has no root")
+    raise NoSolution(_NO_ROOT)

@@ -43,6 +43,11 @@ class Search:
     def pairs(self) -> PairDistances:
         return PairDistances(self.sample, self.boundary)
 
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of a 1-D sample, in multiples of its robust scale."""
+        return float(self.sample.moments[1][0] / self.sample.robust_scale)
+
     def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
         """Return a table for scales from `low` to `high`, with at least `nodes` nodes per scale.
 

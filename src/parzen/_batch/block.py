@@ -9,7 +9,9 @@ import numpy as np
 
 from .._bandwidth.default.summary import Summary
 from .._bandwidth.default.univariate import defaults
-from .._bandwidth.rules import is_robust, rule_factor
+from .._bandwidth.many_pairs import ManyPairs
+from .._bandwidth.plug_in import FOR_MANY
+from .._bandwidth.rules import RULES, is_robust, rule_factor
 from .._data.sample import bessel_factor, is_constant, robust_scale
 from .._data.segments import offsets_of
 from .._data.statistics import window_mean
@@ -23,6 +25,7 @@ from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
 from .ragged import Ragged
 
+SELECTORS = ("auto", *RULES, *FOR_MANY)
 _VALUES_AT_ONCE = 1 << 17  # enough to hide the Python work on a block, which holds the GIL
 
 
@@ -114,19 +117,31 @@ class Block:
         return Summary.of_sorted(values.ravel(), masses, own, offsets)
 
     def bandwidths(self, selector: str, boundary: Boundary) -> Array:
-        """Return each row's Gaussian h by a rule or the default; NaN if it needs a closer look."""
-        scale, (lower, upper) = self._deviation(), boundary.limits[0]
-        usable = (scale > 1e-100) & (self.size > 1.001) & ~is_constant(self.low, self.high)
-        if selector != "auto":
-            if is_robust(selector):
-                scale = robust_scale(scale, self._interquartile_range())
-            return np.where(usable, rule_factor(selector, self.n) * scale * self.penalty, np.nan)
+        """Return each row's Gaussian h by one of `SELECTORS`; NaN if it needs a closer look."""
+        usable = (self.size > 1.001) & ~is_constant(self.low, self.high)
+        if selector == "auto":
+            usable &= self.high - self.low > 1e-90
+        else:
+            scale = deviation = self._deviation()
+            usable &= deviation > 1e-100
+            if selector in FOR_MANY or is_robust(selector):
+                scale = robust_scale(deviation, self._interquartile_range())
+            if selector in RULES:
+                h = rule_factor(selector, self.n) * scale * self.penalty
+                return np.where(usable, h, np.nan)
+        lower, upper = boundary.limits[0]
         usable &= self.sound & (self.low >= lower) & (self.high <= upper)
         h, periodic = np.full(len(usable), np.nan), bool(boundary.periodic)
-        if usable.any():
-            sizes = self.n[usable] if self.weight_type == "analytic" else None
-            h[usable] = defaults(self._summary(usable), boundary.limits, periodic, sizes)[0].h
-        return h
+        if not usable.any():
+            return h
+        summary, n = self._summary(usable), self.n[usable]
+        if selector == "auto":
+            sizes = n if self.weight_type == "analytic" else None
+            h[usable] = defaults(summary, boundary.limits, periodic, sizes)[0].h
+            return h
+        pairs = ManyPairs(summary, boundary, n, scale[usable], deviation[usable])
+        h[usable] = FOR_MANY[selector](pairs) * scale[usable]
+        return h * self.penalty
 
     def flat(self, rows: Array | slice = slice(None)) -> tuple[Array, Array | None, Array]:
         """Return the values and weights of some rows without their padding, and their offsets."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._bandwidth.methods import kernel_ratio
-from .._bandwidth.rules import RULES
 from .._data.segments import offsets_of
 from .._data.targets import Points
 from .._data.transforms import UNSCALED, Scales
@@ -38,13 +37,11 @@ from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
-from .block import Block, similar_rows
+from .block import SELECTORS, Block, similar_rows
 from .nodes import need_samples
 from .ragged import Ragged
 from .setting import MOST_KEPT, Kept, Setting
 from .streams import Streams
-
-_IN_BLOCKS = ("auto", *RULES)
 
 
 @dataclass
@@ -164,7 +161,7 @@ class Job:
         (lower, upper), weight_type = self.boundary.limits[0], self.options["weight_type"]
         with np.errstate(all="ignore"):
             block, h = Block(samples, rows, weight_type), self.bandwidth[rows]
-            if self.selector in _IN_BLOCKS:
+            if self.selector in SELECTORS:
                 h = block.bandwidths(self.selector, self.boundary)
                 h *= kernel_ratio(self.kernel) * self.options["adjust"]
             reach = self.kernel._profile.extent(VISIBLE) * h
@@ -197,7 +194,7 @@ class Job:
         if isinstance(samples, Streams) or self.own_scales or self.options["reduce_bias"]:
             return np.arange(len(samples.labels)), False
         lengths = samples.lengths
-        if self.selector and self.selector not in _IN_BLOCKS:
+        if self.selector and self.selector not in SELECTORS:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False, raises=raises)
         # A value that has no transform becomes infinite, and so its sample is not plain.

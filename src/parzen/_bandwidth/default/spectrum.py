@@ -48,7 +48,7 @@ def _bands(cells: int, order: int) -> Bands:
     starts, sizes = np.array(edges[:-1]), np.diff(edges)
     frequencies = (starts + (sizes - 1) / 2) * (2 * math.pi / cells)
     octave_ends = frequencies.searchsorted(2.0001 * frequencies, "right")
-    sharpening = np.sinc(np.arange(edges[-1]) / cells) ** -6 / np.repeat(sizes, sizes)
+    sharpening = unblurring(edges[-1], cells) / np.repeat(sizes, sizes)
     steps = _STEPS_PER_OCTAVE * round(math.log2(cells / NARROWEST))
     kernel = _bell(np.outer(frequencies, bandwidth_at(np.arange(steps))))
     if order == 4:  # the moves of sharpening restore this much, to first order
@@ -98,29 +98,51 @@ class Spectra(NamedTuple):
         return curves, self.cells // 4 + 1 if self.mirrored else self.cells // 2
 
 
-def _spectra(layers: Layers, samples: Array, layouts: Array, kind: int, order: int) -> Spectra:
-    cells, mirrored, size = kind & ~1, bool(kind & 1), layers.size[samples]
-    bands, tables = _bands(cells, order), np.empty((2, len(samples), cells))
-    loops.spread_layers(layers.table, samples, layouts, tables)
-    transforms = np.ascontiguousarray(np.fft.rfft(tables)).view(float)
-    powers = loops.band_powers(
-        transforms, mirrored, size, bands.edges, bands.harmonics, bands.sharpening
-    )
-    return Spectra(cells, mirrored, bands, size, transforms[0], powers)
+class Circles(NamedTuple):
+    """Samples that lie on circles of one kind."""
+
+    samples: Array
+    layouts: Array
+    cells: int
+    mirrored: bool
+
+    @property
+    def widths(self) -> Array:
+        """Those of each sample's cells."""
+        return self.layouts[:, 0]
+
+    def transforms(self, layers: Layers, spread: bool) -> Array:
+        """Return the transforms as recorded, and if wanted with the layers spread."""
+        tables = np.empty((1 + spread, len(self.samples), self.cells))
+        loops.spread_layers(layers.table, self.samples, self.layouts, tables)
+        return np.ascontiguousarray(np.fft.rfft(tables))
+
+    def spectra(self, layers: Layers, order: int) -> Spectra:
+        """`order` is that of the bias of the estimator that h is for."""
+        bands, size = _bands(self.cells, order), layers.size[self.samples]
+        transforms = self.transforms(layers, spread=True).view(float)
+        powers = loops.band_powers(
+            transforms, self.mirrored, size, bands.edges, bands.harmonics, bands.sharpening
+        )
+        return Spectra(self.cells, self.mirrored, bands, size, transforms[0], powers)
+
+
+def unblurring(harmonics: int, cells: int) -> Array:
+    """Return what undoes the binning, for the power of each of the lowest harmonics."""
+    return np.sinc(np.arange(harmonics) / cells) ** -6
 
 
 def on_circles(
-    layers: Layers, samples: Array, ends: Ends, coarsest: Array, reach: Array, order: int
-) -> Iterator[tuple[Array, Array, Spectra]]:
-    """Yield some samples in groups, each as their numbers, their cells' widths and their spectra.
+    layers: Layers, samples: Array, ends: Ends, coarsest: Array, reach: Array
+) -> Iterator[Circles]:
+    """Yield some samples in groups, with cells at most `coarsest` wide.
 
-    Cells are at most `coarsest` wide. Gaps are closed up to `reach`, across which no kernel in
-    question carries, so that outliers and distant clusters cost no resolution. `order` is that of
-    the bias of the estimator that h is for.
+    Gaps are closed up to `reach`, across which no kernel in question carries, so that outliers and
+    distant clusters cost no resolution.
     """
     kinds, layouts = loops.size_circles(layers.table, samples, *ends, coarsest, reach)
     for kind in sorted(set(kinds.tolist())):
         (alike,), step = (kinds == kind).nonzero(), max(_CELLS_AT_ONCE // (kind & ~1), 1)
         for start in range(0, len(alike), step):
-            chosen, layout = samples[part := alike[start : start + step]], layouts.take(part, 0)
-            yield chosen, layout[:, 0], _spectra(layers, chosen, layout, kind, order)
+            part = alike[start : start + step]
+            yield Circles(samples[part], layouts.take(part, 0), kind & ~1, bool(kind & 1))

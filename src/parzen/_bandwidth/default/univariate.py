@@ -53,7 +53,8 @@ def _resolved(layers: Layers, ends: Ends, order: int = 2) -> Array:
     h, least, repeats, calming, ceiling = found
     numbers, may_zoom = np.arange(len(cell), dtype=np.int64), np.True_
     for _ in range(_MOST_LOOKS):
-        for rows, width, spectra in on_circles(layers, numbers, ends, cell, reach, order):
+        for circles in on_circles(layers, numbers, ends, cell, reach):
+            rows, width, spectra = circles.samples, circles.widths, circles.spectra(layers, order)
             most = None if most_repeats is None else most_repeats[rows]
             choice = choose(spectra, most, ceiling[rows] * width)
             h[rows], least[rows] = choice.h * width, choice.least * width
