@@ -15,10 +15,10 @@ cdef double window_of(
     return larger(direction * (by_mass - place), direction * (by_count - place))
 
 
-cdef void hill_estimate(
-    const Sheet* stacks, Py_ssize_t start, double place, int direction, double window, double* out
+cdef double hill_estimate(
+    const Sheet* stacks, Py_ssize_t start, double place, int direction, double window, double margin
 ) noexcept nogil:
-    """Write the mean depth of the values in a window, and its error where the density is level."""
+    """Return the mean depth of a window's values, less some of a level density's errors."""
     cdef Py_ssize_t i = start, beyond
     cdef double mass = 1e-300, squares = 1e-300, depth = 0, ratio = 1
     cdef double distance, floor, inner, gap, widest, outer
@@ -40,7 +40,7 @@ cdef void hill_estimate(
         depth += stacks.masses[i] * log(clamp(window / floor, 1.0, smaller(ratio, 1e300)))
         mass += stacks.masses[i]
         squares += stacks.own[i]
-    out[0], out[1] = depth / mass, sqrt(squares) / mass
+    return (depth - margin * sqrt(squares)) / mass
 
 
 def steepness(
@@ -48,33 +48,35 @@ def steepness(
     const double[::1] origins,
     const double[::1] places,
     bint rising,
-    const double[::1] shares,
-    int values,
     const double[::1] furthest,
+    double share,
+    double observations,
+    int values,
+    double margin,
 ):
-    """Return Hill's (1975) estimate of p in distance^(1/p - 1), and its standard error.
+    """Return Hill's (1975) estimate of p in distance^(1/p - 1), less `margin` standard errors.
 
-    It reads each sample's values from its origin on, upward or downward: a share of the mass, or
-    so many values if that is more, but none beyond `furthest` from the place.
+    It reads each sample's values from its origin on, upward or downward: the most of a share of
+    the mass, so many observations and so many values, but none beyond `furthest` from the place.
     """
-    require(origins.shape[0] == places.shape[0] == table.count)
-    require(shares.shape[0] == furthest.shape[0] == table.count)
-    found = np.zeros((table.count, 2))
-    cdef double[:, ::1] out = found
+    require(origins.shape[0] == places.shape[0] == furthest.shape[0] == table.count)
+    found = np.zeros(table.count)
+    cdef double[::1] out = found
     cdef int direction = 1 if rising else -1
     cdef Py_ssize_t r, start
     cdef Sheet stacks
-    cdef double window
+    cdef double window, mass
     with nogil:
         for r in range(table.count):
             stacks = table.sheet(True, r)
             if stacks.count:
                 start = at_most(&stacks, count_below(stacks.values, stacks.count, origins[r]))
-                window = window_of(&stacks, start, places[r], direction, shares[r], values)
+                mass = larger(observations / table.rows[r].size, share)
+                window = window_of(&stacks, start, places[r], direction, mass, values)
                 # A window can end right on a value, which rounding must not then leave out.
                 window = smaller(window * SAME_LEVEL, furthest[r])
-                hill_estimate(&stacks, start, places[r], direction, window, &out[r, 0])
-    return found[:, 0], found[:, 1]
+                out[r] = hill_estimate(&stacks, start, places[r], direction, window, margin)
+    return found
 
 
 def mass_below(LayerTable table not None, const double[::1] densities):

@@ -71,9 +71,9 @@ def test_steepness_is_hills_estimate(rng, rising):
     values = distances if rising else -distances[::-1]
     table = untied(values, masses, 4 * np.abs(values)).table
     end, place, one = values[[0 if rising else -1]], np.zeros(1), np.ones(1)
-    p, error = loops.steepness(table, end, place, rising, 0 * one, 49, one)
-    assert p == pytest.approx(np.log(distances[49] / distances[:50]).mean(), rel=1e-6)
-    assert error == pytest.approx(50**-0.5)
+    found = loops.steepness(table, end, place, rising, one, 0.0, 0.0, 49, 2.0)
+    hill = np.log(distances[49] / distances[:50]).mean()
+    assert found == pytest.approx(hill - 2 * 50**-0.5, rel=1e-6)
 
 
 def test_mass_below(rng):
@@ -151,7 +151,7 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
         assert table.offsets.max() <= table.columns.shape[2]
         table.quantiles(garbage)
         loops.mass_below(table, junk(2))
-        loops.steepness(table, *junk(2, 2), True, junk(2), 2**31 - 1, junk(2))
+        loops.steepness(table, *junk(2, 2), True, junk(2), garbage, garbage, 2**31 - 1, 1.0)
         kinds, _ = loops.size_circles(table, offsets, junk(2, 2), False, *junk(2, 2))
         assert ((kinds >= 128) & (kinds <= 2**17 + 1)).all()
         guarded = np.zeros((4, 3, 16))

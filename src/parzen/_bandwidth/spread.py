@@ -23,6 +23,10 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
         )
     if sample.size < 1 + 1e-9:
         return f"a bandwidth cannot be selected from one observation; {_GIVE_ONE}"
+    if sample.d == 1 and sample.sources.weights is None:
+        low, high = sample.extent[0].item(), sample.extent[1].item()
+        if high - low > 1e-200 and not is_constant(low, high):
+            return None  # without the moments, which the default does not need
     if (constant := (sample.moments[1] < 1e-290) | is_constant(*sample.extent)).any():
         where = "data" if sample.d == 1 else sample.label(int(constant.argmax()))
         return (

@@ -197,10 +197,12 @@ def steepness(
     origins: Array,
     places: Array,
     rising: bool,
-    shares: Array,
-    values: int,
     furthest: Array,
-) -> tuple[Array, Array]: ...
+    share: float,
+    observations: float,
+    values: int,
+    margin: float,
+) -> Array: ...
 def mass_below(table: LayerTable, densities: Array) -> Array: ...
 def size_circles(
     table: LayerTable, samples: Array, bounds: Array, periodic: bool, coarsest: Array, reach: Array

@@ -171,9 +171,9 @@ def bessel_factor(size: Any) -> Any:
     return (size / (abs(size - 1) + 1e-300)) ** 0.5
 
 
-def is_constant(low: Array, high: Array) -> Array:
+def is_constant(low: Any, high: Any) -> Any:
     """Say whether a range is no more than the error of a little arithmetic, as in 0.1 + 0.2."""
-    return high - low <= 2.0**-50 * np.abs(high)
+    return high - low <= 2.0**-50 * abs(high)
 
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:

@@ -28,6 +28,8 @@ _IRREGULAR, _UNEVEN = (0.6, 1.0), (1.15, 1.35)
 
 def ramp(value: Array, low: float, high: float) -> Array:
     """Rise from 0 to 1 between two limits, where a switch would make h jump with the data."""
+    if value.size == 1 and value.item() <= low:  # the usual case, at a third of the cost
+        return np.zeros(value.shape)
     return np.minimum(np.maximum((value - low) / (high - low), 0.0), 1.0)
 
 

@@ -34,10 +34,10 @@ def _strength(
 
     It is read from `part` times the nearest observations.
     """
-    share = np.maximum(part * _SHARE, part * _OBSERVATIONS / layers.size)
-    window = share, round(part * _VALUES), _FURTHEST * layers.silverman
-    p, error = loops.steepness(layers.table, origin, place, rising, *window)
-    return ramp(p - margin * error, _MILD, _STEEP)
+    nearest = part * _SHARE, part * _OBSERVATIONS, round(part * _VALUES)
+    furthest = _FURTHEST * layers.silverman
+    p = loops.steepness(layers.table, origin, place, rising, furthest, *nearest, margin)
+    return ramp(p, _MILD, _STEEP)
 
 
 def pole_at_end(layers: Layers, bound: float, lower: bool) -> Array:
