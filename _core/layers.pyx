@@ -107,7 +107,7 @@ cdef void describe(const Sheet* layers, Sheet* stacks, Facts* facts) noexcept no
 cdef double keep_layers(const Cut* cut, double widest, Sheet* layers) noexcept nogil:
     """Write what stays of the layers if they fade out about a width; return their largest."""
     cdef Py_ssize_t found = 0, k = 0, first, i, j
-    cdef double fading = sqrt(0.5) * widest, largest = 0, narrowest, share, mass, inverse, one
+    cdef double fading = sqrt(0.5) * widest, largest = 0, narrowest, share, mass, one
     while k < cut.layers:
         i, first, mass, narrowest = cut.owners[k], found, 0.0, INFINITY
         while True:
@@ -122,12 +122,11 @@ cdef double keep_layers(const Cut* cut, double widest, Sheet* layers) noexcept n
             k += 1
             if k == cut.layers or cut.owners[k] != cut.owners[k - 1]:
                 break
-        inverse = 1 / cut.masses[i]
-        cut.kept[i] = mass * inverse
+        cut.kept[i] = mass / cut.masses[i]  # a division, so that a whole value gives just 1
         if narrowest > fading:
             cut.near[i] *= 1 - ramp(narrowest / widest, OUTLYING_FROM, OUTLYING_AT)
         # Thinning drops tied observations until one is left, and then lightens that one.
-        one = cut.own[i] * inverse
+        one = cut.own[i] / cut.masses[i]
         one = smaller(one, cut.kept[i] * larger(cut.masses[i], one))
         for j in range(first, found):
             layers.own[j] = layers.masses[j] * one
