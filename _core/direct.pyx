@@ -3,6 +3,7 @@
 
 cdef enum:
     PRODUCTS_FROM = 5  # dimensions, in which a product saves more than its norms cost
+    FEW_LEAVES = 3  # which cost less to sum than to rule out
     MAX_POINT = 256  # coordinates of a single point
 
 # Up to this value of (2|x|/λ + GAUSSIAN_END)²·√d, products leave a term right to about 1e-11.
@@ -26,6 +27,8 @@ cdef double relative_reach(
     cdef double scratch[BLOCK]
     cdef double gaps[2]
     cdef Py_ssize_t j
+    if tree.leaves <= FEW_LEAVES:
+        return INFINITY
     while span.stop - span.first > 1:
         span = child(span, right_is_nearer(tree, term, span, target, gaps))
     cdef const double* w = leaf_weights(tree, span.first, skipped, scratch)

@@ -370,9 +370,9 @@ class KDE:
 
         Examples
         --------
-        >>> print(parzen.KDE(np.linspace(0, 1, 10_000), 0.1).explain())
+        >>> print(parzen.KDE(np.linspace(0, 1, 100_000), 0.1).explain())
         within 0.0001 of the peak
-        lattice bins: 10,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
+        lattice bins: 100,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
           convolution: 1,635 bins at 512 nodes (tails 2.8%, rounding 8.2%)
         """
         default = DEFAULT_TOL if points is None else 0.0

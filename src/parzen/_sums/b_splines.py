@@ -17,6 +17,9 @@ from .._runtime.types import Array
 
 ORDERS = (4, 6, 8, 16)  # those that are compiled
 _WORK_OF_A_TASK = 1 << 22  # multiplications, which repay handing them to a thread
+# A task that spreads has a lattice of its own. It must add so many rows of patches, in all and for
+# each node, which in 3-D mostly stay untouched. The last bounds the memory of those lattices.
+_ROWS_OF_A_TASK, _ROWS_TO_A_NODE, _NODES_OF_ALL_TASKS = 1 << 18, {2: 8.0, 3: 1.0}, 1 << 24
 
 
 @cache
@@ -94,12 +97,12 @@ class Frame(NamedTuple):
 
     def spread(self, sources: Sources) -> tuple[Array, Sources]:
         """Return the lattice's counts, and the rows beyond it."""
-        rows = self.order ** (sources.d - 1)  # of each patch
+        rows, nodes = self.order ** (sources.d - 1), math.prod(self.shape.tolist())
         counts, outside = sources.accumulate(
             lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
-            (math.prod(self.shape.tolist()),),
-            least=(1 << 19) // rows,
-            rows_to_an_entry=(8 if sources.d == 2 else 3) / rows,
+            (nodes,),
+            least=max(_ROWS_OF_A_TASK // rows, sources.n * nodes // _NODES_OF_ALL_TASKS),
+            rows_to_an_entry=_ROWS_TO_A_NODE[sources.d] / rows,
         )
         return counts.reshape(self.shape), outside
 

@@ -23,7 +23,8 @@ FIRST, NEVER = 0.0, math.inf
 KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
 
 # Within the engines
-SORT_FOR_TARGETS = 32  # sorting sources into a tree costs as much as this many passes over them
+# Sorting sources into a tree costs as much as so many passes over them, in 1-D and in more.
+SORT_FOR_TARGETS = {True: 32, False: 128}
 ORDER_IN_HALVES_FROM = 1 << 15  # points, whose halves repay a thread and a copy that stays in cache
 SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever their order
 SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
@@ -31,7 +32,6 @@ TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
 CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
 FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
-STRAGGLING = 20  # the power of a box's share by which its stragglers raise its cost
 MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
@@ -67,7 +67,9 @@ def _share_in_reach(problem: Problem) -> float:
 
 def rows(problem: Problem) -> float:
     """One compiled call beats several steps in Python, but may go source by source on one core."""
-    summand, small = problem.summand, max(problem.sources.n, problem.targets.size) <= 2048
+    summand = problem.summand
+    binned = summand.is_bell and problem.nodes.steps[0] > summand.scale / 100
+    small = problem.targets.size <= 2048 and problem.sources.n <= (1 << 15 if binned else 2048)
     # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
     return _if(small and problem.tol >= 1e-7 and not summand.boundary.periodic)
 
@@ -193,7 +195,7 @@ def spline(problem: Problem) -> float:
 def fine_spline(problem: Problem) -> float:
     """With few pairs not even the smallest lattice pays, and a kept tree serves few points."""
     few = problem.targets.size <= 2 * KEPT_RANKING_UP_TO
-    return NEVER if problem.tol >= FINEST or few else 1e7
+    return NEVER if problem.tol >= FINEST or few else 2e6
 
 
 def most_spline_nodes(problem: Problem) -> int:
@@ -213,6 +215,14 @@ def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) 
     if problem.on_aligned_nodes:
         return 5e5 + (nodes + m) * filtering + nodes + n * patch
     return 5e5 + nodes * (1 + d * filtering) + (n + m) * patch
+
+
+def stragglers(problem: Problem, n: int, share: float) -> float:
+    """A tree of the sources beyond a box, which every target walks, and whose thin crowds meet."""
+    if share == 1:
+        return 0.0
+    m = problem.targets.size
+    return 60 * m + (1 - share) * (150 * n + 600 * m + 0.05 * (1 - share) * n * m)
 
 
 def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached: float) -> bool:

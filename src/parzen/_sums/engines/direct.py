@@ -138,7 +138,8 @@ def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
-    sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
+    many = problem.targets.size > costs.SORT_FOR_TARGETS[problem.sources.d == 1]
+    sort = problem.kernel_sum.searched or many
     tree = problem.kernel_sum.kept(_tree, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return tree(problem.targets.rows, reach, skips).reshape(problem.shape)

@@ -8,6 +8,7 @@ left, which allows a far coarser lattice than linear binning.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,14 @@ class _Patch(NamedTuple):
     margins: Array  # the nodes that targets need before and after each axis
 
 
+class _Offer(NamedTuple):
+    with_stragglers: float
+    cost: float
+    share: float
+    sides: Array
+    patch: _Patch
+
+
 class _Layout:
     """The lattices that could serve a problem."""
 
@@ -57,42 +66,50 @@ class _Layout:
             first, last = whitened_extent(problem.targets.extent, problem.summand.smoothing, centre)
         return np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
 
-    def _cheapest(
-        self, n: int, centre: Array, low: Array, high: Array
-    ) -> tuple[float, _Patch] | None:
-        overhang, offers = self._overhang(centre, low, high), []
+    def _offer(self, n: int, centre: Array, low: Array, high: Array, share: float) -> _Offer | None:
+        """Return the cheapest lattice over a box that holds a share of n sources, if any fits."""
+        overhang, prices = self._overhang(centre, low, high), []
         lengths = high - low + overhang.sum(axis=0)
         for order, spacing in self.spacings.items():
             if (nodes := math.prod(nodes_along(lengths, spacing, order).tolist())) <= self.most:
                 taps = 2 * self.reach / spacing
-                offers.append((costs.spline_box(self.problem, n, nodes, taps, order), order))
-        if not offers:
+                prices.append((costs.spline_box(self.problem, n, nodes, taps, order), order))
+        if not prices:
             return None
-        cost, order = min(offers)
+        cost, order = min(prices)
         spacing, whitener = self.spacings[order], self.problem.summand.smoothing.whitener
         frame = frame_around(centre, whitener, low, high, spacing, order)
         margins = np.ceil(overhang / spacing).astype(np.int64)
-        return cost, _Patch(frame, spacing, math.ceil(self.reach / spacing) + 1, margins)
+        patch = _Patch(frame, spacing, math.ceil(self.reach / spacing) + 1, margins)
+        whole = cost + costs.stragglers(self.problem, n, share)
+        return _Offer(whole, cost, share, high - low, patch)
+
+    def _spans(self) -> Iterator[float]:
+        """Yield the longest side of a box with no targets beyond it, and then ever shorter ones."""
+        order = max(ORDERS)
+        side = (self.most ** (1 / self.problem.sources.d) - order - 5) * self.spacings[order]
+        yield side
+        yield (side := max(side - 2 * self.reach, 1.0))
+        while (side := side / 2) > 4 * self.reach:
+            yield side
 
     def next_patch(self, sources: Sources) -> _Patch | None:
         """Return the lattice over all or most of some sources, if it beats a direct sum."""
-        smoothing, centre = self.problem.summand.smoothing, sources.extent[0]
-        (low, high), share = whitened_extent(sources.extent, smoothing, centre), 1.0
-        found = self._cheapest(sources.n, centre, low, high)
-        if not found or costs.probing_pays(found[1].frame.shape, sources.n):
-            order = max(ORDERS)
-            side = (self.most ** (1 / sources.d) - order - 5) * self.spacings[order]
-            for span in (side, max(side - 2 * self.reach, 1.0)):
-                centre, first, last, part = whitened_box(sources, smoothing, span)
-                if dense := self._cheapest(sources.n, centre, first, last):
-                    if not found or dense[0] < found[0] * part**costs.STRAGGLING:
-                        found, low, high, share = dense, first, last, part
+        smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
+        best = self._offer(n, centre, *whitened_extent(sources.extent, smoothing, centre), 1.0)
+        for span in self._spans():
+            if best and not costs.probing_pays(best.patch.frame.shape, n):
+                break
+            if offer := self._offer(n, *whitened_box(sources, smoothing, span)):
+                if not best or offer.with_stragglers < best.with_stragglers:
+                    best = offer
+                elif offer.share < best.share:
                     break
-        if not found:
+        if not best:
             return None
-        reached = math.prod(np.minimum(2 * self.reach / (high - low + self.reach), 1).tolist())
-        pays = costs.spline_box_pays(found[0], share, self.problem, sources.n, reached)
-        return found[1] if pays else None
+        reached = math.prod(np.minimum(2 * self.reach / (best.sides + self.reach), 1).tolist())
+        pays = costs.spline_box_pays(best.cost, best.share, self.problem, n, reached)
+        return best.patch if pays else None
 
 
 def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -> Sources:
