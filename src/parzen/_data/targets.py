@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -29,7 +30,7 @@ class Points:
 
     def at(self, chosen: Array) -> Array:
         """Return the rows at which a mask is true."""
-        return self.rows[chosen]
+        return self.rows.compress(chosen, axis=0)
 
     def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Points, Any]:
         """Return the targets at sign·x + shift, and the index that puts results back in order."""
@@ -55,9 +56,10 @@ class Points:
         """Return the index of the finite targets inside a box, and those targets."""
         if self.size == 0 or self.lie_within(box):
             return ..., self
-        low, high = np.transpose(box)
-        inside = ((self.rows >= low) & (self.rows <= high) & np.isfinite(self.rows)).all(axis=1)
-        return inside, Points(self.rows[inside])
+        inside, largest = np.ones(self.size, dtype=bool), sys.float_info.max
+        for (low, high), x in zip(box, self.rows.T, strict=True):  # NumPy is slow on short rows
+            inside &= (x >= max(low, -largest)) & (x <= min(high, largest))
+        return inside, Points(self.at(inside))
 
 
 class Nodes:
