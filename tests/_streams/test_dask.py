@@ -311,6 +311,9 @@ def test_batch_of_groups(reorder, bandwidth):
     labels = pd.Series(np.select([X < -0.5, X < 0.5], ["low", "mid"], "top")).where(X.round(1) != 0)
     table, options = TABLE.assign(g=labels), {"bandwidth": bandwidth, "nan_policy": "omit"}
     truth, frame = batch(table.a, table.g, weights=table.w, **options), reorder(lazy(table))
+    if bandwidth == "sj":  # Dask's groups are selected one by one, as a KDE's are
+        each = [KDE(rows.a, weights=rows.w, **options).bandwidth for _, rows in table.groupby("g")]
+        truth = batch(table.a, table.g, weights=table.w, **options | {"bandwidth": each})
     for other in (frame, frame.astype({"g": "category"}), frame.categorize("g")):
         assert_same_batch(batch(other.a, other.g, weights=other.w, **options), truth)
     with pytest.raises(ValueError, match=r"missing labels.*one partition"):
