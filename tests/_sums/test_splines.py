@@ -111,3 +111,12 @@ def test_many_exact_points_take_the_spline(rng, options):
     assert found[few] == pytest.approx(naive.pdf(x[few], x, 0.2, **options), rel=1e-10, abs=0)
     with parzen.set_workers(1):
         assert np.array_equal(KDE(x, 0.2, **options).pdf(x), found)
+
+
+def test_leaving_one_out_of_many(rng):
+    x = np.vstack([rng.normal(size=(20_000, 2)), [[5.0, 5.0], [7.0, -6.0]]])
+    kde, few = KDE(x, 0.3), np.argsort(abs(x).sum(axis=1))[:-60:-2]
+    assert not costs.skipping_pays(kde._estimate.kernel_sum, 0.0)
+    terms = naive.terms(x[few], x, 0.3) * (few[:, None] != np.arange(len(x)))
+    truth = terms.sum(axis=1) / (len(x) - 1)
+    assert kde.leave_one_out()[few] == pytest.approx(truth, rel=1e-10, abs=0)

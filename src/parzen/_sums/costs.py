@@ -13,9 +13,19 @@ import numpy as np
 
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
+from .._data.targets import Points
 from .._kernel.profile import NEGLIGIBLE
 from .._runtime.types import Array
-from .budget import FINEST, ROUNDING_ONLY, SPARSE_BINS, TAILS, bin_spacing, level_count, tail_reach
+from .budget import (
+    FINEST,
+    ROUNDING_ONLY,
+    SPARSE_BINS,
+    TAILS,
+    TO_ROUNDING,
+    bin_spacing,
+    level_count,
+    tail_reach,
+)
 from .problem import KernelSum, Problem
 
 FIRST, NEVER = 0.0, math.inf
@@ -32,6 +42,7 @@ TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
 CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
 FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
+SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same beside an exact spline, in 2-D and 3-D
 MOST_BOXES = 12  # each spline lattice reads every target once more
 # Targets for which building polynomials pays, if their function is dear and if it is cheap.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
@@ -266,7 +277,11 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
     if sources.factors is not None and not summand.boundary.uses_images:
         return False  # that would be pair by pair
     if sources.d > 1:
-        return sources.d > 3 or tol < ROUNDING_ONLY or not summand.smooth
+        if sources.d > 3 or not summand.smooth:
+            return True
+        at_themselves = Problem(kernel_sum, Points(sources.probe(256).points), TO_ROUNDING)
+        few = sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
+        return tol < ROUNDING_ONLY and (few or sources.factors is not None)
     x = np.sort(sources.probe(1024).points[:, 0])
     reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.scale * sources.widest
     share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
