@@ -306,7 +306,7 @@ class KDE:
     @overload
     def logpdf(self, points: ArrayLike) -> Array: ...
     def logpdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the log density; for the Gaussian it stays finite where `pdf` underflows.
+        """Return the log density, which for a kernel with tails is finite where `pdf` underflows.
 
         Examples
         --------

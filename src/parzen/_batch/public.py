@@ -76,7 +76,8 @@ def batch(
         tuples as labels. Results are in sorted label order. A missing label follows `nan_policy`.
     bandwidth : str, float, array_like or callable, default "auto"
         A selector, one h for all, or one h for each sample, as in a series indexed by label.
-        In memory, numbers, the default and the four rules take no Python work per sample.
+        In memory, numbers, the default, "sj", "dpi" and the four rules take no Python work per
+        sample, unless `reduce_bias` or a fitted transform does.
     size : int, default 512
     limits : (lower, upper), optional
         Nodes that all samples share; by default each spans its own data.

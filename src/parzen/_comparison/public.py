@@ -152,8 +152,9 @@ def compare(
     Parameters
     ----------
     x, y : array_like of shape (n,) and (m,), or (n, d) and (m, d)
-        The observations, one to a row, in any form that `KDE` takes except bins. The columns of
-        y are matched with those of x by name, and converted to their units.
+        The observations, one to a row, in any form that `KDE` takes except `Bins` and an
+        `Accumulator`. The columns of y are matched with those of x by name, and converted to
+        their units.
     bandwidth : str, float, array_like or callable, default "auto"
         As in `KDE`. A selector or a function is given the sorted rows of both samples together.
     weights : (array_like or None, array_like or None), optional

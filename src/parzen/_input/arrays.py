@@ -19,7 +19,7 @@ from .units import split
 LISTS = (list, tuple, deque)
 _FLOAT64 = np.dtype(np.float64)
 _TIMES = (
-    "times suit only a KDE or batch of times, and no bandwidth on a transformed scale; "
+    "times suit only an estimate of times, and no bandwidth on a transformed scale; "
     "elsewhere convert them to numbers"
 )
 _CONVERSIONS = {
