@@ -44,14 +44,6 @@ def in_memory(n: int, dtype: type) -> list[str]:
     return row
 
 
-def batches() -> list[list[str]]:
-    rows = np.random.default_rng(0).normal(size=(2000, 500))
-    return [
-        [h, duration(best_time(lambda h=h: parzen.batch(rows, bandwidth=h, size=256))[0])]
-        for h in ("silverman", "sj", "auto")
-    ]
-
-
 if __name__ == "__main__":
     header = [
         "points",
@@ -64,4 +56,3 @@ if __name__ == "__main__":
     header = ["n", "dtype", "time, h given", "extra memory", 'time, `"auto"`', "extra memory"]
     sizes = [(10**6, np.float64), (10**7, np.float64), (10**8, np.float64), (10**7, np.float32)]
     publish("large-data.md", "memory", header, [in_memory(*case) for case in sizes])
-    publish("large-data.md", "batch", ["bandwidth", "2,000 samples of 500"], batches())
