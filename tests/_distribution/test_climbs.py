@@ -62,3 +62,10 @@ def test_cells_are_numbered_in_order(rng, spread):
     x = rng.normal(size=(500, 3)) * [spread, 2, 1]
     expected = np.unique(np.floor(x), axis=0, return_inverse=True)[1]
     assert (cell_labels(x) == expected.ravel()).all()
+
+
+def test_narrow_peaks_beside_higher_ones_are_found(rng):
+    centres = 0.7 * np.column_stack([np.arange(6.0), np.zeros(6)])
+    x = np.vstack([centres.repeat(np.arange(100, 160, 10), 0), 8 * rng.normal(size=(9000, 2))])
+    kde = KDE(x, 1.0, adaptive=np.where(np.arange(len(x)) < 750, 0.1, 1.0))
+    assert kde.modes()[:6] == pytest.approx(centres[::-1], abs=1e-3)

@@ -47,10 +47,16 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
     return KDTree(places, balanced_tree=False, boxsize=periods)
 
 
-def _unbeaten(tree: KDTree, heights: Array, radius: float, norm: float = 2) -> Array:
-    order = np.argsort(-heights, kind="stable")
-    first, second = np.argsort(order)[tree.query_pairs(radius, norm, output_type="ndarray").T]
-    return np.delete(order, np.maximum(first, second))
+def _unbeaten(
+    tree: KDTree, heights: Array, radius: float, norm: float = 2, factors: Array | None = None
+) -> Array:
+    """A point with a factor below 1 is beaten only from within that share of the radius."""
+    order, pairs = np.argsort(-heights, kind="stable"), tree.query_pairs(radius, norm, 0, "ndarray")
+    lower = np.maximum(*np.argsort(order)[pairs.T])
+    if factors is not None:
+        distances = np.linalg.norm(np.subtract(*tree.data[pairs.T]), norm, axis=1)
+        lower = lower[distances <= radius * factors[order[lower]]]
+    return np.delete(order, lower)
 
 
 def highest_within(
@@ -77,15 +83,16 @@ class Survey:
         sources = estimate.sources
         self._centre = np.median(sources.probe(_PROBE).points, axis=0)
         labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, _CELL))
-        points = _tops(estimate, centroids(sources, labels))
+        points = _tops(estimate, cells := centroids(sources, labels))
+        factors = None if cells.factors is None else np.resize(cells.factors, len(points))
         self._estimate, self.starts, self._logs = estimate, points, None
         if len(points) <= _FEW_STARTS and len(points) * sources.n < _FEW_PAIRS:
             return
         if sources.d > 3:
-            points = points[:: -(-len(points) // _MOST_STARTS)].copy()
+            points, factors = points[:: -(-len(points) // _MOST_STARTS)].copy(), None
         logs = np.nan_to_num(unscaled.log_density(estimate, Points(points), LOG_TOL), nan=-np.inf)
         self._tree = _tree(estimate, points, self._centre)
-        self.starts = points[_unbeaten(self._tree, logs, _START_RADIUS)]
+        self.starts = points[_unbeaten(self._tree, logs, _START_RADIUS, factors=factors)]
         self._logs = np.append(logs, -np.inf)  # the last is for a missing neighbour
 
     def has_higher(self, points: Array, logs: Array) -> Array:
@@ -93,5 +100,6 @@ class Survey:
         if self._logs is None:
             return np.zeros(len(points), dtype=bool)
         places = _whitened(self._estimate, points, self._centre)
-        rows = self._tree.query(places, _NEIGHBOURS, distance_upper_bound=_BESIDE)[1]
+        beside = _BESIDE * min(self._estimate.sources.narrowest, 1.0)
+        rows = self._tree.query(places, _NEIGHBOURS, distance_upper_bound=beside)[1]
         return self._logs[rows].max(axis=1) > logs + 2 * LOG_ERROR_PER_TOL * LOG_TOL
