@@ -44,7 +44,7 @@ class _Columns(NamedTuple):
 
 def _by_row(column: Sample, summary: Summary, shares: Array) -> Array | float:
     """Return the share of each row's value, which for binned values is that of any beside it."""
-    if not len(listed := np.flatnonzero(shares < 1)):
+    if not len(listed := np.flatnonzero(shares < 1 - loops.ARITHMETIC_ERROR)):
         return 1.0
     x, values = column.sources.points[:, 0], summary.values[listed]
     margin = summary.spacing + loops.ARITHMETIC_ERROR * np.abs(values)
