@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -64,9 +64,9 @@ def _larger(a: Any, b: Any) -> Any:
     return _where(b > a, b, a)
 
 
-def _roughness(pairs: Any, order: int, scale: Any, *nodes: int) -> Any:
+def _roughness(functional: Callable[[int, Any], Any], order: int, scale: Any) -> Any:
     """Estimate R(f⁽ᵒʳᵈᵉʳ/²⁾), which is positive unless bounds make the estimate flat."""
-    value = (-1) ** (order // 2) * pairs.functional(order, scale, *nodes)
+    value = (-1) ** (order // 2) * functional(order, scale)
     return _provided((value > 0) & (value < math.inf), value, "the pilot estimate has no curvature")
 
 
@@ -85,7 +85,7 @@ def direct_plug_in(pairs: Pairs) -> Any:
     roughness = abs(gaussian_derivative_at_zero(top)) / math.sqrt(2) ** (top + 1)
     for order in range(top - 2, 2, -2):
         pilot = (2 * abs(gaussian_derivative_at_zero(order)) / (roughness * n)) ** (1 / (order + 3))
-        roughness = _roughness(pairs, order, pilot)
+        roughness = _roughness(pairs.functional, order, pilot)
     return _amise_bandwidth(roughness, n)
 
 
@@ -112,7 +112,7 @@ def sheather_jones(pairs: Pairs) -> Any:
     n, cap = pairs.n, oversmoothed(pairs)
 
     def roughness(order: int, scale: Any) -> Any:
-        return _roughness(pairs, order, scale) * n / (n - 1)
+        return _roughness(pairs.functional, order, scale) * n / (n - 1)
 
     ratio = roughness(4, 1.24 * n ** (-1 / 7)) / roughness(6, 1.23 * n ** (-1 / 9))
 
@@ -154,11 +154,12 @@ def improved_sheather_jones(search: Search) -> float:
     n = search.sample.size
 
     def update(h: float, nodes: int = FINE) -> float:
-        roughness = _roughness(search, 14, math.sqrt(2) * h, nodes)
+        functional = partial(search.functional, nodes=nodes)
+        roughness = _roughness(functional, 14, math.sqrt(2) * h)
         for s in range(6, 1, -1):
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
-            roughness = _roughness(search, 2 * s, math.sqrt(2) * pilot, nodes)
+            roughness = _roughness(functional, 2 * s, math.sqrt(2) * pilot)
         return float(_amise_bandwidth(roughness, n))
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
