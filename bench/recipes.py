@@ -3,6 +3,7 @@
 Each returns (points, density, h). Tuning uses every core, and whatever precision the job can spare.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -30,7 +31,8 @@ def _folded_ranges(rows: np.ndarray) -> np.ndarray:
     """NumPy reduces long rows with vectors, and a strided column without."""
     if rows.shape[1] == 1:
         return _ranges(rows)
-    folded, d = rows.reshape(-1, 1000 * rows.shape[1]), rows.shape[1]
+    n, d = rows.shape
+    folded = rows.reshape(-1, math.gcd(n, 1000) * d)
     return _ranges(np.concatenate([folded.min(axis=0), folded.max(axis=0)]).reshape(-1, d))
 
 
