@@ -2,10 +2,11 @@
 # A target's result depends on the tree alone, never on which targets share its call.
 
 cdef enum:
-    PRODUCTS_FROM = 5  # dimensions, in which a product saves more than its norms cost
     FEW_LEAVES = 3  # which cost less to sum than to rule out
     MAX_POINT = 256  # coordinates of a single point
 
+LONGEST_POINT = MAX_POINT
+PRODUCTS_FROM = 5  # dimensions, in which a product saves more than its norms cost
 # Up to this value of (2|x|/λ + GAUSSIAN_END)²·√d, products leave a term right to about 1e-11.
 cdef double PRODUCT_LIMIT = 1e6
 

@@ -1,5 +1,7 @@
 """The spline's loops, and the exact sums that are built on them."""
 
+import tracemalloc
+
 import naive
 import numpy as np
 import pytest
@@ -120,3 +122,18 @@ def test_leaving_one_out_of_many(rng):
     terms = naive.terms(x[few], x, 0.3) * (few[:, None] != np.arange(len(x)))
     truth = terms.sum(axis=1) / (len(x) - 1)
     assert kde.leave_one_out()[few] == pytest.approx(truth, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("size", [(600, 600, 2), (2, 4096, 4), (30_000, 2), (2, 8000)])
+def test_a_lopsided_grid_takes_little_memory(rng, size):
+    x = rng.normal(size=(100_000, len(size)))
+    kde = KDE(x, 0.3 if len(size) == 3 else 0.05)
+    tracemalloc.start()
+    with parzen.set_workers(2):
+        axes, density = kde.grid(size, limits=[(-3, 0.5)] * len(size))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6
+    some = np.append(rng.integers(density.size, size=9), density.argmax())
+    truth = naive.pdf(naive.nodes_of(axes)[some], x, kde.bandwidth_matrix)
+    assert density.ravel()[some] == pytest.approx(truth, abs=1e-4 * truth.max())

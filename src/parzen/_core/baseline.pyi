@@ -14,6 +14,8 @@ class LayerTable:
     def quantiles(self, level: float) -> Array: ...
 
 ARITHMETIC_ERROR: float
+LONGEST_POINT: int
+PRODUCTS_FROM: int
 
 def shifted_logs(values: Array, origin: float, sign: float, logs: Array) -> None: ...
 def scan(

@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import loops
 from .._data.sources import Sources, dense_box
@@ -137,7 +138,7 @@ def frame_around(
     return Frame(centre, whitener / spacing, 1 - low / spacing, _basis(order), shape)
 
 
-def whitened_extent(extent: object, smoothing: Smoothing, centre: Array) -> tuple[Array, Array]:
+def whitened_extent(extent: ArrayLike, smoothing: Smoothing, centre: Array) -> tuple[Array, Array]:
     """Return a box in whitened coordinates about `centre` that holds a box of the data's."""
     corners = smoothing.whitener * (np.array(extent) - centre)[:, None, :]
     return corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core import loops
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
 from .._data.targets import Points
@@ -33,8 +34,7 @@ FIRST, NEVER = 0.0, math.inf
 KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
 
 # Within the engines
-# Sorting sources into a tree costs as much as so many passes over them, in 1-D and in more.
-SORT_FOR_TARGETS = {True: 32, False: 128}
+SORT_FOR_TARGETS = 32  # with more, a sort pays at once in 1-D, and otherwise within a few calls
 ORDER_IN_HALVES_FROM = 1 << 15  # points, whose halves repay a thread and a copy that stays in cache
 SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever their order
 SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
@@ -219,11 +219,16 @@ def probing_pays(shape: Array, n: int) -> bool:
     return math.prod(shape.tolist()) > max(MOST_CELLS // 2, n // 2)
 
 
+def filters_to_nodes(problem: Problem) -> bool:
+    """Each node of an axis then has a row of taps, which a very long axis has no room for."""
+    return problem.on_aligned_nodes and max(problem.nodes.shape) <= 1 << 13
+
+
 def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) -> float:
     """A filter along each axis, and a patch of nodes for each source and target."""
     d, m = problem.sources.d, problem.targets.size
     patch, filtering = 0.3 + 1.1 * order ** (d - 1) * -(-order // 8), 1.3 + 0.03 * taps
-    if problem.on_aligned_nodes:
+    if filters_to_nodes(problem):
         return 5e5 + (nodes + m) * filtering + nodes + n * patch
     return 5e5 + nodes * (1 + d * filtering) + (n + m) * patch
 
@@ -249,7 +254,7 @@ def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached
 
 def is_small_for_one_point(sources: Sources) -> bool:
     """Say whether every term at one point costs less than the Python of any other method."""
-    return sources.n * sources.d <= 1 << 15 and sources.d <= 256
+    return sources.n * sources.d <= 1 << 15 and sources.d <= loops.LONGEST_POINT
 
 
 def direct(problem: Problem) -> float:

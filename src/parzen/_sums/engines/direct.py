@@ -20,7 +20,6 @@ from ..problem import KernelSum, Problem
 
 _LEAF = 64
 _GROUP = 32
-_PRODUCTS_FROM = 5  # dimensions, as in the compiled loop
 # Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
 # even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
 _WHITENING_LIMIT = 2.0**13
@@ -55,7 +54,7 @@ class _Tree:
         low, high = sources.extent
         self.smoothing = smoothing
         self.centre = low + (high - low) / 2
-        if sources.d >= _PRODUCTS_FROM:  # they serve only near the centre, which must be the bulk's
+        if sources.d >= loops.PRODUCTS_FROM:  # they serve only near the centre, so take the bulk's
             self.centre = np.sort(sources.probe(63).points, axis=0)[min(sources.n, 63) // 2]
         self.scales: Array | None = smoothing.scales
         self.decorrelation = smoothing.decorrelation
@@ -138,8 +137,7 @@ def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
-    many = problem.targets.size > costs.SORT_FOR_TARGETS[problem.sources.d == 1]
-    sort = problem.kernel_sum.searched or many
+    sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
     tree = problem.kernel_sum.kept(_tree, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return tree(problem.targets.rows, reach, skips).reshape(problem.shape)

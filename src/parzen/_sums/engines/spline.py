@@ -117,8 +117,10 @@ def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -
     (frame, spacing, half, margins), summand = patch, problem.summand
     field, outside = frame.spread(sources)
     filters = [unblurred_taps(p, frame.order, spacing, half) for p in summand.profiles]
-    if problem.on_aligned_nodes:
-        for axis, x in enumerate(problem.nodes.axes):
+    if costs.filters_to_nodes(problem):
+        # With the axes that shrink first, no step is larger than both the lattice and the result.
+        for axis in np.argsort(problem.nodes.shape / frame.shape, kind="stable").tolist():
+            x = problem.nodes.axes[axis]
             field = filtered(field, axis, *frame.filter_to(axis, x, filters[axis]))
         sums += field.ravel()
         return outside
