@@ -35,6 +35,7 @@ class KernelSum:
         self.sources, self.summand, self.signed, self.bins = sources, summand, signed, bins
         self.searched = searched
         self._kept: dict[tuple[Hashable, ...], Any] = {}
+        self.trees: dict[Hashable, Any] = {}  # shared by sums that differ only in their profiles
 
     def kept(self, make: Callable[..., Kept], *arguments: Hashable) -> Kept:
         """Return make(self, *arguments), computed once. No plan asks whether it was."""
@@ -48,7 +49,10 @@ class KernelSum:
     def having(self, **changes: Any) -> KernelSum:
         """Return the sum of another summand over the same sources."""
         summand = replace(self.summand, **changes)
-        return KernelSum(self.sources, summand, self.signed, searched=self.searched)
+        other = KernelSum(self.sources, summand, self.signed, searched=self.searched)
+        if changes.keys() <= {"products", "boundary"}:
+            other.trees = self.trees
+        return other
 
     @cached_property
     def octaves(self) -> list[KernelSum]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -83,9 +83,14 @@ class _Tree:
 
 
 class DirectSum:
-    """Σ w·Π profile(z) over the sources within a reach; at the fullest, to a relative 1e-10."""
+    """Σ w·Π profile(z) over the sources within a reach; at the fullest, to a relative 1e-10.
 
-    def __init__(self, sources: Sources, summand: Summand, sort: bool) -> None:
+    `trees` holds those made so far of these sources and this smoothing.
+    """
+
+    def __init__(
+        self, sources: Sources, summand: Summand, sort: bool, trees: dict[Hashable, _Tree]
+    ) -> None:
         profiles, smoothing, radial = summand.profiles, summand.smoothing, 0
         cumulative, self.unit = profiles[0].cumulative, 1.0
         self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
@@ -96,7 +101,9 @@ class DirectSum:
             smoothing = Smoothing(smoothing.scales / self.unit, smoothing.correlation)
             tables, radial = radial_tables(profiles[0], self.unit)
         whiten = (summand.smooth and not cumulative) or smoothing.correlation is not None
-        self.frame = frame = _Tree(sources, smoothing, whiten, sort, summand.radial)
+        if (kind := (whiten, sort, summand.radial)) not in trees:
+            trees[kind] = _Tree(sources, smoothing, *kind)
+        self.frame = frame = trees[kind]
         given: tuple[Array | None, Array | None, float] = tables
         if summand.is_bell or cumulative:
             given = None, None, 0
@@ -133,7 +140,7 @@ def applies(problem: Problem) -> bool:
 
 
 def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
-    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort)
+    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort, kernel_sum.trees)
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:

@@ -21,7 +21,7 @@ def shifted_direct_sum(
     """Sum directly at origin + offsets, by moving the sources instead of the targets."""
     points, weights = sources.whole()
     moved = Sources(points - origin, weights, sources.factors)
-    return DirectSum(moved, summand, len(offsets) > 8)(offsets[:, None], reach)
+    return DirectSum(moved, summand, len(offsets) > 8, {})(offsets[:, None], reach)
 
 
 def applies(problem: Problem) -> bool:

@@ -156,7 +156,7 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
             sources = _add_patch(problem, sources, patch, sums)
         if sources.n:
             reach = tail_reach(problem.summand, allowed["tails"])
-            sums += DirectSum(sources, problem.summand, True)(problem.targets.rows, reach)
+            sums += DirectSum(sources, problem.summand, True, {})(problem.targets.rows, reach)
         return sums.reshape(problem.shape)
 
     return run
