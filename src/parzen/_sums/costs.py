@@ -205,7 +205,7 @@ def spline(problem: Problem) -> float:
 
 def fine_spline(problem: Problem) -> float:
     """With few pairs not even the smallest lattice pays, and a kept tree serves few points."""
-    few = problem.targets.size <= 2 * KEPT_RANKING_UP_TO
+    few = problem.targets.size <= (2048 if problem.kernel_sum.searched else 256)
     return NEVER if problem.tol >= FINEST or few else 2e6
 
 
