@@ -1,5 +1,6 @@
 """Times a call in Python or in R."""
 
+import math
 import shutil
 import subprocess
 import tempfile
@@ -13,12 +14,13 @@ import numpy as np
 
 def best_time(call: Callable[[], Any], budget: float = 1.5) -> tuple[float, Any]:
     """Return the least of several timings, and the result. A very slow call is run once."""
-    times: list[float] = []
-    while sum(times) < budget or (len(times) < 3 and sum(times) < 4 * budget):
+    best, spent, runs = math.inf, 0.0, 0
+    while spent < budget or (runs < 3 and spent < 4 * budget):
         start = time.perf_counter()
         result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+        seconds = time.perf_counter() - start
+        best, spent, runs = min(best, seconds), spent + seconds, runs + 1
+    return best, result
 
 
 def best_time_in_r(call: str, data: np.ndarray) -> tuple[float, np.ndarray]:
