@@ -227,9 +227,10 @@ class KDE:
 
         It is on the scale of any transform, and otherwise a duration along an axis of times.
         """
-        found = as_lengths(
-            self._estimate.smoothing.scales.copy(), self._estimate.sample.scaled_columns
-        )
+        scales, columns = self._estimate.smoothing.scales, self._estimate.sample.scaled_columns
+        if len(scales) == 1 and not columns.clocks:
+            return scales.item()
+        found = as_lengths(scales.copy(), columns)
         return found if self.d == 1 else read_only(found)
 
     @property

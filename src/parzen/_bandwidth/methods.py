@@ -40,6 +40,8 @@ def read_method(method: object, name: str, valid: tuple[str, ...] = METHODS) -> 
 
 def kernel_ratio(kernel: Kernel) -> float:
     """Return what carries a Gaussian bandwidth over to a kernel."""
+    if kernel.name == "gaussian" and kernel._d == 1:
+        return 1.0
     # This takes the Gaussian's to the axes that the kernel spans.
     power = 5 * kernel._d / (kernel._d + 4)
     return float(kernel.canonical_bandwidth / get_kernel("gaussian").canonical_bandwidth ** power)

@@ -142,7 +142,7 @@ class Sample:
     @cached_property
     def robust_scale(self) -> float:
         """The scale of a 1-D sample that an outlier cannot inflate."""
-        deviation, points, spread = self.moments[1][0], self.sources.points, 0.0
+        deviation, points, spread = self.moments[1].item(0), self.sources.points, 0.0
         if bins := self.fine_bins:
             # Binning moves a quartile by less than the spacing, and far less without ties.
             spread = interquartile_range(bins.sources(), self.total, self.size, float(points[0, 0]))
@@ -178,7 +178,8 @@ def is_constant(low: Any, high: Any) -> Any:
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:
     """Return min(s, IQR/1.349), or s where the IQR is 0."""
-    return np.minimum(deviation, interquartile / NORMAL_IQR + (interquartile <= 0) * deviation)
+    other = interquartile / NORMAL_IQR + (interquartile <= 0) * deviation
+    return min(deviation, other) if type(other) is float else np.minimum(deviation, other)
 
 
 def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, NanPolicy]:

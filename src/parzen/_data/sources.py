@@ -111,7 +111,7 @@ class Sources:
 
     def whole(self) -> tuple[Array, Array | None]:
         """Return the points and weights as float64."""
-        return self.block(slice(None))
+        return clean(np.asarray(self.points)), None if self.weights is None else clean(self.weights)
 
     def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
         weights = None if self.weights is None else clean(self.weights[rows])

@@ -188,10 +188,10 @@ def read_bounds(bounds: Data, d: int, columns: Columns) -> Array:
 
 
 def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: Columns) -> Boundary:
+    if bounds is None and type(method) is str and method == "reflection":
+        return Boundary.none(d)
     given = for_each_axis(method, d, "boundary", columns)
     methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
-    if bounds is None and set(methods) == {"reflection"}:
-        return Boundary.none(d)
     limits = read_bounds(bounds, d, columns)
     boundary = Boundary(limits, methods)
     periodic = [axis for axis in range(d) if methods[axis] == "periodic"]

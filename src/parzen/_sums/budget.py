@@ -75,7 +75,8 @@ _FAINT = 1e-6
 
 
 def boundary_gain(summand: Summand) -> float:
-    boundary = summand.boundary
+    if not (boundary := summand.boundary).axes:
+        return 1.0
     gain = math.prod(BOUNDARY_GAINS[boundary.methods[axis]] for axis in boundary.axes)
     return gain * narrowness(summand) ** 2 if boundary.can_go_negative else gain
 
@@ -122,6 +123,7 @@ def bell_reach(tol: float, d: int) -> float:
     return min(math.sqrt(square), GAUSSIAN_END)
 
 
+@lru_cache(64)
 def largest_shift(profile: Profile, budget: Budget) -> float:
     """Return by how many bandwidths rounding may move a node."""
     return budget.tol * profile.height / derivative(profile).height
@@ -139,6 +141,7 @@ def bin_spacing(profile: Profile, budget: Budget) -> float:
     return math.sqrt(0.375 * tol * _inner_floor(profile) / error)
 
 
+@lru_cache(64)
 def cubic_spacing(budget: Budget) -> float:
     """Return the spacing at which the bell's cubic interpolation stays within budget.
 
