@@ -53,7 +53,7 @@ cdef void stack_layers(const Sheet* layers, Sheet* stacks, Facts* facts) noexcep
         mass, own = layers.masses[first], layers.own[first]
         height, logs = layers.heights[first], layers.middles[first]
         i = first + 1
-        while i < layers.count and layers.values[i] == layers.values[first]:
+        while i < layers.count and not layers.values[i] > layers.values[first]:
             mass += layers.masses[i]
             own += layers.own[i]
             height += layers.heights[i]
@@ -155,34 +155,45 @@ cdef double sift_cut(const Cut* cut, Sheet* layers, Sheet* stacks, Facts* facts)
 cdef class LayerTable:
     """Room for the layers of some samples, which `add` or `explain_values` then fills."""
 
-    cdef readonly object columns  # of the layers and of the stacks, as in `Sheet`
     cdef readonly object facts  # a row for each sample
-    cdef Py_ssize_t count, room
+    cdef object storage  # four columns of layers, six of stacks, and two of one sample's scratch
+    cdef Py_ssize_t count, room, stack_room, longest
     cdef double* base
     cdef Facts* rows
     cdef int64_t[:, ::1] ends
 
-    def __cinit__(self, Py_ssize_t room, Py_ssize_t count):
-        require(room > 0 and count > 0)
-        self.room, self.count = room, count
-        self.columns = np.empty((2, 6, room))
+    def __cinit__(
+        self, Py_ssize_t room, Py_ssize_t stack_room, Py_ssize_t longest, Py_ssize_t count
+    ):
+        require(min(room, stack_room, longest, count) > 0)
+        require(max(room, stack_room, longest) < <int64_t>1 << 48)
+        self.room, self.stack_room, self.longest, self.count = room, stack_room, longest, count
+        self.storage = np.empty(4 * room + 6 * stack_room + 2 * longest)
         self.facts = np.zeros((count, sizeof(Facts) // sizeof(double)))
         self.ends = np.zeros((2, count + 1), dtype=np.int64)
-        cdef double[:, :, ::1] columns = self.columns
+        cdef double[::1] storage = self.storage
         cdef double[:, ::1] facts = self.facts
-        self.base, self.rows = &columns[0, 0, 0], <Facts*>&facts[0, 0]
+        self.base, self.rows = &storage[0], <Facts*>&facts[0, 0]
 
     @property
     def offsets(self):
         """Those of the layers, and of the stacks."""
         return np.array(self.ends)
 
+    def columns(self, bint stacked):
+        """Return the values, masses, Σw² and widths of the layers, or of the stacks."""
+        start, room = 4 * self.room * stacked, self.stack_room if stacked else self.room
+        used = self.ends[stacked, self.count]
+        return self.storage[start : start + 4 * room].reshape(4, room)[:, :used]
+
     cdef inline Sheet sheet(self, bint stacked, int64_t sample) noexcept nogil:
-        cdef Py_ssize_t r = min(max(sample, 0), self.count - 1), n = self.room
-        cdef double* x = self.base + 6 * n * stacked + self.ends[stacked, r]
+        cdef Py_ssize_t r = min(max(sample, 0), self.count - 1)
+        cdef Py_ssize_t n = self.stack_room if stacked else self.room
+        cdef double* x = self.base + 4 * self.room * stacked + self.ends[stacked, r]
         cdef Py_ssize_t count = max(self.ends[stacked, r + 1] - self.ends[stacked, r], 0)
-        cdef double* last = x if stacked else self.base
-        return Sheet(count, x, x + n, x + 2 * n, x + 3 * n, last + 4 * n, last + 5 * n)
+        cdef double* last = x + 4 * n if stacked else self.base + 4 * n + 6 * self.stack_room
+        cdef Py_ssize_t step = n if stacked else self.longest
+        return Sheet(count, x, x + n, x + 2 * n, x + 3 * n, last, last + step)
 
     cdef inline void close(self, Py_ssize_t r, Sheet* layers, Sheet* stacks) noexcept nogil:
         self.ends[0, r + 1] = self.ends[0, r] + layers.count
@@ -194,12 +205,13 @@ cdef class LayerTable:
         cdef Sheet layers, stacks
         cdef Segment part
         require(columns.shape[0] == 4 and columns.shape[1] == self.room)
-        require(offsets.shape[0] == self.count + 1)
+        require(offsets.shape[0] == self.count + 1 and self.room == self.stack_room)
         with nogil:
             for r in range(self.count):
                 part = segment(&offsets[r], self.room)
                 layers, stacks = self.sheet(False, r), self.sheet(True, r)
-                layers.count, stacks.count = min(part.count, self.room - self.ends[0, r]), 0
+                layers.count = min(part.count, self.longest, self.room - self.ends[0, r])
+                stacks.count = 0
                 for k in range(4):
                     memcpy(layers.values + k * self.room, &columns[k, part.start], 8 * layers.count)
                 if layers.count:
@@ -224,45 +236,50 @@ def explain_values(
     const double[::1] masses,
     const double[::1] own,
     const int64_t[::1] offsets,
-    Py_ssize_t growth=1,
+    Py_ssize_t most=0,
+    Py_ssize_t total=0,
 ):
     """Cut what `merge_values` returns into layers, and keep those narrow enough to be rounding.
 
     Return their table; for each value the share of it that is kept, and how near it is to the
-    others; and the variance that each sample's point masses add, over that of its layers.
+    others; and the variance that each sample's point masses add, over that of its layers. If room
+    runs out, it starts again with the `most` layers of a sample and their `total`.
     """
     cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, longest = 1, r, i
-    require(masses.shape[0] == own.shape[0] == n > 0 and count > 0 and 0 < growth < 1 << 20)
+    require(masses.shape[0] == own.shape[0] == n > 0 and count > 0)
     for r in range(count):
         longest = max(longest, segment(&offsets[r], n).count)
-    # Only ties make more layers than values, and they leave few values.
-    cdef LayerTable table = LayerTable(growth * (n + n // 4 + 256), count)
-    cdef Py_ssize_t room = growth * (longest + longest // 4 + 256)
+    # Only ties and bins make more layers than values.
+    cdef Py_ssize_t room = most or longest + longest // 4 + 256
+    cdef LayerTable table = LayerTable(total or n + n // 4 + 256, n, room, count)
     found = np.zeros(2 * n + count)
     cdef double[::1] out = found
-    cdef double[:, ::1] work = np.empty((6, room))
+    cdef double[::1] work = np.empty(3 * (longest + room))
+    cdef double* cuts = &work[3 * longest]
     cdef Sheet layers, stacks
     cdef Segment part
     cdef Cut cut
     cdef bint fits = True
+    most = total = 0
     with nogil:
         for r in range(count):
             part = segment(&offsets[r], n)
             i = part.start
             cut = Cut(
-                part.count, &values[i], &masses[i], &own[i], &out[i], &out[n + i], &work[0, 0],
-                <int64_t*>&work[1, 0], min(room, table.room - table.ends[0, r]), 0,
-                <int64_t*>&work[3, 0], &work[4, 0], &work[5, 0],
+                part.count, &values[i], &masses[i], &own[i], &out[i], &out[n + i], &work[0],
+                <int64_t*>&work[longest], min(room, table.room - table.ends[0, r]), 0,
+                <int64_t*>cuts, cuts + room, cuts + 2 * room,
             )
-            if 0 < cut.count <= room:
+            if 0 < cut.count <= min(longest, n - table.ends[1, r]):
                 find_covers(&cut)
                 cut_into_layers(&cut)
-            fits = cut.layers <= cut.room
-            if not fits:
-                break
-            layers, stacks = table.sheet(False, r), table.sheet(True, r)
-            out[2 * n + r] = sift_cut(&cut, &layers, &stacks, table.rows + r)
-            table.close(r, &layers, &stacks)
-    if not fits:
-        return explain_values(values, masses, own, offsets, 4 * growth)
-    return table, found[:n], found[n : 2 * n], found[2 * n :]
+            most, total = max(most, cut.layers), total + cut.layers
+            fits &= cut.layers <= cut.room
+            if fits:
+                layers, stacks = table.sheet(False, r), table.sheet(True, r)
+                out[2 * n + r] = sift_cut(&cut, &layers, &stacks, table.rows + r)
+                table.close(r, &layers, &stacks)
+    if fits:
+        return table, found[:n], found[n : 2 * n], found[2 * n :]
+    table, found, out, work = None, None, None, None
+    return explain_values(values, masses, own, offsets, most, total)

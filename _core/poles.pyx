@@ -84,7 +84,7 @@ def mass_below(LayerTable table not None, const double[::1] densities):
     require(densities.shape[0] == table.count)
     found = np.zeros(table.count)
     cdef double[::1] out = found
-    cdef double[::1] terms = np.empty(table.room)
+    cdef double[::1] terms = np.empty(table.stack_room)
     cdef Py_ssize_t r, i
     cdef Sheet stacks
     with nogil:

@@ -27,7 +27,7 @@ def size_circles(
     kinds, layouts = np.zeros(samples.shape[0], dtype=np.int64), np.empty((samples.shape[0], 3))
     cdef int64_t[::1] kind = kinds
     cdef double[:, ::1] layout = layouts
-    cdef double[::1] gaps = np.empty(table.room)
+    cdef double[::1] gaps = np.empty(table.stack_room)
     cdef double before, after, length, widest
     cdef Py_ssize_t cells, k, r, i
     cdef bint mirrored

@@ -1,11 +1,14 @@
 """The default's compiled loops, against plain statements of what they compute."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+import parzen
 from parzen._bandwidth.default.layers import Layers
 from parzen._core import loops
 
@@ -144,11 +147,11 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
 
     offsets = np.array(offsets)
     assert len(loops.merge_values(*junk(3, 40), offsets)[0]) <= 40
-    given = loops.LayerTable(40, 2)
+    given = loops.LayerTable(40, 40, 30, 2)
     given.add(junk(4, 40), offsets)
     for table in (given, loops.explain_values(*junk(3, 40), offsets)[0]):
         assert (np.diff(table.offsets) >= 0).all()
-        assert table.offsets.max() <= table.columns.shape[2]
+        assert table.offsets[:, -1].tolist() == [table.columns(k).shape[1] for k in (False, True)]
         table.quantiles(garbage)
         loops.mass_below(table, junk(2))
         loops.steepness(table, *junk(2, 2), True, junk(2), garbage, garbage, 2**31 - 1, 1.0)
@@ -161,3 +164,13 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
     loops.spectrum_sums(junk(9, 5), junk(9), 6)
     loops.least_error(junk(3, 2, 9), junk(9), junk(2, 9, 5), *junk(2, 2))
     assert loops.count_teeth(junk(2, 20), 20, junk(2), junk(3, 2)).max() <= 10
+
+
+def test_heavy_tails_take_little_memory(rng):
+    x = rng.lognormal(size=10**7)
+    tracemalloc.start()
+    with parzen.set_workers(2):
+        parzen.KDE(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25e6

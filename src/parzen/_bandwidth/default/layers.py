@@ -62,7 +62,8 @@ class Layers:
     @staticmethod
     def of(columns: Array, offsets: Array) -> Layers:
         """Take layers as rows of their values, masses, Σw² and widths."""
-        table = loops.LayerTable(columns.shape[1], len(offsets) - 1)
+        n, longest = columns.shape[1], int(np.diff(offsets).max())
+        table = loops.LayerTable(n, n, longest, len(offsets) - 1)
         table.add(np.ascontiguousarray(columns), offsets)
         return Layers(table)
 
@@ -73,7 +74,7 @@ class Layers:
     @property
     def columns(self) -> Array:
         """The rows that `of` takes."""
-        return self.table.columns[0, :4, : self.segments.offsets[-1]]
+        return self.table.columns(False)
 
     def only(self, kept: Array) -> Layers:
         if kept.all():
@@ -99,7 +100,7 @@ class Layers:
         if not np.count_nonzero(self._tied):
             return None
         (values, masses, _, widths), stacks = self.columns, Segments(self.table.offsets[1])
-        copied = _look_copied(self.table.columns[1, :, : stacks.offsets[-1]], stacks)
+        copied = _look_copied(self.table.columns(True), stacks)
         within = np.interp(copied, (0, 1), _REPEATS_WITHIN) * self.silverman
         ratios = np.square(widths / self.segments.each(within))
         starts = np.flatnonzero(self.segments.gaps(values, 1.0))
