@@ -61,7 +61,7 @@ def draw_chart(results: dict[str, Result]) -> None:
     ]
     bars = ax.barh(labels, ratios - 1, left=1, log=True)  # a row that is lost points left
     ax.bar_label(bars, [*map(_ratio, ratios)], padding=3)
-    limits = min(1, np.nanmin(ratios) / 2), 4 * np.nanmax(ratios)
+    limits = min(1, np.nanmin(ratios) / 5), 6 * np.nanmax(ratios)
     ax.set(xlabel="peer's time / parzen's time", xlim=limits)
     ax.invert_yaxis()
     save_chart(ax, "speed")
