@@ -11,7 +11,7 @@ clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
 import numpy as np  # no-cython-lint
 
 cimport cython  # no-cython-lint
-from libc.math cimport INFINITY, NAN, erfc, exp, expm1, fabs, log, sqrt  # no-cython-lint
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int64_t  # no-cython-lint
 
 include "vector_math.pyx"
