@@ -63,10 +63,8 @@ def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
 
 
 def applies(problem: Problem) -> bool:
-    summand = problem.summand
-    product = summand.smoothing.correlation is None and not summand.radial
-    grid = problem.on_nodes and problem.targets.d > 1
-    return grid and product and len(problem.powers) == 1 and not problem.separable
+    grid = problem.on_aligned_nodes and problem.targets.d > 1 and not problem.summand.radial
+    return grid and len(problem.powers) == 1 and not problem.separable
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:
