@@ -128,7 +128,7 @@ def levels(problem: Problem) -> float:
 
 
 def outer(problem: Problem) -> float:
-    """Levels cost half as much for a source in 2-D, which repays their FFTs from about 25,000."""
+    """Levels cost half as much for a source in 2-D, which repays their lattices from 25,000."""
     return _if(problem.sources.d > 2 or problem.sources.n < 25_000 or levels(problem) == NEVER)
 
 
@@ -284,9 +284,10 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
     if sources.d > 1:
         if sources.d > 3 or not summand.smooth:
             return True
+        if tol >= ROUNDING_ONLY or sources.factors is not None:
+            return tol < ROUNDING_ONLY
         at_themselves = Problem(kernel_sum, Points(sources.probe(256).points), TO_ROUNDING)
-        few = sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
-        return tol < ROUNDING_ONLY and (few or sources.factors is not None)
+        return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
     x = np.sort(sources.probe(1024).points[:, 0])
     reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.scale * sources.widest
     share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
