@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -86,6 +86,47 @@ def test_counts_agree_with_the_edges(width, origin, first, left):
     bins = np.clip(np.searchsorted(edges, x, "right" if left else "left") - 1, 0, len(edges) - 2)
     assert_array_equal(found.counts, np.bincount(bins))
     assert_array_equal(found.pdf(x), found.density[bins])
+
+
+def test_an_unrounded_least_value_starts_a_whole_bin():
+    found = histogram([1 / 70, 0.5, 1.0], 0.25)
+    assert_allclose(found.edges, 1 / 70 + np.arange(5) / 4)
+    assert_allclose(found.density, np.array([1, 1, 0, 1]) / 0.75)
+    for seed in range(100):
+        x = np.random.default_rng(seed).exponential(size=200)
+        edges = histogram(x, 0.2).edges
+        assert edges[0] == x.min()
+        assert_allclose(np.diff(edges), 0.2, rtol=1e-12)
+
+
+@settings(max_examples=300)
+@given(
+    st.integers(0, 2**32),
+    st.floats(1e-3, 30),
+    st.floats(-1e3, 1e3),
+    st.sampled_from([None, "least", "greatest", "within", "far"]),
+    st.sampled_from([1e-9, 1.0, 1e12]),
+    st.sampled_from(["left", "right"]),
+)
+def test_every_bin_has_the_given_width(seed, width, centre, place, unit, closed):
+    x = (centre + np.random.default_rng(seed).normal(size=30)) * unit
+    width *= unit
+    origins = {None: None, "least": x.min(), "greatest": x.max(), "within": x[0], "far": x[0] * 77}
+    found = histogram(x, width, origin=origins[place], closed=closed)
+    assert_allclose(np.diff(found.edges), width, rtol=1e-9)
+    assert found.counts.sum() == 30
+    assert found.edges[0] <= x.min() < found.edges[1] and found.edges[-2] < x.max()
+    assert place == "far" or origins[place or "least"] in found.edges
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float16])
+@pytest.mark.parametrize("width", [0.1, "sqrt"])
+def test_bins_of_narrow_floats_have_one_width(rng, dtype, width):
+    for centre in np.geomspace(1, 0.1 / np.finfo(dtype).eps, 40):
+        found = histogram((centre + rng.normal(size=200)).astype(dtype), width)
+        widths = np.diff(found.edges)
+        assert_allclose(widths, np.median(widths), rtol=1e-4)
+        assert found.counts.sum() == 200
 
 
 @pytest.mark.parametrize("unit", [1, 1e-300, 1e300])

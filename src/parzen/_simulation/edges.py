@@ -10,6 +10,7 @@ from .._model.grid import MOST_NODES
 from .._runtime.types import Array
 
 NARROW = (np.float16, np.float32)  # floats with fewer digits than the edges have
+_NEGLIGIBLE_MOVE = 1e-4  # of a bin's width; a judgement
 
 
 def is_narrow(values: Any) -> bool:
@@ -49,6 +50,17 @@ def locate(values: Array, edges: Array, closed: str) -> tuple[Array, Array]:
     return inside, np.clip(bins, 0, last)
 
 
+def onto_observations(edges: Array, ends: Array) -> Array:
+    """Move an outer edge that is the decimal of a narrow float to that float's exact value.
+
+    Other programs then count the observation too. An edge stays if its bin would change visibly.
+    """
+    outer, exact = edges[[0, -1]], clean(ends)
+    negligible = np.abs(outer - exact) <= _NEGLIGIBLE_MOVE * (edges[1] - edges[0])
+    edges[[0, -1]] = np.where(negligible & (outer == printed(ends)), exact, outer)
+    return edges
+
+
 def check_width(width: float, low: float, high: float) -> None:
     if high - low > width * MOST_NODES:
         raise ValueError(
@@ -71,9 +83,12 @@ def multiples(origin: float, width: float, ends: Array) -> Array:
 
     low, high = clean(ends).tolist()
     anchor, step = Fraction(repr(origin)), Fraction(repr(width))
+    # Counting from the edge that is nearest to the origin keeps an origin within the data exact.
+    nearest = min(max(anchor, Fraction(low)), Fraction(high))
+    start = anchor + round((nearest - anchor) / step) * step
     # A spare edge at each end allows for rounding.
-    start = anchor + ((Fraction(low) - anchor) // step - 1) * step
-    k = np.arange((Fraction(high) - start) // step + 3, dtype=np.float64)
+    first, last = ((Fraction(end) - start) // step for end in (low, high))
+    k = np.arange(first - 1, last + 3, dtype=np.float64)
     unit = math.lcm(start.denominator, step.denominator)
     if (1 + abs(start) + len(k) * step) * unit < 2**53:
         # A quotient of exact integers is the float nearest to the decimal.

@@ -28,7 +28,7 @@ from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
 from .._streams.any_sample import AnyData, plain_sample
 from .._streams.partitions import summarised
-from .edges import NARROW, check_width, is_narrow, locate, multiples, printed
+from .edges import NARROW, check_width, is_narrow, locate, multiples, onto_observations, printed
 
 BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
 _Policies: TypeAlias = tuple[WeightType, NanPolicy]
@@ -211,7 +211,6 @@ def _origin(origin: Data, ends: Array, width: float, columns: Columns) -> float:
 def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
     ends = np.concatenate(sample.extent)
     ends = ends.astype(dtype) if dtype.type in NARROW else ends
-    # An outer edge that is an observation keeps its exact value; all others follow its decimal.
     low, high = printed(ends).tolist()
     if not isinstance(width, str):
         step = read_length(width, "width", sample.columns, 1e-300)
@@ -224,13 +223,10 @@ def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
         count = rule(sample, high - low)
         check_width((high - low) / count, low, high)
         if origin is None:
-            edges = np.linspace(low, high, math.ceil(count) + 1)
-            edges[[0, -1]] = ends
-            return edges
+            return onto_observations(np.linspace(low, high, math.ceil(count) + 1), ends)
         step = (high - low) / math.ceil(count)
     edges = multiples(_origin(origin, ends, step, sample.columns), step, ends)
-    edges[0] = ends[0] if origin is None else edges[0]
-    return edges
+    return onto_observations(edges, ends) if origin is None else edges
 
 
 # Each rule gives the number of bins, not yet rounded up, for a sample and its range.
