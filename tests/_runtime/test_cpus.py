@@ -43,6 +43,17 @@ def test_the_quota_is_read(tmp_path, machine):
     assert cpus.cpu_quota(str(tmp_path)) == quota
 
 
+def test_paths_are_read_with_their_escapes(tmp_path):
+    folder = tmp_path / "my groups\\101" / "app"
+    folder.mkdir(parents=True)
+    (folder / "cpu.max").write_text("300000 100000\n")
+    (tmp_path / "cgroup").write_text("0::/a pod/app")
+    (tmp_path / "mountinfo").write_text(
+        rf"30 21 0:26 /a\040pod {tmp_path}/my\040groups\134101 rw - cgroup2 cgroup rw"
+    )
+    assert cpus.cpu_quota(str(tmp_path)) == 3
+
+
 def test_a_system_without_control_groups(tmp_path):
     assert cpus.cpu_quota(str(tmp_path)) == math.inf
 

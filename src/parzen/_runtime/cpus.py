@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -26,13 +27,18 @@ def _own_groups(process: str) -> dict[str, str]:
     return groups
 
 
+def _unescaped(path: str) -> str:
+    """Undo the octal escapes in which Linux writes a space, a tab, a newline or a backslash."""
+    return re.sub(r"\\([0-7]{3})", lambda escape: chr(int(escape[1], 8)), path)
+
+
 def _group_folders(process: str) -> Iterator[tuple[str, str]]:
     """Yield the version and folder of a process's groups, and of those that enclose them."""
     groups = _own_groups(process)
     for line in _lines(f"{process}/mountinfo"):
         place, _, system = line.partition(" - ")
         if (version := system.partition(" ")[0]) in groups:
-            root, folder = place.split()[3:5]
+            root, folder = map(_unescaped, place.split(" ")[3:5])
             yield version, folder
             # A container mounts its own group as the root, and may name it by the host's path.
             for name in filter(None, groups[version].removeprefix(root).split("/")):
