@@ -136,3 +136,10 @@ def test_the_tests_of_the_original(tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "swap", "-p", "no:cacheprovider", path]
     done = subprocess.run([*command, "--noconftest"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_it_can_be_patched_in_for_the_original(monkeypatch, faithful):
+    expected = neighbors.KernelDensity().fit(faithful).score_samples(faithful[:5])
+    monkeypatch.setattr(neighbors, "KernelDensity", KernelDensity)
+    found = neighbors.KernelDensity().fit(faithful).score_samples(faithful[:5])
+    assert found == pytest.approx(expected, rel=1e-9)

@@ -19,7 +19,8 @@ from .._runtime.types import Array
 
 import_extra("sklearn", "sklearn")
 
-from sklearn import neighbors  # noqa: E402
+# The class is bound now, since a caller may later put ours in its place in that module.
+from sklearn.neighbors import KernelDensity as _Original  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 # The other kernels have the same names.
@@ -27,7 +28,7 @@ _KERNELS = {"linear": "triangular", "cosine": "arch_cosine"}
 _ONE_LEAF = 1 << 30  # rows; such a tree only holds them, and takes no time to build
 
 
-class KernelDensity(Record, neighbors.KernelDensity):
+class KernelDensity(Record, _Original):
     """`sklearn.neighbors.KernelDensity`, with its interface and results and faster sums.
 
     This is a subclass, so the arguments, their defaults and checks, the bandwidth rules and the
@@ -82,8 +83,8 @@ class KernelDensity(Record, neighbors.KernelDensity):
         valid = isinstance(self.leaf_size, Integral) and int(self.leaf_size) > 0
         if not (valid and self._is_euclidean()):
             return super().fit(X, y, sample_weight)
-        given = {name: getattr(self, name) for name in neighbors.KernelDensity().get_params()}
-        original = neighbors.KernelDensity(**given | {"leaf_size": _ONE_LEAF})
+        given = {name: getattr(self, name) for name in _Original().get_params()}
+        original = _Original(**given | {"leaf_size": _ONE_LEAF})
         fitted = vars(original.fit(X, y, sample_weight))
         self._leaf = fitted.pop("tree_")
         self.__dict__.update({name: value for name, value in fitted.items() if name.endswith("_")})
