@@ -711,8 +711,8 @@ class KDE:
     ) -> Any:
         """Estimate the variance of the density at each point, with h and λ taken as fixed.
 
-        This is the estimate's sampling error. For the spread of the distribution that it
-        describes, see `std` and `cov`, and for its centre `mean`.
+        This is the estimate's sampling error, if the rows are independent. For the spread of the
+        distribution that it describes, see `std` and `cov`, and for its centre `mean`.
 
         Parameters
         ----------
@@ -748,7 +748,7 @@ class KDE:
         rng: Seed = None,
         progress: bool = False,
     ) -> Interval:
-        """Return confidence limits for the density.
+        """Return confidence limits for the density, from rows that are taken as independent.
 
         Parameters
         ----------
@@ -760,6 +760,7 @@ class KDE:
         bias : {"ignore", "undersmooth", "correct"}, default "ignore"
             "ignore" covers the smoothed density, not the true one. The others aim at the true
             one, by the bandwidth ``h * n**(1/5 - tau)`` or by subtracting the estimated bias.
+            Only "correct" holds its level near a bound at which the density slopes.
         tau : float, default 0.25
         simultaneous : bool, default False
             Widen the limits by the bootstrap until they hold at all points at once.

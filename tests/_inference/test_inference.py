@@ -191,8 +191,9 @@ def test_refusals(data):
     for boundary in ("reflection", "linear"):
         with pytest.raises(ValueError, match="use method='exact'"):
             KDE(data[0], bounds=(0, None), boundary=boundary).variance(1, "approximate")
-    with pytest.raises(ValueError, match="use bias='undersmooth'"):
-        KDE(data[0], bounds=(0, None), boundary="linear").confidence_interval(bias="correct")
+    renormalized = KDE(data[0], bounds=(0, None), boundary="renormalization")
+    with pytest.raises(ValueError, match="bias='correct' within bounds; use method='exact'"):
+        renormalized.confidence_interval(bias="correct", method="approximate")
     for options in ({"level": 95}, {"method": "exakt"}, {"tau": 0.1}, {"n_resamples": 10**12}):
         with pytest.raises(ValueError, match=next(iter(options))):
             KDE(data[0]).confidence_interval(**options)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
+from .._kernel.quadratic import QuadraticBoundary
 from .._kernel.radial import refuse_radial
 from .._model.estimate import Estimate
 from .._model.sharpen import sharpened
@@ -33,15 +34,16 @@ def _correction(kernel: Kernel) -> Profile:
 
 
 def corrected(estimate: Estimate) -> Estimate:
-    """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018)."""
+    """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018).
+
+    Near a bound, reflection and renormalization have a bias of order h as well. Whichever method
+    the estimate has, its kernel there gives way to one that has neither bias.
+    """
     boundary, plain, d = estimate.boundary, estimate.profile, estimate.sample.d
     refuse_radial(estimate.kernel, "bias='correct'", "bias='undersmooth', ")
-    if not boundary.uses_images:
-        raise ValueError(
-            f"bias='correct' has no bias estimate for boundary={boundary.named!r}; "
-            "use bias='undersmooth' or boundary='reflection'"
-        )
+    if boundary.axes != boundary.periodic:
+        boundary = QuadraticBoundary(boundary, plain)
     # The Laplacian has a term for each axis, and each takes a share of K itself.
     along = combination(_correction(estimate.kernel), plain, 1 / d)
     products = tuple((plain,) * axis + (along,) + (plain,) * (d - 1 - axis) for axis in range(d))
-    return replace(estimate, products=products)
+    return replace(estimate, products=products, boundary=boundary)

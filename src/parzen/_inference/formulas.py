@@ -118,11 +118,10 @@ def approximate(
 ) -> tuple[Array, Array]:
     """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
     boundary, profile = estimate.boundary, estimate.profile
-    if boundary.axes_with("reflection", "linear"):
-        raise ValueError(
-            f"method='approximate' has no formula for boundary={boundary.named!r}; "
-            "use method='exact'"
-        )
+    if boundary.axes_with("reflection", "linear", "quadratic"):
+        corrected = boundary.axes_with("quadratic")
+        case = "bias='correct' within bounds" if corrected else f"boundary={boundary.named!r}"
+        raise ValueError(f"method='approximate' has no formula for {case}; use method='exact'")
     index, inside = targets.within(boundary.box)
     if inside.size == 0:
         return np.zeros(targets.shape), np.zeros(targets.shape)

@@ -43,7 +43,7 @@ class Boundary:
         self.periodic = self.axes_with("periodic")
         self.with_images = self.axes_with("reflection", "periodic")
         self.uses_images = self.with_images == self.axes  # and no other method
-        self.can_go_negative = bool(self.axes_with("linear"))
+        self.can_go_negative = bool(self.axes_with("linear", "quadratic"))
 
     def __bool__(self) -> bool:
         return bool(self.axes)
@@ -117,6 +117,9 @@ class Boundary:
                     # A derivative changes its sign in a mirror.
                     terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
             return terms
+        return self._corrected(axis, x, h, profile)
+
+    def _corrected(self, axis: int, x: Array, h: Any, profile: Profile) -> list[Term]:
         return corrected_terms(self.methods[axis], profile, *self._visible(axis, x, h))
 
     def log_kernel(

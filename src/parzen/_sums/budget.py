@@ -44,7 +44,13 @@ ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
 FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums.
-BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
+BOUNDARY_GAINS = {
+    "reflection": 3.0,
+    "renormalization": 2.5,
+    "linear": 12.0,
+    "periodic": 3.0,
+    "quadratic": 70.0,  # on a bound, the sizes of a continuous kernel's terms add up to 65 at most
+}
 
 
 class Budget(NamedTuple):
@@ -78,7 +84,9 @@ def boundary_gain(summand: Summand) -> float:
     if not (boundary := summand.boundary).axes:
         return 1.0
     gain = math.prod(BOUNDARY_GAINS[boundary.methods[axis]] for axis in boundary.axes)
-    return gain * narrowness(summand) ** 2 if boundary.can_go_negative else gain
+    if not boundary.can_go_negative:
+        return gain
+    return gain * narrowness(summand) ** (3 if boundary.axes_with("quadratic") else 2)
 
 
 def narrowness(summand: Summand) -> float:
