@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
+from dateutil import tz
 
 import parzen
 from parzen import KDE
@@ -302,8 +303,63 @@ def test_streams():
     assert kde.pdf(ZONED) == pytest.approx(PLAIN.pdf(SECONDS))
 
 
+class Summer(dt.tzinfo):
+    """A zone that no library knows: two hours ahead from April, and one before."""
+
+    def utcoffset(self, date):
+        return dt.timedelta(hours=1) + self.dst(date)
+
+    def dst(self, date):
+        return dt.timedelta(hours=date.month >= 4)
+
+
+def offsets(dates):
+    return [date.utcoffset() for date in np.ravel(dates)]
+
+
+@pytest.mark.parametrize("zone", ["+0530", "+05:30", "-0330", "+09"])
+@pytest.mark.parametrize(
+    "form", [lambda a: a, lambda a: pd.Series(pd.arrays.ArrowExtensionArray(a))]
+)
+def test_arrows_offsets_are_kept(zone, form):
+    kde = KDE(form(pa.array(DATES, pa.timestamp("s", zone))), 2 * HOUR)
+    expected = pd.Timestamp(f"2021-01-01T00:00{zone}").utcoffset()
+    assert set(offsets(kde.ppf([0.1, 0.9])) + offsets(kde.mean())) == {expected}
+    assert kde.cdf(kde.ppf(0.9)) == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("zone", [tz.gettz(ZONE), tz.tzstr("CET-1CEST,M3.5.0,M10.5.0"), Summer()])
+def test_a_zone_without_a_name_is_kept(zone):
+    dates = [dt.datetime(2021, month, 15, tzinfo=zone) for month in (1, 2, 6, 7)]
+    stream = parzen.Accumulator().add(dates[:2]) + parzen.Accumulator().add(dates[2:])
+    for data in (dates, stream):
+        kde = pickle.loads(pickle.dumps(KDE(data, 48 * HOUR)))
+        assert offsets(kde.ppf([0.2, 0.8])) == [dt.timedelta(hours=1), dt.timedelta(hours=2)]
+    assert offsets(parzen.batch([dates], bandwidth=HOUR).points)[0] == dt.timedelta(hours=1)
+
+
+@pytest.mark.parametrize("form", [pd.Series, pd.Index, pd.DataFrame])
+def test_zoned_dates_beyond_the_range_of_nanoseconds(form):
+    dates = pd.DatetimeIndex(np.array(["1500", "1600", "1700"], "M8[s]")).tz_localize("UTC")
+    median = KDE(form(dates), 240 * HOUR).ppf(0.5)
+    assert abs(median - dates[1]) < pd.Timedelta(seconds=1)
+
+
+def test_the_furthest_times_do_not_wrap():
+    spans, zoned, dates = KDE(SPANS, HOUR), KDE(ZONED, HOUR), KDE(DATES, HOUR)
+    assert (spans.cdf(dt.timedelta.min), spans.cdf(dt.timedelta.max)) == (0, 1)
+    assert spans.cdf([dt.timedelta.max, dt.timedelta(days=-2 * 10**8)]).tolist() == [1, 0]
+    assert spans.probability(dt.timedelta.min, dt.timedelta.max) == 1
+    east, west = (dt.timezone(dt.timedelta(hours=hours)) for hours in (9, -9))
+    assert zoned.cdf(dt.datetime.min.replace(tzinfo=east)) == 0
+    assert zoned.cdf(dt.datetime.max.replace(tzinfo=west)) == 1
+    assert dates.cdf(np.array([1 - 2**63, 2**63 - 1], "M8[s]")).tolist() == [0, 1]
+    with pytest.raises(ValueError, match="overflow a count of seconds"):
+        dates.cdf(np.datetime64(2**60, "D"))
+
+
 def test_zones_without_pandas(monkeypatch):
-    monkeypatch.setattr("parzen._input.times.find_spec", lambda _: None)
+    monkeypatch.setattr("parzen._input.zones.find_spec", lambda _: None)
     for name in ("polars", "offset"):
         kde = KDE(ZONED_FORMS[name], 2 * HOUR)
         assert kde.cdf(kde.ppf([0.2, 0.7])) == pytest.approx([0.2, 0.7])

@@ -5,13 +5,13 @@ from __future__ import annotations
 import datetime
 import math
 from collections import defaultdict
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.types import Array, Data
+from .containers import as_arrow
+from .zones import Zone, in_zone, named, zone_of
 
 DATES, ZONED, DURATIONS = "dates without a time zone", "dates with a time zone", "durations"
 _EXAMPLES = {
@@ -22,6 +22,9 @@ _EXAMPLES = {
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PER_SECOND |= {"ps": 10**12, "fs": 10**15, "as": 10**18}
 _MOST_TICKS = 9e18  # just under 2**63
+# The most seconds in each longer unit.
+_SECONDS_IN = {"m": 60, "h": 3600, "D": 86_400, "W": 604_800, "M": 2_678_400, "Y": 31_622_400}
+_MILLISECOND = datetime.timedelta(milliseconds=1)
 # In seconds. Results that all lie this near their origin would show a rounding to microseconds.
 _BRIEF = 1e3
 
@@ -38,7 +41,7 @@ class _Ticks(NamedTuple):
     """
 
     values: Array
-    zone: datetime.tzinfo | str | None = None
+    zone: Zone | None = None
     rest: Array | float = 0.0
     units: tuple[str, ...] = ()
 
@@ -55,11 +58,15 @@ def _tick_of(item: Any) -> _Ticks | None:
     if hasattr(item, "asm8"):  # pandas, with its nanoseconds
         return _Ticks(item.asm8, zone)
     if isinstance(item, datetime.datetime) and zone is not None:
-        return _Ticks(np.datetime64(item.replace(tzinfo=None) - item.utcoffset()), zone)  # type: ignore[operator, arg-type]
+        # Python itself cannot subtract the offset from its first or last date.
+        wall_time: Any = np.datetime64(item.replace(tzinfo=None))
+        return _Ticks(wall_time - np.timedelta64(item.utcoffset()), zone)
     if isinstance(item, datetime.date):
         item = np.datetime64(item)
     elif isinstance(item, datetime.timedelta):
-        item = np.timedelta64(item)
+        # NumPy counts microseconds, and lets them overflow beyond 292,000 years.
+        fits = abs(item.total_seconds()) * _PER_SECOND["us"] < _MOST_TICKS
+        item = np.timedelta64(item) if fits else np.timedelta64(item // _MILLISECOND, "ms")
     return _Ticks(item) if isinstance(item, np.datetime64 | np.timedelta64) else None  # type: ignore[arg-type]
 
 
@@ -92,13 +99,11 @@ def _from_objects(items: Array, name: str) -> _Ticks | None:
 
 def _ticks_of(values: Data, name: str) -> _Ticks | None:
     """Read an array of times, or return None if it has none."""
-    values = values.as_py() if hasattr(values, "as_py") else values
-    dtype = getattr(values, "dtype", None) or getattr(values, "type", None)
-    if hasattr(dtype, "pyarrow_dtype"):
-        return _ticks_of(import_module("pandas").array(values).__arrow_array__(), name)
-    zone = getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
-    # Unless it is asked for ticks, pandas makes an object of each date with a zone.
-    array = np.asanyarray(values, getattr(dtype, "base", None) if zone else None)
+    values = values.as_py() if hasattr(values, "as_py") else as_arrow(values)
+    zone = zone_of(values)
+    # Unless it is asked for ticks in their own unit, pandas makes an object of each zoned date.
+    own_unit = zone and getattr(getattr(values, "dtype", None), "unit", None)
+    array = np.asanyarray(values, f"M8[{own_unit}]" if own_unit else None)
     if array.dtype.kind in "MmO" and hasattr(array, "mask"):
         blank = None if array.dtype.kind == "O" else np.array("NaT", array.dtype)
         array = np.where(array.mask, blank, array.data)
@@ -107,24 +112,18 @@ def _ticks_of(values: Data, name: str) -> _Ticks | None:
     return _Ticks(array, zone) if array.dtype.kind in "Mm" else None
 
 
-def _zone_text(zone: Any) -> str | None:
-    """Return the name of a zone or its fixed offset, which a pickle can hold."""
-    if zone is None or isinstance(zone, str):
-        return zone
-    if key := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(key)
-    offset = zone.utcoffset(None)
-    return datetime.timezone(offset).tzname(None).removeprefix("UTC") if offset else "UTC"
-
-
 def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
     """Return whole seconds as integers, and what is left as floats, with NaN for NaT."""
-    kind, (unit, _) = ticks.dtype.kind, np.datetime_data(ticks.dtype)
+    kind, (unit, multiple) = ticks.dtype.kind, np.datetime_data(ticks.dtype)
     missing = np.isnat(ticks)
     if kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
         raise TypeError(
             f"{name} has durations of no fixed length ({ticks.dtype}); give them in days or less"
         )
+    if (gain := multiple * _SECONDS_IN.get(unit, 1)) > 1:
+        counts = ticks[~missing].astype(np.int64)
+        if np.abs(counts).max(initial=0) > _MOST_TICKS / gain:
+            raise ValueError(f"{name} has times that overflow a count of seconds; clip them")
     unit = unit if unit in _PER_SECOND else "s"
     counts = ticks.astype(f"{kind}8[{unit}]", copy=False).view(np.int64)
     whole = np.where(missing, 0, counts // _PER_SECOND[unit])
@@ -139,7 +138,7 @@ class Clock(NamedTuple):
     kind: str
     origin: int = 0  # in seconds from 1970. One among the data keeps the digits of nanoseconds.
     resolution: str = "us"
-    zone: str | None = None
+    zone: Zone | None = None
 
     @property
     def of_lengths(self) -> Clock:
@@ -152,7 +151,10 @@ class Clock(NamedTuple):
                 return np.full(items.shape, np.nan)
         elif ticks.kind == self.kind or np.isnat(ticks.values).all():
             whole, part = _split_seconds(ticks.values, name)
-            return np.asarray(whole - self.origin + (part + ticks.rest))
+            # The difference of two integers keeps every digit, but far out it could overflow.
+            far = np.maximum(np.abs(whole), abs(self.origin)) > _MOST_TICKS / 2
+            since = np.where(far, whole - float(self.origin), np.where(far, 0, whole) - self.origin)
+            return np.asarray(since + (part + ticks.rest))
         raise TypeError(
             f"{name} must hold {self.kind} to suit the data, not "
             f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
@@ -177,22 +179,7 @@ class Clock(NamedTuple):
     def times(self, seconds: Data) -> Any:
         """Return seconds as times of the data's kind, which are one time if they were a number."""
         ticks = self.ticks(seconds)
-        if self.zone is None:
-            return ticks[()]
-        # NumPy has no time zones.
-        if find_spec("pandas") is None:
-            return np.frompyfunc(self._in_zone, 1, 1)(ticks.astype("M8[us]").astype(object))
-        found = import_module("pandas").DatetimeIndex(ticks.ravel(), tz="UTC").tz_convert(self.zone)
-        return found if ticks.ndim == 1 else np.asarray(found, object).reshape(ticks.shape)[()]
-
-    @property
-    def tzinfo(self) -> datetime.tzinfo | None:
-        if self.zone is None or self.zone[0] in "+-":
-            return self.zone and datetime.datetime.strptime(self.zone, "%z").tzinfo  # type: ignore[return-value]
-        return import_module("zoneinfo").ZoneInfo(self.zone)
-
-    def _in_zone(self, utc: datetime.datetime | None) -> datetime.datetime | None:
-        return utc and utc.replace(tzinfo=datetime.UTC).astimezone(self.tzinfo)
+        return ticks[()] if self.zone is None else in_zone(ticks, self.zone)
 
     def text(self, seconds: float) -> str:
         return str(self.times(seconds) if math.isfinite(seconds) else seconds)
@@ -208,4 +195,4 @@ def clock_of(values: Data, name: str, shared: bool) -> Clock | None:
             _split_seconds(np.fmin.reduce(ticks.values.ravel(), keepdims=True), name)[0][0]
         )
     resolution = max(units, key=lambda unit: _PER_SECOND.get(unit, 1))
-    return Clock(ticks.kind, origin, resolution, _zone_text(ticks.zone))
+    return Clock(ticks.kind, origin, resolution, named(ticks.zone))

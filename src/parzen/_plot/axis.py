@@ -10,6 +10,7 @@ import numpy as np
 from .._data.transforms import Log, Logit, Scales, Transform
 from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
+from .._input.zones import as_tzinfo
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array
 from .maps import FAR, inverse_within
@@ -125,7 +126,8 @@ class Axis(NamedTuple):
             for other in siblings:
                 setattr(getattr(other, f"{letter}axis"), _NOTE, (axis.get_scale(), self))
         if found.clock and not found.direct:
-            dates, zone = import_extra("matplotlib.dates", "plot"), found.clock.tzinfo
+            dates = import_extra("matplotlib.dates", "plot")
+            zone = found.clock.zone and as_tzinfo(found.clock.zone)
             axis.axis_date(zone)
             axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator(), zone))
         return found

@@ -1,0 +1,34 @@
+"""What single libraries need before their columns can be read as arrays."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from types import SimpleNamespace
+
+import numpy as np
+
+from .._runtime.types import Array, Data
+
+
+def library_of(values: Data) -> str:
+    """Return the name of the package that defines the class of some values."""
+    return type(values).__module__.partition(".")[0]
+
+
+def as_arrow(values: Data) -> Data:
+    """Return the Arrow array within a pandas column, and anything else as it is."""
+    if not hasattr(getattr(values, "dtype", None), "pyarrow_dtype"):
+        return values
+    return import_module("pandas").array(values).__arrow_array__()
+
+
+def as_snapshot(numbers: Array, source: Data) -> Array:
+    """Return numbers that were read from a pandas series, such that they outlast changes to it.
+
+    Under copy-on-write, pandas copies a column before it writes to it, but only while another
+    pandas object shares its memory. The result and all views of it keep such an object alive.
+    """
+    if not hasattr(type(source), "iloc"):
+        return numbers
+    owners = numbers, source.copy(deep=False)
+    return np.asarray(SimpleNamespace(__array_interface__=numbers.__array_interface__, of=owners))
