@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from parzen import KDE, batch
 from parzen._batch.labels import read_order
 
+ORDERED = pa.DictionaryArray.from_arrays([2, 1, 0], list("cab"), ordered=True)
+
 
 @pytest.fixture
 def frame(rng):
@@ -145,13 +147,46 @@ def test_the_frame_keeps_times_and_its_names_distinct(frame):
     [
         pd.Categorical(["b", "a", "c"], list("cab")),
         pl.Series(["b", "a", "c"], dtype=pl.Enum(list("cab"))),
-        pa.DictionaryArray.from_arrays([2, 1, 0], list("cab"), ordered=True),
+        ORDERED,
+        pd.Series(pd.arrays.ArrowExtensionArray(ORDERED)),
+        pd.DataFrame({"g": pd.arrays.ArrowExtensionArray(ORDERED)}),
+        pd.Index(pd.arrays.ArrowExtensionArray(ORDERED)),
     ],
-    ids=["pandas", "polars", "arrow"],
+    ids=["pandas", "polars", "arrow", "arrow in a series", "arrow in a frame", "arrow in an index"],
 )
 def test_categories_set_the_order_shown(groups):
     found = batch([1.0, 2.0, 3.0], groups, bandwidth=1.0)
     assert read_order(None, found.labels, found._setting.grouping) == [("c", 2), ("a", 0), ("b", 1)]
+
+
+ZONED_GROUPS = {
+    "pandas": lambda a: a.to_pandas(),
+    "arrow": lambda a: a,
+    "arrow table": lambda a: pa.table({"month": a}),
+    "arrow dictionary": lambda a: a.dictionary_encode(),
+    "arrow in pandas": lambda a: pd.Series(pd.arrays.ArrowExtensionArray(a)),
+    "polars": pl.Series,
+    "polars frame": lambda a: pl.DataFrame({"month": pl.Series(a)}),
+}
+
+
+@pytest.mark.parametrize("form", ZONED_GROUPS.values(), ids=ZONED_GROUPS)
+def test_labels_keep_their_zone(form):
+    months = pd.to_datetime(["2024-07-01", "2024-01-01", None, "2024-07-01"])
+    months = months.tz_localize("Europe/Berlin")
+    found = batch([1.0, 2.0, 3.0, 4.0], form(pa.array(months)), bandwidth=1.0, nan_policy="omit")
+    assert [str(label) for label in found.labels] == [str(months[1]), str(months[0])]
+    shown = read_order(None, found.labels, found._setting.grouping)
+    assert shown == [("2024-01-01", 0), ("2024-07-01", 1)]
+    assert str(found.to_frame().iloc[:, 0].dt.tz) == "Europe/Berlin"
+
+
+def test_an_ordered_dictionary_of_zoned_dates_keeps_both():
+    months = pa.array(pd.to_datetime(["2024-07-01", "2024-01-01"]).tz_localize("Asia/Tokyo"))
+    groups = pa.DictionaryArray.from_arrays([0, 1], months, ordered=True)
+    found = batch([1.0, 2.0], groups, bandwidth=1.0)
+    shown = read_order(None, found.labels, found._setting.grouping)
+    assert shown == [("2024-07-01", 1), ("2024-01-01", 0)]
 
 
 def test_dates_in_an_order_may_have_any_type():

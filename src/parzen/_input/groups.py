@@ -8,11 +8,13 @@ import numpy as np
 
 from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names
+from .containers import as_arrow
 from .labels import aligned_with
 from .lazy import is_lazy, is_table
 from .options import is_scalar
 from .times import is_missing
 from .units import split
+from .zones import in_zone, zone_of
 
 MISSING = -1
 
@@ -41,9 +43,7 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
     Nulls go first, since converting them would turn integers into floats, or a null into a label.
     """
     kind = type(groups)
-    if hasattr(kind, "drop_null"):  # Arrow, whose dictionaries can hold a null as a value
-        if hasattr(groups.type, "index_type"):
-            groups = groups.cast(groups.type.value_type)
+    if hasattr(kind, "drop_null"):  # Arrow
         return np.asarray(groups.drop_null()), np.asarray(groups.is_valid())
     if hasattr(kind, "drop_nulls") and hasattr(kind, "is_not_null"):  # Polars
         return np.asarray(groups.drop_nulls()), np.asarray(groups.is_not_null())
@@ -74,7 +74,16 @@ def _spread(places: Array, present: Array | None) -> Array:
     return found
 
 
+def _in_own_zone(labels: Array, source: Data) -> Array:
+    """Put back the zone that NumPy has dropped from the dates of a Polars or Arrow column."""
+    zone = labels.dtype.kind == "M" and zone_of(source)
+    return np.asarray(in_zone(labels, zone), object) if zone else labels
+
+
 def _factorized(groups: Data) -> Groups:
+    # An Arrow dictionary can hold a null or a repeat among its values.
+    if hasattr(getattr(arrow := as_arrow(groups), "type", None), "index_type"):
+        groups = arrow.cast(arrow.type.value_type)
     if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
         codes, distinct = groups.factorize()
         labels, places = _factorized(np.asarray(distinct))
@@ -93,7 +102,8 @@ def _factorized(groups: Data) -> Groups:
         real = keys == keys
     labels, places = sorted_labels(keys if real.all() else keys[real])
     places = _spread(places, real)
-    return Groups(labels, _spread(places if codes is None else places[codes], present))
+    places = _spread(places if codes is None else places[codes], present)
+    return Groups(_in_own_zone(labels, groups), places)
 
 
 def _is_nested(groups: Data) -> bool:
@@ -162,9 +172,11 @@ def read_groups(groups: Data, data: Data, n: int) -> Groups:
 
 
 def _categories(column: Data) -> list[Any] | None:
+    column = as_arrow(column)
     if getattr(getattr(column, "type", None), "ordered", False):  # an Arrow dictionary
         column = column.combine_chunks() if hasattr(column, "chunks") else column
-        return _items(np.asarray(column.dictionary))
+        values = column.dictionary.drop_null()
+        return _items(_in_own_zone(np.asarray(values), values))
     # Those of a Polars Categorical, unlike an Enum's, are no array and have no order.
     categories = getattr(getattr(column, "dtype", None), "categories", None)
     return _items(np.asarray(categories)) if hasattr(categories, "to_numpy") else None
