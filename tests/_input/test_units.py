@@ -9,6 +9,7 @@ import numpy as np
 import pint
 import pytest
 import xarray as xr
+from astropy.cosmology.units import littleh
 from astropy.table import QTable, Table
 from entry_points import AT_POINTS, ENDS, POINTS, WITH_LENGTHS, H, assert_same, each
 
@@ -122,6 +123,35 @@ def test_units_that_are_hard_to_write_down():
     registry.formatter.default_format = "~L"
     q = registry.Quantity
     assert KDE(q(X, "km/s"), q(500, "m/s")).pdf(q(1000, "m/s")) == pytest.approx(truth)
+
+
+BEER = u.def_unit("beer")
+# The data's unit, another, the size of the second in the first, and where its zero lies.
+NOT_ENABLED = {
+    "littleh": (u.Mpc / littleh, u.kpc / littleh, 1e-3, 0),
+    "miles over littleh": (u.imperial.mi / littleh, u.m / littleh, 1 / 1609.344, 0),
+    "Fahrenheit": (u.imperial.deg_F, u.deg_C, 1.8, 32),
+    "Celsius": (u.deg_C, u.imperial.deg_F, 1 / 1.8, -32 / 1.8),
+    "Rankine": (u.imperial.deg_R, u.K, 1.8, 0),
+    "own": (BEER / u.min, BEER / u.s, 60, 0),
+    "own multiple": (u.def_unit("crate", 24 * BEER), BEER, 1 / 24, 0),
+}
+
+
+@each("run", WITH_LENGTHS)
+@pytest.mark.parametrize(("own", "other", "size", "zero"), NOT_ENABLED.values(), ids=NOT_ENABLED)
+def test_units_that_astropy_has_not_enabled(run, own, other, size, zero):
+    ends, points = (((np.array(x) - zero) / size) * other for x in (ENDS, POINTS + 0.01))
+    enabled = set(u.get_current_unit_registry().all_units)
+    assert_same(run(X * own, H / size * other, ends, points), run(X, points=POINTS + 0.01))
+    assert set(u.get_current_unit_registry().all_units) == enabled
+
+
+def test_such_a_unit_outlasts_a_pickle():
+    kde = pickle.loads(pickle.dumps(KDE(X * u.Mpc / littleh, 0.5)))
+    assert kde.pdf(1000 * u.kpc / littleh) == pytest.approx(KDE(X, 0.5).pdf(1.0))
+    with pytest.raises(ValueError, match="cannot be converted"):
+        kde.pdf(1000 * u.kpc)
 
 
 def test_a_quantity_within_xarray():

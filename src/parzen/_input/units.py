@@ -7,10 +7,15 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from .._runtime.types import Data
+
+_ENABLING_UNITS = threading.Lock()  # astropy has one list of enabled units for all threads
 
 
 class Unit:
@@ -50,20 +55,37 @@ class _AstropyUnit(Unit):
     def __init__(self, unit: Any) -> None:
         self.unit, self.library, self.text = unit, sys.modules["astropy.units"], str(unit)
         # A mile is read back only if imperial units are enabled, but its size in metres always is.
-        if hasattr(unit, "bases") and unit != self.text:
+        if hasattr(unit, "bases") and not self._is_written(self.text):
             plain = unit.decompose()
             bases = self.library.CompositeUnit(1, plain.bases, plain.powers)
-            if unit == (text := f"{float(plain.scale)!r} {bases}"):
+            if self._is_written(text := f"{float(plain.scale)!r} {bases}"):
                 self.text = text
 
+    def _is_written(self, text: str) -> bool:
+        try:
+            return bool(self._read(text) == self.unit)
+        except ValueError:
+            return False
+
+    def _read(self, text: str) -> Any:
+        """Parse a unit that this one may be converted to, even if astropy has not enabled it.
+
+        Such a unit is made of the same irreducible units as this one, or is a temperature.
+        """
+        with suppress(ValueError):
+            return self.library.Unit(text)
+        physical = getattr(self.unit, "physical_unit", self.unit)
+        needed = [*physical.decompose().bases, import_module("astropy.units.imperial").deg_F]
+        with _ENABLING_UNITS, self.library.add_enabled_units(needed):
+            return self.library.Unit(text)
+
     def _positions(self, numbers: Any, target: str) -> Any:
-        return self.unit.to(target, numbers, self.library.temperature())
+        return self.unit.to(self._read(target), numbers, self.library.temperature())
 
     def _step(self, targets: tuple[str, ...]) -> float:
         # A difference of two logarithmic values, such as AB magnitudes, is in plain magnitudes.
         own, *others = (
-            getattr(unit, "function_unit", unit)
-            for unit in (self.unit, *map(self.library.Unit, targets))
+            getattr(unit, "function_unit", unit) for unit in (self.unit, *map(self._read, targets))
         )
         target = math.prod(others[1:], start=others[0])
         zero, one = own.to(target, [0.0, 1.0], self.library.temperature())
