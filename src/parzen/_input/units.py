@@ -79,13 +79,18 @@ class _AstropyUnit(Unit):
         with _ENABLING_UNITS, self.library.add_enabled_units(needed):
             return self.library.Unit(text)
 
+    def _target(self, text: str) -> Any:
+        """A pickle of format 4 or earlier may hold a name that no parser reads."""
+        return self.unit if text == str(self.unit) else self._read(text)
+
     def _positions(self, numbers: Any, target: str) -> Any:
-        return self.unit.to(self._read(target), numbers, self.library.temperature())
+        return self.unit.to(self._target(target), numbers, self.library.temperature())
 
     def _step(self, targets: tuple[str, ...]) -> float:
         # A difference of two logarithmic values, such as AB magnitudes, is in plain magnitudes.
         own, *others = (
-            getattr(unit, "function_unit", unit) for unit in (self.unit, *map(self._read, targets))
+            getattr(unit, "function_unit", unit)
+            for unit in (self.unit, *map(self._target, targets))
         )
         target = math.prod(others[1:], start=others[0])
         zero, one = own.to(target, [0.0, 1.0], self.library.temperature())
