@@ -219,6 +219,36 @@ def test_columns_named_like_attributes():
         assert_same(KDE(table, WIDTHS).pdf(table.iloc[0]), KDE(PLANE, WIDTHS).pdf(PLANE[0]))
 
 
+class Query:
+    """A table whose columns are tables again, as those of a database's relation are."""
+
+    columns = ("a",)
+
+    def __getitem__(self, name):
+        return self
+
+
+class DuckQuery(Query):
+    def fetchnumpy(self):
+        raise AssertionError("a query must not be run unasked")
+
+
+@pytest.mark.parametrize(("query", "way_out"), [(Query(), "convert it"), (DuckQuery(), r"df\(\)")])
+def test_a_query_is_refused(query, way_out):
+    for call in (
+        KDE,
+        batch,
+        parzen.histogram,
+        Accumulator().add,
+        KDE(X).pdf,
+        lambda groups: batch(X, groups),
+        lambda weights: KDE(X, weights=weights),
+        lambda y: parzen.compare(X, y),
+    ):
+        with pytest.raises(TypeError, match=way_out):
+            call(query)
+
+
 def test_a_lazy_polars_frame_is_refused():
     with pytest.raises(TypeError, match=r"collect\(\)"):
         KDE(pl.LazyFrame({"a": X}))

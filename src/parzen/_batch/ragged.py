@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.segments import offsets_of
-from .._input.arrays import TimesFound, clean, float_array, frame_columns, frame_names
+from .._input.arrays import clean, float_array, frame_columns, frame_names
 from .._input.groups import MISSING, Groups, read_groups
 from .._input.labels import UNLABELLED, Columns, aligned_with
 from .._input.lazy import is_lazy
+from .._input.refusals import TimesFound
 from .._input.rows import Rows, Times, check_one_column, columns_of, entries_of, read_rows
 from .._input.times import clock_of
 from .._runtime.types import Array, Data

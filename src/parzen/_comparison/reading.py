@@ -11,9 +11,10 @@ import numpy as np
 
 from .._data.sample import Sample, sample_of
 from .._fit import Bandwidth, Options, fit
-from .._input.arrays import LISTS, TimesFound
+from .._input.arrays import LISTS
 from .._input.labels import UNLABELLED, Columns
 from .._input.options import is_scalar
+from .._input.refusals import TimesFound
 from .._input.rows import Rows, read_rows
 from .._kernel.catalogue import get_kernel
 from .._runtime.types import Array, Data

@@ -1,60 +1,30 @@
 """Reads array-likes of any dtype, with their masks, frames, labels and units, as numbers."""
 
-import datetime
 import math
 from collections import deque
 from itertools import chain
-from numbers import Complex, Real
 from typing import Any
 
 import numpy as np
 
 from .._runtime.types import Array, Data
+from .containers import library_of
 from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
 from .options import is_scalar
+from .refusals import content_of, content_of_dtype, refusal
 from .times import is_missing
 from .units import split
 
 LISTS = (list, tuple, deque)
 _FLOAT64 = np.dtype(np.float64)
-_TIMES = (
-    "times suit only an estimate of times, and no bandwidth on a transformed scale; "
-    "elsewhere convert them to numbers"
-)
-_CONVERSIONS = {
-    "strings": "convert them with astype(float)",
-    "complex numbers": "take np.real or np.abs of them, or make two columns",
-    "dates": f"{_TIMES}, as in (t - t.min()) / np.timedelta64(1, 's')",
-    "durations": f"{_TIMES}, as in t / np.timedelta64(1, 's')",
-    "times of day": "convert them to hours, and pass bounds=(0, 24) with boundary='periodic'",
-    "categories": "convert them with astype(float) if they stand for numbers",
-}
-_KINDS = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
-_KINDS |= {"M": "dates", "m": "durations"}
 
 
-class TimesFound(TypeError):
-    """Dates or durations were met where no column is known to have them."""
-
-
-def refusal(name: str, content: str) -> TypeError:
-    way_out = _CONVERSIONS.get(content, "convert them to an array of floats")
-    error = TimesFound if content in ("dates", "durations") else TypeError
-    return error(f"{name} must hold real numbers, not {content}; {way_out}")
-
-
-def _object_to_float(item: Any, name: str) -> float:
+def _object_to_float(item: Any, name: str, given: Data) -> float:
     if is_missing(item):
         return math.nan
-    if isinstance(item, str | bytes):
-        raise refusal(name, "strings")
-    if isinstance(item, np.timedelta64) or hasattr(item, "total_seconds"):
-        raise refusal(name, "durations")
-    if isinstance(item, np.datetime64) or hasattr(item, "isoformat"):
-        raise refusal(name, "times of day" if isinstance(item, datetime.time) else "dates")
-    if isinstance(item, Complex) and not isinstance(item, Real):
-        raise refusal(name, "complex numbers")
+    if content := content_of(item):
+        raise refusal(name, content, given)
     try:
         return float(item)
     except OverflowError:
@@ -63,11 +33,23 @@ def _object_to_float(item: Any, name: str) -> float:
         raise refusal(name, f"objects of type {type(item).__name__}") from None
 
 
+def _as_real(values: Array, name: str, given: Data) -> Array:
+    """Return an array in a real dtype. It was read from `given`, of which any error speaks."""
+    if values.dtype.kind in "fiub":
+        return values
+    if values.dtype.kind != "O":
+        raise refusal(name, content_of_dtype(values.dtype), given)
+    numbers = [_object_to_float(item, name, given) for item in values.flat]
+    return np.array(numbers).reshape(values.shape)
+
+
 def frame_names(values: Data) -> Names | None:
     """Return the labels of a data frame's columns, or None for anything else."""
     kind = type(values)
     if hasattr(kind, "collect") and hasattr(kind, "collect_schema"):
         raise TypeError("a Polars LazyFrame cannot be read; call its collect() first")
+    if hasattr(kind, "fetchnumpy"):
+        raise TypeError("a DuckDB query cannot be read; call its df() or pl() first")
     for attribute in ("column_names", "colnames", "columns"):
         # A Dask series has `columns` too.
         if hasattr(kind, attribute) and not (hasattr(kind, "ndim") and values.ndim == 1):
@@ -78,7 +60,13 @@ def frame_names(values: Data) -> Names | None:
 def frame_columns(frame: Data, names: Names) -> list[Data]:
     if hasattr(type(frame), "iloc"):
         return [column for _, column in frame.items()]
-    return [frame[label] for label in names]
+    columns = [frame[label] for label in names]
+    if any(map(frame_names, columns)):
+        raise TypeError(
+            f"a {type(frame).__name__} cannot be read, since each of its columns is a table again; "
+            "convert it to a pandas, Polars or Arrow table"
+        )
+    return columns
 
 
 def holds_wrappers(items: Any) -> bool:
@@ -124,17 +112,19 @@ def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array
     return np.column_stack(found)
 
 
-def _unmasked(values: Data, name: str) -> Array:
-    kind = str(getattr(values, "dtype", None) or getattr(values, "type", "")).lower()
+def _unmasked(given: Data, name: str) -> Array:
+    kind = str(getattr(given, "dtype", None) or getattr(given, "type", "")).lower()
     if kind.startswith(("categor", "dictionary", "enum")):
-        raise refusal(name, "categories")
+        raise refusal(name, "categories", given)
     if kind.startswith(("date", "timestamp")):  # before an object is made of each
-        raise refusal(name, "dates")
-    values = rectangular(values, name)
+        raise refusal(name, "dates", given)
+    if library_of(given) == "astropy" and (content := content_of(given)):
+        raise refusal(name, content)
+    values = rectangular(given, name)
     if not (hasattr(values, "mask") and (hidden := np.ma.getmaskarray(values)).any()):
-        return np.asarray(values)
+        return _as_real(np.asarray(values), name, given)
     filled = np.full(values.shape, np.nan, values.dtype if values.dtype.kind == "f" else float)
-    filled[~hidden] = real_array(np.asarray(values)[~hidden], name)
+    filled[~hidden] = _as_real(np.asarray(values)[~hidden], name, given)
     return filled
 
 
@@ -142,7 +132,7 @@ def unwrapped(values: Data, name: str, columns: Columns) -> Data:
     """Return an array's bare numbers, lazy if they are, in the columns' order and units."""
     numbers, unit = split(values)
     if not is_lazy(numbers):
-        numbers = real_array(_unmasked(numbers, name), name)
+        numbers = _unmasked(numbers, name)
     order = columns.order_of(names_along(values, -1, columns.d), name)
     numbers = numbers[..., order] if is_shuffled(order) else numbers
     if unit is None or not columns.units:
@@ -187,11 +177,7 @@ def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
     """
     if type(values) is not np.ndarray or columns.clocks:
         values = _from_any(values, name, columns)
-    if values.dtype.kind in "fiub":
-        return values
-    if values.dtype.kind != "O":
-        raise refusal(name, _KINDS.get(values.dtype.kind, f"values of dtype {values.dtype}"))
-    return np.array([_object_to_float(item, name) for item in values.flat]).reshape(values.shape)
+    return values if values.dtype.kind in "fiub" else _as_real(values, name, values)
 
 
 def clean(values: Array) -> Array:

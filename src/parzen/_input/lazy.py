@@ -191,6 +191,8 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
             return _Partial(task(data, **named), drift, [bool(value) for value in drift])
     except ValueError as error:
         raise ValueError(f"{error}{IN_ONE_PARTITION}") from None
+    except TypeError as error:  # its rows and its advice are those of the partition
+        raise TypeError(f"{error}{IN_ONE_PARTITION}") from None
 
 
 def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:

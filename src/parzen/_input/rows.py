@@ -10,7 +10,6 @@ import numpy as np
 from .._runtime.types import Array, Data
 from .arrays import (
     LISTS,
-    TimesFound,
     frame_columns,
     frame_names,
     holds_wrappers,
@@ -21,6 +20,7 @@ from .arrays import (
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
 from .lazy import Named, gathered, is_chunked, is_table
 from .options import is_scalar
+from .refusals import TimesFound
 from .times import clock_of
 from .units import split, unit_of
 

@@ -70,13 +70,13 @@ def _tick_of(item: Any) -> _Ticks | None:
     return _Ticks(item) if isinstance(item, np.datetime64 | np.timedelta64) else None  # type: ignore[arg-type]
 
 
-def _is_blank(item: Any) -> bool:
+def is_blank(item: Any) -> bool:
     blank_types = (float, np.datetime64, np.timedelta64, datetime.date)  # NaN, and every NaT
     return is_missing(item) or (isinstance(item, blank_types) and item != item)
 
 
 def _from_objects(items: Array, name: str) -> _Ticks | None:
-    present = np.array([not _is_blank(item) for item in items.flat], dtype=bool)
+    present = np.array([not is_blank(item) for item in items.flat], dtype=bool)
     found = [_tick_of(item) for item in items.ravel()[present]]
     kinds = sorted({tick.kind if tick else "other values" for tick in found})
     if len(kinds) > 1:
@@ -147,7 +147,7 @@ class Clock(NamedTuple):
     def seconds(self, values: Data, name: str) -> Array:
         ticks = _ticks_of(values, name)
         if ticks is None:
-            if all(map(_is_blank, (items := np.asarray(values, dtype=object)).flat)):
+            if all(map(is_blank, (items := np.asarray(values, dtype=object)).flat)):
                 return np.full(items.shape, np.nan)
         elif ticks.kind == self.kind or np.isnat(ticks.values).all():
             whole, part = _split_seconds(ticks.values, name)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
-from .._input.arrays import refusal
 from .._input.lazy import is_lazy
+from .._input.refusals import refusal
 from .._input.rows import column_count
 from .._input.times import DURATIONS
 from .._input.units import is_wrapped

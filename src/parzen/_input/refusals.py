@@ -1,0 +1,169 @@
+"""The errors for values that are not real numbers, with a way out in the caller's library."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from numbers import Complex, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array, Data
+from .containers import library_of
+from .labels import index_of
+from .times import is_blank
+
+
+class TimesFound(TypeError):
+    """Dates or durations were met where no column is known to have them."""
+
+
+class _Code(NamedTuple):
+    """How one library converts a column. `replaced` first puts {new} for {old} in each text."""
+
+    floats: str
+    replaced: str
+    floats_or_missing: str
+    dates: str
+    zoned_dates: str
+    seconds: str = "np.asarray(column) / np.timedelta64(1, 's')"
+
+
+_PANDAS = _Code(
+    "column.astype(float)",
+    "column.str.replace({old}, {new}).astype(float)",
+    "pd.to_numeric(column.astype(object), errors='coerce')",
+    "pd.to_datetime(column.astype(object), format='ISO8601')",
+    "pd.to_datetime(column.astype(object), format='ISO8601', utc=True)",
+    "column / np.timedelta64(1, 's')",
+)
+_POLARS = _Code(
+    "column.cast(str).str.strip_chars().cast(float)",
+    "column.cast(str).str.replace_all({old}, {new}, literal=True).cast(float)",
+    "column.cast(str).cast(float, strict=False)",
+    "column.cast(str).str.to_datetime()",
+    "column.cast(str).str.to_datetime(time_zone='UTC')",
+)
+_ARROW = _Code(
+    "column.cast('float64')",
+    "pyarrow.compute.replace_substring(column.cast('string'), {old}, {new}).cast('float64')",
+    "pyarrow.array(None if v == {old} else v for v in column.to_pylist()).cast('float64')",
+    "column.cast('timestamp[us]')",
+    "column.cast(pyarrow.timestamp('us', 'UTC'))",
+)
+_NUMPY = _Code(
+    "np.asanyarray(column).astype(float)",
+    "np.char.replace(np.array(column, str), {old}, {new}).astype(float)",
+    "np.where(np.array(column, str) == {old}, 'nan', column).astype(float)",
+    "np.array(column, 'datetime64')",
+    "[datetime.datetime.fromisoformat(v) for v in np.array(column, str)]",
+)
+_CODE = {"pandas": _PANDAS, "polars": _POLARS, "pyarrow": _ARROW}
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+ ?(?P<zone>Z|[+-][\d:]+)?)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
+_WITH_UNIT = re.compile(r"(?P<before>[^\d.,+-]*)[-+]?[\d.,]+(?P<after>\D*)")
+_MOST_SHOWN = 60  # characters of a value
+_TIMES = "times suit only an estimate of times, and no bandwidth on a transformed scale"
+_OF_DTYPE = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
+_OF_DTYPE |= {"M": "dates", "m": "durations"}
+_WAYS_OUT = {
+    "complex numbers": "take np.real or np.abs of them, or make two columns",
+    "times of day": "convert them to hours, and pass bounds=(0, 24) with boundary='periodic'",
+    "intervals": "pass the values that they were cut from, "
+    "or convert them to their midpoints with `pd.IntervalIndex(column).mid`",
+    "periods": "convert them to dates with `pd.PeriodIndex(column).to_timestamp()`",
+    "astropy times": "convert them to dates with `column.datetime64`, or to days with `column.mjd`",
+    "astropy durations": "convert them to a quantity with `column.to('s')`",
+}
+_OF_CLASS = {"Interval": "intervals", "Period": "periods"}
+_OF_CLASS |= {"Time": "astropy times", "TimeDelta": "astropy durations"}
+
+
+def content_of_dtype(dtype: np.dtype) -> str:
+    return _OF_DTYPE.get(dtype.kind, f"values of dtype {dtype}")
+
+
+def content_of(item: Any) -> str | None:
+    """Say what an object is, if it must not be taken for a number even where float() allows it."""
+    if isinstance(item, str | bytes):
+        return "strings"
+    if isinstance(item, np.timedelta64) or hasattr(item, "total_seconds"):
+        return "durations"
+    if isinstance(item, np.datetime64) or hasattr(item, "isoformat"):
+        return "times of day" if isinstance(item, datetime.time) else "dates"
+    if isinstance(item, Complex) and not isinstance(item, Real):
+        return "complex numbers"
+    return _OF_CLASS.get(type(item).__name__)
+
+
+def _is_number(item: Any) -> bool:
+    try:
+        float(item)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _entries(values: Data) -> Array:
+    """Return the objects in a column, with None for those that are masked."""
+    values = values.to_pylist() if hasattr(values, "to_pylist") else values
+    entries = np.array(values, dtype=object, ndmin=1)
+    if isinstance(values, np.ma.MaskedArray):
+        entries[np.ma.getmaskarray(values)] = None
+    return entries
+
+
+def _first_other(values: Data) -> tuple[Any, str]:
+    """Return the first entry that does not spell a number and its row in words, or (None, "")."""
+    entries = _entries(values)
+    for place, item in enumerate(entries.flat):
+        if not (is_blank(item) or _is_number(item)):
+            row, index = place // (entries.size // len(entries)), index_of(values)
+            if index is None or str(index[row]) == str(row):
+                return item, f"row {row}"
+            return item, f"row {row} (labelled {index[row]})"
+    return None, ""
+
+
+def _way_out_for_text(text: str, code: _Code) -> str:
+    def replacing(old: str, new: str) -> str:
+        return code.replaced.format(old=repr(old), new=repr(new))
+
+    if date := _ISO_DATE.fullmatch(text.strip()):
+        return f"convert them to dates with `{code.zoned_dates if date['zone'] else code.dates}`"
+    if _THOUSANDS.fullmatch(text.strip()):
+        return f"if commas separate thousands, convert them with `{replacing(',', '')}`"
+    if _DECIMAL_COMMA.fullmatch(text.strip()):
+        return f"if a comma is the decimal mark, convert them with `{replacing(',', '.')}`"
+    if (parts := _WITH_UNIT.fullmatch(text)) and (unit := parts["before"] or parts["after"]):
+        return f"if all have that unit, convert them with `{replacing(unit, '')}`"
+    missing = code.floats_or_missing.format(old=repr(text))
+    return f"correct it, or if it marks a missing value, convert them with `{missing}`"
+
+
+def _about_text(values: Data, code: _Code) -> str:
+    """Return the end of the message for strings or categories: what they hold, and the way out."""
+    item, row = _first_other(values)
+    if not row:
+        return f"; if they stand for numbers, convert them with `{code.floats}`"
+    item = item.decode(errors="replace") if isinstance(item, bytes) else item
+    if isinstance(item, str):
+        text = str(item)[:_MOST_SHOWN]
+        return f": {row} has {text!r}; {_way_out_for_text(text, code)}"
+    way_out = _WAYS_OUT.get(content_of(item) or "", "convert them to the type of their values")
+    return f": {row} has {item!r}; {way_out}"
+
+
+def refusal(name: str, content: str, values: Data = None) -> TypeError:
+    """Return the error for an argument whose `values`, as the caller gave them, hold `content`."""
+    code = _CODE.get(library_of(values), _NUMPY)
+    start = f"{name} must hold real numbers, not {content}"
+    if content in ("dates", "durations"):
+        first = "subtract the earliest date, and " if content == "dates" else ""
+        return TimesFound(f"{start}; {_TIMES}; elsewhere {first}convert with `{code.seconds}`")
+    if content in ("strings", "categories"):
+        return TypeError(start + _about_text(values, code))
+    return TypeError(f"{start}; {_WAYS_OUT.get(content, 'convert them to an array of floats')}")
