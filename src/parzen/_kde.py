@@ -99,7 +99,8 @@ class KDE:
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with rows that have NaN or missing values.
     copy : bool, default False
-        Copy the data. Otherwise an array is used in place, and must not change afterwards.
+        Copy the data. Otherwise an array is used in place, and must not change afterwards. A
+        pandas series needs no copy under copy-on-write.
     transform : {"log", "logit", "probit", "asinh", "shifted_log", "shifted_probit", "auto"}
         Estimate on this scale; or one name or None for each axis. All but the bandwidth stays in
         the units of the data. "log" starts at the lower bound, by default 0. "logit" and "probit"

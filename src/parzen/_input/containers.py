@@ -23,12 +23,12 @@ def as_arrow(values: Data) -> Data:
 
 
 def as_snapshot(numbers: Array, source: Data) -> Array:
-    """Return numbers that were read from a pandas series, such that they outlast changes to it.
+    """Return numbers that were read from a pandas column, such that they outlast changes to it.
 
     Under copy-on-write, pandas copies a column before it writes to it, but only while another
     pandas object shares its memory. The result and all views of it keep such an object alive.
     """
-    if not hasattr(type(source), "iloc"):
+    if not hasattr(type(source), "memory_usage"):  # a series or an index
         return numbers
     owners = numbers, source.copy(deep=False)
     return np.asarray(SimpleNamespace(__array_interface__=numbers.__array_interface__, of=owners))
