@@ -213,6 +213,33 @@ def test_scikit_learn_refuses_another_order_as_its_own_estimators_do():
         parzen.sklearn.KernelDensity().fit(TABLE).score_samples(TABLE[["b", "a"]])
 
 
+@pytest.mark.parametrize("labels", [[1, 2, 3], [1.0, 2.0, 3.0]])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda kde, axis: kde.marginal(axis).mean(),
+        lambda kde, axis: kde.marginal([0, axis]).mean(),
+        lambda kde, axis: kde.conditional({axis: 0.5}).mean(),
+        lambda kde, axis: kde.probability({axis: 0.5}),
+        lambda kde, axis: kde.probability(upper=pd.Series({axis: 0.5})),
+    ],
+)
+def test_an_integer_is_a_position_and_warns_if_it_is_another_label(call, labels):
+    table = X[:198].reshape(-1, 3)
+    kde, plain = KDE(pd.DataFrame(table, columns=labels), 0.5), KDE(table, 0.5)
+    with pytest.warns(UserWarning, match=f"column labelled {labels[0]}, pass '{labels[0]}'"):
+        assert_same(call(kde, 1), call(plain, 1))
+    assert_same(call(kde, str(labels[1])), call(plain, 1))
+    with pytest.raises(ValueError, match=f"pass '{labels[2]}'"):
+        call(kde, 3)
+    assert_same(call(KDE(pd.DataFrame(table), 0.5), 1), call(plain, 1))
+
+
+def test_whole_corners_name_no_column():
+    kde = KDE(pd.DataFrame(PLANE, columns=[1, 0]), 0.5)
+    assert kde.probability([0, 1]) == KDE(PLANE, 0.5).probability([0, 1])
+
+
 def test_columns_named_like_attributes():
     for name in ("chunks", "mask", "unit", "name", "columns", "dtype", "npartitions", "dims"):
         table = TABLE.set_axis([name, "value"], axis=1)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 from .arrays import LISTS, float_array, frame_names, shaped
-from .labels import Columns, is_shuffled, names_along, taken
+from .labels import Columns, Names, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
 from .options import integer, is_scalar, number
 from .units import is_wrapped, split
@@ -33,14 +34,30 @@ def for_each_axis(names: Data, d: int, name: str, columns: Columns) -> list[Any]
     return list(by_name(names, name, columns))
 
 
+def _read_axis_number(given: Data, d: int, names: Names, name: str) -> int:
+    """Read an integer as the position of a column, even if it is also the label of one."""
+    subject = "each of axes" if name == "axes" else f"each axis in {name}"
+    index = integer(given, subject, -math.inf)
+    label = next((text for text in (str(index), f"{index}.0") if text in names), None)
+    by_label = f"for the column labelled {label}, pass {label!r}"
+    if label and not -d <= index < d:
+        raise ValueError(f"{name} has {index}, but an integer is a position below {d}; {by_label}")
+    position = integer(index, subject, -d, d - 1) % d
+    if label and names[position] != label:
+        warn(
+            f"{name} has {index}, which is read as a position, that of the column labelled "
+            f"{names[position]}; pass {names[position]!r} if that is meant, or {by_label}"
+        )
+    return position
+
+
 def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[int]:
     """Read distinct columns, given by position or by name."""
-    found = []
+    found, names = [], columns.names or ()
     for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
         if not isinstance(axis, str):
-            subject = "each of axes" if name == "axes" else f"each axis in {name}"
-            found.append(integer(axis, subject, -d, d - 1) % d)
-        elif axis in (names := columns.names or ()):
+            found.append(_read_axis_number(axis, d, names, name))
+        elif axis in names:
             found.append(names.index(axis))
         else:
             raise ValueError(f"{name} names {axis!r}, which is not among the columns {names}")

@@ -30,7 +30,7 @@ def choice(
     raise error(f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}")
 
 
-def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
+def integer(value: Any, name: str, least: float, most: float = math.inf) -> int:
     if type(value) is not int and (
         isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
     ):

@@ -43,25 +43,27 @@ def _opened(values: Array, given: Data, open_end: float) -> Array:
     return np.where(absent, open_end, values)
 
 
-def _by_axis(given: Data, d: int) -> Mapping[Any, Any] | None:
-    """Return corners as a mapping from axes, if that is how they are given, or may be."""
+def _by_axis(given: Data, d: int, name: str, columns: Columns) -> dict[int, Any] | None:
+    """Return corners as a mapping from positions, if they are given axis by axis, or may be."""
     if _is_open(given):
         return dict.fromkeys(range(d), given)
     if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
         return dict(enumerate(given))
     if d > 1 and getattr(given, "ndim", 0) == 1 and len(given) < d and hasattr(given, "items"):
-        return dict(given.items())
-    return given if isinstance(given, Mapping) else None
+        given = dict(given.items())
+    if not isinstance(given, Mapping):
+        return None
+    axes = read_axes([*given], d, columns, name) if given else []
+    return dict(zip(axes, given.values(), strict=True))
 
 
 def _read_corners(given: Data, d: int, name: str, columns: Columns, open_end: float) -> Array:
     """Return corners of shape (..., d)."""
-    if (named := _by_axis(given, d)) is None:
+    if (by_axis := _by_axis(given, d, name, columns)) is None:
         rows, shape = read_points(given, d, columns, name)
         return _opened(rows.reshape(*shape, d), given, open_end)
     ends: list[Any] = [open_end] * d
-    axes = read_axes([*named], d, columns, name) if named else []
-    for axis, end in zip(axes, named.values(), strict=True):
+    for axis, end in by_axis.items():
         if not _is_open(end):
             ends[axis] = _opened(float_array(end, name, columns.take([axis])), end, open_end)
         elif end is not None:
