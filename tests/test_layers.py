@@ -42,6 +42,40 @@ def test_no_imports_form_a_circle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(MODULES)
 
 
+def private_names(tree):
+    """Yield each name with one leading underscore that is read from an object or imported."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(attr=name, ctx=ast.Load()):
+                names = [name]
+            case ast.Call(ast.Name("getattr" | "hasattr"), [_, ast.Constant(name), *_]):
+                names = [name]
+            case ast.ImportFrom(module=path, level=0):
+                names = [*path.split("."), *(alias.name for alias in node.names)]
+            case ast.Import():
+                names = [part for alias in node.names for part in alias.name.split(".")]
+            case _:
+                names = []
+        yield from (name for name in names if re.match("_[^_]", name))
+
+
+def test_one_place_reads_a_private_attribute_of_another_library():
+    trees = {module: ast.parse(path.read_text("utf-8")) for module, path in MODULES.items()}
+    own = {"_asdict", "_fields", "_replace"}  # the public methods of a named tuple
+    for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        match node:
+            case (
+                ast.FunctionDef(name=name)
+                | ast.Name(id=name, ctx=ast.Store())
+                | ast.Attribute(attr=name, ctx=ast.Store())
+            ):
+                own.add(name)
+    found = [
+        (m, name) for m, tree in trees.items() for name in private_names(tree) if name not in own
+    ]
+    assert found == [(("_input", "lazy"), "_meta")]
+
+
 def test_few_modules_are_loose():
     assert len(list(PACKAGE.glob("*.py"))) <= 12
 

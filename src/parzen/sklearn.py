@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from types import SimpleNamespace
+import inspect
 from typing import Any, Self
 
 import numpy as np
@@ -112,13 +112,19 @@ class KernelDensity(DensityMixin, BaseEstimator):
         self.reduce_bias = reduce_bias
         self.radial = radial
 
-    def _parameters(self, names: list[str]) -> dict[str, Any]:
+    def _parameters(self, kind: type) -> dict[str, Any]:
+        """Return the values of the parameters that the constructor of a class names."""
+        parameters = inspect.signature(kind).parameters.values()
+        names = sorted(one.name for one in parameters if one.kind != one.VAR_KEYWORD)
         return {n: vars(self).get(n) if n == "transform" else getattr(self, n) for n in names}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters by name, as any scikit-learn estimator does."""
-        shown = self._parameters(self._get_param_names())
-        return BaseEstimator.get_params(SimpleNamespace(_get_param_names=shown.keys, **shown), deep)
+        found = self._parameters(type(self))
+        for name, value in [*found.items()]:
+            if deep and hasattr(value, "get_params") and not isinstance(value, type):
+                found |= {f"{name}__{key}": inner for key, inner in value.get_params().items()}
+        return found
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -150,7 +156,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         n, d = self._validate(
             X, ensure_min_samples=2 if isinstance(self.bandwidth, str) else 1
         ).shape
-        options = self._parameters(KernelDensity._get_param_names())
+        options = self._parameters(KernelDensity)
         if sample_weight is not None:
             n = np.count_nonzero(read_weights(sample_weight, X, n))
         if n <= d:

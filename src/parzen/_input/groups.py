@@ -10,7 +10,7 @@ from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names
 from .containers import as_arrow
 from .labels import aligned_with
-from .lazy import is_lazy, is_table
+from .lazy import is_lazy, is_table, without_rows
 from .options import is_scalar
 from .times import is_missing
 from .units import split
@@ -184,7 +184,7 @@ def _categories(column: Data) -> list[Any] | None:
 
 def grouping_of(groups: Data, labels: Array) -> Grouping:
     """Return what the containers of groups say about their sorted labels."""
-    groups = groups._meta if is_table(groups) else groups
+    groups = without_rows(groups) if is_table(groups) else groups
     if groups is None:
         return Grouping()
     if hasattr(groups, "get_level_values"):  # a pandas index, which may have several levels

@@ -43,6 +43,15 @@ def is_table(values: Data) -> bool:
     return kind is not np.ndarray and hasattr(kind, "map_partitions") and hasattr(kind, "dropna")
 
 
+def without_rows(values: Data) -> Data:
+    """Return a Dask collection's empty stand-in, which has its type, dtypes and column names.
+
+    Anything else is returned as it is. This is the package's only use of a private attribute of
+    another library: Dask documents `_meta`, and has no public name for it.
+    """
+    return values._meta if is_chunked(values) else values
+
+
 def _is_array(values: Data) -> bool:
     return hasattr(type(values), "numblocks")
 
@@ -271,6 +280,6 @@ def scored(table: Any, d: int, owner: object, method: str, **options: Any) -> An
             "or compute() a single point"
         )
     # The empty partition raises now whatever is wrong with the columns or the options.
-    meta = _scored(table._meta, owner, method, options)
+    meta = _scored(without_rows(table), owner, method, options)
     shared = import_extra("dask", "dask").delayed(owner, traverse=False)  # sent once, not per task
     return table.map_partitions(partial(_scored, method=method, options=options), shared, meta=meta)

@@ -1,6 +1,6 @@
 """The package's ways of warning, of showing progress and of asking for an extra."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
@@ -9,8 +9,8 @@ from typing import Any
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first line outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("parzen."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("parzen."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -18,7 +18,7 @@ from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
 from .._input.axes import read_length, read_position
 from .._input.labels import Columns
-from .._input.lazy import is_lazy, is_table, scored
+from .._input.lazy import is_lazy, is_table, scored, without_rows
 from .._input.options import choice
 from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
 from .._kde import KDE
@@ -195,7 +195,7 @@ def _counted_lazily(
 ) -> tuple[Columns, Array, Array, Array]:
     check_one_column(column_count(data), "for a histogram")
     sample, arguments = plain_sample(data, weights, *policies), lazy_rows(data, weights)[0]
-    dtype = real_array(arguments["data"]._meta, "data").dtype
+    dtype = real_array(without_rows(arguments["data"]), "data").dtype
     edges = _edges(sample, dtype, width, origin)
     counts = summarised(arguments, policies, partial(_counts, edges=edges, closed=closed), add)
     return sample.columns, edges, counts, counts / counts.sum()
