@@ -124,6 +124,10 @@ def test_progress_shows_a_bar_and_changes_nothing(capsys):
         (X, [1, np.nan], {}, ValueError, "^y has 1 rows with NaN or missing values; remove them$"),
         ([np.inf], Y, {}, ValueError, "^x has 1 rows with infinite"),
         (X, ["a"], {}, TypeError, "^y must hold real numbers, not strings"),
+        (X, [[1], [2, 3]], {}, ValueError, "^y must be rectangular"),
+        (np.ones((2, 2, 2)), Y, {}, ValueError, "^x must have shape"),
+        ([-1e308, 1e308], Y, {}, ValueError, "^x spans more"),
+        ([[1, 2]], [[3, 5]], {"bandwidth": "scott"}, ValueError, "^the pool of x and y has 2 rows"),
         (X, TABLE, {}, ValueError, "x has 1 and y has 2"),
         (X, DAYS, {}, TypeError, "^y holds times where x holds numbers"),
         (DAYS, Y, {}, TypeError, "^y must hold dates without a time zone to suit x"),
@@ -152,6 +156,14 @@ def test_an_error_keeps_the_name_of_a_column():
     pd = pytest.importorskip("pandas")
     with pytest.raises(TypeError, match=r"^column 'data' of y must"):
         compare(TABLE, pd.DataFrame({"data": ["a"], "b": [1]}))
+    for name in ("the data's", "data", "weights", "' data"):
+        frame = pd.DataFrame({name: np.ones(40), "b": X})
+        with pytest.raises(ValueError, match=f"^column {name!r} is constant"):
+            compare(frame, frame)
+    with pytest.raises(TypeError, match=r"^y must .* row 0 has 'no data'"):
+        compare(X, ["no data"])
+    with pytest.raises(ValueError, match=r"^y has the columns \['b', 'data'\] and x \['a', 'b'\]"):
+        compare(*(pd.DataFrame(TABLE, columns=names) for names in (["a", "b"], ["b", "data"])))
 
 
 def test_the_result_is_immutable_and_its_pickle_names_nothing_private():

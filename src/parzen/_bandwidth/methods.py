@@ -91,8 +91,9 @@ def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **opti
     """Check that a selector can apply, and return its search, with options as `Search` has them."""
     if sample.d > (most := _MOST_DIMENSIONS.get(method, sample.d)):
         raise ValueError(
-            f"the selector {method!r} is limited to d ≤ {most}, and the data has {sample.d} "
-            f"columns; use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
+            f"the selector {method!r} is limited to d ≤ {most}, and "
+            f"{sample.columns.wording.earlier} has {sample.d} columns; "
+            f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
     if boundary or not kernel._round:
         options["diagonal"] = True

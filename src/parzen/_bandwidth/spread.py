@@ -15,11 +15,12 @@ def collinear_axes(sample: Sample) -> list[int]:
 
 def lack_of_spread(sample: Sample, full: bool) -> str | None:
     """Say what is wrong, unless each column varies, and for a `full` H apart from the others."""
-    rows = sample.sources.n
+    rows, wording = sample.sources.n, sample.columns.wording
     if sample.d > 1 and (rows == 1 or (full and rows <= sample.d)):
         return (
-            f"data has {rows} rows in {sample.d} dimensions, too few to select a bandwidth; rows "
-            f"are observations, so pass the transpose if yours are columns, or {_GIVE_ONE}"
+            f"{wording.data} has {rows} rows in {sample.d} dimensions, too few to select a "
+            "bandwidth; rows are observations, so pass the transpose if yours are columns, "
+            f"or {_GIVE_ONE}"
         )
     if sample.size < 1 + 1e-9:
         return f"a bandwidth cannot be selected from one observation; {_GIVE_ONE}"
@@ -28,16 +29,17 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
         if high - low > 1e-200 and not is_constant(low, high):
             return None  # without the moments, which the default does not need
     if (constant := (sample.moments[1] < 1e-290) | is_constant(*sample.extent)).any():
-        where = "data" if sample.d == 1 else sample.label(int(constant.argmax()))
+        where = wording.data if sample.d == 1 else sample.label(int(constant.argmax()))
         return (
             f"{where} is constant (all values are equal, or differ only in their last bits), so "
             "no bandwidth can be selected; "
             + (_GIVE_ONE if sample.d == 1 else f"drop it, or {_GIVE_ONE} or matrix")
         )
     if full and sample.d > 1 and (axes := collinear_axes(sample)):
+        diagonal = " pass diagonal=True," if wording.has_options else ""
         return (
             f"{sample.label(axes[0])} is collinear with the columns before it, so the covariance "
-            f"is singular; drop it, pass diagonal=True, or {_GIVE_ONE} matrix"
+            f"is singular; drop it,{diagonal} or {_GIVE_ONE} matrix"
         )
     return None
 

@@ -72,7 +72,7 @@ def _shared_clock(data: Data) -> Columns:
     """Return the clock of the first sample that has any times, as that of one column."""
     names = frame_names(data)
     parts = frame_columns(data, names) if names else data if _is_listed(data) else [data]
-    clocks = (clock_of(entries_of(part), "data", shared=False) for part in parts)
+    clocks = (clock_of(entries_of(part, "data"), "data", shared=False) for part in parts)
     return UNLABELLED.timed([next(filter(None, clocks), None)])
 
 

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from traceback import walk_tb
-
 import numpy as np
 
 from .._data.sample import Sample, sample_of
 from .._fit import Bandwidth, Options, fit
 from .._input.arrays import LISTS
-from .._input.labels import UNLABELLED, Columns
+from .._input.labels import UNLABELLED, Wording
 from .._input.options import is_scalar
-from .._input.refusals import TimesFound
 from .._input.rows import Rows, read_rows
 from .._kernel.catalogue import get_kernel
 from .._runtime.types import Array, Data
@@ -22,29 +16,12 @@ from .._streams.accumulator import Accumulator
 from .._streams.bins import Bins
 from .pool import LEAST_SHARE, Pool, pooled_weights
 
-# What the shared readers advise, but only `KDE` has the arguments for.
-_NOT_OFFERED = re.compile(r" or pass nan_policy='omit'| pass diagonal=True,|; for one bandwidth.*")
-# Quoted text is the caller's own, such as the name of a column.
-_SUBJECTS = re.compile(r"'[^' ][^']*'(?!\w)|\bthe (?:data|chunk)\b|\bdata\b|^weights\b")
+_POOL = "the pool of x and y"
 _PLAIN = Options(
     weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
     sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
     transform=None, reduce_bias=False, radial=False,
 )  # fmt: skip
-
-
-@contextmanager
-def _speaking_of(name: str, others: dict[str, str] | None = None) -> Iterator[None]:
-    """Put the errors of the readers, which know one sample called data, in terms of `compare`."""
-    names = {"data": name, "the data": name} | (others or {})
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        *_, (frame, _) = walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").startswith("parzen."):  # and not the caller's code
-            text = _NOT_OFFERED.sub("", str(error))
-            error.args = (_SUBJECTS.sub(lambda found: names.get(found[0], found[0]), text),)
-        raise
 
 
 def _read_pair(weights: Data) -> tuple[Data, Data]:
@@ -62,31 +39,27 @@ def _is_number(item: Data) -> bool:
     return item is not None and is_scalar(item)
 
 
+def _wording(name: str, weights: str = "weights", earlier: str = "x") -> Wording:
+    return Wording(data=name, weights=weights, earlier=earlier, later=name, has_options=False)
+
+
 def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Sample:
     """Read x, or read y in the columns of the `first` sample."""
-    name, place = ("y", 1) if first else ("x", 0)
+    wording = _wording("y", "weights[1]") if first else _wording("x", "weights[0]")
     if isinstance(data, (Bins, Accumulator)):
         raise TypeError(
-            f"{name} must hold observations, which {type(data).__name__} has lost; "
+            f"{wording.data} must hold observations, which {type(data).__name__} has lost; "
             "pass the rows themselves"
         )
     # Only ratios of weights count, so each sample may have them in a unit of its own.
-    like = first.columns._replace(weight_unit=None) if first else UNLABELLED
-    others = {"weights": f"weights[{place}]", "the chunk": name}
-    try:
-        with _speaking_of(name, others | ({"the data": "x"} if first else {})):
-            rows = read_rows(data, weights, like, "refused" if first else "own")
-    except TimesFound as error:
-        if not first or str(error).startswith("weights"):
-            raise
-        raise TypeError("y holds times where x holds numbers; convert both to one kind") from None
+    like = (first.columns if first else UNLABELLED)._replace(weight_unit=None, wording=wording)
+    rows = read_rows(data, weights, like, "as earlier" if first else "own")
     if first and len(rows.points) and (d := rows.points.shape[1]) != first.d:
         raise ValueError(
             f"x and y must have the same columns, but x has {first.d} and y has {d}; "
             "rows are observations, so pass the transpose if yours are columns"
         )
-    with _speaking_of(name, others):
-        return sample_of(rows, "sampling", "raise")
+    return sample_of(rows, "sampling", "raise")
 
 
 def _is_uneven(sample: Sample) -> bool:
@@ -120,10 +93,9 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     of_x, of_y = _read_pair(weights)
     first = _read_sample(x, of_x)
     second = _read_sample(y, of_y, first)
-    columns = Columns(*second.columns[:2], clocks=first.columns.clocks)
+    columns = second.columns._replace(weight_unit=None, wording=_wording(_POOL, earlier=_POOL))
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
-    with _speaking_of("the pool of x and y"):
-        smoothing = fit(rows, bandwidth, get_kernel("gaussian"), _PLAIN).smoothing
+    smoothing = fit(rows, bandwidth, get_kernel("gaussian"), _PLAIN).smoothing
     return Pool(points, shares, weighted, smoothing, columns)

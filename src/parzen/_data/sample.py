@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input.arrays import clean
 from .._input.axes import in_rows
-from .._input.labels import UNLABELLED, Columns
+from .._input.labels import UNLABELLED, Columns, Wording
 from .._input.options import choice
 from .._input.rows import Rows, Times, read_rows
 from .._runtime.decorators import cached_property
@@ -89,7 +89,8 @@ class Sample:
         return f"column {names[axis]!r}" if names else f"column {axis}"
 
     def subject(self, axis: int) -> str:
-        return f"{self.label(axis)} of data" if self.d > 1 else "data"
+        name = self.columns.wording.data
+        return f"{self.label(axis)} of {name}" if self.d > 1 else name
 
     @property
     def scaled_columns(self) -> Columns:
@@ -194,14 +195,14 @@ def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, 
     return weights, choice(nan_policy, "nan_policy", _NAN_POLICIES)
 
 
-def check_weights(weights: Array) -> None:
+def check_weights(weights: Array, name: str = "weights") -> None:
     for bad, what in (
         (~np.isfinite(weights), "NaN, missing or infinite"),
         (weights < 0, "negative"),
     ):
         if count := np.count_nonzero(bad):
             raise ValueError(
-                f"weights has {count:,} {what} values; set them to 0 to drop their rows"
+                f"{name} has {count:,} {what} values; set them to 0 to drop their rows"
             )
 
 
@@ -214,7 +215,7 @@ def check_whole_numbers(weights: Array) -> None:
         )
 
 
-def _usable_rows(points: Array, weights: Array | None, nan_policy: str) -> Array:
+def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording: Wording) -> Array:
     """Return which rows count, or raise an error that names what is wrong with them."""
     missing, infinite = np.empty((2, len(points)), dtype=bool)
     for rows in chunks(len(points), BLOCK_VALUES):
@@ -222,14 +223,16 @@ def _usable_rows(points: Array, weights: Array | None, nan_policy: str) -> Array
         missing[rows], infinite[rows] = np.isnan(block).any(axis=1), np.isinf(block).any(axis=1)
     present = np.ones(len(points), dtype=bool)
     if weights is not None:
-        check_weights(weights[~missing] if nan_policy == "omit" else weights)
+        check_weights(weights[~missing] if nan_policy == "omit" else weights, wording.weights)
         present = weights > 0
     if count := np.count_nonzero(infinite & present):
-        raise ValueError(f"data has {count:,} rows with infinite values; remove or clip them")
+        raise ValueError(
+            f"{wording.data} has {count:,} rows with infinite values; remove or clip them"
+        )
     if nan_policy == "raise" and (count := np.count_nonzero(missing & present)):
         raise ValueError(
-            f"data has {count:,} rows with NaN or missing values; "
-            "remove them or pass nan_policy='omit'"
+            f"{wording.data} has {count:,} rows with NaN or missing values; remove them"
+            + (" or pass nan_policy='omit'" if wording.has_options else "")
         )
     return present & ~missing
 
@@ -260,7 +263,7 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     kept = None
     sources, column, weighing, sound = _survey(points, masses)
     if not sound:
-        kept = _usable_rows(points, masses, nan_policy)
+        kept = _usable_rows(points, masses, nan_policy, columns.wording)
         if not kept.any():
             return None
         sources, column, weighing, _ = _survey(
@@ -269,7 +272,9 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
         if any(
             math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
         ):
-            raise ValueError("data spans more than the largest float; rescale it")
+            raise ValueError(
+                f"{columns.wording.data} spans more than the largest float; rescale it"
+            )
     n = sources.n
     if sources.weights is None or weighing is None:
         weight_type, total, squares = "frequency", float(n), float(n)
@@ -286,9 +291,9 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     return Sample(sources, weight_type, n, total, squares, columns, kept, first_pass=column)
 
 
-def empty_data() -> ValueError:
+def empty_data(name: str = "data") -> ValueError:
     return ValueError(
-        "data is empty, or all of its rows are missing or have weights of zero; "
+        f"{name} is empty, or all of its rows are missing or have weights of zero; "
         "at least one observation is needed"
     )
 
@@ -302,7 +307,7 @@ def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False)
     """Validate rows that are all of the data, given policies that have been read."""
     sample = checked(rows, weight_type, nan_policy, copy)
     if sample is None:
-        raise empty_data()
+        raise empty_data(rows.columns.wording.data)
     if _has_extreme_weights(sample):
         masses = sample.sources.masses()
         # The floor keeps a positive weight positive, so that its row still counts.

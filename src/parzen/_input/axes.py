@@ -139,7 +139,9 @@ def _converted(
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
     """Return any number of lengths along the axis of 1-D data."""
     if clock := columns.clock(0):
-        return float_array(lengths, name, Columns(clocks=(clock.of_lengths,)))
+        return float_array(
+            lengths, name, Columns(clocks=(clock.of_lengths,), wording=columns.wording)
+        )
     values = float_array(lengths, name)
     return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
 
@@ -184,9 +186,10 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     (widths,) = (widths,) if plain else gathered({name: widths})
     values = float_array(widths, name)
     if values.shape not in ((), (d,), (d, d)):
+        hint = "; for one bandwidth per observation, pass factors as `adaptive`"
         raise ValueError(
-            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape "
-            f"{values.shape}; for one bandwidth per observation, pass factors as `adaptive`"
+            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape {values.shape}"
+            + (hint if columns.wording.has_options else "")
         )
     if values.ndim == 0:
         values = np.full(d, values)

@@ -13,6 +13,16 @@ from .times import Clock
 Names = tuple[str, ...]
 
 
+class Wording(NamedTuple):
+    """What errors call the arguments of a public function. The defaults are those of `KDE`."""
+
+    data: str = "data"
+    weights: str = "weights"
+    earlier: str = "the data"  # what set the columns, in whose terms other arguments are read
+    later: str = "the chunk"  # more data, which is matched with those columns
+    has_options: bool = True  # whether nan_policy, diagonal and adaptive can be advised
+
+
 class Columns(NamedTuple):
     """What the columns of some data are called and measured in, as far as that is known.
 
@@ -24,6 +34,7 @@ class Columns(NamedTuple):
     units: tuple[str | None, ...] | None = None
     weight_unit: str | None = None
     clocks: tuple[Clock | None, ...] | None = None  # None unless some column has one
+    wording: Wording = Wording()
 
     @property
     def d(self) -> int:
@@ -41,12 +52,14 @@ class Columns(NamedTuple):
     def take(self, axes: Sequence[int] | None) -> Columns:
         if axes is None or self is UNLABELLED:
             return self
-        names, units = (part and tuple(part[axis] for axis in axes) for part in self[:2])
-        taken = Columns(names, units, self.weight_unit)  # type: ignore[arg-type]
+        names = self.names and tuple(self.names[axis] for axis in axes)
+        units = self.units and tuple(self.units[axis] for axis in axes)
+        taken = self._replace(names=names, units=units)
         return taken.timed([self.clock(axis) for axis in axes])
 
     def state(self) -> tuple[Any, ...]:
-        return *self[:-1], [tuple(clock) if clock else None for clock in self.clocks or ()] or None
+        clocks = [tuple(clock) if clock else None for clock in self.clocks or ()]
+        return self.names, self.units, self.weight_unit, clocks or None
 
     @staticmethod
     def restore(*state: Any) -> Columns:
@@ -66,9 +79,9 @@ class Columns(NamedTuple):
         for mine, theirs in zip(own, given, strict=True):
             if mine != theirs and (moved := shared & {mine, theirs}):
                 raise ValueError(
-                    f"{name} has the columns {list(given)} and the data {list(own)}, with "
-                    f"{min(moved)!r} in another place; give both the same distinct names, or pass "
-                    "a plain array to match by position"
+                    f"{name} has the columns {list(given)} and {self.wording.earlier} {list(own)}, "
+                    f"with {min(moved)!r} in another place; give both the same distinct names, or "
+                    "pass a plain array to match by position"
                 )
         return None
 
@@ -81,7 +94,7 @@ class Columns(NamedTuple):
         if self.units and other.units:
             units = tuple(_known(*pair) for pair in zip(self.units, other.units, strict=True))
         weight_unit = _known(self.weight_unit, other.weight_unit)
-        return Columns(self.names or other.names, units, weight_unit, self.clocks)
+        return self._replace(names=self.names or other.names, units=units, weight_unit=weight_unit)
 
     def merged(self, other: Columns) -> Columns:
         """Join those of binned data, which is too late to convert. They must be in one order."""

@@ -18,14 +18,15 @@ from .arrays import (
     unwrapped,
 )
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
-from .lazy import Named, gathered, is_chunked, is_table
+from .lazy import Named, gathered, is_chunked, is_table, without_rows
 from .options import is_scalar
 from .refusals import TimesFound
 from .times import clock_of
 from .units import split, unit_of
 
-# Whether times are read: not at all, from an origin of their own, or from one that all data shares.
-Times: TypeAlias = Literal["refused", "own", "shared"]
+# Whether times are read: not at all, from an origin of their own, from one that all data shares, or
+# only where earlier data has them.
+Times: TypeAlias = Literal["refused", "own", "shared", "as earlier"]
 
 
 class Rows(NamedTuple):
@@ -54,14 +55,16 @@ def _columns_of_row(row: Data) -> Columns:
     return _columns(names_along(row, 0, count), [unit_of(row)] * count)
 
 
-def columns_of(data: Data) -> Columns:
+def columns_of(data: Data, name: str = "data") -> Columns:
     """Return the names and units of the columns of some data, without computing lazy data."""
     if type(data) is np.ndarray:
         return UNLABELLED
     if isinstance(data, LISTS):
         shown = dict.fromkeys(map(_columns_of_row, data) if holds_wrappers(data) else ())
-        return reduce(lambda first, row: first.completed(row, "a row of data"), shown, UNLABELLED)
-    data = data._meta if is_table(data) else data
+        return reduce(
+            lambda first, row: first.completed(row, f"a row of {name}"), shown, UNLABELLED
+        )
+    data = without_rows(data) if is_table(data) else data
     if names := frame_names(data):
         return _columns(names, [*map(unit_of, frame_columns(data, names))])
     count = _width(data)
@@ -73,10 +76,10 @@ def columns_of(data: Data) -> Columns:
 
 
 def _columns_like(data: Data, weights: Data, like: Columns) -> Columns:
-    own = columns_of(data)
+    own = columns_of(data, like.wording.data)
     if weights is not None and type(weights) is not np.ndarray:
         own = own._replace(weight_unit=columns_of(weights).unit(0))
-    return own if like is UNLABELLED else like.completed(own, "the chunk")
+    return own if like is UNLABELLED else like.completed(own, like.wording.later)
 
 
 def _weight_column(columns: Columns) -> Columns:
@@ -85,39 +88,45 @@ def _weight_column(columns: Columns) -> Columns:
 
 def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLED) -> Array:
     """Return one weight for each of the n rows of data in memory."""
+    name = columns.wording.weights
     if type(weights) is not np.ndarray:
-        weights = aligned_with(weights, data, "weights")
-    values = real_array(weights, "weights", _weight_column(columns))
+        weights = aligned_with(weights, data, name)
+    values = real_array(weights, name, _weight_column(columns))
     if values.shape not in ((n,), (n, 1)):
-        raise ValueError(f"weights must have one value per row, shape ({n},), not {values.shape}")
+        raise ValueError(f"{name} must have one value per row, shape ({n},), not {values.shape}")
     return values.reshape(n)
 
 
-def entries_of(data: Data) -> Data:
+def entries_of(data: Data, name: str) -> Data:
     """Return a list as objects: NumPy would cast numbers to durations, and times to one unit."""
     if not isinstance(data, LISTS):
         return split(data)[0]
     if all(map(is_scalar, data)):
         return np.fromiter(data, object, len(data))
-    return rectangular([np.fromiter(row, object) for row in data], "data")
+    return rectangular([np.fromiter(row, object) for row in data], name)
 
 
-def _each_column(data: Data) -> list[Data]:
+def _each_column(data: Data, name: str) -> list[Data]:
     if names := frame_names(data):
         return [split(column)[0] for column in frame_columns(data, names)]
-    return [data] if _width(data := entries_of(data)) == 1 else [*np.asanyarray(data).T]
+    return [data] if _width(data := entries_of(data, name)) == 1 else [*np.asanyarray(data).T]
 
 
 def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Columns]:
+    name = columns.wording.data
     try:
-        return real_array(data, "data", columns), columns
+        return real_array(data, name, columns), columns
     except TimesFound:
         if times == "refused":
             raise
-    columns = columns.timed(
-        [clock_of(one, "data", times == "shared") for one in _each_column(data)]
-    )
-    return real_array(data, "data", columns), columns
+    if times == "as earlier":
+        raise TypeError(
+            f"{name} holds times where {columns.wording.earlier} holds numbers; "
+            "convert both to one kind"
+        )
+    clocks = [clock_of(one, name, times == "shared") for one in _each_column(data, name)]
+    columns = columns.timed(clocks)
+    return real_array(data, name, columns), columns
 
 
 def read_rows(
@@ -126,19 +135,21 @@ def read_rows(
     """Read rows into memory, in the order and units of any earlier columns that they are `like`."""
     if type(data) is Rows:
         return data
+    wording = like.wording
     if isinstance(data, LISTS) and not holds_wrappers(data):
-        array = rectangular(data, "data")  # so that it is searched for wrappers only once
+        array = rectangular(data, wording.data)  # so that it is searched for wrappers only once
         data = data if array.dtype.kind in "MmO" else array
     columns = like
     if type(data) is not np.ndarray or not (weights is None or type(weights) is np.ndarray):
-        data, weights = gathered({"data": data, "weights": weights})
+        data, weights = gathered({wording.data: data, wording.weights: weights})
         columns = _columns_like(data, weights, like)
     points, columns = _read_points(data, columns, times)
     if points.ndim == 1:
         points = points[:, None]
     elif points.ndim != 2 or points.shape[1] == 0:
         raise ValueError(
-            f"data must have shape (n,) or (n, d), one row per observation, not {points.shape}"
+            f"{wording.data} must have shape (n,) or (n, d), one row per observation, "
+            f"not {points.shape}"
         )
     masses = None if weights is None else read_weights(weights, data, len(points), columns)
     return Rows(points, masses, columns)
@@ -156,7 +167,7 @@ def column_count(data: Data) -> int:
             f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}; "
             "convert it to one, or call its compute()"
         )
-    return _width(data._meta if is_table(data) else data)
+    return _width(without_rows(data) if is_table(data) else data)
 
 
 def lazy_rows(
@@ -168,7 +179,7 @@ def lazy_rows(
     if not is_table(data):
         others = {name: aligned_with(values, data, name) for name, values in others.items()}
         data = unwrapped(data, "data", columns)
-    elif is_shuffled(order := columns.order_of(frame_names(data), "the chunk")):
+    elif is_shuffled(order := columns.order_of(frame_names(data), like.wording.later)):
         data = taken(data, order, axis=1)
     if others["weights"] is not None and not (is_table(weights) or isinstance(weights, LISTS)):
         others["weights"] = unwrapped(others["weights"], "weights", _weight_column(columns))

@@ -105,7 +105,7 @@ def _ticks_of(values: Data, name: str) -> _Ticks | None:
     own_unit = zone and getattr(getattr(values, "dtype", None), "unit", None)
     array = np.asanyarray(values, f"M8[{own_unit}]" if own_unit else None)
     if array.dtype.kind in "MmO" and hasattr(array, "mask"):
-        blank = None if array.dtype.kind == "O" else np.array("NaT", array.dtype)
+        blank: Any = None if array.dtype.kind == "O" else np.array("NaT", array.dtype)
         array = np.where(array.mask, blank, array.data)
     if array.dtype.kind == "O":
         return _from_objects(array, name)
@@ -144,7 +144,8 @@ class Clock(NamedTuple):
     def of_lengths(self) -> Clock:
         return Clock(DURATIONS, resolution=self.resolution)
 
-    def seconds(self, values: Data, name: str) -> Array:
+    def seconds(self, values: Data, name: str, earlier: str) -> Array:
+        """Read the argument `name`. An error calls the data that set this clock `earlier`."""
         ticks = _ticks_of(values, name)
         if ticks is None:
             if all(map(is_blank, (items := np.asarray(values, dtype=object)).flat)):
@@ -156,7 +157,7 @@ class Clock(NamedTuple):
             since = np.where(far, whole - float(self.origin), np.where(far, 0, whole) - self.origin)
             return np.asarray(since + (part + ticks.rest))
         raise TypeError(
-            f"{name} must hold {self.kind} to suit the data, not "
+            f"{name} must hold {self.kind} to suit {earlier}, not "
             f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
         )
 

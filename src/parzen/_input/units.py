@@ -46,8 +46,8 @@ class Unit:
             return conversion()
         except (TypeError, ValueError, AttributeError) as error:
             raise ValueError(
-                f"{name} is in {self.text!r}, which cannot be converted to {target!r} as the data "
-                "requires; give it in that unit"
+                f"{name} is in {self.text!r}, which cannot be converted to {target!r}; "
+                "give it in that unit"
             ) from error
 
 
