@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,9 @@ class Cumulative:
         sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
         negated = Sample(sources, sample.weight_type, sample.n, sample.total, sample.square_total)
         mirrored = Boundary(-boundary.limits[:, ::-1], boundary.methods)
-        return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), self)
+        # The way back is weak, since a cycle would keep the data until the garbage collector ran.
+        back = weakref.proxy(self)
+        return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), back)
 
     @cached_property
     def integrals(self) -> KernelSum:

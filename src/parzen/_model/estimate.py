@@ -109,9 +109,14 @@ class Estimate:
             1.0 if self.heights is None else float(self.sources.masses().sum()) / self.sample.total
         )
 
-    @cached_property
+    @property
     def unbounded(self) -> Estimate:
-        return replace(self, boundary=Boundary.none(self.sample.d)) if self.boundary else self
+        # An estimate that cached itself would be freed only by the garbage collector.
+        return self._without_bounds if self.boundary else self
+
+    @cached_property
+    def _without_bounds(self) -> Estimate:
+        return replace(self, boundary=Boundary.none(self.sample.d))
 
     @cached_property
     def for_search(self) -> Estimate:

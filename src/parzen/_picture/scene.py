@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,7 +31,7 @@ from .._plot.scene import Scene
 from .._runtime.types import Array, Data
 from .levels import levels_of
 from .nodes import curve_of, map_of, with_steps
-from .sketch import SKETCH_FROM, beyond, focused, near, sketch_of
+from .sketch import beyond, focused, near, sketch_of
 from .view import View, cloud_of, share_outside, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
@@ -83,13 +83,23 @@ class SceneMaker:
 
     def __post_init__(self) -> None:
         self._check()
-        if self.estimate.sample.d == 1 and self.estimate.sources.n <= SKETCH_FROM:
-            # A curve may be drawn again when the caller has long since reused the array.
-            self.estimate = stored.restored(deepcopy(stored.state_of(self.estimate)))
         self.sketch = sketch_of(self.estimate, for_variance=self.level is not None)
+        if self.estimate.sample.d == 1 and self.sketch is self.estimate:
+            # A curve may be drawn again when the caller has long since reused the array.
+            self.estimate = self.sketch = stored.restored(deepcopy(stored.state_of(self.estimate)))
         self.cloud, self.span = cloud_of(self.sketch), np.transpose(self.sketch.span())
-        unmoved = self.estimate.unsharpened if self.rug and self.sketch.sample.d == 1 else None
-        self.own_rows = (sketch_of(unmoved) if unmoved else self.sketch).sample.sources
+        unmoved = self.estimate.unsharpened
+        self.marked = (unmoved or self.estimate).sample.sources  # the rows of a rug
+        if self.rug and unmoved and self.sketch.sample.d == 1:
+            self.marked_later = sketch_of(unmoved).sample.sources
+        else:
+            self.marked_later = self.sketch.sample.sources
+
+    def _for_later(self) -> SceneMaker:
+        """Return a maker for the figure to keep, which holds none of the caller's data."""
+        later = copy(self)
+        later.estimate, later.marked = self.sketch, self.marked_later
+        return later
 
     def _check(self) -> None:
         d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
@@ -110,15 +120,16 @@ class SceneMaker:
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
         """Return the scene between any limits. `region` is the outer contour's share."""
         view = settled_view(self.sketch, self.cloud, limits, self.sketch.sample.d, region)
-        return self.scene(view)._replace(
-            untransformed=self._untransformed if limits is None else None
-        )
+        if limits is not None or self.sketch.sample.d > 1:
+            return self.scene(view)
+        return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
 
-    def scene(self, view: View, observed: Sources | None = None) -> Scene:
+    def scene(self, view: View) -> Scene:
         sample, shown = self.estimate.sample, focused(self.sketch, view.ends)
         nodes, values = self._values(shown, view.ends)
-        observed = observed or (self.estimate.unsharpened or self.estimate).sample.sources
         outside = share_outside(shown, view)
+        # A given number of even nodes over a wider view would lose what they show of this one.
+        widens = sample.d == 1 and self.size is None
         return Scene(
             nodes=nodes,
             values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
@@ -128,10 +139,9 @@ class SceneMaker:
             cut=view.cut,
             outside=outside,
             band=None if self.level is None else self._band(nodes[0]),
-            marks=_marks(observed, view.ends) if self.rug else None,
+            marks=_marks(self.marked, view.ends) if self.rug else None,
             unseen=partial(_share_unseen, shown, view, outside),
-            # So many even nodes over a wider view would lose what they show of this one.
-            widened=partial(self._widened, view) if self.size is None else None,
+            widened=partial(self._for_later()._widened, view) if widens else None,
         )
 
     def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
@@ -155,7 +165,7 @@ class SceneMaker:
         if not moved.any():
             return None
         ends = np.where(moved, wanted, view.ends)
-        return self.scene(View(ends, view.cut & (ends != self.span)), self.own_rows)
+        return self.scene(View(ends, view.cut & (ends != self.span)))
 
     def _untransformed(self) -> Scene:
         scales = self.sketch.sample.scales
