@@ -10,13 +10,12 @@ import numpy as np
 from .._data.transforms import Log, Logit, Scales, Transform
 from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
-from .._input.zones import as_tzinfo
-from .._runtime.notices import import_extra, warn
+from .._runtime.notices import warn
 from .._runtime.types import Array
+from .coordinates import AS_GIVEN, Coordinates, of_dates, of_durations, of_quantities
 from .maps import FAR, inverse_within
 
 _DECADE = math.log(10)
-_DAY = 86_400.0  # matplotlib counts dates in days
 _FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
 # Beyond this logit, matplotlib rounds to 1 and its axis is infinite, so a view stops just inside.
 _LAST_LOGIT, _INSET = 36.0, 0.01
@@ -28,7 +27,8 @@ _SCALES = {(type(one), one.ends): scale for scale, one in _OF_MATPLOTLIB.items()
 class Axis(NamedTuple):
     """The estimate is made on the scale of `transform`, and drawn on that of `shown`.
 
-    With `direct`, a transform is drawn as its own values, and not by a scale of matplotlib.
+    `coordinates` take the data's numbers to matplotlib's, to which `shown` applies. With `direct`,
+    a transform is drawn as its own values instead.
     """
 
     name: str = ""
@@ -36,23 +36,26 @@ class Axis(NamedTuple):
     clock: Clock | None = None
     direct: bool = False
     shown: Transform | None = None
+    unit: str | None = None
+    has_durations: bool = False
+    coordinates: Coordinates = AS_GIVEN
 
     @staticmethod
     def of(columns: Columns, scales: Scales, axis: int, d: int) -> Axis:
         names, clock = columns.names, columns.clock(axis)
         name, transform = names[axis] if names else "", scales.axes.get(axis)
-        if clock and clock.kind == DURATIONS:
-            name, clock = f"{name} (s)" if name else "seconds", None
+        has_durations = clock is not None and clock.kind == DURATIONS
+        clock = None if has_durations else clock
         # Neither 3-D Axes nor date ticks take a scale.
-        return Axis(name, transform, clock, bool(transform and (d == 3 or clock)), transform)
+        direct = bool(transform and (d == 3 or clock))
+        return Axis(name, transform, clock, direct, transform, columns.unit(axis), has_durations)
 
     @property
     def label(self) -> str:
-        return (
-            f"{self.transform.name} of {self.name or 'x'}"
-            if self.transform and self.direct
-            else self.name
-        )
+        name = self.name
+        if self.has_durations and self.coordinates is AS_GIVEN:
+            name = f"{name} (s)" if name else "seconds"
+        return f"{self.transform.name} of {name or 'x'}" if self.transform and self.direct else name
 
     @property
     def _matplotlib_scale(self) -> str:
@@ -61,11 +64,9 @@ class Axis(NamedTuple):
         return _SCALES.get((type(self.shown), self.shown.ends), "function")
 
     @property
-    def unit(self) -> float:
-        """The length on the scale shown of one unit of matplotlib's axis."""
-        if self._matplotlib_scale in ("log", "logit"):
-            return _DECADE
-        return _DAY if self.clock and not self.shown else 1.0
+    def _base(self) -> float:
+        """The length on the scale shown of one unit of matplotlib's scale."""
+        return _DECADE if self._matplotlib_scale in ("log", "logit") else 1.0
 
     @property
     def density_label(self) -> str:
@@ -73,64 +74,63 @@ class Axis(NamedTuple):
             return "density per log10 unit" + " of the odds" * (self._matplotlib_scale == "logit")
         if self.shown:
             return f"density per {self.shown.name.replace('_', ' ')} unit"
-        return "density per day" if self.clock else "density"
+        return f"density per {self.coordinates.name}" if self.coordinates.name else "density"
 
-    def along(self, x: Array) -> Array:
-        """Return where values of the data lie on the scale shown, in its units."""
-        return (self.shown.forward(x).clip(-FAR, FAR) if self.shown else x) / self.unit
+    def along(self, places: Array) -> Array:
+        """Return where matplotlib's coordinates lie on the scale shown, in its units."""
+        return (self.shown.forward(places).clip(-FAR, FAR) if self.shown else places) / self._base
 
     def _in_data_units(self, y: Array) -> Array:
         return inverse_within(self.transform, y) if self.transform else y
 
     def placed(self, y: Array) -> Array:
         """Return matplotlib's coordinates for those of the estimate."""
-        if self.direct:
-            return y
-        x = self._in_data_units(y)
-        return (
-            import_extra("matplotlib.dates", "plot").date2num(self.clock.ticks(x))
-            if self.clock
-            else x
-        )
+        return y if self.direct else self.coordinates.placed(self._in_data_units(y))
 
-    def unplaced(self, x: Array) -> Array:
+    def unplaced(self, places: Array) -> Array:
         """Undo `placed`. What lies beyond the ends of a transform becomes infinite."""
         if self.direct:
-            return x
-        if self.clock:
-            epoch = import_extra("matplotlib.dates", "plot").date2num(self.clock.ticks(0.0))
-            x = (x - epoch) * _DAY
+            return places
+        x = self.coordinates.unplaced(places)
         with np.errstate(over="ignore"):
             return self.transform.forward(x) if self.transform else x
 
     def stretch(self, y: Array) -> Array | float:
         """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
-        if self.shown == self.transform:
-            return self.unit
+        if self.shown == self.transform and self.coordinates is AS_GIVEN:
+            return self._base
         logs = self.transform.log_slope(y) if self.transform else np.zeros(y.shape)
         if self.shown:
-            on_axis = self.shown.forward(self._in_data_units(y))
+            on_axis = self.shown.forward(self.placed(y))
             logs = logs - self.shown.log_slope(np.where(np.isfinite(on_axis), on_axis, np.nan))
-        return np.exp(logs) * self.unit
+        return np.exp(logs) * self.coordinates.length * self._base
 
     def on(self, ax: Any, letter: str, ends: Array) -> Axis:
-        """Set up an axis of matplotlib for a view between two ends, or adopt the scale it has."""
-        axis = getattr(ax, f"{letter}axis")
+        """Set up an axis of matplotlib for a view between two ends, or adopt what it has."""
         sharing = getattr(ax, f"get_shared_{letter}_axes", None)
-        siblings = sharing().get_siblings(ax) if sharing else [ax]
-        if any(map(_has_data, siblings)):
-            found = self._beside(axis)
-        else:
-            found = self
+        siblings = [ax, *(sharing().get_siblings(ax) if sharing else ())]
+        axes = [getattr(one, f"{letter}axis") for one in siblings]
+        has_data = any(map(_has_data, siblings))
+        found = self._beside(axes[0]) if has_data else self
+        if not found.direct:
+            earlier = getattr(axes[0], _NOTE, (None, Axis()))[1] if has_data else Axis()
+            found = found._replace(coordinates=found._coordinates(axes, ends, earlier.unit))
+        if has_data:
+            return found
+        if found.coordinates is AS_GIVEN:
             self._set_scale(ax, letter, ends)
-            for other in siblings:
-                setattr(getattr(other, f"{letter}axis"), _NOTE, (axis.get_scale(), self))
-        if found.clock and not found.direct:
-            dates = import_extra("matplotlib.dates", "plot")
-            zone = found.clock.zone and as_tzinfo(found.clock.zone)
-            axis.axis_date(zone)
-            axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator(), zone))
+        else:  # a scale of the transform would be in other units than the axis
+            found = found._replace(shown=self.transform and _OF_MATPLOTLIB.get(axes[0].get_scale()))
+        for axis in axes:
+            setattr(axis, _NOTE, (axes[0].get_scale(), found))
         return found
+
+    def _coordinates(self, axes: list[Any], ends: Array, earlier: str | None) -> Coordinates:
+        if self.clock:
+            return of_dates(axes, self.clock, self._in_data_units(ends))
+        if self.has_durations:
+            return of_durations(axes)
+        return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, earlier)
 
     @property
     def _own_values(self) -> object:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,15 +46,17 @@ def on_scale(density: Array, stretch: Array | float) -> Array:
 
 
 def plot_steps(
-    ax: Any, edges: Array, density: Array, names: Sequence[str] | None, filled: bool, style: Style
+    ax: Any, edges: Array, density: Array, axis: Axis, filled: bool, style: Style
 ) -> Any:
     defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
     ax = axes_for(ax, 1)
-    axis = Axis(names[0] if names else "").on(ax, "x", edges[[0, -1]])
+    axis = axis.on(ax, "x", edges[[0, -1]])
     if axis.shown:
-        widths = np.diff(axis.along(edges))
+        widths = np.diff(axis.along(axis.placed(edges)))
         density = on_scale(density, np.diff(edges) / np.where(widths > 0, widths, np.nan))
-    ax.stairs(density, edges, **(defaults | style))
+    else:
+        density = density * axis.coordinates.length
+    ax.stairs(density, axis.placed(edges), **(defaults | style))
     return labelled(ax, [axis.label, axis.density_label])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -57,7 +58,9 @@ class DifferencePlot:
         if len(nodes) == 1:
             self._draw_curves(ax, nodes[0], picture, axes[0].stretch(picture.nodes[0]))
         else:
-            self._draw_map(ax, nodes, picture, axes[0].unit * axes[1].unit)
+            each_axis = zip(axes, np.ix_(*picture.nodes), strict=True)
+            stretches = (axis.stretch(y) for axis, y in each_axis)
+            self._draw_map(ax, nodes, picture, math.prod(stretches))
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
     def _draw_curves(self, ax: Any, x: Array, picture: Picture, stretch: Array | float) -> None:
@@ -73,10 +76,10 @@ class DifferencePlot:
             ax.fill_between([], [], label=self.marks_label, **ink)
         add_legend(ax)
 
-    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture, stretch: float) -> None:
-        difference = (picture.first - picture.second).T * stretch
+    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture, stretch: Any) -> None:
+        difference = ((picture.first - picture.second) * stretch).T
         # Equal estimates get the scale of the density, so that rounding does not show.
-        end = max(np.abs(difference).max(), 1e-3 * picture.first.max() * stretch) or 1.0
+        end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(picture.first * stretch)) or 1.0
         defaults = {"cmap": "RdBu_r", "shading": "nearest", "rasterized": True}
         if not {"norm", "vmin", "vmax"} & set(self.style):
             defaults["norm"] = import_extra("matplotlib.colors", "plot").Normalize(-end, end)

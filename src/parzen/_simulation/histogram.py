@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_policies, sample_of
 from .._data.sources import BLOCK_VALUES
 from .._data.statistics import interquartile_range
+from .._data.transforms import UNSCALED
 from .._fit import Bandwidth, Options
 from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
@@ -22,6 +23,7 @@ from .._input.lazy import is_lazy, is_table, scored, without_rows
 from .._input.options import choice
 from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
 from .._kde import KDE
+from .._plot.axis import Axis
 from .._plot.curves import plot_steps
 from .._runtime.decorators import public
 from .._runtime.threads import chunks
@@ -85,7 +87,8 @@ class Histogram(Record):
         --------
         >>> ax = parzen.histogram([0.0, 0.5, 0.7, 2.0], 1.0).plot()
         """
-        return plot_steps(ax, self.edges, self.density, self._names, filled, style)
+        axis = Axis.of(Columns(self._names, self._units), UNSCALED, 0, 1)
+        return plot_steps(ax, self.edges, self.density, axis, filled, style)
 
 
 @public
