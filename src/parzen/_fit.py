@@ -67,7 +67,8 @@ def _check_resolution(estimate: Estimate) -> None:
     spacing = estimate.sample.resolution
     if spacing is None:
         return
-    widths = estimate.smoothing.scales * estimate.kernel._width * estimate.sources.narrowest
+    scales = estimate.smoothing.conditional_scales
+    widths = scales * estimate.kernel._width * estimate.sources.narrowest
     needed = spacing / (
         bin_spacing(BELL, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     )

@@ -327,7 +327,8 @@ class KDE:
     ) -> Grid:
         """Return the density on evenly spaced nodes, in up to 6 dimensions.
 
-        With a transform, the spacing and `tol` hold on the transformed scale.
+        With a transform, the spacing and `tol` hold on the transformed scale. It warns if the nodes
+        miss the thin direction of H, or if default nodes are too far apart to show the estimate.
 
         Parameters
         ----------
@@ -340,6 +341,7 @@ class KDE:
             such as 0 for "log", leaves that end to the default.
         tol : float, default 1e-4
             The error allowed at any node, as a share of the estimate's peak; 0 is as in `pdf`.
+            A ratio or a log of grids needs 0 in the tails, where the values are below that error.
 
         Returns
         -------
@@ -810,6 +812,8 @@ class KDE:
         levels: int | ArrayLike | None = None,
         image: bool = False,
         labels: bool = True,
+        bias: Bias = "ignore",
+        simultaneous: bool = False,
         **style: object,
     ) -> Axes:
         """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
@@ -820,7 +824,7 @@ class KDE:
         ----------
         ax : matplotlib Axes, optional
         level : float, optional
-            In 1-D, add a pointwise confidence band at this level.
+            In 1-D, add a confidence band at this level.
         rug : bool, default False
             Mark the observations.
         size : int or sequence of int, optional
@@ -840,6 +844,10 @@ class KDE:
             In 2-D, draw a heat map. It has contours only if `probabilities` or `levels` sets them.
         labels : bool, default True
             Label the contours.
+        bias : {"ignore", "undersmooth", "correct"}, default "ignore"
+            How the band allows for bias, as in `confidence_interval`. The curve stays the estimate.
+        simultaneous : bool, default False
+            Widen the band until it holds over the whole view at once, by a seeded bootstrap.
         **style
             Passed to matplotlib.
 
@@ -855,7 +863,9 @@ class KDE:
         from ._plot.density import DensityPlot
 
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
-        scenes = SceneMaker(self._estimate, size, level=level, rug=rug, cumulative=cumulative)
+        scenes = SceneMaker(
+            self._estimate, size, level, rug, cumulative, bias=bias, simultaneous=simultaneous
+        )
         return plot.draw(scenes.chosen(limits, plot.largest_share))
 
     def pairplot(

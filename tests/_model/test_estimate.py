@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import gaussian_kde
 
+import parzen
 from parzen import KDE
 
 samples = st.lists(st.floats(-100, 100), min_size=1, max_size=30).map(np.array)
@@ -171,3 +172,16 @@ def test_frequency_weights_repeat_rows(data, h, kernel, seed):
     assert weighted.n == repeated.n
     assert weighted.pdf(data) == pytest.approx(repeated.pdf(data), rel=1e-9)
     assert weighted.variance(data) == pytest.approx(repeated.variance(data), rel=1e-7, abs=1e-11)
+
+
+def test_a_grid_warns_if_it_misses_the_thin_direction_of_the_kernel(z, rng):
+    data = np.column_stack([z, z + 0.003 * rng.normal(size=len(z))])
+    kde = KDE(data)
+    for call in (kde.grid, kde.confidence_interval, lambda: kde.grid(512)):
+        with pytest.warns(UserWarning, match="thin direction of H"):
+            call()
+    (x, y), density = kde.grid(limits=[(0, 0.2)] * 2)
+    mass = density[1:, 1:].sum() * (x[1] - x[0]) * (y[1] - y[0])
+    assert mass == pytest.approx(kde.probability([0, 0], [0.2, 0.2]), rel=0.01)
+    with pytest.warns(parzen.BandwidthWarning, match="too fine for the accumulator"):
+        KDE(parzen.Accumulator(max_bins=10_000).add(data), kde.bandwidth_matrix * 9)

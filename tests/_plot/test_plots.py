@@ -351,6 +351,28 @@ def test_ticks_follow_the_view_and_stay_apart(rng, transform):
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
+@pytest.mark.parametrize("bias", ["ignore", "undersmooth", "correct"])
+@pytest.mark.parametrize("simultaneous", [False, True])
+def test_the_band_is_the_interval_that_is_asked_for(z, bias, simultaneous):
+    kde, options = KDE(np.abs(z), bounds=(0, None)), {"bias": bias, "simultaneous": simultaneous}
+    ax = kde.plot(level=0.9, size=50, **options)
+    x, height = ax.lines[0].get_data()
+    band = kde.confidence_interval(x, 0.9, rng=0, **options)
+    outline = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose([outline[1:51], outline[-2:-52:-1]], band[2:], atol=1e-9)
+    assert_allclose(height, kde.pdf(x), atol=1e-4)
+
+
+def test_options_of_the_band_get_clear_errors(z):
+    for options in ({"bias": "correct"}, {"simultaneous": True}):
+        with pytest.raises(ValueError, match="give its level"):
+            KDE(z).plot(**options)
+    with pytest.raises(ValueError, match="bias must be one of"):
+        KDE(z).plot(level=0.9, bias="corect")
+    with pytest.raises(TypeError, match="'method' is an option of neither plot"):
+        KDE(z).plot(level=0.9, method="bootstrap")
+
+
 def test_a_line_of_reference_does_not_fix_the_scale(z):
     plt.axvline(5)
     assert KDE(np.exp(z), transform="log").plot().get_xscale() == "log"

@@ -57,7 +57,7 @@ def _nodes(pool: Pool, limits: Data) -> Nodes:
     low, high = np.transpose([_view(pool, axis) for axis in range(pool.d)])
     ends = read_limits(limits, pool.d, pool.columns, (low, high))
     with np.errstate(over="ignore"):
-        spans = (ends[:, 1] - ends[:, 0]) / pool.smoothing.scales
+        spans = (ends[:, 1] - ends[:, 0]) / pool.smoothing.conditional_scales
         sizes = np.clip(spans * _NODES_PER_BANDWIDTH[pool.d], *_LEAST_AND_MOST_NODES[pool.d])
     if (step := (spans / sizes).max()) > _WIDEST_STEP[pool.d]:
         warn(

@@ -60,6 +60,16 @@ class Smoothing:
         """The lower triangular matrix that takes a difference to the kernel's z."""
         return (np.eye(self.d) if self.decorrelation is None else self.decorrelation) / self.scales
 
+    @property
+    def conditional_scales(self) -> Array:
+        """The kernel's scale along each axis with the others held fixed, 1/√(H⁻¹)ⱼⱼ.
+
+        Nodes or bins along the axes resolve the kernel only if they are closer than this.
+        """
+        if self.decorrelation is None:
+            return self.scales
+        return self.scales / np.linalg.norm(self.decorrelation, axis=0)
+
     @cached_property
     def log_volume(self) -> float:
         """The log of |H|^½."""

@@ -21,6 +21,9 @@ from .estimate import Estimate
 MOST_NODES = 1 << 26
 DEFAULT_TOL = 1e-4
 _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
+# How many times narrower than its bandwidth a kernel is along an axis, with the others held fixed.
+# A judgement, which in 2-D is a correlation of 0.995.
+_VERY_THIN = 10.0
 
 
 @public
@@ -116,15 +119,32 @@ def grid_nodes(
     sizes = read_sizes(size, sample.d, sample.columns)
     ends = read_limits(limits, sample.d, sample.columns, estimate.span(), sample.scales)
     nodes = even_nodes(ends, sizes)
-    if warns and size is None and limits is None:
-        ratio = max(map(truediv, nodes.steps, estimate.smoothing.scales.tolist()))
-        # Further apart, a curve or contour visibly misses the peak of a single kernel.
-        if ratio > (2 if sample.d == 1 else 4) * estimate.kernel._width:
-            warn(
-                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
-                "their values are right, but zoom in with limits=(low, high) or raise size"
-            )
+    if warns:
+        _check_spacing(estimate, nodes, chosen=size is not None or limits is not None)
     return nodes
+
+
+def _check_spacing(estimate: Estimate, nodes: Nodes, chosen: bool) -> None:
+    """Warn of nodes so far apart that a curve or contour visibly misses a single kernel's peak.
+
+    Callers who have `chosen` the nodes know the bandwidth, but it does not show them a thin H.
+    """
+    smoothing = estimate.smoothing
+    most = (2 if nodes.d == 1 else 4) * estimate.kernel._width
+    if not chosen and (ratio := max(map(truediv, nodes.steps, smoothing.scales.tolist()))) > most:
+        warn(
+            f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
+            "their values are right, but zoom in with limits=(low, high) or raise size"
+        )
+    elif smoothing.correlation is not None:
+        ratio = (nodes.steps / smoothing.conditional_scales).max()
+        thinness = (smoothing.scales / smoothing.conditional_scales).max()
+        if ratio > most and (thinness > _VERY_THIN or not chosen):
+            warn(
+                f"the nodes are {ratio:.3g} bandwidths apart across the thin direction of H, so "
+                "sums and contours of this grid are wrong; its values are right, but raise size, "
+                "or use plot, levels or probability"
+            )
 
 
 def grid_points(nodes: Nodes) -> Any:

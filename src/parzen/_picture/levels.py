@@ -34,7 +34,8 @@ def levels_of(
     if estimate.sample.n <= SKETCH_FROM or not estimate.summand.nonnegative:
         unscaled = replace(estimate, sample=replace(estimate.sample, scales=UNSCALED))
         return multivariate_levels(unscaled, shares)
-    if ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
+    sheared = nodes[0].ndim > 1
+    if sheared or ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
         return levels_among(*_at_draws(estimate, cloud, len(cloud)), shares)
     widths = [np.convolve(np.diff(x), [0.5, 0.5]) for x in nodes]
     parts = [(values.ravel(), (values * math.prod(np.ix_(*widths))).ravel())]

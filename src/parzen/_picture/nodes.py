@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._data.binning import bin_sparse, power_of_two_below
 from .._data.groups import cell_labels, centroids
+from .._data.sources import column_ranges
 from .._data.targets import Nodes, Points
 from .._distribution.outline import resolving_points
 from .._kernel.boundary import Boundary
+from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
 from .._model.grid import DEFAULT_TOL, even_nodes, grid_density
 from .._runtime.notices import warn
@@ -31,6 +35,7 @@ _MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% 
 # The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
 # for large samples, which have less noise to follow.
 _MAP, _DEAR_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
+_LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times fewer nodes
 
 
 def _kinks(estimate: Estimate) -> Array:
@@ -127,18 +132,79 @@ def _map_nodes(x: Array, ends: Array, step: float, least: int, most: int) -> Arr
     return np.append(found[found < high], high)
 
 
-def map_of(estimate: Estimate, ends: Array, cloud: Array) -> tuple[list[Array], Array]:
-    """Do so in 2-D or 3-D. If even nodes cannot resolve the kernel, more go where the mass is."""
-    ends, steps = _inside(estimate.boundary, ends), deviations(estimate) / _MAP_NODES
+def _following_axes(
+    ends: Array, steps: Array, cloud: Array, least: Any, most: Any
+) -> tuple[list[Array], bool]:
+    """Return nodes a step apart, or if those are too many, nodes that crowd where the draws are.
+
+    Each axis has from `least` to `most` nodes. The second result says whether all are even.
+    """
     needed, cloud = np.diff(ends)[:, 0] / steps, cloud[~beyond(cloud, ends)]
-    simple = estimate.factors is None and estimate.boundary.uses_images
-    least, most = _MAP if simple and estimate.sample.n <= SKETCH_FROM else _DEAR_MAP
-    least, most = _SOLID if len(ends) == 3 else (least, most)
-    nodes = even_nodes(ends, needed.clip(least, most).astype(int).tolist())
-    axes, coarse = [*nodes.axes], np.flatnonzero(needed > most)
-    if not (len(coarse) and len(cloud)):
-        return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
+    coarse = np.flatnonzero((needed > most) & np.less(least, most) & (len(cloud) > 0))
     for axis in coarse:
         axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], least, most)
-    values = estimate.density(Points((nodes := Nodes(axes)).rows), DEFAULT_TOL)
-    return axes, values.reshape(nodes.shape)
+    return axes, len(coarse) == 0
+
+
+def sheared_nodes(
+    smoothing: Smoothing, width: float, ends: Array, cloud: Array, least: Any, most: Any
+) -> list[Array] | None:
+    """Return a mesh in the kernel's own coordinates, if nodes along the axes would miss a thin H.
+
+    Those coordinates are the residuals uₖ = xₖ − Σⱼ βₖⱼxⱼ of the kernel's regression of each axis
+    on those before it. In them H is diagonal. Array k of the result has xₖ at every node. The mesh
+    fills the view, and nodes that would lie outside are moved onto its edge. `width` is the
+    narrowest kernel's standard deviation in bandwidths.
+    """
+    if smoothing.correlation is None:
+        return None
+    residual_scales = 1 / np.diag(smoothing.whitener)
+    needed = np.diff(ends)[:, 0] / (width * smoothing.conditional_scales) * _MAP_NODES
+    gain = (residual_scales / smoothing.conditional_scales).prod()
+    if gain < _LEAST_SHEAR_GAIN or (needed <= most).all():
+        return None
+
+    to_residuals, origin = smoothing.whitener * residual_scales[:, None], ends[:, 0]
+    residuals, deviation = (cloud - origin) @ to_residuals.T, width * residual_scales
+    of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
+    in_view = np.transpose(column_ranges(of_corners))
+    with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])
+    spans = with_mass.clip(in_view[:, :1], in_view[:, 1:])
+    spans[0] = in_view[0]
+    spans = np.where(np.diff(spans) > 0, spans, in_view)
+    first, *others = _following_axes(spans, deviation / _MAP_NODES, residuals, least, most)[0]
+
+    mesh: list[Array] = []
+    for k, u in enumerate(np.ix_(first, *(np.r_[-np.inf, u, np.inf] for u in others))):
+        fitted = -sum(to_residuals[k, j] * (mesh[j] - origin[j]) for j in range(k))
+        mesh.append((origin[k] + u + fitted).clip(*ends[k]))
+    return [*np.broadcast_arrays(*mesh)]
+
+
+def rows_of(mesh: Sequence[Array]) -> Array:
+    return np.column_stack([x.ravel() for x in mesh])
+
+
+def map_of(
+    estimate: Estimate, ends: Array, cloud: Array, sizes: list[int] | None = None
+) -> tuple[list[Array], Array]:
+    """Return nodes in 2-D or 3-D, as axes or as a mesh, and the estimate on them.
+
+    Without `sizes`, more nodes go where the mass is if even ones cannot resolve the kernel.
+    """
+    least: Any = sizes
+    most: Any = sizes
+    if sizes is None:
+        simple = estimate.factors is None and estimate.boundary.uses_images
+        least, most = _MAP if simple and estimate.sample.n <= SKETCH_FROM else _DEAR_MAP
+        least, most = _SOLID if len(ends) == 3 else (least, most)
+        ends = _inside(estimate.boundary, ends)
+    width = estimate.kernel._width * estimate.sources.narrowest
+    if mesh := sheared_nodes(estimate.smoothing, width, ends, cloud, least, most):
+        return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
+    axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, cloud, least, most)
+    nodes = Nodes(axes)
+    if even:
+        return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    return axes, estimate.density(Points(nodes.rows), DEFAULT_TOL).reshape(nodes.shape)

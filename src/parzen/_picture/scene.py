@@ -36,6 +36,7 @@ from .view import View, cloud_of, share_outside, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
 _MOST_MARKS_IN_SPACE = 1 << 15
+_RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
 _UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
 
 
@@ -80,6 +81,8 @@ class SceneMaker:
     level: float | None = None
     rug: bool = False
     cumulative: bool = False
+    bias: str = "ignore"
+    simultaneous: bool = False
 
     def __post_init__(self) -> None:
         self._check()
@@ -107,6 +110,8 @@ class SceneMaker:
             raise ValueError(
                 "level adds a confidence band in 1-D only; for contours use probabilities"
             )
+        if level is None and (flag(self.simultaneous, "simultaneous") or self.bias != "ignore"):
+            raise ValueError("bias and simultaneous apply to a confidence band; give its level too")
         if flag(cumulative, "cumulative") and d > 1:
             raise ValueError(f"cumulative needs a 1-D estimate, not d = {d}; plot a marginal")
         if cumulative and level is not None:
@@ -146,16 +151,24 @@ class SceneMaker:
 
     def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
         sample, seen = estimate.sample, near(estimate, ends)
-        if self.size is not None:
-            even = even_nodes(ends, read_sizes(self.size, sample.d, sample.columns))
-            return [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
-        followed = curve_of(seen, ends) if sample.d == 1 else map_of(seen, ends, self.cloud)
+        sizes = None if self.size is None else read_sizes(self.size, sample.d, sample.columns)
+        if sample.d > 1:
+            nodes, values = map_of(seen, ends, self.cloud, sizes)
+        elif sizes:
+            even = even_nodes(ends, sizes)
+            nodes, values = [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
+        else:
+            nodes, values = curve_of(seen, ends)
         # Surfaces are closed as they are drawn.
-        return followed if sample.d == 3 else with_steps(estimate.boundary, ends, *followed)
+        if sizes or sample.d == 3 or not estimate.boundary:
+            return nodes, values
+        return with_steps(estimate.boundary, ends, nodes, values)
 
     def _band(self, x: Array) -> Array:
-        level = number(self.level, "level", 0, 1)
-        asked = Request(level=level, method="exact", n_resamples=2, rng=None, progress=False)
+        asked = Request(
+            level=number(self.level, "level", 0, 1), method="exact", bias=self.bias,
+            simultaneous=self.simultaneous, n_resamples=_RESAMPLES, rng=0, progress=False,
+        )  # fmt: skip
         return np.array(interval(self.sketch, Points(x[:, None]), 0.0, asked)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:

@@ -23,7 +23,7 @@ _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 
 def deviations(estimate: Estimate) -> Array:
     """Return the narrowest kernel's standard deviation along each axis, with the others fixed."""
-    scales = 1 / np.hypot.reduce(np.abs(estimate.smoothing.whitener), axis=0)
+    scales = estimate.smoothing.conditional_scales
     return scales * estimate.kernel._width * estimate.sources.narrowest
 
 

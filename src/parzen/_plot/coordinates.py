@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +51,17 @@ class Coordinates(NamedTuple):
 
 
 AS_GIVEN = Coordinates()
+
+
+@contextmanager
+def already_placed(ax: Any) -> Iterator[None]:
+    """Let matplotlib take numbers as they are. It would pass a 2-D array to its converter."""
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.convert_units = lambda values: values
+    try:
+        yield
+    finally:
+        del ax.xaxis.convert_units, ax.yaxis.convert_units
 
 
 def _converter(axis: Any) -> Any:

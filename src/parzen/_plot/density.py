@@ -14,8 +14,9 @@ from .._input.options import flag, integer, is_scalar
 from .._runtime.notices import import_extra, warn
 from .._runtime.types import Array, Data
 from .axis import Axis
-from .canvas import Style, add_note, axes_for, check_axes, labelled, percent
+from .canvas import Style, add_note, axes_for, check_axes, check_line_style, labelled, percent
 from .contour_labels import label_contours
+from .coordinates import already_placed
 from .marks import draw_marks
 from .regions import (
     Levels,
@@ -34,6 +35,7 @@ _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
 _MOST_LEVELS = 1000
 _OUTLINE = 0.5  # the width of the line round a filled region
 _IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")
+_PLOT_KEYS = ("scalex", "scaley")  # those of matplotlib's `plot` that are not of its line
 
 
 def _read_shares(probabilities: Data) -> Array:
@@ -88,6 +90,8 @@ class DensityPlot:
             raise ValueError("image draws a heat map in 2-D, in place of filled contours")
         self.shares = _read_shares(self.probabilities)
         own_shares = tuple(self.shares) != _DEFAULT_PROBABILITIES
+        if d == 1:
+            check_line_style({k: v for k, v in self.style.items() if k not in _PLOT_KEYS}, "plot")
         if d == 1 and (own_shares or self.levels is not None):
             name = "probabilities" if own_shares else "levels"
             raise ValueError(
@@ -106,12 +110,13 @@ class DensityPlot:
     def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
         ax = axes_for(self.ax, d := len(scene.nodes))
         each = zip(scene.axes, "xyz", scene.nodes, strict=False)
-        axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
+        axes = [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
         if d == 1:
             ZoomedCurve(ax, axes[0], scene, self.filled, self.style, note)
             height = "cumulative probability" if scene.cumulative else axes[0].density_label
             return labelled(ax, [axes[0].label, height])
-        colour = self._draw_regions(ax, axes, scene)
+        with already_placed(ax):
+            colour = self._draw_regions(ax, axes, scene)
         if scene.marks is not None:
             marks = [axis.placed(y) for axis, y in zip(axes, scene.marks.T, strict=True)]
             draw_marks(ax, np.column_stack(marks), colour)
@@ -137,8 +142,9 @@ class DensityPlot:
 
     def _draw_regions(self, ax: Any, axes: Sequence[Axis], scene: Scene) -> Any:
         """Draw a 2-D or 3-D grid, and return its colour."""
-        nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
-        stretches = (axis.stretch(y) for axis, y in zip(axes, np.ix_(*scene.nodes), strict=True))
+        mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
+        nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
+        stretches = (axis.stretch(y) for axis, y in zip(axes, mesh, strict=True))
         shown, style = scene.values * math.prod(stretches), self.style
         if self.image:
             own = {key: style[key] for key in _IMAGE_KEYS if key in style}

@@ -1,4 +1,7 @@
-"""Contours, heat maps and surfaces of a density on a grid."""
+"""Contours, heat maps and surfaces of a density on a mesh.
+
+`nodes` has an array of coordinates for each axis, in the shape of the density.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +27,7 @@ def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> t
 
     It has one point, at the peak, because an empty one would draw 3-D limits to the origin.
     """
-    peak = np.unravel_index(density.argmax(), density.shape)
-    point = [axis[[index]] for axis, index in zip(nodes, peak, strict=True)]
+    point = [x.flat[[density.argmax()]] for x in nodes]
     keys = _LINE_KEYS if len(nodes) == 2 else _LINE_KEYS[:2]
     (line,) = ax.plot(*point, marker="", **{key: style[key] for key in keys if key in style})
     return line, {key: value for key, value in style.items() if key not in keys}
@@ -37,14 +39,20 @@ def ink_over(cmap: Any) -> str:
     return "white" if is_dark(floor) else "black"
 
 
+def _corners(x: Array) -> Array:
+    """Return a coordinate at the corners of cells that end half-way between the nodes."""
+    for _ in range(2):
+        x = np.concatenate([x[:1], x[:-1] + np.diff(x, axis=0) / 2, x[-1:]]).T
+    return x
+
+
 def draw_image(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> None:
-    edges = [np.concatenate([x[:1], x[:-1] + np.diff(x) / 2, x[-1:]]) for x in nodes]
     defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
     if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
         density = np.maximum(density, DEFAULT_TOL * np.nanmax(density))
     else:
         defaults["vmin"] = 0.0
-    ax.pcolormesh(*edges, density.T, **(defaults | style))
+    ax.pcolormesh(*(_corners(x).T for x in nodes), density.T, **(defaults | style))
 
 
 def _just_below(levels: list[float]) -> Array:
@@ -74,7 +82,7 @@ def fill_contours(
         defaults["extend"] = "max"
     else:
         edges.append(max(np.nanmax(density), levels[-1]))
-    ax.contourf(*nodes, density.T, edges, **(defaults | style))
+    ax.contourf(*(x.T for x in nodes), density.T, edges, **(defaults | style))
 
 
 def draw_contours(
@@ -86,18 +94,20 @@ def draw_contours(
         defaults["colors"] = [line.get_color()]
     # A line at 0 would only trace the rounding errors in the tails.
     positive = np.maximum(density, np.finfo(float).tiny)
-    return ax.contour(*nodes, positive.T, _just_below(levels), **(defaults | style))
+    return ax.contour(*(x.T for x in nodes), positive.T, _just_below(levels), **(defaults | style))
 
 
 def draw_surfaces(
     ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
 ) -> None:
+    from scipy.ndimage import map_coordinates
+
     marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
     # Marching cubes works in float32, hence the scaling. A rim of zeros closes the surfaces.
     volume = np.pad(density / density.max(), 1)
     for rank, level in enumerate(levels, 1):
         vertices, faces = marching_cubes(volume, level / density.max() * (1 - 1e-6))[:2]
-        places = zip(vertices.T.astype(float) - 1, nodes, strict=True)
-        x, y, z = (np.interp(place, np.arange(len(axis)), axis) for place, axis in places)
+        places = vertices.T.astype(float) - 1
+        x, y, z = (map_coordinates(one, places, order=1, mode="nearest") for one in nodes)
         defaults = {"color": colour, "alpha": 0.5 * (rank / len(levels)) ** 1.5, "linewidth": 0}
         ax.plot_trisurf(x, y, z, triangles=faces, **(defaults | style))

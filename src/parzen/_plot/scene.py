@@ -12,7 +12,10 @@ from .axis import Axis
 
 
 class Scene(NamedTuple):
-    """Values on a grid, on the scales of some axes, and what else a plot shows."""
+    """Values on a grid, on the scales of some axes, and what else a plot shows.
+
+    `nodes` are the grid's axes or, if it is sheared, arrays in the shape of the values.
+    """
 
     nodes: Sequence[Array]
     values: Array

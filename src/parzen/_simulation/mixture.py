@@ -19,8 +19,9 @@ from .._input.lazy import is_table, scored
 from .._input.options import integer, number
 from .._kde import KDE
 from .._kernel.profile import VISIBLE
-from .._kernel.smoothing import read_smoothing
+from .._kernel.smoothing import Smoothing, read_smoothing
 from .._model.grid import even_nodes, read_limits, read_sizes
+from .._picture.nodes import rows_of, sheared_nodes
 from .._plot.axis import Axis
 from .._plot.density import DensityPlot
 from .._plot.scene import Scene
@@ -224,11 +225,22 @@ class NormalMixture:
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
         outline = self._parts.outline(VISIBLE)
         ends = read_limits(limits, self.d, UNLABELLED, column_ranges(outline))
-        nodes = even_nodes(ends, read_sizes(size, self.d, UNLABELLED))
+        sizes = read_sizes(size, self.d, UNLABELLED)
+        if mesh := self._sheared_nodes(ends, sizes):
+            density = self._parts.density(rows_of(mesh)).reshape(mesh[0].shape)
+            return plot.draw(Scene(mesh, density, [Axis()] * self.d, self._levels))
+        nodes = even_nodes(ends, sizes)
         if self.d == 1 and size is None:  # even nodes would cut the tips off narrow components
             nodes = Nodes([np.union1d(nodes.axes[0], np.clip(outline, *ends[0]))])
         density = self._parts.density(nodes.rows).reshape(nodes.shape)
         return plot.draw(Scene(nodes.axes, density, [Axis()] * self.d, self._levels))
+
+    def _sheared_nodes(self, ends: Array, sizes: list[int]) -> list[Array] | None:
+        """Return a mesh that follows the components, if they are thin in one direction."""
+        if self.d == 1:
+            return None
+        shape = Smoothing.from_matrix(np.average(self.covariances, 0, self.weights))
+        return sheared_nodes(shape, 1.0, ends, self.sample(_LEVEL_DRAWS, rng=0), sizes, sizes)
 
     def _levels(self, shares: Array) -> Array:
         """A region's level is a quantile of the density at random draws (Hyndman 1996)."""
