@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 State: TypeAlias = dict[str, Any]
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The keys of each public class, in the order in which `packed` takes the values behind them.
 _CLASSES = {
     "Bins": "axes counts squares tally weight_type",
@@ -81,6 +81,11 @@ def _from_format_3(kind: str, state: State) -> State:
     return state | {"radial": False} if kind == "KDE" else state
 
 
+def _from_format_4(kind: str, state: State) -> State:
+    """Format 5 lets the zone of a clock be a `tzinfo`, where it has no name or fixed offset."""
+    return state
+
+
 def _current(kind: str, state: State) -> State:
     """Return pickled state in today's format. Format 1 left its records without a version."""
     if (version := state.get("version", 1)) not in range(1, FORMAT_VERSION + 1):
@@ -88,7 +93,9 @@ def _current(kind: str, state: State) -> State:
             f"this {kind} was pickled in format version {version!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
-    for migration in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
+    for migration in (_from_format_1, _from_format_2, _from_format_3, _from_format_4)[
+        version - 1 :
+    ]:
         state = migration(kind, state)
     return {key: value for key, value in state.items() if key != "version"}
 
