@@ -339,10 +339,14 @@ def test_a_zone_without_a_name_is_kept(zone):
 
 
 @pytest.mark.parametrize("form", [pd.Series, pd.Index, pd.DataFrame])
-def test_zoned_dates_beyond_the_range_of_nanoseconds(form):
-    dates = pd.DatetimeIndex(np.array(["1500", "1600", "1700"], "M8[s]")).tz_localize("UTC")
+@pytest.mark.parametrize("zone", ["UTC", ZONE])
+def test_zoned_dates_beyond_the_range_of_nanoseconds(form, zone):
+    dates = pd.DatetimeIndex(np.array(["1500", "1600", "1700"], "M8[s]"), tz="UTC").tz_convert(zone)
     median = KDE(form(dates), 240 * HOUR).ppf(0.5)
     assert abs(median - dates[1]) < pd.Timedelta(seconds=1)
+    joint = KDE(pd.DataFrame({"date": dates, "x": [1, 2, 3]}), [HOUR, 1.0])
+    assert abs(joint.mean()[0] - dates[1]) < pd.Timedelta(days=1)
+    assert parzen.batch([1, 2, 3], form(dates), bandwidth=1.0).labels[0] == dates[0]
 
 
 def test_the_furthest_times_do_not_wrap():

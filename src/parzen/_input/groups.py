@@ -14,7 +14,7 @@ from .lazy import is_lazy, is_table, without_rows
 from .options import is_scalar
 from .times import is_missing
 from .units import split
-from .zones import in_zone, zone_of
+from .zones import as_objects, in_zone, zone_of
 
 MISSING = -1
 
@@ -77,7 +77,7 @@ def _spread(places: Array, present: Array | None) -> Array:
 def _in_own_zone(labels: Array, source: Data) -> Array:
     """Put back the zone that NumPy has dropped from the dates of a Polars or Arrow column."""
     zone = labels.dtype.kind == "M" and zone_of(source)
-    return np.asarray(in_zone(labels, zone), object) if zone else labels
+    return as_objects(in_zone(labels, zone)) if zone else labels
 
 
 def _factorized(groups: Data) -> Groups:
@@ -86,7 +86,7 @@ def _factorized(groups: Data) -> Groups:
         groups = arrow.cast(arrow.type.value_type)
     if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
         codes, distinct = groups.factorize()
-        labels, places = _factorized(np.asarray(distinct))
+        labels, places = _factorized(as_objects(distinct))
         return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
     keys, present = _without_nulls(groups)
     if keys.ndim != 1:

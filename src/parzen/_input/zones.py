@@ -14,6 +14,8 @@ from .._runtime.types import Array, Data
 
 # A name, an offset such as "+05:30", or the caller's own object if it has neither.
 Zone: TypeAlias = str | datetime.tzinfo
+# pandas 2.0 crashes if it makes objects of earlier dates in a zone, unless it does so one by one.
+_FIRST_SAFE_YEAR = 1678
 
 
 def zone_of(values: Data) -> Any:
@@ -52,13 +54,20 @@ def _pandas_knows(zone: Zone) -> bool:
     return isinstance(zone, str) or type(zone).__name__ in ("tzfile", "tzlocal")
 
 
+def as_objects(dates: Data) -> Array:
+    """Return a 1-D column as an array, with an object for each date that has a zone."""
+    if zone_of(dates) and hasattr(dates, "year") and dates.year.min() < _FIRST_SAFE_YEAR:
+        return np.fromiter(map(dates.__getitem__, range(len(dates))), object, len(dates))
+    return np.asarray(dates)
+
+
 def in_zone(utc: Array, zone: Zone) -> Any:
     """Return dates in a zone, as pandas has them if it can, and otherwise as Python's datetimes."""
     if find_spec("pandas") and _pandas_knows(zone):
         # pandas would read the text "+0530" as five hours.
         target = as_tzinfo(zone) if _is_offset(zone) else zone
         found = import_module("pandas").DatetimeIndex(utc.ravel(), tz="UTC").tz_convert(target)
-        return found if utc.ndim == 1 else np.asarray(found, object).reshape(utc.shape)[()]
+        return found if utc.ndim == 1 else as_objects(found).reshape(utc.shape)[()]
     tzinfo = as_tzinfo(zone)
 
     def converted(date: datetime.datetime | None) -> datetime.datetime | None:
