@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pint
 import pytest
+from astropy.table import QTable
 from astropy.time import Time
 from astropy.visualization import quantity_support, time_support
 from numpy.testing import assert_allclose
@@ -138,9 +139,9 @@ def test_histograms_and_maps_are_converted_too(q, z):
     assert_allclose(other.lines[-1].get_xydata(), z.reshape(-1, 2) * [1e3, 1e5])
 
 
-def test_an_empty_axis_takes_the_unit_of_the_data(q, z):
-    ax = KDE(q(z, "km")).plot()
-    assert ax.plot(q([500.0], "m"), [0])[0].get_xydata()[0, 0] == pytest.approx(0.5)
+def test_an_empty_axis_keeps_the_name_of_the_column(z):
+    with quantity_support():
+        assert KDE(QTable({"width": z * u.km})).plot().get_xlabel() == "width"
 
 
 @pytest.mark.parametrize("transform", [None, "log", "asinh"])
@@ -160,6 +161,9 @@ def test_temperatures_keep_their_zero(z):
     with quantity_support():
         plt.plot([270, 280] * u.K, [0, 0])
         assert_allclose(KDE(z * u.deg_C).plot(rug=True).lines[-1].get_xdata(), z + 273.15)
+    ax = KDE(pint.Quantity(z, "degC")).plot(plt.subplots()[1])
+    KDE(pint.Quantity(32 + 1.8 * z, "degF")).plot(ax, rug=True)
+    assert_allclose(ax.lines[-1].get_xdata(), z, atol=1e-9)
 
 
 def test_units_that_cannot_be_followed_warn(q, z):

@@ -113,8 +113,8 @@ class Axis(NamedTuple):
         has_data = any(map(_has_data, siblings))
         found = self._beside(axes[0]) if has_data else self
         if not found.direct:
-            earlier = getattr(axes[0], _NOTE, (None, Axis()))[1] if has_data else Axis()
-            found = found._replace(coordinates=found._coordinates(axes, ends, earlier.unit))
+            first = getattr(axes[0], _NOTE, (None, Axis()))[1] if has_data else Axis()
+            found = found._replace(coordinates=found._coordinates(axes, ends, first.unit))
         if has_data:
             return found
         if found.coordinates is AS_GIVEN:
@@ -125,12 +125,12 @@ class Axis(NamedTuple):
             setattr(axis, _NOTE, (axes[0].get_scale(), found))
         return found
 
-    def _coordinates(self, axes: list[Any], ends: Array, earlier: str | None) -> Coordinates:
+    def _coordinates(self, axes: list[Any], ends: Array, first_unit: str | None) -> Coordinates:
         if self.clock:
             return of_dates(axes, self.clock, self._in_data_units(ends))
         if self.has_durations:
             return of_durations(axes)
-        return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, earlier)
+        return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, first_unit)
 
     @property
     def _own_values(self) -> object:

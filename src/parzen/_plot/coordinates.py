@@ -55,7 +55,11 @@ AS_GIVEN = Coordinates()
 
 @contextmanager
 def already_placed(ax: Any) -> Iterator[None]:
-    """Let matplotlib take numbers as they are. It would pass a 2-D array to its converter."""
+    """Switch off the conversion of units on some Axes for a while.
+
+    matplotlib takes a 1-D array of floats as it is, but passes a 2-D one to the axis's converter,
+    which for dates would read days as microseconds.
+    """
     for axis in (ax.xaxis, ax.yaxis):
         axis.convert_units = lambda values: values
     try:
@@ -132,58 +136,48 @@ def of_dates(axes: Sequence[Any], clock: Clock, ends: Array) -> Coordinates:
     return days
 
 
-def of_durations(axes: Sequence[Any]) -> Coordinates:
-    """pandas draws a regular series of durations at their counts, and tells its formatter so."""
-    formatter = axes[0].get_major_formatter()
-    if type(formatter).__name__ != "TimeSeries_TimedeltaFormatter":
-        return _in_unit_of_axis(axes, "s", None) or AS_GIVEN
-    name = _ABBREVIATED[getattr(formatter, "unit", "ns")]
-    return Coordinates(0.0, _SECONDS[name], name)
+def _unit_of_axis(axes: Sequence[Any]) -> Any:
+    """Return the astropy or pint unit that any of some shared axes has, or None."""
+    units = (axis.get_units() for axis in axes)
+    return next((unit for unit in units if library_of(unit) in ("astropy", "pint")), None)
 
 
-def _quantity_classes() -> list[type]:
-    """Return those that matplotlib can draw, and then those of any library that is loaded."""
-    drawn = import_extra("matplotlib.units", "plot").registry
-    loaded = (
-        sys.modules[name].Quantity for name in ("astropy.units", "pint") if name in sys.modules
-    )
-    return [*(kind for kind in drawn if kind.__name__ == "Quantity"), *loaded]
-
-
-def _one(unit: str) -> Any:
-    """Return a quantity of 1 in a unit, or None if no library reads its name."""
-    for kind in _quantity_classes():
-        with suppress(TypeError, ValueError, AttributeError):
-            return kind(1.0, unit)
+def _parsed(text: str) -> Any:
+    """Return a unit from its text, by whichever library is loaded and can read it, or None."""
+    for library in filter(None, map(sys.modules.get, ("astropy.units", "pint"))):
+        with suppress(ValueError, AttributeError):
+            return library.Unit(text)
     return None
 
 
-def _in_unit_of_axis(axes: Sequence[Any], unit: str, earlier: str | None) -> Coordinates | None:
-    """Convert from a unit to that of the axis, or of an earlier estimate. None if it has none."""
-    given = (axis.get_units() for axis in axes)
-    shown: Any = next((one for one in given if library_of(one) in ("astropy", "pint")), earlier)
-    if shown is None:
-        return None
-    if shown is earlier and earlier == unit:
-        return AS_GIVEN
-    if target := split(_one(str(shown)) if shown is earlier else 1.0 * shown)[1]:
+def _converting(unit: str, unit_of_axis: Any) -> Coordinates:
+    """Return the coordinates for data in one unit on an axis in another."""
+    if unit_of_axis is not None and (source := split(1.0 * unit_of_axis)[1]):
         with suppress(ValueError):
-            zero, one, two = target.convert(np.arange(3.0), unit, "the axis")
-            if (zero, one) == (0, 1):
+            # In the data's unit, the point p of the axis is at x = start + p·length.
+            x = source.convert(np.arange(3.0), unit, "the axis")
+            start, length = x[0], x[1] - x[0]
+            if (start, length) == (0, 1):
                 return AS_GIVEN
-            if math.isclose(two - one, one - zero):  # which a logarithmic unit is not
-                return Coordinates(zero / (zero - one), one - zero, str(shown))
+            if math.isclose(x[2], start + 2 * length):  # a logarithmic unit is not linear
+                return Coordinates(-start / length, length, str(unit_of_axis))
     _cannot_follow(repr(unit))
     return AS_GIVEN
 
 
-def of_quantities(axes: Sequence[Any], unit: str, earlier: str | None) -> Coordinates:
-    """Follow the unit that any of some shared axes has, or else the `earlier` one of an estimate.
+def of_durations(axes: Sequence[Any]) -> Coordinates:
+    """pandas draws a regular series of durations at their counts, and tells its formatter so."""
+    formatter = axes[0].get_major_formatter()
+    if type(formatter).__name__ != "TimeSeries_TimedeltaFormatter":
+        return of_quantities(axes, "s", None)
+    name = _ABBREVIATED[getattr(formatter, "unit", "ns")]
+    return Coordinates(0.0, _SECONDS[name], name)
 
-    An axis with neither takes this unit, if matplotlib has been set up for quantities.
-    """
-    if found := _in_unit_of_axis(axes, unit, earlier):
-        return found
-    if not any(axis.have_units() for axis in axes):
-        axes[0].update_units(_one(unit))
-    return AS_GIVEN
+
+def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coordinates:
+    """Follow the unit that any of some shared axes has, or else that of their first estimate."""
+    if (unit_of_axis := _unit_of_axis(axes)) is not None:
+        return _converting(unit, unit_of_axis)
+    if first_unit is None or first_unit == unit:
+        return AS_GIVEN
+    return _converting(unit, _parsed(first_unit))
