@@ -44,6 +44,9 @@ TEXTS = {
     "empty": (["1", "", "2"], 1, [1, 2]),
     "unit": (["12 kg", "7.5 kg"], 0, [12, 7.5]),
     "currency": (["$12", "$7.5"], 0, [12, 7.5]),
+    "currency and thousands": (["$1,200", "$7.5"], 0, [1200, 7.5]),
+    "points for thousands": (["1.234,5", "7,5"], 0, [1234.5, 7.5]),
+    "per cent": (["12%", "-7.5%"], 0, [12, -7.5]),
     "dates": (DAYS, 0, np.array(DAYS, "M8[D]")),
     "zoned dates": (["2024-01-01T13:00:00+01:00", "2024-01-03T14:00:00+02:00"], 0, NOONS),
 }
@@ -73,6 +76,24 @@ def test_the_advice_for_text_works(form, texts, row, expected):
     message = message_for(column := form(texts))
     assert ("row" not in message) if row is None else (f"row {row} has {texts[row]!r}" in message)
     assert_reads_as(following(message, column), expected)
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [["1", "<0.5"], ["A1", "B2"], ["01/02/2024"], ["10:30"], ["red"], ["n/a", "1,234", "5"]],
+    ids=str,
+)
+def test_no_code_is_given_that_would_lose_information(texts):
+    assert "`" not in message_for(pd.Series(texts))
+
+
+def test_a_list_with_a_missing_value():
+    column = ["1,234.50", None, "7"]
+    assert_reads_as(following(message_for(column), column), [1234.5, 7])
+
+
+def test_the_name_of_a_column_in_place_of_its_values():
+    assert "not the name of a column" in message_for("w", lambda w: KDE([1, 2], weights=w))
 
 
 @each("run", ENTRY_POINTS)

@@ -201,7 +201,7 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
     except ValueError as error:
         raise ValueError(f"{error}{IN_ONE_PARTITION}") from None
     except TypeError as error:  # its rows and its advice are those of the partition
-        raise TypeError(f"{error}{IN_ONE_PARTITION}") from None
+        raise TypeError(f"{error}{IN_ONE_PARTITION}; the others were not examined") from None
 
 
 def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from itertools import compress, count
 from numbers import Complex, Real
 from typing import Any, NamedTuple
 
@@ -20,41 +21,56 @@ class TimesFound(TypeError):
 
 
 class _Code(NamedTuple):
-    """How one library converts a column. `replaced` first puts {new} for {old} in each text."""
+    """How one library converts a column.
 
+    `text` is the column as text, `replace` puts {new} for {old} in each {text}, and `floats` reads
+    {text} as numbers.
+    """
+
+    text: str
+    replace: str
     floats: str
-    replaced: str
     floats_or_missing: str
     dates: str
     zoned_dates: str
     seconds: str = "np.asarray(column) / np.timedelta64(1, 's')"
 
+    def floats_after(self, replacements: dict[str, str]) -> str:
+        text = self.text
+        for old, new in replacements.items():
+            text = self.replace.format(text=text, old=repr(old), new=repr(new))
+        return self.floats.format(text=text)
+
 
 _PANDAS = _Code(
-    "column.astype(float)",
-    "column.str.replace({old}, {new}).astype(float)",
+    "column",
+    "{text}.str.replace({old}, {new})",
+    "{text}.astype(float)",
     "pd.to_numeric(column.astype(object), errors='coerce')",
     "pd.to_datetime(column.astype(object), format='ISO8601')",
     "pd.to_datetime(column.astype(object), format='ISO8601', utc=True)",
     "column / np.timedelta64(1, 's')",
 )
 _POLARS = _Code(
-    "column.cast(str).str.strip_chars().cast(float)",
-    "column.cast(str).str.replace_all({old}, {new}, literal=True).cast(float)",
+    "column.cast(str)",
+    "{text}.str.replace_all({old}, {new}, literal=True)",
+    "{text}.str.strip_chars().cast(float)",
     "column.cast(str).cast(float, strict=False)",
     "column.cast(str).str.to_datetime()",
     "column.cast(str).str.to_datetime(time_zone='UTC')",
 )
 _ARROW = _Code(
-    "column.cast('float64')",
-    "pyarrow.compute.replace_substring(column.cast('string'), {old}, {new}).cast('float64')",
+    "column.cast('string')",
+    "pyarrow.compute.replace_substring({text}, {old}, {new})",
+    "{text}.cast('float64')",
     "pyarrow.array(None if v == {old} else v for v in column.to_pylist()).cast('float64')",
     "column.cast('timestamp[us]')",
     "column.cast(pyarrow.timestamp('us', 'UTC'))",
 )
 _NUMPY = _Code(
-    "np.asanyarray(column).astype(float)",
-    "np.char.replace(np.array(column, str), {old}, {new}).astype(float)",
+    "np.asanyarray(column).astype(str)",
+    "np.char.replace({text}, {old}, {new})",
+    "{text}.astype(float)",
     "np.where(np.array(column, str) == {old}, 'nan', column).astype(float)",
     "np.array(column, 'datetime64')",
     "[datetime.datetime.fromisoformat(v) for v in np.array(column, str)]",
@@ -62,9 +78,15 @@ _NUMPY = _Code(
 _CODE = {"pandas": _PANDAS, "polars": _POLARS, "pyarrow": _ARROW}
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+ ?(?P<zone>Z|[+-][\d:]+)?)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
-_WITH_UNIT = re.compile(r"(?P<before>[^\d.,+-]*)[-+]?[\d.,]+(?P<after>\D*)")
+# A number, with any currency before it and any unit after it.
+_AMOUNT = re.compile(r"[-+]?(?P<currency>[$€£¥₹] ?)?(?P<digits>[\d.,]*\d)(?P<unit> ?[^\d.,+<>-]+)?")
+# For each way of writing digits, what a reader must assume, and the replacements that it needs.
+_DIGITS = {
+    r"\d*\.?\d+": ("", {}),
+    r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?": ("commas separate thousands", {",": ""}),
+    r"\d+,\d+": ("a comma is the decimal mark", {",": "."}),
+    r"\d{1,3}(\.\d{3})+,\d+": ("a comma is the decimal mark", {".": "", ",": "."}),
+}
 _MOST_SHOWN = 60  # characters of a value
 _TIMES = "times suit only an estimate of times, and no bandwidth on a transformed scale"
 _OF_DTYPE = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
@@ -116,43 +138,53 @@ def _entries(values: Data) -> Array:
     return entries
 
 
-def _first_other(values: Data) -> tuple[Any, str]:
-    """Return the first entry that does not spell a number and its row in words, or (None, "")."""
-    entries = _entries(values)
-    for place, item in enumerate(entries.flat):
-        if not (is_blank(item) or _is_number(item)):
-            row, index = place // (entries.size // len(entries)), index_of(values)
-            if index is None or str(index[row]) == str(row):
-                return item, f"row {row}"
-            return item, f"row {row} (labelled {index[row]})"
-    return None, ""
+def _row(values: Data, row: int) -> str:
+    index = index_of(values)
+    same = index is None or str(index[row]) == str(row)
+    return f"row {row}" if same else f"row {row} (labelled {index[row]})"
 
 
-def _way_out_for_text(text: str, code: _Code) -> str:
-    def replacing(old: str, new: str) -> str:
-        return code.replaced.format(old=repr(old), new=repr(new))
+def _way_out_for_amounts(text: str, code: _Code, has_none: bool) -> str | None:
+    """Say how to read text such as "$1,200" or "12 kg", or return None if it is something else."""
+    if not (amount := _AMOUNT.fullmatch(text.strip())):
+        return None
+    for pattern, (assumption, in_digits) in _DIGITS.items():
+        if re.fullmatch(pattern, amount["digits"]):
+            units = dict.fromkeys(filter(None, amount.group("currency", "unit")), "")
+            assumed = " and ".join(filter(None, ["all have that unit" * bool(units), assumption]))
+            # NumPy alone makes text of a missing value.
+            missing = {"None": "nan"} if has_none and code is _NUMPY else {}
+            converted = code.floats_after(units | in_digits | missing)
+            return f"if {assumed}, convert them with `{converted}`"
+    return None
 
+
+def _way_out_for_text(text: str, entries: Array, code: _Code) -> str:
     if date := _ISO_DATE.fullmatch(text.strip()):
         return f"convert them to dates with `{code.zoned_dates if date['zone'] else code.dates}`"
-    if _THOUSANDS.fullmatch(text.strip()):
-        return f"if commas separate thousands, convert them with `{replacing(',', '')}`"
-    if _DECIMAL_COMMA.fullmatch(text.strip()):
-        return f"if a comma is the decimal mark, convert them with `{replacing(',', '.')}`"
-    if (parts := _WITH_UNIT.fullmatch(text)) and (unit := parts["before"] or parts["after"]):
-        return f"if all have that unit, convert them with `{replacing(unit, '')}`"
-    missing = code.floats_or_missing.format(old=repr(text))
-    return f"correct it, or if it marks a missing value, convert them with `{missing}`"
+    if way_out := _way_out_for_amounts(text, code, any(item is None for item in entries.flat)):
+        return way_out
+    # Text with digits in it says something, which a missing value in its place would lose.
+    with_digits = [item for item in entries.flat if re.search(r"\d", str(item))]
+    if with_digits and all(map(_is_number, with_digits)):
+        missing = code.floats_or_missing.format(old=repr(text))
+        return f"correct it, or if it marks a missing value, convert them with `{missing}`"
+    return "convert each such value to the number, date or duration that it stands for"
 
 
 def _about_text(values: Data, code: _Code) -> str:
     """Return the end of the message for strings or categories: what they hold, and the way out."""
-    item, row = _first_other(values)
-    if not row:
-        return f"; if they stand for numbers, convert them with `{code.floats}`"
+    if isinstance(values, str | bytes):
+        return f": it is {values!r}; pass the values and not the name of a column, or convert it"
+    entries = _entries(values)
+    is_other = (not (is_blank(item) or _is_number(item)) for item in entries.flat)
+    if (place := next(compress(count(), is_other), None)) is None:
+        return f"; if they stand for numbers, convert them with `{code.floats_after({})}`"
+    item, row = entries.flat[place], _row(values, place // (entries.size // len(entries)))
     item = item.decode(errors="replace") if isinstance(item, bytes) else item
     if isinstance(item, str):
-        text = str(item)[:_MOST_SHOWN]
-        return f": {row} has {text!r}; {_way_out_for_text(text, code)}"
+        text = str(item)
+        return f": {row} has {text[:_MOST_SHOWN]!r}; {_way_out_for_text(text, entries, code)}"
     way_out = _WAYS_OUT.get(content_of(item) or "", "convert them to the type of their values")
     return f": {row} has {item!r}; {way_out}"
 
