@@ -24,7 +24,9 @@ class QuadraticBoundary(Boundary):
     s is the second moment of the local linear kernel, which is σ² far from the bounds.
 
     So K itself becomes the local linear kernel, whose bias is h²·s·f″/2, and a profile that
-    subtracts h²·σ²·f″/2 comes to subtract that. Far from the bounds all c are 0.
+    subtracts h²·σ²·f″/2 comes to subtract that. Their sum has μ₂ = 0, and so the moments 1, 0
+    and 0 at every x. This is the correction of Calonico, Cattaneo and Farrell (2018) for a local
+    linear fit. Far from the bounds all c are 0.
     """
 
     def __init__(self, bounds: Boundary, kernel: Profile) -> None:

@@ -116,6 +116,8 @@ class Problem:
         summand = self.summand
         if self.adaptive and not summand.boundary.uses_images:
             return False
+        if self.powers != (1,) and self.targets.d > 1 and summand.boundary.axes_with("quadratic"):
+            return False  # its square has hundreds of plain sums
         squares_merge = summand.is_bell and not self.adaptive
         return not summand.boundary.with_images or self.powers == (1,) or squares_merge
 
