@@ -92,7 +92,7 @@ def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **opti
     if sample.d > (most := _MOST_DIMENSIONS.get(method, sample.d)):
         raise ValueError(
             f"the selector {method!r} is limited to d ≤ {most}, and "
-            f"{sample.columns.wording.earlier} has {sample.d} columns; "
+            f"{sample.columns.wording.reference} has {sample.d} columns; "
             f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
     if boundary or not kernel._round:

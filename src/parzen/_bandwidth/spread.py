@@ -36,7 +36,7 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
             + (_GIVE_ONE if sample.d == 1 else f"drop it, or {_GIVE_ONE} or matrix")
         )
     if full and sample.d > 1 and (axes := collinear_axes(sample)):
-        diagonal = " pass diagonal=True," if wording.has_options else ""
+        diagonal = " pass diagonal=True," if wording.advises_options else ""
         return (
             f"{sample.label(axes[0])} is collinear with the columns before it, so the covariance "
             f"is singular; drop it,{diagonal} or {_GIVE_ONE} matrix"

@@ -39,8 +39,10 @@ def _is_number(item: Data) -> bool:
     return item is not None and is_scalar(item)
 
 
-def _wording(name: str, weights: str = "weights", earlier: str = "x") -> Wording:
-    return Wording(data=name, weights=weights, earlier=earlier, later=name, has_options=False)
+def _wording(name: str, weights: str = "weights", reference: str = "x") -> Wording:
+    return Wording(
+        data=name, weights=weights, reference=reference, more_data=name, advises_options=False
+    )
 
 
 def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Sample:
@@ -53,7 +55,7 @@ def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Samp
         )
     # Only ratios of weights count, so each sample may have them in a unit of its own.
     like = (first.columns if first else UNLABELLED)._replace(weight_unit=None, wording=wording)
-    rows = read_rows(data, weights, like, "as earlier" if first else "own")
+    rows = read_rows(data, weights, like, "matched" if first else "own")
     if first and len(rows.points) and (d := rows.points.shape[1]) != first.d:
         raise ValueError(
             f"x and y must have the same columns, but x has {first.d} and y has {d}; "
@@ -93,7 +95,7 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     of_x, of_y = _read_pair(weights)
     first = _read_sample(x, of_x)
     second = _read_sample(y, of_y, first)
-    columns = second.columns._replace(weight_unit=None, wording=_wording(_POOL, earlier=_POOL))
+    columns = second.columns._replace(weight_unit=None, wording=_wording(_POOL, reference=_POOL))
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)

@@ -232,7 +232,7 @@ def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording:
     if nan_policy == "raise" and (count := np.count_nonzero(missing & present)):
         raise ValueError(
             f"{wording.data} has {count:,} rows with NaN or missing values; remove them"
-            + (" or pass nan_policy='omit'" if wording.has_options else "")
+            + (" or pass nan_policy='omit'" if wording.advises_options else "")
         )
     return present & ~missing
 

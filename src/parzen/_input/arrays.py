@@ -148,7 +148,7 @@ def unwrapped(values: Data, name: str, columns: Columns) -> Data:
 def _with_times(values: Data, name: str, columns: Columns) -> Array:
     """Read an array whose last axis has a column of times, which become seconds."""
     if columns.d == 1 and (clock := columns.clock(0)):
-        return clock.seconds(split(values)[0], name, columns.wording.earlier)
+        return clock.seconds(split(values)[0], name, columns.wording.reference)
     table = np.asanyarray(split(values)[0])
     if table.shape[-1:] != (columns.d,):
         raise ValueError(f"{name} must have shape (..., {columns.d}), not {table.shape}")

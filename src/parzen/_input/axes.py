@@ -15,6 +15,7 @@ from .labels import Columns, Names, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
 from .options import integer, is_scalar, number
 from .units import is_wrapped, split
+from .zones import as_objects
 
 
 def by_name(values: Data, name: str, columns: Columns) -> Data:
@@ -189,7 +190,7 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
         hint = "; for one bandwidth per observation, pass factors as `adaptive`"
         raise ValueError(
             f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape {values.shape}"
-            + (hint if columns.wording.has_options else "")
+            + (hint if columns.wording.advises_options else "")
         )
     if values.ndim == 0:
         values = np.full(d, values)
@@ -217,7 +218,7 @@ def in_rows(values: Array, columns: Columns) -> Any:
     found = rows.astype(object)
     for axis, clock in enumerate(columns.clocks):
         if clock:  # `astype` would make integers of nanoseconds
-            found[:, axis] = np.fromiter(clock.times(rows[:, axis]), object, len(rows))
+            found[:, axis] = np.fromiter(as_objects(clock.times(rows[:, axis])), object, len(rows))
     return found.reshape(values.shape)
 
 

@@ -14,13 +14,18 @@ Names = tuple[str, ...]
 
 
 class Wording(NamedTuple):
-    """What errors call the arguments of a public function. The defaults are those of `KDE`."""
+    """What errors call the arguments of a public function. The defaults are those of `KDE`.
+
+    Rows that are read after the first ones are `more_data`. They, and points and bandwidths too,
+    must suit the columns of the `reference`. `advises_options` says whether the function has the
+    options nan_policy, diagonal and adaptive, so that an error can give them as the way out.
+    """
 
     data: str = "data"
     weights: str = "weights"
-    earlier: str = "the data"  # what set the columns, in whose terms other arguments are read
-    later: str = "the chunk"  # more data, which is matched with those columns
-    has_options: bool = True  # whether nan_policy, diagonal and adaptive can be advised
+    reference: str = "the data"
+    more_data: str = "the chunk"
+    advises_options: bool = True
 
 
 class Columns(NamedTuple):
@@ -79,9 +84,9 @@ class Columns(NamedTuple):
         for mine, theirs in zip(own, given, strict=True):
             if mine != theirs and (moved := shared & {mine, theirs}):
                 raise ValueError(
-                    f"{name} has the columns {list(given)} and {self.wording.earlier} {list(own)}, "
-                    f"with {min(moved)!r} in another place; give both the same distinct names, or "
-                    "pass a plain array to match by position"
+                    f"{name} has the columns {list(given)} and {self.wording.reference} "
+                    f"{list(own)}, with {min(moved)!r} in another place; give both the same "
+                    "distinct names, or pass a plain array to match by position"
                 )
         return None
 

@@ -26,7 +26,7 @@ from .units import split, unit_of
 
 # Whether times are read: not at all, from an origin of their own, from one that all data shares, or
 # only where earlier data has them.
-Times: TypeAlias = Literal["refused", "own", "shared", "as earlier"]
+Times: TypeAlias = Literal["refused", "own", "shared", "matched"]
 
 
 class Rows(NamedTuple):
@@ -79,7 +79,7 @@ def _columns_like(data: Data, weights: Data, like: Columns) -> Columns:
     own = columns_of(data, like.wording.data)
     if weights is not None and type(weights) is not np.ndarray:
         own = own._replace(weight_unit=columns_of(weights).unit(0))
-    return own if like is UNLABELLED else like.completed(own, like.wording.later)
+    return own if like is UNLABELLED else like.completed(own, like.wording.more_data)
 
 
 def _weight_column(columns: Columns) -> Columns:
@@ -119,9 +119,9 @@ def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Col
     except TimesFound:
         if times == "refused":
             raise
-    if times == "as earlier":
+    if times == "matched":
         raise TypeError(
-            f"{name} holds times where {columns.wording.earlier} holds numbers; "
+            f"{name} holds times where {columns.wording.reference} holds numbers; "
             "convert both to one kind"
         )
     clocks = [clock_of(one, name, times == "shared") for one in _each_column(data, name)]
@@ -179,7 +179,7 @@ def lazy_rows(
     if not is_table(data):
         others = {name: aligned_with(values, data, name) for name, values in others.items()}
         data = unwrapped(data, "data", columns)
-    elif is_shuffled(order := columns.order_of(frame_names(data), like.wording.later)):
+    elif is_shuffled(order := columns.order_of(frame_names(data), like.wording.more_data)):
         data = taken(data, order, axis=1)
     if others["weights"] is not None and not (is_table(weights) or isinstance(weights, LISTS)):
         others["weights"] = unwrapped(others["weights"], "weights", _weight_column(columns))

@@ -144,8 +144,8 @@ class Clock(NamedTuple):
     def of_lengths(self) -> Clock:
         return Clock(DURATIONS, resolution=self.resolution)
 
-    def seconds(self, values: Data, name: str, earlier: str) -> Array:
-        """Read the argument `name`. An error calls the data that set this clock `earlier`."""
+    def seconds(self, values: Data, name: str, reference: str) -> Array:
+        """Read the argument `name`. An error calls the data that set this clock `reference`."""
         ticks = _ticks_of(values, name)
         if ticks is None:
             if all(map(is_blank, (items := np.asarray(values, dtype=object)).flat)):
@@ -157,7 +157,7 @@ class Clock(NamedTuple):
             since = np.where(far, whole - float(self.origin), np.where(far, 0, whole) - self.origin)
             return np.asarray(since + (part + ticks.rest))
         raise TypeError(
-            f"{name} must hold {self.kind} to suit {earlier}, not "
+            f"{name} must hold {self.kind} to suit {reference}, not "
             f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
         )
 

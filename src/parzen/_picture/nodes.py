@@ -137,11 +137,13 @@ def _following_axes(
 ) -> tuple[list[Array], bool]:
     """Return nodes a step apart, or if those are too many, nodes that crowd where the draws are.
 
-    Each axis has from `least` to `most` nodes. The second result says whether all are even.
+    Each axis has from `least` to `most` nodes. To ask for even nodes, give their number on each
+    axis as both. The second result says whether all are even.
     """
     needed, cloud = np.diff(ends)[:, 0] / steps, cloud[~beyond(cloud, ends)]
     axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
-    coarse = np.flatnonzero((needed > most) & np.less(least, most) & (len(cloud) > 0))
+    may_crowd = least != most and len(cloud) > 0
+    coarse = np.flatnonzero((needed > most) & may_crowd)
     for axis in coarse:
         axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], least, most)
     return axes, len(coarse) == 0
