@@ -1,6 +1,10 @@
-"""Measures the coverage of 95% intervals: python -m bench.coverage_study [--write]."""
+"""Measures the coverage of 95% intervals: python -m bench.coverage_study [--write].
+
+It takes most of an hour on two cores.
+"""
 
 import numpy as np
+from scipy import stats
 
 import parzen
 
@@ -18,6 +22,27 @@ CASES = [
 ]
 NAMES = {1: "normal", 2: "skewed", 6: "bimodal"}
 BIASES = ("ignore", "undersmooth", "correct")
+BOUNDED = {
+    "exponential": stats.expon(),
+    "half-normal": stats.halfnorm(),
+    "beta(1, 4)": stats.beta(1, 4),
+    "normal cut at −1": stats.truncnorm(-1, np.inf, loc=1),
+    "gamma(2)": stats.gamma(2),
+}
+BOUNDED_CASES = [
+    ("exponential", 500, {}),
+    ("exponential", 20_000, {}),
+    ("exponential", 20_000, {"boundary": "renormalization"}),
+    ("exponential", 20_000, {"boundary": "linear"}),
+    ("exponential", 2000, {"kernel": "epanechnikov"}),
+    ("exponential", 2000, {"adaptive": True}),
+    ("exponential", 2000, {"bandwidth": "silverman"}),
+    ("half-normal", 2000, {}),
+    ("beta(1, 4)", 2000, {}),
+    ("normal cut at −1", 2000, {}),
+    ("gamma(2)", 2000, {}),
+]
+DEVIATIONS = np.array([0, 0.25, 0.5, 1, 2, 3])  # of the kernel, from the bound
 
 
 def coverage(k: int, n: int, selector: str) -> np.ndarray:
@@ -39,17 +64,42 @@ def coverage(k: int, n: int, selector: str) -> np.ndarray:
     return np.mean(hits, axis=0)
 
 
+def coverage_near_bound(name: str, n: int, options: dict) -> list[float]:
+    """Return the coverage at a lower bound of 0, near it, and of a band that starts there."""
+    law, rng = BOUNDED[name], np.random.default_rng([n, len(name)])
+    upper, hits = law.support()[1], []
+    for _ in range(SAMPLES):
+        kde = parzen.KDE(law.rvs(n, random_state=rng), bounds=(0, upper), **options)
+        deviation = kde.bandwidth * parzen.get_kernel(kde.kernel).variance ** 0.5
+        near = np.minimum(deviation * DEVIATIONS, law.median())
+        across = np.linspace(0, law.ppf(0.95), 41)
+        found = [kde.confidence_interval(near, bias=bias) for bias in BIASES]
+        found.append(
+            kde.confidence_interval(
+                across, bias="correct", simultaneous=True, n_resamples=499, rng=rng
+            )
+        )
+        held = [(low <= law.pdf(x)) & (law.pdf(x) <= high) for x, _, low, high in found]
+        hits.append([held[0][0], held[1][0], held[3].all(), *held[2]])
+    ignored, undersmoothed, band, *corrected = np.mean(hits, axis=0)
+    return [ignored, undersmoothed, corrected[0], min(corrected[1:]), band]
+
+
+def percentages(shares) -> list[str]:
+    return [f"{share:.1%}" for share in shares]
+
+
 if __name__ == "__main__":
-    rows = [
-        [NAMES[k], f"{n:,}", h, *(f"{share:.1%}" for share in coverage(k, n, h))]
-        for k, n, h in CASES
-    ]
-    header = [
-        "density",
-        "n",
-        "bandwidth",
-        *(f"mode, {bias}" for bias in BIASES),
-        "average, correct",
-        "band, correct",
-    ]
+    rows = [[NAMES[k], f"{n:,}", h, *percentages(coverage(k, n, h))] for k, n, h in CASES]
+    modes = [f"mode, {bias}" for bias in BIASES]
+    header = ["density", "n", "bandwidth", *modes, "average, correct", "band, correct"]
     publish("uncertainty.md", "coverage", header, rows)
+
+    rows = [
+        [name, f"{n:,}", ", ".join(f"`{key}={value!r}`" for key, value in options.items())]
+        + percentages(coverage_near_bound(name, n, options))
+        for name, n, options in BOUNDED_CASES
+    ]
+    bounds = [f"bound, {bias}" for bias in BIASES]
+    header = ["density", "n", "options", *bounds, "near, correct", "band, correct"]
+    publish("uncertainty.md", "coverage-at-bounds", header, rows)
