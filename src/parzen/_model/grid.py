@@ -119,8 +119,9 @@ def grid_nodes(
     sizes = read_sizes(size, sample.d, sample.columns)
     ends = read_limits(limits, sample.d, sample.columns, estimate.span(), sample.scales)
     nodes = even_nodes(ends, sizes)
-    if warns:
-        _check_spacing(estimate, nodes, chosen=size is not None or limits is not None)
+    chosen = size is not None or limits is not None
+    if warns and (not chosen or sample.d > 1):
+        _check_spacing(estimate, nodes, chosen)
     return nodes
 
 
@@ -131,11 +132,12 @@ def _check_spacing(estimate: Estimate, nodes: Nodes, chosen: bool) -> None:
     """
     smoothing = estimate.smoothing
     most = (2 if nodes.d == 1 else 4) * estimate.kernel._width
-    if not chosen and (ratio := max(map(truediv, nodes.steps, smoothing.scales.tolist()))) > most:
-        warn(
-            f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
-            "their values are right, but zoom in with limits=(low, high) or raise size"
-        )
+    if (ratio := max(map(truediv, nodes.steps, smoothing.scales.tolist()))) > most:
+        if not chosen:
+            warn(
+                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
+                "their values are right, but zoom in with limits=(low, high) or raise size"
+            )
     elif smoothing.correlation is not None:
         ratio = (nodes.steps / smoothing.conditional_scales).max()
         thinness = (smoothing.scales / smoothing.conditional_scales).max()

@@ -172,11 +172,13 @@ def sheared_nodes(
     of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
     in_view = np.transpose(column_ranges(of_corners))
     with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])
+    # The nodes span the residuals that have mass in view, or with none, those of the whole view.
     spans = with_mass.clip(in_view[:, :1], in_view[:, 1:])
     spans[0] = in_view[0]
     spans = np.where(np.diff(spans) > 0, spans, in_view)
     first, *others = _following_axes(spans, deviation / _MAP_NODES, residuals, least, most)[0]
 
+    # An infinite residual at each end carries the mesh on to the edge of the view.
     mesh: list[Array] = []
     for k, u in enumerate(np.ix_(first, *(np.r_[-np.inf, u, np.inf] for u in others))):
         fitted = -sum(to_residuals[k, j] * (mesh[j] - origin[j]) for j in range(k))
