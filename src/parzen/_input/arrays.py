@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .containers import as_snapshot, library_of
+from .containers import library_of
 from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
 from .options import is_scalar
@@ -167,9 +167,7 @@ def _from_any(values: Data, name: str, columns: Columns) -> Array:
     (values,) = gathered({name: values})
     if names := frame_names(values):
         return _from_frame(values, names, name, columns)
-    if columns.clocks:
-        return np.asarray(_with_times(values, name, columns))
-    return as_snapshot(np.asarray(unwrapped(values, name, columns)), values)
+    return np.asarray((_with_times if columns.clocks else unwrapped)(values, name, columns))
 
 
 def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:

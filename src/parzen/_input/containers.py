@@ -28,7 +28,8 @@ def as_snapshot(numbers: Array, source: Data) -> Array:
     Under copy-on-write, pandas copies a column before it writes to it, but only while another
     pandas object shares its memory. The result and all views of it keep such an object alive.
     """
-    if not hasattr(type(source), "memory_usage"):  # a series or an index
+    # The columns of a frame are copied as they are stacked.
+    if not hasattr(type(source), "memory_usage") or source.ndim > 1:
         return numbers
     owners = numbers, source.copy(deep=False)
     return np.asarray(SimpleNamespace(__array_interface__=numbers.__array_interface__, of=owners))

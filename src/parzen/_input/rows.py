@@ -17,6 +17,7 @@ from .arrays import (
     rectangular,
     unwrapped,
 )
+from .containers import as_snapshot
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
 from .lazy import Named, gathered, is_chunked, is_table, without_rows
 from .options import is_scalar
@@ -94,7 +95,7 @@ def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLE
     values = real_array(weights, name, _weight_column(columns))
     if values.shape not in ((n,), (n, 1)):
         raise ValueError(f"{name} must have one value per row, shape ({n},), not {values.shape}")
-    return values.reshape(n)
+    return as_snapshot(values, weights).reshape(n)
 
 
 def entries_of(data: Data, name: str) -> Data:
@@ -115,7 +116,7 @@ def _each_column(data: Data, name: str) -> list[Data]:
 def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Columns]:
     name = columns.wording.data
     try:
-        return real_array(data, name, columns), columns
+        return as_snapshot(real_array(data, name, columns), data), columns
     except TimesFound:
         if times == "refused":
             raise

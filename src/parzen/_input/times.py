@@ -153,9 +153,11 @@ class Clock(NamedTuple):
         elif ticks.kind == self.kind or np.isnat(ticks.values).all():
             whole, part = _split_seconds(ticks.values, name)
             # The difference of two integers keeps every digit, but far out it could overflow.
-            far = np.maximum(np.abs(whole), abs(self.origin)) > _MOST_TICKS / 2
-            since = np.where(far, whole - float(self.origin), np.where(far, 0, whole) - self.origin)
-            return np.asarray(since + (part + ticks.rest))
+            furthest = max(-int(whole.min(initial=0)), int(whole.max(initial=0)))
+            origin = (
+                self.origin if furthest + abs(self.origin) < _MOST_TICKS else float(self.origin)
+            )
+            return np.asarray(whole - origin + (part + ticks.rest))
         raise TypeError(
             f"{name} must hold {self.kind} to suit {reference}, not "
             f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
