@@ -95,11 +95,10 @@ if __name__ == "__main__":
     header = ["density", "n", "bandwidth", *modes, "average, correct", "band, correct"]
     publish("uncertainty.md", "coverage", header, rows)
 
-    rows = [
-        [name, f"{n:,}", ", ".join(f"`{key}={value!r}`" for key, value in options.items())]
-        + percentages(coverage_near_bound(name, n, options))
-        for name, n, options in BOUNDED_CASES
-    ]
+    rows = []
+    for name, n, options in BOUNDED_CASES:
+        given = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
+        rows.append([name, f"{n:,}", given, *percentages(coverage_near_bound(name, n, options))])
     bounds = [f"bound, {bias}" for bias in BIASES]
     header = ["density", "n", "options", *bounds, "near, correct", "band, correct"]
     publish("uncertainty.md", "coverage-at-bounds", header, rows)
