@@ -104,11 +104,18 @@ def test_other_variances_agree(rng, method, streamed):
     assert found.high - found.low == pytest.approx(exact.high - exact.low, rel=0.08)
 
 
-@pytest.mark.parametrize("boundary", METHODS)
-def test_coverage_where_the_density_slopes(rng, boundary):
+def test_every_method_gives_the_same_interval():
+    x = np.random.default_rng(0).exponential(size=20_000)
+    fits = (KDE(x, bounds=(0, None), boundary=boundary) for boundary in METHODS)
+    first, *others = (kde.confidence_interval(POINTS, bias="correct") for kde in fits)
+    assert first.low[0] < 1 < first.high[0]
+    np.testing.assert_allclose(others, [first, first])
+
+
+def test_coverage_where_the_density_slopes(rng):
     points, hits = np.array([0.0, 0.03, 0.1, 0.3]), []
     for _ in range(600):
-        kde = KDE(rng.exponential(size=3000), bounds=(0, None), boundary=boundary)
+        kde = KDE(rng.exponential(size=3000), bounds=(0, None))
         _, _, low, high = kde.confidence_interval(points, bias="correct")
         hits.append((low <= np.exp(-points)) & (np.exp(-points) <= high))
     assert np.mean(hits, axis=0) == pytest.approx(0.95, abs=0.03)
