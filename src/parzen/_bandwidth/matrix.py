@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -94,8 +95,10 @@ def _descend(
         return value, gradient[rows, columns] * np.where(on_diagonal, transform[rows, columns], 1)
 
     for _ in with_progress(range(60), search.progress, "bandwidth"):
+        # SciPy 1.11 leaves its arguments in a reference cycle, which would keep the pairs alive.
+        objective = around(start)
         best = minimize(
-            score, np.zeros(len(rows)), (around(start),), "L-BFGS-B", jac=True,
+            score, np.zeros(len(rows)), (weakref.proxy(objective),), "L-BFGS-B", jac=True,
             bounds=np.column_stack([-limits, limits]), options={"ftol": 1e-13, "gtol": 1e-6},
         ).x  # fmt: skip
         start = _moved(start, factor(best))
