@@ -120,9 +120,11 @@ def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
         raise TypeError(
             f"{name} has durations of no fixed length ({ticks.dtype}); give them in days or less"
         )
-    if (gain := multiple * _SECONDS_IN.get(unit, 1)) > 1:
+    # NumPy lets a count overflow when it converts it to a finer unit.
+    factor = multiple * _SECONDS_IN.get(unit, 1)
+    if factor > 1:
         counts = ticks[~missing].astype(np.int64)
-        if np.abs(counts).max(initial=0) > _MOST_TICKS / gain:
+        if np.abs(counts).max(initial=0) > _MOST_TICKS / factor:
             raise ValueError(f"{name} has times that overflow a count of seconds; clip them")
     unit = unit if unit in _PER_SECOND else "s"
     counts = ticks.astype(f"{kind}8[{unit}]", copy=False).view(np.int64)

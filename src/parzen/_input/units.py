@@ -55,13 +55,14 @@ class _AstropyUnit(Unit):
     def __init__(self, unit: Any) -> None:
         self.unit, self.library, self.text = unit, sys.modules["astropy.units"], str(unit)
         # A mile is read back only if imperial units are enabled, but its size in metres always is.
-        if hasattr(unit, "bases") and not self._is_written(self.text):
+        if hasattr(unit, "bases") and not self._reads_back(self.text):
             plain = unit.decompose()
             bases = self.library.CompositeUnit(1, plain.bases, plain.powers)
-            if self._is_written(text := f"{float(plain.scale)!r} {bases}"):
+            if self._reads_back(text := f"{float(plain.scale)!r} {bases}"):
                 self.text = text
 
-    def _is_written(self, text: str) -> bool:
+    def _reads_back(self, text: str) -> bool:
+        """Say whether parsing a text gives this unit."""
         try:
             return bool(self._read(text) == self.unit)
         except ValueError:

@@ -25,8 +25,8 @@ class QuadraticBoundary(Boundary):
 
     So K itself becomes the local linear kernel, whose bias is h²·s·f″/2, and a profile that
     subtracts h²·σ²·f″/2 comes to subtract that. Their sum has μ₂ = 0, and so the moments 1, 0
-    and 0 at every x. This is the correction of Calonico, Cattaneo and Farrell (2018) for a local
-    linear fit. Far from the bounds all c are 0.
+    and 0 at every x. For the Gaussian that sum is the kernel of a local quadratic fit.
+    Far from the bounds all c are 0.
     """
 
     def __init__(self, bounds: Boundary, kernel: Profile) -> None:
@@ -35,7 +35,7 @@ class QuadraticBoundary(Boundary):
         self.kernel_powers = _times_powers(kernel, 5)
 
     def _corrected(self, axis: int, x: Any, h: Any, profile: Profile) -> list[Term]:
-        if profile is self.kernel_powers[0]:  # two terms then do, in place of four
+        if profile is self.kernel_powers[0]:  # the same result for K, in two terms instead of four
             return corrected_terms("linear", profile, *self._visible(axis, x, h))
         a0, a1, a2, a3, a4 = (self.visible_integral(axis, x, h, p) for p in self.kernel_powers)
         # The moments that the c add are A·c, where A[j, k] = a[j + k]. These are its cofactors.

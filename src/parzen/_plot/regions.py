@@ -41,7 +41,7 @@ def ink_over(cmap: Any) -> str:
 
 def _corners(x: Array) -> Array:
     """Return a coordinate at the corners of cells that end half-way between the nodes."""
-    for _ in range(2):
+    for _ in range(2):  # once along each axis, since each pass transposes
         x = np.concatenate([x[:1], x[:-1] + np.diff(x, axis=0) / 2, x[-1:]]).T
     return x
 

@@ -117,7 +117,7 @@ class Problem:
         if self.adaptive and not summand.boundary.uses_images:
             return False
         if self.powers != (1,) and self.targets.d > 1 and summand.boundary.axes_with("quadratic"):
-            return False  # its square has hundreds of plain sums
+            return False  # the square would take hundreds of plain sums, so pairs are faster
         squares_merge = summand.is_bell and not self.adaptive
         return not summand.boundary.with_images or self.powers == (1,) or squares_merge
 
