@@ -67,8 +67,8 @@ def _check_resolution(estimate: Estimate) -> None:
     spacing = estimate.sample.resolution
     if spacing is None:
         return
-    scales = estimate.smoothing.conditional_scales
-    widths = scales * estimate.kernel._width * estimate.sources.narrowest
+    bandwidths = estimate.smoothing.conditional_bandwidths
+    widths = bandwidths * estimate.kernel._width * estimate.sources.narrowest
     needed = spacing / (
         bin_spacing(BELL, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     )
@@ -83,8 +83,8 @@ def _check_resolution(estimate: Estimate) -> None:
 
 def _check_on_scale(smoothing: Smoothing, sample: Sample, kernel: Kernel) -> None:
     """Warn of a given bandwidth that seems to be in the units of the data."""
-    for axis, transform in sample.scales.axes.items():
-        h, span = smoothing.scales[axis], sample.extent[1][axis] - sample.extent[0][axis]
+    for axis, transform in sample.transforms.axes.items():
+        h, span = smoothing.bandwidths[axis], sample.extent[1][axis] - sample.extent[0][axis]
         if span and h * kernel._width > max(_WIDE_ON_ANY_SCALE, span / 2):
             warn(
                 f"bandwidth is on the {transform.name!r} scale, where {h:.3g} is very wide for "
@@ -140,7 +140,7 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
         smoothing = read_smoothing(given, sample.d, columns=sample.scaled_columns)
         _check_on_scale(smoothing, sample, kernel)
     if adjust != 1:
-        for scale in smoothing.scales.tolist():
+        for scale in smoothing.bandwidths.tolist():
             number(scale * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
     estimate = Estimate(sample, kernel, smoothing, boundary)

@@ -163,8 +163,11 @@ class KDE:
         self._hold(stored.restored(state))
 
     def __repr__(self) -> str:
-        columns, scales = self._estimate.sample.scaled_columns, self._estimate.smoothing.scales
-        each = [f"{h:.4g}{'s' if columns.clock(axis) else ''}" for axis, h in enumerate(scales)]
+        columns, bandwidths = (
+            self._estimate.sample.scaled_columns,
+            self._estimate.smoothing.bandwidths,
+        )
+        each = [f"{h:.4g}{'s' if columns.clock(axis) else ''}" for axis, h in enumerate(bandwidths)]
         widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
         parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
         if self._estimate.kernel._radial:
@@ -175,7 +178,7 @@ class KDE:
             parts.append("adaptive=True")
         if self.bounds:
             parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.named!r}")
-        if self._estimate.sample.scales:
+        if self._estimate.sample.transforms:
             parts.append(f"transform={self.transform!r}")
         if self._estimate.unsharpened:
             parts.append("reduce_bias=True")
@@ -200,7 +203,7 @@ class KDE:
     def bounds(self) -> tuple[Any, ...] | None:
         """(lower, upper), a pair per axis, or None. An open end is infinite, or for times None."""
         sample = self._estimate.sample
-        if np.isinf(limits := (sample.scales or self._estimate.boundary).limits).all():
+        if np.isinf(limits := (sample.transforms or self._estimate.boundary).limits).all():
             return None
         pairs = tuple(as_interval(pair, sample.columns, axis) for axis, pair in enumerate(limits))
         return pairs[0] if self.d == 1 else pairs
@@ -208,7 +211,7 @@ class KDE:
     @property
     def transform(self) -> Any:
         """The name of the transform in use, or None. In d ≥ 2, a tuple unless all are None."""
-        return _of_axes(self._estimate.sample.scales.names)
+        return _of_axes(self._estimate.sample.transforms.names)
 
     @property
     def transform_parameters(self) -> Any:
@@ -219,7 +222,7 @@ class KDE:
         axis of times, all but the sign are times.
         """
         sample = self._estimate.sample
-        each = enumerate(sample.scales.transforms)
+        each = enumerate(sample.transforms.each)
         return _of_axes([one and one.parameters(sample.columns.take([axis])) for axis, one in each])
 
     @property
@@ -228,10 +231,13 @@ class KDE:
 
         It is on the scale of any transform, and otherwise a duration along an axis of times.
         """
-        scales, columns = self._estimate.smoothing.scales, self._estimate.sample.scaled_columns
-        if len(scales) == 1 and not columns.clocks:
-            return scales.item()
-        found = as_lengths(scales.copy(), columns)
+        bandwidths, columns = (
+            self._estimate.smoothing.bandwidths,
+            self._estimate.sample.scaled_columns,
+        )
+        if len(bandwidths) == 1 and not columns.clocks:
+            return bandwidths.item()
+        found = as_lengths(bandwidths.copy(), columns)
         return found if self.d == 1 else read_only(found)
 
     @property
@@ -257,7 +263,7 @@ class KDE:
         """Return points on the transformed scale, and the shape of their results."""
         sample = self._estimate.sample
         rows, shape = read_points(points, self.d, sample.columns)
-        return Points(sample.scales.forward(rows)), shape
+        return Points(sample.transforms.forward(rows)), shape
 
     def _univariate(self, method: str) -> Cumulative:
         if self.d > 1:
@@ -463,7 +469,7 @@ class KDE:
         sample = self._estimate.sample
         *corners, shape = read_boxes(lower, upper, self.d, sample.columns)
         whole = self._estimate if self.d > 1 else self._univariate("probability")
-        return shaped(box_shares(whole, *map(sample.scales.forward, corners)), shape)
+        return shaped(box_shares(whole, *map(sample.transforms.forward, corners)), shape)
 
     @overload
     def ppf(self, probabilities: Scalar) -> float: ...
@@ -790,7 +796,7 @@ class KDE:
             return Interval(data_points(self._estimate, nodes), *self._interval(nodes, tol, asked))
         sample = self._estimate.sample
         rows, shape = read_points(points, self.d, sample.columns)
-        found = self._interval(targets := Points(sample.scales.forward(rows)), 0.0, asked)
+        found = self._interval(targets := Points(sample.transforms.forward(rows)), 0.0, asked)
         given = in_rows(rows.reshape(*shape, self.d).copy(), sample.columns)
         return Interval(given, *(_results(values, targets, shape) for values in found))
 

@@ -66,7 +66,7 @@ class Likelihood:
 
     def _sources(self, smoothing: Smoothing) -> tuple[Array, Array, Array]:
         """Return the data and its images, with weights and the rows that take them along."""
-        mirrored, rows = images(self.points, self.boundary, 12 * smoothing.scales)
+        mirrored, rows = images(self.points, self.boundary, 12 * smoothing.bandwidths)
         points = np.concatenate([self.points, mirrored])
         rows = np.concatenate([np.arange(len(self.points)), rows])
         staying = (self.weights - self.own)[rows]

@@ -67,7 +67,7 @@ def _moved(reference: Smoothing, transform: Array) -> Smoothing:
     if reference.decorrelation is not None:
         transform = transform @ reference.decorrelation
     root = np.linalg.inv(transform)
-    return Smoothing.from_matrix(root @ root.T).times(reference.scales)
+    return Smoothing.from_matrix(root @ root.T).times(reference.bandwidths)
 
 
 def _descend(
@@ -110,7 +110,7 @@ def _descend(
 
 def relative_root(smoothing: Smoothing, reference: Smoothing) -> Array:
     """Return a root of one bandwidth matrix in the coordinates that another whitens."""
-    relative = Smoothing(smoothing.scales / reference.scales, smoothing.correlation)
+    relative = Smoothing(smoothing.bandwidths / reference.bandwidths, smoothing.correlation)
     root = relative.colour(np.eye(smoothing.d)).T
     return root if reference.decorrelation is None else reference.decorrelation @ root
 
@@ -213,7 +213,7 @@ def plug_in_matrix(
     if search.diagonal and scale.correlation is not None:
         if np.linalg.eigvalsh(scale.correlation)[0] > 1e-6:
             covariance = scale.correlation
-        scale = Smoothing(scale.scales)
+        scale = Smoothing(scale.bandwidths)
     rotation, narrowest = _sphering(sample, scale), np.linalg.norm(scale.whitener * least_pilot, 2)
     top = 4 + 2 * search.stages
     functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))

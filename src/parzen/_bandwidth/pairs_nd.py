@@ -118,7 +118,7 @@ class PairDifferences:
     ) -> None:
         points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
         reach, origin = 6.5 * widest, np.zeros(sample.d)
-        mirrored, rows = images(points, boundary, reach * reference.scales)
+        mirrored, rows = images(points, boundary, reach * reference.bandwidths)
         self.own_share = 1 / sample.size
         self.own = [_listed(origin[None], np.array([self.own_share]))]
         if len(rows):

@@ -113,8 +113,8 @@ def select_bandwidth(
     search = pose(sample, method, shape, limits, estimator=estimator, **options)
     found = select(search, method, shape)
     if sample.d == 1:
-        return as_lengths(found.scales, sample.scaled_columns)
-    if not (found.scales.min() > 1e-154 and found.scales.max() < 1e154):
+        return as_lengths(found.bandwidths, sample.scaled_columns)
+    if not (found.bandwidths.min() > 1e-154 and found.bandwidths.max() < 1e154):
         raise ValueError(
             "H is beyond the range of a float; rescale data, or use KDE(...).bandwidth"
         )
@@ -195,7 +195,7 @@ def cv_curve(
     scale = search.sample.robust_scale
     unit = scale * (kernel_ratio(shape) * sample.weight_penalty)
     if bandwidths is None:
-        best = float(select(search, method, shape).scales[0])
+        best = float(select(search, method, shape).bandwidths[0])
         h = cross_validation.scan(search, method)[0] * unit
     else:
         h = read_lengths(bandwidths, "bandwidths", sample.columns).flatten()

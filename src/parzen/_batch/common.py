@@ -35,7 +35,7 @@ def pooled_transform(samples: Ragged | Streams, kernel: Kernel, options: Options
     sound = samples.only(usable)
     rows = Rows(sound.values[:, None], sound.weights, samples.columns)
     pool = sample_of(rows, options["weight_type"], "raise")
-    return on_scale(pool, transform, bounds, method, kernel)[0].scales or None
+    return on_scale(pool, transform, bounds, method, kernel)[0].transforms or None
 
 
 def make_common(job: Job, progress: bool) -> None:
@@ -52,4 +52,4 @@ def make_common(job: Job, progress: bool) -> None:
         job.survey(False)
         if np.isfinite(job.spans).any():
             widest = np.nanmin(job.spans[:, :1], axis=0), np.nanmax(job.spans[:, 1:], axis=0)
-            job.ends = read_limits(job.limits, 1, job.samples.columns, widest, job.scales)[0]
+            job.ends = read_limits(job.limits, 1, job.samples.columns, widest, job.transforms)[0]

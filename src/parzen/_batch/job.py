@@ -9,7 +9,7 @@ import numpy as np
 from .._bandwidth.methods import kernel_ratio
 from .._data.segments import offsets_of
 from .._data.targets import Points
-from .._data.transforms import UNSCALED, Scales
+from .._data.transforms import UNTRANSFORMED, Transforms
 from .._fit import Options
 from .._input.groups import Grouping
 from .._input.labels import Columns
@@ -29,7 +29,7 @@ from .._model.grid import (
     scaled_limits,
 )
 from .._model.rescale import scaled_boundary
-from .._model.scale_names import FIXED, fixed_scales, read_names
+from .._model.scale_names import FIXED, fixed_transforms, read_names
 from .._model.sharpen import check_can_sharpen
 from .._model.unscaled import from_scaled, times_exp
 from .._picture.sketch import sketch_of
@@ -59,20 +59,20 @@ class Job:
     def __post_init__(self) -> None:
         options, columns, count = self.options, self.samples.columns, len(self.samples.labels)
         bounds = read_boundary(options["bounds"], options["boundary"], 1, self.kernel, columns)
-        self.scales: Scales = UNSCALED  # those that all samples share
+        self.transforms: Transforms = UNTRANSFORMED  # those that all samples share
         transform: Any = options["transform"]
-        if pooled := isinstance(transform, Scales):
-            self.scales, (name,) = transform, transform.names
+        if pooled := isinstance(transform, Transforms):
+            self.transforms, (name,) = transform, transform.names
             bounds = Boundary(transform.limits, bounds.methods)
         elif (name := read_names(transform, 1, columns)[0]) in FIXED:
-            self.scales = fixed_scales(name, bounds.limits, columns)
-        self.own_scales = not pooled and name not in (None, *FIXED)  # each sample has its own
-        self.boundary = scaled_boundary(bounds, self.scales)
+            self.transforms = fixed_transforms(name, bounds.limits, columns)
+        self.own_transforms = not pooled and name not in (None, *FIXED)  # each sample has its own
+        self.boundary = scaled_boundary(bounds, self.transforms)
         if options["reduce_bias"]:
             check_can_sharpen(self.kernel, self.boundary, given_factors=False)
         self.bandwidth_columns = Columns(units=("",)) if name else columns
         self.given_ends = read_given_limits(self.limits, 1, columns)[0]
-        self.ends = self.scaled_limits = scaled_limits(self.given_ends[None], self.scales)[0]
+        self.ends = self.scaled_limits = scaled_limits(self.given_ends[None], self.transforms)[0]
         if (np.isinf(self.ends) > np.isinf(self.given_ends)).any():
             raise ValueError(
                 f"limits must lie strictly within the ends of transform={name!r} for all samples "
@@ -88,7 +88,7 @@ class Job:
     def setting(self, grouping: Grouping) -> Setting:
         kept = sorted(self.kept, key=lambda part: part.rows[0])  # threads end in any order
         return Setting(
-            grouping, self.samples.columns, self.sizes, self.kernel, self.scales, self.boundary,
+            grouping, self.samples.columns, self.sizes, self.kernel, self.transforms, self.boundary,
             self.scaled_limits, kept,
         )  # fmt: skip
 
@@ -99,22 +99,22 @@ class Job:
         return need_samples(nodes, density, h, self.kernel, self.boundary)
 
     def _keep(self, row: int, estimate: Estimate) -> None:
-        sources, scales = sketch_of(estimate).sources, estimate.sample.scales
+        sources, transforms = sketch_of(estimate).sources, estimate.sample.transforms
         kept = Kept(
             np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
-            offsets_of([sources.n]), estimate.smoothing.scales, estimate.boundary.limits,
-            scales if self.own_scales else UNSCALED,
+            offsets_of([sources.n]), estimate.smoothing.bandwidths, estimate.boundary.limits,
+            transforms if self.own_transforms else UNTRANSFORMED,
         )  # fmt: skip
         self.kept.append(kept.merged(self.kernel))
 
     def _grid(self, row: int, estimate: Estimate) -> tuple[Array, Array]:
         shared = np.isfinite(self.ends).all()
-        if self.own_scales and len(self.points) <= MOST_KEPT:
+        if self.own_transforms and len(self.points) <= MOST_KEPT:
             self._keep(row, estimate)
-        if self.own_scales and shared:
+        if self.own_transforms and shared:
             # The data's scale is the only one that all samples share.
             x = np.linspace(self.ends[0], self.ends[1], self.size)
-            targets = Points(estimate.sample.scales.forward(x[:, None]))
+            targets = Points(estimate.sample.transforms.forward(x[:, None]))
             return x, from_scaled(estimate, estimate.density(targets), targets, 0.0)
         if shared:
             nodes = even_nodes(self.ends[None], [self.size])
@@ -123,8 +123,8 @@ class Job:
             nodes = grid_nodes(estimate, self.size, self.limits)
             x = data_axes(estimate, nodes, self.limits)[0]
         density = grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
-        curve = nodes.axes[0][None], density[None], estimate.smoothing.scales
-        if not self.own_scales and self._missed(*curve)[0]:
+        curve = nodes.axes[0][None], density[None], estimate.smoothing.bandwidths
+        if not self.own_transforms and self._missed(*curve)[0]:
             self._keep(row, estimate)
         return x, from_scaled(estimate, density, nodes, DEFAULT_TOL)
 
@@ -136,7 +136,7 @@ class Job:
                 given, options["adjust"] = read_smoothing(h, 1), 1.0
             values: Any = self.samples.one(row)
             estimate = KDE(values, given, kernel=self.kernel, **options)._estimate
-            self.bandwidth[row] = estimate.smoothing.scales[0]
+            self.bandwidth[row] = estimate.smoothing.bandwidths[0]
             if isinstance(self.samples, Streams):
                 self.sizes[row] = estimate.sample.total
             if with_grid:
@@ -150,9 +150,9 @@ class Job:
             self.failures[row] = message
 
     def _unscaled_nodes(self, nodes: Array) -> Array:
-        if not self.scales:
+        if not self.transforms:
             return nodes
-        x = self.scales.inverse_along(nodes, 0)
+        x = self.transforms.inverse_along(nodes, 0)
         x[..., [0, -1]] = np.where(np.isinf(self.given_ends), x[..., [0, -1]], self.given_ends)
         return x
 
@@ -183,22 +183,22 @@ class Job:
                     done[missed], *block.flat(missed), h[plain][missed], self.boundary.limits
                 )
                 self.kept.append(kept.merged(self.kernel))
-            for transform in self.scales.axes.values():
-                density = times_exp(density, transform.log_slope(nodes))
+            for transform in self.transforms.axes.values():
+                density = times_exp(density, transform.log_jacobian(nodes))
             self.points[done], self.density[done] = self._unscaled_nodes(nodes), density
         return rows[~plain]
 
     def _in_blocks(self, progress: bool, with_grid: bool, raises: bool) -> tuple[Array, bool]:
         """Estimate what blocks can. Return the other rows, and whether there was any block."""
         samples = self.samples
-        if isinstance(samples, Streams) or self.own_scales or self.options["reduce_bias"]:
+        if isinstance(samples, Streams) or self.own_transforms or self.options["reduce_bias"]:
             return np.arange(len(samples.labels)), False
         lengths = samples.lengths
         if self.selector and self.selector not in SELECTORS:
             for row in with_progress(range(len(lengths)), progress, "bandwidths"):
                 self.alone(row, with_grid=False, raises=raises)
         # A value that has no transform becomes infinite, and so its sample is not plain.
-        samples = samples._replace(values=self.scales.forward(samples.values[:, None])[:, 0])
+        samples = samples._replace(values=self.transforms.forward(samples.values[:, None])[:, 0])
         blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
         blocks = similar_rows(lengths, np.flatnonzero(blocked), self.size)
         left = in_order(partial(self.together, samples, with_grid), blocks)

@@ -30,14 +30,14 @@ def _summed(setting: Setting, kept: Kept, place: int) -> Summed:
     smoothing = Smoothing(kept.h[place : place + 1])
     boundary = Boundary(kept.limits, setting.boundary.methods)
     return Summed(
-        Estimate(replace(sample, scales=kept.scales), setting.kernel, smoothing, boundary)
+        Estimate(replace(sample, transforms=kept.transforms), setting.kernel, smoothing, boundary)
     )
 
 
 def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
-    y = setting.scales.forward(x[:, None])[:, 0]
-    for transform in setting.scales.axes.values():
-        density = times_exp(density, -transform.log_slope(y))
+    y = setting.transforms.forward(x[:, None])[:, 0]
+    for transform in setting.transforms.axes.values():
+        density = times_exp(density, -transform.log_jacobian(y))
     return Tabulated(y, density, setting.boundary)
 
 
@@ -81,7 +81,7 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
         [None if row is None else curves.get(row) for row in rows],
         [None if row is None else quartiles.get(row) for row in rows],
         ", ".join(filter(None, setting.grouping.names)),
-        Axis.of(columns, setting.scales, 0, 1),
+        Axis.of(columns, setting.transforms, 0, 1),
         view.ends[0],
         view.cut[0],
         max(group.outside(view) for group in groups.values()),

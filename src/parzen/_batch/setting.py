@@ -10,7 +10,7 @@ import numpy as np
 from .._data.binning import bin_sparse, power_of_two_below
 from .._data.segments import offsets_of
 from .._data.sources import Sources
-from .._data.transforms import UNSCALED, Scales
+from .._data.transforms import UNTRANSFORMED, Transforms
 from .._formats import State, packed, unpacked
 from .._input.groups import Grouping
 from .._input.labels import UNLABELLED, Columns
@@ -27,7 +27,7 @@ _BINS = 6  # or more to a kernel's deviation, which move a curve by under 0.4% o
 class Kept(NamedTuple):
     """Samples whose nodes do not follow their curves. Sample k is at offsets[k]:offsets[k + 1].
 
-    Values, bandwidths and limits are on the scale of the estimate. `scales` is set only if a
+    Values, bandwidths and limits are on the scale of the estimate. `transforms` is set only if a
     sample has a transform of its own.
     """
 
@@ -37,7 +37,7 @@ class Kept(NamedTuple):
     offsets: Array
     h: Array
     limits: Array
-    scales: Scales = UNSCALED
+    transforms: Transforms = UNTRANSFORMED
 
     def sources(self, place: int) -> Sources:
         part = slice(*self.offsets[place : place + 2])
@@ -62,14 +62,14 @@ class Kept(NamedTuple):
 class Setting:
     """The defaults are those of a batch of which only the arrays are known.
 
-    `scales` are those that all samples share; `boundary` and `ends`, the limits, lie on them.
+    `transforms` are those that all samples share; `boundary` and `ends`, the limits, lie on them.
     """
 
     grouping: Grouping = field(default_factory=Grouping)
     columns: Columns = UNLABELLED
     sizes: Array | None = None
     kernel: Kernel = field(default_factory=lambda: get_kernel("gaussian"))
-    scales: Scales = UNSCALED
+    transforms: Transforms = UNTRANSFORMED
     boundary: Boundary = field(default_factory=lambda: Boundary.none(1))
     ends: Array = field(default_factory=lambda: np.array([-np.inf, np.inf]))
     kept: list[Kept] = field(default_factory=list)
@@ -80,20 +80,20 @@ class Setting:
         return self.sizes is not None and len(self.sizes) <= MOST_KEPT
 
     def state(self) -> State:
-        kept = [packed("kept samples", *part[:-1], part.scales.state()) for part in self.kept]
+        kept = [packed("kept samples", *part[:-1], part.transforms.state()) for part in self.kept]
         return packed(
             "Batch", *self.grouping, self.columns.state(), self.sizes, self.kernel.name,
-            self.scales.state(), self.boundary.limits, self.boundary.named, self.ends, kept,
+            self.transforms.state(), self.boundary.limits, self.boundary.named, self.ends, kept,
         )  # fmt: skip
 
     @staticmethod
     def restore(state: State) -> Setting:
-        *grouping, columns, sizes, kernel, scales, limits, method, ends, parts = unpacked(
+        *grouping, columns, sizes, kernel, transforms, limits, method, ends, parts = unpacked(
             "Batch", state
         )
         stored = (unpacked("kept samples", part) for part in parts)
-        kept = [Kept(*part)._replace(scales=Scales.restore(part[-1])) for part in stored]
+        kept = [Kept(*part)._replace(transforms=Transforms.restore(part[-1])) for part in stored]
         return Setting(
             Grouping(*grouping), Columns.restore(*columns), sizes, get_kernel(kernel),
-            Scales.restore(scales), Boundary(limits, [method]), ends, kept,
+            Transforms.restore(transforms), Boundary(limits, [method]), ends, kept,
         )  # fmt: skip

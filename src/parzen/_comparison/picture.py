@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._data.targets import Nodes
-from .._data.transforms import UNSCALED
+from .._data.transforms import UNTRANSFORMED
 from .._model.grid import DEFAULT_TOL, even_nodes, read_limits
 from .._plot.axis import Axis
 from .._plot.difference import Picture
@@ -49,7 +49,7 @@ def _view(pool: Pool, axis: int) -> tuple[float, float]:
     ends = _bulk(values, pool.weights, fence, _HEAVIEST_VALUE)
     for own in pool.sides:
         ends += _bulk(values[own], np.abs(pool.shares[own]), fence)
-    margin = _MARGIN * pool.smoothing.scales[axis]
+    margin = _MARGIN * pool.smoothing.bandwidths[axis]
     return min(ends) - margin, max(ends) + margin
 
 
@@ -57,7 +57,7 @@ def _nodes(pool: Pool, limits: Data) -> Nodes:
     low, high = np.transpose([_view(pool, axis) for axis in range(pool.d)])
     ends = read_limits(limits, pool.d, pool.columns, (low, high))
     with np.errstate(over="ignore"):
-        spans = (ends[:, 1] - ends[:, 0]) / pool.smoothing.conditional_scales
+        spans = (ends[:, 1] - ends[:, 0]) / pool.smoothing.conditional_bandwidths
         sizes = np.clip(spans * _NODES_PER_BANDWIDTH[pool.d], *_LEAST_AND_MOST_NODES[pool.d])
     if (step := (spans / sizes).max()) > _WIDEST_STEP[pool.d]:
         warn(
@@ -85,7 +85,7 @@ class _Smoother:
 
         self.nodes, self.occupied = nodes, occupied
         self.axes = tuple(range(-pool.d, 0))
-        reach = np.minimum(_REACH * pool.smoothing.scales / nodes.steps, nodes.shape)
+        reach = np.minimum(_REACH * pool.smoothing.bandwidths / nodes.steps, nodes.shape)
         self.padded = [next_fast_len(math.ceil(n), True) for n in nodes.shape + reach]
         lags = [np.fft.fftfreq(n, 1 / n) * s for n, s in zip(self.padded, nodes.steps, strict=True)]
         z = pool.smoothing.whiten(Nodes(lags).rows, np.zeros(pool.d))
@@ -122,6 +122,6 @@ def picture_of(pool: Pool, limits: Data, level: float | None, seed: int) -> Pict
     estimates = pool.estimates(pool.points, pool.smoothing)
     nodes = _nodes(pool, limits)
     f, g = (estimate.density(nodes, DEFAULT_TOL) for estimate in estimates)
-    axes = [Axis.of(pool.columns, UNSCALED, axis, pool.d) for axis in range(pool.d)]
+    axes = [Axis.of(pool.columns, UNTRANSFORMED, axis, pool.d) for axis in range(pool.d)]
     marked = np.zeros(f.shape, bool) if level is None else _beyond_chance(pool, nodes, level, seed)
     return Picture(nodes.axes, axes, f, g, marked)

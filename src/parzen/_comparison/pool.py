@@ -72,7 +72,7 @@ class Pool:
             "points": self.points,
             "shares": self.shares,
             "weighted": self.weighted,
-            "scales": self.smoothing.scales,
+            "scales": self.smoothing.bandwidths,
             "correlation": self.smoothing.correlation,
             "columns": self.columns.state(),
         }
@@ -102,7 +102,7 @@ class Pool:
     def whitened(self) -> Array:
         """The rows where H is the identity. Closed gaps keep an outlier from costing digits."""
         z = np.empty(self.points.shape)
-        for axis, h in enumerate(self.smoothing.scales.tolist()):
+        for axis, h in enumerate(self.smoothing.bandwidths.tolist()):
             order = np.argsort(self.points[:, axis]) if axis else slice(None)
             z[order, axis] = _without_gaps(self.points[order, axis], h)
         if self.smoothing.correlation is None:

@@ -67,7 +67,7 @@ class Comparison(Record):
     def bandwidth(self) -> UsuallyFloat:
         """The bandwidth of both estimates, in the form of `KDE.bandwidth`."""
         pool = Pool.restore(self._pool)
-        found = as_lengths(pool.smoothing.scales.copy(), pool.columns)
+        found = as_lengths(pool.smoothing.bandwidths.copy(), pool.columns)
         return found if pool.d == 1 else read_only(found)
 
     @property

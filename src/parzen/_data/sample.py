@@ -20,7 +20,7 @@ from .._runtime.types import Array, Data
 from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
-from .transforms import UNSCALED, Scales
+from .transforms import UNTRANSFORMED, Transforms
 
 WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
@@ -32,7 +32,7 @@ NORMAL_IQR = 1.349
 class Sample:
     """Observations with positive weights. Unweighted data has frequency weights of 1.
 
-    Binned data is a sample of its occupied nodes. Points lie on the `scales`, and times among them
+    Binned data is a sample of its occupied nodes. Points lie on the `transforms`, and times among them
     are seconds.
     """
 
@@ -49,7 +49,7 @@ class Sample:
     resolution: Array | None = None  # the spacing of an `Accumulator`
     first_pass: Scan | None = None  # what reading 1-D data found out about it
     fine_bins: SparseBins | None = None  # shared by the quartiles, the selector and the grids
-    scales: Scales = UNSCALED
+    transforms: Transforms = UNTRANSFORMED
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None
@@ -95,15 +95,18 @@ class Sample:
     @property
     def scaled_columns(self) -> Columns:
         """The columns as the points have them: a transformed one holds pure numbers."""
-        return self.scales.on_columns(self.columns)
+        return self.transforms.on_columns(self.columns)
 
     def as_data(self, rows: Array) -> Any:
         """Return points in the scale and form of the data. In 1-D they lose their last axis."""
-        return in_rows(self.scales.inverse(rows), self.columns)
+        return in_rows(self.transforms.inverse(rows), self.columns)
 
     def text(self, axis: int, point: float) -> str:
         """Write a coordinate as the data would have it."""
-        value, clock = self.scales.inverse_along(np.array(point), axis), self.columns.clock(axis)
+        value, clock = (
+            self.transforms.inverse_along(np.array(point), axis),
+            self.columns.clock(axis),
+        )
         return clock.text(float(value)) if clock else str(value)
 
     @cached_property
@@ -166,7 +169,7 @@ class Sample:
             self,
             sources=Sources(self.sources.points[:, axes], self.sources.weights),
             columns=self.columns.take(axes),
-            scales=self.scales.take(axes),
+            transforms=self.transforms.take(axes),
             kept=None if self.binned else self.kept,
             observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
             nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),

@@ -12,7 +12,7 @@ from .._runtime.types import Array
 from .binning import power_of_two_below
 from .sample import Sample
 from .sources import Sources
-from .transforms import Scales
+from .transforms import Transforms
 
 
 class Tally(NamedTuple):
@@ -27,15 +27,15 @@ class Tally(NamedTuple):
     high: Array
     unit: float
     columns: Columns
-    scales: Scales
+    transforms: Transforms
 
     def state(self) -> State:
-        return packed("tally", *self[:4], *self.columns.state(), self.scales.state())
+        return packed("tally", *self[:4], *self.columns.state(), self.transforms.state())
 
     @staticmethod
     def restore(state: State) -> Tally:
-        n, low, high, unit, *columns, scales = unpacked("tally", state)
-        return Tally(n, low, high, unit, Columns.restore(*columns), Scales.restore(scales))
+        n, low, high, unit, *columns, transforms = unpacked("tally", state)
+        return Tally(n, low, high, unit, Columns.restore(*columns), Transforms.restore(transforms))
 
     def labelled(self, columns: Columns) -> Tally:
         """Give the partitions of lazy data the names and units of the whole."""
@@ -47,24 +47,24 @@ class Tally(NamedTuple):
         return order or list(range(len(other.low)))
 
     def reordered(self, order: list[int]) -> Tally:
-        columns, scales = self.columns.take(order), self.scales.take(order)
-        return Tally(self.n, self.low[order], self.high[order], self.unit, columns, scales)
+        columns, transforms = self.columns.take(order), self.transforms.take(order)
+        return Tally(self.n, self.low[order], self.high[order], self.unit, columns, transforms)
 
     def merged(self, other: Tally) -> Tally:
         if len(self.low) != len(other.low):
             raise ValueError(
                 f"data with {len(other.low)} columns cannot join data with {len(self.low)}"
             )
-        self.check_scales(other.scales)
+        self.check_transforms(other.transforms)
         unit = max(self.unit or 1.0, other.unit or 1.0) if self.unit or other.unit else 0.0
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         return Tally(
-            self.n + other.n, low, high, unit, self.columns.merged(other.columns), self.scales
+            self.n + other.n, low, high, unit, self.columns.merged(other.columns), self.transforms
         )
 
-    def check_scales(self, scales: Scales) -> None:
-        if scales.state() != self.scales.state():
-            raise other_scales()
+    def check_transforms(self, transforms: Transforms) -> None:
+        if transforms.state() != self.transforms.state():
+            raise other_transforms()
 
     def squares_for(self, whole: Tally, counts: Array, squares: Array | None) -> Array | None:
         """Express this part's squared weights in the unit of a merged tally."""
@@ -76,7 +76,7 @@ class Tally(NamedTuple):
         return np.square(sources.masses() / self.unit) if self.unit else None
 
 
-def other_scales() -> ValueError:
+def other_transforms() -> ValueError:
     return ValueError("Accumulators merge only with the same transform and bounds")
 
 
@@ -86,7 +86,7 @@ def tally_of(sample: Sample) -> Tally:
         if not sample.total < 1e290:
             raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
         unit = power_of_two_below(float(sample.sources.masses().max()))
-    return Tally(sample.n, *sample.extent, unit, sample.columns, sample.scales)
+    return Tally(sample.n, *sample.extent, unit, sample.columns, sample.transforms)
 
 
 def binned_sample(
@@ -96,7 +96,11 @@ def binned_sample(
     counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
     total = float(counts.sum())
     kind, square_total = ("frequency", total) if squares is None else (weight_type, squares.sum())
-    more |= {"squares": squares, "observed": (tally.low, tally.high), "scales": tally.scales}
+    more |= {
+        "squares": squares,
+        "observed": (tally.low, tally.high),
+        "transforms": tally.transforms,
+    }
     return Sample(
         Sources(points, counts), kind, tally.n, total, float(square_total), tally.columns, **more
     )

@@ -31,11 +31,11 @@ def _log_two_cosh(y: Array) -> Array:
 class Transform:
     """A map whose slope dy/dx is given as a function of y, which keeps its digits near an end.
 
-    Its tilt q is the derivative by y of the slope's log, and `bend` that of q as a polynomial in q.
+    Its tilt q is the derivative by y of the slope's log, and `d2log_jacobian` that of q as a polynomial in q.
     """
 
     name: str
-    bend: ClassVar[tuple[float, ...]]
+    d2log_jacobian: ClassVar[tuple[float, ...]]
 
     def forward(self, x: Array) -> Array:
         """Return y, which is infinite on and beyond an end."""
@@ -48,10 +48,10 @@ class Transform:
     def inverse(self, y: Array) -> Array:
         raise NotImplementedError
 
-    def log_slope(self, y: Array) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         raise NotImplementedError
 
-    def tilt(self, y: Array) -> Array:
+    def dlog_jacobian(self, y: Array) -> Array:
         raise NotImplementedError
 
     def drift(self, furthest: float, h: float) -> float:
@@ -74,7 +74,7 @@ class Log(Transform):
 
     origin: float
     sign: float = 1.0
-    bend = (0.0,)
+    d2log_jacobian = (0.0,)
 
     def forward(self, x: Array) -> Array:
         logs = _log_of_distance(x, self.origin, self.sign)
@@ -83,10 +83,10 @@ class Log(Transform):
     def inverse(self, y: Array) -> Array:
         return self.origin + self.sign * np.exp(self.sign * y)
 
-    def log_slope(self, y: Array) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         return -self.sign * y
 
-    def tilt(self, y: Array) -> Array:
+    def dlog_jacobian(self, y: Array) -> Array:
         return np.full(y.shape, -self.sign)
 
     @property
@@ -103,7 +103,7 @@ class Asinh(Transform):
 
     origin: float
     scale: float
-    bend = (-1.0, 0.0, 1.0)
+    d2log_jacobian = (-1.0, 0.0, 1.0)
 
     def forward(self, x: Array) -> Array:
         return np.arcsinh((x - self.origin) / self.scale)
@@ -111,10 +111,10 @@ class Asinh(Transform):
     def inverse(self, y: Array) -> Array:
         return self.origin + self.scale * np.sinh(y)
 
-    def log_slope(self, y: Array) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         return math.log(2) - math.log(self.scale) - _log_two_cosh(y)
 
-    def tilt(self, y: Array) -> Array:
+    def dlog_jacobian(self, y: Array) -> Array:
         return -np.tanh(y)
 
     def parameters(self, columns: Columns) -> tuple[Any, Any]:
@@ -145,7 +145,7 @@ class _Quantile(Transform):
 
 
 class Logit(_Quantile):
-    bend = (0.5, 0.0, -0.5)
+    d2log_jacobian = (0.5, 0.0, -0.5)
 
     def forward(self, x: Array) -> Array:
         return _log_of_distance(x, self.lower) - _log_of_distance(x, self.upper, -1.0)
@@ -153,15 +153,15 @@ class Logit(_Quantile):
     def _tail(self, y: Array) -> Array:
         return np.exp(y) / (1 + np.exp(y))
 
-    def log_slope(self, y: Array) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         return 2 * _log_two_cosh(y / 2) - math.log(self.upper - self.lower)
 
-    def tilt(self, y: Array) -> Array:
+    def dlog_jacobian(self, y: Array) -> Array:
         return np.tanh(y / 2)
 
 
 class Probit(_Quantile):
-    bend = (1.0,)
+    d2log_jacobian = (1.0,)
 
     def forward(self, x: Array) -> Array:
         from scipy.special import ndtri
@@ -175,10 +175,10 @@ class Probit(_Quantile):
 
         return ndtr(y)
 
-    def log_slope(self, y: Array) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         return (y * y + math.log(2 * math.pi)) / 2 - math.log(self.upper - self.lower)
 
-    def tilt(self, y: Array) -> Array:
+    def dlog_jacobian(self, y: Array) -> Array:
         return y
 
     def drift(self, furthest: float, h: float) -> float:
@@ -191,11 +191,11 @@ KINDS: dict[str, Any] = {
 }  # fmt: skip
 
 
-class Scales:
+class Transforms:
     """The transform of each axis or None, and the bounds in the units of the data."""
 
     def __init__(self, transforms: Sequence[Transform | None], limits: Array) -> None:
-        self.transforms, self.limits = tuple(transforms), limits
+        self.each, self.limits = tuple(transforms), limits
         self.axes = {axis: one for axis, one in enumerate(transforms) if one}
 
     def __bool__(self) -> bool:
@@ -203,17 +203,17 @@ class Scales:
 
     @property
     def names(self) -> tuple[str | None, ...]:
-        return tuple(one.name if one else None for one in self.transforms)
+        return tuple(one.name if one else None for one in self.each)
 
-    def take(self, axes: list[int]) -> Scales:
+    def take(self, axes: list[int]) -> Transforms:
         if self.axes.keys().isdisjoint(axes):
-            return UNSCALED
-        return Scales([self.transforms[axis] for axis in axes], self.limits[axes])
+            return UNTRANSFORMED
+        return Transforms([self.each[axis] for axis in axes], self.limits[axes])
 
     def on_columns(self, columns: Columns) -> Columns:
         if not self:
             return columns
-        axes = range(len(self.transforms))
+        axes = range(len(self.each))
         units = tuple("" if axis in self.axes else columns.unit(axis) for axis in axes)
         clocks = [None if axis in self.axes else columns.clock(axis) for axis in axes]
         return columns._replace(units=units).timed(clocks)
@@ -223,14 +223,14 @@ class Scales:
         return self.forward(self.limits.T).T
 
     def state(self) -> Any:
-        stored = [one and astuple(one) for one in self.transforms]
+        stored = [one and astuple(one) for one in self.each]
         return (stored, self.limits.tolist()) if self else None
 
     @staticmethod
-    def restore(state: Any) -> Scales:
+    def restore(state: Any) -> Transforms:
         if state is None:
-            return UNSCALED
-        return Scales([one and KINDS[one[0]](*one) for one in state[0]], np.array(state[1]))
+            return UNTRANSFORMED
+        return Transforms([one and KINDS[one[0]](*one) for one in state[0]], np.array(state[1]))
 
     def forward(self, rows: Array) -> Array:
         """Map rows of the data. Rounding brings none from outside the bounds to within them."""
@@ -261,4 +261,4 @@ class Scales:
         return np.stack([self.inverse_along(rows[..., axis], axis) for axis in axes], axis=-1)
 
 
-UNSCALED = Scales((), np.empty((0, 2)))
+UNTRANSFORMED = Transforms((), np.empty((0, 2)))

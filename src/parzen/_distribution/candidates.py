@@ -40,7 +40,7 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
     places, periods = _whitened(estimate, points, centre), None
     if axes := estimate.boundary.periodic:
         periods = np.zeros(points.shape[1])  # 0 does not wrap
-        lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.scales
+        lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.bandwidths
         periods[axes] = lengths[axes] / estimate.kernel._width
         # The first remainder can round up to the period.
         places[:, axes] = places[:, axes] % periods[axes] % periods[axes]
@@ -70,7 +70,7 @@ def _tops(estimate: Estimate, cells: Sources) -> Array:
     """Return where the terms of some sources peak."""
     points = cells.points
     if mode := estimate.profile.mode:  # each term then has a peak in every orthant
-        corners = Nodes([*np.outer(estimate.smoothing.scales, [-mode, mode])]).rows[:, None]
+        corners = Nodes([*np.outer(estimate.smoothing.bandwidths, [-mode, mode])]).rows[:, None]
         factors = 1.0 if cells.factors is None else cells.factors[:, None]
         points = (points + corners * factors).reshape(-1, cells.d)
     return estimate.boundary.confined(points)

@@ -34,7 +34,7 @@ def plane_correction(estimate: Estimate, boxes: Array) -> Array:
     targets = Points(corners[finite])
     for angle, weight in zip(angles, weights, strict=True):
         rho = math.tanh(angle)
-        smoothing = Smoothing(estimate.smoothing.scales, np.array([[1, rho], [rho, 1]]))
+        smoothing = Smoothing(estimate.smoothing.bandwidths, np.array([[1, rho], [rho, 1]]))
         kernel_sum = estimate.kernel_sum.having(smoothing=smoothing, volume_power=0)
         sums[finite] += weight / math.cosh(angle) * evaluate(kernel_sum, targets, _PLANE_TOL)
     return sums @ np.array([1, -1, -1, 1]) / estimate.sample.total

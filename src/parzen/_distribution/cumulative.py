@@ -29,7 +29,7 @@ class Cumulative:
     def __init__(self, estimate: Estimate, mirror: Cumulative | None = None) -> None:
         self.estimate = estimate
         self.lower, self.upper = estimate.boundary.box[0]
-        self.scale = float(estimate.smoothing.scales[0])
+        self.bandwidth = float(estimate.smoothing.bandwidths[0])
         if mirror is not None:
             self.mirror = mirror
 
@@ -60,12 +60,12 @@ class Cumulative:
         estimate, sources = self.estimate, self.estimate.sources
         smooth, found = estimate.profile.smooth, []
         for part in sources.octaves():
-            reach = estimate.profile.extent(NEGLIGIBLE) * self.scale * part.widest
+            reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * part.widest
             reach = min(reach, self.upper - self.lower)
             found.append(end + direction * np.linspace(0, reach, 41 if smooth else 4097))
         if not smooth:
             first, last = np.min(found), np.max(found)
-            x, h = sources.whole()[0][:, 0], self.scale * sources.each_factor()
+            x, h = sources.whole()[0][:, 0], self.bandwidth * sources.each_factor()
             near = direction * (x - end) < 2 * estimate.profile.extent(NEGLIGIBLE) * h
             if near.sum() < _MOST_KINKS:
                 kinks = (x[near] + estimate.profile.kinks[:, None] * h[near]).ravel()
@@ -80,7 +80,7 @@ class Cumulative:
             (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
         ]
         edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
-        reach = estimate.profile.extent(NEGLIGIBLE) * self.scale * estimate.sources.widest
+        reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * estimate.sources.widest
 
         def added(x: Array) -> Array:
             points = Points(x[:, None])

@@ -26,7 +26,7 @@ class EvenDraws:
         self.estimate, sources = estimate, estimate.sources
         # In this order, the first coordinate spreads the rows evenly over the data.
         leaf = sources.n // _ORDERED_GROUPS + 1
-        self.order = spatial_order(sources.whole()[0], estimate.smoothing.scales, leaf)
+        self.order = spatial_order(sources.whole()[0], estimate.smoothing.bandwidths, leaf)
         self.running = np.cumsum(sources.masses()[self.order])
 
     def __call__(self, u: Array) -> tuple[Sources, Array]:

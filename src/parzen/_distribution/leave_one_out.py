@@ -92,7 +92,7 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
     sample, in_logs = estimate.sample, estimate.sums_in_logs
     targets, rest = Points(sample.sources.whole()[0]), _weight_of_others(sample)
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
-    tails_show = (log or in_logs or tiny or sample.scales) and not estimate.profile.compact
+    tails_show = (log or in_logs or tiny or sample.transforms) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         repeats = _repeats(estimate)
         if in_logs:
@@ -108,7 +108,7 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
         if log:
             np.log(found, out=found)
             found -= estimate.log_volume
-            if sample.scales:
+            if sample.transforms:
                 found += log_jacobian(estimate, targets)
         else:
             found = per_data_unit(estimate, estimate.per_volume(found), targets)

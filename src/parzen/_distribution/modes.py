@@ -97,7 +97,7 @@ def modes(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), highest first."""
     if is_flat(estimate.profile):
         refuse_radial(estimate.kernel, "modes, since it has no slopes", "'epanechnikov', ")
-        if estimate.sample.scales:
+        if estimate.sample.transforms:
             raise ValueError(
                 f"under a transform, each step of the {estimate.kernel.name} kernel tilts into a "
                 "mode of its own; use another kernel for modes"
@@ -108,6 +108,8 @@ def modes(estimate: Estimate) -> Array:
     else:
         points, logs = _climb(estimate.for_search)
         return points[highest_within(estimate, points, logs, 0.1)]
-    scales = estimate.sample.scales
-    returned = Points(scales.forward(scales.inverse(points)))  # near an end, rounding moves them
+    transforms = estimate.sample.transforms
+    returned = Points(
+        transforms.forward(transforms.inverse(points))
+    )  # near an end, rounding moves them
     return points[np.argsort(-unscaled.heights(estimate, returned), kind="stable")]

@@ -49,15 +49,15 @@ class _Axis:
 
     def __init__(self, estimate: Estimate, axis: int, order: int, heaviest: Array) -> None:
         self.estimate, self.axis, self.order = estimate, axis, order
-        scales, self.scale = estimate.sample.scales, estimate.smoothing.scales[axis]
-        self.transform = scales.axes.get(axis)
+        transforms, self.bandwidth = estimate.sample.transforms, estimate.smoothing.bandwidths[axis]
+        self.transform = transforms.axes.get(axis)
         # Whether the data's scale goes on without end, where the transformed one does.
         open_ends = np.isinf(estimate.boundary.box[axis])
         self.grows = bool(self.transform and np.isinf(self.transform.ends)[open_ends].any())
         self.origin = self._as_data(heaviest[axis])
         low, high = (end[axis] for end in estimate.sample.extent)
-        ends = self._as_data(np.array([low, high]) + min(self.scale, 1.0) * np.array([-1, 1]))
-        self.unit = max(ends[1] - ends[0], 1e-300 if self.transform else self.scale)
+        ends = self._as_data(np.array([low, high]) + min(self.bandwidth, 1.0) * np.array([-1, 1]))
+        self.unit = max(ends[1] - ends[0], 1e-300 if self.transform else self.bandwidth)
 
     def _as_data(self, y: Array) -> Array:
         return self.transform.inverse(y) if self.transform else y
@@ -115,18 +115,18 @@ class _Axis:
 
     def _interpolated(self, y: Array) -> Array:
         """With one bandwidth the integrals are smooth in y, so crowds need them at few places."""
-        near_bounds = self.scale if self.axis in self.estimate.boundary.axes else math.inf
+        near_bounds = self.bandwidth if self.axis in self.estimate.boundary.axes else math.inf
         scale = min(near_bounds, 1.0) if self.transform else near_bounds
 
         def column(power: int, offsets: Array, origin: float) -> Array:
-            return self._of_any(offsets + origin, self.scale, False)[:, power]
+            return self._of_any(offsets + origin, self.bandwidth, False)[:, power]
 
         return np.column_stack([interpolated(partial(column, k), y, scale) for k in range(3)])
 
     def of_rows(self, part: Sources, in_series: bool) -> tuple[Any, Array, Any, Any]:
         """Return each term's mass, mean and variance, and if asked its Hermite coefficients."""
         estimate, y = self.estimate, part.points[:, self.axis]
-        h: Any = self.scale if part.factors is None else self.scale * part.factors
+        h: Any = self.bandwidth if part.factors is None else self.bandwidth * part.factors
         means = (self._as_data(y) - self.origin) / self.unit
         variances = estimate.kernel.variance * np.square(h / self.unit)
         bounded = self.axis in estimate.boundary.axes
@@ -173,11 +173,11 @@ def _pooled(weights: Array, means: Array) -> tuple[float, Array, Array]:
 def moments(estimate: Estimate, order: int, crossed: bool = False) -> Moments:
     """Return the moments up to an order; those between two axes only if `crossed`."""
     sources, correlation = estimate.sources, estimate.smoothing.correlation if crossed else None
-    if estimate.boundary or estimate.sample.scales:
+    if estimate.boundary or estimate.sample.transforms:
         what = "moments with bounds or a transform"
         refuse_radial(estimate.kernel, what, "the moments of a large sample(), ")
     heaviest = sources.take(np.array([0 if sources.weights is None else sources.weights.argmax()]))
-    in_series = correlation is not None and bool(estimate.sample.scales)
+    in_series = correlation is not None and bool(estimate.sample.transforms)
 
     def block(rows: slice) -> tuple[float, Array, Array]:
         part = sources.take(rows)

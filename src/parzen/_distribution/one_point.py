@@ -50,15 +50,15 @@ def _with_images(estimate: Estimate, plain: _Function, integrated: bool) -> _Fun
 
 
 def _on_scale(estimate: Estimate, scaled: _Function, is_density: bool) -> _Function:
-    scales = estimate.sample.scales
-    if not scales or estimate.sample.d > 1:
-        return _unusual if scales else scaled
-    transform, ((lower, upper),) = scales.axes[0], scales.limits.tolist()
+    transforms = estimate.sample.transforms
+    if not transforms or estimate.sample.d > 1:
+        return _unusual if transforms else scaled
+    transform, ((lower, upper),) = transforms.axes[0], transforms.limits.tolist()
 
     def unscaled(point: list[float]) -> float:
         with np.errstate(all="ignore"):
             y = transform.forward(np.array(point))
-            slope = np.exp(transform.log_slope(y)).item() if is_density else 1.0
+            slope = np.exp(transform.log_jacobian(y)).item() if is_density else 1.0
         usual = lower < point[0] < upper and abs(y.item()) < _LARGEST and 1e-20 < slope < 1e20
         return scaled(y.tolist()) * slope if usual else math.nan
 

@@ -16,7 +16,7 @@ def resolving_points(estimate: Estimate, bell: float, per_cell: int = 0) -> Arra
     """
     sources, boundary = estimate.sources, estimate.boundary
     lower, upper = boundary.box[0]
-    deviation = float(estimate.smoothing.scales[0]) * estimate.kernel._width
+    deviation = float(estimate.smoothing.bandwidths[0]) * estimate.kernel._width
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
     for part in sources.octaves():
         width = power_of_two_below(min(deviation * part.widest, upper - lower))

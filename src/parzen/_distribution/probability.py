@@ -18,7 +18,11 @@ _BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
 
 def _product_masses(estimate: Estimate, boxes: Array) -> Array:
     """Return the mass in boxes of shape (m, d, 2), as if H were diagonal."""
-    sources, scales, found = estimate.sources, estimate.smoothing.scales, np.empty(len(boxes))
+    sources, bandwidths, found = (
+        estimate.sources,
+        estimate.smoothing.bandwidths,
+        np.empty(len(boxes)),
+    )
 
     def of_block(block: Array) -> Array:
         axes = [np.unique(ends, axis=0, return_inverse=True) for ends in block.swapaxes(0, 1)]
@@ -27,7 +31,7 @@ def _product_masses(estimate: Estimate, boxes: Array) -> Array:
             part, product = sources.take(rows), np.ones(1)
             for axis, (ends, places) in enumerate(axes):
                 if np.isfinite(ends).any():
-                    x, h = part.points[:, axis], scales[axis] * part.each_factor()
+                    x, h = part.points[:, axis], bandwidths[axis] * part.each_factor()
                     masses = interval_masses(estimate.boundary, axis, estimate.profile, x, h, ends)
                     product = product * masses[places.ravel()]
             return np.einsum(

@@ -41,7 +41,7 @@ def _bracketed(x: Array, shares: Array, p: Array, slopes: Array | None = None) -
 def _across_gaps(cumulative: Cumulative, x: Array, shares: Array, p: Array) -> Array:
     """Return the middle and ends of each term that lies in a wide bracket of some ascending p."""
     estimate, wanted = cumulative.estimate, np.diff(p.searchsorted(shares, "right")) > 0
-    wide = wanted & (np.diff(x) > _WIDE * cumulative.scale)
+    wide = wanted & (np.diff(x) > _WIDE * cumulative.bandwidth)
     if not len(edges := x[np.diff(wide, prepend=False, append=False)]):
         return edges
     inside = edges.searchsorted(estimate.sources.whole()[0][:, 0]) & 1
@@ -77,7 +77,7 @@ def _solve(cumulative: Cumulative, p: Array) -> Array:
         trusted = (newton >= low) & (newton <= high) & (step < 12 or step % 2 == 0)
         result[rows] = guess = np.where(trusted, newton, low + (high - low) / 2)
         left = np.flatnonzero(~(trusted & (np.abs(found - p) <= _SETTLED * p)))
-        close = np.maximum(1e-13 * cumulative.scale, 2 * np.spacing(np.abs(at[left])))
+        close = np.maximum(1e-13 * cumulative.bandwidth, 2 * np.spacing(np.abs(at[left])))
         left = left[np.abs(guess[left] - at[left]) > close]
         if not len(left):
             break

@@ -22,7 +22,7 @@ _NUDGE = 1e-30  # moves a row off the line of an edge, so that it lies on one si
 
 def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
     """Return a box and its images, whose plain masses add up to its own."""
-    spans, axes = reach * estimate.sources.widest * estimate.smoothing.scales, []
+    spans, axes = reach * estimate.sources.widest * estimate.smoothing.bandwidths, []
     for axis, ends in enumerate(box):
         images = estimate.boundary.images(axis, spans[axis])
         axes.append([ends, *(np.sort(sign * ends + shift) for sign, shift in images)])

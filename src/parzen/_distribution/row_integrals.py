@@ -16,7 +16,7 @@ _FIRST_POINTS, _POINTS_AT_ONCE = 1 << 13, 1 << 14
 def ends_from_rows(estimate: Estimate, box: Array) -> tuple[Array, Array]:
     """Return a box's two corners as each row sees them, in its own bandwidths."""
     points, factors = estimate.sources.whole()[0], estimate.sources.each_factor()[:, None]
-    low, high = ((end - points) / estimate.smoothing.scales / factors for end in box.T)
+    low, high = ((end - points) / estimate.smoothing.bandwidths / factors for end in box.T)
     return low, high
 
 

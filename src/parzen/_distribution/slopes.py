@@ -53,7 +53,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
     """Differentiate a local interpolant, for the methods whose kernel changes with x."""
     from numpy.polynomial import chebyshev
 
-    (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.scales[axis]
+    (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.bandwidths[axis]
     narrowest = h * estimate.sources.narrowest
     half = min(narrowest / 2, (upper - lower) / 2)
     centres = np.clip(rows[:, axis], lower + half, upper - half)
@@ -66,7 +66,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
 
 def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
     """Return the derivative along each axis, with shape (m, d)."""
-    boundary, scales = estimate.boundary, estimate.smoothing.scales
+    boundary, bandwidths = estimate.boundary, estimate.smoothing.bandwidths
     if targets.d > 1 and order > 1:
         raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
     if boundary.uses_images:
@@ -86,7 +86,7 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
             found[near, axis] = _by_interpolation(estimate, x[near], axis, order)
     with np.errstate(over="ignore"):
         for _ in range(order):
-            found = found / scales
+            found = found / bandwidths
         return estimate.per_volume(found)
 
 
@@ -94,25 +94,32 @@ def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Arra
     """Return the polynomials c in the tilt for which (g·J)⁽ᵏ⁾ = J^(k + 1)·Σ cⱼ·g⁽ʲ⁾."""
     from numpy.polynomial import Polynomial
 
-    tilt, bend, found = Polynomial([0.0, 1.0]), Polynomial(transform.bend), [Polynomial([1.0])]
+    dlog_jacobian, d2log_jacobian, found = (
+        Polynomial([0.0, 1.0]),
+        Polynomial(transform.d2log_jacobian),
+        [Polynomial([1.0])],
+    )
     for power in range(1, order + 1):
-        own = [power * tilt * c + c.deriv() * bend for c in found]
-        found = [a + b for a, b in zip([*own, 0 * tilt], [0 * tilt, *found], strict=True)]
+        own = [power * dlog_jacobian * c + c.deriv() * d2log_jacobian for c in found]
+        found = [
+            a + b
+            for a, b in zip([*own, 0 * dlog_jacobian], [0 * dlog_jacobian, *found], strict=True)
+        ]
     return [*found]
 
 
 def data_slopes(estimate: Estimate, targets: Points, order: int) -> Array:
     """Do as `slopes` for the density per unit of the data, and by that unit."""
-    found, scales = slopes(estimate, targets, order), estimate.sample.scales
-    if not scales:
+    found, transforms = slopes(estimate, targets, order), estimate.sample.transforms
+    if not transforms:
         return found
     lower = [
         estimate.density(targets),
         *(slopes(estimate, targets, k)[:, 0] for k in range(1, order)),
     ]
-    for axis, transform in scales.axes.items():
+    for axis, transform in transforms.axes.items():
         y = np.nan_to_num(targets.coordinate(axis), posinf=0.0, neginf=0.0)
         terms = zip(_chain_rule(transform, order), [*lower, found[:, axis]], strict=True)
-        total: Any = sum(c(transform.tilt(y)) * values for c, values in terms)
-        found[:, axis] = times_exp(total, order * transform.log_slope(y))
+        total: Any = sum(c(transform.dlog_jacobian(y)) * values for c, values in terms)
+        found[:, axis] = times_exp(total, order * transform.log_jacobian(y))
     return per_data_unit(estimate, found.T, targets).T

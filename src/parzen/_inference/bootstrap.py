@@ -50,7 +50,7 @@ class Resamples(NamedTuple):
 
 
 def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
-    spacing = power_of_two_below(1.5 * width * estimate.smoothing.scales[0])
+    spacing = power_of_two_below(1.5 * width * estimate.smoothing.bandwidths[0])
     bins = bin_sparse(estimate.sources, spacing, squares)
     sample = replace(estimate.sample, sources=bins.sources(), squares=bins.squares, **_UNBINNED)
     return replace(estimate, sample=sample)

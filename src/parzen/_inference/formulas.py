@@ -130,7 +130,7 @@ def approximate(
         factors = factors_at(fitted, Points(inside.rows)).reshape(inside.shape)
     roughness = _roughness(estimate) * factors ** -float(targets.d)
     for axis in boundary.axes_with("renormalization"):
-        x, h = inside.coordinate(axis), estimate.smoothing.scales[axis] * factors
+        x, h = inside.coordinate(axis), estimate.smoothing.bandwidths[axis] * factors
         squared = boundary.visible_integral(axis, x, h, product(profile, profile))
         mass = boundary.visible_integral(axis, x, h, profile)
         roughness = roughness * (squared / estimate.kernel.roughness / mass**2)

@@ -64,7 +64,7 @@ class Influence:
         free = (np.abs(slopes) < STEEPEST) & ~np.isin(path.downhill[:, 0], plain.boundary.limits)
         gains = path.stride * path.pull * (np.abs(path.pull * read[:, None]) < STEEPEST)
         changes = (at_downhill - at_start * (DOWNHILL * bends * free)[:, None]) * gains
-        self.ends, self.nudge = path.ends, _NUDGE * pilot.smoothing.scales[0]
+        self.ends, self.nudge = path.ends, _NUDGE * pilot.smoothing.bandwidths[0]
         self.shifts = (changes * self.shares[:, None] / (2 * _NUDGE)).tocsr()  # in pairs of nudges
 
     def blocks(self, targets: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -19,34 +19,34 @@ _SHORT_ROW, _LONG_COLUMN = 3, 2048
 
 
 class Smoothing:
-    """H = diag(scales) · correlation · diag(scales); a correlation of None is the identity."""
+    """H = diag(bandwidths) · correlation · diag(bandwidths); a correlation of None is the identity."""
 
-    def __init__(self, scales: Array, correlation: Array | None = None) -> None:
-        self.scales = scales
-        self.d = len(scales)
+    def __init__(self, bandwidths: Array, correlation: Array | None = None) -> None:
+        self.bandwidths = bandwidths
+        self.d = len(bandwidths)
         if correlation is not None and not np.triu(correlation, 1).any():
             correlation = None
         self.correlation = correlation
 
     @staticmethod
     def from_matrix(matrix: Array) -> Smoothing:
-        scales = np.sqrt(np.diag(matrix))
-        correlation = matrix / scales / scales[:, None]
+        bandwidths = np.sqrt(np.diag(matrix))
+        correlation = matrix / bandwidths / bandwidths[:, None]
         correlation = (correlation + correlation.T) / 2
         np.fill_diagonal(correlation, 1.0)
-        return Smoothing(scales, correlation)
+        return Smoothing(bandwidths, correlation)
 
     def times(self, factor: float | Array) -> Smoothing:
-        return Smoothing(self.scales * factor, self.correlation)
+        return Smoothing(self.bandwidths * factor, self.correlation)
 
     def take(self, axes: list[int]) -> Smoothing:
         shape = None if self.correlation is None else self.correlation[axes][:, axes]
-        return Smoothing(self.scales[axes], shape)
+        return Smoothing(self.bandwidths[axes], shape)
 
     @property
     def matrix(self) -> Array:
         shape = np.eye(self.d) if self.correlation is None else self.correlation
-        return shape * self.scales * self.scales[:, None]
+        return shape * self.bandwidths * self.bandwidths[:, None]
 
     @cached_property
     def decorrelation(self) -> Array | None:
@@ -58,22 +58,24 @@ class Smoothing:
     @cached_property
     def whitener(self) -> Array:
         """The lower triangular matrix that takes a difference to the kernel's z."""
-        return (np.eye(self.d) if self.decorrelation is None else self.decorrelation) / self.scales
+        return (
+            np.eye(self.d) if self.decorrelation is None else self.decorrelation
+        ) / self.bandwidths
 
     @property
-    def conditional_scales(self) -> Array:
+    def conditional_bandwidths(self) -> Array:
         """The kernel's scale along each axis with the others held fixed, 1/√(H⁻¹)ⱼⱼ.
 
         Nodes or bins along the axes resolve the kernel only if they are closer than this.
         """
         if self.decorrelation is None:
-            return self.scales
-        return self.scales / np.linalg.norm(self.decorrelation, axis=0)
+            return self.bandwidths
+        return self.bandwidths / np.linalg.norm(self.decorrelation, axis=0)
 
     @cached_property
     def log_volume(self) -> float:
         """The log of |H|^½."""
-        volume = sum(map(math.log, self.scales.tolist()))
+        volume = sum(map(math.log, self.bandwidths.tolist()))
         if self.decorrelation is None:
             return volume
         return volume - float(np.log(np.diag(self.decorrelation)).sum())
@@ -82,8 +84,8 @@ class Smoothing:
         if self.correlation is None:
             with np.errstate(over="ignore"):
                 if self.d > _SHORT_ROW or len(points) < _LONG_COLUMN:
-                    return clean((points - centre) / self.scales)
-                columns = zip(points.T, centre, self.scales, strict=True)
+                    return clean((points - centre) / self.bandwidths)
+                columns = zip(points.T, centre, self.bandwidths, strict=True)
                 return np.column_stack([(clean(x) - at) / h for x, at, h in columns])
         whitened = np.empty(points.shape)
         loops.whiten(clean(points), clean(centre), self.whitener, whitened)
@@ -93,7 +95,7 @@ class Smoothing:
         """Undo `whiten` about a centre of 0."""
         if self.correlation is not None:
             z = z @ np.linalg.cholesky(self.correlation).T
-        return z * self.scales
+        return z * self.bandwidths
 
 
 def read_smoothing(

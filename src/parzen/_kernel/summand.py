@@ -39,7 +39,7 @@ class Summand:
         self.profiles = self.products[0]
         first = self.profiles[0]
         self.compact, self.smooth, self.decays = first.compact, first.smooth, first.decay > 0
-        self.scale = self.smoothing.scales.item(0)
+        self.bandwidth = self.smoothing.bandwidths.item(0)
         self.degree, self.is_bell, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
         self.sloping_axis = None  # that of a radial term's derivative

@@ -23,7 +23,7 @@ def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Ar
     points, factors = estimate.sources.whole()[0], estimate.factors
     logs, signs = np.zeros(len(points)), np.ones(len(points))
     for axis, x in zip(axes, place[:, None], strict=True):
-        h = estimate.smoothing.scales[axis] * (1.0 if factors is None else factors)
+        h = estimate.smoothing.bandwidths[axis] * (1.0 if factors is None else factors)
         log, sign = estimate.boundary.log_kernel(axis, x, points[:, axis], h, estimate.profile)
         logs, signs = logs + log, signs * sign
     return logs, signs
@@ -33,14 +33,18 @@ def _regressed(
     estimate: Estimate, axes: list[int], others: list[int], place: Array
 ) -> tuple[Array, Array, Smoothing]:
     """Return the log of each correlated bell at a place, how far it moves, and what H is left."""
-    correlation, scales, k = estimate.smoothing.correlation, estimate.smoothing.scales, len(axes)
+    correlation, bandwidths, k = (
+        estimate.smoothing.correlation,
+        estimate.smoothing.bandwidths,
+        len(axes),
+    )
     assert correlation is not None
     root = np.linalg.cholesky(correlation[axes + others][:, axes + others])
     z = estimate.smoothing.take(axes).whiten(estimate.sources.whole()[0][:, axes], place)
     z = z.clip(-1e150, 1e150)
     logs = -0.5 * np.square(z / estimate.sources.each_factor()[:, None]).sum(axis=1)
-    left = Smoothing.from_matrix(root[k:, k:] @ root[k:, k:].T).times(scales[others])
-    return logs, -np.einsum("ij,kj->ik", z, root[k:, :k]) * scales[others], left
+    left = Smoothing.from_matrix(root[k:, k:] @ root[k:, k:].T).times(bandwidths[others])
+    return logs, -np.einsum("ij,kj->ik", z, root[k:, :k]) * bandwidths[others], left
 
 
 def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array:
@@ -82,7 +86,7 @@ def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) 
 
 
 def _on_scale(estimate: Estimate, axes: list[int], values: Array) -> Array:
-    place, boundary = estimate.sample.scales.take(axes).forward(values), estimate.boundary
+    place, boundary = estimate.sample.transforms.take(axes).forward(values), estimate.boundary
     for axis, x in zip(axes, place, strict=True):
         if not (np.isfinite(x) and boundary.lower[axis] <= x <= boundary.upper[axis]):
             ends = ", ".join(estimate.sample.text(axis, end) for end in boundary.box[axis])

@@ -146,7 +146,7 @@ class Estimate:
         heights = self.heights
         for axis in sorted(set(self.boundary.axes) - set(axes)):
             x = self.sample.column(axis).whole()[0][:, 0]
-            h = self.smoothing.scales[axis] * (1.0 if self.factors is None else self.factors)
+            h = self.smoothing.bandwidths[axis] * (1.0 if self.factors is None else self.factors)
             with np.errstate(over="ignore"):
                 masses = kernel_masses(
                     self.boundary, axis, self.profile, x, np.broadcast_to(h, x.shape)
@@ -157,7 +157,7 @@ class Estimate:
 
     def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
-        return self.profile.extent(bell) * self.smoothing.scales
+        return self.profile.extent(bell) * self.smoothing.bandwidths
 
     def span(self, bell: float = VISIBLE) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
@@ -182,7 +182,7 @@ class Estimate:
     def per_volume(self, values: Array) -> Array:
         """Divide by the volume, which need not be a float itself."""
         if self.sample.d == 1:
-            return values / self.smoothing.scales[0]
+            return values / self.smoothing.bandwidths[0]
         exponent, fraction = divmod(-self.log_volume / math.log(2), 1)
         with np.errstate(over="ignore"):
             if abs(exponent) < 1000:

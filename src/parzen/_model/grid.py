@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.targets import Nodes
-from .._data.transforms import UNSCALED, Scales
+from .._data.transforms import UNTRANSFORMED, Transforms
 from .._input.axes import along, as_interval, by_name, read_intervals
 from .._input.labels import Columns
 from .._input.options import integer
@@ -68,10 +68,10 @@ def read_given_limits(limits: Data, d: int, columns: Columns) -> Array:
     return read_intervals(given, d, "limits", columns, infinite=False)
 
 
-def scaled_limits(given: Array, scales: Scales) -> Array:
+def scaled_limits(given: Array, transforms: Transforms) -> Array:
     """Transform limits. One that a transform takes to infinity leaves its end to the default."""
     ends = given.copy()
-    for axis, transform in scales.axes.items():
+    for axis, transform in transforms.axes.items():
         if not (given[axis, 0] < transform.ends[1] and given[axis, 1] > transform.ends[0]):
             raise ValueError(f"limits lie wholly outside the range of transform={transform.name!r}")
         with np.errstate(over="ignore"):
@@ -80,20 +80,24 @@ def scaled_limits(given: Array, scales: Scales) -> Array:
 
 
 def read_limits(
-    limits: Data, d: int, columns: Columns, default: tuple[Array, Array], scales: Scales = UNSCALED
+    limits: Data,
+    d: int,
+    columns: Columns,
+    default: tuple[Array, Array],
+    transforms: Transforms = UNTRANSFORMED,
 ) -> Array:
     ends = np.array(default).T
     if limits is not None:
-        given = scaled_limits(read_given_limits(limits, d, columns), scales)
+        given = scaled_limits(read_given_limits(limits, d, columns), transforms)
         ends = np.where(np.isinf(given), ends, given)
-    check_ends(ends, columns, scales)
+    check_ends(ends, columns, transforms)
     return ends
 
 
-def check_ends(ends: Array, columns: Columns, scales: Scales) -> None:
+def check_ends(ends: Array, columns: Columns, transforms: Transforms) -> None:
     for axis, (low, high) in enumerate(ends.tolist()):
         if not 0 < high - low < math.inf:
-            low, high = as_interval(scales.inverse_along(ends[axis], axis), columns, axis)
+            low, high = as_interval(transforms.inverse_along(ends[axis], axis), columns, axis)
             raise ValueError(
                 f"the nodes would run from {low} to {high}; give finite limits with lower < upper"
             )
@@ -117,7 +121,7 @@ def grid_nodes(
         if size is None or tuple(read_sizes(size, sample.d, sample.columns)) == own.shape:
             return own
     sizes = read_sizes(size, sample.d, sample.columns)
-    ends = read_limits(limits, sample.d, sample.columns, estimate.span(), sample.scales)
+    ends = read_limits(limits, sample.d, sample.columns, estimate.span(), sample.transforms)
     nodes = even_nodes(ends, sizes)
     chosen = size is not None or limits is not None
     if warns and (not chosen or sample.d > 1):
@@ -132,15 +136,15 @@ def _check_spacing(estimate: Estimate, nodes: Nodes, chosen: bool) -> None:
     """
     smoothing = estimate.smoothing
     most = (2 if nodes.d == 1 else 4) * estimate.kernel._width
-    if (ratio := max(map(truediv, nodes.steps, smoothing.scales.tolist()))) > most:
+    if (ratio := max(map(truediv, nodes.steps, smoothing.bandwidths.tolist()))) > most:
         if not chosen:
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
                 "their values are right, but zoom in with limits=(low, high) or raise size"
             )
     elif smoothing.correlation is not None:
-        ratio = (nodes.steps / smoothing.conditional_scales).max()
-        thinness = (smoothing.scales / smoothing.conditional_scales).max()
+        ratio = (nodes.steps / smoothing.conditional_bandwidths).max()
+        thinness = (smoothing.bandwidths / smoothing.conditional_bandwidths).max()
         if ratio > most and (thinness > _VERY_THIN or not chosen):
             warn(
                 f"the nodes are {ratio:.3g} bandwidths apart across the thin direction of H, so "
@@ -156,12 +160,12 @@ def grid_points(nodes: Nodes) -> Any:
 def data_axes(estimate: Estimate, nodes: Nodes, limits: Data = None) -> Sequence[Array]:
     """Return the axes of a grid as numbers on the data's scale, ending just on any limits."""
     sample = estimate.sample
-    if not sample.scales:
+    if not sample.transforms:
         return nodes.axes
     axes, given = [*nodes.axes], read_given_limits(limits, sample.d, sample.columns)
-    exact = np.isfinite(scaled_limits(given, sample.scales))
-    for axis in sample.scales.axes:
-        x = axes[axis] = sample.scales.inverse_along(axes[axis], axis)
+    exact = np.isfinite(scaled_limits(given, sample.transforms))
+    for axis in sample.transforms.axes:
+        x = axes[axis] = sample.transforms.inverse_along(axes[axis], axis)
         x[[0, -1]] = np.where(exact[axis], given[axis], x[[0, -1]])
     return axes
 
@@ -186,6 +190,6 @@ def grid_density(estimate: Estimate, nodes: Nodes, tol: float, zoomed: bool) -> 
     if zoomed and tol and nodes.d == 1:
         # A window on a far tail would show only noise that is small beside the distant peak.
         width = float(nodes.axes[0][-1] - nodes.axes[0][0] + estimate.extent_of_kernel()[0])
-        if density.max() * width < 0.01 and nodes.steps[0] < estimate.smoothing.scales[0]:
+        if density.max() * width < 0.01 and nodes.steps[0] < estimate.smoothing.bandwidths[0]:
             return estimate.density(nodes)
     return density

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.sources import BLOCK_VALUES, Mapped, Sources
-from .._data.transforms import Log, Scales, Transform
+from .._data.transforms import Log, Transform, Transforms
 from .._kernel.boundary import Boundary
 from .._runtime.types import Array
 
@@ -30,27 +30,27 @@ def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
     )
 
 
-def rescaled(sample: Sample, scales: Scales) -> Sample:
+def rescaled(sample: Sample, transforms: Transforms) -> Sample:
     """Return a sample in memory on other scales, without a copy if it is one long column."""
-    if not scales:
+    if not transforms:
         return sample
-    for axis, transform in scales.axes.items():
+    for axis, transform in transforms.axes.items():
         _check_within_ends(sample, axis, transform)
-    low, high = extent = scales.forward(np.array(sample.extent))
+    low, high = extent = transforms.forward(np.array(sample.extent))
     if not np.isfinite(extent).all():
         raise ValueError("the transform of data is beyond the range of a float; use another one")
     points: Array | Mapped
     if sample.d == 1 and sample.sources.n > _HELD_UP_TO:
-        points = Mapped(sample.sources.points, scales.axes[0].of_numbers)
+        points = Mapped(sample.sources.points, transforms.axes[0].of_numbers)
     else:
-        points = scales.forward(sample.sources.whole()[0])
+        points = transforms.forward(sample.sources.whole()[0])
     sources = Sources(points, sample.sources.weights, extent=(low, high))
-    return replace(sample, sources=sources, scales=scales, first_pass=None)
+    return replace(sample, sources=sources, transforms=transforms, first_pass=None)
 
 
-def scaled_boundary(bounds: Boundary, scales: Scales) -> Boundary:
-    if not scales:
+def scaled_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
+    if not transforms:
         return bounds
-    if not scales.axes.keys().isdisjoint(bounds.periodic):
+    if not transforms.axes.keys().isdisjoint(bounds.periodic):
         raise ValueError("a periodic axis cannot be transformed; give it a transform of None")
-    return Boundary(scales.scaled_limits, bounds.methods)
+    return Boundary(transforms.scaled_limits, bounds.methods)

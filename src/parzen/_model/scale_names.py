@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, get_args
 
-from .._data.transforms import KINDS, UNSCALED, Scales, Transform
+from .._data.transforms import KINDS, UNTRANSFORMED, Transform, Transforms
 from .._input.axes import for_each_axis
 from .._input.labels import UNLABELLED, Columns
 from .._input.options import choice, is_scalar
@@ -60,8 +60,8 @@ def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Tr
     return KINDS[name](name, *needed)
 
 
-def fixed_scales(transform: Data, limits: Array, columns: Columns) -> Scales:
+def fixed_transforms(transform: Data, limits: Array, columns: Columns) -> Transforms:
     """Return the scales for names that need no look at the data."""
     names = enumerate(read_names(transform, len(limits), columns))
     found = [fixed_transform(name, limits, columns, axis) if name else None for axis, name in names]
-    return Scales(found, limits) or UNSCALED
+    return Transforms(found, limits) or UNTRANSFORMED

@@ -99,7 +99,7 @@ class _SlopeTable:
 def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     if pilot.sample.d > 1:
         return partial(_log_slopes, pilot, tol=_PILOT_TOL)
-    step = power_of_two_below(pilot.smoothing.scales[0] / _STEPS_PER_H)
+    step = power_of_two_below(pilot.smoothing.bandwidths[0] / _STEPS_PER_H)
     countable = np.abs(pilot.sample.extent).max() < MOST_STEPS * step
     if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
         return _SlopeTable(pilot, step)
@@ -141,7 +141,7 @@ def _condensed(estimate: Estimate) -> Estimate:
     sample = estimate.sample
     if sample.d > 1 or estimate.factors is not None or sample.sources.n < costs.SHARPEN_BINS_FROM:
         return estimate
-    coarsest = estimate.smoothing.scales[0] * estimate.kernel._width / _NODES_PER_H
+    coarsest = estimate.smoothing.bandwidths[0] * estimate.kernel._width / _NODES_PER_H
     finer = sample.fine_bins if sample.fine_bins and sample.fine_bins.spacing <= coarsest else None
     bins = bin_sparse(finer.sources() if finer else sample.sources, power_of_two_below(coarsest))
     return replace(estimate, sample=_with_sources(sample, bins.sources()))

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.binning import bin_sparse
 from .._data.sample import Sample
 from .._data.sources import Sources
-from .._data.transforms import Scales
+from .._data.transforms import Transforms
 from .._formats import State, packed, unpacked
 from .._input.labels import Columns
 from .._kernel.boundary import Boundary
@@ -25,22 +25,25 @@ def _sample_state(sample: Sample) -> State:
     names, units, _, clocks = sample.columns.state()
     rows = np.asarray(sample.sources.points), sample.sources.weights
     fields = (getattr(sample, name) for name in _FIELDS.split())
-    return packed("sample", *rows, names, units, clocks, sample.scales.state(), *fields)
+    return packed("sample", *rows, names, units, clocks, sample.transforms.state(), *fields)
 
 
 def _restored_sample(state: State) -> Sample:
-    points, weights, names, units, clocks, scales, *rest = unpacked("sample", state)
+    points, weights, names, units, clocks, transforms, *rest = unpacked("sample", state)
     fields = dict(zip(_FIELDS.split(), rest, strict=True))
     columns = Columns.restore(names, units, None, clocks)
     return Sample(
-        Sources(points, weights), columns=columns, scales=Scales.restore(scales), **fields
+        Sources(points, weights),
+        columns=columns,
+        transforms=Transforms.restore(transforms),
+        **fields,
     )
 
 
 def state_of(estimate: Estimate) -> State:
     sample, smoothing, boundary = estimate.sample, estimate.smoothing, estimate.boundary
     return packed(
-        "KDE", _sample_state(sample), estimate.kernel.name, smoothing.scales, smoothing.correlation,
+        "KDE", _sample_state(sample), estimate.kernel.name, smoothing.bandwidths, smoothing.correlation,
         boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
         sample.fine_bins and sample.fine_bins.spacing, estimate.heights,
         estimate.unsharpened and _sample_state(estimate.unsharpened.sample), estimate.is_marginal,
@@ -50,8 +53,8 @@ def state_of(estimate: Estimate) -> State:
 
 def restored(state: State) -> Estimate:
     *parts, factors, power, spacing, heights, observed, is_marginal, radial = unpacked("KDE", state)
-    rows, name, scales, correlation, limits, methods = parts
-    sample, smoothing = _restored_sample(rows), Smoothing(scales, correlation)
+    rows, name, bandwidths, correlation, limits, methods = parts
+    sample, smoothing = _restored_sample(rows), Smoothing(bandwidths, correlation)
     if spacing:
         sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
     boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)

@@ -16,9 +16,9 @@ _LARGEST_LOG = 700.0
 def log_jacobian(estimate: Estimate, targets: Targets) -> Array:
     """Return the log of the transforms' slopes, and 0 for a target at infinity."""
     logs = np.zeros(targets.shape)
-    for axis, transform in estimate.sample.scales.axes.items():
+    for axis, transform in estimate.sample.transforms.axes.items():
         y = targets.coordinate(axis)
-        logs += transform.log_slope(np.where(np.isfinite(y), y, 0.0))
+        logs += transform.log_jacobian(np.where(np.isfinite(y), y, 0.0))
     return logs
 
 
@@ -31,19 +31,19 @@ def times_exp(values: Array, logs: Array) -> Array:
 
 def per_data_unit(estimate: Estimate, values: Array, targets: Targets, power: int = 1) -> Array:
     """Multiply by a power of the Jacobian."""
-    if not estimate.sample.scales:
+    if not estimate.sample.transforms:
         return values
     return times_exp(values, power * log_jacobian(estimate, targets))
 
 
 def log_density(estimate: Estimate, targets: Points, tol: float = 0.0) -> Array:
     logs = estimate.log_density(targets, tol)
-    return logs + log_jacobian(estimate, targets) if estimate.sample.scales else logs
+    return logs + log_jacobian(estimate, targets) if estimate.sample.transforms else logs
 
 
 def from_scaled(estimate: Estimate, scaled: Array, targets: Targets, tol: float) -> Array:
     """Return the density, given that on the transformed scale."""
-    if not estimate.sample.scales:
+    if not estimate.sample.transforms:
         return scaled
     density = per_data_unit(estimate, scaled, targets)
     if tol < ROUNDING_ONLY and estimate.summand.nonnegative and not estimate.profile.compact:
@@ -58,7 +58,7 @@ def from_scaled(estimate: Estimate, scaled: Array, targets: Targets, tol: float)
 def heights(estimate: Estimate, targets: Points) -> Array:
     """Return a fixed multiple of the density, finite even at a pole."""
     means = estimate.means(targets, 0.0)
-    if not estimate.sample.scales:
+    if not estimate.sample.transforms:
         return means
     typical = log_jacobian(estimate, Points(np.mean(estimate.sample.extent, axis=0)[None]))
     logs = np.minimum(log_jacobian(estimate, targets) - typical, _LARGEST_LOG)
@@ -67,7 +67,7 @@ def heights(estimate: Estimate, targets: Points) -> Array:
 
 def reach_for_peaks(estimate: Estimate, bell: float) -> float:
     """Add to a reach, in bandwidths, the distance by which a 1-D Jacobian can move each term."""
-    if not (transform := estimate.sample.scales.axes.get(0)):
+    if not (transform := estimate.sample.transforms.axes.get(0)):
         return bell
-    h, furthest = estimate.smoothing.scales[0], np.abs(estimate.sample.extent).max()
+    h, furthest = estimate.smoothing.bandwidths[0], np.abs(estimate.sample.extent).max()
     return min(bell + transform.drift(furthest, h * estimate.sources.widest), GAUSSIAN_END)

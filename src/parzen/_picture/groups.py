@@ -50,19 +50,19 @@ class Summed:
     """An estimate whose curve is made anew. If it has scales, it is shown in the data's units."""
 
     def __init__(self, estimate: Estimate) -> None:
-        self.estimate, self.scales = estimate, estimate.sample.scales
+        self.estimate, self.transforms = estimate, estimate.sample.transforms
         self.own_span = np.concatenate(estimate.span())
-        self.span = self.scales.inverse_along(self.own_span, 0)
+        self.span = self.transforms.inverse_along(self.own_span, 0)
 
     def quantiles(self, shares: Array) -> Array:
-        return self.scales.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
+        return self.transforms.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
 
     def rough_quantiles(self, shares: Array) -> Array:
         cloud = np.sort(cloud_of(self.estimate)[:, 0])
-        return self.scales.inverse_along(cloud[(shares * len(cloud)).astype(int)], 0)
+        return self.transforms.inverse_along(cloud[(shares * len(cloud)).astype(int)], 0)
 
     def _own(self, view: View) -> View:
-        return view._replace(ends=self.scales.forward(view.ends.T).T.clip(*self.own_span))
+        return view._replace(ends=self.transforms.forward(view.ends.T).T.clip(*self.own_span))
 
     def outside(self, view: View) -> float:
         cut = view.cut & (np.sign(self.span - view.ends) == [-1, 1])
@@ -74,7 +74,7 @@ class Summed:
             return view.ends[0], np.zeros(2)
         (y,), density = with_steps(estimate.boundary, ends, *curve_of(near(estimate, ends), ends))
         density = per_data_unit(estimate, density, Points(y[:, None]))
-        return self.scales.inverse_along(y, 0), density
+        return self.transforms.inverse_along(y, 0), density
 
 
 Group: TypeAlias = Tabulated | Summed

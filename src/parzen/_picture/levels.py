@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.targets import Points
-from .._data.transforms import UNSCALED
+from .._data.transforms import UNTRANSFORMED
 from .._distribution.regions import levels_among, multivariate_levels
 from .._model.estimate import Estimate
 from .._runtime.types import Array
@@ -32,7 +32,7 @@ def levels_of(
     the `cloud` stand for whatever mass the nodes do not.
     """
     if estimate.sample.n <= SKETCH_FROM or not estimate.summand.nonnegative:
-        unscaled = replace(estimate, sample=replace(estimate.sample, scales=UNSCALED))
+        unscaled = replace(estimate, sample=replace(estimate.sample, transforms=UNTRANSFORMED))
         return multivariate_levels(unscaled, shares)
     sheared = nodes[0].ndim > 1
     if sheared or ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():

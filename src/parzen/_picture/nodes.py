@@ -40,7 +40,7 @@ _LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times
 
 def _kinks(estimate: Estimate) -> Array:
     """Return where the heaviest kernels have corners or jumps, in ascending order."""
-    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.scales[0]
+    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.bandwidths[0]
     if sources.n > _MOST_KINKED_SOURCES:
         sources = centroids(sources, cell_labels(sources.whole()[0] * (_KINK_CELLS / h)))
         sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
@@ -161,14 +161,14 @@ def sheared_nodes(
     """
     if smoothing.correlation is None:
         return None
-    residual_scales = 1 / np.diag(smoothing.whitener)
-    needed = np.diff(ends)[:, 0] / (width * smoothing.conditional_scales) * _MAP_NODES
-    gain = (residual_scales / smoothing.conditional_scales).prod()
+    residual_bandwidths = 1 / np.diag(smoothing.whitener)
+    needed = np.diff(ends)[:, 0] / (width * smoothing.conditional_bandwidths) * _MAP_NODES
+    gain = (residual_bandwidths / smoothing.conditional_bandwidths).prod()
     if gain < _LEAST_SHEAR_GAIN or (needed <= most).all():
         return None
 
-    to_residuals, origin = smoothing.whitener * residual_scales[:, None], ends[:, 0]
-    residuals, deviation = (cloud - origin) @ to_residuals.T, width * residual_scales
+    to_residuals, origin = smoothing.whitener * residual_bandwidths[:, None], ends[:, 0]
+    residuals, deviation = (cloud - origin) @ to_residuals.T, width * residual_bandwidths
     of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
     in_view = np.transpose(column_ranges(of_corners))
     with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])

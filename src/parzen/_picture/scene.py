@@ -45,9 +45,9 @@ def settled_view(
 ) -> View:
     """Return the view of an estimate, between the caller's limits."""
     sample, span = estimate.sample, np.transpose(estimate.span())
-    given = scaled_limits(read_given_limits(limits, sample.d, sample.columns), sample.scales)
+    given = scaled_limits(read_given_limits(limits, sample.d, sample.columns), sample.transforms)
     view = view_of(cloud, span, at_once, region if sample.d > 1 else 0).between(given, span)
-    check_ends(view.ends, sample.columns, sample.scales)
+    check_ends(view.ends, sample.columns, sample.transforms)
     return view
 
 
@@ -138,7 +138,7 @@ class SceneMaker:
         return Scene(
             nodes=nodes,
             values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
-            axes=[Axis.of(sample.columns, sample.scales, k, sample.d) for k in range(sample.d)],
+            axes=[Axis.of(sample.columns, sample.transforms, k, sample.d) for k in range(sample.d)],
             levels=partial(levels_of, shown, nodes, values, self.cloud),
             cumulative=self.cumulative,
             cut=view.cut,
@@ -181,6 +181,6 @@ class SceneMaker:
         return self.scene(View(ends, view.cut & (ends != self.span)))
 
     def _untransformed(self) -> Scene:
-        scales = self.sketch.sample.scales
-        ends, cut = view_of(scales.inverse(self.cloud), scales.inverse(self.span.T).T)
-        return self.scene(View(np.where(cut, scales.forward(ends.T).T, self.span), cut))
+        transforms = self.sketch.sample.transforms
+        ends, cut = view_of(transforms.inverse(self.cloud), transforms.inverse(self.span.T).T)
+        return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))

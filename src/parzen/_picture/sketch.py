@@ -23,8 +23,8 @@ _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 
 def deviations(estimate: Estimate) -> Array:
     """Return the narrowest kernel's standard deviation along each axis, with the others fixed."""
-    scales = estimate.smoothing.conditional_scales
-    return scales * estimate.kernel._width * estimate.sources.narrowest
+    bandwidths = estimate.smoothing.conditional_bandwidths
+    return bandwidths * estimate.kernel._width * estimate.sources.narrowest
 
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
@@ -35,7 +35,7 @@ def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> 
         plain = plain.reweighted(plain.masses() / heights)
     sample = Sample(
         plain, old.weight_type, old.n, old.total, old.square_total, old.columns, squares=squares,
-        scales=old.scales,
+        transforms=old.transforms,
     )  # fmt: skip
     parts = estimate.kernel, estimate.smoothing, estimate.boundary
     return Estimate(sample, *parts, sources.factors, heights=heights)
@@ -54,7 +54,7 @@ def sketch_of(estimate: Estimate, for_variance: bool = False) -> Estimate:
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
     cell = estimate.smoothing.times(estimate.kernel._width * sources.narrowest / cells)
     squared = for_variance and sample.weight_type == "sampling"
-    if (bins := estimate.kernel_sum.bins) and bins.spacing < cell.scales[0] and not squared:
+    if (bins := estimate.kernel_sum.bins) and bins.spacing < cell.bandwidths[0] and not squared:
         return over(estimate, bins.sources())
     centre, low, high, _ = whitened_box(sources, cell, _MOST_CELLS_A_SIDE[sample.d])
     lattice = centre + cell.colour(low - 1), cell.whitener, (high - low + 3).astype(int).tolist()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.transforms import Log, Logit, Scales, Transform
+from .._data.transforms import Log, Logit, Transform, Transforms
 from .._input.labels import Columns
 from .._input.times import DURATIONS, Clock
 from .._runtime.notices import warn
@@ -41,9 +41,9 @@ class Axis(NamedTuple):
     coordinates: Coordinates = AS_GIVEN
 
     @staticmethod
-    def of(columns: Columns, scales: Scales, axis: int, d: int) -> Axis:
+    def of(columns: Columns, transforms: Transforms, axis: int, d: int) -> Axis:
         names, clock = columns.names, columns.clock(axis)
-        name, transform = names[axis] if names else "", scales.axes.get(axis)
+        name, transform = names[axis] if names else "", transforms.axes.get(axis)
         has_durations = clock is not None and clock.kind == DURATIONS
         clock = None if has_durations else clock
         # Neither 3-D Axes nor date ticks take a scale.
@@ -99,10 +99,10 @@ class Axis(NamedTuple):
         """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
         if self.shown == self.transform and self.coordinates is AS_GIVEN:
             return self._base
-        logs = self.transform.log_slope(y) if self.transform else np.zeros(y.shape)
+        logs = self.transform.log_jacobian(y) if self.transform else np.zeros(y.shape)
         if self.shown:
             on_axis = self.shown.forward(self.placed(y))
-            logs = logs - self.shown.log_slope(np.where(np.isfinite(on_axis), on_axis, np.nan))
+            logs = logs - self.shown.log_jacobian(np.where(np.isfinite(on_axis), on_axis, np.nan))
         return np.exp(logs) * self.coordinates.length * self._base
 
     def on(self, ax: Any, letter: str, ends: Array) -> Axis:

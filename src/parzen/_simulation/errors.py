@@ -62,7 +62,7 @@ class Components(NamedTuple):
         return min(found, key=lambda matrix: self.mise(matrix, n)[0])
 
     def ise(self, estimate: Estimate) -> float:
-        if estimate.sample.scales or estimate.sample.columns.clocks:
+        if estimate.sample.transforms or estimate.sample.columns.clocks:
             raise ValueError(
                 "kde must be an estimate of numbers without a transform; "
                 "otherwise sum the squared error over kde.grid()"
@@ -210,7 +210,7 @@ def _smooth_pieces(estimate: Estimate) -> Array:
     edges = [resolving_points(estimate, _REACH)]
     if not estimate.profile.smooth:
         factors = np.ones(1) if estimate.factors is None else estimate.factors
-        offsets = factors[:, None] * estimate.smoothing.scales * estimate.profile.knots(_REACH)
+        offsets = factors[:, None] * estimate.smoothing.bandwidths * estimate.profile.knots(_REACH)
         kinks = estimate.sources.whole()[0] + offsets
         images = estimate.boundary.images(0, float(offsets.max()))
         edges += [kinks, *(sign * (kinks - shift) for sign, shift in images)]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_policies, sample_of
 from .._data.sources import BLOCK_VALUES
 from .._data.statistics import interquartile_range
-from .._data.transforms import UNSCALED
+from .._data.transforms import UNTRANSFORMED
 from .._fit import Bandwidth, Options
 from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
@@ -87,7 +87,7 @@ class Histogram(Record):
         --------
         >>> ax = parzen.histogram([0.0, 0.5, 0.7, 2.0], 1.0).plot()
         """
-        axis = Axis.of(Columns(self._names, self._units), UNSCALED, 0, 1)
+        axis = Axis.of(Columns(self._names, self._units), UNTRANSFORMED, 0, 1)
         return plot_steps(ax, self.edges, self.density, axis, filled, style)
 
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._data.capped import DEFAULT_BINS, CappedBins
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
-from .._data.tally import Tally, binned_sample, other_scales, tally_of
-from .._data.transforms import UNSCALED, Scales
+from .._data.tally import Tally, binned_sample, other_transforms, tally_of
+from .._data.transforms import UNTRANSFORMED, Transforms
 from .._formats import State, packed, unpacked
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import is_lazy, reduced
@@ -21,7 +21,7 @@ from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside, read_bounds
 from .._model.grid import MOST_NODES
 from .._model.rescale import rescaled
-from .._model.scale_names import FixedNames, fixed_scales, read_fixed_names
+from .._model.scale_names import FixedNames, fixed_transforms, read_fixed_names
 from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
 
@@ -142,16 +142,16 @@ class Accumulator:
         if (sample := checked(rows, self._weight_type, self._nan_policy)) is None:
             return None
         _check_columns(sample.d)
-        if scales := self._scales(sample.d, sample.columns):
-            check_inside(sample, scales.limits, "bounds", "widen the bounds or drop those rows")
-        return rescaled(sample, scales)
+        if transforms := self._transforms(sample.d, sample.columns):
+            check_inside(sample, transforms.limits, "bounds", "widen the bounds or drop those rows")
+        return rescaled(sample, transforms)
 
-    def _scales(self, d: int, columns: Columns) -> Scales:
+    def _transforms(self, d: int, columns: Columns) -> Transforms:
         if self._tally and len(self._tally.low) == d:
-            return self._tally.scales  # a merge may have put its columns in another order
+            return self._tally.transforms  # a merge may have put its columns in another order
         if self._transform is None:
-            return UNSCALED
-        return fixed_scales(self._transform, read_bounds(self._bounds, d, columns), columns)
+            return UNTRANSFORMED
+        return fixed_transforms(self._transform, read_bounds(self._bounds, d, columns), columns)
 
     def _empty(self) -> Accumulator:
         return Accumulator(
@@ -162,8 +162,8 @@ class Accumulator:
     def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
         """Return an empty one for parts of lazy data, which may have lost their units."""
         like = self._empty()
-        if columns.units and not columns.clocks and (scales := self._scales(d, columns)):
-            like._transform, like._bounds = scales.names, scales.limits
+        if columns.units and not columns.clocks and (transforms := self._transforms(d, columns)):
+            like._transform, like._bounds = transforms.names, transforms.limits
         return like
 
     def _labelled(self, columns: Columns) -> Accumulator:
@@ -197,9 +197,9 @@ class Accumulator:
             raise ValueError("Accumulators merge only with the same weight_type and max_bins")
         for empty, full in ((self, other._tally), (other, self._tally)):
             if full and not empty._tally:
-                full.check_scales(empty._scales(len(full.low), full.columns))
+                full.check_transforms(empty._transforms(len(full.low), full.columns))
         if not (self._tally or other._tally) and self._names != other._names:
-            raise other_scales()
+            raise other_transforms()
         both = self._empty()
         both._tally, both._bins = self._merged(other._settled())
         return both

@@ -54,7 +54,7 @@ def plain_sample(
     sample = any_sample(data, weights, weight_type, nan_policy)
     for clock in filter(None, sample.columns.clocks or ()):
         raise refusal("data", "durations" if clock.kind == DURATIONS else "dates")
-    if sample.scales:
+    if sample.transforms:
         raise ValueError(
             "data was binned with a transform, which only KDE and select_bandwidth take; "
             "add the transformed values to an Accumulator without one"

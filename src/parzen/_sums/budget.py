@@ -91,7 +91,7 @@ def boundary_gain(summand: Summand) -> float:
 
 def narrowness(summand: Summand) -> float:
     """A line fitted between bounds closer than h has a slope in proportion to h over their gap."""
-    ratios = summand.smoothing.scales / (summand.boundary.upper - summand.boundary.lower)
+    ratios = summand.smoothing.bandwidths / (summand.boundary.upper - summand.boundary.lower)
     return min(max(*ratios.tolist(), 1.0), 1e100)
 
 

@@ -71,7 +71,7 @@ def _if(pays: object) -> float:
 def _share_in_reach(problem: Problem) -> float:
     """Estimate the share of all pairs that a direct sum would visit."""
     sources, summand = problem.sources, problem.summand
-    reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.scales
+    reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.bandwidths
     gaps = sources.probe(64).points[:, None] - Sources(problem.targets.rows).probe(256).points
     return float((np.abs(gaps) < reach).all(axis=2).mean())
 
@@ -79,7 +79,7 @@ def _share_in_reach(problem: Problem) -> float:
 def rows(problem: Problem) -> float:
     """One compiled call beats several steps in Python, but may go source by source on one core."""
     summand = problem.summand
-    binned = summand.is_bell and problem.nodes.steps[0] > summand.scale / 100
+    binned = summand.is_bell and problem.nodes.steps[0] > summand.bandwidth / 100
     small = problem.targets.size <= 2048 and problem.sources.n <= (1 << 15 if binned else 2048)
     # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
     return _if(small and problem.tol >= 1e-7 and not summand.boundary.periodic)
@@ -148,7 +148,7 @@ def sparse_bins(problem: Problem) -> float:
 
     With nodes over 150 bandwidths apart, `scatter` passes over nearly every source at once.
     """
-    sources, scale = problem.sources, problem.summand.scale
+    sources, scale = problem.sources, problem.summand.bandwidth
     if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * scale:
         return NEVER
     budget = problem.budget.split(SPARSE_BINS)["binning"]
@@ -167,7 +167,7 @@ def scatter(problem: Problem) -> float:
     nodes, factors = problem.nodes, problem.sources.factors
     width = 2 * tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
     width *= 1.0 if factors is None else float(factors.mean())
-    axes = zip(nodes.shape, problem.summand.smoothing.scales.tolist(), nodes.steps, strict=True)
+    axes = zip(nodes.shape, problem.summand.smoothing.bandwidths.tolist(), nodes.steps, strict=True)
     windows = [min(size, width * scale / step) if step else size for size, scale, step in axes]
     lines = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
     visit = 30 * nodes.d + 1.5 * sum(windows) + lines * (6 + windows[-1] / 4)
@@ -289,7 +289,7 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
         at_themselves = Problem(kernel_sum, Points(sources.probe(256).points), TO_ROUNDING)
         return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
     x = np.sort(sources.probe(1024).points[:, 0])
-    reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.scale * sources.widest
+    reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.bandwidth * sources.widest
     share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
     return bool(share * sources.n < FEW_NEIGHBOURS)
 

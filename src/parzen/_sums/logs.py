@@ -58,7 +58,7 @@ def _pair_by_pair(
     for rows in chunks(len(targets), PAIRS_AT_ONCE // sources.n):
         logs, signs = base, np.ones(1)
         for axis, profile in enumerate(summand.profiles):
-            x, h = targets[rows, axis, None], summand.smoothing.scales[axis] * factors
+            x, h = targets[rows, axis, None], summand.smoothing.bandwidths[axis] * factors
             log, sign = summand.boundary.log_kernel(axis, x, points[:, axis], h, profile)
             logs, signs = logs + log, signs * sign
         if skipped is not None:

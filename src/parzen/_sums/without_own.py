@@ -54,12 +54,14 @@ def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array,
     x, (profile,) = sources.whole()[0][:, 0], summand.profiles
     probe, own = np.sort(sources.probe(255).points[:, 0]), x[rows]
     middle = probe[len(probe) // 2]
-    margin = profile.extent(_SHELL) * summand.scale * (1 + 1e-9) + 2 * math.ulp(np.abs(own).max())
+    margin = profile.extent(_SHELL) * summand.bandwidth * (1 + 1e-9) + 2 * math.ulp(
+        np.abs(own).max()
+    )
     below, above = own[own <= middle], own[own > middle]
     low = below.max(initial=probe[0]) + margin if len(below) else -math.inf
     high = above.min(initial=probe[-1]) - margin if len(above) else math.inf
     shell = np.flatnonzero((x <= low) | (x >= high))
-    fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.scale)
+    fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.bandwidth)
     mass = sources.n if sources.weights is None else sources.masses().sum()
     bounds = logs + np.log(np.abs(fronts) * mass) if len(shell) < sources.n else logs - np.inf
     return kernel_sum.over(sources.take(shell)), shell.searchsorted(rows), bounds
@@ -96,9 +98,9 @@ def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
 
 def _own_terms_near_bounds(kernel_sum: KernelSum, rows: Array, reach: Array) -> Array:
     summand, part, axes = kernel_sum.summand, kernel_sum.sources.take(rows), []
-    profile, scales = summand.profiles[0], summand.smoothing.scales
+    profile, bandwidths = summand.profiles[0], summand.smoothing.bandwidths
     for axis, x in enumerate(part.points.T):
-        h = scales[axis] * (1.0 if part.factors is None else part.factors)
+        h = bandwidths[axis] * (1.0 if part.factors is None else part.factors)
         each = summand.boundary.terms(axis, x, h, profile, reach[axis])
         # A term that is not mirrored has the same z for all rows.
         gaps = (term.shift - 2 * x if term.sign < 0 else np.array([term.shift]) for term in each)
@@ -117,7 +119,7 @@ def own_terms(kernel_sum: KernelSum, weights: Array | None) -> Any:
     found: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)
     if boundary:
         points = sources.whole()[0]
-        reach = profile.extent(NEGLIGIBLE) * summand.smoothing.scales * sources.widest
+        reach = profile.extent(NEGLIGIBLE) * summand.smoothing.bandwidths * sources.widest
         near = (points <= boundary.lower + reach) | (points >= boundary.upper - reach)
         if len(rows := np.flatnonzero(near.any(axis=1) if sources.d > 1 else near)):
             found = np.full(sources.n, found)

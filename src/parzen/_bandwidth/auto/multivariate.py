@@ -31,13 +31,13 @@ def _reshaped(base: Smoothing, other: Smoothing, factor: Callable[[Array], Array
     `factor` takes the other's widths on those axes, in multiples of those of `base`.
     """
     if base.correlation is None and other.correlation is None:
-        return base.times(factor(other.scales / base.scales))
+        return base.times(factor(other.bandwidths / base.bandwidths))
     axes, ratios, _ = np.linalg.svd(relative_root(other, base))
     factors = factor(ratios)
     if (factors == 1).all():  # Forming H again would cost digits of a nearly singular one.
         return base
     root = Smoothing(np.ones(base.d), base.correlation).colour((axes * factors).T).T
-    return Smoothing.from_matrix(root @ root.T).times(base.scales)
+    return Smoothing.from_matrix(root @ root.T).times(base.bandwidths)
 
 
 def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
@@ -57,13 +57,15 @@ def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
     dimensions, the result is the normal scale rule.
     """
     factor = rule_factor("normal_scale", search.n, scale.d)
-    found = Smoothing(scale.scales, None if search.diagonal else scale.correlation).times(factor)
+    found = Smoothing(scale.bandwidths, None if search.diagonal else scale.correlation).times(
+        factor
+    )
     least_pilot = constants.PILOT_MARGIN * least
     normal = _at_least(scale.times(factor), least_pilot)
     with suppress(NoSolution):
         for _ in range(constants.ROUNDS):
             found = affordable_plug_in(search, normal.times(1 / factor), least_pilot)
-            assumed = Smoothing(normal.scales) if search.diagonal else normal
+            assumed = Smoothing(normal.bandwidths) if search.diagonal else normal
             normal = _at_least(_reshaped(assumed, found, _refitting_factor), least_pilot)
             if relative_widths(normal, assumed).min() > constants.SETTLED:
                 break
@@ -89,7 +91,7 @@ def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) 
 
     scale = Smoothing(sample.moments[1])
     if not collinear_axes(sample):
-        widths = np.minimum(h / rule_factor("normal_scale", n), scale.scales)
+        widths = np.minimum(h / rule_factor("normal_scale", n), scale.bandwidths)
         scale = within_clusters(sample, widths, least)
     found = _plug_in(replace(search, sample=sample, n=n), scale, least)
     found = found.times(search.estimator.in_several_columns(n, d))
@@ -98,7 +100,7 @@ def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) 
     margin = np.hstack([search.estimator.margin(e.layers) for e in explained]).prod() ** (2 / d)
     found = _at_least(found, margin * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
-    return Smoothing(np.minimum(found.scales, widest), found.correlation)
+    return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)
 
 
 def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> tuple[Found, bool]:
@@ -117,14 +119,14 @@ def default_matrix(search: Search) -> Smoothing:
     axes = [axis for axis in range(d) if not columns[axis].few_values[0]]
     if len(axes) == d:
         return _for_continuous_columns(search, list(columns), any(untied))
-    scales, correlation = np.hstack([column.h for column in columns]), np.eye(d)
+    bandwidths, correlation = np.hstack([column.h for column in columns]), np.eye(d)
     if len(axes) == 1:
-        scales[axes] = _for_axis(search, axes[0], search.estimator)[0].h
+        bandwidths[axes] = _for_axis(search, axes[0], search.estimator)[0].h
     elif axes:
         sample, boundary = search.sample.projected(axes), search.boundary.take(axes)
         part = replace(search, sample=sample, boundary=boundary)
         found = _for_continuous_columns(part, [columns[axis] for axis in axes], any(untied))
-        scales[axes] = found.scales
+        bandwidths[axes] = found.bandwidths
         if found.correlation is not None:
             correlation[np.ix_(axes, axes)] = found.correlation
-    return Smoothing(scales, correlation)
+    return Smoothing(bandwidths, correlation)

@@ -70,7 +70,7 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     local += floor
     # A column's own h has looked past its poles, into which the window may have sunk.
     root = np.linalg.cholesky(sample.correlation)
-    spreads = np.sqrt(np.diag(root @ local @ root.T)) * overall.scales
+    spreads = np.sqrt(np.diag(root @ local @ root.T)) * overall.bandwidths
     stretch = np.linalg.solve(root, root * np.maximum(widths / spreads, 1.0)[:, None])
     variances, axes = np.linalg.eigh(stretch @ local @ stretch.T)
     clustered = 1 - soft_step(variances / threshold)
@@ -79,4 +79,4 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     narrowed = root @ axes * np.abs(variances) ** (clustered / 2)
     # A cluster has only its share of the rows, which widens every bandwidth drawn from this.
     widening = min(clusters, len(z)) ** (clustered.max() / (d + 4))
-    return Smoothing.from_matrix(narrowed @ narrowed.T).times(overall.scales * widening)
+    return Smoothing.from_matrix(narrowed @ narrowed.T).times(overall.bandwidths * widening)

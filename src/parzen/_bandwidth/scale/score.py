@@ -100,7 +100,7 @@ def scores(candidates: list[Transform | None], points: Scored, bounds: list[floa
     inner, gaps = y[:, 1:-1], np.maximum(np.diff(y), 0.0)
     pairs = zip(candidates, inner, strict=True)
     slopes = np.array(
-        [(one.log_slope(row) * points.spread).sum() if one else 0 for one, row in pairs]
+        [(one.log_jacobian(row) * points.spread).sum() if one else 0 for one, row in pairs]
     )
     span = inner[:, -1:] - inner[:, :1]
     z = (inner - inner[:, :1]) / span

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..._data.sample import Sample
-from ..._data.transforms import Scales, Transform
+from ..._data.transforms import Transform, Transforms
 from ..._kernel.boundary import Boundary, check_inside, fit_boundary, read_boundary
 from ..._kernel.catalogue import Kernel
 from ..._model.rescale import rescaled, scaled_boundary
 from ..._model.scale_names import (
     DEFAULT_ENDS,
     FIXED,
-    fixed_scales,
     fixed_transform,
+    fixed_transforms,
     has_no_zero,
     read_names,
 )
@@ -56,27 +56,27 @@ def _as_binned(
     sample: Sample, transform: Data, bounds: Data, given: Boundary
 ) -> tuple[Sample, Boundary]:
     """Check the options of binned data, whose scale is settled, and fill in those it has."""
-    own = sample.scales
+    own = sample.transforms
     names = own.names if transform is None else read_names(transform, sample.d, sample.columns)
     if bounds is None:
         given = Boundary(own.limits, given.methods)
-    scales = fixed_scales(own.names, given.limits, sample.columns)
-    if tuple(names) != own.names or scales.axes != own.axes:
+    transforms = fixed_transforms(own.names, given.limits, sample.columns)
+    if tuple(names) != own.names or transforms.axes != own.axes:
         raise _binned_otherwise()
-    boundary = scaled_boundary(given, scales)
+    boundary = scaled_boundary(given, transforms)
     check_inside(sample, boundary.limits, "bounds", "widen the bounds or drop those rows")
-    return replace(sample, scales=scales), boundary
+    return replace(sample, transforms=transforms), boundary
 
 
 def on_scale(
     sample: Sample, transform: Data, bounds: Data, method: Data, kernel: Kernel
 ) -> tuple[Sample, Boundary]:
     """Return the sample and the boundary that an estimate is made from."""
-    if sample.scales:
+    if sample.transforms:
         given = read_boundary(bounds, method, sample.d, kernel, sample.columns)
         return _as_binned(sample, transform, bounds, given)
     given = fit_boundary(bounds, method, sample, kernel)
-    if type(transform) is Scales:  # fitted already, to more data than this
+    if type(transform) is Transforms:  # fitted already, to more data than this
         return rescaled(sample, transform), scaled_boundary(given, transform)
     if transform is None or not any(names := read_names(transform, sample.d, sample.columns)):
         return sample, given
@@ -84,6 +84,6 @@ def on_scale(
         raise _binned_otherwise()
     given = _with_default_bounds(given, names, sample)
     found = [_transform_for(name, sample, given, axis) for axis, name in enumerate(names)]
-    scales = Scales(found, given.limits)
-    boundary = scaled_boundary(given, scales)
-    return rescaled(sample, scales), boundary
+    transforms = Transforms(found, given.limits)
+    boundary = scaled_boundary(given, transforms)
+    return rescaled(sample, transforms), boundary

@@ -57,14 +57,14 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
     assert lattice is not None
     # The floor lets the nodes of `Bins`, which define their grid, count as lying on it.
     shift = max(largest_shift(summand.profiles[0], allowed["rounding"]) / problem.nodes.d, FINEST)
-    if not (index := _index(lattice, problem.nodes, shift * summand.smoothing.scales)):
+    if not (index := _index(lattice, problem.nodes, shift * summand.smoothing.bandwidths)):
         return None
     return lambda _: _convolve(lattice, summand, index, tail_reach(summand, allowed["tails"]))
 
 
 def _convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: float) -> Array:
     counts, profiles, smoothing = lattice.counts, summand.profiles, summand.smoothing
-    steps = (lattice.spacing / smoothing.scales).tolist()
+    steps = (lattice.spacing / smoothing.bandwidths).tolist()
     halves = [
         int(min(reach / step, size - 1)) for step, size in zip(steps, counts.shape, strict=True)
     ]

@@ -25,23 +25,25 @@ _GROUP = 32
 _WHITENING_LIMIT = 2.0**13
 
 
-def spatial_order(points: Array, scales: Array, leaf: int) -> Array:
+def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
     """Return an order in which each run of `leaf` points lies close together."""
     if points.shape[1] == 1:
         return np.argsort(points[:, 0])
     if len(points) < max(costs.ORDER_IN_HALVES_FROM, 4 * leaf):
-        return loops.spatial_order(points, scales, leaf)
+        return loops.spatial_order(points, bandwidths, leaf)
     half = -(-len(points) // (2 * leaf)) * leaf
-    halves = np.split(loops.spatial_order(points, scales, half), [half])
-    ordered = in_order(lambda rows: rows[spatial_order(points.take(rows, 0), scales, leaf)], halves)
+    halves = np.split(loops.spatial_order(points, bandwidths, half), [half])
+    ordered = in_order(
+        lambda rows: rows[spatial_order(points.take(rows, 0), bandwidths, leaf)], halves
+    )
     return np.concatenate(list(ordered))
 
 
 def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
     """Say whether the scales are powers of 2, by which no coordinate overflows."""
-    if smoothing.correlation is not None or (np.frexp(smoothing.scales)[0] != 0.5).any():
+    if smoothing.correlation is not None or (np.frexp(smoothing.bandwidths)[0] != 0.5).any():
         return False
-    return bool((np.abs(sources.extent) * 1e-300 < smoothing.scales).all())
+    return bool((np.abs(sources.extent) * 1e-300 < smoothing.bandwidths).all())
 
 
 class _Tree:
@@ -56,19 +58,19 @@ class _Tree:
         self.centre = low + (high - low) / 2
         if sources.d >= loops.PRODUCTS_FROM:  # they serve only near the centre, so take the bulk's
             self.centre = np.sort(sources.probe(63).points, axis=0)[min(sources.n, 63) // 2]
-        self.scales: Array | None = smoothing.scales
+        self.bandwidths: Array | None = smoothing.bandwidths
         self.decorrelation = smoothing.decorrelation
         with np.errstate(over="ignore"):
-            radius = np.maximum(high - self.centre, self.centre - low) / smoothing.scales
+            radius = np.maximum(high - self.centre, self.centre - low) / smoothing.bandwidths
             if self.decorrelation is not None:
                 radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
         whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest
         if radial and _divides_exactly(smoothing, sources):
             whiten, self.centre = True, np.zeros(sources.d)
         if whiten:
-            self.scales = self.decorrelation = None
+            self.bandwidths = self.decorrelation = None
             points = smoothing.whiten(points, self.centre)
-        self.units = np.ones(sources.d) if self.scales is None else self.scales
+        self.units = np.ones(sources.d) if self.bandwidths is None else self.bandwidths
         self.sorted = sort and sources.n > _LEAF
         self.order = spatial_order(points, self.units, _LEAF) if self.sorted else slice(None)
         ordered = Sources(points, weights, sources.factors).take(self.order)
@@ -76,7 +78,7 @@ class _Tree:
         self.n = sources.n
 
     def convert(self, targets: Array) -> Array:
-        return self.smoothing.whiten(targets, self.centre) if self.scales is None else targets
+        return self.smoothing.whiten(targets, self.centre) if self.bandwidths is None else targets
 
     def tasks(self, count: int) -> list[slice]:
         return even_tasks(count, max(_GROUP, 2e5 / self.n), 1 << 14)
@@ -97,8 +99,8 @@ class DirectSum:
         tables, self.amplitude = unit_tables(profiles)
         if summand.radial:
             # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
-            self.unit = math.frexp(summand.scale)[0]
-            smoothing = Smoothing(smoothing.scales / self.unit, smoothing.correlation)
+            self.unit = math.frexp(summand.bandwidth)[0]
+            smoothing = Smoothing(smoothing.bandwidths / self.unit, smoothing.correlation)
             tables, radial = radial_tables(profiles[0], self.unit)
         whiten = (summand.smooth and not cumulative) or smoothing.correlation is not None
         if (kind := (whiten, sort, summand.radial)) not in trees:
@@ -108,7 +110,7 @@ class DirectSum:
         if summand.is_bell or cumulative:
             given = None, None, 0
         self.terms = loops.TreeSum(
-            frame.tree, frame.centre, smoothing.whitener, frame.scales, frame.decorrelation,
+            frame.tree, frame.centre, smoothing.whitener, frame.bandwidths, frame.decorrelation,
             *given, summand.smooth, cumulative, radial,
         )  # fmt: skip
 
@@ -194,7 +196,7 @@ class LogSum:
 
         def step(part: slice) -> int:
             return loops.log_sums(
-                frame.tree, targets[part], frame.scales, frame.decorrelation, self.bell,
+                frame.tree, targets[part], frame.bandwidths, frame.decorrelation, self.bell,
                 self.log_weights, self.owners, left_out[part], logs[part],
             )  # fmt: skip
 

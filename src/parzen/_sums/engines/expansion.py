@@ -99,7 +99,7 @@ class ExpansionSum:
 
     def __init__(self, kernel_sum: KernelSum) -> None:
         self.summand = kernel_sum.summand
-        (profile,), self.scale = self.summand.profiles, self.summand.scale
+        (profile,), self.scale = self.summand.profiles, self.summand.bandwidth
         cells = Moments(kernel_sum.sources, self.scale)
         self.centres = cells.centres
         self.direct = [cells.loose] if cells.loose else []
@@ -140,4 +140,4 @@ def applies(problem: Problem) -> bool:
 
 def run(problem: Problem, _: Allowed) -> Array:
     series = problem.kernel_sum.kept(ExpansionSum)
-    return interpolated(series, problem.targets.rows[:, 0], problem.summand.scale)
+    return interpolated(series, problem.targets.rows[:, 0], problem.summand.bandwidth)

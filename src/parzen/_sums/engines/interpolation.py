@@ -34,5 +34,5 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     for part in (octave.weighted for octave in problem.kernel_sum.octaves):
         mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].gentle else 0.0
         function = partial(shifted_direct_sum, part, summand, reach)
-        total += interpolated(function, x, summand.scale * part.narrowest, mass)
+        total += interpolated(function, x, summand.bandwidth * part.narrowest, mass)
     return total

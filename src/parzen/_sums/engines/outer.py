@@ -30,7 +30,7 @@ def _table(
     summand: Summand, block: Sources, axis: int, x: Array, profile: Profile, reach: float
 ) -> Array:
     """Return the boundary kernel of each source, in columns, at each of some ascending x."""
-    boundary, h = summand.boundary, summand.smoothing.scales[axis] * block.each_factor()
+    boundary, h = summand.boundary, summand.smoothing.bandwidths[axis] * block.each_factor()
     span, places = reach * float(h.max()), np.ascontiguousarray(block.points[:, axis])
     # Coefficients are dear, and the nodes that feel no bound need none.
     lower, upper = boundary.box[axis]
@@ -42,7 +42,7 @@ def _table(
 
 def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
-    spans = reach * block.widest * summand.smoothing.scales
+    spans = reach * block.widest * summand.smoothing.bandwidths
     spans[summand.boundary.periodic] = math.inf
     window, near = nodes.within(
         [*zip(block.extent[0] - spans, block.extent[1] + spans, strict=True)]
@@ -72,7 +72,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     sources = problem.sources.over_factors(nodes.d * summand.volume_power * power).take(slice(None))
     reach = tail_reach(summand, allowed["tails"])
     size = max(min(_BLOCK, _MOST_VALUES // max(math.prod(nodes.shape[:-1]), nodes.shape[-1])), 1)
-    order = spatial_order(sources.points, summand.smoothing.scales, size)
+    order = spatial_order(sources.points, summand.smoothing.bandwidths, size)
     sums = np.zeros(nodes.shape)
     for rows in chunks(sources.n, size):
         _add(problem, sources.take(order[rows]), reach, sums)

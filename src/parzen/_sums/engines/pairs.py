@@ -38,7 +38,7 @@ def _radial_terms(summand: Summand, z: Array, coefficient: float) -> Array:
 
 def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
     smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
-    factors, spans = sources.each_factor(), reach * smoothing.scales * sources.widest
+    factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.widest
     axes = [
         summand.boundary.terms(axis, targets[:, axis], span / reach, profile, span)
         for axis, (profile, span) in enumerate(zip(summand.profiles, spans, strict=True))
@@ -68,8 +68,8 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
     def along(axis: int, profile: Profile) -> Array:
         if smoothing.correlation is not None:
             return profile(z[axis] / factors) / factors
-        x, h = targets[:, axis, None], smoothing.scales[axis] * factors
-        span = reach * smoothing.scales[axis] * sources.widest
+        x, h = targets[:, axis, None], smoothing.bandwidths[axis] * factors
+        span = reach * smoothing.bandwidths[axis] * sources.widest
         if sources.factors is None or axis in summand.boundary.with_images:
             terms = summand.boundary.terms(axis, x, h, profile, span)
         else:
@@ -90,11 +90,11 @@ def influence_blocks(
     """Yield target rows, source rows and their matrix of terms, for all pairs within reach."""
     if not len(targets):
         return
-    scales, boundary = summand.smoothing.scales, summand.boundary
+    bandwidths, boundary = summand.smoothing.bandwidths, summand.boundary
     sources = sources.take(slice(None))
     # With few sources, skipping far ones saves less than each block's overhead.
     group = max(16 if sources.d == 1 else 64, PAIRS_AT_ONCE // 4 // sources.n)
-    order = spatial_order(targets, scales, group)
+    order = spatial_order(targets, bandwidths, group)
     spans = reach * (1.0 if sources.factors is None else sources.factors)
     for part in chunks(len(order), group):
         rows = order[part]
@@ -105,7 +105,9 @@ def influence_blocks(
             gaps = np.abs(column - (low[axis] + half))
             if axis in boundary.periodic:
                 gaps = np.minimum(gaps, boundary.upper[axis] - boundary.lower[axis] - gaps)
-            near &= gaps <= spans * scales[axis] + half + 2 * np.spacing(abs(low[axis]) + 2 * half)
+            near &= gaps <= spans * bandwidths[axis] + half + 2 * np.spacing(
+                abs(low[axis]) + 2 * half
+            )
         candidates = np.flatnonzero(near)
         for batch in chunks(len(candidates), PAIRS_AT_ONCE // len(rows)):
             columns = candidates[batch]
@@ -138,7 +140,9 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         sums[faint] = within(points[faint], tail_reach(summand, EXACT))
         return sums
 
-    narrowest = summand.scale * min(sources.narrowest, sources.widest / 2)  # squares are narrower
+    narrowest = summand.bandwidth * min(
+        sources.narrowest, sources.widest / 2
+    )  # squares are narrower
     # Further from 0, the rounding of the Chebyshev nodes would show.
     if sources.d == 1 and summand.smooth and abs(rows).max() < 1e4 * narrowest:
         return interpolated(

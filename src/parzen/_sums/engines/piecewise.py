@@ -39,7 +39,7 @@ def run(problem: Problem, _: Allowed) -> Array:
 
 def _sums(problem: Problem, x: Array) -> Array:
     sources = problem.kernel_sum.weighted
-    (profile,), scale = problem.summand.profiles, problem.summand.scale
+    (profile,), scale = problem.summand.profiles, problem.summand.bandwidth
     if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))

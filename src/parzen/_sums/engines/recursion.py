@@ -33,7 +33,7 @@ def applies(problem: Problem) -> bool:
 
 
 def _fixed(problem: Problem, x: Array) -> Array:
-    tables, scale = loop_tables(problem.summand.profiles), problem.summand.scale
+    tables, scale = loop_tables(problem.summand.profiles), problem.summand.bandwidth
     entries, _ = problem.sources.accumulate(
         lambda points, w, table, _: loops.decay_entries(points[:, 0], w, scale, *tables, x, table),
         (len(x) * tables[1].size,),
@@ -53,7 +53,7 @@ def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
     middle, sums = octave.sources.narrowest * math.sqrt(2), np.zeros(len(x))
     loops.decay_level_sums(
         part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),
-        octave.summand.scale * middle, nodes, profile.decay * 2 ** (-nodes / 2),
+        octave.summand.bandwidth * middle, nodes, profile.decay * 2 ** (-nodes / 2),
         profile.polynomials[0][0], profile.polynomials[1][0], x, sums,
     )  # fmt: skip
     return sums

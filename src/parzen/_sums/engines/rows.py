@@ -46,11 +46,13 @@ def applies(problem: Problem) -> bool:
     if not (problem.on_nodes and problem.single) or problem.adaptive or problem.final:
         return False
     # Nodes further apart may all miss the data, and `scatter` then keeps its tails.
-    resolved = 1e-100 + problem.nodes.steps[0] / 2 < problem.summand.scale < 1e100
+    resolved = 1e-100 + problem.nodes.steps[0] / 2 < problem.summand.bandwidth < 1e100
     return resolved and problem.tol > FINEST and problem.targets.d == 1
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:
     (points, weights), summand = problem.sources.whole(), problem.summand
     row = Rows(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
-    return row_sums(row, problem.nodes.axes[0][None], summand.smoothing.scales, summand, allowed)[0]
+    return row_sums(
+        row, problem.nodes.axes[0][None], summand.smoothing.bandwidths, summand, allowed
+    )[0]

@@ -23,9 +23,9 @@ def applies(problem: Problem) -> bool:
 
 def run(problem: Problem, allowed: Allowed) -> Array:
     sources, summand, nodes = problem.kernel_sum.weighted, problem.summand, problem.nodes
-    profiles, scales = summand.profiles, summand.smoothing.scales
+    profiles, bandwidths = summand.profiles, summand.smoothing.bandwidths
     reach = tail_reach(summand, allowed["tails"])
-    if nodes.d == 1 and reach * summand.scale < 2 * nodes.steps[0]:
+    if nodes.d == 1 and reach * summand.bandwidth < 2 * nodes.steps[0]:
         # Nodes this far apart may all miss the data; its tails are cheap to keep.
         reach = max(reach, profiles[0].extent(NEGLIGIBLE))
     tables, amplitude = unit_tables(profiles)
@@ -37,7 +37,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         for rows in chunks(part.stop, BLOCK_VALUES, part.start):
             block = sources.take(rows)
             loops.scatter_sums(
-                block.points, block.weights, block.factors, scales, *tables,
+                block.points, block.weights, block.factors, bandwidths, *tables,
                 summand.smooth, reach, joined, shape, sums,
             )  # fmt: skip
         return sums

@@ -14,7 +14,7 @@ from ..problem import Problem, Run
 
 
 def _spacing(problem: Problem, allowed: Allowed) -> float:
-    return problem.summand.scale * bin_spacing(problem.summand.profiles[0], allowed["binning"])
+    return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
 
 
 def _instead(problem: Problem, allowed: Allowed, bins: Sources, final: bool = True) -> Run:
@@ -41,7 +41,7 @@ def can_bin(problem: Problem) -> bool:
 def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Bin what is within reach of the nodes, on a lattice that includes them where it can."""
     summand, nodes, most = problem.summand, problem.nodes, costs.most_cells(problem)
-    profile, scale, step = summand.profiles[0], summand.scale, nodes.steps[0]
+    profile, scale, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
     reach = scale * tail_reach(summand, allowed["tails"])
     spacing = _spacing(problem, allowed)
     first = low = float(nodes.axes[0][0])

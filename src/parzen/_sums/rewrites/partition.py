@@ -19,7 +19,7 @@ def _box(kernel_sum: KernelSum, reach: int) -> Box:
     summand, sources = kernel_sum.summand, kernel_sum.sources
     if summand.boundary.axes:
         return summand.boundary.box
-    margins = [2 * sources.widest * reach * h for h in summand.smoothing.scales.tolist()]
+    margins = [2 * sources.widest * reach * h for h in summand.smoothing.bandwidths.tolist()]
     ends = zip(*(end.tolist() for end in sources.extent), margins, strict=True)
     return [(a - m, math.inf if summand.profiles[0].stays_at_one else b + m) for a, b, m in ends]
 
@@ -69,7 +69,7 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
     reach = min(
         tail_reach(summand, allowed["tails"]), summand.profiles[0].extent(NEGLIGIBLE) * 1.001
     )
-    margin = reach * problem.sources.widest * summand.smoothing.scales
+    margin = reach * problem.sources.widest * summand.smoothing.bandwidths
     index, interior = targets.within((boundary.limits + np.outer(margin, [1, -1])).tolist())
     if not interior.size:
         return None

@@ -42,7 +42,7 @@ def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
 
 def _replace(cell: Sources, summand: Summand) -> Sources:
     assert cell.factors is not None
-    scale = summand.scale
+    scale = summand.bandwidth
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
     if rounding > 1e-5 * scale * cell.narrowest:  # the floats here are too sparse for the nodes
@@ -65,7 +65,7 @@ def _replace(cell: Sources, summand: Summand) -> Sources:
 
 def _find(kernel_sum: KernelSum) -> Proxies | None:
     """Return proxies, unless they would save little."""
-    sources, scale = kernel_sum.sources, kernel_sum.summand.scale
+    sources, scale = kernel_sum.sources, kernel_sum.summand.bandwidth
     assert sources.factors is not None
     x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
     labels = cell_labels(np.column_stack([bands, (x - x[0]) / scale * 2 ** (-bands / 2)]))

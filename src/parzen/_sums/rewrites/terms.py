@@ -19,19 +19,19 @@ from ..problem import KernelSum, Problem, Run, Solve
 def plain_terms(problem: Problem, reach: float) -> list[list[list[Term]]]:
     """Write the summand's power as a sum of products, each with a list of terms for each axis."""
     summand, targets = problem.summand, problem.targets
-    scales = (summand.smoothing.scales * problem.sources.widest).tolist()
+    bandwidths = (summand.smoothing.bandwidths * problem.sources.widest).tolist()
     xs = [targets.coordinate(axis) for axis in range(targets.d)]
     products = [
         [
             summand.boundary.terms(axis, xs[axis], h, profile, reach * h)
-            for axis, (h, profile) in enumerate(zip(scales, profiles, strict=True))
+            for axis, (h, profile) in enumerate(zip(bandwidths, profiles, strict=True))
         ]
         for profiles in summand.products
     ]
     if problem.powers == (1,):
         return products
     return [
-        [_multiply(*parts) for parts in zip(first, second, xs, scales, strict=True)]
+        [_multiply(*parts) for parts in zip(first, second, xs, bandwidths, strict=True)]
         for first, second in itertools.product(products, repeat=2)
     ]
 
