@@ -22,7 +22,7 @@ from ._input.options import BOOLEANS, flag, number
 from ._input.units import is_wrapped
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel
-from ._kernel.profile import BELL
+from ._kernel.profile import GAUSSIAN
 from ._kernel.radial import in_dimension
 from ._kernel.smoothing import Smoothing, read_smoothing
 from ._model.adaptive import read_factors, with_pilot_factors
@@ -68,9 +68,9 @@ def _check_resolution(estimate: Estimate) -> None:
     if spacing is None:
         return
     bandwidths = estimate.smoothing.conditional_bandwidths
-    widths = bandwidths * estimate.kernel._width * estimate.sources.narrowest
+    widths = bandwidths * estimate.kernel._std * estimate.sources.narrowest
     needed = spacing / (
-        bin_spacing(BELL, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
+        bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     )
     if (ratio := float((needed / widths).max())) > 1:
         warn(
@@ -85,7 +85,7 @@ def _check_on_scale(smoothing: Smoothing, sample: Sample, kernel: Kernel) -> Non
     """Warn of a given bandwidth that seems to be in the units of the data."""
     for axis, transform in sample.transforms.axes.items():
         h, span = smoothing.bandwidths[axis], sample.extent[1][axis] - sample.extent[0][axis]
-        if span and h * kernel._width > max(_WIDE_ON_ANY_SCALE, span / 2):
+        if span and h * kernel._std > max(_WIDE_ON_ANY_SCALE, span / 2):
             warn(
                 f"bandwidth is on the {transform.name!r} scale, where {h:.3g} is very wide for "
                 f"{sample.subject(axis)}, which spans {span:.3g}; "

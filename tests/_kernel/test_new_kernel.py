@@ -12,11 +12,11 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 import parzen
 from parzen import KDE
 from parzen._kernel import catalogue
-from parzen._kernel.profile import BELL, Profile
+from parzen._kernel.profile import GAUSSIAN, Profile
 
 
 def times_bell(*coefficients):
-    return Profile(BELL.breaks, [BELL.polynomials[0] * coefficients], rate=1)
+    return Profile(GAUSSIAN.breaks, [GAUSSIAN.polynomials[0] * coefficients], rate=1)
 
 
 # Each has its entry, and for the naive formulas its support and its values.

@@ -11,7 +11,7 @@ import pytest
 import sweep
 
 from parzen._kernel.boundary import Boundary
-from parzen._kernel.profile import BELL
+from parzen._kernel.profile import GAUSSIAN
 from parzen._sums import budget, costs, planner
 from parzen._sums.rewrites import condense
 
@@ -191,5 +191,5 @@ def test_the_sweep_fails_without_the_gain_of_narrow_bounds(monkeypatch):
 def test_each_boundary_gain_covers_its_coefficients(method):
     """An error of 1 in every plain sum, all of one sign, is more than any sample can arrange."""
     boundary, x = Boundary(np.array([[0.0, 10.0]]), [method]), np.linspace(0, 10, 101)
-    terms = boundary.terms(0, x, 1.0, BELL, 6.0)
+    terms = boundary.terms(0, x, 1.0, GAUSSIAN, 6.0)
     assert 1 < np.max(sum(abs(term.coefficient) for term in terms)) <= budget.BOUNDARY_GAINS[method]

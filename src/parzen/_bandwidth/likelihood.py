@@ -16,7 +16,7 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.direct import LogSum
 from .images import images
-from .neighbours import bell_sums, pair_moments
+from .neighbours import gaussian_sums_around, pair_moments
 
 _TOL = 1e-7
 _NOBODY = -2
@@ -87,9 +87,9 @@ class Likelihood:
         tol = _TOL if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
 
         def others(*axes: int) -> Array:
-            """Sum the bell times z on each of `axes`, over all but an observation's own terms."""
+            """Sum the Gaussian times z on each of `axes`, over all but an observation's own terms."""
             terms = own_terms * own_z[:, list(axes)].prod(axis=1)
-            sums = bell_sums(sources, smoothing, self.points, tol, *axes)
+            sums = gaussian_sums_around(sources, smoothing, self.points, tol, *axes)
             return sums - np.bincount(owners[owned], terms, n)
 
         sums = others() if d <= 100 else np.zeros(n)

@@ -111,7 +111,7 @@ def _descend(
 def relative_root(smoothing: Smoothing, reference: Smoothing) -> Array:
     """Return a root of one bandwidth matrix in the coordinates that another whitens."""
     relative = Smoothing(smoothing.bandwidths / reference.bandwidths, smoothing.correlation)
-    root = relative.colour(np.eye(smoothing.d)).T
+    root = relative.unwhiten(np.eye(smoothing.d)).T
     return root if reference.decorrelation is None else reference.decorrelation @ root
 
 

@@ -1,4 +1,4 @@
-"""Sums of the bell exp(-|z|²/2) around each observation, and the moments of z under it."""
+"""Sums of the Gaussian exp(-|z|²/2) around each observation, and the moments of z under it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from .._core import loops
 from .._data.sources import Sources
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
-from .._kernel.profile import BELL, SQRT_2PI, times_z
+from .._kernel.profile import GAUSSIAN, SQRT_2PI, times_z
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.threads import even_tasks, in_order
@@ -17,9 +17,11 @@ from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
 
 
-def bell_sums(sources: Sources, smoothing: Smoothing, at: Array, tol: float, *axes: int) -> Array:
-    """Sum the weighted bell, times z on each of `axes`, at some points."""
-    profiles = [BELL] * sources.d
+def gaussian_sums_around(
+    sources: Sources, smoothing: Smoothing, at: Array, tol: float, *axes: int
+) -> Array:
+    """Sum the weighted Gaussian, times z on each of `axes`, at some points."""
+    profiles = [GAUSSIAN] * sources.d
     for axis in axes:
         profiles[axis] = times_z(profiles[axis])
     summand = Summand((tuple(profiles),), smoothing, Boundary.none(sources.d))
@@ -31,7 +33,7 @@ def pair_moments(
 ) -> Array:
     """Sum the outer squares of the differences of some `rows` from the points of other owners.
 
-    A pair counts as the bell times the point's mass and the row's share, over exp(the row's log).
+    A pair counts as the Gaussian times the point's mass and the row's share, over exp(the row's log).
     """
     (n, d), columns, log_masses = z.shape, np.ascontiguousarray(z.T), np.log(masses)
 

@@ -141,7 +141,7 @@ class PairDifferences:
             self.pairs.append(Differences(whitened, shares, columns, shares[rows]))
 
     def hermite(self, orders: Array, rotation: Array) -> Array:
-        """Sum the bell times Hermite polynomials of the rotated differences, over all pairs."""
+        """Sum the Gaussian times Hermite polynomials of the rotated differences, over all pairs."""
         return np.sum(_run(loops.hermite_sums, self.pairs, rotation, orders, len(orders)), axis=0)
 
     def radial(self, transform: Array, distinct: Array, own: Array) -> tuple[float, Array]:

@@ -30,7 +30,7 @@ def need_samples(nodes: Array, density: Array, h: Array, kernel: Kernel, bounds:
         return np.ones(len(h), bool)
     first, last = nodes[:, 0], nodes[:, -1]
     step = (last - first) / (nodes.shape[1] - 1)
-    coarseness = step / (h * kernel._width)
+    coarseness = step / (h * kernel._std)
     needed = (coarseness > 1) | (_areas(nodes, density) < 1 - _LOST_MASS)
     needed |= (first < bounds.lower) | (last > bounds.upper)
     if (doubtful := ~needed & (coarseness > _FINE_STEP)).any():

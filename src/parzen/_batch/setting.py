@@ -49,7 +49,7 @@ class Kept(NamedTuple):
         """Put bins for the values of long samples, unless a kernel would show their moves."""
         if kernel._profile.sharp or np.diff(self.offsets).max() <= _MERGED_FROM:
             return self
-        spacings = [power_of_two_below(h * kernel._width / _BINS) for h in self.h.tolist()]
+        spacings = [power_of_two_below(h * kernel._std / _BINS) for h in self.h.tolist()]
         bins = [bin_sparse(self.sources(place), step) for place, step in enumerate(spacings)]
         return self._replace(
             values=np.concatenate([one.nodes for one in bins]).clip(*self.limits[0]),

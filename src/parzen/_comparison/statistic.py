@@ -10,7 +10,7 @@ from .._data.groups import centroids
 from .._data.sources import Sources
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
-from .._kernel.profile import BELL
+from .._kernel.profile import GAUSSIAN
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.types import Array
@@ -23,7 +23,7 @@ from .pool import Pool, run_labels
 # Shares are summed with their signs, so errors scale with the difference and not with the density.
 _TOL = 1e-6
 _MERGED_WITHIN = 1 / 128  # bandwidths; merging within w changes the statistic by about w²/24
-_PLANNED_UP_TO = 100  # dimensions; in far more, the bell's constant underflows
+_PLANNED_UP_TO = 100  # dimensions; in far more, the Gaussian's constant underflows
 
 
 def _merged_on_a_line(pool: Pool) -> tuple[Array, Array]:
@@ -48,7 +48,7 @@ def _pair_sum(points: Array, shares: Array, tol: float) -> float:
         gram = Gram(points)
         parts = (gram.part(block, shares[:, None])[0] for block in range(len(gram.blocks)))
         return float(np.square(shares).sum() + sum(parts))
-    summand = Summand(((BELL,) * d,), Smoothing(np.full(d, math.sqrt(2))), Boundary.none(d))
+    summand = Summand(((GAUSSIAN,) * d,), Smoothing(np.full(d, math.sqrt(2))), Boundary.none(d))
     kernel_sum = KernelSum(Sources(points, shares), summand, signed=True)
     sums = planner.evaluate(kernel_sum, Points(points), tol)
     return float((shares * sums).sum()) * (2 * math.pi) ** (d / 2)

@@ -46,7 +46,7 @@ class TreeSum:
         decorrelation: Array | None,
         breaks: Array | None,
         coefficients: Array | None,
-        decay: float,
+        laplace_rate: float,
         gaussian: bool,
         cumulative: bool,
         radial: int,
@@ -102,33 +102,33 @@ def piecewise_sums(
     scale: float,
     breaks: Array,
     coefficients: Array,
-    decay: float,
+    laplace_rate: float,
     targets: Array,
     out: Array,
 ) -> None: ...
 def profile_values(
-    breaks: Array, coefficients: Array, decay: float, z: Array, out: Array
+    breaks: Array, coefficients: Array, laplace_rate: float, z: Array, out: Array
 ) -> None: ...
-def decay_entries(
+def laplace_entries(
     values: Array,
     weights: Array | None,
     scale: float,
     breaks: Array,
     coefficients: Array,
-    decay: float,
+    laplace_rate: float,
     targets: Array,
     entries: Array,
 ) -> int: ...
-def decay_sums(
+def laplace_sums(
     entries: Array,
     scale: float,
     breaks: Array,
     coefficients: Array,
-    decay: float,
+    laplace_rate: float,
     targets: Array,
     out: Array,
 ) -> None: ...
-def decay_level_sums(
+def laplace_level_sums(
     values: Array,
     weights: Array | None,
     places: Array,
@@ -147,7 +147,7 @@ def scatter_sums(
     scales: Array,
     breaks: Array,
     coefficients: Array,
-    decay: float,
+    laplace_rate: float,
     gaussian: bool,
     reach: float,
     nodes: Array,
@@ -262,7 +262,7 @@ def row_grids(
     nodes: Array,
     breaks: Array,
     coefficients: Array,
-    decay: float,
+    laplace_rate: float,
     gaussian: bool,
     reach: float,
     coarsest: float,

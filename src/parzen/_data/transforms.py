@@ -55,7 +55,7 @@ class Transform:
         raise NotImplementedError
 
     def drift(self, furthest: float, h: float) -> float:
-        """Return by how many h the slope can move the peak of a bell within `furthest` of 0."""
+        """Return by how many h the slope can move the peak of a Gaussian within `furthest` of 0."""
         return h  # the tilt is at most 1
 
     @property

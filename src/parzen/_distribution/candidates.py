@@ -30,7 +30,7 @@ _NEIGHBOURS = 4  # about as many centroids as fit within that
 
 def _whitened(estimate: Estimate, points: Array, centre: Array, unit: float = 1.0) -> Array:
     """Return coordinates in so many standard deviations of the kernel."""
-    whitened = estimate.smoothing.times(estimate.kernel._width * unit).whiten(points, centre)
+    whitened = estimate.smoothing.times(estimate.kernel._std * unit).whiten(points, centre)
     return np.clip(whitened, -1e140, 1e140, out=whitened)
 
 
@@ -41,7 +41,7 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
     if axes := estimate.boundary.periodic:
         periods = np.zeros(points.shape[1])  # 0 does not wrap
         lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.bandwidths
-        periods[axes] = lengths[axes] / estimate.kernel._width
+        periods[axes] = lengths[axes] / estimate.kernel._std
         # The first remainder can round up to the period.
         places[:, axes] = places[:, axes] % periods[axes] % periods[axes]
     return KDTree(places, balanced_tree=False, boxsize=periods)

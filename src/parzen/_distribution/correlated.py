@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.targets import Points
 from .._kernel.mass import mass_between
-from .._kernel.profile import BELL
+from .._kernel.profile import GAUSSIAN
 from .._kernel.quadrature import on_panels
 from .._kernel.smoothing import Smoothing
 from .._model.estimate import Estimate
@@ -46,7 +46,7 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
 
     assert estimate.smoothing.correlation is not None
     (low, high), shares = ends_from_rows(estimate, box), estimate.shares
-    alone = mass_between(BELL, low, high)
+    alone = mass_between(GAUSSIAN, low, high)
     most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
     unsure = most - least > SETTLED
     # With the axis that cuts off most first, less is left to the draws.

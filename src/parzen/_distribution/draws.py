@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.sources import Sources
 from .._kernel.catalogue import get_kernel
-from .._kernel.profile import DECAY, NEGLIGIBLE, Profile
+from .._kernel.profile import LAPLACE, NEGLIGIBLE, Profile
 from .._kernel.radial import radius_of
 from .._model.estimate import Estimate
 from .._runtime.types import Array
@@ -22,9 +22,9 @@ _RAREST = 1e-4
 
 
 def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
-    if profile.is_bell:
+    if profile.is_gaussian:
         return rng.standard_normal(count)
-    if profile is DECAY:
+    if profile is LAPLACE:
         return rng.laplace(size=count)
     z, missing, end = np.empty(count), np.arange(count), profile.extent(NEGLIGIBLE)
     while len(missing):
@@ -53,7 +53,7 @@ def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
 def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
     """Move rows by z of their bandwidths, and say which are within the bounds after any images."""
     boundary, inside = estimate.boundary, np.ones(chosen.n, dtype=bool)
-    points = chosen.points + estimate.smoothing.colour(z) * chosen.each_factor()[:, None]
+    points = chosen.points + estimate.smoothing.unwhiten(z) * chosen.each_factor()[:, None]
     for axis in boundary.axes:
         x, (lower, upper) = points[:, axis], boundary.box[axis]
         if (method := boundary.methods[axis]) == "periodic":
@@ -87,7 +87,7 @@ def drawable(estimate: Estimate) -> Estimate:
     if estimate.boundary.can_go_negative:
         estimate = replace(estimate, boundary=estimate.boundary.replacing(linear="reflection"))
     if not estimate.profile.nonnegative:
-        smoothing = estimate.smoothing.times(1.5 * estimate.kernel._width)
+        smoothing = estimate.smoothing.times(1.5 * estimate.kernel._std)
         estimate = replace(estimate, kernel=get_kernel("gaussian"), smoothing=smoothing)
     return estimate
 

@@ -36,7 +36,7 @@ class EvenDraws:
         chosen = self.estimate.sources.take(self.order[self.running[:-1].searchsorted(places)])
         if self.estimate.kernel._radial:
             return chosen, on_rays(profile, ndtri(u[:, 1:]), u[:, 0])
-        if profile.is_bell:
+        if profile.is_gaussian:
             return chosen, ndtri(u)
         return chosen, np.copysign(radius_of(profile, 1).ppf(np.abs(2 * u - 1)), u - 0.5)
 

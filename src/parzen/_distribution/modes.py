@@ -59,7 +59,7 @@ def _climb(estimate: Estimate) -> tuple[Array, Array]:
     survey = Survey(estimate)
     points = survey.starts
     count, d = points.shape
-    axes = estimate.smoothing.colour(np.eye(d)) * estimate.kernel._width
+    axes = estimate.smoothing.unwhiten(np.eye(d)) * estimate.kernel._std
     probes = 1e-4 * np.concatenate([np.zeros((1, d)), axes, -axes])
 
     def logs_and_slopes(x: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from .._sums.chebyshev import interpolated
 _STEEPEST = 0.9  # of a decay's rate; the integral of a faster growth ends beyond every float
 _WIDEST_PANEL = 8.0  # on the scale of a transform, whose poles then leave an error of 1e-10
 _HERMITE_TERMS, _HERMITE_PANEL = 100, 1.5  # the panels resolve the last of those polynomials
-_HERMITE_REACH = 10.5  # they offset half of the bell's fall
+_HERMITE_REACH = 10.5  # they offset half of the Gaussian's fall
 
 
 class Moments(NamedTuple):
@@ -76,10 +76,12 @@ class _Axis:
         if not self.transform and not in_series:
             return None
         profile, growth = self.estimate.profile, self.order * widest * self.grows
-        if profile.decay and growth > _STEEPEST:
+        if profile.laplace_rate and growth > _STEEPEST:
             raise self.too_heavy()
         reach = _HERMITE_REACH if in_series else REACH
-        knots = profile.knots(reach / math.sqrt(1 - growth) if profile.decay else reach + growth)
+        knots = profile.knots(
+            reach / math.sqrt(1 - growth) if profile.laplace_rate else reach + growth
+        )
         width = _WIDEST_PANEL / widest if self.transform else math.inf
         width = min(width, _HERMITE_PANEL) if in_series else width
         return np.union1d(knots, np.linspace(knots[0], knots[-1], int(2 * knots[-1] / width) + 2))

@@ -9,18 +9,20 @@ from .._model.estimate import Estimate
 from .._runtime.types import Array
 
 
-def resolving_points(estimate: Estimate, bell: float, per_cell: int = 0) -> Array:
+def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
     """Return ascending points within the kernel's reach of the data, and the bounds.
 
     Cells are about a bandwidth wide. By default each has as many points as are affordable.
     """
     sources, boundary = estimate.sources, estimate.boundary
     lower, upper = boundary.box[0]
-    deviation = float(estimate.smoothing.bandwidths[0]) * estimate.kernel._width
+    deviation = float(estimate.smoothing.bandwidths[0]) * estimate.kernel._std
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
     for part in sources.octaves():
         width = power_of_two_below(min(deviation * part.widest, upper - lower))
-        reach = min(float(estimate.extent_of_kernel(bell)[0]) * part.widest, upper - lower)
+        reach = min(
+            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower
+        )
         steps = math.ceil(reach / width)
         cells = bin_sparse(part, width).nodes
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)

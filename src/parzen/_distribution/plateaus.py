@@ -25,7 +25,7 @@ _FINEST_STEP = 1e-4  # in reaches, and so about the share of a sloping top that 
 def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
     """Return the rows of the points with no higher one in the narrowest reach, highest first."""
     reach = estimate.profile.support * estimate.sources.narrowest
-    return highest_within(estimate, points, heights, reach / estimate.kernel._width, np.inf)
+    return highest_within(estimate, points, heights, reach / estimate.kernel._std, np.inf)
 
 
 def _heights(estimate: Estimate, points: Array) -> Array:

@@ -54,7 +54,7 @@ def _across_gaps(cumulative: Cumulative, x: Array, shares: Array, p: Array) -> A
 def _start(cumulative: Cumulative, p: Array) -> tuple[Array, ...]:
     """Guess and bracket ascending quantiles; if many, so well that one step settles most."""
     x, shares = cumulative.table
-    # Sums of bells keep their moments, but any other step reads every source again.
+    # Sums of Gaussians keep their moments, but any other step reads every source again.
     smooth = cumulative.estimate.profile.smooth
     knots = np.empty(0) if smooth else _across_gaps(cumulative, x, shares, p)
     if many := len(p) >= _CUBICS_FROM:

@@ -70,7 +70,7 @@ def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> flo
 
     def mass(rows: Array, u: Array) -> Array:
         normal = ndtri(u)
-        lines = shape.colour(normal).T / np.sqrt(np.einsum("ij,ij->i", normal, normal))
+        lines = shape.unwhiten(normal).T / np.sqrt(np.einsum("ij,ij->i", normal, normal))
         first, last = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
         for axis, slopes in enumerate(lines):
             one, other = low[rows, axis] / slopes, high[rows, axis] / slopes

@@ -25,7 +25,7 @@ def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
 def _correction(kernel: Kernel) -> Profile:
     """Return -σ²K″/2. A kernel with kinks borrows K″ from a smoother one of its kind."""
     pilot = kernel._profile
-    if pilot.decay:
+    if pilot.laplace_rate:
         pilot = pilot.like([np.array([0.25, -0.25]), np.array([0.25, 0.25])])  # K ∗ K
     elif not (pilot.continuous and derivative(pilot).continuous):
         biweight = get_kernel("biweight")._profile

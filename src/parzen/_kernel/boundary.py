@@ -177,7 +177,7 @@ def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
     """Multiply two terms. Those about different images must both be plain Gaussians."""
     coefficient = first.coefficient * second.coefficient
     if first[:2] != second[:2]:
-        # Two bells multiply to one about their midpoint.
+        # Two Gaussians multiply to one about their midpoint.
         half_gap = ((first.sign - second.sign) * x + (first.shift - second.shift)) / (2 * h)
         coefficient = coefficient * np.exp(-np.square(np.clip(half_gap, -40, 40)))
     sign, shift = (first.sign + second.sign) / 2, (first.shift + second.shift) / 2

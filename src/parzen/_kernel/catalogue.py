@@ -14,7 +14,7 @@ from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data, Scalar
-from .profile import BELL, DECAY, Profile, cumulative, product, stretched, times_z
+from .profile import GAUSSIAN, LAPLACE, Profile, cumulative, product, stretched, times_z
 
 
 def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
@@ -49,9 +49,9 @@ def _arch_cosine() -> Profile:
     return Profile([-1.0, 1.0], [chebyshev.cheb2poly(series)])
 
 
-# Each is even, has an area of 1, and is a piecewise polynomial or one times `BELL` or `DECAY`.
+# Each is even, has an area of 1, and is a piecewise polynomial or one times `GAUSSIAN` or `LAPLACE`.
 _DEFINITIONS: dict[str, Callable[[], Profile]] = {
-    "gaussian": lambda: BELL,
+    "gaussian": lambda: GAUSSIAN,
     "epanechnikov": lambda: _beta(1, 3 / 4),
     "epanechnikov_unit": lambda: stretched(_beta(1, 3 / 4 / math.sqrt(5)), math.sqrt(5), 0),
     "biweight": lambda: _beta(2, 15 / 16),
@@ -62,7 +62,7 @@ _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "triangular": lambda: _symmetric([1.0], [[1, -1]]),
     "tricube": lambda: _beta(3, 70 / 81, inner=3),
     "arch_cosine": _arch_cosine,
-    "exponential": lambda: DECAY,
+    "exponential": lambda: LAPLACE,
 }
 _ALIASES = {
     "normal": "gaussian",
@@ -125,16 +125,16 @@ class Kernel:
         return self._moment_profile(2).area
 
     @cached_property
-    def _width(self) -> float:
+    def _std(self) -> float:
         """The standard deviation; with negative lobes, that of the Gaussian of equal roughness."""
         if self._profile.nonnegative:
             return math.sqrt(self.variance)
-        return product(BELL, BELL).area / self.roughness
+        return product(GAUSSIAN, GAUSSIAN).area / self.roughness
 
     @property
     def _round(self) -> bool:
         """Whether it is the same in every direction, so that H may be full."""
-        return self._radial or self._profile.is_bell
+        return self._radial or self._profile.is_gaussian
 
     @cached_property
     def roughness(self) -> float:

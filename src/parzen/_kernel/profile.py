@@ -1,4 +1,4 @@
-"""The functions that get summed: piecewise polynomials, optionally times a bell or a decay."""
+"""The functions that get summed: piecewise polynomials, optionally times a Gaussian or a decay."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from .._runtime.types import Array
 GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
 NEGLIGIBLE = 9.0  # beyond this it is lost in the rounding of its peak
 VISIBLE = 4.0  # beyond this it is thinner than the line that draws it
-_DECAY_END = GAUSSIAN_END**2 / 2
-_DECAY_PER_DEGREE = 4.0  # each power of z lifts a decay's far tail by about e⁴
+_LAPLACE_END = GAUSSIAN_END**2 / 2
+_LAPLACE_PER_DEGREE = 4.0  # each power of z lifts a decay's far tail by about e⁴
 SQRT_2PI = math.sqrt(2 * math.pi)
 
 Tables: TypeAlias = tuple[Array, Array, float]  # breaks, coefficients and the decay
@@ -53,20 +53,20 @@ class Profile:
         polynomials: Sequence[Array],
         rate: int = 0,
         cumulative: bool = False,
-        decay: int = 0,
+        laplace_rate: int = 0,
     ) -> None:
         self.breaks = np.array(breaks, dtype=float)
         self.polynomials = list(polynomials)
-        self.rate, self.decay = rate, decay
+        self.rate, self.laplace_rate = rate, laplace_rate
         self.cumulative = cumulative
         self.support = -float(self.breaks[0])
-        self.compact = not (rate or decay)  # it has no tails to cut off or to sum in logs
+        self.compact = not (rate or laplace_rate)  # it has no tails to cut off or to sum in logs
         self.body = self.support if self.compact else 1.0  # the half-width of its high part
         self.kinks = self.breaks if self.compact else self.breaks[1:-1]
         self.smooth = rate > 0  # it has every derivative
         self.degree = 0 if self.compact else len(self.polynomials[0]) - 1  # of the tail's factor
-        # Only the plain bell is the same in every direction, and under convolution.
-        self.is_bell = rate > 0 and not self.degree and not cumulative
+        # Only the plain Gaussian is the same in every direction, and under convolution.
+        self.is_gaussian = rate > 0 and not self.degree and not cumulative
         self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
         self.stays_at_one = cumulative or self.breaks[-1] == math.inf
 
@@ -87,17 +87,19 @@ class Profile:
         """Whether it has a jump, or a break at its top, which even nodes would cut off."""
         return not self.continuous or 0 in self.kinks
 
-    def extent(self, bell: float) -> float:
-        """Return where the profile ends, or else is as faint as the plain bell is at `bell`."""
-        if self.decay:
-            return (bell * bell / 2 + _DECAY_PER_DEGREE * self.degree) / self.decay
-        return self.support if self.compact else bell + self.degree / 2
+    def extent(self, gaussian_reach: float) -> float:
+        """Return where the profile ends, or else is as faint as the plain Gaussian is at `gaussian_reach`."""
+        if self.laplace_rate:
+            return (
+                gaussian_reach * gaussian_reach / 2 + _LAPLACE_PER_DEGREE * self.degree
+            ) / self.laplace_rate
+        return self.support if self.compact else gaussian_reach + self.degree / 2
 
-    def knots(self, bell: float) -> Array:
+    def knots(self, gaussian_reach: float) -> Array:
         """Return the edges of panels across its `extent`, on each of which it is smooth."""
         if self.compact:
             return self.breaks
-        end = self.extent(bell)
+        end = self.extent(gaussian_reach)
         if self.smooth:
             return np.linspace(-end, end, 5)
         half = (2.0 ** np.arange(math.ceil(math.log2(end + 1)) + 1) - 1).clip(0, end)
@@ -109,12 +111,14 @@ class Profile:
             return self(z), np.zeros(z.shape)
         z = np.clip(z, -1e150, 1e150)
         left, right = (horner(self.polynomials[side], z) for side in (0, -1))
-        return np.where(z > 0, right, left), -0.5 * self.rate * z * z - self.decay * np.abs(z)
+        return np.where(z > 0, right, left), -0.5 * self.rate * z * z - self.laplace_rate * np.abs(
+            z
+        )
 
     def like(self, polynomials: Sequence[Array], breaks: Array | None = None) -> Profile:
-        """Return the same bell or decay, times other polynomials."""
+        """Return the same Gaussian or decay, times other polynomials."""
         breaks = self.breaks if breaks is None else breaks
-        return Profile(breaks, polynomials, self.rate, decay=self.decay)
+        return Profile(breaks, polynomials, self.rate, laplace_rate=self.laplace_rate)
 
     @cached_property
     def _samples(self) -> Array:
@@ -166,15 +170,15 @@ class Profile:
         if self.compact:
             return self._primitive(z)
         total = np.zeros(np.shape(z))
-        if self.decay:
+        if self.laplace_rate:
             for power, (left, right) in enumerate(_stack(self.polynomials).T):
                 if left or right:
                     signed = np.where(z > 0, right, -left * (-1) ** power)
-                    total += signed * _decay_moment(np.abs(z), power, self.decay)
+                    total += signed * _laplace_moment(np.abs(z), power, self.laplace_rate)
             return total
         for power, coefficient in enumerate(self.polynomials[0]):
             if coefficient:
-                total += coefficient * _bell_moment(z, power, self.rate)
+                total += coefficient * _gaussian_moment(z, power, self.rate)
         return total
 
     @cached_property
@@ -201,17 +205,17 @@ class Profile:
         return breaks, [(self._piece_at(z), other._piece_at(z)) for z in middles]
 
 
-BELL = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
-_BELL_INTEGRAL = Profile(BELL.breaks, BELL.polynomials, rate=1, cumulative=True)
-DECAY = Profile([-_DECAY_END, 0.0, _DECAY_END], [np.array([0.5])] * 2, decay=1)
-_STEP = Profile([-_DECAY_END, 0.0, math.inf], [np.zeros(1), np.ones(1)])
+GAUSSIAN = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
+_GAUSSIAN_INTEGRAL = Profile(GAUSSIAN.breaks, GAUSSIAN.polynomials, rate=1, cumulative=True)
+LAPLACE = Profile([-_LAPLACE_END, 0.0, _LAPLACE_END], [np.array([0.5])] * 2, laplace_rate=1)
+_STEP = Profile([-_LAPLACE_END, 0.0, math.inf], [np.zeros(1), np.ones(1)])
 
 
 def _antiderivative(coefficients: Array) -> Array:
     return np.concatenate([[0.0], coefficients / np.arange(1, len(coefficients) + 1)])
 
 
-def _bell_moment(z: Array, power: int, rate: int) -> Array:
+def _gaussian_moment(z: Array, power: int, rate: int) -> Array:
     """Integrate y**power·exp(-rate·y²/2) from 0 to z."""
     from scipy.special import erf, gammainc
 
@@ -223,18 +227,18 @@ def _bell_moment(z: Array, power: int, rate: int) -> Array:
         return -scale * np.expm1(-0.5 * rate * z * z)
     if power == 2 and np.ndim(z):
         # Integrating by parts is far faster, and cancels only near 0.
-        values = (_bell_moment(z, 0, rate) - z * np.exp(-0.5 * rate * z * z)) / rate
+        values = (_gaussian_moment(z, 0, rate) - z * np.exp(-0.5 * rate * z * z)) / rate
         near = np.abs(z) < 0.1
         values[near] = scale * np.sign(z[near]) * gammainc(shape, 0.5 * rate * z[near] ** 2)
         return values
     return scale * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
 
 
-def _decay_moment(z: Array, power: int, decay: int) -> Array:
+def _laplace_moment(z: Array, power: int, laplace_rate: int) -> Array:
     """Integrate y**power·exp(-decay·y) from 0 to a z that is not negative."""
     from scipy.special import gammainc
 
-    x = np.asarray(decay * z)
+    x = np.asarray(laplace_rate * z)
     share, term = np.asarray(-np.expm1(-x)), np.exp(-x)
     # Integrating by parts is far faster, and cancels only near 0.
     for k in range(1, power + 1):
@@ -242,14 +246,19 @@ def _decay_moment(z: Array, power: int, decay: int) -> Array:
         share -= term
     if power:
         share[x < power] = gammainc(power + 1, x[x < power])
-    return share * (math.factorial(power) / decay ** (power + 1))
+    return share * (math.factorial(power) / laplace_rate ** (power + 1))
 
 
 @cache
 def product(first: Profile, second: Profile) -> Profile:
     breaks, pairs = first.aligned_with(second)
     pieces = [np.convolve(a, b) for a, b in pairs]
-    return Profile(breaks, pieces, first.rate + second.rate, decay=first.decay + second.decay)
+    return Profile(
+        breaks,
+        pieces,
+        first.rate + second.rate,
+        laplace_rate=first.laplace_rate + second.laplace_rate,
+    )
 
 
 @cache
@@ -272,19 +281,19 @@ def times_z(profile: Profile) -> Profile:
 @cache
 def derivative(profile: Profile) -> Profile:
     if profile.cumulative:
-        return BELL
+        return GAUSSIAN
     pieces = [(p * np.arange(len(p)))[1:] if len(p) > 1 else 0 * p for p in profile.polynomials]
     slope = profile.like(pieces)
-    if profile.decay:
+    if profile.laplace_rate:
         left, right = profile.polynomials
-        return combination(slope, profile.like([left, -right]), profile.decay)
+        return combination(slope, profile.like([left, -right]), profile.laplace_rate)
     return combination(slope, times_z(profile), -profile.rate) if profile.rate else slope
 
 
 @cache
 def cumulative(profile: Profile) -> tuple[Profile, ...]:
     """Return profiles that add up to a kernel's distribution function."""
-    if profile.decay:
+    if profile.laplace_rate:
         # A step at 0, and on each side the integral from that side's end, by parts.
         sides = [piece.copy() for piece in profile.polynomials]
         for rest, sign in zip(sides, (1, -1), strict=True):
@@ -292,12 +301,12 @@ def cumulative(profile: Profile) -> tuple[Profile, ...]:
                 rest[k - 1] -= sign * k * rest[k]
         return _STEP, profile.like([sides[0], -sides[1]])
     if profile.rate:
-        # Integrating by parts leaves the Gaussian's own, and a polynomial times the bell.
+        # Integrating by parts leaves the Gaussian's own, and a polynomial times the Gaussian.
         rest = np.zeros(profile.degree + 2)
         for k in range(profile.degree, 0, -1):
             rest[k - 1] = (k + 1) * rest[k + 1] - profile.polynomials[0][k]
-        parts = [Profile(BELL.breaks, [rest[:-2]], rate=1)] if profile.degree else []
-        return (_BELL_INTEGRAL, *parts)
+        parts = [Profile(GAUSSIAN.breaks, [rest[:-2]], rate=1)] if profile.degree else []
+        return (_GAUSSIAN_INTEGRAL, *parts)
     pieces = []
     for start, piece in zip(profile.breaks, profile.polynomials, strict=False):
         primitive = _antiderivative(piece)
@@ -308,7 +317,7 @@ def cumulative(profile: Profile) -> tuple[Profile, ...]:
 
 @cache
 def stretched(profile: Profile, factor: float, rate: int) -> Profile:
-    """Return the profile of z/factor, whose bell then has the given rate."""
+    """Return the profile of z/factor, whose Gaussian then has the given rate."""
     pieces = [p / factor ** np.arange(len(p)) for p in profile.polynomials]
     return Profile(profile.breaks * (1 if rate else factor), pieces, rate)
 
@@ -326,7 +335,7 @@ def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
         breaks[axis, : len(profile.polynomials)] = profile.breaks[:-1]
         table = _stack(profile.polynomials)
         coefficients[axis, : len(table), : table.shape[1]] = table
-    return breaks, coefficients, profiles[0].decay
+    return breaks, coefficients, profiles[0].laplace_rate
 
 
 def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
@@ -334,12 +343,12 @@ def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
 
     An even polynomial takes the square, which spares a root for each pair.
     """
-    breaks, coefficients, decay = loop_tables((profile,))
+    breaks, coefficients, laplace_rate = loop_tables((profile,))
     first = int(np.searchsorted(profile.breaks, 0.0, "right")) - 1
     ends = breaks[0, first + 1 :] * unit
     coefficients = coefficients[:, first:] / unit ** np.arange(coefficients.shape[2])
-    if decay or len(ends) > 1 or coefficients[..., 1::2].any():
-        return (np.append(-1.0, ends)[None], coefficients, decay / unit), 1
+    if laplace_rate or len(ends) > 1 or coefficients[..., 1::2].any():
+        return (np.append(-1.0, ends)[None], coefficients, laplace_rate / unit), 1
     last = (end := profile.support * unit) ** 2
     while math.sqrt(last) >= end:
         last = math.nextafter(last, 0)
@@ -348,8 +357,8 @@ def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
 
 @cache
 def unit_tables(profiles: tuple[Profile, ...]) -> tuple[Tables, float]:
-    """Return loop tables and a factor for their sums. Bells of height 1 have faster loops."""
+    """Return loop tables and a factor for their sums. Gaussians of height 1 have faster loops."""
     breaks, coefficients, _ = tables = loop_tables(profiles)
-    if not all(profile.is_bell for profile in profiles):
+    if not all(profile.is_gaussian for profile in profiles):
         return tables, 1.0
     return (breaks, np.ones_like(coefficients), 0), math.prod(coefficients.ravel().tolist())

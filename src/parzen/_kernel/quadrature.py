@@ -11,7 +11,7 @@ from .._runtime.types import Array
 from .boundary import corrected_terms
 from .profile import Profile
 
-REACH = 7.5  # bandwidths, beyond which a bell has under 1e-13 of its mass
+REACH = 7.5  # bandwidths, beyond which a Gaussian has under 1e-13 of its mass
 NODES = 16  # on a panel without kinks, these integrate or interpolate to about 1e-11
 ROWS_AT_ONCE = 1 << 9  # each has up to a few hundred nodes
 

@@ -84,8 +84,8 @@ class RadialKernel(Kernel):
 
 @cache
 def in_dimension(kernel: Kernel, d: int, radial: bool) -> Kernel:
-    """Return the kernel for d axes. The bell, and any kernel in 1-D, is radial as it is."""
-    if not radial or d == 1 or kernel._profile.is_bell:
+    """Return the kernel for d axes. The Gaussian, and any kernel in 1-D, is radial as it is."""
+    if not radial or d == 1 or kernel._profile.is_gaussian:
         return kernel
     if kernel._profile.smooth or not kernel._profile.nonnegative:
         raise ValueError(f"the {kernel.name} kernel has no radial form; use radial=False")

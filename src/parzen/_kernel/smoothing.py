@@ -91,7 +91,7 @@ class Smoothing:
         loops.whiten(clean(points), clean(centre), self.whitener, whitened)
         return whitened
 
-    def colour(self, z: Array) -> Array:
+    def unwhiten(self, z: Array) -> Array:
         """Undo `whiten` about a centre of 0."""
         if self.correlation is not None:
             z = z @ np.linalg.cholesky(self.correlation).T

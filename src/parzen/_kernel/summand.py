@@ -17,7 +17,7 @@ from .smoothing import Smoothing
 def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]:
     """Return the highest degree that multiplies the tails, and what all the profiles are."""
     degree, each = max(sum(p.degree for p in ps) for ps in products), sum(products, ())
-    return degree, all(p.is_bell for p in each), all(p.nonnegative for p in each)
+    return degree, all(p.is_gaussian for p in each), all(p.nonnegative for p in each)
 
 
 @dataclass(eq=False)
@@ -38,9 +38,13 @@ class Summand:
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
         first = self.profiles[0]
-        self.compact, self.smooth, self.decays = first.compact, first.smooth, first.decay > 0
+        self.compact, self.smooth, self.is_laplace = (
+            first.compact,
+            first.smooth,
+            first.laplace_rate > 0,
+        )
         self.bandwidth = self.smoothing.bandwidths.item(0)
-        self.degree, self.is_bell, nonnegative = _traits(self.products)
+        self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
         self.sloping_axis = None  # that of a radial term's derivative
         if self.radial:

@@ -15,7 +15,7 @@ from .estimate import Estimate
 
 _LIGHTEST = -690.0  # the log of the least weight, beside the heaviest, that a float can hold
 _NEGLIGIBLE_SHARE = 1e-12  # of the weight, which may be negative without a word
-# The log of a bell 10¹⁴ bandwidths out, where rounding hides which row is nearest.
+# The log of a Gaussian 10¹⁴ bandwidths out, where rounding hides which row is nearest.
 _FARTHEST = -1e28
 
 
@@ -32,7 +32,7 @@ def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Ar
 def _regressed(
     estimate: Estimate, axes: list[int], others: list[int], place: Array
 ) -> tuple[Array, Array, Smoothing]:
-    """Return the log of each correlated bell at a place, how far it moves, and what H is left."""
+    """Return the log of each correlated Gaussian at a place, how far it moves, and what H is left."""
     correlation, bandwidths, k = (
         estimate.smoothing.correlation,
         estimate.smoothing.bandwidths,

@@ -155,13 +155,13 @@ class Estimate:
                 heights = masses if heights is None else heights * masses
         return heights
 
-    def extent_of_kernel(self, bell: float = VISIBLE) -> Array:
+    def extent_of_kernel(self, gaussian_reach: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
-        return self.profile.extent(bell) * self.smoothing.bandwidths
+        return self.profile.extent(gaussian_reach) * self.smoothing.bandwidths
 
-    def span(self, bell: float = VISIBLE) -> tuple[Array, Array]:
+    def span(self, gaussian_reach: float = VISIBLE) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
-        reach = self.extent_of_kernel(bell)
+        reach = self.extent_of_kernel(gaussian_reach)
         widest = reach if self.factors is None else reach * self.sources.widest
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
         if self.factors is not None:

@@ -135,7 +135,7 @@ def _check_spacing(estimate: Estimate, nodes: Nodes, chosen: bool) -> None:
     Callers who have `chosen` the nodes know the bandwidth, but it does not show them a thin H.
     """
     smoothing = estimate.smoothing
-    most = (2 if nodes.d == 1 else 4) * estimate.kernel._width
+    most = (2 if nodes.d == 1 else 4) * estimate.kernel._std
     if (ratio := max(map(truediv, nodes.steps, smoothing.bandwidths.tolist()))) > most:
         if not chosen:
             warn(

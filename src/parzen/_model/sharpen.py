@@ -49,7 +49,7 @@ def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -
 
 
 def pilot_of(estimate: Estimate) -> Estimate:
-    smoothing = estimate.smoothing.times(estimate.kernel._width)
+    smoothing = estimate.smoothing.times(estimate.kernel._std)
     return Estimate(estimate.sample, get_kernel("gaussian"), smoothing, estimate.boundary.by_images)
 
 
@@ -118,15 +118,15 @@ class Moves(NamedTuple):
 
 def moves(estimate: Estimate) -> Moves:
     pilot, confined = pilot_of(estimate), estimate.boundary.confined
-    slopes_at, colour = _slopes_of(pilot), pilot.smoothing.colour
+    slopes_at, unwhiten = _slopes_of(pilot), pilot.smoothing.unwhiten
     starts = confined(estimate.sample.sources.whole()[0])  # a node can lie just outside
     slopes = slopes_at(starts).clip(-STEEPEST, STEEPEST)
-    downhill = confined(starts - DOWNHILL * colour(slopes))
+    downhill = confined(starts - DOWNHILL * unwhiten(slopes))
     # Factors that follow a power of the density cancel a share of the bias themselves.
     pull = 1.0 if estimate.factors is None else estimate.factors[:, None]
     stride = pull * (0.5 - (estimate.sensitivity or 0.0))
     slopes = (pull * slopes_at(downhill)).clip(-STEEPEST, STEEPEST)
-    return Moves(starts, downhill, confined(starts + stride * colour(slopes)), pull, stride)
+    return Moves(starts, downhill, confined(starts + stride * unwhiten(slopes)), pull, stride)
 
 
 def _with_sources(sample: Sample, sources: Sources) -> Sample:
@@ -141,7 +141,7 @@ def _condensed(estimate: Estimate) -> Estimate:
     sample = estimate.sample
     if sample.d > 1 or estimate.factors is not None or sample.sources.n < costs.SHARPEN_BINS_FROM:
         return estimate
-    coarsest = estimate.smoothing.bandwidths[0] * estimate.kernel._width / _NODES_PER_H
+    coarsest = estimate.smoothing.bandwidths[0] * estimate.kernel._std / _NODES_PER_H
     finer = sample.fine_bins if sample.fine_bins and sample.fine_bins.spacing <= coarsest else None
     bins = bin_sparse(finer.sources() if finer else sample.sources, power_of_two_below(coarsest))
     return replace(estimate, sample=_with_sources(sample, bins.sources()))

@@ -65,9 +65,11 @@ def heights(estimate: Estimate, targets: Points) -> Array:
     return means * np.exp(logs)
 
 
-def reach_for_peaks(estimate: Estimate, bell: float) -> float:
+def reach_for_peaks(estimate: Estimate, gaussian_reach: float) -> float:
     """Add to a reach, in bandwidths, the distance by which a 1-D Jacobian can move each term."""
     if not (transform := estimate.sample.transforms.axes.get(0)):
-        return bell
+        return gaussian_reach
     h, furthest = estimate.smoothing.bandwidths[0], np.abs(estimate.sample.extent).max()
-    return min(bell + transform.drift(furthest, h * estimate.sources.widest), GAUSSIAN_END)
+    return min(
+        gaussian_reach + transform.drift(furthest, h * estimate.sources.widest), GAUSSIAN_END
+    )

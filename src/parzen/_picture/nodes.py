@@ -23,8 +23,8 @@ from .._runtime.types import Array
 from .sketch import SKETCH_FROM, beyond, deviations, over
 
 _EVEN_NODES = 256  # on each axis, whatever the bandwidth
-_CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a bell by 0.1%
-_CURVE_REACH = 6.0  # the line across a gap starts from a bell's height here, and adds no area
+_CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian by 0.1%
+_CURVE_REACH = 6.0  # the line across a gap starts from a Gaussian's height here, and adds no area
 _MOST_CURVE_NODES = 1 << 20
 _CONVOLVED_FROM = 2048  # sources; fewer are summed exactly in a millisecond or two
 _MOST_UNFOLLOWED = 0.01  # of the mass, as a curve's area promises
@@ -204,7 +204,7 @@ def map_of(
         least, most = _MAP if simple and estimate.sample.n <= SKETCH_FROM else _DEAR_MAP
         least, most = _SOLID if len(ends) == 3 else (least, most)
         ends = _inside(estimate.boundary, ends)
-    width = estimate.kernel._width * estimate.sources.narrowest
+    width = estimate.kernel._std * estimate.sources.narrowest
     if mesh := sheared_nodes(estimate.smoothing, width, ends, cloud, least, most):
         return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
     axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, cloud, least, most)

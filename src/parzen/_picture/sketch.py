@@ -16,7 +16,7 @@ SKETCH_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
 # peak for each axis, and by 1/cells where the kernel has a corner or a jump.
 _SMOOTH_CELLS = {1: 32, 2: 4}
 _SHARP_CELLS = 512
-_REACH = 6.0  # bandwidths, beyond which a bell is below 1e-7 of its peak
+_REACH = 6.0  # bandwidths, beyond which a Gaussian is below 1e-7 of its peak
 _FAR_SOURCES = 1 << 14  # enough to split the mass outside between its sides to 0.05%
 _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 
@@ -24,7 +24,7 @@ _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 def deviations(estimate: Estimate) -> Array:
     """Return the narrowest kernel's standard deviation along each axis, with the others fixed."""
     bandwidths = estimate.smoothing.conditional_bandwidths
-    return bandwidths * estimate.kernel._width * estimate.sources.narrowest
+    return bandwidths * estimate.kernel._std * estimate.sources.narrowest
 
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
@@ -52,12 +52,12 @@ def sketch_of(estimate: Estimate, for_variance: bool = False) -> Estimate:
     if for_variance and (estimate.unsharpened or estimate.heights is not None):
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
-    cell = estimate.smoothing.times(estimate.kernel._width * sources.narrowest / cells)
+    cell = estimate.smoothing.times(estimate.kernel._std * sources.narrowest / cells)
     squared = for_variance and sample.weight_type == "sampling"
     if (bins := estimate.kernel_sum.bins) and bins.spacing < cell.bandwidths[0] and not squared:
         return over(estimate, bins.sources())
     centre, low, high, _ = whitened_box(sources, cell, _MOST_CELLS_A_SIDE[sample.d])
-    lattice = centre + cell.colour(low - 1), cell.whitener, (high - low + 3).astype(int).tolist()
+    lattice = centre + cell.unwhiten(low - 1), cell.whitener, (high - low + 3).astype(int).tolist()
     merged, beyond = lattice_centroids(sources, *lattice)
     merged.points.clip(*sources.extent, out=merged.points)  # rounding must not cross a bound
     merged = Sources.joined([merged, beyond])

@@ -67,7 +67,7 @@ class Components(NamedTuple):
                 "kde must be an estimate of numbers without a transform; "
                 "otherwise sum the squared error over kde.grid()"
             )
-        closed_form = estimate.profile.is_bell and not estimate.boundary
+        closed_form = estimate.profile.is_gaussian and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
             integral = PanelIntegral(
                 lambda x: np.square(
@@ -91,7 +91,7 @@ class Components(NamedTuple):
         sums = (self.covariances[:, None] + self.covariances).reshape(-1, self.d, self.d) + blur
         inverses = np.linalg.inv(sums)
         slopes = np.einsum("pab,pb->pa", inverses, gaps)
-        heights = _bell((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
+        heights = _normal_density((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
         return np.outer(self.weights, self.weights).ravel() * heights, inverses, slopes
 
     def _roughness(self) -> float:
@@ -164,22 +164,26 @@ class Components(NamedTuple):
             z = np.einsum("ia,ab->ib", smoothing.whiten(points, mean), basis)
             variances = squares + spreads
             log_determinants = np.log(variances).sum(axis=-1) + 2 * smoothing.log_volume
-            heights += weight * _bell((z * z / variances).sum(axis=1), log_determinants, self.d)
+            heights += weight * _normal_density(
+                (z * z / variances).sum(axis=1), log_determinants, self.d
+            )
         return _sample_mean(estimate, heights)
 
 
-def _bell(squared_distances: Any, log_determinants: Any, d: int) -> Any:
+def _normal_density(squared_distances: Any, log_determinants: Any, d: int) -> Any:
     """Return a normal density from its Mahalanobis distance and the log of |Σ|."""
     return np.exp(-0.5 * (squared_distances + log_determinants + d * math.log(2 * math.pi)))
 
 
 def _normal(gaps: Array, covariance: Array) -> Array:
     z = np.einsum("ab,ib->ia", np.linalg.inv(np.linalg.cholesky(covariance)), gaps)
-    return _bell(np.einsum("ia,ia->i", z, z), np.linalg.slogdet(covariance)[1], len(covariance))
+    return _normal_density(
+        np.einsum("ia,ia->i", z, z), np.linalg.slogdet(covariance)[1], len(covariance)
+    )
 
 
 def _kernel_roughness(matrix: Array) -> float:
-    return float(_bell(0.0, np.linalg.slogdet(2 * matrix)[1], len(matrix)))
+    return float(_normal_density(0.0, np.linalg.slogdet(2 * matrix)[1], len(matrix)))
 
 
 def _sample_mean(estimate: Estimate, values: Array) -> float:
@@ -200,7 +204,7 @@ def _estimate_roughness(estimate: Estimate) -> float:
         variances = squares[rows, None] + squares
         distances = cdist(z[rows], z, "sqeuclidean") / variances
         heights[rows] = (
-            _bell(distances, d * np.log(variances) + 2 * smoothing.log_volume, d) @ shares
+            _normal_density(distances, d * np.log(variances) + 2 * smoothing.log_volume, d) @ shares
         )
     return _sample_mean(estimate, heights)
 

@@ -101,7 +101,7 @@ def factor_gain(sources: Sources) -> float:
 
 
 def polynomial_gain(degree: int) -> float:
-    """Each power of z magnifies the bell's far tail, and its spectrum's, about fourfold."""
+    """Each power of z magnifies the Gaussian's far tail, and its spectrum's, about fourfold."""
     return 4.0**degree
 
 
@@ -110,13 +110,13 @@ def tail_reach(summand: Summand, budget: Budget) -> float:
     if summand.compact:
         return summand.profiles[0].support * (1 + 1e-9)
     tol, d = budget.tol / polynomial_gain(summand.degree), summand.smoothing.d
-    if summand.decays:  # |z| is then distributed as |z|²/2 is under a bell in 2d dimensions
-        return summand.profiles[0].extent(bell_reach(tol, 2 * d))
-    return bell_reach(tol, d)
+    if summand.is_laplace:  # |z| is then distributed as |z|²/2 is under a Gaussian in 2d dimensions
+        return summand.profiles[0].extent(gaussian_reach(tol, 2 * d))
+    return gaussian_reach(tol, d)
 
 
 @lru_cache(64)
-def bell_reach(tol: float, d: int) -> float:
+def gaussian_reach(tol: float, d: int) -> float:
     """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
 
     The tail lies under a wider Gaussian, whose sum cannot exceed the estimate's peak; the best
@@ -151,7 +151,7 @@ def bin_spacing(profile: Profile, budget: Budget) -> float:
 
 @lru_cache(64)
 def cubic_spacing(budget: Budget) -> float:
-    """Return the spacing at which the bell's cubic interpolation stays within budget.
+    """Return the spacing at which the Gaussian's cubic interpolation stays within budget.
 
     A cubic errs by 3/128 of the fourth derivative, whose lobes of one sign add up to under 4.
     """
@@ -179,19 +179,21 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
         return float((running[cells:] - running[:-cells]).max())
 
     smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5)
-    smooth *= 2 if profile.decay else 1  # all like stretches of both tails add less than the body
+    smooth *= (
+        2 if profile.laplace_rate else 1
+    )  # all like stretches of both tails add less than the body
     kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)
     return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(body - 1)
 
 
 def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:
-    """Return the spacing at which aliasing stays within budget, and that resolves the bell."""
+    """Return the spacing at which aliasing stays within budget, and that resolves the Gaussian."""
     ratio = (budget.tol / (aliasing_constant(order) * spline_gain(summand))) ** (1 / order)
     return min(2 * math.pi * ratio / (1 + math.sqrt(order + 1) * ratio), 0.7)
 
 
 def aliasing_constant(order: int) -> float:
-    """Each of the two nearest aliases is the bell's moment of this order; the others add 30%."""
+    """Each of the two nearest aliases is the Gaussian's moment of this order; the others add 30%."""
     return 2.6 * math.prod(range(1, order, 2))
 
 
@@ -202,14 +204,14 @@ def spline_gain(summand: Summand) -> float:
 
 def spline_reach(summand: Summand, budget: Budget) -> float:
     """Dividing out the spline magnifies the step where the kernel is cut off, on each axis."""
-    return bell_reach(budget.tol / (2 * spline_gain(summand)), 1)
+    return gaussian_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
 def faintest_by_spline(sources: Sources, summand: Summand) -> float:
-    """Return the least sum of bells that `FINE_SPLINE` gets right to a relative 1e-10.
+    """Return the least sum of Gaussians that `FINE_SPLINE` gets right to a relative 1e-10.
 
     By Cramér's bound on Hermite functions, a term's aliasing is under twice the tolerance times
-    the square root of its bell. Those of a sum S, of total weight W, so add up to 2·tol·√(S·W).
+    the square root of its Gaussian. Those of a sum S, of total weight W, so add up to 2·tol·√(S·W).
     """
     weight = sources.n if sources.weights is None else float(sources.masses().sum())
     return _FAINT * weight * math.prod(profile.height for profile in summand.profiles)

@@ -79,7 +79,7 @@ def _share_in_reach(problem: Problem) -> float:
 def rows(problem: Problem) -> float:
     """One compiled call beats several steps in Python, but may go source by source on one core."""
     summand = problem.summand
-    binned = summand.is_bell and problem.nodes.steps[0] > summand.bandwidth / 100
+    binned = summand.is_gaussian and problem.nodes.steps[0] > summand.bandwidth / 100
     small = problem.targets.size <= 2048 and problem.sources.n <= (1 << 15 if binned else 2048)
     # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
     return _if(small and problem.tol >= 1e-7 and not summand.boundary.periodic)
@@ -111,7 +111,7 @@ def levels(problem: Problem) -> float:
         return NEVER
     if d > 1 and not summand.smooth:
         return NEVER  # no engine gains from a fixed bandwidth
-    if summand.decays and not summand.degree and problem.separable:
+    if summand.is_laplace and not summand.degree and problem.separable:
         return NEVER  # the recursion has levels of its own
     if problem.on_nodes:
         own = scatter(problem) * (1 if summand.smoothing.correlation is None else 4)
@@ -264,8 +264,8 @@ def direct(problem: Problem) -> float:
         return 1.0
     if (d := problem.sources.d) > 1:
         # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
-        return n * m * (1 if problem.summand.is_bell and not problem.on_nodes else 4 * d)
-    if problem.summand.decays:
+        return n * m * (1 if problem.summand.is_gaussian and not problem.on_nodes else 4 * d)
+    if problem.summand.is_laplace:
         return n * (75 + 2 * m) + 500 * m  # the leaves that find each target's reach
     return NEVER if problem.summand.compact else n * (75 + 2 * m)
 

@@ -31,7 +31,7 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
     Each point may leave out one source.
     """
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
-    by_distance = summand.is_bell or summand.radial or (targets.d == 1 and not summand.degree)
+    by_distance = summand.is_gaussian or summand.radial or (targets.d == 1 and not summand.degree)
     if by_distance and problem.separable and not summand.boundary.can_go_negative:
         (axes,) = plain_terms(problem, math.inf)
         if summand.radial or math.prod(map(len, axes)) <= costs.MOST_TERMS:

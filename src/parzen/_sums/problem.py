@@ -118,7 +118,7 @@ class Problem:
             return False
         if self.powers != (1,) and self.targets.d > 1 and summand.boundary.axes_with("quadratic"):
             return False  # the square would take hundreds of plain sums, so pairs are faster
-        squares_merge = summand.is_bell and not self.adaptive
+        squares_merge = summand.is_gaussian and not self.adaptive
         return not summand.boundary.with_images or self.powers == (1,) or squares_merge
 
 

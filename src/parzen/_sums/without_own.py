@@ -20,7 +20,7 @@ from .planner import evaluate, whole_budget
 from .problem import KernelSum, Problem
 from .rewrites import terms
 
-_SHELL = 14.0  # bandwidths, at which a bell of all the weight is far below any near neighbour's
+_SHELL = 14.0  # bandwidths, at which a Gaussian of all the weight is far below any near neighbour's
 _UNSEEN = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
 
 

@@ -36,7 +36,7 @@ def _reshaped(base: Smoothing, other: Smoothing, factor: Callable[[Array], Array
     factors = factor(ratios)
     if (factors == 1).all():  # Forming H again would cost digits of a nearly singular one.
         return base
-    root = Smoothing(np.ones(base.d), base.correlation).colour((axes * factors).T).T
+    root = Smoothing(np.ones(base.d), base.correlation).unwhiten((axes * factors).T).T
     return Smoothing.from_matrix(root @ root.T).times(base.bandwidths)
 
 

@@ -14,7 +14,7 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
-from ..neighbours import bell_sums, pair_moments
+from ..neighbours import gaussian_sums_around, pair_moments
 from ..subsample import subsample
 from . import constants
 from .soft_step import soft_step
@@ -29,7 +29,7 @@ def _through_window(covariance: Array, z: Array, shares: Array) -> tuple[Array, 
     window = max(1.0, d / 2)  # It then holds about a fifth of a normal cluster's pairs.
     root = np.linalg.cholesky(window * covariance)
     y = np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C")
-    with_own = bell_sums(Sources(y, shares), Smoothing(np.ones(d)), y, 0.0)
+    with_own = gaussian_sums_around(Sources(y, shares), Smoothing(np.ones(d)), y, 0.0)
     neighbours = np.maximum(with_own - shares, 1e-200)
     # Each row has one vote, or a dense core would outvote the rest.
     votes = shares / (shares @ (neighbours / with_own))

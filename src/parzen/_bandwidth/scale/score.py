@@ -21,7 +21,7 @@ _LEAST_DENSITY = 0.01  # of one observation's peak
 _CELLS_PER_H = 2
 _REACH = 5 * _CELLS_PER_H  # in cells. Wider gaps are closed up, so that outliers cost nothing.
 _OFFSETS = np.arange(-_REACH, _REACH + 1) / _CELLS_PER_H
-_BELL = np.exp(-0.5 * _OFFSETS**2) / (math.sqrt(2 * math.pi) * _CELLS_PER_H)
+_GAUSSIAN = np.exp(-0.5 * _OFFSETS**2) / (math.sqrt(2 * math.pi) * _CELLS_PER_H)
 
 _WIDEST, _NARROWING, _MOST_STEPS = 1.4, 0.5**0.5, 60  # the bandwidths tried, in deviations
 _HOPELESS = 30.0  # a score this far below its best will not recover at a narrower bandwidth
@@ -80,13 +80,13 @@ def _fits(gaps: Array, points: Scored) -> tuple[Array, Array]:
     """Return the mean log density per cell and the degrees per observation, for rows of gaps."""
     lattice = _Lattice(gaps)
     counts = lattice.binned(lattice.places, points.recorded)
-    slopes = lattice.smoothed(counts, -_OFFSETS * _BELL) / (
-        lattice.smoothed(counts, _BELL) + 1e-300
+    slopes = lattice.smoothed(counts, -_OFFSETS * _GAUSSIAN) / (
+        lattice.smoothed(counts, _GAUSSIAN) + 1e-300
     )
     slopes = lattice.at(slopes, lattice.cells - DOWNHILL * _CELLS_PER_H * slopes)
     counts = lattice.binned(lattice.cells + _CELLS_PER_H / 2 * slopes, counts)
-    own = _BELL[_REACH] / points.size
-    density = lattice.at(lattice.smoothed(counts, _BELL), lattice.places) + _LEAST_DENSITY * own
+    own = _GAUSSIAN[_REACH] / points.size
+    density = lattice.at(lattice.smoothed(counts, _GAUSSIAN), lattice.places) + _LEAST_DENSITY * own
     to_wall = np.minimum(lattice.places, lattice.walls - lattice.places) / _CELLS_PER_H
     degrees = np.minimum(own * (1 + np.exp(-2 * np.square(to_wall))) / density, 1.0)
     logs = np.log(density * lattice.stretch)

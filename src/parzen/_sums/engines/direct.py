@@ -107,7 +107,7 @@ class DirectSum:
             trees[kind] = _Tree(sources, smoothing, *kind)
         self.frame = frame = trees[kind]
         given: tuple[Array | None, Array | None, float] = tables
-        if summand.is_bell or cumulative:
+        if summand.is_gaussian or cumulative:
             given = None, None, 0
         self.terms = loops.TreeSum(
             frame.tree, frame.centre, smoothing.whitener, frame.bandwidths, frame.decorrelation,
@@ -175,9 +175,9 @@ class LogSum:
     """
 
     def __init__(
-        self, sources: Sources, smoothing: Smoothing, owners: Array, bell: bool = True
+        self, sources: Sources, smoothing: Smoothing, owners: Array, is_gaussian: bool = True
     ) -> None:
-        self.bell = bell
+        self.is_gaussian = is_gaussian
         log_weights = np.log(sources.masses())
         if sources.factors is not None:
             log_weights -= sources.d * np.log(sources.factors)
@@ -196,7 +196,7 @@ class LogSum:
 
         def step(part: slice) -> int:
             return loops.log_sums(
-                frame.tree, targets[part], frame.bandwidths, frame.decorrelation, self.bell,
+                frame.tree, targets[part], frame.bandwidths, frame.decorrelation, self.is_gaussian,
                 self.log_weights, self.owners, left_out[part], logs[part],
             )  # fmt: skip
 

@@ -124,7 +124,7 @@ class ExpansionSum:
             run_all(
                 lambda part: loops.expansion_sums(
                     centres, self.log_shares, self.polynomials, self.scale,
-                    self.summand.is_bell, offsets[part], sums[part],
+                    self.summand.is_gaussian, offsets[part], sums[part],
                 ),
                 even_tasks(len(offsets), 1 << 11, 1 << 17),
             )  # fmt: skip

@@ -14,7 +14,7 @@ from . import direct, spline
 
 
 def applies(problem: Problem) -> bool:
-    return spline.can_sum(problem) and problem.summand.is_bell and not problem.kernel_sum.signed
+    return spline.can_sum(problem) and problem.summand.is_gaussian and not problem.kernel_sum.signed
 
 
 def plan(problem: Problem, _: Allowed) -> Run | None:

@@ -1,4 +1,4 @@
-"""1-D sums of bells with any weights and widths: direct at Chebyshev nodes, then interpolated."""
+"""1-D sums of Gaussians with any weights and widths: direct at Chebyshev nodes, then interpolated."""
 
 from __future__ import annotations
 

@@ -28,18 +28,20 @@ _ROWS_PER_TASK = 1 << 15  # and no fewer than the targets, which each task sweep
 def applies(problem: Problem) -> bool:
     summand = problem.summand
     shares_out = not (summand.degree or problem.kernel_sum.signed)
-    on_a_line = summand.decays and problem.plain and problem.targets.d == 1
+    on_a_line = summand.is_laplace and problem.plain and problem.targets.d == 1
     return on_a_line and (shares_out or not problem.adaptive)
 
 
 def _fixed(problem: Problem, x: Array) -> Array:
     tables, scale = loop_tables(problem.summand.profiles), problem.summand.bandwidth
     entries, _ = problem.sources.accumulate(
-        lambda points, w, table, _: loops.decay_entries(points[:, 0], w, scale, *tables, x, table),
+        lambda points, w, table, _: loops.laplace_entries(
+            points[:, 0], w, scale, *tables, x, table
+        ),
         (len(x) * tables[1].size,),
     )
     sums = np.zeros(len(x))
-    loops.decay_sums(entries, scale, *tables, x, sums)
+    loops.laplace_sums(entries, scale, *tables, x, sums)
     return sums
 
 
@@ -51,9 +53,9 @@ def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
         chebyshev_nodes(_LEVELS),
     )
     middle, sums = octave.sources.narrowest * math.sqrt(2), np.zeros(len(x))
-    loops.decay_level_sums(
+    loops.laplace_level_sums(
         part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),
-        octave.summand.bandwidth * middle, nodes, profile.decay * 2 ** (-nodes / 2),
+        octave.summand.bandwidth * middle, nodes, profile.laplace_rate * 2 ** (-nodes / 2),
         profile.polynomials[0][0], profile.polynomials[1][0], x, sums,
     )  # fmt: skip
     return sums

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import loops
-from ..._kernel.profile import BELL, unit_tables
+from ..._kernel.profile import GAUSSIAN, unit_tables
 from ..._kernel.summand import Summand
 from ..._runtime.types import Array
 from ..budget import FINEST, Allowed, cubic_spacing, largest_shift, tail_reach
@@ -26,8 +26,8 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
     """Return each sample's sum on its row of nodes, with its own h in place of the summand's."""
     boundary, (kernel,) = summand.boundary, summand.profiles
     reach = tail_reach(summand, allowed["tails"])
-    # Only the plain bell is binned.
-    spacing, slack = cubic_spacing(allowed["binning"]), largest_shift(BELL, allowed["rounding"])
+    # Only the plain Gaussian is binned.
+    spacing, slack = cubic_spacing(allowed["binning"]), largest_shift(GAUSSIAN, allowed["rounding"])
     within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
     parts = []
     for sign, shift, profile, coefficient in boundary.terms(

@@ -1,4 +1,4 @@
-"""Writes an adaptive sum of bells or decays as a few fixed-bandwidth ones, to a tolerance.
+"""Writes an adaptive sum of Gaussians or decays as a few fixed-bandwidth ones, to a tolerance.
 
 An observation's term is smooth in log λ, so its weight can be shared among Chebyshev levels of
 λ, just as binning shares it among positions.

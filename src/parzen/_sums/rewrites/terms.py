@@ -50,7 +50,7 @@ def _multiply(first: list[Term], second: list[Term], x: Array, h: float) -> list
 
 def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int) -> KernelSum:
     smoothing = kernel_sum.summand.smoothing
-    if (rate := profiles[0].rate) > 1:  # the loops know only the bell of rate 1
+    if (rate := profiles[0].rate) > 1:  # the loops know only the Gaussian of rate 1
         profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power

@@ -90,7 +90,7 @@ cdef Profile read_decay(
     return profile
 
 
-def decay_entries(
+def laplace_entries(
     const double[::1] values,
     const double[::1] weights,
     double scale,
@@ -110,7 +110,7 @@ def decay_entries(
     return 0
 
 
-def decay_sums(
+def laplace_sums(
     const double[::1] entries,
     double scale,
     const double[:, ::1] breaks,
@@ -205,7 +205,7 @@ cdef void sweep_levels(
         out[here] += height * (1 / LIFT) * level_total(faded)
 
 
-def decay_level_sums(
+def laplace_level_sums(
     const double[::1] values,
     const double[::1] weights,
     const double[::1] places,
