@@ -82,7 +82,7 @@ def _from_format_3(kind: str, state: State) -> State:
 
 
 def _from_format_4(kind: str, state: State) -> State:
-    """Format 5 lets the zone of a clock be a `tzinfo`, where it has no name or fixed offset."""
+    """Format 5 lets the zone of a time encoding be a `tzinfo`, where it has no name or fixed offset."""
     return state
 
 

@@ -167,7 +167,10 @@ class KDE:
             self._estimate.sample.scaled_columns,
             self._estimate.smoothing.bandwidths,
         )
-        each = [f"{h:.4g}{'s' if columns.clock(axis) else ''}" for axis, h in enumerate(bandwidths)]
+        each = [
+            f"{h:.4g}{'s' if columns.time_encoding(axis) else ''}"
+            for axis, h in enumerate(bandwidths)
+        ]
         widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
         parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
         if self._estimate.kernel._radial:
@@ -235,7 +238,7 @@ class KDE:
             self._estimate.smoothing.bandwidths,
             self._estimate.sample.scaled_columns,
         )
-        if len(bandwidths) == 1 and not columns.clocks:
+        if len(bandwidths) == 1 and not columns.time_encodings:
             return bandwidths.item()
         found = as_lengths(bandwidths.copy(), columns)
         return found if self.d == 1 else read_only(found)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._input.arrays import float_array
 from .._input.labels import Columns
-from .._input.times import clock_of
+from .._input.times import time_encoding_of
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
 from .._runtime.notices import warn
@@ -42,9 +42,11 @@ def need_samples(nodes: Array, density: Array, h: Array, kernel: Kernel, bounds:
 def numeric_points(batch: Any, rows: Any) -> tuple[Array, Columns]:
     """Return the nodes of some rows with times as seconds, and the column that they are of."""
     points, columns = batch.points[rows], batch._setting.columns
-    if not columns.clocks:  # the arrays alone may hold times too
-        columns = columns.timed([clock_of(points.ravel(), "points", shared=False)])
-    seconds = float_array(points.ravel(), "points", Columns(clocks=columns.clocks))
+    if not columns.time_encodings:  # the arrays alone may hold times too
+        columns = columns.with_time_encodings(
+            [time_encoding_of(points.ravel(), "points", shared=False)]
+        )
+    seconds = float_array(points.ravel(), "points", Columns(time_encodings=columns.time_encodings))
     return seconds.reshape(points.shape), columns
 
 

@@ -14,7 +14,7 @@ from .._input.labels import UNLABELLED, Columns, aligned_with
 from .._input.lazy import is_lazy
 from .._input.refusals import TimesFound
 from .._input.rows import Rows, Times, check_one_column, columns_of, entries_of, read_rows
-from .._input.times import clock_of
+from .._input.times import time_encoding_of
 from .._runtime.types import Array, Data
 
 
@@ -68,12 +68,14 @@ def _shared_unit(parts: Iterable[Data]) -> Columns:
     return UNLABELLED if (first := next(units, None)) is None else Columns(None, (first,))
 
 
-def _shared_clock(data: Data) -> Columns:
-    """Return the clock of the first sample that has any times, as that of one column."""
+def _shared_time_encoding(data: Data) -> Columns:
+    """Return the time encoding of the first sample that has any times, as that of one column."""
     names = frame_names(data)
     parts = frame_columns(data, names) if names else data if _is_listed(data) else [data]
-    clocks = (clock_of(entries_of(part, "data"), "data", shared=False) for part in parts)
-    return UNLABELLED.timed([next(filter(None, clocks), None)])
+    time_encodings = (
+        time_encoding_of(entries_of(part, "data"), "data", shared=False) for part in parts
+    )
+    return UNLABELLED.with_time_encodings([next(filter(None, time_encodings), None)])
 
 
 def _flatten(data: Data, name: str, unit: Columns | None = None) -> tuple[Array, Array, Columns]:
@@ -108,7 +110,7 @@ def _ungrouped(data: Data, weights: Data) -> Ragged:
     try:
         values, offsets, unit = _flatten(data, "data")
     except TimesFound:
-        values, offsets, unit = _flatten(data, "data", _shared_clock(data))
+        values, offsets, unit = _flatten(data, "data", _shared_time_encoding(data))
     masses = None
     if weights is not None:
         masses, own_offsets, _ = _flatten(_matched(weights, data), "weights")

@@ -57,7 +57,7 @@ def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> 
     check_one_column(column_count(data), "with groups")
     arguments, columns = lazy_rows(data, weights, groups=groups)
     found = reduced(partial(_of_partition, like._for_partitions(1, columns)), _merged, arguments)
-    return found._replace(columns=columns.timed(found.columns.clocks))
+    return found._replace(columns=columns.with_time_encodings(found.columns.time_encodings))
 
 
 def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:

@@ -103,11 +103,11 @@ class Sample:
 
     def text(self, axis: int, point: float) -> str:
         """Write a coordinate as the data would have it."""
-        value, clock = (
+        value, time_encoding = (
             self.transforms.inverse_along(np.array(point), axis),
-            self.columns.clock(axis),
+            self.columns.time_encoding(axis),
         )
-        return clock.text(float(value)) if clock else str(value)
+        return time_encoding.text(float(value)) if time_encoding else str(value)
 
     @cached_property
     def own_products(self) -> Array | None:

@@ -39,7 +39,9 @@ class Tally(NamedTuple):
 
     def labelled(self, columns: Columns) -> Tally:
         """Give the partitions of lazy data the names and units of the whole."""
-        return self._replace(columns=columns.timed(self.columns.clocks).merged(self.columns))
+        return self._replace(
+            columns=columns.with_time_encodings(self.columns.time_encodings).merged(self.columns)
+        )
 
     def order_of(self, other: Tally) -> list[int]:
         """Return where each of these columns is among those of other binned data."""

@@ -215,8 +215,10 @@ class Transforms:
             return columns
         axes = range(len(self.each))
         units = tuple("" if axis in self.axes else columns.unit(axis) for axis in axes)
-        clocks = [None if axis in self.axes else columns.clock(axis) for axis in axes]
-        return columns._replace(units=units).timed(clocks)
+        time_encodings = [
+            None if axis in self.axes else columns.time_encoding(axis) for axis in axes
+        ]
+        return columns._replace(units=units).with_time_encodings(time_encodings)
 
     @property
     def scaled_limits(self) -> Array:

@@ -100,7 +100,7 @@ def _share(cumulative: Cumulative, sign: float) -> _Function:
 class OnePoint:
     def __init__(self, estimate: Estimate, cumulative: Cumulative) -> None:
         self.estimate, self.cumulative, self.d = estimate, cumulative, estimate.sample.d
-        if estimate.sample.columns.clocks:  # a plain number is then an error
+        if estimate.sample.columns.time_encodings:  # a plain number is then an error
             self.d = -1
 
     def _at(self, given: Any, name: str) -> Any:

@@ -91,9 +91,9 @@ def rectangular(values: Data, name: str) -> Array:
 
 
 def _from_list(items: Any, name: str, columns: Columns) -> Array:
-    if columns.clocks and columns.d == 1 and all(map(is_scalar, items)):
+    if columns.time_encodings and columns.d == 1 and all(map(is_scalar, items)):
         return real_array(np.fromiter(items, object, len(items)), name, columns)
-    if columns.clocks or holds_wrappers(items):
+    if columns.time_encodings or holds_wrappers(items):
         one_row = len(items) == columns.d and all(map(is_scalar, items))
         items = [
             real_array(item, name, columns.take([place]) if one_row else columns)
@@ -147,8 +147,8 @@ def unwrapped(values: Data, name: str, columns: Columns) -> Data:
 
 def _with_times(values: Data, name: str, columns: Columns) -> Array:
     """Read an array whose last axis has a column of times, which become seconds."""
-    if columns.d == 1 and (clock := columns.clock(0)):
-        return clock.seconds(split(values)[0], name, columns.wording.reference)
+    if columns.d == 1 and (time_encoding := columns.time_encoding(0)):
+        return time_encoding.seconds(split(values)[0], name, columns.wording.reference)
     table = np.asanyarray(split(values)[0])
     if table.shape[-1:] != (columns.d,):
         raise ValueError(f"{name} must have shape (..., {columns.d}), not {table.shape}")
@@ -160,14 +160,14 @@ def _with_times(values: Data, name: str, columns: Columns) -> Array:
 
 
 def _from_any(values: Data, name: str, columns: Columns) -> Array:
-    if isinstance(values, float | int) and not columns.clocks:
+    if isinstance(values, float | int) and not columns.time_encodings:
         return np.asarray(values)
     if isinstance(values, LISTS):
         return _from_list(values, name, columns)
     (values,) = gathered({name: values})
     if names := frame_names(values):
         return _from_frame(values, names, name, columns)
-    return np.asarray((_with_times if columns.clocks else unwrapped)(values, name, columns))
+    return np.asarray((_with_times if columns.time_encodings else unwrapped)(values, name, columns))
 
 
 def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
@@ -175,7 +175,7 @@ def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:
 
     Its last axis is that of `columns`, if they are several.
     """
-    if type(values) is not np.ndarray or columns.clocks:
+    if type(values) is not np.ndarray or columns.time_encodings:
         values = _from_any(values, name, columns)
     return values if values.dtype.kind in "fiub" else _as_real(values, name, values)
 

@@ -105,7 +105,7 @@ def read_intervals(
         for side, end in enumerate(row):
             if end is not None:
                 own = columns.take([axis])
-                plain = isinstance(end, float) and (math.isinf(end) or not own.clocks)
+                plain = isinstance(end, float) and (math.isinf(end) or not own.time_encodings)
                 result[axis, side] = end if plain else float_array(end, name, own)
                 if not infinite and math.isinf(result[axis, side]):
                     raise ValueError(
@@ -139,16 +139,18 @@ def _converted(
 
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
     """Return any number of lengths along the axis of 1-D data."""
-    if clock := columns.clock(0):
+    if time_encoding := columns.time_encoding(0):
         return float_array(
-            lengths, name, Columns(clocks=(clock.of_lengths,), wording=columns.wording)
+            lengths,
+            name,
+            Columns(time_encodings=(time_encoding.of_lengths,), wording=columns.wording),
         )
     values = float_array(lengths, name)
     return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
 
 
 def read_length(length: Data, name: str, columns: Columns, above: float) -> float:
-    if is_lazy(length) or is_wrapped(length) or columns.clocks:
+    if is_lazy(length) or is_wrapped(length) or columns.time_encodings:
         length = read_lengths(length, name, columns)
     return number(length, name, above)
 
@@ -175,14 +177,14 @@ def _without_durations(widths: Data, name: str, columns: Columns) -> Data:
     if frame_names(widths) or len(each) != columns.d or not all(map(is_scalar, each)):
         return widths
     return [
-        read_lengths(width, name, columns.take([axis])) if columns.clock(axis) else width
+        read_lengths(width, name, columns.take([axis])) if columns.time_encoding(axis) else width
         for axis, width in enumerate(each)
     ]
 
 
 def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     """Return one length, d of them, or a d×d matrix of their products."""
-    widths = _without_durations(widths, name, columns) if columns.clocks else widths
+    widths = _without_durations(widths, name, columns) if columns.time_encodings else widths
     plain = type(widths) in (np.ndarray, int)
     (widths,) = (widths,) if plain else gathered({name: widths})
     values = float_array(widths, name)
@@ -204,31 +206,36 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
 
 def along(values: Array, columns: Columns, axis: int = 0) -> Any:
     """Return numbers on one axis in the form of its data: as times, or a float for just one."""
-    clock = columns.clock(axis)
-    return clock.times(values) if clock else shaped(values, values.shape)
+    time_encoding = columns.time_encoding(axis)
+    return time_encoding.times(values) if time_encoding else shaped(values, values.shape)
 
 
 def in_rows(values: Array, columns: Columns) -> Any:
     """Return rows in the form of the data. In 1-D they lose their last axis."""
     if values.shape[-1] == 1:
         return along(values[..., 0], columns)
-    if not columns.clocks:
+    if not columns.time_encodings:
         return values
     rows = values.reshape(-1, columns.d)
     found = rows.astype(object)
-    for axis, clock in enumerate(columns.clocks):
-        if clock:  # `astype` would make integers of nanoseconds
-            found[:, axis] = np.fromiter(as_objects(clock.times(rows[:, axis])), object, len(rows))
+    for axis, time_encoding in enumerate(columns.time_encodings):
+        if time_encoding:  # `astype` would make integers of nanoseconds
+            found[:, axis] = np.fromiter(
+                as_objects(time_encoding.times(rows[:, axis])), object, len(rows)
+            )
     return found.reshape(values.shape)
 
 
 def as_lengths(values: Array, columns: Columns) -> Any:
     """Do as `in_rows` for lengths, which along an axis of times are durations."""
-    return in_rows(values, columns.timed([c and c.of_lengths for c in columns.clocks or ()]))
+    return in_rows(
+        values,
+        columns.with_time_encodings([c and c.of_lengths for c in columns.time_encodings or ()]),
+    )
 
 
 def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:
     """Return (lower, upper) in the form of the data. Times have no infinity for an open end."""
-    if clock := columns.clock(axis):
-        return tuple(clock.times(end) if math.isfinite(end) else None for end in ends)
+    if time_encoding := columns.time_encoding(axis):
+        return tuple(time_encoding.times(end) if math.isfinite(end) else None for end in ends)
     return tuple(ends.tolist())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.types import Data
-from .times import Clock
+from .times import TimeEncoding
 
 Names = tuple[str, ...]
 
@@ -32,27 +32,29 @@ class Columns(NamedTuple):
     """What the columns of some data are called and measured in, as far as that is known.
 
     Every other argument is read in these terms: in this order, and in these units. A column with
-    a clock holds times, which are read as seconds.
+    a time encoding holds times, which are read as seconds.
     """
 
     names: Names | None = None
     units: tuple[str | None, ...] | None = None
     weight_unit: str | None = None
-    clocks: tuple[Clock | None, ...] | None = None  # None unless some column has one
+    time_encodings: tuple[TimeEncoding | None, ...] | None = None  # None unless some column has one
     wording: Wording = Wording()
 
     @property
     def d(self) -> int:
-        return len(self.names or self.units or self.clocks or ())
+        return len(self.names or self.units or self.time_encodings or ())
 
     def unit(self, axis: int) -> str | None:
         return self.units[axis] if self.units else None
 
-    def clock(self, axis: int) -> Clock | None:
-        return self.clocks[axis] if self.clocks else None
+    def time_encoding(self, axis: int) -> TimeEncoding | None:
+        return self.time_encodings[axis] if self.time_encodings else None
 
-    def timed(self, clocks: Sequence[Clock | None] | None) -> Columns:
-        return self._replace(clocks=tuple(clocks) if clocks and any(clocks) else None)
+    def with_time_encodings(self, time_encodings: Sequence[TimeEncoding | None] | None) -> Columns:
+        return self._replace(
+            time_encodings=tuple(time_encodings) if time_encodings and any(time_encodings) else None
+        )
 
     def take(self, axes: Sequence[int] | None) -> Columns:
         if axes is None or self is UNLABELLED:
@@ -60,15 +62,20 @@ class Columns(NamedTuple):
         names = self.names and tuple(self.names[axis] for axis in axes)
         units = self.units and tuple(self.units[axis] for axis in axes)
         taken = self._replace(names=names, units=units)
-        return taken.timed([self.clock(axis) for axis in axes])
+        return taken.with_time_encodings([self.time_encoding(axis) for axis in axes])
 
     def state(self) -> tuple[Any, ...]:
-        clocks = [tuple(clock) if clock else None for clock in self.clocks or ()]
-        return self.names, self.units, self.weight_unit, clocks or None
+        time_encodings = [
+            tuple(time_encoding) if time_encoding else None
+            for time_encoding in self.time_encodings or ()
+        ]
+        return self.names, self.units, self.weight_unit, time_encodings or None
 
     @staticmethod
     def restore(*state: Any) -> Columns:
-        return Columns(*state[:-1]).timed([clock and Clock(*clock) for clock in state[-1] or ()])
+        return Columns(*state[:-1]).with_time_encodings(
+            [time_encoding and TimeEncoding(*time_encoding) for time_encoding in state[-1] or ()]
+        )
 
     def order_of(self, given: Names | None, name: str) -> list[int] | None:
         """Return where each column is among the given ones, or None to match by position."""
@@ -106,7 +113,8 @@ class Columns(NamedTuple):
         if self is other:
             return self
         own, others = (
-            [c.kind if c else "numbers" for c in one.clocks or [None]] for one in (self, other)
+            [c.kind if c else "numbers" for c in one.time_encodings or [None]]
+            for one in (self, other)
         )
         if own != others:
             raise TypeError(

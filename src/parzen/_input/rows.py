@@ -22,7 +22,7 @@ from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along,
 from .lazy import Named, gathered, is_chunked, is_table, without_rows
 from .options import is_scalar
 from .refusals import TimesFound
-from .times import clock_of
+from .times import time_encoding_of
 from .units import split, unit_of
 
 # Whether times are read: not at all, from an origin of their own, from one that all data shares, or
@@ -125,8 +125,10 @@ def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Col
             f"{name} holds times where {columns.wording.reference} holds numbers; "
             "convert both to one kind"
         )
-    clocks = [clock_of(one, name, times == "shared") for one in _each_column(data, name)]
-    columns = columns.timed(clocks)
+    time_encodings = [
+        time_encoding_of(one, name, times == "shared") for one in _each_column(data, name)
+    ]
+    columns = columns.with_time_encodings(time_encodings)
     return real_array(data, name, columns), columns
 
 

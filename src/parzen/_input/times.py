@@ -134,7 +134,7 @@ def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
     )
 
 
-class Clock(NamedTuple):
+class TimeEncoding(NamedTuple):
     """What makes the times of one column numbers: seconds from an origin."""
 
     kind: str
@@ -143,11 +143,11 @@ class Clock(NamedTuple):
     zone: Zone | None = None
 
     @property
-    def of_lengths(self) -> Clock:
-        return Clock(DURATIONS, resolution=self.resolution)
+    def of_lengths(self) -> TimeEncoding:
+        return TimeEncoding(DURATIONS, resolution=self.resolution)
 
     def seconds(self, values: Data, name: str, reference: str) -> Array:
-        """Read the argument `name`. An error calls the data that set this clock `reference`."""
+        """Read the argument `name`. An error calls the data that set this time encoding `reference`."""
         ticks = _ticks_of(values, name)
         if ticks is None:
             if all(map(is_blank, (items := np.asarray(values, dtype=object)).flat)):
@@ -190,8 +190,8 @@ class Clock(NamedTuple):
         return str(self.times(seconds) if math.isfinite(seconds) else seconds)
 
 
-def clock_of(values: Data, name: str, shared: bool) -> Clock | None:
-    """Return the clock for a column, if it has times. A `shared` one suits all other data too."""
+def time_encoding_of(values: Data, name: str, shared: bool) -> TimeEncoding | None:
+    """Return the time encoding for a column, if it has times. A `shared` one suits all other data too."""
     if (ticks := _ticks_of(values, name)) is None:
         return None
     origin, units = 0, ("us", np.datetime_data(ticks.values.dtype)[0], *ticks.units)
@@ -200,4 +200,4 @@ def clock_of(values: Data, name: str, shared: bool) -> Clock | None:
             _split_seconds(np.fmin.reduce(ticks.values.ravel(), keepdims=True), name)[0][0]
         )
     resolution = max(units, key=lambda unit: _PER_SECOND.get(unit, 1))
-    return Clock(ticks.kind, origin, resolution, named(ticks.zone))
+    return TimeEncoding(ticks.kind, origin, resolution, named(ticks.zone))

@@ -104,7 +104,7 @@ def read_smoothing(
     """Read h, d values of h, or the matrix H."""
     if type(bandwidth) is Smoothing:
         return bandwidth
-    if type(bandwidth) is float and 1e-300 < bandwidth < math.inf and not columns.clocks:
+    if type(bandwidth) is float and 1e-300 < bandwidth < math.inf and not columns.time_encodings:
         return Smoothing(np.array([bandwidth] * d))
     if bandwidth is None or isinstance(bandwidth, BOOLEANS):
         raise TypeError(f"{name} must be a selector's name, a number or a matrix, not {bandwidth}")

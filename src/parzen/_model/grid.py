@@ -173,7 +173,7 @@ def data_axes(estimate: Estimate, nodes: Nodes, limits: Data = None) -> Sequence
 def data_points(estimate: Estimate, nodes: Nodes, limits: Data = None) -> Any:
     """Return the `points` of a grid, in the form of the data."""
     axes, columns = data_axes(estimate, nodes, limits), estimate.sample.columns
-    if columns.clocks:
+    if columns.time_encodings:
         axes = [along(x, columns, axis) for axis, x in enumerate(axes)]
     return axes[0] if nodes.d == 1 else tuple(axes)
 

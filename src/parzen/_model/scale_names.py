@@ -46,7 +46,7 @@ def read_fixed_names(transform: Data) -> list[str | None]:
 
 
 def has_no_zero(columns: Columns, axis: int) -> bool:
-    return bool((clock := columns.clock(axis)) and clock.kind != DURATIONS)
+    return bool((time_encoding := columns.time_encoding(axis)) and time_encoding.kind != DURATIONS)
 
 
 def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:

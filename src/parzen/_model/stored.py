@@ -22,16 +22,16 @@ _FIELDS = "weight_type n total square_total kept squares observed nodes resoluti
 
 
 def _sample_state(sample: Sample) -> State:
-    names, units, _, clocks = sample.columns.state()
+    names, units, _, time_encodings = sample.columns.state()
     rows = np.asarray(sample.sources.points), sample.sources.weights
     fields = (getattr(sample, name) for name in _FIELDS.split())
-    return packed("sample", *rows, names, units, clocks, sample.transforms.state(), *fields)
+    return packed("sample", *rows, names, units, time_encodings, sample.transforms.state(), *fields)
 
 
 def _restored_sample(state: State) -> Sample:
-    points, weights, names, units, clocks, transforms, *rest = unpacked("sample", state)
+    points, weights, names, units, time_encodings, transforms, *rest = unpacked("sample", state)
     fields = dict(zip(_FIELDS.split(), rest, strict=True))
-    columns = Columns.restore(names, units, None, clocks)
+    columns = Columns.restore(names, units, None, time_encodings)
     return Sample(
         Sources(points, weights),
         columns=columns,

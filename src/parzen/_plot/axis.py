@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.transforms import Log, Logit, Transform, Transforms
 from .._input.labels import Columns
-from .._input.times import DURATIONS, Clock
+from .._input.times import DURATIONS, TimeEncoding
 from .._runtime.notices import warn
 from .._runtime.types import Array
 from .coordinates import AS_GIVEN, Coordinates, of_dates, of_durations, of_quantities
@@ -33,7 +33,7 @@ class Axis(NamedTuple):
 
     name: str = ""
     transform: Transform | None = None
-    clock: Clock | None = None
+    time_encoding: TimeEncoding | None = None
     direct: bool = False
     shown: Transform | None = None
     unit: str | None = None
@@ -42,13 +42,15 @@ class Axis(NamedTuple):
 
     @staticmethod
     def of(columns: Columns, transforms: Transforms, axis: int, d: int) -> Axis:
-        names, clock = columns.names, columns.clock(axis)
+        names, time_encoding = columns.names, columns.time_encoding(axis)
         name, transform = names[axis] if names else "", transforms.axes.get(axis)
-        has_durations = clock is not None and clock.kind == DURATIONS
-        clock = None if has_durations else clock
+        has_durations = time_encoding is not None and time_encoding.kind == DURATIONS
+        time_encoding = None if has_durations else time_encoding
         # Neither 3-D Axes nor date ticks take a scale.
-        direct = bool(transform and (d == 3 or clock))
-        return Axis(name, transform, clock, direct, transform, columns.unit(axis), has_durations)
+        direct = bool(transform and (d == 3 or time_encoding))
+        return Axis(
+            name, transform, time_encoding, direct, transform, columns.unit(axis), has_durations
+        )
 
     @property
     def label(self) -> str:
@@ -126,19 +128,19 @@ class Axis(NamedTuple):
         return found
 
     def _coordinates(self, axes: list[Any], ends: Array, first_unit: str | None) -> Coordinates:
-        if self.clock:
-            return of_dates(axes, self.clock, self._in_data_units(ends))
+        if self.time_encoding:
+            return of_dates(axes, self.time_encoding, self._in_data_units(ends))
         if self.has_durations:
             return of_durations(axes)
         return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, first_unit)
 
     @property
     def _own_values(self) -> object:
-        """What tells apart the coordinates of direct axes. Parameters of dates follow the clock."""
+        """What tells apart the coordinates of direct axes. Parameters of dates follow the time encoding."""
         return (
             self.direct
             and self.transform
-            and (self.transform.name if self.clock else self.transform)
+            and (self.transform.name if self.time_encoding else self.transform)
         )
 
     def _beside(self, axis: Any) -> Axis:
@@ -146,7 +148,7 @@ class Axis(NamedTuple):
         scale, first = getattr(axis, _NOTE, (None, self))
         if scale != axis.get_scale():
             first = Axis(shown=self.transform and _OF_MATPLOTLIB.get(axis.get_scale()))
-        if not (first.direct or (self.direct and not self.clock)):
+        if not (first.direct or (self.direct and not self.time_encoding)):
             return self._replace(shown=first.shown, direct=False)
         if first._own_values != self._own_values:
             warn("the Axes already shows data on another scale; draw this estimate on new ones")

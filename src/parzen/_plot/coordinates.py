@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.containers import library_of
-from .._input.times import Clock
+from .._input.times import TimeEncoding
 from .._input.units import split
 from .._input.zones import as_tzinfo
 from .._runtime.notices import import_extra, warn
@@ -80,7 +80,7 @@ def _nearest_unit(seconds: float) -> str:
     return min(_SECONDS, key=lambda unit: abs(math.log(_SECONDS[unit] / seconds)))
 
 
-def _periods(clock: Clock, frequency: Any, ends: Array) -> Coordinates:
+def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordinates:
     """pandas draws a regular series at the ordinals of its periods, in local time."""
     pandas = sys.modules["pandas"]
     dtype = pandas.PeriodDtype(frequency)
@@ -94,40 +94,40 @@ def _periods(clock: Clock, frequency: Any, ends: Array) -> Coordinates:
     length = _SECONDS[name]
 
     def ahead_of_utc(x: Array) -> Array:
-        if clock.zone is None:
+        if time_encoding.zone is None:
             return np.zeros(len(x))
-        return np.array([date.utcoffset().total_seconds() for date in clock.times(x)])
+        return np.array([date.utcoffset().total_seconds() for date in time_encoding.times(x)])
 
-    local_ends = clock.ticks(ends + ahead_of_utc(ends))
+    local_ends = time_encoding.ticks(ends + ahead_of_utc(ends))
     first, last = (pandas.Period(pandas.Timestamp(end), frequency).ordinal for end in local_ends)
     steps = np.linspace(-1, last - first + 1, _MOST_KNOTS).round().astype(np.int64)
     ordinals = first + np.unique(steps)
-    local = (starts(ordinals) - np.datetime64(clock.origin, "s")) / np.timedelta64(1, "s")
+    local = (starts(ordinals) - np.datetime64(time_encoding.origin, "s")) / np.timedelta64(1, "s")
     x = local - ahead_of_utc(local - ahead_of_utc(local))
     exists = np.abs(x + ahead_of_utc(x) - local) < 1  # the start of summer time skips an hour
     x, ordinals = x[exists], ordinals[exists]
     return Coordinates(0.0, length, name, (x, ordinals - x / length))
 
 
-def of_dates(axes: Sequence[Any], clock: Clock, ends: Array) -> Coordinates:
+def of_dates(axes: Sequence[Any], time_encoding: TimeEncoding, ends: Array) -> Coordinates:
     """Follow the converter that any of some shared axes has, or give the first one for dates.
 
     `ends` are those of the view, in seconds.
     """
     dates = import_extra("matplotlib.dates", "plot")
-    days = Coordinates(float(dates.date2num(clock.ticks(0.0))), _DAY, "day")
+    days = Coordinates(float(dates.date2num(time_encoding.ticks(0.0))), _DAY, "day")
     axis = next((one for one in axes if _converter(one) is not None), None)
     if axis is None:
-        axis, zone = axes[0], clock.zone and as_tzinfo(clock.zone)
+        axis, zone = axes[0], time_encoding.zone and as_tzinfo(time_encoding.zone)
         axis.axis_date(zone)
         axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator(), zone))
     elif (converter := type(_converter(axis)).__name__) == "PeriodConverter":
         with warnings.catch_warnings():
             # pandas deprecates periods of business days, but still draws with them.
             warnings.simplefilter("ignore", FutureWarning)
-            return _periods(clock, axis.freq, ends)
+            return _periods(time_encoding, axis.freq, ends)
     elif converter == "MplTimeConverter":  # astropy's, which counts days, years or seconds
-        times = sys.modules["astropy.time"].Time(clock.ticks([0.0, _SECONDS["year"]]))
+        times = sys.modules["astropy.time"].Time(time_encoding.ticks([0.0, _SECONDS["year"]]))
         start, year_later = axis.convert_units(times)
         length = _SECONDS["year"] / (year_later - start)
         return Coordinates(start, length, _nearest_unit(length))

@@ -162,7 +162,11 @@ class Accumulator:
     def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
         """Return an empty one for parts of lazy data, which may have lost their units."""
         like = self._empty()
-        if columns.units and not columns.clocks and (transforms := self._transforms(d, columns)):
+        if (
+            columns.units
+            and not columns.time_encodings
+            and (transforms := self._transforms(d, columns))
+        ):
             like._transform, like._bounds = transforms.names, transforms.limits
         return like
 

@@ -52,8 +52,8 @@ def plain_sample(
 ) -> Sample:
     """Do as `any_sample` for a function that knows neither times nor transforms."""
     sample = any_sample(data, weights, weight_type, nan_policy)
-    for clock in filter(None, sample.columns.clocks or ()):
-        raise refusal("data", "durations" if clock.kind == DURATIONS else "dates")
+    for time_encoding in filter(None, sample.columns.time_encodings or ()):
+        raise refusal("data", "durations" if time_encoding.kind == DURATIONS else "dates")
     if sample.transforms:
         raise ValueError(
             "data was binned with a transform, which only KDE and select_bandwidth take; "
