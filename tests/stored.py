@@ -144,7 +144,7 @@ def _numbers(stored):
             return [stored.pdf(0.3), stored.cdf(0.3), stored.roughness]
         case parzen.Batch() if stored.labels.dtype == object:
             setting = stored._setting
-            return [stored.density, setting.sizes, *(part.values[:3] for part in setting.kept)]
+            return [stored.density, setting.sizes, *(part.values[:3] for part in setting.stored)]
         case tuple():
             return [np.ravel(getattr(stored, field)) for field in stored._fields]
         case parzen.Histogram():

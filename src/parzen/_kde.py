@@ -252,10 +252,10 @@ class KDE:
     def local_factors(self) -> UsuallyArray:
         """The λ of each row used (of each node, for binned data), or None if not adaptive."""
         factors, sample = self._estimate.factors, self._observed
-        if factors is None or not sample.nodes or sample.kept is None:
+        if factors is None or not sample.nodes or sample.row_mask is None:
             return None if factors is None else read_only(factors)
-        on_nodes = np.ones(len(sample.kept))
-        on_nodes[sample.kept] = factors
+        on_nodes = np.ones(len(sample.row_mask))
+        on_nodes[sample.row_mask] = factors
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
 
     @property

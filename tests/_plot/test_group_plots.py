@@ -94,9 +94,9 @@ def test_only_samples_that_the_nodes_miss_are_kept_and_as_copies(z):
     rows = z.reshape(4, 500).copy()
     rows[2, 0] = 1e6
     found = batch(rows)
-    (kept,) = found._setting.kept
-    assert kept.rows.tolist() == [2] and not np.shares_memory(kept.values, rows)
-    assert not batch(z.reshape(4, 500), common=True)._setting.kept
+    (stored,) = found._setting.stored
+    assert stored.rows.tolist() == [2] and not np.shares_memory(stored.values, rows)
+    assert not batch(z.reshape(4, 500), common=True)._setting.stored
 
 
 def test_a_small_group_far_from_the_rest_stays_in_view(z):
@@ -243,7 +243,7 @@ def test_long_samples_are_kept_as_bins_and_very_many_not_at_all(rng):
     assert len(pickle.dumps(found)) < x.nbytes / 10
     points, heights = found.plot().lines[0].get_data()
     assert_allclose(heights, KDE(x, found.bandwidth[0]).pdf(points), atol=0.004 * heights.max())
-    assert not batch(rng.normal(size=(1001, 9)), bandwidth=0.1, size=8)._setting.kept
+    assert not batch(rng.normal(size=(1001, 9)), bandwidth=0.1, size=8)._setting.stored
 
 
 def test_groups_can_be_renamed(frame):

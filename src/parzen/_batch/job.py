@@ -40,7 +40,7 @@ from .._sums import costs
 from .block import SELECTORS, Block, similar_rows
 from .nodes import need_samples
 from .ragged import Ragged
-from .setting import MOST_KEPT, Kept, Setting
+from .setting import MOST_STORED, Setting, StoredSamples
 from .streams import Streams
 
 
@@ -83,34 +83,34 @@ class Job:
         self.spans = np.full((count, 2), np.nan)  # of each sample's default nodes
         self.sizes = self.samples.sizes if isinstance(self.samples, Ragged) else np.zeros(count)
         self.failures: dict[int, str] = {}
-        self.kept: list[Kept] = []
+        self.stored: list[StoredSamples] = []
 
     def setting(self, grouping: Grouping) -> Setting:
-        kept = sorted(self.kept, key=lambda part: part.rows[0])  # threads end in any order
+        stored = sorted(self.stored, key=lambda part: part.rows[0])  # threads end in any order
         return Setting(
             grouping, self.samples.columns, self.sizes, self.kernel, self.transforms, self.boundary,
-            self.scaled_limits, kept,
+            self.scaled_limits, stored,
         )  # fmt: skip
 
     def _missed(self, nodes: Array, density: Array, h: Array) -> Array:
         """Say which of some samples must be kept for a plot."""
-        if len(self.points) > MOST_KEPT:
+        if len(self.points) > MOST_STORED:
             return np.zeros(len(h), bool)
         return need_samples(nodes, density, h, self.kernel, self.boundary)
 
-    def _keep(self, row: int, estimate: Estimate) -> None:
+    def _store(self, row: int, estimate: Estimate) -> None:
         sources, transforms = sketch_of(estimate).sources, estimate.sample.transforms
-        kept = Kept(
+        stored = StoredSamples(
             np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
             offsets_of([sources.n]), estimate.smoothing.bandwidths, estimate.boundary.limits,
             transforms if self.own_transforms else UNTRANSFORMED,
         )  # fmt: skip
-        self.kept.append(kept.merged(self.kernel))
+        self.stored.append(stored.merged(self.kernel))
 
     def _grid(self, row: int, estimate: Estimate) -> tuple[Array, Array]:
         shared = np.isfinite(self.ends).all()
-        if self.own_transforms and len(self.points) <= MOST_KEPT:
-            self._keep(row, estimate)
+        if self.own_transforms and len(self.points) <= MOST_STORED:
+            self._store(row, estimate)
         if self.own_transforms and shared:
             # The data's scale is the only one that all samples share.
             x = np.linspace(self.ends[0], self.ends[1], self.size)
@@ -125,7 +125,7 @@ class Job:
         density = grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
         curve = nodes.axes[0][None], density[None], estimate.smoothing.bandwidths
         if not self.own_transforms and self._missed(*curve)[0]:
-            self._keep(row, estimate)
+            self._store(row, estimate)
         return x, from_scaled(estimate, density, nodes, DEFAULT_TOL)
 
     def alone(self, row: int, with_grid: bool, raises: bool) -> None:
@@ -179,10 +179,10 @@ class Job:
             nodes = np.linspace(first[plain], last[plain], self.size, axis=1).copy()
             density = block.densities(nodes, h[plain], self.kernel, self.boundary)
             if (missed := self._missed(nodes, density, h[plain])).any():
-                kept = Kept(
+                stored = StoredSamples(
                     done[missed], *block.flat(missed), h[plain][missed], self.boundary.limits
                 )
-                self.kept.append(kept.merged(self.kernel))
+                self.stored.append(stored.merged(self.kernel))
             for transform in self.transforms.axes.values():
                 density = times_exp(density, transform.log_jacobian(nodes))
             self.points[done], self.density[done] = self._unscaled_nodes(nodes), density

@@ -22,15 +22,15 @@ from .._plot.scene import GroupScene
 from .._runtime.types import Array, Data
 from .labels import read_order
 from .nodes import numeric_points, warn_of_missed_mass
-from .setting import MOST_KEPT, Kept, Setting
+from .setting import MOST_STORED, Setting, StoredSamples
 
 
-def _summed(setting: Setting, kept: Kept, place: int) -> Summed:
-    sample = sample_of(Rows(*kept.sources(place).whole(), UNLABELLED), "analytic", "raise")
-    smoothing = Smoothing(kept.h[place : place + 1])
-    boundary = Boundary(kept.limits, setting.boundary.methods)
+def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
+    sample = sample_of(Rows(*stored.sources(place).whole(), UNLABELLED), "analytic", "raise")
+    smoothing = Smoothing(stored.h[place : place + 1])
+    boundary = Boundary(stored.limits, setting.boundary.methods)
     return Summed(
-        Estimate(replace(sample, transforms=kept.transforms), setting.kernel, smoothing, boundary)
+        Estimate(replace(sample, transforms=stored.transforms), setting.kernel, smoothing, boundary)
     )
 
 
@@ -61,15 +61,15 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
     areas = _areas(setting, scale, estimated)
     points, columns = numeric_points(batch, estimated)
-    kept = {row: (part, k) for part in setting.kept for k, row in enumerate(part.rows.tolist())}
+    stored = {row: (part, k) for part in setting.stored for k, row in enumerate(part.rows.tolist())}
     groups: dict[int, Group] = {
-        row: _summed(setting, *kept[row])
-        if row in kept
+        row: _summed(setting, *stored[row])
+        if row in stored
         else _tabulated(setting, x, batch.density[row])
         for row, x in zip(estimated, points, strict=True)
     }
-    if not setting.keeps:
-        advice = f"plot a batch of at most {MOST_KEPT:,} samples, as batch returns it"
+    if not setting.stores_samples:
+        advice = f"plot a batch of at most {MOST_STORED:,} samples, as batch returns it"
         warn_of_missed_mass(points, batch.density[estimated], advice)
     view = shared_view([*groups.values()], setting.ends[None])
     curves = {row: group.curve(view) for row, group in groups.items()}

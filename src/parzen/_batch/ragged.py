@@ -46,12 +46,12 @@ class Ragged(NamedTuple):
         weights = None if self.weights is None else self.weights[part]
         return Rows(self.values[part, None], weights, self.columns)
 
-    def only(self, kept: Array) -> Ragged:
-        if kept.all():
+    def only(self, row_mask: Array) -> Ragged:
+        if row_mask.all():
             return self
-        offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
-        weights = None if self.weights is None else self.weights[kept]
-        return self._replace(values=self.values[kept], weights=weights, offsets=offsets)
+        offsets = np.concatenate([[0], np.cumsum(row_mask)])[self.offsets]
+        weights = None if self.weights is None else self.weights[row_mask]
+        return self._replace(values=self.values[row_mask], weights=weights, offsets=offsets)
 
 
 def _is_listed(data: Data) -> bool:

@@ -19,12 +19,12 @@ from .._kernel.catalogue import Kernel, get_kernel
 from .._runtime.types import Array
 
 # A larger batch is not made for a plot, so it is spared the time and the memory of keeping any.
-MOST_KEPT = 1000
+MOST_STORED = 1000
 _MERGED_FROM = 2048  # values; fewer take about as much room as their bins
 _BINS = 6  # or more to a kernel's deviation, which move a curve by under 0.4% of its peak
 
 
-class Kept(NamedTuple):
+class StoredSamples(NamedTuple):
     """Samples whose nodes do not follow their curves. Sample k is at offsets[k]:offsets[k + 1].
 
     Values, bandwidths and limits are on the scale of the estimate. `transforms` is set only if a
@@ -45,7 +45,7 @@ class Kept(NamedTuple):
             self.values[part, None], None if self.weights is None else self.weights[part]
         )
 
-    def merged(self, kernel: Kernel) -> Kept:
+    def merged(self, kernel: Kernel) -> StoredSamples:
         """Put bins for the values of long samples, unless a kernel would show their moves."""
         if kernel._profile.sharp or np.diff(self.offsets).max() <= _MERGED_FROM:
             return self
@@ -72,18 +72,20 @@ class Setting:
     transforms: Transforms = UNTRANSFORMED
     boundary: Boundary = field(default_factory=lambda: Boundary.none(1))
     ends: Array = field(default_factory=lambda: np.array([-np.inf, np.inf]))
-    kept: list[Kept] = field(default_factory=list)
+    stored: list[StoredSamples] = field(default_factory=list)
 
     @property
-    def keeps(self) -> bool:
-        """Whether `kept` has all the samples that their nodes miss."""
-        return self.sizes is not None and len(self.sizes) <= MOST_KEPT
+    def stores_samples(self) -> bool:
+        """Whether `stored` has all the samples that their nodes miss."""
+        return self.sizes is not None and len(self.sizes) <= MOST_STORED
 
     def state(self) -> State:
-        kept = [packed("kept samples", *part[:-1], part.transforms.state()) for part in self.kept]
+        stored = [
+            packed("kept samples", *part[:-1], part.transforms.state()) for part in self.stored
+        ]
         return packed(
             "Batch", *self.grouping, self.columns.state(), self.sizes, self.kernel.name,
-            self.transforms.state(), self.boundary.limits, self.boundary.named, self.ends, kept,
+            self.transforms.state(), self.boundary.limits, self.boundary.named, self.ends, stored,
         )  # fmt: skip
 
     @staticmethod
@@ -91,9 +93,11 @@ class Setting:
         *grouping, columns, sizes, kernel, transforms, limits, method, ends, parts = unpacked(
             "Batch", state
         )
-        stored = (unpacked("kept samples", part) for part in parts)
-        kept = [Kept(*part)._replace(transforms=Transforms.restore(part[-1])) for part in stored]
+        read = (unpacked("kept samples", part) for part in parts)
+        stored = [
+            StoredSamples(*part)._replace(transforms=Transforms.restore(part[-1])) for part in read
+        ]
         return Setting(
             Grouping(*grouping), Columns.restore(*columns), sizes, get_kernel(kernel),
-            Transforms.restore(transforms), Boundary(limits, [method]), ends, kept,
+            Transforms.restore(transforms), Boundary(limits, [method]), ends, stored,
         )  # fmt: skip

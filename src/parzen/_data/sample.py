@@ -42,7 +42,7 @@ class Sample:
     total: float
     square_total: float  # over observations: a frequency weight of k is k weights of 1
     columns: Columns = UNLABELLED
-    kept: Array | None = None  # which of the caller's rows or nodes are used
+    row_mask: Array | None = None  # which of the caller's rows or nodes are used
     squares: Array | None = None  # the binned squared weights
     observed: tuple[Array, Array] | None = None  # the range of the observations behind the nodes
     nodes: tuple[Array, ...] | None = None  # the axes of `Bins`
@@ -59,10 +59,10 @@ class Sample:
         self.effective_n = self.size if self.weight_type == "sampling" else float(self.n)
         # What unequal sampling weights multiply a bandwidth by (Jann 2007, section 8.4).
         self.weight_penalty = float((self.n / self.effective_n) ** (1 / (self.d + 4)))
-        if self.nodes and self.kept is not None:
+        if self.nodes and self.row_mask is not None:
             points, masses = self.sources.points, self.sources.masses()
             self.sources = Sources(
-                points, masses, lattice=Lattice.on(self.nodes, self.kept, masses)
+                points, masses, lattice=Lattice.on(self.nodes, self.row_mask, masses)
             )
 
     @staticmethod
@@ -170,7 +170,7 @@ class Sample:
             sources=Sources(self.sources.points[:, axes], self.sources.weights),
             columns=self.columns.take(axes),
             transforms=self.transforms.take(axes),
-            kept=None if self.binned else self.kept,
+            row_mask=None if self.binned else self.row_mask,
             observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
             nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),
             resolution=None if self.resolution is None else self.resolution[axes],
@@ -263,14 +263,14 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     if copy:
         points = np.array(points, order="C")
         masses = None if masses is None else masses.copy()
-    kept = None
+    row_mask = None
     sources, column, weighing, sound = _survey(points, masses)
     if not sound:
-        kept = _usable_rows(points, masses, nan_policy, columns.wording)
-        if not kept.any():
+        row_mask = _usable_rows(points, masses, nan_policy, columns.wording)
+        if not row_mask.any():
             return None
         sources, column, weighing, _ = _survey(
-            points[kept], None if masses is None else masses[kept]
+            points[row_mask], None if masses is None else masses[row_mask]
         )
         if any(
             math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
@@ -291,7 +291,7 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     else:
         total = weighing.total
         squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
-    return Sample(sources, weight_type, n, total, squares, columns, kept, first_pass=column)
+    return Sample(sources, weight_type, n, total, squares, columns, row_mask, first_pass=column)
 
 
 def empty_data(name: str = "data") -> ValueError:
@@ -316,7 +316,7 @@ def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False)
         # The floor keeps a positive weight positive, so that its row still counts.
         rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
         again = sample_of(Rows(sample.sources.points, rescaled, rows.columns), weight_type, "raise")
-        return replace(again, kept=sample.kept)
+        return replace(again, row_mask=sample.row_mask)
     return sample
 
 

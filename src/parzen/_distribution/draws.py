@@ -72,14 +72,14 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
         z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
     else:
         z = _kernel_draws(profile, count * d, rng).reshape(count, d)
-    points, kept = displaced(estimate, chosen, z)
+    points, accepted = displaced(estimate, chosen, z)
     for axis in boundary.axes_with("renormalization"):
         # The density is divided by the visible mass, which is least at a bound or between two.
         ends, h = [*filter(math.isfinite, boundary.box[axis])], estimate.smoothing.bandwidths[axis]
         visible = partial(boundary.visible_integral, axis, profile=profile)
         least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
-        kept &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
-    return points[kept] if boundary else points
+        accepted &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
+    return points[accepted] if boundary else points
 
 
 def drawable(estimate: Estimate) -> Estimate:

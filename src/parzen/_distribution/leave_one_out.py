@@ -115,4 +115,8 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
         if len(faint):
             logs = _tail_logs(estimate, targets, faint, rest, repeats)
             found[faint] = logs if log else np.exp(logs)
-    return found if sample.kept is None else placed(found, sample.kept, sample.kept.shape, np.nan)
+    return (
+        found
+        if sample.row_mask is None
+        else placed(found, sample.row_mask, sample.row_mask.shape, np.nan)
+    )

@@ -71,7 +71,7 @@ def _climb(estimate: Estimate) -> tuple[Array, Array]:
         return found[:, 0], (around[:, :d] - around[:, d:]) / 2e-4 * rising
 
     logs, slopes = logs_and_slopes(points)
-    rates, active, kept = np.ones(count), np.arange(count), np.ones(count, dtype=bool)
+    rates, active, survivors = np.ones(count), np.arange(count), np.ones(count, dtype=bool)
     for _ in range(500):
         lengths = rates[active] * np.linalg.norm(slopes[active], axis=1)
         active, lengths = active[lengths > 1e-7], lengths[lengths > 1e-7]
@@ -79,7 +79,7 @@ def _climb(estimate: Estimate) -> tuple[Array, Array]:
         steps = rates[active, None] * slopes[active]
         trial = estimate.boundary.confined(points[active] + steps @ axes)
         # Another climb leads on from higher ground, so this one need not cross the whole sample.
-        kept[active] = going = ~survey.has_higher(trial, logs[active])
+        survivors[active] = going = ~survey.has_higher(trial, logs[active])
         active, steps, trial = active[going], steps[going], trial[going]
         if not len(active):
             break
@@ -90,7 +90,7 @@ def _climb(estimate: Estimate) -> tuple[Array, Array]:
         points[moved], logs[moved] = trial[better], heights[better]
         bending = ((slopes[moved] - new) * steps).sum(axis=1) / np.square(steps).sum(axis=1)
         slopes[moved], rates[moved] = new, 1 / np.maximum(bending, 1e-4)
-    return points[kept], logs[kept]
+    return points[survivors], logs[survivors]
 
 
 def modes(estimate: Estimate) -> Array:

@@ -56,10 +56,10 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
         tops = Boxes(tops.table[np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]])
         lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
         points = estimate.boundary.confined(lows + (highs - lows) / 2)
-        kept = _apart(estimate, points, tops.weights)
-        points, reaches = points[kept], reach * tops.factors[kept, None]
+        survivors = _apart(estimate, points, tops.weights)
+        points, reaches = points[survivors], reach * tops.factors[survivors, None]
         rivals = tops_in(points - reaches, points + reaches)
-        beaten = rivals.weights > tops.weights[kept] * _TIED
+        beaten = rivals.weights > tops.weights[survivors] * _TIED
         # Tiles have seen every top already. Starts must go on up.
         if tiled or not beaten.any():
             return points[~beaten]

@@ -77,9 +77,9 @@ def _whole_mass(estimate: Estimate) -> float:
         return estimate.mass
     # Its images return all that falls within one width of the bounds, and a period returns all.
     limits = estimate.boundary.limits
-    kept = limits + np.diff(limits) * [-1, 1]
-    kept[estimate.boundary.periodic] = -np.inf, np.inf
-    return radial_mass(estimate.unbounded, kept)
+    widened = limits + np.diff(limits) * [-1, 1]
+    widened[estimate.boundary.periodic] = -np.inf, np.inf
+    return radial_mass(estimate.unbounded, widened)
 
 
 def box_shares(whole: Estimate | Cumulative, lows: Array, highs: Array) -> Array:

@@ -42,7 +42,7 @@ def _derived_sums(kernel_sum: KernelSum, order: int, derived: Profile) -> list[K
 
 
 def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
-    sums = estimate.kernel_sum.kept(_derived_sums, order, _derived_profile(estimate, order))
+    sums = estimate.kernel_sum.cached(_derived_sums, order, _derived_profile(estimate, order))
     slopes = np.column_stack([evaluate(one, targets, 0.0) for one in sums]) / estimate.sample.total
     if estimate.smoothing.decorrelation is not None:
         slopes = small_product(slopes, estimate.smoothing.decorrelation)

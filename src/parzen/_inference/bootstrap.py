@@ -35,7 +35,7 @@ _REFINEMENTS = (8, 512)
 # the tails of every curve, which rest on a row or two, would rule out any grouping.
 _FAINT = 0.05
 _NEVER_GROUPED = 64  # rows, whose pairs cost nothing
-_UNBINNED: dict[str, Any] = dict.fromkeys(("kept", "nodes", "first_pass", "fine_bins"))
+_UNBINNED: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
 
 
 class Resamples(NamedTuple):

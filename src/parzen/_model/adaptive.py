@@ -58,10 +58,10 @@ def read_factors(adaptive: Data, sample: Sample) -> Array:
     factors = float_array(adaptive, "adaptive")
     if sample.nodes:
         factors = factors.ravel()
-    if sample.kept is not None and factors.shape == sample.kept.shape:
-        factors = factors[sample.kept]
+    if sample.row_mask is not None and factors.shape == sample.row_mask.shape:
+        factors = factors[sample.row_mask]
     if factors.shape != (sample.sources.n,):
-        rows = sample.sources.n if sample.kept is None else len(sample.kept)
+        rows = sample.sources.n if sample.row_mask is None else len(sample.row_mask)
         raise ValueError(
             f"adaptive must be True, False or one factor per row, shape ({rows},), "
             f"not of shape {factors.shape}"

@@ -71,16 +71,18 @@ def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array
 def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) -> Sample:
     """Return the rows that have weight, with sampling weights, as a ratio's variance needs."""
     used, n, squares = weights > 0, int(np.count_nonzero(weights)), None
-    weights, points, kept = weights[used], points[used], None
+    weights, points, row_mask = weights[used], points[used], None
     if sample.n != sample.sources.n or sample.binned:  # rows stand for several observations
         counts = (sample.sources.masses() / sample.weights_of_one)[used]
         n, squares = max(round(counts.sum()), 1), weights * weights / counts
     if not sample.binned:
-        kept = np.ones(len(used), dtype=bool) if sample.kept is None else sample.kept.copy()
-        kept[kept.copy()] = used
+        row_mask = (
+            np.ones(len(used), dtype=bool) if sample.row_mask is None else sample.row_mask.copy()
+        )
+        row_mask[row_mask.copy()] = used
     return replace(
         sample.projected(axes), sources=Sources(points, weights), weight_type="sampling", n=n,
-        total=float(weights.sum()), kept=kept, squares=squares, nodes=None,
+        total=float(weights.sum()), row_mask=row_mask, squares=squares, nodes=None,
         square_total=float((weights * weights if squares is None else squares).sum()),
     )  # fmt: skip
 

@@ -132,7 +132,7 @@ def moves(estimate: Estimate) -> Moves:
 def _with_sources(sample: Sample, sources: Sources) -> Sample:
     observed = sample.observed and column_ranges(np.vstack([*sample.observed, *sources.extent]))
     return replace(
-        sample, sources=sources, observed=observed, kept=None, first_pass=None, fine_bins=None
+        sample, sources=sources, observed=observed, row_mask=None, first_pass=None, fine_bins=None
     )
 
 

@@ -18,7 +18,7 @@ from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing
 from .estimate import Estimate
 
-_FIELDS = "weight_type n total square_total kept squares observed nodes resolution"
+_FIELDS = "weight_type n total square_total row_mask squares observed nodes resolution"
 
 
 def _sample_state(sample: Sample) -> State:

@@ -188,7 +188,7 @@ def _counted(
     shares = counts / sample.total
     if rows.weights is not None:
         # The sample rescales extreme weights.
-        used = rows.weights if sample.kept is None else rows.weights[sample.kept]
+        used = rows.weights if sample.row_mask is None else rows.weights[sample.row_mask]
         counts *= float(used.max()) / float(sample.sources.masses().max())
     return sample.columns, edges, counts, shares
 

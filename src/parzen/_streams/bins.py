@@ -119,7 +119,7 @@ class Bins:
         squares = None if self._squares is None else self._squares[occupied]
         return binned_sample(
             self._tally, self._weight_type, points, self._counts[occupied], squares,
-            kept=occupied.ravel(), nodes=self._axes,
+            row_mask=occupied.ravel(), nodes=self._axes,
         )  # fmt: skip
 
 

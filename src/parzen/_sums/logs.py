@@ -41,7 +41,7 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
                 front = height + sum(np.log(term.coefficient) for term in terms)
-                total = np.logaddexp(total, front + kernel_sum.kept(_tree)(moved.rows, skipped))
+                total = np.logaddexp(total, front + kernel_sum.cached(_tree)(moved.rows, skipped))
             return total
     return _pair_by_pair(summand, kernel_sum.sources, targets.rows, skipped)
 

@@ -115,7 +115,7 @@ def choose(problem: Problem) -> tuple[Method, Run]:
     if problem.tol or problem.on_nodes or not few or partition.can_crop(problem):
         methods = _cheapest_first(problem)
     else:
-        methods = problem.kernel_sum.kept(_ranked, size, problem.powers, problem.final)
+        methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.final)
     for method in methods:
         if run := method.plan(problem, problem.budget.split(method.shares)):
             return method, run

@@ -14,7 +14,7 @@ from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from .budget import Budget
 
-Kept = TypeVar("Kept")
+Value = TypeVar("Value")
 
 
 class KernelSum:
@@ -34,14 +34,14 @@ class KernelSum:
     ) -> None:
         self.sources, self.summand, self.signed, self.bins = sources, summand, signed, bins
         self.searched = searched
-        self._kept: dict[tuple[Hashable, ...], Any] = {}
+        self._cache: dict[tuple[Hashable, ...], Any] = {}
         self.trees: dict[Hashable, Any] = {}  # shared by sums that differ only in their profiles
 
-    def kept(self, make: Callable[..., Kept], *arguments: Hashable) -> Kept:
+    def cached(self, make: Callable[..., Value], *arguments: Hashable) -> Value:
         """Return make(self, *arguments), computed once. No plan asks whether it was."""
-        if (key := (make, *arguments)) not in self._kept:
-            self._kept[key] = make(self, *arguments)
-        return self._kept[key]
+        if (key := (make, *arguments)) not in self._cache:
+            self._cache[key] = make(self, *arguments)
+        return self._cache[key]
 
     def over(self, sources: Sources) -> KernelSum:
         return KernelSum(sources, self.summand, self.signed, searched=self.searched)

@@ -147,7 +147,7 @@ def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
-    tree = problem.kernel_sum.kept(_tree, sort)
+    tree = problem.kernel_sum.cached(_tree, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return tree(problem.targets.rows, reach, skips).reshape(problem.shape)
 
@@ -156,7 +156,7 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
     """Return the sum as a function of one finite point. It skips nothing, and ignores bounds."""
     products = kernel_sum.summand.products
     parts = [kernel_sum.having(products=(p,)) for p in products] if products[1:] else [kernel_sum]
-    trees = [part.kept(_tree, False) for part in parts]
+    trees = [part.cached(_tree, False) for part in parts]
     terms = [(tree.terms.at_one, tree.amplitude) for tree in trees]
 
     def summed(point: list[float]) -> float:

@@ -139,5 +139,5 @@ def applies(problem: Problem) -> bool:
 
 
 def run(problem: Problem, _: Allowed) -> Array:
-    series = problem.kernel_sum.kept(ExpansionSum)
+    series = problem.kernel_sum.cached(ExpansionSum)
     return interpolated(series, problem.targets.rows[:, 0], problem.summand.bandwidth)

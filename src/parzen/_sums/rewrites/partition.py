@@ -25,7 +25,7 @@ def _box(kernel_sum: KernelSum, reach: int) -> Box:
 
 
 def _reached(problem: Problem) -> Box:
-    return problem.kernel_sum.kept(_box, math.ceil(tail_reach(problem.summand, problem.budget)))
+    return problem.kernel_sum.cached(_box, math.ceil(tail_reach(problem.summand, problem.budget)))
 
 
 def can_crop(problem: Problem) -> bool:

@@ -90,7 +90,7 @@ def applies(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
-    if (found := problem.kernel_sum.kept(_find)) is None:
+    if (found := problem.kernel_sum.cached(_find)) is None:
         return None
 
     def run(solve: Solve) -> Array:
