@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bandwidth.auto.estimator import Estimator
-from ._bandwidth.methods import Selector, pose, read_method, select
+from ._bandwidth.methods import Selector, make_search, read_method, select
 from ._bandwidth.scale.settle import on_scale
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
@@ -130,7 +130,9 @@ def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> E
         check_can_sharpen(kernel, boundary, given_factors)
     if method:
         estimator = Estimator(reduce_bias, 0.0 if given_factors else sensitivity * bool(adaptive))
-        search = pose(sample, method, kernel, boundary, diagonal=diagonal, estimator=estimator)
+        search = make_search(
+            sample, method, kernel, boundary, diagonal=diagonal, estimator=estimator
+        )
         smoothing = select(search, method, kernel)
         # Any bins of the search are reused, unless it moved the points by whole periods.
         if not boundary.periodic:

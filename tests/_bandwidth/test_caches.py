@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import parzen
-from parzen._bandwidth.methods import pose
+from parzen._bandwidth.methods import make_search
 from parzen._bandwidth.pairs_1d import PairDistances
 from parzen._data.sample import read_sample
 from parzen._kernel.boundary import Boundary
@@ -22,7 +22,7 @@ def test_a_table_does_not_depend_on_earlier_ones(z):
 
 def test_selecting_leaves_the_sample_as_it_was(rng):
     sample = read_sample(rng.normal(size=300_000))
-    search = pose(sample, "sj", parzen.get_kernel("gaussian"), Boundary.none(1))
+    search = make_search(sample, "sj", parzen.get_kernel("gaussian"), Boundary.none(1))
     assert search.sample.fine_bins and not sample.fine_bins
     quartiles = np.quantile(sample.sources.points, [0.25, 0.75])
     exact = min(np.diff(quartiles)[0] / 1.349, sample.sources.points.std(ddof=1))

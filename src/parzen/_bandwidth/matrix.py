@@ -34,7 +34,7 @@ _AFFORDABLE_ROWS = 2500
 _INFLATED = 3.0  # a deviation over the robust one, from which the plug-in is far too wide
 _ROBUST_FROM = 1000  # rows; with fewer a long descent costs little, and may meet other minima
 _BULK = 3.0  # robust deviations, at which rows are clipped for their correlation
-_PROBE = 2048  # rows, enough for a correlation that is only a start
+_SUBSAMPLE = 2048  # rows, enough for a correlation that is only a start
 
 
 def rule_matrix(search: Search, rule: str) -> Smoothing:
@@ -54,9 +54,9 @@ def robust_start(search: Search) -> Smoothing | None:
         return None
     start = Smoothing(scales)
     if not search.diagonal:
-        probe = sample.sources.probe(_PROBE)
-        z = start.whiten(probe.points, np.median(probe.points, axis=0)).clip(-_BULK, _BULK)
-        products = np.einsum("i,ia,ib->ab", probe.masses() / probe.masses().sum(), z, z)
+        subsample = sample.sources.subsample(_SUBSAMPLE)
+        z = start.whiten(subsample.points, np.median(subsample.points, axis=0)).clip(-_BULK, _BULK)
+        products = np.einsum("i,ia,ib->ab", subsample.masses() / subsample.masses().sum(), z, z)
         if np.linalg.eigvalsh(products)[0] > 1e-12:
             start = Smoothing(scales, Smoothing.from_matrix(products).correlation)
     return start.times(rule_factor("normal_scale", search.n, sample.d))

@@ -87,7 +87,9 @@ def _multivariate(search: Search, method: str) -> Smoothing:
     return cross_validated_matrix(search, method, _plug_in_or_normal_scale(search))
 
 
-def pose(sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **options: Any) -> Search:
+def make_search(
+    sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **options: Any
+) -> Search:
     """Check that a selector can apply, and return its search, with options as `Search` has them."""
     if sample.d > (most := _MOST_DIMENSIONS.get(method, sample.d)):
         raise ValueError(

@@ -88,7 +88,7 @@ def _lag_blocks(
             frame = frame_around(centre, reference.whitener, low - spacing, high, spacing, _ORDER)
             lags += _lags(frame, split.data, split.mirrored, steps)[0]
             blocks = [_listed(split.differences, split.masses)] if len(split.masses) else []
-            data = split.stragglers
+            data = split.outliers
             break
         found, data = _lags(frame, data, mirrored, steps)
         lags += found

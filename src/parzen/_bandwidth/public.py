@@ -27,7 +27,7 @@ from .._streams.any_sample import AnyData, any_sample, plain_sample
 from . import cross_validation
 from .auto.estimator import Estimator
 from .cross_validation import CVMethod
-from .methods import Selector, kernel_ratio, pose, read_method, select
+from .methods import Selector, kernel_ratio, make_search, read_method, select
 from .scale.settle import on_scale
 
 _EXACT_CURVE_UP_TO = 2000
@@ -110,7 +110,7 @@ def select_bandwidth(
     sample, limits = on_scale(sample, transform, bounds, boundary, shape)
     if estimator.sharpened:
         check_can_sharpen(shape, limits, given_factors=False)
-    search = pose(sample, method, shape, limits, estimator=estimator, **options)
+    search = make_search(sample, method, shape, limits, estimator=estimator, **options)
     found = select(search, method, shape)
     if sample.d == 1:
         return as_lengths(found.bandwidths, sample.scaled_columns)
@@ -191,7 +191,7 @@ def cv_curve(
     sample = plain_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
     limits = fit_boundary(bounds, boundary, sample, shape)
-    search = pose(sample, method, shape, limits, progress=flag(progress, "progress"))
+    search = make_search(sample, method, shape, limits, progress=flag(progress, "progress"))
     scale = search.sample.robust_scale
     unit = scale * (kernel_ratio(shape) * sample.weight_penalty)
     if bandwidths is None:

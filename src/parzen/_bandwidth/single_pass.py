@@ -20,14 +20,14 @@ def with_fine_bins(sample: Sample, method: str) -> Sample:
     least = costs.DEFAULT_BINS_FROM if method == "auto" else costs.FINE_BINS_FROM
     if sample.d > 1 or sample.binned or sample.sources.n < least:
         return sample
-    probe = sample.sources.probe(2048)
-    if np.count_nonzero(np.diff(values := np.sort(probe.points[:, 0])) == 0) > 8:
+    subsample = sample.sources.subsample(2048)
+    if np.count_nonzero(np.diff(values := np.sort(subsample.points[:, 0])) == 0) > 8:
         return sample
-    deviation, base = sample.moments[1][0], float(probe.points[0, 0])
-    rough = interquartile_range(probe, float(probe.masses().sum()), probe.n, base)
+    deviation, base = sample.moments[1][0], float(subsample.points[0, 0])
+    rough = interquartile_range(subsample, float(subsample.masses().sum()), subsample.n, base)
     scale = float(robust_scale(deviation, rough))
     # Fine enough for where each search starts, and for the narrow h that a steep stretch brings.
-    steepest = (np.diff(values[(_RANKS * probe.n).astype(int)]) / _NORMAL_GAPS).min()
+    steepest = (np.diff(values[(_RANKS * subsample.n).astype(int)]) / _NORMAL_GAPS).min()
     per_scale, per_steepest = _NODES.get(method, (60, 36))
     finest = min(scale / per_scale, max(steepest / per_steepest, scale / 400))
     spacing = power_of_two_below(finest * sample.n**-0.2)

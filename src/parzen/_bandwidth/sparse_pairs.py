@@ -12,10 +12,10 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.types import Array
 
 _NODES_PER_PAIR = 6  # of a lattice, which cost as much as finding a pair and scoring it
-_NODES_PER_STRAGGLER = 20  # the same for its place in a tree
+_NODES_PER_OUTLIER = 20  # the same for its place in a tree
 _NODES_PER_ROW = 2  # and for finding on which side of the core's edge it lies
 _MOST_PAIRS = 1 << 21  # bounds the memory of the list
-_PROBE = 1024  # rows, which place the edge of a core to about a thousandth of the sample
+_SUBSAMPLE = 1024  # rows, which place the edge of a core to about a thousandth of the sample
 _SLACK = 0.25  # reaches, by which a crowd may end beyond the last of its rows in the probe
 _FAR = 1e140  # in whitened coordinates, whose squares must stay finite
 
@@ -34,7 +34,7 @@ class Split(NamedTuple):
     core: Core
     data: Sources
     mirrored: Sources | None
-    stragglers: Sources
+    outliers: Sources
     differences: Array
     masses: Array
 
@@ -59,15 +59,15 @@ def _cheapest_core(
     data: Sources, reference: Smoothing, spacing: float, reach: float, nodes: float
 ) -> Core | None:
     """Return the box whose lattice and stragglers cost least, unless `nodes` cost less still."""
-    probe = data.probe(_PROBE).points
-    centre, rows = np.median(probe, axis=0), data.n / len(probe)
-    z = _whitened(reference, probe, centre)
+    subsample = data.subsample(_SUBSAMPLE).points
+    centre, rows = np.median(subsample, axis=0), data.n / len(subsample)
+    z = _whitened(reference, subsample, centre)
     order = np.argsort(_beyond(z, *np.zeros((2, data.d))), kind="stable")
     z = z[order]
     # Entry k describes the box about the k + 1 most central rows.
     slack = _SLACK * reach
     lows, highs = np.minimum.accumulate(z) - slack, np.maximum.accumulate(z) + slack
-    each = _neighbours(z, reach) * rows / 2 * _NODES_PER_PAIR + _NODES_PER_STRAGGLER
+    each = _neighbours(z, reach) * rows / 2 * _NODES_PER_PAIR + _NODES_PER_OUTLIER
     with np.errstate(over="ignore"):
         cost = ((highs - lows + reach) / spacing).prod(axis=1) + rows * (each.sum() - each.cumsum())
     best = int(np.argmin(cost))

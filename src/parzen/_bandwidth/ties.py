@@ -23,7 +23,7 @@ def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
 
 def may_have_ties(column: Sources) -> bool:
     """Look for ties that could sway a selector, in a probe large enough to show any."""
-    values = np.sort(column.probe(max(4096, 8 * math.isqrt(column.n))).points[:, 0])
+    values = np.sort(column.subsample(max(4096, 8 * math.isqrt(column.n))).points[:, 0])
     tied = np.flatnonzero(values[1:] == values[:-1])
     if not len(tied) or column.n < _LARGE or (values[7:] == values[:-7]).any():
         return len(tied) > 0

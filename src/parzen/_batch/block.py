@@ -46,7 +46,7 @@ def similar_rows(lengths: Array, rows: Array, size: int) -> list[Array]:
 class Block:
     """Short rows are padded with their first value, at a weight of 0.
 
-    `sound` marks the rows that need no closer look. The statistics of the others are garbage.
+    `valid` marks the rows that need no closer look. The statistics of the others are garbage.
     """
 
     def __init__(self, samples: Ragged, rows: Array, weight_type: str) -> None:
@@ -60,7 +60,7 @@ class Block:
             index = starts[:, None] + np.arange(width) * self.present
         self.values = samples.values[index].reshape(-1, width)
         self.low, self.high = self.values.min(axis=1), self.values.max(axis=1)
-        self.sound = self.high - self.low < 1e100
+        self.valid = self.high - self.low < 1e100
         self.n = self.total = self.size = self.lengths.astype(float)
         self.weights: Array | None = None
         self.weight_type = weight_type
@@ -70,11 +70,11 @@ class Block:
             self._weigh(weights if self.present is None else weights * self.present, weight_type)
 
     def _weigh(self, weights: Array, weight_type: str) -> None:
-        self.sound &= (weights.min(axis=1) >= 0) & (weights.max(axis=1) < math.inf)
+        self.valid &= (weights.min(axis=1) >= 0) & (weights.max(axis=1) < math.inf)
         if weight_type == "frequency":
             self.weights = weights
             self.n = self.total = self.size = weights.sum(axis=1)
-            self.sound &= (weights == np.rint(weights)).all(axis=1) & (self.total < 2.0**53)
+            self.valid &= (weights == np.rint(weights)).all(axis=1) & (self.total < 2.0**53)
             return
         self.weights = weights / weights.max(axis=1, keepdims=True)
         self.total = self.weights.sum(axis=1)
@@ -129,7 +129,7 @@ class Block:
     def bandwidths(self, selector: str, boundary: Boundary) -> Array:
         """Return each row's Gaussian h by one of `SELECTORS`; NaN if it needs a closer look."""
         support = Support.of(boundary)
-        usable = self.sound & (self.low >= support.lower) & (self.high <= support.upper)
+        usable = self.valid & (self.low >= support.lower) & (self.high <= support.upper)
         block = self._unwrapped(support.upper - support.lower) if support.periodic else self
         return block._bandwidths(selector, support, usable)
 

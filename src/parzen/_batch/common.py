@@ -32,8 +32,8 @@ def pooled_transform(samples: Ragged | Streams, kernel: Kernel, options: Options
     usable = np.isfinite(x := samples.values) & (x >= lower) & (x <= upper)
     if samples.weights is not None:
         usable &= (samples.weights > 0) & (samples.weights < np.inf)
-    sound = samples.only(usable)
-    rows = Rows(sound.values[:, None], sound.weights, samples.columns)
+    valid = samples.only(usable)
+    rows = Rows(valid.values[:, None], valid.weights, samples.columns)
     pool = sample_of(rows, options["weight_type"], "raise")
     return on_scale(pool, transform, bounds, method, kernel)[0].transforms or None
 

@@ -32,7 +32,7 @@ from .._model.rescale import scaled_boundary
 from .._model.scale_names import FIXED, fixed_transforms, read_names
 from .._model.sharpen import check_can_sharpen
 from .._model.unscaled import from_scaled, times_exp
-from .._picture.sketch import sketch_of
+from .._picture.sketch import downsample
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
@@ -99,7 +99,7 @@ class Job:
         return need_samples(nodes, density, h, self.kernel, self.boundary)
 
     def _store(self, row: int, estimate: Estimate) -> None:
-        sources, transforms = sketch_of(estimate).sources, estimate.sample.transforms
+        sources, transforms = downsample(estimate).sources, estimate.sample.transforms
         stored = StoredSamples(
             np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
             offsets_of([sources.n]), estimate.smoothing.bandwidths, estimate.boundary.limits,
@@ -166,7 +166,7 @@ class Job:
                 h *= kernel_ratio(self.kernel) * self.options["adjust"]
             reach = self.kernel._profile.extent(VISIBLE) * h
             first, last = np.clip([block.low - reach, block.high + reach], lower, upper)
-            plain = block.sound & (block.low >= lower) & (block.high <= upper)
+            plain = block.valid & (block.low >= lower) & (block.high <= upper)
             if self.boundary.periodic:
                 first[:], last[:] = lower, upper
                 plain &= reach < 4 * (upper - lower)

@@ -246,13 +246,13 @@ def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None,
     if sources.d == 1:
         summary = scan(sources)
         sources.extent = np.array([summary.low]), np.array([summary.high])
-        sound = math.isfinite(summary.first + summary.high - summary.low) and summary.lightest > 0
-        return sources, summary, summary, sound
-    sound = bool(np.isfinite(sources.extent).all())
+        valid = math.isfinite(summary.first + summary.high - summary.low) and summary.lightest > 0
+        return sources, summary, summary, valid
+    valid = bool(np.isfinite(sources.extent).all())
     if weights is None:
-        return sources, None, None, sound
+        return sources, None, None, valid
     summary = scan(Sources(weights[:, None], weights))
-    return sources, None, summary, sound and math.isfinite(summary.first) and summary.lightest > 0
+    return sources, None, summary, valid and math.isfinite(summary.first) and summary.lightest > 0
 
 
 def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample | None:
@@ -264,8 +264,8 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
         points = np.array(points, order="C")
         masses = None if masses is None else masses.copy()
     row_mask = None
-    sources, column, weighing, sound = _survey(points, masses)
-    if not sound:
+    sources, column, weighing, valid = _survey(points, masses)
+    if not valid:
         row_mask = _usable_rows(points, masses, nan_policy, columns.wording)
         if not row_mask.any():
             return None

@@ -157,7 +157,7 @@ class Sources:
             return self
         return self.reweighted(self.masses() * self.factors ** -float(power), self.factors)
 
-    def probe(self, size: int) -> Sources:
+    def subsample(self, size: int) -> Sources:
         """Return up to `size` rows, spread so that sorted or periodic data cannot fool it."""
         if self.n <= size:
             return self.take(slice(None))
@@ -206,18 +206,18 @@ def column_ranges(points: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def dense_box(probe: Array, span: float) -> tuple[Array, Array, float]:
+def dense_box(subsample: Array, span: float) -> tuple[Array, Array, float]:
     """Find a box at most `span` a side that holds much of a probe, and the share that it holds."""
-    probe = np.fmin(np.fmax(probe, -8e307), 8e307)  # whitening can overflow
-    candidates = np.vstack([np.median(probe, axis=0), probe[:: len(probe) // 12 + 1]])
-    near = np.ones((len(candidates), len(probe)), dtype=bool)
-    for centres, values in zip(candidates.T, probe.T, strict=True):
+    subsample = np.fmin(np.fmax(subsample, -8e307), 8e307)  # whitening can overflow
+    candidates = np.vstack([np.median(subsample, axis=0), subsample[:: len(subsample) // 12 + 1]])
+    near = np.ones((len(candidates), len(subsample)), dtype=bool)
+    for centres, values in zip(candidates.T, subsample.T, strict=True):
         near &= np.abs(values - centres[:, None]) <= span / 2
-    members = probe[near[np.argmax(near.sum(axis=1))]]
+    members = subsample[near[np.argmax(near.sum(axis=1))]]
     low, high = column_ranges(members)
     # The whole sample reaches further than its probe.
     padding = np.minimum((high - low) / 4, np.maximum(span - (high - low), 0) / 2)
-    return low - padding, high + padding, len(members) / len(probe)
+    return low - padding, high + padding, len(members) / len(subsample)
 
 
 def dense_window(sources: Sources, span: float) -> tuple[float, float]:
@@ -225,5 +225,5 @@ def dense_window(sources: Sources, span: float) -> tuple[float, float]:
     low, high = float(sources.extent[0][0]), float(sources.extent[1][0])
     if high - low <= span / 4:
         return low, high
-    first, last, _ = dense_box(sources.probe(2048).points, span)
+    first, last, _ = dense_box(sources.subsample(2048).points, span)
     return max(low, float(first[0])), min(high, float(last[0]))

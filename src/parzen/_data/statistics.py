@@ -107,12 +107,12 @@ def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -
 
 def _brackets(column: Sources) -> Array:
     """Guess an interval around each quartile from a probe."""
-    probe = column.probe(int(column.n ** (2 / 3)))
-    values, masses = _ascending(probe)
+    subsample = column.subsample(int(column.n ** (2 / 3)))
+    values, masses = _ascending(subsample)
     cumulative = np.cumsum(masses)
     margin = 1.8 * math.sqrt(np.square(masses).sum()) / cumulative[-1]
     levels = np.array([0.25 - margin, 0.25 + margin, 0.75 - margin, 0.75 + margin])
-    return values[np.minimum(np.searchsorted(cumulative, levels * cumulative[-1]), probe.n - 1)]
+    return values[np.minimum(np.searchsorted(cumulative, levels * cumulative[-1]), subsample.n - 1)]
 
 
 def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:

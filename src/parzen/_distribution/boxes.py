@@ -114,7 +114,7 @@ def tiles(estimate: Estimate) -> tuple[Array, Array]:
     """Return the corners of windows that cover the support, each as wide as the kernel reaches."""
     lows, highs, d = [], [], estimate.sources.d
     around = Nodes([np.arange(-1.0, 2.0)] * d).rows
-    origin = np.median(estimate.sources.probe(255).points, axis=0)
+    origin = np.median(estimate.sources.subsample(255).points, axis=0)
     for part in estimate.sources.octaves():
         side, points = estimate.extent_of_kernel() * part.widest, part.whole()[0]
         with np.errstate(over="ignore"):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _FEW_STARTS = 1000
 _FEW_PAIRS = 1e7
 _MOST_STARTS = 4096
-_PROBE = 255  # rows, whose median is central enough to keep the digits of most
+_SUBSAMPLE = 255  # rows, whose median is central enough to keep the digits of most
 # Lengths in standard deviations of the kernel.
 _CELL = 0.5
 _START_RADIUS = 0.75  # a start is the highest centroid within it, which takes in the next cells
@@ -76,12 +76,12 @@ def _tops(estimate: Estimate, cells: Sources) -> Array:
     return estimate.boundary.confined(points)
 
 
-class Survey:
+class Starts:
     """Where to start climbing: at the centroids of the data's cells, or if many at the highest."""
 
     def __init__(self, estimate: Estimate) -> None:
         sources = estimate.sources
-        self._centre = np.median(sources.probe(_PROBE).points, axis=0)
+        self._centre = np.median(sources.subsample(_SUBSAMPLE).points, axis=0)
         labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, _CELL))
         points = _tops(estimate, cells := centroids(sources, labels))
         factors = None if cells.factors is None else np.resize(cells.factors, len(points))

@@ -53,7 +53,9 @@ class Cumulative:
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""
         sums = evaluate(self.integrals, Points(x[:, None]), 0.0)
-        return np.where(x == math.inf, self.estimate.mean_height, sums / self.estimate.sample.total)
+        return np.where(
+            x == math.inf, self.estimate.mean_multiplier, sums / self.estimate.sample.total
+        )
 
     def _panel_edges(self, end: float, direction: int) -> Array:
         """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
@@ -99,12 +101,14 @@ class Cumulative:
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
-        dear = self.estimate.factors is not None and self.estimate.profile.smooth
-        if not (dear and costs.panels_pay(self.estimate.sources, len(x), lambda: len(self._edges))):
+        expensive = self.estimate.factors is not None and self.estimate.profile.smooth
+        if not (
+            expensive and costs.panels_pay(self.estimate.sources, len(x), lambda: len(self._edges))
+        ):
             return self._summed_mass(x)
         mass = self._integral(x) / self._integral.before[-1] * self.total
-        if (faint := mass < 1e-5).any():
-            mass[faint] = self._summed_mass(x[faint])
+        if (below_precision := mass < 1e-5).any():
+            mass[below_precision] = self._summed_mass(x[below_precision])
         return mass
 
     def _summed_mass(self, x: Array) -> Array:
@@ -154,7 +158,7 @@ class Cumulative:
         low, high = estimate.span()
         margin = estimate.extent_of_kernel()[0] + np.spacing(np.abs(ends).max())
         parts = [ends + np.array([-margin, margin]), np.linspace(low[0], high[0], 512)]
-        x = np.concatenate([*parts, estimate.sources.probe(1024).points[:, 0]])
+        x = np.concatenate([*parts, estimate.sources.subsample(1024).points[:, 0]])
         x = np.unique(np.clip(x, self.lower, self.upper))
         shares = np.maximum.accumulate(self.cdf(x))
         shares[0], shares[-1] = 0.0, 1.0

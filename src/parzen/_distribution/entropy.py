@@ -45,7 +45,7 @@ def entropy(estimate: Estimate) -> float:
             ratios = np.ones(len(logs))
             if drawn is not estimate:
                 ratios = np.exp(logs - np.where(positive, drawn.log_density(targets, _LOG_TOL), 0))
-            ratios *= positive * estimate.mean_height
+            ratios *= positive * estimate.mean_multiplier
             logs += unscaled.log_jacobian(estimate, targets)
             found[inside] = np.column_stack([ratios, ratios * logs])
         return found

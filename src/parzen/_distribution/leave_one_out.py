@@ -100,7 +100,7 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
         else:
             found = _sums(estimate, targets, rest, repeats, log, tol)
         floor = UNDERFLOWING * max(sample.total, 1.0)
-        faint = (
+        below_precision = (
             np.flatnonzero((found < floor) & (found > -floor)) if tails_show else np.empty(0, int)
         )
         estimate.summand.clipped(found)
@@ -112,9 +112,9 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
                 found += log_jacobian(estimate, targets)
         else:
             found = per_data_unit(estimate, estimate.per_volume(found), targets)
-        if len(faint):
-            logs = _tail_logs(estimate, targets, faint, rest, repeats)
-            found[faint] = logs if log else np.exp(logs)
+        if len(below_precision):
+            logs = _tail_logs(estimate, targets, below_precision, rest, repeats)
+            found[below_precision] = logs if log else np.exp(logs)
     return (
         found
         if sample.row_mask is None

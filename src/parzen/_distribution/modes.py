@@ -10,7 +10,7 @@ from .._model import unscaled
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import is_flat
-from .candidates import Survey, highest_within
+from .candidates import Starts, highest_within
 from .outline import resolving_points
 from .plateaus import plateaus
 
@@ -56,7 +56,7 @@ def _univariate(estimate: Estimate) -> Array:
 
 def _climb(estimate: Estimate) -> tuple[Array, Array]:
     """Ascend the log density from each start, with the steps of Barzilai and Borwein (1988)."""
-    survey = Survey(estimate)
+    survey = Starts(estimate)
     points = survey.starts
     count, d = points.shape
     axes = estimate.smoothing.unwhiten(np.eye(d)) * estimate.kernel._std

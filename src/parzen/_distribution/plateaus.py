@@ -12,7 +12,7 @@ from .._data.targets import Points
 from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .boxes import Boxes, bounded, boxes_of, deepest, tiles
-from .candidates import Survey, highest_within
+from .candidates import Starts, highest_within
 
 _MOST_TILED_AXES = 3  # a box meets 3ᵈ tiles
 _EFFORT = 1e6  # boxes looked at, without tiles, for the highest start; the kth gets a kth of it
@@ -47,7 +47,7 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
     if tiled:
         tops = tops_in(*tiles(estimate))
     else:
-        points = Survey(estimate).starts
+        points = Starts(estimate).starts
         points = points[np.argsort(-_heights(estimate, points), kind="stable")]
         tops = tops_in(points - reach, points + reach)
     while True:
@@ -99,7 +99,7 @@ def plateaus(estimate: Estimate) -> Array:
         return _level_tops(estimate, images)
     # The boxes then hold only out of the bounds' reach.
     tops = estimate.boundary.confined(_level_tops(estimate.unbounded, boxes))
-    others = Survey(estimate).starts
+    others = Starts(estimate).starts
     others = others[_apart(estimate, others, _heights(estimate, others))]
     rows, more = _first_near_bounds(estimate, tops), _first_near_bounds(estimate, others)
     found = _search_by_trial(estimate, np.concatenate([tops[rows], others[more]]))

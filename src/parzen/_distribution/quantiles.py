@@ -45,7 +45,7 @@ def _across_gaps(cumulative: Cumulative, x: Array, shares: Array, p: Array) -> A
     if not len(edges := x[np.diff(wide, prepend=False, append=False)]):
         return edges
     inside = edges.searchsorted(estimate.sources.whole()[0][:, 0]) & 1
-    marked = estimate.sources.take(np.flatnonzero(inside)).probe(_MOST_MARKED)
+    marked = estimate.sources.take(np.flatnonzero(inside)).subsample(_MOST_MARKED)
     reach = estimate.extent_of_kernel()[0]
     knots = marked.points + np.outer(marked.each_factor(), [-reach, 0.0, reach])
     return knots.ravel().clip(x[0], x[-1])

@@ -58,22 +58,22 @@ def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) ->
 
 def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
     """Put each small cell's rows at their centroid, so that ties stay where they are."""
-    rows, factors, heights = estimate.sample.sources, estimate.factors, estimate.heights
+    rows, factors, multipliers = estimate.sample.sources, estimate.factors, estimate.multipliers
     points, masses = rows.whole()[0], rows.masses()
     cells = estimate.smoothing.whiten(points, points[0]) / (width * rows.d)
     if factors is not None:
         steps = np.floor(16 * np.log2(factors))[:, None]
         cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
-    if heights is not None:
-        cells = np.column_stack([heights / width, cells])
+    if multipliers is not None:
+        cells = np.column_stack([multipliers / width, cells])
     labels = cell_labels(cells)
     groups = centroids(rows.reweighted(rows.weights, factors), labels)
-    if heights is not None:
-        heights = np.bincount(labels, masses * heights) / groups.masses()
+    if multipliers is not None:
+        multipliers = np.bincount(labels, masses * multipliers) / groups.masses()
     squares = None if squares is None else np.bincount(labels, squares)
     sources = groups.reweighted(groups.weights)
     sample = replace(estimate.sample, sources=sources, squares=squares, **_UNBINNED)
-    return replace(estimate, sample=sample, factors=groups.factors, heights=heights)
+    return replace(estimate, sample=sample, factors=groups.factors, multipliers=multipliers)
 
 
 def _groupings(estimate: Estimate) -> Iterator[Estimate]:
@@ -132,7 +132,7 @@ def resample(
 
     `terms_at` may give other terms than the estimate's own.
     """
-    sample, sources, heights = estimate.sample, estimate.sources, estimate.heights
+    sample, sources, multipliers = estimate.sample, estimate.sources, estimate.multipliers
     masses = sample.sources.masses()
     squares = masses * (sample.total / sample.n)
     if sample.weight_type == "sampling":
@@ -171,7 +171,7 @@ def resample(
         sums = -centre * changes.sum(axis=0)
         spreads = centre * centre * (each @ drawn) if studentize else None
         for rows, columns, terms in terms_at(targets[part]):
-            terms = terms if heights is None else terms * heights[columns]
+            terms = terms if multipliers is None else terms * multipliers[columns]
             sums[rows] += terms @ changes[columns]
             if spreads is not None:
                 changed = terms * (terms - 2 * centre[rows]) * each[columns]

@@ -28,7 +28,7 @@ def _sums_and_squares(
     estimate: Estimate, weights: Array | None, targets: Targets, tol: float
 ) -> tuple[Array, Array]:
     """Return Σ weight·term and Σ weight·term²; by default with the sample's weights."""
-    if estimate.heights is not None:
+    if estimate.multipliers is not None:
         weights = estimate.sample.sources.masses() if weights is None else weights
         first, second = (
             evaluate(estimate.sum_with(weights, p), targets, tol, (p,)) for p in (1, 2)
@@ -135,7 +135,7 @@ def approximate(
         mass = boundary.visible_integral(axis, x, h, profile)
         roughness = roughness * (squared / estimate.kernel.roughness / mass**2)
     mean = doubly_high = estimate.means(inside, tol)
-    if estimate.heights is not None:
-        doubly_high = replace(estimate, heights=estimate.heights**2).means(inside, tol)
+    if estimate.multipliers is not None:
+        doubly_high = replace(estimate, multipliers=estimate.multipliers**2).means(inside, tol)
     spread = (roughness * doubly_high - mean * mean) / estimate.sample.effective_n
     return placed(mean, index, targets.shape), placed(spread, index, targets.shape)

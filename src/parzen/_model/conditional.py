@@ -126,7 +126,7 @@ def conditional(estimate: Estimate, axes: list[int], values: Array) -> Estimate:
     factors = None if estimate.factors is None else estimate.factors[weights > 0]
     found = Estimate(rows, estimate.kernel, smoothing, boundary.take(others), factors)
     if found.mass != 1:
-        found = replace(found, heights=np.full(rows.sources.n, 1 / found.mass))
+        found = replace(found, multipliers=np.full(rows.sources.n, 1 / found.mass))
     if estimate.unsharpened is None:
         return found
     observed = estimate.unsharpened.sample

@@ -35,7 +35,7 @@ _MOST_TURNS = 200
 class Estimate:
     """`sensitivity` is set where the factors came from a pilot, and `products` replaces K.
 
-    `heights` multiply each row's term. In a marginal they are its mass along the other axes,
+    `multipliers` multiply each row's term. In a marginal they are its mass along the other axes,
     and in a conditional they make the whole mass 1.
     `unsharpened` is the estimate from the observations, where those of `sample` have been moved.
     """
@@ -46,7 +46,7 @@ class Estimate:
     boundary: Boundary
     factors: Array | None = None
     sensitivity: float | None = None
-    heights: Array | None = None
+    multipliers: Array | None = None
     products: tuple[tuple[Profile, ...], ...] | None = None
     unsharpened: Estimate | None = None
     is_marginal: bool = False  # or a conditional, of an estimate sharpened in more dimensions
@@ -78,8 +78,8 @@ class Estimate:
     @cached_property
     def sources(self) -> Sources:
         plain = self.sample.sources
-        if self.heights is not None:
-            return plain.reweighted(plain.masses() * self.heights, self.factors)
+        if self.multipliers is not None:
+            return plain.reweighted(plain.masses() * self.multipliers, self.factors)
         return plain if self.factors is None else plain.reweighted(plain.weights, self.factors)
 
     @cached_property
@@ -94,7 +94,7 @@ class Estimate:
 
     def sum_with(self, weights: Array, power: int = 1) -> KernelSum:
         """Return the sum of the same terms with other weights, to be evaluated at a power."""
-        weights = weights if self.heights is None else weights * self.heights**power
+        weights = weights if self.multipliers is None else weights * self.multipliers**power
         return KernelSum(self.sources.reweighted(weights, self.factors), self.summand)
 
     @property
@@ -103,10 +103,12 @@ class Estimate:
         return self.sources.masses() / self.sample.total
 
     @cached_property
-    def mean_height(self) -> float:
+    def mean_multiplier(self) -> float:
         """The mass of the estimate without its bounds."""
         return (
-            1.0 if self.heights is None else float(self.sources.masses().sum()) / self.sample.total
+            1.0
+            if self.multipliers is None
+            else float(self.sources.masses().sum()) / self.sample.total
         )
 
     @property
@@ -127,8 +129,10 @@ class Estimate:
         if len(axes) < self.sample.d:
             refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
         smoothing, boundary = self.smoothing.take(axes), self.boundary.take(axes)
-        sample, heights = self.sample.projected(axes), self._masses_along_others(axes)
-        found = Estimate(sample, self.kernel, smoothing, boundary, self.factors, heights=heights)
+        sample, multipliers = self.sample.projected(axes), self._masses_along_others(axes)
+        found = Estimate(
+            sample, self.kernel, smoothing, boundary, self.factors, multipliers=multipliers
+        )
         if self.unsharpened is None:
             return found
         if self.sample.d == 1:
@@ -143,7 +147,7 @@ class Estimate:
 
     def _masses_along_others(self, axes: list[int]) -> Array | None:
         """Integrate each row's term over all other axes; None where that gives 1 for all."""
-        heights = self.heights
+        multipliers = self.multipliers
         for axis in sorted(set(self.boundary.axes) - set(axes)):
             x = self.sample.column(axis).whole()[0][:, 0]
             h = self.smoothing.bandwidths[axis] * (1.0 if self.factors is None else self.factors)
@@ -152,8 +156,8 @@ class Estimate:
                     self.boundary, axis, self.profile, x, np.broadcast_to(h, x.shape)
                 )
             if np.abs(masses - 1).max() > ROUNDING_ONLY:
-                heights = masses if heights is None else heights * masses
-        return heights
+                multipliers = masses if multipliers is None else multipliers * masses
+        return multipliers
 
     def extent_of_kernel(self, gaussian_reach: float = VISIBLE) -> Array:
         """Return how far a kernel with λ = 1 visibly reaches along each axis."""
@@ -205,9 +209,11 @@ class Estimate:
             and self.log_volume < MAGNIFYING_LOG_VOLUME
             and not self.profile.compact
         ):
-            faint = np.abs(means) < UNDERFLOWING
-            if faint.any() and self.summand.nonnegative:
-                density[faint] = np.exp(self._tail_logs(Points(targets.rows[faint.ravel()])))
+            below_precision = np.abs(means) < UNDERFLOWING
+            if below_precision.any() and self.summand.nonnegative:
+                density[below_precision] = np.exp(
+                    self._tail_logs(Points(targets.rows[below_precision.ravel()]))
+                )
         return density
 
     def explain(self, targets: Targets, tol: float) -> str:
@@ -229,12 +235,12 @@ class Estimate:
         if self.sums_in_logs:
             return self._tail_logs(targets)
         means = self.means(targets, tol)
-        if tol and (faint := means < means.max() / LOG_ERROR_PER_TOL).any():
-            means[faint] = self.means(Points(targets.rows[faint]), 0.0)
+        if tol and (below_precision := means < means.max() / LOG_ERROR_PER_TOL).any():
+            means[below_precision] = self.means(Points(targets.rows[below_precision]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.log_volume
-        if not self.profile.compact and (faint := np.abs(means) < UNDERFLOWING).any():
-            logs[faint] = self._tail_logs(Points(targets.rows[faint]))
+        if not self.profile.compact and (below_precision := np.abs(means) < UNDERFLOWING).any():
+            logs[below_precision] = self._tail_logs(Points(targets.rows[below_precision]))
         return logs
 
     def _tail_logs(self, targets: Points) -> Array:

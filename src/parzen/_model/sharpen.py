@@ -61,8 +61,8 @@ def _log_slopes(pilot: Estimate, rows: Array, tol: float = 0.0) -> Array:
         products = ((*plain[:axis], derivative(profile), *plain[axis + 1 :]),)
         rises = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
         np.divide(rises, heights, out=found[:, axis], where=heights > 0)
-    if tol and (faint := heights < _FAINT * heights.max()).any():
-        found[faint] = _log_slopes(pilot, rows[faint])
+    if tol and (below_precision := heights < _FAINT * heights.max()).any():
+        found[below_precision] = _log_slopes(pilot, rows[below_precision])
     return found
 
 

@@ -45,22 +45,24 @@ def state_of(estimate: Estimate) -> State:
     return packed(
         "KDE", _sample_state(sample), estimate.kernel.name, smoothing.bandwidths, smoothing.correlation,
         boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
-        sample.fine_bins and sample.fine_bins.spacing, estimate.heights,
+        sample.fine_bins and sample.fine_bins.spacing, estimate.multipliers,
         estimate.unsharpened and _sample_state(estimate.unsharpened.sample), estimate.is_marginal,
         estimate.kernel._radial,
     )  # fmt: skip
 
 
 def restored(state: State) -> Estimate:
-    *parts, factors, power, spacing, heights, observed, is_marginal, radial = unpacked("KDE", state)
+    *parts, factors, power, spacing, multipliers, observed, is_marginal, radial = unpacked(
+        "KDE", state
+    )
     rows, name, bandwidths, correlation, limits, methods = parts
     sample, smoothing = _restored_sample(rows), Smoothing(bandwidths, correlation)
     if spacing:
         sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
     boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
     kernel = in_dimension(get_kernel(name), sample.d, radial)
-    found = Estimate(sample, kernel, smoothing, boundary, factors, power, heights)
+    found = Estimate(sample, kernel, smoothing, boundary, factors, power, multipliers)
     if observed is None:
         return found
-    plain = replace(found, sample=_restored_sample(observed), heights=None)
+    plain = replace(found, sample=_restored_sample(observed), multipliers=None)
     return replace(found, unsharpened=plain, is_marginal=is_marginal)

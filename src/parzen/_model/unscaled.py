@@ -48,10 +48,12 @@ def from_scaled(estimate: Estimate, scaled: Array, targets: Targets, tol: float)
     density = per_data_unit(estimate, scaled, targets)
     if tol < ROUNDING_ONLY and estimate.summand.nonnegative and not estimate.profile.compact:
         # A steep slope can make a density of one that has underflowed.
-        faint = (scaled < UNDERFLOWING) & (log_jacobian(estimate, targets) > 0)
-        if faint.any():
+        below_precision = (scaled < UNDERFLOWING) & (log_jacobian(estimate, targets) > 0)
+        if below_precision.any():
             with np.errstate(over="ignore"):
-                density[faint] = np.exp(log_density(estimate, Points(targets.rows[faint.ravel()])))
+                density[below_precision] = np.exp(
+                    log_density(estimate, Points(targets.rows[below_precision.ravel()]))
+                )
     return density
 
 

@@ -17,7 +17,7 @@ from .._plot.curves import running_area
 from .._runtime.types import Array
 from .nodes import curve_of, with_steps
 from .sketch import near
-from .view import LEAST_HELD, View, cloud_of, share_outside, view_of
+from .view import LEAST_HELD, View, share_outside, view_draws, view_of
 
 _QUANTILES = (np.arange(1024) + 0.5) / 1024  # by which each group has its say in the view
 
@@ -58,8 +58,8 @@ class Summed:
         return self.transforms.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
 
     def rough_quantiles(self, shares: Array) -> Array:
-        cloud = np.sort(cloud_of(self.estimate)[:, 0])
-        return self.transforms.inverse_along(cloud[(shares * len(cloud)).astype(int)], 0)
+        draws = np.sort(view_draws(self.estimate)[:, 0])
+        return self.transforms.inverse_along(draws[(shares * len(draws)).astype(int)], 0)
 
     def _own(self, view: View) -> View:
         return view._replace(ends=self.transforms.forward(view.ends.T).T.clip(*self.own_span))
@@ -82,10 +82,10 @@ Group: TypeAlias = Tabulated | Summed
 
 def shared_view(groups: Sequence[Group], given: Array) -> View:
     """Return the view of all groups together, widened until it holds 90% of each."""
-    clouds = np.array([group.rough_quantiles(_QUANTILES) for group in groups])
+    each_draws = np.array([group.rough_quantiles(_QUANTILES) for group in groups])
     span = np.array([[min(g.span[0] for g in groups), max(g.span[1] for g in groups)]])
-    low, high = view_of(clouds.reshape(-1, 1), span).ends[0]
-    short = clouds[((clouds >= low) & (clouds <= high)).mean(axis=1) < LEAST_HELD]
+    low, high = view_of(each_draws.reshape(-1, 1), span).ends[0]
+    short = each_draws[((each_draws >= low) & (each_draws <= high)).mean(axis=1) < LEAST_HELD]
     tail = int((1 - LEAST_HELD) / 2 * len(_QUANTILES))
     ends = np.array([[short[:, tail].min(initial=low), short[:, -1 - tail].max(initial=high)]])
     return View(ends, ends != span).between(given, span)

@@ -20,7 +20,7 @@ from .._model.estimate import Estimate
 from .._model.grid import DEFAULT_TOL, even_nodes, grid_density
 from .._runtime.notices import warn
 from .._runtime.types import Array
-from .sketch import SKETCH_FROM, beyond, deviations, over
+from .sketch import DOWNSAMPLE_FROM, beyond, deviations, over
 
 _EVEN_NODES = 256  # on each axis, whatever the bandwidth
 _CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian by 0.1%
@@ -34,7 +34,7 @@ _JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less 
 _MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
 # The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
 # for large samples, which have less noise to follow.
-_MAP, _DEAR_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
+_MAP, _SLOW_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
 _LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times fewer nodes
 
 
@@ -133,24 +133,24 @@ def _map_nodes(x: Array, ends: Array, step: float, least: int, most: int) -> Arr
 
 
 def _following_axes(
-    ends: Array, steps: Array, cloud: Array, least: Any, most: Any
+    ends: Array, steps: Array, draws: Array, least: Any, most: Any
 ) -> tuple[list[Array], bool]:
     """Return nodes a step apart, or if those are too many, nodes that crowd where the draws are.
 
     Each axis has from `least` to `most` nodes. To ask for even nodes, give their number on each
     axis as both. The second result says whether all are even.
     """
-    needed, cloud = np.diff(ends)[:, 0] / steps, cloud[~beyond(cloud, ends)]
+    needed, draws = np.diff(ends)[:, 0] / steps, draws[~beyond(draws, ends)]
     axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
-    may_crowd = least != most and len(cloud) > 0
+    may_crowd = least != most and len(draws) > 0
     coarse = np.flatnonzero((needed > most) & may_crowd)
     for axis in coarse:
-        axes[axis] = _map_nodes(cloud[:, axis], ends[axis], steps[axis], least, most)
+        axes[axis] = _map_nodes(draws[:, axis], ends[axis], steps[axis], least, most)
     return axes, len(coarse) == 0
 
 
 def sheared_nodes(
-    smoothing: Smoothing, width: float, ends: Array, cloud: Array, least: Any, most: Any
+    smoothing: Smoothing, width: float, ends: Array, draws: Array, least: Any, most: Any
 ) -> list[Array] | None:
     """Return a mesh in the kernel's own coordinates, if nodes along the axes would miss a thin H.
 
@@ -168,7 +168,7 @@ def sheared_nodes(
         return None
 
     to_residuals, origin = smoothing.whitener * residual_bandwidths[:, None], ends[:, 0]
-    residuals, deviation = (cloud - origin) @ to_residuals.T, width * residual_bandwidths
+    residuals, deviation = (draws - origin) @ to_residuals.T, width * residual_bandwidths
     of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
     in_view = np.transpose(column_ranges(of_corners))
     with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])
@@ -191,7 +191,7 @@ def rows_of(mesh: Sequence[Array]) -> Array:
 
 
 def map_of(
-    estimate: Estimate, ends: Array, cloud: Array, sizes: list[int] | None = None
+    estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None = None
 ) -> tuple[list[Array], Array]:
     """Return nodes in 2-D or 3-D, as axes or as a mesh, and the estimate on them.
 
@@ -201,13 +201,13 @@ def map_of(
     most: Any = sizes
     if sizes is None:
         simple = estimate.factors is None and estimate.boundary.uses_images
-        least, most = _MAP if simple and estimate.sample.n <= SKETCH_FROM else _DEAR_MAP
+        least, most = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
         least, most = _SOLID if len(ends) == 3 else (least, most)
         ends = _inside(estimate.boundary, ends)
     width = estimate.kernel._std * estimate.sources.narrowest
-    if mesh := sheared_nodes(estimate.smoothing, width, ends, cloud, least, most):
+    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, least, most):
         return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
-    axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, cloud, least, most)
+    axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, draws, least, most)
     nodes = Nodes(axes)
     if even:
         return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)

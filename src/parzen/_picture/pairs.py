@@ -6,7 +6,7 @@ from .._model.estimate import Estimate
 from .._plot.scene import Scene
 from .._runtime.types import Data
 from .scene import SceneMaker, settled_view
-from .view import cloud_of
+from .view import view_draws
 
 _MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
 
@@ -19,7 +19,7 @@ def panels_of(
         raise ValueError(
             f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
         )
-    view, panels = settled_view(estimate, cloud_of(estimate), limits, 2, region), {}
+    view, panels = settled_view(estimate, view_draws(estimate), limits, 2, region), {}
     for row in range(d):
         for column in range(row + 1):
             axes = sorted({column, row})

@@ -31,8 +31,8 @@ from .._plot.scene import Scene
 from .._runtime.types import Array, Data
 from .levels import levels_of
 from .nodes import curve_of, map_of, with_steps
-from .sketch import beyond, focused, near, sketch_of
-from .view import View, cloud_of, share_outside, view_of
+from .sketch import beyond, downsample, focused, near
+from .view import View, share_outside, view_draws, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
 _MOST_MARKS_IN_SPACE = 1 << 15
@@ -41,12 +41,12 @@ _UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axi
 
 
 def settled_view(
-    estimate: Estimate, cloud: Array, limits: Data, at_once: int, region: float
+    estimate: Estimate, draws: Array, limits: Data, at_once: int, region: float
 ) -> View:
     """Return the view of an estimate, between the caller's limits."""
     sample, span = estimate.sample, np.transpose(estimate.span())
     given = scaled_limits(read_given_limits(limits, sample.d, sample.columns), sample.transforms)
-    view = view_of(cloud, span, at_once, region if sample.d > 1 else 0).between(given, span)
+    view = view_of(draws, span, at_once, region if sample.d > 1 else 0).between(given, span)
     check_ends(view.ends, sample.columns, sample.transforms)
     return view
 
@@ -58,7 +58,7 @@ def _marks(sources: Sources, ends: Array) -> Array:
         to_cells, shape = np.diag(cells / np.diff(ends)[:, 0]), [cells + 1] * sources.d
         sources = lattice_centroids(sources.reweighted(None), ends[:, 0].copy(), to_cells, shape)[0]
     elif sources.d == 3:
-        sources = sources.probe(_MOST_MARKS_IN_SPACE)
+        sources = sources.subsample(_MOST_MARKS_IN_SPACE)
     points = sources.whole()[0]
     return points[~beyond(points, ends)]
 
@@ -86,22 +86,24 @@ class SceneMaker:
 
     def __post_init__(self) -> None:
         self._check()
-        self.sketch = sketch_of(self.estimate, for_variance=self.level is not None)
-        if self.estimate.sample.d == 1 and self.sketch is self.estimate:
+        self.downsampled = downsample(self.estimate, for_variance=self.level is not None)
+        if self.estimate.sample.d == 1 and self.downsampled is self.estimate:
             # A curve may be drawn again when the caller has long since reused the array.
-            self.estimate = self.sketch = stored.restored(deepcopy(stored.state_of(self.estimate)))
-        self.cloud, self.span = cloud_of(self.sketch), np.transpose(self.sketch.span())
+            self.estimate = self.downsampled = stored.restored(
+                deepcopy(stored.state_of(self.estimate))
+            )
+        self.draws, self.span = view_draws(self.downsampled), np.transpose(self.downsampled.span())
         unmoved = self.estimate.unsharpened
         self.marked = (unmoved or self.estimate).sample.sources  # the rows of a rug
-        if self.rug and unmoved and self.sketch.sample.d == 1:
-            self.marked_later = sketch_of(unmoved).sample.sources
+        if self.rug and unmoved and self.downsampled.sample.d == 1:
+            self.marked_later = downsample(unmoved).sample.sources
         else:
-            self.marked_later = self.sketch.sample.sources
+            self.marked_later = self.downsampled.sample.sources
 
     def _for_later(self) -> SceneMaker:
         """Return a maker for the figure to keep, which holds none of the caller's data."""
         later = copy(self)
-        later.estimate, later.marked = self.sketch, self.marked_later
+        later.estimate, later.marked = self.downsampled, self.marked_later
         return later
 
     def _check(self) -> None:
@@ -124,13 +126,13 @@ class SceneMaker:
 
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
         """Return the scene between any limits. `region` is the outer contour's share."""
-        view = settled_view(self.sketch, self.cloud, limits, self.sketch.sample.d, region)
-        if limits is not None or self.sketch.sample.d > 1:
+        view = settled_view(self.downsampled, self.draws, limits, self.downsampled.sample.d, region)
+        if limits is not None or self.downsampled.sample.d > 1:
             return self.scene(view)
         return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
 
     def scene(self, view: View) -> Scene:
-        sample, shown = self.estimate.sample, focused(self.sketch, view.ends)
+        sample, shown = self.estimate.sample, focused(self.downsampled, view.ends)
         nodes, values = self._values(shown, view.ends)
         outside = share_outside(shown, view)
         # A given number of even nodes over a wider view would lose what they show of this one.
@@ -139,7 +141,7 @@ class SceneMaker:
             nodes=nodes,
             values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
             axes=[Axis.of(sample.columns, sample.transforms, k, sample.d) for k in range(sample.d)],
-            levels=partial(levels_of, shown, nodes, values, self.cloud),
+            levels=partial(levels_of, shown, nodes, values, self.draws),
             cumulative=self.cumulative,
             cut=view.cut,
             outside=outside,
@@ -153,7 +155,7 @@ class SceneMaker:
         sample, seen = estimate.sample, near(estimate, ends)
         sizes = None if self.size is None else read_sizes(self.size, sample.d, sample.columns)
         if sample.d > 1:
-            nodes, values = map_of(seen, ends, self.cloud, sizes)
+            nodes, values = map_of(seen, ends, self.draws, sizes)
         elif sizes:
             even = even_nodes(ends, sizes)
             nodes, values = [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
@@ -169,7 +171,7 @@ class SceneMaker:
             level=number(self.level, "level", 0, 1), method="exact", bias=self.bias,
             simultaneous=self.simultaneous, n_resamples=_RESAMPLES, rng=0, progress=False,
         )  # fmt: skip
-        return np.array(interval(self.sketch, Points(x[:, None]), 0.0, asked)[1:])
+        return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, asked)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
         """Return the scene whose cuts have moved out to some ends, if any moves visibly."""
@@ -181,6 +183,6 @@ class SceneMaker:
         return self.scene(View(ends, view.cut & (ends != self.span)))
 
     def _untransformed(self) -> Scene:
-        transforms = self.sketch.sample.transforms
-        ends, cut = view_of(transforms.inverse(self.cloud), transforms.inverse(self.span.T).T)
+        transforms = self.downsampled.sample.transforms
+        ends, cut = view_of(transforms.inverse(self.draws), transforms.inverse(self.span.T).T)
         return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))

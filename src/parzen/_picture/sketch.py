@@ -11,7 +11,7 @@ from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.b_splines import whitened_box
 
-SKETCH_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
+DOWNSAMPLE_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
 # Cells to a kernel's deviation. Merging a cell's rows moves a value by at most 1/(8·cells²) of the
 # peak for each axis, and by 1/cells where the kernel has a corner or a jump.
 _SMOOTH_CELLS = {1: 32, 2: 4}
@@ -29,27 +29,27 @@ def deviations(estimate: Estimate) -> Array:
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
     """Return the estimate as a sum over other sources, whose weights are on the same scale."""
-    old, plain, heights = estimate.sample, Sources(sources.points, sources.weights), None
-    if estimate.heights is not None:  # their mean is the mass, which must stay known
-        heights = np.full(sources.n, estimate.mean_height)
-        plain = plain.reweighted(plain.masses() / heights)
+    old, plain, multipliers = estimate.sample, Sources(sources.points, sources.weights), None
+    if estimate.multipliers is not None:  # their mean is the mass, which must stay known
+        multipliers = np.full(sources.n, estimate.mean_multiplier)
+        plain = plain.reweighted(plain.masses() / multipliers)
     sample = Sample(
         plain, old.weight_type, old.n, old.total, old.square_total, old.columns, squares=squares,
         transforms=old.transforms,
     )  # fmt: skip
     parts = estimate.kernel, estimate.smoothing, estimate.boundary
-    return Estimate(sample, *parts, sources.factors, heights=heights)
+    return Estimate(sample, *parts, sources.factors, multipliers=multipliers)
 
 
-def sketch_of(estimate: Estimate, for_variance: bool = False) -> Estimate:
+def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
     """Put one source for all in each fine cell, where most rows lie. Ties keep their place."""
     sample, sources, sharp = estimate.sample, estimate.sources, estimate.profile.sharp
-    if sources.n <= SKETCH_FROM or sample.d > (1 if sharp else 2):
+    if sources.n <= DOWNSAMPLE_FROM or sample.d > (1 if sharp else 2):
         return estimate
     # Only factors from a pilot are alike within a cell.
     if estimate.factors is not None and estimate.sensitivity is None:
         return estimate
-    if for_variance and (estimate.unsharpened or estimate.heights is not None):
+    if for_variance and (estimate.unsharpened or estimate.multipliers is not None):
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
     cell = estimate.smoothing.times(estimate.kernel._std * sources.narrowest / cells)
@@ -106,7 +106,10 @@ def near(estimate: Estimate, ends: Array) -> Estimate:
 def focused(estimate: Estimate, ends: Array) -> Estimate:
     """Where very many sources add nothing within a box, let an even choice stand for them."""
     sources = estimate.sources
-    if sources.n <= SKETCH_FROM or np.count_nonzero(far := _far(estimate, ends)) <= SKETCH_FROM:
+    if (
+        sources.n <= DOWNSAMPLE_FROM
+        or np.count_nonzero(far := _far(estimate, ends)) <= DOWNSAMPLE_FROM
+    ):
         return estimate
     running = np.cumsum(sources.masses() * far)
     each = running[-1] / _FAR_SOURCES

@@ -45,7 +45,7 @@ class View(NamedTuple):
         return View(ends, self.cut & np.isinf(given) & ~past)
 
 
-def cloud_of(estimate: Estimate) -> Array:
+def view_draws(estimate: Estimate) -> Array:
     """Return draws that show where the mass is, and are the same on every call."""
     return stratified_draws(drawable(estimate), _DRAWS, np.random.default_rng(0))
 
@@ -71,19 +71,19 @@ class _Line:
         return max(first - padding, self.low), min(last + padding, self.high)
 
 
-def view_of(cloud: Array, span: Array, at_once: int = 1, region: float = 0) -> View:
+def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> View:
     """Return a view in which any `at_once` axes together hold 90% of some draws.
 
     It holds more if it must make room for a `region` with a larger share.
     """
     least, zoomed = max(LEAST_HELD, (1 + region) / 2), _ZOOMED_REGIONS if region else _ZOOMED_CURVE
-    lines = [_Line(x, *ends) for x, ends in zip(cloud.T, span.tolist(), strict=True)]
+    lines = [_Line(x, *ends) for x, ends in zip(draws.T, span.tolist(), strict=True)]
 
     def ends_at(log_widths: float) -> Array:
         return np.array([line.window(zoomed * math.exp(log_widths)) for line in lines])
 
     def holds(ends: Array) -> bool:
-        inside = [(x >= low) & (x <= high) for x, (low, high) in zip(cloud.T, ends, strict=True)]
+        inside = [(x >= low) & (x <= high) for x, (low, high) in zip(draws.T, ends, strict=True)]
         together = itertools.combinations(inside, min(at_once, len(inside)))
         return min(np.logical_and.reduce(axes).mean() for axes in together) >= least
 
@@ -113,6 +113,6 @@ def share_outside(estimate: Estimate, view: View) -> float:
     straddling = beyond(points, box, -reach) & ~far
     outside = masses[far].sum()
     if straddling.any():
-        cloud = cloud_of(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
-        outside += masses[straddling].sum() * beyond(cloud, box).mean()
+        draws = view_draws(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
+        outside += masses[straddling].sum() * beyond(draws, box).mean()
     return max(float(outside / masses.sum()), _TRACE)

@@ -148,7 +148,7 @@ def whitened_box(
     sources: Sources, smoothing: Smoothing, span: float
 ) -> tuple[Array, Array, Array, float]:
     """Return a centre, a dense box about it in whitened coordinates, and the share inside."""
-    points = sources.probe(2048).points
+    points = sources.subsample(2048).points
     centre = points[0]
     # The second round starts from a point in the box, where whitening is accurate.
     for _ in range(2):

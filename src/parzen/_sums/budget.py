@@ -207,7 +207,7 @@ def spline_reach(summand: Summand, budget: Budget) -> float:
     return gaussian_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
-def faintest_by_spline(sources: Sources, summand: Summand) -> float:
+def least_precise_sum(sources: Sources, summand: Summand) -> float:
     """Return the least sum of Gaussians that `FINE_SPLINE` gets right to a relative 1e-10.
 
     By Cramér's bound on Hermite functions, a term's aliasing is under twice the tolerance times

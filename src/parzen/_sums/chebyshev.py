@@ -86,8 +86,8 @@ def interpolated(
         return function(x, 0.0)
     values = _by_cells(function, x, 4 * scale if mass else scale)
     # Wide cells err by a share of the whole mass, which would show in values this small.
-    if mass and (faint := np.abs(values) < 1e-12 * mass).any():
-        values[faint] = interpolated(function, x[faint], scale)
+    if mass and (below_precision := np.abs(values) < 1e-12 * mass).any():
+        values[below_precision] = interpolated(function, x[below_precision], scale)
     return values
 
 
@@ -97,10 +97,10 @@ def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float)
     if window is None:
         return function(x, 0.0)
     # Crowded cells get a polynomial; the NaN left in the others marks their targets.
-    probe = targets.probe(max(8 * window.cells, 4096))
-    rows = np.clip((probe.points[:, 0] - window.origin) / window.width + 1, 0, window.cells + 1)
+    subsample = targets.subsample(max(8 * window.cells, 4096))
+    rows = np.clip((subsample.points[:, 0] - window.origin) / window.width + 1, 0, window.cells + 1)
     seen = np.bincount(rows.astype(np.int64), minlength=window.cells + 2)[1:-1]
-    crowded = np.flatnonzero(seen * (len(x) / probe.n) >= 2 * ORDER)
+    crowded = np.flatnonzero(seen * (len(x) / subsample.n) >= 2 * ORDER)
     if not len(crowded):
         return function(x, 0.0)
     offsets = window.centres(crowded)[:, None] + chebyshev_nodes(ORDER) * (window.width / 2)

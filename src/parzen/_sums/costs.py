@@ -72,7 +72,9 @@ def _share_in_reach(problem: Problem) -> float:
     """Estimate the share of all pairs that a direct sum would visit."""
     sources, summand = problem.sources, problem.summand
     reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.bandwidths
-    gaps = sources.probe(64).points[:, None] - Sources(problem.targets.rows).probe(256).points
+    gaps = (
+        sources.subsample(64).points[:, None] - Sources(problem.targets.rows).subsample(256).points
+    )
     return float((np.abs(gaps) < reach).all(axis=2).mean())
 
 
@@ -90,15 +92,15 @@ def proxies(problem: Problem) -> float:
 
     Fewer than 2¹² sources seldom fill a cell with a `CROWD`.
     """
-    dear = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
-    return _if(dear and problem.sources.n >= 1 << 12)
+    expensive = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
+    return _if(expensive and problem.sources.n >= 1 << 12)
 
 
 def octaves(problem: Problem) -> float:
     """Fewer levels span an octave, and narrow sources have a narrow edge to be summed in pairs."""
     if len(problem.powers) == 1 and not problem.separable:
         return FIRST
-    return NEVER if problem.final or problem.summand.compact else levels(problem)
+    return NEVER if problem.fixed_sources or problem.summand.compact else levels(problem)
 
 
 def levels(problem: Problem) -> float:
@@ -154,7 +156,7 @@ def sparse_bins(problem: Problem) -> float:
     budget = problem.budget.split(SPARSE_BINS)["binning"]
     spacing = power_of_two_below(scale * bin_spacing(problem.summand.profiles[0], budget))
     span = spacing * min(MOST_CELLS, sources.n // 4)
-    return _if(dense_box(sources.probe(2048).points, span)[2] >= 0.95)
+    return _if(dense_box(sources.subsample(2048).points, span)[2] >= 0.95)
 
 
 def convolution(problem: Problem) -> float:
@@ -233,7 +235,7 @@ def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) 
     return 5e5 + nodes * (1 + d * filtering) + (n + m) * patch
 
 
-def stragglers(problem: Problem, n: int, share: float) -> float:
+def outliers(problem: Problem, n: int, share: float) -> float:
     """A tree of the sources beyond a box, which every target walks, and whose thin crowds meet."""
     if share == 1:
         return 0.0
@@ -286,9 +288,9 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
             return True
         if tol >= ROUNDING_ONLY or sources.factors is not None:
             return tol < ROUNDING_ONLY
-        at_themselves = Problem(kernel_sum, Points(sources.probe(256).points), TO_ROUNDING)
+        at_themselves = Problem(kernel_sum, Points(sources.subsample(256).points), TO_ROUNDING)
         return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
-    x = np.sort(sources.probe(1024).points[:, 0])
+    x = np.sort(sources.subsample(1024).points[:, 0])
     reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.bandwidth * sources.widest
     share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
     return bool(share * sources.n < FEW_NEIGHBOURS)

@@ -102,10 +102,12 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
     yield from (method for _, method in sorted(offers))
 
 
-def _ranked(kernel_sum: KernelSum, size: int, powers: tuple[int, ...], final: bool) -> list[Method]:
+def _ranked(
+    kernel_sum: KernelSum, size: int, powers: tuple[int, ...], fixed_sources: bool
+) -> list[Method]:
     """Rank the methods for an exact sum at so many points, wherever within reach they lie."""
     anywhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
-    ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, final))
+    ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, fixed_sources))
     return [method for method in ranked if method.applies is not partition.can_crop]
 
 
@@ -115,7 +117,7 @@ def choose(problem: Problem) -> tuple[Method, Run]:
     if problem.tol or problem.on_nodes or not few or partition.can_crop(problem):
         methods = _cheapest_first(problem)
     else:
-        methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.final)
+        methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.fixed_sources)
     for method in methods:
         if run := method.plan(problem, problem.budget.split(method.shares)):
             return method, run

@@ -67,7 +67,7 @@ class KernelSum:
 class Problem:
     """Σ w·summand**power at some targets, within a budget. Several powers add a last axis.
 
-    `final` says that the sources are not to be replaced by bins, levels or proxies.
+    `fixed_sources` says that the sources are not to be replaced by bins, levels or proxies.
     """
 
     def __init__(
@@ -76,11 +76,11 @@ class Problem:
         targets: Targets,
         budget: Budget,
         powers: tuple[int, ...] = (1,),
-        final: bool = False,
+        fixed_sources: bool = False,
     ) -> None:
         self.kernel_sum, self.targets, self.budget = kernel_sum, targets, budget
         self.sources, self.summand = kernel_sum.sources, kernel_sum.summand
-        self.powers, self.final, self.tol = powers, final, budget.tol
+        self.powers, self.fixed_sources, self.tol = powers, fixed_sources, budget.tol
         self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
         self.on_nodes = isinstance(targets, Nodes)
         self.adaptive = self.sources.factors is not None
@@ -104,11 +104,13 @@ class Problem:
         kernel_sum: KernelSum | None = None,
         targets: Targets | None = None,
         powers: tuple[int, ...] | None = None,
-        final: bool = False,
+        fixed_sources: bool = False,
     ) -> Problem:
         """Return a problem that is like this one in all that is not given."""
         kernel_sum, targets = kernel_sum or self.kernel_sum, targets or self.targets
-        return Problem(kernel_sum, targets, budget, powers or self.powers, final or self.final)
+        return Problem(
+            kernel_sum, targets, budget, powers or self.powers, fixed_sources or self.fixed_sources
+        )
 
     @property
     def separable(self) -> bool:

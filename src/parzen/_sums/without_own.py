@@ -52,14 +52,14 @@ def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array,
     if sources.d > 1 or sources.factors is not None or summand.boundary.periodic:
         return kernel_sum, rows, np.full(len(rows), -np.inf)
     x, (profile,) = sources.whole()[0][:, 0], summand.profiles
-    probe, own = np.sort(sources.probe(255).points[:, 0]), x[rows]
-    middle = probe[len(probe) // 2]
+    subsample, own = np.sort(sources.subsample(255).points[:, 0]), x[rows]
+    middle = subsample[len(subsample) // 2]
     margin = profile.extent(_SHELL) * summand.bandwidth * (1 + 1e-9) + 2 * math.ulp(
         np.abs(own).max()
     )
     below, above = own[own <= middle], own[own > middle]
-    low = below.max(initial=probe[0]) + margin if len(below) else -math.inf
-    high = above.min(initial=probe[-1]) - margin if len(above) else math.inf
+    low = below.max(initial=subsample[0]) + margin if len(below) else -math.inf
+    high = above.min(initial=subsample[-1]) - margin if len(above) else math.inf
     shell = np.flatnonzero((x <= low) | (x >= high))
     fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.bandwidth)
     mass = sources.n if sources.weights is None else sources.masses().sum()

@@ -18,7 +18,7 @@ from ..auto.layers import Explained
 from ..auto.summary import Summary, summary_of_bins
 from .score import Scored, scores
 
-_PROBED_ABOVE = 1 << 17  # rows, of which half as many are then read
+_SUBSAMPLED_ABOVE = 1 << 17  # rows, of which half as many are then read
 _MOST_POINTS = 2048  # quantiles stand for a larger sample; more would hardly change the choice
 _UNTIED = 1e-9  # a tied share up to this is the rounding of weights
 _ACROSS_A_STEP = np.array([-3, -1, 1, 3]) / 8
@@ -33,7 +33,7 @@ _MARKS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 # Ratios of the distances between those quantiles, which for a normal are 2.9 and 1.
 _HEAVY, _SKEWED = 3.2, 1.4
 # What a family must gain over none. One with more candidates has more chances to gain by luck.
-_TOLLS = {"log": 0.5, "probit": 0.5, "shifted_log": 2.0, "shifted_probit": 2.0, "asinh": 12.0}
+_PENALTIES = {"log": 0.5, "probit": 0.5, "shifted_log": 2.0, "shifted_probit": 2.0, "asinh": 12.0}
 
 
 @dataclass
@@ -104,7 +104,7 @@ class _Outline:
 
 def _summary(sample: Sample, axis: int) -> Summary:
     column = sample.column(axis)
-    column = column.probe(_PROBED_ABOVE // 2) if column.n > _PROBED_ABOVE else column
+    column = column.subsample(_SUBSAMPLED_ABOVE // 2) if column.n > _SUBSAMPLED_ABOVE else column
     squares = None if sample.weight_type == "frequency" else np.square(column.masses())
     return summary_of_bins(bin_sparse(column, 0.0, squares))
 
@@ -173,5 +173,5 @@ def best_transform(sample: Sample, axis: int, bounds: list[float], name: str) ->
             )
         if len(found) == 1 or points is None:
             return found[0]
-        tolls = np.array([_TOLLS[one.name] if one else 0.0 for one in found])
-        return found[np.argmax(scores(found, points, bounds) - tolls)]
+        penalties = np.array([_PENALTIES[one.name] if one else 0.0 for one in found])
+        return found[np.argmax(scores(found, points, bounds) - penalties)]

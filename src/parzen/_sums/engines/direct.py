@@ -57,7 +57,7 @@ class _Tree:
         self.smoothing = smoothing
         self.centre = low + (high - low) / 2
         if sources.d >= loops.PRODUCTS_FROM:  # they serve only near the centre, so take the bulk's
-            self.centre = np.sort(sources.probe(63).points, axis=0)[min(sources.n, 63) // 2]
+            self.centre = np.sort(sources.subsample(63).points, axis=0)[min(sources.n, 63) // 2]
         self.bandwidths: Array | None = smoothing.bandwidths
         self.decorrelation = smoothing.decorrelation
         with np.errstate(over="ignore"):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from ..._data.targets import Points
 from ..._runtime.types import Array
-from ..budget import EXACT, FINE_SPLINE, TAILS, Allowed, faintest_by_spline
+from ..budget import EXACT, FINE_SPLINE, TAILS, Allowed, least_precise_sum
 from ..problem import Problem, Run, Solve
 from . import direct, spline
 
@@ -23,9 +23,9 @@ def plan(problem: Problem, _: Allowed) -> Run | None:
 
     def run(solve: Solve) -> Array:
         sums, targets = by_spline(solve), problem.targets
-        if (faint := sums < faintest_by_spline(problem.sources, problem.summand)).any():
-            rest = problem.part(EXACT, targets=Points(targets.at(faint)))
-            sums[faint] = direct.run(rest, EXACT.split(TAILS))
+        if (below_precision := sums < least_precise_sum(problem.sources, problem.summand)).any():
+            rest = problem.part(EXACT, targets=Points(targets.at(below_precision)))
+            sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
         return sums
 
     return run

@@ -136,8 +136,8 @@ def run(problem: Problem, allowed: Allowed) -> Array:
             return within(points, tail_reach(summand, allowed["tails"]))
         sums = within(points, summand.profiles[0].extent(10.0))
         # What lies further off matters only to sums that are themselves tiny.
-        faint = np.abs(sums) < 1e-9 * mass
-        sums[faint] = within(points[faint], tail_reach(summand, EXACT))
+        below_precision = np.abs(sums) < 1e-9 * mass
+        sums[below_precision] = within(points[below_precision], tail_reach(summand, EXACT))
         return sums
 
     narrowest = summand.bandwidth * min(

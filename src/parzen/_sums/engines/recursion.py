@@ -68,9 +68,9 @@ def _adaptive(problem: Problem, x: Array) -> Array:
     task = partial(_at_levels, x)
     sums = summed(task, tasks) if many else sum(map(task, tasks), np.zeros(len(x)))
     floor = _FAINT * kernel_sum.weighted.masses().sum()
-    if problem.tol < FINEST and (faint := np.abs(sums) < floor).any():
-        rest = problem.part(EXACT, targets=Points(x[faint, None]))
-        sums[faint] = direct.run(rest, EXACT.split(TAILS))
+    if problem.tol < FINEST and (below_precision := np.abs(sums) < floor).any():
+        rest = problem.part(EXACT, targets=Points(x[below_precision, None]))
+        sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
     return sums
 
 

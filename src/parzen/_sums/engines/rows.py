@@ -43,7 +43,7 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
 
 
 def applies(problem: Problem) -> bool:
-    if not (problem.on_nodes and problem.single) or problem.adaptive or problem.final:
+    if not (problem.on_nodes and problem.single) or problem.adaptive or problem.fixed_sources:
         return False
     # Nodes further apart may all miss the data, and `scatter` then keeps its tails.
     resolved = 1e-100 + problem.nodes.steps[0] / 2 < problem.summand.bandwidth < 1e100

@@ -41,7 +41,7 @@ class _Patch(NamedTuple):
 
 
 class _Offer(NamedTuple):
-    with_stragglers: float
+    with_outliers: float
     cost: float
     share: float
     sides: Array
@@ -81,7 +81,7 @@ class _Layout:
         frame = frame_around(centre, whitener, low, high, spacing, order)
         margins = np.ceil(overhang / spacing).astype(np.int64)
         patch = _Patch(frame, spacing, math.ceil(self.reach / spacing) + 1, margins)
-        whole = cost + costs.stragglers(self.problem, n, share)
+        whole = cost + costs.outliers(self.problem, n, share)
         return _Offer(whole, cost, share, high - low, patch)
 
     def _spans(self) -> Iterator[float]:
@@ -101,7 +101,7 @@ class _Layout:
             if best and not costs.probing_pays(best.patch.frame.shape, n):
                 break
             if offer := self._offer(n, *whitened_box(sources, smoothing, span)):
-                if not best or offer.with_stragglers < best.with_stragglers:
+                if not best or offer.with_outliers < best.with_outliers:
                     best = offer
                 elif offer.share < best.share:
                     break

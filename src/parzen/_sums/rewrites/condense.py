@@ -17,24 +17,30 @@ def _spacing(problem: Problem, allowed: Allowed) -> float:
     return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
 
 
-def _instead(problem: Problem, allowed: Allowed, bins: Sources, final: bool = True) -> Run:
-    part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), final=final)
+def _instead(problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True) -> Run:
+    part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), fixed_sources=fixed_sources)
     return lambda solve: solve(part)
 
 
 def has_stored_bins(problem: Problem) -> bool:
-    return problem.kernel_sum.bins is not None and problem.summand.smooth and not problem.final
+    return (
+        problem.kernel_sum.bins is not None and problem.summand.smooth and not problem.fixed_sources
+    )
 
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Spare a pass over the data by using a selector's bins, if they are fine enough."""
     if not ((bins := problem.kernel_sum.bins) and bins.spacing < _spacing(problem, allowed)):
         return None
-    return _instead(problem, allowed, bins.sources(), final=False)
+    return _instead(problem, allowed, bins.sources(), fixed_sources=False)
 
 
 def can_bin(problem: Problem) -> bool:
-    fixed = problem.on_nodes and problem.sources.d == 1 and not (problem.adaptive or problem.final)
+    fixed = (
+        problem.on_nodes
+        and problem.sources.d == 1
+        and not (problem.adaptive or problem.fixed_sources)
+    )
     return fixed and problem.tol > FINEST and problem.summand.profiles[0].continuous
 
 

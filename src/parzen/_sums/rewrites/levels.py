@@ -25,7 +25,7 @@ def log_range(sources: Sources) -> tuple[float, float]:
 
 
 def applies(problem: Problem) -> bool:
-    smooth = problem.adaptive and not (problem.final or problem.summand.compact)
+    smooth = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
     return smooth and problem.tol > FINEST and not has_octaves(problem)
 
 

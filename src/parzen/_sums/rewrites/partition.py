@@ -55,7 +55,7 @@ def has_powers(problem: Problem) -> bool:
 
 
 def powers(problem: Problem, allowed: Allowed) -> Run:
-    parts = [problem.part(allowed["rest"], powers=(k,), final=True) for k in problem.powers]
+    parts = [problem.part(allowed["rest"], powers=(k,), fixed_sources=True) for k in problem.powers]
     return lambda solve: np.concatenate([solve(part)[..., None] for part in parts], -1)
 
 
@@ -77,11 +77,11 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
     def run(solve: Solve) -> Array:
         total, edge = np.zeros(targets.shape), np.ones(targets.shape, dtype=bool)
         unbounded = problem.kernel_sum.having(boundary=Boundary.none(targets.d))
-        total[index] = solve(problem.part(allowed["rest"], unbounded, interior, final=True))
+        total[index] = solve(problem.part(allowed["rest"], unbounded, interior, fixed_sources=True))
         edge[index] = False
         if edge.any():
             near = Points(targets.rows[edge.ravel()])
-            total[edge] = solve(problem.part(allowed["rest"], targets=near, final=True))
+            total[edge] = solve(problem.part(allowed["rest"], targets=near, fixed_sources=True))
         return total
 
     return run

@@ -84,7 +84,12 @@ def _find(kernel_sum: KernelSum) -> Proxies | None:
 
 
 def applies(problem: Problem) -> bool:
-    if not problem.adaptive or problem.final or problem.kernel_sum.signed or problem.sources.d > 1:
+    if (
+        not problem.adaptive
+        or problem.fixed_sources
+        or problem.kernel_sum.signed
+        or problem.sources.d > 1
+    ):
         return False
     return problem.summand.volume_power == 1 and problem.summand.profiles[0].gentle
 
@@ -97,10 +102,12 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
         sums = solve(problem.part(allowed["rest"], found.kernel_sum))
         columns = sums.reshape(problem.targets.size, -1)
         for power, values in zip(problem.powers, columns.T, strict=True):
-            faint = np.abs(values) < _FAINT * (found.masses / found.factors**power).max()
-            if not problem.tol and faint.any():
-                rest = Points(problem.targets.rows[faint])
-                values[faint] = solve(problem.part(allowed["rest"], None, rest, (power,), True))
+            below_precision = np.abs(values) < _FAINT * (found.masses / found.factors**power).max()
+            if not problem.tol and below_precision.any():
+                rest = Points(problem.targets.rows[below_precision])
+                values[below_precision] = solve(
+                    problem.part(allowed["rest"], None, rest, (power,), True)
+                )
         return columns.reshape(problem.shape)
 
     return run

@@ -77,7 +77,7 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
             moves = any(shifts) or min(signs) < 1
             moved, back = targets.mapped(signs, shifts) if moves else (targets, ...)
             plain = problem.kernel_sum.cached(_plain_sum, profiles, power)
-            part = problem.part(allowed["rest"], plain, moved, (1,), final=True)
+            part = problem.part(allowed["rest"], plain, moved, (1,), fixed_sources=True)
             total += math.prod(coefficients) * solve(part)[back]
         return total
 
