@@ -13,9 +13,10 @@ subdir('_core')
 
 caches = []
 foreach package : [
-  '', '_bandwidth', '_bandwidth/auto', '_bandwidth/scale', '_batch', '_comparison', '_core',
-  '_data', '_distribution', '_inference', '_input', '_kernel', '_model', '_picture', '_plot',
-  '_runtime', '_simulation', '_streams', '_sums', '_sums/engines', '_sums/rewrites', 'compat',
+  '', '_bandwidth', '_bandwidth/auto', '_batch', '_comparison', '_core', '_data', '_density',
+  '_density/kernel', '_estimator', '_inference', '_input', '_kernel', '_plot', '_plot/draw',
+  '_plot/scene', '_runtime', '_simulation', '_streams', '_sums', '_sums/engines', '_sums/rewrites',
+  '_transform', 'compat',
 ]
   caches += package / '__pycache__'
 endforeach

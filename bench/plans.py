@@ -11,7 +11,7 @@ import numpy as np
 
 from parzen import KDE
 from parzen._data.targets import Points, Targets
-from parzen._model.grid import grid_nodes
+from parzen._density.grid import grid_nodes
 from parzen._sums import planner
 from parzen._sums.problem import KernelSum, Problem
 

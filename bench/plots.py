@@ -8,7 +8,7 @@ import numpy as np
 
 from parzen import KDE, batch
 from parzen._batch.picture import plot_batch
-from parzen._picture.scene import SceneMaker
+from parzen._plot.scene.density import SceneMaker
 
 from .report import duration, publish
 from .timing import best_time

@@ -4,7 +4,7 @@ import numpy as np
 
 import parzen
 from parzen import KDE, select_bandwidth
-from parzen._data.groups import lattice_centroids
+from parzen._data.centroids import lattice_centroids
 from parzen._data.sources import Sources
 
 

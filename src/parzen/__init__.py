@@ -20,24 +20,23 @@ if _typing.TYPE_CHECKING:
     from . import compat as compat
     from . import datasets as datasets
     from . import sklearn as sklearn
-    from ._bandwidth.public import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._bandwidth.search import BandwidthWarning
     from ._batch.public import batch
     from ._batch.result import Batch
     from ._comparison.public import Comparison, compare
+    from ._density.grid import Grid
     from ._inference.confidence import Interval
     from ._kde import KDE
     from ._kernel.catalogue import Kernel, get_kernel
-    from ._model.grid import Grid
+    from ._select import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._simulation.histogram import Histogram, histogram, moving_histogram
-    from ._simulation.marron_wand import marron_wand
-    from ._simulation.mixture import NormalMixture
+    from ._simulation.mixture import NormalMixture, marron_wand
     from ._streams.accumulator import Accumulator
     from ._streams.bins import Bins, linear_bin
 else:
     # Each name loads its module on first use, so a program pays only for what it uses.
     _HOMES = {
-        "_bandwidth.public": "CVCurve cv_curve density_functional select_bandwidth",
+        "_select": "CVCurve cv_curve density_functional select_bandwidth",
         "_bandwidth.search": "BandwidthWarning",
         "_batch.public": "batch",
         "_batch.result": "Batch",
@@ -45,10 +44,9 @@ else:
         "_inference.confidence": "Interval",
         "_kde": "KDE",
         "_kernel.catalogue": "Kernel get_kernel",
-        "_model.grid": "Grid",
+        "_density.grid": "Grid",
         "_simulation.histogram": "Histogram histogram moving_histogram",
-        "_simulation.marron_wand": "marron_wand",
-        "_simulation.mixture": "NormalMixture",
+        "_simulation.mixture": "NormalMixture marron_wand",
         "_streams.accumulator": "Accumulator",
         "_streams.bins": "Bins linear_bin",
     }

@@ -1,4 +1,7 @@
-"""Turns the arguments of `KDE` into an estimate."""
+"""Turns the arguments of `KDE` into an estimate.
+
+Puts a sample and its bounds on the scale that `transform` asks for.
+"""
 
 from __future__ import annotations
 
@@ -11,32 +14,111 @@ from numpy.typing import ArrayLike
 
 from ._bandwidth.auto.estimator import Estimator
 from ._bandwidth.methods import Selector, make_search, read_method, select
-from ._bandwidth.scale.settle import on_scale
 from ._bandwidth.search import BandwidthWarning
 from ._data.sample import NanPolicy, Sample, WeightType
+from ._data.transforms import Transform, Transforms
+from ._density.grid import DEFAULT_TOL
+from ._estimator.adaptive import read_factors, with_pilot_factors
+from ._estimator.estimate import Estimate
+from ._estimator.sharpening import check_can_sharpen, sharpened
 from ._input.arrays import read_only
 from ._input.axes import in_rows
 from ._input.labels import aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
 from ._input.units import is_wrapped
-from ._kernel.boundary import BoundaryNames
+from ._kernel.boundary import Boundary, BoundaryNames, check_inside, fit_boundary, read_boundary
 from ._kernel.catalogue import Kernel
 from ._kernel.profile import GAUSSIAN
 from ._kernel.radial import in_dimension
 from ._kernel.smoothing import Smoothing, read_smoothing
-from ._model.adaptive import read_factors, with_pilot_factors
-from ._model.estimate import Estimate
-from ._model.grid import DEFAULT_TOL
-from ._model.scale_names import TransformNames
-from ._model.sharpen import check_can_sharpen, sharpened
 from ._runtime.notices import warn
 from ._runtime.types import Data, Limits, Widths
 from ._streams.any_sample import any_sample
 from ._sums.budget import Budget, bin_spacing
+from ._transform.fitting import best_transform
+from ._transform.names import (
+    DEFAULT_ENDS,
+    FIXED,
+    TransformNames,
+    fixed_transform,
+    fixed_transforms,
+    has_no_zero,
+    read_names,
+    rescaled,
+    scaled_boundary,
+)
+
+# Where none are given. They are the default ends of the transforms without the shift.
+_DEFAULT_BOUNDS = {f"shifted_{name}": DEFAULT_ENDS[name] for name in ("log", "probit")}
 
 Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
 _WIDE_ON_ANY_SCALE = 2.0  # on a log scale, a kernel of this deviation covers over three decades
+
+
+def _with_default_bounds(given: Boundary, names: list[str | None], sample: Sample) -> Boundary:
+    limits = given.limits.copy()
+    for axis, name in enumerate(names):
+        if name in _DEFAULT_BOUNDS and not (
+            axis in given.axes or has_no_zero(sample.columns, axis)
+        ):
+            limits[axis] = _DEFAULT_BOUNDS[name]
+    return Boundary(limits, given.methods)
+
+
+def _transform_for(
+    name: str | None, sample: Sample, bounds: Boundary, axis: int
+) -> Transform | None:
+    if not name or (name == "auto" and axis in bounds.periodic):
+        return None
+    if name in FIXED:
+        return fixed_transform(name, bounds.limits, sample.columns, axis)
+    return best_transform(sample, axis, bounds.box[axis], name)
+
+
+def _binned_otherwise() -> ValueError:
+    return ValueError(
+        "transform and its bounds must be those with which the data was binned; "
+        f"give them to an Accumulator, which takes {', '.join(map(repr, FIXED))}, "
+        "or fit data in memory"
+    )
+
+
+def _as_binned(
+    sample: Sample, transform: Data, bounds: Data, given: Boundary
+) -> tuple[Sample, Boundary]:
+    """Check the options of binned data, whose scale is settled, and fill in those it has."""
+    own = sample.transforms
+    names = own.names if transform is None else read_names(transform, sample.d, sample.columns)
+    if bounds is None:
+        given = Boundary(own.limits, given.methods)
+    transforms = fixed_transforms(own.names, given.limits, sample.columns)
+    if tuple(names) != own.names or transforms.axes != own.axes:
+        raise _binned_otherwise()
+    boundary = scaled_boundary(given, transforms)
+    check_inside(sample, boundary.limits, "bounds", "widen the bounds or drop those rows")
+    return replace(sample, transforms=transforms), boundary
+
+
+def on_scale(
+    sample: Sample, transform: Data, bounds: Data, method: Data, kernel: Kernel
+) -> tuple[Sample, Boundary]:
+    """Return the sample and the boundary that an estimate is made from."""
+    if sample.transforms:
+        given = read_boundary(bounds, method, sample.d, kernel, sample.columns)
+        return _as_binned(sample, transform, bounds, given)
+    given = fit_boundary(bounds, method, sample, kernel)
+    if type(transform) is Transforms:  # fitted already, to more data than this
+        return rescaled(sample, transform), scaled_boundary(given, transform)
+    if transform is None or not any(names := read_names(transform, sample.d, sample.columns)):
+        return sample, given
+    if sample.binned:
+        raise _binned_otherwise()
+    given = _with_default_bounds(given, names, sample)
+    found = [_transform_for(name, sample, given, axis) for axis, name in enumerate(names)]
+    transforms = Transforms(found, given.limits)
+    boundary = scaled_boundary(given, transforms)
+    return rescaled(sample, transforms), boundary
 
 
 class Options(TypedDict, total=False):

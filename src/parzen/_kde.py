@@ -11,33 +11,40 @@ from numpy.typing import ArrayLike
 
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points, Targets
-from ._distribution.cumulative import Cumulative
-from ._distribution.draws import MOST_VALUES, draws
-from ._distribution.entropy import entropy
-from ._distribution.leave_one_out import leave_one_out
-from ._distribution.modes import modes
-from ._distribution.moments import moments
-from ._distribution.one_point import OnePoint
-from ._distribution.probability import box_shares
-from ._distribution.quantiles import quantiles
-from ._distribution.regions import Regions, multivariate_levels
-from ._distribution.slopes import MOST_ORDER, data_slopes
+from ._density import unscaled
+from ._density.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
+from ._density.kernel.cumulative import Cumulative
+from ._density.kernel.derivatives import MOST_ORDER, data_slopes
+from ._density.kernel.draws import MOST_VALUES, draws
+from ._density.kernel.entropy import entropy
+from ._density.kernel.leave_one_out import leave_one_out
+from ._density.kernel.modes import modes
+from ._density.kernel.moments import moments
+from ._density.kernel.one_point import OnePoint
+from ._density.kernel.probability import box_shares
+from ._density.quantiles import quantiles
+from ._density.regions import Regions, multivariate_levels
+from ._estimator import stored
+from ._estimator.conditional import conditional
+from ._estimator.estimate import Estimate
 from ._fit import Bandwidth, Options, fit
 from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import float_array, read_only, shaped
-from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_points
+from ._input.axes import (
+    as_interval,
+    as_lengths,
+    in_rows,
+    read_axes,
+    read_boxes,
+    read_points,
+    read_values,
+)
 from ._input.lazy import gathered, is_table, scored
 from ._input.options import flag, integer, number
-from ._input.places import read_boxes, read_values
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName, get_kernel
-from ._model import stored, unscaled
-from ._model.conditional import conditional
-from ._model.estimate import Estimate
-from ._model.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
-from ._model.scale_names import TransformNames
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
@@ -55,6 +62,7 @@ from ._runtime.types import (
     UsuallyFloat,
 )
 from ._streams.any_sample import AnyData
+from ._transform.names import TransformNames
 
 
 @public
@@ -868,8 +876,8 @@ class KDE:
         --------
         >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
         """
-        from ._picture.scene import SceneMaker
-        from ._plot.density import DensityPlot
+        from ._plot.draw.density import DensityPlot
+        from ._plot.scene.density import SceneMaker
 
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
         scenes = SceneMaker(
@@ -910,9 +918,9 @@ class KDE:
         >>> parzen.KDE(flowers[100:, :2]).pairplot(axes, label="virginica").shape
         (2, 2)
         """
-        from ._picture.pairs import panels_of
-        from ._plot.corner import check_corner_style, draw_corner, read_square
-        from ._plot.density import DensityPlot
+        from ._plot.draw.corner import check_corner_style, draw_corner, read_square
+        from ._plot.draw.density import DensityPlot
+        from ._plot.scene.density import panels_of
 
         check_corner_style(style)
         square = read_square(axes, self.d, self._estimate.sample.columns.names)

@@ -17,9 +17,9 @@ from ._input.units import split
 from ._kde import KDE
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
-from ._model.scale_names import TransformNames
 from ._runtime.notices import import_extra
 from ._runtime.types import Array, Data, Limits
+from ._transform.names import TransformNames
 
 import_extra("sklearn", "sklearn")
 

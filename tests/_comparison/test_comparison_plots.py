@@ -6,7 +6,7 @@ from scipy import stats
 
 import parzen
 from parzen._comparison.picture import picture_of
-from parzen._comparison.reading import read_pool
+from parzen._comparison.pool import read_pool
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 

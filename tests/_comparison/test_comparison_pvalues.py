@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import parzen
-from parzen._comparison import cells, pvalue
-from parzen._comparison.gram import Gram
-from parzen._comparison.reading import read_pool
+from parzen._comparison import cells, resampling
+from parzen._comparison.cells import Gram
+from parzen._comparison.pool import read_pool
 
 DRAWS = 20_000
 
@@ -132,7 +132,7 @@ def test_blocks_add_up_to_the_quadratic_form(rng):
 def test_batches_of_resamples_change_nothing(rng, monkeypatch):
     x, y = rng.integers(8, size=(2, 300))
     whole = parzen.compare(x, y, bandwidth=1.0, rng=0).pvalue
-    monkeypatch.setattr(pvalue, "_VALUES_AT_ONCE", 1)
+    monkeypatch.setattr(resampling, "_VALUES_AT_ONCE", 1)
     assert parzen.compare(x, y, bandwidth=1.0, rng=0).pvalue == whole
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from parzen._core import loops
-from parzen._data.groups import lattice_centroids
+from parzen._data.centroids import lattice_centroids
 from parzen._data.sources import Sources
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.groups import cell_labels
+from .._data.centroids import cell_labels
 from .._data.sources import Sources
 from .._kernel.smoothing import Smoothing
 from .._runtime.types import Array

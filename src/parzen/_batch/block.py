@@ -18,15 +18,15 @@ from .._bandwidth.rules import RULES, is_robust, rule_factor
 from .._data.sample import bessel_factor, is_constant, robust_scale
 from .._data.segments import offsets_of
 from .._data.statistics import window_mean
+from .._density.grid import DEFAULT_TOL
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
-from .._model.grid import DEFAULT_TOL
 from .._runtime.types import Array
 from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
-from .ragged import Ragged
+from .samples import Ragged
 
 SELECTORS = ("auto", *RULES, *FOR_MANY)
 _VALUES_AT_ONCE = 1 << 17  # enough to hide the Python work on a block, which holds the GIL

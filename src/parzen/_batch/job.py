@@ -1,4 +1,9 @@
-"""Estimates plain samples in blocks, and hands each unusual one to `KDE`."""
+"""Estimates plain samples in blocks, and hands each unusual one to `KDE`.
+
+Gives all samples of a batch one transform, one bandwidth and the same nodes.
+"""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,41 +12,41 @@ from typing import Any
 import numpy as np
 
 from .._bandwidth.methods import kernel_ratio
+from .._data.sample import sample_of
 from .._data.segments import offsets_of
 from .._data.targets import Points
 from .._data.transforms import UNTRANSFORMED, Transforms
-from .._fit import Options
-from .._input.groups import Grouping
-from .._input.labels import Columns
-from .._kde import KDE
-from .._kernel.boundary import Boundary, read_boundary
-from .._kernel.catalogue import Kernel
-from .._kernel.profile import VISIBLE
-from .._kernel.smoothing import read_smoothing
-from .._model.estimate import Estimate
-from .._model.grid import (
+from .._density.grid import (
     DEFAULT_TOL,
     data_axes,
     even_nodes,
     grid_density,
     grid_nodes,
     read_given_limits,
+    read_limits,
     scaled_limits,
 )
-from .._model.rescale import scaled_boundary
-from .._model.scale_names import FIXED, fixed_transforms, read_names
-from .._model.sharpen import check_can_sharpen
-from .._model.unscaled import from_scaled, times_exp
-from .._picture.sketch import downsample
+from .._density.unscaled import from_scaled, times_exp
+from .._estimator.estimate import Estimate
+from .._estimator.sharpening import check_can_sharpen
+from .._fit import Options, on_scale
+from .._input.groups import Grouping
+from .._input.labels import Columns
+from .._input.rows import Rows
+from .._kde import KDE
+from .._kernel.boundary import Boundary, read_boundary
+from .._kernel.catalogue import Kernel
+from .._kernel.profile import VISIBLE
+from .._kernel.smoothing import read_smoothing
+from .._plot.scene.downsample import downsample
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
+from .._transform.names import FIXED, fixed_transforms, read_names, scaled_boundary
 from .block import SELECTORS, Block, similar_rows
-from .nodes import need_samples
-from .ragged import Ragged
-from .setting import MOST_STORED, Setting, StoredSamples
-from .streams import Streams
+from .samples import Ragged, Streams
+from .setting import MOST_STORED, Setting, StoredSamples, need_samples
 
 
 @dataclass
@@ -231,3 +236,39 @@ class Job:
                 f"{len(failed)} of {len(self.points)} samples could not be estimated and are NaN, "
                 f"starting with {labels}; {self.failures[failed[0]]}"
             )
+
+
+def pooled_transform(samples: Ragged | Streams, kernel: Kernel, options: Options) -> Any:
+    """Return the transform, as scales if it is one that must be fitted."""
+    transform, bounds, method = options["transform"], options["bounds"], options["boundary"]
+    if isinstance(samples, Streams) or read_names(transform, 1, samples.columns)[0] in (
+        None,
+        *FIXED,
+    ):
+        return transform
+    # What is wrong with a row is reported with its sample.
+    lower, upper = read_boundary(bounds, method, 1, kernel, samples.columns).box[0]
+    usable = np.isfinite(x := samples.values) & (x >= lower) & (x <= upper)
+    if samples.weights is not None:
+        usable &= (samples.weights > 0) & (samples.weights < np.inf)
+    valid = samples.only(usable)
+    rows = Rows(valid.values[:, None], valid.weights, samples.columns)
+    pool = sample_of(rows, options["weight_type"], "raise")
+    return on_scale(pool, transform, bounds, method, kernel)[0].transforms or None
+
+
+def make_common(job: Job, progress: bool) -> None:
+    """Settle the bandwidth and the ends of a job that has yet to run."""
+    if job.selector:
+        job.survey(progress)
+        # A sample that is too small to select from can still use the bandwidth of the others.
+        if not len(logs := np.log(job.bandwidth[np.isfinite(job.bandwidth)])):
+            return
+        job.bandwidth[:], job.selector = np.exp(np.median(logs)), None
+    elif len(np.unique(job.bandwidth)) > 1:
+        raise ValueError("common=True needs one bandwidth or a selector, not one for each sample")
+    if np.isinf(job.ends).any():
+        job.survey(False)
+        if np.isfinite(job.spans).any():
+            widest = np.nanmin(job.spans[:, :1], axis=0), np.nanmax(job.spans[:, 1:], axis=0)
+            job.ends = read_limits(job.limits, 1, job.samples.columns, widest, job.transforms)[0]

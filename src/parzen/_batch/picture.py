@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._data.sample import sample_of
+from .._density.unscaled import times_exp
+from .._estimator.estimate import Estimate
 from .._input.labels import UNLABELLED
 from .._input.options import choice
 from .._input.rows import Rows
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
-from .._model.estimate import Estimate
-from .._model.unscaled import times_exp
-from .._picture.groups import Group, Summed, Tabulated, shared_view
-from .._plot.axis import Axis
-from .._plot.groups import QUARTILES, GroupPlot
-from .._plot.scene import GroupScene
+from .._plot.draw.axis import Axis
+from .._plot.draw.groups import QUARTILES, GroupPlot
+from .._plot.draw.scene import GroupScene
+from .._plot.scene.groups import Group, Summed, Tabulated, shared_view
 from .._runtime.types import Array, Data
 from .labels import read_order
-from .nodes import numeric_points, warn_of_missed_mass
-from .setting import MOST_STORED, Setting, StoredSamples
+from .setting import MOST_STORED, Setting, StoredSamples, numeric_points, warn_of_missed_mass
 
 
 def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:

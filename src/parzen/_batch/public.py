@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._bandwidth.methods import read_method
 from .._data.sample import NanPolicy, WeightType, read_policies
+from .._density.grid import MOST_NODES
 from .._fit import Bandwidth, Options
 from .._input.axes import along, as_lengths, read_length, read_lengths
 from .._input.groups import check_not_listed_lazily, grouping_of
@@ -16,16 +17,13 @@ from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, is_scalar, number
 from .._kernel.boundary import BoundaryName
 from .._kernel.catalogue import Kernel, KernelName, get_kernel
-from .._model.grid import MOST_NODES
-from .._model.scale_names import TransformName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
-from .common import make_common, pooled_transform
-from .job import Job
-from .ragged import Ragged, read_samples
+from .._transform.names import TransformName
+from .job import Job, make_common, pooled_transform
 from .result import Batch
-from .streams import Streams, all_gathered, read_streams
+from .samples import Ragged, Streams, all_gathered, read_samples, read_streams
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:

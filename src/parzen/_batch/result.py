@@ -14,8 +14,7 @@ from .._runtime.decorators import public
 from .._runtime.notices import import_extra
 from .._runtime.types import Array, Axes
 from .labels import label_columns, ranks_among
-from .nodes import numeric_points, warn_of_missed_mass
-from .setting import Setting
+from .setting import Setting, numeric_points, warn_of_missed_mass
 
 _USUAL_SIZE = 512
 
@@ -95,7 +94,7 @@ class Batch(_Arrays):
         >>> petals = parzen.batch(parzen.datasets.iris()[:, 2], species, common=True)
         >>> ax = petals.plot(kind="ridge")
         """
-        from .._plot.groups import GroupPlot
+        from .._plot.draw.groups import GroupPlot
         from .picture import plot_batch
 
         return plot_batch(self, GroupPlot(ax, kind, filled, style), order, scale)

@@ -8,15 +8,14 @@ import numpy as np
 
 from .._data.targets import Nodes
 from .._data.transforms import UNTRANSFORMED
-from .._model.grid import DEFAULT_TOL, even_nodes, read_limits
-from .._plot.axis import Axis
-from .._plot.difference import Picture
+from .._density.grid import DEFAULT_TOL, even_nodes, read_limits
+from .._plot.draw.axis import Axis
+from .._plot.draw.difference import Picture
 from .._runtime.notices import warn
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Data
 from .pool import Pool
-from .pvalue import pvalues_of
-from .resampling import resampler
+from .resampling import pvalues_of, resampler
 
 _BULK = np.array([0.1, 0.9])
 # In widths of the bulk, on each side of it. For normal data: 4.5 deviations out, or 3.2 on a map.

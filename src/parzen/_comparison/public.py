@@ -17,11 +17,9 @@ from .._input.axes import as_lengths
 from .._input.options import flag, integer, number
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Axes, Limits, Seed, Time, UsuallyFloat
-from .overlap import shared_mass
-from .pool import Pool
-from .pvalue import resampled_pvalue
-from .reading import read_pool
-from .statistic import squared_distance
+from .distances import shared_mass, squared_distance
+from .pool import Pool, read_pool
+from .resampling import resampled_pvalue
 
 _HIGHEST_LEVEL = 0.999  # the marks then take 5,000 resamples
 
@@ -122,7 +120,7 @@ class Comparison(Record):
         >>> x, y = np.random.default_rng(0).normal(size=(2, 500))
         >>> ax = parzen.compare(x, y + 0.5, rng=0).plot(labels=("before", "after"))
         """
-        from .._plot.difference import DifferencePlot
+        from .._plot.draw.difference import DifferencePlot
         from .picture import picture_of
 
         pool = Pool.restore(self._pool)

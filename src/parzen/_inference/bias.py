@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
+from .._estimator.estimate import Estimate
+from .._estimator.sharpening import sharpened
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
 from .._kernel.quadratic import QuadraticBoundary
 from .._kernel.radial import refuse_radial
-from .._model.estimate import Estimate
-from .._model.sharpen import sharpened
 
 
 def undersmoothed(estimate: Estimate, tau: float) -> Estimate:

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.binning import bin_sparse, power_of_two_below
-from .._data.groups import cell_labels, centroids
+from .._data.centroids import cell_labels, centroids
 from .._data.targets import Targets
-from .._model.estimate import Estimate
+from .._estimator.estimate import Estimate
 from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
 from .._runtime.types import Array

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from .._data.targets import Points, Targets, placed
+from .._estimator.estimate import Estimate
 from .._input.options import choice, flag, integer, number
-from .._model.estimate import Estimate
 from .._runtime.decorators import public
 from .._runtime.types import Array, Seed, UsuallyArray
 from . import formulas

@@ -13,10 +13,10 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.targets import Points, Targets, placed
+from .._estimator.adaptive import factors_at
+from .._estimator.estimate import Estimate
 from .._kernel.profile import product
 from .._kernel.radial import RadialKernel
-from .._model.adaptive import factors_at
-from .._model.estimate import Estimate
 from .._runtime.types import Array
 from .._sums.planner import evaluate
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from .._data.sources import Sources
 from .._data.targets import Points, Targets, placed
+from .._estimator.estimate import Estimate
+from .._estimator.sharpening import DOWNHILL, STEEPEST, moves, pilot_of
 from .._kernel.profile import derivative
 from .._kernel.summand import Summand
-from .._model.estimate import Estimate
-from .._model.sharpen import DOWNHILL, STEEPEST, moves, pilot_of
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.budget import TO_ROUNDING, tail_reach

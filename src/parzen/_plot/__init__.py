@@ -1,1 +1,1 @@
-"""Draws densities with matplotlib, which is imported on first use. It knows no estimator."""
+"""Plots. `scene` chooses what to show, and `draw` draws it."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._density.grid import MOST_NODES
 from .._input.arrays import clean
-from .._model.grid import MOST_NODES
 from .._runtime.types import Array
 
 NARROW = (np.float16, np.float32)  # floats with fewer digits than the edges have

@@ -15,9 +15,8 @@ import numpy as np
 
 from .._data.sources import BLOCK_VALUES
 from .._data.targets import Points
-from .._distribution.outline import resolving_points
-from .._distribution.panels import PanelIntegral
-from .._model.estimate import Estimate
+from .._density.kernel.cumulative import PanelIntegral, resolving_points
+from .._estimator.estimate import Estimate
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 

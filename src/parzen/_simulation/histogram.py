@@ -23,8 +23,8 @@ from .._input.lazy import is_lazy, is_table, scored, without_rows
 from .._input.options import choice
 from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
 from .._kde import KDE
-from .._plot.axis import Axis
-from .._plot.curves import plot_steps
+from .._plot.draw.axis import Axis
+from .._plot.draw.curves import plot_steps
 from .._runtime.decorators import public
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table

@@ -13,17 +13,16 @@ from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, r
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, other_transforms, tally_of
 from .._data.transforms import UNTRANSFORMED, Transforms
+from .._density.grid import MOST_NODES
 from .._formats import State, packed, unpacked
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import is_lazy, reduced
 from .._input.options import integer
 from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside, read_bounds
-from .._model.grid import MOST_NODES
-from .._model.rescale import rescaled
-from .._model.scale_names import FixedNames, fixed_transforms, read_fixed_names
 from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
+from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, rescaled
 
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20

@@ -12,12 +12,12 @@ from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, r
 from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
+from .._density.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._formats import State, packed, unpacked
 from .._input.arrays import read_only
 from .._input.lazy import is_lazy
 from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside
-from .._model.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
 from .partitions import summarised

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.targets import Points
+from .._estimator.estimate import LOG_ERROR_PER_TOL
 from .._formats import Record, State
 from .._input.arrays import clean
 from .._kde import KDE
-from .._model.estimate import LOG_ERROR_PER_TOL
 from .._runtime.decorators import cached_property
 from .._runtime.notices import import_extra
 from .._runtime.types import Array

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.groups import cell_labels
+from ..._data.centroids import cell_labels
 from ..._data.sources import Sources
 from ..._data.targets import Points
 from ..._kernel.summand import Summand

@@ -1,0 +1,223 @@
+"""Reduces Dask values to one accumulator for each label, without gathering them.
+
+Reads many samples, given as rows, as a list or by labels, into one flat array.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.segments import offsets_of
+from .._input.arrays import clean, float_array, frame_columns, frame_names
+from .._input.groups import MISSING, Groups, read_groups, sorted_labels
+from .._input.labels import UNLABELLED, Columns, aligned_with
+from .._input.lazy import IN_ONE_PARTITION, gathered, is_lazy, reduced
+from .._input.refusals import TimesFound
+from .._input.rows import (
+    Rows,
+    Times,
+    check_one_column,
+    column_count,
+    columns_of,
+    entries_of,
+    lazy_rows,
+    read_rows,
+)
+from .._input.times import time_encoding_of
+from .._runtime.types import Array, Data
+from .._streams.accumulator import Accumulator, accumulated, total
+
+
+class Ragged(NamedTuple):
+    """Sample r is values[offsets[r]:offsets[r + 1]]."""
+
+    labels: Array
+    values: Array
+    weights: Array | None
+    offsets: Array
+    columns: Columns = UNLABELLED
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
+
+    @property
+    def sizes(self) -> Array:
+        """The number of rows in each sample, or their weight."""
+        if self.weights is None:
+            return self.lengths.astype(float)
+        sums, filled = np.zeros(len(self.labels)), self.lengths > 0
+        with np.errstate(all="ignore"):
+            sums[filled] = np.add.reduceat(self.weights, self.offsets[:-1][filled])
+        return sums
+
+    def one(self, row: int) -> Rows:
+        part = slice(*self.offsets[row : row + 2])
+        weights = None if self.weights is None else self.weights[part]
+        return Rows(self.values[part, None], weights, self.columns)
+
+    def only(self, row_mask: Array) -> Ragged:
+        if row_mask.all():
+            return self
+        offsets = np.concatenate([[0], np.cumsum(row_mask)])[self.offsets]
+        weights = None if self.weights is None else self.weights[row_mask]
+        return self._replace(values=self.values[row_mask], weights=weights, offsets=offsets)
+
+
+def _is_listed(data: Data) -> bool:
+    """Say whether data is a sequence of samples, which may differ in length."""
+    if isinstance(data, list | tuple):
+        return True
+    flat = getattr(data, "shape", ())[1:] == () and getattr(data, "dtype", None) == np.dtype(object)
+    return flat and not is_lazy(data) and all(map(np.ndim, data))
+
+
+def _shared_unit(parts: Iterable[Data]) -> Columns:
+    """Return the first unit that any of some samples has, as that of one column."""
+    units = (unit for part in parts for unit in columns_of(part).units or () if unit is not None)
+    return UNLABELLED if (first := next(units, None)) is None else Columns(None, (first,))
+
+
+def _shared_time_encoding(data: Data) -> Columns:
+    """Return the time encoding of the first sample that has any times, as that of one column."""
+    names = frame_names(data)
+    parts = frame_columns(data, names) if names else data if _is_listed(data) else [data]
+    time_encodings = (
+        time_encoding_of(entries_of(part, "data"), "data", shared=False) for part in parts
+    )
+    return UNLABELLED.with_time_encodings([next(filter(None, time_encodings), None)])
+
+
+def _flatten(data: Data, name: str, unit: Columns | None = None) -> tuple[Array, Array, Columns]:
+    listed = _is_listed(data)
+    unit = unit or _shared_unit(data if listed else [data])
+    if listed:
+        parts = [
+            float_array(part, f"sample {row} of {name}", unit) for row, part in enumerate(data)
+        ]
+        if all(part.ndim == 1 for part in parts):
+            lengths = [len(part) for part in parts]
+            return np.concatenate([np.empty(0), *parts]), offsets_of(lengths), unit
+    elif (rows := float_array(data, name, unit)).ndim == 2:
+        return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1], unit
+    raise ValueError(
+        f"{name} must be a 2-D array with one sample per row or a list of 1-D samples; "
+        "for a single column of values, pass groups"
+    )
+
+
+def _matched(weights: Data, data: Data) -> Data:
+    """Line up weights that have the form of some samples."""
+    weights = aligned_with(weights, data, "weights", axes=2)
+    if _is_listed(data) and _is_listed(weights) and len(data) == len(weights):
+        return [aligned_with(*pair, "weights") for pair in zip(weights, data, strict=True)]
+    if (names := frame_names(data)) and frame_names(weights):
+        return float_array(weights, "weights", Columns(names))
+    return weights
+
+
+def _ungrouped(data: Data, weights: Data) -> Ragged:
+    try:
+        values, offsets, unit = _flatten(data, "data")
+    except TimesFound:
+        values, offsets, unit = _flatten(data, "data", _shared_time_encoding(data))
+    masses = None
+    if weights is not None:
+        masses, own_offsets, _ = _flatten(_matched(weights, data), "weights")
+        if not np.array_equal(offsets, own_offsets):
+            raise ValueError("weights must have the shape of data, one for each value")
+    return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
+
+
+def _check_labelled(groups: Groups, weights: Array | None) -> None:
+    missing = groups.places == MISSING
+    if count := np.count_nonzero(missing if weights is None else missing & (weights != 0)):
+        raise ValueError(
+            f"groups has missing labels in {count:,} rows; give them a label, "
+            "or pass nan_policy='omit' to drop them"
+        )
+
+
+def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
+    values, masses, columns = read_rows(data, weights, times=times)
+    check_one_column(values.shape[1], "with groups")
+    labels, places = found = read_groups(groups, data, len(values))
+    if nan_policy == "raise":
+        _check_labelled(found, masses)
+    # Rows without a label sort first, where they are cut off.
+    ranks = places - MISSING
+    unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
+    order = np.argsort(ranks.astype(np.min_scalar_type(len(labels))), kind="stable")[unlabelled:]
+    masses = None if masses is None else clean(masses[order])
+    return Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
+
+
+def read_samples(
+    data: Data, groups: Data, weights: Data, nan_policy: str, times: Times = "own"
+) -> Ragged:
+    """Read samples that are in memory, less the rows that do not count."""
+    if groups is None:
+        samples = _ungrouped(data, weights)
+    else:
+        samples = _grouped(data, groups, weights, nan_policy, times)
+    if nan_policy == "omit":
+        samples = samples.only(~np.isnan(samples.values))
+    return samples if samples.weights is None else samples.only(samples.weights != 0)
+
+
+class Streams(NamedTuple):
+    """For each label, an accumulator or else what was wrong with its rows."""
+
+    labels: Array
+    found: list[Accumulator | str]
+    columns: Columns = UNLABELLED
+
+    def one(self, row: int) -> Accumulator:
+        if isinstance(found := self.found[row], str):
+            raise ValueError(found)
+        return found._labelled(self.columns)
+
+
+def _of_partition(like: Accumulator, data: Data, groups: Data, weights: Data = None) -> Streams:
+    samples = read_samples(data, groups, weights, like._nan_policy, "shared")
+    found: list[Accumulator | str] = []
+    for row in range(len(samples.labels)):
+        try:
+            found.append(accumulated(like, samples.one(row)))
+        except ValueError as error:
+            found.append(f"{error}{IN_ONE_PARTITION}")
+    return Streams(samples.labels, found, samples.columns)
+
+
+def _merged(parts: list[Streams]) -> Streams:
+    # The labels of an empty partition can have any dtype.
+    parts = [part for part in parts if part.found] or parts[:1]
+    labels, places = sorted_labels(np.concatenate([part.labels for part in parts]))
+    members: list[list[Any]] = [[] for _ in labels]
+    for place, found in zip(places.tolist(), (f for p in parts for f in p.found), strict=True):
+        members[place].append(found)
+    failures = ([found for found in group if isinstance(found, str)] for group in members)
+    pairs = zip(failures, members, strict=True)
+    merged = [failed[0] if failed else total(group) for failed, group in pairs]
+    return Streams(labels, merged, parts[0].columns)
+
+
+def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Streams:
+    check_one_column(column_count(data), "with groups")
+    arguments, columns = lazy_rows(data, weights, groups=groups)
+    found = reduced(partial(_of_partition, like._for_partitions(1, columns)), _merged, arguments)
+    return found._replace(columns=columns.with_time_encodings(found.columns.time_encodings))
+
+
+def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
+    """Compute together all that is lazy among the arguments, or the samples that they list."""
+    if groups is None and all(isinstance(part, list | tuple) for part in (data, weights)):
+        named = {f"sample {row} of data": part for row, part in enumerate(data)}
+        named |= {f"sample {row} of weights": part for row, part in enumerate(weights)}
+        parts = gathered(named)
+        return [parts[: len(data)], None, parts[len(data) :]]
+    return gathered({"data": data, "groups": groups, "weights": weights})

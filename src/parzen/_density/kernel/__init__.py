@@ -1,0 +1,1 @@
+"""The exact and fast methods of a kernel estimate as a distribution."""

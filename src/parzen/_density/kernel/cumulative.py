@@ -1,0 +1,223 @@
+"""The distribution function of a 1-D estimate scaled to a mass of 1.
+
+Points that resolve a 1-D estimate wherever it has mass, however far apart those places are.
+
+Integrates a function that is smooth between given edges.
+"""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.binning import bin_sparse, power_of_two_below
+from ..._data.sample import Sample
+from ..._data.sources import Sources
+from ..._data.targets import Points
+from ..._estimator.estimate import Estimate
+from ..._kernel.boundary import Boundary
+from ..._kernel.profile import GAUSSIAN_END, NEGLIGIBLE, cumulative
+from ..._runtime.decorators import cached_property
+from ..._runtime.types import Array
+from ..._sums import costs
+from ..._sums.chebyshev import small_product
+from ..._sums.planner import evaluate
+from ..._sums.problem import KernelSum
+
+_MOST_KINKS = 1 << 15
+
+
+def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
+    """Return ascending points within the kernel's reach of the data, and the bounds.
+
+    Cells are about a bandwidth wide. By default each has as many points as are affordable.
+    """
+    sources, boundary = estimate.sources, estimate.boundary
+    lower, upper = boundary.box[0]
+    deviation = float(estimate.smoothing.bandwidths[0]) * estimate.kernel._std
+    found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
+    for part in sources.octaves():
+        width = power_of_two_below(min(deviation * part.widest, upper - lower))
+        reach = min(
+            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower
+        )
+        steps = math.ceil(reach / width)
+        cells = bin_sparse(part, width).nodes
+        cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
+        most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
+        count = per_cell or most
+        found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
+    x = np.concatenate(found)
+    if boundary.periodic:
+        x = np.where((x < lower) | (x > upper), lower + (x - lower) % (upper - lower), x)
+    return np.unique(x[(x >= lower) & (x <= upper)])
+
+
+class PanelIntegral:
+    """The integral from the first edge to any point; constant beyond the last."""
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array, order: int) -> None:
+        from numpy.polynomial import legendre
+
+        nodes = legendre.leggauss(order)[0]
+        self.edges, self.halves = edges, np.diff(edges) / 2
+        x = edges[:-1, None] + self.halves[:, None] * (nodes + 1)
+        values = function(x.ravel()).reshape(x.shape) * self.halves[:, None]
+        primitives = legendre.legint(np.linalg.inv(legendre.legvander(nodes, order - 1)), lbnd=-1)
+        self.series = small_product(values, primitives.T).T
+        self.before = np.concatenate([[0.0], np.cumsum(self.series.sum(axis=0))])
+
+    def __call__(self, x: Array) -> Array:
+        from numpy.polynomial import legendre
+
+        result = np.where(x <= self.edges[0], 0.0, self.before[-1])
+        inside = (x > self.edges[0]) & (x < self.edges[-1])
+        panels = np.searchsorted(self.edges, x[inside]) - 1
+        u = (x[inside] - self.edges[panels]) / self.halves[panels] - 1
+        partial = legendre.legval(u, self.series[:, panels], tensor=False)
+        result[inside] = self.before[panels] + partial
+        return result
+
+
+class Cumulative:
+    def __init__(self, estimate: Estimate, mirror: Cumulative | None = None) -> None:
+        self.estimate = estimate
+        self.lower, self.upper = estimate.boundary.box[0]
+        self.bandwidth = float(estimate.smoothing.bandwidths[0])
+        if mirror is not None:
+            self.mirror = mirror
+
+    @cached_property
+    def mirror(self) -> Cumulative:
+        """The distribution of -X, whose lower tail gives the upper one to full accuracy."""
+        sample, boundary = self.estimate.sample, self.estimate.boundary
+        sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
+        negated = Sample(sources, sample.weight_type, sample.n, sample.total, sample.square_total)
+        mirrored = Boundary(-boundary.limits[:, ::-1], boundary.methods)
+        # The way back is weak, since a cycle would keep the data until the garbage collector ran.
+        back = weakref.proxy(self)
+        return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), back)
+
+    @cached_property
+    def integrals(self) -> KernelSum:
+        """The sum of each term's distribution function, without bounds."""
+        products, none = tuple(zip(cumulative(self.estimate.profile))), Boundary.none(1)
+        return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
+
+    def _plain(self, x: Array) -> Array:
+        """Return the mass below x that the estimate would have without bounds."""
+        sums = evaluate(self.integrals, Points(x[:, None]), 0.0)
+        return np.where(
+            x == math.inf, self.estimate.mean_multiplier, sums / self.estimate.sample.total
+        )
+
+    def _panel_edges(self, end: float, direction: int) -> Array:
+        """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
+        estimate, sources = self.estimate, self.estimate.sources
+        smooth, found = estimate.profile.smooth, []
+        for part in sources.octaves():
+            reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * part.widest
+            reach = min(reach, self.upper - self.lower)
+            found.append(end + direction * np.linspace(0, reach, 41 if smooth else 4097))
+        if not smooth:
+            first, last = np.min(found), np.max(found)
+            x, h = sources.whole()[0][:, 0], self.bandwidth * sources.each_factor()
+            near = direction * (x - end) < 2 * estimate.profile.extent(NEGLIGIBLE) * h
+            if near.sum() < _MOST_KINKS:
+                kinks = (x[near] + estimate.profile.kinks[:, None] * h[near]).ravel()
+                found.append(kinks[(kinks > first) & (kinks < last)])
+        return np.concatenate(found)
+
+    @cached_property
+    def _correction(self) -> PanelIntegral:
+        """The integral of what renormalization or the linear method adds to the plain estimate."""
+        estimate = self.estimate
+        ends = [
+            (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
+        ]
+        edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
+        reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * estimate.sources.widest
+
+        def added(x: Array) -> Array:
+            points = Points(x[:, None])
+            difference = estimate.density(points) - estimate.unbounded.density(points)
+            return difference * (np.minimum(x - self.lower, self.upper - x) < reach)
+
+        edges = np.unique(np.clip(edges, self.lower, self.upper))
+        return PanelIntegral(added, edges, 12 if estimate.profile.smooth else 3)
+
+    @cached_property
+    def _edges(self) -> Array:
+        return resolving_points(self.estimate, 8.5, per_cell=2)
+
+    @cached_property
+    def _integral(self) -> PanelIntegral:
+        return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
+
+    def _mass_below(self, x: Array) -> Array:
+        expensive = self.estimate.factors is not None and self.estimate.profile.smooth
+        if not (
+            expensive and costs.panels_pay(self.estimate.sources, len(x), lambda: len(self._edges))
+        ):
+            return self._summed_mass(x)
+        mass = self._integral(x) / self._integral.before[-1] * self.total
+        if (below_precision := mass < 1e-5).any():
+            mass[below_precision] = self._summed_mass(x[below_precision])
+        return mass
+
+    def _summed_mass(self, x: Array) -> Array:
+        boundary = self.estimate.boundary
+        if not boundary:
+            return self._plain(x)
+        ends = np.append(np.clip(x, self.lower, self.upper), self.lower)
+        mass = self._plain(ends)
+        if not boundary.uses_images:
+            mass += self._correction(ends)
+        reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.widest
+        for sign, shift in boundary.images(0, reach):
+            image = sign * ends + shift
+            if sign < 0 and shift == 2 * self.upper:
+                mass += self.mirror._plain(-image)
+            else:
+                mass += sign * self._plain(image)
+        return mass[:-1] - mass[-1]
+
+    @cached_property
+    def total(self) -> float:
+        return float(self._mass_below(np.array([self.upper]))[0])
+
+    def cdf(self, x: Array) -> Array:
+        with np.errstate(over="ignore"):
+            shares = np.clip(self._mass_below(x) / self.total, 0.0, 1.0)
+        return np.where(x >= self.upper, 1.0, np.where(x <= self.lower, 0.0, shares))
+
+    def sf(self, x: Array) -> Array:
+        return self.mirror.cdf(-x)
+
+    def _difference(self, low: Array, high: Array) -> tuple[Array, Array]:
+        below, up_to = self._mass_below(np.concatenate([low, high])).reshape(2, -1) / self.total
+        return up_to - below, below
+
+    def between(self, low: Array, high: Array) -> Array:
+        shares, below = self._difference(low, high)
+        if (upper := below > 0.5).any():
+            shares[upper] = self.mirror._difference(-high[upper], -low[upper])[0]
+        return shares
+
+    @cached_property
+    def table(self) -> tuple[Array, Array]:
+        """Ascending points from one end of the mass to the other, and the cdf at them."""
+        estimate = self.estimate
+        ends = np.concatenate(estimate.span(GAUSSIAN_END + 1))
+        low, high = estimate.span()
+        margin = estimate.extent_of_kernel()[0] + np.spacing(np.abs(ends).max())
+        parts = [ends + np.array([-margin, margin]), np.linspace(low[0], high[0], 512)]
+        x = np.concatenate([*parts, estimate.sources.subsample(1024).points[:, 0]])
+        x = np.unique(np.clip(x, self.lower, self.upper))
+        shares = np.maximum.accumulate(self.cdf(x))
+        shares[0], shares[-1] = 0.0, 1.0
+        return x, shares

@@ -1,0 +1,125 @@
+"""Derivatives of an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._data.targets import Points
+from ..._data.transforms import Transform
+from ..._estimator.estimate import Estimate
+from ..._kernel.profile import NEGLIGIBLE, Profile, derivative
+from ..._runtime.types import Array
+from ..._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, small_product
+from ..._sums.planner import evaluate
+from ..._sums.problem import KernelSum
+from ..unscaled import per_data_unit, times_exp
+
+MOST_ORDER = 20
+_MOST_NEAR_BOUNDS = 4
+
+
+def _derived_profile(estimate: Estimate, order: int) -> Profile:
+    profiles = [estimate.profile]
+    for _ in range(order):
+        profiles.append(derivative(profiles[-1]))
+    if not all(profile.continuous for profile in profiles):
+        raise ValueError(
+            f"the {estimate.kernel.name} kernel has no continuous derivative of order {order}; "
+            "use kernel='gaussian'"
+        )
+    return profiles[-1]
+
+
+def _derived_sums(kernel_sum: KernelSum, order: int, derived: Profile) -> list[KernelSum]:
+    """Differentiate each term, along each axis in turn."""
+    sources, plain = kernel_sum.sources.over_factors(order), kernel_sum.summand.profiles
+    products = ((*plain[:axis], derived, *plain[axis + 1 :]) for axis in range(sources.d))
+    return [KernelSum(sources, replace(kernel_sum.summand, products=(p,))) for p in products]
+
+
+def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
+    sums = estimate.kernel_sum.cached(_derived_sums, order, _derived_profile(estimate, order))
+    slopes = np.column_stack([evaluate(one, targets, 0.0) for one in sums]) / estimate.sample.total
+    if estimate.smoothing.decorrelation is not None:
+        slopes = small_product(slopes, estimate.smoothing.decorrelation)
+    return slopes
+
+
+def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) -> Array:
+    """Differentiate a local interpolant, for the methods whose kernel changes with x."""
+    from numpy.polynomial import chebyshev
+
+    (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.bandwidths[axis]
+    narrowest = h * estimate.sources.narrowest
+    half = min(narrowest / 2, (upper - lower) / 2)
+    centres = np.clip(rows[:, axis], lower + half, upper - half)
+    stencils = np.repeat(rows, ORDER, axis=0)
+    stencils[:, axis] = (centres[:, None] + half * chebyshev_nodes(ORDER)).ravel()
+    values = estimate.means(Points(stencils), 0.0).reshape(-1, ORDER)
+    series = chebyshev.chebder(small_product(values, chebyshev_transform()).T, order, h / half)
+    return chebyshev.chebval((rows[:, axis] - centres) / half, series, tensor=False)
+
+
+def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Return the derivative along each axis, with shape (m, d)."""
+    boundary, bandwidths = estimate.boundary, estimate.smoothing.bandwidths
+    if targets.d > 1 and order > 1:
+        raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
+    if boundary.uses_images:
+        found = _by_kernel(estimate, targets, order)
+    elif not estimate.profile.smooth or order > _MOST_NEAR_BOUNDS:
+        raise ValueError(
+            f"with boundary={boundary.named!r}, derivatives need the Gaussian kernel and an "
+            f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
+        )
+    else:
+        x, reach = targets.rows, estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.widest
+        inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
+        near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
+        found = np.zeros(x.shape)
+        found[inside & ~near] = _by_kernel(estimate.unbounded, Points(x[inside & ~near]), order)
+        for axis in range(targets.d):
+            found[near, axis] = _by_interpolation(estimate, x[near], axis, order)
+    with np.errstate(over="ignore"):
+        for _ in range(order):
+            found = found / bandwidths
+        return estimate.per_volume(found)
+
+
+def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Array]]:
+    """Return the polynomials c in the tilt for which (g·J)⁽ᵏ⁾ = J^(k + 1)·Σ cⱼ·g⁽ʲ⁾."""
+    from numpy.polynomial import Polynomial
+
+    dlog_jacobian, d2log_jacobian, found = (
+        Polynomial([0.0, 1.0]),
+        Polynomial(transform.d2log_jacobian),
+        [Polynomial([1.0])],
+    )
+    for power in range(1, order + 1):
+        own = [power * dlog_jacobian * c + c.deriv() * d2log_jacobian for c in found]
+        found = [
+            a + b
+            for a, b in zip([*own, 0 * dlog_jacobian], [0 * dlog_jacobian, *found], strict=True)
+        ]
+    return [*found]
+
+
+def data_slopes(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Do as `slopes` for the density per unit of the data, and by that unit."""
+    found, transforms = slopes(estimate, targets, order), estimate.sample.transforms
+    if not transforms:
+        return found
+    lower = [
+        estimate.density(targets),
+        *(slopes(estimate, targets, k)[:, 0] for k in range(1, order)),
+    ]
+    for axis, transform in transforms.axes.items():
+        y = np.nan_to_num(targets.coordinate(axis), posinf=0.0, neginf=0.0)
+        terms = zip(_chain_rule(transform, order), [*lower, found[:, axis]], strict=True)
+        total: Any = sum(c(transform.dlog_jacobian(y)) * values for c, values in terms)
+        found[:, axis] = times_exp(total, order * transform.log_jacobian(y))
+    return per_data_unit(estimate, found.T, targets).T

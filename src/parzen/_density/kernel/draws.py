@@ -1,0 +1,120 @@
+"""Random draws from an estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._data.sources import Sources
+from ..._estimator.estimate import Estimate
+from ..._kernel.catalogue import get_kernel
+from ..._kernel.profile import LAPLACE, NEGLIGIBLE, Profile
+from ..._kernel.radial import radius_of
+from ..._runtime.types import Array
+from ..quantiles import quantiles
+from .cumulative import Cumulative
+
+MOST_VALUES = 1 << 30
+_RAREST = 1e-4
+
+
+def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
+    if profile.is_gaussian:
+        return rng.standard_normal(count)
+    if profile is LAPLACE:
+        return rng.laplace(size=count)
+    z, missing, end = np.empty(count), np.arange(count), profile.extent(NEGLIGIBLE)
+    while len(missing):
+        z[missing] = rng.uniform(-end, end, len(missing))
+        missing = missing[rng.uniform(0, profile.height, len(missing)) >= profile(z[missing])]
+    return z
+
+
+def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
+    """Return the z of a radial kernel in given directions, at given quantiles of its length."""
+    radii = radius_of(profile, directions.shape[1]).ppf(shares)
+    return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+
+
+def _rows_at(estimate: Estimate, shares: Array) -> Array:
+    running = np.cumsum(estimate.sources.masses())
+    return np.searchsorted(running[:-1], shares * running[-1], side="right")
+
+
+def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+    if estimate.sources.weights is None:
+        return rng.integers(estimate.sources.n, size=count)
+    return _rows_at(estimate, rng.random(count))
+
+
+def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
+    """Move rows by z of their bandwidths, and say which are within the bounds after any images."""
+    boundary, inside = estimate.boundary, np.ones(chosen.n, dtype=bool)
+    points = chosen.points + estimate.smoothing.unwhiten(z) * chosen.each_factor()[:, None]
+    for axis in boundary.axes:
+        x, (lower, upper) = points[:, axis], boundary.box[axis]
+        if (method := boundary.methods[axis]) == "periodic":
+            x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
+        elif method == "reflection":
+            x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+        inside &= (x >= lower) & (x <= upper)
+    return points, inside
+
+
+def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array:
+    """Draw without bounds, and return what the boundary method keeps of the draws."""
+    boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
+    chosen, count = estimate.sources.take(rows), len(rows)
+    if estimate.kernel._radial:
+        z = on_rays(profile, rng.standard_normal((count, d)), rng.random(count))
+    else:
+        z = _kernel_draws(profile, count * d, rng).reshape(count, d)
+    points, accepted = displaced(estimate, chosen, z)
+    for axis in boundary.axes_with("renormalization"):
+        # The density is divided by the visible mass, which is least at a bound or between two.
+        ends, h = [*filter(math.isfinite, boundary.box[axis])], estimate.smoothing.bandwidths[axis]
+        visible = partial(boundary.visible_integral, axis, profile=profile)
+        least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
+        accepted &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
+    return points[accepted] if boundary else points
+
+
+def drawable(estimate: Estimate) -> Estimate:
+    """Return the estimate, or if it can be negative a like one that cannot, and covers it."""
+    if estimate.boundary.can_go_negative:
+        estimate = replace(estimate, boundary=estimate.boundary.replacing(linear="reflection"))
+    if not estimate.profile.nonnegative:
+        smoothing = estimate.smoothing.times(1.5 * estimate.kernel._std)
+        estimate = replace(estimate, kernel=get_kernel("gaussian"), smoothing=smoothing)
+    return estimate
+
+
+def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
+    """Return draws of shape (size, d)."""
+    d = estimate.sample.d
+    parts, found, tried = [np.empty((0, d))], 0, 0
+    while found < size:
+        hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
+        if hopeless or not estimate.summand.nonnegative:
+            if d == 1:
+                return quantiles(Cumulative(estimate), rng.random(size))[:, None]
+            if hopeless:
+                raise ValueError("almost no draw falls within the bounds; use a smaller bandwidth")
+            cause, other = "boundary='linear'", "'reflection' or 'renormalization'"
+            if not estimate.profile.nonnegative:
+                cause, other = f"the {estimate.kernel.name} kernel", "another kernel"
+            raise ValueError(f"{cause} can be negative and cannot be sampled in d ≥ 2; use {other}")
+        count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
+        count = min(count, max(size, (1 << 20) // d))
+        parts.append(_attempt(estimate, _rows(estimate, count, rng), rng))
+        found, tried = found + len(parts[-1]), tried + count
+    return np.concatenate(parts)[:size]
+
+
+def stratified_draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
+    """Return draws in the order of the rows, which is faster and gives each row its share."""
+    found = _attempt(estimate, _rows_at(estimate, (np.arange(size) + rng.random(size)) / size), rng)
+    return np.concatenate([found, draws(estimate, size - len(found), rng)])

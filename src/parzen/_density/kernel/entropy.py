@@ -1,0 +1,54 @@
+"""The differential entropy of an estimate, as the mean of -log f over evenly spread draws."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.targets import Points
+from ..._estimator.estimate import Estimate
+from ..._runtime.types import Array
+from .. import unscaled
+from .draws import displaced
+from .quasi_monte_carlo import EvenDraws
+
+_ERROR = 9e-4  # nats, in 1-D and 2-D
+_ERROR_ABOVE = 1e-2  # times √d, as the spread of log f grows
+_LOG_TOL = 5e-8  # leaves each log within 1e-4
+
+
+def _from_means(means: Array) -> Array:
+    """Return the entropy of f over its mass, from that mass and the integral of f·log f."""
+    mass = np.maximum(means[..., 0], 1e-300)
+    return np.log(mass) - means[..., 1] / mass
+
+
+def entropy(estimate: Estimate) -> float:
+    if not estimate.profile.nonnegative:
+        raise ValueError(
+            f"entropy needs a density, and the {estimate.kernel.name} kernel has negative lobes; "
+            "use another"
+        )
+    # Draws follow the images, and a method without them is weighted by its ratio to that estimate.
+    d, boundary = estimate.sample.d, estimate.boundary
+    drawn = estimate if boundary.uses_images else replace(estimate, boundary=boundary.by_images)
+    draws = EvenDraws(drawn)
+
+    def weighted_logs(u: Array) -> Array:
+        points, inside = displaced(drawn, *draws(u))
+        found, targets = np.zeros((len(u), 2)), Points(points[inside])
+        if targets.size:
+            logs = estimate.log_density(targets, _LOG_TOL)
+            positive = np.isfinite(logs)  # where the linear method is not, it counts as 0
+            logs = np.where(positive, logs, 0.0)
+            ratios = np.ones(len(logs))
+            if drawn is not estimate:
+                ratios = np.exp(logs - np.where(positive, drawn.log_density(targets, _LOG_TOL), 0))
+            ratios *= positive * estimate.mean_multiplier
+            logs += unscaled.log_jacobian(estimate, targets)
+            found[inside] = np.column_stack([ratios, ratios * logs])
+        return found
+
+    error = _ERROR if d <= 2 else _ERROR_ABOVE * d**0.5
+    return draws.mean_of(weighted_logs, error, 2, _from_means)

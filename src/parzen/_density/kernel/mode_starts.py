@@ -1,0 +1,105 @@
+"""Places where a mode may be: where to start looking, and which of those found to keep."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._data.centroids import cell_labels, centroids
+from ..._data.sources import Sources
+from ..._data.targets import Nodes, Points
+from ..._estimator.estimate import LOG_ERROR_PER_TOL, LOG_TOL, Estimate
+from ..._runtime.types import Array
+from .. import unscaled
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# With no more cells and pairs than these, a climb from every cell costs little.
+_FEW_STARTS = 1000
+_FEW_PAIRS = 1e7
+_MOST_STARTS = 4096
+_SUBSAMPLE = 255  # rows, whose median is central enough to keep the digits of most
+# Lengths in standard deviations of the kernel.
+_CELL = 0.5
+_START_RADIUS = 0.75  # a start is the highest centroid within it, which takes in the next cells
+_BESIDE = 0.4  # under a cell, so that there is hardly room for a valley
+_NEIGHBOURS = 4  # about as many centroids as fit within that
+
+
+def _whitened(estimate: Estimate, points: Array, centre: Array, unit: float = 1.0) -> Array:
+    """Return coordinates in so many standard deviations of the kernel."""
+    whitened = estimate.smoothing.times(estimate.kernel._std * unit).whiten(points, centre)
+    return np.clip(whitened, -1e140, 1e140, out=whitened)
+
+
+def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
+    from scipy.spatial import KDTree
+
+    places, periods = _whitened(estimate, points, centre), None
+    if axes := estimate.boundary.periodic:
+        periods = np.zeros(points.shape[1])  # 0 does not wrap
+        lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.bandwidths
+        periods[axes] = lengths[axes] / estimate.kernel._std
+        # The first remainder can round up to the period.
+        places[:, axes] = places[:, axes] % periods[axes] % periods[axes]
+    return KDTree(places, balanced_tree=False, boxsize=periods)
+
+
+def _unbeaten(
+    tree: KDTree, heights: Array, radius: float, norm: float = 2, factors: Array | None = None
+) -> Array:
+    """A point with a factor below 1 is beaten only from within that share of the radius."""
+    order, pairs = np.argsort(-heights, kind="stable"), tree.query_pairs(radius, norm, 0, "ndarray")
+    lower = np.maximum(*np.argsort(order)[pairs.T])
+    if factors is not None:
+        distances = np.linalg.norm(np.subtract(*tree.data[pairs.T]), norm, axis=1)
+        lower = lower[distances <= radius * factors[order[lower]]]
+    return np.delete(order, lower)
+
+
+def highest_within(
+    estimate: Estimate, points: Array, heights: Array, radius: float, norm: float = 2
+) -> Array:
+    """Return the rows of the points with no higher one nearby, highest first."""
+    return _unbeaten(_tree(estimate, points, np.median(points, axis=0)), heights, radius, norm)
+
+
+def _tops(estimate: Estimate, cells: Sources) -> Array:
+    """Return where the terms of some sources peak."""
+    points = cells.points
+    if mode := estimate.profile.mode:  # each term then has a peak in every orthant
+        corners = Nodes([*np.outer(estimate.smoothing.bandwidths, [-mode, mode])]).rows[:, None]
+        factors = 1.0 if cells.factors is None else cells.factors[:, None]
+        points = (points + corners * factors).reshape(-1, cells.d)
+    return estimate.boundary.confined(points)
+
+
+class Starts:
+    """Where to start climbing: at the centroids of the data's cells, or if many at the highest."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        sources = estimate.sources
+        self._centre = np.median(sources.subsample(_SUBSAMPLE).points, axis=0)
+        labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, _CELL))
+        points = _tops(estimate, cells := centroids(sources, labels))
+        factors = None if cells.factors is None else np.resize(cells.factors, len(points))
+        self._estimate, self.starts, self._logs = estimate, points, None
+        if len(points) <= _FEW_STARTS and len(points) * sources.n < _FEW_PAIRS:
+            return
+        if sources.d > 3:
+            points, factors = points[:: -(-len(points) // _MOST_STARTS)].copy(), None
+        logs = np.nan_to_num(unscaled.log_density(estimate, Points(points), LOG_TOL), nan=-np.inf)
+        self._tree = _tree(estimate, points, self._centre)
+        self.starts = points[_unbeaten(self._tree, logs, _START_RADIUS, factors=factors)]
+        self._logs = np.append(logs, -np.inf)  # the last is for a missing neighbour
+
+    def has_higher(self, points: Array, logs: Array) -> Array:
+        """Say which points lie beside a centroid whose log density is surely above `logs`."""
+        if self._logs is None:
+            return np.zeros(len(points), dtype=bool)
+        places = _whitened(self._estimate, points, self._centre)
+        beside = _BESIDE * min(self._estimate.sources.narrowest, 1.0)
+        rows = self._tree.query(places, _NEIGHBOURS, distance_upper_bound=beside)[1]
+        return self._logs[rows].max(axis=1) > logs + 2 * LOG_ERROR_PER_TOL * LOG_TOL

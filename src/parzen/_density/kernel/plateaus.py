@@ -1,0 +1,249 @@
+"""The modes of an estimate with a flat kernel, which has no slopes to climb.
+
+Noise makes local maxima of very many plateaus, so only those count that have nothing higher within
+the kernel's reach.
+
+An estimate with a flat kernel, as weighted boxes whose overlaps are its plateaus.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.centroids import cell_labels
+from ..._data.targets import Nodes, Points
+from ..._estimator.estimate import Estimate
+from ..._kernel.boundary import Boundary
+from ..._kernel.profile import Profile
+from ..._runtime.threads import even_tasks, run_all
+from ..._runtime.types import Array
+from .mode_starts import Starts, highest_within
+
+# Boxes that should only touch can overlap by rounding, so each gives up some slack on every side.
+_SLACK_ULPS = 1.5  # its place and its end are each rounded by up to a half
+_SLACK_SHARE = 1e-11  # of its reach, for places near 0 that were computed from larger numbers
+# Images multiply with each bounded axis. A table that is past both of these gets no more.
+_MOST_VALUES = 1 << 22
+_MOST_IMAGES = 9  # for each row: all that two axes need
+_FARTHEST_TILE = 1e140  # it takes in all beyond, where a tile's number could overflow
+_WINDOWS_PER_TASK = 256  # each task first reads every box
+
+_MOST_TILED_AXES = 3  # a box meets 3ᵈ tiles
+_EFFORT = 1e6  # boxes looked at, without tiles, for the highest start; the kth gets a kth of it
+_TIED = 1 + 1e-10  # above the rounding in a sum of a million equal weights
+_TRIALS = 256  # in each step of a search by trial
+_MOST_SEARCHES = 32  # from plateaus, and again from starts; each takes thousands of densities
+_FINEST_STEP = 1e-4  # in reaches, and so about the share of a sloping top that is missed
+
+
+class Boxes(NamedTuple):
+    """Closed boxes. A row holds the lower ends, the upper ends, a weight and a factor λ."""
+
+    table: Array
+
+    @property
+    def lows(self) -> Array:
+        return self.table[:, : self.table.shape[1] // 2 - 1]
+
+    @property
+    def highs(self) -> Array:
+        return self.table[:, self.table.shape[1] // 2 - 1 : -2]
+
+    @property
+    def weights(self) -> Array:
+        return self.table[:, -2]
+
+    @property
+    def factors(self) -> Array:
+        return self.table[:, -1]
+
+
+def is_flat(profile: Profile) -> bool:
+    """Return whether a profile has one height throughout its support."""
+    return profile.compact and math.isclose(2 * profile.support * profile.height, profile.area)
+
+
+def _ends(centres: Array, reaches: Array) -> tuple[Array, Array]:
+    slack = _SLACK_ULPS * np.spacing(np.abs(centres) + reaches) + _SLACK_SHARE * reaches
+    reaches = np.maximum(reaches - slack, 0.0)
+    return centres - reaches, centres + reaches
+
+
+def _with_images(boxes: Boxes, boundary: Boundary, axis: int) -> Boxes:
+    """Add the mirrored or wrapped copies that matter on one axis."""
+    lower, upper = boundary.box[axis]
+    boxes = Boxes(boxes.table.copy())
+    lows, highs = boxes.lows[:, axis], boxes.highs[:, axis]
+    tables, margin = [boxes.table], 0.0
+    if axis in boundary.periodic:
+        # Whole turns raise the axis evenly, so one box stands for them all.
+        period = upper - lower
+        turns = (highs - lows) // period
+        even = Boxes(boxes.table[turns > 0])
+        even.lows[:, axis], even.highs[:, axis] = lower - period, upper + period
+        even.weights[:] *= turns[turns > 0]
+        tables.append(even.table)
+        margin = min((highs - lows).max(), period)  # a window can reach across the seam
+        lows += turns // 2 * period
+        highs -= (turns - turns // 2) * period
+    reaches = (highs - lows) / 2
+    for sign, shift in boundary.images(axis, 0.0):
+        centres = sign * (lows + reaches) + shift
+        near = (centres + reaches >= lower - margin) & (centres - reaches <= upper + margin)
+        image = Boxes(boxes.table[near])
+        image.lows[:, axis], image.highs[:, axis] = _ends(centres[near], reaches[near])
+        tables.append(image.table)
+    return Boxes(np.concatenate(tables))
+
+
+def boxes_of(estimate: Estimate) -> Boxes:
+    """Return a box for each source. Without bounds, they add up to a multiple of the density."""
+    sources = estimate.sources
+    boxes = Boxes(np.empty((sources.n, 2 * sources.d + 2)))
+    boxes.factors[:] = sources.each_factor()
+    boxes.weights[:] = sources.masses() * (sources.narrowest / boxes.factors) ** sources.d
+    points = sources.whole()[0]
+    for axis, reach in enumerate(estimate.extent_of_kernel()):
+        boxes.lows[:, axis], boxes.highs[:, axis] = _ends(points[:, axis], reach * boxes.factors)
+    return boxes
+
+
+def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
+    """Return the boxes with their images; None if the method has none, or there are too many."""
+    if not boundary.uses_images:
+        return None
+    most = max(_MOST_IMAGES * boxes.table.size, _MOST_VALUES)
+    for axis in boundary.axes:
+        if boxes.table.size > most:
+            return None
+        boxes = _with_images(boxes, boundary, axis)
+    return boxes
+
+
+def tiles(estimate: Estimate) -> tuple[Array, Array]:
+    """Return the corners of windows that cover the support, each as wide as the kernel reaches."""
+    lows, highs, d = [], [], estimate.sources.d
+    around = Nodes([np.arange(-1.0, 2.0)] * d).rows
+    origin = np.median(estimate.sources.subsample(255).points, axis=0)
+    for part in estimate.sources.octaves():
+        side, points = estimate.extent_of_kernel() * part.widest, part.whole()[0]
+        with np.errstate(over="ignore"):
+            cells = np.clip(np.floor((points - origin) / side), -_FARTHEST_TILE, _FARTHEST_TILE)
+        cells = _distinct((_distinct(cells)[:, None] + around).reshape(-1, d))
+        corners = origin + cells * side
+        rounding = 8 * np.spacing(np.maximum(abs(origin), abs(corners)))  # 2 ulps for each step
+        lows.append(np.where(cells > -_FARTHEST_TILE, corners - rounding, part.extent[0]))
+        highs.append(np.where(cells < _FARTHEST_TILE, corners + side + rounding, part.extent[1]))
+    return np.concatenate(lows), np.concatenate(highs)
+
+
+def _distinct(cells: Array) -> Array:
+    """Return each row once, far faster than `np.unique` along an axis."""
+    labels = cell_labels(cells)
+    members = np.empty(labels.max() + 1, dtype=np.int64)
+    members[labels] = np.arange(len(labels))
+    return cells[members]
+
+
+def deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Array) -> Boxes:
+    """Return the intersection of the boxes at the deepest point of each window, with their sum."""
+    from scipy.spatial import KDTree
+
+    order = KDTree(seeds, leafsize=1).indices
+    windows, seeds, efforts = np.hstack([lows, highs])[order], seeds[order], efforts[order]
+    found = np.empty((len(seeds), boxes.table.shape[1]))
+
+    def task(part: slice) -> None:
+        loops.deepest_overlaps(boxes.table, windows[part], seeds[part], efforts[part], found[part])
+
+    run_all(task, even_tasks(len(seeds), _WINDOWS_PER_TASK, math.inf))
+    return Boxes(found[np.argsort(order)])
+
+
+def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
+    """Return the rows of the points with no higher one in the narrowest reach, highest first."""
+    reach = estimate.profile.support * estimate.sources.narrowest
+    return highest_within(estimate, points, heights, reach / estimate.kernel._std, np.inf)
+
+
+def _heights(estimate: Estimate, points: Array) -> Array:
+    return estimate.means(Points(points.reshape(-1, points.shape[-1])), 0.0)
+
+
+def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
+    """Return the middle of each plateau that is the highest in reach of it, highest first."""
+    reach, boundary = estimate.extent_of_kernel(), estimate.boundary
+    lower, upper = boundary.lower.copy(), boundary.upper.copy()
+    lower[boundary.periodic], upper[boundary.periodic] = -np.inf, np.inf
+    tiled = estimate.sources.d <= _MOST_TILED_AXES
+
+    def tops_in(lows: Array, highs: Array) -> Boxes:
+        efforts = (np.inf if tiled else _EFFORT) / np.arange(1, len(lows) + 1)
+        lows, highs, seeds = np.clip([lows, highs, lows / 2 + highs / 2], lower, upper)
+        return deepest(boxes, lows, highs, seeds, efforts)
+
+    if tiled:
+        tops = tops_in(*tiles(estimate))
+    else:
+        points = Starts(estimate).starts
+        points = points[np.argsort(-_heights(estimate, points), kind="stable")]
+        tops = tops_in(points - reach, points + reach)
+    while True:
+        tops = Boxes(tops.table[tops.weights > 0])
+        # A wide plateau can be the top of very many narrow tiles.
+        tops = Boxes(tops.table[np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]])
+        lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
+        points = estimate.boundary.confined(lows + (highs - lows) / 2)
+        survivors = _apart(estimate, points, tops.weights)
+        points, reaches = points[survivors], reach * tops.factors[survivors, None]
+        rivals = tops_in(points - reaches, points + reaches)
+        beaten = rivals.weights > tops.weights[survivors] * _TIED
+        # Tiles have seen every top already. Starts must go on up.
+        if tiled or not beaten.any():
+            return points[~beaten]
+        tops = rivals
+
+
+def _search_by_trial(estimate: Estimate, points: Array) -> Array:
+    """Move each point to the highest of some around it, and close in whenever none is higher."""
+    offsets = np.random.default_rng(0).uniform(-1, 1, (_TRIALS, points.shape[1]))
+    offsets *= estimate.extent_of_kernel()
+    heights, steps = _heights(estimate, points), np.ones(len(points))
+    while len(active := np.flatnonzero(steps > _FINEST_STEP)):
+        trials = estimate.boundary.confined(
+            points[active, None] + steps[active, None, None] * offsets
+        )
+        found = _heights(estimate, trials).reshape(len(active), -1)
+        best, highest = found.argmax(axis=1), found.max(axis=1)
+        better = highest > heights[active] * _TIED
+        points[active[better]] = trials[better, best[better]]
+        heights[active[better]] = highest[better]
+        steps[active[~better]] /= 2
+    return points
+
+
+def _first_near_bounds(estimate: Estimate, points: Array) -> Array:
+    """Return the first few rows whose surroundings feel a bound."""
+    distances = np.minimum(points - estimate.boundary.lower, estimate.boundary.upper - points)
+    near = distances < 2 * estimate.extent_of_kernel() * estimate.sources.widest
+    return np.flatnonzero(near.any(axis=1))[:_MOST_SEARCHES]
+
+
+def plateaus(estimate: Estimate) -> Array:
+    """Return the modes with shape (k, d), in any order."""
+    estimate = estimate.for_search
+    boxes, boundary = boxes_of(estimate), estimate.boundary
+    if images := bounded(boxes, boundary):
+        return _level_tops(estimate, images)
+    # The boxes then hold only out of the bounds' reach.
+    tops = estimate.boundary.confined(_level_tops(estimate.unbounded, boxes))
+    others = Starts(estimate).starts
+    others = others[_apart(estimate, others, _heights(estimate, others))]
+    rows, more = _first_near_bounds(estimate, tops), _first_near_bounds(estimate, others)
+    found = _search_by_trial(estimate, np.concatenate([tops[rows], others[more]]))
+    points = np.concatenate([np.delete(tops, rows, axis=0), found])
+    return points[_apart(estimate, points, _heights(estimate, points))]

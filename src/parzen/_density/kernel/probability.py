@@ -1,0 +1,98 @@
+"""The share of an estimate's mass that lies in boxes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._estimator.estimate import Estimate
+from ..._kernel.mass import interval_masses
+from ..._runtime.threads import chunks, summed
+from ..._runtime.types import Array
+from ..._sums.engines.pairs import PAIRS_AT_ONCE
+from .box_integrals import normal_mass, plane_correction, radial_mass
+from .cumulative import Cumulative
+
+_BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
+
+
+def _product_masses(estimate: Estimate, boxes: Array) -> Array:
+    """Return the mass in boxes of shape (m, d, 2), as if H were diagonal."""
+    sources, bandwidths, found = (
+        estimate.sources,
+        estimate.smoothing.bandwidths,
+        np.empty(len(boxes)),
+    )
+
+    def of_block(block: Array) -> Array:
+        axes = [np.unique(ends, axis=0, return_inverse=True) for ends in block.swapaxes(0, 1)]
+
+        def task(rows: slice) -> Array:
+            part, product = sources.take(rows), np.ones(1)
+            for axis, (ends, places) in enumerate(axes):
+                if np.isfinite(ends).any():
+                    x, h = part.points[:, axis], bandwidths[axis] * part.each_factor()
+                    masses = interval_masses(estimate.boundary, axis, estimate.profile, x, h, ends)
+                    product = product * masses[places.ravel()]
+            return np.einsum(
+                "ij,j->i", np.broadcast_to(product, (len(block), part.n)), part.masses()
+            )
+
+        return summed(task, chunks(sources.n, PAIRS_AT_ONCE // len(block)))
+
+    for part in chunks(len(boxes), _BOXES_AT_ONCE):
+        found[part] = of_block(boxes[part])
+    return found / estimate.sample.total
+
+
+def _correlated_masses(estimate: Estimate, boxes: Array) -> Array:
+    """Take each box in the marginal of the axes that it limits, which may be few."""
+    found = np.ones(len(boxes))
+    patterns, kinds = np.unique(np.isfinite(boxes).any(axis=2), axis=0, return_inverse=True)
+    for kind, limited in enumerate(patterns):
+        if axes := np.flatnonzero(limited).tolist():
+            marginal, rows = estimate.marginal(axes), kinds.ravel() == kind
+            found[rows] = _gaussian_masses(marginal, boxes[rows][:, axes])
+    return found
+
+
+def _gaussian_masses(estimate: Estimate, boxes: Array) -> Array:
+    if estimate.smoothing.correlation is None:
+        return _product_masses(estimate, boxes)
+    if estimate.sample.d == 2:
+        return _product_masses(estimate, boxes) + plane_correction(estimate, boxes)
+    return np.array([normal_mass(estimate, box) for box in boxes])
+
+
+def _masses(estimate: Estimate, boxes: Array) -> Array:
+    if estimate.kernel._radial:
+        return np.array([radial_mass(estimate, box) for box in boxes])
+    if estimate.smoothing.correlation is None:
+        return _product_masses(estimate, boxes)
+    return _correlated_masses(estimate, boxes)
+
+
+def _whole_mass(estimate: Estimate) -> float:
+    if not (estimate.kernel._radial and estimate.boundary):
+        return estimate.mass
+    # Its images return all that falls within one width of the bounds, and a period returns all.
+    limits = estimate.boundary.limits
+    widened = limits + np.diff(limits) * [-1, 1]
+    widened[estimate.boundary.periodic] = -np.inf, np.inf
+    return radial_mass(estimate.unbounded, widened)
+
+
+def box_shares(whole: Estimate | Cumulative, lows: Array, highs: Array) -> Array:
+    """Return the share between corners of shape (m, d), and NaN where one has a NaN."""
+    estimate = whole.estimate if isinstance(whole, Cumulative) else whole
+    boundary = estimate.boundary
+    boxes = np.stack(np.broadcast_arrays(lows, highs), axis=2)
+    boxes = boxes.clip(boundary.lower[:, None], boundary.upper[:, None])
+    found = np.where(np.isnan(boxes).any(axis=(1, 2)), np.nan, 0.0)
+    if not (filled := (boxes[..., 0] < boxes[..., 1]).all(axis=1)).any():
+        return found
+    with np.errstate(over="ignore"):
+        if isinstance(whole, Cumulative):
+            found[filled] = whole.between(*boxes[filled, 0].T)
+        else:
+            found[filled] = _masses(estimate, boxes[filled]) / _whole_mass(estimate)
+    return found.clip(0.0, 1.0)

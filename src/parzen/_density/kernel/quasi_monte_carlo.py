@@ -1,0 +1,119 @@
+"""Means under an estimate, from draws that cover it more evenly than random ones.
+
+Seeded quasi-Monte Carlo integration over the unit cube, with a measured error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._data.sources import Sources
+from ..._estimator.estimate import Estimate
+from ..._kernel.radial import radius_of
+from ..._runtime.notices import warn
+from ..._runtime.threads import chunks, run_all
+from ..._runtime.types import Array
+from ..._sums.engines.direct import spatial_order
+from .draws import on_rays
+
+_REPLICATES = 12
+_STANDARD_ERRORS = 5  # with so many replicates, one estimate in 2,500 is off by more
+_BITS = 30
+_MOST_VALUES = 1 << 28  # after which the error is reported, and not sought any further
+
+# Given the integrand of each point, and the points as rows, it returns a row of values for each.
+Integrands = Callable[[Array, Array], Array]
+
+_FIRST_DRAWS = 1 << 14  # enough that a rare kind of row shows in the measured error
+_VALUES_AT_ONCE = 1 << 20
+_ORDERED_GROUPS = 1 << 16  # a finer order than this would not be seen by the draws
+
+
+def only_value(means: Array) -> Array:
+    return means[..., 0]
+
+
+def _add_points(sums: Array, function: Integrands, net: Array, shifts: Array, batch: int) -> None:
+    """Add to each integrand's sums its values on each of its shifted copies of a net."""
+
+    def add(rows: slice) -> None:
+        for points in chunks(len(net), batch // _REPLICATES):
+            cells = shifts[rows, :, None] ^ net[points]
+            # Folding the cube in half cancels the error that a trend along an axis would leave.
+            u = 1 - np.abs((cells + 0.5) * 2.0 ** (1 - _BITS) - 1)
+            which = np.arange(rows.start, rows.stop).repeat(cells[0, ..., 0].size)
+            values = function(which, u.reshape(len(which), -1))
+            sums[rows] += values.reshape(*cells.shape[:3], -1).sum(axis=2)
+
+    run_all(add, chunks(len(shifts), batch // (_REPLICATES * len(net))))
+
+
+def integrate(
+    function: Integrands,
+    shape: tuple[int, int, int],
+    error: float,
+    first: int,
+    batch: int,
+    combined: Callable[[Array], Array] = only_value,
+) -> float:
+    """Return the sum of some integrals, doubling the points from `first` until within `error`.
+
+    `shape` has the numbers of integrands, of their dimensions and of their values, whose means
+    are `combined` into one. Each integrand has its own random shifts of one Sobol' sequence, so
+    their errors tend to cancel.
+    """
+    from scipy.stats.qmc import Sobol
+
+    count, dimensions, width = shape
+    sequence, rng = Sobol(dimensions, scramble=False, bits=_BITS), np.random.default_rng(0)
+    shifts = rng.integers(1 << _BITS, size=(count, _REPLICATES, dimensions), dtype=np.int32)
+    sums, size = np.zeros((count, _REPLICATES, width)), 0
+    more = 1 << (max(first // (count * _REPLICATES), 1).bit_length() - 1)
+    while True:
+        net = np.ldexp(sequence.random(more), _BITS).astype(np.int32)
+        _add_points(sums, function, net, shifts, batch)
+        more = size = size + more
+        variance = combined(sums / size).var(axis=1, ddof=1).sum() / _REPLICATES
+        found = _STANDARD_ERRORS * np.sqrt(variance)
+        if found <= error or size * count * _REPLICATES > _MOST_VALUES:
+            if not found <= error:
+                warn(f"the integral did not settle to {error:g}, and may be off by {found:.1g}")
+            return float(combined(sums.mean(axis=1) / size).sum())
+
+
+class EvenDraws:
+    """Turns points of the unit cube into rows of an estimate, and a z of the kernel for each."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, sources = estimate, estimate.sources
+        # In this order, the first coordinate spreads the rows evenly over the data.
+        leaf = sources.n // _ORDERED_GROUPS + 1
+        self.order = spatial_order(sources.whole()[0], estimate.smoothing.bandwidths, leaf)
+        self.running = np.cumsum(sources.masses()[self.order])
+
+    def __call__(self, u: Array) -> tuple[Sources, Array]:
+        from scipy.special import ndtri
+
+        profile, places, u = self.estimate.profile, u[:, 0] * self.running[-1], u[:, 1:]
+        chosen = self.estimate.sources.take(self.order[self.running[:-1].searchsorted(places)])
+        if self.estimate.kernel._radial:
+            return chosen, on_rays(profile, ndtri(u[:, 1:]), u[:, 0])
+        if profile.is_gaussian:
+            return chosen, ndtri(u)
+        return chosen, np.copysign(radius_of(profile, 1).ppf(np.abs(2 * u - 1)), u - 0.5)
+
+    def mean_of(
+        self,
+        function: Callable[[Array], Array],
+        error: float,
+        width: int = 1,
+        combined: Callable[[Array], Array] = only_value,
+    ) -> float:
+        """Integrate a function of those points, with the other arguments as in `integrate`."""
+        d = self.estimate.sample.d
+        shape, batch = (1, 1 + d + self.estimate.kernel._radial, width), _VALUES_AT_ONCE // d
+        return integrate(
+            lambda _, u: function(u), shape, error, _FIRST_DRAWS, max(batch, _FIRST_DRAWS), combined
+        )

@@ -1,0 +1,71 @@
+"""Curves and steps over one axis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._input.options import flag
+from ..._runtime.notices import warn
+from ..._runtime.types import Array
+from .axis import Axis
+from .canvas import Style, axes_for, labelled
+
+SHADE = 0.25
+_HEADROOM = 1.07
+_NOTICED = 1e-3  # the share of a curve that may be left out without a word
+
+
+def running_area(x: Array, heights: Array) -> Array:
+    """Return the area under straight lines, up to each node."""
+    return np.append(0.0, np.cumsum(np.diff(x) * (heights[1:] + heights[:-1]))) / 2
+
+
+def draw_curve(ax: Any, x: Array, heights: Array, filled: bool, style: Style) -> Any:
+    """Draw a curve that stands on 0, and return its line."""
+    (line,) = ax.plot(x, heights, **style)
+    # Keep 0 in view, with no margin below it.
+    line.sticky_edges.y.append(0.0)
+    ax.update_datalim([(x[0], 0.0)], updatex=False)
+    if filled:
+        ax.fill_between(x, heights, color=line.get_color(), alpha=SHADE, linewidth=0)
+    return line
+
+
+def leave_room_above(ax: Any, top: float) -> None:
+    """Keep a note clear of the highest point."""
+    ax.update_datalim([(0.0, _HEADROOM * top)], updatex=False)
+
+
+def on_scale(density: Array, stretch: Array | float) -> Array:
+    shown = density * stretch
+    if density[np.isnan(shown)].sum() > _NOTICED * density.sum():
+        warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
+    return shown
+
+
+def plot_steps(
+    ax: Any, edges: Array, density: Array, axis: Axis, filled: bool, style: Style
+) -> Any:
+    defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
+    ax = axes_for(ax, 1)
+    axis = axis.on(ax, "x", edges[[0, -1]])
+    if axis.shown:
+        widths = np.diff(axis.along(axis.placed(edges)))
+        density = on_scale(density, np.diff(edges) / np.where(widths > 0, widths, np.nan))
+    else:
+        density = density * axis.coordinates.length
+    ax.stairs(density, axis.placed(edges), **(defaults | style))
+    return labelled(ax, [axis.label, axis.density_label])
+
+
+def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
+    ax, order = axes_for(ax, 1), np.argsort(h)
+    h, scores = h[order], scores[order]
+    colour = ax.plot(h, scores, **style)[0].get_color()
+    least = np.interp(np.log(best), np.log(h), scores)
+    ax.plot(best, least, "o", color=colour)
+    ax.annotate(f"h = {best:.3g}", (best, least), (0, 9), textcoords="offset points", ha="center")
+    ax.set_xscale("log")
+    return labelled(ax, ["bandwidth", label])

@@ -1,0 +1,179 @@
+"""One plot of a density: its options, and the order in which its parts are drawn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._input.arrays import float_array
+from ..._input.options import flag, integer, is_scalar
+from ..._runtime.notices import import_extra, warn
+from ..._runtime.types import Array, Data
+from .axis import Axis
+from .canvas import Style, add_note, axes_for, check_axes, check_line_style, labelled, percent
+from .contour_labels import label_contours
+from .coordinates import already_placed
+from .marks import draw_marks
+from .regions import (
+    Levels,
+    draw_contours,
+    draw_image,
+    draw_surfaces,
+    fill_contours,
+    has_colours,
+    ink_over,
+    stand_in,
+)
+from .scene import Scene
+from .zoomed import ZoomedCurve
+
+_DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
+_MOST_LEVELS = 1000
+_OUTLINE = 0.5  # the width of the line round a filled region
+_IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")
+_PLOT_KEYS = ("scalex", "scaley")  # those of matplotlib's `plot` that are not of its line
+
+
+def _read_shares(probabilities: Data) -> Array:
+    shares = np.unique(float_array(probabilities, "probabilities"))
+    if not (len(shares) and ((shares > 0) & (shares < 1)).all()):
+        raise ValueError(
+            "probabilities must be one or more numbers between 0 and 1; divide percentages by 100"
+        )
+    return shares
+
+
+def _read_levels(levels: Data) -> int | Array:
+    if is_scalar(levels) and hasattr(levels, "__index__"):
+        return integer(levels, "levels", 1, _MOST_LEVELS)
+    heights = np.unique(float_array(levels, "levels"))
+    heights = heights[~np.isinf(heights)]  # the top band is open in any case
+    if not len(heights) or np.isnan(heights).any():
+        raise ValueError("levels must be a number of contours, or one or more finite densities")
+    return heights
+
+
+def _named_by_height(heights: Array) -> Levels:
+    """Write heights with three digits, or with as many as tell them apart."""
+    names = ([f"{height:.{digits}g}" for height in heights] for digits in range(3, 18))
+    distinct = next(one for one in names if len(set(one)) == len(one))
+    return dict(zip(heights.tolist(), distinct, strict=True))
+
+
+@dataclass
+class DensityPlot:
+    """The options for drawing a density, checked before any work is done."""
+
+    d: int
+    ax: Any
+    probabilities: Data = _DEFAULT_PROBABILITIES
+    filled: bool = False
+    levels: Data = None
+    image: bool = False
+    labels: bool = True
+    style: Style = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if (d := self.d) > 3:
+            raise ValueError(
+                f"plot draws up to 3 dimensions, not {d}; use pairplot, or plot a marginal"
+            )
+        check_axes(self.ax, d)
+        flag(self.labels, "labels")
+        if flag(self.filled, "filled") and d == 3:
+            raise ValueError("filled applies in 1-D and 2-D; in 3-D, set the surfaces' alpha")
+        if flag(self.image, "image") and (d != 2 or self.filled):
+            raise ValueError("image draws a heat map in 2-D, in place of filled contours")
+        self.shares = _read_shares(self.probabilities)
+        own_shares = tuple(self.shares) != _DEFAULT_PROBABILITIES
+        if d == 1:
+            check_line_style({k: v for k, v in self.style.items() if k not in _PLOT_KEYS}, "plot")
+        if d == 1 and (own_shares or self.levels is not None):
+            name = "probabilities" if own_shares else "levels"
+            raise ValueError(
+                f"{name} sets contours in 2-D and 3-D; in 1-D, use KDE.hdr, or level for a band"
+            )
+        if self.levels is not None:
+            self.levels = _read_levels(self.levels)
+            if own_shares:
+                warn("levels and probabilities both set the contours; levels is used")
+        self.contoured = not self.image or own_shares or self.levels is not None
+
+    @property
+    def largest_share(self) -> float:
+        return float(self.shares[-1])
+
+    def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
+        ax = axes_for(self.ax, d := len(scene.nodes))
+        each = zip(scene.axes, "xyz", scene.nodes, strict=False)
+        axes = [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
+        if d == 1:
+            ZoomedCurve(ax, axes[0], scene, self.filled, self.style, note)
+            height = "cumulative probability" if scene.cumulative else axes[0].density_label
+            return labelled(ax, [axes[0].label, height])
+        with already_placed(ax):
+            colour = self._draw_regions(ax, axes, scene)
+        if scene.marks is not None:
+            marks = [axis.placed(y) for axis, y in zip(axes, scene.marks.T, strict=True)]
+            draw_marks(ax, np.column_stack(marks), colour)
+        if scene.outside and note:
+            add_note(ax, note.format(percent(scene.outside)), True, colour)
+        return labelled(ax, [axis.label for axis in axes])
+
+    def _levels(self, scene: Scene, top: float) -> Levels:
+        if isinstance(self.levels, int):
+            locator = import_extra("matplotlib.ticker", "plot").MaxNLocator(self.levels + 1)
+            heights = locator.tick_values(0, top)
+            return _named_by_height(heights[(heights > 0) & (heights < top)])
+        if self.levels is not None:
+            if self.levels[0] > top:
+                warn(f"levels are all above the highest density in view, which is {top:.3g}")
+            return _named_by_height(self.levels)
+        # A flat top gives several shares one level; the region holds the largest of them.
+        pairs = zip(scene.levels(self.shares).tolist(), self.shares, strict=True)
+        named = {level: f"{100 * share:g}%" for level, share in pairs}
+        if missed := ", ".join(name for level, name in named.items() if level > top):
+            warn(f"no node lies within the {missed} region; change limits or raise size")
+        return {level: named[level] for level in sorted(named) if level <= top}
+
+    def _draw_regions(self, ax: Any, axes: Sequence[Axis], scene: Scene) -> Any:
+        """Draw a 2-D or 3-D grid, and return its colour."""
+        mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
+        nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
+        stretches = (axis.stretch(y) for axis, y in zip(axes, mesh, strict=True))
+        shown, style = scene.values * math.prod(stretches), self.style
+        if self.image:
+            own = {key: style[key] for key in _IMAGE_KEYS if key in style}
+            rest = {key: value for key, value in style.items() if key not in own}
+            style = {"color": ink_over(own.get("cmap"))} | rest
+        line, style = stand_in(ax, nodes, scene.values, style)
+        if self.image:
+            draw_image(ax, nodes, shown, own if self.contoured else own | style)
+        if self.contoured:
+            # Regions of given mass are those of the estimate's own scale, whichever is shown.
+            density = scene.values if self.levels is None else shown
+            levels = self._levels(scene, np.nanmax(density))
+            self._draw_levels(ax, nodes, density, levels, line, style)
+        return line.get_color()
+
+    def _draw_levels(
+        self, ax: Any, nodes: list[Array], density: Array, levels: Levels, line: Any, style: Style
+    ) -> None:
+        crossed = [level for level in levels if 0 < level <= np.nanmax(density)]
+        if len(nodes) == 3:
+            draw_surfaces(ax, nodes, density, crossed, line.get_color(), style)
+            return
+        halo = self.filled and has_colours(style)
+        if self.filled and levels:
+            open_top = self.levels is not None
+            fill_contours(ax, nodes, density, [*levels], open_top, line.get_color(), style)
+            style = {"linewidths": _OUTLINE}
+        if crossed:  # the others are passed too, so that each level keeps its colour
+            contours = draw_contours(ax, nodes, density, [*levels], line, style)
+            if self.labels:
+                ink = line.get_color() if self.image else None
+                label_contours(ax, contours, [*levels.values()], ink, halo)

@@ -1,0 +1,94 @@
+"""The difference between two densities, as shaded curves or as a map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.notices import import_extra
+from ..._runtime.types import Array, Data
+from .axis import Axis
+from .canvas import (
+    Style,
+    add_legend,
+    axes_for,
+    check_axes,
+    labelled,
+    legend_label,
+    literal,
+    settings,
+)
+from .curves import SHADE, draw_curve
+
+_MARKED_SHADE = 0.65
+
+
+class Picture(NamedTuple):
+    """Two densities on a grid, and the nodes at which they differ beyond chance."""
+
+    nodes: Sequence[Array]
+    axes: Sequence[Axis]
+    first: Array
+    second: Array
+    marked: Array
+
+
+class DifferencePlot:
+    """The options for drawing a difference, checked before any work is done."""
+
+    def __init__(self, d: int, ax: Any, labels: Data, level: float | None, style: Style) -> None:
+        if d > 2:
+            raise ValueError(
+                f"plot draws up to 2 dimensions, not {d}; compare one or two columns at a time"
+            )
+        check_axes(ax, d)
+        if isinstance(labels, str) or not np.iterable(labels) or len(names := [*labels]) != 2:
+            raise ValueError(f"labels must be two names, one for each sample; got {labels!r}")
+        self.ax, self.labels, self.style = ax, [*map(str, names)], style
+        self.marks_label = level and literal(f"beyond chance ({100 * level:g}%)")
+
+    def draw(self, picture: Picture) -> Any:
+        ax = axes_for(self.ax, len(picture.nodes))
+        each = zip(picture.axes, "xy", picture.nodes, strict=False)
+        axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
+        nodes = [axis.placed(y) for axis, y in zip(axes, picture.nodes, strict=True)]
+        if len(nodes) == 1:
+            self._draw_curves(ax, nodes[0], picture, axes[0].stretch(picture.nodes[0]))
+        else:
+            each_axis = zip(axes, np.ix_(*picture.nodes), strict=True)
+            stretches = (axis.stretch(y) for axis, y in each_axis)
+            self._draw_map(ax, nodes, picture, math.prod(stretches))
+        return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
+
+    def _draw_curves(self, ax: Any, x: Array, picture: Picture, stretch: Array | float) -> None:
+        f, g = picture.first * stretch, picture.second * stretch
+        for label, own, other in zip(self.labels, (f, g), (g, f), strict=True):
+            line = draw_curve(ax, x, own, False, self.style | {"label": legend_label(label)})
+            fill = {"color": line.get_color(), "linewidth": 0}
+            ax.fill_between(x, own, other, own > other, interpolate=True, alpha=SHADE, **fill)
+            if (marked := picture.marked & (own > other)).any():
+                ax.fill_between(x, own, other, marked, alpha=_MARKED_SHADE, **fill)
+        if picture.marked.any():
+            ink = {"color": settings()["text.color"], "alpha": _MARKED_SHADE, "linewidth": 0}
+            ax.fill_between([], [], label=self.marks_label, **ink)
+        add_legend(ax)
+
+    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture, stretch: Any) -> None:
+        difference = ((picture.first - picture.second) * stretch).T
+        # Equal estimates get the scale of the density, so that rounding does not show.
+        end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(picture.first * stretch)) or 1.0
+        defaults = {"cmap": "RdBu_r", "shading": "nearest", "rasterized": True}
+        if not {"norm", "vmin", "vmax"} & set(self.style):
+            defaults["norm"] = import_extra("matplotlib.colors", "plot").Normalize(-end, end)
+        mesh = ax.pcolormesh(*nodes, difference, **(defaults | self.style))
+        label = literal("density of {} − density of {}".format(*self.labels))
+        ax.figure.colorbar(mesh, ax=ax, label=label)
+        if picture.marked.any():
+            line = {"color": "black", "linewidth": 1}
+            marked = picture.marked.T.astype(float)
+            ax.contour(*nodes, marked, [0.5], colors=line["color"], linewidths=line["linewidth"])
+            ax.plot([], [], label=self.marks_label, **line)  # contours take no part in a legend
+            ax.legend()

@@ -1,0 +1,117 @@
+"""One plot of many densities: its options, its colours, and the order of its parts."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from ..._input.options import choice, flag
+from ..._runtime.notices import import_extra
+from .canvas import (
+    Style,
+    add_legend,
+    add_note,
+    axes_for,
+    check_axes,
+    check_line_style,
+    is_dark,
+    labelled,
+    new_figure,
+    percent,
+    settings,
+)
+from .curves import leave_room_above, on_scale
+from .places import Places
+from .scene import GroupScene
+from .shapes import Group, draw_overlay, draw_ridges, draw_stack, draw_violins
+
+Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
+
+QUARTILES = np.array([0.25, 0.5, 0.75])
+# The parts of a colour map that show on a light and on a dark ground, where it runs dark to light.
+_MAP_ON_LIGHT, _MAP_ON_DARK = (0.05, 0.85), (0.3, 1.0)
+_INCHES_TO_A_GROUP, _MOST_INCHES = 0.135, 40.0  # of a new figure, so that each has its label
+_MARGIN_FOR_A_NOTE = 0.08
+_THIRDS = {"upper right": 2, "upper left": 0, "upper center": 1}
+
+
+class GroupPlot:
+    """The options for drawing groups, checked before any work is done."""
+
+    def __init__(self, ax: Any, kind: str, filled: bool, style: Style) -> None:
+        check_axes(ax, 1)
+        if "label" in style:
+            raise TypeError("label does not apply, since the groups name the curves")
+        self.ax, self.kind, self.style = ax, choice(kind, "kind", get_args(Kind)), dict(style)
+        self.filled, self.cmap = flag(filled, "filled"), self.style.pop("cmap", None)
+        check_line_style(self.style, "Batch.plot", "; limits belong to batch")
+
+    def draw(self, scene: GroupScene, equal_peaks: bool) -> Any:
+        ax, upright = self._axes(len(scene.names)), self.kind == "violin"
+        axis, groups = scene.axis.on(ax, "xy"[upright], scene.ends), []
+        for rank, style in enumerate(self._styles(ax, len(scene.names))):
+            if curve := scene.curves[rank]:
+                f, marks = on_scale(curve[1], axis.stretch(curve[0])), scene.quartiles[rank]
+                f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
+                marks = np.empty(0) if marks is None else axis.placed(marks)
+                groups.append(
+                    Group(rank, scene.names[rank], axis.placed(curve[0]), f, marks, style)
+                )
+        match self.kind:
+            case "overlay":
+                draw_overlay(ax, groups, self.filled)
+            case "stack":
+                draw_stack(ax, groups)
+            case "ridge":
+                draw_ridges(ax, groups, places := Places(ax, "y", scene.names))
+            case "violin":
+                draw_violins(ax, groups, places := Places(ax, "x", scene.names))
+        if scene.outside:
+            _show_cuts(ax, axis.placed(scene.ends)[scene.cut], upright)
+            add_note(ax, f"up to {percent(scene.outside)} of a group is outside", right=True)
+        ax.autoscale_view()
+        if self.kind in ("ridge", "violin"):
+            places.write_names()
+            return labelled(ax, [axis.label, scene.title][:: -1 if upright else 1])
+        add_legend(ax, scene.title, corner=_lowest_corner(ax) if self.kind == "stack" else None)
+        return labelled(
+            ax, [axis.label, "share of the peak" if equal_peaks else axis.density_label]
+        )
+
+    def _axes(self, count: int) -> Any:
+        """Return the Axes to draw on. A figure that is made for them has room for every group."""
+        if self.ax is not None or self.kind not in ("ridge", "violin"):
+            return axes_for(self.ax, 1)
+        if import_extra("matplotlib.pyplot", "plot").get_fignums():
+            return axes_for(None, 1)
+        inches, side = [*settings()["figure.figsize"]], int(self.kind == "ridge")
+        inches[side] = max(inches[side], min(count * _INCHES_TO_A_GROUP, _MOST_INCHES))
+        return new_figure(inches).add_subplot()
+
+    def _styles(self, ax: Any, count: int) -> list[Style]:
+        """Return each group's style. Those that outnumber the colour cycle follow a colour map."""
+        fits_cycle = self.cmap is None and count <= len(settings()["axes.prop_cycle"])
+        if fits_cycle or {"color", "c"} & set(self.style):
+            return [self.style] * count
+        first, last = _MAP_ON_DARK if is_dark(ax.get_facecolor()) else _MAP_ON_LIGHT
+        shades = np.linspace(first, last, count) if self.cmap is None else np.linspace(0, 1, count)
+        colours = import_extra("matplotlib", "plot").colormaps.get_cmap(self.cmap)(shades)
+        return [self.style | {"color": tuple(colour)} for colour in colours]
+
+
+def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:
+    """Let the curves run into the frame where they are cut, and leave room for the note."""
+    if upright:
+        ax.set_ymargin(max(ax.margins()[1], _MARGIN_FOR_A_NOTE))
+        return
+    ax.lines[-1].sticky_edges.x.extend(cuts)
+    ax.update_datalim([(cut, 0.0) for cut in cuts], updatey=False)
+    leave_room_above(ax, ax.dataLim.y0 if ax.yaxis_inverted() else ax.dataLim.y1)
+
+
+def _lowest_corner(ax: Any) -> str:
+    """Return where the curves leave most room, since matplotlib would put a legend on a fill."""
+    to_axes = ax.transData + ax.transAxes.inverted()
+    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
+    return min(_THIRDS, key=lambda name: y[np.floor(3 * x) == _THIRDS[name]].max(initial=0.0))

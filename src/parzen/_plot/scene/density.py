@@ -1,0 +1,209 @@
+"""The panels of a corner plot, which share a view along each axis.
+
+Puts together all that one plot of an estimate shows.
+"""
+
+from __future__ import annotations
+
+from copy import copy, deepcopy
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._data.centroids import lattice_centroids
+from ..._data.sources import Sources
+from ..._data.targets import Points
+from ..._density.grid import (
+    DEFAULT_TOL,
+    check_ends,
+    even_nodes,
+    grid_density,
+    read_given_limits,
+    read_sizes,
+    scaled_limits,
+)
+from ..._density.kernel.cumulative import Cumulative
+from ..._estimator import stored
+from ..._estimator.estimate import Estimate
+from ..._inference.confidence import Request, interval
+from ..._input.options import flag, number
+from ..._runtime.types import Array, Data
+from ..draw.axis import Axis
+from ..draw.marks import MOST_VECTOR_MARKS
+from ..draw.scene import Scene
+from .downsample import beyond, downsample, focused, near
+from .nodes import curve_of, levels_of, map_of, with_steps
+from .view import View, share_outside, view_draws, view_of
+
+_MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
+_MOST_MARKS_IN_SPACE = 1 << 15
+_RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
+_UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
+
+_MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
+
+
+def settled_view(
+    estimate: Estimate, draws: Array, limits: Data, at_once: int, region: float
+) -> View:
+    """Return the view of an estimate, between the caller's limits."""
+    sample, span = estimate.sample, np.transpose(estimate.span())
+    given = scaled_limits(read_given_limits(limits, sample.d, sample.columns), sample.transforms)
+    view = view_of(draws, span, at_once, region if sample.d > 1 else 0).between(given, span)
+    check_ends(view.ends, sample.columns, sample.transforms)
+    return view
+
+
+def _marks(sources: Sources, ends: Array) -> Array:
+    """Return the observations in view, or of very many just one to a pixel or so."""
+    if sources.n > MOST_VECTOR_MARKS and (cells := _MARK_CELLS.get(sources.d)):
+        # The last cell holds what lies just on the upper end.
+        to_cells, shape = np.diag(cells / np.diff(ends)[:, 0]), [cells + 1] * sources.d
+        sources = lattice_centroids(sources.reweighted(None), ends[:, 0].copy(), to_cells, shape)[0]
+    elif sources.d == 3:
+        sources = sources.subsample(_MOST_MARKS_IN_SPACE)
+    points = sources.whole()[0]
+    return points[~beyond(points, ends)]
+
+
+def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Array) -> float:
+    """Return the share that a view cuts off, and that an axis hides by ending within it."""
+    ends = axis_ends.clip(*view.ends[0])[None]
+    if (ends == view.ends).all():
+        return outside
+    hiding = (ends - view.ends) * [1, -1] > _UNSEEN_GAP * np.diff(ends)
+    return share_outside(estimate, View(ends, view.cut | hiding))
+
+
+@dataclass
+class SceneMaker:
+    """Makes the scenes of an estimate in any view, on the scale on which it was made."""
+
+    estimate: Estimate
+    size: Data = None
+    level: float | None = None
+    rug: bool = False
+    cumulative: bool = False
+    bias: str = "ignore"
+    simultaneous: bool = False
+
+    def __post_init__(self) -> None:
+        self._check()
+        self.downsampled = downsample(self.estimate, for_variance=self.level is not None)
+        if self.estimate.sample.d == 1 and self.downsampled is self.estimate:
+            # A curve may be drawn again when the caller has long since reused the array.
+            self.estimate = self.downsampled = stored.restored(
+                deepcopy(stored.state_of(self.estimate))
+            )
+        self.draws, self.span = view_draws(self.downsampled), np.transpose(self.downsampled.span())
+        unmoved = self.estimate.unsharpened
+        self.marked = (unmoved or self.estimate).sample.sources  # the rows of a rug
+        if self.rug and unmoved and self.downsampled.sample.d == 1:
+            self.marked_later = downsample(unmoved).sample.sources
+        else:
+            self.marked_later = self.downsampled.sample.sources
+
+    def _for_later(self) -> SceneMaker:
+        """Return a maker for the figure to keep, which holds none of the caller's data."""
+        later = copy(self)
+        later.estimate, later.marked = self.downsampled, self.marked_later
+        return later
+
+    def _check(self) -> None:
+        d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
+        if level is not None and d > 1:
+            raise ValueError(
+                "level adds a confidence band in 1-D only; for contours use probabilities"
+            )
+        if level is None and (flag(self.simultaneous, "simultaneous") or self.bias != "ignore"):
+            raise ValueError("bias and simultaneous apply to a confidence band; give its level too")
+        if flag(cumulative, "cumulative") and d > 1:
+            raise ValueError(f"cumulative needs a 1-D estimate, not d = {d}; plot a marginal")
+        if cumulative and level is not None:
+            raise ValueError("level adds a band to the density only; drop it, or cumulative")
+        if flag(self.rug, "rug") and self.estimate.sample.binned:
+            raise ValueError(
+                "rug needs the observations, which binned and Dask data have lost; "
+                "pass rug=False, or fit data in memory"
+            )
+
+    def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
+        """Return the scene between any limits. `region` is the outer contour's share."""
+        view = settled_view(self.downsampled, self.draws, limits, self.downsampled.sample.d, region)
+        if limits is not None or self.downsampled.sample.d > 1:
+            return self.scene(view)
+        return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
+
+    def scene(self, view: View) -> Scene:
+        sample, shown = self.estimate.sample, focused(self.downsampled, view.ends)
+        nodes, values = self._values(shown, view.ends)
+        outside = share_outside(shown, view)
+        # A given number of even nodes over a wider view would lose what they show of this one.
+        widens = sample.d == 1 and self.size is None
+        return Scene(
+            nodes=nodes,
+            values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
+            axes=[Axis.of(sample.columns, sample.transforms, k, sample.d) for k in range(sample.d)],
+            levels=partial(levels_of, shown, nodes, values, self.draws),
+            cumulative=self.cumulative,
+            cut=view.cut,
+            outside=outside,
+            band=None if self.level is None else self._band(nodes[0]),
+            marks=_marks(self.marked, view.ends) if self.rug else None,
+            unseen=partial(_share_unseen, shown, view, outside),
+            widened=partial(self._for_later()._widened, view) if widens else None,
+        )
+
+    def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+        sample, seen = estimate.sample, near(estimate, ends)
+        sizes = None if self.size is None else read_sizes(self.size, sample.d, sample.columns)
+        if sample.d > 1:
+            nodes, values = map_of(seen, ends, self.draws, sizes)
+        elif sizes:
+            even = even_nodes(ends, sizes)
+            nodes, values = [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
+        else:
+            nodes, values = curve_of(seen, ends)
+        # Surfaces are closed as they are drawn.
+        if sizes or sample.d == 3 or not estimate.boundary:
+            return nodes, values
+        return with_steps(estimate.boundary, ends, nodes, values)
+
+    def _band(self, x: Array) -> Array:
+        asked = Request(
+            level=number(self.level, "level", 0, 1), method="exact", bias=self.bias,
+            simultaneous=self.simultaneous, n_resamples=_RESAMPLES, rng=0, progress=False,
+        )  # fmt: skip
+        return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, asked)[1:])
+
+    def _widened(self, view: View, wanted: Array) -> Scene | None:
+        """Return the scene whose cuts have moved out to some ends, if any moves visibly."""
+        wanted = wanted.clip(*self.span[0])
+        moved = view.cut & ((wanted - view.ends) * [-1, 1] > _UNSEEN_GAP * np.diff(view.ends))
+        if not moved.any():
+            return None
+        ends = np.where(moved, wanted, view.ends)
+        return self.scene(View(ends, view.cut & (ends != self.span)))
+
+    def _untransformed(self) -> Scene:
+        transforms = self.downsampled.sample.transforms
+        ends, cut = view_of(transforms.inverse(self.draws), transforms.inverse(self.span.T).T)
+        return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))
+
+
+def panels_of(
+    estimate: Estimate, limits: Data, rug: bool, region: float
+) -> dict[tuple[int, int], Scene]:
+    """Return the scene at each (row, column) on or below the diagonal."""
+    if (d := estimate.sample.d) > _MOST_COLUMNS:
+        raise ValueError(
+            f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
+        )
+    view, panels = settled_view(estimate, view_draws(estimate), limits, 2, region), {}
+    for row in range(d):
+        for column in range(row + 1):
+            axes = sorted({column, row})
+            maker = SceneMaker(estimate.marginal(axes), rug=rug)
+            panels[row, column] = maker.scene(view.take(axes))
+    return panels

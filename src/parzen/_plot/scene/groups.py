@@ -1,0 +1,91 @@
+"""The curves of many 1-D estimates, in one view."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._data.targets import Points
+from ..._density.kernel.cumulative import Cumulative
+from ..._density.quantiles import quantiles
+from ..._density.unscaled import per_data_unit
+from ..._estimator.estimate import Estimate
+from ..._kernel.boundary import Boundary
+from ..._runtime.types import Array
+from ..draw.curves import running_area
+from .downsample import near
+from .nodes import curve_of, with_steps
+from .view import LEAST_HELD, View, share_outside, view_draws, view_of
+
+_QUANTILES = (np.arange(1024) + 0.5) / 1024  # by which each group has its say in the view
+
+
+class Tabulated:
+    """A curve whose nodes follow it already, and span its mass."""
+
+    def __init__(self, x: Array, density: Array, boundary: Boundary) -> None:
+        self.x, self.density, self.boundary, self.span = x, density, boundary, x[[0, -1]]
+        areas = running_area(x, np.maximum(density, 0.0))
+        self.shares = areas / (areas[-1] or 1.0)
+
+    def quantiles(self, shares: Array) -> Array:
+        return np.interp(shares, self.shares, self.x)
+
+    rough_quantiles = quantiles
+
+    def outside(self, view: View) -> float:
+        below, up_to = np.interp(view.ends[0], self.x, self.shares)
+        return float(view.cut[0] @ [below, self.shares[-1] - up_to])
+
+    def curve(self, view: View) -> tuple[Array, Array]:
+        x = np.unique(self.x.clip(*view.ends[0]))
+        density = np.interp(x, self.x, self.density, 0.0, 0.0)
+        (x,), density = with_steps(self.boundary, x[None, [0, -1]], [x], density)
+        return x, density
+
+
+class Summed:
+    """An estimate whose curve is made anew. If it has scales, it is shown in the data's units."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.transforms = estimate, estimate.sample.transforms
+        self.own_span = np.concatenate(estimate.span())
+        self.span = self.transforms.inverse_along(self.own_span, 0)
+
+    def quantiles(self, shares: Array) -> Array:
+        return self.transforms.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
+
+    def rough_quantiles(self, shares: Array) -> Array:
+        draws = np.sort(view_draws(self.estimate)[:, 0])
+        return self.transforms.inverse_along(draws[(shares * len(draws)).astype(int)], 0)
+
+    def _own(self, view: View) -> View:
+        return view._replace(ends=self.transforms.forward(view.ends.T).T.clip(*self.own_span))
+
+    def outside(self, view: View) -> float:
+        cut = view.cut & (np.sign(self.span - view.ends) == [-1, 1])
+        return share_outside(self.estimate, self._own(view)._replace(cut=cut))
+
+    def curve(self, view: View) -> tuple[Array, Array]:
+        estimate, ends = self.estimate, self._own(view).ends
+        if ends[0, 0] == ends[0, 1]:
+            return view.ends[0], np.zeros(2)
+        (y,), density = with_steps(estimate.boundary, ends, *curve_of(near(estimate, ends), ends))
+        density = per_data_unit(estimate, density, Points(y[:, None]))
+        return self.transforms.inverse_along(y, 0), density
+
+
+Group: TypeAlias = Tabulated | Summed
+
+
+def shared_view(groups: Sequence[Group], given: Array) -> View:
+    """Return the view of all groups together, widened until it holds 90% of each."""
+    each_draws = np.array([group.rough_quantiles(_QUANTILES) for group in groups])
+    span = np.array([[min(g.span[0] for g in groups), max(g.span[1] for g in groups)]])
+    low, high = view_of(each_draws.reshape(-1, 1), span).ends[0]
+    short = each_draws[((each_draws >= low) & (each_draws <= high)).mean(axis=1) < LEAST_HELD]
+    tail = int((1 - LEAST_HELD) / 2 * len(_QUANTILES))
+    ends = np.array([[short[:, tail].min(initial=low), short[:, -1 - tail].max(initial=high)]])
+    return View(ends, ends != span).between(given, span)

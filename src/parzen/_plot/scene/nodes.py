@@ -1,0 +1,251 @@
+"""The heights of a plot's contours.
+
+Nodes that follow an estimate within a view, and its values on them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._data.binning import bin_sparse, power_of_two_below
+from ..._data.centroids import cell_labels, centroids
+from ..._data.sources import column_ranges
+from ..._data.targets import Nodes, Points
+from ..._data.transforms import UNTRANSFORMED
+from ..._density.grid import DEFAULT_TOL, even_nodes, grid_density
+from ..._density.kernel.cumulative import resolving_points
+from ..._density.regions import levels_among, multivariate_levels
+from ..._estimator.estimate import Estimate
+from ..._kernel.boundary import Boundary
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.notices import warn
+from ..._runtime.types import Array
+from .downsample import DOWNSAMPLE_FROM, beyond, deviations, over, reaches
+
+_EVEN_NODES = 256  # on each axis, whatever the bandwidth
+_CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian by 0.1%
+_CURVE_REACH = 6.0  # the line across a gap starts from a Gaussian's height here, and adds no area
+_MOST_CURVE_NODES = 1 << 20
+_CONVOLVED_FROM = 2048  # sources; fewer are summed exactly in a millisecond or two
+_MOST_UNFOLLOWED = 0.01  # of the mass, as a curve's area promises
+_MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
+_KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
+_JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
+_MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
+# The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
+# for large samples, which have less noise to follow.
+_MAP, _SLOW_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
+_LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times fewer nodes
+
+_DRAWS_TOL = 1e-3  # the density at draws only has to be ranked
+_WIDEST_STEP = 1.0  # deviations between nodes, up to which their sum is the estimate's integral
+
+
+def _kinks(estimate: Estimate) -> Array:
+    """Return where the heaviest kernels have corners or jumps, in ascending order."""
+    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.bandwidths[0]
+    if sources.n > _MOST_KINKED_SOURCES:
+        sources = centroids(sources, cell_labels(sources.whole()[0] * (_KINK_CELLS / h)))
+        sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
+    x = (sources.whole()[0] + profile.kinks * (h * sources.each_factor()[:, None])).ravel()
+    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.widest)
+    return np.unique(np.concatenate([x, *(sign * x + shift for sign, shift in images)]))
+
+
+def _with_kinks(estimate: Estimate, x: Array) -> Array:
+    """Add nodes on corners, or on both sides of jumps."""
+    kinks = _kinks(estimate)
+    if estimate.profile.continuous:
+        return np.concatenate([x, kinks])
+    aside = np.maximum(_JUMP * deviations(estimate), 4 * np.abs(np.spacing(kinks)))
+    before, after = kinks - aside, kinks + aside
+    # On a jump, rounding could count both of two boxes that only touch, or neither.
+    clear = before.searchsorted(x) == after.searchsorted(x)
+    return np.concatenate([x[clear], before, after])
+
+
+def _affordable(estimate: Estimate) -> Estimate:
+    """Return the estimate, or if it has too many islands to follow, that of the highest ones."""
+    deviation, reach = deviations(estimate)[0], estimate.extent_of_kernel(_CURVE_REACH)[0]
+    most_length = _MOST_CURVE_NODES / _CURVE_NODES * deviation
+    if estimate.factors is not None or np.ptp(estimate.sources.extent) < most_length:
+        return estimate
+    bins = bin_sparse(estimate.sources, power_of_two_below(deviation)).sources()
+    highest, ranks = bins, np.argsort(bins.masses())
+    while np.minimum(np.diff(highest.points[:, 0]), 2 * reach).sum() > most_length:
+        highest = bins.take(np.sort(ranks[-(highest.n * 3 // 4) :]))
+    if bins.masses().sum() - highest.masses().sum() > _MOST_UNFOLLOWED * estimate.sample.total:
+        warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
+    return estimate if highest is bins else over(estimate, highest)
+
+
+def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
+    low, high = ends.tolist()
+    following = resolving_points(_affordable(estimate), _CURVE_REACH, _CURVE_NODES)
+    x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
+    x = x if estimate.profile.smooth else _with_kinks(estimate, x)
+    return np.union1d(x[(x > low) & (x < high)], ends)
+
+
+def _inside(boundary: Boundary, ends: Array) -> Array:
+    """Return the part of a view that is within the bounds, or all of it if none is."""
+    inner = ends.clip(boundary.lower[:, None], boundary.upper[:, None])
+    return inner if (inner[:, 0] < inner[:, 1]).all() else ends
+
+
+def with_steps(
+    boundary: Boundary, ends: Array, nodes: Sequence[Array], values: Array
+) -> tuple[list[Array], Array]:
+    """Drop to 0 just beyond each bound that the nodes end on, and go on to the view's end."""
+    found, counts = [], []
+    for axis, x in enumerate(nodes):
+        sides = []
+        for last, bound, end, way in zip(
+            x[[0, -1]], boundary.box[axis], ends[axis], (-math.inf, math.inf), strict=True
+        ):
+            steps = last == bound and (end != bound or axis not in boundary.periodic)
+            sides.append(sorted({math.nextafter(bound, way), end} - {bound}) if steps else [])
+        found.append(np.concatenate([sides[0], x, sides[1]]))
+        counts.append([*map(len, sides)])
+    return found, np.pad(values, counts)
+
+
+def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+    """Return nodes within the bounds on which straight lines follow a 1-D estimate, and values."""
+    ends = _inside(estimate.boundary, ends)
+    x = _curve_nodes(estimate, ends[0])
+    if estimate.profile.smooth and estimate.sources.n > _CONVOLVED_FROM:
+        size = max(np.ptp(ends) / deviations(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
+        if size < 2 * len(x):  # the data has few gaps, so even nodes do as well, and far faster
+            nodes = even_nodes(ends, [int(size)])
+            return [*nodes.axes], grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    # Sums of fixed kernels are quick, and only exact ones show a far tail.
+    tol = 0.0 if estimate.factors is None else DEFAULT_TOL
+    return [x], estimate.density(Points(x[:, None]), tol)
+
+
+def _map_nodes(x: Array, ends: Array, step: float, least: int, most: int) -> Array:
+    """Return multiples of a step: some that are even, and the rest at quantiles of draws."""
+    (low, high), every = ends.tolist(), 1
+    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, least), x))
+    ranked.sort()
+    while len(multiples := np.union1d(even, ranked[::every])) > most:
+        every *= 2
+    found = low + multiples * step
+    return np.append(found[found < high], high)
+
+
+def _following_axes(
+    ends: Array, steps: Array, draws: Array, least: Any, most: Any
+) -> tuple[list[Array], bool]:
+    """Return nodes a step apart, or if those are too many, nodes that crowd where the draws are.
+
+    Each axis has from `least` to `most` nodes. To ask for even nodes, give their number on each
+    axis as both. The second result says whether all are even.
+    """
+    needed, draws = np.diff(ends)[:, 0] / steps, draws[~beyond(draws, ends)]
+    axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
+    may_crowd = least != most and len(draws) > 0
+    coarse = np.flatnonzero((needed > most) & may_crowd)
+    for axis in coarse:
+        axes[axis] = _map_nodes(draws[:, axis], ends[axis], steps[axis], least, most)
+    return axes, len(coarse) == 0
+
+
+def sheared_nodes(
+    smoothing: Smoothing, width: float, ends: Array, draws: Array, least: Any, most: Any
+) -> list[Array] | None:
+    """Return a mesh in the kernel's own coordinates, if nodes along the axes would miss a thin H.
+
+    Those coordinates are the residuals uₖ = xₖ − Σⱼ βₖⱼxⱼ of the kernel's regression of each axis
+    on those before it. In them H is diagonal. Array k of the result has xₖ at every node. The mesh
+    fills the view, and nodes that would lie outside are moved onto its edge. `width` is the
+    narrowest kernel's standard deviation in bandwidths.
+    """
+    if smoothing.correlation is None:
+        return None
+    residual_bandwidths = 1 / np.diag(smoothing.whitener)
+    needed = np.diff(ends)[:, 0] / (width * smoothing.conditional_bandwidths) * _MAP_NODES
+    gain = (residual_bandwidths / smoothing.conditional_bandwidths).prod()
+    if gain < _LEAST_SHEAR_GAIN or (needed <= most).all():
+        return None
+
+    to_residuals, origin = smoothing.whitener * residual_bandwidths[:, None], ends[:, 0]
+    residuals, deviation = (draws - origin) @ to_residuals.T, width * residual_bandwidths
+    of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
+    in_view = np.transpose(column_ranges(of_corners))
+    with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])
+    # The nodes span the residuals that have mass in view, or with none, those of the whole view.
+    spans = with_mass.clip(in_view[:, :1], in_view[:, 1:])
+    spans[0] = in_view[0]
+    spans = np.where(np.diff(spans) > 0, spans, in_view)
+    first, *others = _following_axes(spans, deviation / _MAP_NODES, residuals, least, most)[0]
+
+    # An infinite residual at each end carries the mesh on to the edge of the view.
+    mesh: list[Array] = []
+    for k, u in enumerate(np.ix_(first, *(np.r_[-np.inf, u, np.inf] for u in others))):
+        fitted = -sum(to_residuals[k, j] * (mesh[j] - origin[j]) for j in range(k))
+        mesh.append((origin[k] + u + fitted).clip(*ends[k]))
+    return [*np.broadcast_arrays(*mesh)]
+
+
+def rows_of(mesh: Sequence[Array]) -> Array:
+    return np.column_stack([x.ravel() for x in mesh])
+
+
+def map_of(
+    estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None = None
+) -> tuple[list[Array], Array]:
+    """Return nodes in 2-D or 3-D, as axes or as a mesh, and the estimate on them.
+
+    Without `sizes`, more nodes go where the mass is if even ones cannot resolve the kernel.
+    """
+    least: Any = sizes
+    most: Any = sizes
+    if sizes is None:
+        simple = estimate.factors is None and estimate.boundary.uses_images
+        least, most = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
+        least, most = _SOLID if len(ends) == 3 else (least, most)
+        ends = _inside(estimate.boundary, ends)
+    width = estimate.kernel._std * estimate.sources.narrowest
+    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, least, most):
+        return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
+    axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, draws, least, most)
+    nodes = Nodes(axes)
+    if even:
+        return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+    return axes, estimate.density(Points(nodes.rows), DEFAULT_TOL).reshape(nodes.shape)
+
+
+def _at_draws(estimate: Estimate, draws: Array, count: int) -> tuple[Array, Array]:
+    return estimate.density(Points(draws), _DRAWS_TOL), np.full(len(draws), 1 / count)
+
+
+def levels_of(
+    estimate: Estimate, nodes: Sequence[Array], values: Array, draws: Array, shares: Array
+) -> Array:
+    """Return the levels of the regions with some shares, on the scale of the estimate.
+
+    For a large sample, values on nodes that resolve the kernel spare a second sum. The draws of
+    the `draws` stand for whatever mass the nodes do not.
+    """
+    if estimate.sample.n <= DOWNSAMPLE_FROM or not estimate.summand.nonnegative:
+        unscaled = replace(estimate, sample=replace(estimate.sample, transforms=UNTRANSFORMED))
+        return multivariate_levels(unscaled, shares)
+    sheared = nodes[0].ndim > 1
+    if sheared or ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
+        return levels_among(*_at_draws(estimate, draws, len(draws)), shares)
+    widths = [np.convolve(np.diff(x), [0.5, 0.5]) for x in nodes]
+    parts = [(values.ravel(), (values * math.prod(np.ix_(*widths))).ravel())]
+    ends = np.array([x[[0, -1]] for x in nodes])
+    if len(outside := draws[beyond(draws, ends)]):
+        outer = np.flatnonzero(beyond(estimate.sources.whole()[0], ends, -reaches(estimate)))
+        parts.append(_at_draws(over(estimate, estimate.sources.take(outer)), outside, len(draws)))
+    values, masses = np.concatenate(parts, axis=1)
+    return levels_among(values, masses, shares)

@@ -1,0 +1,118 @@
+"""Chooses the box that a plot shows: all of the estimate if that is readable, or else its bulk."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._density.kernel.draws import drawable, stratified_draws
+from ..._density.kernel.probability import box_shares
+from ..._estimator.estimate import Estimate
+from ..._runtime.types import Array
+from .downsample import beyond, over, reaches
+
+_DRAWS = 1 << 15
+# A view promises 90% of the mass, and is measured by the middle 80%. Both shares are moved by four
+# standard errors of the draws, to the safe side.
+LEAST_HELD = 0.907
+_MIDDLE = np.array([0.107, 0.893])
+# In widths of the middle. With matplotlib's margins, it then fills a sixth of the axis.
+_WIDEST = 5.4
+# If something is cut off anyway, a closer view shows more. Contours need less room than a curve.
+_ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
+_PADDING = 0.1  # beyond the last draw, so that a curve can come down
+_HALVINGS = 16
+_TRACE = 1e-12  # a cut always leaves something out, even if it is too little to measure
+
+
+class View(NamedTuple):
+    """The (low, high) of each axis, and which of those cut something off."""
+
+    ends: Array
+    cut: Array
+
+    def take(self, axes: list[int]) -> View:
+        return View(self.ends[axes], self.cut[axes])
+
+    def between(self, given: Array, span: Array) -> View:
+        """Put limits in place of these ends, where they are finite. They need no note."""
+        # A limit beyond the bulk asks for the tail.
+        past = ((given[:, 0] >= self.ends[:, 1]) | (given[:, 1] <= self.ends[:, 0]))[:, None]
+        ends = np.where(np.isfinite(given), given, np.where(past, span, self.ends))
+        return View(ends, self.cut & np.isinf(given) & ~past)
+
+
+def view_draws(estimate: Estimate) -> Array:
+    """Return draws that show where the mass is, and are the same on every call."""
+    return stratified_draws(drawable(estimate), _DRAWS, np.random.default_rng(0))
+
+
+class _Line:
+    """The draws along one axis, and the ends of the whole estimate."""
+
+    def __init__(self, x: Array, low: float, high: float) -> None:
+        self.x, self.low, self.high = np.sort(x), low, high
+        self.first, self.last = self.x[(_MIDDLE * len(x)).astype(int)].tolist()
+        self.middle = max(self.last - self.first, 16 * math.ulp(self.last))
+
+    def window(self, widths: float) -> tuple[float, float]:
+        """Return the stretch of up to so many middles that holds most draws, less empty ends."""
+        x, widest = self.x, max(widths, _WIDEST) * self.middle
+        if self.high - self.low <= widest:
+            return self.low, self.high
+        starts = np.arange(x.searchsorted(self.first, "right"))
+        stops = x.searchsorted(x[starts] + widths * self.middle, "right")
+        best = np.argmax((stops - starts) * (x[stops - 1] >= self.last))
+        first, last = x[[best, stops[best] - 1]].tolist()
+        padding = min(_PADDING * self.middle, (widest - (last - first)) / 2)
+        return max(first - padding, self.low), min(last + padding, self.high)
+
+
+def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> View:
+    """Return a view in which any `at_once` axes together hold 90% of some draws.
+
+    It holds more if it must make room for a `region` with a larger share.
+    """
+    least, zoomed = max(LEAST_HELD, (1 + region) / 2), _ZOOMED_REGIONS if region else _ZOOMED_CURVE
+    lines = [_Line(x, *ends) for x, ends in zip(draws.T, span.tolist(), strict=True)]
+
+    def ends_at(log_widths: float) -> Array:
+        return np.array([line.window(zoomed * math.exp(log_widths)) for line in lines])
+
+    def holds(ends: Array) -> bool:
+        inside = [(x >= low) & (x <= high) for x, (low, high) in zip(draws.T, ends, strict=True)]
+        together = itertools.combinations(inside, min(at_once, len(inside)))
+        return min(np.logical_and.reduce(axes).mean() for axes in together) >= least
+
+    if not holds(ends := ends_at(0.0)):
+        # The mass comes first, even where the middle must then get less than its sixth.
+        low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle, 1e300)) for a in lines)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(ends_at(middle)) else (middle, high)
+        ends = ends_at(high)
+    return View(ends, ends != span)
+
+
+def share_outside(estimate: Estimate, view: View) -> float:
+    """Return the share of the mass beyond the cuts. Above 1-D, rows near one need draws."""
+    if not view.cut.any():
+        return 0.0
+    box = np.where(view.cut, view.ends, [-np.inf, np.inf])
+    if len(box) == 1:
+        return max(1 - box_shares(estimate, *box.T[..., None])[0], _TRACE)
+    points, masses, reach = (
+        estimate.sources.whole()[0],
+        estimate.sources.masses(),
+        reaches(estimate),
+    )
+    far = beyond(points, box, reach)
+    straddling = beyond(points, box, -reach) & ~far
+    outside = masses[far].sum()
+    if straddling.any():
+        draws = view_draws(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
+        outside += masses[straddling].sum() * beyond(draws, box).mean()
+    return max(float(outside / masses.sum()), _TRACE)

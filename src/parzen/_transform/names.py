@@ -1,0 +1,119 @@
+"""Maps samples and bounds to the scales of their transforms.
+
+Reads the names of transforms, and makes those that need no look at the data.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._data.sources import BLOCK_VALUES, Mapped, Sources
+from .._data.transforms import KINDS, UNTRANSFORMED, Log, Transform, Transforms
+from .._input.axes import for_each_axis
+from .._input.labels import UNLABELLED, Columns
+from .._input.options import choice, is_scalar
+from .._input.times import DURATIONS, is_missing
+from .._kernel.boundary import Boundary
+from .._runtime.types import Array, Data
+
+FixedName: TypeAlias = Literal["log", "logit", "probit"]
+TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]
+FixedNames: TypeAlias = FixedName | Sequence[FixedName | None] | None
+TransformNames: TypeAlias = TransformName | Sequence[TransformName | None] | None
+FIXED = get_args(FixedName)  # the others are fitted to the data
+_NAMES = get_args(TransformName)
+DEFAULT_ENDS = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "probit": (0.0, 1.0)}
+
+_HELD_UP_TO = 2 * BLOCK_VALUES  # rows. A longer column is transformed as it is read.
+
+
+def _read_name(name: Data) -> str | None:
+    # A pandas series of names holds NaN for None.
+    return None if is_missing(name) or name != name else choice(name, "transform", _NAMES)
+
+
+def read_names(transform: Data, d: int, columns: Columns) -> list[str | None]:
+    """Read each axis's name. Under "auto", dates keep their scale and a duration as bandwidth."""
+    names = enumerate(map(_read_name, for_each_axis(transform, d, "transform", columns)))
+    return [None if name == "auto" and has_no_zero(columns, axis) else name for axis, name in names]
+
+
+def read_fixed_names(transform: Data) -> list[str | None]:
+    """Read names for a stream, whose number of columns is not yet known."""
+    d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
+    for name in (names := read_names(transform, d, UNLABELLED)):
+        if name not in (None, *FIXED):
+            raise ValueError(
+                f"transform={name!r} is fitted to the data, which an Accumulator or Dask never "
+                f"holds whole; use one of {', '.join(map(repr, FIXED))}, or fit data in memory"
+            )
+    return names
+
+
+def has_no_zero(columns: Columns, axis: int) -> bool:
+    return bool((time_encoding := columns.time_encoding(axis)) and time_encoding.kind != DURATIONS)
+
+
+def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:
+    lower, upper = limits[axis].tolist()
+    needed: tuple[float, ...] = (lower,) if name == "log" else (lower, upper)
+    if all(map(math.isinf, needed)) and not has_no_zero(columns, axis):
+        needed = DEFAULT_ENDS[name][: len(needed)]
+    if not all(map(math.isfinite, needed)):
+        ends = "a lower bound" if name == "log" else "both bounds"
+        raise ValueError(f"transform={name!r} needs {ends} here; give bounds=(lower, upper)")
+    return KINDS[name](name, *needed)
+
+
+def fixed_transforms(transform: Data, limits: Array, columns: Columns) -> Transforms:
+    """Return the scales for names that need no look at the data."""
+    names = enumerate(read_names(transform, len(limits), columns))
+    found = [fixed_transform(name, limits, columns, axis) if name else None for axis, name in names]
+    return Transforms(found, limits) or UNTRANSFORMED
+
+
+def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
+    lower, upper = transform.ends
+    if lower < sample.extent[0][axis] and sample.extent[1][axis] < upper:
+        return
+    blocks = sample.column(axis).blocks()
+    count = sum(np.count_nonzero((x <= lower) | (x >= upper)) for x, _ in blocks)
+    ends = f"({sample.text(axis, lower)}, {sample.text(axis, upper)})"
+    other = "'asinh' or 'auto'" if isinstance(transform, Log) else "'auto'"
+    raise ValueError(
+        f"{sample.subject(axis)} has {count:,} rows on or outside the ends {ends} of "
+        f"transform={transform.name!r}; give wider bounds, drop those rows, "
+        f"or use {other} on data in memory"
+    )
+
+
+def rescaled(sample: Sample, transforms: Transforms) -> Sample:
+    """Return a sample in memory on other scales, without a copy if it is one long column."""
+    if not transforms:
+        return sample
+    for axis, transform in transforms.axes.items():
+        _check_within_ends(sample, axis, transform)
+    low, high = extent = transforms.forward(np.array(sample.extent))
+    if not np.isfinite(extent).all():
+        raise ValueError("the transform of data is beyond the range of a float; use another one")
+    points: Array | Mapped
+    if sample.d == 1 and sample.sources.n > _HELD_UP_TO:
+        points = Mapped(sample.sources.points, transforms.axes[0].of_numbers)
+    else:
+        points = transforms.forward(sample.sources.whole()[0])
+    sources = Sources(points, sample.sources.weights, extent=(low, high))
+    return replace(sample, sources=sources, transforms=transforms, first_pass=None)
+
+
+def scaled_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
+    if not transforms:
+        return bounds
+    if not transforms.axes.keys().isdisjoint(bounds.periodic):
+        raise ValueError("a periodic axis cannot be transformed; give it a transform of None")
+    return Boundary(transforms.scaled_limits, bounds.methods)
