@@ -9,7 +9,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.sample import NanPolicy, Sample, WeightType
+from ._data.sample import NanPolicy, WeightType
 from ._data.targets import Points, Targets
 from ._density import unscaled
 from ._density.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
@@ -191,9 +191,7 @@ class KDE:
             parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.named!r}")
         if self._estimate.sample.transforms:
             parts.append(f"transform={self.transform!r}")
-        if self._estimate.unsharpened:
-            parts.append("reduce_bias=True")
-        return f"KDE({', '.join(parts)})"
+        return f"KDE({', '.join(parts + self._estimate.options)})"
 
     @property
     def n(self) -> int:
@@ -259,16 +257,12 @@ class KDE:
     @property
     def local_factors(self) -> UsuallyArray:
         """The λ of each row used (of each node, for binned data), or None if not adaptive."""
-        factors, sample = self._estimate.factors, self._observed
+        factors, sample = self._estimate.factors, self._estimate.original.sample
         if factors is None or not sample.nodes or sample.row_mask is None:
             return None if factors is None else read_only(factors)
         on_nodes = np.ones(len(sample.row_mask))
         on_nodes[sample.row_mask] = factors
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
-
-    @property
-    def _observed(self) -> Sample:
-        return (self._estimate.unsharpened or self._estimate).sample
 
     def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
         """Return points on the transformed scale, and the shape of their results."""

@@ -127,8 +127,7 @@ def conditional(estimate: Estimate, axes: list[int], values: Array) -> Estimate:
     found = Estimate(rows, estimate.kernel, smoothing, boundary.take(others), factors)
     if found.mass != 1:
         found = replace(found, multipliers=np.full(rows.sources.n, 1 / found.mass))
-    if estimate.unsharpened is None:
-        return found
-    observed = estimate.unsharpened.sample
-    observed = _reweighted(observed, others, observed.sources.whole()[0][:, others], weights)
-    return replace(found, unsharpened=replace(found, sample=observed), is_marginal=True)
+    return estimate.derived(
+        found,
+        lambda given: _reweighted(given, others, given.sources.whole()[0][:, others], weights),
+    )

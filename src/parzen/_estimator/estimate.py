@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,11 +34,16 @@ _MOST_TURNS = 200
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`sensitivity` is set where the factors came from a pilot, and `products` replaces K.
+    """f(x) = Σ wᵢ·cᵢ·K((x − Xᵢ)/(λᵢh)) / (W·λᵢᵈ·|H|^½), on one numeric scale.
 
-    `multipliers` multiply each row's term. In a marginal they are its mass along the other axes,
-    and in a conditional they make the whole mass 1.
-    `unsharpened` is the estimate from the observations, where those of `sample` have been moved.
+    The points Xᵢ, their weights wᵢ and the total weight W are those of `sample`. Near a bound,
+    `boundary` puts its own kernel in place of K. An estimate knows no transform and no date.
+
+    - `factors` are the local factors λᵢ, and `sensitivity` is set if a pilot gave them.
+    - `multipliers` are the cᵢ. In a marginal they are each term's mass along the other axes, and in
+      a conditional they bring the whole mass to 1.
+    - `products` replace K by a sum of products of profiles, as a bias correction needs.
+    - `searched` is passed on to `KernelSum`.
     """
 
     sample: Sample
@@ -48,9 +54,7 @@ class Estimate:
     sensitivity: float | None = None
     multipliers: Array | None = None
     products: tuple[tuple[Profile, ...], ...] | None = None
-    unsharpened: Estimate | None = None
-    is_marginal: bool = False  # or a conditional, of an estimate sharpened in more dimensions
-    searched: bool = False  # see KernelSum
+    searched: bool = False
 
     def __post_init__(self) -> None:
         if self.smoothing.correlation is not None and (self.boundary or not self.kernel._round):
@@ -125,19 +129,45 @@ class Estimate:
         """This estimate, to be summed at a few points many times."""
         return replace(self, searched=True)
 
+    @property
+    def original(self) -> Estimate:
+        """The estimate whose sample holds the observations as they were given."""
+        return self
+
+    @property
+    def is_mean_of_kernels(self) -> bool:
+        """Whether a row's term follows from its own place, so that near rows can be merged."""
+        return self.multipliers is None
+
+    @property
+    def options(self) -> list[str]:
+        """The arguments of `KDE` that a subclass stands for, as they are written."""
+        return []
+
+    def check_rows_are_separate(self, purpose: str) -> None:
+        """Raise an error if leaving out one row would change the terms of the others."""
+
+    def with_smoothing(self, smoothing: Smoothing) -> Estimate:
+        """Return the estimate of the same observations with another bandwidth."""
+        return replace(self, smoothing=smoothing)
+
+    def derived(self, found: Estimate, change: Callable[[Sample], Sample]) -> Estimate:
+        """Finish a marginal or conditional of this estimate, whose rows `change` has made."""
+        return found
+
     def marginal(self, axes: list[int]) -> Estimate:
+        """Return the integral over all axes but these."""
         if len(axes) < self.sample.d:
             refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
-        smoothing, boundary = self.smoothing.take(axes), self.boundary.take(axes)
-        sample, multipliers = self.sample.projected(axes), self._masses_along_others(axes)
         found = Estimate(
-            sample, self.kernel, smoothing, boundary, self.factors, multipliers=multipliers
+            self.sample.projected(axes),
+            self.kernel,
+            self.smoothing.take(axes),
+            self.boundary.take(axes),
+            self.factors,
+            multipliers=self._masses_along_others(axes),
         )
-        if self.unsharpened is None:
-            return found
-        if self.sample.d == 1:
-            return self
-        return replace(found, unsharpened=self.unsharpened.marginal(axes), is_marginal=True)
+        return self.derived(found, lambda sample: sample.projected(axes))
 
     @cached_property
     def mass(self) -> float:

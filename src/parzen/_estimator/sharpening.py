@@ -7,7 +7,7 @@ log f comes from a Gaussian pilot with the kernel's variance, σ²H.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ from .._data.targets import Points
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import derivative
+from .._kernel.smoothing import Smoothing
+from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums import costs
@@ -147,7 +149,52 @@ def _condensed(estimate: Estimate) -> Estimate:
     return replace(estimate, sample=_with_sources(sample, bins.sources()))
 
 
-def sharpened(plain: Estimate) -> Estimate:
-    estimate = _condensed(plain)
-    sources = Sources(moves(estimate).ends, estimate.sample.sources.weights)
-    return replace(plain, sample=_with_sources(estimate.sample, sources), unsharpened=plain)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sharpened(Estimate):
+    """An ordinary estimate of moved points, which also holds the `observations` that were moved.
+
+    `is_projection` marks a marginal or conditional, whose points were moved in more dimensions.
+    """
+
+    observations: Sample
+    is_projection: bool = False
+
+    @staticmethod
+    def of(moved: Estimate, observations: Sample, is_projection: bool = False) -> Sharpened:
+        parts = {field.name: getattr(moved, field.name) for field in fields(Estimate)}
+        return Sharpened(**parts, observations=observations, is_projection=is_projection)
+
+    @cached_property
+    def original(self) -> Estimate:
+        parts = self.kernel, self.smoothing, self.boundary, self.factors, self.sensitivity
+        return Estimate(self.observations, *parts)
+
+    @property
+    def is_mean_of_kernels(self) -> bool:
+        return False
+
+    @property
+    def options(self) -> list[str]:
+        return ["reduce_bias=True"]
+
+    def check_rows_are_separate(self, purpose: str) -> None:
+        raise ValueError(
+            f"{purpose} needs rows that have not moved each other, as with reduce_bias=True; "
+            "fit without it"
+        )
+
+    def with_smoothing(self, smoothing: Smoothing) -> Estimate:
+        return sharpened(self.original.with_smoothing(smoothing))
+
+    def derived(self, found: Estimate, change: Callable[[Sample], Sample]) -> Estimate:
+        if self.sample.d == 1:  # the marginal of the only axis
+            return self
+        return Sharpened.of(found, change(self.observations), is_projection=True)
+
+
+def sharpened(original: Estimate) -> Sharpened:
+    """Return the estimate whose observations have each moved uphill."""
+    binned = _condensed(original)
+    sources = Sources(moves(binned).ends, binned.sample.sources.weights)
+    moved = replace(original, sample=_with_sources(binned.sample, sources))
+    return Sharpened.of(moved, original.sample)

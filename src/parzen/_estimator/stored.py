@@ -17,6 +17,7 @@ from .._kernel.catalogue import get_kernel
 from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing
 from .estimate import Estimate
+from .sharpening import Sharpened
 
 _FIELDS = "weight_type n total square_total row_mask squares observed nodes resolution"
 
@@ -42,11 +43,12 @@ def _restored_sample(state: State) -> Sample:
 
 def state_of(estimate: Estimate) -> State:
     sample, smoothing, boundary = estimate.sample, estimate.smoothing, estimate.boundary
+    moved = estimate if isinstance(estimate, Sharpened) else None
     return packed(
         "KDE", _sample_state(sample), estimate.kernel.name, smoothing.bandwidths, smoothing.correlation,
         boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
         sample.fine_bins and sample.fine_bins.spacing, estimate.multipliers,
-        estimate.unsharpened and _sample_state(estimate.unsharpened.sample), estimate.is_marginal,
+        _sample_state(moved.observations) if moved else None, bool(moved and moved.is_projection),
         estimate.kernel._radial,
     )  # fmt: skip
 
@@ -64,5 +66,4 @@ def restored(state: State) -> Estimate:
     found = Estimate(sample, kernel, smoothing, boundary, factors, power, multipliers)
     if observed is None:
         return found
-    plain = replace(found, sample=_restored_sample(observed), multipliers=None)
-    return replace(found, unsharpened=plain, is_marginal=is_marginal)
+    return Sharpened.of(found, _restored_sample(observed), is_marginal)

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from .._estimator.estimate import Estimate
-from .._estimator.sharpening import sharpened
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
 from .._kernel.quadratic import QuadraticBoundary
@@ -16,9 +15,8 @@ from .._kernel.radial import refuse_radial
 
 
 def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
-    if estimate.unsharpened:
-        return sharpened(undersmoothed(estimate.unsharpened, tau))
-    return replace(estimate, smoothing=estimate.smoothing.times(estimate.sample.n ** (0.2 - tau)))
+    """Return the estimate with the bandwidth h·n^(1/5 − τ) (Jann 2007)."""
+    return estimate.with_smoothing(estimate.smoothing.times(estimate.sample.n ** (0.2 - tau)))
 
 
 @cache

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,6 +36,9 @@ _REFINEMENTS = (8, 512)
 _FAINT = 0.05
 _NEVER_GROUPED = 64  # rows, whose pairs cost nothing
 _UNBINNED: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
+
+# Given targets, it yields rows of them, rows of the sources, and the matrix of terms between those.
+TermsAt: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array, Array]]]
 
 
 class Resamples(NamedTuple):
@@ -126,7 +129,7 @@ def resample(
     rng: np.random.Generator,
     studentize: bool = False,
     progress: bool = False,
-    terms_at: Callable[[Array], Iterator[tuple[Array, Array, Array]]] | None = None,
+    terms_at: TermsAt | None = None,
 ) -> Iterator[Resamples]:
     """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`.
 

@@ -10,10 +10,9 @@ from .._estimator.estimate import Estimate
 from .._input.options import choice, flag, integer, number
 from .._runtime.decorators import public
 from .._runtime.types import Array, Seed, UsuallyArray
-from . import formulas
 from .bias import corrected, undersmoothed
-from .bootstrap import MOST_RESAMPLES, coarsely_grouped, grouped, resample
-from .influence import Influence
+from .bootstrap import MOST_RESAMPLES, resample
+from .influence import influence_of
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
 Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
@@ -67,30 +66,9 @@ class _Bootstrap(NamedTuple):
     critical: float
 
 
-def _check_sharpened(estimate: Estimate, asked: Request) -> None:
-    if estimate.unsharpened is None:
-        return
-    if estimate.sample.d > 1 or estimate.is_marginal:
-        refused = (
-            "a variance or an interval in d ≥ 2, or for a marginal or conditional; fit without it"
-        )
-    elif asked.method in ("approximate", "jackknife"):
-        refused = f"method={asked.method!r}; use 'exact' or 'bootstrap'"
-    elif asked.bias == "correct":
-        refused = "bias='correct', which would remove that bias twice; use 'undersmooth'"
-    else:
-        return
-    raise ValueError(f"reduce_bias=True does not allow {refused}")
-
-
 def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request) -> _Bootstrap:
     """Summarise the resamples, and if asked their quantiles or their largest deviation."""
-    terms_at = None
-    if estimate.unsharpened:
-        mean, groups = estimate.means(targets, tol), coarsely_grouped(estimate.unsharpened)
-        terms_at = Influence(groups).blocks
-    else:
-        mean, groups = grouped(estimate, targets, tol, asked.n_resamples)
+    mean, groups, terms_at = influence_of(estimate).to_resample(targets, tol, asked.n_resamples)
     index, inside = Points(targets.rows).within(estimate.boundary.box)
     found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
     for rows, deviations, studentized in resample(
@@ -106,40 +84,30 @@ def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request)
     return _Bootstrap(mean, everywhere[0], everywhere[1:], float(np.quantile(largest, level)))
 
 
-def _closed_form(
-    estimate: Estimate, fitted: Estimate, method: str, targets: Targets, tol: float
-) -> tuple[Array, Array]:
-    if estimate.unsharpened:
-        mean = estimate.means(targets, tol)
-        spread = Influence(coarsely_grouped(estimate.unsharpened)).variance(targets)
-    elif method == "approximate":
-        mean, spread = formulas.approximate(estimate, targets, tol, fitted)
-    else:
-        formula = formulas.exact if method == "exact" else formulas.jackknife
-        mean, spread = formula(estimate, targets, tol)
-    return mean, np.maximum(spread, 0.0)
-
-
 def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
-    _check_sharpened(estimate, asked)
+    """Return the variance of the estimate at each target."""
+    influence = influence_of(estimate)
+    influence.check(asked.method, asked.bias)
     if asked.resampled:
         spread = _bootstrap(estimate, targets, 0.0, asked).variance
     else:
-        spread = _closed_form(estimate, estimate, asked.method, targets, 0.0)[1]
+        spread = influence.mean_and_variance(asked.method, targets, 0.0, estimate)[1]
     with np.errstate(over="ignore"):
-        return estimate.per_volume(estimate.per_volume(spread))
+        return estimate.per_volume(estimate.per_volume(np.maximum(spread, 0.0)))
 
 
 def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> list[Array]:
-    """Return the estimate and its lower and upper limits."""
+    """Return the estimate that the interval is built around, and its lower and upper limits."""
     from statistics import NormalDist
 
-    _check_sharpened(estimate := fitted, asked)
+    influence_of(fitted).check(asked.method, asked.bias)
+    estimate = fitted
     if asked.bias != "ignore":
-        correct = asked.bias == "correct"
-        estimate = corrected(fitted) if correct else undersmoothed(fitted, asked.tau)
+        estimate = (
+            corrected(fitted) if asked.bias == "correct" else undersmoothed(fitted, asked.tau)
+        )
     if not asked.resampled:
-        mean, spread = _closed_form(estimate, fitted, asked.method, targets, tol)
+        mean, spread = influence_of(estimate).mean_and_variance(asked.method, targets, tol, fitted)
     critical = -NormalDist().inv_cdf((1 - asked.level) / 2)
     if asked.resampled or asked.simultaneous:
         found = _bootstrap(estimate, targets, tol, asked)
@@ -148,5 +116,6 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     if asked.method == "percentile":
         low, high = mean + found.quantiles
     else:
-        low, high = mean - critical * np.sqrt(spread), mean + critical * np.sqrt(spread)
+        half_width = critical * np.sqrt(np.maximum(spread, 0.0))
+        low, high = mean - half_width, mean + half_width
     return [estimate.per_volume(v) for v in (mean, np.maximum(low, 0.0), np.maximum(high, 0.0))]

@@ -1,7 +1,8 @@
-"""What each observation adds to a sharpened 1-D estimate, to first order.
+"""The influence of each row on an estimate, from which its variance follows.
 
-Besides its own term, it changes the pilot, and so moves the terms of its neighbours. With both
-counted, the estimate varies as a plain mean of terms does (the infinitesimal jackknife).
+For most estimates the influence of a row is its own kernel term. In a sharpened estimate a row also
+changes the pilot, and so moves the terms of its neighbours. With both effects counted, that estimate
+too varies as a mean of independent terms does (the infinitesimal jackknife).
 """
 
 from __future__ import annotations
@@ -15,13 +16,15 @@ import numpy as np
 from .._data.sources import Sources
 from .._data.targets import Points, Targets, placed
 from .._estimator.estimate import Estimate
-from .._estimator.sharpening import DOWNHILL, STEEPEST, moves, pilot_of
+from .._estimator.sharpening import DOWNHILL, STEEPEST, Sharpened, moves, pilot_of
 from .._kernel.profile import derivative
 from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
+from . import formulas
+from .bootstrap import TermsAt, coarsely_grouped, grouped
 
 _NUDGE = 1 / 8  # deviations of the kernel. A finite step gives a slope to one with jumps too.
 _TERMS_AT_ONCE = 1 << 20
@@ -52,8 +55,8 @@ def _slopes_and_changes(pilot: Estimate, shares: Array, points: Array) -> tuple[
     return slopes, bending @ shares * inverse - slopes**2, changes
 
 
-class Influence:
-    """The effective terms of the sources of an estimate, once it is sharpened."""
+class _EffectiveTerms:
+    """The first-order effect of each source of a 1-D estimate on its sharpened version."""
 
     def __init__(self, plain: Estimate) -> None:
         self.plain, pilot, path = plain, pilot_of(plain), moves(plain)
@@ -92,3 +95,65 @@ class Influence:
             terms -= np.einsum("ij,j->i", terms, self.shares)[:, None]
             found[rows] = np.einsum("ij,ij,j->i", terms, terms, weights)
         return placed(found, index, (targets.size,))
+
+
+class Influence:
+    """The influence of rows that each add one kernel term, and nothing else.
+
+    Means and variances leave out their powers of the volume |H|^½, as in `formulas`.
+    """
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+
+    def check(self, method: str, bias: str) -> None:
+        """Raise an error for a method or a bias option that this kind of estimate does not have."""
+
+    def mean_and_variance(
+        self, method: str, targets: Targets, tol: float, fitted: Estimate
+    ) -> tuple[Array, Array]:
+        """Apply a closed form. `fitted` is the estimate before any allowance for bias."""
+        if method == "approximate":
+            return formulas.approximate(self.estimate, targets, tol, fitted)
+        formula = formulas.exact if method == "exact" else formulas.jackknife
+        return formula(self.estimate, targets, tol)
+
+    def to_resample(
+        self, targets: Targets, tol: float, count: int
+    ) -> tuple[Array, Estimate, TermsAt | None]:
+        """Return the mean, the groups of rows to resample, and their terms unless those are K."""
+        return *grouped(self.estimate, targets, tol, count), None
+
+
+class _SharpenedInfluence(Influence):
+    estimate: Sharpened
+
+    def check(self, method: str, bias: str) -> None:
+        if self.estimate.sample.d > 1 or self.estimate.is_projection:
+            refused = (
+                "a variance or an interval in d ≥ 2, or for a marginal or conditional; "
+                "fit without it"
+            )
+        elif method in ("approximate", "jackknife"):
+            refused = f"method={method!r}; use 'exact' or 'bootstrap'"
+        elif bias == "correct":
+            refused = "bias='correct', which would remove that bias twice; use 'undersmooth'"
+        else:
+            return
+        raise ValueError(f"reduce_bias=True does not allow {refused}")
+
+    def mean_and_variance(
+        self, method: str, targets: Targets, tol: float, fitted: Estimate
+    ) -> tuple[Array, Array]:
+        terms = _EffectiveTerms(coarsely_grouped(self.estimate.original))
+        return self.estimate.means(targets, tol), terms.variance(targets)
+
+    def to_resample(
+        self, targets: Targets, tol: float, count: int
+    ) -> tuple[Array, Estimate, TermsAt | None]:
+        groups = coarsely_grouped(self.estimate.original)
+        return self.estimate.means(targets, tol), groups, _EffectiveTerms(groups).blocks
+
+
+def influence_of(estimate: Estimate) -> Influence:
+    return (_SharpenedInfluence if isinstance(estimate, Sharpened) else Influence)(estimate)

@@ -22,14 +22,13 @@ _LOG_MARGIN = 100  # times the error allowed; above it, a log is within 0.01
 
 def _check(estimate: Estimate) -> None:
     if estimate.sample.binned:
-        cause = "the observations, which binned and Dask data have lost; fit data in memory"
-    elif estimate.unsharpened:
-        cause = "rows that have not moved each other, as with reduce_bias=True; fit without it"
-    elif estimate.sample.n < 2:
-        cause = "at least two observations"
-    else:
-        return
-    raise ValueError(f"leave_one_out needs {cause}")
+        raise ValueError(
+            "leave_one_out needs the observations, which binned and Dask data have lost; "
+            "fit data in memory"
+        )
+    estimate.check_rows_are_separate("leave_one_out")
+    if estimate.sample.n < 2:
+        raise ValueError("leave_one_out needs at least two observations")
 
 
 def _weight_of_others(sample: Sample) -> Any:

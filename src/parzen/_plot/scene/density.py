@@ -97,12 +97,11 @@ class SceneMaker:
                 deepcopy(stored.state_of(self.estimate))
             )
         self.draws, self.span = view_draws(self.downsampled), np.transpose(self.downsampled.span())
-        unmoved = self.estimate.unsharpened
-        self.marked = (unmoved or self.estimate).sample.sources  # the rows of a rug
-        if self.rug and unmoved and self.downsampled.sample.d == 1:
-            self.marked_later = downsample(unmoved).sample.sources
-        else:
-            self.marked_later = self.downsampled.sample.sources
+        original = self.estimate.original
+        self.marked = original.sample.sources  # the rows of a rug
+        self.marked_later = self.downsampled.sample.sources
+        if self.rug and original is not self.estimate and original.sample.d == 1:
+            self.marked_later = downsample(original).sample.sources
 
     def _for_later(self) -> SceneMaker:
         """Return a maker for the figure to keep, which holds none of the caller's data."""

@@ -49,7 +49,7 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
     # Only factors from a pilot are alike within a cell.
     if estimate.factors is not None and estimate.sensitivity is None:
         return estimate
-    if for_variance and (estimate.unsharpened or estimate.multipliers is not None):
+    if for_variance and not estimate.is_mean_of_kernels:
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
     cell = estimate.smoothing.times(estimate.kernel._std * sources.narrowest / cells)
