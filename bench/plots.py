@@ -32,7 +32,7 @@ CASES: dict[str, tuple[int, Callable[[np.ndarray], KDE]]] = {
 
 def without_matplotlib(kde: KDE, rug: bool) -> Any:
     """Compute all that `KDE.plot` hands to matplotlib."""
-    scene = SceneMaker(kde._estimate, rug=rug).chosen(region=SHARES[-1])
+    scene = SceneMaker(kde._estimate, kde._transforms, rug=rug).chosen(region=SHARES[-1])
     return scene.levels(SHARES) if kde.d > 1 else scene
 
 

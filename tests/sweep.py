@@ -89,7 +89,7 @@ class Case:
         )
         adaptive = False if factors is None else factors
         kde = KDE(data, self.h, weights=weights, adaptive=adaptive, **self.options)
-        return kde._hold(corrected(kde._estimate)) if self.corrected else kde
+        return kde._hold(corrected(kde._estimate), kde._transforms) if self.corrected else kde
 
     def formula(self, points):
         options = self.options | {"factors": self.factors}

@@ -48,6 +48,7 @@ def test_the_api_page_lists_the_public_names():
 def test_the_table_of_tasks_links_every_public_name():
     table, reference = (ROOT / "docs" / "api.md").read_text("utf-8").split("\n## ", 1)
     names = re.findall(r"auto(?:class|function|exception):: parzen\.([\w.]+)$", reference, re.M)
-    members = [f"KDE.{name}" for name in dir(parzen.KDE) if name[0] != "_"]
+    owner = {name: "KDE" if name in vars(parzen.KDE) else "Density" for name in dir(parzen.KDE)}
+    members = [f"{owner[name]}.{name}" for name in owner if name[0] != "_"]
     linked = re.findall(r"\]\(#parzen\.([\w.]+)\)", table)
     assert {*parzen.__all__, *names, *members} - set(linked) == set()

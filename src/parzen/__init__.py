@@ -9,8 +9,8 @@ from ._config import set_workers, show_config
 from ._runtime.threads import get_workers
 
 __all__ = [
-    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Comparison", "Grid",
-    "Histogram", "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve",
+    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Comparison", "Density",
+    "Grid", "Histogram", "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve",
     "density_functional", "get_kernel", "get_workers", "histogram", "linear_bin", "marron_wand",
     "moving_histogram", "select_bandwidth", "set_workers", "show_config",
 ]  # fmt: skip
@@ -26,6 +26,7 @@ if _typing.TYPE_CHECKING:
     from ._comparison.public import Comparison, compare
     from ._density.grid import Grid
     from ._inference.confidence import Interval
+    from ._interface import Density
     from ._kde import KDE
     from ._kernel.catalogue import Kernel, get_kernel
     from ._select import CVCurve, cv_curve, density_functional, select_bandwidth
@@ -42,6 +43,7 @@ else:
         "_batch.result": "Batch",
         "_comparison.public": "Comparison compare",
         "_inference.confidence": "Interval",
+        "_interface": "Density",
         "_kde": "KDE",
         "_kernel.catalogue": "Kernel get_kernel",
         "_density.grid": "Grid",

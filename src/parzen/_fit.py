@@ -1,39 +1,39 @@
-"""Turns the arguments of `KDE` into an estimate.
+"""Turns the arguments of the public functions into the parts of an estimate.
 
-Puts a sample and its bounds on the scale that `transform` asks for.
+`resolve` is the one place that reads a kernel, bounds and transforms. `set_up` also reads the data
+and its weights, and `fit` goes on to the bandwidth, the local factors and any sharpening.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bandwidth.auto.estimator import Estimator
 from ._bandwidth.methods import Selector, make_search, read_method, select
-from ._bandwidth.search import BandwidthWarning
+from ._bandwidth.search import BandwidthWarning, Search
 from ._data.sample import NanPolicy, Sample, WeightType
-from ._data.transforms import Transform, Transforms
+from ._data.transforms import UNTRANSFORMED, Transform, Transforms
 from ._density.grid import DEFAULT_TOL
 from ._estimator.adaptive import read_factors, with_pilot_factors
 from ._estimator.estimate import Estimate
 from ._estimator.sharpening import check_can_sharpen, sharpened
 from ._input.arrays import read_only
 from ._input.axes import in_rows
-from ._input.labels import aligned_with
+from ._input.labels import Columns, aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
 from ._input.units import is_wrapped
-from ._kernel.boundary import Boundary, BoundaryNames, check_inside, fit_boundary, read_boundary
-from ._kernel.catalogue import Kernel
+from ._kernel.boundary import Boundary, BoundaryNames, check_inside, read_boundary
+from ._kernel.catalogue import Kernel, get_kernel
 from ._kernel.profile import GAUSSIAN
 from ._kernel.radial import in_dimension
 from ._kernel.smoothing import Smoothing, read_smoothing
 from ._runtime.notices import warn
-from ._runtime.types import Data, Limits, Widths
+from ._runtime.types import Array, Data, Limits, Widths
 from ._streams.any_sample import any_sample
 from ._sums.budget import Budget, bin_spacing
 from ._transform.fitting import best_transform
@@ -49,76 +49,11 @@ from ._transform.names import (
     scaled_boundary,
 )
 
-# Where none are given. They are the default ends of the transforms without the shift.
-_DEFAULT_BOUNDS = {f"shifted_{name}": DEFAULT_ENDS[name] for name in ("log", "probit")}
-
 Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
-_WIDE_ON_ANY_SCALE = 2.0  # on a log scale, a kernel of this deviation covers over three decades
-
-
-def _with_default_bounds(given: Boundary, names: list[str | None], sample: Sample) -> Boundary:
-    limits = given.limits.copy()
-    for axis, name in enumerate(names):
-        if name in _DEFAULT_BOUNDS and not (
-            axis in given.axes or has_no_zero(sample.columns, axis)
-        ):
-            limits[axis] = _DEFAULT_BOUNDS[name]
-    return Boundary(limits, given.methods)
-
-
-def _transform_for(
-    name: str | None, sample: Sample, bounds: Boundary, axis: int
-) -> Transform | None:
-    if not name or (name == "auto" and axis in bounds.periodic):
-        return None
-    if name in FIXED:
-        return fixed_transform(name, bounds.limits, sample.columns, axis)
-    return best_transform(sample, axis, bounds.box[axis], name)
-
-
-def _binned_otherwise() -> ValueError:
-    return ValueError(
-        "transform and its bounds must be those with which the data was binned; "
-        f"give them to an Accumulator, which takes {', '.join(map(repr, FIXED))}, "
-        "or fit data in memory"
-    )
-
-
-def _as_binned(
-    sample: Sample, transform: Data, bounds: Data, given: Boundary
-) -> tuple[Sample, Boundary]:
-    """Check the options of binned data, whose scale is settled, and fill in those it has."""
-    own = sample.transforms
-    names = own.names if transform is None else read_names(transform, sample.d, sample.columns)
-    if bounds is None:
-        given = Boundary(own.limits, given.methods)
-    transforms = fixed_transforms(own.names, given.limits, sample.columns)
-    if tuple(names) != own.names or transforms.axes != own.axes:
-        raise _binned_otherwise()
-    boundary = scaled_boundary(given, transforms)
-    check_inside(sample, boundary.limits, "bounds", "widen the bounds or drop those rows")
-    return replace(sample, transforms=transforms), boundary
-
-
-def on_scale(
-    sample: Sample, transform: Data, bounds: Data, method: Data, kernel: Kernel
-) -> tuple[Sample, Boundary]:
-    """Return the sample and the boundary that an estimate is made from."""
-    if sample.transforms:
-        given = read_boundary(bounds, method, sample.d, kernel, sample.columns)
-        return _as_binned(sample, transform, bounds, given)
-    given = fit_boundary(bounds, method, sample, kernel)
-    if type(transform) is Transforms:  # fitted already, to more data than this
-        return rescaled(sample, transform), scaled_boundary(given, transform)
-    if transform is None or not any(names := read_names(transform, sample.d, sample.columns)):
-        return sample, given
-    if sample.binned:
-        raise _binned_otherwise()
-    given = _with_default_bounds(given, names, sample)
-    found = [_transform_for(name, sample, given, axis) for axis, name in enumerate(names)]
-    transforms = Transforms(found, given.limits)
-    boundary = scaled_boundary(given, transforms)
-    return rescaled(sample, transforms), boundary
+# A judgement: on a log scale, a kernel with this standard deviation covers over three decades.
+_WIDE_ON_ANY_SCALE = 2.0
+# Without bounds, a shifted transform assumes the ends of the same transform without the shift.
+_DEFAULT_BOUNDS = {f"shifted_{name}": DEFAULT_ENDS[name] for name in ("log", "probit")}
 
 
 class Options(TypedDict, total=False):
@@ -139,13 +74,119 @@ class Options(TypedDict, total=False):
     radial: bool
 
 
-def _shown_to_callable(data: Data, sample: Sample) -> Any:
-    if sample.binned:
-        return data
-    return in_rows(read_only(sample.sources.whole()[0]), sample.scaled_columns)
+_DEFAULTS = Options(
+    weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
+    sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
+    transform=None, reduce_bias=False, radial=False,
+)  # fmt: skip
+
+
+class Setup(NamedTuple):
+    """All that defines an estimator but its bandwidth. `boundary` is on the transformed scale."""
+
+    kernel: Kernel
+    boundary: Boundary
+    transforms: Transforms
+    estimator: Estimator
+
+    def search(self, sample: Sample, method: str, **options: Any) -> Search:
+        """Prepare a selector's run on a transformed sample, with the options of `Search`."""
+        parts = sample, method, self.kernel, self.boundary
+        return make_search(*parts, estimator=self.estimator, **options)
+
+
+def _binned_otherwise() -> ValueError:
+    return ValueError(
+        "transform and its bounds must be those with which the data was binned; "
+        f"give them to an Accumulator, which takes {', '.join(map(repr, FIXED))}, "
+        "or fit data in memory"
+    )
+
+
+def _as_binned(own: Transforms, sample: Sample, bounds: Boundary, options: Options) -> Transforms:
+    """Check the options against the transforms of binned data, and return those with the bounds."""
+    transform = options["transform"]
+    names = own.names if transform is None else read_names(transform, sample.d, sample.columns)
+    limits = own.limits if options["bounds"] is None else bounds.limits
+    transforms = fixed_transforms(own.names, limits, sample.columns)
+    if tuple(names) != own.names or transforms.axes != own.axes:
+        raise _binned_otherwise()
+    check_inside(sample, transforms.scaled_limits, to_data=own.inverse_along)
+    return transforms
+
+
+def _chosen_transforms(
+    names: list[str | None], bounds: Boundary, columns: Columns, sample: Sample | None
+) -> Transforms:
+    """Make the transform of each axis. Without a sample, those that must be fitted are left out."""
+    limits = bounds.limits.copy()
+    each: list[Transform | None] = [None] * len(names)
+    for axis, name in enumerate(names):
+        if name and name in FIXED:
+            each[axis] = fixed_transform(name, limits, columns, axis)
+        elif sample and name and not (name == "auto" and axis in bounds.periodic):
+            if name in _DEFAULT_BOUNDS and not (axis in bounds.axes or has_no_zero(columns, axis)):
+                limits[axis] = _DEFAULT_BOUNDS[name]
+            each[axis] = best_transform(sample, axis, limits[axis].tolist(), name)
+    return Transforms(each, limits) or UNTRANSFORMED
+
+
+def resolve(
+    kernel: Data,
+    options: Options,
+    columns: Columns,
+    sample: Sample | None = None,
+    binned_with: Transforms = UNTRANSFORMED,
+) -> Setup:
+    """Read and check the options that define an estimator. Those left out are as in `KDE`.
+
+    `sample` is checked against the bounds, and transforms are fitted to it. A batch has many 1-D
+    samples and passes none. `binned_with` has the transforms that the sample is on already.
+    """
+    options = _DEFAULTS | options
+    d = sample.d if sample else 1
+    kernel = in_dimension(get_kernel(kernel), d, flag(options["radial"], "radial"))
+    bounds = read_boundary(options["bounds"], options["boundary"], d, kernel, columns)
+    if sample and bounds and not binned_with:
+        way_out = "wrap the values into them" if bounds.periodic else "drop those rows"
+        check_inside(sample, bounds.limits, way_out=way_out)
+
+    transform: Data = options["transform"]
+    if sample and binned_with:
+        transforms = _as_binned(binned_with, sample, bounds, options)
+    elif transform is None:
+        transforms = UNTRANSFORMED
+    elif type(transform) is Transforms:  # a batch has fitted them to all of its samples
+        transforms = transform
+    else:
+        names = read_names(transform, d, columns)
+        if sample and sample.binned and any(names):
+            raise _binned_otherwise()
+        transforms = _chosen_transforms(names, bounds, columns, sample)
+    boundary = scaled_boundary(bounds, transforms)
+
+    given_factors = not isinstance(options["adaptive"], BOOLEANS)
+    sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
+    from_pilot = not given_factors and bool(options["adaptive"])
+    estimator = Estimator(flag(options["reduce_bias"], "reduce_bias"), sensitivity * from_pilot)
+    if estimator.sharpened:
+        check_can_sharpen(kernel, boundary, given_factors)
+    return Setup(kernel, boundary, transforms, estimator)
+
+
+def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:
+    """Read data in any form with its weights, and return it on the scale of the transforms."""
+    options = _DEFAULTS | options
+    sample, binned_with = any_sample(
+        data, options["weights"], options["weight_type"], options["nan_policy"],
+        flag(options["copy"], "copy"), options["transform"], options["bounds"],
+    )  # fmt: skip
+    setup = resolve(kernel, options, sample.columns, sample, binned_with)
+    return sample if binned_with else rescaled(sample, setup.transforms), setup
 
 
 def _check_resolution(estimate: Estimate) -> None:
+    """Warn of a bandwidth that the bins of an accumulator are too coarse for."""
     spacing = estimate.sample.resolution
     if spacing is None:
         return
@@ -163,74 +204,65 @@ def _check_resolution(estimate: Estimate) -> None:
         )
 
 
-def _check_on_scale(smoothing: Smoothing, sample: Sample, kernel: Kernel) -> None:
-    """Warn of a given bandwidth that seems to be in the units of the data."""
-    for axis, transform in sample.transforms.axes.items():
+def _given_smoothing(bandwidth: Data, data: Data, sample: Sample, setup: Setup) -> Smoothing:
+    """Read a bandwidth that is no selector, and warn if it seems to be on the wrong scale."""
+    columns = setup.transforms.on_columns(sample.columns)
+    if callable(bandwidth):
+        rows = data if sample.binned else in_rows(read_only(sample.sources.whole()[0]), columns)
+        bandwidth = bandwidth(rows)
+    smoothing = read_smoothing(bandwidth, sample.d, columns=columns)
+    for axis, transform in setup.transforms.axes.items():
         h, span = smoothing.bandwidths[axis], sample.extent[1][axis] - sample.extent[0][axis]
-        if span and h * kernel._std > max(_WIDE_ON_ANY_SCALE, span / 2):
+        if span and h * setup.kernel._std > max(_WIDE_ON_ANY_SCALE, span / 2):
             warn(
                 f"bandwidth is on the {transform.name!r} scale, where {h:.3g} is very wide for "
                 f"{sample.subject(axis)}, which spans {span:.3g}; "
                 "give it on that scale, or leave it to a selector",
                 BandwidthWarning,
             )
+    return smoothing
 
 
-def _sample_and_factors(data: Data, options: Options) -> tuple[Sample, Data]:
-    """Read a sample, and line up any factors of its rows. Those of a stream are for its nodes."""
-    weights, factors, copy = options["weights"], options["adaptive"], flag(options["copy"], "copy")
-    given = not isinstance(factors, BOOLEANS)
-    if (given or factors) and (is_lazy(factors) or is_wrapped(data)):
-        # A stream would lose the rows that the factors belong to.
-        data, weights, factors = gathered({"data": data, "weights": weights, "adaptive": factors})
-    policies, scale = (
-        (options["weight_type"], options["nan_policy"]),
-        (options["transform"], options["bounds"]),
-    )
-    sample = any_sample(data, weights, *policies, copy, scale)
-    if not given:
-        return sample, factors
+def _given_factors(factors: Data, data: Data, sample: Sample) -> Array:
+    """Read one local factor for each row. Those of a stream are for its nodes."""
     if is_lazy(data) and np.size(factors) >= sample.n:
         raise ValueError(
             "Dask data is sorted as it is read, so factors in memory cannot be matched with its "
             "rows; give adaptive as a Dask column or array too, or compute() the data"
         )
-    return sample, aligned_with(factors, data, "adaptive")
+    return read_factors(aligned_with(factors, data, "adaptive"), sample)
 
 
-def fit(data: Data, bandwidth: Bandwidth, kernel: Kernel, options: Options) -> Estimate:
-    adjust, diagonal = number(options["adjust"], "adjust", 0), flag(options["diagonal"], "diagonal")
-    sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
+def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Estimate, Transforms]:
+    """Return the estimate that `KDE`'s arguments ask for, and the transforms to its scale."""
+    options = _DEFAULTS | options
+    adjust = number(options["adjust"], "adjust", 0)
+    diagonal = flag(options["diagonal"], "diagonal")
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
-    sample, adaptive = _sample_and_factors(data, options)
-    kernel = in_dimension(kernel, sample.d, flag(options["radial"], "radial"))
-    sample, boundary = on_scale(
-        sample, options["transform"], options["bounds"], options["boundary"], kernel
-    )
+    adaptive = options["adaptive"]
     given_factors = not isinstance(adaptive, BOOLEANS)
-    if reduce_bias := flag(options["reduce_bias"], "reduce_bias"):
-        check_can_sharpen(kernel, boundary, given_factors)
+    if (given_factors or adaptive) and (is_lazy(adaptive) or is_wrapped(data)):
+        # A stream would lose the rows that the factors belong to.
+        lazy = {"data": data, "weights": options["weights"], "adaptive": adaptive}
+        data, options["weights"], adaptive = gathered(lazy)
+    sample, setup = set_up(data, kernel, options)
+    factors = _given_factors(adaptive, data, sample) if given_factors else None
+
     if method:
-        estimator = Estimator(reduce_bias, 0.0 if given_factors else sensitivity * bool(adaptive))
-        search = make_search(
-            sample, method, kernel, boundary, diagonal=diagonal, estimator=estimator
-        )
-        smoothing = select(search, method, kernel)
+        search = setup.search(sample, method, diagonal=diagonal)
+        smoothing = select(search, method, setup.kernel)
         # Any bins of the search are reused, unless it moved the points by whole periods.
-        if not boundary.periodic:
+        if not setup.boundary.periodic:
             sample = search.sample
     else:
-        given = bandwidth(_shown_to_callable(data, sample)) if callable(bandwidth) else bandwidth
-        smoothing = read_smoothing(given, sample.d, columns=sample.scaled_columns)
-        _check_on_scale(smoothing, sample, kernel)
+        smoothing = _given_smoothing(bandwidth, data, sample, setup)
     if adjust != 1:
-        for scale in smoothing.bandwidths.tolist():
-            number(scale * adjust, "bandwidth times adjust", 1e-300)
+        for h in smoothing.bandwidths.tolist():
+            number(h * adjust, "bandwidth times adjust", 1e-300)
         smoothing = smoothing.times(adjust)
-    estimate = Estimate(sample, kernel, smoothing, boundary)
-    if given_factors:
-        estimate = replace(estimate, factors=read_factors(adaptive, sample))
-    elif adaptive:
-        estimate = with_pilot_factors(estimate, sensitivity)
+
+    estimate = Estimate(sample, setup.kernel, smoothing, setup.boundary, factors)
+    if not given_factors and adaptive:
+        estimate = with_pilot_factors(estimate, setup.estimator.sensitivity)
     _check_resolution(estimate)
-    return sharpened(estimate) if reduce_bias else estimate
+    return sharpened(estimate) if setup.estimator.sharpened else estimate, setup.transforms

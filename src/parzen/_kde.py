@@ -1,8 +1,7 @@
-"""The public estimate. It reads arguments, delegates, and shapes results."""
+"""`KDE`: the fit, and the methods that only a kernel estimate has."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, overload
 
@@ -10,20 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.sample import NanPolicy, WeightType
-from ._data.targets import Points, Targets
-from ._density import unscaled
-from ._density.grid import DEFAULT_TOL, Grid, data_points, grid_density, grid_nodes, grid_tol
-from ._density.kernel.cumulative import Cumulative
-from ._density.kernel.derivatives import MOST_ORDER, data_slopes
-from ._density.kernel.draws import MOST_VALUES, draws
-from ._density.kernel.entropy import entropy
+from ._data.targets import Targets
+from ._data.transforms import Transforms
+from ._density.grid import DEFAULT_TOL, grid_points
+from ._density.kernel.derivatives import MOST_ORDER
+from ._density.kernel.distribution import KernelDistribution
 from ._density.kernel.leave_one_out import leave_one_out
-from ._density.kernel.modes import modes
-from ._density.kernel.moments import moments
-from ._density.kernel.one_point import OnePoint
-from ._density.kernel.probability import box_shares
-from ._density.quantiles import quantiles
-from ._density.regions import Regions, multivariate_levels
+from ._density.one_point import OnePoint
+from ._density.transformed import Transformed
 from ._estimator import stored
 from ._estimator.conditional import conditional
 from ._estimator.estimate import Estimate
@@ -31,30 +24,20 @@ from ._fit import Bandwidth, Options, fit
 from ._formats import State
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
-from ._input.arrays import float_array, read_only, shaped
-from ._input.axes import (
-    as_interval,
-    as_lengths,
-    in_rows,
-    read_axes,
-    read_boxes,
-    read_points,
-    read_values,
-)
-from ._input.lazy import gathered, is_table, scored
+from ._input.arrays import read_only
+from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_values
+from ._input.lazy import gathered
 from ._input.options import flag, integer, number
+from ._interface import Density, results
 from ._kernel.boundary import BoundaryNames
-from ._kernel.catalogue import Kernel, KernelName, get_kernel
+from ._kernel.catalogue import Kernel, KernelName
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
     Axes,
-    Corner,
-    Data,
     Length,
     Limits,
     Point,
-    Scalar,
     Seed,
     Size,
     Table,
@@ -66,10 +49,11 @@ from ._transform.names import TransformNames
 
 
 @public
-class KDE:
+class KDE(Density):
     """A kernel density estimate, fitted on construction.
 
-    It is immutable, picklable and safe to share between threads.
+    It is a `Density`, and has all of those methods. It is immutable, picklable and safe to share
+    between threads.
 
     Parameters
     ----------
@@ -128,7 +112,15 @@ class KDE:
     >>> points, density = kde.grid()
     """
 
-    __slots__ = ("__weakref__", "_cumulative", "_estimate", "_one_point")
+    __slots__ = (
+        "__weakref__",
+        "_columns",
+        "_distribution",
+        "_estimate",
+        "_one_point",
+        "_transforms",
+    )
+    _distribution: Transformed
 
     def __init__(
         self,
@@ -156,42 +148,39 @@ class KDE:
             nan_policy=nan_policy, copy=copy, transform=transform, reduce_bias=reduce_bias,
             radial=radial,
         )  # fmt: skip
-        self._hold(fit(data, bandwidth, get_kernel(kernel), options))
+        self._hold(*fit(data, bandwidth, kernel, options))
 
-    def _hold(self, estimate: Estimate) -> KDE:
-        self._estimate = estimate
-        self._cumulative = Cumulative(estimate)
-        self._one_point = OnePoint(estimate, self._cumulative)
+    def _hold(self, estimate: Estimate, transforms: Transforms) -> KDE:
+        self._estimate, self._transforms = estimate, transforms
+        self._columns = estimate.sample.columns
+        self._distribution = Transformed(KernelDistribution(estimate), transforms)
+        # Where the data holds times, a plain number is an error, which the array code words.
+        self._one_point = None if self._columns.time_encodings else OnePoint(self._distribution)
         return self
 
     def __getstate__(self) -> State:
-        return stored.state_of(self._estimate)
+        return stored.state_of(self._estimate, self._transforms.state())
 
     def __setstate__(self, state: State) -> None:
-        self._hold(stored.restored(state))
+        self._hold(stored.restored(state), Transforms.restore(state["sample"].get("transforms")))
 
     def __repr__(self) -> str:
-        columns, bandwidths = (
-            self._estimate.sample.scaled_columns,
-            self._estimate.smoothing.bandwidths,
-        )
-        each = [
-            f"{h:.4g}{'s' if columns.time_encoding(axis) else ''}"
-            for axis, h in enumerate(bandwidths)
-        ]
+        estimate, columns = self._estimate, self._transforms.on_columns(self._columns)
+        bandwidths = enumerate(estimate.smoothing.bandwidths)
+        each = [f"{h:.4g}{'s' if columns.time_encoding(axis) else ''}" for axis, h in bandwidths]
         widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
         parts = [f"n={self.n}", f"d={self.d}", f"kernel={self.kernel!r}", f"bandwidth={widths}"]
-        if self._estimate.kernel._radial:
+        if estimate.kernel._radial:
             parts.append("radial=True")
-        if self._estimate.sample.weight_type != "frequency":
-            parts.append(f"weight_type={self._estimate.sample.weight_type!r}")
-        if self._estimate.factors is not None:
+        if estimate.sample.weight_type != "frequency":
+            parts.append(f"weight_type={estimate.sample.weight_type!r}")
+        if estimate.factors is not None:
             parts.append("adaptive=True")
         if self.bounds:
-            parts.append(f"bounds={self.bounds}, boundary={self._estimate.boundary.named!r}")
-        if self._estimate.sample.transforms:
+            parts.append(f"bounds={self.bounds}, boundary={estimate.boundary.named!r}")
+        if self._transforms:
             parts.append(f"transform={self.transform!r}")
-        return f"KDE({', '.join(parts + self._estimate.options)})"
+        return f"KDE({', '.join(parts + estimate.options)})"
 
     @property
     def n(self) -> int:
@@ -211,16 +200,16 @@ class KDE:
     @property
     def bounds(self) -> tuple[Any, ...] | None:
         """(lower, upper), a pair per axis, or None. An open end is infinite, or for times None."""
-        sample = self._estimate.sample
-        if np.isinf(limits := (sample.transforms or self._estimate.boundary).limits).all():
+        limits = (self._transforms or self._estimate.boundary).limits
+        if np.isinf(limits).all():
             return None
-        pairs = tuple(as_interval(pair, sample.columns, axis) for axis, pair in enumerate(limits))
+        pairs = tuple(as_interval(pair, self._columns, axis) for axis, pair in enumerate(limits))
         return pairs[0] if self.d == 1 else pairs
 
     @property
     def transform(self) -> Any:
         """The name of the transform in use, or None. In d ≥ 2, a tuple unless all are None."""
-        return _of_axes(self._estimate.sample.transforms.names)
+        return _of_axes(self._transforms.names)
 
     @property
     def transform_parameters(self) -> Any:
@@ -230,9 +219,8 @@ class KDE:
         ``asinh((x - origin) / scale)``, and the ends of the interval for the others. Along an
         axis of times, all but the sign are times.
         """
-        sample = self._estimate.sample
-        each = enumerate(sample.transforms.each)
-        return _of_axes([one and one.parameters(sample.columns.take([axis])) for axis, one in each])
+        each = enumerate(self._transforms.each)
+        return _of_axes([one and one.parameters(self._columns.take([axis])) for axis, one in each])
 
     @property
     def bandwidth(self) -> UsuallyFloat:
@@ -240,10 +228,8 @@ class KDE:
 
         It is on the scale of any transform, and otherwise a duration along an axis of times.
         """
-        bandwidths, columns = (
-            self._estimate.smoothing.bandwidths,
-            self._estimate.sample.scaled_columns,
-        )
+        bandwidths = self._estimate.smoothing.bandwidths
+        columns = self._transforms.on_columns(self._columns)
         if len(bandwidths) == 1 and not columns.time_encodings:
             return bandwidths.item()
         found = as_lengths(bandwidths.copy(), columns)
@@ -263,17 +249,6 @@ class KDE:
         on_nodes = np.ones(len(sample.row_mask))
         on_nodes[sample.row_mask] = factors
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
-
-    def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
-        """Return points on the transformed scale, and the shape of their results."""
-        sample = self._estimate.sample
-        rows, shape = read_points(points, self.d, sample.columns)
-        return Points(sample.transforms.forward(rows)), shape
-
-    def _univariate(self, method: str) -> Cumulative:
-        if self.d > 1:
-            raise ValueError(f"{method} needs a 1-D estimate, not d = {self.d}; take a marginal")
-        return self._cumulative
 
     @overload
     def pdf(self, points: Point, *, tol: float = ...) -> float: ...
@@ -302,72 +277,11 @@ class KDE:
         >>> parzen.KDE([0.0], 2.0, kernel="rectangular").pdf([1.0, 3.0])
         array([0.25, 0.  ])
         """
-        if type(tol) is float and not tol and (found := self._one_point.pdf(points)) is not None:
-            return found
-        if is_table(points):
-            return scored(points, self.d, self, "pdf", tol=tol)
-        targets, shape = self._read(points)
-        density = self._estimate.density(targets, tol := number(tol, "tol", 0, 1, closed=True))
-        return _results(unscaled.from_scaled(self._estimate, density, targets, tol), targets, shape)
+        if type(tol) is float and not tol:
+            return self._evaluate("pdf", points)
+        return self._evaluate("pdf", points, tol=number(tol, "tol", 0, 1, closed=True))
 
     __call__ = pdf
-
-    @overload
-    def logpdf(self, points: Point) -> float: ...
-    @overload
-    def logpdf(self, points: Table) -> Any: ...
-    @overload
-    def logpdf(self, points: ArrayLike) -> Array: ...
-    def logpdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the log density, which for a kernel with tails is finite where `pdf` underflows.
-
-        Examples
-        --------
-        >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
-        -5000.919
-        """
-        if (found := self._one_point.logpdf(points)) is not None:
-            return found
-        if is_table(points):
-            return scored(points, self.d, self, "logpdf")
-        targets, shape = self._read(points)
-        return _results(unscaled.log_density(self._estimate, targets), targets, shape)
-
-    def grid(
-        self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
-    ) -> Grid:
-        """Return the density on evenly spaced nodes, in up to 6 dimensions.
-
-        With a transform, the spacing and `tol` hold on the transformed scale. It warns if the nodes
-        miss the thin direction of H, or if default nodes are too far apart to show the estimate.
-
-        Parameters
-        ----------
-        size : int or sequence of int, optional
-            Nodes per axis; by default 512, 256, 64, 21, 13 or 9 for d = 1 to 6, or the nodes
-            of `Bins`.
-        limits : (lower, upper), or one pair per axis, optional
-            The first and last node. By default they span the data and the kernel's reach, cut
-            at the bounds. Data outside them still counts. A limit that a transform cannot reach,
-            such as 0 for "log", leaves that end to the default.
-        tol : float, default 1e-4
-            The error allowed at any node, as a share of the estimate's peak; 0 is as in `pdf`.
-            A ratio or a log of grids needs 0 in the tails, where the values are below that error.
-
-        Returns
-        -------
-        Grid
-
-        Examples
-        --------
-        >>> parzen.KDE([0.0], 1.0, kernel="triangular").grid(3, limits=(0, 1))
-        Grid(points=array([0. , 0.5, 1. ]), density=array([1. , 0.5, 0. ]))
-        """
-        tol = number(tol, "tol", 0, 1, closed=True)
-        nodes = grid_nodes(self._estimate, size, limits)
-        density = grid_density(self._estimate, nodes, tol, zoomed=limits is not None)
-        density = unscaled.from_scaled(self._estimate, density, nodes, tol)
-        return Grid(data_points(self._estimate, nodes, limits), density)
 
     def explain(self, points: ArrayLike | None = None, *, tol: float | None = None) -> str:
         """Return the plan for `pdf` at some points, or for the default `grid`, without summing.
@@ -393,9 +307,9 @@ class KDE:
         default = DEFAULT_TOL if points is None else 0.0
         tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
         if points is None:
-            nodes = grid_nodes(self._estimate, warns=False)
-            return self._estimate.explain(nodes, grid_tol(self._estimate, tol))
-        return self._estimate.explain(self._read(points)[0], tol)
+            nodes = self._distribution.grid_nodes(self._columns, warns=False)
+            return self._estimate.explain(nodes, self._estimate.grid_tol(tol))
+        return self._estimate.explain(self._distribution.forward(self._read(points)[0]), tol)
 
     @overload
     def cdf(self, points: Point) -> float: ...
@@ -413,106 +327,7 @@ class KDE:
         >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
         0.5
         """
-        if (found := self._one_point.cdf(points)) is not None:
-            return found
-        if is_table(points):
-            return scored(points, self.d, self, "cdf")
-        targets, shape = self._read(points)
-        if self.d > 1:
-            return shaped(box_shares(self._estimate, np.array(-np.inf), targets.rows), shape)
-        return _results(self._univariate("cdf").cdf(targets.rows[:, 0]), targets, shape)
-
-    @overload
-    def sf(self, points: Point) -> float: ...
-    @overload
-    def sf(self, points: Table) -> Any: ...
-    @overload
-    def sf(self, points: ArrayLike) -> Array: ...
-    def sf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the share that lies above each point, on every axis.
-
-        In 1-D that is 1 - `cdf`, without losing digits in the upper tail.
-
-        Examples
-        --------
-        >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
-        '7.620e-24'
-        """
-        if (found := self._one_point.sf(points)) is not None:
-            return found
-        if is_table(points):
-            return scored(points, self.d, self, "sf")
-        targets, shape = self._read(points)
-        if self.d > 1:
-            return shaped(box_shares(self._estimate, targets.rows, np.array(np.inf)), shape)
-        return _results(self._univariate("sf").sf(targets.rows[:, 0]), targets, shape)
-
-    def probability(self, lower: Corner = None, upper: Corner = None) -> UsuallyFloat:
-        """Return the share of the estimate's mass in an interval or a box, or in each of many.
-
-        It is exact for a product kernel. With a full H or a radial kernel it is within 1e-6 in
-        2-D and 1e-4 above, by seeded quasi-random draws where there is no formula.
-
-        Parameters
-        ----------
-        lower, upper : array_like or mapping, optional
-            The corners, shaped as the points of `pdf` are, and broadcast together; or the values
-            of some axes, by position or by name. None, an infinity and an axis that is left out
-            are open ends.
-
-        Returns
-        -------
-        float, or ndarray for many boxes
-
-        Examples
-        --------
-        >>> round(parzen.KDE([0.0], 1.0).probability(-1.96, 1.96), 3)
-        0.95
-        >>> parzen.KDE([[0, 0]], 1.0).probability({0: 0}, {1: [0, np.inf]})
-        array([0.25, 0.5 ])
-        """
-        sample = self._estimate.sample
-        *corners, shape = read_boxes(lower, upper, self.d, sample.columns)
-        whole = self._estimate if self.d > 1 else self._univariate("probability")
-        return shaped(box_shares(whole, *map(sample.transforms.forward, corners)), shape)
-
-    @overload
-    def ppf(self, probabilities: Scalar) -> float: ...
-    @overload
-    def ppf(self, probabilities: ArrayLike) -> Array: ...
-    def ppf(self, probabilities: ArrayLike) -> Any:
-        """Return the quantiles of a 1-D estimate, the inverse of `cdf`.
-
-        Examples
-        --------
-        >>> round(parzen.KDE([0.0], 1.0).ppf(0.975), 2)
-        1.96
-        """
-        cumulative, p = self._univariate("ppf"), float_array(probabilities, "probabilities")
-        if ((p < 0) | (p > 1)).any():
-            raise ValueError("probabilities must lie from 0 to 1; divide percentages by 100")
-        return self._estimate.sample.as_data(quantiles(cumulative, p.ravel()).reshape(*p.shape, 1))
-
-    def sample(self, size: int, *, rng: Seed = None) -> Array:
-        """Draw from the estimate.
-
-        Parameters
-        ----------
-        size : int
-        rng : int or numpy.random.Generator, optional
-
-        Returns
-        -------
-        ndarray of shape (size,) or (size, d)
-
-        Examples
-        --------
-        >>> parzen.KDE([[0, 0], [1, 2]], 0.1).sample(5, rng=0).shape
-        (5, 2)
-        """
-        size = integer(size, "size", 0, MOST_VALUES // self.d)
-        found = draws(self._estimate, size, np.random.default_rng(rng))
-        return self._estimate.sample.as_data(found)
+        return self._evaluate("cdf", points)
 
     @overload
     def derivative(self, points: Point, order: int = ...) -> float: ...
@@ -531,56 +346,8 @@ class KDE:
         if integer(order, "order", 0, MOST_ORDER) == 0:
             return self.pdf(gathered({"points": points})[0])
         targets, shape = self._read(points)
-        found = data_slopes(self._estimate, targets, order)
-        return _results(found, targets, shape if self.d == 1 else (*shape, self.d))
-
-    def modes(self) -> Array:
-        """Return the local maxima, highest first, with shape (k,) or (k, d).
-
-        With the rectangular kernel, each is the middle of a plateau that has nothing higher
-        within a bandwidth.
-
-        Examples
-        --------
-        >>> parzen.KDE([1.0, 9.0, 9.0], 0.5).modes().round(4)
-        array([9., 1.])
-        """
-        return self._estimate.sample.as_data(modes(self._estimate))
-
-    @overload
-    def levels(self, probabilities: Scalar) -> float: ...
-    @overload
-    def levels(self, probabilities: ArrayLike) -> Array: ...
-    def levels(self, probabilities: ArrayLike) -> Any:
-        """Return for each probability the density above which that share of the mass lies.
-
-        Examples
-        --------
-        >>> parzen.KDE([0.0], 1.0).levels([0.5, 0.95]).round(4)
-        array([0.3178, 0.0584])
-        """
-        p = float_array(probabilities, "probabilities")
-        if not ((p > 0) & (p < 1)).all():
-            raise ValueError("probabilities must lie between 0 and 1; divide percentages by 100")
-        if self.d > 1:
-            return shaped(multivariate_levels(self._estimate, p.ravel()), p.shape)
-        regions = Regions(self._univariate("levels"))
-        return shaped(np.array([regions.level(share) for share in p.flat]), p.shape)
-
-    def hdr(self, probability: float) -> Array:
-        """Return the shortest set that holds a share of a 1-D estimate, as (k, 2) intervals.
-
-        Examples
-        --------
-        >>> parzen.KDE([0.0, 20.0], 1.0).hdr(0.95).round(2)
-        array([[-1.96,  1.96],
-               [18.04, 21.96]])
-        """
-        probability = number(probability, "probability", 0, 1)
-        regions = Regions(self._univariate("hdr"))
-        return self._estimate.sample.as_data(
-            regions.above(regions.level(probability))[0][..., None]
-        )
+        found = self._distribution.derivatives(targets, order)
+        return results(found, targets, shape if self.d == 1 else (*shape, self.d))
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
         """Integrate the estimate over all but some columns, given by position or by name.
@@ -590,8 +357,9 @@ class KDE:
         >>> parzen.KDE([[0, 0], [1, 2]], [0.5, 3.0]).marginal(1)
         KDE(n=2, d=1, kernel='gaussian', bandwidth=3)
         """
-        chosen = read_axes(axes, self.d, self._estimate.sample.columns)
-        return object.__new__(KDE)._hold(self._estimate.marginal(chosen))
+        chosen = read_axes(axes, self.d, self._columns)
+        found = self._estimate.marginal(chosen)
+        return object.__new__(KDE)._hold(found, self._transforms.take(chosen))
 
     def conditional(self, values: Mapping[Any, Point | Length]) -> KDE:
         """Return the estimate of the other axes, given the values of some.
@@ -614,58 +382,15 @@ class KDE:
         >>> round(joint.conditional({0: 5.0}).mean(), 3)
         25.0
         """
-        axes, given = read_values(values, self.d, "values", self._estimate.sample.columns)
-        return object.__new__(KDE)._hold(conditional(self._estimate, axes, given))
+        axes, given = read_values(values, self.d, "values", self._columns)
+        transforms = self._transforms
 
-    def mean(self) -> UsuallyFloat:
-        """Return the mean of the estimate: a float in 1-D, and otherwise one for each axis.
+        def shown(axis: int, y: float) -> str:
+            return self._columns.text(axis, transforms.inverse_along(np.array(y), axis).item())
 
-        As with `std` and `cov`, the estimate is scaled to a mass of 1, and the result is in the
-        units of the data. A periodic axis counts as the interval between its bounds.
-
-        Examples
-        --------
-        >>> round(parzen.KDE([0.0], 1.0, bounds=(0, None)).mean(), 4)
-        0.7979
-        """
-        return in_rows(moments(self._estimate, 1).mean, self._estimate.sample.columns)
-
-    def std(self) -> UsuallyFloat:
-        """Return the standard deviation of the estimate along each axis, in the form of `mean`.
-
-        Examples
-        --------
-        >>> round(parzen.KDE([-3.0, 3.0], 4.0).std(), 9)
-        5.0
-        """
-        return as_lengths(moments(self._estimate, 2).deviations, self._estimate.sample.columns)
-
-    def cov(self) -> Array:
-        """Return the d×d covariance matrix of the estimate, with times in seconds.
-
-        Without bounds or a transform, it is that of the data, with no Bessel's correction, plus
-        that of the kernel.
-
-        Examples
-        --------
-        >>> parzen.KDE([[-1, -2], [1, 2]], 1.0).cov().round(9)
-        array([[2., 2.],
-               [2., 5.]])
-        """
-        return moments(self._estimate, 2, crossed=True).covariance
-
-    def entropy(self) -> float:
-        """Return -∫ f log f in nats, for the estimate scaled to a mass of 1.
-
-        It is within 1e-3 in 1-D and 2-D, and within 0.01·√d above. Seeded quasi-random draws go
-        on until five standard errors are below that, so the result is the same on every call.
-
-        Examples
-        --------
-        >>> round(parzen.KDE([0.0], 1.0).entropy(), 2)
-        1.42
-        """
-        return entropy(self._estimate)
+        found = conditional(self._estimate, axes, transforms.take(axes).forward(given), shown)
+        others = [axis for axis in range(self.d) if axis not in axes]
+        return object.__new__(KDE)._hold(found, transforms.take(others))
 
     def leave_one_out(self, *, log: bool = False, tol: float = 0.0) -> Array:
         """Return the density at each row of the data, estimated from the other rows.
@@ -692,7 +417,7 @@ class KDE:
         array([  -2.1,   -2.1,    nan, -801.6])
         """
         tol = number(tol, "tol", 0, 1, closed=True)
-        return leave_one_out(self._estimate, flag(log, "log"), tol)
+        return leave_one_out(self._estimate, self._transforms, flag(log, "log"), tol)
 
     @overload
     def variance(
@@ -746,8 +471,9 @@ class KDE:
         """
         targets, shape = self._read(points)
         asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
-        spread = confidence.variance(self._estimate, targets, asked)
-        return _results(unscaled.per_data_unit(self._estimate, spread, targets, 2), targets, shape)
+        y = self._distribution.forward(targets)
+        spread = confidence.variance(self._estimate, y, asked)
+        return results(self._transforms.times_jacobian(spread, y, power=2), y, shape)
 
     def confidence_interval(
         self,
@@ -796,18 +522,19 @@ class KDE:
             level=number(level, "level", 0, 1), method=method, bias=bias, tau=tau,
             simultaneous=simultaneous, n_resamples=n_resamples, rng=rng, progress=progress,
         )  # fmt: skip
+        distribution, columns = self._distribution, self._columns
         if points is None:
-            nodes, tol = grid_nodes(self._estimate), grid_tol(self._estimate, DEFAULT_TOL)
-            return Interval(data_points(self._estimate, nodes), *self._interval(nodes, tol, asked))
-        sample = self._estimate.sample
-        rows, shape = read_points(points, self.d, sample.columns)
-        found = self._interval(targets := Points(sample.transforms.forward(rows)), 0.0, asked)
-        given = in_rows(rows.reshape(*shape, self.d).copy(), sample.columns)
-        return Interval(given, *(_results(values, targets, shape) for values in found))
+            nodes = distribution.grid_nodes(columns)
+            found = self._interval(nodes, self._estimate.grid_tol(DEFAULT_TOL), asked)
+            return Interval(grid_points(distribution.data_axes(nodes, columns), columns), *found)
+        targets, shape = self._read(points)
+        found = self._interval(distribution.forward(targets), 0.0, asked)
+        given = in_rows(targets.rows.reshape(*shape, self.d).copy(), columns)
+        return Interval(given, *(results(values, targets, shape) for values in found))
 
-    def _interval(self, targets: Targets, tol: float, asked: Request) -> list[Array]:
-        found = confidence.interval(self._estimate, targets, tol, asked)
-        return [unscaled.per_data_unit(self._estimate, values, targets) for values in found]
+    def _interval(self, y: Targets, tol: float, asked: Request) -> list[Array]:
+        found = confidence.interval(self._estimate, y, tol, asked)
+        return [self._transforms.times_jacobian(values, y) for values in found]
 
     def plot(
         self,
@@ -875,7 +602,7 @@ class KDE:
 
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
         scenes = SceneMaker(
-            self._estimate, size, level, rug, cumulative, bias=bias, simultaneous=simultaneous
+            self._estimate, self._transforms, size, level, rug, cumulative, bias, simultaneous
         )
         return plot.draw(scenes.chosen(limits, plot.largest_share))
 
@@ -917,18 +644,11 @@ class KDE:
         from ._plot.scene.density import panels_of
 
         check_corner_style(style)
-        square = read_square(axes, self.d, self._estimate.sample.columns.names)
+        square = read_square(axes, self.d, self._columns.names)
         contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
-        panels = panels_of(self._estimate, limits, rug, contours.largest_share)
+        panels = panels_of(self._estimate, self._transforms, limits, rug, contours.largest_share)
         return draw_corner(square, panels, contours)
 
 
 def _of_axes(values: Sequence[Any]) -> Any:
     return values[0] if len(values) == 1 else tuple(values) or None
-
-
-def _results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:
-    """Return values in the caller's shape, with NaN at the points that are NaN."""
-    if targets.size and any(map(math.isnan, targets.extent[0])):
-        values[np.isnan(targets.rows).any(axis=1)] = np.nan
-    return shaped(values, shape)

@@ -8,26 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._bandwidth import cross_validation
-from ._bandwidth.auto.estimator import Estimator
 from ._bandwidth.cross_validation import CVMethod
-from ._bandwidth.methods import Selector, kernel_ratio, make_search, read_method, select
+from ._bandwidth.methods import Selector, kernel_ratio, read_method, select
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points
 from ._density.kernel.derivatives import MOST_ORDER, slopes
 from ._estimator.estimate import Estimate
-from ._estimator.sharpening import check_can_sharpen
-from ._fit import on_scale
+from ._fit import Options, resolve, set_up
 from ._formats import Record
 from ._input.axes import as_lengths, read_length, read_lengths
-from ._input.options import flag, integer, number
-from ._kernel.boundary import BoundaryName, BoundaryNames, fit_boundary
-from ._kernel.catalogue import Kernel, KernelName, get_kernel
-from ._kernel.radial import in_dimension
+from ._input.options import flag, integer
+from ._kernel.boundary import BoundaryName, BoundaryNames
+from ._kernel.catalogue import Kernel, KernelName
 from ._kernel.smoothing import Smoothing
 from ._plot.draw.curves import plot_scores
 from ._runtime.decorators import public
 from ._runtime.types import Array, Axes, Length, Limits, UsuallyFloat
-from ._streams.any_sample import AnyData, any_sample, plain_sample
+from ._streams.any_sample import AnyData, plain_sample
 from ._transform.names import TransformNames
 
 _EXACT_CURVE_UP_TO = 2000
@@ -100,20 +97,19 @@ def select_bandwidth(
     >>> round(parzen.select_bandwidth([1, 2, 3, 5, 8, 13], "silverman"), 3)
     2.331
     """
-    method, shape = read_method(method, "method"), get_kernel(kernel)
-    diagonal, stages = flag(diagonal, "diagonal"), integer(stages, "stages", 0, 5)
-    options = {"diagonal": diagonal, "stages": stages, "progress": flag(progress, "progress")}
-    power = number(sensitivity, "sensitivity", 0, 1, closed=True) * flag(adaptive, "adaptive")
-    estimator = Estimator(flag(reduce_bias, "reduce_bias"), power)
-    sample = any_sample(data, weights, weight_type, nan_policy, scale=(transform, bounds))
-    shape = in_dimension(shape, sample.d, flag(radial, "radial"))
-    sample, limits = on_scale(sample, transform, bounds, boundary, shape)
-    if estimator.sharpened:
-        check_can_sharpen(shape, limits, given_factors=False)
-    search = make_search(sample, method, shape, limits, estimator=estimator, **options)
-    found = select(search, method, shape)
+    method = read_method(method, "method")
+    diagonal, progress = flag(diagonal, "diagonal"), flag(progress, "progress")
+    stages = integer(stages, "stages", 0, 5)
+    options = Options(
+        weights=weights, weight_type=weight_type, nan_policy=nan_policy, bounds=bounds,
+        boundary=boundary, transform=transform, reduce_bias=reduce_bias, radial=radial,
+        adaptive=flag(adaptive, "adaptive"), sensitivity=sensitivity,
+    )  # fmt: skip
+    sample, setup = set_up(data, kernel, options)
+    search = setup.search(sample, method, diagonal=diagonal, stages=stages, progress=progress)
+    found = select(search, method, setup.kernel)
     if sample.d == 1:
-        return as_lengths(found.bandwidths, sample.scaled_columns)
+        return as_lengths(found.bandwidths, setup.transforms.on_columns(sample.columns))
     if not (found.bandwidths.min() > 1e-154 and found.bandwidths.max() < 1e154):
         raise ValueError(
             "H is beyond the range of a float; rescale data, or use KDE(...).bandwidth"
@@ -187,15 +183,15 @@ def cv_curve(
     >>> parzen.cv_curve(x, "lscv", [0.01, 0.4, 5.0]).best
     0.4
     """
-    method, shape = read_method(method, "method", cross_validation.METHODS), get_kernel(kernel)
+    method = read_method(method, "method", cross_validation.METHODS)
     sample = plain_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
-    limits = fit_boundary(bounds, boundary, sample, shape)
-    search = make_search(sample, method, shape, limits, progress=flag(progress, "progress"))
+    setup = resolve(kernel, Options(bounds=bounds, boundary=boundary), sample.columns, sample)
+    search = setup.search(sample, method, progress=flag(progress, "progress"))
     scale = search.sample.robust_scale
-    unit = scale * (kernel_ratio(shape) * sample.weight_penalty)
+    unit = scale * (kernel_ratio(setup.kernel) * sample.weight_penalty)
     if bandwidths is None:
-        best = float(select(search, method, shape).bandwidths[0])
+        best = float(select(search, method, setup.kernel).bandwidths[0])
         h = cross_validation.scan(search, method)[0] * unit
     else:
         h = read_lengths(bandwidths, "bandwidths", sample.columns).flatten()
@@ -247,7 +243,7 @@ def density_functional(
     sample = plain_sample(data, weights, "sampling", nan_policy)
     _check_univariate(sample, "density_functional")
     h = read_length(bandwidth, "bandwidth", sample.columns, 1e-300)
-    boundary = fit_boundary(bounds, "reflection", sample, kernel := get_kernel("gaussian"))
+    kernel, boundary, *_ = resolve("gaussian", Options(bounds=bounds), sample.columns, sample)
     estimate = Estimate(sample, kernel, Smoothing(np.array([h])), boundary)
     points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)
     values = slopes(estimate, Points(points), 2 * r)[:, 0]

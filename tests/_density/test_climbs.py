@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 from parzen import KDE, set_workers
 from parzen._data.centroids import cell_labels
-from parzen._density import unscaled
 from parzen._density.kernel import mode_starts
+from parzen._estimator.estimate import Estimate
 
 
 def mean_shift(z, weights, factors):
@@ -42,7 +42,7 @@ def test_modes_are_those_of_mean_shift(rng, monkeypatch, kind):
 
 
 def test_climbs_from_the_tails_stop_at_higher_ground(rng, monkeypatch):
-    sizes, log_density = [], unscaled.log_density
+    sizes, log_density = [], Estimate.log_density
 
     def counted(estimate, targets, *tol):
         sizes.append(targets.size)
@@ -51,7 +51,7 @@ def test_climbs_from_the_tails_stop_at_higher_ground(rng, monkeypatch):
     kde = KDE(rng.normal(size=(20_000, 2)), 0.2)
     with set_workers(1):
         alone = kde.modes()
-    monkeypatch.setattr(unscaled, "log_density", counted)
+    monkeypatch.setattr(Estimate, "log_density", counted)
     with set_workers(3):
         assert (kde.modes() == alone).all()
     assert sum(sizes[1:]) < 2 * sizes[0]  # the first call is for the cells

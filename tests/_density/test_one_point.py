@@ -42,7 +42,7 @@ def test_like_an_array(options, call):
 @pytest.mark.parametrize("call", ["pdf", "logpdf", "cdf", "sf"])
 def test_the_usual_point_needs_no_array(call):
     for options in ({}, {"bounds": (0, 1)}, {"transform": "log"}, {"kernel": "biweight"}):
-        assert getattr(KDE(X, 0.1, **options)._one_point, call)(0.3) is not None
+        assert KDE(X, 0.1, **options)._one_point.at(0.3, call) is not None
 
 
 @given(st.floats(-38, 38))

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 from parzen import KDE
-from parzen._density.kernel.cumulative import Cumulative
+from parzen._density.kernel.cumulative import KernelCumulative
 
 SHAPES = {
     "normal": lambda z: z,
@@ -38,8 +38,10 @@ def test_ends_and_missing_values_keep_their_places(rng):
 
 
 def test_most_quantiles_settle_in_one_step(rng, monkeypatch):
-    counts, cdf = [], Cumulative.cdf
-    monkeypatch.setattr(Cumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x))
+    counts, cdf = [], KernelCumulative.cdf
+    monkeypatch.setattr(
+        KernelCumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x)
+    )
     KDE(rng.normal(size=2000), 0.2).ppf(rng.random(50_000))
     assert 50_000 < sum(counts) < 65_000
 
@@ -48,8 +50,10 @@ def test_most_quantiles_settle_in_one_step(rng, monkeypatch):
 @pytest.mark.parametrize("shape", ["Cauchy", "far apart"])
 def test_gaps_take_few_passes(rng, monkeypatch, shape, kernel):
     kde, p = KDE(SHAPES[shape](rng.normal(size=20_000)), 0.2, kernel=kernel), rng.random(5000)
-    counts, cdf = [], Cumulative.cdf
-    monkeypatch.setattr(Cumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x))
+    counts, cdf = [], KernelCumulative.cdf
+    monkeypatch.setattr(
+        KernelCumulative, "cdf", lambda self, x: counts.append(len(x)) or cdf(self, x)
+    )
     found = kde.ppf(p)
     assert len(counts) < 25
     np.testing.assert_allclose(kde.cdf(found), p, rtol=1e-9)

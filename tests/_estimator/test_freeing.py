@@ -63,8 +63,9 @@ def use_every_method(kde):
 
 
 def test_no_method_is_left_out():
-    methods = {name for name, member in vars(KDE).items() if callable(member) and name[0] != "_"}
-    assert methods == {*CALLS, "plot", "pairplot"}
+    methods = {name for name in dir(KDE) if callable(getattr(KDE, name)) and name[0] != "_"}
+    # Every SciPy distribution refers to itself, so only the collector can free that of to_scipy.
+    assert methods == {*CALLS, "plot", "pairplot", "to_scipy"}
 
 
 @each("options", OPTIONS)

@@ -24,7 +24,7 @@ SHAPES = {
 
 
 def scene(kde, limits=None, region=0.75, **options):
-    return SceneMaker(kde._estimate, **options).chosen(limits, region)
+    return SceneMaker(kde._estimate, kde._transforms, **options).chosen(limits, region)
 
 
 def area(x, y):

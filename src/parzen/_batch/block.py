@@ -15,7 +15,7 @@ from .._bandwidth.many_pairs import ManyPairs
 from .._bandwidth.periods import unwrapped
 from .._bandwidth.plug_in import FOR_MANY
 from .._bandwidth.rules import RULES, is_robust, rule_factor
-from .._data.sample import bessel_factor, is_constant, robust_scale
+from .._data.sample import bessel_factor, effective_size, is_constant, robust_scale, weight_penalty
 from .._data.segments import offsets_of
 from .._data.statistics import window_mean
 from .._density.grid import DEFAULT_TOL
@@ -78,9 +78,9 @@ class Block:
             return
         self.weights = weights / weights.max(axis=1, keepdims=True)
         self.total = self.weights.sum(axis=1)
-        self.size = self.total**2 / np.square(self.weights).sum(axis=1)
+        self.size = effective_size(self.total, np.square(self.weights).sum(axis=1))
         if weight_type == "sampling":
-            self.penalty = (self.n / self.size) ** 0.2
+            self.penalty = weight_penalty(self.n, self.size)
 
     def _deviation(self) -> Array:
         weights = self.present if self.weights is None else self.weights

@@ -18,24 +18,19 @@ from .._data.targets import Points
 from .._data.transforms import UNTRANSFORMED, Transforms
 from .._density.grid import (
     DEFAULT_TOL,
-    data_axes,
+    data_axis,
     even_nodes,
-    grid_density,
-    grid_nodes,
     read_given_limits,
     read_limits,
     scaled_limits,
 )
-from .._density.unscaled import from_scaled, times_exp
+from .._density.kernel.distribution import KernelDistribution
+from .._density.transformed import Transformed
 from .._estimator.estimate import Estimate
-from .._estimator.sharpening import check_can_sharpen
-from .._fit import Options, on_scale
+from .._fit import Options, fit, resolve
 from .._input.groups import Grouping
 from .._input.labels import Columns
 from .._input.rows import Rows
-from .._kde import KDE
-from .._kernel.boundary import Boundary, read_boundary
-from .._kernel.catalogue import Kernel
 from .._kernel.profile import VISIBLE
 from .._kernel.smoothing import read_smoothing
 from .._plot.scene.downsample import downsample
@@ -43,7 +38,7 @@ from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
-from .._transform.names import FIXED, fixed_transforms, read_names, scaled_boundary
+from .._transform.names import FIXED, read_names
 from .block import SELECTORS, Block, similar_rows
 from .samples import Ragged, Streams
 from .setting import MOST_STORED, Setting, StoredSamples, need_samples
@@ -57,27 +52,19 @@ class Job:
     selector: Any
     size: int
     limits: Data
-    kernel: Kernel
+    kernel: Any
     options: Options
     errors: str
 
     def __post_init__(self) -> None:
         options, columns, count = self.options, self.samples.columns, len(self.samples.labels)
-        bounds = read_boundary(options["bounds"], options["boundary"], 1, self.kernel, columns)
-        self.transforms: Transforms = UNTRANSFORMED  # those that all samples share
-        transform: Any = options["transform"]
-        if pooled := isinstance(transform, Transforms):
-            self.transforms, (name,) = transform, transform.names
-            bounds = Boundary(transform.limits, bounds.methods)
-        elif (name := read_names(transform, 1, columns)[0]) in FIXED:
-            self.transforms = fixed_transforms(name, bounds.limits, columns)
-        self.own_transforms = not pooled and name not in (None, *FIXED)  # each sample has its own
-        self.boundary = scaled_boundary(bounds, self.transforms)
-        if options["reduce_bias"]:
-            check_can_sharpen(self.kernel, self.boundary, given_factors=False)
+        self.kernel, self.boundary, self.transforms, _ = resolve(self.kernel, options, columns)
+        # `transforms` are those that all samples share. One that is fitted is each sample's own.
+        (name,) = self.transforms.names or read_names(options["transform"], 1, columns)
+        self.own_transforms = bool(name and not self.transforms)
         self.bandwidth_columns = Columns(units=("",)) if name else columns
-        self.given_ends = read_given_limits(self.limits, 1, columns)[0]
-        self.ends = self.scaled_limits = scaled_limits(self.given_ends[None], self.transforms)[0]
+        self.given_ends = read_given_limits(self.limits, 1, columns)
+        self.ends = self.scaled_limits = scaled_limits(self.given_ends, self.transforms)[0]
         if (np.isinf(self.ends) > np.isinf(self.given_ends)).any():
             raise ValueError(
                 f"limits must lie strictly within the ends of transform={name!r} for all samples "
@@ -103,35 +90,36 @@ class Job:
             return np.zeros(len(h), bool)
         return need_samples(nodes, density, h, self.kernel, self.boundary)
 
-    def _store(self, row: int, estimate: Estimate) -> None:
-        sources, transforms = downsample(estimate).sources, estimate.sample.transforms
+    def _store(self, row: int, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
+        """Store a sample for a plot, with its transforms if they are its own."""
+        sources = downsample(estimate).sources
         stored = StoredSamples(
             np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
             offsets_of([sources.n]), estimate.smoothing.bandwidths, estimate.boundary.limits,
-            transforms if self.own_transforms else UNTRANSFORMED,
+            transforms,
         )  # fmt: skip
         self.stored.append(stored.merged(self.kernel))
 
-    def _grid(self, row: int, estimate: Estimate) -> tuple[Array, Array]:
+    def _grid(self, row: int, estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
+        """Return the nodes and the density of one sample, in the units of the data."""
+        distribution = Transformed(KernelDistribution(estimate), transforms)
         shared = np.isfinite(self.ends).all()
         if self.own_transforms and len(self.points) <= MOST_STORED:
-            self._store(row, estimate)
+            self._store(row, estimate, transforms)
         if self.own_transforms and shared:
             # The data's scale is the only one that all samples share.
             x = np.linspace(self.ends[0], self.ends[1], self.size)
-            targets = Points(estimate.sample.transforms.forward(x[:, None]))
-            return x, from_scaled(estimate, estimate.density(targets), targets, 0.0)
+            return x, distribution.pdf(Points(x[:, None]))
         if shared:
             nodes = even_nodes(self.ends[None], [self.size])
-            x = self._unscaled_nodes(nodes.axes[0])
         else:
-            nodes = grid_nodes(estimate, self.size, self.limits)
-            x = data_axes(estimate, nodes, self.limits)[0]
-        density = grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
-        curve = nodes.axes[0][None], density[None], estimate.smoothing.bandwidths
-        if not self.own_transforms and self._missed(*curve)[0]:
+            nodes = distribution.grid_nodes(estimate.sample.columns, self.size, self.limits)
+        (y,), density = nodes.axes, estimate.on_grid(nodes, DEFAULT_TOL)
+        h = estimate.smoothing.bandwidths
+        if not self.own_transforms and self._missed(y[None], density[None], h)[0]:
             self._store(row, estimate)
-        return x, from_scaled(estimate, density, nodes, DEFAULT_TOL)
+        x = data_axis(y, 0, self.given_ends, transforms)
+        return x, distribution.from_base(density, nodes, DEFAULT_TOL)
 
     def alone(self, row: int, with_grid: bool, raises: bool) -> None:
         """Fit one sample as a `KDE`, which also words what is wrong with it."""
@@ -139,13 +127,12 @@ class Job:
         try:
             if not (self.selector and np.isnan(h)):
                 given, options["adjust"] = read_smoothing(h, 1), 1.0
-            values: Any = self.samples.one(row)
-            estimate = KDE(values, given, kernel=self.kernel, **options)._estimate
+            estimate, transforms = fit(self.samples.one(row), given, self.kernel, options)
             self.bandwidth[row] = estimate.smoothing.bandwidths[0]
             if isinstance(self.samples, Streams):
                 self.sizes[row] = estimate.sample.total
             if with_grid:
-                self.points[row], self.density[row] = self._grid(row, estimate)
+                self.points[row], self.density[row] = self._grid(row, estimate, transforms)
             else:
                 self.spans[row] = np.concatenate(estimate.span())
         except ValueError as error:
@@ -153,13 +140,6 @@ class Job:
             if raises:
                 raise ValueError(f"{message} (errors='nan' would skip this sample)") from None
             self.failures[row] = message
-
-    def _unscaled_nodes(self, nodes: Array) -> Array:
-        if not self.transforms:
-            return nodes
-        x = self.transforms.inverse_along(nodes, 0)
-        x[..., [0, -1]] = np.where(np.isinf(self.given_ends), x[..., [0, -1]], self.given_ends)
-        return x
 
     def together(self, samples: Ragged, with_grid: bool, rows: Array) -> Array:
         """Estimate the plain ones among some samples on their scale, and return the other rows."""
@@ -188,9 +168,9 @@ class Job:
                     done[missed], *block.flat(missed), h[plain][missed], self.boundary.limits
                 )
                 self.stored.append(stored.merged(self.kernel))
-            for transform in self.transforms.axes.values():
-                density = times_exp(density, transform.log_jacobian(nodes))
-            self.points[done], self.density[done] = self._unscaled_nodes(nodes), density
+            density = self.transforms.times_jacobian(density.ravel(), Points(nodes.reshape(-1, 1)))
+            self.points[done] = data_axis(nodes, 0, self.given_ends, self.transforms)
+            self.density[done] = density.reshape(nodes.shape)
         return rows[~plain]
 
     def _in_blocks(self, progress: bool, with_grid: bool, raises: bool) -> tuple[Array, bool]:
@@ -230,7 +210,7 @@ class Job:
             self.points[failed] = self.density[failed] = self.bandwidth[failed] = np.nan
             if np.isfinite(self.ends).all():
                 nodes = np.linspace(self.ends[0], self.ends[1], self.size)
-                self.points[failed] = self._unscaled_nodes(nodes)
+                self.points[failed] = data_axis(nodes, 0, self.given_ends, self.transforms)
             labels = self.samples.labels[failed[:10]].tolist()
             warn(
                 f"{len(failed)} of {len(self.points)} samples could not be estimated and are NaN, "
@@ -238,23 +218,20 @@ class Job:
             )
 
 
-def pooled_transform(samples: Ragged | Streams, kernel: Kernel, options: Options) -> Any:
-    """Return the transform, as scales if it is one that must be fitted."""
-    transform, bounds, method = options["transform"], options["bounds"], options["boundary"]
-    if isinstance(samples, Streams) or read_names(transform, 1, samples.columns)[0] in (
-        None,
-        *FIXED,
-    ):
-        return transform
-    # What is wrong with a row is reported with its sample.
-    lower, upper = read_boundary(bounds, method, 1, kernel, samples.columns).box[0]
-    usable = np.isfinite(x := samples.values) & (x >= lower) & (x <= upper)
+def pooled_transform(samples: Ragged | Streams, kernel: Data, options: Options) -> Any:
+    """Return the option `transform`, or if it must be fitted, its fit to all samples together."""
+    (name,) = read_names(options["transform"], 1, samples.columns)
+    if isinstance(samples, Streams) or name in (None, *FIXED):
+        return options["transform"]
+    # What is wrong with a row is reported with its sample, so here the row is only left out.
+    x, (lower, upper) = samples.values, resolve(kernel, options, samples.columns).boundary.box[0]
+    usable = np.isfinite(x) & (x >= lower) & (x <= upper)
     if samples.weights is not None:
         usable &= (samples.weights > 0) & (samples.weights < np.inf)
     valid = samples.only(usable)
     rows = Rows(valid.values[:, None], valid.weights, samples.columns)
     pool = sample_of(rows, options["weight_type"], "raise")
-    return on_scale(pool, transform, bounds, method, kernel)[0].transforms or None
+    return resolve(kernel, options, samples.columns, pool).transforms or None
 
 
 def make_common(job: Job, progress: bool) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._data.sample import sample_of
-from .._density.unscaled import times_exp
+from .._data.targets import Points
 from .._estimator.estimate import Estimate
 from .._input.labels import UNLABELLED
 from .._input.options import choice
@@ -28,16 +27,13 @@ def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
     sample = sample_of(Rows(*stored.sources(place).whole(), UNLABELLED), "analytic", "raise")
     smoothing = Smoothing(stored.h[place : place + 1])
     boundary = Boundary(stored.limits, setting.boundary.methods)
-    return Summed(
-        Estimate(replace(sample, transforms=stored.transforms), setting.kernel, smoothing, boundary)
-    )
+    return Summed(Estimate(sample, setting.kernel, smoothing, boundary), stored.transforms)
 
 
 def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
-    y = setting.transforms.forward(x[:, None])[:, 0]
-    for transform in setting.transforms.axes.values():
-        density = times_exp(density, -transform.log_jacobian(y))
-    return Tabulated(y, density, setting.boundary)
+    y = Points(setting.transforms.forward(x[:, None]))
+    density = setting.transforms.times_jacobian(density, y, power=-1)
+    return Tabulated(y.rows[:, 0], density, setting.boundary)
 
 
 def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:

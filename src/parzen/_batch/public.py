@@ -16,7 +16,7 @@ from .._input.labels import Columns, aligned, index_of
 from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, is_scalar, number
 from .._kernel.boundary import BoundaryName
-from .._kernel.catalogue import Kernel, KernelName, get_kernel
+from .._kernel.catalogue import Kernel, KernelName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
@@ -107,7 +107,7 @@ def batch(
     adjust = number(adjust, "adjust", 0)
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
-    options |= Options(transform=transform, reduce_bias=flag(reduce_bias, "reduce_bias"))
+    options |= Options(transform=transform, reduce_bias=reduce_bias)
     selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
     check_not_listed_lazily(groups)
     samples: Ragged | Streams
@@ -125,10 +125,8 @@ def batch(
         )
     selects = isinstance(selector, str) or callable(selector)
     if flag(common, "common"):
-        options["transform"] = pooled_transform(samples, get_kernel(kernel), options)
-    job = Job(
-        samples, selector if selects else None, size, limits, get_kernel(kernel), options, errors
-    )
+        options["transform"] = pooled_transform(samples, kernel, options)
+    job = Job(samples, selector if selects else None, size, limits, kernel, options, errors)
     if not selects:
         index = index_of(data) if groups is None else samples.labels
         job.bandwidth = _given_bandwidths(bandwidth, index, count, job.bandwidth_columns) * adjust

@@ -32,11 +32,6 @@ _ROWS_FOR_SPREAD = 4096  # they give quartiles to a few percent
 _LEAST_SPREAD = 1e-8  # in bandwidths; a kernel is 1 to within rounding across less
 
 _POOL = "the pool of x and y"
-_PLAIN = Options(
-    weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
-    sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
-    transform=None, reduce_bias=False, radial=False,
-)  # fmt: skip
 
 
 def pooled_weights(shares: Array) -> Array:
@@ -214,5 +209,5 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
-    smoothing = fit(rows, bandwidth, get_kernel("gaussian"), _PLAIN).smoothing
+    smoothing = fit(rows, bandwidth, "gaussian", Options())[0].smoothing
     return Pool(points, shares, weighted, smoothing, columns)

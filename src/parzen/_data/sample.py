@@ -10,7 +10,6 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from .._input.arrays import clean
-from .._input.axes import in_rows
 from .._input.labels import UNLABELLED, Columns, Wording
 from .._input.options import choice
 from .._input.rows import Rows, Times, read_rows
@@ -20,7 +19,6 @@ from .._runtime.types import Array, Data
 from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
-from .transforms import UNTRANSFORMED, Transforms
 
 WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
@@ -32,8 +30,8 @@ NORMAL_IQR = 1.349
 class Sample:
     """Observations with positive weights. Unweighted data has frequency weights of 1.
 
-    Binned data is a sample of its occupied nodes. Points lie on the `transforms`, and times among them
-    are seconds.
+    Binned data is a sample of its occupied nodes. The points are plain numbers: `columns` only
+    records what they are called and measured in.
     """
 
     sources: Sources
@@ -49,16 +47,13 @@ class Sample:
     resolution: Array | None = None  # the spacing of an `Accumulator`
     first_pass: Scan | None = None  # what reading 1-D data found out about it
     fine_bins: SparseBins | None = None  # shared by the quartiles, the selector and the grids
-    transforms: Transforms = UNTRANSFORMED
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None
         self.extent = self.observed or self.sources.extent
-        # The number of equally weighted observations that would be as informative.
-        self.size = self.total * (self.total / self.square_total)
+        self.size = effective_size(self.total, self.square_total)
         self.effective_n = self.size if self.weight_type == "sampling" else float(self.n)
-        # What unequal sampling weights multiply a bandwidth by (Jann 2007, section 8.4).
-        self.weight_penalty = float((self.n / self.effective_n) ** (1 / (self.d + 4)))
+        self.weight_penalty = float(weight_penalty(self.n, self.effective_n, self.d))
         if self.nodes and self.row_mask is not None:
             points, masses = self.sources.points, self.sources.masses()
             self.sources = Sources(
@@ -91,23 +86,6 @@ class Sample:
     def subject(self, axis: int) -> str:
         name = self.columns.wording.data
         return f"{self.label(axis)} of {name}" if self.d > 1 else name
-
-    @property
-    def scaled_columns(self) -> Columns:
-        """The columns as the points have them: a transformed one holds pure numbers."""
-        return self.transforms.on_columns(self.columns)
-
-    def as_data(self, rows: Array) -> Any:
-        """Return points in the scale and form of the data. In 1-D they lose their last axis."""
-        return in_rows(self.transforms.inverse(rows), self.columns)
-
-    def text(self, axis: int, point: float) -> str:
-        """Write a coordinate as the data would have it."""
-        value, time_encoding = (
-            self.transforms.inverse_along(np.array(point), axis),
-            self.columns.time_encoding(axis),
-        )
-        return time_encoding.text(float(value)) if time_encoding else str(value)
 
     @cached_property
     def own_products(self) -> Array | None:
@@ -169,12 +147,24 @@ class Sample:
             self,
             sources=Sources(self.sources.points[:, axes], self.sources.weights),
             columns=self.columns.take(axes),
-            transforms=self.transforms.take(axes),
             row_mask=None if self.binned else self.row_mask,
             observed=self.observed and (self.observed[0][axes], self.observed[1][axes]),
             nodes=self.nodes and tuple(self.nodes[axis] for axis in axes),
             resolution=None if self.resolution is None else self.resolution[axes],
         )
+
+
+def effective_size(total: Any, square_total: Any) -> Any:
+    """Return Kish's (Σw)²/Σw², the number of equal weights that would be as informative."""
+    return total * (total / square_total)
+
+
+def weight_penalty(n: Any, effective_n: Any, d: int = 1) -> Any:
+    """Return (n/n_eff)^(1/(d + 4)), which multiplies a bandwidth that was chosen for n rows.
+
+    Unequal sampling weights raise the variance to that of n_eff rows (Jann 2007, section 8.4).
+    """
+    return (n / effective_n) ** (1 / (d + 4))
 
 
 def bessel_factor(size: Any) -> Any:

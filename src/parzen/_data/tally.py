@@ -12,7 +12,7 @@ from .._runtime.types import Array
 from .binning import power_of_two_below
 from .sample import Sample
 from .sources import Sources
-from .transforms import Transforms
+from .transforms import UNTRANSFORMED, Transforms
 
 
 class Tally(NamedTuple):
@@ -82,13 +82,13 @@ def other_transforms() -> ValueError:
     return ValueError("Accumulators merge only with the same transform and bounds")
 
 
-def tally_of(sample: Sample) -> Tally:
+def tally_of(sample: Sample, transforms: Transforms = UNTRANSFORMED) -> Tally:
     unit = 0.0
     if sample.weight_type != "frequency":
         if not sample.total < 1e290:
             raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
         unit = power_of_two_below(float(sample.sources.masses().max()))
-    return Tally(sample.n, *sample.extent, unit, sample.columns, sample.transforms)
+    return Tally(sample.n, *sample.extent, unit, sample.columns, transforms)
 
 
 def binned_sample(
@@ -98,11 +98,7 @@ def binned_sample(
     counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
     total = float(counts.sum())
     kind, square_total = ("frequency", total) if squares is None else (weight_type, squares.sum())
-    more |= {
-        "squares": squares,
-        "observed": (tally.low, tally.high),
-        "transforms": tally.transforms,
-    }
+    more |= {"squares": squares, "observed": (tally.low, tally.high)}
     return Sample(
         Sources(points, counts), kind, tally.n, total, float(square_total), tally.columns, **more
     )

@@ -1,4 +1,8 @@
-"""Rising maps y(x) from the data's scale to the one on which an estimate is made."""
+"""Changes of variable y = T(x), from the data's scale to the one on which a density is made.
+
+Every T is increasing, so a density g of y gives the density f(x) = g(T(x))·T′(x). `Transforms` is
+the only place where that Jacobian T′ is applied.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,10 @@ from .._input.arrays import clean
 from .._input.axes import along, as_interval, as_lengths
 from .._input.labels import Columns
 from .._runtime.types import Array
+from .targets import Targets
+
+# Derived: exp(700) is just within the range of a float.
+_LARGEST_LOG = 700.0
 
 
 def _log_of_distance(x: Array, origin: float, sign: float = 1.0) -> Array:
@@ -29,20 +37,22 @@ def _log_two_cosh(y: Array) -> Array:
 
 @dataclass(frozen=True)
 class Transform:
-    """A map whose slope dy/dx is given as a function of y, which keeps its digits near an end.
+    """One axis's map y = T(x).
 
-    Its tilt q is the derivative by y of the slope's log, and `d2log_jacobian` that of q as a polynomial in q.
+    Its Jacobian J = dy/dx is given as a function of y, which keeps its digits near an end.
+    `dlog_jacobian` is q = d(log J)/dy. For each of these maps dq/dy is a polynomial in q, whose
+    coefficients are `d2log_jacobian`, in ascending powers.
     """
 
     name: str
     d2log_jacobian: ClassVar[tuple[float, ...]]
 
     def forward(self, x: Array) -> Array:
-        """Return y, which is infinite on and beyond an end."""
+        """Return T(x), which is infinite on and beyond an end."""
         raise NotImplementedError
 
     def of_numbers(self, x: Array) -> Array:
-        """Do as `forward`, for any real dtype."""
+        """Return T(x) for an array of any real dtype."""
         return self.forward(clean(x))
 
     def inverse(self, y: Array) -> Array:
@@ -54,17 +64,20 @@ class Transform:
     def dlog_jacobian(self, y: Array) -> Array:
         raise NotImplementedError
 
-    def drift(self, furthest: float, h: float) -> float:
-        """Return by how many h the slope can move the peak of a Gaussian within `furthest` of 0."""
-        return h  # the tilt is at most 1
+    def peak_shift(self, furthest: float, h: float) -> float:
+        """Return how far, in bandwidths, J can move the peak of a Gaussian term.
+
+        The peak of φ((y − Y)/h)·J(y) lies at y = Y + h²·q(y), for a centre with |Y| ≤ `furthest`.
+        """
+        return h  # since |q| ≤ 1
 
     @property
     def ends(self) -> tuple[float, float]:
-        """The open interval that it maps to the line."""
+        """The open interval of x that T maps onto the real line."""
         return -math.inf, math.inf
 
     def parameters(self, columns: Columns) -> tuple[Any, Any]:
-        """Return its two numbers in the form of the one column that it is for."""
+        """Return the two numbers that define T, in the form of the data of its column."""
         raise NotImplementedError
 
 
@@ -123,13 +136,13 @@ class Asinh(Transform):
 
 @dataclass(frozen=True)
 class _Quantile(Transform):
-    """A symmetric distribution's quantile at the share of an interval that lies below x."""
+    """G⁻¹((x − lower)/(upper − lower)), for the cdf G of a symmetric distribution."""
 
     lower: float
     upper: float
 
     def _tail(self, y: Array) -> Array:
-        """Return the distribution function, for y ≤ 0."""
+        """Return G(y), for y ≤ 0."""
         raise NotImplementedError
 
     def inverse(self, y: Array) -> Array:
@@ -181,7 +194,7 @@ class Probit(_Quantile):
     def dlog_jacobian(self, y: Array) -> Array:
         return y
 
-    def drift(self, furthest: float, h: float) -> float:
+    def peak_shift(self, furthest: float, h: float) -> float:
         return furthest * h / (1 - h * h) if h < 1 else math.inf
 
 
@@ -192,7 +205,10 @@ KINDS: dict[str, Any] = {
 
 
 class Transforms:
-    """The transform of each axis or None, and the bounds in the units of the data."""
+    """The transform of each axis, or None, and the (d, 2) bounds in the units of the data.
+
+    Without any transform it is false, and every method leaves its argument as it is.
+    """
 
     def __init__(self, transforms: Sequence[Transform | None], limits: Array) -> None:
         self.each, self.limits = tuple(transforms), limits
@@ -211,6 +227,7 @@ class Transforms:
         return Transforms([self.each[axis] for axis in axes], self.limits[axes])
 
     def on_columns(self, columns: Columns) -> Columns:
+        """Return the columns on the transformed scale, where y has no unit and is not a time."""
         if not self:
             return columns
         axes = range(len(self.each))
@@ -245,6 +262,7 @@ class Transforms:
         return found
 
     def inverse_along(self, y: Array, axis: int) -> Array:
+        """Map values of one axis back to the data's scale."""
         if axis not in self.axes:
             return y
         limits = self.limits[axis]
@@ -261,6 +279,47 @@ class Transforms:
             return rows
         axes = range(rows.shape[-1])
         return np.stack([self.inverse_along(rows[..., axis], axis) for axis in axes], axis=-1)
+
+    def log_jacobian(self, targets: Targets) -> Any:
+        """Return Σ log J(y) over the axes, in a shape that broadcasts against results.
+
+        A target at infinity has no density, and gets any finite value.
+        """
+        logs: Any = 0.0
+        for axis, transform in self.axes.items():
+            y = targets.coordinate(axis)
+            finite = np.isfinite(y)
+            logs = logs + transform.log_jacobian(y if finite.all() else np.where(finite, y, 0.0))
+        return logs
+
+    def plus_log_jacobian(self, logs: Array, targets: Targets) -> Array:
+        """Turn log densities of y into those of x."""
+        return logs + self.log_jacobian(targets) if self.axes else logs
+
+    def times_jacobian(self, values: Array, targets: Targets, power: int = 1) -> Array:
+        """Turn densities of y into those of x; or their variances, with a power of 2."""
+        return times_exp(values, power * self.log_jacobian(targets)) if self.axes else values
+
+    def times_relative_jacobian(self, values: Array, targets: Targets, centre: Targets) -> Array:
+        """Multiply by J(y)/J(centre), which is capped so that heights stay finite at a pole."""
+        if not self.axes:
+            return values
+        logs = self.log_jacobian(targets) - self.log_jacobian(centre)
+        return values * np.exp(np.minimum(logs, _LARGEST_LOG))
+
+    def at_one_point(self, x: float, with_jacobian: bool) -> tuple[float, float]:
+        """Return T(x) in 1-D, and J if it is asked for or else 1, with the least overhead."""
+        transform = self.axes[0]
+        with np.errstate(all="ignore"):
+            y = transform.forward(np.array([x]))
+            return y.item(), np.exp(transform.log_jacobian(y)).item() if with_jacobian else 1.0
+
+
+def times_exp(values: Array, logs: Array) -> Array:
+    """Return values·exp(logs), in two steps since the exponential alone may overflow."""
+    half = np.exp(np.minimum(logs / 2, _LARGEST_LOG))
+    with np.errstate(over="ignore"):
+        return values * half * half
 
 
 UNTRANSFORMED = Transforms((), np.empty((0, 2)))

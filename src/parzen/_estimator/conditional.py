@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -87,30 +88,27 @@ def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) 
     )  # fmt: skip
 
 
-def _on_scale(estimate: Estimate, axes: list[int], values: Array) -> Array:
-    place, boundary = estimate.sample.transforms.take(axes).forward(values), estimate.boundary
-    for axis, x in zip(axes, place, strict=True):
-        if not (np.isfinite(x) and boundary.lower[axis] <= x <= boundary.upper[axis]):
-            ends = ", ".join(estimate.sample.text(axis, end) for end in boundary.box[axis])
-            raise ValueError(
-                f"the value given for {estimate.sample.label(axis)} has no density, since it is "
-                f"not within the bounds ({ends}); give one that is"
-            )
-    return place
+def conditional(
+    estimate: Estimate, axes: list[int], place: Array, shown: Callable[[int, float], str]
+) -> Estimate:
+    """Return f(others, place) over its integral, where `place` has a value for each of `axes`.
 
-
-def conditional(estimate: Estimate, axes: list[int], values: Array) -> Estimate:
-    """Return f(others, values) over its integral."""
+    ``shown(axis, value)`` writes a value for an error message.
+    """
     sample, boundary = estimate.sample, estimate.boundary
     refuse_radial(estimate.kernel, "a conditional, whose kernel would change from row to row")
     others = [axis for axis in range(sample.d) if axis not in axes]
     if not others:
         raise ValueError("values must leave out at least one axis; for the density there, use pdf")
-    place = _on_scale(estimate, axes, values)
-    where = " and ".join(
-        f"{sample.label(axis)} = {sample.text(axis, x)}"
-        for axis, x in zip(axes, place, strict=True)
-    )
+    given = dict(zip(axes, place, strict=True))
+    for axis, x in given.items():
+        lower, upper = boundary.box[axis]
+        if not (np.isfinite(x) and lower <= x <= upper):
+            raise ValueError(
+                f"the value given for {sample.label(axis)} has no density, since it is not within "
+                f"the bounds ({shown(axis, lower)}, {shown(axis, upper)}); give one that is"
+            )
+    where = " and ".join(f"{sample.label(axis)} = {shown(axis, x)}" for axis, x in given.items())
     points, smoothing = sample.sources.whole()[0][:, others], estimate.smoothing.take(others)
     with np.errstate(over="ignore"):
         if estimate.smoothing.correlation is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
-from .._data.targets import Points, Targets, placed
+from .._data.targets import Nodes, Points, Targets, placed
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel
 from .._kernel.mass import kernel_masses
@@ -244,6 +244,21 @@ class Estimate:
                 density[below_precision] = np.exp(
                     self._tail_logs(Points(targets.rows[below_precision.ravel()]))
                 )
+        return density
+
+    def grid_tol(self, tol: float) -> float:
+        """Return the tolerance for a grid. `Bins` are convolved as they are, and not binned again."""
+        return min(tol, ROUNDING_ONLY) if self.sample.nodes else tol
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool = True) -> Array:
+        """Return the density on even nodes, which if `zoomed` may cover only a part of it."""
+        tol = self.grid_tol(tol)
+        density = self.density(nodes, tol)
+        if zoomed and tol and nodes.d == 1:
+            # A window on a far tail would show only noise that is small beside the distant peak.
+            width = float(nodes.axes[0][-1] - nodes.axes[0][0] + self.extent_of_kernel()[0])
+            if density.max() * width < 0.01 and nodes.steps[0] < self.smoothing.bandwidths[0]:
+                return self.density(nodes)
         return density
 
     def explain(self, targets: Targets, tol: float) -> str:

@@ -51,6 +51,11 @@ class Columns(NamedTuple):
     def time_encoding(self, axis: int) -> TimeEncoding | None:
         return self.time_encodings[axis] if self.time_encodings else None
 
+    def text(self, axis: int, value: float) -> str:
+        """Write a number on one axis as the data would have it."""
+        time_encoding = self.time_encoding(axis)
+        return time_encoding.text(float(value)) if time_encoding else str(value)
+
     def with_time_encodings(self, time_encodings: Sequence[TimeEncoding | None] | None) -> Columns:
         return self._replace(
             time_encodings=tuple(time_encodings) if time_encodings and any(time_encodings) else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
@@ -210,25 +210,26 @@ def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: C
     return boundary
 
 
-def check_inside(sample: Sample, limits: Array, name: str, way_out: str) -> None:
-    """Raise an error that counts the observations beyond per-axis (lower, upper) limits."""
+def check_inside(
+    sample: Sample,
+    limits: Array,
+    name: str = "bounds",
+    way_out: str = "drop those rows",
+    to_data: Callable[[Array, int], Array] = lambda values, axis: values,
+) -> None:
+    """Raise an error that counts the observations beyond (d, 2) limits.
+
+    `to_data` maps the values of an axis to the units in which the error states them.
+    """
     for axis, (lower, upper) in enumerate(limits.tolist()):
         low, high = float(sample.extent[0][axis]), float(sample.extent[1][axis])
         if low < lower or high > upper:
             column = sample.column(axis).whole()[0]
-            count = (
-                "some" if sample.binned else np.count_nonzero((column < lower) | (column > upper))
-            )
+            count = np.count_nonzero((column < lower) | (column > upper))
+            shown = to_data(np.array([lower, upper, low, high]), axis)
+            lower, upper, least, most = (sample.columns.text(axis, value) for value in shown)
             raise ValueError(
-                f"{sample.subject(axis)} has {count} values outside the {name} "
-                f"({sample.text(axis, lower)}, {sample.text(axis, upper)}): its range is "
-                f"{sample.text(axis, low)} to {sample.text(axis, high)}; {way_out}"
+                f"{sample.subject(axis)} has {'some' if sample.binned else count} values outside "
+                f"the {name} ({lower}, {upper}): its range is {least} to {most}; "
+                f"widen the {name} or {way_out}"
             )
-
-
-def fit_boundary(bounds: Data, method: Data, sample: Sample, kernel: Kernel) -> Boundary:
-    boundary = read_boundary(bounds, method, sample.d, kernel, sample.columns)
-    if boundary:
-        wrap = "wrap the values into them" if boundary.periodic else "drop those rows"
-        check_inside(sample, boundary.limits, "bounds", f"widen the bounds or {wrap}")
-    return boundary

@@ -61,11 +61,6 @@ class Components(NamedTuple):
         return min(found, key=lambda matrix: self.mise(matrix, n)[0])
 
     def ise(self, estimate: Estimate) -> float:
-        if estimate.sample.transforms or estimate.sample.columns.time_encodings:
-            raise ValueError(
-                "kde must be an estimate of numbers without a transform; "
-                "otherwise sum the squared error over kde.grid()"
-            )
         closed_form = estimate.profile.is_gaussian and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
             integral = PanelIntegral(

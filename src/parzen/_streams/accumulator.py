@@ -105,13 +105,13 @@ class Accumulator:
         if is_lazy(chunk):
             return self._add_lazy(chunk, weights)
         columns = self._columns
-        sample = self._read(chunk, weights, columns)
+        sample, transforms = self._read(chunk, weights, columns)
         with self._lock:
             if self._columns != columns:  # another thread has just named them
-                sample = self._read(chunk, weights, self._columns)
+                sample, transforms = self._read(chunk, weights, self._columns)
             if sample is None:
                 return self
-            tally, sources = tally_of(sample), sample.sources
+            tally, sources = tally_of(sample, transforms), sample.sources
             if self._tally is None:
                 bins = CappedBins.empty(sample.d)
             else:
@@ -136,14 +136,15 @@ class Accumulator:
     def _names(self) -> set[str | None]:
         return {*read_fixed_names(self._transform)} - {None}
 
-    def _read(self, chunk: Data, weights: Data, like: Columns) -> Sample | None:
+    def _read(self, chunk: Data, weights: Data, like: Columns) -> tuple[Sample | None, Transforms]:
+        """Return a chunk on the scale on which it is binned, and the transforms to that scale."""
         rows = read_rows(chunk, weights, like, "shared")
         if (sample := checked(rows, self._weight_type, self._nan_policy)) is None:
-            return None
+            return None, UNTRANSFORMED
         _check_columns(sample.d)
         if transforms := self._transforms(sample.d, sample.columns):
-            check_inside(sample, transforms.limits, "bounds", "widen the bounds or drop those rows")
-        return rescaled(sample, transforms)
+            check_inside(sample, transforms.limits)
+        return rescaled(sample, transforms), transforms
 
     def _transforms(self, d: int, columns: Columns) -> Transforms:
         if self._tally and len(self._tally.low) == d:
@@ -235,11 +236,12 @@ class Accumulator:
         self._tally = tally and Tally.restore(tally)
         self._bins = CappedBins(*unpacked("capped bins", bins))
 
-    def _sample(self) -> Sample:
+    def _sample(self) -> tuple[Sample, Transforms]:
         tally, bins = self._settled()
         if tally is None:
             raise empty_data()
-        return binned_sample(tally, self._weight_type, *bins[1:], resolution=bins.spacing)
+        sample = binned_sample(tally, self._weight_type, *bins[1:], resolution=bins.spacing)
+        return sample, tally.transforms
 
 
 def _check_columns(count: int) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
+from .._data.transforms import UNTRANSFORMED, Transforms
 from .._input.lazy import is_lazy
 from .._input.refusals import refusal
 from .._input.rows import column_count
@@ -28,11 +29,13 @@ def any_sample(
     weight_type: WeightType,
     nan_policy: NanPolicy,
     copy: bool = False,
-    scale: tuple[Data, Data] = (None, None),
-) -> Sample:
+    transform: Data = None,
+    bounds: Data = None,
+) -> tuple[Sample, Transforms]:
     """Read data in memory, in bins, in an accumulator or in Dask.
 
-    `scale` holds the transform and bounds, for Dask data, which is binned on that scale.
+    The second result has the transforms with which the sample was binned, if any. Dask data is
+    binned with `transform` and `bounds`, and data in memory is left on its own scale.
     """
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     if isinstance(data, (Bins, Accumulator)):
@@ -40,21 +43,25 @@ def any_sample(
             raise ValueError(
                 f"weights cannot be applied to {type(data).__name__}; give them when binning"
             )
-        return data._sample()
+        return (data._sample(), UNTRANSFORMED) if isinstance(data, Bins) else data._sample()
     # An xarray with more columns than a stream takes is loaded, as any other array-like is.
     if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
-        return stream_for(weight_type, nan_policy, *scale)._add_lazy(data, weights)._sample()
-    return read_sample(data, weights, weight_type, nan_policy, copy, "own")
+        return (
+            stream_for(weight_type, nan_policy, transform, bounds)
+            ._add_lazy(data, weights)
+            ._sample()
+        )
+    return read_sample(data, weights, weight_type, nan_policy, copy, "own"), UNTRANSFORMED
 
 
 def plain_sample(
     data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
 ) -> Sample:
     """Do as `any_sample` for a function that knows neither times nor transforms."""
-    sample = any_sample(data, weights, weight_type, nan_policy)
+    sample, transforms = any_sample(data, weights, weight_type, nan_policy)
     for time_encoding in filter(None, sample.columns.time_encodings or ()):
         raise refusal("data", "durations" if time_encoding.kind == DURATIONS else "dates")
-    if sample.transforms:
+    if transforms:
         raise ValueError(
             "data was binned with a transform, which only KDE and select_bandwidth take; "
             "add the transformed values to an Accumulator without one"

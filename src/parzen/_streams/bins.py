@@ -64,7 +64,7 @@ class Bins:
     @property
     def points(self) -> UsuallyArray:
         """The nodes; in d ≥ 2 a tuple of axes."""
-        return grid_points(Nodes(self._axes))
+        return grid_points(self._axes)
 
     @property
     def counts(self) -> Array:
@@ -183,7 +183,7 @@ def _binned_lazily(
 
 
 def _binned(sample: Sample, *, ends: Array, sizes: list[int], weight_type: str) -> Bins:
-    check_inside(sample, ends, "limits", "widen the limits or drop those rows")
+    check_inside(sample, ends, "limits")
     origin, spacing = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1)
 
     def binned(sources: Sources) -> Array:

@@ -84,7 +84,7 @@ def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
         return
     blocks = sample.column(axis).blocks()
     count = sum(np.count_nonzero((x <= lower) | (x >= upper)) for x, _ in blocks)
-    ends = f"({sample.text(axis, lower)}, {sample.text(axis, upper)})"
+    ends = f"({sample.columns.text(axis, lower)}, {sample.columns.text(axis, upper)})"
     other = "'asinh' or 'auto'" if isinstance(transform, Log) else "'auto'"
     raise ValueError(
         f"{sample.subject(axis)} has {count:,} rows on or outside the ends {ends} of "
@@ -108,12 +108,13 @@ def rescaled(sample: Sample, transforms: Transforms) -> Sample:
     else:
         points = transforms.forward(sample.sources.whole()[0])
     sources = Sources(points, sample.sources.weights, extent=(low, high))
-    return replace(sample, sources=sources, transforms=transforms, first_pass=None)
+    return replace(sample, sources=sources, first_pass=None)
 
 
 def scaled_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
     if not transforms:
         return bounds
-    if not transforms.axes.keys().isdisjoint(bounds.periodic):
+    periodic = Boundary(transforms.limits, bounds.methods).periodic
+    if not transforms.axes.keys().isdisjoint(periodic):
         raise ValueError("a periodic axis cannot be transformed; give it a transform of None")
     return Boundary(transforms.scaled_limits, bounds.methods)

@@ -27,8 +27,18 @@ from ..._sums import costs
 from ..._sums.chebyshev import small_product
 from ..._sums.planner import evaluate
 from ..._sums.problem import KernelSum
+from ..quantiles import Cumulative, interpolated_quantiles
 
+# A judgement: the kinks of more sources than this are each too slight to need a panel's edge.
 _MOST_KINKS = 1 << 15
+# A judgement: from so many probabilities, a pass over them costs more than one over the table.
+_CUBICS_FROM = 2048
+# A judgement: a point is added to the table for each so many probabilities, which costs little.
+_PER_KNOT = 32
+# A judgement, in bandwidths: in a wider bracket, Newton's steps can fall into gaps in the data.
+_WIDE_BRACKET = 4.0
+# A judgement: the knots of so many sources cost about as much as a few more steps.
+_MOST_MARKED = 1 << 14
 
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
@@ -83,16 +93,19 @@ class PanelIntegral:
         return result
 
 
-class Cumulative:
-    def __init__(self, estimate: Estimate, mirror: Cumulative | None = None) -> None:
+class KernelCumulative(Cumulative):
+    """The exact distribution function of a 1-D kernel estimate, scaled to a mass of 1."""
+
+    def __init__(self, estimate: Estimate, mirror: KernelCumulative | None = None) -> None:
         self.estimate = estimate
         self.lower, self.upper = estimate.boundary.box[0]
         self.bandwidth = float(estimate.smoothing.bandwidths[0])
+        self.resolution = 1e-13 * self.bandwidth
         if mirror is not None:
             self.mirror = mirror
 
     @cached_property
-    def mirror(self) -> Cumulative:
+    def mirror(self) -> KernelCumulative:
         """The distribution of -X, whose lower tail gives the upper one to full accuracy."""
         sample, boundary = self.estimate.sample, self.estimate.boundary
         sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
@@ -100,7 +113,7 @@ class Cumulative:
         mirrored = Boundary(-boundary.limits[:, ::-1], boundary.methods)
         # The way back is weak, since a cycle would keep the data until the garbage collector ran.
         back = weakref.proxy(self)
-        return Cumulative(replace(self.estimate, sample=negated, boundary=mirrored), back)
+        return KernelCumulative(replace(self.estimate, sample=negated, boundary=mirrored), back)
 
     @cached_property
     def integrals(self) -> KernelSum:
@@ -195,9 +208,6 @@ class Cumulative:
             shares = np.clip(self._mass_below(x) / self.total, 0.0, 1.0)
         return np.where(x >= self.upper, 1.0, np.where(x <= self.lower, 0.0, shares))
 
-    def sf(self, x: Array) -> Array:
-        return self.mirror.cdf(-x)
-
     def _difference(self, low: Array, high: Array) -> tuple[Array, Array]:
         below, up_to = self._mass_below(np.concatenate([low, high])).reshape(2, -1) / self.total
         return up_to - below, below
@@ -221,3 +231,37 @@ class Cumulative:
         shares = np.maximum.accumulate(self.cdf(x))
         shares[0], shares[-1] = 0.0, 1.0
         return x, shares
+
+    def pdf(self, x: Array) -> Array:
+        return self.estimate.density(Points(x[:, None])) / self.total
+
+    def support(self) -> tuple[float, float]:
+        lower, upper = self.estimate.span(math.inf)
+        return lower[0], upper[0]
+
+    def _across_gaps(self, x: Array, shares: Array, p: Array) -> Array:
+        """Return the middle and ends of each term that lies in a wide bracket of some p."""
+        wanted = np.diff(p.searchsorted(shares, "right")) > 0
+        wide = wanted & (np.diff(x) > _WIDE_BRACKET * self.bandwidth)
+        edges = x[np.diff(wide, prepend=False, append=False)]
+        if not len(edges):
+            return edges
+        sources, reach = self.estimate.sources, self.estimate.extent_of_kernel()[0]
+        # A source is within a wide stretch if an odd number of edges lie below it.
+        inside = edges.searchsorted(sources.whole()[0][:, 0]) & 1
+        marked = sources.take(np.flatnonzero(inside)).subsample(_MOST_MARKED)
+        knots = marked.points + np.outer(marked.each_factor(), [-reach, 0.0, reach])
+        return knots.ravel().clip(x[0], x[-1])
+
+    def start(self, p: Array) -> tuple[Array, Array, Array]:
+        """For many quantiles, the table is refined until one step settles most of them."""
+        x, shares = self.table
+        # A step is cheap for the Gaussian, whose moments are cached. Others read all sources again.
+        knots = np.empty(0) if self.estimate.profile.smooth else self._across_gaps(x, shares, p)
+        many = len(p) >= _CUBICS_FROM
+        if many:
+            knots = np.concatenate([knots, interpolated_quantiles(x, shares, p[::_PER_KNOT])[0]])
+        if len(knots):
+            x, rows = np.unique(np.concatenate([x, knots]), return_index=True)
+            shares = np.maximum.accumulate(np.concatenate([shares, self.cdf(knots)])[rows])
+        return interpolated_quantiles(x, shares, p, self.pdf(x) if many else None)

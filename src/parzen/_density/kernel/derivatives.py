@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..._data.targets import Points
-from ..._data.transforms import Transform
 from ..._estimator.estimate import Estimate
 from ..._kernel.profile import NEGLIGIBLE, Profile, derivative
 from ..._runtime.types import Array
 from ..._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, small_product
 from ..._sums.planner import evaluate
 from ..._sums.problem import KernelSum
-from ..unscaled import per_data_unit, times_exp
 
 MOST_ORDER = 20
 _MOST_NEAR_BOUNDS = 4
@@ -88,38 +84,3 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
         for _ in range(order):
             found = found / bandwidths
         return estimate.per_volume(found)
-
-
-def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Array]]:
-    """Return the polynomials c in the tilt for which (g·J)⁽ᵏ⁾ = J^(k + 1)·Σ cⱼ·g⁽ʲ⁾."""
-    from numpy.polynomial import Polynomial
-
-    dlog_jacobian, d2log_jacobian, found = (
-        Polynomial([0.0, 1.0]),
-        Polynomial(transform.d2log_jacobian),
-        [Polynomial([1.0])],
-    )
-    for power in range(1, order + 1):
-        own = [power * dlog_jacobian * c + c.deriv() * d2log_jacobian for c in found]
-        found = [
-            a + b
-            for a, b in zip([*own, 0 * dlog_jacobian], [0 * dlog_jacobian, *found], strict=True)
-        ]
-    return [*found]
-
-
-def data_slopes(estimate: Estimate, targets: Points, order: int) -> Array:
-    """Do as `slopes` for the density per unit of the data, and by that unit."""
-    found, transforms = slopes(estimate, targets, order), estimate.sample.transforms
-    if not transforms:
-        return found
-    lower = [
-        estimate.density(targets),
-        *(slopes(estimate, targets, k)[:, 0] for k in range(1, order)),
-    ]
-    for axis, transform in transforms.axes.items():
-        y = np.nan_to_num(targets.coordinate(axis), posinf=0.0, neginf=0.0)
-        terms = zip(_chain_rule(transform, order), [*lower, found[:, axis]], strict=True)
-        total: Any = sum(c(transform.dlog_jacobian(y)) * values for c, values in terms)
-        found[:, axis] = times_exp(total, order * transform.log_jacobian(y))
-    return per_data_unit(estimate, found.T, targets).T

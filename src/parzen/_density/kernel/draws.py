@@ -14,8 +14,7 @@ from ..._kernel.catalogue import get_kernel
 from ..._kernel.profile import LAPLACE, NEGLIGIBLE, Profile
 from ..._kernel.radial import radius_of
 from ..._runtime.types import Array
-from ..quantiles import quantiles
-from .cumulative import Cumulative
+from .cumulative import KernelCumulative
 
 MOST_VALUES = 1 << 30
 _RAREST = 1e-4
@@ -100,7 +99,7 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
         hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
         if hopeless or not estimate.summand.nonnegative:
             if d == 1:
-                return quantiles(Cumulative(estimate), rng.random(size))[:, None]
+                return KernelCumulative(estimate).quantiles(rng.random(size))[:, None]
             if hopeless:
                 raise ValueError("almost no draw falls within the bounds; use a smaller bandwidth")
             cause, other = "boundary='linear'", "'reflection' or 'renormalization'"

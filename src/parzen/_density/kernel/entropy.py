@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._data.targets import Points
+from ..._data.transforms import Transforms
 from ..._estimator.estimate import Estimate
 from ..._runtime.types import Array
-from .. import unscaled
 from .draws import displaced
 from .quasi_monte_carlo import EvenDraws
 
@@ -24,7 +24,7 @@ def _from_means(means: Array) -> Array:
     return np.log(mass) - means[..., 1] / mass
 
 
-def entropy(estimate: Estimate) -> float:
+def entropy(estimate: Estimate, transforms: Transforms) -> float:
     if not estimate.profile.nonnegative:
         raise ValueError(
             f"entropy needs a density, and the {estimate.kernel.name} kernel has negative lobes; "
@@ -46,7 +46,7 @@ def entropy(estimate: Estimate) -> float:
             if drawn is not estimate:
                 ratios = np.exp(logs - np.where(positive, drawn.log_density(targets, _LOG_TOL), 0))
             ratios *= positive * estimate.mean_multiplier
-            logs += unscaled.log_jacobian(estimate, targets)
+            logs = transforms.plus_log_jacobian(logs, targets)
             found[inside] = np.column_stack([ratios, ratios * logs])
         return found
 

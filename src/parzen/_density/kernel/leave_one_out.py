@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._data.sample import Sample
 from ..._data.targets import Points, placed
+from ..._data.transforms import Transforms
 from ..._estimator.estimate import MAGNIFYING_LOG_VOLUME, UNDERFLOWING, Estimate
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.planner import evaluate
 from ..._sums.without_own import at_some, logs_at_some, own_terms, sums_of_others
-from ..unscaled import log_jacobian, per_data_unit
 
 _LEAST_LEFT = 0.2  # of a row's own term; a sum's error of 1e-10 is under 1e-9 of so much
 _LOG_MARGIN = 100  # times the error allowed; above it, a log is within 0.01
@@ -81,17 +81,16 @@ def _tail_logs(
     logs = logs_at_some(estimate.kernel_sum, rows)
     if repeats is not None:
         logs = np.logaddexp(logs, np.log(repeats[rows]))
-    logs -= np.log(np.broadcast_to(rest, targets.shape)[rows]) + estimate.log_volume
-    return logs + log_jacobian(estimate, Points(targets.rows[rows]))
+    return logs - (np.log(np.broadcast_to(rest, targets.shape)[rows]) + estimate.log_volume)
 
 
-def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
+def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: float) -> Array:
     """Return a value for each of the caller's rows. Bandwidth and factors are held as they are."""
     _check(estimate)
     sample, in_logs = estimate.sample, estimate.sums_in_logs
     targets, rest = Points(sample.sources.whole()[0]), _weight_of_others(sample)
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
-    tails_show = (log or in_logs or tiny or sample.transforms) and not estimate.profile.compact
+    tails_show = (log or in_logs or tiny or transforms) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         repeats = _repeats(estimate)
         if in_logs:
@@ -107,12 +106,12 @@ def leave_one_out(estimate: Estimate, log: bool, tol: float) -> Array:
         if log:
             np.log(found, out=found)
             found -= estimate.log_volume
-            if sample.transforms:
-                found += log_jacobian(estimate, targets)
+            found = transforms.plus_log_jacobian(found, targets)
         else:
-            found = per_data_unit(estimate, estimate.per_volume(found), targets)
+            found = transforms.times_jacobian(estimate.per_volume(found), targets)
         if len(below_precision):
             logs = _tail_logs(estimate, targets, below_precision, rest, repeats)
+            logs = transforms.plus_log_jacobian(logs, Points(targets.rows[below_precision]))
             found[below_precision] = logs if log else np.exp(logs)
     return (
         found

@@ -9,9 +9,9 @@ import numpy as np
 from ..._data.centroids import cell_labels, centroids
 from ..._data.sources import Sources
 from ..._data.targets import Nodes, Points
+from ..._data.transforms import UNTRANSFORMED, Transforms
 from ..._estimator.estimate import LOG_ERROR_PER_TOL, LOG_TOL, Estimate
 from ..._runtime.types import Array
-from .. import unscaled
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -79,7 +79,7 @@ def _tops(estimate: Estimate, cells: Sources) -> Array:
 class Starts:
     """Where to start climbing: at the centroids of the data's cells, or if many at the highest."""
 
-    def __init__(self, estimate: Estimate) -> None:
+    def __init__(self, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
         sources = estimate.sources
         self._centre = np.median(sources.subsample(_SUBSAMPLE).points, axis=0)
         labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, _CELL))
@@ -90,7 +90,9 @@ class Starts:
             return
         if sources.d > 3:
             points, factors = points[:: -(-len(points) // _MOST_STARTS)].copy(), None
-        logs = np.nan_to_num(unscaled.log_density(estimate, Points(points), LOG_TOL), nan=-np.inf)
+        targets = Points(points)
+        logs = transforms.plus_log_jacobian(estimate.log_density(targets, LOG_TOL), targets)
+        logs = np.nan_to_num(logs, nan=-np.inf)
         self._tree = _tree(estimate, points, self._centre)
         self.starts = points[_unbeaten(self._tree, logs, _START_RADIUS, factors=factors)]
         self._logs = np.append(logs, -np.inf)  # the last is for a missing neighbour

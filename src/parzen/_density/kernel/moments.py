@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._data.sources import BLOCK_VALUES, Sources
+from ..._data.transforms import Transforms
 from ..._estimator.estimate import Estimate
 from ..._kernel.quadrature import REACH, ROWS_AT_ONCE, Room, quadrature
 from ..._kernel.radial import refuse_radial
@@ -20,6 +21,7 @@ from ..._runtime.threads import chunks, in_order
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.chebyshev import interpolated
+from ..distribution import Moments
 
 _STEEPEST = 0.9  # of a decay's rate; the integral of a faster growth ends beyond every float
 _WIDEST_PANEL = 8.0  # on the scale of a transform, whose poles then leave an error of 1e-10
@@ -27,29 +29,14 @@ _HERMITE_TERMS, _HERMITE_PANEL = 100, 1.5  # the panels resolve the last of thos
 _HERMITE_REACH = 10.5  # they offset half of the Gaussian's fall
 
 
-class Moments(NamedTuple):
-    """`relative` is the covariance of the data over `units`, which cannot overflow."""
-
-    mean: Array
-    relative: Array
-    units: Array
-
-    @property
-    def deviations(self) -> Array:
-        return np.sqrt(np.maximum(np.diag(self.relative), 0.0)) * self.units
-
-    @property
-    def covariance(self) -> Array:
-        with np.errstate(over="ignore"):
-            return self.relative * self.units * self.units[:, None]
-
-
 class _Axis:
     """The moments of each row's term along one axis, in a unit and about an origin of its own."""
 
-    def __init__(self, estimate: Estimate, axis: int, order: int, heaviest: Array) -> None:
+    def __init__(
+        self, estimate: Estimate, transforms: Transforms, axis: int, order: int, heaviest: Array
+    ) -> None:
         self.estimate, self.axis, self.order = estimate, axis, order
-        transforms, self.bandwidth = estimate.sample.transforms, estimate.smoothing.bandwidths[axis]
+        self.bandwidth = estimate.smoothing.bandwidths[axis]
         self.transform = transforms.axes.get(axis)
         # Whether the data's scale goes on without end, where the transformed one does.
         open_ends = np.isinf(estimate.boundary.box[axis])
@@ -172,14 +159,14 @@ def _pooled(weights: Array, means: Array) -> tuple[float, Array, Array]:
     return total, mean, np.einsum("ai,bi->ab", centred * weights, centred)
 
 
-def moments(estimate: Estimate, order: int, crossed: bool = False) -> Moments:
+def moments(estimate: Estimate, transforms: Transforms, order: int, crossed: bool) -> Moments:
     """Return the moments up to an order; those between two axes only if `crossed`."""
     sources, correlation = estimate.sources, estimate.smoothing.correlation if crossed else None
-    if estimate.boundary or estimate.sample.transforms:
+    if estimate.boundary or transforms:
         what = "moments with bounds or a transform"
         refuse_radial(estimate.kernel, what, "the moments of a large sample(), ")
     heaviest = sources.take(np.array([0 if sources.weights is None else sources.weights.argmax()]))
-    in_series = correlation is not None and bool(estimate.sample.transforms)
+    in_series = correlation is not None and bool(transforms)
 
     def block(rows: slice) -> tuple[float, Array, Array]:
         part = sources.take(rows)
@@ -198,7 +185,9 @@ def moments(estimate: Estimate, order: int, crossed: bool = False) -> Moments:
             np.fill_diagonal(within, own)
         return total, mean, squares + within
 
-    axes = [_Axis(estimate, axis, order, heaviest.points[0]) for axis in range(sources.d)]
+    axes = [
+        _Axis(estimate, transforms, axis, order, heaviest.points[0]) for axis in range(sources.d)
+    ]
     size = max(BLOCK_VALUES // (sources.d * (_HERMITE_TERMS if in_series else 1)), ROWS_AT_ONCE)
     totals, means, squares = map(
         np.array, zip(*in_order(block, chunks(sources.n, size)), strict=True)

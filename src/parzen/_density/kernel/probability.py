@@ -10,7 +10,7 @@ from ..._runtime.threads import chunks, summed
 from ..._runtime.types import Array
 from ..._sums.engines.pairs import PAIRS_AT_ONCE
 from .box_integrals import normal_mass, plane_correction, radial_mass
-from .cumulative import Cumulative
+from .cumulative import KernelCumulative
 
 _BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
 
@@ -81,9 +81,9 @@ def _whole_mass(estimate: Estimate) -> float:
     return radial_mass(estimate.unbounded, widened)
 
 
-def box_shares(whole: Estimate | Cumulative, lows: Array, highs: Array) -> Array:
+def box_shares(whole: Estimate | KernelCumulative, lows: Array, highs: Array) -> Array:
     """Return the share between corners of shape (m, d), and NaN where one has a NaN."""
-    estimate = whole.estimate if isinstance(whole, Cumulative) else whole
+    estimate = whole.estimate if isinstance(whole, KernelCumulative) else whole
     boundary = estimate.boundary
     boxes = np.stack(np.broadcast_arrays(lows, highs), axis=2)
     boxes = boxes.clip(boundary.lower[:, None], boundary.upper[:, None])
@@ -91,7 +91,7 @@ def box_shares(whole: Estimate | Cumulative, lows: Array, highs: Array) -> Array
     if not (filled := (boxes[..., 0] < boxes[..., 1]).all(axis=1)).any():
         return found
     with np.errstate(over="ignore"):
-        if isinstance(whole, Cumulative):
+        if isinstance(whole, KernelCumulative):
             found[filled] = whole.between(*boxes[filled, 0].T)
         else:
             found[filled] = _masses(estimate, boxes[filled]) / _whole_mass(estimate)

@@ -14,19 +14,14 @@ import numpy as np
 from ..._data.centroids import lattice_centroids
 from ..._data.sources import Sources
 from ..._data.targets import Points
-from ..._density.grid import (
-    DEFAULT_TOL,
-    check_ends,
-    even_nodes,
-    grid_density,
-    read_given_limits,
-    read_sizes,
-    scaled_limits,
-)
-from ..._density.kernel.cumulative import Cumulative
+from ..._data.transforms import UNTRANSFORMED, Transforms
+from ..._density.grid import DEFAULT_TOL, even_nodes, read_sizes
+from ..._density.kernel.cumulative import KernelCumulative
+from ..._density.transformed import Transformed
 from ..._estimator import stored
 from ..._estimator.estimate import Estimate
 from ..._inference.confidence import Request, interval
+from ..._input.labels import Columns
 from ..._input.options import flag, number
 from ..._runtime.types import Array, Data
 from ..draw.axis import Axis
@@ -34,7 +29,7 @@ from ..draw.marks import MOST_VECTOR_MARKS
 from ..draw.scene import Scene
 from .downsample import beyond, downsample, focused, near
 from .nodes import curve_of, levels_of, map_of, with_steps
-from .view import View, share_outside, view_draws, view_of
+from .view import VIEW_QUANTILES, View, chosen_view, share_outside, view_draws, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
 _MOST_MARKS_IN_SPACE = 1 << 15
@@ -42,17 +37,6 @@ _RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
 _UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
 
 _MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
-
-
-def settled_view(
-    estimate: Estimate, draws: Array, limits: Data, at_once: int, region: float
-) -> View:
-    """Return the view of an estimate, between the caller's limits."""
-    sample, span = estimate.sample, np.transpose(estimate.span())
-    given = scaled_limits(read_given_limits(limits, sample.d, sample.columns), sample.transforms)
-    view = view_of(draws, span, at_once, region if sample.d > 1 else 0).between(given, span)
-    check_ends(view.ends, sample.columns, sample.transforms)
-    return view
 
 
 def _marks(sources: Sources, ends: Array) -> Array:
@@ -81,6 +65,7 @@ class SceneMaker:
     """Makes the scenes of an estimate in any view, on the scale on which it was made."""
 
     estimate: Estimate
+    transforms: Transforms = UNTRANSFORMED
     size: Data = None
     level: float | None = None
     rug: bool = False
@@ -129,8 +114,9 @@ class SceneMaker:
 
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
         """Return the scene between any limits. `region` is the outer contour's share."""
-        view = settled_view(self.downsampled, self.draws, limits, self.downsampled.sample.d, region)
-        if limits is not None or self.downsampled.sample.d > 1:
+        columns, d = self.estimate.sample.columns, self.estimate.sample.d
+        view = chosen_view(self.draws, self.span, limits, columns, self.transforms, d, region)
+        if limits is not None or d > 1:
             return self.scene(view)
         return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
 
@@ -142,8 +128,8 @@ class SceneMaker:
         widens = sample.d == 1 and self.size is None
         return Scene(
             nodes=nodes,
-            values=Cumulative(shown).cdf(nodes[0]) if self.cumulative else values,
-            axes=[Axis.of(sample.columns, sample.transforms, k, sample.d) for k in range(sample.d)],
+            values=KernelCumulative(shown).cdf(nodes[0]) if self.cumulative else values,
+            axes=[Axis.of(sample.columns, self.transforms, k, sample.d) for k in range(sample.d)],
             levels=partial(levels_of, shown, nodes, values, self.draws),
             cumulative=self.cumulative,
             cut=view.cut,
@@ -161,7 +147,7 @@ class SceneMaker:
             nodes, values = map_of(seen, ends, self.draws, sizes)
         elif sizes:
             even = even_nodes(ends, sizes)
-            nodes, values = [*even.axes], grid_density(seen, even, DEFAULT_TOL, zoomed=True)
+            nodes, values = [*even.axes], seen.on_grid(even, DEFAULT_TOL)
         else:
             nodes, values = curve_of(seen, ends)
         # Surfaces are closed as they are drawn.
@@ -186,23 +172,59 @@ class SceneMaker:
         return self.scene(View(ends, view.cut & (ends != self.span)))
 
     def _untransformed(self) -> Scene:
-        transforms = self.downsampled.sample.transforms
+        transforms = self.transforms
         ends, cut = view_of(transforms.inverse(self.draws), transforms.inverse(self.span.T).T)
         return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))
 
 
 def panels_of(
-    estimate: Estimate, limits: Data, rug: bool, region: float
+    estimate: Estimate, transforms: Transforms, limits: Data, rug: bool, region: float
 ) -> dict[tuple[int, int], Scene]:
     """Return the scene at each (row, column) on or below the diagonal."""
     if (d := estimate.sample.d) > _MOST_COLUMNS:
         raise ValueError(
             f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
         )
-    view, panels = settled_view(estimate, view_draws(estimate), limits, 2, region), {}
+    draws, span = view_draws(estimate), np.transpose(estimate.span())
+    view = chosen_view(draws, span, limits, estimate.sample.columns, transforms, 2, region)
+    panels = {}
     for row in range(d):
         for column in range(row + 1):
             axes = sorted({column, row})
-            maker = SceneMaker(estimate.marginal(axes), rug=rug)
+            maker = SceneMaker(estimate.marginal(axes), transforms.take(axes), rug=rug)
             panels[row, column] = maker.scene(view.take(axes))
     return panels
+
+
+def curve_scene(
+    distribution: Transformed, columns: Columns, size: Data, limits: Data, cumulative: bool
+) -> Scene:
+    """Return the scene of any 1-D distribution, from its generic methods."""
+    base, transforms = distribution.base, distribution.transforms
+    draws, span = base.quantiles(VIEW_QUANTILES)[:, None], np.transpose(base.span())
+    view = chosen_view(draws, span, limits, columns, transforms)
+    (y,) = even_nodes(view.ends, read_sizes(size, 1, columns)).axes
+    if size is None:
+        # Nodes close in on a pole at an end without limit, and would flatten the rest of the curve.
+        following = base.resolving_points()
+        lower, upper = base.quantiles(np.array([0.0, 1.0])) + (y[1] - y[0]) * np.array([1, -1])
+        y = np.union1d(
+            y, following[(following > max(lower, y[0])) & (following < min(upper, y[-1]))]
+        )
+    values = (base.cdf if flag(cumulative, "cumulative") else base.pdf)(Points(y[:, None]))
+
+    def unseen(axis_ends: Array) -> float:
+        """Return the share of the mass that the view cuts off, or that the axis hides."""
+        ends = np.where(view.cut, view.ends, [-np.inf, np.inf]).clip(*axis_ends)
+        return 1 - base.probability(ends[:, :1], ends[:, 1:])[0]
+
+    return Scene(
+        nodes=[y[values < np.inf]],
+        values=values[values < np.inf],
+        axes=[Axis.of(columns, transforms, 0, 1)],
+        levels=base.levels,
+        cumulative=cumulative,
+        cut=view.cut,
+        outside=unseen(np.array([-np.inf, np.inf])),
+        unseen=unseen,
+    )

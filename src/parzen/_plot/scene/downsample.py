@@ -35,7 +35,6 @@ def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> 
         plain = plain.reweighted(plain.masses() / multipliers)
     sample = Sample(
         plain, old.weight_type, old.n, old.total, old.square_total, old.columns, squares=squares,
-        transforms=old.transforms,
     )  # fmt: skip
     parts = estimate.kernel, estimate.smoothing, estimate.boundary
     return Estimate(sample, *parts, sources.factors, multipliers=multipliers)

@@ -8,18 +8,15 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._data.targets import Points
-from ..._density.kernel.cumulative import Cumulative
-from ..._density.quantiles import quantiles
-from ..._density.unscaled import per_data_unit
+from ..._data.transforms import Transforms
+from ..._density.kernel.cumulative import KernelCumulative
 from ..._estimator.estimate import Estimate
 from ..._kernel.boundary import Boundary
 from ..._runtime.types import Array
 from ..draw.curves import running_area
 from .downsample import near
 from .nodes import curve_of, with_steps
-from .view import LEAST_HELD, View, share_outside, view_draws, view_of
-
-_QUANTILES = (np.arange(1024) + 0.5) / 1024  # by which each group has its say in the view
+from .view import LEAST_HELD, VIEW_QUANTILES, View, share_outside, view_draws, view_of
 
 
 class Tabulated:
@@ -49,13 +46,13 @@ class Tabulated:
 class Summed:
     """An estimate whose curve is made anew. If it has scales, it is shown in the data's units."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate, self.transforms = estimate, estimate.sample.transforms
+    def __init__(self, estimate: Estimate, transforms: Transforms) -> None:
+        self.estimate, self.transforms = estimate, transforms
         self.own_span = np.concatenate(estimate.span())
         self.span = self.transforms.inverse_along(self.own_span, 0)
 
     def quantiles(self, shares: Array) -> Array:
-        return self.transforms.inverse_along(quantiles(Cumulative(self.estimate), shares), 0)
+        return self.transforms.inverse_along(KernelCumulative(self.estimate).quantiles(shares), 0)
 
     def rough_quantiles(self, shares: Array) -> Array:
         draws = np.sort(view_draws(self.estimate)[:, 0])
@@ -73,7 +70,7 @@ class Summed:
         if ends[0, 0] == ends[0, 1]:
             return view.ends[0], np.zeros(2)
         (y,), density = with_steps(estimate.boundary, ends, *curve_of(near(estimate, ends), ends))
-        density = per_data_unit(estimate, density, Points(y[:, None]))
+        density = self.transforms.times_jacobian(density, Points(y[:, None]))
         return self.transforms.inverse_along(y, 0), density
 
 
@@ -82,10 +79,10 @@ Group: TypeAlias = Tabulated | Summed
 
 def shared_view(groups: Sequence[Group], given: Array) -> View:
     """Return the view of all groups together, widened until it holds 90% of each."""
-    each_draws = np.array([group.rough_quantiles(_QUANTILES) for group in groups])
+    each_draws = np.array([group.rough_quantiles(VIEW_QUANTILES) for group in groups])
     span = np.array([[min(g.span[0] for g in groups), max(g.span[1] for g in groups)]])
     low, high = view_of(each_draws.reshape(-1, 1), span).ends[0]
     short = each_draws[((each_draws >= low) & (each_draws <= high)).mean(axis=1) < LEAST_HELD]
-    tail = int((1 - LEAST_HELD) / 2 * len(_QUANTILES))
+    tail = int((1 - LEAST_HELD) / 2 * len(VIEW_QUANTILES))
     ends = np.array([[short[:, tail].min(initial=low), short[:, -1 - tail].max(initial=high)]])
     return View(ends, ends != span).between(given, span)

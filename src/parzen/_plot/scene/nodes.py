@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,10 @@ from ..._data.binning import bin_sparse, power_of_two_below
 from ..._data.centroids import cell_labels, centroids
 from ..._data.sources import column_ranges
 from ..._data.targets import Nodes, Points
-from ..._data.transforms import UNTRANSFORMED
-from ..._density.grid import DEFAULT_TOL, even_nodes, grid_density
+from ..._density.grid import DEFAULT_TOL, even_nodes
 from ..._density.kernel.cumulative import resolving_points
-from ..._density.regions import levels_among, multivariate_levels
+from ..._density.kernel.levels import multivariate_levels
+from ..._density.peaks import levels_among
 from ..._estimator.estimate import Estimate
 from ..._kernel.boundary import Boundary
 from ..._kernel.smoothing import Smoothing
@@ -124,7 +123,7 @@ def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
         size = max(np.ptp(ends) / deviations(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
         if size < 2 * len(x):  # the data has few gaps, so even nodes do as well, and far faster
             nodes = even_nodes(ends, [int(size)])
-            return [*nodes.axes], grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+            return [*nodes.axes], estimate.on_grid(nodes, DEFAULT_TOL)
     # Sums of fixed kernels are quick, and only exact ones show a far tail.
     tol = 0.0 if estimate.factors is None else DEFAULT_TOL
     return [x], estimate.density(Points(x[:, None]), tol)
@@ -219,7 +218,7 @@ def map_of(
     axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, draws, least, most)
     nodes = Nodes(axes)
     if even:
-        return axes, grid_density(estimate, nodes, DEFAULT_TOL, zoomed=True)
+        return axes, estimate.on_grid(nodes, DEFAULT_TOL)
     return axes, estimate.density(Points(nodes.rows), DEFAULT_TOL).reshape(nodes.shape)
 
 
@@ -236,8 +235,7 @@ def levels_of(
     the `draws` stand for whatever mass the nodes do not.
     """
     if estimate.sample.n <= DOWNSAMPLE_FROM or not estimate.summand.nonnegative:
-        unscaled = replace(estimate, sample=replace(estimate.sample, transforms=UNTRANSFORMED))
-        return multivariate_levels(unscaled, shares)
+        return multivariate_levels(estimate, shares)
     sheared = nodes[0].ndim > 1
     if sheared or ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
         return levels_among(*_at_draws(estimate, draws, len(draws)), shares)

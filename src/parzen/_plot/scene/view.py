@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.transforms import Transforms
+from ..._density.grid import check_ends, read_given_limits, scaled_limits
 from ..._density.kernel.draws import drawable, stratified_draws
 from ..._density.kernel.probability import box_shares
 from ..._estimator.estimate import Estimate
-from ..._runtime.types import Array
+from ..._input.labels import Columns
+from ..._runtime.types import Array, Data
 from .downsample import beyond, over, reaches
 
 _DRAWS = 1 << 15
+# A judgement: so many even quantiles stand for a curve in place of draws.
+VIEW_QUANTILES = (np.arange(1024) + 0.5) / 1024
 # A view promises 90% of the mass, and is measured by the middle 80%. Both shares are moved by four
 # standard errors of the draws, to the safe side.
 LEAST_HELD = 0.907
@@ -116,3 +121,19 @@ def share_outside(estimate: Estimate, view: View) -> float:
         draws = view_draws(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
         outside += masses[straddling].sum() * beyond(draws, box).mean()
     return max(float(outside / masses.sum()), _TRACE)
+
+
+def chosen_view(
+    draws: Array,
+    span: Array,
+    limits: Data,
+    columns: Columns,
+    transforms: Transforms,
+    at_once: int = 1,
+    region: float = 0.0,
+) -> View:
+    """Return `view_of` some draws on the transformed scale, between the caller's limits."""
+    given = scaled_limits(read_given_limits(limits, len(span), columns), transforms)
+    view = view_of(draws, span, at_once, region if len(span) > 1 else 0).between(given, span)
+    check_ends(view.ends, columns, transforms)
+    return view

@@ -1,0 +1,199 @@
+"""The interface of a distribution on plain numbers, with a generic version of every method.
+
+A subclass needs only `pdf` and `cdf`. It overrides any other method that it can do better.
+"""
+
+from __future__ import annotations
+
+import itertools
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._data.targets import Nodes, Points, Targets
+from .._data.transforms import UNTRANSFORMED, Transforms
+from .._kernel.boundary import Boundary
+from .._runtime.decorators import cached_property
+from .._runtime.notices import warn
+from .._runtime.types import Array
+from .peaks import POLE, Regions, univariate_modes
+from .quantiles import Cumulative
+from .table import NumericalCumulative, Table
+
+# A function of one point, given as floats. It returns NaN to leave the point to the array code.
+AtOnePoint: TypeAlias = Callable[[list[float]], float]
+# A judgement: coordinates and heights below this overflow nothing in a function of one point.
+LARGEST_AT_ONE_POINT = 1e100
+# A judgement: a moment is refused if this share of it lies over so many interquartile ranges out.
+_FAR_SHARE, _FAR = 1e-4, 1e50
+
+
+class Moments(NamedTuple):
+    """A mean of shape (d,), and the (d, d) covariance of the data divided by `units`.
+
+    The division keeps the covariance from overflowing where the standard deviations do not.
+    """
+
+    mean: Array
+    relative: Array
+    units: Array
+
+    @property
+    def deviations(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.relative), 0.0)) * self.units
+
+    @property
+    def covariance(self) -> Array:
+        with np.errstate(over="ignore"):
+            return self.relative * self.units * self.units[:, None]
+
+
+class Distribution(ABC):
+    """A density of Y in d dimensions. Beyond `probability`, the generic methods are for d = 1.
+
+    Moments, entropy, modes and regions are not carried over by a change of variable. Those methods
+    therefore take `transforms` T and answer for X = T⁻¹(Y), though any places that they return
+    are still values of Y.
+    """
+
+    d = 1
+    own_nodes: tuple[Array, ...] | None = None  # the axes of a default grid, if it has its own
+
+    @property
+    def mass(self) -> float:
+        """The integral of `pdf` in 1-D. All other methods are for the density divided by it."""
+        return 1.0
+
+    @property
+    def underflows(self) -> bool:
+        """Whether `logpdf` is still accurate where `pdf` has underflowed."""
+        return False
+
+    @abstractmethod
+    def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
+        """Return the density, with an error of at most `tol` times its peak."""
+
+    @abstractmethod
+    def cdf(self, points: Points) -> Array:
+        """Return P(Y ≤ y), on every axis at once."""
+
+    def logpdf(self, points: Points) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.pdf(points))
+
+    def sf(self, points: Points) -> Array:
+        """Return P(Y > y), on every axis at once."""
+        return self.probability(points.rows, np.full(points.rows.shape, np.inf))
+
+    def probability(self, lows: Array, highs: Array) -> Array:
+        """Return the mass between corners of shape (m, d), by inclusion and exclusion."""
+        found = np.zeros(len(lows))
+        for is_low in itertools.product([False, True], repeat=self.d):
+            found += (-1) ** sum(is_low) * self.cdf(Points(np.where(is_low, lows, highs)))
+        return found.clip(0.0, 1.0)
+
+    def at_one_point(self, method: str) -> AtOnePoint | None:
+        """Return "pdf", "cdf" or "sf" as a function of floats, if that is faster than arrays."""
+        return None
+
+    def derivatives(self, points: Points, order: int) -> Array:
+        """Return the derivative of `pdf` along each axis, with shape (m, d)."""
+        raise NotImplementedError
+
+    @cached_property
+    def _table(self) -> Table:
+        if self.d > 1:
+            raise ValueError(
+                f"in d = {self.d}, pdf and cdf give only logpdf, sf and probability; "
+                "define any other method in the subclass"
+            )
+        own = weakref.proxy(self)  # a cycle would hold any data until the garbage collector ran
+        return Table(lambda y: own.pdf(Points(y[:, None])), lambda y: own.cdf(Points(y[:, None])))
+
+    @property
+    def cumulative(self) -> Cumulative:
+        return NumericalCumulative(self._table)
+
+    def quantiles(self, p: Array, upper: bool = False) -> Array:
+        """Return the y with P(Y ≤ y) = p, or if `upper` with P(Y > y) = p."""
+        return -self.cumulative.mirror.quantiles(p) if upper else self.cumulative.quantiles(p)
+
+    def draws(self, size: int, rng: np.random.Generator) -> Array:
+        """Return random draws of shape (size, d). The generic ones invert the cdf."""
+        return self.quantiles(rng.random(size))[:, None]
+
+    def span(self) -> tuple[Array, Array]:
+        """Return the corners of a box that holds all the visible mass."""
+        low, high = self._table.span()[:, None]
+        return low, high
+
+    def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return ascending points between which a 1-D density is nearly linear."""
+        return self._table.nodes
+
+    def check_grid(self, nodes: Nodes, chosen: bool) -> None:
+        """Warn of nodes that are too far apart, unless the caller has `chosen` them."""
+        if not chosen and nodes.steps[0] > self._table.spread / 2:
+            warn(
+                "the default nodes are too far apart to show the curve; their values are right, "
+                "but zoom in with limits=(low, high) or raise size"
+            )
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+        """Return the density on even nodes, which if `zoomed` may cover only a part of it."""
+        return self.pdf(nodes, tol)
+
+    def moments(self, order: int, crossed: bool, transforms: Transforms = UNTRANSFORMED) -> Moments:
+        """Return the moments up to an order of 1 or 2; those between two axes only if `crossed`."""
+        y, masses = self._table.quadrature
+        first, median, third = transforms.inverse_along(self._table.quartiles, 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            z = (transforms.inverse_along(y, 0) - median) / (third - first)
+            terms = masses * np.abs(z) ** order
+            if not terms[np.abs(z) > _FAR].sum() < _FAR_SHARE * terms.sum():
+                raise ValueError(
+                    f"the {('mean', 'variance')[order - 1]} is infinite, or rests on values too "
+                    "far out to integrate; use ppf to describe tails this heavy"
+                )
+            mean = masses @ z
+            variance = masses @ np.square(z - mean)
+        units = np.array([third - first])
+        return Moments(median + mean * units, np.array([[variance]]), units)
+
+    def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
+        """Return −E log f(X)."""
+        y, masses = self._table.quadrature
+        points = Points(y[:, None])
+        logs = transforms.plus_log_jacobian(self.logpdf(points), points)
+        finite = np.isfinite(logs)  # rounding can put a node on a pole, or beyond an end
+        return float(-masses[finite] @ logs[finite])
+
+    def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return the local maxima with shape (k, d), highest first."""
+
+        def heights_at(rows: Array) -> Array:
+            return np.minimum(transforms.times_jacobian(self.pdf(Points(rows)), Points(rows)), POLE)
+
+        bounds = Boundary(np.array([self._table.support]), ["reflection"])
+        found = univariate_modes(self.resolving_points(), heights_at, bounds)
+        return found[np.argsort(-heights_at(found), kind="stable")]
+
+    def _regions(self, transforms: Transforms) -> Regions:
+        y = self.resolving_points(transforms)
+        points = Points(y[:, None])
+        scaled = self.pdf(points)
+        density = transforms.times_jacobian(scaled, points)
+        return Regions(y, scaled, density, self.cdf(points), self.mass)
+
+    def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return for each probability the level c with P(f(X) ≥ c) = p."""
+        regions = self._regions(transforms)
+        return np.array([regions.level(share) for share in p])
+
+    def hdr(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> list[Array]:
+        """Return for each probability the (k, 2) intervals in which a 1-D f is above its level."""
+        regions = self._regions(transforms)
+        return [regions.above(regions.level(share))[0] for share in p]

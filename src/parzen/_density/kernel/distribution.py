@@ -1,0 +1,191 @@
+"""A kernel estimate as a distribution, with exact and fast versions of the generic methods."""
+
+from __future__ import annotations
+
+import math
+from operator import truediv
+
+import numpy as np
+
+from ..._data.targets import Nodes, Points, Targets
+from ..._data.transforms import UNTRANSFORMED, Transforms
+from ..._estimator.estimate import UNDERFLOWING, Estimate
+from ..._kernel.profile import GAUSSIAN_END
+from ..._runtime.decorators import cached_property
+from ..._runtime.notices import warn
+from ..._runtime.types import Array
+from ..._sums.planner import at_one_point
+from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
+from .cumulative import KernelCumulative
+from .derivatives import slopes
+from .draws import draws
+from .entropy import entropy
+from .levels import multivariate_levels
+from .modes import modes, nodes_for_peaks
+from .moments import moments
+from .probability import box_shares
+
+# A judgement: H is very thin if, with the other axes held fixed, a kernel is this many times
+# narrower than its bandwidth. In 2-D that is a correlation of 0.995.
+_VERY_THIN = 10.0
+# A judgement: more turns of a period are mostly out of reach, which the array code makes use of.
+_MOST_IMAGES = 8
+# A judgement: a smaller share within bounds is a difference of far larger numbers, and loses digits.
+_CANCELLING = 1e-4
+
+
+class KernelDistribution(Distribution):
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.d = estimate, estimate.sample.d
+        self.own_nodes = estimate.sample.nodes
+
+    @cached_property
+    def cumulative(self) -> KernelCumulative:
+        return KernelCumulative(self.estimate)
+
+    @property
+    def mass(self) -> float:
+        return self.cumulative.total
+
+    @property
+    def underflows(self) -> bool:
+        return self.estimate.summand.nonnegative and not self.estimate.profile.compact
+
+    def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
+        return self.estimate.density(targets, tol)
+
+    def logpdf(self, points: Points) -> Array:
+        return self.estimate.log_density(points)
+
+    def cdf(self, points: Points) -> Array:
+        if self.d > 1:
+            return self.probability(np.array(-np.inf), points.rows)
+        return self.cumulative.cdf(points.rows[:, 0])
+
+    def sf(self, points: Points) -> Array:
+        return super().sf(points) if self.d > 1 else self.cumulative.mirror.cdf(-points.rows[:, 0])
+
+    def probability(self, lows: Array, highs: Array) -> Array:
+        return box_shares(self.estimate if self.d > 1 else self.cumulative, lows, highs)
+
+    def at_one_point(self, method: str) -> AtOnePoint | None:
+        if method == "pdf":
+            return _pdf_at_one_point(self.estimate)
+        if self.d > 1:
+            return None
+        if method == "cdf":
+            return _cdf_at_one_point(self.cumulative, 1.0)
+        return _cdf_at_one_point(self.cumulative.mirror, -1.0)
+
+    def derivatives(self, points: Points, order: int) -> Array:
+        return slopes(self.estimate, points, order)
+
+    def draws(self, size: int, rng: np.random.Generator) -> Array:
+        return draws(self.estimate, size, rng)
+
+    def span(self) -> tuple[Array, Array]:
+        return self.estimate.span()
+
+    def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        return nodes_for_peaks(self.estimate, transforms, 6.0)
+
+    def check_grid(self, nodes: Nodes, chosen: bool) -> None:
+        """Warn of nodes so far apart that a curve or contour visibly misses one kernel's peak.
+
+        Callers who have `chosen` the nodes know the bandwidth, but it does not show them a thin H.
+        """
+        smoothing = self.estimate.smoothing
+        most = (2 if nodes.d == 1 else 4) * self.estimate.kernel._std
+        ratio = max(map(truediv, nodes.steps, smoothing.bandwidths.tolist()))
+        if ratio > most and not chosen:
+            warn(
+                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
+                "their values are right, but zoom in with limits=(low, high) or raise size"
+            )
+        elif ratio <= most and smoothing.correlation is not None:
+            ratio = (nodes.steps / smoothing.conditional_bandwidths).max()
+            thinness = (smoothing.bandwidths / smoothing.conditional_bandwidths).max()
+            if ratio > most and (thinness > _VERY_THIN or not chosen):
+                warn(
+                    f"the nodes are {ratio:.3g} bandwidths apart across the thin direction of H, "
+                    "so sums and contours of this grid are wrong; its values are right, but raise "
+                    "size, or use plot, levels or probability"
+                )
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+        return self.estimate.on_grid(nodes, tol, zoomed)
+
+    def moments(self, order: int, crossed: bool, transforms: Transforms = UNTRANSFORMED) -> Moments:
+        return moments(self.estimate, transforms, order, crossed)
+
+    def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
+        return entropy(self.estimate, transforms)
+
+    def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        return modes(self.estimate, transforms)
+
+    def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        if self.d > 1:
+            return multivariate_levels(self.estimate, p, transforms)
+        return super().levels(p, transforms)
+
+
+def _with_images(
+    estimate: Estimate, plain: AtOnePoint | None, integrated: bool
+) -> AtOnePoint | None:
+    """Add the images of a sum without bounds, which is a density or if `integrated` a cdf.
+
+    The cdf is then right up to a constant.
+    """
+    boundary = estimate.boundary
+    if not (plain and boundary):
+        return plain
+    if estimate.sample.d > 1 or not boundary.uses_images:
+        return None
+    reach = estimate.extent_of_kernel(GAUSSIAN_END).item() * estimate.sources.widest
+    (lower, upper), images = boundary.box[0], boundary.images(0, reach)
+
+    def summed(point: list[float]) -> float:
+        x = point[0]
+        if not lower <= x < upper:
+            return math.nan
+        total = plain(point)
+        for sign, shift in images:
+            total += plain([sign * x + shift]) * (sign if integrated else 1.0)
+        return total
+
+    return summed if len(images) <= _MOST_IMAGES else None
+
+
+def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
+    """Return the density as a function that leaves any value near underflow to the array code."""
+    if abs(estimate.log_volume) >= math.log(LARGEST_AT_ONE_POINT) or estimate.sums_in_logs:
+        return None
+    summed = _with_images(estimate, at_one_point(estimate.unbounded.kernel_sum), integrated=False)
+    if summed is None:
+        return None
+    total, height = estimate.sample.total, estimate.per_volume(np.ones(1)).item()
+
+    def density(point: list[float]) -> float:
+        mean = summed(point) / total
+        return mean * height if mean > UNDERFLOWING * LARGEST_AT_ONE_POINT else math.nan
+
+    return density
+
+
+def _cdf_at_one_point(cumulative: KernelCumulative, sign: float) -> AtOnePoint | None:
+    """Return y ↦ F(sign·y)."""
+    estimate = cumulative.estimate
+    summed = _with_images(estimate, at_one_point(cumulative.integrals), integrated=True)
+    if summed is None:
+        return None
+    # Far below all data, a mirrored term has all of its mass.
+    start = max(cumulative.lower, -(LARGEST_AT_ONE_POINT**2))
+    before, least = (summed([start]), _CANCELLING) if estimate.boundary else (0.0, 0.0)
+    total = estimate.sample.total * cumulative.total
+
+    def share(point: list[float]) -> float:
+        found = (summed([sign * point[0]]) - before) / total
+        return min(found, 1.0) if found >= least else math.nan
+
+    return share

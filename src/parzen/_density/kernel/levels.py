@@ -1,0 +1,52 @@
+"""The levels of highest-density regions in d ≥ 2, as quantiles of f(X) (Hyndman 1996)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._data.targets import Nodes, Points
+from ..._data.transforms import UNTRANSFORMED, Transforms
+from ..._estimator.estimate import Estimate
+from ..._runtime.types import Array
+from ..peaks import levels_among
+from .draws import drawable, draws
+
+_NODES = {2: 1 << 18, 3: 1 << 20}
+_DRAWS = 1 << 16
+
+
+def _midpoints(estimate: Estimate) -> Nodes | None:
+    """Return the centres of grid cells that resolve the kernel, if there are few enough."""
+    d, (low, high) = estimate.sample.d, estimate.span()
+    if d not in _NODES:
+        return None
+    whitener = estimate.smoothing.whitener * (high - low)
+    spans = np.linalg.norm(whitener, axis=0) / estimate.kernel._std / estimate.sources.narrowest
+    refinement = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
+    if refinement < 1.5:
+        return None
+    sizes = np.clip(spans * refinement, 8, _NODES[d] // 64).astype(int)
+    axes = [
+        a + (np.arange(k) + 0.5) * ((b - a) / k) for a, b, k in zip(low, high, sizes, strict=True)
+    ]
+    return Nodes(axes)
+
+
+def multivariate_levels(
+    estimate: Estimate, probabilities: Array, transforms: Transforms = UNTRANSFORMED
+) -> Array:
+    """Take weighted quantiles of the density, on a grid or else at seeded draws."""
+    if nodes := _midpoints(estimate):
+        values = estimate.density(nodes, 1e-5).ravel()
+        masses = np.maximum(values, 0.0) / values.max()
+        values = transforms.times_jacobian(values.reshape(nodes.shape), nodes).ravel()
+    else:
+        proposal = drawable(estimate)
+        points = Points(draws(proposal, _DRAWS, np.random.default_rng(0)))
+        values, masses = estimate.density(points, 1e-7), np.ones(_DRAWS)
+        if proposal is not estimate:
+            masses = np.maximum(values, 0.0) / np.maximum(proposal.density(points, 1e-7), 1e-300)
+        values = transforms.times_jacobian(values, points)
+    return levels_among(values, masses, probabilities)

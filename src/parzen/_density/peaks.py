@@ -1,0 +1,101 @@
+"""The modes and the highest-density regions (Hyndman 1996) of a density, from its values on nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernel.boundary import Boundary
+from .._runtime.types import Array
+
+# Derived: a finite height for a density that has overflowed, two of which still have a finite sum.
+POLE = 8e307
+# A judgement: heights that differ by less than this share differ only by rounding.
+_NOISE = 1e-11
+# A judgement: 6 rounds of 16 steps narrow a bracket 8⁶ times, to where a peak is flat to rounding.
+_ROUNDS, _STEPS = 6, 16
+
+
+def _brackets(x: Array, heights: Array, periodic: bool, floor: float) -> tuple[Array, Array]:
+    """Return the nodes on both sides of each run of heights that a rise starts and a fall ends.
+
+    Heights up to `floor` count as 0, and so do differences.
+    """
+    if periodic:
+        # The nodes start again at the lowest one, so that no peak is cut in two.
+        period, start = x[-1] - x[0], int(np.argmin(heights))
+        x = np.concatenate([x[start:-1], x[: start + 1] + period])
+        heights = np.concatenate([heights[start:], heights[: start + 1]])
+    steps = np.diff(heights, prepend=-np.inf, append=-np.inf)
+    noise = floor or _NOISE * np.append(heights, 0.0)
+    moves = np.flatnonzero(np.abs(steps) > np.abs(noise))
+    tops = np.flatnonzero((steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0))
+    first, last = moves[tops], moves[tops + 1] - 1
+    visible = heights[first] > floor
+    return x[np.maximum(first[visible] - 1, 0)], x[np.minimum(last[visible] + 1, len(x) - 1)]
+
+
+def univariate_modes(
+    x: Array, heights_at: Callable[[Array], Array], boundary: Boundary, noisy_tails: bool = False
+) -> Array:
+    """Return the local maxima of a curve that ascending nodes resolve, with shape (k, 1).
+
+    `heights_at` takes points of shape (m, 1). With `noisy_tails`, its rounding errors are a share
+    of the highest value everywhere, as for a sum of polynomials, and not of each value.
+    """
+    periodic = bool(boundary.periodic)
+    heights = heights_at(x[:-1, None] if periodic else x[:, None])
+    low, high = _brackets(x, heights, periodic, _NOISE * heights.max() * noisy_tails)
+    rows, fractions = np.arange(len(low)), np.linspace(0, 1, _STEPS + 1)
+    for _ in range(_ROUNDS):
+        x = low[:, None] + (high - low)[:, None] * fractions
+        heights = heights_at(boundary.confined(x.reshape(-1, 1))).reshape(x.shape)
+        # The new bracket spans all of a flat top, whose middle then stands for it.
+        on_top = heights >= heights.max(axis=1, keepdims=True) * (1 - 1e-14)
+        first, last = on_top.argmax(axis=1), _STEPS - on_top[:, ::-1].argmax(axis=1)
+        low, high = x[rows, np.maximum(first - 1, 0)], x[rows, np.minimum(last + 1, _STEPS)]
+    lower, upper = boundary.limits[0]
+    found = np.where(low == lower, low, np.where(high == upper, high, low + (high - low) / 2))
+    return boundary.confined(found[:, None])
+
+
+class Regions:
+    """The sets {f ≥ level} of a 1-D density, which is taken as linear between nodes.
+
+    The nodes `y` may lie on a transformed scale. There the density is `scaled`, with a `mass` that
+    need not be 1, and the cdf is `shares`. `density` is f, per unit of the data.
+    """
+
+    def __init__(self, y: Array, scaled: Array, density: Array, shares: Array, mass: float) -> None:
+        self.y, self.shares, self.mass = y, shares, mass
+        self.scaled, self.density = np.minimum(scaled, POLE), np.minimum(density, POLE)
+
+    def above(self, level: float) -> tuple[Array, float]:
+        """Return the (k, 2) intervals of y in which f ≥ level, and their share of the mass."""
+        inside = np.concatenate([[False], self.density >= level, [False]])
+        changes = np.flatnonzero(inside[1:] != inside[:-1])
+        left, right = np.maximum(changes - 1, 0), np.minimum(changes, len(self.y) - 1)
+        rise = self.density[right] - self.density[left]
+        fraction = np.divide(level - self.density[left], rise, out=0 * rise, where=rise != 0)
+        ends = self.y[left] + fraction * (self.y[right] - self.y[left])
+        # The cdf at an end is that at the node before it, plus the area of a trapezoid.
+        mean = self.scaled[left] + fraction / 2 * (self.scaled[right] - self.scaled[left])
+        within = (ends - self.y[left]) * mean / self.mass
+        shares = np.minimum(self.shares[left] + within, self.shares[right])
+        return ends.reshape(-1, 2), float((shares[1::2] - shares[::2]).sum())
+
+    def level(self, probability: float) -> float:
+        """Return the highest level whose region holds at least a given share, by bisection."""
+        low, high = 0.0, float(self.density.max())
+        while high - low > 1e-9 * high > 1e-300:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.above(middle)[1] >= probability else (low, middle)
+        return low
+
+
+def levels_among(values: Array, masses: Array, probabilities: Array) -> Array:
+    """Return the weighted quantiles of values above which lie given shares of the masses."""
+    order = np.argsort(values)[::-1]
+    running = np.cumsum(masses[order])
+    return np.interp(probabilities * running[-1], running - masses[order] / 2, values[order])

@@ -1,0 +1,177 @@
+"""Nodes that resolve a 1-D density of which only the pdf and the cdf are known.
+
+Nothing is assumed about where the mass lies, or on what scale. The nodes start as quantiles, and
+cells are halved until the trapezoid rule on the pdf agrees with the cdf.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._runtime.decorators import cached_property
+from .._runtime.types import Array
+from .quantiles import Cumulative, interpolated_quantiles
+
+Function: TypeAlias = Callable[[Array], Array]
+
+# All constants here are judgements, and tests/_density/test_interface.py holds them to SciPy.
+# The first nodes are quantiles: evenly spread, and closer together in each tail down to 1e-12.
+_TAIL = np.geomspace(1e-12, 1e-3, 32)
+_LEVELS = np.concatenate([_TAIL, np.arange(1, 256) / 256, 1 - _TAIL[::-1]])
+# Beyond those, distances from the median grow by these ratios, up to so many interquartile ranges.
+_RATIOS = 2 ** (np.arange(1, 33) / 4)
+_FURTHEST = 1e100
+# A cell is halved while the trapezoid misses its mass by more than this share, plus this much.
+_RELATIVE_MISS, _ABSOLUTE_MISS = 1e-5, 1e-10
+_MOST_HALVINGS = 60
+_MOST_NODES = 1 << 16
+# The pdf and the cdf are taken to contradict each other if the misses add up to more than this.
+_MOST_MISSED = 0.01
+# The share of the mass that a default grid may leave out on each side.
+_UNSEEN = 1e-5
+_GAUSS_NODES = 4
+
+
+def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return neighbouring floats between which a condition turns true, from `low` towards `high`.
+
+    Floats are numbered in their order, so 64 halvings suffice on any scale.
+    """
+
+    def renumbered(bits: Array) -> Array:
+        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
+
+    false, true = renumbered(low.view(np.int64)), renumbered(high.view(np.int64))
+    for _ in range(64):
+        middle = (false >> 1) + (true >> 1) + (false & true & 1)
+        found = holds(renumbered(middle).view(float))
+        false, true = np.where(found, false, middle), np.where(found, middle, true)
+    return renumbered(false).view(float), renumbered(true).view(float)
+
+
+class Table:
+    """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them."""
+
+    def __init__(self, pdf: Function, cdf: Function) -> None:
+        self.pdf, self.cdf = pdf, cdf
+        # The functions are tried far outside the range that their author may have had in mind.
+        with np.errstate(all="ignore"):
+            low, high = (np.full(len(_LEVELS), self._beyond_mass(side)) for side in (-1.0, 1.0))
+            quantiles = _first_where(lambda x: cdf(x) >= _LEVELS, low, high)[1]
+            self.quartiles = quantiles[_LEVELS.searchsorted([0.25, 0.5, 0.75])]
+            self.spread = float(self.quartiles[2] - self.quartiles[0])
+            if not self.spread > 0:
+                raise ValueError("cdf must be continuous, but it jumps across both quartiles")
+            (below, lower), (above, upper) = self._tail(quantiles[0]), self._tail(quantiles[-1])
+            self.support = lower, upper
+            self._refine(np.unique(np.concatenate([below, quantiles, above])))
+
+    def _beyond_mass(self, side: float) -> float:
+        """Return a point on one side of 0, beyond which less mass lies than in the outer levels."""
+        for x in side * 4.0 ** np.arange(512):
+            share = self.cdf(np.array([x]))[0]
+            if (share if side < 0 else 1 - share) < _TAIL[0]:
+                return x
+        raise ValueError(
+            f"cdf must rise from 0 to 1 over the whole real line, but it is {share:.6g} at {x:.3g}"
+        )
+
+    def _tail(self, start: float) -> tuple[Array, float]:
+        """Return nodes from the outermost quantile on to where the pdf is 0, and that end.
+
+        The end is infinite if the pdf only underflows: that is, if it is negligible well before.
+        """
+        median = self.quartiles[1]
+        x = np.array([start])
+        while self.pdf(x[-1:])[0] > 0 or len(x) == 1:
+            if abs(x[-1] - median) > min(_FURTHEST * self.spread, 1e300):
+                return x, np.copysign(np.inf, start - median)
+            x = np.append(x, median + (x[-1] - median) * _RATIOS)
+        floors = np.array([0.0, 1e-200 / self.spread])
+        inner, outer = _first_where(
+            lambda at: ~(self.pdf(at) > floors), np.full(2, start), x[[-1, -1]]
+        )
+        # Of the two floats at the end, that with fewer digits is the one that the author wrote.
+        end = min(inner[0], outer[0], key=lambda value: len(repr(value)))
+        end = end if abs(end) > 1e-15 * self.spread else 0.0
+        x = np.append(x[np.abs(x - median) < abs(end - median)], end)
+        underflows = abs(inner[0] - inner[1]) > 0.01 * self.spread
+        return x, np.copysign(np.inf, start - median) if underflows else end
+
+    def _refine(self, x: Array) -> None:
+        """Halve each cell in which the pdf is not yet linear, as judged by the cdf."""
+        table = np.array([x, self.pdf(x), self.cdf(x)])
+        for _ in range(_MOST_HALVINGS):
+            x, density, shares = table
+            masses = np.diff(shares)
+            misses = np.abs(np.diff(x) * (density[1:] + density[:-1]) / 2 - masses)
+            middles = x[:-1] + np.diff(x) / 2
+            coarse = ~(misses <= _RELATIVE_MISS * masses + _ABSOLUTE_MISS)
+            cells = np.flatnonzero(coarse & (x[:-1] < middles) & (middles < x[1:]))
+            if not 0 < len(cells) < _MOST_NODES - len(x):
+                break
+            new = middles[cells]
+            table = np.insert(table, cells + 1, [new, self.pdf(new), self.cdf(new)], axis=1)
+        # Beside a pole no trapezoid is right.
+        missed = misses[np.isfinite(misses)][1:-1].sum()
+        if missed > _MOST_MISSED or np.isnan(shares).any():
+            raise ValueError(
+                f"pdf must be the derivative of cdf, but their masses differ by {missed:.2g}; "
+                "check that pdf integrates to 1, and that both are right outside the support"
+            )
+        self.nodes, self.shares = x, np.maximum.accumulate(shares)
+        self.shares[[0, -1]] = 0.0, 1.0
+
+    def span(self) -> Array:
+        """Return the range of nearly all the mass, or the ends of the support where those are near."""
+        ends = interpolated_quantiles(self.nodes, self.shares, np.array([_UNSEEN, 1 - _UNSEEN]))[0]
+        return np.where(np.abs(self.support - ends) < np.ptp(ends) / 4, self.support, ends)
+
+    @cached_property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Points and masses with Σ mass·g(point) ≈ E g(Y), by Gauss's rule in each cell.
+
+        A cell's masses add up to its share of the cdf, which holds at a pole too. In the far tails,
+        where the cdf has too few digits, they come from the pdf alone.
+        """
+        offsets, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+        halves, cell_masses = np.diff(self.nodes)[:, None] / 2, np.diff(self.shares)[:, None]
+        points = self.nodes[:-1, None] + halves * (offsets + 1)
+        with np.errstate(all="ignore"):
+            from_pdf = self.pdf(points.ravel()).reshape(points.shape) * halves * weights
+            profile = from_pdf / from_pdf.sum(axis=1, keepdims=True)
+        from_cdf = cell_masses * np.where(
+            np.isfinite(profile.sum(1, keepdims=True)), profile, weights / 2
+        )
+        masses = np.where(cell_masses > _ABSOLUTE_MISS, from_cdf, np.nan_to_num(from_pdf, posinf=0))
+        return points[masses > 0], masses[masses > 0]
+
+
+class NumericalCumulative(Cumulative):
+    """The distribution function of sign·Y, given a table of that of Y."""
+
+    def __init__(self, table: Table, sign: float = 1.0) -> None:
+        self.table, self.sign = table, sign
+
+    def cdf(self, x: Array) -> Array:
+        return self.table.cdf(x) if self.sign > 0 else 1 - self.table.cdf(-x)
+
+    def pdf(self, x: Array) -> Array:
+        return self.table.pdf(self.sign * x)
+
+    def support(self) -> tuple[float, float]:
+        lower, upper = sorted(self.sign * end for end in self.table.support)
+        return lower, upper
+
+    def start(self, p: Array) -> tuple[Array, Array, Array]:
+        x, shares = self.table.nodes, self.table.shares
+        if self.sign < 0:
+            x, shares = -x[::-1], 1 - shares[::-1]
+        return interpolated_quantiles(x, shares, p)
+
+    @property
+    def mirror(self) -> Cumulative:
+        return NumericalCumulative(self.table, -self.sign)
