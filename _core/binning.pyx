@@ -9,16 +9,16 @@ cdef inline Py_ssize_t list_outside(
     const int* cells, Py_ssize_t count, int last, Py_ssize_t start, int64_t* outside
 ) noexcept nogil:
     """Write the indices that fell in a guard cell (0 or `last`), and return their number."""
-    cdef Py_ssize_t j, found = 0
+    cdef Py_ssize_t j, n_outside = 0
     cdef int any_outside = 0
     for j in range(count):
         any_outside |= (cells[j] == 0) | (cells[j] == last)
     if any_outside:
         for j in range(count):
             if cells[j] == 0 or cells[j] == last:
-                outside[found] = start + j
-                found += 1
-    return found
+                outside[n_outside] = start + j
+                n_outside += 1
+    return n_outside
 
 
 cdef Py_ssize_t add_to_cells(
@@ -33,30 +33,30 @@ cdef Py_ssize_t add_to_cells(
 ) noexcept nogil:
     cdef int index[BLOCK]
     cdef double pairs[2 * BLOCK]
-    cdef double t, inverse = 1 / spacing, top = last
-    cdef Py_ssize_t start = 0, found = 0, count, j
+    cdef double t, inverse_spacing = 1 / spacing, top = last
+    cdef Py_ssize_t start = 0, n_outside = 0, count, j
     while start < n:
         count = min(<Py_ssize_t>BLOCK, n - start)
         fetch_ahead(x + start)
         if w == NULL:
             for j in range(count):
-                t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
+                t = clamp((x[start + j] - origin) * inverse_spacing + 1, 0.0, top)
                 index[j] = <int>t
                 pairs[2 * j] = 1.0
                 pairs[2 * j + 1] = t - index[j]
         else:
             fetch_ahead(w + start)
             for j in range(count):
-                t = clamp((x[start + j] - origin) * inverse + 1, 0.0, top)
+                t = clamp((x[start + j] - origin) * inverse_spacing + 1, 0.0, top)
                 index[j] = <int>t
                 pairs[2 * j] = w[start + j]
                 pairs[2 * j + 1] = w[start + j] * (t - index[j])
         for j in range(count):
             add_pair(cells + 2 * <Py_ssize_t>index[j], pairs + 2 * j)
         if outside != NULL:
-            found += list_outside(index, count, last, start, outside + found)
+            n_outside += list_outside(index, count, last, start, outside + n_outside)
         start += BLOCK
-    return found
+    return n_outside
 
 
 def bin_cells(
@@ -73,16 +73,16 @@ def bin_cells(
     guards that take whatever lies beyond. If `outside` is given it receives those indices,
     and their number is returned.
     """
-    cdef Py_ssize_t n = values.shape[0], found
-    cdef const double* w = optional(weights, n)
+    cdef Py_ssize_t n = values.shape[0], n_outside
+    cdef const double* w = data_or_null(weights, n)
     require(n > 0 and 2 <= cells.shape[0] <= MAX_CELLS and cells.shape[1] == 2)
     require(outside is None or outside.shape[0] >= n)
     cdef int64_t* listed = NULL if outside is None else &outside[0]
     with nogil:
-        found = add_to_cells(
+        n_outside = add_to_cells(
             &values[0], w, n, origin, spacing, &cells[0, 0], <int>cells.shape[0] - 1, listed
         )
-    return found
+    return n_outside
 
 
 def bin_corners(
@@ -98,7 +98,7 @@ def bin_corners(
     Points beyond the lattice count as lying on its edge.
     """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, a, k, corners, cell
-    cdef const double* w = optional(weights, n)
+    cdef const double* w = data_or_null(weights, n)
     cdef Py_ssize_t offsets[1 << MAX_AXES]
     cdef double shares[1 << MAX_AXES]
     cdef double t
@@ -124,7 +124,7 @@ def bin_corners(
 
 
 cdef inline void place_in_cells(
-    const double* t, Py_ssize_t count, int cells, int* index, double* places
+    const double* t, Py_ssize_t count, int cells, int* index, double* fractions
 ) noexcept nogil:
     """Write the cell of each coordinate and its place in it. Cells 0 and `cells` + 1 are guards."""
     cdef double top = cells + 1, shifted
@@ -132,7 +132,7 @@ cdef inline void place_in_cells(
     for j in range(count):
         shifted = clamp(t[j] + 1, 0.0, top)
         index[j] = <int>shifted
-        places[j] = shifted - index[j]
+        fractions[j] = shifted - index[j]
 
 
 def bin_centroids(
@@ -148,13 +148,13 @@ def bin_centroids(
     Points have one or two coordinates, and lie at to_cells @ (point - corner), with a lower
     triangular matrix. List the rows that lie in no cell, and return their number.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], found = 0, start = 0, count, j
-    cdef const double* w = optional(weights, n)
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], n_outside = 0, start = 0, count, j
+    cdef const double* w = data_or_null(weights, n)
     require(0 < d <= 2 and corner.shape[0] == to_cells.shape[0] == to_cells.shape[1] == d)
     require(0 < table.shape[0] * table.shape[1] < MAX_CELLS // 4 and table.shape[2] == d + 1)
     require(outside.shape[0] >= n)
     cdef double x0 = corner[0], y0 = corner[d - 1]
-    cdef double a = to_cells[0, 0], b = to_cells[d - 1, 0], c = to_cells[d - 1, d - 1]
+    cdef double m00 = to_cells[0, 0], m10 = to_cells[d - 1, 0], m11 = to_cells[d - 1, d - 1]
     cdef int rows = table.shape[0], columns = table.shape[1], width = d + 1, inside
     cdef double u[BLOCK]
     cdef double v[BLOCK]
@@ -169,12 +169,12 @@ def bin_centroids(
             fetch_ahead(x)
             if d == 1:
                 for j in range(count):
-                    u[j], column[j] = a * (x[j] - x0), 1
+                    u[j], column[j] = m00 * (x[j] - x0), 1
             else:
                 fetch_ahead(x + BLOCK)
                 for j in range(count):
-                    u[j] = a * (x[2 * j] - x0)
-                    v[j] = b * (x[2 * j] - x0) + c * (x[2 * j + 1] - y0)
+                    u[j] = m00 * (x[2 * j] - x0)
+                    v[j] = m10 * (x[2 * j] - x0) + m11 * (x[2 * j + 1] - y0)
                 place_in_cells(v, count, columns, column, v)
             place_in_cells(u, count, rows, index, u)
             for j in range(count):
@@ -189,14 +189,14 @@ def bin_centroids(
                     pairs[2 * j], pairs[2 * j + 1] = w[start + j], w[start + j] * u[j]
             for j in range(count):
                 if index[j] < 0:
-                    outside[found] = start + j
-                    found += 1
+                    outside[n_outside] = start + j
+                    n_outside += 1
                     continue
                 add_pair(cells + width * index[j], pairs + 2 * j)
                 if d == 2:
                     cells[3 * index[j] + 2] += pairs[2 * j] * v[j]
             start += BLOCK
-    return found
+    return n_outside
 
 
 cdef object node_count(const int64_t[::1] shape):

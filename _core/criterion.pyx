@@ -24,7 +24,7 @@ cdef void cutoff_posterior(
         score += counts[b] * (ratios[b] - penalty - early_penalty / (1 + passed))
         out[b], best = score, larger(score, best)
     for b in range(bands):
-        out[b] = counts[b] * bell(2 * weight * (best - out[b]))
+        out[b] = counts[b] * gaussian(2 * weight * (best - out[b]))
     for b in range(bands - 1, -1, -1):
         beyond += out[b]
         out[b] = beyond
@@ -62,14 +62,14 @@ def error_curves(
     cdef Py_ssize_t count = powers.shape[1], bands = powers.shape[2], steps = responses.shape[2]
     require(powers.shape[0] == 3 and noise.shape[0] == count)
     require(responses.shape[0] == 2 and responses.shape[1] == bands > 0 and steps > 0)
-    found = np.zeros((2, count, steps))
-    cdef double[:, :, ::1] out = found
+    result = np.zeros((2, count, steps))
+    cdef double[:, :, ::1] out = result
     cdef double[::1] scratch = np.zeros(3 * bands + steps)
     cdef double* ripple = &scratch[0]
     cdef double* ratios = ripple + bands
-    cdef double* reaching = ratios + bands
-    cdef double* all_passed = reaching + bands
-    cdef double density, least
+    cdef double* posterior = ratios + bands
+    cdef double* all_passed = posterior + bands
+    cdef double signal, least
     cdef Py_ssize_t r, b, k
     with nogil:
         for b in range(bands):
@@ -79,12 +79,12 @@ def error_curves(
                 ripple[b] = larger(powers[0, r, b] - penalty * (powers[1, r, b] + noise[r]), 0.0)
                 ratios[b] = powers[1, r, b] / (noise[r] + ripple[b])
             cutoff_posterior(
-                ratios, &powers[2, r, 0], bands, penalty, early_penalty, evidence_weight, reaching
+                ratios, &powers[2, r, 0], bands, penalty, early_penalty, evidence_weight, posterior
             )
             for b in range(bands):
-                density = reaching[b] * powers[0, r, b]
-                add_multiple(density, &responses[0, b, 0], steps, &out[0, r, 0])
-                add_multiple(powers[0, r, b] - density, &responses[1, b, 0], steps, &out[0, r, 0])
+                signal = posterior[b] * powers[0, r, b]
+                add_multiple(signal, &responses[0, b, 0], steps, &out[0, r, 0])
+                add_multiple(powers[0, r, b] - signal, &responses[1, b, 0], steps, &out[0, r, 0])
                 add_multiple(ripple_weight * ripple[b], &responses[1, b, 0], steps, &out[1, r, 0])
             least = INFINITY
             for k in range(steps):
@@ -93,7 +93,7 @@ def error_curves(
             for k in range(steps):
                 out[0, r, k] = least / out[0, r, k]
                 out[1, r, k] /= noise[r] * all_passed[k]
-    return found
+    return result
 
 
 def last_crossings(const double[:, ::1] curves, double level):
@@ -103,8 +103,8 @@ def last_crossings(const double[:, ::1] curves, double level):
     """
     cdef Py_ssize_t last = curves.shape[1] - 1, r, k
     cdef double above, below
-    found = np.empty(curves.shape[0])
-    cdef double[::1] out = found
+    result = np.empty(curves.shape[0])
+    cdef double[::1] out = result
     with nogil:
         for r in range(curves.shape[0]):
             k = last
@@ -115,7 +115,7 @@ def last_crossings(const double[:, ::1] curves, double level):
                 above = log(curves[r, k] / level)
                 below = log(larger(curves[r, k + 1] / level, 1e-300))
                 out[r] += above / (above - below)
-    return found
+    return result
 
 
 def count_peaks(const double[:, ::1] curves, const double[::1] prominences):
@@ -125,8 +125,8 @@ def count_peaks(const double[:, ::1] curves, const double[::1] prominences):
     """
     cdef Py_ssize_t r, i
     require(prominences.shape[0] == curves.shape[0] and curves.shape[1] > 0)
-    found = np.zeros(curves.shape[0])
-    cdef double[::1] out = found
+    result = np.zeros(curves.shape[0])
+    cdef double[::1] out = result
     cdef double extreme, direction, retreat
     with nogil:
         for r in range(curves.shape[0]):
@@ -138,4 +138,4 @@ def count_peaks(const double[:, ::1] curves, const double[::1] prominences):
                     extreme, direction = curves[r, i], -direction
                 elif retreat < 0:
                     extreme = curves[r, i]
-    return found
+    return result

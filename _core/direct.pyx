@@ -12,59 +12,59 @@ cdef double PRODUCT_LIMIT = 1e6
 
 
 cdef inline bint right_is_nearer(
-    const Nodes* tree, const Summand* term, Span span, const double* target, double* gaps
+    const TreeData* tree, const Summand* term, Subtree span, const double* target, double* distances
 ) noexcept nogil:
-    node_gaps(tree, term, 2 * span.node + 1, target, 1, gaps)
-    node_gaps(tree, term, 2 * span.node + 2, target, 1, gaps + 1)
-    return gaps[1] < gaps[0]
+    node_distances(tree, term, 2 * span.node + 1, target, 1, distances)
+    node_distances(tree, term, 2 * span.node + 2, target, 1, distances + 1)
+    return distances[1] < distances[0]
 
 
 cdef double relative_reach(
-    const Nodes* tree, const Summand* term, const double* target, int64_t skipped
+    const TreeData* tree, const Summand* term, const double* target, int64_t skipped
 ) noexcept nogil:
     """Return the |z|² beyond which all sources together are 1e-10 of a nearby leaf."""
-    cdef Span span = Span(0, 0, tree.leaves)
+    cdef Subtree span = Subtree(0, 0, tree.leaves)
     cdef double terms[BLOCK]
     cdef double scratch[BLOCK]
-    cdef double gaps[2]
+    cdef double distances[2]
     cdef Py_ssize_t j
     if tree.leaves <= FEW_LEAVES:
         return INFINITY
     while span.stop - span.first > 1:
-        span = child(span, right_is_nearer(tree, term, span, target, gaps))
+        span = child(span, right_is_nearer(tree, term, span, target, distances))
     cdef const double* w = leaf_weights(tree, span.first, skipped, scratch)
-    if term.gaussian:
+    if term.has_gaussian:
         leaf_squares(tree, term, span.first, target, terms, NULL)
         for j in range(BLOCK):
-            terms[j] = w[j] * lifted_bell(terms[j])
+            terms[j] = w[j] * upscaled_gaussian(terms[j])
     else:
         fill(terms, BLOCK, 0.0)
         add_leaf(tree, term, span.first, w, target, terms)
     for j in range(BLOCK):
         terms[j] = fabs(terms[j])
     cdef double margin = 70.0 if term.profiles.terms > 1 or term.cumulative else 46.0
-    cdef double share = log(block_total(terms)) - log(tree.mass[0] * LIFT)
-    cdef double square = smaller(margin - 2 * share, GAUSSIAN_END * GAUSSIAN_END)
+    cdef double log_share = log(block_total(terms)) - log(tree.mass[0] * UPSCALE)
+    cdef double square = smaller(margin - 2 * log_share, GAUSSIAN_END * GAUSSIAN_END)
     # A decay is as faint at z²/2 as the bell is at z.
-    return square if term.gaussian else (square / 2 / term.profiles.decay) ** 2
+    return square if term.has_gaussian else (square / 2 / term.profiles.laplace_rate) ** 2
 
 
 cdef Py_ssize_t add_tiles(
-    const Nodes* tree,
+    const TreeData* tree,
     const Summand* term,
     Py_ssize_t leaf,
     const double* targets,
     const double* norms,
-    const int64_t* own,
+    const int64_t* skipped,
     unsigned active,
     double* lanes,
 ) noexcept nogil:
     """Add a leaf at a group's active targets, and return the number of tiles that took."""
     cdef double scratch[TILE + 1][BLOCK]
-    cdef double their_norms[TILE]
+    cdef double tile_norms[TILE]
     cdef const double* weights[TILE]
-    cdef const double* chosen[TILE]
-    cdef double* their_lanes[TILE]
+    cdef const double* tile_targets[TILE]
+    cdef double* tile_lanes[TILE]
     cdef size_t next_leaf = <size_t>(tree.coordinates + (leaf + 1) * tree.d * BLOCK)
     cdef Py_ssize_t tiles = 0, t = 0, k
     while active:
@@ -72,15 +72,15 @@ cdef Py_ssize_t add_tiles(
             # The last target fills up its tile, with sums that go nowhere.
             if active:
                 t = lowest_bit(active)
-                their_lanes[k] = lanes + t * BLOCK
+                tile_lanes[k] = lanes + t * BLOCK
             else:
-                their_lanes[k] = scratch[TILE]
-                fill(their_lanes[k], BLOCK, 0.0)
-            chosen[k], their_norms[k] = targets + t * tree.d, norms[t]
-            weights[k] = leaf_weights(tree, leaf, own[t], scratch[k])
+                tile_lanes[k] = scratch[TILE]
+                fill(tile_lanes[k], BLOCK, 0.0)
+            tile_targets[k], tile_norms[k] = targets + t * tree.d, norms[t]
+            weights[k] = leaf_weights(tree, leaf, skipped[t], scratch[k])
             active &= active - 1
         add_leaf_by_products(
-            tree, term, leaf, weights, chosen, their_norms, their_lanes,
+            tree, term, leaf, weights, tile_targets, tile_norms, tile_lanes,
             next_leaf + 64 * tree.d * tiles,
         )
         tiles += 1
@@ -88,7 +88,7 @@ cdef Py_ssize_t add_tiles(
 
 
 cdef Py_ssize_t sum_group(
-    const Nodes* tree,
+    const TreeData* tree,
     const Summand* term,
     const double* targets,
     int64_t skipped,
@@ -101,67 +101,67 @@ cdef Py_ssize_t sum_group(
     cdef double lanes[GROUP][BLOCK]
     cdef double limits[GROUP]
     cdef double norms[GROUP]
-    cdef double gaps[GROUP]
+    cdef double distances[GROUP]
     cdef double scratch[BLOCK]
-    cdef int64_t own[GROUP]
-    cdef Span stack[MAX_DEPTH]
-    cdef unsigned waiting[MAX_DEPTH]
-    cdef Span span
+    cdef int64_t left_out[GROUP]
+    cdef Subtree pending[MAX_DEPTH]
+    cdef unsigned pending_targets[MAX_DEPTH]
+    cdef Subtree span
     cdef unsigned active
     cdef Py_ssize_t d = tree.d, depth = 1, work = GROUP, a, t
     for t in range(GROUP):
         for a in range(d):
             columns[a * GROUP + t] = targets[min(t, count - 1) * d + a]
     for t in range(count):
-        own[t] = -1 if skipped < 0 else skipped + t
+        left_out[t] = -1 if skipped < 0 else skipped + t
         limits[t] = reach * reach
         if not reach > 0:
-            limits[t] = relative_reach(tree, term, targets + t * d, own[t])
+            limits[t] = relative_reach(tree, term, targets + t * d, left_out[t])
         fill(lanes[t], BLOCK, 0.0)
         norms[t] = 0
         for a in range(0 if term.norms == NULL else d):
             norms[t] += targets[t * d + a] ** 2
-    stack[0] = Span(0, 0, tree.leaves)
-    waiting[0] = <unsigned>((<uint64_t>1 << count) - 1)
+    pending[0] = Subtree(0, 0, tree.leaves)
+    pending_targets[0] = <unsigned>((<uint64_t>1 << count) - 1)
     while depth:
         depth -= 1
-        span = stack[depth]
-        node_gaps(tree, term, span.node, columns, GROUP, gaps)
+        span = pending[depth]
+        node_distances(tree, term, span.node, columns, GROUP, distances)
         active = 0
         for t in range(count):
-            active |= <unsigned>(gaps[t] <= limits[t]) << t
+            active |= <unsigned>(distances[t] <= limits[t]) << t
         if term.cumulative:
             for t in range(count):
                 # This far to the right of a node, its distribution functions are all 1.
-                if waiting[depth] >> t & 1 and columns[t] > tree.high[span.node] and (
-                    gaps[t] > smaller(limits[t], 70.0)
+                if pending_targets[depth] >> t & 1 and columns[t] > tree.high[span.node] and (
+                    distances[t] > smaller(limits[t], 70.0)
                 ):
-                    lanes[t][0] += LIFT * tree.mass[span.node]
+                    lanes[t][0] += UPSCALE * tree.mass[span.node]
                     active &= ~(1u << t)
-        active &= waiting[depth]
+        active &= pending_targets[depth]
         if active and span.stop - span.first > 1:
-            stack[depth] = child(span, True)
-            stack[depth + 1] = child(span, False)
-            waiting[depth] = waiting[depth + 1] = active
+            pending[depth] = child(span, True)
+            pending[depth + 1] = child(span, False)
+            pending_targets[depth] = pending_targets[depth + 1] = active
             depth += 2
             continue
         if active and term.norms != NULL and term.norms[span.first * BLOCK] >= 0:
-            work += add_tiles(tree, term, span.first, targets, norms, own, active, &lanes[0][0])
+            work += add_tiles(tree, term, span.first, targets, norms, left_out, active, &lanes[0][0])
             continue
         while active:
             t = lowest_bit(active)
             active &= active - 1
             add_leaf(
-                tree, term, span.first, leaf_weights(tree, span.first, own[t], scratch),
+                tree, term, span.first, leaf_weights(tree, span.first, left_out[t], scratch),
                 targets + t * d, lanes[t],
             )
             work += 1
     for t in range(count):
-        out[t] = block_total(lanes[t]) * (1 / LIFT)
+        out[t] = block_total(lanes[t]) * (1 / UPSCALE)
     return work
 
 
-cdef void find_norms(const Nodes* tree, double* norms) noexcept nogil:
+cdef void find_norms(const TreeData* tree, double* norms) noexcept nogil:
     cdef double limit = (sqrt(PRODUCT_LIMIT / sqrt(tree.d)) - GAUSSIAN_END) / 2
     cdef Py_ssize_t leaf, j
     cdef const double* x = tree.coordinates
@@ -188,7 +188,7 @@ cdef class TreeSum:
 
     cdef Tree tree
     cdef Summand term
-    cdef const double[::1] scales, centre
+    cdef const double[::1] bandwidths, centre
     cdef const double[:, ::1] decorrelation, whitener, breaks
     cdef const double[:, :, ::1] coefficients
     cdef double[::1] norms
@@ -198,27 +198,27 @@ cdef class TreeSum:
         Tree tree not None,
         const double[::1] centre not None,
         const double[:, ::1] whitener not None,
-        const double[::1] scales,
+        const double[::1] bandwidths,
         const double[:, ::1] decorrelation,
         const double[:, ::1] breaks,
         const double[:, :, ::1] coefficients,
-        double decay,
-        bint gaussian,
+        double laplace_rate,
+        bint has_gaussian,
         bint cumulative,
-        int radial,
+        int radial_power,
     ):
         cdef Py_ssize_t d = tree.nodes.d
         require(centre.shape[0] == whitener.shape[0] == whitener.shape[1] == d)
-        require(not cumulative or (d == 1 and scales is not None))
-        require(breaks is not None or (gaussian and not radial))
-        self.tree, self.centre, self.whitener, self.scales = tree, centre, whitener, scales
+        require(not cumulative or (d == 1 and bandwidths is not None))
+        require(breaks is not None or (has_gaussian and not radial_power))
+        self.tree, self.centre, self.whitener, self.bandwidths = tree, centre, whitener, bandwidths
         self.decorrelation, self.breaks, self.coefficients = decorrelation, breaks, coefficients
-        self.term = read_metric(tree, scales, decorrelation)
-        self.term.gaussian, self.term.cumulative, self.term.radial = gaussian, cumulative, radial
+        self.term = read_summand(tree, bandwidths, decorrelation)
+        self.term.has_gaussian, self.term.cumulative, self.term.radial_power = has_gaussian, cumulative, radial_power
         if breaks is not None:
-            self.term.profiles = read_profiles(breaks, coefficients, decay, 1 if radial else d)
+            self.term.profiles = read_profiles(breaks, coefficients, laplace_rate, 1 if radial_power else d)
             self.term.has_profiles = True
-        elif scales is None and d >= PRODUCTS_FROM:
+        elif bandwidths is None and d >= PRODUCTS_FROM:
             self.norms = np.empty(tree.nodes.leaves * BLOCK)
             self.term.norms = &self.norms[0]
             with nogil:
@@ -231,7 +231,7 @@ cdef class TreeSum:
         `skipped` is -1. The call returns after a bounded amount of work, with the number of
         targets done, so that the caller can be interrupted.
         """
-        cdef const Nodes* tree = &self.tree.nodes
+        cdef const TreeData* tree = &self.tree.nodes
         cdef Py_ssize_t m = targets.shape[0], d = tree.d, done = 0, work = 0, count
         require(targets.shape[1] == d and out.shape[0] == m)
         require(-1 <= skipped < tree.leaves * BLOCK)
@@ -248,7 +248,7 @@ cdef class TreeSum:
 
     def at_one(self, list point not None):
         """Sum every term at one point of the data, without an array or a walk of the tree."""
-        cdef const Nodes* tree = &self.tree.nodes
+        cdef const TreeData* tree = &self.tree.nodes
         cdef double given[MAX_POINT]
         cdef double whitened[MAX_POINT]
         cdef double lanes[BLOCK]
@@ -258,13 +258,13 @@ cdef class TreeSum:
         with cython.boundscheck(True):
             for a in range(tree.d):
                 given[a] = point[a]
-        if self.term.scales == NULL:
+        if self.term.bandwidths == NULL:
             whiten_point(given, &self.centre[0], &self.whitener[0, 0], tree.d, whitened)
             target = whitened
         fill(lanes, BLOCK, 0.0)
         for leaf in range(tree.leaves):
             add_leaf(tree, &self.term, leaf, tree.weights + leaf * BLOCK, target, lanes)
-        return block_total(lanes) * (1 / LIFT)
+        return block_total(lanes) * (1 / UPSCALE)
 
 
 cdef struct LogSum:
@@ -275,13 +275,13 @@ cdef struct LogSum:
 
 
 cdef inline double log_term(const Summand* term, double square) noexcept nogil:
-    return -0.5 * square if term.gaussian else -sqrt(square)
+    return -0.5 * square if term.has_gaussian else -sqrt(square)
 
 
 cdef void add_log_terms(
-    const Nodes* tree,
+    const TreeData* tree,
     const Summand* term,
-    Span span,
+    Subtree span,
     const double* target,
     const double* log_weights,
     const int64_t* owners,
@@ -289,15 +289,15 @@ cdef void add_log_terms(
     LogSum* state,
 ) noexcept nogil:
     cdef double exponents[BLOCK]
-    cdef double gaps[2]
+    cdef double distances[2]
     cdef double top = state.top
     cdef Py_ssize_t start = span.first * BLOCK, j
     cdef bint side
     if span.stop - span.first > 1:
-        side = right_is_nearer(tree, term, span, target, gaps)
+        side = right_is_nearer(tree, term, span, target, distances)
         for _ in range(2):
             # Log weights are at most 0, so a node this far away cannot matter.
-            if log_term(term, gaps[side]) + log(<double>BLOCK * tree.leaves) > state.top - 28:
+            if log_term(term, distances[side]) + log(<double>BLOCK * tree.leaves) > state.top - 28:
                 add_log_terms(
                     tree, term, child(span, side), target, log_weights, owners, skipped, state
                 )
@@ -312,7 +312,7 @@ cdef void add_log_terms(
     state.work += 1
     if top > -INFINITY:
         for j in range(BLOCK):
-            exponents[j] = bell(2 * (top - exponents[j]))
+            exponents[j] = gaussian(2 * (top - exponents[j]))
         state.total = state.total * exp(state.top - top) + block_total(exponents)
         state.top = top
 
@@ -320,9 +320,9 @@ cdef void add_log_terms(
 def log_sums(
     Tree tree not None,
     const double[:, ::1] targets,
-    const double[::1] scales,
+    const double[::1] bandwidths,
     const double[:, ::1] decorrelation,
-    bint gaussian,
+    bint is_gaussian,
     const double[::1] log_weights,
     const int64_t[::1] owners,
     const int64_t[::1] skipped,
@@ -334,17 +334,17 @@ def log_sums(
     the sources whose owner is skipped[i].
     """
     cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0
-    cdef Summand term = read_metric(tree, scales, decorrelation)
+    cdef Summand term = read_summand(tree, bandwidths, decorrelation)
     cdef LogSum state = LogSum(0, 0, 0)
-    term.gaussian = gaussian
-    term.radial = not gaussian
+    term.has_gaussian = is_gaussian
+    term.radial_power = not is_gaussian
     require(targets.shape[1] == d and out.shape[0] == skipped.shape[0] == m)
     require(log_weights.shape[0] == owners.shape[0] == tree.nodes.leaves * BLOCK)
     with nogil:
         while done < m and state.work * d < 100_000:
             state = LogSum(-INFINITY, 0, state.work + 1)
             add_log_terms(
-                &tree.nodes, &term, Span(0, 0, tree.nodes.leaves), &targets[done, 0],
+                &tree.nodes, &term, Subtree(0, 0, tree.nodes.leaves), &targets[done, 0],
                 &log_weights[0], &owners[0], skipped[done], &state,
             )
             out[done] = state.top + log(state.total)

@@ -41,8 +41,8 @@ def cell_moments(
     int64_t[::1] outside,
 ):
     """Add Σwu**k about each cell's centre. Rows and `outside` are as in `bin_cells`."""
-    cdef Py_ssize_t n = values.shape[0], start = 0, found = 0, count, j
-    cdef const double* w = optional(weights, n)
+    cdef Py_ssize_t n = values.shape[0], start = 0, n_outside = 0, count, j
+    cdef const double* w = data_or_null(weights, n)
     cdef int index[BLOCK]
     cdef double u[BLOCK]
     require(2 <= moments.shape[0] <= MAX_CELLS and moments.shape[1] == MOMENTS)
@@ -54,9 +54,9 @@ def cell_moments(
             locate(&values[start], count, origin, width, last, index, u)
             for j in range(count):
                 add_moments(&moments[index[j], 0], 1.0 if w == NULL else w[start + j], u[j])
-            found += list_outside(index, count, last, start, &outside[0] + found)
+            n_outside += list_outside(index, count, last, start, &outside[0] + n_outside)
             start += BLOCK
-    return found
+    return n_outside
 
 
 def run_moments(
@@ -73,7 +73,7 @@ def run_moments(
     Their members are marked in `taken`, and the number of cells is returned.
     """
     cdef Py_ssize_t n = values.shape[0], start = 0, cells = 0, stop, i
-    cdef const double* w = optional(weights, n)
+    cdef const double* w = data_or_null(weights, n)
     require(fewest > 0 and taken.shape[0] == n)
     require(moments.shape[0] == centres.shape[0] and moments.shape[1] == MOMENTS)
     with nogil:
@@ -112,8 +112,8 @@ def expansion_sums(
     const double[::1] centres,
     const double[::1] log_shares,
     const double[:, ::1] polynomials,
-    double scale,
-    bint plain,
+    double h,
+    bint is_gaussian,
     const double[::1] targets,
     double[::1] out,
 ):
@@ -129,7 +129,7 @@ def expansion_sums(
     cdef double t[CELLS_AT_ONCE]
     cdef double value[CELLS_AT_ONCE]
     cdef const double* row
-    cdef double x, gap, reach, total, inverse = 1 / scale
+    cdef double x, gap, reach, total, inverse = 1 / h
     require(log_shares.shape[0] == cells > 0 and stride >= cells + CELLS_AT_ONCE)
     require(polynomials.shape[0] >= NEAR_TERMS and out.shape[0] == targets.shape[0])
     with nogil:
@@ -140,10 +140,10 @@ def expansion_sums(
             for j in range(max(k - 1, 0), min(k + 1, cells)):
                 gap = fabs(x - centres[j]) * inverse + 0.125
                 reach = smaller(gap * gap - 2 * log_shares[j], reach)
-            reach = smaller(sqrt(reach + (50 if plain else 80)), GAUSSIAN_END)
-            terms = NEAR_TERMS if plain and reach < 10 else polynomials.shape[0]
-            start = max(count_below(&centres[0], cells, x - reach * scale) - 1, 0)
-            stop = min(count_below(&centres[0], cells, x + reach * scale) + 1, cells)
+            reach = smaller(sqrt(reach + (50 if is_gaussian else 80)), GAUSSIAN_END)
+            terms = NEAR_TERMS if is_gaussian and reach < 10 else polynomials.shape[0]
+            start = max(count_below(&centres[0], cells, x - reach * h) - 1, 0)
+            stop = min(count_below(&centres[0], cells, x + reach * h) + 1, cells)
             fill(lanes, CELLS_AT_ONCE, 0.0)
             while start < stop:
                 count = min(<Py_ssize_t>CELLS_AT_ONCE, cells - start)
@@ -156,13 +156,13 @@ def expansion_sums(
                     for j in range(CELLS_AT_ONCE):
                         value[j] = value[j] * t[j] + row[j]
                 for j in range(CELLS_AT_ONCE):
-                    gap = value[j] * lifted_bell(t[j] * t[j])
+                    gap = value[j] * upscaled_gaussian(t[j] * t[j])
                     lanes[j] += gap if fabs(t[j]) < GAUSSIAN_END else 0.0
                 start += CELLS_AT_ONCE
             total = 0
             for j in range(CELLS_AT_ONCE):
                 total += lanes[j]
-            out[i] = total * (1 / LIFT)
+            out[i] = total * (1 / UPSCALE)
 
 
 def cell_polynomials(

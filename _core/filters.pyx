@@ -1,21 +1,21 @@
 # Short filters along one axis of a lattice, BLOCK lines at a time.
 
 
-cdef inline void copy_value(double* node, double* entry, bint back) noexcept nogil:
-    if back:
+cdef inline void copy_value(double* node, double* entry, bint to_lattice) noexcept nogil:
+    if to_lattice:
         node[0] = entry[0]
     else:
         entry[0] = node[0]
 
 
-cdef inline unrolled copy_lines(
+cdef inline inlined_void copy_lines(
     double* lattice,
     Py_ssize_t length,
     Py_ssize_t across,
     Py_ssize_t line,
     Py_ssize_t count,
     double* tile,
-    bint back,
+    bint to_lattice,
 ) noexcept nogil:
     """Copy lines of a lattice of shape (any, length, across) to the columns of a tile, or back."""
     cdef Py_ssize_t done = 0, run, start, i, j
@@ -25,29 +25,29 @@ cdef inline unrolled copy_lines(
         # A few rows of the tile at a time stay in cache.
         for start in range(0, length, 16):
             for j in range(count):
-                if not back:
+                if not to_lattice:
                     prefetch(<size_t>x + sizeof(double) * (j * length + start + 32))
                     prefetch(<size_t>x + sizeof(double) * (j * length + start + 40))
                 for i in range(start, min(start + 16, length)):
-                    copy_value(x + j * length + i, tile + i * BLOCK + j, back)
+                    copy_value(x + j * length + i, tile + i * BLOCK + j, to_lattice)
         return
     while done < count:
         run = min(across - (line + done) % across, count - done)
         x = lattice + (line + done) // across * length * across + (line + done) % across
         for i in range(length):
-            for j in range(0, 0 if back else run + 8, 8):
+            for j in range(0, 0 if to_lattice else run + 8, 8):
                 prefetch(<size_t>x + sizeof(double) * ((i + 8) * across + j))
             for j in range(run):
-                copy_value(x + i * across + j, tile + i * BLOCK + done + j, back)
+                copy_value(x + i * across + j, tile + i * BLOCK + done + j, to_lattice)
         done += run
 
 
 cdef inline bint all_zero(const double* block) noexcept nogil:
-    cdef int64_t found = 0
+    cdef int64_t any_nonzero = 0
     cdef Py_ssize_t j
     for j in range(BLOCK):
-        found |= block[j] != 0
-    return not found
+        any_nonzero |= block[j] != 0
+    return not any_nonzero
 
 
 def filter_lines(

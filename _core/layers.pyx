@@ -5,71 +5,71 @@
 # part of a bar between two levels at which its nearest peers change.
 
 cdef enum:
-    NO_PEER = -1
+    NO_NEIGHBOUR = -1
 
 
-cdef struct Side:
+cdef struct Neighbours:
     # The two nearest peers in one direction.
     Py_ssize_t first
     Py_ssize_t second
 
 
-cdef inline Py_ssize_t next_peer(
-    const double* covers, const int64_t* taller, Py_ssize_t j, double level
+cdef inline Py_ssize_t next_neighbour(
+    const double* ceilings, const int64_t* links, Py_ssize_t j, double level
 ) noexcept nogil:
     """Follow the links in `taller` from j to the first value whose cover is above `level`."""
-    while j != NO_PEER and covers[j] <= level:
-        j = taller[j]
+    while j != NO_NEIGHBOUR and ceilings[j] <= level:
+        j = links[j]
     return j
 
 
-cdef inline Py_ssize_t beside(Py_ssize_t j, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
-    return j + step if j != NO_PEER and 0 <= j + step < count else NO_PEER
+cdef inline Py_ssize_t adjacent(Py_ssize_t j, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+    return j + step if j != NO_NEIGHBOUR and 0 <= j + step < count else NO_NEIGHBOUR
 
 
-cdef inline void raise_side(
-    Side* side,
-    const double* covers,
-    const int64_t* taller,
+cdef inline void raise_neighbours(
+    Neighbours* side,
+    const double* ceilings,
+    const int64_t* links,
     Py_ssize_t step,
     Py_ssize_t count,
     double level,
 ) noexcept nogil:
     """Replace the peers on one side by those at a higher level."""
-    if side.first != NO_PEER and covers[side.first] <= level:
-        side.first = next_peer(covers, taller, side.second, level)
-        side.second = beside(side.first, step, count)
-    side.second = next_peer(covers, taller, side.second, level)
+    if side.first != NO_NEIGHBOUR and ceilings[side.first] <= level:
+        side.first = next_neighbour(ceilings, links, side.second, level)
+        side.second = adjacent(side.first, step, count)
+    side.second = next_neighbour(ceilings, links, side.second, level)
 
 
 cdef inline double distance_to(const double* x, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    return INFINITY if j == NO_PEER else fabs(x[i] - x[j])
+    return INFINITY if j == NO_NEIGHBOUR else fabs(x[i] - x[j])
 
 
-cdef inline double wider_gap(const double* x, Py_ssize_t i, Side side) noexcept nogil:
+cdef inline double wider_gap(const double* x, Py_ssize_t i, Neighbours side) noexcept nogil:
     """Return the wider gap in the row of three that i forms with its peers on one side."""
-    if side.second == NO_PEER:
+    if side.second == NO_NEIGHBOUR:
         return INFINITY
     return larger(distance_to(x, i, side.first), distance_to(x, side.first, side.second))
 
 
-cdef inline double cover_of(const double* covers, Py_ssize_t j) noexcept nogil:
-    return INFINITY if j == NO_PEER else covers[j]
+cdef inline double ceiling_of(const double* ceilings, Py_ssize_t j) noexcept nogil:
+    return INFINITY if j == NO_NEIGHBOUR else ceilings[j]
 
 
-cdef void link_to_taller(
-    const double* covers, Py_ssize_t count, int64_t* before, int64_t* after
+cdef void link_to_higher(
+    const double* ceilings, Py_ssize_t count, int64_t* before, int64_t* after
 ) noexcept nogil:
     """Write, for each value, the nearest one on each side with a higher cover."""
     cdef Py_ssize_t i, j
     for i in range(count):
-        before[i] = next_peer(covers, before, i - 1, covers[i])
+        before[i] = next_neighbour(ceilings, before, i - 1, ceilings[i])
         j = count - 1 - i
-        after[j] = next_peer(covers, after, beside(j, 1, count), covers[j])
+        after[j] = next_neighbour(ceilings, after, adjacent(j, 1, count), ceilings[j])
 
 
-cdef inline double width_if_covered(
-    const double* x, const double* cover, double mass
+cdef inline double single_layer_width(
+    const double* x, const double* ceilings, double mass
 ) noexcept nogil:
     """Return the width of the middle of five values if the others cover its mass, or else 0.
 
@@ -77,7 +77,7 @@ cdef inline double width_if_covered(
     """
     cdef double left = x[2] - x[1], right = x[3] - x[2]
     cdef double one_sided = smaller(larger(left, x[1] - x[0]), larger(right, x[4] - x[3]))
-    cdef double lowest = smaller(smaller(cover[0], cover[1]), smaller(cover[3], cover[4]))
+    cdef double lowest = smaller(smaller(ceilings[0], ceilings[1]), smaller(ceilings[3], ceilings[4]))
     return smaller(larger(left, right), one_sided) if lowest >= mass > 0 else 0.0
 
 
@@ -105,7 +105,7 @@ cdef inline void add_layer(
 cdef void cut_sample(
     const double* x,
     const double* masses,
-    const double* cover,
+    const double* ceilings,
     Segment part,
     double growth,
     int64_t* links,
@@ -116,30 +116,30 @@ cdef void cut_sample(
     cdef int64_t* after = links + count
     cdef double level, top, width, last_width, mass
     cdef bint linked = False
-    cdef Side left, right
+    cdef Neighbours left, right
     for i in range(count):
         mass, level, last_width = masses[i], 0.0, -1.0
-        width = width_if_covered(x + i - 2, cover + i - 2, mass) if 2 <= i < count - 2 else 0.0
+        width = single_layer_width(x + i - 2, ceilings + i - 2, mass) if 2 <= i < count - 2 else 0.0
         if width > 0:
             add_layer(layers, part.start + i, x[i], mass, width)
             continue
-        left.first, right.first = beside(i, -1, count), beside(i, 1, count)
-        left.second, right.second = beside(left.first, -1, count), beside(right.first, 1, count)
+        left.first, right.first = adjacent(i, -1, count), adjacent(i, 1, count)
+        left.second, right.second = adjacent(left.first, -1, count), adjacent(right.first, 1, count)
         while level < mass:
             if level:
                 if not linked:
-                    link_to_taller(cover, count, before, after)
+                    link_to_higher(ceilings, count, before, after)
                     linked = True
                 # The margin joins covers that are equal sums, added in another order.
-                raise_side(&left, cover, before, -1, count, level * (1 + 1e-9))
-                raise_side(&right, cover, after, 1, count, level * (1 + 1e-9))
+                raise_neighbours(&left, ceilings, before, -1, count, level * (1 + 1e-9))
+                raise_neighbours(&right, ceilings, after, 1, count, level * (1 + 1e-9))
             width = larger(distance_to(x, i, left.first), distance_to(x, i, right.first))
             width = smaller(width, smaller(wider_gap(x, i, left), wider_gap(x, i, right)))
             if count == 2:
                 width = distance_to(x, i, max(left.first, right.first))
             top = smaller(
-                smaller(cover_of(cover, left.first), cover_of(cover, left.second)),
-                smaller(cover_of(cover, right.first), cover_of(cover, right.second)),
+                smaller(ceiling_of(ceilings, left.first), ceiling_of(ceilings, left.second)),
+                smaller(ceiling_of(ceilings, right.first), ceiling_of(ceilings, right.second)),
             )
             top = smaller(larger(top, growth * level), mass)
             if not (width < INFINITY and top > level):
@@ -178,7 +178,7 @@ def cut_into_layers(
     cdef int64_t[::1] owners = indices, ends = new_offsets
     cdef double[:, ::1] out = table
     cdef double[::1] scratch = np.empty(3 * longest)
-    cdef double* covers = &scratch[0]
+    cdef double* ceilings = &scratch[0]
     cdef LayerList layers = LayerList(room, 0, &owners[0], &out[0, 0], &out[1, 0], &out[3, 0])
     cdef Segment part
     with nogil:
@@ -186,10 +186,10 @@ def cut_into_layers(
             part = segment(&offsets[r], n)
             part.count = min(part.count, longest)
             for i in range(part.count):
-                covers[i] = growth * masses[part.start + i]
+                ceilings[i] = growth * masses[part.start + i]
             cut_sample(
-                &values[part.start], &masses[part.start], covers, part, growth,
-                <int64_t*>(covers + longest), &layers,
+                &values[part.start], &masses[part.start], ceilings, part, growth,
+                <int64_t*>(ceilings + longest), &layers,
             )
             ends[r + 1] = layers.count
     if layers.count > room:
@@ -197,23 +197,23 @@ def cut_into_layers(
     return table, indices[: layers.count], new_offsets
 
 
-cdef inline double weight_when_thinned(double mass, double own, double share) noexcept nogil:
-    cdef double weight = own / mass
+cdef inline double weight_when_thinned(double mass, double squared_weights, double share) noexcept nogil:
+    cdef double weight = squared_weights / mass
     return smaller(weight, share * larger(mass, weight))
 
 
-def weights_when_thinned(const double[::1] masses, const double[::1] own, const double[::1] shares):
+def weights_when_thinned(const double[::1] masses, const double[::1] squared_weights, const double[::1] shares):
     """Return the weight of one observation at each value, if only a share of its mass stays.
 
     Thinning drops tied observations until one is left, and then lightens that one.
     """
-    require(masses.shape[0] == own.shape[0] == shares.shape[0])
-    found = np.empty(masses.shape[0])
-    cdef double[::1] out = found
+    require(masses.shape[0] == squared_weights.shape[0] == shares.shape[0])
+    result = np.empty(masses.shape[0])
+    cdef double[::1] out = result
     cdef Py_ssize_t i
     for i in range(masses.shape[0]):
-        out[i] = weight_when_thinned(masses[i], own[i], shares[i])
-    return found
+        out[i] = weight_when_thinned(masses[i], squared_weights[i], shares[i])
+    return result
 
 
 def compact_layers(
@@ -221,15 +221,15 @@ def compact_layers(
     const int64_t[::1] owners,
     int64_t[::1] offsets,
     const double[::1] masses,
-    const double[::1] own,
+    const double[::1] squared_weights,
 ):
     """Drop the layers of `cut_into_layers` whose mass has been set to 0, and fill in the weights.
 
     The table and the offsets are changed in place. Return the share of each value's mass that is
     still in layers.
     """
-    cdef Py_ssize_t n = masses.shape[0], count = owners.shape[0], found = 0, r, k, i
-    require(own.shape[0] == n > 0 and table.shape[0] == 4 and table.shape[1] >= count > 0)
+    cdef Py_ssize_t n = masses.shape[0], count = owners.shape[0], n_left = 0, r, k, i
+    require(squared_weights.shape[0] == n > 0 and table.shape[0] == 4 and table.shape[1] >= count > 0)
     require(offsets.shape[0] > 0)
     remaining = np.zeros(n)
     cdef double[::1] shares = remaining
@@ -240,12 +240,12 @@ def compact_layers(
         for i in range(n):
             shares[i] /= masses[i]
         for r in range(offsets.shape[0] - 1):
-            part, offsets[r] = segment(&offsets[r], count), found
-            for k in range(part.start, part.start + min(part.count, count - found)):
+            part, offsets[r] = segment(&offsets[r], count), n_left
+            for k in range(part.start, part.start + min(part.count, count - n_left)):
                 i = min(max(owners[k], 0), n - 1)
-                table[0, found], table[1, found] = table[0, k], table[1, k]
-                table[2, found] = weight_when_thinned(masses[i], own[i], shares[i])
-                table[3, found] = table[3, k]
-                found += table[1, k] > 0
-        offsets[offsets.shape[0] - 1] = found
+                table[0, n_left], table[1, n_left] = table[0, k], table[1, k]
+                table[2, n_left] = weight_when_thinned(masses[i], squared_weights[i], shares[i])
+                table[3, n_left] = table[3, k]
+                n_left += table[1, k] > 0
+        offsets[offsets.shape[0] - 1] = n_left
     return remaining

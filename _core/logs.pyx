@@ -13,18 +13,18 @@ cdef extern from *:
 
 cdef inline double vector_log(double x) noexcept nogil:
     """Return log x to a relative 5e-16, and -inf for any x <= 0."""
-    cdef double lift = 200.0 if x < 1e-300 else 0.0  # subnormal numbers have no exponent
-    cdef double lifted = x * (LIFT if x < 1e-300 else 1.0)
+    cdef double added_exponent = 200.0 if x < 1e-300 else 0.0  # subnormal numbers have no exponent
+    cdef double normal = x * (UPSCALE if x < 1e-300 else 1.0)
     cdef double exponent, m, s, u, v, p
-    cdef uint64_t bits, top
+    cdef uint64_t bits, exponent_bits
     # x is 2**exponent times an m between the square roots of 1/2 and 2.
-    memcpy(&bits, &lifted, 8)
-    top = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 52
-    bits = bits + ONE_BITS - (top << 52)
-    top = top | TWO_TO_52_BITS
+    memcpy(&bits, &normal, 8)
+    exponent_bits = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 52
+    bits = bits + ONE_BITS - (exponent_bits << 52)
+    exponent_bits = exponent_bits | TWO_TO_52_BITS
     memcpy(&m, &bits, 8)
-    memcpy(&exponent, &top, 8)
-    exponent = exponent - (4503599627370496.0 + 1023.0) - lift
+    memcpy(&exponent, &exponent_bits, 8)
+    exponent = exponent - (4503599627370496.0 + 1023.0) - added_exponent
     # log m is 2 atanh s, whose series falls 34-fold with each term.
     s = (m - 1) / (m + 1)
     u = s * s
@@ -40,7 +40,7 @@ def shifted_logs(const double[::1] values, double origin, double sign, double[::
     """Write log(sign * (value - origin)) for each value."""
     cdef Py_ssize_t n = values.shape[0], start = 0, count, j
     cdef double block[BLOCK]
-    cdef double last[BLOCK]
+    cdef double padded[BLOCK]
     cdef const double* x
     cdef double* out
     require(logs.shape[0] == n)
@@ -51,12 +51,12 @@ def shifted_logs(const double[::1] values, double origin, double sign, double[::
             x, out = &values[start], &logs[start]
             fetch_ahead(x)
             if count < BLOCK:
-                load_block(last, x, 0, count, 1.0)
-                x, out = &last[0], &last[0]
+                load_block(padded, x, 0, count, 1.0)
+                x, out = &padded[0], &padded[0]
             for j in range(BLOCK):
                 block[j] = sign * (x[j] - origin)
             for j in range(BLOCK):
                 out[j] = vector_log(block[j])
             if count < BLOCK:
-                memcpy(&logs[start], last, count * sizeof(double))
+                memcpy(&logs[start], padded, count * sizeof(double))
             start += BLOCK

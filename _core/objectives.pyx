@@ -30,7 +30,7 @@ def distance_sums(
     const double[::1] distances,
     const double[::1] masses,
     const double[::1] polynomial,
-    const double[::1] scales,
+    const double[::1] bandwidths,
     double[::1] out,
 ):
     """For each scale, sum mass * polynomial(z²) * bell(z²) over ascending distances.
@@ -43,11 +43,11 @@ def distance_sums(
     cdef double values[BLOCK]
     cdef double inverse
     require(masses.shape[0] == n > 0 and polynomial.shape[0] > 0)
-    require(out.shape[0] == scales.shape[0])
+    require(out.shape[0] == bandwidths.shape[0])
     with nogil:
-        for i in range(scales.shape[0]):
-            inverse = 1 / scales[i]
-            stop = count_below(&distances[0], n, 12 * scales[i])
+        for i in range(bandwidths.shape[0]):
+            inverse = 1 / bandwidths[i]
+            stop = count_below(&distances[0], n, 12 * bandwidths[i])
             fill(lanes, BLOCK, 0.0)
             start = 0
             while start < stop:
@@ -56,7 +56,7 @@ def distance_sums(
                     squares[j] = (distances[start + j] * inverse) * (distances[start + j] * inverse)
                 horner(&polynomial[0], polynomial.shape[0], squares, values, count)
                 for j in range(count):
-                    lanes[j] += masses[start + j] * values[j] * bell(squares[j])
+                    lanes[j] += masses[start + j] * values[j] * gaussian(squares[j])
                 start += BLOCK
             out[i] = block_total(lanes)
 
@@ -95,7 +95,7 @@ cdef inline void pair_block(
 
 
 cdef inline void add_outer_moments(
-    const double* z, const double* slopes, Py_ssize_t d, double* lanes
+    const double* z, const double* multipliers, Py_ssize_t d, double* lanes
 ) noexcept nogil:
     """Add slope * z[a] * z[b] for b <= a to a (d, d, BLOCK) array."""
     cdef double scaled[BLOCK]
@@ -103,7 +103,7 @@ cdef inline void add_outer_moments(
     cdef double* row
     for a in range(d):
         for j in range(BLOCK):
-            scaled[j] = slopes[j] * z[a * BLOCK + j]
+            scaled[j] = multipliers[j] * z[a * BLOCK + j]
         for b in range(a + 1):
             row = lanes + (a * d + b) * BLOCK
             for j in range(BLOCK):
@@ -121,7 +121,7 @@ def radial_sums(
     const double[:, ::1] columns,
     const double[::1] masses,
     Py_ssize_t first,
-    const double[::1] shape,
+    const double[::1] coefficients,
 ):
     """Return Σ m g(|z|²) and Σ m g'(|z|²) z zᵀ over pairs of an origin and a column.
 
@@ -131,13 +131,13 @@ def radial_sums(
     """
     cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
     check_pairs(origins, origin_masses, columns, masses)
-    require(shape.shape[0] == 4)
+    require(coefficients.shape[0] == 4)
     cdef double[::1] z = np.empty(d * BLOCK)
     cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
     cdef double lanes[BLOCK]
     cdef double squares[BLOCK]
     cdef double slopes[BLOCK]
-    cdef double a = shape[0], b0 = shape[1], b1 = shape[2], b2 = shape[3]
+    cdef double a = coefficients[0], b0 = coefficients[1], b1 = coefficients[2], b2 = coefficients[3]
     cdef double s, wide, narrow, mass, polynomial, origin_mass
     with nogil:
         fill(lanes, BLOCK, 0.0)
@@ -151,7 +151,7 @@ def radial_sums(
                 for j in range(BLOCK):
                     s = smaller(squares[j], 512.0)
                     mass = origin_mass * slopes[j]
-                    wide = bell(0.5 * s)
+                    wide = gaussian(0.5 * s)
                     narrow = wide * wide
                     polynomial = b0 + s * (b1 + s * b2)
                     lanes[j] += mass * (a * wide + polynomial * narrow)
@@ -184,19 +184,19 @@ def likelihood_moments(
     cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
     cdef double squares[BLOCK]
     cdef double shares[BLOCK]
-    cdef double share, mass, total
-    cdef int64_t own
+    cdef double share, mass, log_total
+    cdef int64_t left_out
     with nogil:
         for i in range(origins.shape[0]):
-            mass, total, own = origin_masses[i], log_totals[i], skipped[i]
+            mass, log_total, left_out = origin_masses[i], log_totals[i], skipped[i]
             start = 0
             while start < n:
                 count = min(<Py_ssize_t>BLOCK, n - start)
                 pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
                 fill(shares, BLOCK, 0.0)
                 for j in range(count):
-                    share = bell(larger(squares[j] + 2 * (total - log_masses[start + j]), 0.0))
-                    shares[j] = 0.0 if owners[start + j] == own else mass * share
+                    share = gaussian(larger(squares[j] + 2 * (log_total - log_masses[start + j]), 0.0))
+                    shares[j] = 0.0 if owners[start + j] == left_out else mass * share
                 add_outer_moments(&z[0], shares, d, &moments[0, 0, 0])
                 start += BLOCK
     return symmetric_totals(moments)
@@ -214,7 +214,7 @@ def hermite_sums(
     cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j, a, k
     check_pairs(origins, origin_masses, columns, masses)
     require(d <= MAX_AXES and orders.shape[1] == d)
-    cdef int64_t[:, ::1] chosen = np.clip(orders, 0, MAX_DERIVATIVE)
+    cdef int64_t[:, ::1] clipped = np.clip(orders, 0, MAX_DERIVATIVE)
     cdef double[:, ::1] lanes = np.zeros((orders.shape[0], BLOCK))
     cdef double hermite[MAX_AXES][MAX_DERIVATIVE + 1][BLOCK]
     cdef double z[MAX_AXES * BLOCK]
@@ -230,7 +230,7 @@ def hermite_sums(
                 pair_block(&origins[i, 0], &columns[0, start], n, d, count, z, squares)
                 load_block(base, &masses[0], start, count, 0.0)
                 for j in range(BLOCK):
-                    base[j] *= origin_masses[i] * bell(squares[j]) if squares[j] < 256 else 0.0
+                    base[j] *= origin_masses[i] * gaussian(squares[j]) if squares[j] < 256 else 0.0
                 for a in range(d):
                     fill(hermite[a][0], BLOCK, 1.0)
                     load_block(hermite[a][1], z, a * BLOCK, BLOCK, 0.0)
@@ -239,11 +239,11 @@ def hermite_sums(
                             hermite[a][k + 1][j] = (
                                 z[a * BLOCK + j] * hermite[a][k][j] - k * hermite[a][k - 1][j]
                             )
-                for k in range(chosen.shape[0]):
+                for k in range(clipped.shape[0]):
                     load_block(product, base, 0, BLOCK, 0.0)
                     for a in range(d):
-                        if chosen[k, a]:
-                            row = hermite[a][chosen[k, a]]
+                        if clipped[k, a]:
+                            row = hermite[a][clipped[k, a]]
                             for j in range(BLOCK):
                                 product[j] *= row[j]
                     for j in range(BLOCK):

@@ -11,14 +11,14 @@ cdef enum:
     STRIPS = 32  # on each axis of a region
     MAX_CUTS = 512  # above the 53 for each axis that part any two edges in a 3-D window
 
-cdef double TIED = 1 + 1e-12  # depths in this ratio differ only by the order of their sums
+cdef double TIE_RATIO = 1 + 1e-12  # depths in this ratio differ only by the order of their sums
 
 
-cdef struct Overlap:
+cdef struct OverlapSearch:
     Py_ssize_t d
     double* boxes  # reordered, so that those that still matter come first
-    double* charges  # STRIPS + 1 for each axis
-    double* densities  # strips per unit of length
+    double* strip_weights  # STRIPS + 1 for each axis
+    double* strips_per_unit  # strips per unit of length
     double* misses
     double* point
     double depth
@@ -26,57 +26,57 @@ cdef struct Overlap:
 
 
 cdef inline bint meets(const double* box, const double* region, Py_ssize_t d) noexcept nogil:
-    cdef bint found = True
+    cdef bint result = True
     cdef Py_ssize_t a
     for a in range(d):
-        found &= (box[a] <= region[d + a]) & (box[d + a] >= region[a])
-    return found
+        result &= (box[a] <= region[d + a]) & (box[d + a] >= region[a])
+    return result
 
 
-cdef inline bint covers(
+cdef inline bint contains(
     const double* box, const double* low, const double* high, Py_ssize_t d
 ) noexcept nogil:
-    cdef bint found = True
+    cdef bint result = True
     cdef Py_ssize_t a
     for a in range(d):
-        found &= (box[a] <= low[a]) & (box[d + a] >= high[a])
-    return found
+        result &= (box[a] <= low[a]) & (box[d + a] >= high[a])
+    return result
 
 
-cdef inline Py_ssize_t sift(
+cdef inline Py_ssize_t partition_boxes(
     double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
 ) noexcept nogil:
-    cdef Py_ssize_t _i, k, kept = 0
+    cdef Py_ssize_t _i, k, n_front = 0
     cdef double* box = boxes
     cdef double* front
     cdef double total = 0
     cdef bint whole, wanted
     for _i in range(count):
-        whole = (covering != NULL) & covers(box, region, region + d, d)
+        whole = (covering != NULL) & contains(box, region, region + d, d)
         wanted = meets(box, region, d) & (not whole)
         total += whole * box[2 * d]
-        front = boxes + kept * (2 * d + 2)
+        front = boxes + n_front * (2 * d + 2)
         for k in range(2 * d + 2):
             front[k], box[k] = box[k], front[k]
-        kept += wanted
+        n_front += wanted
         box += 2 * d + 2
     if covering != NULL:
         covering[0] += total
-    return kept
+    return n_front
 
 
-cdef inline Py_ssize_t bring_forward(
+cdef inline Py_ssize_t partition_boxes_unrolled(
     double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
 ) noexcept nogil:
     """Count and put first the boxes that meet a region, less any summed in `covering`."""
     if d == 1:  # a constant unrolls the loops over axes
-        return sift(boxes, count, region, covering, 1)
+        return partition_boxes(boxes, count, region, covering, 1)
     if d == 2:
-        return sift(boxes, count, region, covering, 2)
-    return sift(boxes, count, region, covering, d)
+        return partition_boxes(boxes, count, region, covering, 2)
+    return partition_boxes(boxes, count, region, covering, d)
 
 
-cdef inline bint close_in(
+cdef inline bint shrink_region(
     const double* boxes, Py_ssize_t count, double* region, Py_ssize_t d
 ) noexcept nogil:
     """Drop the margins in which depth only rises inward; return whether a point is left."""
@@ -93,106 +93,106 @@ cdef inline bint close_in(
     return is_point
 
 
-cdef inline void charge_strips(
-    Overlap* job, Py_ssize_t count, const double* region, Py_ssize_t d
+cdef inline void weigh_strips(
+    OverlapSearch* job, Py_ssize_t count, const double* region, Py_ssize_t d
 ) noexcept nogil:
     """Charge each box to the strips that it meets on one axis, and count those that it misses."""
     cdef Py_ssize_t _i, a, k, first, last, fewest, start, stop
     cdef const double* box = job.boxes
-    fill(job.charges, d * (STRIPS + 1), 0.0)
+    fill(job.strip_weights, d * (STRIPS + 1), 0.0)
     for a in range(d):
-        job.densities[a] = smaller(STRIPS / (region[d + a] - region[a]), 1e308)
+        job.strips_per_unit[a] = smaller(STRIPS / (region[d + a] - region[a]), 1e308)
         job.misses[a] = 0
     for _i in range(count):
         fewest, start, stop = STRIPS, 0, 0
         for a in range(d):
-            first = <Py_ssize_t>clamp((box[a] - region[a]) * job.densities[a], 0, STRIPS - 1)
-            last = <Py_ssize_t>clamp((box[d + a] - region[a]) * job.densities[a], 0, STRIPS - 1)
+            first = <Py_ssize_t>clamp((box[a] - region[a]) * job.strips_per_unit[a], 0, STRIPS - 1)
+            last = <Py_ssize_t>clamp((box[d + a] - region[a]) * job.strips_per_unit[a], 0, STRIPS - 1)
             last = STRIPS - 1 if box[d + a] >= region[d + a] else last
             job.misses[a] += STRIPS - 1 - (last - first)
             start = a * (STRIPS + 1) + first if last - first < fewest else start
             stop = a * (STRIPS + 1) + last + 1 if last - first < fewest else stop
             fewest = min(fewest, last - first)
-        job.charges[start] += box[2 * d]
-        job.charges[stop] -= box[2 * d]
+        job.strip_weights[start] += box[2 * d]
+        job.strip_weights[stop] -= box[2 * d]
         box += 2 * d + 2
     for a in range(d):
         for k in range(a * (STRIPS + 1), a * (STRIPS + 1) + STRIPS - 1):
-            job.charges[k + 1] += job.charges[k]
+            job.strip_weights[k + 1] += job.strip_weights[k]
 
 
-cdef inline Py_ssize_t highest_strip(const double* charges) noexcept nogil:
+cdef inline Py_ssize_t heaviest_strip(const double* strip_weights) noexcept nogil:
     cdef Py_ssize_t k, best = 0
     for k in range(STRIPS):
-        best = k if charges[k] > charges[best] else best
+        best = k if strip_weights[k] > strip_weights[best] else best
     return best
 
 
 cdef inline void trim(
-    double* low, double* high, const double* charges, double needed
+    double* low, double* high, const double* strip_weights, double needed
 ) noexcept nogil:
     """Cut off the strips at each end whose charge is too low, but for a margin for rounding."""
     cdef Py_ssize_t first = 0, last = STRIPS - 1
     cdef double start = low[0], width = (high[0] - low[0]) / STRIPS
-    while first < last and charges[first] < needed:
+    while first < last and strip_weights[first] < needed:
         first += 1
-    while first < last and charges[last] < needed:
+    while first < last and strip_weights[last] < needed:
         last -= 1
     low[0] = larger(start + (first - 0.01) * width, start)
     high[0] = smaller(start + (last + 1.01) * width, high[0])
 
 
 cdef void search_region(
-    Overlap* job, Py_ssize_t count, double base, double* region, int cuts
+    OverlapSearch* job, Py_ssize_t count, double base, double* region, int cuts
 ) noexcept nogil:
     """Look for a deeper point than the job's. Room for the parts' regions follows this one."""
     cdef Py_ssize_t d = job.d, a, i, axis = 0
     cdef double* part = region + 2 * d
-    cdef double* charges
+    cdef double* strip_weights
     cdef double bound, middle, peak
-    cdef bint upper
+    cdef bint upper_half
     job.effort -= count + STRIPS
-    count = bring_forward(job.boxes, count, region, &base, d)
-    if close_in(job.boxes, count, region, d):
+    count = partition_boxes_unrolled(job.boxes, count, region, &base, d)
+    if shrink_region(job.boxes, count, region, d):
         for i in range(count):
             base += job.boxes[i * (2 * d + 2) + 2 * d]
-        if base > job.depth * TIED:
+        if base > job.depth * TIE_RATIO:
             job.depth = base
             memcpy(job.point, region, d * sizeof(double))
         return
     if d == 2:
-        charge_strips(job, count, region, 2)
+        weigh_strips(job, count, region, 2)
     else:
-        charge_strips(job, count, region, d)
+        weigh_strips(job, count, region, d)
     bound = base
     for a in range(d):
-        charges = job.charges + a * (STRIPS + 1)
-        bound += charges[highest_strip(charges)]
+        strip_weights = job.strip_weights + a * (STRIPS + 1)
+        bound += strip_weights[heaviest_strip(strip_weights)]
         axis = a if job.misses[a] > job.misses[axis] else axis
-    peak = highest_strip(job.charges + axis * (STRIPS + 1)) + 0.5
-    peak = region[axis] + peak / job.densities[axis]
+    peak = heaviest_strip(job.strip_weights + axis * (STRIPS + 1)) + 0.5
+    peak = region[axis] + peak / job.strips_per_unit[axis]
     for a in range(d):
-        charges = job.charges + a * (STRIPS + 1)
+        strip_weights = job.strip_weights + a * (STRIPS + 1)
         trim(
-            region + a, region + d + a, charges,
-            charges[highest_strip(charges)] - (bound - job.depth * TIED),
+            region + a, region + d + a, strip_weights,
+            strip_weights[heaviest_strip(strip_weights)] - (bound - job.depth * TIE_RATIO),
         )
     middle = region[axis] / 2 + region[d + axis] / 2
     middle = middle if middle < region[d + axis] else region[axis]
-    upper = peak > middle
+    upper_half = peak > middle
     for _ in range(2):
-        if not (bound > job.depth * TIED and job.effort > 0 and cuts < MAX_CUTS):
+        if not (bound > job.depth * TIE_RATIO and job.effort > 0 and cuts < MAX_CUTS):
             return
         memcpy(part, region, 2 * d * sizeof(double))
-        if upper:
+        if upper_half:
             part[axis] = smaller(nextafter(middle, INFINITY), region[d + axis])
         else:
             part[d + axis] = middle
         search_region(job, count, base, part, cuts + 1)
-        upper = not upper
+        upper_half = not upper_half
 
 
-cdef void intersect_at(Overlap* job, Py_ssize_t count, double* common) noexcept nogil:
+cdef void intersect_at(OverlapSearch* job, Py_ssize_t count, double* common) noexcept nogil:
     """Write the box common to all that hold the job's point, with their weight and least size."""
     cdef Py_ssize_t d = job.d, _i, a
     cdef const double* box = job.boxes
@@ -200,7 +200,7 @@ cdef void intersect_at(Overlap* job, Py_ssize_t count, double* common) noexcept 
     fill(common + d, d + 2, INFINITY)
     common[2 * d] = 0
     for _i in range(count):
-        if covers(box, job.point, job.point, d):
+        if contains(box, job.point, job.point, d):
             for a in range(d):
                 common[a] = larger(common[a], box[a])
                 common[d + a] = smaller(common[d + a], box[d + a])
@@ -221,7 +221,7 @@ cdef void enclose(
 
 
 cdef void search_windows(
-    Overlap* job,
+    OverlapSearch* job,
     Py_ssize_t count,
     const double* windows,
     const double* seeds,
@@ -233,7 +233,7 @@ cdef void search_windows(
     """Halve the list of windows, keeping the boxes that each half meets, down to single ones."""
     cdef Py_ssize_t d = job.d, half = m // 2
     enclose(windows, m, region, d)
-    count = bring_forward(job.boxes, count, region, NULL, d)
+    count = partition_boxes_unrolled(job.boxes, count, region, NULL, d)
     if half:
         search_windows(job, count, windows, seeds, efforts, half, region, out)
         search_windows(
@@ -266,7 +266,7 @@ def deepest_overlaps(
     cdef double[:, ::1] near = np.empty((n, 2 * d + 2))
     cdef double[:, ::1] regions = np.empty((MAX_CUTS + 1, 2 * d))
     cdef double[:, ::1] scratch = np.empty((STRIPS + 4, d))
-    cdef Overlap job = Overlap(
+    cdef OverlapSearch job = OverlapSearch(
         d, &near[0, 0], &scratch[3, 0], &scratch[0, 0], &scratch[1, 0], &scratch[2, 0], 0, 0
     )
     with nogil:

@@ -27,11 +27,11 @@ cdef void find_ranks(
         ranks[j] += targets[ranks[j]] - x[j] <= limits[j]
 
 
-cdef struct Ranges:
+cdef struct TargetRanges:
     const double* x
     const double* weights
     const double* factors
-    double scale
+    double h
     const double* targets
     Py_ssize_t m
     int64_t* starts
@@ -39,7 +39,7 @@ cdef struct Ranges:
     unsigned char* entered  # whether a target's row of the table holds anything
 
 
-cdef void rank_break(Ranges* job, Py_ssize_t n, double edge, int64_t* out) noexcept nogil:
+cdef void ranks_at_break(TargetRanges* job, Py_ssize_t n, double edge, int64_t* out) noexcept nogil:
     cdef double x[BLOCK]
     cdef double limits[BLOCK]
     cdef int64_t ranks[BLOCK]
@@ -49,7 +49,7 @@ cdef void rank_break(Ranges* job, Py_ssize_t n, double edge, int64_t* out) noexc
         load_block(x, job.x, start, count, 0.0)
         load_block(limits, job.factors, start, count, 1.0)
         for j in range(BLOCK):
-            limits[j] = edge * (job.scale * limits[j])
+            limits[j] = edge * (job.h * limits[j])
         find_ranks(job.targets, job.m, x, limits, ranks)
         memcpy(out + start, ranks, count * sizeof(int64_t))
         start += BLOCK
@@ -62,7 +62,7 @@ cdef inline int range_level(int64_t start, int64_t stop) noexcept nogil:
     return 2 + top_bit(start ^ (stop - 1))
 
 
-cdef inline void shift_term(
+cdef inline void taylor_shift_step(
     double (*shifted)[BLOCK], Py_ssize_t i, Py_ssize_t terms, const double* z
 ) noexcept nogil:
     """Take step i of re-expanding BLOCK polynomials about z, which settles their term i."""
@@ -73,7 +73,7 @@ cdef inline void shift_term(
 
 
 cdef void enter_ranges(
-    Ranges* job,
+    TargetRanges* job,
     const int64_t* members,
     Py_ssize_t count,
     int bit,
@@ -84,24 +84,24 @@ cdef void enter_ranges(
     """Enter up to BLOCK polynomials in (target - pivot) / scale at the ends of their ranges."""
     cdef double shifted[MAX_TERMS][BLOCK]
     cdef double z[BLOCK]
-    cdef double stretch[BLOCK]
+    cdef double inverse_factors[BLOCK]
     cdef double multiplier[BLOCK]
     cdef Py_ssize_t i, j, k
     cdef double* row
     for j in range(BLOCK):
         i = members[min(j, count - 1)]
         z[j] = job.targets[(job.stops[i] - 1) >> bit << bit] - job.x[i]
-        stretch[j] = 1.0 if job.factors == NULL else 1 / job.factors[i]
+        inverse_factors[j] = 1.0 if job.factors == NULL else 1 / job.factors[i]
         multiplier[j] = 1.0 if job.weights == NULL else job.weights[i]
     for j in range(BLOCK):
-        z[j] *= stretch[j] * (1 / job.scale)
+        z[j] *= inverse_factors[j] * (1 / job.h)
     for k in range(terms):
         fill(shifted[k], BLOCK, coefficients[k])
     for i in range(terms):
-        shift_term(shifted, i, terms, z)
+        taylor_shift_step(shifted, i, terms, z)
         for j in range(BLOCK):
             shifted[i][j] *= multiplier[j]
-            multiplier[j] *= stretch[j]
+            multiplier[j] *= inverse_factors[j]
     for j in range(count):
         i = members[j]
         job.entered[job.starts[i]] = job.entered[job.stops[i] - 1] = True
@@ -114,13 +114,13 @@ cdef void enter_ranges(
                 row[k] += shifted[k][j]
 
 
-cdef void sweep(
-    Ranges* job, int level, Py_ssize_t terms, double* table, double* out
+cdef void sweep_to_pivots(
+    TargetRanges* job, int level, Py_ssize_t terms, double* table, double* out
 ) noexcept nogil:
     """Run sums toward each pivot, add their values to `out`, and clear the table."""
     cdef double running[MAX_TERMS]
     cdef Py_ssize_t half = (<Py_ssize_t>1) << max(level - 2, 0), start = 0, size, pivot, step, j, k
-    cdef double t, value, inverse = 1 / job.scale
+    cdef double t, value, inverse = 1 / job.h
     while start < job.m:
         size = min(half, job.m - start)
         # Halves alternate: left of a pivot, then right of it. Single targets are their own.
@@ -146,7 +146,7 @@ cdef void sweep(
 
 
 cdef void add_piece(
-    Ranges* job,
+    TargetRanges* job,
     Py_ssize_t n,
     const double* coefficients,
     Py_ssize_t terms,
@@ -180,36 +180,36 @@ cdef void add_piece(
                 max(level - 2, 0), coefficients, terms, table,
             )
             start += BLOCK
-        sweep(job, level, terms, table, out)
+        sweep_to_pivots(job, level, terms, table, out)
 
 
 def piecewise_sums(
     const double[::1] values,
     const double[::1] weights,
     const double[::1] factors,
-    double scale,
+    double h,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
-    double decay,
+    double laplace_rate,
     const double[::1] targets,
     double[::1] out,
 ):
     """Add Σ w * profile((target - value) / (scale * factor)) at ascending targets."""
     cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], p
-    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
-    require(n > 0 and out.shape[0] == m > 0 and decay == 0)
+    cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
+    require(n > 0 and out.shape[0] == m > 0 and laplace_rate == 0)
     cdef int64_t[:, ::1] scratch = np.empty((3, n), dtype=np.int64)
     cdef double[::1] table = np.zeros(m * profile.terms)
     cdef unsigned char[::1] entered = np.zeros(m, dtype=np.uint8)
-    cdef Ranges job = Ranges(
-        &values[0], optional(weights, n), optional(factors, n), scale,
+    cdef TargetRanges job = TargetRanges(
+        &values[0], data_or_null(weights, n), data_or_null(factors, n), h,
         &targets[0], m, &scratch[0, 0], &scratch[1, 0], &entered[0],
     )
     with nogil:
-        rank_break(&job, n, profile.breaks[0], job.stops)
+        ranks_at_break(&job, n, profile.breaks[0], job.stops)
         for p in range(profile.pieces):
             job.starts, job.stops = job.stops, job.starts
-            rank_break(&job, n, profile.breaks[p + 1], job.stops)
+            ranks_at_break(&job, n, profile.breaks[p + 1], job.stops)
             add_piece(
                 &job, n, profile.coefficients + p * profile.terms, profile.terms,
                 &scratch[2, 0], &table[0], &out[0],
@@ -219,13 +219,13 @@ def piecewise_sums(
 def profile_values(
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
-    double decay,
+    double laplace_rate,
     const double[::1] z,
     double[::1] out,
 ):
     """Evaluate a profile; it is 0 beyond its breaks, and NaN at NaN."""
     cdef Py_ssize_t n = z.shape[0], start = 0, count, j
-    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
+    cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     cdef double block[BLOCK]
     cdef double values[BLOCK]
     require(out.shape[0] == n)

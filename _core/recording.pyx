@@ -2,8 +2,8 @@
 # Samples lie one after another, and sample r has the entries from offsets[r] to offsets[r + 1].
 
 
-cdef inline bint is_close(double low, double high, double relative, double typical) noexcept nogil:
-    return not high - low > relative * larger(fabs(high), typical)
+cdef inline bint is_close(double low, double high, double share_of_value, double typical) noexcept nogil:
+    return not high - low > share_of_value * larger(fabs(high), typical)
 
 
 cdef Py_ssize_t merge_sample(
@@ -11,25 +11,25 @@ cdef Py_ssize_t merge_sample(
     const double* w,
     const double* squares,
     Py_ssize_t count,
-    double relative,
+    double share_of_value,
     double share_of_gap,
     double* values,
     double* masses,
-    double* own,
+    double* squared_weights,
 ) noexcept nogil:
-    cdef Py_ssize_t found = 0, first = 0, apart = 1, stop, i
+    cdef Py_ssize_t n_merged = 0, first = 0, n_apart = 1, stop, i
     cdef double typical = larger(-x[count // 4], x[count - 1 - count // 4]), inverse, gap
     cdef bint equal
     for i in range(1, count):
-        apart += not is_close(x[i - 1], x[i], relative, typical)
-    if w == NULL and squares == NULL and apart == count:
+        n_apart += not is_close(x[i - 1], x[i], share_of_value, typical)
+    if w == NULL and squares == NULL and n_apart == count:
         memcpy(values, x, count * sizeof(double))
         fill(masses, count, 1.0 / count)
-        fill(own, count, 1.0 / count / count)
+        fill(squared_weights, count, 1.0 / count / count)
         return count
     while first < count:
         stop = first + 1
-        while stop < count and is_close(x[stop - 1], x[stop], relative, typical):
+        while stop < count and is_close(x[stop - 1], x[stop], share_of_value, typical):
             stop += 1
         # A run of close values is one value only if it stands alone. Otherwise it is dense data.
         gap = x[stop] - x[stop - 1] if stop < count else INFINITY
@@ -37,23 +37,23 @@ cdef Py_ssize_t merge_sample(
         equal = x[stop - 1] - x[first] < share_of_gap * gap < INFINITY
         for i in range(first, stop):
             if i == first or (x[i] > x[i - 1] and not equal):
-                values[found], masses[found], own[found] = x[i], 0.0, 0.0
-                found += 1
-            masses[found - 1] += 1.0 if w == NULL else w[i]
-            own[found - 1] += 1.0 if squares == NULL else squares[i]
+                values[n_merged], masses[n_merged], squared_weights[n_merged] = x[i], 0.0, 0.0
+                n_merged += 1
+            masses[n_merged - 1] += 1.0 if w == NULL else w[i]
+            squared_weights[n_merged - 1] += 1.0 if squares == NULL else squares[i]
         first = stop
-    inverse = 1 / total_of(masses, found)
-    for i in range(found):
+    inverse = 1 / total_of(masses, n_merged)
+    for i in range(n_merged):
         # The floors keep ratios finite, whatever the spread of the weights.
         masses[i] = larger(masses[i] * inverse, 1e-140)
-        own[i] = larger(own[i] * inverse * inverse, 1e-280)
-    return found
+        squared_weights[i] = larger(squared_weights[i] * inverse * inverse, 1e-280)
+    return n_merged
 
 
 def merge_values(
     const double[::1] values,
     const double[::1] masses,
-    const double[::1] own,
+    const double[::1] squared_weights,
     const int64_t[::1] offsets,
     double share_of_value,
     double share_of_gap,
@@ -66,25 +66,25 @@ def merge_values(
     `masses` and `own` hold Σw and Σw² for each value, or are None for weights of 1. Return the
     merged values, their Σw and Σw² with each sample's Σw scaled to 1, and the new offsets.
     """
-    cdef Py_ssize_t n = values.shape[0], found = 0, r
+    cdef Py_ssize_t n = values.shape[0], n_merged = 0, r
     require(n > 0 and offsets.shape[0] > 0)
-    cdef const double* w = optional(masses, n)
-    cdef const double* squares = optional(own, n)
-    table, merged = np.empty((3, n)), np.zeros(offsets.shape[0], dtype=np.int64)
+    cdef const double* w = data_or_null(masses, n)
+    cdef const double* squares = data_or_null(squared_weights, n)
+    table, new_offsets = np.empty((3, n)), np.zeros(offsets.shape[0], dtype=np.int64)
     cdef double[:, ::1] out = table
-    cdef int64_t[::1] ends = merged
+    cdef int64_t[::1] ends = new_offsets
     cdef Segment part
     with nogil:
         for r in range(offsets.shape[0] - 1):
             part = segment(&offsets[r], n)
-            if 0 < part.count <= n - found:
-                found += merge_sample(
-                    &values[part.start], skip(w, part.start), skip(squares, part.start),
+            if 0 < part.count <= n - n_merged:
+                n_merged += merge_sample(
+                    &values[part.start], advance_unless_null(w, part.start), advance_unless_null(squares, part.start),
                     part.count, share_of_value, share_of_gap,
-                    &out[0, found], &out[1, found], &out[2, found],
+                    &out[0, n_merged], &out[1, n_merged], &out[2, n_merged],
                 )
-            ends[r + 1] = found
-    return table[0, :found], table[1, :found], table[2, :found], merged
+            ends[r + 1] = n_merged
+    return table[0, :n_merged], table[1, :n_merged], table[2, :n_merged], new_offsets
 
 
 cdef struct Run:
@@ -139,8 +139,8 @@ def layer_statistics(
     """
     cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, r, i, densest
     require(masses.shape[0] == weights.shape[0] == widths.shape[0] == n > 0 and count > 0)
-    found = np.zeros((6, count))
-    cdef double[:, ::1] out = found
+    result = np.zeros((6, count))
+    cdef double[:, ::1] out = result
     cdef double[::1] scratch = np.empty(longest_segment(offsets, n))
     cdef double* terms = &scratch[0]
     cdef double total, lower, inverse, mean
@@ -176,7 +176,7 @@ def layer_statistics(
                 if w[i] * width[densest] > w[densest] * width[i]:
                     densest = i
             out[5, r] = part.start + densest
-    return found
+    return result
 
 
 def spacing_slopes(
@@ -197,13 +197,13 @@ def spacing_slopes(
     cdef Py_ssize_t n = values.shape[0], k, j, gaps, i, end, step
     require(masses.shape[0] == n > 0 and 0 < most_gaps < 1 << 20)
     require(starts.shape[0] == lasts.shape[0] == limits.shape[1] and limits.shape[0] == 2)
-    found = np.zeros((3, starts.shape[0]))
-    cdef double[:, ::1] out = found
+    result = np.zeros((3, starts.shape[0]))
+    cdef double[:, ::1] out = result
     cdef double[::1] scratch = np.empty(3 * most_gaps)
     cdef double* weights = &scratch[0]
-    cdef double* ranks = weights + most_gaps
-    cdef double* spacings = ranks + most_gaps
-    cdef double passed, mean, room
+    cdef double* masses_passed = weights + most_gaps
+    cdef double* spacings = masses_passed + most_gaps
+    cdef double passed, mean, gap_limit
     cdef Run run, following
     with nogil:
         for k in range(starts.shape[0]):
@@ -211,11 +211,11 @@ def spacing_slopes(
             step = 1 if end > i else -1
             end += step
             run = run_from(&values[0], &masses[0], i, end, step)
-            passed, gaps, room = run.mass, 0, smaller(limits[0, k], most_gaps)
-            while run.stop != end and gaps < room and passed < limits[1, k]:
+            passed, gaps, gap_limit = run.mass, 0, smaller(limits[0, k], most_gaps)
+            while run.stop != end and gaps < gap_limit and passed < limits[1, k]:
                 following = run_from(&values[0], &masses[0], run.stop, end, step)
                 weights[gaps] = (run.mass + following.mass) / 2
-                ranks[gaps] = passed
+                masses_passed[gaps] = passed
                 spacings[gaps] = fabs(values[run.stop] - values[i])
                 passed += following.mass
                 i, run = run.stop, following
@@ -224,16 +224,16 @@ def spacing_slopes(
             if gaps < 2:
                 continue
             for j in range(gaps):
-                ranks[j] = vector_log(ranks[j])
+                masses_passed[j] = vector_log(masses_passed[j])
             for j in range(gaps):
                 spacings[j] = vector_log(spacings[j] / weights[j])
             mean = 0
             for j in range(gaps):
-                mean += weights[j] * ranks[j]
+                mean += weights[j] * masses_passed[j]
             mean /= total_of(weights, gaps)
             for j in range(gaps):
-                weights[j] *= ranks[j] - mean
+                weights[j] *= masses_passed[j] - mean
                 spacings[j] *= weights[j]
-                weights[j] *= ranks[j] - mean
+                weights[j] *= masses_passed[j] - mean
             out[0, k] = total_of(spacings, gaps) / larger(total_of(weights, gaps), 1e-300)
-    return found
+    return result

@@ -1,7 +1,7 @@
 # Grids for many small samples in one call, with no Python work per sample.
 
 cdef enum:
-    ROW_LATTICE = 1 << 15
+    MAX_ROW_LATTICE = 1 << 15
 
 
 cdef void bin_by_cubics(
@@ -43,7 +43,7 @@ cdef bint add_binned_row(
     const double* x,
     const double* w,
     Py_ssize_t n,
-    double scale,
+    double h,
     double reach,
     double coarsest,
     double most_slack,
@@ -51,30 +51,30 @@ cdef bint add_binned_row(
     double* out,
 ) noexcept nogil:
     """Bin a sample and convolve it with the bell, unless a direct sum would be cheaper."""
-    cdef double step = 1 / (axis.inverse_step * scale)
+    cdef double step = 1 / (axis.inverse_step * h)
     cdef double refinement = step / coarsest + 1
-    if not (refinement < ROW_LATTICE and axis.slack < most_slack * scale):
+    if not (refinement < MAX_ROW_LATTICE and axis.slack < most_slack * h):
         return False
     cdef Py_ssize_t stride = <Py_ssize_t>refinement, phase, j
     cdef double spacing = step / stride
     cdef double margin = reach / spacing + 3
     cdef double length = (axis.size + BLOCK + 1.0) * stride + 2 * margin + 8
     cdef double binned_cost = 3 * length + 0.2 * margin * axis.size
-    if not (length < ROW_LATTICE and binned_cost < n * (20 + 3 * smaller(reach / step, axis.size))):
+    if not (length < MAX_ROW_LATTICE and binned_cost < n * (20 + 3 * smaller(reach / step, axis.size))):
         return False
     cdef Py_ssize_t half = <Py_ssize_t>margin, size = <Py_ssize_t>length, taps
     cdef double* counts = scratch
-    cdef double* kernel = scratch + ROW_LATTICE
-    cdef double* strided = scratch + 2 * ROW_LATTICE
-    cdef double* sums = scratch + 3 * ROW_LATTICE
+    cdef double* kernel = scratch + MAX_ROW_LATTICE
+    cdef double* strided = scratch + 2 * MAX_ROW_LATTICE
+    cdef double* sums = scratch + 3 * MAX_ROW_LATTICE
     cdef double* block
     fill(counts, size, 0.0)
     bin_by_cubics(
-        x, w, n, axis.nodes[0] - (half + 4) * spacing * scale, spacing * scale, counts, <int>size
+        x, w, n, axis.nodes[0] - (half + 4) * spacing * h, spacing * h, counts, <int>size
     )
     fill(counts + size - 4, 4, 0.0)
     for j in range(2 * half + 1):
-        kernel[j] = bell(<int>(j - half) * spacing * (<int>(j - half) * spacing))
+        kernel[j] = gaussian(<int>(j - half) * spacing * (<int>(j - half) * spacing))
     fill(sums, axis.size + BLOCK, 0.0)
     # The counts that meet every stride-th tap are adjacent in a copy, and so vectorise.
     for phase in range(min(stride, 2 * half + 1)):
@@ -93,12 +93,12 @@ def row_grids(
     const double[::1] values,
     const double[::1] weights,
     const int64_t[::1] offsets,
-    const double[::1] scales,
+    const double[::1] bandwidths,
     const double[:, ::1] nodes,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
-    double decay,
-    bint gaussian,
+    double laplace_rate,
+    bint has_gaussian,
     double reach,
     double coarsest,
     double most_slack,
@@ -111,40 +111,40 @@ def row_grids(
     others are summed directly.
     """
     cdef Py_ssize_t rows = out.shape[0], size = out.shape[1], n = values.shape[0], r, i, start, stop
-    require(offsets.shape[0] == rows + 1 and scales.shape[0] == nodes.shape[0] == rows)
+    require(offsets.shape[0] == rows + 1 and bandwidths.shape[0] == nodes.shape[0] == rows)
     require(0 < nodes.shape[1] == size <= MAX_CELLS and coarsest > 0 and reach > 0)
-    cdef const double* w = optional(weights, n)
-    cdef Profile profile = read_profiles(breaks, coefficients, decay, 1)
-    cdef Py_ssize_t entries = 2 * size * profile.terms if decay else 0
-    require(decay == 0 or profile.pieces == 2)
-    cdef double[::1] scratch = np.empty(max(4 * ROW_LATTICE, entries))
+    cdef const double* w = data_or_null(weights, n)
+    cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
+    cdef Py_ssize_t entries = 2 * size * profile.terms if laplace_rate else 0
+    require(laplace_rate == 0 or profile.pieces == 2)
+    cdef double[::1] scratch = np.empty(max(4 * MAX_ROW_LATTICE, entries))
     cdef Axis axis
     cdef Segment part
-    cdef double scale
+    cdef double h
     with nogil:
         for r in range(rows):
             part = segment(&offsets[r], n)
             start, stop = part.start, part.start + part.count
-            scale = scales[r]
-            axis = read_axis(&nodes[r, 0], size, profile, gaussian)
-            if start >= stop or not scale > 0:
+            h = bandwidths[r]
+            axis = read_axis(&nodes[r, 0], size, profile, has_gaussian)
+            if start >= stop or not h > 0:
                 continue
-            if axis.plain and add_binned_row(
-                &axis, &values[start], skip(w, start), stop - start,
-                scale, reach, coarsest, most_slack, &scratch[0], &out[r, 0],
+            if axis.is_gaussian and add_binned_row(
+                &axis, &values[start], advance_unless_null(w, start), stop - start,
+                h, reach, coarsest, most_slack, &scratch[0], &out[r, 0],
             ):
                 continue
-            if decay:
+            if laplace_rate:
                 fill(&scratch[0], entries, 0.0)
-                enter_decays(
-                    &values[start], skip(w, start), stop - start, scale, profile,
+                enter_laplace_sources(
+                    &values[start], advance_unless_null(w, start), stop - start, h, profile,
                     axis.nodes, size, &scratch[0],
                 )
-                sweep_decays(&scratch[0], scale, profile, axis.nodes, size, &out[r, 0])
+                sweep_laplace(&scratch[0], h, profile, axis.nodes, size, &out[r, 0])
                 continue
             for i in range(start, stop):
                 add_window(
-                    &axis, values[i], 1.0 if w == NULL else w[i], scale,
-                    window_start(&axis, values[i], reach * scale),
-                    window_stop(&axis, values[i], reach * scale), &out[r, 0],
+                    &axis, values[i], 1.0 if w == NULL else w[i], h,
+                    window_start(&axis, values[i], reach * h),
+                    window_stop(&axis, values[i], reach * h), &out[r, 0],
                 )

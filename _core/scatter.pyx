@@ -8,18 +8,18 @@ cdef struct Axis:
     double inverse_step
     double slack  # how far rounding may have moved a node
     Profile profile
-    bint gaussian
-    bint plain  # the bell alone
+    bint has_gaussian
+    bint is_gaussian  # the bell alone
 
 
 cdef inline Axis read_axis(
-    const double* nodes, Py_ssize_t size, Profile profile, bint gaussian
+    const double* nodes, Py_ssize_t size, Profile profile, bint has_gaussian
 ) noexcept nogil:
     cdef double span = nodes[size - 1] - nodes[0]
-    cdef bint plain = gaussian and profile.terms == 1 and profile.coefficients[0] == 1
+    cdef bint is_gaussian = has_gaussian and profile.terms == 1 and profile.coefficients[0] == 1
     return Axis(
         nodes, size, (size - 1) / span if span > 0 else 0.0,
-        1e-15 * (fabs(nodes[0]) + fabs(nodes[size - 1])), profile, gaussian, plain,
+        1e-15 * (fabs(nodes[0]) + fabs(nodes[size - 1])), profile, has_gaussian, is_gaussian,
     )
 
 
@@ -38,7 +38,7 @@ cdef inline void add_window(
     const Axis* axis,
     double x,
     double weight,
-    double scale,
+    double h,
     Py_ssize_t start,
     Py_ssize_t stop,
     double* out,
@@ -46,21 +46,21 @@ cdef inline void add_window(
     """Add weight * profile((node - x) / scale) to out[start:stop]."""
     cdef double z[BLOCK]
     cdef double values[BLOCK]
-    cdef double inverse = 1 / scale, t
+    cdef double inverse = 1 / h, t
     cdef Py_ssize_t count, j
-    if axis.plain:
+    if axis.is_gaussian:
         for j in range(start, stop):
             t = (axis.nodes[j] - x) * inverse
-            out[j] += weight * bell(t * t)
+            out[j] += weight * gaussian(t * t)
         return
     while start < stop:
         count = min(<Py_ssize_t>BLOCK, stop - start)
         for j in range(count):
-            z[j] = (axis.nodes[start + j] - x) / scale
+            z[j] = (axis.nodes[start + j] - x) / h
             values[j] = weight
-        if axis.gaussian:
+        if axis.has_gaussian:
             for j in range(count):
-                values[j] *= bell(z[j] * z[j])
+                values[j] *= gaussian(z[j] * z[j])
         multiply_by_profile(axis.profile, z, values, count)
         for j in range(count):
             out[start + j] += values[j]
@@ -98,11 +98,11 @@ def scatter_sums(
     const double[:, ::1] points,
     const double[::1] weights,
     const double[::1] factors,
-    const double[::1] scales,
+    const double[::1] bandwidths,
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
-    double decay,
-    bint gaussian,
+    double laplace_rate,
+    bint has_gaussian,
     double reach,
     const double[::1] nodes,
     const int64_t[::1] shape,
@@ -110,52 +110,52 @@ def scatter_sums(
 ):
     """Add each point's product kernel to a C-ordered grid; `nodes` holds its axes end to end."""
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], first = 0, count, i, j, a
-    require(0 < d <= MAX_AXES and scales.shape[0] == shape.shape[0] == d)
+    require(0 < d <= MAX_AXES and bandwidths.shape[0] == shape.shape[0] == d)
     require(0 < min(shape) and max(shape) <= MAX_CELLS)
     require(sum(shape) == nodes.shape[0] and node_count(shape) == out.shape[0])
-    cdef const double* w = optional(weights, n)
-    cdef const double* f = optional(factors, n)
-    cdef Profile profiles = read_profiles(breaks, coefficients, decay, d)
+    cdef const double* w = data_or_null(weights, n)
+    cdef const double* f = data_or_null(factors, n)
+    cdef Profile profiles = read_profiles(breaks, coefficients, laplace_rate, d)
     cdef double[::1] scratch = np.empty(nodes.shape[0])
     cdef Axis axes[MAX_AXES]
     cdef double* values[MAX_AXES]
     cdef int starts[MAX_AXES]
     cdef int stops[MAX_AXES]
-    cdef int reached[BLOCK]
-    cdef double stretch[BLOCK]
+    cdef int window_sizes[BLOCK]
+    cdef double block_factors[BLOCK]
     cdef const double* x
-    cdef double scale, weight
+    cdef double h, weight
     with nogil:
         for a in range(d):
-            axes[a] = read_axis(&nodes[first], shape[a], axis_profile(profiles, a), gaussian)
+            axes[a] = read_axis(&nodes[first], shape[a], axis_profile(profiles, a), has_gaussian)
             values[a] = &scratch[first]
             first += shape[a]
         first = 0
         while first < n:
             count = min(<Py_ssize_t>BLOCK, n - first)
-            load_block(stretch, f, first, count, 1.0)
+            load_block(block_factors, f, first, count, 1.0)
             x = &points[first, 0]
-            scale = reach * scales[0]
+            h = reach * bandwidths[0]
             # On a coarse grid most points reach no node; find that out in vector form.
             for j in range(count):
-                reached[j] = window_stop(axes, x[j * d], scale * stretch[j]) - window_start(
-                    axes, x[j * d], scale * stretch[j]
+                window_sizes[j] = window_stop(axes, x[j * d], h * block_factors[j]) - window_start(
+                    axes, x[j * d], h * block_factors[j]
                 )
             for j in range(count):
-                if reached[j] <= 0:
+                if window_sizes[j] <= 0:
                     continue
                 i = first + j
                 weight = 1.0 if w == NULL else w[i]
                 for a in range(d):
-                    scale = scales[a] * stretch[j]
-                    starts[a] = window_start(axes + a, points[i, a], reach * scale)
-                    stops[a] = window_stop(axes + a, points[i, a], reach * scale)
+                    h = bandwidths[a] * block_factors[j]
+                    starts[a] = window_start(axes + a, points[i, a], reach * h)
+                    stops[a] = window_stop(axes + a, points[i, a], reach * h)
                     if d == 1:
-                        add_window(axes, points[i, 0], weight, scale, starts[0], stops[0], &out[0])
+                        add_window(axes, points[i, 0], weight, h, starts[0], stops[0], &out[0])
                     else:
                         fill(values[a] + starts[a], stops[a] - starts[a], 0.0)
                         add_window(
-                            axes + a, points[i, a], 1.0, scale, starts[a], stops[a], values[a]
+                            axes + a, points[i, a], 1.0, h, starts[a], stops[a], values[a]
                         )
                 if d > 1:
                     add_outer_product(axes, values, starts, stops, d, weight, 0, &out[0])

@@ -59,22 +59,22 @@ def lay_out_grids(
     return layouts, kinds
 
 
-cdef inline void add_tents(
-    double* row, int mask, const double* places, const double* heights, Py_ssize_t count
+cdef inline void bin_unit_boxes(
+    double* row, int mask, const double* left_edges, const double* masses, Py_ssize_t count
 ) noexcept nogil:
     """Bin up to BLOCK boxes, each one cell wide, linearly on a periodic grid of mask + 1 nodes."""
     cdef double shares[BLOCK][4]
     cdef int nodes[BLOCK]
-    cdef double turns, place, part, size = mask + 1, inverse = 1 / size
+    cdef double turns, place, f, size = mask + 1, inverse = 1 / size
     cdef Py_ssize_t j
     for j in range(count):
-        turns = (places[j] * inverse + ROUNDER) - ROUNDER
-        place = clamp(places[j] - turns * size + size, 0.0, 2 * size)
+        turns = (left_edges[j] * inverse + ROUNDER) - ROUNDER
+        place = clamp(left_edges[j] - turns * size + size, 0.0, 2 * size)
         nodes[j] = <int>place
-        part = place - nodes[j]
-        shares[j][0] = 0.5 * heights[j] * (1 - part) * (1 - part)
-        shares[j][1] = heights[j] * (0.5 + part * (1 - part))
-        shares[j][2] = 0.5 * heights[j] * part * part
+        f = place - nodes[j]
+        shares[j][0] = 0.5 * masses[j] * (1 - f) * (1 - f)
+        shares[j][1] = masses[j] * (0.5 + f * (1 - f))
+        shares[j][2] = 0.5 * masses[j] * f * f
         shares[j][3] = 0
     for j in range(count):
         row[nodes[j] & mask] += shares[j][0]
@@ -94,7 +94,7 @@ cdef void bin_sample(
 ) noexcept nogil:
     cdef double places[BLOCK]
     cdef double edges[BLOCK]
-    cdef double halves[BLOCK]
+    cdef double half_widths[BLOCK]
     cdef double steps[BLOCK]
     cdef double inverse = 1 / layout[0], place = layout[1] * inverse, widest_gap = layout[2]
     cdef double level = 0
@@ -109,14 +109,14 @@ cdef void bin_sample(
             places[j] = place
         for j in range(count):
             edges[j] = places[j] - 0.5
-            halves[j] = larger(widths[start + j] * inverse, 1.0) / 2
-        add_tents(recorded, cells - 1, edges, masses + start, count)
+            half_widths[j] = larger(widths[start + j] * inverse, 1.0) / 2
+        bin_unit_boxes(recorded, cells - 1, edges, masses + start, count)
         # A wide box is the running sum of a step up and a step down.
         for side in range(-1, -1 if spread == NULL else 2, 2):
             for j in range(count):
-                edges[j] = places[j] + side * halves[j]
-                steps[j] = -side * masses[start + j] / (2 * halves[j])
-            add_tents(spread, cells - 1, edges, steps, count)
+                edges[j] = places[j] + side * half_widths[j]
+                steps[j] = -side * masses[start + j] / (2 * half_widths[j])
+            bin_unit_boxes(spread, cells - 1, edges, steps, count)
         start += BLOCK
     for j in range(0 if spread == NULL else cells):
         level += spread[j]
@@ -156,7 +156,7 @@ def bin_layers(
 def band_powers(
     const double[:, :, ::1] transforms,
     bint real,
-    const double[::1] own,
+    const double[::1] squared_weights,
     const int64_t[::1] edges,
     const double[::1] harmonics,
     const double[::1] factors,
@@ -170,32 +170,32 @@ def band_powers(
     Noise is correlated over Σ|φ|² adjacent harmonics, where φ is the characteristic function. That
     sum is taken from the second transform, up to the band, and divides the band's `harmonics`.
     """
-    cdef Py_ssize_t count = own.shape[0], bands = harmonics.shape[0], n = factors.shape[0]
+    cdef Py_ssize_t count = squared_weights.shape[0], bands = harmonics.shape[0], n = factors.shape[0]
     require(transforms.shape[0] == 2 and transforms.shape[1] == count)
     require(0 < 2 * n <= transforms.shape[2] and edges.shape[0] == bands + 1)
-    found = np.empty((3, count, bands))
-    cdef double[:, :, ::1] out = found
+    result = np.empty((3, count, bands))
+    cdef double[:, :, ::1] out = result
     cdef double[::1] powers = np.empty(n)
-    cdef double imaginary = 0 if real else 1, total, size, correlated
-    cdef Py_ssize_t side, r, b, k
+    cdef double imaginary = 0 if real else 1, total, effective_size, correlated
+    cdef Py_ssize_t kind, r, b, k
     cdef const double* z
     cdef Segment band
     with nogil:
         for r in range(count):
-            for side in range(2):
-                z = &transforms[side, r, 0]
+            for kind in range(2):
+                z = &transforms[kind, r, 0]
                 for k in range(n):
                     powers[k] = (z[2 * k] ** 2 + imaginary * z[2 * k + 1] ** 2) * factors[k]
                 for b in range(bands):
                     band, total = segment(&edges[b], n), 0.0
                     for k in range(band.start, band.start + band.count):
                         total += powers[k]
-                    out[side, r, b] = total * ((1 + real) / own[r])
-            size, correlated = transforms[1, r, 0] ** 2 / own[r], 0.0
+                    out[kind, r, b] = total * ((1 + real) / squared_weights[r])
+            effective_size, correlated = transforms[1, r, 0] ** 2 / squared_weights[r], 0.0
             for b in range(bands):
-                correlated += larger(out[1, r, b] - 1, 0.0) * harmonics[b] * (2 / size)
+                correlated += larger(out[1, r, b] - 1, 0.0) * harmonics[b] * (2 / effective_size)
                 out[2, r, b] = harmonics[b] / larger(correlated, 1.0)
-    return found
+    return result
 
 
 def spectrum_sums(const double[:, ::1] powers, const double[::1] steps, int order):
@@ -208,8 +208,8 @@ def spectrum_sums(const double[:, ::1] powers, const double[::1] steps, int orde
     cdef double square, step
     require(steps.shape[0] == powers.shape[0] and 0 < powers.shape[1] < 1 << 30)
     require(order in (4, 6))
-    found = np.full(steps.shape[0], NAN)
-    cdef double[::1] out = found
+    result = np.full(steps.shape[0], NAN)
+    cdef double[::1] out = result
     cdef double[::1] terms = np.empty(powers.shape[1])
     with nogil:
         for r in range(steps.shape[0]):
@@ -218,7 +218,7 @@ def spectrum_sums(const double[:, ::1] powers, const double[::1] steps, int orde
                 count = <int>smaller(LAST_FREQUENCY / step + 1, powers.shape[1])
                 for k in range(count):
                     square = (k * step) ** 2
-                    terms[k] = powers[r, k] * bell(square) * square * square
+                    terms[k] = powers[r, k] * gaussian(square) * square * square
                     terms[k] *= square if order == 6 else 1.0
                 out[r] = total_of(&terms[0], count)
-    return found
+    return result

@@ -42,7 +42,7 @@ cdef Frame read_frame(
     return Frame(d, order, &centre[0], &transform[0, 0], &shift[0], &basis[0, 0], &shape[0])
 
 
-cdef inline unrolled find_patches(
+cdef inline inlined_void find_patches(
     const Frame* frame, const double* points, Patches* patches, int d
 ) noexcept nogil:
     """Place a block of points."""
@@ -73,7 +73,7 @@ cdef inline unrolled find_patches(
         patches.offsets[j] |= -beyond[j]
 
 
-cdef inline unrolled add_to_row(
+cdef inline inlined_void add_to_row(
     double* out, const double* a, double scalar, const double* b, int order
 ) noexcept nogil:
     multiply_add(out, a, scalar, b, min(order, 8))
@@ -81,7 +81,7 @@ cdef inline unrolled add_to_row(
         multiply_add(out + 8, a + 8, scalar, b + 8, 8)
 
 
-cdef inline unrolled shares_across(
+cdef inline inlined_void last_axis_shares(
     const double* basis, double fraction, double* shares, int order
 ) noexcept nogil:
     """Write one point's shares along the last axis, as vectors."""
@@ -92,7 +92,7 @@ cdef inline unrolled shares_across(
         add_to_row(shares, shares, fraction, basis + k * MAX_ORDER, order)
 
 
-cdef inline unrolled shares_down(
+cdef inline inlined_void leading_axis_shares(
     const double* basis, const double* fractions, const double* weights, double* shares, int order
 ) noexcept nogil:
     """Write a block's shares along any other axis, with a row for each node."""
@@ -111,7 +111,7 @@ cdef inline unrolled shares_down(
             shares[node * BLOCK + j] *= weights[j]
 
 
-cdef inline unrolled visit_patches(
+cdef inline inlined_void visit_patches(
     const Frame* frame,
     Patches* patches,
     const double* points,
@@ -122,46 +122,46 @@ cdef inline unrolled visit_patches(
     int order,
 ) noexcept nogil:
     """Spread a block's weights; or if there is an `out`, add the spline's values to it."""
-    cdef double sheets[MAX_ORDER * BLOCK]
-    cdef double rows[MAX_ORDER * BLOCK]
-    cdef double across[MAX_ORDER]
+    cdef double plane_shares[MAX_ORDER * BLOCK]
+    cdef double row_shares[MAX_ORDER * BLOCK]
+    cdef double column_shares[MAX_ORDER]
     cdef double line[MAX_ORDER]
     cdef double totals[MAX_ORDER]
-    cdef const double* nothing = NEGATIVE_ZEROS
+    cdef const double* zeros = NEGATIVE_ZEROS
     cdef double* row
     cdef double value
     cdef const double* basis = frame.basis
     cdef Py_ssize_t stride = frame.shape[d - 1], plane = stride * frame.shape[1], j
     cdef int p, r
     find_patches(frame, points, patches, d)
-    shares_down(basis, patches.fractions[d - 2], weights, rows, order)
+    leading_axis_shares(basis, patches.fractions[d - 2], weights, row_shares, order)
     if d == 3:
-        shares_down(basis, patches.fractions[0], NULL, sheets, order)
+        leading_axis_shares(basis, patches.fractions[0], NULL, plane_shares, order)
     for j in range(BLOCK if out == NULL else 0):
         if patches.offsets[j] >= 0:
-            shares_across(basis, patches.fractions[d - 1][j], across, order)
+            last_axis_shares(basis, patches.fractions[d - 1][j], column_shares, order)
             for p in range(order if d == 3 else 1):
                 row = lattice + patches.offsets[j] + p * plane
-                add_to_row(line, across, sheets[p * BLOCK + j] if d == 3 else 1.0, nothing, order)
+                add_to_row(line, column_shares, plane_shares[p * BLOCK + j] if d == 3 else 1.0, zeros, order)
                 for r in range(order):
-                    add_to_row(row + r * stride, line, rows[r * BLOCK + j], row + r * stride, order)
+                    add_to_row(row + r * stride, line, row_shares[r * BLOCK + j], row + r * stride, order)
     for j in range(0 if out == NULL else BLOCK):
         if patches.offsets[j] >= 0:
-            shares_across(basis, patches.fractions[d - 1][j], across, order)
-            add_to_row(totals, nothing, 1.0, nothing, order)
+            last_axis_shares(basis, patches.fractions[d - 1][j], column_shares, order)
+            add_to_row(totals, zeros, 1.0, zeros, order)
             for p in range(order if d == 3 else 1):
                 row = lattice + patches.offsets[j] + p * plane
-                add_to_row(line, row, rows[j], nothing, order)
+                add_to_row(line, row, row_shares[j], zeros, order)
                 for r in range(1, order):
-                    add_to_row(line, row + r * stride, rows[r * BLOCK + j], line, order)
-                add_to_row(totals, line, sheets[p * BLOCK + j] if d == 3 else 1.0, totals, order)
+                    add_to_row(line, row + r * stride, row_shares[r * BLOCK + j], line, order)
+                add_to_row(totals, line, plane_shares[p * BLOCK + j] if d == 3 else 1.0, totals, order)
             value = 0
             for r in range(order):
-                value += totals[r] * across[r]
+                value += totals[r] * column_shares[r]
             out[j] += value
 
 
-cdef inline unrolled visit_in(
+cdef inline inlined_void visit_by_order(
     const Frame* frame,
     Patches* patches,
     const double* points,
@@ -200,9 +200,9 @@ cdef void visit_block(
     fetch_ahead(points)
     fetch_ahead(points + BLOCK)
     if frame.d == 2:
-        visit_in(frame, patches, points, weights, lattice, out, 2)
+        visit_by_order(frame, patches, points, weights, lattice, out, 2)
     else:
-        visit_in(frame, patches, points, weights, lattice, out, 3)
+        visit_by_order(frame, patches, points, weights, lattice, out, 3)
 
 
 def spline_spread(
@@ -217,9 +217,9 @@ def spline_spread(
     int64_t[::1] outside,
 ):
     """Spread weights over the lattice; list the points beyond it, and return their number."""
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, found = 0, count, j
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, n_outside = 0, count, j
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
-    cdef const double* w = optional(weights, n)
+    cdef const double* w = data_or_null(weights, n)
     cdef Patches patches
     cdef int signs
     require(outside.shape[0] >= n)
@@ -227,16 +227,16 @@ def spline_spread(
         while start < n:
             count, signs = min(<Py_ssize_t>BLOCK, n - start), 0
             visit_block(
-                &frame, &patches, &points[start, 0], skip(w, start), count, &lattice[0], NULL
+                &frame, &patches, &points[start, 0], advance_unless_null(w, start), count, &lattice[0], NULL
             )
             for j in range(BLOCK):
                 signs |= patches.offsets[j]
             for j in range(count if signs < 0 else 0):
                 if patches.offsets[j] < 0:
-                    outside[found] = start + j
-                    found += 1
+                    outside[n_outside] = start + j
+                    n_outside += 1
             start += BLOCK
-    return found
+    return n_outside
 
 
 def spline_gather(
@@ -253,10 +253,10 @@ def spline_gather(
     cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef Patches patches
-    cdef double* field = <double*>&lattice[0]
+    cdef double* coefficients = <double*>&lattice[0]
     require(out.shape[0] == m)
     with nogil:
         while start < m:
             count = min(<Py_ssize_t>BLOCK, m - start)
-            visit_block(&frame, &patches, &targets[start, 0], NULL, count, field, &out[start])
+            visit_block(&frame, &patches, &targets[start, 0], NULL, count, coefficients, &out[start])
             start += BLOCK

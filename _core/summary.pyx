@@ -7,12 +7,12 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
     NaN or infinity among the values makes the sums non-finite.
     """
     cdef Py_ssize_t n = values.shape[0], start, i, j
-    cdef const double* w = optional(weights, n)
+    cdef const double* w = data_or_null(weights, n)
     cdef double lanes[7][BLOCK]
     cdef double last_values[BLOCK]
     cdef double last_weights[BLOCK]
     cdef const double* x
-    cdef const double* v
+    cdef const double* block_weights
     cdef double u, inverse = 1 / unit
     cdef double low = INFINITY, high = -INFINITY, lightest = INFINITY
     require(n > 0)
@@ -33,10 +33,10 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
                     lanes[2][j] += u
                     lanes[3][j] += u * u
             else:
-                v = w + start
-                fetch_ahead(v)
+                block_weights = w + start
+                fetch_ahead(block_weights)
                 for j in range(BLOCK):
-                    scan_one(lanes, j, x[j], v[j], (x[j] - centre) * inverse)
+                    scan_one(lanes, j, x[j], block_weights[j], (x[j] - centre) * inverse)
         start = n // BLOCK * BLOCK
         load_block(last_values, &values[0], start, n - start, 0.0)
         load_block(last_weights, w, start, n - start, 0.0)
@@ -46,10 +46,10 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
             low = smaller(lanes[0][j], low)
             high = larger(lanes[1][j], high)
             lightest = smaller(lanes[6][j], lightest)
-    first, second = block_total(lanes[2]), block_total(lanes[3])
+    sum_wu, sum_wuu = block_total(lanes[2]), block_total(lanes[3])
     if w == NULL:
-        return low, high, first, second, <double>n, <double>n, 1.0
-    return low, high, first, second, block_total(lanes[4]), block_total(lanes[5]), lightest
+        return low, high, sum_wu, sum_wuu, <double>n, <double>n, 1.0
+    return low, high, sum_wu, sum_wuu, block_total(lanes[4]), block_total(lanes[5]), lightest
 
 
 cdef inline void scan_one(
@@ -70,8 +70,8 @@ def column_ends(const double[:, ::1] points):
     require(size > 0)
     # Whole rows fill the lanes, so that each lane sees one column.
     cdef Py_ssize_t width = d * max(2 * BLOCK // d // LANES * LANES, 1)
-    found = np.empty((2, width))
-    cdef double[:, ::1] ends = found
+    result = np.empty((2, width))
+    cdef double[:, ::1] ends = result
     cdef double* low = &ends[0, 0]
     cdef double* high = &ends[1, 0]
     cdef const double* x
@@ -90,7 +90,7 @@ def column_ends(const double[:, ::1] points):
             if low[j] != low[j]:
                 low[j % d] = high[j % d] = low[j]
             low[j % d], high[j % d] = smaller(low[j], low[j % d]), larger(high[j], high[j % d])
-    return found[:, :d]
+    return result[:, :d]
 
 
 def split_at_brackets(
@@ -105,37 +105,37 @@ def split_at_brackets(
     `below` gains the weight at or below each lower end and strictly below each upper end.
     `inside` receives the indices strictly inside a bracket; their number is returned.
     """
-    cdef Py_ssize_t n = values.shape[0], found = 0, start, count, i, j
-    cdef const double* w = optional(weights, n)
+    cdef Py_ssize_t n = values.shape[0], n_inside = 0, start, count, i, j
+    cdef const double* w = data_or_null(weights, n)
     cdef double lanes[4][BLOCK]
     cdef double x[BLOCK]
-    cdef double v[BLOCK]
-    cdef int64_t hit[BLOCK]
+    cdef double block_weights[BLOCK]
+    cdef int64_t bits[BLOCK]
     cdef uint64_t mask
     require(ends.shape[0] == below.shape[0] == 4 and inside.shape[0] >= n)
-    cdef double a = ends[0], b = ends[1], c = ends[2], d = ends[3]
+    cdef double low1 = ends[0], high1 = ends[1], low2 = ends[2], high2 = ends[3]
     with nogil:
         fill(&lanes[0][0], 4 * BLOCK, 0.0)
         for j in range(BLOCK):
-            hit[j] = <int64_t>((<uint64_t>1) << j)
+            bits[j] = <int64_t>((<uint64_t>1) << j)
         for i in range((n + BLOCK - 1) // BLOCK):
             start = i * BLOCK
             count = min(<Py_ssize_t>BLOCK, n - start)
             fetch_ahead(&values[start])
             load_block(x, &values[0], start, count, INFINITY)
             if w != NULL or i == 0:
-                load_block(v, w, start, count, 0.0)
+                load_block(block_weights, w, start, count, 0.0)
             mask = 0
             for j in range(BLOCK):
-                lanes[0][j] += v[j] if x[j] <= a else 0.0
-                lanes[1][j] += v[j] if x[j] < b else 0.0
-                lanes[2][j] += v[j] if x[j] <= c else 0.0
-                lanes[3][j] += v[j] if x[j] < d else 0.0
-                mask |= hit[j] if ((x[j] > a) & (x[j] < b)) | ((x[j] > c) & (x[j] < d)) else 0
+                lanes[0][j] += block_weights[j] if x[j] <= low1 else 0.0
+                lanes[1][j] += block_weights[j] if x[j] < high1 else 0.0
+                lanes[2][j] += block_weights[j] if x[j] <= low2 else 0.0
+                lanes[3][j] += block_weights[j] if x[j] < high2 else 0.0
+                mask |= bits[j] if ((x[j] > low1) & (x[j] < high1)) | ((x[j] > low2) & (x[j] < high2)) else 0
             while mask:
-                inside[found] = start + lowest_bit(mask)
-                found += 1
+                inside[n_inside] = start + lowest_bit(mask)
+                n_inside += 1
                 mask &= mask - 1
         for j in range(4):
             below[j] += block_total(lanes[j])
-    return found
+    return n_inside

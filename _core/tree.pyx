@@ -4,18 +4,18 @@ cdef enum:
     MAX_DEPTH = 64
 
 
-cdef struct Span:
+cdef struct Subtree:
     # Node k has children 2k + 1 and 2k + 2, and covers the leaves first..stop-1.
     Py_ssize_t node
     Py_ssize_t first
     Py_ssize_t stop
 
 
-cdef inline Span child(Span parent, bint right) noexcept nogil:
+cdef inline Subtree child(Subtree parent, bint right) noexcept nogil:
     cdef Py_ssize_t middle = (parent.first + parent.stop + 1) // 2
     if right:
-        return Span(2 * parent.node + 2, middle, parent.stop)
-    return Span(2 * parent.node + 1, parent.first, middle)
+        return Subtree(2 * parent.node + 2, middle, parent.stop)
+    return Subtree(2 * parent.node + 1, parent.first, middle)
 
 
 cdef struct Keyed:
@@ -61,7 +61,7 @@ cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept 
 
 cdef void order_range(
     const double* points,
-    const double* scales,
+    const double* bandwidths,
     Py_ssize_t d,
     Keyed* items,
     Py_ssize_t count,
@@ -79,32 +79,32 @@ cdef void order_range(
             value = points[items[i * step].index * d + a]
             low = smaller(value, low)
             high = larger(value, high)
-        if (high - low) / scales[a] > width:
-            width = (high - low) / scales[a]
+        if (high - low) / bandwidths[a] > width:
+            width = (high - low) / bandwidths[a]
             widest = a
     for i in range(count):
         items[i].key = points[items[i].index * d + widest]
     left = (leaves + 1) // 2 * leaf_size
     select_rank(items, count, left)
-    order_range(points, scales, d, items, left, leaf_size)
-    order_range(points, scales, d, items + left, count - left, leaf_size)
+    order_range(points, bandwidths, d, items, left, leaf_size)
+    order_range(points, bandwidths, d, items + left, count - left, leaf_size)
 
 
-def spatial_order(const double[:, ::1] points, const double[::1] scales, Py_ssize_t leaf_size):
+def spatial_order(const double[:, ::1] points, const double[::1] bandwidths, Py_ssize_t leaf_size):
     """Return the permutation that makes each run of `leaf_size` points a k-d tree leaf."""
     cdef Py_ssize_t n = points.shape[0], i
-    require(n > 0 and leaf_size > 0 and scales.shape[0] == points.shape[1] > 0)
+    require(n > 0 and leaf_size > 0 and bandwidths.shape[0] == points.shape[1] > 0)
     storage = np.empty((n, 2), dtype=np.int64)
     cdef int64_t[:, ::1] view = storage
     cdef Keyed* items = <Keyed*>&view[0, 0]
     with nogil:
         for i in range(n):
             items[i].index = i
-        order_range(&points[0, 0], &scales[0], points.shape[1], items, n, leaf_size)
+        order_range(&points[0, 0], &bandwidths[0], points.shape[1], items, n, leaf_size)
     return storage[:, 1].copy()
 
 
-cdef struct Nodes:
+cdef struct TreeData:
     Py_ssize_t d
     Py_ssize_t leaves
     double* coordinates  # (leaves, d, BLOCK)
@@ -119,7 +119,7 @@ cdef struct Nodes:
 cdef class Tree:
     """Weighted points, in the order given, with a bounding box for each node."""
 
-    cdef Nodes nodes
+    cdef TreeData nodes
     cdef bint adaptive
     cdef double[::1] storage
 
@@ -131,24 +131,24 @@ cdef class Tree:
     ):
         cdef Py_ssize_t n = points.shape[0], d = points.shape[1]
         require(n > 0 and d > 0)
-        cdef const double* w = optional(weights, n)
-        cdef const double* f = optional(factors, n)
+        cdef const double* w = data_or_null(weights, n)
+        cdef const double* f = data_or_null(factors, n)
         cdef Py_ssize_t leaves = (n + BLOCK - 1) // BLOCK
-        cdef Py_ssize_t size = leaves * BLOCK, count = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
-        self.storage = np.empty(LANES + size * (d + 2) + count * (2 * d + 2))
+        cdef Py_ssize_t padded = leaves * BLOCK, n_nodes = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
+        self.storage = np.empty(LANES + padded * (d + 2) + n_nodes * (2 * d + 2))
         cdef double* base = aligned(&self.storage[0])
-        cdef double* boxes = base + size * (d + 2)
+        cdef double* boxes = base + padded * (d + 2)
         self.adaptive = f != NULL
-        self.nodes = Nodes(
-            d, leaves, base, base + size * d, base + size * (d + 1),
-            boxes, boxes + count * d, boxes + count * 2 * d, boxes + count * (2 * d + 1),
+        self.nodes = TreeData(
+            d, leaves, base, base + padded * d, base + padded * (d + 1),
+            boxes, boxes + n_nodes * d, boxes + n_nodes * 2 * d, boxes + n_nodes * (2 * d + 1),
         )
         with nogil:
-            fill_nodes(&self.nodes, Span(0, 0, leaves), &points[0, 0], w, f, n)
+            fill_nodes(&self.nodes, Subtree(0, 0, leaves), &points[0, 0], w, f, n)
 
 
 cdef void fill_nodes(
-    Nodes* tree, Span span, const double* points, const double* w, const double* f, Py_ssize_t n
+    TreeData* tree, Subtree span, const double* points, const double* w, const double* f, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t d = tree.d, k = span.node, left = 2 * k + 1, right = 2 * k + 2, a, j
     cdef Py_ssize_t start = span.first * BLOCK, count = min(<Py_ssize_t>BLOCK, n - start)

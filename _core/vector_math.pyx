@@ -12,7 +12,7 @@ cdef enum:
 
 cdef extern from *:
     """
-    #define LIFT 1.6069380442589903e60
+    #define UPSCALE 1.6069380442589903e60
     #define HALF_LOG2_E 0.7213475204444817
     #define ROUNDER 6755399441055744.0
     #define GAUSSIAN_END 41.0
@@ -20,7 +20,7 @@ cdef extern from *:
         -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0.
     };
     """
-    const double LIFT  # 2**200: keeps Gaussian tails clear of slow subnormal numbers
+    const double UPSCALE  # 2**200: keeps Gaussian tails clear of slow subnormal numbers
     const double HALF_LOG2_E
     const double ROUNDER  # 1.5 * 2**52: adding it leaves the nearest integer in the low bits
     const double GAUSSIAN_END  # beyond this many bandwidths the Gaussian is 0 in float64
@@ -86,7 +86,7 @@ cdef extern from *:
     #endif
     """
     # As the type of an inline function, it has each call compiled for its literal arguments.
-    ctypedef void unrolled "FORCED void"
+    ctypedef void inlined_void "FORCED void"
 
 
 cdef struct Profile:
@@ -96,7 +96,7 @@ cdef struct Profile:
     const double* coefficients
     Py_ssize_t pieces
     Py_ssize_t terms
-    double decay
+    double laplace_rate
 
 
 cdef int require(bint condition) except -1:
@@ -108,7 +108,7 @@ cdef int require(bint condition) except -1:
 cdef Profile read_profiles(
     const double[:, ::1] breaks,
     const double[:, :, ::1] coefficients,
-    double decay,
+    double laplace_rate,
     Py_ssize_t axes,
 ) except *:
     """Return the first of `axes` stacked profiles."""
@@ -116,7 +116,7 @@ cdef Profile read_profiles(
     require(breaks.shape[1] == coefficients.shape[1] + 1 > 1)
     require(0 < coefficients.shape[2] <= MAX_TERMS)
     return Profile(
-        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2], decay
+        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2], laplace_rate
     )
 
 
@@ -126,7 +126,7 @@ cdef inline Profile axis_profile(Profile first, Py_ssize_t axis) noexcept nogil:
     return first
 
 
-cdef const double* optional(const double[::1] values, Py_ssize_t count) except? NULL:
+cdef const double* data_or_null(const double[::1] values, Py_ssize_t count) except? NULL:
     """Return the data of an array of `count` values, or NULL for None."""
     if values is None or count == 0:
         return NULL
@@ -134,7 +134,7 @@ cdef const double* optional(const double[::1] values, Py_ssize_t count) except? 
     return &values[0]
 
 
-cdef inline const double* skip(const double* values, Py_ssize_t count) noexcept nogil:
+cdef inline const double* advance_unless_null(const double* values, Py_ssize_t count) noexcept nogil:
     if values == NULL:
         return NULL
     return values + count
@@ -172,7 +172,7 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return smaller(larger(value, low), high)
 
 
-cdef inline double lifted_exp2(double x) noexcept nogil:
+cdef inline double upscaled_exp2(double x) noexcept nogil:
     """Return LIFT * 2**x for x <= 8, to a relative 3e-14."""
     cdef double rounded, f, p
     cdef uint64_t exponent, bits
@@ -180,16 +180,16 @@ cdef inline double lifted_exp2(double x) noexcept nogil:
     rounded = x + ROUNDER
     f = x - (rounded - ROUNDER)
     # Chebyshev fit of 2**f on [-1/2, 1/2], exact at 0.
-    p = LIFT * 1.0203121063391729e-07
-    p = p * f + LIFT * 1.3255224878668817e-06
-    p = p * f + LIFT * 1.525268684626772e-05
-    p = p * f + LIFT * 0.00015403455852453838
-    p = p * f + LIFT * 0.0013333558179043112
-    p = p * f + LIFT * 0.009618129159402558
-    p = p * f + LIFT * 0.055504108664760424
-    p = p * f + LIFT * 0.2402265069581299
-    p = p * f + LIFT * 0.6931471805599453
-    p = p * f + LIFT
+    p = UPSCALE * 1.0203121063391729e-07
+    p = p * f + UPSCALE * 1.3255224878668817e-06
+    p = p * f + UPSCALE * 1.525268684626772e-05
+    p = p * f + UPSCALE * 0.00015403455852453838
+    p = p * f + UPSCALE * 0.0013333558179043112
+    p = p * f + UPSCALE * 0.009618129159402558
+    p = p * f + UPSCALE * 0.055504108664760424
+    p = p * f + UPSCALE * 0.2402265069581299
+    p = p * f + UPSCALE * 0.6931471805599453
+    p = p * f + UPSCALE
     memcpy(&exponent, &rounded, 8)
     memcpy(&bits, &p, 8)
     bits += exponent << 52
@@ -197,17 +197,17 @@ cdef inline double lifted_exp2(double x) noexcept nogil:
     return p
 
 
-cdef inline double lifted_bell(double square) noexcept nogil:
+cdef inline double upscaled_gaussian(double square) noexcept nogil:
     """Return LIFT * exp(-square / 2)."""
-    return lifted_exp2(-HALF_LOG2_E * square)
+    return upscaled_exp2(-HALF_LOG2_E * square)
 
 
-cdef inline double bell(double square) noexcept nogil:
+cdef inline double gaussian(double square) noexcept nogil:
     """Return exp(-square / 2), held at 1e-56 in the far tail so that products stay normal."""
-    return lifted_bell(smaller(square, 256.0)) * (1 / LIFT)
+    return upscaled_gaussian(smaller(square, 256.0)) * (1 / UPSCALE)
 
 
-cdef inline double lifted_normal_cdf(double z) noexcept nogil:
+cdef inline double upscaled_normal_cdf(double z) noexcept nogil:
     """Return LIFT * Φ(z), to a relative 4e-14 beside what rounding z² costs."""
     cdef double a = smaller(fabs(z), GAUSSIAN_END), t = 5 / (5 + a), u = 0.5 - t, p
     # Least-squares fit of the tail over the bell, as t * (1 + (1 - t) * p) / 2: exact at 0.
@@ -230,8 +230,8 @@ cdef inline double lifted_normal_cdf(double z) noexcept nogil:
     p = p * u - 1.8243802604476897
     p = p * u + 1.7046791157758294
     p = p * u - 1.3846455601999497
-    p = 0.5 * t * (1 + (1 - t) * p) * lifted_bell(a * a)
-    return LIFT - p if z > 0 else p
+    p = 0.5 * t * (1 + (1 - t) * p) * upscaled_gaussian(a * a)
+    return UPSCALE - p if z > 0 else p
 
 
 cdef inline double block_total(const double* lanes) noexcept nogil:
@@ -295,22 +295,22 @@ cdef void add_taps(
     const double* taps,
     Py_ssize_t tap_step,
     Py_ssize_t count,
-    const double* first,
+    const double* initial,
     double* out,
 ) noexcept nogil:
     """Write a first block plus `count` blocks of values, each times its tap."""
     cdef double sums[BLOCK]
     cdef Py_ssize_t j, k
-    memcpy(sums, first, sizeof(sums))
+    memcpy(sums, initial, sizeof(sums))
     for k in range(count):
         for j in range(0, BLOCK, 8):
             multiply_add(sums + j, values + k * value_step + j, taps[k * tap_step], sums + j, 8)
     memcpy(out, sums, sizeof(sums))
 
 
-cdef inline double* aligned(double* spare) noexcept nogil:
+cdef inline double* aligned(double* buffer) noexcept nogil:
     """Return the first of LANES places at which a vector lies within one cache line."""
-    return spare + (LANES - <size_t>spare // sizeof(double) % LANES) % LANES
+    return buffer + (LANES - <size_t>buffer // sizeof(double) % LANES) % LANES
 
 
 cdef inline void horner(
@@ -330,18 +330,18 @@ cdef inline void multiply_by_profile(
 ) noexcept nogil:
     """Multiply `count` (at most BLOCK) values by the profile at z."""
     cdef double piece[BLOCK]
-    cdef double chosen[BLOCK]
+    cdef double values[BLOCK]
     cdef Py_ssize_t j, p
     cdef double low, high
-    fill(chosen, count, 0.0)
+    fill(values, count, 0.0)
     for p in range(profile.pieces):
         horner(profile.coefficients + p * profile.terms, profile.terms, z, piece, count)
         low = profile.breaks[p]
         high = profile.breaks[p + 1]
         for j in range(count):
-            chosen[j] += piece[j] if (z[j] > low) & (z[j] <= high) else 0.0
-    if profile.decay:
+            values[j] += piece[j] if (z[j] > low) & (z[j] <= high) else 0.0
+    if profile.laplace_rate:
         for j in range(count):
-            chosen[j] *= lifted_bell(2 * profile.decay * fabs(z[j])) * (1 / LIFT)
+            values[j] *= upscaled_gaussian(2 * profile.laplace_rate * fabs(z[j])) * (1 / UPSCALE)
     for j in range(count):
-        product[j] *= chosen[j]
+        product[j] *= values[j]

@@ -34,7 +34,7 @@ def bin_centroids(
     table: Array,
     outside: Array,
 ) -> int: ...
-def spatial_order(points: Array, scales: Array, leaf_size: int) -> Array: ...
+def spatial_order(points: Array, bandwidths: Array, leaf_size: int) -> Array: ...
 
 class TreeSum:
     def __init__(
@@ -42,14 +42,14 @@ class TreeSum:
         tree: Tree,
         centre: Array,
         whitener: Array,
-        scales: Array | None,
+        bandwidths: Array | None,
         decorrelation: Array | None,
         breaks: Array | None,
         coefficients: Array | None,
         laplace_rate: float,
-        gaussian: bool,
+        has_gaussian: bool,
         cumulative: bool,
-        radial: int,
+        radial_power: int,
     ) -> None: ...
     def at(self, targets: Array, reach: float, skipped: int, out: Array) -> int: ...
     def at_one(self, point: list[float]) -> float: ...
@@ -57,9 +57,9 @@ class TreeSum:
 def log_sums(
     tree: Tree,
     targets: Array,
-    scales: Array | None,
+    bandwidths: Array | None,
     decorrelation: Array | None,
-    gaussian: bool,
+    is_gaussian: bool,
     log_weights: Array,
     owners: Array,
     skipped: Array,
@@ -87,8 +87,8 @@ def expansion_sums(
     centres: Array,
     log_shares: Array,
     polynomials: Array,
-    scale: float,
-    plain: bool,
+    h: float,
+    is_gaussian: bool,
     targets: Array,
     out: Array,
 ) -> None: ...
@@ -99,7 +99,7 @@ def piecewise_sums(
     values: Array,
     weights: Array | None,
     factors: Array | None,
-    scale: float,
+    h: float,
     breaks: Array,
     coefficients: Array,
     laplace_rate: float,
@@ -112,7 +112,7 @@ def profile_values(
 def laplace_entries(
     values: Array,
     weights: Array | None,
-    scale: float,
+    h: float,
     breaks: Array,
     coefficients: Array,
     laplace_rate: float,
@@ -121,7 +121,7 @@ def laplace_entries(
 ) -> int: ...
 def laplace_sums(
     entries: Array,
-    scale: float,
+    h: float,
     breaks: Array,
     coefficients: Array,
     laplace_rate: float,
@@ -132,7 +132,7 @@ def laplace_level_sums(
     values: Array,
     weights: Array | None,
     places: Array,
-    scale: float,
+    h: float,
     nodes: Array,
     rates: Array,
     left: float,
@@ -144,11 +144,11 @@ def scatter_sums(
     points: Array,
     weights: Array | None,
     factors: Array | None,
-    scales: Array,
+    bandwidths: Array,
     breaks: Array,
     coefficients: Array,
     laplace_rate: float,
-    gaussian: bool,
+    has_gaussian: bool,
     reach: float,
     nodes: Array,
     shape: Array,
@@ -182,7 +182,7 @@ def column_ends(points: Array) -> Array: ...
 def merge_values(
     values: Array,
     masses: Array | None,
-    own: Array | None,
+    squared_weights: Array | None,
     offsets: Array,
     share_of_value: float,
     share_of_gap: float,
@@ -196,9 +196,9 @@ def spacing_slopes(
 def cut_into_layers(
     values: Array, masses: Array, offsets: Array, growth: float
 ) -> tuple[Array, Array, Array]: ...
-def weights_when_thinned(masses: Array, own: Array, shares: Array) -> Array: ...
+def weights_when_thinned(masses: Array, squared_weights: Array, shares: Array) -> Array: ...
 def compact_layers(
-    table: Array, owners: Array, offsets: Array, masses: Array, own: Array
+    table: Array, owners: Array, offsets: Array, masses: Array, squared_weights: Array
 ) -> Array: ...
 def lay_out_grids(
     values: Array,
@@ -221,7 +221,12 @@ def bin_layers(
     out: Array,
 ) -> None: ...
 def band_powers(
-    transforms: Array, real: bool, own: Array, edges: Array, harmonics: Array, factors: Array
+    transforms: Array,
+    real: bool,
+    squared_weights: Array,
+    edges: Array,
+    harmonics: Array,
+    factors: Array,
 ) -> Array: ...
 def spectrum_sums(powers: Array, steps: Array, order: int) -> Array: ...
 def error_curves(
@@ -237,10 +242,15 @@ def last_crossings(curves: Array, level: float) -> Array: ...
 def count_peaks(curves: Array, prominences: Array) -> Array: ...
 def lag_products(positions: Array, counts: Array, firsts: Array, lags: Array) -> None: ...
 def distance_sums(
-    distances: Array, masses: Array, polynomial: Array, scales: Array, out: Array
+    distances: Array, masses: Array, polynomial: Array, bandwidths: Array, out: Array
 ) -> None: ...
 def radial_sums(
-    origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, shape: Array
+    origins: Array,
+    origin_masses: Array,
+    columns: Array,
+    masses: Array,
+    first: int,
+    coefficients: Array,
 ) -> tuple[float, Array]: ...
 def likelihood_moments(
     origins: Array,
@@ -258,12 +268,12 @@ def row_grids(
     values: Array,
     weights: Array | None,
     offsets: Array,
-    scales: Array,
+    bandwidths: Array,
     nodes: Array,
     breaks: Array,
     coefficients: Array,
     laplace_rate: float,
-    gaussian: bool,
+    has_gaussian: bool,
     reach: float,
     coarsest: float,
     most_slack: float,
