@@ -1,14 +1,24 @@
-# Linear binning. Positions are found for a block in vector form, then scattered.
+# Bins weighted points linearly, or sums them by cell. Most loops first find the cells of a whole
+# block, which vectorises, and then add to those cells one by one.
+#
+# A guard cell is an extra cell at either end of an axis, which takes whatever lies beyond the
+# others.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, add_pair, clamp, data_or_null, fetch_ahead, require
 
 cdef enum:
-    MAX_AXES = 6
-    MAX_CELLS = 1 << 30
+    MAX_AXES = 6  # judgement: the most axes of a lattice or a grid
+    MAX_CELLS = 1 << 30  # derived: the index of a cell must fit in a C int
 
 
 cdef inline Py_ssize_t list_outside(
     const int* cells, Py_ssize_t count, int last, Py_ssize_t start, int64_t* outside
 ) noexcept nogil:
-    """Write the indices that fell in a guard cell (0 or `last`), and return their number."""
+    """Write start + j to `outside` for each cells[j] that is a guard, and return their number.
+
+    The guard cells are 0 and `last`.
+    """
     cdef Py_ssize_t j, n_outside = 0
     cdef int any_outside = 0
     for j in range(count):
@@ -31,6 +41,10 @@ cdef Py_ssize_t add_to_cells(
     int last,
     int64_t* outside,
 ) noexcept nogil:
+    """Run the loop of `bin_cells` on n values. `cells` has the shape (last + 1, 2).
+
+    `w` and `outside` may be NULL. Return the number of indices written to `outside`.
+    """
     cdef int index[BLOCK]
     cdef double pairs[2 * BLOCK]
     cdef double t, inverse_spacing = 1 / spacing, top = last
@@ -67,11 +81,14 @@ def bin_cells(
     double[:, ::1] cells,
     int64_t[::1] outside,
 ):
-    """Add each value's weight, and its weight times its fraction of the cell, to `cells`.
+    """Add each value's weight w, and w·f, to the row of its cell in `cells`.
 
-    Row k + 1 is the cell that starts at origin + k * spacing. The first and last rows are
-    guards that take whatever lies beyond. If `outside` is given it receives those indices,
-    and their number is returned.
+    `values` has the shape (n,) and `cells` (rows, 2). Row k + 1 is the cell that starts at
+    origin + k·spacing, and f in [0, 1) is how far along that cell the value lies. Linear binning
+    gives Σw − Σw·f to the cell's left node and Σw·f to its right one.
+
+    The first and last rows are guard cells. If `outside` is given, it receives the indices of the
+    values in them, and their number is returned.
     """
     cdef Py_ssize_t n = values.shape[0], n_outside
     cdef const double* w = data_or_null(weights, n)
@@ -93,9 +110,11 @@ def bin_corners(
     const int64_t[::1] shape,
     double[::1] counts,
 ):
-    """Share each point's weight among the corners of its cell in a C-ordered lattice.
+    """Bin (n, d) points linearly, adding to the flat `counts` of a C-ordered lattice of `shape`.
 
-    Points beyond the lattice count as lying on its edge.
+    Node k of axis a lies at origin[a] + k·spacing[a]. A point that is a fraction tₐ along its cell
+    gives each of the cell's 2ᵈ corners its weight times Πₐ (tₐ or 1 − tₐ). Points beyond the
+    lattice count as lying on its edge.
     """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, a, k, corners, cell
     cdef const double* w = data_or_null(weights, n)
@@ -113,6 +132,7 @@ def bin_corners(
                 t = clamp((points[i, a] - origin[a]) / spacing[a], 0.0, shape[a] - 1)
                 cell = min(<Py_ssize_t>t, <Py_ssize_t>shape[a] - 2)
                 t -= cell
+                # Each corner so far splits into a lower and an upper one along this axis.
                 for k in range(corners):
                     offsets[k] = offsets[k] * shape[a] + cell
                     offsets[corners + k] = offsets[k] + 1
@@ -126,7 +146,10 @@ def bin_corners(
 cdef inline void place_in_cells(
     const double* t, Py_ssize_t count, int cells, int* index, double* fractions
 ) noexcept nogil:
-    """Write the cell of each coordinate and its place in it. Cells 0 and `cells` + 1 are guards."""
+    """Split t[j] + 1 into a cell index[j] and the fraction along it, for j < count.
+
+    Cells 0 and `cells` + 1 are guards. `fractions` may be `t`.
+    """
     cdef double top = cells + 1, shifted
     cdef Py_ssize_t j
     for j in range(count):
@@ -143,10 +166,13 @@ def bin_centroids(
     double[:, :, ::1] table,
     int64_t[::1] outside,
 ):
-    """Add each point's weight, and its weight times its place within its cell, to `table`.
+    """Add each point's weight w, and w times its position within its cell, to `table`.
 
-    Points have one or two coordinates, and lie at to_cells @ (point - corner), with a lower
-    triangular matrix. List the rows that lie in no cell, and return their number.
+    `points` has the shape (n, d) with d = 1 or 2, and `table` (rows, columns, d + 1), with one
+    column in 1-D. In units of cells, a point lies at (u, v) = to_cells @ (point − corner), for a
+    lower triangular matrix. Its cell gains w, w·frac(u) and, in 2-D, w·frac(v).
+
+    `outside` receives the indices of the points that lie in no cell, and their number is returned.
     """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], n_outside = 0, start = 0, count, j
     cdef const double* w = data_or_null(weights, n)
@@ -177,6 +203,7 @@ def bin_centroids(
                     v[j] = m10 * (x[2 * j] - x0) + m11 * (x[2 * j + 1] - y0)
                 place_in_cells(v, count, columns, column, v)
             place_in_cells(u, count, rows, index, u)
+            # Turn the row and the column into a flat index, or −1 for a guard cell.
             for j in range(count):
                 inside = (index[j] > 0) & (index[j] <= rows) & (column[j] > 0)
                 inside &= column[j] <= columns

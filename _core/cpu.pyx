@@ -1,5 +1,8 @@
 # cython: language_level=3, freethreading_compatible=True
-"""Which instruction sets the processor and the operating system both support."""
+"""Finds the instruction sets that both the processor and the operating system support.
+
+This is a module of its own, built without vector flags. It uses no names from other files.
+"""
 
 cdef extern from *:
     """
@@ -30,11 +33,14 @@ cdef extern from *:
     static unsigned saved_state(void) { return 0; }
     #endif
     """
+    # This returns EAX, EBX, ECX or EDX, by `index`, of a CPUID leaf, or 0 if there is none.
     unsigned cpu_register(unsigned leaf, int index)
+    # This returns XCR0, whose bits say which registers the system saves on a task switch.
     unsigned saved_state()
 
 
 cdef bint has_bits(unsigned flags, tuple bits):
+    """Say whether all the listed bits of `flags` are set."""
     return all(flags >> bit & 1 for bit in bits)
 
 
@@ -45,9 +51,10 @@ def instruction_sets():
     if not has_bits(cpu_register(1, 2), (12, 27, 28)):
         return found
     extended = cpu_register(7, 1)
+    # Bit 5 is AVX2, and the system must save the SSE and AVX registers.
     if has_bits(extended, (5,)) and has_bits(saved_state(), (1, 2)):
         found.append("avx2")
-        # F, DQ, CD, BW and VL, and the mask and upper registers saved on a task switch.
+        # These are AVX-512 F, DQ, CD, BW and VL. The system must save the mask and upper registers.
         if has_bits(extended, (16, 17, 28, 30, 31)) and has_bits(saved_state(), (5, 6, 7)):
             found.append("avx512")
     return found

@@ -1,4 +1,8 @@
-# The objective of the default bandwidth, from power spectra in bands. Each row is one sample.
+# Computes the objective of the default bandwidth from power spectra in bands, and reads crossings
+# and peaks from curves (steps 6 and 7 of docs/default-bandwidth.md). Each row is one sample.
+#
+# It uses these names from other files:
+# - vector_math.pyx: gaussian, larger, require, smaller
 
 
 cdef void cutoff_posterior(
@@ -24,7 +28,7 @@ cdef void cutoff_posterior(
         score += counts[b] * (ratios[b] - penalty - early_penalty / (1 + passed))
         out[b], best = score, larger(score, best)
     for b in range(bands):
-        out[b] = counts[b] * gaussian(2 * weight * (best - out[b]))
+        out[b] = counts[b] * gaussian(2 * weight * (best - out[b]))  # exp(weight·(L − max L))
     for b in range(bands - 1, -1, -1):
         beyond += out[b]
         out[b] = beyond
@@ -35,6 +39,7 @@ cdef void cutoff_posterior(
 cdef inline void add_multiple(
     double factor, const double* terms, Py_ssize_t count, double* out
 ) noexcept nogil:
+    """Add factor·terms[k] to out[k] for k < count. A factor of 0 takes no time."""
     cdef Py_ssize_t k
     for k in range(count if factor else 0):
         out[k] += factor * terms[k]
@@ -51,13 +56,18 @@ def error_curves(
 ):
     """Return the efficiency of each h, and the error from ripple over that from noise.
 
-    `powers` come from `band_powers`: as recorded (P), with the layers spread (Q), and the counts.
-    `responses` hold, by band and h, the share of the power that the kernel loses, and that it
-    passes.
+    `powers` comes from `band_powers` and has the shape (3, samples, bands). It holds the power as
+    recorded (P), the power with the layers spread (Q), and the independent frequencies. `noise` has
+    an entry for each sample. `responses` has the shape (2, bands, steps of h). With K for the
+    kernel's transform, it holds lost = Σ(1 − K)² and passed = ΣK² over each band.
 
-    With G = max(P − penalty·(Q + noise), 0) for the ripple, and π from `cutoff_posterior` on the
-    ratios Q/(noise + G), the error is Σ π·P·lost + ((1 − π)·P + ripple_weight·G)·passed.
-    The efficiency is the least error over that at h. The result has the shape (2, samples, h).
+    The ripple is G = max(P − penalty·(Q + noise), 0), and π is `cutoff_posterior` of the ratios
+    Q/(noise + G). Summed over the bands, the estimated error is
+
+        E(h) = Σ π·P·lost + (1 − π)·P·passed + ripple_weight·G·passed.
+
+    The result has the shape (2, samples, steps of h). It holds min E/E(h), and the last term of
+    E(h) over noise·Σ passed.
     """
     cdef Py_ssize_t count = powers.shape[1], bands = powers.shape[2], steps = responses.shape[2]
     require(powers.shape[0] == 3 and noise.shape[0] == count)
@@ -97,9 +107,10 @@ def error_curves(
 
 
 def last_crossings(const double[:, ::1] curves, double level):
-    """Return the index at which each positive curve last falls below a level, or −inf for none.
+    """Return the index at which each positive row of `curves` last falls below a level.
 
-    The index is interpolated in the log of the curve. It is the last one if the curve ends above.
+    The index is interpolated in the log of the curve. It is the last one if the curve ends above
+    the level, and −inf if the curve is never above it.
     """
     cdef Py_ssize_t last = curves.shape[1] - 1, r, k
     cdef double above, below
@@ -119,9 +130,10 @@ def last_crossings(const double[:, ::1] curves, double level):
 
 
 def count_peaks(const double[:, ::1] curves, const double[::1] prominences):
-    """Count the times that each curve, having risen by its prominence, falls by as much again.
+    """Count the times that each row of `curves`, having risen by its prominence, falls by as much.
 
-    A curve is taken to rise into its first value.
+    `prominences` and the result have an entry for each row. A curve is taken to rise into its first
+    value.
     """
     cdef Py_ssize_t r, i
     require(prominences.shape[0] == curves.shape[0] and curves.shape[1] > 0)

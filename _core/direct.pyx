@@ -1,19 +1,33 @@
-# Direct sums over a tree, with fixed or per-observation bandwidths, skipping far nodes.
+# Computes kernel sums, and their logs, term by term over a k-d tree, skipping the nodes that are
+# out of reach. It also whitens points.
+#
 # A target's result depends on the tree alone, never on which targets share its call.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, GAUSSIAN_END, UPSCALE, block_total, fill, gaussian, larger, lowest_bit,
+#   read_profiles, require, smaller, upscaled_gaussian
+# - tree.pyx: MAX_DEPTH, Subtree, Tree, TreeData, child
+# - leaves.pyx: GROUP, Summand, TILE, add_leaf, add_leaf_by_products, leaf_squares, leaf_weights,
+#   node_distances, read_summand
 
 cdef enum:
-    FEW_LEAVES = 3  # which cost less to sum than to rule out
-    MAX_POINT = 256  # coordinates of a single point
+    FEW_LEAVES = 3  # judgement: this many leaves cost less to sum than to rule out
+    MAX_POINT = 256  # judgement: the most coordinates that `TreeSum.at_one` takes
 
-LONGEST_POINT = MAX_POINT
-PRODUCTS_FROM = 5  # dimensions, in which a product saves more than its norms cost
-# Up to this value of (2|x|/λ + GAUSSIAN_END)²·√d, products leave a term right to about 1e-11.
+LONGEST_POINT = MAX_POINT  # the same, for Python
+PRODUCTS_FROM = 5  # judgement: from this dimension on, dot products are faster than differences
+# Derived: the rounding error of |z|² by dot products is about 1e-16·(2|x|/λ + GAUSSIAN_END)²·√d.
+# While the part after 1e-16 is below this limit, a term is right to about 1e-11.
 cdef double PRODUCT_LIMIT = 1e6
 
 
 cdef inline bint right_is_nearer(
     const TreeData* tree, const Summand* term, Subtree span, const double* target, double* distances
 ) noexcept nogil:
+    """Say whether a subtree's right child is nearer to a target than its left one.
+
+    The lower bounds on |z|² for the left and the right child are left in `distances`.
+    """
     node_distances(tree, term, 2 * span.node + 1, target, 1, distances)
     node_distances(tree, term, 2 * span.node + 2, target, 1, distances + 1)
     return distances[1] < distances[0]
@@ -22,7 +36,16 @@ cdef inline bint right_is_nearer(
 cdef double relative_reach(
     const TreeData* tree, const Summand* term, const double* target, int64_t skipped
 ) noexcept nogil:
-    """Return the |z|² beyond which all sources together are 1e-10 of a nearby leaf."""
+    """Return the |z|² beyond which all sources together add under 1e-10 of the sum at a target.
+
+    The sum is at least S, the part from the leaf that is found by always taking the nearer child.
+    For a total weight W, the Gaussian terms beyond z add at most W·exp(−|z|²/2), so
+
+        |z|² = margin − 2 log(S/W),   with margin = 46 ≈ −2 log 1e-10.
+
+    A margin of 70, a judgement, leaves room for a polynomial factor and serves the cdf. For a
+    compact profile the result is infinite.
+    """
     cdef Subtree span = Subtree(0, 0, tree.leaves)
     cdef double terms[BLOCK]
     cdef double scratch[BLOCK]
@@ -45,7 +68,7 @@ cdef double relative_reach(
     cdef double margin = 70.0 if term.profiles.terms > 1 or term.cumulative else 46.0
     cdef double log_share = log(block_total(terms)) - log(tree.mass[0] * UPSCALE)
     cdef double square = smaller(margin - 2 * log_share, GAUSSIAN_END * GAUSSIAN_END)
-    # A decay is as faint at z²/2 as the bell is at z.
+    # The Laplace kernel has fallen as far where laplace_rate·|z| = square/2.
     return square if term.has_gaussian else (square / 2 / term.profiles.laplace_rate) ** 2
 
 
@@ -59,7 +82,11 @@ cdef Py_ssize_t add_tiles(
     unsigned active,
     double* lanes,
 ) noexcept nogil:
-    """Add a leaf at a group's active targets, and return the number of tiles that took."""
+    """Add a leaf at a group's active targets, TILE at a time, and return the number of tiles.
+
+    Target t is active if bit t of `active` is set. It has row t of the (GROUP, d) `targets` and of
+    the (GROUP, BLOCK) `lanes`, has the squared norm norms[t], and leaves out source skipped[t].
+    """
     cdef double scratch[TILE + 1][BLOCK]
     cdef double tile_norms[TILE]
     cdef const double* weights[TILE]
@@ -69,7 +96,7 @@ cdef Py_ssize_t add_tiles(
     cdef Py_ssize_t tiles = 0, t = 0, k
     while active:
         for k in range(TILE):
-            # The last target fills up its tile, with sums that go nowhere.
+            # The last target is repeated to fill its tile, and those extra sums are discarded.
             if active:
                 t = lowest_bit(active)
                 tile_lanes[k] = lanes + t * BLOCK
@@ -97,7 +124,15 @@ cdef Py_ssize_t sum_group(
     double* columns,
     double* out,
 ) noexcept nogil:
-    """Sum for up to GROUP targets, and return the number of leaves read."""
+    """Set out[t] to the sum at each of count ≤ GROUP targets, and return a measure of the work.
+
+    `targets` has the shape (count, d), and `columns` is scratch space of shape (d, GROUP). `reach`
+    and `skipped` are as in `TreeSum.at`.
+
+    The tree is walked depth first. Each pending subtree has a mask, whose bit t is set if target t
+    is within reach of all its ancestors. The work is GROUP plus the number of leaves and tiles that
+    were added.
+    """
     cdef double lanes[GROUP][BLOCK]
     cdef double limits[GROUP]
     cdef double norms[GROUP]
@@ -145,6 +180,7 @@ cdef Py_ssize_t sum_group(
             pending_targets[depth] = pending_targets[depth + 1] = active
             depth += 2
             continue
+        # A NaN as the first norm fails this test, and rules out dot products for the leaf.
         if active and term.norms != NULL and term.norms[span.first * BLOCK] >= 0:
             work += add_tiles(tree, term, span.first, targets, norms, left_out, active, &lanes[0][0])
             continue
@@ -162,6 +198,11 @@ cdef Py_ssize_t sum_group(
 
 
 cdef void find_norms(const TreeData* tree, double* norms) noexcept nogil:
+    """Set the (leaves, BLOCK) `norms` to |x|² for each source.
+
+    If any source of a leaf is too far from the centre for PRODUCT_LIMIT, the leaf's first norm is
+    set to NaN.
+    """
     cdef double limit = (sqrt(PRODUCT_LIMIT / sqrt(tree.d)) - GAUSSIAN_END) / 2
     cdef Py_ssize_t leaf, j
     cdef const double* x = tree.coordinates
@@ -181,13 +222,16 @@ cdef void find_norms(const TreeData* tree, double* norms) noexcept nogil:
 
 
 cdef class TreeSum:
-    """The sum of one term over a tree's sources, as `Summand` describes it.
+    """The sum of one term over a tree's sources, as the struct `Summand` defines it.
 
-    If `scales` is None, the sources were whitened about `centre`.
+    If `bandwidths` is None, the sources are whitener @ (x − centre). `breaks` and `coefficients`
+    are as in `read_profiles`, with one profile if `radial_power` is set. They are None for the
+    Gaussian alone or its cdf.
     """
 
     cdef Tree tree
     cdef Summand term
+    # `term` points into some of these arrays, which the references keep alive.
     cdef const double[::1] bandwidths, centre
     cdef const double[:, ::1] decorrelation, whitener, breaks
     cdef const double[:, :, ::1] coefficients
@@ -225,11 +269,13 @@ cdef class TreeSum:
                 find_norms(&tree.nodes, &self.norms[0])
 
     def at(self, const double[:, ::1] targets, double reach, int64_t skipped, double[::1] out):
-        """Sum the terms within `reach` of each target, which is whitened if the sources are.
+        """Set out[i] to the sum of the terms within `reach` bandwidths of target i.
 
-        A reach of 0 asks for relative accuracy. Target i leaves out source skipped + i, unless
-        `skipped` is -1. The call returns after a bounded amount of work, with the number of
-        targets done, so that the caller can be interrupted.
+        `targets` has the shape (m, d), and is whitened if the sources are. A reach of 0 asks for a
+        relative accuracy of 1e-10. Target i leaves out source skipped + i, unless `skipped` is −1.
+
+        Return the number of targets done. The call stops after a bounded amount of work, so that
+        the caller can be interrupted.
         """
         cdef const TreeData* tree = &self.tree.nodes
         cdef Py_ssize_t m = targets.shape[0], d = tree.d, done = 0, work = 0, count
@@ -247,7 +293,10 @@ cdef class TreeSum:
         return done
 
     def at_one(self, list point not None):
-        """Sum every term at one point of the data, without an array or a walk of the tree."""
+        """Return the sum of all terms at one point, which is a list of d floats, not whitened.
+
+        This needs neither an array nor a walk of the tree.
+        """
         cdef const TreeData* tree = &self.tree.nodes
         cdef double given[MAX_POINT]
         cdef double whitened[MAX_POINT]
@@ -268,13 +317,15 @@ cdef class TreeSum:
 
 
 cdef struct LogSum:
-    # The sum so far is total * exp(top).
+    # The sum so far is total·exp(top), where `top` is the log of its largest term. `work` counts
+    # the targets and the leaves that have been visited.
     double top
     double total
     Py_ssize_t work
 
 
 cdef inline double log_term(const Summand* term, double square) noexcept nogil:
+    """Return the log of the Gaussian or of the radial Laplace kernel, given square = |z|²."""
     return -0.5 * square if term.has_gaussian else -sqrt(square)
 
 
@@ -288,6 +339,10 @@ cdef void add_log_terms(
     int64_t skipped,
     LogSum* state,
 ) noexcept nogil:
+    """Add a subtree's terms at one target to `state`, leaving out those whose owner is `skipped`.
+
+    The nearer child is visited first, so that the other can often be ruled out.
+    """
     cdef double exponents[BLOCK]
     cdef double distances[2]
     cdef double top = state.top
@@ -312,7 +367,7 @@ cdef void add_log_terms(
     state.work += 1
     if top > -INFINITY:
         for j in range(BLOCK):
-            exponents[j] = gaussian(2 * (top - exponents[j]))
+            exponents[j] = gaussian(2 * (top - exponents[j]))  # exp(exponent − top)
         state.total = state.total * exp(state.top - top) + block_total(exponents)
         state.top = top
 
@@ -328,10 +383,11 @@ def log_sums(
     const int64_t[::1] skipped,
     double[::1] out,
 ):
-    """Sum exp(-|z|²/2), or else exp(-|z|), in logs, stopping early as `direct_sums` does.
+    """Set out[i] = log Σ w·exp(−|z|²/2) at each of (m, d) targets, without underflow.
 
-    `log_weights` (at most 0) and `owners` are padded to whole leaves. Target i leaves out
-    the sources whose owner is skipped[i].
+    Unless `is_gaussian`, the terms are w·exp(−|z|). `log_weights`, which are at most 0, and
+    `owners` are in the tree's order and padded to whole leaves. Target i leaves out the sources
+    whose owner is skipped[i]. Return the number of targets done, as `TreeSum.at` does.
     """
     cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0
     cdef Summand term = read_summand(tree, bandwidths, decorrelation)
@@ -355,6 +411,7 @@ def log_sums(
 cdef inline void whiten_point(
     const double* point, const double* centre, const double* transform, Py_ssize_t d, double* out
 ) noexcept nogil:
+    """Set out = transform @ (point − centre), for a lower triangular (d, d) transform."""
     cdef Py_ssize_t a, b
     cdef double total
     for a in range(d):
@@ -370,7 +427,7 @@ def whiten(
     const double[:, ::1] transform,
     double[:, ::1] out,
 ):
-    """Set out = (points - centre) @ transform.T for a lower triangular transform."""
+    """Set out = (points − centre) @ transform.T, for (n, d) points and a lower triangle."""
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i
     require(centre.shape[0] == transform.shape[0] == transform.shape[1] == d > 0)
     require(out.shape[0] == n and out.shape[1] == d)

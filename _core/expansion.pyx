@@ -1,14 +1,23 @@
-# Exact 1-D Gaussian sums in linear time: moments of the sources in narrow cells, and one
-# polynomial for each cell of targets.
+# Computes exact 1-D Gaussian sums in linear time, by a fast Gauss transform
+# (Greengard and Strain 1991). The sources are reduced to their moments in narrow cells, from which
+# Python makes one polynomial for each cell. Dense targets are likewise read from one polynomial for
+# each of their cells.
+#
+# Throughout, u = 2(x − centre)/width is the position within a cell, from −1 to 1.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, GAUSSIAN_END, LANES, UPSCALE, clamp, data_or_null, fetch_ahead, fill,
+#   require, smaller, upscaled_gaussian
+# - binning.pyx: MAX_CELLS, list_outside
 
 cdef enum:
-    MOMENTS = 16
-    CELLS_AT_ONCE = 32
-    NEAR_TERMS = 13
+    MOMENTS = 16  # judgement: two vectors of moments for each cell; ORDER in Python
+    CELLS_AT_ONCE = 32  # judgement: the number of cells in one pass of the inner loop
+    NEAR_TERMS = 13  # judgement: the terms that the Gaussian itself needs within 10 bandwidths
 
 
 cdef inline void add_moments(double* row, double weight, double u) noexcept nogil:
-    """Add weight * u**k for k < MOMENTS, as two vectors of eight."""
+    """Add weight·uᵏ to row[k] for k < MOMENTS, as two vectors of eight."""
     cdef double powers[LANES]
     cdef double u2 = u * u, u4 = u2 * u2, u8 = u4 * u4
     cdef Py_ssize_t k
@@ -23,7 +32,7 @@ cdef inline void add_moments(double* row, double weight, double u) noexcept nogi
 cdef inline void locate(
     const double* x, Py_ssize_t count, double origin, double width, int last, int* index, double* u
 ) noexcept nogil:
-    """Find each value's cell (0 and `last` are guards) and its offset in half widths."""
+    """Set the cell index[j] and the position u[j] of each x[j]. Cells 0 and `last` are guards."""
     cdef double inverse = 1 / width, top = last
     cdef Py_ssize_t j
     fetch_ahead(x)
@@ -40,7 +49,11 @@ def cell_moments(
     double[:, ::1] moments,
     int64_t[::1] outside,
 ):
-    """Add Σwu**k about each cell's centre. Rows and `outside` are as in `bin_cells`."""
+    """Add Σ w·uᵏ over the (n,) values in each cell to `moments`, of shape (rows, MOMENTS).
+
+    Row r + 1 is the cell that starts at origin + r·width, and the first and last rows are guards.
+    `outside` receives the indices of the values in those, and their number is returned.
+    """
     cdef Py_ssize_t n = values.shape[0], start = 0, n_outside = 0, count, j
     cdef const double* w = data_or_null(weights, n)
     cdef int index[BLOCK]
@@ -68,9 +81,10 @@ def run_moments(
     double[:, ::1] moments,
     unsigned char[::1] taken,
 ):
-    """Make a cell of each run of at least `fewest` sorted values within one width.
+    """Make a cell of each run of at least `fewest` ascending values that fit within one `width`.
 
-    Their members are marked in `taken`, and the number of cells is returned.
+    Cell c gets the middle of its run in centres[c], and Σ w·uᵏ is added to moments[c, k]. Its
+    members are marked in `taken`, of shape (n,). Return the number of cells.
     """
     cdef Py_ssize_t n = values.shape[0], start = 0, cells = 0, stop, i
     cdef const double* w = data_or_null(weights, n)
@@ -100,6 +114,7 @@ def run_moments(
 cdef inline Py_ssize_t count_below(
     const double* ascending, Py_ssize_t size, double value
 ) noexcept nogil:
+    """Return how many of size > 0 ascending numbers are below `value`, by bisection."""
     cdef Py_ssize_t low = 0, half
     while size > 1:
         half = size // 2
@@ -117,11 +132,15 @@ def expansion_sums(
     const double[::1] targets,
     double[::1] out,
 ):
-    """Sum bell(t²) * polynomial(t) over cells, for t = (target - centre) / scale.
+    """Set out[i] = Σ exp(−t²/2)·Σₖ polynomials[k, c]·tᵏ over cells c, for t = (x − centres[c])/h.
 
-    `polynomials` has a row per power and CELLS_AT_ONCE columns of padding. `log_shares` is
-    each cell's log share of the weight, which tells how far the sum must reach. `plain`
-    says that the profile is the bell itself, which needs few terms near the data.
+    Here x = targets[i], and the centres ascend. `polynomials` has the shape
+    (terms, cells + CELLS_AT_ONCE), padded with zeros. `log_shares` holds the log of each cell's
+    share of the weight. `is_gaussian` says that the profile is the Gaussian itself, which needs
+    fewer terms.
+
+    The sum is at least the part from either cell beside the target, share·exp(−gap²/2). Cells are
+    left out where the Gaussian is below exp(−25) of that, or exp(−40) for other profiles.
     """
     cdef Py_ssize_t cells = centres.shape[0], stride = polynomials.shape[1]
     cdef Py_ssize_t i, j, k, start, stop, terms, count
@@ -172,7 +191,10 @@ def cell_polynomials(
     const double[:, ::1] polynomials,
     double[::1] out,
 ):
-    """Evaluate the polynomial of each target's cell. Rows are as in `bin_cells`."""
+    """Set out[i] = Σₖ polynomials[r, k]·uᵏ, where target i lies at u in the cell of row r.
+
+    `polynomials` has the shape (rows, MOMENTS), with rows as in `cell_moments`.
+    """
     cdef Py_ssize_t m = targets.shape[0], start = 0, count, j, k
     cdef int index[BLOCK]
     cdef double u[BLOCK]
@@ -189,6 +211,7 @@ def cell_polynomials(
                 row = &polynomials[index[j], 0]
                 u2 = u[j] * u[j]
                 u4 = u2 * u2
+                # Four interleaved polynomials in u⁴ are evaluated as one vector.
                 for k in range(4):
                     parts[k] = ((row[12 + k] * u4 + row[8 + k]) * u4 + row[4 + k]) * u4 + row[k]
                 out[start + j] = parts[0] + parts[1] * u[j] + (parts[2] + parts[3] * u[j]) * u2

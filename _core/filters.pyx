@@ -1,7 +1,13 @@
-# Short filters along one axis of a lattice, BLOCK lines at a time.
+# Applies short filters along one axis of a lattice. The lattice is viewed with the shape
+# (any, length, across), and line a·across + b is lattice[a, :, b]. BLOCK lines at a time are copied
+# to the columns of a tile, of shape (length, BLOCK), so that the filter vectorises across lines.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, LANES, add_taps, aligned, fill, inlined_void, prefetch, require
 
 
 cdef inline void copy_value(double* node, double* entry, bint to_lattice) noexcept nogil:
+    """Copy a node of the lattice to an entry of the tile, or the other way if `to_lattice`."""
     if to_lattice:
         node[0] = entry[0]
     else:
@@ -17,12 +23,12 @@ cdef inline inlined_void copy_lines(
     double* tile,
     bint to_lattice,
 ) noexcept nogil:
-    """Copy lines of a lattice of shape (any, length, across) to the columns of a tile, or back."""
+    """Copy count ≤ BLOCK lines, from `line` on, to the tile, or the other way if `to_lattice`."""
     cdef Py_ssize_t done = 0, run, start, i, j
     cdef double* x
     if across == 1:
         x = lattice + line * length
-        # A few rows of the tile at a time stay in cache.
+        # The lines are contiguous, so this is a transpose. Sixteen rows of the tile stay in cache.
         for start in range(0, length, 16):
             for j in range(count):
                 if not to_lattice:
@@ -31,6 +37,7 @@ cdef inline inlined_void copy_lines(
                 for i in range(start, min(start + 16, length)):
                     copy_value(x + j * length + i, tile + i * BLOCK + j, to_lattice)
         return
+    # Each round copies a run of lines with one first index, which are adjacent in memory.
     while done < count:
         run = min(across - (line + done) % across, count - done)
         x = lattice + (line + done) // across * length * across + (line + done) % across
@@ -43,6 +50,7 @@ cdef inline inlined_void copy_lines(
 
 
 cdef inline bint all_zero(const double* block) noexcept nogil:
+    """Say whether all BLOCK values are 0."""
     cdef int64_t any_nonzero = 0
     cdef Py_ssize_t j
     for j in range(BLOCK):
@@ -58,10 +66,11 @@ def filter_lines(
     Py_ssize_t stop,
     double[:, :, ::1] out,
 ):
-    """Set out[a, j, b] to the sum over k of taps[j, k] * values[a, starts[j] + k, b].
+    """Set out[a, j, b] = Σₖ taps[j, k]·values[a, starts[j] + k, b], for the lines first:stop.
 
-    One row of taps serves every j. Values beyond the lattice are 0, and `out` may be `values`.
-    Only the lines (a, b) from `first` to `stop` are set.
+    `values` has the shape (any, length, across), `out` (any, size, across) and `starts` (size,).
+    `taps` has a row for each j, or a single row that serves all. Values beyond the lattice count as
+    0, and `out` may be `values`.
     """
     cdef Py_ssize_t length = values.shape[1], size = out.shape[1], across = values.shape[2]
     cdef Py_ssize_t width = taps.shape[1], count, low, high, start, skipped, used, j
@@ -79,17 +88,24 @@ def filter_lines(
             if count < BLOCK:
                 fill(tile, length * BLOCK, 0.0)
             copy_lines(<double*>&values[0, 0, 0], length, across, first, count, tile, False)
+            # Only the rows low:high of the tile hold anything but zeros.
             while low < high and all_zero(tile + low * BLOCK):
                 low += 1
             while low < high and all_zero(tile + (high - 1) * BLOCK):
                 high -= 1
             for j in range(size):
                 start = min(max(starts[j], -width), length)
+                # The taps skipped:skipped + used are those that meet these rows.
                 skipped = min(max(low - start, 0), width - 1)
                 used = min(width, high - start) - skipped if start + skipped >= low else 0
                 add_taps(
-                    tile + min(max(start + skipped, 0), length) * BLOCK, BLOCK,
-                    &taps[j if taps.shape[0] > 1 else 0, skipped], 1, used, zeros, sums + j * BLOCK,
+                    tile + min(max(start + skipped, 0), length) * BLOCK,
+                    BLOCK,
+                    &taps[j if taps.shape[0] > 1 else 0, skipped],
+                    1,
+                    used,
+                    zeros,
+                    sums + j * BLOCK,
                 )
             copy_lines(&out[0, 0, 0], size, across, first, count, sums, True)
             first += count

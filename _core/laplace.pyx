@@ -1,11 +1,21 @@
-# Exact 1-D sums of a polynomial times exp(-|z|).
+# Computes exact 1-D sums of a polynomial times the Laplace kernel exp(−rate·|z|), by a recursion
+# over the sorted targets.
 #
-# With one bandwidth, each source is entered at the nearest of the sorted targets on either side of
-# it, as a polynomial in the distance from there. Moving that origin leaves a polynomial times the
-# same decay, so one sweep in each direction carries all sources along. A table of entries has the
-# shape (targets, 2, terms): what goes down from each target, and what goes up.
+# With one bandwidth, each source is entered at the nearest target on either side of it, as a
+# polynomial in the distance from there. Moving that origin leaves a polynomial times the same
+# exponential, so one sweep in each direction carries all sources along. The table of entries has
+# the shape (targets, 2, terms), and is multiplied by UPSCALE. Side 0 is carried down to lower
+# targets, and side 1 up.
+#
+# With local factors, each source's weight is shared among LEVELS fixed rates by interpolation, and
+# one sweep in each direction carries all the rates.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, MAX_TERMS, Profile, UPSCALE, clamp, data_or_null, fill, load_block,
+#   read_profiles, require, upscaled_gaussian
+# - piecewise.pyx: TargetRanges, find_ranks, ranks_at_break, taylor_shift_step
 
-cdef double LAPLACE_END = 1000.0  # bandwidths, over which a decay leaves nothing of any float
+cdef double LAPLACE_END = 1000.0  # derived: exp(−|z|) is 0 in float64 well before this many bandwidths
 
 
 cdef void enter_laplace_sources(
@@ -18,6 +28,12 @@ cdef void enter_laplace_sources(
     Py_ssize_t m,
     double* entries,
 ) noexcept nogil:
+    """Add n sources to the (m, 2, terms) entries of m ascending targets.
+
+    On each side, let z = (nearest target − x)/h, and let p be the profile's polynomial for that
+    side. The source adds the coefficients of UPSCALE·w·exp(−rate·|z|)·p(z + t), as a polynomial in
+    t. It adds nothing on a side that has no target.
+    """
     cdef double shifted[MAX_TERMS][BLOCK]
     cdef double x[BLOCK]
     cdef double z[BLOCK]
@@ -57,6 +73,11 @@ cdef void sweep_laplace(
     Py_ssize_t m,
     double* out,
 ) noexcept nogil:
+    """Carry the (m, 2, terms) entries along the targets in both directions, adding to `out`.
+
+    A step of t bandwidths turns the running polynomial q(s) into exp(−rate·|t|)·q(t + s). The entry
+    of the new target is added to it, and q(0) is then that side's sum at the target.
+    """
     cdef double running[MAX_TERMS]
     cdef Py_ssize_t terms = profile.terms, side, step, here, previous, i, k
     cdef double t, exponent, kept, lost
@@ -85,6 +106,7 @@ cdef Profile read_laplace_profile(
     Py_ssize_t m,
     Py_ssize_t n_entries,
 ) except *:
+    """Return a profile of two pieces, after checking the size of the entries for m targets."""
     cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     require(m > 0 and profile.pieces == 2 and n_entries == 2 * m * profile.terms)
     return profile
@@ -100,7 +122,10 @@ def laplace_entries(
     const double[::1] targets,
     double[::1] entries,
 ):
-    """Add sources to the entries of ascending targets. Return 0, as none lies outside."""
+    """Add (n,) sources to `entries`, the flattened (m, 2, terms) table of m ascending targets.
+
+    Return 0, the number of sources left outside, as the binning loops do.
+    """
     cdef Py_ssize_t n = values.shape[0], m = targets.shape[0]
     cdef Profile profile = read_laplace_profile(breaks, coefficients, laplace_rate, m, entries.shape[0])
     cdef const double* w = data_or_null(weights, n)
@@ -119,7 +144,7 @@ def laplace_sums(
     const double[::1] targets,
     double[::1] out,
 ):
-    """Add Σ w * profile((target - value) / scale), given the sources' entries."""
+    """Add Σ w·profile((target − x)/h) to the (m,) `out`, given the table of `laplace_entries`."""
     cdef Py_ssize_t m = targets.shape[0]
     cdef Profile profile = read_laplace_profile(breaks, coefficients, laplace_rate, m, entries.shape[0])
     require(out.shape[0] == m)
@@ -128,21 +153,22 @@ def laplace_sums(
 
 
 cdef enum:
-    LEVELS = 16
+    LEVELS = 16  # judgement: across an octave of λ, so many rates err by 1e-15 of a term's height
 
 
 cdef struct Levels:
-    # A source's place among the nodes says how its weight is shared among the rates.
-    const double* x
-    const double* weights
-    const double* places
-    const double* nodes
-    const double* rates
+    # The arguments of `laplace_level_sums`.
+    const double* x  # (n,)
+    const double* weights  # (n,), or NULL for ones
+    const double* places  # (n,)
+    const double* nodes  # (LEVELS,)
+    const double* rates  # (LEVELS,)
     double inverse_h
-    double barycentric[LEVELS]
+    double barycentric[LEVELS]  # the nodes' barycentric weights, (−1)ᵏ·√(1 − nodes[k]²)
 
 
 cdef inline double level_total(const double* values) noexcept nogil:
+    """Return the sum of LEVELS values, added pairwise."""
     cdef double partial[4]
     cdef Py_ssize_t k
     for k in range(4):
@@ -151,7 +177,7 @@ cdef inline double level_total(const double* values) noexcept nogil:
 
 
 cdef inline void laplace_at_levels(const Levels* job, double distance, double* out) noexcept nogil:
-    """Set LIFT * exp(-rate * distance) for each rate. The distance may be down to -1."""
+    """Set out[k] = UPSCALE·exp(−rates[k]·distance). The distance may be as low as −1."""
     cdef Py_ssize_t k
     for k in range(LEVELS):
         out[k] = upscaled_gaussian(2 * job.rates[k] * distance)
@@ -160,11 +186,15 @@ cdef inline void laplace_at_levels(const Levels* job, double distance, double* o
 cdef inline void enter_levels(
     const Levels* job, Py_ssize_t i, double distance, double* running
 ) noexcept nogil:
+    """Add wᵢ·ℓₖ(places[i])·exp(−rates[k]·distance) to running[k], for source i and each level k.
+
+    The Lagrange polynomials ℓₖ of the nodes are evaluated by the barycentric formula.
+    """
     cdef double shares[LEVELS]
     cdef double factors[LEVELS]
     cdef Py_ssize_t k
     for k in range(LEVELS):
-        # The nudge gives a source that lies on a node all of that node's share.
+        # The 1e-100 avoids a division by 0: a source on a node gives that node all of its weight.
         shares[k] = job.barycentric[k] / (job.places[i] - job.nodes[k] + 1e-100)
     cdef double weight = (1.0 if job.weights == NULL else job.weights[i]) / level_total(shares)
     laplace_at_levels(job, distance, factors)
@@ -182,7 +212,12 @@ cdef void sweep_levels(
     double amplitude,
     double* out,
 ) noexcept nogil:
-    """Carry the sums at an anchor that seldom moves, so that its rounding does not add up."""
+    """Add `amplitude` times the sum over the sources below each target if `up`, or else above it.
+
+    members[starts[r]:starts[r + 1]] are the sources that have r targets at or below them. `running`
+    holds each level's sum at an anchor. The anchor moves only once the target is a bandwidth away,
+    so that rounding errors do not add up over close targets.
+    """
     cdef double running[LEVELS]
     cdef double factors[LEVELS]
     cdef double unit = job.inverse_h if up else -job.inverse_h
@@ -217,9 +252,12 @@ def laplace_level_sums(
     const double[::1] targets,
     double[::1] out,
 ):
-    """Add Σ w * height * exp(-rate * |z|), with rates interpolated between Chebyshev nodes.
+    """Add Σᵢ wᵢ·c·Σₖ ℓₖ(places[i])·exp(−rates[k]·|z|) to `out`, at (m,) ascending targets.
 
-    The height is `right` where z = (target - value) / scale is positive, and otherwise `left`.
+    Here z = (target − values[i])/h, and c is `right` for z > 0 and otherwise `left`. The ℓₖ are the
+    Lagrange polynomials of the LEVELS Chebyshev `nodes`, to which the `rates` belong. The (n,)
+    `places` hold each source's log local factor, mapped to [−1, 1], so the inner sum interpolates
+    the Laplace kernel of that source's own bandwidth.
     """
     cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], i, k
     require(places.shape[0] == n > 0 and out.shape[0] == m > 0)

@@ -1,15 +1,23 @@
-# Cuts the mass at each distinct value into layers, and finds the width of each layer.
+# Cuts the mass at each distinct value into layers, and finds the width of each layer (step 2 of
+# docs/default-bandwidth.md).
 #
-# Picture the masses as a bar chart. Each value has a cover, a little above its own mass. The peers
-# of a value at some level are the other values whose cover is above that level. A layer is the
-# part of a bar between two levels at which its nearest peers change.
+# Picture the masses as a bar chart. A value's ceiling is `growth` times its mass, a little above
+# its bar. At a given level, the neighbours of a value are the other values whose ceilings are above
+# that level. A layer is the part of a bar between two levels at which its nearest neighbours
+# change.
+#
+# Samples lie end to end, and sample r has the entries offsets[r]:offsets[r + 1]. For each value,
+# `masses` holds Σw and `squared_weights` Σw² over the observations there.
+#
+# It uses these names from other files:
+# - vector_math.pyx: Segment, larger, longest_segment, require, segment, smaller
 
 cdef enum:
-    NO_NEIGHBOUR = -1
+    NO_NEIGHBOUR = -1  # in place of an index
 
 
 cdef struct Neighbours:
-    # The two nearest peers in one direction.
+    # The indices of the two nearest neighbours on one side of a value.
     Py_ssize_t first
     Py_ssize_t second
 
@@ -17,13 +25,14 @@ cdef struct Neighbours:
 cdef inline Py_ssize_t next_neighbour(
     const double* ceilings, const int64_t* links, Py_ssize_t j, double level
 ) noexcept nogil:
-    """Follow the links in `taller` from j to the first value whose cover is above `level`."""
+    """Follow the links from j to the first value, j included, whose ceiling is above `level`."""
     while j != NO_NEIGHBOUR and ceilings[j] <= level:
         j = links[j]
     return j
 
 
 cdef inline Py_ssize_t adjacent(Py_ssize_t j, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+    """Return j + step, or NO_NEIGHBOUR if j is that or the result is not in range(count)."""
     return j + step if j != NO_NEIGHBOUR and 0 <= j + step < count else NO_NEIGHBOUR
 
 
@@ -35,7 +44,7 @@ cdef inline void raise_neighbours(
     Py_ssize_t count,
     double level,
 ) noexcept nogil:
-    """Replace the peers on one side by those at a higher level."""
+    """Replace the neighbours on one side, whose direction is `step`, by those at a higher level."""
     if side.first != NO_NEIGHBOUR and ceilings[side.first] <= level:
         side.first = next_neighbour(ceilings, links, side.second, level)
         side.second = adjacent(side.first, step, count)
@@ -43,24 +52,26 @@ cdef inline void raise_neighbours(
 
 
 cdef inline double distance_to(const double* x, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """Return |x[i] − x[j]|, or infinity if j is NO_NEIGHBOUR."""
     return INFINITY if j == NO_NEIGHBOUR else fabs(x[i] - x[j])
 
 
 cdef inline double wider_gap(const double* x, Py_ssize_t i, Neighbours side) noexcept nogil:
-    """Return the wider gap in the row of three that i forms with its peers on one side."""
+    """Return the wider of the two gaps between value i and its two neighbours on one side."""
     if side.second == NO_NEIGHBOUR:
         return INFINITY
     return larger(distance_to(x, i, side.first), distance_to(x, side.first, side.second))
 
 
 cdef inline double ceiling_of(const double* ceilings, Py_ssize_t j) noexcept nogil:
+    """Return the ceiling of value j, or infinity if j is NO_NEIGHBOUR."""
     return INFINITY if j == NO_NEIGHBOUR else ceilings[j]
 
 
 cdef void link_to_higher(
     const double* ceilings, Py_ssize_t count, int64_t* before, int64_t* after
 ) noexcept nogil:
-    """Write, for each value, the nearest one on each side with a higher cover."""
+    """Set before[i] and after[i] to the nearest value on that side with a higher ceiling than i."""
     cdef Py_ssize_t i, j
     for i in range(count):
         before[i] = next_neighbour(ceilings, before, i - 1, ceilings[i])
@@ -71,9 +82,9 @@ cdef void link_to_higher(
 cdef inline double single_layer_width(
     const double* x, const double* ceilings, double mass
 ) noexcept nogil:
-    """Return the width of the middle of five values if the others cover its mass, or else 0.
+    """Return the width of x[2], if the ceilings of the four values around it all reach its `mass`.
 
-    It then has one layer, as nearly all untied values do.
+    It then has a single layer, as nearly all untied values do. Otherwise return 0.
     """
     cdef double left = x[2] - x[1], right = x[3] - x[2]
     cdef double one_sided = smaller(larger(left, x[1] - x[0]), larger(right, x[4] - x[3]))
@@ -82,10 +93,10 @@ cdef inline double single_layer_width(
 
 
 cdef struct LayerList:
-    # Layers beyond the room are only counted.
+    # Each array has `room` entries. Layers beyond that are counted, but not stored.
     Py_ssize_t room
     Py_ssize_t count
-    int64_t* owners
+    int64_t* owners  # the index of each layer's value
     double* values
     double* masses
     double* widths
@@ -94,6 +105,7 @@ cdef struct LayerList:
 cdef inline void add_layer(
     LayerList* layers, Py_ssize_t owner, double value, double mass, double width
 ) noexcept nogil:
+    """Append a layer to the list if there is room, and count it in any case."""
     if layers.count < layers.room:
         layers.owners[layers.count] = owner
         layers.values[layers.count] = value
@@ -111,6 +123,12 @@ cdef void cut_sample(
     int64_t* links,
     LayerList* layers,
 ) noexcept nogil:
+    """Append the layers of one sample to `layers`, as `cut_into_layers` describes.
+
+    `x`, `masses` and `ceilings` start at the sample and have part.count entries. `links` is scratch
+    space for twice as many. Each value is cut from level 0 upward, and successive layers of equal
+    width are joined.
+    """
     cdef Py_ssize_t count = part.count, i
     cdef int64_t* before = links
     cdef int64_t* after = links + count
@@ -130,12 +148,13 @@ cdef void cut_sample(
                 if not linked:
                     link_to_higher(ceilings, count, before, after)
                     linked = True
-                # The margin joins covers that are equal sums, added in another order.
+                # The margin joins ceilings that are equal sums, added in another order.
                 raise_neighbours(&left, ceilings, before, -1, count, level * (1 + 1e-9))
                 raise_neighbours(&right, ceilings, after, 1, count, level * (1 + 1e-9))
+            # The value is the middle, the last or the first of three. Take the tightest of these.
             width = larger(distance_to(x, i, left.first), distance_to(x, i, right.first))
             width = smaller(width, smaller(wider_gap(x, i, left), wider_gap(x, i, right)))
-            if count == 2:
+            if count == 2:  # a sample of two values has only the gap between them
                 width = distance_to(x, i, max(left.first, right.first))
             top = smaller(
                 smaller(ceiling_of(ceilings, left.first), ceiling_of(ceilings, left.second)),
@@ -158,15 +177,17 @@ def cut_into_layers(
     double growth,
     Py_ssize_t room=0,
 ):
-    """Cut the masses of each sample's ascending, distinct values into layers.
+    """Cut the (n,) masses of each sample's ascending, distinct values into layers.
 
-    A value's cover is `growth` times its mass. A layer's width is the wider gap in the tightest row
-    of three that its value forms with its peers, and there is no layer if they are too few.
-    Its top is at least `growth` times its bottom, which bounds the number of layers.
+    A value and its neighbours form up to three triples of successive values. A layer's width is the
+    least, over these, of the wider gap in the triple. Mass that has too few neighbours for a triple
+    is in no layer. Each layer but a value's highest ends at `growth` times its starting level or
+    above, which bounds their number.
 
-    Return a table with a column for each layer, and some spare ones; the index of each layer's
-    value; and the layers' offsets. The rows are for the values, masses, weights and widths, and
-    `compact_layers` fills in the weights.
+    Return a table of shape (4, room), the index of each layer's value, and the layers' offsets. The
+    table has a column for each layer, and some spare ones. Its rows hold the values, masses,
+    weights and widths, of which `compact_layers` fills in the weights. If `room` proves too small,
+    the function calls itself with enough.
     """
     cdef Py_ssize_t n = values.shape[0], longest = longest_segment(offsets, n), r, i
     require(masses.shape[0] == n > 0 and offsets.shape[0] > 1 and growth > 1)
@@ -198,15 +219,17 @@ def cut_into_layers(
 
 
 cdef inline double weight_when_thinned(double mass, double squared_weights, double share) noexcept nogil:
+    """Return the weight of one observation at a value, if only a `share` of its mass stays.
+
+    Before thinning that weight is Σw²/Σw. Thinning drops tied observations until one is left, and
+    then lightens that one, so the result is min(weight, share·max(mass, weight)).
+    """
     cdef double weight = squared_weights / mass
     return smaller(weight, share * larger(mass, weight))
 
 
 def weights_when_thinned(const double[::1] masses, const double[::1] squared_weights, const double[::1] shares):
-    """Return the weight of one observation at each value, if only a share of its mass stays.
-
-    Thinning drops tied observations until one is left, and then lightens that one.
-    """
+    """Return `weight_when_thinned` for each entry of three arrays of shape (n,)."""
     require(masses.shape[0] == squared_weights.shape[0] == shares.shape[0])
     result = np.empty(masses.shape[0])
     cdef double[::1] out = result
@@ -225,8 +248,9 @@ def compact_layers(
 ):
     """Drop the layers of `cut_into_layers` whose mass has been set to 0, and fill in the weights.
 
-    The table and the offsets are changed in place. Return the share of each value's mass that is
-    still in layers.
+    `table`, `owners` and `offsets` are its results, and the table and the offsets are changed in
+    place. `masses` and `squared_weights` have an entry for each of the n values. Return the share
+    of each value's mass that is still in layers, of shape (n,).
     """
     cdef Py_ssize_t n = masses.shape[0], count = owners.shape[0], n_left = 0, r, k, i
     require(squared_weights.shape[0] == n > 0 and table.shape[0] == 4 and table.shape[1] >= count > 0)
@@ -246,6 +270,6 @@ def compact_layers(
                 table[0, n_left], table[1, n_left] = table[0, k], table[1, k]
                 table[2, n_left] = weight_when_thinned(masses[i], squared_weights[i], shares[i])
                 table[3, n_left] = table[3, k]
-                n_left += table[1, k] > 0
+                n_left += table[1, k] > 0  # otherwise the next layer overwrites this one
         offsets[offsets.shape[0] - 1] = n_left
     return remaining

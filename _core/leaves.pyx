@@ -1,4 +1,13 @@
-# The terms of one leaf of a tree, at one target or at a few.
+# Computes the terms that the BLOCK sources of one leaf add at one target, or at a few, and bounds
+# the distance from a target to a node of the tree.
+#
+# Sums are accumulated in `lanes`: BLOCK partial sums for each target, all multiplied by UPSCALE.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, NEGATIVE_ZEROS, Profile, UPSCALE, axis_profile, clamp, data_or_null,
+#   fill, horner, inlined_void, larger, load_block, multiply_add, multiply_by_profile, prefetch,
+#   require, upscaled_gaussian, upscaled_normal_cdf
+# - tree.pyx: Tree, TreeData
 
 cdef enum:
     OF_RADIUS = 1  # what a radial profile is a function of; any other is of the radius squared
@@ -14,28 +23,30 @@ cdef extern from *:
     #endif
     """
     enum:
-        TILE_WIDTH  # sources, whose products with a tile's targets fill half of the registers
+        # Derived: the dot products of this many sources with TILE targets fill half the registers.
+        TILE_WIDTH
 
 
 cdef struct Summand:
-    # The term of a source is w * bell(|z|²) * Π profile(z), each factor optional, where
-    # z = decorrelation @ ((target - source) / (scales * factor)).
-    # If radial, it is w * profile(|z|).
-    const double* bandwidths  # NULL: the coordinates are already whitened
-    const double* decorrelation  # lower triangular, or NULL
-    Profile profiles
+    # For a source of weight w and local factor λ, let
+    #     z = decorrelation @ ((target − source)/(bandwidths·λ)).
+    # Its term is w, times exp(−|z|²/2) if `has_gaussian`, times Πₐ profileₐ(zₐ) if `has_profiles`.
+    const double* bandwidths  # (d,), or NULL if the coordinates are already whitened
+    const double* decorrelation  # (d, d) and lower triangular, or NULL for the identity
+    Profile profiles  # that of axis 0, which those of the other axes follow
     bint has_profiles
     bint has_gaussian
-    int radial_power
-    bint cumulative  # the normal distribution function in place of the bell (1-D)
-    bint adaptive
-    # Each source's |x|², or NaN in a leaf where products would lose digits. NULL: none are used.
+    int radial_power  # if this is p = 1 or 2, and not 0, the term is w·profile(|z|ᵖ) instead
+    bint cumulative  # if set, the term is w·Φ(z) instead, in 1-D
+    bint adaptive  # whether the sources have local factors
+    # (leaves, BLOCK): each source's |x|² from `find_norms`, or NULL if dot products are not used.
     const double* norms
 
 
 cdef Summand read_summand(
     Tree tree, const double[::1] bandwidths, const double[:, ::1] decorrelation
 ) except *:
+    """Check the bandwidths and the decorrelation, and return the Gaussian summand with them."""
     cdef Summand term
     term.bandwidths = data_or_null(bandwidths, tree.nodes.d)
     term.decorrelation = term.norms = NULL
@@ -57,7 +68,13 @@ cdef inline inlined_void node_distances(
     Py_ssize_t count,
     double* squares,
 ) noexcept nogil:
-    """Bound |z|² from below over a node, for `count` targets stored axis by axis."""
+    """Set squares[t] to a lower bound on |z|² from target t to any source below a node.
+
+    `columns` holds count ≤ GROUP targets and has the shape (d, count). With gₐ for the gap to the
+    node's box on axis a, in units of the widest bandwidth there, the bound is Σ gₐ². It is max gₐ²
+    if the axes are correlated, and also for a product of profiles, whose reach applies to each axis
+    apart.
+    """
     cdef Py_ssize_t a, t
     cdef double gap, low, high, inverse, inverse_factor = 1 / tree.widest[node]
     cdef bint additive = (term.has_gaussian or term.radial_power) and term.decorrelation == NULL
@@ -85,7 +102,10 @@ cdef inline void leaf_squares(
     double* squares,
     double* product,
 ) noexcept nogil:
-    """Set |z|² for a leaf, and multiply `product` by the profiles unless it is NULL."""
+    """Set squares[j] = |z|² from a (d,) target to each of a leaf's BLOCK sources.
+
+    Unless `product` is NULL, also multiply product[j] by Πₐ profileₐ(zₐ).
+    """
     cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
     cdef const double* factors = tree.factors + leaf * BLOCK
     cdef double z[BLOCK]
@@ -115,6 +135,7 @@ cdef inline void leaf_squares(
             squares[j] += z[j] * z[j]
         if product != NULL:
             multiply_by_profile(axis_profile(term.profiles, a), z, product, BLOCK)
+    # Without profiles z itself is not needed, so one division by λ² serves all axes.
     if term.adaptive and product == NULL:
         for j in range(BLOCK):
             squares[j] /= factors[j] * factors[j]
@@ -123,7 +144,10 @@ cdef inline void leaf_squares(
 cdef inline void whitened_squares(
     const double* x, Py_ssize_t d, const double* target, double* squares
 ) noexcept nogil:
-    """The common case, kept small enough for the block to stay in registers."""
+    """Set squares[j] = |target − x[:, j]|² for a leaf's coordinates x, of shape (d, BLOCK).
+
+    This is the common case of `leaf_squares`, small enough for the block to stay in registers.
+    """
     cdef Py_ssize_t a, j
     cdef double z, position = target[0]
     for j in range(BLOCK):
@@ -139,6 +163,7 @@ cdef inline void whitened_squares(
 cdef inline void add_whitened_leaf(
     const double* x, const double* w, Py_ssize_t d, const double* target, double* lanes
 ) noexcept nogil:
+    """Add UPSCALE·w[j]·exp(−|target − x[:, j]|²/2) to lanes[j], for x of shape (d, BLOCK)."""
     cdef double squares[BLOCK]
     cdef Py_ssize_t j
     whitened_squares(x, d, target, squares)
@@ -154,6 +179,11 @@ cdef inline void add_radial_leaf(
     const double* target,
     double* lanes,
 ) noexcept nogil:
+    """Add UPSCALE·w[j]·profile(r[j]) to lanes[j], for r = |z| or |z|² as `radial_power` says.
+
+    Three kinds of profile have loops of their own: a constant times the Laplace kernel, one
+    polynomial, and one straight line.
+    """
     cdef double r[BLOCK]
     cdef double values[BLOCK]
     cdef const double* c = term.profiles.coefficients
@@ -189,7 +219,10 @@ cdef inline void add_radial_leaf(
 cdef inline const double* leaf_weights(
     const TreeData* tree, Py_ssize_t leaf, int64_t skipped, double* scratch
 ) noexcept nogil:
-    """Return a leaf's weights; in a copy, if one of them is that of the skipped source."""
+    """Return a leaf's BLOCK weights, with 0 for the source whose index is `skipped`.
+
+    If that source is in the leaf, the result is a copy in `scratch`.
+    """
     if not 0 <= skipped - leaf * BLOCK < BLOCK:
         return tree.weights + leaf * BLOCK
     load_block(scratch, tree.weights, leaf * BLOCK, BLOCK, 0.0)
@@ -205,8 +238,9 @@ cdef inline void add_leaf(
     const double* target,
     double* lanes,
 ) noexcept nogil:
+    """Add UPSCALE times the term of a leaf's source j, with the weight w[j], to lanes[j]."""
     cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
-    cdef double squares[BLOCK]
+    cdef double squares[BLOCK]  # |z|², or z itself for the cdf
     cdef double product[BLOCK]
     cdef Py_ssize_t j
     if term.cumulative:
@@ -239,9 +273,10 @@ cdef inline void add_leaf_by_products(
     double** lanes,
     size_t next_address,
 ) noexcept nogil:
-    """Add a leaf's bells at TILE whitened targets, from |x|² + |y|² - 2x·y.
+    """Add a leaf's Gaussian terms at TILE whitened targets y, by |x − y|² = |x|² + |y|² − 2x·y.
 
-    Meanwhile it fetches d cache lines from `wanted_next` on.
+    Target t has the coordinates targets[t], the squared norm target_norms[t], and its own BLOCK
+    weights[t] and lanes[t]. Meanwhile the d − 1 cache lines after `next_address` are prefetched.
     """
     cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
     cdef const double* source_norms = term.norms + leaf * BLOCK
@@ -264,7 +299,7 @@ cdef inline void add_leaf_by_products(
         x, source_norms = x + TILE_WIDTH, source_norms + TILE_WIDTH
     for t in range(TILE):
         for j in range(BLOCK):
-            squares[t][j] = fabs(squares[t][j] + target_norms[t])
+            squares[t][j] = fabs(squares[t][j] + target_norms[t])  # rounding can go below 0
         for j in range(BLOCK if term.adaptive else 0):
             squares[t][j] /= factors[j] * factors[j]
         for j in range(BLOCK):

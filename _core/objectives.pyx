@@ -1,8 +1,18 @@
-# Sums over pairs of observations: the LSCV, BCV and likelihood objectives, and the density
-# functionals of the plug-in selectors.
+# Computes sums over pairs of observations: the objectives of least-squares, biased and likelihood
+# cross-validation (LSCV, BCV and LCV), and the density functionals of the plug-in selectors.
+#
+# In d dimensions a pair is one of the `origins`, of shape (m, d), and one of the `columns`, of
+# shape (d, n). Both are whitened, z is the column minus the origin, and the pair's mass is the
+# product of theirs.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, block_total, clamp, fill, gaussian, horner, larger, load_block, require,
+#   smaller
+# - binning.pyx: MAX_AXES
+# - expansion.pyx: count_below
 
 cdef enum:
-    MAX_DERIVATIVE = 6
+    MAX_DERIVATIVE = 6  # the highest order of a Hermite polynomial on one axis
 
 
 def lag_products(
@@ -11,7 +21,11 @@ def lag_products(
     const int64_t[::1] firsts,
     double[::1] lags,
 ):
-    """Add counts[i] * counts[j] at their lag, for each i in `firsts` and each j >= i."""
+    """Add counts[i]·counts[j] to lags[positions[j] − positions[i]], for i in `firsts` and j ≥ i.
+
+    `positions` holds the ascending indices of the n occupied bins, and `counts` their counts. Lags
+    beyond the end of `lags` are left out.
+    """
     cdef Py_ssize_t n = positions.shape[0], k, j
     cdef int64_t i
     cdef uint64_t lag
@@ -33,9 +47,11 @@ def distance_sums(
     const double[::1] bandwidths,
     double[::1] out,
 ):
-    """For each scale, sum mass * polynomial(z²) * bell(z²) over ascending distances.
+    """Set out[i] = Σ mass·polynomial(z²)·exp(−z²/2), for z = distance/bandwidths[i].
 
-    The distances are exact ones between pairs or lags between bins, and z = distance / scale.
+    `distances` and `masses` have the shape (n,). The distances ascend, and are exact ones between
+    pairs or lags between bins. The polynomial has ascending powers. Terms from z = 12 on, where the
+    Gaussian is below 1e-31, are left out.
     """
     cdef Py_ssize_t n = distances.shape[0], start, stop, count, i, j
     cdef double lanes[BLOCK]
@@ -67,6 +83,7 @@ cdef int check_pairs(
     const double[:, ::1] columns,
     const double[::1] masses,
 ) except -1:
+    """Raise ValueError unless the shapes are (m, d), (m,), (d, n) and (n,), with d > 0."""
     require(origins.shape[1] == columns.shape[0] > 0)
     require(origin_masses.shape[0] == origins.shape[0] and masses.shape[0] == columns.shape[1])
     return 0
@@ -81,7 +98,11 @@ cdef inline void pair_block(
     double* z,
     double* squares,
 ) noexcept nogil:
-    """Set z, axis by axis, and |z|² for a block of differences from one origin."""
+    """Set z, of shape (d, BLOCK), and squares = |z|² for one origin and count ≤ BLOCK columns.
+
+    The rows of `columns` are `stride` apart, and the results are padded with zeros. Differences are
+    clamped to ±1e9, so that their powers stay finite.
+    """
     cdef Py_ssize_t a, j
     cdef double difference, position
     fill(squares, BLOCK, 0.0)
@@ -97,7 +118,7 @@ cdef inline void pair_block(
 cdef inline void add_outer_moments(
     const double* z, const double* multipliers, Py_ssize_t d, double* lanes
 ) noexcept nogil:
-    """Add slope * z[a] * z[b] for b <= a to a (d, d, BLOCK) array."""
+    """Add multipliers[j]·z[a, j]·z[b, j] to lanes[a, b, j] for b ≤ a; `lanes` is (d, d, BLOCK)."""
     cdef double scaled[BLOCK]
     cdef Py_ssize_t a, b, j
     cdef double* row
@@ -111,6 +132,7 @@ cdef inline void add_outer_moments(
 
 
 cdef object symmetric_totals(double[:, :, ::1] lanes):
+    """Return the symmetric (d, d) matrix whose lower triangle `add_outer_moments` has summed."""
     lower = np.sum(lanes, axis=2)
     return lower + np.tril(lower, -1).T
 
@@ -123,11 +145,14 @@ def radial_sums(
     Py_ssize_t first,
     const double[::1] coefficients,
 ):
-    """Return Σ m g(|z|²) and Σ m g'(|z|²) z zᵀ over pairs of an origin and a column.
+    """Return Σ mass·g(|z|²), and the (d, d) matrix Σ mass·g′(|z|²)·zzᵀ, over pairs.
 
-    With shape = (a, b0, b1, b2), g(s) = a exp(-s/4) + (b0 + b1 s + b2 s²) exp(-s/2), which
-    covers LSCV and BCV. If `first` is not negative the origins are the columns from that
-    index on, and each meets only the columns after itself.
+    With coefficients = (a, b0, b1, b2), which covers both LSCV and BCV,
+
+        g(s) = a·exp(−s/4) + (b0 + b1·s + b2·s²)·exp(−s/2).
+
+    If `first` is negative, every origin meets every column. Otherwise origin i is column first + i,
+    and meets only the columns after itself.
     """
     cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
     check_pairs(origins, origin_masses, columns, masses)
@@ -147,6 +172,7 @@ def radial_sums(
             while start < n:
                 count = min(<Py_ssize_t>BLOCK, n - start)
                 pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
+                # `slopes` holds the columns' masses at first, and then mass·g′(s).
                 load_block(slopes, &masses[0], start, count, 0.0)
                 for j in range(BLOCK):
                     s = smaller(squares[j], 512.0)
@@ -172,10 +198,10 @@ def likelihood_moments(
     const int64_t[::1] owners,
     const int64_t[::1] skipped,
 ):
-    """Return Σ origin mass * share * z zᵀ, the gradient's part of a leave-one-out likelihood.
+    """Return the (d, d) matrix Σ origin_masses[i]·share·zzᵀ, for the gradient of LCV.
 
-    A pair's share is exp(log mass - |z|²/2 - log total of its origin). Origin i leaves out
-    the columns whose owner is skipped[i].
+    The share of column j in the sum at origin i is exp(log_masses[j] − |z|²/2 − log_totals[i]).
+    Origin i leaves out the columns whose owner is skipped[i].
     """
     cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
     check_pairs(origins, origin_masses, columns, log_masses)
@@ -210,7 +236,11 @@ def hermite_sums(
     Py_ssize_t first,
     const int64_t[:, ::1] orders,
 ):
-    """Return Σ m bell(|z|²) Π He_order(z) for each row of `orders`; pairs as in `radial_sums`."""
+    """Return Σ mass·exp(−|z|²/2)·Πₐ Heₖ(zₐ) over pairs, with k = orders[r, a], for each row r.
+
+    The Hermite polynomials follow from Heₖ₊₁(z) = z·Heₖ(z) − k·Heₖ₋₁(z). `orders` has the shape
+    (rows, d), and `first` is as in `radial_sums`. Pairs with |z| ≥ 16 are left out.
+    """
     cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j, a, k
     check_pairs(origins, origin_masses, columns, masses)
     require(d <= MAX_AXES and orders.shape[1] == d)

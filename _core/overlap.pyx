@@ -1,31 +1,42 @@
-# The point of a window where weighted boxes overlap most deeply, by branch and bound.
+# Finds the point of a window where weighted boxes overlap most deeply, by branch and bound. The
+# depth at a point is the total weight of the boxes that contain it.
 #
-# A box is a row of d lower ends, d upper ends, a weight and a size; a window or a region is the
-# first 2d of those. All are closed. In a region, the boxes that cover it add a constant. Each of
-# the others is charged to the one axis on which it misses most, and the axes' highest charges add
-# up to a bound. That is tight in small regions, where few boxes have an edge on two axes.
+# A box is a row of d lower ends, d upper ends, a weight and a local factor. A window, or a region
+# within one, is a row of the first 2d of those. All are closed.
+#
+# The boxes that contain a whole region add a constant to its depth. To bound the rest, each axis of
+# the region is cut into strips. Every other box is assigned to the axis on which it meets the
+# fewest strips, and adds its weight to those. The heaviest strips of the axes add up to an upper
+# bound. That bound is tight in small regions, where few boxes have an edge on two axes.
+#
+# It uses these names from other files:
+# - vector_math.pyx: clamp, fill, larger, require, smaller
 
 from libc.math cimport nextafter
 
 cdef enum:
-    STRIPS = 32  # on each axis of a region
-    MAX_CUTS = 512  # above the 53 for each axis that part any two edges in a 3-D window
+    STRIPS = 32  # judgement: the number of strips on each axis of a region
+    # Judgement: the most times that a region is halved. It is well above the 53 halvings for each
+    # axis that separate any two edges in a 3-D window.
+    MAX_CUTS = 512
 
-cdef double TIE_RATIO = 1 + 1e-12  # depths in this ratio differ only by the order of their sums
+# Judgement: depths within this ratio differ only by the order of their sums.
+cdef double TIE_RATIO = 1 + 1e-12
 
 
 cdef struct OverlapSearch:
     Py_ssize_t d
-    double* boxes  # reordered, so that those that still matter come first
-    double* strip_weights  # STRIPS + 1 for each axis
-    double* strips_per_unit  # strips per unit of length
-    double* misses
-    double* point
-    double depth
+    double* boxes  # (n, 2d + 2), reordered so that those that still matter come first
+    double* strip_weights  # (d, STRIPS + 1)
+    double* strips_per_unit  # (d,): the number of strips in a unit of length
+    double* misses  # (d,): the number of strips that a box misses, summed over the boxes
+    double* point  # (d,): the deepest point so far
+    double depth  # the depth there
     double effort  # how many more boxes may be looked at
 
 
 cdef inline bint meets(const double* box, const double* region, Py_ssize_t d) noexcept nogil:
+    """Say whether a box and a region have a point in common."""
     cdef bint result = True
     cdef Py_ssize_t a
     for a in range(d):
@@ -36,6 +47,7 @@ cdef inline bint meets(const double* box, const double* region, Py_ssize_t d) no
 cdef inline bint contains(
     const double* box, const double* low, const double* high, Py_ssize_t d
 ) noexcept nogil:
+    """Say whether a box contains everything between the corners `low` and `high`."""
     cdef bint result = True
     cdef Py_ssize_t a
     for a in range(d):
@@ -46,6 +58,11 @@ cdef inline bint contains(
 cdef inline Py_ssize_t partition_boxes(
     double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
 ) noexcept nogil:
+    """Move those of `count` boxes that meet a region to the front, and return their number.
+
+    Unless `covering` is NULL, the boxes that contain the whole region are not among them, and their
+    weight is added to covering[0] instead. Every box is swapped, so the loop has no branch.
+    """
     cdef Py_ssize_t _i, k, n_front = 0
     cdef double* box = boxes
     cdef double* front
@@ -68,8 +85,8 @@ cdef inline Py_ssize_t partition_boxes(
 cdef inline Py_ssize_t partition_boxes_unrolled(
     double* boxes, Py_ssize_t count, const double* region, double* covering, Py_ssize_t d
 ) noexcept nogil:
-    """Count and put first the boxes that meet a region, less any summed in `covering`."""
-    if d == 1:  # a constant unrolls the loops over axes
+    """Call `partition_boxes`, with a literal d in 1-D and 2-D so that its loops are unrolled."""
+    if d == 1:
         return partition_boxes(boxes, count, region, covering, 1)
     if d == 2:
         return partition_boxes(boxes, count, region, covering, 2)
@@ -79,7 +96,11 @@ cdef inline Py_ssize_t partition_boxes_unrolled(
 cdef inline bint shrink_region(
     const double* boxes, Py_ssize_t count, double* region, Py_ssize_t d
 ) noexcept nogil:
-    """Drop the margins in which depth only rises inward; return whether a point is left."""
+    """Shrink a region to a part with its greatest depth, and say whether that part is one point.
+
+    All `count` boxes meet the region. Along an axis, the depth cannot fall before the first box
+    ends, and cannot rise after the last box starts. If a point is left, every box contains it.
+    """
     cdef Py_ssize_t a, i
     cdef double first_end, last_start
     cdef bint is_point = True
@@ -96,7 +117,11 @@ cdef inline bint shrink_region(
 cdef inline void weigh_strips(
     OverlapSearch* job, Py_ssize_t count, const double* region, Py_ssize_t d
 ) noexcept nogil:
-    """Charge each box to the strips that it meets on one axis, and count those that it misses."""
+    """Set the job's `strip_weights`, `strips_per_unit` and `misses` for its first `count` boxes.
+
+    Each box adds its weight to the strips that it meets on one axis: that on which they are fewest.
+    It is entered as a step up and a step down, and a running sum then gives the weights.
+    """
     cdef Py_ssize_t _i, a, k, first, last, fewest, start, stop
     cdef const double* box = job.boxes
     fill(job.strip_weights, d * (STRIPS + 1), 0.0)
@@ -122,6 +147,7 @@ cdef inline void weigh_strips(
 
 
 cdef inline Py_ssize_t heaviest_strip(const double* strip_weights) noexcept nogil:
+    """Return the index of the first of the heaviest strips on one axis."""
     cdef Py_ssize_t k, best = 0
     for k in range(STRIPS):
         best = k if strip_weights[k] > strip_weights[best] else best
@@ -131,7 +157,10 @@ cdef inline Py_ssize_t heaviest_strip(const double* strip_weights) noexcept nogi
 cdef inline void trim(
     double* low, double* high, const double* strip_weights, double needed
 ) noexcept nogil:
-    """Cut off the strips at each end whose charge is too low, but for a margin for rounding."""
+    """Move low[0] and high[0] inward past the strips whose weight is below `needed`.
+
+    A hundredth of a strip is left as a margin for rounding.
+    """
     cdef Py_ssize_t first = 0, last = STRIPS - 1
     cdef double start = low[0], width = (high[0] - low[0]) / STRIPS
     while first < last and strip_weights[first] < needed:
@@ -145,7 +174,12 @@ cdef inline void trim(
 cdef void search_region(
     OverlapSearch* job, Py_ssize_t count, double base, double* region, int cuts
 ) noexcept nogil:
-    """Look for a deeper point than the job's. Room for the parts' regions follows this one."""
+    """Search a region for a deeper point than the job's, and record any in the job.
+
+    Only the job's first `count` boxes can meet the region, beside those that are already known to
+    contain it, whose weight is `base`. The region has been halved `cuts` times. It is overwritten,
+    and so is the memory after it, which holds the regions of the deeper calls.
+    """
     cdef Py_ssize_t d = job.d, a, i, axis = 0
     cdef double* part = region + 2 * d
     cdef double* strip_weights
@@ -169,6 +203,8 @@ cdef void search_region(
         strip_weights = job.strip_weights + a * (STRIPS + 1)
         bound += strip_weights[heaviest_strip(strip_weights)]
         axis = a if job.misses[a] > job.misses[axis] else axis
+    # The region is halved on the axis with the most misses, and the half that holds the middle
+    # of its heaviest strip is searched first.
     peak = heaviest_strip(job.strip_weights + axis * (STRIPS + 1)) + 0.5
     peak = region[axis] + peak / job.strips_per_unit[axis]
     for a in range(d):
@@ -193,7 +229,10 @@ cdef void search_region(
 
 
 cdef void intersect_at(OverlapSearch* job, Py_ssize_t count, double* common) noexcept nogil:
-    """Write the box common to all that hold the job's point, with their weight and least size."""
+    """Set `common` to the intersection of those of `count` boxes that contain the job's point.
+
+    It is a box, whose weight is the sum of theirs and whose local factor is the least of theirs.
+    """
     cdef Py_ssize_t d = job.d, _i, a
     cdef const double* box = job.boxes
     fill(common, d, -INFINITY)
@@ -212,6 +251,7 @@ cdef void intersect_at(OverlapSearch* job, Py_ssize_t count, double* common) noe
 cdef void enclose(
     const double* windows, Py_ssize_t m, double* region, Py_ssize_t d
 ) noexcept nogil:
+    """Set `region` to the bounding box of m > 0 windows."""
     cdef Py_ssize_t j, a
     memcpy(region, windows, 2 * d * sizeof(double))
     for j in range(m):
@@ -230,7 +270,11 @@ cdef void search_windows(
     double* region,
     double* out,
 ) noexcept nogil:
-    """Halve the list of windows, keeping the boxes that each half meets, down to single ones."""
+    """Search m windows among the job's first `count` boxes, as `deepest_overlaps` describes.
+
+    The list of windows is halved recursively, and each half passes on only the boxes that meet its
+    bounding box. `region` is scratch space for `search_region`.
+    """
     cdef Py_ssize_t d = job.d, half = m // 2
     enclose(windows, m, region, d)
     count = partition_boxes_unrolled(job.boxes, count, region, NULL, d)
@@ -255,10 +299,12 @@ def deepest_overlaps(
     const double[::1] efforts,
     double[:, ::1] out,
 ):
-    """Write the intersection of the boxes at the deepest point of each window, as a box.
+    """Set out[j] to the intersection of the boxes that contain the deepest point of window j.
 
-    A window's seed is the point to beat, and its search ends after looking at `efforts` boxes.
-    Windows that are near in the list should be near in space.
+    `boxes` has the shape (n, 2d + 2), `windows` (m, 2d), `seeds` (m, d), `efforts` (m,) and `out`
+    (m, 2d + 2). The weight of out[j] is the depth. The search starts with seeds[j] as the point to
+    beat, and ends after looking at about efforts[j] boxes. It is fastest if windows that are near
+    in the list are near in space.
     """
     cdef Py_ssize_t n = boxes.shape[0], m = seeds.shape[0], d = seeds.shape[1], i, count = 0
     require(n > 0 and m > 0 and d > 0 and boxes.shape[1] == out.shape[1] == 2 * d + 2)

@@ -1,10 +1,19 @@
-# Exact 1-D sums of piecewise polynomials, with fixed or per-observation bandwidths.
+# Computes exact 1-D sums of piecewise polynomial profiles, with or without local factors, by
+# running sums (Langrené and Warin 2019).
 #
-# Each piece of each source covers a range of the sorted targets. The range is cut at its
-# roundest index, the pivot, and the polynomial is re-expanded about the target there and
-# entered at both ends. Running sums toward the pivots then give every target the
-# polynomials that cover it. Nothing is ever subtracted, and the origin is always local, so
-# accuracy depends on neither the data's offset nor its weights.
+# Each piece of each source covers a range of the sorted targets. The range is cut at its pivot: the
+# index in it, after the first, with the most trailing zero bits. The polynomial is re-expanded
+# about the target there, and entered in a table at both ends of the range. Running sums toward the
+# pivots then give every target the polynomials that cover it. Ranges whose pivots have equally many
+# trailing zeros form one level, and share one sweep.
+#
+# Nothing is ever subtracted, and the origin is always local, so accuracy depends on neither the
+# data's offset nor its weights.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, MAX_TERMS, Profile, clamp, data_or_null, fill, load_block,
+#   multiply_by_profile, read_profiles, require, top_bit
+# - tree.pyx: MAX_DEPTH
 
 
 cdef void find_ranks(
@@ -14,7 +23,10 @@ cdef void find_ranks(
     const double* limits,
     int64_t* ranks,
 ) noexcept nogil:
-    """Count the targets with target - x <= limit, by BLOCK interleaved bisections."""
+    """Set ranks[j] to the number of the m ascending targets with target − x[j] ≤ limits[j].
+
+    The BLOCK bisections run in step, so that their loads overlap.
+    """
     cdef Py_ssize_t j, half, size = m
     for j in range(BLOCK):
         ranks[j] = 0
@@ -28,18 +40,20 @@ cdef void find_ranks(
 
 
 cdef struct TargetRanges:
-    const double* x
-    const double* weights
-    const double* factors
+    # The current piece of source i covers the targets starts[i]:stops[i].
+    const double* x  # (n,): the sources
+    const double* weights  # (n,), or NULL for ones
+    const double* factors  # (n,): the local factors λ, or NULL for ones
     double h
-    const double* targets
+    const double* targets  # (m,), ascending
     Py_ssize_t m
-    int64_t* starts
-    int64_t* stops
-    unsigned char* entered  # whether a target's row of the table holds anything
+    int64_t* starts  # (n,)
+    int64_t* stops  # (n,)
+    unsigned char* entered  # (m,): whether a target's row of the table holds anything
 
 
 cdef void ranks_at_break(TargetRanges* job, Py_ssize_t n, double edge, int64_t* out) noexcept nogil:
+    """Set out[i] to the number of targets with target − x[i] ≤ edge·h·λ[i], for n sources."""
     cdef double x[BLOCK]
     cdef double limits[BLOCK]
     cdef int64_t ranks[BLOCK]
@@ -56,7 +70,11 @@ cdef void ranks_at_break(TargetRanges* job, Py_ssize_t n, double edge, int64_t* 
 
 
 cdef inline int range_level(int64_t start, int64_t stop) noexcept nogil:
-    """Return 0 for an empty range, 1 for one target, else 2 + the bit where its ends part."""
+    """Return the level of the range start:stop, which is 0 if it is empty and 1 for one target.
+
+    Otherwise it is 2 + b, where b is the highest bit in which the first and last index differ. The
+    pivot is the last index with the bits below b cleared.
+    """
     if stop - start < 2:
         return stop > start
     return 2 + top_bit(start ^ (stop - 1))
@@ -65,7 +83,11 @@ cdef inline int range_level(int64_t start, int64_t stop) noexcept nogil:
 cdef inline void taylor_shift_step(
     double (*shifted)[BLOCK], Py_ssize_t i, Py_ssize_t terms, const double* z
 ) noexcept nogil:
-    """Take step i of re-expanding BLOCK polynomials about z, which settles their term i."""
+    """Take step i of the Taylor shift of BLOCK polynomials, from p(t) to p(z + t).
+
+    `shifted` has the shape (terms, BLOCK). Each step is one synthetic division, and after the steps
+    0 to i, row i holds the final coefficient of tⁱ.
+    """
     cdef Py_ssize_t j, k
     for k in range(terms - 2, i - 1, -1):
         for j in range(BLOCK):
@@ -81,7 +103,12 @@ cdef void enter_ranges(
     Py_ssize_t terms,
     double* table,
 ) noexcept nogil:
-    """Enter up to BLOCK polynomials in (target - pivot) / scale at the ends of their ranges."""
+    """Add the polynomials of count ≤ BLOCK sources to the (m, terms) table, at both range ends.
+
+    `members` lists the sources, whose pivots all have `bit` trailing zeros. For the piece p that
+    `coefficients` holds, a source enters w·p(z + t/λ) as a polynomial in t, where
+    z = (pivot − x)/(hλ) and t = (target − pivot)/h.
+    """
     cdef double shifted[MAX_TERMS][BLOCK]
     cdef double z[BLOCK]
     cdef double inverse_factors[BLOCK]
@@ -117,18 +144,23 @@ cdef void enter_ranges(
 cdef void sweep_to_pivots(
     TargetRanges* job, int level, Py_ssize_t terms, double* table, double* out
 ) noexcept nogil:
-    """Run sums toward each pivot, add their values to `out`, and clear the table."""
+    """Add the polynomials that one level has entered to the (m,) `out`, and clear the table.
+
+    The targets fall into runs of `half` indices. In each run, the rows of the (m, terms) table are
+    accumulated toward the pivot, and evaluated at t = (target − pivot)/h on the way.
+    """
     cdef double running[MAX_TERMS]
     cdef Py_ssize_t half = (<Py_ssize_t>1) << max(level - 2, 0), start = 0, size, pivot, step, j, k
     cdef double t, value, inverse = 1 / job.h
     while start < job.m:
         size = min(half, job.m - start)
-        # Halves alternate: left of a pivot, then right of it. Single targets are their own.
+        # Runs lie alternately left and right of a pivot. At level 1 each target is its own pivot.
         if start & half or level == 1:
             pivot, j, step = start, start + size - 1, -1
         else:
             pivot, j, step = min(start + half, job.m - 1), start, 1
         start += half
+        # The running sum is 0 up to the first entry.
         while size and not job.entered[j]:
             size, j = size - 1, j + step
         if size:
@@ -154,6 +186,10 @@ cdef void add_piece(
     double* table,
     double* out,
 ) noexcept nogil:
+    """Add one polynomial piece of each of n sources to `out`, over the ranges that `job` holds.
+
+    `members` is scratch space of shape (n,). The (m, terms) table is zero before and after.
+    """
     cdef Py_ssize_t ends[MAX_DEPTH + 3]
     cdef Py_ssize_t i, start
     cdef int level
@@ -194,7 +230,11 @@ def piecewise_sums(
     const double[::1] targets,
     double[::1] out,
 ):
-    """Add Σ w * profile((target - value) / (scale * factor)) at ascending targets."""
+    """Add Σᵢ wᵢ·profile((target − values[i])/(h·λᵢ)) to `out`, at (m,) ascending targets.
+
+    `values`, `weights` and the local `factors` λ have the shape (n,), and the last two may be None.
+    The profile is as in `read_profiles`, with a `laplace_rate` of 0.
+    """
     cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], p
     cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     require(n > 0 and out.shape[0] == m > 0 and laplace_rate == 0)
@@ -208,6 +248,7 @@ def piecewise_sums(
     with nogil:
         ranks_at_break(&job, n, profile.breaks[0], job.stops)
         for p in range(profile.pieces):
+            # Each piece starts where the one before it stops.
             job.starts, job.stops = job.stops, job.starts
             ranks_at_break(&job, n, profile.breaks[p + 1], job.stops)
             add_piece(
@@ -223,7 +264,7 @@ def profile_values(
     const double[::1] z,
     double[::1] out,
 ):
-    """Evaluate a profile; it is 0 beyond its breaks, and NaN at NaN."""
+    """Set out[i] = profile(z[i]) for (n,) z. It is 0 beyond the outer breaks, and NaN at NaN."""
     cdef Py_ssize_t n = z.shape[0], start = 0, count, j
     cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     cdef double block[BLOCK]

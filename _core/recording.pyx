@@ -1,8 +1,17 @@
-# Reduces sorted samples to their distinct values, and computes statistics of weighted values.
-# Samples lie one after another, and sample r has the entries from offsets[r] to offsets[r + 1].
+# Reduces sorted samples to their distinct values, and computes the statistics of weighted values
+# that the default bandwidth needs (steps 1 to 3 of docs/default-bandwidth.md).
+#
+# Samples lie end to end, and sample r has the entries offsets[r]:offsets[r + 1]. For each value,
+# `masses` holds Σw and `squared_weights` Σw² over the observations there.
+#
+# It uses these names from other files:
+# - vector_math.pyx: Segment, advance_unless_null, clamp, data_or_null, fill, larger,
+#   longest_segment, require, segment, smaller, total_of
+# - logs.pyx: vector_log
 
 
 cdef inline bint is_close(double low, double high, double share_of_value, double typical) noexcept nogil:
+    """Say whether high − low ≤ share_of_value·max(|high|, typical). NaN counts as close."""
     return not high - low > share_of_value * larger(fabs(high), typical)
 
 
@@ -17,6 +26,11 @@ cdef Py_ssize_t merge_sample(
     double* masses,
     double* squared_weights,
 ) noexcept nogil:
+    """Merge one sample's `count` ascending values x as `merge_values` describes.
+
+    `w` and `squares` hold their Σw and Σw², or are NULL for ones. The results go to the last three
+    arrays, and their length is returned.
+    """
     cdef Py_ssize_t n_merged = 0, first = 0, n_apart = 1, stop, i
     cdef double typical = larger(-x[count // 4], x[count - 1 - count // 4]), inverse, gap
     cdef bint equal
@@ -58,13 +72,16 @@ def merge_values(
     double share_of_value,
     double share_of_gap,
 ):
-    """Merge ascending values that differ by under a share of their size, and of the gaps beside.
+    """Merge the ascending values of each sample that differ only by floating-point error.
 
-    No size counts as less than that of the larger quartile, since a value near 0 is often the
-    difference of two such numbers.
+    Two neighbours are close if they differ by at most `share_of_value` of their magnitude. No
+    magnitude counts as less than that of the larger quartile, since a value near 0 is often the
+    difference of two such numbers. A run of close values is merged if it spans less than
+    `share_of_gap` of the gaps beside it. Equal values are always merged.
 
-    `masses` and `own` hold Σw and Σw² for each value, or are None for weights of 1. Return the
-    merged values, their Σw and Σw² with each sample's Σw scaled to 1, and the new offsets.
+    `values`, `masses` and `squared_weights` have the shape (n,), and the last two may be None for
+    ones. Return the same three after merging, with each sample's Σw scaled to 1, and the new
+    offsets.
     """
     cdef Py_ssize_t n = values.shape[0], n_merged = 0, r
     require(n > 0 and offsets.shape[0] > 0)
@@ -96,6 +113,7 @@ cdef struct Run:
 cdef inline Run run_from(
     const double* x, const double* masses, Py_ssize_t start, Py_ssize_t end, Py_ssize_t step
 ) noexcept nogil:
+    """Return the run of entries equal to x[start], walking by `step` = ±1 up to the index `end`."""
     cdef Run run = Run(masses[start], start + step)
     while run.stop != end and x[run.stop] == x[start]:
         run.mass += masses[run.stop]
@@ -111,7 +129,11 @@ cdef double quantile_from(
     Py_ssize_t step,
     double level,
 ) noexcept nogil:
-    """Return the value that has a mass of `level` before it, counting half of a value's own."""
+    """Return the point that has a mass of `level` before it, walking from `start` toward `end`.
+
+    Each distinct value stands at the middle of its own mass, and the result is interpolated
+    linearly between those. `step` is 1 or −1, and `end` is the index after the last.
+    """
     cdef Run run = run_from(x, masses, start, end, step)
     cdef double value = x[start], middle = run.mass / 2, rise
     while run.stop != end and middle < level:
@@ -131,11 +153,15 @@ def layer_statistics(
     const double[::1] widths,
     const int64_t[::1] offsets,
 ):
-    """Return six rows, each with an entry for every sample.
+    """Return an array of shape (6, samples), given (n,) layers with the masses m.
 
-    They hold the total mass, and then, weighted by mass: the geometric mean of the widths, the
-    interquartile range, the standard deviation, and the sum of `weights`. The last holds the
-    index at which mass/width is greatest.
+    Its rows hold, for each sample:
+    - the total mass Σm;
+    - the geometric mean of the widths, exp(Σ m·log(width)/Σm);
+    - the interquartile range of the values, weighted by m;
+    - their standard deviation, weighted by m;
+    - Σ m·weights, which is Σw² if `weights` holds the weight of one observation in each layer;
+    - the index of the layer at which m/width is greatest.
     """
     cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, r, i, densest
     require(masses.shape[0] == weights.shape[0] == widths.shape[0] == n > 0 and count > 0)
@@ -187,12 +213,14 @@ def spacing_slopes(
     const double[:, ::1] limits,
     Py_ssize_t most_gaps,
 ):
-    """Regress the log of the spacings on the log of the mass passed, along walks over the values.
+    """Fit log(spacing) = constant + slope·log(mass passed), along walks over the (n,) values.
 
-    Walk k goes from the index starts[k] toward lasts[k], upward or downward, and stops once it has
+    Walk k goes from the index starts[k] toward lasts[k], upward or downward. It stops once it has
     passed limits[0, k] gaps, `most_gaps`, or a mass of limits[1, k]. A spacing is the gap between
-    two distinct values over their mean mass, which is also its weight. Return rows of the slopes,
-    of the gaps passed, and of the mass passed.
+    two distinct values over their mean mass, and that mean is its weight in the least-squares fit.
+
+    Return an array of shape (3, walks): the slopes, the gaps passed and the mass passed. A walk of
+    fewer than two gaps has the slope 0.
     """
     cdef Py_ssize_t n = values.shape[0], k, j, gaps, i, end, step
     require(masses.shape[0] == n > 0 and 0 < most_gaps < 1 << 20)
@@ -231,6 +259,8 @@ def spacing_slopes(
             for j in range(gaps):
                 mean += weights[j] * masses_passed[j]
             mean /= total_of(weights, gaps)
+            # With x and y for the two logs, slope = Σ w·(x − mean)·y / Σ w·(x − mean)².
+            # The terms of those sums overwrite `spacings` and `weights`.
             for j in range(gaps):
                 weights[j] *= masses_passed[j] - mean
                 spacings[j] *= weights[j]

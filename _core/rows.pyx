@@ -1,7 +1,14 @@
-# Grids for many small samples in one call, with no Python work per sample.
+# Computes the 1-D grids of many small samples in one call, with no Python work for each sample.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, Profile, Segment, add_taps, advance_unless_null, clamp, data_or_null,
+#   fill, gaussian, load_block, multiply_add, read_profiles, require, segment, smaller
+# - binning.pyx: MAX_CELLS
+# - laplace.pyx: enter_laplace_sources, sweep_laplace
+# - scatter.pyx: Axis, add_window, read_axis, window_start, window_stop
 
 cdef enum:
-    MAX_ROW_LATTICE = 1 << 15
+    MAX_ROW_LATTICE = 1 << 15  # judgement: a sample whose lattice needs more nodes is summed directly
 
 
 cdef void bin_by_cubics(
@@ -13,9 +20,11 @@ cdef void bin_by_cubics(
     double* counts,
     int size,
 ) noexcept nogil:
-    """Share each weight among four nodes, as cubic interpolation would read from them.
+    """Add n weighted values to the `size` counts of a lattice, with cubic interpolation weights.
 
-    Node k is at origin + k * spacing. What lies beyond the nodes goes to the four at either end.
+    Node k is at origin + k·spacing. A value that is a fraction u past a node gives the nodes at −1,
+    0, 1 and 2 from there their Lagrange polynomials at u, times its weight. What lies beyond the
+    lattice goes to the four nodes at either end.
     """
     cdef double shares[BLOCK][4]
     cdef double masses[BLOCK]
@@ -50,8 +59,16 @@ cdef bint add_binned_row(
     double* scratch,
     double* out,
 ) noexcept nogil:
-    """Bin a sample and convolve it with the bell, unless a direct sum would be cheaper."""
-    cdef double step = 1 / (axis.inverse_step * h)
+    """Add one sample's Gaussian sum to `out`, by binning its n values and convolving the counts.
+
+    The lattice has `stride` cells to each step of the grid, so that its spacing is under `coarsest`
+    bandwidths. It extends `reach` bandwidths beyond the grid, and four more nodes at each end take
+    what lies further out. `scratch` holds 4·MAX_ROW_LATTICE values.
+
+    Return False, having added nothing, if the lattice would be too long, if rounding may have moved
+    a node by `most_slack` bandwidths, or if a direct sum is cheaper.
+    """
+    cdef double step = 1 / (axis.inverse_step * h)  # in bandwidths, as `spacing` is
     cdef double refinement = step / coarsest + 1
     if not (refinement < MAX_ROW_LATTICE and axis.slack < most_slack * h):
         return False
@@ -76,7 +93,8 @@ cdef bint add_binned_row(
     for j in range(2 * half + 1):
         kernel[j] = gaussian(<int>(j - half) * spacing * (<int>(j - half) * spacing))
     fill(sums, axis.size + BLOCK, 0.0)
-    # The counts that meet every stride-th tap are adjacent in a copy, and so vectorise.
+    # sums[j] = Σₖ kernel[k]·counts[4 + k + j·stride]. The taps are taken in phases, by k % stride.
+    # The counts that one phase meets are copied to adjacent places, so that the filter vectorises.
     for phase in range(min(stride, 2 * half + 1)):
         taps = (2 * half - phase) // stride + 1
         for j in range(axis.size + BLOCK + taps - 1):
@@ -104,11 +122,15 @@ def row_grids(
     double most_slack,
     double[:, ::1] out,
 ):
-    """Add the kernel sum of sample r, values[offsets[r]:offsets[r + 1]], on row r of `nodes`.
+    """Add Σ w·g((nodes[r, j] − x)/bandwidths[r]) to out[r, j], over the values x of sample r.
 
-    Gaussian rows are binned at a spacing of at most `coarsest` bandwidths where that is cheaper,
-    and rounding moves no node by `most_slack` bandwidths. Decays take their recursion, and all
-    others are summed directly.
+    Sample r is values[offsets[r]:offsets[r + 1]]. `nodes` and `out` have the shape (samples, size),
+    and each row of nodes is evenly spaced. The kernel g is the profile, times exp(−z²/2) if
+    `has_gaussian`.
+
+    The Gaussian itself is binned where `add_binned_row` accepts, which takes `coarsest` and
+    `most_slack`. A Laplace profile takes its recursion. All else is summed directly, over the nodes
+    within `reach` bandwidths.
     """
     cdef Py_ssize_t rows = out.shape[0], size = out.shape[1], n = values.shape[0], r, i, start, stop
     require(offsets.shape[0] == rows + 1 and bandwidths.shape[0] == nodes.shape[0] == rows)

@@ -1,5 +1,10 @@
-# Direct sums on a regular grid: each source adds the outer product of its per-axis kernel
-# values to the few nodes within its reach.
+# Computes kernel sums on a regular grid, term by term. Each source adds the outer product of its
+# kernel values along the axes to its window: the nodes within its reach.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, Profile, axis_profile, clamp, data_or_null, fill, gaussian, load_block,
+#   multiply_by_profile, read_profiles, require
+# - binning.pyx: MAX_AXES, MAX_CELLS, node_count
 
 
 cdef struct Axis:
@@ -8,13 +13,14 @@ cdef struct Axis:
     double inverse_step
     double slack  # how far rounding may have moved a node
     Profile profile
-    bint has_gaussian
-    bint is_gaussian  # the bell alone
+    bint has_gaussian  # whether exp(−z²/2) multiplies the profile
+    bint is_gaussian  # whether the kernel is exp(−z²/2) alone
 
 
 cdef inline Axis read_axis(
     const double* nodes, Py_ssize_t size, Profile profile, bint has_gaussian
 ) noexcept nogil:
+    """Return the description of one axis of a grid, from its `size` nodes and its kernel."""
     cdef double span = nodes[size - 1] - nodes[0]
     cdef bint is_gaussian = has_gaussian and profile.terms == 1 and profile.coefficients[0] == 1
     return Axis(
@@ -24,12 +30,18 @@ cdef inline Axis read_axis(
 
 
 cdef inline int window_start(const Axis* axis, double x, double reach) noexcept nogil:
+    """Return the index of the first node at or above x − reach, with a margin for rounding.
+
+    `reach` is in the units of x. The ceiling of t is taken as size − floor(size − t), since a cast
+    to int vectorises.
+    """
     cdef double top = axis.size
     cdef double t = (x - axis.nodes[0] - reach - axis.slack) * axis.inverse_step
     return <int>axis.size - <int>(top - clamp(t - 1e-6, 0.0, top))
 
 
 cdef inline int window_stop(const Axis* axis, double x, double reach) noexcept nogil:
+    """Return the index after the last node at or below x + reach, with a margin for rounding."""
     cdef double t = (x - axis.nodes[0] + reach + axis.slack) * axis.inverse_step
     return <int>clamp(t + 1.000001, 0.0, axis.size)
 
@@ -43,7 +55,7 @@ cdef inline void add_window(
     Py_ssize_t stop,
     double* out,
 ) noexcept nogil:
-    """Add weight * profile((node - x) / scale) to out[start:stop]."""
+    """Add weight·g((nodes[j] − x)/h) to out[j] for start ≤ j < stop, with the axis's kernel g."""
     cdef double z[BLOCK]
     cdef double values[BLOCK]
     cdef double inverse = 1 / h, t
@@ -77,6 +89,11 @@ cdef void add_outer_product(
     Py_ssize_t offset,
     double* out,
 ) noexcept nogil:
+    """Add weight·Πₐ values[a][iₐ] to a C-ordered grid, for all starts[a] ≤ iₐ < stops[a].
+
+    The function recurses over the d ≥ 2 axes that remain. `offset` is the flat index over the axes
+    so far, times the length of the first one that remains.
+    """
     cdef Py_ssize_t i, j
     cdef double share
     cdef double* row
@@ -108,7 +125,13 @@ def scatter_sums(
     const int64_t[::1] shape,
     double[::1] out,
 ):
-    """Add each point's product kernel to a C-ordered grid; `nodes` holds its axes end to end."""
+    """Add Σᵢ wᵢ·Πₐ gₐ((nodeₐ − points[i, a])/(bandwidths[a]·λᵢ)) to a C-ordered grid of `shape`.
+
+    `points` has the shape (n, d). `weights` and the local `factors` λ have the shape (n,), or are
+    None. `nodes` holds the grid's axes end to end, and `out` is flat. The kernel gₐ is the profile
+    of axis a, times exp(−z²/2) if `has_gaussian`. Terms beyond `reach` bandwidths on any axis are
+    left out.
+    """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], first = 0, count, i, j, a
     require(0 < d <= MAX_AXES and bandwidths.shape[0] == shape.shape[0] == d)
     require(0 < min(shape) and max(shape) <= MAX_CELLS)

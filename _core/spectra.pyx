@@ -1,5 +1,12 @@
-# Bins samples on periodic grids, and reads the discrete Fourier transforms that NumPy takes.
-# A transform is a row of complex numbers, seen as pairs of floats.
+# Bins samples on periodic grids, and reduces the discrete Fourier transforms that NumPy takes of
+# those grids (step 4 of docs/default-bandwidth.md).
+#
+# Samples lie end to end, and sample r has the entries offsets[r]:offsets[r + 1]. A transform is a
+# row of complex numbers, viewed as pairs of floats.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, ROUNDER, Segment, clamp, fill, gaussian, larger, longest_segment,
+#   require, segment, smaller, total_of
 
 from libc.math cimport ceil
 
@@ -17,12 +24,16 @@ def lay_out_grids(
     bint periodic,
     Py_ssize_t most_cells,
 ):
-    """Fit some samples to periodic grids, given each sample's widest cell and its reach.
+    """Choose a periodic grid for each sample whose index is listed in `samples`.
 
-    Gaps are cut to the reach, and the margin up to each bound to half of it. A sample within that
-    margin of a bound shares its grid with its reflection. One that needs over `most_cells` winds
-    around its grid. Return the layouts that `bin_layers` takes, and for each sample the number of
-    cells and whether it is mirrored.
+    `widest_cells` and `reaches` have an entry for every sample, in the units of the values. Gaps
+    are cut to the reach, and the margin up to each bound to half of it. A sample within that margin
+    of a bound is mirrored: it shares its grid with its reflection. The number of cells is a power
+    of two, at least BLOCK. A sample that needs over `most_cells` winds around its grid a whole
+    number of times.
+
+    Return the (len(samples), 3) layouts that `bin_layers` takes, and a (len(samples), 2) array of
+    the number of cells and whether the sample is mirrored.
     """
     cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, cells, k, r, i
     require(n > 0 and widest_cells.shape[0] == reaches.shape[0] == count > 0)
@@ -39,7 +50,7 @@ def lay_out_grids(
         for k in range(samples.shape[0]):
             r = min(max(samples[k], 0), count - 1)
             part, reach = segment(&offsets[r], n), reaches[r]
-            part.count = max(min(part.count, gaps.shape[0]) - 1, 0)
+            part.count = max(min(part.count, gaps.shape[0]) - 1, 0)  # the number of gaps
             x = &values[part.start]
             for i in range(part.count):
                 gaps[i] = smaller(x[i + 1] - x[i], reach)
@@ -62,12 +73,18 @@ def lay_out_grids(
 cdef inline void bin_unit_boxes(
     double* row, int mask, const double* left_edges, const double* masses, Py_ssize_t count
 ) noexcept nogil:
-    """Bin up to BLOCK boxes, each one cell wide, linearly on a periodic grid of mask + 1 nodes."""
+    """Bin count ≤ BLOCK boxes, each one cell wide, linearly on a periodic `row` of mask + 1 nodes.
+
+    `left_edges` are in cells. A box whose left edge is a fraction f past a node gives that node and
+    the next two the shares (1 − f)²/2, 1/2 + f(1 − f) and f²/2 of its mass, which is the quadratic
+    B-spline.
+    """
     cdef double shares[BLOCK][4]
     cdef int nodes[BLOCK]
     cdef double turns, place, f, size = mask + 1, inverse = 1 / size
     cdef Py_ssize_t j
     for j in range(count):
+        # Take away the nearest whole number of turns, and add one so that the place is positive.
         turns = (left_edges[j] * inverse + ROUNDER) - ROUNDER
         place = clamp(left_edges[j] - turns * size + size, 0.0, 2 * size)
         nodes[j] = <int>place
@@ -92,6 +109,11 @@ cdef void bin_sample(
     double* recorded,
     double* spread,
 ) noexcept nogil:
+    """Bin one sample's n layers on a periodic grid of `cells` nodes, as `bin_layers` describes.
+
+    `recorded` gets each layer as a box one cell wide. Unless it is NULL, `spread` gets each as a
+    box of the layer's own width, or of one cell if that is wider.
+    """
     cdef double places[BLOCK]
     cdef double edges[BLOCK]
     cdef double half_widths[BLOCK]
@@ -111,7 +133,8 @@ cdef void bin_sample(
             edges[j] = places[j] - 0.5
             half_widths[j] = larger(widths[start + j] * inverse, 1.0) / 2
         bin_unit_boxes(recorded, cells - 1, edges, masses + start, count)
-        # A wide box is the running sum of a step up and a step down.
+        # A wide box is the running sum of a step up at its left edge (side = −1) and a step down
+        # at its right edge (side = 1). The loop is empty if there is no `spread`.
         for side in range(-1, -1 if spread == NULL else 2, 2):
             for j in range(count):
                 edges[j] = places[j] + side * half_widths[j]
@@ -132,11 +155,12 @@ def bin_layers(
     const double[:, ::1] layouts,
     double[:, :, ::1] out,
 ):
-    """Bin some samples on periodic grids, whose length is a power of two.
+    """Bin the layers of the listed `samples` on periodic grids, whose length is a power of two.
 
-    layouts[k] holds the width of a cell, the place of the first value, and the length to which
-    wider gaps are cut. out[0, k] gets each layer as a box one cell wide. If there is an out[1, k],
-    it gets each layer as a box of its own width, and is right only up to an added constant.
+    layouts[k] holds the width of a cell, the distance of the first value from node 0, and the
+    length to which wider gaps are cut. `out` has the shape (1 or 2, len(samples), cells). out[0, k]
+    gets each layer as a box one cell wide. Any out[1, k] gets each layer as a box of its own width,
+    and is right only up to an added constant.
     """
     cdef Py_ssize_t n = values.shape[0], cells = out.shape[2], k
     require(masses.shape[0] == widths.shape[0] == n > 0 and offsets.shape[0] > 1)
@@ -163,12 +187,15 @@ def band_powers(
 ):
     """Return the powers of two transforms in bands, and the independent frequencies in each band.
 
-    The result has the shape (3, samples, bands). For a row z of transforms[0] or transforms[1], the
-    power in band b is Σ factors[k]·|z[k]|²/own over edges[b] ≤ k < edges[b + 1]. If `real`,
+    `transforms` has the shape (2, samples, 2·harmonics), and the result (3, samples, bands). For a
+    row z of transforms[0] or transforms[1], the power in band b is Σ factors[k]·|z[k]|²/Σw² over
+    edges[b] ≤ k < edges[b + 1], where `squared_weights` holds each sample's Σw². If `real`,
     2·Re(z)² stands for |z|², since the real part holds half of the noise.
 
-    Noise is correlated over Σ|φ|² adjacent harmonics, where φ is the characteristic function. That
-    sum is taken from the second transform, up to the band, and divides the band's `harmonics`.
+    Noise is correlated over Σ|φ|² adjacent harmonics, where φ is the characteristic function. With
+    Q for the second power and n for the effective size, |φ|² is estimated by max(Q − 1, 0)/n, and
+    summed over both signs of the frequency up to the band. That sum, or 1 if it is less, divides
+    the band's number of `harmonics`.
     """
     cdef Py_ssize_t count = squared_weights.shape[0], bands = harmonics.shape[0], n = factors.shape[0]
     require(transforms.shape[0] == 2 and transforms.shape[1] == count)
@@ -199,7 +226,7 @@ def band_powers(
 
 
 def spectrum_sums(const double[:, ::1] powers, const double[::1] steps, int order):
-    """Return the sum over k of powers[r, k] * z**order * exp(-z²/2), for z = k * steps[r].
+    """Return Σₖ powers[r, k]·z^order·exp(−z²/2) for each row r, with z = k·steps[r].
 
     The order is 4 or 6. A step that is NaN gives NaN, and takes no time.
     """

@@ -1,27 +1,37 @@
-# B-spline binning on a 2-D or 3-D lattice, and its transpose, interpolation.
+# Spreads weighted points over a 2-D or 3-D lattice by B-splines, and computes the transpose of
+# that, which evaluates a spline at points.
+#
+# A point's patch is the block of orderᵈ nodes that starts at the floor of its lattice coordinates.
+# A node's share of the point is the product over the axes of Bₖ(f), where k is its index in the
+# patch and f is the fractional part of the coordinate.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, NEGATIVE_ZEROS, advance_unless_null, clamp, data_or_null, fetch_ahead,
+#   fill, inlined_void, load_block, multiply_add, require
+# - binning.pyx: MAX_CELLS, node_count
 
 cdef enum:
-    MAX_ORDER = 16
+    MAX_ORDER = 16  # the highest order that `visit_by_order` compiles
 
 
 cdef struct Frame:
     # Lattice coordinates are transform @ (point - centre) + shift.
     Py_ssize_t d
     Py_ssize_t order
-    const double* centre
-    const double* transform
-    const double* shift
-    const double* basis  # (order, MAX_ORDER): a column holds the polynomial of a node's share
-    const int64_t* shape
+    const double* centre  # (d,)
+    const double* transform  # (d, d)
+    const double* shift  # (d,)
+    const double* basis  # (order, MAX_ORDER): Bₖ(f) = Σₚ basis[p, k]·fᵖ
+    const int64_t* shape  # (d,)
 
 
 cdef struct Patches:
-    double fractions[3][BLOCK]
-    int offsets[BLOCK]  # of each patch's first node, or -1 beyond the lattice
+    double fractions[3][BLOCK]  # f, by axis and point
+    int offsets[BLOCK]  # the flat index of each patch's first node, or −1 beyond the lattice
 
 
 cdef inline Py_ssize_t padded_order(Py_ssize_t order) noexcept nogil:
-    """A patch's rows are whole vectors."""
+    """Round an order up to a multiple of 4, since a patch's rows are handled as whole vectors."""
     return (order + 3) // 4 * 4
 
 
@@ -34,6 +44,7 @@ cdef Frame read_frame(
     const int64_t[::1] shape,
     Py_ssize_t size,
 ) except *:
+    """Check that the arrays describe a lattice of `size` nodes in d dimensions, and return it."""
     cdef Py_ssize_t order = basis.shape[0]
     require(2 <= d <= 3 and centre.shape[0] == shift.shape[0] == shape.shape[0] == d)
     require(transform.shape[0] == transform.shape[1] == d)
@@ -45,7 +56,7 @@ cdef Frame read_frame(
 cdef inline inlined_void find_patches(
     const Frame* frame, const double* points, Patches* patches, int d
 ) noexcept nogil:
-    """Place a block of points."""
+    """Set the offsets and the fractions of the patches of (BLOCK, d) points."""
     cdef double centre[3]
     cdef double row[3]
     cdef double t, within, shift, top
@@ -68,14 +79,15 @@ cdef inline inlined_void find_patches(
             cell = <int>within
             patches.fractions[a][j] = within - cell
             patches.offsets[j] = patches.offsets[j] * length + cell
-            beyond[j] |= fabs(within - t) != 0
+            beyond[j] |= fabs(within - t) != 0  # also true of NaN
     for j in range(BLOCK):
-        patches.offsets[j] |= -beyond[j]
+        patches.offsets[j] |= -beyond[j]  # −1 has every bit set
 
 
 cdef inline inlined_void add_to_row(
     double* out, const double* a, double scalar, const double* b, int order
 ) noexcept nogil:
+    """Set out = a·scalar + b for one row of a patch: `order` values, padded to whole vectors."""
     multiply_add(out, a, scalar, b, min(order, 8))
     if order > 8:
         multiply_add(out + 8, a + 8, scalar, b + 8, 8)
@@ -84,7 +96,7 @@ cdef inline inlined_void add_to_row(
 cdef inline inlined_void last_axis_shares(
     const double* basis, double fraction, double* shares, int order
 ) noexcept nogil:
-    """Write one point's shares along the last axis, as vectors."""
+    """Set shares[k] = Bₖ(fraction) for one point, by Horner's rule on all k at once."""
     cdef const double* highest = basis + (order - 1) * MAX_ORDER
     cdef int k
     add_to_row(shares, highest, fraction, highest - MAX_ORDER, order)
@@ -95,7 +107,10 @@ cdef inline inlined_void last_axis_shares(
 cdef inline inlined_void leading_axis_shares(
     const double* basis, const double* fractions, const double* weights, double* shares, int order
 ) noexcept nogil:
-    """Write a block's shares along any other axis, with a row for each node."""
+    """Set shares[k, j] = Bₖ(fractions[j])·weights[j], of shape (order, BLOCK).
+
+    `weights` may be NULL for ones.
+    """
     cdef double terms[MAX_ORDER]
     cdef double share
     cdef int node, k, j
@@ -121,7 +136,12 @@ cdef inline inlined_void visit_patches(
     int d,
     int order,
 ) noexcept nogil:
-    """Spread a block's weights; or if there is an `out`, add the spline's values to it."""
+    """Spread (BLOCK, d) points over the lattice, or evaluate the spline at them.
+
+    If `out` is NULL, each node of a point's patch gains its share of the point's weight. Otherwise
+    out[j] gains Σ share·lattice[node] over the patch of point j. Points beyond the lattice are
+    skipped. A patch has planes (one in 2-D), rows and columns, and a row is contiguous.
+    """
     cdef double plane_shares[MAX_ORDER * BLOCK]
     cdef double row_shares[MAX_ORDER * BLOCK]
     cdef double column_shares[MAX_ORDER]
@@ -137,6 +157,7 @@ cdef inline inlined_void visit_patches(
     leading_axis_shares(basis, patches.fractions[d - 2], weights, row_shares, order)
     if d == 3:
         leading_axis_shares(basis, patches.fractions[0], NULL, plane_shares, order)
+    # Spread.
     for j in range(BLOCK if out == NULL else 0):
         if patches.offsets[j] >= 0:
             last_axis_shares(basis, patches.fractions[d - 1][j], column_shares, order)
@@ -145,6 +166,7 @@ cdef inline inlined_void visit_patches(
                 add_to_row(line, column_shares, plane_shares[p * BLOCK + j] if d == 3 else 1.0, zeros, order)
                 for r in range(order):
                     add_to_row(row + r * stride, line, row_shares[r * BLOCK + j], row + r * stride, order)
+    # Evaluate.
     for j in range(0 if out == NULL else BLOCK):
         if patches.offsets[j] >= 0:
             last_axis_shares(basis, patches.fractions[d - 1][j], column_shares, order)
@@ -170,7 +192,7 @@ cdef inline inlined_void visit_by_order(
     double* out,
     int d,
 ) noexcept nogil:
-    # Literal sizes let the compiler unroll each case.
+    """Call `visit_patches` with the order as a literal, so that each order is compiled apart."""
     if frame.order == 4:
         visit_patches(frame, patches, points, weights, lattice, out, d, 4)
     elif frame.order == 6:
@@ -190,6 +212,7 @@ cdef void visit_block(
     double* lattice,
     double* out,
 ) noexcept nogil:
+    """Pad count ≤ BLOCK points to a block, and run `visit_patches` on them with a literal d."""
     cdef double last_points[3 * BLOCK]
     cdef double last_weights[BLOCK]
     if count < BLOCK:
@@ -216,12 +239,16 @@ def spline_spread(
     double[::1] lattice,
     int64_t[::1] outside,
 ):
-    """Spread weights over the lattice; list the points beyond it, and return their number."""
+    """Add each point's weight, times each node's share of it, to the flat `lattice`.
+
+    `points` has the shape (n, d), and the arguments from `centre` to `shape` are as in `Frame`.
+    `outside` receives the indices of the points beyond the lattice, and their number is returned.
+    """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, n_outside = 0, count, j
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef const double* w = data_or_null(weights, n)
     cdef Patches patches
-    cdef int signs
+    cdef int signs  # negative if any offset in the block is
     require(outside.shape[0] >= n)
     with nogil:
         while start < n:
@@ -249,7 +276,10 @@ def spline_gather(
     const double[::1] lattice,
     double[::1] out,
 ):
-    """Add the spline with the lattice's coefficients at each target; it is 0 beyond them."""
+    """Add Σ share·lattice[node], over the patch of each of (m, d) targets, to the (m,) `out`.
+
+    The other arguments are as in `spline_spread`. A target beyond the lattice gains nothing.
+    """
     cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef Patches patches

@@ -1,10 +1,16 @@
-# Single passes that summarise a sample without copying it.
+# Summarises a sample in single passes, without copying it: its range and moments, and the counts
+# from which its quartiles are selected.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, LANES, block_total, data_or_null, fetch_ahead, fill, larger, load_block,
+#   lowest_bit, require, smaller
 
 
 def scan(const double[::1] values, const double[::1] weights, double centre, double unit):
-    """Return min, max, Σwu, Σwu², Σw, Σw² and min w, for u = (value - centre) / unit.
+    """Return min x, max x, Σwu, Σwu², Σw, Σw² and min w, for u = (x − centre)/unit.
 
-    NaN or infinity among the values makes the sums non-finite.
+    `values` holds x and has the shape (n,), as has `weights` unless it is None. NaN or infinity
+    among the values makes the sums non-finite.
     """
     cdef Py_ssize_t n = values.shape[0], start, i, j
     cdef const double* w = data_or_null(weights, n)
@@ -55,6 +61,7 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
 cdef inline void scan_one(
     double[7][BLOCK] lanes, Py_ssize_t j, double x, double w, double u
 ) noexcept nogil:
+    """Add a value x of weight w to lane j of the accumulators of `scan`."""
     lanes[0][j] = smaller(x, lanes[0][j])
     lanes[1][j] = larger(x, lanes[1][j])
     lanes[2][j] += w * u
@@ -65,10 +72,14 @@ cdef inline void scan_one(
 
 
 def column_ends(const double[:, ::1] points):
-    """Return a row of each column's least value, and one of its greatest; NaN spreads to both."""
+    """Return the least and the greatest value in each column of (n, d) points, as a (2, d) array.
+
+    A column that holds NaN gets NaN for both.
+    """
     cdef Py_ssize_t d = points.shape[1], size = points.shape[0] * d, start = 0, count, j
     require(size > 0)
-    # Whole rows fill the lanes, so that each lane sees one column.
+    # The number of lanes is a multiple of d, so lane j sees only column j % d. Up to d = 16 it is
+    # also a multiple of LANES, and at most two blocks.
     cdef Py_ssize_t width = d * max(2 * BLOCK // d // LANES * LANES, 1)
     result = np.empty((2, width))
     cdef double[:, ::1] ends = result
@@ -86,6 +97,7 @@ def column_ends(const double[:, ::1] points):
                 low[j] = x[j] if (x[j] < low[j]) | (x[j] != x[j]) else low[j]
                 high[j] = larger(x[j], high[j])
             start += width
+        # Fold the lanes into the first d. Only `low` has recorded NaN so far.
         for j in range(width):
             if low[j] != low[j]:
                 low[j % d] = high[j % d] = low[j]
@@ -100,10 +112,12 @@ def split_at_brackets(
     double[::1] below,
     int64_t[::1] inside,
 ):
-    """Set up the selection of two quantiles, each bracketed by a pair of `ends`.
+    """Make the one pass over (n,) values that selects two quantiles (Floyd and Rivest 1975).
 
-    `below` gains the weight at or below each lower end and strictly below each upper end.
-    `inside` receives the indices strictly inside a bracket; their number is returned.
+    `ends` holds the brackets (low1, high1) and (low2, high2), each a guess at an interval around
+    one quantile. The four entries of `below` gain the weight of x ≤ low1, x < high1, x ≤ low2 and
+    x < high2. `inside` receives the indices strictly inside a bracket, and their number is
+    returned.
     """
     cdef Py_ssize_t n = values.shape[0], n_inside = 0, start, count, i, j
     cdef const double* w = data_or_null(weights, n)
@@ -123,7 +137,7 @@ def split_at_brackets(
             count = min(<Py_ssize_t>BLOCK, n - start)
             fetch_ahead(&values[start])
             load_block(x, &values[0], start, count, INFINITY)
-            if w != NULL or i == 0:
+            if w != NULL or i == 0:  # weights of 1 need to be loaded only once
                 load_block(block_weights, w, start, count, 0.0)
             mask = 0
             for j in range(BLOCK):

@@ -1,17 +1,24 @@
-# A k-d tree whose leaves are blocks of points, stored axis by axis for vector loops.
+# Builds a balanced k-d tree whose leaves hold BLOCK points each. `spatial_order` finds the order of
+# the points, and `Tree` stores them, axis by axis within each leaf, for vector loops.
+#
+# It uses these names from other files:
+# - vector_math.pyx: BLOCK, LANES, aligned, data_or_null, larger, load_block, require, smaller,
+#   top_bit
 
 cdef enum:
-    MAX_DEPTH = 64
+    MAX_DEPTH = 64  # derived: a 64-bit count cannot be halved more often
 
 
 cdef struct Subtree:
-    # Node k has children 2k + 1 and 2k + 2, and covers the leaves first..stop-1.
+    # A node of the tree, and the leaves first:stop below it. Node k has the children 2k + 1 and
+    # 2k + 2, and the root is node 0.
     Py_ssize_t node
     Py_ssize_t first
     Py_ssize_t stop
 
 
 cdef inline Subtree child(Subtree parent, bint right) noexcept nogil:
+    """Return the left or the right half of a subtree. The left one gets any odd leaf."""
     cdef Py_ssize_t middle = (parent.first + parent.stop + 1) // 2
     if right:
         return Subtree(2 * parent.node + 2, middle, parent.stop)
@@ -19,6 +26,7 @@ cdef inline Subtree child(Subtree parent, bint right) noexcept nogil:
 
 
 cdef struct Keyed:
+    # A point's coordinate on the axis that is being split, and its row in the data.
     double key
     int64_t index
 
@@ -26,7 +34,10 @@ cdef struct Keyed:
 cdef inline Py_ssize_t partition(
     Keyed* items, Py_ssize_t low, Py_ssize_t high, double pivot, bint with_equal
 ) noexcept nogil:
-    """Move the keys below the pivot to the front without branching; return where they end."""
+    """Move the items in low:high with keys below the pivot to the front; return where they end.
+
+    If `with_equal`, keys equal to the pivot move too. The loop has no branch to mispredict.
+    """
     cdef Py_ssize_t i, front = low
     cdef Keyed item
     for i in range(low, high):
@@ -38,7 +49,11 @@ cdef inline Py_ssize_t partition(
 
 
 cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept nogil:
-    """Bring the `rank` smallest keys to the front. Any order is valid, so it may give up."""
+    """Bring the `rank` smallest of `count` keys to the front, by quickselect.
+
+    The pivot is the median of three keys. The search gives up after 100 rounds, which is safe
+    because a tree in any order gives correct sums.
+    """
     cdef Py_ssize_t low = 0, high = count, split, attempt
     cdef double a, b, c, pivot
     for attempt in range(100):
@@ -49,7 +64,7 @@ cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept 
         c = items[high - 1 - (high - low) // 5].key
         pivot = larger(smaller(a, b), smaller(larger(a, b), c))
         split = partition(items, low, high, pivot, False)
-        if split == low:
+        if split == low:  # the pivot is the least key, so split off the keys that equal it
             split = partition(items, low, high, pivot, True)
             if split >= rank:
                 return
@@ -67,6 +82,11 @@ cdef void order_range(
     Py_ssize_t count,
     Py_ssize_t leaf_size,
 ) noexcept nogil:
+    """Order `count` items, which index (n, d) points, so that each run of `leaf_size` is a leaf.
+
+    The items are split as `child` splits the leaves, along the axis on which they span the most
+    bandwidths. That span is estimated from up to 16 of them. Each half is then ordered in turn.
+    """
     cdef Py_ssize_t leaves = (count + leaf_size - 1) // leaf_size, step = count // 16 + 1
     cdef Py_ssize_t widest = 0, left, i, a
     cdef double value, low, high, width = -1
@@ -91,7 +111,10 @@ cdef void order_range(
 
 
 def spatial_order(const double[:, ::1] points, const double[::1] bandwidths, Py_ssize_t leaf_size):
-    """Return the permutation that makes each run of `leaf_size` points a k-d tree leaf."""
+    """Return the permutation of (n, d) points that makes each run of `leaf_size` a k-d tree leaf.
+
+    `bandwidths` has the shape (d,), and is the unit in which the axes are compared.
+    """
     cdef Py_ssize_t n = points.shape[0], i
     require(n > 0 and leaf_size > 0 and bandwidths.shape[0] == points.shape[1] > 0)
     storage = np.empty((n, 2), dtype=np.int64)
@@ -109,15 +132,19 @@ cdef struct TreeData:
     Py_ssize_t leaves
     double* coordinates  # (leaves, d, BLOCK)
     double* weights  # (leaves, BLOCK), padded with zeros
-    double* factors  # (leaves, BLOCK)
-    double* low  # (nodes, d)
-    double* high
-    double* mass  # (nodes,)
-    double* widest  # (nodes,): the largest factor
+    double* factors  # (leaves, BLOCK): the local factors λ, or ones
+    double* low  # (nodes, d): the lower corner of each node's bounding box
+    double* high  # (nodes, d): its upper corner
+    double* mass  # (nodes,): Σ|w| over the node's points
+    double* widest  # (nodes,): their largest local factor
 
 
 cdef class Tree:
-    """Weighted points, in the order given, with a bounding box for each node."""
+    """Weighted points, in the order given, with a bounding box for each node of the tree.
+
+    `points` has the shape (n, d). `weights` and the local `factors` have the shape (n,), or are
+    None for ones.
+    """
 
     cdef TreeData nodes
     cdef bint adaptive
@@ -150,6 +177,11 @@ cdef class Tree:
 cdef void fill_nodes(
     TreeData* tree, Subtree span, const double* points, const double* w, const double* f, Py_ssize_t n
 ) noexcept nogil:
+    """Copy a subtree's points into its leaves, and set the box, mass and widest λ of its nodes.
+
+    `points` has the shape (n, d). The weights `w` and local factors `f` may be NULL. The last leaf
+    is padded with copies of the last point, of weight 0.
+    """
     cdef Py_ssize_t d = tree.d, k = span.node, left = 2 * k + 1, right = 2 * k + 2, a, j
     cdef Py_ssize_t start = span.first * BLOCK, count = min(<Py_ssize_t>BLOCK, n - start)
     cdef double low, high, value

@@ -1,4 +1,12 @@
-# Branch-free arithmetic that compilers vectorise, and the kernel profile that all sums share.
+# Defines the branch-free arithmetic that compilers can vectorise (2ˣ, the Gaussian, the normal cdf
+# and sums of blocks), the piecewise polynomial profile that all kernel sums share, and the helpers
+# that check arguments.
+#
+# A function named `upscaled_...` returns its value times UPSCALE = 2²⁰⁰. That keeps the far tails
+# clear of subnormal numbers, on which arithmetic is slow. The caller divides its sum by UPSCALE
+# once, at the end.
+#
+# It uses no names from other files.
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
@@ -20,11 +28,12 @@ cdef extern from *:
         -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0., -0.
     };
     """
-    const double UPSCALE  # 2**200: keeps Gaussian tails clear of slow subnormal numbers
-    const double HALF_LOG2_E
-    const double ROUNDER  # 1.5 * 2**52: adding it leaves the nearest integer in the low bits
-    const double GAUSSIAN_END  # beyond this many bandwidths the Gaussian is 0 in float64
-    const double* NEGATIVE_ZEROS  # adding them changes no float, so compilers leave that out
+    const double UPSCALE  # judgement: 2²⁰⁰, a power of two so that scaling by it is exact
+    const double HALF_LOG2_E  # derived: exp(−s/2) = 2^(−HALF_LOG2_E·s)
+    const double ROUNDER  # derived: adding 1.5·2⁵² leaves the nearest integer in the low bits
+    const double GAUSSIAN_END  # derived: beyond this many bandwidths the Gaussian is 0 in float64
+    # Adding −0 changes no float, so with these as `b`, `multiply_add` compiles to a multiplication.
+    const double* NEGATIVE_ZEROS
 
 cdef extern from *:
     """
@@ -37,6 +46,7 @@ cdef extern from *:
     #define top_bit(m) (63 - __builtin_clzll(m))
     #endif
     """
+    # These return the position of the lowest and of the highest set bit. The mask must not be 0.
     int lowest_bit(uint64_t mask) nogil
     int top_bit(uint64_t mask) nogil
 
@@ -71,10 +81,12 @@ cdef extern from *:
     #endif
     }
     """
-    # Compilers unroll loops this short and then fail to vectorise them. `count` is at most 8,
-    # and is rounded up to whole vectors.
+    # This sets out[k] = a[k]·scalar + b[k] for k < count. `count` is at most 8, and is rounded up
+    # to whole vectors. It is in C because compilers unroll so short a loop and fail to vectorise.
     void multiply_add(double* out, const double* a, double scalar, const double* b, int count) nogil
+    # This adds pair[0] to total[0] and pair[1] to total[1], as one vector.
     void add_pair(double* total, const double* pair) nogil
+    # This asks the processor to load a cache line. The address need not be valid.
     void prefetch(size_t address) nogil
 
 cdef extern from *:
@@ -85,21 +97,23 @@ cdef extern from *:
     #define FORCED
     #endif
     """
-    # As the type of an inline function, it has each call compiled for its literal arguments.
+    # A function with this return type is always inlined, so that each call is compiled for its
+    # literal arguments, and loops of a literal length are unrolled.
     ctypedef void inlined_void "FORCED void"
 
 
 cdef struct Profile:
-    # One polynomial in z on each interval (breaks[p], breaks[p + 1]], times exp(-decay * |z|);
-    # zero elsewhere.
-    const double* breaks
-    const double* coefficients
+    # For breaks[p] < z ≤ breaks[p + 1], the profile is
+    # g(z) = exp(−laplace_rate·|z|)·Σₖ coefficients[p, k]·zᵏ. Beyond the outer breaks it is 0.
+    const double* breaks  # (pieces + 1,)
+    const double* coefficients  # (pieces, terms)
     Py_ssize_t pieces
     Py_ssize_t terms
     double laplace_rate
 
 
 cdef int require(bint condition) except -1:
+    """Raise ValueError unless the condition holds."""
     if not condition:
         raise ValueError("the arrays given to a compiled loop do not fit together")
     return 0
@@ -111,7 +125,10 @@ cdef Profile read_profiles(
     double laplace_rate,
     Py_ssize_t axes,
 ) except *:
-    """Return the first of `axes` stacked profiles."""
+    """Check the tables of one profile for each axis, and return the profile of axis 0.
+
+    `breaks` has the shape (axes, pieces + 1), and `coefficients` (axes, pieces, terms).
+    """
     require(breaks.shape[0] == coefficients.shape[0] == axes > 0)
     require(breaks.shape[1] == coefficients.shape[1] + 1 > 1)
     require(0 < coefficients.shape[2] <= MAX_TERMS)
@@ -121,6 +138,7 @@ cdef Profile read_profiles(
 
 
 cdef inline Profile axis_profile(Profile first, Py_ssize_t axis) noexcept nogil:
+    """Return the profile of an axis, given that of axis 0 from `read_profiles`."""
     first.breaks += axis * (first.pieces + 1)
     first.coefficients += axis * first.pieces * first.terms
     return first
@@ -135,18 +153,23 @@ cdef const double* data_or_null(const double[::1] values, Py_ssize_t count) exce
 
 
 cdef inline const double* advance_unless_null(const double* values, Py_ssize_t count) noexcept nogil:
+    """Return the pointer `count` values further on. NULL, for an absent array, stays NULL."""
     if values == NULL:
         return NULL
     return values + count
 
 
 cdef struct Segment:
+    # A slice of an array, such as the entries of one sample when several lie end to end.
     Py_ssize_t start
     Py_ssize_t count
 
 
 cdef inline Segment segment(const int64_t* offsets, Py_ssize_t n) noexcept nogil:
-    """Return what lies between two offsets, among n > 0 entries; `start` is always one of them."""
+    """Return the slice offsets[0]:offsets[1], clamped to an array of n > 0 entries.
+
+    Its `start` is a valid index even if the slice is empty.
+    """
     cdef Py_ssize_t start = min(max(offsets[0], 0), n), stop = min(max(offsets[1], start), n)
     return Segment(min(start, n - 1), stop - start)
 
@@ -165,18 +188,24 @@ cdef inline double larger(double value, double floor) noexcept nogil:
 
 
 cdef inline double smaller(double value, double ceiling) noexcept nogil:
+    """Return the smaller of the two, and `ceiling` if `value` is NaN."""
     return value if value < ceiling else ceiling
 
 
 cdef inline double clamp(double value, double low, double high) noexcept nogil:
+    """Return the nearest number in [low, high], and `low` if `value` is NaN."""
     return smaller(larger(value, low), high)
 
 
 cdef inline double upscaled_exp2(double x) noexcept nogil:
-    """Return LIFT * 2**x for x <= 8, to a relative 3e-14."""
+    """Return UPSCALE·2ˣ for x ≤ 8, to a relative 3e-14.
+
+    With x = k + f for the nearest integer k, a polynomial p gives UPSCALE·2ᶠ, and k is added to the
+    exponent bits of p.
+    """
     cdef double rounded, f, p
     cdef uint64_t exponent, bits
-    x = larger(x, -1150.0)
+    x = larger(x, -1150.0)  # the result stays a normal number, yet is 0 once divided by UPSCALE
     rounded = x + ROUNDER
     f = x - (rounded - ROUNDER)
     # Chebyshev fit of 2**f on [-1/2, 1/2], exact at 0.
@@ -198,19 +227,26 @@ cdef inline double upscaled_exp2(double x) noexcept nogil:
 
 
 cdef inline double upscaled_gaussian(double square) noexcept nogil:
-    """Return LIFT * exp(-square / 2)."""
+    """Return UPSCALE·exp(−z²/2), given square = z²."""
     return upscaled_exp2(-HALF_LOG2_E * square)
 
 
 cdef inline double gaussian(double square) noexcept nogil:
-    """Return exp(-square / 2), held at 1e-56 in the far tail so that products stay normal."""
+    """Return exp(−z²/2), given square = z².
+
+    Beyond |z| = 16 the result stays at exp(−128) ≈ 3e-56, so that products with it are not
+    subnormal.
+    """
     return upscaled_gaussian(smaller(square, 256.0)) * (1 / UPSCALE)
 
 
 cdef inline double upscaled_normal_cdf(double z) noexcept nogil:
-    """Return LIFT * Φ(z), to a relative 4e-14 beside what rounding z² costs."""
+    """Return UPSCALE·Φ(z), to a relative 4e-14 beside the error of rounding z².
+
+    With a = |z| and t = 5/(5 + a), the tail is Φ(−a) = exp(−a²/2)·t·(1 + (1 − t)·p)/2. Here p is a
+    polynomial in u = 1/2 − t, fitted by least squares. This form is exact at z = 0.
+    """
     cdef double a = smaller(fabs(z), GAUSSIAN_END), t = 5 / (5 + a), u = 0.5 - t, p
-    # Least-squares fit of the tail over the bell, as t * (1 + (1 - t) * p) / 2: exact at 0.
     p = -0.002388989888362179
     p = p * u - 0.0035231684407625204
     p = p * u + 0.004804343324760171
@@ -235,6 +271,7 @@ cdef inline double upscaled_normal_cdf(double z) noexcept nogil:
 
 
 cdef inline double block_total(const double* lanes) noexcept nogil:
+    """Return the sum of BLOCK values, added in LANES partial sums."""
     cdef double partial[LANES]
     cdef Py_ssize_t i, j
     cdef double total = 0
@@ -249,12 +286,14 @@ cdef inline double block_total(const double* lanes) noexcept nogil:
 
 
 cdef inline void fill(double* values, Py_ssize_t count, double value) noexcept nogil:
+    """Set `count` values to `value`."""
     cdef Py_ssize_t j
     for j in range(count):
         values[j] = value
 
 
 cdef inline double total_of(const double* values, Py_ssize_t count) noexcept nogil:
+    """Return the sum of `count` values, added in 2·LANES partial sums."""
     cdef double lanes[2 * LANES]
     cdef double total = 0
     cdef Py_ssize_t i, j
@@ -279,7 +318,10 @@ cdef inline void fetch_ahead(const double* block) noexcept nogil:
 cdef inline void load_block(
     double* block, const double* values, Py_ssize_t start, Py_ssize_t count, double padding
 ) noexcept nogil:
-    """Copy `count` values into a block and pad it; absent values (NULL) are all 1."""
+    """Copy values[start:start + count] into a block, and fill the rest of it with `padding`.
+
+    If `values` is NULL, as for absent weights or local factors, each value is 1.
+    """
     cdef Py_ssize_t j
     if values == NULL:
         fill(block, count, 1.0)
@@ -298,7 +340,12 @@ cdef void add_taps(
     const double* initial,
     double* out,
 ) noexcept nogil:
-    """Write a first block plus `count` blocks of values, each times its tap."""
+    """Apply a filter of `count` taps at BLOCK adjacent positions j.
+
+        out[j] = initial[j] + Σₖ taps[k·tap_step]·values[k·value_step + j]
+
+    `out` may be `initial`.
+    """
     cdef double sums[BLOCK]
     cdef Py_ssize_t j, k
     memcpy(sums, initial, sizeof(sums))
@@ -309,13 +356,14 @@ cdef void add_taps(
 
 
 cdef inline double* aligned(double* buffer) noexcept nogil:
-    """Return the first of LANES places at which a vector lies within one cache line."""
+    """Return the first address in a buffer that starts a cache line. It skips < LANES values."""
     return buffer + (LANES - <size_t>buffer // sizeof(double) % LANES) % LANES
 
 
 cdef inline void horner(
     const double* coefficients, Py_ssize_t terms, const double* z, double* out, Py_ssize_t count
 ) noexcept nogil:
+    """Set out[j] = Σₖ coefficients[k]·z[j]ᵏ over k < terms, for j < count, by Horner's rule."""
     cdef Py_ssize_t j, k
     cdef double coefficient
     fill(out, count, coefficients[terms - 1])
@@ -328,7 +376,10 @@ cdef inline void horner(
 cdef inline void multiply_by_profile(
     Profile profile, const double* z, double* product, Py_ssize_t count
 ) noexcept nogil:
-    """Multiply `count` (at most BLOCK) values by the profile at z."""
+    """Multiply product[j] by the profile at z[j], for j < count ≤ BLOCK.
+
+    Every piece is evaluated at every z and then masked, so that the loops have no branches.
+    """
     cdef double piece[BLOCK]
     cdef double values[BLOCK]
     cdef Py_ssize_t j, p
