@@ -19,7 +19,8 @@ cdef inline Py_ssize_t list_outside(
 
     The guard cells are 0 and `last`.
     """
-    cdef Py_ssize_t j, n_outside = 0
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t j
     cdef int any_outside = 0
     for j in range(count):
         any_outside |= (cells[j] == 0) | (cells[j] == last)
@@ -47,8 +48,12 @@ cdef Py_ssize_t add_to_cells(
     """
     cdef int index[BLOCK]
     cdef double pairs[2 * BLOCK]
-    cdef double t, inverse_spacing = 1 / spacing, top = last
-    cdef Py_ssize_t start = 0, n_outside = 0, count, j
+    cdef double inverse_spacing = 1 / spacing
+    cdef double top = last
+    cdef double t
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t count, j
     while start < n:
         count = min(<Py_ssize_t>BLOCK, n - start)
         fetch_ahead(x + start)
@@ -90,7 +95,8 @@ def bin_cells(
     The first and last rows are guard cells. If `outside` is given, it receives the indices of the
     values in them, and their number is returned.
     """
-    cdef Py_ssize_t n = values.shape[0], n_outside
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t n_outside
     cdef const double* w = data_or_null(weights, n)
     require(n > 0 and 2 <= cells.shape[0] <= MAX_CELLS and cells.shape[1] == 2)
     require(outside is None or outside.shape[0] >= n)
@@ -116,7 +122,9 @@ def bin_corners(
     gives each of the cell's 2ᵈ corners its weight times Πₐ (tₐ or 1 − tₐ). Points beyond the
     lattice count as lying on its edge.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i, a, k, corners, cell
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t i, a, k, corners, cell
     cdef const double* w = data_or_null(weights, n)
     cdef Py_ssize_t offsets[1 << MAX_AXES]
     cdef double shares[1 << MAX_AXES]
@@ -150,7 +158,8 @@ cdef inline void place_in_cells(
 
     Cells 0 and `cells` + 1 are guards. `fractions` may be `t`.
     """
-    cdef double top = cells + 1, shifted
+    cdef double top = cells + 1
+    cdef double shifted
     cdef Py_ssize_t j
     for j in range(count):
         shifted = clamp(t[j] + 1, 0.0, top)
@@ -174,14 +183,24 @@ def bin_centroids(
 
     `outside` receives the indices of the points that lie in no cell, and their number is returned.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], n_outside = 0, start = 0, count, j
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     cdef const double* w = data_or_null(weights, n)
     require(0 < d <= 2 and corner.shape[0] == to_cells.shape[0] == to_cells.shape[1] == d)
     require(0 < table.shape[0] * table.shape[1] < MAX_CELLS // 4 and table.shape[2] == d + 1)
     require(outside.shape[0] >= n)
-    cdef double x0 = corner[0], y0 = corner[d - 1]
-    cdef double m00 = to_cells[0, 0], m10 = to_cells[d - 1, 0], m11 = to_cells[d - 1, d - 1]
-    cdef int rows = table.shape[0], columns = table.shape[1], width = d + 1, inside
+    cdef double x0 = corner[0]
+    cdef double y0 = corner[d - 1]
+    cdef double m00 = to_cells[0, 0]
+    cdef double m10 = to_cells[d - 1, 0]
+    cdef double m11 = to_cells[d - 1, d - 1]
+    cdef int rows = table.shape[0]
+    cdef int columns = table.shape[1]
+    cdef int width = d + 1
+    cdef int inside
     cdef double u[BLOCK]
     cdef double v[BLOCK]
     cdef double pairs[2 * BLOCK]
@@ -191,11 +210,13 @@ def bin_centroids(
     cdef double* cells = &table[0, 0, 0]
     with nogil:
         while start < n:
-            count, x = min(<Py_ssize_t>BLOCK, n - start), &points[start, 0]
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            x = &points[start, 0]
             fetch_ahead(x)
             if d == 1:
                 for j in range(count):
-                    u[j], column[j] = m00 * (x[j] - x0), 1
+                    u[j] = m00 * (x[j] - x0)
+                    column[j] = 1
             else:
                 fetch_ahead(x + BLOCK)
                 for j in range(count):
@@ -210,10 +231,12 @@ def bin_centroids(
                 index[j] = inside * ((index[j] - 1) * columns + column[j]) - 1
             if w == NULL:
                 for j in range(count):
-                    pairs[2 * j], pairs[2 * j + 1] = 1.0, u[j]
+                    pairs[2 * j] = 1.0
+                    pairs[2 * j + 1] = u[j]
             else:
                 for j in range(count):
-                    pairs[2 * j], pairs[2 * j + 1] = w[start + j], w[start + j] * u[j]
+                    pairs[2 * j] = w[start + j]
+                    pairs[2 * j + 1] = w[start + j] * u[j]
             for j in range(count):
                 if index[j] < 0:
                     outside[n_outside] = start + j

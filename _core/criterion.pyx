@@ -21,12 +21,16 @@ cdef void cutoff_posterior(
     Here p_b = penalty + early_penalty/(1 + n_0 + … + n_b). The cutoff's probability is taken to be
     proportional to n_k exp(weight·L(k)).
     """
-    cdef double passed = 0, score = 0, best = -INFINITY, beyond = 0
+    cdef double passed = 0
+    cdef double score = 0
+    cdef double best = -INFINITY
+    cdef double beyond = 0
     cdef Py_ssize_t b
     for b in range(bands):
         passed += counts[b]
         score += counts[b] * (ratios[b] - penalty - early_penalty / (1 + passed))
-        out[b], best = score, larger(score, best)
+        out[b] = score
+        best = larger(score, best)
     for b in range(bands):
         out[b] = counts[b] * gaussian(2 * weight * (best - out[b]))  # exp(weight·(L − max L))
     for b in range(bands - 1, -1, -1):
@@ -69,7 +73,9 @@ def error_curves(
     The result has the shape (2, samples, steps of h). It holds min E/E(h), and the last term of
     E(h) over noise·Σ passed.
     """
-    cdef Py_ssize_t count = powers.shape[1], bands = powers.shape[2], steps = responses.shape[2]
+    cdef Py_ssize_t count = powers.shape[1]
+    cdef Py_ssize_t bands = powers.shape[2]
+    cdef Py_ssize_t steps = responses.shape[2]
     require(powers.shape[0] == 3 and noise.shape[0] == count)
     require(responses.shape[0] == 2 and responses.shape[1] == bands > 0 and steps > 0)
     result = np.zeros((2, count, steps))
@@ -112,7 +118,8 @@ def last_crossings(const double[:, ::1] curves, double level):
     The index is interpolated in the log of the curve. It is the last one if the curve ends above
     the level, and −inf if the curve is never above it.
     """
-    cdef Py_ssize_t last = curves.shape[1] - 1, r, k
+    cdef Py_ssize_t last = curves.shape[1] - 1
+    cdef Py_ssize_t r, k
     cdef double above, below
     result = np.empty(curves.shape[0])
     cdef double[::1] out = result
@@ -139,15 +146,19 @@ def count_peaks(const double[:, ::1] curves, const double[::1] prominences):
     require(prominences.shape[0] == curves.shape[0] and curves.shape[1] > 0)
     result = np.zeros(curves.shape[0])
     cdef double[::1] out = result
-    cdef double extreme, direction, retreat
+    cdef double direction  # 1 while the curve rises, and −1 while it falls
+    cdef double extreme  # its furthest value in that direction so far
+    cdef double retreat  # how far it has come back from there
     with nogil:
         for r in range(curves.shape[0]):
-            extreme, direction = curves[r, 0], 1.0
+            extreme = curves[r, 0]
+            direction = 1.0
             for i in range(curves.shape[1]):
                 retreat = direction * (extreme - curves[r, i])
                 if retreat > prominences[r]:
                     out[r] += direction > 0
-                    extreme, direction = curves[r, i], -direction
+                    extreme = curves[r, i]
+                    direction = -direction
                 elif retreat < 0:
                     extreme = curves[r, i]
     return result

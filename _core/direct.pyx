@@ -4,8 +4,8 @@
 # A target's result depends on the tree alone, never on which targets share its call.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, GAUSSIAN_END, UPSCALE, block_total, fill, gaussian, larger, lowest_bit,
-#   read_profiles, require, smaller, upscaled_gaussian
+# - vector_math.pyx: BLOCK, CACHE_LINE, GAUSSIAN_END, UPSCALE, block_total, fill, gaussian, larger,
+#   lowest_bit, read_profiles, require, smaller, upscaled_gaussian
 # - tree.pyx: MAX_DEPTH, Subtree, Tree, TreeData, child
 # - leaves.pyx: GROUP, Summand, TILE, add_leaf, add_leaf_by_products, leaf_squares, leaf_weights,
 #   node_distances, read_summand
@@ -16,8 +16,8 @@ cdef enum:
 
 LONGEST_POINT = MAX_POINT  # the same, for Python
 PRODUCTS_FROM = 5  # judgement: from this dimension on, dot products are faster than differences
-# Derived: the rounding error of |z|² by dot products is about 1e-16·(2|x|/λ + GAUSSIAN_END)²·√d.
-# While the part after 1e-16 is below this limit, a term is right to about 1e-11.
+# Judgement: the rounding error of |z|² by dot products grows as (2|x|/λ + GAUSSIAN_END)²·√d.
+# Up to this value of that, a term is right to about 1e-11.
 cdef double PRODUCT_LIMIT = 1e6
 
 
@@ -93,7 +93,9 @@ cdef Py_ssize_t add_tiles(
     cdef const double* tile_targets[TILE]
     cdef double* tile_lanes[TILE]
     cdef size_t next_leaf = <size_t>(tree.coordinates + (leaf + 1) * tree.d * BLOCK)
-    cdef Py_ssize_t tiles = 0, t = 0, k
+    cdef Py_ssize_t tiles = 0
+    cdef Py_ssize_t t = 0
+    cdef Py_ssize_t k
     while active:
         for k in range(TILE):
             # The last target is repeated to fill its tile, and those extra sums are discarded.
@@ -103,12 +105,13 @@ cdef Py_ssize_t add_tiles(
             else:
                 tile_lanes[k] = scratch[TILE]
                 fill(tile_lanes[k], BLOCK, 0.0)
-            tile_targets[k], tile_norms[k] = targets + t * tree.d, norms[t]
+            tile_targets[k] = targets + t * tree.d
+            tile_norms[k] = norms[t]
             weights[k] = leaf_weights(tree, leaf, skipped[t], scratch[k])
             active &= active - 1
         add_leaf_by_products(
             tree, term, leaf, weights, tile_targets, tile_norms, tile_lanes,
-            next_leaf + 64 * tree.d * tiles,
+            next_leaf + CACHE_LINE * tree.d * tiles,
         )
         tiles += 1
     return tiles
@@ -143,7 +146,10 @@ cdef Py_ssize_t sum_group(
     cdef unsigned pending_targets[MAX_DEPTH]
     cdef Subtree span
     cdef unsigned active
-    cdef Py_ssize_t d = tree.d, depth = 1, work = GROUP, a, t
+    cdef Py_ssize_t d = tree.d
+    cdef Py_ssize_t depth = 1
+    cdef Py_ssize_t work = GROUP
+    cdef Py_ssize_t a, t
     for t in range(GROUP):
         for a in range(d):
             columns[a * GROUP + t] = targets[min(t, count - 1) * d + a]
@@ -167,9 +173,11 @@ cdef Py_ssize_t sum_group(
             active |= <unsigned>(distances[t] <= limits[t]) << t
         if term.cumulative:
             for t in range(count):
-                # This far to the right of a node, its distribution functions are all 1.
-                if pending_targets[depth] >> t & 1 and columns[t] > tree.high[span.node] and (
-                    distances[t] > smaller(limits[t], 70.0)
+                # A node this far to the left adds its whole weight: Φ(√70) rounds to 1.
+                if (
+                    pending_targets[depth] >> t & 1
+                    and columns[t] > tree.high[span.node]
+                    and distances[t] > smaller(limits[t], 70.0)
                 ):
                     lanes[t][0] += UPSCALE * tree.mass[span.node]
                     active &= ~(1u << t)
@@ -182,7 +190,9 @@ cdef Py_ssize_t sum_group(
             continue
         # A NaN as the first norm fails this test, and rules out dot products for the leaf.
         if active and term.norms != NULL and term.norms[span.first * BLOCK] >= 0:
-            work += add_tiles(tree, term, span.first, targets, norms, left_out, active, &lanes[0][0])
+            work += add_tiles(
+                tree, term, span.first, targets, norms, left_out, active, &lanes[0][0]
+            )
             continue
         while active:
             t = lowest_bit(active)
@@ -255,12 +265,21 @@ cdef class TreeSum:
         require(centre.shape[0] == whitener.shape[0] == whitener.shape[1] == d)
         require(not cumulative or (d == 1 and bandwidths is not None))
         require(breaks is not None or (has_gaussian and not radial_power))
-        self.tree, self.centre, self.whitener, self.bandwidths = tree, centre, whitener, bandwidths
-        self.decorrelation, self.breaks, self.coefficients = decorrelation, breaks, coefficients
+        self.tree = tree
+        self.centre = centre
+        self.whitener = whitener
+        self.bandwidths = bandwidths
+        self.decorrelation = decorrelation
+        self.breaks = breaks
+        self.coefficients = coefficients
         self.term = read_summand(tree, bandwidths, decorrelation)
-        self.term.has_gaussian, self.term.cumulative, self.term.radial_power = has_gaussian, cumulative, radial_power
+        self.term.has_gaussian = has_gaussian
+        self.term.cumulative = cumulative
+        self.term.radial_power = radial_power
         if breaks is not None:
-            self.term.profiles = read_profiles(breaks, coefficients, laplace_rate, 1 if radial_power else d)
+            self.term.profiles = read_profiles(
+                breaks, coefficients, laplace_rate, 1 if radial_power else d
+            )
             self.term.has_profiles = True
         elif bandwidths is None and d >= PRODUCTS_FROM:
             self.norms = np.empty(tree.nodes.leaves * BLOCK)
@@ -278,12 +297,16 @@ cdef class TreeSum:
         the caller can be interrupted.
         """
         cdef const TreeData* tree = &self.tree.nodes
-        cdef Py_ssize_t m = targets.shape[0], d = tree.d, done = 0, work = 0, count
+        cdef Py_ssize_t m = targets.shape[0]
+        cdef Py_ssize_t d = tree.d
+        cdef Py_ssize_t done = 0
+        cdef Py_ssize_t work = 0
+        cdef Py_ssize_t count
         require(targets.shape[1] == d and out.shape[0] == m)
         require(-1 <= skipped < tree.leaves * BLOCK)
         cdef double[::1] columns = np.empty(d * GROUP)
         with nogil:
-            while done < m and work * d < 400_000:
+            while done < m and work * d < 400_000:  # a judgement
                 count = min(<Py_ssize_t>GROUP, m - done)
                 work += sum_group(
                     tree, &self.term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
@@ -346,13 +369,17 @@ cdef void add_log_terms(
     cdef double exponents[BLOCK]
     cdef double distances[2]
     cdef double top = state.top
-    cdef Py_ssize_t start = span.first * BLOCK, j
+    cdef double log_bound
+    cdef Py_ssize_t start = span.first * BLOCK
+    cdef Py_ssize_t j
     cdef bint side
     if span.stop - span.first > 1:
         side = right_is_nearer(tree, term, span, target, distances)
         for _ in range(2):
-            # Log weights are at most 0, so a node this far away cannot matter.
-            if log_term(term, distances[side]) + log(<double>BLOCK * tree.leaves) > state.top - 28:
+            # No weight exceeds 1. So skip a child if even all sources, at its distance, would add
+            # less than exp(−28) ≈ 7e-13 of the largest term.
+            log_bound = log_term(term, distances[side]) + log(<double>BLOCK * tree.leaves)
+            if log_bound > state.top - 28:
                 add_log_terms(
                     tree, term, child(span, side), target, log_weights, owners, skipped, state
                 )
@@ -389,7 +416,9 @@ def log_sums(
     `owners` are in the tree's order and padded to whole leaves. Target i leaves out the sources
     whose owner is skipped[i]. Return the number of targets done, as `TreeSum.at` does.
     """
-    cdef Py_ssize_t m = targets.shape[0], d = tree.nodes.d, done = 0
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t d = tree.nodes.d
+    cdef Py_ssize_t done = 0
     cdef Summand term = read_summand(tree, bandwidths, decorrelation)
     cdef LogSum state = LogSum(0, 0, 0)
     term.has_gaussian = is_gaussian
@@ -397,7 +426,7 @@ def log_sums(
     require(targets.shape[1] == d and out.shape[0] == skipped.shape[0] == m)
     require(log_weights.shape[0] == owners.shape[0] == tree.nodes.leaves * BLOCK)
     with nogil:
-        while done < m and state.work * d < 100_000:
+        while done < m and state.work * d < 100_000:  # a judgement
             state = LogSum(-INFINITY, 0, state.work + 1)
             add_log_terms(
                 &tree.nodes, &term, Subtree(0, 0, tree.nodes.leaves), &targets[done, 0],
@@ -427,8 +456,10 @@ def whiten(
     const double[:, ::1] transform,
     double[:, ::1] out,
 ):
-    """Set out = (points − centre) @ transform.T, for (n, d) points and a lower triangle."""
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], i
+    """Apply `whiten_point` to each row of the (n, d) points, writing to the (n, d) `out`."""
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t i
     require(centre.shape[0] == transform.shape[0] == transform.shape[1] == d > 0)
     require(out.shape[0] == n and out.shape[1] == d)
     with nogil:

@@ -19,7 +19,9 @@ cdef enum:
 cdef inline void add_moments(double* row, double weight, double u) noexcept nogil:
     """Add weight·uᵏ to row[k] for k < MOMENTS, as two vectors of eight."""
     cdef double powers[LANES]
-    cdef double u2 = u * u, u4 = u2 * u2, u8 = u4 * u4
+    cdef double u2 = u * u
+    cdef double u4 = u2 * u2
+    cdef double u8 = u4 * u4
     cdef Py_ssize_t k
     for k in range(LANES):
         powers[k] = (u if k & 1 else 1.0) * (u2 if k & 2 else 1.0) * (u4 if k & 4 else 1.0)
@@ -33,7 +35,8 @@ cdef inline void locate(
     const double* x, Py_ssize_t count, double origin, double width, int last, int* index, double* u
 ) noexcept nogil:
     """Set the cell index[j] and the position u[j] of each x[j]. Cells 0 and `last` are guards."""
-    cdef double inverse = 1 / width, top = last
+    cdef double inverse = 1 / width
+    cdef double top = last
     cdef Py_ssize_t j
     fetch_ahead(x)
     for j in range(count):
@@ -54,7 +57,10 @@ def cell_moments(
     Row r + 1 is the cell that starts at origin + r·width, and the first and last rows are guards.
     `outside` receives the indices of the values in those, and their number is returned.
     """
-    cdef Py_ssize_t n = values.shape[0], start = 0, n_outside = 0, count, j
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t count, j
     cdef const double* w = data_or_null(weights, n)
     cdef int index[BLOCK]
     cdef double u[BLOCK]
@@ -86,7 +92,10 @@ def run_moments(
     Cell c gets the middle of its run in centres[c], and Σ w·uᵏ is added to moments[c, k]. Its
     members are marked in `taken`, of shape (n,). Return the number of cells.
     """
-    cdef Py_ssize_t n = values.shape[0], start = 0, cells = 0, stop, i
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t cells = 0
+    cdef Py_ssize_t stop, i
     cdef const double* w = data_or_null(weights, n)
     require(fewest > 0 and taken.shape[0] == n)
     require(moments.shape[0] == centres.shape[0] and moments.shape[1] == MOMENTS)
@@ -115,7 +124,8 @@ cdef inline Py_ssize_t count_below(
     const double* ascending, Py_ssize_t size, double value
 ) noexcept nogil:
     """Return how many of size > 0 ascending numbers are below `value`, by bisection."""
-    cdef Py_ssize_t low = 0, half
+    cdef Py_ssize_t low = 0
+    cdef Py_ssize_t half
     while size > 1:
         half = size // 2
         low += half if ascending[low + half - 1] < value else 0
@@ -142,24 +152,26 @@ def expansion_sums(
     The sum is at least the part from either cell beside the target, share·exp(−gap²/2). Cells are
     left out where the Gaussian is below exp(−25) of that, or exp(−40) for other profiles.
     """
-    cdef Py_ssize_t cells = centres.shape[0], stride = polynomials.shape[1]
+    cdef Py_ssize_t cells = centres.shape[0]
+    cdef Py_ssize_t stride = polynomials.shape[1]
     cdef Py_ssize_t i, j, k, start, stop, terms, count
     cdef double lanes[CELLS_AT_ONCE]
     cdef double t[CELLS_AT_ONCE]
     cdef double value[CELLS_AT_ONCE]
     cdef const double* row
-    cdef double x, gap, reach, total, inverse = 1 / h
+    cdef double inverse = 1 / h
+    cdef double x, gap, least_square, reach, term, total
     require(log_shares.shape[0] == cells > 0 and stride >= cells + CELLS_AT_ONCE)
     require(polynomials.shape[0] >= NEAR_TERMS and out.shape[0] == targets.shape[0])
     with nogil:
         for i in range(targets.shape[0]):
             x = targets[i]
             k = count_below(&centres[0], cells, x)
-            reach = INFINITY
+            least_square = INFINITY
             for j in range(max(k - 1, 0), min(k + 1, cells)):
-                gap = fabs(x - centres[j]) * inverse + 0.125
-                reach = smaller(gap * gap - 2 * log_shares[j], reach)
-            reach = smaller(sqrt(reach + (50 if is_gaussian else 80)), GAUSSIAN_END)
+                gap = fabs(x - centres[j]) * inverse + 0.125  # a cell is at most h/8 wide
+                least_square = smaller(gap * gap - 2 * log_shares[j], least_square)
+            reach = smaller(sqrt(least_square + (50 if is_gaussian else 80)), GAUSSIAN_END)
             terms = NEAR_TERMS if is_gaussian and reach < 10 else polynomials.shape[0]
             start = max(count_below(&centres[0], cells, x - reach * h) - 1, 0)
             stop = min(count_below(&centres[0], cells, x + reach * h) + 1, cells)
@@ -175,8 +187,8 @@ def expansion_sums(
                     for j in range(CELLS_AT_ONCE):
                         value[j] = value[j] * t[j] + row[j]
                 for j in range(CELLS_AT_ONCE):
-                    gap = value[j] * upscaled_gaussian(t[j] * t[j])
-                    lanes[j] += gap if fabs(t[j]) < GAUSSIAN_END else 0.0
+                    term = value[j] * upscaled_gaussian(t[j] * t[j])
+                    lanes[j] += term if fabs(t[j]) < GAUSSIAN_END else 0.0
                 start += CELLS_AT_ONCE
             total = 0
             for j in range(CELLS_AT_ONCE):
@@ -195,7 +207,9 @@ def cell_polynomials(
 
     `polynomials` has the shape (rows, MOMENTS), with rows as in `cell_moments`.
     """
-    cdef Py_ssize_t m = targets.shape[0], start = 0, count, j, k
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j, k
     cdef int index[BLOCK]
     cdef double u[BLOCK]
     cdef double parts[4]

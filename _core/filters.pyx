@@ -24,7 +24,8 @@ cdef inline inlined_void copy_lines(
     bint to_lattice,
 ) noexcept nogil:
     """Copy count ≤ BLOCK lines, from `line` on, to the tile, or the other way if `to_lattice`."""
-    cdef Py_ssize_t done = 0, run, start, i, j
+    cdef Py_ssize_t done = 0
+    cdef Py_ssize_t run, start, i, j
     cdef double* x
     if across == 1:
         x = lattice + line * length
@@ -72,8 +73,11 @@ def filter_lines(
     `taps` has a row for each j, or a single row that serves all. Values beyond the lattice count as
     0, and `out` may be `values`.
     """
-    cdef Py_ssize_t length = values.shape[1], size = out.shape[1], across = values.shape[2]
-    cdef Py_ssize_t width = taps.shape[1], count, low, high, start, skipped, used, j
+    cdef Py_ssize_t length = values.shape[1]
+    cdef Py_ssize_t size = out.shape[1]
+    cdef Py_ssize_t across = values.shape[2]
+    cdef Py_ssize_t width = taps.shape[1]
+    cdef Py_ssize_t count, low, high, start, skipped, used, j
     require(out.shape[0] == values.shape[0] and out.shape[2] == across and min(length, size) > 0)
     require(starts.shape[0] == size and taps.shape[0] in (1, size) and width > 0)
     require(0 <= first <= stop <= values.shape[0] * across)
@@ -84,7 +88,9 @@ def filter_lines(
     with nogil:
         fill(zeros, BLOCK, 0.0)
         while first < stop:
-            count, low, high = min(<Py_ssize_t>BLOCK, stop - first), 0, length
+            count = min(<Py_ssize_t>BLOCK, stop - first)
+            low = 0
+            high = length
             if count < BLOCK:
                 fill(tile, length * BLOCK, 0.0)
             copy_lines(<double*>&values[0, 0, 0], length, across, first, count, tile, False)

@@ -12,10 +12,11 @@
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, MAX_TERMS, Profile, UPSCALE, clamp, data_or_null, fill, load_block,
-#   read_profiles, require, upscaled_gaussian
+#   read_profiles, require, upscaled_laplace
 # - piecewise.pyx: TargetRanges, find_ranks, ranks_at_break, taylor_shift_step
 
-cdef double LAPLACE_END = 1000.0  # derived: exp(−|z|) is 0 in float64 well before this many bandwidths
+# Derived: exp(−|z|) is 0 in float64 well before this many bandwidths.
+cdef double LAPLACE_END = 1000.0
 
 
 cdef void enter_laplace_sources(
@@ -41,7 +42,9 @@ cdef void enter_laplace_sources(
     cdef double multipliers[BLOCK]
     cdef int64_t ranks[BLOCK]
     cdef int64_t nearest[BLOCK]
-    cdef Py_ssize_t terms = profile.terms, start = 0, count, side, i, j, k
+    cdef Py_ssize_t terms = profile.terms
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, side, i, j, k
     cdef double inverse = 1 / h
     fill(zeros, BLOCK, 0.0)
     while start < n:
@@ -54,7 +57,7 @@ cdef void enter_laplace_sources(
                 nearest[j] = min(max(ranks[j] + side - 1, 0), m - 1)
                 z[j] = clamp((targets[nearest[j]] - x[j]) * inverse, -LAPLACE_END, LAPLACE_END)
             for j in range(BLOCK):
-                multipliers[j] *= upscaled_gaussian(2 * profile.laplace_rate * fabs(z[j]))
+                multipliers[j] *= upscaled_laplace(profile.laplace_rate, fabs(z[j]))
                 multipliers[j] = multipliers[j] if nearest[j] == ranks[j] + side - 1 else 0.0
             for k in range(terms):
                 fill(shifted[k], BLOCK, profile.coefficients[side * terms + k])
@@ -79,8 +82,9 @@ cdef void sweep_laplace(
     of the new target is added to it, and q(0) is then that side's sum at the target.
     """
     cdef double running[MAX_TERMS]
-    cdef Py_ssize_t terms = profile.terms, side, step, here, previous, i, k
-    cdef double t, exponent, kept, lost
+    cdef Py_ssize_t terms = profile.terms
+    cdef Py_ssize_t side, step, here, previous, i, k
+    cdef double t, exponent, factor, correction
     for side in range(2):
         fill(running, terms, 0.0)
         previous = 0 if side else m - 1
@@ -88,12 +92,18 @@ cdef void sweep_laplace(
             here = step if side else m - 1 - step
             t = clamp((targets[here] - targets[previous]) / h, -LAPLACE_END, LAPLACE_END)
             exponent = -profile.laplace_rate * fabs(t)
-            # On close, even nodes the rounding of a factor near 1 would add up, step by step.
-            kept, lost = (1.0, expm1(exponent)) if exponent > -1e-3 else (exp(exponent), 0.0)
+            # exp(exponent) = factor + correction. On close, evenly spaced targets, the rounding
+            # error of one factor near 1 would add up step by step, so it is split as 1 + expm1.
+            if exponent > -1e-3:
+                factor = 1.0
+                correction = expm1(exponent)
+            else:
+                factor = exp(exponent)
+                correction = 0.0
             for i in range(terms):
                 for k in range(terms - 2, i - 1, -1):
                     running[k] += t * running[k + 1]
-                running[i] = running[i] * kept + running[i] * lost
+                running[i] = running[i] * factor + running[i] * correction
                 running[i] += entries[(2 * here + side) * terms + i]
             out[here] += running[0] * (1 / UPSCALE)
             previous = here
@@ -126,8 +136,11 @@ def laplace_entries(
 
     Return 0, the number of sources left outside, as the binning loops do.
     """
-    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0]
-    cdef Profile profile = read_laplace_profile(breaks, coefficients, laplace_rate, m, entries.shape[0])
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Profile profile = read_laplace_profile(
+        breaks, coefficients, laplace_rate, m, entries.shape[0]
+    )
     cdef const double* w = data_or_null(weights, n)
     require(n > 0)
     with nogil:
@@ -146,7 +159,9 @@ def laplace_sums(
 ):
     """Add Σ w·profile((target − x)/h) to the (m,) `out`, given the table of `laplace_entries`."""
     cdef Py_ssize_t m = targets.shape[0]
-    cdef Profile profile = read_laplace_profile(breaks, coefficients, laplace_rate, m, entries.shape[0])
+    cdef Profile profile = read_laplace_profile(
+        breaks, coefficients, laplace_rate, m, entries.shape[0]
+    )
     require(out.shape[0] == m)
     with nogil:
         sweep_laplace(&entries[0], h, profile, &targets[0], m, &out[0])
@@ -180,7 +195,7 @@ cdef inline void laplace_at_levels(const Levels* job, double distance, double* o
     """Set out[k] = UPSCALE·exp(−rates[k]·distance). The distance may be as low as −1."""
     cdef Py_ssize_t k
     for k in range(LEVELS):
-        out[k] = upscaled_gaussian(2 * job.rates[k] * distance)
+        out[k] = upscaled_laplace(job.rates[k], distance)
 
 
 cdef inline void enter_levels(
@@ -221,7 +236,8 @@ cdef void sweep_levels(
     cdef double running[LEVELS]
     cdef double factors[LEVELS]
     cdef double unit = job.inverse_h if up else -job.inverse_h
-    cdef double anchor = targets[0 if up else m - 1], distance
+    cdef double anchor = targets[0 if up else m - 1]
+    cdef double distance
     cdef Py_ssize_t step, here, j, k
     fill(running, LEVELS, 0.0)
     for step in range(m):
@@ -231,7 +247,8 @@ cdef void sweep_levels(
             laplace_at_levels(job, distance, factors)
             for k in range(LEVELS):
                 running[k] *= factors[k] * (1 / UPSCALE)
-            anchor, distance = targets[here], 0.0
+            anchor = targets[here]
+            distance = 0.0
         for j in range(starts[here + 1 - up], starts[here + 2 - up]):
             enter_levels(job, members[j], (anchor - job.x[members[j]]) * unit, running)
         laplace_at_levels(job, distance, factors)
@@ -259,15 +276,24 @@ def laplace_level_sums(
     `places` hold each source's log local factor, mapped to [−1, 1], so the inner sum interpolates
     the Laplace kernel of that source's own bandwidth.
     """
-    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], i, k
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t i, k
     require(places.shape[0] == n > 0 and out.shape[0] == m > 0)
     require(nodes.shape[0] == rates.shape[0] == LEVELS)
-    cdef int64_t[::1] ranks = np.empty(n, dtype=np.int64), members = np.empty(n, dtype=np.int64)
+    cdef int64_t[::1] ranks = np.empty(n, dtype=np.int64)
+    cdef int64_t[::1] members = np.empty(n, dtype=np.int64)
     cdef int64_t[::1] starts = np.zeros(m + 3, dtype=np.int64)
-    cdef TargetRanges ranked = TargetRanges(&values[0], NULL, NULL, h, &targets[0], m, NULL, NULL, NULL)
+    cdef TargetRanges ranked = TargetRanges(
+        &values[0], NULL, NULL, h, &targets[0], m, NULL, NULL, NULL
+    )
     cdef Levels job
-    job.x, job.weights, job.places = &values[0], data_or_null(weights, n), &places[0]
-    job.nodes, job.rates, job.inverse_h = &nodes[0], &rates[0], 1 / h
+    job.x = &values[0]
+    job.weights = data_or_null(weights, n)
+    job.places = &places[0]
+    job.nodes = &nodes[0]
+    job.rates = &rates[0]
+    job.inverse_h = 1 / h
     with nogil:
         for k in range(LEVELS):
             job.barycentric[k] = (1 - 2 * (k % 2)) * sqrt(1 - nodes[k] * nodes[k])

@@ -86,9 +86,12 @@ cdef inline double single_layer_width(
 
     It then has a single layer, as nearly all untied values do. Otherwise return 0.
     """
-    cdef double left = x[2] - x[1], right = x[3] - x[2]
+    cdef double left = x[2] - x[1]
+    cdef double right = x[3] - x[2]
     cdef double one_sided = smaller(larger(left, x[1] - x[0]), larger(right, x[4] - x[3]))
-    cdef double lowest = smaller(smaller(ceilings[0], ceilings[1]), smaller(ceilings[3], ceilings[4]))
+    cdef double lowest = smaller(
+        smaller(ceilings[0], ceilings[1]), smaller(ceilings[3], ceilings[4])
+    )
     return smaller(larger(left, right), one_sided) if lowest >= mass > 0 else 0.0
 
 
@@ -129,20 +132,27 @@ cdef void cut_sample(
     space for twice as many. Each value is cut from level 0 upward, and successive layers of equal
     width are joined.
     """
-    cdef Py_ssize_t count = part.count, i
+    cdef Py_ssize_t count = part.count
+    cdef Py_ssize_t i
     cdef int64_t* before = links
     cdef int64_t* after = links + count
     cdef double level, top, width, last_width, mass
     cdef bint linked = False
     cdef Neighbours left, right
     for i in range(count):
-        mass, level, last_width = masses[i], 0.0, -1.0
-        width = single_layer_width(x + i - 2, ceilings + i - 2, mass) if 2 <= i < count - 2 else 0.0
+        mass = masses[i]
+        level = 0.0
+        last_width = -1.0
+        width = 0.0
+        if 2 <= i < count - 2:
+            width = single_layer_width(x + i - 2, ceilings + i - 2, mass)
         if width > 0:
             add_layer(layers, part.start + i, x[i], mass, width)
             continue
-        left.first, right.first = adjacent(i, -1, count), adjacent(i, 1, count)
-        left.second, right.second = adjacent(left.first, -1, count), adjacent(right.first, 1, count)
+        left.first = adjacent(i, -1, count)
+        right.first = adjacent(i, 1, count)
+        left.second = adjacent(left.first, -1, count)
+        right.second = adjacent(right.first, 1, count)
         while level < mass:
             if level:
                 if not linked:
@@ -156,6 +166,7 @@ cdef void cut_sample(
             width = smaller(width, smaller(wider_gap(x, i, left), wider_gap(x, i, right)))
             if count == 2:  # a sample of two values has only the gap between them
                 width = distance_to(x, i, max(left.first, right.first))
+            # The layer ends where the first of the four neighbours drops out.
             top = smaller(
                 smaller(ceiling_of(ceilings, left.first), ceiling_of(ceilings, left.second)),
                 smaller(ceiling_of(ceilings, right.first), ceiling_of(ceilings, right.second)),
@@ -167,7 +178,8 @@ cdef void cut_sample(
                 add_layer(layers, part.start + i, x[i], top - level, width)
             elif 0 < layers.count <= layers.room:
                 layers.masses[layers.count - 1] += top - level
-            level, last_width = top, width
+            level = top
+            last_width = width
 
 
 def cut_into_layers(
@@ -189,14 +201,18 @@ def cut_into_layers(
     weights and widths, of which `compact_layers` fills in the weights. If `room` proves too small,
     the function calls itself with enough.
     """
-    cdef Py_ssize_t n = values.shape[0], longest = longest_segment(offsets, n), r, i
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t longest = longest_segment(offsets, n)
+    cdef Py_ssize_t r, i
     require(masses.shape[0] == n > 0 and offsets.shape[0] > 1 and growth > 1)
     room = max(room, 2 * n + 256)  # only ties and bins make more layers than values
     # One large block is reused by the allocator, where several would be returned to the system.
     block = np.empty((5, room))
-    table, indices = block[:4], block[4].view(np.int64)
+    table = block[:4]
+    indices = block[4].view(np.int64)
     new_offsets = np.zeros(offsets.shape[0], dtype=np.int64)
-    cdef int64_t[::1] owners = indices, ends = new_offsets
+    cdef int64_t[::1] owners = indices
+    cdef int64_t[::1] ends = new_offsets
     cdef double[:, ::1] out = table
     cdef double[::1] scratch = np.empty(3 * longest)
     cdef double* ceilings = &scratch[0]
@@ -218,7 +234,9 @@ def cut_into_layers(
     return table, indices[: layers.count], new_offsets
 
 
-cdef inline double weight_when_thinned(double mass, double squared_weights, double share) noexcept nogil:
+cdef inline double weight_when_thinned(
+    double mass, double squared_weights, double share
+) noexcept nogil:
     """Return the weight of one observation at a value, if only a `share` of its mass stays.
 
     Before thinning that weight is Σw²/Σw. Thinning drops tied observations until one is left, and
@@ -228,7 +246,9 @@ cdef inline double weight_when_thinned(double mass, double squared_weights, doub
     return smaller(weight, share * larger(mass, weight))
 
 
-def weights_when_thinned(const double[::1] masses, const double[::1] squared_weights, const double[::1] shares):
+def weights_when_thinned(
+    const double[::1] masses, const double[::1] squared_weights, const double[::1] shares
+):
     """Return `weight_when_thinned` for each entry of three arrays of shape (n,)."""
     require(masses.shape[0] == squared_weights.shape[0] == shares.shape[0])
     result = np.empty(masses.shape[0])
@@ -252,8 +272,12 @@ def compact_layers(
     place. `masses` and `squared_weights` have an entry for each of the n values. Return the share
     of each value's mass that is still in layers, of shape (n,).
     """
-    cdef Py_ssize_t n = masses.shape[0], count = owners.shape[0], n_left = 0, r, k, i
-    require(squared_weights.shape[0] == n > 0 and table.shape[0] == 4 and table.shape[1] >= count > 0)
+    cdef Py_ssize_t n = masses.shape[0]
+    cdef Py_ssize_t count = owners.shape[0]
+    cdef Py_ssize_t n_left = 0
+    cdef Py_ssize_t r, k, i
+    require(squared_weights.shape[0] == n > 0)
+    require(table.shape[0] == 4 and table.shape[1] >= count > 0)
     require(offsets.shape[0] > 0)
     remaining = np.zeros(n)
     cdef double[::1] shares = remaining
@@ -264,10 +288,12 @@ def compact_layers(
         for i in range(n):
             shares[i] /= masses[i]
         for r in range(offsets.shape[0] - 1):
-            part, offsets[r] = segment(&offsets[r], count), n_left
+            part = segment(&offsets[r], count)
+            offsets[r] = n_left
             for k in range(part.start, part.start + min(part.count, count - n_left)):
                 i = min(max(owners[k], 0), n - 1)
-                table[0, n_left], table[1, n_left] = table[0, k], table[1, k]
+                table[0, n_left] = table[0, k]
+                table[1, n_left] = table[1, k]
                 table[2, n_left] = weight_when_thinned(masses[i], squared_weights[i], shares[i])
                 table[3, n_left] = table[3, k]
                 n_left += table[1, k] > 0  # otherwise the next layer overwrites this one

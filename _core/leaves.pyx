@@ -4,15 +4,16 @@
 # Sums are accumulated in `lanes`: BLOCK partial sums for each target, all multiplied by UPSCALE.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, NEGATIVE_ZEROS, Profile, UPSCALE, axis_profile, clamp, data_or_null,
-#   fill, horner, inlined_void, larger, load_block, multiply_add, multiply_by_profile, prefetch,
-#   require, upscaled_gaussian, upscaled_normal_cdf
+# - vector_math.pyx: BLOCK, CACHE_LINE, NEGATIVE_ZEROS, Profile, UPSCALE, axis_profile, clamp,
+#   data_or_null, fill, horner, inlined_void, larger, load_block, multiply_add, multiply_by_profile,
+#   prefetch, require, upscaled_gaussian, upscaled_laplace, upscaled_normal_cdf
 # - tree.pyx: Tree, TreeData
 
 cdef enum:
-    OF_RADIUS = 1  # what a radial profile is a function of; any other is of the radius squared
-    GROUP = 32  # targets that walk the tree together, so that a leaf is loaded once
-    TILE = 4  # targets whose products with a leaf are formed together
+    # Judgement: this many targets walk the tree together, so that a leaf is loaded once for all.
+    # Each has one bit of an `unsigned` mask.
+    GROUP = 32
+    TILE = 4  # judgement: the number of targets whose dot products with a leaf are formed together
 
 cdef extern from *:
     """
@@ -76,7 +77,8 @@ cdef inline inlined_void node_distances(
     apart.
     """
     cdef Py_ssize_t a, t
-    cdef double gap, low, high, inverse, inverse_factor = 1 / tree.widest[node]
+    cdef double inverse_factor = 1 / tree.widest[node]
+    cdef double gap, low, high, inverse
     cdef bint additive = (term.has_gaussian or term.radial_power) and term.decorrelation == NULL
     cdef double sums[GROUP]
     cdef double largest[GROUP]
@@ -110,7 +112,7 @@ cdef inline void leaf_squares(
     cdef const double* factors = tree.factors + leaf * BLOCK
     cdef double z[BLOCK]
     cdef Py_ssize_t a, b, j
-    cdef double h, position
+    cdef double h, multiplier, position
     fill(squares, BLOCK, 0.0)
     for a in range(tree.d):
         h = 1.0 if term.bandwidths == NULL else term.bandwidths[a]
@@ -123,11 +125,11 @@ cdef inline void leaf_squares(
             fill(z, BLOCK, 0.0)
             for b in range(a if term.decorrelation == NULL else 0, a + 1):
                 position = target[b]
-                h = 1.0 if term.bandwidths == NULL else 1 / term.bandwidths[b]
+                multiplier = 1.0 if term.bandwidths == NULL else 1 / term.bandwidths[b]
                 if term.decorrelation != NULL:
-                    h *= term.decorrelation[a * tree.d + b]
+                    multiplier *= term.decorrelation[a * tree.d + b]
                 for j in range(BLOCK):
-                    z[j] += (position - x[b * BLOCK + j]) * h
+                    z[j] += (position - x[b * BLOCK + j]) * multiplier
             if term.adaptive and product != NULL:
                 for j in range(BLOCK):
                     z[j] /= factors[j]
@@ -149,7 +151,8 @@ cdef inline void whitened_squares(
     This is the common case of `leaf_squares`, small enough for the block to stay in registers.
     """
     cdef Py_ssize_t a, j
-    cdef double z, position = target[0]
+    cdef double position = target[0]
+    cdef double z
     for j in range(BLOCK):
         z = position - x[j]
         squares[j] = z * z
@@ -187,18 +190,21 @@ cdef inline void add_radial_leaf(
     cdef double r[BLOCK]
     cdef double values[BLOCK]
     cdef const double* c = term.profiles.coefficients
-    cdef double end = term.profiles.breaks[1], intercept = UPSCALE * c[0], slope
+    cdef double end = term.profiles.breaks[1]
+    cdef double intercept = UPSCALE * c[0]
+    cdef double slope, rate
     cdef Py_ssize_t j
     if term.bandwidths == NULL and not term.adaptive:
         whitened_squares(tree.coordinates + leaf * tree.d * BLOCK, tree.d, target, r)
     else:
         leaf_squares(tree, term, leaf, target, r, NULL)
     if term.profiles.laplace_rate and term.profiles.terms == 1:
-        intercept, slope = c[0], 2 * term.profiles.laplace_rate
+        intercept = c[0]
+        rate = term.profiles.laplace_rate
         for j in range(BLOCK):
-            lanes[j] += w[j] * intercept * upscaled_gaussian(slope * sqrt(r[j]))
+            lanes[j] += w[j] * intercept * upscaled_laplace(rate, sqrt(r[j]))
         return
-    if term.radial_power == OF_RADIUS:
+    if term.radial_power == 1:
         for j in range(BLOCK):
             r[j] = sqrt(r[j])
     if term.profiles.laplace_rate or term.profiles.pieces > 1:
@@ -289,14 +295,17 @@ cdef inline void add_leaf_by_products(
             for j in range(0, TILE_WIDTH, 8):
                 multiply_add(dots[t] + j, x + j, targets[t][0], NEGATIVE_ZEROS, 8)
         for a in range(1, tree.d):
-            prefetch(next_address + 64 * a)
+            prefetch(next_address + CACHE_LINE * a)
             for t in range(TILE):
                 for j in range(0, TILE_WIDTH, 8):
                     multiply_add(dots[t] + j, x + a * BLOCK + j, targets[t][a], dots[t] + j, 8)
         for t in range(TILE):
             for j in range(0, TILE_WIDTH, 8):
-                multiply_add(squares[t] + part * TILE_WIDTH + j, dots[t] + j, -2.0, source_norms + j, 8)
-        x, source_norms = x + TILE_WIDTH, source_norms + TILE_WIDTH
+                multiply_add(
+                    squares[t] + part * TILE_WIDTH + j, dots[t] + j, -2.0, source_norms + j, 8
+                )
+        x = x + TILE_WIDTH
+        source_norms = source_norms + TILE_WIDTH
     for t in range(TILE):
         for j in range(BLOCK):
             squares[t][j] = fabs(squares[t][j] + target_norms[t])  # rounding can go below 0

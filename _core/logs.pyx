@@ -49,7 +49,9 @@ cdef inline double vector_log(double x) noexcept nogil:
 
 def shifted_logs(const double[::1] values, double origin, double sign, double[::1] logs):
     """Set logs[i] = log(sign·(values[i] − origin)). Both arrays have the shape (n,)."""
-    cdef Py_ssize_t n = values.shape[0], start = 0, count, j
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     cdef double block[BLOCK]
     cdef double padded[BLOCK]
     cdef const double* x
@@ -59,11 +61,13 @@ def shifted_logs(const double[::1] values, double origin, double sign, double[::
         # Every value goes through one loop, so that its log does not depend on its place.
         while start < n:
             count = min(<Py_ssize_t>BLOCK, n - start)
-            x, out = &values[start], &logs[start]
+            x = &values[start]
+            out = &logs[start]
             fetch_ahead(x)
             if count < BLOCK:
                 load_block(padded, x, 0, count, 1.0)
-                x, out = &padded[0], &padded[0]
+                x = &padded[0]
+                out = &padded[0]
             for j in range(BLOCK):
                 block[j] = sign * (x[j] - origin)
             for j in range(BLOCK):

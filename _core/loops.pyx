@@ -5,6 +5,18 @@
 Every entry point takes C-contiguous arrays, checks that their shapes agree, writes only to
 the output that the caller owns, and releases the GIL. Indices that come from data are
 clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
+
+This file computes nothing itself. The files below are included as text, so they share one
+namespace, and each opens with the names that it uses from the others. They follow these
+conventions:
+
+- h is a bandwidth, λ a source's local factor, w its weight, and z a distance in bandwidths.
+- Weights or local factors that are None, or NULL as a pointer, are all 1.
+- Inner loops run over a BLOCK of values, with one accumulator for each position, or lane. They
+  then vectorise without the compiler having to reorder a sum.
+- Conditions in such loops are joined by & and |, which do not branch as `and` and `or` do.
+- A loop over `range(count if condition else 0)` runs only if the condition holds.
+- `mask &= mask - 1` clears the lowest set bit of a mask.
 """
 
 # The included files share these.
@@ -12,7 +24,8 @@ import numpy as np  # no-cython-lint
 
 cimport cython  # no-cython-lint
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt  # no-cython-lint
-from libc.stdint cimport int64_t  # no-cython-lint
+from libc.stdint cimport int64_t, uint64_t  # no-cython-lint
+from libc.string cimport memcpy  # no-cython-lint
 
 include "vector_math.pyx"
 include "logs.pyx"

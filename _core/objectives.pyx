@@ -26,7 +26,8 @@ def lag_products(
     `positions` holds the ascending indices of the n occupied bins, and `counts` their counts. Lags
     beyond the end of `lags` are left out.
     """
-    cdef Py_ssize_t n = positions.shape[0], k, j
+    cdef Py_ssize_t n = positions.shape[0]
+    cdef Py_ssize_t k, j
     cdef int64_t i
     cdef uint64_t lag
     require(counts.shape[0] == n)
@@ -53,7 +54,8 @@ def distance_sums(
     pairs or lags between bins. The polynomial has ascending powers. Terms from z = 12 on, where the
     Gaussian is below 1e-31, are left out.
     """
-    cdef Py_ssize_t n = distances.shape[0], start, stop, count, i, j
+    cdef Py_ssize_t n = distances.shape[0]
+    cdef Py_ssize_t start, stop, count, i, j
     cdef double lanes[BLOCK]
     cdef double squares[BLOCK]
     cdef double values[BLOCK]
@@ -154,7 +156,9 @@ def radial_sums(
     If `first` is negative, every origin meets every column. Otherwise origin i is column first + i,
     and meets only the columns after itself.
     """
-    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
+    cdef Py_ssize_t n = columns.shape[1]
+    cdef Py_ssize_t d = columns.shape[0]
+    cdef Py_ssize_t start, count, i, j
     check_pairs(origins, origin_masses, columns, masses)
     require(coefficients.shape[0] == 4)
     cdef double[::1] z = np.empty(d * BLOCK)
@@ -162,7 +166,10 @@ def radial_sums(
     cdef double lanes[BLOCK]
     cdef double squares[BLOCK]
     cdef double slopes[BLOCK]
-    cdef double a = coefficients[0], b0 = coefficients[1], b1 = coefficients[2], b2 = coefficients[3]
+    cdef double a = coefficients[0]
+    cdef double b0 = coefficients[1]
+    cdef double b1 = coefficients[2]
+    cdef double b2 = coefficients[3]
     cdef double s, wide, narrow, mass, polynomial, origin_mass
     with nogil:
         fill(lanes, BLOCK, 0.0)
@@ -203,25 +210,30 @@ def likelihood_moments(
     The share of column j in the sum at origin i is exp(log_masses[j] − |z|²/2 − log_totals[i]).
     Origin i leaves out the columns whose owner is skipped[i].
     """
-    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j
+    cdef Py_ssize_t n = columns.shape[1]
+    cdef Py_ssize_t d = columns.shape[0]
+    cdef Py_ssize_t start, count, i, j
     check_pairs(origins, origin_masses, columns, log_masses)
     require(log_totals.shape[0] == skipped.shape[0] == origins.shape[0] and owners.shape[0] == n)
     cdef double[::1] z = np.empty(d * BLOCK)
     cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
     cdef double squares[BLOCK]
     cdef double shares[BLOCK]
-    cdef double share, mass, log_total
+    cdef double square, share, mass, log_total
     cdef int64_t left_out
     with nogil:
         for i in range(origins.shape[0]):
-            mass, log_total, left_out = origin_masses[i], log_totals[i], skipped[i]
+            mass = origin_masses[i]
+            log_total = log_totals[i]
+            left_out = skipped[i]
             start = 0
             while start < n:
                 count = min(<Py_ssize_t>BLOCK, n - start)
                 pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
                 fill(shares, BLOCK, 0.0)
                 for j in range(count):
-                    share = gaussian(larger(squares[j] + 2 * (log_total - log_masses[start + j]), 0.0))
+                    square = squares[j] + 2 * (log_total - log_masses[start + j])
+                    share = gaussian(larger(square, 0.0))
                     shares[j] = 0.0 if owners[start + j] == left_out else mass * share
                 add_outer_moments(&z[0], shares, d, &moments[0, 0, 0])
                 start += BLOCK
@@ -241,7 +253,9 @@ def hermite_sums(
     The Hermite polynomials follow from Heₖ₊₁(z) = z·Heₖ(z) − k·Heₖ₋₁(z). `orders` has the shape
     (rows, d), and `first` is as in `radial_sums`. Pairs with |z| ≥ 16 are left out.
     """
-    cdef Py_ssize_t n = columns.shape[1], d = columns.shape[0], start, count, i, j, a, k
+    cdef Py_ssize_t n = columns.shape[1]
+    cdef Py_ssize_t d = columns.shape[0]
+    cdef Py_ssize_t start, count, i, j, a, k
     check_pairs(origins, origin_masses, columns, masses)
     require(d <= MAX_AXES and orders.shape[1] == d)
     cdef int64_t[:, ::1] clipped = np.clip(orders, 0, MAX_DERIVATIVE)
@@ -260,7 +274,9 @@ def hermite_sums(
                 pair_block(&origins[i, 0], &columns[0, start], n, d, count, z, squares)
                 load_block(base, &masses[0], start, count, 0.0)
                 for j in range(BLOCK):
-                    base[j] *= origin_masses[i] * gaussian(squares[j]) if squares[j] < 256 else 0.0
+                    base[j] *= (
+                        origin_masses[i] * gaussian(squares[j]) if squares[j] < 256 else 0.0
+                    )
                 for a in range(d):
                     fill(hermite[a][0], BLOCK, 1.0)
                     load_block(hermite[a][1], z, a * BLOCK, BLOCK, 0.0)

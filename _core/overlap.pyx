@@ -63,7 +63,8 @@ cdef inline Py_ssize_t partition_boxes(
     Unless `covering` is NULL, the boxes that contain the whole region are not among them, and their
     weight is added to covering[0] instead. Every box is swapped, so the loop has no branch.
     """
-    cdef Py_ssize_t _i, k, n_front = 0
+    cdef Py_ssize_t n_front = 0
+    cdef Py_ssize_t _i, k
     cdef double* box = boxes
     cdef double* front
     cdef double total = 0
@@ -105,11 +106,13 @@ cdef inline bint shrink_region(
     cdef double first_end, last_start
     cdef bint is_point = True
     for a in range(d):
-        first_end, last_start = region[d + a], region[a]
+        first_end = region[d + a]
+        last_start = region[a]
         for i in range(count):
             last_start = larger(last_start, boxes[i * (2 * d + 2) + a])
             first_end = smaller(first_end, boxes[i * (2 * d + 2) + d + a])
-        region[a], region[d + a] = smaller(first_end, last_start), last_start
+        region[a] = smaller(first_end, last_start)
+        region[d + a] = last_start
         is_point &= not first_end < last_start
     return is_point
 
@@ -129,10 +132,14 @@ cdef inline void weigh_strips(
         job.strips_per_unit[a] = smaller(STRIPS / (region[d + a] - region[a]), 1e308)
         job.misses[a] = 0
     for _i in range(count):
-        fewest, start, stop = STRIPS, 0, 0
+        fewest = STRIPS
+        start = 0
+        stop = 0
         for a in range(d):
             first = <Py_ssize_t>clamp((box[a] - region[a]) * job.strips_per_unit[a], 0, STRIPS - 1)
-            last = <Py_ssize_t>clamp((box[d + a] - region[a]) * job.strips_per_unit[a], 0, STRIPS - 1)
+            last = <Py_ssize_t>clamp(
+                (box[d + a] - region[a]) * job.strips_per_unit[a], 0, STRIPS - 1
+            )
             last = STRIPS - 1 if box[d + a] >= region[d + a] else last
             job.misses[a] += STRIPS - 1 - (last - first)
             start = a * (STRIPS + 1) + first if last - first < fewest else start
@@ -148,7 +155,8 @@ cdef inline void weigh_strips(
 
 cdef inline Py_ssize_t heaviest_strip(const double* strip_weights) noexcept nogil:
     """Return the index of the first of the heaviest strips on one axis."""
-    cdef Py_ssize_t k, best = 0
+    cdef Py_ssize_t best = 0
+    cdef Py_ssize_t k
     for k in range(STRIPS):
         best = k if strip_weights[k] > strip_weights[best] else best
     return best
@@ -161,8 +169,10 @@ cdef inline void trim(
 
     A hundredth of a strip is left as a margin for rounding.
     """
-    cdef Py_ssize_t first = 0, last = STRIPS - 1
-    cdef double start = low[0], width = (high[0] - low[0]) / STRIPS
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t last = STRIPS - 1
+    cdef double start = low[0]
+    cdef double width = (high[0] - low[0]) / STRIPS
     while first < last and strip_weights[first] < needed:
         first += 1
     while first < last and strip_weights[last] < needed:
@@ -180,10 +190,12 @@ cdef void search_region(
     contain it, whose weight is `base`. The region has been halved `cuts` times. It is overwritten,
     and so is the memory after it, which holds the regions of the deeper calls.
     """
-    cdef Py_ssize_t d = job.d, a, i, axis = 0
+    cdef Py_ssize_t d = job.d
+    cdef Py_ssize_t axis = 0
+    cdef Py_ssize_t a, i
     cdef double* part = region + 2 * d
     cdef double* strip_weights
-    cdef double bound, middle, peak
+    cdef double bound, needed, middle, peak
     cdef bint upper_half
     job.effort -= count + STRIPS
     count = partition_boxes_unrolled(job.boxes, count, region, &base, d)
@@ -209,10 +221,9 @@ cdef void search_region(
     peak = region[axis] + peak / job.strips_per_unit[axis]
     for a in range(d):
         strip_weights = job.strip_weights + a * (STRIPS + 1)
-        trim(
-            region + a, region + d + a, strip_weights,
-            strip_weights[heaviest_strip(strip_weights)] - (bound - job.depth * TIE_RATIO),
-        )
+        # A lighter strip cannot beat the job's depth, even with the heaviest of the other axes.
+        needed = strip_weights[heaviest_strip(strip_weights)] - (bound - job.depth * TIE_RATIO)
+        trim(region + a, region + d + a, strip_weights, needed)
     middle = region[axis] / 2 + region[d + axis] / 2
     middle = middle if middle < region[d + axis] else region[axis]
     upper_half = peak > middle
@@ -233,7 +244,8 @@ cdef void intersect_at(OverlapSearch* job, Py_ssize_t count, double* common) noe
 
     It is a box, whose weight is the sum of theirs and whose local factor is the least of theirs.
     """
-    cdef Py_ssize_t d = job.d, _i, a
+    cdef Py_ssize_t d = job.d
+    cdef Py_ssize_t _i, a
     cdef const double* box = job.boxes
     fill(common, d, -INFINITY)
     fill(common + d, d + 2, INFINITY)
@@ -275,7 +287,8 @@ cdef void search_windows(
     The list of windows is halved recursively, and each half passes on only the boxes that meet its
     bounding box. `region` is scratch space for `search_region`.
     """
-    cdef Py_ssize_t d = job.d, half = m // 2
+    cdef Py_ssize_t d = job.d
+    cdef Py_ssize_t half = m // 2
     enclose(windows, m, region, d)
     count = partition_boxes_unrolled(job.boxes, count, region, NULL, d)
     if half:
@@ -287,7 +300,8 @@ cdef void search_windows(
         return
     memcpy(job.point, seeds, d * sizeof(double))
     intersect_at(job, count, out)
-    job.depth, job.effort = out[2 * d], efforts[0]
+    job.depth = out[2 * d]
+    job.effort = efforts[0]
     search_region(job, count, 0.0, region, 0)
     intersect_at(job, count, out)
 
@@ -306,14 +320,25 @@ def deepest_overlaps(
     beat, and ends after looking at about efforts[j] boxes. It is fastest if windows that are near
     in the list are near in space.
     """
-    cdef Py_ssize_t n = boxes.shape[0], m = seeds.shape[0], d = seeds.shape[1], i, count = 0
+    cdef Py_ssize_t n = boxes.shape[0]
+    cdef Py_ssize_t m = seeds.shape[0]
+    cdef Py_ssize_t d = seeds.shape[1]
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t i
     require(n > 0 and m > 0 and d > 0 and boxes.shape[1] == out.shape[1] == 2 * d + 2)
     require(windows.shape[0] == efforts.shape[0] == out.shape[0] == m and windows.shape[1] == 2 * d)
     cdef double[:, ::1] near = np.empty((n, 2 * d + 2))
     cdef double[:, ::1] regions = np.empty((MAX_CUTS + 1, 2 * d))
     cdef double[:, ::1] scratch = np.empty((STRIPS + 4, d))
     cdef OverlapSearch job = OverlapSearch(
-        d, &near[0, 0], &scratch[3, 0], &scratch[0, 0], &scratch[1, 0], &scratch[2, 0], 0, 0
+        d=d,
+        boxes=&near[0, 0],
+        strip_weights=&scratch[3, 0],
+        strips_per_unit=&scratch[0, 0],
+        misses=&scratch[1, 0],
+        point=&scratch[2, 0],
+        depth=0,
+        effort=0,
     )
     with nogil:
         enclose(&windows[0, 0], m, &regions[0, 0], d)

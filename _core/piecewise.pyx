@@ -27,7 +27,8 @@ cdef void find_ranks(
 
     The BLOCK bisections run in step, so that their loads overlap.
     """
-    cdef Py_ssize_t j, half, size = m
+    cdef Py_ssize_t size = m
+    cdef Py_ssize_t j, half
     for j in range(BLOCK):
         ranks[j] = 0
     while size > 1:
@@ -57,7 +58,8 @@ cdef void ranks_at_break(TargetRanges* job, Py_ssize_t n, double edge, int64_t* 
     cdef double x[BLOCK]
     cdef double limits[BLOCK]
     cdef int64_t ranks[BLOCK]
-    cdef Py_ssize_t start = 0, count, j
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     while start < n:
         count = min(<Py_ssize_t>BLOCK, n - start)
         load_block(x, job.x, start, count, 0.0)
@@ -113,11 +115,12 @@ cdef void enter_ranges(
     cdef double z[BLOCK]
     cdef double inverse_factors[BLOCK]
     cdef double multiplier[BLOCK]
-    cdef Py_ssize_t i, j, k
+    cdef Py_ssize_t pivot, i, j, k
     cdef double* row
     for j in range(BLOCK):
         i = members[min(j, count - 1)]
-        z[j] = job.targets[(job.stops[i] - 1) >> bit << bit] - job.x[i]
+        pivot = (job.stops[i] - 1) >> bit << bit
+        z[j] = job.targets[pivot] - job.x[i]
         inverse_factors[j] = 1.0 if job.factors == NULL else 1 / job.factors[i]
         multiplier[j] = 1.0 if job.weights == NULL else job.weights[i]
     for j in range(BLOCK):
@@ -150,19 +153,27 @@ cdef void sweep_to_pivots(
     accumulated toward the pivot, and evaluated at t = (target − pivot)/h on the way.
     """
     cdef double running[MAX_TERMS]
-    cdef Py_ssize_t half = (<Py_ssize_t>1) << max(level - 2, 0), start = 0, size, pivot, step, j, k
-    cdef double t, value, inverse = 1 / job.h
+    cdef Py_ssize_t half = (<Py_ssize_t>1) << max(level - 2, 0)
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t size, pivot, step, j, k
+    cdef double inverse = 1 / job.h
+    cdef double t, value
     while start < job.m:
         size = min(half, job.m - start)
         # Runs lie alternately left and right of a pivot. At level 1 each target is its own pivot.
         if start & half or level == 1:
-            pivot, j, step = start, start + size - 1, -1
+            pivot = start
+            j = start + size - 1
+            step = -1
         else:
-            pivot, j, step = min(start + half, job.m - 1), start, 1
+            pivot = min(start + half, job.m - 1)
+            j = start
+            step = 1
         start += half
         # The running sum is 0 up to the first entry.
         while size and not job.entered[j]:
-            size, j = size - 1, j + step
+            size = size - 1
+            j = j + step
         if size:
             fill(running, terms, 0.0)
         for _ in range(size):
@@ -235,7 +246,9 @@ def piecewise_sums(
     `values`, `weights` and the local `factors` λ have the shape (n,), and the last two may be None.
     The profile is as in `read_profiles`, with a `laplace_rate` of 0.
     """
-    cdef Py_ssize_t n = values.shape[0], m = targets.shape[0], p
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t p
     cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     require(n > 0 and out.shape[0] == m > 0 and laplace_rate == 0)
     cdef int64_t[:, ::1] scratch = np.empty((3, n), dtype=np.int64)
@@ -265,7 +278,9 @@ def profile_values(
     double[::1] out,
 ):
     """Set out[i] = profile(z[i]) for (n,) z. It is 0 beyond the outer breaks, and NaN at NaN."""
-    cdef Py_ssize_t n = z.shape[0], start = 0, count, j
+    cdef Py_ssize_t n = z.shape[0]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     cdef Profile profile = read_profiles(breaks, coefficients, laplace_rate, 1)
     cdef double block[BLOCK]
     cdef double values[BLOCK]

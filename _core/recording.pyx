@@ -10,7 +10,9 @@
 # - logs.pyx: vector_log
 
 
-cdef inline bint is_close(double low, double high, double share_of_value, double typical) noexcept nogil:
+cdef inline bint is_close(
+    double low, double high, double share_of_value, double typical
+) noexcept nogil:
     """Say whether high − low ≤ share_of_value·max(|high|, typical). NaN counts as close."""
     return not high - low > share_of_value * larger(fabs(high), typical)
 
@@ -31,8 +33,12 @@ cdef Py_ssize_t merge_sample(
     `w` and `squares` hold their Σw and Σw², or are NULL for ones. The results go to the last three
     arrays, and their length is returned.
     """
-    cdef Py_ssize_t n_merged = 0, first = 0, n_apart = 1, stop, i
-    cdef double typical = larger(-x[count // 4], x[count - 1 - count // 4]), inverse, gap
+    cdef Py_ssize_t n_merged = 0
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t n_apart = 1
+    cdef Py_ssize_t stop, i
+    cdef double typical = larger(-x[count // 4], x[count - 1 - count // 4])
+    cdef double inverse, gap
     cdef bint equal
     for i in range(1, count):
         n_apart += not is_close(x[i - 1], x[i], share_of_value, typical)
@@ -51,7 +57,9 @@ cdef Py_ssize_t merge_sample(
         equal = x[stop - 1] - x[first] < share_of_gap * gap < INFINITY
         for i in range(first, stop):
             if i == first or (x[i] > x[i - 1] and not equal):
-                values[n_merged], masses[n_merged], squared_weights[n_merged] = x[i], 0.0, 0.0
+                values[n_merged] = x[i]
+                masses[n_merged] = 0.0
+                squared_weights[n_merged] = 0.0
                 n_merged += 1
             masses[n_merged - 1] += 1.0 if w == NULL else w[i]
             squared_weights[n_merged - 1] += 1.0 if squares == NULL else squares[i]
@@ -83,11 +91,14 @@ def merge_values(
     ones. Return the same three after merging, with each sample's Σw scaled to 1, and the new
     offsets.
     """
-    cdef Py_ssize_t n = values.shape[0], n_merged = 0, r
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t n_merged = 0
+    cdef Py_ssize_t r
     require(n > 0 and offsets.shape[0] > 0)
     cdef const double* w = data_or_null(masses, n)
     cdef const double* squares = data_or_null(squared_weights, n)
-    table, new_offsets = np.empty((3, n)), np.zeros(offsets.shape[0], dtype=np.int64)
+    table = np.empty((3, n))
+    new_offsets = np.zeros(offsets.shape[0], dtype=np.int64)
     cdef double[:, ::1] out = table
     cdef int64_t[::1] ends = new_offsets
     cdef Segment part
@@ -96,7 +107,9 @@ def merge_values(
             part = segment(&offsets[r], n)
             if 0 < part.count <= n - n_merged:
                 n_merged += merge_sample(
-                    &values[part.start], advance_unless_null(w, part.start), advance_unless_null(squares, part.start),
+                    &values[part.start],
+                    advance_unless_null(w, part.start),
+                    advance_unless_null(squares, part.start),
                     part.count, share_of_value, share_of_gap,
                     &out[0, n_merged], &out[1, n_merged], &out[2, n_merged],
                 )
@@ -135,14 +148,18 @@ cdef double quantile_from(
     linearly between those. `step` is 1 or −1, and `end` is the index after the last.
     """
     cdef Run run = run_from(x, masses, start, end, step)
-    cdef double value = x[start], middle = run.mass / 2, rise
+    cdef double value = x[start]
+    cdef double middle = run.mass / 2
+    cdef double rise
     while run.stop != end and middle < level:
-        start, rise = run.stop, run.mass / 2
+        start = run.stop
+        rise = run.mass / 2
         run = run_from(x, masses, start, end, step)
         rise += run.mass / 2
         if middle + rise >= level:
             return value + (x[start] - value) * ((level - middle) / rise)
-        value, middle = x[start], middle + rise
+        value = x[start]
+        middle = middle + rise
     return value
 
 
@@ -163,13 +180,15 @@ def layer_statistics(
     - Σ m·weights, which is Σw² if `weights` holds the weight of one observation in each layer;
     - the index of the layer at which m/width is greatest.
     """
-    cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, r, i, densest
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t count = offsets.shape[0] - 1
+    cdef Py_ssize_t r, i, densest
     require(masses.shape[0] == weights.shape[0] == widths.shape[0] == n > 0 and count > 0)
     result = np.zeros((6, count))
     cdef double[:, ::1] out = result
     cdef double[::1] scratch = np.empty(longest_segment(offsets, n))
     cdef double* terms = &scratch[0]
-    cdef double total, lower, inverse, mean
+    cdef double total, lower, upper, inverse, mean
     cdef const double* x
     cdef const double* w
     cdef const double* width
@@ -179,13 +198,16 @@ def layer_statistics(
             part = segment(&offsets[r], n)
             if not 0 < part.count <= scratch.shape[0]:
                 continue
-            x, w, width = &values[part.start], &masses[part.start], &widths[part.start]
+            x = &values[part.start]
+            w = &masses[part.start]
+            width = &widths[part.start]
             out[0, r] = total = total_of(w, part.count)
             for i in range(part.count):
                 terms[i] = w[i] * vector_log(width[i])
             out[1, r] = exp(total_of(terms, part.count) / total)
             lower = quantile_from(x, w, 0, part.count, 1, total / 4)
-            out[2, r] = quantile_from(x, w, part.count - 1, -1, -1, total / 4) - lower
+            upper = quantile_from(x, w, part.count - 1, -1, -1, total / 4)
+            out[2, r] = upper - lower
             # Dividing by a typical length keeps the squares within the range of a float.
             inverse = 1 / larger(out[1, r], out[2, r])
             for i in range(part.count):
@@ -222,7 +244,8 @@ def spacing_slopes(
     Return an array of shape (3, walks): the slopes, the gaps passed and the mass passed. A walk of
     fewer than two gaps has the slope 0.
     """
-    cdef Py_ssize_t n = values.shape[0], k, j, gaps, i, end, step
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t k, j, gaps, i, end, step
     require(masses.shape[0] == n > 0 and 0 < most_gaps < 1 << 20)
     require(starts.shape[0] == lasts.shape[0] == limits.shape[1] and limits.shape[0] == 2)
     result = np.zeros((3, starts.shape[0]))
@@ -235,20 +258,25 @@ def spacing_slopes(
     cdef Run run, following
     with nogil:
         for k in range(starts.shape[0]):
-            i, end = min(max(starts[k], 0), n - 1), min(max(lasts[k], 0), n - 1)
+            i = min(max(starts[k], 0), n - 1)
+            end = min(max(lasts[k], 0), n - 1)
             step = 1 if end > i else -1
             end += step
             run = run_from(&values[0], &masses[0], i, end, step)
-            passed, gaps, gap_limit = run.mass, 0, smaller(limits[0, k], most_gaps)
+            passed = run.mass
+            gaps = 0
+            gap_limit = smaller(limits[0, k], most_gaps)
             while run.stop != end and gaps < gap_limit and passed < limits[1, k]:
                 following = run_from(&values[0], &masses[0], run.stop, end, step)
                 weights[gaps] = (run.mass + following.mass) / 2
                 masses_passed[gaps] = passed
                 spacings[gaps] = fabs(values[run.stop] - values[i])
                 passed += following.mass
-                i, run = run.stop, following
+                i = run.stop
+                run = following
                 gaps += 1
-            out[1, k], out[2, k] = gaps, passed
+            out[1, k] = gaps
+            out[2, k] = passed
             if gaps < 2:
                 continue
             for j in range(gaps):

@@ -8,7 +8,8 @@
 # - scatter.pyx: Axis, add_window, read_axis, window_start, window_stop
 
 cdef enum:
-    MAX_ROW_LATTICE = 1 << 15  # judgement: a sample whose lattice needs more nodes is summed directly
+    # Judgement: a sample whose lattice needs more nodes than this is summed directly.
+    MAX_ROW_LATTICE = 1 << 15
 
 
 cdef void bin_by_cubics(
@@ -29,8 +30,11 @@ cdef void bin_by_cubics(
     cdef double shares[BLOCK][4]
     cdef double masses[BLOCK]
     cdef int first[BLOCK]
-    cdef double u, ends, inverse = 1 / spacing, top = size - 4
-    cdef Py_ssize_t start = 0, count, j
+    cdef double inverse = 1 / spacing
+    cdef double top = size - 4
+    cdef double u, outer, inner
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     while start < n:
         count = min(<Py_ssize_t>BLOCK, n - start)
         load_block(masses, w, start, count, 0.0)
@@ -38,10 +42,12 @@ cdef void bin_by_cubics(
             u = clamp((x[start + j] - origin) * inverse - 1, 0.0, top)
             first[j] = <int>u
             u -= first[j]
-            ends = masses[j] * u * (u - 1) * (1.0 / 6)
-            shares[j][0], shares[j][3] = ends * (2 - u), ends * (1 + u)
-            ends = masses[j] * (u + 1) * (2 - u) * 0.5
-            shares[j][1], shares[j][2] = ends * (1 - u), ends * u
+            outer = masses[j] * u * (u - 1) * (1.0 / 6)
+            shares[j][0] = outer * (2 - u)
+            shares[j][3] = outer * (1 + u)
+            inner = masses[j] * (u + 1) * (2 - u) * 0.5
+            shares[j][1] = inner * (1 - u)
+            shares[j][2] = inner * u
         for j in range(count):
             multiply_add(counts + first[j], shares[j], 1.0, counts + first[j], 4)
         start += BLOCK
@@ -72,26 +78,33 @@ cdef bint add_binned_row(
     cdef double refinement = step / coarsest + 1
     if not (refinement < MAX_ROW_LATTICE and axis.slack < most_slack * h):
         return False
-    cdef Py_ssize_t stride = <Py_ssize_t>refinement, phase, j
+    cdef Py_ssize_t stride = <Py_ssize_t>refinement
+    cdef Py_ssize_t phase, j
     cdef double spacing = step / stride
     cdef double margin = reach / spacing + 3
     cdef double length = (axis.size + BLOCK + 1.0) * stride + 2 * margin + 8
+    # The coefficients of these two costs are judgements.
     cdef double binned_cost = 3 * length + 0.2 * margin * axis.size
-    if not (length < MAX_ROW_LATTICE and binned_cost < n * (20 + 3 * smaller(reach / step, axis.size))):
+    cdef double direct_cost = n * (20 + 3 * smaller(reach / step, axis.size))
+    if not (length < MAX_ROW_LATTICE and binned_cost < direct_cost):
         return False
-    cdef Py_ssize_t half = <Py_ssize_t>margin, size = <Py_ssize_t>length, taps
+    cdef Py_ssize_t half = <Py_ssize_t>margin
+    cdef Py_ssize_t size = <Py_ssize_t>length
+    cdef Py_ssize_t taps
     cdef double* counts = scratch
     cdef double* kernel = scratch + MAX_ROW_LATTICE
     cdef double* strided = scratch + 2 * MAX_ROW_LATTICE
     cdef double* sums = scratch + 3 * MAX_ROW_LATTICE
     cdef double* block
+    cdef double z
     fill(counts, size, 0.0)
     bin_by_cubics(
         x, w, n, axis.nodes[0] - (half + 4) * spacing * h, spacing * h, counts, <int>size
     )
     fill(counts + size - 4, 4, 0.0)
     for j in range(2 * half + 1):
-        kernel[j] = gaussian(<int>(j - half) * spacing * (<int>(j - half) * spacing))
+        z = <int>(j - half) * spacing
+        kernel[j] = gaussian(z * z)
     fill(sums, axis.size + BLOCK, 0.0)
     # sums[j] = Σₖ kernel[k]·counts[4 + k + j·stride]. The taps are taken in phases, by k % stride.
     # The counts that one phase meets are copied to adjacent places, so that the filter vectorises.
@@ -132,7 +145,10 @@ def row_grids(
     `most_slack`. A Laplace profile takes its recursion. All else is summed directly, over the nodes
     within `reach` bandwidths.
     """
-    cdef Py_ssize_t rows = out.shape[0], size = out.shape[1], n = values.shape[0], r, i, start, stop
+    cdef Py_ssize_t rows = out.shape[0]
+    cdef Py_ssize_t size = out.shape[1]
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t r, i, start, stop
     require(offsets.shape[0] == rows + 1 and bandwidths.shape[0] == nodes.shape[0] == rows)
     require(0 < nodes.shape[1] == size <= MAX_CELLS and coarsest > 0 and reach > 0)
     cdef const double* w = data_or_null(weights, n)
@@ -146,7 +162,8 @@ def row_grids(
     with nogil:
         for r in range(rows):
             part = segment(&offsets[r], n)
-            start, stop = part.start, part.start + part.count
+            start = part.start
+            stop = part.start + part.count
             h = bandwidths[r]
             axis = read_axis(&nodes[r, 0], size, profile, has_gaussian)
             if start >= stop or not h > 0:

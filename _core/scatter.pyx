@@ -24,8 +24,13 @@ cdef inline Axis read_axis(
     cdef double span = nodes[size - 1] - nodes[0]
     cdef bint is_gaussian = has_gaussian and profile.terms == 1 and profile.coefficients[0] == 1
     return Axis(
-        nodes, size, (size - 1) / span if span > 0 else 0.0,
-        1e-15 * (fabs(nodes[0]) + fabs(nodes[size - 1])), profile, has_gaussian, is_gaussian,
+        nodes=nodes,
+        size=size,
+        inverse_step=(size - 1) / span if span > 0 else 0.0,
+        slack=1e-15 * (fabs(nodes[0]) + fabs(nodes[size - 1])),
+        profile=profile,
+        has_gaussian=has_gaussian,
+        is_gaussian=is_gaussian,
     )
 
 
@@ -58,7 +63,8 @@ cdef inline void add_window(
     """Add weight·g((nodes[j] − x)/h) to out[j] for start ≤ j < stop, with the axis's kernel g."""
     cdef double z[BLOCK]
     cdef double values[BLOCK]
-    cdef double inverse = 1 / h, t
+    cdef double inverse = 1 / h
+    cdef double t
     cdef Py_ssize_t count, j
     if axis.is_gaussian:
         for j in range(start, stop):
@@ -132,7 +138,10 @@ def scatter_sums(
     of axis a, times exp(−z²/2) if `has_gaussian`. Terms beyond `reach` bandwidths on any axis are
     left out.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], first = 0, count, i, j, a
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t count, i, j, a
     require(0 < d <= MAX_AXES and bandwidths.shape[0] == shape.shape[0] == d)
     require(0 < min(shape) and max(shape) <= MAX_CELLS)
     require(sum(shape) == nodes.shape[0] and node_count(shape) == out.shape[0])
@@ -147,7 +156,7 @@ def scatter_sums(
     cdef int window_sizes[BLOCK]
     cdef double block_factors[BLOCK]
     cdef const double* x
-    cdef double h, weight
+    cdef double h, first_reach, radius, weight
     with nogil:
         for a in range(d):
             axes[a] = read_axis(&nodes[first], shape[a], axis_profile(profiles, a), has_gaussian)
@@ -158,11 +167,12 @@ def scatter_sums(
             count = min(<Py_ssize_t>BLOCK, n - first)
             load_block(block_factors, f, first, count, 1.0)
             x = &points[first, 0]
-            h = reach * bandwidths[0]
+            first_reach = reach * bandwidths[0]
             # On a coarse grid most points reach no node; find that out in vector form.
             for j in range(count):
-                window_sizes[j] = window_stop(axes, x[j * d], h * block_factors[j]) - window_start(
-                    axes, x[j * d], h * block_factors[j]
+                radius = first_reach * block_factors[j]
+                window_sizes[j] = (
+                    window_stop(axes, x[j * d], radius) - window_start(axes, x[j * d], radius)
                 )
             for j in range(count):
                 if window_sizes[j] <= 0:

@@ -35,38 +35,47 @@ def lay_out_grids(
     Return the (len(samples), 3) layouts that `bin_layers` takes, and a (len(samples), 2) array of
     the number of cells and whether the sample is mirrored.
     """
-    cdef Py_ssize_t n = values.shape[0], count = offsets.shape[0] - 1, cells, k, r, i
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t count = offsets.shape[0] - 1
+    cdef Py_ssize_t cells, k, r, i
     require(n > 0 and widest_cells.shape[0] == reaches.shape[0] == count > 0)
     require(most_cells < 1 << 29)
-    layouts, kinds = np.empty((samples.shape[0], 3)), np.empty((samples.shape[0], 2), np.int64)
+    layouts = np.empty((samples.shape[0], 3))
+    kinds = np.empty((samples.shape[0], 2), np.int64)
     cdef double[:, ::1] layout = layouts
     cdef int64_t[:, ::1] kind = kinds
     cdef double[::1] gaps = np.empty(longest_segment(offsets, n))
-    cdef double before, after, reach, needed
+    cdef double before, after, reach, needed, turns
     cdef const double* x
     cdef bint mirrored
     cdef Segment part
     with nogil:
         for k in range(samples.shape[0]):
             r = min(max(samples[k], 0), count - 1)
-            part, reach = segment(&offsets[r], n), reaches[r]
+            part = segment(&offsets[r], n)
+            reach = reaches[r]
             part.count = max(min(part.count, gaps.shape[0]) - 1, 0)  # the number of gaps
             x = &values[part.start]
             for i in range(part.count):
                 gaps[i] = smaller(x[i + 1] - x[i], reach)
-            before, after = x[0] - lower, upper - x[part.count]
+            before = x[0] - lower
+            after = upper - x[part.count]
             if periodic:
                 before = after = larger(before + after, 0.0) / 2
             mirrored = smaller(before, after) < reach / 2 and not periodic
-            before, after = smaller(before, reach / 2), smaller(after, reach / 2)
+            before = smaller(before, reach / 2)
+            after = smaller(after, reach / 2)
             needed = (before + total_of(&gaps[0], part.count) + after) / widest_cells[r]
             needed *= 1 + mirrored
             cells = BLOCK
             while cells < smaller(needed, most_cells):
                 cells *= 2
-            kind[k, 0], kind[k, 1] = cells, mirrored
-            layout[k, 0] = widest_cells[r] * (needed / (cells * ceil(needed / cells)))
-            layout[k, 1], layout[k, 2] = before, reach
+            kind[k, 0] = cells
+            kind[k, 1] = mirrored
+            turns = ceil(needed / cells)
+            layout[k, 0] = widest_cells[r] * (needed / (cells * turns))
+            layout[k, 1] = before
+            layout[k, 2] = reach
     return layouts, kinds
 
 
@@ -81,7 +90,9 @@ cdef inline void bin_unit_boxes(
     """
     cdef double shares[BLOCK][4]
     cdef int nodes[BLOCK]
-    cdef double turns, place, f, size = mask + 1, inverse = 1 / size
+    cdef double size = mask + 1
+    cdef double inverse = 1 / size
+    cdef double turns, place, f
     cdef Py_ssize_t j
     for j in range(count):
         # Take away the nearest whole number of turns, and add one so that the place is positive.
@@ -118,9 +129,12 @@ cdef void bin_sample(
     cdef double edges[BLOCK]
     cdef double half_widths[BLOCK]
     cdef double steps[BLOCK]
-    cdef double inverse = 1 / layout[0], place = layout[1] * inverse, widest_gap = layout[2]
+    cdef double inverse = 1 / layout[0]
+    cdef double place = layout[1] * inverse
+    cdef double widest_gap = layout[2]
     cdef double level = 0
-    cdef Py_ssize_t start = 0, count, j
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     cdef int side
     fill(recorded, cells, 0.0)
     fill(spread, 0 if spread == NULL else cells, 0.0)
@@ -162,7 +176,9 @@ def bin_layers(
     gets each layer as a box one cell wide. Any out[1, k] gets each layer as a box of its own width,
     and is right only up to an added constant.
     """
-    cdef Py_ssize_t n = values.shape[0], cells = out.shape[2], k
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t cells = out.shape[2]
+    cdef Py_ssize_t k
     require(masses.shape[0] == widths.shape[0] == n > 0 and offsets.shape[0] > 1)
     require(0 < out.shape[0] <= 2 and out.shape[1] == samples.shape[0] == layouts.shape[0])
     require(layouts.shape[1] == 3 and 0 < cells < 1 << 29 and cells & (cells - 1) == 0)
@@ -197,13 +213,16 @@ def band_powers(
     summed over both signs of the frequency up to the band. That sum, or 1 if it is less, divides
     the band's number of `harmonics`.
     """
-    cdef Py_ssize_t count = squared_weights.shape[0], bands = harmonics.shape[0], n = factors.shape[0]
+    cdef Py_ssize_t count = squared_weights.shape[0]
+    cdef Py_ssize_t bands = harmonics.shape[0]
+    cdef Py_ssize_t n = factors.shape[0]
     require(transforms.shape[0] == 2 and transforms.shape[1] == count)
     require(0 < 2 * n <= transforms.shape[2] and edges.shape[0] == bands + 1)
     result = np.empty((3, count, bands))
     cdef double[:, :, ::1] out = result
     cdef double[::1] powers = np.empty(n)
-    cdef double imaginary = 0 if real else 1, total, effective_size, correlated
+    cdef double imaginary = 0 if real else 1
+    cdef double total, effective_size, correlated
     cdef Py_ssize_t kind, r, b, k
     cdef const double* z
     cdef Segment band
@@ -214,11 +233,13 @@ def band_powers(
                 for k in range(n):
                     powers[k] = (z[2 * k] ** 2 + imaginary * z[2 * k + 1] ** 2) * factors[k]
                 for b in range(bands):
-                    band, total = segment(&edges[b], n), 0.0
+                    band = segment(&edges[b], n)
+                    total = 0.0
                     for k in range(band.start, band.start + band.count):
                         total += powers[k]
                     out[kind, r, b] = total * ((1 + real) / squared_weights[r])
-            effective_size, correlated = transforms[1, r, 0] ** 2 / squared_weights[r], 0.0
+            effective_size = transforms[1, r, 0] ** 2 / squared_weights[r]
+            correlated = 0.0
             for b in range(bands):
                 correlated += larger(out[1, r, b] - 1, 0.0) * harmonics[b] * (2 / effective_size)
                 out[2, r, b] = harmonics[b] / larger(correlated, 1.0)

@@ -67,8 +67,10 @@ cdef inline inlined_void find_patches(
         patches.offsets[j] = beyond[j] = 0
     for a in range(d):
         for b in range(d):
-            centre[b], row[b] = frame.centre[b], frame.transform[d * a + b]
-        shift, length = frame.shift[a], <int>frame.shape[a]
+            centre[b] = frame.centre[b]
+            row[b] = frame.transform[d * a + b]
+        shift = frame.shift[a]
+        length = <int>frame.shape[a]
         top = length - padded_order(frame.order)
         for j in range(BLOCK):
             t = shift + row[0] * (points[j * d] - centre[0])
@@ -149,9 +151,11 @@ cdef inline inlined_void visit_patches(
     cdef double totals[MAX_ORDER]
     cdef const double* zeros = NEGATIVE_ZEROS
     cdef double* row
-    cdef double value
+    cdef double plane_share, value
     cdef const double* basis = frame.basis
-    cdef Py_ssize_t stride = frame.shape[d - 1], plane = stride * frame.shape[1], j
+    cdef Py_ssize_t stride = frame.shape[d - 1]
+    cdef Py_ssize_t plane = stride * frame.shape[1]
+    cdef Py_ssize_t j
     cdef int p, r
     find_patches(frame, points, patches, d)
     leading_axis_shares(basis, patches.fractions[d - 2], weights, row_shares, order)
@@ -163,9 +167,12 @@ cdef inline inlined_void visit_patches(
             last_axis_shares(basis, patches.fractions[d - 1][j], column_shares, order)
             for p in range(order if d == 3 else 1):
                 row = lattice + patches.offsets[j] + p * plane
-                add_to_row(line, column_shares, plane_shares[p * BLOCK + j] if d == 3 else 1.0, zeros, order)
+                plane_share = plane_shares[p * BLOCK + j] if d == 3 else 1.0
+                add_to_row(line, column_shares, plane_share, zeros, order)
                 for r in range(order):
-                    add_to_row(row + r * stride, line, row_shares[r * BLOCK + j], row + r * stride, order)
+                    add_to_row(
+                        row + r * stride, line, row_shares[r * BLOCK + j], row + r * stride, order
+                    )
     # Evaluate.
     for j in range(0 if out == NULL else BLOCK):
         if patches.offsets[j] >= 0:
@@ -176,7 +183,8 @@ cdef inline inlined_void visit_patches(
                 add_to_row(line, row, row_shares[j], zeros, order)
                 for r in range(1, order):
                     add_to_row(line, row + r * stride, row_shares[r * BLOCK + j], line, order)
-                add_to_row(totals, line, plane_shares[p * BLOCK + j] if d == 3 else 1.0, totals, order)
+                plane_share = plane_shares[p * BLOCK + j] if d == 3 else 1.0
+                add_to_row(totals, line, plane_share, totals, order)
             value = 0
             for r in range(order):
                 value += totals[r] * column_shares[r]
@@ -219,7 +227,8 @@ cdef void visit_block(
         fill(last_points, 3 * BLOCK, NAN)  # which lies beyond any lattice
         memcpy(last_points, points, count * frame.d * sizeof(double))
         load_block(last_weights, weights, 0, count, 0.0)
-        points, weights = last_points, last_weights
+        points = last_points
+        weights = last_weights
     fetch_ahead(points)
     fetch_ahead(points + BLOCK)
     if frame.d == 2:
@@ -244,7 +253,11 @@ def spline_spread(
     `points` has the shape (n, d), and the arguments from `centre` to `shape` are as in `Frame`.
     `outside` receives the indices of the points beyond the lattice, and their number is returned.
     """
-    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], start = 0, n_outside = 0, count, j
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t count, j
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef const double* w = data_or_null(weights, n)
     cdef Patches patches
@@ -252,9 +265,11 @@ def spline_spread(
     require(outside.shape[0] >= n)
     with nogil:
         while start < n:
-            count, signs = min(<Py_ssize_t>BLOCK, n - start), 0
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            signs = 0
             visit_block(
-                &frame, &patches, &points[start, 0], advance_unless_null(w, start), count, &lattice[0], NULL
+                &frame, &patches, &points[start, 0], advance_unless_null(w, start), count,
+                &lattice[0], NULL,
             )
             for j in range(BLOCK):
                 signs |= patches.offsets[j]
@@ -280,7 +295,10 @@ def spline_gather(
 
     The other arguments are as in `spline_spread`. A target beyond the lattice gains nothing.
     """
-    cdef Py_ssize_t m = targets.shape[0], d = targets.shape[1], start = 0, count
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t d = targets.shape[1]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count
     cdef Frame frame = read_frame(d, centre, transform, shift, basis, shape, lattice.shape[0])
     cdef Patches patches
     cdef double* coefficients = <double*>&lattice[0]
@@ -288,5 +306,7 @@ def spline_gather(
     with nogil:
         while start < m:
             count = min(<Py_ssize_t>BLOCK, m - start)
-            visit_block(&frame, &patches, &targets[start, 0], NULL, count, coefficients, &out[start])
+            visit_block(
+                &frame, &patches, &targets[start, 0], NULL, count, coefficients, &out[start]
+            )
             start += BLOCK

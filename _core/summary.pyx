@@ -5,6 +5,16 @@
 # - vector_math.pyx: BLOCK, LANES, block_total, data_or_null, fetch_ahead, fill, larger, load_block,
 #   lowest_bit, require, smaller
 
+cdef enum:
+    # The rows of the accumulators in `scan`, with u = (x − centre)/unit.
+    MIN_X = 0
+    MAX_X = 1
+    SUM_WU = 2
+    SUM_WUU = 3
+    SUM_W = 4
+    SUM_WW = 5
+    MIN_W = 6
+
 
 def scan(const double[::1] values, const double[::1] weights, double centre, double unit):
     """Return min x, max x, Σwu, Σwu², Σw, Σw² and min w, for u = (x − centre)/unit.
@@ -12,32 +22,36 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
     `values` holds x and has the shape (n,), as has `weights` unless it is None. NaN or infinity
     among the values makes the sums non-finite.
     """
-    cdef Py_ssize_t n = values.shape[0], start, i, j
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t start, i, j
     cdef const double* w = data_or_null(weights, n)
     cdef double lanes[7][BLOCK]
     cdef double last_values[BLOCK]
     cdef double last_weights[BLOCK]
     cdef const double* x
     cdef const double* block_weights
-    cdef double u, inverse = 1 / unit
-    cdef double low = INFINITY, high = -INFINITY, lightest = INFINITY
+    cdef double inverse = 1 / unit
+    cdef double u
+    cdef double low = INFINITY
+    cdef double high = -INFINITY
+    cdef double lightest = INFINITY
     require(n > 0)
     with nogil:
         fill(&lanes[0][0], 7 * BLOCK, 0.0)
-        fill(lanes[0], BLOCK, INFINITY)
-        fill(lanes[1], BLOCK, -INFINITY)
-        fill(lanes[6], BLOCK, INFINITY)
+        fill(lanes[MIN_X], BLOCK, INFINITY)
+        fill(lanes[MAX_X], BLOCK, -INFINITY)
+        fill(lanes[MIN_W], BLOCK, INFINITY)
         for i in range(n // BLOCK):
             start = i * BLOCK
             x = &values[start]
             fetch_ahead(x)
             if w == NULL:
                 for j in range(BLOCK):
-                    lanes[0][j] = smaller(x[j], lanes[0][j])
-                    lanes[1][j] = larger(x[j], lanes[1][j])
+                    lanes[MIN_X][j] = smaller(x[j], lanes[MIN_X][j])
+                    lanes[MAX_X][j] = larger(x[j], lanes[MAX_X][j])
                     u = (x[j] - centre) * inverse
-                    lanes[2][j] += u
-                    lanes[3][j] += u * u
+                    lanes[SUM_WU][j] += u
+                    lanes[SUM_WUU][j] += u * u
             else:
                 block_weights = w + start
                 fetch_ahead(block_weights)
@@ -49,26 +63,29 @@ def scan(const double[::1] values, const double[::1] weights, double centre, dou
         for j in range(n - start):
             scan_one(lanes, j, last_values[j], last_weights[j], (last_values[j] - centre) * inverse)
         for j in range(BLOCK):
-            low = smaller(lanes[0][j], low)
-            high = larger(lanes[1][j], high)
-            lightest = smaller(lanes[6][j], lightest)
-    sum_wu, sum_wuu = block_total(lanes[2]), block_total(lanes[3])
+            low = smaller(lanes[MIN_X][j], low)
+            high = larger(lanes[MAX_X][j], high)
+            lightest = smaller(lanes[MIN_W][j], lightest)
+    sum_wu = block_total(lanes[SUM_WU])
+    sum_wuu = block_total(lanes[SUM_WUU])
     if w == NULL:
         return low, high, sum_wu, sum_wuu, <double>n, <double>n, 1.0
-    return low, high, sum_wu, sum_wuu, block_total(lanes[4]), block_total(lanes[5]), lightest
+    sum_w = block_total(lanes[SUM_W])
+    sum_ww = block_total(lanes[SUM_WW])
+    return low, high, sum_wu, sum_wuu, sum_w, sum_ww, lightest
 
 
 cdef inline void scan_one(
     double[7][BLOCK] lanes, Py_ssize_t j, double x, double w, double u
 ) noexcept nogil:
     """Add a value x of weight w to lane j of the accumulators of `scan`."""
-    lanes[0][j] = smaller(x, lanes[0][j])
-    lanes[1][j] = larger(x, lanes[1][j])
-    lanes[2][j] += w * u
-    lanes[3][j] += w * u * u
-    lanes[4][j] += w
-    lanes[5][j] += w * w
-    lanes[6][j] = smaller(w, lanes[6][j])
+    lanes[MIN_X][j] = smaller(x, lanes[MIN_X][j])
+    lanes[MAX_X][j] = larger(x, lanes[MAX_X][j])
+    lanes[SUM_WU][j] += w * u
+    lanes[SUM_WUU][j] += w * u * u
+    lanes[SUM_W][j] += w
+    lanes[SUM_WW][j] += w * w
+    lanes[MIN_W][j] = smaller(w, lanes[MIN_W][j])
 
 
 def column_ends(const double[:, ::1] points):
@@ -76,7 +93,10 @@ def column_ends(const double[:, ::1] points):
 
     A column that holds NaN gets NaN for both.
     """
-    cdef Py_ssize_t d = points.shape[1], size = points.shape[0] * d, start = 0, count, j
+    cdef Py_ssize_t d = points.shape[1]
+    cdef Py_ssize_t size = points.shape[0] * d
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
     require(size > 0)
     # The number of lanes is a multiple of d, so lane j sees only column j % d. Up to d = 16 it is
     # also a multiple of LANES, and at most two blocks.
@@ -90,7 +110,8 @@ def column_ends(const double[:, ::1] points):
         fill(low, width, INFINITY)
         fill(high, width, -INFINITY)
         while start < size:
-            x, count = &points[0, 0] + start, min(width, size - start)
+            x = &points[0, 0] + start
+            count = min(width, size - start)
             fetch_ahead(x)
             fetch_ahead(x + BLOCK)
             for j in range(count):
@@ -119,7 +140,9 @@ def split_at_brackets(
     x < high2. `inside` receives the indices strictly inside a bracket, and their number is
     returned.
     """
-    cdef Py_ssize_t n = values.shape[0], n_inside = 0, start, count, i, j
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t n_inside = 0
+    cdef Py_ssize_t start, count, i, j
     cdef const double* w = data_or_null(weights, n)
     cdef double lanes[4][BLOCK]
     cdef double x[BLOCK]
@@ -127,7 +150,10 @@ def split_at_brackets(
     cdef int64_t bits[BLOCK]
     cdef uint64_t mask
     require(ends.shape[0] == below.shape[0] == 4 and inside.shape[0] >= n)
-    cdef double low1 = ends[0], high1 = ends[1], low2 = ends[2], high2 = ends[3]
+    cdef double low1 = ends[0]
+    cdef double high1 = ends[1]
+    cdef double low2 = ends[2]
+    cdef double high2 = ends[3]
     with nogil:
         fill(&lanes[0][0], 4 * BLOCK, 0.0)
         for j in range(BLOCK):
@@ -145,7 +171,11 @@ def split_at_brackets(
                 lanes[1][j] += block_weights[j] if x[j] < high1 else 0.0
                 lanes[2][j] += block_weights[j] if x[j] <= low2 else 0.0
                 lanes[3][j] += block_weights[j] if x[j] < high2 else 0.0
-                mask |= bits[j] if ((x[j] > low1) & (x[j] < high1)) | ((x[j] > low2) & (x[j] < high2)) else 0
+                mask |= (
+                    bits[j]
+                    if ((x[j] > low1) & (x[j] < high1)) | ((x[j] > low2) & (x[j] < high2))
+                    else 0
+                )
             while mask:
                 inside[n_inside] = start + lowest_bit(mask)
                 n_inside += 1

@@ -38,7 +38,8 @@ cdef inline Py_ssize_t partition(
 
     If `with_equal`, keys equal to the pivot move too. The loop has no branch to mispredict.
     """
-    cdef Py_ssize_t i, front = low
+    cdef Py_ssize_t front = low
+    cdef Py_ssize_t i
     cdef Keyed item
     for i in range(low, high):
         item = items[i]
@@ -54,7 +55,9 @@ cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept 
     The pivot is the median of three keys. The search gives up after 100 rounds, which is safe
     because a tree in any order gives correct sums.
     """
-    cdef Py_ssize_t low = 0, high = count, split, attempt
+    cdef Py_ssize_t low = 0
+    cdef Py_ssize_t high = count
+    cdef Py_ssize_t split, attempt
     cdef double a, b, c, pivot
     for attempt in range(100):
         if not low < rank < high:
@@ -87,9 +90,12 @@ cdef void order_range(
     The items are split as `child` splits the leaves, along the axis on which they span the most
     bandwidths. That span is estimated from up to 16 of them. Each half is then ordered in turn.
     """
-    cdef Py_ssize_t leaves = (count + leaf_size - 1) // leaf_size, step = count // 16 + 1
-    cdef Py_ssize_t widest = 0, left, i, a
-    cdef double value, low, high, width = -1
+    cdef Py_ssize_t leaves = (count + leaf_size - 1) // leaf_size
+    cdef Py_ssize_t step = count // 16 + 1
+    cdef Py_ssize_t widest = 0
+    cdef Py_ssize_t left, i, a
+    cdef double width = -1
+    cdef double value, low, high
     if leaves < 2:
         return
     for a in range(d):
@@ -115,7 +121,8 @@ def spatial_order(const double[:, ::1] points, const double[::1] bandwidths, Py_
 
     `bandwidths` has the shape (d,), and is the unit in which the axes are compared.
     """
-    cdef Py_ssize_t n = points.shape[0], i
+    cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t i
     require(n > 0 and leaf_size > 0 and bandwidths.shape[0] == points.shape[1] > 0)
     storage = np.empty((n, 2), dtype=np.int64)
     cdef int64_t[:, ::1] view = storage
@@ -156,34 +163,53 @@ cdef class Tree:
         const double[::1] weights,
         const double[::1] factors,
     ):
-        cdef Py_ssize_t n = points.shape[0], d = points.shape[1]
+        cdef Py_ssize_t n = points.shape[0]
+        cdef Py_ssize_t d = points.shape[1]
         require(n > 0 and d > 0)
         cdef const double* w = data_or_null(weights, n)
         cdef const double* f = data_or_null(factors, n)
         cdef Py_ssize_t leaves = (n + BLOCK - 1) // BLOCK
-        cdef Py_ssize_t padded = leaves * BLOCK, n_nodes = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
+        cdef Py_ssize_t padded = leaves * BLOCK
+        cdef Py_ssize_t n_nodes = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
         self.storage = np.empty(LANES + padded * (d + 2) + n_nodes * (2 * d + 2))
         cdef double* base = aligned(&self.storage[0])
         cdef double* boxes = base + padded * (d + 2)
         self.adaptive = f != NULL
         self.nodes = TreeData(
-            d, leaves, base, base + padded * d, base + padded * (d + 1),
-            boxes, boxes + n_nodes * d, boxes + n_nodes * 2 * d, boxes + n_nodes * (2 * d + 1),
+            d=d,
+            leaves=leaves,
+            coordinates=base,
+            weights=base + padded * d,
+            factors=base + padded * (d + 1),
+            low=boxes,
+            high=boxes + n_nodes * d,
+            mass=boxes + n_nodes * 2 * d,
+            widest=boxes + n_nodes * (2 * d + 1),
         )
         with nogil:
             fill_nodes(&self.nodes, Subtree(0, 0, leaves), &points[0, 0], w, f, n)
 
 
 cdef void fill_nodes(
-    TreeData* tree, Subtree span, const double* points, const double* w, const double* f, Py_ssize_t n
+    TreeData* tree,
+    Subtree span,
+    const double* points,
+    const double* w,
+    const double* f,
+    Py_ssize_t n,
 ) noexcept nogil:
     """Copy a subtree's points into its leaves, and set the box, mass and widest λ of its nodes.
 
     `points` has the shape (n, d). The weights `w` and local factors `f` may be NULL. The last leaf
     is padded with copies of the last point, of weight 0.
     """
-    cdef Py_ssize_t d = tree.d, k = span.node, left = 2 * k + 1, right = 2 * k + 2, a, j
-    cdef Py_ssize_t start = span.first * BLOCK, count = min(<Py_ssize_t>BLOCK, n - start)
+    cdef Py_ssize_t d = tree.d
+    cdef Py_ssize_t k = span.node
+    cdef Py_ssize_t left = 2 * k + 1
+    cdef Py_ssize_t right = 2 * k + 2
+    cdef Py_ssize_t a, j
+    cdef Py_ssize_t start = span.first * BLOCK
+    cdef Py_ssize_t count = min(<Py_ssize_t>BLOCK, n - start)
     cdef double low, high, value
     if span.stop - span.first > 1:
         fill_nodes(tree, child(span, False), points, w, f, n)

@@ -8,15 +8,12 @@
 #
 # It uses no names from other files.
 
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
-
 cdef enum:
-    # Loops run over fixed blocks with one accumulator per lane, so that they vectorise
-    # without the compiler reordering a sum.
-    BLOCK = 64
-    LANES = 8
-    MAX_TERMS = 64
+    BLOCK = 64  # judgement: the number of values in one pass of an inner loop
+    LANES = 8  # derived: the number of doubles in an AVX-512 vector, and in a cache line
+    MAX_TERMS = 64  # judgement: the most coefficients that one piece of a profile may have
+    CACHE_LINE = 64  # bytes, as on x86-64
+    PAGE = 4096  # bytes, as on x86-64
 
 cdef extern from *:
     """
@@ -133,7 +130,11 @@ cdef Profile read_profiles(
     require(breaks.shape[1] == coefficients.shape[1] + 1 > 1)
     require(0 < coefficients.shape[2] <= MAX_TERMS)
     return Profile(
-        &breaks[0, 0], &coefficients[0, 0, 0], coefficients.shape[1], coefficients.shape[2], laplace_rate
+        breaks=&breaks[0, 0],
+        coefficients=&coefficients[0, 0, 0],
+        pieces=coefficients.shape[1],
+        terms=coefficients.shape[2],
+        laplace_rate=laplace_rate,
     )
 
 
@@ -152,7 +153,9 @@ cdef const double* data_or_null(const double[::1] values, Py_ssize_t count) exce
     return &values[0]
 
 
-cdef inline const double* advance_unless_null(const double* values, Py_ssize_t count) noexcept nogil:
+cdef inline const double* advance_unless_null(
+    const double* values, Py_ssize_t count
+) noexcept nogil:
     """Return the pointer `count` values further on. NULL, for an absent array, stays NULL."""
     if values == NULL:
         return NULL
@@ -170,13 +173,15 @@ cdef inline Segment segment(const int64_t* offsets, Py_ssize_t n) noexcept nogil
 
     Its `start` is a valid index even if the slice is empty.
     """
-    cdef Py_ssize_t start = min(max(offsets[0], 0), n), stop = min(max(offsets[1], start), n)
+    cdef Py_ssize_t start = min(max(offsets[0], 0), n)
+    cdef Py_ssize_t stop = min(max(offsets[1], start), n)
     return Segment(min(start, n - 1), stop - start)
 
 
 cdef Py_ssize_t longest_segment(const int64_t[::1] offsets, Py_ssize_t n) noexcept nogil:
     """Return the most entries that lie between two adjacent offsets, and at least 1."""
-    cdef Py_ssize_t longest = 1, r
+    cdef Py_ssize_t longest = 1
+    cdef Py_ssize_t r
     for r in range(offsets.shape[0] - 1):
         longest = max(longest, segment(&offsets[r], n).count)
     return longest
@@ -231,6 +236,11 @@ cdef inline double upscaled_gaussian(double square) noexcept nogil:
     return upscaled_exp2(-HALF_LOG2_E * square)
 
 
+cdef inline double upscaled_laplace(double rate, double distance) noexcept nogil:
+    """Return UPSCALE·exp(−rate·distance)."""
+    return upscaled_gaussian(2 * rate * distance)
+
+
 cdef inline double gaussian(double square) noexcept nogil:
     """Return exp(−z²/2), given square = z².
 
@@ -246,7 +256,10 @@ cdef inline double upscaled_normal_cdf(double z) noexcept nogil:
     With a = |z| and t = 5/(5 + a), the tail is Φ(−a) = exp(−a²/2)·t·(1 + (1 − t)·p)/2. Here p is a
     polynomial in u = 1/2 − t, fitted by least squares. This form is exact at z = 0.
     """
-    cdef double a = smaller(fabs(z), GAUSSIAN_END), t = 5 / (5 + a), u = 0.5 - t, p
+    cdef double a = smaller(fabs(z), GAUSSIAN_END)
+    cdef double t = 5 / (5 + a)
+    cdef double u = 0.5 - t
+    cdef double p
     p = -0.002388989888362179
     p = p * u - 0.0035231684407625204
     p = p * u + 0.004804343324760171
@@ -312,7 +325,7 @@ cdef inline void fetch_ahead(const double* block) noexcept nogil:
     """Ask for the block a page further on, since hardware prefetching stops at a page's end."""
     cdef size_t line
     for line in range(BLOCK // LANES):
-        prefetch(<size_t>block + 4096 + 64 * line)
+        prefetch(<size_t>block + PAGE + CACHE_LINE * line)
 
 
 cdef inline void load_block(
@@ -393,6 +406,6 @@ cdef inline void multiply_by_profile(
             values[j] += piece[j] if (z[j] > low) & (z[j] <= high) else 0.0
     if profile.laplace_rate:
         for j in range(count):
-            values[j] *= upscaled_gaussian(2 * profile.laplace_rate * fabs(z[j])) * (1 / UPSCALE)
+            values[j] *= upscaled_laplace(profile.laplace_rate, fabs(z[j])) * (1 / UPSCALE)
     for j in range(count):
         product[j] *= values[j]
