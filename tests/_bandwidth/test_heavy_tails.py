@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from parzen import KDE, select_bandwidth
-from parzen._bandwidth import matrix, methods, pairs_nd, sparse_pairs
+from parzen._bandwidth import matrix, methods, pairs_nd
 from parzen._kernel.smoothing import Smoothing
 from parzen._sums import costs
 
@@ -14,10 +14,10 @@ from parzen._sums import costs
 @pytest.fixture
 def splits(monkeypatch):
     """Count pairs by lag at any size, and list what came of each attempt at a core."""
-    found = []
+    found, split_at_core = [], pairs_nd.split_at_core
 
     def recorded(*arguments):
-        found.append(sparse_pairs.split_at_core(*arguments))
+        found.append(split_at_core(*arguments))
         return found[-1]
 
     monkeypatch.setattr(costs, "LISTED_PAIRS_UP_TO", {2: 0, 3: 0})
@@ -44,7 +44,7 @@ def test_pairs_around_a_core(rng, splits, kind):
     signs = [[1, 1], [1, -1], [-1, 1], [-1, -1]] if bounds else [1]
     bells = sum(np.exp(-cdist(z, z * sign, "sqeuclidean") / 2) for sign in signs)
     found = bell_mean(z @ root.T, root @ root.T, weights=w, bounds=bounds)
-    assert splits[0].stragglers.n and len(splits[0].masses)
+    assert splits[0].outliers.n and len(splits[0].masses)
     assert found == pytest.approx(w @ bells @ w / w.sum() ** 2, rel=1e-5)
 
 
@@ -57,7 +57,7 @@ def test_far_rows_have_no_pairs(rng, splits, far):
 
 def test_too_many_pairs_are_not_listed(rng, splits, monkeypatch):
     z = 3 * rng.standard_cauchy((1000, 2))
-    monkeypatch.setattr(sparse_pairs, "_MOST_PAIRS", 0)
+    monkeypatch.setattr(pairs_nd, "_MOST_PAIRS", 0)
     monkeypatch.setattr(pairs_nd, "_LARGEST_LATTICE", 1 << 18)
     expected = np.exp(-cdist(z, z, "sqeuclidean") / 2).mean()
     assert bell_mean(z, 1.0) == pytest.approx(expected, rel=1e-3)

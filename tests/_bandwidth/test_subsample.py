@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parzen._bandwidth.subsample import subsample
+from parzen._bandwidth.preparation import subsample
 from parzen._data.sample import read_sample
 
 

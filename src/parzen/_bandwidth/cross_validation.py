@@ -17,9 +17,9 @@ from .._runtime.types import Array
 from .likelihood import Likelihood
 from .pairs_1d import COARSE, FINE, Table
 from .plug_in import ROUGHNESS, oversmoothed
+from .preparation import distinct_values
 from .rules import rule_factor
 from .search import NoSolution, Search
-from .ties import distinct_values
 
 CVMethod: TypeAlias = Literal["lscv", "bcv", "mlcv"]
 METHODS = get_args(CVMethod)

@@ -21,9 +21,9 @@ from .._sums import costs
 from .likelihood import Likelihood
 from .pairs_nd import PairDifferences
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
+from .preparation import subsample
 from .rules import rule_factor
 from .search import NoSolution, Search
-from .subsample import subsample
 
 # A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]

@@ -15,9 +15,9 @@ from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._runtime.notices import warn
 from . import cross_validation, plug_in
-from .auto.column import default_for_column
 from .auto.grids import Support
 from .auto.multivariate import default_matrix
+from .auto.univariate import default_for_column
 from .cross_validation import CVMethod
 from .matrix import (
     MOST_PLUG_IN_DIMENSIONS,
@@ -28,10 +28,9 @@ from .matrix import (
     rule_matrix,
 )
 from .periods import cut_opposite_means
+from .preparation import check_spread, with_fine_bins
 from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
-from .single_pass import with_fine_bins
-from .spread import check_spread
 
 _PLUG_INS: dict[str, Callable[[Search], float]] = {
     **plug_in.FOR_MANY,

@@ -1,4 +1,7 @@
-"""Cuts each period where the data says, so that no selector depends on where the caller cut it."""
+"""Cuts each period where the data says, so that no selector depends on where the caller cut it.
+
+The mirrored or wrapped copies of observations through which selectors honour bounds.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,8 @@ from .._runtime.types import Array
 _MOST_HARMONICS = 12
 # Derived: a mean of sines in single precision, which is many times faster, is right to this.
 _PRECISION = 1e-5
+
+_MOST_IMAGES = 1 << 26
 
 
 def unwrapped(values: Array, weights: Array | None, period: float) -> tuple[Array, Array]:
@@ -59,3 +64,25 @@ def cut_opposite_means(sample: Sample, boundary: Boundary) -> tuple[Sample, Boun
         fine_bins=None,
     )
     return moved, Boundary(limits, boundary.methods)
+
+
+def images(points: Array, boundary: Boundary, reach: Array) -> tuple[Array, Array]:
+    """Return the images within `reach` of the bounds, and the row of each."""
+    found, rows = points, np.arange(len(points))
+    for axis in boundary.axes:
+        parts = [(found, rows)]
+        for sign, shift in boundary.images(axis, 0.0):
+            moved = sign * found[:, axis] + shift
+            near = (moved >= boundary.lower[axis] - reach[axis]) & (
+                moved <= boundary.upper[axis] + reach[axis]
+            )
+            copies = found[near]
+            copies[:, axis] = moved[near]
+            parts.append((copies, rows[near]))
+        found, rows = (np.concatenate(part) for part in zip(*parts, strict=True))
+        if found.size > _MOST_IMAGES + 9 * points.size:
+            raise ValueError(
+                f"bounds on {len(boundary.axes)} axes give this selector too many reflections; "
+                "use 'normal_scale' or a numeric bandwidth"
+            )
+    return found[len(points) :], rows[len(points) :]

@@ -16,9 +16,9 @@ import numpy as np
 
 from .._kernel.profile import SQRT_2PI
 from .pairs_1d import COARSE, FINE
+from .preparation import may_have_ties
 from .rules import rule_factor
 from .search import NoSolution, Search
-from .ties import may_have_ties
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
 # In log h. The update jumps by less than this where it moves to other bins.

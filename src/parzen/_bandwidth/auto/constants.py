@@ -3,7 +3,17 @@
 Each is marked as derived, as fitted by ``python -m bench.fit_default``, or as a judgement.
 ``python -m bench.default_study`` measures the worst cases on which the judgements rest. Most
 thresholds are applied by `soft_step`, and so act from 0.71 to 1.41 times their value.
+
+The way in which the default applies a threshold, wherever a middle course makes sense.
 """
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._runtime.types import Array
 
 # The summary.
 # Judgement: values are equal if a few hundred roundings could have parted them...
@@ -146,3 +156,13 @@ CLUSTERED = 0.3
 REFIT_RATIO = 0.45
 # Judgement: ...unless that would leave the pilots above this share of their width.
 SETTLED = 0.85
+
+STARTS_AT = math.sqrt(0.5)
+
+
+def soft_step(ratio: Array) -> Array:
+    """Rise from 0 at a ratio of 1/√2 to 1 at √2, linearly in the log of the ratio.
+
+    The ratio is that of a statistic to its threshold. A hard step would make h jump with the data.
+    """
+    return np.log2(np.minimum(np.maximum(ratio / STARTS_AT, 1.0), 2.0))

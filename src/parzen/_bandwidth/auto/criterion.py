@@ -2,6 +2,11 @@
 
 Power comes from the density, from noise, or from the recording. The density's dies out beyond a
 cutoff (Chiu 1991), noise is level, and the recording's is what spreading the layers removes.
+
+Finds the factor by which repeated rows raise the variance of an estimate.
+
+Repeats raise the level of the noise at every frequency. Rounding makes ties too, but leaves the
+frequencies below that of its step as quiet as they would be without ties.
 """
 
 from __future__ import annotations
@@ -11,12 +16,72 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import loops
+from ..._data.segments import Segments
 from ..._runtime.types import Array
 from . import constants
-from .grids import Support, periodic_grids
+from .constants import soft_step
+from .grids import Spectra, Support, bandwidth_at, periodic_grids, spectra_on
 from .layers import Layers
-from .repeats import most_repeats, noise_level
-from .spectrum import Spectra, bandwidth_at, spectra_on
+
+
+def irregularity(values: Array, masses: Array, segments: Segments) -> Array:
+    """Return the mean |log| of the ratio of the two gaps beside a value, weighted by mass."""
+    log_gaps, log_ratios = np.log(segments.gaps(values, 1.0)), np.empty(len(values))
+    log_ratios[:-1] = np.abs(log_gaps[1:] - log_gaps[:-1])
+    log_ratios[segments.firsts] = log_ratios[segments.lasts] = 0.0
+    return segments.total(masses * log_ratios) / segments.total(masses)
+
+
+def _look_copied(values: Array, masses: Array, segments: Segments) -> Array:
+    """Return, from 0 to 1, whether distinct values are random draws, each copied about as often.
+
+    Their gaps are then irregular, and their masses even.
+    """
+    irregular = soft_step(irregularity(values, masses, segments) / constants.IRREGULARITY)
+    unevenness = segments.total(masses**2) * segments.lengths / segments.total(masses) ** 2 - 1
+    return irregular * (1 - soft_step(unevenness / constants.UNEVENNESS))
+
+
+def most_repeats(layers: Layers) -> Array:
+    """Return each sample's factor if all ties in narrow layers were repeats. Wide ones are not."""
+    (starts,) = (layers.segments.gaps(layers.values, 1.0) > 0).nonzero()
+    distinct = layers.segments.at(starts)
+    copied = _look_copied(layers.values[starts], np.add.reduceat(layers.masses, starts), distinct)
+    widest = np.interp(copied, (0, 1), constants.REPEATS_WITHIN) * layers.silverman
+    narrow = 1 - soft_step(layers.widths / layers.segments.each(widest))
+    masses = np.add.reduceat(layers.masses * narrow, starts)
+    return np.maximum(distinct.total(np.square(masses)) / layers.own, 1.0)
+
+
+def _quietest_level(spectra: Spectra) -> Array:
+    """Return rows of the log power of each sample's quietest octaves, and of their counts."""
+    recorded, _, independent = spectra.powers
+    sums = np.zeros((2, len(recorded), recorded.shape[1] + 1))
+    terms = np.array([independent, independent * recorded])
+    # Summing from the top keeps the digits of the small powers there.
+    sums[..., -2::-1] = terms[..., ::-1].cumsum(axis=2)
+    counts, powers = sums[..., :-1] - sums[..., spectra.bands.octave_ends]
+    levels = np.log(np.maximum(powers / counts, 1e-9))
+    # A level has the standard error 1/√count, so a short octave may be quiet by chance.
+    upper = levels + constants.QUIET / np.sqrt(counts)
+    weights = np.exp(constants.QUIET * (upper.min(axis=1, keepdims=True) - upper))
+    return (np.array([levels, counts]) * weights).sum(axis=2) / weights.sum(axis=1)
+
+
+def noise_level(spectra: Spectra, most: Array) -> Array:
+    """Return each sample's factor, between 1 and `most`.
+
+    It is the geometric mean of three candidates, weighted by their likelihood: that no ties are
+    repeats, that all are, and that the quietest level of the spectrum is the noise.
+    """
+    if not np.count_nonzero(most > 1):
+        return most
+    level, count = _quietest_level(spectra)
+    top = np.log(most)
+    candidates = np.array([np.zeros(len(most)), top, level.clip(0.0, top)])
+    log_likelihoods = -0.5 * np.square(candidates - level) * count
+    weights = np.exp(log_likelihoods - log_likelihoods.max(axis=0))
+    return np.exp((weights * candidates).sum(axis=0) / weights.sum(axis=0))
 
 
 class Choice(NamedTuple):

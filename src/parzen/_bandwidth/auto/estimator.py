@@ -9,8 +9,8 @@ import numpy as np
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from . import constants
+from .constants import soft_step
 from .layers import Layers
-from .soft_step import soft_step
 
 
 def _peak_narrowing(tail_weight: Any) -> Any:

@@ -17,7 +17,7 @@ from ..._runtime.decorators import cached_property
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from . import constants
-from .soft_step import STARTS_AT, soft_step
+from .constants import STARTS_AT, soft_step
 from .summary import Summary
 
 

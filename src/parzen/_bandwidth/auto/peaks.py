@@ -1,19 +1,29 @@
-"""Judges an estimate by its peaks, since the eye minds many of them more than the error does."""
+"""Judges an estimate by its peaks, since the eye minds many of them more than the error does.
+
+Turns near-ties on a lattice, as jitter leaves them, back into ties.
+
+Real clusters make peaks too. What marks a recording is that its peaks are evenly spaced, and that
+their heights follow a smooth envelope.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import loops
+from ..._data.segments import Segments
 from ..._runtime.types import Array
 from ..plug_in import ROUGHNESS
 from . import constants
-from .criterion import Choice
+from .constants import soft_step
+from .criterion import Choice, irregularity
 from .grids import Support, periodic_grids
 from .layers import Layers
-from .soft_step import soft_step
+from .summary import Summary
 
 
 class Peaks(NamedTuple):
@@ -79,3 +89,100 @@ def clumpiness(peaks: Peaks, layers: Layers, support: Support) -> Array:
         allowed = np.minimum(allowed, constants.MOST_DISCREPANCY)
         clumped[suspects] *= 1 - soft_step(discrepancy / allowed)
     return clumped
+
+
+def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, float]]:
+    """Yield each of some samples whose spectrum has a line, with the step of the lattice for it.
+
+    A line stands far above the power at 0.4 to 0.8 of its frequency, which lies between the
+    density's own power and a lattice's first line. Of the strong lines, the lowest is taken.
+    """
+    cell, reach = layers.silverman / constants.CELLS_PER_H, constants.REACH * layers.scale
+    for grids in periodic_grids(layers, samples, Support(), cell, reach):
+        transforms = grids.transforms(spread=True)[1, :, : grids.cells // 4]
+        powers = np.square(np.abs(transforms)) / layers.own[grids.samples, None]
+        harmonics, running = np.arange(powers.shape[1]), powers.cumsum(axis=1)
+        low, high = 2 * harmonics // 5, 4 * harmonics // 5
+        below = (running[:, high] - running[:, low]) / np.maximum(high - low, 1)
+        lines = powers > np.maximum(constants.LATTICE_RISE * below, constants.SIGNIFICANT**2)
+        lines &= (powers > np.roll(powers, 1, axis=1)) & (powers > np.roll(powers, -1, axis=1))
+        # Harmonic k stands for a step of length/k. One over twice the scale is no rounding step.
+        length_in_scales = grids.cells * grids.cell_widths / layers.scale[grids.samples]
+        lines &= (harmonics > length_in_scales[:, None] / 2) & (harmonics < harmonics[-1])
+        for row in np.flatnonzero(lines.any(axis=1)):
+            heights = powers[row] * lines[row]
+            k = np.argmax(heights > heights.max() / 2)
+            # A parabola through three log powers places the line between the harmonics.
+            left, top, right = np.log(np.maximum(powers[row, k - 1 : k + 2], 1e-300))
+            harmonic = k + (right - left) / (2 * (2 * top - left - right))
+            yield grids.samples[row], grids.cells * grids.cell_widths[row] / harmonic
+
+
+def _lattice_sites(values: Array, masses: Array, step: float) -> Array | None:
+    """Return the number of each value's nearest site, unless one sample fails the lattice test."""
+    places = (values - values[masses.cumsum().searchsorted(0.5)]) / step
+    terms = masses * np.exp(2j * math.pi * (places % 1))
+    characteristic = terms.sum()
+    sites = np.rint(places - np.angle(characteristic) / (2 * math.pi))
+    starts = np.flatnonzero(np.diff(sites, prepend=-np.inf))
+    site_masses, site_squares = np.add.reduceat([masses, masses * masses], starts, axis=1)
+    adjacent = np.diff(sites[starts]) == 1
+    # Under a smooth envelope, adjacent sites have similar masses, so Σ √(M_s·M_{s+1}) is near 1.
+    overlap = np.sqrt(site_masses[1:] * site_masses[:-1]) @ adjacent
+    if overlap < constants.LEAST_OVERLAP:
+        return None
+    # Rayleigh's statistic for each site, turned so that it is real if the values crowd to the site.
+    resultants = np.add.reduceat(terms, starts) * np.exp(-1j * np.angle(characteristic))
+    scores = resultants / np.sqrt(site_squares / 2)
+    peaks = np.count_nonzero(scores.real > 2)  # by two standard errors
+    # J clusters at random places reach a coherence of c with a chance of about (1 − c²)^(J/2 − 1).
+    lengths = np.abs(scores)
+    coherence = scores.real.sum() / lengths.sum()
+    clusters = lengths.sum() ** 2 / (lengths @ lengths)
+    evidence = -(clusters / 2 - 1) * math.log(max(1 - coherence**2, 1e-300))
+    return sites if peaks > constants.MANY and evidence > constants.LATTICE_EVIDENCE else None
+
+
+def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
+    """Number the separate groups of one sample's values, unless they are unevenly spaced.
+
+    Only adjacent gaps are compared, so the lattice may be stretched, as it is by a transform.
+    """
+    is_start = np.diff(values, prepend=-np.inf) > constants.SEPARATE * h
+    starts = np.flatnonzero(is_start)
+    if len(starts) <= constants.FEW_VALUES:
+        return None
+    places, site_masses = values[starts], np.add.reduceat(masses, starts)
+    if len(starts) <= constants.MANY and h > constants.TIGHT * np.diff(places).min():
+        return None
+    # A group that fills half of the way to the next may be several sites whose jitter overlaps.
+    merged = 2 * (values[starts[1:] - 1] - places[:-1]) > np.diff(places)
+    if site_masses[:-1] @ merged > constants.NEGLIGIBLE:
+        return None
+    observed = irregularity(places, site_masses, Segments(np.array([0, len(starts)])))[0]
+    # J = 1/ΣM² groups have J − 2 ratios of gaps. Each adds log(IRREGULARITY/observed) − 1.
+    per_ratio = math.log(constants.IRREGULARITY / max(observed, 1e-300)) - 1
+    evidence = max(1 / (site_masses @ site_masses) - 2, 0.0) * per_ratio
+    return is_start.cumsum() if evidence > constants.LATTICE_EVIDENCE else None
+
+
+def snap_near_ties(summary: Summary, layers: Layers, samples: Array, h: Array) -> Summary | None:
+    """Merge the values around each site, in those of some samples that lie on a lattice.
+
+    `h` resolves the peaks of each sample. Return None if no sample lies on a lattice.
+    """
+    values, masses, own, segments, spacing = summary
+    is_start, steps = np.ones(len(values), dtype=bool), dict(_candidate_steps(layers, samples))
+    for sample in samples:
+        part = slice(*segments.offsets[sample : sample + 2])
+        sites = _tight_sites(values[part], masses[part], h[sample])
+        if sites is None and sample in steps:
+            sites = _lattice_sites(values[part], masses[part], steps[sample])
+        if sites is not None:
+            is_start[part][1:] = np.diff(sites) > 0
+    if is_start.all():
+        return None
+    starts = np.flatnonzero(is_start)
+    moments, masses, own = np.add.reduceat([values * masses, masses, own], starts, axis=1)
+    centres = np.clip(moments / masses, values[starts], np.maximum.reduceat(values, starts))
+    return Summary(centres, masses, own, segments.at(starts), spacing)

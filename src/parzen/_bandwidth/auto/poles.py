@@ -14,8 +14,8 @@ import numpy as np
 from ..._core import loops
 from ..._runtime.types import Array
 from . import constants
+from .constants import STARTS_AT, soft_step
 from .layers import Layers
-from .soft_step import STARTS_AT, soft_step
 
 
 def _standard_error(gaps: Array | float) -> Array:

@@ -14,10 +14,10 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
-from ..neighbours import gaussian_sums_around, pair_moments
-from ..subsample import subsample
+from ..likelihood import gaussian_sums_around, pair_moments
+from ..preparation import subsample
 from . import constants
-from .soft_step import soft_step
+from .constants import soft_step
 
 
 def _through_window(covariance: Array, z: Array, shares: Array) -> tuple[Array, float]:

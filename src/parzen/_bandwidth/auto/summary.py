@@ -13,7 +13,7 @@ from ..._data.sample import Sample
 from ..._data.segments import Segments
 from ..._data.tally import tally_of
 from ..._runtime.types import Array
-from ..ties import distinct_values
+from ..preparation import distinct_values
 from . import constants
 
 

@@ -1,4 +1,9 @@
-"""The default in 1-D, for many samples at once."""
+"""The default in 1-D, for many samples at once.
+
+Finds columns of a few repeated values, such as flags, which are not a rounded curve.
+
+Runs the default on one sample, from bins where they serve, and otherwise from its values.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +12,49 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.sample import bessel_factor
+from ..._data.binning import SparseBins
+from ..._data.sample import Sample, bessel_factor
 from ..._runtime.types import Array
 from . import constants
+from .constants import STARTS_AT, soft_step
 from .criterion import Choice, minimise_error
 from .estimator import PLAIN, Estimator
-from .few_values import narrow_for_few_values
 from .grids import Support
 from .layers import Explained, Layers
-from .near_ties import snap_near_ties
-from .peaks import clumpiness, count_peaks, raggedness
+from .peaks import clumpiness, count_peaks, raggedness, snap_near_ties
 from .poles import without_poles
-from .soft_step import STARTS_AT, soft_step
-from .summary import Summary
+from .summary import Summary, summary_of, summary_of_bins
+
+
+def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
+    """Give a narrow peak to each value, in samples that have up to FEW_VALUES repeated ones.
+
+    Return the bandwidths, and from 0 to 1 whether each sample is of that kind. Further values do
+    not matter while they are rare, so that one stray row changes little.
+    """
+    values, masses, own, segments, _ = summary
+    squares = segments.total(np.square(masses))
+    # An observation shares its value with Σm²/Σw² of them on average, itself included.
+    repeated = squares / segments.total(own) > 2 - 1e-9
+    # If k values hold nearly all of the mass, Σm² is about 1/k or more. Most samples stop here.
+    if not (repeated & (squares > 1 / (2 * constants.FEW_VALUES))).any():
+        return h, np.zeros(len(h))
+    samples = np.repeat(np.arange(segments.count), segments.lengths)
+    ranks = np.empty(len(values), dtype=np.int64)
+    ranks[np.lexsort((-masses, samples))] = np.arange(len(values)) - segments.firsts[samples]
+    # The heaviest value does not count, or a large point mass would make all the rest look rare.
+    rare = segments.total(masses * (ranks >= constants.FEW_VALUES))
+    rare_share = rare / segments.total(masses * (ranks > 0))
+    few = repeated * (1 - soft_step(rare_share / constants.NEGLIGIBLE))
+    # Gaps count between the repeated values that are heavier than all the rare ones.
+    next_mass = segments.total(masses * (ranks == constants.FEW_VALUES))
+    heavier = masses > (1 + 1e-9) * np.maximum(segments.each(next_mass), own / masses)
+    common = heavier | (ranks == 0)
+    # With only one such value, the gaps between all values count.
+    counted = np.flatnonzero(common | segments.each(segments.total(1.0 * common) < 2))
+    chosen = segments.at(counted)
+    least_gap = np.minimum.reduceat(chosen.gaps(values[counted], np.inf), chosen.firsts)
+    return h ** (1 - few) * (least_gap / constants.REACH) ** few, few
 
 
 class Found(NamedTuple):
@@ -119,3 +154,42 @@ def default_bandwidths(
     """
     with np.errstate(over="ignore", under="ignore"):
         return _select(summary, support, sizes, estimator, may_snap=True)
+
+
+def _dispersion(bins: SparseBins, weight: float) -> float:
+    """Return the variance of the counts about their neighbours', over that of untied data.
+
+    `weight` is that of one observation.
+    """
+    counts, adjacent = bins.counts, bins.adjacent()
+    beside = np.append(0.0, counts[:-1] * adjacent) + np.append(counts[1:] * adjacent, 0.0)
+    # Empty nodes are not listed, and each is as far from its neighbours as they make it.
+    empty = np.square(counts[:-1][~adjacent]).sum() + np.square(counts[1:][~adjacent]).sum()
+    expected = 2 / 3 * weight * counts  # under linear binning
+    # No one count may decide it, since at an edge the density itself jumps.
+    largest = constants.SIGNIFICANT**2 * expected + weight**2
+    squares = np.minimum(np.square(counts - beside / 2), largest)
+    return float((squares.sum() + empty / 4) / expected.sum())
+
+
+def default_for_column(
+    sample: Sample, support: Support, estimator: Estimator = PLAIN
+) -> tuple[Found, bool]:
+    """Return the default for a 1-D sample, and whether bins have shown it to be free of ties.
+
+    A large sample comes with bins. They serve if they show no ties, and resolve the criterion's h.
+    """
+    sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
+    fine, weight = sample.fine_bins, sample.total / sample.size
+    if fine and _dispersion(fine, weight) < constants.UNTIED:
+        # Coarser bins are tried first, and h must span `factor` times as many of them.
+        for factor in (constants.COARSENING, 1):
+            bins = fine.coarsened(factor * fine.spacing) if factor > 1 else fine
+            summary = summary_of_bins(bins._replace(squares=bins.counts * weight))
+            found = default_bandwidths(summary, support, sizes, estimator)
+            variance_ratio = max(found.repeats[0], 1 + found.explained.point_masses[0])
+            if variance_ratio > constants.UNTIED or found.set_aside[0]:
+                break
+            if found.minimiser[0] > 2 * constants.NARROWEST * factor * bins.spacing:
+                return found, True
+    return default_bandwidths(summary_of(sample), support, sizes, estimator), False
