@@ -27,9 +27,7 @@ def splits(monkeypatch):
 
 def bell_mean(x, h, **options):
     estimate = KDE(x, h, **options)._estimate
-    pairs = pairs_nd.PairDifferences(
-        estimate.sample, estimate.boundary, estimate.smoothing, 0.6, 1.1
-    )
+    pairs = pairs_nd.PairDifferences(estimate.sample, estimate.boundary, estimate.smoothing, 1.1)
     return pairs.hermite(np.zeros((1, x.shape[1]), np.int64), np.eye(x.shape[1]))[0]
 
 
@@ -44,7 +42,8 @@ def test_pairs_around_a_core(rng, splits, kind):
     signs = [[1, 1], [1, -1], [-1, 1], [-1, -1]] if bounds else [1]
     bells = sum(np.exp(-cdist(z, z * sign, "sqeuclidean") / 2) for sign in signs)
     found = bell_mean(z @ root.T, root @ root.T, weights=w, bounds=bounds)
-    assert splits[0].outliers.n and len(splits[0].masses)
+    _, listed, outliers = splits[0]
+    assert outliers.n and len(listed.masses)
     assert found == pytest.approx(w @ bells @ w / w.sum() ** 2, rel=1e-5)
 
 

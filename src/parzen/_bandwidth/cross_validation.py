@@ -66,6 +66,11 @@ def interior_minima(values: Array) -> Array:
     return found[np.argsort(values[found])]
 
 
+def _vertex(below: float, middle: float, above: float) -> float:
+    curvature = below - 2 * middle + above
+    return np.clip((below - above) / (2 * curvature), -8, 8) if curvature > 0 else 0.0
+
+
 def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | None:
     """Return the minimum near h and its score, or None if there turns out to be none."""
     offsets = np.arange(-3, 4)
@@ -78,16 +83,10 @@ def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | N
         h *= math.exp(step * offsets[best])
     else:
         return None
-    for _ in range(2):
-        below, lowest, above = values[best - 1 : best + 2]
-        curvature = below - 2 * lowest + above
-        shift = np.clip((below - above) / (2 * curvature), -8, 8) if curvature > 0 else 0.0
-        h *= math.exp(step * (offsets[best] + shift))
-        if len(offsets) == 3:
-            break
-        step, offsets, best = step / 8, np.arange(-1, 2), 1
-        values = score(h * np.exp(step * offsets))
-    return h, float(lowest)
+    h *= math.exp(step * (offsets[best] + _vertex(*values[best - 1 : best + 2])))
+    step /= 8
+    values = score(h * np.exp(step * np.arange(-1, 2)))
+    return float(values[1]), h * math.exp(step * _vertex(*values))
 
 
 def _ties_drive_down(search: Search, method: str) -> bool:
@@ -146,7 +145,7 @@ def cross_validate(search: Search, method: str) -> float:
         if found and values[index] - depth > min(found)[0]:
             break
         if best := refine(lambda near: scores(search, method, near), h[index]):
-            found.append(best[::-1])
+            found.append(best)
     if not found:
         raise NoSolution("its objective has no interior minimum")
     return min(found)[1]

@@ -109,11 +109,9 @@ class Likelihood:
         rows = np.concatenate([np.arange(len(self.points)), rows])
         staying = (self.weights - self.own)[rows]
         extra = np.flatnonzero(staying)
-        return (
-            np.concatenate([points, points[extra]]),
-            np.concatenate([self.own[rows], staying[extra]]),
-            np.concatenate([rows, np.full(len(extra), _NOBODY)]).astype(np.int64),
-        )
+        masses = np.concatenate([self.own[rows], staying[extra]])
+        owners = np.concatenate([rows, np.full(len(extra), _NOBODY)]).astype(np.int64)
+        return np.concatenate([points, points[extra]]), masses, owners
 
     def __call__(self, smoothing: Smoothing, with_moments: bool = False) -> tuple[float, Array]:
         """Return the score and, on request, the mean of zzᵀ under each observation's terms."""

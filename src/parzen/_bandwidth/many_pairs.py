@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +21,6 @@ _MOST_CELLS = 1 << 14  # a sample that needs more costs less alone
 _NARROWEST_BOUNDS = 5.5
 
 
-class _Spectra(NamedTuple):
-    samples: Array
-    powers: Array
-    frequencies: Array  # the lowest of each sample, in multiples of its unit's inverse
-
-
 class ManyPairs:
     """Stands for a `Search` of each sample, with lengths in multiples of its `unit`."""
 
@@ -44,18 +37,18 @@ class ManyPairs:
         self.widest = (support.upper - support.lower) / _NARROWEST_BOUNDS / unit
         self.top = _FIRST_TOP * n ** (-1 / 9)
         # By the number of ratios below `top`: which samples have a spectrum, and those spectra.
-        self.tables: dict[float, tuple[Array, list[_Spectra]]] = {}
+        self.tables: dict[float, tuple[Array, list[tuple[Array, ...]]]] = {}
 
-    def _spectra(self, grids: PeriodicGrids) -> _Spectra:
+    def _spectra(self, grids: PeriodicGrids) -> tuple[Array, Array, Array]:
         # Higher harmonics are beyond the kernel of the least scale.
         transforms = grids.transforms(spread=False)[0, :, : grids.cells // 6]
         powers = np.square(transforms.real)
         powers += powers if grids.mirrored else np.square(transforms.imag)
         powers *= unblurring(powers.shape[1], grids.cells)
         lengths = grids.cells * grids.cell_widths / self.unit[grids.samples]
-        return _Spectra(grids.samples, powers, 2 * math.pi / lengths)
+        return grids.samples, powers, 2 * math.pi / lengths
 
-    def _table(self, depth: float, wanted: Array) -> list[_Spectra]:
+    def _table(self, depth: float, wanted: Array) -> list[tuple[Array, ...]]:
         known, table = self.tables.setdefault(depth, (np.zeros(len(wanted), bool), []))
         if len(missing := np.flatnonzero(wanted & ~known).astype(np.int64)):
             known[missing], top = True, self.top * self.unit / _RATIO**depth

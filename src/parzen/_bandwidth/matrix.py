@@ -27,6 +27,7 @@ from .search import NoSolution, Search
 
 # A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
+MultiIndex: TypeAlias = tuple[int, ...]
 _TRUST = 0.4  # how far one round of the search may move log A
 MOST_PLUG_IN_DIMENSIONS = 6
 # A judgement: the pairs of this many rows take a few tenths of a second in 4 to 6 dimensions.
@@ -121,20 +122,18 @@ def relative_widths(smoothing: Smoothing, reference: Smoothing) -> Array:
 
 
 @cache
-def _multi_indices(d: int, order: int, even: bool) -> list[tuple[int, ...]]:
+def _multi_indices(d: int, order: int, even: bool) -> list[MultiIndex]:
     step = 2 if even else 1
     picks = itertools.combinations_with_replacement(range(d), order // step)
     return [tuple(step * pick.count(axis) for axis in range(d)) for pick in picks]
 
 
-def _normal_functionals(
-    covariance: Array, orders: list[tuple[int, ...]]
-) -> dict[tuple[int, ...], float]:
+def _normal_functionals(covariance: Array, orders: list[MultiIndex]) -> dict[MultiIndex, float]:
     """Return ψ_r of a normal density: derivatives at 0 of one with twice its covariance."""
     precision = np.linalg.inv(2 * covariance)
 
     @cache
-    def derivative(r: tuple[int, ...]) -> float:
+    def derivative(r: MultiIndex) -> float:
         if not any(r):
             return math.sqrt(np.linalg.det(precision)) / SQRT_2PI ** len(r)
         first = next(axis for axis, k in enumerate(r) if k)
@@ -148,11 +147,11 @@ def _normal_functionals(
     return {r: derivative(r) for r in orders}
 
 
-def _raised(r: tuple[int, ...], axis: int, by: int) -> tuple[int, ...]:
+def _raised(r: MultiIndex, axis: int, by: int) -> MultiIndex:
     return (*r[:axis], r[axis] + by, *r[axis + 1 :])
 
 
-def _pilot(higher: dict[tuple[int, ...], float], order: int, d: int, n: float) -> float:
+def _pilot(higher: dict[MultiIndex, float], order: int, d: int, n: float) -> float:
     """Return the one pilot that minimises the summed asymptotic error of a stage's ψ_r."""
     indices = _multi_indices(d, order, even=True)
     at_zero = np.array([math.prod(map(gaussian_derivative_at_zero, r)) for r in indices])
@@ -220,7 +219,7 @@ def plug_in_matrix(
     for order in range(top - 2, 2, -2):
         pilot = max(_pilot(functionals, order, d, n), float(narrowest))
         indices = _multi_indices(d, order, even=order > 4)
-        pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 0.6, 1.1)
+        pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
         functionals = dict(zip(indices, sums / (SQRT_2PI**d * pilot ** (d + order)), strict=True))
     entries = [
@@ -254,7 +253,7 @@ def plug_in_matrix(
 def _pair_objective(search: Search, method: str, reference: Smoothing) -> Objective:
     """Return LSCV, or BCV2 of Sain, Baggerly and Scott (1994), over its variance term."""
     n, d = search.n, search.sample.d
-    pairs = PairDifferences(search.sample, search.boundary, reference, 0.6, 2.2)
+    pairs = PairDifferences(search.sample, search.boundary, reference, 2.2)
     narrow = n * 2 ** (d / 2)
     if method == "lscv":
         distinct, own, constant = np.array([n - 1, -2 * narrow, 0, 0]), np.array([1.0, 0, 0, 0]), 0

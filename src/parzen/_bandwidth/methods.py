@@ -66,12 +66,6 @@ def _univariate(search: Search, method: str) -> Smoothing:
     return Smoothing(np.array([h * sample.robust_scale]))
 
 
-def _plug_in_or_normal_scale(search: Search) -> Smoothing:
-    with suppress(NoSolution):
-        return affordable_plug_in(search)
-    return rule_matrix(search, "normal_scale")
-
-
 def _multivariate(search: Search, method: str) -> Smoothing:
     if method in RULES:
         return rule_matrix(search, method)
@@ -83,7 +77,11 @@ def _multivariate(search: Search, method: str) -> Smoothing:
         # Where ties lead it astray, a descent from further above can still stop in time.
         with suppress(NoSolution):
             return cross_validated_matrix(search, method, start)
-    return cross_validated_matrix(search, method, _plug_in_or_normal_scale(search))
+    try:
+        start = affordable_plug_in(search)
+    except NoSolution:
+        start = rule_matrix(search, "normal_scale")
+    return cross_validated_matrix(search, method, start)
 
 
 def make_search(

@@ -40,13 +40,9 @@ class Distances(NamedTuple):
 @cache
 def _hermite(order: int) -> Array:
     """Return the Hermite polynomial of an even order, as a polynomial in z²."""
-    return np.array(
-        [
-            (-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2))
-            for k in range(order, -1, -2)
-        ],
-        dtype=float,
-    )
+    ks = range(order, -1, -2)
+    terms = [(-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2)) for k in ks]
+    return np.array(terms, dtype=float)
 
 
 def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
@@ -114,13 +110,11 @@ class PairDistances:
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.unit = sample.robust_scale
-        self.own_share = 1 / sample.size
         self.tables: dict[float, Table] = {}
         self.bins: dict[float, SparseBins] = {}
         # Bounds pair each observation with its own image, which needs the squared weights.
-        self.squares = (
-            sample.own_products if boundary and sample.weight_type != "frequency" else None
-        )
+        needs_squares = boundary and sample.weight_type != "frequency"
+        self.squares = sample.own_products if needs_squares else None
         if sample.fine_bins and self.squares is None:
             self.bins[sample.fine_bins.spacing] = sample.fine_bins
 
@@ -141,7 +135,8 @@ class PairDistances:
         return [Distances(values, masses, (blur / self.unit) ** 2)]
 
     def _table(self, pairs: list[Distances], x: Array, products: Array, spacing: float) -> Table:
-        own = [Distances(np.zeros(1), np.array([self.own_share]))]
+        own_share = 1 / self.sample.size
+        own = [Distances(np.zeros(1), np.array([own_share]))]
         for sign, shift in self.boundary.images(0, 0.0):
             if sign < 0:
                 near = np.abs(x - shift / 2) <= (_LAGS * spacing or np.inf)
@@ -149,7 +144,7 @@ class PairDistances:
                 own += self._listed(distances, products[near], spacing * math.sqrt(2 / 3))
             else:
                 own += self._listed(np.array([shift]), np.array([self.sample.square_total]))
-        return Table(pairs, own, self.own_share)
+        return Table(pairs, own, own_share)
 
     def _exact_table(self) -> Table:
         sources, products = self.sample.sources, self.sample.own_products

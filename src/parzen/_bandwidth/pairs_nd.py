@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,27 +35,42 @@ _SLACK = 0.25  # reaches, by which a crowd may end beyond the last of its rows i
 _FAR = 1e140  # in whitened coordinates, whose squares must stay finite
 
 _ORDER = 6
+_SPACING = 0.36
 _LARGEST_LATTICE = 1 << 22  # nodes, which bounds the memory of its FFTs
 _SMALL_LATTICE = 1 << 16  # nodes, whose FFT costs less than looking for a smaller one
 
 
-class Core(NamedTuple):
-    """A box in coordinates that are whitened about `centre`."""
+class Differences(NamedTuple):
+    """The differences of each origin from each point, or if `later` from the later ones."""
 
-    centre: Array
-    low: Array
-    high: Array
-
-
-class Split(NamedTuple):
-    """The rows and images in a core, the other rows, and the pairs with an end outside it."""
-
-    core: Core
-    data: Sources
-    mirrored: Sources | None
-    outliers: Sources
-    differences: Array
+    origins: Array
+    origin_masses: Array
+    columns: Array  # the points, axis by axis
     masses: Array
+    later: bool = False
+
+
+def _listed(differences: Array, masses: Array) -> Differences:
+    origin = np.zeros((1, differences.shape[1]))
+    return Differences(origin, np.ones(1), differences.T.copy(), masses)
+
+
+def _lags(
+    frame: Frame, data: Sources, mirrored: Sources | None, margin: int
+) -> tuple[Array, Sources]:
+    """Count the pairs on a lattice at each of some lags, and return the rows beyond it."""
+    counts, outside = frame.spread(data)
+    steps = np.arange(-margin, margin + 1)
+    shape = [fast_length(max(length + margin, len(steps))) for length in frame.shape]
+    axes = range(data.d)
+    own = partners = np.fft.rfftn(counts, shape, axes)
+    if mirrored:
+        partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
+    power = (own.conj() * partners).real
+    for axis, length in enumerate(shape):  # both ends of a pair were blurred by the spline
+        blur = np.sinc(np.fft.fftfreq(length)[: power.shape[axis]]) ** (2 * _ORDER)
+        power /= blur.reshape([-1] + [1] * (data.d - 1 - axis))
+    return np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * data.d)], outside
 
 
 def _whitened(reference: Smoothing, points: Array, centre: Array) -> Array:
@@ -74,8 +90,8 @@ def _neighbours(z: Array, reach: float) -> Array:
 
 
 def _cheapest_core(
-    data: Sources, reference: Smoothing, spacing: float, reach: float, nodes: float
-) -> Core | None:
+    data: Sources, reference: Smoothing, reach: float, nodes: float
+) -> tuple[Array, Array, Array] | None:
     """Return the box whose lattice and stragglers cost least, unless `nodes` cost less still."""
     subsample = data.subsample(_SUBSAMPLE).points
     centre, rows = np.median(subsample, axis=0), data.n / len(subsample)
@@ -87,29 +103,27 @@ def _cheapest_core(
     lows, highs = np.minimum.accumulate(z) - slack, np.maximum.accumulate(z) + slack
     each = _neighbours(z, reach) * rows / 2 * _NODES_PER_PAIR + _NODES_PER_OUTLIER
     with np.errstate(over="ignore"):
-        cost = ((highs - lows + reach) / spacing).prod(axis=1) + rows * (each.sum() - each.cumsum())
+        cost = ((highs - lows + reach) / _SPACING).prod(axis=1) + rows * (
+            each.sum() - each.cumsum()
+        )
     best = int(np.argmin(cost))
     pays = cost[best] + _NODES_PER_ROW * data.n < nodes
-    return Core(centre, lows[best], highs[best]) if pays else None
+    return (centre, lows[best], highs[best]) if pays else None
 
 
 def split_at_core(
-    data: Sources,
-    mirrored: Sources | None,
-    reference: Smoothing,
-    spacing: float,
-    reach: float,
-    nodes: float,
-) -> Split | None:
+    data: Sources, mirrored: Sources | None, reference: Smoothing, reach: float, nodes: float
+) -> tuple[Array, Differences, Sources] | None:
     """List the pairs within reach around a core, if that beats a lattice of so many nodes."""
     from scipy.spatial import KDTree
 
     sources = Sources.joined([data, mirrored]) if mirrored else data
-    if not (core := _cheapest_core(sources, reference, spacing, reach, nodes)):
+    if not (core := _cheapest_core(sources, reference, reach, nodes)):
         return None
     points, masses = sources.whole()[0], sources.masses()
-    z = _whitened(reference, points, core.centre)
-    gaps = _beyond(z, core.low, core.high)
+    centre, low, high = core
+    z = _whitened(reference, points, centre)
+    gaps = _beyond(z, low, high)
     outer, rim = np.flatnonzero(gaps > 0), np.flatnonzero((gaps <= 0) & (gaps >= -reach))
     # A probe can miss a crowd.
     if _neighbours(z[outer], reach).sum() > _MOST_PAIRS:
@@ -130,80 +144,42 @@ def split_at_core(
     rows, images = np.split(gaps <= 0, [data.n])
     copies = mirrored.take(images) if mirrored and images.any() else None
     products = masses[first] * masses[second] * orders
-    pairs = whitened.take(near, axis=0), products[near]
-    return Split(core, data.take(np.flatnonzero(rows)), copies, data.take(~rows), *pairs)
-
-
-class Differences(NamedTuple):
-    """The differences of each origin from each point, or if `later` from the later ones."""
-
-    origins: Array
-    origin_masses: Array
-    columns: Array  # the points, axis by axis
-    masses: Array
-    later: bool = False
-
-
-def is_binned(sample: Sample) -> bool:
-    return sample.sources.n > costs.LISTED_PAIRS_UP_TO.get(sample.d, math.inf)
-
-
-def _listed(differences: Array, masses: Array) -> Differences:
-    origin = np.zeros((1, differences.shape[1]))
-    return Differences(origin, np.ones(1), differences.T.copy(), masses)
-
-
-def _lags(
-    frame: Frame, data: Sources, mirrored: Sources | None, steps: Array
-) -> tuple[Array, Sources]:
-    """Count the pairs on a lattice at each of some lags, and return the rows beyond it."""
-    counts, outside = frame.spread(data)
-    shape = [fast_length(max(length + int(steps[-1]), len(steps))) for length in frame.shape]
-    axes = range(data.d)
-    own = partners = np.fft.rfftn(counts, shape, axes)
-    if mirrored:
-        partners = own + np.fft.rfftn(frame.spread(mirrored)[0], shape, axes)
-    power = (own.conj() * partners).real
-    for axis, length in enumerate(shape):  # both ends of a pair were blurred by the spline
-        blur = np.sinc(np.fft.fftfreq(length)[: power.shape[axis]]) ** (2 * _ORDER)
-        power /= blur.reshape([-1] + [1] * (data.d - 1 - axis))
-    return np.fft.irfftn(power, shape, axes)[np.ix_(*[steps] * data.d)], outside
+    frame = frame_around(centre, reference.whitener, low - _SPACING, high, _SPACING, _ORDER)
+    lags, _ = _lags(frame, data.take(np.flatnonzero(rows)), copies, math.ceil(reach / _SPACING))
+    return lags, _listed(whitened.take(near, axis=0), products[near]), data.take(~rows)
 
 
 def _lag_blocks(
-    data: Sources, mirrored: Sources | None, reference: Smoothing, spacing: float, reach: float
+    data: Sources, mirrored: Sources | None, reference: Smoothing, reach: float
 ) -> list[Differences]:
     """Count pairs by lag within each dense box.
 
     If a smaller core will do, the pairs around it are listed. Otherwise stragglers keep only
     their self-pairs.
     """
-    d, margin, padding = data.d, math.ceil(reach / spacing), reach if mirrored else 0.0
-    span = (_LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * spacing - 2 * padding
+    d, margin, padding = data.d, math.ceil(reach / _SPACING), reach if mirrored else 0.0
+    span = (_LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * _SPACING - 2 * padding
     steps = np.arange(-margin, margin + 1)
     lags, blocks, everything = np.zeros((len(steps),) * d), [], data.n
     for _ in range(8):
         centre, low, high, share = whitened_box(data, reference, span)
         frame = frame_around(
-            centre, reference.whitener, low - padding, high + padding, spacing, _ORDER
+            centre, reference.whitener, low - padding, high + padding, _SPACING, _ORDER
         )
         nodes = float((frame.shape + margin).prod())
-        if nodes > _SMALL_LATTICE and (
-            split := split_at_core(data, mirrored, reference, spacing, reach, nodes)
-        ):
-            centre, low, high = split.core
-            frame = frame_around(centre, reference.whitener, low - spacing, high, spacing, _ORDER)
-            lags += _lags(frame, split.data, split.mirrored, steps)[0]
-            blocks = [_listed(split.differences, split.masses)] if len(split.masses) else []
-            data = split.outliers
+        split = nodes > _SMALL_LATTICE and split_at_core(data, mirrored, reference, reach, nodes)
+        if split:
+            found, listed, data = split
+            lags += found
+            blocks = [listed] if len(listed.masses) else []
             break
-        found, data = _lags(frame, data, mirrored, steps)
+        found, data = _lags(frame, data, mirrored, margin)
         lags += found
         if data.n < 0.01 * everything or share < 0.05:
             break
     # The table is symmetric about its middle entry, the lag of 0.
     middle = lags.size // 2
-    differences, masses = Nodes([steps * spacing] * d).rows[middle:], 2 * lags.ravel()[middle:]
+    differences, masses = Nodes([steps * _SPACING] * d).rows[middle:], 2 * lags.ravel()[middle:]
     masses[0] = masses[0] / 2 + np.square(data.masses()).sum()
     near = np.square(differences).sum(axis=1) <= reach * reach
     return [_listed(differences[near], masses[near]), *blocks]
@@ -216,12 +192,7 @@ class PairDifferences:
     """
 
     def __init__(
-        self,
-        sample: Sample,
-        boundary: Boundary,
-        reference: Smoothing,
-        narrowest: float,
-        widest: float,
+        self, sample: Sample, boundary: Boundary, reference: Smoothing, widest: float
     ) -> None:
         points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
         reach, origin = 6.5 * widest, np.zeros(sample.d)
@@ -232,10 +203,10 @@ class PairDifferences:
             products = sample.own_products
             own = shares / sample.total if products is None else products / sample.total**2
             self.own.append(_listed(reference.whiten(mirrored - points[rows], origin), own[rows]))
-        if is_binned(sample):
+        if sample.sources.n > costs.LISTED_PAIRS_UP_TO.get(sample.d, math.inf):
             data = sample.sources.reweighted(shares)
             copies = Sources(mirrored, shares[rows]) if len(rows) else None
-            self.pairs = _lag_blocks(data, copies, reference, 0.6 * narrowest, reach)
+            self.pairs = _lag_blocks(data, copies, reference, reach)
             return
         centre = np.median(points, axis=0)
         whitened = reference.whiten(points, centre)
@@ -265,23 +236,17 @@ class PairDifferences:
 
 
 def _run(
-    loop: Callable[..., Any],
-    blocks: list[Differences],
-    transform: Array,
-    argument: Array,
-    cost: int,
+    loop: Callable[..., Any], blocks: list[Differences], transform: Array, terms: Array, cost: int
 ) -> list[Any]:
+    def task(block: Differences, origins: Array, columns: Array, part: slice) -> Any:
+        first = part.start if block.later else -1
+        return loop(origins[part], block.origin_masses[part], columns, block.masses, first, terms)
+
     found: list[Any] = []
     for block in blocks:
         origins = np.ascontiguousarray(np.einsum("ia,ba->ib", block.origins, transform))
         columns = np.einsum("ba,ai->bi", transform, block.columns, order="C")
-
-        def task(
-            part: slice, block: Differences = block, rows: Array = origins, other: Array = columns
-        ) -> Any:
-            first = part.start if block.later else -1
-            return loop(rows[part], block.origin_masses[part], other, block.masses, first, argument)
-
         work = len(block.masses) * (cost + 4)
-        found += in_order(task, even_tasks(len(origins), 1e6 / work, 3e8 / work))
+        parts = even_tasks(len(origins), 1e6 / work, 3e8 / work)
+        found += in_order(partial(task, block, origins, columns), parts)
     return found

@@ -70,12 +70,11 @@ def images(points: Array, boundary: Boundary, reach: Array) -> tuple[Array, Arra
     """Return the images within `reach` of the bounds, and the row of each."""
     found, rows = points, np.arange(len(points))
     for axis in boundary.axes:
+        lowest, highest = boundary.lower[axis] - reach[axis], boundary.upper[axis] + reach[axis]
         parts = [(found, rows)]
         for sign, shift in boundary.images(axis, 0.0):
             moved = sign * found[:, axis] + shift
-            near = (moved >= boundary.lower[axis] - reach[axis]) & (
-                moved <= boundary.upper[axis] + reach[axis]
-            )
+            near = (moved >= lowest) & (moved <= highest)
             copies = found[near]
             copies[:, axis] = moved[near]
             parts.append((copies, rows[near]))

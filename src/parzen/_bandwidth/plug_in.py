@@ -7,14 +7,15 @@ sample raises NoSolution, one among many gets NaN.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._kernel.profile import SQRT_2PI
+from .many_pairs import ManyPairs
 from .pairs_1d import COARSE, FINE
 from .preparation import may_have_ties
 from .rules import rule_factor
@@ -25,23 +26,12 @@ ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
 _ROOT_RESIDUAL = 1e-2
 _NO_ROOT = "its equation has no root"
 
+Pairs: TypeAlias = Search | ManyPairs
+
 
 @cache
 def gaussian_derivative_at_zero(order: int) -> float:
     return (-1) ** (order // 2) * math.prod(range(1, order, 2)) / SQRT_2PI
-
-
-class Pairs(Protocol):
-    """What a plug-in reads of samples."""
-
-    n: Any
-    stages: int
-
-    @property
-    def deviation(self) -> Any: ...
-
-    def functional(self, order: int, scale: Any, /) -> Any:
-        """Estimate ∫f⁽ᵒʳᵈᵉʳ⁾f; NaN for a scale of NaN, which marks a sample as settled."""
 
 
 def _where(condition: Any, chosen: Any, other: Any) -> Any:
@@ -139,15 +129,6 @@ def sheather_jones(pairs: Pairs) -> Any:
 FOR_MANY = {"dpi": direct_plug_in, "sj": sheather_jones}
 
 
-def _starts(search: Search, start: float) -> Iterator[float]:
-    """Yield ever smaller bandwidths, down to where ties would take over."""
-    yield start
-    for ratio in (4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
-        if ratio == 1e5 and may_have_ties(search.sample.sources):
-            return
-        yield start / ratio
-
-
 def improved_sheather_jones(search: Search) -> float:
     """Botev, Grotowski and Kroese (2010), from order 7: the smallest stable fixed point."""
     # The pilots rely on self-pairs to cancel their bias, so n must match those pairs' share.
@@ -164,8 +145,15 @@ def improved_sheather_jones(search: Search) -> float:
 
     # Start below the root. With ties nothing is, and the search climbs out of their pull.
     start, to_rows = rule_factor("silverman", n) / 32, (n / search.n) ** 0.2
-    tried = ((h, update(h, COARSE)) for h in _starts(search, start))
-    h, proposal = next((pair for pair in tried if pair[1] > pair[0]), None) or (start, 0.0)
+    for ratio in (1, 4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
+        if ratio == 1e5 and may_have_ties(search.sample.sources):
+            break
+        h = start / ratio
+        proposal = update(h, COARSE)
+        if proposal > h:
+            break
+    if not proposal > h:
+        h, proposal = start, 0.0
     while h * to_rows < 8 * oversmoothed(search):
         beyond = max(proposal, 1.1 * h)
         next_proposal = update(beyond, COARSE)

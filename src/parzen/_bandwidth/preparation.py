@@ -133,11 +133,7 @@ def may_have_ties(column: Sources) -> bool:
     if not len(tied) or column.n < _LARGE or (values[7:] == values[:-7]).any():
         return len(tied) > 0
     middle, half = tied[len(tied) // 2], max(2000 * len(values) // column.n, 8)
-    return _repeats_between(column, *values.take([middle - half, middle + half], mode="clip"))
-
-
-def _repeats_between(column: Sources, low: float, high: float) -> bool:
-    """Say whether an interval has more ties than fine rounding, as to float32, would leave."""
+    low, high = values.take([middle - half, middle + half], mode="clip")
     _, inside = split_at_brackets(Sources(column.points), np.array([low, high, high, high]))
     values, counts = np.unique(inside.points, return_counts=True)
     if len(values) < 2:

@@ -20,7 +20,7 @@ from ..._data.segments import Segments
 from ..._runtime.types import Array
 from . import constants
 from .constants import soft_step
-from .grids import Spectra, Support, bandwidth_at, periodic_grids, spectra_on
+from .grids import Bands, Support, bandwidth_at, frequency_bands, periodic_grids
 from .layers import Layers
 
 
@@ -53,22 +53,22 @@ def most_repeats(layers: Layers) -> Array:
     return np.maximum(distinct.total(np.square(masses)) / layers.own, 1.0)
 
 
-def _quietest_level(spectra: Spectra) -> Array:
+def _quietest_level(powers: Array, bands: Bands) -> Array:
     """Return rows of the log power of each sample's quietest octaves, and of their counts."""
-    recorded, _, independent = spectra.powers
+    recorded, _, independent = powers
     sums = np.zeros((2, len(recorded), recorded.shape[1] + 1))
     terms = np.array([independent, independent * recorded])
     # Summing from the top keeps the digits of the small powers there.
     sums[..., -2::-1] = terms[..., ::-1].cumsum(axis=2)
-    counts, powers = sums[..., :-1] - sums[..., spectra.bands.octave_ends]
-    levels = np.log(np.maximum(powers / counts, 1e-9))
+    counts, totals = sums[..., :-1] - sums[..., bands.octave_ends]
+    levels = np.log(np.maximum(totals / counts, 1e-9))
     # A level has the standard error 1/√count, so a short octave may be quiet by chance.
     upper = levels + constants.QUIET / np.sqrt(counts)
     weights = np.exp(constants.QUIET * (upper.min(axis=1, keepdims=True) - upper))
     return (np.array([levels, counts]) * weights).sum(axis=2) / weights.sum(axis=1)
 
 
-def noise_level(spectra: Spectra, most: Array) -> Array:
+def noise_level(powers: Array, bands: Bands, most: Array) -> Array:
     """Return each sample's factor, between 1 and `most`.
 
     It is the geometric mean of three candidates, weighted by their likelihood: that no ties are
@@ -76,7 +76,7 @@ def noise_level(spectra: Spectra, most: Array) -> Array:
     """
     if not np.count_nonzero(most > 1):
         return most
-    level, count = _quietest_level(spectra)
+    level, count = _quietest_level(powers, bands)
     top = np.log(most)
     candidates = np.array([np.zeros(len(most)), top, level.clip(0.0, top)])
     log_likelihoods = -0.5 * np.square(candidates - level) * count
@@ -93,19 +93,19 @@ class Choice(NamedTuple):
     repeats: Array  # the factor by which repeated rows raise the variance
 
 
-def _choose(spectra: Spectra, repeats: Array) -> Array:
+def _choose(powers: Array, bands: Bands, repeats: Array) -> Array:
     """Return rows of `h`, `least` and `widest`, in cells."""
     efficiency, ripple_over_noise = loops.error_curves(
-        spectra.powers,
+        powers,
         repeats,
-        spectra.bands.responses,
+        bands.responses,
         constants.PENALTY,
         constants.EARLY_PENALTY,
         constants.EVIDENCE_WEIGHT,
         constants.RIPPLE_WEIGHT,
     )
     # A mean over the steps near the minimum cannot jump between two minima, as the best step can.
-    total, moment = (efficiency**constants.SHARPNESS @ spectra.bands.step_powers).T
+    total, moment = (efficiency**constants.SHARPNESS @ bands.step_powers).T
     best = moment / total
     least = np.minimum(loops.last_crossings(ripple_over_noise, 1.0), best)
     widest = np.maximum(loops.last_crossings(efficiency, 1 / constants.ERROR_ALLOWANCE), best)
@@ -122,10 +122,12 @@ def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: 
     # This ends, since each round shrinks the cells, and none is needed far below the step.
     while True:
         for grids in periodic_grids(layers, waiting, support, cell, reach):
-            rows, spectra = grids.samples, spectra_on(grids, sharpened)
+            rows = grids.samples
+            bands = frequency_bands(grids.cells, sharpened)
+            powers = grids.band_powers(bands)
             if most is not None:
-                repeats[rows] = noise_level(spectra, most[rows])
-            bandwidths[:, rows] = _choose(spectra, repeats[rows]) * grids.cell_widths
+                repeats[rows] = noise_level(powers, bands, most[rows])
+            bandwidths[:, rows] = _choose(powers, bands, repeats[rows]) * grids.cell_widths
         too_coarse = (h < 2 * constants.NARROWEST * cell) & (h > layers.rounding_floor / 2)
         if not np.count_nonzero(too_coarse):
             return Choice(h, bandwidths[1], bandwidths[2], repeats)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.sample import bessel_factor
 from ..._runtime.types import Array
 from ..rules import rule_factor
 from . import constants
@@ -36,13 +37,15 @@ class Estimator(NamedTuple):
         return (_peak_narrowing(tail_weight) * n**constants.ADAPTIVE_GROWTH) ** share
 
     def in_one_column(
-        self, h: Array, layers: Layers, deviation: Array, n: Array, allowance: Array | float
+        self, h: Array, layers: Layers, repeats: Array, allowance: Array | float
     ) -> Array:
         """Limit the criterion's h and then adjust it, for samples with n independent rows.
 
         Hardly any density is smoother than a normal one, so h is limited to `allowance` times
         what suits that: Scott's s·n^(−1/5), or s·n^(−1/9) where the bias is of order h⁴.
         """
+        n = layers.size / repeats
+        deviation = layers.deviation * bessel_factor(np.maximum(n, 2))
         normal_h = deviation * (n ** (-1 / 9) if self.sharpened else rule_factor("scott", n))
         h = np.minimum(h, allowance * normal_h)
         if self == PLAIN:

@@ -66,6 +66,12 @@ class PeriodicGrids(NamedTuple):
         transforms[-1, :, 0] = transforms[0, :, 0]
         return transforms
 
+    def band_powers(self, bands: Bands) -> Array:
+        transforms = self.transforms(spread=True).view(float)
+        own = self.layers.own.take(self.samples)
+        pooling = bands.edges, bands.harmonics, bands.factors
+        return loops.band_powers(transforms, self.mirrored, own, *pooling)
+
     def kernel_transforms(self, h: Array) -> Array:
         """Return the transform of a Gaussian for each sample, with h in the units of the data."""
         frequencies = 2 * math.pi * np.fft.rfftfreq(self.cells)
@@ -120,24 +126,13 @@ class Bands(NamedTuple):
     step_powers: Array  # a column of ones and one of the steps, with which to average over them
 
 
-class Spectra(NamedTuple):
-    """`powers` has the shape (3, samples, bands).
-
-    It holds the mean power as recorded, the mean power with each layer spread over its width, and
-    the number of independent frequencies.
-    """
-
-    bands: Bands
-    powers: Array
-
-
 def bandwidth_at(steps: Array) -> Array:
     """Return h at some steps, whole or not, of the logarithmic scale on which it is chosen."""
     return constants.NARROWEST * np.exp(steps / constants.STEPS_PER_E)
 
 
 @cache
-def _bands(cells: int, sharpened: bool) -> Bands:
+def frequency_bands(cells: int, sharpened: bool) -> Bands:
     edges = [0]
     while edges[-1] < cells // 4:
         edges.append(edges[-1] + max(edges[-1] // constants.STEPS_PER_E, 1))
@@ -157,11 +152,3 @@ def _bands(cells: int, sharpened: bool) -> Bands:
         responses=np.square([1 - kernel, kernel]) * harmonics[:, None],
         step_powers=np.vander(steps.astype(float), 2, increasing=True),
     )
-
-
-def spectra_on(grids: PeriodicGrids, sharpened: bool) -> Spectra:
-    """Return the spectra of some samples, with the response of the plain or sharpened estimator."""
-    bands, own = _bands(grids.cells, sharpened), grids.layers.own.take(grids.samples)
-    transforms = grids.transforms(spread=True).view(float)
-    pooling = bands.edges, bands.harmonics, bands.factors
-    return Spectra(bands, loops.band_powers(transforms, grids.mirrored, own, *pooling))

@@ -114,10 +114,6 @@ def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
     return _reshaped(smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0))
 
 
-def _refitting_factor(ratios: Array) -> Array:
-    return ratios ** soft_step(constants.REFIT_RATIO / ratios)
-
-
 def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
     """Run the plug-in, with pilots that suit a normal density of some scale.
 
@@ -126,16 +122,15 @@ def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
     dimensions, the result is the normal scale rule.
     """
     factor = rule_factor("normal_scale", search.n, scale.d)
-    found = Smoothing(scale.bandwidths, None if search.diagonal else scale.correlation).times(
-        factor
-    )
+    found = Smoothing(scale.bandwidths * factor, None if search.diagonal else scale.correlation)
     least_pilot = constants.PILOT_MARGIN * least
     normal = _at_least(scale.times(factor), least_pilot)
     with suppress(NoSolution):
         for _ in range(constants.ROUNDS):
             found = affordable_plug_in(search, normal.times(1 / factor), least_pilot)
             assumed = Smoothing(normal.bandwidths) if search.diagonal else normal
-            normal = _at_least(_reshaped(assumed, found, _refitting_factor), least_pilot)
+            normal = _reshaped(assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r))
+            normal = _at_least(normal, least_pilot)
             if relative_widths(normal, assumed).min() > constants.SETTLED:
                 break
     return found
@@ -144,9 +139,8 @@ def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
 def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) -> Smoothing:
     given, d = search.sample, search.sample.d
     explained = [column.explained for column in columns]
-    h, least, repeats, set_aside = np.hstack(
-        [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
-    )
+    by_column = [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
+    h, least, repeats, set_aside = np.hstack(by_column)
     tied = not untied and all(len(e.summary.values) < given.sources.n for e in explained)
     sample, size = counted_rows(given, explained, tied, full=not search.diagonal)
 

@@ -53,27 +53,6 @@ def count_peaks(layers: Layers, samples: Array, support: Support, choice: Choice
     return Peaks(*counts)
 
 
-def _discrepancy(layers: Layers, samples: Array, support: Support, h: Array) -> Array:
-    """Return half the range of the estimate's cdf less the spread sample's, for some samples.
-
-    Unlike Kolmogorov's distance, that of Kuiper (1960) needs no origin, so it suits a period too.
-    """
-    found, cell = np.zeros(len(h)), h / constants.CELLS_PER_H
-    for grids in periodic_grids(layers, samples, support, cell, h * constants.REACH):
-        rows, (recorded, spread) = grids.samples, grids.transforms(spread=True)
-        differences = grids.inverse(recorded * grids.kernel_transforms(h[rows]) - spread)
-        found[rows] = np.ptp(differences.cumsum(axis=1), axis=1) / (2 * layers.total[rows])
-    return found
-
-
-def raggedness(peaks: Peaks) -> Array:
-    """Return, from 0 to 1, whether each estimate has a crowd of visible peaks that are not solid.
-
-    That happens when one sharp feature has set an h that is too narrow for the rest.
-    """
-    return soft_step((peaks.visible - peaks.solid) / constants.CROWD)
-
-
 def clumpiness(peaks: Peaks, layers: Layers, support: Support) -> Array:
     """Return, from 0 to 1, whether each estimate shows clumps that Silverman's rule may smooth.
 
@@ -83,11 +62,18 @@ def clumpiness(peaks: Peaks, layers: Layers, support: Support) -> Array:
     slight = peaks.significant - peaks.solid - constants.BY_CHANCE * peaks.noticeable
     clumped = soft_step(slight / constants.CROWD)
     suspects = np.flatnonzero(clumped).astype(np.int64)
-    if len(suspects):
-        discrepancy = _discrepancy(layers, suspects, support, layers.silverman)[suspects]
-        allowed = constants.DISCREPANCY_PER_PEAK * slight[suspects]
+    if not len(suspects):
+        return clumped
+    h = layers.silverman
+    cell, reach = h / constants.CELLS_PER_H, h * constants.REACH
+    for grids in periodic_grids(layers, suspects, support, cell, reach):
+        rows = grids.samples
+        recorded, spread = grids.transforms(spread=True)
+        differences = grids.inverse(recorded * grids.kernel_transforms(h[rows]) - spread)
+        discrepancy = np.ptp(differences.cumsum(axis=1), axis=1) / (2 * layers.total[rows])
+        allowed = constants.DISCREPANCY_PER_PEAK * slight[rows]
         allowed = np.minimum(allowed, constants.MOST_DISCREPANCY)
-        clumped[suspects] *= 1 - soft_step(discrepancy / allowed)
+        clumped[rows] *= 1 - soft_step(discrepancy / allowed)
     return clumped
 
 

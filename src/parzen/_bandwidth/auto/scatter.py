@@ -62,7 +62,6 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     # The ridge keeps the narrowest direction within the digits of the widest.
     floor += 1e-12 * np.trace(local) * np.eye(d)
     by_chance = (1 - math.sqrt(2 * d / len(z))) ** 2  # the least eigenvalue of so few rows
-    threshold, clusters = constants.CLUSTERED * by_chance, 1.0
     for _ in range(constants.ROUNDS):
         local, clusters = _through_window(local + floor, z, shares)
         if np.linalg.eigvalsh(local)[0] > by_chance:
@@ -73,7 +72,7 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     spreads = np.sqrt(np.diag(root @ local @ root.T)) * overall.bandwidths
     stretch = np.linalg.solve(root, root * np.maximum(widths / spreads, 1.0)[:, None])
     variances, axes = np.linalg.eigh(stretch @ local @ stretch.T)
-    clustered = 1 - soft_step(variances / threshold)
+    clustered = 1 - soft_step(variances / (constants.CLUSTERED * by_chance))
     if not clustered.any():
         return overall
     narrowed = root @ axes * np.abs(variances) ** (clustered / 2)

@@ -71,12 +71,10 @@ def summary_of(sample: Sample) -> Summary:
     if sample.binned or sources.n <= most:
         return summary_of_bins(SparseBins(float(sample.node_spacing[0]), *distinct_values(sample)))
     tally, empty = tally_of(sample), CappedBins.empty(1)
-    subsampled = 2 * most
-    if sources.n > 2 * subsampled:
+    if sources.n > 4 * most:
         # Bins that are too fine for a part of the rows are too fine for all, so a probe saves work.
-        empty = empty._replace(
-            spacing=empty.plus(sources.subsample(subsampled), None, most).spacing
-        )
+        trial = empty.plus(sources.subsample(2 * most), None, most)
+        empty = empty._replace(spacing=trial.spacing)
     spacing, points, counts, squares = empty.plus(sources, tally.squares_of(sources), most)
     counts = counts / (tally.unit or 1.0)
     return summary_of_bins(SparseBins(float(spacing[0]), points[:, 0], counts, squares))

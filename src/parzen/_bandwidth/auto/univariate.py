@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._data.binning import SparseBins
-from ..._data.sample import Sample, bessel_factor
+from ..._data.sample import Sample
 from ..._runtime.types import Array
 from . import constants
 from .constants import STARTS_AT, soft_step
@@ -21,7 +21,7 @@ from .criterion import Choice, minimise_error
 from .estimator import PLAIN, Estimator
 from .grids import Support
 from .layers import Explained, Layers
-from .peaks import clumpiness, count_peaks, raggedness, snap_near_ties
+from .peaks import clumpiness, count_peaks, snap_near_ties
 from .poles import without_poles
 from .summary import Summary, summary_of, summary_of_bins
 
@@ -99,15 +99,6 @@ def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
     return constants.BOUNDED_ALLOWANCE ** (1 - soft_step(gap / (2 * layers.silverman)))
 
 
-def _within_limits(
-    h: Array, choice: Choice, layers: Layers, support: Support, estimator: Estimator
-) -> Array:
-    """Carry h over to the estimator, and limit it by what would suit a normal density."""
-    n = layers.size / choice.repeats
-    deviation = layers.deviation * bessel_factor(np.maximum(n, 2))
-    return estimator.in_one_column(h, layers, deviation, n, _bounded_allowance(layers, support))
-
-
 def _select(
     summary: Summary, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
 ) -> Found:
@@ -130,11 +121,12 @@ def _select(
                 return _select(snapped, support, sizes, estimator, may_snap=False)
         strength = soft_step(narrowness)
         clumped = strength * clumpiness(peaks, body, support)
-        h *= (choice.widest / h) ** (strength * raggedness(peaks))
+        ragged = soft_step((peaks.visible - peaks.solid) / constants.CROWD)
+        h *= (choice.widest / h) ** (strength * ragged)
         h *= (body.silverman / h) ** clumped
         set_aside = np.maximum(set_aside, clumped)
 
-    h = _within_limits(h, choice, layers, support, estimator)
+    h = estimator.in_one_column(h, layers, choice.repeats, _bounded_allowance(layers, support))
     size = 1 / summary.segments.total(summary.own)
     h *= weight_factor(layers.size, size, size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
