@@ -89,10 +89,10 @@ def test_clusters_that_are_no_recording(rng, centres):
     assert select_bandwidth(rng.normal(rng.choice(centres, 5000), 0.03)) < 0.02
 
 
-def test_clumps_are_not_smoothed_if_that_moves_the_cdf(rng):
-    clumps = np.repeat(rng.normal(size=1000), 8) + rng.normal(0, 1e-4, 8000)
-    assert select_bandwidth(clumps) > 0.1
-    assert select_bandwidth(np.append(clumps, rng.normal(1, 1e-3, 4000))) < 1e-3
+def test_near_repeats_are_not_smoothed_if_that_moves_the_cdf(rng):
+    near_repeats = np.repeat(rng.normal(size=1000), 8) + rng.normal(0, 1e-4, 8000)
+    assert select_bandwidth(near_repeats) > 0.1
+    assert select_bandwidth(np.append(near_repeats, rng.normal(1, 1e-3, 4000))) < 1e-3
 
 
 def test_an_edge_widens_h_but_within_the_allowed_error():

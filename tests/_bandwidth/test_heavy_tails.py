@@ -25,7 +25,7 @@ def splits(monkeypatch):
     return found
 
 
-def bell_mean(x, h, **options):
+def gaussian_mean(x, h, **options):
     estimate = KDE(x, h, **options)._estimate
     pairs = pairs_nd.PairDifferences(estimate.sample, estimate.boundary, estimate.smoothing, 1.1)
     return pairs.hermite(np.zeros((1, x.shape[1]), np.int64), np.eye(x.shape[1]))[0]
@@ -40,18 +40,18 @@ def test_pairs_around_a_core(rng, splits, kind):
     root = np.array([[2, 0], [3, 0.5]]) if kind == "correlated" else np.eye(d)
     bounds = [(0, None)] * 2 if kind == "bounded" else None
     signs = [[1, 1], [1, -1], [-1, 1], [-1, -1]] if bounds else [1]
-    bells = sum(np.exp(-cdist(z, z * sign, "sqeuclidean") / 2) for sign in signs)
-    found = bell_mean(z @ root.T, root @ root.T, weights=w, bounds=bounds)
+    gaussians = sum(np.exp(-cdist(z, z * sign, "sqeuclidean") / 2) for sign in signs)
+    found = gaussian_mean(z @ root.T, root @ root.T, weights=w, bounds=bounds)
     _, listed, outliers = splits[0]
     assert outliers.n and len(listed.masses)
-    assert found == pytest.approx(w @ bells @ w / w.sum() ** 2, rel=1e-5)
+    assert found == pytest.approx(w @ gaussians @ w / w.sum() ** 2, rel=1e-5)
 
 
 @pytest.mark.parametrize("far", [1e3, 1e18, 1e200])
 def test_far_rows_have_no_pairs(rng, splits, far):
     z = np.vstack([3 * rng.standard_cauchy((500, 2)), far * np.array([[1, 1], [2, 2], [-1, 0]])])
     expected = np.exp(-cdist(z, z, "sqeuclidean") / 2).mean()
-    assert bell_mean(z, 1.0) == pytest.approx(expected, rel=1e-5)
+    assert gaussian_mean(z, 1.0) == pytest.approx(expected, rel=1e-5)
 
 
 def test_too_many_pairs_are_not_listed(rng, splits, monkeypatch):
@@ -59,7 +59,7 @@ def test_too_many_pairs_are_not_listed(rng, splits, monkeypatch):
     monkeypatch.setattr(pairs_nd, "_MOST_PAIRS", 0)
     monkeypatch.setattr(pairs_nd, "_LARGEST_LATTICE", 1 << 18)
     expected = np.exp(-cdist(z, z, "sqeuclidean") / 2).mean()
-    assert bell_mean(z, 1.0) == pytest.approx(expected, rel=1e-3)
+    assert gaussian_mean(z, 1.0) == pytest.approx(expected, rel=1e-3)
     assert splits and not any(splits)
 
 

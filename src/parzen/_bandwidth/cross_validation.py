@@ -23,24 +23,30 @@ from .search import NoSolution, Search
 
 CVMethod: TypeAlias = Literal["lscv", "bcv", "mlcv"]
 METHODS = get_args(CVMethod)
+# Judgement: the scan takes six bandwidths to an octave.
 STEP = 2 ** (1 / 6)
+# Judgement: the scan stops at this many robust scales, which keeps the powers of h finite.
 _HIGHEST = 1e30
-_STRETCH = 30  # steps by which a scan is extended
+# Judgement: the scan is extended downward by this many steps at a time.
+_EXTENSION = 30
 
 
 def lscv(table: Table, h: Array, n: float) -> Array:
-    """∫f̂² minus twice the mean leave-one-out estimate (Rudemo 1982; Bowman 1984)."""
+    """Return ∫f̂² minus twice the mean leave-one-out estimate (Rudemo 1982; Bowman 1984).
+
+    ∫f̂² is the mean over all pairs of a Gaussian of bandwidth √2·h.
+    """
     own, distinct = table.split(0, math.sqrt(2) * h)
     return own / n + (1 - 1 / n) * distinct - 2 * table.split(0, h)[1]
 
 
 def bcv(table: Table, h: Array, n: float) -> Array:
-    """The AMISE, with R(f″) from pairs of distinct observations (Scott and Terrell 1987)."""
+    """Return R(K)/(nh) + h⁴·R(f″)/4, with R(f″) from distinct pairs (Scott and Terrell 1987)."""
     return ROUGHNESS / (n * h) + h**4 / 4 * (1 - 1 / n) * table.split(4, math.sqrt(2) * h)[1]
 
 
 def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
-    """Evaluate an objective at ascending bandwidths."""
+    """Evaluate an objective at ascending bandwidths, on bins with at least `nodes` nodes per h."""
     if method == "mlcv":
         likelihood, unit = Likelihood(search.sample, search.boundary), search.sample.robust_scale
         steps = with_progress(h, search.progress, "mlcv")
@@ -48,7 +54,9 @@ def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
         return np.array(logs) - math.log(unit)
     objective = lscv if method == "lscv" else bcv
     # Neighbouring bandwidths share a table, so that their scores are comparable.
-    found, start, ratio = [], 0, 150 / nodes
+    found = []
+    start = 0
+    ratio = 150 / nodes
     while start < len(h):
         stop = int(np.searchsorted(h, ratio * h[start], side="right"))
         table = search.table(h[start], math.sqrt(2) * h[stop - 1], nodes)
@@ -67,12 +75,20 @@ def interior_minima(values: Array) -> Array:
 
 
 def _vertex(below: float, middle: float, above: float) -> float:
+    """Return how many steps from the middle of three scores their parabola has its minimum.
+
+    The result is at most 8 steps either way, and is 0 if the parabola has no minimum.
+    """
     curvature = below - 2 * middle + above
     return np.clip((below - above) / (2 * curvature), -8, 8) if curvature > 0 else 0.0
 
 
 def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | None:
-    """Return the minimum near h and its score, or None if there turns out to be none."""
+    """Return the lowest score near h and its bandwidth, or None if there is no minimum nearby.
+
+    A window of seven bandwidths moves until the lowest score is inside it. A parabola in log h then
+    places the minimum, and a second one, through points 8 times closer, corrects it.
+    """
     offsets = np.arange(-3, 4)
     step = math.log(STEP) / 2
     for _ in range(4):
@@ -90,7 +106,11 @@ def refine(score: Callable[[Array], Array], h: float) -> tuple[float, float] | N
 
 
 def _ties_drive_down(search: Search, method: str) -> bool:
-    """Say whether ties alone send the objective to minus infinity as h shrinks."""
+    """Say whether ties alone send the objective to minus infinity as h shrinks.
+
+    For the likelihood, every observation must be tied. For LSCV, with T the share of the pairs that
+    are distinct but tied, h·LSCV tends to a positive multiple of 1/n − (2√2 − 1)·T.
+    """
     sample = search.sample
     _, masses, own = distinct_values(sample)
     if method == "mlcv":
@@ -100,11 +120,15 @@ def _ties_drive_down(search: Search, method: str) -> bool:
 
 
 def scan(search: Search, method: str) -> tuple[Array, Array]:
-    """Score a logarithmic range, extended while the best may lie beyond either end."""
+    """Return ascending bandwidths, in ratios of STEP, and their scores on coarse bins.
+
+    The range runs from well below Silverman's h to twice the oversmoothed one. It is extended while
+    the best minimum may lie beyond either end.
+    """
     sample = search.sample
     low = rule_factor("silverman", sample.n) / (8 if method == "mlcv" else 32)
     if sample.fine_bins:
-        # Starting where these bins allow spares a pass; the scan still extends if it must.
+        # Starting at an h that these bins resolve spares a pass over the data.
         finest = 1.001 * COARSE * sample.fine_bins.spacing / sample.robust_scale
         low = min(max(low, finest), 2 * low)
     # A kernel narrower than the bins finds each node's observations tied, and so very likely.
@@ -115,15 +139,19 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
     values = scores(search, method, h, COARSE)
     for attempt in range(8):
         minima = interior_minima(values)
+        # The best minimum is an octave above the lower end, where the score is not falling.
         if len(minima) and minima[0] >= 6 and values[0] >= values[1]:
             break
+        # If ties make the score fall at the lower end, one extension is tried for a minimum.
         if values[0] < values[1] and _ties_drive_down(search, method):
             if len(minima) or attempt:
                 break
+        # If the score falls as h grows, the minimum lies above. Only BCV looks below once more.
         elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
             break
-        more = h[0] * STEP ** np.arange(-_STRETCH, 0)
-        if not len(more := more[more >= least]):
+        more = h[0] * STEP ** np.arange(-_EXTENSION, 0)
+        more = more[more >= least]
+        if not len(more):
             break
         h = np.concatenate([more, h])
         values = np.concatenate([scores(search, method, more, COARSE), values])
@@ -137,6 +165,7 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
 
 
 def cross_validate(search: Search, method: str) -> float:
+    """Return the h of the lowest interior minimum, after refining up to four from the scan."""
     h, values = scan(search, method)
     found: list[tuple[float, float]] = []
     for index in interior_minima(values)[:4]:
@@ -144,7 +173,8 @@ def cross_validate(search: Search, method: str) -> float:
         depth = max(values[index - 1], values[index + 1]) - values[index]
         if found and values[index] - depth > min(found)[0]:
             break
-        if best := refine(lambda near: scores(search, method, near), h[index]):
+        best = refine(lambda near: scores(search, method, near), h[index])
+        if best:
             found.append(best)
     if not found:
         raise NoSolution("its objective has no interior minimum")

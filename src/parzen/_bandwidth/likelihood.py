@@ -1,6 +1,6 @@
-"""The leave-one-out likelihood, in any dimension.
+"""The leave-one-out likelihood in any dimension, and the sums around each row that it needs.
 
-Sums of the Gaussian exp(-|z|²/2) around each observation, and the moments of z under it.
+Throughout, z is the difference between two points, whitened by the bandwidth.
 """
 
 from __future__ import annotations
@@ -26,15 +26,21 @@ from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
 from .periods import images
 
+# Judgement: the sums of a large sample in 2-D or 3-D are computed to this tolerance.
 _TOL = 1e-7
-_NOBODY = -2
-_ONE_OBSERVATION = 1.5  # nodes that hold fewer observations than this hold one
+# This marks a source that no observation takes with it when it is left out.
+_NO_OWNER = -2
+# Judgement: nodes that hold fewer observations than this are taken to hold one.
+_ONE_OBSERVATION = 1.5
 
 
 def gaussian_sums_around(
     sources: Sources, smoothing: Smoothing, at: Array, tol: float, *axes: int
 ) -> Array:
-    """Sum the weighted Gaussian, times z on each of `axes`, at some points."""
+    """Return Σ w·exp(−|z|²/2)·∏z[axis] over the sources, at each of the (m, d) points `at`.
+
+    The product runs over `axes`, which may be empty.
+    """
     profiles = [GAUSSIAN] * sources.d
     for axis in axes:
         profiles[axis] = times_z(profiles[axis])
@@ -45,11 +51,14 @@ def gaussian_sums_around(
 def pair_moments(
     z: Array, masses: Array, owners: Array, rows: Array, shares: Array, logs: Array
 ) -> Array:
-    """Sum the outer squares of the differences of some `rows` from the points of other owners.
+    """Return the (d, d) matrix Σᵢ Σⱼ shares[i]·masses[j]·exp(−|u|²/2 − logs[i])·uuᵀ.
 
-    A pair counts as the Gaussian times the point's mass and the row's share, over exp(the row's log).
+    Here u = z[i] − z[j], for whitened points `z` of shape (n, d). i runs over `rows`, and j over
+    the points with owners[j] ≠ i.
     """
-    (n, d), columns, log_masses = z.shape, np.ascontiguousarray(z.T), np.log(masses)
+    (n, d) = z.shape
+    columns = np.ascontiguousarray(z.T)
+    log_masses = np.log(masses)
 
     def task(part: slice) -> Array:
         chosen = rows[part]
@@ -61,10 +70,14 @@ def pair_moments(
     return sum(in_order(task, parts), np.zeros((d, d)))
 
 
-def _rejoined(points: Array, weights: Array, own: Array, spacing: Array) -> tuple[Array, ...]:
+def _merge_split_observations(
+    points: Array, weights: Array, own: Array, spacing: Array
+) -> tuple[Array, ...]:
     """Put each observation that binning split, and that has its nodes to itself, back together.
 
     Its parts would otherwise predict each other, and it is the isolated observations that set h.
+    `points` holds the (n, d) nodes, `weights` their totals, and `own` the weight of one observation
+    at each. Return the same three, with each such group of adjacent nodes merged at its mean.
     """
     from scipy.sparse import coo_array, csgraph
     from scipy.spatial import KDTree
@@ -78,7 +91,8 @@ def _rejoined(points: Array, weights: Array, own: Array, spacing: Array) -> tupl
     ])  # fmt: skip
     pairs = light[KDTree(cells).query_pairs(1.5, np.inf, output_type="ndarray")]
     groups = csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (n, n)))[1]
-    groups = np.where(np.bincount(groups, counts)[groups] < _ONE_OBSERVATION, groups, ~np.arange(n))
+    is_single = np.bincount(groups, counts)[groups] < _ONE_OBSERVATION
+    groups = np.where(is_single, groups, -1 - np.arange(n))  # Any other node is its own group.
     _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
     totals = np.bincount(groups, weights)
     shares, offsets = weights / totals[groups], points - points[firsts][groups]
@@ -87,52 +101,65 @@ def _rejoined(points: Array, weights: Array, own: Array, spacing: Array) -> tupl
 
 
 class Likelihood:
-    """Minus the mean log of the Gaussian estimate at each observation, without that observation."""
+    """Minus the mean log of the Gaussian estimate at each observation, without that observation.
+
+    A row can stand for several observations, of which only one is left out. `own` holds the weight
+    that the row then loses, and `whole` the full weight of that observation.
+    """
 
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.points, self.weights = sample.sources.whole()[0], sample.sources.masses()
         own = sample.weights_of_one
         if sample.node_spacing.any():
-            self.points, self.weights, own = _rejoined(
+            self.points, self.weights, own = _merge_split_observations(
                 self.points, self.weights, own, sample.node_spacing
             )
         self.own = np.where(own < self.weights * (1 - 1e-12), own, self.weights)
-        # A node may hold only part of an observation. The rest is next to it, and leaves as well.
+        # A node may hold only part of an observation. The rest is next to it, and is left out too.
         self.whole = np.maximum(own, self.own)
         self.shares = self.weights / sample.total
 
     def _sources(self, smoothing: Smoothing) -> tuple[Array, Array, Array]:
-        """Return the data and its images, with weights and the rows that take them along."""
+        """Return the points of the data and its images, their weights, and their owners.
+
+        A point's owner is the row with which it is left out. The weight that stays behind at a row
+        forms a further point, with no owner.
+        """
         mirrored, rows = images(self.points, self.boundary, 12 * smoothing.bandwidths)
         points = np.concatenate([self.points, mirrored])
         rows = np.concatenate([np.arange(len(self.points)), rows])
         staying = (self.weights - self.own)[rows]
         extra = np.flatnonzero(staying)
         masses = np.concatenate([self.own[rows], staying[extra]])
-        owners = np.concatenate([rows, np.full(len(extra), _NOBODY)]).astype(np.int64)
+        owners = np.concatenate([rows, np.full(len(extra), _NO_OWNER)]).astype(np.int64)
         return np.concatenate([points, points[extra]]), masses, owners
 
     def __call__(self, smoothing: Smoothing, with_moments: bool = False) -> tuple[float, Array]:
-        """Return the score and, on request, the mean of zzᵀ under each observation's terms."""
+        """Return the score, and the (d, d) moments of z from which its gradient follows.
+
+        The moments are the mean over the observations of zzᵀ, averaged with the terms of each one's
+        estimate as weights. They are 0 unless `with_moments`.
+        """
         n, d = self.points.shape
         points, masses, owners = self._sources(smoothing)
-        sources, owned = Sources(points, masses), owners >= 0
+        sources = Sources(points, masses)
+        owned = owners >= 0
         own_z = smoothing.whiten(self.points[owners[owned]] - points[owned], np.zeros(d))
         own_terms = self.whole[owners[owned]] * np.exp(-0.5 * np.square(own_z).sum(axis=1))
         tol = _TOL if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
 
         def others(*axes: int) -> Array:
-            """Sum the Gaussian times z on each of `axes`, over all but an observation's own terms."""
+            """Return `gaussian_sums_around` each row, less the terms that the row owns."""
             terms = own_terms * own_z[:, list(axes)].prod(axis=1)
             sums = gaussian_sums_around(sources, smoothing, self.points, tol, *axes)
             return sums - np.bincount(owners[owned], terms, n)
 
         sums = others() if d <= 100 else np.zeros(n)
         # Taking away its own term leaves too few digits of an isolated observation's sum.
-        lonely = sums <= np.maximum(1e-3 * self.whole, 300 * tol * sums.max())
-        logs = np.log(np.where(lonely, 1.0, sums))
-        rows = np.flatnonzero(lonely).astype(np.int64)
+        isolated = sums <= np.maximum(1e-3 * self.whole, 300 * tol * sums.max())
+        logs = np.log(np.where(isolated, 1.0, sums))
+        rows = np.flatnonzero(isolated).astype(np.int64)
         if len(rows):
             logs[rows] = LogSum(sources, smoothing, owners)(self.points[rows], rows)
         mean = (self.shares * (logs - np.log(self.sample.total - self.own))).sum()
@@ -141,7 +168,7 @@ class Likelihood:
         if not with_moments:
             return score, moments
         if tol:
-            ratios = np.where(lonely, 0.0, self.shares * np.exp(-np.where(lonely, 0.0, logs)))
+            ratios = np.where(isolated, 0.0, self.shares * np.exp(-np.where(isolated, 0.0, logs)))
             for a, b in itertools.combinations_with_replacement(range(d), 2):
                 moments[a, b] = moments[b, a] = (ratios * others(a, b)).sum()
         else:

@@ -12,17 +12,26 @@ from .auto.grids import PeriodicGrids, Support, periodic_grids, unblurring
 from .auto.layers import Layers
 from .auto.summary import Summary
 
-# One spectrum serves the scales within this ratio below its top. The least of them spans so many
-# cells that even ties move h by under 1e-4, and across so many of the top no pair counts.
-_RATIO, _CELLS_PER_SCALE, _REACH = 4.0, 8, 7.0
-_FIRST_TOP = 1.6  # times n^(-1/9), which is a little above the widest pilot of a normal sample
-_MOST_CELLS = 1 << 14  # a sample that needs more costs less alone
-# A grid also holds the images of images, which count between bounds closer than so many scales.
+# Judgement: one spectrum serves the bandwidths from some top value down to that over this ratio.
+_RATIO = 4.0
+# Judgement: the least of them spans this many cells, so that even ties move h by under 1e-4.
+_CELLS_PER_BANDWIDTH = 8
+# Judgement: pairs further apart than this many times the top bandwidth do not count.
+_REACH = 7.0
+# Judgement: this times n^(−1/9) is a little above the widest pilot of a normal sample.
+_FIRST_TOP = 1.6
+# Judgement: a sample that needs more cells than this costs less if it is selected for alone.
+_MOST_CELLS = 1 << 14
+# Judgement: the bounds must be this many bandwidths apart. A periodic grid also holds the images of
+# images, which a `Search` leaves out, and which would count between closer bounds.
 _NARROWEST_BOUNDS = 5.5
 
 
 class ManyPairs:
-    """Stands for a `Search` of each sample, with lengths in multiples of its `unit`."""
+    """Stands for a `Search` of each sample, with lengths in multiples of its `unit`.
+
+    `n`, `unit` and the standard `deviation` have an entry for each sample.
+    """
 
     stages = 2
 
@@ -32,15 +41,22 @@ class ManyPairs:
         values, masses, _, segments, _ = summary
         # Nothing is spread here, so the weights and widths of the layers are never read.
         self.layers = Layers(values, masses, masses, masses, segments)
-        self.n, self.unit, self.deviation = n, unit, deviation / unit
+        self.n = n
+        self.unit = unit
+        self.deviation = deviation / unit
         self.support = support
         self.widest = (support.upper - support.lower) / _NARROWEST_BOUNDS / unit
         self.top = _FIRST_TOP * n ** (-1 / 9)
-        # By the number of ratios below `top`: which samples have a spectrum, and those spectra.
+        # Entry k serves bandwidths up to top/_RATIO^k. It holds a mask of the samples that have
+        # been tried, and the results of `_spectra` for them.
         self.tables: dict[float, tuple[Array, list[tuple[Array, ...]]]] = {}
 
     def _spectra(self, grids: PeriodicGrids) -> tuple[Array, Array, Array]:
-        # Higher harmonics are beyond the kernel of the least scale.
+        """Return the samples' indices, their power spectra, and the lowest frequency of each.
+
+        The spectra have the shape (samples, harmonics), and frequencies are in multiples of 1/unit.
+        """
+        # Higher harmonics are negligible even at the least bandwidth.
         transforms = grids.transforms(spread=False)[0, :, : grids.cells // 6]
         powers = np.square(transforms.real)
         powers += powers if grids.mirrored else np.square(transforms.imag)
@@ -49,23 +65,34 @@ class ManyPairs:
         return grids.samples, powers, 2 * math.pi / lengths
 
     def _table(self, depth: float, wanted: Array) -> list[tuple[Array, ...]]:
+        """Return the spectra at one depth, after computing any that the mask `wanted` adds."""
         known, table = self.tables.setdefault(depth, (np.zeros(len(wanted), bool), []))
-        if len(missing := np.flatnonzero(wanted & ~known).astype(np.int64)):
-            known[missing], top = True, self.top * self.unit / _RATIO**depth
-            cell = top / (_RATIO * _CELLS_PER_SCALE)
+        missing = np.flatnonzero(wanted & ~known).astype(np.int64)
+        if len(missing):
+            known[missing] = True
+            top = self.top * self.unit / _RATIO**depth
+            cell = top / (_RATIO * _CELLS_PER_BANDWIDTH)
             groups = periodic_grids(self.layers, missing, self.support, cell, _REACH * top)
             table += [self._spectra(each) for each in groups if each.cells <= _MOST_CELLS]
         return table
 
-    def functional(self, order: int, scales: Array) -> Array:
-        """Estimate ∫f⁽ᵒʳᵈᵉʳ⁾f at each sample's own scale, or give NaN."""
-        found, served = np.full(len(scales), np.nan), (scales > 0) & (scales < self.widest)
-        depths = np.floor(np.log(self.top / scales) / math.log(_RATIO))
+    def functional(self, order: int, bandwidths: Array) -> Array:
+        """Estimate ψᵣ = ∫f⁽ʳ⁾f for r = `order`, at each sample's own bandwidth g.
+
+        With P the power at the multiples t of the lowest frequency Δ,
+
+            ψᵣ = (−1)^(r/2)·(Δ/π)·Σ tʳ·P(t)·exp(−g²t²/2).
+
+        The result is NaN where g is NaN, too wide for the bounds, or in need of too many cells.
+        """
+        found = np.full(len(bandwidths), np.nan)
+        served = (bandwidths > 0) & (bandwidths < self.widest)
+        depths = np.floor(np.log(self.top / bandwidths) / math.log(_RATIO))
         for depth in np.unique(depths[served]).tolist():
             wanted = served & (depths == depth)
             for samples, powers, frequencies in self._table(depth, wanted):
                 chosen = wanted[samples]
-                steps = np.where(chosen, frequencies * scales[samples], np.nan)
+                steps = np.where(chosen, frequencies * bandwidths[samples], np.nan)
                 sums = loops.spectrum_sums(powers, steps, order) * frequencies / math.pi
                 found[samples[chosen]] = sums[chosen]
-        return (-1) ** (order // 2) * found / scales**order
+        return (-1) ** (order // 2) * found / bandwidths**order

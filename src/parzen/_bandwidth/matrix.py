@@ -1,4 +1,7 @@
-"""Bandwidth matrices by plug-in and cross-validation."""
+"""Bandwidth matrices by plug-in and cross-validation.
+
+For a multi-index r, ψ_r = ∫f⁽ʳ⁾f is a density functional.
+"""
 
 from __future__ import annotations
 
@@ -25,17 +28,25 @@ from .preparation import subsample
 from .rules import rule_factor
 from .search import NoSolution, Search
 
-# A score and its gradient in A, where A·whitener of the reference is the candidate's whitener.
+# An objective takes the matrix A of `_from_transform`, and returns a score and its gradient in A.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
+# A multi-index r holds the order of a partial derivative along each axis.
 MultiIndex: TypeAlias = tuple[int, ...]
-_TRUST = 0.4  # how far one round of the search may move log A
+
+# Judgement: one round of `_descend` moves the log of a diagonal entry of A by at most this.
+_TRUST_RADIUS = 0.4
+# Judgement: the plug-in is limited to this many columns, as it needs O(d⁴) functionals.
 MOST_PLUG_IN_DIMENSIONS = 6
-# A judgement: the pairs of this many rows take a few tenths of a second in 4 to 6 dimensions.
+# Judgement: the pairs of this many rows take a few tenths of a second in 4 to 6 dimensions.
 _AFFORDABLE_ROWS = 2500
-_INFLATED = 3.0  # a deviation over the robust one, from which the plug-in is far too wide
-_ROBUST_FROM = 1000  # rows; with fewer a long descent costs little, and may meet other minima
-_BULK = 3.0  # robust deviations, at which rows are clipped for their correlation
-_SUBSAMPLE = 2048  # rows, enough for a correlation that is only a start
+# Judgement: the plug-in is far too wide if a standard deviation is this many robust scales.
+_INFLATED = 3.0
+# Judgement: with fewer rows, a long descent costs little, and a robust start may meet other minima.
+_ROBUST_FROM = 1000
+# Judgement: rows are clipped at this many robust scales before their correlation is taken.
+_CLIPPED_AT = 3.0
+# Judgement: this many rows are enough for a correlation that is only a starting point.
+_SUBSAMPLE = 2048
 
 
 def rule_matrix(search: Search, rule: str) -> Smoothing:
@@ -46,7 +57,10 @@ def rule_matrix(search: Search, rule: str) -> Smoothing:
 
 
 def robust_start(search: Search) -> Smoothing | None:
-    """Return the normal scale rule for the bulk of a large sample, if its tails hide that."""
+    """Return the normal scale rule on robust scales, as a start for LSCV on heavy-tailed data.
+
+    Return None for a small sample, or if no standard deviation is far above its robust scale.
+    """
     sample, deviations = search.sample, search.sample.moments[1]
     if sample.sources.n < _ROBUST_FROM:
         return None
@@ -56,15 +70,17 @@ def robust_start(search: Search) -> Smoothing | None:
     start = Smoothing(scales)
     if not search.diagonal:
         subsample = sample.sources.subsample(_SUBSAMPLE)
-        z = start.whiten(subsample.points, np.median(subsample.points, axis=0)).clip(-_BULK, _BULK)
+        z = start.whiten(subsample.points, np.median(subsample.points, axis=0)).clip(
+            -_CLIPPED_AT, _CLIPPED_AT
+        )
         products = np.einsum("i,ia,ib->ab", subsample.masses() / subsample.masses().sum(), z, z)
         if np.linalg.eigvalsh(products)[0] > 1e-12:
             start = Smoothing(scales, Smoothing.from_matrix(products).correlation)
     return start.times(rule_factor("normal_scale", search.n, sample.d))
 
 
-def _moved(reference: Smoothing, transform: Array) -> Smoothing:
-    """Return the bandwidth whose whitener is transform · the reference's whitener."""
+def _from_transform(reference: Smoothing, transform: Array) -> Smoothing:
+    """Return the bandwidth whose whitener is A times the reference's, for A = `transform`."""
     if reference.decorrelation is not None:
         transform = transform @ reference.decorrelation
     root = np.linalg.inv(transform)
@@ -77,13 +93,19 @@ def _descend(
     start: Smoothing,
     check: Callable[[Smoothing], None],
 ) -> Smoothing:
-    """Minimise over the Cholesky factor, in short rounds that cannot leap into a singularity."""
+    """Minimise a score over H, in short rounds that cannot leap to a singular matrix.
+
+    `around(reference)` returns the objective for bandwidths near a reference. Each round minimises
+    it within a trust region of lower triangular A, whose parameters are the logs of the diagonal
+    and the entries below. The result is the next reference, and `check` may reject it by raising
+    NoSolution. The search ends when a minimum lies inside its region.
+    """
     from scipy.optimize import minimize
 
     d = start.d
     rows, columns = np.diag_indices(d) if search.diagonal else np.tril_indices(d)
     on_diagonal = rows == columns
-    limits = np.where(on_diagonal, _TRUST, _TRUST / 2)
+    limits = np.where(on_diagonal, _TRUST_RADIUS, _TRUST_RADIUS / 2)
 
     def factor(parameters: Array) -> Array:
         transform = np.zeros((d, d))
@@ -102,7 +124,7 @@ def _descend(
             score, np.zeros(len(rows)), (weakref.proxy(objective),), "L-BFGS-B", jac=True,
             bounds=np.column_stack([-limits, limits]), options={"ftol": 1e-13, "gtol": 1e-6},
         ).x  # fmt: skip
-        start = _moved(start, factor(best))
+        start = _from_transform(start, factor(best))
         check(start)
         if (np.abs(best) < 0.999 * limits).all():
             return start
@@ -123,13 +145,18 @@ def relative_widths(smoothing: Smoothing, reference: Smoothing) -> Array:
 
 @cache
 def _multi_indices(d: int, order: int, even: bool) -> list[MultiIndex]:
+    """Return the multi-indices of length d that sum to `order`, with even entries if `even`."""
     step = 2 if even else 1
     picks = itertools.combinations_with_replacement(range(d), order // step)
     return [tuple(step * pick.count(axis) for axis in range(d)) for pick in picks]
 
 
 def _normal_functionals(covariance: Array, orders: list[MultiIndex]) -> dict[MultiIndex, float]:
-    """Return ψ_r of a normal density: derivatives at 0 of one with twice its covariance."""
+    """Return ψ_r of a normal density, for each r in `orders`.
+
+    ψ_r is the derivative D_r at 0 of a normal density with twice the covariance. With P its
+    precision matrix and e_a the unit vectors, D_(r+e_a) = −Σ_b P_ab·r_b·D_(r−e_b).
+    """
     precision = np.linalg.inv(2 * covariance)
 
     @cache
@@ -137,9 +164,9 @@ def _normal_functionals(covariance: Array, orders: list[MultiIndex]) -> dict[Mul
         if not any(r):
             return math.sqrt(np.linalg.det(precision)) / SQRT_2PI ** len(r)
         first = next(axis for axis, k in enumerate(r) if k)
-        rest = _raised(r, first, -1)
+        rest = _add_to_order(r, first, -1)
         return -sum(
-            precision[first, axis] * k * derivative(_raised(rest, axis, -1))
+            precision[first, axis] * k * derivative(_add_to_order(rest, axis, -1))
             for axis, k in enumerate(rest)
             if k
         )
@@ -147,15 +174,20 @@ def _normal_functionals(covariance: Array, orders: list[MultiIndex]) -> dict[Mul
     return {r: derivative(r) for r in orders}
 
 
-def _raised(r: MultiIndex, axis: int, by: int) -> MultiIndex:
+def _add_to_order(r: MultiIndex, axis: int, by: int) -> MultiIndex:
     return (*r[:axis], r[axis] + by, *r[axis + 1 :])
 
 
-def _pilot(higher: dict[MultiIndex, float], order: int, d: int, n: float) -> float:
-    """Return the one pilot that minimises the summed asymptotic error of a stage's ψ_r."""
+def _samse_pilot(higher: dict[MultiIndex, float], order: int, d: int, n: float) -> float:
+    """Return the one pilot bandwidth g for all ψ_r of an order (Duong and Hazelton 2003).
+
+    It minimises the sum over even r of the squared bias, (φ⁽ʳ⁾(0)/(n·g^(d+order)) + g²·bias_r/2)².
+    Here φ is the standard normal density, and bias_r = Σ_a ψ_(r+2e_a) is read from `higher`.
+    Setting the derivative to 0 gives a quadratic in g^(−(order+d+2)).
+    """
     indices = _multi_indices(d, order, even=True)
     at_zero = np.array([math.prod(map(gaussian_derivative_at_zero, r)) for r in indices])
-    bias = np.array([sum(higher[_raised(r, axis, 2)] for axis in range(d)) for r in indices])
+    bias = np.array([sum(higher[_add_to_order(r, axis, 2)] for axis in range(d)) for r in indices])
     b1, b2 = (2 * order + 2 * d) * (at_zero @ at_zero), (order + d - 2) * (at_zero @ bias)
     root = n * (-b2 + math.sqrt(b2 * b2 + 4 * b1 * (bias @ bias))) / (2 * b1)
     return float(root ** (-1 / (order + d + 2)))
@@ -201,7 +233,12 @@ def affordable_plug_in(
 def plug_in_matrix(
     search: Search, spread: Smoothing | None = None, least_pilot: Array | float = 0.0
 ) -> Smoothing:
-    """Duong and Hazelton (2003), with one pilot in each stage.
+    """Return the plug-in H of Duong and Hazelton (2003), with one pilot in each stage.
+
+    The functionals of order 4 + 2·stages are those of a normal density, and each stage estimates
+    those two orders lower. With Ψ the (d², d²) `curvature` that those of order 4 form, H minimises
+
+        AMISE = R(K)/(n·|H|^½) + vec(H)ᵀ·Ψ·vec(H)/4.
 
     The data is sphered by `spread`, or else its covariance. No pilot is narrower in any direction
     than a diagonal kernel of the widths `least_pilot`.
@@ -213,11 +250,12 @@ def plug_in_matrix(
         if np.linalg.eigvalsh(scale.correlation)[0] > 1e-6:
             covariance = scale.correlation
         scale = Smoothing(scale.bandwidths)
-    rotation, narrowest = _sphering(sample, scale), np.linalg.norm(scale.whitener * least_pilot, 2)
+    rotation = _sphering(sample, scale)
+    narrowest = np.linalg.norm(scale.whitener * least_pilot, 2)
     top = 4 + 2 * search.stages
     functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))
     for order in range(top - 2, 2, -2):
-        pilot = max(_pilot(functionals, order, d, n), float(narrowest))
+        pilot = max(_samse_pilot(functionals, order, d, n), float(narrowest))
         indices = _multi_indices(d, order, even=order > 4)
         pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
@@ -230,13 +268,15 @@ def plug_in_matrix(
 
     def around(reference: Smoothing) -> Objective:
         root = rotation @ relative_root(reference, scale)
-        # The AMISE over its variance term at the reference, in the reference's coordinates.
-        both = np.kron(root, root)
-        bias = both.T @ curvature @ both * (n * abs(np.linalg.det(root)) / ROUGHNESS**d)
+        # With M = (AᵀA)⁻¹, the AMISE over its variance term at the reference is
+        # |A| + vec(M)ᵀ·bias·vec(M)/4.
+        kronecker = np.kron(root, root)
+        bias = kronecker.T @ curvature @ kronecker * (n * abs(np.linalg.det(root)) / ROUGHNESS**d)
 
         def amise(transform: Array) -> tuple[float, Array]:
             inverse = np.linalg.inv(transform)
-            matrix, variance = inverse @ inverse.T, np.diag(transform).prod()
+            matrix = inverse @ inverse.T
+            variance = np.diag(transform).prod()
             slope = (bias @ matrix.ravel()).reshape(d, d) / 2
             value = variance + (slope * matrix).sum() / 2
             return value, inverse.T @ (variance * np.eye(d) - 2 * slope @ matrix)
@@ -251,14 +291,27 @@ def plug_in_matrix(
 
 
 def _pair_objective(search: Search, method: str, reference: Smoothing) -> Objective:
-    """Return LSCV, or BCV2 of Sain, Baggerly and Scott (1994), over its variance term."""
+    """Return LSCV, or BCV2 of Sain, Baggerly and Scott (1994), near a reference bandwidth.
+
+    Each is divided by R(K)/(n·|H|^½) at the reference. With s = |z|² and c = n·2^(d/2), that leaves
+    |A| times a mean over distinct pairs:
+
+        LSCV:  1 + mean((n − 1)·exp(−s/4) − 2c·exp(−s/2)),
+        BCV2:  1 + mean((s² − 2(d + 2)s + d(d + 2))·exp(−s/2))·c/4.
+
+    With bounds, the 1 of LSCV also gains the terms of each observation's own images.
+    """
     n, d = search.n, search.sample.d
     pairs = PairDifferences(search.sample, search.boundary, reference, 2.2)
-    narrow = n * 2 ** (d / 2)
+    relative_peak = n * 2 ** (d / 2)
     if method == "lscv":
-        distinct, own, constant = np.array([n - 1, -2 * narrow, 0, 0]), np.array([1.0, 0, 0, 0]), 0
+        distinct, own, constant = (
+            np.array([n - 1, -2 * relative_peak, 0, 0]),
+            np.array([1.0, 0, 0, 0]),
+            0,
+        )
     else:
-        distinct = narrow / 4 * np.array([0, d * (d + 2), -2 * (d + 2), 1])
+        distinct = relative_peak / 4 * np.array([0, d * (d + 2), -2 * (d + 2), 1])
         own, constant = np.zeros(4), 1
 
     def objective(transform: Array) -> tuple[float, Array]:
@@ -271,7 +324,11 @@ def _pair_objective(search: Search, method: str, reference: Smoothing) -> Object
 
 
 def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smoothing:
-    """Descend to the nearest minimum, which ties may leave out on the way to a singular H."""
+    """Return the local minimum of "lscv", "bcv" or "mlcv" that a descent from `start` reaches.
+
+    Raise NoSolution if ties lead the descent toward a singular H, or if H grows far beyond the
+    oversmoothed rule.
+    """
     likelihood = Likelihood(search.sample, search.boundary)
     ceiling = rule_matrix(search, "oversmoothed")
 
@@ -280,7 +337,7 @@ def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smo
             return _pair_objective(search, method, reference)
 
         def objective(transform: Array) -> tuple[float, Array]:
-            value, moments = likelihood(_moved(reference, transform), with_moments=True)
+            value, moments = likelihood(_from_transform(reference, transform), with_moments=True)
             gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
             return value - reference.log_volume, gradient
 

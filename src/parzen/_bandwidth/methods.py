@@ -46,15 +46,16 @@ def read_method(method: object, name: str, valid: tuple[str, ...] = METHODS) -> 
 
 
 def kernel_ratio(kernel: Kernel) -> float:
-    """Return what carries a Gaussian bandwidth over to a kernel."""
+    """Return what carries a Gaussian h to a kernel: the ratio of their canonical bandwidths δ."""
     if kernel.name == "gaussian" and kernel._d == 1:
         return 1.0
-    # This takes the Gaussian's to the axes that the kernel spans.
+    # In d dimensions the Gaussian's δ is R(K)^(d/(d+4)), which is this power of its δ in 1-D.
     power = 5 * kernel._d / (kernel._d + 4)
     return float(kernel.canonical_bandwidth / get_kernel("gaussian").canonical_bandwidth ** power)
 
 
 def _univariate(search: Search, method: str) -> Smoothing:
+    """Run any selector but "auto" on a 1-D sample."""
     sample = search.sample
     if method in RULES:
         scale = sample.robust_scale if is_robust(method) else sample.moments[1][0]
@@ -67,14 +68,16 @@ def _univariate(search: Search, method: str) -> Smoothing:
 
 
 def _multivariate(search: Search, method: str) -> Smoothing:
+    """Run any selector but "auto" in d ≥ 2. Cross-validation descends from a cheaper answer."""
     if method in RULES:
         return rule_matrix(search, method)
     if method == "dpi":
         if search.stages > 2:
             raise ValueError(f"stages must be at most 2 in d ≥ 2, not {search.stages}")
         return plug_in_matrix(search)
-    if method == "lscv" and (start := robust_start(search)):
-        # Where ties lead it astray, a descent from further above can still stop in time.
+    start = robust_start(search) if method == "lscv" else None
+    if start:
+        # If ties pull this descent to a singular H, one from the wider start below may still work.
         with suppress(NoSolution):
             return cross_validated_matrix(search, method, start)
     try:
@@ -88,7 +91,8 @@ def make_search(
     sample: Sample, method: str, kernel: Kernel, boundary: Boundary, **options: Any
 ) -> Search:
     """Check that a selector can apply, and return its search, with options as `Search` has them."""
-    if sample.d > (most := _MOST_DIMENSIONS.get(method, sample.d)):
+    most = _MOST_DIMENSIONS.get(method, sample.d)
+    if sample.d > most:
         raise ValueError(
             f"the selector {method!r} is limited to d ≤ {most}, and "
             f"{sample.columns.wording.reference} has {sample.d} columns; "
@@ -106,6 +110,7 @@ def make_search(
 
 
 def _for_the_gaussian(search: Search, method: str) -> Smoothing:
+    """Return a selector's Gaussian bandwidth, widened for any unequal sampling weights."""
     sample = search.sample
     if method != "auto":
         found = (_univariate if sample.d == 1 else _multivariate)(search, method)
@@ -116,6 +121,7 @@ def _for_the_gaussian(search: Search, method: str) -> Smoothing:
 
 
 def select(search: Search, method: str, kernel: Kernel) -> Smoothing:
+    """Return a selector's bandwidth for a kernel. If it has none, warn and use another selector."""
     try:
         found = _for_the_gaussian(search, method)
     except NoSolution as reason:

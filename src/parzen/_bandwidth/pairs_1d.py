@@ -1,7 +1,8 @@
 """Distances between pairs of observations in 1-D, from which every functional follows.
 
-Small samples list their pairs. Large ones are binned at a spacing set by the scale in question,
-never by the range of the data, and their pairs are counted by lag.
+Small samples list their pairs. Large ones are binned at a spacing set by the bandwidth in question,
+never by the range of the data, and their pairs are counted by lag. The mass of a pair is
+wᵢwⱼ/(Σw)².
 """
 
 from __future__ import annotations
@@ -23,10 +24,14 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.convolution import circular_convolution, fast_length
 
-FINE = 32  # nodes per scale for an answer; even ties then move a scale by under 2e-4
-COARSE = 4  # nodes per scale for a scan
+# Judgement: an answer uses this many nodes per bandwidth. Even ties then move it by under 2e-4.
+FINE = 32
+# Judgement: a scan, which only locates a root or a minimum, uses this many.
+COARSE = 4
+# Judgement: a table counts the pairs up to this many nodes apart.
 _LAGS = 1 << 12
-WIDEST = _LAGS / 9  # the largest scale that a table serves, in nodes
+# Derived: a table serves bandwidths of up to this many nodes, since e^(−9²/2) is below 1e-17.
+WIDEST = _LAGS / 9
 
 
 class Distances(NamedTuple):
@@ -39,34 +44,43 @@ class Distances(NamedTuple):
 
 @cache
 def _hermite(order: int) -> Array:
-    """Return the Hermite polynomial of an even order, as a polynomial in z²."""
+    """Return the coefficients of the Hermite polynomial of an even order, in rising powers of z²."""
     ks = range(order, -1, -2)
     terms = [(-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2)) for k in ks]
     return np.array(terms, dtype=float)
 
 
-def gaussian_sums(lists: list[Distances], order: int, scales: Array) -> Array:
-    """Sum mass times the Gaussian's derivative of an even order, at each scale."""
-    total, sums = np.zeros(len(scales)), np.empty(len(scales))
+def gaussian_sums(lists: list[Distances], order: int, bandwidths: Array) -> Array:
+    """Return Σ mass·φ⁽ʳ⁾(distance/g)/gʳ⁺¹ for each of the `bandwidths`, with r = `order` even.
+
+    φ is the standard normal density. Binning has already smoothed the distances, so g² is the
+    squared bandwidth less `blur`.
+    """
+    total, sums = np.zeros(len(bandwidths)), np.empty(len(bandwidths))
     for distances in lists:
-        narrowed = np.sqrt(scales * scales - distances.blur)
+        narrowed = np.sqrt(bandwidths * bandwidths - distances.blur)
         loops.distance_sums(distances.values, distances.masses, _hermite(order), narrowed, sums)
         total += sums / narrowed ** (order + 1)
     return total / SQRT_2PI
 
 
 def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
-    """Return Σ counts[i]·counts[j] over the pairs j ≥ i at each lag."""
+    """Return Σ counts[i]·counts[j] over the pairs j ≥ i at each lag from 0, for up to _LAGS lags.
+
+    `nodes` holds the occupied multiples of `spacing`, in ascending order.
+    """
     positions = np.zeros(len(nodes), dtype=np.int64)
     # Gaps too wide to matter are closed up.
     steps = np.minimum(nodes[1:] - nodes[:-1], _LAGS * spacing) / spacing
     np.cumsum(steps.astype(np.int64), out=positions[1:])
     width = min(_LAGS, fast_length(positions[-1] + 1))
-    lags, blocks = np.zeros(width), positions // width
-    # Each block of nodes pairs with itself and the next: by FFT if crowded, or else directly.
+    lags = np.zeros(width)
+    blocks = positions // width
+    # Each block of nodes pairs with itself and the next: by FFT if well filled, or else directly.
     sizes = np.bincount(blocks, minlength=blocks[-1] + 2)
-    crowded = sizes[:-1] * (sizes[:-1] + sizes[1:]) > costs.PAIRS_PER_LAG * width
-    edges, chosen = np.concatenate([[0], np.cumsum(sizes)]), np.flatnonzero(crowded)
+    by_fft = sizes[:-1] * (sizes[:-1] + sizes[1:]) > costs.PAIRS_PER_LAG * width
+    edges = np.concatenate([[0], np.cumsum(sizes)])
+    chosen = np.flatnonzero(by_fft)
     power = np.zeros(width + 1, dtype=complex)
     for part in chunks(len(chosen), 16):
         needed = sorted({*chosen[part].tolist(), *(chosen[part] + 1).tolist()})
@@ -80,7 +94,7 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
         power += np.einsum("ij,ij->j", own.conj(), own + following)
     if len(chosen):
         lags += np.fft.irfft(power)[:width]
-    loops.lag_products(positions, counts, np.flatnonzero(~crowded[blocks]).astype(np.int64), lags)
+    loops.lag_products(positions, counts, np.flatnonzero(~by_fft[blocks]).astype(np.int64), lags)
     return lags
 
 
@@ -94,14 +108,16 @@ class Table(NamedTuple):
     own: list[Distances]
     own_share: float
 
-    def functional(self, order: int, scales: Array) -> Array:
-        """Estimate ∫f⁽ᵒʳᵈᵉʳ⁾f with the diagonal included."""
-        return gaussian_sums(self.pairs, order, scales)
+    def functional(self, order: int, bandwidths: Array) -> Array:
+        """Estimate ψᵣ = ∫f⁽ʳ⁾f for r = `order` at each bandwidth, with the self-pairs included."""
+        return gaussian_sums(self.pairs, order, bandwidths)
 
-    def split(self, order: int, scales: Array) -> tuple[Array, Array]:
-        """Return the mean over self-pairs, and over pairs of distinct observations."""
-        own = gaussian_sums(self.own, order, scales)
-        return own / self.own_share, (self.functional(order, scales) - own) / (1 - self.own_share)
+    def split(self, order: int, bandwidths: Array) -> tuple[Array, Array]:
+        """Return the means of `gaussian_sums` over self-pairs, and over distinct observations."""
+        own = gaussian_sums(self.own, order, bandwidths)
+        return own / self.own_share, (self.functional(order, bandwidths) - own) / (
+            1 - self.own_share
+        )
 
 
 class PairDistances:
@@ -125,6 +141,11 @@ class PairDistances:
         return self.tables[spacing]
 
     def _listed(self, values: Array, masses: Array, blur: float = 0.0) -> list[Distances]:
+        """Sort differences by size, and scale them to `unit` and their masses to a total of 1.
+
+        `values` and `blur`, a standard deviation, are in the units of the data, and `masses` are
+        products of weights. The list has one entry, or none if there are no values.
+        """
         if not values.size:
             return []
         values = np.minimum(np.abs(values.ravel()), 1e300 * min(self.unit, 1.0)) / self.unit
@@ -135,6 +156,10 @@ class PairDistances:
         return [Distances(values, masses, (blur / self.unit) ** 2)]
 
     def _table(self, pairs: list[Distances], x: Array, products: Array, spacing: float) -> Table:
+        """Complete a table with the distances of observations from themselves and their own images.
+
+        `x` holds the values or nodes, and `products` the Σw² at each.
+        """
         own_share = 1 / self.sample.size
         own = [Distances(np.zeros(1), np.array([own_share]))]
         for sign, shift in self.boundary.images(0, 0.0):
@@ -147,6 +172,7 @@ class PairDistances:
         return Table(pairs, own, own_share)
 
     def _exact_table(self) -> Table:
+        """List every pair of observations, and every pair of an observation and an image."""
         sources, products = self.sample.sources, self.sample.own_products
         x, w = sources.whole()[0][:, 0], sources.masses()
         i, j = np.triu_indices(len(x))
@@ -159,7 +185,7 @@ class PairDistances:
     def _bins(self, spacing: float) -> SparseBins:
         """Coarsen bins that are at hand, which is exact, or else bin the data."""
         if not any(known <= spacing for known in self.bins):
-            # A pass over large data is dear, so it is made fine enough for later scales too.
+            # A pass over large data is expensive, so it is made fine enough for later tables too.
             first = spacing
             if self.sample.sources.n > costs.FINER_PASS_FROM:
                 first = min(spacing, power_of_two_below(self.unit * self.sample.n**-0.2 / 144))
@@ -171,7 +197,10 @@ class PairDistances:
         return self.bins[spacing]
 
     def _binned_table(self, spacing: float) -> Table:
-        (_, nodes, counts, squares), blur = self._bins(spacing), spacing / math.sqrt(3)
+        """Count the pairs of linear bins by lag, and likewise the pairs of a bin and an image."""
+        (_, nodes, counts, squares) = self._bins(spacing)
+        # Linear binning adds a variance of spacing²/6 at each end of a pair.
+        blur = spacing / math.sqrt(3)
         lags = _lag_counts(nodes, counts, spacing)
         lags[1:] *= 2
         pairs = self._listed(np.arange(len(lags)) * spacing, lags, blur)
@@ -183,6 +212,8 @@ class PairDistances:
             steps = np.rint((inward[near] - inward[0]) / spacing).astype(np.int64)
             return inward[0], np.bincount(steps, masses[near])
 
+        # A value and the image of another are as far apart as the sum of their distances from
+        # the bounds that face each other, so the counts of such pairs are a convolution.
         ends = zip(self.boundary.box[0], (1, -1), strict=True)
         edges = [edge(end, direction) for end, direction in ends if math.isfinite(end)]
         facing = [edges, edges] if self.boundary.periodic else [[e, e] for e in edges]

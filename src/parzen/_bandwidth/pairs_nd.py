@@ -1,6 +1,8 @@
-"""Differences between pairs of observations in d ≥ 2, listed or counted by lag.
+"""Differences between pairs of observations in d ≥ 2, from which every functional follows.
 
-The near pairs around a dense core in d ≥ 2, which cost less listed than on a wide lattice.
+Small samples list their pairs. Large ones in 2-D and 3-D are binned on a lattice, and their pairs
+are counted by lag with an FFT. If the tails are heavy, the lattice covers only a dense box, the
+core, and the close pairs around it are listed. Lengths are whitened by a reference bandwidth.
 """
 
 from __future__ import annotations
@@ -26,39 +28,57 @@ from .._sums.b_splines import Frame, frame_around, whitened_box
 from .._sums.engines.convolution import fast_length
 from .periods import images
 
-_NODES_PER_PAIR = 6  # of a lattice, which cost as much as finding a pair and scoring it
-_NODES_PER_OUTLIER = 20  # the same for its place in a tree
-_NODES_PER_ROW = 2  # and for finding on which side of the core's edge it lies
-_MOST_PAIRS = 1 << 21  # bounds the memory of the list
-_SUBSAMPLE = 1024  # rows, which place the edge of a core to about a thousandth of the sample
-_SLACK = 0.25  # reaches, by which a crowd may end beyond the last of its rows in the probe
-_FAR = 1e140  # in whitened coordinates, whose squares must stay finite
-
+# Judgement: rows are binned by B-splines of this order.
 _ORDER = 6
+# Judgement: nodes are 0.6 of the narrowest standard deviation served apart, which is itself 0.6.
 _SPACING = 0.36
-_LARGEST_LATTICE = 1 << 22  # nodes, which bounds the memory of its FFTs
-_SMALL_LATTICE = 1 << 16  # nodes, whose FFT costs less than looking for a smaller one
+# Judgement: a lattice has at most this many nodes, which bounds the memory of its FFTs.
+_LARGEST_LATTICE = 1 << 22
+# Judgement: the FFT of this many nodes costs less than looking for a smaller lattice.
+_SMALL_LATTICE = 1 << 16
+# Judgement: finding a pair and scoring it costs as much as this many nodes.
+_NODES_PER_PAIR = 6
+# Judgement: placing a row in a k-d tree costs as much as this many nodes.
+_NODES_PER_OUTLIER = 20
+# Judgement: testing whether a row is in the core costs as much as this many nodes.
+_NODES_PER_ROW = 2
+# Judgement: at most this many pairs are listed around a core, which bounds their memory.
+_MOST_PAIRS = 1 << 21
+# Judgement: this many rows place the edge of a core to about a thousandth of the sample.
+_SUBSAMPLE = 1024
+# Judgement: a dense region may end this share of the reach beyond its last row in the subsample.
+_SLACK = 0.25
+# Judgement: whitened coordinates are clipped to this, so that their squares stay finite.
+_FAR = 1e140
 
 
 class Differences(NamedTuple):
-    """The differences of each origin from each point, or if `later` from the later ones."""
+    """A block of pairs: each of the (m, d) `origins` with each point, at the product of masses.
+
+    If `later`, the origins are the points themselves, and each pairs only with those after it.
+    """
 
     origins: Array
     origin_masses: Array
-    columns: Array  # the points, axis by axis
+    columns: Array  # the points, of shape (d, n)
     masses: Array
     later: bool = False
 
 
 def _listed(differences: Array, masses: Array) -> Differences:
+    """Return the block for a list of (n, d) differences, as points paired with an origin of 0."""
     origin = np.zeros((1, differences.shape[1]))
     return Differences(origin, np.ones(1), differences.T.copy(), masses)
 
 
-def _lags(
+def _count_lags(
     frame: Frame, data: Sources, mirrored: Sources | None, margin: int
 ) -> tuple[Array, Sources]:
-    """Count the pairs on a lattice at each of some lags, and return the rows beyond it."""
+    """Return the mass of the pairs at each lag of a lattice, and the rows that lie outside it.
+
+    A pair joins a row of `data` to a row of `data` or of `mirrored`, its images. The lags run from
+    −margin to margin nodes on each axis, so the table has 2·margin + 1 entries along each axis.
+    """
     counts, outside = frame.spread(data)
     steps = np.arange(-margin, margin + 1)
     shape = [fast_length(max(length + margin, len(steps))) for length in frame.shape]
@@ -77,13 +97,13 @@ def _whitened(reference: Smoothing, points: Array, centre: Array) -> Array:
     return np.fmin(np.fmax(reference.whiten(points, centre), -_FAR), _FAR)
 
 
-def _beyond(z: Array, low: Array, high: Array) -> Array:
+def _distance_outside(z: Array, low: Array, high: Array) -> Array:
     """Return how far each row lies outside a box along any axis; inside, that is negative."""
     gaps = [np.maximum(a - x, x - b) for x, a, b in zip(z.T, low, high, strict=True)]
     return np.max(gaps, axis=0)
 
 
-def _neighbours(z: Array, reach: float) -> Array:
+def _count_neighbours(z: Array, reach: float) -> Array:
     """Count the other rows in each row's cell, which is about as large as its reach."""
     labels = cell_labels(z / (2 * reach))
     return np.bincount(labels)[labels] - 1
@@ -92,20 +112,27 @@ def _neighbours(z: Array, reach: float) -> Array:
 def _cheapest_core(
     data: Sources, reference: Smoothing, reach: float, nodes: float
 ) -> tuple[Array, Array, Array] | None:
-    """Return the box whose lattice and stragglers cost least, unless `nodes` cost less still."""
+    """Return the core of least cost, or None if a lattice of so many `nodes` costs no more.
+
+    The cost, in nodes, is that of the core's lattice plus that of listing the pairs of the rows
+    outside it, as estimated from a subsample. The core is given as a centre, and its lower and
+    upper corners in coordinates whitened about that.
+    """
     subsample = data.subsample(_SUBSAMPLE).points
-    centre, rows = np.median(subsample, axis=0), data.n / len(subsample)
+    centre = np.median(subsample, axis=0)
+    rows_per_point = data.n / len(subsample)
     z = _whitened(reference, subsample, centre)
-    order = np.argsort(_beyond(z, *np.zeros((2, data.d))), kind="stable")
+    order = np.argsort(_distance_outside(z, *np.zeros((2, data.d))), kind="stable")
     z = z[order]
     # Entry k describes the box about the k + 1 most central rows.
     slack = _SLACK * reach
     lows, highs = np.minimum.accumulate(z) - slack, np.maximum.accumulate(z) + slack
-    each = _neighbours(z, reach) * rows / 2 * _NODES_PER_PAIR + _NODES_PER_OUTLIER
+    row_costs = (
+        _count_neighbours(z, reach) * rows_per_point / 2 * _NODES_PER_PAIR + _NODES_PER_OUTLIER
+    )
+    listing = rows_per_point * (row_costs.sum() - row_costs.cumsum())
     with np.errstate(over="ignore"):
-        cost = ((highs - lows + reach) / _SPACING).prod(axis=1) + rows * (
-            each.sum() - each.cumsum()
-        )
+        cost = ((highs - lows + reach) / _SPACING).prod(axis=1) + listing
     best = int(np.argmin(cost))
     pays = cost[best] + _NODES_PER_ROW * data.n < nodes
     return (centre, lows[best], highs[best]) if pays else None
@@ -114,19 +141,25 @@ def _cheapest_core(
 def split_at_core(
     data: Sources, mirrored: Sources | None, reference: Smoothing, reach: float, nodes: float
 ) -> tuple[Array, Differences, Sources] | None:
-    """List the pairs within reach around a core, if that beats a lattice of so many nodes."""
+    """Count the pairs within a core by lag, and list the other pairs that are within `reach`.
+
+    Return the table of `_count_lags`, the listed pairs, and the rows outside the core, whose
+    self-pairs are in neither. Return None if a lattice of so many `nodes` is cheaper, or if the
+    list would be too long.
+    """
     from scipy.spatial import KDTree
 
     sources = Sources.joined([data, mirrored]) if mirrored else data
-    if not (core := _cheapest_core(sources, reference, reach, nodes)):
+    core = _cheapest_core(sources, reference, reach, nodes)
+    if not core:
         return None
     points, masses = sources.whole()[0], sources.masses()
     centre, low, high = core
     z = _whitened(reference, points, centre)
-    gaps = _beyond(z, low, high)
+    gaps = _distance_outside(z, low, high)
     outer, rim = np.flatnonzero(gaps > 0), np.flatnonzero((gaps <= 0) & (gaps >= -reach))
-    # A probe can miss a crowd.
-    if _neighbours(z[outer], reach).sum() > _MOST_PAIRS:
+    # The subsample can miss a dense cluster, whose pairs would be too many to list.
+    if _count_neighbours(z[outer], reach).sum() > _MOST_PAIRS:
         return None
     tree, inner = (KDTree(z.take(rows, axis=0), balanced_tree=False) for rows in (outer, rim))
     if len(outer) * len(rim) > _MOST_PAIRS and tree.count_neighbors(inner, reach) > _MOST_PAIRS:
@@ -135,37 +168,42 @@ def split_at_core(
     across = tree.sparse_distance_matrix(inner, reach, output_type="ndarray")
     first = outer[np.concatenate([among[:, 0], across["i"]])]
     second = np.concatenate([outer[among[:, 1]], rim[across["j"]]])
-    # A pair counts once for each end that is no image.
-    orders = (first < data.n).astype(float) + (second < data.n)
+    # A pair counts once for each end that is not an image.
+    multiplicity = (first < data.n).astype(float) + (second < data.n)
     differences = points.take(first, axis=0) - points.take(second, axis=0)
     whitened = _whitened(reference, differences, np.zeros(sources.d))
     # Far from the centre, rounding can make neighbours of rows that are none.
     near = np.flatnonzero(np.einsum("ia,ia->i", whitened, whitened) <= reach * reach)
-    rows, images = np.split(gaps <= 0, [data.n])
-    copies = mirrored.take(images) if mirrored and images.any() else None
-    products = masses[first] * masses[second] * orders
+    data_in_core, images_in_core = np.split(gaps <= 0, [data.n])
+    copies = mirrored.take(images_in_core) if mirrored and images_in_core.any() else None
+    products = masses[first] * masses[second] * multiplicity
     frame = frame_around(centre, reference.whitener, low - _SPACING, high, _SPACING, _ORDER)
-    lags, _ = _lags(frame, data.take(np.flatnonzero(rows)), copies, math.ceil(reach / _SPACING))
-    return lags, _listed(whitened.take(near, axis=0), products[near]), data.take(~rows)
+    inside = data.take(np.flatnonzero(data_in_core))
+    lags, _ = _count_lags(frame, inside, copies, math.ceil(reach / _SPACING))
+    return lags, _listed(whitened.take(near, axis=0), products[near]), data.take(~data_in_core)
 
 
 def _lag_blocks(
     data: Sources, mirrored: Sources | None, reference: Smoothing, reach: float
 ) -> list[Differences]:
-    """Count pairs by lag within each dense box.
+    """Return blocks for the pairs within `reach`, most of them counted by lag.
 
-    If a smaller core will do, the pairs around it are listed. Otherwise stragglers keep only
-    their self-pairs.
+    A lattice is laid over one dense box after another, until `split_at_core` can take all the rows
+    that are left, or few are left. Rows that no lattice or list takes keep only their self-pairs.
     """
-    d, margin, padding = data.d, math.ceil(reach / _SPACING), reach if mirrored else 0.0
+    d = data.d
+    margin = math.ceil(reach / _SPACING)
+    padding = reach if mirrored else 0.0
     span = (_LARGEST_LATTICE ** (1 / d) - margin - _ORDER) * _SPACING - 2 * padding
     steps = np.arange(-margin, margin + 1)
-    lags, blocks, everything = np.zeros((len(steps),) * d), [], data.n
+    lags = np.zeros((len(steps),) * d)
+    blocks = []
+    all_rows = data.n
+    # Each round bins the densest box of the rows that are left.
     for _ in range(8):
         centre, low, high, share = whitened_box(data, reference, span)
-        frame = frame_around(
-            centre, reference.whitener, low - padding, high + padding, _SPACING, _ORDER
-        )
+        low, high = low - padding, high + padding
+        frame = frame_around(centre, reference.whitener, low, high, _SPACING, _ORDER)
         nodes = float((frame.shape + margin).prod())
         split = nodes > _SMALL_LATTICE and split_at_core(data, mirrored, reference, reach, nodes)
         if split:
@@ -173,9 +211,9 @@ def _lag_blocks(
             lags += found
             blocks = [listed] if len(listed.masses) else []
             break
-        found, data = _lags(frame, data, mirrored, margin)
+        found, data = _count_lags(frame, data, mirrored, margin)
         lags += found
-        if data.n < 0.01 * everything or share < 0.05:
+        if data.n < 0.01 * all_rows or share < 0.05:
             break
     # The table is symmetric about its middle entry, the lag of 0.
     middle = lags.size // 2
@@ -188,14 +226,17 @@ def _lag_blocks(
 class PairDifferences:
     """All ordered pairs of a sample, in coordinates whitened by a reference bandwidth.
 
-    They serve kernels whose standard deviations there lie between `narrowest` and `widest`.
+    They serve kernels whose standard deviations there lie between 0.6 and `widest`. A pair has the
+    mass wᵢwⱼ/(Σw)². `pairs` holds them all, and `own` those of an observation with itself or its
+    own images. `own_share` is Σw²/(Σw)².
     """
 
     def __init__(
         self, sample: Sample, boundary: Boundary, reference: Smoothing, widest: float
     ) -> None:
         points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
-        reach, origin = 6.5 * widest, np.zeros(sample.d)
+        reach = 6.5 * widest
+        origin = np.zeros(sample.d)
         mirrored, rows = images(points, boundary, reach * reference.bandwidths)
         self.own_share = 1 / sample.size
         self.own = [_listed(origin[None], np.array([self.own_share]))]
@@ -219,25 +260,41 @@ class PairDifferences:
             self.pairs.append(Differences(whitened, shares, columns, shares[rows]))
 
     def hermite(self, orders: Array, rotation: Array) -> Array:
-        """Sum the Gaussian times Hermite polynomials of the rotated differences, over all pairs."""
-        return np.sum(_run(loops.hermite_sums, self.pairs, rotation, orders, len(orders)), axis=0)
+        """Return Σ mass·exp(−|z|²/2)·∏ He_r(z) over all pairs, for each multi-index r.
+
+        z is the difference times the (d, d) `rotation`, and `orders` has a row for each r.
+        """
+        return np.sum(
+            _sum_over_blocks(loops.hermite_sums, self.pairs, rotation, orders, len(orders)), axis=0
+        )
 
     def radial(self, transform: Array, distinct: Array, own: Array) -> tuple[float, Array]:
-        """Average one radial function over distinct pairs and another over self-pairs.
+        """Average one function g(|z|²) over distinct pairs and another over self-pairs, and add.
 
-        Returns their sum, and the same of its derivative times zzᵀ.
+        z is `transform` times the difference. `distinct` and `own` each hold the (a, b₀, b₁, b₂) of
+
+            g(s) = a·exp(−s/4) + (b₀ + b₁s + b₂s²)·exp(−s/2).
+
+        The second result is the same sum of means for g′(|z|²)·zzᵀ, of shape (d, d).
         """
         distinct = distinct / (1 - self.own_share)
         cost = len(transform) ** 2
-        found = _run(loops.radial_sums, self.pairs, transform, distinct, cost)
-        found += _run(loops.radial_sums, self.own, transform, own / self.own_share - distinct, cost)
+        found = _sum_over_blocks(loops.radial_sums, self.pairs, transform, distinct, cost)
+        found += _sum_over_blocks(
+            loops.radial_sums, self.own, transform, own / self.own_share - distinct, cost
+        )
         values, moments = zip(*found, strict=True)
         return sum(values), np.sum(moments, axis=0)
 
 
-def _run(
+def _sum_over_blocks(
     loop: Callable[..., Any], blocks: list[Differences], transform: Array, terms: Array, cost: int
 ) -> list[Any]:
+    """Run a compiled loop over the transformed pairs in threads, and list its partial sums.
+
+    `terms` tells the loop what to sum, and `cost` is the work for one pair, which sizes the tasks.
+    """
+
     def task(block: Differences, origins: Array, columns: Array, part: slice) -> Any:
         first = part.start if block.later else -1
         return loop(origins[part], block.origin_masses[part], columns, block.masses, first, terms)

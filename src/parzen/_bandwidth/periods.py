@@ -1,6 +1,7 @@
-"""Cuts each period where the data says, so that no selector depends on where the caller cut it.
+"""Prepares bounded data for the selectors, which honour bounds through images.
 
-The mirrored or wrapped copies of observations through which selectors honour bounds.
+An image is a mirrored or wrapped copy of an observation. Each period is first cut opposite the
+circular mean of the data, so that no selector depends on where the caller cut it.
 """
 
 from __future__ import annotations
@@ -15,19 +16,20 @@ from .._data.sources import Sources, column_ranges
 from .._kernel.boundary import Boundary
 from .._runtime.types import Array
 
-# A judgement: data with more rotational symmetries than this looks alike from any cut.
+# Judgement: data with more rotational symmetries than this looks alike from any cut.
 _MOST_HARMONICS = 12
 # Derived: a mean of sines in single precision, which is many times faster, is right to this.
 _PRECISION = 1e-5
-
+# Judgement: images may take this many coordinates beyond 9 times those of the data.
 _MOST_IMAGES = 1 << 26
 
 
 def unwrapped(values: Array, weights: Array | None, period: float) -> tuple[Array, Array]:
-    """Move each row of values by whole periods, to within half a period of its circular mean.
+    """Move the values of each sample by whole periods, to within half a period of its mean.
 
-    Return the values, and the mean of each row. Data that is symmetric under a turn by 1/k of the
-    period has no mean, and the direction of its kth trigonometric moment takes the mean's place.
+    `values` and `weights` have a row for each sample. Return the moved values, and the circular
+    mean of each row. Data that is symmetric under a turn by 1/k of the period has no mean, and the
+    direction of its kth trigonometric moment takes the mean's place.
     """
     turns = values / period
     angles = (turns - np.floor(turns)).astype(np.float32) * np.float32(2 * math.pi)
@@ -67,7 +69,12 @@ def cut_opposite_means(sample: Sample, boundary: Boundary) -> tuple[Sample, Boun
 
 
 def images(points: Array, boundary: Boundary, reach: Array) -> tuple[Array, Array]:
-    """Return the images within `reach` of the bounds, and the row of each."""
+    """Return the images of some points that lie within `reach` of the bounds, and their origins.
+
+    `points` has the shape (n, d) and `reach` (d,). The m images have the shape (m, d), and come
+    with the index of the row that each copies. Images are copied again along later axes, for the
+    corners.
+    """
     found, rows = points, np.arange(len(points))
     for axis in boundary.axes:
         lowest, highest = boundary.lower[axis] - reach[axis], boundary.upper[axis] + reach[axis]

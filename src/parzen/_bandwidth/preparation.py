@@ -1,11 +1,4 @@
-"""Finds ties, which pull the named selectors toward spikes.
-
-Checks that data varies in every direction that a bandwidth needs.
-
-Bins a large 1-D sample once, for its quartiles, its selector and its grids.
-
-Draws a subsample with no random numbers, for work that is quadratic in the number of rows.
-"""
+"""Checks, bins and subsamples a sample, and looks for its ties, on behalf of the selectors."""
 
 from __future__ import annotations
 
@@ -21,49 +14,57 @@ from .._data.statistics import interquartile_range, split_at_brackets
 from .._runtime.types import Array
 from .._sums import costs
 
-_GIVE_ONE = "give a numeric bandwidth"
+_ADVICE = "give a numeric bandwidth"
 
-# Nodes per n^(-1/5) times the robust scale, and times the steepest one.
+# Judgement: a selector needs this many nodes per n^(−1/5) times the robust scale, and per n^(−1/5)
+# times the scale of the densest part of the sample.
 _NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "bcv": (80, 28)}
+# Judgement: the quantiles at these ranks divide the sample into the parts that are compared.
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
-_NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])  # between the quantiles at those ranks
-
-_LARGE = 1 << 17
+# Derived: these are the gaps between the standard normal quantiles at those ranks.
+_NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])
+# Judgement: from this many rows, a few ties may come from nothing but fine rounding.
+_FINE_ROUNDING_FROM = 1 << 17
 
 
 def collinear_axes(sample: Sample) -> list[int]:
+    """Return the columns that are linear combinations of the columns before them."""
     # Each pivot is the part of a column that the columns before it do not explain.
     pivots = np.abs(np.diag(np.linalg.qr(sample.correlation, mode="r")))
     return np.flatnonzero(pivots < 1e-11).tolist()
 
 
 def lack_of_spread(sample: Sample, full: bool) -> str | None:
-    """Say what is wrong, unless each column varies, and for a `full` H apart from the others."""
+    """Return a message that says why no bandwidth can be selected, or None if one can.
+
+    Every column must vary. For a `full` H, the columns must also be linearly independent.
+    """
     rows, wording = sample.sources.n, sample.columns.wording
     if sample.d > 1 and (rows == 1 or (full and rows <= sample.d)):
         return (
             f"{wording.data} has {rows} rows in {sample.d} dimensions, too few to select a "
             "bandwidth; rows are observations, so pass the transpose if yours are columns, "
-            f"or {_GIVE_ONE}"
+            f"or {_ADVICE}"
         )
     if sample.size < 1 + 1e-9:
-        return f"a bandwidth cannot be selected from one observation; {_GIVE_ONE}"
+        return f"a bandwidth cannot be selected from one observation; {_ADVICE}"
     if sample.d == 1 and sample.sources.weights is None:
         low, high = sample.extent[0].item(), sample.extent[1].item()
         if high - low > 1e-200 and not is_constant(low, high):
-            return None  # without the moments, which the default does not need
-    if (constant := (sample.moments[1] < 1e-290) | is_constant(*sample.extent)).any():
+            return None  # This spares the moments, which the default does not need.
+    constant = (sample.moments[1] < 1e-290) | is_constant(*sample.extent)
+    if constant.any():
         where = wording.data if sample.d == 1 else sample.label(int(constant.argmax()))
         return (
             f"{where} is constant (all values are equal, or differ only in their last bits), so "
             "no bandwidth can be selected; "
-            + (_GIVE_ONE if sample.d == 1 else f"drop it, or {_GIVE_ONE} or matrix")
+            + (_ADVICE if sample.d == 1 else f"drop it, or {_ADVICE} or matrix")
         )
     if full and sample.d > 1 and (axes := collinear_axes(sample)):
         diagonal = " pass diagonal=True," if wording.advises_options else ""
         return (
             f"{sample.label(axes[0])} is collinear with the columns before it, so the covariance "
-            f"is singular; drop it,{diagonal} or {_GIVE_ONE} matrix"
+            f"is singular; drop it,{diagonal} or {_ADVICE} matrix"
         )
     return None
 
@@ -74,17 +75,22 @@ def check_spread(sample: Sample, full: bool) -> None:
 
 
 def with_fine_bins(sample: Sample, method: str) -> Sample:
-    """Return a large, untied sample with bins that spare every later pass over it."""
+    """Attach bins to a large 1-D sample, which serve its quartiles, its selector and its grids.
+
+    Any other sample, or one that shows ties, is returned as it is.
+    """
     least = costs.DEFAULT_BINS_FROM if method == "auto" else costs.FINE_BINS_FROM
     if sample.d > 1 or sample.binned or sample.sources.n < least:
         return sample
     subsample = sample.sources.subsample(2048)
-    if np.count_nonzero(np.diff(values := np.sort(subsample.points[:, 0])) == 0) > 8:
+    values = np.sort(subsample.points[:, 0])
+    if np.count_nonzero(np.diff(values) == 0) > 8:
         return sample
     deviation, base = sample.moments[1][0], float(subsample.points[0, 0])
     rough = interquartile_range(subsample, float(subsample.masses().sum()), subsample.n, base)
     scale = float(robust_scale(deviation, rough))
-    # Fine enough for where each search starts, and for the narrow h that a steep stretch brings.
+    # The bins must resolve the h at which the search starts, and the narrow h that a dense part of
+    # the sample brings. `steepest` is the σ of a normal density that is as dense as that part.
     steepest = (np.diff(values[(_RANKS * subsample.n).astype(int)]) / _NORMAL_GAPS).min()
     per_scale, per_steepest = _NODES.get(method, (60, 36))
     finest = min(scale / per_scale, max(steepest / per_steepest, scale / 400))
@@ -106,15 +112,15 @@ def _uniforms(points: Array, low: Array, high: Array) -> Array:
 def subsample(sample: Sample, size: int) -> Sample:
     """Return up to `size` rows, with weights that make weighted sums unbiased.
 
-    This is the priority sampling of Duffield, Lund and Thorup (2005).
+    This is the priority sampling of Duffield, Lund and Thorup (2005). The rows of highest priority
+    w/u are taken, for uniform u, and get the weight max(w, τ), where τ is the next priority.
     """
     sources = sample.sources
     if sources.n <= size:
         return sample
     masses = sources.masses()
-    priorities = masses / np.concatenate(
-        [_uniforms(x, *sources.extent) for x, _ in sources.blocks()]
-    )
+    uniforms = np.concatenate([_uniforms(x, *sources.extent) for x, _ in sources.blocks()])
+    priorities = masses / uniforms
     order = np.argpartition(-priorities, size)
     rows, threshold = np.sort(order[:size]), priorities[order[size]]
     return Sample.of_weighted_rows(sources.block(rows)[0], np.maximum(masses[rows], threshold))
@@ -127,12 +133,19 @@ def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
 
 
 def may_have_ties(column: Sources) -> bool:
-    """Look for ties that could sway a selector, in a probe large enough to show any."""
+    """Say whether a column may have enough ties to pull a selector toward h = 0.
+
+    A subsample is searched for equal values. In a large column, the few that fine rounding leaves,
+    as to float32, do not count.
+    """
     values = np.sort(column.subsample(max(4096, 8 * math.isqrt(column.n))).points[:, 0])
     tied = np.flatnonzero(values[1:] == values[:-1])
-    if not len(tied) or column.n < _LARGE or (values[7:] == values[:-7]).any():
+    if not len(tied) or column.n < _FINE_ROUNDING_FROM or (values[7:] == values[:-7]).any():
         return len(tied) > 0
-    middle, half = tied[len(tied) // 2], max(2000 * len(values) // column.n, 8)
+    middle = tied[len(tied) // 2]
+    half = max(2000 * len(values) // column.n, 8)
+    # All rows of a short interval around a tie are read. Rounding to their least gap would give
+    # each of them `per_step` equal rows on average.
     low, high = values.take([middle - half, middle + half], mode="clip")
     _, inside = split_at_brackets(Sources(column.points), np.array([low, high, high, high]))
     values, counts = np.unique(inside.points, return_counts=True)

@@ -26,7 +26,13 @@ class NoSolution(Exception):
 
 @dataclass(eq=False)
 class Search:
-    """One run of a selector, which answers for the Gaussian kernel and n equal weights."""
+    """One run of a selector, which answers for the Gaussian kernel and n equal weights.
+
+    `diagonal` restricts H, `stages` counts the pilots of "dpi", and `estimator` is what "auto"
+    chooses for. The pairs of a 1-D sample are listed exactly for n up to `exact_up_to`, and
+    otherwise binned. The methods serve 1-D samples, and take bandwidths in multiples of the robust
+    scale.
+    """
 
     sample: Sample
     boundary: Boundary
@@ -36,8 +42,8 @@ class Search:
     progress: bool = False
     estimator: Estimator = PLAIN
     exact_up_to: int = costs.LISTED_PAIRS_UP_TO[1]
-    # The spacings of the tables that this run has used. Every new search starts with none.
-    opened: list[float] = field(default_factory=list, init=False)
+    # These are the spacings of the tables that this run has used. A new search starts with none.
+    spacings: list[float] = field(default_factory=list, init=False)
 
     @cached_property
     def pairs(self) -> PairDistances:
@@ -49,16 +55,19 @@ class Search:
         return float(self.sample.moments[1][0] / self.sample.robust_scale)
 
     def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
-        """Return a table for scales from `low` to `high`, with at least `nodes` nodes per scale.
+        """Return a table for bandwidths from `low` to `high`, of at least `nodes` nodes to each.
 
         A search keeps to a table while it serves, which is fast and keeps its objective smooth.
         """
         if self.n <= self.exact_up_to and self.sample.sources.n <= 2 * self.exact_up_to:
             return self.pairs.table(0.0)
         coarsest, finest = low * self.pairs.unit / nodes, (high or low) * self.pairs.unit / WIDEST
-        if not (serving := [s for s in self.opened if finest <= s <= coarsest]):
-            self.opened += (serving := [power_of_two_below(coarsest)])
+        serving = [spacing for spacing in self.spacings if finest <= spacing <= coarsest]
+        if not serving:
+            serving = [power_of_two_below(coarsest)]
+            self.spacings += serving
         return self.pairs.table(max(serving))
 
-    def functional(self, order: int, scale: float, nodes: int = FINE) -> float:
-        return float(self.table(scale, nodes=nodes).functional(order, np.array([scale]))[0])
+    def functional(self, order: int, bandwidth: float, nodes: int = FINE) -> float:
+        """Estimate ψᵣ = ∫f⁽ʳ⁾f for r = `order`, with a Gaussian kernel of some bandwidth."""
+        return float(self.table(bandwidth, nodes=nodes).functional(order, np.array([bandwidth]))[0])

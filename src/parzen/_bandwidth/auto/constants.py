@@ -1,10 +1,8 @@
 """Every constant of the default bandwidth, in the order of docs/default-bandwidth.md.
 
-Each is marked as derived, as fitted by ``python -m bench.fit_default``, or as a judgement.
-``python -m bench.default_study`` measures the worst cases on which the judgements rest. Most
-thresholds are applied by `soft_step`, and so act from 0.71 to 1.41 times their value.
-
-The way in which the default applies a threshold, wherever a middle course makes sense.
+Each is marked as derived, as fitted by ``python -m bench.fit_default``, or as a judgement. ``python
+-m bench.default_study`` measures the worst cases on which the judgements rest. Most thresholds are
+applied by `soft_step`, and so act from 0.71 to 1.41 times their value.
 """
 
 from __future__ import annotations
@@ -43,9 +41,9 @@ NEGLIGIBLE = 0.01
 FEW_VALUES = 4
 
 # Poles.
-# Judgement: the slope is read over this many gaps, or this share of the mass if that is less. The
-# tip is the same share of that.
+# Judgement: the slope of the spacings is fitted over at most this many gaps.
 POLE_GAPS = 200
+# Judgement: it is fitted over at most this share of the mass. The tip is the same share of that.
 POLE_SHARE = 0.25
 # Judgement: the slope of a density like distance^(−1/3). Edges and peaks have 0.
 POLE_SLOPE = 0.5
@@ -61,7 +59,7 @@ CELLS_PER_H = 32
 REACH = 12.5
 # Judgement: a grid of this many cells, with its transform, stays in the cache.
 MOST_CELLS = 1 << 17
-# Judgement: bands of frequency, and steps of h, for each factor of e.
+# Judgement: there are this many bands of frequency, and steps of h, for each factor of e.
 STEPS_PER_E = 16
 
 # Repeats.
@@ -93,14 +91,14 @@ RIPPLE_WEIGHT = 30.0
 # Peaks.
 # Judgement: peaks are counted if h is this many times narrower than Silverman's.
 NARROW = 4.0
-# Judgement: standard errors by which a peak is hardly noise, and by which it is solid structure.
+# Judgement: a peak that stands out by this many standard errors is unlikely to be noise.
 SIGNIFICANT = 5.0
+# Judgement: a peak that stands out by this many is a feature of the density, and must stay.
 SOLID = 12.0
 # Fitted: at most this share of the noticeable peaks of pure noise are significant.
 BY_CHANCE = 0.08
-# Judgement: this many peaks are more than a reader can take in. It is also the number of
-# neighbours that a row needs for the covariance within clusters.
-CROWD = 16
+# Judgement: this many peaks are more than a reader can take in.
+MANY_PEAKS = 16
 
 # Near-ties.
 # Judgement: a line in the spectrum has this many times the power below it. Two clusters give 2.
@@ -119,8 +117,9 @@ TIGHT = 5e-4
 POINT_MASS_WIDENING = 0.25
 # Judgement: widening may raise the estimated error to this multiple of its least value.
 ERROR_ALLOWANCE = 1.8
-# Judgement: smoothing clumps away may move the cdf by this much for each, and this much in all.
+# Judgement: smoothing near-repeats away may move the cdf by this much for each of their peaks.
 DISCREPANCY_PER_PEAK = 5e-4
+# Judgement: it may move the cdf by this much in all.
 MOST_DISCREPANCY = 0.04
 
 # Limits.
@@ -132,11 +131,13 @@ WIDEST_SHARE_OF_BOUNDS = 0.25
 BOUNDED_ALLOWANCE = 4.0
 
 # Other estimators.
-# Fitted: sharpening widens h by up to this share, which fades with this power of s/(IQR/1.349).
+# Fitted: sharpening widens h by up to this share.
 SHARPENED_GAIN = 0.27
+# Fitted: that share fades with this power of s/(IQR/1.349), where the ratio is below 1.
 SHARPENED_SHAPE = 12.0
-# Fitted: the square-root law widens h by up to this ratio, times this power of n.
+# Fitted: the square-root law widens h by up to this ratio.
 ADAPTIVE_GAIN = 1.55
+# Fitted: it also multiplies h by this power of n.
 ADAPTIVE_GROWTH = 0.013
 # Judgement: this multiplies a sharpened h at sensitivity 0.5, and falls to no effect at 0.25.
 ADAPTIVE_SHARPENED_RATIO = 0.8
@@ -148,8 +149,10 @@ PILOT_MARGIN = 2.0
 ROUNDS = 6
 # Judgement: the rows from whose pairs the covariance within clusters is read.
 SCATTER_ROWS = 512
-# Judgement: the window grows if this share of the rows has less than a CROWD of neighbours.
-LOST_SHARE = 0.07
+# Judgement: a row with fewer neighbours than this in the window counts as isolated.
+ENOUGH_NEIGHBOURS = 16
+# Judgement: the window grows if this share of the rows is isolated.
+ISOLATED_SHARE = 0.07
 # Judgement: a direction is clustered if its local variance is below this share of the whole.
 CLUSTERED = 0.3
 # Judgement: the plug-in is run again if its h is below this share of what its pilots assumed...
@@ -157,12 +160,14 @@ REFIT_RATIO = 0.45
 # Judgement: ...unless that would leave the pilots above this share of their width.
 SETTLED = 0.85
 
+# Derived: `soft_step` is 0 up to this ratio, so callers can skip the work below it.
 STARTS_AT = math.sqrt(0.5)
 
 
 def soft_step(ratio: Array) -> Array:
-    """Rise from 0 at a ratio of 1/√2 to 1 at √2, linearly in the log of the ratio.
+    """Return S(r) = min(max(log₂ r + ½, 0), 1), which rises from 0 at r = 1/√2 to 1 at √2.
 
-    The ratio is that of a statistic to its threshold. A hard step would make h jump with the data.
+    The ratio r is that of a statistic to its threshold. A hard step would make h jump with the
+    data.
     """
     return np.log2(np.minimum(np.maximum(ratio / STARTS_AT, 1.0), 2.0))

@@ -1,12 +1,11 @@
-"""Chooses the h of least integrated squared error, as estimated from a sample's spectrum.
+"""Chooses the h of least estimated squared error: steps 5 and 6 of docs/default-bandwidth.md.
 
-Power comes from the density, from noise, or from the recording. The density's dies out beyond a
-cutoff (Chiu 1991), noise is level, and the recording's is what spreading the layers removes.
+The power in a sample's spectrum comes from the density, from noise, or from the way the data was
+recorded. The density's power dies out beyond a cutoff (Chiu 1991). Noise is the same at every
+frequency. The recording's power, called ripple, is what spreading the layers removes.
 
-Finds the factor by which repeated rows raise the variance of an estimate.
-
-Repeats raise the level of the noise at every frequency. Rounding makes ties too, but leaves the
-frequencies below that of its step as quiet as they would be without ties.
+Repeated rows multiply the noise by a factor ρ, called `repeats`. Rounding makes ties too, but
+leaves the frequencies below that of its step as quiet as they would be without ties.
 """
 
 from __future__ import annotations
@@ -25,8 +24,9 @@ from .layers import Layers
 
 
 def irregularity(values: Array, masses: Array, segments: Segments) -> Array:
-    """Return the mean |log| of the ratio of the two gaps beside a value, weighted by mass."""
-    log_gaps, log_ratios = np.log(segments.gaps(values, 1.0)), np.empty(len(values))
+    """Return each sample's mean |log| of the ratio of adjacent gaps, weighted by mass."""
+    log_gaps = np.log(segments.gaps(values, 1.0))
+    log_ratios = np.empty(len(values))
     log_ratios[:-1] = np.abs(log_gaps[1:] - log_gaps[:-1])
     log_ratios[segments.firsts] = log_ratios[segments.lasts] = 0.0
     return segments.total(masses * log_ratios) / segments.total(masses)
@@ -35,7 +35,7 @@ def irregularity(values: Array, masses: Array, segments: Segments) -> Array:
 def _look_copied(values: Array, masses: Array, segments: Segments) -> Array:
     """Return, from 0 to 1, whether distinct values are random draws, each copied about as often.
 
-    Their gaps are then irregular, and their masses even.
+    Their gaps are then irregular, and their masses have a small coefficient of variation.
     """
     irregular = soft_step(irregularity(values, masses, segments) / constants.IRREGULARITY)
     unevenness = segments.total(masses**2) * segments.lengths / segments.total(masses) ** 2 - 1
@@ -43,7 +43,11 @@ def _look_copied(values: Array, masses: Array, segments: Segments) -> Array:
 
 
 def most_repeats(layers: Layers) -> Array:
-    """Return each sample's factor if all ties in narrow layers were repeats. Wide ones are not."""
+    """Return each sample's upper limit on ρ, which it has if all ties in narrow layers are repeats.
+
+    The limit is Σm²/Σw², where m is the mass of the narrow layers at a value. Ties in wide layers
+    come from rounding.
+    """
     (starts,) = (layers.segments.gaps(layers.values, 1.0) > 0).nonzero()
     distinct = layers.segments.at(starts)
     copied = _look_copied(layers.values[starts], np.add.reduceat(layers.masses, starts), distinct)
@@ -54,7 +58,12 @@ def most_repeats(layers: Layers) -> Array:
 
 
 def _quietest_level(powers: Array, bands: Bands) -> Array:
-    """Return rows of the log power of each sample's quietest octaves, and of their counts."""
+    """Return the log of the mean power in each sample's quietest octaves, and their count.
+
+    An octave starts at each band, and its count is its number of independent frequencies. The two
+    results are averages over the octaves, with weights that favour the quietest. `powers` comes
+    from `PeriodicGrids.band_powers`, and the result has the shape (2, samples).
+    """
     recorded, _, independent = powers
     sums = np.zeros((2, len(recorded), recorded.shape[1] + 1))
     terms = np.array([independent, independent * recorded])
@@ -69,10 +78,11 @@ def _quietest_level(powers: Array, bands: Bands) -> Array:
 
 
 def noise_level(powers: Array, bands: Bands, most: Array) -> Array:
-    """Return each sample's factor, between 1 and `most`.
+    """Return each sample's ρ, between 1 and `most`.
 
-    It is the geometric mean of three candidates, weighted by their likelihood: that no ties are
-    repeats, that all are, and that the quietest level of the spectrum is the noise.
+    It is the geometric mean of three candidates: that no ties are repeats, that all are, and that
+    the quietest level of the spectrum is the noise. Each has the weight exp(−count·(log ρ −
+    level)²/2).
     """
     if not np.count_nonzero(most > 1):
         return most
@@ -93,8 +103,16 @@ class Choice(NamedTuple):
     repeats: Array  # the factor by which repeated rows raise the variance
 
 
-def _choose(powers: Array, bands: Bands, repeats: Array) -> Array:
-    """Return rows of `h`, `least` and `widest`, in cells."""
+def _choose_from_spectrum(powers: Array, bands: Bands, repeats: Array) -> Array:
+    """Return the `h`, `least` and `widest` of `Choice`, in cells, with the shape (3, samples).
+
+    With K the transform of the kernel, P the power, G the ripple, and π the probability that the
+    cutoff lies at or beyond a frequency, the error is summed over the harmonics:
+
+        E(h) = Σ π·P·(1 − K)² + (1 − π)·P·K² + RIPPLE_WEIGHT·G·K².
+
+    The efficiency is min E/E(h), and `h` is the geometric mean with weights efficiency^SHARPNESS.
+    """
     efficiency, ripple_over_noise = loops.error_curves(
         powers,
         repeats,
@@ -113,12 +131,17 @@ def _choose(powers: Array, bands: Bands, repeats: Array) -> Array:
 
 
 def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: bool) -> Choice:
-    """Choose h on a grid that suits Silverman's rule, and on finer ones until h is resolved."""
+    """Choose each sample's h on a grid that suits Silverman's rule, and then on finer ones.
+
+    A sample gets a finer grid while its h spans under 2·NARROWEST cells. Lengths in the result are
+    in the units of the data.
+    """
     expected = np.maximum(layers.silverman, layers.rounding_floor)
     cell, reach = expected / constants.CELLS_PER_H, expected * constants.REACH
     most = most_repeats(layers) if has_ties else None
     bandwidths, repeats = np.empty((3, len(cell))), np.ones(len(cell))
-    h, waiting = bandwidths[0], np.arange(len(cell), dtype=np.int64)
+    h = bandwidths[0]
+    waiting = np.arange(len(cell), dtype=np.int64)
     # This ends, since each round shrinks the cells, and none is needed far below the step.
     while True:
         for grids in periodic_grids(layers, waiting, support, cell, reach):
@@ -127,7 +150,9 @@ def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: 
             powers = grids.band_powers(bands)
             if most is not None:
                 repeats[rows] = noise_level(powers, bands, most[rows])
-            bandwidths[:, rows] = _choose(powers, bands, repeats[rows]) * grids.cell_widths
+            bandwidths[:, rows] = (
+                _choose_from_spectrum(powers, bands, repeats[rows]) * grids.cell_widths
+            )
         too_coarse = (h < 2 * constants.NARROWEST * cell) & (h > layers.rounding_floor / 2)
         if not np.count_nonzero(too_coarse):
             return Choice(h, bandwidths[1], bandwidths[2], repeats)

@@ -30,7 +30,10 @@ class Estimator(NamedTuple):
     sensitivity: float = 0.0
 
     def _for_local_factors(self, tail_weight: Any, n: Any) -> Any:
-        """Return what multiplies h, so that the kernels at the peaks keep about their width."""
+        """Return what multiplies h, so that the kernels at the peaks keep about their width.
+
+        `tail_weight` is as in `_peak_narrowing`, and n is the number of independent rows.
+        """
         share = min(2 * self.sensitivity, 1.0)  # of the effect of the square-root law
         if self.sharpened:
             return constants.ADAPTIVE_SHARPENED_RATIO ** max(2 * share - 1, 0.0)
@@ -39,10 +42,11 @@ class Estimator(NamedTuple):
     def in_one_column(
         self, h: Array, layers: Layers, repeats: Array, allowance: Array | float
     ) -> Array:
-        """Limit the criterion's h and then adjust it, for samples with n independent rows.
+        """Limit each sample's h, and then carry it over to this estimator.
 
-        Hardly any density is smoother than a normal one, so h is limited to `allowance` times
-        what suits that: Scott's s·n^(−1/5), or s·n^(−1/9) where the bias is of order h⁴.
+        Hardly any density is smoother than a normal one, so h is limited to `allowance` times what
+        suits that: Scott's s·n^(−1/5), or s·n^(−1/9) where the bias is of order h⁴. Here n is the
+        effective size over `repeats`.
         """
         n = layers.size / repeats
         deviation = layers.deviation * bessel_factor(np.maximum(n, 2))
@@ -64,7 +68,10 @@ class Estimator(NamedTuple):
         return _peak_narrowing(layers.deviation / layers.quartile_scale) ** (2 * self.sensitivity)
 
     def in_several_columns(self, n: float, d: int) -> float:
-        """Return what multiplies the plain estimate's h in d ≥ 2."""
+        """Return what multiplies the plain estimate's h in d ≥ 2.
+
+        Sharpening changes the rate of h from n^(−1/(d+4)) to n^(−1/(d+8)).
+        """
         rate = 1 / (d + 4) - 1 / (d + 8) if self.sharpened else 0.0
         return float(n**rate * self._for_local_factors(1.0, n))
 

@@ -1,8 +1,8 @@
-"""Bins samples on periodic grids, whose Fourier transforms are their characteristic functions.
+"""The power spectra of samples: step 4 of docs/default-bandwidth.md.
 
-The power spectra of samples in bands, and the response of the kernel in each band.
-
-Lengths are in cells of the grid. Powers are in multiples of that of sampling noise, Σw².
+Samples are binned on periodic grids, whose Fourier transforms are their characteristic functions.
+The power is averaged in bands of log frequency, and given in multiples of that of sampling noise,
+Σw². Lengths are in cells of the grid unless a docstring says otherwise.
 """
 
 from __future__ import annotations
@@ -36,10 +36,10 @@ class Support(NamedTuple):
 
 
 class PeriodicGrids(NamedTuple):
-    """The grids of some `samples`, all with one number of cells.
+    """The grids of the samples whose indices are `samples`, all with one number of `cells`.
 
     A mirrored sample shares its grid with its reflection in a bound. `layouts` has a row for each
-    sample, as `loops.bin_layers` takes it.
+    sample: the width of a cell, the place of the first value, and the length to which gaps are cut.
     """
 
     layers: Layers
@@ -58,7 +58,8 @@ class PeriodicGrids(NamedTuple):
         The shape is (1 + spread, samples, harmonics). With its reflection, a mirrored sample has
         twice the real part.
         """
-        layers, tables = self.layers, np.empty((1 + spread, len(self.samples), self.cells))
+        layers = self.layers
+        tables = np.empty((1 + spread, len(self.samples), self.cells))
         columns = layers.values, layers.masses, layers.widths
         loops.bin_layers(*columns, layers.segments.offsets, self.samples, self.layouts, tables)
         transforms = np.ascontiguousarray(np.fft.rfft(tables))
@@ -67,6 +68,11 @@ class PeriodicGrids(NamedTuple):
         return transforms
 
     def band_powers(self, bands: Bands) -> Array:
+        """Return three tables of the spectrum, in an array of shape (3, samples, bands).
+
+        They hold the mean power P as recorded, the mean power Q with each layer spread over its
+        width, and the number of independent frequencies.
+        """
         transforms = self.transforms(spread=True).view(float)
         own = self.layers.own.take(self.samples)
         pooling = bands.edges, bands.harmonics, bands.factors
@@ -88,7 +94,7 @@ def gaussian_transform(z: Array) -> Array:
 
 
 def unblurring(harmonics: int, cells: int) -> Array:
-    """Return the factor that undoes the binning, for the power of each of the lowest harmonics."""
+    """Return sinc(k/cells)⁻⁶ for the lowest harmonics k. It restores the power lost to binning."""
     return np.sinc(np.arange(harmonics) / cells) ** -6
 
 
@@ -133,6 +139,12 @@ def bandwidth_at(steps: Array) -> Array:
 
 @cache
 def frequency_bands(cells: int, sharpened: bool) -> Bands:
+    """Divide the lowest cells/4 harmonics into bands, and tabulate the kernel's response in each.
+
+    With z = h·t at the middle frequency t of a band, the transform of the kernel is K = exp(−z²/2),
+    or K·(1 + z²K/2) if the data is sharpened. h runs over the steps of `bandwidth_at`, up to the
+    length of the grid.
+    """
     edges = [0]
     while edges[-1] < cells // 4:
         edges.append(edges[-1] + max(edges[-1] // constants.STEPS_PER_E, 1))

@@ -1,9 +1,10 @@
-"""Explains ties: the mass at each value is cut into layers, each with the width that it stands for.
+"""Accounts for ties by cutting masses into layers: step 2 of docs/default-bandwidth.md.
 
-A layer's width is the spacing of the nearby values whose mass reaches as high. In heaped data the
-lowest layers are one unit wide, those above them five, and the top ones ten, with no search for a
-rounding step. Mass with no such neighbours, or in a layer wider than the sample's scale, is a point
-mass or an outlier, and is left out.
+A layer is a slice of the mass at one value. Its width is the spacing of the nearby values whose
+mass reaches as high. In data heaped on round numbers, the lowest layers are one unit wide, those
+above them five, and the top ones ten, with no search for a rounding step. Mass with no such
+neighbours, or in a layer wider than the sample's scale, is a point mass or an outlier, and is left
+out.
 """
 
 from __future__ import annotations
@@ -57,6 +58,7 @@ class Layers:
 
     @cached_property
     def silverman(self) -> Array:
+        """Silverman's bandwidth, 0.9·scale·size^(−1/5)."""
         return rule_factor("silverman", self.size) * self.scale
 
     @cached_property
@@ -65,7 +67,7 @@ class Layers:
         return constants.SMOOTH_SHARE * self.step
 
 
-def _without_codes(summary: Summary, tied: Array) -> Array:
+def _thin_missing_codes(summary: Summary, tied: Array) -> Array:
     """Return the masses, with those of codes for a missing answer cut to an ordinary size.
 
     Such codes as 997, 998 and 999 are evenly spaced, and would pass for rounded data. They are
@@ -92,10 +94,10 @@ def _without_codes(summary: Summary, tied: Array) -> Array:
 
 
 class Explained:
-    """The `layers` of a summary whose samples have at least two values each, and what they omit.
+    """A `summary` split into `layers`, and the point masses and outliers that those leave out.
 
-    `in_layers` holds the share of each value's mass that is in them. `has_ties` says whether any of
-    the samples has ties.
+    Each sample must have at least two values. `in_layers` holds the share of each value's mass that
+    is in the layers. `has_ties` says whether any of the samples has ties.
     """
 
     def __init__(self, summary: Summary) -> None:
@@ -103,7 +105,7 @@ class Explained:
         values, masses, own, segments, _ = summary
         (tied,) = (masses * masses > (1 + 1e-9) * own).nonzero()
         self.has_ties = len(tied) > 0
-        self._ordinary = _without_codes(summary, tied) if self.has_ties else masses
+        self._ordinary = _thin_missing_codes(summary, tied) if self.has_ties else masses
         table, owners, offsets = loops.cut_into_layers(
             values, self._ordinary, segments.offsets, constants.LAYER_GROWTH
         )
@@ -122,7 +124,10 @@ class Explained:
 
     @cached_property
     def point_masses(self) -> Array:
-        """For each sample, the variance that its point masses add, over that of its layers."""
+        """For each sample, the variance that its point masses add, over that of its layers.
+
+        This is Σ (1 − in_layers)²·(mass² − own) over the values, divided by the layers' Σw².
+        """
         _, masses, own, segments, _ = self.summary
         tied_pairs = np.square(1 - self.in_layers) * np.maximum(masses * masses - own, 0.0)
         return segments.total(tied_pairs) / self.layers.own

@@ -1,6 +1,7 @@
-"""The default in d ≥ 2: a plug-in on the rows that count, no narrower than each column allows.
+"""The default in d ≥ 2: step 10 of docs/default-bandwidth.md.
 
-Decides which rows of a table count in the selection, from the default of each column.
+The 1-D default of each column says which rows are outliers or point masses, and how narrow the
+kernel may be along that axis. A plug-in then runs on the other rows.
 """
 
 from __future__ import annotations
@@ -27,11 +28,15 @@ from .grids import Support
 from .layers import Explained
 from .scatter import within_clusters
 from .summary import Summary
-from .univariate import Found, default_for_column, weight_factor
+from .univariate import Selection, default_for_column, weight_factor
 
 
-def _by_row(column: Array, summary: Summary, shares: Array) -> Array | float:
-    """Return the share of each row's value, which for binned values is that of any beside it."""
+def _look_up_shares(column: Array, summary: Summary, shares: Array) -> Array | float:
+    """Return the share for each row of a column, given `shares` for the values of its summary.
+
+    If the summary is binned, a row takes any share below 1 from a node within one spacing of it.
+    The result has the shape (n,), or is the scalar 1 if no share is below 1.
+    """
     listed = np.flatnonzero(shares < 1 - 1e-9)
     if not len(listed):
         return 1.0
@@ -46,21 +51,25 @@ def _row_shares(sample: Sample, columns: list[Explained]) -> Array:
 
     A row is in a point mass if it is in one in every column, and an outlier if it is one in any.
     """
-    spread_out: Array | float = 0.0
-    near: Array | float = 1.0
+    in_layers: Array | float = 0.0
+    inlying: Array | float = 1.0
     for axis, explained in enumerate(columns):
         x, summary = sample.sources.points[:, axis], explained.summary
-        if np.ndim(spread_out) or spread_out < 1:
+        # A scalar share of 1 shows that no row is in a point mass, whatever the other columns hold.
+        if np.ndim(in_layers) or in_layers < 1:
             # A value with the weight of two ordinary rows, or less, is never a point mass.
             ordinary = 2 / (explained.layers.size * summary.masses)
             shares = np.maximum(explained.in_layers, ordinary)
-            spread_out = np.maximum(spread_out, _by_row(x, summary, shares))
-        near = np.minimum(near, _by_row(x, summary, explained.inlying))
-    return np.broadcast_to(np.minimum(spread_out, near), sample.sources.n)
+            in_layers = np.maximum(in_layers, _look_up_shares(x, summary, shares))
+        inlying = np.minimum(inlying, _look_up_shares(x, summary, explained.inlying))
+    return np.broadcast_to(np.minimum(in_layers, inlying), sample.sources.n)
 
 
-def _thinned(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float]:
-    """Return the distinct rows with a share of each one's weight, and their effective size."""
+def _thin_rows(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float]:
+    """Multiply the weights of the rows by `shares`, and merge equal rows if the sample is `tied`.
+
+    Return the new sample, and the effective number of observations in it.
+    """
     if not tied and sample.sources.weights is None and shares.min() == 1:
         return sample, sample.size
     rows = np.flatnonzero(shares)
@@ -68,7 +77,7 @@ def _thinned(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float]:
     own = masses if sample.own_products is None else sample.own_products[rows].astype(float)
     thinned = masses * shares[rows]
     if tied:
-        # Along a direction that no lattice shares, only equal rows lie together.
+        # Sorted along a direction with irrational slopes, equal rows become adjacent.
         slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
         order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
         points, masses, own, thinned = merge_equal(points, [masses, own, thinned], order)
@@ -87,17 +96,20 @@ def counted_rows(
     """
     shares = _row_shares(sample, columns)
     if shares.any():
-        thinned, size = _thinned(sample, shares, tied)
+        thinned, size = _thin_rows(sample, shares, tied)
         if not lack_of_spread(thinned, full):
             return thinned, size
     check_spread(sample, full)
-    return _thinned(sample, np.ones(len(shares)), tied)
+    return _thin_rows(sample, np.ones(len(shares)), tied)
 
 
-def _reshaped(base: Smoothing, other: Smoothing, factor: Callable[[Array], Array]) -> Smoothing:
-    """Multiply the widths of `base`, along the principal axes that it shares with another kernel.
+def _scale_principal_axes(
+    base: Smoothing, other: Smoothing, factor: Callable[[Array], Array]
+) -> Smoothing:
+    """Multiply the widths of `base` along the axes on which it and `other` are both diagonal.
 
-    `factor` takes the other's widths on those axes, in multiples of those of `base`.
+    `factor` takes the d widths of `other` on those axes, in multiples of those of `base`, and
+    returns the d multipliers.
     """
     if base.correlation is None and other.correlation is None:
         return base.times(factor(other.bandwidths / base.bandwidths))
@@ -109,34 +121,44 @@ def _reshaped(base: Smoothing, other: Smoothing, factor: Callable[[Array], Array
     return Smoothing.from_matrix(root @ root.T).times(base.bandwidths)
 
 
-def _at_least(smoothing: Smoothing, least: Array) -> Smoothing:
+def _widen_to(smoothing: Smoothing, least: Array) -> Smoothing:
     """Widen a kernel in just those directions in which it is narrower than a diagonal one."""
-    return _reshaped(smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0))
+    return _scale_principal_axes(
+        smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0)
+    )
 
 
 def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
-    """Run the plug-in, with pilots that suit a normal density of some scale.
+    """Run the plug-in, with pilots that suit a normal density whose covariance is `scale`.
 
-    A result far narrower than that density's shows that the pilots were too wide. They are then
-    narrowed in those directions, and the plug-in is run again. Without a solution, or in too many
-    dimensions, the result is the normal scale rule.
+    A result far narrower than that density's shows that the pilots were too wide. Where its width
+    is r times that assumed, they are multiplied by r^S(REFIT_RATIO/r), with S the soft step, and
+    the plug-in is run again. No pilot is narrower than PILOT_MARGIN times `least`, of shape (d,).
+    Without a solution, or in too many dimensions, the result is the normal scale rule.
     """
     factor = rule_factor("normal_scale", search.n, scale.d)
     found = Smoothing(scale.bandwidths * factor, None if search.diagonal else scale.correlation)
     least_pilot = constants.PILOT_MARGIN * least
-    normal = _at_least(scale.times(factor), least_pilot)
+    normal = _widen_to(scale.times(factor), least_pilot)
     with suppress(NoSolution):
         for _ in range(constants.ROUNDS):
             found = affordable_plug_in(search, normal.times(1 / factor), least_pilot)
             assumed = Smoothing(normal.bandwidths) if search.diagonal else normal
-            normal = _reshaped(assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r))
-            normal = _at_least(normal, least_pilot)
+            normal = _scale_principal_axes(
+                assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r)
+            )
+            normal = _widen_to(normal, least_pilot)
             if relative_widths(normal, assumed).min() > constants.SETTLED:
                 break
     return found
 
 
-def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) -> Smoothing:
+def _for_continuous_columns(search: Search, columns: list[Selection], untied: bool) -> Smoothing:
+    """Return the default H for a sample in which no column is just a few repeated values.
+
+    `columns` holds the 1-D default of each column. `untied` says that some column is known to have
+    no ties, so that no rows are equal.
+    """
     given, d = search.sample, search.sample.d
     explained = [column.explained for column in columns]
     by_column = [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
@@ -145,10 +167,11 @@ def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) 
     sample, size = counted_rows(given, explained, tied, full=not search.diagonal)
 
     # Rows are repeated no more often than the values of any column. A coarse step hides repeats.
-    telling = repeats[np.hstack([e.layers.step for e in explained]) < h / constants.NARROW]
-    row_repeats = np.clip(telling.min() if len(telling) else 1, 1, max(size / sample.size, 1))
+    reliable = repeats[np.hstack([e.layers.step for e in explained]) < h / constants.NARROW]
+    row_repeats = np.clip(reliable.min() if len(reliable) else 1, 1, max(size / sample.size, 1))
     n = size / row_repeats
-    # What one column alone has set aside would draw stripes at any h below that column's own.
+    # Repeats, point masses or a pole in just one column would draw stripes at any h below that
+    # column's own. `excess` is the factor by which the first two raise the column's variance.
     excess = np.maximum(repeats / row_repeats, 1 + np.hstack([e.point_masses for e in explained]))
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
@@ -161,12 +184,13 @@ def _for_continuous_columns(search: Search, columns: list[Found], untied: bool) 
     found = found.times(weight_factor(size, given.size, given.effective_n, d))
     # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
     margin = np.hstack([search.estimator.margin(e.layers) for e in explained]).prod() ** (2 / d)
-    found = _at_least(found, margin * least)
+    found = _widen_to(found, margin * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)
 
 
-def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> tuple[Found, bool]:
+def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> tuple[Selection, bool]:
+    """Run `default_for_column` on one column of the sample."""
     column = with_fine_bins(search.sample.projected([axis]), "auto")
     return default_for_column(column, Support.of(search.boundary, axis), estimator)
 

@@ -1,9 +1,9 @@
-"""Judges an estimate by its peaks, since the eye minds many of them more than the error does.
+"""Counts an estimate's peaks, and finds their cause: steps 7 and 8 of docs/default-bandwidth.md.
 
-Turns near-ties on a lattice, as jitter leaves them, back into ties.
-
-Real clusters make peaks too. What marks a recording is that its peaks are evenly spaced, and that
-their heights follow a smooth envelope.
+A reader minds many spurious peaks more than the squared error does. They can come from
+near-repeats, which are rows recorded twice with a slight difference, or from near-ties, which are
+rounded values with jitter added. Real clusters make peaks too. What marks near-ties is that their
+peaks lie at the evenly spaced sites of a lattice, with heights that follow a smooth envelope.
 """
 
 from __future__ import annotations
@@ -36,8 +36,12 @@ class Peaks(NamedTuple):
 
 
 def count_peaks(layers: Layers, samples: Array, support: Support, choice: Choice) -> Peaks:
-    """Count the peaks of some samples' estimates. The other samples get 0."""
-    h, counts = choice.h, np.zeros((4, len(choice.h)))
+    """Count the peaks of the estimates at `choice.h`, by their prominence.
+
+    Only the samples whose indices are in `samples` are counted, and the others get 0.
+    """
+    h = choice.h
+    counts = np.zeros((4, len(choice.h)))
     cell, reach = h / constants.NARROWEST, h * constants.REACH
     for grids in periodic_grids(layers, samples, support, cell, reach):
         rows = grids.samples
@@ -47,23 +51,30 @@ def count_peaks(layers: Layers, samples: Array, support: Support, choice: Choice
         # they often come with near-repeats, whose peaks are the ones to be found.
         weight = layers.own[rows] / layers.total[rows] * np.sqrt(choice.repeats[rows])
         error = np.sqrt(ROUGHNESS * weight * grids.cell_widths / (4 * h[rows]))
-        roots, multiples = np.sqrt(np.abs(curves)), (1.0, constants.SIGNIFICANT, constants.SOLID)
+        roots = np.sqrt(np.abs(curves))
+        multiples = (1.0, constants.SIGNIFICANT, constants.SOLID)
         standing_out = [loops.count_peaks(roots, multiple * error) for multiple in multiples]
         counts[:, rows] = np.array([visible, *standing_out]) / (1 + grids.mirrored)
     return Peaks(*counts)
 
 
-def clumpiness(peaks: Peaks, layers: Layers, support: Support) -> Array:
-    """Return, from 0 to 1, whether each estimate shows clumps that Silverman's rule may smooth.
+def near_repeat_strength(peaks: Peaks, layers: Layers, support: Support) -> Array:
+    """Return, from 0 to 1, how far each sample's log h should move toward Silverman's.
 
-    Near-repeats make a crowd of peaks that are real, yet slight. Smoothing them away must leave
-    the cdf close to that of the data, or they are structure after all.
+    Near-repeats make many peaks that are significant but not solid. With N their number beyond
+    chance, and S the soft step, the result is
+
+        S(N/MANY_PEAKS)·(1 − S(D/min(DISCREPANCY_PER_PEAK·N, MOST_DISCREPANCY))).
+
+    D is half the range of the cdf at Silverman's h less that of the spread layers. If it is large,
+    the peaks are structure after all. Unlike Kolmogorov's distance, this one (Kuiper 1960) needs no
+    origin, so it suits periodic data too.
     """
     slight = peaks.significant - peaks.solid - constants.BY_CHANCE * peaks.noticeable
-    clumped = soft_step(slight / constants.CROWD)
-    suspects = np.flatnonzero(clumped).astype(np.int64)
+    near_repeats = soft_step(slight / constants.MANY_PEAKS)
+    suspects = np.flatnonzero(near_repeats).astype(np.int64)
     if not len(suspects):
-        return clumped
+        return near_repeats
     h = layers.silverman
     cell, reach = h / constants.CELLS_PER_H, h * constants.REACH
     for grids in periodic_grids(layers, suspects, support, cell, reach):
@@ -73,21 +84,23 @@ def clumpiness(peaks: Peaks, layers: Layers, support: Support) -> Array:
         discrepancy = np.ptp(differences.cumsum(axis=1), axis=1) / (2 * layers.total[rows])
         allowed = constants.DISCREPANCY_PER_PEAK * slight[rows]
         allowed = np.minimum(allowed, constants.MOST_DISCREPANCY)
-        clumped[rows] *= 1 - soft_step(discrepancy / allowed)
-    return clumped
+        near_repeats[rows] *= 1 - soft_step(discrepancy / allowed)
+    return near_repeats
 
 
 def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, float]]:
-    """Yield each of some samples whose spectrum has a line, with the step of the lattice for it.
+    """Yield the index of each of `samples` whose spectrum has a line, and the step that it implies.
 
-    A line stands far above the power at 0.4 to 0.8 of its frequency, which lies between the
-    density's own power and a lattice's first line. Of the strong lines, the lowest is taken.
+    A line is a local maximum that stands far above the power at 0.4 to 0.8 of its frequency, which
+    lies between the density's own power and a lattice's first line. Of the lines with over half of
+    the strongest one's power, the lowest is taken.
     """
     cell, reach = layers.silverman / constants.CELLS_PER_H, constants.REACH * layers.scale
     for grids in periodic_grids(layers, samples, Support(), cell, reach):
         transforms = grids.transforms(spread=True)[1, :, : grids.cells // 4]
         powers = np.square(np.abs(transforms)) / layers.own[grids.samples, None]
-        harmonics, running = np.arange(powers.shape[1]), powers.cumsum(axis=1)
+        harmonics = np.arange(powers.shape[1])
+        running = powers.cumsum(axis=1)
         low, high = 2 * harmonics // 5, 4 * harmonics // 5
         below = (running[:, high] - running[:, low]) / np.maximum(high - low, 1)
         lines = powers > np.maximum(constants.LATTICE_RISE * below, constants.SIGNIFICANT**2)
@@ -96,8 +109,8 @@ def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, floa
         length_in_scales = grids.cells * grids.cell_widths / layers.scale[grids.samples]
         lines &= (harmonics > length_in_scales[:, None] / 2) & (harmonics < harmonics[-1])
         for row in np.flatnonzero(lines.any(axis=1)):
-            heights = powers[row] * lines[row]
-            k = np.argmax(heights > heights.max() / 2)
+            line_powers = powers[row] * lines[row]
+            k = np.argmax(line_powers > line_powers.max() / 2)
             # A parabola through three log powers places the line between the harmonics.
             left, top, right = np.log(np.maximum(powers[row, k - 1 : k + 2], 1e-300))
             harmonic = k + (right - left) / (2 * (2 * top - left - right))
@@ -105,7 +118,12 @@ def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, floa
 
 
 def _lattice_sites(values: Array, masses: Array, step: float) -> Array | None:
-    """Return the number of each value's nearest site, unless one sample fails the lattice test."""
+    """Number the nearest site for each value of one sample, or return None if it has no lattice.
+
+    The sites are `step` apart, and their phase is that of Σ mass·exp(2πi·value/step). The masses
+    must sum to 1. The test asks for a smooth envelope, for more than MANY sites at which values
+    gather, and for phases that agree better than those of random clusters would.
+    """
     places = (values - values[masses.cumsum().searchsorted(0.5)]) / step
     terms = masses * np.exp(2j * math.pi * (places % 1))
     characteristic = terms.sum()
@@ -117,7 +135,7 @@ def _lattice_sites(values: Array, masses: Array, step: float) -> Array | None:
     overlap = np.sqrt(site_masses[1:] * site_masses[:-1]) @ adjacent
     if overlap < constants.LEAST_OVERLAP:
         return None
-    # Rayleigh's statistic for each site, turned so that it is real if the values crowd to the site.
+    # Rayleigh's statistic for each site, turned so that it is real if values gather at the site.
     resultants = np.add.reduceat(terms, starts) * np.exp(-1j * np.angle(characteristic))
     scores = resultants / np.sqrt(site_squares / 2)
     peaks = np.count_nonzero(scores.real > 2)  # by two standard errors
@@ -130,9 +148,10 @@ def _lattice_sites(values: Array, masses: Array, step: float) -> Array | None:
 
 
 def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
-    """Number the separate groups of one sample's values, unless they are unevenly spaced.
+    """Number the group of each value of one sample, or return None unless groups are evenly spaced.
 
-    Only adjacent gaps are compared, so the lattice may be stretched, as it is by a transform.
+    A gap of over SEPARATE·h starts a new group. Only adjacent gaps between groups are compared, so
+    the lattice may be stretched, as it is by a transform.
     """
     is_start = np.diff(values, prepend=-np.inf) > constants.SEPARATE * h
     starts = np.flatnonzero(is_start)
@@ -153,12 +172,14 @@ def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
 
 
 def snap_near_ties(summary: Summary, layers: Layers, samples: Array, h: Array) -> Summary | None:
-    """Merge the values around each site, in those of some samples that lie on a lattice.
+    """Merge the values around each site into one tie at their mean, in samples on a lattice.
 
-    `h` resolves the peaks of each sample. Return None if no sample lies on a lattice.
+    Only the samples whose indices are in `samples` are tested. `h` has an entry for every sample,
+    and resolves its peaks. Return the new summary, or None if no sample lies on a lattice.
     """
     values, masses, own, segments, spacing = summary
-    is_start, steps = np.ones(len(values), dtype=bool), dict(_candidate_steps(layers, samples))
+    is_start = np.ones(len(values), dtype=bool)
+    steps = dict(_candidate_steps(layers, samples))
     for sample in samples:
         part = slice(*segments.offsets[sample : sample + 2])
         sites = _tight_sites(values[part], masses[part], h[sample])

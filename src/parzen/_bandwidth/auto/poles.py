@@ -19,14 +19,19 @@ from .layers import Layers
 
 
 def _standard_error(gaps: Array | float) -> Array:
-    """Return that of a slope. A log spacing has the standard deviation π/√6, and a log rank 1."""
+    """Return the standard error of a slope that is fitted to so many gaps.
+
+    A log spacing has the standard deviation π/√6, and a log rank 1.
+    """
     return math.pi / np.sqrt(6 * (gaps + 1))
 
 
-def without_poles(layers: Layers) -> tuple[Layers, Array]:
+def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     """Taper the masses toward any pole at either end of a sample, or where it is densest.
 
-    Return the tapered layers, and from 0 to 1 how surely each sample has a pole.
+    The masses are multiplied by (z²/(1 + z²))^strength, where z is the distance from the pole over
+    POLE_WINDOW times Silverman's h, and the strength is the soft step of slope/POLE_SLOPE. Return
+    the tapered layers, and each sample's greatest strength, from 0 to 1.
     """
     segments = layers.segments
     first, last = segments.firsts, segments.lasts
@@ -34,20 +39,22 @@ def without_poles(layers: Layers) -> tuple[Layers, Array]:
     # Each sample has four walks: inward from either end, and outward from where it is densest.
     starts = np.concatenate([first, last, densest, densest])
     lasts = np.concatenate([last, first, last, first])
-    walks, limits = (layers.values, layers.masses, starts, lasts), np.full((2, len(starts)), np.inf)
+    walks = (layers.values, layers.masses, starts, lasts)
+    limits = np.full((2, len(starts)), np.inf)
     limits[1].reshape(4, -1)[:] = constants.POLE_SHARE * layers.total
-    afar = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
-    if not np.count_nonzero(afar[0] > STARTS_AT * constants.POLE_SLOPE):
+    overall = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
+    if not np.count_nonzero(overall[0] > STARTS_AT * constants.POLE_SLOPE):
         return layers, np.zeros(segments.count)
-    # A narrow peak is steep from afar too, but unlike a pole it is level at its tip. Ties can put
+    # A narrow peak has a steep overall slope too, but unlike a pole it is level at its tip. Ties can put
     # much of a pole's mass in few gaps, so the tip at an end may hold twice the usual share of it.
+    # The first `within` walks are those from the ends.
     within = 2 * segments.count
-    limits = constants.POLE_SHARE * afar[1:]
+    limits = constants.POLE_SHARE * overall[1:]
     limits[1, :within] *= 2
     at_tip = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
-    slopes, gaps, _ = np.stack([afar, at_tip], axis=1)
+    slopes, gaps, _ = np.stack([overall, at_tip], axis=1)
     margins = _standard_error(gaps)
-    # The tip at an end gets the benefit of the doubt that it would have at its full length.
+    # At an end, the margin of a tip is only the excess over that of a full-length one.
     margins[1, :within] -= _standard_error(constants.POLE_SHARE * constants.POLE_GAPS)
     lower, upper, above, below = (slopes - margins).min(axis=0).reshape(4, -1)
     # The densest place was picked for its small gaps, so it must be twice as steep, on both sides.

@@ -20,10 +20,13 @@ from . import constants
 from .constants import soft_step
 
 
-def _through_window(covariance: Array, z: Array, shares: Array) -> tuple[Array, float]:
-    """Return the covariance and the number of normal clusters that would have such close pairs.
+def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array, float]:
+    """Estimate the covariance within clusters, and their number, from the close pairs of rows.
 
-    Pairs among the rows `z` are weighted by a Gaussian window, a multiple of `covariance`.
+    `z` has the shape (m, d), and the `shares` of its rows sum to 1. Pairs are weighted by a
+    Gaussian window whose covariance is a multiple of `covariance`, the previous estimate. Within
+    one normal cluster whose principal variances are v times the window's, the mean weight is ∏(1 +
+    2v)^(−½). The number of clusters is that over the mean weight observed.
     """
     m, d = z.shape
     window = max(1.0, d / 2)  # It then holds about a fifth of a normal cluster's pairs.
@@ -31,17 +34,19 @@ def _through_window(covariance: Array, z: Array, shares: Array) -> tuple[Array, 
     y = np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C")
     with_own = gaussian_sums_around(Sources(y, shares), Smoothing(np.ones(d)), y, 0.0)
     neighbours = np.maximum(with_own - shares, 1e-200)
-    # Each row has one vote, or a dense core would outvote the rest.
-    votes = shares / (shares @ (neighbours / with_own))
+    # Each row's pairs are divided by their total, or a dense core would outweigh the other rows.
+    row_weights = shares / (shares @ (neighbours / with_own))
     rows = np.arange(m, dtype=np.int64)
-    seen, axes = np.linalg.eigh(pair_moments(y, shares, rows, rows, votes, np.log(with_own)))
+    mean_squares, axes = np.linalg.eigh(
+        pair_moments(y, shares, rows, rows, row_weights, np.log(with_own))
+    )
     # Normal data of variance v shows a mean square of 1 − 1/(1 + v)² through a window of 1.
-    variances = np.maximum(1 - seen, 1e-9) ** -0.5 - 1
+    variances = np.maximum(1 - mean_squares, 1e-9) ** -0.5 - 1
     doubled = 4 / window  # No width more than doubles in one round.
-    # Around a dense core the window would shrink without end, so it grows if rows are left alone.
-    alone = shares @ (1 - soft_step(neighbours * m / constants.CROWD))
-    lost = soft_step(alone / constants.LOST_SHARE)
-    variances = variances.clip(1e-9, doubled) ** (1 - lost) * doubled**lost
+    # Around a dense core the window would shrink without end, so it grows if rows are isolated.
+    isolated_share = shares @ (1 - soft_step(neighbours * m / constants.ENOUGH_NEIGHBOURS))
+    growth = soft_step(isolated_share / constants.ISOLATED_SHARE)
+    variances = variances.clip(1e-9, doubled) ** (1 - growth) * doubled**growth
     clusters = float(np.prod(1 + 2 * variances) ** -0.5 / (shares @ neighbours))
     return (root @ axes * variances) @ (root @ axes).T, max(clusters, 1.0)
 
@@ -49,7 +54,9 @@ def _through_window(covariance: Array, z: Array, shares: Array) -> tuple[Array, 
 def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     """Return the sample's covariance, narrowed in the directions in which it is clustered.
 
-    The search starts from `widths` on the axes, and gets no narrower than `least`.
+    `_local_covariance` is iterated from the standard deviations `widths`, with the variances least²
+    added in each round. Both have the shape (d,). A direction is clustered if the result there is
+    below CLUSTERED times the overall variance.
     """
     overall, d = Smoothing(sample.moments[1], sample.correlation), sample.d
     part = subsample(sample, constants.SCATTER_ROWS)
@@ -63,11 +70,12 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     floor += 1e-12 * np.trace(local) * np.eye(d)
     by_chance = (1 - math.sqrt(2 * d / len(z))) ** 2  # the least eigenvalue of so few rows
     for _ in range(constants.ROUNDS):
-        local, clusters = _through_window(local + floor, z, shares)
+        local, clusters = _local_covariance(local + floor, z, shares)
         if np.linalg.eigvalsh(local)[0] > by_chance:
             break
     local += floor
-    # A column's own h has looked past its poles, into which the window may have sunk.
+    # The window may have shrunk onto a pole, which a column's own h ignores. So each axis is
+    # stretched to at least `widths`.
     root = np.linalg.cholesky(sample.correlation)
     spreads = np.sqrt(np.diag(root @ local @ root.T)) * overall.bandwidths
     stretch = np.linalg.solve(root, root * np.maximum(widths / spreads, 1.0)[:, None])

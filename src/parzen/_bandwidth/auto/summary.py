@@ -1,4 +1,4 @@
-"""The one summary of a 1-D sample from which the default follows: its distinct values."""
+"""Reduces 1-D samples to their distinct values: step 1 of docs/default-bandwidth.md."""
 
 from __future__ import annotations
 
@@ -18,7 +18,12 @@ from . import constants
 
 
 class Summary(NamedTuple):
-    """Ascending values, with Σw and Σw² over the observations at each. Each sample's Σw is 1."""
+    """The distinct values of one or more samples, which lie end to end as `segments` says.
+
+    Each sample's `values` ascend. `masses` holds Σw over the observations at each value, scaled to
+    a total of 1 for each sample. `own` holds Σw², the part of mass² that comes from pairing an
+    observation with itself, so a value is tied if mass² > own.
+    """
 
     values: Array
     masses: Array
@@ -30,49 +35,60 @@ class Summary(NamedTuple):
     def of_sorted(
         values: Array, masses: Array | None, own: Array | None, offsets: Array, spacing: float = 0.0
     ) -> Summary:
-        """Merge ascending values that are equal, or equal but for floating-point error."""
+        """Merge ascending values that are equal, or equal but for floating-point error.
+
+        Sample r has the entries from offsets[r] to offsets[r + 1]. `masses` and `own` are None for
+        weights of 1.
+        """
         tolerances = constants.EQUAL_SHARE_OF_VALUE, constants.EQUAL_SHARE_OF_GAP
         values, masses, own, offsets = loops.merge_values(values, masses, own, offsets, *tolerances)
         return Summary(values, masses, own, Segments(offsets), spacing)
 
 
-def _unsplit(bins: SparseBins) -> Array:
-    """Return the nodes, with each pair that linear binning made of one value moved back to it."""
+def _undo_splits(bins: SparseBins) -> Array:
+    """Return the positions of the nodes, with values that linear binning has split put back.
+
+    Two adjacent nodes with next to nothing beside them are taken to hold one tied value. Both are
+    moved to their weighted mean, where `Summary.of_sorted` merges them.
+    """
     nodes, counts, adjacent = bins.nodes.copy(), bins.counts, bins.adjacent()
     before = np.append(0.0, counts[:-2] * adjacent[:-1])
     after = np.append(counts[2:] * adjacent[1:], 0.0)
     both = counts[:-1] + counts[1:]
     split = adjacent & (before + after < constants.BESIDE_SPLIT_VALUE * both)
     # A value on a node is part of two such pairs, and belongs to the heavier one.
-    heights = np.concatenate([[0.0], both * split, [0.0]])
-    lower = np.flatnonzero(split & (both > heights[:-2]) & (both >= heights[2:]))
+    pair_masses = np.concatenate([[0.0], both * split, [0.0]])
+    lower = np.flatnonzero(split & (both > pair_masses[:-2]) & (both >= pair_masses[2:]))
     nodes[lower] += bins.spacing * (counts[lower + 1] / both[lower])
     nodes[lower + 1] = nodes[lower]
     return nodes
 
 
 def summary_of_bins(bins: SparseBins) -> Summary:
-    values = _unsplit(bins) if bins.spacing and len(bins.nodes) > 2 else bins.nodes
+    """Summarise one sample from its linear bins, or its distinct values if the spacing is 0."""
+    values = _undo_splits(bins) if bins.spacing and len(bins.nodes) > 2 else bins.nodes
     own = bins.counts if bins.squares is None else bins.squares
     return Summary.of_sorted(values, bins.counts, own, _whole(values), bins.spacing)
 
 
 def _whole(values: Array) -> Array:
+    """Return the offsets that make all the values one sample."""
     return np.array([0, len(values)], dtype=np.int64)
 
 
 def summary_of(sample: Sample) -> Summary:
     """Summarise a 1-D sample's distinct values, or the finest bins of it that are few enough."""
-    # As many as an Accumulator keeps, so that the two agree.
+    # The limit is that of an Accumulator, so that the two give the same bandwidth.
     sources, most = sample.sources, DEFAULT_BINS[1]
     if sources.n <= most and sources.weights is None and not sample.binned:
         values = np.sort(sources.whole()[0][:, 0])
         return Summary.of_sorted(values, None, None, _whole(values))
     if sample.binned or sources.n <= most:
         return summary_of_bins(SparseBins(float(sample.node_spacing[0]), *distinct_values(sample)))
-    tally, empty = tally_of(sample), CappedBins.empty(1)
+    tally = tally_of(sample)
+    empty = CappedBins.empty(1)
     if sources.n > 4 * most:
-        # Bins that are too fine for a part of the rows are too fine for all, so a probe saves work.
+        # Bins that are too fine for a part of the rows are too fine for all, so they are skipped.
         trial = empty.plus(sources.subsample(2 * most), None, most)
         empty = empty._replace(spacing=trial.spacing)
     spacing, points, counts, squares = empty.plus(sources, tally.squares_of(sources), most)

@@ -1,9 +1,4 @@
-"""The default in 1-D, for many samples at once.
-
-Finds columns of a few repeated values, such as flags, which are not a rounded curve.
-
-Runs the default on one sample, from bins where they serve, and otherwise from its values.
-"""
+"""The default in 1-D, for many samples at once. `_select` runs its steps in order."""
 
 from __future__ import annotations
 
@@ -21,16 +16,17 @@ from .criterion import Choice, minimise_error
 from .estimator import PLAIN, Estimator
 from .grids import Support
 from .layers import Explained, Layers
-from .peaks import clumpiness, count_peaks, snap_near_ties
-from .poles import without_poles
+from .peaks import count_peaks, near_repeat_strength, snap_near_ties
+from .poles import taper_poles
 from .summary import Summary, summary_of, summary_of_bins
 
 
 def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
-    """Give a narrow peak to each value, in samples that have up to FEW_VALUES repeated ones.
+    """Give each value its own narrow peak, in samples of up to FEW_VALUES repeated values.
 
-    Return the bandwidths, and from 0 to 1 whether each sample is of that kind. Further values do
-    not matter while they are rare, so that one stray row changes little.
+    Such a column, a flag for example, is not a rounded curve. Its h becomes the least gap between
+    the values over REACH. Further values do not matter while they are rare, so that one stray row
+    changes little. Return the bandwidths, and from 0 to 1 whether each sample is of that kind.
     """
     values, masses, own, segments, _ = summary
     squares = segments.total(np.square(masses))
@@ -57,14 +53,14 @@ def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
     return h ** (1 - few) * (least_gap / constants.REACH) ** few, few
 
 
-class Found(NamedTuple):
-    """Arrays with an entry for each sample. Lengths are in the units of the data."""
+class Selection(NamedTuple):
+    """The default h of each sample, and what was found on the way, in the units of the data."""
 
     h: Array
     minimiser: Array  # the criterion's h, before anything widened or limited it
     least: Array  # the h below which the recording shows
     repeats: Array  # the factor by which repeated rows raise the variance
-    set_aside: Array  # from 0 to 1, whether h passes over a pole or over clumps
+    set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
     explained: Explained
 
@@ -77,7 +73,7 @@ def weight_factor(selected: Any, size: Any, effective_n: Any, d: int = 1) -> Any
     return (np.maximum(selected, size) / effective_n) ** (1 / (d + 4))
 
 
-def _widened(choice: Choice, explained: Explained) -> Array:
+def _widen(choice: Choice, explained: Explained) -> Array:
     """Widen h for the noise below the cutoff and for point masses, within the allowed error."""
     h = choice.h * constants.WIDENING
     if explained.has_ties:
@@ -89,7 +85,11 @@ def _widened(choice: Choice, explained: Explained) -> Array:
 
 
 def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
-    """Return how much wider than a normal density's h the bounds allow each sample's to be."""
+    """Return how much wider than a normal density's h the bounds allow each sample's to be.
+
+    That is BOUNDED_ALLOWANCE if the data reaches a bound, and falls to 1 as the gap between them
+    passes twice Silverman's h.
+    """
     if support.periodic:
         return constants.BOUNDED_ALLOWANCE
     if support.lower == -math.inf and support.upper == math.inf:
@@ -101,45 +101,50 @@ def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
 
 def _select(
     summary: Summary, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
-) -> Found:
-    """Run steps 2 to 9 of the method. Near-ties are snapped at most once."""
+) -> Selection:
+    """Run steps 2 to 9 of docs/default-bandwidth.md, for `default_bandwidths`.
+
+    If `may_snap` and near-ties are found, they become ties and the steps start again, just once.
+    """
     explained = Explained(summary)
     layers = explained.layers
-    body, set_aside = without_poles(layers)
+    body, set_aside = taper_poles(layers)
     choice = minimise_error(body, support, explained.has_ties, estimator.sharpened)
-    h = _widened(choice, explained)
+    h = _widen(choice, explained)
 
-    # Only an h far below Silverman's can draw a comb or a ragged curve.
+    # Only an h far below Silverman's can draw a peak at each near-tie, or a ragged curve.
     narrowness = body.silverman / (constants.NARROW * choice.h)
     (narrow,) = (narrowness > STARTS_AT).nonzero()
     if len(narrow):
         peaks = count_peaks(body, narrow.astype(np.int64), support, choice)
-        combs = np.flatnonzero(peaks.significant > constants.FEW_VALUES).astype(np.int64)
-        if may_snap and len(combs):
-            snapped = snap_near_ties(summary, layers, combs, choice.h)
+        many_peaks = np.flatnonzero(peaks.significant > constants.FEW_VALUES).astype(np.int64)
+        if may_snap and len(many_peaks):
+            snapped = snap_near_ties(summary, layers, many_peaks, choice.h)
             if snapped:
                 return _select(snapped, support, sizes, estimator, may_snap=False)
         strength = soft_step(narrowness)
-        clumped = strength * clumpiness(peaks, body, support)
-        ragged = soft_step((peaks.visible - peaks.solid) / constants.CROWD)
+        near_repeats = strength * near_repeat_strength(peaks, body, support)
+        # Many visible peaks that are not solid show that one sharp feature has set h.
+        ragged = soft_step((peaks.visible - peaks.solid) / constants.MANY_PEAKS)
         h *= (choice.widest / h) ** (strength * ragged)
-        h *= (body.silverman / h) ** clumped
-        set_aside = np.maximum(set_aside, clumped)
+        h *= (body.silverman / h) ** near_repeats
+        set_aside = np.maximum(set_aside, near_repeats)
 
     h = estimator.in_one_column(h, layers, choice.repeats, _bounded_allowance(layers, support))
     size = 1 / summary.segments.total(summary.own)
     h *= weight_factor(layers.size, size, size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
-    h, few_values = np.maximum(h, least * estimator.margin(layers)), np.zeros(len(h))
+    h = np.maximum(h, least * estimator.margin(layers))
+    few_values = np.zeros(len(h))
     if explained.has_ties:
         h, few_values = narrow_for_few_values(summary, h)
     h = np.minimum(h, constants.WIDEST_SHARE_OF_BOUNDS * (support.upper - support.lower))
-    return Found(h, choice.h, least, choice.repeats, set_aside, few_values, explained)
+    return Selection(h, choice.h, least, choice.repeats, set_aside, few_values, explained)
 
 
 def default_bandwidths(
     summary: Summary, support: Support, sizes: Array | None = None, estimator: Estimator = PLAIN
-) -> Found:
+) -> Selection:
     """Return the Gaussian bandwidth of each sample in a summary.
 
     `sizes` are the numbers of observations that analytic weights stand for.
@@ -149,16 +154,17 @@ def default_bandwidths(
 
 
 def _dispersion(bins: SparseBins, weight: float) -> float:
-    """Return the variance of the counts about their neighbours', over that of untied data.
+    """Return the index of dispersion of some bins, which is about 1 for data without ties.
 
-    `weight` is that of one observation.
+    It is Σ (cᵢ − (cᵢ₋₁ + cᵢ₊₁)/2)² for the counts c, over its expectation without ties,
+    (2/3)·weight·Σcᵢ. `weight` is that of one observation.
     """
     counts, adjacent = bins.counts, bins.adjacent()
     beside = np.append(0.0, counts[:-1] * adjacent) + np.append(counts[1:] * adjacent, 0.0)
-    # Empty nodes are not listed, and each is as far from its neighbours as they make it.
+    # Empty nodes are not listed. One beside a count c has a residual of c/2.
     empty = np.square(counts[:-1][~adjacent]).sum() + np.square(counts[1:][~adjacent]).sum()
     expected = 2 / 3 * weight * counts  # under linear binning
-    # No one count may decide it, since at an edge the density itself jumps.
+    # Each residual is capped, since at an edge the density itself jumps.
     largest = constants.SIGNIFICANT**2 * expected + weight**2
     squares = np.minimum(np.square(counts - beside / 2), largest)
     return float((squares.sum() + empty / 4) / expected.sum())
@@ -166,13 +172,14 @@ def _dispersion(bins: SparseBins, weight: float) -> float:
 
 def default_for_column(
     sample: Sample, support: Support, estimator: Estimator = PLAIN
-) -> tuple[Found, bool]:
+) -> tuple[Selection, bool]:
     """Return the default for a 1-D sample, and whether bins have shown it to be free of ties.
 
     A large sample comes with bins. They serve if they show no ties, and resolve the criterion's h.
     """
     sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
-    fine, weight = sample.fine_bins, sample.total / sample.size
+    fine = sample.fine_bins
+    weight = sample.total / sample.size
     if fine and _dispersion(fine, weight) < constants.UNTIED:
         # Coarser bins are tried first, and h must span `factor` times as many of them.
         for factor in (constants.COARSENING, 1):
