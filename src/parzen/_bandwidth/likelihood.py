@@ -70,9 +70,7 @@ def pair_moments(
     return sum(in_order(task, parts), np.zeros((d, d)))
 
 
-def _merge_split_observations(
-    points: Array, weights: Array, own: Array, spacing: Array
-) -> tuple[Array, ...]:
+def _rejoin_splits(points: Array, weights: Array, own: Array, spacing: Array) -> tuple[Array, ...]:
     """Put each observation that binning split, and that has its nodes to itself, back together.
 
     Its parts would otherwise predict each other, and it is the isolated observations that set h.
@@ -112,7 +110,7 @@ class Likelihood:
         self.points, self.weights = sample.sources.whole()[0], sample.sources.masses()
         own = sample.weights_of_one
         if sample.node_spacing.any():
-            self.points, self.weights, own = _merge_split_observations(
+            self.points, self.weights, own = _rejoin_splits(
                 self.points, self.weights, own, sample.node_spacing
             )
         self.own = np.where(own < self.weights * (1 - 1e-12), own, self.weights)

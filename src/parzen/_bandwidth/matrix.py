@@ -70,9 +70,8 @@ def robust_start(search: Search) -> Smoothing | None:
     start = Smoothing(scales)
     if not search.diagonal:
         subsample = sample.sources.subsample(_SUBSAMPLE)
-        z = start.whiten(subsample.points, np.median(subsample.points, axis=0)).clip(
-            -_CLIPPED_AT, _CLIPPED_AT
-        )
+        z = start.whiten(subsample.points, np.median(subsample.points, axis=0))
+        z = z.clip(-_CLIPPED_AT, _CLIPPED_AT)
         products = np.einsum("i,ia,ib->ab", subsample.masses() / subsample.masses().sum(), z, z)
         if np.linalg.eigvalsh(products)[0] > 1e-12:
             start = Smoothing(scales, Smoothing.from_matrix(products).correlation)
@@ -305,11 +304,8 @@ def _pair_objective(search: Search, method: str, reference: Smoothing) -> Object
     pairs = PairDifferences(search.sample, search.boundary, reference, 2.2)
     relative_peak = n * 2 ** (d / 2)
     if method == "lscv":
-        distinct, own, constant = (
-            np.array([n - 1, -2 * relative_peak, 0, 0]),
-            np.array([1.0, 0, 0, 0]),
-            0,
-        )
+        distinct = np.array([n - 1, -2 * relative_peak, 0, 0])
+        own, constant = np.array([1.0, 0, 0, 0]), 0
     else:
         distinct = relative_peak / 4 * np.array([0, d * (d + 2), -2 * (d + 2), 1])
         own, constant = np.zeros(4), 1

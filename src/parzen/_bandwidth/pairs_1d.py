@@ -30,7 +30,7 @@ FINE = 32
 COARSE = 4
 # Judgement: a table counts the pairs up to this many nodes apart.
 _LAGS = 1 << 12
-# Derived: a table serves bandwidths of up to this many nodes, since e^(−9²/2) is below 1e-17.
+# Judgement: a table serves bandwidths of up to this many nodes, so that it spans 9 bandwidths.
 WIDEST = _LAGS / 9
 
 
@@ -44,7 +44,7 @@ class Distances(NamedTuple):
 
 @cache
 def _hermite(order: int) -> Array:
-    """Return the coefficients of the Hermite polynomial of an even order, in rising powers of z²."""
+    """Return the Hermite polynomial of an even order, as coefficients of rising powers of z²."""
     ks = range(order, -1, -2)
     terms = [(-1) ** (k // 2) * math.comb(order, k) * math.prod(range(1, k, 2)) for k in ks]
     return np.array(terms, dtype=float)
@@ -115,9 +115,8 @@ class Table(NamedTuple):
     def split(self, order: int, bandwidths: Array) -> tuple[Array, Array]:
         """Return the means of `gaussian_sums` over self-pairs, and over distinct observations."""
         own = gaussian_sums(self.own, order, bandwidths)
-        return own / self.own_share, (self.functional(order, bandwidths) - own) / (
-            1 - self.own_share
-        )
+        distinct = self.functional(order, bandwidths) - own
+        return own / self.own_share, distinct / (1 - self.own_share)
 
 
 class PairDistances:
@@ -141,7 +140,7 @@ class PairDistances:
         return self.tables[spacing]
 
     def _listed(self, values: Array, masses: Array, blur: float = 0.0) -> list[Distances]:
-        """Sort differences by size, and scale them to `unit` and their masses to a total of 1.
+        """Sort differences by size, and divide them by `unit` and their masses by (Σw)².
 
         `values` and `blur`, a standard deviation, are in the units of the data, and `masses` are
         products of weights. The list has one entry, or none if there are no values.

@@ -127,9 +127,8 @@ def _cheapest_core(
     # Entry k describes the box about the k + 1 most central rows.
     slack = _SLACK * reach
     lows, highs = np.minimum.accumulate(z) - slack, np.maximum.accumulate(z) + slack
-    row_costs = (
-        _count_neighbours(z, reach) * rows_per_point / 2 * _NODES_PER_PAIR + _NODES_PER_OUTLIER
-    )
+    pairs_per_row = _count_neighbours(z, reach) * rows_per_point / 2
+    row_costs = pairs_per_row * _NODES_PER_PAIR + _NODES_PER_OUTLIER
     listing = rows_per_point * (row_costs.sum() - row_costs.cumsum())
     with np.errstate(over="ignore"):
         cost = ((highs - lows + reach) / _SPACING).prod(axis=1) + listing
@@ -264,9 +263,8 @@ class PairDifferences:
 
         z is the difference times the (d, d) `rotation`, and `orders` has a row for each r.
         """
-        return np.sum(
-            _sum_over_blocks(loops.hermite_sums, self.pairs, rotation, orders, len(orders)), axis=0
-        )
+        parts = _sum_over_blocks(loops.hermite_sums, self.pairs, rotation, orders, len(orders))
+        return np.sum(parts, axis=0)
 
     def radial(self, transform: Array, distinct: Array, own: Array) -> tuple[float, Array]:
         """Average one function g(|z|²) over distinct pairs and another over self-pairs, and add.
@@ -278,11 +276,11 @@ class PairDifferences:
         The second result is the same sum of means for g′(|z|²)·zzᵀ, of shape (d, d).
         """
         distinct = distinct / (1 - self.own_share)
+        # The self-pairs are among `pairs` too, where they get the function `distinct`.
+        own = own / self.own_share - distinct
         cost = len(transform) ** 2
         found = _sum_over_blocks(loops.radial_sums, self.pairs, transform, distinct, cost)
-        found += _sum_over_blocks(
-            loops.radial_sums, self.own, transform, own / self.own_share - distinct, cost
-        )
+        found += _sum_over_blocks(loops.radial_sums, self.own, transform, own, cost)
         values, moments = zip(*found, strict=True)
         return sum(values), np.sum(moments, axis=0)
 

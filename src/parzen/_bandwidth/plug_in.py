@@ -143,10 +143,8 @@ def sheather_jones(pairs: Pairs) -> Any:
         # The update increases with h, so moving to the proposal never passes a root.
         up, down = _smaller(_larger(proposal, 1.1 * h), cap), _smaller(proposal, h / 1.1)
         next_h = _where(active, _where(rising, up, down), math.nan)
-        previous, previous_proposal = (
-            _where(active, h, previous),
-            _where(active, proposal, previous_proposal),
-        )
+        previous = _where(active, h, previous)
+        previous_proposal = _where(active, proposal, previous_proposal)
         h, proposal = _where(active, next_h, h), _where(active, update(next_h), proposal)
     capped = (h == cap) & (proposal >= h)
     root = _fixed_point(update, (previous, h), (previous_proposal, _where(capped, h, proposal)))

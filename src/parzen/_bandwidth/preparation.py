@@ -17,7 +17,7 @@ from .._sums import costs
 _ADVICE = "give a numeric bandwidth"
 
 # Judgement: a selector needs this many nodes per n^(−1/5) times the robust scale, and per n^(−1/5)
-# times the scale of the densest part of the sample.
+# times the scale of the densest part of the sample. The other selectors get (60, 36).
 _NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "bcv": (80, 28)}
 # Judgement: the quantiles at these ranks divide the sample into the parts that are compared.
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])

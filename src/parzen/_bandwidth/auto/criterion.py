@@ -103,7 +103,7 @@ class Choice(NamedTuple):
     repeats: Array  # the factor by which repeated rows raise the variance
 
 
-def _choose_from_spectrum(powers: Array, bands: Bands, repeats: Array) -> Array:
+def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
     """Return the `h`, `least` and `widest` of `Choice`, in cells, with the shape (3, samples).
 
     With K the transform of the kernel, P the power, G the ripple, and π the probability that the
@@ -150,9 +150,7 @@ def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: 
             powers = grids.band_powers(bands)
             if most is not None:
                 repeats[rows] = noise_level(powers, bands, most[rows])
-            bandwidths[:, rows] = (
-                _choose_from_spectrum(powers, bands, repeats[rows]) * grids.cell_widths
-            )
+            bandwidths[:, rows] = _choose_h(powers, bands, repeats[rows]) * grids.cell_widths
         too_coarse = (h < 2 * constants.NARROWEST * cell) & (h > layers.rounding_floor / 2)
         if not np.count_nonzero(too_coarse):
             return Choice(h, bandwidths[1], bandwidths[2], repeats)

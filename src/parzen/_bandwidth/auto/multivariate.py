@@ -103,9 +103,7 @@ def counted_rows(
     return _thin_rows(sample, np.ones(len(shares)), tied)
 
 
-def _scale_principal_axes(
-    base: Smoothing, other: Smoothing, factor: Callable[[Array], Array]
-) -> Smoothing:
+def _rescaled(base: Smoothing, other: Smoothing, factor: Callable[[Array], Array]) -> Smoothing:
     """Multiply the widths of `base` along the axes on which it and `other` are both diagonal.
 
     `factor` takes the d widths of `other` on those axes, in multiples of those of `base`, and
@@ -123,9 +121,7 @@ def _scale_principal_axes(
 
 def _widen_to(smoothing: Smoothing, least: Array) -> Smoothing:
     """Widen a kernel in just those directions in which it is narrower than a diagonal one."""
-    return _scale_principal_axes(
-        smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0)
-    )
+    return _rescaled(smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0))
 
 
 def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
@@ -144,9 +140,7 @@ def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
         for _ in range(constants.ROUNDS):
             found = affordable_plug_in(search, normal.times(1 / factor), least_pilot)
             assumed = Smoothing(normal.bandwidths) if search.diagonal else normal
-            normal = _scale_principal_axes(
-                assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r)
-            )
+            normal = _rescaled(assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r))
             normal = _widen_to(normal, least_pilot)
             if relative_widths(normal, assumed).min() > constants.SETTLED:
                 break

@@ -45,9 +45,9 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     overall = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
     if not np.count_nonzero(overall[0] > STARTS_AT * constants.POLE_SLOPE):
         return layers, np.zeros(segments.count)
-    # A narrow peak has a steep overall slope too, but unlike a pole it is level at its tip. Ties can put
-    # much of a pole's mass in few gaps, so the tip at an end may hold twice the usual share of it.
-    # The first `within` walks are those from the ends.
+    # A narrow peak has a steep overall slope too, but unlike a pole it is level at its tip.
+    # Ties can put much of a pole's mass in few gaps, so the tip at an end may hold twice the usual
+    # share of it. The first `within` walks are those from the ends.
     within = 2 * segments.count
     limits = constants.POLE_SHARE * overall[1:]
     limits[1, :within] *= 2

@@ -37,9 +37,8 @@ def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array
     # Each row's pairs are divided by their total, or a dense core would outweigh the other rows.
     row_weights = shares / (shares @ (neighbours / with_own))
     rows = np.arange(m, dtype=np.int64)
-    mean_squares, axes = np.linalg.eigh(
-        pair_moments(y, shares, rows, rows, row_weights, np.log(with_own))
-    )
+    moments = pair_moments(y, shares, rows, rows, row_weights, np.log(with_own))
+    mean_squares, axes = np.linalg.eigh(moments)
     # Normal data of variance v shows a mean square of 1 − 1/(1 + v)² through a window of 1.
     variances = np.maximum(1 - mean_squares, 1e-9) ** -0.5 - 1
     doubled = 4 / window  # No width more than doubles in one round.
