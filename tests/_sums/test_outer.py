@@ -6,7 +6,7 @@ import pytest
 
 from parzen import KDE
 from parzen._data.targets import Nodes
-from parzen._sums.engines import outer
+from parzen._sums.engines import grids
 from parzen._sums.planner import evaluate
 
 METHODS = ["linear", "renormalization", ("linear", "periodic"), ("reflection", "linear")]
@@ -22,7 +22,7 @@ def fitted(rng, kernel, boundary, d=2):
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(outer, "_BLOCK", 4)
+    monkeypatch.setattr(grids, "_BLOCK", 4)
 
 
 @pytest.mark.parametrize("boundary", METHODS, ids=str)

@@ -13,7 +13,7 @@ import sweep
 from parzen._kernel.boundary import Boundary
 from parzen._kernel.profile import GAUSSIAN
 from parzen._sums import budget, costs, planner
-from parzen._sums.rewrites import condense
+from parzen._sums.rewrites import binning
 
 METHODS = {method.name: method for method in planner.METHODS}
 # Left out unless they are the method under test or lead to it.
@@ -174,7 +174,7 @@ def test_the_sweep_fails_without_a_share(monkeypatch, name, share):
         ("spline", budget, "spline_gain", lambda summand: 1.0),
         ("spline", budget, "aliasing_constant", lambda order: 1.0),
         ("lattice bins", budget, "curvature_of", lambda profile: profile.height),
-        ("lattice bins", condense, "binning_holds", lambda *_: True),
+        ("lattice bins", binning, "binning_holds", lambda *_: True),
     ],
 )
 def test_the_sweep_fails_without_a_term(monkeypatch, name, owner, term, without):

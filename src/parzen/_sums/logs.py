@@ -17,7 +17,7 @@ from .budget import EXACT
 from .engines.direct import LogSum
 from .engines.pairs import PAIRS_AT_ONCE
 from .problem import KernelSum, Problem
-from .rewrites.terms import plain_terms
+from .rewrites.partition import plain_terms
 
 
 def _tree(kernel_sum: KernelSum) -> LogSum:

@@ -14,22 +14,9 @@ from .._data.targets import Points, Targets
 from .._runtime.types import Array
 from . import budget, costs
 from .budget import Allowed, Budget, Shares
-from .engines import (
-    convolution,
-    direct,
-    expansion,
-    fine_spline,
-    interpolation,
-    outer,
-    pairs,
-    piecewise,
-    recursion,
-    rows,
-    scatter,
-    spline,
-)
+from .engines import convolution, direct, grids, pairs, rows, series, spline, sweeps
 from .problem import KernelSum, Problem, Run
-from .rewrites import condense, levels, partition, proxies, terms
+from .rewrites import binning, partition
 
 Planner: TypeAlias = Callable[[Problem, Allowed], Run | None]
 
@@ -57,33 +44,33 @@ def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
 METHODS = [
     Method("rows", rows.applies, costs.rows, budget.ROWS, _later(rows.run)),
     Method("crop", partition.can_crop, costs.first, budget.PASSED_ON, partition.crop),
-    Method("proxies", proxies.applies, costs.proxies, budget.PASSED_ON, proxies.plan),
+    Method("proxies", binning.can_use_proxies, costs.proxies, budget.PASSED_ON, binning.proxies),
     Method("octaves", partition.has_octaves, costs.octaves, budget.PASSED_ON, partition.octaves),
-    Method("outer", outer.applies, costs.outer, budget.TAILS, _later(outer.run)),
-    Method("levels", levels.applies, costs.levels, budget.LEVELS, levels.plan),
-    Method("stored bins", condense.has_stored_bins, costs.first, budget.STORED_BINS,
-           condense.stored_bins),
-    Method("lattice bins", condense.can_bin, costs.lattice_bins, budget.LATTICE_BINS,
-           condense.lattice_bins),
-    Method("sparse bins", condense.can_bin_sparsely, costs.sparse_bins, budget.SPARSE_BINS,
-           condense.sparse_bins),
+    Method("outer", grids.needs_outer, costs.outer, budget.TAILS, _later(grids.outer)),
+    Method("levels", binning.can_use_levels, costs.levels, budget.LEVELS, binning.levels),
+    Method("stored bins", binning.has_stored_bins, costs.first, budget.STORED_BINS,
+           binning.stored_bins),
+    Method("lattice bins", binning.can_bin, costs.lattice_bins, budget.LATTICE_BINS,
+           binning.lattice_bins),
+    Method("sparse bins", binning.can_bin_sparsely, costs.sparse_bins, budget.SPARSE_BINS,
+           binning.sparse_bins),
     Method("powers", partition.has_powers, costs.first, budget.PASSED_ON, partition.powers),
     Method("edges", partition.has_edges, costs.first, budget.BOUNDS, partition.edges),
-    Method("terms", terms.applies, costs.first, budget.BOUNDS, terms.plan),
+    Method("terms", partition.has_terms, costs.first, budget.BOUNDS, partition.terms),
     Method("convolution", convolution.applies, costs.convolution, budget.CONVOLUTION,
            convolution.plan),
-    Method("scatter", scatter.applies, costs.scatter, budget.TAILS, _later(scatter.run)),
-    Method("piecewise", piecewise.applies, costs.piecewise, budget.NO_SHARES,
-           _later(piecewise.run)),
-    Method("recursion", recursion.applies, costs.recursion, budget.NO_SHARES,
-           _later(recursion.run)),
-    Method("expansion", expansion.applies, costs.expansion, budget.NO_SHARES,
-           _later(expansion.run)),
-    Method("interpolation", interpolation.applies, costs.interpolation, budget.TAILS,
-           _later(interpolation.run)),
+    Method("scatter", grids.can_scatter, costs.scatter, budget.TAILS, _later(grids.scatter)),
+    Method("piecewise", sweeps.is_piecewise, costs.piecewise, budget.NO_SHARES,
+           _later(sweeps.piecewise)),
+    Method("recursion", sweeps.can_recur, costs.recursion, budget.NO_SHARES,
+           _later(sweeps.recursion)),
+    Method("expansion", series.can_expand, costs.expansion, budget.NO_SHARES,
+           _later(series.expansion)),
+    Method("interpolation", series.can_interpolate, costs.interpolation, budget.TAILS,
+           _later(series.interpolation)),
     Method("spline", spline.applies, costs.spline, budget.SPLINE, spline.plan),
-    Method("fine spline", fine_spline.applies, costs.fine_spline, budget.NO_SHARES,
-           fine_spline.plan),
+    Method("fine spline", spline.fine_applies, costs.fine_spline, budget.NO_SHARES,
+           spline.fine_plan),
     Method("direct", direct.applies, costs.direct, budget.TAILS, _later(direct.run)),
     Method("pairs", pairs.applies, costs.pairs, budget.TAILS, _later(pairs.run)),
 ]

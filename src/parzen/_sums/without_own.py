@@ -18,7 +18,7 @@ from .engines.pairs import influence_blocks
 from .logs import log_sum
 from .planner import evaluate, whole_budget
 from .problem import KernelSum, Problem
-from .rewrites import terms
+from .rewrites import partition
 
 _SHELL = 14.0  # bandwidths, at which a Gaussian of all the weight is far below any near neighbour's
 _UNSEEN = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
@@ -34,7 +34,9 @@ def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
     problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol))
     if problem.plain:
         return _skipping(problem)
-    if terms.applies(problem) and (run := terms.plan(problem, problem.budget.split(BOUNDS))):
+    if partition.has_terms(problem) and (
+        run := partition.terms(problem, problem.budget.split(BOUNDS))
+    ):
         return run(_skipping)
     sums, masses, reach = np.zeros(sources.n), sources.masses(), tail_reach(summand, EXACT)
     for rows, columns, matrix in influence_blocks(summand, sources, problem.targets.rows, reach):

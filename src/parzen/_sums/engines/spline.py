@@ -1,9 +1,4 @@
-"""Gaussian sums to a tolerance in 2-D and 3-D, by B-spline binning and a filter along each axis.
-
-Sources are spread on a lattice in whitened coordinates, so correlation costs nothing. The filter
-undoes the spline's own blur, and the result is interpolated with the same spline. Only aliasing is
-left, which allows a far coarser lattice than linear binning.
-"""
+"""Gaussian sums in 2-D and 3-D, by B-spline binning and a filter along each axis."""
 
 from __future__ import annotations
 
@@ -14,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.sources import Sources
+from ..._data.targets import Points
 from ..._runtime.types import Array
 from .. import costs
 from ..b_splines import (
@@ -26,8 +22,19 @@ from ..b_splines import (
     whitened_box,
     whitened_extent,
 )
-from ..budget import FINEST, Allowed, spline_reach, spline_spacing, tail_reach
+from ..budget import (
+    EXACT,
+    FINE_SPLINE,
+    FINEST,
+    TAILS,
+    Allowed,
+    least_precise_sum,
+    spline_reach,
+    spline_spacing,
+    tail_reach,
+)
 from ..problem import Problem, Run, Solve
+from . import direct
 from .direct import DirectSum
 
 _FINEST_SPACING = 0.1  # in bandwidths; fitting a longer filter takes longer than a higher order
@@ -158,5 +165,23 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
             reach = tail_reach(problem.summand, allowed["tails"])
             sums += DirectSum(sources, problem.summand, True, {})(problem.targets.rows, reach)
         return sums.reshape(problem.shape)
+
+    return run
+
+
+def fine_applies(problem: Problem) -> bool:
+    return can_sum(problem) and problem.summand.is_gaussian and not problem.kernel_sum.signed
+
+
+def fine_plan(problem: Problem, _: Allowed) -> Run | None:
+    if not (by_spline := plan(problem, FINE_SPLINE)):
+        return None
+
+    def run(solve: Solve) -> Array:
+        sums, targets = by_spline(solve), problem.targets
+        if (below_precision := sums < least_precise_sum(problem.sources, problem.summand)).any():
+            rest = problem.part(EXACT, targets=Points(targets.at(below_precision)))
+            sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
+        return sums
 
     return run

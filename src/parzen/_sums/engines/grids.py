@@ -1,8 +1,4 @@
-"""Sums on a grid whose boundary kernels differ from source to source.
-
-Each term is still a product over the axes, so a block of nearby sources needs only a table of
-values for each axis, and adds the product of those tables.
-"""
+"""Sums on a grid, in which each source visits only the nodes within its reach."""
 
 from __future__ import annotations
 
@@ -12,21 +8,59 @@ from functools import reduce
 
 import numpy as np
 
-from ..._data.sources import Sources
+from ..._core import loops
+from ..._data.sources import BLOCK_VALUES, Sources
 from ..._kernel.boundary import summed_terms
-from ..._kernel.profile import Profile
+from ..._kernel.profile import NEGLIGIBLE, Profile, unit_tables
 from ..._kernel.summand import Summand
-from ..._runtime.threads import chunks
+from ..._runtime.threads import chunks, even_tasks, summed
 from ..._runtime.types import Array
+from .. import costs
 from ..budget import Allowed, tail_reach
 from ..problem import Problem
 from .direct import spatial_order
+
+_MOST_AXES = 6  # MAX_AXES of the compiled loop
+
+
+def can_scatter(problem: Problem) -> bool:
+    summand = problem.summand
+    aligned = problem.on_aligned_nodes and problem.plain
+    ends = summand.compact or problem.tol > 0
+    return aligned and ends and not summand.radial and problem.targets.d <= _MOST_AXES
+
+
+def scatter(problem: Problem, allowed: Allowed) -> Array:
+    sources, summand, nodes = problem.kernel_sum.weighted, problem.summand, problem.nodes
+    profiles, bandwidths = summand.profiles, summand.smoothing.bandwidths
+    reach = tail_reach(summand, allowed["tails"])
+    if nodes.d == 1 and reach * summand.bandwidth < 2 * nodes.steps[0]:
+        # Nodes this far apart may all miss the data; its tails are cheap to keep.
+        reach = max(reach, profiles[0].extent(NEGLIGIBLE))
+    tables, amplitude = unit_tables(profiles)
+    joined, shape = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
+    cost = costs.scatter(problem) / sources.n
+
+    def task(part: slice) -> Array:
+        sums = np.zeros(nodes.size)
+        for rows in chunks(part.stop, BLOCK_VALUES, part.start):
+            block = sources.take(rows)
+            loops.scatter_sums(
+                block.points, block.weights, block.factors, bandwidths, *tables,
+                summand.smooth, reach, joined, shape, sums,
+            )  # fmt: skip
+        return sums
+
+    sums = summed(task, even_tasks(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
+    sums *= amplitude
+    return sums.reshape(nodes.shape)
+
 
 _BLOCK = 256  # sources: enough to hide NumPy's overhead, and few enough to share a window
 _MOST_VALUES = 1 << 20  # in the product of a block's tables for all axes but the last
 
 
-def _table(
+def _axis_table(
     summand: Summand, block: Sources, axis: int, x: Array, profile: Profile, reach: float
 ) -> Array:
     """Return the boundary kernel of each source, in columns, at each of some ascending x."""
@@ -40,7 +74,7 @@ def _table(
     return np.concatenate([summed_terms(terms, part, places, h) for terms, part in found])
 
 
-def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
+def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
     spans = reach * block.widest * summand.smoothing.bandwidths
     spans[summand.boundary.periodic] = math.inf
@@ -50,7 +84,7 @@ def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
     if not near.size:
         return
     tables = {
-        (axis, profile): _table(summand, block, axis, near.axes[axis], profile, reach)
+        (axis, profile): _axis_table(summand, block, axis, near.axes[axis], profile, reach)
         for axis, profile in {key for each in summand.products for key in enumerate(each)}
     }
     for chosen in itertools.product(summand.products, repeat=power):
@@ -62,12 +96,12 @@ def _add(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
         sums[window] += np.einsum("...j,kj->...k", left, last)
 
 
-def applies(problem: Problem) -> bool:
+def needs_outer(problem: Problem) -> bool:
     grid = problem.on_aligned_nodes and problem.targets.d > 1 and not problem.summand.radial
     return grid and len(problem.powers) == 1 and not problem.separable
 
 
-def run(problem: Problem, allowed: Allowed) -> Array:
+def outer(problem: Problem, allowed: Allowed) -> Array:
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
     sources = problem.sources.over_factors(nodes.d * summand.volume_power * power).take(slice(None))
     reach = tail_reach(summand, allowed["tails"])
@@ -75,5 +109,5 @@ def run(problem: Problem, allowed: Allowed) -> Array:
     order = spatial_order(sources.points, summand.smoothing.bandwidths, size)
     sums = np.zeros(nodes.shape)
     for rows in chunks(sources.n, size):
-        _add(problem, sources.take(order[rows]), reach, sums)
+        _add_block(problem, sources.take(order[rows]), reach, sums)
     return sums

@@ -1,22 +1,19 @@
-"""Exact 1-D Gaussian sums in linear time, from the moments of the sources in narrow cells.
-
-This is a fast Gauss transform (Greengard and Strain 1991) with cells narrow enough for its
-error to be relative, in the tails too. Sources with few neighbours are summed directly.
-"""
+"""Sums of Gaussians in 1-D, by series in narrow cells."""
 
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
 from ..._kernel.profile import GAUSSIAN_END, Profile, derivative
+from ..._kernel.summand import Summand
 from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
-from ..budget import Allowed
+from ..budget import Allowed, tail_reach
 from ..chebyshev import (
     MOST_SERIES,
     ORDER,
@@ -27,7 +24,31 @@ from ..chebyshev import (
     small_product,
 )
 from ..problem import KernelSum, Problem
-from .interpolation import shifted_direct_sum
+from .direct import DirectSum
+
+
+def _shifted_direct_sum(
+    sources: Sources, summand: Summand, reach: float, offsets: Array, origin: float
+) -> Array:
+    """Sum directly at origin + offsets, by moving the sources instead of the targets."""
+    points, weights = sources.whole()
+    moved = Sources(points - origin, weights, sources.factors)
+    return DirectSum(moved, summand, len(offsets) > 8, {})(offsets[:, None], reach)
+
+
+def can_interpolate(problem: Problem) -> bool:
+    return problem.plain and problem.targets.d == 1 and problem.summand.smooth
+
+
+def interpolation(problem: Problem, allowed: Allowed) -> Array:
+    summand, x = problem.summand, problem.targets.rows[:, 0]
+    reach, total = tail_reach(summand, allowed["tails"]), np.zeros(len(x))
+    for part in (octave.weighted for octave in problem.kernel_sum.octaves):
+        mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].gentle else 0.0
+        function = partial(_shifted_direct_sum, part, summand, reach)
+        total += interpolated(function, x, summand.bandwidth * part.narrowest, mass)
+    return total
+
 
 _TAYLOR_TERMS = 24
 _FEWEST_IN_CELL = 8
@@ -129,15 +150,15 @@ class ExpansionSum:
                 even_tasks(len(offsets), 1 << 11, 1 << 17),
             )  # fmt: skip
         for sources in self.direct:
-            sums += shifted_direct_sum(sources, self.summand, GAUSSIAN_END, offsets, origin)
+            sums += _shifted_direct_sum(sources, self.summand, GAUSSIAN_END, offsets, origin)
         return sums
 
 
-def applies(problem: Problem) -> bool:
+def can_expand(problem: Problem) -> bool:
     positive = not (problem.adaptive or problem.kernel_sum.signed)
     return problem.plain and problem.targets.d == 1 and positive and problem.summand.smooth
 
 
-def run(problem: Problem, _: Allowed) -> Array:
+def expansion(problem: Problem, _: Allowed) -> Array:
     series = problem.kernel_sum.cached(ExpansionSum)
     return interpolated(series, problem.targets.rows[:, 0], problem.summand.bandwidth)

@@ -1,0 +1,133 @@
+"""Exact 1-D sums by sweeps over the sorted targets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..._core import loops
+from ..._data.statistics import is_ascending
+from ..._data.targets import Points
+from ..._kernel.profile import loop_tables
+from ..._runtime.threads import chunks, even_tasks, summed
+from ..._runtime.types import Array
+from .. import costs
+from ..budget import EXACT, FINEST, TAILS, Allowed, tail_reach
+from ..chebyshev import chebyshev_nodes
+from ..problem import KernelSum, Problem
+from . import direct
+
+# Short batches keep the rounding of long runs of ties below 1e-12.
+_BATCH = 1 << 14
+
+
+def is_piecewise(problem: Problem) -> bool:
+    return problem.summand.compact and problem.plain and problem.targets.d == 1
+
+
+def in_ascending_order(function: Callable[[Array], Array], x: Array) -> Array:
+    if is_ascending(x):
+        return function(np.ascontiguousarray(x))
+    order, values = np.argsort(x), np.empty(len(x))
+    values[order] = function(x[order])
+    return values
+
+
+def piecewise(problem: Problem, _: Allowed) -> Array:
+    return in_ascending_order(partial(_piecewise_sums, problem), problem.targets.rows[:, 0])
+
+
+def _piecewise_sums(problem: Problem, x: Array) -> Array:
+    sources = problem.kernel_sum.weighted
+    (profile,), scale = problem.summand.profiles, problem.summand.bandwidth
+    if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
+        # A batch of neighbours meets only a short stretch of the many targets.
+        sources = sources.take(np.argsort(sources.points[:, 0]))
+    tables, stays_at_one = loop_tables((profile,)), profile.stays_at_one
+    reach = scale * tail_reach(problem.summand, problem.budget)
+    batch = max(_BATCH, len(x) // 32)
+
+    def task(part: slice) -> Array:
+        sums = np.zeros(len(x))
+        for rows in chunks(part.stop, batch, part.start):
+            block = sources.take(rows)
+            low, high = block.extent[0][0], block.extent[1][0]
+            margin = reach * block.widest + np.spacing(max(abs(low), abs(high)))
+            if low < x[0] - margin or high > x[-1] + margin:
+                values = block.points[:, 0]
+                near = (stays_at_one | (values >= x[0] - margin)) & (values <= x[-1] + margin)
+                block = block.take(np.flatnonzero(near))
+            first = np.searchsorted(x, low - margin)
+            last = len(x) if stays_at_one else np.searchsorted(x, high + margin, "right")
+            if block.n and first < last:
+                loops.piecewise_sums(
+                    block.points[:, 0], block.weights, block.factors, scale, *tables,
+                    x[first:last], sums[first:last],
+                )  # fmt: skip
+        return sums
+
+    return summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
+
+
+_LEVELS = 16  # LEVELS of the compiled loop; across an octave they err by 1e-15 of a term's height
+_LEAST_PRECISE_SUM = (
+    1e-5  # of all terms' heights together; below it, that can exceed a relative 1e-10
+)
+_ROWS_PER_TASK = 1 << 15  # and no fewer than the targets, which each task sweeps
+
+
+def can_recur(problem: Problem) -> bool:
+    summand = problem.summand
+    shares_out = not (summand.degree or problem.kernel_sum.signed)
+    on_a_line = summand.is_laplace and problem.plain and problem.targets.d == 1
+    return on_a_line and (shares_out or not problem.adaptive)
+
+
+def _laplace_sums(problem: Problem, x: Array) -> Array:
+    tables, scale = loop_tables(problem.summand.profiles), problem.summand.bandwidth
+    entries, _ = problem.sources.accumulate(
+        lambda points, w, table, _: loops.laplace_entries(
+            points[:, 0], w, scale, *tables, x, table
+        ),
+        (len(x) * tables[1].size,),
+    )
+    sums = np.zeros(len(x))
+    loops.laplace_sums(entries, scale, *tables, x, sums)
+    return sums
+
+
+def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
+    octave, rows = task
+    part, (profile,), nodes = (
+        octave.weighted.take(rows),
+        octave.summand.profiles,
+        chebyshev_nodes(_LEVELS),
+    )
+    middle, sums = octave.sources.narrowest * math.sqrt(2), np.zeros(len(x))
+    loops.laplace_level_sums(
+        part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),
+        octave.summand.bandwidth * middle, nodes, profile.laplace_rate * 2 ** (-nodes / 2),
+        profile.polynomials[0][0], profile.polynomials[1][0], x, sums,
+    )  # fmt: skip
+    return sums
+
+
+def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
+    kernel_sum, size = problem.kernel_sum, max(_ROWS_PER_TASK, len(x))
+    tasks = [(one, rows) for one in kernel_sum.octaves for rows in chunks(one.sources.n, size)]
+    many = problem.sources.n + len(x) >= _ROWS_PER_TASK
+    task = partial(_at_levels, x)
+    sums = summed(task, tasks) if many else sum(map(task, tasks), np.zeros(len(x)))
+    floor = _LEAST_PRECISE_SUM * kernel_sum.weighted.masses().sum()
+    if problem.tol < FINEST and (below_precision := np.abs(sums) < floor).any():
+        rest = problem.part(EXACT, targets=Points(x[below_precision, None]))
+        sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
+    return sums
+
+
+def recursion(problem: Problem, _: Allowed) -> Array:
+    function = partial(_adaptive_laplace_sums if problem.adaptive else _laplace_sums, problem)
+    return in_ascending_order(function, problem.targets.rows[:, 0])

@@ -1,0 +1,225 @@
+"""Rewrites that move the weights of the sources to fewer positions or bandwidths."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.binning import bin_dense, bin_sparse, power_of_two_below
+from ..._data.centroids import cell_labels
+from ..._data.sources import Lattice, Sources
+from ..._data.targets import Points
+from ..._kernel.summand import Summand
+from ..._runtime.types import Array
+from .. import costs
+from ..budget import (
+    FINEST,
+    TO_ROUNDING,
+    Allowed,
+    bin_spacing,
+    binning_holds,
+    largest_shift,
+    level_count,
+    tail_reach,
+)
+from ..chebyshev import ORDER, chebyshev_nodes
+from ..problem import KernelSum, Problem, Run, Solve
+from .partition import has_octaves
+
+
+def _spacing(problem: Problem, allowed: Allowed) -> float:
+    return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
+
+
+def _instead(problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True) -> Run:
+    part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), fixed_sources=fixed_sources)
+    return lambda solve: solve(part)
+
+
+def has_stored_bins(problem: Problem) -> bool:
+    return (
+        problem.kernel_sum.bins is not None and problem.summand.smooth and not problem.fixed_sources
+    )
+
+
+def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
+    """Spare a pass over the data by using a selector's bins, if they are fine enough."""
+    if not ((bins := problem.kernel_sum.bins) and bins.spacing < _spacing(problem, allowed)):
+        return None
+    return _instead(problem, allowed, bins.sources(), fixed_sources=False)
+
+
+def can_bin(problem: Problem) -> bool:
+    fixed = (
+        problem.on_nodes
+        and problem.sources.d == 1
+        and not (problem.adaptive or problem.fixed_sources)
+    )
+    return fixed and problem.tol > FINEST and problem.summand.profiles[0].continuous
+
+
+def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
+    """Bin what is within reach of the nodes, on a lattice that includes them where it can."""
+    summand, nodes, most = problem.summand, problem.nodes, costs.most_cells(problem)
+    profile, scale, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
+    reach = scale * tail_reach(summand, allowed["tails"])
+    spacing = _spacing(problem, allowed)
+    first = low = float(nodes.axes[0][0])
+    high = float(nodes.axes[0][-1])
+    if summand.boundary.periodic:
+        low, high = summand.boundary.box[0]
+    # Far from 0 the nodes are rounded, and a lattice no longer describes them.
+    rounding, span = math.ulp(max(abs(low), abs(high)) + reach), high - low + 2 * reach
+    slack = scale * largest_shift(profile, allowed["rounding"])
+    if not (spacing * most > span and rounding < slack):
+        return None
+    if span < step * most < math.inf:
+        spacing = step / math.ceil(step / spacing)
+    before = math.ceil((first - low + reach) / spacing) + 1
+    size = before + math.ceil((high - first + reach) / spacing) + 2
+    positions = np.arange(size, dtype=float)[:, None] * spacing + (first - before * spacing)
+    origin, spacings = positions[0], np.array([spacing])
+    counts, _ = bin_dense(problem.sources, origin, spacings, [size])
+    if not (summand.smooth or binning_holds(profile, counts, spacing / scale, allowed["binning"])):
+        return None
+    extent, lattice = (origin, positions[-1]), Lattice(origin, spacings, counts)
+    return _instead(problem, allowed, Sources(positions, counts, None, extent, lattice))
+
+
+def can_bin_sparsely(problem: Problem) -> bool:
+    return can_bin(problem) and problem.summand.smooth and not problem.kernel_sum.signed
+
+
+def sparse_bins(problem: Problem, allowed: Allowed) -> Run:
+    """Bin sources that are too spread out for one lattice."""
+    bins = bin_sparse(problem.sources, power_of_two_below(_spacing(problem, allowed)))
+    return _instead(problem, allowed, bins.sources())
+
+
+def log_range(sources: Sources) -> tuple[float, float]:
+    low, high = math.log(sources.narrowest), math.log(sources.widest)
+    return (low + high) / 2, (high - low) / 2
+
+
+def can_use_levels(problem: Problem) -> bool:
+    smooth = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
+    return smooth and problem.tol > FINEST and not has_octaves(problem)
+
+
+def levels(problem: Problem, allowed: Allowed) -> Run:
+    sources, summand = problem.sources, problem.summand
+    assert sources.factors is not None
+    middle, half = log_range(sources)
+    nodes = chebyshev_nodes(level_count(sources, summand, allowed["interpolation"]))
+    offsets = (np.log(sources.factors) - middle) / (half or 1.0) - nodes[:, None]
+    exponents = -sources.d * summand.volume_power * np.array(problem.powers)
+
+    def run(solve: Solve) -> Array:
+        total = np.zeros(problem.shape)
+        for node in nodes:
+            others, factor = np.flatnonzero(nodes != node), math.exp(middle + half * node)
+            shares = sources.masses() / np.prod(node - nodes[others])
+            for other in others:
+                shares *= offsets[other]
+            fixed = replace(summand, smoothing=summand.smoothing.times(factor))
+            level = KernelSum(sources.reweighted(shares), fixed, signed=True)
+            total += solve(problem.part(allowed["rest"], level)) * factor**exponents
+        return total
+
+    return run
+
+
+_LEAST_PRECISE_SUM = 1e-4  # of a cell's height; below it, that rounding exceeds a relative 1e-10
+
+
+class Proxies(NamedTuple):
+    """The sum over the proxies, and the weight and λ of each cell that was replaced."""
+
+    kernel_sum: KernelSum
+    masses: Array
+    factors: Array
+
+
+def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
+    """Return Chebyshev polynomials at values, and what turns their sums into the nodes' weights."""
+    from numpy.polynomial.chebyshev import chebvander
+
+    return chebvander(values, len(nodes) - 1), np.linalg.inv(chebvander(nodes, len(nodes) - 1))
+
+
+def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
+    assert cell.factors is not None
+    scale = summand.bandwidth
+    low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
+    rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
+    if rounding > 1e-5 * scale * cell.narrowest:  # the floats here are too sparse for the nodes
+        return cell
+    half, (middle, spread) = max((high - low) / 2, 1e4 * rounding, 1e-9 * scale), log_range(cell)
+    # Interpolating at the rounded positions keeps a large offset from costing digits.
+    positions = centre + half * chebyshev_nodes(ORDER)
+    levels = chebyshev_nodes(level_count(cell, summand, TO_ROUNDING))
+    along, to_positions = _interpolation(
+        (cell.points[:, 0] - centre) / half, (positions - centre) / half
+    )
+    across, to_levels = _interpolation((np.log(cell.factors) - middle) / (spread or 1.0), levels)
+    moments = np.einsum("ia,ib->ab", along * cell.masses()[:, None], across)
+    return Sources(
+        np.repeat(positions, len(levels))[:, None],
+        (to_positions.T @ moments @ to_levels).ravel(),
+        np.tile(np.exp(middle + spread * levels), ORDER),
+    )
+
+
+def _find_proxies(kernel_sum: KernelSum) -> Proxies | None:
+    """Return proxies, unless they would save little."""
+    sources, scale = kernel_sum.sources, kernel_sum.summand.bandwidth
+    assert sources.factors is not None
+    x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
+    labels = cell_labels(np.column_stack([bands, (x - x[0]) / scale * 2 ** (-bands / 2)]))
+    sizes = np.bincount(labels)
+    crowded = sizes >= costs.CROWD
+    if sizes[crowded].sum() < sources.n / 2:
+        return None
+    order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    ends = sizes.cumsum()
+    cells = [sources.take(order[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(crowded)]
+    parts = [sources.take(~crowded[labels])]
+    parts += [_cell_proxies(cell, kernel_sum.summand) for cell in cells]
+    masses = np.array([cell.masses().sum() for cell in cells])
+    replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
+    return Proxies(replaced, masses, np.array([cell.widest for cell in cells]))
+
+
+def can_use_proxies(problem: Problem) -> bool:
+    if (
+        not problem.adaptive
+        or problem.fixed_sources
+        or problem.kernel_sum.signed
+        or problem.sources.d > 1
+    ):
+        return False
+    return problem.summand.volume_power == 1 and problem.summand.profiles[0].gentle
+
+
+def proxies(problem: Problem, allowed: Allowed) -> Run | None:
+    if (found := problem.kernel_sum.cached(_find_proxies)) is None:
+        return None
+
+    def run(solve: Solve) -> Array:
+        sums = solve(problem.part(allowed["rest"], found.kernel_sum))
+        columns = sums.reshape(problem.targets.size, -1)
+        for power, values in zip(problem.powers, columns.T, strict=True):
+            below_precision = (
+                np.abs(values) < _LEAST_PRECISE_SUM * (found.masses / found.factors**power).max()
+            )
+            if not problem.tol and below_precision.any():
+                rest = Points(problem.targets.rows[below_precision])
+                values[below_precision] = solve(
+                    problem.part(allowed["rest"], None, rest, (power,), True)
+                )
+        return columns.reshape(problem.shape)
+
+    return run
