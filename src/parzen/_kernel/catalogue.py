@@ -14,7 +14,7 @@ from .._input.arrays import float_array, shaped
 from .._input.options import choice, integer
 from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array, Data, Scalar
-from .profile import GAUSSIAN, LAPLACE, Profile, cumulative, product, stretched, times_z
+from .profile import GAUSSIAN, LAPLACE, Profile, cumulative, product, stretched, times_power
 
 
 def _symmetric(ends: list[float], pieces: list[list[float]]) -> Profile:
@@ -122,7 +122,7 @@ class Kernel:
     @cached_property
     def variance(self) -> float:
         """The integral of z²K(z)."""
-        return self._moment_profile(2).area
+        return times_power(self._profile, 2).area
 
     @cached_property
     def _std(self) -> float:
@@ -190,16 +190,13 @@ class Kernel:
     def partial_moment(self, z: ArrayLike, order: int) -> Array: ...
     def partial_moment(self, z: ArrayLike, order: int) -> Any:
         """Return the integral of y**order·K(y) up to z."""
-        profile = self._moment_profile(integer(order, "order", 0, 20))
+        profile = times_power(self._profile, integer(order, "order", 0, 20))
         return _elementwise(z, lambda values: _up_to(profile, values))
 
     def _clipped(self, z: Data, function: Callable[[Array], Array], most: float) -> Any:
         """Remove the rounding beyond the range that a kernel without negative lobes keeps to."""
         ends = (0.0, most) if self._profile.nonnegative else (-math.inf, math.inf)
         return _elementwise(z, lambda values: function(values).clip(*ends))
-
-    def _moment_profile(self, order: int) -> Profile:
-        return times_z(self._moment_profile(order - 1)) if order else self._profile
 
 
 def _up_to(profile: Profile, z: Array) -> Array:

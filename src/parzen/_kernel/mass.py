@@ -26,11 +26,6 @@ def _blockwise(function: Callable[[slice], Array], count: int, size: int) -> Arr
     return np.concatenate([np.empty(0), *in_order(function, chunks(count, size))])
 
 
-def _integrated(method: str, profile: Profile, places: Array, widths: Array) -> Array:
-    """Integrate over (0, 1)."""
-    return _masses(method, profile, Room(places / widths, (1 - places) / widths))
-
-
 def _masses(method: str, profile: Profile, room: Room, window: Room | None = None) -> Array:
     def block(rows: slice) -> Array:
         rule = quadrature(method, profile, room.take(rows), window and window.take(rows))
@@ -50,7 +45,7 @@ def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
     edges = np.concatenate([np.linspace(0, 0.5, _PANELS + 1), kinks, 1 - kinks])
     edges, nodes = np.unique(np.clip(edges, 0, 0.5).round(12)), chebyshev.chebpts1(NODES)
     x = edges[:-1] + np.diff(edges) * (nodes[:, None] + 1) / 2
-    masses = _integrated(method, profile, x.ravel(), np.full(x.size, h))
+    masses = _masses(method, profile, Room.of(x.ravel(), h, 0, 1))
     return edges, chebyshev.chebfit(nodes, masses.reshape(x.shape), NODES - 1)
 
 
@@ -75,7 +70,7 @@ def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
     near, beyond = (distances >= 0) & (distances < felt), distances < 0
     masses[near] = _looked_up(method, profile, distances[near] * h, h)
     # A node of binned data can lie outside the bounds.
-    masses[beyond] = _integrated(method, profile, distances[beyond] * h, np.full(beyond.sum(), h))
+    masses[beyond] = _masses(method, profile, Room.of(distances[beyond] * h, h, 0, 1))
     return masses
 
 
@@ -95,7 +90,7 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
         if np.ptp(widths) == 0 and places.min() >= 0:
             masses[~apart] = _looked_up(method, profile, places, float(widths[0]))
         else:
-            masses[~apart] = _integrated(method, profile, places, widths)
+            masses[~apart] = _masses(method, profile, Room.of(places, widths, 0, 1))
     return masses
 
 

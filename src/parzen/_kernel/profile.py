@@ -79,7 +79,7 @@ class Profile:
             z = np.minimum(np.maximum(z, -GAUSSIAN_END), GAUSSIAN_END)  # np.clip is slower
             return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
         values = np.empty(np.shape(z))
-        loops.profile_values(*self._tables, np.ravel(z), values.reshape(-1))
+        loops.profile_values(*loop_tables((self,)), np.ravel(z), values.reshape(-1))
         return values
 
     @property
@@ -149,10 +149,6 @@ class Profile:
     @cached_property
     def continuous(self) -> bool:
         return self.jumps < 1e-9
-
-    @cached_property
-    def _tables(self) -> Tables:
-        return loop_tables((self,))
 
     @cached_property
     def _primitive(self) -> Profile:
@@ -276,6 +272,10 @@ def scaled(profile: Profile, multiple: float) -> Profile:
 @cache
 def times_z(profile: Profile) -> Profile:
     return profile.like([np.concatenate([[0.0], piece]) for piece in profile.polynomials])
+
+
+def times_power(profile: Profile, power: int) -> Profile:
+    return times_z(times_power(profile, power - 1)) if power else profile
 
 
 @cache

@@ -5,15 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .boundary import Boundary, Term, corrected_terms
-from .profile import Profile, times_z
-
-
-def _times_powers(profile: Profile, count: int) -> list[Profile]:
-    """Return zᵏ·profile for k from 0 to count − 1."""
-    found = [profile]
-    while len(found) < count:
-        found.append(times_z(found[-1]))
-    return found
+from .profile import Profile, times_power
 
 
 class QuadraticBoundary(Boundary):
@@ -32,7 +24,7 @@ class QuadraticBoundary(Boundary):
     def __init__(self, bounds: Boundary, kernel: Profile) -> None:
         methods = [name if name == "periodic" else "quadratic" for name in bounds.methods]
         super().__init__(bounds.limits, methods)
-        self.kernel_powers = _times_powers(kernel, 5)
+        self.kernel_powers = [times_power(kernel, k) for k in range(5)]
 
     def _corrected(self, axis: int, x: Any, h: Any, profile: Profile) -> list[Term]:
         if profile is self.kernel_powers[0]:  # the same result for K, in two terms instead of four
@@ -47,7 +39,7 @@ class QuadraticBoundary(Boundary):
         determinant = a0 * cofactors[0][0] + a1 * cofactors[0][1] + a2 * cofactors[0][2]
         s = -cofactors[0][2] / cofactors[2][2]
 
-        powers = _times_powers(profile, 3)
+        powers = [times_power(profile, k) for k in range(3)]
         wanted = [profile.area, 0.0, powers[2].area * s / self.kernel_powers[2].area]
         lacking = [
             moment - self.visible_integral(axis, x, h, power)

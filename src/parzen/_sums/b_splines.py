@@ -71,11 +71,8 @@ def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
     shape = [*values.shape]
     lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
     count, shape[axis] = values.size // shape[axis], len(starts)
-    out = (
-        lines
-        if shape[axis] == lines.shape[1]
-        else np.empty((len(lines), len(starts), lines.shape[2]))
-    )
+    in_place = len(starts) == lines.shape[1]
+    out = lines if in_place else np.empty((len(lines), len(starts), lines.shape[2]))
     run_all(
         lambda part: loops.filter_lines(lines, taps, starts, part.start, part.stop, out),
         even_tasks(count, max(_WORK_OF_A_TASK / len(starts) / (taps.shape[1] + 20), 128), 1 << 14),

@@ -13,7 +13,22 @@ import numpy as np
 from .._data.targets import Points, Targets
 from .._runtime.types import Array
 from . import budget, costs
-from .budget import Allowed, Budget, Shares
+from .budget import (
+    BOUNDS,
+    CONVOLUTION,
+    LATTICE_BINS,
+    LEVELS,
+    NO_SHARES,
+    PASSED_ON,
+    ROWS,
+    SPARSE_BINS,
+    SPLINE,
+    STORED_BINS,
+    TAILS,
+    Allowed,
+    Budget,
+    Shares,
+)
 from .engines import convolution, direct, grids, pairs, rows, series, spline, sweeps
 from .problem import KernelSum, Problem, Run
 from .rewrites import binning, partition
@@ -42,37 +57,30 @@ def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
 
 # fmt: off
 METHODS = [
-    Method("rows", rows.applies, costs.rows, budget.ROWS, _later(rows.run)),
-    Method("crop", partition.can_crop, costs.first, budget.PASSED_ON, partition.crop),
-    Method("proxies", binning.can_use_proxies, costs.proxies, budget.PASSED_ON, binning.proxies),
-    Method("octaves", partition.has_octaves, costs.octaves, budget.PASSED_ON, partition.octaves),
-    Method("outer", grids.needs_outer, costs.outer, budget.TAILS, _later(grids.outer)),
-    Method("levels", binning.can_use_levels, costs.levels, budget.LEVELS, binning.levels),
-    Method("stored bins", binning.has_stored_bins, costs.first, budget.STORED_BINS,
-           binning.stored_bins),
-    Method("lattice bins", binning.can_bin, costs.lattice_bins, budget.LATTICE_BINS,
-           binning.lattice_bins),
-    Method("sparse bins", binning.can_bin_sparsely, costs.sparse_bins, budget.SPARSE_BINS,
+    Method("rows", rows.applies, costs.rows, ROWS, _later(rows.run)),
+    Method("crop", partition.can_crop, costs.first, PASSED_ON, partition.crop),
+    Method("proxies", binning.can_use_proxies, costs.proxies, PASSED_ON, binning.proxies),
+    Method("octaves", partition.has_octaves, costs.octaves, PASSED_ON, partition.octaves),
+    Method("outer", grids.needs_outer, costs.outer, TAILS, _later(grids.outer)),
+    Method("levels", binning.can_use_levels, costs.levels, LEVELS, binning.levels),
+    Method("stored bins", binning.has_stored_bins, costs.first, STORED_BINS, binning.stored_bins),
+    Method("lattice bins", binning.can_bin, costs.lattice_bins, LATTICE_BINS, binning.lattice_bins),
+    Method("sparse bins", binning.can_bin_sparsely, costs.sparse_bins, SPARSE_BINS,
            binning.sparse_bins),
-    Method("powers", partition.has_powers, costs.first, budget.PASSED_ON, partition.powers),
-    Method("edges", partition.has_edges, costs.first, budget.BOUNDS, partition.edges),
-    Method("terms", partition.has_terms, costs.first, budget.BOUNDS, partition.terms),
-    Method("convolution", convolution.applies, costs.convolution, budget.CONVOLUTION,
-           convolution.plan),
-    Method("scatter", grids.can_scatter, costs.scatter, budget.TAILS, _later(grids.scatter)),
-    Method("piecewise", sweeps.is_piecewise, costs.piecewise, budget.NO_SHARES,
-           _later(sweeps.piecewise)),
-    Method("recursion", sweeps.can_recur, costs.recursion, budget.NO_SHARES,
-           _later(sweeps.recursion)),
-    Method("expansion", series.can_expand, costs.expansion, budget.NO_SHARES,
-           _later(series.expansion)),
-    Method("interpolation", series.can_interpolate, costs.interpolation, budget.TAILS,
+    Method("powers", partition.has_powers, costs.first, PASSED_ON, partition.powers),
+    Method("edges", partition.has_edges, costs.first, BOUNDS, partition.edges),
+    Method("terms", partition.has_terms, costs.first, BOUNDS, partition.terms),
+    Method("convolution", convolution.applies, costs.convolution, CONVOLUTION, convolution.plan),
+    Method("scatter", grids.can_scatter, costs.scatter, TAILS, _later(grids.scatter)),
+    Method("piecewise", sweeps.is_piecewise, costs.piecewise, NO_SHARES, _later(sweeps.run)),
+    Method("recursion", sweeps.can_recur, costs.recursion, NO_SHARES, _later(sweeps.run)),
+    Method("expansion", series.can_expand, costs.expansion, NO_SHARES, _later(series.expansion)),
+    Method("interpolation", series.can_interpolate, costs.interpolation, TAILS,
            _later(series.interpolation)),
-    Method("spline", spline.applies, costs.spline, budget.SPLINE, spline.plan),
-    Method("fine spline", spline.fine_applies, costs.fine_spline, budget.NO_SHARES,
-           spline.fine_plan),
-    Method("direct", direct.applies, costs.direct, budget.TAILS, _later(direct.run)),
-    Method("pairs", pairs.applies, costs.pairs, budget.TAILS, _later(pairs.run)),
+    Method("spline", spline.applies, costs.spline, SPLINE, spline.plan),
+    Method("fine spline", spline.fine_applies, costs.fine_spline, NO_SHARES, spline.fine_plan),
+    Method("direct", direct.applies, costs.direct, TAILS, _later(direct.run)),
+    Method("pairs", pairs.applies, costs.pairs, TAILS, _later(pairs.run)),
 ]
 # fmt: on
 

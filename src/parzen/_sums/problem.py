@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
 
 from .._data.binning import SparseBins
@@ -17,6 +17,7 @@ from .budget import Budget
 Value = TypeVar("Value")
 
 
+@dataclass(eq=False, repr=False)
 class KernelSum:
     """Σ w·summand over sources. It owns all that is prepared from them for later calls.
 
@@ -24,18 +25,13 @@ class KernelSum:
     `searched` says that many calls will follow, and repay a sort even if each is small.
     """
 
-    def __init__(
-        self,
-        sources: Sources,
-        summand: Summand,
-        signed: bool = False,
-        bins: SparseBins | None = None,
-        searched: bool = False,
-    ) -> None:
-        self.sources, self.summand, self.signed, self.bins = sources, summand, signed, bins
-        self.searched = searched
-        self._cache: dict[tuple[Hashable, ...], Any] = {}
-        self.trees: dict[Hashable, Any] = {}  # shared by sums that differ only in their profiles
+    sources: Sources
+    summand: Summand
+    signed: bool = False
+    bins: SparseBins | None = None
+    searched: bool = False
+    trees: dict[Hashable, Any] = field(default_factory=dict)
+    _cache: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     def cached(self, make: Callable[..., Value], *arguments: Hashable) -> Value:
         """Return make(self, *arguments), computed once. No plan asks whether it was."""
@@ -49,10 +45,8 @@ class KernelSum:
     def having(self, **changes: Any) -> KernelSum:
         """Return the sum of another summand over the same sources."""
         summand = replace(self.summand, **changes)
-        other = KernelSum(self.sources, summand, self.signed, searched=self.searched)
-        if changes.keys() <= {"products", "boundary"}:
-            other.trees = self.trees
-        return other
+        trees = self.trees if changes.keys() <= {"products", "boundary"} else {}
+        return KernelSum(self.sources, summand, self.signed, searched=self.searched, trees=trees)
 
     @cached_property
     def octaves(self) -> list[KernelSum]:

@@ -27,15 +27,6 @@ from .direct import spatial_order
 PAIRS_AT_ONCE = 1 << 16
 
 
-def _radial_terms(summand: Summand, z: Array, coefficient: float) -> Array:
-    """Return the terms at whitened differences, whose first axis is that of the dimensions."""
-    r, axis = np.sqrt(np.square(z).sum(axis=0)), summand.sloping_axis
-    values = coefficient * summand.profiles[axis or 0](r)
-    if axis is None:
-        return values
-    return values * np.divide(z[axis], r, out=np.zeros(r.shape), where=values * r != 0)
-
-
 def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
     smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
     factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.widest
@@ -46,7 +37,14 @@ def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: fl
     for terms in itertools.product(*axes):
         signs, shifts, _, coefficients = zip(*terms, strict=True)
         z = _whitened_differences(smoothing, targets * signs + shifts, sources.points)
-        total += _radial_terms(summand, (z / factors).clip(-1e150, 1e150), math.prod(coefficients))
+        z = (z / factors).clip(-1e150, 1e150)
+        r = np.sqrt(np.square(z).sum(axis=0))
+        values = math.prod(coefficients) * summand.profiles[summand.sloping_axis or 0](r)
+        if summand.sloping_axis is not None:  # ∂g(r)/∂zⱼ = g′(r)·zⱼ/r
+            values *= np.divide(
+                z[summand.sloping_axis], r, np.zeros(r.shape), where=values * r != 0
+            )
+        total += values
     return total * factors ** -float(sources.d)
 
 

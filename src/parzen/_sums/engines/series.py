@@ -78,41 +78,28 @@ def _higher_moments() -> Array:
     return table
 
 
-class Moments:
-    """Sources as cells with their moments, and the `loose` ones that are in no cell."""
-
-    def __init__(self, sources: Sources, scale: float) -> None:
-        self.width = width = cell_width(scale)
-        centres, moments = np.empty(0), np.empty((0, ORDER))
-        self.loose: Sources | None = sources
-        if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_SERIES)):
-            table, outside = sources.accumulate(
-                lambda x, w, rows, listed: loops.cell_moments(
-                    x[:, 0], w, window.origin, width, rows, listed
-                ),
-                (window.cells + 2, ORDER),
-            )
-            occupied = np.flatnonzero(table[1:-1, 0])
-            centres, moments = window.origin + window.centres(occupied), table[occupied + 1]
-            self.loose = outside if outside.n else None
-        if self.loose is not None and self.loose.n >= _FEWEST_IN_CELL:
-            more_centres, more_moments = self._gather_runs(self.loose)
-            centres = np.concatenate([centres, more_centres])
-            order = np.argsort(centres)
-            centres, moments = centres[order], np.concatenate([moments, more_moments])[order]
-        weighty = moments[:, 0] > 0
-        self.centres, self.moments = centres[weighty], moments[weighty]
-
-    def _gather_runs(self, loose: Sources) -> tuple[Array, Array]:
-        loose = loose.take(np.argsort(loose.points[:, 0]))
-        most = loose.n // _FEWEST_IN_CELL
-        centres, moments = np.empty(most), np.zeros((most, ORDER))
-        taken = np.zeros(loose.n, dtype=np.uint8)
-        count = loops.run_moments(
-            loose.points[:, 0], loose.weights, self.width, _FEWEST_IN_CELL, centres, moments, taken
+def _cell_moments(sources: Sources, width: float) -> tuple[Array, Array, Sources]:
+    centres, moments, outliers = np.empty(0), np.empty((0, ORDER)), sources
+    if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_SERIES)):
+        table, outliers = sources.accumulate(
+            lambda x, w, *outputs: loops.cell_moments(x[:, 0], w, window.origin, width, *outputs),
+            (window.cells + 2, ORDER),
         )
-        self.loose = None if taken.all() else loose.take(taken == 0)
-        return centres[:count], moments[:count]
+        occupied = np.flatnonzero(table[1:-1, 0])
+        centres, moments = window.origin + window.centres(occupied), table[occupied + 1]
+    if most := outliers.n // _FEWEST_IN_CELL:
+        # Outside the window, each run of sorted sources that fits in one width becomes a cell.
+        outliers = outliers.take(np.argsort(outliers.points[:, 0]))
+        x, w = outliers.points[:, 0], outliers.weights
+        run_centres, run_moments = np.empty(most), np.zeros((most, ORDER))
+        taken = np.zeros(outliers.n, dtype=np.uint8)
+        count = loops.run_moments(x, w, width, _FEWEST_IN_CELL, run_centres, run_moments, taken)
+        outliers = outliers.take(taken == 0)
+        centres = np.concatenate([centres, run_centres[:count]])
+        order = np.argsort(centres)
+        centres, moments = centres[order], np.concatenate([moments, run_moments[:count]])[order]
+    has_weight = moments[:, 0] > 0
+    return centres[has_weight], moments[has_weight], outliers
 
 
 class ExpansionSum:
@@ -121,21 +108,21 @@ class ExpansionSum:
     def __init__(self, kernel_sum: KernelSum) -> None:
         self.summand = kernel_sum.summand
         (profile,), self.scale = self.summand.profiles, self.summand.bandwidth
-        cells = Moments(kernel_sum.sources, self.scale)
-        self.centres = cells.centres
-        self.direct = [cells.loose] if cells.loose else []
+        width = cell_width(self.scale)
+        self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
+        self.direct = [outliers] if outliers.n else []
         if not len(self.centres):
             return
-        masses = np.ascontiguousarray(cells.moments[:, 0])
+        masses = np.ascontiguousarray(moments[:, 0])
         if profile.cumulative:
             # The series lacks only its first term, the distribution function at each centre.
             self.direct.append(Sources(self.centres[:, None], masses))
         self.log_shares = np.log(masses) - math.log(masses.sum())
-        steps = (-cells.width / (2 * self.scale)) ** np.arange(_TAYLOR_TERMS)
+        steps = (-width / (2 * self.scale)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
         self.polynomials = np.zeros((len(conversion), len(masses) + _PADDING))
         self.polynomials[:, : len(masses)] = small_product(
-            conversion, np.ascontiguousarray(cells.moments.T)
+            conversion, np.ascontiguousarray(moments.T)
         )
 
     def __call__(self, offsets: Array, origin: float) -> Array:

@@ -44,15 +44,11 @@ class _Patch(NamedTuple):
     frame: Frame
     spacing: float
     half: int  # of the filter's length
-    margins: Array  # the nodes that targets need before and after each axis
-
-
-class _Offer(NamedTuple):
-    with_outliers: float
-    cost: float
-    share: float
+    margins: Array
     sides: Array
-    patch: _Patch
+    share: float
+    cost: float
+    total_cost: float
 
 
 class _Layout:
@@ -66,30 +62,27 @@ class _Layout:
         self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
         self.most = costs.most_spline_nodes(problem)
 
-    def _overhang(self, centre: Array, low: Array, high: Array) -> Array:
-        """Return how far the targets within reach lie before and after a box."""
-        problem = self.problem
-        with np.errstate(invalid="ignore"):
-            first, last = whitened_extent(problem.targets.extent, problem.summand.smoothing, centre)
-        return np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
-
-    def _offer(self, n: int, centre: Array, low: Array, high: Array, share: float) -> _Offer | None:
+    def _offer(self, n: int, centre: Array, low: Array, high: Array, share: float) -> _Patch | None:
         """Return the cheapest lattice over a box that holds a share of n sources, if any fits."""
-        overhang, prices = self._overhang(centre, low, high), []
-        lengths = high - low + overhang.sum(axis=0)
+        problem, smoothing = self.problem, self.problem.summand.smoothing
+        with np.errstate(invalid="ignore"):
+            first, last = whitened_extent(problem.targets.extent, smoothing, centre)
+        # The lattice must also cover the targets that lie beyond the box but within reach of it.
+        overhang = np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
+        lengths, prices = high - low + overhang.sum(axis=0), []
         for order, spacing in self.spacings.items():
             if (nodes := math.prod(nodes_along(lengths, spacing, order).tolist())) <= self.most:
                 taps = 2 * self.reach / spacing
-                prices.append((costs.spline_box(self.problem, n, nodes, taps, order), order))
+                prices.append((costs.spline_box(problem, n, nodes, taps, order), order))
         if not prices:
             return None
         cost, order = min(prices)
-        spacing, whitener = self.spacings[order], self.problem.summand.smoothing.whitener
-        frame = frame_around(centre, whitener, low, high, spacing, order)
+        spacing = self.spacings[order]
+        frame = frame_around(centre, smoothing.whitener, low, high, spacing, order)
+        half = math.ceil(self.reach / spacing) + 1
         margins = np.ceil(overhang / spacing).astype(np.int64)
-        patch = _Patch(frame, spacing, math.ceil(self.reach / spacing) + 1, margins)
-        whole = cost + costs.outliers(self.problem, n, share)
-        return _Offer(whole, cost, share, high - low, patch)
+        total_cost = cost + costs.outliers(problem, n, share)
+        return _Patch(frame, spacing, half, margins, high - low, share, cost, total_cost)
 
     def _spans(self) -> Iterator[float]:
         """Yield the longest side of a box with no targets beyond it, and then ever shorter ones."""
@@ -105,10 +98,10 @@ class _Layout:
         smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
         best = self._offer(n, centre, *whitened_extent(sources.extent, smoothing, centre), 1.0)
         for span in self._spans():
-            if best and not costs.probing_pays(best.patch.frame.shape, n):
+            if best and not costs.probing_pays(best.frame.shape, n):
                 break
             if offer := self._offer(n, *whitened_box(sources, smoothing, span)):
-                if not best or offer.with_outliers < best.with_outliers:
+                if not best or offer.total_cost < best.total_cost:
                     best = offer
                 elif offer.share < best.share:
                     break
@@ -116,14 +109,14 @@ class _Layout:
             return None
         reached = math.prod(np.minimum(2 * self.reach / (best.sides + self.reach), 1).tolist())
         pays = costs.spline_box_pays(best.cost, best.share, self.problem, n, reached)
-        return best.patch if pays else None
+        return best if pays else None
 
 
 def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -> Sources:
     """Add the sums of the sources within a patch, and return the others."""
-    (frame, spacing, half, margins), summand = patch, problem.summand
+    frame, spacing, half, margins, *_ = patch
     field, outside = frame.spread(sources)
-    filters = [unblurred_taps(p, frame.order, spacing, half) for p in summand.profiles]
+    filters = [unblurred_taps(p, frame.order, spacing, half) for p in problem.summand.profiles]
     if costs.filters_to_nodes(problem):
         # With the axes that shrink first, no step is larger than both the lattice and the result.
         for axis in np.argsort(problem.nodes.shape / frame.shape, kind="stable").tolist():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,18 +25,6 @@ _BATCH = 1 << 14
 
 def is_piecewise(problem: Problem) -> bool:
     return problem.summand.compact and problem.plain and problem.targets.d == 1
-
-
-def in_ascending_order(function: Callable[[Array], Array], x: Array) -> Array:
-    if is_ascending(x):
-        return function(np.ascontiguousarray(x))
-    order, values = np.argsort(x), np.empty(len(x))
-    values[order] = function(x[order])
-    return values
-
-
-def piecewise(problem: Problem, _: Allowed) -> Array:
-    return in_ascending_order(partial(_piecewise_sums, problem), problem.targets.rows[:, 0])
 
 
 def _piecewise_sums(problem: Problem, x: Array) -> Array:
@@ -101,12 +88,9 @@ def _laplace_sums(problem: Problem, x: Array) -> Array:
 
 def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
     octave, rows = task
-    part, (profile,), nodes = (
-        octave.weighted.take(rows),
-        octave.summand.profiles,
-        chebyshev_nodes(_LEVELS),
-    )
-    middle, sums = octave.sources.narrowest * math.sqrt(2), np.zeros(len(x))
+    part, (profile,) = octave.weighted.take(rows), octave.summand.profiles
+    middle = octave.sources.narrowest * math.sqrt(2)
+    nodes, sums = chebyshev_nodes(_LEVELS), np.zeros(len(x))
     loops.laplace_level_sums(
         part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),
         octave.summand.bandwidth * middle, nodes, profile.laplace_rate * 2 ** (-nodes / 2),
@@ -128,6 +112,12 @@ def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
     return sums
 
 
-def recursion(problem: Problem, _: Allowed) -> Array:
-    function = partial(_adaptive_laplace_sums if problem.adaptive else _laplace_sums, problem)
-    return in_ascending_order(function, problem.targets.rows[:, 0])
+def run(problem: Problem, _: Allowed) -> Array:
+    laplace_sums = _adaptive_laplace_sums if problem.adaptive else _laplace_sums
+    sweep = _piecewise_sums if problem.summand.compact else laplace_sums
+    x = problem.targets.rows[:, 0]
+    if is_ascending(x):
+        return sweep(problem, np.ascontiguousarray(x))
+    order, sums = np.argsort(x), np.empty(len(x))
+    sums[order] = sweep(problem, x[order])
+    return sums

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -135,14 +134,6 @@ def levels(problem: Problem, allowed: Allowed) -> Run:
 _LEAST_PRECISE_SUM = 1e-4  # of a cell's height; below it, that rounding exceeds a relative 1e-10
 
 
-class Proxies(NamedTuple):
-    """The sum over the proxies, and the weight and λ of each cell that was replaced."""
-
-    kernel_sum: KernelSum
-    masses: Array
-    factors: Array
-
-
 def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
     """Return Chebyshev polynomials at values, and what turns their sums into the nodes' weights."""
     from numpy.polynomial.chebyshev import chebvander
@@ -173,7 +164,7 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     )
 
 
-def _find_proxies(kernel_sum: KernelSum) -> Proxies | None:
+def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | None:
     """Return proxies, unless they would save little."""
     sources, scale = kernel_sum.sources, kernel_sum.summand.bandwidth
     assert sources.factors is not None
@@ -190,7 +181,7 @@ def _find_proxies(kernel_sum: KernelSum) -> Proxies | None:
     parts += [_cell_proxies(cell, kernel_sum.summand) for cell in cells]
     masses = np.array([cell.masses().sum() for cell in cells])
     replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
-    return Proxies(replaced, masses, np.array([cell.widest for cell in cells]))
+    return replaced, masses, np.array([cell.widest for cell in cells])
 
 
 def can_use_proxies(problem: Problem) -> bool:
@@ -205,21 +196,19 @@ def can_use_proxies(problem: Problem) -> bool:
 
 
 def proxies(problem: Problem, allowed: Allowed) -> Run | None:
-    if (found := problem.kernel_sum.cached(_find_proxies)) is None:
+    found = problem.kernel_sum.cached(_find_proxies)
+    if found is None:
         return None
+    replaced, masses, factors = found
 
     def run(solve: Solve) -> Array:
-        sums = solve(problem.part(allowed["rest"], found.kernel_sum))
-        columns = sums.reshape(problem.targets.size, -1)
-        for power, values in zip(problem.powers, columns.T, strict=True):
-            below_precision = (
-                np.abs(values) < _LEAST_PRECISE_SUM * (found.masses / found.factors**power).max()
-            )
+        columns = solve(problem.part(allowed["rest"], replaced)).reshape(problem.targets.size, -1)
+        for power, sums in zip(problem.powers, columns.T, strict=True):
+            below_precision = np.abs(sums) < _LEAST_PRECISE_SUM * (masses / factors**power).max()
             if not problem.tol and below_precision.any():
-                rest = Points(problem.targets.rows[below_precision])
-                values[below_precision] = solve(
-                    problem.part(allowed["rest"], None, rest, (power,), True)
-                )
+                points = Points(problem.targets.rows[below_precision])
+                again = problem.part(allowed["rest"], None, points, (power,), fixed_sources=True)
+                sums[below_precision] = solve(again)
         return columns.reshape(problem.shape)
 
     return run
