@@ -15,7 +15,7 @@ from parzen._kernel import catalogue
 from parzen._kernel.profile import GAUSSIAN, Profile
 
 
-def times_bell(*coefficients):
+def times_gaussian(*coefficients):
     return Profile(GAUSSIAN.breaks, [GAUSSIAN.polynomials[0] * coefficients], rate=1)
 
 
@@ -32,14 +32,14 @@ NEW = {
         (1, lambda z: 2 / 3 * (1 - (u := np.clip(2 * abs(z) - 1, 0, 1)) ** 2 * (3 - 2 * u))),
     ),
     # Endless and smooth, but not the Gaussian.
-    "ring": (lambda: times_bell(0, 0, 1), (np.inf, lambda z: z * z * stats.norm.pdf(z))),
+    "ring": (lambda: times_gaussian(0, 0, 1), (np.inf, lambda z: z * z * stats.norm.pdf(z))),
     # Of fourth order, so with negative lobes and no variance.
     "lobed": (
         lambda: catalogue._symmetric([1.0], [[45 / 32, 0, -150 / 32, 0, 105 / 32]]),
         (1, lambda z: 15 / 32 * (3 - 10 * z**2 + 7 * z**4)),
     ),
-    "lobed_bell": (
-        lambda: times_bell(1.5, 0, -0.5),
+    "lobed_gaussian": (
+        lambda: times_gaussian(1.5, 0, -0.5),
         (np.inf, lambda z: (3 - z * z) / 2 * stats.norm.pdf(z)),
     ),
 }
@@ -153,7 +153,7 @@ def test_negative_lobes_are_drawn_from_as_the_linear_method_is(name):
         KDE([[0.0, 0.0]], 1.0, kernel=name).sample(1)
 
 
-@pytest.mark.parametrize("name", ["twin_peaks", "mesa", "ring", "lobed_bell"])
+@pytest.mark.parametrize("name", ["twin_peaks", "mesa", "ring", "lobed_gaussian"])
 @pytest.mark.parametrize("boundary", [None, "reflection"])
 def test_derivative(name, boundary):
     options, x = options_for(name, boundary), np.linspace(0.0137, 3.1, 50)

@@ -38,7 +38,7 @@ class Case:
         unit, offset = pick(rng, (1, 0), (1, 0), (1, 0), (1e-9, 0), (1e9, 0), (1, 1.7e9))
         shape = pick(rng, *SHAPES)
         self.data = data = SHAPES[shape](rng, (n, d)) * unit + offset
-        self.scales = self.h = (
+        self.bandwidths = self.h = (
             unit * 10 ** rng.uniform(-2.5 if d == 1 else -1.5, 1) * rng.uniform(0.5, 1, d)
         )
         self.weights = pick(rng, None, None, rng.random(n) + 0.01, np.exp(8 * rng.normal(size=n)))
@@ -52,7 +52,7 @@ class Case:
             self.options |= {"bounds": ends[0] if d == 1 else ends, "boundary": boundary}
         elif d > 1 and kernel == "gaussian" and rng.random() < 0.6:
             rho = pick(rng, 0.3, 0.9, 0.995)
-            self.h = (rho + (1 - rho) * np.eye(d)) * np.outer(self.scales, self.scales)
+            self.h = (rho + (1 - rho) * np.eye(d)) * np.outer(self.bandwidths, self.bandwidths)
         adaptive = pick(rng, False, False, False, True, np.exp(0.5 * rng.normal(size=n)))
         if adaptive is not False and n > 9000 and ("bounds" in self.options or d > 2):
             adaptive = False
@@ -71,7 +71,7 @@ class Case:
         )
         # Near a large offset, mirrored and wrapped points round as the data itself did.
         images = self.options.get("boundary") in ("reflection", "periodic")
-        self.rounding = 100 * np.spacing(abs(data).max()) / self.scales.min() * images
+        self.rounding = 100 * np.spacing(abs(data).max()) / self.bandwidths.min() * images
         self.peak = self.truth(self.some(data))[1].max()
         self.peak = max(self.peak, abs(self.kde.pdf(data[:2000])).max())
 
@@ -83,7 +83,7 @@ class Case:
         return points, naive.pdf(points, self.data, self.h, self.weights, **options)
 
     def points(self, m):
-        spread = self.scales * 10 ** self.rng.uniform(-1, 1.3, (m, 1))
+        spread = self.bandwidths * 10 ** self.rng.uniform(-1, 1.3, (m, 1))
         return self.data[self.rng.integers(len(self.data), size=m)] + spread * self.rng.normal(
             size=(m, self.d)
         )
@@ -95,7 +95,7 @@ class Case:
         peak = max(self.peak, truth.max())
         linear = self.options.get("boundary") == "linear"
         compact = self.options["kernel"] != "gaussian"
-        allowed = (1e-9 + self.rounding) * abs(truth) + 1e-300 / min(self.scales.prod(), 1)
+        allowed = (1e-9 + self.rounding) * abs(truth) + 1e-300 / min(self.bandwidths.prod(), 1)
         allowed += peak * (tol + (1e-12 + self.rounding) * (linear or compact))
         assert (abs(found[rows] - truth) / allowed).max() <= 1, self.label
         assert linear or found.min() >= 0
@@ -113,7 +113,7 @@ def test_random_mix(seed):
 
     tol, limits = pick(rng, 1e-4, 1e-4, 1e-2, 1e-6, 0.0), None
     if rng.random() < 0.6:
-        centre, half = case.points(1)[0], case.scales * 10 ** rng.uniform(0, 2)
+        centre, half = case.points(1)[0], case.bandwidths * 10 ** rng.uniform(0, 2)
         limits = np.column_stack([centre - half, centre + half])
     size = {1: pick(rng, 2, 100, 512, 5000), 2: pick(rng, 9, 64, 64 if slow else 150), 3: 17, 4: 7}[
         d

@@ -99,8 +99,8 @@ def test_exact_sums_need_each_share(monkeypatch, share):
     assert max(relative_error(monkeypatch, sample, 2) for sample in SAMPLES) > 1e-10
 
 
-def test_faint_sums_must_be_summed_again(monkeypatch):
-    monkeypatch.setattr(budget, "_FAINT", 1e-14)
+def test_sums_below_precision_must_be_summed_again(monkeypatch):
+    monkeypatch.setattr(budget, "_LEAST_PRECISE_SUM", 1e-14)
     assert relative_error(monkeypatch, "one point", 2) > 1e-10
 
 

@@ -55,7 +55,7 @@ class Forced:
         monkeypatch.setattr(planner, "METHODS", first + rest)
         monkeypatch.setattr(costs, "most_cells", lambda problem: 1 << 21)
         monkeypatch.setattr(costs, "spline_box_pays", lambda cost, share, *_: share > 0.1)
-        monkeypatch.setattr(costs, "CROWD", 1)
+        monkeypatch.setattr(costs, "PROXIES_FROM", 1)
         monkeypatch.setattr(costs, "MOST_BOXES", 2)
         monkeypatch.setattr(costs, "INTERPOLATE_FROM", {True: 100, False: 100})
 

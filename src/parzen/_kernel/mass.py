@@ -65,9 +65,9 @@ def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
 def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
     """Return the mass at distances from a lone bound, in bandwidths."""
     # Further than this from a bound, a kernel meets no coefficient that the bound has changed.
-    felt = 2 * profile.extent(REACH)
-    masses, h = np.ones(len(distances)), 0.5 / felt
-    near, beyond = (distances >= 0) & (distances < felt), distances < 0
+    affected = 2 * profile.extent(REACH)
+    masses, h = np.ones(len(distances)), 0.5 / affected
+    near, beyond = (distances >= 0) & (distances < affected), distances < 0
     masses[near] = _looked_up(method, profile, distances[near] * h, h)
     # A node of binned data can lie outside the bounds.
     masses[beyond] = _masses(method, profile, Room.of(distances[beyond] * h, h, 0, 1))
@@ -79,14 +79,14 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
     (lower, upper), method = boundary.box[axis], boundary.methods[axis]
     if method == "periodic" or axis not in boundary.axes:
         return np.ones(len(x))
-    below, above, period = (x - lower) / h, (upper - x) / h, (upper - lower) / h
+    below, above, length = (x - lower) / h, (upper - x) / h, (upper - lower) / h
     if method == "reflection":
         # One mirror at each bound returns what falls within the bounds' own width beyond them.
-        return profile.integral(below + period) + profile.integral(above + period)
-    masses, apart = np.empty(len(x)), period >= 2 * profile.extent(REACH)
+        return profile.integral(below + length) + profile.integral(above + length)
+    masses, apart = np.empty(len(x)), length >= 2 * profile.extent(REACH)
     masses[apart] = sum(_near_one_bound(method, profile, end[apart]) for end in (below, above)) - 1
     if not apart.all():
-        places, widths = np.minimum(below, above)[~apart] / period[~apart], 1 / period[~apart]
+        places, widths = np.minimum(below, above)[~apart] / length[~apart], 1 / length[~apart]
         if np.ptp(widths) == 0 and places.min() >= 0:
             masses[~apart] = _looked_up(method, profile, places, float(widths[0]))
         else:
@@ -94,7 +94,7 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
     return masses
 
 
-def _from_the_nearer_end(profile: Profile, z: Array) -> Array:
+def _signed_tail(profile: Profile, z: Array) -> Array:
     """Return a kernel's distribution function, less 1 where z > 0, to keep a tail's digits."""
     inward = np.maximum(-np.abs(z), -2 * profile.support)
     tails = sum(part(inward) for part in cumulative(profile))
@@ -103,7 +103,7 @@ def _from_the_nearer_end(profile: Profile, z: Array) -> Array:
 
 def mass_between(profile: Profile, low: Array, high: Array) -> Array:
     within = (low <= 0) & (high > 0)
-    return _from_the_nearer_end(profile, high) - _from_the_nearer_end(profile, low) + within
+    return _signed_tail(profile, high) - _signed_tail(profile, low) + within
 
 
 def interval_masses(

@@ -31,7 +31,7 @@ def horner(coefficients: Array, z: Array | float) -> Array:
     return value
 
 
-def _stack(rows: Sequence[Array]) -> Array:
+def _padded_rows(rows: Sequence[Array]) -> Array:
     table = np.zeros((len(rows), max(map(len, rows))))
     for target, row in zip(table, rows, strict=True):
         target[: len(row)] = row
@@ -67,7 +67,9 @@ class Profile:
         self.degree = 0 if self.compact else len(self.polynomials[0]) - 1  # of the tail's factor
         # Only the plain Gaussian is the same in every direction, and under convolution.
         self.is_gaussian = rate > 0 and not self.degree and not cumulative
-        self.gentle = rate > 0 and self.degree <= 2  # smooth enough to interpolate in wide cells
+        self.low_degree = (
+            rate > 0 and self.degree <= 2
+        )  # smooth enough to interpolate in wide cells
         self.stays_at_one = cumulative or self.breaks[-1] == math.inf
 
     def __call__(self, z: Array) -> Array:
@@ -90,9 +92,8 @@ class Profile:
     def extent(self, gaussian_reach: float) -> float:
         """Return where the profile ends, or else is as faint as the plain Gaussian is at `gaussian_reach`."""
         if self.laplace_rate:
-            return (
-                gaussian_reach * gaussian_reach / 2 + _LAPLACE_PER_DEGREE * self.degree
-            ) / self.laplace_rate
+            exponent = gaussian_reach * gaussian_reach / 2 + _LAPLACE_PER_DEGREE * self.degree
+            return exponent / self.laplace_rate
         return self.support if self.compact else gaussian_reach + self.degree / 2
 
     def knots(self, gaussian_reach: float) -> Array:
@@ -111,9 +112,8 @@ class Profile:
             return self(z), np.zeros(z.shape)
         z = np.clip(z, -1e150, 1e150)
         left, right = (horner(self.polynomials[side], z) for side in (0, -1))
-        return np.where(z > 0, right, left), -0.5 * self.rate * z * z - self.laplace_rate * np.abs(
-            z
-        )
+        exponent = -0.5 * self.rate * z * z - self.laplace_rate * np.abs(z)
+        return np.where(z > 0, right, left), exponent
 
     def like(self, polynomials: Sequence[Array], breaks: Array | None = None) -> Profile:
         """Return the same Gaussian or decay, times other polynomials."""
@@ -167,7 +167,7 @@ class Profile:
             return self._primitive(z)
         total = np.zeros(np.shape(z))
         if self.laplace_rate:
-            for power, (left, right) in enumerate(_stack(self.polynomials).T):
+            for power, (left, right) in enumerate(_padded_rows(self.polynomials).T):
                 if left or right:
                     signed = np.where(z > 0, right, -left * (-1) ** power)
                     total += signed * _laplace_moment(np.abs(z), power, self.laplace_rate)
@@ -249,19 +249,15 @@ def _laplace_moment(z: Array, power: int, laplace_rate: int) -> Array:
 def product(first: Profile, second: Profile) -> Profile:
     breaks, pairs = first.aligned_with(second)
     pieces = [np.convolve(a, b) for a, b in pairs]
-    return Profile(
-        breaks,
-        pieces,
-        first.rate + second.rate,
-        laplace_rate=first.laplace_rate + second.laplace_rate,
-    )
+    laplace_rate = first.laplace_rate + second.laplace_rate
+    return Profile(breaks, pieces, first.rate + second.rate, laplace_rate=laplace_rate)
 
 
 @cache
 def combination(first: Profile, second: Profile, multiple: float) -> Profile:
     """Return first + multiple·second."""
     breaks, pairs = first.aligned_with(second)
-    return first.like([_stack([a, multiple * b]).sum(axis=0) for a, b in pairs], breaks)
+    return first.like([_padded_rows([a, multiple * b]).sum(axis=0) for a, b in pairs], breaks)
 
 
 @cache
@@ -333,7 +329,7 @@ def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
         last = profile.breaks[-1]
         breaks[axis] = last if math.isinf(last) else math.nextafter(last, 0)
         breaks[axis, : len(profile.polynomials)] = profile.breaks[:-1]
-        table = _stack(profile.polynomials)
+        table = _padded_rows(profile.polynomials)
         coefficients[axis, : len(table), : table.shape[1]] = table
     return breaks, coefficients, profiles[0].laplace_rate
 
@@ -349,7 +345,8 @@ def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
     coefficients = coefficients[:, first:] / unit ** np.arange(coefficients.shape[2])
     if laplace_rate or len(ends) > 1 or coefficients[..., 1::2].any():
         return (np.append(-1.0, ends)[None], coefficients, laplace_rate / unit), 1
-    last = (end := profile.support * unit) ** 2
+    end = profile.support * unit
+    last = end**2  # lowered to the largest r² whose root lies within the support
     while math.sqrt(last) >= end:
         last = math.nextafter(last, 0)
     return (np.array([[-1.0, last]]), coefficients[..., ::2].copy(), 0), 2

@@ -57,14 +57,14 @@ def quadrature(
     The nodes lie within the bounds and any window, on panels that end at the kinks of the kernel
     and of its coefficients. Images are left to the caller.
     """
-    corrects, own = method in ("renormalization", "linear"), profile.knots(REACH)
-    knots, inner = own if knots is None else knots, own[own > 0]
+    corrects = method in ("renormalization", "linear")
+    own = profile.knots(REACH)
     below, above = room.below[:, None], room.above[:, None]
     first, last = (window or room).below[:, None], (window or room).above[:, None]
-    edges = np.clip(knots, -first, last)
+    edges = np.clip(own if knots is None else knots, -first, last)
     if corrects and not profile.smooth:
-        more = np.hstack([inner - below, above - inner])
-        edges = np.sort(np.hstack([edges, np.clip(more, edges[:, :1], edges[:, -1:])]), axis=1)
+        kinks = np.hstack([own[own > 0] - below, above - own[own > 0]])
+        edges = np.sort(np.hstack([edges, np.clip(kinks, edges[:, :1], edges[:, -1:])]), axis=1)
     # Panels that no row has would only cost time.
     z, weights = on_panels(edges[:, np.append(True, np.diff(edges).any(axis=0))])
     if not corrects:

@@ -18,19 +18,19 @@ _TABLE_PANELS = 1 << 15  # a straight line across each is within 1e-7 of the dis
 
 
 def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
-    """Return radii, the integrals of r**(d - 1)·profile(r) between them, and the log of a unit."""
+    """Return radii, the integrals of r**(d - 1)·profile(r) between them, and the log of a log_unit."""
     end = profile.extent(NEGLIGIBLE + math.sqrt(2 * d))
     radii = np.union1d(np.linspace(0, end, count + 1), profile.kinks[profile.kinks > 0])
     r, weights = on_panels(radii)
-    fronts, logs = profile.in_logs(r)
+    polynomial, logs = profile.in_logs(r)
     logs += (d - 1) * np.log(r)
-    terms = weights * fronts * np.exp(logs - logs.max())
+    terms = weights * polynomial * np.exp(logs - logs.max())
     return radii, terms.reshape(-1, NODES).sum(axis=1), float(logs.max())
 
 
 def _log_moment(profile: Profile, d: int) -> float:
-    _, shells, unit = _shells(profile, d, _PANELS)
-    return math.log(shells.sum()) + unit
+    _, shells, log_unit = _shells(profile, d, _PANELS)
+    return math.log(shells.sum()) + log_unit
 
 
 def _log_mass(profile: Profile, d: int) -> float:

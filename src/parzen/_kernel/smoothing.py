@@ -15,7 +15,8 @@ from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
 
 # NumPy broadcasts over many short rows far more slowly than over their columns.
-_SHORT_ROW, _LONG_COLUMN = 3, 2048
+_SHORT_ROW = 3  # a judgement: the most columns that are whitened one by one
+_LONG_COLUMN = 2048  # a judgement: the fewest rows for which that pays
 
 
 class Smoothing:
@@ -40,13 +41,13 @@ class Smoothing:
         return Smoothing(self.bandwidths * factor, self.correlation)
 
     def take(self, axes: list[int]) -> Smoothing:
-        shape = None if self.correlation is None else self.correlation[axes][:, axes]
-        return Smoothing(self.bandwidths[axes], shape)
+        correlation = None if self.correlation is None else self.correlation[axes][:, axes]
+        return Smoothing(self.bandwidths[axes], correlation)
 
     @property
     def matrix(self) -> Array:
-        shape = np.eye(self.d) if self.correlation is None else self.correlation
-        return shape * self.bandwidths * self.bandwidths[:, None]
+        correlation = np.eye(self.d) if self.correlation is None else self.correlation
+        return correlation * self.bandwidths * self.bandwidths[:, None]
 
     @cached_property
     def decorrelation(self) -> Array | None:
@@ -58,9 +59,8 @@ class Smoothing:
     @cached_property
     def whitener(self) -> Array:
         """The lower triangular matrix that takes a difference to the kernel's z."""
-        return (
-            np.eye(self.d) if self.decorrelation is None else self.decorrelation
-        ) / self.bandwidths
+        decorrelation = np.eye(self.d) if self.decorrelation is None else self.decorrelation
+        return decorrelation / self.bandwidths
 
     @property
     def conditional_bandwidths(self) -> Array:

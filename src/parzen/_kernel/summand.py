@@ -16,7 +16,8 @@ from .smoothing import Smoothing
 @cache
 def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]:
     """Return the highest degree that multiplies the tails, and what all the profiles are."""
-    degree, each = max(sum(p.degree for p in ps) for ps in products), sum(products, ())
+    degree = max(sum(p.degree for p in product) for product in products)
+    each = sum(products, ())
     return degree, all(p.is_gaussian for p in each), all(p.nonnegative for p in each)
 
 
@@ -37,12 +38,8 @@ class Summand:
 
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
-        first = self.profiles[0]
-        self.compact, self.smooth, self.is_laplace = (
-            first.compact,
-            first.smooth,
-            first.laplace_rate > 0,
-        )
+        self.compact, self.smooth = self.profiles[0].compact, self.profiles[0].smooth
+        self.is_laplace = self.profiles[0].laplace_rate > 0
         self.bandwidth = self.smoothing.bandwidths.item(0)
         self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative

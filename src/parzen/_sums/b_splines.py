@@ -18,9 +18,11 @@ from .._runtime.types import Array
 
 ORDERS = (4, 6, 8, 16)  # those that are compiled
 _WORK_OF_A_TASK = 1 << 22  # multiplications, which repay handing them to a thread
-# A task that spreads has a lattice of its own. It must add so many rows of patches, in all and for
-# each node, which in 3-D mostly stay untouched. The last bounds the memory of those lattices.
-_ROWS_OF_A_TASK, _ROWS_TO_A_NODE, _NODES_OF_ALL_TASKS = 1 << 18, {2: 8.0, 3: 1.0}, 1 << 24
+# Each task that spreads sources has a lattice of its own, so it must have enough to do. Its work is
+# counted in rows of patches, where a source's patch is the order**d nodes that it touches.
+_ROWS_OF_A_TASK = 1 << 18  # the least work of a task
+_ROWS_TO_A_NODE = {2: 8.0, 3: 1.0}  # the least for each node, by d; in 3-D most stay untouched
+_NODES_OF_ALL_TASKS = 1 << 24  # bounds the memory of those lattices
 
 
 @cache
@@ -70,7 +72,8 @@ def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
     """
     shape = [*values.shape]
     lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
-    count, shape[axis] = values.size // shape[axis], len(starts)
+    count = values.size // shape[axis]
+    shape[axis] = len(starts)
     in_place = len(starts) == lines.shape[1]
     out = lines if in_place else np.empty((len(lines), len(starts), lines.shape[2]))
     run_all(

@@ -77,11 +77,12 @@ FINE_SPLINE: Allowed = {
     "truncation": Budget(1e-17),
     "tails": Budget(1e-17),
 }
-_FAINT = 1e-6
+_LEAST_PRECISE_SUM = 1e-6
 
 
 def boundary_gain(summand: Summand) -> float:
-    if not (boundary := summand.boundary).axes:
+    boundary = summand.boundary
+    if not boundary.axes:
         return 1.0
     gain = math.prod(BOUNDARY_GAINS[boundary.methods[axis]] for axis in boundary.axes)
     if not boundary.can_go_negative:
@@ -172,16 +173,16 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
 
     Ties can pile weight on a kink, so no spacing is safe for every sample.
     """
-    running, body = np.concatenate([[0.0], np.cumsum(counts)]), int(profile.body / spacing)
+    running = np.concatenate([[0.0], np.cumsum(counts)])
+    body = int(profile.body / spacing)  # in cells
 
     def heaviest(cells: int) -> float:
         cells = min(cells, len(counts))
         return float((running[cells:] - running[:-cells]).max())
 
-    smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5)
-    smooth *= (
-        2 if profile.laplace_rate else 1
-    )  # all like stretches of both tails add less than the body
+    # In both tails of a Laplace kernel, all stretches as long as the body add less than it does.
+    with_tails = 2 if profile.laplace_rate else 1
+    smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5) * with_tails
     kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)
     return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(body - 1)
 
@@ -214,7 +215,7 @@ def least_precise_sum(sources: Sources, summand: Summand) -> float:
     the square root of its Gaussian. Those of a sum S, of total weight W, so add up to 2·tol·√(S·W).
     """
     weight = sources.n if sources.weights is None else float(sources.masses().sum())
-    return _FAINT * weight * math.prod(profile.height for profile in summand.profiles)
+    return _LEAST_PRECISE_SUM * weight * math.prod(profile.height for profile in summand.profiles)
 
 
 def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:

@@ -35,8 +35,8 @@ class Window(NamedTuple):
         return (cells + 0.5) * self.width
 
 
-def cell_width(scale: float) -> float:
-    fraction, exponent = math.frexp(scale / 8)
+def cell_width(h: float) -> float:
+    fraction, exponent = math.frexp(h / 8)
     return math.ldexp(math.floor(fraction * 16), exponent - 4)
 
 
@@ -75,40 +75,42 @@ def small_product(left: Array, right: Array) -> Array:
 
 
 def interpolated(
-    function: Callable[[Array, float], Array], x: Array, scale: float, mass: float = 0.0
+    function: Callable[[Array, float], Array], x: Array, h: float, mass: float = 0.0
 ) -> Array:
-    """Evaluate a sum of Gaussians no narrower than `scale` at many points.
+    """Evaluate a sum of Gaussians no narrower than `h` at many points.
 
     ``function(offsets, origin)`` gives its values at origin + offsets without rounding that sum.
     If it is dear, give the `mass` of its terms: wider cells then serve all but the far tails.
     """
     if len(x) < costs.INTERPOLATE_FROM[bool(mass)]:
         return function(x, 0.0)
-    values = _by_cells(function, x, 4 * scale if mass else scale)
-    # Wide cells err by a share of the whole mass, which would show in values this small.
-    if mass and (below_precision := np.abs(values) < 1e-12 * mass).any():
-        values[below_precision] = interpolated(function, x[below_precision], scale)
+    values = _by_cells(function, x, 4 * h if mass else h)
+    if mass:
+        # Wide cells err by a share of the whole mass, which would show in values this small.
+        below_precision = np.abs(values) < 1e-12 * mass
+        if below_precision.any():
+            values[below_precision] = interpolated(function, x[below_precision], h)
     return values
 
 
-def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float) -> Array:
+def _by_cells(function: Callable[[Array, float], Array], x: Array, h: float) -> Array:
     targets = Sources(x[:, None])
-    window = find_window(targets, cell_width(scale), min(len(x) // ORDER, 4 * MOST_SERIES))
+    window = find_window(targets, cell_width(h), min(len(x) // ORDER, 4 * MOST_SERIES))
     if window is None:
         return function(x, 0.0)
     # Crowded cells get a polynomial; the NaN left in the others marks their targets.
     subsample = targets.subsample(max(8 * window.cells, 4096))
     rows = np.clip((subsample.points[:, 0] - window.origin) / window.width + 1, 0, window.cells + 1)
     seen = np.bincount(rows.astype(np.int64), minlength=window.cells + 2)[1:-1]
-    crowded = np.flatnonzero(seen * (len(x) / subsample.n) >= 2 * ORDER)
-    if not len(crowded):
+    busy = np.flatnonzero(seen * (len(x) / subsample.n) >= 2 * ORDER)
+    if not len(busy):
         return function(x, 0.0)
-    offsets = window.centres(crowded)[:, None] + chebyshev_nodes(ORDER) * (window.width / 2)
+    offsets = window.centres(busy)[:, None] + chebyshev_nodes(ORDER) * (window.width / 2)
     values = function(offsets.ravel(), window.origin).reshape(-1, ORDER)
     polynomials = np.full((window.cells + 2, ORDER), np.nan)
     # Two products, since the Chebyshev coefficients decay and their powers' do not.
     series = small_product(values, chebyshev_transform())
-    polynomials[crowded + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
+    polynomials[busy + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
     result = np.empty(len(x))
     run_all(
         lambda part: loops.cell_polynomials(
@@ -116,7 +118,7 @@ def _by_cells(function: Callable[[Array, float], Array], x: Array, scale: float)
         ),
         even_tasks(len(x), 1 << 16, 1 << 22),
     )
-    rest = np.flatnonzero(np.isnan(result))
-    if len(rest):
-        result[rest] = function(x[rest], 0.0)
+    elsewhere = np.flatnonzero(np.isnan(result))
+    if len(elsewhere):
+        result[elsewhere] = function(x[elsewhere], 0.0)
     return result

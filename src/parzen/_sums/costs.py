@@ -29,9 +29,10 @@ from .budget import (
 )
 from .problem import KernelSum, Problem
 
-FIRST, NEVER = 0.0, math.inf
+FIRST = 0.0  # the cost of a method that is taken at once, without a comparison
+NEVER = math.inf  # the cost of a method that is not worth trying
 
-KEPT_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
+CACHED_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
 
 # Within the engines
 SORT_FOR_TARGETS = 32  # with more, a sort pays at once in 1-D, and otherwise within a few calls
@@ -40,7 +41,7 @@ SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever 
 SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
 TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT
 MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
-CROWD = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
+PROXIES_FROM = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
 FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
 SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same beside an exact spline, in 2-D and 3-D
 MOST_BOXES = 12  # each spline lattice reads every target once more
@@ -72,9 +73,8 @@ def _share_in_reach(problem: Problem) -> float:
     """Estimate the share of all pairs that a direct sum would visit."""
     sources, summand = problem.sources, problem.summand
     reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.bandwidths
-    gaps = (
-        sources.subsample(64).points[:, None] - Sources(problem.targets.rows).subsample(256).points
-    )
+    some_targets = Sources(problem.targets.rows).subsample(256).points
+    gaps = sources.subsample(64).points[:, None] - some_targets
     return float((np.abs(gaps) < reach).all(axis=2).mean())
 
 
@@ -90,7 +90,7 @@ def rows(problem: Problem) -> float:
 def proxies(problem: Problem) -> float:
     """Finding them sorts the sources, which only many points or pair-by-pair edges repay.
 
-    Fewer than 2¹² sources seldom fill a cell with a `CROWD`.
+    Fewer than 2¹² sources seldom fill a cell with a `PROXIES_FROM`.
     """
     expensive = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
     return _if(expensive and problem.sources.n >= 1 << 12)
@@ -109,7 +109,8 @@ def levels(problem: Problem) -> float:
     Below a million pairs, one level alone costs more.
     """
     sources, summand, targets = problem.sources, problem.summand, problem.targets
-    if not problem.tol or (d := sources.d) > 3 or sources.n * targets.size < 1e6:
+    d = sources.d
+    if not problem.tol or d > 3 or sources.n * targets.size < 1e6:
         return NEVER
     if d > 1 and not summand.smooth:
         return NEVER  # no engine gains from a fixed bandwidth
@@ -150,11 +151,11 @@ def sparse_bins(problem: Problem) -> float:
 
     With nodes over 150 bandwidths apart, `scatter` passes over nearly every source at once.
     """
-    sources, scale = problem.sources, problem.summand.bandwidth
-    if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * scale:
+    sources, h = problem.sources, problem.summand.bandwidth
+    if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * h:
         return NEVER
     budget = problem.budget.split(SPARSE_BINS)["binning"]
-    spacing = power_of_two_below(scale * bin_spacing(problem.summand.profiles[0], budget))
+    spacing = power_of_two_below(h * bin_spacing(problem.summand.profiles[0], budget))
     span = spacing * min(MOST_CELLS, sources.n // 4)
     return _if(dense_box(sources.subsample(2048).points, span)[2] >= 0.95)
 
@@ -170,7 +171,7 @@ def scatter(problem: Problem) -> float:
     width = 2 * tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
     width *= 1.0 if factors is None else float(factors.mean())
     axes = zip(nodes.shape, problem.summand.smoothing.bandwidths.tolist(), nodes.steps, strict=True)
-    windows = [min(size, width * scale / step) if step else size for size, scale, step in axes]
+    windows = [min(size, width * h / step) if step else size for size, h, step in axes]
     lines = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
     visit = 30 * nodes.d + 1.5 * sum(windows) + lines * (6 + windows[-1] / 4)
     return problem.sources.n * (3 + min(windows[0], 1) * visit)
@@ -216,7 +217,7 @@ def most_spline_nodes(problem: Problem) -> int:
     return min(1 << 23, max(2 * MOST_CELLS, 40 * (problem.sources.n + problem.targets.size)))
 
 
-def probing_pays(shape: Array, n: int) -> bool:
+def smaller_box_may_pay(shape: Array, n: int) -> bool:
     """Say whether a lattice over all n sources is large enough to look for a smaller one."""
     return math.prod(shape.tolist()) > max(MOST_CELLS // 2, n // 2)
 
@@ -229,7 +230,8 @@ def filters_to_nodes(problem: Problem) -> bool:
 def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) -> float:
     """A filter along each axis, and a patch of nodes for each source and target."""
     d, m = problem.sources.d, problem.targets.size
-    patch, filtering = 0.3 + 1.1 * order ** (d - 1) * -(-order // 8), 1.3 + 0.03 * taps
+    patch = 0.3 + 1.1 * order ** (d - 1) * math.ceil(order / 8)
+    filtering = 1.3 + 0.03 * taps
     if filters_to_nodes(problem):
         return 5e5 + (nodes + m) * filtering + nodes + n * patch
     return 5e5 + nodes * (1 + d * filtering) + (n + m) * patch
@@ -261,10 +263,10 @@ def is_small_for_one_point(sources: Sources) -> bool:
 
 def direct(problem: Problem) -> float:
     """Every pair, as if none were out of reach; in 1-D the tree is the larger part for few."""
-    n, m = problem.sources.n, problem.targets.size
+    n, m, d = problem.sources.n, problem.targets.size, problem.sources.d
     if is_small_for_one_point(problem.sources) and m == 1:
         return 1.0
-    if (d := problem.sources.d) > 1:
+    if d > 1:
         # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
         return n * m * (1 if problem.summand.is_gaussian and not problem.on_nodes else 4 * d)
     if problem.summand.is_laplace:

@@ -36,12 +36,14 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
         (axes,) = plain_terms(problem, math.inf)
         if summand.radial or math.prod(map(len, axes)) <= costs.MOST_TERMS:
             heights = [profile.polynomials[0][0] for profile in summand.profiles]
-            height = np.log(heights[:1] if summand.radial else heights).sum()
+            log_height = np.log(heights[:1] if summand.radial else heights).sum()
             total = np.full(targets.size, -np.inf)
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
-                front = height + sum(np.log(term.coefficient) for term in terms)
-                total = np.logaddexp(total, front + kernel_sum.cached(_tree)(moved.rows, skipped))
+                log_coefficient = log_height + sum(np.log(term.coefficient) for term in terms)
+                total = np.logaddexp(
+                    total, log_coefficient + kernel_sum.cached(_tree)(moved.rows, skipped)
+                )
             return total
     return _pair_by_pair(summand, kernel_sum.sources, targets.rows, skipped)
 
@@ -53,10 +55,10 @@ def _pair_by_pair(
 
     points = sources.whole()[0]
     factors = sources.each_factor()
-    base = np.log(sources.masses()) - sources.d * np.log(factors)
+    log_weights = np.log(sources.masses()) - sources.d * np.log(factors)
     results = np.empty(len(targets))
     for rows in chunks(len(targets), PAIRS_AT_ONCE // sources.n):
-        logs, signs = base, np.ones(1)
+        logs, signs = log_weights, np.ones(1)
         for axis, profile in enumerate(summand.profiles):
             x, h = targets[rows, axis, None], summand.smoothing.bandwidths[axis] * factors
             log, sign = summand.boundary.log_kernel(axis, x, points[:, axis], h, profile)

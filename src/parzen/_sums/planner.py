@@ -90,7 +90,8 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
     offers = []
     for method in METHODS:
         if method.applies(problem):
-            if (cost := method.cost(problem)) == costs.FIRST:
+            cost = method.cost(problem)
+            if cost == costs.FIRST:
                 yield method
             elif cost < costs.NEVER:
                 offers.append((cost, method))
@@ -108,8 +109,9 @@ def _ranked(
 
 def choose(problem: Problem) -> tuple[Method, Run]:
     methods: Iterable[Method]
-    few = (size := problem.targets.size) <= costs.KEPT_RANKING_UP_TO
-    if problem.tol or problem.on_nodes or not few or partition.can_crop(problem):
+    size = problem.targets.size
+    many = size > costs.CACHED_RANKING_UP_TO
+    if problem.tol or problem.on_nodes or many or partition.can_crop(problem):
         methods = _cheapest_first(problem)
     else:
         methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.fixed_sources)

@@ -35,7 +35,8 @@ class KernelSum:
 
     def cached(self, make: Callable[..., Value], *arguments: Hashable) -> Value:
         """Return make(self, *arguments), computed once. No plan asks whether it was."""
-        if (key := (make, *arguments)) not in self._cache:
+        key = (make, *arguments)
+        if key not in self._cache:
             self._cache[key] = make(self, *arguments)
         return self._cache[key]
 
@@ -101,10 +102,9 @@ class Problem:
         fixed_sources: bool = False,
     ) -> Problem:
         """Return a problem that is like this one in all that is not given."""
-        kernel_sum, targets = kernel_sum or self.kernel_sum, targets or self.targets
-        return Problem(
-            kernel_sum, targets, budget, powers or self.powers, fixed_sources or self.fixed_sources
-        )
+        kernel_sum = kernel_sum or self.kernel_sum
+        fixed = fixed_sources or self.fixed_sources
+        return Problem(kernel_sum, targets or self.targets, budget, powers or self.powers, fixed)
 
     @property
     def separable(self) -> bool:

@@ -20,8 +20,10 @@ from .planner import evaluate, whole_budget
 from .problem import KernelSum, Problem
 from .rewrites import partition
 
-_SHELL = 14.0  # bandwidths, at which a Gaussian of all the weight is far below any near neighbour's
-_UNSEEN = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
+_MARGIN = (
+    14.0  # bandwidths, at which a Gaussian of all the weight is far below any near neighbour's
+)
+_LOG_NEGLIGIBLE = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
 
 
 def _skipping(problem: Problem) -> Array:
@@ -44,7 +46,7 @@ def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
     return sums
 
 
-def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array, Array]:
+def _without_middle(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array, Array]:
     """Leave out the crowd that lies well between some 1-D sources, since it can take long.
 
     Return the sum over the rest, the places of those sources in it, and at each of them a bound
@@ -56,23 +58,23 @@ def _without_core(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array,
     x, (profile,) = sources.whole()[0][:, 0], summand.profiles
     subsample, own = np.sort(sources.subsample(255).points[:, 0]), x[rows]
     middle = subsample[len(subsample) // 2]
-    margin = profile.extent(_SHELL) * summand.bandwidth * (1 + 1e-9) + 2 * math.ulp(
-        np.abs(own).max()
-    )
+    rounding = 2 * math.ulp(np.abs(own).max())
+    margin = profile.extent(_MARGIN) * summand.bandwidth * (1 + 1e-9) + rounding
     below, above = own[own <= middle], own[own > middle]
     low = below.max(initial=subsample[0]) + margin if len(below) else -math.inf
     high = above.min(initial=subsample[-1]) - margin if len(above) else math.inf
-    shell = np.flatnonzero((x <= low) | (x >= high))
-    fronts, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.bandwidth)
+    outer = np.flatnonzero((x <= low) | (x >= high))
+    polynomial, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.bandwidth)
     mass = sources.n if sources.weights is None else sources.masses().sum()
-    bounds = logs + np.log(np.abs(fronts) * mass) if len(shell) < sources.n else logs - np.inf
-    return kernel_sum.over(sources.take(shell)), shell.searchsorted(rows), bounds
+    bounds = logs + np.log(np.abs(polynomial) * mass) if len(outer) < sources.n else logs - np.inf
+    return kernel_sum.over(sources.take(outer)), outer.searchsorted(rows), bounds
 
 
-def _apart(kernel_sum: KernelSum, rows: Array) -> Array:
+def _others_at(kernel_sum: KernelSum, rows: Array) -> Array:
     """Sum over some sources and over the rest in turn, as only the former need a tree."""
-    sources, others = kernel_sum.sources, np.ones(kernel_sum.sources.n, dtype=bool)
-    few, others[rows] = sources.take(rows), False
+    sources, few = kernel_sum.sources, kernel_sum.sources.take(rows)
+    others = np.ones(sources.n, dtype=bool)
+    others[rows] = False
     sums = sums_of_others(kernel_sum.over(few))
     if others.any():
         sums += evaluate(kernel_sum.over(sources.take(others)), Points(few.points), 0.0)
@@ -81,19 +83,21 @@ def _apart(kernel_sum: KernelSum, rows: Array) -> Array:
 
 def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
     """Do as `sums_of_others` at some ascending rows."""
-    shell, places, bounds = _without_core(kernel_sum, rows)
-    sums = _apart(shell, places)
-    if (unsure := np.exp(bounds - _UNSEEN) > np.abs(sums)).any():
-        sums[unsure] = _apart(kernel_sum, rows[unsure])
+    outer, places, bounds = _without_middle(kernel_sum, rows)
+    sums = _others_at(outer, places)
+    unsure = np.exp(bounds - _LOG_NEGLIGIBLE) > np.abs(sums)
+    if unsure.any():
+        sums[unsure] = _others_at(kernel_sum, rows[unsure])
     return sums
 
 
 def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
     """Return the log of `at_some`, for a kernel with tails."""
-    shell, places, bounds = _without_core(kernel_sum, rows)
+    outer, places, bounds = _without_middle(kernel_sum, rows)
     targets = kernel_sum.sources.take(rows).points
-    logs = log_sum(shell, Points(targets), places)
-    if shell is not kernel_sum and (unsure := ~(bounds - _UNSEEN < logs)).any():
+    logs = log_sum(outer, Points(targets), places)
+    unsure = ~(bounds - _LOG_NEGLIGIBLE < logs)  # true also where a log is NaN
+    if outer is not kernel_sum and unsure.any():
         logs[unsure] = log_sum(kernel_sum, Points(targets[unsure]), rows[unsure])
     return logs
 
@@ -118,14 +122,15 @@ def own_terms(kernel_sum: KernelSum, weights: Array | None) -> Any:
     """Return each source's term at its own place, with given weights; a float if all are equal."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
     boundary, profile = summand.boundary, summand.profiles[0]
-    found: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)
+    own_term: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)
     if boundary:
         points = sources.whole()[0]
         reach = profile.extent(NEGLIGIBLE) * summand.smoothing.bandwidths * sources.widest
         near = (points <= boundary.lower + reach) | (points >= boundary.upper - reach)
-        if len(rows := np.flatnonzero(near.any(axis=1) if sources.d > 1 else near)):
-            found = np.full(sources.n, found)
-            found[rows] = _own_terms_near_bounds(kernel_sum, rows, reach)
+        rows = np.flatnonzero(near.any(axis=1) if sources.d > 1 else near)
+        if len(rows):
+            own_term = np.full(sources.n, own_term)
+            own_term[rows] = _own_terms_near_bounds(kernel_sum, rows, reach)
     if sources.factors is not None:
-        found = found * sources.factors ** -float(sources.d)
-    return found if weights is None else found * clean(weights)
+        own_term = own_term * sources.factors ** -float(sources.d)
+    return own_term if weights is None else own_term * clean(weights)

@@ -57,7 +57,8 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
     assert lattice is not None
     # The floor lets the nodes of `Bins`, which define their grid, count as lying on it.
     shift = max(largest_shift(summand.profiles[0], allowed["rounding"]) / problem.nodes.d, FINEST)
-    if not (index := _index(lattice, problem.nodes, shift * summand.smoothing.bandwidths)):
+    index = _index(lattice, problem.nodes, shift * summand.smoothing.bandwidths)
+    if not index:
         return None
     return lambda _: _convolve(lattice, summand, index, tail_reach(summand, allowed["tails"]))
 

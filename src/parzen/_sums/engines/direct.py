@@ -31,7 +31,7 @@ def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
         return np.argsort(points[:, 0])
     if len(points) < max(costs.ORDER_IN_HALVES_FROM, 4 * leaf):
         return loops.spatial_order(points, bandwidths, leaf)
-    half = -(-len(points) // (2 * leaf)) * leaf
+    half = math.ceil(len(points) / (2 * leaf)) * leaf
     halves = np.split(loops.spatial_order(points, bandwidths, half), [half])
     ordered = in_order(
         lambda rows: rows[spatial_order(points.take(rows, 0), bandwidths, leaf)], halves
@@ -74,7 +74,7 @@ class _Tree:
         self.sorted = sort and sources.n > _LEAF
         self.order = spatial_order(points, self.units, _LEAF) if self.sorted else slice(None)
         ordered = Sources(points, weights, sources.factors).take(self.order)
-        self.tree = loops.Tree(ordered.points, ordered.weights, ordered.factors)
+        self.compiled = loops.Tree(ordered.points, ordered.weights, ordered.factors)
         self.n = sources.n
 
     def convert(self, targets: Array) -> Array:
@@ -85,7 +85,7 @@ class _Tree:
 
 
 class DirectSum:
-    """Σ w·Π profile(z) over the sources within a reach; at the fullest, to a relative 1e-10.
+    """Σ w·Π profile(z) over the sources within a reach; at the exact_reach, to a relative 1e-10.
 
     `trees` holds those made so far of these sources and this smoothing.
     """
@@ -93,35 +93,38 @@ class DirectSum:
     def __init__(
         self, sources: Sources, summand: Summand, sort: bool, trees: dict[Hashable, _Tree]
     ) -> None:
-        profiles, smoothing, radial = summand.profiles, summand.smoothing, 0
-        cumulative, self.unit = profiles[0].cumulative, 1.0
-        self.fullest = math.inf if summand.compact else tail_reach(summand, EXACT)
+        profiles, smoothing = summand.profiles, summand.smoothing
+        cumulative = profiles[0].cumulative
+        self.unit, radial_power = 1.0, 0  # the values for a product kernel; see `radial_tables`
+        self.exact_reach = math.inf if summand.compact else tail_reach(summand, EXACT)
         tables, self.amplitude = unit_tables(profiles)
         if summand.radial:
             # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
             self.unit = math.frexp(summand.bandwidth)[0]
             smoothing = Smoothing(smoothing.bandwidths / self.unit, smoothing.correlation)
-            tables, radial = radial_tables(profiles[0], self.unit)
+            tables, radial_power = radial_tables(profiles[0], self.unit)
         whiten = (summand.smooth and not cumulative) or smoothing.correlation is not None
-        if (kind := (whiten, sort, summand.radial)) not in trees:
+        kind = whiten, sort, summand.radial
+        if kind not in trees:
             trees[kind] = _Tree(sources, smoothing, *kind)
-        self.frame = frame = trees[kind]
+        self.tree = tree = trees[kind]
         given: tuple[Array | None, Array | None, float] = tables
         if summand.is_gaussian or cumulative:
             given = None, None, 0
         self.terms = loops.TreeSum(
-            frame.tree, frame.centre, smoothing.whitener, frame.bandwidths, frame.decorrelation,
-            *given, summand.smooth, cumulative, radial,
+            tree.compiled, tree.centre, smoothing.whitener, tree.bandwidths, tree.decorrelation,
+            *given, summand.smooth, cumulative, radial_power,
         )  # fmt: skip
 
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
         """If it `skips`, there is a target for each source, which leaves that source out."""
-        frame, reach = self.frame, 0.0 if reach >= self.fullest else reach * self.unit
-        targets, order = frame.convert(targets), None
-        if frame.sorted and skips:
-            order = np.asarray(frame.order)
-        elif frame.sorted and frame.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
-            order = spatial_order(targets, frame.units, _GROUP)
+        tree = self.tree
+        reach = 0.0 if reach >= self.exact_reach else reach * self.unit  # 0 asks for an exact sum
+        targets, order = tree.convert(targets), None
+        if tree.sorted and skips:
+            order = np.asarray(tree.order)
+        elif tree.sorted and tree.n > costs.SORT_TARGETS_FROM and len(targets) > _GROUP:
+            order = spatial_order(targets, tree.units, _GROUP)
         if order is not None:
             targets = targets.take(order, axis=0)
         sums = np.empty(len(targets))
@@ -129,7 +132,7 @@ class DirectSum:
         def step(part: slice) -> int:
             return self.terms.at(targets[part], reach, part.start if skips else -1, sums[part])
 
-        run_resumable(step, frame.tasks(len(targets)))
+        run_resumable(step, tree.tasks(len(targets)))
         if order is not None:
             sums[order] = sums.copy()
         return sums * self.amplitude
@@ -141,23 +144,24 @@ def applies(problem: Problem) -> bool:
     return problem.plain and not endless and summand.sloping_axis is None
 
 
-def _tree(kernel_sum: KernelSum, sort: bool) -> DirectSum:
+def _direct_sum(kernel_sum: KernelSum, sort: bool) -> DirectSum:
     return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort, kernel_sum.trees)
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
-    tree = problem.kernel_sum.cached(_tree, sort)
+    direct_sum = problem.kernel_sum.cached(_direct_sum, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
-    return tree(problem.targets.rows, reach, skips).reshape(problem.shape)
+    return direct_sum(problem.targets.rows, reach, skips).reshape(problem.shape)
 
 
 def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
     """Return the sum as a function of one finite point. It skips nothing, and ignores bounds."""
     products = kernel_sum.summand.products
-    parts = [kernel_sum.having(products=(p,)) for p in products] if products[1:] else [kernel_sum]
-    trees = [part.cached(_tree, False) for part in parts]
-    terms = [(tree.terms.at_one, tree.amplitude) for tree in trees]
+    several = len(products) > 1
+    parts = [kernel_sum.having(products=(p,)) for p in products] if several else [kernel_sum]
+    sums = [part.cached(_direct_sum, False) for part in parts]
+    terms = [(each.terms.at_one, each.amplitude) for each in sums]
 
     def summed(point: list[float]) -> float:
         total = 0.0
@@ -181,24 +185,24 @@ class LogSum:
         log_weights = np.log(sources.masses())
         if sources.factors is not None:
             log_weights -= sources.d * np.log(sources.factors)
-        self.frame = _Tree(sources, smoothing, whiten=True, sort=True)
-        self.top = float(log_weights.max())
+        self.tree = _Tree(sources, smoothing, whiten=True, sort=True)
+        self.largest_log = float(log_weights.max())
         padding = (0, -sources.n % _LEAF)
-        ordered = log_weights[self.frame.order] - self.top
+        ordered = log_weights[self.tree.order] - self.largest_log
         self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
-        self.owners = np.pad(owners[self.frame.order], padding)
+        self.owners = np.pad(owners[self.tree.order], padding)
 
     def __call__(self, targets: Array, skipped: Array | None = None) -> Array:
-        frame = self.frame
-        targets = frame.convert(targets)
+        tree = self.tree
+        targets = tree.convert(targets)
         left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped
         logs = np.empty(len(targets))
 
         def step(part: slice) -> int:
             return loops.log_sums(
-                frame.tree, targets[part], frame.bandwidths, frame.decorrelation, self.is_gaussian,
+                tree.compiled, targets[part], tree.bandwidths, tree.decorrelation, self.is_gaussian,
                 self.log_weights, self.owners, left_out[part], logs[part],
             )  # fmt: skip
 
-        run_resumable(step, frame.tasks(len(targets)))
-        return logs + self.top
+        run_resumable(step, tree.tasks(len(targets)))
+        return logs + self.largest_log

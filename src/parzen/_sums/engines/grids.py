@@ -26,8 +26,8 @@ _MOST_AXES = 6  # MAX_AXES of the compiled loop
 def can_scatter(problem: Problem) -> bool:
     summand = problem.summand
     aligned = problem.on_aligned_nodes and problem.plain
-    ends = summand.compact or problem.tol > 0
-    return aligned and ends and not summand.radial and problem.targets.d <= _MOST_AXES
+    has_reach = summand.compact or problem.tol > 0
+    return aligned and has_reach and not summand.radial and problem.targets.d <= _MOST_AXES
 
 
 def scatter(problem: Problem, allowed: Allowed) -> Array:
@@ -78,9 +78,8 @@ def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> N
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
     spans = reach * block.widest * summand.smoothing.bandwidths
     spans[summand.boundary.periodic] = math.inf
-    window, near = nodes.within(
-        [*zip(block.extent[0] - spans, block.extent[1] + spans, strict=True)]
-    )
+    low, high = block.extent
+    window, near = nodes.within([*zip(low - spans, high + spans, strict=True)])
     if not near.size:
         return
     tables = {

@@ -78,8 +78,10 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
             terms = [Term(*t[:3], c[rows][:, columns]) for t, c in zip(terms, tables, strict=True)]
         return summed_terms(terms, x, sources.points[:, axis], h) / factors
 
-    parts = {key: along(*key) for key in {k for p in summand.products for k in enumerate(p)}}
-    return np.asarray(sum(math.prod(parts[k] for k in enumerate(p)) for p in summand.products))
+    distinct = {pair for product in summand.products for pair in enumerate(product)}
+    matrices = {(axis, profile): along(axis, profile) for axis, profile in distinct}
+    products = (math.prod(matrices[pair] for pair in enumerate(p)) for p in summand.products)
+    return np.asarray(sum(products))
 
 
 def influence_blocks(
@@ -103,9 +105,8 @@ def influence_blocks(
             gaps = np.abs(column - (low[axis] + half))
             if axis in boundary.periodic:
                 gaps = np.minimum(gaps, boundary.upper[axis] - boundary.lower[axis] - gaps)
-            near &= gaps <= spans * bandwidths[axis] + half + 2 * np.spacing(
-                abs(low[axis]) + 2 * half
-            )
+            rounding = 2 * np.spacing(abs(low[axis]) + 2 * half)
+            near &= gaps <= spans * bandwidths[axis] + half + rounding
         candidates = np.flatnonzero(near)
         for batch in chunks(len(candidates), PAIRS_AT_ONCE // len(rows)):
             columns = candidates[batch]
@@ -138,12 +139,9 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         sums[below_precision] = within(points[below_precision], tail_reach(summand, EXACT))
         return sums
 
-    narrowest = summand.bandwidth * min(
-        sources.narrowest, sources.widest / 2
-    )  # squares are narrower
+    # Squared terms are narrower, which the halving allows for.
+    h = summand.bandwidth * min(sources.narrowest, sources.widest / 2)
     # Further from 0, the rounding of the Chebyshev nodes would show.
-    if sources.d == 1 and summand.smooth and abs(rows).max() < 1e4 * narrowest:
-        return interpolated(
-            lambda x, origin: at((x + origin)[:, None]), rows[:, 0], narrowest, mass
-        )
+    if sources.d == 1 and summand.smooth and abs(rows).max() < 1e4 * h:
+        return interpolated(lambda x, origin: at((x + origin)[:, None]), rows[:, 0], h, mass)
     return at(rows).reshape(problem.shape)

@@ -27,12 +27,12 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
     boundary, (kernel,) = summand.boundary, summand.profiles
     reach = tail_reach(summand, allowed["tails"])
     # Only the plain Gaussian is binned.
-    spacing, slack = cubic_spacing(allowed["binning"]), largest_shift(GAUSSIAN, allowed["rounding"])
+    spacing = cubic_spacing(allowed["binning"])
+    slack = largest_shift(GAUSSIAN, allowed["rounding"])
     within = np.clip(nodes, boundary.lower, boundary.upper) if boundary else nodes
     parts = []
-    for sign, shift, profile, coefficient in boundary.terms(
-        0, within, h[:, None], kernel, reach * max(h.tolist())
-    ):
+    terms = boundary.terms(0, within, h[:, None], kernel, reach * max(h.tolist()))
+    for sign, shift, profile, coefficient in terms:
         tables, amplitude = unit_tables((profile,))
         step, sums = int(sign), np.zeros(nodes.shape)
         moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
@@ -53,6 +53,5 @@ def applies(problem: Problem) -> bool:
 def run(problem: Problem, allowed: Allowed) -> Array:
     (points, weights), summand = problem.sources.whole(), problem.summand
     row = Rows(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
-    return row_sums(
-        row, problem.nodes.axes[0][None], summand.smoothing.bandwidths, summand, allowed
-    )[0]
+    nodes, h = problem.nodes.axes[0][None], summand.smoothing.bandwidths
+    return row_sums(row, nodes, h, summand, allowed)[0]

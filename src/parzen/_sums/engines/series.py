@@ -44,7 +44,7 @@ def interpolation(problem: Problem, allowed: Allowed) -> Array:
     summand, x = problem.summand, problem.targets.rows[:, 0]
     reach, total = tail_reach(summand, allowed["tails"]), np.zeros(len(x))
     for part in (octave.weighted for octave in problem.kernel_sum.octaves):
-        mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].gentle else 0.0
+        mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].low_degree else 0.0
         function = partial(_shifted_direct_sum, part, summand, reach)
         total += interpolated(function, x, summand.bandwidth * part.narrowest, mass)
     return total
@@ -107,8 +107,8 @@ class ExpansionSum:
 
     def __init__(self, kernel_sum: KernelSum) -> None:
         self.summand = kernel_sum.summand
-        (profile,), self.scale = self.summand.profiles, self.summand.bandwidth
-        width = cell_width(self.scale)
+        (profile,), self.h = self.summand.profiles, self.summand.bandwidth
+        width = cell_width(self.h)
         self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
         self.direct = [outliers] if outliers.n else []
         if not len(self.centres):
@@ -118,7 +118,7 @@ class ExpansionSum:
             # The series lacks only its first term, the distribution function at each centre.
             self.direct.append(Sources(self.centres[:, None], masses))
         self.log_shares = np.log(masses) - math.log(masses.sum())
-        steps = (-width / (2 * self.scale)) ** np.arange(_TAYLOR_TERMS)
+        steps = (-width / (2 * self.h)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
         self.polynomials = np.zeros((len(conversion), len(masses) + _PADDING))
         self.polynomials[:, : len(masses)] = small_product(
@@ -131,7 +131,7 @@ class ExpansionSum:
             centres = self.centres - origin
             run_all(
                 lambda part: loops.expansion_sums(
-                    centres, self.log_shares, self.polynomials, self.scale,
+                    centres, self.log_shares, self.polynomials, self.h,
                     self.summand.is_gaussian, offsets[part], sums[part],
                 ),
                 even_tasks(len(offsets), 1 << 11, 1 << 17),

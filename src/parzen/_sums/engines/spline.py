@@ -62,7 +62,9 @@ class _Layout:
         self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
         self.most = costs.most_spline_nodes(problem)
 
-    def _offer(self, n: int, centre: Array, low: Array, high: Array, share: float) -> _Patch | None:
+    def _cheapest_patch(
+        self, n: int, centre: Array, low: Array, high: Array, share: float
+    ) -> _Patch | None:
         """Return the cheapest lattice over a box that holds a share of n sources, if any fits."""
         problem, smoothing = self.problem, self.problem.summand.smoothing
         with np.errstate(invalid="ignore"):
@@ -71,7 +73,8 @@ class _Layout:
         overhang = np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
         lengths, prices = high - low + overhang.sum(axis=0), []
         for order, spacing in self.spacings.items():
-            if (nodes := math.prod(nodes_along(lengths, spacing, order).tolist())) <= self.most:
+            nodes = math.prod(nodes_along(lengths, spacing, order).tolist())
+            if nodes <= self.most:
                 taps = 2 * self.reach / spacing
                 prices.append((costs.spline_box(problem, n, nodes, taps, order), order))
         if not prices:
@@ -89,18 +92,21 @@ class _Layout:
         order = max(ORDERS)
         side = (self.most ** (1 / self.problem.sources.d) - order - 5) * self.spacings[order]
         yield side
-        yield (side := max(side - 2 * self.reach, 1.0))
-        while (side := side / 2) > 4 * self.reach:
+        side = max(side - 2 * self.reach, 1.0)
+        yield side
+        while side / 2 > 4 * self.reach:
+            side /= 2
             yield side
 
     def next_patch(self, sources: Sources) -> _Patch | None:
         """Return the lattice over all or most of some sources, if it beats a direct sum."""
         smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
-        best = self._offer(n, centre, *whitened_extent(sources.extent, smoothing, centre), 1.0)
+        low, high = whitened_extent(sources.extent, smoothing, centre)
+        best = self._cheapest_patch(n, centre, low, high, 1.0)
         for span in self._spans():
-            if best and not costs.probing_pays(best.frame.shape, n):
+            if best and not costs.smaller_box_may_pay(best.frame.shape, n):
                 break
-            if offer := self._offer(n, *whitened_box(sources, smoothing, span)):
+            if offer := self._cheapest_patch(n, *whitened_box(sources, smoothing, span)):
                 if not best or offer.total_cost < best.total_cost:
                     best = offer
                 elif offer.share < best.share:
@@ -143,7 +149,8 @@ def applies(problem: Problem) -> bool:
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
     layout = _Layout(problem, allowed)
-    if not (first := layout.next_patch(problem.sources)):
+    first = layout.next_patch(problem.sources)
+    if not first:
         return None
 
     def run(solve: Solve) -> Array:
@@ -151,7 +158,8 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
         sums = np.zeros(problem.targets.size)
         sources = _add_patch(problem, problem.sources, first, sums)
         for _ in range(1, costs.MOST_BOXES):
-            if not (sources.n and (patch := layout.next_patch(sources))):
+            patch = layout.next_patch(sources) if sources.n else None
+            if not patch:
                 break
             sources = _add_patch(problem, sources, patch, sums)
         if sources.n:
@@ -167,12 +175,14 @@ def fine_applies(problem: Problem) -> bool:
 
 
 def fine_plan(problem: Problem, _: Allowed) -> Run | None:
-    if not (by_spline := plan(problem, FINE_SPLINE)):
+    by_spline = plan(problem, FINE_SPLINE)
+    if not by_spline:
         return None
 
     def run(solve: Solve) -> Array:
         sums, targets = by_spline(solve), problem.targets
-        if (below_precision := sums < least_precise_sum(problem.sources, problem.summand)).any():
+        below_precision = sums < least_precise_sum(problem.sources, problem.summand)
+        if below_precision.any():
             rest = problem.part(EXACT, targets=Points(targets.at(below_precision)))
             sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
         return sums

@@ -29,12 +29,12 @@ def is_piecewise(problem: Problem) -> bool:
 
 def _piecewise_sums(problem: Problem, x: Array) -> Array:
     sources = problem.kernel_sum.weighted
-    (profile,), scale = problem.summand.profiles, problem.summand.bandwidth
+    (profile,), h = problem.summand.profiles, problem.summand.bandwidth
     if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
         # A batch of neighbours meets only a short stretch of the many targets.
         sources = sources.take(np.argsort(sources.points[:, 0]))
     tables, stays_at_one = loop_tables((profile,)), profile.stays_at_one
-    reach = scale * tail_reach(problem.summand, problem.budget)
+    reach = h * tail_reach(problem.summand, problem.budget)
     batch = max(_BATCH, len(x) // 32)
 
     def task(part: slice) -> Array:
@@ -51,7 +51,7 @@ def _piecewise_sums(problem: Problem, x: Array) -> Array:
             last = len(x) if stays_at_one else np.searchsorted(x, high + margin, "right")
             if block.n and first < last:
                 loops.piecewise_sums(
-                    block.points[:, 0], block.weights, block.factors, scale, *tables,
+                    block.points[:, 0], block.weights, block.factors, h, *tables,
                     x[first:last], sums[first:last],
                 )  # fmt: skip
         return sums
@@ -68,21 +68,19 @@ _ROWS_PER_TASK = 1 << 15  # and no fewer than the targets, which each task sweep
 
 def can_recur(problem: Problem) -> bool:
     summand = problem.summand
-    shares_out = not (summand.degree or problem.kernel_sum.signed)
+    has_levels = not (summand.degree or problem.kernel_sum.signed)
     on_a_line = summand.is_laplace and problem.plain and problem.targets.d == 1
-    return on_a_line and (shares_out or not problem.adaptive)
+    return on_a_line and (has_levels or not problem.adaptive)
 
 
 def _laplace_sums(problem: Problem, x: Array) -> Array:
-    tables, scale = loop_tables(problem.summand.profiles), problem.summand.bandwidth
+    tables, h = loop_tables(problem.summand.profiles), problem.summand.bandwidth
     entries, _ = problem.sources.accumulate(
-        lambda points, w, table, _: loops.laplace_entries(
-            points[:, 0], w, scale, *tables, x, table
-        ),
+        lambda points, w, table, _: loops.laplace_entries(points[:, 0], w, h, *tables, x, table),
         (len(x) * tables[1].size,),
     )
     sums = np.zeros(len(x))
-    loops.laplace_sums(entries, scale, *tables, x, sums)
+    loops.laplace_sums(entries, h, *tables, x, sums)
     return sums
 
 
@@ -105,8 +103,8 @@ def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
     many = problem.sources.n + len(x) >= _ROWS_PER_TASK
     task = partial(_at_levels, x)
     sums = summed(task, tasks) if many else sum(map(task, tasks), np.zeros(len(x)))
-    floor = _LEAST_PRECISE_SUM * kernel_sum.weighted.masses().sum()
-    if problem.tol < FINEST and (below_precision := np.abs(sums) < floor).any():
+    below_precision = np.abs(sums) < _LEAST_PRECISE_SUM * kernel_sum.weighted.masses().sum()
+    if problem.tol < FINEST and below_precision.any():
         rest = problem.part(EXACT, targets=Points(x[below_precision, None]))
         sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
     return sums

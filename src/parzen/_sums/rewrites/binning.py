@@ -33,46 +33,46 @@ def _spacing(problem: Problem, allowed: Allowed) -> float:
     return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
 
 
-def _instead(problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True) -> Run:
+def _over_bins(
+    problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True
+) -> Run:
     part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), fixed_sources=fixed_sources)
     return lambda solve: solve(part)
 
 
 def has_stored_bins(problem: Problem) -> bool:
-    return (
-        problem.kernel_sum.bins is not None and problem.summand.smooth and not problem.fixed_sources
-    )
+    stored = problem.kernel_sum.bins is not None
+    return stored and problem.summand.smooth and not problem.fixed_sources
 
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Spare a pass over the data by using a selector's bins, if they are fine enough."""
-    if not ((bins := problem.kernel_sum.bins) and bins.spacing < _spacing(problem, allowed)):
+    bins = problem.kernel_sum.bins
+    if not (bins and bins.spacing < _spacing(problem, allowed)):
         return None
-    return _instead(problem, allowed, bins.sources(), fixed_sources=False)
+    return _over_bins(problem, allowed, bins.sources(), fixed_sources=False)
 
 
 def can_bin(problem: Problem) -> bool:
-    fixed = (
-        problem.on_nodes
-        and problem.sources.d == 1
-        and not (problem.adaptive or problem.fixed_sources)
-    )
-    return fixed and problem.tol > FINEST and problem.summand.profiles[0].continuous
+    if not problem.on_nodes or problem.sources.d > 1 or problem.adaptive or problem.fixed_sources:
+        return False
+    return problem.tol > FINEST and problem.summand.profiles[0].continuous
 
 
 def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Bin what is within reach of the nodes, on a lattice that includes them where it can."""
     summand, nodes, most = problem.summand, problem.nodes, costs.most_cells(problem)
-    profile, scale, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
-    reach = scale * tail_reach(summand, allowed["tails"])
+    profile, h, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
+    reach = h * tail_reach(summand, allowed["tails"])
     spacing = _spacing(problem, allowed)
     first = low = float(nodes.axes[0][0])
     high = float(nodes.axes[0][-1])
     if summand.boundary.periodic:
         low, high = summand.boundary.box[0]
     # Far from 0 the nodes are rounded, and a lattice no longer describes them.
-    rounding, span = math.ulp(max(abs(low), abs(high)) + reach), high - low + 2 * reach
-    slack = scale * largest_shift(profile, allowed["rounding"])
+    rounding = math.ulp(max(abs(low), abs(high)) + reach)
+    span = high - low + 2 * reach
+    slack = h * largest_shift(profile, allowed["rounding"])
     if not (spacing * most > span and rounding < slack):
         return None
     if span < step * most < math.inf:
@@ -82,10 +82,10 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     positions = np.arange(size, dtype=float)[:, None] * spacing + (first - before * spacing)
     origin, spacings = positions[0], np.array([spacing])
     counts, _ = bin_dense(problem.sources, origin, spacings, [size])
-    if not (summand.smooth or binning_holds(profile, counts, spacing / scale, allowed["binning"])):
+    if not (summand.smooth or binning_holds(profile, counts, spacing / h, allowed["binning"])):
         return None
     extent, lattice = (origin, positions[-1]), Lattice(origin, spacings, counts)
-    return _instead(problem, allowed, Sources(positions, counts, None, extent, lattice))
+    return _over_bins(problem, allowed, Sources(positions, counts, None, extent, lattice))
 
 
 def can_bin_sparsely(problem: Problem) -> bool:
@@ -95,23 +95,23 @@ def can_bin_sparsely(problem: Problem) -> bool:
 def sparse_bins(problem: Problem, allowed: Allowed) -> Run:
     """Bin sources that are too spread out for one lattice."""
     bins = bin_sparse(problem.sources, power_of_two_below(_spacing(problem, allowed)))
-    return _instead(problem, allowed, bins.sources())
+    return _over_bins(problem, allowed, bins.sources())
 
 
-def log_range(sources: Sources) -> tuple[float, float]:
+def _log_range(sources: Sources) -> tuple[float, float]:
     low, high = math.log(sources.narrowest), math.log(sources.widest)
     return (low + high) / 2, (high - low) / 2
 
 
 def can_use_levels(problem: Problem) -> bool:
-    smooth = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
-    return smooth and problem.tol > FINEST and not has_octaves(problem)
+    movable = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
+    return movable and problem.tol > FINEST and not has_octaves(problem)
 
 
 def levels(problem: Problem, allowed: Allowed) -> Run:
     sources, summand = problem.sources, problem.summand
     assert sources.factors is not None
-    middle, half = log_range(sources)
+    middle, half = _log_range(sources)
     nodes = chebyshev_nodes(level_count(sources, summand, allowed["interpolation"]))
     offsets = (np.log(sources.factors) - middle) / (half or 1.0) - nodes[:, None]
     exponents = -sources.d * summand.volume_power * np.array(problem.powers)
@@ -143,18 +143,18 @@ def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
 
 def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     assert cell.factors is not None
-    scale = summand.bandwidth
+    h = summand.bandwidth
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
-    if rounding > 1e-5 * scale * cell.narrowest:  # the floats here are too sparse for the nodes
+    if rounding > 1e-5 * h * cell.narrowest:  # the floats here are too sparse for the nodes
         return cell
-    half, (middle, spread) = max((high - low) / 2, 1e4 * rounding, 1e-9 * scale), log_range(cell)
+    half = max((high - low) / 2, 1e4 * rounding, 1e-9 * h)
+    middle, spread = _log_range(cell)
     # Interpolating at the rounded positions keeps a large offset from costing digits.
     positions = centre + half * chebyshev_nodes(ORDER)
     levels = chebyshev_nodes(level_count(cell, summand, TO_ROUNDING))
-    along, to_positions = _interpolation(
-        (cell.points[:, 0] - centre) / half, (positions - centre) / half
-    )
+    offsets = (cell.points[:, 0] - centre) / half
+    along, to_positions = _interpolation(offsets, (positions - centre) / half)
     across, to_levels = _interpolation((np.log(cell.factors) - middle) / (spread or 1.0), levels)
     moments = np.einsum("ia,ib->ab", along * cell.masses()[:, None], across)
     return Sources(
@@ -166,18 +166,18 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
 
 def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | None:
     """Return proxies, unless they would save little."""
-    sources, scale = kernel_sum.sources, kernel_sum.summand.bandwidth
+    sources, h = kernel_sum.sources, kernel_sum.summand.bandwidth
     assert sources.factors is not None
     x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
-    labels = cell_labels(np.column_stack([bands, (x - x[0]) / scale * 2 ** (-bands / 2)]))
+    labels = cell_labels(np.column_stack([bands, (x - x[0]) / h * 2 ** (-bands / 2)]))
     sizes = np.bincount(labels)
-    crowded = sizes >= costs.CROWD
-    if sizes[crowded].sum() < sources.n / 2:
+    full = sizes >= costs.PROXIES_FROM
+    if sizes[full].sum() < sources.n / 2:
         return None
     order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
     ends = sizes.cumsum()
-    cells = [sources.take(order[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(crowded)]
-    parts = [sources.take(~crowded[labels])]
+    cells = [sources.take(order[ends[k] - sizes[k] : ends[k]]) for k in np.flatnonzero(full)]
+    parts = [sources.take(~full[labels])]
     parts += [_cell_proxies(cell, kernel_sum.summand) for cell in cells]
     masses = np.array([cell.masses().sum() for cell in cells])
     replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
@@ -185,14 +185,10 @@ def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | Non
 
 
 def can_use_proxies(problem: Problem) -> bool:
-    if (
-        not problem.adaptive
-        or problem.fixed_sources
-        or problem.kernel_sum.signed
-        or problem.sources.d > 1
-    ):
+    if not problem.adaptive or problem.fixed_sources or problem.kernel_sum.signed:
         return False
-    return problem.summand.volume_power == 1 and problem.summand.profiles[0].gentle
+    summand = problem.summand
+    return problem.sources.d == 1 and summand.volume_power == 1 and summand.profiles[0].low_degree
 
 
 def proxies(problem: Problem, allowed: Allowed) -> Run | None:

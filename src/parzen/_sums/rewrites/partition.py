@@ -69,9 +69,8 @@ def has_edges(problem: Problem) -> bool:
 def edges(problem: Problem, allowed: Allowed) -> Run | None:
     """Sum as if there were no bounds, except at the targets that feel them."""
     summand, targets, boundary = problem.summand, problem.targets, problem.summand.boundary
-    reach = min(
-        tail_reach(summand, allowed["tails"]), summand.profiles[0].extent(NEGLIGIBLE) * 1.001
-    )
+    negligible = summand.profiles[0].extent(NEGLIGIBLE) * 1.001
+    reach = min(tail_reach(summand, allowed["tails"]), negligible)
     margin = reach * problem.sources.widest * summand.smoothing.bandwidths
     index, interior = targets.within((boundary.limits + np.outer(margin, [1, -1])).tolist())
     if not interior.size:
@@ -116,15 +115,17 @@ def _multiply(first: list[Term], second: list[Term], x: Array, h: float) -> list
     for pair in itertools.product(first, second):
         a, b = sorted(pair, key=lambda term: len(term.profile.polynomials[0]))
         term = term_product(a, b, x, h)
-        if known := merged.get(term[:3]):
+        key = term.sign, term.shift, term.profile
+        if known := merged.get(key):
             term = term._replace(coefficient=term.coefficient + known.coefficient)
-        merged[term[:3]] = term
+        merged[key] = term
     return list(merged.values())
 
 
 def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int) -> KernelSum:
     smoothing = kernel_sum.summand.smoothing
-    if (rate := profiles[0].rate) > 1:  # the loops know only the Gaussian of rate 1
+    rate = profiles[0].rate
+    if rate > 1:  # the loops know only the Gaussian of rate 1
         profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power
