@@ -34,12 +34,14 @@ def _beta(power: int, constant: float, inner: int = 2) -> Profile:
 
 
 def _cosine() -> Profile:
+    """Return 1 + cos(2πz) on |z| < ½, as a polynomial."""
     # The Taylor series of 1 + cos(2πz); on |z| < 1/2 the first term left out is 3e-16.
     series = [(2j * math.pi) ** k / math.factorial(k) for k in range(27)]
     return _symmetric([0.5], [[2.0] + [0.0 if k % 2 else series[k].real for k in range(1, 27)]])
 
 
 def _arch_cosine() -> Profile:
+    """Return π/4·cos(πz/2) on |z| < 1, as a polynomial."""
     from numpy.polynomial import chebyshev
 
     # Interpolation of this degree errs by 2e-15, where the Taylor series would need 20.
@@ -49,7 +51,8 @@ def _arch_cosine() -> Profile:
     return Profile([-1.0, 1.0], [chebyshev.cheb2poly(series)])
 
 
-# Each is even, has an area of 1, and is a piecewise polynomial or one times `GAUSSIAN` or `LAPLACE`.
+# Each profile is even and has an area of 1. It is a piecewise polynomial, or a polynomial times
+# `GAUSSIAN` or `LAPLACE`.
 _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "gaussian": lambda: GAUSSIAN,
     "epanechnikov": lambda: _beta(1, 3 / 4),
@@ -194,16 +197,18 @@ class Kernel:
         return _elementwise(z, lambda values: _up_to(profile, values))
 
     def _clipped(self, z: Data, function: Callable[[Array], Array], most: float) -> Any:
-        """Remove the rounding beyond the range that a kernel without negative lobes keeps to."""
+        """Apply a function to z, and clip its rounding to [0, most] unless K has negative lobes."""
         ends = (0.0, most) if self._profile.nonnegative else (-math.inf, math.inf)
         return _elementwise(z, lambda values: function(values).clip(*ends))
 
 
 def _up_to(profile: Profile, z: Array) -> Array:
+    """Return the integral of a profile from −∞ to z."""
     return profile.integral(z) - profile.integral(-profile.support)
 
 
 def _elementwise(z: Data, function: Callable[[Array], Array]) -> Any:
+    """Apply a function of a flat array to a caller's z, and return it in the shape of z."""
     values = float_array(z, "z")
     return shaped(function(values.ravel()), values.shape)
 

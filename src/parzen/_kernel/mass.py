@@ -1,7 +1,7 @@
 """The mass that one observation's boundary kernel has between the bounds, or on an interval.
 
-Only wrapping always leaves the whole at 1. In tables, lengths are shares of the distance between
-the bounds.
+Only the periodic method always leaves a total mass of 1. Where many observations share one h, the
+mass is tabulated by position, with the bounds scaled to 0 and 1.
 """
 
 from __future__ import annotations
@@ -18,15 +18,18 @@ from .boundary import Boundary
 from .profile import Profile, cumulative
 from .quadrature import NODES, REACH, ROWS_AT_ONCE, Room, quadrature
 
-_PANELS = 32  # of a table, besides those that its kinks make
-_LOOKUPS_AT_ONCE = 1 << 13
+_PANELS = 32  # a judgement: the panels of a table, besides those that its kinks make
+_LOOKUPS_AT_ONCE = 1 << 13  # a judgement: the observations that one task looks up
 
 
 def _blockwise(function: Callable[[slice], Array], count: int, size: int) -> Array:
+    """Call a function on slices of range(count), on threads, and join the results."""
     return np.concatenate([np.empty(0), *in_order(function, chunks(count, size))])
 
 
 def _masses(method: str, profile: Profile, room: Room, window: Room | None = None) -> Array:
+    """Return each observation's mass between the bounds, or in its window, by quadrature."""
+
     def block(rows: slice) -> Array:
         rule = quadrature(method, profile, room.take(rows), window and window.take(rows))
         return rule[1].sum(axis=1)
@@ -36,7 +39,10 @@ def _masses(method: str, profile: Profile, room: Room, window: Room | None = Non
 
 @lru_cache(16)
 def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
-    """Return the edges of panels from 0 to ½, and the mass as a Chebyshev series on each."""
+    """Tabulate the mass between the bounds 0 and 1 by the observation's position, up to ½.
+
+    Return the edges of the panels, and their Chebyshev series with shape (NODES, panels).
+    """
     from numpy.polynomial import chebyshev
 
     # The mass has a kink where one of the kernel's meets a bound, or one of its coefficients'.
@@ -50,6 +56,7 @@ def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
 
 
 def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
+    """Return the masses of observations at `places` in [0, ½], interpolated from `_table`."""
     from numpy.polynomial.chebyshev import chebval
 
     edges, series = _table(method, profile, h)
@@ -63,7 +70,10 @@ def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
 
 
 def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
-    """Return the mass at distances from a lone bound, in bandwidths."""
+    """Return the masses of observations at `distances`, in bandwidths, from a lone bound.
+
+    They are read from the table whose other bound is just too far away to matter.
+    """
     # Further than this from a bound, a kernel meets no coefficient that the bound has changed.
     affected = 2 * profile.extent(REACH)
     masses, h = np.ones(len(distances)), 0.5 / affected
@@ -75,7 +85,11 @@ def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
 
 
 def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: Array) -> Array:
-    """Return the integral along an axis of the boundary kernel of each x, with its own h."""
+    """Return the integral along an axis of the boundary kernel of each x, with its own h.
+
+    x, h and the result have shape (n,). If the bounds are far apart, the changes that each makes to
+    the mass add up.
+    """
     (lower, upper), method = boundary.box[axis], boundary.methods[axis]
     if method == "periodic" or axis not in boundary.axes:
         return np.ones(len(x))
@@ -95,13 +109,14 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
 
 
 def _signed_tail(profile: Profile, z: Array) -> Array:
-    """Return a kernel's distribution function, less 1 where z > 0, to keep a tail's digits."""
+    """Return F(z) for z ≤ 0 and F(z) − 1 for z > 0, which keeps the digits of both tails."""
     inward = np.maximum(-np.abs(z), -2 * profile.support)
     tails = sum(part(inward) for part in cumulative(profile))
     return np.where(z > 0, -tails, tails)
 
 
 def mass_between(profile: Profile, low: Array, high: Array) -> Array:
+    """Return F(high) − F(low) for a kernel's distribution function F, accurately in the tails."""
     within = (low <= 0) & (high > 0)
     return _signed_tail(profile, high) - _signed_tail(profile, low) + within
 
@@ -109,7 +124,11 @@ def mass_between(profile: Profile, low: Array, high: Array) -> Array:
 def interval_masses(
     boundary: Boundary, axis: int, profile: Profile, x: Array, h: Any, ends: Array
 ) -> Array:
-    """Return the mass of each x (columns) between each pair of ends (rows) within the bounds."""
+    """Return the (m, n) masses of n observations x on m intervals along one axis.
+
+    `ends` has shape (m, 2) and lies within the bounds. Each mass is that of the kernel and its
+    images, except where a boundary method changes the kernel; quadrature is used there.
+    """
     low, high, reach = ends[:, :1], ends[:, 1:], profile.extent(REACH) * h
     low, high = (end[:1] if (end == end[0]).all() else end for end in (low, high))  # as in a cdf
     masses = np.zeros((len(ends), len(x)))

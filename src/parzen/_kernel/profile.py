@@ -1,4 +1,4 @@
-"""The functions that get summed: piecewise polynomials, optionally times a Gaussian or a decay."""
+"""Profiles, the functions that get summed, and their products, derivatives and integrals."""
 
 from __future__ import annotations
 
@@ -13,14 +13,15 @@ from .._core import loops
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 
-GAUSSIAN_END = 41.0  # beyond this the Gaussian is 0 in float64
-NEGLIGIBLE = 9.0  # beyond this it is lost in the rounding of its peak
-VISIBLE = 4.0  # beyond this it is thinner than the line that draws it
-_LAPLACE_END = GAUSSIAN_END**2 / 2
-_LAPLACE_PER_DEGREE = 4.0  # each power of z lifts a decay's far tail by about e⁴
+# Three distances in bandwidths, to be converted for other profiles by `Profile.extent`.
+GAUSSIAN_END = 41.0  # derived, with a margin: beyond it the Gaussian is 0 in float64
+NEGLIGIBLE = 9.0  # derived, with a margin: beyond it the Gaussian is below the rounding of its peak
+VISIBLE = 4.0  # a judgement: beyond it the Gaussian is thinner than the line that draws it
+_LAPLACE_END = GAUSSIAN_END**2 / 2  # derived: exp(−|z|) is here what the Gaussian is at its end
+_LAPLACE_PER_DEGREE = 4.0  # a judgement: each power of z lifts a Laplace tail by about e⁴
 SQRT_2PI = math.sqrt(2 * math.pi)
 
-Tables: TypeAlias = tuple[Array, Array, float]  # breaks, coefficients and the decay
+Tables: TypeAlias = tuple[Array, Array, float]  # breaks, coefficients and `laplace_rate`
 
 
 def horner(coefficients: Array, z: Array | float) -> Array:
@@ -32,6 +33,7 @@ def horner(coefficients: Array, z: Array | float) -> Array:
 
 
 def _padded_rows(rows: Sequence[Array]) -> Array:
+    """Return a matrix of rows of unequal lengths, padded with zeros on the right."""
     table = np.zeros((len(rows), max(map(len, rows))))
     for target, row in zip(table, rows, strict=True):
         target[: len(row)] = row
@@ -39,12 +41,15 @@ def _padded_rows(rows: Sequence[Array]) -> Array:
 
 
 class Profile:
-    """p(z)·exp(-rate·z²/2 - decay·|z|), where p is a polynomial on each interval between `breaks`.
+    """The function g(z) = p(z)·exp(−rate·z²/2 − laplace_rate·|z|), for a piecewise polynomial p.
 
-    With a rate it has one piece, with a decay one on each side of 0, and it never has both.
-    It is zero on and beyond the outer breaks. Its properties say what a kernel can do. Derived
-    profiles are cached by identity, so that the sums built on them can be too. `cumulative` marks
-    the one function of another form, the integral of the Gaussian.
+    `polynomials[k]` holds the ascending coefficients of p between `breaks[k]` and `breaks[k + 1]`,
+    and g is zero on and beyond the outer breaks. There are three kinds. A compact profile has
+    neither rate, a smooth one has a `rate` and one piece, and a Laplace one has a `laplace_rate`
+    and one piece on each side of 0. `cumulative` marks the one function of another form, the
+    integral of the Gaussian.
+
+    Derived profiles are cached by identity, so that the sums built on them can be cached too.
     """
 
     def __init__(
@@ -67,12 +72,11 @@ class Profile:
         self.degree = 0 if self.compact else len(self.polynomials[0]) - 1  # of the tail's factor
         # Only the plain Gaussian is the same in every direction, and under convolution.
         self.is_gaussian = rate > 0 and not self.degree and not cumulative
-        self.low_degree = (
-            rate > 0 and self.degree <= 2
-        )  # smooth enough to interpolate in wide cells
-        self.stays_at_one = cumulative or self.breaks[-1] == math.inf
+        self.low_degree = rate > 0 and self.degree <= 2  # wide cells can interpolate it
+        self.stays_at_one = cumulative or self.breaks[-1] == math.inf  # as a cdf does
 
     def __call__(self, z: Array) -> Array:
+        """Return g(z), in the shape of z."""
         if self.cumulative:
             from scipy.special import ndtr
 
@@ -86,18 +90,21 @@ class Profile:
 
     @property
     def sharp(self) -> bool:
-        """Whether it has a jump, or a break at its top, which even nodes would cut off."""
+        """Whether g has a jump or a kink at 0, which evenly spaced nodes would cut off."""
         return not self.continuous or 0 in self.kinks
 
     def extent(self, gaussian_reach: float) -> float:
-        """Return where the profile ends, or else is as faint as the plain Gaussian is at `gaussian_reach`."""
+        """Return the |z| at which g ends, or is as small as a Gaussian is at `gaussian_reach`."""
         if self.laplace_rate:
             exponent = gaussian_reach * gaussian_reach / 2 + _LAPLACE_PER_DEGREE * self.degree
             return exponent / self.laplace_rate
         return self.support if self.compact else gaussian_reach + self.degree / 2
 
     def knots(self, gaussian_reach: float) -> Array:
-        """Return the edges of panels across its `extent`, on each of which it is smooth."""
+        """Return the edges of panels that span ±`extent`, on each of which g is smooth.
+
+        The panels of a Laplace profile double in width away from 0.
+        """
         if self.compact:
             return self.breaks
         end = self.extent(gaussian_reach)
@@ -107,7 +114,7 @@ class Profile:
         return np.concatenate([-half[:0:-1], half])
 
     def in_logs(self, z: Array) -> tuple[Array, Array]:
-        """Return a and b such that it is a·exp(b), neither of which underflows in a tail."""
+        """Return a and b such that g(z) = a·exp(b), neither of which underflows in a tail."""
         if self.compact:
             return self(z), np.zeros(z.shape)
         z = np.clip(z, -1e150, 1e150)
@@ -116,12 +123,13 @@ class Profile:
         return np.where(z > 0, right, left), exponent
 
     def like(self, polynomials: Sequence[Array], breaks: Array | None = None) -> Profile:
-        """Return the same Gaussian or decay, times other polynomials."""
+        """Return the profile with the same exponential factor and other polynomials."""
         breaks = self.breaks if breaks is None else breaks
         return Profile(breaks, polynomials, self.rate, laplace_rate=self.laplace_rate)
 
     @cached_property
     def _samples(self) -> Array:
+        """The values at 1,025 evenly spaced z, from which the shape of g is judged."""
         return self(np.linspace(-1, 1, 1025) * (self.extent(8.0) * (1 - 1e-9)))
 
     @cached_property
@@ -131,7 +139,7 @@ class Profile:
 
     @cached_property
     def mode(self) -> float:
-        """How far from 0 an even profile is highest."""
+        """The |z| at which an even profile is highest."""
         return self.extent(8.0) * int(self._samples[512:].argmax()) / 512
 
     @cached_property
@@ -140,7 +148,7 @@ class Profile:
 
     @cached_property
     def jumps(self) -> float:
-        """The summed sizes of its discontinuities."""
+        """The sum of the absolute sizes of the discontinuities of g."""
         beyond = [np.zeros(1)] if self.compact else []
         pieces = [*beyond, *self.polynomials, *beyond]
         sides = zip(self.kinks, pieces, pieces[1:], strict=False)
@@ -152,16 +160,17 @@ class Profile:
 
     @cached_property
     def _primitive(self) -> Profile:
-        """The integral from 0, continued beyond the support."""
+        """The integral from 0 of a compact profile, with its outer pieces continued to ±∞."""
         pieces = [_antiderivative(piece) for piece in self.polynomials]
         middle = int(np.searchsorted(self.breaks, 0.0)) - 1
+        # Going outwards from the piece that holds 0, make each piece meet its inner neighbour.
         for k in [*range(middle + 1, len(pieces)), *range(middle - 1, -1, -1)]:
             inner, joint = (k - 1, self.breaks[k]) if k > middle else (k + 1, self.breaks[k + 1])
             pieces[k][0] = horner(pieces[inner], joint) - horner(pieces[k], joint)
         return Profile([-math.inf, *self.breaks[1:-1], math.inf], pieces)
 
     def integral(self, z: Array | float) -> Array:
-        """Integrate from 0 to z. Starting at 0 keeps narrow windows about it accurate."""
+        """Return the integral of g from 0 to z. Starting at 0 keeps narrow windows accurate."""
         z = np.clip(z, -self.support, self.support)
         if self.compact:
             return self._primitive(z)
@@ -179,6 +188,7 @@ class Profile:
 
     @cached_property
     def area(self) -> float:
+        """The integral of g over all z. For a smooth profile it is a sum of Gaussian moments."""
         if not self.rate:
             return float(self.integral(self.support) - self.integral(-self.support))
         return SQRT_2PI * math.fsum(
@@ -189,6 +199,7 @@ class Profile:
 
     @cached_property
     def is_odd(self) -> bool:
+        """Whether g(−z) = −g(z), given that g is either even or odd."""
         return bool((self._samples * self._samples[::-1]).sum() < 0)
 
     def _piece_at(self, z: float) -> Array:
@@ -212,26 +223,34 @@ def _antiderivative(coefficients: Array) -> Array:
 
 
 def _gaussian_moment(z: Array, power: int, rate: int) -> Array:
-    """Integrate y**power·exp(-rate·y²/2) from 0 to z."""
+    """Return the integral of y**power·exp(−rate·y²/2) from 0 to z.
+
+    With s = (power + 1)/2 it is ±Γ(s)/2·(2/rate)ˢ·P(s, rate·z²/2), where P is the regularized
+    incomplete gamma function. Low powers have faster forms.
+    """
     from scipy.special import erf, gammainc
 
     shape = (power + 1) / 2
-    scale = 0.5 * math.gamma(shape) * (2 / rate) ** shape
+    whole = 0.5 * math.gamma(shape) * (2 / rate) ** shape  # the integral up to +∞
     if power == 0:
-        return scale * erf(z * math.sqrt(rate / 2))
+        return whole * erf(z * math.sqrt(rate / 2))
     if power == 1:
-        return -scale * np.expm1(-0.5 * rate * z * z)
+        return -whole * np.expm1(-0.5 * rate * z * z)
     if power == 2 and np.ndim(z):
         # Integrating by parts is far faster, and cancels only near 0.
         values = (_gaussian_moment(z, 0, rate) - z * np.exp(-0.5 * rate * z * z)) / rate
         near = np.abs(z) < 0.1
-        values[near] = scale * np.sign(z[near]) * gammainc(shape, 0.5 * rate * z[near] ** 2)
+        values[near] = whole * np.sign(z[near]) * gammainc(shape, 0.5 * rate * z[near] ** 2)
         return values
-    return scale * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
+    return whole * np.sign(z) ** (power + 1) * gammainc(shape, 0.5 * rate * z * z)
 
 
 def _laplace_moment(z: Array, power: int, laplace_rate: int) -> Array:
-    """Integrate y**power·exp(-decay·y) from 0 to a z that is not negative."""
+    """Return the integral of y**power·exp(−laplace_rate·y) from 0 to z ≥ 0.
+
+    With x = laplace_rate·z it is power!/laplace_rate**(power + 1) times the share P(power + 1, x) =
+    1 − exp(−x)·Σₖ xᵏ/k!, where k runs from 0 to `power`.
+    """
     from scipy.special import gammainc
 
     x = np.asarray(laplace_rate * z)
@@ -247,6 +266,7 @@ def _laplace_moment(z: Array, power: int, laplace_rate: int) -> Array:
 
 @cache
 def product(first: Profile, second: Profile) -> Profile:
+    """Return the profile first(z)·second(z)."""
     breaks, pairs = first.aligned_with(second)
     pieces = [np.convolve(a, b) for a, b in pairs]
     laplace_rate = first.laplace_rate + second.laplace_rate
@@ -262,20 +282,24 @@ def combination(first: Profile, second: Profile, multiple: float) -> Profile:
 
 @cache
 def scaled(profile: Profile, multiple: float) -> Profile:
+    """Return the profile multiple·g(z)."""
     return profile.like([multiple * p for p in profile.polynomials])
 
 
 @cache
 def times_z(profile: Profile) -> Profile:
+    """Return the profile z·g(z)."""
     return profile.like([np.concatenate([[0.0], piece]) for piece in profile.polynomials])
 
 
 def times_power(profile: Profile, power: int) -> Profile:
+    """Return the profile z**power·g(z)."""
     return times_z(times_power(profile, power - 1)) if power else profile
 
 
 @cache
 def derivative(profile: Profile) -> Profile:
+    """Return the profile g′, which is (p′ − rate·z·p − laplace_rate·sign(z)·p)·exp(…)."""
     if profile.cumulative:
         return GAUSSIAN
     pieces = [(p * np.arange(len(p)))[1:] if len(p) > 1 else 0 * p for p in profile.polynomials]
@@ -297,7 +321,7 @@ def cumulative(profile: Profile) -> tuple[Profile, ...]:
                 rest[k - 1] -= sign * k * rest[k]
         return _STEP, profile.like([sides[0], -sides[1]])
     if profile.rate:
-        # Integrating by parts leaves the Gaussian's own, and a polynomial times the Gaussian.
+        # Integrating by parts leaves the Gaussian's integral, and a polynomial times the Gaussian.
         rest = np.zeros(profile.degree + 2)
         for k in range(profile.degree, 0, -1):
             rest[k - 1] = (k + 1) * rest[k + 1] - profile.polynomials[0][k]
@@ -313,14 +337,21 @@ def cumulative(profile: Profile) -> tuple[Profile, ...]:
 
 @cache
 def stretched(profile: Profile, factor: float, rate: int) -> Profile:
-    """Return the profile of z/factor, whose Gaussian then has the given rate."""
+    """Return the profile with the polynomials p(z/factor) and the given rate.
+
+    This is g(z/factor) if `rate` is the rate of g over factor². It is not for Laplace profiles.
+    """
     pieces = [p / factor ** np.arange(len(p)) for p in profile.polynomials]
     return Profile(profile.breaks * (1 if rate else factor), pieces, rate)
 
 
 @cache
 def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
-    """Stack one profile per axis as the compiled loops take them: pieces (low, high]."""
+    """Return one profile per axis as the tables that the compiled loops take.
+
+    The breaks have shape (d, pieces + 1), and the coefficients (d, pieces, terms). A piece covers
+    (low, high], so the last break is moved down by one float to keep the support open.
+    """
     pieces = max(len(profile.polynomials) for profile in profiles)
     terms = max(len(piece) for profile in profiles for piece in profile.polynomials)
     breaks = np.empty((len(profiles), pieces + 1))
@@ -335,9 +366,9 @@ def loop_tables(profiles: tuple[Profile, ...]) -> Tables:
 
 
 def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
-    """Return the loop tables of a profile of r/unit for r ≥ 0, and the power of r that they take.
+    """Return the loop tables of g(r/unit) for r ≥ 0, and the power of r that they take.
 
-    An even polynomial takes the square, which spares a root for each pair.
+    A single even polynomial is written in r², which spares a square root for each pair.
     """
     breaks, coefficients, laplace_rate = loop_tables((profile,))
     first = int(np.searchsorted(profile.breaks, 0.0, "right")) - 1
@@ -354,7 +385,10 @@ def radial_tables(profile: Profile, unit: float) -> tuple[Tables, int]:
 
 @cache
 def unit_tables(profiles: tuple[Profile, ...]) -> tuple[Tables, float]:
-    """Return loop tables and a factor for their sums. Gaussians of height 1 have faster loops."""
+    """Return loop tables, and the factor by which to multiply the sums made with them.
+
+    Plain Gaussians are given a height of 1, for which the loops are faster.
+    """
     breaks, coefficients, _ = tables = loop_tables(profiles)
     if not all(profile.is_gaussian for profile in profiles):
         return tables, 1.0

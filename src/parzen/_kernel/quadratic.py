@@ -27,6 +27,11 @@ class QuadraticBoundary(Boundary):
         self.kernel_powers = [times_power(kernel, k) for k in range(5)]
 
     def _corrected(self, axis: int, x: Any, h: Any, profile: Profile) -> list[Term]:
+        """Return the terms of P + (c₀ + c₁z + c₂z²)·K at x, solving A·c = lacking by Cramer's rule.
+
+        aₖ is the integral of zᵏ·K over the z within the bounds, and `lacking` is what the moments
+        of P over those z lack of the wanted ones.
+        """
         if profile is self.kernel_powers[0]:  # the same result for K, in two terms instead of four
             return corrected_terms("linear", profile, *self._visible(axis, x, h))
         a0, a1, a2, a3, a4 = (self.visible_integral(axis, x, h, p) for p in self.kernel_powers)

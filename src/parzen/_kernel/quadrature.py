@@ -11,13 +11,13 @@ from .._runtime.types import Array
 from .boundary import corrected_terms
 from .profile import Profile
 
-REACH = 7.5  # bandwidths, beyond which a Gaussian has under 1e-13 of its mass
-NODES = 16  # on a panel without kinks, these integrate or interpolate to about 1e-11
-ROWS_AT_ONCE = 1 << 9  # each has up to a few hundred nodes
+REACH = 7.5  # derived: beyond so many bandwidths a Gaussian has under 1e-13 of its mass
+NODES = 16  # a judgement: on a panel without kinks, they integrate or interpolate to about 1e-11
+ROWS_AT_ONCE = 1 << 9  # a judgement: observations in a block, each with up to a few hundred nodes
 
 
 class Room(NamedTuple):
-    """For each observation, how many of its bandwidths an interval reaches below and above it."""
+    """The distances from n observations down and up to the ends of an interval, in bandwidths."""
 
     below: Array
     above: Array
@@ -38,7 +38,10 @@ def _legendre() -> tuple[Array, Array]:
 
 
 def on_panels(edges: Array) -> tuple[Array, Array]:
-    """Return Gauss's nodes and weights for the panels between edges, along their last axis."""
+    """Return Gauss-Legendre nodes and weights for the panels between consecutive `edges`.
+
+    Edges of shape (..., k + 1) give two arrays of shape (..., k·NODES).
+    """
     (nodes, weights), halves = _legendre(), np.diff(edges)[..., None] / 2
     shape = (*edges.shape[:-1], (edges.shape[-1] - 1) * NODES)
     z = edges[..., :-1, None] + halves * (nodes + 1)
@@ -52,10 +55,12 @@ def quadrature(
     window: Room | None = None,
     knots: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Return a row of z = (x - X)/h for each observation, and weights that include its term.
+    """Return nodes z = (x − X)/h and weights, both with one row for each observation X.
 
-    The nodes lie within the bounds and any window, on panels that end at the kinks of the kernel
-    and of its coefficients. Images are left to the caller.
+    Along a row, Σ weights·f(z) is the integral of f against that observation's boundary kernel. It
+    runs over `window` if that is given, and otherwise over `room`, the interval between the bounds.
+    Panels end at `knots`, which default to the profile's, and at the kinks of the boundary kernel's
+    coefficients. Images are left to the caller.
     """
     corrects = method in ("renormalization", "linear")
     own = profile.knots(REACH)

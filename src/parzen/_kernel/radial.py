@@ -13,12 +13,17 @@ from .catalogue import Kernel
 from .profile import NEGLIGIBLE, Profile, product
 from .quadrature import NODES, on_panels
 
+# Both counts of panels are judgements.
 _PANELS = 256  # they integrate r**d to within rounding for thousands of dimensions
 _TABLE_PANELS = 1 << 15  # a straight line across each is within 1e-7 of the distribution function
 
 
 def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
-    """Return radii, the integrals of r**(d - 1)·profile(r) between them, and the log of a log_unit."""
+    """Integrate r**(d − 1)·profile(r) over about `count` shells that cover the profile.
+
+    Return the radii that bound the shells, the integrals divided by a common unit that prevents
+    overflow, and the log of that unit.
+    """
     end = profile.extent(NEGLIGIBLE + math.sqrt(2 * d))
     radii = np.union1d(np.linspace(0, end, count + 1), profile.kinks[profile.kinks > 0])
     r, weights = on_panels(radii)
@@ -29,17 +34,21 @@ def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
 
 
 def _log_moment(profile: Profile, d: int) -> float:
+    """Return the log of the integral of r**(d − 1)·profile(r) over r ≥ 0."""
     _, shells, log_unit = _shells(profile, d, _PANELS)
     return math.log(shells.sum()) + log_unit
 
 
 def _log_mass(profile: Profile, d: int) -> float:
-    """Return the log of the integral of profile(|z|) over d dimensions."""
+    """Return the log of the integral of profile(|z|) over d dimensions.
+
+    It is the radial integral times the area of the unit sphere, 2·π**(d/2)/Γ(d/2).
+    """
     return math.log(2) + d / 2 * math.log(math.pi) - math.lgamma(d / 2) + _log_moment(profile, d)
 
 
 class Radius:
-    """The distribution of |z| under a kernel of |z| that is not negative."""
+    """The distribution of |z| under a nonnegative radial kernel in d dimensions, as a table."""
 
     def __init__(self, profile: Profile, d: int) -> None:
         self.radii, shells, _ = _shells(profile, d, _TABLE_PANELS)
@@ -57,7 +66,7 @@ radius_of = lru_cache(16)(Radius)
 
 
 class RadialKernel(Kernel):
-    """The profile of |z| over its mass. Its `variance` is that along any one direction."""
+    """The kernel K(z) = profile(|z|)/mass in d dimensions."""
 
     _radial = True
 
@@ -67,16 +76,18 @@ class RadialKernel(Kernel):
 
     @cached_property
     def variance(self) -> float:
+        """The variance along any one direction, E|z|²/d."""
         second, zeroth = (_log_moment(self._profile, self._d + power) for power in (2, 0))
         return math.exp(second - zeroth) / self._d
 
     @cached_property
     def _mean_height(self) -> float:
-        """The mean of the profile under the kernel."""
+        """The mean of the profile under the kernel, ∫profile²/∫profile."""
         return math.exp(_log_mass(product(self._profile, self._profile), self._d) - self._log_mass)
 
     @cached_property
     def canonical_bandwidth(self) -> float:
+        """(∫K²/variance²)**(1/(d + 4)). Bandwidths in this ratio smooth equally."""
         log_roughness = _log_mass(product(self._profile, self._profile), self._d)
         log_roughness -= 2 * self._log_mass
         return math.exp((log_roughness - 2 * math.log(self.variance)) / (self._d + 4))
@@ -93,6 +104,7 @@ def in_dimension(kernel: Kernel, d: int, radial: bool) -> Kernel:
 
 
 def refuse_radial(kernel: Kernel, what: str, way_out: str = "") -> None:
+    """Raise an error if a kernel is radial. `way_out` is a further remedy to suggest."""
     if kernel._radial:
         raise ValueError(
             f"the {kernel.name} kernel with radial=True does not allow {what}; "

@@ -20,7 +20,10 @@ _LONG_COLUMN = 2048  # a judgement: the fewest rows for which that pays
 
 
 class Smoothing:
-    """H = diag(bandwidths) · correlation · diag(bandwidths); a correlation of None is the identity."""
+    """The bandwidth matrix H = diag(bandwidths)·correlation·diag(bandwidths).
+
+    `bandwidths` has shape (d,), and `correlation` has shape (d, d) or is None for the identity.
+    """
 
     def __init__(self, bandwidths: Array, correlation: Array | None = None) -> None:
         self.bandwidths = bandwidths
@@ -31,6 +34,7 @@ class Smoothing:
 
     @staticmethod
     def from_matrix(matrix: Array) -> Smoothing:
+        """Split a positive definite H into bandwidths and an exactly symmetric correlation."""
         bandwidths = np.sqrt(np.diag(matrix))
         correlation = matrix / bandwidths / bandwidths[:, None]
         correlation = (correlation + correlation.T) / 2
@@ -41,6 +45,7 @@ class Smoothing:
         return Smoothing(self.bandwidths * factor, self.correlation)
 
     def take(self, axes: list[int]) -> Smoothing:
+        """Return the smoothing of the marginal on some axes."""
         correlation = None if self.correlation is None else self.correlation[axes][:, axes]
         return Smoothing(self.bandwidths[axes], correlation)
 
@@ -64,7 +69,7 @@ class Smoothing:
 
     @property
     def conditional_bandwidths(self) -> Array:
-        """The kernel's scale along each axis with the others held fixed, 1/√(H⁻¹)ⱼⱼ.
+        """The bandwidth along each axis with the others held fixed, 1/√(H⁻¹)ⱼⱼ.
 
         Nodes or bins along the axes resolve the kernel only if they are closer than this.
         """
@@ -81,6 +86,7 @@ class Smoothing:
         return volume - float(np.log(np.diag(self.decorrelation)).sum())
 
     def whiten(self, points: Array, centre: Array) -> Array:
+        """Return z = whitener @ (x − centre) for each row x of `points`, with shape (n, d)."""
         if self.correlation is None:
             with np.errstate(over="ignore"):
                 if self.d > _SHORT_ROW or len(points) < _LONG_COLUMN:
@@ -101,7 +107,7 @@ class Smoothing:
 def read_smoothing(
     bandwidth: Data, d: int, name: str = "bandwidth", columns: Columns = UNLABELLED
 ) -> Smoothing:
-    """Read h, d values of h, or the matrix H."""
+    """Check a caller's h, d values of h, or matrix H. Errors call the argument `name`."""
     if type(bandwidth) is Smoothing:
         return bandwidth
     if type(bandwidth) is float and 1e-300 < bandwidth < math.inf and not columns.time_encodings:

@@ -15,7 +15,7 @@ from .smoothing import Smoothing
 
 @cache
 def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]:
-    """Return the highest degree that multiplies the tails, and what all the profiles are."""
+    """Return the highest degree of a product, and whether all profiles are Gaussian and ≥ 0."""
     degree = max(sum(p.degree for p in product) for product in products)
     each = sum(products, ())
     return degree, all(p.is_gaussian for p in each), all(p.nonnegative for p in each)
@@ -23,11 +23,15 @@ def _traits(products: tuple[tuple[Profile, ...], ...]) -> tuple[int, bool, bool]
 
 @dataclass(eq=False)
 class Summand:
-    """A sum of products of one profile per axis, within bounds, over λ**(d·volume_power).
+    """The term of a source X with the local factor λ at a target x. Without bounds it is
 
-    Each profile takes a whitened difference over λ. All have the same kind of tail, or none.
-    If `radial`, each axis has the same profile, which is taken once, of |z|. Its derivative in
-    the place of one of them stands for the slope along that axis.
+        λ**(−d·volume_power)·Σₚ Πⱼ products[p][j](zⱼ),  where z = whiten(x − X)/λ.
+
+    Near a bound, `boundary` replaces each profile by its boundary kernel. All profiles have the
+    same kind of tail, or none, and `profiles` is the first product.
+
+    If `radial`, every axis has the same profile g, and the term is g(|z|) in place of the product.
+    Where axis j has g′ instead, the term is the slope ∂g(|z|)/∂zⱼ, and `sloping_axis` is j.
     """
 
     products: tuple[tuple[Profile, ...], ...]
@@ -40,10 +44,10 @@ class Summand:
         self.profiles = self.products[0]
         self.compact, self.smooth = self.profiles[0].compact, self.profiles[0].smooth
         self.is_laplace = self.profiles[0].laplace_rate > 0
-        self.bandwidth = self.smoothing.bandwidths.item(0)
+        self.bandwidth = self.smoothing.bandwidths.item(0)  # h, where d is 1
         self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
-        self.sloping_axis = None  # that of a radial term's derivative
+        self.sloping_axis = None
         if self.radial:
             self.sloping_axis = next((a for a, p in enumerate(self.profiles) if p.is_odd), None)
 

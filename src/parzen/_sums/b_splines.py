@@ -1,4 +1,8 @@
-"""Lattices of B-splines in 2-D and 3-D: spreading, filtering and reading back."""
+"""Lattices of B-splines in 2-D and 3-D: spreading weights on them, filtering, and gathering.
+
+To spread is to share a point's weight among the order**d nodes around it, by the values of a
+B-spline. To gather is to sum the values at those nodes with the same shares.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,8 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.threads import even_tasks, run_all
 from .._runtime.types import Array
 
-ORDERS = (4, 6, 8, 16)  # those that are compiled
+ORDERS = (4, 6, 8, 16)  # the orders for which the loops are compiled
+# The sizes of tasks are judgements.
 _WORK_OF_A_TASK = 1 << 22  # multiplications, which repay handing them to a thread
 # Each task that spreads sources has a lattice of its own, so it must have enough to do. Its work is
 # counted in rows of patches, where a source's patch is the order**d nodes that it touches.
@@ -27,7 +32,10 @@ _NODES_OF_ALL_TASKS = 1 << 24  # bounds the memory of those lattices
 
 @cache
 def _basis(order: int) -> Array:
-    """Column k holds the polynomial, in the offset within a cell, of the kth node's share."""
+    """Return the B-spline's polynomial pieces, as a table of shape (order, max(ORDERS)).
+
+    A point at the offset u in [0, 1) within its cell gives node k the share Σₚ table[p, k]·uᵖ.
+    """
     degree, table = order - 1, np.zeros((order, max(ORDERS)))
     for power, k in np.ndindex(order, order):
         terms = (
@@ -39,7 +47,7 @@ def _basis(order: int) -> Array:
 
 
 def _b_spline(order: int, x: Array) -> Array:
-    """Return the spline at x in [0, 1) and at each whole step from there, as a last axis."""
+    """Return B(x + k) for x in [0, 1) and k = 0, …, order − 1, with shape (len(x), order)."""
     values, steps = np.zeros((len(x), order + 1)), x[:, None] + np.arange(order)
     values[:, 1] = 1
     for k in range(1, order):  # de Boor's recurrence, which never subtracts
@@ -49,9 +57,10 @@ def _b_spline(order: int, x: Array) -> Array:
 
 @lru_cache(64)
 def unblurred_taps(profile: Profile, order: int, spacing: float, half: int) -> Array:
-    """Return the filter that, between spreading and reading back, best acts as the profile.
+    """Return the 2·half + 1 taps that act as the profile between spreading and gathering.
 
-    The two steps together blur it by a spline of twice the order.
+    Those two steps together convolve with a B-spline B of twice the order. So the taps t are the
+    least-squares solution of Σₖ tₖ·B(u − k) = profile(−u·spacing) at whole and half steps u.
     """
     blur = _b_spline(2 * order, np.array([0.0, 0.5])).T.ravel()
     design = np.zeros((len(blur) + 4 * half, 2 * half + 1))
@@ -60,15 +69,16 @@ def unblurred_taps(profile: Profile, order: int, spacing: float, half: int) -> A
     wanted = profile((half + order - np.arange(len(design)) / 2) * spacing)
     orthogonal, triangle = np.linalg.qr(design)
     taps = np.zeros(2 * half + 1)
-    for _ in range(2):  # the second round leaves the tails with errors of their own size
+    for _ in range(2):  # iterative refinement gives the small outer taps relative accuracy
         taps += np.linalg.solve(triangle, (wanted - design @ taps) @ orthogonal)
     return taps
 
 
 def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
-    """Return the sums of rows of taps times the values from each start on, along an axis.
+    """Return out[i] = Σₖ taps[i, k]·values[starts[i] + k] along one axis of `values`.
 
-    The values may be overwritten.
+    `taps` has one row for each start, or one row for all. Values beyond the ends count as 0. The
+    input is overwritten if the output has its shape.
     """
     shape = [*values.shape]
     lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
@@ -84,7 +94,11 @@ def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
 
 
 class Frame(NamedTuple):
-    """A lattice, as the compiled loops take it."""
+    """The geometry of a lattice, with its fields in the order that the compiled loops take.
+
+    A point x has the lattice coordinates transform @ (x − centre) + shift. `basis` is the table of
+    `_basis`, and `shape` is the number of nodes on each axis.
+    """
 
     centre: Array
     transform: Array
@@ -97,7 +111,7 @@ class Frame(NamedTuple):
         return len(self.basis)
 
     def spread(self, sources: Sources) -> tuple[Array, Sources]:
-        """Return the lattice's counts, and the rows beyond it."""
+        """Return the weights at the lattice's nodes, and the sources that lie beyond it."""
         rows, nodes = self.order ** (sources.d - 1), math.prod(self.shape.tolist())
         counts, outside = sources.accumulate(
             lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
@@ -108,7 +122,7 @@ class Frame(NamedTuple):
         return counts.reshape(self.shape), outside
 
     def add_at(self, field: Array, targets: Array, sums: Array) -> None:
-        """Add the spline with the given coefficients at some points."""
+        """Add to `sums` (m,) the spline with the coefficients `field` at `targets` (m, d)."""
         least = _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1)
         run_all(
             lambda part: loops.spline_gather(targets[part], *self, field.ravel(), sums[part]),
@@ -116,7 +130,10 @@ class Frame(NamedTuple):
         )
 
     def filter_to(self, axis: int, x: Array, taps: Array) -> tuple[Array, Array]:
-        """Return the rows of taps, and their starts, that filter an axis and read it back at x."""
+        """Return the taps and starts with which `filtered` both filters an axis and gathers at x.
+
+        Each x gets one row: the convolution of `taps` with its B-spline shares.
+        """
         places = (x - self.centre[axis]) * self.transform[axis, axis] + self.shift[axis]
         places = places.clip(-2.0 * (len(taps) + self.order), self.shape[axis] + len(taps))
         cells, shifted = np.floor(places), np.zeros((self.order, len(taps) + self.order - 1))
@@ -127,6 +144,7 @@ class Frame(NamedTuple):
 
 
 def nodes_along(lengths: Array, spacing: float, order: int) -> Array:
+    """Return how many nodes cover each length, with room for the spline at both ends."""
     return np.ceil(lengths / spacing) + (order + 4)
 
 
@@ -139,7 +157,10 @@ def frame_around(
 
 
 def whitened_extent(extent: ArrayLike, smoothing: Smoothing, centre: Array) -> tuple[Array, Array]:
-    """Return a box in whitened coordinates about `centre` that holds a box of the data's."""
+    """Return the corners of a box, whitened about `centre`, that holds the box `extent`.
+
+    `extent` has shape (2, d): the lowest and the highest coordinates in the data's units.
+    """
     corners = smoothing.whitener * (np.array(extent) - centre)[:, None, :]
     return corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)
 
@@ -147,7 +168,11 @@ def whitened_extent(extent: ArrayLike, smoothing: Smoothing, centre: Array) -> t
 def whitened_box(
     sources: Sources, smoothing: Smoothing, span: float
 ) -> tuple[Array, Array, Array, float]:
-    """Return a centre, a dense box about it in whitened coordinates, and the share inside."""
+    """Find a box of at most `span` bandwidths a side that holds many of the sources.
+
+    Return a centre in the data's units, the box's lower and upper corners in whitened coordinates
+    about that centre, and the estimated share of the sources inside.
+    """
     points = sources.subsample(2048).points
     centre = points[0]
     # The second round starts from a point in the box, where whitening is accurate.

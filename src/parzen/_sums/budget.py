@@ -1,7 +1,8 @@
-"""The tolerance as a value that can only be split, each step's shares of it, and the bounds.
+"""The error budget: how each method splits a tolerance, and the bound on each kind of error.
 
-Errors are shares of the estimate's peak. Every bound holds for each source apart, so groups of
-sources, like groups of targets, can each have the whole budget.
+Errors are measured as shares of the estimate's peak, and lengths in bandwidths. Every bound holds
+for each source separately, so each group of sources or of targets can have the whole budget.
+`tests/_sums/test_tolerance.py` checks the bounds, and fails if a share or a gain is left out.
 """
 
 from __future__ import annotations
@@ -20,14 +21,15 @@ from .._runtime.types import Array
 
 
 class Shares:
-    """The parts into which a step splits whatever budget it is given."""
+    """The fraction of its budget that a method gives to each kind of error."""
 
     def __init__(self, **parts: float) -> None:
         assert math.fsum(parts.values()) <= 1, "shares of a budget cannot exceed the whole"
         self.parts = parts
 
 
-# What a step may spend on each source of error. "rest" goes to the problems that it leaves.
+# What each method may spend on each kind of error; "rest" goes to its subproblems. The splits are
+# judgements. Any split keeps the tolerance, so they affect only the speed.
 NO_SHARES = Shares()  # an engine that is exact but for rounding
 PASSED_ON = Shares(rest=1.0)
 ROWS = Shares(binning=0.8, tails=0.05, rounding=0.15)
@@ -40,10 +42,12 @@ CONVOLUTION = Shares(tails=0.25, rounding=0.75)
 SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
 TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
 
+# These three limits on `tol` are judgements.
 ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
 FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
-# The most by which a boundary method magnifies, on one axis, an error in its plain sums.
+# The most by which a boundary method magnifies, on one axis, an error in its plain sums. Each is
+# an estimate, with a margin, of the sum of the absolute values of the method's coefficients.
 BOUNDARY_GAINS = {
     "reflection": 3.0,
     "renormalization": 2.5,
@@ -54,33 +58,39 @@ BOUNDARY_GAINS = {
 
 
 class Budget(NamedTuple):
-    """The error allowed, where 0 asks for a relative 1e-10, and its share of the caller's."""
+    """An allowed error `tol`, where 0 asks for a relative 1e-10.
+
+    `share` is the fraction of the caller's budget that this one is. Only `explain` reads it.
+    """
 
     tol: float
     share: float = 1.0
 
     @lru_cache(256)  # noqa: B019, since budgets are small values
     def split(self, shares: Shares) -> Allowed:
+        """Return one budget for each of the named shares."""
         return {name: Budget(self.tol * k, self.share * k) for name, k in shares.parts.items()}
 
     def before(self, gain: float) -> Budget:
-        """Return the budget for errors that will be magnified."""
+        """Return the budget for errors that later steps will multiply by up to `gain`."""
         return Budget(self.tol / max(gain, 1.0), self.share)
 
 
 Allowed: TypeAlias = Mapping[str, Budget]
 EXACT = Budget(0.0)
 TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exact result
-# For an exact sum by splines. Its tails are cut where they are 1e-11 of a faint sum.
+# The fixed budgets of an exact sum by splines. Its aliasing is derived in `least_precise_sum`, and
+# its tails are cut where they are 1e-11 of the least precise sum.
 FINE_SPLINE: Allowed = {
     "aliasing": Budget(5e-14),
     "truncation": Budget(1e-17),
     "tails": Budget(1e-17),
 }
-_LEAST_PRECISE_SUM = 1e-6
+_LEAST_PRECISE_SUM = 1e-6  # of the total weight; derived from 2·5e-14/√1e-6 = 1e-10
 
 
 def boundary_gain(summand: Summand) -> float:
+    """Return the most by which the boundary methods magnify an error in the plain sums."""
     boundary = summand.boundary
     if not boundary.axes:
         return 1.0
@@ -91,23 +101,29 @@ def boundary_gain(summand: Summand) -> float:
 
 
 def narrowness(summand: Summand) -> float:
-    """A line fitted between bounds closer than h has a slope in proportion to h over their gap."""
+    """Return the largest ratio of h to the distance between two bounds, or 1 if that is more.
+
+    The slope of a line that is fitted between bounds closer than h grows with this ratio.
+    """
     ratios = summand.smoothing.bandwidths / (summand.boundary.upper - summand.boundary.lower)
     return min(max(*ratios.tolist(), 1.0), 1e100)
 
 
 def factor_gain(sources: Sources) -> float:
-    """Errors at each scale of λ can meet at one point, though the peaks behind them do not."""
+    """Return 1 + log₂(λmax/λmin), which bounds the number of octaves that λ spans.
+
+    The errors of all octaves can meet at one point, even if their peaks lie apart.
+    """
     return 1 + math.log2(sources.widest) - math.log2(sources.narrowest)
 
 
 def polynomial_gain(degree: int) -> float:
-    """Each power of z magnifies the Gaussian's far tail, and its spectrum's, about fourfold."""
+    """Return 4**degree: each power of z raises a Gaussian's tail and spectrum about 4-fold."""
     return 4.0**degree
 
 
 def tail_reach(summand: Summand, budget: Budget) -> float:
-    """Return how many bandwidths a term spans, if what lies beyond may be left out."""
+    """Return the distance in bandwidths beyond which terms may be left out within budget."""
     if summand.compact:
         return summand.profiles[0].support * (1 + 1e-9)
     tol, d = budget.tol / polynomial_gain(summand.degree), summand.smoothing.d
@@ -121,7 +137,11 @@ def gaussian_reach(tol: float, d: int) -> float:
     """Return the radius beyond which all Gaussian terms sum to under `tol` of the peak.
 
     The tail lies under a wider Gaussian, whose sum cannot exceed the estimate's peak; the best
-    width gives the Chernoff bound on a chi-squared variable.
+    width gives the Chernoff bound on a chi-squared variable. Setting that to `tol` gives
+
+        r² = −2·log(tol) + d + d·log(r²/d),
+
+    which is solved by fixed-point iteration.
     """
     if not tol:
         return GAUSSIAN_END
@@ -134,14 +154,16 @@ def gaussian_reach(tol: float, d: int) -> float:
 
 @lru_cache(64)
 def largest_shift(profile: Profile, budget: Budget) -> float:
-    """Return by how many bandwidths rounding may move a node."""
+    """Return tol·max|g|/max|g′|, the most bandwidths by which rounding may move a node."""
     return budget.tol * profile.height / derivative(profile).height
 
 
 def bin_spacing(profile: Profile, budget: Budget) -> float:
-    """Return a spacing in bandwidths. Linear binning errs by its square times the curvature / 8.
+    """Return the spacing δ, in bandwidths, at which linear binning stays within budget.
 
-    For a profile with kinks `binning_holds` must confirm it, which an even density does with room.
+    For a smooth profile g the error is δ²·max|g″|/8. A profile with kinks has a further error from
+    the jumps in g′. Its δ leaves a margin if the density is locally flat, and `binning_holds` must
+    confirm it from the counts.
     """
     tol, curvature = min(budget.tol, COARSEST), curvature_of(profile)
     if profile.smooth:
@@ -152,26 +174,32 @@ def bin_spacing(profile: Profile, budget: Budget) -> float:
 
 @lru_cache(64)
 def cubic_spacing(budget: Budget) -> float:
-    """Return the spacing at which the Gaussian's cubic interpolation stays within budget.
+    """Return the spacing δ at which cubic interpolation of a Gaussian stays within budget.
 
-    A cubic errs by 3/128 of the fourth derivative, whose lobes of one sign add up to under 4.
+    A cubic errs by 3δ⁴/128 times the fourth derivative, whose lobes of one sign add up to under 4.
     """
     return float((min(budget.tol, COARSEST) / (4 * 3 / 128)) ** 0.25)
 
 
 def curvature_of(profile: Profile) -> float:
+    """Return max|g″| between the kinks of the profile g."""
     return derivative(derivative(profile)).height
 
 
 @cache
 def _inner_floor(profile: Profile) -> float:
+    """Return the least value of a profile on |z| ≤ body/2, or 0 if that is negative."""
     return max(float(profile(np.linspace(-0.5, 0.5, 65) * profile.body).min()), 0.0)
 
 
 def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budget) -> bool:
-    """Bound the error of binning a kinked profile from the counts, and compare it with `budget`.
+    """Say whether linear `counts` at a spacing δ sum a profile g with kinks within budget.
 
-    Ties can pile weight on a kink, so no spacing is safe for every sample.
+    Ties can pile weight on a kink, so no δ is safe for every sample. With W(k) for the greatest
+    weight in k adjacent cells, and b for the number of cells in the profile's `body`,
+
+        error ≤ δ²·max|g″|/8·W(2b + 5) + δ·(sum of the jumps in g′)/4·W(2),
+        peak ≥ _inner_floor·W(b − 1).
     """
     running = np.concatenate([[0.0], np.cumsum(counts)])
     body = int(profile.body / spacing)  # in cells
@@ -188,23 +216,33 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
 
 
 def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:
-    """Return the spacing at which aliasing stays within budget, and that resolves the Gaussian."""
+    """Return the spacing δ, in bandwidths, at which a spline's aliasing stays within budget.
+
+    For order p the aliasing is aliasing_constant·spline_gain·rᵖ, where r = δ/(2π − δ·√(p + 1)). A
+    spacing above 0.7 would not resolve the Gaussian.
+    """
     ratio = (budget.tol / (aliasing_constant(order) * spline_gain(summand))) ** (1 / order)
     return min(2 * math.pi * ratio / (1 + math.sqrt(order + 1) * ratio), 0.7)
 
 
 def aliasing_constant(order: int) -> float:
-    """Each of the two nearest aliases is the Gaussian's moment of this order; the others add 30%."""
+    """Return 2.6·(p − 1)!! for a spline of order p.
+
+    Each of the two nearest aliases adds the Gaussian's moment (p − 1)!!, and the others add 30%.
+    """
     return 2.6 * math.prod(range(1, order, 2))
 
 
 def spline_gain(summand: Summand) -> float:
-    """Spreading and gathering each err, on each axis."""
+    """Return the gain of a spline, which errs in spreading and in gathering on each axis."""
     return 2 * summand.smoothing.d * polynomial_gain(summand.degree)
 
 
 def spline_reach(summand: Summand, budget: Budget) -> float:
-    """Dividing out the spline magnifies the step where the kernel is cut off, on each axis."""
+    """Return the distance in bandwidths at which a spline's filter may be truncated.
+
+    Deconvolving the spline magnifies the step where the Gaussian is cut off, on each axis.
+    """
     return gaussian_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
@@ -219,7 +257,11 @@ def least_precise_sum(sources: Sources, summand: Summand) -> float:
 
 
 def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:
-    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget."""
+    """Return how many Chebyshev levels of log λ interpolate the sources' terms within budget.
+
+    With k levels the error is 2ᵈ·ρ⁻ᵏ. Here ρ is the parameter of the largest Bernstein ellipse
+    about the range of log λ in which the terms are bounded: log ρ = asinh(strip/half).
+    """
     half = math.log(sources.widest / sources.narrowest) / 2
     if half < budget.tol / 10:
         return 1

@@ -19,12 +19,12 @@ from .._runtime.threads import even_tasks, run_all
 from .._runtime.types import Array
 from . import costs
 
-ORDER = 16
-MOST_SERIES = 1 << 15
+ORDER = 16  # nodes or moments of a cell; it must equal MOMENTS of the compiled loops
+MOST_SERIES = 1 << 15  # a judgement: the most cells in a window of moments
 
 
 class Window(NamedTuple):
-    """Adjacent cells whose edges and centres are exact floats."""
+    """A row of adjacent cells of one width, whose edges and centres are exact floats."""
 
     origin: float
     width: float
@@ -36,12 +36,16 @@ class Window(NamedTuple):
 
 
 def cell_width(h: float) -> float:
+    """Return h/8, rounded down to 4 significant bits so that its multiples are exact."""
     fraction, exponent = math.frexp(h / 8)
     return math.ldexp(math.floor(fraction * 16), exponent - 4)
 
 
 def find_window(sources: Sources, width: float, most: int) -> Window | None:
-    """Cover the bulk of the sources, unless the cells would be too fine for float64 there."""
+    """Return about `most` cells or fewer that cover all 1-D sources, or else the bulk.
+
+    Return None if float64 cannot resolve cells of this width so far from 0.
+    """
     low, high = dense_window(sources, most * width)
     if not max(abs(low), abs(high)) / width < 2.0**46:
         return None
@@ -50,12 +54,13 @@ def find_window(sources: Sources, width: float, most: int) -> Window | None:
 
 
 def chebyshev_nodes(count: int) -> Array:
+    """Return the zeros of the Chebyshev polynomial of degree `count`, in descending order."""
     return np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
 @cache
 def chebyshev_powers() -> Array:
-    """Row k holds the coefficients of the Chebyshev polynomial T_k, up to k = ORDER."""
+    """Return the table whose row k holds the coefficients of Tₖ by power, for k ≤ ORDER."""
     table = np.zeros((ORDER + 1, ORDER + 1))
     table[0, 0] = table[1, 1] = 1
     for k in range(2, ORDER + 1):
@@ -65,6 +70,7 @@ def chebyshev_powers() -> Array:
 
 @cache
 def chebyshev_transform() -> Array:
+    """Return M such that (values at the ORDER nodes) @ M is their Chebyshev series."""
     angles = np.outer(np.arccos(chebyshev_nodes(ORDER)), np.arange(ORDER))
     return np.cos(angles) * np.where(np.arange(ORDER), 2, 1) / ORDER
 
@@ -77,10 +83,11 @@ def small_product(left: Array, right: Array) -> Array:
 def interpolated(
     function: Callable[[Array, float], Array], x: Array, h: float, mass: float = 0.0
 ) -> Array:
-    """Evaluate a sum of Gaussians no narrower than `h` at many points.
+    """Evaluate a sum of Gaussians no narrower than h at the points x, of shape (m,).
 
-    ``function(offsets, origin)`` gives its values at origin + offsets without rounding that sum.
-    If it is dear, give the `mass` of its terms: wider cells then serve all but the far tails.
+    ``function(offsets, origin)`` returns the sum at origin + offsets, without rounding that
+    addition. If the function is expensive, give the total absolute weight of its terms as `mass`.
+    Cells four times as wide then serve all but the far tails.
     """
     if len(x) < costs.INTERPOLATE_FROM[bool(mass)]:
         return function(x, 0.0)
@@ -94,11 +101,12 @@ def interpolated(
 
 
 def _by_cells(function: Callable[[Array, float], Array], x: Array, h: float) -> Array:
+    """Interpolate `function` in the cells that hold many x, and call it at the other x."""
     targets = Sources(x[:, None])
     window = find_window(targets, cell_width(h), min(len(x) // ORDER, 4 * MOST_SERIES))
     if window is None:
         return function(x, 0.0)
-    # Crowded cells get a polynomial; the NaN left in the others marks their targets.
+    # Only cells with many targets get a polynomial. The others keep NaN, which marks their targets.
     subsample = targets.subsample(max(8 * window.cells, 4096))
     rows = np.clip((subsample.points[:, 0] - window.origin) / window.width + 1, 0, window.cells + 1)
     seen = np.bincount(rows.astype(np.int64), minlength=window.cells + 2)[1:-1]
@@ -108,7 +116,8 @@ def _by_cells(function: Callable[[Array, float], Array], x: Array, h: float) -> 
     offsets = window.centres(busy)[:, None] + chebyshev_nodes(ORDER) * (window.width / 2)
     values = function(offsets.ravel(), window.origin).reshape(-1, ORDER)
     polynomials = np.full((window.cells + 2, ORDER), np.nan)
-    # Two products, since the Chebyshev coefficients decay and their powers' do not.
+    # Multiplying the two matrices first would lose digits. The entries of the second are large,
+    # and are harmless only because they meet Chebyshev coefficients that fall quickly.
     series = small_product(values, chebyshev_transform())
     polynomials[busy + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
     result = np.empty(len(x))

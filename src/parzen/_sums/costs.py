@@ -1,7 +1,10 @@
 """What each method costs, and every size at which the algorithm changes.
 
-Costs are nanoseconds on two cores with AVX-512. `python -m bench.plans` times each method beside
-the planner's choice. No choice among methods can break the promise of `tol`.
+A function with a method's name returns its estimated time in nanoseconds, on two cores with
+AVX-512, or else `FIRST` or `NEVER`. There are n sources and m targets in d dimensions.
+
+No script fits the numbers in this module. They are judgements, which `python -m bench.plans` checks
+by timing each method beside the planner's choice. No choice of method can break `tol`.
 """
 
 from __future__ import annotations
@@ -34,21 +37,22 @@ NEVER = math.inf  # the cost of a method that is not worth trying
 
 CACHED_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
 
-# Within the engines
-SORT_FOR_TARGETS = 32  # with more, a sort pays at once in 1-D, and otherwise within a few calls
+# Thresholds within the engines. Each comment starts with what the number counts.
+SORT_FOR_TARGETS = 32  # targets; above it a sort pays at once in 1-D, and otherwise in a few calls
 ORDER_IN_HALVES_FROM = 1 << 15  # points, whose halves repay a thread and a copy that stays in cache
-SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache, whatever their order
-SORT_SOURCES_FROM = 1 << 16  # targets of `piecewise`; an unsorted batch would read them all
-TAPS_PER_STRIDE = 40  # with fewer taps for each node skipped, dot products beat an FFT
-MOST_TERMS = 250  # with more plain sums, multiplying the axes pair by pair is faster
-PROXIES_FROM = 300  # sources in a cell, to be worth replacing by its 16 × 10 or so proxies
-FEW_NEIGHBOURS = 200  # in reach of a 1-D source, which then cost less than any series
-SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same beside an exact spline, in 2-D and 3-D
-MOST_BOXES = 12  # each spline lattice reads every target once more
-# Targets for which building polynomials pays, if their function is dear and if it is cheap.
+SORT_TARGETS_FROM = 1 << 12  # sources; a smaller tree stays in cache for targets in any order
+SORT_SOURCES_FROM = 1 << 16  # targets of "piecewise"; an unsorted batch would read them all
+TAPS_PER_STRIDE = 40  # taps for each lattice step between nodes; with fewer, dot products beat FFTs
+MOST_TERMS = 250  # plain sums; with more, multiplying the axes pair by pair is faster
+PROXIES_FROM = 300  # sources in a cell, which are then worth replacing by about 16 × 10 proxies
+FEW_NEIGHBOURS = 200  # sources within reach of one in 1-D; fewer cost less than any series
+SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same by dimension, compared with an exact spline
+MOST_BOXES = 12  # spline lattices for one sum, each of which reads every target once more
+# Targets from which building polynomials pays. The key says whether their function is expensive.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
-# In the formulas that are built on sums. The first eight trade exact for stated accuracy.
+# Thresholds of the formulas that are built on sums. The first eight choose between an exact result
+# and one of stated accuracy.
 FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
 DEFAULT_BINS_FROM = 1 << 16  # the same for the default, which does more for each value
 SHARPEN_BINS_FROM = 1 << 15  # rows, from which moving each costs many times a grid
@@ -62,15 +66,17 @@ LONGEST_BATCH_ROW = 1 << 16  # a longer sample hides the Python overhead of its 
 
 
 def first(_: Problem) -> float:
+    """Return the cost of a method that pays wherever it applies."""
     return FIRST
 
 
 def _if(pays: object) -> float:
+    """Return the cost of a method that is taken at once if it pays, and otherwise never."""
     return FIRST if pays else NEVER
 
 
 def _share_in_reach(problem: Problem) -> float:
-    """Estimate the share of all pairs that a direct sum would visit."""
+    """Estimate from subsamples the share of all pairs that a direct sum would visit."""
     sources, summand = problem.sources, problem.summand
     reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.bandwidths
     some_targets = Sources(problem.targets.rows).subsample(256).points
@@ -79,7 +85,10 @@ def _share_in_reach(problem: Problem) -> float:
 
 
 def rows(problem: Problem) -> float:
-    """One compiled call beats several steps in Python, but may go source by source on one core."""
+    """Take "rows" for a small grid of a small sample.
+
+    One compiled call beats several steps in Python, but may go source by source on one core.
+    """
     summand = problem.summand
     binned = summand.is_gaussian and problem.nodes.steps[0] > summand.bandwidth / 100
     small = problem.targets.size <= 2048 and problem.sources.n <= (1 << 15 if binned else 2048)
@@ -88,25 +97,28 @@ def rows(problem: Problem) -> float:
 
 
 def proxies(problem: Problem) -> float:
-    """Finding them sorts the sources, which only many points or pair-by-pair edges repay.
+    """Take proxies if there are many points, or edges that would be summed pair by pair.
 
-    Fewer than 2¹² sources seldom fill a cell with a `PROXIES_FROM`.
+    Nothing else repays sorting the sources, and fewer than 2¹² seldom put `PROXIES_FROM` in a cell.
     """
     expensive = not problem.separable or (problem.targets.size > 500 and not problem.on_nodes)
     return _if(expensive and problem.sources.n >= 1 << 12)
 
 
 def octaves(problem: Problem) -> float:
-    """Fewer levels span an octave, and narrow sources have a narrow edge to be summed in pairs."""
+    """Split by octaves of λ if edges are summed pair by pair, or if levels will pay.
+
+    Narrow sources have a narrow edge, and a single octave needs fewer levels.
+    """
     if len(problem.powers) == 1 and not problem.separable:
         return FIRST
     return NEVER if problem.fixed_sources or problem.summand.compact else levels(problem)
 
 
 def levels(problem: Problem) -> float:
-    """Compare a fixed-bandwidth sum for each level with one of each source at its own.
+    """Take levels if one sum of fixed bandwidth for each level beats the adaptive sum.
 
-    Below a million pairs, one level alone costs more.
+    Below a million pairs, a single level already costs more.
     """
     sources, summand, targets = problem.sources, problem.summand, problem.targets
     d = sources.d
@@ -131,25 +143,34 @@ def levels(problem: Problem) -> float:
 
 
 def outer(problem: Problem) -> float:
-    """Levels cost half as much for a source in 2-D, which repays their lattices from 25,000."""
+    """Take "outer" unless levels pay in 2-D, where they cost half as much for each source.
+
+    That saving repays their lattices from 25,000 sources.
+    """
     return _if(problem.sources.d > 2 or problem.sources.n < 25_000 or levels(problem) == NEVER)
 
 
 def lattice_bins(problem: Problem) -> float:
-    """Kernels with kinks need fine bins, and have exact sums that a small sample finds cheaper."""
+    """Take bins for a smooth kernel, or for a large sample.
+
+    A kernel with kinks needs fine bins, and its exact sum is cheaper for a small sample.
+    """
     return _if(problem.summand.smooth or problem.sources.n >= 1 << 13)
 
 
 def most_cells(problem: Problem) -> int:
-    """A lattice must stay in cache, and an FFT of it must not outweigh sources and nodes."""
+    """Return the size of the largest 1-D lattice that is worth making.
+
+    It must stay in cache, and its FFT must not outweigh the work on sources and nodes.
+    """
     size = problem.targets.size
     return min(max(MOST_CELLS, 4 * size), 100 * (problem.sources.n + size))
 
 
 def sparse_bins(problem: Problem) -> float:
-    """They pay if many sources reach a node, and nearly all would share their bins.
+    """Take sparse bins if many sources reach a node, and nearly all would share their bins.
 
-    With nodes over 150 bandwidths apart, `scatter` passes over nearly every source at once.
+    With nodes over 150 bandwidths apart, "scatter" dismisses nearly every source at once.
     """
     sources, h = problem.sources, problem.summand.bandwidth
     if sources.n < MOST_CELLS // 2 or problem.nodes.steps[0] > 150 * h:
@@ -161,12 +182,12 @@ def sparse_bins(problem: Problem) -> float:
 
 
 def convolution(problem: Problem) -> float:
-    """For a few nodes, visiting the cells within their reach is faster than an FFT."""
+    """Convolve for many nodes. For a few, visiting the cells within their reach is faster."""
     return _if(problem.targets.size > 128)
 
 
 def scatter(problem: Problem) -> float:
-    """Each source finds its window on each axis, and adds their outer product row by row."""
+    """Price the window of nodes that each source finds on each axis, and their outer product."""
     nodes, factors = problem.nodes, problem.sources.factors
     width = 2 * tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
     width *= 1.0 if factors is None else float(factors.mean())
@@ -178,11 +199,13 @@ def scatter(problem: Problem) -> float:
 
 
 def piecewise(problem: Problem) -> float:
+    """Price a running sum for each coefficient of each piece of the profile."""
     terms = sum(len(piece) + 6 for piece in problem.summand.profiles[0].polynomials)
     return 1e5 + 3 * terms * (problem.sources.n + 4 * problem.targets.size)
 
 
 def recursion(problem: Problem) -> float:
+    """Price one sweep over the targets or, with local factors, one for each octave of λ."""
     sources, m = problem.sources, problem.targets.size
     if problem.adaptive:
         return 60 * sources.n + (2e4 + 30 * m) * (1 + math.log2(sources.widest / sources.narrowest))
@@ -190,16 +213,20 @@ def recursion(problem: Problem) -> float:
 
 
 def expansion(problem: Problem) -> float:
+    """Price the moments of each source and the series at each target."""
     return 5e5 + 16 * problem.sources.n + 300 * problem.targets.size
 
 
 def interpolation(problem: Problem) -> float:
-    """Each source is summed directly at the 2,000 or so Chebyshev nodes within its reach."""
+    """Price a direct sum of each source at the 2,000 or so Chebyshev nodes within its reach."""
     return 1e6 + 4000 * problem.sources.n + 300 * problem.targets.size
 
 
 def spline(problem: Problem) -> float:
-    """Against `scatter`, a typical lattice. Otherwise the probe, after which `spline_box` rules."""
+    """Price a typical lattice on aligned nodes, where the rival is "scatter".
+
+    Elsewhere, price only the search for a box, since `spline_box_pays` then decides.
+    """
     d = problem.sources.d
     if problem.on_aligned_nodes:
         return spline_box(problem, problem.sources.n, 2e4 * 20 ** (d - 2), 25, 6)
@@ -207,28 +234,35 @@ def spline(problem: Problem) -> float:
 
 
 def fine_spline(problem: Problem) -> float:
-    """With few pairs not even the smallest lattice pays, and a kept tree serves few points."""
+    """Price the smallest lattice of an exact spline. For few targets a cached tree is faster."""
     few = problem.targets.size <= (2048 if problem.kernel_sum.searched else 256)
     return NEVER if problem.tol >= FINEST or few else 2e6
 
 
 def most_spline_nodes(problem: Problem) -> int:
-    """A lattice takes at most 64 MB, and little beside the data unless that is small too."""
+    """Return the most nodes of a lattice: 64 MB, and less if sources and targets are few."""
     return min(1 << 23, max(2 * MOST_CELLS, 40 * (problem.sources.n + problem.targets.size)))
 
 
 def smaller_box_may_pay(shape: Array, n: int) -> bool:
-    """Say whether a lattice over all n sources is large enough to look for a smaller one."""
+    """Say whether a lattice of this shape for n sources is worth trying to shrink."""
     return math.prod(shape.tolist()) > max(MOST_CELLS // 2, n // 2)
 
 
 def filters_to_nodes(problem: Problem) -> bool:
-    """Each node of an axis then has a row of taps, which a very long axis has no room for."""
+    """Say whether a spline can be filtered straight to the nodes, one axis at a time.
+
+    Each node of an axis then needs its own row of taps, which a very long axis has no room for.
+    """
     return problem.on_aligned_nodes and max(problem.nodes.shape) <= 1 << 13
 
 
 def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) -> float:
-    """A filter along each axis, and a patch of nodes for each source and target."""
+    """Price a lattice of so many `nodes` that holds n sources.
+
+    A filter with so many `taps` runs along each axis, and each source or target touches a patch of
+    order**d nodes.
+    """
     d, m = problem.sources.d, problem.targets.size
     patch = 0.3 + 1.1 * order ** (d - 1) * math.ceil(order / 8)
     filtering = 1.3 + 0.03 * taps
@@ -238,7 +272,10 @@ def spline_box(problem: Problem, n: int, nodes: float, taps: float, order: int) 
 
 
 def outliers(problem: Problem, n: int, share: float) -> float:
-    """A tree of the sources beyond a box, which every target walks, and whose thin crowds meet."""
+    """Price the direct sum over the sources outside a box that holds a `share` of all n.
+
+    They need a tree, which every target walks, and a few of their pairs lie within reach.
+    """
     if share == 1:
         return 0.0
     m = problem.targets.size
@@ -246,9 +283,10 @@ def outliers(problem: Problem, n: int, share: float) -> float:
 
 
 def spline_box_pays(cost: float, share: float, problem: Problem, n: int, reached: float) -> bool:
-    """Compare with a direct sum over the box's share of n sources.
+    """Say whether a lattice at this `cost` beats a direct sum over its `share` of n sources.
 
-    If they were even, each would reach the part `reached` of it. In a dense core they reach more.
+    It does if the direct sum would visit more than the share `needed` of its pairs. Evenly spread
+    sources would visit the share `reached`, and those of a peaked density up to about 4 times that.
     """
     needed = (cost / (share * n) - 300) / problem.targets.size if share >= 0.02 else NEVER
     if needed <= min(1.0, 4 * reached):
@@ -262,7 +300,7 @@ def is_small_for_one_point(sources: Sources) -> bool:
 
 
 def direct(problem: Problem) -> float:
-    """Every pair, as if none were out of reach; in 1-D the tree is the larger part for few."""
+    """Price every pair, as if none were out of reach, and in 1-D the building of the tree too."""
     n, m, d = problem.sources.n, problem.targets.size, problem.sources.d
     if is_small_for_one_point(problem.sources) and m == 1:
         return 1.0
@@ -270,18 +308,22 @@ def direct(problem: Problem) -> float:
         # Other profiles are evaluated axis by axis, and on nodes `scatter` does less for a pair.
         return n * m * (1 if problem.summand.is_gaussian and not problem.on_nodes else 4 * d)
     if problem.summand.is_laplace:
-        return n * (75 + 2 * m) + 500 * m  # the leaves that find each target's reach
+        return n * (75 + 2 * m) + 500 * m  # each target also searches leaves to find its reach
     return NEVER if problem.summand.compact else n * (75 + 2 * m)
 
 
 def pairs(problem: Problem) -> float:
-    """NumPy takes some thirty times as long as the compiled loop."""
+    """Price every pair in NumPy, which takes about thirty times as long as the compiled loop."""
     compiled = problem.plain and problem.summand.sloping_axis is None
     return NEVER if compiled else 30 * problem.sources.n * problem.targets.size
 
 
 def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
-    """Say whether to sum directly at the sources, which lets each skip its own term."""
+    """Say whether leave-one-out sums are best summed directly, skipping each own term.
+
+    The alternative is to subtract the own terms from a fast sum, which pays if each source has many
+    neighbours within reach.
+    """
     sources, summand = kernel_sum.sources, kernel_sum.summand
     if sources.factors is not None and not summand.boundary.uses_images:
         return False  # that would be pair by pair
@@ -299,5 +341,8 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
 
 
 def panels_pay(sources: Sources, points: int, panels: Callable[[], int]) -> bool:
-    """Say whether to integrate an adaptive density, whose terms cost less than their integrals."""
+    """Say whether to find an adaptive distribution function by integrating the density.
+
+    The density's terms cost less than their integrals. `panels()` counts the panels needed.
+    """
     return points >= max(50, 1e6 / sources.n) and panels() < max(1 << 15, 2 * points)

@@ -21,14 +21,16 @@ from .rewrites.partition import plain_terms
 
 
 def _tree(kernel_sum: KernelSum) -> LogSum:
+    """Return the sum in logs in which each source is its own owner, so that it can be skipped."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
     return LogSum(sources, summand.smoothing, np.arange(sources.n, dtype=np.int64), summand.smooth)
 
 
 def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None) -> Array:
-    """Return the log at finite points within the bounds; NaN where the sum is negative.
+    """Return log Σᵢ wᵢ·summand(x, Xᵢ) at m finite points within the bounds, with shape (m,).
 
-    Each point may leave out one source.
+    The result is NaN where the sum is negative. Point j leaves out the source `skipped[j]`. A tree
+    serves the terms that fall with distance alone and have positive coefficients.
     """
     problem, summand = Problem(kernel_sum, targets, EXACT), kernel_sum.summand
     by_distance = summand.is_gaussian or summand.radial or (targets.d == 1 and not summand.degree)
@@ -51,6 +53,7 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
 def _pair_by_pair(
     summand: Summand, sources: Sources, targets: Array, skipped: Array | None
 ) -> Array:
+    """Return `log_sum` for any product kernel, from the log and sign of every pair's term."""
     from scipy.special import logsumexp
 
     points = sources.whole()[0]

@@ -37,7 +37,12 @@ Planner: TypeAlias = Callable[[Problem, Allowed], Run | None]
 
 
 class Method(NamedTuple):
-    """An engine or a rewrite. `plan` may read the sources, and then decline by returning None."""
+    """An engine, which computes a sum, or a rewrite, which turns it into simpler sums.
+
+    `applies` says whether the method can solve a problem, and `cost` estimates its time. `plan`
+    takes the problem and one budget for each of `shares`, and returns the work to be done. It may
+    read the sources first, and then decline by returning None.
+    """
 
     name: str
     applies: Callable[[Problem], bool]
@@ -47,11 +52,12 @@ class Method(NamedTuple):
 
     @property
     def is_rewrite(self) -> bool:
+        """Whether the method leaves part of its budget to subproblems."""
         return "rest" in self.shares.parts
 
 
 def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
-    """Return the plan of an engine that has nothing to decide."""
+    """Return a `plan` that never declines, and whose work is to call an engine's `run`."""
     return lambda problem, allowed: lambda _: run(problem, allowed)
 
 
@@ -86,7 +92,10 @@ METHODS = [
 
 
 def _cheapest_first(problem: Problem) -> Iterator[Method]:
-    """Yield the methods that apply. Those that always pay come first, in the order of the list."""
+    """Yield the methods that apply to a problem, in the order in which to try them.
+
+    Those that cost `FIRST` are yielded as they are met in `METHODS`, and the others by cost.
+    """
     offers = []
     for method in METHODS:
         if method.applies(problem):
@@ -101,13 +110,17 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
 def _ranked(
     kernel_sum: KernelSum, size: int, powers: tuple[int, ...], fixed_sources: bool
 ) -> list[Method]:
-    """Rank the methods for an exact sum at so many points, wherever within reach they lie."""
+    """Rank the methods for an exact sum at any `size` points that need no cropping."""
     anywhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
     ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, fixed_sources))
     return [method for method in ranked if method.applies is not partition.can_crop]
 
 
 def choose(problem: Problem) -> tuple[Method, Run]:
+    """Return the first method whose plan accepts a problem, and the work that it planned.
+
+    For an exact sum at a few points the ranking depends only on their number, so it is cached.
+    """
     methods: Iterable[Method]
     size = problem.targets.size
     many = size > costs.CACHED_RANKING_UP_TO
@@ -122,10 +135,12 @@ def choose(problem: Problem) -> tuple[Method, Run]:
 
 
 def solve(problem: Problem) -> Array:
+    """Plan and compute a problem, and recursively its subproblems."""
     return choose(problem)[1](solve)
 
 
 def whole_budget(kernel_sum: KernelSum, tol: float) -> Budget:
+    """Return the budget that leaves a result within `tol` after its errors are magnified."""
     if tol < budget.ROUNDING_ONLY:
         return budget.EXACT
     gain = budget.boundary_gain(kernel_sum.summand) * budget.factor_gain(kernel_sum.sources)
@@ -135,13 +150,17 @@ def whole_budget(kernel_sum: KernelSum, tol: float) -> Budget:
 def evaluate(
     kernel_sum: KernelSum, targets: Targets, tol: float, powers: tuple[int, ...] = (1,)
 ) -> Array:
-    """Return Σ w·summand**power, within `tol` of its peak or, for 0, to a relative 1e-10."""
+    """Return Σᵢ wᵢ·summand(x, Xᵢ)**power at each target x.
+
+    The result has the targets' shape, and a last axis if there are several powers. Its error is at
+    most `tol` times the sum's peak or, if `tol` is 0, a relative 1e-10.
+    """
     with np.errstate(over="ignore"):  # a distance that overflows is as good as infinite
         return solve(Problem(kernel_sum, targets, whole_budget(kernel_sum, tol), powers))
 
 
 def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None:
-    """Return a sum without bounds as a function of one point, if "direct" is cheapest for that."""
+    """Return a sum without bounds as a function of one point, or None if the sum is large."""
     small = costs.is_small_for_one_point(kernel_sum.sources)
     return direct.at_one_point(kernel_sum) if small else None
 
@@ -161,11 +180,15 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _steps(problem: Problem) -> list[str]:
-    """Return a line for a problem's step, and one group of lines for each kind of part."""
+    """Return the line that describes a problem's method, and indented lines for its parts.
+
+    Parts that take the same sequence of methods are described once, with their count.
+    """
     method, run = choose(problem)
     kinds: dict[tuple[str, ...], list[list[str]]] = {}
 
     def record(part: Problem) -> Array:
+        """Stand in for `solve`: describe a subproblem without computing it."""
         lines = _steps(part)
         kinds.setdefault(tuple(line.split(":")[0] for line in lines), []).append(lines)
         return np.full(part.shape, np.nan)

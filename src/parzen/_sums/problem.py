@@ -1,4 +1,4 @@
-"""What is wanted of a sum, and what may be kept between calls."""
+"""A kernel sum with its caches, and the problem of evaluating it at some targets."""
 
 from __future__ import annotations
 
@@ -19,10 +19,12 @@ Value = TypeVar("Value")
 
 @dataclass(eq=False, repr=False)
 class KernelSum:
-    """Σ w·summand over sources. It owns all that is prepared from them for later calls.
+    """The function x ↦ Σᵢ wᵢ·summand(x, Xᵢ), and all that is prepared to evaluate it.
 
-    `signed` says that weights may be negative. `bins` may stand in for the sources.
-    `searched` says that many calls will follow, and repay a sort even if each is small.
+    `signed` says that weights may be negative. `bins` are a selector's fine bins, which may stand
+    in for the sources. `searched` says that many calls will follow, so that sorting the sources
+    pays even if each call is small. `trees` holds the k-d trees of the sources, which sums share if
+    they differ only in their profiles or bounds.
     """
 
     sources: Sources
@@ -34,35 +36,41 @@ class KernelSum:
     _cache: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     def cached(self, make: Callable[..., Value], *arguments: Hashable) -> Value:
-        """Return make(self, *arguments), computed once. No plan asks whether it was."""
+        """Return make(self, *arguments), which is computed only once.
+
+        No plan may ask whether a value is cached, or results would depend on earlier calls.
+        """
         key = (make, *arguments)
         if key not in self._cache:
             self._cache[key] = make(self, *arguments)
         return self._cache[key]
 
     def over(self, sources: Sources) -> KernelSum:
+        """Return the sum of the same summand over other sources."""
         return KernelSum(sources, self.summand, self.signed, searched=self.searched)
 
     def having(self, **changes: Any) -> KernelSum:
-        """Return the sum of another summand over the same sources."""
+        """Return the sum over the same sources, with some fields of the summand changed."""
         summand = replace(self.summand, **changes)
         trees = self.trees if changes.keys() <= {"products", "boundary"} else {}
         return KernelSum(self.sources, summand, self.signed, searched=self.searched, trees=trees)
 
     @cached_property
     def octaves(self) -> list[KernelSum]:
+        """The sums over groups of sources whose local factors lie within a ratio of 2."""
         return [self.over(part) for part in self.sources.octaves()]
 
     @cached_property
     def weighted(self) -> Sources:
-        """The sources with the summand's power of λ in their weights, as the loops take them."""
+        """The sources with the weights w/λ**(d·volume_power), as the compiled loops take them."""
         return self.sources.over_factors(self.sources.d * self.summand.volume_power)
 
 
 class Problem:
-    """Σ w·summand**power at some targets, within a budget. Several powers add a last axis.
+    """The task of computing Σᵢ wᵢ·summand(x, Xᵢ)**power at some targets x, within a budget.
 
-    `fixed_sources` says that the sources are not to be replaced by bins, levels or proxies.
+    Each power is 1 or 2. The result has the targets' shape, and a last axis if there are several
+    powers. `fixed_sources` forbids replacing the sources by bins, levels or proxies.
     """
 
     def __init__(
@@ -79,12 +87,14 @@ class Problem:
         self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
         self.on_nodes = isinstance(targets, Nodes)
         self.adaptive = self.sources.factors is not None
-        # One product to the first power; and with no bounds either, as most engines need.
+        # A single problem has one product of profiles, to the first power. A plain one has no
+        # bounds either, which is what most engines need.
         self.single = powers == (1,) and len(self.summand.products) == 1
         self.plain = self.single and not self.summand.boundary.axes
 
     @property
     def nodes(self) -> Nodes:
+        """The targets, where they are known to be the nodes of a grid."""
         assert isinstance(self.targets, Nodes)
         return self.targets
 
@@ -101,14 +111,18 @@ class Problem:
         powers: tuple[int, ...] | None = None,
         fixed_sources: bool = False,
     ) -> Problem:
-        """Return a problem that is like this one in all that is not given."""
+        """Return a subproblem, which takes from this one every argument that is not given."""
         kernel_sum = kernel_sum or self.kernel_sum
         fixed = fixed_sources or self.fixed_sources
         return Problem(kernel_sum, targets or self.targets, budget, powers or self.powers, fixed)
 
     @property
     def separable(self) -> bool:
-        """Whether bounds and powers leave a sum of plain sums, with coefficients in x alone."""
+        """Whether the sum can be written as Σₖ cₖ(x)·Sₖ(x), where each Sₖ is a plain sum.
+
+        That fails if a boundary kernel's coefficients depend on each source's λ. It also fails for
+        a square with images, unless the product of two images is again a Gaussian of fixed h.
+        """
         summand = self.summand
         if self.adaptive and not summand.boundary.uses_images:
             return False
@@ -118,6 +132,6 @@ class Problem:
         return not summand.boundary.with_images or self.powers == (1,) or squares_merge
 
 
-# A step's work. It is given the function that plans and runs any problems that it leaves.
+# A `Run` does the work of one method. It is given a `Solve`, which computes its subproblems.
 Solve: TypeAlias = Callable[[Problem], Array]
 Run: TypeAlias = Callable[[Solve], Array]

@@ -1,4 +1,7 @@
-"""Sums at the sources themselves, in two parts: each one's own term, and those of the others."""
+"""The two parts of a sum at its own sources: each source's own term, and those of all others.
+
+Leave-one-out estimates are built from these. A source's own term includes its images.
+"""
 
 from __future__ import annotations
 
@@ -20,18 +23,20 @@ from .planner import evaluate, whole_budget
 from .problem import KernelSum, Problem
 from .rewrites import partition
 
-_MARGIN = (
-    14.0  # bandwidths, at which a Gaussian of all the weight is far below any near neighbour's
-)
-_LOG_NEGLIGIBLE = math.log(1e-13)  # of a sum, with room for a boundary's coefficients and images
+# A judgement: this many bandwidths away, a Gaussian of all the weight is far below the term of any
+# near neighbour.
+_MARGIN = 14.0
+# A judgement: this share of a sum may be dropped, with room for a boundary's terms.
+_LOG_NEGLIGIBLE = math.log(1e-13)
 
 
 def _skipping(problem: Problem) -> Array:
+    """Sum directly at the sources or their images, where target i leaves out source i."""
     return direct.run(problem, problem.budget.split(TAILS), skips=True)
 
 
 def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
-    """Return the sum at each source, without that source or its images."""
+    """Return Σⱼ wⱼ·summand(Xᵢ, Xⱼ) over j ≠ i for each source i, with shape (n,)."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
     problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol))
     if problem.plain:
@@ -47,10 +52,12 @@ def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
 
 
 def _without_middle(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Array, Array]:
-    """Leave out the crowd that lies well between some 1-D sources, since it can take long.
+    """Drop the 1-D sources that lie between the chosen `rows` and far from all of them.
 
-    Return the sum over the rest, the places of those sources in it, and at each of them a bound
-    on the log of what is left out.
+    The rows are typically outliers on both sides of the bulk, which is slow to sum and adds next to
+    nothing. Return the sum over the remaining sources, the indices of the rows among those, and for
+    each row an upper bound on the log of what was dropped. With local factors, a period or d > 1,
+    nothing is dropped.
     """
     sources, summand = kernel_sum.sources, kernel_sum.summand
     if sources.d > 1 or sources.factors is not None or summand.boundary.periodic:
@@ -71,7 +78,7 @@ def _without_middle(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Arra
 
 
 def _others_at(kernel_sum: KernelSum, rows: Array) -> Array:
-    """Sum over some sources and over the rest in turn, as only the former need a tree."""
+    """Return `sums_of_others` at some rows: the sum among them, plus that over the rest."""
     sources, few = kernel_sum.sources, kernel_sum.sources.take(rows)
     others = np.ones(sources.n, dtype=bool)
     others[rows] = False
@@ -82,7 +89,10 @@ def _others_at(kernel_sum: KernelSum, rows: Array) -> Array:
 
 
 def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
-    """Do as `sums_of_others` at some ascending rows."""
+    """Return `sums_of_others` exactly, at some ascending rows only.
+
+    A row is summed again over all sources if what `_without_middle` dropped could show in it.
+    """
     outer, places, bounds = _without_middle(kernel_sum, rows)
     sums = _others_at(outer, places)
     unsure = np.exp(bounds - _LOG_NEGLIGIBLE) > np.abs(sums)
@@ -92,7 +102,7 @@ def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
 
 
 def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
-    """Return the log of `at_some`, for a kernel with tails."""
+    """Return the log of `at_some` without underflow, for a kernel with tails."""
     outer, places, bounds = _without_middle(kernel_sum, rows)
     targets = kernel_sum.sources.take(rows).points
     logs = log_sum(outer, Points(targets), places)
@@ -103,6 +113,10 @@ def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
 
 
 def _own_terms_near_bounds(kernel_sum: KernelSum, rows: Array, reach: Array) -> Array:
+    """Return the boundary kernel of each of some sources at its own position.
+
+    Images further than `reach`, of shape (d,), are left out. Weights and λ⁻ᵈ are not applied.
+    """
     summand, part, axes = kernel_sum.summand, kernel_sum.sources.take(rows), []
     profile, bandwidths = summand.profiles[0], summand.smoothing.bandwidths
     for axis, x in enumerate(part.points.T):
@@ -119,7 +133,7 @@ def _own_terms_near_bounds(kernel_sum: KernelSum, rows: Array, reach: Array) -> 
 
 
 def own_terms(kernel_sum: KernelSum, weights: Array | None) -> Any:
-    """Return each source's term at its own place, with given weights; a float if all are equal."""
+    """Return weightsᵢ·summand(Xᵢ, Xᵢ) with shape (n,), or one float if it holds for all i."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
     boundary, profile = summand.boundary, summand.profiles[0]
     own_term: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)

@@ -12,17 +12,19 @@ from .. import costs
 from ..budget import FINEST, Allowed, largest_shift, tail_reach
 from ..problem import Problem, Run
 
-# The short ones matter in many dimensions, where padding on each axis multiplies.
+# The numbers up to 32 with no prime factor above 5. The small ones matter in many dimensions, where
+# the padding of the axes multiplies.
 _SMOOTH_LENGTHS = (2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 24, 25, 27, 30, 32)
 
 
 def fast_length(least: int) -> int:
-    """Return a length of at least `least` with only small prime factors."""
+    """Return a length of at least `least` whose only prime factors are 2, 3 and 5."""
     power = 1 << max(int(least).bit_length() - 5, 0)
     return next(k * power for k in _SMOOTH_LENGTHS if k * power >= least)
 
 
 def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
+    """Convolve two real arrays by FFT, zero-padded to at least `least` on each axis."""
     shape, axes = [*map(fast_length, least)], range(a.ndim)
     if a.ndim == 1:  # the general functions take longer to read their arguments
         return np.fft.irfft(np.fft.rfft(a, shape[0]) * np.fft.rfft(b, shape[0]), shape[0])
@@ -30,7 +32,10 @@ def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
 
 
 def _index(lattice: Lattice, nodes: Nodes, slack: Array) -> list[slice] | None:
-    """Return where nodes lie on the lattice, if all are within `slack` of it."""
+    """Return the slice of the lattice that the nodes occupy on each axis.
+
+    Return None unless every node lies within `slack`, of shape (d,), of a node of the lattice.
+    """
     index = []
     for axis, x in enumerate(nodes.axes):
         origin, spacing = float(lattice.origin[axis]), float(lattice.spacing[axis])
@@ -47,12 +52,14 @@ def _index(lattice: Lattice, nodes: Nodes, slack: Array) -> list[slice] | None:
 
 
 def applies(problem: Problem) -> bool:
+    """Say whether a plain sum over a lattice is wanted on a grid, to a tolerance."""
     ready = problem.sources.lattice is not None and problem.on_nodes and problem.plain
     continuous = ready and all(profile.continuous for profile in problem.summand.profiles)
     return continuous and problem.tol > 0 and not problem.summand.radial
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
+    """Plan a convolution, or decline if the nodes do not lie on the lattice."""
     lattice, summand = problem.sources.lattice, problem.summand
     assert lattice is not None
     # The floor lets the nodes of `Bins`, which define their grid, count as lying on it.
@@ -64,6 +71,11 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
 
 
 def _convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: float) -> Array:
+    """Return Σₖ counts[k]·g((j − k)·spacing/h) at the lattice nodes j that `index` selects.
+
+    g is the product of the profiles, cut off at `reach` bandwidths. A short 1-D filter is applied
+    by dot products at the selected nodes alone, and any other by FFT.
+    """
     counts, profiles, smoothing = lattice.counts, summand.profiles, summand.smoothing
     steps = (lattice.spacing / smoothing.bandwidths).tolist()
     halves = [

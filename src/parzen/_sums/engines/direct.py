@@ -1,4 +1,4 @@
-"""Direct sums in any dimension, over a tree that lets far blocks be skipped."""
+"""Direct sums in any dimension, over a k-d tree whose far leaves are skipped."""
 
 from __future__ import annotations
 
@@ -18,15 +18,18 @@ from .. import costs
 from ..budget import EXACT, Allowed, tail_reach
 from ..problem import KernelSum, Problem
 
-_LEAF = 64
-_GROUP = 32
+_LEAF = 64  # sources in a leaf, as in the compiled tree
+_GROUP = 32  # targets that walk the tree together, as in the compiled loop
 # Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
 # even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
 _WHITENING_LIMIT = 2.0**13
 
 
 def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
-    """Return an order in which each run of `leaf` points lies close together."""
+    """Return a permutation of points (n, d) in which each run of `leaf` lies close together.
+
+    It is the order of the leaves of a k-d tree, with distances measured in `bandwidths` (d,).
+    """
     if points.shape[1] == 1:
         return np.argsort(points[:, 0])
     if len(points) < max(costs.ORDER_IN_HALVES_FROM, 4 * leaf):
@@ -40,14 +43,19 @@ def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
 
 
 def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
-    """Say whether the scales are powers of 2, by which no coordinate overflows."""
+    """Say whether whitening about 0 is exact: a division by powers of 2, without overflow."""
     if smoothing.correlation is not None or (np.frexp(smoothing.bandwidths)[0] != 0.5).any():
         return False
     return bool((np.abs(sources.extent) * 1e-300 < smoothing.bandwidths).all())
 
 
 class _Tree:
-    """Sources in a tree, in whitened coordinates where those are accurate enough."""
+    """The compiled tree of some sources, and the coordinates in which it holds them.
+
+    The sources are whitened about `centre` if `whiten` asks for that and it is accurate enough.
+    `bandwidths` and `decorrelation` are then None; otherwise the loops apply them to each
+    difference. If `sort` is true, the sources are put in the spatial order `order`.
+    """
 
     def __init__(
         self, sources: Sources, smoothing: Smoothing, whiten: bool, sort: bool, radial: bool = False
@@ -56,7 +64,8 @@ class _Tree:
         low, high = sources.extent
         self.smoothing = smoothing
         self.centre = low + (high - low) / 2
-        if sources.d >= loops.PRODUCTS_FROM:  # they serve only near the centre, so take the bulk's
+        if sources.d >= loops.PRODUCTS_FROM:
+            # Distances by matrix products are accurate only near the centre, so take a median.
             self.centre = np.sort(sources.subsample(63).points, axis=0)[min(sources.n, 63) // 2]
         self.bandwidths: Array | None = smoothing.bandwidths
         self.decorrelation = smoothing.decorrelation
@@ -78,16 +87,19 @@ class _Tree:
         self.n = sources.n
 
     def convert(self, targets: Array) -> Array:
+        """Return targets (m, d) in the coordinates of the tree."""
         return self.smoothing.whiten(targets, self.centre) if self.bandwidths is None else targets
 
     def tasks(self, count: int) -> list[slice]:
+        """Cut `count` targets into slices that are each worth a thread's time."""
         return even_tasks(count, max(_GROUP, 2e5 / self.n), 1 << 14)
 
 
 class DirectSum:
-    """Σ w·Π profile(z) over the sources within a reach; at the exact_reach, to a relative 1e-10.
+    """The function Σᵢ wᵢ·Πⱼ profileⱼ(zᵢⱼ), or Σᵢ wᵢ·profile(|zᵢ|), for whitened differences z.
 
-    `trees` holds those made so far of these sources and this smoothing.
+    The weights must already include the power of λ. `trees` caches the trees of these sources and
+    this smoothing, and gains an entry if it lacks the one that is needed.
     """
 
     def __init__(
@@ -99,7 +111,8 @@ class DirectSum:
         self.exact_reach = math.inf if summand.compact else tail_reach(summand, EXACT)
         tables, self.amplitude = unit_tables(profiles)
         if summand.radial:
-            # Scaled by a power of 2 alone, a distance of just h stays on the edge of the support.
+            # Write h = unit·2ᵏ, and move the unit into the profile. Dividing by 2ᵏ is exact, so a
+            # distance of exactly h stays on the edge of the support.
             self.unit = math.frexp(summand.bandwidth)[0]
             smoothing = Smoothing(smoothing.bandwidths / self.unit, smoothing.correlation)
             tables, radial_power = radial_tables(profiles[0], self.unit)
@@ -110,14 +123,18 @@ class DirectSum:
         self.tree = tree = trees[kind]
         given: tuple[Array | None, Array | None, float] = tables
         if summand.is_gaussian or cumulative:
-            given = None, None, 0
+            given = None, None, 0  # the loop has the Gaussian and its integral built in
         self.terms = loops.TreeSum(
             tree.compiled, tree.centre, smoothing.whitener, tree.bandwidths, tree.decorrelation,
             *given, summand.smooth, cumulative, radial_power,
         )  # fmt: skip
 
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
-        """If it `skips`, there is a target for each source, which leaves that source out."""
+        """Return the sums (m,) of the terms within `reach` bandwidths of targets (m, d).
+
+        From `exact_reach` on they are right to a relative 1e-10. If `skips` is true, there is one
+        target for each source, and target i leaves out source i.
+        """
         tree = self.tree
         reach = 0.0 if reach >= self.exact_reach else reach * self.unit  # 0 asks for an exact sum
         targets, order = tree.convert(targets), None
@@ -139,6 +156,7 @@ class DirectSum:
 
 
 def applies(problem: Problem) -> bool:
+    """Say whether a problem is plain, and neither a compact kernel's cdf nor a radial slope."""
     summand = problem.summand
     endless = summand.compact and summand.profiles[0].stays_at_one
     return problem.plain and not endless and summand.sloping_axis is None
@@ -149,6 +167,7 @@ def _direct_sum(kernel_sum: KernelSum, sort: bool) -> DirectSum:
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
+    """Sum directly, with a cached tree. `skips` is as in `DirectSum.__call__`."""
     sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
     direct_sum = problem.kernel_sum.cached(_direct_sum, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
@@ -173,9 +192,10 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
 
 
 class LogSum:
-    """log Σ w·exp(-|z|²/2)/λᵈ, or that of exp(-|z|), which never underflows.
+    """The function log Σᵢ wᵢ·exp(−|zᵢ|²/2)/λᵢᵈ, which never underflows.
 
-    A target can leave out the sources of one owner, as cross-validation does.
+    Unless `is_gaussian`, the exponent is −|zᵢ|. `owners` (n,) gives each source an integer label,
+    and a target can leave out all sources with one label, as cross-validation does.
     """
 
     def __init__(
@@ -193,6 +213,7 @@ class LogSum:
         self.owners = np.pad(owners[self.tree.order], padding)
 
     def __call__(self, targets: Array, skipped: Array | None = None) -> Array:
+        """Return the logs (m,) at targets (m, d). Target j leaves out the owner `skipped[j]`."""
         tree = self.tree
         targets = tree.convert(targets)
         left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped

@@ -1,4 +1,9 @@
-"""Sums on a grid, in which each source visits only the nodes within its reach."""
+"""Sums on a grid, in which each source visits only the nodes within its reach.
+
+A term is a product over the axes, so on a grid it is the outer product of one vector per axis.
+"scatter" adds these in a compiled loop. "outer" adds them in NumPy, for a block of nearby sources
+at a time, where the boundary kernel differs from source to source.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +26,13 @@ from ..problem import Problem
 from .direct import spatial_order
 
 _MOST_AXES = 6  # MAX_AXES of the compiled loop
+# Both sizes are judgements.
+_BLOCK = 256  # sources: enough to hide NumPy's overhead, and few enough to share a window
+_MOST_VALUES = 1 << 20  # in the product of a block's tables for all axes but the last
 
 
 def can_scatter(problem: Problem) -> bool:
+    """Say whether a plain sum of a product kernel is wanted on a grid, and has a finite reach."""
     summand = problem.summand
     aligned = problem.on_aligned_nodes and problem.plain
     has_reach = summand.compact or problem.tol > 0
@@ -31,6 +40,7 @@ def can_scatter(problem: Problem) -> bool:
 
 
 def scatter(problem: Problem, allowed: Allowed) -> Array:
+    """Add each source's term to the window of nodes within its reach."""
     sources, summand, nodes = problem.kernel_sum.weighted, problem.summand, problem.nodes
     profiles, bandwidths = summand.profiles, summand.smoothing.bandwidths
     reach = tail_reach(summand, allowed["tails"])
@@ -56,17 +66,13 @@ def scatter(problem: Problem, allowed: Allowed) -> Array:
     return sums.reshape(nodes.shape)
 
 
-_BLOCK = 256  # sources: enough to hide NumPy's overhead, and few enough to share a window
-_MOST_VALUES = 1 << 20  # in the product of a block's tables for all axes but the last
-
-
 def _axis_table(
     summand: Summand, block: Sources, axis: int, x: Array, profile: Profile, reach: float
 ) -> Array:
-    """Return the boundary kernel of each source, in columns, at each of some ascending x."""
+    """Return one axis's boundary kernels at ascending x, with shape (len(x), block.n)."""
     boundary, h = summand.boundary, summand.smoothing.bandwidths[axis] * block.each_factor()
     span, places = reach * float(h.max()), np.ascontiguousarray(block.points[:, axis])
-    # Coefficients are dear, and the nodes that feel no bound need none.
+    # Coefficients are expensive, so the nodes out of reach of both bounds are taken separately.
     lower, upper = boundary.box[axis]
     inner = x.searchsorted(lower + span, "right"), x.searchsorted(upper - span)
     parts = np.split(x[:, None], inner if inner[0] < inner[1] else [])
@@ -75,6 +81,10 @@ def _axis_table(
 
 
 def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> None:
+    """Add Σᵢ wᵢ·Πⱼ tableⱼ[nodeⱼ, i] to `sums`, at the nodes within reach of a block.
+
+    A square is multiplied out, into one such sum for each pair of the summand's products.
+    """
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
     spans = reach * block.widest * summand.smoothing.bandwidths
     spans[summand.boundary.periodic] = math.inf
@@ -91,16 +101,19 @@ def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> N
             reduce(np.multiply, (tables[axis, each[axis]] for each in chosen))
             for axis in range(nodes.d)
         )
+        # `left` has an axis for each axis of the grid but the last, and then one for the sources.
         left = reduce(lambda a, b: a[..., None, :] * b, others, block.masses())
         sums[window] += np.einsum("...j,kj->...k", left, last)
 
 
 def needs_outer(problem: Problem) -> bool:
+    """Say whether a product kernel on a grid in d ≥ 2 cannot be written as plain sums."""
     grid = problem.on_aligned_nodes and problem.targets.d > 1 and not problem.summand.radial
     return grid and len(problem.powers) == 1 and not problem.separable
 
 
 def outer(problem: Problem, allowed: Allowed) -> Array:
+    """Put the sources in spatial order, and add up their terms block by block."""
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
     sources = problem.sources.over_factors(nodes.d * summand.volume_power * power).take(slice(None))
     reach = tail_reach(summand, allowed["tails"])

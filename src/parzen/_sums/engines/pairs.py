@@ -24,10 +24,11 @@ from ..chebyshev import interpolated
 from ..problem import Problem
 from .direct import spatial_order
 
-PAIRS_AT_ONCE = 1 << 16
+PAIRS_AT_ONCE = 1 << 16  # a judgement: the entries in one block of terms
 
 
 def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
+    """Return `_matrix` for a radial kernel, as a sum over the images of the targets."""
     smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
     factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.widest
     axes = [
@@ -49,13 +50,18 @@ def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: fl
 
 
 def _whitened_differences(smoothing: Smoothing, targets: Array, points: Array) -> Array:
+    """Return z for every pair of targets (m, d) and points (n, d), with shape (d, m, n)."""
     differences = (targets[:, None] - points).reshape(-1, smoothing.d)
     z = smoothing.whiten(differences, np.zeros(smoothing.d))
     return z.T.reshape(smoothing.d, len(targets), -1)
 
 
 def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
-    """Return every source's term at every target, over the volume of the base bandwidth."""
+    """Return the (m, n) matrix of summand(x, X), without weights, for targets of shape (m, d).
+
+    Each entry includes λ⁻ᵈ, but not the division by the volume. Images that lie more than `reach`
+    bandwidths away are left out.
+    """
     if summand.radial:
         return _radial_matrix(summand, targets, sources, reach)
     smoothing = summand.smoothing
@@ -64,6 +70,7 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
         z = _whitened_differences(smoothing, targets, sources.points)
 
     def along(axis: int, profile: Profile) -> Array:
+        """Return the (m, n) matrix of one axis's boundary kernel, over λ."""
         if smoothing.correlation is not None:
             return profile(z[axis] / factors) / factors
         x, h = targets[:, axis, None], smoothing.bandwidths[axis] * factors
@@ -71,7 +78,8 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
         if sources.factors is None or axis in summand.boundary.with_images:
             terms = summand.boundary.terms(axis, x, h, profile, span)
         else:
-            # These coefficients are dear, and grids and proxies repeat their arguments.
+            # The coefficients are expensive, and grids and proxies repeat values of x and h. So
+            # they are computed for the distinct values only.
             (xs, rows), (hs, columns) = (np.unique(v.ravel(), return_inverse=True) for v in (x, h))
             terms = summand.boundary.terms(axis, xs[:, None], hs, profile, span)
             tables = (np.broadcast_to(term.coefficient, (len(xs), len(hs))) for term in terms)
@@ -87,7 +95,11 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
 def influence_blocks(
     summand: Summand, sources: Sources, targets: Array, reach: float
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield target rows, source rows and their matrix of terms, for all pairs within reach."""
+    """Yield blocks of the matrix of terms that cover all pairs within `reach` bandwidths.
+
+    A block is (rows, columns, matrix): indices of targets, indices of sources, and their `_matrix`.
+    The targets, of shape (m, d), are grouped so that each group needs only the sources near it.
+    """
     if not len(targets):
         return
     bandwidths, boundary = summand.smoothing.bandwidths, summand.boundary
@@ -120,6 +132,10 @@ def applies(problem: Problem) -> bool:
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:
+    """Sum the blocks of terms, each raised to the problem's power.
+
+    A smooth 1-D sum at many points is computed only at Chebyshev nodes, and then interpolated.
+    """
     summand, sources, (power,) = problem.summand, problem.sources, problem.powers
     masses, rows = sources.masses(), problem.targets.rows
     mass = float(np.abs(sources.over_factors(sources.d * power).masses()).sum())
@@ -131,6 +147,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         return sums
 
     def at(points: Array) -> Array:
+        """Return the sums at points (m, d), with the full reach only where they need it."""
         if problem.tol or summand.compact:
             return within(points, tail_reach(summand, allowed["tails"]))
         sums = within(points, summand.profiles[0].extent(10.0))

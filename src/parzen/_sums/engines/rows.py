@@ -15,7 +15,7 @@ from ..problem import Problem
 
 
 class Rows(NamedTuple):
-    """Sample r is values[offsets[r]:offsets[r + 1]]."""
+    """Several 1-D samples laid end to end. Sample r is values[offsets[r]:offsets[r + 1]]."""
 
     values: Array
     weights: Array | None
@@ -23,7 +23,11 @@ class Rows(NamedTuple):
 
 
 def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allowed) -> Array:
-    """Return each sample's sum on its row of nodes, with its own h in place of the summand's."""
+    """Return the sums of k samples, each on its own evenly spaced nodes, with shape (k, m).
+
+    `nodes` has shape (k, m), and `h`, of shape (k,), replaces the summand's bandwidth. The sums are
+    0 outside the bounds.
+    """
     boundary, (kernel,) = summand.boundary, summand.profiles
     reach = tail_reach(summand, allowed["tails"])
     # Only the plain Gaussian is binned.
@@ -35,6 +39,7 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
     for sign, shift, profile, coefficient in terms:
         tables, amplitude = unit_tables((profile,))
         step, sums = int(sign), np.zeros(nodes.shape)
+        # A mirror image reverses the nodes, and the loop needs them to ascend.
         moved = nodes if (sign, shift) == (1, 0) else sign * nodes[:, ::step] + shift
         loops.row_grids(*rows, h, moved, *tables, summand.smooth, reach, spacing, slack, sums)
         sums *= coefficient * amplitude
@@ -43,6 +48,7 @@ def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allo
 
 
 def applies(problem: Problem) -> bool:
+    """Say whether a problem is a 1-D grid to a tolerance, of fixed h and a step under 2h."""
     if not (problem.on_nodes and problem.single) or problem.adaptive or problem.fixed_sources:
         return False
     # Nodes further apart may all miss the data, and `scatter` then keeps its tails.
@@ -51,6 +57,7 @@ def applies(problem: Problem) -> bool:
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:
+    """Sum one sample as a batch of one row."""
     (points, weights), summand = problem.sources.whole(), problem.summand
     row = Rows(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
     nodes, h = problem.nodes.axes[0][None], summand.smoothing.bandwidths

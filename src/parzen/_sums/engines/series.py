@@ -1,4 +1,12 @@
-"""Sums of Gaussians in 1-D, by series in narrow cells."""
+"""Sums of Gaussians in 1-D, by series in narrow cells.
+
+"interpolation" takes any weights and local factors. It sums directly at the Chebyshev nodes of
+cells of targets, and interpolates between them.
+
+"expansion" takes positive weights and one h, and needs linear time. It is a fast Gauss transform
+(Greengard and Strain 1991), whose cells of sources are so narrow that its error is relative, even
+in the tails.
+"""
 
 from __future__ import annotations
 
@@ -26,11 +34,15 @@ from ..chebyshev import (
 from ..problem import KernelSum, Problem
 from .direct import DirectSum
 
+_TAYLOR_TERMS = 24  # a judgement: terms of the series of the profile about a cell's centre
+_FEWEST_IN_CELL = 8  # a judgement: fewer neighbouring outliers are summed directly
+_PADDING = 32  # CELLS_AT_ONCE of the compiled loop, which reads that far past the last cell
+
 
 def _shifted_direct_sum(
     sources: Sources, summand: Summand, reach: float, offsets: Array, origin: float
 ) -> Array:
-    """Sum directly at origin + offsets, by moving the sources instead of the targets."""
+    """Sum directly at origin + offsets, by moving the sources so that no target is rounded."""
     points, weights = sources.whole()
     moved = Sources(points - origin, weights, sources.factors)
     return DirectSum(moved, summand, len(offsets) > 8, {})(offsets[:, None], reach)
@@ -41,6 +53,7 @@ def can_interpolate(problem: Problem) -> bool:
 
 
 def interpolation(problem: Problem, allowed: Allowed) -> Array:
+    """Interpolate the sum of each octave of λ, in cells that suit its narrowest source."""
     summand, x = problem.summand, problem.targets.rows[:, 0]
     reach, total = tail_reach(summand, allowed["tails"]), np.zeros(len(x))
     for part in (octave.weighted for octave in problem.kernel_sum.octaves):
@@ -50,14 +63,12 @@ def interpolation(problem: Problem, allowed: Allowed) -> Array:
     return total
 
 
-_TAYLOR_TERMS = 24
-_FEWEST_IN_CELL = 8
-_PADDING = 32
-
-
 @cache
 def _taylor_table(profile: Profile) -> Array:
-    """Row k holds the polynomial of the profile's kth derivative, over k!."""
+    """Return the table whose row k holds the polynomial pₖ in g⁽ᵏ⁾(t)/k! = pₖ(t)·exp(−t²/2).
+
+    For the Gaussian's integral, g itself has no such form, and row 0 is left at zero.
+    """
     table = np.zeros((_TAYLOR_TERMS, _TAYLOR_TERMS + profile.degree))
     for k in range(_TAYLOR_TERMS):
         if not profile.cumulative:
@@ -69,7 +80,11 @@ def _taylor_table(profile: Profile) -> Array:
 
 @cache
 def _higher_moments() -> Array:
-    """Row k gives u**k from the powers below ORDER, as Chebyshev interpolation would."""
+    """Return the table whose row k approximates uᵏ on [−1, 1] by the powers below ORDER.
+
+    The row is the remainder of uᵏ modulo the Chebyshev polynomial of degree ORDER. It lets the
+    ORDER moments of a cell stand in for the higher ones.
+    """
     highest = chebyshev_powers()[ORDER]
     table = np.eye(_TAYLOR_TERMS, ORDER)
     for k in range(ORDER, _TAYLOR_TERMS):
@@ -79,6 +94,11 @@ def _higher_moments() -> Array:
 
 
 def _cell_moments(sources: Sources, width: float) -> tuple[Array, Array, Sources]:
+    """Group 1-D sources into cells, and return the centres, the moments and the outliers.
+
+    The centres c ascend, and have shape (cells,). The moments, of shape (cells, ORDER), are
+    Σᵢ wᵢ·uᵢᵏ for uᵢ = (Xᵢ − c)/(width/2). The outliers are the sources that are in no cell.
+    """
     centres, moments, outliers = np.empty(0), np.empty((0, ORDER)), sources
     if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_SERIES)):
         table, outliers = sources.accumulate(
@@ -103,7 +123,15 @@ def _cell_moments(sources: Sources, width: float) -> tuple[Array, Array, Sources
 
 
 class ExpansionSum:
-    """Σ w·profile((x - X)/h) for a Gaussian profile and weights that are not negative."""
+    """The function Σᵢ wᵢ·g((x − Xᵢ)/h), for a smooth profile g and weights wᵢ ≥ 0.
+
+    With t = (x − c)/h, Taylor's series of g about the centre c of a cell gives
+
+        Σᵢ wᵢ·g((x − Xᵢ)/h) = Σₖ g⁽ᵏ⁾(t)/k!·(−width/2h)ᵏ·Σᵢ wᵢ·uᵢᵏ,
+
+    which is exp(−t²/2) times a polynomial in t. `polynomials` has a column of its coefficients for
+    each cell, and `direct` lists the sources that are summed directly instead.
+    """
 
     def __init__(self, kernel_sum: KernelSum) -> None:
         self.summand = kernel_sum.summand
@@ -126,6 +154,7 @@ class ExpansionSum:
         )
 
     def __call__(self, offsets: Array, origin: float) -> Array:
+        """Return the sums at origin + offsets, in the form that `interpolated` asks for."""
         sums = np.zeros(len(offsets))
         if len(self.centres):
             centres = self.centres - origin
@@ -147,5 +176,6 @@ def can_expand(problem: Problem) -> bool:
 
 
 def expansion(problem: Problem, _: Allowed) -> Array:
+    """Evaluate the cached series, and interpolate them where the targets are many."""
     series = problem.kernel_sum.cached(ExpansionSum)
     return interpolated(series, problem.targets.rows[:, 0], problem.summand.bandwidth)

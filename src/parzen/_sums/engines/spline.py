@@ -1,4 +1,12 @@
-"""Gaussian sums in 2-D and 3-D, by B-spline binning and a filter along each axis."""
+"""Gaussian sums in 2-D and 3-D, by B-spline binning and a filter along each axis.
+
+Sources are spread on a lattice in whitened coordinates, so correlation costs nothing. The filter
+undoes the spline's own blur, and the result is interpolated with the same spline. Only aliasing is
+left, which allows a far coarser lattice than linear binning. Each dense part of the data gets a
+lattice, and the outliers are summed directly.
+
+"spline" meets a tolerance, and "fine spline" is exact.
+"""
 
 from __future__ import annotations
 
@@ -37,13 +45,21 @@ from ..problem import Problem, Run, Solve
 from . import direct
 from .direct import DirectSum
 
-_FINEST_SPACING = 0.1  # in bandwidths; fitting a longer filter takes longer than a higher order
+# A judgement, in bandwidths: below it, fitting the longer filter costs more than a higher order.
+_FINEST_SPACING = 0.1
 
 
 class _Patch(NamedTuple):
+    """A lattice over a box of sources, with its filter and its price.
+
+    `spacing` and the box's `sides` (d,) are in bandwidths. The filter has 2·half + 1 taps.
+    `margins` (2, d) counts the further nodes that targets need before and after each axis. The box
+    holds a `share` of the sources at a `cost`, and `total_cost` adds a direct sum over the others.
+    """
+
     frame: Frame
     spacing: float
-    half: int  # of the filter's length
+    half: int
     margins: Array
     sides: Array
     share: float
@@ -52,7 +68,11 @@ class _Patch(NamedTuple):
 
 
 class _Layout:
-    """The lattices that could serve a problem."""
+    """The search for lattices that serve a problem within its budget.
+
+    `spacings` gives the spacing that each order of spline allows, `reach` is the half-length of the
+    filter in bandwidths, and `most` limits the nodes of a lattice.
+    """
 
     def __init__(self, problem: Problem, allowed: Allowed) -> None:
         self.problem, summand = problem, problem.summand
@@ -65,7 +85,11 @@ class _Layout:
     def _cheapest_patch(
         self, n: int, centre: Array, low: Array, high: Array, share: float
     ) -> _Patch | None:
-        """Return the cheapest lattice over a box that holds a share of n sources, if any fits."""
+        """Return the patch of the cheapest order over a box, or None if all are too large.
+
+        The box has the whitened corners `low` and `high` about `centre`, and a `share` of n
+        sources.
+        """
         problem, smoothing = self.problem, self.problem.summand.smoothing
         with np.errstate(invalid="ignore"):
             first, last = whitened_extent(problem.targets.extent, smoothing, centre)
@@ -88,7 +112,11 @@ class _Layout:
         return _Patch(frame, spacing, half, margins, high - low, share, cost, total_cost)
 
     def _spans(self) -> Iterator[float]:
-        """Yield the longest side of a box with no targets beyond it, and then ever shorter ones."""
+        """Yield ever shorter limits, in bandwidths, on the side of a box.
+
+        The first fills the largest lattice, the second leaves room for targets beyond the box, and
+        each later one is half of the one before.
+        """
         order = max(ORDERS)
         side = (self.most ** (1 / self.problem.sources.d) - order - 5) * self.spacings[order]
         yield side
@@ -99,7 +127,7 @@ class _Layout:
             yield side
 
     def next_patch(self, sources: Sources) -> _Patch | None:
-        """Return the lattice over all or most of some sources, if it beats a direct sum."""
+        """Return the best patch over all or most of some sources, if it beats a direct sum."""
         smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
         low, high = whitened_extent(sources.extent, smoothing, centre)
         best = self._cheapest_patch(n, centre, low, high, 1.0)
@@ -119,7 +147,7 @@ class _Layout:
 
 
 def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -> Sources:
-    """Add the sums of the sources within a patch, and return the others."""
+    """Add to `sums` the terms of the sources within a patch, and return the other sources."""
     frame, spacing, half, margins, *_ = patch
     field, outside = frame.spread(sources)
     filters = [unblurred_taps(p, frame.order, spacing, half) for p in problem.summand.profiles]
@@ -139,6 +167,7 @@ def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -
 
 
 def can_sum(problem: Problem) -> bool:
+    """Say whether a problem is a plain sum of smooth profiles of fixed h, in 2-D or 3-D."""
     fixed = problem.plain and problem.summand.smooth and not problem.adaptive
     return 2 <= problem.targets.d <= 3 and fixed
 
@@ -148,13 +177,14 @@ def applies(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
+    """Plan a sum by splines, or decline if not even the first lattice beats a direct sum."""
     layout = _Layout(problem, allowed)
     first = layout.next_patch(problem.sources)
     if not first:
         return None
 
     def run(solve: Solve) -> Array:
-        """Sum over each dense stretch, and directly over the stragglers that remain."""
+        """Sum over one patch after another, and directly over the outliers that remain."""
         sums = np.zeros(problem.targets.size)
         sources = _add_patch(problem, problem.sources, first, sums)
         for _ in range(1, costs.MOST_BOXES):
@@ -175,6 +205,11 @@ def fine_applies(problem: Problem) -> bool:
 
 
 def fine_plan(problem: Problem, _: Allowed) -> Run | None:
+    """Plan an exact sum: by a spline wherever its error is sure to be small beside the sum.
+
+    The error at a point shrinks only as the square root of the sum there. So the sums below
+    `least_precise_sum` are computed again, directly.
+    """
     by_spline = plan(problem, FINE_SPLINE)
     if not by_spline:
         return None

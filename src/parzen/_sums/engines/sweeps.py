@@ -1,4 +1,9 @@
-"""Exact 1-D sums by sweeps over the sorted targets."""
+"""Exact 1-D sums in O((n + m) log m) time, by sweeps over the sorted targets.
+
+"piecewise" sums a compact profile by a form of fast sum updating (Langrené and Warin 2019) that
+never subtracts. "recursion" sums a Laplace profile, whose terms all fall by the same factor from
+one target to the next.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,12 @@ from ..chebyshev import chebyshev_nodes
 from ..problem import KernelSum, Problem
 from . import direct
 
-# Short batches keep the rounding of long runs of ties below 1e-12.
+# A judgement: batches of so few sources keep the rounding of long runs of ties below 1e-12.
 _BATCH = 1 << 14
+_LEVELS = 16  # LEVELS of the compiled loop; across an octave they err by 1e-15 of a term's height
+# Derived: below this share of the summed heights of all terms, 1e-15 of them is a relative 1e-10.
+_LEAST_PRECISE_SUM = 1e-5
+_ROWS_PER_TASK = 1 << 15  # a judgement; a task has no fewer sources than the targets that it sweeps
 
 
 def is_piecewise(problem: Problem) -> bool:
@@ -28,6 +37,10 @@ def is_piecewise(problem: Problem) -> bool:
 
 
 def _piecewise_sums(problem: Problem, x: Array) -> Array:
+    """Return the sums of a compact profile at ascending x, batch by batch of sources.
+
+    A batch drops its sources that reach no target, and visits only the targets that it reaches.
+    """
     sources = problem.kernel_sum.weighted
     (profile,), h = problem.summand.profiles, problem.summand.bandwidth
     if len(x) > costs.SORT_SOURCES_FROM and sources.n > _BATCH:
@@ -59,14 +72,11 @@ def _piecewise_sums(problem: Problem, x: Array) -> Array:
     return summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
 
 
-_LEVELS = 16  # LEVELS of the compiled loop; across an octave they err by 1e-15 of a term's height
-_LEAST_PRECISE_SUM = (
-    1e-5  # of all terms' heights together; below it, that can exceed a relative 1e-10
-)
-_ROWS_PER_TASK = 1 << 15  # and no fewer than the targets, which each task sweeps
-
-
 def can_recur(problem: Problem) -> bool:
+    """Say whether a problem is a plain 1-D sum of a Laplace profile.
+
+    With local factors the weights must be positive, and the profile's polynomial a constant.
+    """
     summand = problem.summand
     has_levels = not (summand.degree or problem.kernel_sum.signed)
     on_a_line = summand.is_laplace and problem.plain and problem.targets.d == 1
@@ -74,6 +84,11 @@ def can_recur(problem: Problem) -> bool:
 
 
 def _laplace_sums(problem: Problem, x: Array) -> Array:
+    """Return the sums of a Laplace profile of fixed bandwidth at ascending x.
+
+    Each source is entered at the targets on either side of it. One sweep in each direction then
+    carries those entries to all other targets.
+    """
     tables, h = loop_tables(problem.summand.profiles), problem.summand.bandwidth
     entries, _ = problem.sources.accumulate(
         lambda points, w, table, _: loops.laplace_entries(points[:, 0], w, h, *tables, x, table),
@@ -85,6 +100,11 @@ def _laplace_sums(problem: Problem, x: Array) -> Array:
 
 
 def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
+    """Return the Laplace sums at ascending x of some rows of one octave.
+
+    Each weight is shared among `_LEVELS` fixed bandwidths, by Chebyshev interpolation in
+    2·log₂(λ/middle), which spans [−1, 1] over the octave.
+    """
     octave, rows = task
     part, (profile,) = octave.weighted.take(rows), octave.summand.profiles
     middle = octave.sources.narrowest * math.sqrt(2)
@@ -98,6 +118,10 @@ def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
 
 
 def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
+    """Return the sums of a Laplace profile with local factors at ascending x.
+
+    Exact sums that are too small for the levels to get right are summed again directly.
+    """
     kernel_sum, size = problem.kernel_sum, max(_ROWS_PER_TASK, len(x))
     tasks = [(one, rows) for one in kernel_sum.octaves for rows in chunks(one.sources.n, size)]
     many = problem.sources.n + len(x) >= _ROWS_PER_TASK
@@ -111,6 +135,7 @@ def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
 
 
 def run(problem: Problem, _: Allowed) -> Array:
+    """Sort the targets, sweep over them, and return the sums in the targets' own order."""
     laplace_sums = _adaptive_laplace_sums if problem.adaptive else _laplace_sums
     sweep = _piecewise_sums if problem.summand.compact else laplace_sums
     x = problem.targets.rows[:, 0]

@@ -1,4 +1,12 @@
-"""Rewrites that move the weights of the sources to fewer positions or bandwidths."""
+"""Rewrites that move the weights of the sources to fewer positions or bandwidths.
+
+A term is smooth in its source's position X and in log λ. Interpolating it in either variable is the
+same as sharing the source's weight among the interpolation nodes.
+
+    bins      Linear interpolation in X, in 1-D, to a tolerance.
+    levels    Chebyshev interpolation in log λ, to a tolerance. Each level has one bandwidth.
+    proxies   Chebyshev interpolation in both, within small 1-D cells, to within rounding.
+"""
 
 from __future__ import annotations
 
@@ -28,14 +36,20 @@ from ..chebyshev import ORDER, chebyshev_nodes
 from ..problem import KernelSum, Problem, Run, Solve
 from .partition import has_octaves
 
+# Signed proxies err by about 1e-14 of their cell's peak. Below this share of the highest such peak,
+# that error exceeds a relative 1e-10.
+_LEAST_PRECISE_SUM = 1e-4
+
 
 def _spacing(problem: Problem, allowed: Allowed) -> float:
+    """Return the widest spacing of bins that the budget allows, in the data's units."""
     return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
 
 
 def _over_bins(
     problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True
 ) -> Run:
+    """Return the work of solving the problem with `bins` in place of its sources."""
     part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), fixed_sources=fixed_sources)
     return lambda solve: solve(part)
 
@@ -46,7 +60,7 @@ def has_stored_bins(problem: Problem) -> bool:
 
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
-    """Spare a pass over the data by using a selector's bins, if they are fine enough."""
+    """Use a selector's bins, which spares a pass over the data, unless they are too coarse."""
     bins = problem.kernel_sum.bins
     if not (bins and bins.spacing < _spacing(problem, allowed)):
         return None
@@ -54,13 +68,18 @@ def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
 
 
 def can_bin(problem: Problem) -> bool:
+    """Say whether a problem is a 1-D grid to a tolerance, of a continuous kernel of fixed h."""
     if not problem.on_nodes or problem.sources.d > 1 or problem.adaptive or problem.fixed_sources:
         return False
     return problem.tol > FINEST and problem.summand.profiles[0].continuous
 
 
 def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
-    """Bin what is within reach of the nodes, on a lattice that includes them where it can."""
+    """Bin the sources within reach of the nodes, on a lattice that includes them if it can.
+
+    Decline if the lattice would be too large or too fine for float64, or if the counts show that a
+    kernel with kinks would exceed the budget.
+    """
     summand, nodes, most = problem.summand, problem.nodes, costs.most_cells(problem)
     profile, h, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
     reach = h * tail_reach(summand, allowed["tails"])
@@ -77,6 +96,7 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
         return None
     if span < step * most < math.inf:
         spacing = step / math.ceil(step / spacing)
+    # The lattice has `before` cells below the first node, which therefore lies on it.
     before = math.ceil((first - low + reach) / spacing) + 1
     size = before + math.ceil((high - first + reach) / spacing) + 2
     positions = np.arange(size, dtype=float)[:, None] * spacing + (first - before * spacing)
@@ -93,22 +113,29 @@ def can_bin_sparsely(problem: Problem) -> bool:
 
 
 def sparse_bins(problem: Problem, allowed: Allowed) -> Run:
-    """Bin sources that are too spread out for one lattice."""
+    """Bin sources that are too spread out for one lattice, and keep only the occupied bins."""
     bins = bin_sparse(problem.sources, power_of_two_below(_spacing(problem, allowed)))
     return _over_bins(problem, allowed, bins.sources())
 
 
 def _log_range(sources: Sources) -> tuple[float, float]:
+    """Return the midpoint and the half-width of the range of log λ."""
     low, high = math.log(sources.narrowest), math.log(sources.widest)
     return (low + high) / 2, (high - low) / 2
 
 
 def can_use_levels(problem: Problem) -> bool:
+    """Say whether a sum to a tolerance has a kernel with tails, and λ within one octave."""
     movable = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
     return movable and problem.tol > FINEST and not has_octaves(problem)
 
 
 def levels(problem: Problem, allowed: Allowed) -> Run:
+    """Write an adaptive sum as Σₖ λₖ**(−d·volume_power·power)·Sₖ.
+
+    Sₖ has the fixed bandwidth λₖ·h and the weights wᵢ·ℓₖ(log λᵢ). The log λₖ are Chebyshev nodes,
+    and ℓₖ are their Lagrange polynomials, so these weights can be negative.
+    """
     sources, summand = problem.sources, problem.summand
     assert sources.factors is not None
     middle, half = _log_range(sources)
@@ -131,17 +158,22 @@ def levels(problem: Problem, allowed: Allowed) -> Run:
     return run
 
 
-_LEAST_PRECISE_SUM = 1e-4  # of a cell's height; below it, that rounding exceeds a relative 1e-10
-
-
 def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
-    """Return Chebyshev polynomials at values, and what turns their sums into the nodes' weights."""
+    """Return matrices T and C such that (T @ C)[i, k] is ℓₖ(values[i]).
+
+    ℓₖ is the Lagrange polynomial of node k, and T holds the Chebyshev polynomials at the values.
+    """
     from numpy.polynomial.chebyshev import chebvander
 
     return chebvander(values, len(nodes) - 1), np.linalg.inv(chebvander(nodes, len(nodes) - 1))
 
 
 def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
+    """Return signed sources with the same sum as those of a cell, to within rounding.
+
+    They lie on a grid of Chebyshev nodes in X and log λ. That at (a, b) has the weight Σᵢ
+    wᵢ·ℓₐ(Xᵢ)·ℓ_b(log λᵢ), where each ℓ is a Lagrange polynomial.
+    """
     assert cell.factors is not None
     h = summand.bandwidth
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
@@ -165,7 +197,11 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
 
 
 def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | None:
-    """Return proxies, unless they would save little."""
+    """Replace the sources of each full cell by proxies, or return None if few lie in such.
+
+    A cell spans half an octave of λ and about one bandwidth λ·h. Return the new sum, and the total
+    weight and the largest λ of each cell that was replaced.
+    """
     sources, h = kernel_sum.sources, kernel_sum.summand.bandwidth
     assert sources.factors is not None
     x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
@@ -185,6 +221,7 @@ def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | Non
 
 
 def can_use_proxies(problem: Problem) -> bool:
+    """Say whether a problem is an adaptive 1-D density of Gaussians with positive weights."""
     if not problem.adaptive or problem.fixed_sources or problem.kernel_sum.signed:
         return False
     summand = problem.summand
@@ -192,6 +229,7 @@ def can_use_proxies(problem: Problem) -> bool:
 
 
 def proxies(problem: Problem, allowed: Allowed) -> Run | None:
+    """Sum over the proxies. Exact sums that are too small for them are redone over the sources."""
     found = problem.kernel_sum.cached(_find_proxies)
     if found is None:
         return None

@@ -18,7 +18,7 @@ from ..problem import KernelSum, Problem, Run, Solve
 
 
 def _box(kernel_sum: KernelSum, reach: int) -> Box:
-    """Return the bounds, or if there are none a box that no source reaches beyond."""
+    """Return the bounds or, without any, a box outside of which the sum is 0 within `reach`."""
     summand, sources = kernel_sum.summand, kernel_sum.sources
     if summand.boundary.axes:
         return summand.boundary.box
@@ -28,6 +28,7 @@ def _box(kernel_sum: KernelSum, reach: int) -> Box:
 
 
 def _reached(problem: Problem) -> Box:
+    """Return the box outside of which a problem's sum counts as 0."""
     return problem.kernel_sum.cached(_box, math.ceil(tail_reach(problem.summand, problem.budget)))
 
 
@@ -36,7 +37,10 @@ def can_crop(problem: Problem) -> bool:
 
 
 def crop(problem: Problem, allowed: Allowed) -> Run:
-    """The sum is 0 outside the bounds, far from the sources and at points that are not finite."""
+    """Sum only at the targets in the box of `_reached`.
+
+    The sum is 0 outside the bounds, far from all sources, and at points that are not finite.
+    """
     index, near = problem.targets.within(_reached(problem))
     if not near.size:
         return lambda _: np.zeros(problem.shape)
@@ -49,6 +53,7 @@ def has_octaves(problem: Problem) -> bool:
 
 
 def octaves(problem: Problem, allowed: Allowed) -> Run:
+    """Add up one sum for each group of sources whose λ lie within a ratio of 2."""
     parts = [problem.part(allowed["rest"], octave) for octave in problem.kernel_sum.octaves]
     return lambda solve: sum(map(solve, parts), np.zeros(problem.shape))
 
@@ -58,6 +63,7 @@ def has_powers(problem: Problem) -> bool:
 
 
 def powers(problem: Problem, allowed: Allowed) -> Run:
+    """Solve for each power separately, and join the results along a last axis."""
     parts = [problem.part(allowed["rest"], powers=(k,), fixed_sources=True) for k in problem.powers]
     return lambda solve: np.concatenate([solve(part)[..., None] for part in parts], -1)
 
@@ -67,7 +73,10 @@ def has_edges(problem: Problem) -> bool:
 
 
 def edges(problem: Problem, allowed: Allowed) -> Run | None:
-    """Sum as if there were no bounds, except at the targets that feel them."""
+    """Sum as if there were no bounds, except at the targets within reach of a bound.
+
+    Decline if all targets are that near.
+    """
     summand, targets, boundary = problem.summand, problem.targets, problem.summand.boundary
     negligible = summand.profiles[0].extent(NEGLIGIBLE) * 1.001
     reach = min(tail_reach(summand, allowed["tails"]), negligible)
@@ -90,7 +99,11 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
 
 
 def plain_terms(problem: Problem, reach: float) -> list[list[list[Term]]]:
-    """Write the summand's power as a sum of products, each with a list of terms for each axis."""
+    """Write the summand's power as Σₚ Πⱼ Σₖ terms[p][j][k], and return those terms.
+
+    The index p runs over products and j over axes. A `Term` is a profile at an image of the
+    targets, times a coefficient. Images more than `reach` bandwidths from the bounds are left out.
+    """
     summand, targets = problem.summand, problem.targets
     bandwidths = (summand.smoothing.bandwidths * problem.sources.widest).tolist()
     xs = [targets.coordinate(axis) for axis in range(targets.d)]
@@ -123,9 +136,13 @@ def _multiply(first: list[Term], second: list[Term], x: Array, h: float) -> list
 
 
 def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int) -> KernelSum:
+    """Return the sum of one product of profiles over the same sources, without bounds.
+
+    `power` is that to which the profiles have already been raised, and it applies to λ⁻ᵈ too.
+    """
     smoothing = kernel_sum.summand.smoothing
     rate = profiles[0].rate
-    if rate > 1:  # the loops know only the Gaussian of rate 1
+    if rate > 1:  # the loops know only exp(−z²/2), so a higher rate becomes a smaller h
         profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power
@@ -139,6 +156,10 @@ def has_terms(problem: Problem) -> bool:
 
 
 def terms(problem: Problem, allowed: Allowed) -> Run | None:
+    """Multiply out `plain_terms`, and add up one plain sum for each choice of a term per axis.
+
+    Decline if there would be so many that summing pair by pair is faster.
+    """
     targets, (power,) = problem.targets, problem.powers
     products = plain_terms(problem, tail_reach(problem.summand, allowed["tails"]))
     count = max(math.prod(map(len, axes)) for axes in products)
