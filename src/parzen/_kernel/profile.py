@@ -248,8 +248,8 @@ def _gaussian_moment(z: Array, power: int, rate: int) -> Array:
 def _laplace_moment(z: Array, power: int, laplace_rate: int) -> Array:
     """Return the integral of y**power·exp(−laplace_rate·y) from 0 to z ≥ 0.
 
-    With x = laplace_rate·z it is power!/laplace_rate**(power + 1) times the share P(power + 1, x) =
-    1 − exp(−x)·Σₖ xᵏ/k!, where k runs from 0 to `power`.
+    With x = laplace_rate·z it is power!/laplace_rate**(power + 1) times the share
+    P(power + 1, x) = 1 − exp(−x)·Σₖ xᵏ/k!, where k runs from 0 to `power`.
     """
     from scipy.special import gammainc
 

@@ -171,8 +171,8 @@ def _interpolation(values: Array, nodes: Array) -> tuple[Array, Array]:
 def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     """Return signed sources with the same sum as those of a cell, to within rounding.
 
-    They lie on a grid of Chebyshev nodes in X and log λ. That at (a, b) has the weight Σᵢ
-    wᵢ·ℓₐ(Xᵢ)·ℓ_b(log λᵢ), where each ℓ is a Lagrange polynomial.
+    They lie on a grid of Chebyshev nodes in X and log λ. That at (a, b) has the weight
+    Σᵢ wᵢ·ℓₐ(Xᵢ)·ℓ_b(log λᵢ), where each ℓ is a Lagrange polynomial.
     """
     assert cell.factors is not None
     h = summand.bandwidth
