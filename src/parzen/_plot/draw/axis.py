@@ -12,8 +12,15 @@ from ..._input.labels import Columns
 from ..._input.times import DURATIONS, TimeEncoding
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
-from .coordinates import AS_GIVEN, Coordinates, of_dates, of_durations, of_quantities
-from .maps import FAR, inverse_within
+from .coordinates import (
+    AS_GIVEN,
+    FAR,
+    Coordinates,
+    inverse_within,
+    of_dates,
+    of_durations,
+    of_quantities,
+)
 
 _DECADE = math.log(10)
 _FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
@@ -157,7 +164,7 @@ class Axis(NamedTuple):
     def _set_scale(self, ax: Any, letter: str, ends: Array) -> None:
         if self.direct or not (transform := self.transform):
             return
-        from .scales import TransformScale, set_round_ticks
+        from .ticks import TransformScale, set_round_ticks
 
         if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
             getattr(ax, f"set_{letter}lim")(inverse_within(transform, ends), auto=None)

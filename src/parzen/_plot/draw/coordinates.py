@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.transforms import Transform
 from ..._input.containers import library_of
 from ..._input.times import TimeEncoding
 from ..._input.units import split
 from ..._input.zones import as_tzinfo
 from ..._runtime.notices import import_extra, warn
-from ..._runtime.types import Array
+from ..._runtime.types import Array, Data
 
 _DAY = 86_400.0
 _SECONDS = {"nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3, "second": 1.0}
+
+FAR = 1e3  # on the scale of a transform, beyond every float of the data
+
+
 _SECONDS |= {"minute": 60.0, "hour": 3600.0, "day": _DAY, "business day": 1.4 * _DAY}
 _SECONDS |= {"week": 7 * _DAY, "month": 30.436875 * _DAY, "quarter": 91.310625 * _DAY}
 _SECONDS |= {"year": 365.2425 * _DAY}
@@ -181,3 +186,14 @@ def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coo
     if first_unit is None or first_unit == unit:
         return AS_GIVEN
     return _converting(unit, _parsed(first_unit))
+
+
+def inverse_within(transform: Transform, y: Array) -> Array:
+    """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
+    return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))
+
+
+def finite(function: Callable[[Array], Array], values: Data) -> Array:
+    # matplotlib probes a scale beyond its ends, and needs finite answers there.
+    with np.errstate(over="ignore"):
+        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)

@@ -22,9 +22,8 @@ from .canvas import (
     settings,
 )
 from .curves import leave_room_above, on_scale
-from .places import Places
 from .scene import GroupScene
-from .shapes import Group, draw_overlay, draw_ridges, draw_stack, draw_violins
+from .shapes import Group, Places, draw_overlay, draw_ridges, draw_stack, draw_violins
 
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.notices import import_extra
 from ..._runtime.types import Array
-from .canvas import Style, legend_label, settings
+from .canvas import Style, in_points, legend_label, literal, settings
 from .curves import draw_curve, running_area
-from .places import SMALLEST_FONT, Places
+
+SMALLEST_FONT = 6.0
+_LEADING = 1.15  # the room that a line of text needs, in heights of the font
+_LETTER = 0.55  # and that a letter needs
+_SLANT, _SLANTED_ROOM = 40, 2.0  # in degrees, and the room that slanted names need
 
 _FILL = 0.55  # the opacity of a ridge, a violin or a layer
 _VEIL = 0.85  # by which a ridge hides those behind it
@@ -25,6 +32,43 @@ _FLOOR_OPACITY = 0.5
 _VIOLIN_WIDTH = 0.9
 _SHORTEST_MARK = 0.2  # so that the quartiles of a thin violin can be seen
 _FAINT = 1e-3  # of a curve's peak, and of its area
+
+
+class Places:
+    """The places are matplotlib's categories, so whatever else is drawn by name agrees on them.
+
+    They count from 0: to the right on the x axis, and downward on the y axis.
+    """
+
+    def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
+        self.ax, self.letter, axis = ax, letter, getattr(ax, f"{letter}axis")
+        category = import_extra("matplotlib.category", "plot")
+        if axis.have_units() and not isinstance(axis.get_units(), category.UnitData):
+            raise ValueError(f"the {letter} axis has units, so it cannot name groups; use new Axes")
+        axis.update_units(names)
+        self.of_groups = [*map(int, axis.convert_units(names))]
+        known = category.StrCategoryConverter.axisinfo(axis.get_units(), axis)
+        self.names = known.majfmt.format_ticks(known.majloc())
+        self.count = len(self.names)
+        length = ax.bbox.width if letter == "x" else ax.bbox.height
+        self.room = float(length * 72 / ax.figure.dpi / self.count)  # in points
+
+    def write_names(self) -> None:
+        """Tick each place. Crowded names are turned, then shrunk, then thinned out."""
+        size, across = in_points(settings()[f"{self.letter}tick.labelsize"]), self.letter == "x"
+        letters = np.convolve([len(name) for name in self.names], [0.5, 0.5]).max() + 1
+        turned = bool(across and _LETTER * size * letters > self.room)
+        if turned or not across:
+            size = min(size, max(self.room / _LEADING, SMALLEST_FONT))
+        shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
+        slanted = turned and self.room > _SLANTED_ROOM * size
+        anchor = {"ha": "right" if slanted or not across else "center"}
+        anchor["rotation_mode"] = "anchor" if slanted else "default"
+        for ax in getattr(self.ax, f"get_shared_{self.letter}_axes")().get_siblings(self.ax):
+            axis = getattr(ax, f"{self.letter}axis")
+            axis.set_ticks(shown, [literal(self.names[place]) for place in shown], **anchor)
+            axis.set_ticks([], minor=True)
+            axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)
 
 
 class Group(NamedTuple):

@@ -13,7 +13,7 @@ from matplotlib.ticker import Locator, NullLocator
 
 from ..._data.transforms import Transform
 from ..._runtime.types import Array
-from .maps import finite, inverse_within
+from .coordinates import finite, inverse_within
 
 _MOST_TICKS = 6
 _PLAIN_DIGITS = 5  # a number this short is never written with an exponent
