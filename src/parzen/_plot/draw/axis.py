@@ -49,15 +49,14 @@ class Axis(NamedTuple):
 
     @staticmethod
     def of(columns: Columns, transforms: Transforms, axis: int, d: int) -> Axis:
-        names, time_encoding = columns.names, columns.time_encoding(axis)
-        name, transform = names[axis] if names else "", transforms.axes.get(axis)
-        has_durations = time_encoding is not None and time_encoding.kind == DURATIONS
-        time_encoding = None if has_durations else time_encoding
+        name = columns.names[axis] if columns.names else ""
+        transform = transforms.axes.get(axis)
+        encoding = columns.time_encoding(axis)
+        has_durations = encoding is not None and encoding.kind == DURATIONS
+        dates = None if has_durations else encoding
         # Neither 3-D Axes nor date ticks take a scale.
-        direct = bool(transform and (d == 3 or time_encoding))
-        return Axis(
-            name, transform, time_encoding, direct, transform, columns.unit(axis), has_durations
-        )
+        direct = bool(transform and (d == 3 or dates))
+        return Axis(name, transform, dates, direct, transform, columns.unit(axis), has_durations)
 
     @property
     def label(self) -> str:
@@ -75,11 +74,11 @@ class Axis(NamedTuple):
     @property
     def _base(self) -> float:
         """The length on the scale shown of one unit of matplotlib's scale."""
-        return _DECADE if self._matplotlib_scale in ("log", "logit") else 1.0
+        return _DECADE if self._matplotlib_scale in _OF_MATPLOTLIB else 1.0
 
     @property
     def density_label(self) -> str:
-        if self._matplotlib_scale in ("log", "logit"):
+        if self._matplotlib_scale in _OF_MATPLOTLIB:
             return "density per log10 unit" + " of the odds" * (self._matplotlib_scale == "logit")
         if self.shown:
             return f"density per {self.shown.name.replace('_', ' ')} unit"
@@ -143,12 +142,9 @@ class Axis(NamedTuple):
 
     @property
     def _own_values(self) -> object:
-        """What tells apart the coordinates of direct axes. Parameters of dates follow the time encoding."""
-        return (
-            self.direct
-            and self.transform
-            and (self.transform.name if self.time_encoding else self.transform)
-        )
+        if not (self.direct and self.transform):
+            return None
+        return self.transform.name if self.time_encoding else self.transform
 
     def _beside(self, axis: Any) -> Axis:
         """Return this axis as it is drawn beside other data, which a new scale would distort."""
@@ -162,25 +158,20 @@ class Axis(NamedTuple):
         return self
 
     def _set_scale(self, ax: Any, letter: str, ends: Array) -> None:
-        if self.direct or not (transform := self.transform):
+        if self.direct or not self.transform:
             return
         from .ticks import TransformScale, set_round_ticks
 
         if getattr(ax, f"get_autoscale{letter}_on")():  # an empty view may lie beyond the scale
-            getattr(ax, f"set_{letter}lim")(inverse_within(transform, ends), auto=None)
-        axis, set_scale = getattr(ax, f"{letter}axis"), getattr(ax, f"set_{letter}scale")
-        if (scale := self._matplotlib_scale) in _OF_MATPLOTLIB:
-            set_scale(scale)
-            if (
-                scale == "logit"
-                and ends[1] + ax.margins()[letter == "y"] * np.ptp(ends) > _LAST_LOGIT
-            ):
-                getattr(ax, f"set_{letter}margin")(-_INSET)
-            if scale == "log" and ends[1] - ends[0] >= _FEW_DECADES:
-                return
-        else:
-            set_scale(TransformScale(axis, transform, ends))
-        set_round_ticks(axis)
+            getattr(ax, f"set_{letter}lim")(self._in_data_units(ends), auto=None)
+        axis = getattr(ax, f"{letter}axis")
+        name = self._matplotlib_scale
+        scale = name if name in _OF_MATPLOTLIB else TransformScale(axis, self.transform, ends)
+        getattr(ax, f"set_{letter}scale")(scale)
+        if name == "logit" and ends[1] + ax.margins()[letter == "y"] * np.ptp(ends) > _LAST_LOGIT:
+            getattr(ax, f"set_{letter}margin")(-_INSET)
+        if name != "log" or ends[1] - ends[0] < _FEW_DECADES:
+            set_round_ticks(axis)
 
 
 def _has_data(ax: Any) -> bool:

@@ -85,7 +85,7 @@ def literal(name: str) -> str:
 
 def legend_label(name: str) -> str:
     """Do as `literal` for a legend, which leaves out a label that starts with an underscore."""
-    return " " * (name[:1] in ("_", "")) + literal(name)
+    return f" {literal(name)}" if name[:1] in ("_", "") else literal(name)
 
 
 def _notes(ax: Any) -> list[Any]:
@@ -133,7 +133,8 @@ def percent(share: float) -> str:
 
 def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> Any:
     """Write in a top corner, below earlier notes. Several are told apart by their colours."""
-    right = bool(earlier[0].xy[0]) if (earlier := _notes(ax)) else right
+    if earlier := _notes(ax):
+        right = bool(earlier[0].xy[0])
     return ax.annotate(
         literal(text),
         (float(right), 1.0),

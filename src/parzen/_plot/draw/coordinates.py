@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from ..._input.times import TimeEncoding
 from ..._input.units import split
 from ..._input.zones import as_tzinfo
 from ..._runtime.notices import import_extra, warn
-from ..._runtime.types import Array, Data
+from ..._runtime.types import Array
 
 _DAY = 86_400.0
 _SECONDS = {"nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3, "second": 1.0}
@@ -123,28 +123,24 @@ def of_dates(axes: Sequence[Any], time_encoding: TimeEncoding, ends: Array) -> C
     days = Coordinates(float(dates.date2num(time_encoding.ticks(0.0))), _DAY, "day")
     axis = next((one for one in axes if _converter(one) is not None), None)
     if axis is None:
-        axis, zone = axes[0], time_encoding.zone and as_tzinfo(time_encoding.zone)
-        axis.axis_date(zone)
-        axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator(), zone))
-    elif (converter := type(_converter(axis)).__name__) == "PeriodConverter":
+        zone = time_encoding.zone and as_tzinfo(time_encoding.zone)
+        axes[0].axis_date(zone)
+        axes[0].set_major_formatter(dates.ConciseDateFormatter(axes[0].get_major_locator(), zone))
+        return days
+    converter = type(_converter(axis)).__name__
+    if converter == "PeriodConverter":
         with warnings.catch_warnings():
             # pandas deprecates periods of business days, but still draws with them.
             warnings.simplefilter("ignore", FutureWarning)
             return _periods(time_encoding, axis.freq, ends)
-    elif converter == "MplTimeConverter":  # astropy's, which counts days, years or seconds
+    if converter == "MplTimeConverter":  # astropy's, which counts days, years or seconds
         times = sys.modules["astropy.time"].Time(time_encoding.ticks([0.0, _SECONDS["year"]]))
         start, year_later = axis.convert_units(times)
         length = _SECONDS["year"] / (year_later - start)
         return Coordinates(start, length, _nearest_unit(length))
-    elif "Date" not in converter:
+    if "Date" not in converter:
         _cannot_follow("dates")
     return days
-
-
-def _unit_of_axis(axes: Sequence[Any]) -> Any:
-    """Return the astropy or pint unit that any of some shared axes has, or None."""
-    units = (axis.get_units() for axis in axes)
-    return next((unit for unit in units if library_of(unit) in ("astropy", "pint")), None)
 
 
 def _parsed(text: str) -> Any:
@@ -181,8 +177,9 @@ def of_durations(axes: Sequence[Any]) -> Coordinates:
 
 def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coordinates:
     """Follow the unit that any of some shared axes has, or else that of their first estimate."""
-    if (unit_of_axis := _unit_of_axis(axes)) is not None:
-        return _converting(unit, unit_of_axis)
+    for axis in axes:
+        if library_of(axis.get_units()) in ("astropy", "pint"):
+            return _converting(unit, axis.get_units())
     if first_unit is None or first_unit == unit:
         return AS_GIVEN
     return _converting(unit, _parsed(first_unit))
@@ -191,9 +188,3 @@ def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coo
 def inverse_within(transform: Transform, y: Array) -> Array:
     """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
     return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))
-
-
-def finite(function: Callable[[Array], Array], values: Data) -> Array:
-    # matplotlib probes a scale beyond its ends, and needs finite answers there.
-    with np.errstate(over="ignore"):
-        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)

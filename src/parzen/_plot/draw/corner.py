@@ -81,10 +81,11 @@ def draw_corner(
         if row > column:
             replace(contours, ax=ax, style=style).draw(scene, note="")
             continue
-        own, earlier = _for_curves(style), len(ax.lines)
-        DensityPlot(1, ax, filled=contours.filled, style=own).draw(scene, note="{} outside")
+        earlier = len(ax.lines)
+        curve = DensityPlot(1, ax, filled=contours.filled, style=_for_curves(style))
+        curve.draw(scene, note="{} outside")
         style = {"color": ax.lines[earlier].get_color()} | style
         ax.set_xmargin(0)
-    if square[0, 0].get_legend_handles_labels()[0] and (corner := square[0, -1]) is not None:
-        add_legend(corner, source=square[0, 0]).set_in_layout(False)
+    if square[0, 0].get_legend_handles_labels()[0] and square[0, -1] is not None:
+        add_legend(square[0, -1], source=square[0, 0]).set_in_layout(False)
     return square

@@ -61,7 +61,8 @@ def plot_steps(
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
-    ax, order = axes_for(ax, 1), np.argsort(h)
+    ax = axes_for(ax, 1)
+    order = np.argsort(h)
     h, scores = h[order], scores[order]
     colour = ax.plot(h, scores, **style)[0].get_color()
     least = np.interp(np.log(best), np.log(h), scores)

@@ -28,17 +28,7 @@ from .canvas import (
 from .coordinates import already_placed
 from .curves import SHADE, draw_curve, leave_room_above, on_scale
 from .marks import draw_marks
-from .regions import (
-    Levels,
-    draw_contours,
-    draw_image,
-    draw_surfaces,
-    fill_contours,
-    has_colours,
-    ink_over,
-    label_contours,
-    stand_in,
-)
+from .regions import Levels, Mesh, has_colours, ink_over, label_contours, stand_in
 from .scene import Scene
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
@@ -88,7 +78,8 @@ class DensityPlot:
     style: Style = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if (d := self.d) > 3:
+        d = self.d
+        if d > 3:
             raise ValueError(
                 f"plot draws up to 3 dimensions, not {d}; use pairplot, or plot a marginal"
             )
@@ -99,6 +90,7 @@ class DensityPlot:
         if flag(self.image, "image") and (d != 2 or self.filled):
             raise ValueError("image draws a heat map in 2-D, in place of filled contours")
         self.shares = _read_shares(self.probabilities)
+        self.largest_share = float(self.shares[-1])
         own_shares = tuple(self.shares) != _DEFAULT_PROBABILITIES
         if d == 1:
             check_line_style({k: v for k, v in self.style.items() if k not in _PLOT_KEYS}, "plot")
@@ -113,15 +105,11 @@ class DensityPlot:
                 warn("levels and probabilities both set the contours; levels is used")
         self.contoured = not self.image or own_shares or self.levels is not None
 
-    @property
-    def largest_share(self) -> float:
-        return float(self.shares[-1])
-
     def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
-        ax = axes_for(self.ax, d := len(scene.nodes))
+        ax = axes_for(self.ax, len(scene.nodes))
         each = zip(scene.axes, "xyz", scene.nodes, strict=False)
         axes = [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
-        if d == 1:
+        if len(axes) == 1:
             ZoomedCurve(ax, axes[0], scene, self.filled, self.style, note)
             height = "cumulative probability" if scene.cumulative else axes[0].density_label
             return labelled(ax, [axes[0].label, height])
@@ -155,38 +143,36 @@ class DensityPlot:
         mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
         nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
         stretches = (axis.stretch(y) for axis, y in zip(axes, mesh, strict=True))
-        shown, style = scene.values * math.prod(stretches), self.style
+        shown = scene.values * math.prod(stretches)
+        style = self.style
         if self.image:
             own = {key: style[key] for key in _IMAGE_KEYS if key in style}
             rest = {key: value for key, value in style.items() if key not in own}
             style = {"color": ink_over(own.get("cmap"))} | rest
         line, style = stand_in(ax, nodes, scene.values, style)
         if self.image:
-            draw_image(ax, nodes, shown, own if self.contoured else own | style)
+            Mesh(ax, nodes, shown).draw_image(own if self.contoured else own | style)
         if self.contoured:
             # Regions of given mass are those of the estimate's own scale, whichever is shown.
             density = scene.values if self.levels is None else shown
             levels = self._levels(scene, np.nanmax(density))
-            self._draw_levels(ax, nodes, density, levels, line, style)
+            self._draw_levels(Mesh(ax, nodes, density), levels, line, style)
         return line.get_color()
 
-    def _draw_levels(
-        self, ax: Any, nodes: list[Array], density: Array, levels: Levels, line: Any, style: Style
-    ) -> None:
-        crossed = [level for level in levels if 0 < level <= np.nanmax(density)]
-        if len(nodes) == 3:
-            draw_surfaces(ax, nodes, density, crossed, line.get_color(), style)
+    def _draw_levels(self, mesh: Mesh, levels: Levels, line: Any, style: Style) -> None:
+        crossed = [level for level in levels if 0 < level <= np.nanmax(mesh.density)]
+        if len(mesh.nodes) == 3:
+            mesh.draw_surfaces(crossed, line.get_color(), style)
             return
         halo = self.filled and has_colours(style)
         if self.filled and levels:
-            open_top = self.levels is not None
-            fill_contours(ax, nodes, density, [*levels], open_top, line.get_color(), style)
+            mesh.fill_contours(levels, self.levels is not None, line.get_color(), style)
             style = {"linewidths": _OUTLINE}
         if crossed:  # the others are passed too, so that each level keeps its colour
-            contours = draw_contours(ax, nodes, density, [*levels], line, style)
+            contours = mesh.draw_contours(levels, line, style)
             if self.labels:
                 ink = line.get_color() if self.image else None
-                label_contours(ax, contours, [*levels.values()], ink, halo)
+                label_contours(mesh.ax, contours, [*levels.values()], ink, halo)
 
 
 class ZoomedCurve:
@@ -215,11 +201,11 @@ class ZoomedCurve:
 
     def _arrays(self) -> tuple[Array, Array, list[Array]]:
         """Return the line, and the lower and upper edges of each fill."""
-        scene, (y,) = self.scene, self.scene.nodes
-        stretch = 1.0 if scene.cumulative else self.axis.stretch(y)
-        heights = on_scale(scene.values, stretch)
-        spans = [np.array([0 * heights, heights])] * self.filled
-        spans += [] if scene.band is None else [scene.band * stretch]
+        (y,) = self.scene.nodes
+        stretch = 1.0 if self.scene.cumulative else self.axis.stretch(y)
+        heights = on_scale(self.scene.values, stretch)
+        spans = [np.array([0 * heights, heights])] if self.filled else []
+        spans += [] if self.scene.band is None else [self.scene.band * stretch]
         return self.axis.placed(y), heights, spans
 
     def _follow(self, ax: Any) -> None:

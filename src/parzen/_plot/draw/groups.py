@@ -17,13 +17,14 @@ from .canvas import (
     check_line_style,
     is_dark,
     labelled,
+    legend_label,
     new_figure,
     percent,
     settings,
 )
-from .curves import leave_room_above, on_scale
+from .curves import draw_curve, leave_room_above, on_scale
 from .scene import GroupScene
-from .shapes import Group, Places, draw_overlay, draw_ridges, draw_stack, draw_violins
+from .shapes import Group, Places, draw_ridges, draw_stack, draw_violins
 
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 
@@ -42,49 +43,53 @@ class GroupPlot:
         check_axes(ax, 1)
         if "label" in style:
             raise TypeError("label does not apply, since the groups name the curves")
-        self.ax, self.kind, self.style = ax, choice(kind, "kind", get_args(Kind)), dict(style)
-        self.filled, self.cmap = flag(filled, "filled"), self.style.pop("cmap", None)
+        self.ax, self.style = ax, dict(style)
+        self.kind = choice(kind, "kind", get_args(Kind))
+        self.side_by_side = self.kind in ("ridge", "violin")
+        self.filled = flag(filled, "filled")
+        self.cmap = self.style.pop("cmap", None)
         check_line_style(self.style, "Batch.plot", "; limits belong to batch")
 
     def draw(self, scene: GroupScene, equal_peaks: bool) -> Any:
-        ax, upright = self._axes(len(scene.names)), self.kind == "violin"
-        axis, groups = scene.axis.on(ax, "xy"[upright], scene.ends), []
+        ax = self._axes(len(scene.names))
+        upright = self.kind == "violin"
+        axis = scene.axis.on(ax, "y" if upright else "x", scene.ends)
+        groups = []
         for rank, style in enumerate(self._styles(ax, len(scene.names))):
             if curve := scene.curves[rank]:
-                f, marks = on_scale(curve[1], axis.stretch(curve[0])), scene.quartiles[rank]
+                y, density = curve
+                f = on_scale(density, axis.stretch(y))
                 f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
-                marks = np.empty(0) if marks is None else axis.placed(marks)
-                groups.append(
-                    Group(rank, scene.names[rank], axis.placed(curve[0]), f, marks, style)
-                )
-        match self.kind:
-            case "overlay":
-                draw_overlay(ax, groups, self.filled)
-            case "stack":
-                draw_stack(ax, groups)
-            case "ridge":
-                draw_ridges(ax, groups, places := Places(ax, "y", scene.names))
-            case "violin":
-                draw_violins(ax, groups, places := Places(ax, "x", scene.names))
+                quartiles = scene.quartiles[rank]
+                marks = np.empty(0) if quartiles is None else axis.placed(quartiles)
+                groups.append(Group(rank, scene.names[rank], axis.placed(y), f, marks, style))
+        if self.side_by_side:
+            places = Places(ax, "x" if upright else "y", scene.names)
+            (draw_violins if upright else draw_ridges)(ax, groups, places)
+        elif self.kind == "stack":
+            draw_stack(ax, groups)
+        else:
+            for group in groups:
+                style = group.style | {"label": legend_label(group.name)}
+                draw_curve(ax, group.x, group.heights, self.filled, style)
         if scene.outside:
             _show_cuts(ax, axis.placed(scene.ends)[scene.cut], upright)
             add_note(ax, f"up to {percent(scene.outside)} of a group is outside", right=True)
         ax.autoscale_view()
-        if self.kind in ("ridge", "violin"):
+        if self.side_by_side:
             places.write_names()
-            return labelled(ax, [axis.label, scene.title][:: -1 if upright else 1])
+            return labelled(ax, [scene.title, axis.label] if upright else [axis.label, scene.title])
         add_legend(ax, scene.title, corner=_lowest_corner(ax) if self.kind == "stack" else None)
-        return labelled(
-            ax, [axis.label, "share of the peak" if equal_peaks else axis.density_label]
-        )
+        height = "share of the peak" if equal_peaks else axis.density_label
+        return labelled(ax, [axis.label, height])
 
     def _axes(self, count: int) -> Any:
         """Return the Axes to draw on. A figure that is made for them has room for every group."""
-        if self.ax is not None or self.kind not in ("ridge", "violin"):
+        may_resize = self.ax is None and self.side_by_side
+        if not may_resize or import_extra("matplotlib.pyplot", "plot").get_fignums():
             return axes_for(self.ax, 1)
-        if import_extra("matplotlib.pyplot", "plot").get_fignums():
-            return axes_for(None, 1)
-        inches, side = [*settings()["figure.figsize"]], int(self.kind == "ridge")
+        inches = [*settings()["figure.figsize"]]
+        side = 1 if self.kind == "ridge" else 0  # ridges need height, and violins width
         inches[side] = max(inches[side], min(count * _INCHES_TO_A_GROUP, _MOST_INCHES))
         return new_figure(inches).add_subplot()
 

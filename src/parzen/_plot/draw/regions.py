@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,86 +54,73 @@ def _corners(x: Array) -> Array:
     return x
 
 
-def draw_image(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> None:
-    defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
-    if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
-        density = np.maximum(density, DEFAULT_TOL * np.nanmax(density))
-    else:
-        defaults["vmin"] = 0.0
-    ax.pcolormesh(*(_corners(x).T for x in nodes), density.T, **(defaults | style))
-
-
-def _just_below(levels: list[float]) -> Array:
+def _just_below(levels: Levels) -> Array:
     # matplotlib fills above a level but not on it, which would miss a flat top.
-    return np.multiply(levels, 1 - 1e-9)
+    return np.multiply([*levels], 1 - 1e-9)
 
 
 def has_colours(style: Style) -> bool:
     return "cmap" in style or "colors" in style
 
 
-def fill_contours(
-    ax: Any,
-    nodes: Sequence[Array],
-    density: Array,
-    levels: list[float],
-    open_top: bool,
-    colour: Any,
-    style: Style,
-) -> None:
-    """Fill above each level. With an `open_top`, the colours do not depend on the peak."""
-    to_rgba, count = import_extra("matplotlib.colors", "plot").to_rgba, len(levels)
-    shades = [to_rgba(colour, _DEEPEST_SHADE * (k + 1) / count) for k in range(count)]
-    defaults: Style = {} if has_colours(style) else {"colors": shades}
-    edges = [*_just_below(levels)]
-    if open_top and count > 1:
-        defaults["extend"] = "max"
-    else:
-        edges.append(max(np.nanmax(density), levels[-1]))
-    ax.contourf(*(x.T for x in nodes), density.T, edges, **(defaults | style))
+class Mesh(NamedTuple):
+    ax: Any
+    nodes: Sequence[Array]
+    density: Array
 
+    def draw_image(self, style: Style) -> None:
+        density = self.density
+        defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
+        if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
+            density = np.maximum(density, DEFAULT_TOL * np.nanmax(density))
+        else:
+            defaults["vmin"] = 0.0
+        self.ax.pcolormesh(*(_corners(x).T for x in self.nodes), density.T, **(defaults | style))
 
-def draw_contours(
-    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], line: Any, style: Style
-) -> Any:
-    """Draw contours that look like a line, and return their set."""
-    defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
-    if not has_colours(style):
-        defaults["colors"] = [line.get_color()]
-    # A line at 0 would only trace the rounding errors in the tails.
-    positive = np.maximum(density, np.finfo(float).tiny)
-    return ax.contour(*(x.T for x in nodes), positive.T, _just_below(levels), **(defaults | style))
+    def fill_contours(self, levels: Levels, open_top: bool, colour: Any, style: Style) -> None:
+        to_rgba = import_extra("matplotlib.colors", "plot").to_rgba
+        count = len(levels)
+        shades = [to_rgba(colour, _DEEPEST_SHADE * k / count) for k in range(1, count + 1)]
+        defaults: Style = {} if has_colours(style) else {"colors": shades}
+        edges = [*_just_below(levels)]
+        if open_top and count > 1:
+            defaults["extend"] = "max"
+        else:
+            edges.append(max(np.nanmax(self.density), *levels))
+        self.ax.contourf(*(x.T for x in self.nodes), self.density.T, edges, **(defaults | style))
 
+    def draw_contours(self, levels: Levels, line: Any, style: Style) -> Any:
+        defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
+        if not has_colours(style):
+            defaults["colors"] = [line.get_color()]
+        # A line at 0 would only trace the rounding errors in the tails.
+        positive = np.maximum(self.density, np.finfo(float).tiny)
+        x, y = self.nodes
+        return self.ax.contour(x.T, y.T, positive.T, _just_below(levels), **(defaults | style))
 
-def draw_surfaces(
-    ax: Any, nodes: Sequence[Array], density: Array, levels: list[float], colour: Any, style: Style
-) -> None:
-    from scipy.ndimage import map_coordinates
+    def draw_surfaces(self, levels: list[float], colour: Any, style: Style) -> None:
+        from scipy.ndimage import map_coordinates
 
-    marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
-    # Marching cubes works in float32, hence the scaling. A rim of zeros closes the surfaces.
-    volume = np.pad(density / density.max(), 1)
-    for rank, level in enumerate(levels, 1):
-        vertices, faces = marching_cubes(volume, level / density.max() * (1 - 1e-6))[:2]
-        places = vertices.T.astype(float) - 1
-        x, y, z = (map_coordinates(one, places, order=1, mode="nearest") for one in nodes)
-        defaults = {"color": colour, "alpha": 0.5 * (rank / len(levels)) ** 1.5, "linewidth": 0}
-        ax.plot_trisurf(x, y, z, triangles=faces, **(defaults | style))
+        marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
+        # Marching cubes works in float32, hence the scaling. A rim of zeros closes the surfaces.
+        padded = np.pad(self.density / self.density.max(), 1)
+        for rank, level in enumerate(levels, 1):
+            vertices, faces = marching_cubes(padded, level / self.density.max() * (1 - 1e-6))[:2]
+            indices = vertices.T.astype(float) - 1
+            x, y, z = (map_coordinates(one, indices, order=1, mode="nearest") for one in self.nodes)
+            defaults = {"color": colour, "alpha": 0.5 * (rank / len(levels)) ** 1.5, "linewidth": 0}
+            self.ax.plot_trisurf(x, y, z, triangles=faces, **(defaults | style))
 
 
 def _arc(piece: Array) -> Array:
     return np.concatenate([[0.0], np.hypot(*np.diff(piece, axis=0).T).cumsum()])
 
 
-def _places(piece: Array, width: float) -> tuple[Array, Array, Array]:
-    """Return the starts, middles and ends of labels laid along a line."""
+def _places(piece: Array, width: float) -> Array:
     arc = _arc(piece)
     middles = np.linspace(width, arc[-1] - width, _PLACES)
-    start, middle, end = (
-        np.column_stack([np.interp(middles + side * width / 2, arc, x) for x in piece.T])
-        for side in (-1, 0, 1)
-    )
-    return start, middle, end
+    along = np.add.outer([-width / 2, 0.0, width / 2], middles)
+    return np.stack([np.interp(along, arc, x) for x in piece.T], axis=-1)
 
 
 def _best_place(
@@ -167,7 +154,8 @@ def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any, ha
         neighbours = levels[max(level - 1, 0) : level] + levels[level + 1 : level + 2]
         obstacles = np.concatenate([np.empty((0, 2)), *labels, *(p for n in neighbours for p in n)])
         width = _LETTER * height * len(name)
-        if (found := _best_place(levels[level], obstacles, ax.bbox, height, width)) is not None:
+        found = _best_place(levels[level], obstacles, ax.bbox, height, width)
+        if found is not None:
             labels.append(found)
     if labels:
         texts = ax.clabel(

@@ -41,7 +41,8 @@ class Places:
     """
 
     def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
-        self.ax, self.letter, axis = ax, letter, getattr(ax, f"{letter}axis")
+        self.ax, self.letter = ax, letter
+        axis = getattr(ax, f"{letter}axis")
         category = import_extra("matplotlib.category", "plot")
         if axis.have_units() and not isinstance(axis.get_units(), category.UnitData):
             raise ValueError(f"the {letter} axis has units, so it cannot name groups; use new Axes")
@@ -55,7 +56,8 @@ class Places:
 
     def write_names(self) -> None:
         """Tick each place. Crowded names are turned, then shrunk, then thinned out."""
-        size, across = in_points(settings()[f"{self.letter}tick.labelsize"]), self.letter == "x"
+        size = in_points(settings()[f"{self.letter}tick.labelsize"])
+        across = self.letter == "x"
         letters = np.convolve([len(name) for name in self.names], [0.5, 0.5]).max() + 1
         turned = bool(across and _LETTER * size * letters > self.room)
         if turned or not across:
@@ -104,12 +106,6 @@ def _fill_like(line: Any) -> Style:
     return {"color": line.get_color(), "alpha": _FILL * (line.get_alpha() or 1), "linewidth": 0}
 
 
-def draw_overlay(ax: Any, groups: list[Group], filled: bool) -> None:
-    for group in groups:
-        style = group.style | {"label": legend_label(group.name)}
-        draw_curve(ax, group.x, group.heights, filled, style)
-
-
 def draw_stack(ax: Any, groups: list[Group]) -> None:
     """Stack the first group on top, as the legend does."""
     x = np.unique(np.concatenate([group.x for group in groups]))
@@ -131,7 +127,8 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     *ground, opacity = ax.get_facecolor()
     veil = {"facecolor": (*ground, _VEIL * opacity), "linewidth": 0}
     for group in groups:
-        (x, f), place = group.body(), places.of_groups[group.rank]
+        x, f = group.body()
+        place = places.of_groups[group.rank]
         front = {"zorder": np.interp(place, [0, places.count], _RIDGE_LAYERS)}
         ax.fill_between(x, place, place - height * f, **veil, **front)
         (line,) = ax.plot(x, place - height * f, **(front | group.outline(places.room)))
@@ -147,9 +144,11 @@ def draw_violins(ax: Any, groups: list[Group], places: Places) -> None:
     widest = max(group.peak for group in groups) or 1.0
     ink = {"colors": settings()["text.color"], "linestyles": [":", "-", ":"]}
     for group in groups:
-        (y, f), place = group.body(), places.of_groups[group.rank]
+        y, f = group.body()
+        place = places.of_groups[group.rank]
         half = np.maximum(f, 0.0) * (_VIOLIN_WIDTH / 2 / widest)
-        across, along = (np.concatenate([a, k * a[::-1], a[:1]]) for a, k in ((half, -1), (y, 1)))
+        across = np.concatenate([half, -half[::-1], half[:1]])
+        along = np.concatenate([y, y[::-1], y[:1]])
         (line,) = ax.plot(place + across, along, **group.outline(places.room))
         ax.fill_betweenx(y, place - half, place + half, **_fill_like(line))
         reach = np.maximum(np.interp(group.quartiles, y, half, np.nan, np.nan), _SHORTEST_MARK / 2)

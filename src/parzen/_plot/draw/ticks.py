@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,12 +13,17 @@ from matplotlib.scale import FuncScale
 from matplotlib.ticker import Locator, NullLocator
 
 from ..._data.transforms import Transform
-from ..._runtime.types import Array
-from .coordinates import finite, inverse_within
+from ..._runtime.types import Array, Data
+from .coordinates import FAR, inverse_within
 
 _MOST_TICKS = 6
 _PLAIN_DIGITS = 5  # a number this short is never written with an exponent
 _LETTERS_TO_A_SPACE = 4.5  # matplotlib counts the room on an x axis in spaces of three font sizes
+
+
+def _finite(function: Callable[[Array], Array], values: Data) -> Array:
+    with np.errstate(over="ignore"):
+        return np.nan_to_num(function(np.asarray(values, float)), posinf=FAR, neginf=-FAR)
 
 
 class TransformScale(FuncScale):
@@ -26,20 +32,24 @@ class TransformScale(FuncScale):
     def __init__(self, axis: Any, transform: Transform, view: Array) -> None:
         self.of_data, self.view = transform, view
         inverse = partial(inverse_within, transform)
-        super().__init__(axis, (partial(finite, transform.forward), partial(finite, inverse)))
+        super().__init__(axis, (partial(_finite, transform.forward), partial(_finite, inverse)))
 
     def limit_range_for_scale(self, vmin: float, vmax: float, minpos: float) -> Any:
-        low, high = self.of_data.forward(limits := np.array([vmin, vmax], dtype=float))
-        (first, last), width = self.view, np.ptp(self.view)
-        # The other limit may itself lie beyond the view.
-        start = high - width if -math.inf < high <= first else first
-        stops = np.array([start, low + width if last <= low < math.inf else last])
-        return np.where(np.isfinite([low, high]), limits, inverse_within(self.of_data, stops))
+        limits = np.array([vmin, vmax], dtype=float)
+        low, high = self.of_data.forward(limits)
+        first, last = self.view
+        # The other limit may itself lie beyond the view, which then keeps only its width.
+        start = high - (last - first) if -math.inf < high <= first else first
+        stop = low + (last - first) if last <= low < math.inf else last
+        substitutes = inverse_within(self.of_data, np.array([start, stop]))
+        return np.where(np.isfinite([low, high]), limits, substitutes)
 
 
 def _short(value: float, _: object = None) -> str:
-    texts = f"{value:.15g}", re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{value:.14e}")
-    return texts[len(texts[0]) > max(len(texts[1]) + 1, _PLAIN_DIGITS)].replace("-", "−")
+    plain = f"{value:.15g}"
+    scientific = re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{value:.14e}")
+    text = scientific if len(plain) > max(len(scientific) + 1, _PLAIN_DIGITS) else plain
+    return text.replace("-", "−")
 
 
 def _roundest(low: float, high: float) -> float:
