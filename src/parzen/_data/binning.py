@@ -66,10 +66,8 @@ def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
     `order` must put equal ones together.
     """
     x = x.take(order, axis=0)
-    changes = x[1:] != x[:-1]
-    starts = np.flatnonzero(
-        np.concatenate([[True], changes.any(axis=1) if x.ndim > 1 else changes])
-    )
+    changes = x[1:] != x[:-1] if x.ndim == 1 else (x[1:] != x[:-1]).any(axis=1)
+    starts = np.flatnonzero(np.concatenate([[True], changes]))
     sums = (np.add.reduceat(column[order], starts) for column in columns)
     return [x.take(starts, axis=0), *sums]
 
@@ -107,25 +105,26 @@ def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -
     span = spacing * min(MOST_CELLS, 64 * sources.n)
     low, high = dense_window(sources, span) if spacing else (0.0, 0.0)
     if not max(abs(low), abs(high)) < MOST_STEPS * spacing:
-        return SparseBins(spacing, *_shared_and_merged(parts, spacing))
+        return _bin_by_sorting(parts, spacing)
     origin = math.floor(low / spacing) * spacing
     size = max(int((high - origin) / spacing), 0) + 2
     lattice = np.array([origin]), np.array([spacing]), [size]
     dense, rest = zip(*(bin_dense(part, *lattice, listed=True) for part in parts), strict=True)
     occupied = np.flatnonzero(dense[0] > 0)
     bins = SparseBins(spacing, origin + occupied * spacing, *(counts[occupied] for counts in dense))
-    return bins.plus(SparseBins(spacing, *_shared_and_merged(rest, spacing))) if rest[0].n else bins
+    return bins.plus(_bin_by_sorting(rest, spacing)) if rest[0].n else bins
 
 
-def _shared_and_merged(parts: Sequence[Sources], spacing: float) -> list[Array]:
+def _bin_by_sorting(parts: Sequence[Sources], spacing: float) -> SparseBins:
     """Return the nodes around some points, and each part's weights summed at them."""
-    x, columns = parts[0].whole()[0][:, 0], (part.masses() for part in parts)
+    x = parts[0].whole()[0][:, 0]
+    if not spacing and parts[-1].weights is None:
+        values, repeats = np.unique(x, return_counts=True)
+        return SparseBins(spacing, values, repeats.astype(float))
+    columns = [part.masses() for part in parts]
     if spacing:
         lower, share = lower_nodes(x, spacing)
         split = share > 0
         x = np.concatenate([lower, lower[split] + spacing])
-        columns = (np.concatenate([w * (1 - share), (w * share)[split]]) for w in list(columns))
-    elif parts[-1].weights is None:
-        values, repeats = np.unique(x, return_counts=True)
-        return [values, repeats.astype(float)]
-    return merge_equal(x, list(columns), np.argsort(x))
+        columns = [np.concatenate([w * (1 - share), (w * share)[split]]) for w in columns]
+    return SparseBins(spacing, *merge_equal(x, columns, np.argsort(x)))

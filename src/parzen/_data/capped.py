@@ -101,9 +101,11 @@ def _few_distinct(points: Array, columns: list[Array], most: float) -> list[Arra
 def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
     """Choose each axis as a line, then bin on the ranks of the occupied nodes."""
     points = np.concatenate([bins.points, sources.whole()[0]])
-    spacing, axes, ranks = bins.spacing.copy(), [], np.empty(points.shape)
+    spacing = bins.spacing.copy()
+    axes, ranks = [], np.empty(points.shape)
     for axis in range(2):
-        column, line = points[:, axis].copy(), CappedBins.empty(1)._replace(spacing=spacing[[axis]])
+        column = points[:, axis].copy()
+        line = CappedBins.empty(1)._replace(spacing=spacing[[axis]])
         line = line.plus(Sources(column[:, None]), None, math.isqrt(most))
         spacing[axis], nodes = line.spacing[0], line.points[:, 0]
         lower, share = lower_nodes(column, spacing[axis])
@@ -114,8 +116,10 @@ def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most:
     if squares is not None:
         columns.append(squares if bins.squares is None else np.concatenate([bins.squares, squares]))
     first_loss = spacing.any() and not bins.spacing.any()
-    if first_loss and (merged := _few_distinct(points, columns, _DISTINCT_ROWS * most)):
-        spacing, (points, *columns) = bins.spacing, merged
+    merged = _few_distinct(points, columns, _DISTINCT_ROWS * most) if first_loss else None
+    if merged:
+        spacing = bins.spacing
+        points, *columns = merged
     else:
         lattice = np.zeros(2), np.ones(2), [*map(len, axes)]
         columns = [bin_dense(Sources(ranks, weights), *lattice)[0] for weights in columns]

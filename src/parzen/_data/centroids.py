@@ -5,25 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import loops
-from .._input.groups import dense_ranks
+from .._input.groups import row_ranks
 from .._runtime.types import Array
 from .sources import Sources
 
 
 def _cell_ranks(cells: Array) -> Array:
     """Give whole numbers small codes in their order, without a sort if they lie close."""
-    if len(cells) and float(cells.max()) - (low := float(cells.min())) < len(cells):
+    low = float(cells.min()) if len(cells) else 0.0
+    if len(cells) and float(cells.max()) - low < len(cells):
         return (cells - low).astype(np.int64)
     return np.unique(cells, return_inverse=True)[1]
 
 
 def cell_labels(coordinates: Array) -> Array:
     """Number the occupied unit cells from 0, and return the number of each row's cell."""
-    labels = np.zeros(len(coordinates), dtype=np.int64)
-    for column in coordinates.T:
-        ranks = _cell_ranks(np.floor(column))
-        labels = dense_ranks(labels * (ranks.max(initial=0) + 1) + ranks)
-    return labels
+    return row_ranks((_cell_ranks(np.floor(x)) for x in coordinates.T), len(coordinates))
 
 
 def centroids(sources: Sources, labels: Array) -> Sources:

@@ -94,7 +94,8 @@ def _quantile(values: Array, cumulative: Array, start: float, base: float) -> fl
 
 def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
     if column.weights is None:
-        values, found = np.sort(column.whole()[0][:, 0]), []
+        values = np.sort(column.whole()[0][:, 0])
+        found = []
         for p in (0.25, 0.75):
             rank, fraction = divmod(p * (column.n - 1), 1)
             below, above = values.item(int(rank)), values.item(min(int(rank) + 1, column.n - 1))
@@ -132,14 +133,15 @@ def _bracketed_quartiles(
     ordered, masses = _ascending(near)
     masses *= size / total
     found = []
-    for p, (low, high), (first, last) in zip(
-        (0.25, 0.75), ends.reshape(2, 2), below.reshape(2, 2), strict=True
-    ):
+    for p, bracket in ((0.25, slice(0, 2)), (0.75, slice(2, 4))):
+        low, high = ends[bracket]
+        first, last = below[bracket]
         start = p * (size - 1)
         # Ranks beyond the bracket are right only if they are ties with its ends.
         if start < first and start < _weight_where(column, np.less, low) * size / total:
             return None
-        if last < start + 1 > _weight_where(column, np.less_equal, high) * size / total:
+        stop = start + 1
+        if stop > last and stop > _weight_where(column, np.less_equal, high) * size / total:
             return None
         members = slice(np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high))
         cumulative = np.concatenate([[first], masses[members], [np.inf]]).cumsum()

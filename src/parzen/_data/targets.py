@@ -39,11 +39,9 @@ class Points:
     @cached_property
     def extent(self) -> list[list[float]]:
         """The least and the greatest of each coordinate, or NaN."""
-        return (
-            self.rows.tolist() * 2
-            if self.size == 1
-            else np.array(column_ranges(self.rows)).tolist()
-        )
+        if self.size == 1:
+            return self.rows.tolist() * 2
+        return np.array(column_ranges(self.rows)).tolist()
 
     def lie_within(self, box: Box) -> bool:
         """Say whether all are finite and inside a box."""

@@ -75,7 +75,8 @@ def holds_wrappers(items: Any) -> bool:
     for kind in kinds - {np.ndarray}:
         if hasattr(kind, "__array__") and not issubclass(kind, np.generic):
             return True
-    if not (nested := {kind for kind in kinds if issubclass(kind, LISTS)}):
+    nested = {kind for kind in kinds if issubclass(kind, LISTS)}
+    if not nested:
         return False
     rows = items if nested == kinds else (item for item in items if type(item) in nested)
     return holds_wrappers(list(chain.from_iterable(rows)))
@@ -103,11 +104,11 @@ def _from_list(items: Any, name: str, columns: Columns) -> Array:
 
 
 def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array:
-    parts, found = frame_columns(frame, names), []
+    parts = frame_columns(frame, names)
+    matched = columns.d in (1, len(names))  # one column of data serves a frame of any width
+    found = []
     for axis, place in enumerate(columns.order_of(names, name) or range(len(names))):
-        own = (
-            columns.take([min(axis, columns.d - 1)]) if columns.d in (1, len(names)) else UNLABELLED
-        )
+        own = columns.take([min(axis, columns.d - 1)]) if matched else UNLABELLED
         found.append(real_array(parts[place], f"column {names[place]!r} of {name}", own))
     return np.column_stack(found)
 
@@ -121,7 +122,8 @@ def _unmasked(given: Data, name: str) -> Array:
     if library_of(given) == "astropy" and (content := content_of(given)):
         raise refusal(name, content)
     values = rectangular(given, name)
-    if not (hasattr(values, "mask") and (hidden := np.ma.getmaskarray(values)).any()):
+    hidden = np.ma.getmaskarray(values) if hasattr(values, "mask") else None
+    if hidden is None or not hidden.any():
         return _as_real(np.asarray(values), name, given)
     filled = np.full(values.shape, np.nan, values.dtype if values.dtype.kind == "f" else float)
     filled[~hidden] = _as_real(np.asarray(values)[~hidden], name, given)
@@ -147,16 +149,14 @@ def unwrapped(values: Data, name: str, columns: Columns) -> Data:
 
 def _with_times(values: Data, name: str, columns: Columns) -> Array:
     """Read an array whose last axis has a column of times, which become seconds."""
-    if columns.d == 1 and (time_encoding := columns.time_encoding(0)):
-        return time_encoding.seconds(split(values)[0], name, columns.wording.reference)
+    if columns.d == 1 and (encoding := columns.time_encoding(0)):
+        return encoding.seconds(split(values)[0], name, columns.wording.reference)
     table = np.asanyarray(split(values)[0])
     if table.shape[-1:] != (columns.d,):
         raise ValueError(f"{name} must have shape (..., {columns.d}), not {table.shape}")
     order = columns.order_of(names_along(values, -1, columns.d), name) or range(columns.d)
-    parts = (
-        real_array(table[..., at], name, columns.take([axis])) for axis, at in enumerate(order)
-    )
-    return np.stack([*parts], axis=-1)
+    parts = [real_array(table[..., at], name, columns.take([k])) for k, at in enumerate(order)]
+    return np.stack(parts, axis=-1)
 
 
 def _from_any(values: Data, name: str, columns: Columns) -> Array:
@@ -167,7 +167,8 @@ def _from_any(values: Data, name: str, columns: Columns) -> Array:
     (values,) = gathered({name: values})
     if names := frame_names(values):
         return _from_frame(values, names, name, columns)
-    return np.asarray((_with_times if columns.time_encodings else unwrapped)(values, name, columns))
+    read = _with_times if columns.time_encodings else unwrapped
+    return np.asarray(read(values, name, columns))
 
 
 def real_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,11 +49,10 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
         return np.asarray(groups.drop_null()), np.asarray(groups.is_valid())
     if hasattr(kind, "drop_nulls") and hasattr(kind, "is_not_null"):  # Polars
         return np.asarray(groups.drop_nulls()), np.asarray(groups.is_not_null())
-    if isinstance(groups, LISTS) and not all(
-        issubclass(k, str | int) for k in set(map(type, groups))
-    ):
+    item_types = set(map(type, groups)) if isinstance(groups, LISTS) else ()
+    if not all(issubclass(item_type, str | int) for item_type in item_types):
         present = np.array([not _is_no_label(key) for key in groups], dtype=bool)
-        return np.asarray([key for key, kept in zip(groups, present, strict=True) if kept]), present
+        return np.asarray([*compress(groups, present)]), present
     keys = np.asanyarray(groups)
     if keys.ndim == 1 and hasattr(keys, "mask"):
         present = ~np.ma.getmaskarray(keys)
@@ -82,7 +83,8 @@ def _in_own_zone(labels: Array, source: Data) -> Array:
 
 def _factorized(groups: Data) -> Groups:
     # An Arrow dictionary can hold a null or a repeat among its values.
-    if hasattr(getattr(arrow := as_arrow(groups), "type", None), "index_type"):
+    arrow = as_arrow(groups)
+    if hasattr(getattr(arrow, "type", None), "index_type"):
         groups = arrow.cast(arrow.type.value_type)
     if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
         codes, distinct = groups.factorize()
@@ -108,9 +110,8 @@ def _factorized(groups: Data) -> Groups:
 
 def _is_nested(groups: Data) -> bool:
     first = groups[0] if isinstance(groups, LISTS) and len(groups) else None
-    return isinstance(first, (*LISTS, range)) or (
-        hasattr(first, "__array__") and not is_scalar(first)
-    )
+    is_array = hasattr(first, "__array__") and not is_scalar(first)
+    return is_array or isinstance(first, (*LISTS, range))
 
 
 def check_not_listed_lazily(groups: Data) -> None:
@@ -136,9 +137,7 @@ def _columns(groups: Data, n: int | None) -> list[Data]:
 def _joined(columns: list[Groups]) -> Groups:
     """Label each row with the tuple of its labels, unless one of them is missing."""
     present = np.logical_and.reduce([column.places != MISSING for column in columns])
-    places = np.zeros(np.count_nonzero(present), dtype=np.int64)
-    for column in columns:
-        places = dense_ranks(places * len(column.labels) + column.places[present])
+    places = row_ranks((column.places[present] for column in columns), int(present.sum()))
     members = np.empty(places.max(initial=-1) + 1, dtype=np.int64)
     members[places] = np.flatnonzero(present)
     parts = (_items(column.labels[column.places[members]]) for column in columns)
@@ -146,11 +145,15 @@ def _joined(columns: list[Groups]) -> Groups:
     return Groups(labels, _spread(places, present))
 
 
-def dense_ranks(codes: Array) -> Array:
-    """Number the distinct ones among some codes from 0, in their order. None is negative."""
-    if codes.max(initial=0) > len(codes):
-        return np.unique(codes, return_inverse=True)[1]
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+def row_ranks(columns: Iterable[Array], n: int) -> Array:
+    ranks = np.zeros(n, dtype=np.int64)
+    for column in columns:
+        codes = ranks * (column.max(initial=0) + 1) + column
+        if codes.max(initial=0) > n:
+            ranks = np.unique(codes, return_inverse=True)[1]
+        else:  # a table of all codes is small, and spares the sort
+            ranks = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+    return ranks
 
 
 def _items(labels: Array) -> list[Any]:
@@ -161,10 +164,8 @@ def _items(labels: Array) -> list[Any]:
 
 def read_groups(groups: Data, data: Data, n: int) -> Groups:
     """Read the labels of the n rows of some data. Those of several columns are tuples."""
-    found = [
-        _factorized(split(aligned_with(column, data, "groups"))[0])
-        for column in _columns(groups, n)
-    ]
+    columns = (aligned_with(column, data, "groups") for column in _columns(groups, n))
+    found = [_factorized(split(column)[0]) for column in columns]
     for shape in [column.places.shape for column in found] or [(n, 0)]:
         if shape != (n,):
             raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +33,8 @@ def is_lazy(values: Data) -> bool:
     if kind is np.ndarray or not hasattr(kind, "__dask_graph__"):
         return False
     # Where Dask is not installed, pint fails when asked for its graph.
-    return is_chunked(values) or (
-        "dask.array" in sys.modules and values.__dask_graph__() is not None
-    )
+    has_dask = "dask.array" in sys.modules
+    return is_chunked(values) or (has_dask and values.__dask_graph__() is not None)
 
 
 def is_table(values: Data) -> bool:
@@ -75,10 +75,8 @@ def _check_shuffles(named: Named) -> None:
         for values in lazy.values()
     )
     for other in others:
-        mine, theirs = (
-            any(_UNORDERED_SHUFFLE in step for step in own)
-            for own in (first - other, other - first)
-        )
+        mine = any(_UNORDERED_SHUFFLE in step for step in first - other)
+        theirs = any(_UNORDERED_SHUFFLE in step for step in other - first)
         # A persisted column has lost its shuffle, and every other step with it.
         if (mine and theirs) or ((mine or theirs) and first.isdisjoint(other)):
             raise ValueError(
@@ -127,10 +125,8 @@ def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
         (values,) = gathered({name: values})
         if is_scalar(values) or len(values) != sum(sizes):
             raise _unpaired(name)
-        ends = np.cumsum(sizes).tolist()
-        return [
-            taken(values, slice(end - size, end)) for end, size in zip(ends, sizes, strict=True)
-        ]
+        offsets = np.cumsum([0, *sizes]).tolist()
+        return [taken(values, slice(start, stop)) for start, stop in pairwise(offsets)]
     if _is_array(values):
         values = _whole_rows(values, name)
         return values.rechunk({0: sizes}) if values.shape[0] == sum(sizes) else values
@@ -213,8 +209,7 @@ def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:
 
 
 def _boxed(run: Callable[..., _Partial], *partitions: Data) -> Any:
-    box = np.empty(1, dtype=object)
-    box[0] = run(*partitions)
+    box = np.fromiter([run(*partitions)], object)
     return import_extra("pandas", "dask").Series(box, dtype=object)
 
 
@@ -227,7 +222,8 @@ def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
     delayed = import_extra("dask", "dask").delayed
     named = _in_like_partitions(named)
     _check_shuffles(named)
-    (data, *others), run = named.values(), partial(_run, task, list(named))
+    data, *others = named.values()
+    run = partial(_run, task, list(named))
     if others and all(map(is_table, (data, *others))):
         # As one expression, the columns share each read and shuffle. It is simplified, so that
         # only they are read, but not optimised, which would merge each source's files differently.
@@ -252,7 +248,8 @@ def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: 
     """Run ``task(data, **others)`` on each partition, and merge the results in a tree."""
     dask = import_extra("dask", "dask")
     named = {name: values for name, values in named.items() if values is not None}
-    level, join = _leaves(task, named), dask.delayed(partial(_merged, merge))
+    level = _leaves(task, named)
+    join = dask.delayed(partial(_merged, merge))
     while len(level) > 1:
         level = [join(*level[group]) for group in chunks(len(level), _FAN_IN)]
     result, drifts, strays = level[0].compute()
@@ -274,7 +271,8 @@ def _scored(part: Any, owner: object, method: str, options: dict[str, Any]) -> A
 
 def scored(table: Any, d: int, owner: object, method: str, **options: Any) -> Any:
     """Return a lazy series of what a method gives for each row of a Dask series or frame."""
-    if (count := 1 if table.ndim == 1 else len(table.columns)) != d:
+    count = 1 if table.ndim == 1 else len(table.columns)
+    if count != d:
         raise ValueError(
             f"Dask points must have as many columns as the data, {d}, not {count}; select those, "
             "or compute() a single point"

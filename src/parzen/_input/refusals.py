@@ -146,12 +146,14 @@ def _row(values: Data, row: int) -> str:
 
 def _way_out_for_amounts(text: str, code: _Code, has_none: bool) -> str | None:
     """Say how to read text such as "$1,200" or "12 kg", or return None if it is something else."""
-    if not (amount := _AMOUNT.fullmatch(text.strip())):
+    amount = _AMOUNT.fullmatch(text.strip())
+    if not amount:
         return None
     for pattern, (assumption, in_digits) in _DIGITS.items():
         if re.fullmatch(pattern, amount["digits"]):
             units = dict.fromkeys(filter(None, amount.group("currency", "unit")), "")
-            assumed = " and ".join(filter(None, ["all have that unit" * bool(units), assumption]))
+            same_unit = "all have that unit" if units else ""
+            assumed = " and ".join(filter(None, [same_unit, assumption]))
             # NumPy alone makes text of a missing value.
             missing = {"None": "nan"} if has_none and code is _NUMPY else {}
             converted = code.floats_after(units | in_digits | missing)
@@ -178,9 +180,11 @@ def _about_text(values: Data, code: _Code) -> str:
         return f": it is {values!r}; pass the values and not the name of a column, or convert it"
     entries = _entries(values)
     is_other = (not (is_blank(item) or _is_number(item)) for item in entries.flat)
-    if (place := next(compress(count(), is_other), None)) is None:
+    place = next(compress(count(), is_other), None)
+    if place is None:
         return f"; if they stand for numbers, convert them with `{code.floats_after({})}`"
-    item, row = entries.flat[place], _row(values, place // (entries.size // len(entries)))
+    row = _row(values, int(np.unravel_index(place, entries.shape)[0]))
+    item = entries.flat[place]
     item = item.decode(errors="replace") if isinstance(item, bytes) else item
     if isinstance(item, str):
         text = str(item)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,10 +60,10 @@ def columns_of(data: Data, name: str = "data") -> Columns:
     if type(data) is np.ndarray:
         return UNLABELLED
     if isinstance(data, LISTS):
-        shown = dict.fromkeys(map(_columns_of_row, data) if holds_wrappers(data) else ())
-        return reduce(
-            lambda first, row: first.completed(row, f"a row of {name}"), shown, UNLABELLED
-        )
+        columns = UNLABELLED
+        for row in dict.fromkeys(map(_columns_of_row, data) if holds_wrappers(data) else ()):
+            columns = columns.completed(row, f"a row of {name}")
+        return columns
     data = without_rows(data) if is_table(data) else data
     if names := frame_names(data):
         return _columns(names, [*map(unit_of, frame_columns(data, names))])
@@ -110,7 +109,8 @@ def entries_of(data: Data, name: str) -> Data:
 def _each_column(data: Data, name: str) -> list[Data]:
     if names := frame_names(data):
         return [split(column)[0] for column in frame_columns(data, names)]
-    return [data] if _width(data := entries_of(data, name)) == 1 else [*np.asanyarray(data).T]
+    entries = entries_of(data, name)
+    return [entries] if _width(entries) == 1 else [*np.asanyarray(entries).T]
 
 
 def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Columns]:
@@ -125,10 +125,8 @@ def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Col
             f"{name} holds times where {columns.wording.reference} holds numbers; "
             "convert both to one kind"
         )
-    time_encodings = [
-        time_encoding_of(one, name, times == "shared") for one in _each_column(data, name)
-    ]
-    columns = columns.with_time_encodings(time_encodings)
+    encodings = [time_encoding_of(one, name, times == "shared") for one in _each_column(data, name)]
+    columns = columns.with_time_encodings(encodings)
     return real_array(data, name, columns), columns
 
 
@@ -182,8 +180,9 @@ def lazy_rows(
     if not is_table(data):
         others = {name: aligned_with(values, data, name) for name, values in others.items()}
         data = unwrapped(data, "data", columns)
-    elif is_shuffled(order := columns.order_of(frame_names(data), like.wording.more_data)):
-        data = taken(data, order, axis=1)
+    else:
+        order = columns.order_of(frame_names(data), like.wording.more_data)
+        data = taken(data, order, axis=1) if is_shuffled(order) else data
     if others["weights"] is not None and not (is_table(weights) or isinstance(weights, LISTS)):
         others["weights"] = unwrapped(others["weights"], "weights", _weight_column(columns))
     return {"data": data} | {name: split(v)[0] for name, v in others.items()}, columns

@@ -81,7 +81,8 @@ def _from_objects(items: Array, name: str) -> _Ticks | None:
     kinds = sorted({tick.kind if tick else "other values" for tick in found})
     if len(kinds) > 1:
         raise TypeError(f"{name} mixes {' and '.join(kinds)}; convert them all to one kind")
-    if not (ticks := [tick for tick in found if tick]):
+    ticks = [tick for tick in found if tick]
+    if not ticks:
         return None
     by_dtype = defaultdict(list)
     for place, tick in zip(np.flatnonzero(present).tolist(), ticks, strict=True):
@@ -90,9 +91,8 @@ def _from_objects(items: Array, name: str) -> _Ticks | None:
     rest = np.zeros(items.shape)
     for dtype, pairs in by_dtype.items():
         places, alike = map(list, zip(*pairs, strict=True))
-        values.view(np.int64).flat[places], rest.flat[places] = _split_seconds(
-            np.array(alike, dtype), name
-        )
+        whole, fraction = _split_seconds(np.array(alike, dtype), name)
+        values.view(np.int64).flat[places], rest.flat[places] = whole, fraction
     units = tuple(np.datetime_data(dtype)[0] for dtype in by_dtype)
     return _Ticks(values, ticks[0].zone, rest, units)
 
@@ -114,9 +114,9 @@ def _ticks_of(values: Data, name: str) -> _Ticks | None:
 
 def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
     """Return whole seconds as integers, and what is left as floats, with NaN for NaT."""
-    kind, (unit, multiple) = ticks.dtype.kind, np.datetime_data(ticks.dtype)
+    unit, multiple = np.datetime_data(ticks.dtype)
     missing = np.isnat(ticks)
-    if kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
+    if ticks.dtype.kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
         raise TypeError(
             f"{name} has durations of no fixed length ({ticks.dtype}); give them in days or less"
         )
@@ -127,11 +127,10 @@ def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
         if np.abs(counts).max(initial=0) > _MOST_TICKS / factor:
             raise ValueError(f"{name} has times that overflow a count of seconds; clip them")
     unit = unit if unit in _PER_SECOND else "s"
-    counts = ticks.astype(f"{kind}8[{unit}]", copy=False).view(np.int64)
+    counts = ticks.astype(f"{ticks.dtype.kind}8[{unit}]", copy=False).view(np.int64)
     whole = np.where(missing, 0, counts // _PER_SECOND[unit])
-    return whole, np.where(
-        missing, np.nan, (counts - whole * _PER_SECOND[unit]) / _PER_SECOND[unit]
-    )
+    fraction = (counts - whole * _PER_SECOND[unit]) / _PER_SECOND[unit]
+    return whole, np.where(missing, np.nan, fraction)
 
 
 class TimeEncoding(NamedTuple):
@@ -150,15 +149,15 @@ class TimeEncoding(NamedTuple):
         """Read the argument `name`. An error calls the data that set this time encoding `reference`."""
         ticks = _ticks_of(values, name)
         if ticks is None:
-            if all(map(is_blank, (items := np.asarray(values, dtype=object)).flat)):
+            items = np.asarray(values, dtype=object)
+            if all(map(is_blank, items.flat)):
                 return np.full(items.shape, np.nan)
         elif ticks.kind == self.kind or np.isnat(ticks.values).all():
             whole, part = _split_seconds(ticks.values, name)
             # The difference of two integers keeps every digit, but far out it could overflow.
             furthest = max(-int(whole.min(initial=0)), int(whole.max(initial=0)))
-            origin = (
-                self.origin if furthest + abs(self.origin) < _MOST_TICKS else float(self.origin)
-            )
+            fits = furthest + abs(self.origin) < _MOST_TICKS
+            origin = self.origin if fits else float(self.origin)
             return np.asarray(whole - origin + (part + ticks.rest))
         raise TypeError(
             f"{name} must hold {self.kind} to suit {reference}, not "
@@ -172,7 +171,7 @@ class TimeEncoding(NamedTuple):
         seconds = np.where(usable, seconds, 0.0)
         furthest = float(np.abs(seconds + self.origin).max(initial=0.0))
         brief = np.abs(seconds).max(initial=0.0) < _BRIEF
-        finest = max(_PER_SECOND[self.resolution], _PER_SECOND["ns"] * brief)
+        finest = max(_PER_SECOND[self.resolution], _PER_SECOND["ns"] if brief else 1)
         fitting = (u for u, k in _PER_SECOND.items() if k <= finest and furthest * k < _MOST_TICKS)
         unit = max(fitting, key=_PER_SECOND.__getitem__)
         whole, per_second = np.floor(seconds), _PER_SECOND[unit]
@@ -191,13 +190,13 @@ class TimeEncoding(NamedTuple):
 
 
 def time_encoding_of(values: Data, name: str, shared: bool) -> TimeEncoding | None:
-    """Return the time encoding for a column, if it has times. A `shared` one suits all other data too."""
-    if (ticks := _ticks_of(values, name)) is None:
+    ticks = _ticks_of(values, name)
+    if ticks is None:
         return None
-    origin, units = 0, ("us", np.datetime_data(ticks.values.dtype)[0], *ticks.units)
+    origin = 0
     if ticks.kind != DURATIONS and ticks.values.size and not shared:
-        origin = int(
-            _split_seconds(np.fmin.reduce(ticks.values.ravel(), keepdims=True), name)[0][0]
-        )
+        earliest = np.fmin.reduce(ticks.values.ravel(), keepdims=True)
+        origin = int(_split_seconds(earliest, name)[0][0])
+    units = ("us", np.datetime_data(ticks.values.dtype)[0], *ticks.units)
     resolution = max(units, key=lambda unit: _PER_SECOND.get(unit, 1))
     return TimeEncoding(ticks.kind, origin, resolution, named(ticks.zone))

@@ -5,12 +5,13 @@ The unit of data is kept as text that its library reads back, which a pickle can
 
 from __future__ import annotations
 
-import math
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import reduce
 from importlib import import_module
+from operator import mul
 from typing import Any
 
 from .._runtime.types import Data
@@ -58,7 +59,8 @@ class _AstropyUnit(Unit):
         if hasattr(unit, "bases") and not self._reads_back(self.text):
             plain = unit.decompose()
             bases = self.library.CompositeUnit(1, plain.bases, plain.powers)
-            if self._reads_back(text := f"{float(plain.scale)!r} {bases}"):
+            text = f"{float(plain.scale)!r} {bases}"
+            if self._reads_back(text):
                 self.text = text
 
     def _reads_back(self, text: str) -> bool:
@@ -89,12 +91,9 @@ class _AstropyUnit(Unit):
 
     def _step(self, targets: tuple[str, ...]) -> float:
         # A difference of two logarithmic values, such as AB magnitudes, is in plain magnitudes.
-        own, *others = (
-            getattr(unit, "function_unit", unit)
-            for unit in (self.unit, *map(self._target, targets))
-        )
-        target = math.prod(others[1:], start=others[0])
-        zero, one = own.to(target, [0.0, 1.0], self.library.temperature())
+        units = (self.unit, *map(self._target, targets))
+        own, *others = (getattr(unit, "function_unit", unit) for unit in units)
+        zero, one = own.to(reduce(mul, others), [0.0, 1.0], self.library.temperature())
         return one - zero
 
 
@@ -107,10 +106,9 @@ class _PintUnit(Unit):
         return self.quantity(numbers, self.unit).m_as(target)
 
     def _step(self, targets: tuple[str, ...]) -> float:
-        own, *others = (
-            self.quantity(1.0, u) - self.quantity(0.0, u) for u in (self.unit, *targets)
-        )
-        return (own / math.prod(others[1:], start=others[0])).m_as("")
+        units = (self.unit, *targets)
+        own, *others = (self.quantity(1.0, unit) - self.quantity(0.0, unit) for unit in units)
+        return (own / reduce(mul, others)).m_as("")
 
 
 def split(values: Data) -> tuple[Data, Unit | None]:

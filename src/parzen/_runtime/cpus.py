@@ -37,7 +37,8 @@ def _group_folders(process: str) -> Iterator[tuple[str, str]]:
     groups = _own_groups(process)
     for line in _lines(f"{process}/mountinfo"):
         place, _, system = line.partition(" - ")
-        if (version := system.partition(" ")[0]) in groups:
+        version = system.partition(" ")[0]
+        if version in groups:
             root, folder = map(_unescaped, place.split(" ")[3:5])
             yield version, folder
             # A container mounts its own group as the root, and may name it by the host's path.
