@@ -13,7 +13,7 @@ import numpy as np
 
 from .._runtime.notices import import_extra
 from .._runtime.threads import chunks, limited_to
-from .._runtime.types import Data
+from .._runtime.types import Array, Data
 from .labels import aligned_with, index_of, taken
 from .options import is_scalar
 
@@ -172,8 +172,8 @@ class _Partial(NamedTuple):
     """
 
     result: Any
-    drift: list[int]
-    strayed: list[bool]
+    drift: Array
+    strayed: Array
 
 
 def _drift(data: Data, values: Data) -> int:
@@ -189,11 +189,11 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
     for name, values in named.items():
         if len(values) != len(data):
             raise _unpaired(name)
-    drift = [_drift(data, values) for values in others]
+    drift = np.array([_drift(data, values) % 2**64 for values in others], dtype=np.uint64)
     named = {name: aligned_with(values, data, name) for name, values in named.items()}
     try:
         with limited_to(1):  # the scheduler already runs a task on each core
-            return _Partial(task(data, **named), drift, [bool(value) for value in drift])
+            return _Partial(task(data, **named), drift, drift != 0)
     except ValueError as error:
         raise ValueError(f"{error}{IN_ONE_PARTITION}") from None
     except TypeError as error:  # its rows and its advice are those of the partition
@@ -203,18 +203,12 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
 def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:
     results, drifts, strays = zip(*parts, strict=True)
     with limited_to(1):
-        result = merge(list(results))
-    drift = [sum(values) for values in zip(*drifts, strict=True)]
-    return _Partial(result, drift, [any(values) for values in zip(*strays, strict=True)])
+        return _Partial(merge(list(results)), np.sum(drifts, axis=0), np.any(strays, axis=0))
 
 
 def _boxed(run: Callable[..., _Partial], *partitions: Data) -> Any:
     box = np.fromiter([run(*partitions)], object)
     return import_extra("pandas", "dask").Series(box, dtype=object)
-
-
-def _unboxed(box: Any) -> _Partial:
-    return box.iloc[0]
 
 
 def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
@@ -233,7 +227,7 @@ def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
             enforce_metadata=False, transform_divisions=False,
         )  # fmt: skip
         with suppress(*_FAILED_PRUNING):
-            return list(map(delayed(_unboxed), boxes.simplify().to_delayed(optimize_graph=False)))
+            return [box.item() for box in boxes.simplify().to_delayed(optimize_graph=False)]
     alone = not any(map(is_lazy, others))
     parts = [
         np.ravel(values.to_delayed(optimize_graph=alone)).tolist()
@@ -254,7 +248,7 @@ def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: 
         level = [join(*level[group]) for group in chunks(len(level), _FAN_IN)]
     result, drifts, strays = level[0].compute()
     for name, drift, strayed in zip(list(named)[1:], drifts, strays, strict=True):
-        if strayed and drift % 2**64 == 0:
+        if strayed and drift == 0:
             raise ValueError(
                 f"{name} has the data's index, but its rows lie in other partitions; "
                 "join both into one Dask frame, and take them from that"

@@ -138,12 +138,6 @@ def _entries(values: Data) -> Array:
     return entries
 
 
-def _row(values: Data, row: int) -> str:
-    index = index_of(values)
-    same = index is None or str(index[row]) == str(row)
-    return f"row {row}" if same else f"row {row} (labelled {index[row]})"
-
-
 def _way_out_for_amounts(text: str, code: _Code, has_none: bool) -> str | None:
     """Say how to read text such as "$1,200" or "12 kg", or return None if it is something else."""
     amount = _AMOUNT.fullmatch(text.strip())
@@ -183,7 +177,10 @@ def _about_text(values: Data, code: _Code) -> str:
     place = next(compress(count(), is_other), None)
     if place is None:
         return f"; if they stand for numbers, convert them with `{code.floats_after({})}`"
-    row = _row(values, int(np.unravel_index(place, entries.shape)[0]))
+    position = int(np.unravel_index(place, entries.shape)[0])
+    index = index_of(values)
+    same = index is None or str(index[position]) == str(position)
+    row = f"row {position}" if same else f"row {position} (labelled {index[position]})"
     item = entries.flat[place]
     item = item.decode(errors="replace") if isinstance(item, bytes) else item
     if isinstance(item, str):

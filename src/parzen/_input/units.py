@@ -65,10 +65,9 @@ class _AstropyUnit(Unit):
 
     def _reads_back(self, text: str) -> bool:
         """Say whether parsing a text gives this unit."""
-        try:
+        with suppress(ValueError):
             return bool(self._read(text) == self.unit)
-        except ValueError:
-            return False
+        return False
 
     def _read(self, text: str) -> Any:
         """Parse a unit that this one may be converted to, even if astropy has not enabled it.

@@ -49,11 +49,6 @@ def as_tzinfo(zone: Zone) -> datetime.tzinfo:
     return datetime.datetime.strptime(zone.ljust(5, "0"), "%z").tzinfo  # type: ignore[return-value]
 
 
-def _pandas_knows(zone: Zone) -> bool:
-    """Of the zones without a name, pandas can convert only to these two kinds from dateutil."""
-    return isinstance(zone, str) or type(zone).__name__ in ("tzfile", "tzlocal")
-
-
 def as_objects(dates: Data) -> Array:
     """Return a 1-D column as an array, with an object for each date that has a zone."""
     if zone_of(dates) and hasattr(dates, "year") and dates.year.min() < _FIRST_SAFE_YEAR:
@@ -63,7 +58,9 @@ def as_objects(dates: Data) -> Array:
 
 def in_zone(utc: Array, zone: Zone) -> Any:
     """Return dates in a zone, as pandas has them if it can, and otherwise as Python's datetimes."""
-    if find_spec("pandas") and _pandas_knows(zone):
+    # Of the zones without a name, pandas can convert only to these two kinds from dateutil.
+    pandas_knows = isinstance(zone, str) or type(zone).__name__ in ("tzfile", "tzlocal")
+    if pandas_knows and find_spec("pandas"):
         # pandas would read the text "+0530" as five hours.
         target = as_tzinfo(zone) if _is_offset(zone) else zone
         found = import_module("pandas").DatetimeIndex(utc.ravel(), tz="UTC").tz_convert(target)

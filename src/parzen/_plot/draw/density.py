@@ -21,6 +21,7 @@ from .canvas import (
     axes_for,
     check_axes,
     check_line_style,
+    is_dark,
     labelled,
     literal,
     percent,
@@ -28,7 +29,7 @@ from .canvas import (
 from .coordinates import already_placed
 from .curves import SHADE, draw_curve, leave_room_above, on_scale
 from .marks import draw_marks
-from .regions import Levels, Mesh, has_colours, ink_over, label_contours, stand_in
+from .regions import Levels, Mesh, has_colours, label_contours, stand_in
 from .scene import Scene
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
@@ -148,7 +149,9 @@ class DensityPlot:
         if self.image:
             own = {key: style[key] for key in _IMAGE_KEYS if key in style}
             rest = {key: value for key, value in style.items() if key not in own}
-            style = {"color": ink_over(own.get("cmap"))} | rest
+            # Lines must show on the colour that the heat map has where the density is 0.
+            ground = import_extra("matplotlib", "plot").colormaps.get_cmap(own.get("cmap"))(0.0)
+            style = {"color": "white" if is_dark(ground) else "black"} | rest
         line, style = stand_in(ax, nodes, scene.values, style)
         if self.image:
             Mesh(ax, nodes, shown).draw_image(own if self.contoured else own | style)

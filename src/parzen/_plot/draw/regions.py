@@ -13,7 +13,7 @@ import numpy as np
 from ..._density.grid import DEFAULT_TOL
 from ..._runtime.notices import import_extra
 from ..._runtime.types import Array
-from .canvas import Style, in_points, is_dark, literal, settings
+from .canvas import Style, in_points, literal, settings
 
 Levels = dict[float, str]  # ascending heights, and what each is called
 
@@ -39,12 +39,6 @@ def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> t
     keys = _LINE_KEYS if len(nodes) == 2 else _LINE_KEYS[:2]
     (line,) = ax.plot(*point, marker="", **{key: style[key] for key in keys if key in style})
     return line, {key: value for key, value in style.items() if key not in keys}
-
-
-def ink_over(cmap: Any) -> str:
-    """Return a colour that shows where a heat map is empty."""
-    floor = import_extra("matplotlib", "plot").colormaps.get_cmap(cmap)(0.0)
-    return "white" if is_dark(floor) else "black"
 
 
 def _corners(x: Array) -> Array:
