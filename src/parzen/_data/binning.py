@@ -12,15 +12,18 @@ from .._core import loops
 from .._runtime.types import Array
 from .sources import Sources, dense_window
 
-MOST_CELLS = 1 << 18  # a table of this many still fits in a core's cache
-MOST_STEPS = 2.0**50  # from 0, within which a float counts them and their neighbours exactly
+MOST_CELLS = 1 << 18  # a judgement: a table of this many cells still fits in a core's cache
+# Floats count whole steps from 0 exactly up to 2**53. The margin of 8 is a judgement.
+MOST_STEPS = 2.0**50
 
 
 class SparseBins(NamedTuple):
-    """The occupied multiples of `spacing`, a power of two; for 0, the distinct values.
+    """Linear bins at the multiples of `spacing`, a power of two, without the empty ones.
 
-    An outlier costs them no resolution, and binning them again at a larger spacing gives just
-    what binning the data would have given.
+    `nodes` ascend. `counts` holds the binned weights, and `squares` the binned squared weights, if
+    they are needed. With a spacing of 0, the nodes are the distinct values. An outlier costs these
+    bins no resolution, and binning them again at a larger spacing gives just what binning the data
+    would have given.
     """
 
     spacing: float
@@ -32,7 +35,7 @@ class SparseBins(NamedTuple):
         return Sources(self.nodes[:, None], self.counts, extent=(self.nodes[:1], self.nodes[-1:]))
 
     def adjacent(self) -> Array:
-        """Say, for each node but the last, whether the next one is occupied."""
+        """Say, for each node but the last, whether the next multiple of the spacing is occupied."""
         return np.diff(self.nodes) < 1.5 * self.spacing
 
     def coarsened(self, spacing: float) -> SparseBins:
@@ -47,11 +50,12 @@ class SparseBins(NamedTuple):
 
 
 def power_of_two_below(value: float) -> float:
+    """Return the largest power of two that is at most a positive value."""
     return math.ldexp(0.5, math.frexp(value)[1])
 
 
 def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
-    """Return the node at or below each value, and the share of it that goes to the next."""
+    """Return the node at or below each x, and the share (x − node)/spacing for the next node."""
     if not spacing:
         return x, np.zeros(len(x))
     limit = 2.0**53 * spacing
@@ -61,9 +65,10 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
 
 
 def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
-    """Return the distinct values or rows, and each column summed over them.
+    """Return the distinct values or rows of x, followed by each column summed over equal ones.
 
-    `order` must put equal ones together.
+    x has shape (n,) or (n, d), and each column (n,). `order` is a permutation that puts equal
+    values or rows next to each other.
     """
     x = x.take(order, axis=0)
     changes = x[1:] != x[:-1] if x.ndim == 1 else (x[1:] != x[:-1]).any(axis=1)
@@ -75,10 +80,11 @@ def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
 def bin_dense(
     sources: Sources, origin: Array, spacing: Array, shape: Sequence[int], listed: bool = False
 ) -> tuple[Array, Sources]:
-    """Return the counts at all nodes of a lattice, and if `listed` the rows left out.
+    """Bin linearly onto the nodes origin + k·spacing, and return the counts and the rows left out.
 
-    In 1-D those are the rows before the first node, or on or after the last. In d ≥ 2 all rows
-    must lie within the lattice.
+    The counts have the given `shape`. In 1-D, rows before the first node, or on or after the last,
+    are left out, and they are returned only if `listed`. In d ≥ 2 all rows must lie within the
+    lattice.
     """
     if sources.d == 1:
         cells, outside = sources.accumulate(
@@ -87,7 +93,9 @@ def bin_dense(
             ),
             (shape[0] + 1, 2),
         )
-        cells[0] = cells[-1] = 0
+        # Row k + 1 holds Σw and Σwt for the cell after node k, where t is the fraction of the cell.
+        # A node gets Σw(1 − t) from the cell after it, and Σwt from the cell before it.
+        cells[0] = cells[-1] = 0  # these two rows took what lies beyond the lattice
         return cells[1:, 0] - cells[1:, 1] + cells[:-1, 1], outside
     lengths = np.array(shape, dtype=np.int64)
 
@@ -100,7 +108,11 @@ def bin_dense(
 
 
 def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -> SparseBins:
-    """Bin 1-D sources, and `squares` if given: a dense stretch at once, and the rest by sorting."""
+    """Bin 1-D sources linearly onto the multiples of `spacing`, and likewise any `squares`.
+
+    `squares` has one value for each source. An interval that holds many sources is binned in one
+    pass onto a dense lattice, and the rest by sorting.
+    """
     parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
     span = spacing * min(MOST_CELLS, 64 * sources.n)
     low, high = dense_window(sources, span) if spacing else (0.0, 0.0)
@@ -116,7 +128,7 @@ def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -
 
 
 def _bin_by_sorting(parts: Sequence[Sources], spacing: float) -> SparseBins:
-    """Return the nodes around some points, and each part's weights summed at them."""
+    """Bin 1-D points by sorting. `parts` has them with their weights, and then with any squares."""
     x = parts[0].whole()[0][:, 0]
     if not spacing and parts[-1].weights is None:
         values, repeats = np.unique(x, return_counts=True)

@@ -16,15 +16,18 @@ from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal
 from .sources import Sources
 from .targets import Nodes
 
-# The most nodes in each dimension, unless an Accumulator is given another number.
+# These are judgements. The first is the most nodes for each d, unless an Accumulator sets another.
 DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
-_SORTED_AT_ONCE = 1 << 17
-# In 2-D, distinct rows are kept up to this share of the nodes; more would be slow to sort again.
+_SORTED_AT_ONCE = 1 << 17  # the least number of rows in a batch that must be sorted
+# In 2-D, distinct rows are stored up to this share of the nodes; more would be slow to sort again.
 _DISTINCT_ROWS = 1 / 16
 
 
 class CappedBins(NamedTuple):
-    """Occupied nodes of shape (k, d), with their weights and, if needed, squared weights."""
+    """Occupied nodes of shape (k, d), with their weights and, if needed, squared weights.
+
+    `spacing` has shape (d,). The fields are stored in pickles.
+    """
 
     spacing: Array
     points: Array
@@ -36,15 +39,15 @@ class CappedBins(NamedTuple):
         return CappedBins(np.zeros(d), np.empty((0, d)), np.empty(0), None)
 
     def plus(self, sources: Sources, squares: Array | None, most: int) -> CappedBins:
-        """Add sources, keeping at most `most` nodes."""
+        """Return the bins with sources and their `squares` added, on at most `most` nodes."""
         bins, start = self, 0
         while start < sources.n:
-            exact = sources.d > 1 or not bins.spacing[0]
-            step = max(_SORTED_AT_ONCE, len(bins.counts)) if exact else 1 << 23
+            must_sort = sources.d > 1 or not bins.spacing[0]
+            step = max(_SORTED_AT_ONCE, len(bins.counts)) if must_sort else 1 << 23
             rows = slice(start, start + step)
             weights = None if sources.weights is None else sources.weights[rows]
             part = Sources(sources.points[rows], weights, extent=sources.extent)
-            add = _plus_line if sources.d == 1 else _plus_plane
+            add = _plus_1d if sources.d == 1 else _plus_2d
             bins = add(bins, part, None if squares is None else squares[rows], most)
             start = rows.stop
         return bins
@@ -53,7 +56,10 @@ class CappedBins(NamedTuple):
         return self._replace(spacing=self.spacing[order], points=self.points.take(order, axis=1))
 
     def merged(self, other: CappedBins, most: int) -> CappedBins:
-        """Merge bins of one dimension whose squares are in one unit."""
+        """Return the sum of two sets of bins, on at most `most` nodes.
+
+        Both must have the same d, and their squared weights in the same unit.
+        """
         if not (len(self.counts) and len(other.counts)):
             return self if len(self.counts) else other
         empty = CappedBins.empty(len(self.spacing))
@@ -71,6 +77,11 @@ def _occupied(values: Array, spacing: float) -> int:
 
 
 def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
+    """Return the finest power of two above `spacing` at which ascending values fit `most` nodes.
+
+    One doubling usually suffices. Otherwise the exponent is found by bisection, between the present
+    spacing, or the least gap if that is 0, and the range of the values.
+    """
     if spacing and _occupied(values, 2 * spacing) <= most:
         return 2 * spacing
     low = math.frexp(spacing or max(float(np.diff(values).min()), 1e-300))[1] - 1
@@ -81,7 +92,8 @@ def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
     return 2.0**high
 
 
-def _plus_line(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+def _plus_1d(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+    """Add 1-D sources at the present spacing, then coarsen until at most `most` nodes remain."""
     line = bin_sparse(sources, float(bins.spacing[0]), squares)
     if len(bins.counts):
         line = SparseBins(line.spacing, bins.points[:, 0], bins.counts, bins.squares).plus(line)
@@ -98,8 +110,13 @@ def _few_distinct(points: Array, columns: list[Array], most: float) -> list[Arra
     return merged if len(merged[0]) <= most else None
 
 
-def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
-    """Choose each axis as a line, then bin on the ranks of the occupied nodes."""
+def _plus_2d(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
+    """Add 2-D sources, with at most √most occupied nodes along each axis.
+
+    Each axis gets its spacing and nodes as 1-D bins would. Each coordinate is then replaced by the
+    rank of the node below it, plus its fraction of the way to the next, so that a dense lattice
+    over the ranks holds all the bins, however far apart they are.
+    """
     points = np.concatenate([bins.points, sources.whole()[0]])
     spacing = bins.spacing.copy()
     axes, ranks = [], np.empty(points.shape)
@@ -115,6 +132,7 @@ def _plus_plane(bins: CappedBins, sources: Sources, squares: Array | None, most:
     columns = [np.concatenate([bins.counts, sources.masses()])]
     if squares is not None:
         columns.append(squares if bins.squares is None else np.concatenate([bins.squares, squares]))
+    # Rows that are still exact can stay so, if few are distinct, though an axis has many values.
     first_loss = spacing.any() and not bins.spacing.any()
     merged = _few_distinct(points, columns, _DISTINCT_ROWS * most) if first_loss else None
     if merged:

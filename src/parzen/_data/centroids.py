@@ -11,7 +11,7 @@ from .sources import Sources
 
 
 def _cell_ranks(cells: Array) -> Array:
-    """Give whole numbers small codes in their order, without a sort if they lie close."""
+    """Map whole-valued floats to integers in [0, n) of the same order, sorting only if needed."""
     low = float(cells.min()) if len(cells) else 0.0
     if len(cells) and float(cells.max()) - low < len(cells):
         return (cells - low).astype(np.int64)
@@ -19,12 +19,15 @@ def _cell_ranks(cells: Array) -> Array:
 
 
 def cell_labels(coordinates: Array) -> Array:
-    """Number the occupied unit cells from 0, and return the number of each row's cell."""
+    """Return the number of the unit cell of each of (n, d) rows, counting occupied cells from 0."""
     return row_ranks((_cell_ranks(np.floor(x)) for x in coordinates.T), len(coordinates))
 
 
 def centroids(sources: Sources, labels: Array) -> Sources:
-    """Return one source for each label, with the weight and mean place of its members."""
+    """Return one source for each label, with its members' total weight and weighted mean place.
+
+    `labels` gives each source a number from 0, with none skipped. Local factors are averaged too.
+    """
     points, weights = sources.whole()[0], sources.masses()
     masses = np.bincount(labels, weights)
     shares = weights / masses[labels]
@@ -43,7 +46,9 @@ def lattice_centroids(
 ) -> tuple[Sources, Sources]:
     """Return the centroid of each occupied cell of a 1-D or 2-D lattice, and the rows beyond it.
 
-    A row lies at ``to_cells @ (row - corner)``. It takes one pass, and does not read any factors.
+    The cells are the unit cells, `shape` in number, of the coordinates ``to_cells @ (row -
+    corner)``, with a lower triangular (d, d) matrix. This takes one pass, and ignores local
+    factors.
     """
     table, beyond = sources.accumulate(
         lambda x, w, table, listed: loops.bin_centroids(x, w, corner, to_cells, table, listed),

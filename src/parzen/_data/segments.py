@@ -8,6 +8,7 @@ from .._runtime.types import Array, Data
 
 
 def offsets_of(lengths: Data) -> Array:
+    """Return the start of each of some consecutive segments, followed by the end of the last."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
@@ -26,10 +27,11 @@ class Segments:
         return self.offsets[1:] - self.firsts
 
     def total(self, entries: Array) -> Array:
+        """Return the sum of each sample's entries."""
         return np.add.reduceat(entries, self.firsts)
 
     def each(self, per_sample: Array) -> Array:
-        """Return what gives each entry its sample's value, when broadcast."""
+        """Repeat each sample's value for all its entries. A single value is left to broadcast."""
         return per_sample if self.count == 1 else np.repeat(per_sample, self.lengths)
 
     def gaps(self, values: Array, first: Array | float) -> Array:
@@ -40,5 +42,5 @@ class Segments:
         return gaps
 
     def at(self, entries: Array) -> Segments:
-        """Return the segments of some ascending entries, of which each sample must have one."""
+        """Return the segments of a subset, given as ascending indices with some in every sample."""
         return Segments(entries.searchsorted(self.offsets).astype(np.int64))

@@ -14,8 +14,8 @@ from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks, even_tasks, in_order
 from .._runtime.types import Array
 
-BLOCK_VALUES = 1 << 17
-_GOLDEN = (5**0.5 - 1) / 2
+BLOCK_VALUES = 1 << 17  # a judgement: the number of values read at a time, which is 1 MiB
+_GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over [0, 1)
 
 
 class Lattice(NamedTuple):
@@ -27,6 +27,7 @@ class Lattice(NamedTuple):
 
     @staticmethod
     def on(axes: tuple[Array, ...], occupied: Array, masses: Array) -> Lattice:
+        """Return the lattice on some axes, with `masses` where the flat mask `occupied` is set."""
         counts = np.zeros(len(occupied))
         counts[occupied] = masses
         spacing = np.array([(x[-1] - x[0]) / (len(x) - 1) for x in axes])
@@ -35,9 +36,9 @@ class Lattice(NamedTuple):
 
 
 class Mapped:
-    """A column of shape (n, 1) that is computed from another, and only where it is read.
+    """The column function(raw), of shape (n, 1), which is computed only where it is read.
 
-    Choosing rows gives another such column, and any other index gives values.
+    Indexing by rows alone gives another such column. Indexing by a tuple gives values.
     """
 
     def __init__(self, raw: Array, function: Callable[[Array], Array]) -> None:
@@ -56,10 +57,10 @@ class Mapped:
 
 
 class Sources:
-    """Points of shape (n, d), with optional weights and bandwidth factors.
+    """Points of shape (n, d), with optional weights and local factors of shape (n,).
 
-    `lattice`, if given, holds the same weights in the form that a convolution needs. Mapped
-    points come with their `extent`.
+    Points and weights may have any real dtype. `lattice`, if given, holds the same weights in the
+    form that a convolution needs. `Mapped` points must come with their `extent`.
     """
 
     def __init__(
@@ -82,7 +83,7 @@ class Sources:
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:
-        """A box that holds all points."""
+        """The lower and upper corners, each of shape (d,), of a box that holds all points."""
         if self.points.size <= 4 * BLOCK_VALUES:
             return column_ranges(self.points)
 
@@ -95,10 +96,12 @@ class Sources:
 
     @cached_property
     def widest(self) -> float:
+        """The largest local factor."""
         return 1.0 if self.factors is None else float(self.factors.max())
 
     @cached_property
     def narrowest(self) -> float:
+        """The smallest local factor."""
         return 1.0 if self.factors is None else float(self.factors.min())
 
     def octaves(self) -> list[Sources]:
@@ -114,6 +117,7 @@ class Sources:
         return clean(np.asarray(self.points)), None if self.weights is None else clean(self.weights)
 
     def block(self, rows: slice | Array) -> tuple[Array, Array | None]:
+        """Return the points and weights as float64, for a slice, a mask or indices of rows."""
         weights = None if self.weights is None else clean(self.weights[rows])
         points = self.points
         packed = type(points) is np.ndarray and points.flags.c_contiguous
@@ -140,6 +144,7 @@ class Sources:
 
     @staticmethod
     def joined(parts: Sequence[Sources]) -> Sources:
+        """Concatenate sources, of which either all or none have local factors."""
         weighted = any(part.weights is not None for part in parts)
         factors = [part.factors for part in parts if part.factors is not None]
         return Sources(
@@ -149,6 +154,7 @@ class Sources:
         )
 
     def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
+        """Return the same points with these weights and local factors in place of their own."""
         return Sources(self.points, weights, factors, self.extent)
 
     def over_factors(self, power: float) -> Sources:
@@ -158,7 +164,11 @@ class Sources:
         return self.reweighted(self.masses() * self.factors ** -float(power), self.factors)
 
     def subsample(self, size: int) -> Sources:
-        """Return up to `size` rows, spread so that sorted or periodic data cannot fool it."""
+        """Return up to `size` rows, one from each of `size` equal runs of rows.
+
+        The place within run k is the fractional part of k times the golden ratio, so the choice is
+        deterministic, and is representative of sorted and of periodic data too.
+        """
         if self.n <= size:
             return self.take(slice(None))
         fractions = np.arange(size) * _GOLDEN
@@ -172,9 +182,12 @@ class Sources:
         least: int = 1 << 17,
         rows_to_an_entry: float = 12,
     ) -> tuple[Array, Sources]:
-        """Sum a table over all blocks on threads, and gather the rows that fell outside it.
+        """Sum a table over all blocks on threads, and return it with the rows that were listed.
 
-        ``add(points, weights, table, outside)`` returns how many rows it listed in `outside`.
+        ``add(points, weights, table, outside)`` adds one block to a table of the given `shape`. It
+        may write indices of the block's rows to `outside`, and returns how many. The rows come back
+        without local factors. A thread's task has at least `least` rows, and at least
+        `rows_to_an_entry` for each entry of the table, though 4 suffice for a small table.
         """
 
         def task(part: slice) -> tuple[Array, list[Sources]]:
@@ -207,7 +220,11 @@ def column_ranges(points: Array) -> tuple[Array, Array]:
 
 
 def dense_box(subsample: Array, span: float) -> tuple[Array, Array, float]:
-    """Find a box at most `span` a side that holds much of a probe, and the share that it holds."""
+    """Find a box, at most `span` a side, that holds many of the (m, d) rows of a subsample.
+
+    Return its lower and upper corners, and the share of the rows that it holds. The median and up
+    to 12 of the rows are tried as centres, and the best box is fitted to the rows in it.
+    """
     subsample = np.fmin(np.fmax(subsample, -8e307), 8e307)  # whitening can overflow
     candidates = np.vstack([np.median(subsample, axis=0), subsample[:: len(subsample) // 12 + 1]])
     near = np.ones((len(candidates), len(subsample)), dtype=bool)
@@ -215,7 +232,7 @@ def dense_box(subsample: Array, span: float) -> tuple[Array, Array, float]:
         near &= np.abs(values - centres[:, None]) <= span / 2
     members = subsample[near[np.argmax(near.sum(axis=1))]]
     low, high = column_ranges(members)
-    # The whole sample reaches further than its probe.
+    # The whole sample reaches further than its subsample.
     padding = np.minimum((high - low) / 4, np.maximum(span - (high - low), 0) / 2)
     return low - padding, high + padding, len(members) / len(subsample)
 

@@ -12,24 +12,25 @@ from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .sources import BLOCK_VALUES, Sources
 
-_SORT_BELOW = 1 << 14  # rows; sorting fewer costs less than a probe and a pass
+_SORT_BELOW = 1 << 14  # a judgement: sorting fewer rows costs less than a subsample and a pass
 
 
 class Scan(NamedTuple):
-    """A column's range, and its sums about `centre` in multiples of `unit`."""
+    """A column's range and weighted sums, with u = (x − centre)/unit."""
 
     low: float
     high: float
-    first: float
-    second: float
-    total: float
-    square_total: float
-    lightest: float
+    first: float  # Σwu
+    second: float  # Σwu²
+    total: float  # Σw
+    square_total: float  # Σw²
+    lightest: float  # the least w
     centre: float
     unit: float
 
 
 def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Scan:
+    """Summarise 1-D sources in one pass. The `centre` is by default their first value."""
     origin = float(column.points[0, 0]) if centre is None else centre
 
     def task(part: slice) -> list[tuple[float, ...]]:
@@ -45,7 +46,11 @@ def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Sca
 
 
 def mean_and_deviation(column: Sources, summary: Scan) -> tuple[float, float]:
-    """Return the mean and the uncorrected standard deviation, whatever the offset and scale."""
+    """Return the mean and the uncorrected standard deviation of a column, given its `scan`.
+
+    With m = Σwu/Σw, they are centre + m·unit and √(Σwu²/Σw − m²)·unit. The column is scanned again
+    if the squares could overflow or underflow, or if the difference would lose over three digits.
+    """
     span = summary.high - summary.low
     if span == 0:
         return summary.low, 0.0
@@ -87,12 +92,14 @@ def _ascending(column: Sources) -> tuple[Array, Array]:
 
 
 def _quantile(values: Array, cumulative: Array, start: float, base: float) -> float:
+    """Return `window_mean` of values − base, reading only the values that the window overlaps."""
     first, last = np.searchsorted(cumulative, [start, start + 1])
     window = slice(first, last + 1)
     return float(window_mean(values[window] - base, cumulative[window], start))
 
 
 def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
+    """Do as `interquartile_range` by sorting, but return both quartiles less `base`."""
     if column.weights is None:
         values = np.sort(column.whole()[0][:, 0])
         found = []
@@ -107,7 +114,11 @@ def _sorted_quartiles(column: Sources, total: float, size: float, base: float) -
 
 
 def _brackets(column: Sources) -> Array:
-    """Guess an interval around each quartile from a probe."""
+    """Return the four ends of two intervals that very likely hold the two quartiles.
+
+    They are quantiles of a subsample of n^(2/3) rows, at 1/4 and 3/4 ± 1.8/√m, where m is its
+    effective size. That margin is about four standard errors, since each is √(3/16m).
+    """
     subsample = column.subsample(int(column.n ** (2 / 3)))
     values, masses = _ascending(subsample)
     cumulative = np.cumsum(masses)
@@ -117,7 +128,11 @@ def _brackets(column: Sources) -> Array:
 
 
 def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:
-    """Return the weight below the ends of two brackets, and the rows strictly inside them."""
+    """Return the weight below each of four `ends`, and the rows strictly inside either bracket.
+
+    The ends are (low, high, low, high). The weight below a low end includes ties with it, and that
+    below a high end does not.
+    """
     return column.accumulate(
         lambda x, w, table, listed: loops.split_at_brackets(x[:, 0], w, ends, table, listed), (4,)
     )
@@ -126,7 +141,12 @@ def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:
 def _bracketed_quartiles(
     column: Sources, total: float, size: float, base: float
 ) -> list[float] | None:
-    """Select the quartiles in one pass (Floyd and Rivest 1975), unless a bracket misses."""
+    """Return both quartiles less `base`, or None if either lies outside its bracket.
+
+    One pass counts the weight below each bracket and collects the rows inside it, and only those
+    are sorted (Floyd and Rivest 1975). Weights are scaled to sum to `size`, so their sums are
+    ranks.
+    """
     ends = _brackets(column)
     below, near = split_at_brackets(column, ends)
     below *= size / total
@@ -151,6 +171,7 @@ def _bracketed_quartiles(
 
 
 def _weight_where(column: Sources, compare: np.ufunc, value: float) -> float:
+    """Return the total weight of the rows x for which compare(x, value) is true."""
     total = 0.0
     for x, w in column.blocks():
         chosen = compare(x[:, 0], value)

@@ -38,7 +38,7 @@ class Points:
 
     @cached_property
     def extent(self) -> list[list[float]]:
-        """The least and the greatest of each coordinate, or NaN."""
+        """Two lists: the least and the greatest of each coordinate, or NaN if it has any."""
         if self.size == 1:
             return self.rows.tolist() * 2
         return np.array(column_ranges(self.rows)).tolist()
@@ -71,6 +71,7 @@ class Nodes:
 
     @property
     def rows(self) -> Array:
+        """All nodes as an array of shape (size, d), in C order."""
         rows = np.empty((*self.shape, self.d))
         for axis in range(self.d):
             rows[..., axis] = self.coordinate(axis)
@@ -90,10 +91,15 @@ class Nodes:
         return [float(x[-1] - x[0]) / (len(x) - 1) if len(x) > 1 else math.inf for x in self.axes]
 
     def coordinate(self, axis: int) -> Array:
+        """Return one coordinate, in a shape that broadcasts against results."""
         return self.axes[axis].reshape((-1,) + (1,) * (self.d - 1 - axis))
 
     def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Nodes, Any]:
-        """An axis with a sign of 0 collapses to one node, whose results broadcast."""
+        """Return the nodes at sign·x + shift, and the index that puts results back in order.
+
+        An axis with a sign of −1 is reversed, so that it still ascends. One with a sign of 0
+        collapses to one node, whose results broadcast.
+        """
         index = tuple(slice(None, None, int(sign)) if sign else slice(1) for sign in signs)
         moves = zip(self.axes, index, signs, shifts, strict=True)
         return Nodes([x[part] * sign + shift for x, part, sign, shift in moves]), index
@@ -102,6 +108,7 @@ class Nodes:
         return all(a <= x[0] and x[-1] <= b for (a, b), x in zip(box, self.axes, strict=True))
 
     def within(self, box: Box) -> tuple[Any, Nodes]:
+        """Return the index of the nodes inside a box, as a slice for each axis, and those nodes."""
         ends = zip(box, self.axes, strict=True)
         index = tuple(slice(x.searchsorted(a), x.searchsorted(b, "right")) for (a, b), x in ends)
         return index, Nodes([x[part] for x, part in zip(self.axes, index, strict=True)])

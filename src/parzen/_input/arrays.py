@@ -1,4 +1,8 @@
-"""Reads array-likes of any dtype, with their masks, frames, labels and units, as numbers."""
+"""Reads array-likes of any dtype, with their masks, frames, labels and units, as numbers.
+
+Throughout, `name` is what an error calls the argument, and `columns` describes the data whose order
+of columns, units and time encodings the result must follow.
+"""
 
 import math
 from collections import deque
@@ -21,6 +25,7 @@ _FLOAT64 = np.dtype(np.float64)
 
 
 def _object_to_float(item: Any, name: str, given: Data) -> float:
+    """Convert one entry of the argument `given`. A missing one becomes NaN."""
     if is_missing(item):
         return math.nan
     if content := content_of(item):
@@ -34,7 +39,7 @@ def _object_to_float(item: Any, name: str, given: Data) -> float:
 
 
 def _as_real(values: Array, name: str, given: Data) -> Array:
-    """Return an array in a real dtype. It was read from `given`, of which any error speaks."""
+    """Return `values` in a real dtype. An error describes `given`, from which they were read."""
     if values.dtype.kind in "fiub":
         return values
     if values.dtype.kind != "O":
@@ -58,6 +63,7 @@ def frame_names(values: Data) -> Names | None:
 
 
 def frame_columns(frame: Data, names: Names) -> list[Data]:
+    """Return the columns of a data frame, given its `frame_names`."""
     if hasattr(type(frame), "iloc"):
         return [column for _, column in frame.items()]
     columns = [frame[label] for label in names]
@@ -83,6 +89,7 @@ def holds_wrappers(items: Any) -> bool:
 
 
 def rectangular(values: Data, name: str) -> Array:
+    """Do as `np.asanyarray`, with a clear error for rows of unequal length."""
     try:
         return np.asanyarray(values)
     except OverflowError:  # times that no one unit holds
@@ -92,6 +99,10 @@ def rectangular(values: Data, name: str) -> Array:
 
 
 def _from_list(items: Any, name: str, columns: Columns) -> Array:
+    """Return a nested list as an array, reading each item apart if it may have units or times.
+
+    A flat list with one scalar for each column is a single row, so item k follows column k.
+    """
     if columns.time_encodings and columns.d == 1 and all(map(is_scalar, items)):
         return real_array(np.fromiter(items, object, len(items)), name, columns)
     if columns.time_encodings or holds_wrappers(items):
@@ -104,6 +115,7 @@ def _from_list(items: Any, name: str, columns: Columns) -> Array:
 
 
 def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array:
+    """Return a frame whose columns have the given `names` as an (n, k) array of numbers."""
     parts = frame_columns(frame, names)
     matched = columns.d in (1, len(names))  # one column of data serves a frame of any width
     found = []
@@ -114,6 +126,7 @@ def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array
 
 
 def _unmasked(given: Data, name: str) -> Array:
+    """Return an array-like in memory as a real array, with NaN for its masked entries."""
     kind = str(getattr(given, "dtype", None) or getattr(given, "type", "")).lower()
     if kind.startswith(("categor", "dictionary", "enum")):
         raise refusal(name, "categories", given)
@@ -160,6 +173,7 @@ def _with_times(values: Data, name: str, columns: Columns) -> Array:
 
 
 def _from_any(values: Data, name: str, columns: Columns) -> Array:
+    """Return anything but a plain array of numbers as an array, by the reader for its type."""
     if isinstance(values, float | int) and not columns.time_encodings:
         return np.asarray(values)
     if isinstance(values, LISTS):
@@ -195,6 +209,7 @@ def float_array(values: Data, name: str, columns: Columns = UNLABELLED) -> Array
 
 
 def read_only(values: Array) -> Array:
+    """Return a view that cannot be written to."""
     view = values.view()
     view.flags.writeable = False
     return view

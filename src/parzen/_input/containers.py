@@ -1,4 +1,4 @@
-"""What single libraries need before their columns can be read as arrays."""
+"""Special handling that the columns of pandas and Arrow need before they are read as arrays."""
 
 from __future__ import annotations
 
@@ -23,10 +23,11 @@ def as_arrow(values: Data) -> Data:
 
 
 def as_snapshot(numbers: Array, source: Data) -> Array:
-    """Return numbers that were read from a pandas column, such that they outlast changes to it.
+    """Return numbers that were read from `source`, safe from later writes to it through pandas.
 
     Under copy-on-write, pandas copies a column before it writes to it, but only while another
-    pandas object shares its memory. The result and all views of it keep such an object alive.
+    pandas object shares its memory. The result and all views of it keep such an object alive. If
+    `source` is not a pandas column, the numbers are returned as they are.
     """
     # The columns of a frame are copied as they are stacked.
     if not hasattr(type(source), "memory_usage") or source.ndim > 1:

@@ -18,7 +18,7 @@ from .times import is_missing
 from .units import split
 from .zones import as_objects, in_zone, zone_of
 
-MISSING = -1
+MISSING = -1  # the place of a row that has no label
 
 
 class Groups(NamedTuple):
@@ -36,13 +36,15 @@ class Grouping(NamedTuple):
 
 
 def _is_no_label(key: Any) -> bool:
+    """Say whether a label is missing: None, pandas' NA, masked, NaN or NaT."""
     return is_missing(key) or bool(np.all(key != key))
 
 
 def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
-    """Return the labels that their container does not mark as missing, and which rows have one.
+    """Return the labels that their container does not mark as missing, and a mask of their rows.
 
-    Nulls go first, since converting them would turn integers into floats, or a null into a label.
+    The mask is None if the container marks nothing. Nulls are dropped before the conversion to
+    NumPy, which would otherwise turn integers into floats, or a null into a label.
     """
     kind = type(groups)
     if hasattr(kind, "drop_null"):  # Arrow
@@ -61,13 +63,15 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
 
 
 def sorted_labels(keys: Array) -> tuple[Array, Array]:
+    """Return the distinct labels in sorted order, and the place of each key among them."""
     try:
         return np.unique(keys, return_inverse=True)
     except TypeError:
         raise TypeError("groups must hold labels that can be sorted; use one type") from None
 
 
-def _spread(places: Array, present: Array | None) -> Array:
+def _with_missing(places: Array, present: Array | None) -> Array:
+    """Expand the places of the rows in the mask `present` to all rows, with MISSING elsewhere."""
     if present is None or len(places) == len(present):
         return places
     found = np.full(len(present), MISSING)
@@ -82,6 +86,7 @@ def _in_own_zone(labels: Array, source: Data) -> Array:
 
 
 def _factorized(groups: Data) -> Groups:
+    """Return the sorted distinct labels of one column, and the place of each row's among them."""
     # An Arrow dictionary can hold a null or a repeat among its values.
     arrow = as_arrow(groups)
     if hasattr(getattr(arrow, "type", None), "index_type"):
@@ -99,16 +104,17 @@ def _factorized(groups: Data) -> Groups:
         seen: dict[object, int] = {}
         codes = np.array([seen.setdefault(key, len(seen)) for key in keys.tolist()], dtype=np.int64)
         keys = np.fromiter(seen, dtype=object, count=len(seen))
-        real = np.array([not _is_no_label(key) for key in seen], dtype=bool)
+        is_label = np.array([not _is_no_label(key) for key in seen], dtype=bool)
     else:
-        real = keys == keys
-    labels, places = sorted_labels(keys if real.all() else keys[real])
-    places = _spread(places, real)
-    places = _spread(places if codes is None else places[codes], present)
+        is_label = keys == keys
+    labels, places = sorted_labels(keys if is_label.all() else keys[is_label])
+    places = _with_missing(places, is_label)
+    places = _with_missing(places if codes is None else places[codes], present)
     return Groups(_in_own_zone(labels, groups), places)
 
 
 def _is_nested(groups: Data) -> bool:
+    """Say whether groups are a list of rows or of columns, as opposed to a list of labels."""
     first = groups[0] if isinstance(groups, LISTS) and len(groups) else None
     is_array = hasattr(first, "__array__") and not is_scalar(first)
     return is_array or isinstance(first, (*LISTS, range))
@@ -142,10 +148,14 @@ def _joined(columns: list[Groups]) -> Groups:
     members[places] = np.flatnonzero(present)
     parts = (_items(column.labels[column.places[members]]) for column in columns)
     labels = np.fromiter(zip(*parts, strict=True), object, len(members))
-    return Groups(labels, _spread(places, present))
+    return Groups(labels, _with_missing(places, present))
 
 
 def row_ranks(columns: Iterable[Array], n: int) -> Array:
+    """Number the distinct rows of a table from 0, in lexicographic order, and return each row's.
+
+    The table is given as columns of n non-negative integers.
+    """
     ranks = np.zeros(n, dtype=np.int64)
     for column in columns:
         codes = ranks * (column.max(initial=0) + 1) + column
@@ -173,6 +183,7 @@ def read_groups(groups: Data, data: Data, n: int) -> Groups:
 
 
 def _categories(column: Data) -> list[Any] | None:
+    """Return the categories of a pandas, Polars or Arrow column in their own order, or None."""
     column = as_arrow(column)
     if getattr(getattr(column, "type", None), "ordered", False):  # an Arrow dictionary
         column = column.combine_chunks() if hasattr(column, "chunks") else column
@@ -184,7 +195,10 @@ def _categories(column: Data) -> list[Any] | None:
 
 
 def grouping_of(groups: Data, labels: Array) -> Grouping:
-    """Return what the containers of groups say about their sorted labels."""
+    """Return the name and the categories of each column of the argument `groups`.
+
+    `labels` are its distinct labels. They show the number of columns where the container does not.
+    """
     groups = without_rows(groups) if is_table(groups) else groups
     if groups is None:
         return Grouping()

@@ -19,7 +19,7 @@ from .options import is_scalar
 
 Named = dict[str, Data]  # arguments by name, with the data first; None for one that is not given
 
-_FAN_IN = 4
+_FAN_IN = 4  # a judgement: the number of partial results that one task merges
 # Dask's name for the shuffle whose order of rows depends on which task ends first.
 _UNORDERED_SHUFFLE = "diskshuffle"
 # Dask cannot prune some frames to several columns, as after `categorize`; all are then read.
@@ -53,6 +53,7 @@ def without_rows(values: Data) -> Data:
 
 
 def _is_array(values: Data) -> bool:
+    """Say whether values are a Dask array."""
     return hasattr(type(values), "numblocks")
 
 
@@ -66,7 +67,11 @@ def _partition_count(values: Data) -> int:
 
 
 def _check_shuffles(named: Named) -> None:
-    """Refuse arguments that come from separate runs of a shuffle, as far as their graphs show."""
+    """Raise if the Dask graphs show that two arguments come from separate runs of a shuffle.
+
+    Each run orders the rows differently. The first lazy argument is compared with each other one,
+    by the names of the steps that only one of the two has.
+    """
     lazy = {name: values for name, values in named.items() if is_lazy(values)}
     if len(lazy) < 2:
         return
@@ -119,8 +124,12 @@ def _unpaired(name: str) -> ValueError:
 
 
 def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
-    """Cut an argument where the data is cut: as a Dask collection, or as a list of parts."""
-    sizes = data.chunks[0] if _is_array(data) else [np.nan]
+    """Cut the argument `name` at the rows where the Dask `data` is cut, as far as that is known.
+
+    A Dask collection stays one. Anything else becomes a list with a part for each partition, which
+    needs the data to be an array with known chunk sizes.
+    """
+    sizes = data.chunks[0] if _is_array(data) else [np.nan]  # NaN is Dask's unknown size
     if not is_chunked(values):
         (values,) = gathered({name: values})
         if is_scalar(values) or len(values) != sum(sizes):
@@ -144,6 +153,7 @@ def _unequal(named: Named) -> list[str]:
 
 
 def _in_like_partitions(named: Named) -> Named:
+    """Return the arguments with as many partitions each as the data has, or raise."""
     (first, data), *others = named.items()
     if _is_array(data):
         data = _whole_rows(data, first)
@@ -159,24 +169,28 @@ def _in_like_partitions(named: Named) -> Named:
 
 
 def _whole_rows(array: Any, name: str) -> Any:
+    """Return a 1-D or 2-D Dask array in chunks that each have all the columns."""
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have shape (n,) or (n, d), not {array.shape}")
     return array.rechunk({1: -1}) if array.ndim == 2 and array.numblocks[1] > 1 else array
 
 
 class _Partial(NamedTuple):
-    """A task's result, and what shows labels that have strayed into other partitions.
+    """The result for some partitions, and a checksum that detects rows in the wrong partition.
 
-    For each argument, `drift` is the sum of the hashes of its labels less that of the data's, and
-    `strayed` says whether any partition had some. If they cancel, the labels are the data's.
+    The arrays have an entry for each argument after the data. `hash_gap` is the sum of the hashes
+    of the data's index labels less that of its own, modulo 2⁶⁴. `differs` says whether the gap was
+    nonzero in any one partition. If it was, and yet the gaps of all partitions cancel, then the
+    argument has the data's labels, but not in the same partitions.
     """
 
     result: Any
-    drift: Array
-    strayed: Array
+    hash_gap: Array
+    differs: Array
 
 
-def _drift(data: Data, values: Data) -> int:
+def _hash_gap(data: Data, values: Data) -> int:
+    """Return the sum of the hashes of the data's index labels less that of the values'."""
     first, second = index_of(data), index_of(values)
     if first is None or second is None or first.equals(second):
         return 0
@@ -185,15 +199,16 @@ def _drift(data: Data, values: Data) -> int:
 
 
 def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Data) -> _Partial:
+    """Run ``task(data, **others)`` on one partition. `names` name the data and the others."""
     named = dict(zip(names[1:], others, strict=True))
     for name, values in named.items():
         if len(values) != len(data):
             raise _unpaired(name)
-    drift = np.array([_drift(data, values) % 2**64 for values in others], dtype=np.uint64)
+    hash_gap = np.array([_hash_gap(data, values) % 2**64 for values in others], dtype=np.uint64)
     named = {name: aligned_with(values, data, name) for name, values in named.items()}
     try:
         with limited_to(1):  # the scheduler already runs a task on each core
-            return _Partial(task(data, **named), drift, drift != 0)
+            return _Partial(task(data, **named), hash_gap, hash_gap != 0)
     except ValueError as error:
         raise ValueError(f"{error}{IN_ONE_PARTITION}") from None
     except TypeError as error:  # its rows and its advice are those of the partition
@@ -201,12 +216,14 @@ def _run(task: Callable[..., Any], names: Sequence[str], data: Data, *others: Da
 
 
 def _merged(merge: Callable[[list[Any]], Any], *parts: _Partial) -> _Partial:
-    results, drifts, strays = zip(*parts, strict=True)
+    """Combine partial results by `merge`, and add up their checksums."""
+    results, hash_gaps, differing = zip(*parts, strict=True)
     with limited_to(1):
-        return _Partial(merge(list(results)), np.sum(drifts, axis=0), np.any(strays, axis=0))
+        return _Partial(merge(list(results)), np.sum(hash_gaps, axis=0), np.any(differing, axis=0))
 
 
 def _boxed(run: Callable[..., _Partial], *partitions: Data) -> Any:
+    """Return run(*partitions) as the one entry of a Series, which `map_partitions` requires."""
     box = np.fromiter([run(*partitions)], object)
     return import_extra("pandas", "dask").Series(box, dtype=object)
 
@@ -246,9 +263,9 @@ def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: 
     join = dask.delayed(partial(_merged, merge))
     while len(level) > 1:
         level = [join(*level[group]) for group in chunks(len(level), _FAN_IN)]
-    result, drifts, strays = level[0].compute()
-    for name, drift, strayed in zip(list(named)[1:], drifts, strays, strict=True):
-        if strayed and drift == 0:
+    result, hash_gaps, differing = level[0].compute()
+    for name, hash_gap, differs in zip(list(named)[1:], hash_gaps, differing, strict=True):
+        if differs and hash_gap == 0:
             raise ValueError(
                 f"{name} has the data's index, but its rows lie in other partitions; "
                 "join both into one Dask frame, and take them from that"

@@ -12,6 +12,7 @@ BOOLEANS = (bool, np.bool_)
 
 
 def is_scalar(item: object) -> bool:
+    """Say whether an object has ndim 0 or, without an ndim, no length. A string has a length."""
     return getattr(item, "ndim", hasattr(item, "__len__")) == 0
 
 
@@ -31,6 +32,7 @@ def choice(
 
 
 def integer(value: Any, name: str, least: float, most: float = math.inf) -> int:
+    """Return the option `name` as an int from `least` to `most`. Booleans are refused."""
     if type(value) is not int and (
         isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
     ):

@@ -21,10 +21,11 @@ class TimesFound(TypeError):
 
 
 class _Code(NamedTuple):
-    """How one library converts a column.
+    """The snippets of code that an error suggests for converting a column of one library.
 
-    `text` is the column as text, `replace` puts {new} for {old} in each {text}, and `floats` reads
-    {text} as numbers.
+    `text` gives the column as text. `replace` puts {new} for {old} in {text}, and `floats` reads
+    {text} as numbers. `floats_or_missing` reads numbers with the marker {old} as missing. `dates`
+    and `zoned_dates` parse ISO dates, and `seconds` converts durations.
     """
 
     text: str
@@ -36,6 +37,7 @@ class _Code(NamedTuple):
     seconds: str = "np.asarray(column) / np.timedelta64(1, 's')"
 
     def floats_after(self, replacements: dict[str, str]) -> str:
+        """Return the code that makes each replacement in the text, then reads it as numbers."""
         text = self.text
         for old, new in replacements.items():
             text = self.replace.format(text=text, old=repr(old), new=repr(new))
@@ -87,7 +89,7 @@ _DIGITS = {
     r"\d+,\d+": ("a comma is the decimal mark", {",": "."}),
     r"\d{1,3}(\.\d{3})+,\d+": ("a comma is the decimal mark", {".": "", ",": "."}),
 }
-_MOST_SHOWN = 60  # characters of a value
+_MOST_SHOWN = 60  # a judgement: the most characters of a value that an error quotes
 _TIMES = "times suit only an estimate of times, and no bandwidth on a transformed scale"
 _OF_DTYPE = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
 _OF_DTYPE |= {"M": "dates", "m": "durations"}
@@ -156,6 +158,7 @@ def _way_out_for_amounts(text: str, code: _Code, has_none: bool) -> str | None:
 
 
 def _way_out_for_text(text: str, entries: Array, code: _Code) -> str:
+    """Return advice for a column of `entries`, of which `text` is the first that is no number."""
     if date := _ISO_DATE.fullmatch(text.strip()):
         return f"convert them to dates with `{code.zoned_dates if date['zone'] else code.dates}`"
     if way_out := _way_out_for_amounts(text, code, any(item is None for item in entries.flat)):

@@ -24,8 +24,9 @@ from .refusals import TimesFound
 from .times import time_encoding_of
 from .units import split, unit_of
 
-# Whether times are read: not at all, from an origin of their own, from one that all data shares, or
-# only where earlier data has them.
+# How dates and durations are read. "refused": they raise. "own": as seconds from the earliest date.
+# "shared": as seconds from 1970, so that separate chunks agree. "matched": only in the columns
+# where earlier data has times, and by that data's time encoding.
 Times: TypeAlias = Literal["refused", "own", "shared", "matched"]
 
 
@@ -38,6 +39,7 @@ class Rows(NamedTuple):
 
 
 def _columns(names: tuple[str, ...] | None, units: list[str | None]) -> Columns:
+    """Return Columns with these names and units, or UNLABELLED if none is known."""
     if set(units) <= {None}:
         return Columns(names) if names else UNLABELLED
     return Columns(names, tuple(units))
@@ -48,7 +50,7 @@ def _width(data: Data) -> int:
 
 
 def _columns_of_row(row: Data) -> Columns:
-    """Return the columns that one entry of a list of rows shows."""
+    """Return the names and units that one row of a list of rows has."""
     if isinstance(row, LISTS):
         return _columns(None, [*map(unit_of, row)])
     count = 1 if is_scalar(row) else len(row)
@@ -76,6 +78,7 @@ def columns_of(data: Data, name: str = "data") -> Columns:
 
 
 def _columns_like(data: Data, weights: Data, like: Columns) -> Columns:
+    """Return the columns `like`, with unknown names and units taken from the data and weights."""
     own = columns_of(data, like.wording.data)
     if weights is not None and type(weights) is not np.ndarray:
         own = own._replace(weight_unit=columns_of(weights).unit(0))
@@ -98,7 +101,10 @@ def read_weights(weights: Data, data: Data, n: int, columns: Columns = UNLABELLE
 
 
 def entries_of(data: Data, name: str) -> Data:
-    """Return a list as objects: NumPy would cast numbers to durations, and times to one unit."""
+    """Return data without its unit, and a list as an array of objects.
+
+    NumPy's own conversion of a list would cast numbers to durations, and all times to one unit.
+    """
     if not isinstance(data, LISTS):
         return split(data)[0]
     if all(map(is_scalar, data)):
@@ -107,6 +113,7 @@ def entries_of(data: Data, name: str) -> Data:
 
 
 def _each_column(data: Data, name: str) -> list[Data]:
+    """Return the columns of a frame, array or list, without their units."""
     if names := frame_names(data):
         return [split(column)[0] for column in frame_columns(data, names)]
     entries = entries_of(data, name)
@@ -114,6 +121,7 @@ def _each_column(data: Data, name: str) -> list[Data]:
 
 
 def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Columns]:
+    """Return data as a real array, and its columns with time encodings for any times in it."""
     name = columns.wording.data
     try:
         return as_snapshot(real_array(data, name, columns), data), columns
@@ -162,7 +170,7 @@ def check_one_column(count: int, purpose: str) -> None:
 
 
 def column_count(data: Data) -> int:
-    """Return the number of columns of lazy data, which must come in chunks."""
+    """Return the number of columns of lazy data. Raise unless it is or wraps a Dask collection."""
     if not is_chunked(split(data)[0]):
         raise TypeError(
             f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}; "
@@ -174,7 +182,12 @@ def column_count(data: Data) -> int:
 def lazy_rows(
     data: Data, weights: Data, like: Columns = UNLABELLED, **others: Data
 ) -> tuple[Named, Columns]:
-    """Do for lazy data what can be done before its partitions are read, and return its columns."""
+    """Prepare lazy data, weights and `others` for `reduced`, and return them with their Columns.
+
+    Nothing is computed. The data's columns are put in the order of those that it is `like`, and
+    arrays are aligned by their labels and converted to those units. Each partition must still be
+    read by `read_rows`.
+    """
     columns = _columns_like(data, weights, like)
     others = {"weights": weights, **others}
     if not is_table(data):

@@ -19,25 +19,28 @@ _EXAMPLES = {
     ZONED: "pd.Timestamp('2020-01-01', tz='UTC')",
     DURATIONS: "np.timedelta64(90, 's')",
 }
+# The ticks per second of NumPy's units. A tick is the integer step of a datetime64 or timedelta64.
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PER_SECOND |= {"ps": 10**12, "fs": 10**15, "as": 10**18}
-_MOST_TICKS = 9e18  # just under 2**63
+_MOST_TICKS = 9e18  # derived: just under 2**63
 # The most seconds in each longer unit.
 _SECONDS_IN = {"m": 60, "h": 3600, "D": 86_400, "W": 604_800, "M": 2_678_400, "Y": 31_622_400}
 _MILLISECOND = datetime.timedelta(milliseconds=1)
-# In seconds. Results that all lie this near their origin would show a rounding to microseconds.
+# A judgement: results that all lie within this many seconds of their origin are given in
+# nanoseconds or finer, since a rounding to microseconds would show.
 _BRIEF = 1e3
 
 
 def is_missing(item: object) -> bool:
+    """Say whether an object is None, pandas' NA or NumPy's masked constant."""
     return item is None or type(item).__name__ in ("NAType", "MaskedConstant")
 
 
 class _Ticks(NamedTuple):
-    """Times as NumPy holds them, which for those with a zone is in UTC.
+    """Times as a datetime64 or timedelta64 array, which is in UTC if they have a `zone`.
 
-    Objects may have several `units`, none of which holds them all. They become whole seconds, and
-    the `rest`.
+    Times that were read from objects may come in several `units`, none of which holds them all.
+    `values` then has their whole seconds, and `rest` the fractions of a second.
     """
 
     values: Array
@@ -71,11 +74,13 @@ def _tick_of(item: Any) -> _Ticks | None:
 
 
 def is_blank(item: Any) -> bool:
+    """Say whether an object is missing, NaN or NaT."""
     blank_types = (float, np.datetime64, np.timedelta64, datetime.date)  # NaN, and every NaT
     return is_missing(item) or (isinstance(item, blank_types) and item != item)
 
 
 def _from_objects(items: Array, name: str) -> _Ticks | None:
+    """Read an array of objects as times of one kind, or return None if none of them is a time."""
     present = np.array([not is_blank(item) for item in items.flat], dtype=bool)
     found = [_tick_of(item) for item in items.ravel()[present]]
     kinds = sorted({tick.kind if tick else "other values" for tick in found})
@@ -113,7 +118,7 @@ def _ticks_of(values: Data, name: str) -> _Ticks | None:
 
 
 def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
-    """Return whole seconds as integers, and what is left as floats, with NaN for NaT."""
+    """Split NumPy times into whole seconds, as int64, and fractions. NaT gives 0 and NaN."""
     unit, multiple = np.datetime_data(ticks.dtype)
     missing = np.isnat(ticks)
     if ticks.dtype.kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
@@ -134,19 +139,28 @@ def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
 
 
 class TimeEncoding(NamedTuple):
-    """What makes the times of one column numbers: seconds from an origin."""
+    """Maps the times of one column to seconds from an origin, and back.
+
+    `kind` is DATES, ZONED or DURATIONS. `resolution` is the finest NumPy unit of the data, or
+    microseconds if that is finer. The fields are stored in pickles.
+    """
 
     kind: str
-    origin: int = 0  # in seconds from 1970. One among the data keeps the digits of nanoseconds.
+    origin: int = 0  # in seconds from 1970; one near the data keeps the nanoseconds
     resolution: str = "us"
     zone: Zone | None = None
 
     @property
     def of_lengths(self) -> TimeEncoding:
+        """The encoding for differences of these times, such as bandwidths."""
         return TimeEncoding(DURATIONS, resolution=self.resolution)
 
     def seconds(self, values: Data, name: str, reference: str) -> Array:
-        """Read the argument `name`. An error calls the data that set this time encoding `reference`."""
+        """Return times as float seconds from the origin, with NaN for missing ones.
+
+        An error calls the argument `name`, and the data that this encoding was made for
+        `reference`.
+        """
         ticks = _ticks_of(values, name)
         if ticks is None:
             items = np.asarray(values, dtype=object)
@@ -165,7 +179,11 @@ class TimeEncoding(NamedTuple):
         )
 
     def ticks(self, seconds: Data) -> Array:
-        """Return seconds as NumPy's times, with NaT for any that are not finite or do not fit."""
+        """Return seconds as NumPy's times, with NaT for any that are not finite or do not fit.
+
+        The unit is the `resolution`, or the finest coarser one in which no count overflows int64.
+        See `_BRIEF` for results near the origin.
+        """
         seconds = np.asarray(seconds, dtype=float)
         usable = np.abs(seconds + self.origin) < _MOST_TICKS
         seconds = np.where(usable, seconds, 0.0)
@@ -181,7 +199,7 @@ class TimeEncoding(NamedTuple):
         return np.where(usable, np.asarray(counts).view(dtype), np.array("NaT", dtype))
 
     def times(self, seconds: Data) -> Any:
-        """Return seconds as times of the data's kind, which are one time if they were a number."""
+        """Return seconds as times of the data's kind and zone. A single number gives one time."""
         ticks = self.ticks(seconds)
         return ticks[()] if self.zone is None else in_zone(ticks, self.zone)
 
@@ -190,6 +208,11 @@ class TimeEncoding(NamedTuple):
 
 
 def time_encoding_of(values: Data, name: str, shared: bool) -> TimeEncoding | None:
+    """Return the time encoding for a column, or None if it has no times.
+
+    The origin of dates is the whole second of the earliest one. If the encoding is to be `shared`
+    with data that is yet to come, the origin is 1970.
+    """
     ticks = _ticks_of(values, name)
     if ticks is None:
         return None

@@ -1,6 +1,6 @@
-"""Quantities of astropy and pint, known by their methods, so that neither is ever imported.
+"""Quantities of astropy and pint, recognised by their methods, so neither is imported first.
 
-The unit of data is kept as text that its library reads back, which a pickle can hold.
+The unit of data is stored as text that its library reads back, which a pickle can hold.
 """
 
 from __future__ import annotations
@@ -20,7 +20,11 @@ _ENABLING_UNITS = threading.Lock()  # astropy has one list of enabled units for 
 
 
 class Unit:
-    """The unit that some numbers came in."""
+    """The unit that some numbers came in, with its `text`.
+
+    A subclass for each library defines `_positions` and `_step`, the bare conversions behind
+    `convert` and `step`.
+    """
 
     text: str
 
@@ -31,18 +35,22 @@ class Unit:
         raise NotImplementedError
 
     def convert(self, numbers: Any, target: str | None, name: str) -> Any:
-        """Return positions in the target unit; with none, as they are."""
+        """Convert positions to the unit `target`, with any offset. If that is None, leave them."""
         if target in (None, self.text):
             return numbers
         return self._checked(lambda: self._positions(numbers.astype(float), target), target, name)
 
     def step(self, targets: tuple[str, ...], name: str) -> float:
-        """Return the size of this unit in the product of some. Offsets, as of °C, play no part."""
+        """Return the factor that converts a length in this unit to the product of the `targets`.
+
+        Offsets, as between °C and K, play no part in a length.
+        """
         if targets == (self.text,):
             return 1.0
         return self._checked(lambda: float(self._step(targets)), " × ".join(targets), name)
 
     def _checked(self, conversion: Callable[[], Any], target: str | None, name: str) -> Any:
+        """Run a conversion, and turn the library's error into one that names the argument."""
         try:
             return conversion()
         except (TypeError, ValueError, AttributeError) as error:
@@ -82,7 +90,7 @@ class _AstropyUnit(Unit):
             return self.library.Unit(text)
 
     def _target(self, text: str) -> Any:
-        """A pickle of format 4 or earlier may hold a name that no parser reads."""
+        """Parse a target unit. Pickles up to format 4 may hold a name that no parser reads."""
         return self.unit if text == str(self.unit) else self._read(text)
 
     def _positions(self, numbers: Any, target: str) -> Any:
@@ -111,7 +119,10 @@ class _PintUnit(Unit):
 
 
 def split(values: Data) -> tuple[Data, Unit | None]:
-    """Take xarray's, astropy's and pint's wrappers off some numbers. Masks and laziness stay."""
+    """Return the numbers within an xarray, astropy or pint object, and their unit or None.
+
+    Masked numbers stay masked, and lazy ones lazy. Any other object is returned as it is.
+    """
     kind = type(values)
     if hasattr(kind, "dims") and hasattr(kind, "data"):
         return split(values.data)

@@ -41,6 +41,7 @@ def _is_offset(zone: Zone) -> bool:
 
 
 def as_tzinfo(zone: Zone) -> datetime.tzinfo:
+    """Return a zone, which may be a name or an offset, as a `datetime.tzinfo`."""
     if not isinstance(zone, str):
         return zone
     if not _is_offset(zone):
@@ -57,7 +58,7 @@ def as_objects(dates: Data) -> Array:
 
 
 def in_zone(utc: Array, zone: Zone) -> Any:
-    """Return dates in a zone, as pandas has them if it can, and otherwise as Python's datetimes."""
+    """Return NumPy dates in UTC as dates in a zone: pandas' if possible, or else Python's."""
     # Of the zones without a name, pandas can convert only to these two kinds from dateutil.
     pandas_knows = isinstance(zone, str) or type(zone).__name__ in ("tzfile", "tzlocal")
     if pandas_knows and find_spec("pandas"):

@@ -12,13 +12,18 @@ _QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_
 
 
 def _lines(path: str) -> list[str]:
+    """Return the lines of a file, or none if it cannot be read."""
     with suppress(OSError), open(path, errors="replace") as file:
         return file.read().splitlines()
     return []
 
 
 def _own_groups(process: str) -> dict[str, str]:
-    """Return the path of the group that limits a process's CPU time, under each version."""
+    """Map each cgroup version to the path of the group that limits a process's CPU time.
+
+    `process` is the process's folder in /proc. Its file "cgroup" has lines "id:controllers:path",
+    with no controllers in version 2.
+    """
     groups = {}
     for line in _lines(f"{process}/cgroup"):
         controllers, _, path = line.partition(":")[2].partition(":")
@@ -33,7 +38,11 @@ def _unescaped(path: str) -> str:
 
 
 def _group_folders(process: str) -> Iterator[tuple[str, str]]:
-    """Yield the version and folder of a process's groups, and of those that enclose them."""
+    """Yield the version and folder of a process's control groups, and of those that enclose them.
+
+    A line of "mountinfo" has the mount's root and its mount point as fields 4 and 5, and the type
+    of its file system after " - ".
+    """
     groups = _own_groups(process)
     for line in _lines(f"{process}/mountinfo"):
         place, _, system = line.partition(" - ")
@@ -61,5 +70,6 @@ def cpu_quota(process: str = "/proc/self") -> float:
 
 
 def usable_cpus() -> int:
+    """Return the number of CPUs in the process's affinity mask, or its quota if that is less."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(count or 1, cpu_quota()))

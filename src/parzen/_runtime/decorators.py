@@ -11,9 +11,10 @@ if TYPE_CHECKING:
 else:
 
     class cached_property:
-        """Python 3.11's holds one lock for all instances, so threads would queue behind it.
+        """A `functools.cached_property` without a lock.
 
-        Here two threads may compute a value twice, and get equal results.
+        In Python 3.11 that holds one lock for all instances, so threads would queue behind it.
+        Here two threads may both compute a value, and both get the one that is stored first.
         """
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:

@@ -16,6 +16,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def import_extra(module: str, extra: str) -> Any:
+    """Import an optional module, or raise an error that names the `extra` which installs it."""
     try:
         return import_module(module)
     except ImportError as error:
@@ -26,4 +27,5 @@ def import_extra(module: str, extra: str) -> Any:
 
 
 def with_progress(steps: Iterable[Any], shown: bool, label: str) -> Iterable[Any]:
+    """Wrap an iterable in a tqdm progress bar, if it is to be `shown`."""
     return import_extra("tqdm.auto", "progress").tqdm(steps, desc=label) if shown else steps

@@ -65,6 +65,7 @@ def get_workers() -> int:
 
 @contextmanager
 def limited_to(workers: int) -> Iterator[None]:
+    """Set the number of workers for the current thread or asyncio task, within a `with` block."""
     previous = _chosen_workers.get()
     _chosen_workers.set(workers)
     try:
@@ -74,6 +75,7 @@ def limited_to(workers: int) -> Iterator[None]:
 
 
 def _pool(workers: int) -> futures.Executor:
+    """Return the shared pool of this size. Its threads have one worker, so tasks never nest."""
     if workers not in _pools:
         pool = futures.ThreadPoolExecutor(workers, "parzen", _chosen_workers.set, (1,))
         _pools.setdefault(workers, pool)
@@ -102,7 +104,7 @@ def _started(task: Callable[[Item], Result], item: Item, workers: int) -> future
 
 
 def in_order(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Yield each task's result in order, holding few results at a time."""
+    """Yield task(item) for each item in order, computed on threads at most `workers` ahead."""
     workers = get_workers() if len(items) > 1 else 1
     if workers == 1:
         yield from map(task, items)
@@ -137,7 +139,11 @@ def chunks(count: int, size: float, start: int = 0) -> list[slice]:
 
 
 def even_tasks(count: int, least: float, most: float) -> list[slice]:
-    """Cut range(count) into up to 16 equal tasks of at least `least`, or more of `most`."""
+    """Cut range(count) into 1, 2, 4, 8 or 16 nearly equal slices of at least `least` items.
+
+    Fewer than 2·`least` items make one slice. No slice is longer than `most`, even if there are
+    then more than 16.
+    """
     tasks = 1
     while tasks < 16 and count >= 2 * tasks * least:
         tasks *= 2
@@ -145,7 +151,11 @@ def even_tasks(count: int, least: float, most: float) -> list[slice]:
 
 
 def run_resumable(step: Callable[[slice], int], parts: Sequence[slice]) -> None:
-    """Run a loop that reports how far it got, so that Ctrl-C ends every task promptly."""
+    """Run `step` over each slice on threads, in short calls, so that Ctrl-C ends them promptly.
+
+    ``step(rows)`` handles some leading rows and returns their number. It is then called on the
+    rest.
+    """
     running = True
 
     def task(part: slice) -> None:

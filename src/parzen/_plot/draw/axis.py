@@ -23,19 +23,27 @@ from .coordinates import (
 )
 
 _DECADE = math.log(10)
-_FEW_DECADES = 2.5 * _DECADE  # within which the labels of a log scale are too few or collide
-# Beyond this logit, matplotlib rounds to 1 and its axis is infinite, so a view stops just inside.
-_LAST_LOGIT, _INSET = 36.0, 0.01
-_NOTE = "_parzen_scale"  # on an axis of matplotlib: the name of its scale, and the Axis that set it
+# A judgement: over a shorter view, matplotlib's own labels on a log scale are too few or collide.
+_FEW_DECADES = 2.5 * _DECADE
+# Derived: just beyond this logit, 1/(1 + exp(-y)) rounds to 1, where matplotlib's axis is infinite.
+_LAST_LOGIT = 36.0
+_INSET = 0.01  # a judgement: the share by which a view that would pass that logit is narrowed
+# The attribute in which a matplotlib axis records the name of its scale and the Axis that set it.
+_RECORD = "_parzen_scale"
+# The transforms that matplotlib has as scales of its own, by name, and the reverse lookup.
 _OF_MATPLOTLIB = {"log": Log("log", 0.0), "logit": Logit("logit", 0.0, 1.0)}
-_SCALES = {(type(one), one.ends): scale for scale, one in _OF_MATPLOTLIB.items()}
+_SCALE_NAMES = {(type(one), one.ends): name for name, one in _OF_MATPLOTLIB.items()}
 
 
 class Axis(NamedTuple):
-    """The estimate is made on the scale of `transform`, and drawn on that of `shown`.
+    """How the values of one axis of an estimate map to a matplotlib axis.
 
-    `coordinates` take the data's numbers to matplotlib's, to which `shown` applies. With `direct`,
-    a transform is drawn as its own values instead.
+    A data value x has three other forms. The estimate is made in y = transform(x). matplotlib is
+    given the place p = coordinates(x), which differs from x for times and converted units. It
+    spaces the places evenly in shown(p). `shown` starts as `transform`, and changes if the Axes
+    already has a scale. A `direct` axis gives matplotlib y itself, on a linear scale.
+
+    `time_encoding` is set for dates only. Durations are drawn as seconds, and set `has_durations`.
     """
 
     name: str = ""
@@ -49,6 +57,7 @@ class Axis(NamedTuple):
 
     @staticmethod
     def of(columns: Columns, transforms: Transforms, axis: int, d: int) -> Axis:
+        """Return the Axis for column `axis` of d-dimensional data, before it meets any Axes."""
         name = columns.names[axis] if columns.names else ""
         transform = transforms.axes.get(axis)
         encoding = columns.time_encoding(axis)
@@ -67,13 +76,14 @@ class Axis(NamedTuple):
 
     @property
     def _matplotlib_scale(self) -> str:
+        """The name of the matplotlib scale that applies `shown`."""
         if not self.shown or self.direct:
             return "linear"
-        return _SCALES.get((type(self.shown), self.shown.ends), "function")
+        return _SCALE_NAMES.get((type(self.shown), self.shown.ends), "function")
 
     @property
-    def _base(self) -> float:
-        """The length on the scale shown of one unit of matplotlib's scale."""
+    def _unit_length(self) -> float:
+        """The length in shown(p) of one unit of the scale: log 10 where matplotlib uses base 10."""
         return _DECADE if self._matplotlib_scale in _OF_MATPLOTLIB else 1.0
 
     @property
@@ -85,14 +95,16 @@ class Axis(NamedTuple):
         return f"density per {self.coordinates.name}" if self.coordinates.name else "density"
 
     def along(self, places: Array) -> Array:
-        """Return where matplotlib's coordinates lie on the scale shown, in its units."""
-        return (self.shown.forward(places).clip(-FAR, FAR) if self.shown else places) / self._base
+        """Return shown(p) for the places p, in units of matplotlib's scale."""
+        return (
+            self.shown.forward(places).clip(-FAR, FAR) if self.shown else places
+        ) / self._unit_length
 
     def _in_data_units(self, y: Array) -> Array:
         return inverse_within(self.transform, y) if self.transform else y
 
     def placed(self, y: Array) -> Array:
-        """Return matplotlib's coordinates for those of the estimate."""
+        """Return the places p, which matplotlib is given, for the estimate's coordinates y."""
         return y if self.direct else self.coordinates.placed(self._in_data_units(y))
 
     def unplaced(self, places: Array) -> Array:
@@ -104,24 +116,32 @@ class Axis(NamedTuple):
             return self.transform.forward(x) if self.transform else x
 
     def stretch(self, y: Array) -> Array | float:
-        """Return what keeps area equal to mass on the scale shown, and NaN beyond its ends."""
+        """Return the Jacobian |dy/ds| at y, where s = along(p) is the position on the screen.
+
+        A density in y times this factor is a density in s, so areas in the plot are masses. The
+        factor is |dy/dx|·|dx/dp|·|dp/ds|, and NaN where p lies beyond the ends of `shown`.
+        """
         if self.shown == self.transform and self.coordinates is AS_GIVEN:
-            return self._base
+            return self._unit_length
         logs = self.transform.log_jacobian(y) if self.transform else np.zeros(y.shape)
         if self.shown:
             on_axis = self.shown.forward(self.placed(y))
             logs = logs - self.shown.log_jacobian(np.where(np.isfinite(on_axis), on_axis, np.nan))
-        return np.exp(logs) * self.coordinates.length * self._base
+        return np.exp(logs) * self.coordinates.length * self._unit_length
 
     def on(self, ax: Any, letter: str, ends: Array) -> Axis:
-        """Set up an axis of matplotlib for a view between two ends, or adopt what it has."""
+        """Set up the `letter` axis of `ax`, and return this Axis as it will be drawn there.
+
+        `ends` are the lowest and highest y in view. If `ax`, or any Axes that shares the axis, has
+        data already, its scale and units stay as they are and the result adopts them.
+        """
         sharing = getattr(ax, f"get_shared_{letter}_axes", None)
         siblings = [ax, *(sharing().get_siblings(ax) if sharing else ())]
         axes = [getattr(one, f"{letter}axis") for one in siblings]
         has_data = any(map(_has_data, siblings))
         found = self._beside(axes[0]) if has_data else self
         if not found.direct:
-            first = getattr(axes[0], _NOTE, (None, Axis()))[1] if has_data else Axis()
+            first = getattr(axes[0], _RECORD, (None, Axis()))[1] if has_data else Axis()
             found = found._replace(coordinates=found._coordinates(axes, ends, first.unit))
         if has_data:
             return found
@@ -130,10 +150,14 @@ class Axis(NamedTuple):
         else:  # a scale of the transform would be in other units than the axis
             found = found._replace(shown=self.transform and _OF_MATPLOTLIB.get(axes[0].get_scale()))
         for axis in axes:
-            setattr(axis, _NOTE, (axes[0].get_scale(), found))
+            setattr(axis, _RECORD, (axes[0].get_scale(), found))
         return found
 
     def _coordinates(self, axes: list[Any], ends: Array, first_unit: str | None) -> Coordinates:
+        """Return the map from x to p on some shared matplotlib axes.
+
+        `first_unit` is the unit of the estimate that was drawn on them first, if any.
+        """
         if self.time_encoding:
             return of_dates(axes, self.time_encoding, self._in_data_units(ends))
         if self.has_durations:
@@ -141,23 +165,33 @@ class Axis(NamedTuple):
         return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, first_unit)
 
     @property
-    def _own_values(self) -> object:
+    def _direct_key(self) -> object:
+        """A value that is equal for two direct axes that can share a plot, and None for others.
+
+        For dates only the transform's name counts, since its parameters depend on the origin of the
+        time encoding.
+        """
         if not (self.direct and self.transform):
             return None
         return self.transform.name if self.time_encoding else self.transform
 
     def _beside(self, axis: Any) -> Axis:
-        """Return this axis as it is drawn beside other data, which a new scale would distort."""
-        scale, first = getattr(axis, _NOTE, (None, self))
+        """Return this Axis as drawn on a matplotlib axis whose data a new scale would distort.
+
+        It adopts the scale that the axis has. Where that is impossible, because either of the two
+        needs to be direct, it stays as it is, with a warning if they disagree.
+        """
+        scale, first = getattr(axis, _RECORD, (None, self))
         if scale != axis.get_scale():
             first = Axis(shown=self.transform and _OF_MATPLOTLIB.get(axis.get_scale()))
         if not (first.direct or (self.direct and not self.time_encoding)):
             return self._replace(shown=first.shown, direct=False)
-        if first._own_values != self._own_values:
+        if first._direct_key != self._direct_key:
             warn("the Axes already shows data on another scale; draw this estimate on new ones")
         return self
 
     def _set_scale(self, ax: Any, letter: str, ends: Array) -> None:
+        """Give an empty axis the scale of the transform, with ticks that suit the view `ends`."""
         if self.direct or not self.transform:
             return
         from .ticks import TransformScale, set_round_ticks
@@ -175,6 +209,6 @@ class Axis(NamedTuple):
 
 
 def _has_data(ax: Any) -> bool:
-    """Say whether a new scale would distort something. It would only move a line of reference."""
+    """Say whether a new scale would distort anything. Lines such as `axvline` do not count."""
     drawn = (one.get_transform().contains_branch(ax.transData) for one in (*ax.lines, *ax.patches))
     return bool(ax.collections or ax.images or any(drawn))

@@ -12,13 +12,17 @@ from ..._runtime.notices import import_extra
 
 Style = dict[str, Any]
 
-_NOTE = "parzen-note"  # the gid of a note, by which the next finds its place
+_NOTE = "parzen-note"  # the gid of each note, by which later notes find the earlier ones
+# These sizes and counts are judgements.
 _NOTE_SIZE = "x-small"
-_NOTE_LEADING = 1.3
-_NOTE_INSET = 3.0  # points
+_NOTE_LEADING = 1.3  # the distance between notes, in heights of the font
+_NOTE_INSET = 3.0  # the distance of a note from the frame, in points
 _LEAST_NOTED = 1e-4  # a smaller share is not known to two digits
-_ENTRIES_TO_A_COLUMN, _MOST_ENTRIES, _SAMPLED_ENTRIES = 12, 24, 8
-_LUMINANCE = (0.3, 0.59, 0.11)  # of red, green and blue
+_ENTRIES_TO_A_COLUMN = 12  # a longer legend gets two columns
+_MOST_ENTRIES = 24  # a longer legend lists only some of its entries
+_SAMPLED_ENTRIES = 8  # how many it then lists
+_LUMINANCE = (0.3, 0.59, 0.11)  # the conventional weights of red, green and blue in brightness
+# The characters that a backslash does not escape in TeX.
 _TEX_SIGNS = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 
 
@@ -27,6 +31,7 @@ def settings() -> Any:
 
 
 def check_axes(ax: Any, d: int) -> None:
+    """Raise unless `ax` is None or an Axes that suits a d-dimensional plot."""
     if ax is None:
         return
     if not isinstance(ax, import_extra("matplotlib.axes", "plot").Axes):
@@ -38,6 +43,7 @@ def check_axes(ax: Any, d: int) -> None:
 
 
 def check_line_style(style: Style, method: str, hint: str = "") -> None:
+    """Raise if a key of `style` is no property of a line. The error names the public `method`."""
     line = import_extra("matplotlib.lines", "plot").Line2D
     for key in style:
         if not hasattr(line, f"set_{key}"):
@@ -45,7 +51,7 @@ def check_line_style(style: Style, method: str, hint: str = "") -> None:
 
 
 def is_dark(colour: Sequence[float]) -> bool:
-    """Say whether light ink shows better on an RGBA colour. A clear one counts as paper."""
+    """Say whether an RGBA colour is dark. A fully transparent one counts as white."""
     return bool(colour[3] and np.dot(colour[:3], _LUMINANCE) < 0.5)
 
 
@@ -70,6 +76,7 @@ def new_figure(inches: Sequence[float]) -> Any:
 
 
 def in_points(size: str | float) -> float:
+    """Return a font size, which may be a name such as "small", in points."""
     fonts = import_extra("matplotlib.font_manager", "plot")
     return float(fonts.FontProperties(size=size).get_size_in_points())
 
@@ -84,7 +91,10 @@ def literal(name: str) -> str:
 
 
 def legend_label(name: str) -> str:
-    """Do as `literal` for a legend, which leaves out a label that starts with an underscore."""
+    """Escape a name for a legend, which would skip one that is empty or starts with "_".
+
+    Such a name gets a leading space, which `add_legend` takes off again before an underscore.
+    """
     return f" {literal(name)}" if name[:1] in ("_", "") else literal(name)
 
 
@@ -92,13 +102,17 @@ def _notes(ax: Any) -> list[Any]:
     return [note for note in ax.texts if note.get_gid() == _NOTE]
 
 
-def _drop(ax: Any) -> float:
+def _notes_height(ax: Any) -> float:
     """Return the height in points of the notes so far."""
     return _NOTE_LEADING * in_points(_NOTE_SIZE) * len(_notes(ax))
 
 
 def add_legend(ax: Any, title: str = "", source: Any = None, corner: str | None = None) -> Any:
-    """List what is labelled on some Axes, by default these. Of very many, list an even choice."""
+    """Add a legend to `ax` for the labelled artists of `source`, by default `ax`, and return it.
+
+    Of very many entries, it lists a few at even intervals. A legend in a given `corner` goes below
+    any notes.
+    """
     handles, labels = (source or ax).get_legend_handles_labels()
     style: Style = {"title": literal(title) or None}
     if len(handles) > _MOST_ENTRIES:
@@ -106,7 +120,7 @@ def add_legend(ax: Any, title: str = "", source: Any = None, corner: str | None 
         handles, labels = [handles[k] for k in chosen], [labels[k] for k in chosen]
         corner = corner or "upper right"  # a search among so many curves is slow
     if corner:
-        below_notes = 1 - _drop(ax) * ax.figure.dpi / 72 / ax.bbox.height
+        below_notes = 1 - _notes_height(ax) * ax.figure.dpi / 72 / ax.bbox.height
         style |= {"loc": corner, "bbox_to_anchor": (0, 0, 1, below_notes)}
     if len(handles) > _ENTRIES_TO_A_COLUMN:
         style |= {"ncols": 2, "fontsize": "small"}
@@ -117,7 +131,7 @@ def add_legend(ax: Any, title: str = "", source: Any = None, corner: str | None 
 
 
 def labelled(ax: Any, labels: Sequence[str]) -> Any:
-    """Label the axes that have no label yet."""
+    """Give each axis of `ax` its label, unless it has one already, and return `ax`."""
     for letter, label in zip("xyz", labels, strict=False):
         axis = getattr(ax, f"{letter}axis")
         if not axis.get_label_text():
@@ -126,19 +140,23 @@ def labelled(ax: Any, labels: Sequence[str]) -> Any:
 
 
 def percent(share: float) -> str:
+    """Write a share as a percentage with two significant digits."""
     if share < _LEAST_NOTED:
         return f"under {100 * _LEAST_NOTED:g}%"
     return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> Any:
-    """Write in a top corner, below earlier notes. Several are told apart by their colours."""
+    """Write a note in the top right or left corner, and return its artist.
+
+    If the Axes has notes already, the new one goes below them, whichever side they are on.
+    """
     if earlier := _notes(ax):
         right = bool(earlier[0].xy[0])
     return ax.annotate(
         literal(text),
         (float(right), 1.0),
-        (-_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _drop(ax)),
+        (-_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _notes_height(ax)),
         xycoords="axes fraction",
         textcoords="offset points",
         ha="right" if right else "left",

@@ -1,4 +1,8 @@
-"""Where times and quantities lie on an axis of matplotlib, given its converter and its units."""
+"""Where times, quantities and transformed values lie on an axis of matplotlib.
+
+pandas, astropy and pint put converters of their own on an axis. An estimate that is drawn on such
+an axis must place its numbers as they would.
+"""
 
 from __future__ import annotations
 
@@ -20,16 +24,15 @@ from ..._runtime.notices import import_extra, warn
 from ..._runtime.types import Array
 
 _DAY = 86_400.0
+# The mean length of each unit of time, in the Gregorian calendar.
 _SECONDS = {"nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3, "second": 1.0}
-
-FAR = 1e3  # on the scale of a transform, beyond every float of the data
-
-
 _SECONDS |= {"minute": 60.0, "hour": 3600.0, "day": _DAY, "business day": 1.4 * _DAY}
 _SECONDS |= {"week": 7 * _DAY, "month": 30.436875 * _DAY, "quarter": 91.310625 * _DAY}
 _SECONDS |= {"year": 365.2425 * _DAY}
 _ABBREVIATED = {"ns": "nanosecond", "us": "microsecond", "ms": "millisecond", "s": "second"}
 _MOST_KNOTS = 4096  # a judgement: more than an axis has pixels
+# A judgement: this stands for an infinite transformed value. The log of any float is below 710.
+FAR = 1e3
 
 
 class Coordinates(NamedTuple):
@@ -49,6 +52,7 @@ class Coordinates(NamedTuple):
         return places if self.knots is None else places + np.interp(x, *self.knots)
 
     def unplaced(self, places: Array) -> Array:
+        """Return the numbers x that are drawn at some places. This inverts `placed`."""
         if self.knots is not None:
             x, corrections = self.knots
             places = places - np.interp(places, self.placed(x), corrections)
@@ -82,11 +86,16 @@ def _cannot_follow(what: str) -> None:
 
 
 def _nearest_unit(seconds: float) -> str:
+    """Return the name of the unit of time whose length is closest in ratio to `seconds`."""
     return min(_SECONDS, key=lambda unit: abs(math.log(_SECONDS[unit] / seconds)))
 
 
 def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordinates:
-    """pandas draws a regular series at the ordinals of its periods, in local time."""
+    """Return the coordinates on an axis where pandas has drawn a series of a regular `frequency`.
+
+    pandas draws each period at its ordinal, counted in local time. The knots are the starts of up
+    to `_MOST_KNOTS` periods that cover the view `ends`, which are in seconds.
+    """
     pandas = sys.modules["pandas"]
     dtype = pandas.PeriodDtype(frequency)
 
@@ -108,6 +117,7 @@ def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordi
     steps = np.linspace(-1, last - first + 1, _MOST_KNOTS).round().astype(np.int64)
     ordinals = first + np.unique(steps)
     local = (starts(ordinals) - np.datetime64(time_encoding.origin, "s")) / np.timedelta64(1, "s")
+    # Two fixed-point steps solve x + ahead_of_utc(x) = local for the time x in UTC.
     x = local - ahead_of_utc(local - ahead_of_utc(local))
     exists = np.abs(x + ahead_of_utc(x) - local) < 1  # the start of summer time skips an hour
     x, ordinals = x[exists], ordinals[exists]
@@ -115,9 +125,10 @@ def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordi
 
 
 def of_dates(axes: Sequence[Any], time_encoding: TimeEncoding, ends: Array) -> Coordinates:
-    """Follow the converter that any of some shared axes has, or give the first one for dates.
+    """Return the coordinates for dates on some shared matplotlib axes.
 
-    `ends` are those of the view, in seconds.
+    They follow the first converter that any of the axes has. If there is none, the first axis is
+    set up for dates. `ends` are those of the view, in seconds.
     """
     dates = import_extra("matplotlib.dates", "plot")
     days = Coordinates(float(dates.date2num(time_encoding.ticks(0.0))), _DAY, "day")
@@ -152,7 +163,10 @@ def _parsed(text: str) -> Any:
 
 
 def _converting(unit: str, unit_of_axis: Any) -> Coordinates:
-    """Return the coordinates for data in one unit on an axis in another."""
+    """Return the coordinates for data in `unit` on an axis in an astropy or pint unit.
+
+    If there is no linear conversion between the two, this warns and leaves the numbers as given.
+    """
     if unit_of_axis is not None and (source := split(1.0 * unit_of_axis)[1]):
         with suppress(ValueError):
             # In the data's unit, the point p of the axis is at x = start + p·length.
@@ -167,7 +181,10 @@ def _converting(unit: str, unit_of_axis: Any) -> Coordinates:
 
 
 def of_durations(axes: Sequence[Any]) -> Coordinates:
-    """pandas draws a regular series of durations at their counts, and tells its formatter so."""
+    """Return the coordinates for durations, in seconds, on some shared matplotlib axes.
+
+    pandas draws a regular series of durations as counts of a unit, which only its formatter holds.
+    """
     formatter = axes[0].get_major_formatter()
     if type(formatter).__name__ != "TimeSeries_TimedeltaFormatter":
         return of_quantities(axes, "s", None)
@@ -176,7 +193,11 @@ def of_durations(axes: Sequence[Any]) -> Coordinates:
 
 
 def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coordinates:
-    """Follow the unit that any of some shared axes has, or else that of their first estimate."""
+    """Return the coordinates for data in `unit` on some shared matplotlib axes.
+
+    The data is converted to the astropy or pint unit that any of the axes has, or else to
+    `first_unit`, the unit of the first estimate that was drawn on them.
+    """
     for axis in axes:
         if library_of(axis.get_units()) in ("astropy", "pint"):
             return _converting(unit, axis.get_units())
@@ -186,5 +207,5 @@ def of_quantities(axes: Sequence[Any], unit: str, first_unit: str | None) -> Coo
 
 
 def inverse_within(transform: Transform, y: Array) -> Array:
-    """Keep rounding from taking a value to an end, which lies at infinity on the axis."""
+    """Invert a transform, keeping the result strictly between its ends, which map to infinity."""
     return np.clip(transform.inverse(y), *np.nextafter(transform.ends, transform.ends[::-1]))

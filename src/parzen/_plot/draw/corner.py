@@ -12,12 +12,14 @@ from .canvas import Style, add_legend, check_axes, check_line_style, literal, ne
 from .density import DensityPlot
 from .scene import Scene
 
-_PANEL_INCHES = 1.9
-_LEAST_AND_MOST_INCHES = (4.8, 16.0)
+_PANEL_INCHES = 1.9  # a judgement: the side of one panel of a new figure
+_LEAST_AND_MOST_INCHES = (4.8, 16.0)  # a judgement: the range of the side of the whole figure
+# The options of matplotlib's `contour` that a curve does not take.
 _CONTOUR_KEYS = ("cmap", "colors", "linestyles", "linewidths", "norm", "vmin", "vmax")
 
 
 def _for_curves(style: Style) -> Style:
+    """Return the part of a style that applies to the curves on the diagonal."""
     own = {key: value for key, value in style.items() if key not in _CONTOUR_KEYS}
     if str(own.get("label")).startswith("_"):  # it is meant for the legend, which would drop it
         own["label"] = f" {own['label']}"
@@ -29,6 +31,10 @@ def check_corner_style(style: Style) -> None:
 
 
 def read_square(axes: Data, d: int, names: Sequence[str] | None) -> Array | None:
+    """Check the argument `axes`, and return it as a (d, d) array of Axes, or None if it is None.
+
+    `names` are those of the data's columns, which must be in the order of any earlier plot.
+    """
     if axes is None:
         return None
     square = np.array(axes, dtype=object, ndmin=2)
@@ -69,7 +75,11 @@ def _join(square: Array) -> None:
 def draw_corner(
     square: Array | None, panels: dict[tuple[int, int], Scene], contours: DensityPlot
 ) -> Array:
-    """Draw each panel with the options of the contours, and all in one colour."""
+    """Draw the scene of each (row, column), and return the (d, d) array of Axes.
+
+    A new figure is made if `square` is None. All panels take the options of `contours`, and the
+    colour of the first curve.
+    """
     if square is None:
         d = max(panels)[0] + 1
         figure = new_figure([np.clip(d * _PANEL_INCHES, *_LEAST_AND_MOST_INCHES)] * 2)

@@ -12,13 +12,14 @@ from ..._runtime.types import Array
 from .axis import Axis
 from .canvas import Style, axes_for, labelled
 
-SHADE = 0.25
-_HEADROOM = 1.07
-_NOTICED = 1e-3  # the share of a curve that may be left out without a word
+# These are judgements.
+SHADE = 0.25  # the opacity of the fill under a curve
+_HEADROOM = 1.07  # the height kept in view under a note, as a multiple of the peak
+_NOTICED = 1e-3  # the share of a curve that may be left out without a warning
 
 
 def running_area(x: Array, heights: Array) -> Array:
-    """Return the area under straight lines, up to each node."""
+    """Return the integral of a curve from x[0] to each x, by the trapezoidal rule."""
     return np.append(0.0, np.cumsum(np.diff(x) * (heights[1:] + heights[:-1]))) / 2
 
 
@@ -39,6 +40,7 @@ def leave_room_above(ax: Any, top: float) -> None:
 
 
 def on_scale(density: Array, stretch: Array | float) -> Array:
+    """Multiply a density by its `Axis.stretch`, and warn if NaNs in that hide much of it."""
     shown = density * stretch
     if density[np.isnan(shown)].sum() > _NOTICED * density.sum():
         warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
@@ -48,6 +50,7 @@ def on_scale(density: Array, stretch: Array | float) -> Array:
 def plot_steps(
     ax: Any, edges: Array, density: Array, axis: Axis, filled: bool, style: Style
 ) -> Any:
+    """Draw a histogram of k densities between k + 1 edges, and return the Axes."""
     defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
     ax = axes_for(ax, 1)
     axis = axis.on(ax, "x", edges[[0, -1]])
@@ -61,6 +64,7 @@ def plot_steps(
 
 
 def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style: Style) -> Any:
+    """Draw a selector's score against the bandwidth h, mark the `best` h, and return the Axes."""
     ax = axes_for(ax, 1)
     order = np.argsort(h)
     h, scores = h[order], scores[order]

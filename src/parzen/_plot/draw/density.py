@@ -1,4 +1,4 @@
-"""One plot of a density: its options, and the order in which its parts are drawn."""
+"""One plot of a density: its options, the order of its parts, and how a curve follows a zoom."""
 
 from __future__ import annotations
 
@@ -33,13 +33,14 @@ from .regions import Levels, Mesh, has_colours, label_contours, stand_in
 from .scene import Scene
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
-_MOST_LEVELS = 1000
-_OUTLINE = 0.5  # the width of the line round a filled region
-_IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")
+_MOST_LEVELS = 1000  # a judgement
+_OUTLINE = 0.5  # a judgement: the width in points of the line round a filled region
+_IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")  # the options that go to a heat map
 _PLOT_KEYS = ("scalex", "scaley")  # those of matplotlib's `plot` that are not of its line
 
 
 def _read_shares(probabilities: Data) -> Array:
+    """Check the argument `probabilities`, and return its distinct values in ascending order."""
     shares = np.unique(float_array(probabilities, "probabilities"))
     if not (len(shares) and ((shares > 0) & (shares < 1)).all()):
         raise ValueError(
@@ -49,6 +50,7 @@ def _read_shares(probabilities: Data) -> Array:
 
 
 def _read_levels(levels: Data) -> int | Array:
+    """Check the argument `levels`, and return a number of contours or their ascending heights."""
     if is_scalar(levels) and hasattr(levels, "__index__"):
         return integer(levels, "levels", 1, _MOST_LEVELS)
     heights = np.unique(float_array(levels, "levels"))
@@ -107,6 +109,7 @@ class DensityPlot:
         self.contoured = not self.image or own_shares or self.levels is not None
 
     def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
+        """Draw a scene, and return the Axes. `note` is the template for the share out of view."""
         ax = axes_for(self.ax, len(scene.nodes))
         each = zip(scene.axes, "xyz", scene.nodes, strict=False)
         axes = [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
@@ -124,6 +127,11 @@ class DensityPlot:
         return labelled(ax, [axis.label for axis in axes])
 
     def _levels(self, scene: Scene, top: float) -> Levels:
+        """Return the heights of the contours and their labels, given the highest density `top`.
+
+        `levels` gives either their number or the heights themselves. Without it, each contour
+        encloses one of the `shares` of the mass.
+        """
         if isinstance(self.levels, int):
             locator = import_extra("matplotlib.ticker", "plot").MaxNLocator(self.levels + 1)
             heights = locator.tick_values(0, top)
@@ -140,7 +148,7 @@ class DensityPlot:
         return {level: named[level] for level in sorted(named) if level <= top}
 
     def _draw_regions(self, ax: Any, axes: Sequence[Axis], scene: Scene) -> Any:
-        """Draw a 2-D or 3-D grid, and return its colour."""
+        """Draw the heat map, contours or surfaces of a 2-D or 3-D scene. Return their colour."""
         mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
         nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
         stretches = (axis.stretch(y) for axis, y in zip(axes, mesh, strict=True))
@@ -163,6 +171,7 @@ class DensityPlot:
         return line.get_color()
 
     def _draw_levels(self, mesh: Mesh, levels: Levels, line: Any, style: Style) -> None:
+        """Draw surfaces in 3-D, or else contours with any fills and labels, styled as `line`."""
         crossed = [level for level in levels if 0 < level <= np.nanmax(mesh.density)]
         if len(mesh.nodes) == 3:
             mesh.draw_surfaces(crossed, line.get_color(), style)
@@ -179,6 +188,12 @@ class DensityPlot:
 
 
 class ZoomedCurve:
+    """Draws a 1-D scene with its fill, band and rug, and extends them when the axis widens.
+
+    If the view cuts off some mass, a note gives that share, by the template `note`, and is updated
+    whenever the limits of the axis change.
+    """
+
     def __init__(
         self, ax: Any, axis: Axis, scene: Scene, filled: bool, style: Style, note: str
     ) -> None:
@@ -203,7 +218,7 @@ class ZoomedCurve:
             self._follow(ax)
 
     def _arrays(self) -> tuple[Array, Array, list[Array]]:
-        """Return the line, and the lower and upper edges of each fill."""
+        """Return the line's x and heights, and the (2, m) lower and upper edges of each fill."""
         (y,) = self.scene.nodes
         stretch = 1.0 if self.scene.cumulative else self.axis.stretch(y)
         heights = on_scale(self.scene.values, stretch)
@@ -212,7 +227,7 @@ class ZoomedCurve:
         return self.axis.placed(y), heights, spans
 
     def _follow(self, ax: Any) -> None:
-        """Fill the axis, and say what it leaves out."""
+        """Extend the curve to the axis's present limits, and update the note."""
         if not (self.line.axes and self.scene.unseen):
             return
         ends = self.axis.unplaced(np.sort(ax.get_xlim()))
@@ -222,7 +237,10 @@ class ZoomedCurve:
         self.note.set_text(literal(self.wording.format(percent(share))) if share else "")
 
     def _redraw(self, ax: Any, scene: Scene) -> None:
-        """The limits of the data on the x axis stay as they are, or it would grow again."""
+        """Put a wider scene into the existing artists.
+
+        The data limits of the x axis stay as they are, or autoscaling would widen it again.
+        """
         self.scene = scene
         x, heights, spans = self._arrays()
         self.line.set_data(x, heights)

@@ -29,10 +29,14 @@ from .shapes import Group, Places, draw_ridges, draw_stack, draw_violins
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
-# The parts of a colour map that show on a light and on a dark ground, where it runs dark to light.
-_MAP_ON_LIGHT, _MAP_ON_DARK = (0.05, 0.85), (0.3, 1.0)
-_INCHES_TO_A_GROUP, _MOST_INCHES = 0.135, 40.0  # of a new figure, so that each has its label
-_MARGIN_FOR_A_NOTE = 0.08
+# These are judgements. The first two are the parts of the default colour map, which runs from dark
+# to light, that show on a light and on a dark background.
+_MAP_ON_LIGHT = (0.05, 0.85)
+_MAP_ON_DARK = (0.3, 1.0)
+_INCHES_TO_A_GROUP = 0.135  # the room in a new figure for each group's name
+_MOST_INCHES = 40.0  # the longest side of such a figure
+_MARGIN_FOR_A_NOTE = 0.08  # above violins, as a share of their range
+# The third of the Axes, counted from the left, that a legend covers. Earlier ones win ties.
 _THIRDS = {"upper right": 2, "upper left": 0, "upper center": 1}
 
 
@@ -51,6 +55,7 @@ class GroupPlot:
         check_line_style(self.style, "Batch.plot", "; limits belong to batch")
 
     def draw(self, scene: GroupScene, equal_peaks: bool) -> Any:
+        """Draw a scene, and return the Axes. With `equal_peaks`, each curve peaks at 1."""
         ax = self._axes(len(scene.names))
         upright = self.kind == "violin"
         axis = scene.axis.on(ax, "y" if upright else "x", scene.ends)
@@ -94,7 +99,7 @@ class GroupPlot:
         return new_figure(inches).add_subplot()
 
     def _styles(self, ax: Any, count: int) -> list[Style]:
-        """Return each group's style. Those that outnumber the colour cycle follow a colour map."""
+        """Return each group's style. If the colour cycle is too short, a colour map is used."""
         fits_cycle = self.cmap is None and count <= len(settings()["axes.prop_cycle"])
         if fits_cycle or {"color", "c"} & set(self.style):
             return [self.style] * count
@@ -115,7 +120,7 @@ def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:
 
 
 def _lowest_corner(ax: Any) -> str:
-    """Return where the curves leave most room, since matplotlib would put a legend on a fill."""
+    """Return the legend's place above the lowest curves. matplotlib would put it on a fill."""
     to_axes = ax.transData + ax.transAxes.inverted()
     x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
     return min(_THIRDS, key=lambda name: y[np.floor(3 * x) == _THIRDS[name]].max(initial=0.0))

@@ -1,7 +1,4 @@
-"""Contours, heat maps and surfaces of a density on a mesh.
-
-`nodes` has an array of coordinates for each axis, in the shape of the density.
-"""
+"""Contours with their labels, heat maps and surfaces of a density on a mesh."""
 
 from __future__ import annotations
 
@@ -17,23 +14,25 @@ from .canvas import Style, in_points, literal, settings
 
 Levels = dict[float, str]  # ascending heights, and what each is called
 
+# The options that go to the line of `stand_in`. In 3-D, only the first two do.
 _LINE_KEYS = ("color", "label", "linestyle", "ls", "linewidth", "lw")
-_DEEPEST_SHADE = 0.6
-_OVER_THE_GRID = 0.7  # a z-order, which is still under the observations
-
-_SIZE = "x-small"
+# The remaining constants are judgements.
+_DEEPEST_SHADE = 0.6  # the opacity of the innermost filled region
+_OVER_THE_GRID = 0.7  # the z-order of a heat map, which is still under the observations
+_LABEL_SIZE = "x-small"
 _LETTER = 0.7  # the width of a digit, in heights of the font
-_LEAST_LENGTH = 3.0  # in labels; a shorter piece would be mostly gap
-_LEAST_ROOM = 0.35  # in heights of the font; with less, a label hides more than it tells
-_AMPLE_ROOM = 1.5
-_MOST_PIECES = 5
-_PLACES = 100  # tried along each piece
+_LEAST_LENGTH = 3.0  # of a piece of contour that gets a label, in widths of that label
+_LEAST_ROOM = 0.35  # the clearance that a label needs, in heights of the font
+_AMPLE_ROOM = 1.5  # the clearance beyond which more is no better
+_MOST_PIECES = 5  # how many of a contour's longest pieces are tried
+_PLACES = 100  # how many places are tried along each piece
 
 
 def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> tuple[Any, Style]:
-    """Return a line that takes a region's place in the cycle and the legend, and the style left.
+    """Add an invisible line that stands for the contours in the colour cycle and the legend.
 
-    It has one point, at the peak, because an empty one would draw 3-D limits to the origin.
+    Return the line, and the part of `style` that it did not take. The line has one point, at the
+    peak, because an empty one would pull the limits of a 3-D Axes to the origin.
     """
     point = [x.flat[[density.argmax()]] for x in nodes]
     keys = _LINE_KEYS if len(nodes) == 2 else _LINE_KEYS[:2]
@@ -42,7 +41,10 @@ def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> t
 
 
 def _corners(x: Array) -> Array:
-    """Return a coordinate at the corners of cells that end half-way between the nodes."""
+    """Map one coordinate of (m, n) nodes to the (m + 1, n + 1) corners of the cells around them.
+
+    Cells end half-way between the nodes, and at the outermost nodes.
+    """
     for _ in range(2):  # once along each axis, since each pass transposes
         x = np.concatenate([x[:1], x[:-1] + np.diff(x, axis=0) / 2, x[-1:]]).T
     return x
@@ -58,11 +60,14 @@ def has_colours(style: Style) -> bool:
 
 
 class Mesh(NamedTuple):
+    """A 2-D or 3-D density to draw on `ax`. `nodes` has each coordinate in the density's shape."""
+
     ax: Any
     nodes: Sequence[Array]
     density: Array
 
     def draw_image(self, style: Style) -> None:
+        """Draw a heat map with one cell for each node."""
         density = self.density
         defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
         if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
@@ -72,6 +77,11 @@ class Mesh(NamedTuple):
         self.ax.pcolormesh(*(_corners(x).T for x in self.nodes), density.T, **(defaults | style))
 
     def fill_contours(self, levels: Levels, open_top: bool, colour: Any, style: Style) -> None:
+        """Fill the region above each level, in deeper shades of `colour` towards the peak.
+
+        The top band ends at the peak, unless `open_top` leaves it unbounded. A colour map then
+        gives the same colours whatever the peak is.
+        """
         to_rgba = import_extra("matplotlib.colors", "plot").to_rgba
         count = len(levels)
         shades = [to_rgba(colour, _DEEPEST_SHADE * k / count) for k in range(1, count + 1)]
@@ -84,6 +94,7 @@ class Mesh(NamedTuple):
         self.ax.contourf(*(x.T for x in self.nodes), self.density.T, edges, **(defaults | style))
 
     def draw_contours(self, levels: Levels, line: Any, style: Style) -> Any:
+        """Draw contours in the colour, width and dashes of `line`, and return their ContourSet."""
         defaults = {"linestyles": line.get_linestyle(), "linewidths": line.get_linewidth()}
         if not has_colours(style):
             defaults["colors"] = [line.get_color()]
@@ -93,6 +104,7 @@ class Mesh(NamedTuple):
         return self.ax.contour(x.T, y.T, positive.T, _just_below(levels), **(defaults | style))
 
     def draw_surfaces(self, levels: list[float], colour: Any, style: Style) -> None:
+        """Draw a translucent surface at each level, by marching cubes (Lorensen and Cline 1987)."""
         from scipy.ndimage import map_coordinates
 
         marching_cubes = import_extra("skimage.measure", "plot").marching_cubes
@@ -107,10 +119,12 @@ class Mesh(NamedTuple):
 
 
 def _arc(piece: Array) -> Array:
+    """Return the arc length up to each vertex of a polyline of shape (k, 2)."""
     return np.concatenate([[0.0], np.hypot(*np.diff(piece, axis=0).T).cumsum()])
 
 
 def _places(piece: Array, width: float) -> Array:
+    """Return the starts, middles and ends of labels along a polyline, of shape (3, _PLACES, 2)."""
     arc = _arc(piece)
     middles = np.linspace(width, arc[-1] - width, _PLACES)
     along = np.add.outer([-width / 2, 0.0, width / 2], middles)
@@ -120,7 +134,12 @@ def _places(piece: Array, width: float) -> Array:
 def _best_place(
     pieces: list[Array], obstacles: Array, frame: Any, height: float, width: float
 ) -> Array | None:
-    """Return the start, middle and end of the best label on some pieces, if any has room."""
+    """Return the (3, 2) start, middle and end of the best label on a contour, if any has room.
+
+    `pieces` are the contour's polylines. The label has the given `height` and `width`, and must
+    keep clear of the (k, 2) `obstacles` and of the bounding box `frame`. All are in pixels. The
+    best place maximises clearance × straightness⁸, where straightness is chord over arc length.
+    """
     from scipy.spatial import KDTree
 
     longest = sorted(pieces, key=lambda piece: -_arc(piece)[-1])[:_MOST_PIECES]
@@ -138,9 +157,12 @@ def _best_place(
 
 
 def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any, halo: bool) -> None:
-    """A `halo` in the colour of the ground keeps the labels legible on any fill."""
+    """Write each contour's name on it once, where it runs straight and clear of its neighbours.
+
+    With `halo`, the text is outlined in the background colour, so that it is legible on any fill.
+    """
     ax.get_xlim()  # settles the limits, and with them the pixels
-    height = in_points(_SIZE) * ax.figure.dpi / 72
+    height = in_points(_LABEL_SIZE) * ax.figure.dpi / 72
     paths = map(ax.transData.transform_path, contours.get_paths())
     levels = [path.to_polygons(closed_only=False) for path in paths]
     labels: list[Array] = []
@@ -156,7 +178,7 @@ def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any, ha
             contours,
             fmt=dict(zip(contours.levels, map(literal, names), strict=True)),
             manual=ax.transData.inverted().transform([middle for _, middle, _ in labels]),
-            fontsize=_SIZE,
+            fontsize=_LABEL_SIZE,
             colors=[settings()["text.color"] if colour is None else colour],
             inline_spacing=2,
         )

@@ -12,9 +12,10 @@ from .axis import Axis
 
 
 class Scene(NamedTuple):
-    """Values on a grid, on the scales of some axes, and what else a plot shows.
+    """A density on a grid, in the estimate's own coordinates, and what else its plot shows.
 
-    `nodes` are the grid's axes or, if it is sheared, arrays in the shape of the values.
+    `nodes` has one 1-D array for each axis of the grid. If the grid is sheared, each is instead an
+    array in the shape of `values`.
     """
 
     nodes: Sequence[Array]
@@ -22,19 +23,24 @@ class Scene(NamedTuple):
     axes: Sequence[Axis]
     levels: Callable[[Array], Array]  # the heights that enclose shares of the mass
     cumulative: bool = False
-    cut: Array = np.zeros((3, 2), bool)  # the ends at which the view leaves something out
-    outside: float = 0.0
-    band: Array | None = None
-    marks: Array | None = None
-    # For a curve: the share unseen between other ends, the scene that goes on to them, and the
-    # scene for an axis without its transform.
+    cut: Array = np.zeros((3, 2), bool)  # for each axis, whether each end cuts off some mass
+    outside: float = 0.0  # the share of the mass that is cut off
+    band: Array | None = None  # the lower and upper confidence limits, of shape (2, m)
+    marks: Array | None = None  # the observations to draw, of shape (n, d)
+    # The rest serve curves. Given new ends of the axis, this returns the share of mass not shown.
     unseen: Callable[[Array], float] | None = None
+    # Given new ends, this returns a scene that extends to them, or None if this one will do.
     widened: Callable[[Array], Scene | None] | None = None
+    # This returns a scene whose view suits a linear axis, for data that has a transform.
     untransformed: Callable[[], Scene] | None = None
 
 
 class GroupScene(NamedTuple):
-    """The curves of some groups on the scale of one axis, with None for a group that has none."""
+    """The curves (x, density) of some groups along one axis, with None for a group without one.
+
+    `title` names the grouping. `ends` are those of the view, and `cut` says whether each cuts off
+    some mass. `outside` is the largest share of any group's mass that is cut off.
+    """
 
     names: Sequence[str]
     curves: Sequence[tuple[Array, Array] | None]

@@ -1,4 +1,4 @@
-"""The shapes that groups can take: curves, layers, ridges and violins."""
+"""Draws groups as stacked areas, ridges or violins, and names the last two along an axis."""
 
 from __future__ import annotations
 
@@ -13,31 +13,37 @@ from ..._runtime.types import Array
 from .canvas import Style, in_points, legend_label, literal, settings
 from .curves import draw_curve, running_area
 
-SMALLEST_FONT = 6.0
+# All of these are judgements. Those for the names of groups come first.
+_SMALLEST_FONT = 6.0  # in points
 _LEADING = 1.15  # the room that a line of text needs, in heights of the font
-_LETTER = 0.55  # and that a letter needs
-_SLANT, _SLANTED_ROOM = 40, 2.0  # in degrees, and the room that slanted names need
+_LETTER = 0.55  # the room that a letter needs, in heights of the font
+_SLANT = 40  # the angle of slanted names, in degrees
+_SLANTED_ROOM = 2.0  # the room that a slanted name needs, in heights of the font
 
-_FILL = 0.55  # the opacity of a ridge, a violin or a layer
-_VEIL = 0.85  # by which a ridge hides those behind it
-_LINE_SHARE, _THINNEST_LINE = 0.05, 0.4  # an outline's share of a group's room, and its points
-_LAYER_POINTS = 80.0  # the room that the layers of a stack share, since most are thin somewhere
+_FILL = 0.55  # the opacity of a ridge, a violin or a stacked area
+_BACKING = 0.85  # the opacity of the background-coloured fill by which a ridge hides others
+_LINE_SHARE = 0.05  # the width of an outline, as a share of its group's room
+_THINNEST_LINE = 0.4  # in points
+_STACK_POINTS = 80.0  # the room that all stacked areas share; little, since most are thin somewhere
 _MOST_STACK_NODES = 4096
-_RIDGE_ROWS = 1.5  # the height of a typical ridge
-_TALLEST_RIDGE = 2.5  # in typical ones; a higher peak lowers them all
-_LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so crowded ones overlap more
-_RIDGE_LAYERS = (1.6, 1.9)  # z-orders between those of the grid and of other lines
-_RIDGE_FOOT = 0.2  # rows left clear below the last ridge
-_FLOOR_OPACITY = 0.5
-_VIOLIN_WIDTH = 0.9
-_SHORTEST_MARK = 0.2  # so that the quartiles of a thin violin can be seen
-_FAINT = 1e-3  # of a curve's peak, and of its area
+_RIDGE_ROWS = 1.5  # the height of a typical ridge, in distances between ridges
+_TALLEST_RIDGE = 2.5  # in typical ridges; a higher peak lowers them all
+_LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so close ridges overlap more
+_RIDGE_ZORDERS = (1.6, 1.9)  # between those of the grid and of other lines
+_RIDGE_FOOT = 0.2  # the gap below the last ridge, in distances between ridges
+_FLOOR_OPACITY = 0.5  # of the grid line under each ridge
+_VIOLIN_WIDTH = 0.9  # of the widest violin, in distances between violins
+_SHORTEST_MARK = 0.2  # in the same unit, so that the quartiles of a thin violin can be seen
+_NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
 
 
 class Places:
-    """The places are matplotlib's categories, so whatever else is drawn by name agrees on them.
+    """An axis on which each group has an integer place and a name.
 
-    They count from 0: to the right on the x axis, and downward on the y axis.
+    The places are matplotlib's categories, so later plots on the same Axes agree on them. They
+    count from 0: to the right on the x axis, and downward on the y axis. `of_groups` has the place
+    of each given name, and `names` every name on the axis, earlier ones included. `room` is the
+    distance between places, in points.
     """
 
     def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
@@ -55,13 +61,14 @@ class Places:
         self.room = float(length * 72 / ax.figure.dpi / self.count)  # in points
 
     def write_names(self) -> None:
-        """Tick each place. Crowded names are turned, then shrunk, then thinned out."""
+        """Tick each place. Names that do not fit are turned, then shrunk, then thinned out."""
         size = in_points(settings()[f"{self.letter}tick.labelsize"])
         across = self.letter == "x"
+        # Between two places lie half of each name and a space.
         letters = np.convolve([len(name) for name in self.names], [0.5, 0.5]).max() + 1
         turned = bool(across and _LETTER * size * letters > self.room)
         if turned or not across:
-            size = min(size, max(self.room / _LEADING, SMALLEST_FONT))
+            size = min(size, max(self.room / _LEADING, _SMALLEST_FONT))
         shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
         slanted = turned and self.room > _SLANTED_ROOM * size
         anchor = {"ha": "right" if slanted or not across else "center"}
@@ -88,16 +95,16 @@ class Group(NamedTuple):
         return float(np.nanmax(self.heights, initial=0.0))
 
     def body(self) -> tuple[Array, Array]:
-        """Return the curve without any tips that are only a line, and hold next to nothing."""
+        """Return x and the heights without tails whose height and area are both negligible."""
         f = np.nan_to_num(self.heights).clip(0)
         areas = running_area(self.x, f)
-        inner = (areas > _FAINT * areas[-1]) & (areas < (1 - _FAINT) * areas[-1])
-        seen = np.flatnonzero(inner | (f >= _FAINT * self.peak))
+        inner = (areas > _NEGLIGIBLE * areas[-1]) & (areas < (1 - _NEGLIGIBLE) * areas[-1])
+        seen = np.flatnonzero(inner | (f >= _NEGLIGIBLE * self.peak))
         part = slice(max(seen[0] - 1, 0), seen[-1] + 2)
         return self.x[part], self.heights[part]
 
     def outline(self, room: float) -> Style:
-        """Return the style of a line round a fill, which must leave most of the room to it."""
+        """Return the style for an outline that is thin beside the group's `room`, in points."""
         width = min(settings()["lines.linewidth"], max(room * _LINE_SHARE, _THINNEST_LINE))
         return self.style if "lw" in self.style else {"linewidth": width} | self.style
 
@@ -107,15 +114,15 @@ def _fill_like(line: Any) -> Style:
 
 
 def draw_stack(ax: Any, groups: list[Group]) -> None:
-    """Stack the first group on top, as the legend does."""
+    """Draw the densities as stacked areas, with the first group on top, as in the legend."""
     x = np.unique(np.concatenate([group.x for group in groups]))
     if len(x) > _MOST_STACK_NODES:
         landmarks = [g.x.take([0, 1, int(g.heights.argmax()), -2, -1], mode="wrap") for g in groups]
         x = np.unique(np.concatenate([x[:: len(x) // _MOST_STACK_NODES], *landmarks]))
-    layers = [np.interp(x, group.x, group.heights, 0.0, 0.0) for group in groups]
-    tops = np.cumsum([np.zeros(len(x)), *layers[::-1]], axis=0)[::-1]
+    heights = [np.interp(x, group.x, group.heights, 0.0, 0.0) for group in groups]
+    tops = np.cumsum([np.zeros(len(x)), *heights[::-1]], axis=0)[::-1]
     for group, top, bottom in zip(groups, tops, tops[1:], strict=False):
-        line = draw_curve(ax, x, top, False, group.outline(_LAYER_POINTS / len(groups)))
+        line = draw_curve(ax, x, top, False, group.outline(_STACK_POINTS / len(groups)))
         ax.fill_between(x, bottom, top, label=legend_label(group.name), **_fill_like(line))
 
 
@@ -125,15 +132,15 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     typical = max(np.median(peaks), max(peaks) / _TALLEST_RIDGE) or 1.0
     height = max(_RIDGE_ROWS, _LEAST_RIDGE_POINTS / places.room) / typical
     *ground, opacity = ax.get_facecolor()
-    veil = {"facecolor": (*ground, _VEIL * opacity), "linewidth": 0}
+    backing = {"facecolor": (*ground, _BACKING * opacity), "linewidth": 0}
     for group in groups:
         x, f = group.body()
         place = places.of_groups[group.rank]
-        front = {"zorder": np.interp(place, [0, places.count], _RIDGE_LAYERS)}
-        ax.fill_between(x, place, place - height * f, **veil, **front)
+        front = {"zorder": np.interp(place, [0, places.count], _RIDGE_ZORDERS)}
+        ax.fill_between(x, place, place - height * f, **backing, **front)
         (line,) = ax.plot(x, place - height * f, **(front | group.outline(places.room)))
         ax.fill_between(x, place, place - height * f, **_fill_like(line), **front)
-    if places.room >= SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
+    if places.room >= _SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
         ax.grid(True, axis="y", alpha=_FLOOR_OPACITY * settings()["grid.alpha"])
     ax.update_datalim([(0, 0), (0, places.count - 1 + _RIDGE_FOOT)], updatex=False)
     ax.yaxis.set_inverted(True)
@@ -141,6 +148,7 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
 
 
 def draw_violins(ax: Any, groups: list[Group], places: Places) -> None:
+    """Draw each density mirrored about its place, all on one scale, with lines at its quartiles."""
     widest = max(group.peak for group in groups) or 1.0
     ink = {"colors": settings()["text.color"], "linestyles": [":", "-", ":"]}
     for group in groups:
@@ -151,7 +159,7 @@ def draw_violins(ax: Any, groups: list[Group], places: Places) -> None:
         along = np.concatenate([y, y[::-1], y[:1]])
         (line,) = ax.plot(place + across, along, **group.outline(places.room))
         ax.fill_betweenx(y, place - half, place + half, **_fill_like(line))
-        reach = np.maximum(np.interp(group.quartiles, y, half, np.nan, np.nan), _SHORTEST_MARK / 2)
-        ax.hlines(group.quartiles, place - reach, place + reach, lw=line.get_linewidth(), **ink)
+        arm = np.maximum(np.interp(group.quartiles, y, half, np.nan, np.nan), _SHORTEST_MARK / 2)
+        ax.hlines(group.quartiles, place - arm, place + arm, lw=line.get_linewidth(), **ink)
     ax.update_datalim([(-0.5, 0), (places.count - 0.5, 0)], updatey=False)
     ax.set_xmargin(0)
