@@ -7,17 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from stored import (
-    FIRST_FORMAT,
-    FOLDER,
-    MAKERS,
-    NEEDS,
-    TABLE,
-    behaviour,
-    opened,
-    recorded,
-    stored_bytes,
-)
+from stored import FIRST_FORMAT, FOLDER, MAKERS, NEEDS, behaviour, opened, recorded, stored_bytes
 
 import parzen
 from parzen import KDE
@@ -57,12 +47,13 @@ def test_a_stored_object_opens_before_parzen_is_imported(name):
     subprocess.run([sys.executable, "-c", code, FOLDER / f"{name}-v1.pickle"], check=True)
 
 
-@pytest.mark.parametrize("name", ["kde", "kde-large", "bins", "accumulator"])
-def test_stored_keys_are_those_of_the_format(name):
-    def keys(state):
-        return {k: keys(v) for k, v in state.items()} if isinstance(state, dict) else None
+def stored_state(name, version):
+    """Return the state in a stored pickle, as it is before any migration."""
 
     class Raw:
+        def __new__(cls, *arrays):
+            return object.__new__(cls)
+
         def __setstate__(self, state):
             self.state = state
 
@@ -70,8 +61,24 @@ def test_stored_keys_are_those_of_the_format(name):
         def find_class(self, module, name):
             return Raw if module == "parzen" else super().find_class(module, name)
 
-    raw = Reader(io.BytesIO(stored_bytes(name, FORMAT_VERSION))).load()
-    assert keys(MAKERS[name]().__getstate__()) == keys(raw.state)
+    return Reader(io.BytesIO(stored_bytes(name, version))).load().state
+
+
+def keys(state):
+    if isinstance(state, list):
+        return [*filter(None, map(keys, state))]
+    return {k: keys(v) for k, v in state.items()} if isinstance(state, dict) else None
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name for name in MAKERS if name.startswith(("kde", "bins", "acc", "batch-", "compari"))],
+)
+def test_stored_keys_are_those_of_the_format(name):
+    """A field that is renamed in the code must not change the format unnoticed."""
+    expected = keys(stored_state(name, FORMAT_VERSION))
+    assert keys(MAKERS[name]().__getstate__()) == expected
+    assert keys(opened(name, FIRST_FORMAT.get(name, 1)).__getstate__()) == expected
 
 
 def test_stored_names_are_the_public_objects():
@@ -103,7 +110,7 @@ def test_units_are_kept_and_the_first_format_has_none():
 
 
 def test_the_name_of_a_whole_array_is_dropped_from_the_first_format():
-    state = KDE(TABLE, 1.0).__getstate__() | {"version": 1}
+    state = stored_state("kde-matrix", 1)
     state["sample"]["names"] = ("whole",)
     (kde := object.__new__(KDE)).__setstate__(state)
     assert kde.marginal(1).d == 1

@@ -1,7 +1,7 @@
-"""What a pickle holds, and what keeps those of every release opening.
+"""The version of stored state, and what keeps the pickles of every release opening.
 
-State holds a version, built-in values and arrays, under the keys named here, so private classes
-and their fields are free to change. A new version needs a migration in `_current`.
+A class's state is a dict of built-in values and arrays, which it writes and reads by name. Those
+keys are the format: a change to one needs a higher version, and a migration in `current`.
 """
 
 from __future__ import annotations
@@ -13,21 +13,23 @@ from typing import Any, TypeAlias
 State: TypeAlias = dict[str, Any]
 
 FORMAT_VERSION = 5
-# The keys of each public class, in the order in which `packed` takes the values behind them.
-_CLASSES = {
-    "Bins": "axes counts squares tally weight_type",
-    "Accumulator": "weight_type nan_policy max_bins transform bounds tally bins",
-    "KDE": "sample kernel scales correlation limits boundary factors sensitivity fine_spacing "
-    "heights unsharpened is_marginal radial",
-    "Batch": "names categories columns sizes kernel transforms limits boundary ends kept",
+# The keys that format 5 renamed. Only "kept" depends on where it stands.
+_RENAMED = {
+    "scales": "bandwidths", "heights": "multipliers", "extent": "observed",
+    "unsharpened": "observations", "is_marginal": "is_projection",
+}  # fmt: skip
+# What formats 2 to 4 added to a class, and what an object from before had in effect.
+_ADDED: dict[str, State] = {
+    "KDE": {"heights": None, "unsharpened": None, "is_marginal": False, "radial": False},
+    "Accumulator": {"transform": None, "bounds": None},
+    "Histogram": {"_units": None},
 }
-_KEYS = _CLASSES | {  # and of their parts, which the version of the whole covers
-    "sample": "points weights names units clocks transforms weight_type n total square_total kept "
-    "squares extent nodes resolution",
-    "tally": "n low high unit names units weight_unit clocks transforms",
-    "kept samples": "rows values weights offsets bandwidths limits transforms",
-    "capped bins": "spacing points counts squares",
-}
+# The meaning of each place in the tuples of formats 1 to 4.
+_COLUMNS = "names", "units", "weight_unit", "clocks"
+_TIME_ENCODING = "kind", "origin", "resolution", "zone"
+_LOG, _ASINH = ("name", "origin", "sign"), ("name", "origin", "scale")
+_TRANSFORMS = {"log": _LOG, "shifted_log": _LOG, "asinh": _ASINH}
+_QUANTILE = "name", "lower", "upper"
 # Format 1 named public objects by these modules. No real module may take one of the names.
 _RELEASED_MODULES = """
     _accumulator _bandwidth.problem _batch.run _bins _grid _histogram _inference.intervals
@@ -35,79 +37,67 @@ _RELEASED_MODULES = """
 """
 
 
-def packed(kind: str, *values: Any) -> State:
-    state = dict(zip(_KEYS[kind].split(), values, strict=True))
-    return {"version": FORMAT_VERSION, **state} if kind in _CLASSES else state
+def _named(keys: tuple[str, ...], values: tuple[Any, ...] | None) -> State | None:
+    return dict(zip(keys, values, strict=True)) if values else None
 
 
-def unpacked(kind: str, state: State) -> list[Any]:
-    state = _current(kind, state) if kind in _CLASSES else state
-    return [state[key] for key in _KEYS[kind].split()]
+def _part_in_format_5(old: State) -> State:
+    """Convert the state of an object, or of one of its parts, from any of formats 1 to 4."""
+    part = {_RENAMED.get(key, key): value for key, value in old.items()}
+    for key in ("sample", "observations", "tally", "_pool"):
+        if part.get(key):
+            part[key] = _part_in_format_5(part[key])
+    if "total" in part or "low" in part:  # a sample or a tally, which had a key for each of these
+        names, *others = (part.pop(key, None) for key in _COLUMNS)
+        # In format 1, the name of a whole DataArray could pass for that of a column.
+        d = len(part["low"]) if "low" in part else part["points"].shape[1]
+        part["columns"] = (names if len(names or ()) == d else None, *others)
+        part.setdefault("transforms", None)
+    if "columns" in part:
+        names, units, weight_unit, times = part["columns"]
+        part["columns"] = {"names": names, "units": units, "weight_unit": weight_unit}
+        part["columns"]["time_encodings"] = [_named(_TIME_ENCODING, one) for one in times or ()]
+    if part.get("transforms"):
+        each, limits = part["transforms"]
+        each = [one and _named(_TRANSFORMS.get(one[0], _QUANTILE), one) for one in each]
+        part["transforms"] = {"each": each, "limits": limits}
+    if "total" in part:
+        part["row_mask"] = part.pop("kept")
+    elif "kept" in part:  # a batch
+        part["stored"] = [*map(_part_in_format_5, part.pop("kept"))]
+    return part
 
 
-def _from_format_1(kind: str, state: State) -> State:
-    """Format 2 added the units of data, and the heights of a marginal's terms."""
-    if kind == "KDE":
-        sample = state["sample"] | {"units": None}
-        if len(sample["names"] or ()) != sample["points"].shape[1]:
-            sample["names"] = None  # the name of a whole DataArray passed for that of a column
-        return state | {"sample": sample, "heights": None}
-    if kind in ("Bins", "Accumulator") and state["tally"]:
-        tally = state["tally"] | {"units": None, "weight_unit": None}
-        if len(tally["names"] or ()) != len(tally["low"]):
-            tally["names"] = None
-        return state | {"tally": tally}
-    return state | {"_units": None} if kind == "Histogram" else state
-
-
-def _from_format_2(kind: str, state: State) -> State:
-    """Format 3 added times, transforms and sharpening, and lets `boundary` name each axis's."""
-    plain = {"clocks": None, "transforms": None}
-    if kind == "KDE":
-        return state | {
-            "sample": state["sample"] | plain,
-            "unsharpened": None,
-            "is_marginal": False,
-        }
-    if kind in ("Bins", "Accumulator"):
-        state = state | {"tally": state["tally"] and state["tally"] | plain}
-    if kind == "Accumulator":
-        return state | {"transform": None, "bounds": None}
-    return state
-
-
-def _from_format_3(kind: str, state: State) -> State:
-    """Format 4 added radial kernels, and state to a `Batch`, which opens without any too."""
-    return state | {"radial": False} if kind == "KDE" else state
-
-
-def _from_format_4(kind: str, state: State) -> State:
-    """Format 5 lets the zone of a time encoding be a `tzinfo`, where it has no name or fixed offset."""
-    return state
-
-
-def _current(kind: str, state: State) -> State:
-    """Return pickled state in today's format. Format 1 left its records without a version."""
-    if (version := state.get("version", 1)) not in range(1, FORMAT_VERSION + 1):
+def current(kind: str, state: State) -> State:
+    """Return the state of a public class in today's format. Format 1 had no version in a record."""
+    state = state.copy()
+    version = state.pop("version", 1)
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"this {kind} was pickled in format version {version!r}, and this "
             f"release reads up to version {FORMAT_VERSION}; upgrade parzen"
         )
-    for migration in (_from_format_1, _from_format_2, _from_format_3, _from_format_4)[
-        version - 1 :
-    ]:
-        state = migration(kind, state)
-    return {key: value for key, value in state.items() if key != "version"}
+    if version < 5:
+        state = _ADDED.get(kind, {}) | state
+        if kind in ("KDE", "Bins", "Accumulator", "Batch", "Comparison"):
+            state = _part_in_format_5(state)
+        if kind == "KDE":
+            state["transforms"] = state["sample"]["transforms"]
+    return state
+
+
+def versioned(**state: Any) -> State:
+    return {"version": FORMAT_VERSION, **state}
 
 
 class Record:
     """A dataclass that is stored under the names of its fields, which are part of the format."""
 
     def __getstate__(self) -> State:
-        return {"version": FORMAT_VERSION, **vars(self)}
+        return versioned(**vars(self))
 
     def __setstate__(self, state: State) -> None:
-        vars(self).update(_current(type(self).__name__, state))
+        vars(self).update(current(type(self).__name__, state))
 
 
 class _Forwarder(ModuleType):

@@ -21,7 +21,7 @@ from ._estimator import stored
 from ._estimator.conditional import conditional
 from ._estimator.estimate import Estimate
 from ._fit import Bandwidth, Options, fit
-from ._formats import State
+from ._formats import State, current, versioned
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
 from ._input.arrays import read_only
@@ -159,10 +159,11 @@ class KDE(Density):
         return self
 
     def __getstate__(self) -> State:
-        return stored.state_of(self._estimate, self._transforms.state())
+        return versioned(transforms=self._transforms.state(), **stored.state_of(self._estimate))
 
     def __setstate__(self, state: State) -> None:
-        self._hold(stored.restored(state), Transforms.restore(state["sample"].get("transforms")))
+        state = current("KDE", state)
+        self._hold(stored.restored(state), Transforms.restore(state["transforms"]))
 
     def __repr__(self) -> str:
         estimate, columns = self._estimate, self._transforms.on_columns(self._columns)

@@ -25,7 +25,7 @@ from .setting import MOST_STORED, Setting, StoredSamples, numeric_points, warn_o
 
 def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
     sample = sample_of(Rows(*stored.sources(place).whole(), UNLABELLED), "analytic", "raise")
-    smoothing = Smoothing(stored.h[place : place + 1])
+    smoothing = Smoothing(stored.bandwidths[place : place + 1])
     boundary = Boundary(stored.limits, setting.boundary.methods)
     return Summed(Estimate(sample, setting.kernel, smoothing, boundary), stored.transforms)
 

@@ -14,7 +14,7 @@ from .._data.binning import bin_sparse, power_of_two_below
 from .._data.segments import offsets_of
 from .._data.sources import Sources
 from .._data.transforms import UNTRANSFORMED, Transforms
-from .._formats import State, packed, unpacked
+from .._formats import State, current, versioned
 from .._input.arrays import float_array
 from .._input.groups import Grouping
 from .._input.labels import UNLABELLED, Columns
@@ -46,7 +46,7 @@ class StoredSamples(NamedTuple):
     values: Array
     weights: Array | None
     offsets: Array
-    h: Array
+    bandwidths: Array
     limits: Array
     transforms: Transforms = UNTRANSFORMED
 
@@ -60,7 +60,7 @@ class StoredSamples(NamedTuple):
         """Put bins for the values of long samples, unless a kernel would show their moves."""
         if kernel._profile.sharp or np.diff(self.offsets).max() <= _MERGED_FROM:
             return self
-        spacings = [power_of_two_below(h * kernel._std / _BINS) for h in self.h.tolist()]
+        spacings = [power_of_two_below(h * kernel._std / _BINS) for h in self.bandwidths.tolist()]
         bins = [bin_sparse(self.sources(place), step) for place, step in enumerate(spacings)]
         return self._replace(
             values=np.concatenate([one.nodes for one in bins]).clip(*self.limits[0]),
@@ -91,27 +91,30 @@ class Setting:
         return self.sizes is not None and len(self.sizes) <= MOST_STORED
 
     def state(self) -> State:
-        stored = [
-            packed("kept samples", *part[:-1], part.transforms.state()) for part in self.stored
-        ]
-        return packed(
-            "Batch", *self.grouping, self.columns.state(), self.sizes, self.kernel.name,
-            self.transforms.state(), self.boundary.limits, self.boundary.named, self.ends, stored,
+        stored = [part._asdict() | {"transforms": part.transforms.state()} for part in self.stored]
+        return versioned(
+            **self.grouping._asdict(), columns=self.columns.state(), sizes=self.sizes,
+            kernel=self.kernel.name, transforms=self.transforms.state(), ends=self.ends,
+            limits=self.boundary.limits, boundary=self.boundary.named, stored=stored,
         )  # fmt: skip
 
     @staticmethod
     def restore(state: State) -> Setting:
-        *grouping, columns, sizes, kernel, transforms, limits, method, ends, parts = unpacked(
-            "Batch", state
-        )
-        read = (unpacked("kept samples", part) for part in parts)
+        state = current("Batch", state)
         stored = [
-            StoredSamples(*part)._replace(transforms=Transforms.restore(part[-1])) for part in read
+            part | {"transforms": Transforms.restore(part["transforms"])}
+            for part in state["stored"]
         ]
         return Setting(
-            Grouping(*grouping), Columns.restore(*columns), sizes, get_kernel(kernel),
-            Transforms.restore(transforms), Boundary(limits, [method]), ends, stored,
-        )  # fmt: skip
+            grouping=Grouping(state["names"], state["categories"]),
+            columns=Columns.restore(state["columns"]),
+            sizes=state["sizes"],
+            kernel=get_kernel(state["kernel"]),
+            transforms=Transforms.restore(state["transforms"]),
+            boundary=Boundary(state["limits"], [state["boundary"]]),
+            ends=state["ends"],
+            stored=[StoredSamples(**part) for part in stored],
+        )
 
 
 def _areas(x: Array, density: Array) -> Array:

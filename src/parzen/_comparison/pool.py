@@ -82,15 +82,15 @@ class Pool:
             "points": self.points,
             "shares": self.shares,
             "weighted": self.weighted,
-            "scales": self.smoothing.bandwidths,
+            "bandwidths": self.smoothing.bandwidths,
             "correlation": self.smoothing.correlation,
             "columns": self.columns.state(),
         }
 
     @staticmethod
     def restore(state: State) -> Pool:
-        smoothing = Smoothing(state["scales"], state["correlation"])
-        columns = Columns.restore(*state["columns"])
+        smoothing = Smoothing(state["bandwidths"], state["correlation"])
+        columns = Columns.restore(state["columns"])
         return Pool(state["points"], state["shares"], state["weighted"], smoothing, columns)
 
     @property

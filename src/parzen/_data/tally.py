@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._formats import State, packed, unpacked
+from .._formats import State
 from .._input.labels import Columns
 from .._runtime.types import Array
 from .binning import power_of_two_below
@@ -30,12 +30,16 @@ class Tally(NamedTuple):
     transforms: Transforms
 
     def state(self) -> State:
-        return packed("tally", *self[:4], *self.columns.state(), self.transforms.state())
+        parts = {"columns": self.columns.state(), "transforms": self.transforms.state()}
+        return self._asdict() | parts
 
     @staticmethod
     def restore(state: State) -> Tally:
-        n, low, high, unit, *columns, transforms = unpacked("tally", state)
-        return Tally(n, low, high, unit, Columns.restore(*columns), Transforms.restore(transforms))
+        columns, transforms = (
+            Columns.restore(state["columns"]),
+            Transforms.restore(state["transforms"]),
+        )
+        return Tally(**state)._replace(columns=columns, transforms=transforms)
 
     def labelled(self, columns: Columns) -> Tally:
         """Give the partitions of lazy data the names and units of the whole."""

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._core import loops
+from .._formats import State
 from .._input.arrays import clean
 from .._input.axes import along, as_interval, as_lengths
 from .._input.labels import Columns
@@ -241,15 +242,16 @@ class Transforms:
     def scaled_limits(self) -> Array:
         return self.forward(self.limits.T).T
 
-    def state(self) -> Any:
-        stored = [one and astuple(one) for one in self.each]
-        return (stored, self.limits.tolist()) if self else None
+    def state(self) -> State | None:
+        each = [one and asdict(one) for one in self.each]
+        return {"each": each, "limits": self.limits.tolist()} if self else None
 
     @staticmethod
-    def restore(state: Any) -> Transforms:
+    def restore(state: State | None) -> Transforms:
         if state is None:
             return UNTRANSFORMED
-        return Transforms([one and KINDS[one[0]](*one) for one in state[0]], np.array(state[1]))
+        each = [one and KINDS[one["name"]](**one) for one in state["each"]]
+        return Transforms(each, np.array(state["limits"]))
 
     def forward(self, rows: Array) -> Array:
         """Map rows of the data. Rounding brings none from outside the bounds to within them."""

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._data.binning import bin_sparse
 from .._data.sample import Sample
 from .._data.sources import Sources
-from .._formats import State, packed, unpacked
+from .._formats import State
 from .._input.labels import Columns
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import get_kernel
@@ -19,46 +18,57 @@ from .._kernel.smoothing import Smoothing
 from .estimate import Estimate
 from .sharpening import Sharpened
 
-_FIELDS = "weight_type n total square_total row_mask squares observed nodes resolution"
+# The fields of a `Sample` that are stored as they are, each under its own name.
+_FIELDS = (
+    "weight_type", "n", "total", "square_total", "row_mask", "squares", "observed", "nodes",
+    "resolution",
+)  # fmt: skip
 
 
-def _sample_state(sample: Sample, transforms: Any) -> State:
-    names, units, _, time_encodings = sample.columns.state()
-    rows = np.asarray(sample.sources.points), sample.sources.weights
-    fields = (getattr(sample, name) for name in _FIELDS.split())
-    return packed("sample", *rows, names, units, time_encodings, transforms, *fields)
+def _sample_state(sample: Sample) -> State:
+    rows = {"points": np.asarray(sample.sources.points), "weights": sample.sources.weights}
+    fields = {name: getattr(sample, name) for name in _FIELDS}
+    return rows | fields | {"columns": sample.columns.state()}
 
 
 def _restored_sample(state: State) -> Sample:
-    points, weights, names, units, time_encodings, _, *rest = unpacked("sample", state)
-    fields = dict(zip(_FIELDS.split(), rest, strict=True))
-    columns = Columns.restore(names, units, None, time_encodings)
-    return Sample(Sources(points, weights), columns=columns, **fields)
+    sources, fields = (
+        Sources(state["points"], state["weights"]),
+        {name: state[name] for name in _FIELDS},
+    )
+    return Sample(sources, columns=Columns.restore(state["columns"]), **fields)
 
 
-def state_of(estimate: Estimate, transforms: Any = None) -> State:
-    sample, smoothing, boundary = estimate.sample, estimate.smoothing, estimate.boundary
-    moved = estimate if isinstance(estimate, Sharpened) else None
-    return packed(
-        "KDE", _sample_state(sample, transforms), estimate.kernel.name, smoothing.bandwidths, smoothing.correlation,
-        boundary.limits, boundary.named, estimate.factors, estimate.sensitivity,
-        sample.fine_bins and sample.fine_bins.spacing, estimate.multipliers,
-        _sample_state(moved.observations, transforms) if moved else None, bool(moved and moved.is_projection),
-        estimate.kernel._radial,
-    )  # fmt: skip
+def state_of(estimate: Estimate) -> State:
+    sample, moved = estimate.sample, isinstance(estimate, Sharpened)
+    return {
+        "sample": _sample_state(sample),
+        "fine_spacing": sample.fine_bins and sample.fine_bins.spacing,
+        "kernel": estimate.kernel.name,
+        "radial": estimate.kernel._radial,
+        "bandwidths": estimate.smoothing.bandwidths,
+        "correlation": estimate.smoothing.correlation,
+        "limits": estimate.boundary.limits,
+        "boundary": estimate.boundary.named,
+        "factors": estimate.factors,
+        "sensitivity": estimate.sensitivity,
+        "multipliers": estimate.multipliers,
+        "observations": _sample_state(estimate.original.sample) if moved else None,
+        "is_projection": isinstance(estimate, Sharpened) and estimate.is_projection,
+    }
 
 
 def restored(state: State) -> Estimate:
-    *parts, factors, power, spacing, multipliers, observed, is_marginal, radial = unpacked(
-        "KDE", state
+    sample, methods = _restored_sample(state["sample"]), state["boundary"]
+    if state["fine_spacing"]:
+        sample = replace(sample, fine_bins=bin_sparse(sample.sources, state["fine_spacing"]))
+    kernel = in_dimension(get_kernel(state["kernel"]), sample.d, state["radial"])
+    smoothing = Smoothing(state["bandwidths"], state["correlation"])
+    boundary = Boundary(
+        state["limits"], [methods] * sample.d if isinstance(methods, str) else methods
     )
-    rows, name, bandwidths, correlation, limits, methods = parts
-    sample, smoothing = _restored_sample(rows), Smoothing(bandwidths, correlation)
-    if spacing:
-        sample = replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
-    boundary = Boundary(limits, [methods] * sample.d if isinstance(methods, str) else methods)
-    kernel = in_dimension(get_kernel(name), sample.d, radial)
-    found = Estimate(sample, kernel, smoothing, boundary, factors, power, multipliers)
-    if observed is None:
+    of_rows = {name: state[name] for name in ("factors", "sensitivity", "multipliers")}
+    found = Estimate(sample, kernel, smoothing, boundary, **of_rows)
+    if state["observations"] is None:
         return found
-    return Sharpened.of(found, _restored_sample(observed), is_marginal)
+    return Sharpened.of(found, _restored_sample(state["observations"]), state["is_projection"])

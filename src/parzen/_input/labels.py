@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._formats import State
 from .._runtime.types import Data
 from .times import TimeEncoding
 
@@ -69,18 +70,15 @@ class Columns(NamedTuple):
         taken = self._replace(names=names, units=units)
         return taken.with_time_encodings([self.time_encoding(axis) for axis in axes])
 
-    def state(self) -> tuple[Any, ...]:
-        time_encodings = [
-            tuple(time_encoding) if time_encoding else None
-            for time_encoding in self.time_encodings or ()
-        ]
-        return self.names, self.units, self.weight_unit, time_encodings or None
+    def state(self) -> State:
+        times = [one and one._asdict() for one in self.time_encodings or ()]
+        labels = {"names": self.names, "units": self.units, "weight_unit": self.weight_unit}
+        return labels | {"time_encodings": times}
 
     @staticmethod
-    def restore(*state: Any) -> Columns:
-        return Columns(*state[:-1]).with_time_encodings(
-            [time_encoding and TimeEncoding(*time_encoding) for time_encoding in state[-1] or ()]
-        )
+    def restore(state: State) -> Columns:
+        times = [one and TimeEncoding(**one) for one in state["time_encodings"]]
+        return Columns(**state).with_time_encodings(times)
 
     def order_of(self, given: Names | None, name: str) -> list[int] | None:
         """Return where each column is among the given ones, or None to match by position."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from copy import deepcopy
 from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +15,7 @@ from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, other_transforms, tally_of
 from .._data.transforms import UNTRANSFORMED, Transforms
 from .._density.grid import MOST_NODES
-from .._formats import State, packed, unpacked
+from .._formats import State, current, versioned
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import is_lazy, reduced
 from .._input.options import integer
@@ -28,6 +29,7 @@ from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, r
 _WAITING_ROWS = 1 << 20
 _WAITING_CHUNKS = 1 << 12
 
+_OPTIONS = "weight_type", "nan_policy", "max_bins", "transform", "bounds"
 _Summary = tuple[Tally | None, CappedBins]
 
 
@@ -154,10 +156,11 @@ class Accumulator:
         return fixed_transforms(self._transform, read_bounds(self._bounds, d, columns), columns)
 
     def _empty(self) -> Accumulator:
-        return Accumulator(
-            self._weight_type, nan_policy=self._nan_policy, max_bins=self._max_bins,
-            transform=self._transform, bounds=self._bounds,
-        )  # fmt: skip
+        return Accumulator(**self._options)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, f"_{name}") for name in _OPTIONS}
 
     def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
         """Return an empty one for parts of lazy data, which may have lost their units."""
@@ -225,16 +228,13 @@ class Accumulator:
 
     def __getstate__(self) -> State:
         tally, bins = self._settled()
-        parts = tally and tally.state(), packed("capped bins", *bins)
-        options = self._weight_type, self._nan_policy, self._max_bins, self._transform, self._bounds
-        return packed("Accumulator", *options, *parts)
+        return versioned(tally=tally and tally.state(), bins=bins._asdict(), **self._options)
 
     def __setstate__(self, state: State) -> None:
-        weight_type, nan_policy, max_bins, *scale, tally, bins = unpacked("Accumulator", state)
-        vars(self).update(vars(Accumulator(weight_type, nan_policy=nan_policy, max_bins=max_bins)))
-        self._transform, self._bounds = scale
-        self._tally = tally and Tally.restore(tally)
-        self._bins = CappedBins(*unpacked("capped bins", bins))
+        state = current("Accumulator", state)
+        Accumulator.__init__(self, **{name: state[name] for name in _OPTIONS})
+        self._tally = state["tally"] and Tally.restore(state["tally"])
+        self._bins = CappedBins(**state["bins"])
 
     def _sample(self) -> tuple[Sample, Transforms]:
         tally, bins = self._settled()

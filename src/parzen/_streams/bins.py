@@ -13,7 +13,7 @@ from .._data.sources import Sources
 from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._density.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
-from .._formats import State, packed, unpacked
+from .._formats import State, current, versioned
 from .._input.arrays import read_only
 from .._input.lazy import is_lazy
 from .._input.rows import column_count, lazy_rows, read_rows
@@ -105,13 +105,13 @@ class Bins:
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __getstate__(self) -> State:
-        tally = self._tally.state()
-        return packed("Bins", self._axes, self._counts, self._squares, tally, self._weight_type)
+        arrays = {"axes": self._axes, "counts": self._counts, "squares": self._squares}
+        return versioned(**arrays, tally=self._tally.state(), weight_type=self._weight_type)
 
     def __setstate__(self, state: State) -> None:
-        axes, counts, squares, stored, weight_type = unpacked("Bins", state)
-        tally = Tally.restore(stored)
-        vars(self).update(vars(Bins._of(axes, counts, squares, tally, weight_type)))
+        state = current("Bins", state)
+        state["tally"] = Tally.restore(state["tally"])
+        vars(self).update(vars(Bins._of(**state)))
 
     def _sample(self) -> Sample:
         occupied = self._counts > 0
