@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.binning import merge_equal
-from ..._data.sample import Sample
+from ..._data.sample import Sample, weight_penalty
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
 from ..matrix import affordable_plug_in, relative_root, relative_widths
@@ -28,7 +28,7 @@ from .grids import Support
 from .layers import Explained
 from .scatter import within_clusters
 from .summary import Summary
-from .univariate import Selection, default_for_column, weight_factor
+from .univariate import Selection, default_for_column
 
 
 def _look_up_shares(column: Array, summary: Summary, shares: Array) -> Array | float:
@@ -175,7 +175,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection], untied: bo
         scale = within_clusters(sample, widths, least)
     found = _plug_in(replace(search, sample=sample, n=n), scale, least)
     found = found.times(search.estimator.in_several_columns(n, d))
-    found = found.times(weight_factor(size, given.size, given.effective_n, d))
+    found = found.times(weight_penalty(max(size, given.size), given.effective_n, d))
     # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
     margin = np.hstack([search.estimator.margin(e.layers) for e in explained]).prod() ** (2 / d)
     found = _widen_to(found, margin * least)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._data.binning import SparseBins
-from ..._data.sample import Sample
+from ..._data.sample import Sample, weight_penalty
 from ..._runtime.types import Array
 from . import constants
 from .constants import STARTS_AT, soft_step
@@ -63,14 +63,6 @@ class Selection(NamedTuple):
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
     explained: Explained
-
-
-def weight_factor(selected: Any, size: Any, effective_n: Any, d: int = 1) -> Any:
-    """Return what carries h from the effective size that it was selected on to the whole sample.
-
-    Rows that are far heavier than those around them were left out, and still add their variance.
-    """
-    return (np.maximum(selected, size) / effective_n) ** (1 / (d + 4))
 
 
 def _widen(choice: Choice, explained: Explained) -> Array:
@@ -132,7 +124,8 @@ def _select(
 
     h = estimator.in_one_column(h, layers, choice.repeats, _bounded_allowance(layers, support))
     size = 1 / summary.segments.total(summary.own)
-    h *= weight_factor(layers.size, size, size if sizes is None else sizes)
+    # Rows far heavier than their neighbours were left out, and still add their variance.
+    h *= weight_penalty(np.maximum(layers.size, size), size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
     h = np.maximum(h, least * estimator.margin(layers))
     few_values = np.zeros(len(h))
