@@ -84,18 +84,21 @@ class KDE(Density):
         the given factors. Dask data needs them in Dask too, and is then gathered.
     sensitivity : float, default 0.5
         The power of the pilot in the factors, from 0 to 1.
-    bounds : (lower, upper), or one pair per axis, optional
-        The support of the density. None or an infinity is an open end.
+    bounds : (lower, upper), one pair per axis, or mapping, optional
+        The support of the density. None or an infinity is an open end. A mapping gives the pairs
+        of some columns, by name or by position, as in ``{"tau": (0, None)}``.
     boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
-        How the kernel is corrected near the bounds; or one such name for each axis.
+        How the kernel is corrected near the bounds; or one such name for each axis, or a mapping
+        from columns to names, which leaves the others to reflect.
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with rows that have NaN or missing values.
     copy : bool, default False
         Copy the data. Otherwise an array is used in place, and must not change afterwards. A
         pandas series needs no copy under copy-on-write.
     transform : {"log", "logit", "probit", "asinh", "shifted_log", "shifted_probit", "auto"}
-        Estimate on this scale; or one name or None for each axis. All but the bandwidth stays in
-        the units of the data. "log" starts at the lower bound, by default 0. "logit" and "probit"
+        Estimate on this scale; or one name or None for each axis, or a mapping from columns to
+        names. All but the bandwidth stays in the units of the data.
+        "log" starts at the lower bound, by default 0. "logit" and "probit"
         span the bounds, by default (0, 1). "asinh" and the shifted ones are fitted to the data,
         and "auto" takes whichever suits it best, or none. The default is None.
     reduce_bias : bool, default False

@@ -90,7 +90,8 @@ def test_methods_are_matched_by_name_and_stored(wind):
     ("methods", "message"),
     [
         (["periodic"], "one for each of the 2 axes"),
-        ({"a": "periodic", "b": "linear"}, "a list of one for each"),
+        ({"a": "periodic", "b": "linear"}, "data without names; give its position"),
+        ({"periodic", "linear"}, "a list of one for each"),
         (["periodic", "mirror"], "must be one of"),
         (["reflection", "periodic"], "both ends of the period"),
     ],

@@ -15,12 +15,12 @@ from .._input.groups import check_not_listed_lazily, grouping_of
 from .._input.labels import Columns, aligned, index_of
 from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, is_scalar, number
-from .._kernel.boundary import BoundaryName
+from .._kernel.boundary import BoundaryNames
 from .._kernel.catalogue import Kernel, KernelName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
-from .._transform.names import TransformName
+from .._transform.names import TransformNames
 from .job import Job, make_common, pooled_transform
 from .result import Batch
 from .samples import Ragged, Streams, all_gathered, read_samples, read_streams
@@ -54,10 +54,10 @@ def batch(
     errors: Literal["raise", "nan"] = "raise",
     progress: bool = False,
     weight_type: WeightType = "sampling",
-    boundary: BoundaryName = "reflection",
+    boundary: BoundaryNames = "reflection",
     adjust: float = 1.0,
     nan_policy: NanPolicy = "raise",
-    transform: TransformName | None = None,
+    transform: TransformNames = None,
     reduce_bias: bool = False,
     common: bool = False,
 ) -> Batch:

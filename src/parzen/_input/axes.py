@@ -27,11 +27,21 @@ def by_name(values: Data, name: str, columns: Columns) -> Data:
     return taken(values, order) if is_shuffled(order) else values
 
 
-def for_each_axis(names: Data, d: int, name: str, columns: Columns) -> list[Any]:
-    """Read one name for all axes, or one for each."""
+def listed(given: Data, d: int, name: str, columns: Columns, default: Any = None) -> Data:
+    """Turn a mapping from names or positions of columns into a list. Leave anything else as it is."""
+    if not isinstance(given, Mapping):
+        return given
+    axes = read_axes([*given], d, columns, name) if given else []
+    found = dict(zip(axes, given.values(), strict=True))
+    return [found.get(axis, default) for axis in range(d)]
+
+
+def for_each_axis(names: Data, d: int, name: str, columns: Columns, default: Any) -> list[Any]:
+    """Read one name for all axes, a list of one for each, or a mapping that leaves out `default`."""
     if isinstance(names, str) or is_scalar(names):
         return [names] * d
-    if isinstance(names, Mapping | Set) or len(names) != d:
+    names = listed(names, d, name, columns, default)
+    if isinstance(names, Set) or len(names) != d:
         raise ValueError(
             f"{name} must be one name, or a list of one for each of the {d} axes; got {names!r}"
         )
@@ -64,7 +74,8 @@ def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[
         elif axis in names:
             found.append(names.index(axis))
         else:
-            raise ValueError(f"{name} names {axis!r}, which is not among the columns {names}")
+            known = names or "of data without names; give its position"
+            raise ValueError(f"{name} names {axis!r}, which is not among the columns {known}")
     if not found or len(set(found)) < len(found):
         raise ValueError(f"{name} must name at least one column, and each once; got {axes!r}")
     return found
@@ -94,12 +105,16 @@ def _is_pair(row: Data) -> bool:
 def read_intervals(
     pairs: Data, d: int, name: str, columns: Columns, *, infinite: bool = True
 ) -> Array:
-    """Return one (lower, upper) pair per axis as a (d, 2) array; None is an open end."""
+    """Return one (lower, upper) pair per axis as a (d, 2) array.
+
+    None is an open end, and so are both ends of an axis that a mapping leaves out.
+    """
     form = "(lower, upper)" if d == 1 else f"one (lower, upper) pair for each of the {d} axes"
     if isinstance(pairs, str) or is_scalar(pairs):
         raise TypeError(f"{name} must be {form}, not {pairs!r}")
     (pairs,) = gathered({name: pairs})
-    given = [pairs] if d == 1 and _is_pair(pairs) else by_name(pairs, name, columns)
+    given = listed(pairs, d, name, columns)
+    given = [given] if d == 1 and _is_pair(given) else by_name(given, name, columns)
     rows = [(None, None) if row is None else row for row in given]
     if len(rows) != d or frame_names(pairs) or not all(map(_is_pair, rows)):
         raise ValueError(f"{name} must be {form}; got {pairs!r}")
@@ -272,31 +287,28 @@ def _opened(values: Array, given: Data, open_end: float) -> Array:
     return np.where(absent, open_end, values)
 
 
-def _by_axis(given: Data, d: int, name: str, columns: Columns) -> dict[int, Any] | None:
-    """Return corners as a mapping from positions, if they are given axis by axis, or may be."""
+def _by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | None:
+    """Return the values of corners along each axis, if they are given axis by axis, or may be."""
     if _is_open(given):
-        return dict.fromkeys(range(d), given)
+        return [given] * d
     if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
-        return dict(enumerate(given))
+        return [*given]
     if d > 1 and getattr(given, "ndim", 0) == 1 and len(given) < d and hasattr(given, "items"):
-        given = dict(given.items())
-    if not isinstance(given, Mapping):
-        return None
-    axes = read_axes([*given], d, columns, name) if given else []
-    return dict(zip(axes, given.values(), strict=True))
+        given = dict(given.items())  # a series with some of the columns
+    return listed(given, d, name, columns) if isinstance(given, Mapping) else None
 
 
 def _read_corners(given: Data, d: int, name: str, columns: Columns, open_end: float) -> Array:
-    """Return corners of shape (..., d)."""
-    if (by_axis := _by_axis(given, d, name, columns)) is None:
+    """Return corners of shape (..., d), with the infinity `open_end` where they have no value."""
+    ends = _by_axis(given, d, name, columns)
+    if ends is None:
         rows, shape = read_points(given, d, columns, name)
         return _opened(rows.reshape(*shape, d), given, open_end)
-    ends: list[Any] = [open_end] * d
-    for axis, end in by_axis.items():
-        if not _is_open(end):
+    for axis, end in enumerate(ends):
+        if _is_open(end):
+            ends[axis] = open_end if end is None else float(end)
+        else:
             ends[axis] = _opened(float_array(end, name, columns.take([axis])), end, open_end)
-        elif end is not None:
-            ends[axis] = float(end)
     return np.stack(_broadcast(ends, f"the values in {name}"), axis=-1)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
@@ -19,7 +19,7 @@ from .profile import NEGLIGIBLE, Profile, product, times_z
 
 _Method: TypeAlias = Literal["reflection", "renormalization", "linear", "periodic"]
 BoundaryName: TypeAlias = Literal[_Method, "reflect", "renormalisation", "wrap"]
-BoundaryNames: TypeAlias = BoundaryName | Sequence[BoundaryName]
+BoundaryNames: TypeAlias = BoundaryName | Sequence[BoundaryName] | Mapping[Any, BoundaryName]
 _METHODS = get_args(_Method)
 _ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
 
@@ -193,7 +193,7 @@ def read_bounds(bounds: Data, d: int, columns: Columns) -> Array:
 def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: Columns) -> Boundary:
     if bounds is None and type(method) is str and method == "reflection":
         return Boundary.none(d)
-    given = for_each_axis(method, d, "boundary", columns)
+    given = for_each_axis(method, d, "boundary", columns, "reflection")
     methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
     limits = read_bounds(bounds, d, columns)
     boundary = Boundary(limits, methods)

@@ -26,7 +26,8 @@ Point: TypeAlias = Scalar | Time
 Length: TypeAlias = float | Time | HasArray  # the last is for a quantity with a unit
 # Unlike `ArrayLike` it admits no string, so that a misspelt selector is caught.
 Widths: TypeAlias = Length | Sequence[Length] | Sequence[Sequence[Length]]
-Limits: TypeAlias = Sequence[Length | None] | Sequence[Sequence[Length | None] | None] | HasArray
+_Pair: TypeAlias = Sequence[Length | None]
+Limits: TypeAlias = _Pair | Sequence[_Pair | None] | Mapping[Any, _Pair | None] | HasArray
 Corner: TypeAlias = Point | Length | Sequence[Any] | Mapping[Any, Any] | None
 Size: TypeAlias = SupportsIndex | Sequence[int]
 # Results whose type depends on the dimension or the options, named for what they mostly are.

@@ -16,6 +16,7 @@ from .._data.tally import Tally, binned_sample, other_transforms, tally_of
 from .._data.transforms import UNTRANSFORMED, Transforms
 from .._density.grid import MOST_NODES
 from .._formats import State, current, versioned
+from .._input.axes import listed
 from .._input.labels import UNLABELLED, Columns
 from .._input.lazy import is_lazy, reduced
 from .._input.options import integer
@@ -46,9 +47,9 @@ class Accumulator:
     max_bins : int, optional
         The most nodes to keep; by default 2**18 in 1-D and 2**20 in 2-D. Only occupied nodes
         count, and their spacing is the finest that fits.
-    transform : {"log", "logit", "probit"}, or one or None for each axis, optional
+    transform : {"log", "logit", "probit"}, one or None for each axis, or mapping, optional
         Bin on this scale. A `KDE` of the accumulator then has this transform.
-    bounds : (lower, upper), or one pair per axis, optional
+    bounds : (lower, upper), one pair per axis, or mapping, optional
         The ends for `transform`, as in `KDE`, which takes them over.
 
     Examples
@@ -163,13 +164,12 @@ class Accumulator:
         return {name: getattr(self, f"_{name}") for name in _OPTIONS}
 
     def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
-        """Return an empty one for parts of lazy data, which may have lost their units."""
+        """Return an empty accumulator for parts of lazy data, which may lose names and units."""
         like = self._empty()
-        if (
-            columns.units
-            and not columns.time_encodings
-            and (transforms := self._transforms(d, columns))
-        ):
+        like._transform = listed(self._transform, d, "transform", columns)
+        like._bounds = listed(self._bounds, d, "bounds", columns)
+        if columns.units and not columns.time_encodings and self._transforms(d, columns):
+            transforms = self._transforms(d, columns)
             like._transform, like._bounds = transforms.names, transforms.limits
         return like
 

@@ -6,9 +6,9 @@ Reads the names of transforms, and makes those that need no look at the data.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -24,8 +24,12 @@ from .._runtime.types import Array, Data
 
 FixedName: TypeAlias = Literal["log", "logit", "probit"]
 TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]
-FixedNames: TypeAlias = FixedName | Sequence[FixedName | None] | None
-TransformNames: TypeAlias = TransformName | Sequence[TransformName | None] | None
+FixedNames: TypeAlias = (
+    FixedName | Sequence[FixedName | None] | Mapping[Any, FixedName | None] | None
+)
+TransformNames: TypeAlias = (
+    TransformName | Sequence[TransformName | None] | Mapping[Any, TransformName | None] | None
+)
 FIXED = get_args(FixedName)  # the others are fitted to the data
 _NAMES = get_args(TransformName)
 DEFAULT_ENDS = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "probit": (0.0, 1.0)}
@@ -40,12 +44,13 @@ def _read_name(name: Data) -> str | None:
 
 def read_names(transform: Data, d: int, columns: Columns) -> list[str | None]:
     """Read each axis's name. Under "auto", dates keep their scale and a duration as bandwidth."""
-    names = enumerate(map(_read_name, for_each_axis(transform, d, "transform", columns)))
+    names = enumerate(map(_read_name, for_each_axis(transform, d, "transform", columns, None)))
     return [None if name == "auto" and has_no_zero(columns, axis) else name for axis, name in names]
 
 
 def read_fixed_names(transform: Data) -> list[str | None]:
     """Read names for a stream, whose number of columns is not yet known."""
+    transform = [*transform.values()] if isinstance(transform, Mapping) else transform
     d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
     for name in (names := read_names(transform, d, UNLABELLED)):
         if name not in (None, *FIXED):
