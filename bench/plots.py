@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parzen import KDE, batch
-from parzen._batch.picture import plot_batch
+from parzen._batch.curves import plot_batch
 from parzen._plot.scene.density import SceneMaker
 
 from .report import duration, publish

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import parzen
-from parzen._comparison.picture import picture_of
 from parzen._comparison.pool import read_pool
+from parzen._comparison.significance import beyond_chance
+from parzen._data.targets import Nodes
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -53,12 +54,22 @@ def test_the_map_is_the_difference_centred_at_zero(rng, ax):
     assert (ax.get_xlabel(), ax.get_ylabel(), *legend_of(ax)) == ("a", "b", "beyond chance (95%)")
 
 
-def test_outliers_and_point_masses_do_not_set_the_view(rng, ax):
-    x = np.concatenate([np.zeros(5000), rng.normal(size=200), [1e9]])
-    compare(x, np.append(np.zeros(10), -1e300), 0.05).plot(ax, level=None)
+def test_outliers_do_not_set_the_view_and_a_note_counts_them(rng, ax):
+    x = np.append(rng.normal(size=200), 1e9)
+    compare(x, np.append(rng.normal(size=19), -1e300)).plot(ax, level=None)
     low, high = ax.lines[0].get_xdata()[[0, -1]]
-    assert -5 < low < -1.5
-    assert 1.5 < high < 5
+    assert -5 < low < -1.5 and 1.5 < high < 5
+    assert ax.get_title("right") == "up to 5% of a sample is outside"
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_the_view_holds_most_of_each_estimate(rng, ax, d):
+    x, y = rng.normal(size=(2000, d)), rng.standard_t(2, (300, d)) * 3
+    compare(x, y, 0.6).plot(ax, level=None)
+    ends = np.array([ax.get_xlim(), ax.get_ylim()][:d]).T
+    for rows in (x, y):
+        assert 0.9 <= parzen.KDE(rows, 0.6).probability(*ends).min()
+    assert np.ptp(ends[:, 0]) < np.ptp(y[:, 0])
 
 
 def test_samples_too_far_apart_to_draw_warn(ax):
@@ -69,7 +80,7 @@ def test_samples_too_far_apart_to_draw_warn(ax):
 def test_dates_are_drawn_as_dates(ax):
     days = np.arange("1970-01-11", "1970-01-21", dtype="M8[D]")
     compare(days, days[3:], np.timedelta64(1, "D")).plot(ax)
-    np.testing.assert_allclose(ax.lines[0].get_xdata()[[0, -1]], [7, 22])
+    np.testing.assert_allclose(ax.lines[0].get_xdata()[[0, -1]], [6, 23])
     assert ax.get_ylabel() == "density per day"
 
 
@@ -78,14 +89,16 @@ def test_marks_lie_where_the_densities_differ(rng, d):
     x, y = rng.normal(size=(2, 3000, d))
     y[:200] = rng.normal(1, 0.05, (200, d))
     weights = (rng.uniform(1, 2, 3000), None) if d == 2 else None
-    picture = picture_of(read_pool(x, y, weights, 0.15), None, 0.99, 0)
-    for axis, marked in zip(picture.nodes, picture.marked.nonzero(), strict=True):
+    axis = np.linspace(-3, 3, 128)
+    found = beyond_chance(read_pool(x, y, weights, 0.15), 0.99, 0, Nodes([axis] * d))
+    for marked in found.nonzero():
         assert 0.5 < axis[marked].min() < 1 < axis[marked].max() < 1.5
 
 
 def test_chance_alone_leaves_marks_as_often_as_the_level_says(rng):
     pools = (read_pool(rng.normal(size=30), rng.normal(size=90), None, 0.3) for _ in range(100))
-    count = sum(picture_of(pool, None, 0.7, seed).marked.any() for seed, pool in enumerate(pools))
+    nodes = Nodes([np.linspace(-4, 4, 512)])
+    count = sum(beyond_chance(pool, 0.7, seed, nodes).any() for seed, pool in enumerate(pools))
     low, high = stats.binom.interval(0.999, 100, 0.3)
     assert low <= count <= high
 

@@ -95,7 +95,7 @@ class Batch(_Arrays):
         >>> ax = petals.plot(kind="ridge")
         """
         from .._plot.draw.groups import GroupPlot
-        from .picture import plot_batch
+        from .curves import plot_batch
 
         return plot_batch(self, GroupPlot(ax, kind, filled, style), order, scale)
 

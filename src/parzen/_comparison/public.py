@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -105,7 +106,7 @@ class Comparison(Record):
             Mark where the difference is beyond chance. If the samples share a density, the whole
             view is free of marks with this probability. It can be up to 0.999; None marks nothing.
         limits : (lower, upper), or one pair per axis, optional
-            By default the view holds the bulk of each sample, and leaves out far tails.
+            By default the view is chosen as in `KDE.plot`, and holds at least 90% of each estimate.
         labels : (str, str), default ("x", "y")
             What to call the samples.
         **style
@@ -121,13 +122,16 @@ class Comparison(Record):
         >>> ax = parzen.compare(x, y + 0.5, rng=0).plot(labels=("before", "after"))
         """
         from .._plot.draw.difference import DifferencePlot
-        from .picture import picture_of
+        from .._plot.scene.difference import difference_scene
+        from .significance import beyond_chance
 
         pool = Pool.restore(self._pool)
         if level is not None and (level := number(level, "level", 0, 1)) > _HIGHEST_LEVEL:
             raise ValueError(f"level must be at most {_HIGHEST_LEVEL}, not {level}")
         plot = DifferencePlot(pool.d, ax, labels, level, style)
-        return plot.draw(picture_of(pool, limits, level, self._seed))
+        estimates = pool.estimates(pool.points, pool.smoothing)
+        marked = partial(beyond_chance, pool, level, self._seed)
+        return plot.draw(difference_scene(estimates, pool.columns, limits, marked))
 
 
 @public

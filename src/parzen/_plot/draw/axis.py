@@ -115,7 +115,7 @@ class Axis(NamedTuple):
         with np.errstate(over="ignore"):
             return self.transform.forward(x) if self.transform else x
 
-    def stretch(self, y: Array) -> Array | float:
+    def jacobian(self, y: Array) -> Array | float:
         """Return the Jacobian |dy/ds| at y, where s = along(p) is the position on the screen.
 
         A density in y times this factor is a density in s, so areas in the plot are masses. The

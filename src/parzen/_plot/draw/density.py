@@ -151,7 +151,7 @@ class DensityPlot:
         """Draw the heat map, contours or surfaces of a 2-D or 3-D scene. Return their colour."""
         mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
         nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
-        stretches = (axis.stretch(y) for axis, y in zip(axes, mesh, strict=True))
+        stretches = (axis.jacobian(y) for axis, y in zip(axes, mesh, strict=True))
         shown = scene.values * math.prod(stretches)
         style = self.style
         if self.image:
@@ -220,7 +220,7 @@ class ZoomedCurve:
     def _arrays(self) -> tuple[Array, Array, list[Array]]:
         """Return the line's x and heights, and the (2, m) lower and upper edges of each fill."""
         (y,) = self.scene.nodes
-        stretch = 1.0 if self.scene.cumulative else self.axis.stretch(y)
+        stretch = 1.0 if self.scene.cumulative else self.axis.jacobian(y)
         heights = on_scale(self.scene.values, stretch)
         spans = [np.array([0 * heights, heights])] if self.filled else []
         spans += [] if self.scene.band is None else [self.scene.band * stretch]

@@ -19,6 +19,7 @@ from .canvas import (
     labelled,
     legend_label,
     literal,
+    percent,
     settings,
 )
 from .curves import SHADE, draw_curve
@@ -26,7 +27,7 @@ from .curves import SHADE, draw_curve
 _MARKED_SHADE = 0.65
 
 
-class Picture(NamedTuple):
+class DifferenceScene(NamedTuple):
     """Two densities on a grid, and the nodes at which they differ beyond chance."""
 
     nodes: Sequence[Array]
@@ -34,6 +35,7 @@ class Picture(NamedTuple):
     first: Array
     second: Array
     marked: Array
+    outside: float  # the larger share that the view leaves out of either
 
 
 class DifferencePlot:
@@ -50,45 +52,52 @@ class DifferencePlot:
         self.ax, self.labels, self.style = ax, [*map(str, names)], style
         self.marks_label = level and literal(f"beyond chance ({100 * level:g}%)")
 
-    def draw(self, picture: Picture) -> Any:
-        ax = axes_for(self.ax, len(picture.nodes))
-        each = zip(picture.axes, "xy", picture.nodes, strict=False)
+    def draw(self, scene: DifferenceScene) -> Any:
+        ax = axes_for(self.ax, len(scene.nodes))
+        each = zip(scene.axes, "xy", scene.nodes, strict=False)
         axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
-        nodes = [axis.placed(y) for axis, y in zip(axes, picture.nodes, strict=True)]
+        nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
         if len(nodes) == 1:
-            self._draw_curves(ax, nodes[0], picture, axes[0].stretch(picture.nodes[0]))
+            self._draw_curves(ax, nodes[0], scene, axes[0].jacobian(scene.nodes[0]))
         else:
-            each_axis = zip(axes, np.ix_(*picture.nodes), strict=True)
-            stretches = (axis.stretch(y) for axis, y in each_axis)
-            self._draw_map(ax, nodes, picture, math.prod(stretches))
+            each_axis = zip(axes, np.ix_(*scene.nodes), strict=True)
+            jacobians = (axis.jacobian(y) for axis, y in each_axis)
+            self._draw_map(ax, nodes, scene, math.prod(jacobians))
+        if scene.outside:  # within the Axes, a note would push the legend onto the data
+            note = f"up to {percent(scene.outside)} of a sample is outside"
+            ax.set_title(literal(note), loc="right", fontsize="small")
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
-    def _draw_curves(self, ax: Any, x: Array, picture: Picture, stretch: Array | float) -> None:
-        f, g = picture.first * stretch, picture.second * stretch
+    def _draw_curves(
+        self, ax: Any, x: Array, scene: DifferenceScene, jacobian: Array | float
+    ) -> None:
+        f, g = scene.first * jacobian, scene.second * jacobian
         for label, own, other in zip(self.labels, (f, g), (g, f), strict=True):
             line = draw_curve(ax, x, own, False, self.style | {"label": legend_label(label)})
             fill = {"color": line.get_color(), "linewidth": 0}
             ax.fill_between(x, own, other, own > other, interpolate=True, alpha=SHADE, **fill)
-            if (marked := picture.marked & (own > other)).any():
+            if (marked := scene.marked & (own > other)).any():
                 ax.fill_between(x, own, other, marked, alpha=_MARKED_SHADE, **fill)
-        if picture.marked.any():
+        if scene.marked.any():
             ink = {"color": settings()["text.color"], "alpha": _MARKED_SHADE, "linewidth": 0}
             ax.fill_between([], [], label=self.marks_label, **ink)
         add_legend(ax)
 
-    def _draw_map(self, ax: Any, nodes: Sequence[Array], picture: Picture, stretch: Any) -> None:
-        difference = ((picture.first - picture.second) * stretch).T
+    def _draw_map(
+        self, ax: Any, nodes: Sequence[Array], scene: DifferenceScene, jacobian: Any
+    ) -> None:
+        difference = ((scene.first - scene.second) * jacobian).T
         # Equal estimates get the scale of the density, so that rounding does not show.
-        end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(picture.first * stretch)) or 1.0
+        end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(scene.first * jacobian)) or 1.0
         defaults = {"cmap": "RdBu_r", "shading": "nearest", "rasterized": True}
         if not {"norm", "vmin", "vmax"} & set(self.style):
             defaults["norm"] = import_extra("matplotlib.colors", "plot").Normalize(-end, end)
         mesh = ax.pcolormesh(*nodes, difference, **(defaults | self.style))
         label = literal("density of {} − density of {}".format(*self.labels))
         ax.figure.colorbar(mesh, ax=ax, label=label)
-        if picture.marked.any():
+        if scene.marked.any():
             line = {"color": "black", "linewidth": 1}
-            marked = picture.marked.T.astype(float)
+            marked = scene.marked.T.astype(float)
             ax.contour(*nodes, marked, [0.5], colors=line["color"], linewidths=line["linewidth"])
             ax.plot([], [], label=self.marks_label, **line)  # contours take no part in a legend
             ax.legend()

@@ -63,7 +63,7 @@ class GroupPlot:
         for rank, style in enumerate(self._styles(ax, len(scene.names))):
             if curve := scene.curves[rank]:
                 y, density = curve
-                f = on_scale(density, axis.stretch(y))
+                f = on_scale(density, axis.jacobian(y))
                 f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
                 quartiles = scene.quartiles[rank]
                 marks = np.empty(0) if quartiles is None else axis.placed(quartiles)

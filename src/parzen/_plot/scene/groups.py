@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from ..._density.kernel.cumulative import KernelCumulative
 from ..._estimator.estimate import Estimate
 from ..._kernel.boundary import Boundary
 from ..._runtime.types import Array
+from ..draw.axis import Axis
 from ..draw.curves import running_area
+from ..draw.groups import QUARTILES
+from ..draw.scene import GroupScene
 from .downsample import near
 from .nodes import curve_of, with_steps
-from .view import LEAST_HELD, VIEW_QUANTILES, View, share_outside, view_draws, view_of
+from .view import VIEW_QUANTILES, View, share_outside, shared_view, view_draws
 
 
 class Tabulated:
@@ -77,12 +80,27 @@ class Summed:
 Group: TypeAlias = Tabulated | Summed
 
 
-def shared_view(groups: Sequence[Group], given: Array) -> View:
-    """Return the view of all groups together, widened until it holds 90% of each."""
-    each_draws = np.array([group.rough_quantiles(VIEW_QUANTILES) for group in groups])
-    span = np.array([[min(g.span[0] for g in groups), max(g.span[1] for g in groups)]])
-    low, high = view_of(each_draws.reshape(-1, 1), span).ends[0]
-    short = each_draws[((each_draws >= low) & (each_draws <= high)).mean(axis=1) < LEAST_HELD]
-    tail = int((1 - LEAST_HELD) / 2 * len(VIEW_QUANTILES))
-    ends = np.array([[short[:, tail].min(initial=low), short[:, -1 - tail].max(initial=high)]])
-    return View(ends, ends != span).between(given, span)
+def group_scene(
+    listed: Sequence[tuple[str, int | None]],
+    groups: Mapping[Any, Group],
+    areas: Mapping[Any, float],
+    given: Array,
+    title: str,
+    axis: Axis,
+    with_quartiles: bool,
+) -> GroupScene:
+    """Return the curves of some groups, each with its area, between `given` limits of shape (1, 2).
+
+    `listed` has the name and key of each group to show. A key may have no group, and so no curve.
+    """
+    draws = [group.rough_quantiles(VIEW_QUANTILES)[:, None] for group in groups.values()]
+    view = shared_view(draws, [group.span[None] for group in groups.values()], given)
+    curves, quartiles = {}, {}
+    for key, group in groups.items():
+        x, density = group.curve(view)
+        curves[key] = x, density * areas[key]
+        quartiles[key] = group.quantiles(QUARTILES) if with_quartiles else None
+    names, keys = zip(*listed, strict=True)
+    outside = max(group.outside(view) for group in groups.values())
+    shown = [*map(curves.get, keys)], [*map(quartiles.get, keys)]
+    return GroupScene(names, *shown, title, axis, view.ends[0], view.cut[0], outside)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -137,3 +138,20 @@ def chosen_view(
     view = view_of(draws, span, at_once, region if len(span) > 1 else 0).between(given, span)
     check_ends(view.ends, columns, transforms)
     return view
+
+
+def shared_view(draws: Sequence[Array], spans: Sequence[Array], given: Array) -> View:
+    """Return the view of several densities together, widened until it holds 90% of each.
+
+    Each has the same number m of draws, of shape (m, d), and a (d, 2) span.
+    """
+    each, (m, d) = np.array(draws), draws[0].shape
+    span = np.column_stack([np.min(spans, axis=0)[:, 0], np.max(spans, axis=0)[:, 1]])
+    low, high = view_of(each.reshape(-1, d), span, d, region=0.5 * (d > 1)).ends.T
+    held = ((each >= low) & (each <= high)).all(axis=2).mean(axis=1)
+    # A density that has too little in view loses at most an equal share beyond each end.
+    tail = int((1 - LEAST_HELD) / (2 * d) * m)
+    for ranked in np.sort(each[held < LEAST_HELD], axis=1):
+        low, high = np.minimum(low, ranked[tail]), np.maximum(high, ranked[-1 - tail])
+    ends = np.column_stack([low, high])
+    return View(ends, ends != span).between(given, span)

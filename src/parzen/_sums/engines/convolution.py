@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._data.sources import Lattice
@@ -24,9 +26,9 @@ def fast_length(least: int) -> int:
 
 
 def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
-    """Convolve two real arrays by FFT, zero-padded to at least `least` on each axis."""
-    shape, axes = [*map(fast_length, least)], range(a.ndim)
-    if a.ndim == 1:  # the general functions take longer to read their arguments
+    """Convolve b with the last axes of a by FFT, zero-padded to at least `least` on each."""
+    shape, axes = [*map(fast_length, least)], range(-b.ndim, 0)
+    if b.ndim == 1:  # the general functions take longer to read their arguments
         return np.fft.irfft(np.fft.rfft(a, shape[0]) * np.fft.rfft(b, shape[0]), shape[0])
     return np.fft.irfftn(np.fft.rfftn(a, shape, axes) * np.fft.rfftn(b, shape, axes), shape, axes)
 
@@ -67,20 +69,20 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
     index = _index(lattice, problem.nodes, shift * summand.smoothing.bandwidths)
     if not index:
         return None
-    return lambda _: _convolve(lattice, summand, index, tail_reach(summand, allowed["tails"]))
+    return lambda _: convolve(lattice, summand, index, tail_reach(summand, allowed["tails"]))
 
 
-def _convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: float) -> Array:
+def convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: float) -> Array:
     """Return Σₖ counts[k]·g((j − k)·spacing/h) at the lattice nodes j that `index` selects.
 
     g is the product of the profiles, cut off at `reach` bandwidths. A short 1-D filter is applied
-    by dot products at the selected nodes alone, and any other by FFT.
+    by dot products at the selected nodes alone, and any other by FFT. The counts may be a stack of
+    lattices, along a first axis.
     """
     counts, profiles, smoothing = lattice.counts, summand.profiles, summand.smoothing
     steps = (lattice.spacing / smoothing.bandwidths).tolist()
-    halves = [
-        int(min(reach / step, size - 1)) for step, size in zip(steps, counts.shape, strict=True)
-    ]
+    shape = counts.shape[-len(steps) :]
+    halves = [int(min(reach / step, size - 1)) for step, size in zip(steps, shape, strict=True)]
     lags = [np.arange(-half, half + 1.0) * step for half, step in zip(halves, steps, strict=True)]
     if counts.ndim == 1:
         taps = profiles[0](lags[0])
@@ -95,7 +97,7 @@ def _convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: flo
         taps = np.prod([profile(column) for profile, column in zip(profiles, z.T, strict=True)], 0)
         taps = taps.reshape([len(lag) for lag in lags])
     # What wraps around at this length lands before the first node.
-    lengths = [size + half for size, half in zip(counts.shape, halves, strict=True)]
+    lengths = [size + half for size, half in zip(shape, halves, strict=True)]
     wanted = zip(index, halves, strict=True)
-    centred = tuple(slice(p.start + half, p.stop + half, p.step) for p, half in wanted)
-    return circular_convolution(counts, taps, lengths)[centred].copy()
+    centred: Any = [slice(p.start + half, p.stop + half, p.step) for p, half in wanted]
+    return circular_convolution(counts, taps, lengths)[..., *centred].copy()

@@ -1,4 +1,4 @@
-"""Turns the rows of a batch into the curves of a plot."""
+"""Hands the rows of a batch to a plot: each from its nodes, or from the sample that is stored."""
 
 from __future__ import annotations
 
@@ -15,9 +15,8 @@ from .._input.rows import Rows
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
 from .._plot.draw.axis import Axis
-from .._plot.draw.groups import QUARTILES, GroupPlot
-from .._plot.draw.scene import GroupScene
-from .._plot.scene.groups import Group, Summed, Tabulated, shared_view
+from .._plot.draw.groups import GroupPlot
+from .._plot.scene.groups import Group, Summed, Tabulated, group_scene
 from .._runtime.types import Array, Data
 from .labels import read_order
 from .setting import MOST_STORED, Setting, StoredSamples, numeric_points, warn_of_missed_mass
@@ -50,8 +49,7 @@ def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
 def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
     setting, scale = batch._setting, choice(scale, "scale", ("each", "count", "peak"))
     listed = read_order(order, batch.labels, setting.grouping)
-    names, rows = [name for name, _ in listed], [row for _, row in listed]
-    present = (row for row in rows if row is not None)
+    present = (row for _, row in listed if row is not None)
     if not (estimated := [row for row in present if not np.isnan(batch.density[row]).any()]):
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
     areas = _areas(setting, scale, estimated)
@@ -66,19 +64,7 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
     if not setting.stores_samples:
         advice = f"plot a batch of at most {MOST_STORED:,} samples, as batch returns it"
         warn_of_missed_mass(points, batch.density[estimated], advice)
-    view = shared_view([*groups.values()], setting.ends[None])
-    curves = {row: group.curve(view) for row, group in groups.items()}
-    curves = {row: (x, density * areas[row]) for row, (x, density) in curves.items()}
-    marked = groups if plot.kind == "violin" else {}
-    quartiles = {row: group.quantiles(QUARTILES) for row, group in marked.items()}
-    scene = GroupScene(
-        names,
-        [None if row is None else curves.get(row) for row in rows],
-        [None if row is None else quartiles.get(row) for row in rows],
-        ", ".join(filter(None, setting.grouping.names)),
-        Axis.of(columns, setting.transforms, 0, 1),
-        view.ends[0],
-        view.cut[0],
-        max(group.outside(view) for group in groups.values()),
-    )
+    title = ", ".join(filter(None, setting.grouping.names))
+    axis, violins = Axis.of(columns, setting.transforms, 0, 1), plot.kind == "violin"
+    scene = group_scene(listed, groups, areas, setting.ends[None], title, axis, violins)
     return plot.draw(scene, equal_peaks=scale == "peak")
