@@ -546,6 +546,7 @@ class _FromMethods(Distribution):
         """Call a method at the rows that are `asked`, and give the other rows known values."""
         found = np.where(np.isnan(rows).any(axis=1), np.nan, others)
         rows = rows[asked]
+        rows[np.abs(rows) < 1e-300] = 0.0  # beside a pole at 0, some of SciPy's densities raise
         if len(rows):
             with np.errstate(all="ignore"):  # the generic methods look far into the tails
                 values = getattr(self.density, method)(rows[:, 0] if self.d == 1 else rows)

@@ -68,7 +68,7 @@ def test_the_view_holds_most_of_each_estimate(rng, ax, d):
     compare(x, y, 0.6).plot(ax, level=None)
     ends = np.array([ax.get_xlim(), ax.get_ylim()][:d]).T
     for rows in (x, y):
-        assert 0.9 <= parzen.KDE(rows, 0.6).probability(*ends).min()
+        assert parzen.KDE(rows, 0.6).probability(*ends) >= 0.9
     assert np.ptp(ends[:, 0]) < np.ptp(y[:, 0])
 
 

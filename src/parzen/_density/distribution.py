@@ -27,6 +27,8 @@ from .table import NumericalCumulative, Table
 AtOnePoint: TypeAlias = Callable[[list[float]], float]
 # A judgement: coordinates and heights below this overflow nothing in a function of one point.
 LARGEST_AT_ONE_POINT = 1e100
+# A judgement: lower peaks than this, per interquartile range, are errors in the far tails of a pdf.
+_LOWEST_MODE = 1e-30
 # A judgement: a moment is refused if this share of it lies over so many interquartile ranges out.
 _FAR_SHARE, _FAR = 1e-4, 1e50
 
@@ -177,8 +179,8 @@ class Distribution(ABC):
         def heights_at(rows: Array) -> Array:
             return np.minimum(transforms.times_jacobian(self.pdf(Points(rows)), Points(rows)), POLE)
 
-        bounds = Boundary(np.array([self._table.support]), ["reflection"])
-        found = univariate_modes(self.resolving_points(), heights_at, bounds)
+        found = univariate_modes(self.resolving_points(), heights_at, Boundary.none(1))
+        found = found[self.pdf(Points(found)) * self._table.spread > _LOWEST_MODE]
         return found[np.argsort(-heights_at(found), kind="stable")]
 
     def _regions(self, transforms: Transforms) -> Regions:

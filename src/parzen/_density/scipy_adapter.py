@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import integrate, stats
 
+from .._runtime.notices import warn
 from .._runtime.types import Array
 from .distribution import Distribution
 
-# A judgement: `quad` may split the range so often, which resolves some tens of gaps in the data.
-_MOST_SUBINTERVALS = 2000
+# Judgements: so many subintervals resolve some tens of gaps in the data. A kernel with kinks keeps
+# `quad` from its own tolerance, which is worth a warning only above this relative error.
+_QUAD_OPTIONS, _WARNED_ERROR = {"limit": 2000}, 1e-4
 
 
 class _Frozen:
@@ -94,5 +96,11 @@ class ScipyAdapter(stats.rv_continuous):
         def integrand(u: float) -> float:
             return function(loc + scale * self._ppf(np.array(u)).item())
 
-        total = integrate.quad(integrand, *ends, **({"limit": _MOST_SUBINTERVALS} | options))[0]
+        options = _QUAD_OPTIONS | options | {"full_output": True}
+        total, error, _, *failure = integrate.quad(integrand, *ends, **options)
+        if failure and error > _WARNED_ERROR * abs(total):
+            warn(
+                f"the integral did not settle, and may be off by {error:.1g}",
+                integrate.IntegrationWarning,
+            )
         return total / (ends[1] - ends[0]) if conditional else total

@@ -7,6 +7,7 @@ cells are halved until the trapezoid rule on the pdf agrees with the cdf.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +22,8 @@ Function: TypeAlias = Callable[[Array], Array]
 # The first nodes are quantiles: evenly spread, and closer together in each tail down to 1e-12.
 _TAIL = np.geomspace(1e-12, 1e-3, 32)
 _LEVELS = np.concatenate([_TAIL, np.arange(1, 256) / 256, 1 - _TAIL[::-1]])
+# A cdf that comes from numerical integration may never get closer than this to 0 or 1.
+_CDF_ERROR = 1e-6
 # Beyond those, distances from the median grow by these ratios, up to so many interquartile ranges.
 _RATIOS = 2 ** (np.arange(1, 33) / 4)
 _FURTHEST = 1e100
@@ -52,6 +55,16 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
     return renumbered(false).view(float), renumbered(true).view(float)
 
 
+def _monotone_beyond(
+    cdf: Function, low: float, high: float, at_low: float, at_high: float, x: Array
+) -> Array:
+    """Return the cdf, which beyond two points may not turn back, as one by quadrature can."""
+    shares = cdf(x)
+    return np.select(
+        [x < low, x > high], [np.fmin(shares, at_low), np.fmax(shares, at_high)], shares
+    )
+
+
 class Table:
     """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them."""
 
@@ -59,7 +72,9 @@ class Table:
         self.pdf, self.cdf = pdf, cdf
         # The functions are tried far outside the range that their author may have had in mind.
         with np.errstate(all="ignore"):
-            low, high = (np.full(len(_LEVELS), self._beyond_mass(side)) for side in (-1.0, 1.0))
+            ends = np.array([self._beyond_mass(-1.0), self._beyond_mass(1.0)])
+            self.cdf = partial(_monotone_beyond, cdf, *ends, *cdf(ends))
+            low, high = np.repeat(ends[:, None], len(_LEVELS), axis=1)
             quantiles = _first_where(lambda x: cdf(x) >= _LEVELS, low, high)[1]
             self.quartiles = quantiles[_LEVELS.searchsorted([0.25, 0.5, 0.75])]
             self.spread = float(self.quartiles[2] - self.quartiles[0])
@@ -71,10 +86,15 @@ class Table:
 
     def _beyond_mass(self, side: float) -> float:
         """Return a point on one side of 0, beyond which less mass lies than in the outer levels."""
+        before = 1.0
         for x in side * 4.0 ** np.arange(512):
             share = self.cdf(np.array([x]))[0]
-            if (share if side < 0 else 1 - share) < _TAIL[0]:
+            beyond = share if side < 0 else 1 - share
+            if beyond < _TAIL[0]:
                 return x
+            if before < _CDF_ERROR and not beyond < before:
+                return x / 4
+            before = beyond
         raise ValueError(
             f"cdf must rise from 0 to 1 over the whole real line, but it is {share:.6g} at {x:.3g}"
         )
@@ -90,7 +110,7 @@ class Table:
             if abs(x[-1] - median) > min(_FURTHEST * self.spread, 1e300):
                 return x, np.copysign(np.inf, start - median)
             x = np.append(x, median + (x[-1] - median) * _RATIOS)
-        floors = np.array([0.0, 1e-200 / self.spread])
+        floors = np.array([0.0, max(1e-200 / self.spread, 1e-290)])
         inner, outer = _first_where(
             lambda at: ~(self.pdf(at) > floors), np.full(2, start), x[[-1, -1]]
         )
