@@ -8,10 +8,9 @@ from typing import Any, get_args, get_type_hints
 import test_signatures
 
 from parzen._bandwidth import methods
-from parzen._data import transforms
 from parzen._kernel import boundary, catalogue
 from parzen._simulation.histogram import _RULES, BinRule
-from parzen._transform import names
+from parzen._transform import definitions, names
 
 PROGRAM = """
 import datetime
@@ -78,7 +77,7 @@ def test_the_literal_names_are_those_that_are_accepted():
     assert set(get_args(catalogue.KernelName)) == {*catalogue._DEFINITIONS, *catalogue._ALIASES}
     assert set(get_args(boundary.BoundaryName)) == {*boundary._METHODS, *boundary._ALIASES}
     assert set(get_args(methods.Selector)) == {*methods.METHODS, "ucv"}
-    assert set(get_args(names.TransformName)) == {*transforms.KINDS, "auto"}
+    assert set(get_args(names.TransformName)) == {*definitions.KINDS, "auto"}
     assert set(get_args(BinRule)) == set(_RULES)
 
 

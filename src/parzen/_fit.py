@@ -16,7 +16,6 @@ from ._bandwidth.auto.estimator import Estimator
 from ._bandwidth.methods import Selector, make_search, read_method, select
 from ._bandwidth.search import BandwidthWarning, Search
 from ._data.sample import NanPolicy, Sample, WeightType
-from ._data.transforms import UNTRANSFORMED, Transform, Transforms
 from ._density.grid import DEFAULT_TOL
 from ._estimator.adaptive import read_factors, with_pilot_factors
 from ._estimator.estimate import Estimate
@@ -36,6 +35,7 @@ from ._runtime.notices import warn
 from ._runtime.types import Array, Data, Limits, Widths
 from ._streams.any_sample import any_sample
 from ._sums.budget import Budget, bin_spacing
+from ._transform.definitions import UNTRANSFORMED, Transform, Transforms
 from ._transform.fitting import best_transform
 from ._transform.names import (
     DEFAULT_ENDS,

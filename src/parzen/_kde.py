@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ._data.sample import NanPolicy, WeightType
 from ._data.targets import Targets
-from ._data.transforms import Transforms
 from ._density.grid import DEFAULT_TOL, grid_points
 from ._density.kernel.derivatives import MOST_ORDER
 from ._density.kernel.distribution import KernelDistribution
@@ -45,6 +44,7 @@ from ._runtime.types import (
     UsuallyFloat,
 )
 from ._streams.any_sample import AnyData
+from ._transform.definitions import Transforms
 from ._transform.names import TransformNames
 
 

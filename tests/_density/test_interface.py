@@ -12,8 +12,8 @@ from scipy import optimize, stats
 
 import parzen
 from parzen import KDE, Density
-from parzen._data.transforms import Log, Transforms
 from parzen._density.transformed import Transformed
+from parzen._transform.definitions import Log, Transforms
 
 P = np.array([1e-9, 0.001, 0.1, 0.5, 0.9, 0.9995])
 

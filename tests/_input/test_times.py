@@ -363,7 +363,7 @@ def test_the_furthest_times_do_not_wrap():
 
 
 def test_zones_without_pandas(monkeypatch):
-    monkeypatch.setattr("parzen._input.zones.find_spec", lambda _: None)
+    monkeypatch.setattr("parzen._input.times.find_spec", lambda _: None)
     for name in ("polars", "offset"):
         kde = KDE(ZONED_FORMS[name], 2 * HOUR)
         assert kde.cdf(kde.ppf([0.2, 0.7])) == pytest.approx([0.2, 0.7])

@@ -24,7 +24,7 @@ from .._sums import costs
 from .._sums.engines.direct import LogSum
 from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
-from .periods import images
+from .bounds import images
 
 # Judgement: the sums of a large sample in 2-D or 3-D are computed to this tolerance.
 _TOL = 1e-7

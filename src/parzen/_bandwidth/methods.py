@@ -18,6 +18,7 @@ from . import cross_validation, plug_in
 from .auto.grids import Support
 from .auto.multivariate import default_matrix
 from .auto.univariate import default_for_column
+from .bounds import cut_opposite_means
 from .cross_validation import CVMethod
 from .matrix import (
     MOST_PLUG_IN_DIMENSIONS,
@@ -27,7 +28,6 @@ from .matrix import (
     robust_start,
     rule_matrix,
 )
-from .periods import cut_opposite_means
 from .preparation import check_spread, with_fine_bins
 from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search

@@ -26,7 +26,7 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.b_splines import Frame, frame_around, whitened_box
 from .._sums.engines.convolution import fast_length
-from .periods import images
+from .bounds import images
 
 # Judgement: rows are binned by B-splines of this order.
 _ORDER = 6

@@ -11,8 +11,8 @@ import numpy as np
 from .._bandwidth.auto.grids import Support
 from .._bandwidth.auto.summary import Summary
 from .._bandwidth.auto.univariate import default_bandwidths
+from .._bandwidth.bounds import unwrapped
 from .._bandwidth.many_pairs import ManyPairs
-from .._bandwidth.periods import unwrapped
 from .._bandwidth.plug_in import FOR_MANY
 from .._bandwidth.rules import RULES, is_robust, rule_factor
 from .._data.sample import bessel_factor, effective_size, is_constant, robust_scale, weight_penalty

@@ -15,7 +15,6 @@ from .._bandwidth.methods import kernel_ratio
 from .._data.sample import sample_of
 from .._data.segments import offsets_of
 from .._data.targets import Points
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._density.grid import (
     DEFAULT_TOL,
     data_axis,
@@ -38,6 +37,7 @@ from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
 from .._sums import costs
+from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FIXED, read_names
 from .block import SELECTORS, Block, similar_rows
 from .samples import Ragged, Streams

@@ -13,7 +13,6 @@ import numpy as np
 from .._data.binning import bin_sparse, power_of_two_below
 from .._data.segments import offsets_of
 from .._data.sources import Sources
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._formats import State, current, versioned
 from .._input.arrays import float_array
 from .._input.groups import Grouping
@@ -23,6 +22,7 @@ from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._runtime.notices import warn
 from .._runtime.types import Array
+from .._transform.definitions import UNTRANSFORMED, Transforms
 
 # A larger batch is not made for a plot, so it is spared the time and the memory of keeping any.
 MOST_STORED = 1000

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
-from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal
+from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal, power_of_two_below
+from .sample import Sample
 from .sources import Sources
 from .targets import Nodes
 
@@ -144,3 +145,17 @@ def _plus_2d(bins: CappedBins, sources: Sources, squares: Array | None, most: in
         occupied = columns[0] != 0
         points, columns = Nodes(axes).at(occupied), [column[occupied] for column in columns]
     return CappedBins(spacing, points, columns[0], None if squares is None else columns[1])
+
+
+def unit_of_weights(sample: Sample) -> float:
+    """Return a power of two near the largest weight, or 0 for counts, which need no squares."""
+    if sample.weight_type == "frequency":
+        return 0.0
+    if not sample.total < 1e290:
+        raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
+    return power_of_two_below(float(sample.sources.masses().max()))
+
+
+def squared_weights(sources: Sources, unit: float) -> Array | None:
+    """Return (w/unit)², which cannot overflow as w² can."""
+    return np.square(sources.masses() / unit) if unit else None

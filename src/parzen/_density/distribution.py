@@ -14,11 +14,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._data.targets import Nodes, Points, Targets
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._kernel.boundary import Boundary
 from .._runtime.decorators import cached_property
 from .._runtime.notices import warn
 from .._runtime.types import Array
+from .._transform.definitions import UNTRANSFORMED, Transforms
 from .peaks import POLE, Regions, univariate_modes
 from .quantiles import Cumulative
 from .table import NumericalCumulative, Table

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.targets import Nodes
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._input.axes import along, as_interval, by_name, read_intervals
 from .._input.labels import UNLABELLED, Columns
 from .._input.options import integer
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, UsuallyArray
+from .._transform.definitions import UNTRANSFORMED, Transforms
 
 MOST_NODES = 1 << 26
 DEFAULT_TOL = 1e-4

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._data.targets import Nodes, Points, Targets
-from .._data.transforms import UNTRANSFORMED, Transform, Transforms, times_exp
 from .._estimator.estimate import UNDERFLOWING
 from .._input.labels import Columns
 from .._runtime.types import Array, Data
 from .._sums.budget import ROUNDING_ONLY
+from .._transform.definitions import UNTRANSFORMED, Transform, Transforms, times_exp
 from .distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .grid import data_axis, even_nodes, read_given_limits, read_limits, read_sizes
 

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from .._estimator.estimate import Estimate
+from .._kernel.boundary import QuadraticBoundary
 from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.profile import Profile, combination, derivative, scaled, stretched
-from .._kernel.quadratic import QuadraticBoundary
 from .._kernel.radial import refuse_radial
 
 

@@ -17,8 +17,8 @@ from .arrays import LISTS, float_array, frame_names, shaped
 from .labels import Columns, Names, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
 from .options import integer, is_scalar, number
+from .times import as_objects
 from .units import is_wrapped, split
-from .zones import as_objects
 
 
 def by_name(values: Data, name: str, columns: Columns) -> Data:

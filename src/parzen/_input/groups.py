@@ -14,9 +14,8 @@ from .containers import as_arrow
 from .labels import aligned_with
 from .lazy import is_lazy, is_table, without_rows
 from .options import is_scalar
-from .times import is_missing
+from .times import as_objects, in_zone, is_missing, zone_of
 from .units import split
-from .zones import as_objects, in_zone, zone_of
 
 MISSING = -1  # the place of a row that has no label
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from .catalogue import Kernel
+from .mass import NODES, on_panels
 from .profile import NEGLIGIBLE, Profile, product
-from .quadrature import NODES, on_panels
 
 # Both counts of panels are judgements.
 _PANELS = 256  # they integrate r**d to within rounding for thousands of dimensions

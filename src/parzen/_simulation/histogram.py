@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from .._data.sample import NORMAL_IQR, NanPolicy, Sample, WeightType, read_policies, sample_of
 from .._data.sources import BLOCK_VALUES
 from .._data.statistics import interquartile_range
-from .._data.transforms import UNTRANSFORMED
 from .._fit import Bandwidth, Options
 from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
@@ -30,6 +29,7 @@ from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
 from .._streams.any_sample import AnyData, plain_sample
 from .._streams.partitions import summarised
+from .._transform.definitions import UNTRANSFORMED
 from .edges import NARROW, check_width, is_narrow, locate, multiples, onto_observations, printed
 
 BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]

@@ -9,11 +9,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data.capped import DEFAULT_BINS, CappedBins
+from .._data.capped import DEFAULT_BINS, CappedBins, squared_weights
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
-from .._data.tally import Tally, binned_sample, other_transforms, tally_of
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._density.grid import MOST_NODES
 from .._formats import State, current, versioned
 from .._input.axes import listed
@@ -24,7 +22,9 @@ from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside, read_bounds
 from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
+from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, rescaled
+from .tally import Tally, binned_sample, other_transforms, tally_of
 
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20
@@ -188,7 +188,7 @@ class Accumulator:
 
     def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
         most = self._max_bins or DEFAULT_BINS[sources.d]
-        return bins.plus(sources, tally.squares_of(sources), most)
+        return bins.plus(sources, squared_weights(sources, tally.unit), most)
 
     def _settled(self) -> _Summary:
         with self._lock:

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
-from .._data.transforms import UNTRANSFORMED, Transforms
 from .._input.lazy import is_lazy
 from .._input.refusals import refusal
 from .._input.rows import column_count
 from .._input.times import DURATIONS
 from .._input.units import is_wrapped
 from .._runtime.types import Data, Time
+from .._transform.definitions import UNTRANSFORMED, Transforms
 from .accumulator import Accumulator, stream_for
 from .bins import Bins
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.binning import bin_dense
+from .._data.capped import squared_weights
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
 from .._data.sources import Sources
-from .._data.tally import Tally, binned_sample, tally_of
 from .._data.targets import Nodes
 from .._density.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._formats import State, current, versioned
@@ -21,6 +21,7 @@ from .._kernel.boundary import check_inside
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
 from .partitions import summarised
+from .tally import Tally, binned_sample, tally_of
 
 
 @public
@@ -194,6 +195,6 @@ def _binned(sample: Sample, *, ends: Array, sizes: list[int], weight_type: str) 
         return counts
 
     tally, counts = tally_of(sample), binned(sample.sources)
-    if (squares := tally.squares_of(sample.sources)) is not None:
+    if (squares := squared_weights(sample.sources, tally.unit)) is not None:
         squares = binned(sample.sources.reweighted(squares))
     return Bins._of(even_nodes(ends, sizes).axes, counts, squares, tally, weight_type)

@@ -20,9 +20,9 @@ from .._bandwidth.auto.layers import Explained
 from .._bandwidth.auto.summary import Summary, summary_of_bins
 from .._data.binning import bin_sparse
 from .._data.sample import Sample
-from .._data.transforms import Asinh, Log, Probit, Transform
 from .._estimator.sharpening import DOWNHILL
 from .._runtime.types import Array
+from .definitions import Asinh, Log, Probit, Transform
 
 _PER_DEGREE = 4.0  # fitted on simulated densities; Akaike's charge of 1 picks up too much noise
 _LEAST_DENSITY = 0.01  # of one observation's peak

@@ -14,13 +14,13 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.sources import BLOCK_VALUES, Mapped, Sources
-from .._data.transforms import KINDS, UNTRANSFORMED, Log, Transform, Transforms
 from .._input.axes import for_each_axis
 from .._input.labels import UNLABELLED, Columns
 from .._input.options import choice, is_scalar
 from .._input.times import DURATIONS, is_missing
 from .._kernel.boundary import Boundary
 from .._runtime.types import Array, Data
+from .definitions import KINDS, UNTRANSFORMED, Log, Transform, Transforms
 
 FixedName: TypeAlias = Literal["log", "logit", "probit"]
 TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.binning import SparseBins
-from ..._data.capped import DEFAULT_BINS, CappedBins
+from ..._data.capped import DEFAULT_BINS, CappedBins, squared_weights, unit_of_weights
 from ..._data.sample import Sample
 from ..._data.segments import Segments
-from ..._data.tally import tally_of
 from ..._runtime.types import Array
 from ..preparation import distinct_values
 from . import constants
@@ -85,12 +84,12 @@ def summary_of(sample: Sample) -> Summary:
         return Summary.of_sorted(values, None, None, _whole(values))
     if sample.binned or sources.n <= most:
         return summary_of_bins(SparseBins(float(sample.node_spacing[0]), *distinct_values(sample)))
-    tally = tally_of(sample)
+    unit = unit_of_weights(sample)
     empty = CappedBins.empty(1)
     if sources.n > 4 * most:
         # Bins that are too fine for a part of the rows are too fine for all, so they are skipped.
         trial = empty.plus(sources.subsample(2 * most), None, most)
         empty = empty._replace(spacing=trial.spacing)
-    spacing, points, counts, squares = empty.plus(sources, tally.squares_of(sources), most)
-    counts = counts / (tally.unit or 1.0)
+    spacing, points, counts, squares = empty.plus(sources, squared_weights(sources, unit), most)
+    counts = counts / (unit or 1.0)
     return summary_of_bins(SparseBins(float(spacing[0]), points[:, 0], counts, squares))

@@ -15,9 +15,8 @@ import numpy as np
 
 from ..._data.targets import Points
 from ..._estimator.estimate import Estimate
-from ..._kernel.mass import mass_between
+from ..._kernel.mass import REACH, ROWS_AT_ONCE, mass_between, on_panels
 from ..._kernel.profile import GAUSSIAN, Profile
-from ..._kernel.quadrature import REACH, ROWS_AT_ONCE, on_panels
 from ..._kernel.radial import radius_of
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.threads import chunks

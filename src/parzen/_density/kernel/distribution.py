@@ -8,13 +8,13 @@ from operator import truediv
 import numpy as np
 
 from ..._data.targets import Nodes, Points, Targets
-from ..._data.transforms import UNTRANSFORMED, Transforms
 from ..._estimator.estimate import UNDERFLOWING, Estimate
 from ..._kernel.profile import GAUSSIAN_END
 from ..._runtime.decorators import cached_property
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
 from ..._sums.planner import at_one_point
+from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .cumulative import KernelCumulative
 from .derivatives import slopes

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._data.targets import Points
-from ..._data.transforms import Transforms
 from ..._estimator.estimate import Estimate
 from ..._runtime.types import Array
+from ..._transform.definitions import Transforms
 from .draws import displaced
 from .quasi_monte_carlo import EvenDraws
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._data.sample import Sample
 from ..._data.targets import Points, placed
-from ..._data.transforms import Transforms
 from ..._estimator.estimate import MAGNIFYING_LOG_VOLUME, UNDERFLOWING, Estimate
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.planner import evaluate
 from ..._sums.without_own import at_some, logs_at_some, own_terms, sums_of_others
+from ..._transform.definitions import Transforms
 
 _LEAST_LEFT = 0.2  # of a row's own term; a sum's error of 1e-10 is under 1e-9 of so much
 _LOG_MARGIN = 100  # times the error allowed; above it, a log is within 0.01

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..._data.targets import Nodes, Points
-from ..._data.transforms import UNTRANSFORMED, Transforms
 from ..._estimator.estimate import Estimate
 from ..._runtime.types import Array
+from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..peaks import levels_among
 from .draws import drawable, draws
 

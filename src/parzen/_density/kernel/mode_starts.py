@@ -9,9 +9,9 @@ import numpy as np
 from ..._data.centroids import cell_labels, centroids
 from ..._data.sources import Sources
 from ..._data.targets import Nodes, Points
-from ..._data.transforms import UNTRANSFORMED, Transforms
 from ..._estimator.estimate import LOG_ERROR_PER_TOL, LOG_TOL, Estimate
 from ..._runtime.types import Array
+from ..._transform.definitions import UNTRANSFORMED, Transforms
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

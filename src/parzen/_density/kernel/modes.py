@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..._data.targets import Points
-from ..._data.transforms import Transforms
 from ..._estimator.estimate import Estimate
 from ..._kernel.profile import GAUSSIAN_END
 from ..._kernel.radial import refuse_radial
 from ..._runtime.types import Array
+from ..._transform.definitions import Transforms
 from ..peaks import univariate_modes
 from .cumulative import resolving_points
 from .mode_starts import Starts, highest_within

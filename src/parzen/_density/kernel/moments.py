@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..._data.sources import BLOCK_VALUES, Sources
-from ..._data.transforms import Transforms
 from ..._estimator.estimate import Estimate
-from ..._kernel.quadrature import REACH, ROWS_AT_ONCE, Room, quadrature
+from ..._kernel.mass import REACH, ROWS_AT_ONCE, Room, quadrature
 from ..._kernel.radial import refuse_radial
 from ..._runtime.threads import chunks, in_order
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.chebyshev import interpolated
+from ..._transform.definitions import Transforms
 from ..distribution import Moments
 
 _STEEPEST = 0.9  # of a decay's rate; the integral of a faster growth ends beyond every float

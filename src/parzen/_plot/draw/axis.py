@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.transforms import Log, Logit, Transform, Transforms
 from ..._input.labels import Columns
 from ..._input.times import DURATIONS, TimeEncoding
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
+from ..._transform.definitions import Log, Logit, Transform, Transforms
 from .coordinates import (
     AS_GIVEN,
     FAR,

@@ -15,13 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.transforms import Transform
 from ..._input.containers import library_of
-from ..._input.times import TimeEncoding
+from ..._input.times import TimeEncoding, as_tzinfo
 from ..._input.units import split
-from ..._input.zones import as_tzinfo
 from ..._runtime.notices import import_extra, warn
 from ..._runtime.types import Array
+from ..._transform.definitions import Transform
 
 _DAY = 86_400.0
 # The mean length of each unit of time, in the Gregorian calendar.

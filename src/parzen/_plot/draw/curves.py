@@ -1,4 +1,7 @@
-"""Curves and steps over one axis."""
+"""Curves and steps over one axis.
+
+The observations, as a rug or as points.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,11 @@ from .canvas import Style, axes_for, labelled
 SHADE = 0.25  # the opacity of the fill under a curve
 _HEADROOM = 1.07  # the height kept in view under a note, as a multiple of the peak
 _NOTICED = 1e-3  # the share of a curve that may be left out without a warning
+
+# These are judgements.
+MOST_VECTOR_MARKS = 10_000  # more marks are rasterized, to keep vector files small
+_MOST_AT_FULL_SIZE = 500  # more marks are made smaller and more transparent
+_UNDER_CONTOURS = 0.9  # a z-order
 
 
 def running_area(x: Array, heights: Array) -> Array:
@@ -74,3 +82,16 @@ def plot_scores(ax: Any, h: Array, scores: Array, best: float, label: str, style
     ax.annotate(f"h = {best:.3g}", (best, least), (0, 9), textcoords="offset points", ha="center")
     ax.set_xscale("log")
     return labelled(ax, ["bandwidth", label])
+
+
+def draw_marks(ax: Any, points: Array, colour: Any) -> Any:
+    """Draw points of shape (n, d) as a rug if d is 1, or else as dots, and return their artist."""
+    style = {"linestyle": "", "color": colour, "rasterized": len(points) > MOST_VECTOR_MARKS}
+    size = max((_MOST_AT_FULL_SIZE / max(len(points), _MOST_AT_FULL_SIZE)) ** 0.25, 0.3)
+    if points.shape[1] > 1:
+        dots = {"marker": ".", "markersize": 5 * size, "markeredgewidth": 0}
+        dots |= {"alpha": 0.5 * size, "zorder": _UNDER_CONTOURS}
+        return ax.plot(*points.T, **dots, **style)[0]
+    floor = {"transform": ax.get_xaxis_transform(), "marker": "|", "markersize": 14}
+    ticks = {"alpha": 0.6 * size, "markeredgewidth": size}
+    return ax.plot(points[:, 0], np.zeros(len(points)), **floor, **ticks, **style)[0]

@@ -27,8 +27,7 @@ from .canvas import (
     percent,
 )
 from .coordinates import already_placed
-from .curves import SHADE, draw_curve, leave_room_above, on_scale
-from .marks import draw_marks
+from .curves import SHADE, draw_curve, draw_marks, leave_room_above, on_scale
 from .regions import Levels, Mesh, has_colours, label_contours, stand_in
 from .scene import Scene
 

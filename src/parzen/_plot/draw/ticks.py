@@ -15,8 +15,8 @@ import numpy as np
 from matplotlib.scale import FuncScale
 from matplotlib.ticker import Locator, NullLocator
 
-from ..._data.transforms import Transform
 from ..._runtime.types import Array, Data
+from ..._transform.definitions import Transform
 from .coordinates import FAR, inverse_within
 
 # These are judgements.

@@ -14,7 +14,6 @@ import numpy as np
 from ..._data.centroids import lattice_centroids
 from ..._data.sources import Sources
 from ..._data.targets import Points
-from ..._data.transforms import UNTRANSFORMED, Transforms
 from ..._density.grid import DEFAULT_TOL, even_nodes, read_sizes
 from ..._density.kernel.cumulative import KernelCumulative
 from ..._density.transformed import Transformed
@@ -24,8 +23,9 @@ from ..._inference.confidence import Request, interval
 from ..._input.labels import Columns
 from ..._input.options import flag, number
 from ..._runtime.types import Array, Data
+from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..draw.axis import Axis
-from ..draw.marks import MOST_VECTOR_MARKS
+from ..draw.curves import MOST_VECTOR_MARKS
 from ..draw.scene import Scene
 from .downsample import beyond, downsample, focused, near
 from .nodes import curve_of, levels_of, map_of, with_steps

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._data.targets import Nodes
-from ..._data.transforms import UNTRANSFORMED
 from ..._density.grid import DEFAULT_TOL, check_ends, even_nodes, read_given_limits
 from ..._estimator.estimate import Estimate
 from ..._input.labels import Columns
 from ..._runtime.notices import warn
 from ..._runtime.types import Array, Data
+from ..._transform.definitions import UNTRANSFORMED
 from ..draw.axis import Axis
 from ..draw.difference import DifferenceScene
 from .view import share_outside, shared_view, view_draws

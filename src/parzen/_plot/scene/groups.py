@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._data.targets import Points
-from ..._data.transforms import Transforms
 from ..._density.kernel.cumulative import KernelCumulative
 from ..._estimator.estimate import Estimate
 from ..._kernel.boundary import Boundary
 from ..._runtime.types import Array
+from ..._transform.definitions import Transforms
 from ..draw.axis import Axis
 from ..draw.curves import running_area
 from ..draw.groups import QUARTILES

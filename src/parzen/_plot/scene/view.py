@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.transforms import Transforms
 from ..._density.grid import check_ends, read_given_limits, scaled_limits
 from ..._density.kernel.draws import drawable, stratified_draws
 from ..._density.kernel.probability import box_shares
 from ..._estimator.estimate import Estimate
 from ..._input.labels import Columns
 from ..._runtime.types import Array, Data
+from ..._transform.definitions import Transforms
 from .downsample import beyond, over, reaches
 
 _DRAWS = 1 << 15

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.capped import unit_of_weights
+from .._data.sample import Sample
+from .._data.sources import Sources
 from .._formats import State
 from .._input.labels import Columns
 from .._runtime.types import Array
-from .binning import power_of_two_below
-from .sample import Sample
-from .sources import Sources
-from .transforms import UNTRANSFORMED, Transforms
+from .._transform.definitions import UNTRANSFORMED, Transforms
 
 
 class Tally(NamedTuple):
@@ -78,21 +78,13 @@ class Tally(NamedTuple):
             return None
         return (counts if squares is None else squares) * ((self.unit or 1.0) / whole.unit) ** 2
 
-    def squares_of(self, sources: Sources) -> Array | None:
-        return np.square(sources.masses() / self.unit) if self.unit else None
-
 
 def other_transforms() -> ValueError:
     return ValueError("Accumulators merge only with the same transform and bounds")
 
 
 def tally_of(sample: Sample, transforms: Transforms = UNTRANSFORMED) -> Tally:
-    unit = 0.0
-    if sample.weight_type != "frequency":
-        if not sample.total < 1e290:
-            raise ValueError("weights sum to more than the limit of 1e290 for bins; rescale them")
-        unit = power_of_two_below(float(sample.sources.masses().max()))
-    return Tally(sample.n, *sample.extent, unit, sample.columns, transforms)
+    return Tally(sample.n, *sample.extent, unit_of_weights(sample), sample.columns, transforms)
 
 
 def binned_sample(

@@ -14,12 +14,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._core import loops
+from .._data.targets import Targets
 from .._formats import State
 from .._input.arrays import clean
 from .._input.axes import along, as_interval, as_lengths
 from .._input.labels import Columns
 from .._runtime.types import Array
-from .targets import Targets
 
 # Derived: exp(700) is just within the range of a float.
 _LARGEST_LOG = 700.0
