@@ -191,7 +191,7 @@ def _check_resolution(estimate: Estimate) -> None:
     if spacing is None:
         return
     bandwidths = estimate.smoothing.conditional_bandwidths
-    widths = bandwidths * estimate.kernel._std * estimate.sources.narrowest
+    widths = bandwidths * estimate.kernel._std * estimate.sources.min_factor
     needed = spacing / (
         bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     )

@@ -24,7 +24,9 @@ _PRECISION = 1e-5
 _MOST_IMAGES = 1 << 26
 
 
-def unwrapped(values: Array, weights: Array | None, period: float) -> tuple[Array, Array]:
+def centred_on_circular_mean(
+    values: Array, weights: Array | None, period: float
+) -> tuple[Array, Array]:
     """Move the values of each sample by whole periods, to within half a period of its mean.
 
     `values` and `weights` have a row for each sample. Return the moved values, and the circular
@@ -53,7 +55,7 @@ def cut_opposite_means(sample: Sample, boundary: Boundary) -> tuple[Sample, Boun
     points, limits = points.copy(), boundary.limits.copy()
     for axis in boundary.periodic:
         period = limits[axis, 1] - limits[axis, 0]
-        (column,), (mean,) = unwrapped(points[None, :, axis], weights, period)
+        (column,), (mean,) = centred_on_circular_mean(points[None, :, axis], weights, period)
         points[:, axis] = column
         limits[axis] = mean - period / 2, mean + period / 2
     moved = replace(

@@ -33,7 +33,7 @@ from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
 
 _PLUG_INS: dict[str, Callable[[Search], float]] = {
-    **plug_in.FOR_MANY,
+    **plug_in.BATCH_PLUG_INS,
     "isj": plug_in.improved_sheather_jones,
 }
 METHODS = ("auto", *RULES, *_PLUG_INS, *cross_validation.METHODS)
@@ -98,7 +98,7 @@ def make_search(
             f"{sample.columns.wording.reference} has {sample.d} columns; "
             f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
         )
-    if boundary or not kernel._round:
+    if boundary or not kernel._isotropic:
         options["diagonal"] = True
     if boundary.periodic:
         sample, boundary = cut_opposite_means(sample, boundary)

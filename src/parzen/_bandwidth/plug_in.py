@@ -151,7 +151,7 @@ def sheather_jones(pairs: Pairs) -> Any:
     return _where(capped, cap, root)
 
 
-FOR_MANY = {"dpi": direct_plug_in, "sj": sheather_jones}
+BATCH_PLUG_INS = {"dpi": direct_plug_in, "sj": sheather_jones}
 
 
 def improved_sheather_jones(search: Search) -> float:

@@ -11,9 +11,9 @@ import numpy as np
 from .._bandwidth.auto.grids import Support
 from .._bandwidth.auto.summary import Summary
 from .._bandwidth.auto.univariate import default_bandwidths
-from .._bandwidth.bounds import unwrapped
+from .._bandwidth.bounds import centred_on_circular_mean
 from .._bandwidth.many_pairs import ManyPairs
-from .._bandwidth.plug_in import FOR_MANY
+from .._bandwidth.plug_in import BATCH_PLUG_INS
 from .._bandwidth.rules import RULES, is_robust, rule_factor
 from .._data.sample import bessel_factor, effective_size, is_constant, robust_scale, weight_penalty
 from .._data.segments import offsets_of
@@ -28,7 +28,7 @@ from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import Rows, row_sums
 from .samples import Ragged
 
-SELECTORS = ("auto", *RULES, *FOR_MANY)
+SELECTORS = ("auto", *RULES, *BATCH_PLUG_INS)
 _VALUES_AT_ONCE = 1 << 17  # enough to hide the Python work on a block, which holds the GIL
 
 
@@ -122,7 +122,7 @@ class Block:
     def _unwrapped(self, period: float) -> Block:
         """Return this block with each row's period cut opposite its circular mean."""
         moved, weights = copy.copy(self), self.present if self.weights is None else self.weights
-        moved.values = unwrapped(self.values, weights, period)[0]
+        moved.values = centred_on_circular_mean(self.values, weights, period)[0]
         moved.low, moved.high = moved.values.min(axis=1), moved.values.max(axis=1)
         return moved
 
@@ -140,7 +140,7 @@ class Block:
         else:
             scale = deviation = self._deviation()
             usable &= deviation > 1e-100
-            if selector in FOR_MANY or is_robust(selector):
+            if selector in BATCH_PLUG_INS or is_robust(selector):
                 scale = robust_scale(deviation, self._interquartile_range())
             if selector in RULES:
                 h = rule_factor(selector, self.n) * scale * self.penalty
@@ -154,7 +154,7 @@ class Block:
             h[usable] = default_bandwidths(summary, support, sizes).h
             return h
         pairs = ManyPairs(summary, support, n, scale[usable], deviation[usable])
-        h[usable] = FOR_MANY[selector](pairs) * scale[usable]
+        h[usable] = BATCH_PLUG_INS[selector](pairs) * scale[usable]
         return h * self.penalty
 
     def flat(self, rows: Array | slice = slice(None)) -> tuple[Array, Array | None, Array]:

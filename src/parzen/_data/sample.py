@@ -236,13 +236,20 @@ def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None,
     if sources.d == 1:
         summary = scan(sources)
         sources.extent = np.array([summary.low]), np.array([summary.high])
-        valid = math.isfinite(summary.first + summary.high - summary.low) and summary.lightest > 0
+        valid = (
+            math.isfinite(summary.first + summary.high - summary.low) and summary.least_weight > 0
+        )
         return sources, summary, summary, valid
     valid = bool(np.isfinite(sources.extent).all())
     if weights is None:
         return sources, None, None, valid
     summary = scan(Sources(weights[:, None], weights))
-    return sources, None, summary, valid and math.isfinite(summary.first) and summary.lightest > 0
+    return (
+        sources,
+        None,
+        summary,
+        valid and math.isfinite(summary.first) and summary.least_weight > 0,
+    )
 
 
 def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample | None:

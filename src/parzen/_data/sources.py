@@ -79,7 +79,7 @@ class Sources:
         if extent is not None:
             self.extent = extent
         if factors is None:  # spares small calls the two properties
-            self.widest = self.narrowest = 1.0
+            self.max_factor = self.min_factor = 1.0
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:
@@ -95,12 +95,12 @@ class Sources:
         return column_ranges(np.concatenate(list(ends)))
 
     @cached_property
-    def widest(self) -> float:
+    def max_factor(self) -> float:
         """The largest local factor."""
         return 1.0 if self.factors is None else float(self.factors.max())
 
     @cached_property
-    def narrowest(self) -> float:
+    def min_factor(self) -> float:
         """The smallest local factor."""
         return 1.0 if self.factors is None else float(self.factors.min())
 
@@ -108,7 +108,7 @@ class Sources:
         """Split the sources into groups whose factors lie within a ratio of 2."""
         if self.factors is None:
             return [self]
-        exponents = np.frexp(self.factors / self.narrowest)[1]
+        exponents = np.frexp(self.factors / self.min_factor)[1]
         present = np.flatnonzero(np.bincount(exponents))
         return [self.take(np.flatnonzero(exponents == exponent)) for exponent in present]
 

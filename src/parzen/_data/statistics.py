@@ -24,7 +24,7 @@ class Scan(NamedTuple):
     second: float  # Σwu²
     total: float  # Σw
     square_total: float  # Σw²
-    lightest: float  # the least w
+    least_weight: float  # the least w
     centre: float
     unit: float
 
@@ -40,9 +40,9 @@ def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Sca
         points, weights = column.whole()
         return Scan(*loops.scan(points[:, 0], weights, origin, unit), origin, unit)
     parts = in_order(task, even_tasks(column.n, 1 << 19, 1 << 25))
-    low, high, *sums, lightest = zip(*(block for part in parts for block in part), strict=True)
+    low, high, *sums, least_weight = zip(*(block for part in parts for block in part), strict=True)
     first, second, total, squares = map(sum, sums)
-    return Scan(min(low), max(high), first, second, total, squares, min(lightest), origin, unit)
+    return Scan(min(low), max(high), first, second, total, squares, min(least_weight), origin, unit)
 
 
 def mean_and_deviation(column: Sources, summary: Scan) -> tuple[float, float]:

@@ -57,7 +57,7 @@ class Estimate:
     searched: bool = False
 
     def __post_init__(self) -> None:
-        if self.smoothing.correlation is not None and (self.boundary or not self.kernel._round):
+        if self.smoothing.correlation is not None and (self.boundary or not self.kernel._isotropic):
             cause = "bounds" if self.boundary else f"the {self.kernel.name} product kernel"
             raise ValueError(
                 f"bandwidth must be diagonal with {cause}; give one value for each axis"
@@ -67,7 +67,7 @@ class Estimate:
             refuse_radial(self.kernel, f"boundary={self.boundary.named!r}", "'reflection', ")
         if axes := self.boundary.periodic:
             periods = np.diff(self.boundary.limits[axes])[:, 0]
-            turns = self.extent_of_kernel()[axes] * self.sources.widest / periods
+            turns = self.extent_of_kernel()[axes] * self.sources.max_factor / periods
             if turns.max() > _MOST_TURNS:
                 raise ValueError(
                     f"bandwidth makes the kernel wrap the period {turns.max():,.0f} times, above "
@@ -196,7 +196,7 @@ class Estimate:
     def span(self, gaussian_reach: float = VISIBLE) -> tuple[Array, Array]:
         """Return the box that the data and the kernel's reach span, cut at the bounds."""
         reach = self.extent_of_kernel(gaussian_reach)
-        widest = reach if self.factors is None else reach * self.sources.widest
+        widest = reach if self.factors is None else reach * self.sources.max_factor
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
         if self.factors is not None:
             points, reach = self.sources.whole()[0], reach * self.factors[:, None]
@@ -268,7 +268,7 @@ class Estimate:
 
     @cached_property
     def _needs_logs(self) -> bool:
-        return not self.profile.compact and self.sample.d * math.log(self.sources.narrowest) < -300
+        return not self.profile.compact and self.sample.d * math.log(self.sources.min_factor) < -300
 
     @property
     def sums_in_logs(self) -> bool:

@@ -157,11 +157,9 @@ def _converted(
 
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
     """Return any number of lengths along the axis of 1-D data."""
-    if time_encoding := columns.time_encoding(0):
+    if encoding := columns.time_encoding(0):
         return float_array(
-            lengths,
-            name,
-            Columns(time_encodings=(time_encoding.of_lengths,), wording=columns.wording),
+            lengths, name, Columns(time_encodings=(encoding.of_lengths,), wording=columns.wording)
         )
     values = float_array(lengths, name)
     return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
@@ -224,8 +222,8 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
 
 def along(values: Array, columns: Columns, axis: int = 0) -> Any:
     """Return numbers on one axis in the form of its data: as times, or a float for just one."""
-    time_encoding = columns.time_encoding(axis)
-    return time_encoding.times(values) if time_encoding else shaped(values, values.shape)
+    encoding = columns.time_encoding(axis)
+    return encoding.times(values) if encoding else shaped(values, values.shape)
 
 
 def in_rows(values: Array, columns: Columns) -> Any:
@@ -236,10 +234,10 @@ def in_rows(values: Array, columns: Columns) -> Any:
         return values
     rows = values.reshape(-1, columns.d)
     found = rows.astype(object)
-    for axis, time_encoding in enumerate(columns.time_encodings):
-        if time_encoding:  # `astype` would make integers of nanoseconds
+    for axis, encoding in enumerate(columns.time_encodings):
+        if encoding:  # `astype` would make integers of nanoseconds
             found[:, axis] = np.fromiter(
-                as_objects(time_encoding.times(rows[:, axis])), object, len(rows)
+                as_objects(encoding.times(rows[:, axis])), object, len(rows)
             )
     return found.reshape(values.shape)
 
@@ -254,8 +252,8 @@ def as_lengths(values: Array, columns: Columns) -> Any:
 
 def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:
     """Return (lower, upper) in the form of the data. Times have no infinity for an open end."""
-    if time_encoding := columns.time_encoding(axis):
-        return tuple(time_encoding.times(end) if math.isfinite(end) else None for end in ends)
+    if encoding := columns.time_encoding(axis):
+        return tuple(encoding.times(end) if math.isfinite(end) else None for end in ends)
     return tuple(ends.tolist())
 
 

@@ -54,8 +54,8 @@ class Columns(NamedTuple):
 
     def text(self, axis: int, value: float) -> str:
         """Write a number on one axis as the data would have it."""
-        time_encoding = self.time_encoding(axis)
-        return time_encoding.text(float(value)) if time_encoding else str(value)
+        encoding = self.time_encoding(axis)
+        return encoding.text(float(value)) if encoding else str(value)
 
     def with_time_encodings(self, time_encodings: Sequence[TimeEncoding | None] | None) -> Columns:
         return self._replace(

@@ -135,7 +135,7 @@ class Kernel:
         return product(GAUSSIAN, GAUSSIAN).area / self.roughness
 
     @property
-    def _round(self) -> bool:
+    def _isotropic(self) -> bool:
         """Whether it is the same in every direction, so that H may be full."""
         return self._radial or self._profile.is_gaussian
 

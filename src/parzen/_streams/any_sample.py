@@ -59,8 +59,8 @@ def plain_sample(
 ) -> Sample:
     """Do as `any_sample` for a function that knows neither times nor transforms."""
     sample, transforms = any_sample(data, weights, weight_type, nan_policy)
-    for time_encoding in filter(None, sample.columns.time_encodings or ()):
-        raise refusal("data", "durations" if time_encoding.kind == DURATIONS else "dates")
+    for encoding in filter(None, sample.columns.time_encodings or ()):
+        raise refusal("data", "durations" if encoding.kind == DURATIONS else "dates")
     if transforms:
         raise ValueError(
             "data was binned with a transform, which only KDE and select_bandwidth take; "

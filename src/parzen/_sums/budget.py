@@ -114,7 +114,7 @@ def factor_gain(sources: Sources) -> float:
 
     The errors of all octaves can meet at one point, even if their peaks lie apart.
     """
-    return 1 + math.log2(sources.widest) - math.log2(sources.narrowest)
+    return 1 + math.log2(sources.max_factor) - math.log2(sources.min_factor)
 
 
 def polynomial_gain(degree: int) -> float:
@@ -262,7 +262,7 @@ def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:
     With k levels the error is 2ᵈ·ρ⁻ᵏ. Here ρ is the parameter of the largest Bernstein ellipse
     about the range of log λ in which the terms are bounded: log ρ = asinh(strip/half).
     """
-    half = math.log(sources.widest / sources.narrowest) / 2
+    half = math.log(sources.max_factor / sources.min_factor) / 2
     if half < budget.tol / 10:
         return 1
     # The terms stay bounded this far from the real axis of log λ.

@@ -78,7 +78,7 @@ def _if(pays: object) -> float:
 def _share_in_reach(problem: Problem) -> float:
     """Estimate from subsamples the share of all pairs that a direct sum would visit."""
     sources, summand = problem.sources, problem.summand
-    reach = tail_reach(summand, problem.budget) * sources.widest * summand.smoothing.bandwidths
+    reach = tail_reach(summand, problem.budget) * sources.max_factor * summand.smoothing.bandwidths
     some_targets = Sources(problem.targets.rows).subsample(256).points
     gaps = sources.subsample(64).points[:, None] - some_targets
     return float((np.abs(gaps) < reach).all(axis=2).mean())
@@ -208,7 +208,9 @@ def recursion(problem: Problem) -> float:
     """Price one sweep over the targets or, with local factors, one for each octave of λ."""
     sources, m = problem.sources, problem.targets.size
     if problem.adaptive:
-        return 60 * sources.n + (2e4 + 30 * m) * (1 + math.log2(sources.widest / sources.narrowest))
+        return 60 * sources.n + (2e4 + 30 * m) * (
+            1 + math.log2(sources.max_factor / sources.min_factor)
+        )
     return 2e4 + 15 * sources.n + 60 * m
 
 
@@ -335,7 +337,7 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
         at_themselves = Problem(kernel_sum, Points(sources.subsample(256).points), TO_ROUNDING)
         return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
     x = np.sort(sources.subsample(1024).points[:, 0])
-    reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.bandwidth * sources.widest
+    reach = summand.profiles[0].extent(NEGLIGIBLE) * summand.bandwidth * sources.max_factor
     share = 2 * (x.searchsorted(x + reach, "right") - np.arange(1, len(x) + 1)).mean() / len(x)
     return bool(share * sources.n < FEW_NEIGHBOURS)
 

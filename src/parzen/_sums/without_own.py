@@ -88,7 +88,7 @@ def _others_at(kernel_sum: KernelSum, rows: Array) -> Array:
     return sums
 
 
-def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
+def sums_of_others_at(kernel_sum: KernelSum, rows: Array) -> Array:
     """Return `sums_of_others` exactly, at some ascending rows only.
 
     A row is summed again over all sources if what `_without_middle` dropped could show in it.
@@ -101,8 +101,8 @@ def at_some(kernel_sum: KernelSum, rows: Array) -> Array:
     return sums
 
 
-def logs_at_some(kernel_sum: KernelSum, rows: Array) -> Array:
-    """Return the log of `at_some` without underflow, for a kernel with tails."""
+def log_sums_of_others_at(kernel_sum: KernelSum, rows: Array) -> Array:
+    """Return the log of `sums_of_others_at` without underflow, for a kernel with tails."""
     outer, places, bounds = _without_middle(kernel_sum, rows)
     targets = kernel_sum.sources.take(rows).points
     logs = log_sum(outer, Points(targets), places)
@@ -139,7 +139,7 @@ def own_terms(kernel_sum: KernelSum, weights: Array | None) -> Any:
     own_term: Any = float(profile(np.zeros(1))[0]) ** (1 if summand.radial else sources.d)
     if boundary:
         points = sources.whole()[0]
-        reach = profile.extent(NEGLIGIBLE) * summand.smoothing.bandwidths * sources.widest
+        reach = profile.extent(NEGLIGIBLE) * summand.smoothing.bandwidths * sources.max_factor
         near = (points <= boundary.lower + reach) | (points >= boundary.upper - reach)
         rows = np.flatnonzero(near.any(axis=1) if sources.d > 1 else near)
         if len(rows):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bandwidth.auto.layers import Explained
+from .._bandwidth.auto.layers import TieAnalysis
 from .._bandwidth.auto.summary import Summary, summary_of_bins
 from .._data.binning import bin_sparse
 from .._data.sample import Sample
@@ -224,14 +224,14 @@ def _without_point_masses(summary: Summary) -> Array:
     The rows hold the values, their shares of the mass, the weight of one observation as such a
     share, the widths, and the part of each layer that is tied.
     """
-    explained, (values, masses, own, _, _) = Explained(summary), summary
-    layers, single = explained.layers, np.minimum(own / masses, masses)
+    ties, (values, masses, own, _, _) = TieAnalysis(summary), summary
+    layers, single = ties.layers, np.minimum(own / masses, masses)
     # What the layers leave out of a value is put back, up to one observation in all.
-    rest = np.maximum(single - explained.in_layers * masses, 0.0)
+    rest = np.maximum(single - ties.in_layers * masses, 0.0)
     lone = np.flatnonzero(rest > _UNTIED * single)
     owners = np.append(values.searchsorted(layers.values), lone)
     parts, widths = np.append(layers.masses, rest[lone]), np.append(layers.widths, 0 * lone)
-    tied = 1 - single / np.maximum(explained.in_layers * masses, single)
+    tied = 1 - single / np.maximum(ties.in_layers * masses, single)
     total = parts.sum()
     columns = np.array(
         [values[owners], parts / total, single[owners] / total, widths, tied[owners]]

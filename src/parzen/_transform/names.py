@@ -62,7 +62,7 @@ def read_fixed_names(transform: Data) -> list[str | None]:
 
 
 def has_no_zero(columns: Columns, axis: int) -> bool:
-    return bool((time_encoding := columns.time_encoding(axis)) and time_encoding.kind != DURATIONS)
+    return bool((encoding := columns.time_encoding(axis)) and encoding.kind != DURATIONS)
 
 
 def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:

@@ -93,7 +93,7 @@ def _thin_missing_codes(summary: Summary, tied: Array) -> Array:
     return thinned
 
 
-class Explained:
+class TieAnalysis:
     """A `summary` split into `layers`, and the point masses and outliers that those leave out.
 
     Each sample must have at least two values. `in_layers` holds the share of each value's mass that

@@ -25,7 +25,7 @@ from . import constants
 from .constants import soft_step
 from .estimator import PLAIN, Estimator
 from .grids import Support
-from .layers import Explained
+from .layers import TieAnalysis
 from .scatter import within_clusters
 from .summary import Summary
 from .univariate import Selection, default_for_column
@@ -46,22 +46,22 @@ def _look_up_shares(column: Array, summary: Summary, shares: Array) -> Array | f
     return np.where(np.abs(column - values[last]) <= margin[last], shares[listed][last], 1.0)
 
 
-def _row_shares(sample: Sample, columns: list[Explained]) -> Array:
+def _row_shares(sample: Sample, columns: list[TieAnalysis]) -> Array:
     """Return the share of each row's weight that is neither in a point mass nor an outlier's.
 
     A row is in a point mass if it is in one in every column, and an outlier if it is one in any.
     """
     in_layers: Array | float = 0.0
     inlying: Array | float = 1.0
-    for axis, explained in enumerate(columns):
-        x, summary = sample.sources.points[:, axis], explained.summary
+    for axis, ties in enumerate(columns):
+        x, summary = sample.sources.points[:, axis], ties.summary
         # A scalar share of 1 shows that no row is in a point mass, whatever the other columns hold.
         if np.ndim(in_layers) or in_layers < 1:
             # A value with the weight of two ordinary rows, or less, is never a point mass.
-            ordinary = 2 / (explained.layers.size * summary.masses)
-            shares = np.maximum(explained.in_layers, ordinary)
+            ordinary = 2 / (ties.layers.size * summary.masses)
+            shares = np.maximum(ties.in_layers, ordinary)
             in_layers = np.maximum(in_layers, _look_up_shares(x, summary, shares))
-        inlying = np.minimum(inlying, _look_up_shares(x, summary, explained.inlying))
+        inlying = np.minimum(inlying, _look_up_shares(x, summary, ties.inlying))
     return np.broadcast_to(np.minimum(in_layers, inlying), sample.sources.n)
 
 
@@ -87,7 +87,7 @@ def _thin_rows(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float
 
 
 def counted_rows(
-    sample: Sample, columns: list[Explained], tied: bool, full: bool
+    sample: Sample, columns: list[TieAnalysis], tied: bool, full: bool
 ) -> tuple[Sample, float]:
     """Return the distinct rows that count, and the effective number of observations in them.
 
@@ -154,19 +154,19 @@ def _for_continuous_columns(search: Search, columns: list[Selection], untied: bo
     no ties, so that no rows are equal.
     """
     given, d = search.sample, search.sample.d
-    explained = [column.explained for column in columns]
+    ties = [column.ties for column in columns]
     by_column = [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
     h, least, repeats, set_aside = np.hstack(by_column)
-    tied = not untied and all(len(e.summary.values) < given.sources.n for e in explained)
-    sample, size = counted_rows(given, explained, tied, full=not search.diagonal)
+    tied = not untied and all(len(e.summary.values) < given.sources.n for e in ties)
+    sample, size = counted_rows(given, ties, tied, full=not search.diagonal)
 
     # Rows are repeated no more often than the values of any column. A coarse step hides repeats.
-    reliable = repeats[np.hstack([e.layers.step for e in explained]) < h / constants.NARROW]
+    reliable = repeats[np.hstack([e.layers.step for e in ties]) < h / constants.NARROW]
     row_repeats = np.clip(reliable.min() if len(reliable) else 1, 1, max(size / sample.size, 1))
     n = size / row_repeats
     # Repeats, point masses or a pole in just one column would draw stripes at any h below that
     # column's own. `excess` is the factor by which the first two raise the column's variance.
-    excess = np.maximum(repeats / row_repeats, 1 + np.hstack([e.point_masses for e in explained]))
+    excess = np.maximum(repeats / row_repeats, 1 + np.hstack([e.point_masses for e in ties]))
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
     scale = Smoothing(sample.moments[1])
@@ -177,7 +177,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection], untied: bo
     found = found.times(search.estimator.in_several_columns(n, d))
     found = found.times(weight_penalty(max(size, given.size), given.effective_n, d))
     # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
-    margin = np.hstack([search.estimator.margin(e.layers) for e in explained]).prod() ** (2 / d)
+    margin = np.hstack([search.estimator.margin(e.layers) for e in ties]).prod() ** (2 / d)
     found = _widen_to(found, margin * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)

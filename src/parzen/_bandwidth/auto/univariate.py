@@ -15,7 +15,7 @@ from .constants import STARTS_AT, soft_step
 from .criterion import Choice, minimise_error
 from .estimator import PLAIN, Estimator
 from .grids import Support
-from .layers import Explained, Layers
+from .layers import Layers, TieAnalysis
 from .peaks import count_peaks, near_repeat_strength, snap_near_ties
 from .poles import taper_poles
 from .summary import Summary, summary_of, summary_of_bins
@@ -62,16 +62,16 @@ class Selection(NamedTuple):
     repeats: Array  # the factor by which repeated rows raise the variance
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
-    explained: Explained
+    ties: TieAnalysis
 
 
-def _widen(choice: Choice, explained: Explained) -> Array:
+def _widen(choice: Choice, ties: TieAnalysis) -> Array:
     """Widen h for the noise below the cutoff and for point masses, within the allowed error."""
     h = choice.h * constants.WIDENING
-    if explained.has_ties:
+    if ties.has_ties:
         # A point mass is drawn as a peak, whose error falls as h grows. Where the ripple has set
         # h, the rounding is coarse, and the top of an ordinary peak can pass for a point mass.
-        share_of_variance = explained.point_masses / (1 + explained.point_masses)
+        share_of_variance = ties.point_masses / (1 + ties.point_masses)
         h *= 1 + constants.POINT_MASS_WIDENING * share_of_variance * (1 - choice.least / choice.h)
     return np.minimum(h, choice.widest)
 
@@ -98,11 +98,11 @@ def _select(
 
     If `may_snap` and near-ties are found, they become ties and the steps start again, just once.
     """
-    explained = Explained(summary)
-    layers = explained.layers
+    ties = TieAnalysis(summary)
+    layers = ties.layers
     body, set_aside = taper_poles(layers)
-    choice = minimise_error(body, support, explained.has_ties, estimator.sharpened)
-    h = _widen(choice, explained)
+    choice = minimise_error(body, support, ties.has_ties, estimator.sharpened)
+    h = _widen(choice, ties)
 
     # Only an h far below Silverman's can draw a peak at each near-tie, or a ragged curve.
     narrowness = body.silverman / (constants.NARROW * choice.h)
@@ -129,10 +129,10 @@ def _select(
     least = np.maximum(choice.least, layers.rounding_floor)
     h = np.maximum(h, least * estimator.margin(layers))
     few_values = np.zeros(len(h))
-    if explained.has_ties:
+    if ties.has_ties:
         h, few_values = narrow_for_few_values(summary, h)
     h = np.minimum(h, constants.WIDEST_SHARE_OF_BOUNDS * (support.upper - support.lower))
-    return Selection(h, choice.h, least, choice.repeats, set_aside, few_values, explained)
+    return Selection(h, choice.h, least, choice.repeats, set_aside, few_values, ties)
 
 
 def default_bandwidths(
@@ -179,7 +179,7 @@ def default_for_column(
             bins = fine.coarsened(factor * fine.spacing) if factor > 1 else fine
             summary = summary_of_bins(bins._replace(squares=bins.counts * weight))
             found = default_bandwidths(summary, support, sizes, estimator)
-            variance_ratio = max(found.repeats[0], 1 + found.explained.point_masses[0])
+            variance_ratio = max(found.repeats[0], 1 + found.ties.point_masses[0])
             if variance_ratio > constants.UNTIED or found.set_aside[0]:
                 break
             if found.minimiser[0] > 2 * constants.NARROWEST * factor * bins.spacing:

@@ -104,7 +104,7 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
 
 def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
     """Return a box and its images, whose plain masses add up to its own."""
-    spans, axes = reach * estimate.sources.widest * estimate.smoothing.bandwidths, []
+    spans, axes = reach * estimate.sources.max_factor * estimate.smoothing.bandwidths, []
     for axis, ends in enumerate(box):
         images = estimate.boundary.images(axis, spans[axis])
         axes.append([ends, *(np.sort(sign * ends + shift) for sign, shift in images)])

@@ -51,9 +51,9 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
     deviation = float(estimate.smoothing.bandwidths[0]) * estimate.kernel._std
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
     for part in sources.octaves():
-        width = power_of_two_below(min(deviation * part.widest, upper - lower))
+        width = power_of_two_below(min(deviation * part.max_factor, upper - lower))
         reach = min(
-            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.widest, upper - lower
+            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.max_factor, upper - lower
         )
         steps = math.ceil(reach / width)
         cells = bin_sparse(part, width).nodes
@@ -133,7 +133,7 @@ class KernelCumulative(Cumulative):
         estimate, sources = self.estimate, self.estimate.sources
         smooth, found = estimate.profile.smooth, []
         for part in sources.octaves():
-            reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * part.widest
+            reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * part.max_factor
             reach = min(reach, self.upper - self.lower)
             found.append(end + direction * np.linspace(0, reach, 41 if smooth else 4097))
         if not smooth:
@@ -153,7 +153,7 @@ class KernelCumulative(Cumulative):
             (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
         ]
         edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
-        reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * estimate.sources.widest
+        reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * estimate.sources.max_factor
 
         def added(x: Array) -> Array:
             points = Points(x[:, None])
@@ -190,7 +190,7 @@ class KernelCumulative(Cumulative):
         mass = self._plain(ends)
         if not boundary.uses_images:
             mass += self._correction(ends)
-        reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.widest
+        reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.max_factor
         for sign, shift in boundary.images(0, reach):
             image = sign * ends + shift
             if sign < 0 and shift == 2 * self.upper:

@@ -50,7 +50,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
     from numpy.polynomial import chebyshev
 
     (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.bandwidths[axis]
-    narrowest = h * estimate.sources.narrowest
+    narrowest = h * estimate.sources.min_factor
     half = min(narrowest / 2, (upper - lower) / 2)
     centres = np.clip(rows[:, axis], lower + half, upper - half)
     stencils = np.repeat(rows, ORDER, axis=0)
@@ -73,7 +73,7 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
             f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
         )
     else:
-        x, reach = targets.rows, estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.widest
+        x, reach = targets.rows, estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.max_factor
         inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
         near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
         found = np.zeros(x.shape)

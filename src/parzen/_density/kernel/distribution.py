@@ -142,7 +142,7 @@ def _with_images(
         return plain
     if estimate.sample.d > 1 or not boundary.uses_images:
         return None
-    reach = estimate.extent_of_kernel(GAUSSIAN_END).item() * estimate.sources.widest
+    reach = estimate.extent_of_kernel(GAUSSIAN_END).item() * estimate.sources.max_factor
     (lower, upper), images = boundary.box[0], boundary.images(0, reach)
 
     def summed(point: list[float]) -> float:

@@ -76,7 +76,7 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
         # The density is divided by the visible mass, which is least at a bound or between two.
         ends, h = [*filter(math.isfinite, boundary.box[axis])], estimate.smoothing.bandwidths[axis]
         visible = partial(boundary.visible_integral, axis, profile=profile)
-        least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.widest).min()
+        least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.max_factor).min()
         accepted &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
     return points[accepted] if boundary else points
 

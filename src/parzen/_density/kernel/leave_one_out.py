@@ -13,7 +13,7 @@ from ..._estimator.estimate import MAGNIFYING_LOG_VOLUME, UNDERFLOWING, Estimate
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.planner import evaluate
-from ..._sums.without_own import at_some, logs_at_some, own_terms, sums_of_others
+from ..._sums.without_own import log_sums_of_others_at, own_terms, sums_of_others, sums_of_others_at
 from ..._transform.definitions import Transforms
 
 _LEAST_LEFT = 0.2  # of a row's own term; a sum's error of 1e-10 is under 1e-9 of so much
@@ -71,14 +71,16 @@ def _sums(
         least = np.where(rest < estimate.sample.total / 2, np.inf, 0.0)
     sums -= own
     if len(rows := np.flatnonzero((sums < least) & (sums > -least))):
-        sums[rows] = at_some(kernel_sum, rows) + (0.0 if repeats is None else repeats[rows])
+        sums[rows] = sums_of_others_at(kernel_sum, rows) + (
+            0.0 if repeats is None else repeats[rows]
+        )
     return sums
 
 
 def _tail_logs(
     estimate: Estimate, targets: Points, rows: Array, rest: Any, repeats: Array | None
 ) -> Array:
-    logs = logs_at_some(estimate.kernel_sum, rows)
+    logs = log_sums_of_others_at(estimate.kernel_sum, rows)
     if repeats is not None:
         logs = np.logaddexp(logs, np.log(repeats[rows]))
     return logs - (np.log(np.broadcast_to(rest, targets.shape)[rows]) + estimate.log_volume)

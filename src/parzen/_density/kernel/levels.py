@@ -23,7 +23,7 @@ def _midpoints(estimate: Estimate) -> Nodes | None:
     if d not in _NODES:
         return None
     whitener = estimate.smoothing.whitener * (high - low)
-    spans = np.linalg.norm(whitener, axis=0) / estimate.kernel._std / estimate.sources.narrowest
+    spans = np.linalg.norm(whitener, axis=0) / estimate.kernel._std / estimate.sources.min_factor
     refinement = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
     if refinement < 1.5:
         return None

@@ -102,6 +102,6 @@ class Starts:
         if self._logs is None:
             return np.zeros(len(points), dtype=bool)
         places = _whitened(self._estimate, points, self._centre)
-        beside = _BESIDE * min(self._estimate.sources.narrowest, 1.0)
+        beside = _BESIDE * min(self._estimate.sources.min_factor, 1.0)
         rows = self._tree.query(places, _NEIGHBOURS, distance_upper_bound=beside)[1]
         return self._logs[rows].max(axis=1) > logs + 2 * LOG_ERROR_PER_TOL * LOG_TOL

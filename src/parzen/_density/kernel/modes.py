@@ -27,7 +27,7 @@ def _heights(estimate: Estimate, transforms: Transforms, rows: Array) -> Array:
 def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) -> Array:
     """Return nodes within `reach` bandwidths of the peak of each 1-D term, times its Jacobian."""
     for transform in transforms.axes.values():
-        h = estimate.smoothing.bandwidths[0] * estimate.sources.widest
+        h = estimate.smoothing.bandwidths[0] * estimate.sources.max_factor
         shift = transform.peak_shift(np.abs(estimate.sample.extent).max(), h)
         reach = min(reach + shift, GAUSSIAN_END)
     return resolving_points(estimate, reach)

@@ -105,7 +105,7 @@ def boxes_of(estimate: Estimate) -> Boxes:
     sources = estimate.sources
     boxes = Boxes(np.empty((sources.n, 2 * sources.d + 2)))
     boxes.factors[:] = sources.each_factor()
-    boxes.weights[:] = sources.masses() * (sources.narrowest / boxes.factors) ** sources.d
+    boxes.weights[:] = sources.masses() * (sources.min_factor / boxes.factors) ** sources.d
     points = sources.whole()[0]
     for axis, reach in enumerate(estimate.extent_of_kernel()):
         boxes.lows[:, axis], boxes.highs[:, axis] = _ends(points[:, axis], reach * boxes.factors)
@@ -130,7 +130,7 @@ def tiles(estimate: Estimate) -> tuple[Array, Array]:
     around = Nodes([np.arange(-1.0, 2.0)] * d).rows
     origin = np.median(estimate.sources.subsample(255).points, axis=0)
     for part in estimate.sources.octaves():
-        side, points = estimate.extent_of_kernel() * part.widest, part.whole()[0]
+        side, points = estimate.extent_of_kernel() * part.max_factor, part.whole()[0]
         with np.errstate(over="ignore"):
             cells = np.clip(np.floor((points - origin) / side), -_FARTHEST_TILE, _FARTHEST_TILE)
         cells = _distinct((_distinct(cells)[:, None] + around).reshape(-1, d))
@@ -166,7 +166,7 @@ def deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Arra
 
 def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
     """Return the rows of the points with no higher one in the narrowest reach, highest first."""
-    reach = estimate.profile.support * estimate.sources.narrowest
+    reach = estimate.profile.support * estimate.sources.min_factor
     return highest_within(estimate, points, heights, reach / estimate.kernel._std, np.inf)
 
 
@@ -229,7 +229,7 @@ def _search_by_trial(estimate: Estimate, points: Array) -> Array:
 def _first_near_bounds(estimate: Estimate, points: Array) -> Array:
     """Return the first few rows whose surroundings feel a bound."""
     distances = np.minimum(points - estimate.boundary.lower, estimate.boundary.upper - points)
-    near = distances < 2 * estimate.extent_of_kernel() * estimate.sources.widest
+    near = distances < 2 * estimate.extent_of_kernel() * estimate.sources.max_factor
     return np.flatnonzero(near.any(axis=1))[:_MOST_SEARCHES]
 
 

@@ -43,12 +43,12 @@ class Axis(NamedTuple):
     spaces the places evenly in shown(p). `shown` starts as `transform`, and changes if the Axes
     already has a scale. A `direct` axis gives matplotlib y itself, on a linear scale.
 
-    `time_encoding` is set for dates only. Durations are drawn as seconds, and set `has_durations`.
+    `encoding` is set for dates only. Durations are drawn as seconds, and set `has_durations`.
     """
 
     name: str = ""
     transform: Transform | None = None
-    time_encoding: TimeEncoding | None = None
+    encoding: TimeEncoding | None = None
     direct: bool = False
     shown: Transform | None = None
     unit: str | None = None
@@ -158,8 +158,8 @@ class Axis(NamedTuple):
 
         `first_unit` is the unit of the estimate that was drawn on them first, if any.
         """
-        if self.time_encoding:
-            return of_dates(axes, self.time_encoding, self._in_data_units(ends))
+        if self.encoding:
+            return of_dates(axes, self.encoding, self._in_data_units(ends))
         if self.has_durations:
             return of_durations(axes)
         return AS_GIVEN if self.unit is None else of_quantities(axes, self.unit, first_unit)
@@ -173,7 +173,7 @@ class Axis(NamedTuple):
         """
         if not (self.direct and self.transform):
             return None
-        return self.transform.name if self.time_encoding else self.transform
+        return self.transform.name if self.encoding else self.transform
 
     def _beside(self, axis: Any) -> Axis:
         """Return this Axis as drawn on a matplotlib axis whose data a new scale would distort.
@@ -184,7 +184,7 @@ class Axis(NamedTuple):
         scale, first = getattr(axis, _RECORD, (None, self))
         if scale != axis.get_scale():
             first = Axis(shown=self.transform and _OF_MATPLOTLIB.get(axis.get_scale()))
-        if not (first.direct or (self.direct and not self.time_encoding)):
+        if not (first.direct or (self.direct and not self.encoding)):
             return self._replace(shown=first.shown, direct=False)
         if first._direct_key != self._direct_key:
             warn("the Axes already shows data on another scale; draw this estimate on new ones")

@@ -89,7 +89,7 @@ def _nearest_unit(seconds: float) -> str:
     return min(_SECONDS, key=lambda unit: abs(math.log(_SECONDS[unit] / seconds)))
 
 
-def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordinates:
+def _periods(encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordinates:
     """Return the coordinates on an axis where pandas has drawn a series of a regular `frequency`.
 
     pandas draws each period at its ordinal, counted in local time. The knots are the starts of up
@@ -107,15 +107,15 @@ def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordi
     length = _SECONDS[name]
 
     def ahead_of_utc(x: Array) -> Array:
-        if time_encoding.zone is None:
+        if encoding.zone is None:
             return np.zeros(len(x))
-        return np.array([date.utcoffset().total_seconds() for date in time_encoding.times(x)])
+        return np.array([date.utcoffset().total_seconds() for date in encoding.times(x)])
 
-    local_ends = time_encoding.ticks(ends + ahead_of_utc(ends))
+    local_ends = encoding.ticks(ends + ahead_of_utc(ends))
     first, last = (pandas.Period(pandas.Timestamp(end), frequency).ordinal for end in local_ends)
     steps = np.linspace(-1, last - first + 1, _MOST_KNOTS).round().astype(np.int64)
     ordinals = first + np.unique(steps)
-    local = (starts(ordinals) - np.datetime64(time_encoding.origin, "s")) / np.timedelta64(1, "s")
+    local = (starts(ordinals) - np.datetime64(encoding.origin, "s")) / np.timedelta64(1, "s")
     # Two fixed-point steps solve x + ahead_of_utc(x) = local for the time x in UTC.
     x = local - ahead_of_utc(local - ahead_of_utc(local))
     exists = np.abs(x + ahead_of_utc(x) - local) < 1  # the start of summer time skips an hour
@@ -123,17 +123,17 @@ def _periods(time_encoding: TimeEncoding, frequency: Any, ends: Array) -> Coordi
     return Coordinates(0.0, length, name, (x, ordinals - x / length))
 
 
-def of_dates(axes: Sequence[Any], time_encoding: TimeEncoding, ends: Array) -> Coordinates:
+def of_dates(axes: Sequence[Any], encoding: TimeEncoding, ends: Array) -> Coordinates:
     """Return the coordinates for dates on some shared matplotlib axes.
 
     They follow the first converter that any of the axes has. If there is none, the first axis is
     set up for dates. `ends` are those of the view, in seconds.
     """
     dates = import_extra("matplotlib.dates", "plot")
-    days = Coordinates(float(dates.date2num(time_encoding.ticks(0.0))), _DAY, "day")
+    days = Coordinates(float(dates.date2num(encoding.ticks(0.0))), _DAY, "day")
     axis = next((one for one in axes if _converter(one) is not None), None)
     if axis is None:
-        zone = time_encoding.zone and as_tzinfo(time_encoding.zone)
+        zone = encoding.zone and as_tzinfo(encoding.zone)
         axes[0].axis_date(zone)
         axes[0].set_major_formatter(dates.ConciseDateFormatter(axes[0].get_major_locator(), zone))
         return days
@@ -142,9 +142,9 @@ def of_dates(axes: Sequence[Any], time_encoding: TimeEncoding, ends: Array) -> C
         with warnings.catch_warnings():
             # pandas deprecates periods of business days, but still draws with them.
             warnings.simplefilter("ignore", FutureWarning)
-            return _periods(time_encoding, axis.freq, ends)
+            return _periods(encoding, axis.freq, ends)
     if converter == "MplTimeConverter":  # astropy's, which counts days, years or seconds
-        times = sys.modules["astropy.time"].Time(time_encoding.ticks([0.0, _SECONDS["year"]]))
+        times = sys.modules["astropy.time"].Time(encoding.ticks([0.0, _SECONDS["year"]]))
         start, year_later = axis.convert_units(times)
         length = _SECONDS["year"] / (year_later - start)
         return Coordinates(start, length, _nearest_unit(length))

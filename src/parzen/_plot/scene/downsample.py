@@ -24,7 +24,7 @@ _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 def deviations(estimate: Estimate) -> Array:
     """Return the narrowest kernel's standard deviation along each axis, with the others fixed."""
     bandwidths = estimate.smoothing.conditional_bandwidths
-    return bandwidths * estimate.kernel._std * estimate.sources.narrowest
+    return bandwidths * estimate.kernel._std * estimate.sources.min_factor
 
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
@@ -51,7 +51,7 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
     if for_variance and not estimate.is_mean_of_kernels:
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
-    cell = estimate.smoothing.times(estimate.kernel._std * sources.narrowest / cells)
+    cell = estimate.smoothing.times(estimate.kernel._std * sources.min_factor / cells)
     squared = for_variance and sample.weight_type == "sampling"
     if (bins := estimate.kernel_sum.bins) and bins.spacing < cell.bandwidths[0] and not squared:
         return over(estimate, bins.sources())

@@ -53,7 +53,7 @@ def _kinks(estimate: Estimate) -> Array:
         sources = centroids(sources, cell_labels(sources.whole()[0] * (_KINK_CELLS / h)))
         sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
     x = (sources.whole()[0] + profile.kinks * (h * sources.each_factor()[:, None])).ravel()
-    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.widest)
+    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.max_factor)
     return np.unique(np.concatenate([x, *(sign * x + shift for sign, shift in images)]))
 
 
@@ -212,7 +212,7 @@ def map_of(
         least, most = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
         least, most = _SOLID if len(ends) == 3 else (least, most)
         ends = _inside(estimate.boundary, ends)
-    width = estimate.kernel._std * estimate.sources.narrowest
+    width = estimate.kernel._std * estimate.sources.min_factor
     if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, least, most):
         return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
     axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, draws, least, most)

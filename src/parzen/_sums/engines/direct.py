@@ -73,7 +73,7 @@ class _Tree:
             radius = np.maximum(high - self.centre, self.centre - low) / smoothing.bandwidths
             if self.decorrelation is not None:
                 radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
-        whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.narrowest
+        whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.min_factor
         if radial and _divides_exactly(smoothing, sources):
             whiten, self.centre = True, np.zeros(sources.d)
         if whiten:

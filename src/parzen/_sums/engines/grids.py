@@ -86,7 +86,7 @@ def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> N
     A square is multiplied out, into one such sum for each pair of the summand's products.
     """
     summand, nodes, (power,) = problem.summand, problem.nodes, problem.powers
-    spans = reach * block.widest * summand.smoothing.bandwidths
+    spans = reach * block.max_factor * summand.smoothing.bandwidths
     spans[summand.boundary.periodic] = math.inf
     low, high = block.extent
     window, near = nodes.within([*zip(low - spans, high + spans, strict=True)])

@@ -30,7 +30,7 @@ PAIRS_AT_ONCE = 1 << 16  # a judgement: the entries in one block of terms
 def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
     """Return `_matrix` for a radial kernel, as a sum over the images of the targets."""
     smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
-    factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.widest
+    factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.max_factor
     axes = [
         summand.boundary.terms(axis, targets[:, axis], span / reach, profile, span)
         for axis, (profile, span) in enumerate(zip(summand.profiles, spans, strict=True))
@@ -74,7 +74,7 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
         if smoothing.correlation is not None:
             return profile(z[axis] / factors) / factors
         x, h = targets[:, axis, None], smoothing.bandwidths[axis] * factors
-        span = reach * smoothing.bandwidths[axis] * sources.widest
+        span = reach * smoothing.bandwidths[axis] * sources.max_factor
         if sources.factors is None or axis in summand.boundary.with_images:
             terms = summand.boundary.terms(axis, x, h, profile, span)
         else:
@@ -157,7 +157,7 @@ def run(problem: Problem, allowed: Allowed) -> Array:
         return sums
 
     # Squared terms are narrower, which the halving allows for.
-    h = summand.bandwidth * min(sources.narrowest, sources.widest / 2)
+    h = summand.bandwidth * min(sources.min_factor, sources.max_factor / 2)
     # Further from 0, the rounding of the Chebyshev nodes would show.
     if sources.d == 1 and summand.smooth and abs(rows).max() < 1e4 * h:
         return interpolated(lambda x, origin: at((x + origin)[:, None]), rows[:, 0], h, mass)

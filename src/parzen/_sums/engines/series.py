@@ -59,7 +59,7 @@ def interpolation(problem: Problem, allowed: Allowed) -> Array:
     for part in (octave.weighted for octave in problem.kernel_sum.octaves):
         mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].low_degree else 0.0
         function = partial(_shifted_direct_sum, part, summand, reach)
-        total += interpolated(function, x, summand.bandwidth * part.narrowest, mass)
+        total += interpolated(function, x, summand.bandwidth * part.min_factor, mass)
     return total
 
 

@@ -55,7 +55,7 @@ def _piecewise_sums(problem: Problem, x: Array) -> Array:
         for rows in chunks(part.stop, batch, part.start):
             block = sources.take(rows)
             low, high = block.extent[0][0], block.extent[1][0]
-            margin = reach * block.widest + np.spacing(max(abs(low), abs(high)))
+            margin = reach * block.max_factor + np.spacing(max(abs(low), abs(high)))
             if low < x[0] - margin or high > x[-1] + margin:
                 values = block.points[:, 0]
                 near = (stays_at_one | (values >= x[0] - margin)) & (values <= x[-1] + margin)
@@ -107,7 +107,7 @@ def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
     """
     octave, rows = task
     part, (profile,) = octave.weighted.take(rows), octave.summand.profiles
-    middle = octave.sources.narrowest * math.sqrt(2)
+    middle = octave.sources.min_factor * math.sqrt(2)
     nodes, sums = chebyshev_nodes(_LEVELS), np.zeros(len(x))
     loops.laplace_level_sums(
         part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),

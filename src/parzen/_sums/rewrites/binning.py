@@ -120,7 +120,7 @@ def sparse_bins(problem: Problem, allowed: Allowed) -> Run:
 
 def _log_range(sources: Sources) -> tuple[float, float]:
     """Return the midpoint and the half-width of the range of log λ."""
-    low, high = math.log(sources.narrowest), math.log(sources.widest)
+    low, high = math.log(sources.min_factor), math.log(sources.max_factor)
     return (low + high) / 2, (high - low) / 2
 
 
@@ -178,7 +178,7 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     h = summand.bandwidth
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
-    if rounding > 1e-5 * h * cell.narrowest:  # the floats here are too sparse for the nodes
+    if rounding > 1e-5 * h * cell.min_factor:  # the floats here are too sparse for the nodes
         return cell
     half = max((high - low) / 2, 1e4 * rounding, 1e-9 * h)
     middle, spread = _log_range(cell)
@@ -217,7 +217,7 @@ def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | Non
     parts += [_cell_proxies(cell, kernel_sum.summand) for cell in cells]
     masses = np.array([cell.masses().sum() for cell in cells])
     replaced = KernelSum(Sources.joined(parts), kernel_sum.summand, signed=True)
-    return replaced, masses, np.array([cell.widest for cell in cells])
+    return replaced, masses, np.array([cell.max_factor for cell in cells])
 
 
 def can_use_proxies(problem: Problem) -> bool:

@@ -22,7 +22,7 @@ def _box(kernel_sum: KernelSum, reach: int) -> Box:
     summand, sources = kernel_sum.summand, kernel_sum.sources
     if summand.boundary.axes:
         return summand.boundary.box
-    margins = [2 * sources.widest * reach * h for h in summand.smoothing.bandwidths.tolist()]
+    margins = [2 * sources.max_factor * reach * h for h in summand.smoothing.bandwidths.tolist()]
     ends = zip(*(end.tolist() for end in sources.extent), margins, strict=True)
     return [(a - m, math.inf if summand.profiles[0].stays_at_one else b + m) for a, b, m in ends]
 
@@ -49,7 +49,7 @@ def crop(problem: Problem, allowed: Allowed) -> Run:
 
 
 def has_octaves(problem: Problem) -> bool:
-    return problem.adaptive and problem.sources.widest >= 2 * problem.sources.narrowest
+    return problem.adaptive and problem.sources.max_factor >= 2 * problem.sources.min_factor
 
 
 def octaves(problem: Problem, allowed: Allowed) -> Run:
@@ -80,7 +80,7 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
     summand, targets, boundary = problem.summand, problem.targets, problem.summand.boundary
     negligible = summand.profiles[0].extent(NEGLIGIBLE) * 1.001
     reach = min(tail_reach(summand, allowed["tails"]), negligible)
-    margin = reach * problem.sources.widest * summand.smoothing.bandwidths
+    margin = reach * problem.sources.max_factor * summand.smoothing.bandwidths
     index, interior = targets.within((boundary.limits + np.outer(margin, [1, -1])).tolist())
     if not interior.size:
         return None
@@ -105,7 +105,7 @@ def plain_terms(problem: Problem, reach: float) -> list[list[list[Term]]]:
     targets, times a coefficient. Images more than `reach` bandwidths from the bounds are left out.
     """
     summand, targets = problem.summand, problem.targets
-    bandwidths = (summand.smoothing.bandwidths * problem.sources.widest).tolist()
+    bandwidths = (summand.smoothing.bandwidths * problem.sources.max_factor).tolist()
     xs = [targets.coordinate(axis) for axis in range(targets.d)]
     products = [
         [
