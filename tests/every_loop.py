@@ -44,8 +44,8 @@ def results():
     for kernel in ("epanechnikov", "triangular", "arch_cosine", "parzen", "exponential"):
         radial = KDE(space[:500], 0.7, kernel=kernel, radial=True)
         found[f"radial {kernel}"] = radial.leave_one_out()
-    found["far decays"] = radial.logpdf(1e3 * space[:9])
-    found["decays"] = KDE(x, 0.1, kernel="exponential", adaptive=True).pdf(x)
+    found["far Laplace"] = radial.logpdf(1e3 * space[:9])
+    found["Laplace"] = KDE(x, 0.1, kernel="exponential", adaptive=True).pdf(x)
     for rows in (x[:, None], plane):
         d = rows.shape[1]
         merged = lattice_centroids(Sources(rows), np.full(d, -2.0), np.tri(d), [5] * d)[0]

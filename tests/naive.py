@@ -97,8 +97,8 @@ def terms(
     if np.ndim(h) == 2:
         root = np.linalg.cholesky(h)
         z = (points[:, None] - data) @ np.linalg.inv(root).T
-        bell = np.exp(-(z * z).sum(axis=2) / factors**2 / 2)
-        return bell / (np.diag(root).prod() * (np.sqrt(2 * np.pi) * factors) ** d)
+        gaussian = np.exp(-(z * z).sum(axis=2) / factors**2 / 2)
+        return gaussian / (np.diag(root).prod() * (np.sqrt(2 * np.pi) * factors) ** d)
     pairs = [bounds] * d if d == 1 or bounds is None else bounds
     product = 1.0
     for axis, (scale, method) in enumerate(np.broadcast(np.broadcast_to(h, d), boundary)):

@@ -163,10 +163,10 @@ def binned_cases(d):
 
 
 def rings(radius):
-    """Kernels at 60 scales, equally high, each `radius` of its own bandwidths from one node."""
-    case, scales = Case("one point", "plain", 1), np.tile(1.5 ** np.arange(60), 2)
-    case.data = (H * radius * scales * np.repeat([-1, 1], 60))[:, None]
-    case.factors, case.weights, case.label = scales, scales, f"rings at {radius}"
+    """Kernels of 60 widths, equally high, each `radius` of its own bandwidths from one node."""
+    case, factors = Case("one point", "plain", 1), np.tile(1.5 ** np.arange(60), 2)
+    case.data = (H * radius * factors * np.repeat([-1, 1], 60))[:, None]
+    case.factors, case.weights, case.label = factors, factors, f"rings at {radius}"
     case.grid_keeps_tol = False
     return case
 

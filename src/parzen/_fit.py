@@ -54,6 +54,10 @@ Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
 _WIDE_ON_ANY_SCALE = 2.0
 # Without bounds, a shifted transform assumes the ends of the same transform without the shift.
 _DEFAULT_BOUNDS = {f"shifted_{name}": DEFAULT_ENDS[name] for name in ("log", "probit")}
+_BINNED_OTHERWISE = (
+    "transform and its bounds must be those with which the data was binned; give them to an "
+    f"Accumulator, which takes {', '.join(map(repr, FIXED))}, or fit data in memory"
+)
 
 
 class Options(TypedDict, total=False):
@@ -91,16 +95,8 @@ class Setup(NamedTuple):
 
     def search(self, sample: Sample, method: str, **options: Any) -> Search:
         """Prepare a selector's run on a transformed sample, with the options of `Search`."""
-        parts = sample, method, self.kernel, self.boundary
-        return make_search(*parts, estimator=self.estimator, **options)
-
-
-def _binned_otherwise() -> ValueError:
-    return ValueError(
-        "transform and its bounds must be those with which the data was binned; "
-        f"give them to an Accumulator, which takes {', '.join(map(repr, FIXED))}, "
-        "or fit data in memory"
-    )
+        options["estimator"] = self.estimator
+        return make_search(sample, method, self.kernel, self.boundary, **options)
 
 
 def _as_binned(own: Transforms, sample: Sample, bounds: Boundary, options: Options) -> Transforms:
@@ -110,15 +106,18 @@ def _as_binned(own: Transforms, sample: Sample, bounds: Boundary, options: Optio
     limits = own.limits if options["bounds"] is None else bounds.limits
     transforms = fixed_transforms(own.names, limits, sample.columns)
     if tuple(names) != own.names or transforms.axes != own.axes:
-        raise _binned_otherwise()
+        raise ValueError(_BINNED_OTHERWISE)
     check_inside(sample, transforms.scaled_limits, to_data=own.inverse_along)
     return transforms
 
 
-def _chosen_transforms(
-    names: list[str | None], bounds: Boundary, columns: Columns, sample: Sample | None
+def _named_transforms(
+    given: Data, bounds: Boundary, columns: Columns, sample: Sample | None
 ) -> Transforms:
     """Make the transform of each axis. Without a sample, those that must be fitted are left out."""
+    names = read_names(given, len(bounds.limits), columns)
+    if sample and sample.binned and any(names):
+        raise ValueError(_BINNED_OTHERWISE)
     limits = bounds.limits.copy()
     each: list[Transform | None] = [None] * len(names)
     for axis, name in enumerate(names):
@@ -159,10 +158,7 @@ def resolve(
     elif type(transform) is Transforms:  # a batch has fitted them to all of its samples
         transforms = transform
     else:
-        names = read_names(transform, d, columns)
-        if sample and sample.binned and any(names):
-            raise _binned_otherwise()
-        transforms = _chosen_transforms(names, bounds, columns, sample)
+        transforms = _named_transforms(transform, bounds, columns, sample)
     boundary = scaled_boundary(bounds, transforms)
 
     given_factors = not isinstance(options["adaptive"], BOOLEANS)
@@ -190,12 +186,11 @@ def _check_resolution(estimate: Estimate) -> None:
     spacing = estimate.sample.resolution
     if spacing is None:
         return
-    bandwidths = estimate.smoothing.conditional_bandwidths
-    widths = bandwidths * estimate.kernel._std * estimate.sources.min_factor
-    needed = spacing / (
-        bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
-    )
-    if (ratio := float((needed / widths).max())) > 1:
+    narrowest = estimate.smoothing.conditional_bandwidths * estimate.kernel._std
+    # This is the spacing, in bandwidths, that binning may have. In 2-D, ten times that is borne.
+    allowed = bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
+    ratio = float((spacing / allowed / (narrowest * estimate.sources.min_factor)).max())
+    if ratio > 1:
         warn(
             f"the bandwidth is too fine for the accumulator's resolution of {spacing.max():.3g}; "
             f"use a bandwidth {ratio:.3g} times as large, or an Accumulator with a larger "

@@ -80,7 +80,7 @@ class Density(ABC):
         """The number of dimensions."""
 
     @abstractmethod
-    def pdf(self, points: Any) -> Any:
+    def pdf(self, points: ArrayLike) -> Any:
         """Return the density f(x).
 
         Parameters
@@ -93,7 +93,7 @@ class Density(ABC):
         """
 
     @abstractmethod
-    def cdf(self, points: Any) -> Any:
+    def cdf(self, points: ArrayLike) -> Any:
         """Return the distribution function F(x) = P(X ≤ x), on every axis at once.
 
         Parameters
@@ -131,7 +131,7 @@ class Density(ABC):
         targets, shape = self._read(points)
         return results(getattr(self._distribution, method)(targets, **options), targets, shape)
 
-    def __call__(self, points: Any) -> Any:
+    def __call__(self, points: ArrayLike) -> Any:
         return self.pdf(points)
 
     @overload
@@ -500,7 +500,7 @@ class Density(ABC):
         limits: Limits | None = None,
         filled: bool = False,
         cumulative: bool = False,
-        **style: Any,
+        **style: object,
     ) -> Axes:
         """Draw the curve of a 1-D density.
 

@@ -115,14 +115,7 @@ class KDE(Density):
     >>> points, density = kde.grid()
     """
 
-    __slots__ = (
-        "__weakref__",
-        "_columns",
-        "_distribution",
-        "_estimate",
-        "_one_point",
-        "_transforms",
-    )
+    __slots__ = ("__weakref__", "_columns", "_distribution", "_estimate", "_one_point")
     _distribution: Transformed
 
     def __init__(
@@ -154,12 +147,15 @@ class KDE(Density):
         self._hold(*fit(data, bandwidth, kernel, options))
 
     def _hold(self, estimate: Estimate, transforms: Transforms) -> KDE:
-        self._estimate, self._transforms = estimate, transforms
-        self._columns = estimate.sample.columns
+        self._estimate, self._columns = estimate, estimate.sample.columns
         self._distribution = Transformed(KernelDistribution(estimate), transforms)
         # Where the data holds times, a plain number is an error, which the array code words.
         self._one_point = None if self._columns.time_encodings else OnePoint(self._distribution)
         return self
+
+    @property
+    def _transforms(self) -> Transforms:
+        return self._distribution.transforms
 
     def __getstate__(self) -> State:
         return versioned(transforms=self._transforms.state(), **stored.state_of(self._estimate))
@@ -322,9 +318,18 @@ class KDE(Density):
     @overload
     def cdf(self, points: ArrayLike) -> Array: ...
     def cdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the share of the estimate's mass that lies below each point, on every axis.
+        """Return P(X ≤ x), on every axis at once, for the estimate scaled to a mass of 1.
 
-        In d ≥ 2 it is as accurate as `probability`.
+        In 1-D it is an exact sum. In d ≥ 2 it is as accurate as `probability`.
+
+        Parameters
+        ----------
+        points : array_like
+            As in `pdf`.
+
+        Returns
+        -------
+        ndarray, or float for one point
 
         Examples
         --------
@@ -540,7 +545,7 @@ class KDE(Density):
         found = confidence.interval(self._estimate, y, tol, asked)
         return [self._transforms.times_jacobian(values, y) for values in found]
 
-    def plot(
+    def plot(  # type: ignore[override]  # it names more keywords than `Density.plot` does
         self,
         ax: Axes | None = None,
         *,
@@ -605,9 +610,8 @@ class KDE(Density):
         from ._plot.scene.density import SceneMaker
 
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
-        scenes = SceneMaker(
-            self._estimate, self._transforms, size, level, rug, cumulative, bias, simultaneous
-        )
+        options = size, level, rug, cumulative, bias, simultaneous
+        scenes = SceneMaker(self._estimate, self._transforms, *options)
         return plot.draw(scenes.chosen(limits, plot.largest_share))
 
     def pairplot(
@@ -655,4 +659,5 @@ class KDE(Density):
 
 
 def _of_axes(values: Sequence[Any]) -> Any:
+    """Return the one value in 1-D, and otherwise a tuple of them, or None if there are none."""
     return values[0] if len(values) == 1 else tuple(values) or None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -38,10 +39,11 @@ class _Hidden:
 
     def __get__(self, estimator: object, owner: type | None = None) -> Any:
         if estimator is None:
-            return self
+            return None  # the default of the parameter
         raise AttributeError("KernelDensity is no transformer; get_params() has its 'transform'")
 
 
+@dataclass(eq=False, repr=False)
 class KernelDensity(DensityMixin, BaseEstimator):
     """Kernel density estimation for pipelines and model selection.
 
@@ -76,41 +78,22 @@ class KernelDensity(DensityMixin, BaseEstimator):
     array([-1.4626])
     """
 
-    transform = _Hidden()
-    reduce_bias = radial = False  # for an estimator of the first format, which has none of them
-
-    def __init__(
-        self,
-        bandwidth: Bandwidth = "auto",
-        *,
-        kernel: KernelName | Kernel = "gaussian",
-        weight_type: WeightType = "sampling",
-        adjust: float = 1.0,
-        diagonal: bool = False,
-        adaptive: bool | ArrayLike = False,
-        sensitivity: float = 0.5,
-        bounds: Limits | None = None,
-        boundary: BoundaryNames = "reflection",
-        nan_policy: NanPolicy = "raise",
-        copy: bool = False,
-        transform: TransformNames = None,
-        reduce_bias: bool = False,
-        radial: bool = False,
-    ) -> None:
-        self.bandwidth = bandwidth
-        self.kernel = kernel
-        self.weight_type = weight_type
-        self.adjust = adjust
-        self.diagonal = diagonal
-        self.adaptive = adaptive
-        self.sensitivity = sensitivity
-        self.bounds = bounds
-        self.boundary = boundary
-        self.nan_policy = nan_policy
-        self.copy = copy
-        self.transform = transform
-        self.reduce_bias = reduce_bias
-        self.radial = radial
+    # The defaults are attributes of the class too, which an estimator from an old pickle needs.
+    bandwidth: Bandwidth = "auto"
+    _: KW_ONLY
+    kernel: KernelName | Kernel = "gaussian"
+    weight_type: WeightType = "sampling"
+    adjust: float = 1.0
+    diagonal: bool = False
+    adaptive: bool | ArrayLike = False
+    sensitivity: float = 0.5
+    bounds: Limits | None = None
+    boundary: BoundaryNames = "reflection"
+    nan_policy: NanPolicy = "raise"
+    copy: bool = False
+    transform: TransformNames = _Hidden()  # type: ignore[assignment]
+    reduce_bias: bool = False
+    radial: bool = False
 
     def _parameters(self, kind: type) -> dict[str, Any]:
         """Return the values of the parameters that the constructor of a class names."""
@@ -153,9 +136,8 @@ class KernelDensity(DensityMixin, BaseEstimator):
             Weights of the kind that `weight_type` names.
         """
         X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
-        n, d = self._validate(
-            X, ensure_min_samples=2 if isinstance(self.bandwidth, str) else 1
-        ).shape
+        least_rows = 2 if isinstance(self.bandwidth, str) else 1
+        n, d = self._validate(X, ensure_min_samples=least_rows).shape
         options = self._parameters(KernelDensity)
         if sample_weight is not None:
             n = np.count_nonzero(read_weights(sample_weight, X, n))

@@ -1,1 +1,1 @@
-"""The estimate as a distribution: its integral, draws, slopes, modes and regions."""
+"""Distributions on plain numbers: the interface, its generic methods, and each kind of density."""

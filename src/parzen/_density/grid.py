@@ -14,9 +14,11 @@ from .._runtime.decorators import public
 from .._runtime.types import Array, Data, UsuallyArray
 from .._transform.definitions import UNTRANSFORMED, Transforms
 
+# Judgements: the largest grid takes 512 MB, and a default one at most about 4 MB.
 MOST_NODES = 1 << 26
-DEFAULT_TOL = 1e-4
 _DEFAULT_SIZES = {1: 512, 2: 256, 3: 64, 4: 21, 5: 13, 6: 9}
+# A judgement: an error of this share of the peak does not show in a plot.
+DEFAULT_TOL = 1e-4
 
 
 @public
@@ -44,15 +46,12 @@ def read_sizes(size: Any, d: int, columns: Columns) -> list[int]:
     sizes = [integer(n, "size", 2) for n in given]
     if len(sizes) != d:
         raise ValueError(f"size must be one number, or one for each of the {d} axes; got {size!r}")
-    check_node_count(math.prod(sizes))
-    return sizes
-
-
-def check_node_count(count: int) -> None:
+    count = math.prod(sizes)
     if count > MOST_NODES:
         raise ValueError(
             f"size asks for {count:,} nodes, above the limit of {MOST_NODES:,}; use a smaller size"
         )
+    return sizes
 
 
 def read_given_limits(limits: Data, d: int, columns: Columns) -> Array:
@@ -79,6 +78,7 @@ def read_limits(
     default: tuple[Array, Array],
     transforms: Transforms = UNTRANSFORMED,
 ) -> Array:
+    """Return the (d, 2) ends of a grid on the transformed scale, given its `default` corners."""
     ends = np.array(default).T
     if limits is not None:
         given = scaled_limits(read_given_limits(limits, d, columns), transforms)
@@ -88,6 +88,7 @@ def read_limits(
 
 
 def check_ends(ends: Array, columns: Columns, transforms: Transforms) -> None:
+    """Raise an error, in the units of the data, unless each axis has a finite, positive length."""
     for axis, (low, high) in enumerate(ends.tolist()):
         if not 0 < high - low < math.inf:
             low, high = as_interval(transforms.inverse_along(ends[axis], axis), columns, axis)

@@ -1,4 +1,4 @@
-"""A distribution at a single plain point, in floats alone, as an optimiser or `quad` asks for it."""
+"""A distribution at a single plain point, in floats alone, as an optimiser asks for it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ _NUMBERS = float, np.float64, int
 
 
 class OnePoint:
+    """Caches a distribution's functions of one point, and decides which arguments they can take."""
+
     def __init__(self, distribution: Distribution) -> None:
         self.distribution, self.d = distribution, distribution.d
         self.functions: dict[str, AtOnePoint] = {}

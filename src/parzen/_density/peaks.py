@@ -1,4 +1,4 @@
-"""The modes and the highest-density regions (Hyndman 1996) of a density, from its values on nodes."""
+"""Modes and highest-density regions (Hyndman 1996), from the values of a density on nodes."""
 
 from __future__ import annotations
 

@@ -99,8 +99,6 @@ class ScipyAdapter(stats.rv_continuous):
         options = _QUAD_OPTIONS | options | {"full_output": True}
         total, error, _, *failure = integrate.quad(integrand, *ends, **options)
         if failure and error > _WARNED_ERROR * abs(total):
-            warn(
-                f"the integral did not settle, and may be off by {error:.1g}",
-                integrate.IntegrationWarning,
-            )
+            message = f"the integral did not settle, and may be off by {error:.1g}"
+            warn(message, integrate.IntegrationWarning)
         return total / (ends[1] - ends[0]) if conditional else total

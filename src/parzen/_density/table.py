@@ -7,7 +7,6 @@ cells are halved until the trapezoid rule on the pdf agrees with the cdf.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -24,18 +23,17 @@ _TAIL = np.geomspace(1e-12, 1e-3, 32)
 _LEVELS = np.concatenate([_TAIL, np.arange(1, 256) / 256, 1 - _TAIL[::-1]])
 # A cdf that comes from numerical integration may never get closer than this to 0 or 1.
 _CDF_ERROR = 1e-6
-# Beyond those, distances from the median grow by these ratios, up to so many interquartile ranges.
+# Beyond the quantiles, distances from the median grow by these ratios, up to a limit in
+# interquartile ranges.
 _RATIOS = 2 ** (np.arange(1, 33) / 4)
 _FURTHEST = 1e100
 # A cell is halved while the trapezoid misses its mass by more than this share, plus this much.
 _RELATIVE_MISS, _ABSOLUTE_MISS = 1e-5, 1e-10
-_MOST_HALVINGS = 60
-_MOST_NODES = 1 << 16
+_MOST_HALVINGS, _MOST_NODES = 60, 1 << 16
 # The pdf and the cdf are taken to contradict each other if the misses add up to more than this.
 _MOST_MISSED = 0.01
 # The share of the mass that a default grid may leave out on each side.
 _UNSEEN = 1e-5
-_GAUSS_NODES = 4
 
 
 def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array]:
@@ -45,36 +43,27 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
     """
 
     def renumbered(bits: Array) -> Array:
+        """Map a float's sign and magnitude to an integer in the same order, and back again."""
         return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
     false, true = renumbered(low.view(np.int64)), renumbered(high.view(np.int64))
     for _ in range(64):
-        middle = (false >> 1) + (true >> 1) + (false & true & 1)
+        middle = (false >> 1) + (true >> 1) + (false & true & 1)  # their sum could overflow
         found = holds(renumbered(middle).view(float))
         false, true = np.where(found, false, middle), np.where(found, middle, true)
     return renumbered(false).view(float), renumbered(true).view(float)
-
-
-def _monotone_beyond(
-    cdf: Function, low: float, high: float, at_low: float, at_high: float, x: Array
-) -> Array:
-    """Return the cdf, which beyond two points may not turn back, as one by quadrature can."""
-    shares = cdf(x)
-    return np.select(
-        [x < low, x > high], [np.fmin(shares, at_low), np.fmax(shares, at_high)], shares
-    )
 
 
 class Table:
     """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them."""
 
     def __init__(self, pdf: Function, cdf: Function) -> None:
-        self.pdf, self.cdf = pdf, cdf
+        self.pdf, self.given_cdf = pdf, cdf
         # The functions are tried far outside the range that their author may have had in mind.
         with np.errstate(all="ignore"):
-            ends = np.array([self._beyond_mass(-1.0), self._beyond_mass(1.0)])
-            self.cdf = partial(_monotone_beyond, cdf, *ends, *cdf(ends))
-            low, high = np.repeat(ends[:, None], len(_LEVELS), axis=1)
+            self.bracket = np.array([self._beyond_mass(-1.0), self._beyond_mass(1.0)])
+            self.at_bracket = cdf(self.bracket)
+            low, high = np.repeat(self.bracket[:, None], len(_LEVELS), axis=1)
             quantiles = _first_where(lambda x: cdf(x) >= _LEVELS, low, high)[1]
             self.quartiles = quantiles[_LEVELS.searchsorted([0.25, 0.5, 0.75])]
             self.spread = float(self.quartiles[2] - self.quartiles[0])
@@ -84,11 +73,17 @@ class Table:
             self.support = lower, upper
             self._refine(np.unique(np.concatenate([below, quantiles, above])))
 
+    def cdf(self, x: Array) -> Array:
+        """Return the given cdf, but keep it from turning back far out, as one by quadrature can."""
+        shares = self.given_cdf(x)
+        shares = np.where(x < self.bracket[0], np.fmin(shares, self.at_bracket[0]), shares)
+        return np.where(x > self.bracket[1], np.fmax(shares, self.at_bracket[1]), shares)
+
     def _beyond_mass(self, side: float) -> float:
-        """Return a point on one side of 0, beyond which less mass lies than in the outer levels."""
+        """Return a point on one side of 0 beyond which the cdf finds nearly no mass."""
         before = 1.0
         for x in side * 4.0 ** np.arange(512):
-            share = self.cdf(np.array([x]))[0]
+            share = self.given_cdf(np.array([x]))[0]
             beyond = share if side < 0 else 1 - share
             if beyond < _TAIL[0]:
                 return x
@@ -110,12 +105,12 @@ class Table:
             if abs(x[-1] - median) > min(_FURTHEST * self.spread, 1e300):
                 return x, np.copysign(np.inf, start - median)
             x = np.append(x, median + (x[-1] - median) * _RATIOS)
+        # Two places are sought at once: where the pdf becomes 0, and where it becomes negligible.
         floors = np.array([0.0, max(1e-200 / self.spread, 1e-290)])
-        inner, outer = _first_where(
-            lambda at: ~(self.pdf(at) > floors), np.full(2, start), x[[-1, -1]]
-        )
+        inner, outer = _first_where(lambda y: self.pdf(y) <= floors, x[[0, 0]], x[[-1, -1]])
         # Of the two floats at the end, that with fewer digits is the one that the author wrote.
         end = min(inner[0], outer[0], key=lambda value: len(repr(value)))
+        # A pdf that falls to 0 at the origin underflows just before it.
         end = end if abs(end) > 1e-15 * self.spread else 0.0
         x = np.append(x[np.abs(x - median) < abs(end - median)], end)
         underflows = abs(inner[0] - inner[1]) > 0.01 * self.spread
@@ -146,7 +141,7 @@ class Table:
         self.shares[[0, -1]] = 0.0, 1.0
 
     def span(self) -> Array:
-        """Return the range of nearly all the mass, or the ends of the support where those are near."""
+        """Return the range of nearly all the mass, out to an end of the support that is near."""
         ends = interpolated_quantiles(self.nodes, self.shares, np.array([_UNSEEN, 1 - _UNSEEN]))[0]
         return np.where(np.abs(self.support - ends) < np.ptp(ends) / 4, self.support, ends)
 
@@ -157,15 +152,14 @@ class Table:
         A cell's masses add up to its share of the cdf, which holds at a pole too. In the far tails,
         where the cdf has too few digits, they come from the pdf alone.
         """
-        offsets, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+        offsets, weights = np.polynomial.legendre.leggauss(4)
         halves, cell_masses = np.diff(self.nodes)[:, None] / 2, np.diff(self.shares)[:, None]
         points = self.nodes[:-1, None] + halves * (offsets + 1)
         with np.errstate(all="ignore"):
             from_pdf = self.pdf(points.ravel()).reshape(points.shape) * halves * weights
-            profile = from_pdf / from_pdf.sum(axis=1, keepdims=True)
-        from_cdf = cell_masses * np.where(
-            np.isfinite(profile.sum(1, keepdims=True)), profile, weights / 2
-        )
+            totals = from_pdf.sum(axis=1, keepdims=True)
+            usable = (totals > 0) & (totals < np.inf)
+            from_cdf = cell_masses * np.where(usable, from_pdf / totals, weights / 2)
         masses = np.where(cell_masses > _ABSOLUTE_MISS, from_cdf, np.nan_to_num(from_pdf, posinf=0))
         return points[masses > 0], masses[masses > 0]
 

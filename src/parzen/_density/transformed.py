@@ -19,9 +19,9 @@ from .grid import data_axis, even_nodes, read_given_limits, read_limits, read_si
 
 
 def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Array]]:
-    """Return the polynomials cⱼ(q) for which dᵏ(g·J)/dxᵏ = J^(k + 1)·Σ cⱼ(q)·g⁽ʲ⁾(y), for k = order.
+    """Return the polynomials cⱼ(q) with dᵏ(g·J)/dxᵏ = J^(k + 1)·Σ cⱼ(q)·g⁽ʲ⁾(y), for k = order.
 
-    Here q = d(log J)/dy. One more derivative by x turns cⱼ into k·q·cⱼ + cⱼ′·dq/dy + cⱼ₋₁.
+    Here q = d(log J)/dy. The kth derivative by x turns cⱼ into k·q·cⱼ + cⱼ′·dq/dy + cⱼ₋₁.
     """
     from numpy.polynomial import Polynomial
 
@@ -116,6 +116,7 @@ class Transformed(Distribution):
         return self.transforms.inverse(self.base.draws(size, rng))
 
     def _after(self, outer: Transforms) -> Transforms:
+        """Return the transforms for the base, given any that are around this distribution."""
         if outer:
             raise NotImplementedError("a transformed distribution cannot be transformed again")
         return self.transforms
