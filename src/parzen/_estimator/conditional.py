@@ -14,11 +14,6 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.types import Array
 from .estimate import Estimate
 
-_LIGHTEST = -690.0  # the log of the least weight, beside the heaviest, that a float can hold
-_NEGLIGIBLE_SHARE = 1e-12  # of the weight, which may be negative without a word
-# The log of a Gaussian 10¹⁴ bandwidths out, where rounding hides which row is nearest.
-_FARTHEST = -1e28
-
 
 def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Array, Array]:
     points, factors = estimate.sources.whole()[0], estimate.factors
@@ -30,17 +25,13 @@ def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Ar
     return logs, signs
 
 
-def _regressed(
-    estimate: Estimate, axes: list[int], others: list[int], place: Array
-) -> tuple[Array, Array, Smoothing]:
-    """Return the log of each correlated Gaussian at a place, how far it moves, and what H is left."""
-    correlation, bandwidths, k = (
-        estimate.smoothing.correlation,
-        estimate.smoothing.bandwidths,
-        len(axes),
-    )
+def _regress(estimate: Estimate, order: list[int], place: Array) -> tuple[Array, Array, Smoothing]:
+    """Return the log of each correlated Gaussian at a place, its move, and the H that is left."""
+    bandwidths, correlation = estimate.smoothing.bandwidths, estimate.smoothing.correlation
+    k = len(place)
+    axes, others = order[:k], order[k:]
     assert correlation is not None
-    root = np.linalg.cholesky(correlation[axes + others][:, axes + others])
+    root = np.linalg.cholesky(correlation[order][:, order])
     z = estimate.smoothing.take(axes).whiten(estimate.sources.whole()[0][:, axes], place)
     z = z.clip(-1e150, 1e150)
     logs = -0.5 * np.square(z / estimate.sources.each_factor()[:, None]).sum(axis=1)
@@ -50,17 +41,22 @@ def _regressed(
 
 def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array:
     """Return weights of at most 1, from the log of each row's kernel."""
-    if (top := logs.max()) == -np.inf:
+    top = logs.max()
+    if top == -np.inf:
         raise ValueError(
             f"the {estimate.kernel.name} kernel reaches no data from {where}; use a value nearer "
             "the data, a larger bandwidth or the Gaussian kernel"
         )
-    if top < _FARTHEST:
+    # A judgement: this is the log of a Gaussian 10¹⁴ bandwidths out, where rounding hides which row
+    # is nearest.
+    if top < -1e28:
         raise ValueError(f"{where} is too far from the data to tell which rows are nearest")
     logs = logs - top + np.log(estimate.sources.masses())
     logs -= logs.max()
-    weights = np.where(logs > _LIGHTEST, np.exp(logs), 0.0)
-    if weights[signs < 0].sum() > _NEGLIGIBLE_SHARE * weights.sum():
+    # Derived: exp(−690) is about 1e-300, near the least weight that a float holds beside 1.
+    weights = np.where(logs > -690.0, np.exp(logs), 0.0)
+    # A judgement: a smaller share of negative weight is dropped without an error.
+    if weights[signs < 0].sum() > 1e-12 * weights.sum():
         cause = "boundary='linear'" if estimate.profile.nonnegative else "the kernel"
         raise ValueError(
             f"{cause} gives some rows a negative weight at {where}; fit with another along the "
@@ -71,16 +67,16 @@ def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array
 
 def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) -> Sample:
     """Return the rows that have weight, with sampling weights, as a ratio's variance needs."""
-    used, n, squares = weights > 0, int(np.count_nonzero(weights)), None
-    weights, points, row_mask = weights[used], points[used], None
+    used = weights > 0
+    weights, points = weights[used], points[used]
+    n, squares = len(weights), None
     if sample.n != sample.sources.n or sample.binned:  # rows stand for several observations
         counts = (sample.sources.masses() / sample.weights_of_one)[used]
         n, squares = max(round(counts.sum()), 1), weights * weights / counts
-    if not sample.binned:
-        row_mask = (
-            np.ones(len(used), dtype=bool) if sample.row_mask is None else sample.row_mask.copy()
-        )
-        row_mask[row_mask.copy()] = used
+    row_mask = None if sample.binned else used
+    if not sample.binned and sample.row_mask is not None:
+        row_mask = sample.row_mask.copy()
+        row_mask[sample.row_mask] = used
     return replace(
         sample.projected(axes), sources=Sources(points, weights), weight_type="sampling", n=n,
         total=float(weights.sum()), row_mask=row_mask, squares=squares, nodes=None,
@@ -114,7 +110,7 @@ def conditional(
         if estimate.smoothing.correlation is None:
             logs, signs = _product_logs(estimate, axes, place)
         else:
-            logs, moves, smoothing = _regressed(estimate, axes, others, place)
+            logs, moves, smoothing = _regress(estimate, axes + others, place)
             points, signs = points + moves, np.ones(len(logs))
     logs -= len(axes) * np.log(estimate.sources.each_factor())
     weights = _weights(estimate, logs, signs, where)
@@ -125,7 +121,8 @@ def conditional(
     found = Estimate(rows, estimate.kernel, smoothing, boundary.take(others), factors)
     if found.mass != 1:
         found = replace(found, multipliers=np.full(rows.sources.n, 1 / found.mass))
-    return estimate.derived(
-        found,
-        lambda given: _reweighted(given, others, given.sources.whole()[0][:, others], weights),
-    )
+
+    def reweight(unmoved: Sample) -> Sample:
+        return _reweighted(unmoved, others, unmoved.sources.whole()[0][:, others], weights)
+
+    return estimate.derived(found, reweight)

@@ -65,7 +65,8 @@ class Estimate:
             )
         if not self.boundary.uses_images:
             refuse_radial(self.kernel, f"boundary={self.boundary.named!r}", "'reflection', ")
-        if axes := self.boundary.periodic:
+        axes = self.boundary.periodic
+        if axes:
             periods = np.diff(self.boundary.limits[axes])[:, 0]
             turns = self.extent_of_kernel()[axes] * self.sources.max_factor / periods
             if turns.max() > _MOST_TURNS:
@@ -109,11 +110,9 @@ class Estimate:
     @cached_property
     def mean_multiplier(self) -> float:
         """The mass of the estimate without its bounds."""
-        return (
-            1.0
-            if self.multipliers is None
-            else float(self.sources.masses().sum()) / self.sample.total
-        )
+        if self.multipliers is None:
+            return 1.0
+        return float(self.sources.masses().sum()) / self.sample.total
 
     @property
     def unbounded(self) -> Estimate:
@@ -159,14 +158,10 @@ class Estimate:
         """Return the integral over all axes but these."""
         if len(axes) < self.sample.d:
             refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
-        found = Estimate(
-            self.sample.projected(axes),
-            self.kernel,
-            self.smoothing.take(axes),
-            self.boundary.take(axes),
-            self.factors,
-            multipliers=self._masses_along_others(axes),
-        )
+        sample = self.sample.projected(axes)
+        smoothing, boundary = self.smoothing.take(axes), self.boundary.take(axes)
+        multipliers = self._masses_along_others(axes)
+        found = Estimate(sample, self.kernel, smoothing, boundary, self.factors, None, multipliers)
         return self.derived(found, lambda sample: sample.projected(axes))
 
     @cached_property
@@ -180,11 +175,9 @@ class Estimate:
         multipliers = self.multipliers
         for axis in sorted(set(self.boundary.axes) - set(axes)):
             x = self.sample.column(axis).whole()[0][:, 0]
-            h = self.smoothing.bandwidths[axis] * (1.0 if self.factors is None else self.factors)
+            h = self.smoothing.bandwidths[axis] * self.sources.each_factor()
             with np.errstate(over="ignore"):
-                masses = kernel_masses(
-                    self.boundary, axis, self.profile, x, np.broadcast_to(h, x.shape)
-                )
+                masses = kernel_masses(self.boundary, axis, self.profile, x, h)
             if np.abs(masses - 1).max() > ROUNDING_ONLY:
                 multipliers = masses if multipliers is None else multipliers * masses
         return multipliers
@@ -199,9 +192,9 @@ class Estimate:
         widest = reach if self.factors is None else reach * self.sources.max_factor
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
         if self.factors is not None:
-            points, reach = self.sources.whole()[0], reach * self.factors[:, None]
-            low = np.fmax(low, column_ranges(points - reach)[0])
-            high = np.fmin(high, column_ranges(points + reach)[1])
+            points, reaches = self.sources.whole()[0], reach * self.factors[:, None]
+            low = np.fmax(low, column_ranges(points - reaches)[0])
+            high = np.fmin(high, column_ranges(points + reaches)[1])
         if not self.boundary:
             return low, high
         for axis in self.boundary.periodic:
@@ -234,16 +227,11 @@ class Estimate:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
         density = self.per_volume(means)
-        if (
-            tol < ROUNDING_ONLY
-            and self.log_volume < MAGNIFYING_LOG_VOLUME
-            and not self.profile.compact
-        ):
-            below_precision = np.abs(means) < UNDERFLOWING
-            if below_precision.any() and self.summand.nonnegative:
-                density[below_precision] = np.exp(
-                    self._tail_logs(Points(targets.rows[below_precision.ravel()]))
-                )
+        if tol >= ROUNDING_ONLY or self.log_volume >= MAGNIFYING_LOG_VOLUME or self.profile.compact:
+            return density
+        underflowed = np.abs(means) < UNDERFLOWING
+        if underflowed.any() and self.summand.nonnegative:
+            density[underflowed] = np.exp(self._tail_logs(Points(targets.at(underflowed))))
         return density
 
     def grid_tol(self, tol: float) -> float:
@@ -280,12 +268,16 @@ class Estimate:
         if self.sums_in_logs:
             return self._tail_logs(targets)
         means = self.means(targets, tol)
-        if tol and (below_precision := means < means.max() / LOG_ERROR_PER_TOL).any():
-            means[below_precision] = self.means(Points(targets.rows[below_precision]), 0.0)
+        if tol:
+            low = means < means.max() / LOG_ERROR_PER_TOL
+            if low.any():
+                means[low] = self.means(Points(targets.rows[low]), 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(means) - self.log_volume
-        if not self.profile.compact and (below_precision := np.abs(means) < UNDERFLOWING).any():
-            logs[below_precision] = self._tail_logs(Points(targets.rows[below_precision]))
+        if not self.profile.compact:
+            underflowed = np.abs(means) < UNDERFLOWING
+            if underflowed.any():
+                logs[underflowed] = self._tail_logs(Points(targets.rows[underflowed]))
         return logs
 
     def _tail_logs(self, targets: Points) -> Array:

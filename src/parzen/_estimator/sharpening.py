@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,10 +32,8 @@ from .estimate import Estimate
 # That changes the moves only in order h⁴, and there removes most of a normal peak's bias.
 DOWNHILL = 1.5
 STEEPEST = 3.0  # per bandwidth. Only a light row beside a crowd meets more, and would leap across.
-_PILOT_TOL, _FAINT = 1e-6, 1e-3  # in d ≥ 2; slopes are exact where the pilot is below that share
 # At least so many bins, and steps of a table, change the estimate by under 1e-4 of its peak.
 _NODES_PER_H, _STEPS_PER_H = 40, 4
-_ROWS_AT_ONCE = 1 << 13  # whose dozen temporaries stay in cache
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
@@ -63,8 +61,11 @@ def _log_slopes(pilot: Estimate, rows: Array, tol: float = 0.0) -> Array:
         products = ((*plain[:axis], derivative(profile), *plain[axis + 1 :]),)
         rises = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
         np.divide(rises, heights, out=found[:, axis], where=heights > 0)
-    if tol and (below_precision := heights < _FAINT * heights.max()).any():
-        found[below_precision] = _log_slopes(pilot, rows[below_precision])
+    if tol:
+        # A judgement: below this share of its peak, the pilot is summed again exactly.
+        low = heights < 1e-3 * heights.max()
+        if low.any():
+            found[low] = _log_slopes(pilot, rows[low])
     return found
 
 
@@ -72,15 +73,16 @@ class _SlopeTable:
     """The slopes of a 1-D pilot, by cubics between those multiples of a step that are asked for."""
 
     def __init__(self, pilot: Estimate, step: float) -> None:
-        self.pilot, self.step, self.cells, self.slopes = pilot, step, np.empty(0), np.empty(0)
+        self.pilot, self.step = pilot, step
+        self.cells, self.slopes = np.empty(0), np.empty(0)
 
     def _extend(self, cells: Array) -> None:
         new = np.setdiff1d(np.unique(cells)[:, None] + np.arange(-1, 3), self.cells)
         rows, boundary = new[:, None] * self.step, self.pilot.boundary
         inside = (rows >= boundary.lower) & (rows <= boundary.upper)
         slopes = np.append(self.slopes, np.where(inside, _log_slopes(self.pilot, rows), np.nan))
-        order = np.argsort(cells := np.append(self.cells, new), kind="stable")
-        self.cells, self.slopes = cells[order], slopes[order]
+        self.cells, order = np.unique(np.append(self.cells, new), return_index=True)
+        self.slopes = slopes[order]
 
     def _cubic(self, steps: Array) -> Array:
         cells = np.floor(steps)
@@ -91,16 +93,17 @@ class _SlopeTable:
 
     def __call__(self, rows: Array) -> Array:
         self._extend(np.floor(rows / self.step))
-        parts = chunks(len(rows), _ROWS_AT_ONCE)
+        parts = chunks(len(rows), 1 << 13)  # a judgement: the temporaries then stay in cache
         found = np.concatenate([self._cubic(rows[part] / self.step) for part in parts])
-        if (by_a_bound := np.isnan(found[:, 0])).any():
+        by_a_bound = np.isnan(found[:, 0])
+        if by_a_bound.any():
             found[by_a_bound] = _log_slopes(self.pilot, rows[by_a_bound])
         return found
 
 
 def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     if pilot.sample.d > 1:
-        return partial(_log_slopes, pilot, tol=_PILOT_TOL)
+        return partial(_log_slopes, pilot, tol=1e-6)  # a judgement
     step = power_of_two_below(pilot.smoothing.bandwidths[0] / _STEPS_PER_H)
     countable = np.abs(pilot.sample.extent).max() < MOST_STEPS * step
     if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
@@ -108,34 +111,27 @@ def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     return partial(_log_slopes, pilot)
 
 
-class Moves(NamedTuple):
+class Moves:
     """Where the observations start, where their slopes are read, and where they end."""
 
-    starts: Array
-    downhill: Array
-    ends: Array
-    pull: Array | float  # what multiplies the slope before it is limited
-    stride: Array | float  # and after
-
-
-def moves(estimate: Estimate) -> Moves:
-    pilot, confined = pilot_of(estimate), estimate.boundary.confined
-    slopes_at, unwhiten = _slopes_of(pilot), pilot.smoothing.unwhiten
-    starts = confined(estimate.sample.sources.whole()[0])  # a node can lie just outside
-    slopes = slopes_at(starts).clip(-STEEPEST, STEEPEST)
-    downhill = confined(starts - DOWNHILL * unwhiten(slopes))
-    # Factors that follow a power of the density cancel a share of the bias themselves.
-    pull = 1.0 if estimate.factors is None else estimate.factors[:, None]
-    stride = pull * (0.5 - (estimate.sensitivity or 0.0))
-    slopes = (pull * slopes_at(downhill)).clip(-STEEPEST, STEEPEST)
-    return Moves(starts, downhill, confined(starts + stride * unwhiten(slopes)), pull, stride)
+    def __init__(self, estimate: Estimate) -> None:
+        self.pilot = pilot_of(estimate)
+        slopes_at = _slopes_of(self.pilot)
+        confined, unwhiten = estimate.boundary.confined, self.pilot.smoothing.unwhiten
+        self.starts = confined(estimate.sample.sources.whole()[0])  # a node can lie just outside
+        slopes = slopes_at(self.starts).clip(-STEEPEST, STEEPEST)
+        self.downhill = confined(self.starts - DOWNHILL * unwhiten(slopes))
+        self.factors = 1.0 if estimate.factors is None else estimate.factors[:, None]
+        # Factors that follow a power of the density cancel a share of the bias themselves.
+        self.step = self.factors * (0.5 - (estimate.sensitivity or 0.0))
+        slopes = (self.factors * slopes_at(self.downhill)).clip(-STEEPEST, STEEPEST)
+        self.ends = confined(self.starts + self.step * unwhiten(slopes))
 
 
 def _with_sources(sample: Sample, sources: Sources) -> Sample:
     observed = sample.observed and column_ranges(np.vstack([*sample.observed, *sources.extent]))
-    return replace(
-        sample, sources=sources, observed=observed, row_mask=None, first_pass=None, fine_bins=None
-    )
+    stale: dict[str, Any] = dict.fromkeys(("row_mask", "first_pass", "fine_bins"))
+    return replace(sample, sources=sources, observed=observed, **stale)
 
 
 def _condensed(estimate: Estimate) -> Estimate:
@@ -195,6 +191,6 @@ class Sharpened(Estimate):
 def sharpened(original: Estimate) -> Sharpened:
     """Return the estimate whose observations have each moved uphill."""
     binned = _condensed(original)
-    sources = Sources(moves(binned).ends, binned.sample.sources.weights)
+    sources = Sources(Moves(binned).ends, binned.sample.sources.weights)
     moved = replace(original, sample=_with_sources(binned.sample, sources))
     return Sharpened.of(moved, original.sample)

@@ -32,15 +32,13 @@ def _sample_state(sample: Sample) -> State:
 
 
 def _restored_sample(state: State) -> Sample:
-    sources, fields = (
-        Sources(state["points"], state["weights"]),
-        {name: state[name] for name in _FIELDS},
-    )
+    sources = Sources(state["points"], state["weights"])
+    fields = {name: state[name] for name in _FIELDS}
     return Sample(sources, columns=Columns.restore(state["columns"]), **fields)
 
 
 def state_of(estimate: Estimate) -> State:
-    sample, moved = estimate.sample, isinstance(estimate, Sharpened)
+    sample, original = estimate.sample, estimate.original
     return {
         "sample": _sample_state(sample),
         "fine_spacing": sample.fine_bins and sample.fine_bins.spacing,
@@ -53,20 +51,19 @@ def state_of(estimate: Estimate) -> State:
         "factors": estimate.factors,
         "sensitivity": estimate.sensitivity,
         "multipliers": estimate.multipliers,
-        "observations": _sample_state(estimate.original.sample) if moved else None,
+        "observations": None if original is estimate else _sample_state(original.sample),
         "is_projection": isinstance(estimate, Sharpened) and estimate.is_projection,
     }
 
 
 def restored(state: State) -> Estimate:
-    sample, methods = _restored_sample(state["sample"]), state["boundary"]
+    sample = _restored_sample(state["sample"])
     if state["fine_spacing"]:
         sample = replace(sample, fine_bins=bin_sparse(sample.sources, state["fine_spacing"]))
     kernel = in_dimension(get_kernel(state["kernel"]), sample.d, state["radial"])
     smoothing = Smoothing(state["bandwidths"], state["correlation"])
-    boundary = Boundary(
-        state["limits"], [methods] * sample.d if isinstance(methods, str) else methods
-    )
+    named = state["boundary"]  # one method for all axes, or one for each
+    boundary = Boundary(state["limits"], [named] * sample.d if isinstance(named, str) else named)
     of_rows = {name: state[name] for name in ("factors", "sensitivity", "multipliers")}
     found = Estimate(sample, kernel, smoothing, boundary, **of_rows)
     if state["observations"] is None:
