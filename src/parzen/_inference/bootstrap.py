@@ -9,9 +9,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .._data.targets import Targets
 from .._estimator.estimate import Estimate
 from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
-from .._runtime.types import Array
+from .._runtime.types import Array, Seed
 from .._sums import costs
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
@@ -29,27 +29,20 @@ from .formulas import exact, typical_weights
 
 MOST_RESAMPLES = 10**6
 _VALUES_AT_ONCE = 1 << 22
-# Ties on a kernel's edge, or data much narrower than the kernel, need cells this much narrower.
-_REFINEMENTS = (8, 512)
-# A variance below this share of the largest is held to the accuracy of one that large. Otherwise
-# the tails of every curve, which rest on a row or two, would rule out any grouping.
-_FAINT = 0.05
-_NEVER_GROUPED = 64  # rows, whose pairs cost nothing
 _UNBINNED: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
 
 # Given targets, it yields rows of them, rows of the sources, and the matrix of terms between those.
 TermsAt: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array, Array]]]
 
 
-class Resamples(NamedTuple):
-    """For some targets (rows) and all resamples (columns), the deviations from the estimate.
+@dataclass(kw_only=True)
+class BootstrapOptions:
+    """The caller's options that resampling needs."""
 
-    `studentized` has each over its own resample's standard error.
-    """
-
-    rows: slice
-    deviations: Array
-    studentized: Array | None
+    n_resamples: int
+    rng: Seed
+    progress: bool
+    simultaneous: bool = False
 
 
 def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
@@ -87,13 +80,16 @@ def _groupings(estimate: Estimate) -> Iterator[Estimate]:
         width = 0.2 if sample.d == 1 else 0.125
     on_a_line = sample.d == 1 and estimate.sources is sample.sources
     yield (_linearly_binned if on_a_line else _in_cells)(estimate, squares, width)
-    for refinement in _REFINEMENTS:
+    # A judgement: ties on a kernel's edge, or data much narrower than the kernel, need cells this
+    # many times narrower.
+    for refinement in (8, 512):
         yield _in_cells(estimate, squares, width / refinement)
 
 
 def coarsely_grouped(estimate: Estimate) -> Estimate:
     """Return an estimate with a few sources for each bandwidth, however many rows it has."""
-    return next(_groupings(estimate)) if estimate.sources.n > _NEVER_GROUPED else estimate
+    # A judgement: the pairs of so few rows cost nothing.
+    return next(_groupings(estimate)) if estimate.sources.n > 64 else estimate
 
 
 def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tuple[Array, Estimate]:
@@ -102,7 +98,9 @@ def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tup
         return estimate.means(targets, tol), estimate
     mean, spread = exact(estimate, targets, tol)
     noise = math.sqrt(2 / count)  # of a variance from so many resamples
-    allowed = noise / 2 * (spread + _FAINT * spread.max(initial=0.0))
+    # A judgement: a variance below 5% of the largest is held to the accuracy of one that large.
+    # Otherwise the tails, which rest on a row or two, would rule out any grouping.
+    allowed = noise / 2 * (spread + 0.05 * spread.max(initial=0.0))
     for groups in _groupings(estimate):
         if (np.abs(exact(groups, targets, tol)[1] - spread) <= allowed).all():
             return mean, groups
@@ -122,20 +120,13 @@ def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array
 
 
 def resample(
-    estimate: Estimate,
-    targets: Array,
-    mean: Array,
-    count: int,
-    rng: np.random.Generator,
-    studentize: bool = False,
-    progress: bool = False,
-    terms_at: TermsAt | None = None,
-) -> Iterator[Resamples]:
+    groups: Estimate, terms_at: TermsAt | None, targets: Array, mean: Array, asked: BootstrapOptions
+) -> Iterator[tuple[slice, Array, Array | None]]:
     """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`.
 
     `terms_at` may give other terms than the estimate's own.
     """
-    sample, sources, multipliers = estimate.sample, estimate.sources, estimate.multipliers
+    sample, count = groups.sample, asked.n_resamples
     masses = sample.sources.masses()
     squares = masses * (sample.total / sample.n)
     if sample.weight_type == "sampling":
@@ -145,11 +136,13 @@ def resample(
     each = typical_weights(masses, squares)
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
     each = each / each.max()
-    draws, chances = max(round(sizes.sum()), 1), sizes / sizes.sum()
-    expected, reach = draws * chances, tail_reach(estimate.summand, TO_ROUNDING)
-    terms_at = terms_at or partial(influence_blocks, estimate.summand, sources, reach=reach)
-    batches = chunks(count, min(_VALUES_AT_ONCE // sources.n, max(250, count // 16)))
-    seeds = rng.integers(2**63, size=len(batches))
+    draws = max(round(sizes.sum()), 1)
+    chances = sizes / sizes.sum()
+    expected = draws * chances
+    reach = tail_reach(groups.summand, TO_ROUNDING)
+    terms_at = terms_at or partial(influence_blocks, groups.summand, groups.sources, reach=reach)
+    batches = chunks(count, min(_VALUES_AT_ONCE // len(masses), max(250, count // 16)))
+    seeds = np.random.default_rng(asked.rng).integers(2**63, size=len(batches))
     parts = chunks(len(targets), _VALUES_AT_ONCE // count)
 
     def draw(job: tuple[slice, int]) -> Array:
@@ -161,20 +154,20 @@ def resample(
         return generator.multinomial(draws, chances, batch.stop - batch.start).T
 
     jobs = list(itertools.product(parts, range(len(batches))))
-    steps = with_progress(jobs, progress, "bootstrap")
+    steps = with_progress(jobs, asked.progress, "bootstrap")
     for (part, number), counts in zip(steps, in_order(draw, jobs), strict=True):
         centre = mean[part, None]
         if number == 0:
             deviations = np.empty((len(centre), count))
-            studentized = np.empty_like(deviations) if studentize else None
+            studentized = np.empty_like(deviations) if asked.simultaneous else None
         # The last column is the sample itself.
         drawn = np.column_stack([counts, expected])
         drawn *= each[:, None]
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
-        spreads = centre * centre * (each @ drawn) if studentize else None
+        spreads = centre * centre * (each @ drawn) if asked.simultaneous else None
         for rows, columns, terms in terms_at(targets[part]):
-            terms = terms if multipliers is None else terms * multipliers[columns]
+            terms = terms if groups.multipliers is None else terms * groups.multipliers[columns]
             sums[rows] += terms @ changes[columns]
             if spreads is not None:
                 changed = terms * (terms - 2 * centre[rows]) * each[columns]
@@ -186,4 +179,4 @@ def resample(
             usable = errors > 1e-9 * mean.max() * drawn[:, -1].sum() / draws
             studentized[:, batches[number]] = np.divide(sums, errors, out=0 * sums, where=usable)
         if number == len(batches) - 1:
-            yield Resamples(part, deviations, studentized)
+            yield part, deviations, studentized

@@ -9,10 +9,10 @@ from .._data.targets import Points, Targets, placed
 from .._estimator.estimate import Estimate
 from .._input.options import choice, flag, integer, number
 from .._runtime.decorators import public
-from .._runtime.types import Array, Seed, UsuallyArray
+from .._runtime.types import Array, UsuallyArray
 from .bias import corrected, undersmoothed
-from .bootstrap import MOST_RESAMPLES, resample
-from .influence import influence_of
+from .bootstrap import MOST_RESAMPLES, BootstrapOptions, resample
+from .influence import Influence, influence_of
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
 Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
@@ -29,20 +29,16 @@ class Interval(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Request:
+class Request(BootstrapOptions):
     """The options of an interval or, with a level of 0, of a variance."""
 
     method: str
-    n_resamples: int
-    rng: Seed
-    progress: bool
     level: float = 0.0
     bias: str = "ignore"
     tau: float = 0.25
-    simultaneous: bool = False
 
     def __post_init__(self) -> None:
-        methods = get_args(VarianceMethod) + ("percentile",) * (self.level > 0)
+        methods = get_args(VarianceMethod) + (("percentile",) if self.level else ())
         self.tau = number(self.tau, "tau", 0.2, 1, closed=True)
         self.method = choice(self.method, "method", methods)
         self.bias = choice(self.bias, "bias", get_args(Bias))
@@ -59,39 +55,35 @@ class Request:
         return self.method in ("bootstrap", "percentile")
 
 
-class _Bootstrap(NamedTuple):
-    mean: Array
-    variance: Array
-    quantiles: Array
-    critical: float
+class _Bootstrap:
+    """Summarises the resamples, and if asked their quantiles or their largest deviation."""
 
-
-def _bootstrap(estimate: Estimate, targets: Targets, tol: float, asked: Request) -> _Bootstrap:
-    """Summarise the resamples, and if asked their quantiles or their largest deviation."""
-    mean, groups, terms_at = influence_of(estimate).to_resample(targets, tol, asked.n_resamples)
-    index, inside = Points(targets.rows).within(estimate.boundary.box)
-    found, largest, level = np.zeros((3, inside.size)), np.zeros(asked.n_resamples), asked.level
-    for rows, deviations, studentized in resample(
-        groups, inside.rows, mean.ravel()[index], asked.n_resamples,
-        np.random.default_rng(asked.rng), asked.simultaneous, asked.progress, terms_at,
-    ):  # fmt: skip
-        found[0, rows] = deviations.var(axis=1, ddof=1)
-        if studentized is not None:
-            largest = np.maximum(largest, np.abs(studentized).max(axis=0))
-        elif asked.method == "percentile":
-            found[1:, rows] = np.quantile(deviations, [(1 - level) / 2, (1 + level) / 2], axis=1)
-    everywhere = placed(found.T, index, (targets.size, 3)).T.reshape(3, *targets.shape)
-    return _Bootstrap(mean, everywhere[0], everywhere[1:], float(np.quantile(largest, level)))
+    def __init__(self, influence: Influence, asked: Request) -> None:
+        targets, level = influence.targets, asked.level
+        self.mean, groups, terms_at = influence.to_resample(asked.n_resamples)
+        index, inside = Points(targets.rows).within(influence.estimate.boundary.box)
+        table = np.zeros((3, inside.size))  # the variance, and the lower and upper quantiles
+        largest = np.zeros(asked.n_resamples)
+        resamples = resample(groups, terms_at, inside.rows, self.mean.ravel()[index], asked)
+        for rows, deviations, studentized in resamples:
+            table[0, rows] = deviations.var(axis=1, ddof=1)
+            if studentized is not None:
+                largest = np.maximum(largest, np.abs(studentized).max(axis=0))
+            elif asked.method == "percentile":
+                table[1:, rows] = np.quantile(deviations, [(1 - level) / 2, (1 + level) / 2], 1)
+        table = placed(table.T, index, (targets.size, 3)).T.reshape(3, *targets.shape)
+        self.variance, self.quantiles = table[0], table[1:]
+        self.critical = float(np.quantile(largest, level))
 
 
 def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
     """Return the variance of the estimate at each target."""
-    influence = influence_of(estimate)
+    influence = influence_of(estimate, targets, 0.0)
     influence.check(asked.method, asked.bias)
     if asked.resampled:
-        spread = _bootstrap(estimate, targets, 0.0, asked).variance
+        spread = _Bootstrap(influence, asked).variance
     else:
-        spread = influence.mean_and_variance(asked.method, targets, 0.0, estimate)[1]
+        spread = influence.mean_and_variance(asked.method, estimate)[1]
     with np.errstate(over="ignore"):
         return estimate.per_volume(estimate.per_volume(np.maximum(spread, 0.0)))
 
@@ -100,18 +92,17 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     """Return the estimate that the interval is built around, and its lower and upper limits."""
     from statistics import NormalDist
 
-    influence_of(fitted).check(asked.method, asked.bias)
-    estimate = fitted
-    if asked.bias != "ignore":
-        estimate = (
-            corrected(fitted) if asked.bias == "correct" else undersmoothed(fitted, asked.tau)
-        )
+    influence_of(fitted, targets, tol).check(asked.method, asked.bias)
+    estimate = corrected(fitted) if asked.bias == "correct" else fitted
+    if asked.bias == "undersmooth":
+        estimate = undersmoothed(fitted, asked.tau)
+    influence = influence_of(estimate, targets, tol)
     if not asked.resampled:
-        mean, spread = influence_of(estimate).mean_and_variance(asked.method, targets, tol, fitted)
+        mean, spread = influence.mean_and_variance(asked.method, fitted)
     critical = -NormalDist().inv_cdf((1 - asked.level) / 2)
     if asked.resampled or asked.simultaneous:
-        found = _bootstrap(estimate, targets, tol, asked)
-        mean, spread = found[:2] if asked.resampled else (mean, spread)
+        found = _Bootstrap(influence, asked)
+        mean, spread = (found.mean, found.variance) if asked.resampled else (mean, spread)
         critical = max(critical, found.critical)
     if asked.method == "percentile":
         low, high = mean + found.quantiles

@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,20 +21,15 @@ from .._kernel.radial import RadialKernel
 from .._runtime.types import Array
 from .._sums.planner import evaluate
 
-# The variance's own sampling error is many times larger wherever this limit is near.
-_BINNED_JACKKNIFE_ERROR = 0.01
+Pair: TypeAlias = tuple[Array, Array]
 
 
-def _sums_and_squares(
-    estimate: Estimate, weights: Array | None, targets: Targets, tol: float
-) -> tuple[Array, Array]:
+def _power_sums(estimate: Estimate, weights: Array | None, targets: Targets, tol: float) -> Pair:
     """Return Σ weight·term and Σ weight·term²; by default with the sample's weights."""
     if estimate.multipliers is not None:
         weights = estimate.sample.sources.masses() if weights is None else weights
-        first, second = (
-            evaluate(estimate.sum_with(weights, p), targets, tol, (p,)) for p in (1, 2)
-        )
-        return first, second
+        sums = [evaluate(estimate.sum_with(weights, p), targets, tol, (p,)) for p in (1, 2)]
+        return sums[0], sums[1]
     kernel_sum = estimate.kernel_sum if weights is None else estimate.sum_with(weights)
     both = evaluate(kernel_sum, targets, tol, (1, 2))
     return both[..., 0], both[..., 1]
@@ -43,11 +39,11 @@ def _squared_deviations(
     estimate: Estimate, weights: Array, mean: Array, targets: Targets, tol: float
 ) -> Array:
     """Return Σ weight·(term - mean)²."""
-    first, second = _sums_and_squares(estimate, weights, targets, tol)
+    first, second = _power_sums(estimate, weights, targets, tol)
     return second - 2 * mean * first + mean * mean * weights.sum()
 
 
-def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Array]:
+def exact(estimate: Estimate, targets: Targets, tol: float) -> Pair:
     """Equations (8) to (10), (15) and (21)."""
     sample = estimate.sample
     if sample.weight_type == "sampling":
@@ -55,7 +51,7 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Arra
         mean = estimate.means(targets, tol)
         shares = sample.own_products / sample.total**2
         return mean, _squared_deviations(estimate, shares, mean, targets, tol)
-    first, second = _sums_and_squares(estimate, None, targets, tol)
+    first, second = _power_sums(estimate, None, targets, tol)
     mean = estimate.summand.clipped(first / sample.total)
     return mean, (second / sample.total - mean * mean) / sample.n
 
@@ -73,8 +69,9 @@ def _row_weights(sample: Sample) -> Array:
     typical = typical_weights(masses, sample.squares)
     # By Cauchy and Schwarz this counts all n rows only if those at each node weigh the same.
     alike = (masses / typical).sum() > sample.n * (1 - 1e-9)
-    # No binned weight is 2 or more, and the variance errs by at most twice its share.
-    if not alike and 4 / sample.total > _BINNED_JACKKNIFE_ERROR:
+    # No binned weight is 2 or more, and the variance errs by at most twice its share. The limit of
+    # 1% is a judgement: where it is near, the variance's own sampling error is many times larger.
+    if not alike and 4 / sample.total > 0.01:
         raise ValueError(
             "the jackknife needs each row's weight, and binning has merged unequal ones that are "
             "too heavy to average; use method='exact'"
@@ -82,7 +79,7 @@ def _row_weights(sample: Sample) -> Array:
     return typical
 
 
-def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, Array]:
+def jackknife(estimate: Estimate, targets: Targets, tol: float) -> Pair:
     """Leaving out a row of weight w moves the estimate by w/(W - w) times (mean - term)."""
     sample, n = estimate.sample, estimate.sample.n
     if n < 2:
@@ -107,15 +104,11 @@ def jackknife(estimate: Estimate, targets: Targets, tol: float) -> tuple[Array, 
 def _roughness(estimate: Estimate) -> float:
     if isinstance(estimate.kernel, RadialKernel):
         return estimate.kernel._mean_height
-    return sum(
-        math.prod(product(a, b).area for a, b in zip(*pair, strict=True))
-        for pair in itertools.product(estimate.summand.products, repeat=2)
-    )
+    pairs = itertools.product(estimate.summand.products, repeat=2)
+    return sum(math.prod(product(a, b).area for a, b in zip(*pair, strict=True)) for pair in pairs)
 
 
-def approximate(
-    estimate: Estimate, targets: Targets, tol: float, fitted: Estimate
-) -> tuple[Array, Array]:
+def approximate(estimate: Estimate, targets: Targets, tol: float, fitted: Estimate) -> Pair:
     """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
     boundary, profile = estimate.boundary, estimate.profile
     if boundary.axes_with("reflection", "linear", "quadratic"):

@@ -8,7 +8,7 @@ too varies as a mean of independent terms does (the infinitesimal jackknife).
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from .._data.sources import Sources
 from .._data.targets import Points, Targets, placed
 from .._estimator.estimate import Estimate
-from .._estimator.sharpening import DOWNHILL, STEEPEST, Sharpened, moves, pilot_of
+from .._estimator.sharpening import DOWNHILL, STEEPEST, Moves, Sharpened
 from .._kernel.profile import derivative
 from .._kernel.summand import Summand
 from .._runtime.threads import chunks
@@ -27,7 +27,6 @@ from . import formulas
 from .bootstrap import TermsAt, coarsely_grouped, grouped
 
 _NUDGE = 1 / 8  # deviations of the kernel. A finite step gives a slope to one with jumps too.
-_TERMS_AT_ONCE = 1 << 20
 
 
 def _matrix(summand: Summand, sources: Sources, targets: Array) -> Any:
@@ -44,11 +43,9 @@ def _matrix(summand: Summand, sources: Sources, targets: Array) -> Any:
 
 def _slopes_and_changes(pilot: Estimate, shares: Array, points: Array) -> tuple[Array, Array, Any]:
     """Return the slope of the pilot's log, its own slope, and how each share changes the first."""
-    first = derivative(pilot.profile)
-    plain, rising, bending = (
-        _matrix(replace(pilot.summand, products=((profile,),)), pilot.sources, points)
-        for profile in (pilot.profile, first, derivative(first))
-    )
+    profiles = pilot.profile, derivative(pilot.profile), derivative(derivative(pilot.profile))
+    summands = (replace(pilot.summand, products=((profile,),)) for profile in profiles)
+    plain, rising, bending = (_matrix(summand, pilot.sources, points) for summand in summands)
     inverse = 1 / np.maximum(plain @ shares, 1e-300)
     slopes = rising @ shares * inverse
     changes = (rising - plain * slopes[:, None]) * inverse[:, None]
@@ -59,29 +56,25 @@ class _EffectiveTerms:
     """The first-order effect of each source of a 1-D estimate on its sharpened version."""
 
     def __init__(self, plain: Estimate) -> None:
-        self.plain, pilot, path = plain, pilot_of(plain), moves(plain)
-        self.shares = plain.shares
-        slopes, _, at_start = _slopes_and_changes(pilot, self.shares, path.starts)
-        read, bends, at_downhill = _slopes_and_changes(pilot, self.shares, path.downhill)
+        self.plain, self.shares = plain, plain.shares
+        moves = Moves(plain)
+        slopes, _, at_start = _slopes_and_changes(moves.pilot, self.shares, moves.starts)
+        read, bends, at_downhill = _slopes_and_changes(moves.pilot, self.shares, moves.downhill)
         # A slope that was limited, or a step that a bound has stopped, does not respond.
-        free = (np.abs(slopes) < STEEPEST) & ~np.isin(path.downhill[:, 0], plain.boundary.limits)
-        gains = path.stride * path.pull * (np.abs(path.pull * read[:, None]) < STEEPEST)
+        free = (np.abs(slopes) < STEEPEST) & ~np.isin(moves.downhill[:, 0], plain.boundary.limits)
+        gains = moves.step * moves.factors * (np.abs(moves.factors * read[:, None]) < STEEPEST)
         changes = (at_downhill - at_start * (DOWNHILL * bends * free)[:, None]) * gains
-        self.ends, self.nudge = path.ends, _NUDGE * pilot.smoothing.bandwidths[0]
         self.shifts = (changes * self.shares[:, None] / (2 * _NUDGE)).tocsr()  # in pairs of nudges
+        nudge = _NUDGE * moves.pilot.smoothing.bandwidths[0]
+        self.ends = [Sources(moves.ends + side * nudge, None, plain.factors) for side in (-1, 0, 1)]
 
     def blocks(self, targets: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield target rows, source rows and their matrix of terms, as `influence_blocks` does."""
-        count, summand, factors = len(self.ends), self.plain.summand, self.plain.factors
-        for part in chunks(len(targets), _TERMS_AT_ONCE // count):
-            below, own, above = (
-                _matrix(
-                    summand, Sources(self.ends + side * self.nudge, None, factors), targets[part]
-                )
-                for side in (-1, 0, 1)
-            )
+        summand, n = self.plain.summand, self.plain.sources.n
+        for part in chunks(len(targets), (1 << 20) // n):  # a judgement: 8 MiB of terms at a time
+            below, own, above = (_matrix(summand, ends, targets[part]) for ends in self.ends)
             terms = (own + (above - below) @ self.shifts).toarray()
-            yield np.arange(part.start, part.stop), np.arange(count), terms
+            yield np.arange(part.start, part.stop), np.arange(n), terms
 
     def variance(self, targets: Targets) -> Array:
         """Return the variance without its powers of h, as `formulas.exact` does."""
@@ -97,32 +90,30 @@ class _EffectiveTerms:
         return placed(found, index, (targets.size,))
 
 
+@dataclass
 class Influence:
     """The influence of rows that each add one kernel term, and nothing else.
 
     Means and variances leave out their powers of the volume |H|^½, as in `formulas`.
     """
 
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate = estimate
+    estimate: Estimate
+    targets: Targets
+    tol: float
 
     def check(self, method: str, bias: str) -> None:
         """Raise an error for a method or a bias option that this kind of estimate does not have."""
 
-    def mean_and_variance(
-        self, method: str, targets: Targets, tol: float, fitted: Estimate
-    ) -> tuple[Array, Array]:
+    def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
         """Apply a closed form. `fitted` is the estimate before any allowance for bias."""
         if method == "approximate":
-            return formulas.approximate(self.estimate, targets, tol, fitted)
+            return formulas.approximate(self.estimate, self.targets, self.tol, fitted)
         formula = formulas.exact if method == "exact" else formulas.jackknife
-        return formula(self.estimate, targets, tol)
+        return formula(self.estimate, self.targets, self.tol)
 
-    def to_resample(
-        self, targets: Targets, tol: float, count: int
-    ) -> tuple[Array, Estimate, TermsAt | None]:
+    def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
         """Return the mean, the groups of rows to resample, and their terms unless those are K."""
-        return *grouped(self.estimate, targets, tol, count), None
+        return *grouped(self.estimate, self.targets, self.tol, count), None
 
 
 class _SharpenedInfluence(Influence):
@@ -130,10 +121,8 @@ class _SharpenedInfluence(Influence):
 
     def check(self, method: str, bias: str) -> None:
         if self.estimate.sample.d > 1 or self.estimate.is_projection:
-            refused = (
-                "a variance or an interval in d ≥ 2, or for a marginal or conditional; "
-                "fit without it"
-            )
+            case = "in d ≥ 2, or for a marginal or conditional"
+            refused = f"a variance or an interval {case}; fit without it"
         elif method in ("approximate", "jackknife"):
             refused = f"method={method!r}; use 'exact' or 'bootstrap'"
         elif bias == "correct":
@@ -142,18 +131,15 @@ class _SharpenedInfluence(Influence):
             return
         raise ValueError(f"reduce_bias=True does not allow {refused}")
 
-    def mean_and_variance(
-        self, method: str, targets: Targets, tol: float, fitted: Estimate
-    ) -> tuple[Array, Array]:
+    def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
         terms = _EffectiveTerms(coarsely_grouped(self.estimate.original))
-        return self.estimate.means(targets, tol), terms.variance(targets)
+        return self.estimate.means(self.targets, self.tol), terms.variance(self.targets)
 
-    def to_resample(
-        self, targets: Targets, tol: float, count: int
-    ) -> tuple[Array, Estimate, TermsAt | None]:
+    def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
         groups = coarsely_grouped(self.estimate.original)
-        return self.estimate.means(targets, tol), groups, _EffectiveTerms(groups).blocks
+        return self.estimate.means(self.targets, self.tol), groups, _EffectiveTerms(groups).blocks
 
 
-def influence_of(estimate: Estimate) -> Influence:
-    return (_SharpenedInfluence if isinstance(estimate, Sharpened) else Influence)(estimate)
+def influence_of(estimate: Estimate, targets: Targets, tol: float) -> Influence:
+    kind = _SharpenedInfluence if isinstance(estimate, Sharpened) else Influence
+    return kind(estimate, targets, tol)
