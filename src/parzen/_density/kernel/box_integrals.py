@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -22,16 +21,14 @@ from ..._kernel.smoothing import Smoothing
 from ..._runtime.threads import chunks
 from ..._runtime.types import Array
 from ..._sums.planner import evaluate
-from .quasi_monte_carlo import integrate
+from .quasi_monte_carlo import Integrands, integrate, only_value
 
 _ERROR = 1e-4  # of the quasi-random integrals, in 3-D and above
 SETTLED = 1e-6  # a row whose mass is known this well needs none
-_FIRST_POINTS, _POINTS_AT_ONCE = 1 << 13, 1 << 14
 
 _PLANE_TOL = 1e-7  # of the peak; the four corners then err by less than that in mass
 _WIDEST_PANEL = 2.0  # in atanh of the correlation, which Gauss's nodes then cover to 1e-10
 
-_BEYOND_REACH = 1e-9  # the mass of a radial kernel that is left out
 _NUDGE = 1e-30  # moves a row off the line of an edge, so that it lies on one side
 
 
@@ -42,16 +39,17 @@ def ends_from_rows(estimate: Estimate, box: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def summed_over_rows(
-    mass: Callable[[Array, Array], Array], shares: Array, dimensions: int
-) -> float:
+def summed_over_rows(mass: Integrands, shares: Array, dimensions: int) -> float:
     """Return Σ share·∫ mass(row, u) du over the unit cube."""
     if not len(shares):
         return 0.0
-    shape, error = (len(shares), dimensions, 1), _ERROR - SETTLED
-    return integrate(
-        lambda rows, u: shares[rows] * mass(rows, u), shape, error, _FIRST_POINTS, _POINTS_AT_ONCE
-    )
+
+    def weighted(rows: Array, u: Array) -> Array:
+        return shares[rows] * mass(rows, u)
+
+    shape = len(shares), dimensions, 1
+    # A judgement: the first round has 2¹³ points in all, and a call takes 2¹⁴ at most.
+    return integrate(weighted, shape, _ERROR - SETTLED, 1 << 13, 1 << 14, only_value)
 
 
 def plane_correction(estimate: Estimate, boxes: Array) -> Array:
@@ -64,7 +62,8 @@ def plane_correction(estimate: Estimate, boxes: Array) -> Array:
     end = math.atanh(estimate.smoothing.correlation[0, 1])
     angles, weights = on_panels(np.linspace(0, end, math.ceil(abs(end) / _WIDEST_PANEL) + 1))
     corners = np.stack([boxes[:, 0, [0, 0, 1, 1]], boxes[:, 1, [0, 1, 0, 1]]], axis=2)
-    finite, sums = np.isfinite(corners).all(axis=2), np.zeros(corners.shape[:2])
+    finite = np.isfinite(corners).all(axis=2)
+    sums = np.zeros(finite.shape)
     targets = Points(corners[finite])
     for angle, weight in zip(angles, weights, strict=True):
         rho = math.tanh(angle)
@@ -79,7 +78,8 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
     from scipy.special import ndtr, ndtri
 
     assert estimate.smoothing.correlation is not None
-    (low, high), shares = ends_from_rows(estimate, box), estimate.shares
+    shares = estimate.shares
+    low, high = ends_from_rows(estimate, box)
     alone = mass_between(GAUSSIAN, low, high)
     most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
     unsure = most - least > SETTLED
@@ -104,7 +104,8 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
 
 def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
     """Return a box and its images, whose plain masses add up to its own."""
-    spans, axes = reach * estimate.sources.max_factor * estimate.smoothing.bandwidths, []
+    spans = reach * estimate.sources.max_factor * estimate.smoothing.bandwidths
+    axes = []
     for axis, ends in enumerate(box):
         images = estimate.boundary.images(axis, spans[axis])
         axes.append([ends, *(np.sort(sign * ends + shift) for sign, shift in images)])
@@ -135,11 +136,11 @@ def _in_a_plane(estimate: Estimate, reach: float, low: Array, high: Array) -> Ar
     for axis, (side, corners) in itertools.product(range(2), ((-1, low), (1, high))):
         near = np.flatnonzero(abs(corners[:, axis]) < reach)
         for rows in (near[some] for some in chunks(len(near), ROWS_AT_ONCE)):
-            at, across = corners[rows, axis], np.array([low[rows, 1 - axis], high[rows, 1 - axis]])
+            at = corners[rows, axis]
+            across = np.array([low[rows, 1 - axis], high[rows, 1 - axis]])
             ends = (across - rho * at) / math.sqrt(1 - rho * rho)
-            masses[rows] -= (
-                side * np.sign(at) * _beyond_edge(estimate.profile, reach, abs(at), ends)
-            )
+            hidden = _beyond_edge(estimate.profile, reach, abs(at), ends)
+            masses[rows] -= side * np.sign(at) * hidden
     return masses
 
 
@@ -165,7 +166,8 @@ def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> flo
 
 def radial_mass(estimate: Estimate, box: Array) -> float:
     radius, shares = radius_of(estimate.profile, estimate.sample.d), estimate.shares
-    reach, known, parts = float(radius.ppf(np.array(1 - _BEYOND_REACH))), 0.0, []
+    reach = float(radius.ppf(np.array(1 - 1e-9)))  # a judgement: 1e-9 of the mass is left out
+    known, parts = 0.0, []
     for image in _images_of(estimate, box, reach):
         low, high = ends_from_rows(estimate, image)
         inside = ((low < -reach) & (high > reach)).all(axis=1)

@@ -29,17 +29,6 @@ from ..._sums.planner import evaluate
 from ..._sums.problem import KernelSum
 from ..quantiles import Cumulative, interpolated_quantiles
 
-# A judgement: the kinks of more sources than this are each too slight to need a panel's edge.
-_MOST_KINKS = 1 << 15
-# A judgement: from so many probabilities, a pass over them costs more than one over the table.
-_CUBICS_FROM = 2048
-# A judgement: a point is added to the table for each so many probabilities, which costs little.
-_PER_KNOT = 32
-# A judgement, in bandwidths: in a wider bracket, Newton's steps can fall into gaps in the data.
-_WIDE_BRACKET = 4.0
-# A judgement: the knots of so many sources cost about as much as a few more steps.
-_MOST_MARKED = 1 << 14
-
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
     """Return ascending points within the kernel's reach of the data, and the bounds.
@@ -52,10 +41,8 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
     found = [np.array([end for end in (lower, upper) if math.isfinite(end)])]
     for part in sources.octaves():
         width = power_of_two_below(min(deviation * part.max_factor, upper - lower))
-        reach = min(
-            float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.max_factor, upper - lower
-        )
-        steps = math.ceil(reach / width)
+        reach = float(estimate.extent_of_kernel(gaussian_reach)[0]) * part.max_factor
+        steps = math.ceil(min(reach, upper - lower) / width)
         cells = bin_sparse(part, width).nodes
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
         most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
@@ -96,13 +83,11 @@ class PanelIntegral:
 class KernelCumulative(Cumulative):
     """The exact distribution function of a 1-D kernel estimate, scaled to a mass of 1."""
 
-    def __init__(self, estimate: Estimate, mirror: KernelCumulative | None = None) -> None:
+    def __init__(self, estimate: Estimate) -> None:
         self.estimate = estimate
         self.lower, self.upper = estimate.boundary.box[0]
         self.bandwidth = float(estimate.smoothing.bandwidths[0])
         self.resolution = 1e-13 * self.bandwidth
-        if mirror is not None:
-            self.mirror = mirror
 
     @cached_property
     def mirror(self) -> KernelCumulative:
@@ -111,22 +96,22 @@ class KernelCumulative(Cumulative):
         sources = Sources(-sample.sources.whole()[0], sample.sources.weights)
         negated = Sample(sources, sample.weight_type, sample.n, sample.total, sample.square_total)
         mirrored = Boundary(-boundary.limits[:, ::-1], boundary.methods)
+        mirror = KernelCumulative(replace(self.estimate, sample=negated, boundary=mirrored))
         # The way back is weak, since a cycle would keep the data until the garbage collector ran.
-        back = weakref.proxy(self)
-        return KernelCumulative(replace(self.estimate, sample=negated, boundary=mirrored), back)
+        mirror.mirror = weakref.proxy(self)
+        return mirror
 
     @cached_property
     def integrals(self) -> KernelSum:
         """The sum of each term's distribution function, without bounds."""
-        products, none = tuple(zip(cumulative(self.estimate.profile))), Boundary.none(1)
+        products = tuple((part,) for part in cumulative(self.estimate.profile))
+        none = Boundary.none(1)
         return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
 
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""
-        sums = evaluate(self.integrals, Points(x[:, None]), 0.0)
-        return np.where(
-            x == math.inf, self.estimate.mean_multiplier, sums / self.estimate.sample.total
-        )
+        masses = evaluate(self.integrals, Points(x[:, None]), 0.0) / self.estimate.sample.total
+        return np.where(x == math.inf, self.estimate.mean_multiplier, masses)
 
     def _panel_edges(self, end: float, direction: int) -> Array:
         """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
@@ -140,7 +125,8 @@ class KernelCumulative(Cumulative):
             first, last = np.min(found), np.max(found)
             x, h = sources.whole()[0][:, 0], self.bandwidth * sources.each_factor()
             near = direction * (x - end) < 2 * estimate.profile.extent(NEGLIGIBLE) * h
-            if near.sum() < _MOST_KINKS:
+            # A judgement: the kinks of more sources are each too slight to need a panel's edge.
+            if near.sum() < 1 << 15:
                 kinks = (x[near] + estimate.profile.kinks[:, None] * h[near]).ravel()
                 found.append(kinks[(kinks > first) & (kinks < last)])
         return np.concatenate(found)
@@ -149,10 +135,8 @@ class KernelCumulative(Cumulative):
     def _correction(self) -> PanelIntegral:
         """The integral of what renormalization or the linear method adds to the plain estimate."""
         estimate = self.estimate
-        ends = [
-            (end, way) for end, way in ((self.lower, 1), (self.upper, -1)) if math.isfinite(end)
-        ]
-        edges = np.concatenate([self._panel_edges(*pair) for pair in ends])
+        ends = (self.lower, 1), (self.upper, -1)
+        edges = [self._panel_edges(end, inward) for end, inward in ends if math.isfinite(end)]
         reach = estimate.profile.extent(NEGLIGIBLE) * self.bandwidth * estimate.sources.max_factor
 
         def added(x: Array) -> Array:
@@ -160,8 +144,8 @@ class KernelCumulative(Cumulative):
             difference = estimate.density(points) - estimate.unbounded.density(points)
             return difference * (np.minimum(x - self.lower, self.upper - x) < reach)
 
-        edges = np.unique(np.clip(edges, self.lower, self.upper))
-        return PanelIntegral(added, edges, 12 if estimate.profile.smooth else 3)
+        inside = np.unique(np.clip(np.concatenate(edges), self.lower, self.upper))
+        return PanelIntegral(added, inside, 12 if estimate.profile.smooth else 3)
 
     @cached_property
     def _edges(self) -> Array:
@@ -172,14 +156,14 @@ class KernelCumulative(Cumulative):
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
-        expensive = self.estimate.factors is not None and self.estimate.profile.smooth
-        if not (
-            expensive and costs.panels_pay(self.estimate.sources, len(x), lambda: len(self._edges))
-        ):
+        sources = self.estimate.sources
+        expensive = sources.factors is not None and self.estimate.profile.smooth
+        if not (expensive and costs.panels_pay(sources, len(x), lambda: len(self._edges))):
             return self._summed_mass(x)
         mass = self._integral(x) / self._integral.before[-1] * self.total
-        if (below_precision := mass < 1e-5).any():
-            mass[below_precision] = self._summed_mass(x[below_precision])
+        in_tail = mass < 1e-5  # a judgement: the panels would give too few digits there
+        if in_tail.any():
+            mass[in_tail] = self._summed_mass(x[in_tail])
         return mass
 
     def _summed_mass(self, x: Array) -> Array:
@@ -214,7 +198,8 @@ class KernelCumulative(Cumulative):
 
     def between(self, low: Array, high: Array) -> Array:
         shares, below = self._difference(low, high)
-        if (upper := below > 0.5).any():
+        upper = below > 0.5
+        if upper.any():
             shares[upper] = self.mirror._difference(-high[upper], -low[upper])[0]
         return shares
 
@@ -242,14 +227,17 @@ class KernelCumulative(Cumulative):
     def _across_gaps(self, x: Array, shares: Array, p: Array) -> Array:
         """Return the middle and ends of each term that lies in a wide bracket of some p."""
         wanted = np.diff(p.searchsorted(shares, "right")) > 0
-        wide = wanted & (np.diff(x) > _WIDE_BRACKET * self.bandwidth)
+        # A judgement: in a bracket of over 4 bandwidths, Newton's steps can fall into gaps in the
+        # data.
+        wide = wanted & (np.diff(x) > 4 * self.bandwidth)
         edges = x[np.diff(wide, prepend=False, append=False)]
         if not len(edges):
             return edges
         sources, reach = self.estimate.sources, self.estimate.extent_of_kernel()[0]
         # A source is within a wide stretch if an odd number of edges lie below it.
         inside = edges.searchsorted(sources.whole()[0][:, 0]) & 1
-        marked = sources.take(np.flatnonzero(inside)).subsample(_MOST_MARKED)
+        # A judgement: the knots of 2¹⁴ sources cost about as much as a few more steps.
+        marked = sources.take(np.flatnonzero(inside)).subsample(1 << 14)
         knots = marked.points + np.outer(marked.each_factor(), [-reach, 0.0, reach])
         return knots.ravel().clip(x[0], x[-1])
 
@@ -258,9 +246,11 @@ class KernelCumulative(Cumulative):
         x, shares = self.table
         # A step is cheap for the Gaussian, whose moments are cached. Others read all sources again.
         knots = np.empty(0) if self.estimate.profile.smooth else self._across_gaps(x, shares, p)
-        many = len(p) >= _CUBICS_FROM
+        # A judgement: from so many probabilities, a pass over them costs more than one over the
+        # table, and a point in the table for every 32nd costs little.
+        many = len(p) >= 2048
         if many:
-            knots = np.concatenate([knots, interpolated_quantiles(x, shares, p[::_PER_KNOT])[0]])
+            knots = np.concatenate([knots, interpolated_quantiles(x, shares, p[::32])[0]])
         if len(knots):
             x, rows = np.unique(np.concatenate([x, knots]), return_index=True)
             shares = np.maximum.accumulate(np.concatenate([shares, self.cdf(knots)])[rows])

@@ -73,7 +73,8 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
             f"order of at most {_MOST_NEAR_BOUNDS}; use boundary='reflection'"
         )
     else:
-        x, reach = targets.rows, estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.max_factor
+        x = targets.rows
+        reach = estimate.extent_of_kernel(NEGLIGIBLE) * estimate.sources.max_factor
         inside = (np.isfinite(x) & (x >= boundary.lower) & (x <= boundary.upper)).all(axis=1)
         near = inside & ((x < boundary.lower + reach) | (x > boundary.upper - reach)).any(axis=1)
         found = np.zeros(x.shape)

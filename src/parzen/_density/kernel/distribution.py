@@ -25,14 +25,6 @@ from .modes import modes, nodes_for_peaks
 from .moments import moments
 from .probability import box_shares
 
-# A judgement: H is very thin if, with the other axes held fixed, a kernel is this many times
-# narrower than its bandwidth. In 2-D that is a correlation of 0.995.
-_VERY_THIN = 10.0
-# A judgement: more turns of a period are mostly out of reach, which the array code makes use of.
-_MOST_IMAGES = 8
-# A judgement: a smaller share within bounds is a difference of far larger numbers, and loses digits.
-_CANCELLING = 1e-4
-
 
 class KernelDistribution(Distribution):
     def __init__(self, estimate: Estimate) -> None:
@@ -105,7 +97,9 @@ class KernelDistribution(Distribution):
         elif ratio <= most and smoothing.correlation is not None:
             ratio = (nodes.steps / smoothing.conditional_bandwidths).max()
             thinness = (smoothing.bandwidths / smoothing.conditional_bandwidths).max()
-            if ratio > most and (thinness > _VERY_THIN or not chosen):
+            # A judgement: H is very thin if, with the other axes held fixed, a kernel is 10 times
+            # narrower than its bandwidth. In 2-D that is a correlation of 0.995.
+            if ratio > most and (thinness > 10 or not chosen):
                 warn(
                     f"the nodes are {ratio:.3g} bandwidths apart across the thin direction of H, "
                     "so sums and contours of this grid are wrong; its values are right, but raise "
@@ -130,9 +124,7 @@ class KernelDistribution(Distribution):
         return super().levels(p, transforms)
 
 
-def _with_images(
-    estimate: Estimate, plain: AtOnePoint | None, integrated: bool
-) -> AtOnePoint | None:
+def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> AtOnePoint | None:
     """Add the images of a sum without bounds, which is a density or if `integrated` a cdf.
 
     The cdf is then right up to a constant.
@@ -151,17 +143,19 @@ def _with_images(
             return math.nan
         total = plain(point)
         for sign, shift in images:
-            total += plain([sign * x + shift]) * (sign if integrated else 1.0)
+            total += plain([sign * x + shift]) * (sign if is_cdf else 1.0)
         return total
 
-    return summed if len(images) <= _MOST_IMAGES else None
+    # A judgement: more turns of a period are mostly out of reach, which the array code makes use
+    # of.
+    return summed if len(images) <= 8 else None
 
 
 def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
     """Return the density as a function that leaves any value near underflow to the array code."""
     if abs(estimate.log_volume) >= math.log(LARGEST_AT_ONE_POINT) or estimate.sums_in_logs:
         return None
-    summed = _with_images(estimate, at_one_point(estimate.unbounded.kernel_sum), integrated=False)
+    summed = _with_images(estimate, at_one_point(estimate.unbounded.kernel_sum), is_cdf=False)
     if summed is None:
         return None
     total, height = estimate.sample.total, estimate.per_volume(np.ones(1)).item()
@@ -176,12 +170,15 @@ def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
 def _cdf_at_one_point(cumulative: KernelCumulative, sign: float) -> AtOnePoint | None:
     """Return y ↦ F(sign·y)."""
     estimate = cumulative.estimate
-    summed = _with_images(estimate, at_one_point(cumulative.integrals), integrated=True)
+    summed = _with_images(estimate, at_one_point(cumulative.integrals), is_cdf=True)
     if summed is None:
         return None
     # Far below all data, a mirrored term has all of its mass.
     start = max(cumulative.lower, -(LARGEST_AT_ONE_POINT**2))
-    before, least = (summed([start]), _CANCELLING) if estimate.boundary else (0.0, 0.0)
+    before = summed([start]) if estimate.boundary else 0.0
+    # A judgement: within bounds, a smaller share is a difference of far larger numbers, and loses
+    # digits.
+    least = 1e-4 if estimate.boundary else 0.0
     total = estimate.sample.total * cumulative.total
 
     def share(point: list[float]) -> float:

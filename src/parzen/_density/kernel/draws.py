@@ -17,7 +17,6 @@ from ..._runtime.types import Array
 from .cumulative import KernelCumulative
 
 MOST_VALUES = 1 << 30
-_RAREST = 1e-4
 
 
 def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
@@ -25,7 +24,8 @@ def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Arr
         return rng.standard_normal(count)
     if profile is LAPLACE:
         return rng.laplace(size=count)
-    z, missing, end = np.empty(count), np.arange(count), profile.extent(NEGLIGIBLE)
+    end = profile.extent(NEGLIGIBLE)
+    z, missing = np.empty(count), np.arange(count)
     while len(missing):
         z[missing] = rng.uniform(-end, end, len(missing))
         missing = missing[rng.uniform(0, profile.height, len(missing)) >= profile(z[missing])]
@@ -55,9 +55,9 @@ def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Arr
     points = chosen.points + estimate.smoothing.unwhiten(z) * chosen.each_factor()[:, None]
     for axis in boundary.axes:
         x, (lower, upper) = points[:, axis], boundary.box[axis]
-        if (method := boundary.methods[axis]) == "periodic":
+        if boundary.methods[axis] == "periodic":
             x[:] = np.minimum(lower + (x - lower) % (upper - lower), upper)
-        elif method == "reflection":
+        elif boundary.methods[axis] == "reflection":
             x[:] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
         inside &= (x >= lower) & (x <= upper)
     return points, inside
@@ -74,7 +74,8 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
     points, accepted = displaced(estimate, chosen, z)
     for axis in boundary.axes_with("renormalization"):
         # The density is divided by the visible mass, which is least at a bound or between two.
-        ends, h = [*filter(math.isfinite, boundary.box[axis])], estimate.smoothing.bandwidths[axis]
+        ends = [end for end in boundary.box[axis] if math.isfinite(end)]
+        h = estimate.smoothing.bandwidths[axis]
         visible = partial(boundary.visible_integral, axis, profile=profile)
         least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.max_factor).min()
         accepted &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
@@ -94,9 +95,10 @@ def drawable(estimate: Estimate) -> Estimate:
 def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
     """Return draws of shape (size, d)."""
     d = estimate.sample.d
-    parts, found, tried = [np.empty((0, d))], 0, 0
+    parts = [np.empty((0, d))]
+    found = tried = 0
     while found < size:
-        hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else _RAREST)
+        hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else 1e-4)
         if hopeless or not estimate.summand.nonnegative:
             if d == 1:
                 return KernelCumulative(estimate).quantiles(rng.random(size))[:, None]
@@ -115,5 +117,6 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
 
 def stratified_draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
     """Return draws in the order of the rows, which is faster and gives each row its share."""
-    found = _attempt(estimate, _rows_at(estimate, (np.arange(size) + rng.random(size)) / size), rng)
+    rows = _rows_at(estimate, (np.arange(size) + rng.random(size)) / size)
+    found = _attempt(estimate, rows, rng)
     return np.concatenate([found, draws(estimate, size - len(found), rng)])

@@ -13,8 +13,6 @@ from ..._transform.definitions import Transforms
 from .draws import displaced
 from .quasi_monte_carlo import EvenDraws
 
-_ERROR = 9e-4  # nats, in 1-D and 2-D
-_ERROR_ABOVE = 1e-2  # times √d, as the spread of log f grows
 _LOG_TOL = 5e-8  # leaves each log within 1e-4
 
 
@@ -50,5 +48,6 @@ def entropy(estimate: Estimate, transforms: Transforms) -> float:
             found[inside] = np.column_stack([ratios, ratios * logs])
         return found
 
-    error = _ERROR if d <= 2 else _ERROR_ABOVE * d**0.5
+    # A judgement, in nats. From 3-D on it grows with √d, as the spread of log f does.
+    error = 9e-4 if d <= 2 else 1e-2 * d**0.5
     return draws.mean_of(weighted_logs, error, 2, _from_means)

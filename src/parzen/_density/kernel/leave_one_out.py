@@ -16,9 +16,6 @@ from ..._sums.planner import evaluate
 from ..._sums.without_own import log_sums_of_others_at, own_terms, sums_of_others, sums_of_others_at
 from ..._transform.definitions import Transforms
 
-_LEAST_LEFT = 0.2  # of a row's own term; a sum's error of 1e-10 is under 1e-9 of so much
-_LOG_MARGIN = 100  # times the error allowed; above it, a log is within 0.01
-
 
 def _check(estimate: Estimate) -> None:
     if estimate.sample.binned:
@@ -51,58 +48,48 @@ def _repeats(estimate: Estimate) -> Array | None:
     return own_terms(estimate.kernel_sum, estimate.sources.masses() * shares)
 
 
-def _sums(
-    estimate: Estimate, targets: Points, rest: Any, repeats: Array | None, log: bool, tol: float
-) -> Array:
+def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float) -> Array:
     """Take each row's own term from the whole sum, and sum afresh where too little is left."""
-    kernel_sum = estimate.kernel_sum
+    kernel_sum, repeats = estimate.kernel_sum, _repeats(estimate)
     if costs.skipping_pays(kernel_sum, tol):
-        sums = sums_of_others(
-            kernel_sum, tol * (not log and np.min(rest) > estimate.sample.total / 2)
-        )
+        tolerates = not log and np.min(rest) > estimate.sample.total / 2
+        sums = sums_of_others(kernel_sum, tol if tolerates else 0.0)
         return sums if repeats is None else sums + repeats
-    sums, own = evaluate(kernel_sum, targets, tol), own_terms(kernel_sum, estimate.sources.weights)
+    sums = evaluate(kernel_sum, targets, tol)
+    own = own_terms(kernel_sum, estimate.sources.weights)
     own = own if repeats is None else own - repeats
-    if not tol:
-        least = _LEAST_LEFT * abs(own)
-    elif log:
-        least = _LOG_MARGIN * tol * sums.max()
+    if not tol:  # derived: an error of 1e-10 of the whole sum is under 1e-9 of what is left
+        least = 0.2 * abs(own)
+    elif log:  # derived: above 100 times the error allowed, a log is within 0.01
+        least = 100 * tol * sums.max()
     else:  # only a division by little weight would magnify what is lost
         least = np.where(rest < estimate.sample.total / 2, np.inf, 0.0)
     sums -= own
-    if len(rows := np.flatnonzero((sums < least) & (sums > -least))):
-        sums[rows] = sums_of_others_at(kernel_sum, rows) + (
-            0.0 if repeats is None else repeats[rows]
-        )
+    rows = np.flatnonzero((sums < least) & (sums > -least))
+    if len(rows):
+        sums[rows] = sums_of_others_at(kernel_sum, rows) + (0 if repeats is None else repeats[rows])
     return sums
 
 
-def _tail_logs(
-    estimate: Estimate, targets: Points, rows: Array, rest: Any, repeats: Array | None
-) -> Array:
-    logs = log_sums_of_others_at(estimate.kernel_sum, rows)
+def _tail_logs(estimate: Estimate, rows: Array, rest: Any) -> Array:
+    logs, repeats = log_sums_of_others_at(estimate.kernel_sum, rows), _repeats(estimate)
     if repeats is not None:
         logs = np.logaddexp(logs, np.log(repeats[rows]))
-    return logs - (np.log(np.broadcast_to(rest, targets.shape)[rows]) + estimate.log_volume)
+    return logs - (np.log(np.broadcast_to(rest, estimate.sources.n)[rows]) + estimate.log_volume)
 
 
 def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: float) -> Array:
     """Return a value for each of the caller's rows. Bandwidth and factors are held as they are."""
     _check(estimate)
     sample, in_logs = estimate.sample, estimate.sums_in_logs
-    targets, rest = Points(sample.sources.whole()[0]), _weight_of_others(sample)
+    targets = Points(sample.sources.whole()[0])
+    rest = _weight_of_others(sample)
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
     tails_show = (log or in_logs or tiny or transforms) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        repeats = _repeats(estimate)
-        if in_logs:
-            found = np.zeros(targets.size)
-        else:
-            found = _sums(estimate, targets, rest, repeats, log, tol)
+        found = np.zeros(targets.size) if in_logs else _sums(estimate, targets, rest, log, tol)
         floor = UNDERFLOWING * max(sample.total, 1.0)
-        below_precision = (
-            np.flatnonzero((found < floor) & (found > -floor)) if tails_show else np.empty(0, int)
-        )
+        underflowed = np.flatnonzero((found < floor) & (found > -floor) if tails_show else [])
         estimate.summand.clipped(found)
         found /= rest
         if log:
@@ -111,12 +98,9 @@ def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: fl
             found = transforms.plus_log_jacobian(found, targets)
         else:
             found = transforms.times_jacobian(estimate.per_volume(found), targets)
-        if len(below_precision):
-            logs = _tail_logs(estimate, targets, below_precision, rest, repeats)
-            logs = transforms.plus_log_jacobian(logs, Points(targets.rows[below_precision]))
-            found[below_precision] = logs if log else np.exp(logs)
-    return (
-        found
-        if sample.row_mask is None
-        else placed(found, sample.row_mask, sample.row_mask.shape, np.nan)
-    )
+        if len(underflowed):
+            logs = _tail_logs(estimate, underflowed, rest)
+            logs = transforms.plus_log_jacobian(logs, Points(targets.rows[underflowed]))
+            found[underflowed] = logs if log else np.exp(logs)
+    used = sample.row_mask
+    return found if used is None else placed(found, used, used.shape, np.nan)

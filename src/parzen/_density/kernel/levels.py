@@ -28,17 +28,16 @@ def _midpoints(estimate: Estimate) -> Nodes | None:
     if refinement < 1.5:
         return None
     sizes = np.clip(spans * refinement, 8, _NODES[d] // 64).astype(int)
-    axes = [
-        a + (np.arange(k) + 0.5) * ((b - a) / k) for a, b, k in zip(low, high, sizes, strict=True)
-    ]
-    return Nodes(axes)
+    axes = zip(low, (high - low) / sizes, sizes, strict=True)
+    return Nodes([start + (np.arange(size) + 0.5) * step for start, step, size in axes])
 
 
 def multivariate_levels(
     estimate: Estimate, probabilities: Array, transforms: Transforms = UNTRANSFORMED
 ) -> Array:
     """Take weighted quantiles of the density, on a grid or else at seeded draws."""
-    if nodes := _midpoints(estimate):
+    nodes = _midpoints(estimate)
+    if nodes is not None:
         values = estimate.density(nodes, 1e-5).ravel()
         masses = np.maximum(values, 0.0) / values.max()
         values = transforms.times_jacobian(values.reshape(nodes.shape), nodes).ravel()

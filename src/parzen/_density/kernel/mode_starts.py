@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,15 +18,7 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 # With no more cells and pairs than these, a climb from every cell costs little.
-_FEW_STARTS = 1000
-_FEW_PAIRS = 1e7
-_MOST_STARTS = 4096
-_SUBSAMPLE = 255  # rows, whose median is central enough to keep the digits of most
-# Lengths in standard deviations of the kernel.
-_CELL = 0.5
-_START_RADIUS = 0.75  # a start is the highest centroid within it, which takes in the next cells
-_BESIDE = 0.4  # under a cell, so that there is hardly room for a valley
-_NEIGHBOURS = 4  # about as many centroids as fit within that
+_FEW_STARTS, _FEW_PAIRS = 1000, 1e7
 
 
 def _whitened(estimate: Estimate, points: Array, centre: Array, unit: float = 1.0) -> Array:
@@ -38,7 +31,8 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
     from scipy.spatial import KDTree
 
     places, periods = _whitened(estimate, points, centre), None
-    if axes := estimate.boundary.periodic:
+    axes = estimate.boundary.periodic
+    if axes:
         periods = np.zeros(points.shape[1])  # 0 does not wrap
         lengths = np.diff(estimate.boundary.limits)[:, 0] / estimate.smoothing.bandwidths
         periods[axes] = lengths[axes] / estimate.kernel._std
@@ -47,29 +41,27 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
     return KDTree(places, balanced_tree=False, boxsize=periods)
 
 
-def _unbeaten(
-    tree: KDTree, heights: Array, radius: float, norm: float = 2, factors: Array | None = None
-) -> Array:
+def _maxima(tree: KDTree, heights: Array, radius: float, p: float, factors: Array | None) -> Array:
     """A point with a factor below 1 is beaten only from within that share of the radius."""
-    order, pairs = np.argsort(-heights, kind="stable"), tree.query_pairs(radius, norm, 0, "ndarray")
-    lower = np.maximum(*np.argsort(order)[pairs.T])
+    order = np.argsort(-heights, kind="stable")
+    ranks = np.argsort(order)
+    pairs = tree.query_pairs(radius, p, output_type="ndarray")
+    lower = np.maximum(*ranks[pairs.T])  # the rank of the lower point of each pair
     if factors is not None:
-        distances = np.linalg.norm(np.subtract(*tree.data[pairs.T]), norm, axis=1)
+        distances = np.linalg.norm(np.subtract(*tree.data[pairs.T]), p, axis=1)
         lower = lower[distances <= radius * factors[order[lower]]]
     return np.delete(order, lower)
 
 
-def highest_within(
-    estimate: Estimate, points: Array, heights: Array, radius: float, norm: float = 2
-) -> Array:
+def thin_out(estimate: Estimate, points: Array, heights: Array, radius: float, p: float) -> Array:
     """Return the rows of the points with no higher one nearby, highest first."""
-    return _unbeaten(_tree(estimate, points, np.median(points, axis=0)), heights, radius, norm)
+    return _maxima(_tree(estimate, points, np.median(points, axis=0)), heights, radius, p, None)
 
 
 def _tops(estimate: Estimate, cells: Sources) -> Array:
     """Return where the terms of some sources peak."""
-    points = cells.points
-    if mode := estimate.profile.mode:  # each term then has a peak in every orthant
+    points, mode = cells.points, estimate.profile.mode
+    if mode:  # each term then has a peak in every orthant
         corners = Nodes([*np.outer(estimate.smoothing.bandwidths, [-mode, mode])]).rows[:, None]
         factors = 1.0 if cells.factors is None else cells.factors[:, None]
         points = (points + corners * factors).reshape(-1, cells.d)
@@ -81,20 +73,25 @@ class Starts:
 
     def __init__(self, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
         sources = estimate.sources
-        self._centre = np.median(sources.subsample(_SUBSAMPLE).points, axis=0)
-        labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, _CELL))
-        points = _tops(estimate, cells := centroids(sources, labels))
-        factors = None if cells.factors is None else np.resize(cells.factors, len(points))
-        self._estimate, self.starts, self._logs = estimate, points, None
+        self._estimate = estimate
+        # A judgement: the median of 255 rows is central enough to keep the digits of most.
+        self._centre = np.median(sources.subsample(255).points, axis=0)
+        # A judgement: cells are half a standard deviation of the kernel wide.
+        labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, 0.5))
+        cells = centroids(sources, labels)
+        self.starts = points = _tops(estimate, cells)
+        self._logs = None
         if len(points) <= _FEW_STARTS and len(points) * sources.n < _FEW_PAIRS:
             return
-        if sources.d > 3:
-            points, factors = points[:: -(-len(points) // _MOST_STARTS)].copy(), None
+        factors = None if cells.factors is None else np.resize(cells.factors, len(points))
+        if sources.d > 3:  # a judgement: in more dimensions, at most 4,096 points are compared
+            points, factors = points[:: math.ceil(len(points) / 4096)].copy(), None
         targets = Points(points)
         logs = transforms.plus_log_jacobian(estimate.log_density(targets, LOG_TOL), targets)
         logs = np.nan_to_num(logs, nan=-np.inf)
         self._tree = _tree(estimate, points, self._centre)
-        self.starts = points[_unbeaten(self._tree, logs, _START_RADIUS, factors=factors)]
+        # A judgement: a radius of 0.75 standard deviations takes in the next cells.
+        self.starts = points[_maxima(self._tree, logs, 0.75, 2, factors)]
         self._logs = np.append(logs, -np.inf)  # the last is for a missing neighbour
 
     def has_higher(self, points: Array, logs: Array) -> Array:
@@ -102,6 +99,8 @@ class Starts:
         if self._logs is None:
             return np.zeros(len(points), dtype=bool)
         places = _whitened(self._estimate, points, self._centre)
-        beside = _BESIDE * min(self._estimate.sources.min_factor, 1.0)
-        rows = self._tree.query(places, _NEIGHBOURS, distance_upper_bound=beside)[1]
+        # A judgement: 0.4 standard deviations are less than a cell, and leave hardly room for a
+        # valley. About 4 centroids fit within that distance.
+        beside = 0.4 * min(self._estimate.sources.min_factor, 1.0)
+        rows = self._tree.query(places, 4, distance_upper_bound=beside)[1]
         return self._logs[rows].max(axis=1) > logs + 2 * LOG_ERROR_PER_TOL * LOG_TOL

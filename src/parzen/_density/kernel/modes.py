@@ -14,7 +14,7 @@ from ..._runtime.types import Array
 from ..._transform.definitions import Transforms
 from ..peaks import univariate_modes
 from .cumulative import resolving_points
-from .mode_starts import Starts, highest_within
+from .mode_starts import Starts, thin_out
 from .plateaus import is_flat, plateaus
 
 
@@ -51,7 +51,8 @@ def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
         return found[:, 0], (around[:, :d] - around[:, d:]) / 2e-4 * rising
 
     logs, slopes = logs_and_slopes(points)
-    rates, active, survivors = np.ones(count), np.arange(count), np.ones(count, dtype=bool)
+    rates = np.ones(count)
+    active, survivors = np.arange(count), np.ones(count, dtype=bool)
     for _ in range(500):
         lengths = rates[active] * np.linalg.norm(slopes[active], axis=1)
         active, lengths = active[lengths > 1e-7], lengths[lengths > 1e-7]
@@ -59,7 +60,8 @@ def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
         steps = rates[active, None] * slopes[active]
         trial = estimate.boundary.confined(points[active] + steps @ axes)
         # Another climb leads on from higher ground, so this one need not cross the whole sample.
-        survivors[active] = going = ~survey.has_higher(trial, logs[active])
+        going = ~survey.has_higher(trial, logs[active])
+        survivors[active] = going
         active, steps, trial = active[going], steps[going], trial[going]
         if not len(active):
             break
@@ -89,7 +91,7 @@ def modes(estimate: Estimate, transforms: Transforms) -> Array:
         points = univariate_modes(nodes, heights_at, estimate.boundary, estimate.profile.compact)
     else:
         points, logs = _climb(estimate.for_search, transforms)
-        return points[highest_within(estimate, points, logs, 0.1)]
+        return points[thin_out(estimate, points, logs, 0.1, 2)]
     # The order is that of the points as the caller gets them, which rounding moves near an end.
     returned = transforms.forward(transforms.inverse(points))
     return points[np.argsort(-heights_at(returned), kind="stable")]

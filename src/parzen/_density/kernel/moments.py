@@ -23,8 +23,6 @@ from ..._sums.chebyshev import interpolated
 from ..._transform.definitions import Transforms
 from ..distribution import Moments
 
-_STEEPEST = 0.9  # of a decay's rate; the integral of a faster growth ends beyond every float
-_WIDEST_PANEL = 8.0  # on the scale of a transform, whose poles then leave an error of 1e-10
 _HERMITE_TERMS, _HERMITE_PANEL = 100, 1.5  # the panels resolve the last of those polynomials
 _HERMITE_REACH = 10.5  # they offset half of the Gaussian's fall
 
@@ -32,16 +30,15 @@ _HERMITE_REACH = 10.5  # they offset half of the Gaussian's fall
 class _Axis:
     """The moments of each row's term along one axis, in a unit and about an origin of its own."""
 
-    def __init__(
-        self, estimate: Estimate, transforms: Transforms, axis: int, order: int, heaviest: Array
-    ) -> None:
+    def __init__(self, estimate: Estimate, transforms: Transforms, axis: int, order: int) -> None:
         self.estimate, self.axis, self.order = estimate, axis, order
         self.bandwidth = estimate.smoothing.bandwidths[axis]
         self.transform = transforms.axes.get(axis)
         # Whether the data's scale goes on without end, where the transformed one does.
         open_ends = np.isinf(estimate.boundary.box[axis])
         self.grows = bool(self.transform and np.isinf(self.transform.ends)[open_ends].any())
-        self.origin = self._as_data(heaviest[axis])
+        heaviest = 0 if estimate.sources.weights is None else estimate.sources.weights.argmax()
+        self.origin = self._as_data(estimate.sources.block(np.array([heaviest]))[0][0, axis])
         low, high = (end[axis] for end in estimate.sample.extent)
         ends = self._as_data(np.array([low, high]) + min(self.bandwidth, 1.0) * np.array([-1, 1]))
         self.unit = max(ends[1] - ends[0], 1e-300 if self.transform else self.bandwidth)
@@ -62,21 +59,25 @@ class _Axis:
         """Return panels that resolve the inverse transform, as far out as it outgrows the tails."""
         if not self.transform and not in_series:
             return None
-        profile, growth = self.estimate.profile, self.order * widest * self.grows
-        if profile.laplace_rate and growth > _STEEPEST:
+        profile = self.estimate.profile
+        growth = self.order * widest if self.grows else 0.0
+        # A judgement: against a Laplace tail, the integral of a faster growth ends beyond every
+        # float.
+        if profile.laplace_rate and growth > 0.9:
             raise self.too_heavy()
         reach = _HERMITE_REACH if in_series else REACH
-        knots = profile.knots(
-            reach / math.sqrt(1 - growth) if profile.laplace_rate else reach + growth
-        )
-        width = _WIDEST_PANEL / widest if self.transform else math.inf
+        reach = reach / math.sqrt(1 - growth) if profile.laplace_rate else reach + growth
+        knots = profile.knots(reach)
+        # A judgement: on panels 8 wide in y, the poles of a transform leave an error of 1e-10.
+        width = 8.0 / widest if self.transform else math.inf
         width = min(width, _HERMITE_PANEL) if in_series else width
         return np.union1d(knots, np.linspace(knots[0], knots[-1], int(2 * knots[-1] / width) + 2))
 
     def _integrals(self, y: Array, h: Array, in_series: bool) -> Array:
         """Integrate 1, x and x² about each row's own place; and x times Hermite's polynomials."""
         boundary, profile, axis = self.estimate.boundary, self.estimate.profile, self.axis
-        knots, reach = self._knots(float(h.max()), in_series), profile.extent(REACH) * h.max()
+        knots = self._knots(float(h.max()), in_series)
+        reach = profile.extent(REACH) * h.max()
         found = np.zeros((len(y), 3 + _HERMITE_TERMS * in_series))
         method = boundary.methods[axis] if axis in boundary.axes else "reflection"
         for sign, shift in [(1.0, 0.0), *boundary.images(axis, reach)]:
@@ -124,9 +125,8 @@ class _Axis:
         elif bounded:
             # A kernel meets the coefficients that a bound has changed from twice its reach.
             felt = estimate.profile.extent(REACH) * (1 if estimate.boundary.uses_images else 2)
-            rows = np.flatnonzero(
-                np.minimum(*Room.of(y, h, *estimate.boundary.box[self.axis])) < felt
-            )
+            room = Room.of(y, h, *estimate.boundary.box[self.axis])
+            rows = np.flatnonzero(np.minimum(room.below, room.above) < felt)
         else:
             return 1.0, means, variances, None
         smooth = part.factors is None and not in_series and (estimate.profile.smooth or not bounded)
@@ -161,12 +161,13 @@ def _pooled(weights: Array, means: Array) -> tuple[float, Array, Array]:
 
 def moments(estimate: Estimate, transforms: Transforms, order: int, crossed: bool) -> Moments:
     """Return the moments up to an order; those between two axes only if `crossed`."""
-    sources, correlation = estimate.sources, estimate.smoothing.correlation if crossed else None
+    sources = estimate.sources
+    correlation = estimate.smoothing.correlation if crossed else None
     if estimate.boundary or transforms:
         what = "moments with bounds or a transform"
         refuse_radial(estimate.kernel, what, "the moments of a large sample(), ")
-    heaviest = sources.take(np.array([0 if sources.weights is None else sources.weights.argmax()]))
     in_series = correlation is not None and bool(transforms)
+    axes = [_Axis(estimate, transforms, axis, order) for axis in range(sources.d)]
 
     def block(rows: slice) -> tuple[float, Array, Array]:
         part = sources.take(rows)
@@ -185,13 +186,9 @@ def moments(estimate: Estimate, transforms: Transforms, order: int, crossed: boo
             np.fill_diagonal(within, own)
         return total, mean, squares + within
 
-    axes = [
-        _Axis(estimate, transforms, axis, order, heaviest.points[0]) for axis in range(sources.d)
-    ]
     size = max(BLOCK_VALUES // (sources.d * (_HERMITE_TERMS if in_series else 1)), ROWS_AT_ONCE)
-    totals, means, squares = map(
-        np.array, zip(*in_order(block, chunks(sources.n, size)), strict=True)
-    )
+    blocks = in_order(block, chunks(sources.n, size))
+    totals, means, squares = map(np.array, zip(*blocks, strict=True))
     total, mean, between = _pooled(totals, means.T)
     covariance = (between + squares.sum(axis=0)) / total
     origins, units = np.array([(axis.origin, axis.unit) for axis in axes]).T

@@ -9,7 +9,6 @@ An estimate with a flat kernel, as weighted boxes whose overlaps are its plateau
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,45 +20,23 @@ from ..._kernel.boundary import Boundary
 from ..._kernel.profile import Profile
 from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
-from .mode_starts import Starts, highest_within
+from .mode_starts import Starts, thin_out
 
-# Boxes that should only touch can overlap by rounding, so each gives up some slack on every side.
-_SLACK_ULPS = 1.5  # its place and its end are each rounded by up to a half
-_SLACK_SHARE = 1e-11  # of its reach, for places near 0 that were computed from larger numbers
 # Images multiply with each bounded axis. A table that is past both of these gets no more.
 _MOST_VALUES = 1 << 22
-_MOST_IMAGES = 9  # for each row: all that two axes need
 _FARTHEST_TILE = 1e140  # it takes in all beyond, where a tile's number could overflow
-_WINDOWS_PER_TASK = 256  # each task first reads every box
-
-_MOST_TILED_AXES = 3  # a box meets 3ᵈ tiles
-_EFFORT = 1e6  # boxes looked at, without tiles, for the highest start; the kth gets a kth of it
 _TIED = 1 + 1e-10  # above the rounding in a sum of a million equal weights
-_TRIALS = 256  # in each step of a search by trial
-_MOST_SEARCHES = 32  # from plateaus, and again from starts; each takes thousands of densities
-_FINEST_STEP = 1e-4  # in reaches, and so about the share of a sloping top that is missed
+_FINEST_STEP = 1e-4  # a judgement, in reaches: about this share of a sloping top is missed
 
 
-class Boxes(NamedTuple):
+class Boxes:
     """Closed boxes. A row holds the lower ends, the upper ends, a weight and a factor λ."""
 
-    table: Array
-
-    @property
-    def lows(self) -> Array:
-        return self.table[:, : self.table.shape[1] // 2 - 1]
-
-    @property
-    def highs(self) -> Array:
-        return self.table[:, self.table.shape[1] // 2 - 1 : -2]
-
-    @property
-    def weights(self) -> Array:
-        return self.table[:, -2]
-
-    @property
-    def factors(self) -> Array:
-        return self.table[:, -1]
+    def __init__(self, table: Array) -> None:
+        self.table = table
+        d = table.shape[1] // 2 - 1
+        self.lows, self.highs = table[:, :d], table[:, d:-2]
+        self.weights, self.factors = table[:, -2], table[:, -1]
 
 
 def is_flat(profile: Profile) -> bool:
@@ -68,7 +45,10 @@ def is_flat(profile: Profile) -> bool:
 
 
 def _ends(centres: Array, reaches: Array) -> tuple[Array, Array]:
-    slack = _SLACK_ULPS * np.spacing(np.abs(centres) + reaches) + _SLACK_SHARE * reaches
+    # Derived: the centre and the end are each rounded by up to half an ulp, so 1.5 ulps suffice.
+    # The share of the reach is a judgement, for centres near 0 that were computed from larger
+    # numbers.
+    slack = 1.5 * np.spacing(np.abs(centres) + reaches) + 1e-11 * reaches
     reaches = np.maximum(reaches - slack, 0.0)
     return centres - reaches, centres + reaches
 
@@ -78,7 +58,8 @@ def _with_images(boxes: Boxes, boundary: Boundary, axis: int) -> Boxes:
     lower, upper = boundary.box[axis]
     boxes = Boxes(boxes.table.copy())
     lows, highs = boxes.lows[:, axis], boxes.highs[:, axis]
-    tables, margin = [boxes.table], 0.0
+    tables = [boxes.table]
+    margin = 0.0
     if axis in boundary.periodic:
         # Whole turns raise the axis evenly, so one box stands for them all.
         period = upper - lower
@@ -116,7 +97,8 @@ def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
     """Return the boxes with their images; None if the method has none, or there are too many."""
     if not boundary.uses_images:
         return None
-    most = max(_MOST_IMAGES * boxes.table.size, _MOST_VALUES)
+    # Derived: with its images on two reflected axes, a box becomes at most 9.
+    most = max(9 * boxes.table.size, _MOST_VALUES)
     for axis in boundary.axes:
         if boxes.table.size > most:
             return None
@@ -126,7 +108,8 @@ def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
 
 def tiles(estimate: Estimate) -> tuple[Array, Array]:
     """Return the corners of windows that cover the support, each as wide as the kernel reaches."""
-    lows, highs, d = [], [], estimate.sources.d
+    d = estimate.sources.d
+    lows, highs = [], []
     around = Nodes([np.arange(-1.0, 2.0)] * d).rows
     origin = np.median(estimate.sources.subsample(255).points, axis=0)
     for part in estimate.sources.octaves():
@@ -160,14 +143,15 @@ def deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Arra
     def task(part: slice) -> None:
         loops.deepest_overlaps(boxes.table, windows[part], seeds[part], efforts[part], found[part])
 
-    run_all(task, even_tasks(len(seeds), _WINDOWS_PER_TASK, math.inf))
+    # A judgement: each task first reads every box, so it should have at least 256 windows.
+    run_all(task, even_tasks(len(seeds), 256, math.inf))
     return Boxes(found[np.argsort(order)])
 
 
 def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
     """Return the rows of the points with no higher one in the narrowest reach, highest first."""
     reach = estimate.profile.support * estimate.sources.min_factor
-    return highest_within(estimate, points, heights, reach / estimate.kernel._std, np.inf)
+    return thin_out(estimate, points, heights, reach / estimate.kernel._std, np.inf)
 
 
 def _heights(estimate: Estimate, points: Array) -> Array:
@@ -179,10 +163,11 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
     reach, boundary = estimate.extent_of_kernel(), estimate.boundary
     lower, upper = boundary.lower.copy(), boundary.upper.copy()
     lower[boundary.periodic], upper[boundary.periodic] = -np.inf, np.inf
-    tiled = estimate.sources.d <= _MOST_TILED_AXES
+    tiled = estimate.sources.d <= 3  # a judgement, since each box meets 3ᵈ tiles
 
     def tops_in(lows: Array, highs: Array) -> Boxes:
-        efforts = (np.inf if tiled else _EFFORT) / np.arange(1, len(lows) + 1)
+        # A judgement: without tiles, the search of the kth window looks at 10⁶/k boxes.
+        efforts = (np.inf if tiled else 1e6) / np.arange(1, len(lows) + 1)
         lows, highs, seeds = np.clip([lows, highs, lows / 2 + highs / 2], lower, upper)
         return deepest(boxes, lows, highs, seeds, efforts)
 
@@ -195,7 +180,8 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
     while True:
         tops = Boxes(tops.table[tops.weights > 0])
         # A wide plateau can be the top of very many narrow tiles.
-        tops = Boxes(tops.table[np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]])
+        distinct = np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]
+        tops = Boxes(tops.table[distinct])
         lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
         points = estimate.boundary.confined(lows + (highs - lows) / 2)
         survivors = _apart(estimate, points, tops.weights)
@@ -210,13 +196,13 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
 
 def _search_by_trial(estimate: Estimate, points: Array) -> Array:
     """Move each point to the highest of some around it, and close in whenever none is higher."""
-    offsets = np.random.default_rng(0).uniform(-1, 1, (_TRIALS, points.shape[1]))
+    offsets = np.random.default_rng(0).uniform(-1, 1, (256, points.shape[1]))
     offsets *= estimate.extent_of_kernel()
     heights, steps = _heights(estimate, points), np.ones(len(points))
-    while len(active := np.flatnonzero(steps > _FINEST_STEP)):
-        trials = estimate.boundary.confined(
-            points[active, None] + steps[active, None, None] * offsets
-        )
+    while (steps > _FINEST_STEP).any():
+        active = np.flatnonzero(steps > _FINEST_STEP)
+        trials = points[active, None] + steps[active, None, None] * offsets
+        trials = estimate.boundary.confined(trials)
         found = _heights(estimate, trials).reshape(len(active), -1)
         best, highest = found.argmax(axis=1), found.max(axis=1)
         better = highest > heights[active] * _TIED
@@ -230,14 +216,16 @@ def _first_near_bounds(estimate: Estimate, points: Array) -> Array:
     """Return the first few rows whose surroundings feel a bound."""
     distances = np.minimum(points - estimate.boundary.lower, estimate.boundary.upper - points)
     near = distances < 2 * estimate.extent_of_kernel() * estimate.sources.max_factor
-    return np.flatnonzero(near.any(axis=1))[:_MOST_SEARCHES]
+    # A judgement: the search from each of them takes thousands of densities.
+    return np.flatnonzero(near.any(axis=1))[:32]
 
 
 def plateaus(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), in any order."""
     estimate = estimate.for_search
-    boxes, boundary = boxes_of(estimate), estimate.boundary
-    if images := bounded(boxes, boundary):
+    boxes = boxes_of(estimate)
+    images = bounded(boxes, estimate.boundary)
+    if images is not None:
         return _level_tops(estimate, images)
     # The boxes then hold only out of the bounds' reach.
     tops = estimate.boundary.confined(_level_tops(estimate.unbounded, boxes))

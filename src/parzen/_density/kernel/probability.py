@@ -12,16 +12,10 @@ from ..._sums.engines.pairs import PAIRS_AT_ONCE
 from .box_integrals import normal_mass, plane_correction, radial_mass
 from .cumulative import KernelCumulative
 
-_BOXES_AT_ONCE = 1 << 10  # on a grid they share few intervals along each axis
-
 
 def _product_masses(estimate: Estimate, boxes: Array) -> Array:
     """Return the mass in boxes of shape (m, d, 2), as if H were diagonal."""
-    sources, bandwidths, found = (
-        estimate.sources,
-        estimate.smoothing.bandwidths,
-        np.empty(len(boxes)),
-    )
+    sources, bandwidths = estimate.sources, estimate.smoothing.bandwidths
 
     def of_block(block: Array) -> Array:
         axes = [np.unique(ends, axis=0, return_inverse=True) for ends in block.swapaxes(0, 1)]
@@ -33,26 +27,14 @@ def _product_masses(estimate: Estimate, boxes: Array) -> Array:
                     x, h = part.points[:, axis], bandwidths[axis] * part.each_factor()
                     masses = interval_masses(estimate.boundary, axis, estimate.profile, x, h, ends)
                     product = product * masses[places.ravel()]
-            return np.einsum(
-                "ij,j->i", np.broadcast_to(product, (len(block), part.n)), part.masses()
-            )
+            product = np.broadcast_to(product, (len(block), part.n))
+            return np.einsum("ij,j->i", product, part.masses())
 
         return summed(task, chunks(sources.n, PAIRS_AT_ONCE // len(block)))
 
-    for part in chunks(len(boxes), _BOXES_AT_ONCE):
-        found[part] = of_block(boxes[part])
-    return found / estimate.sample.total
-
-
-def _correlated_masses(estimate: Estimate, boxes: Array) -> Array:
-    """Take each box in the marginal of the axes that it limits, which may be few."""
-    found = np.ones(len(boxes))
-    patterns, kinds = np.unique(np.isfinite(boxes).any(axis=2), axis=0, return_inverse=True)
-    for kind, limited in enumerate(patterns):
-        if axes := np.flatnonzero(limited).tolist():
-            marginal, rows = estimate.marginal(axes), kinds.ravel() == kind
-            found[rows] = _gaussian_masses(marginal, boxes[rows][:, axes])
-    return found
+    # A judgement: so many boxes on a grid share few intervals along each axis.
+    masses = [of_block(boxes[part]) for part in chunks(len(boxes), 1 << 10)]
+    return np.concatenate(masses) / estimate.sample.total
 
 
 def _gaussian_masses(estimate: Estimate, boxes: Array) -> Array:
@@ -68,7 +50,14 @@ def _masses(estimate: Estimate, boxes: Array) -> Array:
         return np.array([radial_mass(estimate, box) for box in boxes])
     if estimate.smoothing.correlation is None:
         return _product_masses(estimate, boxes)
-    return _correlated_masses(estimate, boxes)
+    # Each box is taken in the marginal of the axes that it limits, which may be few.
+    found = np.ones(len(boxes))
+    patterns, kinds = np.unique(np.isfinite(boxes).any(axis=2), axis=0, return_inverse=True)
+    for kind, limited in enumerate(patterns):
+        if limited.any():
+            axes, rows = np.flatnonzero(limited).tolist(), kinds.ravel() == kind
+            found[rows] = _gaussian_masses(estimate.marginal(axes), boxes[rows][:, axes])
+    return found
 
 
 def _whole_mass(estimate: Estimate) -> float:
@@ -84,11 +73,11 @@ def _whole_mass(estimate: Estimate) -> float:
 def box_shares(whole: Estimate | KernelCumulative, lows: Array, highs: Array) -> Array:
     """Return the share between corners of shape (m, d), and NaN where one has a NaN."""
     estimate = whole.estimate if isinstance(whole, KernelCumulative) else whole
-    boundary = estimate.boundary
     boxes = np.stack(np.broadcast_arrays(lows, highs), axis=2)
-    boxes = boxes.clip(boundary.lower[:, None], boundary.upper[:, None])
+    boxes = boxes.clip(estimate.boundary.lower[:, None], estimate.boundary.upper[:, None])
     found = np.where(np.isnan(boxes).any(axis=(1, 2)), np.nan, 0.0)
-    if not (filled := (boxes[..., 0] < boxes[..., 1]).all(axis=1)).any():
+    filled = (boxes[..., 0] < boxes[..., 1]).all(axis=1)
+    if not filled.any():
         return found
     with np.errstate(over="ignore"):
         if isinstance(whole, KernelCumulative):

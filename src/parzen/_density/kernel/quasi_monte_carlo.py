@@ -19,16 +19,14 @@ from ..._sums.engines.direct import spatial_order
 from .draws import on_rays
 
 _REPLICATES = 12
-_STANDARD_ERRORS = 5  # with so many replicates, one estimate in 2,500 is off by more
 _BITS = 30
-_MOST_VALUES = 1 << 28  # after which the error is reported, and not sought any further
 
 # Given the integrand of each point, and the points as rows, it returns a row of values for each.
 Integrands = Callable[[Array, Array], Array]
+ArrayMap = Callable[[Array], Array]
+Shape = tuple[int, int, int]
 
 _FIRST_DRAWS = 1 << 14  # enough that a rare kind of row shows in the measured error
-_VALUES_AT_ONCE = 1 << 20
-_ORDERED_GROUPS = 1 << 16  # a finer order than this would not be seen by the draws
 
 
 def only_value(means: Array) -> Array:
@@ -51,12 +49,7 @@ def _add_points(sums: Array, function: Integrands, net: Array, shifts: Array, ba
 
 
 def integrate(
-    function: Integrands,
-    shape: tuple[int, int, int],
-    error: float,
-    first: int,
-    batch: int,
-    combined: Callable[[Array], Array] = only_value,
+    function: Integrands, shape: Shape, error: float, first: int, batch: int, combined: ArrayMap
 ) -> float:
     """Return the sum of some integrals, doubling the points from `first` until within `error`.
 
@@ -74,10 +67,13 @@ def integrate(
     while True:
         net = np.ldexp(sequence.random(more), _BITS).astype(np.int32)
         _add_points(sums, function, net, shifts, batch)
-        more = size = size + more
+        size += more
+        more = size
         variance = combined(sums / size).var(axis=1, ddof=1).sum() / _REPLICATES
-        found = _STANDARD_ERRORS * np.sqrt(variance)
-        if found <= error or size * count * _REPLICATES > _MOST_VALUES:
+        # Derived: by Student's t with 11 degrees of freedom, one result in 2,500 is off by more.
+        found = 5 * np.sqrt(variance)
+        # A judgement: after 2²⁸ points the error is reported, and not reduced any further.
+        if found <= error or size * count * _REPLICATES > 1 << 28:
             if not found <= error:
                 warn(f"the integral did not settle to {error:g}, and may be off by {found:.1g}")
             return float(combined(sums.mean(axis=1) / size).sum())
@@ -89,14 +85,15 @@ class EvenDraws:
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, sources = estimate, estimate.sources
         # In this order, the first coordinate spreads the rows evenly over the data.
-        leaf = sources.n // _ORDERED_GROUPS + 1
+        leaf = sources.n // (1 << 16) + 1  # a judgement: the draws would not see a finer order
         self.order = spatial_order(sources.whole()[0], estimate.smoothing.bandwidths, leaf)
         self.running = np.cumsum(sources.masses()[self.order])
 
     def __call__(self, u: Array) -> tuple[Sources, Array]:
         from scipy.special import ndtri
 
-        profile, places, u = self.estimate.profile, u[:, 0] * self.running[-1], u[:, 1:]
+        profile = self.estimate.profile
+        places, u = u[:, 0] * self.running[-1], u[:, 1:]
         chosen = self.estimate.sources.take(self.order[self.running[:-1].searchsorted(places)])
         if self.estimate.kernel._radial:
             return chosen, on_rays(profile, ndtri(u[:, 1:]), u[:, 0])
@@ -105,15 +102,10 @@ class EvenDraws:
         return chosen, np.copysign(radius_of(profile, 1).ppf(np.abs(2 * u - 1)), u - 0.5)
 
     def mean_of(
-        self,
-        function: Callable[[Array], Array],
-        error: float,
-        width: int = 1,
-        combined: Callable[[Array], Array] = only_value,
+        self, function: ArrayMap, error: float, width: int = 1, combined: ArrayMap = only_value
     ) -> float:
         """Integrate a function of those points, with the other arguments as in `integrate`."""
         d = self.estimate.sample.d
-        shape, batch = (1, 1 + d + self.estimate.kernel._radial, width), _VALUES_AT_ONCE // d
-        return integrate(
-            lambda _, u: function(u), shape, error, _FIRST_DRAWS, max(batch, _FIRST_DRAWS), combined
-        )
+        shape = 1, 1 + d + self.estimate.kernel._radial, width
+        batch = max((1 << 20) // d, _FIRST_DRAWS)  # a judgement: about 8 MiB of coordinates
+        return integrate(lambda _, u: function(u), shape, error, _FIRST_DRAWS, batch, combined)
