@@ -1,1 +1,1 @@
-"""The estimate, its scales, local factors, moves and grids."""
+"""The kernel estimate on one numeric scale, with its local factors, moves and conditionals."""

@@ -1,4 +1,8 @@
-"""Local bandwidth factors (Abramson 1982)."""
+"""Local bandwidth factors λ(x) = (G/f̃(x))**sensitivity (Abramson 1982).
+
+The pilot f̃ is an estimate with a fixed bandwidth, and G is its geometric mean over the
+observations.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +19,13 @@ from .estimate import LOG_TOL, Estimate
 
 
 def pilot_of(estimate: Estimate) -> Estimate:
+    """Return f̃. It uses renormalization in place of the linear method, which can be negative."""
     boundary = estimate.boundary.replacing(linear="renormalization")
     return Estimate(estimate.sample, estimate.kernel, estimate.smoothing, boundary)
 
 
 def _logs_at_data(pilot: Estimate) -> tuple[Array, float]:
-    """Return the pilot's log at each observation, and the log of its geometric mean."""
+    """Return log f̃ at each observation, with shape (n,), and log G."""
     sample, boundary = pilot.sample, pilot.boundary
     points, weights = sample.sources.whole()
     if sample.binned:
@@ -36,16 +41,22 @@ def _logs_at_data(pilot: Estimate) -> tuple[Array, float]:
 
 
 def with_pilot_factors(fixed: Estimate, sensitivity: float) -> Estimate:
-    logs, centre = _logs_at_data(pilot_of(fixed))
-    return replace(fixed, factors=np.exp(sensitivity * (centre - logs)), sensitivity=sensitivity)
+    """Return the estimate with the factor λ(Xᵢ) for each observation."""
+    logs, mean_log = _logs_at_data(pilot_of(fixed))
+    return replace(fixed, factors=np.exp(sensitivity * (mean_log - logs)), sensitivity=sensitivity)
 
 
 def factors_at(estimate: Estimate, targets: Points) -> Array:
-    """Return λ(x) from the pilot, or else the harmonic mean of the factors that reach x."""
+    """Return λ(x) at any targets, with shape (m,).
+
+    Factors that the caller gave have no pilot. λ(x) is then their harmonic mean, weighted by the
+    terms at x, and 1 where no term reaches.
+    """
     assert estimate.factors is not None
     if estimate.sensitivity is not None:
         pilot = pilot_of(estimate)
         logs = _logs_at_data(pilot)[1] - pilot.log_density(targets)
+        # The two limits keep λ finite where the pilot is 0.
         return np.exp(np.minimum(estimate.sensitivity * np.minimum(logs, 1e4), 100.0))
     narrowed = estimate.sum_with(estimate.sample.sources.masses() / estimate.factors)
     plain, over_factors = (evaluate(one, targets, 0.0) for one in (estimate.kernel_sum, narrowed))
@@ -54,7 +65,7 @@ def factors_at(estimate: Estimate, targets: Points) -> Array:
 
 
 def read_factors(adaptive: Data, sample: Sample) -> Array:
-    """Read one factor for each of the caller's rows, or for each row that is used."""
+    """Return a factor for each source, given one for each of those or of the caller's rows."""
     factors = float_array(adaptive, "adaptive")
     if sample.nodes:
         factors = factors.ravel()

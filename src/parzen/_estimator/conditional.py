@@ -1,4 +1,8 @@
-"""The estimate of some axes, given the values of the others. It has new weights, and may move."""
+"""The estimate of some axes, given the values of the others.
+
+It is again a kernel estimate. Each row's weight is multiplied by its kernel along the given axes,
+at the given values. With a full H the rows also move, as the mean of a conditional normal does.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ from .estimate import Estimate
 
 
 def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Array, Array]:
+    """Return log|Πⱼ Kⱼ| over `axes` at `place`, and the product's sign, for each row."""
     points, factors = estimate.sources.whole()[0], estimate.factors
     logs, signs = np.zeros(len(points)), np.ones(len(points))
     for axis, x in zip(axes, place[:, None], strict=True):
@@ -26,7 +31,13 @@ def _product_logs(estimate: Estimate, axes: list[int], place: Array) -> tuple[Ar
 
 
 def _regress(estimate: Estimate, order: list[int], place: Array) -> tuple[Array, Array, Smoothing]:
-    """Return the log of each correlated Gaussian at a place, its move, and the H that is left."""
+    """Condition each row's correlated Gaussian on the first k axes of `order` being at `place`.
+
+    Let L be the Cholesky factor of the correlation in that order, and z the whitened offset of a
+    row from `place` along those k axes. Return the log kernels −|z/λ|²/2 with shape (n,), the moves
+    −h·L₂₁z with shape (n, d − k), and the smoothing that is left, whose matrix in units of h is
+    L₂₂L₂₂ᵀ.
+    """
     bandwidths, correlation = estimate.smoothing.bandwidths, estimate.smoothing.correlation
     k = len(place)
     axes, others = order[:k], order[k:]
@@ -40,7 +51,10 @@ def _regress(estimate: Estimate, order: list[int], place: Array) -> tuple[Array,
 
 
 def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array:
-    """Return weights of at most 1, from the log of each row's kernel."""
+    """Return each row's weight times its kernel signs·exp(logs), scaled to a largest value of 1.
+
+    `where` describes the given values for error messages.
+    """
     top = logs.max()
     if top == -np.inf:
         raise ValueError(
@@ -66,7 +80,11 @@ def _weights(estimate: Estimate, logs: Array, signs: Array, where: str) -> Array
 
 
 def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) -> Sample:
-    """Return the rows that have weight, with sampling weights, as a ratio's variance needs."""
+    """Return the sample of the columns `axes`, with new `points` and `weights` for all its rows.
+
+    Rows of weight 0 are dropped. The weights become sampling weights, since a conditional is a
+    ratio of two sums and has the variance of one.
+    """
     used = weights > 0
     weights, points = weights[used], points[used]
     n, squares = len(weights), None
@@ -114,13 +132,13 @@ def conditional(
             points, signs = points + moves, np.ones(len(logs))
     logs -= len(axes) * np.log(estimate.sources.each_factor())
     weights = _weights(estimate, logs, signs, where)
-    rows = _reweighted(sample, others, points, weights)
-    if rows.binned and estimate.smoothing.correlation is not None:
-        rows = replace(rows, observed=column_ranges(rows.sources.points))
+    new_sample = _reweighted(sample, others, points, weights)
+    if new_sample.binned and estimate.smoothing.correlation is not None:
+        new_sample = replace(new_sample, observed=column_ranges(new_sample.sources.points))
     factors = None if estimate.factors is None else estimate.factors[weights > 0]
-    found = Estimate(rows, estimate.kernel, smoothing, boundary.take(others), factors)
+    found = Estimate(new_sample, estimate.kernel, smoothing, boundary.take(others), factors)
     if found.mass != 1:
-        found = replace(found, multipliers=np.full(rows.sources.n, 1 / found.mass))
+        found = replace(found, multipliers=np.full(new_sample.sources.n, 1 / found.mass))
 
     def reweight(unmoved: Sample) -> Sample:
         return _reweighted(unmoved, others, unmoved.sources.whole()[0][:, others], weights)

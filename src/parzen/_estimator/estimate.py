@@ -25,11 +25,14 @@ from .._sums.budget import ROUNDING_ONLY
 from .._sums.logs import log_sum
 from .._sums.problem import KernelSum
 
-LOG_ERROR_PER_TOL = 2000  # as values below this share of the highest are summed exactly
-LOG_TOL = 2e-7  # leaves `log_density` within 4e-4 everywhere
-UNDERFLOWING = 1e-280
-MAGNIFYING_LOG_VOLUME = -30.0  # below it, a sum that has underflowed can make a density
-_MOST_TURNS = 200
+# A judgement: `log_density` sums exactly any value that is this many times below the highest, so
+# the other logs err by at most this multiple of `tol`.
+LOG_ERROR_PER_TOL = 2000
+LOG_TOL = 2e-7  # a judgement: it leaves `log_density` within 4e-4 everywhere
+UNDERFLOWING = 1e-280  # a judgement: a smaller sum may have lost terms to underflow
+# A judgement: below this log volume, a sum that has underflowed can still give a density above 0.
+MAGNIFYING_LOG_VOLUME = -30.0
+_MOST_TURNS = 200  # a judgement: the most times that a kernel may wrap around a period
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,7 @@ class Estimate:
 
     @cached_property
     def sources(self) -> Sources:
+        """The points Xᵢ, with the weights wᵢ·cᵢ and the local factors λᵢ."""
         plain = self.sample.sources
         if self.multipliers is not None:
             return plain.reweighted(plain.masses() * self.multipliers, self.factors)
@@ -94,28 +98,30 @@ class Estimate:
 
     @cached_property
     def kernel_sum(self) -> KernelSum:
+        """Σ wᵢ·cᵢ·termᵢ(x), where termᵢ(x) = K((x − Xᵢ)/(λᵢh))/λᵢᵈ."""
         bins = self.sample.fine_bins if self.sources is self.sample.sources else None
         return KernelSum(self.sources, self.summand, bins=bins, searched=self.searched)
 
     def sum_with(self, weights: Array, power: int = 1) -> KernelSum:
-        """Return the sum of the same terms with other weights, to be evaluated at a power."""
+        """Return the sum with the weights `weights`·cᵢ**power, for terms raised to that power."""
         weights = weights if self.multipliers is None else weights * self.multipliers**power
         return KernelSum(self.sources.reweighted(weights, self.factors), self.summand)
 
     @property
     def shares(self) -> Array:
-        """What multiplies each row's term."""
+        """The coefficient wᵢ·cᵢ/W of each row's term, with shape (n,)."""
         return self.sources.masses() / self.sample.total
 
     @cached_property
     def mean_multiplier(self) -> float:
-        """The mass of the estimate without its bounds."""
+        """Σ wᵢ·cᵢ/W, which is the mass that the estimate would have without bounds."""
         if self.multipliers is None:
             return 1.0
         return float(self.sources.masses().sum()) / self.sample.total
 
     @property
     def unbounded(self) -> Estimate:
+        """This estimate without its bounds."""
         # An estimate that cached itself would be freed only by the garbage collector.
         return self._without_bounds if self.boundary else self
 
@@ -125,7 +131,7 @@ class Estimate:
 
     @cached_property
     def for_search(self) -> Estimate:
-        """This estimate, to be summed at a few points many times."""
+        """A copy whose sum is prepared for many calls at a few points each."""
         return replace(self, searched=True)
 
     @property
@@ -135,12 +141,12 @@ class Estimate:
 
     @property
     def is_mean_of_kernels(self) -> bool:
-        """Whether a row's term follows from its own place, so that near rows can be merged."""
+        """Whether a row's term depends only on its position, so that near rows can be merged."""
         return self.multipliers is None
 
     @property
     def options(self) -> list[str]:
-        """The arguments of `KDE` that a subclass stands for, as they are written."""
+        """The arguments of `KDE` that a subclass stands for, as `repr` writes them."""
         return []
 
     def check_rows_are_separate(self, purpose: str) -> None:
@@ -151,11 +157,18 @@ class Estimate:
         return replace(self, smoothing=smoothing)
 
     def derived(self, found: Estimate, change: Callable[[Sample], Sample]) -> Estimate:
-        """Finish a marginal or conditional of this estimate, whose rows `change` has made."""
+        """Return `found`, a marginal or conditional of this estimate, as the same kind of estimate.
+
+        `change` is what turned this sample into that of `found`. A subclass that holds another
+        sample applies it to that one too.
+        """
         return found
 
     def marginal(self, axes: list[int]) -> Estimate:
-        """Return the integral over all axes but these."""
+        """Return the integral over all axes but `axes`.
+
+        Each term keeps its factors along `axes`, and its mass along the others becomes its cᵢ.
+        """
         if len(axes) < self.sample.d:
             refuse_radial(self.kernel, "a marginal, whose kernel would be of another shape")
         sample = self.sample.projected(axes)
@@ -166,12 +179,12 @@ class Estimate:
 
     @cached_property
     def mass(self) -> float:
-        """The integral, which a boundary method can change. Within bounds it needs a product."""
+        """The integral, which a boundary method can change. With bounds, K must not be radial."""
         masses = self._masses_along_others([])
         return 1.0 if masses is None else float(np.average(masses, 0, self.sample.sources.masses()))
 
     def _masses_along_others(self, axes: list[int]) -> Array | None:
-        """Integrate each row's term over all other axes; None where that gives 1 for all."""
+        """Return cᵢ times the mass of each term along all but `axes`, or None for all ones."""
         multipliers = self.multipliers
         for axis in sorted(set(self.boundary.axes) - set(axes)):
             x = self.sample.column(axis).whole()[0][:, 0]
@@ -183,11 +196,14 @@ class Estimate:
         return multipliers
 
     def extent_of_kernel(self, gaussian_reach: float = VISIBLE) -> Array:
-        """Return how far a kernel with λ = 1 visibly reaches along each axis."""
+        """Return how far a kernel with λ = 1 extends along each axis, with shape (d,).
+
+        A kernel with tails ends where it is as low as a Gaussian is at z = `gaussian_reach`.
+        """
         return self.profile.extent(gaussian_reach) * self.smoothing.bandwidths
 
     def span(self, gaussian_reach: float = VISIBLE) -> tuple[Array, Array]:
-        """Return the box that the data and the kernel's reach span, cut at the bounds."""
+        """Return the corners of the box that the kernels cover, cut at the bounds."""
         reach = self.extent_of_kernel(gaussian_reach)
         widest = reach if self.factors is None else reach * self.sources.max_factor
         low, high = self.sample.extent[0] - widest, self.sample.extent[1] + widest
@@ -207,7 +223,10 @@ class Estimate:
         return self.smoothing.log_volume + self.kernel._log_mass
 
     def per_volume(self, values: Array) -> Array:
-        """Divide by the volume, which need not be a float itself."""
+        """Return values/volume, even if the volume itself is too large or small for a float.
+
+        For that, 1/volume is written as 2**fraction·2**exponent, with a whole exponent.
+        """
         if self.sample.d == 1:
             return values / self.smoothing.bandwidths[0]
         exponent, fraction = divmod(-self.log_volume / math.log(2), 1)
@@ -217,12 +236,13 @@ class Estimate:
             return np.ldexp(values * 2**fraction, int(exponent))
 
     def means(self, targets: Targets, tol: float) -> Array:
-        """Return the density times the volume."""
+        """Return the weighted mean of the terms, which is the density times the volume."""
         sums = planner.evaluate(self.kernel_sum, targets, tol)
         sums /= self.sample.total
         return self.summand.clipped(sums)
 
     def density(self, targets: Targets, tol: float = 0.0) -> Array:
+        """Return f in the shape of the targets, with an error of at most `tol` times its peak."""
         if self._needs_logs:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
         means = self.means(targets, tol)
@@ -230,12 +250,14 @@ class Estimate:
         if tol >= ROUNDING_ONLY or self.log_volume >= MAGNIFYING_LOG_VOLUME or self.profile.compact:
             return density
         underflowed = np.abs(means) < UNDERFLOWING
+        # Division by a tiny volume would show what underflow has lost, so those sums are redone in
+        # logs.
         if underflowed.any() and self.summand.nonnegative:
             density[underflowed] = np.exp(self._tail_logs(Points(targets.at(underflowed))))
         return density
 
     def grid_tol(self, tol: float) -> float:
-        """Return the tolerance for a grid. `Bins` are convolved as they are, and not binned again."""
+        """Return the tolerance for a grid. For `Bins` it rules out a second binning."""
         return min(tol, ROUNDING_ONLY) if self.sample.nodes else tol
 
     def on_grid(self, nodes: Nodes, tol: float, zoomed: bool = True) -> Array:
@@ -243,28 +265,31 @@ class Estimate:
         tol = self.grid_tol(tol)
         density = self.density(nodes, tol)
         if zoomed and tol and nodes.d == 1:
-            # A window on a far tail would show only noise that is small beside the distant peak.
+            # `tol` is relative to the peak, so a window on a far tail would show only noise. It is
+            # summed exactly if it holds under about 1% of the mass, which is a judgement.
             width = float(nodes.axes[0][-1] - nodes.axes[0][0] + self.extent_of_kernel()[0])
             if density.max() * width < 0.01 and nodes.steps[0] < self.smoothing.bandwidths[0]:
                 return self.density(nodes)
         return density
 
     def explain(self, targets: Targets, tol: float) -> str:
+        """Describe how `density` would compute its sum."""
         if self._needs_logs:
             return "exact\nlogs: the local factors would overflow any other sum"
         return planner.explain(self.kernel_sum, targets, tol)
 
     @cached_property
     def _needs_logs(self) -> bool:
+        """Whether λ⁻ᵈ exceeds e³⁰⁰ for some row, a judgement of where plain sums can overflow."""
         return not self.profile.compact and self.sample.d * math.log(self.sources.min_factor) < -300
 
     @property
     def sums_in_logs(self) -> bool:
-        """Whether a log is best summed as one, since nearly every plain sum would be lost."""
+        """Whether to sum in logs from the start. Above about 100-D, most plain sums underflow."""
         return self._needs_logs or (not self.profile.compact and self.sample.d > 100)
 
     def log_density(self, targets: Points, tol: float = 0.0) -> Array:
-        """Return the log density; with a tolerance, to an absolute 2,000·tol."""
+        """Return log f with shape (m,), to an absolute error of `LOG_ERROR_PER_TOL`·tol."""
         if self.sums_in_logs:
             return self._tail_logs(targets)
         means = self.means(targets, tol)
@@ -281,6 +306,7 @@ class Estimate:
         return logs
 
     def _tail_logs(self, targets: Points) -> Array:
+        """Return log f by a sum in logs, which cannot underflow. It is −∞ outside the bounds."""
         index, inside = targets.within(self.boundary.box)
         if inside.size == 0:
             return np.full(targets.shape, -np.inf)

@@ -1,7 +1,7 @@
-"""Data sharpening (Choi and Hall 1999): each observation moves uphill, against the kernel's blur.
+"""Data sharpening (Choi and Hall 1999), which moves each observation uphill to reduce the bias.
 
-A move of σ²H∇log f/2 cancels the bias of order h², and leaves an ordinary estimate. The slope of
-log f comes from a Gaussian pilot with the kernel's variance, σ²H.
+Let Σ = σ²H be the covariance of the kernel, and s the gradient of the log of a Gaussian pilot with
+that covariance. A move of Σ·s/2 cancels the bias of order h², and leaves an ordinary estimate.
 """
 
 from __future__ import annotations
@@ -28,15 +28,19 @@ from .._sums import costs
 from .._sums.planner import evaluate
 from .estimate import Estimate
 
-# The pilot's own blur flattens its slopes, so they are read this many times σ²H∇log f downhill.
-# That changes the moves only in order h⁴, and there removes most of a normal peak's bias.
+# A judgement: smoothing flattens the pilot, so its slope is read this many times Σ·s downhill. That
+# changes the moves only in order h⁴, and there removes most of the bias of a normal peak.
 DOWNHILL = 1.5
-STEEPEST = 3.0  # per bandwidth. Only a light row beside a crowd meets more, and would leap across.
-# At least so many bins, and steps of a table, change the estimate by under 1e-4 of its peak.
+# A judgement: the limit on a slope, per standard deviation of the kernel. Only a light row beside
+# much heavier ones has a steeper one, and it would jump across them.
+STEEPEST = 3.0
+# A judgement: with so many bins, and steps of `_SlopeTable`, in a standard deviation of the kernel,
+# the estimate changes by under 1e-4 of its peak.
 _NODES_PER_H, _STEPS_PER_H = 40, 4
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
+    """Raise an error for the options that reduce_bias=True does not combine with."""
     if given_factors:
         cause = "factors of your own, whose bias it cannot know; use adaptive=True or False"
     elif "linear" in boundary.methods:  # even if a transform, which the data may choose, removes it
@@ -49,34 +53,40 @@ def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -
 
 
 def pilot_of(estimate: Estimate) -> Estimate:
+    """Return the Gaussian estimate with the covariance Σ, which treats bounds by images."""
     smoothing = estimate.smoothing.times(estimate.kernel._std)
     return Estimate(estimate.sample, get_kernel("gaussian"), smoothing, estimate.boundary.by_images)
 
 
 def _log_slopes(pilot: Estimate, rows: Array, tol: float = 0.0) -> Array:
-    """Return the gradient of the pilot's log in whitened coordinates, and 0 where it has none."""
+    """Return ∇f/f of the pilot at (m, d) rows, in whitened coordinates. It is 0 where f is."""
     plain, targets = pilot.summand.profiles, Points(rows)
-    heights, found = evaluate(pilot.kernel_sum, targets, tol), np.zeros(rows.shape)
+    values, slopes = evaluate(pilot.kernel_sum, targets, tol), np.zeros(rows.shape)
     for axis, profile in enumerate(plain):
         products = ((*plain[:axis], derivative(profile), *plain[axis + 1 :]),)
-        rises = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
-        np.divide(rises, heights, out=found[:, axis], where=heights > 0)
+        partials = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
+        np.divide(partials, values, out=slopes[:, axis], where=values > 0)
     if tol:
         # A judgement: below this share of its peak, the pilot is summed again exactly.
-        low = heights < 1e-3 * heights.max()
+        low = values < 1e-3 * values.max()
         if low.any():
-            found[low] = _log_slopes(pilot, rows[low])
-    return found
+            slopes[low] = _log_slopes(pilot, rows[low])
+    return slopes
 
 
 class _SlopeTable:
-    """The slopes of a 1-D pilot, by cubics between those multiples of a step that are asked for."""
+    """`_log_slopes` of a 1-D pilot, interpolated between the multiples of `step`.
+
+    The table holds only the multiples near the points that were asked for. `cells` has their
+    ascending numbers, and `slopes` their values, which are NaN outside the bounds.
+    """
 
     def __init__(self, pilot: Estimate, step: float) -> None:
         self.pilot, self.step = pilot, step
         self.cells, self.slopes = np.empty(0), np.empty(0)
 
     def _extend(self, cells: Array) -> None:
+        """Add to the table the four multiples k − 1, …, k + 2 around each cell k."""
         new = np.setdiff1d(np.unique(cells)[:, None] + np.arange(-1, 3), self.cells)
         rows, boundary = new[:, None] * self.step, self.pilot.boundary
         inside = (rows >= boundary.lower) & (rows <= boundary.upper)
@@ -85,6 +95,7 @@ class _SlopeTable:
         self.slopes = slopes[order]
 
     def _cubic(self, steps: Array) -> Array:
+        """Evaluate the cubic through the four nearest entries, at positions counted in steps."""
         cells = np.floor(steps)
         t, places = steps - cells, self.cells.searchsorted(cells)
         a, b, c, d = (self.slopes[places + offset] for offset in range(-1, 3))
@@ -102,6 +113,7 @@ class _SlopeTable:
 
 
 def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
+    """Return the fastest function that gives `_log_slopes` of this pilot accurately enough."""
     if pilot.sample.d > 1:
         return partial(_log_slopes, pilot, tol=1e-6)  # a judgement
     step = power_of_two_below(pilot.smoothing.bandwidths[0] / _STEPS_PER_H)
@@ -112,7 +124,14 @@ def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
 
 
 class Moves:
-    """Where the observations start, where their slopes are read, and where they end."""
+    """The move of each observation X, with the local factor λ, to
+
+        X + λ²·(½ − sensitivity)·Σ·s(X − DOWNHILL·Σ·s(X)).
+
+    `starts` holds X, `downhill` the points where s is read, and `ends` the results. All have shape
+    (n, d) and are confined to the bounds. One λ, `factors`, multiplies the slope before it is
+    limited to ±`STEEPEST`, and `step` = λ·(½ − sensitivity) multiplies it afterwards.
+    """
 
     def __init__(self, estimate: Estimate) -> None:
         self.pilot = pilot_of(estimate)
@@ -129,13 +148,14 @@ class Moves:
 
 
 def _with_sources(sample: Sample, sources: Sources) -> Sample:
+    """Return the sample with other sources, and without what was derived from its own."""
     observed = sample.observed and column_ranges(np.vstack([*sample.observed, *sources.extent]))
     stale: dict[str, Any] = dict.fromkeys(("row_mask", "first_pass", "fine_bins"))
     return replace(sample, sources=sources, observed=observed, **stale)
 
 
 def _condensed(estimate: Estimate) -> Estimate:
-    """Put bins in place of a long column, which is then read no more than once."""
+    """Replace a large 1-D sample by fine bins, so that its rows are read at most once."""
     sample = estimate.sample
     if sample.d > 1 or estimate.factors is not None or sample.sources.n < costs.SHARPEN_BINS_FROM:
         return estimate
@@ -157,6 +177,7 @@ class Sharpened(Estimate):
 
     @staticmethod
     def of(moved: Estimate, observations: Sample, is_projection: bool = False) -> Sharpened:
+        """Return an estimate of moved points, together with the observations behind them."""
         parts = {field.name: getattr(moved, field.name) for field in fields(Estimate)}
         return Sharpened(**parts, observations=observations, is_projection=is_projection)
 

@@ -1,4 +1,4 @@
-"""An estimate as the state of a pickle."""
+"""Writes an estimate as the named values that a pickle holds, and reads it back."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ def _restored_sample(state: State) -> Sample:
 
 
 def state_of(estimate: Estimate) -> State:
+    """Return the state. For a sharpened estimate it includes the unmoved observations."""
     sample, original = estimate.sample, estimate.original
     return {
         "sample": _sample_state(sample),
@@ -57,6 +58,7 @@ def state_of(estimate: Estimate) -> State:
 
 
 def restored(state: State) -> Estimate:
+    """Return the estimate that `state_of` described. Its fine bins are counted again."""
     sample = _restored_sample(state["sample"])
     if state["fine_spacing"]:
         sample = replace(sample, fine_bins=bin_sparse(sample.sources, state["fine_spacing"]))

@@ -21,7 +21,11 @@ def undersmoothed(estimate: Estimate, tau: float) -> Estimate:
 
 @cache
 def _correction(kernel: Kernel) -> Profile:
-    """Return -σ²K″/2. A kernel with kinks borrows K″ from a smoother one of its kind."""
+    """Return the profile −σ²K″/2, whose sum estimates minus the bias of order h².
+
+    If K or K′ has a jump, K″ is taken from a smoother kernel: K ∗ K for a Laplace kernel, and
+    otherwise the biweight on the same support.
+    """
     pilot = kernel._profile
     if pilot.laplace_rate:
         pilot = pilot.like([np.array([0.25, -0.25]), np.array([0.25, 0.25])])  # K ∗ K
@@ -32,16 +36,17 @@ def _correction(kernel: Kernel) -> Profile:
 
 
 def corrected(estimate: Estimate) -> Estimate:
-    """Subtract the estimated bias within each term (Calonico, Cattaneo and Farrell 2018).
+    """Return the estimate with the kernel K − σ²∇²K/2 (Calonico, Cattaneo and Farrell 2018).
 
-    Near a bound, reflection and renormalization have a bias of order h as well. Whichever method
-    the estimate has, its kernel there gives way to one that has neither bias.
+    That subtracts the estimated bias within each term, so the variance includes the correction's.
+    Near a bound, reflection and renormalization have a bias of order h as well. Any method but the
+    periodic one is therefore replaced by `QuadraticBoundary`, which has neither bias.
     """
     boundary, plain, d = estimate.boundary, estimate.profile, estimate.sample.d
     refuse_radial(estimate.kernel, "bias='correct'", "bias='undersmooth', ")
     if boundary.axes != boundary.periodic:
         boundary = QuadraticBoundary(boundary, plain)
-    # The Laplacian has a term for each axis, and each takes a share of K itself.
+    # The Laplacian has a product for each axis, and each of them takes 1/d of K itself.
     along = combination(_correction(estimate.kernel), plain, 1 / d)
     products = tuple((plain,) * axis + (along,) + (plain,) * (d - 1 - axis) for axis in range(d))
     return replace(estimate, products=products, boundary=boundary)

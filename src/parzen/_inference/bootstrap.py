@@ -27,11 +27,12 @@ from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
 from .formulas import exact, typical_weights
 
-MOST_RESAMPLES = 10**6
-_VALUES_AT_ONCE = 1 << 22
-_UNBINNED: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
+MOST_RESAMPLES = 10**6  # a judgement: the limit on `n_resamples`
+_VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of counts or deviations, 32 MiB
+# The fields of a `Sample` that no longer hold once its rows are grouped.
+_STALE: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
 
-# Given targets, it yields rows of them, rows of the sources, and the matrix of terms between those.
+# Given (m, d) targets, it yields blocks: indices of targets, indices of sources, and their terms.
 TermsAt: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array, Array]]]
 
 
@@ -46,14 +47,22 @@ class BootstrapOptions:
 
 
 def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
+    """Return the estimate of 1-D linear bins, which are about `width` bandwidths apart.
+
+    `squares` has Σw² for each source if the weights are sampling weights, and is binned too.
+    """
     spacing = power_of_two_below(1.5 * width * estimate.smoothing.bandwidths[0])
     bins = bin_sparse(estimate.sources, spacing, squares)
-    sample = replace(estimate.sample, sources=bins.sources(), squares=bins.squares, **_UNBINNED)
+    sample = replace(estimate.sample, sources=bins.sources(), squares=bins.squares, **_STALE)
     return replace(estimate, sample=sample)
 
 
 def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
-    """Put each small cell's rows at their centroid, so that ties stay where they are."""
+    """Return the estimate of the centroids of cells that are width·d local bandwidths wide.
+
+    Unlike linear binning, this leaves ties in place. Rows share a cell only if their local factors
+    agree to 1/16 of an octave, and their multipliers to `width`. `squares` is summed in each cell.
+    """
     rows, factors, multipliers = estimate.sample.sources, estimate.factors, estimate.multipliers
     points, masses = rows.whole()[0], rows.masses()
     cells = estimate.smoothing.whiten(points, points[0]) / (width * rows.d)
@@ -68,7 +77,7 @@ def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estima
         multipliers = np.bincount(labels, masses * multipliers) / groups.masses()
     squares = None if squares is None else np.bincount(labels, squares)
     sources = groups.reweighted(groups.weights)
-    sample = replace(estimate.sample, sources=sources, squares=squares, **_UNBINNED)
+    sample = replace(estimate.sample, sources=sources, squares=squares, **_STALE)
     return replace(estimate, sample=sample, factors=groups.factors, multipliers=multipliers)
 
 
@@ -76,6 +85,7 @@ def _groupings(estimate: Estimate) -> Iterator[Estimate]:
     """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
     sample, width = estimate.sample, estimate.profile.body / 64
     squares = sample.own_products if sample.weight_type == "sampling" else None
+    # The widths are in bandwidths, and are judgements. `grouped` checks what they lead to.
     if estimate.profile.smooth:
         width = 0.2 if sample.d == 1 else 0.125
     on_a_line = sample.d == 1 and estimate.sources is sample.sources
@@ -93,23 +103,27 @@ def coarsely_grouped(estimate: Estimate) -> Estimate:
 
 
 def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tuple[Array, Estimate]:
-    """Return the estimate times |H|^½, and the coarsest grouping that keeps its variance."""
+    """Return `estimate.means`, and the coarsest grouping that keeps the variance at the targets.
+
+    The variance may change by half the standard error that it has from `count` resamples. If no
+    grouping is that good, or none would pay, the estimate itself is returned.
+    """
     if estimate.sources.n <= costs.GROUPED_BOOTSTRAP_FROM or estimate.sample.d > 3:
         return estimate.means(targets, tol), estimate
-    mean, spread = exact(estimate, targets, tol)
-    noise = math.sqrt(2 / count)  # of a variance from so many resamples
+    mean, variance = exact(estimate, targets, tol)
+    noise = math.sqrt(2 / count)  # the relative standard error of a variance from so many draws
     # A judgement: a variance below 5% of the largest is held to the accuracy of one that large.
     # Otherwise the tails, which rest on a row or two, would rule out any grouping.
-    allowed = noise / 2 * (spread + 0.05 * spread.max(initial=0.0))
+    allowed = noise / 2 * (variance + 0.05 * variance.max(initial=0.0))
     for groups in _groupings(estimate):
-        if (np.abs(exact(groups, targets, tol)[1] - spread) <= allowed).all():
+        if (np.abs(exact(groups, targets, tol)[1] - variance) <= allowed).all():
             return mean, groups
     return mean, estimate
 
 
 def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return `count` Poisson draws for each mean, in its row."""
-    light = means < 5
+    """Return Poisson draws with shape (len(means), count)."""
+    light = means < 5  # a judgement
     # For a small mean it is faster to draw the row's total, and deal that out at random.
     totals = rng.poisson(means * count * light)
     cells = np.repeat(np.arange(len(means)) * count, totals)
@@ -122,9 +136,16 @@ def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array
 def resample(
     groups: Estimate, terms_at: TermsAt | None, targets: Array, mean: Array, asked: BootstrapOptions
 ) -> Iterator[tuple[slice, Array, Array | None]]:
-    """Resample at finite targets within the bounds, where the estimate times |H|^½ is `mean`.
+    """Yield (part, deviations, studentized) for consecutive slices `part` of the targets.
 
-    `terms_at` may give other terms than the estimate's own.
+    The (m, d) targets are finite and within the bounds, and `mean` is `Estimate.means` at them.
+    `terms_at` gives the terms of the `groups`, or is None for their own kernels. If a resample
+    gives group i the weight vᵢ, and the sample gives it wᵢ, then
+
+        deviation = Σ (vᵢ − wᵢ)·(termᵢ − mean) / Σ vᵢ.
+
+    The studentized deviation is that over the resample's own standard error, and is None unless the
+    band is simultaneous. Both arrays have a row for each target and a column for each resample.
     """
     sample, count = groups.sample, asked.n_resamples
     masses = sample.sources.masses()
@@ -132,7 +153,7 @@ def resample(
     if sample.weight_type == "sampling":
         assert sample.own_products is not None
         squares = sample.own_products
-    # A group acts as so many observations of one weight, which keeps its mass and variance.
+    # A group acts as `sizes` observations of the weight `each`, which keeps its Σw and Σw².
     each = typical_weights(masses, squares)
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))
     each = each / each.max()
@@ -141,11 +162,13 @@ def resample(
     expected = draws * chances
     reach = tail_reach(groups.summand, TO_ROUNDING)
     terms_at = terms_at or partial(influence_blocks, groups.summand, groups.sources, reach=reach)
+    # Each batch of resamples has a seed, so every part of the targets sees the same resamples.
     batches = chunks(count, min(_VALUES_AT_ONCE // len(masses), max(250, count // 16)))
     seeds = np.random.default_rng(asked.rng).integers(2**63, size=len(batches))
     parts = chunks(len(targets), _VALUES_AT_ONCE // count)
 
     def draw(job: tuple[slice, int]) -> Array:
+        """Return how often each group (rows) is drawn in each resample of a job's batch."""
         batch = batches[job[1]]
         generator = np.random.default_rng(seeds[job[1]])
         if draws > costs.GROUPED_BOOTSTRAP_FROM:
@@ -165,6 +188,7 @@ def resample(
         drawn *= each[:, None]
         changes = drawn[:, :-1] - drawn[:, -1:]
         sums = -centre * changes.sum(axis=0)
+        # This becomes Σ each·drawn·(term − mean)², the squared standard error of `sums`.
         spreads = centre * centre * (each @ drawn) if asked.simultaneous else None
         for rows, columns, terms in terms_at(targets[part]):
             terms = terms if groups.multipliers is None else terms * groups.multipliers[columns]
@@ -174,7 +198,8 @@ def resample(
                 spreads[rows] += changed @ drawn[columns]
         deviations[:, batches[number]] = sums / np.maximum(drawn[:, :-1].sum(axis=0), 1e-300)
         if studentized is not None and spreads is not None:
-            # In a tail a resample can lose every nearby row, and its standard error with them.
+            # In a tail a resample can lose every nearby row, and its standard error with them. A
+            # floor of half the sample's own is a judgement.
             errors = np.sqrt(np.maximum(spreads[:, :-1], np.maximum(spreads[:, -1:] / 4, 0.0)))
             usable = errors > 1e-9 * mean.max() * drawn[:, -1].sum() / draws
             studentized[:, batches[number]] = np.divide(sums, errors, out=0 * sums, where=usable)

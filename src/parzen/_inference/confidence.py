@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 
 @dataclass(kw_only=True)
 class Request(BootstrapOptions):
-    """The options of an interval or, with a level of 0, of a variance."""
+    """The checked options of an interval or, with a level of 0, of a variance."""
 
     method: str
     level: float = 0.0
@@ -56,7 +56,13 @@ class Request(BootstrapOptions):
 
 
 class _Bootstrap:
-    """Summarises the resamples, and if asked their quantiles or their largest deviation."""
+    """The summary of the resamples at each target, before any division by the volume.
+
+    - `mean` is the estimate's own, and `variance` is that of the resamples.
+    - `quantiles` has the lower and upper quantiles of the deviations, for the percentile method.
+    - `critical` is the `level` quantile of the largest studentized deviation over all targets, for
+      a simultaneous band, and is otherwise 0.
+    """
 
     def __init__(self, influence: Influence, asked: Request) -> None:
         targets, level = influence.targets, asked.level
@@ -89,7 +95,12 @@ def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
 
 
 def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> list[Array]:
-    """Return the estimate that the interval is built around, and its lower and upper limits."""
+    """Return the estimate that the interval is built around, and its lower and upper limits.
+
+    The limits are the estimate ± c·√variance, cut at 0. c is the normal quantile, or for a
+    simultaneous band the bootstrap's critical value if that is larger. The percentile method takes
+    the quantiles of the resamples instead.
+    """
     from statistics import NormalDist
 
     influence_of(fitted, targets, tol).check(asked.method, asked.bias)

@@ -1,6 +1,8 @@
 """Closed-form variances (Jann 2007, sections 3 to 7).
 
-Each function returns the estimate and its variance without their powers of the volume |H|^½.
+`exact`, `jackknife` and `approximate` return a mean and a variance, in the shape of the targets.
+The mean is Σ wᵢ·termᵢ/W, as in `Estimate.means`. To get those of the density, the caller divides
+the mean by the volume and the variance by its square.
 """
 
 from __future__ import annotations
@@ -44,7 +46,11 @@ def _squared_deviations(
 
 
 def exact(estimate: Estimate, targets: Targets, tol: float) -> Pair:
-    """Equations (8) to (10), (15) and (21)."""
+    """Return the mean and its variance by equations (8) to (10), (15) and (21).
+
+    The variance is Σ wᵢ²·(termᵢ − mean)²/W² for sampling weights, and otherwise (Σ wᵢ·termᵢ²/W −
+    mean²)/n.
+    """
     sample = estimate.sample
     if sample.weight_type == "sampling":
         assert sample.own_products is not None
@@ -57,17 +63,17 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> Pair:
 
 
 def typical_weights(masses: Array, squares: Array) -> Array:
-    """Return the one weight with which a group's rows would keep both of its sums."""
+    """Return Σw²/Σw for each group: the weight of equal rows that would have both its sums."""
     return np.where(squares > 1e-300, squares / np.maximum(masses, 1e-300), masses)
 
 
 def _row_weights(sample: Sample) -> Array:
-    """Return the weight of one row at each source. Of binned rows, only a mean is known."""
+    """Return the weight of one observation at each source; for bins, a typical one."""
     masses = sample.sources.masses()
     if sample.squares is None:
         return masses
     typical = typical_weights(masses, sample.squares)
-    # By Cauchy and Schwarz this counts all n rows only if those at each node weigh the same.
+    # By the Cauchy-Schwarz inequality, this counts n rows only if those in each bin weigh the same.
     alike = (masses / typical).sum() > sample.n * (1 - 1e-9)
     # No binned weight is 2 or more, and the variance errs by at most twice its share. The limit of
     # 1% is a judgement: where it is near, the variance's own sampling error is many times larger.
@@ -80,28 +86,34 @@ def _row_weights(sample: Sample) -> Array:
 
 
 def jackknife(estimate: Estimate, targets: Targets, tol: float) -> Pair:
-    """Leaving out a row of weight w moves the estimate by w/(W - w) times (mean - term)."""
+    """Return the mean and its jackknife variance, (n − 1)/n·(Σδᵢ² − (Σδᵢ)²/n).
+
+    Leaving out a row of weight w lowers the mean by δ = w/(W − w)·(term − mean). Without sampling
+    weights, the result is n/(n − 1) times the exact variance.
+    """
     sample, n = estimate.sample, estimate.sample.n
     if n < 2:
         raise ValueError("the jackknife needs at least two observations; use method='exact'")
     if sample.weight_type != "sampling":
-        mean, spread = exact(estimate, targets, tol)
-        return mean, spread * n / (n - 1)
+        mean, variance = exact(estimate, targets, tol)
+        return mean, variance * n / (n - 1)
     weights = _row_weights(sample)
+    # A judgement: any nearer to W, the division by W − w would magnify errors too much.
     if weights.max() > sample.total * (1 - 1e-4):
         raise ValueError(
             "one row holds nearly all of the weight, so the jackknife cannot leave it out; "
             "use method='exact'"
         )
     rest = sample.total - weights
-    pulls = sample.sources.masses() / rest
+    leverages = sample.sources.masses() / rest
     mean = estimate.means(targets, tol)
-    drift = evaluate(estimate.sum_with(pulls), targets, tol) - mean * pulls.sum()
-    squares = _squared_deviations(estimate, pulls * (weights / rest), mean, targets, tol)
-    return mean, (n - 1) / n * (squares - drift * drift / n)
+    total = evaluate(estimate.sum_with(leverages), targets, tol) - mean * leverages.sum()
+    squares = _squared_deviations(estimate, leverages * (weights / rest), mean, targets, tol)
+    return mean, (n - 1) / n * (squares - total * total / n)
 
 
 def _roughness(estimate: Estimate) -> float:
+    """Return R(K) = ∫K², for terms that are radial or a sum of products of profiles."""
     if isinstance(estimate.kernel, RadialKernel):
         return estimate.kernel._mean_height
     pairs = itertools.product(estimate.summand.products, repeat=2)
@@ -109,7 +121,12 @@ def _roughness(estimate: Estimate) -> float:
 
 
 def approximate(estimate: Estimate, targets: Targets, tol: float, fitted: Estimate) -> Pair:
-    """Equations (4) to (6), (14) and (20), with λ(x) from the `fitted` estimate."""
+    """Return the mean and its asymptotic variance, by equations (4) to (6), (14) and (20).
+
+    The variance is (R(K)·mean/λ(x)ᵈ − mean²)/n, with the effective n and with λ(x) from the
+    `fitted` estimate. On an axis with renormalization, R(K) becomes ∫K²/(∫K)² over the part of the
+    kernel within the bounds. Multipliers are squared in the first of the two means.
+    """
     boundary, profile = estimate.boundary, estimate.profile
     if boundary.axes_with("reflection", "linear", "quadratic"):
         corrected = boundary.axes_with("quadratic")
@@ -127,8 +144,8 @@ def approximate(estimate: Estimate, targets: Targets, tol: float, fitted: Estima
         squared = boundary.visible_integral(axis, x, h, product(profile, profile))
         mass = boundary.visible_integral(axis, x, h, profile)
         roughness = roughness * (squared / estimate.kernel.roughness / mass**2)
-    mean = doubly_high = estimate.means(inside, tol)
+    mean = first_mean = estimate.means(inside, tol)
     if estimate.multipliers is not None:
-        doubly_high = replace(estimate, multipliers=estimate.multipliers**2).means(inside, tol)
-    spread = (roughness * doubly_high - mean * mean) / estimate.sample.effective_n
-    return placed(mean, index, targets.shape), placed(spread, index, targets.shape)
+        first_mean = replace(estimate, multipliers=estimate.multipliers**2).means(inside, tol)
+    variance = (roughness * first_mean - mean * mean) / estimate.sample.effective_n
+    return placed(mean, index, targets.shape), placed(variance, index, targets.shape)

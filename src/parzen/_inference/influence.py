@@ -1,8 +1,8 @@
 """The influence of each row on an estimate, from which its variance follows.
 
 For most estimates the influence of a row is its own kernel term. In a sharpened estimate a row also
-changes the pilot, and so moves the terms of its neighbours. With both effects counted, that estimate
-too varies as a mean of independent terms does (the infinitesimal jackknife).
+changes the pilot, and so moves the terms of its neighbours. With both effects counted, that
+estimate too varies as a mean of independent terms does (the infinitesimal jackknife).
 """
 
 from __future__ import annotations
@@ -26,7 +26,9 @@ from .._sums.engines.pairs import influence_blocks
 from . import formulas
 from .bootstrap import TermsAt, coarsely_grouped, grouped
 
-_NUDGE = 1 / 8  # deviations of the kernel. A finite step gives a slope to one with jumps too.
+# A judgement: half the step of a central difference, in standard deviations of the kernel. A finite
+# step gives a slope even to a kernel with jumps.
+_NUDGE = 1 / 8
 
 
 def _matrix(summand: Summand, sources: Sources, targets: Array) -> Any:
@@ -42,18 +44,30 @@ def _matrix(summand: Summand, sources: Sources, targets: Array) -> Any:
 
 
 def _slopes_and_changes(pilot: Estimate, shares: Array, points: Array) -> tuple[Array, Array, Any]:
-    """Return the slope of the pilot's log, its own slope, and how each share changes the first."""
+    """Return s = f′/f of a 1-D pilot f = Σ shareⱼ·Kⱼ at m points, with two of its derivatives.
+
+    They are s′ = f″/f − s² with shape (m,), and the sparse (m, n) matrix ∂s/∂shareⱼ = (Kⱼ′ −
+    s·Kⱼ)/f. Lengths are in bandwidths of the pilot.
+    """
     profiles = pilot.profile, derivative(pilot.profile), derivative(derivative(pilot.profile))
     summands = (replace(pilot.summand, products=((profile,),)) for profile in profiles)
-    plain, rising, bending = (_matrix(summand, pilot.sources, points) for summand in summands)
+    plain, first, second = (_matrix(summand, pilot.sources, points) for summand in summands)
     inverse = 1 / np.maximum(plain @ shares, 1e-300)
-    slopes = rising @ shares * inverse
-    changes = (rising - plain * slopes[:, None]) * inverse[:, None]
-    return slopes, bending @ shares * inverse - slopes**2, changes
+    slopes = first @ shares * inverse
+    changes = (first - plain * slopes[:, None]) * inverse[:, None]
+    return slopes, second @ shares * inverse - slopes**2, changes
 
 
 class _EffectiveTerms:
-    """The first-order effect of each source of a 1-D estimate on its sharpened version."""
+    """The first-order effect of each source of a 1-D estimate on its sharpened version.
+
+    With eᵢ the point to which source i moves, the effective term of source j at x is
+
+        K(x − eⱼ) + Σᵢ shareᵢ·∂K(x − eᵢ)/∂eᵢ·∂eᵢ/∂shareⱼ.
+
+    The first derivative is a central difference over `ends`, which holds the e nudged down, as they
+    are, and nudged up. `shifts[i, j]` is shareᵢ·∂eᵢ/∂shareⱼ over the step of that difference.
+    """
 
     def __init__(self, plain: Estimate) -> None:
         self.plain, self.shares = plain, plain.shares
@@ -63,8 +77,10 @@ class _EffectiveTerms:
         # A slope that was limited, or a step that a bound has stopped, does not respond.
         free = (np.abs(slopes) < STEEPEST) & ~np.isin(moves.downhill[:, 0], plain.boundary.limits)
         gains = moves.step * moves.factors * (np.abs(moves.factors * read[:, None]) < STEEPEST)
+        # By the chain rule, a share changes the slope downhill both directly and by moving the
+        # point where it is read.
         changes = (at_downhill - at_start * (DOWNHILL * bends * free)[:, None]) * gains
-        self.shifts = (changes * self.shares[:, None] / (2 * _NUDGE)).tocsr()  # in pairs of nudges
+        self.shifts = (changes * self.shares[:, None] / (2 * _NUDGE)).tocsr()
         nudge = _NUDGE * moves.pilot.smoothing.bandwidths[0]
         self.ends = [Sources(moves.ends + side * nudge, None, plain.factors) for side in (-1, 0, 1)]
 
@@ -77,7 +93,7 @@ class _EffectiveTerms:
             yield np.arange(part.start, part.stop), np.arange(n), terms
 
     def variance(self, targets: Targets) -> Array:
-        """Return the variance without its powers of h, as `formulas.exact` does."""
+        """Return the variance of the mean of the effective terms, as `formulas.exact` does."""
         sample, weights = self.plain.sample, self.shares / self.plain.sample.n
         if sample.weight_type == "sampling":
             assert sample.own_products is not None
@@ -92,9 +108,9 @@ class _EffectiveTerms:
 
 @dataclass
 class Influence:
-    """The influence of rows that each add one kernel term, and nothing else.
+    """The means and variances at `targets` of an estimate whose rows each add only their own term.
 
-    Means and variances leave out their powers of the volume |H|^½, as in `formulas`.
+    They are not yet divided by the volume or its square, as in `formulas`.
     """
 
     estimate: Estimate
@@ -112,11 +128,16 @@ class Influence:
         return formula(self.estimate, self.targets, self.tol)
 
     def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
-        """Return the mean, the groups of rows to resample, and their terms unless those are K."""
+        """Return the mean, the groups to draw `count` resamples from, and a function for terms.
+
+        The function is None if the terms are the groups' own kernels.
+        """
         return *grouped(self.estimate, self.targets, self.tol, count), None
 
 
 class _SharpenedInfluence(Influence):
+    """The same for a sharpened 1-D estimate, by its `_EffectiveTerms`."""
+
     estimate: Sharpened
 
     def check(self, method: str, bias: str) -> None:

@@ -1,8 +1,8 @@
-"""The mass of radial kernels in a box.
+"""The mass in a box of kernels that are not products: correlated Gaussians and radial kernels.
 
-A box as each row sees it, and the sum over the rows of integrals that have no formula.
-
-The mass of correlated Gaussians in boxes.
+In 2-D it is reduced to integrals along a line, which Gauss-Legendre quadrature computes. In more
+dimensions, quasi-Monte Carlo integrates the rows that are neither clearly inside nor outside. A box
+has shape (d, 2), with the lower and upper end of each axis.
 """
 
 from __future__ import annotations
@@ -23,24 +23,22 @@ from ..._runtime.types import Array
 from ..._sums.planner import evaluate
 from .quasi_monte_carlo import Integrands, integrate, only_value
 
-_ERROR = 1e-4  # of the quasi-random integrals, in 3-D and above
-SETTLED = 1e-6  # a row whose mass is known this well needs none
-
-_PLANE_TOL = 1e-7  # of the peak; the four corners then err by less than that in mass
-_WIDEST_PANEL = 2.0  # in atanh of the correlation, which Gauss's nodes then cover to 1e-10
-
-_NUDGE = 1e-30  # moves a row off the line of an edge, so that it lies on one side
+_ERROR = 1e-4  # a judgement: the error allowed in a mass by quasi-Monte Carlo
+_SETTLED = 1e-6  # a judgement: a row whose mass is known this well is not integrated
+_PLANE_TOL = 1e-7  # a judgement: with this `tol`, the four corners err by less than that in mass
+_WIDEST_PANEL = 2.0  # a judgement: a panel this wide in atanh ρ is integrated to 1e-10
+_NUDGE = 1e-30  # a judgement: it moves a row off the line of an edge, so that it lies on one side
 
 
-def ends_from_rows(estimate: Estimate, box: Array) -> tuple[Array, Array]:
-    """Return a box's two corners as each row sees them, in its own bandwidths."""
+def _relative_corners(estimate: Estimate, box: Array) -> tuple[Array, Array]:
+    """Return (corner − Xᵢ)/(λᵢh) for a box's lower and upper corners, each of shape (n, d)."""
     points, factors = estimate.sources.whole()[0], estimate.sources.each_factor()[:, None]
     low, high = ((end - points) / estimate.smoothing.bandwidths / factors for end in box.T)
     return low, high
 
 
-def summed_over_rows(mass: Integrands, shares: Array, dimensions: int) -> float:
-    """Return Σ share·∫ mass(row, u) du over the unit cube."""
+def _summed_over_rows(mass: Integrands, shares: Array, dimensions: int) -> float:
+    """Return Σᵢ sharesᵢ·∫ mass(i, u) du over a unit cube, by quasi-Monte Carlo."""
     if not len(shares):
         return 0.0
 
@@ -49,14 +47,16 @@ def summed_over_rows(mass: Integrands, shares: Array, dimensions: int) -> float:
 
     shape = len(shares), dimensions, 1
     # A judgement: the first round has 2¹³ points in all, and a call takes 2¹⁴ at most.
-    return integrate(weighted, shape, _ERROR - SETTLED, 1 << 13, 1 << 14, only_value)
+    return integrate(weighted, shape, _ERROR - _SETTLED, 1 << 13, 1 << 14, only_value)
 
 
 def plane_correction(estimate: Estimate, boxes: Array) -> Array:
-    """Return what correlation adds to the mass of Gaussians in 2-D boxes.
+    """Return what the correlation ρ adds to the mass of Gaussians in boxes of shape (m, 2, 2).
 
-    The derivative of a normal distribution function by the correlation is its density (Plackett
-    1954), so this integrates estimates of ever more correlation at the boxes' corners.
+    The bivariate normal distribution function has ∂Φ/∂ρ = φ, its density (Plackett 1954). So Φ at ρ
+    is Φ at 0 plus ∫φ dr from 0 to ρ, and a box takes that at its four corners with alternating
+    signs. Over all rows, φ is a kernel sum with the correlation r. With r = tanh(a), φ·dr is that
+    sum's term times da/cosh(a). An infinite corner adds nothing.
     """
     assert estimate.smoothing.correlation is not None
     end = math.atanh(estimate.smoothing.correlation[0, 1])
@@ -74,15 +74,21 @@ def plane_correction(estimate: Estimate, boxes: Array) -> Array:
 
 
 def normal_mass(estimate: Estimate, box: Array) -> float:
-    """Integrate axis by axis, each given a draw of those before it (Genz 1992)."""
+    """Return the mass of correlated Gaussians in one box, for d ≥ 3 (Genz 1992).
+
+    With L the Cholesky factor of the correlation, a draw is L·z for independent normal z. Given z₁,
+    …, zⱼ₋₁, axis j confines zⱼ to an interval. The mass is the mean of the product of the
+    probabilities of those intervals, where each zⱼ is drawn within its own by the coordinate uⱼ.
+    """
     from scipy.special import ndtr, ndtri
 
     assert estimate.smoothing.correlation is not None
     shares = estimate.shares
-    low, high = ends_from_rows(estimate, box)
+    low, high = _relative_corners(estimate, box)
     alone = mass_between(GAUSSIAN, low, high)
+    # A row's masses along single axes bound its mass in the box from above and below.
     most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
-    unsure = most - least > SETTLED
+    unsure = most - least > _SETTLED
     # With the axis that cuts off most first, less is left to the draws.
     order = np.argsort(np.einsum("i,ij->j", shares[unsure], alone[unsure]))
     root = np.linalg.cholesky(estimate.smoothing.correlation[order][:, order])
@@ -90,20 +96,21 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
 
     def mass(rows: Array, u: Array) -> Array:
         found, z = np.ones(len(rows)), np.empty(u.shape[::-1])
-        for axis, factors in enumerate(root):
-            centre = np.einsum("j,ji->i", factors[:axis], z[:axis])
-            below, up_to = (ndtr((end[axis, rows] - centre) / factors[axis]) for end in (low, high))
+        for axis, coefficients in enumerate(root):
+            centre = np.einsum("j,ji->i", coefficients[:axis], z[:axis])
+            std = coefficients[axis]
+            below, up_to = (ndtr((end[axis, rows] - centre) / std) for end in (low, high))
             found *= up_to - below
             if axis < len(z):
                 z[axis] = ndtri((below + u[:, axis] * (up_to - below)).clip(1e-300, 1 - 1e-16))
         return found
 
     known = float((shares * most)[~unsure].sum())
-    return known + summed_over_rows(mass, shares[unsure], len(root) - 1)
+    return known + _summed_over_rows(mass, shares[unsure], len(root) - 1)
 
 
 def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
-    """Return a box and its images, whose plain masses add up to its own."""
+    """Return a box and its images, whose masses without bounds add up to its mass with them."""
     spans = reach * estimate.sources.max_factor * estimate.smoothing.bandwidths
     axes = []
     for axis, ends in enumerate(box):
@@ -115,10 +122,15 @@ def _images_of(estimate: Estimate, box: Array, reach: float) -> list[Array]:
 def _beyond_edge(profile: Profile, reach: float, distance: Array, ends: Array) -> Array:
     """Return the mass of a 2-D radial kernel that a straight edge hides from its centre.
 
-    The two `ends` are measured along the edge, from its nearest point.
+    For k kernels, the edge lies at `distance` of shape (k,). Its `ends`, of shape (2, k), are
+    measured along it from its nearest point. With R the distribution function of the radius, the
+    mass is ∫(1 − R(r))dθ/2π over the angle that the edge subtends, where r is the distance to the
+    edge in the direction θ.
+
+    The substitution r = distance·cosh(v) gives θ = arctan(sinh v) and dθ = dv/cosh(v). The panels
+    in v end where r meets a knot of the profile, and stop at `reach`.
     """
     knots = np.append(profile.knots(REACH), reach).clip(0, reach)
-    # With the radius as distance·cosh(v), the angle grows by dv/cosh(v).
     half = np.arccosh(np.maximum(np.unique(knots) / distance[:, None], 1.0))
     first, last = np.arcsinh(ends / distance).clip(-half[:, -1], half[:, -1])
     v, weights = on_panels(np.hstack([-half[:, :0:-1], half]).clip(first[:, None], last[:, None]))
@@ -128,7 +140,11 @@ def _beyond_edge(profile: Profile, reach: float, distance: Array, ends: Array) -
 
 
 def _in_a_plane(estimate: Estimate, reach: float, low: Array, high: Array) -> Array:
-    """Start from 1 within the box and 0 outside it; take off or add what each edge hides."""
+    """Return the mass of each row's 2-D radial kernel between its (k, 2) relative corners.
+
+    The mass starts as 1 for a row within the box and 0 for one outside. What an edge hides is then
+    subtracted if the row is on the inner side of that edge, and added otherwise.
+    """
     correlation = estimate.smoothing.correlation
     rho = 0.0 if correlation is None else correlation[0, 1]
     low, high = (np.where(abs(end) < _NUDGE, _NUDGE, end) for end in (low, high))
@@ -138,6 +154,7 @@ def _in_a_plane(estimate: Estimate, reach: float, low: Array, high: Array) -> Ar
         for rows in (near[some] for some in chunks(len(near), ROWS_AT_ONCE)):
             at = corners[rows, axis]
             across = np.array([low[rows, 1 - axis], high[rows, 1 - axis]])
+            # After whitening, the edge lies at the distance |at| and has these ends.
             ends = (across - rho * at) / math.sqrt(1 - rho * rho)
             hidden = _beyond_edge(estimate.profile, reach, abs(at), ends)
             masses[rows] -= side * np.sign(at) * hidden
@@ -145,7 +162,12 @@ def _in_a_plane(estimate: Estimate, reach: float, low: Array, high: Array) -> Ar
 
 
 def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> float:
-    """Average, over the lines through each row, the exact mass of the stretch within the box."""
+    """Return Σ shares·mass of radial kernels between their (k, d) relative corners, for d ≥ 3.
+
+    A line through a kernel's centre is within the box from the signed radius `first` to `last`. The
+    mass between those follows from the distribution of the radius, and its mean over uniform
+    directions is the kernel's mass in the box.
+    """
     from scipy.special import ndtri
 
     d, radius = estimate.sample.d, radius_of(estimate.profile, estimate.sample.d)
@@ -161,15 +183,19 @@ def _by_lines(estimate: Estimate, low: Array, high: Array, shares: Array) -> flo
         below, up_to = (np.copysign(radius.cdf(np.abs(r)), r) / 2 for r in (first, last))
         return np.maximum(up_to - below, 0.0)
 
-    return summed_over_rows(mass, shares, d)
+    return _summed_over_rows(mass, shares, d)
 
 
 def radial_mass(estimate: Estimate, box: Array) -> float:
+    """Return the mass of an estimate with a radial kernel in one box.
+
+    Rows whose whole kernel is inside count fully, and only those that an edge cuts are integrated.
+    """
     radius, shares = radius_of(estimate.profile, estimate.sample.d), estimate.shares
     reach = float(radius.ppf(np.array(1 - 1e-9)))  # a judgement: 1e-9 of the mass is left out
     known, parts = 0.0, []
     for image in _images_of(estimate, box, reach):
-        low, high = ends_from_rows(estimate, image)
+        low, high = _relative_corners(estimate, image)
         inside = ((low < -reach) & (high > reach)).all(axis=1)
         unsure = ((low < reach) & (high > -reach)).all(axis=1) & ~inside
         known += float(shares[inside].sum())

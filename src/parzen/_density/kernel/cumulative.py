@@ -1,8 +1,8 @@
-"""The distribution function of a 1-D estimate scaled to a mass of 1.
+"""The distribution function of a 1-D kernel estimate, and the start of the search for quantiles.
 
-Points that resolve a 1-D estimate wherever it has mass, however far apart those places are.
-
-Integrates a function that is smooth between given edges.
+Without bounds it is a kernel sum of the kernel's integral, and images add more such sums. What has
+no such form is integrated by `PanelIntegral`. `resolving_points` places the panels, and also the
+nodes of other curves that must follow an estimate.
 """
 
 from __future__ import annotations
@@ -31,9 +31,11 @@ from ..quantiles import Cumulative, interpolated_quantiles
 
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
-    """Return ascending points within the kernel's reach of the data, and the bounds.
+    """Return ascending points that resolve a 1-D estimate wherever it has mass, and its bounds.
 
-    Cells are about a bandwidth wide. By default each has as many points as are affordable.
+    The line is cut into cells of at most one standard deviation of the kernel, for each octave of
+    local factors. Only the cells within `Estimate.extent_of_kernel(gaussian_reach)` of the data are
+    used, so gaps cost nothing. Each gets `per_cell` even points, or by default from 8 to 512.
     """
     sources, boundary = estimate.sources, estimate.boundary
     lower, upper = boundary.box[0]
@@ -45,6 +47,8 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
         steps = math.ceil(min(reach, upper - lower) / width)
         cells = bin_sparse(part, width).nodes
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
+        # A judgement: aim at 2¹⁴ points in all, with 32 to 512 in a cell unless cells are very
+        # many.
         most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
         count = per_cell or most
         found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
@@ -55,7 +59,12 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
 
 
 class PanelIntegral:
-    """The integral from the first edge to any point; constant beyond the last."""
+    """The integral of a function from the first of ascending `edges` to any x.
+
+    On each panel between two edges, the function is interpolated at `order` Gauss-Legendre nodes.
+    `series[:, k]` is the Legendre series of that polynomial's integral from the start of panel k,
+    and `before[k]` is the integral up to that start. The function counts as 0 outside the edges.
+    """
 
     def __init__(self, function: Callable[[Array], Array], edges: Array, order: int) -> None:
         from numpy.polynomial import legendre
@@ -64,8 +73,10 @@ class PanelIntegral:
         self.edges, self.halves = edges, np.diff(edges) / 2
         x = edges[:-1, None] + self.halves[:, None] * (nodes + 1)
         values = function(x.ravel()).reshape(x.shape) * self.halves[:, None]
+        # This matrix takes the values at the nodes to the series of their integral from −1.
         primitives = legendre.legint(np.linalg.inv(legendre.legvander(nodes, order - 1)), lbnd=-1)
         self.series = small_product(values, primitives.T).T
+        # Every Legendre polynomial is 1 at 1, so a panel's integral is the sum of its series.
         self.before = np.concatenate([[0.0], np.cumsum(self.series.sum(axis=0))])
 
     def __call__(self, x: Array) -> Array:
@@ -81,13 +92,16 @@ class PanelIntegral:
 
 
 class KernelCumulative(Cumulative):
-    """The exact distribution function of a 1-D kernel estimate, scaled to a mass of 1."""
+    """The exact distribution function of a 1-D kernel estimate, scaled to a mass of 1.
+
+    Here a mass is an integral of the estimate as it is, and a share is a mass divided by `total`.
+    """
 
     def __init__(self, estimate: Estimate) -> None:
         self.estimate = estimate
         self.lower, self.upper = estimate.boundary.box[0]
         self.bandwidth = float(estimate.smoothing.bandwidths[0])
-        self.resolution = 1e-13 * self.bandwidth
+        self.resolution = 1e-13 * self.bandwidth  # a judgement
 
     @cached_property
     def mirror(self) -> KernelCumulative:
@@ -103,7 +117,7 @@ class KernelCumulative(Cumulative):
 
     @cached_property
     def integrals(self) -> KernelSum:
-        """The sum of each term's distribution function, without bounds."""
+        """Σ wᵢ·G((x − Xᵢ)/(λᵢh)), where G is the kernel's distribution function."""
         products = tuple((part,) for part in cumulative(self.estimate.profile))
         none = Boundary.none(1)
         return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
@@ -114,7 +128,11 @@ class KernelCumulative(Cumulative):
         return np.where(x == math.inf, self.estimate.mean_multiplier, masses)
 
     def _panel_edges(self, end: float, direction: int) -> Array:
-        """Cut the stretch that a bound affects into panels on which the estimate is smooth."""
+        """Return edges, in any order, of smooth panels over the stretch that a bound affects.
+
+        The bound is at `end`, and `direction` is the sign that leads inwards. A kernel with kinks
+        gets many more panels, and edges at the kinks of nearby terms. The counts are judgements.
+        """
         estimate, sources = self.estimate, self.estimate.sources
         smooth, found = estimate.profile.smooth, []
         for part in sources.octaves():
@@ -149,13 +167,16 @@ class KernelCumulative(Cumulative):
 
     @cached_property
     def _edges(self) -> Array:
+        """Panels over all of the mass. A Gaussian has about 1e-17 of it beyond 8.5 bandwidths."""
         return resolving_points(self.estimate, 8.5, per_cell=2)
 
     @cached_property
     def _integral(self) -> PanelIntegral:
+        """The integral of the density itself, which is cheaper for many adaptive terms."""
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
+        """Return the mass between the lower bound and each x, by the cheaper of two methods."""
         sources = self.estimate.sources
         expensive = sources.factors is not None and self.estimate.profile.smooth
         if not (expensive and costs.panels_pay(sources, len(x), lambda: len(self._edges))):
@@ -167,6 +188,12 @@ class KernelCumulative(Cumulative):
         return mass
 
     def _summed_mass(self, x: Array) -> Array:
+        """Return the mass between the lower bound and each x, from kernel sums.
+
+        With P the mass below a point without bounds, an antiderivative of the estimate is P(x) + Σ
+        sign·P(sign·x + shift) over the images, plus `_correction` for a method without images. Its
+        value at the lower bound is subtracted.
+        """
         boundary = self.estimate.boundary
         if not boundary:
             return self._plain(x)
@@ -177,6 +204,8 @@ class KernelCumulative(Cumulative):
         reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.max_factor
         for sign, shift in boundary.images(0, reach):
             image = sign * ends + shift
+            # For the image in the upper bound, P is near 1. The mass above the image differs from
+            # −P by a constant, and keeps its digits.
             if sign < 0 and shift == 2 * self.upper:
                 mass += self.mirror._plain(-image)
             else:
@@ -185,6 +214,7 @@ class KernelCumulative(Cumulative):
 
     @cached_property
     def total(self) -> float:
+        """The mass within the bounds."""
         return float(self._mass_below(np.array([self.upper]))[0])
 
     def cdf(self, x: Array) -> Array:
@@ -193,10 +223,12 @@ class KernelCumulative(Cumulative):
         return np.where(x >= self.upper, 1.0, np.where(x <= self.lower, 0.0, shares))
 
     def _difference(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return F(high) − F(low), and F(low)."""
         below, up_to = self._mass_below(np.concatenate([low, high])).reshape(2, -1) / self.total
         return up_to - below, below
 
     def between(self, low: Array, high: Array) -> Array:
+        """Return F(high) − F(low). Above the median, the mirror gives it with more digits."""
         shares, below = self._difference(low, high)
         upper = below > 0.5
         if upper.any():
@@ -205,7 +237,10 @@ class KernelCumulative(Cumulative):
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
-        """Ascending points from one end of the mass to the other, and the cdf at them."""
+        """Ascending points from one end of the mass to the other, and the cdf at them.
+
+        They are the two ends, 512 even points and up to 1,024 of the sources, which are judgements.
+        """
         estimate = self.estimate
         ends = np.concatenate(estimate.span(GAUSSIAN_END + 1))
         low, high = estimate.span()
@@ -225,7 +260,10 @@ class KernelCumulative(Cumulative):
         return lower[0], upper[0]
 
     def _across_gaps(self, x: Array, shares: Array, p: Array) -> Array:
-        """Return the middle and ends of each term that lies in a wide bracket of some p."""
+        """Return more points for the table (x, shares), where it brackets an ascending p widely.
+
+        They are the centre and both ends of each term whose source lies in such a bracket.
+        """
         wanted = np.diff(p.searchsorted(shares, "right")) > 0
         # A judgement: in a bracket of over 4 bandwidths, Newton's steps can fall into gaps in the
         # data.
@@ -242,9 +280,14 @@ class KernelCumulative(Cumulative):
         return knots.ravel().clip(x[0], x[-1])
 
     def start(self, p: Array) -> tuple[Array, Array, Array]:
-        """For many quantiles, the table is refined until one step settles most of them."""
+        """Return a guess at the quantile of each ascending p, and the ends of a bracket around it.
+
+        They come from `table`. For many quantiles it is refined and interpolated by cubics, so that
+        one step of Newton's method settles most of them.
+        """
         x, shares = self.table
-        # A step is cheap for the Gaussian, whose moments are cached. Others read all sources again.
+        # A step of the search is cheap for the Gaussian, whose moments are cached. Other kernels
+        # read all sources in each step, so narrower brackets pay.
         knots = np.empty(0) if self.estimate.profile.smooth else self._across_gaps(x, shares, p)
         # A judgement: from so many probabilities, a pass over them costs more than one over the
         # table, and a point in the table for every 32nd costs little.

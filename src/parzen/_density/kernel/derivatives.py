@@ -14,11 +14,12 @@ from ..._sums.chebyshev import ORDER, chebyshev_nodes, chebyshev_transform, smal
 from ..._sums.planner import evaluate
 from ..._sums.problem import KernelSum
 
-MOST_ORDER = 20
-_MOST_NEAR_BOUNDS = 4
+MOST_ORDER = 20  # a judgement: the highest order that a caller may ask for
+_MOST_NEAR_BOUNDS = 4  # a judgement: each order taken of an interpolant costs digits
 
 
 def _derived_profile(estimate: Estimate, order: int) -> Profile:
+    """Return the derivative of K of an order, or raise an error if it is not continuous."""
     profiles = [estimate.profile]
     for _ in range(order):
         profiles.append(derivative(profiles[-1]))
@@ -31,13 +32,17 @@ def _derived_profile(estimate: Estimate, order: int) -> Profile:
 
 
 def _derived_sums(kernel_sum: KernelSum, order: int, derived: Profile) -> list[KernelSum]:
-    """Differentiate each term, along each axis in turn."""
+    """Return for each axis the sum with `derived` on that axis, and the weights w/λ**order."""
     sources, plain = kernel_sum.sources.over_factors(order), kernel_sum.summand.profiles
     products = ((*plain[:axis], derived, *plain[axis + 1 :]) for axis in range(sources.d))
     return [KernelSum(sources, replace(kernel_sum.summand, products=(p,))) for p in products]
 
 
 def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
+    """Return the (m, d) derivatives of `Estimate.means` by x/h, by differentiating each term.
+
+    With a full H, the sums are derivatives by the whitened z, and the chain rule converts them.
+    """
     sums = estimate.kernel_sum.cached(_derived_sums, order, _derived_profile(estimate, order))
     slopes = np.column_stack([evaluate(one, targets, 0.0) for one in sums]) / estimate.sample.total
     if estimate.smoothing.decorrelation is not None:
@@ -46,7 +51,12 @@ def _by_kernel(estimate: Estimate, targets: Points, order: int) -> Array:
 
 
 def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) -> Array:
-    """Differentiate a local interpolant, for the methods whose kernel changes with x."""
+    """Return the derivative of `Estimate.means` by x/h along one axis, at (m, d) rows.
+
+    This serves the boundary methods whose kernel changes with x. Around each row, a Chebyshev
+    series is fitted on an interval that lies within the bounds and is at most one bandwidth long,
+    and the series is differentiated.
+    """
     from numpy.polynomial import chebyshev
 
     (lower, upper), h = estimate.boundary.limits[axis], estimate.smoothing.bandwidths[axis]
@@ -61,7 +71,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
 
 
 def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
-    """Return the derivative along each axis, with shape (m, d)."""
+    """Return ∂ᵏf/∂xⱼᵏ for k = `order` and each axis j, with shape (m, d)."""
     boundary, bandwidths = estimate.boundary, estimate.smoothing.bandwidths
     if targets.d > 1 and order > 1:
         raise ValueError(f"order must be 1, the gradient, in d ≥ 2; got {order}")
@@ -81,6 +91,7 @@ def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
         found[inside & ~near] = _by_kernel(estimate.unbounded, Points(x[inside & ~near]), order)
         for axis in range(targets.d):
             found[near, axis] = _by_interpolation(estimate, x[near], axis, order)
+    # One division at a time avoids h**order, which could overflow.
     with np.errstate(over="ignore"):
         for _ in range(order):
             found = found / bandwidths

@@ -27,6 +27,8 @@ from .probability import box_shares
 
 
 class KernelDistribution(Distribution):
+    """The distribution of an `Estimate`. The other modules of this package do the work."""
+
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, self.d = estimate, estimate.sample.d
         self.own_nodes = estimate.sample.nodes
@@ -79,14 +81,18 @@ class KernelDistribution(Distribution):
         return self.estimate.span()
 
     def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        # A judgement: beyond 6 bandwidths, a Gaussian has only 2e-9 of its mass.
         return nodes_for_peaks(self.estimate, transforms, 6.0)
 
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         """Warn of nodes so far apart that a curve or contour visibly misses one kernel's peak.
 
-        Callers who have `chosen` the nodes know the bandwidth, but it does not show them a thin H.
+        A caller who has `chosen` the nodes knows the bandwidths, and is warned only if a strong
+        correlation makes the kernel much thinner than those suggest.
         """
         smoothing = self.estimate.smoothing
+        # A judgement: nodes may be 2 standard deviations of the kernel apart for a curve, and 4 for
+        # contours.
         most = (2 if nodes.d == 1 else 4) * self.estimate.kernel._std
         ratio = max(map(truediv, nodes.steps, smoothing.bandwidths.tolist()))
         if ratio > most and not chosen:
@@ -125,9 +131,11 @@ class KernelDistribution(Distribution):
 
 
 def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> AtOnePoint | None:
-    """Add the images of a sum without bounds, which is a density or if `integrated` a cdf.
+    """Return the function x ↦ plain(x) + Σ plain(sign·x + shift), over the images of the bounds.
 
-    The cdf is then right up to a constant.
+    `plain` is a sum without bounds. If it `is_cdf`, mirrored images are subtracted, and the result
+    is right up to a constant. The function gives NaN outside the bounds. None is returned where the
+    code for arrays is needed.
     """
     boundary = estimate.boundary
     if not (plain and boundary):
@@ -152,7 +160,7 @@ def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> 
 
 
 def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
-    """Return the density as a function that leaves any value near underflow to the array code."""
+    """Return f as a function of floats, or None. It gives NaN for a value near underflow."""
     if abs(estimate.log_volume) >= math.log(LARGEST_AT_ONE_POINT) or estimate.sums_in_logs:
         return None
     summed = _with_images(estimate, at_one_point(estimate.unbounded.kernel_sum), is_cdf=False)
@@ -168,12 +176,16 @@ def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
 
 
 def _cdf_at_one_point(cumulative: KernelCumulative, sign: float) -> AtOnePoint | None:
-    """Return y ↦ F(sign·y)."""
+    """Return y ↦ F(sign·y) as a function of floats, or None.
+
+    With the mirrored distribution and a sign of −1, that is the survival function.
+    """
     estimate = cumulative.estimate
     summed = _with_images(estimate, at_one_point(cumulative.integrals), is_cdf=True)
     if summed is None:
         return None
-    # Far below all data, a mirrored term has all of its mass.
+    # The sum at the lower bound is the constant to subtract. Without such a bound it is taken far
+    # below the data, where the image in an upper bound still adds to it.
     start = max(cumulative.lower, -(LARGEST_AT_ONE_POINT**2))
     before = summed([start]) if estimate.boundary else 0.0
     # A judgement: within bounds, a smaller share is a difference of far larger numbers, and loses

@@ -1,4 +1,8 @@
-"""Random draws from an estimate."""
+"""Random draws from an estimate.
+
+A draw is Xᵢ + λᵢ·H^½·z, for a row i chosen by weight and a z from the kernel. At a bound it is
+mirrored, wrapped or rejected, as the boundary method requires.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,11 @@ from ..._kernel.radial import radius_of
 from ..._runtime.types import Array
 from .cumulative import KernelCumulative
 
-MOST_VALUES = 1 << 30
+MOST_VALUES = 1 << 30  # a judgement: the most numbers that a caller may draw at once, 8 GiB
 
 
 def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` draws from a 1-D kernel, by rejection unless NumPy has its distribution."""
     if profile.is_gaussian:
         return rng.standard_normal(count)
     if profile is LAPLACE:
@@ -33,24 +38,29 @@ def _kernel_draws(profile: Profile, count: int, rng: np.random.Generator) -> Arr
 
 
 def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
-    """Return the z of a radial kernel in given directions, at given quantiles of its length."""
+    """Return the z of a radial kernel along (k, d) directions, at the quantiles `shares` of |z|."""
     radii = radius_of(profile, directions.shape[1]).ppf(shares)
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
 
 
 def _rows_at(estimate: Estimate, shares: Array) -> Array:
+    """Return the rows at which the cumulative weight passes given shares of the total."""
     running = np.cumsum(estimate.sources.masses())
     return np.searchsorted(running[:-1], shares * running[-1], side="right")
 
 
 def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` random rows, with probabilities in proportion to their weights."""
     if estimate.sources.weights is None:
         return rng.integers(estimate.sources.n, size=count)
     return _rows_at(estimate, rng.random(count))
 
 
 def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
-    """Move rows by z of their bandwidths, and say which are within the bounds after any images."""
+    """Return the (k, d) points Xᵢ + λᵢ·H^½·z, and a mask of those that are within the bounds.
+
+    A point beyond a bound is first wrapped, or mirrored once, if the boundary method has images.
+    """
     boundary, inside = estimate.boundary, np.ones(chosen.n, dtype=bool)
     points = chosen.points + estimate.smoothing.unwhiten(z) * chosen.each_factor()[:, None]
     for axis in boundary.axes:
@@ -64,7 +74,7 @@ def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Arr
 
 
 def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array:
-    """Draw without bounds, and return what the boundary method keeps of the draws."""
+    """Draw once from the term of each of `rows`, and return the draws that are accepted."""
     boundary, d, profile = estimate.boundary, estimate.sample.d, estimate.profile
     chosen, count = estimate.sources.take(rows), len(rows)
     if estimate.kernel._radial:
@@ -73,7 +83,9 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
         z = _kernel_draws(profile, count * d, rng).reshape(count, d)
     points, accepted = displaced(estimate, chosen, z)
     for axis in boundary.axes_with("renormalization"):
-        # The density is divided by the visible mass, which is least at a bound or between two.
+        # Renormalization divides the density by the mass a(x) of a kernel at x that is within the
+        # bounds. So a draw is accepted with the probability min a/a(x), where the minimum is sought
+        # on 257 points from bound to bound.
         ends = [end for end in boundary.box[axis] if math.isfinite(end)]
         h = estimate.smoothing.bandwidths[axis]
         visible = partial(boundary.visible_integral, axis, profile=profile)
@@ -83,7 +95,11 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
 
 
 def drawable(estimate: Estimate) -> Estimate:
-    """Return the estimate, or if it can be negative a like one that cannot, and covers it."""
+    """Return the estimate or, if it can be negative, a similar one that can be sampled.
+
+    The substitute has reflection for the linear method, and a Gaussian for a kernel with negative
+    lobes. That is 1.5 times as wide, which is a judgement, so as to cover the kernel.
+    """
     if estimate.boundary.can_go_negative:
         estimate = replace(estimate, boundary=estimate.boundary.replacing(linear="reflection"))
     if not estimate.profile.nonnegative:
@@ -93,11 +109,16 @@ def drawable(estimate: Estimate) -> Estimate:
 
 
 def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
-    """Return draws of shape (size, d)."""
+    """Return draws of shape (size, d), by repeating `_attempt` until enough are accepted.
+
+    In 1-D the distribution function is inverted instead if the estimate can be negative, or if
+    nearly all attempts are rejected.
+    """
     d = estimate.sample.d
     parts = [np.empty((0, d))]
     found = tried = 0
     while found < size:
+        # A judgement: these are the lowest rates of acceptance that are worth going on with.
         hopeless = tried > 1e5 and found < tried * (0.01 if d == 1 else 1e-4)
         if hopeless or not estimate.summand.nonnegative:
             if d == 1:
@@ -108,6 +129,7 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
             if not estimate.profile.nonnegative:
                 cause, other = f"the {estimate.kernel.name} kernel", "another kernel"
             raise ValueError(f"{cause} can be negative and cannot be sampled in d ≥ 2; use {other}")
+        # Try for what is missing at the rate seen so far, with a margin of 10%.
         count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
         count = min(count, max(size, (1 << 20) // d))
         parts.append(_attempt(estimate, _rows(estimate, count, rng), rng))
@@ -116,7 +138,10 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
 
 
 def stratified_draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
-    """Return draws in the order of the rows, which is faster and gives each row its share."""
+    """Return draws of shape (size, d), one from each of `size` equal slices of the weight.
+
+    That is faster than `draws`, and gives each row its share. Ordinary draws replace rejected ones.
+    """
     rows = _rows_at(estimate, (np.arange(size) + rng.random(size)) / size)
     found = _attempt(estimate, rows, rng)
     return np.concatenate([found, draws(estimate, size - len(found), rng)])

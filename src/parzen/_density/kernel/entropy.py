@@ -13,32 +13,37 @@ from ..._transform.definitions import Transforms
 from .draws import displaced
 from .quasi_monte_carlo import EvenDraws
 
-_LOG_TOL = 5e-8  # leaves each log within 1e-4
+_LOG_TOL = 5e-8  # a judgement: it leaves each log within 1e-4
 
 
 def _from_means(means: Array) -> Array:
-    """Return the entropy of f over its mass, from that mass and the integral of f·log f."""
+    """Return log m − ∫f·log f/m, the entropy of f/m, from m = ∫f and ∫f·log f on the last axis."""
     mass = np.maximum(means[..., 0], 1e-300)
     return np.log(mass) - means[..., 1] / mass
 
 
 def entropy(estimate: Estimate, transforms: Transforms) -> float:
+    """Return −E log f(X) in nats, for the density per unit of the data, scaled to a mass of 1.
+
+    The draws come from an estimate g whose bounds are treated by images. If f uses another boundary
+    method, each draw has the importance weight f/g.
+    """
     if not estimate.profile.nonnegative:
         raise ValueError(
             f"entropy needs a density, and the {estimate.kernel.name} kernel has negative lobes; "
             "use another"
         )
-    # Draws follow the images, and a method without them is weighted by its ratio to that estimate.
     d, boundary = estimate.sample.d, estimate.boundary
     drawn = estimate if boundary.uses_images else replace(estimate, boundary=boundary.by_images)
     draws = EvenDraws(drawn)
 
     def weighted_logs(u: Array) -> Array:
+        """Return the weight of each draw and weight·log f, which are 0 outside the bounds."""
         points, inside = displaced(drawn, *draws(u))
         found, targets = np.zeros((len(u), 2)), Points(points[inside])
         if targets.size:
             logs = estimate.log_density(targets, _LOG_TOL)
-            positive = np.isfinite(logs)  # where the linear method is not, it counts as 0
+            positive = np.isfinite(logs)  # a negative value of the linear method counts as 0
             logs = np.where(positive, logs, 0.0)
             ratios = np.ones(len(logs))
             if drawn is not estimate:

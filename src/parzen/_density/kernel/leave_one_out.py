@@ -1,4 +1,8 @@
-"""The estimate at each observation, from all the others."""
+"""The estimate at each observation from all the others, Σⱼ wⱼ·termⱼ(Xᵢ)/(rest·volume) for j ≠ i.
+
+`rest` is the total weight that is left. Of a row that stands for several observations, as with
+frequency weights, only one is left out, and the others are its repeats.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,7 @@ def _check(estimate: Estimate) -> None:
 
 
 def _weight_of_others(sample: Sample) -> Any:
+    """Return the weight that is left without each observation, as one number or one per row."""
     if sample.weight_type == "frequency":
         return sample.total - 1
     leaving = sample.weights_of_one
@@ -40,7 +45,7 @@ def _weight_of_others(sample: Sample) -> Any:
 
 
 def _repeats(estimate: Estimate) -> Array | None:
-    """Return the term of the repeats that stay behind at each row, if there are any."""
+    """Return what each row's repeats add to the sum at that row, or None if no row has any."""
     sample = estimate.sample
     if sample.n == sample.sources.n:
         return None
@@ -49,9 +54,14 @@ def _repeats(estimate: Estimate) -> Array | None:
 
 
 def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float) -> Array:
-    """Take each row's own term from the whole sum, and sum afresh where too little is left."""
+    """Return the sum over the other observations at each row, with shape (n,).
+
+    Where it pays, each row's own term is skipped. Otherwise that term is subtracted from the whole
+    sum, and rows at which less than `least` remains are summed again without it.
+    """
     kernel_sum, repeats = estimate.kernel_sum, _repeats(estimate)
     if costs.skipping_pays(kernel_sum, tol):
+        # A log, or a division by little weight, would magnify the error that `tol` allows.
         tolerates = not log and np.min(rest) > estimate.sample.total / 2
         sums = sums_of_others(kernel_sum, tol if tolerates else 0.0)
         return sums if repeats is None else sums + repeats
@@ -72,6 +82,7 @@ def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float)
 
 
 def _tail_logs(estimate: Estimate, rows: Array, rest: Any) -> Array:
+    """Return the log of the result at some rows, by sums in logs that cannot underflow."""
     logs, repeats = log_sums_of_others_at(estimate.kernel_sum, rows), _repeats(estimate)
     if repeats is not None:
         logs = np.logaddexp(logs, np.log(repeats[rows]))
@@ -79,12 +90,16 @@ def _tail_logs(estimate: Estimate, rows: Array, rest: Any) -> Array:
 
 
 def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: float) -> Array:
-    """Return a value for each of the caller's rows. Bandwidth and factors are held as they are."""
+    """Return the density, or its log, at each of the caller's rows. Unused rows get NaN.
+
+    The bandwidth and the local factors are those of the whole sample.
+    """
     _check(estimate)
     sample, in_logs = estimate.sample, estimate.sums_in_logs
     targets = Points(sample.sources.whole()[0])
     rest = _weight_of_others(sample)
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
+    # An underflow matters only if a log, a tiny divisor or a Jacobian can magnify it.
     tails_show = (log or in_logs or tiny or transforms) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         found = np.zeros(targets.size) if in_logs else _sums(estimate, targets, rest, log, tol)

@@ -1,4 +1,7 @@
-"""Places where a mode may be: where to start looking, and which of those found to keep."""
+"""Chooses where a search for modes starts, and removes duplicates among the modes that it finds.
+
+Distances are in standard deviations of the kernel, after whitening.
+"""
 
 from __future__ import annotations
 
@@ -17,17 +20,19 @@ from ..._transform.definitions import UNTRANSFORMED, Transforms
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-# With no more cells and pairs than these, a climb from every cell costs little.
+# A judgement: with no more starts than this, and pairs of a start and a source, a climb from every
+# start costs little.
 _FEW_STARTS, _FEW_PAIRS = 1000, 1e7
 
 
 def _whitened(estimate: Estimate, points: Array, centre: Array, unit: float = 1.0) -> Array:
-    """Return coordinates in so many standard deviations of the kernel."""
+    """Return whitened offsets from `centre`, in units of `unit` standard deviations."""
     whitened = estimate.smoothing.times(estimate.kernel._std * unit).whiten(points, centre)
     return np.clip(whitened, -1e140, 1e140, out=whitened)
 
 
 def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
+    """Return a k-d tree of the whitened points, which wraps around any periodic axes."""
     from scipy.spatial import KDTree
 
     places, periods = _whitened(estimate, points, centre), None
@@ -42,7 +47,11 @@ def _tree(estimate: Estimate, points: Array, centre: Array) -> KDTree:
 
 
 def _maxima(tree: KDTree, heights: Array, radius: float, p: float, factors: Array | None) -> Array:
-    """A point with a factor below 1 is beaten only from within that share of the radius."""
+    """Return the indices of the tree's points with no higher one within `radius`, highest first.
+
+    Distances are in the p-norm. A point with a local factor below 1 gives way only to those within
+    that share of the radius. Of equal heights, the first counts as higher.
+    """
     order = np.argsort(-heights, kind="stable")
     ranks = np.argsort(order)
     pairs = tree.query_pairs(radius, p, output_type="ndarray")
@@ -54,14 +63,14 @@ def _maxima(tree: KDTree, heights: Array, radius: float, p: float, factors: Arra
 
 
 def thin_out(estimate: Estimate, points: Array, heights: Array, radius: float, p: float) -> Array:
-    """Return the rows of the points with no higher one nearby, highest first."""
+    """Return the indices of (k, d) points with no higher one nearby, as `_maxima` does."""
     return _maxima(_tree(estimate, points, np.median(points, axis=0)), heights, radius, p, None)
 
 
 def _tops(estimate: Estimate, cells: Sources) -> Array:
-    """Return where the terms of some sources peak."""
+    """Return the points at which the terms of some sources peak, confined to the bounds."""
     points, mode = cells.points, estimate.profile.mode
-    if mode:  # each term then has a peak in every orthant
+    if mode:  # the profile peaks at ±mode, so each term has a peak in every orthant
         corners = Nodes([*np.outer(estimate.smoothing.bandwidths, [-mode, mode])]).rows[:, None]
         factors = 1.0 if cells.factors is None else cells.factors[:, None]
         points = (points + corners * factors).reshape(-1, cells.d)
@@ -69,7 +78,11 @@ def _tops(estimate: Estimate, cells: Sources) -> Array:
 
 
 class Starts:
-    """Where to start climbing: at the centroids of the data's cells, or if many at the highest."""
+    """The points from which to climb, `starts`, with shape (k, d).
+
+    They are the centroids of the data in small cells. If those are many, only the ones that are
+    higher than their neighbours are used, and `has_higher` can then end climbs early.
+    """
 
     def __init__(self, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
         sources = estimate.sources

@@ -1,4 +1,8 @@
-"""The local maxima of an estimate."""
+"""The local maxima of an estimate.
+
+In 1-D they are bracketed on nodes, and in more dimensions they are found by gradient ascent. A flat
+kernel has no slopes, and is left to `plateaus`.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +23,19 @@ from .plateaus import is_flat, plateaus
 
 
 def _heights(estimate: Estimate, transforms: Transforms, rows: Array) -> Array:
-    """Return a fixed multiple of the density per unit of the data, which is finite at a pole."""
+    """Return a fixed multiple of the density per unit of the data, at (m, d) transformed rows.
+
+    The Jacobian is taken relative to that at the centre of the data, which keeps it finite.
+    """
     points, centre = Points(rows), Points(np.mean(estimate.sample.extent, axis=0)[None])
     return transforms.times_relative_jacobian(estimate.means(points, 0.0), points, centre)
 
 
 def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) -> Array:
-    """Return nodes within `reach` bandwidths of the peak of each 1-D term, times its Jacobian."""
+    """Return ascending nodes that cover `reach` bandwidths around the peak of each 1-D term.
+
+    The Jacobian of a transform shifts those peaks away from the data, so the reach grows by that.
+    """
     for transform in transforms.axes.values():
         h = estimate.smoothing.bandwidths[0] * estimate.sources.max_factor
         shift = transform.peak_shift(np.abs(estimate.sample.extent).max(), h)
@@ -34,15 +44,24 @@ def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) ->
 
 
 def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
-    """Ascend the log density from each start, with the steps of Barzilai and Borwein (1988)."""
-    survey = Starts(estimate, transforms)
-    points = survey.starts
+    """Ascend the log density from each of the `Starts`. Return the (k, d) ends and their logs.
+
+    A step is rate·g, where g is the gradient by central differences. Lengths are in standard
+    deviations of the kernel, and no step is longer than ½. After a step s that gains height, the
+    rate becomes s·s/(s·(g_before − g_after)) (Barzilai and Borwein 1988). A step that does not is
+    undone, and the rate is quartered. Several climbs may end at the same mode.
+
+    The difference of 1e-4, the shortest step of 1e-7 and the other limits are judgements.
+    """
+    search = Starts(estimate, transforms)
+    points = search.starts
     count, d = points.shape
-    axes = estimate.smoothing.unwhiten(np.eye(d)) * estimate.kernel._std
-    probes = 1e-4 * np.concatenate([np.zeros((1, d)), axes, -axes])
+    basis = estimate.smoothing.unwhiten(np.eye(d)) * estimate.kernel._std
+    stencil = 1e-4 * np.concatenate([np.zeros((1, d)), basis, -basis])
 
     def logs_and_slopes(x: Array) -> tuple[Array, Array]:
-        places = Points(estimate.boundary.confined(x[:, None] + probes).reshape(-1, d))
+        """Return the log density at k points, and its (k, d) gradient along the basis."""
+        places = Points(estimate.boundary.confined(x[:, None] + stencil).reshape(-1, d))
         found = transforms.plus_log_jacobian(estimate.log_density(places), places)
         found = np.fmax(found, -1e6).reshape(len(x), -1)
         around = found[:, 1:] - found[:, :1]
@@ -58,20 +77,21 @@ def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
         active, lengths = active[lengths > 1e-7], lengths[lengths > 1e-7]
         rates[active] /= np.maximum(2 * lengths, 1.0)
         steps = rates[active, None] * slopes[active]
-        trial = estimate.boundary.confined(points[active] + steps @ axes)
-        # Another climb leads on from higher ground, so this one need not cross the whole sample.
-        going = ~survey.has_higher(trial, logs[active])
+        trial = estimate.boundary.confined(points[active] + steps @ basis)
+        # A climb that comes beside a higher centroid is dropped, as another leads on from there.
+        going = ~search.has_higher(trial, logs[active])
         survivors[active] = going
         active, steps, trial = active[going], steps[going], trial[going]
         if not len(active):
             break
-        heights, new = logs_and_slopes(trial)
-        better = heights > logs[active]
-        moved, steps, new = active[better], steps[better], new[better]
+        new_logs, new_slopes = logs_and_slopes(trial)
+        better = new_logs > logs[active]
+        moved, steps, new_slopes = active[better], steps[better], new_slopes[better]
         rates[active[~better]] /= 4
-        points[moved], logs[moved] = trial[better], heights[better]
-        bending = ((slopes[moved] - new) * steps).sum(axis=1) / np.square(steps).sum(axis=1)
-        slopes[moved], rates[moved] = new, 1 / np.maximum(bending, 1e-4)
+        points[moved], logs[moved] = trial[better], new_logs[better]
+        change = ((slopes[moved] - new_slopes) * steps).sum(axis=1)
+        curvature = change / np.square(steps).sum(axis=1)
+        slopes[moved], rates[moved] = new_slopes, 1 / np.maximum(curvature, 1e-4)
     return points[survivors], logs[survivors]
 
 
@@ -87,10 +107,13 @@ def modes(estimate: Estimate, transforms: Transforms) -> Array:
             )
         points = plateaus(estimate)
     elif estimate.sample.d == 1:
+        # A judgement: a sum peaks only where a term is concave, which for a Gaussian is within 1
+        # bandwidth of its centre, and 1.5 leaves a margin.
         nodes = nodes_for_peaks(estimate, transforms, 1.5)
         points = univariate_modes(nodes, heights_at, estimate.boundary, estimate.profile.compact)
     else:
         points, logs = _climb(estimate.for_search, transforms)
+        # A judgement: climbs that end within 0.1 standard deviations have found the same mode.
         return points[thin_out(estimate, points, logs, 0.1, 2)]
     # The order is that of the points as the caller gets them, which rounding moves near an end.
     returned = transforms.forward(transforms.inverse(points))

@@ -1,9 +1,9 @@
 """The modes of an estimate with a flat kernel, which has no slopes to climb.
 
-Noise makes local maxima of very many plateaus, so only those count that have nothing higher within
-the kernel's reach.
-
-An estimate with a flat kernel, as weighted boxes whose overlaps are its plateaus.
+Each term is a box with a weight, and the estimate is constant on each intersection of boxes: a
+plateau. The depth of a point is the total weight of the boxes that contain it. Noise makes local
+maxima of very many plateaus, so only those count that have nothing higher within the kernel's
+reach.
 """
 
 from __future__ import annotations
@@ -22,15 +22,21 @@ from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
 from .mode_starts import Starts, thin_out
 
-# Images multiply with each bounded axis. A table that is past both of these gets no more.
+# A judgement: images multiply with each bounded axis, but a table of this size is always allowed.
 _MOST_VALUES = 1 << 22
-_FARTHEST_TILE = 1e140  # it takes in all beyond, where a tile's number could overflow
-_TIED = 1 + 1e-10  # above the rounding in a sum of a million equal weights
+# A judgement: the tile with this number takes in all beyond it, where numbers could overflow.
+_FARTHEST_TILE = 1e140
+# A judgement: heights within this ratio are equal. It exceeds the rounding in a sum of 10⁶ weights.
+_TIED = 1 + 1e-10
 _FINEST_STEP = 1e-4  # a judgement, in reaches: about this share of a sloping top is missed
 
 
 class Boxes:
-    """Closed boxes. A row holds the lower ends, the upper ends, a weight and a factor λ."""
+    """Closed boxes, as the (n, 2d + 2) table that the compiled search takes.
+
+    A row holds the lower ends, the upper ends, a weight and a local factor λ. The other attributes
+    are views of those columns.
+    """
 
     def __init__(self, table: Array) -> None:
         self.table = table
@@ -45,6 +51,7 @@ def is_flat(profile: Profile) -> bool:
 
 
 def _ends(centres: Array, reaches: Array) -> tuple[Array, Array]:
+    """Return centres ∓ reaches, drawn in so that boxes that only touch cannot overlap."""
     # Derived: the centre and the end are each rounded by up to half an ulp, so 1.5 ulps suffice.
     # The share of the reach is a judgement, for centres near 0 that were computed from larger
     # numbers.
@@ -54,14 +61,15 @@ def _ends(centres: Array, reaches: Array) -> tuple[Array, Array]:
 
 
 def _with_images(boxes: Boxes, boundary: Boundary, axis: int) -> Boxes:
-    """Add the mirrored or wrapped copies that matter on one axis."""
+    """Return the boxes together with their mirrored or wrapped copies along one axis."""
     lower, upper = boundary.box[axis]
     boxes = Boxes(boxes.table.copy())
     lows, highs = boxes.lows[:, axis], boxes.highs[:, axis]
     tables = [boxes.table]
     margin = 0.0
     if axis in boundary.periodic:
-        # Whole turns raise the axis evenly, so one box stands for them all.
+        # Each whole turn of a box around the period adds its weight everywhere on this axis. One
+        # long box stands for those turns, and the box itself shrinks to the remainder.
         period = upper - lower
         turns = (highs - lows) // period
         even = Boxes(boxes.table[turns > 0])
@@ -81,8 +89,8 @@ def _with_images(boxes: Boxes, boundary: Boundary, axis: int) -> Boxes:
     return Boxes(np.concatenate(tables))
 
 
-def boxes_of(estimate: Estimate) -> Boxes:
-    """Return a box for each source. Without bounds, they add up to a multiple of the density."""
+def _boxes_of(estimate: Estimate) -> Boxes:
+    """Return a box for each source. Without bounds, their depth is proportional to the density."""
     sources = estimate.sources
     boxes = Boxes(np.empty((sources.n, 2 * sources.d + 2)))
     boxes.factors[:] = sources.each_factor()
@@ -93,7 +101,7 @@ def boxes_of(estimate: Estimate) -> Boxes:
     return boxes
 
 
-def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
+def _with_all_images(boxes: Boxes, boundary: Boundary) -> Boxes | None:
     """Return the boxes with their images; None if the method has none, or there are too many."""
     if not boundary.uses_images:
         return None
@@ -106,8 +114,12 @@ def bounded(boxes: Boxes, boundary: Boundary) -> Boxes | None:
     return boxes
 
 
-def tiles(estimate: Estimate) -> tuple[Array, Array]:
-    """Return the corners of windows that cover the support, each as wide as the kernel reaches."""
+def _tiles(estimate: Estimate) -> tuple[Array, Array]:
+    """Return the (k, d) lower and upper corners of tiles that cover the estimate's support.
+
+    A tile is a cell of a lattice whose side is the kernel's reach, and holds a source or is next to
+    one that does. Each octave of local factors has its own lattice.
+    """
     d = estimate.sources.d
     lows, highs = [], []
     around = Nodes([np.arange(-1.0, 2.0)] * d).rows
@@ -125,17 +137,22 @@ def tiles(estimate: Estimate) -> tuple[Array, Array]:
 
 
 def _distinct(cells: Array) -> Array:
-    """Return each row once, far faster than `np.unique` along an axis."""
+    """Return each row of whole numbers once, far faster than `np.unique` along an axis."""
     labels = cell_labels(cells)
     members = np.empty(labels.max() + 1, dtype=np.int64)
     members[labels] = np.arange(len(labels))
     return cells[members]
 
 
-def deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Array) -> Boxes:
-    """Return the intersection of the boxes at the deepest point of each window, with their sum."""
+def _deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Array) -> Boxes:
+    """Return the plateau at the deepest point of each of m windows, with its depth as its weight.
+
+    The windows have the (m, d) corners `lows` and `highs`. The search in window j starts from
+    seeds[j], and looks at about efforts[j] boxes at most.
+    """
     from scipy.spatial import KDTree
 
+    # The compiled search is fastest if consecutive windows are near each other.
     order = KDTree(seeds, leafsize=1).indices
     windows, seeds, efforts = np.hstack([lows, highs])[order], seeds[order], efforts[order]
     found = np.empty((len(seeds), boxes.table.shape[1]))
@@ -149,30 +166,37 @@ def deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Arra
 
 
 def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
-    """Return the rows of the points with no higher one in the narrowest reach, highest first."""
+    """Return the indices of points with no higher one within the least reach, highest first."""
     reach = estimate.profile.support * estimate.sources.min_factor
     return thin_out(estimate, points, heights, reach / estimate.kernel._std, np.inf)
 
 
 def _heights(estimate: Estimate, points: Array) -> Array:
+    """Return the density times the volume at points of shape (…, d), as a flat array."""
     return estimate.means(Points(points.reshape(-1, points.shape[-1])), 0.0)
 
 
-def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
-    """Return the middle of each plateau that is the highest in reach of it, highest first."""
+def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
+    """Return the centre of each plateau that is the highest within its own reach, highest first.
+
+    Up to 3-D the candidates are the deepest points of all tiles, so the search is exhaustive. In
+    more dimensions they are the deepest points around the `Starts`, and a candidate that has a
+    higher plateau in reach is replaced by that one, until none has.
+    """
     reach, boundary = estimate.extent_of_kernel(), estimate.boundary
     lower, upper = boundary.lower.copy(), boundary.upper.copy()
     lower[boundary.periodic], upper[boundary.periodic] = -np.inf, np.inf
     tiled = estimate.sources.d <= 3  # a judgement, since each box meets 3ᵈ tiles
 
     def tops_in(lows: Array, highs: Array) -> Boxes:
+        """Return the deepest plateau within the bounds in each window."""
         # A judgement: without tiles, the search of the kth window looks at 10⁶/k boxes.
         efforts = (np.inf if tiled else 1e6) / np.arange(1, len(lows) + 1)
         lows, highs, seeds = np.clip([lows, highs, lows / 2 + highs / 2], lower, upper)
-        return deepest(boxes, lows, highs, seeds, efforts)
+        return _deepest(boxes, lows, highs, seeds, efforts)
 
     if tiled:
-        tops = tops_in(*tiles(estimate))
+        tops = tops_in(*_tiles(estimate))
     else:
         points = Starts(estimate).starts
         points = points[np.argsort(-_heights(estimate, points), kind="stable")]
@@ -188,14 +212,18 @@ def _level_tops(estimate: Estimate, boxes: Boxes) -> Array:
         points, reaches = points[survivors], reach * tops.factors[survivors, None]
         rivals = tops_in(points - reaches, points + reaches)
         beaten = rivals.weights > tops.weights[survivors] * _TIED
-        # Tiles have seen every top already. Starts must go on up.
+        # With tiles, any higher rival is a candidate already.
         if tiled or not beaten.any():
             return points[~beaten]
         tops = rivals
 
 
 def _search_by_trial(estimate: Estimate, points: Array) -> Array:
-    """Move each point to the highest of some around it, and close in whenever none is higher."""
+    """Move each of (k, d) points uphill by random search, in place, and return them.
+
+    A point moves to the highest of 256 seeded trials around it, a number that is a judgement. The
+    trials span the kernel's reach at first, and that span is halved whenever none is higher.
+    """
     offsets = np.random.default_rng(0).uniform(-1, 1, (256, points.shape[1]))
     offsets *= estimate.extent_of_kernel()
     heights, steps = _heights(estimate, points), np.ones(len(points))
@@ -213,7 +241,7 @@ def _search_by_trial(estimate: Estimate, points: Array) -> Array:
 
 
 def _first_near_bounds(estimate: Estimate, points: Array) -> Array:
-    """Return the first few rows whose surroundings feel a bound."""
+    """Return the indices of the first few points around which a bound changes the estimate."""
     distances = np.minimum(points - estimate.boundary.lower, estimate.boundary.upper - points)
     near = distances < 2 * estimate.extent_of_kernel() * estimate.sources.max_factor
     # A judgement: the search from each of them takes thousands of densities.
@@ -223,12 +251,13 @@ def _first_near_bounds(estimate: Estimate, points: Array) -> Array:
 def plateaus(estimate: Estimate) -> Array:
     """Return the modes with shape (k, d), in any order."""
     estimate = estimate.for_search
-    boxes = boxes_of(estimate)
-    images = bounded(boxes, estimate.boundary)
+    boxes = _boxes_of(estimate)
+    images = _with_all_images(boxes, estimate.boundary)
     if images is not None:
-        return _level_tops(estimate, images)
-    # The boxes then hold only out of the bounds' reach.
-    tops = estimate.boundary.confined(_level_tops(estimate.unbounded, boxes))
+        return _highest_plateaus(estimate, images)
+    # Without images, the boxes give the estimate only far from the bounds. Near them, a random
+    # search starts from the plateaus and from the `Starts`.
+    tops = estimate.boundary.confined(_highest_plateaus(estimate.unbounded, boxes))
     others = Starts(estimate).starts
     others = others[_apart(estimate, others, _heights(estimate, others))]
     rows, more = _first_near_bounds(estimate, tops), _first_near_bounds(estimate, others)

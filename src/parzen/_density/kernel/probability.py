@@ -14,7 +14,11 @@ from .cumulative import KernelCumulative
 
 
 def _product_masses(estimate: Estimate, boxes: Array) -> Array:
-    """Return the mass in boxes of shape (m, d, 2), as if H were diagonal."""
+    """Return the mass in boxes of shape (m, d, 2), as if H were diagonal.
+
+    That is Σᵢ shareᵢ·Πⱼ (the mass of row i's kernel on the box's interval along axis j). Boxes that
+    have an interval in common share the work for it.
+    """
     sources, bandwidths = estimate.sources, estimate.smoothing.bandwidths
 
     def of_block(block: Array) -> Array:
@@ -38,6 +42,7 @@ def _product_masses(estimate: Estimate, boxes: Array) -> Array:
 
 
 def _gaussian_masses(estimate: Estimate, boxes: Array) -> Array:
+    """Return the mass of Gaussians with any H in boxes of shape (m, d, 2)."""
     if estimate.smoothing.correlation is None:
         return _product_masses(estimate, boxes)
     if estimate.sample.d == 2:
@@ -46,6 +51,7 @@ def _gaussian_masses(estimate: Estimate, boxes: Array) -> Array:
 
 
 def _masses(estimate: Estimate, boxes: Array) -> Array:
+    """Return the mass in boxes of shape (m, d, 2), which lie within the bounds."""
     if estimate.kernel._radial:
         return np.array([radial_mass(estimate, box) for box in boxes])
     if estimate.smoothing.correlation is None:
@@ -61,9 +67,11 @@ def _masses(estimate: Estimate, boxes: Array) -> Array:
 
 
 def _whole_mass(estimate: Estimate) -> float:
+    """Return the mass within the bounds, which a boundary method can make differ from 1."""
     if not (estimate.kernel._radial and estimate.boundary):
         return estimate.mass
-    # Its images return all that falls within one width of the bounds, and a period returns all.
+    # One mirror at each bound returns the mass that lies within one width of the bounds beyond it.
+    # A period returns all.
     limits = estimate.boundary.limits
     widened = limits + np.diff(limits) * [-1, 1]
     widened[estimate.boundary.periodic] = -np.inf, np.inf
@@ -71,7 +79,10 @@ def _whole_mass(estimate: Estimate) -> float:
 
 
 def box_shares(whole: Estimate | KernelCumulative, lows: Array, highs: Array) -> Array:
-    """Return the share between corners of shape (m, d), and NaN where one has a NaN."""
+    """Return the share of the mass between corners of shape (m, d), or NaN where one has a NaN.
+
+    For a 1-D estimate, `whole` may be its distribution function, which is then used.
+    """
     estimate = whole.estimate if isinstance(whole, KernelCumulative) else whole
     boxes = np.stack(np.broadcast_arrays(lows, highs), axis=2)
     boxes = boxes.clip(estimate.boundary.lower[:, None], estimate.boundary.upper[:, None])

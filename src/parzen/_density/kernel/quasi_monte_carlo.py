@@ -1,6 +1,7 @@
-"""Means under an estimate, from draws that cover it more evenly than random ones.
+"""Seeded quasi-Monte Carlo integration, with a measured error.
 
-Seeded quasi-Monte Carlo integration over the unit cube, with a measured error.
+`integrate` works on the unit cube. `EvenDraws` maps that cube to draws from an estimate, which
+cover it more evenly than random ones.
 """
 
 from __future__ import annotations
@@ -18,28 +19,36 @@ from ..._runtime.types import Array
 from ..._sums.engines.direct import spatial_order
 from .draws import on_rays
 
-_REPLICATES = 12
-_BITS = 30
+_REPLICATES = 12  # a judgement: the randomized copies of the points, whose spread gives the error
+_BITS = 30  # the binary digits of a coordinate, which fit an int32
 
-# Given the integrand of each point, and the points as rows, it returns a row of values for each.
+# Given k indices of integrands and k points as rows, it returns k values or rows of values.
 Integrands = Callable[[Array, Array], Array]
 ArrayMap = Callable[[Array], Array]
-Shape = tuple[int, int, int]
+Shape = tuple[int, int, int]  # the numbers of integrands, of their dimensions and of their values
 
-_FIRST_DRAWS = 1 << 14  # enough that a rare kind of row shows in the measured error
+# A judgement: with so many draws at first, a rare kind of row shows in the measured error.
+_FIRST_DRAWS = 1 << 14
 
 
 def only_value(means: Array) -> Array:
+    """Return the mean of an integrand that has a single value."""
     return means[..., 0]
 
 
 def _add_points(sums: Array, function: Integrands, net: Array, shifts: Array, batch: int) -> None:
-    """Add to each integrand's sums its values on each of its shifted copies of a net."""
+    """Add to sums[i, r] the values of integrand i at the points `net`, shifted by shifts[i, r].
+
+    `net` has shape (points, dimensions) and `shifts` (integrands, replicates, dimensions). Both
+    hold coordinates as integers of `_BITS` bits, and a shift is their exclusive or. A call of
+    `function` gets about `batch` points at most.
+    """
 
     def add(rows: slice) -> None:
         for points in chunks(len(net), batch // _REPLICATES):
             cells = shifts[rows, :, None] ^ net[points]
-            # Folding the cube in half cancels the error that a trend along an axis would leave.
+            # The tent map v ↦ 1 − |2v − 1| cancels the error that a trend along an axis would
+            # leave.
             u = 1 - np.abs((cells + 0.5) * 2.0 ** (1 - _BITS) - 1)
             which = np.arange(rows.start, rows.stop).repeat(cells[0, ..., 0].size)
             values = function(which, u.reshape(len(which), -1))
@@ -51,11 +60,12 @@ def _add_points(sums: Array, function: Integrands, net: Array, shifts: Array, ba
 def integrate(
     function: Integrands, shape: Shape, error: float, first: int, batch: int, combined: ArrayMap
 ) -> float:
-    """Return the sum of some integrals, doubling the points from `first` until within `error`.
+    """Return Σᵢ combined(∫ function(i, u) du) over the unit cube, to within `error`.
 
-    `shape` has the numbers of integrands, of their dimensions and of their values, whose means
-    are `combined` into one. Each integrand has its own random shifts of one Sobol' sequence, so
-    their errors tend to cancel.
+    `combined` turns the integrals of an integrand's values, on the last axis, into one number. The
+    points start at about `first` in all, and double until 5 standard errors among the replicates
+    are within `error`. They are evaluated `batch` at a time. Each integrand has its own random
+    shifts of one Sobol' sequence, so that their errors tend to cancel.
     """
     from scipy.stats.qmc import Sobol
 
@@ -71,25 +81,31 @@ def integrate(
         more = size
         variance = combined(sums / size).var(axis=1, ddof=1).sum() / _REPLICATES
         # Derived: by Student's t with 11 degrees of freedom, one result in 2,500 is off by more.
-        found = 5 * np.sqrt(variance)
+        bound = 5 * np.sqrt(variance)
         # A judgement: after 2²⁸ points the error is reported, and not reduced any further.
-        if found <= error or size * count * _REPLICATES > 1 << 28:
-            if not found <= error:
-                warn(f"the integral did not settle to {error:g}, and may be off by {found:.1g}")
+        if bound <= error or size * count * _REPLICATES > 1 << 28:
+            if not bound <= error:
+                warn(f"the integral did not settle to {error:g}, and may be off by {bound:.1g}")
             return float(combined(sums.mean(axis=1) / size).sum())
 
 
 class EvenDraws:
-    """Turns points of the unit cube into rows of an estimate, and a z of the kernel for each."""
+    """Turns points of the unit cube into draws from the terms of an estimate, without bounds."""
 
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, sources = estimate, estimate.sources
-        # In this order, the first coordinate spreads the rows evenly over the data.
-        leaf = sources.n // (1 << 16) + 1  # a judgement: the draws would not see a finer order
+        # In spatial order, the first coordinate spreads the rows evenly over the data. It is a
+        # judgement that the draws would not see an order finer than 2¹⁶ groups.
+        leaf = sources.n // (1 << 16) + 1
         self.order = spatial_order(sources.whole()[0], estimate.smoothing.bandwidths, leaf)
         self.running = np.cumsum(sources.masses()[self.order])
 
     def __call__(self, u: Array) -> tuple[Sources, Array]:
+        """Return a source and a draw z from the kernel, of shape (k, d), for each of k points u.
+
+        The first coordinate chooses the source by weight, and the others give z by inverse
+        distribution functions. A radial kernel takes one for its radius and d for its direction.
+        """
         from scipy.special import ndtri
 
         profile = self.estimate.profile
@@ -104,7 +120,7 @@ class EvenDraws:
     def mean_of(
         self, function: ArrayMap, error: float, width: int = 1, combined: ArrayMap = only_value
     ) -> float:
-        """Integrate a function of those points, with the other arguments as in `integrate`."""
+        """Return the mean of a function of u that has `width` values, as `integrate` does."""
         d = self.estimate.sample.d
         shape = 1, 1 + d + self.estimate.kernel._radial, width
         batch = max((1 << 20) // d, _FIRST_DRAWS)  # a judgement: about 8 MiB of coordinates
