@@ -85,7 +85,7 @@ def test_it_is_a_fit_without_the_row(seed, d, decades):
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("gap", [0.9, 5, 20, 120, 900])
 def test_stragglers_beside_a_heap(kernel, boundary, gap):
-    """The heap is all that they have near, or it is hidden behind another straggler."""
+    """The heap is all that they have near, or it is hidden behind another outlier."""
     x, counts = np.array([0, 0.3, gap, -2 * gap, -2 * gap - 0.7]), np.array([2000, 500, 1, 1, 1])
     options = {"kernel": kernel, "bounds": (-2 * gap - 1, 3 * gap), "boundary": boundary}
     kde = KDE(x.repeat(counts), 1.0, **options)
@@ -102,7 +102,7 @@ def test_rows_line_up_with_the_input():
     np.testing.assert_allclose(found, [truth[0], np.nan, truth[1], np.nan, truth[4]])
 
 
-def test_a_marginal_keeps_its_heights(rng):
+def test_a_marginal_keeps_its_multipliers(rng):
     x = with_stragglers(rng, 2)
     kde = KDE(x, 0.3, bounds=[(0, None), None], boundary="linear").marginal(1)
     heights = naive.row_integrals(x[:, 0], 0.3, "gaussian", (0, None), "linear")

@@ -75,15 +75,17 @@ def one_factor_mass(low, high, loadings):
 @pytest.mark.parametrize("n", [1, 12])
 def test_a_full_matrix(rng, loadings, error, n):
     loadings, d = np.array(loadings), len(loadings)
-    scales, x = rng.uniform(0.5, 2, d), rng.normal(size=(n, d))
+    bandwidths, x = rng.uniform(0.5, 2, d), rng.normal(size=(n, d))
     w, factors = rng.random(n), rng.uniform(0.5, 2, n)
-    matrix = (np.outer(loadings, loadings) + np.diag(1 - loadings**2)) * np.outer(scales, scales)
+    matrix = (np.outer(loadings, loadings) + np.diag(1 - loadings**2)) * np.outer(
+        bandwidths, bandwidths
+    )
     lows, highs = rng.uniform(-3, 0, (4, d)), rng.uniform(0.1, 3, (4, d))
     lows[1], highs[2, 0], lows[3, 1:], highs[3, 2:], highs[0] = -INF, INF, -INF, INF, x[0]
     lows[0] = x[0] - 2
     found = KDE(x, matrix, weights=w, adaptive=factors).probability(lows, highs)
     for value, low, high in zip(found, lows, highs, strict=True):
-        ends = ((end - x) / np.outer(factors, scales) for end in (low, high))
+        ends = ((end - x) / np.outer(factors, bandwidths) for end in (low, high))
         masses = [one_factor_mass(a, b, loadings) for a, b in zip(*ends, strict=True)]
         assert value == pytest.approx(np.average(masses, weights=w), abs=error)
 
