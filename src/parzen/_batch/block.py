@@ -49,7 +49,8 @@ class Block:
     `valid` marks the rows that need no closer look. The statistics of the others are garbage.
     """
 
-    def __init__(self, samples: Ragged, rows: Array, weight_type: str) -> None:
+    def __init__(self, samples: Ragged, weight_type: str, boundary: Boundary, rows: Array) -> None:
+        self.weight_type, self.boundary = weight_type, boundary
         starts = samples.offsets[rows]
         self.lengths = samples.offsets[rows + 1] - starts
         width = int(self.lengths.max())
@@ -60,18 +61,19 @@ class Block:
             index = starts[:, None] + np.arange(width) * self.present
         self.values = samples.values[index].reshape(-1, width)
         self.low, self.high = self.values.min(axis=1), self.values.max(axis=1)
-        self.valid = self.high - self.low < 1e100
+        inside = (self.low >= boundary.lower) & (self.high <= boundary.upper)
+        self.valid = inside & (self.high - self.low < 1e100)
         self.n = self.total = self.size = self.lengths.astype(float)
         self.weights: Array | None = None
-        self.weight_type = weight_type
         self.penalty: Array | float = 1.0
         if samples.weights is not None:
             weights = samples.weights[index].reshape(-1, width)
-            self._weigh(weights if self.present is None else weights * self.present, weight_type)
+            self._weigh(weights if self.present is None else weights * self.present)
+        self.masses = self.present if self.weights is None else self.weights
 
-    def _weigh(self, weights: Array, weight_type: str) -> None:
+    def _weigh(self, weights: Array) -> None:
         self.valid &= (weights.min(axis=1) >= 0) & (weights.max(axis=1) < math.inf)
-        if weight_type == "frequency":
+        if self.weight_type == "frequency":
             self.weights = weights
             self.n = self.total = self.size = weights.sum(axis=1)
             self.valid &= (weights == np.rint(weights)).all(axis=1) & (self.total < 2.0**53)
@@ -79,19 +81,19 @@ class Block:
         self.weights = weights / weights.max(axis=1, keepdims=True)
         self.total = self.weights.sum(axis=1)
         self.size = effective_size(self.total, np.square(self.weights).sum(axis=1))
-        if weight_type == "sampling":
+        if self.weight_type == "sampling":
             self.penalty = weight_penalty(self.n, self.size)
 
     def _deviation(self) -> Array:
-        weights = self.present if self.weights is None else self.weights
-        centred = self.values - self.values[:, :1]
+        centred, weights = self.values - self.values[:, :1], self.masses
         sums = centred.sum(axis=1) if weights is None else np.einsum("ij,ij->i", centred, weights)
         centred -= (sums / self.total)[:, None]
         squares = np.einsum("ij,ij->i", centred, centred if weights is None else centred * weights)
         return np.sqrt(squares / self.total) * bessel_factor(self.size)
 
     def _interquartile_range(self) -> Array:
-        centred, starts = self.values - self.values[:, :1], np.outer(self.size - 1, [0.25, 0.75])
+        centred = self.values - self.values[:, :1]
+        starts = np.outer(self.size - 1, [0.25, 0.75])
         if self.weights is None:
             if self.present is not None:
                 centred[~self.present] = np.inf
@@ -108,7 +110,7 @@ class Block:
         return np.where(upper - lower > 1e-14 * np.abs(upper), upper - lower, 0.0)
 
     def _summary(self, rows: Array) -> Summary:
-        values, weights = self.values[rows], self.present if self.weights is None else self.weights
+        values, weights = self.values[rows], self.masses
         offsets = np.arange(len(values) + 1, dtype=np.int64) * values.shape[1]
         if weights is None:
             values.sort(axis=1)
@@ -120,35 +122,29 @@ class Block:
         return Summary.of_sorted(values.ravel(), masses, own, offsets)
 
     def _unwrapped(self, period: float) -> Block:
-        """Return this block with each row's period cut opposite its circular mean."""
-        moved, weights = copy.copy(self), self.present if self.weights is None else self.weights
-        moved.values = centred_on_circular_mean(self.values, weights, period)[0]
+        moved = copy.copy(self)
+        moved.values = centred_on_circular_mean(self.values, self.masses, period)[0]
         moved.low, moved.high = moved.values.min(axis=1), moved.values.max(axis=1)
         return moved
 
-    def bandwidths(self, selector: str, boundary: Boundary) -> Array:
-        """Return each row's Gaussian h by one of `SELECTORS`; NaN if it needs a closer look."""
-        support = Support.of(boundary)
-        usable = self.valid & (self.low >= support.lower) & (self.high <= support.upper)
+    def bandwidths(self, selector: str) -> Array:
+        support = Support.of(self.boundary)
         block = self._unwrapped(support.upper - support.lower) if support.periodic else self
-        return block._bandwidths(selector, support, usable)
-
-    def _bandwidths(self, selector: str, support: Support, usable: Array) -> Array:
-        usable = usable & (self.size > 1.001) & ~is_constant(self.low, self.high)
+        usable = self.valid & (self.size > 1.001) & ~is_constant(block.low, block.high)
         if selector == "auto":
-            usable &= self.high - self.low > 1e-90
+            usable &= block.high - block.low > 1e-90
         else:
-            scale = deviation = self._deviation()
+            scale = deviation = block._deviation()
             usable &= deviation > 1e-100
             if selector in BATCH_PLUG_INS or is_robust(selector):
-                scale = robust_scale(deviation, self._interquartile_range())
+                scale = robust_scale(deviation, block._interquartile_range())
             if selector in RULES:
                 h = rule_factor(selector, self.n) * scale * self.penalty
                 return np.where(usable, h, np.nan)
         h = np.full(len(usable), np.nan)
         if not usable.any():
             return h
-        summary, n = self._summary(usable), self.n[usable]
+        summary, n = block._summary(usable), self.n[usable]
         if selector == "auto":
             sizes = n if self.weight_type == "analytic" else None
             h[usable] = default_bandwidths(summary, support, sizes).h
@@ -163,9 +159,9 @@ class Block:
         weights = None if self.weights is None else self.weights[rows].ravel()[chosen]
         return self.values[rows].ravel()[chosen], weights, offsets_of(self.lengths[rows])
 
-    def densities(self, nodes: Array, h: Array, kernel: Kernel, boundary: Boundary) -> Array:
+    def densities(self, nodes: Array, h: Array, kernel: Kernel) -> Array:
         """Return each row's estimate on its nodes. Rows must be sound, and h positive."""
-        summand = Summand(((kernel._profile,),), Smoothing(h.max(keepdims=True)), boundary)
+        summand = Summand(((kernel._profile,),), Smoothing(h.max(keepdims=True)), self.boundary)
         allowed = Budget(DEFAULT_TOL).before(boundary_gain(summand)).split(ROWS)
         sums = row_sums(Rows(*self.flat()), nodes, h, summand, allowed)
         sums /= (self.total * h)[:, None]

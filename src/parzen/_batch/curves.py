@@ -49,21 +49,19 @@ def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
 def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
     setting, scale = batch._setting, choice(scale, "scale", ("each", "count", "peak"))
     listed = read_order(order, batch.labels, setting.grouping)
-    present = (row for _, row in listed if row is not None)
-    if not (estimated := [row for row in present if not np.isnan(batch.density[row]).any()]):
+    rows = [row for _, row in listed if row is not None and not np.isnan(batch.density[row]).any()]
+    if not rows:
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
-    areas = _areas(setting, scale, estimated)
-    points, columns = numeric_points(batch, estimated)
+    areas = _areas(setting, scale, rows)
+    points, columns = numeric_points(batch, rows)
     stored = {row: (part, k) for part in setting.stored for k, row in enumerate(part.rows.tolist())}
-    groups: dict[int, Group] = {
-        row: _summed(setting, *stored[row])
-        if row in stored
-        else _tabulated(setting, x, batch.density[row])
-        for row, x in zip(estimated, points, strict=True)
-    }
-    if not setting.stores_samples:
+    groups: dict[int, Group] = {}
+    for row, x in zip(rows, points, strict=True):
+        f = batch.density[row]
+        groups[row] = _summed(setting, *stored[row]) if row in stored else _tabulated(setting, x, f)
+    if setting.sizes is None or len(setting.sizes) > MOST_STORED:
         advice = f"plot a batch of at most {MOST_STORED:,} samples, as batch returns it"
-        warn_of_missed_mass(points, batch.density[estimated], advice)
+        warn_of_missed_mass(points, batch.density[rows], advice)
     title = ", ".join(filter(None, setting.grouping.names))
     axis, violins = Axis.of(columns, setting.transforms, 0, 1), plot.kind == "violin"
     scene = group_scene(listed, groups, areas, setting.ends[None], title, axis, violins)

@@ -79,10 +79,8 @@ class Job:
 
     def setting(self, grouping: Grouping) -> Setting:
         stored = sorted(self.stored, key=lambda part: part.rows[0])  # threads end in any order
-        return Setting(
-            grouping, self.samples.columns, self.sizes, self.kernel, self.transforms, self.boundary,
-            self.scaled_limits, stored,
-        )  # fmt: skip
+        shared = self.kernel, self.transforms, self.boundary, self.scaled_limits
+        return Setting(grouping, self.samples.columns, self.sizes, *shared, stored)
 
     def _missed(self, nodes: Array, density: Array, h: Array) -> Array:
         """Say which of some samples must be kept for a plot."""
@@ -93,11 +91,9 @@ class Job:
     def _store(self, row: int, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
         """Store a sample for a plot, with its transforms if they are its own."""
         sources = downsample(estimate).sources
-        stored = StoredSamples(
-            np.array([row]), sources.whole()[0][:, 0].copy(), sources.masses().copy(),
-            offsets_of([sources.n]), estimate.smoothing.bandwidths, estimate.boundary.limits,
-            transforms,
-        )  # fmt: skip
+        flat = sources.whole()[0][:, 0].copy(), sources.masses().copy(), offsets_of([sources.n])
+        h, limits = estimate.smoothing.bandwidths, estimate.boundary.limits
+        stored = StoredSamples(np.array([row]), *flat, h, limits, transforms)
         self.stored.append(stored.merged(self.kernel))
 
     def _grid(self, row: int, estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
@@ -142,59 +138,53 @@ class Job:
             self.failures[row] = message
 
     def together(self, samples: Ragged, with_grid: bool, rows: Array) -> Array:
-        """Estimate the plain ones among some samples on their scale, and return the other rows."""
-        (lower, upper), weight_type = self.boundary.limits[0], self.options["weight_type"]
+        lower, upper = limits = self.boundary.limits[0]
+        block_of = partial(Block, samples, self.options["weight_type"], self.boundary)
         with np.errstate(all="ignore"):
-            block, h = Block(samples, rows, weight_type), self.bandwidth[rows]
+            block, h = block_of(rows), self.bandwidth[rows]
             if self.selector in SELECTORS:
-                h = block.bandwidths(self.selector, self.boundary)
+                h = block.bandwidths(self.selector)
                 h *= kernel_ratio(self.kernel) * self.options["adjust"]
+            plain = block.valid & (h > 1e-100) & (h < 1e100)
             reach = self.kernel._profile.extent(VISIBLE) * h
-            first, last = np.clip([block.low - reach, block.high + reach], lower, upper)
-            plain = block.valid & (block.low >= lower) & (block.high <= upper)
+            spans = np.column_stack([block.low - reach, block.high + reach]).clip(lower, upper)
             if self.boundary.periodic:
-                first[:], last[:] = lower, upper
+                spans[:] = limits
                 plain &= reach < 4 * (upper - lower)
-            first, last = np.where(np.isinf(self.ends), np.column_stack([first, last]), self.ends).T
-            plain &= (h > 1e-100) & (h < 1e100) & (first < last)
-        done = rows[plain]
-        self.bandwidth[done], self.spans[done] = h[plain], np.column_stack([first, last])[plain]
+            spans = np.where(np.isinf(self.ends), spans, self.ends)
+            plain &= spans[:, 0] < spans[:, 1]
+        done, h, spans = rows[plain], h[plain], spans[plain]
+        self.bandwidth[done], self.spans[done] = h, spans
         if with_grid and len(done):
-            block = block if plain.all() else Block(samples, done, weight_type)
-            nodes = np.linspace(first[plain], last[plain], self.size, axis=1).copy()
-            density = block.densities(nodes, h[plain], self.kernel, self.boundary)
-            if (missed := self._missed(nodes, density, h[plain])).any():
-                stored = StoredSamples(
-                    done[missed], *block.flat(missed), h[plain][missed], self.boundary.limits
-                )
+            block = block if plain.all() else block_of(done)
+            nodes = np.linspace(spans[:, 0], spans[:, 1], self.size, axis=1).copy()
+            density = block.densities(nodes, h, self.kernel)
+            missed = self._missed(nodes, density, h)
+            if missed.any():
+                stored = StoredSamples(done[missed], *block.flat(missed), h[missed], limits[None])
                 self.stored.append(stored.merged(self.kernel))
             density = self.transforms.times_jacobian(density.ravel(), Points(nodes.reshape(-1, 1)))
             self.points[done] = data_axis(nodes, 0, self.given_ends, self.transforms)
             self.density[done] = density.reshape(nodes.shape)
         return rows[~plain]
 
-    def _in_blocks(self, progress: bool, with_grid: bool, raises: bool) -> tuple[Array, bool]:
-        """Estimate what blocks can. Return the other rows, and whether there was any block."""
-        samples = self.samples
-        if isinstance(samples, Streams) or self.own_transforms or self.options["reduce_bias"]:
-            return np.arange(len(samples.labels)), False
-        lengths = samples.lengths
-        if self.selector and self.selector not in SELECTORS:
-            for row in with_progress(range(len(lengths)), progress, "bandwidths"):
-                self.alone(row, with_grid=False, raises=raises)
-        # A value that has no transform becomes infinite, and so its sample is not plain.
-        samples = samples._replace(values=self.transforms.forward(samples.values[:, None])[:, 0])
-        blocked = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
-        blocks = similar_rows(lengths, np.flatnonzero(blocked), self.size)
-        left = in_order(partial(self.together, samples, with_grid), blocks)
-        steps = zip(with_progress(blocks, progress, "batch"), left, strict=True)
-        others = np.concatenate([np.flatnonzero(~blocked), *(rows for _, rows in steps)])
-        return np.sort(others), bool(blocks)
-
     def _each(self, progress: bool, with_grid: bool) -> None:
+        samples, remaining = self.samples, np.arange(len(self.points))
         raises = with_grid and self.errors == "raise"
-        others, any_block = self._in_blocks(progress, with_grid, raises)
-        for row in with_progress(others.tolist(), progress and not any_block, "samples"):
+        if isinstance(samples, Ragged) and not (self.own_transforms or self.options["reduce_bias"]):
+            if self.selector and self.selector not in SELECTORS:
+                for row in with_progress(remaining.tolist(), progress, "bandwidths"):
+                    self.alone(row, with_grid=False, raises=raises)
+            # A value that has no transform becomes infinite, and so its sample is not plain.
+            y = self.transforms.forward(samples.values[:, None])[:, 0]
+            lengths = samples.lengths
+            in_blocks = (lengths > 0) & (lengths <= costs.LONGEST_BATCH_ROW)
+            blocks = similar_rows(lengths, remaining[in_blocks], self.size)
+            left = in_order(partial(self.together, samples._replace(values=y), with_grid), blocks)
+            steps = zip(with_progress(blocks, progress, "batch"), left, strict=True)
+            remaining = np.concatenate([remaining[~in_blocks], *(rows for _, rows in steps)])
+            progress = progress and not blocks
+        for row in with_progress(sorted(remaining.tolist()), progress, "samples"):
             if row not in self.failures and (with_grid or np.isnan(self.spans[row, 0])):
                 self.alone(row, with_grid, raises)
 
@@ -224,8 +214,8 @@ def pooled_transform(samples: Ragged | Streams, kernel: Data, options: Options) 
     if isinstance(samples, Streams) or name in (None, *FIXED):
         return options["transform"]
     # What is wrong with a row is reported with its sample, so here the row is only left out.
-    x, (lower, upper) = samples.values, resolve(kernel, options, samples.columns).boundary.box[0]
-    usable = np.isfinite(x) & (x >= lower) & (x <= upper)
+    lower, upper = resolve(kernel, options, samples.columns).boundary.box[0]
+    usable = np.isfinite(samples.values) & (samples.values >= lower) & (samples.values <= upper)
     if samples.weights is not None:
         usable &= (samples.weights > 0) & (samples.weights < np.inf)
     valid = samples.only(usable)
@@ -239,9 +229,11 @@ def make_common(job: Job, progress: bool) -> None:
     if job.selector:
         job.survey(progress)
         # A sample that is too small to select from can still use the bandwidth of the others.
-        if not len(logs := np.log(job.bandwidth[np.isfinite(job.bandwidth)])):
+        selected = job.bandwidth[np.isfinite(job.bandwidth)]
+        if not len(selected):
             return
-        job.bandwidth[:], job.selector = np.exp(np.median(logs)), None
+        job.bandwidth[:] = np.exp(np.median(np.log(selected)))
+        job.selector = None
     elif len(np.unique(job.bandwidth)) > 1:
         raise ValueError("common=True needs one bandwidth or a selector, not one for each sample")
     if np.isinf(job.ends).any():

@@ -29,9 +29,8 @@ def _key(label: Any) -> Any:
     label = label.item() if isinstance(label, np.void) else label
     if isinstance(label, tuple | list):
         return tuple(map(_key, label))
-    if isinstance(label, np.datetime64) or (
-        hasattr(label, "year") and hasattr(label, "isoformat") and not getattr(label, "tzinfo", 0)
-    ):
+    is_date = hasattr(label, "year") and hasattr(label, "isoformat")
+    if isinstance(label, np.datetime64) or (is_date and not getattr(label, "tzinfo", None)):
         return label_text(np.datetime64(getattr(label, "asm8", label)))
     return label
 
@@ -67,10 +66,12 @@ def read_order(order: Data, labels: Array, grouping: Grouping) -> list[tuple[str
         return [(label_text(labels[row]), row) for row in rows.tolist()]
     if isinstance(order, str) or not np.iterable(order):
         raise TypeError(f"order must be a list of labels, not {order!r}")
-    known, found = {_key(label): row for row, label in enumerate(labels)}, []
-    shown = {label_text(label): row for row, label in enumerate(labels)}
+    by_key = {_key(label): row for row, label in enumerate(labels)}
+    by_text = {label_text(label): row for row, label in enumerate(labels)}
+    found = []
     for label in order:
-        row = known.get(key := _key(label), shown.get(label_text(key)))
+        key = _key(label)
+        row = by_key.get(key, by_text.get(label_text(key)))
         if row is None and not _is_category(key, grouping):
             some = ", ".join(repr(label_text(one)) for one in labels[:5])
             raise ValueError(f"order has {label!r}, which is not among the labels ({some}, …)")

@@ -116,7 +116,7 @@ def batch(
         samples = read_streams(data, groups, weights, like)
     else:
         data, groups, weights = all_gathered(data, groups, weights)
-        samples = read_samples(data, groups, weights, nan_policy)
+        samples = read_samples(data, groups, weights, nan_policy, "own")
     count = len(samples.labels)
     if count * size > 4 * MOST_NODES:
         raise ValueError(
@@ -135,4 +135,5 @@ def batch(
     job.run(flag(progress, "progress"))
     h = as_lengths(job.bandwidth[:, None], job.bandwidth_columns)
     found = Batch(samples.labels, along(job.points, samples.columns), job.density, h)
-    return found._within(job.setting(grouping_of(groups, samples.labels)))
+    found._setting = job.setting(grouping_of(groups, samples.labels))
+    return found

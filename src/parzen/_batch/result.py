@@ -16,8 +16,6 @@ from .._runtime.types import Array, Axes
 from .labels import label_columns, ranks_among
 from .setting import Setting, numeric_points, warn_of_missed_mass
 
-_USUAL_SIZE = 512
-
 
 class _Arrays(NamedTuple):
     labels: Array
@@ -37,24 +35,19 @@ class Batch(_Arrays):
 
     _setting = Setting()
 
-    def _within(self, setting: Setting) -> Batch:
-        self._setting = setting
-        return self
-
     def _replace(self, /, **changes: Any) -> Batch:
         """Return a copy with other arrays. With only other labels, it is drawn as this one is."""
         found = Batch(**(self._asdict() | changes))
-        if set(changes) - {"labels"}:
-            return found
-        return found._within(
-            replace(self._setting, grouping=Grouping()) if changes else self._setting
-        )
+        if set(changes) <= {"labels"}:
+            setting = self._setting
+            found._setting = replace(setting, grouping=Grouping()) if changes else setting
+        return found
 
     def __getstate__(self) -> State:
         return self._setting.state()
 
     def __setstate__(self, state: State) -> None:
-        self._within(Setting.restore(state))
+        self._setting = Setting.restore(state)
 
     def plot(
         self,
@@ -118,31 +111,28 @@ class Batch(_Arrays):
         2     b    0.0     0.00
         3     b    1.0     0.00
         """
-        pandas, (names, categories) = import_extra("pandas", "pandas"), self._setting.grouping
-        # Few nodes or limits are the caller's choice.
-        if self.density.shape[1] >= _USUAL_SIZE and np.isinf(self._setting.ends).all():
+        pandas, grouping = import_extra("pandas", "pandas"), self._setting.grouping
+        # A caller who gave limits, or fewer nodes than the default 512, chose to miss some mass.
+        if self.density.shape[1] >= 512 and np.isinf(self._setting.ends).all():
             advice = "give batch limits, a transform or a larger size"
             warn_of_missed_mass(numeric_points(self, ...)[0], self.density, advice)
-        rows, columns = np.arange(len(self.labels)).repeat(self.density.shape[1]), []
-        for place, labels in enumerate(label_columns(self.labels, len(names))):
+        rows = np.arange(len(self.labels)).repeat(self.density.shape[1])
+        table: dict[str, Any] = {}
+        for k, labels in enumerate(label_columns(self.labels, len(grouping.names))):
             column = pandas.Series(labels).infer_objects()
-            if (known := categories[place]) is not None:
-                firsts = np.unique(ranks_among(labels, known), return_index=True)[1]
-                ranked = column.take(firsts)
-                column = column.astype(pandas.CategoricalDtype(ranked, ordered=True))
-            columns.append(column.take(rows).reset_index(drop=True))
-        columns += [pandas.Series(self.points.flatten()), pandas.Series(self.density.flatten())]
-        several, own = len(names) > 1, self._setting.columns.names
-        given = [name or f"group{f'_{k}' * several}" for k, name in enumerate(names)]
-        titles = _distinct([*given, own[0] if own else "value"], taken={"density"})
-        return pandas.DataFrame(dict(zip([*titles, "density"], columns, strict=True)))
+            if grouping.categories[k] is not None:
+                _, order = np.unique(ranks_among(labels, grouping.categories[k]), return_index=True)
+                column = column.astype(pandas.CategoricalDtype(column.take(order), ordered=True))
+            default = f"group_{k}" if len(grouping.names) > 1 else "group"
+            title = _unused(grouping.names[k] or default, table)
+            table[title] = column.take(rows).reset_index(drop=True)
+        title = _unused((self._setting.columns.names or ["value"])[0], table)
+        table[title], table["density"] = self.points.flatten(), self.density.flatten()
+        return pandas.DataFrame({name: pandas.Series(column) for name, column in table.items()})
 
 
-def _distinct(names: list[str], taken: set[str]) -> list[str]:
-    """Add underscores to names until each is new."""
-    found: list[str] = []
-    for name in names:
-        while name in taken or name in found:
-            name += "_"
-        found.append(name)
-    return found
+def _unused(name: str, table: dict[str, Any]) -> str:
+    """Append underscores to a name until it is neither "density" nor a column of the table."""
+    while name == "density" or name in table:
+        name += "_"
+    return name

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.segments import offsets_of
 from .._input.arrays import clean, float_array, frame_columns, frame_names
-from .._input.groups import MISSING, Groups, read_groups, sorted_labels
+from .._input.groups import MISSING, read_groups, sorted_labels
 from .._input.labels import UNLABELLED, Columns, aligned_with
 from .._input.lazy import IN_ONE_PARTITION, gathered, is_lazy, reduced
 from .._input.refusals import TimesFound
@@ -77,33 +77,31 @@ def _is_listed(data: Data) -> bool:
 
 
 def _shared_unit(parts: Iterable[Data]) -> Columns:
-    """Return the first unit that any of some samples has, as that of one column."""
     units = (unit for part in parts for unit in columns_of(part).units or () if unit is not None)
-    return UNLABELLED if (first := next(units, None)) is None else Columns(None, (first,))
+    first = next(units, None)
+    return UNLABELLED if first is None else Columns(units=(first,))
 
 
 def _shared_time_encoding(data: Data) -> Columns:
     """Return the time encoding of the first sample that has any times, as that of one column."""
-    names = frame_names(data)
-    parts = frame_columns(data, names) if names else data if _is_listed(data) else [data]
-    time_encodings = (
-        time_encoding_of(entries_of(part, "data"), "data", shared=False) for part in parts
-    )
-    return UNLABELLED.with_time_encodings([next(filter(None, time_encodings), None)])
+    parts = data if _is_listed(data) else [data]
+    if names := frame_names(data):
+        parts = frame_columns(data, names)
+    encodings = (time_encoding_of(entries_of(part, "data"), "data", shared=False) for part in parts)
+    return UNLABELLED.with_time_encodings([next(filter(None, encodings), None)])
 
 
 def _flatten(data: Data, name: str, unit: Columns | None = None) -> tuple[Array, Array, Columns]:
     listed = _is_listed(data)
     unit = unit or _shared_unit(data if listed else [data])
     if listed:
-        parts = [
-            float_array(part, f"sample {row} of {name}", unit) for row, part in enumerate(data)
-        ]
+        parts = [float_array(part, f"sample {k} of {name}", unit) for k, part in enumerate(data)]
         if all(part.ndim == 1 for part in parts):
-            lengths = [len(part) for part in parts]
-            return np.concatenate([np.empty(0), *parts]), offsets_of(lengths), unit
-    elif (rows := float_array(data, name, unit)).ndim == 2:
-        return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1], unit
+            return np.concatenate([np.empty(0), *parts]), offsets_of([*map(len, parts)]), unit
+    else:
+        rows = float_array(data, name, unit)
+        if rows.ndim == 2:
+            return rows.ravel(), np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1], unit
     raise ValueError(
         f"{name} must be a 2-D array with one sample per row or a list of 1-D samples; "
         "for a single column of values, pass groups"
@@ -115,8 +113,8 @@ def _matched(weights: Data, data: Data) -> Data:
     weights = aligned_with(weights, data, "weights", axes=2)
     if _is_listed(data) and _is_listed(weights) and len(data) == len(weights):
         return [aligned_with(*pair, "weights") for pair in zip(weights, data, strict=True)]
-    if (names := frame_names(data)) and frame_names(weights):
-        return float_array(weights, "weights", Columns(names))
+    if frame_names(data) and frame_names(weights):
+        return float_array(weights, "weights", Columns(frame_names(data)))
     return weights
 
 
@@ -133,21 +131,16 @@ def _ungrouped(data: Data, weights: Data) -> Ragged:
     return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
 
 
-def _check_labelled(groups: Groups, weights: Array | None) -> None:
-    missing = groups.places == MISSING
-    if count := np.count_nonzero(missing if weights is None else missing & (weights != 0)):
-        raise ValueError(
-            f"groups has missing labels in {count:,} rows; give them a label, "
-            "or pass nan_policy='omit' to drop them"
-        )
-
-
 def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
     values, masses, columns = read_rows(data, weights, times=times)
     check_one_column(values.shape[1], "with groups")
-    labels, places = found = read_groups(groups, data, len(values))
-    if nan_policy == "raise":
-        _check_labelled(found, masses)
+    labels, places = read_groups(groups, data, len(values))
+    missing = places == MISSING if masses is None else (places == MISSING) & (masses != 0)
+    if nan_policy == "raise" and missing.any():
+        raise ValueError(
+            f"groups has missing labels in {missing.sum():,} rows; give them a label, "
+            "or pass nan_policy='omit' to drop them"
+        )
     # Rows without a label sort first, where they are cut off.
     ranks = places - MISSING
     unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
@@ -156,9 +149,7 @@ def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Ti
     return Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
 
 
-def read_samples(
-    data: Data, groups: Data, weights: Data, nan_policy: str, times: Times = "own"
-) -> Ragged:
+def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
     """Read samples that are in memory, less the rows that do not count."""
     if groups is None:
         samples = _ungrouped(data, weights)
@@ -177,7 +168,8 @@ class Streams(NamedTuple):
     columns: Columns = UNLABELLED
 
     def one(self, row: int) -> Accumulator:
-        if isinstance(found := self.found[row], str):
+        found = self.found[row]
+        if isinstance(found, str):
             raise ValueError(found)
         return found._labelled(self.columns)
 
@@ -193,17 +185,20 @@ def _of_partition(like: Accumulator, data: Data, groups: Data, weights: Data = N
     return Streams(samples.labels, found, samples.columns)
 
 
+def _total_or_error(pieces: list[Any]) -> Accumulator | str:
+    errors = [piece for piece in pieces if isinstance(piece, str)]
+    return errors[0] if errors else total(pieces)
+
+
 def _merged(parts: list[Streams]) -> Streams:
     # The labels of an empty partition can have any dtype.
     parts = [part for part in parts if part.found] or parts[:1]
     labels, places = sorted_labels(np.concatenate([part.labels for part in parts]))
-    members: list[list[Any]] = [[] for _ in labels]
-    for place, found in zip(places.tolist(), (f for p in parts for f in p.found), strict=True):
-        members[place].append(found)
-    failures = ([found for found in group if isinstance(found, str)] for group in members)
-    pairs = zip(failures, members, strict=True)
-    merged = [failed[0] if failed else total(group) for failed, group in pairs]
-    return Streams(labels, merged, parts[0].columns)
+    pieces = [piece for part in parts for piece in part.found]
+    by_label: list[list[Any]] = [[] for _ in labels]
+    for place, piece in zip(places.tolist(), pieces, strict=True):
+        by_label[place].append(piece)
+    return Streams(labels, [*map(_total_or_error, by_label)], parts[0].columns)
 
 
 def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Streams:

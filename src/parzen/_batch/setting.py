@@ -26,13 +26,13 @@ from .._transform.definitions import UNTRANSFORMED, Transforms
 
 # A larger batch is not made for a plot, so it is spared the time and the memory of keeping any.
 MOST_STORED = 1000
-_MERGED_FROM = 2048  # values; fewer take about as much room as their bins
-_BINS = 6  # or more to a kernel's deviation, which move a curve by under 0.4% of its peak
-
-_FINE_STEP = 0.25  # in deviations of the kernel; lines through such nodes miss no top by 1%
-_BEND = 0.03  # a second difference of this share of the peak leaves a line 0.4% off the curve
-_LOST_MASS = 1e-3  # more would move the quartiles visibly
-_WRONG_AREA = 0.1  # beyond what a boundary method does to the mass
+# A judgement, in standard deviations of the kernel: straight lines between nodes this close miss no
+# peak by as much as 1%.
+_FINE_STEP = 0.25
+# A judgement: a line is off a curve by an eighth of its second difference, so a second difference
+# of this share of the peak leaves an error of 0.4%.
+_BEND = 0.03
+_LOST_MASS = 1e-3  # a judgement: to lose more would move the quartiles visibly
 
 
 class StoredSamples(NamedTuple):
@@ -52,21 +52,22 @@ class StoredSamples(NamedTuple):
 
     def sources(self, place: int) -> Sources:
         part = slice(*self.offsets[place : place + 2])
-        return Sources(
-            self.values[part, None], None if self.weights is None else self.weights[part]
-        )
+        weights = None if self.weights is None else self.weights[part]
+        return Sources(self.values[part, None], weights)
 
     def merged(self, kernel: Kernel) -> StoredSamples:
         """Put bins for the values of long samples, unless a kernel would show their moves."""
-        if kernel._profile.sharp or np.diff(self.offsets).max() <= _MERGED_FROM:
+        # A judgement: up to 2,048 values take about as much room as their bins.
+        if kernel._profile.sharp or np.diff(self.offsets).max() <= 2048:
             return self
-        spacings = [power_of_two_below(h * kernel._std / _BINS) for h in self.bandwidths.tolist()]
+        # With 6 or more bins to the kernel's standard deviation, binning moves a curve by at most
+        # (1/6)²/8 < 0.4% of its peak.
+        spacings = [power_of_two_below(h * kernel._std / 6) for h in self.bandwidths.tolist()]
         bins = [bin_sparse(self.sources(place), step) for place, step in enumerate(spacings)]
-        return self._replace(
-            values=np.concatenate([one.nodes for one in bins]).clip(*self.limits[0]),
-            weights=np.concatenate([one.counts for one in bins]),
-            offsets=offsets_of([len(one.nodes) for one in bins]),
-        )
+        values = np.concatenate([one.nodes for one in bins]).clip(*self.limits[0])
+        weights = np.concatenate([one.counts for one in bins])
+        offsets = offsets_of([len(one.nodes) for one in bins])
+        return self._replace(values=values, weights=weights, offsets=offsets)
 
 
 @dataclass(eq=False)
@@ -85,36 +86,25 @@ class Setting:
     ends: Array = field(default_factory=lambda: np.array([-np.inf, np.inf]))
     stored: list[StoredSamples] = field(default_factory=list)
 
-    @property
-    def stores_samples(self) -> bool:
-        """Whether `stored` has all the samples that their nodes miss."""
-        return self.sizes is not None and len(self.sizes) <= MOST_STORED
-
     def state(self) -> State:
+        state = versioned(**self.grouping._asdict(), sizes=self.sizes, ends=self.ends)
+        state.update(columns=self.columns.state(), transforms=self.transforms.state())
+        state.update(limits=self.boundary.limits, boundary=self.boundary.named)
         stored = [part._asdict() | {"transforms": part.transforms.state()} for part in self.stored]
-        return versioned(
-            **self.grouping._asdict(), columns=self.columns.state(), sizes=self.sizes,
-            kernel=self.kernel.name, transforms=self.transforms.state(), ends=self.ends,
-            limits=self.boundary.limits, boundary=self.boundary.named, stored=stored,
-        )  # fmt: skip
+        return state | {"kernel": self.kernel.name, "stored": stored}
 
     @staticmethod
     def restore(state: State) -> Setting:
         state = current("Batch", state)
-        stored = [
-            part | {"transforms": Transforms.restore(part["transforms"])}
-            for part in state["stored"]
-        ]
-        return Setting(
-            grouping=Grouping(state["names"], state["categories"]),
-            columns=Columns.restore(state["columns"]),
-            sizes=state["sizes"],
-            kernel=get_kernel(state["kernel"]),
-            transforms=Transforms.restore(state["transforms"]),
-            boundary=Boundary(state["limits"], [state["boundary"]]),
-            ends=state["ends"],
-            stored=[StoredSamples(**part) for part in stored],
-        )
+        made = Setting(sizes=state["sizes"], ends=state["ends"], kernel=get_kernel(state["kernel"]))
+        made.grouping = Grouping(state["names"], state["categories"])
+        made.columns = Columns.restore(state["columns"])
+        made.transforms = Transforms.restore(state["transforms"])
+        made.boundary = Boundary(state["limits"], [state["boundary"]])
+        for part in state["stored"]:
+            transforms = Transforms.restore(part["transforms"])
+            made.stored.append(StoredSamples(**part)._replace(transforms=transforms))
+        return made
 
 
 def _areas(x: Array, density: Array) -> Array:
@@ -130,7 +120,8 @@ def need_samples(nodes: Array, density: Array, h: Array, kernel: Kernel, bounds:
     coarseness = step / (h * kernel._std)
     needed = (coarseness > 1) | (_areas(nodes, density) < 1 - _LOST_MASS)
     needed |= (first < bounds.lower) | (last > bounds.upper)
-    if (doubtful := ~needed & (coarseness > _FINE_STEP)).any():
+    doubtful = ~needed & (coarseness > _FINE_STEP)
+    if doubtful.any():
         curves = density[doubtful]
         needed[doubtful] = np.abs(np.diff(curves, 2)).max(axis=1) > _BEND * curves.max(axis=1)
     return needed
@@ -140,9 +131,8 @@ def numeric_points(batch: Any, rows: Any) -> tuple[Array, Columns]:
     """Return the nodes of some rows with times as seconds, and the column that they are of."""
     points, columns = batch.points[rows], batch._setting.columns
     if not columns.time_encodings:  # the arrays alone may hold times too
-        columns = columns.with_time_encodings(
-            [time_encoding_of(points.ravel(), "points", shared=False)]
-        )
+        encoding = time_encoding_of(points.ravel(), "points", shared=False)
+        columns = columns.with_time_encodings([encoding])
     seconds = float_array(points.ravel(), "points", Columns(time_encodings=columns.time_encodings))
     return seconds.reshape(points.shape), columns
 
@@ -150,8 +140,7 @@ def numeric_points(batch: Any, rows: Any) -> tuple[Array, Columns]:
 def warn_of_missed_mass(x: Array, density: Array, advice: str) -> None:
     with np.errstate(all="ignore"):
         areas = _areas(x, density)
-    if len(wrong := areas[np.abs(areas - 1) > _WRONG_AREA]):
-        warn(
-            f"the nodes miss the curves of {len(wrong):,} samples, and give one an area of "
-            f"{wrong[0]:.2g}; {advice}"
-        )
+    wrong = areas[np.abs(areas - 1) > 0.1]  # a judgement: more than a boundary method explains
+    if len(wrong):
+        found = f"the nodes miss the curves of {len(wrong):,} samples"
+        warn(f"{found}, and give one an area of {wrong[0]:.2g}; {advice}")
