@@ -7,6 +7,7 @@ Sums over pairs of whitened points of exp(-|a - b|²/4), the overlap of their tw
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,7 @@ from .._sums.engines.direct import spatial_order
 from .pool import Pool, run_labels
 
 BLOCK = 256  # points; a block of pairs fits in a core's cache
-_REACH = 9.0  # in bandwidths; beyond it a pair adds under 2e-9 of what a tie does
-_LARGEST_EXPONENT = 600.0  # subnormal products would be slow
+_REACH = 9.0
 
 UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
 # So many cells are not merged further: on a line, where more add nothing, and in d ≥ 2.
@@ -43,7 +43,8 @@ def _overlaps(first: Array, second: Array) -> Array:
     for a, b in zip(first.T, np.ascontiguousarray(second.T), strict=True):
         differences = a[:, None] - b
         squares += np.square(differences, out=differences)
-    return np.exp(np.maximum(squares / -4, -_LARGEST_EXPONENT))
+    # The floor on the exponent avoids subnormal products, which would be slow.
+    return np.exp(np.maximum(squares / -4, -600.0))
 
 
 class Gram:
@@ -55,17 +56,14 @@ class Gram:
         self.lows = np.minimum.reduceat(points, starts)
         self.highs = np.maximum.reduceat(points, starts)
 
-    def _later_within_reach(self, number: int) -> list[slice]:
-        gaps = np.maximum(self.lows - self.highs[number], self.lows[number] - self.highs)
-        near = np.square(np.maximum(gaps, 0.0)).sum(axis=1) < _REACH**2
-        return [self.blocks[other] for other in np.flatnonzero(near) if other > number]
-
     def part(self, number: int, vectors: Array) -> Array:
         """Return one block's part of vᵀGv for each column v. All the parts add up to that."""
         own = self.blocks[number]
         points = self.points[own]
         sums = np.triu(_overlaps(points, points), 1) @ vectors[own]
-        for other in self._later_within_reach(number):
+        gaps = np.maximum(self.lows - self.highs[number], self.lows[number] - self.highs)
+        near = np.square(np.maximum(gaps, 0.0)).sum(axis=1) < _REACH**2
+        for other in compress(self.blocks[number + 1 :], near[number + 1 :].tolist()):
             sums += _overlaps(points, self.points[other]) @ vectors[other]
         return 2 * np.einsum("ij,ij->j", vectors[own], sums)
 
@@ -110,7 +108,8 @@ def _sparse_merged(cells: Sources) -> Array:
     """Return labels that join sparse cells on ever coarser lattices, until they are not sparse."""
     least, width, merged = _sparse_below(cells), _COARSEST, np.arange(cells.n)
     corner = cells.extent[0]
-    while _are_many(cells) and (sparse := cells.masses() < least).sum() > _FEW_SPARSE:
+    while _are_many(cells) and np.count_nonzero(cells.masses() < least) > _FEW_SPARSE:
+        sparse = cells.masses() < least
         width *= 2
         parents = np.cumsum(~sparse) - 1
         parents[sparse] = parents[-1] + 1 + cell_labels((cells.points[sparse] - corner) / width)
@@ -128,13 +127,12 @@ def _grouped(pool: Pool) -> Cells:
     return Cells(merged[labels], centres, np.prod((1 + variances) ** -0.25, axis=1))
 
 
-def _ungrouped(pool: Pool) -> Cells:
-    return Cells(run_labels(pool.points), pool.whitened[pool.firsts], np.ones(len(pool.firsts)))
-
-
 def cells_of(pool: Pool) -> Cells:
     """Return the distinct rows, or groups if those are many. Near cells get near numbers."""
-    few = len(pool.firsts) <= UNGROUPED_UP_TO
-    labels, centres, heights = _ungrouped(pool) if few else _grouped(pool)
+    if len(pool.firsts) <= UNGROUPED_UP_TO:
+        labels, centres = run_labels(pool.points), pool.whitened[pool.firsts]
+        heights = np.ones(len(centres))
+    else:
+        labels, centres, heights = _grouped(pool)
     order = spatial_order(centres, np.ones(pool.d), BLOCK)
     return Cells(np.argsort(order)[labels], centres[order], heights[order])

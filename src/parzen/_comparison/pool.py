@@ -25,13 +25,14 @@ from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
 from .._streams.bins import Bins
 
-LEAST_SHARE = 1e-70  # its fourth power is still a float
-# In bandwidths. Across so wide a gap, the product of two kernels underflows.
+# A judgement, in bandwidths: across so wide a gap, the overlap exp(−64²/4) underflows to 0.
 _WIDEST_GAP = 64.0
-_ROWS_FOR_SPREAD = 4096  # they give quartiles to a few percent
-_LEAST_SPREAD = 1e-8  # in bandwidths; a kernel is 1 to within rounding across less
 
-_POOL = "the pool of x and y"
+# What errors call the arguments while x is read, while y is, and once they are pooled.
+_X = Wording("x", "weights[0]", reference="x", more_data="x", advises_options=False)
+_Y = _X._replace(data="y", weights="weights[1]", more_data="y")
+_BOTH = "the pool of x and y"
+_POOL = Wording(_BOTH, reference=_BOTH, more_data=_BOTH, advises_options=False)
 
 
 def pooled_weights(shares: Array) -> Array:
@@ -47,11 +48,6 @@ def _starts_a_run(rows: Array) -> Array:
 def run_labels(rows: Array) -> Array:
     """Number the runs of equal rows from 0."""
     return np.cumsum(_starts_a_run(rows)) - 1
-
-
-def gaussian_estimate(points: Array, weights: Array, smoothing: Smoothing) -> Estimate:
-    sample = sample_of(Rows(points, weights, UNLABELLED), "sampling", "raise")
-    return Estimate(sample, get_kernel("gaussian"), smoothing, Boundary.none(sample.d))
 
 
 def _without_gaps(ascending: Array, h: float) -> Array:
@@ -78,25 +74,15 @@ class Pool:
         self.n, self.d = self.points.shape
 
     def state(self) -> State:
-        return {
-            "points": self.points,
-            "shares": self.shares,
-            "weighted": self.weighted,
-            "bandwidths": self.smoothing.bandwidths,
-            "correlation": self.smoothing.correlation,
-            "columns": self.columns.state(),
-        }
+        rows = {"points": self.points, "shares": self.shares, "weighted": self.weighted}
+        h = {"bandwidths": self.smoothing.bandwidths, "correlation": self.smoothing.correlation}
+        return rows | h | {"columns": self.columns.state()}
 
     @staticmethod
     def restore(state: State) -> Pool:
         smoothing = Smoothing(state["bandwidths"], state["correlation"])
         columns = Columns.restore(state["columns"])
         return Pool(state["points"], state["shares"], state["weighted"], smoothing, columns)
-
-    @property
-    def sides(self) -> tuple[Array, Array]:
-        """Which rows are those of x, and which those of y."""
-        return self.shares > 0, self.shares < 0
 
     @cached_property
     def weights(self) -> Array:
@@ -122,42 +108,36 @@ class Pool:
     @cached_property
     def spread(self) -> Array:
         """The whitened length on which each axis has detail: 1, or less for narrower data."""
-        distinct = self.whitened[self.firsts[:: len(self.firsts) // _ROWS_FOR_SPREAD + 1]]
+        # A judgement: 4,096 rows give the quartiles to a few percent.
+        distinct = self.whitened[self.firsts[:: len(self.firsts) // 4096 + 1]]
         ranges = np.ptp(np.quantile(distinct, [0.25, 0.75], axis=0), axis=0)
-        return np.where(ranges > _LEAST_SPREAD, np.minimum(ranges, 1.0), 1.0)
+        # Across less than 1e-8 bandwidths, a kernel is constant to within rounding.
+        return np.where(ranges > 1e-8, np.minimum(ranges, 1.0), 1.0)
 
     def estimates(self, points: Array, smoothing: Smoothing) -> list[Estimate]:
         """Return the estimates of x and of y, with their rows at these points."""
-        return [
-            gaussian_estimate(points[own], np.abs(self.shares[own]), smoothing)
-            for own in self.sides
-        ]
+        kernel, found = get_kernel("gaussian"), []
+        for own in (self.shares > 0, self.shares < 0):
+            rows = Rows(points[own], np.abs(self.shares[own]), UNLABELLED)
+            sample = sample_of(rows, "sampling", "raise")
+            found.append(Estimate(sample, kernel, smoothing, Boundary.none(self.d)))
+        return found
 
 
 def _read_pair(weights: Data) -> tuple[Data, Data]:
     if weights is None:
         return None, None
-    is_pair = isinstance(weights, (*LISTS, np.ndarray)) and not is_scalar(weights)
-    if not (is_pair and len(weights) == 2 and not any(map(_is_number, weights))):
-        raise TypeError(
-            "weights must be a pair, (those of x, those of y), with None for a sample that has none"
-        )
-    return weights[0], weights[1]
-
-
-def _is_number(item: Data) -> bool:
-    return item is not None and is_scalar(item)
-
-
-def _wording(name: str, weights: str = "weights", reference: str = "x") -> Wording:
-    return Wording(
-        data=name, weights=weights, reference=reference, more_data=name, advises_options=False
+    listed = isinstance(weights, (*LISTS, np.ndarray)) and not is_scalar(weights)
+    if listed and len(weights) == 2 and all(one is None or not is_scalar(one) for one in weights):
+        return weights[0], weights[1]
+    raise TypeError(
+        "weights must be a pair, (those of x, those of y), with None for a sample that has none"
     )
 
 
 def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Sample:
     """Read x, or read y in the columns of the `first` sample."""
-    wording = _wording("y", "weights[1]") if first else _wording("x", "weights[0]")
+    wording = _Y if first else _X
     if isinstance(data, (Bins, Accumulator)):
         raise TypeError(
             f"{wording.data} must hold observations, which {type(data).__name__} has lost; "
@@ -166,7 +146,8 @@ def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Samp
     # Only ratios of weights count, so each sample may have them in a unit of its own.
     like = (first.columns if first else UNLABELLED)._replace(weight_unit=None, wording=wording)
     rows = read_rows(data, weights, like, "matched" if first else "own")
-    if first and len(rows.points) and (d := rows.points.shape[1]) != first.d:
+    n, d = rows.points.shape
+    if first and n and d != first.d:
         raise ValueError(
             f"x and y must have the same columns, but x has {first.d} and y has {d}; "
             "rows are observations, so pass the transpose if yours are columns"
@@ -182,22 +163,22 @@ def _is_uneven(sample: Sample) -> bool:
 def _shares(sample: Sample) -> Array:
     if not _is_uneven(sample):
         return np.full(sample.n, 1 / sample.n)
-    return np.maximum(sample.sources.masses() / sample.total, LEAST_SHARE)
+    # `SignFlips` takes the fourth power of a share, which the floor keeps from underflowing.
+    return np.maximum(sample.sources.masses() / sample.total, 1e-70)
 
 
 def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array]:
     """Return all rows and their signed shares, in an order that tells nothing of their origin."""
     parts = [sample.sources.whole()[0] for sample in (x, y)]
     shares = np.concatenate([_shares(x), -_shares(y)])
-    if x.d > 1:
-        points = np.concatenate(parts)
+    if x.d == 1 and not weighted:
+        # Sorting values is far faster than ranking them, and a stable sort merges two runs at once.
+        parts = [np.sort(part, axis=0) for part in parts]
+    points = np.concatenate(parts)
+    if x.d == 1:
+        order = np.argsort(points[:, 0], kind=None if weighted else "stable")
+    else:
         order = np.lexsort([np.abs(shares), *points.T[::-1]])
-    elif weighted:
-        points = np.concatenate(parts)
-        order = np.argsort(points[:, 0])
-    else:  # sorting values is far faster than ranking them, and two sorted runs merge at once
-        points = np.concatenate([np.sort(part, axis=0) for part in parts])
-        order = np.argsort(points[:, 0], kind="stable")
     return points.take(order, axis=0), shares.take(order)
 
 
@@ -205,7 +186,7 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     of_x, of_y = _read_pair(weights)
     first = _read_sample(x, of_x)
     second = _read_sample(y, of_y, first)
-    columns = second.columns._replace(weight_unit=None, wording=_wording(_POOL, reference=_POOL))
+    columns = second.columns._replace(weight_unit=None, wording=_POOL)
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,10 +57,8 @@ class Comparison(Record):
     def __repr__(self) -> str:
         pool = Pool.restore(self._pool)
         n = np.count_nonzero(pool.shares > 0)
-        return (
-            f"Comparison(statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g}, "
-            f"n=({n}, {pool.n - n}), d={pool.d}, method={self.method!r})"
-        )
+        test = f"statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g}"
+        return f"Comparison({test}, n=({n}, {pool.n - n}), d={pool.d}, method={self.method!r})"
 
     @property
     def bandwidth(self) -> UsuallyFloat:
@@ -126,7 +124,8 @@ class Comparison(Record):
         from .significance import beyond_chance
 
         pool = Pool.restore(self._pool)
-        if level is not None and (level := number(level, "level", 0, 1)) > _HIGHEST_LEVEL:
+        level = None if level is None else number(level, "level", 0, 1)
+        if level is not None and level > _HIGHEST_LEVEL:
             raise ValueError(f"level must be at most {_HIGHEST_LEVEL}, not {level}")
         plot = DifferencePlot(pool.d, ax, labels, level, style)
         estimates = pool.estimates(pool.points, pool.smoothing)
@@ -184,11 +183,7 @@ def compare(
     count = integer(n_resamples, "n_resamples", 1, MOST_RESAMPLES)
     shown, generator = flag(progress, "progress"), np.random.default_rng(rng)
     pool = read_pool(x, y, weights, bandwidth)
-    return Comparison(
-        squared_distance(pool),
-        resampled_pvalue(pool, count, generator, shown),
-        count,
-        "wild bootstrap" if pool.weighted else "permutation",
-        pool.state(),
-        int(generator.integers(2**63)),
-    )
+    statistic, pvalue = squared_distance(pool), resampled_pvalue(pool, count, generator, shown)
+    method: Final = "wild bootstrap" if pool.weighted else "permutation"
+    seed = int(generator.integers(2**63))
+    return Comparison(statistic, pvalue, count, method, pool.state(), seed)

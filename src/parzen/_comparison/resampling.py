@@ -6,7 +6,7 @@ Ranks the observed statistic among those of resamples.
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,7 @@ from .._runtime.types import Array
 from .cells import Gram, cells_of
 from .pool import Pool
 
-_ROWS_PER_CELL = 12  # below this, shuffling rows is faster than a draw for each cell
-
-_VALUES_AT_ONCE = 1 << 22
-_LEAST_BATCH = 100  # resamples; each batch forms the Gram matrix again
-_TIED = 1e-10  # of the largest statistic; equal sums that are added in another order differ by less
+_VALUES_AT_ONCE = 1 << 22  # a judgement: the most cells times resamples that are held at a time
 
 
 class Contrasts(NamedTuple):
@@ -38,25 +34,23 @@ class Permutations:
 
     def __init__(self, pool: Pool, labels: Array, cells: int) -> None:
         self.counts = np.bincount(labels, minlength=cells)
-        self.of_x = np.bincount(labels[pool.shares > 0], minlength=cells)
-        self.n = int(self.of_x.sum())
+        of_x = np.bincount(labels[pool.shares > 0], minlength=cells)
+        self.n = int(of_x.sum())
         self.m = pool.n - self.n
         self.variances = self.counts * ((1 / self.n + 1 / self.m) / pool.n)
+        self.observed = self._contrasts(of_x[:, None])
 
     def _contrasts(self, of_x: Array) -> Contrasts:
         of_y = self.counts[:, None] - of_x
         x, y = 1 / self.n, 1 / self.m
         return Contrasts(of_x * x - of_y * y, of_x * (x * x) + of_y * (y * y))
 
-    def observed(self) -> Contrasts:
-        return self._contrasts(self.of_x[:, None])
-
     def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
         # Dealing out the smaller sample gives the same draws whichever is called x.
-        dealt, by_row = min(self.n, self.m), self.n + self.m < _ROWS_PER_CELL * len(self.counts)
-        found = rng.multivariate_hypergeometric(
-            self.counts, dealt, count, method="count" if by_row else "marginals"
-        )
+        dealt = min(self.n, self.m)
+        # A judgement: below 12 rows to a cell, shuffling rows is faster than a draw for each cell.
+        method: Final = "count" if self.n + self.m < 12 * len(self.counts) else "marginals"
+        found = rng.multivariate_hypergeometric(self.counts, dealt, count, method=method)
         found = found if dealt == self.n else self.counts - found
         return self._contrasts(np.ascontiguousarray(found.T))
 
@@ -73,7 +67,7 @@ class SignFlips:
             return np.bincount(labels, values, cells)
 
         squares, pooled = np.square(pool.shares), pool.weights / pool.weights.sum()
-        self.sums, self.variances = by_cell(pool.shares), by_cell(squares)
+        self.variances = by_cell(squares)
         self.masses, self.square_masses = by_cell(pooled), by_cell(np.square(pooled))
         variances = np.where(self.variances > 0, self.variances, 1.0)
         self.typical_masses = by_cell(squares * pooled) / variances
@@ -81,6 +75,7 @@ class SignFlips:
         self.sizes = np.rint(1 / np.maximum(by_cell(np.square(squares)) / variances**2, 1 / pool.n))
         self.steps = np.sqrt(self.variances / self.sizes)
         self.shared = np.bincount(labels, minlength=cells) > 1
+        self.observed = self._contrasts(by_cell(pool.shares)[:, None])
 
     def _contrasts(self, flipped: Array) -> Contrasts:
         totals = flipped.sum(axis=0)
@@ -89,9 +84,6 @@ class SignFlips:
         own = self.variances[:, None] + totals * (self.square_masses[:, None] * totals - crossed)
         # A row that is alone in its cell must cancel to the last bit.
         return Contrasts(sums, np.where(self.shared[:, None], own, np.square(sums)))
-
-    def observed(self) -> Contrasts:
-        return self._contrasts(self.sums[:, None])
 
     def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
         sizes = self.sizes.astype(np.int64)[:, None]
@@ -105,7 +97,8 @@ def resampler(pool: Pool, labels: Array, cells: int) -> Permutations | SignFlips
 
 def pvalues_of(observed: Array, resampled: Array) -> Array:
     """Return for each observed value the share of all, itself included, that are as large."""
-    slack = _TIED * max(np.abs(observed).max(), np.abs(resampled).max())
+    # A judgement: equal sums that are added in another order differ by less than this.
+    slack = 1e-10 * max(np.abs(observed).max(), np.abs(resampled).max())
     smaller = np.searchsorted(np.sort(resampled), observed - slack)
     return (1 + len(resampled) - smaller) / (1 + len(resampled))
 
@@ -118,14 +111,15 @@ def resampled_pvalue(pool: Pool, count: int, rng: np.random.Generator, progress:
     """
     labels, centres, heights = cells_of(pool)
     scheme, gram = resampler(pool, labels, len(centres)), Gram(centres)
-    batches = chunks(1 + count, max(_VALUES_AT_ONCE // len(centres), _LEAST_BATCH))
+    # Each batch forms the Gram matrix again, so it has at least 100 resamples (a judgement).
+    batches = chunks(1 + count, max(_VALUES_AT_ONCE // len(centres), 100))
     statistics = np.empty(1 + count)
     steps = list(itertools.product(batches, range(len(gram.blocks))))
     for batch, block in with_progress(steps, progress, "resampling"):
         if block == 0:
             found = scheme.drawn(batch.stop - max(batch.start, 1), rng)
             if batch.start == 0:
-                found = Contrasts(*map(np.hstack, zip(scheme.observed(), found, strict=True)))
+                found = Contrasts(*map(np.hstack, zip(scheme.observed, found, strict=True)))
             statistics[batch] = np.square(heights) @ (np.square(found.sums) - found.own)
             vectors = found.sums * heights[:, None]
         statistics[batch] += gram.part(block, vectors)

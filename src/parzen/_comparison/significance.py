@@ -64,4 +64,4 @@ def beyond_chance(pool: Pool, level: float | None, seed: int, nodes: Nodes) -> A
     count = max(_RESAMPLES, round(_TAIL_RESAMPLES / (1 - level))) - 1
     sizes = [part.stop - part.start for part in chunks(count, _VALUES_AT_ONCE // nodes.size)]
     largest = [scores(scheme.drawn(k, rng).sums).reshape(k, -1).max(axis=1) for k in sizes]
-    return pvalues_of(scores(scheme.observed().sums)[0], np.concatenate(largest)) <= 1 - level
+    return pvalues_of(scores(scheme.observed.sums)[0], np.concatenate(largest)) <= 1 - level
