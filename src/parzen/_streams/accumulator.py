@@ -24,7 +24,7 @@ from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
 from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, rescaled
-from .tally import Tally, binned_sample, other_transforms, tally_of
+from .tally import Tally, other_transforms, tally_of
 
 # Merging into the bins has a fixed cost, so small chunks wait until there are enough.
 _WAITING_ROWS = 1 << 20
@@ -135,14 +135,11 @@ class Accumulator:
     def _columns(self) -> Columns:
         return self._tally.columns if self._tally else UNLABELLED
 
-    @property
-    def _names(self) -> set[str | None]:
-        return {*read_fixed_names(self._transform)} - {None}
-
     def _read(self, chunk: Data, weights: Data, like: Columns) -> tuple[Sample | None, Transforms]:
         """Return a chunk on the scale on which it is binned, and the transforms to that scale."""
         rows = read_rows(chunk, weights, like, "shared")
-        if (sample := checked(rows, self._weight_type, self._nan_policy)) is None:
+        sample = checked(rows, self._weight_type, self._nan_policy)
+        if sample is None:
             return None, UNTRANSFORMED
         _check_columns(sample.d)
         if transforms := self._transforms(sample.d, sample.columns):
@@ -178,12 +175,13 @@ class Accumulator:
         return self
 
     def _add_lazy(self, data: Data, weights: Data) -> Accumulator:
-        _check_columns(d := column_count(data))
+        d = column_count(data)
+        _check_columns(d)
         arguments, columns = lazy_rows(data, weights, self._columns)
         like = self._for_partitions(d, columns)
         found = reduced(partial(accumulated, like), total, arguments)._labelled(columns)
         with self._lock:
-            self._tally, self._bins = self._merged(found._settled())
+            self._tally, self._bins = self._merged(found)
         return self
 
     def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
@@ -205,14 +203,16 @@ class Accumulator:
         for empty, full in ((self, other._tally), (other, self._tally)):
             if full and not empty._tally:
                 full.check_transforms(empty._transforms(len(full.low), full.columns))
-        if not (self._tally or other._tally) and self._names != other._names:
-            raise other_transforms()
+        if not (self._tally or other._tally):
+            own, others = ({*read_fixed_names(one._transform)} - {None} for one in (self, other))
+            if own != others:
+                raise other_transforms()
         both = self._empty()
-        both._tally, both._bins = self._merged(other._settled())
+        both._tally, both._bins = self._merged(other)
         return both
 
-    def _merged(self, other: _Summary) -> _Summary:
-        (first, a), (second, b) = self._settled(), other
+    def _merged(self, other: Accumulator) -> _Summary:
+        (first, a), (second, b) = self._settled(), other._settled()
         if not (first and second):
             return (first, a) if first else (second, b)
         order = first.order_of(second)
@@ -240,8 +240,7 @@ class Accumulator:
         tally, bins = self._settled()
         if tally is None:
             raise empty_data()
-        sample = binned_sample(tally, self._weight_type, *bins[1:], resolution=bins.spacing)
-        return sample, tally.transforms
+        return tally.sample(self._weight_type, *bins[1:], resolution=bins.spacing), tally.transforms
 
 
 def _check_columns(count: int) -> None:
@@ -252,9 +251,7 @@ def _check_columns(count: int) -> None:
         )
 
 
-def stream_for(
-    weight_type: WeightType, nan_policy: NanPolicy, transform: Data, bounds: Data
-) -> Accumulator:
+def stream_for(weight_type: Data, nan_policy: Data, transform: Data, bounds: Data) -> Accumulator:
     """Return an accumulator for the lazy data of an estimate with these options."""
     bounds = bounds if any(read_fixed_names(transform)) else None
     return Accumulator(weight_type, nan_policy=nan_policy, transform=transform, bounds=bounds)

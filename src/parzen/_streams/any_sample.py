@@ -46,17 +46,12 @@ def any_sample(
         return (data._sample(), UNTRANSFORMED) if isinstance(data, Bins) else data._sample()
     # An xarray with more columns than a stream takes is loaded, as any other array-like is.
     if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
-        return (
-            stream_for(weight_type, nan_policy, transform, bounds)
-            ._add_lazy(data, weights)
-            ._sample()
-        )
+        stream = stream_for(weight_type, nan_policy, transform, bounds)
+        return stream._add_lazy(data, weights)._sample()
     return read_sample(data, weights, weight_type, nan_policy, copy, "own"), UNTRANSFORMED
 
 
-def plain_sample(
-    data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
-) -> Sample:
+def plain_sample(data: Data, weights: Data, weight_type: Data, nan_policy: Data) -> Sample:
     """Do as `any_sample` for a function that knows neither times nor transforms."""
     sample, transforms = any_sample(data, weights, weight_type, nan_policy)
     for encoding in filter(None, sample.columns.time_encodings or ()):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +21,8 @@ from .._input.rows import column_count, lazy_rows, read_rows
 from .._kernel.boundary import check_inside
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
-from .partitions import summarised
-from .tally import Tally, binned_sample, tally_of
+from .partitions import Policies, summarised
+from .tally import Tally, tally_of
 
 
 @public
@@ -37,30 +38,18 @@ class Bins:
     (array([0.5, 0.5, 1. ]), 2)
     """
 
-    _axes: tuple[Array, ...]
-    _counts: Array
-    _squares: Array | None
-    _tally: Tally
-    _weight_type: str
-
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError(
             "Bins are made by linear_bin; for counts that you already have, "
             "use linear_bin(points, len(points), weights=counts, weight_type='frequency')"
         )
 
-    @staticmethod
-    def _of(
-        axes: tuple[Array, ...],
-        counts: Array,
-        squares: Array | None,
-        tally: Tally,
-        weight_type: str,
+    def _filled(
+        self, axes: Any, counts: Array, squares: Array | None, tally: Tally, weight_type: str
     ) -> Bins:
-        bins = object.__new__(Bins)
-        bins._axes, bins._counts = tuple(map(read_only, axes)), read_only(counts)
-        bins._squares, bins._tally, bins._weight_type = squares, tally, weight_type
-        return bins
+        self._axes, self._counts = tuple(map(read_only, axes)), read_only(counts)
+        self._squares, self._tally, self._weight_type = squares, tally, weight_type
+        return self
 
     @property
     def points(self) -> UsuallyArray:
@@ -83,24 +72,19 @@ class Bins:
     def __add__(self, other: Bins) -> Bins:
         if not isinstance(other, Bins):
             return NotImplemented
-        other = other._reordered(self._tally.order_of(other._tally))
-        if self._counts.shape != other._counts.shape or not all(
-            map(np.array_equal, self._axes, other._axes)
-        ):
+        order = self._tally.order_of(other._tally)
+        axes = [other._axes[axis] for axis in order]
+        if len(axes) != len(self._axes) or not all(map(np.array_equal, self._axes, axes)):
             raise ValueError(
                 "Bins merge only on the same nodes; give both the same size and limits"
             )
         if self._weight_type != other._weight_type:
             raise ValueError("Bins merge only with the same weight_type; give both the same one")
-        tally = self._tally.merged(other._tally)
+        tally = self._tally.merged(other._tally.reordered(order))
+        counts = self._counts + other._counts.transpose(order)
         a, b = (one._tally.squares_for(tally, one._counts, one._squares) for one in (self, other))
-        squares = None if a is None or b is None else a + b
-        return Bins._of(self._axes, self._counts + other._counts, squares, tally, self._weight_type)
-
-    def _reordered(self, order: list[int]) -> Bins:
-        axes, tally = tuple(self._axes[axis] for axis in order), self._tally.reordered(order)
-        squares = None if self._squares is None else self._squares.transpose(order)
-        return Bins._of(axes, self._counts.transpose(order), squares, tally, self._weight_type)
+        squares = None if a is None or b is None else a + b.transpose(order)
+        return object.__new__(Bins)._filled(self._axes, counts, squares, tally, self._weight_type)
 
     def __radd__(self, other: int) -> Bins:
         return self if isinstance(other, int) and other == 0 else NotImplemented
@@ -112,16 +96,14 @@ class Bins:
     def __setstate__(self, state: State) -> None:
         state = current("Bins", state)
         state["tally"] = Tally.restore(state["tally"])
-        vars(self).update(vars(Bins._of(**state)))
+        self._filled(**state)
 
     def _sample(self) -> Sample:
         occupied = self._counts > 0
-        points = Nodes(self._axes).at(occupied)
+        points, counts = Nodes(self._axes).at(occupied), self._counts[occupied]
         squares = None if self._squares is None else self._squares[occupied]
-        return binned_sample(
-            self._tally, self._weight_type, points, self._counts[occupied], squares,
-            row_mask=occupied.ravel(), nodes=self._axes,
-        )  # fmt: skip
+        lattice = {"row_mask": occupied.ravel(), "nodes": self._axes}
+        return self._tally.sample(self._weight_type, points, counts, squares, **lattice)
 
 
 @public
@@ -168,9 +150,7 @@ def linear_bin(
     return _binned(sample, ends=ends, sizes=sizes, weight_type=policies[0])
 
 
-def _binned_lazily(
-    data: Data, weights: Data, policies: tuple[str, str], size: Size, limits: Data
-) -> Bins:
+def _binned_lazily(data: Data, weights: Data, policies: Policies, size: Size, limits: Data) -> Bins:
     (arguments, columns), d = lazy_rows(data, weights), column_count(data)
     sizes, extent = read_sizes(size, d, columns), read_given_limits(limits, d, columns).T
     if np.isinf(extent).any():
@@ -195,6 +175,8 @@ def _binned(sample: Sample, *, ends: Array, sizes: list[int], weight_type: str) 
         return counts
 
     tally, counts = tally_of(sample), binned(sample.sources)
-    if (squares := squared_weights(sample.sources, tally.unit)) is not None:
+    squares = squared_weights(sample.sources, tally.unit)
+    if squares is not None:
         squares = binned(sample.sources.reweighted(squares))
-    return Bins._of(even_nodes(ends, sizes).axes, counts, squares, tally, weight_type)
+    axes = even_nodes(ends, sizes).axes
+    return object.__new__(Bins)._filled(axes, counts, squares, tally, weight_type)

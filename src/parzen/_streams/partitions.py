@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from .._data.sample import Sample, checked, empty_data
 from .._input.lazy import Named, reduced
 from .._input.rows import read_rows
 from .._runtime.types import Data
 
-Summary = TypeVar("Summary")
+Policies: TypeAlias = tuple[str, str]  # weight_type and nan_policy
+T = TypeVar("T")
 
 
-def _of_chunk(
-    summarise: Callable[[Sample], Any], policies: tuple[str, str], chunk: Data, weights: Data = None
-) -> Any:
+def _of_chunk(summarise: Any, policies: Policies, chunk: Data, weights: Data = None) -> Any:
     sample = checked(read_rows(chunk, weights), *policies)
     return sample and summarise(sample)
 
@@ -25,13 +24,9 @@ def _joined(join: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
 
 
 def summarised(
-    arguments: Named,
-    policies: tuple[str, str],
-    summarise: Callable[[Sample], Summary],
-    join: Callable[[Summary, Summary], Summary],
-) -> Summary:
-    """Reduce what `lazy_rows` returned, skipping the partitions in which no row counts."""
-    found = reduced(partial(_of_chunk, summarise, policies), partial(_joined, join), arguments)
+    rows: Named, policies: Policies, summarise: Callable[[Sample], T], join: Callable[[T, T], T]
+) -> T:
+    found = reduced(partial(_of_chunk, summarise, policies), partial(_joined, join), rows)
     if found is None:
         raise empty_data()
     return found

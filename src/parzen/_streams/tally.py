@@ -35,17 +35,14 @@ class Tally(NamedTuple):
 
     @staticmethod
     def restore(state: State) -> Tally:
-        columns, transforms = (
-            Columns.restore(state["columns"]),
-            Transforms.restore(state["transforms"]),
-        )
+        columns = Columns.restore(state["columns"])
+        transforms = Transforms.restore(state["transforms"])
         return Tally(**state)._replace(columns=columns, transforms=transforms)
 
     def labelled(self, columns: Columns) -> Tally:
         """Give the partitions of lazy data the names and units of the whole."""
-        return self._replace(
-            columns=columns.with_time_encodings(self.columns.time_encodings).merged(self.columns)
-        )
+        columns = columns.with_time_encodings(self.columns.time_encodings)
+        return self._replace(columns=columns.merged(self.columns))
 
     def order_of(self, other: Tally) -> list[int]:
         """Return where each of these columns is among those of other binned data."""
@@ -57,16 +54,14 @@ class Tally(NamedTuple):
         return Tally(self.n, self.low[order], self.high[order], self.unit, columns, transforms)
 
     def merged(self, other: Tally) -> Tally:
-        if len(self.low) != len(other.low):
-            raise ValueError(
-                f"data with {len(other.low)} columns cannot join data with {len(self.low)}"
-            )
+        d, other_d = len(self.low), len(other.low)
+        if d != other_d:
+            raise ValueError(f"data with {other_d} columns cannot join data with {d}")
         self.check_transforms(other.transforms)
         unit = max(self.unit or 1.0, other.unit or 1.0) if self.unit or other.unit else 0.0
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return Tally(
-            self.n + other.n, low, high, unit, self.columns.merged(other.columns), self.transforms
-        )
+        columns = self.columns.merged(other.columns)
+        return Tally(self.n + other.n, low, high, unit, columns, self.transforms)
 
     def check_transforms(self, transforms: Transforms) -> None:
         if transforms.state() != self.transforms.state():
@@ -78,6 +73,16 @@ class Tally(NamedTuple):
             return None
         return (counts if squares is None else squares) * ((self.unit or 1.0) / whole.unit) ** 2
 
+    def sample(
+        self, weight_type: str, points: Array, counts: Array, squares: Array | None, **fields: Any
+    ) -> Sample:
+        counts = np.maximum(counts / (self.unit or 1.0), 1e-307)
+        total = float(counts.sum())
+        kind = "frequency" if squares is None else weight_type
+        square_total = total if squares is None else float(squares.sum())
+        fields.update(columns=self.columns, squares=squares, observed=(self.low, self.high))
+        return Sample(Sources(points, counts), kind, self.n, total, square_total, **fields)
+
 
 def other_transforms() -> ValueError:
     return ValueError("Accumulators merge only with the same transform and bounds")
@@ -85,16 +90,3 @@ def other_transforms() -> ValueError:
 
 def tally_of(sample: Sample, transforms: Transforms = UNTRANSFORMED) -> Tally:
     return Tally(sample.n, *sample.extent, unit_of_weights(sample), sample.columns, transforms)
-
-
-def binned_sample(
-    tally: Tally, weight_type: str, points: Array, counts: Array, squares: Array | None, **more: Any
-) -> Sample:
-    """Return the sample of occupied nodes, with `more` of the fields of `Sample`."""
-    counts = np.maximum(counts / (tally.unit or 1.0), 1e-307)
-    total = float(counts.sum())
-    kind, square_total = ("frequency", total) if squares is None else (weight_type, squares.sum())
-    more |= {"squares": squares, "observed": (tally.low, tally.high)}
-    return Sample(
-        Sources(points, counts), kind, tally.n, total, float(square_total), tally.columns, **more
-    )
