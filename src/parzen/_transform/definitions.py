@@ -199,10 +199,8 @@ class Probit(_Quantile):
         return furthest * h / (1 - h * h) if h < 1 else math.inf
 
 
-KINDS: dict[str, Any] = {
-    "log": Log, "logit": Logit, "probit": Probit, "asinh": Asinh, "shifted_log": Log,
-    "shifted_probit": Probit,
-}  # fmt: skip
+KINDS: dict[str, Any] = {"log": Log, "logit": Logit, "probit": Probit, "asinh": Asinh}
+KINDS |= {"shifted_log": Log, "shifted_probit": Probit}  # the same maps, with fitted ends
 
 
 class Transforms:
@@ -233,10 +231,8 @@ class Transforms:
             return columns
         axes = range(len(self.each))
         units = tuple("" if axis in self.axes else columns.unit(axis) for axis in axes)
-        time_encodings = [
-            None if axis in self.axes else columns.time_encoding(axis) for axis in axes
-        ]
-        return columns._replace(units=units).with_time_encodings(time_encodings)
+        encodings = [None if axis in self.axes else columns.time_encoding(axis) for axis in axes]
+        return columns._replace(units=units).with_time_encodings(encodings)
 
     @property
     def scaled_limits(self) -> Array:

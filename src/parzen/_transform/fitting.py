@@ -11,7 +11,7 @@ bandwidth, less a charge for the degrees of freedom that it spends.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -106,9 +106,8 @@ def _fits(gaps: Array, points: Scored) -> tuple[Array, Array]:
     """Return the mean log density per cell and the degrees per observation, for rows of gaps."""
     lattice = _Lattice(gaps)
     counts = lattice.binned(lattice.places, points.recorded)
-    slopes = lattice.smoothed(counts, -_OFFSETS * _GAUSSIAN) / (
-        lattice.smoothed(counts, _GAUSSIAN) + 1e-300
-    )
+    pilot = lattice.smoothed(counts, _GAUSSIAN) + 1e-300
+    slopes = lattice.smoothed(counts, -_OFFSETS * _GAUSSIAN) / pilot
     slopes = lattice.at(slopes, lattice.cells - DOWNHILL * _CELLS_PER_H * slopes)
     counts = lattice.binned(lattice.cells + _CELLS_PER_H / 2 * slopes, counts)
     own = _GAUSSIAN[_REACH] / points.size
@@ -125,9 +124,8 @@ def scores(candidates: list[Transform | None], points: Scored, bounds: list[floa
     y = np.array([one.forward(x) if one else x for one in candidates])
     inner, gaps = y[:, 1:-1], np.maximum(np.diff(y), 0.0)
     pairs = zip(candidates, inner, strict=True)
-    slopes = np.array(
-        [(one.log_jacobian(row) * points.spread).sum() if one else 0 for one, row in pairs]
-    )
+    log_jacobians = [one.log_jacobian(row) if one else 0.0 for one, row in pairs]
+    slopes = np.array([(row * points.spread).sum() for row in log_jacobians])
     span = inner[:, -1:] - inner[:, :1]
     z = (inner - inner[:, :1]) / span
     z -= (z * points.spread).sum(axis=1, keepdims=True)
@@ -145,18 +143,13 @@ def scores(candidates: list[Transform | None], points: Scored, bounds: list[floa
     return best
 
 
-@dataclass
 class _Outline:
-    """A column's quantiles, with its extent and its bounds as (lower, upper)."""
-
-    bottom: float
-    first: float
-    median: float
-    third: float
-    top: float
-    extent: list[float]
-    bounds: list[float]
-    grain: float
+    def __init__(
+        self, marks: Array, extent: list[float], bounds: list[float], grain: float
+    ) -> None:
+        self.bottom, first, self.median, third, self.top = marks.tolist()
+        self.iqr = third - first
+        self.extent, self.bounds, self.grain = extent, bounds, grain
 
     def _multiples(self, factors: tuple[float, ...], length: float) -> list[float]:
         """Return lengths over which a transform may bend, none so short that it parts ties."""
@@ -167,40 +160,32 @@ class _Outline:
         tails = self.median - self.bottom, self.top - self.median
         return tails[1 - side] > _SKEWED * tails[side]
 
-    def asinhs(self) -> list[Transform]:
-        found = [
-            (self.median, c) for c in self._multiples(_CENTRAL_SCALES, self.third - self.first)
-        ]
+    def candidates(self) -> Iterator[Transform]:
+        lower, upper = self.bounds
+        for scale in self._multiples(_CENTRAL_SCALES, self.iqr):
+            yield Asinh("asinh", self.median, scale)
         for side, end in enumerate(self.extent):
             if math.isinf(self.bounds[side]) and self._is_steep(side):
-                found += [(end, scale) for scale in self._multiples(_END_SCALES, self.median - end)]
-        return [Asinh("asinh", origin, scale) for origin, scale in found]
-
-    def logs(self) -> list[Transform]:
-        found: list[Transform] = [Log("log", 0.0 if math.isinf(self.bounds[0]) else self.bounds[0])]
-        for sign, bound in zip((1.0, -1.0), self.bounds, strict=True):
+                for scale in self._multiples(_END_SCALES, self.median - end):
+                    yield Asinh("asinh", end, scale)
+        yield Log("log", 0.0 if math.isinf(lower) else lower)
+        for sign, bound in ((1.0, lower), (-1.0, upper)):
             if math.isfinite(bound):
                 shifts = self._multiples(_SHIFTS, self.median - bound)
-                shifts += [0.0] * (sign < 0)  # "log" itself has no mirror image
-                found += [Log("shifted_log", bound - sign * shift, sign) for shift in shifts]
-        return found
-
-    def probits(self) -> list[Transform]:
-        lower, upper = self.bounds
-        if math.isinf(width := upper - lower):
-            return []
-        ends = ((lower - below * width, upper + above * width) for below, above in _MARGINS)
-        return [Probit("probit", lower, upper), *(Probit("shifted_probit", *pair) for pair in ends)]
-
-    def candidates(self) -> list[Transform]:
-        found, (low, high) = self.asinhs() + self.logs() + self.probits(), self.extent
-        return [one for one in found if one.ends[0] < low and high < one.ends[1]]
+                # "log" has no mirror image, so at the upper bound a shift of 0 stands for one.
+                for shift in shifts if sign > 0 else [*shifts, 0.0]:
+                    yield Log("shifted_log", bound - sign * shift, sign)
+        width = upper - lower
+        if math.isfinite(width):
+            yield Probit("probit", lower, upper)
+            for below, above in _MARGINS:
+                yield Probit("shifted_probit", lower - below * width, upper + above * width)
 
     def is_called_for(self, transform: Transform) -> bool:
         """Say whether the shape gives a reason for a transform, which then may win on its score."""
         body = self.top - self.bottom
         if isinstance(transform, Asinh):
-            return transform.origin != self.median or body > _HEAVY * (self.third - self.first)
+            return transform.origin != self.median or body > _HEAVY * self.iqr
         # The others matter at an end that is near the data: a bound, or a 0 below a steep side.
         side = 1 if math.isinf(transform.ends[0]) else 0
         gaps = self.bottom - self.bounds[0], self.bounds[1] - self.top
@@ -209,13 +194,6 @@ class _Outline:
             shares_an_end = not set(transform.ends).isdisjoint(self.bounds)
             return min(gaps) < body and (shares_an_end or not inside)
         return gaps[side] < body or self._is_steep(side)
-
-
-def _summary(sample: Sample, axis: int) -> Summary:
-    column = sample.column(axis)
-    column = column.subsample(_SUBSAMPLED_ABOVE // 2) if column.n > _SUBSAMPLED_ABOVE else column
-    squares = None if sample.weight_type == "frequency" else np.square(column.masses())
-    return summary_of_bins(bin_sparse(column, 0.0, squares))
 
 
 def _without_point_masses(summary: Summary) -> Array:
@@ -233,10 +211,8 @@ def _without_point_masses(summary: Summary) -> Array:
     parts, widths = np.append(layers.masses, rest[lone]), np.append(layers.widths, 0 * lone)
     tied = 1 - single / np.maximum(ties.in_layers * masses, single)
     total = parts.sum()
-    columns = np.array(
-        [values[owners], parts / total, single[owners] / total, widths, tied[owners]]
-    )
-    return columns[:, np.argsort(owners, kind="stable")]
+    table = [values[owners], parts / total, single[owners] / total, widths, tied[owners]]
+    return np.array(table)[:, np.argsort(owners, kind="stable")]
 
 
 def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
@@ -251,31 +227,33 @@ def _to_score(summary: Summary, floor: float, ceiling: float) -> Scored:
     rows = np.flatnonzero(tied > _UNTIED)
     centres, offsets = values[rows, None], steps[rows, None] * _ACROSS_A_STEP
     for instead in (-offsets, 0.0):  # a step that crosses a bound is folded back
-        offsets = np.where(
-            (centres + offsets > floor) & (centres + offsets < ceiling), offsets, instead
-        )
+        inside = (centres + offsets > floor) & (centres + offsets < ceiling)
+        offsets = np.where(inside, offsets, instead)
     parts = np.repeat((shares * tied)[rows] / len(_ACROSS_A_STEP), len(_ACROSS_A_STEP))
-    order = np.argsort(values := np.append(values, centres + offsets))
+    values = np.append(values, centres + offsets)
+    order = np.argsort(values)
     recorded, spread = np.append(shares, 0 * parts), np.append(shares * (1 - tied), parts)
     return Scored(values[order], recorded[order], spread[order], size, grain)
 
 
 def best_transform(sample: Sample, axis: int, bounds: list[float], name: str) -> Transform | None:
     """Return the best transform of a family, or for "auto" the best of all, or none."""
-    summary, extent = _summary(sample, axis), [float(end[axis]) for end in sample.extent]
+    column = sample.column(axis)
+    column = column.subsample(_SUBSAMPLED_ABOVE // 2) if column.n > _SUBSAMPLED_ABOVE else column
+    squares = None if sample.weight_type == "frequency" else np.square(column.masses())
+    summary = summary_of_bins(bin_sparse(column, 0.0, squares))
+    low, high = extent = [float(end[axis]) for end in sample.extent]
     marks, points = np.repeat(summary.values[0], len(_MARKS)), None
     with np.errstate(all="ignore"):
         if len(summary.values) > 1:
-            points = _to_score(summary, 0.0 if extent[0] > 0 > bounds[0] else bounds[0], bounds[1])
+            points = _to_score(summary, 0.0 if low > 0 > bounds[0] else bounds[0], bounds[1])
             marks = points.values[points.spread.cumsum().searchsorted(_MARKS)]
-        bottom, first, median, third, top = marks.tolist()
-        outline = _Outline(
-            bottom, first, median, third, top, extent, bounds, points.grain if points else 0.0
-        )
-        found: list[Transform | None] = [one for one in outline.candidates() if one.name == name]
+        outline = _Outline(marks, extent, bounds, points.grain if points else 0.0)
+        valid = [one for one in outline.candidates() if one.ends[0] < low and high < one.ends[1]]
+        found: list[Transform | None] = [one for one in valid if one.name == name]
         if name == "auto":
-            found = [None, *filter(outline.is_called_for, outline.candidates())]
-        if not found or extent[0] < bounds[0] or extent[1] > bounds[1]:
+            found = [None, *filter(outline.is_called_for, valid)]
+        if not found or low < bounds[0] or high > bounds[1]:
             raise ValueError(
                 f"transform={name!r} needs bounds that hold {sample.subject(axis)}; "
                 "give bounds=(lower, upper), or use 'asinh'"

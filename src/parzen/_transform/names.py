@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
@@ -24,17 +24,13 @@ from .definitions import KINDS, UNTRANSFORMED, Log, Transform, Transforms
 
 FixedName: TypeAlias = Literal["log", "logit", "probit"]
 TransformName: TypeAlias = Literal[FixedName, "asinh", "shifted_log", "shifted_probit", "auto"]
-FixedNames: TypeAlias = (
-    FixedName | Sequence[FixedName | None] | Mapping[Any, FixedName | None] | None
-)
-TransformNames: TypeAlias = (
-    TransformName | Sequence[TransformName | None] | Mapping[Any, TransformName | None] | None
-)
+_Name = TypeVar("_Name")
+_ForEachAxis: TypeAlias = _Name | Sequence[_Name | None] | Mapping[Any, _Name | None] | None
+FixedNames: TypeAlias = _ForEachAxis[FixedName]
+TransformNames: TypeAlias = _ForEachAxis[TransformName]
 FIXED = get_args(FixedName)  # the others are fitted to the data
 _NAMES = get_args(TransformName)
 DEFAULT_ENDS = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "probit": (0.0, 1.0)}
-
-_HELD_UP_TO = 2 * BLOCK_VALUES  # rows. A longer column is transformed as it is read.
 
 
 def _read_name(name: Data) -> str | None:
@@ -52,7 +48,8 @@ def read_fixed_names(transform: Data) -> list[str | None]:
     """Read names for a stream, whose number of columns is not yet known."""
     transform = [*transform.values()] if isinstance(transform, Mapping) else transform
     d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
-    for name in (names := read_names(transform, d, UNLABELLED)):
+    names = read_names(transform, d, UNLABELLED)
+    for name in names:
         if name not in (None, *FIXED):
             raise ValueError(
                 f"transform={name!r} is fitted to the data, which an Accumulator or Dask never "
@@ -62,7 +59,8 @@ def read_fixed_names(transform: Data) -> list[str | None]:
 
 
 def has_no_zero(columns: Columns, axis: int) -> bool:
-    return bool((encoding := columns.time_encoding(axis)) and encoding.kind != DURATIONS)
+    encoding = columns.time_encoding(axis)
+    return encoding is not None and encoding.kind != DURATIONS
 
 
 def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:
@@ -108,7 +106,7 @@ def rescaled(sample: Sample, transforms: Transforms) -> Sample:
     if not np.isfinite(extent).all():
         raise ValueError("the transform of data is beyond the range of a float; use another one")
     points: Array | Mapped
-    if sample.d == 1 and sample.sources.n > _HELD_UP_TO:
+    if sample.d == 1 and sample.sources.n > 2 * BLOCK_VALUES:  # a judgement
         points = Mapped(sample.sources.points, transforms.axes[0].of_numbers)
     else:
         points = transforms.forward(sample.sources.whole()[0])
