@@ -10,7 +10,6 @@ from .._input.arrays import clean
 from .._runtime.types import Array
 
 NARROW = (np.float16, np.float32)  # floats with fewer digits than the edges have
-_NEGLIGIBLE_MOVE = 1e-4  # of a bin's width; a judgement
 
 
 def is_narrow(values: Any) -> bool:
@@ -56,7 +55,7 @@ def onto_observations(edges: Array, ends: Array) -> Array:
     Other programs then count the observation too. An edge stays if its bin would change visibly.
     """
     outer, exact = edges[[0, -1]], clean(ends)
-    negligible = np.abs(outer - exact) <= _NEGLIGIBLE_MOVE * (edges[1] - edges[0])
+    negligible = np.abs(outer - exact) <= 1e-4 * (edges[1] - edges[0])  # a judgement
     edges[[0, -1]] = np.where(negligible & (outer == printed(ends)), exact, outer)
     return edges
 

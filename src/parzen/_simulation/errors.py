@@ -48,13 +48,13 @@ class Components(NamedTuple):
         density = np.zeros(len(rows))
         with np.errstate(over="ignore", invalid="ignore"):
             for weight, mean, covariance in self.each():
-                density += weight * _normal(rows - mean, covariance)
+                whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+                z = np.einsum("ab,ib->ia", whitener, rows - mean)
+                squares = np.einsum("ia,ia->i", z, z)
+                density += weight * _normal(squares, np.linalg.slogdet(covariance)[1], self.d)
         # An infinite or overflowing distance can come out as inf - inf.
         density[np.isnan(density) & ~np.isnan(rows).any(axis=1)] = 0.0
         return density
-
-    def amise(self, matrix: Array, n: float) -> float:
-        return _kernel_roughness(matrix) / n + self._asymptotic_bias(matrix)
 
     def optimal_matrix(self, n: float) -> Array:
         found = [self._descend(start, n) for start in self._starts(n)]
@@ -63,14 +63,12 @@ class Components(NamedTuple):
     def ise(self, estimate: Estimate) -> float:
         closed_form = estimate.profile.is_gaussian and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
-            integral = PanelIntegral(
-                lambda x: np.square(
-                    estimate.density(Points(x[:, None])) - self.density(x[:, None])
-                ),
-                np.union1d(_smooth_pieces(estimate), self.outline(_REACH)),
-                order=4,
-            )
-            return float(integral.before[-1])
+
+            def squared_error(x: Array) -> Array:
+                return np.square(estimate.density(Points(x[:, None])) - self.density(x[:, None]))
+
+            edges = np.union1d(_smooth_pieces(estimate), self.outline(_REACH))
+            return float(PanelIntegral(squared_error, edges, order=4).before[-1])
         if not closed_form:
             raise ValueError(
                 "kde must have the Gaussian kernel and no bounds for an ISE in d ≥ 2; "
@@ -85,7 +83,7 @@ class Components(NamedTuple):
         sums = (self.covariances[:, None] + self.covariances).reshape(-1, self.d, self.d) + blur
         inverses = np.linalg.inv(sums)
         slopes = np.einsum("pab,pb->pa", inverses, gaps)
-        heights = _normal_density((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
+        heights = _normal((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
         return np.outer(self.weights, self.weights).ravel() * heights, inverses, slopes
 
     def _roughness(self) -> float:
@@ -102,14 +100,14 @@ class Components(NamedTuple):
             gradient += coefficient * times / 2 * np.einsum("p,pab->ab", terms, hessians)
         return value, gradient
 
-    def _asymptotic_bias(self, matrix: Array) -> float:
+    def amise(self, matrix: Array, n: float) -> float:
         """Return ¼∫ tr(H·∇²f)², from the fourth derivatives of each pair's normal density."""
         terms, inverses, slopes = self._pairs(0.0)
         relative, moved = inverses @ matrix, slopes @ matrix
         second = (moved * slopes).sum(axis=1) - np.einsum("paa->p", relative)
         fourth = second**2 + 2 * np.einsum("pab,pba->p", relative, relative)
         fourth -= 4 * np.einsum("pa,pab,pb->p", moved, inverses, moved)
-        return float(terms @ fourth) / 4
+        return _kernel_roughness(matrix) / n + float(terms @ fourth) / 4
 
     def _starts(self, n: float) -> Iterator[Array]:
         """Yield the local minima of the MISE along multiples of some likely shapes of H."""
@@ -158,26 +156,17 @@ class Components(NamedTuple):
             z = np.einsum("ia,ab->ib", smoothing.whiten(points, mean), basis)
             variances = squares + spreads
             log_determinants = np.log(variances).sum(axis=-1) + 2 * smoothing.log_volume
-            heights += weight * _normal_density(
-                (z * z / variances).sum(axis=1), log_determinants, self.d
-            )
+            heights += weight * _normal((z * z / variances).sum(axis=1), log_determinants, self.d)
         return _sample_mean(estimate, heights)
 
 
-def _normal_density(squared_distances: Any, log_determinants: Any, d: int) -> Any:
+def _normal(squared_distances: Any, log_determinants: Any, d: int) -> Any:
     """Return a normal density from its Mahalanobis distance and the log of |Σ|."""
     return np.exp(-0.5 * (squared_distances + log_determinants + d * math.log(2 * math.pi)))
 
 
-def _normal(gaps: Array, covariance: Array) -> Array:
-    z = np.einsum("ab,ib->ia", np.linalg.inv(np.linalg.cholesky(covariance)), gaps)
-    return _normal_density(
-        np.einsum("ia,ia->i", z, z), np.linalg.slogdet(covariance)[1], len(covariance)
-    )
-
-
 def _kernel_roughness(matrix: Array) -> float:
-    return float(_normal_density(0.0, np.linalg.slogdet(2 * matrix)[1], len(matrix)))
+    return float(_normal(0.0, np.linalg.slogdet(2 * matrix)[1], len(matrix)))
 
 
 def _sample_mean(estimate: Estimate, values: Array) -> float:
@@ -197,9 +186,8 @@ def _estimate_roughness(estimate: Estimate) -> float:
     for rows in chunks(len(z), BLOCK_VALUES / len(z)):
         variances = squares[rows, None] + squares
         distances = cdist(z[rows], z, "sqeuclidean") / variances
-        heights[rows] = (
-            _normal_density(distances, d * np.log(variances) + 2 * smoothing.log_volume, d) @ shares
-        )
+        log_determinants = d * np.log(variances) + 2 * smoothing.log_volume
+        heights[rows] = _normal(distances, log_determinants, d) @ shares
     return _sample_mean(estimate, heights)
 
 

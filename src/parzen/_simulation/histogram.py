@@ -1,11 +1,10 @@
 """The histogram and the moving histogram."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from operator import add
-from typing import Any, Literal, TypeAlias, Unpack, overload
+from typing import Any, Literal, TypeAlias, Unpack, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +32,7 @@ from .._transform.definitions import UNTRANSFORMED
 from .edges import NARROW, check_width, is_narrow, locate, multiples, onto_observations, printed
 
 BinRule: TypeAlias = Literal["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
-_Policies: TypeAlias = tuple[WeightType, NanPolicy]
+_RULES = get_args(BinRule)
 
 
 @public
@@ -133,10 +132,26 @@ def histogram(
     """
     closed = choice(closed, "closed", ("left", "right"))
     policies = read_policies(weight_type, nan_policy)
-    counted = _counted_lazily if is_lazy(data) else _counted
-    columns, edges, counts, shares = counted(data, weights, policies, width, origin, closed)
+    if is_lazy(data):
+        # The first reading makes the bins from which the edges are chosen, and the second counts.
+        check_one_column(column_count(data), "for a histogram")
+        sample, lazy = plain_sample(data, weights, *policies), lazy_rows(data, weights)[0]
+        edges = _edges(sample, real_array(without_rows(lazy["data"]), "data").dtype, width, origin)
+        counts = summarised(lazy, policies, partial(_counts, edges=edges, closed=closed), add)
+        shares = counts / counts.sum()
+    else:
+        rows = read_rows(data, weights)
+        sample = sample_of(rows, *policies)
+        check_one_column(sample.d, "for a histogram")
+        edges = _edges(sample, rows.points.dtype, width, origin)
+        counts = _counts(sample, edges, closed)
+        shares = counts / sample.total
+        if rows.weights is not None:
+            # `sample_of` rescales extreme weights, and the counts must be in the caller's unit.
+            used = rows.weights if sample.row_mask is None else rows.weights[sample.row_mask]
+            counts *= float(used.max()) / float(sample.sources.masses().max())
     density = read_only(shares / np.diff(edges))
-    return Histogram(read_only(edges), read_only(counts), density, closed, *columns[:2])
+    return Histogram(read_only(edges), read_only(counts), density, closed, *sample.columns[:2])
 
 
 @public
@@ -176,34 +191,6 @@ def _counts(sample: Sample, edges: Array, closed: str) -> Array:
     return counts
 
 
-def _counted(
-    data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
-) -> tuple[Columns, Array, Array, Array]:
-    """Return the columns, the edges, and each bin's count and share of the whole."""
-    rows = read_rows(data, weights)
-    sample = sample_of(rows, *policies)
-    check_one_column(sample.d, "for a histogram")
-    edges = _edges(sample, rows.points.dtype, width, origin)
-    counts = _counts(sample, edges, closed)
-    shares = counts / sample.total
-    if rows.weights is not None:
-        # The sample rescales extreme weights.
-        used = rows.weights if sample.row_mask is None else rows.weights[sample.row_mask]
-        counts *= float(used.max()) / float(sample.sources.masses().max())
-    return sample.columns, edges, counts, shares
-
-
-def _counted_lazily(
-    data: Data, weights: Data, policies: _Policies, width: Data, origin: Data, closed: str
-) -> tuple[Columns, Array, Array, Array]:
-    check_one_column(column_count(data), "for a histogram")
-    sample, arguments = plain_sample(data, weights, *policies), lazy_rows(data, weights)[0]
-    dtype = real_array(without_rows(arguments["data"]), "data").dtype
-    edges = _edges(sample, dtype, width, origin)
-    counts = summarised(arguments, policies, partial(_counts, edges=edges, closed=closed), add)
-    return sample.columns, edges, counts, counts / counts.sum()
-
-
 def _origin(origin: Data, ends: Array, width: float, columns: Columns) -> float:
     origin = ends[0] if origin is None else origin
     exact = read_position(origin, "origin", columns)
@@ -220,10 +207,10 @@ def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
         step = float(printed(width)) if is_narrow(width) and math.frexp(step)[0] != 0.5 else step
         check_width(step, low, high)
     else:
-        rule = _RULES[choice(width, "width", _RULES)]
+        rule = choice(width, "width", _RULES)
         if low == high:
             raise ValueError(f"width={width!r} needs two distinct values in data; give a number")
-        count = rule(sample, high - low)
+        count = _bin_count(rule, sample, high - low)
         check_width((high - low) / count, low, high)
         if origin is None:
             return onto_observations(np.linspace(low, high, math.ceil(count) + 1), ends)
@@ -232,57 +219,48 @@ def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
     return onto_observations(edges, ends) if origin is None else edges
 
 
-# Each rule gives the number of bins, not yet rounded up, for a sample and its range.
+def _bin_count(rule: str, sample: Sample, span: float) -> float:
+    n = sample.effective_n
+    by_size = {"sturges": math.log2(n) + 1, "sqrt": math.sqrt(n), "rice": 2 * n ** (1 / 3)}
+    if rule in by_size:
+        return by_size[rule]
+    if rule == "auto":
+        return max(min(_freedman_diaconis(sample, span), 2 * by_size["sqrt"]), by_size["sturges"])
+    if rule == "scott":
+        _, _, variance = _standardized(sample)
+        return (n / (24 * math.sqrt(math.pi))) ** (1 / 3) / math.sqrt(variance)
+    if rule == "doane":
+        return _doane(sample)
+    return _stone(sample) if rule == "stone" else _freedman_diaconis(sample, span)
 
 
-def _sturges(sample: Sample, span: float) -> float:
-    return math.log2(sample.effective_n) + 1
-
-
-def _square_root(sample: Sample, span: float) -> float:
-    return math.sqrt(sample.effective_n)
-
-
-def _rice(sample: Sample, span: float) -> float:
-    return 2 * sample.effective_n ** (1 / 3)
-
-
-def _standardized(sample: Sample) -> tuple[Array, Array]:
-    """Return the observations less their mean in units of their range, and their shares."""
+def _standardized(sample: Sample) -> tuple[Array, Array, float]:
     low, high = sample.extent
-    x = (sample.sources.whole()[0] - sample.moments[0]) / (high - low)
-    return x[:, 0], sample.sources.masses() / sample.total
-
-
-def _variance(x: Array, shares: Array) -> float:
-    # Weights can leave all but one observation with no say.
-    return max(float((shares * x * x).sum()), 1e-200)
-
-
-def _scott(sample: Sample, span: float) -> float:
-    """Scott (1979)."""
-    deviation = math.sqrt(_variance(*_standardized(sample)))
-    return (sample.effective_n / (24 * math.sqrt(math.pi))) ** (1 / 3) / deviation
+    x = (sample.sources.whole()[0][:, 0] - sample.moments[0]) / (high - low)
+    shares = sample.sources.masses() / sample.total
+    # One weight can outweigh all the others, and the variance must stay positive even then.
+    return x, shares, max(float((shares * x * x).sum()), 1e-200)
 
 
 def _freedman_diaconis(sample: Sample, span: float) -> float:
     """Freedman and Diaconis (1981), with a normal's quartiles where the data's coincide."""
     spread = float(interquartile_range(sample.sources, sample.total, sample.size, 0.0))
-    relative = spread / span or NORMAL_IQR * math.sqrt(_variance(*_standardized(sample)))
+    relative = spread / span or NORMAL_IQR * math.sqrt(_standardized(sample)[2])
     return sample.effective_n ** (1 / 3) / (2 * max(relative, 1e-100))
 
 
-def _doane(sample: Sample, span: float) -> float:
+def _doane(sample: Sample) -> float:
     """Doane (1976): more bins than Sturges gives, by the significance of the skewness."""
-    n, (x, shares) = sample.effective_n, _standardized(sample)
+    n = sample.effective_n
     if n <= 2:
         return 1.0
-    skewness = float((shares * x * x * x).sum()) / _variance(x, shares) ** 1.5
+    x, shares, variance = _standardized(sample)
+    skewness = float((shares * x * x * x).sum()) / variance**1.5
     error = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
-    return _sturges(sample, span) + math.log2(1 + abs(skewness) / error)
+    return math.log2(n) + 1 + math.log2(1 + abs(skewness) / error)
 
 
-def _stone(sample: Sample, span: float) -> float:
+def _stone(sample: Sample) -> float:
     """Least-squares cross-validation (Rudemo 1982; Stone 1984), up to max(100, √n) bins."""
     x, n = sample.sources.whole()[0][:, 0], sample.effective_n
     order = np.argsort(x)
@@ -294,21 +272,3 @@ def _stone(sample: Sample, span: float) -> float:
         return count * (2 - (n + 1) * float(np.square(shares).sum()))
 
     return min(range(1, max(100, math.isqrt(int(min(n, 1e8)))) + 1), key=risk)
-
-
-def _auto(sample: Sample, span: float) -> float:
-    """The finer of two rules, capped so that an outlier cannot ask for millions of bins."""
-    capped = min(_freedman_diaconis(sample, span), 2 * _square_root(sample, span))
-    return max(capped, _sturges(sample, span))
-
-
-_RULES: dict[str, Callable[[Sample, float], float]] = {
-    "auto": _auto,
-    "fd": _freedman_diaconis,
-    "doane": _doane,
-    "scott": _scott,
-    "stone": _stone,
-    "rice": _rice,
-    "sturges": _sturges,
-    "sqrt": _square_root,
-}

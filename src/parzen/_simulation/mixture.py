@@ -45,33 +45,33 @@ from .errors import Components
 
 _LEVEL_DRAWS = 1 << 17
 
-# Each component is (weight, mean, standard deviation).
+
+def _alike(weight: float, means: Any, deviation: float) -> list[tuple[float, float, float]]:
+    """Return components that differ only in their means."""
+    return [(weight, mean, deviation) for mean in means]
+
+
+# The test densities of Marron and Wand (1992), Table 1. Each component is (weight, mean, standard
+# deviation).
 _DENSITIES: dict[int, list[tuple[float, float, float]]] = {
     1: [(1, 0, 1)],
     2: [(1 / 5, 0, 1), (1 / 5, 1 / 2, 2 / 3), (3 / 5, 13 / 12, 5 / 9)],
     3: [(1 / 8, 3 * ((2 / 3) ** j - 1), (2 / 3) ** j) for j in range(8)],
     4: [(2 / 3, 0, 1), (1 / 3, 0, 1 / 10)],
     5: [(1 / 10, 0, 1), (9 / 10, 0, 1 / 10)],
-    6: [(1 / 2, mean, 2 / 3) for mean in (-1, 1)],
-    7: [(1 / 2, mean, 1 / 2) for mean in (-3 / 2, 3 / 2)],
+    6: _alike(1 / 2, (-1, 1), 2 / 3),
+    7: _alike(1 / 2, (-3 / 2, 3 / 2), 1 / 2),
     8: [(3 / 4, 0, 1), (1 / 4, 3 / 2, 1 / 3)],
     9: [(9 / 20, -6 / 5, 3 / 5), (9 / 20, 6 / 5, 3 / 5), (1 / 10, 0, 1 / 4)],
     10: [(1 / 2, 0, 1), *((1 / 10, j / 2 - 1, 1 / 10) for j in range(5))],
-    11: [
-        *((49 / 100, mean, 2 / 3) for mean in (-1, 1)),
-        *((1 / 350, (j - 3) / 2, 1 / 100) for j in range(7)),
-    ],
+    11: _alike(49 / 100, (-1, 1), 2 / 3) + _alike(1 / 350, np.arange(-3, 4) / 2, 1 / 100),
     12: [(1 / 2, 0, 1), *((2 ** (1 - j) / 31, j + 1 / 2, 2**-j / 10) for j in range(-2, 3))],
-    13: [
-        *((46 / 100, mean, 2 / 3) for mean in (-1, 1)),
-        *((1 / 300, -j / 2, 1 / 100) for j in (1, 2, 3)),
-        *((7 / 300, j / 2, 7 / 100) for j in (1, 2, 3)),
-    ],
+    13: _alike(46 / 100, (-1, 1), 2 / 3)
+    + _alike(1 / 300, (-1 / 2, -1, -3 / 2), 1 / 100)
+    + _alike(7 / 300, (1 / 2, 1, 3 / 2), 7 / 100),
     14: [(2 ** (5 - j) / 63, (65 - 96 / 2**j) / 21, 32 / 63 / 2**j) for j in range(6)],
-    15: [
-        *((2 / 7, (12 * j - 15) / 7, 2 / 7) for j in range(3)),
-        *((1 / 21, 2 * j / 7, 1 / 21) for j in (8, 9, 10)),
-    ],
+    15: _alike(2 / 7, (-15 / 7, -3 / 7, 9 / 7), 2 / 7)
+    + _alike(1 / 21, (16 / 7, 18 / 7, 20 / 7), 1 / 21),
 }
 
 
@@ -187,8 +187,7 @@ class NormalMixture:
         >>> parzen.marron_wand(1).mise([0.2, 0.4], 100).round(5)
         array([0.01142, 0.00555])
         """
-        size = _read_size(n)
-        return self._at_each(h, lambda matrix: self._parts.mise(matrix, size)[0])
+        return self._at_each(h, n, lambda matrix, size: self._parts.mise(matrix, size)[0])
 
     def amise(self, h: Widths, n: float) -> UsuallyFloat:
         """Return the asymptotic form of `mise`, which takes the same arguments.
@@ -198,8 +197,7 @@ class NormalMixture:
         >>> round(parzen.marron_wand(1).amise(0.4, 100), 5)
         0.00841
         """
-        size = _read_size(n)
-        return self._at_each(h, lambda matrix: self._parts.amise(matrix, size))
+        return self._at_each(h, n, self._parts.amise)
 
     def optimal_bandwidth(self, n: float) -> UsuallyFloat:
         """Return the bandwidth that minimises `mise`: h in 1-D, and otherwise the matrix H.
@@ -213,7 +211,7 @@ class NormalMixture:
         >>> round(parzen.marron_wand(1).optimal_bandwidth(100), 4)
         0.4455
         """
-        best = self._parts.optimal_matrix(_read_size(n))
+        best = self._parts.optimal_matrix(number(n, "n", 1, closed=True))
         return math.sqrt(best[0, 0]) if self.d == 1 else best
 
     def ise(self, kde: KDE) -> float:
@@ -283,14 +281,11 @@ class NormalMixture:
         """A region's level is a quantile of the density at random draws (Hyndman 1996)."""
         return np.quantile(self.pdf(self.sample(_LEVEL_DRAWS, rng=0)), 1 - shares)
 
-    def _at_each(self, h: Data, error: Callable[[Array], float]) -> Any:
+    def _at_each(self, h: Data, n: Data, error: Callable[[Array, float], float]) -> Any:
+        n = number(n, "n", 1, closed=True)
         if self.d == 1 and np.ndim(h) == 1:
-            return np.array([self._at_each(one, error) for one in float_array(h, "h").tolist()])
-        return error(read_smoothing(h, self.d, "h").matrix)
-
-
-def _read_size(n: float) -> float:
-    return number(n, "n", 1, closed=True)
+            return np.array([self._at_each(one, n, error) for one in float_array(h, "h").tolist()])
+        return error(read_smoothing(h, self.d, "h").matrix, n)
 
 
 def _read_weights(weights: Data) -> Array:
