@@ -23,7 +23,7 @@ SHAPES = {
 
 @pytest.fixture
 def in_blocks_only(monkeypatch):
-    monkeypatch.setattr(Job, "alone", lambda *_, **__: pytest.fail("a sample was fitted alone"))
+    monkeypatch.setattr(Job, "fit_alone", lambda *_, **__: pytest.fail("a sample was fitted alone"))
 
 
 def alone(samples, selector, weights=None, **options):

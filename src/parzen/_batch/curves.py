@@ -1,4 +1,4 @@
-"""Hands the rows of a batch to a plot: each from its nodes, or from the sample that is stored."""
+"""Plots a batch. Each curve comes from its nodes, or from its stored sample if they miss it."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from .setting import MOST_STORED, Setting, StoredSamples, numeric_points, warn_o
 
 
 def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
+    """Return the curve of the stored sample at `place`, to be summed wherever the plot needs it."""
     sample = sample_of(Rows(*stored.sources(place).whole(), UNLABELLED), "analytic", "raise")
     smoothing = Smoothing(stored.bandwidths[place : place + 1])
     boundary = Boundary(stored.limits, setting.boundary.methods)
@@ -30,12 +31,14 @@ def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
 
 
 def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
+    """Return a curve that is drawn from its nodes x, as g(y) = f(x)/T′(x) at y = T(x)."""
     y = Points(setting.transforms.forward(x[:, None]))
     density = setting.transforms.times_jacobian(density, y, power=-1)
     return Tabulated(y.rows[:, 0], density, setting.boundary)
 
 
 def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
+    """Return the area under each row's curve: its share of the sizes for "count", or else 1."""
     if scale != "count":
         return dict.fromkeys(rows, 1.0)
     if setting.sizes is None:
@@ -47,6 +50,10 @@ def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
 
 
 def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
+    """Do the work of `Batch.plot`, with its `order` and `scale`, and return the Axes.
+
+    A sample whose density is NaN has a name in the plot, but no curve.
+    """
     setting, scale = batch._setting, choice(scale, "scale", ("each", "count", "peak"))
     listed = read_order(order, batch.labels, setting.grouping)
     rows = [row for _, row in listed if row is not None and not np.isnan(batch.density[row]).any()]
@@ -54,11 +61,13 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
     areas = _areas(setting, scale, rows)
     points, columns = numeric_points(batch, rows)
+    # For each stored sample, the part that holds it and its place in that part.
     stored = {row: (part, k) for part in setting.stored for k, row in enumerate(part.rows.tolist())}
     groups: dict[int, Group] = {}
     for row, x in zip(rows, points, strict=True):
         f = batch.density[row]
         groups[row] = _summed(setting, *stored[row]) if row in stored else _tabulated(setting, x, f)
+    # Such a batch has stored no samples, so its nodes may miss some curves.
     if setting.sizes is None or len(setting.sizes) > MOST_STORED:
         advice = f"plot a batch of at most {MOST_STORED:,} samples, as batch returns it"
         warn_of_missed_mass(points, batch.density[rows], advice)

@@ -12,6 +12,7 @@ from .._runtime.types import Array, Data
 
 
 def label_text(label: Any) -> str:
+    """Return a label as a plot shows it. A tuple is joined by commas, and 00:00 is left off."""
     label = label.item() if isinstance(label, np.void) else label
     if isinstance(label, tuple):
         return ", ".join(map(label_text, label))
@@ -25,25 +26,32 @@ def label_text(label: Any) -> str:
 
 
 def _key(label: Any) -> Any:
-    """Return what is equal for equal labels, in whichever library and unit a date is given."""
+    """Return a hashable key that is equal for equal labels.
+
+    A date without a time zone becomes text, so that its library and its unit do not matter.
+    """
     label = label.item() if isinstance(label, np.void) else label
     if isinstance(label, tuple | list):
         return tuple(map(_key, label))
     is_date = hasattr(label, "year") and hasattr(label, "isoformat")
     if isinstance(label, np.datetime64) or (is_date and not getattr(label, "tzinfo", None)):
+        # `asm8` is the NumPy form of a pandas Timestamp, with its nanoseconds.
         return label_text(np.datetime64(getattr(label, "asm8", label)))
     return label
 
 
 def label_columns(labels: Array, count: int) -> list[Array]:
-    """Split labels into the columns that they were made of."""
+    """Split labels into the `count` columns that they were made of. Several columns gave tuples."""
     if count == 1:
         return [np.fromiter(labels.tolist(), object) if labels.dtype.names else labels]
     return [np.fromiter((label[k] for label in labels), object, len(labels)) for k in range(count)]
 
 
 def ranks_among(labels: Array, categories: list[Any] | None) -> Array:
-    """Rank one column of labels: in the order of any categories, and otherwise sorted."""
+    """Return an integer for each label of one column, by which the labels sort for display.
+
+    Labels among the `categories` come first, in that order. The others follow in sorted order.
+    """
     distinct, places = np.unique(labels, return_inverse=True)
     known = {_key(category): rank for rank, category in enumerate(categories or ())}
     ranks = [known.get(_key(label), len(known) + k) for k, label in enumerate(distinct)]
@@ -51,13 +59,18 @@ def ranks_among(labels: Array, categories: list[Any] | None) -> Array:
 
 
 def _is_category(key: Any, grouping: Grouping) -> bool:
+    """Say whether the `_key` of a label names a category in every column of the groups."""
     known = [{*map(_key, categories or ())} for categories in grouping.categories]
     parts = key if len(known) > 1 and isinstance(key, tuple) else [key]
     return len(parts) == len(known) and all(map(set.__contains__, known, parts))
 
 
 def read_order(order: Data, labels: Array, grouping: Grouping) -> list[tuple[str, int | None]]:
-    """Return the name and the row of each group to show. A category may be listed without a row."""
+    """Return the text and the row of each group that a plot shows, in the order of the plot.
+
+    By default these are all rows, in the order of any categories. An entry of `order` may be a
+    label, its text, or a category that has no sample, whose row is then None.
+    """
     if order is None:
         rows = np.arange(len(labels))
         if any(categories is not None for categories in grouping.categories):

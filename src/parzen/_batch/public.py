@@ -27,7 +27,10 @@ from .samples import Ragged, Streams, all_gathered, read_samples, read_streams
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:
-    """Read one h, or one for each sample, which `index` labels."""
+    """Read one h for all samples or one for each, and return them with shape (count,).
+
+    A labelled series is matched with `index`, and lengths are converted to the unit of `columns`.
+    """
     (bandwidth,) = gathered({"bandwidth": bandwidth})
     if is_scalar(bandwidth):
         return np.full(count, read_length(bandwidth, "bandwidth", columns, 0))

@@ -36,7 +36,7 @@ class Batch(_Arrays):
     _setting = Setting()
 
     def _replace(self, /, **changes: Any) -> Batch:
-        """Return a copy with other arrays. With only other labels, it is drawn as this one is."""
+        """Return a copy with other arrays. The setting is lost if more than the labels change."""
         found = Batch(**(self._asdict() | changes))
         if set(changes) <= {"labels"}:
             setting = self._setting

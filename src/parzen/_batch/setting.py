@@ -1,6 +1,7 @@
-"""What a `Batch` knows beside its four arrays, so that it can be drawn and made a frame.
+"""What a `Batch` remembers beside its four arrays, for its plots and its frame.
 
-How well the even nodes of a batch show its curves.
+Evenly spaced nodes can miss the peaks or the mass of a curve. This module also tells when they do,
+so that the sample can be stored for a plot, or the caller warned.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from .._runtime.notices import warn
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
 
-# A larger batch is not made for a plot, so it is spared the time and the memory of keeping any.
+# A judgement: a batch of more samples is not made for a plot, so it stores none of them.
 MOST_STORED = 1000
 # A judgement, in standard deviations of the kernel: straight lines between nodes this close miss no
 # peak by as much as 1%.
@@ -36,10 +37,12 @@ _LOST_MASS = 1e-3  # a judgement: to lose more would move the quartiles visibly
 
 
 class StoredSamples(NamedTuple):
-    """Samples whose nodes do not follow their curves. Sample k is at offsets[k]:offsets[k + 1].
+    """Copies of the samples whose nodes miss their curves, from which a plot sums them again.
 
-    Values, bandwidths and limits are on the scale of the estimate. `transforms` is set only if a
-    sample has a transform of its own.
+    Sample k is row rows[k] of the batch, and has the values and weights at offsets[k]:offsets[k +
+    1]. Values, bandwidths and `limits`, the (1, 2) bounds, are on the transformed scale.
+    `transforms` is set only for a single sample with a transform of its own. The fields are stored
+    in pickles.
     """
 
     rows: Array
@@ -55,8 +58,12 @@ class StoredSamples(NamedTuple):
         weights = None if self.weights is None else self.weights[part]
         return Sources(self.values[part, None], weights)
 
-    def merged(self, kernel: Kernel) -> StoredSamples:
-        """Put bins for the values of long samples, unless a kernel would show their moves."""
+    def binned(self, kernel: Kernel) -> StoredSamples:
+        """Return these samples as linear bins if any is long, which saves memory.
+
+        A kernel with a jump, or a kink at 0, would show the binning, so its values stay as they
+        are.
+        """
         # A judgement: up to 2,048 values take about as much room as their bins.
         if kernel._profile.sharp or np.diff(self.offsets).max() <= 2048:
             return self
@@ -72,9 +79,11 @@ class StoredSamples(NamedTuple):
 
 @dataclass(eq=False)
 class Setting:
-    """The defaults are those of a batch of which only the arrays are known.
+    """The options and stored samples of a batch. The defaults serve one that has only its arrays.
 
-    `transforms` are those that all samples share; `boundary` and `ends`, the limits, lie on them.
+    `sizes` has each sample's total weight. `transforms` are those that all samples share.
+    `boundary` is on their scale, and so is `ends`: the caller's limits, infinite where none was
+    given.
     """
 
     grouping: Grouping = field(default_factory=Grouping)
@@ -108,27 +117,36 @@ class Setting:
 
 
 def _areas(x: Array, density: Array) -> Array:
+    """Return the area under each row of a (k, m) table, by the trapezoidal rule."""
     return np.einsum("ij,ij->i", np.diff(x), density[:, 1:] + density[:, :-1]) / 2
 
 
-def need_samples(nodes: Array, density: Array, h: Array, kernel: Kernel, bounds: Boundary) -> Array:
-    """Say which rows of a table of curves cannot be drawn from that table alone."""
-    if kernel._profile.sharp or nodes.shape[1] < 3:
+def nodes_miss_curves(x: Array, f: Array, h: Array, kernel: Kernel, bounds: Boundary) -> Array:
+    """Return a mask of the k curves that straight lines through their nodes would draw badly.
+
+    The evenly spaced nodes x and the densities f have shape (k, m), and h has shape (k,). Every
+    curve is missed if the kernel has a jump, or a kink at 0. Otherwise one is missed if:
+
+    - the step exceeds the kernel's standard deviation, so that a peak could lie between nodes;
+    - the nodes leave out more than `_LOST_MASS`, or run past a bound, where the density jumps; or
+    - the step is above `_FINE_STEP`, and a second difference exceeds `_BEND` times the peak.
+    """
+    if kernel._profile.sharp or x.shape[1] < 3:
         return np.ones(len(h), bool)
-    first, last = nodes[:, 0], nodes[:, -1]
-    step = (last - first) / (nodes.shape[1] - 1)
-    coarseness = step / (h * kernel._std)
-    needed = (coarseness > 1) | (_areas(nodes, density) < 1 - _LOST_MASS)
-    needed |= (first < bounds.lower) | (last > bounds.upper)
-    doubtful = ~needed & (coarseness > _FINE_STEP)
+    first, last = x[:, 0], x[:, -1]
+    step = (last - first) / (x.shape[1] - 1)
+    relative_step = step / (h * kernel._std)
+    missed = (relative_step > 1) | (_areas(x, f) < 1 - _LOST_MASS)
+    missed |= (first < bounds.lower) | (last > bounds.upper)
+    doubtful = ~missed & (relative_step > _FINE_STEP)
     if doubtful.any():
-        curves = density[doubtful]
-        needed[doubtful] = np.abs(np.diff(curves, 2)).max(axis=1) > _BEND * curves.max(axis=1)
-    return needed
+        curves = f[doubtful]
+        missed[doubtful] = np.abs(np.diff(curves, 2)).max(axis=1) > _BEND * curves.max(axis=1)
+    return missed
 
 
 def numeric_points(batch: Any, rows: Any) -> tuple[Array, Columns]:
-    """Return the nodes of some rows with times as seconds, and the column that they are of."""
+    """Return the nodes of some rows as floats, with times as seconds, and their `Columns`."""
     points, columns = batch.points[rows], batch._setting.columns
     if not columns.time_encodings:  # the arrays alone may hold times too
         encoding = time_encoding_of(points.ravel(), "points", shared=False)
@@ -138,6 +156,7 @@ def numeric_points(batch: Any, rows: Any) -> tuple[Array, Columns]:
 
 
 def warn_of_missed_mass(x: Array, density: Array, advice: str) -> None:
+    """Warn, ending with `advice`, if the area under any row of a (k, m) table is far from 1."""
     with np.errstate(all="ignore"):
         areas = _areas(x, density)
     wrong = areas[np.abs(areas - 1) > 0.1]  # a judgement: more than a boundary method explains
