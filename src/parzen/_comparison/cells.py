@@ -1,8 +1,8 @@
-"""Groups the pooled rows into cells, without regard to the sample that each came from.
+"""Groups the pooled rows into cells, and sums the overlaps of their kernels over pairs of cells.
 
-The test is exact for any such grouping. A fine one also keeps the power of the ungrouped test.
-
-Sums over pairs of whitened points of exp(-|a - b|²/4), the overlap of their two kernels.
+The grouping ignores which sample a row came from, so the permutation test is exact for any
+grouping. A fine one also has the power of the ungrouped test. The overlap of two whitened points a
+and b is exp(−|a − b|²/4), which is proportional to the integral of the product of their kernels.
 """
 
 from __future__ import annotations
@@ -19,25 +19,29 @@ from .._runtime.types import Array
 from .._sums.engines.direct import spatial_order
 from .pool import Pool, run_labels
 
-BLOCK = 256  # points; a block of pairs fits in a core's cache
-_REACH = 9.0
+# All of these are judgements.
+BLOCK = 256  # points, so that the pairs of two blocks fit in a core's cache
+_REACH = 9.0  # in bandwidths; a pair further apart has an overlap under exp(−81/4) < 2e-9
 
 UNGROUPED_UP_TO = 2048  # distinct rows, whose test takes a fraction of a second
-# So many cells are not merged further: on a line, where more add nothing, and in d ≥ 2.
+# So many cells are not merged further: the first in 1-D, and the second in d ≥ 2.
 _FEW_CELLS = 1024, 4096
-# In units of the pool's spread. Cells of width w lose about d·w²/24 of the statistic's variance.
+# The range of the width of a cell that is not sparse, in units of `Pool.spread`. Cells of width w
+# lose a share of about d·w²/24 of the statistic's variance.
 _FINEST, _COARSEST = 1 / 8, 1.0
-# Sparse cells may grow wider. They are the lightest, which hold this share of ∫f² between them,
+# Sparse cells may grow wider. They are the lightest cells, which together hold this share of ∫f².
 _SPARSE_SHARE = 0.02
-# and each less than this share of the rows, so that a point mass cannot make all others sparse.
+# A sparse cell has less than this share of the weight, so that one point mass cannot make all
+# other cells sparse.
 _SPARSE_MASS = 1 / 512
-# Any cell under 1/8192 of the rows is sparse too, which bounds the time. In more dimensions a
-# coarser lattice merges too many cells at once, and little of the statistic would be left.
+# In up to 5 dimensions, any cell with under 1/8192 of the weight is sparse, which bounds the time.
+# In more, a coarser lattice merges so many cells at once that little of the statistic is left.
 _MOST_CELLS, _BOUNDED_UP_TO = 8192, 5
-_FEW_SPARSE = 64  # the last of them lie far apart, and merging them saves nothing
+_FEW_SPARSE = 64  # so few sparse cells lie far apart, and merging them saves nothing
 
 
 def _overlaps(first: Array, second: Array) -> Array:
+    """Return the (k, m) overlaps of whitened points of shapes (k, d) and (m, d)."""
     # Differences are taken one by one, since a² + b² - 2ab would cancel.
     squares = np.zeros((len(first), len(second)))
     for a, b in zip(first.T, np.ascontiguousarray(second.T), strict=True):
@@ -48,7 +52,11 @@ def _overlaps(first: Array, second: Array) -> Array:
 
 
 class Gram:
-    """The matrix of overlaps without its diagonal, which is formed a block at a time."""
+    """The matrix G of the overlaps between (n, d) whitened points, with 0 on its diagonal.
+
+    G is never held whole. The points are cut into `blocks`, whose bounding boxes have the corners
+    `lows` and `highs`, and two blocks that are beyond each other's reach are skipped.
+    """
 
     def __init__(self, points: Array) -> None:
         self.points, self.blocks = points, chunks(len(points), BLOCK)
@@ -57,7 +65,11 @@ class Gram:
         self.highs = np.maximum.reduceat(points, starts)
 
     def part(self, number: int, vectors: Array) -> Array:
-        """Return one block's part of vᵀGv for each column v. All the parts add up to that."""
+        """Return one block's part of vᵀGv, for each column v of the (n, r) `vectors`.
+
+        The part covers the pairs within the block and those with later blocks, so the parts of all
+        blocks add up to vᵀGv.
+        """
         own = self.blocks[number]
         points = self.points[own]
         sums = np.triu(_overlaps(points, points), 1) @ vectors[own]
@@ -69,21 +81,28 @@ class Gram:
 
 
 class Cells(NamedTuple):
-    """The cell of each row, and each cell's whitened centre.
+    """The cell of each row, and each cell's whitened centre and multiplier.
 
-    A cell that is wider than the kernel has lower `heights`, since its rows seldom meet.
+    A cell stands for its rows as one kernel at its centre, times its multiplier. That is 1 for tied
+    rows, and less for a wide cell, whose rows overlap little.
     """
 
     labels: Array
     centres: Array
-    heights: Array
+    multipliers: Array
 
 
 def _are_many(cells: Sources) -> bool:
+    """Say whether there are so many cells that merging more of them is worth its loss."""
     return cells.n > _FEW_CELLS[cells.d > 1]
 
 
-def _sparse_below(cells: Sources) -> float:
+def _sparse_threshold(cells: Sources) -> float:
+    """Return the weight below which a cell is sparse.
+
+    With the cells in ascending order of their weights m, it is the m at which the running Σm²
+    reaches `_SPARSE_SHARE` of its total, within the limits that the other constants set.
+    """
     ascending = np.sort(cells.masses())
     running = np.cumsum(np.square(ascending))
     lightest_dense = ascending[np.searchsorted(running, _SPARSE_SHARE * running[-1])]
@@ -91,8 +110,11 @@ def _sparse_below(cells: Sources) -> float:
     return float(np.clip(lightest_dense, least, _SPARSE_MASS * ascending.sum()))
 
 
-def _small_cells(pool: Pool) -> tuple[Array, Sources]:
-    """Return the labels and centroids of the finest lattice that has few occupied cells."""
+def _fine_cells(pool: Pool) -> tuple[Array, Sources]:
+    """Return each row's cell, and the cells' centroids in units of `pool.spread`.
+
+    The width of the cells doubles from `_FINEST` until they are few, or it reaches `_COARSEST`.
+    """
     z, width = pool.whitened / pool.spread, _FINEST
     labels = run_labels(np.floor(z / width)) if pool.d == 1 else cell_labels(z / width)
     cells = centroids(Sources(z, pool.weights), labels)
@@ -105,12 +127,17 @@ def _small_cells(pool: Pool) -> tuple[Array, Sources]:
 
 
 def _sparse_merged(cells: Sources) -> Array:
-    """Return labels that join sparse cells on ever coarser lattices, until they are not sparse."""
-    least, width, merged = _sparse_below(cells), _COARSEST, np.arange(cells.n)
+    """Return a new label for each cell, which joins sparse cells on ever coarser lattices.
+
+    A cell that has become heavy enough takes no further part. The merging stops when few cells are
+    left, or few sparse ones.
+    """
+    least, width, merged = _sparse_threshold(cells), _COARSEST, np.arange(cells.n)
     corner = cells.extent[0]
     while _are_many(cells) and np.count_nonzero(cells.masses() < least) > _FEW_SPARSE:
         sparse = cells.masses() < least
         width *= 2
+        # Cells that are not sparse stay apart, and are numbered first.
         parents = np.cumsum(~sparse) - 1
         parents[sparse] = parents[-1] + 1 + cell_labels((cells.points[sparse] - corner) / width)
         merged, cells = parents[merged], centroids(cells, parents)
@@ -118,21 +145,26 @@ def _sparse_merged(cells: Sources) -> Array:
 
 
 def _grouped(pool: Pool) -> Cells:
-    labels, small = _small_cells(pool)
-    merged = _sparse_merged(small)
-    centres = centroids(small, merged).points * pool.spread
-    offsets = np.square(small.points * pool.spread - centres[merged])
-    variances = centroids(Sources(offsets, small.weights), merged).points
-    # The square of a height is the mean kernel between two rows of a normal cell.
+    """Group the rows into fine cells, and merge the sparse ones among those into wider cells."""
+    labels, fine = _fine_cells(pool)
+    merged = _sparse_merged(fine)
+    centres = centroids(fine, merged).points * pool.spread
+    offsets = np.square(fine.points * pool.spread - centres[merged])
+    variances = centroids(Sources(offsets, fine.weights), merged).points
+    # Two rows of a normal cell with variances v have a mean overlap of Π(1 + v)^(−1/2). The
+    # multiplier is the square root of that.
     return Cells(merged[labels], centres, np.prod((1 + variances) ** -0.25, axis=1))
 
 
 def cells_of(pool: Pool) -> Cells:
-    """Return the distinct rows, or groups if those are many. Near cells get near numbers."""
+    """Return a cell for each distinct row of the pool, or for each group if those rows are many.
+
+    Cells that lie close together get close numbers, so that the blocks of a `Gram` are compact.
+    """
     if len(pool.firsts) <= UNGROUPED_UP_TO:
         labels, centres = run_labels(pool.points), pool.whitened[pool.firsts]
-        heights = np.ones(len(centres))
+        multipliers = np.ones(len(centres))
     else:
-        labels, centres, heights = _grouped(pool)
+        labels, centres, multipliers = _grouped(pool)
     order = spatial_order(centres, np.ones(pool.d), BLOCK)
-    return Cells(np.argsort(order)[labels], centres[order], heights[order])
+    return Cells(np.argsort(order)[labels], centres[order], multipliers[order])

@@ -1,7 +1,4 @@
-"""The mass that the two estimates share.
-
-The integrated squared difference between the two estimates.
-"""
+"""Two measures of the difference between the estimates f̂ and ĝ: ∫(f̂ − ĝ)² and ∫min(f̂, ĝ)."""
 
 from __future__ import annotations
 
@@ -29,7 +26,7 @@ _TOL = 1e-6
 
 
 def _merged_on_a_line(pool: Pool) -> tuple[Array, Array]:
-    """Put each sample's rows within a narrow cell at their centroid."""
+    """Merge each 1-D sample's rows within narrow cells, and return their centroids and shares."""
     # A judgement: merging within w bandwidths changes the statistic by a share of about w²/24.
     width = pool.spread / 128
     cells = run_labels(np.floor(pool.whitened / width))
@@ -41,7 +38,10 @@ def _merged_on_a_line(pool: Pool) -> tuple[Array, Array]:
 
 
 def _pair_sum(points: Array, shares: Array, tol: float) -> float:
-    """Return ΣΣ s·s′·exp(-|z - z′|²/4)."""
+    """Return ΣᵢΣⱼ sᵢsⱼ·exp(−|zᵢ − zⱼ|²/4), for (n, d) whitened points z with signed shares s.
+
+    This is a Gaussian kernel sum with h = √2, which the planner computes to the tolerance `tol`.
+    """
     d = points.shape[1]
     if d > 100:  # a judgement: in far more dimensions, the Gaussian's constant underflows
         gram = Gram(points)
@@ -54,7 +54,11 @@ def _pair_sum(points: Array, shares: Array, tol: float) -> float:
 
 
 def squared_distance(pool: Pool) -> float:
-    """Return ∫(f̂ - ĝ)², which is a double sum of the Gaussian with covariance 2H."""
+    """Return ∫(f̂ − ĝ)² = (4π)^(−d/2)·|H|^(−1/2)·ΣᵢΣⱼ sᵢsⱼ·exp(−|zᵢ − zⱼ|²/4).
+
+    The z are the whitened rows and the s their signed shares. The sum is exact for up to
+    `UNGROUPED_UP_TO` distinct rows.
+    """
     many = len(pool.firsts) > UNGROUPED_UP_TO
     if many and pool.d == 1:
         points, shares = _merged_on_a_line(pool)
@@ -69,22 +73,25 @@ def squared_distance(pool: Pool) -> float:
 
 
 def shared_mass(pool: Pool) -> float:
-    """Return ∫min(f̂, ĝ), as the mean of 2·min(f̂, ĝ)/(f̂ + ĝ) under their even mixture.
+    """Return ∫min(f̂, ĝ), as the mean of 2·min(f̂, ĝ)/(f̂ + ĝ) under the mixture (f̂ + ĝ)/2.
 
-    Unlike a grid, draws go where the mass is, however long the tails.
+    The mean is taken by quasi-Monte Carlo. Unlike the nodes of a grid, its draws go where the mass
+    is, however long the tails.
     """
     estimates = pool.estimates(pool.whitened, Smoothing(np.ones(pool.d)))
-    both = [EvenDraws(estimate) for estimate in estimates]
+    samplers = [EvenDraws(estimate) for estimate in estimates]
 
-    def shares(u: Array) -> Array:
-        points = np.concatenate([chosen.points + z for chosen, z in (draws(u) for draws in both)])
+    def integrand(u: Array) -> Array:
+        """Turn each uniform point into a draw from f̂ and one from ĝ, and add their min/(f̂ + ĝ)."""
+        draws = (sampler(u) for sampler in samplers)
+        points = np.concatenate([chosen.points + noise for chosen, noise in draws])
         if pool.d <= 3:
             f, g = (estimate.means(Points(points), 1e-6) for estimate in estimates)
             ratios = np.minimum(f, g) / np.maximum(np.maximum(f, g), np.finfo(float).tiny)
-        else:  # densities may underflow
+        else:  # the densities may underflow, so their ratio is taken in logs
             f, g = (estimate.log_density(Points(points)) for estimate in estimates)
             ratios = np.exp(-np.abs(f - g))
         return (ratios / (1 + ratios)).reshape(2, -1).sum(axis=0)
 
     # `Comparison.overlap` promises these errors; up to 3-D, 8e-4 leaves room for that of the sums.
-    return both[0].mean_of(shares, 8e-4 if pool.d <= 3 else 0.02)
+    return samplers[0].mean_of(integrand, 8e-4 if pool.d <= 3 else 0.02)

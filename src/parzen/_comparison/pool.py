@@ -1,6 +1,6 @@
-"""The rows of both samples, with what tells them apart.
+"""Reads the samples x and y into one pool of sorted rows, and chooses the pool's bandwidth.
 
-Reads two samples as one pool, and chooses its bandwidth.
+A row's signed share is w/Σw within x, and −w/Σw within y, so that f̂ − ĝ = Σ share·kernel.
 """
 
 from __future__ import annotations
@@ -36,17 +36,21 @@ _POOL = Wording(_BOTH, reference=_BOTH, more_data=_BOTH, advises_options=False)
 
 
 def pooled_weights(shares: Array) -> Array:
-    """Return weights that add up, in each sample, to its effective size."""
+    """Return |s|/Σs² for the signed shares s, with the sum taken within each row's sample.
+
+    The weights of a sample then add up to its effective size, 1/Σs².
+    """
     of_x, of_y = np.maximum(shares, 0.0), np.maximum(-shares, 0.0)
     return of_x / np.square(of_x).sum() + of_y / np.square(of_y).sum()
 
 
 def _starts_a_run(rows: Array) -> Array:
+    """Return a mask of the (n, d) rows that differ from the row before them, and of the first."""
     return np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
 
 
 def run_labels(rows: Array) -> Array:
-    """Number the runs of equal rows from 0."""
+    """Return for each of (n, d) rows the number of its run of equal rows, counted from 0."""
     return np.cumsum(_starts_a_run(rows)) - 1
 
 
@@ -62,7 +66,10 @@ def _without_gaps(ascending: Array, h: float) -> Array:
 
 @dataclass(eq=False)
 class Pool:
-    """Sorted rows. Their `shares` add up to 1 over those of x, and to -1 over those of y."""
+    """The sorted (n, d) rows of both samples, with their signed shares and one bandwidth.
+
+    `shares` adds up to 1 over the rows of x, and to −1 over those of y.
+    """
 
     points: Array
     shares: Array
@@ -86,17 +93,20 @@ class Pool:
 
     @cached_property
     def weights(self) -> Array:
-        """What each row counts for, if both samples have one density."""
+        """Each row's weight in the pooled estimate, which assumes that x and y share a density."""
         return pooled_weights(self.shares) if self.weighted else np.ones(self.n)
 
     @cached_property
     def firsts(self) -> Array:
-        """Where each run of equal rows starts."""
+        """The index of the first row of each run of equal rows."""
         return np.flatnonzero(_starts_a_run(self.points))
 
     @cached_property
     def whitened(self) -> Array:
-        """The rows where H is the identity. Closed gaps keep an outlier from costing digits."""
+        """The rows in coordinates where H is the identity, with shape (n, d).
+
+        Wide gaps are shortened on each axis, so that an outlier costs the other rows no digits.
+        """
         z = np.empty(self.points.shape)
         for axis, h in enumerate(self.smoothing.bandwidths.tolist()):
             order = np.argsort(self.points[:, axis]) if axis else slice(None)
@@ -107,7 +117,10 @@ class Pool:
 
     @cached_property
     def spread(self) -> Array:
-        """The whitened length on which each axis has detail: 1, or less for narrower data."""
+        """For each whitened axis, the length on which the estimate has detail.
+
+        That is 1, the bandwidth, or the interquartile range of the distinct rows if it is less.
+        """
         # A judgement: 4,096 rows give the quartiles to a few percent.
         distinct = self.whitened[self.firsts[:: len(self.firsts) // 4096 + 1]]
         ranges = np.ptp(np.quantile(distinct, [0.25, 0.75], axis=0), axis=0)
@@ -115,7 +128,7 @@ class Pool:
         return np.where(ranges > 1e-8, np.minimum(ranges, 1.0), 1.0)
 
     def estimates(self, points: Array, smoothing: Smoothing) -> list[Estimate]:
-        """Return the estimates of x and of y, with their rows at these points."""
+        """Return the Gaussian estimates of x and of y, with the pool's rows placed at `points`."""
         kernel, found = get_kernel("gaussian"), []
         for own in (self.shares > 0, self.shares < 0):
             rows = Rows(points[own], np.abs(self.shares[own]), UNLABELLED)
@@ -125,6 +138,7 @@ class Pool:
 
 
 def _read_pair(weights: Data) -> tuple[Data, Data]:
+    """Return the weights of x and those of y. Two numbers are refused, as they are no such pair."""
     if weights is None:
         return None, None
     listed = isinstance(weights, (*LISTS, np.ndarray)) and not is_scalar(weights)
@@ -156,11 +170,13 @@ def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Samp
 
 
 def _is_uneven(sample: Sample) -> bool:
+    """Say whether the weights differ within a sample."""
     weights = sample.sources.weights
     return weights is not None and bool(weights.min() < weights.max())
 
 
 def _shares(sample: Sample) -> Array:
+    """Return w/Σw for each row of a sample."""
     if not _is_uneven(sample):
         return np.full(sample.n, 1 / sample.n)
     # `SignFlips` takes the fourth power of a share, which the floor keeps from underflowing.
@@ -168,7 +184,10 @@ def _shares(sample: Sample) -> Array:
 
 
 def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array]:
-    """Return all rows and their signed shares, in an order that tells nothing of their origin."""
+    """Return the rows of both samples in sorted order, with their signed shares.
+
+    The order depends on the values and not on the sample, so neither does a selected bandwidth.
+    """
     parts = [sample.sources.whole()[0] for sample in (x, y)]
     shares = np.concatenate([_shares(x), -_shares(y)])
     if x.d == 1 and not weighted:
@@ -183,6 +202,7 @@ def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array]:
 
 
 def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
+    """Read the arguments of `compare`, and choose the bandwidth as `KDE` would for the pool."""
     of_x, of_y = _read_pair(weights)
     first = _read_sample(x, of_x)
     second = _read_sample(y, of_y, first)

@@ -22,7 +22,7 @@ from .distances import shared_mass, squared_distance
 from .pool import Pool, read_pool
 from .resampling import resampled_pvalue
 
-_HIGHEST_LEVEL = 0.999  # the marks then take 5,000 resamples
+_HIGHEST_LEVEL = 0.999  # a judgement: the marks of a plot then take 5,000 resamples
 
 
 @public
@@ -52,7 +52,7 @@ class Comparison(Record):
     n_resamples: int
     method: Literal["permutation", "wild bootstrap"]
     _pool: State
-    _seed: int  # of the marks in a plot
+    _seed: int  # for the resamples behind the marks of a plot
 
     def __repr__(self) -> str:
         pool = Pool.restore(self._pool)

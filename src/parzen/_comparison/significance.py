@@ -22,7 +22,7 @@ _RESAMPLES, _TAIL_RESAMPLES = 400, 5
 # A judgement: the variance of so many rows is added everywhere, or a lone row in a tail would set
 # the threshold.
 _STEADYING_ROWS = 2
-_VALUES_AT_ONCE = 1 << 21
+_VALUES_AT_ONCE = 1 << 21  # a judgement: the most nodes times resamples that are held at a time
 
 
 def _nearest_nodes(points: Array, nodes: Nodes) -> Array:
@@ -36,9 +36,12 @@ def _nearest_nodes(points: Array, nodes: Nodes) -> Array:
 
 
 def beyond_chance(pool: Pool, level: float | None, seed: int, nodes: Nodes) -> Array:
-    """Mark the nodes whose |f̂ − ĝ|/se exceeds the largest one in a share `level` of the resamples.
+    """Return a mask of the nodes at which the score |f̂ − ĝ|/se is significant at `level`.
 
-    Each row is moved to its nearest node, so that the difference of a resample is a convolution.
+    A score is ranked among the resamples' largest scores over all nodes. So if the samples share a
+    density, no node is marked with probability `level`. The variance se² is Σ variance·kernel² over
+    the cells, plus a floor. Each row is moved to its nearest node, which serves as its cell, so
+    that the difference of a resample is a convolution.
     """
     if level is None:
         return np.zeros(nodes.shape, bool)
