@@ -205,10 +205,13 @@ def test_a_frame_with_categories(run):
 
 
 def test_chunks_of_unknown_size_take_weights_in_memory():
-    whole, kept = da.from_array(X, 70), X[X > 0]
+    whole, positive = da.from_array(X, 70), X[X > 0]
     data = whole[whole > 0]
-    assert_same(KDE(data, 0.3, weights=kept).pdf(POINTS), KDE(kept, 0.3, weights=kept).pdf(POINTS))
-    assert_same_batch(batch(data, kept > 1), batch(kept, kept > 1))
+    assert_same(
+        KDE(data, 0.3, weights=positive).pdf(POINTS),
+        KDE(positive, 0.3, weights=positive).pdf(POINTS),
+    )
+    assert_same_batch(batch(data, positive > 1), batch(positive, positive > 1))
     assert np.isnan(data.shape[0])
     for weights in (2.0, X):
         with pytest.raises(ValueError, match="one value per row"):

@@ -26,12 +26,14 @@ from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, rescaled
 from .tally import Tally, other_transforms, tally_of
 
-# Merging into the bins has a fixed cost, so small chunks wait until there are enough.
+# Judgements. Adding to the bins has a fixed cost, so small chunks wait until there are so many rows
+# or so many chunks.
 _WAITING_ROWS = 1 << 20
 _WAITING_CHUNKS = 1 << 12
 
+# The arguments of an Accumulator, which are also keys of its stored state.
 _OPTIONS = "weight_type", "nan_policy", "max_bins", "transform", "bounds"
-_Summary = tuple[Tally | None, CappedBins]
+_Summary = tuple[Tally | None, CappedBins]  # the tally is None until a row has been added
 
 
 @public
@@ -128,7 +130,7 @@ class Accumulator:
                 self._waiting_rows += sources.n
             self._tally, self._bins = tally, bins
         if self._waiting_rows >= _WAITING_ROWS or len(self._waiting) >= _WAITING_CHUNKS:
-            self._settled()
+            self._flushed()
         return self
 
     @property
@@ -136,7 +138,11 @@ class Accumulator:
         return self._tally.columns if self._tally else UNLABELLED
 
     def _read(self, chunk: Data, weights: Data, like: Columns) -> tuple[Sample | None, Transforms]:
-        """Return a chunk on the scale on which it is binned, and the transforms to that scale."""
+        """Return a chunk on the scale on which it is binned, and the transforms to that scale.
+
+        The chunk is read in the order and units of the columns `like`. If none of its rows counts,
+        the sample is None.
+        """
         rows = read_rows(chunk, weights, like, "shared")
         sample = checked(rows, self._weight_type, self._nan_policy)
         if sample is None:
@@ -147,6 +153,7 @@ class Accumulator:
         return rescaled(sample, transforms), transforms
 
     def _transforms(self, d: int, columns: Columns) -> Transforms:
+        """Return the transforms for data with d columns: those in use, or else the options'."""
         if self._tally and len(self._tally.low) == d:
             return self._tally.transforms  # a merge may have put its columns in another order
         if self._transform is None:
@@ -154,6 +161,7 @@ class Accumulator:
         return fixed_transforms(self._transform, read_bounds(self._bounds, d, columns), columns)
 
     def _empty(self) -> Accumulator:
+        """Return a new accumulator with the same options."""
         return Accumulator(**self._options)
 
     @property
@@ -161,7 +169,11 @@ class Accumulator:
         return {name: getattr(self, f"_{name}") for name in _OPTIONS}
 
     def _for_partitions(self, d: int, columns: Columns) -> Accumulator:
-        """Return an empty accumulator for parts of lazy data, which may lose names and units."""
+        """Return an empty accumulator for the partitions of lazy data with these d columns.
+
+        A partition may have lost its names and units. So options that name columns become lists,
+        and bounds with units become numbers.
+        """
         like = self._empty()
         like._transform = listed(self._transform, d, "transform", columns)
         like._bounds = listed(self._bounds, d, "bounds", columns)
@@ -171,10 +183,12 @@ class Accumulator:
         return like
 
     def _labelled(self, columns: Columns) -> Accumulator:
+        """Give an accumulator of partitions the names and units of the whole, and return it."""
         self._tally = self._tally and self._tally.labelled(columns)
         return self
 
     def _add_lazy(self, data: Data, weights: Data) -> Accumulator:
+        """Add Dask data, by accumulating each partition apart and merging the results."""
         d = column_count(data)
         _check_columns(d)
         arguments, columns = lazy_rows(data, weights, self._columns)
@@ -185,10 +199,12 @@ class Accumulator:
         return self
 
     def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
+        """Return `bins` with sources added, whose squared weights are taken in the tally's unit."""
         most = self._max_bins or DEFAULT_BINS[sources.d]
         return bins.plus(sources, squared_weights(sources, tally.unit), most)
 
-    def _settled(self) -> _Summary:
+    def _flushed(self) -> _Summary:
+        """Bin the chunks that are waiting, and return the tally and the bins."""
         with self._lock:
             if self._tally and self._waiting:
                 bins = self._plus(self._bins, self._tally, Sources.joined(self._waiting))
@@ -200,6 +216,8 @@ class Accumulator:
             return NotImplemented
         if (self._weight_type, self._max_bins) != (other._weight_type, other._max_bins):
             raise ValueError("Accumulators merge only with the same weight_type and max_bins")
+        # Two tallies check each other's transforms as they merge. An empty accumulator has no
+        # tally, so its options are checked here.
         for empty, full in ((self, other._tally), (other, self._tally)):
             if full and not empty._tally:
                 full.check_transforms(empty._transforms(len(full.low), full.columns))
@@ -212,7 +230,8 @@ class Accumulator:
         return both
 
     def _merged(self, other: Accumulator) -> _Summary:
-        (first, a), (second, b) = self._settled(), other._settled()
+        """Return the tally and the bins of both accumulators, in this one's order of columns."""
+        (first, a), (second, b) = self._flushed(), other._flushed()
         if not (first and second):
             return (first, a) if first else (second, b)
         order = first.order_of(second)
@@ -222,12 +241,13 @@ class Accumulator:
         return tally, _in_unit(a, first, tally).merged(_in_unit(b, second, tally), most)
 
     def __radd__(self, other: int) -> Accumulator:
+        # The built-in `sum` starts from 0.
         if not (isinstance(other, int) and other == 0):
             return NotImplemented
         return self + self._empty()
 
     def __getstate__(self) -> State:
-        tally, bins = self._settled()
+        tally, bins = self._flushed()
         return versioned(tally=tally and tally.state(), bins=bins._asdict(), **self._options)
 
     def __setstate__(self, state: State) -> None:
@@ -237,7 +257,8 @@ class Accumulator:
         self._bins = CappedBins(**state["bins"])
 
     def _sample(self) -> tuple[Sample, Transforms]:
-        tally, bins = self._settled()
+        """Return the occupied nodes as a weighted sample, and the transforms to their scale."""
+        tally, bins = self._flushed()
         if tally is None:
             raise empty_data()
         return tally.sample(self._weight_type, *bins[1:], resolution=bins.spacing), tally.transforms
@@ -260,15 +281,17 @@ def stream_for(weight_type: Data, nan_policy: Data, transform: Data, bounds: Dat
 def accumulated(like: Accumulator, chunk: Data, weights: Data = None) -> Accumulator:
     """Return a new accumulator of one chunk, which holds on to nothing of the chunk itself."""
     found = like._empty().add(chunk, weights)
-    found._settled()
+    found._flushed()
     return found
 
 
 def total(parts: list[Accumulator]) -> Accumulator:
+    """Return the sum of one or more accumulators."""
     return sum(parts[1:], parts[0])
 
 
 def _in_unit(bins: CappedBins, part: Tally, whole: Tally) -> CappedBins:
+    """Convert the squared weights of bins from the unit of their tally to that of a merged one."""
     if part.unit == whole.unit:
         return bins
     return bins._replace(squares=part.squares_for(whole, bins.counts, bins.squares))

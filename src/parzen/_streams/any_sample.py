@@ -52,7 +52,7 @@ def any_sample(
 
 
 def plain_sample(data: Data, weights: Data, weight_type: Data, nan_policy: Data) -> Sample:
-    """Do as `any_sample` for a function that knows neither times nor transforms."""
+    """Read data as `any_sample` does, but refuse times, and data binned with a transform."""
     sample, transforms = any_sample(data, weights, weight_type, nan_policy)
     for encoding in filter(None, sample.columns.time_encodings or ()):
         raise refusal("data", "durations" if encoding.kind == DURATIONS else "dates")

@@ -47,6 +47,11 @@ class Bins:
     def _filled(
         self, axes: Any, counts: Array, squares: Array | None, tally: Tally, weight_type: str
     ) -> Bins:
+        """Set the state of a new object, and return it. The arguments are the keys of a pickle.
+
+        `axes` has the nodes of each axis. `counts` has Σw at each node, and `squares` has
+        Σ(w/unit)² in the tally's unit, or is None for counts of observations.
+        """
         self._axes, self._counts = tuple(map(read_only, axes)), read_only(counts)
         self._squares, self._tally, self._weight_type = squares, tally, weight_type
         return self
@@ -99,6 +104,7 @@ class Bins:
         self._filled(**state)
 
     def _sample(self) -> Sample:
+        """Return the occupied nodes as a weighted sample, which remembers its lattice."""
         occupied = self._counts > 0
         points, counts = Nodes(self._axes).at(occupied), self._counts[occupied]
         squares = None if self._squares is None else self._squares[occupied]
@@ -151,6 +157,7 @@ def linear_bin(
 
 
 def _binned_lazily(data: Data, weights: Data, policies: Policies, size: Size, limits: Data) -> Bins:
+    """Do as `linear_bin` for Dask data. If a limit is missing, a first pass finds the range."""
     (arguments, columns), d = lazy_rows(data, weights), column_count(data)
     sizes, extent = read_sizes(size, d, columns), read_given_limits(limits, d, columns).T
     if np.isinf(extent).any():
@@ -164,12 +171,14 @@ def _binned_lazily(data: Data, weights: Data, policies: Policies, size: Size, li
 
 
 def _binned(sample: Sample, *, ends: Array, sizes: list[int], weight_type: str) -> Bins:
+    """Bin a sample linearly on `sizes` nodes from end to end of the (d, 2) limits `ends`."""
     check_inside(sample, ends, "limits")
     origin, spacing = ends[:, 0].copy(), (ends[:, 1] - ends[:, 0]) / (np.array(sizes) - 1)
 
     def binned(sources: Sources) -> Array:
         counts, on_ends = bin_dense(sources, origin, spacing, sizes, listed=True)
         if on_ends.n:
+            # In 1-D, `bin_dense` leaves out rows on the last node, or rounded past an end.
             upper = on_ends.points[:, 0] > origin[0] + spacing[0] / 2
             counts[[0, -1]] += np.bincount(upper, on_ends.weights, minlength=2)
         return counts

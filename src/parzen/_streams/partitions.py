@@ -14,11 +14,13 @@ T = TypeVar("T")
 
 
 def _of_chunk(summarise: Any, policies: Policies, chunk: Data, weights: Data = None) -> Any:
+    """Return the summary of one partition, or None if none of its rows counts."""
     sample = checked(read_rows(chunk, weights), *policies)
     return sample and summarise(sample)
 
 
 def _joined(join: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
+    """Join the summaries that are not None, and return None if there are none."""
     present = [part for part in parts if part is not None]
     return reduce(join, present) if present else None
 
@@ -26,6 +28,10 @@ def _joined(join: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
 def summarised(
     rows: Named, policies: Policies, summarise: Callable[[Sample], T], join: Callable[[T, T], T]
 ) -> T:
+    """Summarise each partition of the `rows` that `lazy_rows` returned, and join the summaries.
+
+    Partitions in which no row counts are skipped. It is an error if that leaves none.
+    """
     found = reduced(partial(_of_chunk, summarise, policies), partial(_joined, join), rows)
     if found is None:
         raise empty_data()

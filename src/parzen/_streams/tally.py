@@ -16,10 +16,11 @@ from .._transform.definitions import UNTRANSFORMED, Transforms
 
 
 class Tally(NamedTuple):
-    """The number and range of observations.
+    """The number of observations behind some bins, and their range `low` to `high` on each axis.
 
-    Squared weights are kept in multiples of `unit`², so that they cannot overflow. A unit of 0
-    marks counts of observations, which need no squares.
+    The bins and the range are on the scale of `transforms`. Squared weights are stored as
+    (w/unit)², so that they cannot overflow. A unit of 0 marks counts of observations, which need no
+    squares. The fields are stored in pickles.
     """
 
     n: int
@@ -40,7 +41,7 @@ class Tally(NamedTuple):
         return Tally(**state)._replace(columns=columns, transforms=transforms)
 
     def labelled(self, columns: Columns) -> Tally:
-        """Give the partitions of lazy data the names and units of the whole."""
+        """Give a tally of partitions the names and units of the whole. Its time encodings stay."""
         columns = columns.with_time_encodings(self.columns.time_encodings)
         return self._replace(columns=columns.merged(self.columns))
 
@@ -54,6 +55,7 @@ class Tally(NamedTuple):
         return Tally(self.n, self.low[order], self.high[order], self.unit, columns, transforms)
 
     def merged(self, other: Tally) -> Tally:
+        """Return the tally of both sets of observations, whose columns must be in one order."""
         d, other_d = len(self.low), len(other.low)
         if d != other_d:
             raise ValueError(f"data with {other_d} columns cannot join data with {d}")
@@ -68,7 +70,10 @@ class Tally(NamedTuple):
             raise other_transforms()
 
     def squares_for(self, whole: Tally, counts: Array, squares: Array | None) -> Array | None:
-        """Express this part's squared weights in the unit of a merged tally."""
+        """Convert the squared weights of this tally's bins to the unit of the merged tally `whole`.
+
+        Counts of observations are weights of 1, so they serve as their own squares.
+        """
         if not whole.unit:
             return None
         return (counts if squares is None else squares) * ((self.unit or 1.0) / whole.unit) ** 2
@@ -76,6 +81,10 @@ class Tally(NamedTuple):
     def sample(
         self, weight_type: str, points: Array, counts: Array, squares: Array | None, **fields: Any
     ) -> Sample:
+        """Return the sample of (k, d) occupied nodes, with any further `fields` of `Sample`.
+
+        The counts are divided by the unit, as the squares were, and a floor keeps them positive.
+        """
         counts = np.maximum(counts / (self.unit or 1.0), 1e-307)
         total = float(counts.sum())
         kind = "frequency" if squares is None else weight_type
