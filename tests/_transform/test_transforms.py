@@ -169,8 +169,8 @@ def test_one_for_each_axis(rng):
     )
     assert abs(kde.derivative(kde.modes()[0])).max() < 1e-5
     assert kde.pdf(kde.modes()[0]) >= kde.grid(100).density.max()
-    heights = kde.pdf(kde.sample(20_000, rng=0))
-    assert (heights > kde.levels(0.7)).mean() == pytest.approx(0.7, abs=0.01)
+    densities = kde.pdf(kde.sample(20_000, rng=0))
+    assert (densities > kde.levels(0.7)).mean() == pytest.approx(0.7, abs=0.01)
     assert [kde.marginal(axis).transform for axis in "ab"] == ["log", None]
     alone = KDE(x[:, 0], 0.2**0.5, transform="log")
     assert kde.marginal("a").pdf([0.5, 3]) == pytest.approx(alone.pdf([0.5, 3]))
@@ -251,8 +251,8 @@ def test_a_bound_at_infinity_needs_no_method(z, boundary):
 
 def test_results_beside_a_pole_stay_within_the_ends(rng):
     kde = KDE(rng.beta(0.5, 0.5, 200), 1.5, transform="probit")
-    heights = kde.pdf(kde.modes())
-    assert len(heights) > 1 and heights[-1] > 0 and (np.diff(heights) <= 0).all()
+    densities = kde.pdf(kde.modes())
+    assert len(densities) > 1 and densities[-1] > 0 and (np.diff(densities) <= 0).all()
     draws = KDE([0.5, 1 - 1e-15], 1.9, transform="logit").sample(2000, rng=0)
     assert draws.max() == np.nextafter(1, 0)
     assert kde.ppf([0, 1]).tolist() == [0, 1]

@@ -1,1 +1,1 @@
-"""Settles the scale that an estimate is made on, and fits a transform where one is asked for."""
+"""Changes of variable: their definitions, their names, and their fitting to data."""

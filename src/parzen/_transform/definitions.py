@@ -33,6 +33,7 @@ def _log_of_distance(x: Array, origin: float, sign: float = 1.0) -> Array:
 
 
 def _log_two_cosh(y: Array) -> Array:
+    """Return log(2·cosh y) = |y| + log(1 + exp(−2|y|)), which cannot overflow."""
     return np.abs(y) + np.log1p(np.exp(-2 * np.abs(y)))
 
 
@@ -57,12 +58,15 @@ class Transform:
         return self.forward(clean(x))
 
     def inverse(self, y: Array) -> Array:
+        """Return x = T⁻¹(y)."""
         raise NotImplementedError
 
     def log_jacobian(self, y: Array) -> Array:
+        """Return log T′(x) at x = T⁻¹(y)."""
         raise NotImplementedError
 
     def dlog_jacobian(self, y: Array) -> Array:
+        """Return the derivative of `log_jacobian` with respect to y."""
         raise NotImplementedError
 
     def peak_shift(self, furthest: float, h: float) -> float:
@@ -147,6 +151,7 @@ class _Quantile(Transform):
         raise NotImplementedError
 
     def inverse(self, y: Array) -> Array:
+        # x is measured from the nearer end, where it then has all its digits.
         distance = (self.upper - self.lower) * self._tail(-np.abs(y))
         return np.where(y < 0, self.lower + distance, self.upper - distance)
 
@@ -159,6 +164,8 @@ class _Quantile(Transform):
 
 
 class Logit(_Quantile):
+    """log((x − lower)/(upper − x)), for which G is the logistic distribution function."""
+
     d2log_jacobian = (0.5, 0.0, -0.5)
 
     def forward(self, x: Array) -> Array:
@@ -175,6 +182,8 @@ class Logit(_Quantile):
 
 
 class Probit(_Quantile):
+    """Φ⁻¹((x − lower)/(upper − lower)), for the standard normal distribution function Φ."""
+
     d2log_jacobian = (1.0,)
 
     def forward(self, x: Array) -> Array:
@@ -196,6 +205,7 @@ class Probit(_Quantile):
         return y
 
     def peak_shift(self, furthest: float, h: float) -> float:
+        # Here q(y) = y, so the peak is at Y/(1 − h²), and there is none if h ≥ 1.
         return furthest * h / (1 - h * h) if h < 1 else math.inf
 
 
@@ -221,6 +231,7 @@ class Transforms:
         return tuple(one.name if one else None for one in self.each)
 
     def take(self, axes: list[int]) -> Transforms:
+        """Return the transforms of some of the axes, in the given order."""
         if self.axes.keys().isdisjoint(axes):
             return UNTRANSFORMED
         return Transforms([self.each[axis] for axis in axes], self.limits[axes])
@@ -236,6 +247,7 @@ class Transforms:
 
     @property
     def scaled_limits(self) -> Array:
+        """The (d, 2) bounds on the transformed scale."""
         return self.forward(self.limits.T).T
 
     def state(self) -> State | None:
@@ -250,7 +262,7 @@ class Transforms:
         return Transforms(each, np.array(state["limits"]))
 
     def forward(self, rows: Array) -> Array:
-        """Map rows of the data. Rounding brings none from outside the bounds to within them."""
+        """Map (..., d) rows to the transformed scale. Values outside the bounds become infinite."""
         found = rows.copy() if self else rows
         for axis, transform in self.axes.items():
             x, (lower, upper) = rows[..., axis], self.limits[axis]
@@ -273,6 +285,7 @@ class Transforms:
         return np.select([on_end[..., 0], on_end[..., 1]], limits, np.clip(x, *limits))
 
     def inverse(self, rows: Array) -> Array:
+        """Map (..., d) rows back to the data's scale."""
         if not self:
             return rows
         axes = range(rows.shape[-1])
@@ -299,7 +312,7 @@ class Transforms:
         return times_exp(values, power * self.log_jacobian(targets)) if self.axes else values
 
     def times_relative_jacobian(self, values: Array, targets: Targets, centre: Targets) -> Array:
-        """Multiply by J(y)/J(centre), which is capped so that heights stay finite at a pole."""
+        """Multiply by J(y)/J(centre), which is capped so that values stay finite at a pole."""
         if not self.axes:
             return values
         logs = self.log_jacobian(targets) - self.log_jacobian(centre)

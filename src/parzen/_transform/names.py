@@ -1,6 +1,6 @@
-"""Maps samples and bounds to the scales of their transforms.
+"""Reads the option `transform`, makes fixed transforms, and transforms samples and bounds.
 
-Reads the names of transforms, and makes those that need no look at the data.
+A fixed transform is one that its name and the bounds define, without a look at the data.
 """
 
 from __future__ import annotations
@@ -28,8 +28,9 @@ _Name = TypeVar("_Name")
 _ForEachAxis: TypeAlias = _Name | Sequence[_Name | None] | Mapping[Any, _Name | None] | None
 FixedNames: TypeAlias = _ForEachAxis[FixedName]
 TransformNames: TypeAlias = _ForEachAxis[TransformName]
-FIXED = get_args(FixedName)  # the others are fitted to the data
+FIXED = get_args(FixedName)  # the other transforms are fitted to the data
 _NAMES = get_args(TransformName)
+# The ends of a fixed transform, if no bounds are given.
 DEFAULT_ENDS = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "probit": (0.0, 1.0)}
 
 
@@ -39,13 +40,16 @@ def _read_name(name: Data) -> str | None:
 
 
 def read_names(transform: Data, d: int, columns: Columns) -> list[str | None]:
-    """Read each axis's name. Under "auto", dates keep their scale and a duration as bandwidth."""
+    """Return the name of the transform of each of d axes, or None.
+
+    "auto" leaves dates untransformed, so that their bandwidth is still a duration.
+    """
     names = enumerate(map(_read_name, for_each_axis(transform, d, "transform", columns, None)))
     return [None if name == "auto" and has_no_zero(columns, axis) else name for axis, name in names]
 
 
 def read_fixed_names(transform: Data) -> list[str | None]:
-    """Read names for a stream, whose number of columns is not yet known."""
+    """Read the names for a stream, whose number of columns is not yet known. All must be fixed."""
     transform = [*transform.values()] if isinstance(transform, Mapping) else transform
     d = 1 if isinstance(transform, str) or is_scalar(transform) else len(transform)
     names = read_names(transform, d, UNLABELLED)
@@ -59,11 +63,17 @@ def read_fixed_names(transform: Data) -> list[str | None]:
 
 
 def has_no_zero(columns: Columns, axis: int) -> bool:
+    """Say whether an axis holds times other than durations, whose zero is arbitrary."""
     encoding = columns.time_encoding(axis)
     return encoding is not None and encoding.kind != DURATIONS
 
 
 def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Transform:
+    """Return the fixed transform of one axis, with its ends from the (d, 2) bounds `limits`.
+
+    "log" needs the lower bound, and the others need both. If none of those is given, `DEFAULT_ENDS`
+    serves, except for dates.
+    """
     lower, upper = limits[axis].tolist()
     needed: tuple[float, ...] = (lower,) if name == "log" else (lower, upper)
     if all(map(math.isinf, needed)) and not has_no_zero(columns, axis):
@@ -75,13 +85,14 @@ def fixed_transform(name: str, limits: Array, columns: Columns, axis: int) -> Tr
 
 
 def fixed_transforms(transform: Data, limits: Array, columns: Columns) -> Transforms:
-    """Return the scales for names that need no look at the data."""
+    """Return the transforms of all axes, for an option `transform` that has only fixed names."""
     names = enumerate(read_names(transform, len(limits), columns))
     found = [fixed_transform(name, limits, columns, axis) if name else None for axis, name in names]
     return Transforms(found, limits) or UNTRANSFORMED
 
 
 def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
+    """Raise an error unless all values of an axis lie strictly between the transform's ends."""
     lower, upper = transform.ends
     if lower < sample.extent[0][axis] and sample.extent[1][axis] < upper:
         return
@@ -97,7 +108,10 @@ def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
 
 
 def rescaled(sample: Sample, transforms: Transforms) -> Sample:
-    """Return a sample in memory on other scales, without a copy if it is one long column."""
+    """Return a sample in memory on the scale of the transforms.
+
+    One long column is not copied, but transformed block by block whenever it is read.
+    """
     if not transforms:
         return sample
     for axis, transform in transforms.axes.items():
@@ -115,6 +129,7 @@ def rescaled(sample: Sample, transforms: Transforms) -> Sample:
 
 
 def scaled_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
+    """Return the bounds on the scale of the transforms, with the same methods."""
     if not transforms:
         return bounds
     periodic = Boundary(transforms.limits, bounds.methods).periodic
