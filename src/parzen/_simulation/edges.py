@@ -1,4 +1,8 @@
-"""The edges of a histogram, and the bin in which a value lies. Both take numbers as printed."""
+"""The edges of a histogram, and the bin in which a value lies.
+
+Numbers are taken as the decimals that they print as. That matters most for narrow floats, float16
+and float32, which have fewer digits than the edges.
+"""
 
 import math
 from typing import Any
@@ -13,6 +17,7 @@ NARROW = (np.float16, np.float32)  # floats with fewer digits than the edges hav
 
 
 def is_narrow(values: Any) -> bool:
+    """Say whether an array or a scalar is of type float16 or float32."""
     kind = values.dtype.type if type(values) is np.ndarray else type(values)
     return kind in NARROW
 
@@ -23,7 +28,10 @@ def printed(values: Any) -> Any:
 
 
 def _widened(values: Array, edges: Array) -> Array:
-    """Return float64, where a narrow float that an edge rounds to is taken as it is printed."""
+    """Return values as float64. A narrow float that an edge rounds to becomes its decimal.
+
+    Only such a value can change its bin that way, so the others skip the slow conversion by text.
+    """
     x = clean(values)
     if is_narrow(values):
         with np.errstate(over="ignore", invalid="ignore"):
@@ -37,7 +45,10 @@ def _widened(values: Array, edges: Array) -> Array:
 
 
 def locate(values: Array, edges: Array, closed: str) -> tuple[Array, Array]:
-    """Return which values lie within the edges, and the bin of each of those."""
+    """Return a mask of the values within evenly spaced edges, and the bin of each of those.
+
+    `closed` is the side on which a bin includes its edge. Both outer edges are included.
+    """
     x, last = _widened(values, edges), len(edges) - 2
     inside = (x >= edges[0]) & (x <= edges[-1])
     x = x if inside.all() else x[inside]
@@ -61,6 +72,7 @@ def onto_observations(edges: Array, ends: Array) -> Array:
 
 
 def check_width(width: float, low: float, high: float) -> None:
+    """Refuse a width that gives too many bins from `low` to `high`, or that floats cannot hold."""
     if high - low > width * MOST_NODES:
         raise ValueError(
             f"a width of {width:.3g} cuts the range of data, {low:g} to {high:g}, into more than "
@@ -77,7 +89,10 @@ def check_width(width: float, low: float, high: float) -> None:
 
 
 def multiples(origin: float, width: float, ends: Array) -> Array:
-    """Return the fewest edges origin + k·width that span the least and the greatest value."""
+    """Return the fewest edges origin + k·width that span `ends`, the least and greatest value.
+
+    The origin and the width are taken as exact decimals, so that 3 × 0.1 gives the edge 0.3.
+    """
     from fractions import Fraction  # it loads decimal, which is slow to import
 
     low, high = clean(ends).tolist()

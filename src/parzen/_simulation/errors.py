@@ -1,7 +1,11 @@
-"""The density of a normal mixture, and the exact errors of estimates of it.
+"""The density f of a normal mixture, and the exact errors of estimates of it.
 
-The formulas are those of Marron and Wand (1992) and, in d ≥ 2, Wand and Jones (1993). All rest
-on one fact: the integral of a product of two normal densities is a normal density.
+The formulas are those of Marron and Wand (1992) and, in d ≥ 2, Wand and Jones (1993). With φ(x; Σ)
+for the normal density, all rest on ∫φ(x − a; A)·φ(x − b; B) dx = φ(a − b; A + B). They use
+
+    Ω(B) = ΣᵢΣⱼ wᵢwⱼ·φ(μᵢ − μⱼ; Σᵢ + Σⱼ + B),
+
+and the roughness R(g) = ∫g², so that R(f) = Ω(0). `matrix` is always the bandwidth matrix H.
 """
 
 from __future__ import annotations
@@ -20,8 +24,8 @@ from .._estimator.estimate import Estimate
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 
-_REACH = 8.0  # standard deviations, beyond which a normal has 1e-15 of its mass
-_SCAN_STEP = 0.05  # in log h; the dips of the MISE are many times wider
+_REACH = 8.0  # a judgement, in standard deviations: a normal has 1e-15 of its mass beyond it
+_SCAN_STEP = 0.05  # a judgement, in log h: the dips of the MISE are many times wider
 
 
 class Components(NamedTuple):
@@ -36,6 +40,7 @@ class Components(NamedTuple):
         return self.means.shape[1]
 
     def each(self) -> Iterator[tuple[float, Array, Array]]:
+        """Yield the weight, mean and covariance of each component."""
         return zip(self.weights, self.means, self.covariances, strict=True)
 
     def outline(self, reach: float) -> Array:
@@ -45,6 +50,7 @@ class Components(NamedTuple):
         return (self.means + steps * deviations).reshape(-1, self.d)
 
     def density(self, rows: Array) -> Array:
+        """Return f(x) = Σ w·φ(x − μ; Σ) at (m, d) rows."""
         density = np.zeros(len(rows))
         with np.errstate(over="ignore", invalid="ignore"):
             for weight, mean, covariance in self.each():
@@ -57,10 +63,16 @@ class Components(NamedTuple):
         return density
 
     def optimal_matrix(self, n: float) -> Array:
+        """Return the H with the least MISE for n observations, as the best of the local minima."""
         found = [self._descend(start, n) for start in self._starts(n)]
         return min(found, key=lambda matrix: self.mise(matrix, n)[0])
 
     def ise(self, estimate: Estimate) -> float:
+        """Return ∫(f̂ − f)² for an estimate f̂.
+
+        For a Gaussian kernel without bounds this is R(f̂) − 2∫f̂f + R(f), in closed form. Any other
+        1-D estimate is integrated by quadrature, and so is an adaptive one.
+        """
         closed_form = estimate.profile.is_gaussian and not estimate.boundary
         if self.d == 1 and not (closed_form and estimate.factors is None):
 
@@ -78,19 +90,28 @@ class Components(NamedTuple):
         return max(error, 0.0)
 
     def _pairs(self, blur: Array | float) -> tuple[Array, Array, Array]:
-        """Return each pair's term of ∫ f·(f ∗ φ_blur), its inverse covariance A, and A·gap."""
+        """Return the k² terms of Ω(blur), and for each pair A = (Σᵢ + Σⱼ + blur)⁻¹ and A(μᵢ − μⱼ).
+
+        The shapes are (k²,), (k², d, d) and (k², d). The callers name the last two `inverses` and
+        `slopes`.
+        """
         gaps = (self.means[:, None] - self.means).reshape(-1, self.d)
         sums = (self.covariances[:, None] + self.covariances).reshape(-1, self.d, self.d) + blur
         inverses = np.linalg.inv(sums)
         slopes = np.einsum("pab,pb->pa", inverses, gaps)
-        heights = _normal((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
-        return np.outer(self.weights, self.weights).ravel() * heights, inverses, slopes
+        densities = _normal((gaps * slopes).sum(axis=1), np.linalg.slogdet(sums)[1], self.d)
+        return np.outer(self.weights, self.weights).ravel() * densities, inverses, slopes
 
     def _roughness(self) -> float:
+        """Return R(f) = Ω(0)."""
         return float(self._pairs(0.0)[0].sum())
 
     def mise(self, matrix: Array, n: float) -> tuple[float, Array]:
-        """Return the MISE and its gradient with respect to H."""
+        """Return MISE = R(K_H)/n + (1 − 1/n)·Ω(2H) − 2·Ω(H) + Ω(0), and its (d, d) gradient in H.
+
+        The derivative of a term of Ω by its covariance is that term times (ssᵀ − A)/2, with A and
+        the slope s from `_pairs`.
+        """
         variance = _kernel_roughness(matrix) / n
         value, gradient = variance + self._roughness(), -variance / 2 * np.linalg.inv(matrix)
         for times, coefficient in ((2, 1 - 1 / n), (1, -2)):
@@ -101,7 +122,12 @@ class Components(NamedTuple):
         return value, gradient
 
     def amise(self, matrix: Array, n: float) -> float:
-        """Return ¼∫ tr(H·∇²f)², from the fourth derivatives of each pair's normal density."""
+        """Return AMISE = R(K_H)/n + ¼∫tr(H·∇²f)².
+
+        The integral is the sum of the terms of Ω(0), each times (sᵀHs − tr AH)² + 2·tr(AHAH) −
+        4·sᵀHAHs, with A and the slope s from `_pairs`. That factor comes from the fourth
+        derivatives of a normal density.
+        """
         terms, inverses, slopes = self._pairs(0.0)
         relative, moved = inverses @ matrix, slopes @ matrix
         second = (moved * slopes).sum(axis=1) - np.einsum("paa->p", relative)
@@ -110,7 +136,11 @@ class Components(NamedTuple):
         return _kernel_roughness(matrix) / n + float(terms @ fourth) / 4
 
     def _starts(self, n: float) -> Iterator[Array]:
-        """Yield the local minima of the MISE along multiples of some likely shapes of H."""
+        """Yield each H = c²·shape at which a scan over c finds a local minimum of the MISE.
+
+        The shapes are the covariance of the whole mixture and, in d ≥ 2, those of the components
+        and their mean.
+        """
         centred = self.means - self.weights @ self.means
         within = np.einsum("k,kab->ab", self.weights, self.covariances)
         whole = within + (centred.T * self.weights) @ centred
@@ -125,7 +155,12 @@ class Components(NamedTuple):
             yield from (square * shape for square in squares[dips])
 
     def _descend(self, start: Array, n: float) -> Array:
-        """Find the nearest minimum, over a Cholesky factor relative to that of `start`."""
+        """Return the H at the local minimum of the MISE that BFGS reaches from the matrix `start`.
+
+        H = LLᵀ with L = base·(I + S/10), where base is the Cholesky factor of `start`. The search
+        is over the lower triangle of S, so that H stays positive semidefinite and the steps have no
+        unit.
+        """
         from scipy.optimize import minimize
 
         base, lower = np.linalg.cholesky(start), np.tril_indices(self.d)
@@ -146,35 +181,40 @@ class Components(NamedTuple):
         return root @ root.T
 
     def _product(self, estimate: Estimate) -> float:
-        """Return the integral of the mixture times a Gaussian estimate."""
+        """Return ∫f̂f for a Gaussian estimate: the mean of Σ w·φ(X − μ; Σ + λ²H) over its rows X."""
         smoothing, points = estimate.smoothing, estimate.sources.whole()[0]
         squares = 1.0 if estimate.factors is None else np.square(estimate.factors)[:, None]
-        heights = np.zeros(len(points))
+        densities = np.zeros(len(points))
         for weight, mean, covariance in self.each():
             # In this basis H is the identity and the component is diagonal, whatever λ is.
             spreads, basis = np.linalg.eigh(smoothing.whitener @ covariance @ smoothing.whitener.T)
             z = np.einsum("ia,ab->ib", smoothing.whiten(points, mean), basis)
             variances = squares + spreads
             log_determinants = np.log(variances).sum(axis=-1) + 2 * smoothing.log_volume
-            heights += weight * _normal((z * z / variances).sum(axis=1), log_determinants, self.d)
-        return _sample_mean(estimate, heights)
+            densities += weight * _normal((z * z / variances).sum(axis=1), log_determinants, self.d)
+        return _sample_mean(estimate, densities)
 
 
 def _normal(squared_distances: Any, log_determinants: Any, d: int) -> Any:
-    """Return a normal density from its Mahalanobis distance and the log of |Σ|."""
+    """Return a normal density in d dimensions, from squared Mahalanobis distances and log|Σ|."""
     return np.exp(-0.5 * (squared_distances + log_determinants + d * math.log(2 * math.pi)))
 
 
 def _kernel_roughness(matrix: Array) -> float:
+    """Return R(K_H) = φ(0; 2H) for the Gaussian kernel."""
     return float(_normal(0.0, np.linalg.slogdet(2 * matrix)[1], len(matrix)))
 
 
 def _sample_mean(estimate: Estimate, values: Array) -> float:
+    """Return the weighted mean of one value for each of an estimate's rows."""
     return float((values * estimate.shares).sum())
 
 
 def _estimate_roughness(estimate: Estimate) -> float:
-    """Return the integral of the square of a Gaussian estimate."""
+    """Return R(f̂) for a Gaussian estimate: the mean of φ(Xᵢ − Xⱼ; (λᵢ² + λⱼ²)H) over all pairs.
+
+    Without local factors λ, that is the mean over the rows of the estimate with the matrix 2H.
+    """
     smoothing, points = estimate.smoothing, estimate.sources.whole()[0]
     if estimate.factors is None:
         doubled = replace(estimate, smoothing=smoothing.times(math.sqrt(2)))
@@ -182,13 +222,13 @@ def _estimate_roughness(estimate: Estimate) -> float:
     from scipy.spatial.distance import cdist
 
     z, squares, d = smoothing.whiten(points, points[0]), np.square(estimate.factors), smoothing.d
-    shares, heights = estimate.shares, np.empty(len(z))
+    shares, densities = estimate.shares, np.empty(len(z))
     for rows in chunks(len(z), BLOCK_VALUES / len(z)):
         variances = squares[rows, None] + squares
         distances = cdist(z[rows], z, "sqeuclidean") / variances
         log_determinants = d * np.log(variances) + 2 * smoothing.log_volume
-        heights[rows] = _normal(distances, log_determinants, d) @ shares
-    return _sample_mean(estimate, heights)
+        densities[rows] = _normal(distances, log_determinants, d) @ shares
+    return _sample_mean(estimate, densities)
 
 
 def _smooth_pieces(estimate: Estimate) -> Array:

@@ -181,6 +181,7 @@ def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Opt
 
 
 def _counts(sample: Sample, edges: Array, closed: str) -> Array:
+    """Return the number of a 1-D sample's rows in each bin, or with weights their sum."""
     points, weights = sample.sources.points[:, 0], sample.sources.weights
     counts: Array = np.zeros(len(edges) - 1, dtype=np.int64 if weights is None else np.float64)
     for rows in chunks(len(points), BLOCK_VALUES):
@@ -192,18 +193,26 @@ def _counts(sample: Sample, edges: Array, closed: str) -> Array:
 
 
 def _origin(origin: Data, ends: Array, width: float, columns: Columns) -> float:
+    """Read the origin, which is by default the least observation, ends[0].
+
+    A narrow float stands for its decimal, unless its exact value is a multiple of the width.
+    """
     origin = ends[0] if origin is None else origin
     exact = read_position(origin, "origin", columns)
-    # On a multiple of the width, as binary data is, a narrow float means just what it holds.
     return float(printed(origin)) if is_narrow(origin) and exact % width else exact
 
 
 def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
+    """Return the edges for a sample whose values came as `dtype`, given `histogram`'s arguments.
+
+    A rule's number of bins is rounded up. Without an origin, those bins then divide the range.
+    """
     ends = np.concatenate(sample.extent)
     ends = ends.astype(dtype) if dtype.type in NARROW else ends
     low, high = printed(ends).tolist()
     if not isinstance(width, str):
         step = read_length(width, "width", sample.columns, 1e-300)
+        # A narrow float stands for its decimal, unless it is a power of two.
         step = float(printed(width)) if is_narrow(width) and math.frexp(step)[0] != 0.5 else step
         check_width(step, low, high)
     else:
@@ -220,6 +229,12 @@ def _edges(sample: Sample, dtype: np.dtype, width: Data, origin: Data) -> Array:
 
 
 def _bin_count(rule: str, sample: Sample, span: float) -> float:
+    """Return a rule's number of bins, not yet rounded up, for a sample whose range is `span`.
+
+    With n the effective size and s the standard deviation, Scott (1979) has the width
+    s·(24√π/n)^(1/3). "auto" is the finer of "fd" and "sturges", with "fd" capped at 2√n bins so
+    that an outlier cannot ask for millions.
+    """
     n = sample.effective_n
     by_size = {"sturges": math.log2(n) + 1, "sqrt": math.sqrt(n), "rice": 2 * n ** (1 / 3)}
     if rule in by_size:
@@ -235,6 +250,7 @@ def _bin_count(rule: str, sample: Sample, span: float) -> float:
 
 
 def _standardized(sample: Sample) -> tuple[Array, Array, float]:
+    """Return the values less their mean in units of their range, their shares, and the variance."""
     low, high = sample.extent
     x = (sample.sources.whole()[0][:, 0] - sample.moments[0]) / (high - low)
     shares = sample.sources.masses() / sample.total
@@ -243,14 +259,17 @@ def _standardized(sample: Sample) -> tuple[Array, Array, float]:
 
 
 def _freedman_diaconis(sample: Sample, span: float) -> float:
-    """Freedman and Diaconis (1981), with a normal's quartiles where the data's coincide."""
+    """Return the number of bins of width 2·IQR/n^(1/3) (Freedman and Diaconis 1981).
+
+    If the quartiles coincide, the IQR is that of a normal with the sample's standard deviation.
+    """
     spread = float(interquartile_range(sample.sources, sample.total, sample.size, 0.0))
     relative = spread / span or NORMAL_IQR * math.sqrt(_standardized(sample)[2])
     return sample.effective_n ** (1 / 3) / (2 * max(relative, 1e-100))
 
 
 def _doane(sample: Sample) -> float:
-    """Doane (1976): more bins than Sturges gives, by the significance of the skewness."""
+    """Return 1 + log₂n + log₂(1 + |skewness|/its standard error) bins (Doane 1976)."""
     n = sample.effective_n
     if n <= 2:
         return 1.0
@@ -261,7 +280,11 @@ def _doane(sample: Sample) -> float:
 
 
 def _stone(sample: Sample) -> float:
-    """Least-squares cross-validation (Rudemo 1982; Stone 1984), up to max(100, √n) bins."""
+    """Return the number of bins by least-squares cross-validation (Rudemo 1982; Stone 1984).
+
+    It is the k up to max(100, √n) that minimises k·(2 − (n + 1)·Σp²), where p is the share of the
+    weight in each of k bins.
+    """
     x, n = sample.sources.whole()[0][:, 0], sample.effective_n
     order = np.argsort(x)
     x, below = x[order], np.append(0.0, np.cumsum(sample.sources.masses()[order]) / sample.total)

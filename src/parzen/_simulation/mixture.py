@@ -1,7 +1,4 @@
-"""Normal mixtures, against which the error of an estimate is known exactly.
-
-The 15 test densities of Marron and Wand (1992), Table 1.
-"""
+"""Normal mixtures, against which the error of an estimate is known exactly."""
 
 from __future__ import annotations
 
@@ -43,7 +40,7 @@ from .._runtime.types import (
 )
 from .errors import Components
 
-_LEVEL_DRAWS = 1 << 17
+_LEVEL_DRAWS = 1 << 17  # a judgement: so many draws place the contours and the mesh of a plot
 
 
 def _alike(weight: float, means: Any, deviation: float) -> list[tuple[float, float, float]]:
@@ -278,10 +275,14 @@ class NormalMixture:
         return sheared_nodes(shape, 1.0, ends, self.sample(_LEVEL_DRAWS, rng=0), sizes, sizes)
 
     def _levels(self, shares: Array) -> Array:
-        """A region's level is a quantile of the density at random draws (Hyndman 1996)."""
+        """Return the density at the edge of the highest density region of each probability.
+
+        For a probability p, it is the 1 − p quantile of the density at random draws (Hyndman 1996).
+        """
         return np.quantile(self.pdf(self.sample(_LEVEL_DRAWS, rng=0)), 1 - shares)
 
     def _at_each(self, h: Data, n: Data, error: Callable[[Array, float], float]) -> Any:
+        """Read h and n, and return error(H, n). In 1-D, a sequence of h gives an array."""
         n = number(n, "n", 1, closed=True)
         if self.d == 1 and np.ndim(h) == 1:
             return np.array([self._at_each(one, n, error) for one in float_array(h, "h").tolist()])
@@ -289,17 +290,19 @@ class NormalMixture:
 
 
 def _read_weights(weights: Data) -> Array:
+    """Return the weights of the components, scaled to a sum of 1, with shape (k,)."""
     values = np.atleast_1d(float_array(weights, "weights"))
     if values.ndim > 1 or not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
         raise ValueError(
             "weights must be one finite number per component, none negative and not all 0; "
             f"got {weights!r}"
         )
-    values = values / values.max()
+    values = values / values.max()  # so that the sum cannot overflow
     return values / values.sum()
 
 
 def _read_means(means: Data, k: int) -> Array:
+    """Return the means of k components, with shape (k, d)."""
     values = np.atleast_1d(float_array(means, "means"))
     if values.ndim > 2 or len(values) != k or not values.size:
         raise ValueError(
@@ -311,6 +314,7 @@ def _read_means(means: Data, k: int) -> Array:
 
 
 def _read_covariances(covariances: Data, k: int, d: int) -> Array:
+    """Return the covariances as symmetric, positive definite matrices, with shape (k, d, d)."""
     values = np.atleast_1d(float_array(covariances, "covariances"))
     if d == 1 and values.shape == (k,):
         if not ((values > 0) & (values < math.inf)).all():
@@ -320,7 +324,7 @@ def _read_covariances(covariances: Data, k: int, d: int) -> Array:
         form = f"variance per weight, shape ({k},)" if d == 1 else f"matrix per weight, {k, d, d}"
         raise ValueError(f"covariances must have one {form}, not {values.shape}")
     for index, matrix in enumerate(values):
-        read_smoothing(matrix, d, f"covariances[{index}]")
+        read_smoothing(matrix, d, f"covariances[{index}]")  # only for its checks
     return (values + values.transpose(0, 2, 1)) / 2
 
 
