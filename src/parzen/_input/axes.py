@@ -20,6 +20,8 @@ from .options import integer, is_scalar, number
 from .times import as_objects
 from .units import is_wrapped, split
 
+Shape = tuple[int, ...]
+
 
 def by_name(values: Data, name: str, columns: Columns) -> Data:
     """Put a labelled sequence, with an entry for each column, in the order of the columns."""
@@ -81,11 +83,9 @@ def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[
     return found
 
 
-def read_points(
-    points: Data, d: int, columns: Columns, name: str = "points"
-) -> tuple[Array, tuple[int, ...]]:
+def read_points(given: Data, d: int, columns: Columns, name: str = "points") -> tuple[Array, Shape]:
     """Return evaluation points as (m, d) float64, and the shape of their results."""
-    values = float_array(points, name, columns)
+    values = float_array(given, name, columns)
     if d == 1:
         return values.reshape(-1, 1), values.shape
     if values.shape == (0,):
@@ -97,46 +97,42 @@ def read_points(
 
 
 def _is_pair(row: Data) -> bool:
-    return (
-        not (is_scalar(row) or isinstance(row, str)) and len(row) == 2 and all(map(is_scalar, row))
-    )
+    is_sequence = not (is_scalar(row) or isinstance(row, str))
+    return is_sequence and len(row) == 2 and all(map(is_scalar, row))
 
 
-def read_intervals(
-    pairs: Data, d: int, name: str, columns: Columns, *, infinite: bool = True
-) -> Array:
+def read_intervals(ends: Data, d: int, name: str, columns: Columns, infinite: bool = True) -> Array:
     """Return one (lower, upper) pair per axis as a (d, 2) array.
 
     None is an open end, and so are both ends of an axis that a mapping leaves out.
     """
     form = "(lower, upper)" if d == 1 else f"one (lower, upper) pair for each of the {d} axes"
-    if isinstance(pairs, str) or is_scalar(pairs):
-        raise TypeError(f"{name} must be {form}, not {pairs!r}")
-    (pairs,) = gathered({name: pairs})
-    given = listed(pairs, d, name, columns)
+    if isinstance(ends, str) or is_scalar(ends):
+        raise TypeError(f"{name} must be {form}, not {ends!r}")
+    (ends,) = gathered({name: ends})
+    given = listed(ends, d, name, columns)
     given = [given] if d == 1 and _is_pair(given) else by_name(given, name, columns)
     rows = [(None, None) if row is None else row for row in given]
-    if len(rows) != d or frame_names(pairs) or not all(map(_is_pair, rows)):
-        raise ValueError(f"{name} must be {form}; got {pairs!r}")
+    if len(rows) != d or frame_names(ends) or not all(map(_is_pair, rows)):
+        raise ValueError(f"{name} must be {form}; got {ends!r}")
     result = np.array([[-np.inf, np.inf]] * d)
     for axis, row in enumerate(rows):
         for side, end in enumerate(row):
-            if end is not None:
-                own = columns.take([axis])
-                plain = isinstance(end, float) and (math.isinf(end) or not own.time_encodings)
-                result[axis, side] = end if plain else float_array(end, name, own)
-                if not infinite and math.isinf(result[axis, side]):
-                    raise ValueError(
-                        f"{name} must be finite, or None for the default end; got {pairs!r}"
-                    )
+            if end is None:
+                continue
+            own = columns.take([axis])
+            plain = isinstance(end, float) and (math.isinf(end) or not own.time_encodings)
+            result[axis, side] = end if plain else float_array(end, name, own)
+            if not infinite and math.isinf(result[axis, side]):
+                raise ValueError(
+                    f"{name} must be finite, or None for the default end; got {ends!r}"
+                )
     if not (result[:, 0] < result[:, 1]).all():
-        raise ValueError(f"{name} must have lower < upper and no NaN; got {pairs!r}")
+        raise ValueError(f"{name} must have lower < upper and no NaN; got {ends!r}")
     return result
 
 
-def _converted(
-    lengths: Array, given: Data, targets: Callable[[tuple[int, ...]], Any], name: str
-) -> Array:
+def _converted(lengths: Array, given: Data, targets: Callable[[Shape], Any], name: str) -> Array:
     """Convert the lengths that were given with units, each to the product of its target units."""
     units = np.full(lengths.shape, None)
 
@@ -158,9 +154,8 @@ def _converted(
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
     """Return any number of lengths along the axis of 1-D data."""
     if encoding := columns.time_encoding(0):
-        return float_array(
-            lengths, name, Columns(time_encodings=(encoding.of_lengths,), wording=columns.wording)
-        )
+        durations = Columns(time_encodings=(encoding.of_lengths,), wording=columns.wording)
+        return float_array(lengths, name, durations)
     values = float_array(lengths, name)
     return _converted(values, lengths, lambda _: columns.units, name) if columns.units else values
 
@@ -205,11 +200,10 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     (widths,) = (widths,) if plain else gathered({name: widths})
     values = float_array(widths, name)
     if values.shape not in ((), (d,), (d, d)):
+        wanted = f"{name} must be a number, {d} values or a {d}×{d} matrix"
         hint = "; for one bandwidth per observation, pass factors as `adaptive`"
-        raise ValueError(
-            f"{name} must be a number, {d} values or a {d}×{d} matrix, not of shape {values.shape}"
-            + (hint if columns.wording.advises_options else "")
-        )
+        hint = hint if columns.wording.advises_options else ""
+        raise ValueError(f"{wanted}, not of shape {values.shape}{hint}")
     if values.ndim == 0:
         values = np.full(d, values)
     elif not plain:
@@ -235,19 +229,16 @@ def in_rows(values: Array, columns: Columns) -> Any:
     rows = values.reshape(-1, columns.d)
     found = rows.astype(object)
     for axis, encoding in enumerate(columns.time_encodings):
-        if encoding:  # `astype` would make integers of nanoseconds
-            found[:, axis] = np.fromiter(
-                as_objects(encoding.times(rows[:, axis])), object, len(rows)
-            )
+        if encoding:
+            times = as_objects(encoding.times(rows[:, axis]))
+            found[:, axis] = np.fromiter(times, object)  # `astype` makes integers of nanoseconds
     return found.reshape(values.shape)
 
 
 def as_lengths(values: Array, columns: Columns) -> Any:
     """Do as `in_rows` for lengths, which along an axis of times are durations."""
-    return in_rows(
-        values,
-        columns.with_time_encodings([c and c.of_lengths for c in columns.time_encodings or ()]),
-    )
+    durations = [encoding and encoding.of_lengths for encoding in columns.time_encodings or ()]
+    return in_rows(values, columns.with_time_encodings(durations))
 
 
 def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:
@@ -267,13 +258,13 @@ def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[i
         raise TypeError(f"{name} must map axes to values, as in {{0: 1.5}}; got {given!r}")
     pairs = list(given.items())
     axes = read_axes([key for key, _ in pairs], d, columns, name)
-    values = [
-        float_array(x, name, columns.take([a])) for a, (_, x) in zip(axes, pairs, strict=True)
-    ]
-    for (key, value), read in zip(pairs, values, strict=True):
+    values = np.empty(len(axes))
+    for place, (key, value) in enumerate(pairs):
+        read = float_array(value, name, columns.take([axes[place]]))
         if read.ndim or not np.isfinite(read):
             raise ValueError(f"{name} must have one finite value for {key!r}, not {value!r}")
-    return axes, np.array(values)
+        values[place] = read
+    return axes, values
 
 
 def _opened(values: Array, given: Data, open_end: float) -> Array:
@@ -318,9 +309,7 @@ def _broadcast(arrays: list[Any], subject: str) -> list[Array]:
         raise ValueError(f"{subject} must have shapes that broadcast, not {shapes}") from None
 
 
-def read_boxes(
-    lower: Data, upper: Data, d: int, columns: Columns
-) -> tuple[Array, Array, tuple[int, ...]]:
+def read_boxes(lower: Data, upper: Data, d: int, columns: Columns) -> tuple[Array, Array, Shape]:
     """Return the lower and upper corners of boxes as (m, d), and the shape of their results."""
     lows = _read_corners(lower, d, "lower", columns, -math.inf)
     highs = _read_corners(upper, d, "upper", columns, math.inf)

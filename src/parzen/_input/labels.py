@@ -58,9 +58,8 @@ class Columns(NamedTuple):
         return encoding.text(float(value)) if encoding else str(value)
 
     def with_time_encodings(self, time_encodings: Sequence[TimeEncoding | None] | None) -> Columns:
-        return self._replace(
-            time_encodings=tuple(time_encodings) if time_encodings and any(time_encodings) else None
-        )
+        found = tuple(time_encodings) if time_encodings and any(time_encodings) else None
+        return self._replace(time_encodings=found)
 
     def take(self, axes: Sequence[int] | None) -> Columns:
         if axes is None or self is UNLABELLED:
@@ -92,7 +91,8 @@ class Columns(NamedTuple):
             return [places[label] for label in own]
         shared = set(own) & set(given)
         for mine, theirs in zip(own, given, strict=True):
-            if mine != theirs and (moved := shared & {mine, theirs}):
+            moved = shared & {mine, theirs}
+            if moved and mine != theirs:
                 raise ValueError(
                     f"{name} has the columns {list(given)} and {self.wording.reference} "
                     f"{list(own)}, with {min(moved)!r} in another place; give both the same "
@@ -111,19 +111,18 @@ class Columns(NamedTuple):
         weight_unit = _known(self.weight_unit, other.weight_unit)
         return self._replace(names=self.names or other.names, units=units, weight_unit=weight_unit)
 
+    @property
+    def _kinds(self) -> str:
+        """What each column holds, in words. Data without times is just "numbers"."""
+        return " and ".join(one.kind if one else "numbers" for one in self.time_encodings or [None])
+
     def merged(self, other: Columns) -> Columns:
         """Join those of binned data, which is too late to convert. They must be in one order."""
         if self is other:
             return self
-        own, others = (
-            [c.kind if c else "numbers" for c in one.time_encodings or [None]]
-            for one in (self, other)
-        )
+        own, others = self._kinds, other._kinds
         if own != others:
-            raise TypeError(
-                f"data of {' and '.join(others)} cannot join data of {' and '.join(own)}; "
-                "convert both to one kind"
-            )
+            raise TypeError(f"data of {others} cannot join data of {own}; convert both to one kind")
         pairs = [*zip(self.units or (), other.units or (), strict=False)]
         for mine, theirs in (*pairs, (self.weight_unit, other.weight_unit)):
             if None not in (mine, theirs) and mine != theirs:

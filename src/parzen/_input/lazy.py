@@ -62,10 +62,6 @@ def is_chunked(values: Data) -> bool:
     return hasattr(type(values), "to_delayed")
 
 
-def _partition_count(values: Data) -> int:
-    return values.numblocks[0] if _is_array(values) else values.npartitions
-
-
 def _check_shuffles(named: Named) -> None:
     """Raise if the Dask graphs show that two arguments come from separate runs of a shuffle.
 
@@ -75,10 +71,8 @@ def _check_shuffles(named: Named) -> None:
     lazy = {name: values for name, values in named.items() if is_lazy(values)}
     if len(lazy) < 2:
         return
-    first, *others = (
-        {str(key[0] if isinstance(key, tuple) else key) for key in values.__dask_graph__()}
-        for values in lazy.values()
-    )
+    graphs = [values.__dask_graph__() for values in lazy.values()]
+    first, *others = ({str(k[0] if isinstance(k, tuple) else k) for k in keys} for keys in graphs)
     for other in others:
         mine = any(_UNORDERED_SHUFFLE in step for step in first - other)
         theirs = any(_UNORDERED_SHUFFLE in step for step in other - first)
@@ -117,10 +111,8 @@ def gathered(named: Named) -> list[Data]:
 
 
 def _unpaired(name: str) -> ValueError:
-    return ValueError(
-        f"{name} must have one value per row of the Dask data, in the same partitions; "
-        "take both from one Dask frame"
-    )
+    rule = f"{name} must have one value per row of the Dask data, in the same partitions"
+    return ValueError(f"{rule}; take both from one Dask frame")
 
 
 def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
@@ -148,7 +140,8 @@ def _in_partitions_of(data: Any, values: Data, name: str) -> Data:
 
 def _unequal(named: Named) -> list[str]:
     """Return the arguments that have another number of partitions than the data."""
-    counts = {name: _partition_count(v) for name, v in named.items() if is_chunked(v)}
+    lazy = {name: values for name, values in named.items() if is_chunked(values)}
+    counts = {name: v.numblocks[0] if _is_array(v) else v.npartitions for name, v in lazy.items()}
     return [name for name, count in counts.items() if count != next(iter(counts.values()))]
 
 
@@ -239,20 +232,18 @@ def _leaves(task: Callable[..., Any], named: Named) -> list[Any]:
         # As one expression, the columns share each read and shuffle. It is simplified, so that
         # only they are read, but not optimised, which would merge each source's files differently.
         # The dtype is never checked, and were it object, older Dask would make text of the results.
-        boxes = data.map_partitions(
-            partial(_boxed, run), *others, meta=(None, float), align_dataframes=False,
-            enforce_metadata=False, transform_divisions=False,
-        )  # fmt: skip
+        as_is = {"align_dataframes": False, "enforce_metadata": False, "transform_divisions": False}
+        boxes = data.map_partitions(partial(_boxed, run), *others, meta=(None, float), **as_is)
         with suppress(*_FAILED_PRUNING):
             return [box.item() for box in boxes.simplify().to_delayed(optimize_graph=False)]
     alone = not any(map(is_lazy, others))
-    parts = [
-        np.ravel(values.to_delayed(optimize_graph=alone)).tolist()
-        if is_lazy(values)
-        else [delayed(part, traverse=False) for part in values]
-        for values in (data, *others)
-    ]
-    return list(map(delayed(run), *parts))
+
+    def partitions(values: Data) -> list[Any]:
+        if is_lazy(values):
+            return np.ravel(values.to_delayed(optimize_graph=alone)).tolist()
+        return [delayed(part, traverse=False) for part in values]
+
+    return list(map(delayed(run), *map(partitions, named.values())))
 
 
 def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: Named) -> Any:

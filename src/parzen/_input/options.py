@@ -16,9 +16,7 @@ def is_scalar(item: object) -> bool:
     return getattr(item, "ndim", hasattr(item, "__len__")) == 0
 
 
-def choice(
-    value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
-) -> Any:
+def choice(value: object, name: str, valid: Collection[str], aliases: Mapping | None = None) -> Any:
     """Return the valid name that `value` spells, in any letter case."""
     if type(value) is str and value in valid:
         return value
@@ -33,10 +31,10 @@ def choice(
 
 def integer(value: Any, name: str, least: float, most: float = math.inf) -> int:
     """Return the option `name` as an int from `least` to `most`. Booleans are refused."""
-    if type(value) is not int and (
-        isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value)
-    ):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if type(value) is not int:
+        is_index = hasattr(value, "__index__") and not isinstance(value, bool)
+        if not is_index or np.ndim(value):
+            raise TypeError(f"{name} must be an integer, not {value!r}")
     result = operator.index(value)
     if result < least:
         raise ValueError(f"{name} must be at least {least}, not {result}")
@@ -59,7 +57,8 @@ def number(
         return value
     needs = ["finite"]
     if low > -math.inf:
-        needs.append(f"at least {low:g}" if closed else f"above {low:g}" if low else "positive")
+        above = f"above {low:g}" if low else "positive"
+        needs.append(f"at least {low:g}" if closed else above)
     if high < math.inf:
         needs.append(f"{'at most' if closed else 'below'} {high:g}")
     raise ValueError(f"{name} must be {' and '.join(needs)}, not {value!r}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from contextlib import suppress
 from itertools import compress, count
 from numbers import Complex, Real
 from typing import Any, NamedTuple
@@ -124,11 +125,10 @@ def content_of(item: Any) -> str | None:
 
 
 def _is_number(item: Any) -> bool:
-    try:
+    with suppress(TypeError, ValueError):
         float(item)
-    except (TypeError, ValueError):
-        return False
-    return True
+        return True
+    return False
 
 
 def _entries(values: Data) -> Array:
