@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._input.times import DURATIONS, TimeEncoding
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
 from ..._transform.definitions import Log, Logit, Transform, Transforms
+from .canvas import axes_for
 from .coordinates import (
     AS_GIVEN,
     FAR,
@@ -27,7 +29,6 @@ _DECADE = math.log(10)
 _FEW_DECADES = 2.5 * _DECADE
 # Derived: just beyond this logit, 1/(1 + exp(-y)) rounds to 1, where matplotlib's axis is infinite.
 _LAST_LOGIT = 36.0
-_INSET = 0.01  # a judgement: the share by which a view that would pass that logit is narrowed
 # The attribute in which a matplotlib axis records the name of its scale and the Axis that set it.
 _RECORD = "_parzen_scale"
 # The transforms that matplotlib has as scales of its own, by name, and the reverse lookup.
@@ -96,9 +97,8 @@ class Axis(NamedTuple):
 
     def along(self, places: Array) -> Array:
         """Return shown(p) for the places p, in units of matplotlib's scale."""
-        return (
-            self.shown.forward(places).clip(-FAR, FAR) if self.shown else places
-        ) / self._unit_length
+        positions = self.shown.forward(places).clip(-FAR, FAR) if self.shown else places
+        return positions / self._unit_length
 
     def _in_data_units(self, y: Array) -> Array:
         return inverse_within(self.transform, y) if self.transform else y
@@ -203,9 +203,16 @@ class Axis(NamedTuple):
         scale = name if name in _OF_MATPLOTLIB else TransformScale(axis, self.transform, ends)
         getattr(ax, f"set_{letter}scale")(scale)
         if name == "logit" and ends[1] + ax.margins()[letter == "y"] * np.ptp(ends) > _LAST_LOGIT:
-            getattr(ax, f"set_{letter}margin")(-_INSET)
+            getattr(ax, f"set_{letter}margin")(-0.01)  # a slightly narrower view stays finite
         if name != "log" or ends[1] - ends[0] < _FEW_DECADES:
             set_round_ticks(axis)
+
+
+def set_up(ax: Any, axes: Sequence[Axis], nodes: Sequence[Array]) -> tuple[Any, list[Axis]]:
+    """Return the Axes on which to draw a grid of `nodes`, and each Axis as it is drawn there."""
+    ax = axes_for(ax, len(nodes))
+    each = zip(axes, "xyz", nodes, strict=False)
+    return ax, [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
 
 
 def _has_data(ax: Any) -> bool:

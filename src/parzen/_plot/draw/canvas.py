@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,7 @@ _NOTE_LEADING = 1.3  # the distance between notes, in heights of the font
 _NOTE_INSET = 3.0  # the distance of a note from the frame, in points
 _LEAST_NOTED = 1e-4  # a smaller share is not known to two digits
 _ENTRIES_TO_A_COLUMN = 12  # a longer legend gets two columns
-_MOST_ENTRIES = 24  # a longer legend lists only some of its entries
-_SAMPLED_ENTRIES = 8  # how many it then lists
-_LUMINANCE = (0.3, 0.59, 0.11)  # the conventional weights of red, green and blue in brightness
+_MOST_ENTRIES, _SAMPLED_ENTRIES = 24, 8  # a legend longer than the first is cut to the second
 # The characters that a backslash does not escape in TeX.
 _TEX_SIGNS = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 
@@ -42,7 +40,7 @@ def check_axes(ax: Any, d: int) -> None:
         )
 
 
-def check_line_style(style: Style, method: str, hint: str = "") -> None:
+def check_line_style(style: Iterable[str], method: str, hint: str = "") -> None:
     """Raise if a key of `style` is no property of a line. The error names the public `method`."""
     line = import_extra("matplotlib.lines", "plot").Line2D
     for key in style:
@@ -52,7 +50,8 @@ def check_line_style(style: Style, method: str, hint: str = "") -> None:
 
 def is_dark(colour: Sequence[float]) -> bool:
     """Say whether an RGBA colour is dark. A fully transparent one counts as white."""
-    return bool(colour[3] and np.dot(colour[:3], _LUMINANCE) < 0.5)
+    # These are the conventional weights of red, green and blue in brightness.
+    return bool(colour[3] and np.dot(colour[:3], (0.3, 0.59, 0.11)) < 0.5)
 
 
 def axes_for(ax: Any, d: int) -> Any:
@@ -153,16 +152,8 @@ def add_note(ax: Any, text: str, right: bool, colour: Any = None) -> Any:
     """
     if earlier := _notes(ax):
         right = bool(earlier[0].xy[0])
-    return ax.annotate(
-        literal(text),
-        (float(right), 1.0),
-        (-_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _notes_height(ax)),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        ha="right" if right else "left",
-        va="top",
-        fontsize=_NOTE_SIZE,
-        color=colour,
-        gid=_NOTE,
-        in_layout=False,
-    )
+    offset = -_NOTE_INSET if right else _NOTE_INSET, -_NOTE_INSET - _notes_height(ax)
+    units = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    style = {"ha": "right" if right else "left", "va": "top", "size": _NOTE_SIZE, "color": colour}
+    corner = float(right), 1.0
+    return ax.annotate(literal(text), corner, offset, gid=_NOTE, in_layout=False, **units, **style)

@@ -10,10 +10,10 @@ import numpy as np
 from ..._runtime.types import Array, Data
 from .canvas import Style, add_legend, check_axes, check_line_style, literal, new_figure
 from .density import DensityPlot
-from .scene import Scene
+from .scene import Panels
 
-_PANEL_INCHES = 1.9  # a judgement: the side of one panel of a new figure
-_LEAST_AND_MOST_INCHES = (4.8, 16.0)  # a judgement: the range of the side of the whole figure
+# Judgements: the side of one panel of a new figure, and the range of the side of the whole figure.
+_PANEL_INCHES, _FIGURE_INCHES = 1.9, (4.8, 16.0)
 # The options of matplotlib's `contour` that a curve does not take.
 _CONTOUR_KEYS = ("cmap", "colors", "linestyles", "linewidths", "norm", "vmin", "vmax")
 
@@ -72,9 +72,7 @@ def _join(square: Array) -> None:
             ax.set_yticks([])
 
 
-def draw_corner(
-    square: Array | None, panels: dict[tuple[int, int], Scene], contours: DensityPlot
-) -> Array:
+def draw_corner(square: Array | None, panels: Panels, contours: DensityPlot) -> Array:
     """Draw the scene of each (row, column), and return the (d, d) array of Axes.
 
     A new figure is made if `square` is None. All panels take the options of `contours`, and the
@@ -82,7 +80,7 @@ def draw_corner(
     """
     if square is None:
         d = max(panels)[0] + 1
-        figure = new_figure([np.clip(d * _PANEL_INCHES, *_LEAST_AND_MOST_INCHES)] * 2)
+        figure = new_figure([np.clip(d * _PANEL_INCHES, *_FIGURE_INCHES)] * 2)
         square = figure.subplots(d, d, squeeze=False)
     _join(square)
     style: Style = contours.style

@@ -17,13 +17,11 @@ from .canvas import Style, axes_for, labelled
 
 # These are judgements.
 SHADE = 0.25  # the opacity of the fill under a curve
-_HEADROOM = 1.07  # the height kept in view under a note, as a multiple of the peak
 _NOTICED = 1e-3  # the share of a curve that may be left out without a warning
 
 # These are judgements.
 MOST_VECTOR_MARKS = 10_000  # more marks are rasterized, to keep vector files small
 _MOST_AT_FULL_SIZE = 500  # more marks are made smaller and more transparent
-_UNDER_CONTOURS = 0.9  # a z-order
 
 
 def running_area(x: Array, heights: Array) -> Array:
@@ -43,8 +41,8 @@ def draw_curve(ax: Any, x: Array, heights: Array, filled: bool, style: Style) ->
 
 
 def leave_room_above(ax: Any, top: float) -> None:
-    """Keep a note clear of the highest point."""
-    ax.update_datalim([(0.0, _HEADROOM * top)], updatex=False)
+    """Keep 7% more than the highest point `top` in view, as room for a note."""
+    ax.update_datalim([(0.0, 1.07 * top)], updatex=False)
 
 
 def on_scale(density: Array, stretch: Array | float) -> Array:
@@ -55,19 +53,17 @@ def on_scale(density: Array, stretch: Array | float) -> Array:
     return shown
 
 
-def plot_steps(
-    ax: Any, edges: Array, density: Array, axis: Axis, filled: bool, style: Style
-) -> Any:
+def plot_steps(ax: Any, edges: Array, values: Array, axis: Axis, filled: bool, style: Style) -> Any:
     """Draw a histogram of k densities between k + 1 edges, and return the Axes."""
     defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
     ax = axes_for(ax, 1)
     axis = axis.on(ax, "x", edges[[0, -1]])
     if axis.shown:
         widths = np.diff(axis.along(axis.placed(edges)))
-        density = on_scale(density, np.diff(edges) / np.where(widths > 0, widths, np.nan))
+        heights = on_scale(values, np.diff(edges) / np.where(widths > 0, widths, np.nan))
     else:
-        density = density * axis.coordinates.length
-    ax.stairs(density, axis.placed(edges), **(defaults | style))
+        heights = values * axis.coordinates.length
+    ax.stairs(heights, axis.placed(edges), **(defaults | style))
     return labelled(ax, [axis.label, axis.density_label])
 
 
@@ -90,7 +86,7 @@ def draw_marks(ax: Any, points: Array, colour: Any) -> Any:
     size = max((_MOST_AT_FULL_SIZE / max(len(points), _MOST_AT_FULL_SIZE)) ** 0.25, 0.3)
     if points.shape[1] > 1:
         dots = {"marker": ".", "markersize": 5 * size, "markeredgewidth": 0}
-        dots |= {"alpha": 0.5 * size, "zorder": _UNDER_CONTOURS}
+        dots |= {"alpha": 0.5 * size, "zorder": 0.9}  # under the contours
         return ax.plot(*points.T, **dots, **style)[0]
     floor = {"transform": ax.get_xaxis_transform(), "marker": "|", "markersize": 14}
     ticks = {"alpha": 0.6 * size, "markeredgewidth": size}

@@ -14,11 +14,10 @@ from ..._input.arrays import float_array
 from ..._input.options import flag, integer, is_scalar
 from ..._runtime.notices import import_extra, warn
 from ..._runtime.types import Array, Data
-from .axis import Axis
+from .axis import Axis, set_up
 from .canvas import (
     Style,
     add_note,
-    axes_for,
     check_axes,
     check_line_style,
     is_dark,
@@ -33,9 +32,7 @@ from .scene import Scene
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
 _MOST_LEVELS = 1000  # a judgement
-_OUTLINE = 0.5  # a judgement: the width in points of the line round a filled region
 _IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")  # the options that go to a heat map
-_PLOT_KEYS = ("scalex", "scaley")  # those of matplotlib's `plot` that are not of its line
 
 
 def _read_shares(probabilities: Data) -> Array:
@@ -94,8 +91,8 @@ class DensityPlot:
         self.shares = _read_shares(self.probabilities)
         self.largest_share = float(self.shares[-1])
         own_shares = tuple(self.shares) != _DEFAULT_PROBABILITIES
-        if d == 1:
-            check_line_style({k: v for k, v in self.style.items() if k not in _PLOT_KEYS}, "plot")
+        if d == 1:  # these two options of matplotlib's `plot` are not properties of its line
+            check_line_style([key for key in self.style if key not in ("scalex", "scaley")], "plot")
         if d == 1 and (own_shares or self.levels is not None):
             name = "probabilities" if own_shares else "levels"
             raise ValueError(
@@ -109,18 +106,15 @@ class DensityPlot:
 
     def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
         """Draw a scene, and return the Axes. `note` is the template for the share out of view."""
-        ax = axes_for(self.ax, len(scene.nodes))
-        each = zip(scene.axes, "xyz", scene.nodes, strict=False)
-        axes = [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
+        ax, axes = set_up(self.ax, scene.axes, scene.nodes)
         if len(axes) == 1:
-            ZoomedCurve(ax, axes[0], scene, self.filled, self.style, note)
+            ZoomedCurve(self, ax, axes[0], scene, note)
             height = "cumulative probability" if scene.cumulative else axes[0].density_label
             return labelled(ax, [axes[0].label, height])
         with already_placed(ax):
             colour = self._draw_regions(ax, axes, scene)
         if scene.marks is not None:
-            marks = [axis.placed(y) for axis, y in zip(axes, scene.marks.T, strict=True)]
-            draw_marks(ax, np.column_stack(marks), colour)
+            draw_marks(ax, np.column_stack([*map(Axis.placed, axes, scene.marks.T)]), colour)
         if scene.outside and note:
             add_note(ax, note.format(percent(scene.outside)), True, colour)
         return labelled(ax, [axis.label for axis in axes])
@@ -149,9 +143,8 @@ class DensityPlot:
     def _draw_regions(self, ax: Any, axes: Sequence[Axis], scene: Scene) -> Any:
         """Draw the heat map, contours or surfaces of a 2-D or 3-D scene. Return their colour."""
         mesh = scene.nodes if scene.nodes[0].ndim > 1 else np.ix_(*scene.nodes)
-        nodes = [*np.broadcast_arrays(*(a.placed(y) for a, y in zip(axes, mesh, strict=True)))]
-        stretches = (axis.jacobian(y) for axis, y in zip(axes, mesh, strict=True))
-        shown = scene.values * math.prod(stretches)
+        nodes = np.broadcast_arrays(*map(Axis.placed, axes, mesh))
+        shown = scene.values * math.prod(map(Axis.jacobian, axes, mesh))
         style = self.style
         if self.image:
             own = {key: style[key] for key in _IMAGE_KEYS if key in style}
@@ -178,7 +171,7 @@ class DensityPlot:
         halo = self.filled and has_colours(style)
         if self.filled and levels:
             mesh.fill_contours(levels, self.levels is not None, line.get_color(), style)
-            style = {"linewidths": _OUTLINE}
+            style = {"linewidths": 0.5}  # a filled region needs only a thin outline
         if crossed:  # the others are passed too, so that each level keeps its colour
             contours = mesh.draw_contours(levels, line, style)
             if self.labels:
@@ -193,14 +186,12 @@ class ZoomedCurve:
     whenever the limits of the axis change.
     """
 
-    def __init__(
-        self, ax: Any, axis: Axis, scene: Scene, filled: bool, style: Style, note: str
-    ) -> None:
+    def __init__(self, plot: DensityPlot, ax: Any, axis: Axis, scene: Scene, note: str) -> None:
         if axis.transform and not axis.shown and scene.untransformed:
             scene = scene.untransformed()
-        self.axis, self.scene, self.filled, self.wording = axis, scene, filled, note
+        self.axis, self.scene, self.filled, self.wording = axis, scene, plot.filled, note
         x, heights, spans = self._arrays()
-        self.line = draw_curve(ax, x, heights, False, style)
+        self.line = draw_curve(ax, x, heights, False, plot.style)
         self.line.sticky_edges.x.extend(x[[0, -1]][scene.cut[0]])
         colour = self.line.get_color()
         shade = {"color": colour, "alpha": SHADE, "linewidth": 0}

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..._runtime.notices import import_extra
 from ..._runtime.types import Array, Data
-from .axis import Axis
+from .axis import Axis, set_up
 from .canvas import (
     Style,
     add_legend,
-    axes_for,
     check_axes,
     labelled,
     legend_label,
@@ -47,45 +46,40 @@ class DifferencePlot:
                 f"plot draws up to 2 dimensions, not {d}; compare one or two columns at a time"
             )
         check_axes(ax, d)
-        if isinstance(labels, str) or not np.iterable(labels) or len(names := [*labels]) != 2:
+        names = [*labels] if np.iterable(labels) and not isinstance(labels, str) else []
+        if len(names) != 2:
             raise ValueError(f"labels must be two names, one for each sample; got {labels!r}")
         self.ax, self.labels, self.style = ax, [*map(str, names)], style
         self.marks_label = level and literal(f"beyond chance ({100 * level:g}%)")
 
     def draw(self, scene: DifferenceScene) -> Any:
-        ax = axes_for(self.ax, len(scene.nodes))
-        each = zip(scene.axes, "xy", scene.nodes, strict=False)
-        axes = [axis.on(ax, letter, y[[0, -1]]) for axis, letter, y in each]
+        ax, axes = set_up(self.ax, scene.axes, scene.nodes)
         nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
+        jacobian = math.prod(map(Axis.jacobian, axes, np.ix_(*scene.nodes)))
         if len(nodes) == 1:
-            self._draw_curves(ax, nodes[0], scene, axes[0].jacobian(scene.nodes[0]))
+            self._draw_curves(ax, nodes[0], scene, jacobian)
         else:
-            each_axis = zip(axes, np.ix_(*scene.nodes), strict=True)
-            jacobians = (axis.jacobian(y) for axis, y in each_axis)
-            self._draw_map(ax, nodes, scene, math.prod(jacobians))
+            self._draw_map(ax, nodes, scene, jacobian)
         if scene.outside:  # within the Axes, a note would push the legend onto the data
             note = f"up to {percent(scene.outside)} of a sample is outside"
             ax.set_title(literal(note), loc="right", fontsize="small")
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
-    def _draw_curves(
-        self, ax: Any, x: Array, scene: DifferenceScene, jacobian: Array | float
-    ) -> None:
+    def _draw_curves(self, ax: Any, x: Array, scene: DifferenceScene, jacobian: Any) -> None:
         f, g = scene.first * jacobian, scene.second * jacobian
         for label, own, other in zip(self.labels, (f, g), (g, f), strict=True):
             line = draw_curve(ax, x, own, False, self.style | {"label": legend_label(label)})
             fill = {"color": line.get_color(), "linewidth": 0}
             ax.fill_between(x, own, other, own > other, interpolate=True, alpha=SHADE, **fill)
-            if (marked := scene.marked & (own > other)).any():
+            marked = scene.marked & (own > other)
+            if marked.any():
                 ax.fill_between(x, own, other, marked, alpha=_MARKED_SHADE, **fill)
         if scene.marked.any():
             ink = {"color": settings()["text.color"], "alpha": _MARKED_SHADE, "linewidth": 0}
             ax.fill_between([], [], label=self.marks_label, **ink)
         add_legend(ax)
 
-    def _draw_map(
-        self, ax: Any, nodes: Sequence[Array], scene: DifferenceScene, jacobian: Any
-    ) -> None:
+    def _draw_map(self, ax: Any, nodes: list[Array], scene: DifferenceScene, jacobian: Any) -> None:
         difference = ((scene.first - scene.second) * jacobian).T
         # Equal estimates get the scale of the density, so that rounding does not show.
         end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(scene.first * jacobian)) or 1.0
@@ -96,8 +90,7 @@ class DifferencePlot:
         label = literal("density of {} − density of {}".format(*self.labels))
         ax.figure.colorbar(mesh, ax=ax, label=label)
         if scene.marked.any():
-            line = {"color": "black", "linewidth": 1}
-            marked = scene.marked.T.astype(float)
-            ax.contour(*nodes, marked, [0.5], colors=line["color"], linewidths=line["linewidth"])
-            ax.plot([], [], label=self.marks_label, **line)  # contours take no part in a legend
+            ax.contour(*nodes, scene.marked.T.astype(float), [0.5], colors="black", linewidths=1)
+            # Contours take no part in a legend, so an empty line stands for them.
+            ax.plot([], [], label=self.marks_label, color="black", linewidth=1)
             ax.legend()

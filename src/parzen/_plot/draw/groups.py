@@ -31,11 +31,9 @@ Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 QUARTILES = np.array([0.25, 0.5, 0.75])
 # These are judgements. The first two are the parts of the default colour map, which runs from dark
 # to light, that show on a light and on a dark background.
-_MAP_ON_LIGHT = (0.05, 0.85)
-_MAP_ON_DARK = (0.3, 1.0)
-_INCHES_TO_A_GROUP = 0.135  # the room in a new figure for each group's name
-_MOST_INCHES = 40.0  # the longest side of such a figure
-_MARGIN_FOR_A_NOTE = 0.08  # above violins, as a share of their range
+_MAP_ON_LIGHT, _MAP_ON_DARK = (0.05, 0.85), (0.3, 1.0)
+# The room in a new figure for each group's name, and the longest side of such a figure.
+_INCHES_TO_A_GROUP, _MOST_INCHES = 0.135, 40.0
 # The third of the Axes, counted from the left, that a legend covers. Earlier ones win ties.
 _THIRDS = {"upper right": 2, "upper left": 0, "upper center": 1}
 
@@ -112,7 +110,7 @@ class GroupPlot:
 def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:
     """Let the curves run into the frame where they are cut, and leave room for the note."""
     if upright:
-        ax.set_ymargin(max(ax.margins()[1], _MARGIN_FOR_A_NOTE))
+        ax.set_ymargin(max(ax.margins()[1], 0.08))  # a share of the range, for the note
         return
     ax.lines[-1].sticky_edges.x.extend(cuts)
     ax.update_datalim([(cut, 0.0) for cut in cuts], updatey=False)

@@ -18,12 +18,11 @@ Levels = dict[float, str]  # ascending heights, and what each is called
 _LINE_KEYS = ("color", "label", "linestyle", "ls", "linewidth", "lw")
 # The remaining constants are judgements.
 _DEEPEST_SHADE = 0.6  # the opacity of the innermost filled region
-_OVER_THE_GRID = 0.7  # the z-order of a heat map, which is still under the observations
 _LABEL_SIZE = "x-small"
 _LETTER = 0.7  # the width of a digit, in heights of the font
 _LEAST_LENGTH = 3.0  # of a piece of contour that gets a label, in widths of that label
-_LEAST_ROOM = 0.35  # the clearance that a label needs, in heights of the font
-_AMPLE_ROOM = 1.5  # the clearance beyond which more is no better
+# The clearance that a label needs, and that beyond which more is no better, in heights of the font.
+_LEAST_ROOM, _AMPLE_ROOM = 0.35, 1.5
 _MOST_PIECES = 5  # how many of a contour's longest pieces are tried
 _PLACES = 100  # how many places are tried along each piece
 
@@ -69,7 +68,7 @@ class Mesh(NamedTuple):
     def draw_image(self, style: Style) -> None:
         """Draw a heat map with one cell for each node."""
         density = self.density
-        defaults: Style = {"rasterized": True, "zorder": _OVER_THE_GRID}
+        defaults: Style = {"rasterized": True, "zorder": 0.7}  # over the grid, under observations
         if "norm" in style:  # a log would show the errors of the sum, which are below its tolerance
             density = np.maximum(density, DEFAULT_TOL * np.nanmax(density))
         else:
@@ -131,23 +130,23 @@ def _places(piece: Array, width: float) -> Array:
     return np.stack([np.interp(along, arc, x) for x in piece.T], axis=-1)
 
 
-def _best_place(
-    pieces: list[Array], obstacles: Array, frame: Any, height: float, width: float
-) -> Array | None:
+def _best_place(pieces: list[Array], obstacles: Array, ax: Any, name: str) -> Array | None:
     """Return the (3, 2) start, middle and end of the best label on a contour, if any has room.
 
-    `pieces` are the contour's polylines. The label has the given `height` and `width`, and must
-    keep clear of the (k, 2) `obstacles` and of the bounding box `frame`. All are in pixels. The
-    best place maximises clearance × straightness⁸, where straightness is chord over arc length.
+    `pieces` are the contour's polylines, in pixels. The label reads `name`, and must keep clear of
+    the (k, 2) `obstacles` and of the frame of `ax`. The best place maximises
+    clearance × straightness⁸, where straightness is chord over arc length.
     """
     from scipy.spatial import KDTree
 
+    height = in_points(_LABEL_SIZE) * ax.figure.dpi / 72
+    width = _LETTER * height * len(name)
     longest = sorted(pieces, key=lambda piece: -_arc(piece)[-1])[:_MOST_PIECES]
     found = [_places(one, width) for one in longest if _arc(one)[-1] >= _LEAST_LENGTH * width]
     if not found:
         return None
     places: Array = np.concatenate(found, axis=1)
-    room = np.minimum(places - frame.min, frame.max - places).min(axis=2)
+    room = np.minimum(places - ax.bbox.min, ax.bbox.max - places).min(axis=2)
     if len(obstacles):
         room = np.minimum(room, KDTree(obstacles).query(places)[0])
     room = np.minimum(room.min(axis=0) / height, _AMPLE_ROOM)
@@ -162,26 +161,21 @@ def label_contours(ax: Any, contours: Any, names: Sequence[str], colour: Any, ha
     With `halo`, the text is outlined in the background colour, so that it is legible on any fill.
     """
     ax.get_xlim()  # settles the limits, and with them the pixels
-    height = in_points(_LABEL_SIZE) * ax.figure.dpi / 72
     paths = map(ax.transData.transform_path, contours.get_paths())
     levels = [path.to_polygons(closed_only=False) for path in paths]
     labels: list[Array] = []
     for level, name in reversed([*enumerate(names)]):  # the inner ones have least room
         neighbours = levels[max(level - 1, 0) : level] + levels[level + 1 : level + 2]
         obstacles = np.concatenate([np.empty((0, 2)), *labels, *(p for n in neighbours for p in n)])
-        width = _LETTER * height * len(name)
-        found = _best_place(levels[level], obstacles, ax.bbox, height, width)
+        found = _best_place(levels[level], obstacles, ax, name)
         if found is not None:
             labels.append(found)
     if labels:
-        texts = ax.clabel(
-            contours,
-            fmt=dict(zip(contours.levels, map(literal, names), strict=True)),
-            manual=ax.transData.inverted().transform([middle for _, middle, _ in labels]),
-            fontsize=_LABEL_SIZE,
-            colors=[settings()["text.color"] if colour is None else colour],
-            inline_spacing=2,
-        )
+        fmt = dict(zip(contours.levels, map(literal, names), strict=True))
+        middles = ax.transData.inverted().transform([middle for _, middle, _ in labels])
+        colour = settings()["text.color"] if colour is None else colour
+        style = {"fontsize": _LABEL_SIZE, "colors": [colour], "inline_spacing": 2}
+        texts = ax.clabel(contours, fmt=fmt, manual=middles, **style)
         effects = import_extra("matplotlib.patheffects", "plot")
         for text in texts if halo else ():
             text.set_path_effects([effects.withStroke(linewidth=2, foreground=ax.get_facecolor())])

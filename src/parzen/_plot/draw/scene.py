@@ -35,6 +35,9 @@ class Scene(NamedTuple):
     untransformed: Callable[[], Scene] | None = None
 
 
+Panels = dict[tuple[int, int], Scene]  # the scene at each (row, column) of a corner plot
+
+
 class GroupScene(NamedTuple):
     """The curves (x, density) of some groups along one axis, with None for a group without one.
 

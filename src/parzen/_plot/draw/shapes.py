@@ -15,25 +15,22 @@ from .curves import draw_curve, running_area
 
 # All of these are judgements. Those for the names of groups come first.
 _SMALLEST_FONT = 6.0  # in points
-_LEADING = 1.15  # the room that a line of text needs, in heights of the font
-_LETTER = 0.55  # the room that a letter needs, in heights of the font
+# The room that a letter, a line of text and a slanted name need, in heights of the font.
+_LETTER, _LEADING, _SLANTED_ROOM = 0.55, 1.15, 2.0
 _SLANT = 40  # the angle of slanted names, in degrees
-_SLANTED_ROOM = 2.0  # the room that a slanted name needs, in heights of the font
 
 _FILL = 0.55  # the opacity of a ridge, a violin or a stacked area
 _BACKING = 0.85  # the opacity of the background-coloured fill by which a ridge hides others
-_LINE_SHARE = 0.05  # the width of an outline, as a share of its group's room
-_THINNEST_LINE = 0.4  # in points
+# The width of an outline as a share of its group's room, and its least width in points.
+_LINE_SHARE, _THINNEST_LINE = 0.05, 0.4
 _STACK_POINTS = 80.0  # the room that all stacked areas share; little, since most are thin somewhere
 _MOST_STACK_NODES = 4096
 _RIDGE_ROWS = 1.5  # the height of a typical ridge, in distances between ridges
 _TALLEST_RIDGE = 2.5  # in typical ridges; a higher peak lowers them all
 _LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so close ridges overlap more
-_RIDGE_ZORDERS = (1.6, 1.9)  # between those of the grid and of other lines
 _RIDGE_FOOT = 0.2  # the gap below the last ridge, in distances between ridges
-_FLOOR_OPACITY = 0.5  # of the grid line under each ridge
-_VIOLIN_WIDTH = 0.9  # of the widest violin, in distances between violins
-_SHORTEST_MARK = 0.2  # in the same unit, so that the quartiles of a thin violin can be seen
+# The width of the widest violin and of the shortest quartile line, in distances between violins.
+_VIOLIN_WIDTH, _SHORTEST_MARK = 0.9, 0.2
 _NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
 
 
@@ -136,12 +133,13 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     for group in groups:
         x, f = group.body()
         place = places.of_groups[group.rank]
-        front = {"zorder": np.interp(place, [0, places.count], _RIDGE_ZORDERS)}
+        # These z-orders lie between those of the grid and of other lines.
+        front = {"zorder": np.interp(place, [0, places.count], [1.6, 1.9])}
         ax.fill_between(x, place, place - height * f, **backing, **front)
         (line,) = ax.plot(x, place - height * f, **(front | group.outline(places.room)))
         ax.fill_between(x, place, place - height * f, **_fill_like(line), **front)
     if places.room >= _SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
-        ax.grid(True, axis="y", alpha=_FLOOR_OPACITY * settings()["grid.alpha"])
+        ax.grid(True, axis="y", alpha=settings()["grid.alpha"] / 2)
     ax.update_datalim([(0, 0), (0, places.count - 1 + _RIDGE_FOOT)], updatex=False)
     ax.yaxis.set_inverted(True)
     ax.set_ymargin(min(ax.margins()[1], 1 / places.count))

@@ -26,10 +26,10 @@ from ..._runtime.types import Array, Data
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..draw.axis import Axis
 from ..draw.curves import MOST_VECTOR_MARKS
-from ..draw.scene import Scene
+from ..draw.scene import Panels, Scene
 from .downsample import beyond, downsample, focused, near
-from .nodes import curve_of, levels_of, map_of, with_steps
-from .view import VIEW_QUANTILES, View, chosen_view, share_outside, view_draws, view_of
+from .nodes import OnNodes, curve_of, levels_of, map_of, with_steps
+from .view import VIEW_QUANTILES, View, share_outside, view_draws, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
 _MOST_MARKS_IN_SPACE = 1 << 15
@@ -41,7 +41,8 @@ _MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
 
 def _marks(sources: Sources, ends: Array) -> Array:
     """Return the observations in view, or of very many just one to a pixel or so."""
-    if sources.n > MOST_VECTOR_MARKS and (cells := _MARK_CELLS.get(sources.d)):
+    cells = _MARK_CELLS.get(sources.d)
+    if cells and sources.n > MOST_VECTOR_MARKS:
         # The last cell holds what lies just on the upper end.
         to_cells, shape = np.diag(cells / np.diff(ends)[:, 0]), [cells + 1] * sources.d
         sources = lattice_centroids(sources.reweighted(None), ends[:, 0].copy(), to_cells, shape)[0]
@@ -78,9 +79,8 @@ class SceneMaker:
         self.downsampled = downsample(self.estimate, for_variance=self.level is not None)
         if self.estimate.sample.d == 1 and self.downsampled is self.estimate:
             # A curve may be drawn again when the caller has long since reused the array.
-            self.estimate = self.downsampled = stored.restored(
-                deepcopy(stored.state_of(self.estimate))
-            )
+            state = deepcopy(stored.state_of(self.estimate))
+            self.estimate = self.downsampled = stored.restored(state)
         self.draws, self.span = view_draws(self.downsampled), np.transpose(self.downsampled.span())
         original = self.estimate.original
         self.marked = original.sample.sources  # the rows of a rug
@@ -115,32 +115,29 @@ class SceneMaker:
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
         """Return the scene between any limits. `region` is the outer contour's share."""
         columns, d = self.estimate.sample.columns, self.estimate.sample.d
-        view = chosen_view(self.draws, self.span, limits, columns, self.transforms, d, region)
+        view = view_of(self.draws, self.span, d, region)
+        view = view.limited(self.span, limits, columns, self.transforms)
         if limits is not None or d > 1:
             return self.scene(view)
         return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
 
     def scene(self, view: View) -> Scene:
-        sample, shown = self.estimate.sample, focused(self.downsampled, view.ends)
-        nodes, values = self._values(shown, view.ends)
+        shown = focused(self.downsampled, view.ends)
+        nodes, density = grid = self._values(shown, view.ends)
+        values = KernelCumulative(shown).cdf(nodes[0]) if self.cumulative else density
+        d, columns = len(nodes), self.estimate.sample.columns
+        axes = [Axis.of(columns, self.transforms, axis, d) for axis in range(d)]
+        levels = partial(levels_of, shown, grid, self.draws)
         outside = share_outside(shown, view)
+        band = None if self.level is None else self._band(nodes[0])
+        marks = _marks(self.marked, view.ends) if self.rug else None
+        scene = Scene(nodes, values, axes, levels, self.cumulative, view.cut, outside, band, marks)
         # A given number of even nodes over a wider view would lose what they show of this one.
-        widens = sample.d == 1 and self.size is None
-        return Scene(
-            nodes=nodes,
-            values=KernelCumulative(shown).cdf(nodes[0]) if self.cumulative else values,
-            axes=[Axis.of(sample.columns, self.transforms, k, sample.d) for k in range(sample.d)],
-            levels=partial(levels_of, shown, nodes, values, self.draws),
-            cumulative=self.cumulative,
-            cut=view.cut,
-            outside=outside,
-            band=None if self.level is None else self._band(nodes[0]),
-            marks=_marks(self.marked, view.ends) if self.rug else None,
-            unseen=partial(_share_unseen, shown, view, outside),
-            widened=partial(self._for_later()._widened, view) if widens else None,
-        )
+        if d == 1 and self.size is None:
+            scene = scene._replace(widened=partial(self._for_later()._widened, view))
+        return scene._replace(unseen=partial(_share_unseen, shown, view, outside))
 
-    def _values(self, estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+    def _values(self, estimate: Estimate, ends: Array) -> OnNodes:
         sample, seen = estimate.sample, near(estimate, ends)
         sizes = None if self.size is None else read_sizes(self.size, sample.d, sample.columns)
         if sample.d > 1:
@@ -156,10 +153,8 @@ class SceneMaker:
         return with_steps(estimate.boundary, ends, nodes, values)
 
     def _band(self, x: Array) -> Array:
-        asked = Request(
-            level=number(self.level, "level", 0, 1), method="exact", bias=self.bias,
-            simultaneous=self.simultaneous, n_resamples=_RESAMPLES, rng=0, progress=False,
-        )  # fmt: skip
+        request = partial(Request, "exact", _RESAMPLES, rng=0, progress=False, bias=self.bias)
+        asked = request(level=number(self.level, "level", 0, 1), simultaneous=self.simultaneous)
         return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, asked)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
@@ -179,20 +174,21 @@ class SceneMaker:
 
 def panels_of(
     estimate: Estimate, transforms: Transforms, limits: Data, rug: bool, region: float
-) -> dict[tuple[int, int], Scene]:
+) -> Panels:
     """Return the scene at each (row, column) on or below the diagonal."""
-    if (d := estimate.sample.d) > _MOST_COLUMNS:
+    d = estimate.sample.d
+    if d > _MOST_COLUMNS:
         raise ValueError(
             f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
         )
-    draws, span = view_draws(estimate), np.transpose(estimate.span())
-    view = chosen_view(draws, span, limits, estimate.sample.columns, transforms, 2, region)
+    span = np.transpose(estimate.span())
+    view = view_of(view_draws(estimate), span, 2, region)
+    view = view.limited(span, limits, estimate.sample.columns, transforms)
     panels = {}
-    for row in range(d):
-        for column in range(row + 1):
-            axes = sorted({column, row})
-            maker = SceneMaker(estimate.marginal(axes), transforms.take(axes), rug=rug)
-            panels[row, column] = maker.scene(view.take(axes))
+    for row, column in np.transpose(np.tril_indices(d)).tolist():
+        axes = sorted({column, row})
+        maker = SceneMaker(estimate.marginal(axes), transforms.take(axes), rug=rug)
+        panels[row, column] = maker.scene(view.take(axes))
     return panels
 
 
@@ -202,15 +198,14 @@ def curve_scene(
     """Return the scene of any 1-D distribution, from its generic methods."""
     base, transforms = distribution.base, distribution.transforms
     draws, span = base.quantiles(VIEW_QUANTILES)[:, None], np.transpose(base.span())
-    view = chosen_view(draws, span, limits, columns, transforms)
+    view = view_of(draws, span).limited(span, limits, columns, transforms)
     (y,) = even_nodes(view.ends, read_sizes(size, 1, columns)).axes
     if size is None:
         # Nodes close in on a pole at an end without limit, and would flatten the rest of the curve.
         following = base.resolving_points()
         lower, upper = base.quantiles(np.array([0.0, 1.0])) + (y[1] - y[0]) * np.array([1, -1])
-        y = np.union1d(
-            y, following[(following > max(lower, y[0])) & (following < min(upper, y[-1]))]
-        )
+        within = (following > max(lower, y[0])) & (following < min(upper, y[-1]))
+        y = np.union1d(y, following[within])
     values = (base.cdf if flag(cumulative, "cumulative") else base.pdf)(Points(y[:, None]))
 
     def unseen(axis_ends: Array) -> float:
@@ -218,13 +213,7 @@ def curve_scene(
         ends = np.where(view.cut, view.ends, [-np.inf, np.inf]).clip(*axis_ends)
         return 1 - base.probability(ends[:, :1], ends[:, 1:])[0]
 
-    return Scene(
-        nodes=[y[values < np.inf]],
-        values=values[values < np.inf],
-        axes=[Axis.of(columns, transforms, 0, 1)],
-        levels=base.levels,
-        cumulative=cumulative,
-        cut=view.cut,
-        outside=unseen(np.array([-np.inf, np.inf])),
-        unseen=unseen,
-    )
+    finite = values < np.inf
+    axes = [Axis.of(columns, transforms, 0, 1)]
+    scene = Scene([y[finite]], values[finite], axes, base.levels, cumulative, view.cut)
+    return scene._replace(outside=unseen(np.array([-np.inf, np.inf])), unseen=unseen)

@@ -29,15 +29,20 @@ def deviations(estimate: Estimate) -> Array:
 
 def over(estimate: Estimate, sources: Sources, squares: Array | None = None) -> Estimate:
     """Return the estimate as a sum over other sources, whose weights are on the same scale."""
-    old, plain, multipliers = estimate.sample, Sources(sources.points, sources.weights), None
+    plain = Sources(sources.points, sources.weights)
+    multipliers = None
     if estimate.multipliers is not None:  # their mean is the mass, which must stay known
         multipliers = np.full(sources.n, estimate.mean_multiplier)
         plain = plain.reweighted(plain.masses() / multipliers)
-    sample = Sample(
-        plain, old.weight_type, old.n, old.total, old.square_total, old.columns, squares=squares,
-    )  # fmt: skip
+    old = estimate.sample
+    totals = old.n, old.total, old.square_total
+    sample = Sample(plain, old.weight_type, *totals, old.columns, squares=squares)
     parts = estimate.kernel, estimate.smoothing, estimate.boundary
     return Estimate(sample, *parts, sources.factors, multipliers=multipliers)
+
+
+def part_of(estimate: Estimate, mask: Array) -> Estimate:
+    return over(estimate, estimate.sources.take(np.flatnonzero(mask)))
 
 
 def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
@@ -46,26 +51,26 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
     if sources.n <= DOWNSAMPLE_FROM or sample.d > (1 if sharp else 2):
         return estimate
     # Only factors from a pilot are alike within a cell.
-    if estimate.factors is not None and estimate.sensitivity is None:
-        return estimate
-    if for_variance and not estimate.is_mean_of_kernels:
+    has_own_factors = estimate.factors is not None and estimate.sensitivity is None
+    if has_own_factors or (for_variance and not estimate.is_mean_of_kernels):
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
     cell = estimate.smoothing.times(estimate.kernel._std * sources.min_factor / cells)
     squared = for_variance and sample.weight_type == "sampling"
-    if (bins := estimate.kernel_sum.bins) and bins.spacing < cell.bandwidths[0] and not squared:
+    bins = estimate.kernel_sum.bins
+    if bins and bins.spacing < cell.bandwidths[0] and not squared:
         return over(estimate, bins.sources())
     centre, low, high, _ = whitened_box(sources, cell, _MOST_CELLS_A_SIDE[sample.d])
     lattice = centre + cell.unwhiten(low - 1), cell.whitener, (high - low + 3).astype(int).tolist()
-    merged, beyond = lattice_centroids(sources, *lattice)
+    merged, outliers = lattice_centroids(sources, *lattice)
     merged.points.clip(*sources.extent, out=merged.points)  # rounding must not cross a bound
-    merged = Sources.joined([merged, beyond])
+    merged = Sources.joined([merged, outliers])
 
     def totals(values: Array | None) -> Array:
         return Sources.joined(lattice_centroids(sources.reweighted(values), *lattice)).masses()
 
-    if (factors := sources.factors) is not None:
-        weighted = factors if sources.weights is None else factors * sources.weights
+    if sources.factors is not None:
+        weighted = sources.factors if sources.weights is None else sources.factors * sources.weights
         merged = Sources(merged.points, merged.weights, totals(weighted) / merged.masses())
     return over(estimate, merged, totals(sample.own_products) if squared else None)
 
@@ -78,10 +83,8 @@ def reaches(estimate: Estimate) -> Array:
 
 def beyond(points: Array, ends: Array, margins: Array | None = None) -> Array:
     """Say which points lie further than some margins outside a box."""
-    found, margins = (
-        np.zeros(len(points), bool),
-        np.zeros(len(ends)) if margins is None else margins,
-    )
+    margins = np.zeros(len(ends)) if margins is None else margins
+    found = np.zeros(len(points), bool)
     for x, (low, high), margin in zip(points.T, ends, margins.T, strict=True):
         found |= (x < low - margin) | (x > high + margin)
     return found
@@ -97,18 +100,16 @@ def _far(estimate: Estimate, ends: Array) -> Array:
 def near(estimate: Estimate, ends: Array) -> Estimate:
     """Leave out the sources that add nothing within a box, unless none would be left."""
     far = _far(estimate, ends)
-    if far.all() or not far.any():
-        return estimate
-    return over(estimate, estimate.sources.take(np.flatnonzero(~far)))
+    return estimate if far.all() or not far.any() else part_of(estimate, ~far)
 
 
 def focused(estimate: Estimate, ends: Array) -> Estimate:
     """Where very many sources add nothing within a box, let an even choice stand for them."""
     sources = estimate.sources
-    if (
-        sources.n <= DOWNSAMPLE_FROM
-        or np.count_nonzero(far := _far(estimate, ends)) <= DOWNSAMPLE_FROM
-    ):
+    if sources.n <= DOWNSAMPLE_FROM:
+        return estimate
+    far = _far(estimate, ends)
+    if np.count_nonzero(far) <= DOWNSAMPLE_FROM:
         return estimate
     running = np.cumsum(sources.masses() * far)
     each = running[-1] / _FAR_SOURCES

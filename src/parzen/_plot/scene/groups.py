@@ -78,16 +78,12 @@ class Summed:
 
 
 Group: TypeAlias = Tabulated | Summed
+Groups: TypeAlias = Mapping[Any, Group]
+Listed: TypeAlias = Sequence[tuple[str, int | None]]
 
 
 def group_scene(
-    listed: Sequence[tuple[str, int | None]],
-    groups: Mapping[Any, Group],
-    areas: Mapping[Any, float],
-    given: Array,
-    title: str,
-    axis: Axis,
-    with_quartiles: bool,
+    listed: Listed, groups: Groups, areas: dict, given: Array, title: str, axis: Axis, violins: bool
 ) -> GroupScene:
     """Return the curves of some groups, each with its area, between `given` limits of shape (1, 2).
 
@@ -99,7 +95,7 @@ def group_scene(
     for key, group in groups.items():
         x, density = group.curve(view)
         curves[key] = x, density * areas[key]
-        quartiles[key] = group.quantiles(QUARTILES) if with_quartiles else None
+        quartiles[key] = group.quantiles(QUARTILES) if violins else None
     names, keys = zip(*listed, strict=True)
     outside = max(group.outside(view) for group in groups.values())
     shown = [*map(curves.get, keys)], [*map(quartiles.get, keys)]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,10 @@ from ..._kernel.boundary import Boundary
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
-from .downsample import DOWNSAMPLE_FROM, beyond, deviations, over, reaches
+from .downsample import DOWNSAMPLE_FROM, beyond, deviations, over, part_of, reaches
+
+# Nodes, as one array for each axis, and a density on them.
+OnNodes: TypeAlias = tuple[list[Array], Array]
 
 _EVEN_NODES = 256  # on each axis, whatever the bandwidth
 _CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian by 0.1%
@@ -41,9 +44,6 @@ _MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% 
 # for large samples, which have less noise to follow.
 _MAP, _SLOW_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
 _LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times fewer nodes
-
-_DRAWS_TOL = 1e-3  # the density at draws only has to be ranked
-_WIDEST_STEP = 1.0  # deviations between nodes, up to which their sum is the estimate's integral
 
 
 def _kinks(estimate: Estimate) -> Array:
@@ -84,30 +84,19 @@ def _affordable(estimate: Estimate) -> Estimate:
     return estimate if highest is bins else over(estimate, highest)
 
 
-def _curve_nodes(estimate: Estimate, ends: Array) -> Array:
-    low, high = ends.tolist()
-    following = resolving_points(_affordable(estimate), _CURVE_REACH, _CURVE_NODES)
-    x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
-    x = x if estimate.profile.smooth else _with_kinks(estimate, x)
-    return np.union1d(x[(x > low) & (x < high)], ends)
-
-
 def _inside(boundary: Boundary, ends: Array) -> Array:
     """Return the part of a view that is within the bounds, or all of it if none is."""
     inner = ends.clip(boundary.lower[:, None], boundary.upper[:, None])
     return inner if (inner[:, 0] < inner[:, 1]).all() else ends
 
 
-def with_steps(
-    boundary: Boundary, ends: Array, nodes: Sequence[Array], values: Array
-) -> tuple[list[Array], Array]:
+def with_steps(boundary: Boundary, ends: Array, nodes: Sequence[Array], values: Array) -> OnNodes:
     """Drop to 0 just beyond each bound that the nodes end on, and go on to the view's end."""
     found, counts = [], []
     for axis, x in enumerate(nodes):
         sides = []
-        for last, bound, end, way in zip(
-            x[[0, -1]], boundary.box[axis], ends[axis], (-math.inf, math.inf), strict=True
-        ):
+        each_side = zip(x[[0, -1]], boundary.box[axis], ends[axis], (-np.inf, np.inf), strict=True)
+        for last, bound, end, way in each_side:
             steps = last == bound and (end != bound or axis not in boundary.periodic)
             sides.append(sorted({math.nextafter(bound, way), end} - {bound}) if steps else [])
         found.append(np.concatenate([sides[0], x, sides[1]]))
@@ -115,10 +104,14 @@ def with_steps(
     return found, np.pad(values, counts)
 
 
-def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
+def curve_of(estimate: Estimate, ends: Array) -> OnNodes:
     """Return nodes within the bounds on which straight lines follow a 1-D estimate, and values."""
     ends = _inside(estimate.boundary, ends)
-    x = _curve_nodes(estimate, ends[0])
+    low, high = ends[0].tolist()
+    following = resolving_points(_affordable(estimate), _CURVE_REACH, _CURVE_NODES)
+    x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
+    x = x if estimate.profile.smooth else _with_kinks(estimate, x)
+    x = np.union1d(x[(x > low) & (x < high)], ends)
     if estimate.profile.smooth and estimate.sources.n > _CONVOLVED_FROM:
         size = max(np.ptp(ends) / deviations(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
         if size < 2 * len(x):  # the data has few gaps, so even nodes do as well, and far faster
@@ -129,31 +122,24 @@ def curve_of(estimate: Estimate, ends: Array) -> tuple[list[Array], Array]:
     return [x], estimate.density(Points(x[:, None]), tol)
 
 
-def _map_nodes(x: Array, ends: Array, step: float, least: int, most: int) -> Array:
-    """Return multiples of a step: some that are even, and the rest at quantiles of draws."""
-    (low, high), every = ends.tolist(), 1
-    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, least), x))
-    ranked.sort()
+def _uneven_nodes(x: Array, low: float, high: float, step: float, least: int, most: int) -> Array:
+    even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, least), np.sort(x)))
+    every = 1
     while len(multiples := np.union1d(even, ranked[::every])) > most:
         every *= 2
     found = low + multiples * step
     return np.append(found[found < high], high)
 
 
-def _following_axes(
-    ends: Array, steps: Array, draws: Array, least: Any, most: Any
-) -> tuple[list[Array], bool]:
-    """Return nodes a step apart, or if those are too many, nodes that crowd where the draws are.
-
-    Each axis has from `least` to `most` nodes. To ask for even nodes, give their number on each
-    axis as both. The second result says whether all are even.
-    """
-    needed, draws = np.diff(ends)[:, 0] / steps, draws[~beyond(draws, ends)]
+def _map_axes(ends: Array, steps: Array, draws: Array, counts: Any) -> tuple[list[Array], bool]:
+    least, most = counts
+    needed = np.diff(ends)[:, 0] / steps
     axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
-    may_crowd = least != most and len(draws) > 0
-    coarse = np.flatnonzero((needed > most) & may_crowd)
-    for axis in coarse:
-        axes[axis] = _map_nodes(draws[:, axis], ends[axis], steps[axis], least, most)
+    draws = draws[~beyond(draws, ends)]
+    coarse = np.flatnonzero((needed > most) & (least != most and len(draws) > 0))
+    for k in coarse:
+        low, high = ends[k].tolist()
+        axes[k] = _uneven_nodes(draws[:, k], low, high, steps[k], least, most)
     return axes, len(coarse) == 0
 
 
@@ -184,7 +170,7 @@ def sheared_nodes(
     spans = with_mass.clip(in_view[:, :1], in_view[:, 1:])
     spans[0] = in_view[0]
     spans = np.where(np.diff(spans) > 0, spans, in_view)
-    first, *others = _following_axes(spans, deviation / _MAP_NODES, residuals, least, most)[0]
+    first, *others = _map_axes(spans, deviation / _MAP_NODES, residuals, (least, most))[0]
 
     # An infinite residual at each end carries the mesh on to the edge of the view.
     mesh: list[Array] = []
@@ -198,24 +184,21 @@ def rows_of(mesh: Sequence[Array]) -> Array:
     return np.column_stack([x.ravel() for x in mesh])
 
 
-def map_of(
-    estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None = None
-) -> tuple[list[Array], Array]:
+def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None) -> OnNodes:
     """Return nodes in 2-D or 3-D, as axes or as a mesh, and the estimate on them.
 
     Without `sizes`, more nodes go where the mass is if even ones cannot resolve the kernel.
     """
-    least: Any = sizes
-    most: Any = sizes
+    counts: tuple[Any, Any] = sizes, sizes
     if sizes is None:
         simple = estimate.factors is None and estimate.boundary.uses_images
-        least, most = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
-        least, most = _SOLID if len(ends) == 3 else (least, most)
+        flat = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
+        counts = _SOLID if len(ends) == 3 else flat
         ends = _inside(estimate.boundary, ends)
     width = estimate.kernel._std * estimate.sources.min_factor
-    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, least, most):
+    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, *counts):
         return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
-    axes, even = _following_axes(ends, deviations(estimate) / _MAP_NODES, draws, least, most)
+    axes, even = _map_axes(ends, deviations(estimate) / _MAP_NODES, draws, counts)
     nodes = Nodes(axes)
     if even:
         return axes, estimate.on_grid(nodes, DEFAULT_TOL)
@@ -223,12 +206,11 @@ def map_of(
 
 
 def _at_draws(estimate: Estimate, draws: Array, count: int) -> tuple[Array, Array]:
-    return estimate.density(Points(draws), _DRAWS_TOL), np.full(len(draws), 1 / count)
+    # A loose tolerance will do, since the values only have to be ranked.
+    return estimate.density(Points(draws), tol=1e-3), np.full(len(draws), 1 / count)
 
 
-def levels_of(
-    estimate: Estimate, nodes: Sequence[Array], values: Array, draws: Array, shares: Array
-) -> Array:
+def levels_of(estimate: Estimate, grid: OnNodes, draws: Array, shares: Array) -> Array:
     """Return the levels of the regions with some shares, on the scale of the estimate.
 
     For a large sample, values on nodes that resolve the kernel spare a second sum. The draws of
@@ -236,14 +218,15 @@ def levels_of(
     """
     if estimate.sample.n <= DOWNSAMPLE_FROM or not estimate.summand.nonnegative:
         return multivariate_levels(estimate, shares)
+    nodes, values = grid
     sheared = nodes[0].ndim > 1
-    if sheared or ([np.diff(x).max() for x in nodes] > _WIDEST_STEP * deviations(estimate)).any():
+    if sheared or ([np.diff(x).max() for x in nodes] > deviations(estimate)).any():
         return levels_among(*_at_draws(estimate, draws, len(draws)), shares)
     widths = [np.convolve(np.diff(x), [0.5, 0.5]) for x in nodes]
     parts = [(values.ravel(), (values * math.prod(np.ix_(*widths))).ravel())]
     ends = np.array([x[[0, -1]] for x in nodes])
     if len(outside := draws[beyond(draws, ends)]):
-        outer = np.flatnonzero(beyond(estimate.sources.whole()[0], ends, -reaches(estimate)))
-        parts.append(_at_draws(over(estimate, estimate.sources.take(outer)), outside, len(draws)))
+        reaching_out = beyond(estimate.sources.whole()[0], ends, -reaches(estimate))
+        parts.append(_at_draws(part_of(estimate, reaching_out), outside, len(draws)))
     values, masses = np.concatenate(parts, axis=1)
     return levels_among(values, masses, shares)

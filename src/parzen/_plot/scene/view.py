@@ -16,7 +16,7 @@ from ..._estimator.estimate import Estimate
 from ..._input.labels import Columns
 from ..._runtime.types import Array, Data
 from ..._transform.definitions import Transforms
-from .downsample import beyond, over, reaches
+from .downsample import beyond, part_of, reaches
 
 _DRAWS = 1 << 15
 # A judgement: so many even quantiles stand for a curve in place of draws.
@@ -30,7 +30,6 @@ _WIDEST = 5.4
 # If something is cut off anyway, a closer view shows more. Contours need less room than a curve.
 _ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
 _PADDING = 0.1  # beyond the last draw, so that a curve can come down
-_HALVINGS = 16
 _TRACE = 1e-12  # a cut always leaves something out, even if it is too little to measure
 
 
@@ -49,6 +48,12 @@ class View(NamedTuple):
         past = ((given[:, 0] >= self.ends[:, 1]) | (given[:, 1] <= self.ends[:, 0]))[:, None]
         ends = np.where(np.isfinite(given), given, np.where(past, span, self.ends))
         return View(ends, self.cut & np.isinf(given) & ~past)
+
+    def limited(self, span: Array, limits: Data, columns: Columns, transforms: Transforms) -> View:
+        given = scaled_limits(read_given_limits(limits, len(span), columns), transforms)
+        view = self.between(given, span)
+        check_ends(view.ends, columns, transforms)
+        return view
 
 
 def view_draws(estimate: Estimate) -> Array:
@@ -82,7 +87,9 @@ def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> V
 
     It holds more if it must make room for a `region` with a larger share.
     """
-    least, zoomed = max(LEAST_HELD, (1 + region) / 2), _ZOOMED_REGIONS if region else _ZOOMED_CURVE
+    region = region if len(span) > 1 else 0
+    least = max(LEAST_HELD, (1 + region) / 2)
+    zoomed = _ZOOMED_REGIONS if region else _ZOOMED_CURVE
     lines = [_Line(x, *ends) for x, ends in zip(draws.T, span.tolist(), strict=True)]
 
     def ends_at(log_widths: float) -> Array:
@@ -93,10 +100,11 @@ def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> V
         together = itertools.combinations(inside, min(at_once, len(inside)))
         return min(np.logical_and.reduce(axes).mean() for axes in together) >= least
 
-    if not holds(ends := ends_at(0.0)):
+    ends = ends_at(0.0)
+    if not holds(ends):
         # The mass comes first, even where the middle must then get less than its sixth.
         low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle, 1e300)) for a in lines)
-        for _ in range(_HALVINGS):
+        for _ in range(16):
             middle = (low + high) / 2
             low, high = (low, middle) if holds(ends_at(middle)) else (middle, high)
         ends = ends_at(high)
@@ -110,34 +118,15 @@ def share_outside(estimate: Estimate, view: View) -> float:
     box = np.where(view.cut, view.ends, [-np.inf, np.inf])
     if len(box) == 1:
         return max(1 - box_shares(estimate, *box.T[..., None])[0], _TRACE)
-    points, masses, reach = (
-        estimate.sources.whole()[0],
-        estimate.sources.masses(),
-        reaches(estimate),
-    )
+    points, masses = estimate.sources.whole()[0], estimate.sources.masses()
+    reach = reaches(estimate)
     far = beyond(points, box, reach)
     straddling = beyond(points, box, -reach) & ~far
     outside = masses[far].sum()
     if straddling.any():
-        draws = view_draws(over(estimate, estimate.sources.take(np.flatnonzero(straddling))))
+        draws = view_draws(part_of(estimate, straddling))
         outside += masses[straddling].sum() * beyond(draws, box).mean()
     return max(float(outside / masses.sum()), _TRACE)
-
-
-def chosen_view(
-    draws: Array,
-    span: Array,
-    limits: Data,
-    columns: Columns,
-    transforms: Transforms,
-    at_once: int = 1,
-    region: float = 0.0,
-) -> View:
-    """Return `view_of` some draws on the transformed scale, between the caller's limits."""
-    given = scaled_limits(read_given_limits(limits, len(span), columns), transforms)
-    view = view_of(draws, span, at_once, region if len(span) > 1 else 0).between(given, span)
-    check_ends(view.ends, columns, transforms)
-    return view
 
 
 def shared_view(draws: Sequence[Array], spans: Sequence[Array], given: Array) -> View:
@@ -147,7 +136,7 @@ def shared_view(draws: Sequence[Array], spans: Sequence[Array], given: Array) ->
     """
     each, (m, d) = np.array(draws), draws[0].shape
     span = np.column_stack([np.min(spans, axis=0)[:, 0], np.max(spans, axis=0)[:, 1]])
-    low, high = view_of(each.reshape(-1, d), span, d, region=0.5 * (d > 1)).ends.T
+    low, high = view_of(each.reshape(-1, d), span, d, region=0.5).ends.T
     held = ((each >= low) & (each <= high)).all(axis=2).mean(axis=1)
     # A density that has too little in view loses at most an equal share beyond each end.
     tail = int((1 - LEAST_HELD) / (2 * d) * m)
