@@ -68,10 +68,9 @@ def frame_columns(frame: Data, names: Names) -> list[Data]:
         return [column for _, column in frame.items()]
     columns = [frame[label] for label in names]
     if any(map(frame_names, columns)):
-        raise TypeError(
-            f"a {type(frame).__name__} cannot be read, since each of its columns is a table again; "
-            "convert it to a pandas, Polars or Arrow table"
-        )
+        reason = "since each of its columns is a table again"
+        way_out = "convert it to a pandas, Polars or Arrow table"
+        raise TypeError(f"a {type(frame).__name__} cannot be read, {reason}; {way_out}")
     return columns
 
 
@@ -107,10 +106,8 @@ def _from_list(items: Any, name: str, columns: Columns) -> Array:
         return real_array(np.fromiter(items, object, len(items)), name, columns)
     if columns.time_encodings or holds_wrappers(items):
         one_row = len(items) == columns.d and all(map(is_scalar, items))
-        items = [
-            real_array(item, name, columns.take([place]) if one_row else columns)
-            for place, item in enumerate(items)
-        ]
+        own = (columns.take([k]) if one_row else columns for k in range(len(items)))
+        items = [real_array(item, name, one) for item, one in zip(items, own, strict=True)]
     return rectangular(items, name)
 
 

@@ -44,9 +44,8 @@ def for_each_axis(names: Data, d: int, name: str, columns: Columns, default: Any
         return [names] * d
     names = listed(names, d, name, columns, default)
     if isinstance(names, Set) or len(names) != d:
-        raise ValueError(
-            f"{name} must be one name, or a list of one for each of the {d} axes; got {names!r}"
-        )
+        form = f"one name, or a list of one for each of the {d} axes"
+        raise ValueError(f"{name} must be {form}; got {names!r}")
     return list(by_name(names, name, columns))
 
 
@@ -60,10 +59,9 @@ def _read_axis_number(given: Data, d: int, names: Names, name: str) -> int:
         raise ValueError(f"{name} has {index}, but an integer is a position below {d}; {by_label}")
     position = integer(index, subject, -d, d - 1) % d
     if label and names[position] != label:
-        warn(
-            f"{name} has {index}, which is read as a position, that of the column labelled "
-            f"{names[position]}; pass {names[position]!r} if that is meant, or {by_label}"
-        )
+        reading = f"read as a position, that of the column labelled {names[position]}"
+        way_out = f"pass {names[position]!r} if that is meant, or {by_label}"
+        warn(f"{name} has {index}, which is {reading}; {way_out}")
     return position
 
 
@@ -124,9 +122,8 @@ def read_intervals(ends: Data, d: int, name: str, columns: Columns, infinite: bo
             plain = isinstance(end, float) and (math.isinf(end) or not own.time_encodings)
             result[axis, side] = end if plain else float_array(end, name, own)
             if not infinite and math.isinf(result[axis, side]):
-                raise ValueError(
-                    f"{name} must be finite, or None for the default end; got {ends!r}"
-                )
+                form = "finite, or None for the default end"
+                raise ValueError(f"{name} must be {form}; got {ends!r}")
     if not (result[:, 0] < result[:, 1]).all():
         raise ValueError(f"{name} must have lower < upper and no NaN; got {ends!r}")
     return result
@@ -317,8 +314,6 @@ def read_boxes(lower: Data, upper: Data, d: int, columns: Columns) -> tuple[Arra
         lows, highs = lows[..., 0], highs[..., 0]
     lows, highs = _broadcast([lows, highs], "lower and upper")
     if (lows > highs).any():
-        raise ValueError(
-            "lower must not be above upper on any axis; swap them, or for a stretch across the "
-            "end of a period add up its two parts"
-        )
+        way_out = "swap them, or for a stretch across the end of a period add up its two parts"
+        raise ValueError(f"lower must not be above upper on any axis; {way_out}")
     return lows.reshape(-1, d), highs.reshape(-1, d), lows.shape if d == 1 else lows.shape[:-1]

@@ -126,10 +126,8 @@ class Columns(NamedTuple):
         pairs = [*zip(self.units or (), other.units or (), strict=False)]
         for mine, theirs in (*pairs, (self.weight_unit, other.weight_unit)):
             if None not in (mine, theirs) and mine != theirs:
-                raise ValueError(
-                    f"data binned in {theirs!r} cannot join data binned in {mine!r}; "
-                    "convert both to one unit before binning"
-                )
+                reason = f"data binned in {theirs!r} cannot join data binned in {mine!r}"
+                raise ValueError(f"{reason}; convert both to one unit before binning")
         return self.completed(other, "the other")
 
 
@@ -150,12 +148,11 @@ def _is_xarray(values: Data) -> bool:
 
 def index_of(values: Data, axis: int = 0) -> Any:
     """Return the pandas index along an axis of a pandas or xarray object in memory, or None."""
+    indexes = []
     if _is_xarray(values):
         indexes = [values.indexes.get(dimension) for dimension in values.dims]
     elif hasattr(type(values), "iloc") and not hasattr(type(values), "npartitions"):
         indexes = values.axes
-    else:
-        return None
     return indexes[axis] if -len(indexes) <= axis < len(indexes) else None
 
 

@@ -78,10 +78,9 @@ def _check_shuffles(named: Named) -> None:
         theirs = any(_UNORDERED_SHUFFLE in step for step in other - first)
         # A persisted column has lost its shuffle, and every other step with it.
         if (mine and theirs) or ((mine or theirs) and first.isdisjoint(other)):
-            raise ValueError(
-                f"{' and '.join(lazy)} come from separate runs of a shuffle, so their rows do not "
-                "pair up; pass the columns of one Dask frame, and persist only the whole frame"
-            )
+            reason = "come from separate runs of a shuffle, so their rows do not pair up"
+            way_out = "pass the columns of one Dask frame, and persist only the whole frame"
+            raise ValueError(f"{' and '.join(lazy)} {reason}; {way_out}")
 
 
 def _unoptimised(values: Data) -> Data:
@@ -257,10 +256,8 @@ def reduced(task: Callable[..., Any], merge: Callable[[list[Any]], Any], named: 
     result, hash_gaps, differing = level[0].compute()
     for name, hash_gap, differs in zip(list(named)[1:], hash_gaps, differing, strict=True):
         if differs and hash_gap == 0:
-            raise ValueError(
-                f"{name} has the data's index, but its rows lie in other partitions; "
-                "join both into one Dask frame, and take them from that"
-            )
+            reason = f"{name} has the data's index, but its rows lie in other partitions"
+            raise ValueError(f"{reason}; join both into one Dask frame, and take them from that")
     return result
 
 
@@ -275,10 +272,8 @@ def scored(table: Any, d: int, owner: object, method: str, **options: Any) -> An
     """Return a lazy series of what a method gives for each row of a Dask series or frame."""
     count = 1 if table.ndim == 1 else len(table.columns)
     if count != d:
-        raise ValueError(
-            f"Dask points must have as many columns as the data, {d}, not {count}; select those, "
-            "or compute() a single point"
-        )
+        reason = f"Dask points must have as many columns as the data, {d}, not {count}"
+        raise ValueError(f"{reason}; select those, or compute() a single point")
     # The empty partition raises now whatever is wrong with the columns or the options.
     meta = _scored(without_rows(table), owner, method, options)
     shared = import_extra("dask", "dask").delayed(owner, traverse=False)  # sent once, not per task

@@ -90,7 +90,6 @@ _DIGITS = {
     r"\d+,\d+": ("a comma is the decimal mark", {",": "."}),
     r"\d{1,3}(\.\d{3})+,\d+": ("a comma is the decimal mark", {".": "", ",": "."}),
 }
-_MOST_SHOWN = 60  # a judgement: the most characters of a value that an error quotes
 _TIMES = "times suit only an estimate of times, and no bandwidth on a transformed scale"
 _OF_DTYPE = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbers"}
 _OF_DTYPE |= {"M": "dates", "m": "durations"}
@@ -187,8 +186,8 @@ def _about_text(values: Data, code: _Code) -> str:
     item = entries.flat[place]
     item = item.decode(errors="replace") if isinstance(item, bytes) else item
     if isinstance(item, str):
-        text = str(item)
-        return f": {row} has {text[:_MOST_SHOWN]!r}; {_way_out_for_text(text, entries, code)}"
+        text = str(item)  # a judgement: 60 characters of it are enough to quote
+        return f": {row} has {text[:60]!r}; {_way_out_for_text(text, entries, code)}"
     way_out = _WAYS_OUT.get(content_of(item) or "", "convert them to the type of their values")
     return f": {row} has {item!r}; {way_out}"
 

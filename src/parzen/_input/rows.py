@@ -129,10 +129,8 @@ def _read_points(data: Data, columns: Columns, times: Times) -> tuple[Array, Col
         if times == "refused":
             raise
     if times == "matched":
-        raise TypeError(
-            f"{name} holds times where {columns.wording.reference} holds numbers; "
-            "convert both to one kind"
-        )
+        reason = f"{name} holds times where {columns.wording.reference} holds numbers"
+        raise TypeError(f"{reason}; convert both to one kind")
     encodings = [time_encoding_of(one, name, times == "shared") for one in _each_column(data, name)]
     columns = columns.with_time_encodings(encodings)
     return real_array(data, name, columns), columns
@@ -156,10 +154,8 @@ def read_rows(
     if points.ndim == 1:
         points = points[:, None]
     elif points.ndim != 2 or points.shape[1] == 0:
-        raise ValueError(
-            f"{wording.data} must have shape (n,) or (n, d), one row per observation, "
-            f"not {points.shape}"
-        )
+        form = "shape (n,) or (n, d), one row per observation"
+        raise ValueError(f"{wording.data} must have {form}, not {points.shape}")
     masses = None if weights is None else read_weights(weights, data, len(points), columns)
     return Rows(points, masses, columns)
 
@@ -172,10 +168,8 @@ def check_one_column(count: int, purpose: str) -> None:
 def column_count(data: Data) -> int:
     """Return the number of columns of lazy data. Raise unless it is or wraps a Dask collection."""
     if not is_chunked(split(data)[0]):
-        raise TypeError(
-            f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}; "
-            "convert it to one, or call its compute()"
-        )
+        reason = f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}"
+        raise TypeError(f"{reason}; convert it to one, or call its compute()")
     return _width(without_rows(data) if is_table(data) else data)
 
 

@@ -24,11 +24,8 @@ Zone: TypeAlias = str | datetime.tzinfo
 _FIRST_SAFE_YEAR = 1678
 
 DATES, ZONED, DURATIONS = "dates without a time zone", "dates with a time zone", "durations"
-_EXAMPLES = {
-    DATES: "np.datetime64('2020-01-01')",
-    ZONED: "pd.Timestamp('2020-01-01', tz='UTC')",
-    DURATIONS: "np.timedelta64(90, 's')",
-}
+_EXAMPLES = {DATES: "np.datetime64('2020-01-01')", DURATIONS: "np.timedelta64(90, 's')"}
+_EXAMPLES |= {ZONED: "pd.Timestamp('2020-01-01', tz='UTC')"}
 # The ticks per second of NumPy's units. A tick is the integer step of a datetime64 or timedelta64.
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PER_SECOND |= {"ps": 10**12, "fs": 10**15, "as": 10**18}
@@ -188,9 +185,8 @@ def _split_seconds(ticks: Array, name: str) -> tuple[Array, Array]:
     unit, multiple = np.datetime_data(ticks.dtype)
     missing = np.isnat(ticks)
     if ticks.dtype.kind == "m" and unit in ("Y", "M", "generic") and not missing.all():
-        raise TypeError(
-            f"{name} has durations of no fixed length ({ticks.dtype}); give them in days or less"
-        )
+        way_out = "give them in days or less"
+        raise TypeError(f"{name} has durations of no fixed length ({ticks.dtype}); {way_out}")
     # NumPy lets a count overflow when it converts it to a finer unit.
     factor = multiple * _SECONDS_IN.get(unit, 1)
     if factor > 1:
@@ -239,10 +235,9 @@ class TimeEncoding(NamedTuple):
             fits = furthest + abs(self.origin) < _MOST_TICKS
             origin = self.origin if fits else float(self.origin)
             return np.asarray(whole - origin + (part + ticks.rest))
-        raise TypeError(
-            f"{name} must hold {self.kind} to suit {reference}, not "
-            f"{ticks.kind if ticks else 'numbers or text'}; write them as {_EXAMPLES[self.kind]}"
-        )
+        found = ticks.kind if ticks else "numbers or text"
+        way_out = f"write them as {_EXAMPLES[self.kind]}"
+        raise TypeError(f"{name} must hold {self.kind} to suit {reference}, not {found}; {way_out}")
 
     def ticks(self, seconds: Data) -> Array:
         """Return seconds as NumPy's times, with NaT for any that are not finite or do not fit.

@@ -27,12 +27,8 @@ class Unit:
     """
 
     text: str
-
-    def _positions(self, numbers: Any, target: str) -> Any:
-        raise NotImplementedError
-
-    def _step(self, targets: tuple[str, ...]) -> float:
-        raise NotImplementedError
+    _positions: Callable[[Any, str], Any]
+    _step: Callable[[tuple[str, ...]], float]
 
     def convert(self, numbers: Any, target: str | None, name: str) -> Any:
         """Convert positions to the unit `target`, with any offset. If that is None, leave them."""
@@ -54,10 +50,8 @@ class Unit:
         try:
             return conversion()
         except (TypeError, ValueError, AttributeError) as error:
-            raise ValueError(
-                f"{name} is in {self.text!r}, which cannot be converted to {target!r}; "
-                "give it in that unit"
-            ) from error
+            reason = f"{name} is in {self.text!r}, which cannot be converted to {target!r}"
+            raise ValueError(f"{reason}; give it in that unit") from error
 
 
 class _AstropyUnit(Unit):
