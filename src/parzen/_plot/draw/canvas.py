@@ -15,7 +15,6 @@ Style = dict[str, Any]
 _NOTE = "parzen-note"  # the gid of each note, by which later notes find the earlier ones
 # These sizes and counts are judgements.
 _NOTE_SIZE = "x-small"
-_NOTE_LEADING = 1.3  # the distance between notes, in heights of the font
 _NOTE_INSET = 3.0  # the distance of a note from the frame, in points
 _LEAST_NOTED = 1e-4  # a smaller share is not known to two digits
 _ENTRIES_TO_A_COLUMN = 12  # a longer legend gets two columns
@@ -35,9 +34,8 @@ def check_axes(ax: Any, d: int) -> None:
     if not isinstance(ax, import_extra("matplotlib.axes", "plot").Axes):
         raise TypeError(f"ax must be a matplotlib Axes or None, not {type(ax).__name__}")
     if (ax.name == "3d") != (d == 3):
-        raise ValueError(
-            f"ax must be made {'with' if d == 3 else 'without'} projection='3d' for a {d}-D plot"
-        )
+        preposition = "with" if d == 3 else "without"
+        raise ValueError(f"ax must be made {preposition} projection='3d' for a {d}-D plot")
 
 
 def check_line_style(style: Iterable[str], method: str, hint: str = "") -> None:
@@ -102,8 +100,8 @@ def _notes(ax: Any) -> list[Any]:
 
 
 def _notes_height(ax: Any) -> float:
-    """Return the height in points of the notes so far."""
-    return _NOTE_LEADING * in_points(_NOTE_SIZE) * len(_notes(ax))
+    """Return the height in points of the notes so far, at 1.3 heights of the font each."""
+    return 1.3 * in_points(_NOTE_SIZE) * len(_notes(ax))
 
 
 def add_legend(ax: Any, title: str = "", source: Any = None, corner: str | None = None) -> Any:

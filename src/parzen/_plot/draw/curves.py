@@ -17,9 +17,6 @@ from .canvas import Style, axes_for, labelled
 
 # These are judgements.
 SHADE = 0.25  # the opacity of the fill under a curve
-_NOTICED = 1e-3  # the share of a curve that may be left out without a warning
-
-# These are judgements.
 MOST_VECTOR_MARKS = 10_000  # more marks are rasterized, to keep vector files small
 _MOST_AT_FULL_SIZE = 500  # more marks are made smaller and more transparent
 
@@ -48,7 +45,7 @@ def leave_room_above(ax: Any, top: float) -> None:
 def on_scale(density: Array, stretch: Array | float) -> Array:
     """Multiply a density by its `Axis.stretch`, and warn if NaNs in that hide much of it."""
     shown = density * stretch
-    if density[np.isnan(shown)].sum() > _NOTICED * density.sum():
+    if density[np.isnan(shown)].sum() > 1e-3 * density.sum():  # a judgement of what is noticed
         warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
     return shown
 

@@ -31,7 +31,6 @@ from .regions import Levels, Mesh, has_colours, label_contours, stand_in
 from .scene import Scene
 
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
-_MOST_LEVELS = 1000  # a judgement
 _IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")  # the options that go to a heat map
 
 
@@ -39,16 +38,15 @@ def _read_shares(probabilities: Data) -> Array:
     """Check the argument `probabilities`, and return its distinct values in ascending order."""
     shares = np.unique(float_array(probabilities, "probabilities"))
     if not (len(shares) and ((shares > 0) & (shares < 1)).all()):
-        raise ValueError(
-            "probabilities must be one or more numbers between 0 and 1; divide percentages by 100"
-        )
+        way_out = "divide percentages by 100"
+        raise ValueError(f"probabilities must be one or more numbers between 0 and 1; {way_out}")
     return shares
 
 
 def _read_levels(levels: Data) -> int | Array:
     """Check the argument `levels`, and return a number of contours or their ascending heights."""
     if is_scalar(levels) and hasattr(levels, "__index__"):
-        return integer(levels, "levels", 1, _MOST_LEVELS)
+        return integer(levels, "levels", 1, most=1000)  # the limit is a judgement
     heights = np.unique(float_array(levels, "levels"))
     heights = heights[~np.isinf(heights)]  # the top band is open in any case
     if not len(heights) or np.isnan(heights).any():
@@ -79,9 +77,8 @@ class DensityPlot:
     def __post_init__(self) -> None:
         d = self.d
         if d > 3:
-            raise ValueError(
-                f"plot draws up to 3 dimensions, not {d}; use pairplot, or plot a marginal"
-            )
+            way_out = "use pairplot, or plot a marginal"
+            raise ValueError(f"plot draws up to 3 dimensions, not {d}; {way_out}")
         check_axes(self.ax, d)
         flag(self.labels, "labels")
         if flag(self.filled, "filled") and d == 3:
@@ -95,9 +92,8 @@ class DensityPlot:
             check_line_style([key for key in self.style if key not in ("scalex", "scaley")], "plot")
         if d == 1 and (own_shares or self.levels is not None):
             name = "probabilities" if own_shares else "levels"
-            raise ValueError(
-                f"{name} sets contours in 2-D and 3-D; in 1-D, use KDE.hdr, or level for a band"
-            )
+            way_out = "in 1-D, use KDE.hdr, or level for a band"
+            raise ValueError(f"{name} sets contours in 2-D and 3-D; {way_out}")
         if self.levels is not None:
             self.levels = _read_levels(self.levels)
             if own_shares:

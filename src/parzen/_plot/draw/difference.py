@@ -42,9 +42,8 @@ class DifferencePlot:
 
     def __init__(self, d: int, ax: Any, labels: Data, level: float | None, style: Style) -> None:
         if d > 2:
-            raise ValueError(
-                f"plot draws up to 2 dimensions, not {d}; compare one or two columns at a time"
-            )
+            way_out = "compare one or two columns at a time"
+            raise ValueError(f"plot draws up to 2 dimensions, not {d}; {way_out}")
         check_axes(ax, d)
         names = [*labels] if np.iterable(labels) and not isinstance(labels, str) else []
         if len(names) != 2:

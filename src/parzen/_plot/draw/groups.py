@@ -28,7 +28,6 @@ from .shapes import Group, Places, draw_ridges, draw_stack, draw_violins
 
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 
-QUARTILES = np.array([0.25, 0.5, 0.75])
 # These are judgements. The first two are the parts of the default colour map, which runs from dark
 # to light, that show on a light and on a dark background.
 _MAP_ON_LIGHT, _MAP_ON_DARK = (0.05, 0.85), (0.3, 1.0)
@@ -60,11 +59,10 @@ class GroupPlot:
         groups = []
         for rank, style in enumerate(self._styles(ax, len(scene.names))):
             if curve := scene.curves[rank]:
-                y, density = curve
+                y, density, quartiles = curve
                 f = on_scale(density, axis.jacobian(y))
                 f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
-                quartiles = scene.quartiles[rank]
-                marks = np.empty(0) if quartiles is None else axis.placed(quartiles)
+                marks = axis.placed(quartiles)
                 groups.append(Group(rank, scene.names[rank], axis.placed(y), f, marks, style))
         if self.side_by_side:
             places = Places(ax, "x" if upright else "y", scene.names)

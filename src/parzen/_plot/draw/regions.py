@@ -17,14 +17,12 @@ Levels = dict[float, str]  # ascending heights, and what each is called
 # The options that go to the line of `stand_in`. In 3-D, only the first two do.
 _LINE_KEYS = ("color", "label", "linestyle", "ls", "linewidth", "lw")
 # The remaining constants are judgements.
-_DEEPEST_SHADE = 0.6  # the opacity of the innermost filled region
 _LABEL_SIZE = "x-small"
-_LETTER = 0.7  # the width of a digit, in heights of the font
 _LEAST_LENGTH = 3.0  # of a piece of contour that gets a label, in widths of that label
 # The clearance that a label needs, and that beyond which more is no better, in heights of the font.
 _LEAST_ROOM, _AMPLE_ROOM = 0.35, 1.5
-_MOST_PIECES = 5  # how many of a contour's longest pieces are tried
-_PLACES = 100  # how many places are tried along each piece
+# How many of a contour's longest pieces are tried for a label, and how many places along each.
+_MOST_PIECES, _PLACES = 5, 100
 
 
 def stand_in(ax: Any, nodes: Sequence[Array], density: Array, style: Style) -> tuple[Any, Style]:
@@ -83,7 +81,7 @@ class Mesh(NamedTuple):
         """
         to_rgba = import_extra("matplotlib.colors", "plot").to_rgba
         count = len(levels)
-        shades = [to_rgba(colour, _DEEPEST_SHADE * k / count) for k in range(1, count + 1)]
+        shades = [to_rgba(colour, alpha=0.6 * k / count) for k in range(1, count + 1)]
         defaults: Style = {} if has_colours(style) else {"colors": shades}
         edges = [*_just_below(levels)]
         if open_top and count > 1:
@@ -140,7 +138,7 @@ def _best_place(pieces: list[Array], obstacles: Array, ax: Any, name: str) -> Ar
     from scipy.spatial import KDTree
 
     height = in_points(_LABEL_SIZE) * ax.figure.dpi / 72
-    width = _LETTER * height * len(name)
+    width = 0.7 * height * len(name)  # a digit is about 0.7 heights of the font wide
     longest = sorted(pieces, key=lambda piece: -_arc(piece)[-1])[:_MOST_PIECES]
     found = [_places(one, width) for one in longest if _arc(one)[-1] >= _LEAST_LENGTH * width]
     if not found:

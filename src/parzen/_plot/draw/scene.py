@@ -39,15 +39,15 @@ Panels = dict[tuple[int, int], Scene]  # the scene at each (row, column) of a co
 
 
 class GroupScene(NamedTuple):
-    """The curves (x, density) of some groups along one axis, with None for a group without one.
+    """The curves of some groups along one axis, with None for a group without one.
 
-    `title` names the grouping. `ends` are those of the view, and `cut` says whether each cuts off
-    some mass. `outside` is the largest share of any group's mass that is cut off.
+    Each curve is (x, density, quartiles), where only a violin has any quartiles. `title` names the
+    grouping. `ends` are those of the view, and `cut` says whether each cuts off some mass.
+    `outside` is the largest share of any group's mass that is cut off.
     """
 
     names: Sequence[str]
-    curves: Sequence[tuple[Array, Array] | None]
-    quartiles: Sequence[Array | None]
+    curves: Sequence[tuple[Array, Array, Array] | None]
     title: str
     axis: Axis
     ends: Array

@@ -20,7 +20,6 @@ _LETTER, _LEADING, _SLANTED_ROOM = 0.55, 1.15, 2.0
 _SLANT = 40  # the angle of slanted names, in degrees
 
 _FILL = 0.55  # the opacity of a ridge, a violin or a stacked area
-_BACKING = 0.85  # the opacity of the background-coloured fill by which a ridge hides others
 # The width of an outline as a share of its group's room, and its least width in points.
 _LINE_SHARE, _THINNEST_LINE = 0.05, 0.4
 _STACK_POINTS = 80.0  # the room that all stacked areas share; little, since most are thin somewhere
@@ -28,7 +27,6 @@ _MOST_STACK_NODES = 4096
 _RIDGE_ROWS = 1.5  # the height of a typical ridge, in distances between ridges
 _TALLEST_RIDGE = 2.5  # in typical ridges; a higher peak lowers them all
 _LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so close ridges overlap more
-_RIDGE_FOOT = 0.2  # the gap below the last ridge, in distances between ridges
 # The width of the widest violin and of the shortest quartile line, in distances between violins.
 _VIOLIN_WIDTH, _SHORTEST_MARK = 0.9, 0.2
 _NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
@@ -129,7 +127,8 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     typical = max(np.median(peaks), max(peaks) / _TALLEST_RIDGE) or 1.0
     height = max(_RIDGE_ROWS, _LEAST_RIDGE_POINTS / places.room) / typical
     *ground, opacity = ax.get_facecolor()
-    backing = {"facecolor": (*ground, _BACKING * opacity), "linewidth": 0}
+    # A nearly opaque fill in the colour of the background lets a ridge hide those behind it.
+    backing = {"facecolor": (*ground, 0.85 * opacity), "linewidth": 0}
     for group in groups:
         x, f = group.body()
         place = places.of_groups[group.rank]
@@ -140,7 +139,8 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
         ax.fill_between(x, place, place - height * f, **_fill_like(line), **front)
     if places.room >= _SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
         ax.grid(True, axis="y", alpha=settings()["grid.alpha"] / 2)
-    ax.update_datalim([(0, 0), (0, places.count - 1 + _RIDGE_FOOT)], updatex=False)
+    # Leave a fifth of the distance between ridges below the last one.
+    ax.update_datalim([(0, 0), (0, places.count - 1 + 0.2)], updatex=False)
     ax.yaxis.set_inverted(True)
     ax.set_ymargin(min(ax.margins()[1], 1 / places.count))
 

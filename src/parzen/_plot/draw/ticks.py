@@ -21,7 +21,6 @@ from .coordinates import FAR, inverse_within
 
 # These are judgements.
 _MOST_TICKS = 6
-_PLAIN_DIGITS = 5  # a number of up to this many characters is never written with an exponent
 _LETTERS_TO_A_SPACE = 4.5  # matplotlib counts the room on an x axis in spaces of three font sizes
 
 
@@ -55,7 +54,8 @@ def _short(value: float, _: object = None) -> str:
     """Write a tick's value, with an exponent only where that saves two characters or more."""
     plain = f"{value:.15g}"
     scientific = re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{value:.14e}")
-    text = scientific if len(plain) > max(len(scientific) + 1, _PLAIN_DIGITS) else plain
+    # A judgement: a number of up to five characters is never written with an exponent.
+    text = scientific if len(plain) > max(len(scientific) + 1, 5) else plain
     return text.replace("-", "−")
 
 

@@ -32,7 +32,6 @@ from .nodes import OnNodes, curve_of, levels_of, map_of, with_steps
 from .view import VIEW_QUANTILES, View, share_outside, view_draws, view_of
 
 _MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
-_MOST_MARKS_IN_SPACE = 1 << 15
 _RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
 _UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
 
@@ -47,7 +46,7 @@ def _marks(sources: Sources, ends: Array) -> Array:
         to_cells, shape = np.diag(cells / np.diff(ends)[:, 0]), [cells + 1] * sources.d
         sources = lattice_centroids(sources.reweighted(None), ends[:, 0].copy(), to_cells, shape)[0]
     elif sources.d == 3:
-        sources = sources.subsample(_MOST_MARKS_IN_SPACE)
+        sources = sources.subsample(1 << 15)  # a judgement of how many marks are worth drawing
     points = sources.whole()[0]
     return points[~beyond(points, ends)]
 
@@ -97,9 +96,8 @@ class SceneMaker:
     def _check(self) -> None:
         d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
         if level is not None and d > 1:
-            raise ValueError(
-                "level adds a confidence band in 1-D only; for contours use probabilities"
-            )
+            way_out = "for contours use probabilities"
+            raise ValueError(f"level adds a confidence band in 1-D only; {way_out}")
         if level is None and (flag(self.simultaneous, "simultaneous") or self.bias != "ignore"):
             raise ValueError("bias and simultaneous apply to a confidence band; give its level too")
         if flag(cumulative, "cumulative") and d > 1:
@@ -107,10 +105,8 @@ class SceneMaker:
         if cumulative and level is not None:
             raise ValueError("level adds a band to the density only; drop it, or cumulative")
         if flag(self.rug, "rug") and self.estimate.sample.binned:
-            raise ValueError(
-                "rug needs the observations, which binned and Dask data have lost; "
-                "pass rug=False, or fit data in memory"
-            )
+            reason = "rug needs the observations, which binned and Dask data have lost"
+            raise ValueError(f"{reason}; pass rug=False, or fit data in memory")
 
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
         """Return the scene between any limits. `region` is the outer contour's share."""
@@ -153,9 +149,10 @@ class SceneMaker:
         return with_steps(estimate.boundary, ends, nodes, values)
 
     def _band(self, x: Array) -> Array:
-        request = partial(Request, "exact", _RESAMPLES, rng=0, progress=False, bias=self.bias)
-        asked = request(level=number(self.level, "level", 0, 1), simultaneous=self.simultaneous)
-        return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, asked)[1:])
+        level = number(self.level, "level", 0, 1)
+        exact = partial(Request, method="exact", n_resamples=_RESAMPLES, rng=0, progress=False)
+        request = exact(level=level, bias=self.bias, simultaneous=self.simultaneous)
+        return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, request)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
         """Return the scene whose cuts have moved out to some ends, if any moves visibly."""
@@ -178,9 +175,8 @@ def panels_of(
     """Return the scene at each (row, column) on or below the diagonal."""
     d = estimate.sample.d
     if d > _MOST_COLUMNS:
-        raise ValueError(
-            f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; plot a marginal of some"
-        )
+        way_out = "plot a marginal of some"
+        raise ValueError(f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; {way_out}")
     span = np.transpose(estimate.span())
     view = view_of(view_draws(estimate), span, 2, region)
     view = view.limited(span, limits, estimate.sample.columns, transforms)

@@ -36,10 +36,8 @@ def difference_scene(
         sizes = np.clip(lengths * per_bandwidth, least, most)
     step = (lengths / sizes).max()
     if step > widest_step:
-        warn(
-            f"the plot's nodes are {step:.3g} bandwidths apart, too far to show the estimates; "
-            "zoom in with limits, or compare with a larger bandwidth"
-        )
+        reason = f"the plot's nodes are {step:.3g} bandwidths apart, too far to show the estimates"
+        warn(f"{reason}; zoom in with limits, or compare with a larger bandwidth")
     nodes = even_nodes(view.ends, sizes.astype(int).tolist())
     f, g = (estimate.density(nodes, DEFAULT_TOL) for estimate in estimates)
     axes = [Axis.of(columns, UNTRANSFORMED, axis, d) for axis in range(d)]

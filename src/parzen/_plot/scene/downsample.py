@@ -14,9 +14,7 @@ from ..._sums.b_splines import whitened_box
 DOWNSAMPLE_FROM = 1 << 16  # rows; fewer are summed about as fast as they are merged
 # Cells to a kernel's deviation. Merging a cell's rows moves a value by at most 1/(8·cells²) of the
 # peak for each axis, and by 1/cells where the kernel has a corner or a jump.
-_SMOOTH_CELLS = {1: 32, 2: 4}
-_SHARP_CELLS = 512
-_REACH = 6.0  # bandwidths, beyond which a Gaussian is below 1e-7 of its peak
+_SMOOTH_CELLS, _SHARP_CELLS = {1: 32, 2: 4}, 512
 _FAR_SOURCES = 1 << 14  # enough to split the mass outside between its sides to 0.05%
 _MOST_CELLS_A_SIDE = {1: 1 << 17, 2: 900}  # which bounds a table at 20 MB
 
@@ -77,7 +75,7 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
 
 def reaches(estimate: Estimate) -> Array:
     """Return how far each source's kernel counts along each axis."""
-    reach = estimate.extent_of_kernel(_REACH)
+    reach = estimate.extent_of_kernel(6.0)  # beyond 6h, a Gaussian is below 1e-7 of its peak
     return reach if estimate.factors is None else reach * estimate.factors[:, None]
 
 

@@ -15,7 +15,6 @@ from ..._runtime.types import Array
 from ..._transform.definitions import Transforms
 from ..draw.axis import Axis
 from ..draw.curves import running_area
-from ..draw.groups import QUARTILES
 from ..draw.scene import GroupScene
 from .downsample import near
 from .nodes import curve_of, with_steps
@@ -91,12 +90,12 @@ def group_scene(
     """
     draws = [group.rough_quantiles(VIEW_QUANTILES)[:, None] for group in groups.values()]
     view = shared_view(draws, [group.span[None] for group in groups.values()], given)
-    curves, quartiles = {}, {}
+    curves = {}
     for key, group in groups.items():
         x, density = group.curve(view)
-        curves[key] = x, density * areas[key]
-        quartiles[key] = group.quantiles(QUARTILES) if violins else None
+        quartiles = group.quantiles(np.array([0.25, 0.5, 0.75])) if violins else np.empty(0)
+        curves[key] = x, density * areas[key], quartiles
     names, keys = zip(*listed, strict=True)
     outside = max(group.outside(view) for group in groups.values())
-    shown = [*map(curves.get, keys)], [*map(quartiles.get, keys)]
-    return GroupScene(names, *shown, title, axis, view.ends[0], view.cut[0], outside)
+    shown = [*map(curves.get, keys)]
+    return GroupScene(names, shown, title, axis, view.ends[0], view.cut[0], outside)

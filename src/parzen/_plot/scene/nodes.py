@@ -35,34 +35,26 @@ _CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian b
 _CURVE_REACH = 6.0  # the line across a gap starts from a Gaussian's height here, and adds no area
 _MOST_CURVE_NODES = 1 << 20
 _CONVOLVED_FROM = 2048  # sources; fewer are summed exactly in a millisecond or two
-_MOST_UNFOLLOWED = 0.01  # of the mass, as a curve's area promises
 _MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
-_KINK_CELLS = 256  # to a bandwidth, within which such sources share their corners
-_JUMP = 1e-6  # deviations on each side of a jump: more than rounding, and less than shows
 _MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
 # The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
 # for large samples, which have less noise to follow.
 _MAP, _SLOW_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
-_LEAST_SHEAR_GAIN = 2.0  # a judgement: a sheared mesh must need this many times fewer nodes
-
-
-def _kinks(estimate: Estimate) -> Array:
-    """Return where the heaviest kernels have corners or jumps, in ascending order."""
-    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.bandwidths[0]
-    if sources.n > _MOST_KINKED_SOURCES:
-        sources = centroids(sources, cell_labels(sources.whole()[0] * (_KINK_CELLS / h)))
-        sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
-    x = (sources.whole()[0] + profile.kinks * (h * sources.each_factor()[:, None])).ravel()
-    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.max_factor)
-    return np.unique(np.concatenate([x, *(sign * x + shift for sign, shift in images)]))
 
 
 def _with_kinks(estimate: Estimate, x: Array) -> Array:
-    """Add nodes on corners, or on both sides of jumps."""
-    kinks = _kinks(estimate)
-    if estimate.profile.continuous:
+    sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.bandwidths[0]
+    if sources.n > _MOST_KINKED_SOURCES:
+        # A judgement: sources within h/256 of each other can share their kinks.
+        sources = centroids(sources, cell_labels(sources.whole()[0] * (256 / h)))
+        sources = sources.take(np.argsort(sources.masses())[-_MOST_KINKED_SOURCES:])
+    own = (sources.whole()[0] + profile.kinks * (h * sources.each_factor()[:, None])).ravel()
+    images = estimate.boundary.images(0, estimate.extent_of_kernel()[0] * sources.max_factor)
+    kinks = np.unique(np.concatenate([own, *(sign * own + shift for sign, shift in images)]))
+    if profile.continuous:
         return np.concatenate([x, kinks])
-    aside = np.maximum(_JUMP * deviations(estimate), 4 * np.abs(np.spacing(kinks)))
+    # A judgement: this distance from a jump is more than rounding, and too little to be seen.
+    aside = np.maximum(1e-6 * deviations(estimate), 4 * np.abs(np.spacing(kinks)))
     before, after = kinks - aside, kinks + aside
     # On a jump, rounding could count both of two boxes that only touch, or neither.
     clear = before.searchsorted(x) == after.searchsorted(x)
@@ -79,7 +71,8 @@ def _affordable(estimate: Estimate) -> Estimate:
     highest, ranks = bins, np.argsort(bins.masses())
     while np.minimum(np.diff(highest.points[:, 0]), 2 * reach).sum() > most_length:
         highest = bins.take(np.sort(ranks[-(highest.n * 3 // 4) :]))
-    if bins.masses().sum() - highest.masses().sum() > _MOST_UNFOLLOWED * estimate.sample.total:
+    # The area under a curve is meant to be right to 1%.
+    if bins.masses().sum() - highest.masses().sum() > 0.01 * estimate.sample.total:
         warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
     return estimate if highest is bins else over(estimate, highest)
 
@@ -157,8 +150,8 @@ def sheared_nodes(
         return None
     residual_bandwidths = 1 / np.diag(smoothing.whitener)
     needed = np.diff(ends)[:, 0] / (width * smoothing.conditional_bandwidths) * _MAP_NODES
-    gain = (residual_bandwidths / smoothing.conditional_bandwidths).prod()
-    if gain < _LEAST_SHEAR_GAIN or (needed <= most).all():
+    saving = (residual_bandwidths / smoothing.conditional_bandwidths).prod()
+    if saving < 2 or (needed <= most).all():  # a judgement: a shear must halve the number of nodes
         return None
 
     to_residuals, origin = smoothing.whitener * residual_bandwidths[:, None], ends[:, 0]

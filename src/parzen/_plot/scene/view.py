@@ -29,7 +29,6 @@ _MIDDLE = np.array([0.107, 0.893])
 _WIDEST = 5.4
 # If something is cut off anyway, a closer view shows more. Contours need less room than a curve.
 _ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
-_PADDING = 0.1  # beyond the last draw, so that a curve can come down
 _TRACE = 1e-12  # a cut always leaves something out, even if it is too little to measure
 
 
@@ -78,7 +77,8 @@ class _Line:
         stops = x.searchsorted(x[starts] + widths * self.middle, "right")
         best = np.argmax((stops - starts) * (x[stops - 1] >= self.last))
         first, last = x[[best, stops[best] - 1]].tolist()
-        padding = min(_PADDING * self.middle, (widest - (last - first)) / 2)
+        # A judgement: a tenth of the middle lets a curve come down beyond the last draw.
+        padding = min(0.1 * self.middle, (widest - (last - first)) / 2)
         return max(first - padding, self.low), min(last + padding, self.high)
 
 
