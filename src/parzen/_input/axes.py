@@ -1,6 +1,8 @@
-"""Arguments with a value for each axis, read in the order and units of the data's columns.
+"""Reads arguments that have a value for each axis, and gives results the form of the data.
 
-Places whose coordinates may be given axis by axis, in a mapping from positions or names.
+Throughout, `d` is the number of axes, and `name` is what an error calls the argument. `columns`
+describes the data, whose order of columns, units and time encodings every value is converted to. A
+position on an axis of times is a date or a duration, and a length along it is a duration.
 """
 
 from __future__ import annotations
@@ -24,13 +26,16 @@ Shape = tuple[int, ...]
 
 
 def by_name(values: Data, name: str, columns: Columns) -> Data:
-    """Put a labelled sequence, with an entry for each column, in the order of the columns."""
+    """Put a pandas or xarray sequence with an entry for each column in the order of the columns."""
     order = columns.order_of(names_along(values, 0, columns.d), name)
     return taken(values, order) if is_shuffled(order) else values
 
 
 def listed(given: Data, d: int, name: str, columns: Columns, default: Any = None) -> Data:
-    """Turn a mapping from names or positions of columns into a list. Leave anything else as it is."""
+    """Turn a mapping from names or positions of columns into a list of d values.
+
+    Columns that it leaves out get `default`. Anything but a mapping is returned as it is.
+    """
     if not isinstance(given, Mapping):
         return given
     axes = read_axes([*given], d, columns, name) if given else []
@@ -39,7 +44,7 @@ def listed(given: Data, d: int, name: str, columns: Columns, default: Any = None
 
 
 def for_each_axis(names: Data, d: int, name: str, columns: Columns, default: Any) -> list[Any]:
-    """Read one name for all axes, a list of one for each, or a mapping that leaves out `default`."""
+    """Return a name for each axis, from one for all, a list of d, or a mapping as in `listed`."""
     if isinstance(names, str) or is_scalar(names):
         return [names] * d
     names = listed(names, d, name, columns, default)
@@ -50,7 +55,10 @@ def for_each_axis(names: Data, d: int, name: str, columns: Columns, default: Any
 
 
 def _read_axis_number(given: Data, d: int, names: Names, name: str) -> int:
-    """Read an integer as the position of a column, even if it is also the label of one."""
+    """Read an integer, which may count from the end, as the position of a column.
+
+    If it is also the label of another column, a warning or the error says how to ask for that one.
+    """
     subject = "each of axes" if name == "axes" else f"each axis in {name}"
     index = integer(given, subject, -math.inf)
     label = next((text for text in (str(index), f"{index}.0") if text in names), None)
@@ -66,7 +74,7 @@ def _read_axis_number(given: Data, d: int, names: Names, name: str) -> int:
 
 
 def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[int]:
-    """Read distinct columns, given by position or by name."""
+    """Return the positions of distinct columns, each given by its position or its name."""
     found, names = [], columns.names or ()
     for axis in [axes] if isinstance(axes, str) or not np.iterable(axes) else axes:
         if not isinstance(axis, str):
@@ -82,7 +90,10 @@ def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[
 
 
 def read_points(given: Data, d: int, columns: Columns, name: str = "points") -> tuple[Array, Shape]:
-    """Return evaluation points as (m, d) float64, and the shape of their results."""
+    """Return evaluation points as (m, d) float64, and the shape of their results.
+
+    Points have shape (..., d), or in 1-D any shape.
+    """
     values = float_array(given, name, columns)
     if d == 1:
         return values.reshape(-1, 1), values.shape
@@ -100,9 +111,10 @@ def _is_pair(row: Data) -> bool:
 
 
 def read_intervals(ends: Data, d: int, name: str, columns: Columns, infinite: bool = True) -> Array:
-    """Return one (lower, upper) pair per axis as a (d, 2) array.
+    """Return one (lower, upper) pair per axis as a (d, 2) array, with infinities for open ends.
 
-    None is an open end, and so are both ends of an axis that a mapping leaves out.
+    None is an open end, and so are both ends of an axis that a mapping leaves out. An infinity is
+    accepted for one only if `infinite` is set.
     """
     form = "(lower, upper)" if d == 1 else f"one (lower, upper) pair for each of the {d} axes"
     if isinstance(ends, str) or is_scalar(ends):
@@ -130,17 +142,23 @@ def read_intervals(ends: Data, d: int, name: str, columns: Columns, infinite: bo
 
 
 def _converted(lengths: Array, given: Data, targets: Callable[[Shape], Any], name: str) -> Array:
-    """Convert the lengths that were given with units, each to the product of its target units."""
+    """Convert those `lengths` that came with a unit to the data's units.
+
+    `lengths` are the bare numbers of the argument `given`, which may be a nested list of
+    quantities. `targets` maps an index of `lengths` to the units whose product that entry must
+    have: one for a length, and two for an entry of a bandwidth matrix. An entry stays as it is if
+    one is None.
+    """
     units = np.full(lengths.shape, None)
 
-    def note(part: Data, at: tuple[int, ...]) -> None:
+    def record_units(part: Data, at: tuple[int, ...]) -> None:
         if isinstance(part, LISTS):
             for place, item in enumerate(part):
-                note(item, (*at, place))
+                record_units(item, (*at, place))
         else:
             units[at] = split(part)[1]
 
-    note(given, ())
+    record_units(given, ())
     lengths = lengths.copy()
     for at, unit in np.ndenumerate(units):
         if unit is not None and None not in targets(at):
@@ -149,7 +167,7 @@ def _converted(lengths: Array, given: Data, targets: Callable[[Shape], Any], nam
 
 
 def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
-    """Return any number of lengths along the axis of 1-D data."""
+    """Return lengths of any shape along the axis of 1-D data, in its unit or in seconds."""
     if encoding := columns.time_encoding(0):
         durations = Columns(time_encodings=(encoding.of_lengths,), wording=columns.wording)
         return float_array(lengths, name, durations)
@@ -158,18 +176,21 @@ def read_lengths(lengths: Data, name: str, columns: Columns) -> Array:
 
 
 def read_length(length: Data, name: str, columns: Columns, above: float) -> float:
+    """Return one finite length along the axis of 1-D data, which must exceed `above`."""
     if is_lazy(length) or is_wrapped(length) or columns.time_encodings:
         length = read_lengths(length, name, columns)
     return number(length, name, above)
 
 
 def read_position(position: Data, name: str, columns: Columns) -> float:
+    """Return one finite position on the axis of 1-D data, in its unit."""
     if is_lazy(position) or is_wrapped(position):
         position = float_array(position, name, columns)
     return number(position, name)
 
 
-def _in_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
+def _in_column_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
+    """Put (d,) or (d, d) `widths` in the order of the columns, by any labels of `given`."""
     first = columns.order_of(names_along(given, 0, columns.d), name)
     if widths.ndim == 1:
         return widths[first or slice(None)]
@@ -179,7 +200,10 @@ def _in_order(widths: Array, given: Data, name: str, columns: Columns) -> Array:
 
 
 def _without_durations(widths: Data, name: str, columns: Columns) -> Data:
-    """Put seconds for the length along each axis of times. A matrix can only be in seconds."""
+    """Return one width or d of them as a list of d, with seconds for each axis of times.
+
+    Anything else is returned as it is, so a matrix must be in seconds already.
+    """
     (widths,) = gathered({name: widths})
     each = [widths] * columns.d if is_scalar(widths) else [*by_name(widths, name, columns)]
     if frame_names(widths) or len(each) != columns.d or not all(map(is_scalar, each)):
@@ -191,7 +215,10 @@ def _without_durations(widths: Data, name: str, columns: Columns) -> Data:
 
 
 def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
-    """Return one length, d of them, or a d×d matrix of their products."""
+    """Return bandwidths of shape (d,), or a (d, d) matrix of products of two lengths.
+
+    A single number serves all axes.
+    """
     widths = _without_durations(widths, name, columns) if columns.time_encodings else widths
     plain = type(widths) in (np.ndarray, int)
     (widths,) = (widths,) if plain else gathered({name: widths})
@@ -204,7 +231,7 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
     if values.ndim == 0:
         values = np.full(d, values)
     elif not plain:
-        values = _in_order(values, widths, name, columns)
+        values = _in_column_order(values, widths, name, columns)
     if plain or not columns.units:
         return values
     # Whatever has labels has one unit throughout, so its new order does not matter here.
@@ -212,13 +239,16 @@ def read_widths(widths: Data, d: int, name: str, columns: Columns) -> Array:
 
 
 def along(values: Array, columns: Columns, axis: int = 0) -> Any:
-    """Return numbers on one axis in the form of its data: as times, or a float for just one."""
+    """Return numbers on one axis in the form of its data: times, an array, or for 0-D a float."""
     encoding = columns.time_encoding(axis)
     return encoding.times(values) if encoding else shaped(values, values.shape)
 
 
 def in_rows(values: Array, columns: Columns) -> Any:
-    """Return rows in the form of the data. In 1-D they lose their last axis."""
+    """Return rows of shape (..., d) in the form of the data.
+
+    In 1-D they lose their last axis. Otherwise, any column of times makes them an array of objects.
+    """
     if values.shape[-1] == 1:
         return along(values[..., 0], columns)
     if not columns.time_encodings:
@@ -250,7 +280,7 @@ def _is_open(end: object) -> bool:
 
 
 def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[int], Array]:
-    """Return the axes that a mapping names, and its one finite value for each."""
+    """Return the k axes that a mapping names, and an array of its k finite values."""
     if not hasattr(given, "items") or hasattr(given, "columns"):
         raise TypeError(f"{name} must map axes to values, as in {{0: 1.5}}; got {given!r}")
     pairs = list(given.items())
@@ -264,8 +294,8 @@ def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[i
     return axes, values
 
 
-def _opened(values: Array, given: Data, open_end: float) -> Array:
-    """Put an open end where a list had None, which is read as missing."""
+def _fill_open(values: Array, given: Data, open_end: float) -> Array:
+    """Put the infinity `open_end` in `values` where the list `given` had None, which became NaN."""
     if not (isinstance(given, LISTS) and np.isnan(values).any()):
         return values
     entries = np.array(given, dtype=object)
@@ -274,7 +304,11 @@ def _opened(values: Array, given: Data, open_end: float) -> Array:
 
 
 def _by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | None:
-    """Return the values of corners along each axis, if they are given axis by axis, or may be."""
+    """Return a list with the coordinates of some corners on each axis, or None for rows of points.
+
+    This reads one open end for all axes, a flat list of d scalars, a mapping, or a series that has
+    only some of the columns. An axis that is left out gets None.
+    """
     if _is_open(given):
         return [given] * d
     if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
@@ -289,16 +323,17 @@ def _read_corners(given: Data, d: int, name: str, columns: Columns, open_end: fl
     ends = _by_axis(given, d, name, columns)
     if ends is None:
         rows, shape = read_points(given, d, columns, name)
-        return _opened(rows.reshape(*shape, d), given, open_end)
+        return _fill_open(rows.reshape(*shape, d), given, open_end)
     for axis, end in enumerate(ends):
         if _is_open(end):
             ends[axis] = open_end if end is None else float(end)
         else:
-            ends[axis] = _opened(float_array(end, name, columns.take([axis])), end, open_end)
+            ends[axis] = _fill_open(float_array(end, name, columns.take([axis])), end, open_end)
     return np.stack(_broadcast(ends, f"the values in {name}"), axis=-1)
 
 
 def _broadcast(arrays: list[Any], subject: str) -> list[Array]:
+    """Do as `np.broadcast_arrays`, with an error that names the `subject`."""
     try:
         return list(np.broadcast_arrays(*arrays))
     except ValueError:

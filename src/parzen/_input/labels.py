@@ -32,8 +32,9 @@ class Wording(NamedTuple):
 class Columns(NamedTuple):
     """What the columns of some data are called and measured in, as far as that is known.
 
-    Every other argument is read in these terms: in this order, and in these units. A column with
-    a time encoding holds times, which are read as seconds.
+    Every other argument is read in these terms: in this order, and in these units. A column with a
+    time encoding holds times, which are read as seconds. Each tuple has an entry for each column,
+    and is None if nothing is known.
     """
 
     names: Names | None = None
@@ -44,6 +45,7 @@ class Columns(NamedTuple):
 
     @property
     def d(self) -> int:
+        """The number of columns, or 0 if nothing is known about them."""
         return len(self.names or self.units or self.time_encodings or ())
 
     def unit(self, axis: int) -> str | None:
@@ -62,6 +64,7 @@ class Columns(NamedTuple):
         return self._replace(time_encodings=found)
 
     def take(self, axes: Sequence[int] | None) -> Columns:
+        """Return the columns at some positions, or all of them for None."""
         if axes is None or self is UNLABELLED:
             return self
         names = self.names and tuple(self.names[axis] for axis in axes)
@@ -70,6 +73,7 @@ class Columns(NamedTuple):
         return taken.with_time_encodings([self.time_encoding(axis) for axis in axes])
 
     def state(self) -> State:
+        """Return the fields that a pickle stores, as plain objects. `restore` reads them back."""
         times = [one and one._asdict() for one in self.time_encodings or ()]
         labels = {"names": self.names, "units": self.units, "weight_unit": self.weight_unit}
         return labels | {"time_encodings": times}
@@ -80,7 +84,12 @@ class Columns(NamedTuple):
         return Columns(**state).with_time_encodings(times)
 
     def order_of(self, given: Names | None, name: str) -> list[int] | None:
-        """Return where each column is among the given ones, or None to match by position."""
+        """Return the position of each column among the `given` names, or None to match by position.
+
+        Names are matched if both sides have the same ones. If they share only some, and one of
+        those is in another position, either reading could be wrong, so the argument `name` is
+        refused.
+        """
         own = self.names
         if not own or not given or len(own) != len(given) or len(own) == 1:
             return None
@@ -101,7 +110,7 @@ class Columns(NamedTuple):
         return None
 
     def completed(self, other: Columns, name: str) -> Columns:
-        """Fill in what is unknown here from other data with the same columns."""
+        """Fill in unknown names and units from the `other` columns, of the argument `name`."""
         if other is UNLABELLED or (self.d and other.d not in (0, self.d)):
             return self  # unequal shapes are refused elsewhere
         other = other.take(self.order_of(other.names, name))
@@ -117,7 +126,10 @@ class Columns(NamedTuple):
         return " and ".join(one.kind if one else "numbers" for one in self.time_encodings or [None])
 
     def merged(self, other: Columns) -> Columns:
-        """Join those of binned data, which is too late to convert. They must be in one order."""
+        """Return the columns for the union of two sets of binned data, which must be in one order.
+
+        Bins cannot be converted, so this raises if their units or their kinds of times differ.
+        """
         if self is other:
             return self
         own, others = self._kinds, other._kinds
@@ -139,6 +151,7 @@ def _known(first: str | None, second: str | None) -> str | None:
 
 
 def is_shuffled(order: Sequence[int] | None) -> bool:
+    """Say whether a result of `Columns.order_of` moves any column."""
     return order is not None and any(place != axis for axis, place in enumerate(order))
 
 
@@ -157,7 +170,7 @@ def index_of(values: Data, axis: int = 0) -> Any:
 
 
 def names_along(values: Data, axis: int, count: int) -> Names | None:
-    """Return the labels along an axis, if there are as many as there are columns."""
+    """Return the labels along an axis as text, if there are `count` of them and more than one."""
     index = index_of(values, axis) if count > 1 else None
     return tuple(map(str, index)) if index is not None and len(index) == count else None
 
@@ -169,18 +182,25 @@ def taken(values: Data, places: Any, axis: int = 0) -> Data:
 
 
 def _levels_of(index: Any) -> tuple[int, ...]:
-    """Return how many levels an index can have to match another, or an array of labels."""
+    """Return the numbers of levels with which a pandas index could match `index`.
+
+    `index` is another pandas index, or an array of labels. A tuple in such an array may be one
+    label, or have one for each level.
+    """
     if hasattr(index, "nlevels"):
         return (index.nlevels,)
     return (1, len(index[0])) if len(index) and type(index[0]) is tuple else (1,)
 
 
 def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
-    """Put values in the order of an index, if they have the same labels in another order."""
+    """Put `values` in the order of an index along one axis, if they have the same set of labels.
+
+    Values without labels, or with other ones, are returned as they are, to be matched by position.
+    """
     own = None if index is None else index_of(values, axis)
     if own is None or len(own) != len(index) or own.equals(index):
         return values
-    # pandas would look numbers up within intervals, where they are no labels.
+    # Intervals have a `left`. pandas would match a number to the interval that contains it.
     within = hasattr(own, "left") and not hasattr(index[0], "left") if len(own) else False
     if within or own.nlevels not in _levels_of(index):
         return values
@@ -197,7 +217,10 @@ def aligned(values: Data, index: Any, name: str, axis: int = 0) -> Data:
 
 
 def aligned_with(values: Data, data: Data, name: str, axes: int = 1) -> Data:
-    """Line up something that has a value for each row, or with two axes each entry, of data."""
+    """Put `values` in the order of the labels of `data`, along its first `axes` axes.
+
+    One axis suits a value for each row, such as weights, and two suit a value for each entry.
+    """
     if _is_xarray(values) and _is_xarray(data) and set(values.dims) == set(data.dims):
         values = values.transpose(*data.dims)
     for axis in range(axes):

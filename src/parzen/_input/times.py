@@ -1,7 +1,4 @@
-"""Dates and durations of any library as seconds, and seconds as times again.
-
-Time zones of any library, and NumPy's times in UTC as dates in such a zone.
-"""
+"""Converts the dates and durations of any library to seconds and back, with their time zones."""
 
 from __future__ import annotations
 
