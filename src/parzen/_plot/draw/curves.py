@@ -1,7 +1,4 @@
-"""Curves and steps over one axis.
-
-The observations, as a rug or as points.
-"""
+"""Draws curves and steps over one axis, and the observations as a rug or as points."""
 
 from __future__ import annotations
 
@@ -42,16 +39,16 @@ def leave_room_above(ax: Any, top: float) -> None:
     ax.update_datalim([(0.0, 1.07 * top)], updatex=False)
 
 
-def on_scale(density: Array, stretch: Array | float) -> Array:
-    """Multiply a density by its `Axis.stretch`, and warn if NaNs in that hide much of it."""
-    shown = density * stretch
+def on_scale(density: Array, jacobian: Array | float) -> Array:
+    """Multiply a density by its `Axis.jacobian`, and warn if NaNs in that hide much of it."""
+    shown = density * jacobian
     if density[np.isnan(shown)].sum() > 1e-3 * density.sum():  # a judgement of what is noticed
         warn("part of the density lies beyond the scale that the Axes has; draw it on new ones")
     return shown
 
 
 def plot_steps(ax: Any, edges: Array, values: Array, axis: Axis, filled: bool, style: Style) -> Any:
-    """Draw a histogram of k densities between k + 1 edges, and return the Axes."""
+    """Draw a histogram whose k densities `values` lie between k + 1 edges, and return the Axes."""
     defaults = {"fill": True, "alpha": 2 * SHADE} if flag(filled, "filled") else {}
     ax = axes_for(ax, 1)
     axis = axis.on(ax, "x", edges[[0, -1]])

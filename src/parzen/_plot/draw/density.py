@@ -206,10 +206,10 @@ class ZoomedCurve:
     def _arrays(self) -> tuple[Array, Array, list[Array]]:
         """Return the line's x and heights, and the (2, m) lower and upper edges of each fill."""
         (y,) = self.scene.nodes
-        stretch = 1.0 if self.scene.cumulative else self.axis.jacobian(y)
-        heights = on_scale(self.scene.values, stretch)
+        jacobian = 1.0 if self.scene.cumulative else self.axis.jacobian(y)
+        heights = on_scale(self.scene.values, jacobian)
         spans = [np.array([0 * heights, heights])] if self.filled else []
-        spans += [] if self.scene.band is None else [self.scene.band * stretch]
+        spans += [] if self.scene.band is None else [self.scene.band * jacobian]
         return self.axis.placed(y), heights, spans
 
     def _follow(self, ax: Any) -> None:

@@ -23,11 +23,14 @@ from .canvas import (
 )
 from .curves import SHADE, draw_curve
 
-_MARKED_SHADE = 0.65
+_MARKED_SHADE = 0.65  # a judgement: the opacity of the fill where the difference is beyond chance
 
 
 class DifferenceScene(NamedTuple):
-    """Two densities on a grid, and the nodes at which they differ beyond chance."""
+    """Two densities on a grid, and a mask of the nodes at which they differ beyond chance.
+
+    `nodes` has one array for each axis. `first`, `second` and `marked` have the grid's shape.
+    """
 
     nodes: Sequence[Array]
     axes: Sequence[Axis]
@@ -38,7 +41,10 @@ class DifferenceScene(NamedTuple):
 
 
 class DifferencePlot:
-    """The options for drawing a difference, checked before any work is done."""
+    """The options for drawing a difference, checked before any work is done.
+
+    `labels` name the two samples, and `level` is the confidence level of the marks, if any.
+    """
 
     def __init__(self, d: int, ax: Any, labels: Data, level: float | None, style: Style) -> None:
         if d > 2:
@@ -52,6 +58,7 @@ class DifferencePlot:
         self.marks_label = level and literal(f"beyond chance ({100 * level:g}%)")
 
     def draw(self, scene: DifferenceScene) -> Any:
+        """Draw a scene, and return the Axes."""
         ax, axes = set_up(self.ax, scene.axes, scene.nodes)
         nodes = [axis.placed(y) for axis, y in zip(axes, scene.nodes, strict=True)]
         jacobian = math.prod(map(Axis.jacobian, axes, np.ix_(*scene.nodes)))
@@ -65,6 +72,10 @@ class DifferencePlot:
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
     def _draw_curves(self, ax: Any, x: Array, scene: DifferenceScene, jacobian: Any) -> None:
+        """Draw both densities at the places x, and shade the gap in the colour of the higher one.
+
+        The shade is deeper at marked nodes. `jacobian` is that of `Axis.jacobian` at the nodes.
+        """
         f, g = scene.first * jacobian, scene.second * jacobian
         for label, own, other in zip(self.labels, (f, g), (g, f), strict=True):
             line = draw_curve(ax, x, own, False, self.style | {"label": legend_label(label)})
@@ -79,8 +90,9 @@ class DifferencePlot:
         add_legend(ax)
 
     def _draw_map(self, ax: Any, nodes: list[Array], scene: DifferenceScene, jacobian: Any) -> None:
+        """Draw first − second as a heat map that is centred on 0, and outline the marked nodes."""
         difference = ((scene.first - scene.second) * jacobian).T
-        # Equal estimates get the scale of the density, so that rounding does not show.
+        # The colours span at least 0.1% of the peak, so that equal estimates show no rounding.
         end = max(np.nanmax(np.abs(difference)), 1e-3 * np.nanmax(scene.first * jacobian)) or 1.0
         defaults = {"cmap": "RdBu_r", "shading": "nearest", "rasterized": True}
         if not {"norm", "vmin", "vmax"} & set(self.style):

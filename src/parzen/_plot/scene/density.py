@@ -1,6 +1,7 @@
-"""The panels of a corner plot, which share a view along each axis.
+"""Puts together the scenes that plots of a density draw: single ones, and a corner plot's panels.
 
-Puts together all that one plot of an estimate shows.
+A scene is on the transformed scale, where the estimate is made. Only `limits` are in the data's
+units.
 """
 
 from __future__ import annotations
@@ -27,19 +28,22 @@ from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..draw.axis import Axis
 from ..draw.curves import MOST_VECTOR_MARKS
 from ..draw.scene import Panels, Scene
-from .downsample import beyond, downsample, focused, near
+from .downsample import beyond, downsample, drop_far, thin_far
 from .nodes import OnNodes, curve_of, levels_of, map_of, with_steps
 from .view import VIEW_QUANTILES, View, share_outside, view_draws, view_of
 
-_MARK_CELLS = {1: 4096, 2: 400}  # on each axis; marks in one such cell would cover each other
+# All of these are judgements.
+_MARK_CELLS = {1: 4096, 2: 400}  # the cells on an axis for each d; marks within one would overlap
 _RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
-_UNSEEN_GAP = 0.002  # of a view's width, between a curve and the end of its axis
-
-_MOST_COLUMNS = 20  # 210 panels, each under an inch wide on a large page
+_UNSEEN_GAP = 0.002  # a move of an end by less than this share of the view's width is not seen
+_MOST_COLUMNS = 20  # these make 210 panels, each under an inch wide on a large page
 
 
 def _marks(sources: Sources, ends: Array) -> Array:
-    """Return the observations in view, or of very many just one to a pixel or so."""
+    """Return the (n, d) observations to mark in the box `ends`.
+
+    Of very many, those within about a pixel are merged, or in 3-D a subsample is taken.
+    """
     cells = _MARK_CELLS.get(sources.d)
     if cells and sources.n > MOST_VECTOR_MARKS:
         # The last cell holds what lies just on the upper end.
@@ -52,7 +56,10 @@ def _marks(sources: Sources, ends: Array) -> Array:
 
 
 def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Array) -> float:
-    """Return the share that a view cuts off, and that an axis hides by ending within it."""
+    """Return the share of a 1-D estimate that is not seen on an axis with the limits `axis_ends`.
+
+    That is the share `outside` the view, and more if the axis ends within the view.
+    """
     ends = axis_ends.clip(*view.ends[0])[None]
     if (ends == view.ends).all():
         return outside
@@ -62,7 +69,12 @@ def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Arr
 
 @dataclass
 class SceneMaker:
-    """Makes the scenes of an estimate in any view, on the scale on which it was made."""
+    """Makes the scene of an estimate in any view. The fields from `size` on are as in `KDE.plot`.
+
+    Values come from the `downsampled` estimate, and its `draws` and (d, 2) `span` decide the view.
+    A rug shows the sources `marked`, and after a zoom `marked_later`, which are not the caller's
+    array.
+    """
 
     estimate: Estimate
     transforms: Transforms = UNTRANSFORMED
@@ -77,12 +89,12 @@ class SceneMaker:
         self._check()
         self.downsampled = downsample(self.estimate, for_variance=self.level is not None)
         if self.estimate.sample.d == 1 and self.downsampled is self.estimate:
-            # A curve may be drawn again when the caller has long since reused the array.
+            # A zoom draws the curve again, perhaps after the caller has changed the array.
             state = deepcopy(stored.state_of(self.estimate))
             self.estimate = self.downsampled = stored.restored(state)
         self.draws, self.span = view_draws(self.downsampled), np.transpose(self.downsampled.span())
         original = self.estimate.original
-        self.marked = original.sample.sources  # the rows of a rug
+        self.marked = original.sample.sources
         self.marked_later = self.downsampled.sample.sources
         if self.rug and original is not self.estimate and original.sample.d == 1:
             self.marked_later = downsample(original).sample.sources
@@ -94,6 +106,7 @@ class SceneMaker:
         return later
 
     def _check(self) -> None:
+        """Raise if the options do not suit each other or the estimate."""
         d, level, cumulative = self.estimate.sample.d, self.level, self.cumulative
         if level is not None and d > 1:
             way_out = "for contours use probabilities"
@@ -109,7 +122,10 @@ class SceneMaker:
             raise ValueError(f"{reason}; pass rug=False, or fit data in memory")
 
     def chosen(self, limits: Data = None, region: float = 0.0) -> Scene:
-        """Return the scene between any limits. `region` is the outer contour's share."""
+        """Return the scene in the view that suits the estimate, between any `limits`.
+
+        `region` is the share of the mass within the outermost contour.
+        """
         columns, d = self.estimate.sample.columns, self.estimate.sample.d
         view = view_of(self.draws, self.span, d, region)
         view = view.limited(self.span, limits, columns, self.transforms)
@@ -118,7 +134,8 @@ class SceneMaker:
         return self.scene(view)._replace(untransformed=self._for_later()._untransformed)
 
     def scene(self, view: View) -> Scene:
-        shown = focused(self.downsampled, view.ends)
+        """Return the scene in a given view."""
+        shown = thin_far(self.downsampled, view.ends)
         nodes, density = grid = self._values(shown, view.ends)
         values = KernelCumulative(shown).cdf(nodes[0]) if self.cumulative else density
         d, columns = len(nodes), self.estimate.sample.columns
@@ -134,7 +151,8 @@ class SceneMaker:
         return scene._replace(unseen=partial(_share_unseen, shown, view, outside))
 
     def _values(self, estimate: Estimate, ends: Array) -> OnNodes:
-        sample, seen = estimate.sample, near(estimate, ends)
+        """Return nodes in the box `ends`, and the density of an estimate on them."""
+        sample, seen = estimate.sample, drop_far(estimate, ends)
         sizes = None if self.size is None else read_sizes(self.size, sample.d, sample.columns)
         if sample.d > 1:
             nodes, values = map_of(seen, ends, self.draws, sizes)
@@ -143,19 +161,23 @@ class SceneMaker:
             nodes, values = [*even.axes], seen.on_grid(even, DEFAULT_TOL)
         else:
             nodes, values = curve_of(seen, ends)
-        # Surfaces are closed as they are drawn.
+        # A given size admits no more nodes, and 3-D surfaces are closed as they are drawn.
         if sizes or sample.d == 3 or not estimate.boundary:
             return nodes, values
         return with_steps(estimate.boundary, ends, nodes, values)
 
     def _band(self, x: Array) -> Array:
+        """Return the lower and upper confidence limits at m nodes x, of shape (2, m)."""
         level = number(self.level, "level", 0, 1)
         exact = partial(Request, method="exact", n_resamples=_RESAMPLES, rng=0, progress=False)
         request = exact(level=level, bias=self.bias, simultaneous=self.simultaneous)
         return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, request)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
-        """Return the scene whose cuts have moved out to some ends, if any moves visibly."""
+        """Return the scene with the cut ends of a 1-D view moved out to the `wanted` (low, high).
+
+        Return None if neither would move visibly.
+        """
         wanted = wanted.clip(*self.span[0])
         moved = view.cut & ((wanted - view.ends) * [-1, 1] > _UNSEEN_GAP * np.diff(view.ends))
         if not moved.any():
@@ -164,6 +186,7 @@ class SceneMaker:
         return self.scene(View(ends, view.cut & (ends != self.span)))
 
     def _untransformed(self) -> Scene:
+        """Return the scene whose view is chosen in the data's units, to suit a linear axis."""
         transforms = self.transforms
         ends, cut = view_of(transforms.inverse(self.draws), transforms.inverse(self.span.T).T)
         return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))
@@ -172,7 +195,10 @@ class SceneMaker:
 def panels_of(
     estimate: Estimate, transforms: Transforms, limits: Data, rug: bool, region: float
 ) -> Panels:
-    """Return the scene at each (row, column) on or below the diagonal."""
+    """Return the scene of the marginal at each (row, column) on or below the diagonal.
+
+    All panels share one view along each axis. `region` is the share within the outermost contour.
+    """
     d = estimate.sample.d
     if d > _MOST_COLUMNS:
         way_out = "plot a marginal of some"
@@ -191,13 +217,17 @@ def panels_of(
 def curve_scene(
     distribution: Transformed, columns: Columns, size: Data, limits: Data, cumulative: bool
 ) -> Scene:
-    """Return the scene of any 1-D distribution, from its generic methods."""
+    """Return the scene of any 1-D distribution, from its quantiles and its pdf or cdf.
+
+    The nodes are even. Without `size`, the distribution's `resolving_points` are added.
+    """
     base, transforms = distribution.base, distribution.transforms
     draws, span = base.quantiles(VIEW_QUANTILES)[:, None], np.transpose(base.span())
     view = view_of(draws, span).limited(span, limits, columns, transforms)
     (y,) = even_nodes(view.ends, read_sizes(size, 1, columns)).axes
     if size is None:
-        # Nodes close in on a pole at an end without limit, and would flatten the rest of the curve.
+        # Points within one step of an end of the support are left out. At a pole there, their huge
+        # values would flatten the rest of the curve.
         following = base.resolving_points()
         lower, upper = base.quantiles(np.array([0.0, 1.0])) + (y[1] - y[0]) * np.array([1, -1])
         within = (following > max(lower, y[0])) & (following < min(upper, y[-1]))

@@ -25,7 +25,10 @@ _NODES = {1: (8, 512, 4096, 2), 2: (3, 96, 256, 4)}
 def difference_scene(
     estimates: Sequence[Estimate], columns: Columns, limits: Data, marked: Callable[[Nodes], Array]
 ) -> DifferenceScene:
-    """Return the scene of two estimates with one bandwidth. `marked` says which nodes to mark."""
+    """Return the scene of two estimates with one bandwidth, on even nodes in a shared view.
+
+    `marked` takes the nodes, and returns a mask of those where the two differ beyond chance.
+    """
     d, smoothing = estimates[0].sample.d, estimates[0].smoothing
     spans = [np.transpose(estimate.span()) for estimate in estimates]
     view = shared_view([*map(view_draws, estimates)], spans, read_given_limits(limits, d, columns))

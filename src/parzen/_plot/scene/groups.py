@@ -1,4 +1,7 @@
-"""The curves of many 1-D estimates, in one view."""
+"""Puts together the scene of many 1-D estimates in one view.
+
+Each group is `Tabulated` or `Summed`. Both have a `span`, their (low, high), and the same methods.
+"""
 
 from __future__ import annotations
 
@@ -16,13 +19,16 @@ from ..._transform.definitions import Transforms
 from ..draw.axis import Axis
 from ..draw.curves import running_area
 from ..draw.scene import GroupScene
-from .downsample import near
+from .downsample import drop_far
 from .nodes import curve_of, with_steps
 from .view import VIEW_QUANTILES, View, share_outside, shared_view, view_draws
 
 
 class Tabulated:
-    """A curve whose nodes follow it already, and span its mass."""
+    """A group that is drawn from its density at nodes x, which resolve it and span its mass.
+
+    `shares` is its distribution function at x, by the trapezoidal rule.
+    """
 
     def __init__(self, x: Array, density: Array, boundary: Boundary) -> None:
         self.x, self.density, self.boundary, self.span = x, density, boundary, x[[0, -1]]
@@ -35,10 +41,12 @@ class Tabulated:
     rough_quantiles = quantiles
 
     def outside(self, view: View) -> float:
+        """Return the share of the mass beyond the cut ends of a view."""
         below, up_to = np.interp(view.ends[0], self.x, self.shares)
         return float(view.cut[0] @ [below, self.shares[-1] - up_to])
 
     def curve(self, view: View) -> tuple[Array, Array]:
+        """Return the nodes in a view and the density on them, with a step at any bound."""
         x = np.unique(self.x.clip(*view.ends[0]))
         density = np.interp(x, self.x, self.density, 0.0, 0.0)
         (x,), density = with_steps(self.boundary, x[None, [0, -1]], [x], density)
@@ -46,7 +54,11 @@ class Tabulated:
 
 
 class Summed:
-    """An estimate whose curve is made anew. If it has scales, it is shown in the data's units."""
+    """A group whose curve is summed from its estimate, on nodes that suit the view.
+
+    If the group has `transforms` of its own, it cannot share their scale with the others. Views and
+    results are then in the data's units, and only `own_span` is on the estimate's scale.
+    """
 
     def __init__(self, estimate: Estimate, transforms: Transforms) -> None:
         self.estimate, self.transforms = estimate, transforms
@@ -57,21 +69,26 @@ class Summed:
         return self.transforms.inverse_along(KernelCumulative(self.estimate).quantiles(shares), 0)
 
     def rough_quantiles(self, shares: Array) -> Array:
+        """Return quantiles of draws, which are good enough to choose a view."""
         draws = np.sort(view_draws(self.estimate)[:, 0])
         return self.transforms.inverse_along(draws[(shares * len(draws)).astype(int)], 0)
 
     def _own(self, view: View) -> View:
+        """Return a view on the estimate's own scale, clipped to its span."""
         return view._replace(ends=self.transforms.forward(view.ends.T).T.clip(*self.own_span))
 
     def outside(self, view: View) -> float:
+        """Return the share of the mass beyond those cut ends of a view that cut this group."""
         cut = view.cut & (np.sign(self.span - view.ends) == [-1, 1])
         return share_outside(self.estimate, self._own(view)._replace(cut=cut))
 
     def curve(self, view: View) -> tuple[Array, Array]:
+        """Return nodes in a view and the density on them, which is 0 if the group lies outside."""
         estimate, ends = self.estimate, self._own(view).ends
         if ends[0, 0] == ends[0, 1]:
             return view.ends[0], np.zeros(2)
-        (y,), density = with_steps(estimate.boundary, ends, *curve_of(near(estimate, ends), ends))
+        nodes, density = curve_of(drop_far(estimate, ends), ends)
+        (y,), density = with_steps(estimate.boundary, ends, nodes, density)
         density = self.transforms.times_jacobian(density, Points(y[:, None]))
         return self.transforms.inverse_along(y, 0), density
 
@@ -87,6 +104,7 @@ def group_scene(
     """Return the curves of some groups, each with its area, between `given` limits of shape (1, 2).
 
     `listed` has the name and key of each group to show. A key may have no group, and so no curve.
+    `areas` has the same keys as `groups`. Quartiles are computed only for `violins`.
     """
     draws = [group.rough_quantiles(VIEW_QUANTILES)[:, None] for group in groups.values()]
     view = shared_view(draws, [group.span[None] for group in groups.values()], given)

@@ -1,6 +1,7 @@
-"""The heights of a plot's contours.
+"""Places the nodes of a plot, evaluates an estimate on them, and finds the heights of contours.
 
-Nodes that follow an estimate within a view, and its values on them.
+Throughout, `ends` is the box in view, of shape (d, 2), and `draws` are (m, d) draws from the
+estimate. σ is the standard deviation of its narrowest kernel. A "map" is a plot in 2-D or 3-D.
 """
 
 from __future__ import annotations
@@ -25,24 +26,32 @@ from ..._kernel.boundary import Boundary
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
-from .downsample import DOWNSAMPLE_FROM, beyond, deviations, over, part_of, reaches
+from .downsample import DOWNSAMPLE_FROM, beyond, kernel_stds, part_of, reaches, with_sources
 
 # Nodes, as one array for each axis, and a density on them.
 OnNodes: TypeAlias = tuple[list[Array], Array]
 
-_EVEN_NODES = 256  # on each axis, whatever the bandwidth
-_CURVE_NODES = 12  # to a kernel's deviation, which miss the top of a Gaussian by 0.1%
-_CURVE_REACH = 6.0  # the line across a gap starts from a Gaussian's height here, and adds no area
+# All of these are judgements.
+_EVEN_NODES = 256  # the even nodes on each axis of a curve or a 2-D map, whatever the bandwidth
+_CURVE_NODES = 12  # the nodes to one σ of a curve, which miss the top of a Gaussian by 0.1%
+# Nodes extend this many bandwidths from the data. A Gaussian is so low there that the straight line
+# across a gap adds no area.
+_CURVE_REACH = 6.0
 _MOST_CURVE_NODES = 1 << 20
-_CONVOLVED_FROM = 2048  # sources; fewer are summed exactly in a millisecond or two
-_MOST_KINKED_SOURCES = 1 << 12  # the corners of any lighter ones do not show
-_MAP_NODES = 4  # to a kernel's deviation, which keep a contour within about 3% of its level
-# The least and the most on each axis. The fewer nodes of a dear map are for sums that are slow, and
-# for large samples, which have less noise to follow.
-_MAP, _SLOW_MAP, _SOLID = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
+_CONVOLVED_FROM = 2048  # fewer sources are summed exactly in a millisecond or two
+_MOST_KINKED_SOURCES = 1 << 12  # only so many sources, the heaviest, get nodes at their kinks
+_MAP_NODES = 4  # the nodes to one σ of a map, which keep a contour within about 3% of its level
+# The least and the most nodes on each axis of a map. `_SLOW_MAP` is for sums that are slow, and for
+# large samples, which have less noise to follow.
+_MAP, _SLOW_MAP, _MAP_3D = (_EVEN_NODES, 1024), (_EVEN_NODES, 448), (32, 72)
 
 
 def _with_kinks(estimate: Estimate, x: Array) -> Array:
+    """Return the 1-D nodes x with more at the kernels' kinks, or on both sides of their jumps.
+
+    The kinks are at Xᵢ + λᵢh·k for each kink k of the profile, and at the images of those points.
+    The result is not sorted.
+    """
     sources, profile, h = estimate.sources, estimate.profile, estimate.smoothing.bandwidths[0]
     if sources.n > _MOST_KINKED_SOURCES:
         # A judgement: sources within h/256 of each other can share their kinks.
@@ -54,59 +63,71 @@ def _with_kinks(estimate: Estimate, x: Array) -> Array:
     if profile.continuous:
         return np.concatenate([x, kinks])
     # A judgement: this distance from a jump is more than rounding, and too little to be seen.
-    aside = np.maximum(1e-6 * deviations(estimate), 4 * np.abs(np.spacing(kinks)))
+    aside = np.maximum(1e-6 * kernel_stds(estimate), 4 * np.abs(np.spacing(kinks)))
     before, after = kinks - aside, kinks + aside
     # On a jump, rounding could count both of two boxes that only touch, or neither.
     clear = before.searchsorted(x) == after.searchsorted(x)
     return np.concatenate([x[clear], before, after])
 
 
-def _affordable(estimate: Estimate) -> Estimate:
-    """Return the estimate, or if it has too many islands to follow, that of the highest ones."""
-    deviation, reach = deviations(estimate)[0], estimate.extent_of_kernel(_CURVE_REACH)[0]
-    most_length = _MOST_CURVE_NODES / _CURVE_NODES * deviation
+def _heaviest_part(estimate: Estimate) -> Estimate:
+    """Return the part of a 1-D estimate that `_MOST_CURVE_NODES` nodes can resolve, usually all.
+
+    The sources are binned about σ apart. The lightest quarter of the bins is dropped until the
+    length within reach of the others is short enough. The result serves only to place nodes.
+    """
+    sigma, reach = kernel_stds(estimate)[0], estimate.extent_of_kernel(_CURVE_REACH)[0]
+    most_length = _MOST_CURVE_NODES / _CURVE_NODES * sigma
     if estimate.factors is not None or np.ptp(estimate.sources.extent) < most_length:
         return estimate
-    bins = bin_sparse(estimate.sources, power_of_two_below(deviation)).sources()
-    highest, ranks = bins, np.argsort(bins.masses())
-    while np.minimum(np.diff(highest.points[:, 0]), 2 * reach).sum() > most_length:
-        highest = bins.take(np.sort(ranks[-(highest.n * 3 // 4) :]))
+    bins = bin_sparse(estimate.sources, power_of_two_below(sigma)).sources()
+    heaviest, ranks = bins, np.argsort(bins.masses())
+    while np.minimum(np.diff(heaviest.points[:, 0]), 2 * reach).sum() > most_length:
+        heaviest = bins.take(np.sort(ranks[-(heaviest.n * 3 // 4) :]))
     # The area under a curve is meant to be right to 1%.
-    if bins.masses().sum() - highest.masses().sum() > 0.01 * estimate.sample.total:
+    if bins.masses().sum() - heaviest.masses().sum() > 0.01 * estimate.sample.total:
         warn("the bandwidth is too narrow to draw over so wide a view; zoom in with limits")
-    return estimate if highest is bins else over(estimate, highest)
+    return estimate if heaviest is bins else with_sources(estimate, heaviest)
 
 
-def _inside(boundary: Boundary, ends: Array) -> Array:
+def _within_bounds(boundary: Boundary, ends: Array) -> Array:
     """Return the part of a view that is within the bounds, or all of it if none is."""
     inner = ends.clip(boundary.lower[:, None], boundary.upper[:, None])
     return inner if (inner[:, 0] < inner[:, 1]).all() else ends
 
 
 def with_steps(boundary: Boundary, ends: Array, nodes: Sequence[Array], values: Array) -> OnNodes:
-    """Drop to 0 just beyond each bound that the nodes end on, and go on to the view's end."""
+    """Extend a density on a grid by zeros, so that it is drawn with a vertical step at its bounds.
+
+    Where the nodes end on a bound, one node is added just beyond it and one at the end of the view.
+    A periodic axis gets no step if the view ends on the bound.
+    """
     found, counts = [], []
     for axis, x in enumerate(nodes):
         sides = []
         each_side = zip(x[[0, -1]], boundary.box[axis], ends[axis], (-np.inf, np.inf), strict=True)
-        for last, bound, end, way in each_side:
+        for last, bound, end, outward in each_side:
             steps = last == bound and (end != bound or axis not in boundary.periodic)
-            sides.append(sorted({math.nextafter(bound, way), end} - {bound}) if steps else [])
+            sides.append(sorted({math.nextafter(bound, outward), end} - {bound}) if steps else [])
         found.append(np.concatenate([sides[0], x, sides[1]]))
         counts.append([*map(len, sides)])
     return found, np.pad(values, counts)
 
 
 def curve_of(estimate: Estimate, ends: Array) -> OnNodes:
-    """Return nodes within the bounds on which straight lines follow a 1-D estimate, and values."""
-    ends = _inside(estimate.boundary, ends)
+    """Return nodes within the bounds between which a 1-D estimate is nearly linear, and its values.
+
+    These are `_EVEN_NODES` even ones, `_CURVE_NODES` to each σ within reach of the data, and any
+    kinks.
+    """
+    ends = _within_bounds(estimate.boundary, ends)
     low, high = ends[0].tolist()
-    following = resolving_points(_affordable(estimate), _CURVE_REACH, _CURVE_NODES)
+    following = resolving_points(_heaviest_part(estimate), _CURVE_REACH, _CURVE_NODES)
     x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
     x = x if estimate.profile.smooth else _with_kinks(estimate, x)
     x = np.union1d(x[(x > low) & (x < high)], ends)
     if estimate.profile.smooth and estimate.sources.n > _CONVOLVED_FROM:
-        size = max(np.ptp(ends) / deviations(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
+        size = max(np.ptp(ends) / kernel_stds(estimate)[0] * _CURVE_NODES, _EVEN_NODES)
         if size < 2 * len(x):  # the data has few gaps, so even nodes do as well, and far faster
             nodes = even_nodes(ends, [int(size)])
             return [*nodes.axes], estimate.on_grid(nodes, DEFAULT_TOL)
@@ -116,6 +137,11 @@ def curve_of(estimate: Estimate, ends: Array) -> OnNodes:
 
 
 def _uneven_nodes(x: Array, low: float, high: float, step: float, least: int, most: int) -> Array:
+    """Return nodes from `low` to `high` that are dense where the draws x are.
+
+    They are the multiples of `step` from `low` that are nearest to `least` even points and to every
+    k-th sorted draw. k is the least power of 2 that gives at most `most` multiples.
+    """
     even, ranked = (np.rint((y - low) / step) for y in (np.linspace(low, high, least), np.sort(x)))
     every = 1
     while len(multiples := np.union1d(even, ranked[::every])) > most:
@@ -125,6 +151,11 @@ def _uneven_nodes(x: Array, low: float, high: float, step: float, least: int, mo
 
 
 def _map_axes(ends: Array, steps: Array, draws: Array, counts: Any) -> tuple[list[Array], bool]:
+    """Return the nodes on each axis of a map, and whether they are evenly spaced on all.
+
+    `counts` is the (least, most) number on an axis. Nodes are about `steps` apart if that allows,
+    and otherwise follow the draws. To ask for even nodes, give the list of their numbers as both.
+    """
     least, most = counts
     needed = np.diff(ends)[:, 0] / steps
     axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
@@ -155,15 +186,15 @@ def sheared_nodes(
         return None
 
     to_residuals, origin = smoothing.whitener * residual_bandwidths[:, None], ends[:, 0]
-    residuals, deviation = (draws - origin) @ to_residuals.T, width * residual_bandwidths
+    residuals, sigma = (draws - origin) @ to_residuals.T, width * residual_bandwidths
     of_corners = (np.array([*itertools.product(*ends)]) - origin) @ to_residuals.T
     in_view = np.transpose(column_ranges(of_corners))
-    with_mass = np.transpose(column_ranges(residuals)) + np.outer(deviation, [-2, 2])
+    with_mass = np.transpose(column_ranges(residuals)) + np.outer(sigma, [-2, 2])
     # The nodes span the residuals that have mass in view, or with none, those of the whole view.
     spans = with_mass.clip(in_view[:, :1], in_view[:, 1:])
     spans[0] = in_view[0]
     spans = np.where(np.diff(spans) > 0, spans, in_view)
-    first, *others = _map_axes(spans, deviation / _MAP_NODES, residuals, (least, most))[0]
+    first, *others = _map_axes(spans, sigma / _MAP_NODES, residuals, (least, most))[0]
 
     # An infinite residual at each end carries the mesh on to the edge of the view.
     mesh: list[Array] = []
@@ -174,11 +205,12 @@ def sheared_nodes(
 
 
 def rows_of(mesh: Sequence[Array]) -> Array:
+    """Return the nodes of a mesh, which has an array for each coordinate, as (m, d) rows."""
     return np.column_stack([x.ravel() for x in mesh])
 
 
 def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None) -> OnNodes:
-    """Return nodes in 2-D or 3-D, as axes or as a mesh, and the estimate on them.
+    """Return nodes in 2-D or 3-D, as axes or as a sheared mesh, and the estimate on them.
 
     Without `sizes`, more nodes go where the mass is if even ones cannot resolve the kernel.
     """
@@ -186,12 +218,12 @@ def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | Non
     if sizes is None:
         simple = estimate.factors is None and estimate.boundary.uses_images
         flat = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
-        counts = _SOLID if len(ends) == 3 else flat
-        ends = _inside(estimate.boundary, ends)
+        counts = _MAP_3D if len(ends) == 3 else flat
+        ends = _within_bounds(estimate.boundary, ends)
     width = estimate.kernel._std * estimate.sources.min_factor
     if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, *counts):
         return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
-    axes, even = _map_axes(ends, deviations(estimate) / _MAP_NODES, draws, counts)
+    axes, even = _map_axes(ends, kernel_stds(estimate) / _MAP_NODES, draws, counts)
     nodes = Nodes(axes)
     if even:
         return axes, estimate.on_grid(nodes, DEFAULT_TOL)
@@ -199,21 +231,23 @@ def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | Non
 
 
 def _at_draws(estimate: Estimate, draws: Array, count: int) -> tuple[Array, Array]:
+    """Return the density at some of `count` draws, and the mass 1/count of each."""
     # A loose tolerance will do, since the values only have to be ranked.
     return estimate.density(Points(draws), tol=1e-3), np.full(len(draws), 1 / count)
 
 
 def levels_of(estimate: Estimate, grid: OnNodes, draws: Array, shares: Array) -> Array:
-    """Return the levels of the regions with some shares, on the scale of the estimate.
+    """Return for each of the `shares` p the level c at which the region {f ≥ c} has the mass p.
 
-    For a large sample, values on nodes that resolve the kernel spare a second sum. The draws of
-    the `draws` stand for whatever mass the nodes do not.
+    For a large sample, c is a quantile of the density, weighted by mass (Hyndman 1996). If the
+    nodes of the `grid` are at most σ apart, their values are reused with the masses of the
+    trapezoidal rule, and draws stand for the mass outside. Otherwise draws stand for all of it.
     """
     if estimate.sample.n <= DOWNSAMPLE_FROM or not estimate.summand.nonnegative:
         return multivariate_levels(estimate, shares)
     nodes, values = grid
     sheared = nodes[0].ndim > 1
-    if sheared or ([np.diff(x).max() for x in nodes] > deviations(estimate)).any():
+    if sheared or ([np.diff(x).max() for x in nodes] > kernel_stds(estimate)).any():
         return levels_among(*_at_draws(estimate, draws, len(draws)), shares)
     widths = [np.convolve(np.diff(x), [0.5, 0.5]) for x in nodes]
     parts = [(values.ravel(), (values * math.prod(np.ix_(*widths))).ravel())]

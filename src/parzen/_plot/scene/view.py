@@ -1,4 +1,9 @@
-"""Chooses the box that a plot shows: all of the estimate if that is readable, or else its bulk."""
+"""Chooses the box that a plot shows: all of the estimate if that is readable, or else its bulk.
+
+A box is an array `ends` of shape (d, 2), with the (low, high) of each axis. A `span` is the box
+that holds the whole estimate. The "middle" of an axis is the interval that has the central 80% of
+the mass, and lengths are measured in its width.
+"""
 
 from __future__ import annotations
 
@@ -18,22 +23,24 @@ from ..._runtime.types import Array, Data
 from ..._transform.definitions import Transforms
 from .downsample import beyond, part_of, reaches
 
-_DRAWS = 1 << 15
-# A judgement: so many even quantiles stand for a curve in place of draws.
+_DRAWS = 1 << 15  # a judgement: the number of draws from which a view is chosen
+# A judgement: the quantiles at these probabilities stand in for the draws of a 1-D distribution.
 VIEW_QUANTILES = (np.arange(1024) + 0.5) / 1024
-# A view promises 90% of the mass, and is measured by the middle 80%. Both shares are moved by four
-# standard errors of the draws, to the safe side.
-LEAST_HELD = 0.907
+# Derived: a view must hold 90% of the mass, and the middle runs from 10% to 90%. Each share is
+# moved to the safe side by four standard errors, 4·√(0.1·0.9/_DRAWS) ≈ 0.007.
+_LEAST_HELD = 0.907
 _MIDDLE = np.array([0.107, 0.893])
-# In widths of the middle. With matplotlib's margins, it then fills a sixth of the axis.
+# Derived: the widest view, in middles. matplotlib's margins add 10%, and the middle then still
+# fills a sixth of the axis.
 _WIDEST = 5.4
-# If something is cut off anyway, a closer view shows more. Contours need less room than a curve.
+# Judgements: the width in middles of a view that has to cut something off anyway. Contours need
+# less room than a curve.
 _ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
-_TRACE = 1e-12  # a cut always leaves something out, even if it is too little to measure
+_LEAST_OUTSIDE = 1e-12  # a judgement: the share reported for a cut that is too small to measure
 
 
 class View(NamedTuple):
-    """The (low, high) of each axis, and which of those cut something off."""
+    """The (d, 2) `ends` of a box, and a (d, 2) mask `cut` of the ends that cut off some mass."""
 
     ends: Array
     cut: Array
@@ -42,13 +49,17 @@ class View(NamedTuple):
         return View(self.ends[axes], self.cut[axes])
 
     def between(self, given: Array, span: Array) -> View:
-        """Put limits in place of these ends, where they are finite. They need no note."""
-        # A limit beyond the bulk asks for the tail.
+        """Return this view with the finite ones of some (d, 2) `given` limits in place of its ends.
+
+        A given end does not count as a cut, since the user needs no note of it.
+        """
+        # A limit past the opposite end of this view asks for the tail, up to the end of the span.
         past = ((given[:, 0] >= self.ends[:, 1]) | (given[:, 1] <= self.ends[:, 0]))[:, None]
         ends = np.where(np.isfinite(given), given, np.where(past, span, self.ends))
         return View(ends, self.cut & np.isinf(given) & ~past)
 
     def limited(self, span: Array, limits: Data, columns: Columns, transforms: Transforms) -> View:
+        """Read the argument `limits`, in the data's units, and return this view between them."""
         given = scaled_limits(read_given_limits(limits, len(span), columns), transforms)
         view = self.between(given, span)
         check_ends(view.ends, columns, transforms)
@@ -56,12 +67,15 @@ class View(NamedTuple):
 
 
 def view_draws(estimate: Estimate) -> Array:
-    """Return draws that show where the mass is, and are the same on every call."""
+    """Return draws of shape (_DRAWS, d) from the estimate, which are the same on every call."""
     return stratified_draws(drawable(estimate), _DRAWS, np.random.default_rng(0))
 
 
-class _Line:
-    """The draws along one axis, and the ends of the whole estimate."""
+class _AxisDraws:
+    """The sorted draws `x` along one axis, whose span runs from `low` to `high`.
+
+    The middle runs from `first` to `last`, and has the width `middle`.
+    """
 
     def __init__(self, x: Array, low: float, high: float) -> None:
         self.x, self.low, self.high = np.sort(x), low, high
@@ -69,7 +83,11 @@ class _Line:
         self.middle = max(self.last - self.first, 16 * math.ulp(self.last))
 
     def window(self, widths: float) -> tuple[float, float]:
-        """Return the stretch of up to so many middles that holds most draws, less empty ends."""
+        """Return the (low, high) to show on this axis, for a view about `widths` middles wide.
+
+        That is the whole span if it is short enough. Otherwise, of the intervals of that width that
+        contain the middle, the one with most draws is trimmed to those draws and padded.
+        """
         x, widest = self.x, max(widths, _WIDEST) * self.middle
         if self.high - self.low <= widest:
             return self.low, self.high
@@ -83,27 +101,28 @@ class _Line:
 
 
 def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> View:
-    """Return a view in which any `at_once` axes together hold 90% of some draws.
+    """Return a view in which any `at_once` axes together hold 90% of some (m, d) draws.
 
-    It holds more if it must make room for a `region` with a larger share.
+    In 2-D or more, `region` is the share of the mass within the outermost contour, or 0 for none.
+    The view then holds at least (1 + region)/2.
     """
     region = region if len(span) > 1 else 0
-    least = max(LEAST_HELD, (1 + region) / 2)
+    least = max(_LEAST_HELD, (1 + region) / 2)
     zoomed = _ZOOMED_REGIONS if region else _ZOOMED_CURVE
-    lines = [_Line(x, *ends) for x, ends in zip(draws.T, span.tolist(), strict=True)]
+    axes = [_AxisDraws(x, *ends) for x, ends in zip(draws.T, span.tolist(), strict=True)]
 
     def ends_at(log_widths: float) -> Array:
-        return np.array([line.window(zoomed * math.exp(log_widths)) for line in lines])
+        return np.array([axis.window(zoomed * math.exp(log_widths)) for axis in axes])
 
     def holds(ends: Array) -> bool:
         inside = [(x >= low) & (x <= high) for x, (low, high) in zip(draws.T, ends, strict=True)]
         together = itertools.combinations(inside, min(at_once, len(inside)))
-        return min(np.logical_and.reduce(axes).mean() for axes in together) >= least
+        return min(np.logical_and.reduce(masks).mean() for masks in together) >= least
 
     ends = ends_at(0.0)
     if not holds(ends):
-        # The mass comes first, even where the middle must then get less than its sixth.
-        low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle, 1e300)) for a in lines)
+        # Bisect for the narrowest view that holds enough, however small the middle then looks.
+        low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle, 1e300)) for a in axes)
         for _ in range(16):
             middle = (low + high) / 2
             low, high = (low, middle) if holds(ends_at(middle)) else (middle, high)
@@ -112,12 +131,16 @@ def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> V
 
 
 def share_outside(estimate: Estimate, view: View) -> float:
-    """Return the share of the mass beyond the cuts. Above 1-D, rows near one need draws."""
+    """Return the share of the mass that lies beyond the cut ends of a view.
+
+    In 1-D it is integrated. Otherwise a source whose kernel lies wholly outside counts in full, and
+    the share of those whose kernels cross a cut is estimated from draws.
+    """
     if not view.cut.any():
         return 0.0
     box = np.where(view.cut, view.ends, [-np.inf, np.inf])
     if len(box) == 1:
-        return max(1 - box_shares(estimate, *box.T[..., None])[0], _TRACE)
+        return max(1 - box_shares(estimate, *box.T[..., None])[0], _LEAST_OUTSIDE)
     points, masses = estimate.sources.whole()[0], estimate.sources.masses()
     reach = reaches(estimate)
     far = beyond(points, box, reach)
@@ -126,7 +149,7 @@ def share_outside(estimate: Estimate, view: View) -> float:
     if straddling.any():
         draws = view_draws(part_of(estimate, straddling))
         outside += masses[straddling].sum() * beyond(draws, box).mean()
-    return max(float(outside / masses.sum()), _TRACE)
+    return max(float(outside / masses.sum()), _LEAST_OUTSIDE)
 
 
 def shared_view(draws: Sequence[Array], spans: Sequence[Array], given: Array) -> View:
@@ -139,8 +162,8 @@ def shared_view(draws: Sequence[Array], spans: Sequence[Array], given: Array) ->
     low, high = view_of(each.reshape(-1, d), span, d, region=0.5).ends.T
     held = ((each >= low) & (each <= high)).all(axis=2).mean(axis=1)
     # A density that has too little in view loses at most an equal share beyond each end.
-    tail = int((1 - LEAST_HELD) / (2 * d) * m)
-    for ranked in np.sort(each[held < LEAST_HELD], axis=1):
+    tail = int((1 - _LEAST_HELD) / (2 * d) * m)
+    for ranked in np.sort(each[held < _LEAST_HELD], axis=1):
         low, high = np.minimum(low, ranked[tail]), np.maximum(high, ranked[-1 - tail])
     ends = np.column_stack([low, high])
     return View(ends, ends != span).between(given, span)
