@@ -112,9 +112,9 @@ def _ties_drive_down(search: Search, method: str) -> bool:
     are distinct but tied, h·LSCV tends to a positive multiple of 1/n − (2√2 − 1)·T.
     """
     sample = search.sample
-    _, masses, own = distinct_values(sample)
+    _, masses, squares = distinct_values(sample)
     if method == "mlcv":
-        return bool((masses * masses > own * (1 + 1e-9)).all())
+        return bool((masses * masses > squares * (1 + 1e-9)).all())
     tied = float(np.square(masses / sample.total).sum()) - 1 / sample.size
     return method == "lscv" and tied * (2 * math.sqrt(2) - 1) > 1 / sample.n
 

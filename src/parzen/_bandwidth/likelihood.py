@@ -70,17 +70,17 @@ def pair_moments(
     return sum(in_order(task, parts), np.zeros((d, d)))
 
 
-def _rejoin_splits(points: Array, weights: Array, own: Array, spacing: Array) -> tuple[Array, ...]:
+def _rejoin_splits(points: Array, weights: Array, one: Array, spacing: Array) -> tuple[Array, ...]:
     """Put each observation that binning split, and that has its nodes to itself, back together.
 
     Its parts would otherwise predict each other, and it is the isolated observations that set h.
-    `points` holds the (n, d) nodes, `weights` their totals, and `own` the weight of one observation
+    `points` holds the (n, d) nodes, `weights` their totals, and `one` the weight of one observation
     at each. Return the same three, with each such group of adjacent nodes merged at its mean.
     """
     from scipy.sparse import coo_array, csgraph
     from scipy.spatial import KDTree
 
-    n, counts = len(points), weights / own
+    n, counts = len(points), weights / one
     light = np.flatnonzero(counts < _ONE_OBSERVATION).astype(np.int32)  # as older SciPy needs
     # An axis with no spacing keeps its values, so only equal ones are near.
     cells = np.column_stack([
@@ -94,28 +94,28 @@ def _rejoin_splits(points: Array, weights: Array, own: Array, spacing: Array) ->
     _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
     totals = np.bincount(groups, weights)
     shares, offsets = weights / totals[groups], points - points[firsts][groups]
-    *shifts, own = (np.bincount(groups, shares * column) for column in (*offsets.T, own))
-    return points[firsts] + np.transpose(shifts), totals, own
+    *shifts, one = (np.bincount(groups, shares * column) for column in (*offsets.T, one))
+    return points[firsts] + np.transpose(shifts), totals, one
 
 
 class Likelihood:
     """Minus the mean log of the Gaussian estimate at each observation, without that observation.
 
-    A row can stand for several observations, of which only one is left out. `own` holds the weight
-    that the row then loses, and `whole` the full weight of that observation.
+    A row can stand for several observations, of which only one is left out. `leaving` holds the
+    weight that the row then loses, and `whole` the full weight of that observation.
     """
 
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.points, self.weights = sample.sources.whole()[0], sample.sources.masses()
-        own = sample.weights_of_one
+        one = sample.weights_of_one
         if sample.node_spacing.any():
-            self.points, self.weights, own = _rejoin_splits(
-                self.points, self.weights, own, sample.node_spacing
+            self.points, self.weights, one = _rejoin_splits(
+                self.points, self.weights, one, sample.node_spacing
             )
-        self.own = np.where(own < self.weights * (1 - 1e-12), own, self.weights)
+        self.leaving = np.where(one < self.weights * (1 - 1e-12), one, self.weights)
         # A node may hold only part of an observation. The rest is next to it, and is left out too.
-        self.whole = np.maximum(own, self.own)
+        self.whole = np.maximum(one, self.leaving)
         self.shares = self.weights / sample.total
 
     def _sources(self, smoothing: Smoothing) -> tuple[Array, Array, Array]:
@@ -127,9 +127,9 @@ class Likelihood:
         mirrored, rows = images(self.points, self.boundary, 12 * smoothing.bandwidths)
         points = np.concatenate([self.points, mirrored])
         rows = np.concatenate([np.arange(len(self.points)), rows])
-        staying = (self.weights - self.own)[rows]
+        staying = (self.weights - self.leaving)[rows]
         extra = np.flatnonzero(staying)
-        masses = np.concatenate([self.own[rows], staying[extra]])
+        masses = np.concatenate([self.leaving[rows], staying[extra]])
         owners = np.concatenate([rows, np.full(len(extra), _NO_OWNER)]).astype(np.int64)
         return np.concatenate([points, points[extra]]), masses, owners
 
@@ -160,7 +160,7 @@ class Likelihood:
         rows = np.flatnonzero(isolated).astype(np.int64)
         if len(rows):
             logs[rows] = LogSum(sources, smoothing, owners)(self.points[rows], rows)
-        mean = (self.shares * (logs - np.log(self.sample.total - self.own))).sum()
+        mean = (self.shares * (logs - np.log(self.sample.total - self.leaving))).sum()
         score = float(smoothing.log_volume + d * math.log(SQRT_2PI) - mean)
         moments = np.zeros((d, d))
         if not with_moments:

@@ -54,7 +54,7 @@ def most_repeats(layers: Layers) -> Array:
     widest = np.interp(copied, (0, 1), constants.REPEATS_WITHIN) * layers.silverman
     narrow = 1 - soft_step(layers.widths / layers.segments.each(widest))
     masses = np.add.reduceat(layers.masses * narrow, starts)
-    return np.maximum(distinct.total(np.square(masses)) / layers.own, 1.0)
+    return np.maximum(distinct.total(np.square(masses)) / layers.squares, 1.0)
 
 
 def _quietest_level(powers: Array, bands: Bands) -> Array:

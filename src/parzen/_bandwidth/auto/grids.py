@@ -74,9 +74,9 @@ class PeriodicGrids(NamedTuple):
         width, and the number of independent frequencies.
         """
         transforms = self.transforms(spread=True).view(float)
-        own = self.layers.own.take(self.samples)
+        squares = self.layers.squares.take(self.samples)
         pooling = bands.edges, bands.harmonics, bands.factors
-        return loops.band_powers(transforms, self.mirrored, own, *pooling)
+        return loops.band_powers(transforms, self.mirrored, squares, *pooling)
 
     def kernel_transforms(self, h: Array) -> Array:
         """Return the transform of a Gaussian for each sample, with h in the units of the data."""

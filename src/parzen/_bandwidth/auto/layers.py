@@ -28,7 +28,7 @@ class Layers:
     The four arrays have an entry for each layer, and `weights` holds the weight of one observation
     in it. Every other attribute has an entry for each sample:
 
-    - `total` and `own` are Σw and Σw² over the observations.
+    - `total` and `squares` are Σw and Σw² over the observations.
     - `step` is the geometric mean of the widths: the rounding step of rounded data, and otherwise
       the typical gap between values.
     - `quartile_scale` is IQR/1.349, and `scale` the lesser of that and the standard `deviation`.
@@ -46,7 +46,7 @@ class Layers:
         self.segments = segments
         statistics = loops.layer_statistics(values, masses, weights, widths, segments.offsets)
         self.total, self.step, interquartile, self.deviation = statistics[:4]
-        self.own, self.densest = statistics[4:]
+        self.squares, self.densest = statistics[4:]
         half_step = self.step / 2
         self.quartile_scale = np.maximum(interquartile / NORMAL_IQR, half_step)
         self.scale = np.minimum(np.maximum(self.deviation, half_step), self.quartile_scale)
@@ -54,7 +54,7 @@ class Layers:
     @cached_property
     def size(self) -> Array:
         """The effective number of observations, (Σw)²/Σw²."""
-        return np.square(self.total) / self.own
+        return np.square(self.total) / self.squares
 
     @cached_property
     def silverman(self) -> Array:
@@ -74,7 +74,7 @@ def _thin_missing_codes(summary: Summary, tied: Array) -> Array:
     told by being few, heavy, and far from the middle half of the distinct values.
     `tied` lists the values that several observations share.
     """
-    values, masses, own, segments, _ = summary
+    values, masses, squares, segments, _ = summary
     quarter = segments.lengths // 4
     low, high = segments.firsts + quarter, segments.lasts - quarter
     samples = segments.offsets.searchsorted(tied, "right") - 1
@@ -84,7 +84,7 @@ def _thin_missing_codes(summary: Summary, tied: Array) -> Array:
         return masses
     running = masses.cumsum()
     usual_mass = (running[high] - running[low] + masses[low]) / (high - low + 1)
-    ordinary_mass = np.maximum(usual_mass[samples], own[tied] / masses[tied])
+    ordinary_mass = np.maximum(usual_mass[samples], squares[tied] / masses[tied])
     shares = soft_step(distances) * np.maximum(1 - ordinary_mass / masses[tied], 0.0)
     # Many such values are a real, narrow peak.
     few = 1 - soft_step(np.bincount(samples, shares) / constants.MANY)
@@ -102,8 +102,8 @@ class TieAnalysis:
 
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
-        values, masses, own, segments, _ = summary
-        (tied,) = (masses * masses > (1 + 1e-9) * own).nonzero()
+        values, masses, squares, segments, _ = summary
+        (tied,) = (masses * masses > (1 + 1e-9) * squares).nonzero()
         self.has_ties = len(tied) > 0
         self._ordinary = _thin_missing_codes(summary, tied) if self.has_ties else masses
         table, owners, offsets = loops.cut_into_layers(
@@ -118,7 +118,7 @@ class TieAnalysis:
         self._wide_owners, self._wide_ratios = owners[wide], ratios[wide]
         if len(wide):
             parts[wide] *= 1 - soft_step(self._wide_ratios)
-        self.in_layers = loops.compact_layers(table, owners, offsets, masses, own)
+        self.in_layers = loops.compact_layers(table, owners, offsets, masses, squares)
         places, parts, weights, widths = table[:, : offsets[-1]]
         self.layers = Layers(places, parts, weights, widths, Segments(offsets))
 
@@ -126,11 +126,11 @@ class TieAnalysis:
     def point_masses(self) -> Array:
         """For each sample, the variance that its point masses add, over that of its layers.
 
-        This is Σ (1 − in_layers)²·(mass² − own) over the values, divided by the layers' Σw².
+        This is Σ (1 − in_layers)²·(mass² − squares) over the values, divided by the layers' Σw².
         """
-        _, masses, own, segments, _ = self.summary
-        tied_pairs = np.square(1 - self.in_layers) * np.maximum(masses * masses - own, 0.0)
-        return segments.total(tied_pairs) / self.layers.own
+        _, masses, squares, segments, _ = self.summary
+        tied_pairs = np.square(1 - self.in_layers) * np.maximum(masses * masses - squares, 0.0)
+        return segments.total(tied_pairs) / self.layers.squares
 
     @cached_property
     def inlying(self) -> Array:

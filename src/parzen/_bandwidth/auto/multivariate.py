@@ -74,14 +74,14 @@ def _thin_rows(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float
         return sample, sample.size
     rows = np.flatnonzero(shares)
     points, masses = sample.sources.block(rows)[0], sample.sources.masses()[rows]
-    own = masses if sample.own_products is None else sample.own_products[rows].astype(float)
+    squares = masses if sample.own_products is None else sample.own_products[rows].astype(float)
     thinned = masses * shares[rows]
     if tied:
         # Sorted along a direction with irrational slopes, equal rows become adjacent.
         slopes = np.sqrt(np.arange(sample.d) + np.pi) / sample.moments[1]
         order = np.argsort(np.einsum("ia,a->i", points - points[0], slopes))
-        points, masses, own, thinned = merge_equal(points, [masses, own, thinned], order)
-    weights = loops.weights_when_thinned(masses, own, thinned / masses)
+        points, masses, squares, thinned = merge_equal(points, [masses, squares, thinned], order)
+    weights = loops.weights_when_thinned(masses, squares, thinned / masses)
     size = thinned.sum() / np.average(weights, weights=thinned)
     return Sample.of_weighted_rows(points, thinned), float(size)
 

@@ -49,7 +49,7 @@ def count_peaks(layers: Layers, samples: Array, support: Support, choice: Choice
         visible = loops.count_peaks(curves, constants.NEGLIGIBLE * curves.max(axis=1))
         # Var √f̂ ≈ R(K)/(4nh), which does not depend on f. Repeats count only by their root, since
         # they often come with near-repeats, whose peaks are the ones to be found.
-        weight = layers.own[rows] / layers.total[rows] * np.sqrt(choice.repeats[rows])
+        weight = layers.squares[rows] / layers.total[rows] * np.sqrt(choice.repeats[rows])
         error = np.sqrt(ROUGHNESS * weight * grids.cell_widths / (4 * h[rows]))
         roots = np.sqrt(np.abs(curves))
         multiples = (1.0, constants.SIGNIFICANT, constants.SOLID)
@@ -98,7 +98,7 @@ def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, floa
     cell, reach = layers.silverman / constants.CELLS_PER_H, constants.REACH * layers.scale
     for grids in periodic_grids(layers, samples, Support(), cell, reach):
         transforms = grids.transforms(spread=True)[1, :, : grids.cells // 4]
-        powers = np.square(np.abs(transforms)) / layers.own[grids.samples, None]
+        powers = np.square(np.abs(transforms)) / layers.squares[grids.samples, None]
         harmonics = np.arange(powers.shape[1])
         running = powers.cumsum(axis=1)
         low, high = 2 * harmonics // 5, 4 * harmonics // 5
@@ -177,7 +177,7 @@ def snap_near_ties(summary: Summary, layers: Layers, samples: Array, h: Array) -
     Only the samples whose indices are in `samples` are tested. `h` has an entry for every sample,
     and resolves its peaks. Return the new summary, or None if no sample lies on a lattice.
     """
-    values, masses, own, segments, spacing = summary
+    values, masses, squares, segments, spacing = summary
     is_start = np.ones(len(values), dtype=bool)
     steps = dict(_candidate_steps(layers, samples))
     for sample in samples:
@@ -190,6 +190,6 @@ def snap_near_ties(summary: Summary, layers: Layers, samples: Array, h: Array) -
     if is_start.all():
         return None
     starts = np.flatnonzero(is_start)
-    moments, masses, own = np.add.reduceat([values * masses, masses, own], starts, axis=1)
+    moments, masses, squares = np.add.reduceat([values * masses, masses, squares], starts, axis=1)
     centres = np.clip(moments / masses, values[starts], np.maximum.reduceat(values, starts))
-    return Summary(centres, masses, own, segments.at(starts), spacing)
+    return Summary(centres, masses, squares, segments.at(starts), spacing)

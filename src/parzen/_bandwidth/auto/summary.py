@@ -20,28 +20,32 @@ class Summary(NamedTuple):
     """The distinct values of one or more samples, which lie end to end as `segments` says.
 
     Each sample's `values` ascend. `masses` holds Σw over the observations at each value, scaled to
-    a total of 1 for each sample. `own` holds Σw², the part of mass² that comes from pairing an
-    observation with itself, so a value is tied if mass² > own.
+    a total of 1 for each sample. `squares` holds Σw², the part of mass² that comes from pairing
+    an observation with itself, so a value is tied if mass² > squares.
     """
 
     values: Array
     masses: Array
-    own: Array
+    squares: Array
     segments: Segments
     spacing: float = 0.0  # of the bins, if the values come from some
 
     @staticmethod
     def of_sorted(
-        values: Array, masses: Array | None, own: Array | None, offsets: Array, spacing: float = 0.0
+        values: Array,
+        masses: Array | None,
+        squares: Array | None,
+        offsets: Array,
+        spacing: float = 0.0,
     ) -> Summary:
         """Merge ascending values that are equal, or equal but for floating-point error.
 
-        Sample r has the entries from offsets[r] to offsets[r + 1]. `masses` and `own` are None for
-        weights of 1.
+        Sample r has the entries from offsets[r] to offsets[r + 1]. `masses` and `squares` are None
+        for weights of 1.
         """
         tolerances = constants.EQUAL_SHARE_OF_VALUE, constants.EQUAL_SHARE_OF_GAP
-        values, masses, own, offsets = loops.merge_values(values, masses, own, offsets, *tolerances)
-        return Summary(values, masses, own, Segments(offsets), spacing)
+        *columns, offsets = loops.merge_values(values, masses, squares, offsets, *tolerances)
+        return Summary(*columns, Segments(offsets), spacing)
 
 
 def _undo_splits(bins: SparseBins) -> Array:
@@ -66,8 +70,8 @@ def _undo_splits(bins: SparseBins) -> Array:
 def summary_of_bins(bins: SparseBins) -> Summary:
     """Summarise one sample from its linear bins, or its distinct values if the spacing is 0."""
     values = _undo_splits(bins) if bins.spacing and len(bins.nodes) > 2 else bins.nodes
-    own = bins.counts if bins.squares is None else bins.squares
-    return Summary.of_sorted(values, bins.counts, own, _whole(values), bins.spacing)
+    squares = bins.counts if bins.squares is None else bins.squares
+    return Summary.of_sorted(values, bins.counts, squares, _whole(values), bins.spacing)
 
 
 def _whole(values: Array) -> Array:

@@ -28,12 +28,12 @@ def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
     the values over REACH. Further values do not matter while they are rare, so that one stray row
     changes little. Return the bandwidths, and from 0 to 1 whether each sample is of that kind.
     """
-    values, masses, own, segments, _ = summary
-    squares = segments.total(np.square(masses))
+    values, masses, squares, segments, _ = summary
+    concentration = segments.total(np.square(masses))
     # An observation shares its value with Σm²/Σw² of them on average, itself included.
-    repeated = squares / segments.total(own) > 2 - 1e-9
+    repeated = concentration / segments.total(squares) > 2 - 1e-9
     # If k values hold nearly all of the mass, Σm² is about 1/k or more. Most samples stop here.
-    if not (repeated & (squares > 1 / (2 * constants.FEW_VALUES))).any():
+    if not (repeated & (concentration > 1 / (2 * constants.FEW_VALUES))).any():
         return h, np.zeros(len(h))
     samples = np.repeat(np.arange(segments.count), segments.lengths)
     ranks = np.empty(len(values), dtype=np.int64)
@@ -44,7 +44,7 @@ def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
     few = repeated * (1 - soft_step(rare_share / constants.NEGLIGIBLE))
     # Gaps count between the repeated values that are heavier than all the rare ones.
     next_mass = segments.total(masses * (ranks == constants.FEW_VALUES))
-    heavier = masses > (1 + 1e-9) * np.maximum(segments.each(next_mass), own / masses)
+    heavier = masses > (1 + 1e-9) * np.maximum(segments.each(next_mass), squares / masses)
     common = heavier | (ranks == 0)
     # With only one such value, the gaps between all values count.
     counted = np.flatnonzero(common | segments.each(segments.total(1.0 * common) < 2))
@@ -123,7 +123,7 @@ def _select(
         set_aside = np.maximum(set_aside, near_repeats)
 
     h = estimator.in_one_column(h, layers, choice.repeats, _bounded_allowance(layers, support))
-    size = 1 / summary.segments.total(summary.own)
+    size = 1 / summary.segments.total(summary.squares)
     # Rows far heavier than their neighbours were left out, and still add their variance.
     h *= weight_penalty(np.maximum(layers.size, size), size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
