@@ -23,30 +23,38 @@ from .statistics import Scan, interquartile_range, mean_and_deviation, scan
 WeightType: TypeAlias = Literal["sampling", "frequency", "analytic"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 _WEIGHT_TYPES, _NAN_POLICIES = get_args(WeightType), get_args(NanPolicy)
-NORMAL_IQR = 1.349
+NORMAL_IQR = 1.349  # derived: the interquartile range of a standard normal density
 
 
 @dataclass(eq=False)
 class Sample:
     """Observations with positive weights. Unweighted data has frequency weights of 1.
 
-    Binned data is a sample of its occupied nodes. The points are plain numbers: `columns` only
-    records what they are called and measured in.
+    A row of `sources` can stand for several observations: a frequency weight of k counts as k
+    weights of 1, and the rows of `binned` data are its occupied nodes. The points are plain
+    numbers, and `columns` only records what they are called and measured in.
+
+    These attributes follow from the fields:
+
+    - `extent` is the least and the greatest observation in each column, each of shape (d,).
+    - `size` is Kish's (Σw)²/Σw², whatever the weights mean.
+    - `effective_n` is `size` for sampling weights, and otherwise n.
+    - `weight_penalty` multiplies a bandwidth that was chosen for n equal weights.
     """
 
     sources: Sources
     weight_type: str
-    n: int
-    total: float
-    square_total: float  # over observations: a frequency weight of k is k weights of 1
+    n: int  # the number of observations
+    total: float  # Σw over the observations
+    square_total: float  # Σw² over the observations
     columns: Columns = UNLABELLED
-    row_mask: Array | None = None  # which of the caller's rows or nodes are used
-    squares: Array | None = None  # the binned squared weights
-    observed: tuple[Array, Array] | None = None  # the range of the observations behind the nodes
-    nodes: tuple[Array, ...] | None = None  # the axes of `Bins`
-    resolution: Array | None = None  # the spacing of an `Accumulator`
-    first_pass: Scan | None = None  # what reading 1-D data found out about it
-    fine_bins: SparseBins | None = None  # shared by the quartiles, the selector and the grids
+    row_mask: Array | None = None  # which of the caller's rows or nodes are used, if not all
+    squares: Array | None = None  # Σw² at each node of binned data, unless the weights are counts
+    observed: tuple[Array, Array] | None = None  # the extent of the observations, if binned
+    nodes: tuple[Array, ...] | None = None  # the nodes along each axis, if binned by `Bins`
+    resolution: Array | None = None  # the spacing on each axis, if binned by an `Accumulator`
+    first_pass: Scan | None = None  # the `scan` of 1-D data, if validation has made one
+    fine_bins: SparseBins | None = None  # bins of a large 1-D sample, which spare passes over it
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None
@@ -68,6 +76,7 @@ class Sample:
         return Sample(Sources(points, shares), "sampling", len(points), 1.0, squares)
 
     def column(self, axis: int) -> Sources:
+        """Return one column with the weights, as sources of shape (n, 1)."""
         if self.d == 1:
             return self.sources
         return Sources(self.sources.points[:, axis : axis + 1], self.sources.weights)
@@ -80,33 +89,39 @@ class Sample:
         return np.zeros(self.d) if self.resolution is None else self.resolution
 
     def label(self, axis: int) -> str:
+        """Name a column for a message, as in "column 'age'" or "column 0"."""
         names = self.columns.names
         return f"column {names[axis]!r}" if names else f"column {axis}"
 
     def subject(self, axis: int) -> str:
+        """Name a column and its argument, as in "column 0 of data", or in 1-D just "data"."""
         name = self.columns.wording.data
         return f"{self.label(axis)} of {name}" if self.d > 1 else name
 
     @cached_property
     def own_products(self) -> Array | None:
-        """For each row, Σw² over the observations that it stands for."""
+        """For each row, Σw² over the observations that it stands for, or None if unweighted."""
         if self.weight_type == "frequency":
             return self.sources.weights
         return np.square(self.sources.masses()) if self.squares is None else self.squares
 
     @property
     def weights_of_one(self) -> Array:
-        """For each row, the weight that leaves with one observation: 1 of a frequency, or all."""
+        """For each row, the weight of one observation in it, Σw²/Σw.
+
+        That is 1 for frequency weights. It is exactly the row's weight if the row is a single
+        observation, or if Σw² has underflowed.
+        """
         masses = self.sources.masses()
-        products = self.sources.weights if self.weight_type == "frequency" else self.squares
-        if products is None:
+        squares = self.sources.weights if self.weight_type == "frequency" else self.squares
+        if squares is None:
             return masses
-        one = products / masses
-        return np.where((products > 1e-300) & (abs(one - masses) > 1e-12 * masses), one, masses)
+        one = squares / masses
+        return np.where((squares > 1e-300) & (abs(one - masses) > 1e-12 * masses), one, masses)
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """The mean and standard deviation of each column."""
+        """The means and the standard deviations, with Bessel's correction, each of shape (d,)."""
         found = []
         for axis in range(self.d):
             column = self.column(axis)
@@ -115,13 +130,14 @@ class Sample:
         return table[:, 0], table[:, 1]
 
     def standardized(self) -> Iterator[tuple[Array, Array | None]]:
-        """Yield blocks of z-scores with their weights."""
+        """Yield each block of rows as (x − mean)/deviation, with its weights."""
         means, deviations = self.moments
         for points, weights in self.sources.blocks():
             yield (points - means) / deviations, weights
 
     @cached_property
     def correlation(self) -> Array:
+        """The weighted correlation matrix, which has the shape (d, d) and is exactly symmetric."""
         products = np.zeros((self.d, self.d))
         for z, weights in self.standardized():
             products += (z if weights is None else z * weights[:, None]).T @ z
@@ -130,16 +146,17 @@ class Sample:
 
     @cached_property
     def robust_scale(self) -> float:
-        """The scale of a 1-D sample that an outlier cannot inflate."""
-        deviation, points, spread = self.moments[1].item(0), self.sources.points, 0.0
-        if bins := self.fine_bins:
+        """The scale min(s, IQR/1.349) of a 1-D sample, which an outlier cannot inflate."""
+        deviation, points, bins = self.moments[1].item(0), self.sources.points, self.fine_bins
+        if bins:
             # Binning moves a quartile by less than the spacing, and far less without ties.
-            spread = interquartile_range(bins.sources(), self.total, self.size, float(points[0, 0]))
-        if not (bins and spread > 1000 * bins.spacing):
+            iqr = interquartile_range(bins.sources(), self.total, self.size, float(points[0, 0]))
+        if not (bins and iqr > 1000 * bins.spacing):
+            # Data far from 0 is measured from one of its values, so that the IQR keeps its digits.
             base = float(points[len(points) // 2, 0])
             base = 0.0 if abs(base) < 1e3 * deviation else base
-            spread = interquartile_range(self.sources, self.total, self.size, base)
-        return float(robust_scale(deviation, spread))
+            iqr = interquartile_range(self.sources, self.total, self.size, base)
+        return float(robust_scale(deviation, iqr))
 
     def projected(self, axes: list[int]) -> Sample:
         """Return the sample of some of the columns."""
@@ -168,7 +185,7 @@ def weight_penalty(n: Any, effective_n: Any, d: int = 1) -> Any:
 
 
 def bessel_factor(size: Any) -> Any:
-    """Return what turns an uncorrected standard deviation into the usual one."""
+    """Return Bessel's correction of a standard deviation, √(size/(size − 1)), finite at 1."""
     return (size / (abs(size - 1) + 1e-300)) ** 0.5
 
 
@@ -178,17 +195,19 @@ def is_constant(low: Any, high: Any) -> Any:
 
 
 def robust_scale(deviation: Any, interquartile: Any) -> Any:
-    """Return min(s, IQR/1.349), or s where the IQR is 0."""
+    """Return min(s, IQR/1.349), or s where the IQR is 0, for floats or for arrays."""
     other = interquartile / NORMAL_IQR + (interquartile <= 0) * deviation
     return min(deviation, other) if type(other) is float else np.minimum(deviation, other)
 
 
 def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, NanPolicy]:
+    """Check the options `weight_type` and `nan_policy`, and return them."""
     weights = choice(weight_type, "weight_type", _WEIGHT_TYPES)
     return weights, choice(nan_policy, "nan_policy", _NAN_POLICIES)
 
 
 def check_weights(weights: Array, name: str = "weights") -> None:
+    """Raise an error unless all weights are finite and at least 0."""
     for bad, what in (
         (~np.isfinite(weights), "NaN, missing or infinite"),
         (weights < 0, "negative"),
@@ -209,7 +228,11 @@ def check_whole_numbers(weights: Array) -> None:
 
 
 def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording: Wording) -> Array:
-    """Return which rows count, or raise an error that names what is wrong with them."""
+    """Return a mask of the rows that have a positive weight and no missing value.
+
+    Raise an error for invalid weights, and for a row of positive weight that has an infinite value,
+    or a missing one unless `nan_policy` is "omit".
+    """
     missing, infinite = np.empty((2, len(points)), dtype=bool)
     for rows in chunks(len(points), BLOCK_VALUES):
         block = clean(points[rows])
@@ -253,7 +276,12 @@ def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None,
 
 
 def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample | None:
-    """Validate rows, with their weights at the caller's scale. None if no row counts."""
+    """Validate some rows and return their sample, or None if no row is usable.
+
+    Rows of zero weight, and any that `nan_policy` omits, are dropped. The weights are not rescaled,
+    so the parts of a stream can be added up, and Σw² is NaN if it overflows or underflows to 0.
+    With `copy`, the sample shares no memory with the rows.
+    """
     points, masses, columns = rows
     if len(points) == 0:
         return None
@@ -292,6 +320,7 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
 
 
 def empty_data(name: str = "data") -> ValueError:
+    """Return the error for an argument that has no usable row."""
     return ValueError(
         f"{name} is empty, or all of its rows are missing or have weights of zero; "
         "at least one observation is needed"
@@ -304,7 +333,10 @@ def _has_extreme_weights(sample: Sample) -> bool:
 
 
 def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample:
-    """Validate rows that are all of the data, given policies that have been read."""
+    """Validate the rows of a whole data set as `checked` does, and raise if none is usable.
+
+    Extreme weights are divided by a power of two, which brings the largest near 1.
+    """
     sample = checked(rows, weight_type, nan_policy, copy)
     if sample is None:
         raise empty_data(rows.columns.wording.data)
