@@ -6,12 +6,17 @@ import pytest
 import parzen
 from parzen._bandwidth.methods import make_search
 from parzen._bandwidth.pairs_1d import PairDistances
-from parzen._data.sample import read_sample
+from parzen._data.sample import sample_of
+from parzen._input.rows import read_rows
 from parzen._kernel.boundary import Boundary
 
 
+def sample_from(x, weights=None):
+    return sample_of(read_rows(x, weights), "sampling", "raise")
+
+
 def test_a_table_does_not_depend_on_earlier_ones(z):
-    used, fresh = (PairDistances(read_sample(z), Boundary.none(1)) for _ in range(2))
+    used, fresh = (PairDistances(sample_from(z), Boundary.none(1)) for _ in range(2))
     for spacing in (2.0**-9, 2.0**-3):
         used.table(spacing)
     found, expected = (
@@ -21,7 +26,7 @@ def test_a_table_does_not_depend_on_earlier_ones(z):
 
 
 def test_selecting_leaves_the_sample_as_it_was(rng):
-    sample = read_sample(rng.normal(size=300_000))
+    sample = sample_from(rng.normal(size=300_000))
     search = make_search(sample, "sj", parzen.get_kernel("gaussian"), Boundary.none(1))
     assert search.sample.fine_bins and not sample.fine_bins
     quartiles = np.quantile(sample.sources.points, [0.25, 0.75])

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 from parzen._bandwidth.preparation import subsample
-from parzen._data.sample import read_sample
+from parzen._data.sample import sample_of
+from parzen._input.rows import read_rows
+
+
+def sample_from(x, weights=None):
+    return sample_of(read_rows(x, weights), "sampling", "raise")
 
 
 def rows_of(x, size, weights=None):
-    return subsample(read_sample(x, weights), size).sources.points
+    return subsample(sample_from(x, weights), size).sources.points
 
 
 def test_it_is_the_same_in_any_order_and_unit(rng):
@@ -27,6 +32,6 @@ def test_weighted_shares_are_unbiased(rng, draw):
     x = getattr(rng, draw)(size=(50_000, 2))
     above = x[:, 0] > np.quantile(x[:, 0], 0.9)
     weights = np.where(above, 9.0, 1.0)
-    part = subsample(read_sample(x, weights), 4000).sources
+    part = subsample(sample_from(x, weights), 4000).sources
     share = np.average(part.points[:, 0] >= x[above, 0].min(), weights=part.weights)
     assert (part.n, share) == pytest.approx((4000, 0.5), abs=0.025)

@@ -63,10 +63,8 @@ class Sample:
         self.effective_n = self.size if self.weight_type == "sampling" else float(self.n)
         self.weight_penalty = float(weight_penalty(self.n, self.effective_n, self.d))
         if self.nodes and self.row_mask is not None:
-            points, masses = self.sources.points, self.sources.masses()
-            self.sources = Sources(
-                points, masses, lattice=Lattice.on(self.nodes, self.row_mask, masses)
-            )
+            lattice = Lattice.on(self.nodes, self.row_mask, self.sources.masses())
+            self.sources = Sources(self.sources.points, self.sources.masses(), lattice=lattice)
 
     @staticmethod
     def of_weighted_rows(points: Array, weights: Array) -> Sample:
@@ -122,10 +120,8 @@ class Sample:
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """The means and the standard deviations, with Bessel's correction, each of shape (d,)."""
-        found = []
-        for axis in range(self.d):
-            column = self.column(axis)
-            found.append(mean_and_deviation(column, self.first_pass or scan(column)))
+        columns = map(self.column, range(self.d))
+        found = [mean_and_deviation(x, self.first_pass or scan(x)) for x in columns]
         table = np.array([(mean, spread * bessel_factor(self.size)) for mean, spread in found])
         return table[:, 0], table[:, 1]
 
@@ -208,23 +204,21 @@ def read_policies(weight_type: object, nan_policy: object) -> tuple[WeightType, 
 
 def check_weights(weights: Array, name: str = "weights") -> None:
     """Raise an error unless all weights are finite and at least 0."""
-    for bad, what in (
-        (~np.isfinite(weights), "NaN, missing or infinite"),
-        (weights < 0, "negative"),
-    ):
-        if count := np.count_nonzero(bad):
-            raise ValueError(
-                f"{name} has {count:,} {what} values; set them to 0 to drop their rows"
-            )
+    faults = {"NaN, missing or infinite": ~np.isfinite(weights), "negative": weights < 0}
+    for fault, is_faulty in faults.items():
+        if is_faulty.any():
+            problem = f"{name} has {np.count_nonzero(is_faulty):,} {fault} values"
+            raise ValueError(f"{problem}; set them to 0 to drop their rows")
 
 
-def check_whole_numbers(weights: Array) -> None:
+def _check_frequencies(weights: Array, total: float) -> None:
+    """Raise an error unless the weights are whole numbers whose `total` fits in an int64."""
     blocks = (weights[rows] for rows in chunks(len(weights), BLOCK_VALUES))
     if weights.dtype.kind == "f" and any((block != np.rint(block)).any() for block in blocks):
-        raise ValueError(
-            "weights must be whole numbers when weight_type='frequency'; "
-            "use 'sampling' or 'analytic' for others"
-        )
+        problem = "weights must be whole numbers when weight_type='frequency'"
+        raise ValueError(f"{problem}; use 'sampling' or 'analytic' for others")
+    if not total < 2.0**62:
+        raise ValueError(f"frequency weights sum to {total:g}, above the limit of 2**62")
 
 
 def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording: Wording) -> Array:
@@ -241,38 +235,34 @@ def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording:
     if weights is not None:
         check_weights(weights[~missing] if nan_policy == "omit" else weights, wording.weights)
         present = weights > 0
-    if count := np.count_nonzero(infinite & present):
-        raise ValueError(
-            f"{wording.data} has {count:,} rows with infinite values; remove or clip them"
-        )
-    if nan_policy == "raise" and (count := np.count_nonzero(missing & present)):
-        raise ValueError(
-            f"{wording.data} has {count:,} rows with NaN or missing values; remove them"
-            + (" or pass nan_policy='omit'" if wording.advises_options else "")
-        )
+    count = np.count_nonzero(infinite & present)
+    if count:
+        problem = f"{wording.data} has {count:,} rows with infinite values"
+        raise ValueError(f"{problem}; remove or clip them")
+    count = np.count_nonzero(missing & present)
+    if count and nan_policy == "raise":
+        advice = "remove them" + (" or pass nan_policy='omit'" if wording.advises_options else "")
+        raise ValueError(f"{wording.data} has {count:,} rows with NaN or missing values; {advice}")
     return present & ~missing
 
 
-def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None, Scan | None, bool]:
-    """Scan the data and weights, and say whether every row is plainly usable."""
+def _survey(points: Array, weights: Array | None) -> tuple[Sources, Scan | None, bool]:
+    """Return the sources, a `scan` that holds Σw and Σw², and whether all rows are surely usable.
+
+    In 1-D the scan is that of the data. Otherwise it is that of the weights, or None without any.
+    A NaN or an infinity shows in the sums or in the extent, so no row is tested by itself.
+    """
     sources = Sources(points, weights)
     if sources.d == 1:
-        summary = scan(sources)
-        sources.extent = np.array([summary.low]), np.array([summary.high])
-        valid = (
-            math.isfinite(summary.first + summary.high - summary.low) and summary.least_weight > 0
-        )
-        return sources, summary, summary, valid
-    valid = bool(np.isfinite(sources.extent).all())
+        sums = scan(sources)
+        sources.extent = np.array([sums.low]), np.array([sums.high])
+        finite = math.isfinite(sums.first + sums.high - sums.low)
+        return sources, sums, finite and sums.least_weight > 0
+    finite = bool(np.isfinite(sources.extent).all())
     if weights is None:
-        return sources, None, None, valid
-    summary = scan(Sources(weights[:, None], weights))
-    return (
-        sources,
-        None,
-        summary,
-        valid and math.isfinite(summary.first) and summary.least_weight > 0,
-    )
+        return sources, None, finite
+    sums = scan(Sources(weights[:, None], weights))
+    return sources, sums, finite and math.isfinite(sums.first) and sums.least_weight > 0
 
 
 def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample | None:
@@ -282,54 +272,43 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     so the parts of a stream can be added up, and Σw² is NaN if it overflows or underflows to 0.
     With `copy`, the sample shares no memory with the rows.
     """
-    points, masses, columns = rows
+    points, weights, columns = rows
     if len(points) == 0:
         return None
     if copy:
         points = np.array(points, order="C")
-        masses = None if masses is None else masses.copy()
+        weights = None if weights is None else weights.copy()
     row_mask = None
-    sources, column, weighing, valid = _survey(points, masses)
-    if not valid:
-        row_mask = _usable_rows(points, masses, nan_policy, columns.wording)
+    sources, sums, all_usable = _survey(points, weights)
+    if not all_usable:
+        row_mask = _usable_rows(points, weights, nan_policy, columns.wording)
         if not row_mask.any():
             return None
-        sources, column, weighing, _ = _survey(
-            points[row_mask], None if masses is None else masses[row_mask]
-        )
-        if any(
-            math.isinf(b - a) for a, b in zip(*(e.tolist() for e in sources.extent), strict=True)
-        ):
-            raise ValueError(
-                f"{columns.wording.data} spans more than the largest float; rescale it"
-            )
+        weights = None if weights is None else weights[row_mask]
+        sources, sums, _ = _survey(points[row_mask], weights)
+        # Python's floats overflow without the warning that NumPy's give.
+        if any(math.isinf(high - low) for low, high in np.transpose(sources.extent).tolist()):
+            name = columns.wording.data
+            raise ValueError(f"{name} spans more than the largest float; rescale it")
     n = sources.n
-    if sources.weights is None or weighing is None:
-        weight_type, total, squares = "frequency", float(n), float(n)
+    if weights is None or sums is None:
+        weight_type = "frequency"
+        total = squares = float(n)
     elif weight_type == "frequency":
-        check_whole_numbers(sources.weights)
-        if not weighing.total < 2.0**62:
-            raise ValueError(
-                f"frequency weights sum to {weighing.total:g}, above the limit of 2**62"
-            )
-        n, total, squares = round(weighing.total), weighing.total, weighing.total
+        _check_frequencies(weights, sums.total)
+        total = squares = sums.total
+        n = round(total)
     else:
-        total = weighing.total
-        squares = weighing.square_total if 0 < weighing.square_total < math.inf else math.nan
-    return Sample(sources, weight_type, n, total, squares, columns, row_mask, first_pass=column)
+        total = sums.total
+        squares = sums.square_total if 0 < sums.square_total < math.inf else math.nan
+    first_pass = sums if sources.d == 1 else None
+    return Sample(sources, weight_type, n, total, squares, columns, row_mask, first_pass=first_pass)
 
 
 def empty_data(name: str = "data") -> ValueError:
     """Return the error for an argument that has no usable row."""
-    return ValueError(
-        f"{name} is empty, or all of its rows are missing or have weights of zero; "
-        "at least one observation is needed"
-    )
-
-
-def _has_extreme_weights(sample: Sample) -> bool:
-    """Say whether products of weights could overflow or lose digits to underflow."""
-    return not 1e-24 < sample.square_total / sample.n < 1e100
+    problem = f"{name} is empty, or all of its rows are missing or have weights of zero"
+    return ValueError(f"{problem}; at least one observation is needed")
 
 
 def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -> Sample:
@@ -340,7 +319,8 @@ def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False)
     sample = checked(rows, weight_type, nan_policy, copy)
     if sample is None:
         raise empty_data(rows.columns.wording.data)
-    if _has_extreme_weights(sample):
+    # Judgement: beyond these limits, products of weights could overflow or underflow.
+    if not 1e-24 < sample.square_total / sample.n < 1e100:
         masses = sample.sources.masses()
         # The floor keeps a positive weight positive, so that its row still counts.
         rescaled = np.maximum(np.ldexp(masses, -math.frexp(masses.max())[1]), 1e-307)
@@ -350,11 +330,7 @@ def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False)
 
 
 def read_sample(
-    data: Data,
-    weights: Data = None,
-    weight_type: str = "sampling",
-    nan_policy: str = "raise",
-    copy: bool = False,
-    times: Times = "refused",
+    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool, times: Times
 ) -> Sample:
+    """Read a caller's data and weights as rows, and return their `sample_of`."""
     return sample_of(read_rows(data, weights, times=times), weight_type, nan_policy, copy)
