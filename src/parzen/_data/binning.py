@@ -86,24 +86,23 @@ def bin_dense(
     are left out, and they are returned only if `listed`. In d ≥ 2 all rows must lie within the
     lattice.
     """
+
+    def add_to_cells(x: Array, w: Array | None, table: Array, rows: Array) -> int:
+        return loops.bin_cells(x[:, 0], w, origin[0], spacing[0], table, rows if listed else None)
+
     if sources.d == 1:
-        cells, outside = sources.accumulate(
-            lambda x, w, table, rows: loops.bin_cells(
-                x[:, 0], w, origin[0], spacing[0], table, rows if listed else None
-            ),
-            (shape[0] + 1, 2),
-        )
+        cells, outside = sources.accumulate(add_to_cells, (shape[0] + 1, 2))
         # Row k + 1 holds Σw and Σwt for the cell after node k, where t is the fraction of the cell.
         # A node gets Σw(1 − t) from the cell after it, and Σwt from the cell before it.
         cells[0] = cells[-1] = 0  # these two rows took what lies beyond the lattice
         return cells[1:, 0] - cells[1:, 1] + cells[:-1, 1], outside
     lengths = np.array(shape, dtype=np.int64)
 
-    def add(points: Array, weights: Array | None, table: Array, _: Array) -> int:
+    def add_to_corners(points: Array, weights: Array | None, table: Array, _: Array) -> int:
         loops.bin_corners(points, weights, origin, spacing, lengths, table)
         return 0
 
-    counts, outside = sources.accumulate(add, (math.prod(shape),), least=1 << 15)
+    counts, outside = sources.accumulate(add_to_corners, (math.prod(shape),), least=1 << 15)
     return counts.reshape(shape), outside
 
 

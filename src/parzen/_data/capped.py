@@ -17,11 +17,8 @@ from .sample import Sample
 from .sources import Sources
 from .targets import Nodes
 
-# These are judgements. The first is the most nodes for each d, unless an Accumulator sets another.
+# A judgement: the most nodes for each d, unless an Accumulator sets another limit.
 DEFAULT_BINS = {1: 1 << 18, 2: 1 << 20}
-_SORTED_AT_ONCE = 1 << 17  # the least number of rows in a batch that must be sorted
-# In 2-D, distinct rows are stored up to this share of the nodes; more would be slow to sort again.
-_DISTINCT_ROWS = 1 / 16
 
 
 class CappedBins(NamedTuple):
@@ -44,7 +41,8 @@ class CappedBins(NamedTuple):
         bins, start = self, 0
         while start < sources.n:
             must_sort = sources.d > 1 or not bins.spacing[0]
-            step = max(_SORTED_AT_ONCE, len(bins.counts)) if must_sort else 1 << 23
+            # These numbers of rows in a batch are judgements.
+            step = max(1 << 17, len(bins.counts)) if must_sort else 1 << 23
             rows = slice(start, start + step)
             weights = None if sources.weights is None else sources.weights[rows]
             part = Sources(sources.points[rows], weights, extent=sources.extent)
@@ -135,7 +133,8 @@ def _plus_2d(bins: CappedBins, sources: Sources, squares: Array | None, most: in
         columns.append(squares if bins.squares is None else np.concatenate([bins.squares, squares]))
     # Rows that are still exact can stay so, if few are distinct, though an axis has many values.
     first_loss = spacing.any() and not bins.spacing.any()
-    merged = _few_distinct(points, columns, _DISTINCT_ROWS * most) if first_loss else None
+    # Judgement: more of them than a sixteenth of the nodes would be slow to sort again.
+    merged = _few_distinct(points, columns, most / 16) if first_loss else None
     if merged:
         spacing = bins.spacing
         points, *columns = merged

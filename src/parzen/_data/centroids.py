@@ -50,11 +50,13 @@ def lattice_centroids(
     corner)``, with a lower triangular (d, d) matrix. This takes one pass, and ignores local
     factors.
     """
-    table, beyond = sources.accumulate(
-        lambda x, w, table, listed: loops.bin_centroids(x, w, corner, to_cells, table, listed),
-        (*(*shape, 1)[:2], sources.d + 1),
-        rows_to_an_entry=4,  # each row is likely to miss the cache
-    )
+
+    def add(x: Array, w: Array | None, table: Array, listed: Array) -> int:
+        return loops.bin_centroids(x, w, corner, to_cells, table, listed)
+
+    # The table has two axes of cells even in 1-D. Each row is likely to miss the cache, so a thread
+    # pays at fewer rows than usual.
+    table, beyond = sources.accumulate(add, (*(*shape, 1)[:2], sources.d + 1), rows_to_an_entry=4)
     occupied = np.flatnonzero(table[..., 0] > 0)
     masses, *moments = table.reshape(-1, sources.d + 1).take(occupied, axis=0).T
     places = np.array(np.unravel_index(occupied, shape)) + moments / masses

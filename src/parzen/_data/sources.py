@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from .._runtime.threads import chunks, even_tasks, in_order
 from .._runtime.types import Array
 
 BLOCK_VALUES = 1 << 17  # a judgement: the number of values read at a time, which is 1 MiB
-_GOLDEN = (5**0.5 - 1) / 2  # the fractional parts of its multiples spread evenly over [0, 1)
+
+# This adds one block of rows to a table, as `Sources.accumulate` describes.
+Adder: TypeAlias = Callable[[Array, Array | None, Array, Array], int]
 
 
 class Lattice(NamedTuple):
@@ -145,13 +147,11 @@ class Sources:
     @staticmethod
     def joined(parts: Sequence[Sources]) -> Sources:
         """Concatenate sources, of which either all or none have local factors."""
+        points = np.concatenate([part.points for part in parts])
         weighted = any(part.weights is not None for part in parts)
+        weights = np.concatenate([part.masses() for part in parts]) if weighted else None
         factors = [part.factors for part in parts if part.factors is not None]
-        return Sources(
-            np.concatenate([part.points for part in parts]),
-            np.concatenate([part.masses() for part in parts]) if weighted else None,
-            np.concatenate(factors) if factors else None,
-        )
+        return Sources(points, weights, np.concatenate(factors) if factors else None)
 
     def reweighted(self, weights: Array | None, factors: Array | None = None) -> Sources:
         """Return the same points with these weights and local factors in place of their own."""
@@ -171,16 +171,12 @@ class Sources:
         """
         if self.n <= size:
             return self.take(slice(None))
-        fractions = np.arange(size) * _GOLDEN
+        fractions = np.arange(size) * ((5**0.5 - 1) / 2)
         fractions -= np.floor(fractions)
         return self.take(((np.arange(size) + fractions) * ((self.n - 1) / size)).astype(np.int64))
 
     def accumulate(
-        self,
-        add: Callable[[Array, Array | None, Array, Array], int],
-        shape: tuple[int, ...],
-        least: int = 1 << 17,
-        rows_to_an_entry: float = 12,
+        self, add: Adder, shape: tuple[int, ...], least: int = 1 << 17, rows_to_an_entry: float = 12
     ) -> tuple[Array, Sources]:
         """Sum a table over all blocks on threads, and return it with the rows that were listed.
 
@@ -194,7 +190,8 @@ class Sources:
             table, missed = np.zeros(shape), []
             outside = np.empty(min(BLOCK_VALUES, self.n), dtype=np.int64)
             for points, weights in self.blocks(part):
-                if found := add(points, weights, table, outside):
+                found = add(points, weights, table, outside)
+                if found:
                     rows = outside[:found]
                     taken = None if weights is None else weights.take(rows)
                     missed.append(Sources(points.take(rows, axis=0), taken))

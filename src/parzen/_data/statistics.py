@@ -12,8 +12,6 @@ from .._runtime.threads import even_tasks, in_order
 from .._runtime.types import Array
 from .sources import BLOCK_VALUES, Sources
 
-_SORT_BELOW = 1 << 14  # a judgement: sorting fewer rows costs less than a subsample and a pass
-
 
 class Scan(NamedTuple):
     """A column's range and weighted sums, with u = (x − centre)/unit."""
@@ -138,10 +136,8 @@ def split_at_brackets(column: Sources, ends: Array) -> tuple[Array, Sources]:
     )
 
 
-def _bracketed_quartiles(
-    column: Sources, total: float, size: float, base: float
-) -> list[float] | None:
-    """Return both quartiles less `base`, or None if either lies outside its bracket.
+def _bracketed_quartiles(column: Sources, total: float, size: float, base: float) -> list[float]:
+    """Return both quartiles less `base`, or [] if either lies outside its bracket.
 
     One pass counts the weight below each bracket and collects the rows inside it, and only those
     are sorted (Floyd and Rivest 1975). Weights are scaled to sum to `size`, so their sums are
@@ -159,10 +155,10 @@ def _bracketed_quartiles(
         start = p * (size - 1)
         # Ranks beyond the bracket are right only if they are ties with its ends.
         if start < first and start < _weight_where(column, np.less, low) * size / total:
-            return None
+            return []
         stop = start + 1
         if stop > last and stop > _weight_where(column, np.less_equal, high) * size / total:
-            return None
+            return []
         members = slice(np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high))
         cumulative = np.concatenate([[first], masses[members], [np.inf]]).cumsum()
         values = np.concatenate([[low], ordered[members], [high]])
@@ -172,11 +168,8 @@ def _bracketed_quartiles(
 
 def _weight_where(column: Sources, compare: np.ufunc, value: float) -> float:
     """Return the total weight of the rows x for which compare(x, value) is true."""
-    total = 0.0
-    for x, w in column.blocks():
-        chosen = compare(x[:, 0], value)
-        total += np.count_nonzero(chosen) if w is None else (w * chosen).sum()
-    return total
+    hits = ((compare(x[:, 0], value), w) for x, w in column.blocks())
+    return float(sum(np.count_nonzero(hit) if w is None else (w * hit).sum() for hit, w in hits))
 
 
 def interquartile_range(column: Sources, total: float, size: float, base: float) -> float:
@@ -184,8 +177,9 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
 
     Quartiles are measured from `base`, a value among the data, to keep their digits.
     """
-    few = column.n < _SORT_BELOW or (column.n < 1 << 19 and is_ascending(column.whole()[0]))
-    found = None if few else _bracketed_quartiles(column, total, size, base)
+    # Judgement: sorting so few rows, or more if they ascend, costs less than bracketing.
+    few = column.n < 1 << 14 or (column.n < 1 << 19 and is_ascending(column.whole()[0]))
+    found = [] if few else _bracketed_quartiles(column, total, size, base)
     lower, upper = found or _sorted_quartiles(column, total, size, base)
     # Tied quartiles must give exactly 0, whatever rounding their weighted means met.
     return upper - lower if upper - lower > 1e-14 * abs(upper) else 0.0

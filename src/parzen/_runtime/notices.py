@@ -20,10 +20,9 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"this needs {module.partition('.')[0]}, which comes with the extra parzen[{extra}]; "
-            f'in a clone of parzen, run: pip install ".[{extra}]"'
-        ) from error
+        package = module.partition(".")[0]
+        need = f"this needs {package}, which comes with the extra parzen[{extra}]"
+        raise ImportError(f'{need}; in a clone of parzen, run: pip install ".[{extra}]"') from error
 
 
 def with_progress(steps: Iterable[Any], shown: bool, label: str) -> Iterable[Any]:

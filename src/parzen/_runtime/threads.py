@@ -52,9 +52,11 @@ def get_workers() -> int:
     >>> parzen.get_workers() >= 1
     True
     """
-    if chosen := _chosen_workers.get():
+    chosen = _chosen_workers.get()
+    if chosen:
         return chosen
-    if text := os.environ.get("PARZEN_NUM_THREADS", "").strip():
+    text = os.environ.get("PARZEN_NUM_THREADS", "").strip()
+    if text:
         if not text.isdecimal() or int(text) == 0:
             raise ValueError(f"PARZEN_NUM_THREADS must be a positive integer, not {text!r}")
         return int(text)
