@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from parzen import KDE, select_bandwidth
 from parzen._bandwidth import matrix, methods, pairs_nd
+from parzen._bandwidth.search import Search
 from parzen._kernel.smoothing import Smoothing
 from parzen._sums import costs
 
@@ -27,7 +28,8 @@ def splits(monkeypatch):
 
 def gaussian_mean(x, h, **options):
     estimate = KDE(x, h, **options)._estimate
-    pairs = pairs_nd.PairDifferences(estimate.sample, estimate.boundary, estimate.smoothing, 1.1)
+    search = Search(estimate.sample, estimate.boundary, len(x))
+    pairs = pairs_nd.PairDifferences(search, estimate.smoothing, 1.1)
     return pairs.hermite(np.zeros((1, x.shape[1]), np.int64), np.eye(x.shape[1]))[0]
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,28 +17,23 @@ from .._data.sources import Sources, column_ranges
 from .._kernel.boundary import Boundary
 from .._runtime.types import Array
 
-# Judgement: data with more rotational symmetries than this looks alike from any cut.
-_MOST_HARMONICS = 12
 # Derived: a mean of sines in single precision, which is many times faster, is right to this.
 _PRECISION = 1e-5
-# Judgement: images may take this many coordinates beyond 9 times those of the data.
-_MOST_IMAGES = 1 << 26
 
 
-def centred_on_circular_mean(
-    values: Array, weights: Array | None, period: float
-) -> tuple[Array, Array]:
+def centred_on_circular_mean(x: Array, weights: Array | None, period: float) -> tuple[Array, Array]:
     """Move the values of each sample by whole periods, to within half a period of its mean.
 
-    `values` and `weights` have a row for each sample. Return the moved values, and the circular
-    mean of each row. Data that is symmetric under a turn by 1/k of the period has no mean, and the
+    `x` and `weights` have a row for each sample. Return the moved values, and the circular mean
+    of each row. Data that is symmetric under a turn by 1/k of the period has no mean, and the
     direction of its kth trigonometric moment takes the mean's place.
     """
-    turns = values / period
+    turns = x / period
     angles = (turns - np.floor(turns)).astype(np.float32) * np.float32(2 * math.pi)
-    shares = np.broadcast_to(1.0 if weights is None else weights, values.shape)
-    means, waiting = np.zeros(len(values)), np.ones(len(values), dtype=bool)
-    for k in range(1, _MOST_HARMONICS + 1):
+    shares = np.broadcast_to(1.0 if weights is None else weights, x.shape)
+    means, waiting = np.zeros(len(x)), np.ones(len(x), dtype=bool)
+    # Judgement: data with more than 12 rotational symmetries looks alike from any cut.
+    for k in range(1, 13):
         cosines, sines = (np.einsum("ri,ri->r", f(k * angles), shares) for f in (np.cos, np.sin))
         found = waiting & (np.hypot(cosines, sines) > _PRECISION * shares.sum(axis=1))
         means[found] = np.arctan2(sines, cosines)[found] / (2 * math.pi * k)
@@ -46,7 +42,7 @@ def centred_on_circular_mean(
             break
     # Symmetric data can have a value right opposite its mean, which must always go to one side.
     turns += (0.5 + _PRECISION - means)[:, None]
-    return values - period * np.floor(turns), period * (means - _PRECISION)
+    return x - period * np.floor(turns), period * (means - _PRECISION)
 
 
 def cut_opposite_means(sample: Sample, boundary: Boundary) -> tuple[Sample, Boundary]:
@@ -58,15 +54,11 @@ def cut_opposite_means(sample: Sample, boundary: Boundary) -> tuple[Sample, Boun
         (column,), (mean,) = centred_on_circular_mean(points[None, :, axis], weights, period)
         points[:, axis] = column
         limits[axis] = mean - period / 2, mean + period / 2
-    moved = replace(
-        sample,
-        sources=Sources(points, weights),
-        observed=sample.observed and column_ranges(points),
-        resolution=sample.node_spacing if sample.binned else None,
-        nodes=None,
-        first_pass=None,
-        fine_bins=None,
-    )
+    sources = Sources(points, weights)
+    observed = sample.observed and column_ranges(points)
+    spacing = sample.node_spacing if sample.binned else None
+    outdated: dict[str, Any] = {"nodes": None, "first_pass": None, "fine_bins": None}
+    moved = replace(sample, sources=sources, observed=observed, resolution=spacing, **outdated)
     return moved, Boundary(limits, boundary.methods)
 
 
@@ -88,9 +80,8 @@ def images(points: Array, boundary: Boundary, reach: Array) -> tuple[Array, Arra
             copies[:, axis] = moved[near]
             parts.append((copies, rows[near]))
         found, rows = (np.concatenate(part) for part in zip(*parts, strict=True))
-        if found.size > _MOST_IMAGES + 9 * points.size:
-            raise ValueError(
-                f"bounds on {len(boundary.axes)} axes give this selector too many reflections; "
-                "use 'normal_scale' or a numeric bandwidth"
-            )
+        # Judgement: images may take 2²⁶ coordinates beyond 9 times those of the data.
+        if found.size > 2**26 + 9 * points.size:
+            problem = f"bounds on {len(boundary.axes)} axes give this selector too many reflections"
+            raise ValueError(f"{problem}; use 'normal_scale' or a numeric bandwidth")
     return found[len(points) :], rows[len(points) :]

@@ -27,8 +27,6 @@ METHODS = get_args(CVMethod)
 STEP = 2 ** (1 / 6)
 # Judgement: the scan stops at this many robust scales, which keeps the powers of h finite.
 _HIGHEST = 1e30
-# Judgement: the scan is extended downward by this many steps at a time.
-_EXTENSION = 30
 
 
 def lscv(table: Table, h: Array, n: float) -> Array:
@@ -56,9 +54,9 @@ def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
     # Neighbouring bandwidths share a table, so that their scores are comparable.
     found = []
     start = 0
-    ratio = 150 / nodes
     while start < len(h):
-        stop = int(np.searchsorted(h, ratio * h[start], side="right"))
+        # Judgement: a table serves up to 150 times its widest allowed spacing, h[start]/nodes.
+        stop = int(np.searchsorted(h, 150 / nodes * h[start], side="right"))
         table = search.table(h[start], math.sqrt(2) * h[stop - 1], nodes)
         found.append(objective(table, h[start:stop], search.n))
         start = stop
@@ -149,7 +147,7 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
         # If the score falls as h grows, the minimum lies above. Only BCV looks below once more.
         elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
             break
-        more = h[0] * STEP ** np.arange(-_EXTENSION, 0)
+        more = h[0] * STEP ** np.arange(-30, 0)  # a judgement: five octaves at a time
         more = more[more >= least]
         if not len(more):
             break

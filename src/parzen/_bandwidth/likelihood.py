@@ -26,17 +26,13 @@ from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
 from .bounds import images
 
-# Judgement: the sums of a large sample in 2-D or 3-D are computed to this tolerance.
-_TOL = 1e-7
 # This marks a source that no observation takes with it when it is left out.
 _NO_OWNER = -2
 # Judgement: nodes that hold fewer observations than this are taken to hold one.
 _ONE_OBSERVATION = 1.5
 
 
-def gaussian_sums_around(
-    sources: Sources, smoothing: Smoothing, at: Array, tol: float, *axes: int
-) -> Array:
+def sums_around(sources: Sources, smoothing: Smoothing, at: Array, tol: float, *axes: int) -> Array:
     """Return Σ w·exp(−|z|²/2)·∏z[axis] over the sources, at each of the (m, d) points `at`.
 
     The product runs over `axes`, which may be empty.
@@ -48,26 +44,22 @@ def gaussian_sums_around(
     return evaluate(KernelSum(sources, summand), Points(at), tol) * SQRT_2PI**sources.d
 
 
-def pair_moments(
-    z: Array, masses: Array, owners: Array, rows: Array, shares: Array, logs: Array
-) -> Array:
-    """Return the (d, d) matrix Σᵢ Σⱼ shares[i]·masses[j]·exp(−|u|²/2 − logs[i])·uuᵀ.
+def pair_moments(z: Sources, owners: Array, rows: Array, shares: Array, logs: Array) -> Array:
+    """Return the (d, d) matrix Σᵢ Σⱼ shares[i]·w[j]·exp(−|u|²/2 − logs[i])·uuᵀ.
 
-    Here u = z[i] − z[j], for whitened points `z` of shape (n, d). i runs over `rows`, and j over
-    the points with owners[j] ≠ i.
+    Here u = z[i] − z[j], for whitened sources `z` with the weights w. i runs over `rows`, and j
+    over the sources with owners[j] ≠ i.
     """
-    (n, d) = z.shape
-    columns = np.ascontiguousarray(z.T)
-    log_masses = np.log(masses)
+    points = z.points
+    columns = np.ascontiguousarray(points.T)
+    log_w = np.log(z.masses())
 
     def task(part: slice) -> Array:
-        chosen = rows[part]
-        return loops.likelihood_moments(
-            z[chosen], shares[chosen], columns, log_masses, logs[chosen], owners, chosen
-        )
+        i = rows[part]
+        return loops.likelihood_moments(points[i], shares[i], columns, log_w, logs[i], owners, i)
 
-    parts = even_tasks(len(rows), 1e5 / n, 5e7 / (n * d * d))
-    return sum(in_order(task, parts), np.zeros((d, d)))
+    parts = even_tasks(len(rows), 1e5 / z.n, 5e7 / (z.n * z.d**2))
+    return sum(in_order(task, parts), np.zeros((z.d, z.d)))
 
 
 def _rejoin_splits(points: Array, weights: Array, one: Array, spacing: Array) -> tuple[Array, ...]:
@@ -83,10 +75,9 @@ def _rejoin_splits(points: Array, weights: Array, one: Array, spacing: Array) ->
     n, counts = len(points), weights / one
     light = np.flatnonzero(counts < _ONE_OBSERVATION).astype(np.int32)  # as older SciPy needs
     # An axis with no spacing keeps its values, so only equal ones are near.
-    cells = np.column_stack([
-        (x - x[:1]) / step if step else 2.0 * np.unique(x, return_inverse=True)[1]
-        for x, step in zip(points[light].T, spacing, strict=True)
-    ])  # fmt: skip
+    cells = points[light]
+    for x, step in zip(cells.T, spacing, strict=True):
+        x[:] = (x - x[:1]) / step if step else 2.0 * np.unique(x, return_inverse=True)[1]
     pairs = light[KDTree(cells).query_pairs(1.5, np.inf, output_type="ndarray")]
     groups = csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (n, n)))[1]
     is_single = np.bincount(groups, counts)[groups] < _ONE_OBSERVATION
@@ -107,16 +98,15 @@ class Likelihood:
 
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
-        self.points, self.weights = sample.sources.whole()[0], sample.sources.masses()
+        points, weights = sample.sources.whole()[0], sample.sources.masses()
         one = sample.weights_of_one
         if sample.node_spacing.any():
-            self.points, self.weights, one = _rejoin_splits(
-                self.points, self.weights, one, sample.node_spacing
-            )
-        self.leaving = np.where(one < self.weights * (1 - 1e-12), one, self.weights)
+            points, weights, one = _rejoin_splits(points, weights, one, sample.node_spacing)
+        self.points, self.weights = points, weights
+        self.leaving = np.where(one < weights * (1 - 1e-12), one, weights)
         # A node may hold only part of an observation. The rest is next to it, and is left out too.
         self.whole = np.maximum(one, self.leaving)
-        self.shares = self.weights / sample.total
+        self.shares = weights / sample.total
 
     def _sources(self, smoothing: Smoothing) -> tuple[Array, Array, Array]:
         """Return the points of the data and its images, their weights, and their owners.
@@ -145,12 +135,13 @@ class Likelihood:
         owned = owners >= 0
         own_z = smoothing.whiten(self.points[owners[owned]] - points[owned], np.zeros(d))
         own_terms = self.whole[owners[owned]] * np.exp(-0.5 * np.square(own_z).sum(axis=1))
-        tol = _TOL if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
+        # Judgement: the sums of a large sample in 2-D or 3-D are computed to a tolerance of 1e-7.
+        tol = 1e-7 if 1 < d <= 3 and n > costs.EXACT_LIKELIHOOD_UP_TO else 0.0
 
         def others(*axes: int) -> Array:
-            """Return `gaussian_sums_around` each row, less the terms that the row owns."""
+            """Return `sums_around` each row, less the terms that the row owns."""
             terms = own_terms * own_z[:, list(axes)].prod(axis=1)
-            sums = gaussian_sums_around(sources, smoothing, self.points, tol, *axes)
+            sums = sums_around(sources, smoothing, self.points, tol, *axes)
             return sums - np.bincount(owners[owned], terms, n)
 
         sums = others() if d <= 100 else np.zeros(n)
@@ -171,5 +162,5 @@ class Likelihood:
                 moments[a, b] = moments[b, a] = (ratios * others(a, b)).sum()
         else:
             rows = np.arange(n, dtype=np.int64)
-        whitened = smoothing.whiten(points, self.points[0])
-        return score, moments + pair_moments(whitened, masses, owners, rows, self.shares, logs)
+        whitened = Sources(smoothing.whiten(points, self.points[0]), masses)
+        return score, moments + pair_moments(whitened, owners, rows, self.shares, logs)

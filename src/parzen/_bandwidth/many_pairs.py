@@ -14,17 +14,8 @@ from .auto.summary import Summary
 
 # Judgement: one spectrum serves the bandwidths from some top value down to that over this ratio.
 _RATIO = 4.0
-# Judgement: the least of them spans this many cells, so that even ties move h by under 1e-4.
-_CELLS_PER_BANDWIDTH = 8
-# Judgement: pairs further apart than this many times the top bandwidth do not count.
-_REACH = 7.0
-# Judgement: this times n^(−1/9) is a little above the widest pilot of a normal sample.
-_FIRST_TOP = 1.6
 # Judgement: a sample that needs more cells than this costs less if it is selected for alone.
 _MOST_CELLS = 1 << 14
-# Judgement: the bounds must be this many bandwidths apart. A periodic grid also holds the images of
-# images, which a `Search` leaves out, and which would count between closer bounds.
-_NARROWEST_BOUNDS = 5.5
 
 
 class ManyPairs:
@@ -40,13 +31,16 @@ class ManyPairs:
     ) -> None:
         values, masses, _, segments, _ = summary
         # Nothing is spread here, so the weights and widths of the layers are never read.
-        self.layers = Layers(values, masses, masses, masses, segments)
+        self.layers = Layers((values, masses, masses, masses), segments)
         self.n = n
         self.unit = unit
         self.deviation = deviation / unit
         self.support = support
-        self.widest = (support.upper - support.lower) / _NARROWEST_BOUNDS / unit
-        self.top = _FIRST_TOP * n ** (-1 / 9)
+        # Judgement: the bounds must be 5.5 bandwidths apart. A periodic grid also holds the images
+        # of images, which a `Search` leaves out, and which would count between closer bounds.
+        self.widest = (support.upper - support.lower) / 5.5 / unit
+        # Judgement: this is a little above the widest pilot of a normal sample.
+        self.top = 1.6 * n ** (-1 / 9)
         # Entry k serves bandwidths up to top/_RATIO^k. It holds a mask of the samples that have
         # been tried, and the results of `_spectra` for them.
         self.tables: dict[float, tuple[Array, list[tuple[Array, ...]]]] = {}
@@ -71,8 +65,10 @@ class ManyPairs:
         if len(missing):
             known[missing] = True
             top = self.top * self.unit / _RATIO**depth
-            cell = top / (_RATIO * _CELLS_PER_BANDWIDTH)
-            groups = periodic_grids(self.layers, missing, self.support, cell, _REACH * top)
+            # Judgement: the least bandwidth spans 8 cells, so that even ties move h by under 1e-4,
+            # and pairs further apart than 7 times the top bandwidth do not count.
+            cell = top / (_RATIO * 8)
+            groups = periodic_grids(self.layers, missing, self.support, cell, 7 * top)
             table += [self._spectra(each) for each in groups if each.cells <= _MOST_CELLS]
         return table
 

@@ -10,7 +10,7 @@ import math
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -30,23 +30,17 @@ from .search import NoSolution, Search
 
 # An objective takes the matrix A of `_from_transform`, and returns a score and its gradient in A.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
+# This returns the objective for the bandwidths near a reference.
+Around: TypeAlias = Callable[[Smoothing], Objective]
+# This rejects a bandwidth by raising NoSolution.
+Check: TypeAlias = Callable[[Smoothing], None]
 # A multi-index r holds the order of a partial derivative along each axis.
 MultiIndex: TypeAlias = tuple[int, ...]
 
-# Judgement: one round of `_descend` moves the log of a diagonal entry of A by at most this.
-_TRUST_RADIUS = 0.4
 # Judgement: the plug-in is limited to this many columns, as it needs O(d⁴) functionals.
 MOST_PLUG_IN_DIMENSIONS = 6
-# Judgement: the pairs of this many rows take a few tenths of a second in 4 to 6 dimensions.
-_AFFORDABLE_ROWS = 2500
-# Judgement: the plug-in is far too wide if a standard deviation is this many robust scales.
-_INFLATED = 3.0
-# Judgement: with fewer rows, a long descent costs little, and a robust start may meet other minima.
-_ROBUST_FROM = 1000
 # Judgement: rows are clipped at this many robust scales before their correlation is taken.
 _CLIPPED_AT = 3.0
-# Judgement: this many rows are enough for a correlation that is only a starting point.
-_SUBSAMPLE = 2048
 
 
 def rule_matrix(search: Search, rule: str) -> Smoothing:
@@ -62,14 +56,16 @@ def robust_start(search: Search) -> Smoothing | None:
     Return None for a small sample, or if no standard deviation is far above its robust scale.
     """
     sample, deviations = search.sample, search.sample.moments[1]
-    if sample.sources.n < _ROBUST_FROM:
+    # Judgement: on fewer rows a long descent costs little, and this start may meet other minima.
+    if sample.sources.n < 1000:
         return None
     scales = np.array([sample.projected([axis]).robust_scale for axis in range(sample.d)])
-    if (deviations < _INFLATED * scales).all():
+    # Judgement: the plug-in is far too wide if a standard deviation is 3 robust scales.
+    if (deviations < 3 * scales).all():
         return None
     start = Smoothing(scales)
     if not search.diagonal:
-        subsample = sample.sources.subsample(_SUBSAMPLE)
+        subsample = sample.sources.subsample(2048)  # a judgement: enough for a starting point
         z = start.whiten(subsample.points, np.median(subsample.points, axis=0))
         z = z.clip(-_CLIPPED_AT, _CLIPPED_AT)
         products = np.einsum("i,ia,ib->ab", subsample.masses() / subsample.masses().sum(), z, z)
@@ -86,12 +82,7 @@ def _from_transform(reference: Smoothing, transform: Array) -> Smoothing:
     return Smoothing.from_matrix(root @ root.T).times(reference.bandwidths)
 
 
-def _descend(
-    search: Search,
-    around: Callable[[Smoothing], Objective],
-    start: Smoothing,
-    check: Callable[[Smoothing], None],
-) -> Smoothing:
+def _descend(search: Search, around: Around, start: Smoothing, check: Check) -> Smoothing:
     """Minimise a score over H, in short rounds that cannot leap to a singular matrix.
 
     `around(reference)` returns the objective for bandwidths near a reference. Each round minimises
@@ -99,12 +90,12 @@ def _descend(
     and the entries below. The result is the next reference, and `check` may reject it by raising
     NoSolution. The search ends when a minimum lies inside its region.
     """
-    from scipy.optimize import minimize
+    from scipy.optimize import Bounds, minimize
 
     d = start.d
     rows, columns = np.diag_indices(d) if search.diagonal else np.tril_indices(d)
     on_diagonal = rows == columns
-    limits = np.where(on_diagonal, _TRUST_RADIUS, _TRUST_RADIUS / 2)
+    limits = np.where(on_diagonal, 0.4, 0.2)  # judgements: the half-widths of the trust region
 
     def factor(parameters: Array) -> Array:
         transform = np.zeros((d, d))
@@ -116,13 +107,12 @@ def _descend(
         value, gradient = objective(transform)
         return value, gradient[rows, columns] * np.where(on_diagonal, transform[rows, columns], 1)
 
+    solve = partial(minimize, method="L-BFGS-B", jac=True, bounds=Bounds(-limits, limits))
+    options = {"ftol": 1e-13, "gtol": 1e-6}
     for _ in with_progress(range(60), search.progress, "bandwidth"):
         # SciPy 1.11 leaves its arguments in a reference cycle, which would keep the pairs alive.
         objective = around(start)
-        best = minimize(
-            score, np.zeros(len(rows)), (weakref.proxy(objective),), "L-BFGS-B", jac=True,
-            bounds=np.column_stack([-limits, limits]), options={"ftol": 1e-13, "gtol": 1e-6},
-        ).x  # fmt: skip
+        best = solve(score, np.zeros(len(rows)), (weakref.proxy(objective),), options=options).x
         start = _from_transform(start, factor(best))
         check(start)
         if (np.abs(best) < 0.999 * limits).all():
@@ -162,13 +152,10 @@ def _normal_functionals(covariance: Array, orders: list[MultiIndex]) -> dict[Mul
     def derivative(r: MultiIndex) -> float:
         if not any(r):
             return math.sqrt(np.linalg.det(precision)) / SQRT_2PI ** len(r)
-        first = next(axis for axis, k in enumerate(r) if k)
-        rest = _add_to_order(r, first, -1)
-        return -sum(
-            precision[first, axis] * k * derivative(_add_to_order(rest, axis, -1))
-            for axis, k in enumerate(rest)
-            if k
-        )
+        a = next(axis for axis, k in enumerate(r) if k)
+        rest = _add_to_order(r, a, -1)
+        lower = {b: derivative(_add_to_order(rest, b, -1)) for b, k in enumerate(rest) if k}
+        return -sum(precision[a, b] * rest[b] * lower[b] for b in lower)
 
     return {r: derivative(r) for r in orders}
 
@@ -210,9 +197,7 @@ def _sphering(sample: Sample, scale: Smoothing) -> Array:
     return np.linalg.solve(ordered, np.linalg.cholesky(scale.correlation)[order])
 
 
-def affordable_plug_in(
-    search: Search, spread: Smoothing | None = None, least_pilot: Array | float = 0.0
-) -> Smoothing:
+def affordable_plug_in(search: Search, spread: Smoothing | None = None) -> Smoothing:
     """Run `plug_in_matrix` as a step of another selector, on a subsample if it would be slow.
 
     Up to 3-D, the pairs of a large sample are counted by FFT, so all rows are used. Otherwise H is
@@ -222,16 +207,15 @@ def affordable_plug_in(
     if sample.d > MOST_PLUG_IN_DIMENSIONS:
         raise NoSolution("it has too many dimensions")
     if sample.d not in costs.LISTED_PAIRS_UP_TO:
+        # Judgement: the pairs of 2,500 rows take a few tenths of a second in 4 to 6 dimensions.
         # Reflection can double the pairs for each bounded axis, so each takes √2 times fewer rows.
-        part = subsample(sample, int(_AFFORDABLE_ROWS / 2 ** (len(search.boundary.axes) / 2)))
+        part = subsample(sample, int(2500 / 2 ** (len(search.boundary.axes) / 2)))
     share = min(part.size / sample.size, 1.0)
     search = replace(search, sample=part, n=search.n * share, stages=2, progress=False)
-    return plug_in_matrix(search, spread, least_pilot).times(share ** (1 / (sample.d + 4)))
+    return plug_in_matrix(search, spread).times(share ** (1 / (sample.d + 4)))
 
 
-def plug_in_matrix(
-    search: Search, spread: Smoothing | None = None, least_pilot: Array | float = 0.0
-) -> Smoothing:
+def plug_in_matrix(search: Search, spread: Smoothing | None = None) -> Smoothing:
     """Return the plug-in H of Duong and Hazelton (2003), with one pilot in each stage.
 
     The functionals of order 4 + 2·stages are those of a normal density, and each stage estimates
@@ -240,7 +224,7 @@ def plug_in_matrix(
         AMISE = R(K)/(n·|H|^½) + vec(H)ᵀ·Ψ·vec(H)/4.
 
     The data is sphered by `spread`, or else its covariance. No pilot is narrower in any direction
-    than a diagonal kernel of the widths `least_pilot`.
+    than a diagonal kernel of the widths `search.least_pilot`.
     """
     sample, n, d = search.sample, search.n, search.sample.d
     scale = spread or Smoothing(sample.moments[1], sample.correlation)
@@ -250,19 +234,17 @@ def plug_in_matrix(
             covariance = scale.correlation
         scale = Smoothing(scale.bandwidths)
     rotation = _sphering(sample, scale)
-    narrowest = np.linalg.norm(scale.whitener * least_pilot, 2)
+    narrowest = np.linalg.norm(scale.whitener * search.least_pilot, 2)
     top = 4 + 2 * search.stages
     functionals = _normal_functionals(covariance, _multi_indices(d, top, even=top > 4))
     for order in range(top - 2, 2, -2):
         pilot = max(_samse_pilot(functionals, order, d, n), float(narrowest))
         indices = _multi_indices(d, order, even=order > 4)
-        pairs = PairDifferences(sample, search.boundary, scale.times(pilot), 1.1)
+        pairs = PairDifferences(search, scale.times(pilot), 1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
         functionals = dict(zip(indices, sums / (SQRT_2PI**d * pilot ** (d + order)), strict=True))
-    entries = [
-        functionals[tuple(axes.count(axis) for axis in range(d))]
-        for axes in itertools.product(range(d), repeat=4)
-    ]
+    quadruples = itertools.product(range(d), repeat=4)
+    entries = [functionals[tuple(map(axes.count, range(d)))] for axes in quadruples]
     curvature = np.reshape(entries, (d * d, d * d))
 
     def around(reference: Smoothing) -> Objective:
@@ -301,7 +283,7 @@ def _pair_objective(search: Search, method: str, reference: Smoothing) -> Object
     With bounds, the 1 of LSCV also gains the terms of each observation's own images.
     """
     n, d = search.n, search.sample.d
-    pairs = PairDifferences(search.sample, search.boundary, reference, 2.2)
+    pairs = PairDifferences(search, reference, 2.2)
     relative_peak = n * 2 ** (d / 2)
     if method == "lscv":
         distinct = np.array([n - 1, -2 * relative_peak, 0, 0])
@@ -328,16 +310,15 @@ def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smo
     likelihood = Likelihood(search.sample, search.boundary)
     ceiling = rule_matrix(search, "oversmoothed")
 
+    def mlcv(reference: Smoothing, transform: Array) -> tuple[float, Array]:
+        value, moments = likelihood(_from_transform(reference, transform), with_moments=True)
+        gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
+        return value - reference.log_volume, gradient
+
     def around(reference: Smoothing) -> Objective:
-        if method != "mlcv":
-            return _pair_objective(search, method, reference)
-
-        def objective(transform: Array) -> tuple[float, Array]:
-            value, moments = likelihood(_from_transform(reference, transform), with_moments=True)
-            gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
-            return value - reference.log_volume, gradient
-
-        return objective
+        if method == "mlcv":
+            return partial(mlcv, reference)
+        return _pair_objective(search, method, reference)
 
     def check(found: Smoothing) -> None:
         if relative_widths(found, start).min() < 1e-4:

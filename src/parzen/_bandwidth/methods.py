@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -32,10 +32,7 @@ from .preparation import check_spread, with_fine_bins
 from .rules import RULES, RuleName, is_robust, rule_factor
 from .search import BandwidthWarning, NoSolution, Search
 
-_PLUG_INS: dict[str, Callable[[Search], float]] = {
-    **plug_in.BATCH_PLUG_INS,
-    "isj": plug_in.improved_sheather_jones,
-}
+_PLUG_INS = plug_in.BATCH_PLUG_INS | {"isj": plug_in.improved_sheather_jones}
 METHODS = ("auto", *RULES, *_PLUG_INS, *cross_validation.METHODS)
 Selector: TypeAlias = Literal["auto", RuleName, "dpi", "sj", "isj", CVMethod, "ucv"]
 _MOST_DIMENSIONS = {"sj": 1, "isj": 1, "dpi": MOST_PLUG_IN_DIMENSIONS, "bcv": 6}
@@ -60,11 +57,8 @@ def _univariate(search: Search, method: str) -> Smoothing:
     if method in RULES:
         scale = sample.robust_scale if is_robust(method) else sample.moments[1][0]
         return Smoothing(np.array([rule_factor(method, sample.n) * scale]))
-    if method in _PLUG_INS:
-        h = _PLUG_INS[method](search)
-    else:
-        h = cross_validation.cross_validate(search, method)
-    return Smoothing(np.array([h * sample.robust_scale]))
+    selector = _PLUG_INS.get(method) or partial(cross_validation.cross_validate, method=method)
+    return Smoothing(np.array([selector(search) * sample.robust_scale]))
 
 
 def _multivariate(search: Search, method: str) -> Smoothing:
@@ -80,10 +74,9 @@ def _multivariate(search: Search, method: str) -> Smoothing:
         # If ties pull this descent to a singular H, one from the wider start below may still work.
         with suppress(NoSolution):
             return cross_validated_matrix(search, method, start)
-    try:
+    start = rule_matrix(search, "normal_scale")
+    with suppress(NoSolution):
         start = affordable_plug_in(search)
-    except NoSolution:
-        start = rule_matrix(search, "normal_scale")
     return cross_validated_matrix(search, method, start)
 
 
@@ -93,11 +86,10 @@ def make_search(
     """Check that a selector can apply, and return its search, with options as `Search` has them."""
     most = _MOST_DIMENSIONS.get(method, sample.d)
     if sample.d > most:
-        raise ValueError(
-            f"the selector {method!r} is limited to d ≤ {most}, and "
-            f"{sample.columns.wording.reference} has {sample.d} columns; "
-            f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
-        )
+        limit = f"the selector {method!r} is limited to d ≤ {most}"
+        advice = f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
+        name = sample.columns.wording.reference
+        raise ValueError(f"{limit}, and {name} has {sample.d} columns; {advice}")
     if boundary or not kernel._isotropic:
         options["diagonal"] = True
     if boundary.periodic:
@@ -117,7 +109,7 @@ def _for_the_gaussian(search: Search, method: str) -> Smoothing:
         return found if sample.weight_penalty == 1 else found.times(sample.weight_penalty)
     if sample.d > 1:
         return default_matrix(search)
-    return Smoothing(default_for_column(sample, Support.of(search.boundary), search.estimator)[0].h)
+    return Smoothing(default_for_column(sample, Support.of(search.boundary), search.estimator).h)
 
 
 def select(search: Search, method: str, kernel: Kernel) -> Smoothing:

@@ -16,6 +16,7 @@ import numpy as np
 from .._core import loops
 from .._data.binning import SparseBins, bin_sparse, power_of_two_below
 from .._data.sample import Sample
+from .._data.segments import offsets_of
 from .._data.statistics import is_ascending
 from .._kernel.boundary import Boundary
 from .._kernel.profile import SQRT_2PI
@@ -24,10 +25,9 @@ from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.convolution import circular_convolution, fast_length
 
-# Judgement: an answer uses this many nodes per bandwidth. Even ties then move it by under 2e-4.
-FINE = 32
-# Judgement: a scan, which only locates a root or a minimum, uses this many.
-COARSE = 4
+# Judgement: these are the nodes per bandwidth for an answer, which even ties then move by under
+# 2e-4, and for a scan, which only locates a root or a minimum.
+FINE, COARSE = 32, 4
 # Judgement: a table counts the pairs up to this many nodes apart.
 _LAGS = 1 << 12
 # Judgement: a table serves bandwidths of up to this many nodes, so that it spans 9 bandwidths.
@@ -69,17 +69,15 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
 
     `nodes` holds the occupied multiples of `spacing`, in ascending order.
     """
-    positions = np.zeros(len(nodes), dtype=np.int64)
     # Gaps too wide to matter are closed up.
     steps = np.minimum(nodes[1:] - nodes[:-1], _LAGS * spacing) / spacing
-    np.cumsum(steps.astype(np.int64), out=positions[1:])
+    positions = offsets_of(steps.astype(np.int64))
     width = min(_LAGS, fast_length(positions[-1] + 1))
-    lags = np.zeros(width)
     blocks = positions // width
     # Each block of nodes pairs with itself and the next: by FFT if well filled, or else directly.
     sizes = np.bincount(blocks, minlength=blocks[-1] + 2)
     by_fft = sizes[:-1] * (sizes[:-1] + sizes[1:]) > costs.PAIRS_PER_LAG * width
-    edges = np.concatenate([[0], np.cumsum(sizes)])
+    edges = offsets_of(sizes)
     chosen = np.flatnonzero(by_fft)
     power = np.zeros(width + 1, dtype=complex)
     for part in chunks(len(chosen), 16):
@@ -92,8 +90,7 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
         own, following = spectra[rows], spectra[rows + 1]
         following[:, 1::2] *= -1  # a shift by half the length
         power += np.einsum("ij,ij->j", own.conj(), own + following)
-    if len(chosen):
-        lags += np.fft.irfft(power)[:width]
+    lags = np.fft.irfft(power)[:width] if len(chosen) else np.zeros(width)
     loops.lag_products(positions, counts, np.flatnonzero(~by_fft[blocks]).astype(np.int64), lags)
     return lags
 

@@ -27,8 +27,6 @@ from .search import NoSolution, Search
 
 # Derived: R(K) = ∫K² for the Gaussian kernel.
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
-# Judgement: a root may miss by this in log h. The update jumps by less where it changes bins.
-_ROOT_RESIDUAL = 1e-2
 _NO_ROOT = "its equation has no root"
 
 # A plug-in reads the functionals of one sample, or of many.
@@ -113,7 +111,8 @@ def _fixed_point(update: Callable[[Any], Any], ends: tuple[Any, Any], proposals:
         moved = active & ((at_b * at_c < 0) | (at_a * at_c > 0))
         a, at_a = _where(moved, b, a), _where(moved, at_b, _where(active, at_a / 2, at_a))
         b, at_b = _where(active, c, b), _where(active, at_c, at_b)
-    return _require(abs(at_b) < _ROOT_RESIDUAL, np.exp(b), _NO_ROOT)
+    # Judgement: a root may miss by 0.01 in log h. The update jumps by less where it changes bins.
+    return _require(abs(at_b) < 0.01, np.exp(b), _NO_ROOT)
 
 
 def sheather_jones(pairs: Pairs) -> Any:

@@ -23,8 +23,6 @@ _NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "
 _RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 # Derived: these are the gaps between the standard normal quantiles at those ranks.
 _NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])
-# Judgement: from this many rows, a few ties may come from nothing but fine rounding.
-_FINE_ROUNDING_FROM = 1 << 17
 
 
 def collinear_axes(sample: Sample) -> list[int]:
@@ -41,11 +39,9 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
     """
     rows, wording = sample.sources.n, sample.columns.wording
     if sample.d > 1 and (rows == 1 or (full and rows <= sample.d)):
-        return (
-            f"{wording.data} has {rows} rows in {sample.d} dimensions, too few to select a "
-            "bandwidth; rows are observations, so pass the transpose if yours are columns, "
-            f"or {_ADVICE}"
-        )
+        shape = f"{wording.data} has {rows} rows in {sample.d} dimensions"
+        hint = "rows are observations, so pass the transpose if yours are columns"
+        return f"{shape}, too few to select a bandwidth; {hint}, or {_ADVICE}"
     if sample.size < 1 + 1e-9:
         return f"a bandwidth cannot be selected from one observation; {_ADVICE}"
     if sample.d == 1 and sample.sources.weights is None:
@@ -55,22 +51,20 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
     constant = (sample.moments[1] < 1e-290) | is_constant(*sample.extent)
     if constant.any():
         where = wording.data if sample.d == 1 else sample.label(int(constant.argmax()))
-        return (
-            f"{where} is constant (all values are equal, or differ only in their last bits), so "
-            "no bandwidth can be selected; "
-            + (_ADVICE if sample.d == 1 else f"drop it, or {_ADVICE} or matrix")
-        )
-    if full and sample.d > 1 and (axes := collinear_axes(sample)):
+        meaning = "all values are equal, or differ only in their last bits"
+        advice = _ADVICE if sample.d == 1 else f"drop it, or {_ADVICE} or matrix"
+        return f"{where} is constant ({meaning}), so no bandwidth can be selected; {advice}"
+    collinear = collinear_axes(sample) if full and sample.d > 1 else []
+    if collinear:
+        problem = f"{sample.label(collinear[0])} is collinear with the columns before it"
         diagonal = " pass diagonal=True," if wording.advises_options else ""
-        return (
-            f"{sample.label(axes[0])} is collinear with the columns before it, so the covariance "
-            f"is singular; drop it,{diagonal} or {_ADVICE} matrix"
-        )
+        return f"{problem}, so the covariance is singular; drop it,{diagonal} or {_ADVICE} matrix"
     return None
 
 
 def check_spread(sample: Sample, full: bool) -> None:
-    if message := lack_of_spread(sample, full):
+    message = lack_of_spread(sample, full)
+    if message:
         raise ValueError(message)
 
 
@@ -140,7 +134,8 @@ def may_have_ties(column: Sources) -> bool:
     """
     values = np.sort(column.subsample(max(4096, 8 * math.isqrt(column.n))).points[:, 0])
     tied = np.flatnonzero(values[1:] == values[:-1])
-    if not len(tied) or column.n < _FINE_ROUNDING_FROM or (values[7:] == values[:-7]).any():
+    # Judgement: a column is large from 2¹⁷ rows, and 8 equal values are more than a few.
+    if not len(tied) or column.n < 2**17 or (values[7:] == values[:-7]).any():
         return len(tied) > 0
     middle = tied[len(tied) // 2]
     half = max(2000 * len(values) // column.n, 8)

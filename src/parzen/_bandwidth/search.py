@@ -10,6 +10,7 @@ from .._data.binning import power_of_two_below
 from .._data.sample import Sample
 from .._kernel.boundary import Boundary
 from .._runtime.decorators import cached_property, public
+from .._runtime.types import Array
 from .._sums import costs
 from .auto.estimator import PLAIN, Estimator
 from .pairs_1d import FINE, WIDEST, PairDistances, Table
@@ -39,6 +40,7 @@ class Search:
     n: float
     diagonal: bool = False
     stages: int = 2
+    least_pilot: Array | float = 0.0  # in d ≥ 2, the least width of a pilot along each axis
     progress: bool = False
     estimator: Estimator = PLAIN
     exact_up_to: int = costs.LISTED_PAIRS_UP_TO[1]

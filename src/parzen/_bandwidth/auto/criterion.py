@@ -113,15 +113,10 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
 
     The efficiency is min E/E(h), and `h` is the geometric mean with weights efficiency^SHARPNESS.
     """
-    efficiency, ripple_over_noise = loops.error_curves(
-        powers,
-        repeats,
-        bands.responses,
-        constants.PENALTY,
-        constants.EARLY_PENALTY,
-        constants.EVIDENCE_WEIGHT,
-        constants.RIPPLE_WEIGHT,
-    )
+    penalties = constants.PENALTY, constants.EARLY_PENALTY
+    weights = constants.EVIDENCE_WEIGHT, constants.RIPPLE_WEIGHT
+    curves = loops.error_curves(powers, repeats, bands.responses, *penalties, *weights)
+    efficiency, ripple_over_noise = curves
     # A mean over the steps near the minimum cannot jump between two minima, as the best step can.
     total, moment = (efficiency**constants.SHARPNESS @ bands.step_powers).T
     best = moment / total

@@ -39,9 +39,7 @@ class Estimator(NamedTuple):
             return constants.ADAPTIVE_SHARPENED_RATIO ** max(2 * share - 1, 0.0)
         return (_peak_narrowing(tail_weight) * n**constants.ADAPTIVE_GROWTH) ** share
 
-    def in_one_column(
-        self, h: Array, layers: Layers, repeats: Array, allowance: Array | float
-    ) -> Array:
+    def in_one_column(self, h: Array, layers: Layers, repeats: Array, allowance: Any) -> Array:
         """Limit each sample's h, and then carry it over to this estimator.
 
         Hardly any density is smoother than a normal one, so h is limited to `allowance` times what

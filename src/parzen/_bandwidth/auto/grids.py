@@ -108,28 +108,15 @@ def periodic_grids(
     still too long winds around its grid, which adds noise to its spectrum but no bias.
     """
     values, offsets = layers.values, layers.segments.offsets
-    layouts, kinds = loops.lay_out_grids(
-        values, offsets, samples, cell, reach, *support, constants.MOST_CELLS
-    )
+    most = constants.MOST_CELLS
+    layouts, kinds = loops.lay_out_grids(values, offsets, samples, cell, reach, *support, most)
     groups: dict[tuple[int, int], list[int]] = {}
     for row, (cells, mirrored) in enumerate(kinds.tolist()):
         groups.setdefault((cells, mirrored), []).append(row)
     for (cells, mirrored), rows in groups.items():
-        for part in chunks(len(rows), max(constants.MOST_CELLS // cells, 1)):
+        for part in chunks(len(rows), most // cells):
             chosen = samples.take(rows[part]), layouts.take(rows[part], axis=0)
             yield PeriodicGrids(layers, *chosen, cells, bool(mirrored))
-
-
-class Bands(NamedTuple):
-    """What all grids of one length share. Band b has the harmonics from edges[b] on."""
-
-    edges: Array
-    harmonics: Array  # the number in each band; the zeroth has no negative twin, and counts half
-    octave_ends: Array  # for each band, the first at over twice its frequency
-    factors: Array  # for each harmonic, what undoes the binning and takes the mean of its band
-    # With K the transform of the kernel, this holds the harmonics times (1 − K)², and times K².
-    responses: Array  # shape (2, bands, steps of h)
-    step_powers: Array  # a column of ones and one of the steps, with which to average over them
 
 
 def bandwidth_at(steps: Array) -> Array:
@@ -137,30 +124,39 @@ def bandwidth_at(steps: Array) -> Array:
     return constants.NARROWEST * np.exp(steps / constants.STEPS_PER_E)
 
 
-@cache
-def frequency_bands(cells: int, sharpened: bool) -> Bands:
-    """Divide the lowest cells/4 harmonics into bands, and tabulate the kernel's response in each.
+class Bands:
+    """The lowest cells/4 harmonics of a grid in bands, and the kernel's response in each band.
 
     With z = h·t at the middle frequency t of a band, the transform of the kernel is K = exp(−z²/2),
     or K·(1 + z²K/2) if the data is sharpened. h runs over the steps of `bandwidth_at`, up to the
     length of the grid.
+
+    - Band b has the harmonics from `edges`[b] on.
+    - `harmonics` counts those in each band. The zeroth has no negative twin, and counts half.
+    - `octave_ends` holds, for each band, the first band at over twice its frequency.
+    - `factors` holds, for each harmonic, what undoes the binning and takes the mean of its band.
+    - `responses`, of shape (2, bands, steps of h), holds `harmonics` times (1 − K)², and times K².
+    - `step_powers` has a column of ones and one of the steps, with which to average over them.
     """
-    edges = [0]
-    while edges[-1] < cells // 4:
-        edges.append(edges[-1] + max(edges[-1] // constants.STEPS_PER_E, 1))
-    starts, sizes = np.array(edges[:-1]), np.diff(edges)
-    middles = starts + (sizes - 1) / 2
-    steps = np.arange(round(constants.STEPS_PER_E * math.log(cells / constants.NARROWEST)))
-    z = np.outer(middles * (2 * math.pi / cells), bandwidth_at(steps))
-    kernel = gaussian_transform(z)
-    if sharpened:  # To first order, moving the data restores this much of each frequency.
-        kernel *= 1 + z * z / 2 * kernel
-    harmonics = sizes - (starts == 0) / 2
-    return Bands(
-        edges=np.array(edges, dtype=np.int64),
-        harmonics=harmonics,
-        octave_ends=middles.searchsorted(2 * middles, "right"),
-        factors=unblurring(edges[-1], cells) / np.repeat(sizes, sizes),
-        responses=np.square([1 - kernel, kernel]) * harmonics[:, None],
-        step_powers=np.vander(steps.astype(float), 2, increasing=True),
-    )
+
+    def __init__(self, cells: int, sharpened: bool) -> None:
+        edges = [0]
+        while edges[-1] < cells // 4:
+            edges.append(edges[-1] + max(edges[-1] // constants.STEPS_PER_E, 1))
+        starts, sizes = np.array(edges[:-1]), np.diff(edges)
+        middles = starts + (sizes - 1) / 2
+        steps = np.arange(round(constants.STEPS_PER_E * math.log(cells / constants.NARROWEST)))
+        z = np.outer(middles * (2 * math.pi / cells), bandwidth_at(steps))
+        kernel = gaussian_transform(z)
+        if sharpened:  # To first order, moving the data restores this much of each frequency.
+            kernel *= 1 + z * z / 2 * kernel
+        self.edges = np.array(edges, dtype=np.int64)
+        self.harmonics = sizes - (starts == 0) / 2
+        self.octave_ends = middles.searchsorted(2 * middles, "right")
+        self.factors = unblurring(edges[-1], cells) / np.repeat(sizes, sizes)
+        self.responses = np.square([1 - kernel, kernel]) * self.harmonics[:, None]
+        self.step_powers = np.vander(steps.astype(float), 2, increasing=True)
+
+
+# All grids of one length share their bands.
+frequency_bands = cache(Bands)

@@ -25,8 +25,9 @@ from .summary import Summary
 class Layers:
     """The layers of some samples, end to end and in the order of their values.
 
-    The four arrays have an entry for each layer, and `weights` holds the weight of one observation
-    in it. Every other attribute has an entry for each sample:
+    The four `columns` have an entry for each layer. They are its `values`, `masses`, `weights` and
+    `widths`, where a weight is that of one observation in the layer. Every other attribute has an
+    entry for each sample:
 
     - `total` and `squares` are Σw and Σw² over the observations.
     - `step` is the geometric mean of the widths: the rounding step of rounded data, and otherwise
@@ -36,15 +37,10 @@ class Layers:
     - `densest` is the index of the layer with the most mass for its width.
     """
 
-    def __init__(
-        self, values: Array, masses: Array, weights: Array, widths: Array, segments: Segments
-    ) -> None:
-        self.values = values
-        self.masses = masses
-        self.weights = weights
-        self.widths = widths
+    def __init__(self, columns: tuple[Array, Array, Array, Array], segments: Segments) -> None:
+        self.values, self.masses, self.weights, self.widths = columns
         self.segments = segments
-        statistics = loops.layer_statistics(values, masses, weights, widths, segments.offsets)
+        statistics = loops.layer_statistics(*columns, segments.offsets)
         self.total, self.step, interquartile, self.deviation = statistics[:4]
         self.squares, self.densest = statistics[4:]
         half_step = self.step / 2
@@ -105,13 +101,12 @@ class TieAnalysis:
         values, masses, squares, segments, _ = summary
         (tied,) = (masses * masses > (1 + 1e-9) * squares).nonzero()
         self.has_ties = len(tied) > 0
-        self._ordinary = _thin_missing_codes(summary, tied) if self.has_ties else masses
-        table, owners, offsets = loops.cut_into_layers(
-            values, self._ordinary, segments.offsets, constants.LAYER_GROWTH
-        )
+        self._thinned = thinned = _thin_missing_codes(summary, tied) if self.has_ties else masses
+        growth = constants.LAYER_GROWTH
+        table, owners, offsets = loops.cut_into_layers(values, thinned, segments.offsets, growth)
         places, parts, _, widths = table[:, : len(owners)]
         # Only the step and the scale of these are read, so any weights will do.
-        cut = Layers(places, parts, parts, widths, Segments(offsets))
+        cut = Layers((places, parts, parts, widths), Segments(offsets))
         widest = np.maximum(cut.scale, constants.WIDEST_LAYER * cut.step)
         ratios = widths / cut.segments.each(widest)
         (wide,) = (ratios > STARTS_AT).nonzero()
@@ -120,7 +115,7 @@ class TieAnalysis:
             parts[wide] *= 1 - soft_step(self._wide_ratios)
         self.in_layers = loops.compact_layers(table, owners, offsets, masses, squares)
         places, parts, weights, widths = table[:, : offsets[-1]]
-        self.layers = Layers(places, parts, weights, widths, Segments(offsets))
+        self.layers = Layers((places, parts, weights, widths), Segments(offsets))
 
     @cached_property
     def point_masses(self) -> Array:
@@ -140,4 +135,4 @@ class TieAnalysis:
         """
         narrowest = np.where(self.in_layers > 0, 0.0, np.inf)
         np.minimum.at(narrowest, self._wide_owners, self._wide_ratios)
-        return self._ordinary / self.summary.masses * (1 - soft_step(narrowest / constants.FAR))
+        return self._thinned / self.summary.masses * (1 - soft_step(narrowest / constants.FAR))

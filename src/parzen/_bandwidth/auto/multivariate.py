@@ -86,15 +86,12 @@ def _thin_rows(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float
     return Sample.of_weighted_rows(points, thinned), float(size)
 
 
-def counted_rows(
-    sample: Sample, columns: list[TieAnalysis], tied: bool, full: bool
-) -> tuple[Sample, float]:
+def _counted_rows(sample: Sample, shares: Array, tied: bool, full: bool) -> tuple[Sample, float]:
     """Return the distinct rows that count, and the effective number of observations in them.
 
-    Outliers and point masses are left out, if that leaves enough for a `full` or a diagonal H.
-    `tied` says whether any rows can be equal.
+    The weights are multiplied by the `shares` from `_row_shares`, if that leaves enough for a
+    `full` or a diagonal H. `tied` says whether any rows can be equal.
     """
-    shares = _row_shares(sample, columns)
     if shares.any():
         thinned, size = _thin_rows(sample, shares, tied)
         if not lack_of_spread(thinned, full):
@@ -124,21 +121,21 @@ def _widen_to(smoothing: Smoothing, least: Array) -> Smoothing:
     return _rescaled(smoothing, Smoothing(least), lambda ratios: np.maximum(ratios, 1.0))
 
 
-def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
+def _plug_in(search: Search, scale: Smoothing, least_pilot: Array) -> Smoothing:
     """Run the plug-in, with pilots that suit a normal density whose covariance is `scale`.
 
     A result far narrower than that density's shows that the pilots were too wide. Where its width
     is r times that assumed, they are multiplied by r^S(REFIT_RATIO/r), with S the soft step, and
-    the plug-in is run again. No pilot is narrower than PILOT_MARGIN times `least`, of shape (d,).
+    the plug-in is run again. No pilot is narrower than `least_pilot`, of shape (d,).
     Without a solution, or in too many dimensions, the result is the normal scale rule.
     """
     factor = rule_factor("normal_scale", search.n, scale.d)
     found = Smoothing(scale.bandwidths * factor, None if search.diagonal else scale.correlation)
-    least_pilot = constants.PILOT_MARGIN * least
     normal = _widen_to(scale.times(factor), least_pilot)
+    search = replace(search, least_pilot=least_pilot)
     with suppress(NoSolution):
         for _ in range(constants.ROUNDS):
-            found = affordable_plug_in(search, normal.times(1 / factor), least_pilot)
+            found = affordable_plug_in(search, normal.times(1 / factor))
             assumed = Smoothing(normal.bandwidths) if search.diagonal else normal
             normal = _rescaled(assumed, found, lambda r: r ** soft_step(constants.REFIT_RATIO / r))
             normal = _widen_to(normal, least_pilot)
@@ -147,18 +144,18 @@ def _plug_in(search: Search, scale: Smoothing, least: Array) -> Smoothing:
     return found
 
 
-def _for_continuous_columns(search: Search, columns: list[Selection], untied: bool) -> Smoothing:
+def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothing:
     """Return the default H for a sample in which no column is just a few repeated values.
 
-    `columns` holds the 1-D default of each column. `untied` says that some column is known to have
-    no ties, so that no rows are equal.
+    `columns` holds the 1-D default of each column.
     """
     given, d = search.sample, search.sample.d
     ties = [column.ties for column in columns]
     by_column = [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
     h, least, repeats, set_aside = np.hstack(by_column)
-    tied = not untied and all(len(e.summary.values) < given.sources.n for e in ties)
-    sample, size = counted_rows(given, ties, tied, full=not search.diagonal)
+    # Rows can be equal only if every column has ties.
+    tied = all(not c.untied and len(c.ties.summary.values) < given.sources.n for c in columns)
+    sample, size = _counted_rows(given, _row_shares(given, ties), tied, full=not search.diagonal)
 
     # Rows are repeated no more often than the values of any column. A coarse step hides repeats.
     reliable = repeats[np.hstack([e.layers.step for e in ties]) < h / constants.NARROW]
@@ -173,7 +170,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection], untied: bo
     if not collinear_axes(sample):
         widths = np.minimum(h / rule_factor("normal_scale", n), scale.bandwidths)
         scale = within_clusters(sample, widths, least)
-    found = _plug_in(replace(search, sample=sample, n=n), scale, least)
+    found = _plug_in(replace(search, sample=sample, n=n), scale, constants.PILOT_MARGIN * least)
     found = found.times(search.estimator.in_several_columns(n, d))
     found = found.times(weight_penalty(max(size, given.size), given.effective_n, d))
     # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
@@ -183,7 +180,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection], untied: bo
     return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)
 
 
-def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> tuple[Selection, bool]:
+def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> Selection:
     """Run `default_for_column` on one column of the sample."""
     column = with_fine_bins(search.sample.projected([axis]), "auto")
     return default_for_column(column, Support.of(search.boundary, axis), estimator)
@@ -196,17 +193,17 @@ def default_matrix(search: Search) -> Smoothing:
     so that the estimate within each of its groups stays apart.
     """
     d = search.sample.d
-    columns, untied = zip(*(_for_axis(search, axis) for axis in range(d)), strict=True)
+    columns = [_for_axis(search, axis) for axis in range(d)]
     axes = [axis for axis in range(d) if not columns[axis].few_values[0]]
     if len(axes) == d:
-        return _for_continuous_columns(search, list(columns), any(untied))
+        return _for_continuous_columns(search, columns)
     bandwidths, correlation = np.hstack([column.h for column in columns]), np.eye(d)
     if len(axes) == 1:
-        bandwidths[axes] = _for_axis(search, axes[0], search.estimator)[0].h
+        bandwidths[axes] = _for_axis(search, axes[0], search.estimator).h
     elif axes:
         sample, boundary = search.sample.projected(axes), search.boundary.take(axes)
         part = replace(search, sample=sample, boundary=boundary)
-        found = _for_continuous_columns(part, [columns[axis] for axis in axes], any(untied))
+        found = _for_continuous_columns(part, [columns[axis] for axis in axes])
         bandwidths[axes] = found.bandwidths
         if found.correlation is not None:
             correlation[np.ix_(axes, axes)] = found.correlation

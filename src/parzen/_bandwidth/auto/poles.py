@@ -68,5 +68,5 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
         z = (layers.values - segments.each(layers.values[start])) / windows
         taper = 1 - 1 / (1 + np.maximum(z * z, 1e-15))
         shares = np.minimum(shares, taper ** segments.each(strength))
-    masses, weights = layers.masses * shares, layers.weights * shares
-    return Layers(layers.values, masses, weights, layers.widths, segments), strengths.max(axis=0)
+    tapered = layers.values, layers.masses * shares, layers.weights * shares, layers.widths
+    return Layers(tapered, segments), strengths.max(axis=0)

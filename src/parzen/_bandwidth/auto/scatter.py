@@ -14,7 +14,7 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
-from ..likelihood import gaussian_sums_around, pair_moments
+from ..likelihood import pair_moments, sums_around
 from ..preparation import subsample
 from . import constants
 from .constants import soft_step
@@ -31,13 +31,13 @@ def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array
     m, d = z.shape
     window = max(1.0, d / 2)  # It then holds about a fifth of a normal cluster's pairs.
     root = np.linalg.cholesky(window * covariance)
-    y = np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C")
-    with_own = gaussian_sums_around(Sources(y, shares), Smoothing(np.ones(d)), y, 0.0)
+    y = Sources(np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C"), shares)
+    with_own = sums_around(y, Smoothing(np.ones(d)), y.points, 0.0)
     neighbours = np.maximum(with_own - shares, 1e-200)
     # Each row's pairs are divided by their total, or a dense core would outweigh the other rows.
     row_weights = shares / (shares @ (neighbours / with_own))
     rows = np.arange(m, dtype=np.int64)
-    moments = pair_moments(y, shares, rows, rows, row_weights, np.log(with_own))
+    moments = pair_moments(y, rows, rows, row_weights, np.log(with_own))
     mean_squares, axes = np.linalg.eigh(moments)
     # Normal data of variance v shows a mean square of 1 − 1/(1 + v)² through a window of 1.
     variances = np.maximum(1 - mean_squares, 1e-9) ** -0.5 - 1

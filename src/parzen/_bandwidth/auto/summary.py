@@ -31,21 +31,15 @@ class Summary(NamedTuple):
     spacing: float = 0.0  # of the bins, if the values come from some
 
     @staticmethod
-    def of_sorted(
-        values: Array,
-        masses: Array | None,
-        squares: Array | None,
-        offsets: Array,
-        spacing: float = 0.0,
-    ) -> Summary:
-        """Merge ascending values that are equal, or equal but for floating-point error.
+    def of_sorted(x: Array, masses: Array | None, squares: Array | None, offsets: Array) -> Summary:
+        """Merge ascending values x that are equal, or equal but for floating-point error.
 
         Sample r has the entries from offsets[r] to offsets[r + 1]. `masses` and `squares` are None
         for weights of 1.
         """
         tolerances = constants.EQUAL_SHARE_OF_VALUE, constants.EQUAL_SHARE_OF_GAP
-        *columns, offsets = loops.merge_values(values, masses, squares, offsets, *tolerances)
-        return Summary(*columns, Segments(offsets), spacing)
+        values, masses, squares, ends = loops.merge_values(x, masses, squares, offsets, *tolerances)
+        return Summary(values, masses, squares, Segments(ends))
 
 
 def _undo_splits(bins: SparseBins) -> Array:
@@ -71,12 +65,8 @@ def summary_of_bins(bins: SparseBins) -> Summary:
     """Summarise one sample from its linear bins, or its distinct values if the spacing is 0."""
     values = _undo_splits(bins) if bins.spacing and len(bins.nodes) > 2 else bins.nodes
     squares = bins.counts if bins.squares is None else bins.squares
-    return Summary.of_sorted(values, bins.counts, squares, _whole(values), bins.spacing)
-
-
-def _whole(values: Array) -> Array:
-    """Return the offsets that make all the values one sample."""
-    return np.array([0, len(values)], dtype=np.int64)
+    offsets = np.array([0, len(values)], dtype=np.int64)
+    return Summary.of_sorted(values, bins.counts, squares, offsets)._replace(spacing=bins.spacing)
 
 
 def summary_of(sample: Sample) -> Summary:
@@ -85,7 +75,7 @@ def summary_of(sample: Sample) -> Summary:
     sources, most = sample.sources, DEFAULT_BINS[1]
     if sources.n <= most and sources.weights is None and not sample.binned:
         values = np.sort(sources.whole()[0][:, 0])
-        return Summary.of_sorted(values, None, None, _whole(values))
+        return Summary.of_sorted(values, None, None, np.array([0, len(values)], dtype=np.int64))
     if sample.binned or sources.n <= most:
         return summary_of_bins(SparseBins(float(sample.node_spacing[0]), *distinct_values(sample)))
     unit = unit_of_weights(sample)

@@ -63,6 +63,7 @@ class Selection(NamedTuple):
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
     ties: TieAnalysis
+    untied: bool = False  # whether the bins of a single large sample have shown it to have no ties
 
 
 def _widen(choice: Choice, ties: TieAnalysis) -> Array:
@@ -163,10 +164,8 @@ def _dispersion(bins: SparseBins, weight: float) -> float:
     return float((squares.sum() + empty / 4) / expected.sum())
 
 
-def default_for_column(
-    sample: Sample, support: Support, estimator: Estimator = PLAIN
-) -> tuple[Selection, bool]:
-    """Return the default for a 1-D sample, and whether bins have shown it to be free of ties.
+def default_for_column(sample: Sample, support: Support, estimator: Estimator) -> Selection:
+    """Return the default for a 1-D sample.
 
     A large sample comes with bins. They serve if they show no ties, and resolve the criterion's h.
     """
@@ -183,5 +182,5 @@ def default_for_column(
             if variance_ratio > constants.UNTIED or found.set_aside[0]:
                 break
             if found.minimiser[0] > 2 * constants.NARROWEST * factor * bins.spacing:
-                return found, True
-    return default_bandwidths(summary_of(sample), support, sizes, estimator), False
+                return found._replace(untied=True)
+    return default_bandwidths(summary_of(sample), support, sizes, estimator)
