@@ -30,7 +30,7 @@ from .budget import (
     Shares,
 )
 from .engines import convolution, direct, grids, pairs, rows, series, spline, sweeps
-from .problem import KernelSum, Problem, Run
+from .problem import KernelSum, Powers, Problem, Run
 from .rewrites import binning, partition
 
 Planner: TypeAlias = Callable[[Problem, Allowed], Run | None]
@@ -107,9 +107,7 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
     yield from (method for _, method in sorted(offers))
 
 
-def _ranked(
-    kernel_sum: KernelSum, size: int, powers: tuple[int, ...], fixed_sources: bool
-) -> list[Method]:
+def _ranked(kernel_sum: KernelSum, size: int, powers: Powers, fixed_sources: bool) -> list[Method]:
     """Rank the methods for an exact sum at any `size` points that need no cropping."""
     anywhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
     ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, fixed_sources))
@@ -121,11 +119,10 @@ def choose(problem: Problem) -> tuple[Method, Run]:
 
     For an exact sum at a few points the ranking depends only on their number, so it is cached.
     """
-    methods: Iterable[Method]
     size = problem.targets.size
     many = size > costs.CACHED_RANKING_UP_TO
     if problem.tol or problem.on_nodes or many or partition.can_crop(problem):
-        methods = _cheapest_first(problem)
+        methods: Iterable[Method] = _cheapest_first(problem)
     else:
         methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.fixed_sources)
     for method in methods:
@@ -147,9 +144,7 @@ def whole_budget(kernel_sum: KernelSum, tol: float) -> Budget:
     return Budget(tol).before(gain)
 
 
-def evaluate(
-    kernel_sum: KernelSum, targets: Targets, tol: float, powers: tuple[int, ...] = (1,)
-) -> Array:
+def evaluate(kernel_sum: KernelSum, targets: Targets, tol: float, powers: Powers = (1,)) -> Array:
     """Return Σᵢ wᵢ·summand(x, Xᵢ)**power at each target x.
 
     The result has the targets' shape, and a last axis if there are several powers. Its error is at

@@ -15,6 +15,7 @@ from .._runtime.types import Array
 from .budget import Budget
 
 Value = TypeVar("Value")
+Powers: TypeAlias = tuple[int, ...]  # those to which the terms are raised, one sum for each
 
 
 @dataclass(eq=False, repr=False)
@@ -78,7 +79,7 @@ class Problem:
         kernel_sum: KernelSum,
         targets: Targets,
         budget: Budget,
-        powers: tuple[int, ...] = (1,),
+        powers: Powers = (1,),
         fixed_sources: bool = False,
     ) -> None:
         self.kernel_sum, self.targets, self.budget = kernel_sum, targets, budget
@@ -86,6 +87,8 @@ class Problem:
         self.powers, self.fixed_sources, self.tol = powers, fixed_sources, budget.tol
         self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
         self.on_nodes = isinstance(targets, Nodes)
+        # Aligned nodes run along the kernel's own axes.
+        self.on_aligned_nodes = self.on_nodes and self.summand.smoothing.correlation is None
         self.adaptive = self.sources.factors is not None
         # A single problem has one product of profiles, to the first power. A plain one has no
         # bounds either, which is what most engines need.
@@ -98,23 +101,9 @@ class Problem:
         assert isinstance(self.targets, Nodes)
         return self.targets
 
-    @property
-    def on_aligned_nodes(self) -> bool:
-        """Whether the targets are nodes along the kernel's own axes."""
-        return self.on_nodes and self.summand.smoothing.correlation is None
-
-    def part(
-        self,
-        budget: Budget,
-        kernel_sum: KernelSum | None = None,
-        targets: Targets | None = None,
-        powers: tuple[int, ...] | None = None,
-        fixed_sources: bool = False,
-    ) -> Problem:
-        """Return a subproblem, which takes from this one every argument that is not given."""
-        kernel_sum = kernel_sum or self.kernel_sum
-        fixed = fixed_sources or self.fixed_sources
-        return Problem(kernel_sum, targets or self.targets, budget, powers or self.powers, fixed)
+    def over(self, kernel_sum: KernelSum, budget: Budget) -> Problem:
+        """Return the subproblem that asks the same of another sum, within another budget."""
+        return Problem(kernel_sum, self.targets, budget, self.powers, self.fixed_sources)
 
     @property
     def separable(self) -> bool:

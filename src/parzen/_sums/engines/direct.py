@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._core import loops
 from ..._data.sources import Sources
+from ..._data.targets import Points
 from ..._kernel.profile import radial_tables, unit_tables
 from ..._kernel.smoothing import Smoothing
-from ..._kernel.summand import Summand
 from ..._runtime.threads import even_tasks, in_order, run_resumable
 from ..._runtime.types import Array
 from .. import costs
-from ..budget import EXACT, Allowed, tail_reach
+from ..budget import EXACT, TAILS, Allowed, tail_reach
 from ..problem import KernelSum, Problem
 
 _LEAF = 64  # sources in a leaf, as in the compiled tree
@@ -98,13 +98,12 @@ class _Tree:
 class DirectSum:
     """The function Σᵢ wᵢ·Πⱼ profileⱼ(zᵢⱼ), or Σᵢ wᵢ·profile(|zᵢ|), for whitened differences z.
 
-    The weights must already include the power of λ. `trees` caches the trees of these sources and
-    this smoothing, and gains an entry if it lacks the one that is needed.
+    The weights w include the summand's power of λ. The tree of the sources, which is in spatial
+    order if `sort` is true, is taken from `kernel_sum.trees`, or else built and stored there.
     """
 
-    def __init__(
-        self, sources: Sources, summand: Summand, sort: bool, trees: dict[Hashable, _Tree]
-    ) -> None:
+    def __init__(self, kernel_sum: KernelSum, sort: bool) -> None:
+        summand, trees = kernel_sum.summand, kernel_sum.trees
         profiles, smoothing = summand.profiles, summand.smoothing
         cumulative = profiles[0].cumulative
         self.unit, radial_power = 1.0, 0  # the values for a product kernel; see `radial_tables`
@@ -119,7 +118,7 @@ class DirectSum:
         whiten = (summand.smooth and not cumulative) or smoothing.correlation is not None
         kind = whiten, sort, summand.radial
         if kind not in trees:
-            trees[kind] = _Tree(sources, smoothing, *kind)
+            trees[kind] = _Tree(kernel_sum.weighted, smoothing, *kind)
         self.tree = tree = trees[kind]
         given: tuple[Array | None, Array | None, float] = tables
         if summand.is_gaussian or cumulative:
@@ -162,16 +161,17 @@ def applies(problem: Problem) -> bool:
     return problem.plain and not endless and summand.sloping_axis is None
 
 
-def _direct_sum(kernel_sum: KernelSum, sort: bool) -> DirectSum:
-    return DirectSum(kernel_sum.weighted, kernel_sum.summand, sort, kernel_sum.trees)
-
-
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     """Sum directly, with a cached tree. `skips` is as in `DirectSum.__call__`."""
     sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
-    direct_sum = problem.kernel_sum.cached(_direct_sum, sort)
+    direct_sum = problem.kernel_sum.cached(DirectSum, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
     return direct_sum(problem.targets.rows, reach, skips).reshape(problem.shape)
+
+
+def exact_at(kernel_sum: KernelSum, points: Array) -> Array:
+    """Return a plain sum at points (m, d), where another engine could not give it exactly."""
+    return run(Problem(kernel_sum, Points(points), EXACT), EXACT.split(TAILS))
 
 
 def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
@@ -179,7 +179,7 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
     products = kernel_sum.summand.products
     several = len(products) > 1
     parts = [kernel_sum.having(products=(p,)) for p in products] if several else [kernel_sum]
-    sums = [part.cached(_direct_sum, False) for part in parts]
+    sums = [part.cached(DirectSum, False) for part in parts]
     terms = [(each.terms.at_one, each.amplitude) for each in sums]
 
     def summed(point: list[float]) -> float:

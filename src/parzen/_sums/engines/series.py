@@ -18,7 +18,6 @@ import numpy as np
 from ..._core import loops
 from ..._data.sources import Sources
 from ..._kernel.profile import GAUSSIAN_END, Profile, derivative
-from ..._kernel.summand import Summand
 from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
 from ..budget import Allowed, tail_reach
@@ -39,13 +38,11 @@ _FEWEST_IN_CELL = 8  # a judgement: fewer neighbouring outliers are summed direc
 _PADDING = 32  # CELLS_AT_ONCE of the compiled loop, which reads that far past the last cell
 
 
-def _shifted_direct_sum(
-    sources: Sources, summand: Summand, reach: float, offsets: Array, origin: float
-) -> Array:
+def _shifted_sum(kernel_sum: KernelSum, reach: float, offsets: Array, origin: float) -> Array:
     """Sum directly at origin + offsets, by moving the sources so that no target is rounded."""
-    points, weights = sources.whole()
-    moved = Sources(points - origin, weights, sources.factors)
-    return DirectSum(moved, summand, len(offsets) > 8, {})(offsets[:, None], reach)
+    points, weights = kernel_sum.sources.whole()
+    moved = kernel_sum.over(Sources(points - origin, weights, kernel_sum.sources.factors))
+    return DirectSum(moved, sort=len(offsets) > 8)(offsets[:, None], reach)
 
 
 def can_interpolate(problem: Problem) -> bool:
@@ -56,9 +53,10 @@ def interpolation(problem: Problem, allowed: Allowed) -> Array:
     """Interpolate the sum of each octave of λ, in cells that suit its narrowest source."""
     summand, x = problem.summand, problem.targets.rows[:, 0]
     reach, total = tail_reach(summand, allowed["tails"]), np.zeros(len(x))
-    for part in (octave.weighted for octave in problem.kernel_sum.octaves):
+    for octave in problem.kernel_sum.octaves:
+        part = octave.weighted
         mass = float(np.abs(part.masses()).sum()) if summand.profiles[0].low_degree else 0.0
-        function = partial(_shifted_direct_sum, part, summand, reach)
+        function = partial(_shifted_sum, octave, reach)
         total += interpolated(function, x, summand.bandwidth * part.min_factor, mass)
     return total
 
@@ -130,7 +128,7 @@ class ExpansionSum:
         Σᵢ wᵢ·g((x − Xᵢ)/h) = Σₖ g⁽ᵏ⁾(t)/k!·(−width/2h)ᵏ·Σᵢ wᵢ·uᵢᵏ,
 
     which is exp(−t²/2) times a polynomial in t. `polynomials` has a column of its coefficients for
-    each cell, and `direct` lists the sources that are summed directly instead.
+    each cell, and `direct` lists the sums that are added directly instead.
     """
 
     def __init__(self, kernel_sum: KernelSum) -> None:
@@ -138,13 +136,13 @@ class ExpansionSum:
         (profile,), self.h = self.summand.profiles, self.summand.bandwidth
         width = cell_width(self.h)
         self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
-        self.direct = [outliers] if outliers.n else []
+        self.direct = [kernel_sum.over(outliers)] if outliers.n else []
         if not len(self.centres):
             return
         masses = np.ascontiguousarray(moments[:, 0])
         if profile.cumulative:
             # The series lacks only its first term, the distribution function at each centre.
-            self.direct.append(Sources(self.centres[:, None], masses))
+            self.direct.append(kernel_sum.over(Sources(self.centres[:, None], masses)))
         self.log_shares = np.log(masses) - math.log(masses.sum())
         steps = (-width / (2 * self.h)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
@@ -165,8 +163,8 @@ class ExpansionSum:
                 ),
                 even_tasks(len(offsets), 1 << 11, 1 << 17),
             )  # fmt: skip
-        for sources in self.direct:
-            sums += _shifted_direct_sum(sources, self.summand, GAUSSIAN_END, offsets, origin)
+        for kernel_sum in self.direct:
+            sums += _shifted_sum(kernel_sum, GAUSSIAN_END, offsets, origin)
         return sums
 
 

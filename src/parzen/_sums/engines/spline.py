@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.sources import Sources
-from ..._data.targets import Points
 from ..._runtime.types import Array
 from .. import costs
 from ..b_splines import (
@@ -31,10 +30,8 @@ from ..b_splines import (
     whitened_extent,
 )
 from ..budget import (
-    EXACT,
     FINE_SPLINE,
     FINEST,
-    TAILS,
     Allowed,
     least_precise_sum,
     spline_reach,
@@ -194,7 +191,9 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
             sources = _add_patch(problem, sources, patch, sums)
         if sources.n:
             reach = tail_reach(problem.summand, allowed["tails"])
-            sums += DirectSum(sources, problem.summand, True, {})(problem.targets.rows, reach)
+            sums += DirectSum(problem.kernel_sum.over(sources), sort=True)(
+                problem.targets.rows, reach
+            )
         return sums.reshape(problem.shape)
 
     return run
@@ -218,8 +217,7 @@ def fine_plan(problem: Problem, _: Allowed) -> Run | None:
         sums, targets = by_spline(solve), problem.targets
         below_precision = sums < least_precise_sum(problem.sources, problem.summand)
         if below_precision.any():
-            rest = problem.part(EXACT, targets=Points(targets.at(below_precision)))
-            sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
+            sums[below_precision] = direct.exact_at(problem.kernel_sum, targets.at(below_precision))
         return sums
 
     return run

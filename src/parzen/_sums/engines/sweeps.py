@@ -14,12 +14,11 @@ import numpy as np
 
 from ..._core import loops
 from ..._data.statistics import is_ascending
-from ..._data.targets import Points
 from ..._kernel.profile import loop_tables
 from ..._runtime.threads import chunks, even_tasks, summed
 from ..._runtime.types import Array
 from .. import costs
-from ..budget import EXACT, FINEST, TAILS, Allowed, tail_reach
+from ..budget import FINEST, Allowed, tail_reach
 from ..chebyshev import chebyshev_nodes
 from ..problem import KernelSum, Problem
 from . import direct
@@ -129,8 +128,7 @@ def _adaptive_laplace_sums(problem: Problem, x: Array) -> Array:
     sums = summed(task, tasks) if many else sum(map(task, tasks), np.zeros(len(x)))
     below_precision = np.abs(sums) < _LEAST_PRECISE_SUM * kernel_sum.weighted.masses().sum()
     if problem.tol < FINEST and below_precision.any():
-        rest = problem.part(EXACT, targets=Points(x[below_precision, None]))
-        sums[below_precision] = direct.run(rest, EXACT.split(TAILS))
+        sums[below_precision] = direct.exact_at(kernel_sum, x[below_precision, None])
     return sums
 
 

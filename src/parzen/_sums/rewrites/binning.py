@@ -23,6 +23,7 @@ from ..._kernel.summand import Summand
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import (
+    EXACT,
     FINEST,
     TO_ROUNDING,
     Allowed,
@@ -46,11 +47,10 @@ def _spacing(problem: Problem, allowed: Allowed) -> float:
     return problem.summand.bandwidth * bin_spacing(problem.summand.profiles[0], allowed["binning"])
 
 
-def _over_bins(
-    problem: Problem, allowed: Allowed, bins: Sources, fixed_sources: bool = True
-) -> Run:
-    """Return the work of solving the problem with `bins` in place of its sources."""
-    part = problem.part(allowed["rest"], problem.kernel_sum.over(bins), fixed_sources=fixed_sources)
+def _over_bins(problem: Problem, allowed: Allowed, bins: Sources) -> Run:
+    """Return the work of solving a problem over `bins`, which are not to be binned again."""
+    binned = problem.kernel_sum.over(bins)
+    part = Problem(binned, problem.targets, allowed["rest"], problem.powers, fixed_sources=True)
     return lambda solve: solve(part)
 
 
@@ -64,7 +64,8 @@ def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
     bins = problem.kernel_sum.bins
     if not (bins and bins.spacing < _spacing(problem, allowed)):
         return None
-    return _over_bins(problem, allowed, bins.sources(), fixed_sources=False)
+    part = problem.over(problem.kernel_sum.over(bins.sources()), allowed["rest"])
+    return lambda solve: solve(part)
 
 
 def can_bin(problem: Problem) -> bool:
@@ -152,7 +153,7 @@ def levels(problem: Problem, allowed: Allowed) -> Run:
                 shares *= offsets[other]
             fixed = replace(summand, smoothing=summand.smoothing.times(factor))
             level = KernelSum(sources.reweighted(shares), fixed, signed=True)
-            total += solve(problem.part(allowed["rest"], level)) * factor**exponents
+            total += solve(problem.over(level, allowed["rest"])) * factor**exponents
         return total
 
     return run
@@ -236,12 +237,12 @@ def proxies(problem: Problem, allowed: Allowed) -> Run | None:
     replaced, masses, factors = found
 
     def run(solve: Solve) -> Array:
-        columns = solve(problem.part(allowed["rest"], replaced)).reshape(problem.targets.size, -1)
+        columns = solve(problem.over(replaced, allowed["rest"])).reshape(problem.targets.size, -1)
         for power, sums in zip(problem.powers, columns.T, strict=True):
             below_precision = np.abs(sums) < _LEAST_PRECISE_SUM * (masses / factors**power).max()
             if not problem.tol and below_precision.any():
                 points = Points(problem.targets.rows[below_precision])
-                again = problem.part(allowed["rest"], None, points, (power,), fixed_sources=True)
+                again = Problem(problem.kernel_sum, points, EXACT, (power,), fixed_sources=True)
                 sums[below_precision] = solve(again)
         return columns.reshape(problem.shape)
 

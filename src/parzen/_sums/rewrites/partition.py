@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def crop(problem: Problem, allowed: Allowed) -> Run:
     index, near = problem.targets.within(_reached(problem))
     if not near.size:
         return lambda _: np.zeros(problem.shape)
-    part = problem.part(allowed["rest"], targets=near)
+    part = Problem(problem.kernel_sum, near, allowed["rest"], problem.powers, problem.fixed_sources)
     return lambda solve: placed(solve(part), index, problem.shape)
 
 
@@ -54,7 +55,7 @@ def has_octaves(problem: Problem) -> bool:
 
 def octaves(problem: Problem, allowed: Allowed) -> Run:
     """Add up one sum for each group of sources whose λ lie within a ratio of 2."""
-    parts = [problem.part(allowed["rest"], octave) for octave in problem.kernel_sum.octaves]
+    parts = [problem.over(octave, allowed["rest"]) for octave in problem.kernel_sum.octaves]
     return lambda solve: sum(map(solve, parts), np.zeros(problem.shape))
 
 
@@ -64,7 +65,8 @@ def has_powers(problem: Problem) -> bool:
 
 def powers(problem: Problem, allowed: Allowed) -> Run:
     """Solve for each power separately, and join the results along a last axis."""
-    parts = [problem.part(allowed["rest"], powers=(k,), fixed_sources=True) for k in problem.powers]
+    kernel_sum, targets, rest = problem.kernel_sum, problem.targets, allowed["rest"]
+    parts = [Problem(kernel_sum, targets, rest, (k,), fixed_sources=True) for k in problem.powers]
     return lambda solve: np.concatenate([solve(part)[..., None] for part in parts], -1)
 
 
@@ -88,11 +90,11 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
     def run(solve: Solve) -> Array:
         total, edge = np.zeros(targets.shape), np.ones(targets.shape, dtype=bool)
         unbounded = problem.kernel_sum.having(boundary=Boundary.none(targets.d))
-        total[index] = solve(problem.part(allowed["rest"], unbounded, interior, fixed_sources=True))
+        part = partial(Problem, budget=allowed["rest"], powers=problem.powers, fixed_sources=True)
+        total[index] = solve(part(unbounded, interior))
         edge[index] = False
         if edge.any():
-            near = Points(targets.rows[edge.ravel()])
-            total[edge] = solve(problem.part(allowed["rest"], targets=near, fixed_sources=True))
+            total[edge] = solve(part(problem.kernel_sum, Points(targets.rows[edge.ravel()])))
         return total
 
     return run
@@ -173,7 +175,7 @@ def terms(problem: Problem, allowed: Allowed) -> Run | None:
             moves = any(shifts) or min(signs) < 1
             moved, back = targets.mapped(signs, shifts) if moves else (targets, ...)
             plain = problem.kernel_sum.cached(_plain_sum, profiles, power)
-            part = problem.part(allowed["rest"], plain, moved, (1,), fixed_sources=True)
+            part = Problem(plain, moved, allowed["rest"], fixed_sources=True)
             total += math.prod(coefficients) * solve(part)[back]
         return total
 
