@@ -122,6 +122,11 @@ class Boundary:
             return terms
         return self._corrected(axis, x, h, profile)
 
+    def terms_by_axis(self, xs: Any, hs: Any, profiles: Any, reach: float) -> list[list[Term]]:
+        """Return `terms` for each axis, given its x, h and profile. `reach` is in bandwidths."""
+        axes = enumerate(zip(xs, hs, profiles, strict=True))
+        return [self.terms(axis, x, h, profile, reach * h) for axis, (x, h, profile) in axes]
+
     def _corrected(self, axis: int, x: Array, h: Any, profile: Profile) -> list[Term]:
         return corrected_terms(self.methods[axis], profile, *self._visible(axis, x, h))
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,10 @@ _ROWS_OF_A_TASK = 1 << 18  # the least work of a task
 _ROWS_TO_A_NODE = {2: 8.0, 3: 1.0}  # the least for each node, by d; in 3-D most stay untouched
 _NODES_OF_ALL_TASKS = 1 << 24  # bounds the memory of those lattices
 
+# A centre in the data's units, a box's lower and upper corners in whitened coordinates about that
+# centre, and the estimated share of the sources inside.
+WhitenedBox: TypeAlias = tuple[Array, Array, Array, float]
+
 
 @cache
 def _basis(order: int) -> Array:
@@ -38,10 +42,8 @@ def _basis(order: int) -> Array:
     """
     degree, table = order - 1, np.zeros((order, max(ORDERS)))
     for power, k in np.ndindex(order, order):
-        terms = (
-            (-1) ** j * math.comb(order, j) * (degree - k - j) ** (degree - power)
-            for j in range(order - k)
-        )
+        knots = enumerate(range(degree - k, -1, -1))  # each knot j, and its distance from the cell
+        terms = ((-1) ** j * math.comb(order, j) * gap ** (degree - power) for j, gap in knots)
         table[power, k] = math.comb(degree, power) * sum(terms) / math.factorial(degree)
     return table
 
@@ -82,14 +84,12 @@ def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
     """
     shape = [*values.shape]
     lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
-    count = values.size // shape[axis]
     shape[axis] = len(starts)
     in_place = len(starts) == lines.shape[1]
     out = lines if in_place else np.empty((len(lines), len(starts), lines.shape[2]))
-    run_all(
-        lambda part: loops.filter_lines(lines, taps, starts, part.start, part.stop, out),
-        even_tasks(count, max(_WORK_OF_A_TASK / len(starts) / (taps.shape[1] + 20), 128), 1 << 14),
-    )
+    least = max(_WORK_OF_A_TASK / len(starts) / (taps.shape[1] + 20), 128)
+    tasks = even_tasks(values.size // lines.shape[1], least, 1 << 14)
+    run_all(lambda part: loops.filter_lines(lines, taps, starts, part.start, part.stop, out), tasks)
     return out.reshape(shape)
 
 
@@ -113,21 +113,18 @@ class Frame(NamedTuple):
     def spread(self, sources: Sources) -> tuple[Array, Sources]:
         """Return the weights at the lattice's nodes, and the sources that lie beyond it."""
         rows, nodes = self.order ** (sources.d - 1), math.prod(self.shape.tolist())
-        counts, outside = sources.accumulate(
-            lambda x, w, table, listed: loops.spline_spread(x, w, *self, table, listed),
-            (nodes,),
-            least=max(_ROWS_OF_A_TASK // rows, sources.n * nodes // _NODES_OF_ALL_TASKS),
-            rows_to_an_entry=_ROWS_TO_A_NODE[sources.d] / rows,
-        )
-        return counts.reshape(self.shape), outside
+        least = max(_ROWS_OF_A_TASK // rows, sources.n * nodes // _NODES_OF_ALL_TASKS)
+
+        def add(points: Array, weights: Array | None, table: Array, outside: Array) -> int:
+            return loops.spline_spread(points, weights, *self, table, outside)
+
+        counts, beyond = sources.accumulate(add, (nodes,), least, _ROWS_TO_A_NODE[sources.d] / rows)
+        return counts.reshape(self.shape), beyond
 
     def add_at(self, field: Array, targets: Array, sums: Array) -> None:
         """Add to `sums` (m,) the spline with the coefficients `field` at `targets` (m, d)."""
-        least = _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1)
-        run_all(
-            lambda part: loops.spline_gather(targets[part], *self, field.ravel(), sums[part]),
-            even_tasks(len(targets), least, 1 << 20),
-        )
+        tasks = even_tasks(len(sums), _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1), 1 << 20)
+        run_all(lambda at: loops.spline_gather(targets[at], *self, field.ravel(), sums[at]), tasks)
 
     def filter_to(self, axis: int, x: Array, taps: Array) -> tuple[Array, Array]:
         """Return the taps and starts with which `filtered` both filters an axis and gathers at x.
@@ -165,14 +162,8 @@ def whitened_extent(extent: ArrayLike, smoothing: Smoothing, centre: Array) -> t
     return corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1)
 
 
-def whitened_box(
-    sources: Sources, smoothing: Smoothing, span: float
-) -> tuple[Array, Array, Array, float]:
-    """Find a box of at most `span` bandwidths a side that holds many of the sources.
-
-    Return a centre in the data's units, the box's lower and upper corners in whitened coordinates
-    about that centre, and the estimated share of the sources inside.
-    """
+def whitened_box(sources: Sources, smoothing: Smoothing, span: float) -> WhitenedBox:
+    """Find a box of at most `span` bandwidths a side that holds many of the sources."""
     points = sources.subsample(2048).points
     centre = points[0]
     # The second round starts from a point in the box, where whitening is accurate.

@@ -48,13 +48,9 @@ FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would 
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums. Each is
 # an estimate, with a margin, of the sum of the absolute values of the method's coefficients.
-BOUNDARY_GAINS = {
-    "reflection": 3.0,
-    "renormalization": 2.5,
-    "linear": 12.0,
-    "periodic": 3.0,
-    "quadratic": 70.0,  # on a bound, the sizes of a continuous kernel's terms add up to 65 at most
-}
+BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
+# For `QuadraticBoundary`, the sizes of a continuous kernel's terms on a bound add up to 65 at most.
+BOUNDARY_GAINS["quadratic"] = 70.0
 
 
 class Budget(NamedTuple):
@@ -81,11 +77,7 @@ EXACT = Budget(0.0)
 TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exact result
 # The fixed budgets of an exact sum by splines. Its aliasing is derived in `least_precise_sum`, and
 # its tails are cut where they are 1e-11 of the least precise sum.
-FINE_SPLINE: Allowed = {
-    "aliasing": Budget(5e-14),
-    "truncation": Budget(1e-17),
-    "tails": Budget(1e-17),
-}
+FINE_SPLINE = {"aliasing": Budget(5e-14), "truncation": Budget(1e-17), "tails": Budget(1e-17)}
 _LEAST_PRECISE_SUM = 1e-6  # of the total weight; derived from 2·5e-14/√1e-6 = 1e-10
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from . import costs
 
 ORDER = 16  # nodes or moments of a cell; it must equal MOMENTS of the compiled loops
 MOST_SERIES = 1 << 15  # a judgement: the most cells in a window of moments
+
+# Given offsets (m,) and an origin, it returns a sum at origin + offsets without rounding those.
+ShiftedSum: TypeAlias = Callable[[Array, float], Array]
 
 
 class Window(NamedTuple):
@@ -80,14 +83,11 @@ def small_product(left: Array, right: Array) -> Array:
     return np.einsum("ij,jk->ik", left, right)
 
 
-def interpolated(
-    function: Callable[[Array, float], Array], x: Array, h: float, mass: float = 0.0
-) -> Array:
+def interpolated(function: ShiftedSum, x: Array, h: float, mass: float = 0.0) -> Array:
     """Evaluate a sum of Gaussians no narrower than h at the points x, of shape (m,).
 
-    ``function(offsets, origin)`` returns the sum at origin + offsets, without rounding that
-    addition. If the function is expensive, give the total absolute weight of its terms as `mass`.
-    Cells four times as wide then serve all but the far tails.
+    If the function is expensive, give the total absolute weight of its terms as `mass`. Cells four
+    times as wide then serve all but the far tails.
     """
     if len(x) < costs.INTERPOLATE_FROM[bool(mass)]:
         return function(x, 0.0)
@@ -100,7 +100,7 @@ def interpolated(
     return values
 
 
-def _by_cells(function: Callable[[Array, float], Array], x: Array, h: float) -> Array:
+def _by_cells(function: ShiftedSum, x: Array, h: float) -> Array:
     """Interpolate `function` in the cells that hold many x, and call it at the other x."""
     targets = Sources(x[:, None])
     window = find_window(targets, cell_width(h), min(len(x) // ORDER, 4 * MOST_SERIES))
@@ -121,12 +121,9 @@ def _by_cells(function: Callable[[Array, float], Array], x: Array, h: float) -> 
     series = small_product(values, chebyshev_transform())
     polynomials[busy + 1] = small_product(series, chebyshev_powers()[:ORDER, :ORDER])
     result = np.empty(len(x))
-    run_all(
-        lambda part: loops.cell_polynomials(
-            x[part], window.origin, window.width, polynomials, result[part]
-        ),
-        even_tasks(len(x), 1 << 16, 1 << 22),
-    )
+    cells = window.origin, window.width, polynomials
+    tasks = even_tasks(len(x), 1 << 16, 1 << 22)
+    run_all(lambda part: loops.cell_polynomials(x[part], *cells, result[part]), tasks)
     elsewhere = np.flatnonzero(np.isnan(result))
     if len(elsewhere):
         result[elsewhere] = function(x[elsewhere], 0.0)

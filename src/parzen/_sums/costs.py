@@ -27,6 +27,7 @@ from .budget import (
     TAILS,
     TO_ROUNDING,
     bin_spacing,
+    factor_gain,
     level_count,
     tail_reach,
 )
@@ -208,9 +209,7 @@ def recursion(problem: Problem) -> float:
     """Price one sweep over the targets or, with local factors, one for each octave of λ."""
     sources, m = problem.sources, problem.targets.size
     if problem.adaptive:
-        return 60 * sources.n + (2e4 + 30 * m) * (
-            1 + math.log2(sources.max_factor / sources.min_factor)
-        )
+        return 60 * sources.n + (2e4 + 30 * m) * factor_gain(sources)
     return 2e4 + 15 * sources.n + 60 * m
 
 

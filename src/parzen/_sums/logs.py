@@ -7,9 +7,7 @@ import math
 
 import numpy as np
 
-from .._data.sources import Sources
 from .._data.targets import Points
-from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from . import costs
@@ -43,21 +41,18 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
                 log_coefficient = log_height + sum(np.log(term.coefficient) for term in terms)
-                total = np.logaddexp(
-                    total, log_coefficient + kernel_sum.cached(_tree)(moved.rows, skipped)
-                )
+                logs = kernel_sum.cached(_tree)(moved.rows, skipped)
+                total = np.logaddexp(total, log_coefficient + logs)
             return total
-    return _pair_by_pair(summand, kernel_sum.sources, targets.rows, skipped)
+    return _pair_by_pair(kernel_sum, targets.rows, skipped)
 
 
-def _pair_by_pair(
-    summand: Summand, sources: Sources, targets: Array, skipped: Array | None
-) -> Array:
+def _pair_by_pair(kernel_sum: KernelSum, targets: Array, skipped: Array | None) -> Array:
     """Return `log_sum` for any product kernel, from the log and sign of every pair's term."""
     from scipy.special import logsumexp
 
-    points = sources.whole()[0]
-    factors = sources.each_factor()
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    points, factors = sources.whole()[0], sources.each_factor()
     log_weights = np.log(sources.masses()) - sources.d * np.log(factors)
     results = np.empty(len(targets))
     for rows in chunks(len(targets), PAIRS_AT_ONCE // sources.n):

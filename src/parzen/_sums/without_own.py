@@ -41,9 +41,8 @@ def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
     problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol))
     if problem.plain:
         return _skipping(problem)
-    if partition.has_terms(problem) and (
-        run := partition.terms(problem, problem.budget.split(BOUNDS))
-    ):
+    run = partition.has_terms(problem) and partition.terms(problem, problem.budget.split(BOUNDS))
+    if run:
         return run(_skipping)
     sums, masses, reach = np.zeros(sources.n), sources.masses(), tail_reach(summand, EXACT)
     for rows, columns, matrix in influence_blocks(summand, sources, problem.targets.rows, reach):

@@ -18,8 +18,8 @@ from .. import costs
 from ..budget import EXACT, TAILS, Allowed, tail_reach
 from ..problem import KernelSum, Problem
 
-_LEAF = 64  # sources in a leaf, as in the compiled tree
-_GROUP = 32  # targets that walk the tree together, as in the compiled loop
+# As in the compiled loops: the sources in a leaf, and the targets that walk the tree together.
+_LEAF, _GROUP = 64, 32
 # Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
 # even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
 _WHITENING_LIMIT = 2.0**13
@@ -36,10 +36,8 @@ def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
         return loops.spatial_order(points, bandwidths, leaf)
     half = math.ceil(len(points) / (2 * leaf)) * leaf
     halves = np.split(loops.spatial_order(points, bandwidths, half), [half])
-    ordered = in_order(
-        lambda rows: rows[spatial_order(points.take(rows, 0), bandwidths, leaf)], halves
-    )
-    return np.concatenate(list(ordered))
+    orders = in_order(lambda rows: spatial_order(points.take(rows, 0), bandwidths, leaf), halves)
+    return np.concatenate([rows[order] for rows, order in zip(halves, orders, strict=True)])
 
 
 def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
@@ -67,28 +65,26 @@ class _Tree:
         if sources.d >= loops.PRODUCTS_FROM:
             # Distances by matrix products are accurate only near the centre, so take a median.
             self.centre = np.sort(sources.subsample(63).points, axis=0)[min(sources.n, 63) // 2]
-        self.bandwidths: Array | None = smoothing.bandwidths
-        self.decorrelation = smoothing.decorrelation
         with np.errstate(over="ignore"):
             radius = np.maximum(high - self.centre, self.centre - low) / smoothing.bandwidths
-            if self.decorrelation is not None:
-                radius = np.abs(self.decorrelation) @ np.minimum(radius, 1e300)
+            if smoothing.decorrelation is not None:
+                radius = np.abs(smoothing.decorrelation) @ np.minimum(radius, 1e300)
         whiten = whiten and radius.max() < _WHITENING_LIMIT * sources.min_factor
         if radial and _divides_exactly(smoothing, sources):
             whiten, self.centre = True, np.zeros(sources.d)
-        if whiten:
-            self.bandwidths = self.decorrelation = None
-            points = smoothing.whiten(points, self.centre)
-        self.units = np.ones(sources.d) if self.bandwidths is None else self.bandwidths
+        self.bandwidths = None if whiten else smoothing.bandwidths
+        self.decorrelation = None if whiten else smoothing.decorrelation
+        self.units = np.ones(sources.d) if whiten else smoothing.bandwidths
+        points = self.convert(points)
         self.sorted = sort and sources.n > _LEAF
         self.order = spatial_order(points, self.units, _LEAF) if self.sorted else slice(None)
         ordered = Sources(points, weights, sources.factors).take(self.order)
         self.compiled = loops.Tree(ordered.points, ordered.weights, ordered.factors)
         self.n = sources.n
 
-    def convert(self, targets: Array) -> Array:
-        """Return targets (m, d) in the coordinates of the tree."""
-        return self.smoothing.whiten(targets, self.centre) if self.bandwidths is None else targets
+    def convert(self, points: Array) -> Array:
+        """Return points (m, d) in the coordinates of the tree."""
+        return self.smoothing.whiten(points, self.centre) if self.bandwidths is None else points
 
     def tasks(self, count: int) -> list[slice]:
         """Cut `count` targets into slices that are each worth a thread's time."""
@@ -120,13 +116,11 @@ class DirectSum:
         if kind not in trees:
             trees[kind] = _Tree(kernel_sum.weighted, smoothing, *kind)
         self.tree = tree = trees[kind]
-        given: tuple[Array | None, Array | None, float] = tables
-        if summand.is_gaussian or cumulative:
-            given = None, None, 0  # the loop has the Gaussian and its integral built in
-        self.terms = loops.TreeSum(
-            tree.compiled, tree.centre, smoothing.whitener, tree.bandwidths, tree.decorrelation,
-            *given, summand.smooth, cumulative, radial_power,
-        )  # fmt: skip
+        # The loop has the Gaussian and its integral built in, and takes no tables for them.
+        given = (None, None, 0) if summand.is_gaussian or cumulative else tables
+        coordinates = tree.centre, smoothing.whitener, tree.bandwidths, tree.decorrelation
+        form = summand.smooth, cumulative, radial_power
+        self.terms = loops.TreeSum(tree.compiled, *coordinates, *given, *form)
 
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
         """Return the sums (m,) of the terms within `reach` bandwidths of targets (m, d).
@@ -202,9 +196,7 @@ class LogSum:
         self, sources: Sources, smoothing: Smoothing, owners: Array, is_gaussian: bool = True
     ) -> None:
         self.is_gaussian = is_gaussian
-        log_weights = np.log(sources.masses())
-        if sources.factors is not None:
-            log_weights -= sources.d * np.log(sources.factors)
+        log_weights = np.log(sources.masses()) - sources.d * np.log(sources.each_factor())
         self.tree = _Tree(sources, smoothing, whiten=True, sort=True)
         self.largest_log = float(log_weights.max())
         padding = (0, -sources.n % _LEAF)
@@ -218,12 +210,10 @@ class LogSum:
         targets = tree.convert(targets)
         left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped
         logs = np.empty(len(targets))
+        terms = tree.bandwidths, tree.decorrelation, self.is_gaussian, self.log_weights, self.owners
 
         def step(part: slice) -> int:
-            return loops.log_sums(
-                tree.compiled, targets[part], tree.bandwidths, tree.decorrelation, self.is_gaussian,
-                self.log_weights, self.owners, left_out[part], logs[part],
-            )  # fmt: skip
+            return loops.log_sums(tree.compiled, targets[part], *terms, left_out[part], logs[part])
 
         run_resumable(step, tree.tasks(len(targets)))
         return logs + self.largest_log

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -17,12 +17,11 @@ from ..._core import loops
 from ..._data.sources import BLOCK_VALUES, Sources
 from ..._kernel.boundary import summed_terms
 from ..._kernel.profile import NEGLIGIBLE, Profile, unit_tables
-from ..._kernel.summand import Summand
 from ..._runtime.threads import chunks, even_tasks, summed
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import Allowed, tail_reach
-from ..problem import Problem
+from ..problem import KernelSum, Problem
 from .direct import spatial_order
 
 _MOST_AXES = 6  # MAX_AXES of the compiled loop
@@ -49,16 +48,14 @@ def scatter(problem: Problem, allowed: Allowed) -> Array:
         reach = max(reach, profiles[0].extent(NEGLIGIBLE))
     tables, amplitude = unit_tables(profiles)
     joined, shape = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
+    kernel = bandwidths, *tables, summand.smooth, reach
     cost = costs.scatter(problem) / sources.n
 
     def task(part: slice) -> Array:
         sums = np.zeros(nodes.size)
-        for rows in chunks(part.stop, BLOCK_VALUES, part.start):
-            block = sources.take(rows)
-            loops.scatter_sums(
-                block.points, block.weights, block.factors, bandwidths, *tables,
-                summand.smooth, reach, joined, shape, sums,
-            )  # fmt: skip
+        for block in map(sources.take, chunks(part.stop, BLOCK_VALUES, part.start)):
+            columns = block.points, block.weights, block.factors
+            loops.scatter_sums(*columns, *kernel, joined, shape, sums)
         return sums
 
     sums = summed(task, even_tasks(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))
@@ -66,12 +63,11 @@ def scatter(problem: Problem, allowed: Allowed) -> Array:
     return sums.reshape(nodes.shape)
 
 
-def _axis_table(
-    summand: Summand, block: Sources, axis: int, x: Array, profile: Profile, reach: float
-) -> Array:
-    """Return one axis's boundary kernels at ascending x, with shape (len(x), block.n)."""
-    boundary, h = summand.boundary, summand.smoothing.bandwidths[axis] * block.each_factor()
-    span, places = reach * float(h.max()), np.ascontiguousarray(block.points[:, axis])
+def _axis_table(block: KernelSum, axis: int, x: Array, profile: Profile, reach: float) -> Array:
+    """Return one axis's boundary kernels at ascending x, with a column for each source."""
+    boundary = block.summand.boundary
+    h = block.summand.smoothing.bandwidths[axis] * block.sources.each_factor()
+    span, places = reach * float(h.max()), np.ascontiguousarray(block.sources.points[:, axis])
     # Coefficients are expensive, so the nodes out of reach of both bounds are taken separately.
     lower, upper = boundary.box[axis]
     inner = x.searchsorted(lower + span, "right"), x.searchsorted(upper - span)
@@ -92,15 +88,12 @@ def _add_block(problem: Problem, block: Sources, reach: float, sums: Array) -> N
     window, near = nodes.within([*zip(low - spans, high + spans, strict=True)])
     if not near.size:
         return
-    tables = {
-        (axis, profile): _axis_table(summand, block, axis, near.axes[axis], profile, reach)
-        for axis, profile in {key for each in summand.products for key in enumerate(each)}
-    }
+    table = partial(_axis_table, problem.kernel_sum.over(block), reach=reach)
+    distinct = {pair for product in summand.products for pair in enumerate(product)}
+    tables = {(axis, profile): table(axis, near.axes[axis], profile) for axis, profile in distinct}
     for chosen in itertools.product(summand.products, repeat=power):
-        *others, last = (
-            reduce(np.multiply, (tables[axis, each[axis]] for each in chosen))
-            for axis in range(nodes.d)
-        )
+        by_axis = ([tables[axis, each[axis]] for each in chosen] for axis in range(nodes.d))
+        *others, last = (reduce(np.multiply, factors) for factors in by_axis)
         # `left` has an axis for each axis of the grid but the last, and then one for the sources.
         left = reduce(lambda a, b: a[..., None, :] * b, others, block.masses())
         sums[window] += np.einsum("...j,kj->...k", left, last)

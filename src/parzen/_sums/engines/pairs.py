@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -26,15 +27,14 @@ from .direct import spatial_order
 
 PAIRS_AT_ONCE = 1 << 16  # a judgement: the entries in one block of terms
 
+Blocks: TypeAlias = Iterator[tuple[Array, Array, Array]]  # rows, columns and their matrix
+
 
 def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: float) -> Array:
     """Return `_matrix` for a radial kernel, as a sum over the images of the targets."""
     smoothing, total = summand.smoothing, np.zeros((len(targets), sources.n))
-    factors, spans = sources.each_factor(), reach * smoothing.bandwidths * sources.max_factor
-    axes = [
-        summand.boundary.terms(axis, targets[:, axis], span / reach, profile, span)
-        for axis, (profile, span) in enumerate(zip(summand.profiles, spans, strict=True))
-    ]
+    factors, widest = sources.each_factor(), smoothing.bandwidths * sources.max_factor
+    axes = summand.boundary.terms_by_axis(targets.T, widest, summand.profiles, reach)
     for terms in itertools.product(*axes):
         signs, shifts, _, coefficients = zip(*terms, strict=True)
         z = _whitened_differences(smoothing, targets * signs + shifts, sources.points)
@@ -42,9 +42,8 @@ def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: fl
         r = np.sqrt(np.square(z).sum(axis=0))
         values = math.prod(coefficients) * summand.profiles[summand.sloping_axis or 0](r)
         if summand.sloping_axis is not None:  # ∂g(r)/∂zⱼ = g′(r)·zⱼ/r
-            values *= np.divide(
-                z[summand.sloping_axis], r, np.zeros(r.shape), where=values * r != 0
-            )
+            along = z[summand.sloping_axis]
+            values *= np.divide(along, r, np.zeros(r.shape), where=values * r != 0)
         total += values
     return total * factors ** -float(sources.d)
 
@@ -92,9 +91,7 @@ def _matrix(summand: Summand, targets: Array, sources: Sources, reach: float) ->
     return np.asarray(sum(products))
 
 
-def influence_blocks(
-    summand: Summand, sources: Sources, targets: Array, reach: float
-) -> Iterator[tuple[Array, Array, Array]]:
+def influence_blocks(summand: Summand, sources: Sources, targets: Array, reach: float) -> Blocks:
     """Yield blocks of the matrix of terms that cover all pairs within `reach` bandwidths.
 
     A block is (rows, columns, matrix): indices of targets, indices of sources, and their `_matrix`.

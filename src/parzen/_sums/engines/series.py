@@ -35,7 +35,6 @@ from .direct import DirectSum
 
 _TAYLOR_TERMS = 24  # a judgement: terms of the series of the profile about a cell's centre
 _FEWEST_IN_CELL = 8  # a judgement: fewer neighbouring outliers are summed directly
-_PADDING = 32  # CELLS_AT_ONCE of the compiled loop, which reads that far past the last cell
 
 
 def _shifted_sum(kernel_sum: KernelSum, reach: float, offsets: Array, origin: float) -> Array:
@@ -99,10 +98,11 @@ def _cell_moments(sources: Sources, width: float) -> tuple[Array, Array, Sources
     """
     centres, moments, outliers = np.empty(0), np.empty((0, ORDER)), sources
     if window := find_window(sources, width, min(sources.n // 2 + 1, MOST_SERIES)):
-        table, outliers = sources.accumulate(
-            lambda x, w, *outputs: loops.cell_moments(x[:, 0], w, window.origin, width, *outputs),
-            (window.cells + 2, ORDER),
-        )
+
+        def add(x: Array, w: Array | None, table: Array, outside: Array) -> int:
+            return loops.cell_moments(x[:, 0], w, window.origin, width, table, outside)
+
+        table, outliers = sources.accumulate(add, (window.cells + 2, ORDER))
         occupied = np.flatnonzero(table[1:-1, 0])
         centres, moments = window.origin + window.centres(occupied), table[occupied + 1]
     if most := outliers.n // _FEWEST_IN_CELL:
@@ -132,8 +132,8 @@ class ExpansionSum:
     """
 
     def __init__(self, kernel_sum: KernelSum) -> None:
-        self.summand = kernel_sum.summand
-        (profile,), self.h = self.summand.profiles, self.summand.bandwidth
+        (profile,) = kernel_sum.summand.profiles
+        self.h, self.is_gaussian = kernel_sum.summand.bandwidth, profile.is_gaussian
         width = cell_width(self.h)
         self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
         self.direct = [kernel_sum.over(outliers)] if outliers.n else []
@@ -146,23 +146,24 @@ class ExpansionSum:
         self.log_shares = np.log(masses) - math.log(masses.sum())
         steps = (-width / (2 * self.h)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
-        self.polynomials = np.zeros((len(conversion), len(masses) + _PADDING))
-        self.polynomials[:, : len(masses)] = small_product(
-            conversion, np.ascontiguousarray(moments.T)
-        )
+        by_order = np.ascontiguousarray(moments.T)
+        # The compiled loop reads CELLS_AT_ONCE = 32 columns past the last cell.
+        self.polynomials = np.zeros((len(conversion), len(masses) + 32))
+        self.polynomials[:, : len(masses)] = small_product(conversion, by_order)
 
     def __call__(self, offsets: Array, origin: float) -> Array:
         """Return the sums at origin + offsets, in the form that `interpolated` asks for."""
         sums = np.zeros(len(offsets))
         if len(self.centres):
-            centres = self.centres - origin
-            run_all(
-                lambda part: loops.expansion_sums(
-                    centres, self.log_shares, self.polynomials, self.h,
-                    self.summand.is_gaussian, offsets[part], sums[part],
-                ),
-                even_tasks(len(offsets), 1 << 11, 1 << 17),
-            )  # fmt: skip
+            cells = (
+                self.centres - origin,
+                self.log_shares,
+                self.polynomials,
+                self.h,
+                self.is_gaussian,
+            )
+            tasks = even_tasks(len(offsets), 1 << 11, 1 << 17)
+            run_all(lambda part: loops.expansion_sums(*cells, offsets[part], sums[part]), tasks)
         for kernel_sum in self.direct:
             sums += _shifted_sum(kernel_sum, GAUSSIAN_END, offsets, origin)
         return sums

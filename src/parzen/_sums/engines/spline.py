@@ -22,6 +22,7 @@ from .. import costs
 from ..b_splines import (
     ORDERS,
     Frame,
+    WhitenedBox,
     filtered,
     frame_around,
     nodes_along,
@@ -79,14 +80,9 @@ class _Layout:
         self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
         self.most = costs.most_spline_nodes(problem)
 
-    def _cheapest_patch(
-        self, n: int, centre: Array, low: Array, high: Array, share: float
-    ) -> _Patch | None:
-        """Return the patch of the cheapest order over a box, or None if all are too large.
-
-        The box has the whitened corners `low` and `high` about `centre`, and a `share` of n
-        sources.
-        """
+    def _cheapest_patch(self, n: int, box: WhitenedBox) -> _Patch | None:
+        """Return the cheapest patch over a box of some of n sources, or None if all are too large."""
+        centre, low, high, share = box
         problem, smoothing = self.problem, self.problem.summand.smoothing
         with np.errstate(invalid="ignore"):
             first, last = whitened_extent(problem.targets.extent, smoothing, centre)
@@ -127,11 +123,11 @@ class _Layout:
         """Return the best patch over all or most of some sources, if it beats a direct sum."""
         smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
         low, high = whitened_extent(sources.extent, smoothing, centre)
-        best = self._cheapest_patch(n, centre, low, high, 1.0)
+        best = self._cheapest_patch(n, (centre, low, high, 1.0))
         for span in self._spans():
             if best and not costs.smaller_box_may_pay(best.frame.shape, n):
                 break
-            if offer := self._cheapest_patch(n, *whitened_box(sources, smoothing, span)):
+            if offer := self._cheapest_patch(n, whitened_box(sources, smoothing, span)):
                 if not best or offer.total_cost < best.total_cost:
                     best = offer
                 elif offer.share < best.share:

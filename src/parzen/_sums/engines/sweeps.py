@@ -51,8 +51,7 @@ def _piecewise_sums(problem: Problem, x: Array) -> Array:
 
     def task(part: slice) -> Array:
         sums = np.zeros(len(x))
-        for rows in chunks(part.stop, batch, part.start):
-            block = sources.take(rows)
+        for block in map(sources.take, chunks(part.stop, batch, part.start)):
             low, high = block.extent[0][0], block.extent[1][0]
             margin = reach * block.max_factor + np.spacing(max(abs(low), abs(high)))
             if low < x[0] - margin or high > x[-1] + margin:
@@ -62,10 +61,8 @@ def _piecewise_sums(problem: Problem, x: Array) -> Array:
             first = np.searchsorted(x, low - margin)
             last = len(x) if stays_at_one else np.searchsorted(x, high + margin, "right")
             if block.n and first < last:
-                loops.piecewise_sums(
-                    block.points[:, 0], block.weights, block.factors, h, *tables,
-                    x[first:last], sums[first:last],
-                )  # fmt: skip
+                columns = block.points[:, 0], block.weights, block.factors
+                loops.piecewise_sums(*columns, h, *tables, x[first:last], sums[first:last])
         return sums
 
     return summed(task, even_tasks(sources.n, max(_BATCH, len(x) // 4), max(1 << 20, batch)))
@@ -89,10 +86,11 @@ def _laplace_sums(problem: Problem, x: Array) -> Array:
     carries those entries to all other targets.
     """
     tables, h = loop_tables(problem.summand.profiles), problem.summand.bandwidth
-    entries, _ = problem.sources.accumulate(
-        lambda points, w, table, _: loops.laplace_entries(points[:, 0], w, h, *tables, x, table),
-        (len(x) * tables[1].size,),
-    )
+
+    def enter(points: Array, weights: Array | None, table: Array, _: Array) -> int:
+        return loops.laplace_entries(points[:, 0], weights, h, *tables, x, table)
+
+    entries, _ = problem.sources.accumulate(enter, (len(x) * tables[1].size,))
     sums = np.zeros(len(x))
     loops.laplace_sums(entries, h, *tables, x, sums)
     return sums
@@ -108,11 +106,10 @@ def _at_levels(x: Array, task: tuple[KernelSum, slice]) -> Array:
     part, (profile,) = octave.weighted.take(rows), octave.summand.profiles
     middle = octave.sources.min_factor * math.sqrt(2)
     nodes, sums = chebyshev_nodes(_LEVELS), np.zeros(len(x))
-    loops.laplace_level_sums(
-        part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle),
-        octave.summand.bandwidth * middle, nodes, profile.laplace_rate * 2 ** (-nodes / 2),
-        profile.polynomials[0][0], profile.polynomials[1][0], x, sums,
-    )  # fmt: skip
+    columns = part.points[:, 0], part.weights, 2 * np.log2(part.each_factor() / middle)
+    levels = octave.summand.bandwidth * middle, nodes, profile.laplace_rate * 2 ** (-nodes / 2)
+    left, right = (polynomial[0] for polynomial in profile.polynomials)
+    loops.laplace_level_sums(*columns, *levels, left, right, x, sums)
     return sums
 
 

@@ -138,10 +138,9 @@ def levels(problem: Problem, allowed: Allowed) -> Run:
     and ℓₖ are their Lagrange polynomials, so these weights can be negative.
     """
     sources, summand = problem.sources, problem.summand
-    assert sources.factors is not None
     middle, half = _log_range(sources)
     nodes = chebyshev_nodes(level_count(sources, summand, allowed["interpolation"]))
-    offsets = (np.log(sources.factors) - middle) / (half or 1.0) - nodes[:, None]
+    offsets = (np.log(sources.each_factor()) - middle) / (half or 1.0) - nodes[:, None]
     exponents = -sources.d * summand.volume_power * np.array(problem.powers)
 
     def run(solve: Solve) -> Array:
@@ -175,7 +174,6 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     They lie on a grid of Chebyshev nodes in X and log λ. That at (a, b) has the weight
     Σᵢ wᵢ·ℓₐ(Xᵢ)·ℓ_b(log λᵢ), where each ℓ is a Lagrange polynomial.
     """
-    assert cell.factors is not None
     h = summand.bandwidth
     low, high = float(cell.extent[0][0]), float(cell.extent[1][0])
     rounding, centre = math.ulp(max(-low, high)), low + (high - low) / 2
@@ -188,13 +186,12 @@ def _cell_proxies(cell: Sources, summand: Summand) -> Sources:
     levels = chebyshev_nodes(level_count(cell, summand, TO_ROUNDING))
     offsets = (cell.points[:, 0] - centre) / half
     along, to_positions = _interpolation(offsets, (positions - centre) / half)
-    across, to_levels = _interpolation((np.log(cell.factors) - middle) / (spread or 1.0), levels)
+    log_offsets = (np.log(cell.each_factor()) - middle) / (spread or 1.0)
+    across, to_levels = _interpolation(log_offsets, levels)
     moments = np.einsum("ia,ib->ab", along * cell.masses()[:, None], across)
-    return Sources(
-        np.repeat(positions, len(levels))[:, None],
-        (to_positions.T @ moments @ to_levels).ravel(),
-        np.tile(np.exp(middle + spread * levels), ORDER),
-    )
+    weights = (to_positions.T @ moments @ to_levels).ravel()
+    factors = np.tile(np.exp(middle + spread * levels), ORDER)
+    return Sources(np.repeat(positions, len(levels))[:, None], weights, factors)
 
 
 def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | None:
@@ -204,8 +201,7 @@ def _find_proxies(kernel_sum: KernelSum) -> tuple[KernelSum, Array, Array] | Non
     weight and the largest λ of each cell that was replaced.
     """
     sources, h = kernel_sum.sources, kernel_sum.summand.bandwidth
-    assert sources.factors is not None
-    x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.factors))
+    x, bands = sources.whole()[0][:, 0], np.floor(2 * np.log2(sources.each_factor()))
     labels = cell_labels(np.column_stack([bands, (x - x[0]) / h * 2 ** (-bands / 2)]))
     sizes = np.bincount(labels)
     full = sizes >= costs.PROXIES_FROM

@@ -107,21 +107,13 @@ def plain_terms(problem: Problem, reach: float) -> list[list[list[Term]]]:
     targets, times a coefficient. Images more than `reach` bandwidths from the bounds are left out.
     """
     summand, targets = problem.summand, problem.targets
-    bandwidths = (summand.smoothing.bandwidths * problem.sources.max_factor).tolist()
+    hs = (summand.smoothing.bandwidths * problem.sources.max_factor).tolist()
     xs = [targets.coordinate(axis) for axis in range(targets.d)]
-    products = [
-        [
-            summand.boundary.terms(axis, xs[axis], h, profile, reach * h)
-            for axis, (h, profile) in enumerate(zip(bandwidths, profiles, strict=True))
-        ]
-        for profiles in summand.products
-    ]
+    products = [summand.boundary.terms_by_axis(xs, hs, each, reach) for each in summand.products]
     if problem.powers == (1,):
         return products
-    return [
-        [_multiply(*parts) for parts in zip(first, second, xs, bandwidths, strict=True)]
-        for first, second in itertools.product(products, repeat=2)
-    ]
+    pairs = itertools.product(products, repeat=2)
+    return [list(map(_multiply, first, second, xs, hs)) for first, second in pairs]
 
 
 def _multiply(first: list[Term], second: list[Term], x: Array, h: float) -> list[Term]:
