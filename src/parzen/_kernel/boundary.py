@@ -154,7 +154,7 @@ class Boundary:
         return bottom, top
 
     def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
-        return _integral(profile, *self._visible(axis, x, h))
+        return profile.between(*self._visible(axis, x, h))
 
 
 def summed_terms(terms: Sequence[Term], x: Array, places: Array, h: Any) -> Array:
@@ -163,22 +163,15 @@ def summed_terms(terms: Sequence[Term], x: Array, places: Array, h: Any) -> Arra
     return reduce(np.add, parts)
 
 
-def _integral(profile: Profile, bottom: Any, top: Any) -> Array:
-    return profile.integral(top) - profile.integral(bottom)
-
-
 def corrected_terms(method: str, profile: Profile, bottom: Any, top: Any) -> list[Term]:
     """Return the kernel of a method without images, where z can lie from `bottom` to `top`."""
-    a0 = _integral(profile, bottom, top)
+    a0 = profile.between(bottom, top)
     if method == "renormalization":
         return [Term(1.0, 0.0, profile, 1 / a0)]
-    a1 = _integral(times_z(profile), bottom, top)
-    a2 = _integral(times_z(times_z(profile)), bottom, top)
+    sloped = times_z(profile)
+    a1, a2 = sloped.between(bottom, top), times_z(sloped).between(bottom, top)
     determinant = a0 * a2 - a1 * a1
-    return [
-        Term(1.0, 0.0, profile, a2 / determinant),
-        Term(1.0, 0.0, times_z(profile), -a1 / determinant),
-    ]
+    return [Term(1.0, 0.0, profile, a2 / determinant), Term(1.0, 0.0, sloped, -a1 / determinant)]
 
 
 def term_product(first: Term, second: Term, x: Array, h: float) -> Term:
@@ -203,12 +196,11 @@ def read_boundary(bounds: Data, method: Data, d: int, kernel: Kernel, columns: C
         return Boundary.none(d)
     given = for_each_axis(method, d, "boundary", columns, "reflection")
     methods = [choice(name, "boundary", _METHODS, _ALIASES) for name in given]
-    limits = read_bounds(bounds, d, columns)
-    boundary = Boundary(limits, methods)
+    boundary = Boundary(read_bounds(bounds, d, columns), methods)
     periodic = [axis for axis in range(d) if methods[axis] == "periodic"]
     if isinstance(method, str):  # one name for all leaves out the axes without bounds
         periodic = boundary.periodic or periodic
-    if not np.isfinite(limits[periodic]).all():
+    if not np.isfinite(boundary.limits[periodic]).all():
         raise ValueError("boundary='periodic' needs both ends of the period, as in bounds=(0, 24)")
     if boundary.can_go_negative and not kernel._profile.nonnegative:
         raise ValueError(
@@ -262,32 +254,25 @@ class QuadraticBoundary(Boundary):
         self.kernel_powers = [times_power(kernel, k) for k in range(5)]
 
     def _corrected(self, axis: int, x: Any, h: Any, profile: Profile) -> list[Term]:
-        """Return the terms of P + (c₀ + c₁z + c₂z²)·K at x, solving A·c = lacking by Cramer's rule.
+        """Return the terms of P + (c₀ + c₁z + c₂z²)·K at x, solving A·c = b by Cramer's rule.
 
-        aₖ is the integral of zᵏ·K over the z within the bounds, and `lacking` is what the moments
-        of P over those z lack of the wanted ones.
+        aₖ is the integral of zᵏ·K over the z within the bounds, and bₖ is what the moment of order
+        k of P over those z lacks of the wanted one.
         """
+        visible = self._visible(axis, x, h)
         if profile is self.kernel_powers[0]:  # the same result for K, in two terms instead of four
-            return corrected_terms("linear", profile, *self._visible(axis, x, h))
-        a0, a1, a2, a3, a4 = (self.visible_integral(axis, x, h, p) for p in self.kernel_powers)
-        # The moments that the c add are A·c, where A[j, k] = a[j + k]. These are its cofactors.
-        cofactors = [
-            [a2 * a4 - a3 * a3, a2 * a3 - a1 * a4, a1 * a3 - a2 * a2],
-            [a2 * a3 - a1 * a4, a0 * a4 - a2 * a2, a1 * a2 - a0 * a3],
-            [a1 * a3 - a2 * a2, a1 * a2 - a0 * a3, a0 * a2 - a1 * a1],
-        ]
-        determinant = a0 * cofactors[0][0] + a1 * cofactors[0][1] + a2 * cofactors[0][2]
-        s = -cofactors[0][2] / cofactors[2][2]
+            return corrected_terms("linear", profile, *visible)
+        a0, a1, a2, a3, a4 = (power.between(*visible) for power in self.kernel_powers)
+        # The moments that the c add are A·c, where A[j, k] = a[j + k]. The m are its cofactors.
+        m00, m01, m02 = a2 * a4 - a3 * a3, a2 * a3 - a1 * a4, a1 * a3 - a2 * a2
+        m11, m12, m22 = a0 * a4 - a2 * a2, a1 * a2 - a0 * a3, a0 * a2 - a1 * a1
+        determinant = a0 * m00 + a1 * m01 + a2 * m02
+        s = -m02 / m22
 
         powers = [times_power(profile, k) for k in range(3)]
         wanted = [profile.area, 0.0, powers[2].area * s / self.kernel_powers[2].area]
-        lacking = [
-            moment - self.visible_integral(axis, x, h, power)
-            for moment, power in zip(wanted, powers, strict=True)
-        ]
-        c0, c1, c2 = (
-            (row[0] * lacking[0] + row[1] * lacking[1] + row[2] * lacking[2]) / determinant
-            for row in cofactors
-        )
-        each = zip((profile, *self.kernel_powers), (1.0, c0, c1, c2), strict=False)
-        return [Term(1.0, 0.0, part, coefficient) for part, coefficient in each]
+        b0, b1, b2 = (wanted[k] - powers[k].between(*visible) for k in range(3))
+        cofactors = (m00, m01, m02), (m01, m11, m12), (m02, m12, m22)
+        c = [(row[0] * b0 + row[1] * b1 + row[2] * b2) / determinant for row in cofactors]
+        added = (Term(1.0, 0.0, self.kernel_powers[k], c[k]) for k in range(3))
+        return [Term(1.0, 0.0, profile), *added]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -68,14 +68,10 @@ _DEFINITIONS: dict[str, Callable[[], Profile]] = {
     "exponential": lambda: LAPLACE,
 }
 _ALIASES = {
-    "normal": "gaussian",
-    "gauss": "gaussian",
+    **dict.fromkeys(["normal", "gauss"], "gaussian"),
     "epan2": "epanechnikov",
     "quartic": "biweight",
-    "uniform": "rectangular",
-    "tophat": "rectangular",
-    "box": "rectangular",
-    "rectangle": "rectangular",
+    **dict.fromkeys(["uniform", "tophat", "box", "rectangle"], "rectangular"),
     "triangle": "triangular",
     "optcosine": "arch_cosine",
     "laplace": "exponential",
@@ -185,7 +181,8 @@ class Kernel:
     def squared_integral(self, z: ArrayLike) -> Array: ...
     def squared_integral(self, z: ArrayLike) -> Any:
         """Return the integral of K² up to z."""
-        return _elementwise(z, lambda values: _up_to(product(self._profile, self._profile), values))
+        square = product(self._profile, self._profile)
+        return _elementwise(z, partial(square.between, -square.support))
 
     @overload
     def partial_moment(self, z: Scalar, order: int) -> float: ...
@@ -194,17 +191,12 @@ class Kernel:
     def partial_moment(self, z: ArrayLike, order: int) -> Any:
         """Return the integral of y**order·K(y) up to z."""
         profile = times_power(self._profile, integer(order, "order", 0, 20))
-        return _elementwise(z, lambda values: _up_to(profile, values))
+        return _elementwise(z, partial(profile.between, -profile.support))
 
     def _clipped(self, z: Data, function: Callable[[Array], Array], most: float) -> Any:
         """Apply a function to z, and clip its rounding to [0, most] unless K has negative lobes."""
         ends = (0.0, most) if self._profile.nonnegative else (-math.inf, math.inf)
         return _elementwise(z, lambda values: function(values).clip(*ends))
-
-
-def _up_to(profile: Profile, z: Array) -> Array:
-    """Return the integral of a profile from −∞ to z."""
-    return profile.integral(z) - profile.integral(-profile.support)
 
 
 def _elementwise(z: Data, function: Callable[[Array], Array]) -> Any:

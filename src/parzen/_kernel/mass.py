@@ -23,9 +23,6 @@ REACH = 7.5  # derived: beyond so many bandwidths a Gaussian has under 1e-13 of 
 NODES = 16  # a judgement: on a panel without kinks, they integrate or interpolate to about 1e-11
 ROWS_AT_ONCE = 1 << 9  # a judgement: observations in a block, each with up to a few hundred nodes
 
-_PANELS = 32  # a judgement: the panels of a table, besides those that its kinks make
-_LOOKUPS_AT_ONCE = 1 << 13  # a judgement: the observations that one task looks up
-
 
 class Room(NamedTuple):
     """The distances from n observations down and up to the ends of an interval, in bandwidths."""
@@ -60,23 +57,19 @@ def on_panels(edges: Array) -> tuple[Array, Array]:
 
 
 def quadrature(
-    method: str,
-    profile: Profile,
-    room: Room,
-    window: Room | None = None,
-    knots: Array | None = None,
+    method: str, profile: Profile, room: Room, span: Room | None = None, knots: Array | None = None
 ) -> tuple[Array, Array]:
     """Return nodes z = (x − X)/h and weights, both with one row for each observation X.
 
     Along a row, Σ weights·f(z) is the integral of f against that observation's boundary kernel. It
-    runs over `window` if that is given, and otherwise over `room`, the interval between the bounds.
+    runs over `span` if that is given, and otherwise over `room`, the interval between the bounds.
     Panels end at `knots`, which default to the profile's, and at the kinks of the boundary kernel's
     coefficients. Images are left to the caller.
     """
     corrects = method in ("renormalization", "linear")
     own = profile.knots(REACH)
     below, above = room.below[:, None], room.above[:, None]
-    first, last = (window or room).below[:, None], (window or room).above[:, None]
+    first, last = (span or room).below[:, None], (span or room).above[:, None]
     edges = np.clip(own if knots is None else knots, -first, last)
     if corrects and not profile.smooth:
         kinks = np.hstack([own[own > 0] - below, above - own[own > 0]])
@@ -96,11 +89,11 @@ def _blockwise(function: Callable[[slice], Array], count: int, size: int) -> Arr
     return np.concatenate([np.empty(0), *in_order(function, chunks(count, size))])
 
 
-def _masses(method: str, profile: Profile, room: Room, window: Room | None = None) -> Array:
-    """Return each observation's mass between the bounds, or in its window, by quadrature."""
+def _masses(method: str, profile: Profile, room: Room, span: Room | None = None) -> Array:
+    """Return each observation's mass between the bounds, or in its span, by quadrature."""
 
     def block(rows: slice) -> Array:
-        rule = quadrature(method, profile, room.take(rows), window and window.take(rows))
+        rule = quadrature(method, profile, room.take(rows), span and span.take(rows))
         return rule[1].sum(axis=1)
 
     return _blockwise(block, len(room.below), ROWS_AT_ONCE)
@@ -117,7 +110,7 @@ def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
     # The mass has a kink where one of the kernel's meets a bound, or one of its coefficients'.
     knots = np.empty(0) if profile.smooth else profile.knots(REACH)
     kinks = h * np.add.outer(knots, np.append(knots, 0)).ravel()
-    edges = np.concatenate([np.linspace(0, 0.5, _PANELS + 1), kinks, 1 - kinks])
+    edges = np.concatenate([np.linspace(0, 0.5, 33), kinks, 1 - kinks])  # 32 panels, a judgement
     edges, nodes = np.unique(np.clip(edges, 0, 0.5).round(12)), chebyshev.chebpts1(NODES)
     x = edges[:-1] + np.diff(edges) * (nodes[:, None] + 1) / 2
     masses = _masses(method, profile, Room.of(x.ravel(), h, 0, 1))
@@ -135,7 +128,7 @@ def _looked_up(method: str, profile: Profile, places: Array, h: float) -> Array:
         within = (places[rows] - edges[panels]) / np.diff(edges)[panels]
         return chebval(2 * within - 1, series[:, panels], tensor=False)
 
-    return _blockwise(block, len(places), _LOOKUPS_AT_ONCE)
+    return _blockwise(block, len(places), 1 << 13)  # the size of a task is a judgement
 
 
 def _near_one_bound(method: str, profile: Profile, distances: Array) -> Array:
@@ -210,6 +203,6 @@ def interval_masses(
         changed = (first < last) & ((first < lower + reach) | (last > upper - reach))
         rows, columns = changed.nonzero()
         x, h = x[columns], np.broadcast_to(h, x.shape)[columns]
-        room, window = Room.of(x, h, lower, upper), Room.of(x, h, *ends[rows].T)
-        masses[changed] = _masses(boundary.methods[axis], profile, room, window)
+        room, span = Room.of(x, h, lower, upper), Room.of(x, h, *ends[rows].T)
+        masses[changed] = _masses(boundary.methods[axis], profile, room, span)
     return masses

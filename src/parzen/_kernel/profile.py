@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import loops
 from .._runtime.decorators import cached_property
@@ -18,7 +19,6 @@ GAUSSIAN_END = 41.0  # derived, with a margin: beyond it the Gaussian is 0 in fl
 NEGLIGIBLE = 9.0  # derived, with a margin: beyond it the Gaussian is below the rounding of its peak
 VISIBLE = 4.0  # a judgement: beyond it the Gaussian is thinner than the line that draws it
 _LAPLACE_END = GAUSSIAN_END**2 / 2  # derived: exp(−|z|) is here what the Gaussian is at its end
-_LAPLACE_PER_DEGREE = 4.0  # a judgement: each power of z lifts a Laplace tail by about e⁴
 SQRT_2PI = math.sqrt(2 * math.pi)
 
 Tables: TypeAlias = tuple[Array, Array, float]  # breaks, coefficients and `laplace_rate`
@@ -52,18 +52,13 @@ class Profile:
     Derived profiles are cached by identity, so that the sums built on them can be cached too.
     """
 
+    cumulative = False
+
     def __init__(
-        self,
-        breaks: Sequence[float] | Array,
-        polynomials: Sequence[Array],
-        rate: int = 0,
-        cumulative: bool = False,
-        laplace_rate: int = 0,
+        self, breaks: ArrayLike, polynomials: list[Array], rate: int = 0, laplace_rate: int = 0
     ) -> None:
-        self.breaks = np.array(breaks, dtype=float)
-        self.polynomials = list(polynomials)
+        self.breaks, self.polynomials = np.array(breaks, dtype=float), polynomials
         self.rate, self.laplace_rate = rate, laplace_rate
-        self.cumulative = cumulative
         self.support = -float(self.breaks[0])
         self.compact = not (rate or laplace_rate)  # it has no tails to cut off or to sum in logs
         self.body = self.support if self.compact else 1.0  # the half-width of its high part
@@ -71,16 +66,12 @@ class Profile:
         self.smooth = rate > 0  # it has every derivative
         self.degree = 0 if self.compact else len(self.polynomials[0]) - 1  # of the tail's factor
         # Only the plain Gaussian is the same in every direction, and under convolution.
-        self.is_gaussian = rate > 0 and not self.degree and not cumulative
+        self.is_gaussian = rate > 0 and not self.degree and not self.cumulative
         self.low_degree = rate > 0 and self.degree <= 2  # wide cells can interpolate it
-        self.stays_at_one = cumulative or self.breaks[-1] == math.inf  # as a cdf does
+        self.stays_at_one = self.cumulative or self.breaks[-1] == math.inf  # as a cdf does
 
     def __call__(self, z: Array) -> Array:
         """Return g(z), in the shape of z."""
-        if self.cumulative:
-            from scipy.special import ndtr
-
-            return ndtr(z)
         if self.rate:
             z = np.minimum(np.maximum(z, -GAUSSIAN_END), GAUSSIAN_END)  # np.clip is slower
             return horner(self.polynomials[0], z) * np.exp(-0.5 * self.rate * z * z)
@@ -96,8 +87,8 @@ class Profile:
     def extent(self, gaussian_reach: float) -> float:
         """Return the |z| at which g ends, or is as small as a Gaussian is at `gaussian_reach`."""
         if self.laplace_rate:
-            exponent = gaussian_reach * gaussian_reach / 2 + _LAPLACE_PER_DEGREE * self.degree
-            return exponent / self.laplace_rate
+            # A judgement: each power of z lifts a Laplace tail by about e⁴.
+            return (gaussian_reach * gaussian_reach / 2 + 4.0 * self.degree) / self.laplace_rate
         return self.support if self.compact else gaussian_reach + self.degree / 2
 
     def knots(self, gaussian_reach: float) -> Array:
@@ -122,10 +113,10 @@ class Profile:
         exponent = -0.5 * self.rate * z * z - self.laplace_rate * np.abs(z)
         return np.where(z > 0, right, left), exponent
 
-    def like(self, polynomials: Sequence[Array], breaks: Array | None = None) -> Profile:
+    def like(self, polynomials: list[Array], breaks: Array | None = None) -> Profile:
         """Return the profile with the same exponential factor and other polynomials."""
         breaks = self.breaks if breaks is None else breaks
-        return Profile(breaks, polynomials, self.rate, laplace_rate=self.laplace_rate)
+        return Profile(breaks, polynomials, self.rate, self.laplace_rate)
 
     @cached_property
     def _samples(self) -> Array:
@@ -186,16 +177,21 @@ class Profile:
                 total += coefficient * _gaussian_moment(z, power, self.rate)
         return total
 
+    def between(self, low: Array | float, high: Array | float) -> Array:
+        """Return the integral of g from `low` to `high`."""
+        return self.integral(high) - self.integral(low)
+
     @cached_property
     def area(self) -> float:
-        """The integral of g over all z. For a smooth profile it is a sum of Gaussian moments."""
+        """The integral of g over all z.
+
+        For a smooth profile, each term c·zᵏ of even k adds √(2π)·c·(k − 1)!!/rate**((k + 1)/2).
+        """
         if not self.rate:
-            return float(self.integral(self.support) - self.integral(-self.support))
-        return SQRT_2PI * math.fsum(
-            coefficient * math.prod(range(1, power, 2)) / self.rate ** ((power + 1) / 2)
-            for power, coefficient in enumerate(self.polynomials[0])
-            if power % 2 == 0
-        )
+            return float(self.between(-self.support, self.support))
+        even = list(enumerate(self.polynomials[0]))[::2]
+        terms = (c * math.prod(range(1, k, 2)) / self.rate ** ((k + 1) / 2) for k, c in even)
+        return SQRT_2PI * math.fsum(terms)
 
     @cached_property
     def is_odd(self) -> bool:
@@ -212,8 +208,19 @@ class Profile:
         return breaks, [(self._piece_at(z), other._piece_at(z)) for z in middles]
 
 
+class _GaussianIntegral(Profile):
+    """The Gaussian's distribution function Φ(z)."""
+
+    cumulative = True
+
+    def __call__(self, z: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr(z)
+
+
 GAUSSIAN = Profile([-GAUSSIAN_END, GAUSSIAN_END], [np.array([1 / SQRT_2PI])], rate=1)
-_GAUSSIAN_INTEGRAL = Profile(GAUSSIAN.breaks, GAUSSIAN.polynomials, rate=1, cumulative=True)
+_GAUSSIAN_INTEGRAL = _GaussianIntegral(GAUSSIAN.breaks, GAUSSIAN.polynomials, rate=1)
 LAPLACE = Profile([-_LAPLACE_END, 0.0, _LAPLACE_END], [np.array([0.5])] * 2, laplace_rate=1)
 _STEP = Profile([-_LAPLACE_END, 0.0, math.inf], [np.zeros(1), np.ones(1)])
 

@@ -13,10 +13,6 @@ from .catalogue import Kernel
 from .mass import NODES, on_panels
 from .profile import NEGLIGIBLE, Profile, product
 
-# Both counts of panels are judgements.
-_PANELS = 256  # they integrate r**d to within rounding for thousands of dimensions
-_TABLE_PANELS = 1 << 15  # a straight line across each is within 1e-7 of the distribution function
-
 
 def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
     """Integrate r**(d − 1)·profile(r) over about `count` shells that cover the profile.
@@ -35,7 +31,8 @@ def _shells(profile: Profile, d: int, count: int) -> tuple[Array, Array, float]:
 
 def _log_moment(profile: Profile, d: int) -> float:
     """Return the log of the integral of r**(d − 1)·profile(r) over r ≥ 0."""
-    _, shells, log_unit = _shells(profile, d, _PANELS)
+    # A judgement: 256 shells integrate r**d to within rounding for thousands of dimensions.
+    _, shells, log_unit = _shells(profile, d, 256)
     return math.log(shells.sum()) + log_unit
 
 
@@ -51,7 +48,8 @@ class Radius:
     """The distribution of |z| under a nonnegative radial kernel in d dimensions, as a table."""
 
     def __init__(self, profile: Profile, d: int) -> None:
-        self.radii, shells, _ = _shells(profile, d, _TABLE_PANELS)
+        # A judgement: a line across each of so many shells is within 1e-7 of the true function.
+        self.radii, shells, _ = _shells(profile, d, 1 << 15)
         running = np.append(0.0, np.cumsum(np.maximum(shells, 0.0)))
         self.shares = running / running[-1]
 

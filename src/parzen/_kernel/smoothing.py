@@ -14,9 +14,9 @@ from .._input.options import BOOLEANS
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
 
-# NumPy broadcasts over many short rows far more slowly than over their columns.
-_SHORT_ROW = 3  # a judgement: the most columns that are whitened one by one
-_LONG_COLUMN = 2048  # a judgement: the fewest rows for which that pays
+# NumPy broadcasts over many short rows far more slowly than over their columns. These judgements
+# are the most columns that are whitened one by one, and the fewest rows for which that pays.
+_SHORT_ROW, _LONG_COLUMN = 3, 2048
 
 
 class Smoothing:
@@ -26,11 +26,9 @@ class Smoothing:
     """
 
     def __init__(self, bandwidths: Array, correlation: Array | None = None) -> None:
-        self.bandwidths = bandwidths
-        self.d = len(bandwidths)
-        if correlation is not None and not np.triu(correlation, 1).any():
-            correlation = None
-        self.correlation = correlation
+        self.bandwidths, self.d = bandwidths, len(bandwidths)
+        correlated = correlation is not None and np.triu(correlation, 1).any()
+        self.correlation = correlation if correlated else None
 
     @staticmethod
     def from_matrix(matrix: Array) -> Smoothing:
@@ -116,11 +114,9 @@ def read_smoothing(
         raise TypeError(f"{name} must be a selector's name, a number or a matrix, not {bandwidth}")
     values = read_widths(bandwidth, d, name, columns)
     if values.ndim < 2:
-        if not ((values > 1e-300) & (values < math.inf)).all():
-            raise ValueError(
-                f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}"
-            )
-        return Smoothing(values.copy())
+        if ((values > 1e-300) & (values < math.inf)).all():
+            return Smoothing(values.copy())
+        raise ValueError(f"{name} must be positive (above 1e-300) and finite, not {bandwidth!r}")
     if np.isfinite(values).all() and (np.diag(values) > 0).all():
         roots = np.sqrt(np.diag(values))
         if not (np.abs(values - values.T) <= 1e-8 * np.outer(roots, roots)).all():
