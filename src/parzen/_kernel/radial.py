@@ -104,7 +104,5 @@ def in_dimension(kernel: Kernel, d: int, radial: bool) -> Kernel:
 def refuse_radial(kernel: Kernel, what: str, way_out: str = "") -> None:
     """Raise an error if a kernel is radial. `way_out` is a further remedy to suggest."""
     if kernel._radial:
-        raise ValueError(
-            f"the {kernel.name} kernel with radial=True does not allow {what}; "
-            f"use {way_out}radial=False or the Gaussian kernel"
-        )
+        hint = f"use {way_out}radial=False or the Gaussian kernel"
+        raise ValueError(f"the {kernel.name} kernel with radial=True does not allow {what}; {hint}")

@@ -47,9 +47,8 @@ class Summand:
         self.bandwidth = self.smoothing.bandwidths.item(0)  # h, where d is 1
         self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
-        self.sloping_axis = None
-        if self.radial:
-            self.sloping_axis = next((a for a, p in enumerate(self.profiles) if p.is_odd), None)
+        odd_axes = [a for a, p in enumerate(self.profiles) if p.is_odd] if self.radial else []
+        self.sloping_axis = odd_axes[0] if odd_axes else None
 
     def clipped(self, sums: Array) -> Array:
         """Remove, in place, the rounding below 0 from sums that cannot be negative."""

@@ -21,7 +21,7 @@ from .rewrites.partition import plain_terms
 def _tree(kernel_sum: KernelSum) -> LogSum:
     """Return the sum in logs in which each source is its own owner, so that it can be skipped."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
-    return LogSum(sources, summand.smoothing, np.arange(sources.n, dtype=np.int64), summand.smooth)
+    return LogSum(sources, summand.smoothing, np.arange(sources.n, dtype=np.int64))
 
 
 def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None) -> Array:
@@ -41,7 +41,7 @@ def log_sum(kernel_sum: KernelSum, targets: Points, skipped: Array | None = None
             for terms in itertools.product(*axes):
                 moved, _ = targets.mapped([t.sign for t in terms], [t.shift for t in terms])
                 log_coefficient = log_height + sum(np.log(term.coefficient) for term in terms)
-                logs = kernel_sum.cached(_tree)(moved.rows, skipped)
+                logs = kernel_sum.cached(_tree)(moved.rows, skipped, summand.smooth)
                 total = np.logaddexp(total, log_coefficient + logs)
             return total
     return _pair_by_pair(kernel_sum, targets.rows, skipped)

@@ -23,9 +23,6 @@ from .planner import evaluate, whole_budget
 from .problem import KernelSum, Problem
 from .rewrites import partition
 
-# A judgement: this many bandwidths away, a Gaussian of all the weight is far below the term of any
-# near neighbour.
-_MARGIN = 14.0
 # A judgement: this share of a sum may be dropped, with room for a boundary's terms.
 _LOG_NEGLIGIBLE = math.log(1e-13)
 
@@ -65,7 +62,8 @@ def _without_middle(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Arra
     subsample, own = np.sort(sources.subsample(255).points[:, 0]), x[rows]
     middle = subsample[len(subsample) // 2]
     rounding = 2 * math.ulp(np.abs(own).max())
-    margin = profile.extent(_MARGIN) * summand.bandwidth * (1 + 1e-9) + rounding
+    # A judgement: 14 bandwidths away, a Gaussian of all the weight is far below a neighbour's term.
+    margin = profile.extent(14.0) * summand.bandwidth * (1 + 1e-9) + rounding
     below, above = own[own <= middle], own[own > middle]
     low = below.max(initial=subsample[0]) + margin if len(below) else -math.inf
     high = above.min(initial=subsample[-1]) - margin if len(above) else math.inf

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -116,8 +117,8 @@ class DirectSum:
         if kind not in trees:
             trees[kind] = _Tree(kernel_sum.weighted, smoothing, *kind)
         self.tree = tree = trees[kind]
-        # The loop has the Gaussian and its integral built in, and takes no tables for them.
-        given = (None, None, 0) if summand.is_gaussian or cumulative else tables
+        built_in = summand.is_gaussian or cumulative  # the loop needs no tables for these
+        given: tuple[Any, Any, float] = (None, None, 0) if built_in else tables
         coordinates = tree.centre, smoothing.whitener, tree.bandwidths, tree.decorrelation
         form = summand.smooth, cumulative, radial_power
         self.terms = loops.TreeSum(tree.compiled, *coordinates, *given, *form)
@@ -188,14 +189,11 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float]:
 class LogSum:
     """The function log Σᵢ wᵢ·exp(−|zᵢ|²/2)/λᵢᵈ, which never underflows.
 
-    Unless `is_gaussian`, the exponent is −|zᵢ|. `owners` (n,) gives each source an integer label,
-    and a target can leave out all sources with one label, as cross-validation does.
+    `owners` (n,) gives each source an integer label, and a target can leave out all sources with
+    one label, as cross-validation does.
     """
 
-    def __init__(
-        self, sources: Sources, smoothing: Smoothing, owners: Array, is_gaussian: bool = True
-    ) -> None:
-        self.is_gaussian = is_gaussian
+    def __init__(self, sources: Sources, smoothing: Smoothing, owners: Array) -> None:
         log_weights = np.log(sources.masses()) - sources.d * np.log(sources.each_factor())
         self.tree = _Tree(sources, smoothing, whiten=True, sort=True)
         self.largest_log = float(log_weights.max())
@@ -204,13 +202,16 @@ class LogSum:
         self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
         self.owners = np.pad(owners[self.tree.order], padding)
 
-    def __call__(self, targets: Array, skipped: Array | None = None) -> Array:
-        """Return the logs (m,) at targets (m, d). Target j leaves out the owner `skipped[j]`."""
+    def __call__(self, targets: Array, skipped: Array | None, is_gaussian: bool = True) -> Array:
+        """Return the logs (m,) at targets (m, d). Target j leaves out the owner `skipped[j]`.
+
+        Unless `is_gaussian`, the exponent of each term is −|zᵢ|.
+        """
         tree = self.tree
         targets = tree.convert(targets)
         left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped
         logs = np.empty(len(targets))
-        terms = tree.bandwidths, tree.decorrelation, self.is_gaussian, self.log_weights, self.owners
+        terms = tree.bandwidths, tree.decorrelation, is_gaussian, self.log_weights, self.owners
 
         def step(part: slice) -> int:
             return loops.log_sums(tree.compiled, targets[part], *terms, left_out[part], logs[part])

@@ -24,7 +24,6 @@ from ..budget import Allowed, tail_reach
 from ..problem import KernelSum, Problem
 from .direct import spatial_order
 
-_MOST_AXES = 6  # MAX_AXES of the compiled loop
 # Both sizes are judgements.
 _BLOCK = 256  # sources: enough to hide NumPy's overhead, and few enough to share a window
 _MOST_VALUES = 1 << 20  # in the product of a block's tables for all axes but the last
@@ -35,7 +34,8 @@ def can_scatter(problem: Problem) -> bool:
     summand = problem.summand
     aligned = problem.on_aligned_nodes and problem.plain
     has_reach = summand.compact or problem.tol > 0
-    return aligned and has_reach and not summand.radial and problem.targets.d <= _MOST_AXES
+    # The limit on d is MAX_AXES of the compiled loop.
+    return aligned and has_reach and not summand.radial and problem.targets.d <= 6
 
 
 def scatter(problem: Problem, allowed: Allowed) -> Array:
@@ -47,15 +47,14 @@ def scatter(problem: Problem, allowed: Allowed) -> Array:
         # Nodes this far apart may all miss the data; its tails are cheap to keep.
         reach = max(reach, profiles[0].extent(NEGLIGIBLE))
     tables, amplitude = unit_tables(profiles)
-    joined, shape = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
+    grid = np.concatenate(nodes.axes), np.array(nodes.shape, dtype=np.int64)
     kernel = bandwidths, *tables, summand.smooth, reach
     cost = costs.scatter(problem) / sources.n
 
     def task(part: slice) -> Array:
         sums = np.zeros(nodes.size)
         for block in map(sources.take, chunks(part.stop, BLOCK_VALUES, part.start)):
-            columns = block.points, block.weights, block.factors
-            loops.scatter_sums(*columns, *kernel, joined, shape, sums)
+            loops.scatter_sums(block.points, block.weights, block.factors, *kernel, *grid, sums)
         return sums
 
     sums = summed(task, even_tasks(sources.n, max(5e5, 20 * nodes.size) / cost, 2e8 / cost))

@@ -132,9 +132,9 @@ class ExpansionSum:
     """
 
     def __init__(self, kernel_sum: KernelSum) -> None:
-        (profile,) = kernel_sum.summand.profiles
-        self.h, self.is_gaussian = kernel_sum.summand.bandwidth, profile.is_gaussian
-        width = cell_width(self.h)
+        (profile,), h = kernel_sum.summand.profiles, kernel_sum.summand.bandwidth
+        self.kernel = h, profile.is_gaussian  # what the compiled loop needs to know of it
+        width = cell_width(h)
         self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
         self.direct = [kernel_sum.over(outliers)] if outliers.n else []
         if not len(self.centres):
@@ -144,7 +144,7 @@ class ExpansionSum:
             # The series lacks only its first term, the distribution function at each centre.
             self.direct.append(kernel_sum.over(Sources(self.centres[:, None], masses)))
         self.log_shares = np.log(masses) - math.log(masses.sum())
-        steps = (-width / (2 * self.h)) ** np.arange(_TAYLOR_TERMS)
+        steps = (-width / (2 * h)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
         by_order = np.ascontiguousarray(moments.T)
         # The compiled loop reads CELLS_AT_ONCE = 32 columns past the last cell.
@@ -155,13 +155,7 @@ class ExpansionSum:
         """Return the sums at origin + offsets, in the form that `interpolated` asks for."""
         sums = np.zeros(len(offsets))
         if len(self.centres):
-            cells = (
-                self.centres - origin,
-                self.log_shares,
-                self.polynomials,
-                self.h,
-                self.is_gaussian,
-            )
+            cells = self.centres - origin, self.log_shares, self.polynomials, *self.kernel
             tasks = even_tasks(len(offsets), 1 << 11, 1 << 17)
             run_all(lambda part: loops.expansion_sums(*cells, offsets[part], sums[part]), tasks)
         for kernel_sum in self.direct:

@@ -43,9 +43,6 @@ from ..problem import Problem, Run, Solve
 from . import direct
 from .direct import DirectSum
 
-# A judgement, in bandwidths: below it, fitting the longer filter costs more than a higher order.
-_FINEST_SPACING = 0.1
-
 
 class _Patch(NamedTuple):
     """A lattice over a box of sources, with its filter and its price.
@@ -76,12 +73,13 @@ class _Layout:
         self.problem, summand = problem, problem.summand
         self.reach = spline_reach(summand, allowed["truncation"])
         spacings = {k: spline_spacing(summand, k, allowed["aliasing"]) for k in ORDERS}
-        finest = min(_FINEST_SPACING, spacings[max(ORDERS)])
+        # A judgement: below a spacing of 0.1, fitting the long filter outweighs a higher order.
+        finest = min(0.1, spacings[max(ORDERS)])
         self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
         self.most = costs.most_spline_nodes(problem)
 
     def _cheapest_patch(self, n: int, box: WhitenedBox) -> _Patch | None:
-        """Return the cheapest patch over a box of some of n sources, or None if all are too large."""
+        """Return the cheapest patch over a box among n sources, or None if all are too large."""
         centre, low, high, share = box
         problem, smoothing = self.problem, self.problem.summand.smoothing
         with np.errstate(invalid="ignore"):
@@ -186,10 +184,8 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
                 break
             sources = _add_patch(problem, sources, patch, sums)
         if sources.n:
-            reach = tail_reach(problem.summand, allowed["tails"])
-            sums += DirectSum(problem.kernel_sum.over(sources), sort=True)(
-                problem.targets.rows, reach
-            )
+            outliers = DirectSum(problem.kernel_sum.over(sources), sort=True)
+            sums += outliers(problem.targets.rows, tail_reach(problem.summand, allowed["tails"]))
         return sums.reshape(problem.shape)
 
     return run

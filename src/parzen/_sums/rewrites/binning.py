@@ -85,10 +85,8 @@ def lattice_bins(problem: Problem, allowed: Allowed) -> Run | None:
     profile, h, step = summand.profiles[0], summand.bandwidth, nodes.steps[0]
     reach = h * tail_reach(summand, allowed["tails"])
     spacing = _spacing(problem, allowed)
-    first = low = float(nodes.axes[0][0])
-    high = float(nodes.axes[0][-1])
-    if summand.boundary.periodic:
-        low, high = summand.boundary.box[0]
+    first, last = float(nodes.axes[0][0]), float(nodes.axes[0][-1])
+    low, high = summand.boundary.box[0] if summand.boundary.periodic else (first, last)
     # Far from 0 the nodes are rounded, and a lattice no longer describes them.
     rounding = math.ulp(max(abs(low), abs(high)) + reach)
     span = high - low + 2 * reach
