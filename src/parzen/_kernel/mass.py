@@ -1,9 +1,10 @@
-"""The mass that one observation's boundary kernel has between the bounds, or on an interval.
+"""Integrals of one observation's boundary kernel over the targets x.
+
+`quadrature` gives nodes and weights that integrate any function against that kernel. On it rest
+`kernel_masses`, the mass between the bounds, and `interval_masses`, the mass on given intervals.
 
 Only the periodic method always leaves a total mass of 1. Where many observations share one h, the
 mass is tabulated by position, with the bounds scaled to 0 and 1.
-
-Nodes and weights that integrate a function against one observation's boundary kernel.
 """
 
 from __future__ import annotations
@@ -78,9 +79,9 @@ def quadrature(
     z, weights = on_panels(edges[:, np.append(True, np.diff(edges).any(axis=0))])
     if not corrects:
         return z, weights * profile(z)
-    bottom = z - above if np.isfinite(above).any() else -np.inf
-    top = z + below if np.isfinite(below).any() else np.inf
-    terms = corrected_terms(method, profile, bottom, top)
+    z_low = z - above if np.isfinite(above).any() else -np.inf
+    z_high = z + below if np.isfinite(below).any() else np.inf
+    terms = corrected_terms(method, profile, z_low, z_high)
     return z, weights * sum(term.coefficient * term.profile(z) for term in terms)
 
 

@@ -46,8 +46,8 @@ class Profile:
     `polynomials[k]` holds the ascending coefficients of p between `breaks[k]` and `breaks[k + 1]`,
     and g is zero on and beyond the outer breaks. There are three kinds. A compact profile has
     neither rate, a smooth one has a `rate` and one piece, and a Laplace one has a `laplace_rate`
-    and one piece on each side of 0. `cumulative` marks the one function of another form, the
-    integral of the Gaussian.
+    and one piece on each side of 0. `cumulative` marks the one function of another form,
+    `_GaussianIntegral`.
 
     Derived profiles are cached by identity, so that the sums built on them can be cached too.
     """
