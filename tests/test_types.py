@@ -9,7 +9,6 @@ import test_signatures
 
 from parzen._bandwidth import methods
 from parzen._kernel import boundary, catalogue
-from parzen._simulation.histogram import _RULES, BinRule
 from parzen._transform import definitions, names
 
 PROGRAM = """
@@ -78,7 +77,6 @@ def test_the_literal_names_are_those_that_are_accepted():
     assert set(get_args(boundary.BoundaryName)) == {*boundary._METHODS, *boundary._ALIASES}
     assert set(get_args(methods.Selector)) == {*methods.METHODS, "ucv"}
     assert set(get_args(names.TransformName)) == {*definitions.KINDS, "auto"}
-    assert set(get_args(BinRule)) == set(_RULES)
 
 
 def test_a_type_checker_knows_results_and_catches_misspelt_names(tmp_path):

@@ -126,7 +126,7 @@ class PairDistances:
         self.bins: dict[float, SparseBins] = {}
         # Bounds pair each observation with its own image, which needs the squared weights.
         needs_squares = boundary and sample.weight_type != "frequency"
-        self.squares = sample.own_products if needs_squares else None
+        self.squares = sample.row_squares if needs_squares else None
         if sample.fine_bins and self.squares is None:
             self.bins[sample.fine_bins.spacing] = sample.fine_bins
 
@@ -169,7 +169,7 @@ class PairDistances:
 
     def _exact_table(self) -> Table:
         """List every pair of observations, and every pair of an observation and an image."""
-        sources, products = self.sample.sources, self.sample.own_products
+        sources, products = self.sample.sources, self.sample.row_squares
         x, w = sources.whole()[0][:, 0], sources.masses()
         i, j = np.triu_indices(len(x))
         masses = w[i] * w[j] * np.where(i == j, 1, 2)

@@ -229,7 +229,7 @@ class PairDifferences:
         self.own_share = 1 / sample.size
         self.own = [_listed(origin[None], np.array([self.own_share]))]
         if len(rows):
-            products = sample.own_products
+            products = sample.row_squares
             own = shares / sample.total if products is None else products / sample.total**2
             self.own.append(_listed(reference.whiten(mirrored - points[rows], origin), own[rows]))
         if sample.sources.n > costs.LISTED_PAIRS_UP_TO.get(sample.d, math.inf):

@@ -122,7 +122,7 @@ def subsample(sample: Sample, size: int) -> Sample:
 
 def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
     """Return a 1-D sample's distinct values, with Σw and Σw² over the observations at each."""
-    _, values, masses, squares = bin_sparse(sample.sources, 0.0, sample.own_products)
+    _, values, masses, squares = bin_sparse(sample.sources, 0.0, sample.row_squares)
     return values, masses, masses if squares is None else squares
 
 

@@ -153,8 +153,8 @@ class Block:
         order = np.argsort(values, axis=1)
         values = np.take_along_axis(values, order, 1)
         masses = np.take_along_axis(weights[rows], order, 1).ravel().astype(float)
-        own = masses if self.weight_type == "frequency" else np.square(masses)
-        return Summary.of_sorted(values.ravel(), masses, own, offsets)
+        squares = masses if self.weight_type == "frequency" else np.square(masses)
+        return Summary.of_sorted(values.ravel(), masses, squares, offsets)
 
     def _unwrapped(self, period: float) -> Block:
         """Return a copy with each value moved by whole periods towards its row's circular mean."""

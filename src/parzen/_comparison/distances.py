@@ -9,7 +9,7 @@ import numpy as np
 from .._data.centroids import centroids
 from .._data.sources import Sources
 from .._data.targets import Points
-from .._density.kernel.quasi_monte_carlo import EvenDraws
+from .._density.kernel.quasi_monte_carlo import QuasiRandomDraws
 from .._kernel.boundary import Boundary
 from .._kernel.profile import GAUSSIAN
 from .._kernel.smoothing import Smoothing
@@ -79,7 +79,7 @@ def shared_mass(pool: Pool) -> float:
     is, however long the tails.
     """
     estimates = pool.estimates(pool.whitened, Smoothing(np.ones(pool.d)))
-    samplers = [EvenDraws(estimate) for estimate in estimates]
+    samplers = [QuasiRandomDraws(estimate) for estimate in estimates]
 
     def integrand(u: Array) -> Array:
         """Turn each uniform point into a draw from f̂ and one from ĝ, and add their min/(f̂ + ĝ)."""

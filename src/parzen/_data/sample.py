@@ -12,10 +12,10 @@ import numpy as np
 from .._input.arrays import clean
 from .._input.labels import UNLABELLED, Columns, Wording
 from .._input.options import choice
-from .._input.rows import Rows, Times, read_rows
+from .._input.rows import Rows
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
-from .._runtime.types import Array, Data
+from .._runtime.types import Array
 from .binning import SparseBins
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
@@ -97,7 +97,7 @@ class Sample:
         return f"{self.label(axis)} of {name}" if self.d > 1 else name
 
     @cached_property
-    def own_products(self) -> Array | None:
+    def row_squares(self) -> Array | None:
         """For each row, Σw² over the observations that it stands for, or None if unweighted."""
         if self.weight_type == "frequency":
             return self.sources.weights
@@ -327,10 +327,3 @@ def sample_of(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False)
         again = sample_of(Rows(sample.sources.points, rescaled, rows.columns), weight_type, "raise")
         return replace(again, row_mask=sample.row_mask)
     return sample
-
-
-def read_sample(
-    data: Data, weights: Data, weight_type: str, nan_policy: str, copy: bool, times: Times
-) -> Sample:
-    """Read a caller's data and weights as rows, and return their `sample_of`."""
-    return sample_of(read_rows(data, weights, times=times), weight_type, nan_policy, copy)

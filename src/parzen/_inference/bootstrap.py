@@ -84,7 +84,7 @@ def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estima
 def _groupings(estimate: Estimate) -> Iterator[Estimate]:
     """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
     sample, width = estimate.sample, estimate.profile.body / 64
-    squares = sample.own_products if sample.weight_type == "sampling" else None
+    squares = sample.row_squares if sample.weight_type == "sampling" else None
     # The widths are in bandwidths, and are judgements. `grouped` checks what they lead to.
     if estimate.profile.smooth:
         width = 0.2 if sample.d == 1 else 0.125
@@ -151,8 +151,8 @@ def resample(
     masses = sample.sources.masses()
     squares = masses * (sample.total / sample.n)
     if sample.weight_type == "sampling":
-        assert sample.own_products is not None
-        squares = sample.own_products
+        assert sample.row_squares is not None
+        squares = sample.row_squares
     # A group acts as `sizes` observations of the weight `each`, which keeps its Σw and Σw².
     each = typical_weights(masses, squares)
     sizes = np.divide(masses, each, out=np.zeros(len(each)), where=(each > 0) & (masses > 0))

@@ -53,9 +53,9 @@ def exact(estimate: Estimate, targets: Targets, tol: float) -> Pair:
     """
     sample = estimate.sample
     if sample.weight_type == "sampling":
-        assert sample.own_products is not None
+        assert sample.row_squares is not None
         mean = estimate.means(targets, tol)
-        shares = sample.own_products / sample.total**2
+        shares = sample.row_squares / sample.total**2
         return mean, _squared_deviations(estimate, shares, mean, targets, tol)
     first, second = _power_sums(estimate, None, targets, tol)
     mean = estimate.summand.clipped(first / sample.total)
@@ -141,8 +141,8 @@ def approximate(estimate: Estimate, targets: Targets, tol: float, fitted: Estima
     roughness = _roughness(estimate) * factors ** -float(targets.d)
     for axis in boundary.axes_with("renormalization"):
         x, h = inside.coordinate(axis), estimate.smoothing.bandwidths[axis] * factors
-        squared = boundary.visible_integral(axis, x, h, product(profile, profile))
-        mass = boundary.visible_integral(axis, x, h, profile)
+        squared = boundary.integral_within_bounds(axis, x, h, product(profile, profile))
+        mass = boundary.integral_within_bounds(axis, x, h, profile)
         roughness = roughness * (squared / estimate.kernel.roughness / mass**2)
     mean = first_mean = estimate.means(inside, tol)
     if estimate.multipliers is not None:

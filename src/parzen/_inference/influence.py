@@ -96,8 +96,8 @@ class _EffectiveTerms:
         """Return the variance of the mean of the effective terms, as `formulas.exact` does."""
         sample, weights = self.plain.sample, self.shares / self.plain.sample.n
         if sample.weight_type == "sampling":
-            assert sample.own_products is not None
-            weights = sample.own_products / sample.total**2
+            assert sample.row_squares is not None
+            weights = sample.row_squares / sample.total**2
         index, inside = Points(targets.rows).within(self.plain.boundary.box)
         found = np.empty(inside.size)
         for rows, _, terms in self.blocks(inside.rows):

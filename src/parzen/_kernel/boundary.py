@@ -188,7 +188,7 @@ class Boundary:
         z_low = -math.inf if upper == math.inf else (x - upper) / h
         return z_low, z_high
 
-    def visible_integral(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
+    def integral_within_bounds(self, axis: int, x: Array, h: Any, profile: Profile) -> Array:
         """Return the integral of a profile over the z = (x − X)/h whose X is within the bounds."""
         return profile.between(*self._z_limits(axis, x, h))
 

@@ -8,10 +8,10 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
-from .._data.sample import NanPolicy, Sample, WeightType, read_policies, read_sample
+from .._data.sample import NanPolicy, Sample, WeightType, read_policies, sample_of
 from .._input.lazy import is_lazy
 from .._input.refusals import refusal
-from .._input.rows import column_count
+from .._input.rows import column_count, read_rows
 from .._input.times import DURATIONS
 from .._input.units import is_wrapped
 from .._runtime.types import Data, Time
@@ -48,7 +48,8 @@ def any_sample(
     if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
         stream = stream_for(weight_type, nan_policy, transform, bounds)
         return stream._add_lazy(data, weights)._sample()
-    return read_sample(data, weights, weight_type, nan_policy, copy, "own"), UNTRANSFORMED
+    rows = read_rows(data, weights, times="own")
+    return sample_of(rows, weight_type, nan_policy, copy), UNTRANSFORMED
 
 
 def plain_sample(data: Data, weights: Data, weight_type: Data, nan_policy: Data) -> Sample:

@@ -264,8 +264,8 @@ def _without_point_masses(summary: Summary) -> Array:
     The five rows hold the values; their shares of the mass; the weight of one observation, as such
     a share; the widths of the layers; and the part of each layer that is tied.
     """
-    ties, (values, masses, own, _, _) = TieAnalysis(summary), summary
-    layers, single = ties.layers, np.minimum(own / masses, masses)
+    ties, (values, masses, squares, _, _) = TieAnalysis(summary), summary
+    layers, single = ties.layers, np.minimum(squares / masses, masses)
     # What the layers leave out of a value is put back, up to one observation in all.
     rest = np.maximum(single - ties.in_layers * masses, 0.0)
     lone = np.flatnonzero(rest > _UNTIED * single)

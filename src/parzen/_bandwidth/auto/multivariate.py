@@ -74,7 +74,7 @@ def _thin_rows(sample: Sample, shares: Array, tied: bool) -> tuple[Sample, float
         return sample, sample.size
     rows = np.flatnonzero(shares)
     points, masses = sample.sources.block(rows)[0], sample.sources.masses()[rows]
-    squares = masses if sample.own_products is None else sample.own_products[rows].astype(float)
+    squares = masses if sample.row_squares is None else sample.row_squares[rows].astype(float)
     thinned = masses * shares[rows]
     if tied:
         # Sorted along a direction with irrational slopes, equal rows become adjacent.

@@ -88,7 +88,7 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
         # on 257 points from bound to bound.
         ends = [end for end in boundary.box[axis] if math.isfinite(end)]
         h = estimate.smoothing.bandwidths[axis]
-        visible = partial(boundary.visible_integral, axis, profile=profile)
+        visible = partial(boundary.integral_within_bounds, axis, profile=profile)
         least = visible(np.linspace(ends[0], ends[-1], 257), h * estimate.sources.max_factor).min()
         accepted &= rng.random(count) * visible(points[:, axis], h * chosen.each_factor()) < least
     return points[accepted] if boundary else points

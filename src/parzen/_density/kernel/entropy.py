@@ -11,7 +11,7 @@ from ..._estimator.estimate import Estimate
 from ..._runtime.types import Array
 from ..._transform.definitions import Transforms
 from .draws import displaced
-from .quasi_monte_carlo import EvenDraws
+from .quasi_monte_carlo import QuasiRandomDraws
 
 _LOG_TOL = 5e-8  # a judgement: it leaves each log within 1e-4
 
@@ -35,7 +35,7 @@ def entropy(estimate: Estimate, transforms: Transforms) -> float:
         )
     d, boundary = estimate.sample.d, estimate.boundary
     drawn = estimate if boundary.uses_images else replace(estimate, boundary=boundary.by_images)
-    draws = EvenDraws(drawn)
+    draws = QuasiRandomDraws(drawn)
 
     def weighted_logs(u: Array) -> Array:
         """Return the weight of each draw and weight·log f, which are 0 outside the bounds."""

@@ -1,6 +1,6 @@
 """Seeded quasi-Monte Carlo integration, with a measured error.
 
-`integrate` works on the unit cube. `EvenDraws` maps that cube to draws from an estimate, which
+`integrate` works on the unit cube. `QuasiRandomDraws` maps that cube to draws from an estimate, which
 cover it more evenly than random ones.
 """
 
@@ -89,7 +89,7 @@ def integrate(
             return float(combined(sums.mean(axis=1) / size).sum())
 
 
-class EvenDraws:
+class QuasiRandomDraws:
     """Turns points of the unit cube into draws from the terms of an estimate, without bounds."""
 
     def __init__(self, estimate: Estimate) -> None:

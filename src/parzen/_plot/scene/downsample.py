@@ -85,7 +85,7 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
     if sources.factors is not None:
         weighted = sources.factors if sources.weights is None else sources.factors * sources.weights
         merged = Sources(merged.points, merged.weights, totals(weighted) / merged.masses())
-    return with_sources(estimate, merged, totals(sample.own_products) if squared else None)
+    return with_sources(estimate, merged, totals(sample.row_squares) if squared else None)
 
 
 def reaches(estimate: Estimate) -> Array:
