@@ -61,7 +61,10 @@ _BINNED_OTHERWISE = (
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `KDE` beside the kernel, as they were given."""
+    """The keywords of `KDE` beside the kernel, as they were given.
+
+    The functions here need all of them, so a caller with fewer fills them up from `DEFAULTS`.
+    """
 
     weights: ArrayLike | None
     weight_type: WeightType
@@ -78,7 +81,7 @@ class Options(TypedDict, total=False):
     radial: bool
 
 
-_DEFAULTS = Options(
+DEFAULTS = Options(
     weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
     sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
     transform=None, reduce_bias=False, radial=False,
@@ -91,11 +94,13 @@ class Setup(NamedTuple):
     kernel: Kernel
     boundary: Boundary
     transforms: Transforms
-    estimator: Estimator
+    reduce_bias: bool
+    sensitivity: float  # of the local factors from a pilot, and 0 without any
 
     def search(self, sample: Sample, method: str, **options: Any) -> Search:
         """Prepare a selector's run on a transformed sample, with the options of `Search`."""
-        options["estimator"] = self.estimator
+        if self.reduce_bias or self.sensitivity:
+            options["estimator"] = Estimator(self.reduce_bias, self.sensitivity)
         return make_search(sample, method, self.kernel, self.boundary, **options)
 
 
@@ -137,12 +142,11 @@ def resolve(
     sample: Sample | None = None,
     binned_with: Transforms = UNTRANSFORMED,
 ) -> Setup:
-    """Read and check the options that define an estimator. Those left out are as in `KDE`.
+    """Read and check the options that define an estimator.
 
     `sample` is checked against the bounds, and transforms are fitted to it. A batch has many 1-D
     samples and passes none. `binned_with` has the transforms that the sample is on already.
     """
-    options = _DEFAULTS | options
     d = sample.d if sample else 1
     kernel = in_dimension(get_kernel(kernel), d, flag(options["radial"], "radial"))
     bounds = read_boundary(options["bounds"], options["boundary"], d, kernel, columns)
@@ -164,15 +168,14 @@ def resolve(
     given_factors = not isinstance(options["adaptive"], BOOLEANS)
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
     from_pilot = not given_factors and bool(options["adaptive"])
-    estimator = Estimator(flag(options["reduce_bias"], "reduce_bias"), sensitivity * from_pilot)
-    if estimator.sharpened:
+    reduce_bias = flag(options["reduce_bias"], "reduce_bias")
+    if reduce_bias:
         check_can_sharpen(kernel, boundary, given_factors)
-    return Setup(kernel, boundary, transforms, estimator)
+    return Setup(kernel, boundary, transforms, reduce_bias, sensitivity * from_pilot)
 
 
 def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:
     """Read data in any form with its weights, and return it on the scale of the transforms."""
-    options = _DEFAULTS | options
     sample, binned_with = any_sample(
         data, options["weights"], options["weight_type"], options["nan_policy"],
         flag(options["copy"], "copy"), options["transform"], options["bounds"],
@@ -230,7 +233,6 @@ def _given_factors(factors: Data, data: Data, sample: Sample) -> Array:
 
 def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Estimate, Transforms]:
     """Return the estimate that `KDE`'s arguments ask for, and the transforms to its scale."""
-    options = _DEFAULTS | options
     adjust = number(options["adjust"], "adjust", 0)
     diagonal = flag(options["diagonal"], "diagonal")
     method = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else None
@@ -239,7 +241,8 @@ def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Es
     if (given_factors or adaptive) and (is_lazy(adaptive) or is_wrapped(data)):
         # A stream would lose the rows that the factors belong to.
         lazy = {"data": data, "weights": options["weights"], "adaptive": adaptive}
-        data, options["weights"], adaptive = gathered(lazy)
+        data, weights, adaptive = gathered(lazy)
+        options = options | {"weights": weights}
     sample, setup = set_up(data, kernel, options)
     factors = _given_factors(adaptive, data, sample) if given_factors else None
 
@@ -258,6 +261,6 @@ def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Es
 
     estimate = Estimate(sample, setup.kernel, smoothing, setup.boundary, factors)
     if not given_factors and adaptive:
-        estimate = with_pilot_factors(estimate, setup.estimator.sensitivity)
+        estimate = with_pilot_factors(estimate, setup.sensitivity)
     _check_resolution(estimate)
-    return sharpened(estimate) if setup.estimator.sharpened else estimate, setup.transforms
+    return sharpened(estimate) if setup.reduce_bias else estimate, setup.transforms

@@ -6,7 +6,6 @@ in and put back on the way out, so nothing beneath this class needs to know of t
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any, overload
 
@@ -129,7 +128,7 @@ class Density(ABC):
         if is_table(points):
             return scored(points, self.d, self, method, **options)
         targets, shape = self._read(points)
-        return results(getattr(self._distribution, method)(targets, **options), targets, shape)
+        return shaped(getattr(self._distribution, method)(targets, **options), shape)
 
     def __call__(self, points: ArrayLike) -> Any:
         return self.pdf(points)
@@ -567,10 +566,3 @@ class _FromMethods(Distribution):
         above_all = (points.rows == np.inf).all(axis=1)
         asked = (points.rows > -np.inf).all(axis=1) & ~above_all
         return self._call("cdf", points.rows, asked, above_all.astype(float)).clip(0.0, 1.0)
-
-
-def results(values: Array, targets: Points, shape: tuple[int, ...]) -> Any:
-    """Return values in the caller's shape, with NaN at the points that are NaN."""
-    if targets.size and any(map(math.isnan, targets.extent[0])):
-        values[np.isnan(targets.rows).any(axis=1)] = np.nan
-    return shaped(values, shape)

@@ -23,11 +23,11 @@ from ._fit import Bandwidth, Options, fit
 from ._formats import State, current, versioned
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
-from ._input.arrays import read_only
+from ._input.arrays import read_only, shaped
 from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_values
 from ._input.lazy import gathered
 from ._input.options import flag, integer, number
-from ._interface import Density, results
+from ._interface import Density
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
 from ._runtime.decorators import public
@@ -356,7 +356,7 @@ class KDE(Density):
             return self.pdf(gathered({"points": points})[0])
         targets, shape = self._read(points)
         found = self._distribution.derivatives(targets, order)
-        return results(found, targets, shape if self.d == 1 else (*shape, self.d))
+        return shaped(targets.with_nan(found), shape if self.d == 1 else (*shape, self.d))
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
         """Integrate the estimate over all but some columns, given by position or by name.
@@ -482,7 +482,7 @@ class KDE(Density):
         asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
         y = self._distribution.forward(targets)
         spread = confidence.variance(self._estimate, y, asked)
-        return results(self._transforms.times_jacobian(spread, y, power=2), y, shape)
+        return shaped(y.with_nan(self._transforms.times_jacobian(spread, y, power=2)), shape)
 
     def confidence_interval(
         self,
@@ -539,7 +539,7 @@ class KDE(Density):
         targets, shape = self._read(points)
         found = self._interval(distribution.forward(targets), 0.0, asked)
         given = in_rows(targets.rows.reshape(*shape, self.d).copy(), columns)
-        return Interval(given, *(results(values, targets, shape) for values in found))
+        return Interval(given, *(shaped(targets.with_nan(values), shape) for values in found))
 
     def _interval(self, y: Targets, tol: float, asked: Request) -> list[Array]:
         found = confidence.interval(self._estimate, y, tol, asked)

@@ -14,7 +14,7 @@ from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points
 from ._density.kernel.derivatives import MOST_ORDER, slopes
 from ._estimator.estimate import Estimate
-from ._fit import Options, resolve, set_up
+from ._fit import DEFAULTS, Options, resolve, set_up
 from ._formats import Record
 from ._input.axes import as_lengths, read_length, read_lengths
 from ._input.options import flag, integer
@@ -100,7 +100,7 @@ def select_bandwidth(
     method = read_method(method, "method")
     diagonal, progress = flag(diagonal, "diagonal"), flag(progress, "progress")
     stages = integer(stages, "stages", 0, 5)
-    options = Options(
+    options = DEFAULTS | Options(
         weights=weights, weight_type=weight_type, nan_policy=nan_policy, bounds=bounds,
         boundary=boundary, transform=transform, reduce_bias=reduce_bias, radial=radial,
         adaptive=flag(adaptive, "adaptive"), sensitivity=sensitivity,
@@ -186,7 +186,8 @@ def cv_curve(
     method = read_method(method, "method", cross_validation.METHODS)
     sample = plain_sample(data, weights, weight_type, nan_policy)
     _check_univariate(sample, "cv_curve")
-    setup = resolve(kernel, Options(bounds=bounds, boundary=boundary), sample.columns, sample)
+    options = DEFAULTS | Options(bounds=bounds, boundary=boundary)
+    setup = resolve(kernel, options, sample.columns, sample)
     search = setup.search(sample, method, progress=flag(progress, "progress"))
     scale = search.sample.robust_scale
     unit = scale * (kernel_ratio(setup.kernel) * sample.weight_penalty)
@@ -243,7 +244,8 @@ def density_functional(
     sample = plain_sample(data, weights, "sampling", nan_policy)
     _check_univariate(sample, "density_functional")
     h = read_length(bandwidth, "bandwidth", sample.columns, 1e-300)
-    kernel, boundary, *_ = resolve("gaussian", Options(bounds=bounds), sample.columns, sample)
+    options = DEFAULTS | Options(bounds=bounds)
+    kernel, boundary, *_ = resolve("gaussian", options, sample.columns, sample)
     estimate = Estimate(sample, kernel, Smoothing(np.array([h])), boundary)
     points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)
     values = slopes(estimate, Points(points), 2 * r)[:, 0]

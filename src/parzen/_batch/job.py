@@ -74,7 +74,7 @@ class Job:
 
     def __post_init__(self) -> None:
         options, columns, count = self.options, self.samples.columns, len(self.samples.labels)
-        self.kernel, self.boundary, self.transforms, _ = resolve(self.kernel, options, columns)
+        self.kernel, self.boundary, self.transforms, *_ = resolve(self.kernel, options, columns)
         (name,) = self.transforms.names or read_names(options["transform"], 1, columns)
         self.own_transforms = bool(name and not self.transforms)
         # On a transformed scale, h has no unit.

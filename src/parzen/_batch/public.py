@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._bandwidth.methods import read_method
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._density.grid import MOST_NODES
-from .._fit import Bandwidth, Options
+from .._fit import DEFAULTS, Bandwidth, Options
 from .._input.axes import along, as_lengths, read_length, read_lengths
 from .._input.groups import check_not_listed_lazily, grouping_of
 from .._input.labels import Columns, aligned, index_of
@@ -109,8 +109,8 @@ def batch(
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
     adjust = number(adjust, "adjust", 0)
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
-    options = Options(weight_type=weight_type, adjust=adjust, bounds=bounds, boundary=boundary)
-    options |= Options(transform=transform, reduce_bias=reduce_bias)
+    options = DEFAULTS | Options(weight_type=weight_type, adjust=adjust, reduce_bias=reduce_bias)
+    options |= Options(bounds=bounds, boundary=boundary, transform=transform)
     selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
     check_not_listed_lazily(groups)
     samples: Ragged | Streams

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._data.sample import Sample, sample_of
 from .._estimator.estimate import Estimate
-from .._fit import Bandwidth, Options, fit
+from .._fit import DEFAULTS, Bandwidth, fit
 from .._formats import State
 from .._input.arrays import LISTS
 from .._input.labels import UNLABELLED, Columns, Wording
@@ -210,5 +210,5 @@ def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares = _in_order(first, second, weighted)
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
-    smoothing = fit(rows, bandwidth, "gaussian", Options())[0].smoothing
+    smoothing = fit(rows, bandwidth, "gaussian", DEFAULTS)[0].smoothing
     return Pool(points, shares, weighted, smoothing, columns)

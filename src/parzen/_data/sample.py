@@ -61,10 +61,13 @@ class Sample:
         self.extent = self.observed or self.sources.extent
         self.size = effective_size(self.total, self.square_total)
         self.effective_n = self.size if self.weight_type == "sampling" else float(self.n)
-        self.weight_penalty = float(weight_penalty(self.n, self.effective_n, self.d))
         if self.nodes and self.row_mask is not None:
             lattice = Lattice.on(self.nodes, self.row_mask, self.sources.masses())
             self.sources = Sources(self.sources.points, self.sources.masses(), lattice=lattice)
+
+    @property
+    def weight_penalty(self) -> float:
+        return float(weight_penalty(self.n, self.effective_n, self.d))
 
     @staticmethod
     def of_weighted_rows(points: Array, weights: Array) -> Sample:

@@ -32,6 +32,12 @@ class Points:
         """Return the rows at which a mask is true."""
         return self.rows.compress(chosen, axis=0)
 
+    def with_nan(self, values: Array) -> Array:
+        """Set to NaN, in place, the results at the points that have a NaN."""
+        if self.size and any(map(math.isnan, self.extent[0])):
+            values[np.isnan(self.rows).any(axis=1)] = np.nan
+        return values
+
     def mapped(self, signs: Sequence[float], shifts: Sequence[float]) -> tuple[Points, Any]:
         """Return the targets at sign·x + shift, and the index that puts results back in order."""
         return Points(self.rows * signs + shifts), ...

@@ -36,7 +36,8 @@ def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Arra
 class Transformed(Distribution):
     """The distribution of X = T⁻¹(Y), where Y has the `base` distribution and T is `transforms`.
 
-    Without any transform it is the base itself. Grids and plots are even on the scale of Y.
+    Without any transform it is the base itself. Grids and plots are even on the scale of Y. A point
+    that is NaN gives NaN, whatever the base makes of it.
     """
 
     def __init__(self, base: Distribution, transforms: Transforms = UNTRANSFORMED) -> None:
@@ -69,16 +70,19 @@ class Transformed(Distribution):
 
     def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
         y = self.forward(targets)
-        return self.from_base(self.base.pdf(y, tol), y, tol).reshape(targets.shape)
+        return y.with_nan(self.from_base(self.base.pdf(y, tol), y, tol)).reshape(targets.shape)
 
     def logpdf(self, points: Points) -> Array:
-        return self._log_from_base(self.forward(points))
+        y = self.forward(points)
+        return y.with_nan(self._log_from_base(y))
 
     def cdf(self, points: Points) -> Array:
-        return self.base.cdf(self.forward(points))
+        y = self.forward(points)
+        return y.with_nan(self.base.cdf(y))
 
     def sf(self, points: Points) -> Array:
-        return self.base.sf(self.forward(points))
+        y = self.forward(points)
+        return y.with_nan(self.base.sf(y))
 
     def probability(self, lows: Array, highs: Array) -> Array:
         return self.base.probability(self.transforms.forward(lows), self.transforms.forward(highs))

@@ -264,8 +264,10 @@ def in_rows(values: Array, columns: Columns) -> Any:
 
 def as_lengths(values: Array, columns: Columns) -> Any:
     """Do as `in_rows` for lengths, which along an axis of times are durations."""
-    durations = [encoding and encoding.of_lengths for encoding in columns.time_encodings or ()]
-    return in_rows(values, columns.with_time_encodings(durations))
+    if columns.time_encodings:
+        durations = [encoding and encoding.of_lengths for encoding in columns.time_encodings]
+        columns = columns.with_time_encodings(durations)
+    return in_rows(values, columns)
 
 
 def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:

@@ -22,12 +22,12 @@ from .mode_starts import Starts, thin_out
 from .plateaus import is_flat, plateaus
 
 
-def _heights(estimate: Estimate, transforms: Transforms, rows: Array) -> Array:
+def _heights(estimate: Estimate, transforms: Transforms, centre: Points, rows: Array) -> Array:
     """Return a fixed multiple of the density per unit of the data, at (m, d) transformed rows.
 
     The Jacobian is taken relative to that at the centre of the data, which keeps it finite.
     """
-    points, centre = Points(rows), Points(np.mean(estimate.sample.extent, axis=0)[None])
+    points = Points(rows)
     return transforms.times_relative_jacobian(estimate.means(points, 0.0), points, centre)
 
 
@@ -97,7 +97,8 @@ def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
 
 def modes(estimate: Estimate, transforms: Transforms) -> Array:
     """Return the modes of the density per unit of the data, with shape (k, d) and highest first."""
-    heights_at = partial(_heights, estimate, transforms)
+    centre = Points(np.mean(estimate.sample.extent, axis=0)[None])
+    heights_at = partial(_heights, estimate, transforms, centre)
     if is_flat(estimate.profile):
         refuse_radial(estimate.kernel, "modes, since it has no slopes", "'epanechnikov', ")
         if transforms:

@@ -1,7 +1,7 @@
 """Seeded quasi-Monte Carlo integration, with a measured error.
 
-`integrate` works on the unit cube. `QuasiRandomDraws` maps that cube to draws from an estimate, which
-cover it more evenly than random ones.
+`integrate` works on the unit cube. `QuasiRandomDraws` maps that cube to draws from an estimate,
+which cover it more evenly than random ones.
 """
 
 from __future__ import annotations
