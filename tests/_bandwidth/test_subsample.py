@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parzen._bandwidth.preparation import subsample
+from parzen._bandwidth.preparation import priority_sample
 from parzen._data.sample import sample_of
 from parzen._input.rows import read_rows
 
@@ -13,7 +13,7 @@ def sample_from(x, weights=None):
 
 
 def rows_of(x, size, weights=None):
-    return subsample(sample_from(x, weights), size).sources.points
+    return priority_sample(sample_from(x, weights), size).sources.points
 
 
 def test_it_is_the_same_in_any_order_and_unit(rng):
@@ -32,6 +32,6 @@ def test_weighted_shares_are_unbiased(rng, draw):
     x = getattr(rng, draw)(size=(50_000, 2))
     above = x[:, 0] > np.quantile(x[:, 0], 0.9)
     weights = np.where(above, 9.0, 1.0)
-    part = subsample(sample_from(x, weights), 4000).sources
+    part = priority_sample(sample_from(x, weights), 4000).sources
     share = np.average(part.points[:, 0] >= x[above, 0].min(), weights=part.weights)
     assert (part.n, share) == pytest.approx((4000, 0.5), abs=0.025)

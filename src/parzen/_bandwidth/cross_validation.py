@@ -15,7 +15,7 @@ from .._kernel.smoothing import Smoothing
 from .._runtime.notices import with_progress
 from .._runtime.types import Array
 from .likelihood import Likelihood
-from .pairs_1d import COARSE, FINE, Table
+from .pairs_1d import COARSE, FINE, PairTable
 from .plug_in import ROUGHNESS, oversmoothed
 from .preparation import distinct_values
 from .rules import rule_factor
@@ -29,7 +29,7 @@ STEP = 2 ** (1 / 6)
 _HIGHEST = 1e30
 
 
-def lscv(table: Table, h: Array, n: float) -> Array:
+def lscv(table: PairTable, h: Array, n: float) -> Array:
     """Return ∫f̂² minus twice the mean leave-one-out estimate (Rudemo 1982; Bowman 1984).
 
     ∫f̂² is the mean over all pairs of a Gaussian of bandwidth √2·h.
@@ -38,7 +38,7 @@ def lscv(table: Table, h: Array, n: float) -> Array:
     return own / n + (1 - 1 / n) * distinct - 2 * table.split(0, h)[1]
 
 
-def bcv(table: Table, h: Array, n: float) -> Array:
+def bcv(table: PairTable, h: Array, n: float) -> Array:
     """Return R(K)/(nh) + h⁴·R(f″)/4, with R(f″) from distinct pairs (Scott and Terrell 1987)."""
     return ROUGHNESS / (n * h) + h**4 / 4 * (1 - 1 / n) * table.split(4, math.sqrt(2) * h)[1]
 

@@ -24,7 +24,7 @@ from .._sums import costs
 from .likelihood import Likelihood
 from .pairs_nd import PairDifferences
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
-from .preparation import subsample
+from .preparation import priority_sample
 from .rules import rule_factor
 from .search import NoSolution, Search
 
@@ -209,7 +209,7 @@ def affordable_plug_in(search: Search, spread: Smoothing | None = None) -> Smoot
     if sample.d not in costs.LISTED_PAIRS_UP_TO:
         # Judgement: the pairs of 2,500 rows take a few tenths of a second in 4 to 6 dimensions.
         # Reflection can double the pairs for each bounded axis, so each takes √2 times fewer rows.
-        part = subsample(sample, int(2500 / 2 ** (len(search.boundary.axes) / 2)))
+        part = priority_sample(sample, int(2500 / 2 ** (len(search.boundary.axes) / 2)))
     share = min(part.size / sample.size, 1.0)
     search = replace(search, sample=part, n=search.n * share, stages=2, progress=False)
     return plug_in_matrix(search, spread).times(share ** (1 / (sample.d + 4)))

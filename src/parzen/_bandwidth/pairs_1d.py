@@ -95,7 +95,7 @@ def _lag_counts(nodes: Array, counts: Array, spacing: float) -> Array:
     return lags
 
 
-class Table(NamedTuple):
+class PairTable(NamedTuple):
     """The distances of all ordered pairs, and of observations paired with themselves.
 
     Both include the images that bounds add. `own_share` is the mass of the self-pairs.
@@ -122,7 +122,7 @@ class PairDistances:
     def __init__(self, sample: Sample, boundary: Boundary) -> None:
         self.sample, self.boundary = sample, boundary
         self.unit = sample.robust_scale
-        self.tables: dict[float, Table] = {}
+        self.tables: dict[float, PairTable] = {}
         self.bins: dict[float, SparseBins] = {}
         # Bounds pair each observation with its own image, which needs the squared weights.
         needs_squares = boundary and sample.weight_type != "frequency"
@@ -130,7 +130,7 @@ class PairDistances:
         if sample.fine_bins and self.squares is None:
             self.bins[sample.fine_bins.spacing] = sample.fine_bins
 
-    def table(self, spacing: float) -> Table:
+    def table(self, spacing: float) -> PairTable:
         """Return the table of the bins at a spacing, or for 0 of the observations themselves."""
         if spacing not in self.tables:
             self.tables[spacing] = self._binned_table(spacing) if spacing else self._exact_table()
@@ -151,10 +151,10 @@ class PairDistances:
             values, masses = values[order], masses[order]
         return [Distances(values, masses, (blur / self.unit) ** 2)]
 
-    def _table(self, pairs: list[Distances], x: Array, products: Array, spacing: float) -> Table:
+    def _table(self, pairs: list[Distances], x: Array, squares: Array, spacing: float) -> PairTable:
         """Complete a table with the distances of observations from themselves and their own images.
 
-        `x` holds the values or nodes, and `products` the Σw² at each.
+        `x` holds the values or nodes, and `squares` the Σw² at each.
         """
         own_share = 1 / self.sample.size
         own = [Distances(np.zeros(1), np.array([own_share]))]
@@ -162,12 +162,12 @@ class PairDistances:
             if sign < 0:
                 near = np.abs(x - shift / 2) <= (_LAGS * spacing or np.inf)
                 distances = 2 * (x[near] - shift / 2)
-                own += self._listed(distances, products[near], spacing * math.sqrt(2 / 3))
+                own += self._listed(distances, squares[near], spacing * math.sqrt(2 / 3))
             else:
                 own += self._listed(np.array([shift]), np.array([self.sample.square_total]))
-        return Table(pairs, own, own_share)
+        return PairTable(pairs, own, own_share)
 
-    def _exact_table(self) -> Table:
+    def _exact_table(self) -> PairTable:
         """List every pair of observations, and every pair of an observation and an image."""
         sources, products = self.sample.sources, self.sample.row_squares
         x, w = sources.whole()[0][:, 0], sources.masses()
@@ -192,7 +192,7 @@ class PairDistances:
             self.bins[spacing] = finer.coarsened(spacing)
         return self.bins[spacing]
 
-    def _binned_table(self, spacing: float) -> Table:
+    def _binned_table(self, spacing: float) -> PairTable:
         """Count the pairs of linear bins by lag, and likewise the pairs of a bin and an image."""
         (_, nodes, counts, squares) = self._bins(spacing)
         # Linear binning adds a variance of spacing²/6 at each end of a pair.

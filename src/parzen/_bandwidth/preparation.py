@@ -103,7 +103,7 @@ def _uniforms(points: Array, low: Array, high: Array) -> Array:
     return 1 - (digits - np.floor(digits))
 
 
-def subsample(sample: Sample, size: int) -> Sample:
+def priority_sample(sample: Sample, size: int) -> Sample:
     """Return up to `size` rows, with weights that make weighted sums unbiased.
 
     This is the priority sampling of Duffield, Lund and Thorup (2005). The rows of highest priority

@@ -13,7 +13,7 @@ from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array
 from .._sums import costs
 from .auto.estimator import PLAIN, Estimator
-from .pairs_1d import FINE, WIDEST, PairDistances, Table
+from .pairs_1d import FINE, WIDEST, PairDistances, PairTable
 
 
 @public
@@ -56,7 +56,7 @@ class Search:
         """The standard deviation of a 1-D sample, in multiples of its robust scale."""
         return float(self.sample.moments[1][0] / self.sample.robust_scale)
 
-    def table(self, low: float, high: float | None = None, nodes: int = FINE) -> Table:
+    def table(self, low: float, high: float | None = None, nodes: int = FINE) -> PairTable:
         """Return a table for bandwidths from `low` to `high`, of at least `nodes` nodes to each.
 
         A search keeps to a table while it serves, which is fast and keeps its objective smooth.

@@ -59,9 +59,13 @@ class Job:
     - `stored`, the samples that a plot cannot draw from their nodes.
 
     `transforms` are those that all samples share. If `own_transforms` is set there are none, since
-    one is fitted to each sample. `given_ends` holds the limits on the scale of the data, and
-    `scaled_limits` on the shared scale. `ends` starts as the latter, and `make_common` may complete
-    it. In all three, an end is infinite if it is left to each sample.
+    one is fitted to each sample.
+
+    The caller's `limits` are read into `data_limits`, on the scale of the data, and transformed
+    into `scaled_limits`. A span is the first and the last node of a grid, on the transformed scale.
+    `spans`, of shape (k, 2), has each sample's. `shared_span` is what all must have: it starts as
+    `scaled_limits`, and `make_common` may complete it. In it and in the limits, an end is infinite
+    if it is left to each sample.
     """
 
     samples: Ragged | Streams
@@ -79,17 +83,17 @@ class Job:
         self.own_transforms = bool(name and not self.transforms)
         # On a transformed scale, h has no unit.
         self.bandwidth_columns = Columns(units=("",)) if name else columns
-        self.given_ends = read_given_limits(self.limits, 1, columns)
-        self.ends = self.scaled_limits = scaled_limits(self.given_ends, self.transforms)[0]
+        self.data_limits = read_given_limits(self.limits, 1, columns)
+        self.shared_span = self.scaled_limits = scaled_limits(self.data_limits, self.transforms)[0]
         # The transform must not take a finite limit to infinity.
-        if (np.isinf(self.ends) > np.isinf(self.given_ends)).any():
+        if (np.isinf(self.shared_span) > np.isinf(self.data_limits)).any():
             raise ValueError(
                 f"limits must lie strictly within the ends of transform={name!r} for all samples "
                 "to share their nodes; move them inward, or use None for each sample's own end"
             )
         self.points, self.density = np.empty((count, self.size)), np.empty((count, self.size))
         self.bandwidth = np.full(count, np.nan)
-        self.spans = np.full((count, 2), np.nan)  # each sample's first and last node
+        self.spans = np.full((count, 2), np.nan)
         # The size of a stream is recorded when it is fitted.
         self.sizes = self.samples.sizes if isinstance(self.samples, Ragged) else np.zeros(count)
         self.failures: dict[int, str] = {}
@@ -111,8 +115,8 @@ class Job:
         """Store a downsampled copy of one sample, with its transforms if they are its own."""
         sources = downsample(estimate).sources
         flat = sources.whole()[0][:, 0].copy(), sources.masses().copy(), offsets_of([sources.n])
-        h, limits = estimate.smoothing.bandwidths, estimate.boundary.limits
-        stored = StoredSamples(np.array([row]), *flat, h, limits, transforms)
+        h, bounds = estimate.smoothing.bandwidths, estimate.boundary.limits
+        stored = StoredSamples(np.array([row]), *flat, h, bounds, transforms)
         self.stored.append(stored.binned(self.kernel))
 
     def _grid(self, row: int, estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
@@ -121,22 +125,22 @@ class Job:
         Both have shape (size,). The sample is also stored if a plot will need it.
         """
         distribution = Transformed(KernelDistribution(estimate), transforms)
-        shared = np.isfinite(self.ends).all()
+        shared = np.isfinite(self.shared_span).all()
         if self.own_transforms and len(self.points) <= MOST_STORED:
             self._store(row, estimate, transforms)
         if self.own_transforms and shared:
             # The data's scale is the only one that all samples share.
-            x = np.linspace(self.ends[0], self.ends[1], self.size)
+            x = np.linspace(self.shared_span[0], self.shared_span[1], self.size)
             return x, distribution.pdf(Points(x[:, None]))
         if shared:
-            nodes = even_nodes(self.ends[None], [self.size])
+            nodes = even_nodes(self.shared_span[None], [self.size])
         else:
             nodes = distribution.grid_nodes(estimate.sample.columns, self.size, self.limits)
         (y,), density = nodes.axes, estimate.on_grid(nodes, DEFAULT_TOL)
         h = estimate.smoothing.bandwidths
         if not self.own_transforms and self._must_store(y[None], density[None], h)[0]:
             self._store(row, estimate)
-        x = data_axis(y, 0, self.given_ends, transforms)
+        x = data_axis(y, 0, self.data_limits, transforms)
         return x, distribution.from_base(density, nodes, DEFAULT_TOL)
 
     def fit_alone(self, row: int, with_grid: bool, raises: bool) -> None:
@@ -174,7 +178,7 @@ class Job:
         The bandwidths and spans are recorded, and the grids too if `with_grid` is set. Blocks run
         on several threads, each of which writes to its own rows.
         """
-        lower, upper = limits = self.boundary.limits[0]
+        lower, upper = bounds = self.boundary.limits[0]
         block_of = partial(Block, samples, self.options["weight_type"], self.boundary)
         with np.errstate(all="ignore"):
             block, h = block_of(rows), self.bandwidth[rows]
@@ -185,9 +189,9 @@ class Job:
             reach = self.kernel._profile.extent(VISIBLE) * h
             spans = np.column_stack([block.low - reach, block.high + reach]).clip(lower, upper)
             if self.boundary.periodic:
-                spans[:] = limits
+                spans[:] = bounds
                 ordinary &= reach < 4 * (upper - lower)
-            spans = np.where(np.isinf(self.ends), spans, self.ends)
+            spans = np.where(np.isinf(self.shared_span), spans, self.shared_span)
             ordinary &= spans[:, 0] < spans[:, 1]
         done, h, spans = rows[ordinary], h[ordinary], spans[ordinary]
         self.bandwidth[done], self.spans[done] = h, spans
@@ -197,10 +201,10 @@ class Job:
             density = block.densities(nodes, h, self.kernel)
             missed = self._must_store(nodes, density, h)
             if missed.any():
-                stored = StoredSamples(done[missed], *block.flat(missed), h[missed], limits[None])
+                stored = StoredSamples(done[missed], *block.flat(missed), h[missed], bounds[None])
                 self.stored.append(stored.binned(self.kernel))
             density = self.transforms.times_jacobian(density.ravel(), Points(nodes.reshape(-1, 1)))
-            self.points[done] = data_axis(nodes, 0, self.given_ends, self.transforms)
+            self.points[done] = data_axis(nodes, 0, self.data_limits, self.transforms)
             self.density[done] = density.reshape(nodes.shape)
         return rows[~ordinary]
 
@@ -242,9 +246,9 @@ class Job:
         self._estimate_all(progress, with_grid=True)
         if failed := sorted(self.failures):
             self.points[failed] = self.density[failed] = self.bandwidth[failed] = np.nan
-            if np.isfinite(self.ends).all():
-                nodes = np.linspace(self.ends[0], self.ends[1], self.size)
-                self.points[failed] = data_axis(nodes, 0, self.given_ends, self.transforms)
+            if np.isfinite(self.shared_span).all():
+                nodes = np.linspace(self.shared_span[0], self.shared_span[1], self.size)
+                self.points[failed] = data_axis(nodes, 0, self.data_limits, self.transforms)
             labels = self.samples.labels[failed[:10]].tolist()
             warn(
                 f"{len(failed)} of {len(self.points)} samples could not be estimated and are NaN, "
@@ -288,8 +292,9 @@ def make_common(job: Job, progress: bool) -> None:
         job.selector = None
     elif len(np.unique(job.bandwidth)) > 1:
         raise ValueError("common=True needs one bandwidth or a selector, not one for each sample")
-    if np.isinf(job.ends).any():
+    if np.isinf(job.shared_span).any():
         job.survey(False)
         if np.isfinite(job.spans).any():
             union = np.nanmin(job.spans[:, :1], axis=0), np.nanmax(job.spans[:, 1:], axis=0)
-            job.ends = read_limits(job.limits, 1, job.samples.columns, union, job.transforms)[0]
+            columns = job.samples.columns
+            job.shared_span = read_limits(job.limits, 1, columns, union, job.transforms)[0]

@@ -36,7 +36,7 @@ DOWNHILL = 1.5
 STEEPEST = 3.0
 # A judgement: with so many bins, and steps of `_SlopeTable`, in a standard deviation of the kernel,
 # the estimate changes by under 1e-4 of its peak.
-_NODES_PER_H, _STEPS_PER_H = 40, 4
+_NODES_PER_STD, _STEPS_PER_STD = 40, 4
 
 
 def check_can_sharpen(kernel: Kernel, boundary: Boundary, given_factors: bool) -> None:
@@ -116,7 +116,7 @@ def _slopes_of(pilot: Estimate) -> Callable[[Array], Array]:
     """Return the fastest function that gives `_log_slopes` of this pilot accurately enough."""
     if pilot.sample.d > 1:
         return partial(_log_slopes, pilot, tol=1e-6)  # a judgement
-    step = power_of_two_below(pilot.smoothing.bandwidths[0] / _STEPS_PER_H)
+    step = power_of_two_below(pilot.smoothing.bandwidths[0] / _STEPS_PER_STD)
     countable = np.abs(pilot.sample.extent).max() < MOST_STEPS * step
     if countable and pilot.sources.n >= costs.SLOPE_TABLE_FROM:
         return _SlopeTable(pilot, step)
@@ -159,7 +159,7 @@ def _condensed(estimate: Estimate) -> Estimate:
     sample = estimate.sample
     if sample.d > 1 or estimate.factors is not None or sample.sources.n < costs.SHARPEN_BINS_FROM:
         return estimate
-    coarsest = estimate.smoothing.bandwidths[0] * estimate.kernel._std / _NODES_PER_H
+    coarsest = estimate.smoothing.bandwidths[0] * estimate.kernel._std / _NODES_PER_STD
     finer = sample.fine_bins if sample.fine_bins and sample.fine_bins.spacing <= coarsest else None
     bins = bin_sparse(finer.sources() if finer else sample.sources, power_of_two_below(coarsest))
     return replace(estimate, sample=_with_sources(sample, bins.sources()))

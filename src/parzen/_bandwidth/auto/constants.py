@@ -36,7 +36,7 @@ FAR = 4.0
 # Judgement: more things than this form a pattern. It applies to codes, sites and rows per column.
 MANY = 10
 # Judgement: a share of the mass, or of the highest peak, that the eye does not see.
-NEGLIGIBLE = 0.01
+NEGLIGIBLE_SHARE = 0.01
 # Judgement: a column of up to this many repeated values is categorical. Five make a rating scale.
 FEW_VALUES = 4
 
@@ -70,8 +70,9 @@ REPEATS_WITHIN = 0.15, 2.0
 IRREGULARITY = 0.8
 # Judgement: the squared coefficient of variation of the masses, above which they are heaped.
 UNEVENNESS = 0.25
-# Judgement: the standard errors added to an octave's log power, and the power of its weight.
-QUIET = 4.0
+# Judgement: an octave's log power is raised by this many standard errors, and its weight is that
+# raised power to the minus this exponent.
+QUIET_ERRORS, QUIET_EXPONENT = 4.0, 4.0
 
 # The criterion.
 # Judgement: power counts as signal or as ripple above this multiple of what else explains it. Less
@@ -101,6 +102,8 @@ BY_CHANCE = 0.08
 MANY_PEAKS = 16
 
 # Near-ties.
+# Judgement: a lattice is sought only among more peaks, or groups of values, than this.
+FEW_PEAKS = 4
 # Judgement: a line in the spectrum has this many times the power below it. Two clusters give 2.
 LATTICE_RISE = 4.0
 # Judgement: the least overlap of the masses at adjacent sites, which is 1 for a smooth envelope.
@@ -143,6 +146,8 @@ ADAPTIVE_GROWTH = 0.013
 ADAPTIVE_SHARPENED_RATIO = 0.8
 
 # Several columns.
+# Judgement: a column's repeats can be told from its rounding if its h spans this many steps.
+FINELY_ROUNDED = 4.0
 # Judgement: a pilot takes four derivatives, so it must be this much wider to miss the same ripple.
 PILOT_MARGIN = 2.0
 # Judgement: the most rounds of the covariance within clusters, and of the plug-in.

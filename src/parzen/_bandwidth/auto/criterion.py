@@ -72,8 +72,8 @@ def _quietest_level(powers: Array, bands: Bands) -> Array:
     counts, totals = sums[..., :-1] - sums[..., bands.octave_ends]
     levels = np.log(np.maximum(totals / counts, 1e-9))
     # A level has the standard error 1/√count, so a short octave may be quiet by chance.
-    upper = levels + constants.QUIET / np.sqrt(counts)
-    weights = np.exp(constants.QUIET * (upper.min(axis=1, keepdims=True) - upper))
+    upper = levels + constants.QUIET_ERRORS / np.sqrt(counts)
+    weights = np.exp(constants.QUIET_EXPONENT * (upper.min(axis=1, keepdims=True) - upper))
     return (np.array([levels, counts]) * weights).sum(axis=2) / weights.sum(axis=1)
 
 

@@ -59,8 +59,8 @@ class Estimator(NamedTuple):
             h *= 1 + constants.SHARPENED_GAIN * one_peak * np.minimum(h / normal_h, 1.0)
         return h * self._for_local_factors(tail_weight, n)
 
-    def margin(self, layers: Layers) -> Array | float:
-        """Return what multiplies the least h, so that the narrowest kernel hides the recording."""
+    def least_h_multiplier(self, layers: Layers) -> Array | float:
+        """Return what multiplies the least h, so that the narrowest kernel hides the ripple."""
         if not self.sensitivity:
             return 1.0
         return _peak_narrowing(layers.deviation / layers.quartile_scale) ** (2 * self.sensitivity)

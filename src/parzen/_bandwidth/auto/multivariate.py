@@ -158,7 +158,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     sample, size = _counted_rows(given, _row_shares(given, ties), tied, full=not search.diagonal)
 
     # Rows are repeated no more often than the values of any column. A coarse step hides repeats.
-    reliable = repeats[np.hstack([e.layers.step for e in ties]) < h / constants.NARROW]
+    reliable = repeats[np.hstack([e.layers.step for e in ties]) < h / constants.FINELY_ROUNDED]
     row_repeats = np.clip(reliable.min() if len(reliable) else 1, 1, max(size / sample.size, 1))
     n = size / row_repeats
     # Repeats, point masses or a pole in just one column would draw stripes at any h below that
@@ -174,8 +174,8 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     found = found.times(search.estimator.in_several_columns(n, d))
     found = found.times(weight_penalty(max(size, given.size), given.effective_n, d))
     # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
-    margin = np.hstack([search.estimator.margin(e.layers) for e in ties]).prod() ** (2 / d)
-    found = _widen_to(found, margin * least)
+    multipliers = np.hstack([search.estimator.least_h_multiplier(e.layers) for e in ties])
+    found = _widen_to(found, multipliers.prod() ** (2 / d) * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)
 

@@ -29,7 +29,7 @@ from .summary import Summary
 class Peaks(NamedTuple):
     """The numbers of peaks in each sample's estimate, by how far they stand out."""
 
-    visible: Array  # by NEGLIGIBLE of the highest
+    visible: Array  # by NEGLIGIBLE_SHARE of the highest
     noticeable: Array  # by one standard error
     significant: Array  # by SIGNIFICANT standard errors
     solid: Array  # by SOLID standard errors
@@ -46,7 +46,7 @@ def count_peaks(layers: Layers, samples: Array, support: Support, choice: Choice
     for grids in periodic_grids(layers, samples, support, cell, reach):
         rows = grids.samples
         curves = grids.inverse(grids.transforms(spread=False)[0] * grids.kernel_transforms(h[rows]))
-        visible = loops.count_peaks(curves, constants.NEGLIGIBLE * curves.max(axis=1))
+        visible = loops.count_peaks(curves, constants.NEGLIGIBLE_SHARE * curves.max(axis=1))
         # Var √f̂ ≈ R(K)/(4nh), which does not depend on f. Repeats count only by their root, since
         # they often come with near-repeats, whose peaks are the ones to be found.
         weight = layers.squares[rows] / layers.total[rows] * np.sqrt(choice.repeats[rows])
@@ -155,14 +155,14 @@ def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
     """
     is_start = np.diff(values, prepend=-np.inf) > constants.SEPARATE * h
     starts = np.flatnonzero(is_start)
-    if len(starts) <= constants.FEW_VALUES:
+    if len(starts) <= constants.FEW_PEAKS:
         return None
     places, site_masses = values[starts], np.add.reduceat(masses, starts)
     if len(starts) <= constants.MANY and h > constants.TIGHT * np.diff(places).min():
         return None
     # A group that fills half of the way to the next may be several sites whose jitter overlaps.
     merged = 2 * (values[starts[1:] - 1] - places[:-1]) > np.diff(places)
-    if site_masses[:-1] @ merged > constants.NEGLIGIBLE:
+    if site_masses[:-1] @ merged > constants.NEGLIGIBLE_SHARE:
         return None
     observed = irregularity(places, site_masses, Segments(np.array([0, len(starts)])))[0]
     # J = 1/ΣM² groups have J − 2 ratios of gaps. Each adds log(IRREGULARITY/observed) − 1.

@@ -15,7 +15,7 @@ from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
 from ..likelihood import pair_moments, sums_around
-from ..preparation import subsample
+from ..preparation import priority_sample
 from . import constants
 from .constants import soft_step
 
@@ -58,7 +58,7 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     below CLUSTERED times the overall variance.
     """
     overall, d = Smoothing(sample.moments[1], sample.correlation), sample.d
-    part = subsample(sample, constants.SCATTER_ROWS)
+    part = priority_sample(sample, constants.SCATTER_ROWS)
     if part.sources.n < constants.MANY * d:  # A local covariance would be mostly noise.
         return overall
     z = overall.whiten(part.sources.whole()[0], sample.moments[0])

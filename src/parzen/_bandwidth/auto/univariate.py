@@ -41,7 +41,7 @@ def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
     # The heaviest value does not count, or a large point mass would make all the rest look rare.
     rare = segments.total(masses * (ranks >= constants.FEW_VALUES))
     rare_share = rare / segments.total(masses * (ranks > 0))
-    few = repeated * (1 - soft_step(rare_share / constants.NEGLIGIBLE))
+    few = repeated * (1 - soft_step(rare_share / constants.NEGLIGIBLE_SHARE))
     # Gaps count between the repeated values that are heavier than all the rare ones.
     next_mass = segments.total(masses * (ranks == constants.FEW_VALUES))
     heavier = masses > (1 + 1e-9) * np.maximum(segments.each(next_mass), squares / masses)
@@ -110,7 +110,7 @@ def _select(
     (narrow,) = (narrowness > STARTS_AT).nonzero()
     if len(narrow):
         peaks = count_peaks(body, narrow.astype(np.int64), support, choice)
-        many_peaks = np.flatnonzero(peaks.significant > constants.FEW_VALUES).astype(np.int64)
+        many_peaks = np.flatnonzero(peaks.significant > constants.FEW_PEAKS).astype(np.int64)
         if may_snap and len(many_peaks):
             snapped = snap_near_ties(summary, layers, many_peaks, choice.h)
             if snapped:
@@ -128,7 +128,7 @@ def _select(
     # Rows far heavier than their neighbours were left out, and still add their variance.
     h *= weight_penalty(np.maximum(layers.size, size), size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
-    h = np.maximum(h, least * estimator.margin(layers))
+    h = np.maximum(h, least * estimator.least_h_multiplier(layers))
     few_values = np.zeros(len(h))
     if ties.has_ties:
         h, few_values = narrow_for_few_values(summary, h)
