@@ -240,7 +240,8 @@ def plug_in_matrix(search: Search, spread: Smoothing | None = None) -> Smoothing
     for order in range(top - 2, 2, -2):
         pilot = max(_samse_pilot(functionals, order, d, n), float(narrowest))
         indices = _multi_indices(d, order, even=order > 4)
-        pairs = PairDifferences(search, scale.times(pilot), 1.1)
+        # The only kernel is the pilot, of width 1 in these units. The margin is a judgement.
+        pairs = PairDifferences(search, scale.times(pilot), widest=1.1)
         sums = pairs.hermite(np.array(indices, dtype=np.int64), rotation)
         functionals = dict(zip(indices, sums / (SQRT_2PI**d * pilot ** (d + order)), strict=True))
     quadruples = itertools.product(range(d), repeat=4)
@@ -283,7 +284,9 @@ def _pair_objective(search: Search, method: str, reference: Smoothing) -> Object
     With bounds, the 1 of LSCV also gains the terms of each observation's own images.
     """
     n, d = search.n, search.sample.d
-    pairs = PairDifferences(search, reference, 2.2)
+    # The widest Gaussian in LSCV has the width √2, and a round of `_descend` can widen an axis by
+    # e^0.4. Their product is 2.11, which is rounded up.
+    pairs = PairDifferences(search, reference, widest=2.2)
     relative_peak = n * 2 ** (d / 2)
     if method == "lscv":
         distinct = np.array([n - 1, -2 * relative_peak, 0, 0])

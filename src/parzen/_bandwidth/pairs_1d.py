@@ -161,6 +161,7 @@ class PairDistances:
         for sign, shift in self.boundary.images(0, 0.0):
             if sign < 0:
                 near = np.abs(x - shift / 2) <= (_LAGS * spacing or np.inf)
+                # Binning gives x a variance of spacing²/6, and so this distance 4 times as much.
                 distances = 2 * (x[near] - shift / 2)
                 own += self._listed(distances, squares[near], spacing * math.sqrt(2 / 3))
             else:
@@ -184,7 +185,9 @@ class PairDistances:
             # A pass over large data is expensive, so it is made fine enough for later tables too.
             first = spacing
             if self.sample.sources.n > costs.FINER_PASS_FROM:
+                # Judgement: this gives FINE nodes to about a quarter of Silverman's h.
                 first = min(spacing, power_of_two_below(self.unit * self.sample.n**-0.2 / 144))
+                # Judgement: if earlier bins have proved too coarse, these are twice as fine again.
                 first /= 2 if self.bins else 1
             self.bins[first] = bin_sparse(self.sample.sources, first, self.squares)
         if spacing not in self.bins:

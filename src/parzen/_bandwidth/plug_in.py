@@ -176,10 +176,11 @@ def improved_sheather_jones(search: Search) -> float:
             roughness = _roughness(functional, 2 * s, math.sqrt(2) * pilot)
         return float(_amise_bandwidth(roughness, n))
 
-    # The search starts below the root, where update(h) > h. Ties can leave no such h, and the
-    # search then climbs from `start` until it finds one.
-    start = rule_factor("silverman", n) / 32
     size_correction = (n / search.n) ** 0.2
+    # The search must start below the root, where update(h) > h. It tries 1/32 of Silverman's h, and
+    # then ever smaller shares of that, for narrow clusters that lie far apart. Ties would take over
+    # at the smallest, so tied data stops before 1e5. All of these numbers are judgements.
+    start = rule_factor("silverman", n) / 32
     for ratio in (1, 4, 64, 2048, 1e5, 1e7, 1e9, 1e11):
         if ratio == 1e5 and may_have_ties(search.sample.sources):
             break
@@ -187,8 +188,10 @@ def improved_sheather_jones(search: Search) -> float:
         proposal = update(h, COARSE)
         if proposal > h:
             break
+    # Ties can leave no such h, and the search then climbs from `start` until it finds one.
     if not proposal > h:
         h, proposal = start, 0.0
+    # Judgement: h rises by at least 10% at a time, up to 8 times the oversmoothed h.
     while h * size_correction < 8 * oversmoothed(search):
         next_h = max(proposal, 1.1 * h)
         next_proposal = update(next_h, COARSE)

@@ -157,12 +157,17 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     tied = all(not c.untied and len(c.ties.summary.values) < given.sources.n for c in columns)
     sample, size = _counted_rows(given, _row_shares(given, ties), tied, full=not search.diagonal)
 
-    # Rows are repeated no more often than the values of any column. A coarse step hides repeats.
-    reliable = repeats[np.hstack([e.layers.step for e in ties]) < h / constants.FINELY_ROUNDED]
-    row_repeats = np.clip(reliable.min() if len(reliable) else 1, 1, max(size / sample.size, 1))
+    # Rows are repeated no more often than the values of any column. In a coarsely rounded column
+    # the ties are put down to rounding, so its `repeats` can be too low, and are not read.
+    finely_rounded = np.hstack([e.layers.step for e in ties]) < h / constants.FINELY_ROUNDED
+    fewest_repeats = repeats[finely_rounded].min() if finely_rounded.any() else 1
+    # Nor can the repeats exceed size/sample.size, the number of observations in a distinct row.
+    row_repeats = np.clip(fewest_repeats, 1, max(size / sample.size, 1))
     n = size / row_repeats
     # Repeats, point masses or a pole in just one column would draw stripes at any h below that
-    # column's own. `excess` is the factor by which the first two raise the column's variance.
+    # column's own. `excess` is the factor by which the first two raise the column's variance, so
+    # they cause the share 1 − 1/excess of it. Judgement: the kernel is at least that share of the
+    # column's h wide, or the share `set_aside` for a pole or near-repeats.
     excess = np.maximum(repeats / row_repeats, 1 + np.hstack([e.point_masses for e in ties]))
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
@@ -172,8 +177,13 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
         scale = within_clusters(sample, widths, least)
     found = _plug_in(replace(search, sample=sample, n=n), scale, constants.PILOT_MARGIN * least)
     found = found.times(search.estimator.in_several_columns(n, d))
-    found = found.times(weight_penalty(max(size, given.size), given.effective_n, d))
-    # Local factors narrow the kernel at a peak by about two columns' worth, in any dimension.
+    # H suits the `size` of the rows that count. That of the given sample is smaller if heavy rows
+    # were left out, and those still add their variance. Leaving out ordinary rows does not change
+    # H. `effective_n` differs from `given.size` only for analytic weights.
+    chosen_for = max(size, given.size)
+    found = found.times(weight_penalty(chosen_for, given.effective_n, d))
+    # At a peak of two independent columns, local factors narrow the kernel by the product of the
+    # columns' multipliers. Judgement: that square of their geometric mean serves for any d.
     multipliers = np.hstack([search.estimator.least_h_multiplier(e.layers) for e in ties])
     found = _widen_to(found, multipliers.prod() ** (2 / d) * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)

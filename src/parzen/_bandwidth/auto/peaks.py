@@ -165,7 +165,10 @@ def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
     if site_masses[:-1] @ merged > constants.NEGLIGIBLE_SHARE:
         return None
     observed = irregularity(places, site_masses, Segments(np.array([0, len(starts)])))[0]
-    # J = 1/ΣM² groups have J − 2 ratios of gaps. Each adds log(IRREGULARITY/observed) − 1.
+    # J = 1/ΣM² groups have k = J − 2 ratios of gaps. For groups at random places, each |log ratio|
+    # has a density of at most some c. If they are independent, their mean is below `observed` with
+    # a chance of at most (c·k·observed)ᵏ/k! ≤ (e·c·observed)ᵏ. The evidence is minus the log of
+    # that. Exponential gaps have c = 1/2; to take the larger 1/IRREGULARITY is a judgement.
     per_ratio = math.log(constants.IRREGULARITY / max(observed, 1e-300)) - 1
     evidence = max(1 / (site_masses @ site_masses) - 2, 0.0) * per_ratio
     return is_start.cumsum() if evidence > constants.LATTICE_EVIDENCE else None

@@ -21,7 +21,8 @@ from .layers import Layers
 def _standard_error(gaps: Array | float) -> Array:
     """Return the standard error of a slope that is fitted to so many gaps.
 
-    A log spacing has the standard deviation π/√6, and a log rank 1.
+    It is about sd(y)/(sd(x)·√m), for the m = gaps + 1 values that those gaps lie between. Here y is
+    a log spacing, whose standard deviation is π/√6, and x is a log rank, for which it is 1.
     """
     return math.pi / np.sqrt(6 * (gaps + 1))
 
@@ -29,9 +30,15 @@ def _standard_error(gaps: Array | float) -> Array:
 def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     """Taper the masses toward any pole at either end of a sample, or where it is densest.
 
-    The masses are multiplied by (z²/(1 + z²))^strength, where z is the distance from the pole over
-    POLE_WINDOW times Silverman's h, and the strength is the soft step of slope/POLE_SLOPE. Return
-    the tapered layers, and each sample's greatest strength, from 0 to 1.
+    The slope of the spacings is fitted along a walk away from each of those places, and again over
+    the tip, which is the first part of that walk. With S the soft step, a pole has
+
+        strength = S(b/POLE_SLOPE),  b = min(slope − its standard error, tip's slope − its margin).
+
+    At the densest place, b is half of the lesser of those on its two sides. Each mass is multiplied
+    by the least of the three tapers (z²/(1 + z²))^strength, where z is the distance from the pole
+    over POLE_WINDOW times Silverman's h. Return the tapered layers, and each sample's greatest
+    strength, from 0 to 1.
     """
     segments = layers.segments
     first, last = segments.firsts, segments.lasts
@@ -40,32 +47,34 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     starts = np.concatenate([first, last, densest, densest])
     lasts = np.concatenate([last, first, last, first])
     walks = (layers.values, layers.masses, starts, lasts)
-    limits = np.full((2, len(starts)), np.inf)
-    limits[1].reshape(4, -1)[:] = constants.POLE_SHARE * layers.total
-    overall = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
-    if not np.count_nonzero(overall[0] > STARTS_AT * constants.POLE_SLOPE):
+    # The two rows of `limits` are the most gaps and the most mass that each walk may pass.
+    most_mass = np.concatenate([constants.POLE_SHARE * layers.total] * 4)
+    limits = np.array([np.full(len(starts), np.inf), most_mass])
+    slopes, gaps, mass = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
+    if not np.count_nonzero(slopes > STARTS_AT * constants.POLE_SLOPE):
         return layers, np.zeros(segments.count)
     # A narrow peak has a steep overall slope too, but unlike a pole it is level at its tip.
     # Ties can put much of a pole's mass in few gaps, so the tip at an end may hold twice the usual
-    # share of it. The first `within` walks are those from the ends.
-    within = 2 * segments.count
-    limits = constants.POLE_SHARE * overall[1:]
-    limits[1, :within] *= 2
-    at_tip = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
-    slopes, gaps, _ = np.stack([overall, at_tip], axis=1)
-    margins = _standard_error(gaps)
-    # At an end, the margin of a tip is only the excess over that of a full-length one.
-    margins[1, :within] -= _standard_error(constants.POLE_SHARE * constants.POLE_GAPS)
-    lower, upper, above, below = (slopes - margins).min(axis=0).reshape(4, -1)
-    # The densest place was picked for its small gaps, so it must be twice as steep, on both sides.
-    least_slopes = np.array([lower, upper, np.minimum(above, below) / 2])
-    strengths = soft_step(least_slopes / constants.POLE_SLOPE)
+    # share of it.
+    at_an_end = np.arange(len(starts)) < 2 * segments.count
+    limits = constants.POLE_SHARE * np.array([gaps, np.where(at_an_end, 2 * mass, mass)])
+    tip_slopes, tip_gaps, _ = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
+    # Judgement: at an end, a tip of the greatest length is taken as it is, and a shorter one loses
+    # only its extra standard error. The densest place was picked for its small gaps, so its test is
+    # stricter: the tip loses a whole standard error, and both sides must be twice as steep.
+    longest_tip = constants.POLE_SHARE * constants.POLE_GAPS
+    tip_margins = _standard_error(tip_gaps) - at_an_end * _standard_error(longest_tip)
+    least_slopes = np.minimum(slopes - _standard_error(gaps), tip_slopes - tip_margins)
+    first_slope, last_slope, slope_above, slope_below = least_slopes.reshape(4, -1)
+    pole_slopes = np.array([first_slope, last_slope, np.minimum(slope_above, slope_below) / 2])
+    strengths = soft_step(pole_slopes / constants.POLE_SLOPE)
     if not strengths.any():
         return layers, np.zeros(segments.count)
     windows = segments.each(constants.POLE_WINDOW * layers.silverman)
     shares = np.ones(len(layers.values))
     for start, strength in zip((first, last, densest), strengths, strict=True):
         z = (layers.values - segments.each(layers.values[start])) / windows
+        # At the pole itself the taper stays above 0, so that a strength near 0 has little effect.
         taper = 1 - 1 / (1 + np.maximum(z * z, 1e-15))
         shares = np.minimum(shares, taper ** segments.each(strength))
     tapered = layers.values, layers.masses * shares, layers.weights * shares, layers.widths

@@ -29,7 +29,9 @@ def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array
     2v)^(−½). The number of clusters is that over the mean weight observed.
     """
     m, d = z.shape
-    window = max(1.0, d / 2)  # It then holds about a fifth of a normal cluster's pairs.
+    # Judgement: the window grows with d, so that the mean weight in a normal cluster stays large.
+    # That is (1 + 4/d)^(−d/2): 1/3 in 2-D, 0.28 in 3-D, and never below e⁻².
+    window = max(1.0, d / 2)
     root = np.linalg.cholesky(window * covariance)
     y = Sources(np.einsum("ia,ba->ib", z, np.linalg.inv(root), order="C"), shares)
     with_own = sums_around(y, Smoothing(np.ones(d)), y.points, 0.0)
@@ -67,7 +69,9 @@ def within_clusters(sample: Sample, widths: Array, least: Array) -> Smoothing:
     local, floor = ((overall.whitener * w) @ (overall.whitener * w).T for w in (widths, least))
     # The ridge keeps the narrowest direction within the digits of the widest.
     floor += 1e-12 * np.trace(local) * np.eye(d)
-    by_chance = (1 - math.sqrt(2 * d / len(z))) ** 2  # the least eigenvalue of so few rows
+    # By chance, the least eigenvalue of the covariance of m white rows is about (1 − √(d/m))², the
+    # edge of the Marchenko-Pastur law. Judgement: a local covariance counts as one of m/2 rows.
+    by_chance = (1 - math.sqrt(2 * d / len(z))) ** 2
     for _ in range(constants.ROUNDS):
         local, clusters = _local_covariance(local + floor, z, shares)
         if np.linalg.eigvalsh(local)[0] > by_chance:

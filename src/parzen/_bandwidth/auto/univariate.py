@@ -58,7 +58,7 @@ class Selection(NamedTuple):
 
     h: Array
     minimiser: Array  # the criterion's h, before anything widened or limited it
-    least: Array  # the h below which the recording shows
+    least: Array  # the least h that hides the ripple from rounding
     repeats: Array  # the factor by which repeated rows raise the variance
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
@@ -95,38 +95,49 @@ def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
 def _select(
     summary: Summary, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
 ) -> Selection:
-    """Run steps 2 to 9 of docs/default-bandwidth.md, for `default_bandwidths`.
+    """Choose each sample's h by least estimated squared error, and then widen and limit it.
 
-    If `may_snap` and near-ties are found, they become ties and the steps start again, just once.
+    The error is estimated without point masses, outliers and poles. The numbered steps are those of
+    docs/default-bandwidth.md, and the arguments are as in `default_bandwidths`. If `may_snap` and
+    near-ties are found, they become ties and the steps start again, just once.
     """
+    # Steps 2 and 3: cut the ties into layers, and taper their masses toward any pole.
     ties = TieAnalysis(summary)
     layers = ties.layers
-    body, set_aside = taper_poles(layers)
-    choice = minimise_error(body, support, ties.has_ties, estimator.sharpened)
+    tapered, set_aside = taper_poles(layers)
+    # Steps 4 to 6: minimise the error that the spectrum gives. `_widen` is the start of step 8.
+    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened)
     h = _widen(choice, ties)
 
-    # Only an h far below Silverman's can draw a peak at each near-tie, or a ragged curve.
-    narrowness = body.silverman / (constants.NARROW * choice.h)
+    # Step 7: look for near-ties. Only an h far below Silverman's can draw a peak at each of them,
+    # or a ragged curve.
+    narrowness = tapered.silverman / (constants.NARROW * choice.h)
     (narrow,) = (narrowness > STARTS_AT).nonzero()
     if len(narrow):
-        peaks = count_peaks(body, narrow.astype(np.int64), support, choice)
+        peaks = count_peaks(tapered, narrow.astype(np.int64), support, choice)
         many_peaks = np.flatnonzero(peaks.significant > constants.FEW_PEAKS).astype(np.int64)
         if may_snap and len(many_peaks):
             snapped = snap_near_ties(summary, layers, many_peaks, choice.h)
             if snapped:
                 return _select(snapped, support, sizes, estimator, may_snap=False)
+        # Step 8: widen h if the curve is ragged, or has peaks at near-repeats.
         strength = soft_step(narrowness)
-        near_repeats = strength * near_repeat_strength(peaks, body, support)
+        near_repeats = strength * near_repeat_strength(peaks, tapered, support)
         # Many visible peaks that are not solid show that one sharp feature has set h.
         ragged = soft_step((peaks.visible - peaks.solid) / constants.MANY_PEAKS)
+        # Multiplying h by (target/h)^s moves log h a share s of the way to log target.
         h *= (choice.widest / h) ** (strength * ragged)
-        h *= (body.silverman / h) ** near_repeats
+        h *= (tapered.silverman / h) ** near_repeats
         set_aside = np.maximum(set_aside, near_repeats)
 
+    # Step 9: carry h over to the estimator in use, and apply the limits.
     h = estimator.in_one_column(h, layers, choice.repeats, _bounded_allowance(layers, support))
-    size = 1 / summary.segments.total(summary.squares)
-    # Rows far heavier than their neighbours were left out, and still add their variance.
-    h *= weight_penalty(np.maximum(layers.size, size), size if sizes is None else sizes)
+    # h suits the effective size of the layers. That of the whole sample is smaller if rows far
+    # heavier than their neighbours were left out, and those still add their variance. Leaving out
+    # ordinary rows does not change h. Analytic weights have the variance of `sizes` observations.
+    whole_size = 1 / summary.segments.total(summary.squares)
+    chosen_for = np.maximum(layers.size, whole_size)
+    h *= weight_penalty(chosen_for, effective_n=whole_size if sizes is None else sizes)
     least = np.maximum(choice.least, layers.rounding_floor)
     h = np.maximum(h, least * estimator.least_h_multiplier(layers))
     few_values = np.zeros(len(h))
