@@ -195,8 +195,9 @@ cdef void search_region(
     cdef Py_ssize_t a, i
     cdef double* part = region + 2 * d
     cdef double* strip_weights
-    cdef double bound, needed, middle, peak
+    cdef double bound, needed, middle, peak_in_strips, peak
     cdef bint upper_half
+    # Judgement: the passes over the strips cost as much as one more box for each strip.
     job.effort -= count + STRIPS
     count = partition_boxes_unrolled(job.boxes, count, region, &base, d)
     if shrink_region(job.boxes, count, region, d):
@@ -210,21 +211,24 @@ cdef void search_region(
         weigh_strips(job, count, region, 2)
     else:
         weigh_strips(job, count, region, d)
+    # This loop sums the upper bound, and also picks the `axis` on which to halve the region: that
+    # with the most misses. The boxes are shortest there beside the region, so a cut across it is
+    # likely to leave the fewest boxes in both halves.
     bound = base
     for a in range(d):
         strip_weights = job.strip_weights + a * (STRIPS + 1)
         bound += strip_weights[heaviest_strip(strip_weights)]
         axis = a if job.misses[a] > job.misses[axis] else axis
-    # The region is halved on the axis with the most misses, and the half that holds the middle
-    # of its heaviest strip is searched first.
-    peak = heaviest_strip(job.strip_weights + axis * (STRIPS + 1)) + 0.5
-    peak = region[axis] + peak / job.strips_per_unit[axis]
+    # The half that holds `peak`, the middle of the heaviest strip on that axis, is searched first.
+    peak_in_strips = heaviest_strip(job.strip_weights + axis * (STRIPS + 1)) + 0.5
+    peak = region[axis] + peak_in_strips / job.strips_per_unit[axis]
     for a in range(d):
         strip_weights = job.strip_weights + a * (STRIPS + 1)
         # A lighter strip cannot beat the job's depth, even with the heaviest of the other axes.
         needed = strip_weights[heaviest_strip(strip_weights)] - (bound - job.depth * TIE_RATIO)
         trim(region + a, region + d + a, strip_weights, needed)
     middle = region[axis] / 2 + region[d + axis] / 2
+    # Between adjacent floats the middle can round up, and the lower half would then be the whole.
     middle = middle if middle < region[d + axis] else region[axis]
     upper_half = peak > middle
     for _ in range(2):

@@ -174,6 +174,9 @@ class Block:
         """
         support = Support.of(self.boundary)
         block = self._unwrapped(support.upper - support.lower) if support.periodic else self
+        # The thresholds are judgements, and only decide which samples are left to `fit`. At a size
+        # near 1, the factor size/(size − 1) blows up. The least range and the least deviation keep
+        # the squares of lengths far from underflow.
         usable = self.valid & (self.size > 1.001) & ~is_constant(block.low, block.high)
         if selector == "auto":
             usable &= block.high - block.low > 1e-90

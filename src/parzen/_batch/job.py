@@ -150,8 +150,9 @@ class Job:
         recorded in `failures`.
         """
         given, options, h = self.selector, self.options.copy(), float(self.bandwidth[row])
+        must_select = self.selector and np.isnan(h)
         try:
-            if not (self.selector and np.isnan(h)):
+            if not must_select:
                 # The bandwidth is known already, and includes `adjust`.
                 given, options["adjust"] = read_smoothing(h, 1), 1.0
             estimate, transforms = fit(self.samples.sample_at(row), given, self.kernel, options)
@@ -185,11 +186,14 @@ class Job:
             if self.selector in SELECTORS:
                 h = block.bandwidths(self.selector)
                 h *= kernel_ratio(self.kernel) * self.options["adjust"]
+            # Judgement: within these limits, h² and 1/h² are far from overflow and underflow.
             ordinary = block.valid & (h > 1e-100) & (h < 1e100)
             reach = self.kernel._profile.extent(VISIBLE) * h
             spans = np.column_stack([block.low - reach, block.high + reach]).clip(lower, upper)
             if self.boundary.periodic:
                 spans[:] = bounds
+                # Every sample of a block sums as many images as its widest kernel needs, two for
+                # each period in reach. The limit on them is a judgement.
                 ordinary &= reach < 4 * (upper - lower)
             spans = np.where(np.isinf(self.shared_span), spans, self.shared_span)
             ordinary &= spans[:, 0] < spans[:, 1]
@@ -197,6 +201,7 @@ class Job:
         self.bandwidth[done], self.spans[done] = h, spans
         if with_grid and len(done):
             block = block if ordinary.all() else block_of(done)
+            # `linspace` returns a transposed view, and the compiled sums need contiguous rows.
             nodes = np.linspace(spans[:, 0], spans[:, 1], self.size, axis=1).copy()
             density = block.densities(nodes, h, self.kernel)
             missed = self._must_store(nodes, density, h)

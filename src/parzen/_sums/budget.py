@@ -160,6 +160,9 @@ def bin_spacing(profile: Profile, budget: Budget) -> float:
     tol, curvature = min(budget.tol, COARSEST), curvature_of(profile)
     if profile.smooth:
         return math.sqrt(8 * tol * profile.height / curvature)
+    # For a flat density and a compact profile, the test in `binning_holds` comes to
+    # δ²·(curvature/8 + jumps/(4·body)) ≤ tol·floor/2. The margin is a judgement: the jumps count
+    # twice, and 0.375 is three quarters of that 1/2.
     error = curvature / 8 + derivative(profile).jumps / (2 * profile.body)
     return math.sqrt(0.375 * tol * _inner_floor(profile) / error)
 
@@ -188,10 +191,14 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
     """Say whether linear `counts` at a spacing δ sum a profile g with kinks within budget.
 
     Ties can pile weight on a kink, so no δ is safe for every sample. With W(k) for the greatest
-    weight in k adjacent cells, and b for the number of cells in the profile's `body`,
+    weight on k adjacent nodes, and b for the number of whole cells in the profile's `body`,
 
         error ≤ δ²·max|g″|/8·W(2b + 5) + δ·(sum of the jumps in g′)/4·W(2),
         peak ≥ _inner_floor·W(b − 1).
+
+    The range |z| ≤ body is under 2b + 2 cells long, so the cells that it meets have at most 2b + 4
+    nodes, and one more is spare. A kink lies in one cell, which has 2 nodes. The weight on b − 1
+    nodes comes from b cells, which fit within |z| ≤ body/2.
     """
     running = np.concatenate([[0.0], np.cumsum(counts)])
     body = int(profile.body / spacing)  # in cells
@@ -200,7 +207,8 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
         cells = min(cells, len(counts))
         return float((running[cells:] - running[:-cells]).max())
 
-    # In both tails of a Laplace kernel, all stretches as long as the body add less than it does.
+    # A Laplace kernel also errs beyond |z| = 1. Cut both tails into pieces of length 2: on them,
+    # max|g″| adds up to 2·(e⁻¹ + e⁻³ + …) = 0.85 of its peak, so they at most double the error.
     with_tails = 2 if profile.laplace_rate else 1
     smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5) * with_tails
     kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)

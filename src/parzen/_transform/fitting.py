@@ -25,8 +25,9 @@ from .._estimator.sharpening import DOWNHILL
 from .._runtime.types import Array
 from .definitions import Asinh, Log, Probit, Transform
 
-# The penalty for each degree of freedom. It was tuned on simulated densities, by no script in
-# bench/. Akaike's penalty of 1 picks up too much noise. The other constants are judgements.
+# All of the constants are judgements.
+# The penalty for each degree of freedom. It was chosen by trials on simulated densities, which no
+# script repeats. Akaike's penalty of 1 picks up too much noise.
 _PER_DEGREE = 4.0
 _LEAST_DENSITY = 0.01  # is added to the estimate, in units of the peak of one observation's kernel
 
@@ -258,23 +259,31 @@ class _Shape:
         return gaps[side] < body or self._is_steep(side)
 
 
-def _without_point_masses(summary: Summary) -> Array:
-    """Return a sample's layers, with its outliers put back, as a (5, m) table in ascending order.
+class _LayerTable(NamedTuple):
+    """The m layers of one sample in ascending order, as arrays of shape (m,)."""
 
-    The five rows hold the values; their shares of the mass; the weight of one observation, as such
-    a share; the widths of the layers; and the part of each layer that is tied.
-    """
-    ties, (values, masses, squares, _, _) = TieAnalysis(summary), summary
-    layers, single = ties.layers, np.minimum(squares / masses, masses)
+    values: Array
+    shares: Array  # of the mass
+    weights: Array  # that of one observation, as a share of the mass
+    widths: Array
+    tied: Array  # the part of each layer that is tied
+
+
+def _without_point_masses(summary: Summary) -> _LayerTable:
+    """Return a sample's layers, with its outliers put back as layers of width 0."""
+    values, masses, squares, _, _ = summary
+    ties = TieAnalysis(summary)
+    single = np.minimum(squares / masses, masses)  # the weight of one observation at each value
     # What the layers leave out of a value is put back, up to one observation in all.
     rest = np.maximum(single - ties.in_layers * masses, 0.0)
     lone = np.flatnonzero(rest > _UNTIED * single)
-    owners = np.append(values.searchsorted(layers.values), lone)
-    parts, widths = np.append(layers.masses, rest[lone]), np.append(layers.widths, 0 * lone)
+    owners = np.append(values.searchsorted(ties.layers.values), lone)  # each layer's value
+    parts = np.append(ties.layers.masses, rest[lone])
+    widths = np.append(ties.layers.widths, np.zeros(len(lone)))
     tied = 1 - single / np.maximum(ties.in_layers * masses, single)
     total = parts.sum()
     table = [values[owners], parts / total, single[owners] / total, widths, tied[owners]]
-    return np.array(table)[:, np.argsort(owners, kind="stable")]
+    return _LayerTable(*np.array(table)[:, np.argsort(owners, kind="stable")])
 
 
 def _to_score(summary: Summary, floor: float, ceiling: float) -> ScoredPoints:
@@ -283,8 +292,9 @@ def _to_score(summary: Summary, floor: float, ceiling: float) -> ScoredPoints:
     A transform could otherwise raise its likelihood just by stretching the axis at a tie. Spread
     values stay strictly between `floor` and `ceiling`.
     """
-    values, shares, weights, steps, tied = _without_point_masses(summary)
-    size = min(1 / (shares @ weights), _MOST_POINTS)
+    layers = _without_point_masses(summary)
+    values, shares, steps, tied = layers.values, layers.shares, layers.widths, layers.tied
+    size = min(1 / (shares @ layers.weights), _MOST_POINTS)
     step = math.exp(np.average(np.log(steps[steps > 0]), weights=shares[steps > 0]))
     if len(values) > _MOST_POINTS:
         ranks = shares.cumsum().searchsorted((np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS)
@@ -298,7 +308,8 @@ def _to_score(summary: Summary, floor: float, ceiling: float) -> ScoredPoints:
     parts = np.repeat((shares * tied)[rows] / len(_ACROSS_A_STEP), len(_ACROSS_A_STEP))
     values = np.append(values, centres + offsets)
     order = np.argsort(values)
-    recorded, spread = np.append(shares, 0 * parts), np.append(shares * (1 - tied), parts)
+    recorded = np.append(shares, np.zeros(len(parts)))
+    spread = np.append(shares * (1 - tied), parts)
     return ScoredPoints(values[order], recorded[order], spread[order], size, step)
 
 

@@ -47,10 +47,10 @@ def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 
         steps = math.ceil(min(reach, upper - lower) / width)
         cells = bin_sparse(part, width).nodes
         cells = np.unique(cells[:, None] + np.arange(-steps - 1, steps + 1) * width)
-        # A judgement: aim at 2¹⁴ points in all, with 32 to 512 in a cell unless cells are very
-        # many.
-        most = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
-        count = per_cell or most
+        # Judgements: the cells share 2¹⁴ points, but each gets from 32 to 512. If there are over
+        # 2¹⁵ cells, each gets only 8.
+        default = 8 if len(cells) > 1 << 15 else min(max((1 << 14) // len(cells), 32), 512)
+        count = per_cell or default
         found.append((cells[:, None] + np.arange(count) * (width / count)).ravel())
     x = np.concatenate(found)
     if boundary.periodic:
@@ -163,16 +163,20 @@ class KernelCumulative(Cumulative):
             return difference * (np.minimum(x - self.lower, self.upper - x) < reach)
 
         inside = np.unique(np.clip(np.concatenate(edges), self.lower, self.upper))
-        return PanelIntegral(added, inside, 12 if estimate.profile.smooth else 3)
+        # The orders are judgements. A kernel with kinks has far more panels, so each needs less.
+        return PanelIntegral(added, inside, order=12 if estimate.profile.smooth else 3)
 
     @cached_property
     def _edges(self) -> Array:
         """Panels over all of the mass. A Gaussian has about 1e-17 of it beyond 8.5 bandwidths."""
-        return resolving_points(self.estimate, 8.5, per_cell=2)
+        return resolving_points(self.estimate, gaussian_reach=8.5, per_cell=2)
 
     @cached_property
     def _integral(self) -> PanelIntegral:
-        """The integral of the density itself, which is cheaper for many adaptive terms."""
+        """The integral of the density itself, which is cheaper for many adaptive terms.
+
+        Each panel is interpolated at 14 nodes, which is a judgement.
+        """
         return PanelIntegral(lambda x: self.estimate.density(Points(x[:, None])), self._edges, 14)
 
     def _mass_below(self, x: Array) -> Array:
@@ -201,6 +205,7 @@ class KernelCumulative(Cumulative):
         mass = self._plain(ends)
         if not boundary.uses_images:
             mass += self._correction(ends)
+        # A judgement: images count up to 10 bandwidths, beyond which a Gaussian has under 1e-23.
         reach = float(self.estimate.extent_of_kernel(10.0)[0]) * self.estimate.sources.max_factor
         for sign, shift in boundary.images(0, reach):
             image = sign * ends + shift

@@ -87,7 +87,8 @@ class Starts:
     def __init__(self, estimate: Estimate, transforms: Transforms = UNTRANSFORMED) -> None:
         sources = estimate.sources
         self._estimate = estimate
-        # A judgement: the median of 255 rows is central enough to keep the digits of most.
+        # Rows are whitened about a point amid the data, so that an offset costs no digits. A
+        # judgement: the median of 255 rows is central enough.
         self._centre = np.median(sources.subsample(255).points, axis=0)
         # A judgement: cells are half a standard deviation of the kernel wide.
         labels = cell_labels(_whitened(estimate, sources.whole()[0], self._centre, 0.5))

@@ -35,13 +35,13 @@ class Boxes:
     """Closed boxes, as the (n, 2d + 2) table that the compiled search takes.
 
     A row holds the lower ends, the upper ends, a weight and a local factor λ. The other attributes
-    are views of those columns.
+    are views of those columns, and `corners` has both the lower and the upper ends.
     """
 
     def __init__(self, table: Array) -> None:
         self.table = table
         d = table.shape[1] // 2 - 1
-        self.lows, self.highs = table[:, :d], table[:, d:-2]
+        self.corners, self.lows, self.highs = table[:, :-2], table[:, :d], table[:, d:-2]
         self.weights, self.factors = table[:, -2], table[:, -1]
 
 
@@ -123,6 +123,8 @@ def _tiles(estimate: Estimate) -> tuple[Array, Array]:
     d = estimate.sources.d
     lows, highs = [], []
     around = Nodes([np.arange(-1.0, 2.0)] * d).rows
+    # Cells are counted from a point amid the data, so that an offset costs no digits. A judgement:
+    # the median of 255 rows is central enough.
     origin = np.median(estimate.sources.subsample(255).points, axis=0)
     for part in estimate.sources.octaves():
         side, points = estimate.extent_of_kernel() * part.max_factor, part.whole()[0]
@@ -166,9 +168,12 @@ def _deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Arr
 
 
 def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
-    """Return the indices of points with no higher one within the least reach, highest first."""
+    """Return the indices of points with no higher one within the least reach, highest first.
+
+    The reach is a box, so distances are in the maximum norm.
+    """
     reach = estimate.profile.support * estimate.sources.min_factor
-    return thin_out(estimate, points, heights, reach / estimate.kernel._std, np.inf)
+    return thin_out(estimate, points, heights, reach / estimate.kernel._std, p=np.inf)
 
 
 def _heights(estimate: Estimate, points: Array) -> Array:
@@ -178,6 +183,9 @@ def _heights(estimate: Estimate, points: Array) -> Array:
 
 def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
     """Return the centre of each plateau that is the highest within its own reach, highest first.
+
+    A plateau's own reach is the kernel's times the least λ of the boxes that cover it. The plateau
+    lies within the narrowest of those boxes, so that one sets the scale of the detail there.
 
     Up to 3-D the candidates are the deepest points of all tiles, so the search is exhaustive. In
     more dimensions they are the deepest points around the `Starts`, and a candidate that has a
@@ -192,8 +200,8 @@ def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
         """Return the deepest plateau within the bounds in each window."""
         # A judgement: without tiles, the search of the kth window looks at 10⁶/k boxes.
         efforts = (np.inf if tiled else 1e6) / np.arange(1, len(lows) + 1)
-        lows, highs, seeds = np.clip([lows, highs, lows / 2 + highs / 2], lower, upper)
-        return _deepest(boxes, lows, highs, seeds, efforts)
+        seeds = np.clip(lows / 2 + highs / 2, lower, upper)
+        return _deepest(boxes, lows.clip(lower, upper), highs.clip(lower, upper), seeds, efforts)
 
     if tiled:
         tops = tops_in(*_tiles(estimate))
@@ -204,7 +212,7 @@ def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
     while True:
         tops = Boxes(tops.table[tops.weights > 0])
         # A wide plateau can be the top of very many narrow tiles.
-        distinct = np.unique(tops.table[:, :-2], axis=0, return_index=True)[1]
+        distinct = np.unique(tops.corners, axis=0, return_index=True)[1]
         tops = Boxes(tops.table[distinct])
         lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
         points = estimate.boundary.confined(lows + (highs - lows) / 2)

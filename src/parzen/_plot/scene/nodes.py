@@ -154,13 +154,15 @@ def _map_axes(ends: Array, steps: Array, draws: Array, counts: Any) -> tuple[lis
     """Return the nodes on each axis of a map, and whether they are evenly spaced on all.
 
     `counts` is the (least, most) number on an axis. Nodes are about `steps` apart if that allows,
-    and otherwise follow the draws. To ask for even nodes, give the list of their numbers as both.
+    and otherwise follow the draws. If least equals most, the numbers are prescribed, and the nodes
+    are even. Both are then a list, with the number for each axis.
     """
     least, most = counts
     needed = np.diff(ends)[:, 0] / steps
     axes = [*even_nodes(ends, needed.clip(least, most).astype(int).tolist()).axes]
     draws = draws[~beyond(draws, ends)]
-    coarse = np.flatnonzero((needed > most) & (least != most and len(draws) > 0))
+    may_follow_draws = least != most and len(draws) > 0
+    coarse = np.flatnonzero(needed > most) if may_follow_draws else ()
     for k in coarse:
         low, high = ends[k].tolist()
         axes[k] = _uneven_nodes(draws[:, k], low, high, steps[k], least, most)
@@ -217,8 +219,8 @@ def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | Non
     counts: tuple[Any, Any] = sizes, sizes
     if sizes is None:
         simple = estimate.factors is None and estimate.boundary.uses_images
-        flat = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
-        counts = _MAP_3D if len(ends) == 3 else flat
+        in_2d = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
+        counts = _MAP_3D if len(ends) == 3 else in_2d
         ends = _within_bounds(estimate.boundary, ends)
     width = estimate.kernel._std * estimate.sources.min_factor
     if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, *counts):
