@@ -255,10 +255,8 @@ class Job:
                 nodes = np.linspace(self.shared_span[0], self.shared_span[1], self.size)
                 self.points[failed] = data_axis(nodes, 0, self.data_limits, self.transforms)
             labels = self.samples.labels[failed[:10]].tolist()
-            warn(
-                f"{len(failed)} of {len(self.points)} samples could not be estimated and are NaN, "
-                f"starting with {labels}; {self.failures[failed[0]]}"
-            )
+            what = f"{len(failed)} of {len(self.points)} samples could not be estimated and are NaN"
+            warn(f"{what}, starting with {labels}; {self.failures[failed[0]]}")
 
 
 def pooled_transform(samples: Ragged | Streams, kernel: Data, options: Options) -> Any:
