@@ -59,6 +59,16 @@ def test_expect_finds_narrow_and_distant_peaks():
     assert KDE(x, 1e-3).to_scipy().expect(np.square) == pytest.approx(np.mean(x**2))
 
 
+def test_expect_sees_both_tails():
+    found, truth = KDE([0.0], 1.0).to_scipy(), stats.norm()
+    for sign in (-1, 1):
+        beyond = found.expect(lambda x, sign=sign: max(sign * x - 5, 0))
+        assert beyond == pytest.approx(truth.pdf(5) - 5 * truth.sf(5), rel=1e-6)
+    assert found.expect(lb=20, conditional=True) == pytest.approx(truth.pdf(20) / truth.sf(20))
+    outlier = KDE(np.append(np.linspace(0, 1, 9999), 1e3), 0.3).to_scipy()
+    assert outlier.expect(lambda x: x > 500) == pytest.approx(1e-4)
+
+
 def test_draws_follow_every_kind_of_seed():
     found = KDE(X).to_scipy()
     assert np.ndim(found.rvs()) == 0 and found.rvs((2, 3)).shape == (2, 3)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -14,9 +15,20 @@ from .._runtime.notices import warn
 from .._runtime.types import Array
 from .distribution import Distribution
 
-# Judgements: so many subintervals resolve some tens of gaps in the data. A kernel with kinks keeps
-# `quad` from its own tolerance, which is worth a warning only above this relative error.
-_QUAD_OPTIONS, _WARNED_ERROR = {"limit": 2000}, 1e-4
+
+def _integral(function: Callable[[float], float], low: float, high: float, given: dict) -> float:
+    """Integrate over probabilities with `quad`, in pieces that shrink tenfold towards the tail.
+
+    Without those, `quad` would not look at a tail of under about 0.2%. As judgements, 2,000
+    subintervals resolve some tens of gaps in the data, and only an error above 1e-4 is worth a
+    warning, since a kernel with kinks keeps `quad` from its own tolerance.
+    """
+    options = {"points": high * 0.1 ** np.arange(1, 16), "limit": 2000, "epsabs": 0.0} | given
+    total, error, _, *failure = integrate.quad(function, low, high, **options | {"full_output": 1})
+    if failure and error > 1e-4 * abs(total):
+        message = f"the integral did not settle, and may be off by {error:.1g}"
+        warn(message, integrate.IntegrationWarning)
+    return total
 
 
 class _Frozen:
@@ -44,6 +56,9 @@ class ScipyAdapter(stats.rv_continuous):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (_Frozen(self.density), "dist")
+
+    def _shape_info(self) -> list[Any]:
+        return []
 
     def _pdf(self, x: Array) -> Array:
         return self.density.pdf(x) / self.distribution.mass
@@ -88,17 +103,22 @@ class ScipyAdapter(stats.rv_continuous):
     ) -> float:
         """Return E func(X) = ∫func(F⁻¹(u)) du, over the u from F(lb) to F(ub).
 
-        SciPy integrates func·f over x instead, and would miss narrow or distant peaks.
+        SciPy integrates func·f over x instead, and can miss narrow or distant peaks. The upper half
+        is integrated over 1 − u, which keeps the digits of that tail.
         """
-        ends = self.cdf([-np.inf if lb is None else lb, np.inf if ub is None else ub], loc, scale)
+        limits = [-np.inf if lb is None else lb, np.inf if ub is None else ub]
         function = func or float
 
-        def integrand(u: float) -> float:
-            return function(loc + scale * self._ppf(np.array(u)).item())
+        def integrand(u: float, quantile: Callable[[Array], Array]) -> float:
+            return function(loc + scale * quantile(np.array(u)).item())
 
-        options = _QUAD_OPTIONS | options | {"full_output": True}
-        total, error, _, *failure = integrate.quad(integrand, *ends, **options)
-        if failure and error > _WARNED_ERROR * abs(total):
-            message = f"the integral did not settle, and may be off by {error:.1g}"
-            warn(message, integrate.IntegrationWarning)
-        return total / (ends[1] - ends[0]) if conditional else total
+        halves = {
+            self._ppf: self.cdf(limits, loc, scale),
+            self._isf: self.sf(limits[::-1], loc, scale),
+        }
+        total = mass = 0.0
+        for quantile, ends in halves.items():
+            low, high = np.minimum(ends, 0.5)
+            total += _integral(partial(integrand, quantile=quantile), low, high, options)
+            mass += high - low
+        return total / mass if conditional else total
