@@ -59,7 +59,7 @@ def test_outliers_do_not_set_the_view_and_a_note_counts_them(rng, ax):
     compare(x, np.append(rng.normal(size=19), -1e300)).plot(ax, level=None)
     low, high = ax.lines[0].get_xdata()[[0, -1]]
     assert -5 < low < -1.5 and 1.5 < high < 5
-    assert ax.get_title("right") == "up to 5% of a sample is outside"
+    assert ax.texts[0].get_text() == "up to 5% of an estimate is outside"
 
 
 @pytest.mark.parametrize("d", [1, 2])

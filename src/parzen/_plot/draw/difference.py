@@ -14,6 +14,7 @@ from .axis import Axis, set_up
 from .canvas import (
     Style,
     add_legend,
+    add_note,
     check_axes,
     labelled,
     legend_label,
@@ -66,9 +67,10 @@ class DifferencePlot:
             self._draw_curves(ax, nodes[0], scene, jacobian)
         else:
             self._draw_map(ax, nodes, scene, jacobian)
-        if scene.outside:  # within the Axes, a note would push the legend onto the data
-            note = f"up to {percent(scene.outside)} of a sample is outside"
-            ax.set_title(literal(note), loc="right", fontsize="small")
+        if scene.outside:
+            add_note(ax, f"up to {percent(scene.outside)} of an estimate is outside", right=True)
+            if ax.get_legend():  # it may take any place below the note
+                ax.get_legend().set_bbox_to_anchor((0, 0, 1, 0.94))
         return labelled(ax, [*(axis.label for axis in axes), axes[0].density_label][:2])
 
     def _draw_curves(self, ax: Any, x: Array, scene: DifferenceScene, jacobian: Any) -> None:
