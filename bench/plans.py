@@ -52,7 +52,7 @@ if __name__ == "__main__":
     print(f"{'':40}{'chosen':23}  {'fastest':14}ratio")
     for d, variant, n in itertools.product((1, 2), VARIANTS, (100, 1000, 10_000, 100_000)):
         kde = KDE(rng.normal(size=(n, d)), "normal_scale", diagonal=True, **VARIANTS[variant])
-        calls = {"grid": (kde._distribution.grid_nodes(kde._columns), 1e-4)}
+        calls = {"grid": (kde._on_numbers.grid_nodes(kde._data_columns), 1e-4)}
         calls |= {f"{m:,} points": (Points(rng.normal(size=(m, d))), 0.0) for m in (10, 10_000)}
         if d > 1:
             calls["10,000, to 1e-4"] = calls["10,000 points"][0], 1e-4

@@ -46,6 +46,11 @@ class Density(ABC):
     A subclass defines `d`, `pdf` and `cdf`. In 1-D it then has every other method, with an error
     below 1e-3 and usually far below. In d ≥ 2 it has `logpdf`, `sf` and `probability`.
 
+    Attributes
+    ----------
+    d : int
+        The number of dimensions.
+
     Notes
     -----
     `pdf` and `cdf` are called with arrays of floats, and must be right on the whole real line: 0,
@@ -54,7 +59,7 @@ class Density(ABC):
     The generic methods use those two alone. Each call finds quantiles by bisection, and then adds
     nodes until the trapezoid rule on `pdf` agrees with `cdf`. That takes a few hundred calls of
     each. Nothing is cached, so a subclass may be mutable. It may override any method that it can
-    compute better, as `KDE` does.
+    compute better, as `KDE` does; the other methods still rest on `pdf` and `cdf`.
 
     Examples
     --------
@@ -70,13 +75,10 @@ class Density(ABC):
     """
 
     __slots__ = ()
-    _columns: Columns = UNLABELLED
+    d: int
+    # Private names here are ones that a subclass is unlikely to want for itself.
+    _data_columns: Columns = UNLABELLED
     _one_point: OnePoint | None = None
-
-    @property
-    @abstractmethod
-    def d(self) -> int:
-        """The number of dimensions."""
 
     @abstractmethod
     def pdf(self, points: ArrayLike) -> Any:
@@ -106,20 +108,20 @@ class Density(ABC):
         """
 
     @property
-    def _distribution(self) -> Transformed:
+    def _on_numbers(self) -> Transformed:
         return Transformed(_FromMethods(self))
 
-    def _univariate(self, method: str) -> Transformed:
+    def _in_1d(self, method: str) -> Transformed:
         if self.d > 1:
             raise ValueError(f"{method} needs a 1-D estimate, not d = {self.d}; take a marginal")
-        return self._distribution
+        return self._on_numbers
 
-    def _read(self, points: Data) -> tuple[Points, tuple[int, ...]]:
+    def _read_points(self, points: Data) -> tuple[Points, tuple[int, ...]]:
         """Return points as plain numbers, and the shape of their results."""
-        rows, shape = read_points(points, self.d, self._columns)
+        rows, shape = read_points(points, self.d, self._data_columns)
         return Points(rows), shape
 
-    def _evaluate(self, method: str, points: Data, **options: Any) -> Any:
+    def _at_points(self, method: str, points: Data, **options: Any) -> Any:
         """Apply "pdf", "logpdf", "cdf" or "sf" to one point, to an array or to a Dask table."""
         if self._one_point and not options:
             found = self._one_point.at(points, method)
@@ -127,8 +129,8 @@ class Density(ABC):
                 return found
         if is_table(points):
             return scored(points, self.d, self, method, **options)
-        targets, shape = self._read(points)
-        return shaped(getattr(self._distribution, method)(targets, **options), shape)
+        targets, shape = self._read_points(points)
+        return shaped(getattr(self._on_numbers, method)(targets, **options), shape)
 
     def __call__(self, points: ArrayLike) -> Any:
         return self.pdf(points)
@@ -158,7 +160,7 @@ class Density(ABC):
         >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
         -5000.919
         """
-        return self._evaluate("logpdf", points)
+        return self._at_points("logpdf", points)
 
     @overload
     def sf(self, points: Point) -> float: ...
@@ -185,7 +187,7 @@ class Density(ABC):
         >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
         '7.620e-24'
         """
-        return self._evaluate("sf", points)
+        return self._at_points("sf", points)
 
     def probability(self, lower: Corner = None, upper: Corner = None) -> UsuallyFloat:
         """Return P(lower < X ≤ upper), for an interval or a box, or for each of many.
@@ -211,8 +213,8 @@ class Density(ABC):
         >>> parzen.KDE([[0, 0]], 1.0).probability({0: 0}, {1: [0, np.inf]})
         array([0.25, 0.5 ])
         """
-        lows, highs, shape = read_boxes(lower, upper, self.d, self._columns)
-        return shaped(self._distribution.probability(lows, highs), shape)
+        lows, highs, shape = read_boxes(lower, upper, self.d, self._data_columns)
+        return shaped(self._on_numbers.probability(lows, highs), shape)
 
     @overload
     def ppf(self, probabilities: Scalar) -> float: ...
@@ -237,10 +239,10 @@ class Density(ABC):
         >>> round(parzen.KDE([0.0], 1.0).ppf(0.975), 2)
         1.96
         """
-        distribution, p = self._univariate("ppf"), float_array(probabilities, "probabilities")
+        distribution, p = self._in_1d("ppf"), float_array(probabilities, "probabilities")
         if ((p < 0) | (p > 1)).any():
             raise ValueError("probabilities must lie from 0 to 1; divide percentages by 100")
-        return along(distribution.quantiles(p.ravel()).reshape(p.shape), self._columns)
+        return along(distribution.quantiles(p.ravel()).reshape(p.shape), self._data_columns)
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
         """Draw at random from the density.
@@ -265,7 +267,7 @@ class Density(ABC):
         (5, 2)
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
-        return in_rows(self._distribution.draws(size, np.random.default_rng(rng)), self._columns)
+        return in_rows(self._on_numbers.draws(size, np.random.default_rng(rng)), self._data_columns)
 
     def grid(
         self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
@@ -299,7 +301,7 @@ class Density(ABC):
         Grid(points=array([0. , 0.5, 1. ]), density=array([1. , 0.5, 0. ]))
         """
         tol = number(tol, "tol", 0, 1, closed=True)
-        distribution, columns = self._distribution, self._columns
+        distribution, columns = self._on_numbers, self._data_columns
         nodes = distribution.grid_nodes(columns, size, limits)
         scaled = distribution.base.on_grid(nodes, tol, zoomed=limits is not None)
         points = grid_points(distribution.data_axes(nodes, columns, limits), columns)
@@ -325,7 +327,7 @@ class Density(ABC):
         >>> round(parzen.KDE([0.0], 1.0, bounds=(0, None)).mean(), 4)
         0.7979
         """
-        return in_rows(self._distribution.moments(1, crossed=False).mean, self._columns)
+        return in_rows(self._on_numbers.moments(1, crossed=False).mean, self._data_columns)
 
     def std(self) -> UsuallyFloat:
         """Return the standard deviation along each axis, √∫(x − mean)²·f(x) dx.
@@ -344,7 +346,7 @@ class Density(ABC):
         >>> round(parzen.KDE([-3.0, 3.0], 4.0).std(), 9)
         5.0
         """
-        return as_lengths(self._distribution.moments(2, crossed=False).deviations, self._columns)
+        return as_lengths(self._on_numbers.moments(2, crossed=False).deviations, self._data_columns)
 
     def cov(self) -> Array:
         """Return the covariance matrix, ∫(x − mean)(x − mean)ᵀ·f(x) dx.
@@ -363,7 +365,7 @@ class Density(ABC):
         array([[2., 2.],
                [2., 5.]])
         """
-        return self._distribution.moments(2, crossed=True).covariance
+        return self._on_numbers.moments(2, crossed=True).covariance
 
     def entropy(self) -> float:
         """Return the differential entropy, −∫f·log f, of the density scaled to a mass of 1.
@@ -381,7 +383,7 @@ class Density(ABC):
         >>> round(parzen.KDE([0.0], 1.0).entropy(), 2)
         1.42
         """
-        return self._distribution.entropy()
+        return self._on_numbers.entropy()
 
     def modes(self) -> Array:
         """Return the local maxima of the density, highest first.
@@ -398,7 +400,7 @@ class Density(ABC):
         >>> parzen.KDE([1.0, 9.0, 9.0], 0.5).modes().round(4)
         array([9., 1.])
         """
-        return in_rows(self._distribution.modes(), self._columns)
+        return in_rows(self._on_numbers.modes(), self._data_columns)
 
     @overload
     def levels(self, probabilities: Scalar) -> float: ...
@@ -426,7 +428,7 @@ class Density(ABC):
         p = float_array(probabilities, "probabilities")
         if not ((p > 0) & (p < 1)).all():
             raise ValueError("probabilities must lie between 0 and 1; divide percentages by 100")
-        return shaped(self._distribution.levels(p.ravel()), p.shape)
+        return shaped(self._on_numbers.levels(p.ravel()), p.shape)
 
     @overload
     def hdr(self, probability: Scalar) -> Array: ...
@@ -463,7 +465,7 @@ class Density(ABC):
         several = np.ndim(probability) > 0
         given: Data = probability if several else [probability]
         p = np.array([number(share, "probability", 0, 1) for share in given])
-        regions = [along(ends, self._columns) for ends in self._univariate("hdr").hdr(p)]
+        regions = [along(ends, self._data_columns) for ends in self._in_1d("hdr").hdr(p)]
         return regions if several else regions[0]
 
     def to_scipy(self) -> Any:
@@ -483,8 +485,8 @@ class Density(ABC):
         """
         from ._density.scipy_adapter import ScipyAdapter
 
-        distribution = self._univariate("to_scipy")
-        if self._columns.time_encodings:
+        distribution = self._in_1d("to_scipy")
+        if self._data_columns.time_encodings:
             raise ValueError(
                 "to_scipy needs a density of numbers, since SciPy has no dates or durations; "
                 "convert the data to a number of days or seconds"
@@ -530,9 +532,10 @@ class Density(ABC):
         from ._plot.draw.density import DensityPlot
         from ._plot.scene.density import curve_scene
 
-        distribution = self._univariate("plot")
         plot = DensityPlot(1, ax, filled=filled, style=style)
-        return plot.draw(curve_scene(distribution, self._columns, size, limits, cumulative))
+        return plot.draw(
+            curve_scene(self._on_numbers, self._data_columns, size, limits, cumulative)
+        )
 
 
 class _FromMethods(Distribution):

@@ -115,8 +115,8 @@ class KDE(Density):
     >>> points, density = kde.grid()
     """
 
-    __slots__ = ("__weakref__", "_columns", "_distribution", "_estimate", "_one_point")
-    _distribution: Transformed
+    __slots__ = ("__weakref__", "_data_columns", "_estimate", "_on_numbers", "_one_point")
+    _on_numbers: Transformed
 
     def __init__(
         self,
@@ -147,15 +147,15 @@ class KDE(Density):
         self._hold(*fit(data, bandwidth, kernel, options))
 
     def _hold(self, estimate: Estimate, transforms: Transforms) -> KDE:
-        self._estimate, self._columns = estimate, estimate.sample.columns
-        self._distribution = Transformed(KernelDistribution(estimate), transforms)
+        self._estimate, self._data_columns = estimate, estimate.sample.columns
+        self._on_numbers = Transformed(KernelDistribution(estimate), transforms)
         # Where the data holds times, a plain number is an error, which the array code words.
-        self._one_point = None if self._columns.time_encodings else OnePoint(self._distribution)
+        self._one_point = None if self._data_columns.time_encodings else OnePoint(self._on_numbers)
         return self
 
     @property
     def _transforms(self) -> Transforms:
-        return self._distribution.transforms
+        return self._on_numbers.transforms
 
     def __getstate__(self) -> State:
         return versioned(transforms=self._transforms.state(), **stored.state_of(self._estimate))
@@ -165,7 +165,7 @@ class KDE(Density):
         self._hold(stored.restored(state), Transforms.restore(state["transforms"]))
 
     def __repr__(self) -> str:
-        estimate, columns = self._estimate, self._transforms.on_columns(self._columns)
+        estimate, columns = self._estimate, self._transforms.on_columns(self._data_columns)
         bandwidths = enumerate(estimate.smoothing.bandwidths)
         each = [f"{h:.4g}{'s' if columns.time_encoding(axis) else ''}" for axis, h in bandwidths]
         widths = each[0] if self.d == 1 else f"[{' '.join(each)}]"
@@ -188,7 +188,7 @@ class KDE(Density):
         return self._estimate.sample.n
 
     @property
-    def d(self) -> int:
+    def d(self) -> int:  # type: ignore[override]  # here it cannot be set
         """The number of dimensions."""
         return self._estimate.sample.d
 
@@ -203,7 +203,9 @@ class KDE(Density):
         limits = (self._transforms or self._estimate.boundary).limits
         if np.isinf(limits).all():
             return None
-        pairs = tuple(as_interval(pair, self._columns, axis) for axis, pair in enumerate(limits))
+        pairs = tuple(
+            as_interval(pair, self._data_columns, axis) for axis, pair in enumerate(limits)
+        )
         return pairs[0] if self.d == 1 else pairs
 
     @property
@@ -220,7 +222,9 @@ class KDE(Density):
         axis of times, all but the sign are times.
         """
         each = enumerate(self._transforms.each)
-        return _of_axes([one and one.parameters(self._columns.take([axis])) for axis, one in each])
+        return _of_axes(
+            [one and one.parameters(self._data_columns.take([axis])) for axis, one in each]
+        )
 
     @property
     def bandwidth(self) -> UsuallyFloat:
@@ -229,7 +233,7 @@ class KDE(Density):
         It is on the scale of any transform, and otherwise a duration along an axis of times.
         """
         bandwidths = self._estimate.smoothing.bandwidths
-        columns = self._transforms.on_columns(self._columns)
+        columns = self._transforms.on_columns(self._data_columns)
         if len(bandwidths) == 1 and not columns.time_encodings:
             return bandwidths.item()
         found = as_lengths(bandwidths.copy(), columns)
@@ -278,8 +282,8 @@ class KDE(Density):
         array([0.25, 0.  ])
         """
         if type(tol) is float and not tol:
-            return self._evaluate("pdf", points)
-        return self._evaluate("pdf", points, tol=number(tol, "tol", 0, 1, closed=True))
+            return self._at_points("pdf", points)
+        return self._at_points("pdf", points, tol=number(tol, "tol", 0, 1, closed=True))
 
     __call__ = pdf
 
@@ -307,9 +311,9 @@ class KDE(Density):
         default = DEFAULT_TOL if points is None else 0.0
         tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
         if points is None:
-            nodes = self._distribution.grid_nodes(self._columns, warns=False)
+            nodes = self._on_numbers.grid_nodes(self._data_columns, warns=False)
             return self._estimate.explain(nodes, self._estimate.grid_tol(tol))
-        return self._estimate.explain(self._distribution.forward(self._read(points)[0]), tol)
+        return self._estimate.explain(self._on_numbers.forward(self._read_points(points)[0]), tol)
 
     @overload
     def cdf(self, points: Point) -> float: ...
@@ -336,7 +340,7 @@ class KDE(Density):
         >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
         0.5
         """
-        return self._evaluate("cdf", points)
+        return self._at_points("cdf", points)
 
     @overload
     def derivative(self, points: Point, order: int = ...) -> float: ...
@@ -354,8 +358,8 @@ class KDE(Density):
         """
         if integer(order, "order", 0, MOST_ORDER) == 0:
             return self.pdf(gathered({"points": points})[0])
-        targets, shape = self._read(points)
-        found = self._distribution.derivatives(targets, order)
+        targets, shape = self._read_points(points)
+        found = self._on_numbers.derivatives(targets, order)
         return shaped(targets.with_nan(found), shape if self.d == 1 else (*shape, self.d))
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
@@ -366,7 +370,7 @@ class KDE(Density):
         >>> parzen.KDE([[0, 0], [1, 2]], [0.5, 3.0]).marginal(1)
         KDE(n=2, d=1, kernel='gaussian', bandwidth=3)
         """
-        chosen = read_axes(axes, self.d, self._columns)
+        chosen = read_axes(axes, self.d, self._data_columns)
         found = self._estimate.marginal(chosen)
         return object.__new__(KDE)._hold(found, self._transforms.take(chosen))
 
@@ -391,11 +395,11 @@ class KDE(Density):
         >>> round(joint.conditional({0: 5.0}).mean(), 3)
         25.0
         """
-        axes, given = read_values(values, self.d, "values", self._columns)
+        axes, given = read_values(values, self.d, "values", self._data_columns)
         transforms = self._transforms
 
         def shown(axis: int, y: float) -> str:
-            return self._columns.text(axis, transforms.inverse_along(np.array(y), axis).item())
+            return self._data_columns.text(axis, transforms.inverse_along(np.array(y), axis).item())
 
         found = conditional(self._estimate, axes, transforms.take(axes).forward(given), shown)
         others = [axis for axis in range(self.d) if axis not in axes]
@@ -478,9 +482,9 @@ class KDE(Density):
         >>> parzen.KDE([0.0, 5.0], 1.0, kernel="triangular").variance(0.0)
         0.125
         """
-        targets, shape = self._read(points)
+        targets, shape = self._read_points(points)
         asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
-        y = self._distribution.forward(targets)
+        y = self._on_numbers.forward(targets)
         spread = confidence.variance(self._estimate, y, asked)
         return shaped(y.with_nan(self._transforms.times_jacobian(spread, y, power=2)), shape)
 
@@ -531,12 +535,12 @@ class KDE(Density):
             level=number(level, "level", 0, 1), method=method, bias=bias, tau=tau,
             simultaneous=simultaneous, n_resamples=n_resamples, rng=rng, progress=progress,
         )  # fmt: skip
-        distribution, columns = self._distribution, self._columns
+        distribution, columns = self._on_numbers, self._data_columns
         if points is None:
             nodes = distribution.grid_nodes(columns)
             found = self._interval(nodes, self._estimate.grid_tol(DEFAULT_TOL), asked)
             return Interval(grid_points(distribution.data_axes(nodes, columns), columns), *found)
-        targets, shape = self._read(points)
+        targets, shape = self._read_points(points)
         found = self._interval(distribution.forward(targets), 0.0, asked)
         given = in_rows(targets.rows.reshape(*shape, self.d).copy(), columns)
         return Interval(given, *(shaped(targets.with_nan(values), shape) for values in found))
@@ -652,7 +656,7 @@ class KDE(Density):
         from ._plot.scene.density import panels_of
 
         check_corner_style(style)
-        square = read_square(axes, self.d, self._columns.names)
+        square = read_square(axes, self.d, self._data_columns.names)
         contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
         panels = panels_of(self._estimate, self._transforms, limits, rug, contours.largest_share)
         return draw_corner(square, panels, contours)

@@ -142,7 +142,7 @@ def test_a_transform_wraps_any_distribution():
     transforms = Transforms([Log("log", 0.0)], np.array([[0, np.inf]]))
 
     class LogNormal(Wrapped):
-        _distribution = Transformed(Wrapped(stats.norm(0, 0.8))._distribution.base, transforms)
+        _on_numbers = Transformed(Wrapped(stats.norm(0, 0.8))._on_numbers.base, transforms)
 
     found, truth = LogNormal(None), stats.lognorm(0.8)
     assert_allclose(found.ppf(P), truth.ppf(P), 1e-9)
@@ -196,7 +196,7 @@ def test_two_dimensions_have_probabilities_and_refuse_the_rest():
     assert Plane().probability([-1, 0], [1, None]) == pytest.approx(stats.norm.cdf(1) - 0.5)
     assert Plane().sf([1, 2]) == pytest.approx(stats.norm.sf([1, 2]).prod())
     assert Plane().logpdf([[0, 0]]) == pytest.approx([-np.log(2 * np.pi)])
-    for call in (Plane().mean, Plane().grid, lambda: Plane().sample(3)):
+    for call in (Plane().mean, Plane().grid, Plane().plot, lambda: Plane().sample(3)):
         with pytest.raises(ValueError, match="in d = 2, pdf and cdf give only"):
             call()
 
@@ -217,12 +217,51 @@ def test_tails_that_are_too_heavy():
         Wrapped(stats.cauchy()).grid()
 
 
+@pytest.mark.parametrize("truth", [stats.gamma(0.01), stats.beta(2, 0.1), stats.gamma(0.2, 10)])
+def test_poles_that_floats_cannot_resolve(truth):
+    density = Wrapped(truth)
+    assert_allclose([density.mean(), density.std()], [truth.mean(), truth.std()], 1e-4)
+    with pytest.warns(UserWarning, match="cannot resolve a pole"):
+        density.entropy()
+
+
+@pytest.mark.parametrize("truth", [stats.dgamma(0.5), stats.dweibull(0.8), stats.arcsine()])
+def test_a_pole_does_not_flatten_the_plot(figures, truth):
+    x, y = Wrapped(truth).plot().lines[0].get_data()
+    assert_allclose(y, truth.pdf(x))
+    assert y.max() < 30 * np.median(truth.pdf(truth.ppf([0.2, 0.3])))
+
+
+def test_a_subclass_may_use_plain_private_names_and_set_d_late():
+    class Own(Density):
+        def __init__(self):
+            self.d, self._distribution, self._columns, self._evaluate = 1, stats.norm(), ["x"], None
+
+        def pdf(self, points):
+            return self._distribution.pdf(points)
+
+        def cdf(self, points):
+            return self._distribution.cdf(points)
+
+    assert Own().sf(0) == 0.5 and Own().std() == pytest.approx(1)
+
+
+def with_atom(share, place):
+    uniform = Mixed((1 - share, stats.uniform()))
+    return uniform.pdf, lambda x: uniform.cdf(x) + share * (x >= place)
+
+
 @pytest.mark.parametrize(
     ("pdf", "cdf", "message"),
     [
         (stats.norm.pdf, lambda x: stats.norm.cdf(x) / 2, "must rise from 0 to 1"),
         (lambda x: np.exp(-x * x / 2), stats.norm.cdf, "must be the derivative of cdf"),
         (stats.poisson(3).pmf, stats.poisson(3).cdf, "must be the derivative of cdf"),
+        (*with_atom(0.2, 0), "that cdf has no jump"),
+        (*with_atom(0.6, 0), "that cdf has no jump"),
+        (*with_atom(0.01, 1), "that cdf has no jump"),
+        (*with_atom(0.01, 0.3), "that cdf has no jump"),
+        (stats.lognorm(1).pdf, lambda x: stats.norm.cdf(np.log(x)), "it is nan at -1$"),
         (np.zeros_like, lambda x: x > 0, "must be continuous"),
         (lambda x: 1.0, stats.uniform.cdf, "a value for each point"),
     ],

@@ -168,6 +168,9 @@ class Distribution(ABC):
     def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
         """Return −E log f(X)."""
         y, masses = self._table.quadrature
+        # A judgement: log f over that mass can be off by some tens, which this keeps below 1e-3.
+        if self._table.unresolved > 1e-5:
+            warn("the entropy may be off by over 0.001, since floats cannot resolve a pole of pdf")
         points = Points(y[:, None])
         logs = transforms.plus_log_jacobian(self.logpdf(points), points)
         finite = np.isfinite(logs)  # rounding can put a node on a pole, or beyond an end

@@ -31,7 +31,8 @@ _FURTHEST = 1e100
 _RELATIVE_MISS, _ABSOLUTE_MISS = 1e-5, 1e-10
 _MOST_HALVINGS, _MOST_NODES = 60, 1 << 16
 # The pdf and the cdf are taken to contradict each other if the misses add up to more than this.
-_MOST_MISSED = 0.01
+# No trapezoid is right beside a pole, so cells above this density times the IQR are exempt.
+_MOST_MISSED, _POLE_DENSITY = 1e-3, 1e6
 # The share of the mass that a default grid may leave out on each side.
 _UNSEEN = 1e-5
 
@@ -55,7 +56,10 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
 
 
 class Table:
-    """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them."""
+    """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them.
+
+    `unresolved` is the mass that lies between neighbouring floats, as it can beside a pole.
+    """
 
     def __init__(self, pdf: Function, cdf: Function) -> None:
         self.pdf, self.given_cdf = pdf, cdf
@@ -69,7 +73,8 @@ class Table:
             self.spread = float(self.quartiles[2] - self.quartiles[0])
             if not self.spread > 0:
                 raise ValueError("cdf must be continuous, but it jumps across both quartiles")
-            (below, lower), (above, upper) = self._tail(quantiles[0]), self._tail(quantiles[-1])
+            below, lower = self._tail(quantiles[0], -1.0)
+            above, upper = self._tail(quantiles[-1], 1.0)
             self.support = lower, upper
             self._refine(np.unique(np.concatenate([below, quantiles, above])))
 
@@ -89,21 +94,23 @@ class Table:
                 return x
             if before < _CDF_ERROR and not beyond < before:
                 return x / 4
+            if np.isnan(share):
+                break
             before = beyond
         raise ValueError(
             f"cdf must rise from 0 to 1 over the whole real line, but it is {share:.6g} at {x:.3g}"
         )
 
-    def _tail(self, start: float) -> tuple[Array, float]:
+    def _tail(self, start: float, side: float) -> tuple[Array, float]:
         """Return nodes from the outermost quantile on to where the pdf is 0, and that end.
 
         The end is infinite if the pdf only underflows: that is, if it is negligible well before.
         """
         median = self.quartiles[1]
-        x = np.array([start])
-        while self.pdf(x[-1:])[0] > 0 or len(x) == 1:
+        x = np.array([start, start + side * self.spread])
+        while self.pdf(x[-1:])[0] > 0:
             if abs(x[-1] - median) > min(_FURTHEST * self.spread, 1e300):
-                return x, np.copysign(np.inf, start - median)
+                return x, side * np.inf
             x = np.append(x, median + (x[-1] - median) * _RATIOS)
         # Two places are sought at once: where the pdf becomes 0, and where it becomes negligible.
         floors = np.array([0.0, max(1e-200 / self.spread, 1e-290)])
@@ -114,31 +121,34 @@ class Table:
         end = end if abs(end) > 1e-15 * self.spread else 0.0
         x = np.append(x[np.abs(x - median) < abs(end - median)], end)
         underflows = abs(inner[0] - inner[1]) > 0.01 * self.spread
-        return x, np.copysign(np.inf, start - median) if underflows else end
+        return x, side * np.inf if underflows else end
 
     def _refine(self, x: Array) -> None:
         """Halve each cell in which the pdf is not yet linear, as judged by the cdf."""
         table = np.array([x, self.pdf(x), self.cdf(x)])
+        table[2, [0, -1]] = 0.0, 1.0
         for _ in range(_MOST_HALVINGS):
             x, density, shares = table
             masses = np.diff(shares)
             misses = np.abs(np.diff(x) * (density[1:] + density[:-1]) / 2 - masses)
             middles = x[:-1] + np.diff(x) / 2
             coarse = ~(misses <= _RELATIVE_MISS * masses + _ABSOLUTE_MISS)
-            cells = np.flatnonzero(coarse & (x[:-1] < middles) & (middles < x[1:]))
+            divisible = (x[:-1] < middles) & (middles < x[1:])
+            cells = np.flatnonzero(coarse & divisible)
             if not 0 < len(cells) < _MOST_NODES - len(x):
                 break
             new = middles[cells]
             table = np.insert(table, cells + 1, [new, self.pdf(new), self.cdf(new)], axis=1)
-        # Beside a pole no trapezoid is right.
-        missed = misses[np.isfinite(misses)][1:-1].sum()
-        if missed > _MOST_MISSED or np.isnan(shares).any():
+        highest = np.maximum(density[1:], density[:-1])
+        missed = misses[highest * self.spread < _POLE_DENSITY].sum()
+        if not missed < _MOST_MISSED:
             raise ValueError(
                 f"pdf must be the derivative of cdf, but their masses differ by {missed:.2g}; "
-                "check that pdf integrates to 1, and that both are right outside the support"
+                "check that pdf integrates to 1, that cdf has no jump, and that both are right "
+                "outside the support"
             )
         self.nodes, self.shares = x, np.maximum.accumulate(shares)
-        self.shares[[0, -1]] = 0.0, 1.0
+        self.unresolved = float(masses[~divisible | (highest == np.inf)].sum())
 
     def span(self) -> Array:
         """Return the range of nearly all the mass, out to an end of the support that is near."""

@@ -228,7 +228,7 @@ class NormalMixture:
             raise TypeError(f"kde must be a parzen.KDE, not {type(kde).__name__}; fit one first")
         if kde.d != self.d:
             raise ValueError(f"kde has d = {kde.d}, but the mixture has d = {self.d}")
-        if kde.transform or kde._columns.time_encodings:
+        if kde.transform or kde._data_columns.time_encodings:
             raise ValueError(
                 "kde must be an estimate of numbers without a transform; "
                 "otherwise sum the squared error over kde.grid()"

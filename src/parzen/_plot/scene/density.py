@@ -15,6 +15,7 @@ import numpy as np
 from ..._data.centroids import lattice_centroids
 from ..._data.sources import Sources
 from ..._data.targets import Points
+from ..._density.distribution import Distribution
 from ..._density.grid import DEFAULT_TOL, even_nodes, read_sizes
 from ..._density.kernel.cumulative import KernelCumulative
 from ..._density.transformed import Transformed
@@ -214,6 +215,18 @@ def panels_of(
     return panels
 
 
+def _following_nodes(distribution: Distribution, even: Array) -> Array:
+    """Add a distribution's resolving points to even nodes, and leave out the nodes beside a pole.
+
+    The values there grow without limit, and would flatten the rest of the curve. As a judgement, a
+    pole is over twice as high as the level above which 0.1% of the mass lies.
+    """
+    y = np.union1d(even, distribution.resolving_points().clip(even[0], even[-1]))
+    on_pole = distribution.pdf(Points(y[:, None])) > 2 * distribution.levels(np.array([1e-3]))
+    nearest = np.rint((y - even[0]) / (even[1] - even[0]))
+    return y[~np.isin(nearest, nearest[on_pole])]
+
+
 def curve_scene(
     distribution: Transformed, columns: Columns, size: Data, limits: Data, cumulative: bool
 ) -> Scene:
@@ -226,12 +239,7 @@ def curve_scene(
     view = view_of(draws, span).limited(span, limits, columns, transforms)
     (y,) = even_nodes(view.ends, read_sizes(size, 1, columns)).axes
     if size is None:
-        # Points within one step of an end of the support are left out. At a pole there, their huge
-        # values would flatten the rest of the curve.
-        following = base.resolving_points()
-        lower, upper = base.quantiles(np.array([0.0, 1.0])) + (y[1] - y[0]) * np.array([1, -1])
-        within = (following > max(lower, y[0])) & (following < min(upper, y[-1]))
-        y = np.union1d(y, following[within])
+        y = _following_nodes(base, y)
     values = (base.cdf if flag(cumulative, "cumulative") else base.pdf)(Points(y[:, None]))
 
     def unseen(axis_ends: Array) -> float:
