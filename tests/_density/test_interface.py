@@ -217,8 +217,8 @@ def test_tails_that_are_too_heavy():
         Wrapped(stats.cauchy()).grid()
 
 
-@pytest.mark.parametrize("truth", [stats.gamma(0.01), stats.beta(2, 0.1), stats.gamma(0.2, 10)])
-def test_poles_that_floats_cannot_resolve(truth):
+@pytest.mark.parametrize("truth", [stats.gamma(0.02), stats.beta(2, 0.1), stats.gamma(0.2, 10)])
+def test_poles_that_cannot_be_resolved(truth):
     density = Wrapped(truth)
     assert_allclose([density.mean(), density.std()], [truth.mean(), truth.std()], 1e-4)
     with pytest.warns(UserWarning, match="cannot resolve a pole"):

@@ -170,7 +170,7 @@ class Distribution(ABC):
         y, masses = self._table.quadrature
         # A judgement: log f over that mass can be off by some tens, which this keeps below 1e-3.
         if self._table.unresolved > 1e-5:
-            warn("the entropy may be off by over 0.001, since floats cannot resolve a pole of pdf")
+            warn("the entropy may be off by over 0.001, since nodes cannot resolve a pole of pdf")
         points = Points(y[:, None])
         logs = transforms.plus_log_jacobian(self.logpdf(points), points)
         finite = np.isfinite(logs)  # rounding can put a node on a pole, or beyond an end

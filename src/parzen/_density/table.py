@@ -58,7 +58,8 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
 class Table:
     """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them.
 
-    `unresolved` is the mass that lies between neighbouring floats, as it can beside a pole.
+    `unresolved` is the mass of the cells that a trapezoid still misses by a tenth. They lie beside
+    a pole, where floats or the number of nodes run out.
     """
 
     def __init__(self, pdf: Function, cdf: Function) -> None:
@@ -148,7 +149,7 @@ class Table:
                 "outside the support"
             )
         self.nodes, self.shares = x, np.maximum.accumulate(shares)
-        self.unresolved = float(masses[~divisible | (highest == np.inf)].sum())
+        self.unresolved = float(masses[~(misses <= masses / 10)].sum())
 
     def span(self) -> Array:
         """Return the range of nearly all the mass, out to an end of the support that is near."""
