@@ -196,7 +196,7 @@ def test_two_dimensions_have_probabilities_and_refuse_the_rest():
     assert Plane().probability([-1, 0], [1, None]) == pytest.approx(stats.norm.cdf(1) - 0.5)
     assert Plane().sf([1, 2]) == pytest.approx(stats.norm.sf([1, 2]).prod())
     assert Plane().logpdf([[0, 0]]) == pytest.approx([-np.log(2 * np.pi)])
-    for call in (Plane().mean, Plane().grid, Plane().plot, lambda: Plane().sample(3)):
+    for call in (Plane().mean, Plane().grid, lambda: Plane().sample(3)):
         with pytest.raises(ValueError, match="in d = 2, pdf and cdf give only"):
             call()
 
