@@ -50,6 +50,18 @@ def test_approximate(data, weight_type, adaptive, lower):
     )
 
 
+def test_approximate_with_given_factors(data):
+    x, _ = data
+    widths = 0.4 * np.linspace(0.5, 2, len(x))
+    terms = np.exp(-0.5 * ((POINTS[:, None] - x) / widths) ** 2) / (widths * np.sqrt(2 * np.pi))
+    f = terms.mean(axis=1)
+    # The bandwidth at a point is the harmonic mean of the widths, weighted by the terms there.
+    h = f / (terms / widths).mean(axis=1)
+    expected = (f / (2 * np.sqrt(np.pi) * h) - f * f) / len(x)
+    found = KDE(x, 0.4, adaptive=widths / 0.4).variance(POINTS, "approximate")
+    assert found == pytest.approx(expected, rel=1e-8)
+
+
 @pytest.mark.parametrize("weight_type", ["sampling", "frequency"])
 def test_jackknife_equals_refits(data, weight_type):
     x, w = data[0][:60], data[1][:60]
