@@ -2,9 +2,10 @@
 # cython: auto_pickle=False, freethreading_compatible=True
 """The hot loops, joined into one module that is compiled once per instruction set.
 
-Every entry point takes C-contiguous arrays, checks that their shapes agree, writes only to
-the output that the caller owns, and releases the GIL. Indices that come from data are
-clamped, so NaN or an array that changes mid-call cannot lead out of bounds.
+The entry points take C-contiguous arrays, check that their shapes agree, and write only to
+output that the caller owns. All but `TreeSum.at_one` and `weights_when_thinned` release the GIL.
+Indices that come from data are clamped, so NaN or an array that changes mid-call cannot lead out of
+bounds.
 
 This file computes nothing itself. The files below are included as text, so they share one
 namespace, and each opens with the names that it uses from the others. They follow these

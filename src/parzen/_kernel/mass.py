@@ -75,7 +75,7 @@ def quadrature(
     if corrects and not profile.smooth:
         kinks = np.hstack([own[own > 0] - below, above - own[own > 0]])
         edges = np.sort(np.hstack([edges, np.clip(kinks, edges[:, :1], edges[:, -1:])]), axis=1)
-    # Panels that no row has would only cost time.
+    # Drop the panels that are empty in every row.
     z, weights = on_panels(edges[:, np.append(True, np.diff(edges).any(axis=0))])
     if not corrects:
         return z, weights * profile(z)
@@ -108,7 +108,8 @@ def _table(method: str, profile: Profile, h: float) -> tuple[Array, Array]:
     """
     from numpy.polynomial import chebyshev
 
-    # The mass has a kink where one of the kernel's meets a bound, or one of its coefficients'.
+    # The mass has a kink wherever a kink of the kernel meets a bound, or meets a kink of the
+    # boundary kernel's coefficients.
     knots = np.empty(0) if profile.smooth else profile.knots(REACH)
     kinks = h * np.add.outer(knots, np.append(knots, 0)).ravel()
     edges = np.concatenate([np.linspace(0, 0.5, 33), kinks, 1 - kinks])  # 32 panels, a judgement
@@ -158,7 +159,7 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
         return np.ones(len(x))
     below, above, length = (x - lower) / h, (upper - x) / h, (upper - lower) / h
     if method == "reflection":
-        # One mirror at each bound returns what falls within the bounds' own width beyond them.
+        # Each bound reflects back only the mass that falls less than `length` beyond it.
         return profile.integral(below + length) + profile.integral(above + length)
     masses, apart = np.empty(len(x)), length >= 2 * profile.extent(REACH)
     masses[apart] = sum(_near_one_bound(method, profile, end[apart]) for end in (below, above)) - 1

@@ -44,7 +44,7 @@ class Summand:
         self.profiles = self.products[0]
         self.compact, self.smooth = self.profiles[0].compact, self.profiles[0].smooth
         self.is_laplace = self.profiles[0].laplace_rate > 0
-        self.bandwidth = self.smoothing.bandwidths.item(0)  # h, where d is 1
+        self.bandwidth = self.smoothing.bandwidths.item(0)  # h of the first axis
         self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
         odd_axes = [a for a, p in enumerate(self.profiles) if p.is_odd] if self.radial else []

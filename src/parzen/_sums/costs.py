@@ -93,7 +93,7 @@ def rows(problem: Problem) -> float:
     summand = problem.summand
     binned = summand.is_gaussian and problem.nodes.steps[0] > summand.bandwidth / 100
     small = problem.targets.size <= 2048 and problem.sources.n <= (1 << 15 if binned else 2048)
-    # Its own lattice is too small for a fine tolerance, and it makes a pass for each turn.
+    # Its lattice is too small for a fine tolerance, and each periodic image costs it another pass.
     return _if(small and problem.tol >= 1e-7 and not summand.boundary.periodic)
 
 
