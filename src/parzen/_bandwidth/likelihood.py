@@ -144,6 +144,8 @@ class Likelihood:
             sums = sums_around(sources, smoothing, self.points, tol, *axes)
             return sums - np.bincount(owners[owned], terms, n)
 
+        # Judgement: in far more than 100 dimensions the Gaussian's constant underflows. Sums of 0
+        # make every row isolated, and those are summed in logs.
         sums = others() if d <= 100 else np.zeros(n)
         # Taking away its own term leaves too few digits of an isolated observation's sum.
         isolated = sums <= np.maximum(1e-3 * self.whole, 300 * tol * sums.max())

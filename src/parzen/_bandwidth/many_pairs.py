@@ -30,7 +30,7 @@ class ManyPairs:
         self, summary: Summary, support: Support, n: Array, unit: Array, deviation: Array
     ) -> None:
         values, masses, _, segments, _ = summary
-        # Nothing is spread here, so the weights and widths of the layers are never read.
+        # Nothing is spread here, so any weights and widths will do for the layers.
         self.layers = Layers((values, masses, masses, masses), segments)
         self.n = n
         self.unit = unit

@@ -29,7 +29,8 @@ from .search import Search
 
 # Judgement: rows are binned by B-splines of this order.
 _ORDER = 6
-# Judgement: nodes are 0.6 of the narrowest standard deviation served apart, which is itself 0.6.
+# Judgement: the spacing of the nodes is 0.6 of the narrowest kernel's standard deviation, and that
+# kernel is 0.6 reference bandwidths wide.
 _SPACING = 0.36
 # Judgement: a lattice has at most this many nodes, which bounds the memory of its FFTs.
 _LARGEST_LATTICE = 1 << 22
@@ -223,7 +224,7 @@ class PairDifferences:
     def __init__(self, search: Search, reference: Smoothing, widest: float) -> None:
         sample = search.sample
         points, shares = sample.sources.whole()[0], sample.sources.masses() / sample.total
-        reach = 6.5 * widest
+        reach = 6.5 * widest  # a judgement: there the widest Gaussian is under 1e-9 of its peak
         origin = np.zeros(sample.d)
         mirrored, rows = images(points, search.boundary, reach * reference.bandwidths)
         self.own_share = 1 / sample.size

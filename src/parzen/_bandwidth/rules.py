@@ -12,9 +12,10 @@ RULES = get_args(RuleName)
 def rule_factor(rule: str, n: Any, d: int = 1) -> Any:
     """Return the multiple of the data's scale that a rule takes for h, which is (c/n)^(1/(d+4)).
 
-    c is 1 for "scott", 4/(d + 2) for "normal_scale", and (d + 8)^((d+6)/2)/(2ᵈ·16(d + 2)·Γ(d/2 +
-    4)) for "oversmoothed". "silverman" is 0.9·n^(−1/5) in 1-D, and otherwise the same as
-    "normal_scale".
+    - "scott" has c = 1.
+    - "normal_scale" has c = 4/(d + 2).
+    - "oversmoothed" has c = (d + 8)^((d+6)/2)/(2ᵈ·16(d + 2)·Γ(d/2 + 4)).
+    - "silverman" is 0.9·n^(−1/5) in 1-D, and otherwise the same as "normal_scale".
     """
     if rule == "silverman" and d == 1:
         return 0.9 * n**-0.2

@@ -39,10 +39,10 @@ _LOST_MASS = 1e-3  # a judgement: to lose more would move the quartiles visibly
 class StoredSamples(NamedTuple):
     """Copies of the samples whose nodes miss their curves, from which a plot sums them again.
 
-    Sample k is row rows[k] of the batch, and has the values and weights at offsets[k]:offsets[k +
-    1]. Values, bandwidths and `limits`, the (1, 2) bounds, are on the transformed scale.
-    `transforms` is set only for a single sample with a transform of its own. The fields are stored
-    in pickles.
+    Sample k is row rows[k] of the batch, and has the values and weights at
+    offsets[k]:offsets[k + 1]. Values, bandwidths and `limits`, the (1, 2) bounds, are on the
+    transformed scale. `transforms` is set only for a single sample with a transform of its own. The
+    fields are stored in pickles.
     """
 
     rows: Array

@@ -128,8 +128,8 @@ def pvalues_of(observed: Array, resampled: Array) -> Array:
 def resampled_pvalue(pool: Pool, count: int, rng: np.random.Generator, progress: bool) -> float:
     """Return the p-value of ∫(f̂ − ĝ)² among `count` resamples.
 
-    The statistic that is ranked is Σ m²(sums² − own) + vᵀGv, where m has the cells' multipliers, v
-    = m·sums, and G is their `Gram` matrix. It covers only pairs of different rows. Pairs of a row
+    The statistic that is ranked is Σ m²(sums² − own) + vᵀGv, where m has the cells' multipliers,
+    v = m·sums, and G is their `Gram` matrix. It covers only pairs of different rows. Pairs of a row
     with itself add the same to every permutation, and in many dimensions would leave no digits for
     the rest.
     """

@@ -39,9 +39,9 @@ def beyond_chance(pool: Pool, level: float | None, seed: int, nodes: Nodes) -> A
     """Return a mask of the nodes at which the score |f̂ − ĝ|/se is significant at `level`.
 
     A score is ranked among the resamples' largest scores over all nodes. So if the samples share a
-    density, no node is marked with probability `level`. The variance se² is Σ variance·kernel² over
-    the cells, plus a floor. Each row is moved to its nearest node, which serves as its cell, so
-    that the difference of a resample is a convolution.
+    density, the whole grid is free of marks with probability `level`. The variance se² is
+    Σ variance·kernel² over the cells, plus a floor. Each row is moved to its nearest node, which
+    serves as its cell, so that the difference of a resample is a convolution.
     """
     if level is None:
         return np.zeros(nodes.shape, bool)

@@ -81,8 +81,8 @@ def noise_level(powers: Array, bands: Bands, most: Array) -> Array:
     """Return each sample's ρ, between 1 and `most`.
 
     It is the geometric mean of three candidates: that no ties are repeats, that all are, and that
-    the quietest level of the spectrum is the noise. Each has the weight exp(−count·(log ρ −
-    level)²/2).
+    the quietest level of the spectrum is the noise. With the level and count of `_quietest_level`,
+    each has the weight exp(−count·(log ρ − level)²/2).
     """
     if not np.count_nonzero(most > 1):
         return most

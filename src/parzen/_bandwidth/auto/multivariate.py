@@ -127,7 +127,8 @@ def _plug_in(search: Search, scale: Smoothing, least_pilot: Array) -> Smoothing:
     A result far narrower than that density's shows that the pilots were too wide. Where its width
     is r times that assumed, they are multiplied by r^S(REFIT_RATIO/r), with S the soft step, and
     the plug-in is run again. No pilot is narrower than `least_pilot`, of shape (d,).
-    Without a solution, or in too many dimensions, the result is the normal scale rule.
+    If a run has no solution, as in too many dimensions, the result is that of the run before, or
+    else the normal scale rule.
     """
     factor = rule_factor("normal_scale", search.n, scale.d)
     found = Smoothing(scale.bandwidths * factor, None if search.diagonal else scale.correlation)

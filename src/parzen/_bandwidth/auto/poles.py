@@ -30,8 +30,9 @@ def _standard_error(gaps: Array | float) -> Array:
 def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     """Taper the masses toward any pole at either end of a sample, or where it is densest.
 
-    The slope of the spacings is fitted along a walk away from each of those places, and again over
-    the tip, which is the first part of that walk. With S the soft step, a pole has
+    Log spacing is regressed on the log of the mass passed, along a walk through the sorted values
+    away from each of those places. The slope is fitted again over the tip, which is the first part
+    of that walk, and whose margin is at most its standard error. With S the soft step, a pole has
 
         strength = S(b/POLE_SLOPE),  b = min(slope − its standard error, tip's slope − its margin).
 
@@ -48,6 +49,7 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     lasts = np.concatenate([last, first, last, first])
     walks = (layers.values, layers.masses, starts, lasts)
     # The two rows of `limits` are the most gaps and the most mass that each walk may pass.
+    # Each fit returns its slope, and the number of gaps and the mass that it did pass.
     most_mass = np.concatenate([constants.POLE_SHARE * layers.total] * 4)
     limits = np.array([np.full(len(starts), np.inf), most_mass])
     slopes, gaps, mass = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)

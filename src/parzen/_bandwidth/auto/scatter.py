@@ -25,8 +25,8 @@ def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array
 
     `z` has the shape (m, d), and the `shares` of its rows sum to 1. Pairs are weighted by a
     Gaussian window whose covariance is a multiple of `covariance`, the previous estimate. Within
-    one normal cluster whose principal variances are v times the window's, the mean weight is ∏(1 +
-    2v)^(−½). The number of clusters is that over the mean weight observed.
+    one normal cluster whose principal variances are v times the window's, the mean weight is
+    ∏(1 + 2v)^(−½). The number of clusters is that over the mean weight observed.
     """
     m, d = z.shape
     # Judgement: the window grows with d, so that the mean weight in a normal cluster stays large.
