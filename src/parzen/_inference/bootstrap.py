@@ -1,7 +1,8 @@
 """The bootstrap, which resamples the counts of small groups where there are many rows.
 
-Only the deviations from the estimate come from the groups. A grouping is used only if it changes
-their variance by less than the noise of resampling, and the estimate does not change at all.
+Only the deviations from the estimate come from the groups, so the estimate itself does not change.
+`grouped` accepts a grouping only if it changes their variance by less than the noise of resampling.
+`coarsely_grouped`, which serves sharpened estimates, makes no such check.
 """
 
 from __future__ import annotations

@@ -154,8 +154,7 @@ def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> 
             total += plain([sign * x + shift]) * (sign if is_cdf else 1.0)
         return total
 
-    # A judgement: more turns of a period are mostly out of reach, which the array code makes use
-    # of.
+    # A judgement: with more images, the code for arrays is faster, as it skips those out of reach.
     return summed if len(images) <= 8 else None
 
 

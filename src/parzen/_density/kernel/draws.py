@@ -84,8 +84,8 @@ def _attempt(estimate: Estimate, rows: Array, rng: np.random.Generator) -> Array
     points, accepted = displaced(estimate, chosen, z)
     for axis in boundary.axes_with("renormalization"):
         # Renormalization divides the density by the mass a(x) of a kernel at x that is within the
-        # bounds. So a draw is accepted with the probability min a/a(x), where the minimum is sought
-        # on 257 points from bound to bound.
+        # bounds. So a draw is accepted with the probability (min a)/a(x), where the minimum is
+        # sought on 257 points from bound to bound.
         ends = [end for end in boundary.box[axis] if math.isfinite(end)]
         h = estimate.smoothing.bandwidths[axis]
         visible = partial(boundary.integral_within_bounds, axis, profile=profile)

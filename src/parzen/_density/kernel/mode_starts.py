@@ -20,8 +20,8 @@ from ..._transform.definitions import UNTRANSFORMED, Transforms
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-# A judgement: with no more starts than this, and pairs of a start and a source, a climb from every
-# start costs little.
+# Judgements: the number of starts, and of starts × sources, up to which a climb from every start
+# costs little.
 _FEW_STARTS, _FEW_PAIRS = 1000, 1e7
 
 

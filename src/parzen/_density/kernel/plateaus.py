@@ -28,7 +28,7 @@ _MOST_VALUES = 1 << 22
 _FARTHEST_TILE = 1e140
 # A judgement: heights within this ratio are equal. It exceeds the rounding in a sum of 10⁶ weights.
 _TIED = 1 + 1e-10
-_FINEST_STEP = 1e-4  # a judgement, in reaches: about this share of a sloping top is missed
+_FINEST_STEP = 1e-4  # a judgement, in reaches: the span of trials at which a random search stops
 
 
 class Boxes:
@@ -187,18 +187,23 @@ def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
     A plateau's own reach is the kernel's times the least λ of the boxes that cover it. The plateau
     lies within the narrowest of those boxes, so that one sets the scale of the detail there.
 
-    Up to 3-D the candidates are the deepest points of all tiles, so the search is exhaustive. In
-    more dimensions they are the deepest points around the `Starts`, and a candidate that has a
-    higher plateau in reach is replaced by that one, until none has.
+    Up to 3-D the candidates are the highest plateaus of the `_tiles`. A tile is one reach wide, so
+    each mode is the highest in its tile. With local factors it can be up to two of the mode's own
+    reaches wide, and may then hide the mode behind a higher plateau.
+
+    In more dimensions the candidates are the highest plateaus around the `Starts`, and one that has
+    a higher plateau in reach is replaced by that one, until none has.
     """
     reach, boundary = estimate.extent_of_kernel(), estimate.boundary
     lower, upper = boundary.lower.copy(), boundary.upper.copy()
+    # A window may cross the end of a period, since the boxes have their images there.
     lower[boundary.periodic], upper[boundary.periodic] = -np.inf, np.inf
     tiled = estimate.sources.d <= 3  # a judgement, since each box meets 3ᵈ tiles
 
     def tops_in(lows: Array, highs: Array) -> Boxes:
         """Return the deepest plateau within the bounds in each window."""
-        # A judgement: without tiles, the search of the kth window looks at 10⁶/k boxes.
+        # A judgement: without tiles, the windows come highest first, and the search of the kth
+        # looks at 10⁶/k boxes.
         efforts = (np.inf if tiled else 1e6) / np.arange(1, len(lows) + 1)
         seeds = np.clip(lows / 2 + highs / 2, lower, upper)
         return _deepest(boxes, lows.clip(lower, upper), highs.clip(lower, upper), seeds, efforts)
@@ -216,11 +221,13 @@ def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
         tops = Boxes(tops.table[distinct])
         lows, highs = np.maximum(tops.lows, lower), np.minimum(tops.highs, upper)
         points = estimate.boundary.confined(lows + (highs - lows) / 2)
+        # Candidates are first compared with each other, which is cheap and also breaks ties. The
+        # rival of each survivor is the highest plateau in its own reach, which may be itself.
         survivors = _apart(estimate, points, tops.weights)
         points, reaches = points[survivors], reach * tops.factors[survivors, None]
         rivals = tops_in(points - reaches, points + reaches)
         beaten = rivals.weights > tops.weights[survivors] * _TIED
-        # With tiles, any higher rival is a candidate already.
+        # Tiles cover the whole support, so a beaten candidate is dropped and need not climb.
         if tiled or not beaten.any():
             return points[~beaten]
         tops = rivals

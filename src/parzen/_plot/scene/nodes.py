@@ -154,8 +154,8 @@ def _map_axes(ends: Array, steps: Array, draws: Array, counts: Any) -> tuple[lis
     """Return the nodes on each axis of a map, and whether they are evenly spaced on all.
 
     `counts` is the (least, most) number on an axis. Nodes are about `steps` apart if that allows,
-    and otherwise follow the draws. If least equals most, the numbers are prescribed, and the nodes
-    are even. Both are then a list, with the number for each axis.
+    and otherwise follow the draws. To prescribe even nodes, pass the list of their numbers, one for
+    each axis, as both the least and the most.
     """
     least, most = counts
     needed = np.diff(ends)[:, 0] / steps
