@@ -46,9 +46,9 @@ def lattice_centroids(
 ) -> tuple[Sources, Sources]:
     """Return the centroid of each occupied cell of a 1-D or 2-D lattice, and the rows beyond it.
 
-    The cells are the unit cells, `shape` in number, of the coordinates ``to_cells @ (row -
-    corner)``, with a lower triangular (d, d) matrix. This takes one pass, and ignores local
-    factors.
+    A row lies at ``to_cells @ (row - corner)``, where `to_cells` is a lower triangular (d, d)
+    matrix. In those coordinates the cells have sides of 1, and `shape` gives their number along
+    each axis. This takes one pass, and ignores local factors.
     """
 
     def add(x: Array, w: Array | None, table: Array, listed: Array) -> int:

@@ -115,7 +115,7 @@ def _brackets(column: Sources) -> Array:
     """Return the four ends of two intervals that very likely hold the two quartiles.
 
     They are quantiles of a subsample of n^(2/3) rows, at 1/4 and 3/4 ± 1.8/√m, where m is its
-    effective size. That margin is about four standard errors, since each is √(3/16m).
+    effective size. That margin is about four standard errors of √(p(1 − p)/m) = 0.43/√m.
     """
     subsample = column.subsample(int(column.n ** (2 / 3)))
     values, masses = _ascending(subsample)

@@ -1,4 +1,4 @@
-"""Quantities of astropy and pint, recognised by their methods, so neither is imported first.
+"""Quantities of astropy and pint, recognised by their methods without importing either library.
 
 The unit of data is stored as text that its library reads back, which a pickle can hold.
 """

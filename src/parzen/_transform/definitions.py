@@ -1,7 +1,7 @@
 """Changes of variable y = T(x), from the data's scale to the one on which a density is made.
 
-Every T is increasing, so a density g of y gives the density f(x) = g(T(x))·T′(x). `Transforms` is
-the only place where that Jacobian T′ is applied.
+Every T is increasing, so a density g of y gives the density f(x) = g(T(x))·T′(x). `Transforms`
+applies that Jacobian T′ to densities, their logs and their variances.
 """
 
 from __future__ import annotations

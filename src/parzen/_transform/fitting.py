@@ -70,8 +70,8 @@ class ScoredPoints(NamedTuple):
 
     The estimate is made from `recorded`, where tied observations lie at their value. Its log is
     averaged over `spread`, where they are spread across their rounding step, so that a spike on a
-    tie gains nothing. `size` is the effective number of observations. `step` is the typical
-    rounding step, or for data without ties the typical gap.
+    tie gains nothing. `size` is the n of the score: the effective number of observations, up to
+    `_MOST_POINTS`. `step` is the typical rounding step, or for data without ties the typical gap.
     """
 
     values: Array
@@ -260,7 +260,11 @@ class _Shape:
 
 
 class _LayerTable(NamedTuple):
-    """The m layers of one sample in ascending order, as arrays of shape (m,)."""
+    """The m layers of one sample in ascending order, as arrays of shape (m,).
+
+    A layer is a slice of the mass at one value, and its width is the rounding step that it seems to
+    have. `_bandwidth/auto/layers.py` finds them.
+    """
 
     values: Array
     shares: Array  # of the mass
