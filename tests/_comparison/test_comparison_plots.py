@@ -1,5 +1,7 @@
 """What the plot of a comparison shows."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +9,7 @@ from scipy import stats
 import parzen
 from parzen._comparison.pool import read_pool
 from parzen._comparison.significance import beyond_chance
-from parzen._data.targets import Nodes
+from parzen._plot.scene.difference import difference_scene
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -19,6 +21,13 @@ def ax():
 
 def compare(x, y, h=0.3):
     return parzen.compare(x, y, bandwidth=h, n_resamples=1, rng=0)
+
+
+def scene_of(pool, level, seed):
+    estimates = pool.estimates(pool.points, pool.smoothing)
+    return difference_scene(
+        estimates, pool.columns, None, partial(beyond_chance, pool, level, seed)
+    )
 
 
 def legend_of(ax):
@@ -62,6 +71,15 @@ def test_outliers_do_not_set_the_view_and_a_note_counts_them(rng, ax):
     assert ax.texts[0].get_text() == "up to 5% of an estimate is outside"
 
 
+def test_a_dominant_point_mass_sets_the_view_as_it_does_for_one_estimate(rng, ax):
+    x = np.concatenate([np.zeros(5000), rng.normal(size=200), [1e9]])
+    compare(x, np.append(np.zeros(10), -1e300), 0.05).plot(ax, level=None)
+    alone = parzen.KDE(x, 0.05).plot(Figure().subplots())
+    ends, expected = (one.lines[0].get_xdata()[[0, -1]] for one in (ax, alone))
+    np.testing.assert_allclose(ends, expected, atol=0.05)  # one bandwidth
+    assert ax.texts[0].get_text() == "up to 9.1% of an estimate is outside"
+
+
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_view_holds_most_of_each_estimate(rng, ax, d):
     x, y = rng.normal(size=(2000, d)), rng.standard_t(2, (300, d)) * 3
@@ -89,16 +107,14 @@ def test_marks_lie_where_the_densities_differ(rng, d):
     x, y = rng.normal(size=(2, 3000, d))
     y[:200] = rng.normal(1, 0.05, (200, d))
     weights = (rng.uniform(1, 2, 3000), None) if d == 2 else None
-    axis = np.linspace(-3, 3, 128)
-    found = beyond_chance(read_pool(x, y, weights, 0.15), 0.99, 0, Nodes([axis] * d))
-    for marked in found.nonzero():
+    scene = scene_of(read_pool(x, y, weights, 0.15), 0.99, 0)
+    for axis, marked in zip(scene.nodes, scene.marked.nonzero(), strict=True):
         assert 0.5 < axis[marked].min() < 1 < axis[marked].max() < 1.5
 
 
 def test_chance_alone_leaves_marks_as_often_as_the_level_says(rng):
     pools = (read_pool(rng.normal(size=30), rng.normal(size=90), None, 0.3) for _ in range(100))
-    nodes = Nodes([np.linspace(-4, 4, 512)])
-    count = sum(beyond_chance(pool, 0.7, seed, nodes).any() for seed, pool in enumerate(pools))
+    count = sum(scene_of(pool, 0.7, seed).marked.any() for seed, pool in enumerate(pools))
     low, high = stats.binom.interval(0.999, 100, 0.3)
     assert low <= count <= high
 
