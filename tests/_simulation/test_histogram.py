@@ -1,6 +1,7 @@
 """Histograms, against R, NumPy and the definition."""
 
 from importlib.util import find_spec
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from parzen import histogram, moving_histogram
+from parzen._simulation.histogram import BinRule
 
-RULES = ["auto", "fd", "doane", "scott", "stone", "rice", "sturges", "sqrt"]
+RULES = list(get_args(BinRule))
 
 
 def test_counts_match_r(faithful, r_values):
