@@ -110,7 +110,9 @@ def _is_pair(row: Data) -> bool:
     return is_sequence and len(row) == 2 and all(map(is_scalar, row))
 
 
-def read_intervals(ends: Data, d: int, name: str, columns: Columns, infinite: bool = True) -> Array:
+def read_intervals(
+    ends: Data, d: int, name: str, columns: Columns, *, infinite: bool = True
+) -> Array:
     """Return one (lower, upper) pair per axis as a (d, 2) array, with infinities for open ends.
 
     None is an open end, and so are both ends of an axis that a mapping leaves out. An infinity is

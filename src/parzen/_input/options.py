@@ -16,7 +16,9 @@ def is_scalar(item: object) -> bool:
     return getattr(item, "ndim", hasattr(item, "__len__")) == 0
 
 
-def choice(value: object, name: str, valid: Collection[str], aliases: Mapping | None = None) -> Any:
+def choice(
+    value: object, name: str, valid: Collection[str], aliases: Mapping[str, str] | None = None
+) -> Any:
     """Return the valid name that `value` spells, in any letter case."""
     if type(value) is str and value in valid:
         return value

@@ -272,7 +272,9 @@ def _check_columns(count: int) -> None:
         )
 
 
-def stream_for(weight_type: Data, nan_policy: Data, transform: Data, bounds: Data) -> Accumulator:
+def stream_for(
+    weight_type: WeightType, nan_policy: NanPolicy, transform: Data, bounds: Data
+) -> Accumulator:
     """Return an accumulator for the lazy data of an estimate with these options."""
     bounds = bounds if any(read_fixed_names(transform)) else None
     return Accumulator(weight_type, nan_policy=nan_policy, transform=transform, bounds=bounds)

@@ -52,7 +52,9 @@ def any_sample(
     return sample_of(rows, weight_type, nan_policy, copy), UNTRANSFORMED
 
 
-def plain_sample(data: Data, weights: Data, weight_type: Data, nan_policy: Data) -> Sample:
+def plain_sample(
+    data: Data, weights: Data, weight_type: WeightType, nan_policy: NanPolicy
+) -> Sample:
     """Read data as `any_sample` does, but refuse times, and data binned with a transform."""
     sample, transforms = any_sample(data, weights, weight_type, nan_policy)
     for encoding in filter(None, sample.columns.time_encodings or ()):

@@ -13,7 +13,9 @@ Policies: TypeAlias = tuple[str, str]  # weight_type and nan_policy
 T = TypeVar("T")
 
 
-def _of_chunk(summarise: Any, policies: Policies, chunk: Data, weights: Data = None) -> Any:
+def _of_chunk(
+    summarise: Callable[[Sample], Any], policies: Policies, chunk: Data, weights: Data = None
+) -> Any:
     """Return the summary of one partition, or None if none of its rows counts."""
     sample = checked(read_rows(chunk, weights), *policies)
     return sample and summarise(sample)
