@@ -87,7 +87,8 @@ def make_search(
     most = _MOST_DIMENSIONS.get(method, sample.d)
     if sample.d > most:
         limit = f"the selector {method!r} is limited to d ≤ {most}"
-        advice = f"use {'dpi' if sample.d <= 6 else 'normal_scale'!r} or 'lscv'"
+        other = "dpi" if sample.d <= MOST_PLUG_IN_DIMENSIONS else "normal_scale"
+        advice = f"use {other!r} or 'lscv'"
         name = sample.columns.wording.reference
         raise ValueError(f"{limit}, and {name} has {sample.d} columns; {advice}")
     if boundary or not kernel._isotropic:

@@ -70,7 +70,7 @@ class Ragged(NamedTuple):
         """Return the same samples with only the values in a mask. A sample may become empty."""
         if row_mask.all():
             return self
-        offsets = np.concatenate([[0], np.cumsum(row_mask)])[self.offsets]
+        offsets = offsets_of(row_mask)[self.offsets]
         weights = None if self.weights is None else self.weights[row_mask]
         return self._replace(values=self.values[row_mask], weights=weights, offsets=offsets)
 

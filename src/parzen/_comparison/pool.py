@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.binning import starts_a_run
 from .._data.sample import Sample, sample_of
 from .._estimator.estimate import Estimate
 from .._fit import DEFAULTS, Bandwidth, fit
@@ -44,14 +45,9 @@ def pooled_weights(shares: Array) -> Array:
     return of_x / np.square(of_x).sum() + of_y / np.square(of_y).sum()
 
 
-def _starts_a_run(rows: Array) -> Array:
-    """Return a mask of the (n, d) rows that differ from the row before them, and of the first."""
-    return np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-
-
 def run_labels(rows: Array) -> Array:
     """Return for each of (n, d) rows the number of its run of equal rows, counted from 0."""
-    return np.cumsum(_starts_a_run(rows)) - 1
+    return np.cumsum(starts_a_run(rows)) - 1
 
 
 def _without_gaps(ascending: Array, h: float) -> Array:
@@ -99,7 +95,7 @@ class Pool:
     @cached_property
     def firsts(self) -> Array:
         """The index of the first row of each run of equal rows."""
-        return np.flatnonzero(_starts_a_run(self.points))
+        return np.flatnonzero(starts_a_run(self.points))
 
     @cached_property
     def whitened(self) -> Array:

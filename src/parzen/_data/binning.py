@@ -64,6 +64,12 @@ def lower_nodes(x: Array, spacing: float) -> tuple[Array, Array]:
     return lower, (x - lower) / spacing
 
 
+def starts_a_run(x: Array) -> Array:
+    """Mark the first value or row of x, and each one that differs from the one before."""
+    changes = x[1:] != x[:-1] if x.ndim == 1 else (x[1:] != x[:-1]).any(axis=1)
+    return np.concatenate([[True], changes])
+
+
 def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
     """Return the distinct values or rows of x, followed by each column summed over equal ones.
 
@@ -71,8 +77,7 @@ def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
     values or rows next to each other.
     """
     x = x.take(order, axis=0)
-    changes = x[1:] != x[:-1] if x.ndim == 1 else (x[1:] != x[:-1]).any(axis=1)
-    starts = np.flatnonzero(np.concatenate([[True], changes]))
+    starts = np.flatnonzero(starts_a_run(x))
     sums = (np.add.reduceat(column[order], starts) for column in columns)
     return [x.take(starts, axis=0), *sums]
 

@@ -157,7 +157,8 @@ def kernel_masses(boundary: Boundary, axis: int, profile: Profile, x: Array, h: 
     (lower, upper), method = boundary.box[axis], boundary.methods[axis]
     if method == "periodic" or axis not in boundary.axes:
         return np.ones(len(x))
-    below, above, length = (x - lower) / h, (upper - x) / h, (upper - lower) / h
+    below, above = Room.of(x, h, lower, upper)
+    length = (upper - lower) / h
     if method == "reflection":
         # Each bound reflects back only the mass that falls less than `length` beyond it.
         return profile.integral(below + length) + profile.integral(above + length)

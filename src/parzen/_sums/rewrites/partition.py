@@ -94,7 +94,7 @@ def edges(problem: Problem, allowed: Allowed) -> Run | None:
         total[index] = solve(part(unbounded, interior))
         edge[index] = False
         if edge.any():
-            total[edge] = solve(part(problem.kernel_sum, Points(targets.rows[edge.ravel()])))
+            total[edge] = solve(part(problem.kernel_sum, Points(targets.at(edge))))
         return total
 
     return run
