@@ -19,6 +19,7 @@ from .._estimator.estimate import Estimate
 from .._estimator.sharpening import DOWNHILL, STEEPEST, Moves, Sharpened
 from .._kernel.profile import derivative
 from .._kernel.summand import Summand
+from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.budget import TO_ROUNDING, tail_reach
@@ -152,13 +153,15 @@ class _SharpenedInfluence(Influence):
             return
         raise ValueError(f"reduce_bias=True does not allow {refused}")
 
+    @cached_property
+    def _terms(self) -> _EffectiveTerms:
+        return _EffectiveTerms(coarsely_grouped(self.estimate.original))
+
     def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
-        terms = _EffectiveTerms(coarsely_grouped(self.estimate.original))
-        return self.estimate.means(self.targets, self.tol), terms.variance(self.targets)
+        return self.estimate.means(self.targets, self.tol), self._terms.variance(self.targets)
 
     def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
-        groups = coarsely_grouped(self.estimate.original)
-        return self.estimate.means(self.targets, self.tol), groups, _EffectiveTerms(groups).blocks
+        return self.estimate.means(self.targets, self.tol), self._terms.plain, self._terms.blocks
 
 
 def influence_of(estimate: Estimate, targets: Targets, tol: float) -> Influence:

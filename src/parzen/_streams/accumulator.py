@@ -177,9 +177,10 @@ class Accumulator:
         like = self._empty()
         like._transform = listed(self._transform, d, "transform", columns)
         like._bounds = listed(self._bounds, d, "bounds", columns)
-        if columns.units and not columns.time_encodings and self._transforms(d, columns):
+        if columns.units and not columns.time_encodings:
             transforms = self._transforms(d, columns)
-            like._transform, like._bounds = transforms.names, transforms.limits
+            if transforms:
+                like._transform, like._bounds = transforms.names, transforms.limits
         return like
 
     def _labelled(self, columns: Columns) -> Accumulator:
