@@ -16,7 +16,7 @@
 # - piecewise.pyx: TargetRanges, find_ranks, ranks_at_break, taylor_shift_step
 
 # Derived: exp(−|z|) is 0 in float64 well before this many bandwidths.
-cdef double LAPLACE_END = 1000.0
+cdef double LONGEST_STEP = 1000.0
 
 
 cdef void enter_laplace_sources(
@@ -55,7 +55,7 @@ cdef void enter_laplace_sources(
             load_block(multipliers, weights, start, count, 0.0)
             for j in range(BLOCK):
                 nearest[j] = min(max(ranks[j] + side - 1, 0), m - 1)
-                z[j] = clamp((targets[nearest[j]] - x[j]) * inverse, -LAPLACE_END, LAPLACE_END)
+                z[j] = clamp((targets[nearest[j]] - x[j]) * inverse, -LONGEST_STEP, LONGEST_STEP)
             for j in range(BLOCK):
                 multipliers[j] *= upscaled_laplace(profile.laplace_rate, fabs(z[j]))
                 multipliers[j] = multipliers[j] if nearest[j] == ranks[j] + side - 1 else 0.0
@@ -90,7 +90,7 @@ cdef void sweep_laplace(
         previous = 0 if side else m - 1
         for step in range(m):
             here = step if side else m - 1 - step
-            t = clamp((targets[here] - targets[previous]) / h, -LAPLACE_END, LAPLACE_END)
+            t = clamp((targets[here] - targets[previous]) / h, -LONGEST_STEP, LONGEST_STEP)
             exponent = -profile.laplace_rate * fabs(t)
             # exp(exponent) = factor + correction. On close, evenly spaced targets, the rounding
             # error of one factor near 1 would add up step by step, so it is split as 1 + expm1.

@@ -45,8 +45,8 @@ from ._transform.names import (
     fixed_transforms,
     has_no_zero,
     read_names,
-    rescaled,
-    scaled_boundary,
+    transform_boundary,
+    transform_sample,
 )
 
 Bandwidth: TypeAlias = Selector | Widths | Callable[[Any], Widths]
@@ -112,7 +112,7 @@ def _as_binned(own: Transforms, sample: Sample, bounds: Boundary, options: Optio
     transforms = fixed_transforms(own.names, limits, sample.columns)
     if tuple(names) != own.names or transforms.axes != own.axes:
         raise ValueError(_BINNED_OTHERWISE)
-    check_inside(sample, transforms.scaled_limits, to_data=own.inverse_along)
+    check_inside(sample, transforms.transformed_bounds, to_data=own.inverse_along)
     return transforms
 
 
@@ -163,7 +163,7 @@ def resolve(
         transforms = transform
     else:
         transforms = _named_transforms(transform, bounds, columns, sample)
-    boundary = scaled_boundary(bounds, transforms)
+    boundary = transform_boundary(bounds, transforms)
 
     given_factors = not isinstance(options["adaptive"], BOOLEANS)
     sensitivity = number(options["sensitivity"], "sensitivity", 0, 1, closed=True)
@@ -181,7 +181,7 @@ def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:
         flag(options["copy"], "copy"), options["transform"], options["bounds"],
     )  # fmt: skip
     setup = resolve(kernel, options, sample.columns, sample, binned_with)
-    return sample if binned_with else rescaled(sample, setup.transforms), setup
+    return sample if binned_with else transform_sample(sample, setup.transforms), setup
 
 
 def _check_resolution(estimate: Estimate) -> None:

@@ -12,7 +12,7 @@ from ._bandwidth.cross_validation import CVMethod
 from ._bandwidth.methods import Selector, kernel_ratio, read_method, select
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points
-from ._density.kernel.derivatives import MOST_ORDER, slopes
+from ._density.kernel.derivatives import MOST_ORDER, derivatives
 from ._estimator.estimate import Estimate
 from ._fit import DEFAULTS, Options, resolve, set_up
 from ._formats import Record
@@ -248,5 +248,5 @@ def density_functional(
     kernel, boundary, *_ = resolve("gaussian", options, sample.columns, sample)
     estimate = Estimate(sample, kernel, Smoothing(np.array([h])), boundary)
     points = np.clip(sample.sources.whole()[0], boundary.lower, boundary.upper)
-    values = slopes(estimate, Points(points), 2 * r)[:, 0]
+    values = derivatives(estimate, Points(points), 2 * r)[:, 0]
     return float((-1) ** r * (values * (sample.sources.masses() / sample.total)).sum())

@@ -25,7 +25,7 @@ from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.types import Array
 from .._sums.budget import ROWS, Budget, boundary_gain
-from .._sums.engines.rows import Rows, row_sums
+from .._sums.engines.rows import FlatSamples, row_sums
 from .samples import Ragged
 
 # The selectors that run on a whole block at once. Any other needs a fit of each sample.
@@ -214,6 +214,6 @@ class Block:
         """
         summand = Summand(((kernel._profile,),), Smoothing(h.max(keepdims=True)), self.boundary)
         allowed = Budget(DEFAULT_TOL).before(boundary_gain(summand)).split(ROWS)
-        sums = row_sums(Rows(*self.flat()), nodes, h, summand, allowed)
+        sums = row_sums(FlatSamples(*self.flat()), nodes, h, summand, allowed)
         sums /= (self.total * h)[:, None]
         return summand.clipped(sums)

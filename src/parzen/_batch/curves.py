@@ -37,7 +37,7 @@ def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
     return Tabulated(y.rows[:, 0], density, setting.boundary)
 
 
-def _areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
+def _target_areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
     """Return the area under each row's curve: its share of the sizes for "count", or else 1."""
     if scale != "count":
         return dict.fromkeys(rows, 1.0)
@@ -59,7 +59,7 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
     rows = [row for _, row in listed if row is not None and not np.isnan(batch.density[row]).any()]
     if not rows:
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
-    areas = _areas(setting, scale, rows)
+    areas = _target_areas(setting, scale, rows)
     points, columns = numeric_points(batch, rows)
     # For each stored sample, the part that holds it and its place in that part.
     stored = {row: (part, k) for part in setting.stored for k, row in enumerate(part.rows.tolist())}

@@ -70,7 +70,7 @@ class Distribution(ABC):
         return 1.0
 
     @property
-    def underflows(self) -> bool:
+    def has_accurate_log_tails(self) -> bool:
         """Whether `logpdf` is still accurate where `pdf` has underflowed."""
         return False
 

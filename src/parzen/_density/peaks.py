@@ -64,11 +64,13 @@ class Regions:
     """The sets {f ≥ level} of a 1-D density, which is taken as linear between nodes.
 
     The nodes `y` may lie on a transformed scale. There the density is `scaled`, with a `mass` that
-    need not be 1, and the cdf is `shares`. `density` is f, per unit of the data.
+    need not be 1, and the cdf has `cdf_values`. `density` is f, per unit of the data.
     """
 
-    def __init__(self, y: Array, scaled: Array, density: Array, shares: Array, mass: float) -> None:
-        self.y, self.shares, self.mass = y, shares, mass
+    def __init__(
+        self, y: Array, scaled: Array, density: Array, cdf_values: Array, mass: float
+    ) -> None:
+        self.y, self.cdf_values, self.mass = y, cdf_values, mass
         self.scaled, self.density = np.minimum(scaled, POLE), np.minimum(density, POLE)
 
     def above(self, level: float) -> tuple[Array, float]:
@@ -82,8 +84,8 @@ class Regions:
         # The cdf at an end is that at the node before it, plus the area of a trapezoid.
         mean = self.scaled[left] + fraction / 2 * (self.scaled[right] - self.scaled[left])
         within = (ends - self.y[left]) * mean / self.mass
-        shares = np.minimum(self.shares[left] + within, self.shares[right])
-        return ends.reshape(-1, 2), float((shares[1::2] - shares[::2]).sum())
+        cdf_values = np.minimum(self.cdf_values[left] + within, self.cdf_values[right])
+        return ends.reshape(-1, 2), float((cdf_values[1::2] - cdf_values[::2]).sum())
 
     def level(self, probability: float) -> float:
         """Return the highest level whose region holds at least a given share, by bisection."""

@@ -19,16 +19,16 @@ _FREE_STEPS = 12
 
 
 def interpolated_quantiles(
-    x: Array, shares: Array, p: Array, slopes: Array | None = None
+    x: Array, cdf_values: Array, p: Array, slopes: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Return a guess at each quantile, and the entries below and above it, from a table of the cdf.
 
-    The table has F(x) = `shares`, from 0 to 1. The guess is linear between entries. Given the
+    The table has F(x) = `cdf_values`, from 0 to 1. The guess is linear between entries. Given the
     `slopes` f(x), it is Hermite's cubic, with its ends no steeper than keeps it monotone.
     """
-    below = np.searchsorted(shares, p) - 1
-    widths, rises = np.diff(x), np.diff(shares)
-    t = (p - shares[below]) / rises[below]
+    below = np.searchsorted(cdf_values, p) - 1
+    widths, rises = np.diff(x), np.diff(cdf_values)
+    t = (p - cdf_values[below]) / rises[below]
     if slopes is not None:
         with np.errstate(all="ignore"):
             first = np.fmin(np.abs(rises / widths / slopes[:-1]), 3.0) - 1

@@ -56,7 +56,7 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
 
 
 class Table:
-    """Ascending `nodes` from one end of the mass to the other, and the cdf's `shares` at them.
+    """Ascending `nodes` from one end of the mass to the other, and the `cdf_values` at them.
 
     `unresolved` is the mass of the cells that a trapezoid still misses by a tenth. They lie beside
     a pole, where floats or the number of nodes run out.
@@ -81,9 +81,11 @@ class Table:
 
     def cdf(self, x: Array) -> Array:
         """Return the given cdf, but keep it from turning back far out, as one by quadrature can."""
-        shares = self.given_cdf(x)
-        shares = np.where(x < self.bracket[0], np.fmin(shares, self.at_bracket[0]), shares)
-        return np.where(x > self.bracket[1], np.fmax(shares, self.at_bracket[1]), shares)
+        cdf_values = self.given_cdf(x)
+        cdf_values = np.where(
+            x < self.bracket[0], np.fmin(cdf_values, self.at_bracket[0]), cdf_values
+        )
+        return np.where(x > self.bracket[1], np.fmax(cdf_values, self.at_bracket[1]), cdf_values)
 
     def _beyond_mass(self, side: float) -> float:
         """Return a point on one side of 0 beyond which the cdf finds nearly no mass."""
@@ -129,8 +131,8 @@ class Table:
         table = np.array([x, self.pdf(x), self.cdf(x)])
         table[2, [0, -1]] = 0.0, 1.0
         for _ in range(_MOST_HALVINGS):
-            x, density, shares = table
-            masses = np.diff(shares)
+            x, density, cdf_values = table
+            masses = np.diff(cdf_values)
             misses = np.abs(np.diff(x) * (density[1:] + density[:-1]) / 2 - masses)
             middles = x[:-1] + np.diff(x) / 2
             coarse = ~(misses <= _RELATIVE_MISS * masses + _ABSOLUTE_MISS)
@@ -148,12 +150,14 @@ class Table:
                 "check that pdf integrates to 1, that cdf has no jump, and that both are right "
                 "outside the support"
             )
-        self.nodes, self.shares = x, np.maximum.accumulate(shares)
+        self.nodes, self.cdf_values = x, np.maximum.accumulate(cdf_values)
         self.unresolved = float(masses[~(misses <= masses / 10)].sum())
 
     def span(self) -> Array:
         """Return the range of nearly all the mass, out to an end of the support that is near."""
-        ends = interpolated_quantiles(self.nodes, self.shares, np.array([_UNSEEN, 1 - _UNSEEN]))[0]
+        ends = interpolated_quantiles(
+            self.nodes, self.cdf_values, np.array([_UNSEEN, 1 - _UNSEEN])
+        )[0]
         return np.where(np.abs(self.support - ends) < np.ptp(ends) / 4, self.support, ends)
 
     @cached_property
@@ -164,7 +168,7 @@ class Table:
         where the cdf has too few digits, they come from the pdf alone.
         """
         offsets, weights = np.polynomial.legendre.leggauss(4)
-        halves, cell_masses = np.diff(self.nodes)[:, None] / 2, np.diff(self.shares)[:, None]
+        halves, cell_masses = np.diff(self.nodes)[:, None] / 2, np.diff(self.cdf_values)[:, None]
         points = self.nodes[:-1, None] + halves * (offsets + 1)
         with np.errstate(all="ignore"):
             from_pdf = self.pdf(points.ravel()).reshape(points.shape) * halves * weights
@@ -192,10 +196,10 @@ class NumericalCumulative(Cumulative):
         return lower, upper
 
     def start(self, p: Array) -> tuple[Array, Array, Array]:
-        x, shares = self.table.nodes, self.table.shares
+        x, cdf_values = self.table.nodes, self.table.cdf_values
         if self.sign < 0:
-            x, shares = -x[::-1], 1 - shares[::-1]
-        return interpolated_quantiles(x, shares, p)
+            x, cdf_values = -x[::-1], 1 - cdf_values[::-1]
+        return interpolated_quantiles(x, cdf_values, p)
 
     @property
     def mirror(self) -> Cumulative:

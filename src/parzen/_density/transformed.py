@@ -58,7 +58,11 @@ class Transformed(Distribution):
         if not self.transforms.axes:
             return scaled
         density = self.transforms.times_jacobian(scaled, targets)
-        if tol < ROUNDING_ONLY and self.base.underflows and (lost := scaled < UNDERFLOWING).any():
+        if (
+            tol < ROUNDING_ONLY
+            and self.base.has_accurate_log_tails
+            and (lost := scaled < UNDERFLOWING).any()
+        ):
             # A large Jacobian can make a density of one that has underflowed.
             lost &= self.transforms.log_jacobian(targets) > 0
             with np.errstate(over="ignore"):

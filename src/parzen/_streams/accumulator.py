@@ -23,7 +23,7 @@ from .._kernel.boundary import check_inside, read_bounds
 from .._runtime.decorators import public
 from .._runtime.types import Data, Limits
 from .._transform.definitions import UNTRANSFORMED, Transforms
-from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, rescaled
+from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, transform_sample
 from .tally import Tally, other_transforms, tally_of
 
 # Judgements. Adding to the bins has a fixed cost, so small chunks wait until there are so many rows
@@ -150,7 +150,7 @@ class Accumulator:
         _check_columns(sample.d)
         if transforms := self._transforms(sample.d, sample.columns):
             check_inside(sample, transforms.limits)
-        return rescaled(sample, transforms), transforms
+        return transform_sample(sample, transforms), transforms
 
     def _transforms(self, d: int, columns: Columns) -> Transforms:
         """Return the transforms for data with d columns: those in use, or else the options'."""

@@ -70,8 +70,10 @@ def _without_middle(kernel_sum: KernelSum, rows: Array) -> tuple[KernelSum, Arra
     outer = np.flatnonzero((x <= low) | (x >= high))
     polynomial, logs = profile.in_logs(np.maximum(low - own, own - high) / summand.bandwidth)
     mass = sources.n if sources.weights is None else sources.masses().sum()
-    bounds = logs + np.log(np.abs(polynomial) * mass) if len(outer) < sources.n else logs - np.inf
-    return kernel_sum.over(sources.take(outer)), outer.searchsorted(rows), bounds
+    log_dropped = (
+        logs + np.log(np.abs(polynomial) * mass) if len(outer) < sources.n else logs - np.inf
+    )
+    return kernel_sum.over(sources.take(outer)), outer.searchsorted(rows), log_dropped
 
 
 def _others_at(kernel_sum: KernelSum, rows: Array) -> Array:
@@ -90,9 +92,9 @@ def sums_of_others_at(kernel_sum: KernelSum, rows: Array) -> Array:
 
     A row is summed again over all sources if what `_without_middle` dropped could show in it.
     """
-    outer, places, bounds = _without_middle(kernel_sum, rows)
+    outer, places, log_dropped = _without_middle(kernel_sum, rows)
     sums = _others_at(outer, places)
-    unsure = np.exp(bounds - _LOG_NEGLIGIBLE) > np.abs(sums)
+    unsure = np.exp(log_dropped - _LOG_NEGLIGIBLE) > np.abs(sums)
     if unsure.any():
         sums[unsure] = _others_at(kernel_sum, rows[unsure])
     return sums
@@ -100,10 +102,10 @@ def sums_of_others_at(kernel_sum: KernelSum, rows: Array) -> Array:
 
 def log_sums_of_others_at(kernel_sum: KernelSum, rows: Array) -> Array:
     """Return the log of `sums_of_others_at` without underflow, for a kernel with tails."""
-    outer, places, bounds = _without_middle(kernel_sum, rows)
+    outer, places, log_dropped = _without_middle(kernel_sum, rows)
     targets = kernel_sum.sources.take(rows).points
     logs = log_sum(outer, Points(targets), places)
-    unsure = ~(bounds - _LOG_NEGLIGIBLE < logs)  # true also where a log is NaN
+    unsure = ~(log_dropped - _LOG_NEGLIGIBLE < logs)  # true also where a log is NaN
     if outer is not kernel_sum and unsure.any():
         logs[unsure] = log_sum(kernel_sum, Points(targets[unsure]), rows[unsure])
     return logs

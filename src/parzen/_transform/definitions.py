@@ -246,7 +246,7 @@ class Transforms:
         return columns._replace(units=units).with_time_encodings(encodings)
 
     @property
-    def scaled_limits(self) -> Array:
+    def transformed_bounds(self) -> Array:
         """The (d, 2) bounds on the transformed scale."""
         return self.forward(self.limits.T).T
 

@@ -107,7 +107,7 @@ def _check_within_ends(sample: Sample, axis: int, transform: Transform) -> None:
     )
 
 
-def rescaled(sample: Sample, transforms: Transforms) -> Sample:
+def transform_sample(sample: Sample, transforms: Transforms) -> Sample:
     """Return a sample in memory on the scale of the transforms.
 
     One long column is not copied, but transformed block by block whenever it is read.
@@ -128,11 +128,11 @@ def rescaled(sample: Sample, transforms: Transforms) -> Sample:
     return replace(sample, sources=sources, first_pass=None)
 
 
-def scaled_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
+def transform_boundary(bounds: Boundary, transforms: Transforms) -> Boundary:
     """Return the bounds on the scale of the transforms, with the same methods."""
     if not transforms:
         return bounds
     periodic = Boundary(transforms.limits, bounds.methods).periodic
     if not transforms.axes.keys().isdisjoint(periodic):
         raise ValueError("a periodic axis cannot be transformed; give it a transform of None")
-    return Boundary(transforms.scaled_limits, bounds.methods)
+    return Boundary(transforms.transformed_bounds, bounds.methods)

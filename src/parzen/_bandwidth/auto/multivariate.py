@@ -160,7 +160,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
 
     # Rows are repeated no more often than the values of any column. In a coarsely rounded column
     # the ties are put down to rounding, so its `repeats` can be too low, and are not read.
-    finely_rounded = np.hstack([e.layers.step for e in ties]) < h / constants.FINELY_ROUNDED
+    finely_rounded = np.hstack([tied.layers.step for tied in ties]) < h / constants.FINELY_ROUNDED
     fewest_repeats = repeats[finely_rounded].min() if finely_rounded.any() else 1
     # Nor can the repeats exceed size/sample.size, the number of observations in a distinct row.
     row_repeats = np.clip(fewest_repeats, 1, max(size / sample.size, 1))
@@ -169,7 +169,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     # column's own. `excess` is the factor by which the first two raise the column's variance, so
     # they cause the share 1 − 1/excess of it. Judgement: the kernel is at least that share of the
     # column's h wide, or the share `set_aside` for a pole or near-repeats.
-    excess = np.maximum(repeats / row_repeats, 1 + np.hstack([e.point_masses for e in ties]))
+    excess = np.maximum(repeats / row_repeats, 1 + np.hstack([tied.point_masses for tied in ties]))
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
     scale = Smoothing(sample.moments[1])
@@ -185,7 +185,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     found = found.times(weight_penalty(chosen_for, given.effective_n, d))
     # At a peak of two independent columns, local factors narrow the kernel by the product of the
     # columns' multipliers. Judgement: that square of their geometric mean serves for any d.
-    multipliers = np.hstack([search.estimator.least_h_multiplier(e.layers) for e in ties])
+    multipliers = np.hstack([search.estimator.least_h_multiplier(tied.layers) for tied in ties])
     found = _widen_to(found, multipliers.prod() ** (2 / d) * least)
     widest = constants.WIDEST_SHARE_OF_BOUNDS * (search.boundary.upper - search.boundary.lower)
     return Smoothing(np.minimum(found.bandwidths, widest), found.correlation)

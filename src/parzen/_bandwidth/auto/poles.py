@@ -46,8 +46,8 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     densest = layers.densest.astype(np.int64)
     # Each sample has four walks: inward from either end, and outward from where it is densest.
     starts = np.concatenate([first, last, densest, densest])
-    lasts = np.concatenate([last, first, last, first])
-    walks = (layers.values, layers.masses, starts, lasts)
+    stops = np.concatenate([last, first, last, first])
+    walks = (layers.values, layers.masses, starts, stops)
     # The two rows of `limits` are the most gaps and the most mass that each walk may pass.
     # Each fit returns its slope, and the number of gaps and the mass that it did pass.
     most_mass = np.concatenate([constants.POLE_SHARE * layers.total] * 4)

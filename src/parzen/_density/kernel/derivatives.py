@@ -70,7 +70,7 @@ def _by_interpolation(estimate: Estimate, rows: Array, axis: int, order: int) ->
     return chebyshev.chebval((rows[:, axis] - centres) / half, series, tensor=False)
 
 
-def slopes(estimate: Estimate, targets: Points, order: int) -> Array:
+def derivatives(estimate: Estimate, targets: Points, order: int) -> Array:
     """Return ∂ᵏf/∂xⱼᵏ for k = `order` and each axis j, with shape (m, d)."""
     boundary, bandwidths = estimate.boundary, estimate.smoothing.bandwidths
     if targets.d > 1 and order > 1:

@@ -17,7 +17,7 @@ from ..._sums.planner import at_one_point
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .cumulative import KernelCumulative
-from .derivatives import slopes
+from .derivatives import derivatives
 from .draws import draws
 from .entropy import entropy
 from .levels import multivariate_levels
@@ -42,7 +42,7 @@ class KernelDistribution(Distribution):
         return self.cumulative.total
 
     @property
-    def underflows(self) -> bool:
+    def has_accurate_log_tails(self) -> bool:
         return self.estimate.summand.nonnegative and not self.estimate.profile.compact
 
     def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
@@ -72,7 +72,7 @@ class KernelDistribution(Distribution):
         return _cdf_at_one_point(self.cumulative.mirror, -1.0)
 
     def derivatives(self, points: Points, order: int) -> Array:
-        return slopes(self.estimate, points, order)
+        return derivatives(self.estimate, points, order)
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         return draws(self.estimate, size, rng)

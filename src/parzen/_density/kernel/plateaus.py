@@ -167,7 +167,7 @@ def _deepest(boxes: Boxes, lows: Array, highs: Array, seeds: Array, efforts: Arr
     return Boxes(found[np.argsort(order)])
 
 
-def _apart(estimate: Estimate, points: Array, heights: Array) -> Array:
+def _highest_in_reach(estimate: Estimate, points: Array, heights: Array) -> Array:
     """Return the indices of points with no higher one within the least reach, highest first.
 
     The reach is a box, so distances are in the maximum norm.
@@ -223,7 +223,7 @@ def _highest_plateaus(estimate: Estimate, boxes: Boxes) -> Array:
         points = estimate.boundary.confined(lows + (highs - lows) / 2)
         # Candidates are first compared with each other, which is cheap and also breaks ties. The
         # rival of each survivor is the highest plateau in its own reach, which may be itself.
-        survivors = _apart(estimate, points, tops.weights)
+        survivors = _highest_in_reach(estimate, points, tops.weights)
         points, reaches = points[survivors], reach * tops.factors[survivors, None]
         rivals = tops_in(points - reaches, points + reaches)
         beaten = rivals.weights > tops.weights[survivors] * _TIED
@@ -274,8 +274,8 @@ def plateaus(estimate: Estimate) -> Array:
     # search starts from the plateaus and from the `Starts`.
     tops = estimate.boundary.confined(_highest_plateaus(estimate.unbounded, boxes))
     others = Starts(estimate).starts
-    others = others[_apart(estimate, others, _heights(estimate, others))]
+    others = others[_highest_in_reach(estimate, others, _heights(estimate, others))]
     rows, more = _first_near_bounds(estimate, tops), _first_near_bounds(estimate, others)
     found = _search_by_trial(estimate, np.concatenate([tops[rows], others[more]]))
     points = np.concatenate([np.delete(tops, rows, axis=0), found])
-    return points[_apart(estimate, points, _heights(estimate, points))]
+    return points[_highest_in_reach(estimate, points, _heights(estimate, points))]

@@ -24,7 +24,7 @@ from .canvas import (
 )
 from .curves import draw_curve, leave_room_above, on_scale
 from .scene import GroupScene
-from .shapes import Group, Places, draw_ridges, draw_stack, draw_violins
+from .shapes import CategoryAxis, GroupCurve, draw_ridges, draw_stack, draw_violins
 
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
 
@@ -63,9 +63,9 @@ class GroupPlot:
                 f = on_scale(density, axis.jacobian(y))
                 f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
                 marks = axis.placed(quartiles)
-                groups.append(Group(rank, scene.names[rank], axis.placed(y), f, marks, style))
+                groups.append(GroupCurve(rank, scene.names[rank], axis.placed(y), f, marks, style))
         if self.side_by_side:
-            places = Places(ax, "x" if upright else "y", scene.names)
+            places = CategoryAxis(ax, "x" if upright else "y", scene.names)
             (draw_violins if upright else draw_ridges)(ax, groups, places)
         elif self.kind == "stack":
             draw_stack(ax, groups)

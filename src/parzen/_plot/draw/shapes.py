@@ -32,7 +32,7 @@ _VIOLIN_WIDTH, _SHORTEST_MARK = 0.9, 0.2
 _NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
 
 
-class Places:
+class CategoryAxis:
     """An axis on which each group has an integer place and a name.
 
     The places are matplotlib's categories, so later plots on the same Axes agree on them. They
@@ -75,7 +75,7 @@ class Places:
             axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)
 
 
-class Group(NamedTuple):
+class GroupCurve(NamedTuple):
     """One curve in matplotlib's coordinates. `rank` is its place in the order."""
 
     rank: int
@@ -108,7 +108,7 @@ def _fill_like(line: Any) -> Style:
     return {"color": line.get_color(), "alpha": _FILL * (line.get_alpha() or 1), "linewidth": 0}
 
 
-def draw_stack(ax: Any, groups: list[Group]) -> None:
+def draw_stack(ax: Any, groups: list[GroupCurve]) -> None:
     """Draw the densities as stacked areas, with the first group on top, as in the legend."""
     x = np.unique(np.concatenate([group.x for group in groups]))
     if len(x) > _MOST_STACK_NODES:
@@ -121,7 +121,7 @@ def draw_stack(ax: Any, groups: list[Group]) -> None:
         ax.fill_between(x, bottom, top, label=legend_label(group.name), **_fill_like(line))
 
 
-def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
+def draw_ridges(ax: Any, groups: list[GroupCurve], places: CategoryAxis) -> None:
     """Draw each ridge in front of the one above it, and all on one scale."""
     peaks = [group.peak for group in groups]
     typical = max(np.median(peaks), max(peaks) / _TALLEST_RIDGE) or 1.0
@@ -145,7 +145,7 @@ def draw_ridges(ax: Any, groups: list[Group], places: Places) -> None:
     ax.set_ymargin(min(ax.margins()[1], 1 / places.count))
 
 
-def draw_violins(ax: Any, groups: list[Group], places: Places) -> None:
+def draw_violins(ax: Any, groups: list[GroupCurve], places: CategoryAxis) -> None:
     """Draw each density mirrored about its place, all on one scale, with lines at its quartiles."""
     widest = max(group.peak for group in groups) or 1.0
     ink = {"colors": settings()["text.color"], "linestyles": [":", "-", ":"]}

@@ -74,13 +74,13 @@ def view_draws(estimate: Estimate) -> Array:
 class _AxisDraws:
     """The sorted draws `x` along one axis, whose span runs from `low` to `high`.
 
-    The middle runs from `first` to `last`, and has the width `middle`.
+    The middle runs from `first` to `last`, and has the width `middle_width`.
     """
 
     def __init__(self, x: Array, low: float, high: float) -> None:
         self.x, self.low, self.high = np.sort(x), low, high
         self.first, self.last = self.x[(_MIDDLE * len(x)).astype(int)].tolist()
-        self.middle = max(self.last - self.first, 16 * math.ulp(self.last))
+        self.middle_width = max(self.last - self.first, 16 * math.ulp(self.last))
 
     def window(self, widths: float) -> tuple[float, float]:
         """Return the (low, high) to show on this axis, for a view about `widths` middles wide.
@@ -88,15 +88,15 @@ class _AxisDraws:
         That is the whole span if it is short enough. Otherwise, of the intervals of that width that
         contain the middle, the one with most draws is trimmed to those draws and padded.
         """
-        x, widest = self.x, max(widths, _WIDEST) * self.middle
+        x, widest = self.x, max(widths, _WIDEST) * self.middle_width
         if self.high - self.low <= widest:
             return self.low, self.high
         starts = np.arange(x.searchsorted(self.first, "right"))
-        stops = x.searchsorted(x[starts] + widths * self.middle, "right")
+        stops = x.searchsorted(x[starts] + widths * self.middle_width, "right")
         best = np.argmax((stops - starts) * (x[stops - 1] >= self.last))
         first, last = x[[best, stops[best] - 1]].tolist()
         # A judgement: a tenth of the middle lets a curve come down beyond the last draw.
-        padding = min(0.1 * self.middle, (widest - (last - first)) / 2)
+        padding = min(0.1 * self.middle_width, (widest - (last - first)) / 2)
         return max(first - padding, self.low), min(last + padding, self.high)
 
 
@@ -122,10 +122,10 @@ def view_of(draws: Array, span: Array, at_once: int = 1, region: float = 0) -> V
     ends = ends_at(0.0)
     if not holds(ends):
         # Bisect for the narrowest view that holds enough, however small the middle then looks.
-        low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle, 1e300)) for a in axes)
+        low, high = 0.0, max(math.log(min((a.high - a.low) / a.middle_width, 1e300)) for a in axes)
         for _ in range(16):
-            middle = (low + high) / 2
-            low, high = (low, middle) if holds(ends_at(middle)) else (middle, high)
+            trial = (low + high) / 2
+            low, high = (low, trial) if holds(ends_at(trial)) else (trial, high)
         ends = ends_at(high)
     return View(ends, ends != span)
 

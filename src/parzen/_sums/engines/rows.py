@@ -14,7 +14,7 @@ from ..budget import FINEST, Allowed, cubic_spacing, largest_shift, tail_reach
 from ..problem import Problem
 
 
-class Rows(NamedTuple):
+class FlatSamples(NamedTuple):
     """Several 1-D samples laid end to end. Sample r is values[offsets[r]:offsets[r + 1]]."""
 
     values: Array
@@ -22,7 +22,9 @@ class Rows(NamedTuple):
     offsets: Array
 
 
-def row_sums(rows: Rows, nodes: Array, h: Array, summand: Summand, allowed: Allowed) -> Array:
+def row_sums(
+    rows: FlatSamples, nodes: Array, h: Array, summand: Summand, allowed: Allowed
+) -> Array:
     """Return the sums of k samples, each on its own evenly spaced nodes, with shape (k, m).
 
     `nodes` has shape (k, m), and `h`, of shape (k,), replaces the summand's bandwidth. The sums are
@@ -59,6 +61,6 @@ def applies(problem: Problem) -> bool:
 def run(problem: Problem, allowed: Allowed) -> Array:
     """Sum one sample as a batch of one row."""
     (points, weights), summand = problem.sources.whole(), problem.summand
-    row = Rows(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
+    row = FlatSamples(points[:, 0], weights, np.array([0, len(points)], dtype=np.int64))
     nodes, h = problem.nodes.axes[0][None], summand.smoothing.bandwidths
     return row_sums(row, nodes, h, summand, allowed)[0]

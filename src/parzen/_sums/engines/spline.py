@@ -44,7 +44,7 @@ from . import direct
 from .direct import DirectSum
 
 
-class _Patch(NamedTuple):
+class _BoxLattice(NamedTuple):
     """A lattice over a box of sources, with its filter and its price.
 
     `spacing` and the box's `sides` (d,) are in bandwidths. The filter has 2·half + 1 taps.
@@ -78,8 +78,8 @@ class _Layout:
         self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
         self.most = costs.most_spline_nodes(problem)
 
-    def _cheapest_patch(self, n: int, box: WhitenedBox) -> _Patch | None:
-        """Return the cheapest patch over a box among n sources, or None if all are too large."""
+    def _cheapest_lattice(self, n: int, box: WhitenedBox) -> _BoxLattice | None:
+        """Return the cheapest lattice over a box among n sources, or None if all are too large."""
         centre, low, high, share = box
         problem, smoothing = self.problem, self.problem.summand.smoothing
         with np.errstate(invalid="ignore"):
@@ -100,7 +100,7 @@ class _Layout:
         half = math.ceil(self.reach / spacing) + 1
         margins = np.ceil(overhang / spacing).astype(np.int64)
         total_cost = cost + costs.outliers(problem, n, share)
-        return _Patch(frame, spacing, half, margins, high - low, share, cost, total_cost)
+        return _BoxLattice(frame, spacing, half, margins, high - low, share, cost, total_cost)
 
     def _spans(self) -> Iterator[float]:
         """Yield ever shorter limits, in bandwidths, on the side of a box.
@@ -117,15 +117,15 @@ class _Layout:
             side /= 2
             yield side
 
-    def next_patch(self, sources: Sources) -> _Patch | None:
-        """Return the best patch over all or most of some sources, if it beats a direct sum."""
+    def next_lattice(self, sources: Sources) -> _BoxLattice | None:
+        """Return the best lattice over all or most of some sources, if it beats a direct sum."""
         smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
         low, high = whitened_extent(sources.extent, smoothing, centre)
-        best = self._cheapest_patch(n, (centre, low, high, 1.0))
+        best = self._cheapest_lattice(n, (centre, low, high, 1.0))
         for span in self._spans():
             if best and not costs.smaller_box_may_pay(best.frame.shape, n):
                 break
-            if offer := self._cheapest_patch(n, whitened_box(sources, smoothing, span)):
+            if offer := self._cheapest_lattice(n, whitened_box(sources, smoothing, span)):
                 if not best or offer.total_cost < best.total_cost:
                     best = offer
                 elif offer.share < best.share:
@@ -137,9 +137,9 @@ class _Layout:
         return best if pays else None
 
 
-def _add_patch(problem: Problem, sources: Sources, patch: _Patch, sums: Array) -> Sources:
-    """Add to `sums` the terms of the sources within a patch, and return the other sources."""
-    frame, spacing, half, margins, *_ = patch
+def _add_lattice(problem: Problem, sources: Sources, lattice: _BoxLattice, sums: Array) -> Sources:
+    """Add to `sums` the terms of the sources within a lattice, and return the other sources."""
+    frame, spacing, half, margins, *_ = lattice
     field, outside = frame.spread(sources)
     filters = [unblurred_taps(p, frame.order, spacing, half) for p in problem.summand.profiles]
     if costs.filters_to_nodes(problem):
@@ -170,19 +170,19 @@ def applies(problem: Problem) -> bool:
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
     """Plan a sum by splines, or decline if not even the first lattice beats a direct sum."""
     layout = _Layout(problem, allowed)
-    first = layout.next_patch(problem.sources)
+    first = layout.next_lattice(problem.sources)
     if not first:
         return None
 
     def run(solve: Solve) -> Array:
-        """Sum over one patch after another, and directly over the outliers that remain."""
+        """Sum over one lattice after another, and directly over the outliers that remain."""
         sums = np.zeros(problem.targets.size)
-        sources = _add_patch(problem, problem.sources, first, sums)
+        sources = _add_lattice(problem, problem.sources, first, sums)
         for _ in range(1, costs.MOST_BOXES):
-            patch = layout.next_patch(sources) if sources.n else None
-            if not patch:
+            lattice = layout.next_lattice(sources) if sources.n else None
+            if not lattice:
                 break
-            sources = _add_patch(problem, sources, patch, sums)
+            sources = _add_lattice(problem, sources, lattice, sums)
         if sources.n:
             outliers = DirectSum(problem.kernel_sum.over(sources), sort=True)
             sums += outliers(problem.targets.rows, tail_reach(problem.summand, allowed["tails"]))
