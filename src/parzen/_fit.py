@@ -171,7 +171,7 @@ def resolve(
     reduce_bias = flag(options["reduce_bias"], "reduce_bias")
     if reduce_bias:
         check_can_sharpen(kernel, boundary, given_factors)
-    return Setup(kernel, boundary, transforms, reduce_bias, sensitivity * from_pilot)
+    return Setup(kernel, boundary, transforms, reduce_bias, sensitivity if from_pilot else 0.0)
 
 
 def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:

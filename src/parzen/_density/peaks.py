@@ -46,7 +46,8 @@ def univariate_modes(
     """
     periodic = bool(boundary.periodic)
     heights = heights_at(x[:-1, None] if periodic else x[:, None])
-    low, high = _brackets(x, heights, periodic, _NOISE * heights.max() * noisy_tails)
+    floor = _NOISE * heights.max() if noisy_tails else 0.0
+    low, high = _brackets(x, heights, periodic, floor)
     rows, fractions = np.arange(len(low)), np.linspace(0, 1, _STEPS + 1)
     for _ in range(_ROUNDS):
         x = low[:, None] + (high - low)[:, None] * fractions

@@ -58,12 +58,11 @@ class Transformed(Distribution):
         if not self.transforms.axes:
             return scaled
         density = self.transforms.times_jacobian(scaled, targets)
-        if (
-            tol < ROUNDING_ONLY
-            and self.base.has_accurate_log_tails
-            and (lost := scaled < UNDERFLOWING).any()
-        ):
-            # A large Jacobian can make a density of one that has underflowed.
+        if tol >= ROUNDING_ONLY or not self.base.has_accurate_log_tails:
+            return density
+        lost = scaled < UNDERFLOWING
+        if lost.any():
+            # The density of Y has underflowed here, but its product with a large Jacobian may not.
             lost &= self.transforms.log_jacobian(targets) > 0
             with np.errstate(over="ignore"):
                 density[lost] = np.exp(self._log_from_base(Points(targets.at(lost))))
