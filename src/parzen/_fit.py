@@ -190,7 +190,7 @@ def _check_resolution(estimate: Estimate) -> None:
     if spacing is None:
         return
     narrowest = estimate.smoothing.conditional_bandwidths * estimate.kernel._std
-    # This is the spacing, in bandwidths, that binning may have. In 2-D, ten times that is borne.
+    # This is the widest spacing of 1-D bins, in bandwidths. 2-D bins may be ten times as wide.
     allowed = bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     ratio = float((spacing / allowed / (narrowest * estimate.sources.min_factor)).max())
     if ratio > 1:

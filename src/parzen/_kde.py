@@ -149,7 +149,7 @@ class KDE(Density):
     def _hold(self, estimate: Estimate, transforms: Transforms) -> KDE:
         self._estimate, self._data_columns = estimate, estimate.sample.columns
         self._on_numbers = Transformed(KernelDistribution(estimate), transforms)
-        # Where the data holds times, a plain number is an error, which the array code words.
+        # Where the data holds times, a plain number is an error, which the code for arrays raises.
         self._one_point = None if self._data_columns.time_encodings else OnePoint(self._on_numbers)
         return self
 
@@ -580,7 +580,7 @@ class KDE(Density):
             Mark the observations.
         size : int or sequence of int, optional
             Use so many even nodes on each axis. By default the nodes follow the estimate.
-        limits : (lower, upper), or one pair per axis, optional
+        limits : (lower, upper), one pair per axis, or a mapping from columns to pairs, optional
             By default the whole range is shown if it is readable. Otherwise the view holds at
             least 90% of the mass, and a note says how much lies outside.
         probabilities : array_like, default (0.25, 0.5, 0.75)

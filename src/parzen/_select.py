@@ -72,9 +72,9 @@ def select_bandwidth(
     nan_policy : {"raise", "omit"}, default "raise"
     progress : bool, default False
         Show a progress bar for the slow searches.
-    boundary : str, or one for each axis, default "reflection"
+    boundary : str, one for each axis, or mapping, default "reflection"
         "periodic" wraps the bounds; every other method selects by reflection.
-    transform : str, or one or None for each axis, optional
+    transform : str, one or None for each axis, or mapping, optional
         As in `KDE`. The result is on the transformed scale.
     reduce_bias, adaptive, sensitivity
         As in `KDE`: the estimator that "auto" chooses for. The other methods choose for the

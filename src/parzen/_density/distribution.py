@@ -27,9 +27,9 @@ from .table import NumericalCumulative, Table
 AtOnePoint: TypeAlias = Callable[[list[float]], float]
 # A judgement: coordinates and heights below this overflow nothing in a function of one point.
 LARGEST_AT_ONE_POINT = 1e100
-# A judgement: lower peaks than this, per interquartile range, are errors in the far tails of a pdf.
+# A judgement: a peak with f·IQR below this is a rounding error in the far tail of a pdf.
 _LOWEST_MODE = 1e-30
-# A judgement: a moment is refused if this share of it lies over so many interquartile ranges out.
+# A judgement: a moment is refused if `_FAR_SHARE` of it lies over `_FAR` interquartile ranges out.
 _FAR_SHARE, _FAR = 1e-4, 1e50
 
 

@@ -118,7 +118,7 @@ class Table:
         # Two places are sought at once: where the pdf becomes 0, and where it becomes negligible.
         floors = np.array([0.0, max(1e-200 / self.spread, 1e-290)])
         inner, outer = _first_where(lambda y: self.pdf(y) <= floors, x[[0, 0]], x[[-1, -1]])
-        # Of the two floats at the end, that with fewer digits is the one that the author wrote.
+        # The end lies between two adjacent floats. A stated bound such as 0.1 is the shorter one.
         end = min(inner[0], outer[0], key=lambda value: len(repr(value)))
         # A pdf that falls to 0 at the origin underflows just before it.
         end = end if abs(end) > 1e-15 * self.spread else 0.0
