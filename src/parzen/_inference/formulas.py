@@ -75,8 +75,9 @@ def _row_weights(sample: Sample) -> Array:
     typical = typical_weights(masses, sample.squares)
     # By the Cauchy-Schwarz inequality, this counts n rows only if those in each bin weigh the same.
     alike = (masses / typical).sum() > sample.n * (1 - 1e-9)
-    # No binned weight is 2 or more, and the variance errs by at most twice its share. The limit of
-    # 1% is a judgement: where it is near, the variance's own sampling error is many times larger.
+    # Binning divides the weights by `unit_of_weights`, so each row's is below 2. The variance errs
+    # by at most twice a row's share of the total. The limit of 1% is a judgement: where it is near,
+    # the variance's own sampling error is many times larger.
     if not alike and 4 / sample.total > 0.01:
         raise ValueError(
             "the jackknife needs each row's weight, and binning has merged unequal ones that are "
