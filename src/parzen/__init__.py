@@ -9,10 +9,11 @@ from ._config import set_workers, show_config
 from ._runtime.threads import get_workers
 
 __all__ = [
-    "KDE", "Accumulator", "BandwidthWarning", "Batch", "Bins", "CVCurve", "Comparison", "Density",
-    "Grid", "Histogram", "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve",
-    "density_functional", "get_kernel", "get_workers", "histogram", "linear_bin", "marron_wand",
-    "moving_histogram", "select_bandwidth", "set_workers", "show_config",
+    "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
+    "Comparison", "Density", "Grid", "Histogram", "Interval", "Kernel", "NormalMixture", "batch",
+    "compare", "cv_curve", "density_functional", "estimate", "get_kernel", "get_workers",
+    "histogram", "linear_bin", "marron_wand", "moving_histogram", "select_bandwidth", "set_workers",
+    "show_config",
 ]  # fmt: skip
 _formats.forward_released_modules()
 
@@ -23,8 +24,10 @@ if _typing.TYPE_CHECKING:
     from ._bandwidth.search import BandwidthWarning
     from ._batch.public import batch
     from ._batch.result import Batch
+    from ._column_density import Atoms, ColumnDensity
     from ._comparison.public import Comparison, compare
     from ._density.grid import Grid
+    from ._estimate import estimate
     from ._inference.confidence import Interval
     from ._interface import Density
     from ._kde import KDE
@@ -41,7 +44,9 @@ else:
         "_bandwidth.search": "BandwidthWarning",
         "_batch.public": "batch",
         "_batch.result": "Batch",
+        "_column_density": "Atoms ColumnDensity",
         "_comparison.public": "Comparison compare",
+        "_estimate": "estimate",
         "_inference.confidence": "Interval",
         "_interface": "Density",
         "_kde": "KDE",

@@ -31,6 +31,10 @@ LARGEST_AT_ONE_POINT = 1e100
 _LOWEST_MODE = 1e-30
 # A judgement: a moment is refused if `_FAR_SHARE` of it lies over `_FAR` interquartile ranges out.
 _FAR_SHARE, _FAR = 1e-4, 1e50
+COARSE_GRID = (
+    "the default nodes are too far apart to show the curve; their values are right, "
+    "but zoom in with limits=(low, high) or raise size"
+)
 
 
 class Moments(NamedTuple):
@@ -139,10 +143,7 @@ class Distribution(ABC):
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         """Warn of nodes that are too far apart, unless the caller has `chosen` them."""
         if not chosen and nodes.steps[0] > self._table.spread / 2:
-            warn(
-                "the default nodes are too far apart to show the curve; their values are right, "
-                "but zoom in with limits=(low, high) or raise size"
-            )
+            warn(COARSE_GRID)
 
     def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
         """Return the density on even nodes, which if `zoomed` may cover only a part of it."""

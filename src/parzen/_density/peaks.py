@@ -61,6 +61,43 @@ def univariate_modes(
     return boundary.confined(found[:, None])
 
 
+def prominent_tops(logs: Array, least_rise: float) -> Array:
+    """Return the first and last index of each prominent maximum of some log heights, as (k, 2).
+
+    A maximum is prominent if the logs fall by `least_rise` on every way to higher ground. The two
+    indexes differ for a top that is flat to rounding.
+    """
+    padded = np.concatenate([[-np.inf], logs, [-np.inf]])
+    is_rising = padded[1:] > padded[:-1]
+    turns = np.flatnonzero(is_rising[1:] != is_rising[:-1])
+    # The search alternates between the highest point since a dip and the lowest since a peak.
+    peaks, peak, extreme, seeks_peak = [], 0, -np.inf, True
+    for index, height in [*zip(turns.tolist(), logs[turns].tolist(), strict=True), (0, -np.inf)]:
+        gain = height - extreme if seeks_peak else extreme - height
+        if gain < -least_rise:
+            peaks += [peak] if seeks_peak else []
+            seeks_peak = not seeks_peak
+        elif not gain > 0:
+            continue
+        peak, extreme = index, height
+    slopes = np.flatnonzero(np.abs(np.diff(padded)) > _NOISE)
+    after = slopes.searchsorted(peaks, "right")
+    return np.column_stack([slopes[after - 1], slopes[after] - 1])
+
+
+def crossings(y: Array, heights: Array, level: float) -> tuple[Array, Array, Array, Array]:
+    """Return the ends of the intervals in which a broken line is at or above a level, in order.
+
+    With them come the index of the node on each side of an end, and its fraction of the way.
+    """
+    inside = np.concatenate([[False], heights >= level, [False]])
+    changes = np.flatnonzero(inside[1:] != inside[:-1])
+    left, right = np.maximum(changes - 1, 0), np.minimum(changes, len(y) - 1)
+    rise = heights[right] - heights[left]
+    fraction = np.divide(level - heights[left], rise, out=0 * rise, where=rise != 0)
+    return y[left] + fraction * (y[right] - y[left]), left, right, fraction
+
+
 class Regions:
     """The sets {f ≥ level} of a 1-D density, which is taken as linear between nodes.
 
@@ -76,12 +113,7 @@ class Regions:
 
     def above(self, level: float) -> tuple[Array, float]:
         """Return the (k, 2) intervals of y in which f ≥ level, and their share of the mass."""
-        inside = np.concatenate([[False], self.density >= level, [False]])
-        changes = np.flatnonzero(inside[1:] != inside[:-1])
-        left, right = np.maximum(changes - 1, 0), np.minimum(changes, len(self.y) - 1)
-        rise = self.density[right] - self.density[left]
-        fraction = np.divide(level - self.density[left], rise, out=0 * rise, where=rise != 0)
-        ends = self.y[left] + fraction * (self.y[right] - self.y[left])
+        ends, left, right, fraction = crossings(self.y, self.density, level)
         # The cdf at an end is that at the node before it, plus the area of a trapezoid.
         mean = self.scaled[left] + fraction / 2 * (self.scaled[right] - self.scaled[left])
         within = (ends - self.y[left]) * mean / self.mass
