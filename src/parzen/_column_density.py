@@ -290,7 +290,7 @@ class ColumnDensity(Density):
 
         return stats.rv_discrete(values=(values, masses / masses.sum()), name="ColumnDensity")()
 
-    def plot(
+    def plot(  # type: ignore[override]  # it has another option
         self,
         ax: Axes | None = None,
         *,
@@ -322,7 +322,7 @@ class ColumnDensity(Density):
         scale : {"auto", "linear", "log"}, default "auto"
             "log" is a log axis, or an asinh axis if zeros or negative values must be shown. The
             area under the curve is its mass on any axis. "auto" takes "log" if a linear axis would
-            crowd half of the mass into a twentieth of its length, or leave out much of it.
+            crowd half of the mass into a thirtieth of its length, or leave out much of it.
         **style
             Passed to matplotlib, for the line or for the bars.
 
@@ -341,5 +341,5 @@ class ColumnDensity(Density):
 
         is_bars = self.discrete and not cumulative
         plot = ColumnPlot(ax, filled, is_bars, style)
-        options = size, limits, cumulative, scale, plot.scale_in_use()
+        options = size, limits, cumulative, scale, plot.in_use
         return plot.draw(column_scene(self._distribution, self._data_columns, *options))

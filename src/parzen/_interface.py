@@ -41,7 +41,7 @@ from ._runtime.types import (
 
 @public
 class Density(ABC):
-    """The interface of a probability density, which `KDE` implements.
+    """The interface of a probability density, which `KDE` and `ColumnDensity` implement.
 
     A subclass defines `d`, `pdf` and `cdf`. In 1-D it then has every other method, with an error
     below 1e-3 and usually far below. In d ≥ 2 it has `logpdf`, `sf` and `probability`.

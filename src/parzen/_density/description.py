@@ -81,7 +81,7 @@ def _kind(distribution: Mixed) -> str:
 
 def _step(distribution: Mixed, columns: Columns, step: float) -> str:
     if not step:
-        return "not rounded"
+        return "no rounding"
     return f"{'rounded to' if distribution.continuous else 'in'} steps of {_length(step, columns)}"
 
 
@@ -96,7 +96,7 @@ def one_line(distribution: Mixed, columns: Columns, n: int, step: float) -> str:
 
 
 def sentences(distribution: Mixed, columns: Columns, n: int, step: float) -> str:
-    """Return the same as `one_line`, with a sentence on each line."""
+    """Return the same facts as `one_line`, with a sentence on each line."""
     subject = f"The distribution of {columns.names[0]!r}" if columns.names else "The distribution"
     source = f"{n:,} observation{'' if n == 1 else 's'}"
     lines = [f"{subject}, estimated from {source}, is {_kind(distribution)}."]
@@ -110,6 +110,8 @@ def sentences(distribution: Mixed, columns: Columns, n: int, step: float) -> str
     if count and curve:
         where = _interval(curve.support, distribution, columns)
         lines.append(f"The other {_percent(distribution.share)} is continuous, {where}.")
-    if step or curve:
+    if step:
         lines.append(f"The values are {_step(distribution, columns, step)}.")
+    elif curve:
+        lines.append("No rounding was found.")
     return "\n".join(lines)

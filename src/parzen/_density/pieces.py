@@ -40,7 +40,7 @@ def cell_cdf(u: Array, rise: Array) -> Array:
 def cell_quantiles(share: Array, rise: Array) -> Array:
     """Invert `cell_cdf`: u = log(1 + share·(exp(rise) − 1))/rise."""
     rise = np.where(np.abs(rise) < _FLAT, _FLAT, rise)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):  # a share may be 0 or NaN
         usual = np.log1p(share * np.expm1(np.minimum(rise, _LARGEST_LOG)))
         steep = np.logaddexp(0.0, np.log(share) + rise)
     return np.minimum(np.where(rise > _LARGEST_LOG, steep, usual) / rise, 1.0)

@@ -124,9 +124,11 @@ class Tabulated(Distribution):
         within = self._masses[cells + 1] * cell_cdf(fractions, self._rises[cells])
         found = np.minimum(self._below[cells] + within, self._below[cells + 1])
         lower, upper = self.support
-        if (in_tail := (lower < y) & (y < self.nodes[0])).any():
+        in_tail = (lower < y) & (y < self.nodes[0])
+        if in_tail.any():
             found[in_tail] = self._masses[0] * self._tails[0].share_beyond(y[in_tail])
-        if (in_tail := (self.nodes[-1] < y) & (y < upper)).any():
+        in_tail = (self.nodes[-1] < y) & (y < upper)
+        if in_tail.any():
             above = self._masses[-1] * self._tails[1].share_beyond(y[in_tail])
             found[in_tail] = np.maximum(1 - above, self._below[-1])
         found[y <= lower] = 0.0
@@ -169,9 +171,11 @@ class Tabulated(Distribution):
         if upper:
             return 0.0 - self._mirror.quantiles(p)
         found = self._within_cells(p)
-        if (in_tail := p < self._below[0]).any():
+        in_tail = p < self._below[0]
+        if in_tail.any():
             found[in_tail] = self._tails[0].quantiles(p[in_tail] / self._masses[0])
-        if (in_tail := p > self._below[-1]).any():
+        in_tail = p > self._below[-1]
+        if in_tail.any():
             shares = np.minimum((1 - p[in_tail]) / self._masses[-1], 1.0)
             found[in_tail] = self._tails[1].quantiles(shares)
         found[p == 0], found[p == 1] = self.support

@@ -135,8 +135,7 @@ class Axis(NamedTuple):
         `ends` are the lowest and highest y in view. If `ax`, or any Axes that shares the axis, has
         data already, its scale and units stay as they are and the result adopts them.
         """
-        sharing = getattr(ax, f"get_shared_{letter}_axes", None)
-        siblings = [ax, *(sharing().get_siblings(ax) if sharing else ())]
+        siblings = _siblings(ax, letter)
         axes = [getattr(one, f"{letter}axis") for one in siblings]
         has_data = any(map(_has_data, siblings))
         found = self._beside(axes[0]) if has_data else self
@@ -213,6 +212,26 @@ def set_up(ax: Any, axes: Sequence[Axis], nodes: Sequence[Array]) -> tuple[Any, 
     ax = axes_for(ax, len(nodes))
     each = zip(axes, "xyz", nodes, strict=False)
     return ax, [axis.on(ax, letter, np.array([y.min(), y.max()])) for axis, letter, y in each]
+
+
+def scale_in_use(ax: Any) -> Axis | None:
+    """Return how the x axis shows data, or None if its scale is free to be set.
+
+    The axis is even in the result's `transform`, and heights are per unit of its `shown`. The two
+    differ on a scale that the user has set under other data, where heights are per unit of x.
+    """
+    own = _OF_MATPLOTLIB.get(ax.get_xscale())
+    if not any(map(_has_data, _siblings(ax, "x"))):
+        return own and Axis(transform=own, shown=own)
+    scale, first = getattr(ax.xaxis, _RECORD, (None, Axis()))
+    shown = first.shown if scale == ax.get_xscale() and not first.direct else None
+    return Axis(transform=shown or own, shown=shown)
+
+
+def _siblings(ax: Any, letter: str) -> list[Any]:
+    """Return `ax`, and the Axes that share its `letter` axis."""
+    sharing = getattr(ax, f"get_shared_{letter}_axes", None)
+    return [ax, *(sharing().get_siblings(ax) if sharing else ())]
 
 
 def _has_data(ax: Any) -> bool:

@@ -30,6 +30,7 @@ from .curves import SHADE, draw_curve, draw_marks, leave_room_above, on_scale
 from .regions import Levels, Mesh, has_colours, label_contours, stand_in
 from .scene import Scene
 
+OUTSIDE = "{} of the mass is outside"
 _DEFAULT_PROBABILITIES = (0.25, 0.5, 0.75)
 _IMAGE_KEYS = ("cmap", "norm", "vmin", "vmax", "alpha")  # the options that go to a heat map
 
@@ -100,7 +101,7 @@ class DensityPlot:
                 warn("levels and probabilities both set the contours; levels is used")
         self.contoured = not self.image or own_shares or self.levels is not None
 
-    def draw(self, scene: Scene, note: str = "{} of the mass is outside") -> Any:
+    def draw(self, scene: Scene, note: str = OUTSIDE) -> Any:
         """Draw a scene, and return the Axes. `note` is the template for the share out of view."""
         ax, axes = set_up(self.ax, scene.axes, scene.nodes)
         if len(axes) == 1:

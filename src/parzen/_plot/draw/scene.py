@@ -35,6 +35,23 @@ class Scene(NamedTuple):
     untransformed: Callable[[], Scene] | None = None
 
 
+class ColumnScene(NamedTuple):
+    """A distribution with atoms, along one `axis` whose view has the given `ends`.
+
+    The `curve` is its continuous part or its cdf, and None if the atoms are drawn as bars of some
+    `widths`. The atoms have ascending `places` on the transformed scale, which may be infinite, and
+    `masses`. Given a mask of atoms, `listed` writes their shares and values.
+    """
+
+    axis: Axis
+    ends: Array
+    curve: Scene | None
+    places: Array
+    masses: Array
+    widths: Array
+    listed: Callable[[Array], str]
+
+
 Panels = dict[tuple[int, int], Scene]  # the scene at each (row, column) of a corner plot
 
 

@@ -31,12 +31,11 @@ from ..draw.curves import MOST_VECTOR_MARKS
 from ..draw.scene import Panels, Scene
 from .downsample import beyond, downsample, drop_far, thin_far
 from .nodes import OnNodes, curve_of, levels_of, map_of, with_steps
-from .view import VIEW_QUANTILES, View, share_outside, view_draws, view_of
+from .view import UNSEEN_GAP, VIEW_QUANTILES, View, share_outside, view_draws, view_of
 
 # All of these are judgements.
 _MARK_CELLS = {1: 4096, 2: 400}  # the cells on an axis for each d; marks within one would overlap
 _RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
-_UNSEEN_GAP = 0.002  # a move of an end by less than this share of the view's width is not seen
 _MOST_COLUMNS = 20  # these make 210 panels, each under an inch wide on a large page
 
 
@@ -64,7 +63,7 @@ def _share_unseen(estimate: Estimate, view: View, outside: float, axis_ends: Arr
     ends = axis_ends.clip(*view.ends[0])[None]
     if (ends == view.ends).all():
         return outside
-    hiding = (ends - view.ends) * [1, -1] > _UNSEEN_GAP * np.diff(ends)
+    hiding = (ends - view.ends) * [1, -1] > UNSEEN_GAP * np.diff(ends)
     return share_outside(estimate, View(ends, view.cut | hiding))
 
 
@@ -175,16 +174,9 @@ class SceneMaker:
         return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, request)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
-        """Return the scene with the cut ends of a 1-D view moved out to the `wanted` (low, high).
-
-        Return None if neither would move visibly.
-        """
-        wanted = wanted.clip(*self.span[0])
-        moved = view.cut & ((wanted - view.ends) * [-1, 1] > _UNSEEN_GAP * np.diff(view.ends))
-        if not moved.any():
-            return None
-        ends = np.where(moved, wanted, view.ends)
-        return self.scene(View(ends, view.cut & (ends != self.span)))
+        """Return the scene in `View.widened`, or None if there is no such view."""
+        wider = view.widened(wanted, self.span)
+        return wider and self.scene(wider)
 
     def _untransformed(self) -> Scene:
         """Return the scene whose view is chosen in the data's units, to suit a linear axis."""

@@ -37,6 +37,8 @@ _WIDEST = 5.4
 # less room than a curve.
 _ZOOMED_CURVE, _ZOOMED_REGIONS = 3.0, 2.5
 _LEAST_OUTSIDE = 1e-12  # a judgement: the share reported for a cut that is too small to measure
+# A judgement: a move of an end by less than this share of the view's width is not seen.
+UNSEEN_GAP = 0.002
 
 
 class View(NamedTuple):
@@ -64,6 +66,18 @@ class View(NamedTuple):
         view = self.between(given, span)
         check_ends(view.ends, columns, transforms)
         return view
+
+    def widened(self, wanted: Array, span: Array) -> View | None:
+        """Return a 1-D view with its cut ends moved out to the `wanted` (low, high).
+
+        Return None if neither would move visibly.
+        """
+        wanted = wanted.clip(*span[0])
+        moved = self.cut & ((wanted - self.ends) * [-1, 1] > UNSEEN_GAP * np.diff(self.ends))
+        if not moved.any():
+            return None
+        ends = np.where(moved, wanted, self.ends)
+        return View(ends, self.cut & (ends != span))
 
 
 def view_draws(estimate: Estimate) -> Array:
