@@ -94,7 +94,7 @@ def test_the_repr_says_what_was_found():
         "ColumnDensity(n=1000; continuous with atoms; support from 0 upward; "
         "45% at 0, 5% at 500; rounded to steps of 0.01)"
     )
-    assert repr(COUNTS).endswith("22.4% at 3, 16.8% at 4, 38.4% at 27 more; in steps of 1)")
+    assert repr(COUNTS).endswith("22.4% at 3, 16.8% at 4, 38.4% at 27 other values; in steps of 1)")
 
 
 def test_describe():
@@ -105,7 +105,7 @@ def test_describe():
         "The other 50% is continuous, from 0 upward.",
         "The values are rounded to steps of 0.01.",
     ]
-    assert "at 20 more." in COUNTS.describe()
+    assert "at 20 other values." in COUNTS.describe()
 
 
 @pytest.mark.parametrize(
@@ -113,6 +113,8 @@ def test_describe():
     [
         (column(stats.uniform(1e12, 1 / 3)), "from 1000000000000 to 1000000000000.33;"),
         (column(stats.uniform(0, 1 / 3)), "from 0 to 0.333333;"),
+        (column(atoms={1e15: 0.5, 1e15 + 1: 0.5}), "50% at 1000000000000001"),
+        (column(atoms={-1e308: 0.5, 1e308: 0.5}), "from -1e+308 to 1e+308"),
         (column(stats.weibull_max(2)), "up to 0;"),
         (column(atoms={float(np.float32(0.1)): 1}), "100% at 0.1)"),
         (column(atoms={0: 0.99999, 1: 0.00001}), "99.999% at 0, 0.001% at 1"),

@@ -139,7 +139,7 @@ def test_heights_on_a_log_axis_suit_a_histogram_unless_a_scale_is_given():
     ax.set_xscale("log")
     column(WIDE).plot()
     x, heights = ax.lines[0].get_data()
-    assert_allclose(heights, WIDE.pdf(x), rtol=1e-3)
+    assert_allclose(heights, column(WIDE).pdf(x))
     column(WIDE).plot(scale="log")
     assert_allclose(area(ax, 1), 1, atol=2e-3)
 

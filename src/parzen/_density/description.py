@@ -18,12 +18,14 @@ MOST_IN_A_LINE, _MOST_DESCRIBED = 3, 10
 
 
 def _number(value: float, digits: int) -> str:
-    """Write a number to so many digits. A float32 is written as the decimal that it stands for."""
+    """Write a number to so many digits, an integer in full, and a float32 as its own decimal."""
+    if value.is_integer() and abs(value) <= 2**53:
+        return str(int(value))
     with np.errstate(over="ignore"):
         single = np.float32(value)
     if float(single) == value and len(repr(value)) > 15:
         value = float(str(single))
-    return f"{value + 0.0:.{digits}g}"
+    return f"{value:.{digits}g}"
 
 
 def _length(value: float, columns: Columns, digits: int = 6) -> str:
@@ -52,16 +54,17 @@ def _percent(share: float) -> str:
 def list_atoms(values: Array, masses: Array, columns: Columns, most: int) -> str:
     """List the heaviest atoms in ascending order, and sum up the rest."""
     order = np.argsort(-masses, kind="stable")
+    most += len(order) == most + 1  # one more takes no more room than a summary of it
     listed, rest = np.sort(order[:most]), order[most:]
     parts = [f"{_percent(masses[k])} at {_position(float(values[k]), columns)}" for k in listed]
     if len(rest):
-        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} more")
+        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} other values")
     return ", ".join(parts)
 
 
 def _interval(ends: tuple[float, float], distribution: Mixed, columns: Columns) -> str:
     """Write a closed interval, with six digits beyond any that all of the values share."""
-    spread = float(np.ptp(distribution.span()))
+    spread = distribution.span()[1].item() - distribution.span()[0].item()
     texts = []
     for end in filter(math.isfinite, ends):
         shared = int(math.log10(min(max(abs(end) / spread, 1.0), 1e9)))

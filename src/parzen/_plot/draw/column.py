@@ -132,7 +132,7 @@ class ColumnPlot:
                 break
             label, head = literal(_share(masses[k])), (x[k], heights[k])
             ax.annotate(label, head, (0, 6), annotation_clip=True, **units, **text)
-            free[np.abs(y - y[k]) < room] = 0.0
+            free[(y >= y[k] - room) & (y <= y[k] + room)] = 0.0
 
     def _note_hidden(self, axis: Axis, scene: ColumnScene, colour: Any) -> None:
         """Add a note that lists the atoms out of view, if any, and keep it up to date."""
