@@ -222,7 +222,7 @@ def scale_in_use(ax: Any) -> Axis | None:
     """
     own = _OF_MATPLOTLIB.get(ax.get_xscale())
     if not any(map(_has_data, _siblings(ax, "x"))):
-        return own and Axis(transform=own, shown=own)
+        return Axis(transform=own, shown=own) if own else None
     scale, first = getattr(ax.xaxis, _RECORD, (None, Axis()))
     shown = first.shown if scale == ax.get_xscale() and not first.direct else None
     return Axis(transform=shown or own, shown=shown)

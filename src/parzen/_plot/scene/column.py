@@ -28,6 +28,7 @@ _ATOM_MARGIN = 0.03  # the room beyond an atom at the end of a view
 _POLE_CELL = 0.01  # a pole is cut off at the mean height over this length beside it
 _POLE_RATIO = 2.0  # an end of the curve is a pole if it exceeds that mean by this factor
 _BAR_SHARE = 0.8  # a bar takes this share of the gap to its nearest neighbour
+_LONE_BAR = 0.04  # the width of the only bar, which would otherwise look like a range of values
 _WIDEST_LOG_BAR = 0.1  # the most room for one bar on a log-like axis, where the gaps vary
 
 
@@ -152,6 +153,8 @@ def _scaled(distribution: Mixed, columns: Columns, scale: str, in_use: Axis | No
 
 def _bar_widths(y: Array, room: float) -> Array:
     """Return widths at which bars at ascending places do not touch, and none exceeds `room`."""
+    if len(y) == 1:
+        return np.array([_LONE_BAR * room])
     with np.errstate(invalid="ignore"):  # two places beyond the scale have no gap
         gaps = np.diff(y, prepend=-np.inf, append=np.inf)
     return _BAR_SHARE * np.fmin(np.fmin(gaps[:-1], gaps[1:]), room)
