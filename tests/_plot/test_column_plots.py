@@ -181,6 +181,11 @@ def test_a_far_code_does_not_squeeze_the_bars():
     assert texts(ax) == ["not shown: 20% at -999"]
 
 
+def test_a_note_adds_up_light_atoms():
+    atoms = {-999: 0.095} | dict.fromkeys(range(9), 0.1) | dict.fromkeys(range(200, 205), 0.001)
+    assert texts(column(atoms=atoms).plot()) == ["not shown: 9.5% at -999, 0.5% at 5 other values"]
+
+
 def test_very_many_counts_get_a_log_like_axis_and_few_bars():
     exact = stats.lognorm(2, scale=20)
     masses = np.diff(exact.cdf(np.arange(100_001)))

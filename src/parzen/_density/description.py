@@ -14,7 +14,7 @@ from .mixed import Mixed
 
 _SECONDS = {"day": 86_400, "hour": 3600, "minute": 60}
 # Judgements: the most atoms that are listed in one line and in a description.
-MOST_IN_A_LINE, _MOST_DESCRIBED = 3, 10
+_MOST_IN_A_LINE, _MOST_DESCRIBED = 3, 10
 
 
 def _number(value: float, digits: int) -> str:
@@ -58,7 +58,8 @@ def list_atoms(values: Array, masses: Array, columns: Columns, most: int) -> str
     listed, rest = np.sort(order[:most]), order[most:]
     parts = [f"{_percent(masses[k])} at {_position(float(values[k]), columns)}" for k in listed]
     if len(rest):
-        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} other values")
+        others = "other values" if parts else "values"
+        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} {others}")
     return ", ".join(parts)
 
 
@@ -90,7 +91,7 @@ def _step(distribution: Mixed, columns: Columns, step: float) -> str:
 
 def one_line(distribution: Mixed, columns: Columns, n: int, step: float) -> str:
     """Return the kind, support, atoms and step, as phrases."""
-    atoms = list_atoms(distribution.values, distribution.masses, columns, MOST_IN_A_LINE)
+    atoms = list_atoms(distribution.values, distribution.masses, columns, _MOST_IN_A_LINE)
     support = _interval(distribution.support, distribution, columns)
     parts = [f"n={n}", _kind(distribution), f"support {support}", atoms or "no atoms"]
     if step or distribution.continuous:

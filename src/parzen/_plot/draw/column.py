@@ -10,16 +10,16 @@ import numpy as np
 from ..._runtime.notices import import_extra
 from ..._runtime.types import Array
 from .axis import Axis, scale_in_use
-from .canvas import Style, add_note, axes_for, labelled, literal, percent
+from .canvas import Style, add_note, axes_for, in_points, labelled, literal, percent
 from .curves import leave_room_above
 from .density import OUTSIDE, DensityPlot, ZoomedCurve
 from .scene import ColumnScene
 
-# All of these are judgements. Lengths are shares of the width or the height of the Axes.
+# All of these are judgements. Heights are shares of the height of the Axes.
 _SHORTEST_STEM, _TALLEST_STEM = 0.25, 0.85  # the heaviest stem's height is its mass, within these
 _STEM_WEIGHT = 1.6  # a stem is this much thicker than the curve, along whose edge it may run
 _MOST_LABELS = 6
-_LABEL_WIDTH = 0.08  # a stem gets no label if it is so near to a heavier one that has one
+_LABEL_WIDTH = 3.0  # in font sizes; a stem gets no label this near to a heavier one's label
 _MOST_MARKS = 512  # of more atoms, only the heaviest in each of so many cells is drawn
 
 
@@ -122,7 +122,9 @@ class ColumnPlot:
         line = import_extra("matplotlib.lines", "plot").Line2D
         ax.add_artist(line(*outline, transform=ax.get_xaxis_transform(), **style, **heads))
 
-        room, free = _LABEL_WIDTH * np.ptp(scene.ends), masses.copy()
+        width_in_points = 72 * ax.bbox.width / ax.figure.dpi
+        room = _LABEL_WIDTH * in_points("small") / width_in_points * np.ptp(scene.ends)
+        free = masses.copy()
         text = {"ha": "center", "va": "bottom", "size": "small", "color": colour}
         text["bbox"] = {"facecolor": ax.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 1}
         units = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}

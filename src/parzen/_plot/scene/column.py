@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..._data.targets import Points
-from ..._density.description import MOST_IN_A_LINE, list_atoms
+from ..._density.description import list_atoms
 from ..._density.grid import even_nodes, read_given_limits, read_sizes
 from ..._density.mixed import Mixed
 from ..._density.tabulated import Tabulated
@@ -19,7 +19,7 @@ from ..._runtime.notices import warn
 from ..._runtime.types import Array, Data
 from ..draw.axis import Axis
 from ..draw.scene import ColumnScene, Scene
-from .column_view import UNSEEN, Scaled, best_scale, log_like
+from .column_view import MOST_NOTED, UNSEEN, Scaled, best_scale, log_like
 from .view import View
 
 # All of these are judgements. Lengths are shares of the width of the view.
@@ -28,6 +28,7 @@ _ATOM_MARGIN = 0.03  # the room beyond an atom at the end of a view
 _POLE_CELL = 0.01  # a pole is cut off at the mean height over this length beside it
 _POLE_RATIO = 2.0  # an end of the curve is a pole if it exceeds that mean by this factor
 _BAR_SHARE = 0.8  # a bar takes this share of the gap to its nearest neighbour
+_LEAST_LISTED = 0.01  # a note adds up the atoms that have less mass than this
 _LONE_BAR = 0.04  # the width of the only bar, which would otherwise look like a range of values
 _WIDEST_LOG_BAR = 0.1  # the most room for one bar on a log-like axis, where the gaps vary
 
@@ -185,7 +186,9 @@ def column_scene(
     def listed(chosen: Array) -> str:
         if distribution.lattice and masses[chosen].sum() <= 2 * UNSEEN:
             return ""  # these are the two thin tails, and no observed values
-        return list_atoms(values[chosen], masses[chosen], columns, MOST_IN_A_LINE)
+        heavy = int(np.count_nonzero(masses[chosen] >= _LEAST_LISTED))
+        # The last place in the note goes to one more atom, or to the sum of all the others.
+        return list_atoms(values[chosen], masses[chosen], columns, min(heavy, MOST_NOTED - 1))
 
     curve, widths = None, np.zeros(len(values))
     if flag(cumulative, "cumulative") or distribution.continuous:

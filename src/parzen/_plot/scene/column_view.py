@@ -12,7 +12,6 @@ import sys
 import numpy as np
 
 from ..._data.targets import Points
-from ..._density.description import MOST_IN_A_LINE
 from ..._density.mixed import Mixed
 from ..._runtime.decorators import cached_property
 from ..._runtime.types import Array
@@ -24,6 +23,7 @@ UNSEEN = 1e-4  # the share of the mass on each side that needs neither room nor 
 _BARS_IN_VIEW = 60  # a view of bars has room for so many gaps between them
 _HALVES_IN_VIEW = 8.0  # it also has room for the shortest interval with half the mass so many times
 _MOST_HIDDEN = 0.1  # it hides at most this share, unless a note can list every hidden atom
+MOST_NOTED = 3  # a note lists at most so many atoms
 _CROWDED = 1 / 30  # a linear axis is poor if half of the mass lies within this share of its length
 _MOST_CUT = 0.05  # it is also poor if its view leaves out more than this share
 _LEAST_GAIN = 2.0  # a log-like axis must reduce either fault by this factor
@@ -105,7 +105,7 @@ class Scaled:
             masses = running[stops] - running[:-1]
             start = masses.argmax()
             count = stops[start] - start
-            is_listed = len(y) - count <= min(MOST_IN_A_LINE, count - 1)
+            is_listed = len(y) - count <= min(MOST_NOTED, count - 1)
             if is_listed or masses[start] >= (1 - _MOST_HIDDEN) * running[-1]:
                 return View(y[None, [start, stops[start] - 1]], np.zeros((1, 2), bool))
             width *= 2
