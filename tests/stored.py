@@ -117,6 +117,13 @@ ADDED = {
         "comparison": lambda: parzen.compare(X[:99], X[99:], bandwidth=0.2, rng=0),
         "compat-sklearn": lambda: parzen.compat.KernelDensity(kernel="linear").fit(TABLE),
     },
+    5: {
+        "column": lambda: parzen.estimate(np.where(WEIGHTS, X, 0.0), atoms=[0.0]),
+        "column-of-dates": lambda: parzen.estimate(dates()),
+        "column-discrete": lambda: parzen.estimate(WEIGHTS),
+        "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
+        "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
+    },
 }
 FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}
 MAKERS |= {name: ADDED[version][name] for name, version in FIRST_FORMAT.items()}
@@ -134,8 +141,16 @@ def _estimate(kde):
     return [*exact, kde.grid(4, tol=0).density]
 
 
+def _column(density):
+    points = density.ppf([0.1, 0.5, 0.9])
+    counts = [density.n, density.discrete, density.step is None]
+    return [density.pdf(points), density.cdf(points), density.atoms.masses, density.cov(), counts]
+
+
 def _numbers(stored):
     match stored:
+        case parzen.ColumnDensity():
+            return _column(stored)
         case KDE():
             return _estimate(stored)
         case parzen.Bins() | parzen.Accumulator():
@@ -199,6 +214,8 @@ if __name__ == "__main__":
             data = pickle.dumps(make(), protocol=4)
             suffix, data = (".xz", lzma.compress(data)) if len(data) > COMPRESS_FROM else ("", data)
             (FOLDER / f"{name}-v{version}.pickle{suffix}").write_bytes(data)
-    lines = [f'"{name}": {json.dumps(behaviour(opened(name, version)))}' for name in MAKERS]
-    with open(FOLDER / f"values-v{version}.json", "x", encoding="utf-8") as file:
-        file.write("{\n" + ",\n".join(lines) + "\n}\n")
+    path = FOLDER / f"values-v{version}.json"
+    values = recorded(version) if path.exists() else {}
+    values |= {name: behaviour(opened(name, version)) for name in MAKERS if name not in values}
+    lines = [f'"{name}": {json.dumps(value)}' for name, value in values.items()]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
