@@ -93,13 +93,15 @@ class TieAnalysis:
     """A `summary` split into `layers`, and the point masses and outliers that those leave out.
 
     Each sample must have at least two values. `in_layers` holds the share of each value's mass that
-    is in the layers. `has_ties` says whether any of the samples has ties.
+    is in the layers, and `is_tied` marks the values that several observations share. `has_ties`
+    says whether any does.
     """
 
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
         values, masses, squares, segments, _ = summary
-        (tied,) = (masses * masses > (1 + 1e-9) * squares).nonzero()
+        self.is_tied = masses * masses > (1 + 1e-9) * squares
+        (tied,) = self.is_tied.nonzero()
         self.has_ties = len(tied) > 0
         self._thinned = thinned = _thin_missing_codes(summary, tied) if self.has_ties else masses
         growth = constants.LAYER_GROWTH
@@ -116,6 +118,11 @@ class TieAnalysis:
         self.in_layers = loops.compact_layers(table, owners, offsets, masses, squares)
         places, parts, weights, widths = table[:, : offsets[-1]]
         self.layers = Layers((places, parts, weights, widths), Segments(offsets))
+
+    @cached_property
+    def owners(self) -> Array:
+        """For a single sample, the index of each layer's value."""
+        return self.summary.values.searchsorted(self.layers.values)
 
     @cached_property
     def point_masses(self) -> Array:

@@ -61,6 +61,7 @@ class Selection(NamedTuple):
     least: Array  # the least h that hides the ripple from rounding
     repeats: Array  # the factor by which repeated rows raise the variance
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
+    near_repeats: Array  # from 0 to 1, whether h was widened to hide near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
     ties: TieAnalysis
     untied: bool = False  # whether the bins of a single large sample have shown it to have no ties
@@ -111,6 +112,7 @@ def _select(
 
     # Step 7: look for near-ties. Only an h far below Silverman's can draw a peak at each of them,
     # or a ragged curve.
+    near_repeats = np.zeros(len(h))
     narrowness = tapered.silverman / (constants.NARROW * choice.h)
     (narrow,) = (narrowness > STARTS_AT).nonzero()
     if len(narrow):
@@ -144,7 +146,7 @@ def _select(
     if ties.has_ties:
         h, few_values = narrow_for_few_values(summary, h)
     h = np.minimum(h, constants.WIDEST_SHARE_OF_BOUNDS * (support.upper - support.lower))
-    return Selection(h, choice.h, least, choice.repeats, set_aside, few_values, ties)
+    return Selection(h, choice.h, least, choice.repeats, set_aside, near_repeats, few_values, ties)
 
 
 def default_bandwidths(
