@@ -1,0 +1,133 @@
+"""Chooses the model of a column. `fit_column` runs the steps of docs/estimate.md in order."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample, is_constant
+from .._data.targets import Points
+from .._density.mixed import Mixed
+from .._density.tabulated import Tabulated
+from .._runtime.types import Array
+from .._transform.definitions import Transforms
+from .._transform.names import has_no_zero
+from .atoms import as_recorded, atoms_for_misfit, found_atoms, named_atoms
+from .curve import fit_curve
+from .discrete import is_discrete, lattice_step, smoothed_masses
+from .points import Recording
+from .summary import Column, read_column
+from .support import with_found_limits
+
+_MOST_FITS = 4  # a judgement: the number of times that a misfit may lead to more atoms, plus one
+
+
+class Choices(NamedTuple):
+    """The arguments of `estimate`, as plain numbers. None leaves a choice to the data."""
+
+    bounds: list[float] | None
+    atoms: Array | None
+    discrete: bool | None
+
+
+class _Fitter:
+    """Fits a `column` in any of its forms. An atom of binned data may be a `known` value."""
+
+    def __init__(self, sample: Sample, transforms: Transforms, choices: Choices) -> None:
+        named = np.empty(0) if choices.atoms is None else choices.atoms
+        self.column = read_column(sample, transforms, named)
+        self.values, self.masses, *_ = self.column.summary
+        extremes = [] if transforms else sample.extent
+        self.known = np.concatenate([named, *extremes])
+        self.bounds, self.has_zero = choices.bounds, not has_no_zero(sample.columns, 0)
+
+    def mixed(self, taken: Array, curve: Tabulated | None) -> Mixed:
+        """Return the distribution that has the masses `taken` as atoms, and the rest as a curve."""
+        (atoms,) = taken.nonzero()
+        values, masses, errors = self.values[atoms], taken[atoms], self.column.errors[atoms]
+        if errors.any():
+            # Both bins beside a value can be atoms, and then become one.
+            values, index = np.unique(as_recorded(values, errors, self.known), return_inverse=True)
+            masses = np.bincount(index, masses)
+        return Mixed(values, masses, curve)
+
+    def with_curve(self, taken: Array) -> Mixed:
+        """Fit a curve to what is not `taken` as atoms, unless that is a single value."""
+        left = self.values[taken < self.masses]
+        if len(left) < 2 or is_constant(left[0], left[-1]):
+            return self.mixed(self.masses, None)
+        recording = Recording(self.column.without(taken) if taken.any() else self.column)
+        if self.bounds is None:
+            caps = [float(self.values[end]) if taken[end] else None for end in (0, -1)]
+            points, limits = with_found_limits(recording, caps, self.has_zero)
+        else:
+            points, limits = recording.spread(self.bounds), self.bounds
+        return self.mixed(taken, fit_curve(points, limits))
+
+    def with_found_atoms(self) -> tuple[Mixed, Array]:
+        """Find the atoms, and add more while the cdf is misfitted. Return their masses too."""
+        column, taken = self.column, found_atoms(self.column)
+        found = self.with_curve(taken)
+        for _ in range(_MOST_FITS - 1 if column.repeats.max() > 2 else 0):
+            more = atoms_for_misfit(column, taken, found.cdf(Points(self.values[:, None])))
+            if more is None:
+                break
+            taken, found = more, self.with_curve(more)
+        return found, taken
+
+    def on_lattice(self) -> tuple[Mixed, float]:
+        """Return the smoothed mass function on the lattice of the values, and its step."""
+        column = self.column
+        is_exact = not (column.is_cell.any() or column.summary.spacing)
+        values = as_recorded(self.values, column.errors, self.known) if is_exact else self.values
+        step = lattice_step(values) if is_exact else 0.0
+        if not step:
+            raise ValueError(
+                "discrete=True needs values on a lattice, such as whole numbers, and not too many "
+                "distinct ones; round the data, or pass discrete=False"
+            )
+        column = column._replace(summary=column.summary._replace(values=values))
+        bounds = self.bounds or [-math.inf, math.inf]
+        if self.bounds is None and self.has_zero and not values[0] < 0 < values[-1]:
+            bounds = [0.0, math.inf] if values[0] >= 0 else [-math.inf, 0.0]
+        # A value on a bound stands for half a step beyond it too.
+        limits = [bounds[0] - step / 2, bounds[1] + step / 2]
+        curve = fit_curve(Recording(column).spread(limits), limits)
+        origin = float(values[self.masses.argmax()])
+        return Mixed(*smoothed_masses(column, curve, step, bounds), curve, (origin, step)), step
+
+
+def _rounding_step(column: Column, taken: Array) -> float:
+    """Return the step to which the values of the curve were rounded, or 0 if there is none."""
+    values, masses, *_, spacing = column.summary
+    # Without any tie, a few values could lie on a lattice by chance.
+    is_tied = (column.repeats > 1.5) & (taken < masses)
+    if spacing or not is_tied.any() or column.is_cell.any():
+        return 0.0
+    return lattice_step(values[taken < masses])
+
+
+def fit_column(sample: Sample, transforms: Transforms, choices: Choices) -> tuple[Mixed, float]:
+    """Return the distribution of a 1-D sample, and the step of its values or 0.
+
+    `transforms` are those with which the sample was binned, if any.
+    """
+    fitter = _Fitter(sample, transforms, choices)
+    column, masses = fitter.column, fitter.masses
+    if is_constant(fitter.values[0], fitter.values[-1]):
+        return fitter.mixed(1.0 * (np.arange(len(masses)) == masses.argmax()), None), 0.0
+    if choices.discrete:
+        return fitter.on_lattice()
+    has_few_values = is_discrete(column)
+    if has_few_values and choices.discrete is None:
+        found, taken = fitter.mixed(masses, None), masses
+    elif choices.atoms is None and not has_few_values:
+        found, taken = fitter.with_found_atoms()
+    else:
+        # Where a curve is asked of a discrete column, its values are not searched for atoms.
+        taken = named_atoms(column, np.empty(0) if choices.atoms is None else choices.atoms)
+        found = fitter.with_curve(taken)
+    step = lattice_step(found.values) if found.curve is None else _rounding_step(column, taken)
+    return found, step

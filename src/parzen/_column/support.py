@@ -1,0 +1,72 @@
+"""Finds the ends of a column's support: step 5 of docs/estimate.md.
+
+A `side` is 0 for the lower end and 1 for the upper one.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._runtime.types import Array
+from . import constants
+from .points import Recording, WeightedPoints
+
+# These are judgements.
+_LEAST_GAPS, _MOST_GAPS = 4, 150  # the number of gaps that are read at an end
+# Gaps grow as i^−0.6 toward an end where the density falls to 0 a little faster than linearly.
+_SOFT_EXPONENT = 0.6
+# A natural bound is believed unless the evidence against an edge is stronger than this.
+_PLAUSIBLE = -2.0
+
+
+def edge_evidence(points: WeightedPoints) -> tuple[Array, Array]:
+    """Return for both ends the log likelihood ratio for a hard edge, and the mean of the last gaps.
+
+    Successive gaps gᵢ from an end are nearly independent and exponential. At a hard edge their
+    means are equal, and in a tail they are taken to be proportional to i^−a. With the scale fitted
+    under each, the log likelihood ratio of m gaps is m·log(Σ iᵃgᵢ/Σ gᵢ) − Σ log iᵃ.
+    """
+    n = points.n / max(points.counts[0], points.counts[-1], 1.0)
+    m = int(min(n / 3, 4 * n**0.5, _MOST_GAPS))
+    if m < _LEAST_GAPS:
+        return np.full(2, -np.inf), np.zeros(2)
+    steps = np.arange(m + 1.0)
+    gaps = np.abs(np.diff(points.from_ends(steps)))
+    totals, growth = gaps.sum(axis=1), steps[1:] ** _SOFT_EXPONENT
+    return m * np.log(gaps / totals[:, None] @ growth) - np.log(growth).sum(), totals / m
+
+
+def with_found_limits(
+    recording: Recording, caps: list[float | None], has_zero: bool
+) -> tuple[WeightedPoints, list[float]]:
+    """Return the spread points, and the (lower, upper) limits of their density.
+
+    `caps` holds any atom at each end of the column, which bounds the curve there. If the column
+    `has_zero`, as dates do not, then 0 bounds data of one sign, and a power of ten bounds data that
+    runs up to it, as shares and percentages do.
+    """
+    extremes = recording.ties.summary.values[[0, -1]].tolist()
+    limits = [-math.inf if caps[0] is None else caps[0], math.inf if caps[1] is None else caps[1]]
+    if has_zero and extremes[0] >= 0:
+        limits[0] = max(limits[0], 0.0)
+    elif has_zero and extremes[1] <= 0:
+        limits[1] = min(limits[1], 0.0)
+    points = recording.spread(limits)
+    evidence, gaps = edge_evidence(points)
+    for side, sign in enumerate((-1.0, 1.0)):
+        if caps[side] is not None:
+            continue
+        end, reach = float(points.values[-side]), constants.EDGE_GAPS * float(gaps[side])
+        if has_zero and sign * extremes[1 - side] >= 0:
+            ten = sign * float(f"1e{math.ceil(math.log10(abs(extremes[side])) - 1e-12)}")
+            is_near = sign * (ten - end) < min(reach, abs(ten) / 10)
+            if is_near and (evidence[side] > _PLAUSIBLE or ten == extremes[side] != end):
+                limits[side] = ten if sign * (ten - extremes[side]) >= 0 else extremes[side]
+                continue
+        # Judgement: an edge does not replace a bound of 0 that is within three times its reach.
+        if evidence[side] > constants.EDGE_EVIDENCE and sign * (limits[side] - end) > 3 * reach:
+            limits[side] = end + sign * reach
+    within = limits[0] <= points.values[0] and points.values[-1] <= limits[1]
+    return points if within else recording.spread(limits), limits
