@@ -72,7 +72,8 @@ class ColumnDensity(Density):
       column it gives the local maxima of the probabilities. A maximum must rise 1% above the dip
       towards any higher one.
 
-    A point counts as an atom if the two differ only by rounding, as 0.1 + 0.2 and 0.3 do.
+    For `pdf`, `logpdf` and `pmf`, a point is on an atom if the two differ only by rounding, as
+    0.1 + 0.2 and 0.3 do.
 
     The log of the curve is linear between stored nodes, so its probabilities, quantiles and moments
     have closed forms. Beyond the nodes it falls as a power of the distance, so `logpdf` is finite

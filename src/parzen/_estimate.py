@@ -41,7 +41,7 @@ def _check_one_column(count: int) -> None:
 def _read_bounds(bounds: Data, sample: Sample, transforms: Transforms) -> list[float] | None:
     """Return the bounds, or None for "auto". A stream that has a transform brings its own."""
     if _is_auto(bounds, "bounds", "None or (lower, upper)"):
-        return transforms.limits[0].tolist() if transforms else None
+        return transforms.limits[0].clip(*transforms.axes[0].ends).tolist() if transforms else None
     limits = read_bounds(bounds, 1, sample.columns)
     scaled = transforms.forward(limits.T).T
     check_inside(sample, scaled, to_data=transforms.inverse_along)

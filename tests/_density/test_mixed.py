@@ -133,7 +133,18 @@ def test_a_constant(value):
 )
 def test_a_point_matches_an_atom_up_to_rounding(atom, point, is_same):
     found = mixed({float(atom): 1.0})
-    assert at(found.pmf, point) == at(found.cdf, point) == 1 - at(found.sf, point) == is_same
+    assert at(found.pmf, point) == at(found.pdf, point) == is_same
+
+
+@pytest.mark.parametrize("atom", [0.0, 0.3, -7.0, 3e-180, float(np.float32(0.1))])
+def test_the_cdf_jumps_at_the_very_value(atom):
+    found, points = mixed({atom: 1.0}), [np.nextafter(atom, -np.inf), atom]
+    assert_array_equal([at(found.cdf, points), at(found.sf, points)], [[0, 1], [1, 0]])
+
+
+def test_the_cdf_takes_a_float32_for_the_decimal_that_it_prints_as():
+    assert at(mixed({float(np.float32(0.1)): 1.0}).cdf, 0.1) == 1
+    assert at(mixed({0.7: 1.0}).cdf, np.float32(0.7)) == 1
 
 
 def test_regions_take_the_heaviest_atoms_first():

@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._bandwidth.auto.layers import TieAnalysis
-from .._density.matching import are_same, nearest
+from .._density.matching import are_same, nearest, rounding_error
 from .._runtime.types import Array
 from . import constants
+from .curve import worst_misfit
 from .summary import Column
 
 
@@ -20,14 +21,46 @@ def named_atoms(column: Column, named: Array) -> Array:
     if not len(named):
         return np.zeros(len(values))
     closest = named[nearest(named, values)]
-    return masses * (are_same(values, closest) | (np.abs(values - closest) < column.errors))
+    return masses * are_same(values, closest, column.errors + rounding_error(values))
+
+
+def _are_even(gaps: Array, others: Array) -> Array:
+    """Say whether gaps are equal, as a judgement to within 1%."""
+    return np.abs(gaps - others) < 0.01 * gaps
+
+
+def _heaps(values: Array, tied_masses: Array) -> Array:
+    """Mark the values that form a pattern with those that have at least a third of their mass.
+
+    A pattern has many such values, or else several, of which some are evenly spaced.
+    """
+    few, many = constants.HEAPS
+    peers = len(values) - np.sort(tied_masses).searchsorted(tied_masses / 3)
+    is_heap = peers > many
+    for i in np.flatnonzero((peers > few) & ~is_heap):
+        gaps = np.diff(values[tied_masses >= tied_masses[i] / 3])
+        is_heap[i] = np.count_nonzero(_are_even(gaps[1:], gaps[:-1])) >= 2
+    return is_heap
+
+
+def _off_lattice(values: Array) -> Array:
+    """Mark the values that split a step of evenly spaced neighbours, if there are only a few.
+
+    An imputed mean among rounded values does so.
+    """
+    gaps = np.diff(values)
+    before, split, after = gaps[:-3], gaps[1:-2] + gaps[2:-1], gaps[3:]
+    (found,) = (_are_even(before, split) & _are_even(split, after)).nonzero()
+    is_off = np.zeros(len(values), dtype=bool)
+    is_off[found + 2] = len(found) <= constants.HEAPS[0]
+    return is_off
 
 
 def found_atoms(column: Column) -> Array:
     """Take the mass that rounding does not explain, from values that have a large excess of it.
 
     Rounding explains the layers that the default bandwidth finds. A value's wider layers are heaps
-    on round numbers, and count only if there are enough values of a like mass to make a pattern.
+    on round numbers, and count only if the value is part of a pattern of those.
     """
     values, masses, *_ = column.summary
     repeats = column.repeats
@@ -40,19 +73,20 @@ def found_atoms(column: Column) -> Array:
     # Judgement: a missing neighbour doubles a width, and a heap multiplies it by five or more.
     is_base = widths < 2.5 * narrowest[ties.owners]
     base = np.bincount(ties.owners, ties.layers.masses * is_base, len(values))
-    # Judgement: a like mass is at least a third as large.
-    ranked = np.sort(masses[repeats > 1.5])
-    is_heap = len(ranked) - ranked.searchsorted(masses / 3) > constants.FEW_HEAPS
+    is_heap = _heaps(values, masses * ties.is_tied)
     explained = np.where(is_heap, ties.in_layers * masses, base)
+    explained[_off_lattice(values)] = 0.0
 
     expected = np.maximum(explained / masses * repeats, 1.0)
     # The square root of a Poisson count has a standard error of 1/2.
     significant = 2 * (np.sqrt(repeats) - np.sqrt(expected)) > constants.ATOM_ERRORS
+    # Where hardly any value is tied, no tie comes by chance.
+    significant |= np.count_nonzero(repeats > 1.5) <= constants.HEAPS[0]
     stands_out = significant & (repeats > constants.ATOM_RATIO * expected)
     is_code = (ties.inlying < 0.5) & ~is_heap
     is_atom = (stands_out & (masses >= constants.ATOM_SHARE)) | is_code
     # Amid rounded values the curve keeps its part, or it would have a hole there.
-    stays = np.where(expected > constants.ATOM_RATIO, explained, 0.0)
+    stays = explained * (expected > constants.ATOM_RATIO) * (column.subsample is None)
     stays[[0, -1]] = 0.0
     return np.where(is_atom & (repeats >= constants.ATOM_REPEATS), masses - stays, 0.0)
 
@@ -65,13 +99,12 @@ def atoms_for_misfit(column: Column, taken: Array, cdf: Array) -> Array | None:
     value is heavy enough to be the cause.
     """
     masses = column.summary.masses
-    middles = masses.cumsum() - masses / 2
-    misfits = np.abs(cdf - middles) - masses / 2
-    worst = misfits.argmax()
-    if misfits[worst] < max(constants.MISFIT, constants.MISFIT_ERRORS / column.size**0.5):
+    worst = worst_misfit(masses, cdf, column.size)
+    if worst is None:
         return None
-    # Judgement: a candidate has three observations, and is near if within a tenth of the mass.
-    candidates = (masses - taken) * (column.repeats >= 3)
+    middles = masses.cumsum() - masses / 2
+    # Judgement: a value is near if it is within a tenth of the mass.
+    candidates = (masses - taken) * (column.repeats >= constants.ATOM_REPEATS)
     heaviest = (candidates * (np.abs(cdf[worst] - middles) - masses / 2 < 0.1)).max()
     if heaviest < constants.SUSPECT_SHARE:
         return None

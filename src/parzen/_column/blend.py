@@ -68,7 +68,7 @@ class Fits(NamedTuple):
 class Scorer:
     """Makes and scores the fits to some points, on any of their scales."""
 
-    def __init__(self, points: WeightedPoints, scales: Scales) -> None:
+    def __init__(self, points: WeightedPoints, scales: Scales, grain: float) -> None:
         self.points, self.scales = points, scales
         self.cells = cells = Cells(points)
         n, counts, places = points.n, points.counts, scales.places
@@ -78,9 +78,12 @@ class Scorer:
         self.log_slopes = np.add.reduceat(scales.log_slopes * counts, cells.offsets[:-1], axis=1)
         self.variances = np.square(places - (places @ counts / n)[:, None]) @ counts / n + 1e-12
         # The least bandwidth on each scale in each cell. The widest is always allowed.
-        floors = np.exp(np.log(cells.floors) + self.log_slopes / cells.counts)
-        finest = np.diff(self.edges) * (_FINEST_SHARE * n / cells.counts)
-        self.least = np.minimum(np.maximum(np.maximum(floors, finest), 2 / n), constants.WIDEST)
+        least = np.diff(self.edges) * (max(grain, _FINEST_SHARE) * n / cells.counts)
+        if cells.pooling is not None:
+            floors = np.exp(np.log(points.floors) + scales.log_slopes) * counts
+            floors = np.add.reduceat(floors, cells.offsets[:-1], axis=1) / cells.counts
+            least = np.maximum(least, floors)
+        self.least = np.minimum(np.maximum(least, 2 / n), constants.WIDEST)
         odds = [constants.PLAIN_ODDS if one.name == "none" else 1.0 for one in scales.transforms]
         self.priors = np.array(odds) / (sum(odds) * _PRIOR_FITS)
 
@@ -159,13 +162,14 @@ def _in_use(rounds: list[Fits], shares: Array) -> dict[int, list[tuple[Array, Ar
     return used
 
 
-def blended(points: WeightedPoints, limits: Array) -> tuple[Array, Array, Array]:
+def blended(points: WeightedPoints, limits: Array, grain: float) -> tuple[Array, Array, Array]:
     """Return nodes from the first point to the last, and the log of the blend's n·f at them.
 
-    The third result has the counts that the blend expects below and above the nodes.
+    No bandwidth spans less than the share `grain` of the observations. The third result has the
+    counts that the blend expects below and above the nodes.
     """
     scales = Scales(points, limits)
-    scorer = Scorer(points, scales)
+    scorer = Scorer(points, scales, grain)
     rounds, shares = _fit_in_rounds(scorer)
     beyond = np.concatenate([fits.beyond for fits in rounds])
     used = _in_use(rounds, shares)

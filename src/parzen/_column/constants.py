@@ -16,14 +16,15 @@ SMALL_COUNT = 15
 HIGHEST_SCORE = 20
 
 # Atoms.
-# Judgement: an atom has at least this many observations, and this share of them.
-ATOM_REPEATS, ATOM_SHARE = 5.0, 0.001
+# Judgement: an atom has over this many observations, and this share of them.
+ATOM_REPEATS, ATOM_SHARE = 3.5, 0.001
 # Judgement: it has this many times the mass that rounding explains...
 ATOM_RATIO = 2.5
 # Judgement: ...and exceeds it by this many standard errors.
 ATOM_ERRORS = 3.0
-# Judgement: more than this many heavy values are heaps on round numbers, and no atoms.
-FEW_HEAPS = 4
+# Judgement: heavy values are heaps on round numbers if there are more than the second of these,
+# or more than the first and evenly spaced.
+HEAPS = 4, 10
 # Judgement: the cdf is misfitted if it misses the data's by more than the first of these, and by
 # more than the second over √n. The Kolmogorov distance of a true cdf exceeds that in 2% of samples.
 MISFIT, MISFIT_ERRORS = 0.045, 1.5
@@ -35,6 +36,11 @@ SUSPECT_SHARE = 0.025
 FLOOR_IN_H = 1.3
 # Judgement: ...held between these multiples of the width over which the tie is spread.
 FLOOR_IN_WIDTHS = 0.6, 6.0
+# Judgement: near-repeats are sought in the spacings of every so many observations...
+DISPERSION_LAG = 8
+# Judgement: ...and the log of the dispersion that they show is lowered by this over √spacings,
+# which is about two standard errors.
+DISPERSION_MARGIN = 6.0
 
 # The support.
 # Judgement: the log likelihood ratio from which an end of the data is a hard edge. Under 1% of

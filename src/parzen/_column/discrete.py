@@ -6,9 +6,12 @@ import math
 
 import numpy as np
 
+from .._density.mixed import OFF_LATTICE, Mixed
 from .._density.tabulated import Tabulated, mass_between
 from .._runtime.types import Array
 from . import constants
+from .curve import fit_curve
+from .points import Recording
 from .summary import Column
 
 # These are judgements.
@@ -19,13 +22,14 @@ _LEAST_MASS = 1e-12  # of a point of the lattice that is listed among the atoms
 
 def is_discrete(column: Column) -> bool:
     """Say whether a column is a flag, a score or a small count, whose values are well repeated."""
-    values, masses, *_, spacing = column.summary
+    values, masses, *_ = column.summary
     repeats = column.repeats
-    if spacing or column.is_cell.any() or repeats.sum() < 2 * len(values):
+    if not column.is_exact or repeats.sum() < 2 * len(values):
         return False
     # The heaviest value does not count, or one large atom would make any column look discrete.
     others = np.arange(len(values)) != masses.argmax()
-    if len(values) <= constants.FEW_VALUES and repeats[others].mean() >= 2:
+    # Judgement: the more values, the more repeats are needed to rule out a small, rounded sample.
+    if len(values) <= constants.FEW_VALUES and repeats[others].mean() >= max(2, len(values) / 2):
         return True
     running = (masses * others).cumsum()
     quartile = values[running.searchsorted(0.75 * running[-1])]
@@ -44,6 +48,9 @@ def lattice_step(values: Array) -> float:
     least = gaps[gaps < 1.01 * gaps.min()].mean()
     # A wider gap would pass for a multiple of any step.
     gaps = gaps[gaps < least / _STEP_ERROR]
+    # Judgement: a step needs a fifth of the gaps as evidence, and must be above the floats' own.
+    if 5 * len(gaps) < len(values) - 1 or least < 1e-14 * np.abs(values).max():
+        return 0.0
     for parts in range(1, 6):
         multiples = gaps / least * parts
         whole = np.rint(multiples)
@@ -67,19 +74,24 @@ def _likely_indices(curve: Tabulated, origin: float, step: float) -> Array:
     return np.unique(np.concatenate([np.empty(0), *runs]))
 
 
-def smoothed_masses(
-    column: Column, curve: Tabulated, step: float, bounds: list[float]
-) -> tuple[Array, Array]:
-    """Return points of the column's lattice within the `bounds`, and masses for them that sum to 1.
+def smoothed_on_lattice(column: Column, step: float, bounds: list[float]) -> Mixed:
+    """Return a mass function on the points of the column's lattice that lie within the `bounds`.
 
-    The observed shares p are shrunk toward the curve's masses q around the points. The weight of q
+    The observed shares p are shrunk toward a curve's masses q around the points. The weight of q
     is (1 − Σp²)/(n·Σ(p − q)²), the share of their distance that sampling noise explains (after
     Fienberg and Holland 1973).
     """
     values, masses, *_ = column.summary
     origin = float(values[masses.argmax()])
     seen = np.rint((values - origin) / step)
-    indices = np.union1d(seen, _likely_indices(curve, origin, step))
+    # The curve reaches half a step beyond the outermost points within the bounds.
+    lower, upper = (np.array(bounds) - origin) / step
+    first = min(np.ceil(lower - OFF_LATTICE), seen[0])
+    last = max(np.floor(upper + OFF_LATTICE), seen[-1])
+    limits = [origin + (first - 0.5) * step, origin + (last + 0.5) * step]
+    curve = fit_curve(Recording(column).spread(limits), limits)
+
+    indices = np.union1d(seen, _likely_indices(curve, origin, step).clip(first, last))
     points = origin + indices * step
     # Rounding gives 0.3 where the product is 0.30000000000000004.
     decimals = 6 - math.floor(math.log10(step))
@@ -87,6 +99,7 @@ def smoothed_masses(
         rounded = points.round(decimals)
         points = np.where(np.abs(rounded - points) < 1e-9 * step, rounded, points)
     at = indices.searchsorted(seen)
+    points = points.clip(*bounds)
     points[at] = values
     observed = np.bincount(at, masses, len(points))
     smooth = mass_between(curve, (points - step / 2)[:, None], (points + step / 2)[:, None])
@@ -95,9 +108,10 @@ def smoothed_masses(
             f"discrete=True needs over {_MOST_POINTS:,} points of the data's lattice, whose step "
             f"is {step:.3g}; round the data more coarsely, or pass discrete=False"
         )
-    smooth *= (bounds[0] <= points) & (points <= bounds[1])
     smooth /= smooth.sum()
     noise = (1 - observed @ observed) / column.size
     weight = noise / max(np.square(observed - smooth).sum(), noise, 1e-300)
     blend = observed + weight * (smooth - observed)
-    return points[blend > 0], blend[blend > 0]
+    errors = np.bincount(at, column.errors * (not column.is_binned), len(points))
+    (listed,) = blend.nonzero()
+    return Mixed(points[listed], blend[listed], curve, (origin, step), errors[listed])

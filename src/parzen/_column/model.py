@@ -16,7 +16,7 @@ from .._transform.definitions import Transforms
 from .._transform.names import has_no_zero
 from .atoms import as_recorded, atoms_for_misfit, found_atoms, named_atoms
 from .curve import fit_curve
-from .discrete import is_discrete, lattice_step, smoothed_masses
+from .discrete import is_discrete, lattice_step, smoothed_on_lattice
 from .points import Recording
 from .summary import Column, read_column
 from .support import with_found_limits
@@ -39,29 +39,32 @@ class _Fitter:
         named = np.empty(0) if choices.atoms is None else choices.atoms
         self.column = read_column(sample, transforms, named)
         self.values, self.masses, *_ = self.column.summary
-        extremes = [] if transforms else sample.extent
-        self.known = np.concatenate([named, *extremes])
+        self.extent = transforms.inverse_along(np.concatenate(sample.extent), 0)
+        self.known = named if transforms else np.append(named, self.extent)
         self.bounds, self.has_zero = choices.bounds, not has_no_zero(sample.columns, 0)
 
     def mixed(self, taken: Array, curve: Tabulated | None) -> Mixed:
         """Return the distribution that has the masses `taken` as atoms, and the rest as a curve."""
         (atoms,) = taken.nonzero()
         values, masses, errors = self.values[atoms], taken[atoms], self.column.errors[atoms]
-        if errors.any():
-            # Both bins beside a value can be atoms, and then become one.
-            values, index = np.unique(as_recorded(values, errors, self.known), return_inverse=True)
-            masses = np.bincount(index, masses)
-        return Mixed(values, masses, curve)
+        if not self.column.is_binned:
+            return Mixed(values, masses, curve, noise=errors)
+        # Both bins beside a value can be atoms, and then become one.
+        values, index = np.unique(as_recorded(values, errors, self.known), return_inverse=True)
+        return Mixed(values, np.bincount(index, masses, len(values)), curve)
 
     def with_curve(self, taken: Array) -> Mixed:
         """Fit a curve to what is not `taken` as atoms, unless that is a single value."""
-        left = self.values[taken < self.masses]
+        stays = taken < self.masses
+        left, errors = self.values[stays], self.column.errors[stays]
         if len(left) < 2 or is_constant(left[0], left[-1]):
             return self.mixed(self.masses, None)
         recording = Recording(self.column.without(taken) if taken.any() else self.column)
         if self.bounds is None:
             caps = [float(self.values[end]) if taken[end] else None for end in (0, -1)]
-            points, limits = with_found_limits(recording, caps, self.has_zero)
+            extremes = [left[0] - errors[0], left[-1] + errors[-1]]
+            extremes = np.clip(extremes, *self.extent).tolist()
+            points, limits = with_found_limits(recording, extremes, caps, self.has_zero)
         else:
             points, limits = recording.spread(self.bounds), self.bounds
         return self.mixed(taken, fit_curve(points, limits))
@@ -80,9 +83,10 @@ class _Fitter:
     def on_lattice(self) -> tuple[Mixed, float]:
         """Return the smoothed mass function on the lattice of the values, and its step."""
         column = self.column
-        is_exact = not (column.is_cell.any() or column.summary.spacing)
-        values = as_recorded(self.values, column.errors, self.known) if is_exact else self.values
-        step = lattice_step(values) if is_exact else 0.0
+        values, step = self.values, 0.0
+        if column.is_exact:
+            values = as_recorded(values, column.errors * column.is_binned, self.known)
+            step = lattice_step(values)
         if not step:
             raise ValueError(
                 "discrete=True needs values on a lattice, such as whole numbers, and not too many "
@@ -92,21 +96,18 @@ class _Fitter:
         bounds = self.bounds or [-math.inf, math.inf]
         if self.bounds is None and self.has_zero and not values[0] < 0 < values[-1]:
             bounds = [0.0, math.inf] if values[0] >= 0 else [-math.inf, 0.0]
-        # A value on a bound stands for half a step beyond it too.
-        limits = [bounds[0] - step / 2, bounds[1] + step / 2]
-        curve = fit_curve(Recording(column).spread(limits), limits)
-        origin = float(values[self.masses.argmax()])
-        return Mixed(*smoothed_masses(column, curve, step, bounds), curve, (origin, step)), step
+        return smoothed_on_lattice(column, step, bounds), step
 
 
 def _rounding_step(column: Column, taken: Array) -> float:
     """Return the step to which the values of the curve were rounded, or 0 if there is none."""
     values, masses, *_, spacing = column.summary
+    in_curve = taken < masses
+    if column.subsample is not None:
+        return lattice_step(np.setdiff1d(column.subsample, values[~in_curve], assume_unique=True))
     # Without any tie, a few values could lie on a lattice by chance.
-    is_tied = (column.repeats > 1.5) & (taken < masses)
-    if spacing or not is_tied.any() or column.is_cell.any():
-        return 0.0
-    return lattice_step(values[taken < masses])
+    has_ties = (column.repeats[in_curve] > 1.5).any()
+    return lattice_step(values[in_curve]) if has_ties and not spacing else 0.0
 
 
 def fit_column(sample: Sample, transforms: Transforms, choices: Choices) -> tuple[Mixed, float]:

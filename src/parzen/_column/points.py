@@ -14,7 +14,7 @@ from . import constants
 from .summary import Column
 
 # These are judgements.
-_SPREAD_POINTS = 4096  # a layer is spread as one point, and one more for each such part of the mass
+_SPREAD_POINTS = 4096  # a layer is spread as about one point for each such part of the mass
 _LEAST_SIZE = 2.0  # the effective number of observations that a fit assumes at least
 
 
@@ -38,11 +38,11 @@ class WeightedPoints:
     - `variances` are those of the counts, over those of Poisson counts. Their mean is 1, and they
       differ from it only under unequal weights.
 
-    A point's rank is the count up to its middle.
+    A point's rank is the count up to its middle. The counts have been divided by `dispersion`.
     """
 
-    def __init__(self, table: Array) -> None:
-        self.table = table
+    def __init__(self, table: Array, dispersion: float = 1.0) -> None:
+        self.table, self.dispersion = table, dispersion
         self.values, self.counts, self.floors, self.variances = table
         running = self.counts.cumsum()
         self.ranks, self.n = running - self.counts / 2, float(running[-1])
@@ -60,12 +60,26 @@ class WeightedPoints:
         return self.at(np.array([self.ranks[0] + first, self.ranks[-1] - last]))
 
     @cached_property
+    def grain(self) -> float:
+        """The least share of the observations whose density the points resolve.
+
+        As a judgement that is 8 points, if each stands for several observations.
+        """
+        beyond_one = self.counts - self.variances
+        return max(8 * float(self.counts @ beyond_one) / self.n**2, 0.0)
+
+    @cached_property
     def windows(self) -> Windows:
-        """Windows of √n/2 observations, and as a judgement of at least 3 if there are 6."""
+        """Windows of √n/2 observations. As judgements, each has at least 3 and the `grain`."""
         count = max(self.n**0.5 / 2, min(3.0, self.n / 2))
+        count = max(count, min(self.grain * self.n, self.n / 64))
         steps = max(round(4 * self.n / count), 4)
         x = self.at(np.arange(steps + 1) * (self.n / steps))
         return Windows(x[:-4], x[4:], count)
+
+    def with_dispersion(self, dispersion: float) -> WeightedPoints:
+        ratio = self.dispersion / dispersion
+        return WeightedPoints(self.table * [[1], [ratio], [1], [1]], dispersion)
 
     def take(self, start: int, stop: int) -> WeightedPoints:
         whole = stop - start == len(self.values)
@@ -98,6 +112,26 @@ class WeightedPoints:
         return WeightedPoints(table)
 
 
+def _as_independent(table: Array) -> WeightedPoints:
+    """Return the points of a table, with their counts divided by any overdispersion ρ.
+
+    Rows that come in tight groups, such as repeats with a little noise, say less than their number.
+    The log ratio of two adjacent spacings of k observations is nearly normal, with variance 2ρ/k. ρ
+    is read from a low quantile of its size, which the gaps between real clusters hardly affect.
+    """
+    points = WeightedPoints(table)
+    lag = max(constants.DISPERSION_LAG, points.grain * points.n)
+    if points.n < 6 * lag:  # a judgement of how many spacings are needed
+        return points
+    sizes = np.abs(np.diff(np.log(np.diff(points.at(np.arange(0.5, points.n, lag))))))
+    rank = int(0.3 * len(sizes))
+    # Derived: 30% of the sizes of a standard normal variable are below 0.385.
+    variance = (np.partition(sizes, rank)[rank] / 0.385) ** 2
+    dispersion = variance * lag / 2 * np.exp(-constants.DISPERSION_MARGIN / len(sizes) ** 0.5)
+    # Larger groups than the spacings cannot be told from clusters.
+    return points.with_dispersion(min(dispersion, lag)) if dispersion > 1 else points
+
+
 class Recording:
     """How a column without atoms was recorded, as the default bandwidth of `KDE` finds it.
 
@@ -108,19 +142,15 @@ class Recording:
     def __init__(self, column: Column) -> None:
         found = default_bandwidths(column.summary, Support())
         self.ties, self.h = found.ties, found.h.item()
-        values, masses, squares, *_ = self.ties.summary
+        # If near-ties were merged, these are not the column's own values.
+        values, masses, *_ = self.ties.summary
         self.size = max(column.size / found.repeats.item(), _LEAST_SIZE)
         self.floor = self.h * found.near_repeats.item()
         floors = np.full(len(values), self.floor)
-        self.is_tied = self.ties.is_tied
-        # If near-ties were merged, the summary is a new one, and has no cells.
-        if self.ties.summary is column.summary and column.is_cell.any():
-            self.is_tied = self.is_tied & ~column.is_cell
-            gaps = np.diff(values, prepend=-np.inf, append=np.inf)
-            # Judgement: a bandwidth of three cells does not resolve their means.
-            floors = np.maximum(floors, 3 * np.minimum(gaps[1:], gaps[:-1]) * column.is_cell)
-        variances = squares / masses / squares.sum()
-        self.table = np.array([values, masses * self.size, floors, variances])
+        weights = column.weights
+        if len(values) < len(weights):
+            weights = np.interp(values, column.summary.values, weights)
+        self.table = np.array([values, masses * self.size, floors, weights / (masses @ weights)])
 
     def _layers(self) -> tuple[Array, Array, Array]:
         """Return the index of the value, the share of its mass and the width of each tied layer.
@@ -128,23 +158,23 @@ class Recording:
         Tied mass that no rounding explains is one more layer, no narrower than the bandwidth.
         """
         ties = self.ties
-        tied = self.is_tied[ties.owners]
+        tied = ties.is_tied[ties.owners]
         owners, widths = ties.owners[tied], ties.layers.widths[tied]
         shares = ties.layers.masses[tied] / ties.summary.masses[owners]
-        widest = np.full(len(self.is_tied), self.h)
+        widest = np.full(len(ties.is_tied), self.h)
         np.maximum.at(widest, owners, widths)
-        (left,) = (self.is_tied & (ties.in_layers < 1 - 1e-9)).nonzero()
+        (left,) = (ties.is_tied & (ties.in_layers < 1 - 1e-9)).nonzero()
         shares = np.append(shares, 1 - ties.in_layers[left])
         return np.append(owners, left), shares, np.append(widths, widest[left])
 
     def spread(self, limits: list[float]) -> WeightedPoints:
         """Return the points, with each layer spread evenly over its width within the `limits`."""
-        if not self.is_tied.any():
-            return WeightedPoints(self.table)
+        if not self.ties.has_ties:
+            return _as_independent(self.table)
         owners, shares, widths = self._layers()
         layers = self.table.take(owners, axis=1)
         lows, highs = (layers[0] + widths * [[-0.5], [0.5]]).clip(*limits)
-        lengths = np.ceil(layers[1] * shares * (_SPREAD_POINTS / self.size) + 1).astype(np.int64)
+        lengths = np.ceil(layers[1] * shares * (_SPREAD_POINTS / self.size) + 0.5).astype(np.int64)
         least, most = np.outer(constants.FLOOR_IN_WIDTHS, widths)
         layers[0] = lows
         layers[1] *= shares / lengths
@@ -152,5 +182,5 @@ class Recording:
         spread = layers.repeat(lengths, axis=1)
         within = np.arange(spread.shape[1]) - (lengths.cumsum() - lengths).repeat(lengths)
         spread[0] += (within + 0.5) * ((highs - lows) / lengths).repeat(lengths)
-        table = np.hstack([self.table[:, ~self.is_tied], spread])
-        return WeightedPoints(table.take(np.argsort(table[0], kind="stable"), axis=1))
+        table = np.hstack([self.table[:, ~self.ties.is_tied], spread])
+        return _as_independent(table.take(np.argsort(table[0], kind="stable"), axis=1))

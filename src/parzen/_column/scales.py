@@ -49,8 +49,8 @@ class _Root(Transform):
 def _origins(points: WeightedPoints, limits: Array, gaps: Array, median: float) -> list[float]:
     """Return a point beyond each end of the data, from which a transform may stretch that end.
 
-    It is the limit if that is near, and otherwise lies some of the last `gaps` out. A tie or a
-    cell at the end moves it further, since the stretch would turn that into a pole.
+    It is the limit if that is near, and otherwise lies some of the last `gaps` out. It keeps at
+    least one gap away, and more from a tie, or the stretch would turn the last point into a pole.
     """
     origins = []
     for side, sign in enumerate((-1, 1)):
@@ -59,7 +59,7 @@ def _origins(points: WeightedPoints, limits: Array, gaps: Array, median: float) 
         # The multiples here are judgements.
         if distance > abs(median - end) / 2:
             distance = 6 * gaps[side]
-        distance = (distance or gaps[side]) + points.floors[-side] / 4
+        distance = max(distance, gaps[side]) + points.floors[-side] / 4
         origins.append(float(end + sign * max(distance, 4 * math.ulp(end))))
     return origins
 

@@ -11,7 +11,7 @@ from .._data.binning import SparseBins, bin_sparse
 from .._data.sample import Sample
 from .._data.segments import Segments
 from .._data.sources import BLOCK_VALUES, Sources
-from .._runtime.threads import chunks, summed
+from .._runtime.threads import chunks, get_workers, limited_to, summed
 from .._runtime.types import Array
 from .._transform.definitions import Transforms
 from . import constants
@@ -19,26 +19,51 @@ from . import constants
 # These are judgements.
 _SUBSAMPLE = 1 << 14  # the rows from which the cells of a long column are laid out
 _SORTED_ROWS = 1 << 18  # the rows that are sorted at a time, which take 2 MiB
+_MOST_WORKERS = 6  # each holds such a block
+_NOISE = 1e-10  # the largest relative error that is put down to arithmetic
 _TAIL_STEPS = np.geomspace(1e-9, 1, 128)  # the edges beyond the subsample, as shares of the way
+
+
+def _summary(values: Array, masses: Array, squares: Array, spacing: float = 0.0) -> Summary:
+    """Return the summary of one sample of distinct values, without merging any."""
+    total, whole = masses.sum(), Segments(np.array([0, len(values)], dtype=np.int64))
+    # As in `Summary.of_sorted`, floors keep ratios finite under extreme weights.
+    shares = np.maximum(masses / total, 1e-140), np.maximum(squares / total / total, 1e-280)
+    return Summary(values, *shares, whole, spacing)
 
 
 class Column(NamedTuple):
     """The `summary` of a column whose effective number of observations is `size`.
 
-    `is_cell` marks each value that is the mean of a cell, and so was not observed. `errors` says
-    how far binning may have moved each of the others.
+    `weights` has the mass of one observation at each value, Σw²/Σw. `errors` says how far the
+    observations may lie from their value. They come from binning if the column `is_binned`, and
+    otherwise from merging values that differ only by rounding. A column that has the distinct
+    values of a `subsample` was too long to keep whole. Most of its values are then the means of
+    cells, and the summary takes each of those for one heavy observation.
     """
 
     summary: Summary
     size: float
-    is_cell: Array
+    weights: Array
     errors: Array
+    is_binned: bool = False
+    subsample: Array | None = None
+
+    @staticmethod
+    def of(summary: Summary, size: float, errors: Array | None = None) -> Column:
+        errors = np.zeros(len(summary.values)) if errors is None else errors
+        return Column(summary, size, summary.squares / summary.masses, errors)
 
     @property
     def repeats(self) -> Array:
         """The effective number of observations that share each value, (Σw)²/Σw²."""
         _, masses, squares, *_ = self.summary
-        return np.where(self.is_cell, 1.0, masses * (masses / squares))
+        return masses * (masses / squares)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the summary has the distinct values themselves."""
+        return self.subsample is None and not self.summary.spacing
 
     def without(self, removed: Array) -> Column:
         """Return the column that is left when the masses `removed` are taken from its values."""
@@ -46,11 +71,11 @@ class Column(NamedTuple):
         stays = removed < masses
         left = (masses - removed)[stays]
         # Observations are taken away until one is left, and then that one becomes lighter.
-        left_squares = left * np.minimum((squares / masses)[stays], left) / left.sum() ** 2
-        size = self.size * squares.sum() / left_squares.sum()
-        whole = Segments(np.array([0, len(left)], dtype=np.int64))
-        summary = Summary(values[stays], left / left.sum(), left_squares, whole, spacing)
-        return Column(summary, size, self.is_cell[stays], self.errors[stays])
+        left_squares = left * np.minimum((squares / masses)[stays], left)
+        summary = _summary(values[stays], left, left_squares, spacing)
+        weights = np.minimum(self.weights[stays], left) / left.sum()
+        size = self.size * float(masses @ self.weights) / float(summary.masses @ weights)
+        return self._replace(summary=summary, size=size, weights=weights, errors=self.errors[stays])
 
 
 def _block(sample: Sample, rows: slice) -> tuple[Sources, Array | None]:
@@ -59,7 +84,26 @@ def _block(sample: Sample, rows: slice) -> tuple[Sources, Array | None]:
     return block, None if sample.weight_type == "frequency" else np.square(block.masses())
 
 
-def _distinct_values(sample: Sample) -> SparseBins | None:
+def _of_distinct_values(distinct: SparseBins, size: float) -> Column:
+    """Summarise distinct values. The heaviest stands for any that differ only by rounding error."""
+    summary, x = summary_of_bins(distinct), distinct.nodes
+    if len(summary.values) == len(x):
+        return Column.of(summary, size)
+    groups = summary.values.searchsorted(x, "right") - 1
+    lows, highs = summary.values[groups], x[groups.searchsorted(groups, "right") - 1]
+    # The summary also merges values that are merely tiny, as p-values can be. Those stay apart.
+    is_noise = (highs - lows < _NOISE * np.abs(highs)) | ((lows <= 0) & (highs >= 0))
+    is_start = (x == lows) | ~is_noise
+    (starts,) = is_start.nonzero()
+    lasts = np.append(starts[1:], len(x)) - 1
+    values = x[np.lexsort((distinct.counts, is_start.cumsum()))[lasts]]
+    errors = np.maximum(values - x[starts], x[lasts] - values)
+    squares = distinct.counts if distinct.squares is None else distinct.squares
+    summary = _summary(values, *np.add.reduceat([distinct.counts, squares], starts, axis=1))
+    return Column.of(summary, size, errors)
+
+
+def _by_value(sample: Sample) -> Column | None:
     """Count the distinct values block by block, or return None once they prove too many."""
     found = None
     for rows in chunks(sample.sources.n, BLOCK_VALUES):
@@ -68,18 +112,7 @@ def _distinct_values(sample: Sample) -> SparseBins | None:
         found = part if found is None else found.plus(part)
         if len(found.nodes) > constants.MOST_VALUES:
             return None
-    return found
-
-
-def _of_distinct_values(distinct: SparseBins) -> Summary:
-    """Summarise distinct values. The heaviest stands for any that differ only by rounding error."""
-    summary = summary_of_bins(distinct)
-    if len(summary.values) == len(distinct.nodes):
-        return summary
-    groups = summary.values.searchsorted(distinct.nodes, "right")
-    by_mass = np.lexsort((distinct.counts, groups))
-    heaviest = by_mass[np.diff(groups, append=-1) != 0]
-    return summary._replace(values=distinct.nodes[heaviest])
+    return None if found is None else _of_distinct_values(found, sample.effective_n)
 
 
 def _sums_in_cells(sample: Sample, edges: Array) -> Array:
@@ -107,11 +140,12 @@ def _sums_in_cells(sample: Sample, edges: Array) -> Array:
 
     # Weights need several more arrays for each block.
     rows = _SORTED_ROWS if sample.sources.weights is None else _SORTED_ROWS // 4
-    return summed(sums_of, chunks(sample.sources.n, rows))
+    with limited_to(min(get_workers(), _MOST_WORKERS)):
+        return summed(sums_of, chunks(sample.sources.n, rows))
 
 
-def _in_cells(sample: Sample, seen: Array, repeats: Array, named: Array) -> tuple[Summary, Array]:
-    """Summarise a long column by the means of cells, and mark those among the summary's values.
+def _in_cells(sample: Sample, seen: Array, repeats: Array, named: Array) -> Column:
+    """Summarise a long column by the means of cells.
 
     There is a cell around each of the distinct values `seen` in a subsample, so cells are narrow
     where the data is dense. A value that may be an atom has a cell to itself, and stays exact.
@@ -131,8 +165,10 @@ def _in_cells(sample: Sample, seen: Array, repeats: Array, named: Array) -> tupl
     (filled,) = sums[0].nonzero()
     masses, squares, moments = sums.take(filled, axis=1)
     means = (moments * (sample.total / masses)).clip(lows[filled], highs[filled])
-    summary = _of_distinct_values(SparseBins(0.0, means, masses, squares))
-    return summary, ~np.isin(summary.values, exact)
+    column = _of_distinct_values(SparseBins(0.0, means, masses, squares), sample.effective_n)
+    values, masses, squares, *_ = column.summary
+    untied = np.where(np.isin(values, exact), squares, masses * masses)
+    return column._replace(summary=column.summary._replace(squares=untied), subsample=seen)
 
 
 def _of_bins(sample: Sample, transforms: Transforms) -> Column:
@@ -140,10 +176,15 @@ def _of_bins(sample: Sample, transforms: Transforms) -> Column:
     summary = summary_of(sample)
     y = summary.values.clip(sample.extent[0], sample.extent[1])
     values, beyond = transforms.inverse_along(np.array([y, y + summary.spacing]), 0)
+    # A heavy value is moved only by the other observations in its bins, which the bins beside it
+    # show. The margin of 4 is a judgement.
+    masses = np.pad(summary.masses, 1)
+    others = masses[:-2] + masses[2:] + summary.squares / summary.masses
+    shares = np.minimum(4 * others / summary.masses, 1.0)
     # A transform and its inverse do not give back the last digits.
-    errors = beyond - values + 1e-13 * bool(transforms) * np.abs(values)
-    is_cell = np.zeros(len(values), dtype=bool)
-    return Column(summary._replace(values=values), sample.effective_n, is_cell, errors)
+    errors = (beyond - values) * shares + 1e-13 * bool(transforms) * np.abs(values)
+    column = Column.of(summary._replace(values=values), sample.effective_n, errors)
+    return column._replace(is_binned=True)
 
 
 def read_column(sample: Sample, transforms: Transforms, named: Array) -> Column:
@@ -153,18 +194,10 @@ def read_column(sample: Sample, transforms: Transforms, named: Array) -> Column:
     """
     if sample.binned:
         return _of_bins(sample, transforms)
-    distinct = None
-    if sample.sources.n <= constants.MOST_VALUES:
-        distinct = _distinct_values(sample)
-    else:
-        subsample = sample.sources.subsample(_SUBSAMPLE).points
-        seen, repeats = np.unique(subsample, return_counts=True)
-        # Draws from MOST_VALUES values would repeat in over a tenth of the subsample.
-        if len(seen) < 0.9 * _SUBSAMPLE:
-            distinct = _distinct_values(sample)
-    if distinct is None:
-        summary, is_cell = _in_cells(sample, seen, repeats, named)
-    else:
-        summary = _of_distinct_values(distinct)
-        is_cell = np.zeros(len(summary.values), dtype=bool)
-    return Column(summary, sample.effective_n, is_cell, np.zeros(len(is_cell)))
+    column = _by_value(sample) if sample.sources.n <= constants.MOST_VALUES else None
+    if column:
+        return column
+    seen, repeats = np.unique(sample.sources.subsample(_SUBSAMPLE).points, return_counts=True)
+    # Draws from MOST_VALUES values would repeat in over a tenth of the subsample.
+    column = _by_value(sample) if len(seen) < 0.9 * _SUBSAMPLE else None
+    return column or _in_cells(sample, seen, repeats, named)

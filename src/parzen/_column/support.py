@@ -39,15 +39,15 @@ def edge_evidence(points: WeightedPoints) -> tuple[Array, Array]:
 
 
 def with_found_limits(
-    recording: Recording, caps: list[float | None], has_zero: bool
+    recording: Recording, extremes: list[float], caps: list[float | None], has_zero: bool
 ) -> tuple[WeightedPoints, list[float]]:
     """Return the spread points, and the (lower, upper) limits of their density.
 
-    `caps` holds any atom at each end of the column, which bounds the curve there. If the column
-    `has_zero`, as dates do not, then 0 bounds data of one sign, and a power of ten bounds data that
-    runs up to it, as shares and percentages do.
+    `extremes` are the least and the greatest observation of the curve. `caps` holds any atom at
+    each end of the column, which bounds the curve there. If the column `has_zero`, as dates do not,
+    then 0 bounds data of one sign, and a power of ten bounds data that runs up to it, as shares and
+    percentages do.
     """
-    extremes = recording.ties.summary.values[[0, -1]].tolist()
     limits = [-math.inf if caps[0] is None else caps[0], math.inf if caps[1] is None else caps[1]]
     if has_zero and extremes[0] >= 0:
         limits[0] = max(limits[0], 0.0)
@@ -61,12 +61,14 @@ def with_found_limits(
         end, reach = float(points.values[-side]), constants.EDGE_GAPS * float(gaps[side])
         if has_zero and sign * extremes[1 - side] >= 0:
             ten = sign * float(f"1e{math.ceil(math.log10(abs(extremes[side])) - 1e-12)}")
-            is_near = sign * (ten - end) < min(reach, abs(ten) / 10)
-            if is_near and (evidence[side] > _PLAUSIBLE or ten == extremes[side] != end):
+            room = sign * (ten - end)
+            # Judgements: by chance, a column ends this near a power of ten in under 1% of cases.
+            at_edge = evidence[side] > _PLAUSIBLE and room < min(reach, abs(ten) / 10)
+            if at_edge or room < (extremes[1] - extremes[0]) / 100:
                 limits[side] = ten if sign * (ten - extremes[side]) >= 0 else extremes[side]
                 continue
         # Judgement: an edge does not replace a bound of 0 that is within three times its reach.
         if evidence[side] > constants.EDGE_EVIDENCE and sign * (limits[side] - end) > 3 * reach:
-            limits[side] = end + sign * reach
+            limits[side] = sign * max(sign * end + reach, sign * extremes[side])
     within = limits[0] <= points.values[0] and points.values[-1] <= limits[1]
     return points if within else recording.spread(limits), limits

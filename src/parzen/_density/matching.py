@@ -20,13 +20,16 @@ def nearest(values: Array, x: Array) -> Array:
         return np.where(x - values[before] < values[after] - x, before, after)
 
 
-def are_same(values: Array, x: Array, magnitude: float = 0.0) -> Array:
-    """Say whether each x is its value but for rounding. Only 0 is the same as 0.
+def rounding_error(values: Array, magnitude: float = 0.0) -> Array:
+    """Return the error of values that may come from numbers of a larger magnitude. 0 has none."""
+    return np.where(values == 0, 0.0, ROUNDING * np.maximum(np.abs(values), magnitude))
 
-    The values may have been computed from numbers of a larger `magnitude`. A float32 is also the
-    same as the decimal that it is printed as, so np.float32(0.1) matches 0.1.
+
+def are_same(values: Array, x: Array, allowed: Array) -> Array:
+    """Say whether each x is within a distance `allowed` of its value.
+
+    A float32 is also the same as the decimal that it is printed as, so np.float32(0.1) matches 0.1.
     """
-    allowed = np.where(values == 0, 0.0, ROUNDING * np.maximum(np.abs(values), magnitude))
     with np.errstate(over="ignore"):
         same = np.abs(x - values) <= allowed
         single = values.astype(np.float32)

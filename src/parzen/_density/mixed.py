@@ -12,13 +12,13 @@ from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
 from .distribution import Distribution, Moments
-from .matching import ROUNDING, are_same, nearest
+from .matching import ROUNDING, are_same, nearest, rounding_error
 from .peaks import prominent_tops
 from .pieces import pooled_moments
 from .tabulated import LEAST_RISE, Tabulated, mass_between, refuse_transforms
 
 # A judgement: a point this many steps from a lattice point is on it, since the step is rounded too.
-_OFF_LATTICE = 1e-6
+OFF_LATTICE = 1e-6
 
 
 def _joined(intervals: Array) -> Array:
@@ -38,6 +38,9 @@ class Mixed(Distribution):
     Without a curve it is discrete. So it is with a `lattice` of (origin, step): the atoms then hold
     all of the mass, and the curve only gives step·curve as the probability of any other lattice
     point. `continuous` is the curve if it has a share, and otherwise None.
+
+    The rows of an atom may have differed from it by rounding errors of up to its entry in `noise`,
+    so any point that near has the atom's probability.
     """
 
     def __init__(
@@ -46,21 +49,23 @@ class Mixed(Distribution):
         masses: Array,
         curve: Tabulated | None,
         lattice: tuple[float, float] | None = None,
+        noise: Array | None = None,
     ) -> None:
         self.values, self.masses = np.asarray(values, float), np.asarray(masses, float)
-        self.curve = curve
+        self.curve, self.noise = curve, np.zeros(len(self.values)) if noise is None else noise
         self.lattice = None if lattice is None else (float(lattice[0]), float(lattice[1]))
         self.continuous = None if self.lattice else curve
         self.share = max(1 - float(self.masses.sum()), ROUNDING) if self.continuous else 0.0
 
     def state(self) -> State:
         atoms = {"values": self.values.copy(), "masses": self.masses.copy()}
+        atoms["noise"] = self.noise.copy()
         return atoms | {"curve": self.curve and self.curve.state(), "lattice": self.lattice}
 
     @staticmethod
     def restore(state: State) -> Mixed:
         curve = state["curve"] and Tabulated(**state["curve"])
-        return Mixed(state["values"], state["masses"], curve, state["lattice"])
+        return Mixed(state["values"], state["masses"], curve, state["lattice"], state["noise"])
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -69,21 +74,32 @@ class Mixed(Distribution):
         if self.curve and self.lattice:
             origin, step = self.lattice
             lower, upper = (ends - origin) / step
-            inner = [np.ceil(lower - _OFF_LATTICE), np.floor(upper + _OFF_LATTICE)]
+            inner = [np.ceil(lower - OFF_LATTICE), np.floor(upper + OFF_LATTICE)]
             ends = (origin + step * np.array(inner)).clip(*ends)
-        ends = np.concatenate([self._snapped(ends), self.values[:1], self.values[-1:]])
+            ends[np.abs(ends) < OFF_LATTICE * step] = 0.0
+        ends = np.concatenate(
+            [self._snapped(ends, exactly=False), self.values[:1], self.values[-1:]]
+        )
         return float(ends.min()), float(ends.max())
 
-    def _matches(self, y: Array) -> tuple[Array, Array]:
-        """Return the index of the nearest atom to each point, and whether the point is on it."""
+    def _matches(self, y: Array, exactly: bool = False) -> tuple[Array, Array]:
+        """Return the index of the nearest atom to each point, and whether the point is on it.
+
+        Unless it must be on it `exactly`, the point may have a rounding error.
+        """
         if not len(self.values):
             return np.zeros(y.shape, int), np.zeros(y.shape, bool)
         places = nearest(self.values, y)
-        return places, are_same(self.values[places], y, abs(self.lattice[0]) if self.lattice else 0)
+        values, magnitude = self.values[places], abs(self.lattice[0]) if self.lattice else 0.0
+        allowed = 0 * values if exactly else self.noise[places] + rounding_error(values, magnitude)
+        return places, are_same(values, y, allowed)
 
-    def _snapped(self, y: Array) -> Array:
-        """Move the points that are on an atom but for rounding to its very value."""
-        places, on_atom = self._matches(y)
+    def _snapped(self, y: Array, exactly: bool = True) -> Array:
+        """Move the points that are on an atom to its very value.
+
+        The cdf asks for that exactly, so that the float before an atom gives its limit from below.
+        """
+        places, on_atom = self._matches(y, exactly)
         return np.where(on_atom, self.values[places], y) if on_atom.any() else y
 
     def _log_off_atoms(self, y: Array, places: Array) -> Array:
@@ -95,7 +111,7 @@ class Mixed(Distribution):
         origin, step = self.lattice
         with np.errstate(over="ignore", invalid="ignore"):
             steps = (y - origin) / step
-            allowed = _OFF_LATTICE + ROUNDING * (np.abs(y) + abs(origin)) / step
+            allowed = OFF_LATTICE + ROUNDING * (np.abs(y) + abs(origin)) / step
             is_off = np.abs(steps - np.rint(steps)) > allowed
             is_off |= np.abs(y - self.values[places]) < step / 2
         return np.where(is_off, -np.inf, math.log(step) + self.curve.logs_at(y))
