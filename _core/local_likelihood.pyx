@@ -271,6 +271,7 @@ def bin_cubic_by_cell(
 
 
 @cython.final
+@cython.internal
 cdef class Stencils:
     """The weights that interpolate values on `size` even nodes at each of up to `room` places."""
     cdef double[:, ::1] weights

@@ -51,7 +51,13 @@ def _column(x):
     return [[value] for value in x] if isinstance(x, list) else x.reshape(-1, 1)
 
 
+def _estimate(x, h=None, ends=ENDS, points=POINTS, **options):
+    found = parzen.estimate(x, bounds=ends, **options)
+    return np.concatenate([found.pdf(points), found.cdf(points), found.pmf(points)])
+
+
 WITH_LENGTHS = {
+    "estimate": _estimate,
     "KDE": lambda x, h=H, ends=ENDS, points=POINTS, **options: np.append(
         (kde := KDE(x, h, bounds=ends, **options)).pdf(points), kde.grid(9, limits=ends, tol=0)
     ),

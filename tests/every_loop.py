@@ -4,6 +4,7 @@ import numpy as np
 
 import parzen
 from parzen import KDE, select_bandwidth
+from parzen._column import local
 from parzen._data.centroids import lattice_centroids
 from parzen._data.sources import Sources
 
@@ -55,6 +56,9 @@ def results():
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1), x**2)])
+    local._truncated_normals.cache_clear()
+    for name, column in (("plain", x), ("rounded", space[:, 0].round(1))):
+        found[f"estimate {name}"] = parzen.estimate(column).cdf(far)
     found["default matrix"] = select_bandwidth(plane[:500].round(1))
     found["batch sj"] = parzen.batch(space.T[:, :400], bandwidth="sj").density
     for method in ("dpi", "lscv", "mlcv"):

@@ -80,7 +80,8 @@ def test_a_pickle_gives_the_same_bits(density):
 
 def test_stored_keys_are_those_of_the_format():
     state = INCOME.__getstate__()
-    assert {*state} == {"version", "columns", "n", "step", "values", "masses", "curve", "lattice"}
+    of_atoms = {"values", "masses", "noise", "lattice"}
+    assert {*state} == {"version", "columns", "n", "step", "curve", *of_atoms}
     assert {*state["curve"]} == {"nodes", "logs", "support", "tail_power"}
     with pytest.raises(ValueError, match="upgrade parzen"):
         copy.copy(INCOME).__setstate__(state | {"version": state["version"] + 1})

@@ -68,7 +68,8 @@ WIDE_ASINH, NARROW_ASINH = 1.5, 0.25
 PADDING = 8.0
 
 # The local fits.
-# Fitted: the bandwidths are WIDEST/NARROWING^k, as shares of the domain.
+# The bandwidths are WIDEST/NARROWING^k, as shares of the domain. The first is fitted, and the
+# second is a judgement.
 WIDEST, NARROWING = 2.0, 1.55
 # Fitted: log f moves away from that of the next wider fit by this share of their difference, which
 # cancels a part of the bias of order h⁴.
