@@ -11,13 +11,13 @@ import numpy as np
 import parzen
 
 from .report import duration, new_chart, publish, save_chart
-from .rows import FASTEST, OPTIONS, ROWS, USUAL, Row
+from .rows import ESTIMATE, FASTEST, OPTIONS, ROWS, USUAL, Row
 from .timing import best_time
 from .workloads import Work
 
 HEADER = ["row", "work", "parzen", "1 thread", "lognormal"]
 HEADER += ["peer", "peer time", "ratio", "error", "peer error"]
-TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS}
+TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS, "estimate": ESTIMATE}
 
 
 class Result(NamedTuple):
@@ -70,7 +70,7 @@ def draw_chart(results: dict[str, Result]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
-    parser.add_argument("--write", action="store_true", help="update the docs; needs all rows")
+    parser.add_argument("--write", action="store_true", help="update the docs; needs whole tables")
     parser.add_argument("--alone", action="store_true", help="time parzen only")
     options = parser.parse_args()
     names = [
@@ -78,8 +78,9 @@ def main() -> None:
     ]
     if unknown := set(options.rows) - {*ROWS, *(name.split("/")[0] for name in ROWS)}:
         parser.error(f"unknown rows {sorted(unknown)}; choose from {', '.join(ROWS)}")
-    if options.write and (options.rows or options.alone):
-        parser.error("--write needs every row and its peer")
+    in_part = any(0 < len(rows.keys() & names) < len(rows) for rows in TABLES.values())
+    if options.write and (in_part or options.alone):
+        parser.error("--write needs every row of a table, and its peer")
     warnings.simplefilter("ignore")
     parzen.show_config()
     results = {}
@@ -89,7 +90,7 @@ def main() -> None:
     for table, rows in TABLES.items():
         if lines := [found.cells for name, found in results.items() if name in rows]:
             publish("performance.md", table, HEADER, lines)
-    if options.write:
+    if options.write and FASTEST.keys() <= results.keys():
         draw_chart(results)
     read, written = best_time(np.random.default_rng(0).random(10**7).sum)[0], []
     for name in (name for name in names if name in ("grid", "grid-weighted", "grid-auto")):

@@ -1,6 +1,7 @@
 """Compares estimators by their distance from the truth: python -m bench.accuracy_study [--write].
 
-Every estimator that takes bounds is given the true ones, and all see the same samples.
+All see the same samples. Those that take bounds are given the true ones, except in the table that
+compares them without any.
 """
 
 import logging
@@ -10,7 +11,7 @@ from functools import partial
 from multiprocessing import Pool
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 import parzen
 
@@ -22,10 +23,15 @@ SIZES = (200, 1000, 10_000)
 SAMPLES = 40
 Density = Callable[[np.ndarray], np.ndarray]
 Bounds = tuple[float | None, float | None]
+UNTOLD: Bounds = None, None
 
 
 def ours(x: np.ndarray, bounds: Bounds, **options: object) -> Density:
     return partial(parzen.KDE(x, bounds=bounds, **options).pdf, tol=1e-6)
+
+
+def chosen(x: np.ndarray, bounds: Bounds) -> Density:
+    return parzen.estimate(x, bounds="auto" if bounds == UNTOLD else bounds).pdf
 
 
 def getdist(x: np.ndarray, bounds: Bounds) -> Density:
@@ -53,10 +59,12 @@ def kdepy(x: np.ndarray, _: Bounds) -> Density:
     return partial(np.interp, xp=points, fp=density, left=0.0, right=0.0)
 
 
-DEFAULT, SHARPENED, AUTO = "parzen", "`reduce_bias=True`", '`transform="auto"`'
-BOTH, GETDIST, KDE1D = "both of these", "getdist", "`Kde1d`"
+DEFAULT, SHARPENED, AUTO = "`KDE(x)`", "`reduce_bias=True`", '`transform="auto"`'
+BOTH, GETDIST, KDE1D, ESTIMATE = "both of these", "getdist", "`Kde1d`", "`estimate`"
+KDE_AT_BEST = "`KDE` with both options"
 ESTIMATORS: dict[str, Callable[[np.ndarray, Bounds], Density]] = {
     DEFAULT: ours,
+    ESTIMATE: chosen,
     "`adaptive=True`": partial(ours, adaptive=True),
     SHARPENED: partial(ours, reduce_bias=True),
     AUTO: partial(ours, transform="auto"),
@@ -68,14 +76,27 @@ ESTIMATORS: dict[str, Callable[[np.ndarray, Bounds], Density]] = {
 }
 
 
-def mean_errors(shape: Shape, n: int, seed: int, names: Sequence[str]) -> np.ndarray:
-    """Return each estimator's mean L1 and squared error."""
+def peaks(heights: np.ndarray) -> int:
+    """Count the peaks that rise 10% above their base, and reach a thousandth of the highest."""
+    logs = np.log(np.fmax(heights, 1e-3 * np.nanmax(heights)))
+    return len(signal.find_peaks(np.pad(logs, 1, constant_values=-1e3), prominence=0.1)[0])
+
+
+def scores(shape: Shape, density: Density) -> tuple[float, float, int]:
+    """Return the L1 error, the squared error, and the number of peaks beyond the true number."""
+    x, _, truth = shape.nodes
+    heights = density(x)
+    return *shape.errors(lambda _: heights), max(peaks(heights) - peaks(truth), 0)
+
+
+def mean_errors(shape: Shape, n: int, seed: int, names: Sequence[str], told: bool) -> np.ndarray:
+    """Return each estimator's mean `scores`, with the bounds if it is `told` them."""
     rng, found = np.random.default_rng([n, seed, 2]), []
-    bounds = tuple(end if np.isfinite(end) else None for end in shape.bounds)
+    bounds = tuple(end if told and np.isfinite(end) else None for end in shape.bounds)
     with parzen.set_workers(1):
         for _ in range(SAMPLES):
             x = shape.sample(n, rng)
-            found.append([shape.errors(ESTIMATORS[name](x, bounds)) for name in names])
+            found.append([scores(shape, ESTIMATORS[name](x, bounds)) for name in names])
     return np.mean(found, axis=0)
 
 
@@ -84,13 +105,15 @@ def quiet() -> None:
     logging.disable()
 
 
-def errors_of(shapes: Sequence[Shape], names: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return, for each estimator, its two errors by shape and size."""
-    jobs = [(shape, n, seed, names) for seed, shape in enumerate(shapes) for n in SIZES]
+def errors_of(
+    shapes: Sequence[Shape], names: Sequence[str], told: bool = True
+) -> dict[str, np.ndarray]:
+    """Return, for each estimator, its mean `scores` by shape and size."""
+    jobs = [(shape, n, seed, names, told) for seed, shape in enumerate(shapes) for n in SIZES]
     with Pool(initializer=quiet) as pool:
         found = np.array(pool.starmap(mean_errors, jobs, chunksize=1))
     return dict(
-        zip(names, np.moveaxis(found.reshape(len(shapes), len(SIZES), -1, 2), 2, 0), strict=True)
+        zip(names, np.moveaxis(found.reshape(len(shapes), len(SIZES), -1, 3), 2, 0), strict=True)
     )
 
 
@@ -105,8 +128,8 @@ def by_size(label: str, ratios: np.ndarray) -> list[str]:
 def beside_peers(shapes: Sequence[Shape], errors: dict[str, np.ndarray]) -> list[list[str]]:
     ends = np.isfinite([shape.bounds for shape in shapes]).sum(axis=1)
     return [
-        by_size(label, (errors[name] / errors[peer])[chosen, :, 0])
-        for label, name, peer, chosen in (
+        by_size(label, errors[name][some, :, 0] / errors[peer][some, :, 0])
+        for label, name, peer, some in (
             (f"{SHARPENED} over getdist, unbounded", SHARPENED, GETDIST, ends == 0),
             ("both over getdist, unbounded", BOTH, GETDIST, ends == 0),
             ("both over getdist, bounded", BOTH, GETDIST, ends > 0),
@@ -123,6 +146,21 @@ def listed(families: dict[str, dict[str, Shape]]) -> list[Shape]:
     return [shape for family in families.values() for shape in family.values()]
 
 
+def beside_estimate(errors: dict[str, np.ndarray], label: str) -> list[list[str]]:
+    """Return a row of `estimate`'s L1 error over each other's, with the false peaks of the two."""
+    own = errors[ESTIMATE]
+    return [
+        [
+            *by_size(
+                f"{KDE_AT_BEST if name == BOTH else name}, {label}", own[..., 0] / other[..., 0]
+            ),
+            f"{own[..., 2].mean():.2f} / {other[..., 2].mean():.2f}",
+        ]
+        for name, other in errors.items()
+        if name in (DEFAULT, BOTH, GETDIST, KDE1D)
+    ]
+
+
 def main() -> None:
     shapes = listed(FAMILIES)
     families = np.repeat([*FAMILIES], [len(family) for family in FAMILIES.values()])
@@ -130,7 +168,7 @@ def main() -> None:
     # The square of a pole has no integral.
     finite = np.array([np.isfinite(shape.pdf(np.array(shape.bounds))).all() for shape in shapes])
     for name, found in errors.items():
-        l1, squared = np.moveaxis(found / errors[DEFAULT], -1, 0)
+        l1, squared = np.moveaxis(found[..., :2] / errors[DEFAULT][..., :2], -1, 0)
         each = (families == family for family in FAMILIES)
         rows.append(
             [name, *(f"{mean_ratio(l1[k])} / {mean_ratio(squared[k & finite])}" for k in each)]
@@ -140,12 +178,16 @@ def main() -> None:
     header = ["L1 error of", *(f"n = {n:,}" for n in SIZES), "all", "worst"]
     rows = beside_peers(shapes, errors)
     errors = errors_of([marron_wand(k) for k in range(1, 16)], [DEFAULT, AUTO])
-    ratios = (errors[AUTO] / errors[DEFAULT])[..., 0]
+    ratios = errors[AUTO][..., 0] / errors[DEFAULT][..., 0]
     rows.append(by_size(f"{AUTO} over the default, Marron–Wand", ratios))
     publish("estimators.md", "peers", header, rows)
 
-    errors = errors_of(shapes := listed(UNSEEN), [DEFAULT, SHARPENED, BOTH, GETDIST, KDE1D])
+    shapes, names = listed(UNSEEN), [ESTIMATE, DEFAULT, BOTH, GETDIST, KDE1D]
+    errors = errors_of(shapes, [*names, SHARPENED])
     publish("estimators.md", "unseen", header, beside_peers(shapes, errors))
+    rows = beside_estimate(errors_of(shapes, names, told=False), "no bounds")
+    rows += beside_estimate(errors, "true bounds")
+    publish("estimators.md", "estimate", ["over", *header[1:], "false peaks"], rows)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,15 @@
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from multiprocessing import Pool
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+import parzen
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -30,6 +36,23 @@ def publish(page: str, name: str, header: Sequence[str], rows: Sequence[Sequence
         raise ValueError(f"{path} must have one {start}")
     path.write_text(text, "utf-8")
     return True
+
+
+def _on_one_thread(score: Callable[[int], float], seed: int) -> float:
+    with parzen.set_workers(1):
+        return score(seed)
+
+
+def publish_sweeps(page: str, measure: str, sweeps: Sequence[tuple], decimals: int) -> None:
+    """Run each (name, score of a seed, number of seeds), and publish the scores' quantiles."""
+    rows = []
+    with Pool() as pool:
+        for name, score, count in sweeps:
+            scores = np.array(pool.map(partial(_on_one_thread, score), range(count), chunksize=5))
+            print(f"{name}: the worst seeds are {np.argsort(-scores)[:5]}")
+            marks = np.quantile(scores, [0.5, 0.99, 1])
+            rows.append([name, f"{count:,}", *(f"{mark:.{decimals}f}" for mark in marks)])
+    publish(page, "sweeps", [measure, "samples", "median", "99th percentile", "worst"], rows)
 
 
 def new_chart(width: float, height: float) -> Any:

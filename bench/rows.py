@@ -129,4 +129,15 @@ OPTIONS = {
         False,
     ),
 }
-ROWS = FASTEST | USUAL | OPTIONS
+
+ESTIMATE = {
+    f"estimate/{name}": Row(work, "Kde1d", partial(w.chosen_model, **options), False)
+    for name, work, options in (
+        ("small", "n = 1,000", {"n": 1000}),
+        ("rounded", "the same, rounded to 0.1", {"n": 1000, "record": lambda x: x.round(1)}),
+        ("medium", "n = 50,000", {"n": 50_000}),
+        ("large", "n = 10⁶", {"n": 10**6}),
+        ("huge", "n = 10⁷", {"n": 10**7}),
+    )
+}
+ROWS = FASTEST | USUAL | OPTIONS | ESTIMATE

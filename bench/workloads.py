@@ -107,6 +107,12 @@ def default_small(_: Draw) -> Work:
     return Work(partial(our_grid, x, "auto", 512), timed(kde1d_grid, x, 512), curve_error(x))
 
 
+def chosen_model(_: Draw, n: int, record: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Work:
+    """`estimate` and its grid, on lognormal draws that are recorded in some way."""
+    x = record(np.random.default_rng(0).lognormal(size=n))
+    return Work(lambda: parzen.estimate(x).grid(), timed(kde1d_grid, x, 512))
+
+
 def grid_auto(draw: Draw) -> Work:
     x = draw(10**7)
     return Work(
