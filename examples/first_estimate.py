@@ -7,6 +7,7 @@ import numpy as np
 import parzen
 
 eruptions = parzen.datasets.faithful()[:, 0]
+print(parzen.estimate(eruptions).describe(), end="\n\n")
 kde = parzen.KDE(eruptions, 0.15, kernel="epanechnikov")
 print(f"Old Faithful eruptions: {kde}")
 print(f"density at 3.1 minutes: {kde.pdf(3.1):.7f}")

@@ -37,6 +37,19 @@ def compare(name: str, x: np.ndarray, truth: tuple, bandwidth: float, curves: di
     save(figure, name)
 
 
+def choice() -> None:
+    rng = np.random.default_rng(0)
+    income = rng.lognormal(10, 0.8, 2000).round(-2) * (rng.random(2000) > 0.45) / 1000
+    figure, axes = plt.subplots(1, 2, figsize=(9, 2.9), layout="constrained", sharey=True)
+    fits = {"estimate(income)": parzen.estimate(income), "KDE(income)": parzen.KDE(income)}
+    heights, edges = np.histogram(income[income > 0], np.arange(0, 121, 3))
+    for ax, (name, fit) in zip(axes, fits.items(), strict=True):
+        ax.stairs(heights / len(income) / 3, edges, fill=True, color="0.85")
+        fit.plot(ax, limits=(-20, 120))
+        ax.set(title=f"parzen.{name}", xlabel="income, in thousands")
+    save(figure, "choice")
+
+
 def estimators() -> None:
     rng, bimodal = np.random.default_rng(3), parzen.marron_wand(7)
     skewed, shares = stats.lognorm(1.3), stats.beta(0.6, 0.8)
@@ -65,6 +78,7 @@ def estimators() -> None:
 if __name__ == "__main__":
     gallery()
     plt.rcParams.update(PLAIN)
+    choice()
     estimators()
     rng, t = np.random.default_rng(0), np.linspace(1e-6, 3, 300)
     methods = ("reflection", "renormalization", "linear")
