@@ -58,7 +58,7 @@ cdef void match_moments(
         step1 = (-var_square * m[1] - cov * (1 - m[2])) / (var * var_square - cov * cov)
         step2 = (var * (1 - m[2]) + cov * m[1]) / (var * var_square - cov * cov)
         decrement = sqrt(fabs(step2 * (1 - m[2]) - step1 * m[1]))
-        if not decrement > 1e-6:
+        if not decrement > 1e-6:  # judgement: far below the error of reading the table
             break
         entry[C1] += step1 / (1 + 2 * decrement)
         entry[C2] += step2 / (1 + 2 * decrement)
@@ -104,8 +104,10 @@ def truncated_normals(
                     memcpy(&table[i, j, 0], &table[i + 1, j, 0], ENTRIES * sizeof(double))
                 match_moments(&rule[0, 0], &rule[1, 0], count, &table[i, j, 0])
                 # Swapping the ends mirrors the density.
-                for k in range(ENTRIES if j > i else 0):
-                    table[j, i, k] = -table[i, j, k] if k == C1 or k == SKEWNESS else table[i, j, k]
+                if j > i:
+                    memcpy(&table[j, i, 0], &table[i, j, 0], ENTRIES * sizeof(double))
+                    table[j, i, C1] = -table[i, j, C1]
+                    table[j, i, SKEWNESS] = -table[i, j, SKEWNESS]
     return result
 
 
@@ -388,13 +390,14 @@ def forward_backward(const double[:, ::1] scores, const double[::1] prior, doubl
     """Return the posterior probability of each state in each cell of a hidden Markov chain.
 
     `scores` has the log likelihoods, with the shape (cells, states), as has the result. The chain
-    starts from the `prior`, which sums to 1. Between two cells it draws its state afresh from the
-    prior with the probability `switching`, and otherwise keeps it.
+    starts from the `prior`. Between two cells it draws its state afresh from the prior with the
+    probability `switching`, and otherwise keeps it. If the prior sums to less than 1, the rest is
+    that of states whose likelihood is 0.
     """
     cdef Py_ssize_t cells = scores.shape[0]
     cdef Py_ssize_t states = scores.shape[1]
     cdef Py_ssize_t c, s
-    cdef double best, total
+    cdef double best, total, afresh
     require(cells > 0 and prior.shape[0] == states > 0)
     result = np.empty((cells, states))
     cdef double[:, ::1] posterior = result
@@ -426,8 +429,8 @@ def forward_backward(const double[:, ::1] scores, const double[::1] prior, doubl
                 message[s] *= likelihood[s]
                 likelihood[s] = message[s] * prior[s]
             total = total_of(own, states)
-            best = total_of(likelihood, states)
+            afresh = total_of(likelihood, states)
             for s in range(states):
                 own[s] /= total
-                message[s] = (1 - switching) / best * message[s] + switching
+                message[s] = (1 - switching) / afresh * message[s] + switching
     return result

@@ -23,7 +23,7 @@ RATIO = 1.4
 CLEAR_GAIN = 0.003
 
 
-class Cut:
+class Truncated:
     """A SciPy distribution, conditioned to lie between two ends."""
 
     def __init__(self, whole: Any, low: float, high: float) -> None:
@@ -45,9 +45,9 @@ class Cut:
 
 # The families have no edge or pole away from 0 and 1, and no very heavy tail.
 OTHERS = (
-    Cut(stats.logistic(), -1.3, np.inf),
-    Cut(stats.gumbel_r(), -0.7, 2.5),
-    Cut(stats.lognorm(0.6), 0.5, 3),
+    Truncated(stats.logistic(), -1.3, np.inf),
+    Truncated(stats.gumbel_r(), -0.7, 2.5),
+    Truncated(stats.lognorm(0.6), 0.5, 3),
     stats.lognorm(1, loc=5),
     stats.weibull_max(1.3, loc=3),
     stats.pareto(1.5),

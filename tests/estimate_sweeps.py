@@ -12,7 +12,7 @@ from .default_sweeps import log_uniform, random_clusters, shaped
 
 
 def drawn(kind, seed, sizes):
-    rng = np.random.default_rng([kind, seed, 29])
+    rng = np.random.default_rng([kind, seed])
     return rng, shaped(rng, int(rng.choice(sizes)))
 
 
@@ -25,7 +25,7 @@ def distance(first, second, x):
 
 def clusters(seed, sizes):
     """The L1 error on narrow and distant peaks, over that of a fixed kernel with "isj"."""
-    rng = np.random.default_rng([1, seed, 29])
+    rng = np.random.default_rng([1, seed])
     truth, _ = random_clusters(rng, 1)
     x, at = truth.sample(int(rng.choice(sizes)), rng=rng), truth.sample(10_000, rng=rng)
     # Both integrate to 1, so the L1 error is twice the expected shortfall of the estimate.
@@ -84,6 +84,8 @@ def false_atoms(seed, sizes):
 
 def beyond_edges(seed, sizes):
     """How many of as many new rows would lie beyond the support that is found."""
-    _, x = drawn(8, seed, [200 * size for size in sizes[:2]])
-    lower, upper = estimate(x[: len(x) // 200]).support
-    return np.count_nonzero((x < lower) | (x > upper)) / 200
+    rng, x = drawn(8, seed, [100 * size for size in sizes])
+    # The data often ends near 100, which may be taken for a bound.
+    x = rng.uniform(60, 80) + 9 * x
+    lower, upper = estimate(x[: len(x) // 100]).support
+    return np.count_nonzero((x < lower) | (x > upper)) / 100

@@ -64,7 +64,7 @@ class ColumnDensity(Density):
       any row. `entropy` is the mean of ``-logpdf``.
     - `grid` is the continuous part alone, whose area is its share of the mass.
     - `cdf` jumps at an atom, and includes it. `ppf` and `sample` return the atoms' very values, and
-      the moments count them.
+      the moments count them. `probability` leaves out an atom on its lower end.
     - `hdr` takes atoms first, the heaviest first, each as an interval [v, v], and then the highest
       parts of the curve. `levels` gives the height of the curve at the edge of that region, or the
       mass of the lightest atom in it if the atoms suffice.

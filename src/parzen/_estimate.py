@@ -109,7 +109,7 @@ def estimate(
         "auto" gives flags, scores and small counts their observed shares, and rounded measurements
         a curve. True gives a smoothed mass function on the lattice of the data, with values that
         were not seen. False always gives a curve. A discrete column is all atoms, so `atoms` does
-        not apply to it.
+        not apply to it. One that "auto" finds has only its observed values, whatever the `bounds`.
     nan_policy : {"raise", "omit"}, default "raise"
         Whether missing values are an error, or their rows are left out.
 

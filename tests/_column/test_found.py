@@ -200,3 +200,62 @@ def test_a_smoothed_mass_function_keeps_an_excess_and_the_bounds(rng):
 @pytest.mark.parametrize("options", [{}, {"discrete": True}, {"discrete": False, "atoms": None}])
 def test_constant_data_is_one_atom(x, options):
     assert_array_equal(estimate(x, **options).atoms, [[2.5], [1]])
+
+
+@pytest.mark.parametrize("stray", [-999, 2.5, 13230.06])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_stray_value_leaves_counts_discrete(stray, sign, rng):
+    x = sign * np.append(rng.poisson(5, 3000) * (rng.random(3000) > 0.25), stray)
+    assert_allclose(estimate(x).pmf([0, sign * stray]), [np.mean(x == 0), 1 / 3001])
+
+
+def test_irregular_codes_and_the_smallest_flag_are_discrete(rng):
+    codes = [200, 201, 204, 301, 302, 304, 400, 401, 403, 404, 409, 429, 500, 502, 503]
+    assert_array_equal(estimate(rng.choice(codes, 500)).atoms.values, codes)
+    assert_allclose(estimate([True, False, True]).pmf(1), 2 / 3)
+
+
+def test_a_curve_is_given_even_if_the_atoms_would_leave_none():
+    assert not estimate([0.0] * 30 + [100.0], discrete=False).discrete
+
+
+def test_a_small_cap_on_rounded_data_is_found(rng):
+    x = np.minimum(rng.normal(50, 18, 3000).clip(1).round(), 85)
+    found = estimate(x)
+    assert found.support[1] == 85
+    assert_allclose(found.pmf(85), np.mean(x == 85))
+
+
+@pytest.mark.parametrize("code", [-999, 999])
+def test_a_code_of_four_rows_is_an_atom_and_hides_no_edge(code, rng):
+    found = estimate(np.append(rng.integers(18, 66, 3000), [code] * 4))
+    assert_allclose(found.atoms, [[code], [4 / 3004]])
+    assert_allclose(found.probability(17, 66), 3000 / 3004)
+
+
+def test_a_tail_that_ends_near_a_power_of_ten_stays_open():
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        for x in (rng.poisson(72, 1000), np.append(rng.normal(50, 5, 1000), 1e8)):
+            assert estimate(x).support[1] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prices_with_a_few_endings_are_one_peak(seed):
+    rng = np.random.default_rng(seed)
+    x = np.floor(rng.lognormal(3, 0.8, 3000)) + rng.choice([0.99, 0.49, 0, 0.95], 3000)
+    assert len(estimate(x).modes()) == 1
+
+
+def test_a_daily_cycle_is_not_taken_for_jittered_rounding(rng):
+    hours = 24 * rng.integers(0, 14, 20_000) + rng.normal(13, 2, 20_000)
+    assert_allclose(np.sort(estimate(hours).modes()), 13 + 24 * np.arange(14), atol=0.5)
+
+
+def test_a_smoothed_flag_has_no_other_value():
+    assert_array_equal(estimate([0, 1] * 200, discrete=True).atoms.values, [0, 1])
+
+
+def test_a_lattice_that_is_too_long_is_refused_and_not_cut_short(rng):
+    with pytest.raises(ValueError, match="round the data more coarsely"):
+        estimate(rng.normal(5e5, 1e5, 5000).round(), discrete=True)

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-3  # a fit whose share is nowhere above this is left out of the
 _PRIOR_FITS = 16  # the prior of a scale is divided among so many bandwidths, whichever are fitted
 _FINEST_SHARE = 1 / 500  # a bandwidth spans at least this share of the observations
 _LEAST_LOG = -28.0  # of the density on [0, 1], which is about the rounding error of the FFT
-_MOST_INFLUENCE = 3.0  # a fit with three parameters cannot gain more from one observation
+_MOST_INFLUENCE = 3.0  # the influence grows without limit where the local count is near 0
 _MOST_STEP = 1.6  # the largest difference between two fits' logs that is extrapolated
 _CURVE_NODES, _END_NODES = 384, 128  # on the main scale, and on one that resolves poles
 
@@ -83,6 +83,7 @@ class Scorer:
             floors = np.exp(np.log(points.floors) + scales.log_slopes) * counts
             floors = np.add.reduceat(floors, cells.offsets[:-1], axis=1) / cells.counts
             least = np.maximum(least, floors)
+        # Judgement: a bandwidth spans two observations of a uniform sample at least.
         self.least = np.minimum(np.maximum(least, 2 / n), constants.WIDEST)
         odds = [constants.PLAIN_ODDS if one.name == "none" else 1.0 for one in scales.transforms]
         self.priors = np.array(odds) / (sum(odds) * _PRIOR_FITS)

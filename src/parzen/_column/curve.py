@@ -28,7 +28,8 @@ def _tail(end: Array, count: float, limit: float, outliers: Array, extent: float
 
     At a distance t it is a sum of terms h·(1 + t/s)^−TAIL_POWER. The first starts at the height of
     the end, and holds about `count` observations within the limit. Each of the `outliers`, a column
-    (value, count) of their table, adds a term whose mean is that value. So the tail only falls.
+    (value, count) of their table, adds a term whose mean, but for the limit, is that value. So the
+    tail only falls.
 
     An open tail is tabulated for at least the `extent` of all the data, since `Tabulated` continues
     it on that scale.

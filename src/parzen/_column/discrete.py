@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from .._bandwidth.auto.constants import IRREGULARITY
+from .._bandwidth.auto.criterion import irregularity
 from .._density.mixed import OFF_LATTICE, Mixed
 from .._density.tabulated import Tabulated, mass_between
 from .._runtime.types import Array
@@ -13,6 +15,7 @@ from . import constants
 from .curve import fit_curve
 from .points import Recording
 from .summary import Column
+from .support import with_found_limits
 
 # These are judgements.
 _STEP_ERROR = 1e-3  # the relative error of a step that is read from float32 values
@@ -20,22 +23,38 @@ _MOST_POINTS = 1 << 18  # of a lattice, in a smoothed mass function
 _LEAST_MASS = 1e-12  # of a point of the lattice that is listed among the atoms
 
 
+def _are_small_counts(values: Array, masses: Array) -> bool:
+    """Say whether whole numbers, apart from a few strays at each end, are counts or scores."""
+    strays = min(constants.STRAY_VALUES - 1, (len(values) - 1) // 2)
+    low, high = values[strays], values[-1 - strays]
+    running = masses.cumsum()
+    first, third = values[running.searchsorted(running[-1] * np.array([0.25, 0.75]))]
+    # Counts may have either sign, as differences and debits do.
+    span = min(max(third, 0) - min(low, 0), max(high, 0) - min(first, 0))
+    return bool(span <= constants.SMALL_COUNT or (low >= 0 and high <= constants.HIGHEST_SCORE))
+
+
 def is_discrete(column: Column) -> bool:
-    """Say whether a column is a flag, a score or a small count, whose values are well repeated."""
-    values, masses, *_ = column.summary
-    repeats = column.repeats
-    if not column.is_exact or repeats.sum() < 2 * len(values):
+    """Say whether a column is a flag, a score, a code or a small count."""
+    values, masses, _, segments, _ = column.summary
+    repeats, count = column.repeats, len(values)
+    if column.is_exact and values[:3].tolist() == [0, 1]:
+        return True
+    # The numbers of repeats here are judgements.
+    if not column.is_exact or repeats.sum() < 2 * count:
         return False
     # The heaviest value does not count, or one large atom would make any column look discrete.
-    others = np.arange(len(values)) != masses.argmax()
-    # Judgement: the more values, the more repeats are needed to rule out a small, rounded sample.
-    if len(values) <= constants.FEW_VALUES and repeats[others].mean() >= max(2, len(values) / 2):
-        return True
-    running = (masses * others).cumsum()
-    quartile = values[running.searchsorted(0.75 * running[-1])]
-    is_count = max(quartile, 0) - min(values[0], 0) <= constants.SMALL_COUNT
-    is_score = values[0] >= 0 and values[-1] <= constants.HIGHEST_SCORE
-    return bool((is_count or is_score) and (abs(values - np.rint(values)) <= column.errors).all())
+    others = np.arange(count) != masses.argmax()
+    # The more values, the more repeats are needed to rule out a small sample of rounded ones.
+    if count <= constants.FEW_CODES and repeats[others].mean() >= max(2, count / 2):
+        if count <= constants.FEW_VALUES:
+            return True
+        if irregularity(values, masses, segments)[0] > IRREGULARITY:
+            return True
+    is_whole = np.abs(values - np.rint(values)) <= column.errors
+    if np.count_nonzero(~is_whole) > min(constants.STRAY_VALUES, count // 4):
+        return False
+    return _are_small_counts(values, masses * others)
 
 
 def lattice_step(values: Array) -> float:
@@ -45,6 +64,7 @@ def lattice_step(values: Array) -> float:
         return 0.0
     if (gaps == np.rint(gaps)).all() and np.abs(values).max() < 2.0**53:
         return float(np.gcd.reduce(gaps.astype(np.int64)))
+    # The tolerances here are judgements. The least gap may span up to five steps.
     least = gaps[gaps < 1.01 * gaps.min()].mean()
     # A wider gap would pass for a multiple of any step.
     gaps = gaps[gaps < least / _STEP_ERROR]
@@ -74,8 +94,12 @@ def _likely_indices(curve: Tabulated, origin: float, step: float) -> Array:
     return np.unique(np.concatenate([np.empty(0), *runs]))
 
 
-def smoothed_on_lattice(column: Column, step: float, bounds: list[float]) -> Mixed:
+def smoothed_on_lattice(
+    column: Column, step: float, bounds: list[float], finds_edges: bool
+) -> Mixed:
     """Return a mass function on the points of the column's lattice that lie within the `bounds`.
+
+    With `finds_edges`, any hard edge of the data bounds it too.
 
     The observed shares p are shrunk toward a curve's masses q around the points. The weight of q
     is (1 − Σp²)/(n·Σ(p − q)²), the share of their distance that sampling noise explains (after
@@ -84,16 +108,20 @@ def smoothed_on_lattice(column: Column, step: float, bounds: list[float]) -> Mix
     values, masses, *_ = column.summary
     origin = float(values[masses.argmax()])
     seen = np.rint((values - origin) / step)
+    recording = Recording(column)
+    if finds_edges:
+        edges = with_found_limits(recording, values[[0, -1]].tolist(), [None, None], False)[1]
+        bounds = [max(bounds[0], edges[0]), min(bounds[1], edges[1])]
     # The curve reaches half a step beyond the outermost points within the bounds.
     lower, upper = (np.array(bounds) - origin) / step
     first = min(np.ceil(lower - OFF_LATTICE), seen[0])
     last = max(np.floor(upper + OFF_LATTICE), seen[-1])
     limits = [origin + (first - 0.5) * step, origin + (last + 0.5) * step]
-    curve = fit_curve(Recording(column).spread(limits), limits)
+    curve = fit_curve(recording.spread(limits), limits)
 
     indices = np.union1d(seen, _likely_indices(curve, origin, step).clip(first, last))
     points = origin + indices * step
-    # Rounding gives 0.3 where the product is 0.30000000000000004.
+    # Rounding, as a judgement to six digits of the step, gives 0.3 for 0.30000000000000004.
     decimals = 6 - math.floor(math.log10(step))
     if 0 < decimals < 22:
         rounded = points.round(decimals)
@@ -103,7 +131,8 @@ def smoothed_on_lattice(column: Column, step: float, bounds: list[float]) -> Mix
     points[at] = values
     observed = np.bincount(at, masses, len(points))
     smooth = mass_between(curve, (points - step / 2)[:, None], (points + step / 2)[:, None])
-    if smooth.sum() < 0.5:
+    # Judgement: the points may miss 0.2% of the curve, and the tails of a few outliers.
+    if smooth.sum() < 0.998 - min(constants.LEAST_CLUSTER / column.size, 0.1):
         raise ValueError(
             f"discrete=True needs over {_MOST_POINTS:,} points of the data's lattice, whose step "
             f"is {step:.3g}; round the data more coarsely, or pass discrete=False"

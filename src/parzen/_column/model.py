@@ -14,6 +14,7 @@ from .._density.tabulated import Tabulated
 from .._runtime.types import Array
 from .._transform.definitions import Transforms
 from .._transform.names import has_no_zero
+from . import constants
 from .atoms import as_recorded, atoms_for_misfit, found_atoms, named_atoms
 from .curve import fit_curve
 from .discrete import is_discrete, lattice_step, smoothed_on_lattice
@@ -21,7 +22,7 @@ from .points import Recording
 from .summary import Column, read_column
 from .support import with_found_limits
 
-_MOST_FITS = 4  # a judgement: the number of times that a misfit may lead to more atoms, plus one
+_MOST_REFITS = 3  # a judgement: the number of times that a misfit may lead to more atoms
 
 
 class Choices(NamedTuple):
@@ -55,8 +56,8 @@ class _Fitter:
 
     def with_curve(self, taken: Array) -> Mixed:
         """Fit a curve to what is not `taken` as atoms, unless that is a single value."""
-        stays = taken < self.masses
-        left, errors = self.values[stays], self.column.errors[stays]
+        in_curve = taken < self.masses
+        left, errors = self.values[in_curve], self.column.errors[in_curve]
         if len(left) < 2 or is_constant(left[0], left[-1]):
             return self.mixed(self.masses, None)
         recording = Recording(self.column.without(taken) if taken.any() else self.column)
@@ -73,7 +74,9 @@ class _Fitter:
         """Find the atoms, and add more while the cdf is misfitted. Return their masses too."""
         column, taken = self.column, found_atoms(self.column)
         found = self.with_curve(taken)
-        for _ in range(_MOST_FITS - 1 if column.repeats.max() > 2 else 0):
+        if column.repeats.max() < constants.ATOM_REPEATS:
+            return found, taken
+        for _ in range(_MOST_REFITS):
             more = atoms_for_misfit(column, taken, found.cdf(Points(self.values[:, None])))
             if more is None:
                 break
@@ -96,7 +99,7 @@ class _Fitter:
         bounds = self.bounds or [-math.inf, math.inf]
         if self.bounds is None and self.has_zero and not values[0] < 0 < values[-1]:
             bounds = [0.0, math.inf] if values[0] >= 0 else [-math.inf, 0.0]
-        return smoothed_on_lattice(column, step, bounds), step
+        return smoothed_on_lattice(column, step, bounds, finds_edges=self.bounds is None), step
 
 
 def _rounding_step(column: Column, taken: Array) -> float:
@@ -105,9 +108,9 @@ def _rounding_step(column: Column, taken: Array) -> float:
     in_curve = taken < masses
     if column.subsample is not None:
         return lattice_step(np.setdiff1d(column.subsample, values[~in_curve], assume_unique=True))
-    # Without any tie, a few values could lie on a lattice by chance.
-    has_ties = (column.repeats[in_curve] > 1.5).any()
-    return lattice_step(values[in_curve]) if has_ties and not spacing else 0.0
+    # Judgement: under 20 values without a tie could lie on a lattice by chance.
+    is_evident = len(values) >= 20 or (column.repeats[in_curve] > 1.5).any()
+    return lattice_step(values[in_curve]) if is_evident and not spacing else 0.0
 
 
 def fit_column(sample: Sample, transforms: Transforms, choices: Choices) -> tuple[Mixed, float]:
@@ -118,7 +121,8 @@ def fit_column(sample: Sample, transforms: Transforms, choices: Choices) -> tupl
     fitter = _Fitter(sample, transforms, choices)
     column, masses = fitter.column, fitter.masses
     if is_constant(fitter.values[0], fitter.values[-1]):
-        return fitter.mixed(1.0 * (np.arange(len(masses)) == masses.argmax()), None), 0.0
+        is_heaviest = np.arange(len(masses)) == masses.argmax()
+        return fitter.mixed(is_heaviest.astype(float), None), 0.0
     if choices.discrete:
         return fitter.on_lattice()
     has_few_values = is_discrete(column)
@@ -129,6 +133,9 @@ def fit_column(sample: Sample, transforms: Transforms, choices: Choices) -> tupl
     else:
         # Where a curve is asked of a discrete column, its values are not searched for atoms.
         taken = named_atoms(column, np.empty(0) if choices.atoms is None else choices.atoms)
+        found = fitter.with_curve(taken)
+    if found.curve is None and choices.discrete is False:  # the atoms have left no curve
+        taken = np.zeros(len(masses))
         found = fitter.with_curve(taken)
     step = lattice_step(found.values) if found.curve is None else _rounding_step(column, taken)
     return found, step

@@ -47,7 +47,8 @@ def valleys(points: WeightedPoints) -> list[Cut]:
         i = start + int(depths.argmax())
         waiting += [(start, i), (i + 1, stop)]
         # A pole at an end makes the middle of a U look like a valley. The transforms resolve that,
-        # so there is no cut if the usual density on the pole's side is within a factor of e.
+        # so as a judgement there is no cut if a side is densest in its outermost window, and its
+        # usual density is within a factor of e of the valley's.
         sides = logs[:i], logs[:i:-1]
         if not any(side.argmin() < 4 and logs[i] - np.median(side) < 1 for side in sides):
             cuts.append(middle_half(lows[i], highs[i]))
@@ -57,8 +58,8 @@ def valleys(points: WeightedPoints) -> list[Cut]:
 def bulk(points: WeightedPoints) -> tuple[int, int]:
     """Return the start and the stop of the points that are not remote.
 
-    Going outward from the central 60%, the bulk ends at the first gap that is REMOTE times as long
-    as the distance back across that centre.
+    Going outward from the centre, as a judgement the middle 60%, the bulk ends at the first gap
+    that is REMOTE times as long as the distance back across that centre.
     """
     x = points.values
     low, high = points.at(np.array([0.2, 0.8]) * points.n).tolist()

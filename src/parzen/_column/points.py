@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bandwidth.auto.grids import Support
+from .._bandwidth.auto.summary import Summary
 from .._bandwidth.auto.univariate import default_bandwidths
+from .._data.binning import distinct
+from .._density.matching import nearest
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
 from . import constants
@@ -106,7 +109,7 @@ class WeightedPoints:
         by_rank = self.ranks.searchsorted(self.n * np.square(np.sin(np.pi / 2 * even)))
         by_value = x.searchsorted(x[0] + (x[-1] - x[0]) * even)
         starts = np.concatenate([by_rank, by_value, [1, len(x) - 1]])
-        starts = np.unique(np.minimum(starts, len(x) - 1))
+        starts = distinct(np.minimum(starts, len(x) - 1))
         table = self.runs(starts)
         table[0] = table[0].clip(x[starts], np.append(x[starts[1:] - 1], x[-1]))
         return WeightedPoints(table)
@@ -132,6 +135,17 @@ def _as_independent(table: Array) -> WeightedPoints:
     return points.with_dispersion(min(dispersion, lag)) if dispersion > 1 else points
 
 
+def _are_real_peaks(summary: Summary, merged: Summary) -> bool:
+    """Say whether values that were `merged` as jittered ties are too scattered to be those."""
+    if merged is summary:
+        return False
+    sites = merged.values
+    shifts = np.abs(summary.values - sites[nearest(sites, summary.values)])
+    steps = np.interp(summary.values, sites, np.gradient(sites))
+    # Derived: the mean size of a normal variable is 0.8 of its standard deviation.
+    return bool(summary.masses @ (shifts / steps) > 0.8 * constants.JITTER)
+
+
 class Recording:
     """How a column without atoms was recorded, as the default bandwidth of `KDE` finds it.
 
@@ -141,6 +155,8 @@ class Recording:
 
     def __init__(self, column: Column) -> None:
         found = default_bandwidths(column.summary, Support())
+        if _are_real_peaks(column.summary, found.ties.summary):
+            found = default_bandwidths(column.summary, Support(), may_snap=False)
         self.ties, self.h = found.ties, found.h.item()
         # If near-ties were merged, these are not the column's own values.
         values, masses, *_ = self.ties.summary
@@ -173,9 +189,17 @@ class Recording:
             return _as_independent(self.table)
         owners, shares, widths = self._layers()
         layers = self.table.take(owners, axis=1)
-        lows, highs = (layers[0] + widths * [[-0.5], [0.5]]).clip(*limits)
+        # A wide layer near an end would blur an edge, so none passes the end's own narrowest one.
+        values = self.table[0]
+        own = [widths[owners == end] for end in (0, len(values) - 1)]
+        ends = values[[0, -1]] + [-min(own[0], default=0) / 2, min(own[1], default=0) / 2]
+        lows, highs = (layers[0] + widths * [[-0.5], [0.5]]).clip(*ends.clip(*limits))
         lengths = np.ceil(layers[1] * shares * (_SPREAD_POINTS / self.size) + 0.5).astype(np.int64)
-        least, most = np.outer(constants.FLOOR_IN_WIDTHS, widths)
+        # Prices that end in .95, .99 and .00 have narrow layers, but belong to a coarse lattice.
+        gaps = np.pad(np.diff(values), 2)
+        nearby = np.max([gaps[owners + k] for k in range(4)], axis=0)
+        least = constants.FLOOR_IN_WIDTHS * widths
+        most = constants.FLOOR_IN_GAPS * np.maximum(widths, nearby)
         layers[0] = lows
         layers[1] *= shares / lengths
         layers[2] = np.maximum(np.clip(constants.FLOOR_IN_H * self.h, least, most), self.floor)

@@ -67,7 +67,8 @@ def _origins(points: WeightedPoints, limits: Array, gaps: Array, median: float) 
 def _narrow_peak(points: WeightedPoints) -> tuple[float, float]:
     """Return the centre and the scale of the highest peak, as the windows show it.
 
-    The peak extends until the density has fallen threefold, and by five standard errors.
+    As a judgement, the peak extends until the density has fallen threefold, and by five standard
+    errors. Its scale is a third of that extent.
     """
     lows, highs, count = points.windows
     widths = highs - lows

@@ -194,10 +194,12 @@ def read_column(sample: Sample, transforms: Transforms, named: Array) -> Column:
     """
     if sample.binned:
         return _of_bins(sample, transforms)
-    column = _by_value(sample) if sample.sources.n <= constants.MOST_VALUES else None
+    is_short = sample.sources.n <= 2 * constants.MOST_VALUES
+    column = _by_value(sample) if is_short else None
     if column:
         return column
     seen, repeats = np.unique(sample.sources.subsample(_SUBSAMPLE).points, return_counts=True)
-    # Draws from MOST_VALUES values would repeat in over a tenth of the subsample.
-    column = _by_value(sample) if len(seen) < 0.9 * _SUBSAMPLE else None
+    # In a longer column of MOST_VALUES values, 6% or more of a random subsample would be repeats.
+    # If sorted rows hide those, the values are many and equally common, and cells serve as well.
+    column = _by_value(sample) if len(seen) < 0.97 * _SUBSAMPLE and not is_short else None
     return column or _in_cells(sample, seen, repeats, named)

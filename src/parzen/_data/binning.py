@@ -70,6 +70,12 @@ def starts_a_run(x: Array) -> Array:
     return np.concatenate([[True], changes])
 
 
+def distinct(x: Array) -> Array:
+    """Return the distinct values in ascending order. `np.unique` hashes integers, far slower."""
+    x = np.sort(x)
+    return x[starts_a_run(x)]
+
+
 def merge_equal(x: Array, columns: list[Array], order: Array) -> list[Array]:
     """Return the distinct values or rows of x, followed by each column summed over equal ones.
 

@@ -35,9 +35,9 @@ class Mixed(Distribution):
     Its density is with respect to length plus a unit mass at each atom. So it is the probability at
     an atom, and share·curve elsewhere.
 
-    Without a curve it is discrete. So it is with a `lattice` of (origin, step): the atoms then hold
-    all of the mass, and the curve only gives step·curve as the probability of any other lattice
-    point. `continuous` is the curve if it has a share, and otherwise None.
+    Without a curve it is discrete. It is also discrete with a `lattice` of (origin, step). The
+    atoms then hold all of the mass, and the curve only gives step·curve as the probability of any
+    other lattice point. `continuous` is the curve if it has a share, and otherwise None.
 
     The rows of an atom may have differed from it by rounding errors of up to its entry in `noise`,
     so any point that near has the atom's probability.

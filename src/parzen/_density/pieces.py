@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array
+from .._transform.definitions import LARGEST_LOG
 from .distribution import Moments
 
 # Derived: a rise this small changes no digit of a result, and stands in for 0 to avoid 0/0.
 _FLAT = 1e-30
 # Derived: below this rise, the series of the moments are closer than their closed forms.
 _SERIES_RISE = 0.03
-# Derived: exp(700) is just within the range of a float.
-_LARGEST_LOG = 700.0
 # Derived: this exceeds the log of any ratio of two floats, so it stands for an endless tail.
 _ENDLESS = 1500.0
 # A judgement: at these values of v, a tail of power 7 is resolved until e⁻³⁶ of its mass is left.
@@ -41,9 +40,9 @@ def cell_quantiles(share: Array, rise: Array) -> Array:
     """Invert `cell_cdf`: u = log(1 + share·(exp(rise) − 1))/rise."""
     rise = np.where(np.abs(rise) < _FLAT, _FLAT, rise)
     with np.errstate(divide="ignore", invalid="ignore"):  # a share may be 0 or NaN
-        usual = np.log1p(share * np.expm1(np.minimum(rise, _LARGEST_LOG)))
+        usual = np.log1p(share * np.expm1(np.minimum(rise, LARGEST_LOG)))
         steep = np.logaddexp(0.0, np.log(share) + rise)
-    return np.minimum(np.where(rise > _LARGEST_LOG, steep, usual) / rise, 1.0)
+    return np.minimum(np.where(rise > LARGEST_LOG, steep, usual) / rise, 1.0)
 
 
 def cell_moments(rise: Array) -> tuple[Array, Array]:

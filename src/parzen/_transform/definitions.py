@@ -22,7 +22,7 @@ from .._input.labels import Columns
 from .._runtime.types import Array
 
 # Derived: exp(700) is just within the range of a float.
-_LARGEST_LOG = 700.0
+LARGEST_LOG = 700.0
 
 
 def _log_of_distance(x: Array, origin: float, sign: float = 1.0) -> Array:
@@ -316,7 +316,7 @@ class Transforms:
         if not self.axes:
             return values
         logs = self.log_jacobian(targets) - self.log_jacobian(centre)
-        return values * np.exp(np.minimum(logs, _LARGEST_LOG))
+        return values * np.exp(np.minimum(logs, LARGEST_LOG))
 
     def at_one_point(self, x: float, with_jacobian: bool) -> tuple[float, float]:
         """Return T(x) in 1-D, and J if it is asked for or else 1, with the least overhead."""
@@ -328,7 +328,7 @@ class Transforms:
 
 def times_exp(values: Array, logs: Array) -> Array:
     """Return values·exp(logs), in two steps since the exponential alone may overflow."""
-    half = np.exp(np.minimum(logs / 2, _LARGEST_LOG))
+    half = np.exp(np.minimum(logs / 2, LARGEST_LOG))
     with np.errstate(over="ignore"):
         return values * half * half
 

@@ -150,14 +150,19 @@ def _select(
 
 
 def default_bandwidths(
-    summary: Summary, support: Support, sizes: Array | None = None, estimator: Estimator = PLAIN
+    summary: Summary,
+    support: Support,
+    sizes: Array | None = None,
+    estimator: Estimator = PLAIN,
+    may_snap: bool = True,
 ) -> Selection:
     """Return the Gaussian bandwidth of each sample in a summary.
 
-    `sizes` are the numbers of observations that analytic weights stand for.
+    `sizes` are the numbers of observations that analytic weights stand for. Near-ties become ties
+    only if it `may_snap`.
     """
     with np.errstate(over="ignore", under="ignore"):
-        return _select(summary, support, sizes, estimator, may_snap=True)
+        return _select(summary, support, sizes, estimator, may_snap)
 
 
 def _dispersion(bins: SparseBins, weight: float) -> float:
