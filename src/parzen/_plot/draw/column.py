@@ -16,7 +16,7 @@ from .density import OUTSIDE, DensityPlot, ZoomedCurve
 from .scene import ColumnScene
 
 # All of these are judgements. Heights are shares of the height of the Axes.
-_SHORTEST_STEM, _TALLEST_STEM = 0.25, 0.85  # the heaviest stem's height is its mass, within these
+_SHORTEST_STEM, _TALLEST_STEM = 0.25, 0.85  # the tallest stem shows the atoms' total, within these
 _STEM_WEIGHT = 1.6  # a stem is this much thicker than the curve, along whose edge it may run
 _MOST_LABELS = 6
 _LABEL_WIDTH = 3.0  # in font sizes; a stem gets no label this near to a heavier one's label
@@ -111,7 +111,7 @@ class ColumnPlot:
         y, masses = scene.places[placeable], scene.masses[placeable]
         is_inside = (y >= scene.ends[0]) & (y <= scene.ends[1])
         heaviest = masses[is_inside].max() if is_inside.any() else masses.max()
-        heights = masses / heaviest * np.clip(heaviest, _SHORTEST_STEM, _TALLEST_STEM)
+        heights = masses / heaviest * np.clip(masses.sum(), _SHORTEST_STEM, _TALLEST_STEM)
         x, heights = axis.placed(y), np.minimum(heights, _TALLEST_STEM)
 
         # Each stem is its foot, its head and a break. `add_artist` leaves the limits as they are.
