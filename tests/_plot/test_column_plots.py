@@ -38,7 +38,7 @@ def test_stems_are_labelled_and_leave_the_curve_its_height():
     ax = column(stats.norm(0, 1e4), {0: 0.6, 2e4: 0.3}).plot(color="red")
     x, heights = ax.lines[1].get_data()
     assert_array_equal(x[1::3], [0, 2e4])
-    assert_allclose(heights[1::3], [0.6, 0.3])
+    assert_allclose(heights[1::3], [0.85, 0.425])  # the atoms hold 90%, above the cap of 85%
     assert ax.lines[1].get_color() == "red"
     assert texts(ax) == ["60%", "30%"]
     assert_allclose(ax.get_ylim(), [0, 1.05 * 0.1 * stats.norm.pdf(0, 0, 1e4)], rtol=1e-3)
