@@ -47,10 +47,9 @@ def valleys(points: WeightedPoints) -> list[Cut]:
         i = start + int(depths.argmax())
         waiting += [(start, i), (i + 1, stop)]
         # A pole at an end makes the middle of a U look like a valley. The transforms resolve that,
-        # so as a judgement there is no cut if a side is densest in its outermost window, and its
-        # usual density is within a factor of e of the valley's.
+        # so a side that is densest in its outermost window is judged by its median window.
         sides = logs[:i], logs[:i:-1]
-        if not any(side.argmin() < 4 and logs[i] - np.median(side) < 1 for side in sides):
+        if not any(side.argmin() < 4 and logs[i] - np.median(side) < least for side in sides):
             cuts.append(middle_half(lows[i], highs[i]))
     return sorted(cuts)
 
