@@ -60,7 +60,7 @@ DISPERSION_MARGIN = 6.0
 
 # The support.
 # Judgement: the log likelihood ratio from which an end of the data is a hard edge. Under 1% of
-# samples with a normal, lognormal or Gumbel tail reach it, at any size.
+# samples with a normal or Gumbel tail reach it, at sizes from 30 to 10,000.
 EDGE_EVIDENCE = 4.0
 # Judgement: an edge lies this many gaps beyond the data, which a new row passes with chance e⁻⁶/n.
 EDGE_GAPS = 6.0

@@ -13,7 +13,7 @@ from .._density.tabulated import Tabulated, mass_between
 from .._runtime.types import Array
 from . import constants
 from .curve import fit_curve
-from .points import Recording
+from .recording import Recording
 from .summary import Column
 from .support import with_found_limits
 

@@ -18,7 +18,7 @@ from . import constants
 from .atoms import as_recorded, atoms_for_misfit, found_atoms, named_atoms
 from .curve import fit_curve
 from .discrete import is_discrete, lattice_step, smoothed_on_lattice
-from .points import Recording
+from .recording import Recording
 from .summary import Column, read_column
 from .support import with_found_limits
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._runtime.types import Array
 from . import constants
-from .points import Recording, WeightedPoints
+from .points import WeightedPoints
+from .recording import Recording
 
 # These are judgements.
 _LEAST_GAPS, _MOST_GAPS = 4, 150  # the number of gaps that are read at an end
@@ -60,11 +61,8 @@ def with_found_limits(
     evidence, gaps, count = edge_evidence(points)
     for side, sign in enumerate((-1.0, 1.0)):
         # Positions are multiplied by the sign here, so that both sides read as the upper one.
-        end, extreme, limit = (
-            sign * points.values[-side],
-            sign * extremes[side],
-            sign * limits[side],
-        )
+        end = sign * points.values[-side]
+        extreme, limit = sign * extremes[side], sign * limits[side]
         reach = constants.EDGE_GAPS * gaps[side]
         is_edge = evidence[side] > constants.EDGE_EVIDENCE
         # Judgement: an edge does not replace a limit that is within three times its reach.
