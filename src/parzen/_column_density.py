@@ -1,8 +1,6 @@
 """`ColumnDensity`, the result of `estimate`."""
 
-from __future__ import annotations
-
-from typing import Any, Literal, NamedTuple, NoReturn, overload
+from typing import Any, Literal, NamedTuple, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,11 +95,11 @@ class ColumnDensity(Density):
         raise TypeError("a ColumnDensity is not made directly; call parzen.estimate(data)")
 
     @classmethod
-    def _of(cls, distribution: Mixed, columns: Columns, n: int, step: float) -> ColumnDensity:
+    def _of(cls, distribution: Mixed, columns: Columns, n: int, step: float) -> Self:
         """Wrap a distribution that was fitted to n observations. A `step` of 0 stands for none."""
         return object.__new__(cls)._hold(distribution, columns, n, step)
 
-    def _hold(self, distribution: Mixed, columns: Columns, n: int, step: float) -> ColumnDensity:
+    def _hold(self, distribution: Mixed, columns: Columns, n: int, step: float) -> Self:
         vars(self).update(
             _distribution=distribution, _data_columns=columns, _n=int(n), _step=float(step)
         )

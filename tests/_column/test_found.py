@@ -59,7 +59,7 @@ def test_stated_bounds_hold_and_none_leaves_tails(rng):
 
 
 def test_dates_have_no_natural_zero(rng):
-    days = np.datetime64("2020-01-01") + np.rint(rng.normal(0, 30, 2000)).astype(int)
+    days = np.datetime64("2020-01-01") + np.rint(rng.normal(0, 30, 2000)).astype("m8[D]")
     found = estimate(days)
     assert (found.support, found.step) == ((None, None), np.timedelta64(1, "D"))
 

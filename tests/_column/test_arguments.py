@@ -106,7 +106,7 @@ def test_ten_million_rows_take_under_40_megabytes(decimals, weighted, rng):
 
 def test_atoms_and_bounds_are_read_as_dates(rng):
     first = np.datetime64("2020-01-01")
-    days = first + np.append(rng.integers(0, 300, 900), [0] * 100)
+    days = first + np.append(rng.integers(0, 300, 900), [0] * 100).astype("m8[D]")
     found = estimate(days, atoms=[first], bounds=(first, None))
     assert found.atoms.values == [first] and found.support == (first, None)
     assert_allclose(found.pmf(first), np.mean(days == first))
