@@ -38,14 +38,15 @@ def is_discrete(column: Column) -> bool:
     """Say whether a column is a flag, a score, a code or a small count."""
     values, masses, _, segments, _ = column.summary
     repeats, count = column.repeats, len(values)
-    if column.is_exact and values[:3].tolist() == [0, 1]:
+    # A column of only 0 and 1 is a flag, however few rows it has.
+    if column.is_exact and count == 2 and values.tolist() == [0, 1]:
         return True
-    # The numbers of repeats here are judgements.
+    # Judgement: a value must occur twice on average.
     if not column.is_exact or repeats.sum() < 2 * count:
         return False
     # The heaviest value does not count, or one large atom would make any column look discrete.
     others = np.arange(count) != masses.argmax()
-    # The more values, the more repeats are needed to rule out a small sample of rounded ones.
+    # Judgement: k values need k/2 repeats each, to rule out a small sample of rounded values.
     if count <= constants.FEW_CODES and repeats[others].mean() >= max(2, count / 2):
         if count <= constants.FEW_VALUES:
             return True

@@ -34,7 +34,11 @@ class Choices(NamedTuple):
 
 
 class _Fitter:
-    """Fits a `column` in any of its forms. An atom of binned data may be a `known` value."""
+    """Fits a `column` as atoms, as a curve with atoms, or as a mass function on a lattice.
+
+    Binning moves values a little. An atom of binned data is put back on one of the `known` values,
+    which are those that the caller named and the extremes, if one is near enough.
+    """
 
     def __init__(self, sample: Sample, transforms: Transforms, choices: Choices) -> None:
         named = np.empty(0) if choices.atoms is None else choices.atoms
