@@ -1,35 +1,61 @@
+"""The settings of the manual's site."""
+
+import os
 import re
-from pathlib import Path
 
 import parzen
-
-README = Path(__file__).parents[1] / "README.md"
 
 project = "parzen"
 author = copyright = "The parzen developers"
 release = parzen.__version__
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_copybutton",
+]
 exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+
+# These forms of mathematics also render where the pages are read as plain Markdown, as on GitHub.
+myst_enable_extensions = ["attrs_block", "dollarmath"]
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-default_role = "code"
-autodoc_default_options = {"members": True}
+
+# A name in single backticks becomes a link if it is public, and is shown as code otherwise.
+default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1150px", "body_max_width": "auto"}
+# The file systems of macOS and Windows would take these pages for those of the functions.
+autosummary_filename_map = {
+    "parzen.Batch": "parzen.Batch-class",
+    "parzen.Histogram": "parzen.Histogram-class",
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"parzen {release}"
+html_theme_options = {"show_toc_level": 2, "secondary_sidebar_items": ["page-toc"]}
+html_sidebars = {"index": [], "install": [], "tutorial": []}
+html_static_path = ["_static"]
+html_css_files = ["parzen.css"]
+html_copy_source = False
+copybutton_exclude = ".linenos, .gp, .go"
+
+# Browsers fetch MathJax from the web, unless the build is given a copy of it to include.
+if mathjax := os.environ.get("MATHJAX_DIR"):
+    html_static_path.append(mathjax)
+    mathjax_path = "tex-chtml.js"
 
 
 def add_contents(app, docname, source):
-    """Give the front page the README's table of pages, and a toctree in the same order."""
-    if docname != "index":
-        return
-    app.env.note_dependency(str(README))
-    section = README.read_text("utf-8").split("\n## Manual\n")[1]
-    table = re.search(r"(^\|.*\n)+", section, re.M)[0].replace("](docs/", "](")
-    pages = "\n".join(re.findall(r"\]\(([\w-]+)\.md\)", table))
-    contents = f"{table}\n```{{toctree}}\n:hidden:\n\n{pages}\n```"
-    source[0] = re.sub(r"<!-- contents.*-->", lambda _: contents, source[0])
+    """Make the pages that a table of contents links to the children of the page that has it."""
+    _, marker, table = source[0].partition("<!-- contents -->")
+    if marker:
+        pages = "\n".join(re.findall(r"^\| \[[^]]+\]\(([\w-]+)\.md\)", table, re.MULTILINE))
+        source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
 
 
 def setup(app):
