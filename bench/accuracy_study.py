@@ -19,6 +19,7 @@ from .report import publish
 from .selector_study import kdepy_isj
 from .shapes import FAMILIES, UNSEEN, Shape, marron_wand
 
+PAGE = "estimator-study.md"
 SIZES = (200, 1000, 10_000)
 SAMPLES = 40
 Density = Callable[[np.ndarray], np.ndarray]
@@ -60,8 +61,7 @@ def kdepy(x: np.ndarray, _: Bounds) -> Density:
 
 
 DEFAULT, SHARPENED, AUTO = "`KDE(x)`", "`reduce_bias=True`", '`transform="auto"`'
-BOTH, GETDIST, KDE1D, ESTIMATE = "both of these", "getdist", "`Kde1d`", "`estimate`"
-KDE_AT_BEST = "`KDE` with both options"
+BOTH, GETDIST, KDE1D, ESTIMATE = "`KDE` at its best", "getdist", "`Kde1d`", "`estimate`"
 ESTIMATORS: dict[str, Callable[[np.ndarray, Bounds], Density]] = {
     DEFAULT: ours,
     ESTIMATE: chosen,
@@ -121,23 +121,23 @@ def mean_ratio(ratios: np.ndarray) -> str:
     return f"{stats.gmean(ratios, axis=None):.2f}"
 
 
-def by_size(label: str, ratios: np.ndarray) -> list[str]:
-    return [label, *map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"]
+def by_size(ratios: np.ndarray) -> list[str]:
+    return [*map(mean_ratio, ratios.T), mean_ratio(ratios), f"{ratios.max():.2f}"]
 
 
 def beside_peers(shapes: Sequence[Shape], errors: dict[str, np.ndarray]) -> list[list[str]]:
     ends = np.isfinite([shape.bounds for shape in shapes]).sum(axis=1)
     return [
-        by_size(label, errors[name][some, :, 0] / errors[peer][some, :, 0])
-        for label, name, peer, some in (
-            (f"{SHARPENED} over getdist, unbounded", SHARPENED, GETDIST, ends == 0),
-            ("both over getdist, unbounded", BOTH, GETDIST, ends == 0),
-            ("both over getdist, bounded", BOTH, GETDIST, ends > 0),
-            ("both over `Kde1d`, unbounded", BOTH, KDE1D, ends == 0),
-            ("both over `Kde1d`, positive", BOTH, KDE1D, ends == 1),
-            ("both over `Kde1d`, doubly bounded", BOTH, KDE1D, ends == 2),
-            ("both over `Kde1d`, all", BOTH, KDE1D, ends >= 0),
-            ("both over the default, all", BOTH, DEFAULT, ends >= 0),
+        [name, peer, label, *by_size(errors[name][some, :, 0] / errors[peer][some, :, 0])]
+        for name, peer, label, some in (
+            (SHARPENED, GETDIST, "unbounded", ends == 0),
+            (BOTH, GETDIST, "unbounded", ends == 0),
+            (BOTH, GETDIST, "bounded", ends > 0),
+            (BOTH, KDE1D, "unbounded", ends == 0),
+            (BOTH, KDE1D, "positive", ends == 1),
+            (BOTH, KDE1D, "doubly bounded", ends == 2),
+            (BOTH, KDE1D, "all", ends >= 0),
+            (BOTH, DEFAULT, "all", ends >= 0),
         )
     ]
 
@@ -151,10 +151,10 @@ def beside_estimate(errors: dict[str, np.ndarray], label: str) -> list[list[str]
     own = errors[ESTIMATE]
     return [
         [
-            *by_size(
-                f"{KDE_AT_BEST if name == BOTH else name}, {label}", own[..., 0] / other[..., 0]
-            ),
-            f"{own[..., 2].mean():.2f} / {other[..., 2].mean():.2f}",
+            f"{name}, {label}",
+            *by_size(own[..., 0] / other[..., 0]),
+            f"{own[..., 2].mean():.2f}",
+            f"{other[..., 2].mean():.2f}",
         ]
         for name, other in errors.items()
         if name in (DEFAULT, BOTH, GETDIST, KDE1D)
@@ -173,21 +173,23 @@ def main() -> None:
         rows.append(
             [name, *(f"{mean_ratio(l1[k])} / {mean_ratio(squared[k & finite])}" for k in each)]
         )
-    publish("estimators.md", "families", ["estimator", *FAMILIES], rows[1:])
+    publish(PAGE, "families", ["estimator", *FAMILIES], rows[1:])
 
-    header = ["L1 error of", *(f"n = {n:,}" for n in SIZES), "all", "worst"]
+    sizes = [*(f"n = {n:,}" for n in SIZES), "all", "worst"]
+    header = ["estimator", "compared with", "densities", *sizes]
     rows = beside_peers(shapes, errors)
     errors = errors_of([marron_wand(k) for k in range(1, 16)], [DEFAULT, AUTO])
     ratios = errors[AUTO][..., 0] / errors[DEFAULT][..., 0]
-    rows.append(by_size(f"{AUTO} over the default, Marron–Wand", ratios))
-    publish("estimators.md", "peers", header, rows)
+    rows.append([AUTO, DEFAULT, "Marron–Wand", *by_size(ratios)])
+    publish(PAGE, "peers", header, rows)
 
     shapes, names = listed(UNSEEN), [ESTIMATE, DEFAULT, BOTH, GETDIST, KDE1D]
     errors = errors_of(shapes, [*names, SHARPENED])
-    publish("estimators.md", "unseen", header, beside_peers(shapes, errors))
-    rows = beside_estimate(errors_of(shapes, names, told=False), "no bounds")
-    rows += beside_estimate(errors, "true bounds")
-    publish("estimators.md", "estimate", ["over", *header[1:], "false peaks"], rows)
+    publish(PAGE, "unseen", header, beside_peers(shapes, errors))
+    rows = beside_estimate(errors_of(shapes, names, told=False), "bounds unknown")
+    rows += beside_estimate(errors, "bounds given")
+    header = ["compared with", *sizes, "false peaks: `estimate`", "false peaks: the other"]
+    publish(PAGE, "estimate", header, rows)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Fits the model of `parzen.estimate` to one column. docs/estimate.md defines its steps."""
+"""Fits the model of `parzen.estimate` to one column. docs/estimate-method.md defines its steps."""

@@ -1,4 +1,4 @@
-"""Finds the point masses of a column: steps 3 and 9 of docs/estimate.md.
+"""Finds the point masses of a column: steps 3 and 9 of docs/estimate-method.md.
 
 Each function returns, for every value of the column, the mass that is taken from it as an atom.
 """

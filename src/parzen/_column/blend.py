@@ -1,4 +1,4 @@
-"""Scores the local fits in cells along the axis, and blends them: step 8 of docs/estimate.md."""
+"""Scores the local fits along the axis, and blends them: step 8 of docs/estimate-method.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The main constants of `estimate`, in the order of docs/estimate.md.
+"""The main constants of `estimate`, in the order of docs/estimate-method.md.
 
 Each is marked as derived, as fitted by ``python -m bench.fit_estimate``, or as a judgement.
 """

@@ -1,4 +1,4 @@
-"""Fits the parts of the data, gives them tails, and joins them: steps 6 to 8 of docs/estimate.md.
+"""Fits the parts of the data and joins them, with tails: steps 6 to 8 of docs/estimate-method.md.
 
 A curve is an array of shape (2, k). It has ascending nodes, and the log of n·f at them.
 """

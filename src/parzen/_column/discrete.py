@@ -1,4 +1,4 @@
-"""Discrete columns, and the lattice on which values lie: step 2 of docs/estimate.md."""
+"""Discrete columns, and the lattice on which values lie: step 2 of docs/estimate-method.md."""
 
 from __future__ import annotations
 

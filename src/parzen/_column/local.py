@@ -1,4 +1,4 @@
-"""Local log-quadratic likelihood fits to binned data on [0, 1]: step 7 of docs/estimate.md.
+"""Local log-quadratic likelihood fits to binned data on [0, 1]: step 7 of docs/estimate-method.md.
 
 Three convolutions give the local count, mean and variance. `_core/local_likelihood.pyx` turns those
 into the fit, and explains why that maximises the local likelihood.

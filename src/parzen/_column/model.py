@@ -1,4 +1,4 @@
-"""Chooses the model of a column. `fit_column` runs the steps of docs/estimate.md in order."""
+"""Chooses the model of a column. `fit_column` runs the steps of docs/estimate-method.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Finds where to cut the data into parts that are fitted apart: step 6 of docs/estimate.md.
+"""Finds where to cut the data into parts that are fitted apart: step 6 of docs/estimate-method.md.
 
 One set of nodes cannot resolve peaks that are narrow and far apart. A cut is an interval
 (low, high) which the parts on both sides share.

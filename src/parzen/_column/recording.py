@@ -1,4 +1,4 @@
-"""Spreads ties over their rounding, and allows for repeated rows: step 4 of docs/estimate.md."""
+"""Spreads ties over their rounding, and allows for repeats: step 4 of docs/estimate-method.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The transformed scales on which a part of the data is fitted: step 7 of docs/estimate.md."""
+"""The scales on which a part of the data is fitted: step 7 of docs/estimate-method.md."""
 
 from __future__ import annotations
 

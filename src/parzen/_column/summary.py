@@ -1,4 +1,4 @@
-"""Reduces a column to its distinct values, or to fine cells: step 1 of docs/estimate.md."""
+"""Reduces a column to its distinct values, or to fine cells: step 1 of docs/estimate-method.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Finds the ends of a column's support: step 5 of docs/estimate.md.
+"""Finds the ends of a column's support: step 5 of docs/estimate-method.md.
 
 A `side` is 0 for the lower end and 1 for the upper one.
 """
