@@ -1,4 +1,4 @@
-"""Every Python block in the README and the manual runs, and their lists are complete."""
+"""The examples in the README and the manual print what they show, and the lists are complete."""
 
 import re
 import subprocess
@@ -10,45 +10,70 @@ import pytest
 import parzen
 
 ROOT = Path(__file__).parents[1]
-SIGNS_OF_EXTRAS = {"matplotlib": r"\.plot\(", "sklearn": "sklearn", "dask": "dask"}
-BLOCKS = {
-    page.name: re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = ROOT / "docs"
+SIGNS_OF_EXTRAS = {"matplotlib": r"matplotlib|\.plot\(\w", "sklearn": "sklearn", "dask": "dask"}
+CODE = {
+    page: "".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M))
+    for page in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 }
+API = (DOCS / "api.md").read_text("utf-8")
+LISTED_IN_API = re.findall(r"^   ([\w.]+)$", API, re.M)
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
-def test_code_blocks_run(page, tmp_path):
-    code = "\n".join(BLOCKS[page])
+def run_page(page, *options):
+    command = [sys.executable, "-X", "utf8", DOCS / "run_pages.py", *options, page]
+    return subprocess.run(command, capture_output=True, encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in CODE if CODE[page]], ids=lambda page: page.name)
+def test_a_page_prints_what_it_shows(page):
     for module, sign in SIGNS_OF_EXTRAS.items():
-        if re.search(sign, code):
+        if re.search(sign, CODE[page]):
             pytest.importorskip(module)
-    (tmp_path / "page.py").write_text(code, "utf-8")
-    # Dask's workers would each run a script again, and race to write its files.
-    run = "exec(compile(open('page.py').read(), 'page.py', 'exec'))"
-    command = [sys.executable, "-X", "utf8", "-c", run]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    done = run_page(page, "--check")
     assert done.returncode == 0, done.stderr
-    assert "page.py" not in done.stderr, "the page's own code caused a warning"
+
+
+def test_a_stale_output_fails_the_check_until_the_page_is_run(tmp_path):
+    page, text = tmp_path / "page.md", "```python\nprint(1 + 1)\n```\n\n```text\n{}\n```\n"
+    page.write_text(text.format(3))
+    assert "is stale" in run_page(page, "--check").stderr
+    assert run_page(page).returncode == 0
+    assert page.read_text() == text.format(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("```python\nimport warnings\nwarnings.warn('careful')\n```\n", "UserWarning: careful"),
+        ("```python\npass\n```\n\n![a picture](a.png)\n", "draws 0 figures"),
+    ],
+)
+def test_a_warning_or_a_missing_picture_fails_the_check(tmp_path, text, complaint):
+    (tmp_path / "page.md").write_text(text)
+    done = run_page(tmp_path / "page.md", "--check")
+    assert done.returncode == 1 and complaint in done.stderr
+
+
+def test_every_figure_is_on_a_page():
+    text = "".join(page.read_text("utf-8") for page in CODE)
+    shown = set(re.findall(r"figures/([\w.-]+)\)", text))
+    assert shown == {figure.name for figure in (DOCS / "figures").iterdir()}
 
 
 def test_the_readme_lists_each_page_once():
     section = (ROOT / "README.md").read_text("utf-8").split("\n## Manual\n")[1]
     listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", section)
-    assert sorted([*listed, "index.md"]) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in DOCS.glob("*.md"))
 
 
 def test_the_api_page_lists_the_public_names():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    listed = re.findall(r"auto(?:class|function|exception):: parzen\.(\w+)$", text, re.M)
+    listed = [name for name in LISTED_IN_API if "." not in name]
     visible = {name for name in dir(parzen) if name[0] != "_"} - {"compat", "datasets", "sklearn"}
     assert sorted(listed) == sorted(parzen.__all__) == sorted(visible)
 
 
 def test_the_table_of_tasks_links_every_public_name():
-    table, reference = (ROOT / "docs" / "api.md").read_text("utf-8").split("\n## ", 1)
-    names = re.findall(r"auto(?:class|function|exception):: parzen\.([\w.]+)$", reference, re.M)
-    owner = {name: "KDE" if name in vars(parzen.KDE) else "Density" for name in dir(parzen.KDE)}
-    members = [f"{owner[name]}.{name}" for name in owner if name[0] != "_"]
-    linked = re.findall(r"\]\(#parzen\.([\w.]+)\)", table)
-    assert {*parzen.__all__, *names, *members} - set(linked) == set()
+    members = [f"KDE.{name}" for name in dir(parzen.KDE) if name[0] != "_"]
+    linked = re.findall(r"\]\(#parzen\.([\w.]+)\)", API)
+    assert {*LISTED_IN_API, *members} - set(linked) == set()
