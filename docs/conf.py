@@ -26,7 +26,7 @@ myst_heading_anchors = 3
 
 # A name in single backticks becomes a link if it is public, and is shown as code otherwise.
 default_role = "py:obj"
-autodoc_member_order = "bysource"
+autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 # The file systems of macOS and Windows would take these pages for those of the functions.
@@ -58,5 +58,12 @@ def add_contents(app, docname, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
 
 
+def is_generated(app, what, name, member, skip, options):
+    """Skip the members that named tuples and scikit-learn add, whose docstrings are not ours."""
+    is_field = (getattr(member, "__doc__", None) or "").startswith("Alias for field")
+    return skip or is_field or bool(re.fullmatch(r"set_\w+_request", name))
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", is_generated)
     app.connect("source-read", add_contents)
