@@ -15,8 +15,9 @@ from .rows import ESTIMATE, FASTEST, OPTIONS, ROWS, USUAL, Row
 from .timing import best_time
 from .workloads import Work
 
-HEADER = ["row", "work", "parzen", "1 thread", "lognormal"]
-HEADER += ["peer", "peer time", "ratio", "error", "peer error"]
+HEADER = ["task", "parzen's time", "compared with", "its time", "speed-up"]
+HEADER += ["parzen's error", "its error", "parzen on one thread", "parzen on lognormal data", "row"]
+READS_HEADER = ["task", "parzen's time", "time of `x.sum()`", "multiple of `x.sum()`", "row"]
 TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS, "estimate": ESTIMATE}
 
 
@@ -41,28 +42,39 @@ def measure(name: str, row: Row, alone: bool) -> Result:
     if row.skewed:
         rng = np.random.default_rng(0)
         skewed = duration(best_time(row.build(lambda size: rng.lognormal(size=size)).ours)[0])
-    cells = [name, row.work, duration(seconds), duration(single), skewed, row.peer]
-    try:
-        if alone:
-            return Result(math.nan, cells)
-        peer_seconds, peer_result = work.peer()
-    except ImportError:
-        return Result(math.nan, [*cells, "skipped", "–", _error(work, result), "–"])
-    ratio = peer_seconds / seconds
-    cells += [duration(peer_seconds), f"**{_ratio(ratio)}**"]
-    return Result(ratio, [*cells, _error(work, result), _error(work, peer_result)])
+    ratio, errors = math.nan, ["–", "–"]
+    comparison = ["–", "–", "–"]  # the peer, its time and the speed-up
+    if not alone:
+        try:
+            peer_seconds, peer_result = work.peer()
+        except ImportError:
+            comparison, peer_result = [row.peer, "skipped", "–"], None
+        else:
+            ratio = peer_seconds / seconds
+            comparison = [row.peer, duration(peer_seconds), f"**{_ratio(ratio)}**"]
+        errors = [_error(work, result), _error(work, peer_result)]
+    cells = [row.task, duration(seconds), *comparison, *errors, duration(single), skewed, name]
+    return Result(ratio, cells)
+
+
+def publish_times(table: str, lines: list[list[str]]) -> None:
+    """Publish a table of timings, without the columns that are empty in every row."""
+    columns = [column for column in zip(HEADER, *lines, strict=True) if {*column[1:]} != {"–"}]
+    header, *rows = zip(*columns, strict=True)
+    publish("performance.md", table, header, rows)
 
 
 def draw_chart(results: dict[str, Result]) -> None:
     ratios = np.array([results[name].ratio for name in FASTEST])
-    ax = new_chart(8, 5.5)
-    labels = [
-        name if "/tuned" in name else f"{name} vs {row.peer}" for name, row in FASTEST.items()
-    ]
+    ax = new_chart(8, 7.5)
+    labels = [f"{row.task}\nagainst {row.peer}".replace("`", "") for row in FASTEST.values()]
     bars = ax.barh(labels, ratios - 1, left=1, log=True)  # a row that is lost points left
     ax.bar_label(bars, [*map(_ratio, ratios)], padding=3)
-    limits = min(1, np.nanmin(ratios) / 5), 6 * np.nanmax(ratios)
-    ax.set(xlabel="peer's time / parzen's time", xlim=limits)
+    limits = min(1, np.nanmin(ratios) / 10), 15 * np.nanmax(ratios)
+    ax.set(xlabel="speed-up (above 1, parzen is faster)", xlim=limits)
+    ax.axvline(1, color="black", linewidth=0.8)
+    ax.tick_params(axis="y", labelsize=9)
+    ax.margins(y=0.01)
     ax.invert_yaxis()
     save_chart(ax, "speed")
 
@@ -89,15 +101,17 @@ def main() -> None:
         results[name] = measure(name, ROWS[name], options.alone)
     for table, rows in TABLES.items():
         if lines := [found.cells for name, found in results.items() if name in rows]:
-            publish("performance.md", table, HEADER, lines)
+            publish_times(table, lines)
     if options.write and FASTEST.keys() <= results.keys():
         draw_chart(results)
     read, written = best_time(np.random.default_rng(0).random(10**7).sum)[0], []
     for name in (name for name in names if name in ("grid", "grid-weighted", "grid-auto")):
         seconds = best_time(ROWS[name].build(np.random.default_rng(0).standard_normal).ours)[0]
-        written.append([name, duration(seconds), duration(read), _ratio(seconds / read)])
+        times = [duration(seconds), duration(read), _ratio(seconds / read)]
+        written.append([ROWS[name].task, *times, name])
     if written:
-        publish("performance.md", "reads", ["row", "parzen", "`x.sum()`", "ratio"], written)
+        publish("performance.md", "reads", READS_HEADER, written)
 
 
-main()
+if __name__ == "__main__":
+    main()

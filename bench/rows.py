@@ -10,131 +10,212 @@ from . import workloads as w
 
 
 class Row(NamedTuple):
-    """`skewed` says that the row is repeated on lognormal data."""
+    """A row of a table in docs/performance.md.
 
-    work: str
+    `task` and `peer` are its labels there, and each must make sense without the rows around it.
+    `skewed` says that the row is repeated on lognormal data.
+    """
+
+    task: str
     peer: str
     build: Callable[[w.Draw], w.Work]
     skewed: bool = True
 
 
-def _recipes(name: str, work: str, peer: str, build: Any, skewed: bool = False) -> dict[str, Row]:
+def _recipes(name: str, task: str, peer: str, build: Any, skewed: bool = False) -> dict[str, Row]:
     return {
-        name: Row(work, peer, partial(build, tuned=False), skewed),
-        f"{name}/tuned": Row("the same", "the same, tuned", partial(build, tuned=True), False),
+        name: Row(task, peer, partial(build, tuned=False), skewed),
+        f"{name}/tuned": Row(task, f"{peer}, tuned", partial(build, tuned=True), False),
     }
 
 
-def _beside_grid(work: str, use: Callable[[Any], Any]) -> Row:
-    return Row(f"n = 10⁷, {work}", "a plain grid", partial(w.beside_plain_grid, use=use))
+def _beside_grid(task: str, use: Callable[[Any], Any]) -> Row:
+    return Row(f"{task}, n = 10⁷", "a plain grid", partial(w.beside_plain_grid, use=use))
 
 
-_HISTOGRAM, _SELF = "blurred histogram", "n = 10⁵ at its own points"
+_HISTOGRAM, _SCIPY_SCALED = "blurred histogram", "SciPy (extrapolated)"
+_AT_DATA = "density at every observation"
 FASTEST = {
-    "default-small": Row("n = 1,000, all defaults", "Kde1d", w.default_small, False),
+    "default-small": Row(
+        "Default bandwidth and a grid of 512 nodes, n = 1,000", "Kde1d", w.default_small, False
+    ),
     **{
-        name: Row(f"2,000 samples of 500, {h}", "Kde1d loop", partial(w.batch_selected, selector=h))
+        name: Row(
+            f'`batch` of 2,000 samples, bandwidth `"{h}"`, n = 500 each',
+            "Kde1d in a loop",
+            partial(w.batch_selected, selector=h),
+        )
         for name, h in (("batch-default", "auto"), ("batch-sj", "sj"), ("batch-dpi", "dpi"))
     },
     **{
-        f"one-point/{call}": Row("n = 200, fitted", "SciPy", partial(w.one_point, call=call))
+        f"one-point/{call}": Row(
+            f"`{call}` of a fitted estimate at one point, n = 200",
+            "SciPy",
+            partial(w.one_point, call=call),
+        )
         for call in ("pdf", "cdf")
     },
     **_recipes(
         "grid-recipe",
-        "n = 10⁷, 1,024 nodes",
+        "Grid of 1,024 nodes, n = 10⁷",
         _HISTOGRAM,
         partial(w.grid_recipe, shape=10**7, h=0.05, size=1024),
         skewed=True,
     ),
     **_recipes(
         "grid-2d-recipe",
-        "n = 10⁶, 256² nodes",
+        "2-D grid of 256 × 256 nodes, n = 10⁶",
         _HISTOGRAM,
         partial(w.grid_recipe, shape=(10**6, 2), h=0.1, size=256),
     ),
-    **_recipes("scatter-2d", f"{_SELF}, to 1e-4", "FINUFFT", partial(w.scatter, d=2, h=0.15)),
-    **_recipes("scatter-3d", f"{_SELF}, to 1e-4", "FINUFFT", partial(w.scatter, d=3, h=0.2)),
+    **_recipes(
+        "scatter-2d",
+        f"2-D {_AT_DATA}, `tol=1e-4`, n = 10⁵",
+        "FINUFFT",
+        partial(w.scatter, d=2, h=0.15),
+    ),
+    **_recipes(
+        "scatter-3d",
+        f"3-D {_AT_DATA}, `tol=1e-4`, n = 10⁵",
+        "FINUFFT",
+        partial(w.scatter, d=3, h=0.2),
+    ),
     **{
-        f"exact-{d}d-self": Row(_SELF, "SciPy (scaled)", partial(w.exact_nd_self, d=d), False)
+        f"exact-{d}d-self": Row(
+            f"Exact {d}-D {_AT_DATA}, n = 10⁵", _SCIPY_SCALED, partial(w.exact_nd_self, d=d), False
+        )
         for d in (2, 3)
     },
-    "exact-2d-self/compat": Row("through `gaussian_kde`", "SciPy (scaled)", w.like_scipy, False),
-    **_recipes("exact-64d", "n = 20,000 at 2,000 points", "matrix product", w.exact_64d),
+    "exact-2d-self/compat": Row(
+        "`compat.gaussian_kde` in 2-D at every observation, n = 10⁵",
+        _SCIPY_SCALED,
+        w.like_scipy,
+        False,
+    ),
+    **_recipes(
+        "exact-64d", "Exact 64-D density at 2,000 points, n = 20,000", "matrix product", w.exact_64d
+    ),
 }
 
 _R_SELECTORS = {"sj": "bw.SJ", "dpi": "KernSmooth::dpik", "lscv": "bw.ucv", "bcv": "bw.bcv"}
 _KS_SELECTORS = {"dpi": "ks::Hpi", "lscv": "ks::Hlscv", "bcv": "ks::Hbcv"}
 USUAL = {
-    "grid": Row("n = 10⁷, 1,024 nodes", "KDEpy", w.grid),
-    "grid-weighted": Row("the same, weighted", "KDEpy", partial(w.grid, weighted=True)),
-    "grid-small": Row("n = 1,000, Silverman, 512 nodes", "statsmodels", w.grid_small),
-    "grid-auto": Row("n = 10⁷, all defaults", "KDEpy, ISJ", w.grid_auto),
-    "exact": Row("n = 10⁵ at 2,000 points", "SciPy", w.exact),
-    "exact-self": Row("n = 10⁶ at its own points", "SciPy (scaled)", w.exact_self),
-    "exact-compact": Row("as exact, Epanechnikov", "scikit-learn", w.exact_compact),
+    "grid": Row("Grid of 1,024 nodes, n = 10⁷", "KDEpy", w.grid),
+    "grid-weighted": Row(
+        "Grid of 1,024 nodes from weighted data, n = 10⁷", "KDEpy", partial(w.grid, weighted=True)
+    ),
+    "grid-small": Row(
+        "Silverman's rule and a grid of 512 nodes, n = 1,000", "statsmodels", w.grid_small
+    ),
+    "grid-auto": Row(
+        "Default bandwidth and default grid, n = 10⁷", "KDEpy with its ISJ bandwidth", w.grid_auto
+    ),
+    "exact": Row("Exact density at 2,000 points, n = 10⁵", "SciPy", w.exact),
+    "exact-self": Row(f"Exact {_AT_DATA}, n = 10⁶", _SCIPY_SCALED, w.exact_self),
+    "exact-compact": Row(
+        "Exact density at 2,000 points, Epanechnikov kernel, n = 10⁵",
+        "scikit-learn",
+        w.exact_compact,
+    ),
     **{
         f"sklearn/{kernel}-{d}d": Row(
-            _SELF, "scikit-learn (scaled)", partial(w.like_sklearn, d=d, kernel=kernel), False
+            f"`compat.KernelDensity` in {d}-D at every observation, {kernel.title()} kernel, "
+            "n = 10⁵",
+            "scikit-learn (extrapolated)",
+            partial(w.like_sklearn, d=d, kernel=kernel),
+            False,
         )
         for kernel in ("gaussian", "epanechnikov")
         for d in (1, 2, 3)
     },
-    "adaptive": Row("n = 10⁵, 1,024 nodes, with pilot", "KDEpy, given λ", w.adaptive),
+    "adaptive": Row(
+        "Local factors and an adaptive grid of 1,024 nodes, n = 10⁵",
+        "KDEpy, given the factors",
+        w.adaptive,
+    ),
     **{
         f"select/{method}": Row(
-            "n = 10⁶", f"R {name}", partial(w.select, method=method, call=f"{name}(x)")
+            f'Bandwidth by `"{method}"`, n = 10⁶',
+            f"R's `{name}`",
+            partial(w.select, method=method, call=f"{name}(x)"),
         )
         for method, name in _R_SELECTORS.items()
     },
-    "select-small": Row("n = 1,000, LSCV", "statsmodels", w.select_small),
-    "bootstrap": Row("n = 10⁶, 999 resamples", "KDEpy loop (scaled)", w.bootstrap),
+    "select-small": Row('Bandwidth by `"lscv"`, n = 1,000', "statsmodels", w.select_small),
+    "bootstrap": Row(
+        "Bootstrap variance from 999 resamples, n = 10⁶",
+        "KDEpy in a loop (extrapolated)",
+        w.bootstrap,
+    ),
     **{
         f"exact-nd/{d}": Row(
-            f"n = 20,000 at 5,000 points, d = {d}", "SciPy", partial(w.exact_nd, d=d), False
+            f"Exact {d}-D density at 5,000 points, n = 20,000",
+            "SciPy",
+            partial(w.exact_nd, d=d),
+            False,
         )
         for d in (2, 3, 6)
     },
-    "grid-2d": Row("n = 10⁶, 256² nodes", "KDEpy", w.grid_2d, False),
+    "grid-2d": Row("2-D grid of 256 × 256 nodes, n = 10⁶", "KDEpy", w.grid_2d, False),
     **{
         f"select-nd/{method}": Row(
-            "n = 1,000, d = 2",
-            f"R {name}",
+            f'2-D bandwidth matrix by `"{method}"`, n = 1,000',
+            f"R's `{name}`",
             partial(w.select_nd, method=method, call=f"{name}(x)"),
             False,
         )
         for method, name in _KS_SELECTORS.items()
     },
-    "select-nd/large": Row("dpi, n = 10⁵, d = 2", "R ks::Hpi", w.select_nd_large, False),
-    "batch": Row("2,000 samples of 500, Silverman", "statsmodels or KDEpy", w.batch),
+    "select-nd/large": Row(
+        '2-D bandwidth matrix by `"dpi"`, n = 10⁵', "R's `ks::Hpi`", w.select_nd_large, False
+    ),
+    "batch": Row(
+        "`batch` of 2,000 samples, Silverman's rule, n = 500 each",
+        "the faster of statsmodels and KDEpy, in a loop",
+        w.batch,
+    ),
 }
 
 OPTIONS = {
-    "grid-bounded": _beside_grid("reflected at 0", lambda x: KDE(x, 0.05, bounds=(0, None)).grid()),
-    "grid-interval": _beside_grid("exact variance", lambda x: KDE(x, 0.05).confidence_interval()),
-    "grid-log": _beside_grid("log scale", lambda x: KDE(x, 0.05, transform="log").grid()),
-    "grid-sharpened": _beside_grid("reduced bias", lambda x: KDE(x, 0.05, reduce_bias=True).grid()),
+    "grid-bounded": _beside_grid(
+        "Grid with reflection at a bound of 0", lambda x: KDE(x, 0.05, bounds=(0, None)).grid()
+    ),
+    "grid-interval": _beside_grid(
+        "Confidence interval from the exact variance", lambda x: KDE(x, 0.05).confidence_interval()
+    ),
+    "grid-log": _beside_grid(
+        'Grid with `transform="log"`', lambda x: KDE(x, 0.05, transform="log").grid()
+    ),
+    "grid-sharpened": _beside_grid(
+        "Grid with `reduce_bias=True`", lambda x: KDE(x, 0.05, reduce_bias=True).grid()
+    ),
     **{
         f"kernel/{name}": Row(
-            "as exact-compact", "Epanechnikov", partial(w.other_kernel, kernel=name)
+            f'Exact density at 2,000 points, `"{name}"` kernel, n = 10⁵',
+            "the Epanechnikov kernel",
+            partial(w.other_kernel, kernel=name),
         )
         for name in ("tricube", "arch_cosine", "exponential")
     },
-    "leave-one-out": Row("as exact-self", "`pdf`", w.leave_one_out),
-    "import": Row("whole process", "importing NumPy", w.importing, False),
+    "leave-one-out": Row(
+        f"Leave-one-out {_AT_DATA}, n = 10⁶", "`pdf` at every observation", w.leave_one_out
+    ),
+    "import": Row("Start Python and import parzen", "importing NumPy only", w.importing, False),
     "import/first": Row(
-        "the same, and a first estimate",
-        "importing NumPy",
+        "Start Python, import parzen and compute a first grid",
+        "importing NumPy only",
         partial(w.importing, then="parzen.KDE([1, 2, 4]).grid()"),
         False,
     ),
 }
 
 ESTIMATE = {
-    f"estimate/{name}": Row(work, "Kde1d", partial(w.chosen_model, **options), False)
-    for name, work, options in (
+    f"estimate/{name}": Row(
+        f"`estimate` and a grid, {data}", "Kde1d", partial(w.chosen_model, **options), False
+    )
+    for name, data, options in (
         ("small", "n = 1,000", {"n": 1000}),
-        ("rounded", "the same, rounded to 0.1", {"n": 1000, "record": lambda x: x.round(1)}),
+        ("rounded", "n = 1,000, rounded to 0.1", {"n": 1000, "record": lambda x: x.round(1)}),
         ("medium", "n = 50,000", {"n": 50_000}),
         ("large", "n = 10⁶", {"n": 10**6}),
         ("huge", "n = 10⁷", {"n": 10**7}),
