@@ -1,10 +1,13 @@
 """`ColumnDensity`, the result of `estimate`."""
 
-from typing import Any, Literal, NamedTuple, NoReturn, Self, overload
+from __future__ import annotations
+
+from typing import Any, Literal, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._density.atoms import Atoms
 from ._density.description import one_line, sentences
 from ._density.mixed import Mixed
 from ._density.transformed import Transformed
@@ -16,74 +19,69 @@ from ._input.lazy import is_table, scored
 from ._input.options import number
 from ._interface import Density
 from ._runtime.decorators import public
-from ._runtime.types import Array, Axes, Limits, Point, Size, Table, UsuallyArray, UsuallyFloat
-
-
-@public
-class Atoms(NamedTuple):
-    """The point masses of a `ColumnDensity`: ascending `values`, and the probability of each.
-
-    Examples
-    --------
-    >>> parzen.estimate([0, 0, 0, 1] * 50).atoms
-    Atoms(values=array([0., 1.]), masses=array([0.75, 0.25]))
-    """
-
-    values: UsuallyArray
-    masses: Array
+from ._runtime.types import Array, Axes, Limits, Point, Size, Table, UsuallyFloat
 
 
 @public
 class ColumnDensity(Density):
-    """The distribution of one column, as `estimate` returns it: a curve, atoms, or both.
+    """The distribution of one column of data, as returned by `estimate`.
 
-    An atom is a single value with a probability of its own, such as the zeros of an income. The
-    object holds no rows, cannot be changed, and can be pickled.
+    The distribution consists of a continuous part (the curve), of atoms, or of both. An atom, or
+    point mass, is a single value with a positive probability, such as the zeros in a column of
+    incomes. `describe` says in words what was found, and the properties `support`, `atoms`,
+    `discrete` and `step` give the same facts as values.
+
+    A `ColumnDensity` has every method of `Density`. It does not keep the rows of the data, is
+    immutable, and can be pickled. Call `estimate` to make one; calling the class raises a
+    TypeError.
 
     Attributes
     ----------
-    atoms : Atoms
-    support : (lower, upper)
-    discrete : bool
-    step : float, duration or None
-    n : int
     d : int
+        The number of dimensions, which is always 1.
 
     See Also
     --------
-    estimate : Makes one.
-    Density : The rest of its methods.
+    estimate : Fit a `ColumnDensity` to data.
+    KDE : A kernel density estimate, which has no atoms.
 
     Notes
     -----
-    With atoms, the methods of `Density` mean the following.
+    The model is equation :eq:`column-model` in :doc:`/definitions`. The methods treat the atoms as
+    follows.
 
-    - `pdf` and `logpdf` give the probability at an atom and the density elsewhere, so they score
-      any row. `entropy` is the mean of ``-logpdf``.
-    - `grid` is the continuous part alone, whose area is its share of the mass.
-    - `cdf` jumps at an atom, and includes it. `ppf` and `sample` return the atoms' very values, and
-      the moments count them. `probability` leaves out an atom on its lower end.
-    - `hdr` takes atoms first, the heaviest first, each as an interval [v, v], and then the highest
-      parts of the curve. `levels` gives the height of the curve at the edge of that region, or the
-      mass of the lightest atom in it if the atoms suffice.
-    - `modes` gives the atoms, the heaviest first, and then the peaks of the curve. For a discrete
-      column it gives the local maxima of the probabilities. A maximum must rise 1% above the dip
-      towards any higher one.
+    - `pdf` and `logpdf` use the probability at an atom and the density elsewhere, so they give the
+      likelihood of any row. `entropy` is the expected value of ``-logpdf``.
+    - `grid` evaluates only the curve. The area under the curve is 1 minus the total probability of
+      the atoms.
+    - `cdf` jumps at an atom, and its value there includes the atom. `probability` includes an atom
+      at the upper end of an interval, but not one at the lower end.
+    - `ppf` and `sample` return the exact values of atoms. `mean`, `std` and `cov` include the
+      atoms.
+    - `hdr`, `levels` and `modes` rank the atoms, in order of decreasing probability, above every
+      part of the curve. For a discrete column, `modes` gives the local maxima of the probabilities.
 
-    For `pdf`, `logpdf` and `pmf`, a point is on an atom if the two differ only by rounding, as
-    0.1 + 0.2 and 0.3 do.
+    In `pdf`, `logpdf` and `pmf`, a point counts as an atom if the two differ only by floating-point
+    rounding, as 0.1 + 0.2 and 0.3 do.
 
-    The log of the curve is linear between stored nodes, so its probabilities, quantiles and moments
-    have closed forms. Beyond the nodes it falls as a power of the distance, so `logpdf` is finite
-    throughout the curve's support.
+    The curve is stored as its values at a set of nodes, and its log is linear between them. Its
+    probabilities, quantiles and moments therefore have closed forms. Beyond the outermost nodes the
+    curve falls as a power of the distance, so `logpdf` is finite throughout the curve's support.
 
     Examples
     --------
+    Estimate the distribution of 2,000 incomes, of which 45% are zero.
+
     >>> rng = np.random.default_rng(0)
     >>> income = np.append(np.zeros(900), rng.lognormal(10, 1, 1100))
     >>> density = parzen.estimate(income)
-    >>> round(density.pmf(0), 2), density.ppf(0.1), density.support
-    (0.45, 0.0, (0.0, inf))
+    >>> density.support
+    (0.0, inf)
+
+    The zeros form an atom, so every quantile up to 45% is exactly 0.
+
+    >>> round(density.pmf(0), 2), density.ppf(0.4)
+    (0.45, 0.0)
     """
 
     d = 1
@@ -129,48 +127,60 @@ class ColumnDensity(Density):
         return f"ColumnDensity({found})"
 
     def describe(self) -> str:
-        """Say in plain words what was found: the support, the atoms, any step, and if discrete.
-
-        The text is for reading, and its form may change. The attributes have the same facts.
+        """Describe the support, the atoms, any rounding and any discreteness in plain words.
 
         Returns
         -------
         str
-            A sentence on each line. Of many atoms, it lists the ten heaviest.
+            One sentence on each line. If there are more than ten atoms, only the ten most probable
+            are listed. The text is meant for people, and its form may change between releases. In
+            code, use `support`, `atoms`, `step` and `discrete`.
 
         Examples
         --------
-        >>> print(parzen.estimate([2.5]).describe())
-        The distribution, estimated from 1 observation, is discrete.
-        Its support is only 2.5.
-        It has 1 atom: 100% at 2.5.
+        >>> rng = np.random.default_rng(0)
+        >>> income = np.append(np.zeros(900), rng.lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> print(density.describe())
+        The distribution, estimated from 2,000 observations, is continuous with atoms.
+        Its support is from 0 upward.
+        It has 1 atom: 45% at 0.
+        The other 55% is continuous, from 0 upward.
+        No rounding was found.
         """
         return sentences(self._distribution, self._data_columns, self._n, self._step)
 
     @property
     def n(self) -> int:
-        """The number of rows used, or the sum of frequency weights."""
+        """The number of rows used in the fit or, with frequency weights, the sum of the weights."""
         return self._n
 
     @property
     def atoms(self) -> Atoms:
-        """The values that have a probability of their own, and those probabilities."""
+        """The point masses, as an `Atoms` tuple of their values and their probabilities."""
         values, masses = self._distribution.values, self._distribution.masses
         return Atoms(along(values.copy(), self._data_columns), masses.copy())
 
     @property
     def support(self) -> tuple[Any, ...]:
-        """(lower, upper), with any atoms. An open end is infinite, or for times None."""
+        """The range (lower, upper) of the distribution, including any atoms.
+
+        An open end is infinite, or None if the data is dates or durations.
+        """
         return as_interval(np.array(self._distribution.support), self._data_columns, 0)
 
     @property
     def discrete(self) -> bool:
-        """Whether all of the mass lies on separate values, with no continuous part."""
+        """Whether the distribution consists of atoms only, with no continuous part."""
         return self._distribution.continuous is None
 
     @property
     def step(self) -> UsuallyFloat | None:
-        """The step to which the values are rounded, or None. For times it is a duration."""
+        """The step to which the data was found to be rounded, or None if no rounding was found.
+
+        For example, prices rounded to the nearest hundred have a step of 100. If the data is dates
+        or durations, the step is a duration.
+        """
         return as_lengths(np.array([self._step]), self._data_columns) if self._step else None
 
     @overload
@@ -180,24 +190,43 @@ class ColumnDensity(Density):
     @overload
     def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
     def pdf(self, points: ArrayLike | Point | Table, *, tol: float = 0.0) -> Any:
-        """Return the probability at an atom, and the density elsewhere. A call does the same.
+        """Evaluate the density or, at an atom, the probability of that atom.
+
+        The result is the likelihood of a value, whether or not the value is an atom. Calling the
+        object, as in ``density(points)``, does the same.
 
         Parameters
         ----------
-        points : array_like of any shape
-            Quantities are converted to the units of the data.
+        points : array_like
+            The values at which to evaluate, in an array of any shape. Quantities are converted to
+            the units of the data.
         tol : float, default 0
-            Accepted as in `KDE.pdf`. The result is exact whatever it is.
+            A number from 0 to 1, which has no effect: the result is always exact. It is accepted so
+            that code written for `KDE.pdf` also works here.
 
         Returns
         -------
-        ndarray, or float for one point
-            A Dask series gives a lazy series, as in `logpdf`, `pmf`, `cdf` and `sf`.
+        ndarray or float
+            The probability at each point that is an atom, and the height of the continuous part at
+            every other point.
+            The result has the shape of `points`. It is a float for one point, and a lazy series for
+            a Dask series.
+
+        See Also
+        --------
+        pmf : The probability of a value, which is 0 away from the atoms.
+        grid : The continuous part alone, on evenly spaced nodes.
 
         Examples
         --------
-        >>> parzen.estimate([0, 0, 0, 1] * 50).pdf([0, 0.5, 1])
-        array([0.75, 0.  , 0.25])
+        Of these incomes, 45% are zero. The first result is a probability, and the second is a
+        density per unit of income.
+
+        >>> rng = np.random.default_rng(0)
+        >>> income = np.append(np.zeros(900), rng.lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> print(f"{density.pdf(0):.2f} {density.pdf(20_000):.0e}")
+        0.45 1e-05
         """
         number(tol, "tol", 0, 1, closed=True)
         return self._at_points("pdf", points)
@@ -211,23 +240,40 @@ class ColumnDensity(Density):
     @overload
     def pmf(self, points: ArrayLike) -> Array: ...
     def pmf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return P(X = x), which is the mass at an atom and 0 on the curve.
-
-        With ``discrete=True`` it is also positive at lattice points too far out to be in `atoms`.
+        """Evaluate the probability mass function, P(X = x).
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The values at which to evaluate, in an array of any shape. Quantities are converted to
+            the units of the data.
 
         Returns
         -------
-        ndarray, or float for one point
+        ndarray or float
+            The probability at each point that is an atom, and 0 at every other point.
+            The result has the shape of `points`. It is a float for one point, and a lazy series for
+            a Dask series.
+
+        See Also
+        --------
+        atoms : The values and probabilities of the atoms.
+        pdf : The probability at an atom, and the density elsewhere.
+
+        Notes
+        -----
+        After ``estimate(data, discrete=True)``, the possible values are evenly spaced, and may
+        continue without end. Values far in the tail then have a positive probability here, although
+        `atoms` does not list them.
 
         Examples
         --------
-        >>> parzen.estimate([0.3, 0.3, 0.3, 0.7] * 50).pmf([0.1 + 0.2, 0.5])
-        array([0.75, 0.  ])
+        Estimate the distribution of a count. Each count gets its share of the rows, and a value
+        that is not a count has no probability.
+
+        >>> visits = np.random.default_rng(0).poisson(2, 500)
+        >>> parzen.estimate(visits).pmf([0, 1, 2, 2.5]).round(3)
+        array([0.136, 0.264, 0.268, 0.   ])
         """
         if is_table(points):
             return scored(points, 1, self, "pmf")
@@ -241,41 +287,65 @@ class ColumnDensity(Density):
     @overload
     def cdf(self, points: ArrayLike) -> Array: ...
     def cdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return P(X ≤ x), which includes any atom at x.
+        """Evaluate the cumulative distribution function, P(X ≤ x).
+
+        The function jumps at each atom, and its value there includes the atom.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The values at which to evaluate, in an array of any shape. Quantities are converted to
+            the units of the data.
 
         Returns
         -------
-        ndarray, or float for one point
+        ndarray or float
+            The probability at or below each point.
+            The result has the shape of `points`. It is a float for one point, and a lazy series for
+            a Dask series.
+
+        See Also
+        --------
+        sf : The probability above a point.
+        ppf : The quantile function, which inverts this one.
 
         Examples
         --------
-        >>> parzen.estimate([0, 0, 0, 1] * 50).cdf([-0.1, 0, 1])
-        array([0.  , 0.75, 1.  ])
+        Of these incomes 45% are zero, so the function jumps from 0 to 0.45 there.
+
+        >>> rng = np.random.default_rng(0)
+        >>> income = np.append(np.zeros(900), rng.lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> density.cdf([-1, 0, 50_000]).round(2)
+        array([0.  , 0.45, 0.9 ])
         """
         return self._at_points("cdf", points)
 
     def to_scipy(self) -> Any:
-        """Return a frozen SciPy distribution, if this one is continuous or discrete throughout.
+        """Convert a purely continuous or purely discrete distribution to a frozen SciPy one.
 
         Returns
         -------
-        scipy.stats.rv_continuous or scipy.stats.rv_discrete, frozen
-            The first is as in `Density.to_scipy`. The second has the values and masses of `atoms`.
+        frozen scipy.stats.rv_continuous or scipy.stats.rv_discrete
+            A continuous distribution if there are no atoms, whose methods call those of this
+            object. A discrete distribution if there are only atoms, with the values and
+            probabilities in `atoms`.
 
         Raises
         ------
         ValueError
-            If there are both atoms and a curve, or the data holds times. SciPy has neither form.
+            If the distribution has both atoms and a continuous part, or the data is dates or
+            durations. SciPy's distributions can represent neither. To smooth the atoms into the
+            curve, call `estimate` with ``atoms=None``.
 
         Examples
         --------
-        >>> print(parzen.estimate([0, 0, 0, 1] * 50).to_scipy().mean())
-        0.25
+        Convert the estimate of a count, and use SciPy's ``interval`` to find its central 90%.
+
+        >>> visits = np.random.default_rng(0).poisson(2, 500)
+        >>> frozen = parzen.estimate(visits).to_scipy()
+        >>> print(*frozen.interval(0.9))
+        0.0 5.0
         """
         values, masses = self._distribution.values, self._distribution.masses
         if not len(values) or self._data_columns.time_encodings:
@@ -300,40 +370,69 @@ class ColumnDensity(Density):
         scale: Literal["auto", "linear", "log"] = "auto",
         **style: object,
     ) -> Axes:
-        """Draw the curve with a stem at each atom, or a discrete column as bars.
+        """Draw the curve with a stem at each atom, or draw a discrete distribution as bars.
 
-        The stems have their own vertical scale, so they never flatten the curve, and the heaviest
-        are labelled with their shares. A note lists atoms that lie far outside the view.
+        The heights of the stems are proportional to the atoms' probabilities, on a scale of their
+        own, so that a large atom does not flatten the curve. The tallest stems are labelled with
+        their probabilities. A note lists any atoms that lie far outside the view. See
+        :doc:`/plots`.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
-            By default the current Axes. If they have data already, their scale is kept.
+        ax : matplotlib.axes.Axes, optional
+            The Axes to draw on. By default the current Axes are used.
+            Axes that already show data keep their scale.
         size : int, optional
-            Use so many even nodes for the curve. By default the nodes follow the density.
+            The number of evenly spaced nodes at which to evaluate the curve. By default the nodes
+            are placed to resolve its shape.
         limits : (lower, upper), optional
-            By default the whole range is shown if it is readable. Otherwise the view holds at
-            least 90% of the curve, and a note says how much of the mass lies outside.
+            The range to show. By default the whole distribution is shown, unless long tails would
+            squeeze most of it into a small part of the view. The view then zooms in, keeping at
+            least 90% of the curve's mass, and a note on the plot says how much lies outside.
         filled : bool, default False
-            Fill the area under the curve. Bars are always filled.
+            Whether to fill the area under the curve. Bars are always filled.
         cumulative : bool, default False
-            Draw the distribution function, with a step at each atom.
+            Whether to draw the distribution function, which has a step at each atom, in place of
+            the density.
         scale : {"auto", "linear", "log"}, default "auto"
-            "log" is a log axis, or an asinh axis if zeros or negative values must be shown. The
-            area under the curve is its mass on any axis. "auto" takes "log" if a linear axis would
-            crowd half of the mass into a thirtieth of its length, or leave out much of it.
+            The scale of the horizontal axis. On each scale, the area under the curve is the
+            probability of the continuous part.
+
+            - "auto": logarithmic if a linear axis would squeeze half of the mass into a thirtieth
+              of its length, or leave much of the mass out; otherwise linear.
+            - "linear": a linear axis.
+            - "log": a logarithmic axis or, if zeros or negative values must be shown, an asinh
+              axis, which is linear near 0.
+
         **style
-            Passed to matplotlib, for the line or for the bars.
+            Keywords for matplotlib, such as ``color`` and ``label``. They apply to the curve or,
+            for a discrete distribution, to the bars.
 
         Returns
         -------
-        matplotlib Axes
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If `scale` is "log" and the data is dates.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+
+        See Also
+        --------
+        grid : The curve on a grid, for drawing it yourself.
+        atoms : The values and probabilities of the atoms.
 
         Examples
         --------
+        Draw incomes of which 45% are zero. The plot has a stem at 0, and a curve for the rest.
+
         >>> rng = np.random.default_rng(0)
         >>> income = np.append(np.zeros(900), rng.lognormal(10, 1, 1100))
-        >>> ax = parzen.estimate(income).plot(filled=True)
+        >>> density = parzen.estimate(income)
+        >>> ax = density.plot(filled=True)
         """
         from ._plot.draw.column import ColumnPlot
         from ._plot.scene.column import column_scene

@@ -83,81 +83,160 @@ def estimate(
     discrete: bool | Literal["auto"] = "auto",
     nan_policy: NanPolicy = "raise",
 ) -> ColumnDensity:
-    """Estimate the distribution of one column, and choose the whole model from the data.
+    r"""Estimate the distribution of one column, with the whole model chosen from the data.
 
-    It finds the bounds, any point masses and any rounding, and smooths by as much as suits each
-    part of the axis. Use `KDE` for a named method, and for variances and intervals.
+    This function finds the bounds of the data, any rounding, and any atoms: single values with a
+    positive probability, such as the zeros in a column of incomes. It fits a smooth curve to the
+    rest of the data, and varies the amount of smoothing along the axis. Use `KDE` instead for a
+    textbook kernel estimate, for confidence intervals, or for several columns.
 
     Parameters
     ----------
     data : array_like of shape (n,) or (n, 1), Accumulator, Bins or Dask collection
-        Numbers, quantities, dates or durations. Constant data, or a single row, is one atom,
-        whatever the other options say.
+        The observations: numbers, quantities with units, dates or durations. Constant data, or a
+        single row, gives one atom, whatever the other options are.
     weights : array_like of shape (n,), optional
-        The weight of each row, at least 0.
+        The weight of each row, which must not be negative. A row of weight zero is left out. By
+        default all rows have the same weight.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
-        What the weights mean, as in `KDE`. Pass a table of counts with "frequency".
+        What the weights mean (see :doc:`/weights`):
+
+        - "sampling": survey or importance weights. Unequal weights lower the effective sample size,
+          so the estimate is smoothed more.
+        - "frequency": whole numbers that say how many times each row was observed, as in a table of
+          counts.
+        - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
+
     bounds : "auto", None or (lower, upper), default "auto"
-        "auto" finds hard edges, and puts no mass on a side of 0 that has no data. A pair states the
-        bounds, with None for an open side. With None there are none. On an open side the density
-        decays as a power of the distance, so `logpdf` is finite.
+        The limits of the values that the data can take:
+
+        - "auto": finds the edges at which the data stops abruptly. If all the data is on one side
+          of 0, the other side gets no probability.
+        - None: there are no bounds.
+        - (lower, upper): the bounds are as given, with None for an open side.
+
+        On an open side the density falls as a power of the distance, so its log is finite however
+        far out a point is.
     atoms : "auto", None or array_like, default "auto"
-        The values that have a probability of their own, such as zeros, caps and imputed values.
-        "auto" finds them. Each value that is named gets the share of the rows that have it, and is
-        left out if none has. With None, ties are smoothed into the curve.
+        The values that have a probability of their own, such as zeros, caps and imputed values:
+
+        - "auto": finds the values that occur far more often than rounding explains.
+        - None: there are no atoms, and repeated values are smoothed into the curve.
+        - A list of values: each becomes an atom, whose probability is its share of the rows. A
+          value that does not occur in the data is ignored.
+
     discrete : "auto" or bool, default "auto"
-        "auto" gives flags, scores and small counts their observed shares, and rounded measurements
-        a curve. True gives a smoothed mass function on the lattice of the data, with values that
-        were not seen. False always gives a curve. A discrete column is all atoms, so `atoms` does
-        not apply to it. One that "auto" finds has only its observed values, whatever the `bounds`.
+        Whether the distribution consists of atoms only, with no curve:
+
+        - "auto": treats flags, scores and small counts as discrete, and fits a curve to rounded
+          measurements. A discrete result gives each observed value its share of the rows, and other
+          values no probability, whatever the `bounds`.
+        - True: gives a smoothed probability mass function on the evenly spaced values that the data
+          can take, including values that were not observed.
+        - False: always fits a curve.
+
+        The `atoms` option has no effect on a discrete result.
     nan_policy : {"raise", "omit"}, default "raise"
-        Whether missing values are an error, or their rows are left out.
+        What to do with rows that have NaN or other missing values: "raise" raises a ValueError, and
+        "omit" leaves those rows out.
 
     Returns
     -------
     ColumnDensity
-        A `Density` that holds no rows. Its `describe` says what was found.
+        The estimated distribution, with methods such as `~ColumnDensity.pdf`, `~ColumnDensity.cdf`
+        and `~ColumnDensity.plot`. Its `~ColumnDensity.describe` method says what was found. It does
+        not keep the rows of the data.
 
     Raises
     ------
     ValueError
-        If the data has several columns, is empty, is not finite or lies outside the `bounds`, or if
-        it is on no lattice and `discrete` is True.
+        If the data is empty, has several columns, has infinite values or values outside the
+        `bounds`, or has missing values while `nan_policy` is "raise". If a value in `atoms` is
+        outside the `bounds`. If `discrete` is True and the values are not on an evenly spaced
+        lattice, such as the whole numbers.
+    TypeError
+        If the data is not real numbers, dates or durations, or an option has the wrong type.
 
     See Also
     --------
-    KDE : The kernel estimator, with a choice of methods and with confidence intervals.
+    KDE : The kernel estimator, with a choice of methods, confidence intervals and any dimension.
+    ColumnDensity : The result, and how its methods treat atoms.
 
     Notes
     -----
-    The result is Σ pₖ·δ(aₖ) + (1 − Σ pₖ)·f, for atoms aₖ of mass pₖ and a curve f. With T one of
-    eight transforms and h a bandwidth, a local likelihood fit ĝ(y) = exp P(y) takes the quadratic P
-    that maximises
+    The result is a mixture of atoms at values :math:`a_k`, with probabilities :math:`p_k`, and a
+    continuous density :math:`\hat f`:
 
-        Σ wᵢ·K((T(Xᵢ) − y)/h)·P(T(Xᵢ)) − Σ wᵢ · ∫K((u − y)/h)·exp P(u) du.
+    .. math::
 
-    The curve is f(x) ∝ Σ π(x)·ĝ(T(x))·T′(x), over about a hundred pairs of T and h. The shares π
-    come from the penalised likelihood of each fit around x, and change slowly along the axis. Ties
-    are first spread over their rounding step, and the data is cut at any deep valleys.
+        \sum_k p_k \, \delta_{a_k} + \Bigl(1 - \sum_k p_k\Bigr) \hat f.
 
-    Nothing is random, so the same data gives the same result. The manual has every step.
+    The density :math:`\hat f` is a blend of local likelihood fits [1]_ [2]_. Each fit uses one of
+    eight transforms :math:`T`, such as the log, and one bandwidth :math:`h`. With
+    :math:`Y_i = T(X_i)` the transformed observations, :math:`w_i` their weights, :math:`W` the sum
+    of the weights and :math:`K` the Gaussian kernel, the fit at :math:`y` is
+    :math:`\hat g(y) = \exp P(y)`, where :math:`P` is the quadratic that maximises
+
+    .. math::
+
+        \sum_{i=1}^n w_i K\left(\frac{Y_i - y}{h}\right) P(Y_i)
+        - W \int K\left(\frac{u - y}{h}\right) \exp P(u) \, du.
+
+    About a hundred such fits, indexed by :math:`j`, are converted back to the scale of the data and
+    averaged:
+
+    .. math::
+
+        \hat f(x) \propto \sum_j \pi_j(x) \, \hat g_j(T_j(x)) \, T_j'(x).
+
+    The share :math:`\pi_j(x)` of a fit depends on its penalised likelihood near :math:`x`, and
+    changes slowly along the axis. Before fitting, tied values are spread over their rounding step,
+    and the data is split at any deep valleys into parts that are fitted separately. No step is
+    random, so the same data always gives the same result.
+
+    See equations :eq:`column-model`, :eq:`local-likelihood` and :eq:`blend` in :doc:`/definitions`.
+    :doc:`/estimate` shows the options in use, and :doc:`/estimate-method` describes every step.
 
     References
     ----------
-    Loader (1996). Local likelihood density estimation. *Ann. Statist.*
-
-    Hjort and Jones (1996). Locally parametric nonparametric density estimation. *Ann. Statist.*
+    .. [1] Loader, C. R. (1996). Local likelihood density estimation. *The Annals of Statistics*,
+       24(4), 1602–1618. :doi:`10.1214/aos/1032298287`
+    .. [2] Hjort, N. L. and Jones, M. C. (1996). Locally parametric nonparametric density
+       estimation. *The Annals of Statistics*, 24(4), 1619–1647. :doi:`10.1214/aos/1032298288`
 
     Examples
     --------
+    Simulate 2,000 incomes that are rounded to hundreds. About 45% of them are zero.
+
+    >>> import numpy as np
+    >>> import parzen
     >>> rng = np.random.default_rng(0)
-    >>> income = rng.lognormal(10, 1, 2000).round(-2) * (rng.random(2000) > 0.45)
+    >>> income = rng.lognormal(10, 0.8, 2000).round(-2)
+    >>> income[rng.random(2000) < 0.45] = 0
+
+    Estimate their distribution. The bound, the atom and the rounding are all found from the data.
+
     >>> density = parzen.estimate(income)
-    >>> density.support, density.atoms.values, density.step
-    ((0.0, inf), array([0.]), 100.0)
-    >>> density.cdf(-1), density.ppf(0.1)
-    (0.0, 0.0)
-    >>> parzen.estimate(rng.poisson(2, 500)).discrete
+    >>> print(density.describe())
+    The distribution, estimated from 2,000 observations, is continuous with atoms.
+    Its support is from 0 upward.
+    It has 1 atom: 46.6% at 0.
+    The other 53.4% is continuous, from 0 upward.
+    The values are rounded to steps of 100.
+
+    Find the probability of no income, the probability of an income above 50,000, and the lower
+    quartile, which lies on the atom.
+
+    >>> round(density.pmf(0), 2), round(density.sf(50_000), 2), density.ppf(0.25)
+    (0.47, 0.08, 0.0)
+
+    Small counts are recognised as discrete, so a count that was never observed has no probability.
+    Pass ``discrete=True`` to give it some.
+
+    >>> visits = rng.poisson(3, 200)
+    >>> parzen.estimate(visits).pmf(15)
+    0.0
+    >>> parzen.estimate(visits, discrete=True).pmf(15) > 0
     True
     """
     is_discrete = _read_discrete(discrete)

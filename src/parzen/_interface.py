@@ -41,28 +41,39 @@ from ._runtime.types import (
 
 @public
 class Density(ABC):
-    """The interface of a probability density, which `KDE` and `ColumnDensity` implement.
+    """Base class of probability densities, with the methods that they share.
 
-    A subclass defines `d`, `pdf` and `cdf`. In 1-D it then has every other method, with an error
-    below 1e-3 and usually far below. In d ≥ 2 it has `logpdf`, `sf` and `probability`.
+    `KDE` and `ColumnDensity` are subclasses. To give a density of your own the same methods, write
+    a subclass that defines `d`, `pdf` and `cdf`. In 1-D the subclass then has every other method,
+    with an error below 1e-3 and usually far smaller. In d ≥ 2 it has `logpdf`, `sf` and
+    `probability`, and the other methods raise a ValueError.
 
     Attributes
     ----------
     d : int
         The number of dimensions.
 
+    See Also
+    --------
+    KDE : A kernel density estimate.
+    ColumnDensity : The distribution of one column, which may have point masses.
+
     Notes
     -----
-    `pdf` and `cdf` are called with arrays of floats, and must be right on the whole real line: 0,
-    or 1, outside the support. The distribution must be continuous.
+    The `pdf` and `cdf` of a subclass are called with arrays of floats, and must be correct on the
+    whole real line. Outside the support, `pdf` must return 0, and `cdf` must return 0 or 1. The
+    distribution must be continuous, with no point masses.
 
-    The generic methods use those two alone. Each call finds quantiles by bisection, and then adds
-    nodes until the trapezoid rule on `pdf` agrees with `cdf`. That takes a few hundred calls of
-    each. Nothing is cached, so a subclass may be mutable. It may override any method that it can
-    compute better, as `KDE` does; the other methods still rest on `pdf` and `cdf`.
+    The inherited methods use only `pdf` and `cdf`. Each call finds quantiles by bisection, and then
+    adds nodes between them until the trapezoid rule on `pdf` agrees with `cdf`. That takes a few
+    hundred calls of each. Nothing is cached, so a subclass may be mutable. A subclass may override
+    any method that it can compute better, but the remaining methods still use only `pdf` and `cdf`.
+    See :doc:`/distribution`.
 
     Examples
     --------
+    Define a gamma distribution by its density and its distribution function.
+
     >>> from scipy import stats
     >>> class Gamma(parzen.Density):
     ...     d = 1
@@ -70,8 +81,14 @@ class Density(ABC):
     ...         return stats.gamma.pdf(points, 3)
     ...     def cdf(self, points):
     ...         return stats.gamma.cdf(points, 3)
-    >>> round(Gamma().mean(), 6), Gamma().modes().round(4)
+
+    Its mean, its mode and the shortest interval with a probability of 90% follow from those.
+
+    >>> gamma = Gamma()
+    >>> round(gamma.mean(), 6), gamma.modes().round(4)
     (3.0, array([2.]))
+    >>> gamma.hdr(0.9).round(2)
+    array([[0.44, 5.48]])
     """
 
     __slots__ = ()
@@ -82,29 +99,70 @@ class Density(ABC):
 
     @abstractmethod
     def pdf(self, points: ArrayLike) -> Any:
-        """Return the density f(x).
+        """Evaluate the probability density function f(x).
 
-        Parameters
-        ----------
-        points : array_like of any shape; in d ≥ 2, of shape (..., d)
-
-        Returns
-        -------
-        ndarray with a value for each point, or float for one point
-        """
-
-    @abstractmethod
-    def cdf(self, points: ArrayLike) -> Any:
-        """Return the distribution function F(x) = P(X ≤ x), on every axis at once.
+        A subclass must define this method. Calling the object, as in ``density(points)``, does the
+        same.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
 
         Returns
         -------
-        ndarray with a value for each point, or float for one point
+        ndarray or float
+            The density at each point, which is 0 outside the support.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point.
+
+        See Also
+        --------
+        logpdf : The log of the density.
+        grid : The density on evenly spaced nodes.
+
+        Examples
+        --------
+        `KDE` is a subclass. Its estimate from one observation at 0, with a bandwidth of 1, is the
+        standard normal density.
+
+        >>> parzen.KDE([0.0], 1.0).pdf([0.0, 1.0]).round(3)
+        array([0.399, 0.242])
+        """
+
+    @abstractmethod
+    def cdf(self, points: ArrayLike) -> Any:
+        """Evaluate the cumulative distribution function F(x) = P(X ≤ x).
+
+        In d ≥ 2 this is the probability that every coordinate of X is at most that of x. A subclass
+        must define this method.
+
+        Parameters
+        ----------
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+
+        Returns
+        -------
+        ndarray or float
+            The probability at each point.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point.
+
+        See Also
+        --------
+        sf : The probability above a point.
+        ppf : The inverse of this function, in 1-D.
+
+        Examples
+        --------
+        `KDE` is a subclass. Its estimate from one observation at 0, with a bandwidth of 1, is the
+        standard normal distribution.
+
+        >>> parzen.KDE([0.0], 1.0).cdf([0.0, 1.96]).round(3)
+        array([0.5  , 0.975])
         """
 
     @property
@@ -133,6 +191,27 @@ class Density(ABC):
         return shaped(getattr(self._on_numbers, method)(targets, **options), shape)
 
     def __call__(self, points: ArrayLike) -> Any:
+        """Evaluate the density, as `pdf` does.
+
+        Parameters
+        ----------
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+
+        Returns
+        -------
+        ndarray or float
+            The density at each point.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point.
+
+        Examples
+        --------
+        >>> density = parzen.KDE([0.0], 1.0)
+        >>> density([0.0, 1.0]).round(3)
+        array([0.399, 0.242])
+        """
         return self.pdf(points)
 
     @overload
@@ -142,23 +221,38 @@ class Density(ABC):
     @overload
     def logpdf(self, points: ArrayLike) -> Array: ...
     def logpdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return log f(x).
+        """Evaluate the natural log of the density, log f(x).
 
-        For a `KDE` whose kernel has tails, it is finite even where `pdf` underflows.
+        For a `KDE` with the Gaussian or the exponential kernel, the result is finite and accurate
+        even far in the tails, where `pdf` underflows to 0. At an atom (a point mass) of a
+        `ColumnDensity`, it is the log of the atom's probability.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
 
         Returns
         -------
-        ndarray with a value for each point, or float for one point
+        ndarray or float
+            The log density at each point. It is -inf where the density is 0, and NaN where the
+            boundary method "linear" makes a `KDE` negative.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point, and a lazy series for a Dask series or frame.
+
+        See Also
+        --------
+        pdf : The density itself.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0).logpdf(100.0), 3)
-        -5000.919
+        Far from the data the density underflows, but its log does not.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.pdf(20.0), round(kde.logpdf(20.0), 1)
+        (0.0, -1781.2)
         """
         return self._at_points("logpdf", points)
 
@@ -169,49 +263,107 @@ class Density(ABC):
     @overload
     def sf(self, points: ArrayLike) -> Array: ...
     def sf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return the survival function P(X > x), on every axis at once.
+        """Evaluate the survival function, P(X > x).
 
-        In 1-D that is 1 − F(x). A `KDE` sums the upper tail itself, and loses no digits there.
+        In 1-D this equals ``1 - cdf(x)``. A `KDE` sums the upper tail directly, so small
+        probabilities keep their precision. In d ≥ 2 this is the probability that every coordinate
+        of X exceeds that of x, so `sf` and `cdf` do not add up to 1.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
 
         Returns
         -------
-        ndarray with a value for each point, or float for one point
+        ndarray or float
+            The probability above each point, which excludes any point mass at the point itself.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point, and a lazy series for a Dask series or frame.
+
+        See Also
+        --------
+        cdf : The probability at or below a point.
+        probability : The probability of an interval or a box.
 
         Examples
         --------
-        >>> f"{parzen.KDE([0.0], 1.0).sf(10.0):.3e}"
-        '7.620e-24'
+        Estimate the probability that an eruption of Old Faithful lasts over 5 minutes.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> round(kde.sf(5.0), 3)
+        0.038
+
+        The result stays precise where ``1 - cdf(x)`` would round to 0.
+
+        >>> print(f"{kde.sf(8.0):.1e}")
+        9.6e-34
         """
         return self._at_points("sf", points)
 
     def probability(self, lower: Corner = None, upper: Corner = None) -> UsuallyFloat:
-        """Return P(lower < X ≤ upper), for an interval or a box, or for each of many.
-
-        For a `KDE` with a product kernel it is exact. With a full H or a radial kernel it is within
-        1e-6 in 2-D and 1e-4 above, by seeded quasi-random draws where there is no formula.
+        r"""Compute the probability of an interval or a box, P(lower < X ≤ upper).
 
         Parameters
         ----------
-        lower, upper : array_like or mapping, optional
-            The corners, shaped as the points of `pdf` are, and broadcast together; or the values
-            of some axes, by position or by name. None, an infinity and an axis that is left out
-            are open ends.
+        lower : array_like or mapping, optional
+            The lower end of the interval or, in d ≥ 2, the lower corner of the box, with shape
+            (..., d). An array of ends or corners gives many probabilities at once. A mapping from
+            column names or positions to values limits only those columns. None, -inf and a column
+            that the mapping leaves out all mean that there is no lower limit.
+        upper : array_like or mapping, optional
+            The upper end or corner, in any of the forms of `lower`, with which it is broadcast.
+            None, inf and a column that the mapping leaves out all mean that there is no upper
+            limit.
 
         Returns
         -------
-        float, or ndarray for many boxes
+        float or ndarray
+            The probability of each interval or box, or a float if there is only one.
+
+        Raises
+        ------
+        ValueError
+            If `lower` is above `upper` on any axis, or a corner does not have d coordinates.
+
+        See Also
+        --------
+        cdf : The probability at or below a point.
+        sf : The probability above a point.
+
+        Notes
+        -----
+        In 1-D, the probability of the interval from :math:`a` to :math:`b` is
+
+        .. math::
+
+            P(a < X \le b) = F(b) - F(a),
+
+        where :math:`F` is the distribution function. A point mass at :math:`b` is therefore
+        included, and one at :math:`a` is not.
+
+        For a `KDE` in 1-D or with a product kernel, the result is exact. With a full bandwidth
+        matrix or a radial kernel, the error is below 1e-6 in 2-D and 1e-4 in more dimensions. Boxes
+        that have no formula are integrated on quasi-random points with a fixed seed, so repeated
+        calls agree.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0).probability(-1.96, 1.96), 3)
-        0.95
-        >>> parzen.KDE([[0, 0]], 1.0).probability({0: 0}, {1: [0, np.inf]})
-        array([0.25, 0.5 ])
+        Estimate the probability that an eruption of Old Faithful lasts from 2 to 4 minutes.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> round(kde.probability(2.0, 4.0), 3)
+        0.352
+
+        With the waiting time as a second column, find the probability of an eruption of over 3
+        minutes together with a wait of at most 70, 80 or 90 minutes.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> joint.probability(lower={0: 3.0}, upper={1: [70, 80, 90]}).round(3)
+        array([0.055, 0.323, 0.591])
         """
         lows, highs, shape = read_boxes(lower, upper, self.d, self._data_columns)
         return shaped(self._on_numbers.probability(lows, highs), shape)
@@ -221,23 +373,53 @@ class Density(ABC):
     @overload
     def ppf(self, probabilities: ArrayLike) -> Array: ...
     def ppf(self, probabilities: ArrayLike) -> Any:
-        """Return the quantiles F⁻¹(p) of a 1-D density.
+        r"""Compute quantiles of a 1-D distribution, by inverting `cdf`.
 
-        They are found by Newton's method on log F, within a bracket.
+        The name, short for percent point function, is the one that SciPy uses.
 
         Parameters
         ----------
         probabilities : array_like
-            From 0 to 1. Those two give the ends of the support.
+            The probability at or below each quantile, from 0 to 1. The values 0 and 1 give the ends
+            of the support, which may be infinite.
 
         Returns
         -------
-        ndarray in the shape of `probabilities`, or float for one
+        ndarray or float
+            The quantiles, in the shape of `probabilities`, or a float for one probability. They are
+            dates or durations if the data is.
+
+        Raises
+        ------
+        ValueError
+            If a probability is below 0 or above 1, or the density has more than one dimension. In
+            that case, take a `KDE.marginal` first.
+
+        See Also
+        --------
+        cdf : The distribution function.
+        hdr : The shortest set that has a given probability.
+
+        Notes
+        -----
+        With :math:`F` the distribution function, the quantile for a probability :math:`p` is
+
+        .. math::
+
+            F^{-1}(p) = \inf \{ x : F(x) \ge p \}.
+
+        A `KDE` solves for it by Newton's method on :math:`\log F`, within an interval that is known
+        to contain the solution. For a `ColumnDensity`, every :math:`p` within the jump of :math:`F`
+        at a point mass gives exactly the value of that point mass.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0).ppf(0.975), 2)
-        1.96
+        Estimate the quartiles of the lengths of Old Faithful's eruptions.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.ppf([0.25, 0.5, 0.75]).round(2)
+        array([2.2 , 3.93, 4.46])
         """
         distribution, p = self._in_1d("ppf"), float_array(probabilities, "probabilities")
         if ((p < 0) | (p > 1)).any():
@@ -245,26 +427,45 @@ class Density(ABC):
         return along(distribution.quantiles(p.ravel()).reshape(p.shape), self._data_columns)
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
-        """Draw at random from the density.
-
-        A `KDE` picks an observation and adds a draw from its kernel. The generic method inverts
-        `cdf` at uniform draws.
+        """Draw a random sample from the distribution.
 
         Parameters
         ----------
         size : int
             The number of draws.
         rng : int or numpy.random.Generator, optional
-            A seed or a generator, as `numpy.random.default_rng` takes it.
+            A seed or a generator, which is passed to ``numpy.random.default_rng``. By default each
+            call gives different draws.
 
         Returns
         -------
-        ndarray of shape (size,) or (size, d)
+        ndarray
+            The independent draws, with shape (size,) in 1-D and (size, d) otherwise. They are dates
+            or durations if the data is.
+
+        Raises
+        ------
+        ValueError
+            If `size` is negative, or a `KDE` in d ≥ 2 has the boundary method "linear", whose
+            estimate can be negative.
+
+        Notes
+        -----
+        A `KDE` picks an observation with a probability proportional to its weight, and adds a draw
+        from the kernel, allowing for any bounds and transform. Other densities evaluate the
+        quantile function at uniform random numbers.
 
         Examples
         --------
-        >>> parzen.KDE([[0, 0], [1, 2]], 0.1).sample(5, rng=0).shape
-        (5, 2)
+        Draw 1,000 synthetic pairs of eruption length and waiting time for Old Faithful. Their means
+        are close to those of the data, 3.5 and 70.9 minutes.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> draws = joint.sample(1000, rng=0)
+        >>> draws.shape
+        (1000, 2)
+        >>> draws.mean(axis=0).round(1)
+        array([ 3.6, 71.8])
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
         return in_rows(self._on_numbers.draws(size, np.random.default_rng(rng)), self._data_columns)
@@ -272,33 +473,69 @@ class Density(ABC):
     def grid(
         self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
     ) -> Grid:
-        """Return the density on evenly spaced nodes, in up to 6 dimensions.
+        """Evaluate the density on a grid of evenly spaced nodes, in up to 6 dimensions.
 
-        With a transform, the spacing and `tol` hold on the transformed scale. It warns if the nodes
-        miss the thin direction of a `KDE`'s H, or if default nodes are too far apart to show the
-        density.
+        With a transform, the even spacing and `tol` apply on the transformed scale. For a
+        `ColumnDensity`, the grid has the continuous part only, without the point masses.
 
         Parameters
         ----------
         size : int or sequence of int, optional
-            Nodes per axis; by default 512, 256, 64, 21, 13 or 9 for d = 1 to 6, or the nodes
-            of `Bins`.
-        limits : (lower, upper), one pair per axis, or a mapping from columns to pairs, optional
-            The first and last node. By default they span nearly all the mass: for a `KDE`, the
-            data and the kernel's reach, cut at the bounds. Data outside them still counts. A limit
-            that a transform cannot reach, such as 0 for "log", leaves that end to the default.
+            The number of nodes, at least 2, for all axes or for each. The default is 512 in 1-D,
+            and 256, 64, 21, 13 or 9 on each axis in 2 to 6 dimensions. An estimate from `Bins` uses
+            the nodes of the bins by default.
+        limits : (lower, upper), sequence of pairs or mapping, optional
+            The first and the last node. In d ≥ 2, give one pair for each axis, or a mapping from
+            columns to pairs. Data outside the limits still contributes to the density.
+
+            By default the nodes span nearly all the mass. For a `KDE`, that is the range of the
+            data plus the reach of the kernel, cut at any bounds. An end keeps its default if it is
+            None, or if the transform cannot reach it, as with 0 for "log".
         tol : float, default 1e-4
-            The error allowed at any node, as a share of the density's peak; 0 is as in `pdf`.
-            A ratio or a log of grids needs 0 in the tails, where the values are below that error.
+            The largest error allowed at any node, as a fraction of the density's highest value.
+            With 0, the values are as accurate as those of `pdf`. Pass 0 if you will take the log of
+            the result or the ratio of two grids, because values in the tails can be smaller than
+            the default error. See :doc:`/accuracy`.
 
         Returns
         -------
         Grid
+            A named tuple with the nodes in ``points`` and the values in ``density``. In d ≥ 2,
+            ``points`` is a tuple with the nodes of each axis.
+
+        Raises
+        ------
+        ValueError
+            If the density has more than 6 dimensions, the grid would have more than 2²⁶ nodes, or a
+            lower limit is not below its upper limit.
+
+        Warns
+        -----
+        UserWarning
+            If the default nodes are too far apart to show the density, or leave out a remote part
+            of its mass. Also if strongly correlated columns make the kernel of a `KDE` so thin that
+            it can fall between the nodes. The values at the nodes are still correct.
+
+        See Also
+        --------
+        pdf : The density at any points.
+        plot : Draw the density.
 
         Examples
         --------
-        >>> parzen.KDE([0.0], 1.0, kernel="triangular").grid(3, limits=(0, 1))
-        Grid(points=array([0. , 0.5, 1. ]), density=array([1. , 0.5, 0. ]))
+        Evaluate an estimate on its default grid, and find the highest node.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> points, density = kde.grid()
+        >>> print(points.shape, points[density.argmax()].round(1))
+        (512,) 4.4
+
+        Choose the nodes yourself.
+
+        >>> points, density = kde.grid(4, limits=(2, 5))
+        >>> print(points, density.round(2))
+        [2. 3. 4. 5.] [0.41 0.05 0.4  0.19]
         """
         tol = number(tol, "tol", 0, 1, closed=True)
         distribution, columns = self._on_numbers, self._data_columns
@@ -308,97 +545,218 @@ class Density(ABC):
         return Grid(points, distribution.from_base(scaled, nodes, tol))
 
     def mean(self) -> UsuallyFloat:
-        """Return the mean, ∫x·f(x) dx.
-
-        As with `std` and `cov`, the density is scaled to a mass of 1, and the result is in the
-        units of the data. A periodic axis counts as the interval between its bounds.
+        r"""Compute the mean of the distribution.
 
         Returns
         -------
-        float in 1-D, and otherwise ndarray of shape (d,)
+        float or ndarray
+            The mean, in the units of the data: a float in 1-D, and otherwise an array of shape
+            (d,). On an axis of dates or durations, the mean is a date or a duration.
 
         Raises
         ------
         ValueError
-            If the tails are too heavy to have a mean.
+            If the tails are so heavy that the mean is infinite, as with a wide exponential kernel
+            on a log scale. Also if a `KDE` combines a radial kernel other than the Gaussian with
+            bounds or a transform.
+
+        See Also
+        --------
+        std : The standard deviation.
+        ppf : Quantiles, such as the median.
+
+        Notes
+        -----
+        With the density :math:`f` scaled to a total mass of 1, the mean is
+
+        .. math::
+
+            \mu = \int x f(x) \, dx.
+
+        The point masses of a `ColumnDensity` are included. For a `KDE` without bounds, a transform
+        or bias reduction, the result is the weighted mean of the data. A periodic axis is treated
+        as the interval between its bounds, so the result is not a circular mean.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0, bounds=(0, None)).mean(), 4)
-        0.7979
+        The estimate of Old Faithful's eruptions has the same mean as the data.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> print(f"{kde.mean():.3f} {eruptions.mean():.3f}")
+        3.488 3.488
         """
         return in_rows(self._on_numbers.moments(1, crossed=False).mean, self._data_columns)
 
     def std(self) -> UsuallyFloat:
-        """Return the standard deviation along each axis, √∫(x − mean)²·f(x) dx.
+        r"""Compute the standard deviation of the distribution along each axis.
 
         Returns
         -------
-        float in 1-D, and otherwise ndarray of shape (d,)
+        float or ndarray
+            The standard deviation, in the units of the data: a float in 1-D, and otherwise an array
+            of shape (d,). On an axis of dates or durations, it is a duration.
 
         Raises
         ------
         ValueError
-            If the tails are too heavy to have a variance.
+            If the tails are so heavy that the variance is infinite. Also if a `KDE` combines a
+            radial kernel other than the Gaussian with bounds or a transform.
+
+        See Also
+        --------
+        cov : The covariance matrix.
+        KDE.variance : The sampling variance of an estimated density at a point.
+
+        Notes
+        -----
+        With the density :math:`f` scaled to a total mass of 1, and :math:`\mu` its `mean`, the
+        standard deviation is
+
+        .. math::
+
+            \sigma = \sqrt{\int (x - \mu)^2 f(x) \, dx}.
+
+        The point masses of a `ColumnDensity` are included. A periodic axis is treated as the
+        interval between its bounds.
 
         Examples
         --------
-        >>> round(parzen.KDE([-3.0, 3.0], 4.0).std(), 9)
-        5.0
+        Smoothing adds the variance of the kernel, so a kernel estimate is wider than its data.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> print(f"{kde.std():.3f} {eruptions.std():.3f}")
+        1.166 1.139
         """
         return as_lengths(self._on_numbers.moments(2, crossed=False).deviations, self._data_columns)
 
     def cov(self) -> Array:
-        """Return the covariance matrix, ∫(x − mean)(x − mean)ᵀ·f(x) dx.
-
-        For a `KDE` without bounds or a transform, it is that of the data, with no Bessel's
-        correction, plus that of the kernel.
+        r"""Compute the covariance matrix of the distribution.
 
         Returns
         -------
         ndarray of shape (d, d)
-            Times are in seconds.
+            The covariance matrix, which in 1-D has the variance as its one element. Dates and
+            durations are measured in seconds.
+
+        Raises
+        ------
+        ValueError
+            If the tails are so heavy that a variance is infinite. Also if a `KDE` combines a radial
+            kernel other than the Gaussian with bounds or a transform.
+
+        See Also
+        --------
+        std : The square roots of the diagonal of this matrix.
+
+        Notes
+        -----
+        With the density :math:`f` scaled to a total mass of 1, and :math:`\mu` its `mean`, the
+        covariance matrix is
+
+        .. math::
+
+            \Sigma = \int (x - \mu) (x - \mu)^\top f(x) \, dx.
+
+        The point masses of a `ColumnDensity` are included. For a `KDE` without bounds, a transform
+        or bias reduction, the result is the covariance of the data, without Bessel's correction,
+        plus the covariance of the kernel.
 
         Examples
         --------
-        >>> parzen.KDE([[-1, -2], [1, 2]], 1.0).cov().round(9)
-        array([[2., 2.],
-               [2., 5.]])
+        Find the covariance of Old Faithful's eruption lengths and waiting times.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> joint.cov().round(2)
+        array([[  1.36,  13.93],
+               [ 13.93, 200.14]])
         """
         return self._on_numbers.moments(2, crossed=True).covariance
 
     def entropy(self) -> float:
-        """Return the differential entropy, −∫f·log f, of the density scaled to a mass of 1.
-
-        It is within 1e-3 in 1-D and 2-D, and within 0.01·√d above. A `KDE` takes seeded
-        quasi-random draws until five standard errors are below that, so every call agrees.
+        r"""Compute the differential entropy of the distribution.
 
         Returns
         -------
         float
-            In nats.
+            The entropy, in nats. Divide it by log(2) for bits.
+
+        Warns
+        -----
+        UserWarning
+            If the integral cannot be computed to the accuracy stated in the notes.
+
+        See Also
+        --------
+        logpdf : The log of the density.
+
+        Notes
+        -----
+        With the density :math:`f` scaled to a total mass of 1, the entropy is
+
+        .. math::
+
+            -\int f(x) \log f(x) \, dx.
+
+        See equation :eq:`entropy` in :doc:`/definitions`. For a `ColumnDensity`, each point mass of
+        probability :math:`p` adds :math:`-p \log p` to the integral over the continuous part, so
+        the result is the expected value of ``-logpdf``.
+
+        The error is below 1e-3 in 1-D and 2-D, and below 0.01·√d in more dimensions. A `KDE`
+        integrates on quasi-random points, and adds points until five standard errors are within
+        that limit. The seed is fixed, so repeated calls agree.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0).entropy(), 2)
-        1.42
+        The mutual information of two columns is the sum of their entropies minus their joint
+        entropy. Estimate it for Old Faithful's eruption lengths and waiting times.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> separate = joint.marginal(0).entropy() + joint.marginal(1).entropy()
+        >>> round(separate - joint.entropy(), 1)
+        0.6
         """
         return self._on_numbers.entropy()
 
     def modes(self) -> Array:
-        """Return the local maxima of the density, highest first.
-
-        A flat top is given by its middle. For a `KDE` with the rectangular kernel, only plateaus
-        count that have nothing higher within a bandwidth.
+        """Find the local maxima of the density, highest first.
 
         Returns
         -------
-        ndarray of shape (k,) or (k, d)
+        ndarray
+            The positions of the k maxima, with shape (k,) in 1-D and (k, d) otherwise. A flat top
+            is represented by its middle.
+
+        Raises
+        ------
+        ValueError
+            If a `KDE` has the rectangular kernel together with a transform or, in d ≥ 2, with
+            ``radial=True``.
+
+        See Also
+        --------
+        hdr : The regions of highest density.
+
+        Notes
+        -----
+        A `KDE` with the rectangular kernel is a step function. One of its steps counts as a mode
+        only if no higher step lies within a bandwidth of it. In d ≥ 2 the search can miss minor
+        modes; see :doc:`/multivariate`.
+
+        A `ColumnDensity` lists its point masses first, in order of decreasing probability, and then
+        the peaks of its continuous part. If it is discrete, it lists the local maxima of its
+        probabilities. In both cases, a maximum must rise 1% above the dip that separates it from
+        any higher one.
 
         Examples
         --------
-        >>> parzen.KDE([1.0, 9.0, 9.0], 0.5).modes().round(4)
-        array([9., 1.])
+        Old Faithful has long and short eruptions.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.modes().round(2)
+        array([4.4 , 1.96])
         """
         return in_rows(self._on_numbers.modes(), self._data_columns)
 
@@ -407,23 +765,58 @@ class Density(ABC):
     @overload
     def levels(self, probabilities: ArrayLike) -> Array: ...
     def levels(self, probabilities: ArrayLike) -> Any:
-        """Return for each probability p the highest level c with P(f(X) ≥ c) ≥ p.
-
-        The contour at that level encloses the highest-density region; see `hdr`.
+        r"""Find the density levels whose contours enclose the given probabilities.
 
         Parameters
         ----------
         probabilities : array_like
-            Strictly between 0 and 1.
+            The probability that each contour should enclose, strictly between 0 and 1.
 
         Returns
         -------
-        ndarray in the shape of `probabilities`, or float for one
+        ndarray or float
+            The density on each contour, in the shape of `probabilities`, or a float for one
+            probability. A larger probability gives a lower level.
+
+        Raises
+        ------
+        ValueError
+            If a probability is not strictly between 0 and 1.
+
+        See Also
+        --------
+        hdr : The intervals in which a 1-D density is at or above such a level.
+
+        Notes
+        -----
+        For a probability :math:`p`, and :math:`X` drawn from the density :math:`f`, the level is
+
+        .. math::
+
+            c_p = \sup \{ c : P(f(X) \ge c) \ge p \}.
+
+        The points at which the density is at least :math:`c_p` form the highest-density region. See
+        equation :eq:`hdr` in :doc:`/definitions`.
+
+        For a `ColumnDensity`, the point masses enter the region first. If they alone reach
+        :math:`p`, the result is the smallest probability of a point mass in the region. Otherwise
+        it is the height of the continuous part at the edge of the region.
 
         Examples
         --------
-        >>> parzen.KDE([0.0], 1.0).levels([0.5, 0.95]).round(4)
-        array([0.3178, 0.0584])
+        Find the level that encloses 90% of the joint density of Old Faithful's eruption lengths and
+        waiting times.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> level = joint.levels(0.9)
+        >>> round(level, 3)
+        0.003
+
+        An eruption of 4.5 minutes with a wait of 80 minutes is inside that region, and one with a
+        wait of 55 minutes is not.
+
+        >>> joint.pdf([[4.5, 80.0], [4.5, 55.0]]) >= level
+        array([ True, False])
         """
         p = float_array(probabilities, "probabilities")
         if not ((p > 0) & (p < 1)).all():
@@ -435,32 +828,65 @@ class Density(ABC):
     @overload
     def hdr(self, probability: ArrayLike) -> list[Array]: ...
     def hdr(self, probability: ArrayLike) -> Any:
-        """Return the highest-density region of a 1-D density: the shortest set with a given mass.
+        r"""Find the highest-density region in 1-D: the shortest set with a given probability.
 
-        It is {x : f(x) ≥ c}, with the c of `levels`. Where f is flat at that level, the region has
-        all of the flat part, and so more than its mass.
+        If the density has several peaks, the region can consist of several intervals.
 
         Parameters
         ----------
         probability : float or sequence of float
-            Strictly between 0 and 1.
+            The probability that the region should contain, strictly between 0 and 1. A sequence
+            gives one region for each of its values.
 
         Returns
         -------
-        ndarray of shape (k, 2), or for a sequence a list of those
-            The lower and upper end of each interval, in ascending order.
+        ndarray or list of ndarray
+            An array of shape (k, 2), whose rows are the lower and upper ends of the region's k
+            intervals, in ascending order. For a sequence of probabilities, the result is a list of
+            such arrays.
+
+        Raises
+        ------
+        ValueError
+            If a probability is not strictly between 0 and 1, or the density has more than one
+            dimension. In that case, use `levels` or take a `KDE.marginal`.
+
+        See Also
+        --------
+        levels : The density at the edge of the region, in any dimension.
+        ppf : Quantiles, which give an interval with equal tails.
+
+        Notes
+        -----
+        The highest-density region for a probability :math:`p` is [1]_
+
+        .. math::
+
+            \{ x : f(x) \ge c_p \},
+
+        where :math:`c_p` is the highest level for which this set has a probability of at least
+        :math:`p`. See equation :eq:`hdr` in :doc:`/definitions`. If the density is flat at that
+        level, the region includes the whole flat part, and its probability exceeds :math:`p`.
+
+        For a `ColumnDensity`, the point masses enter the region first, in order of decreasing
+        probability. A point mass at v appears as the interval [v, v]. The highest parts of the
+        continuous density make up any probability that remains.
 
         References
         ----------
-        Hyndman (1996). Computing and graphing highest density regions. *Amer. Statist.*
+        .. [1] Hyndman, R. J. (1996). Computing and graphing highest density regions. *The American
+           Statistician*, 50(2), 120–126. :doi:`10.1080/00031305.1996.10474359`
 
         Examples
         --------
-        >>> parzen.KDE([0.0, 20.0], 1.0).hdr(0.95).round(2)
-        array([[-1.96,  1.96],
-               [18.04, 21.96]])
-        >>> [region.round(2) for region in parzen.KDE([0.0], 1.0).hdr([0.5, 0.9])]
-        [array([[-0.67,  0.67]]), array([[-1.64,  1.64]])]
+        The shortest set that contains 80% of Old Faithful's eruption lengths has one interval for
+        each peak.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.hdr(0.8).round(1)
+        array([[1.6, 2.4],
+               [3.7, 5. ]])
         """
         several = np.ndim(probability) > 0
         given: Data = probability if several else [probability]
@@ -469,19 +895,32 @@ class Density(ABC):
         return regions if several else regions[0]
 
     def to_scipy(self) -> Any:
-        """Return a 1-D density as a frozen SciPy distribution, which runs on the methods here.
+        """Convert a 1-D density to a frozen SciPy distribution.
+
+        Use the result with code that expects a distribution from ``scipy.stats``. Its methods call
+        those of this density.
 
         Returns
         -------
-        scipy.stats.rv_continuous, frozen
-            It has `rvs`, `median`, `interval`, `isf`, `logcdf`, `expect` and the rest. Its `pdf`
-            is scaled to a mass of 1, which differs only if a boundary method has changed the mass.
+        frozen scipy.stats.rv_continuous
+            A distribution with SciPy's methods, such as ``rvs``, ``median``, ``interval``, ``isf``,
+            ``logcdf`` and ``expect``. Its ``pdf`` is scaled to a total mass of 1, so it differs
+            from `pdf` if a boundary method has changed the mass.
+
+        Raises
+        ------
+        ValueError
+            If the density has more than one dimension, or the data is dates or durations.
 
         Examples
         --------
-        >>> frozen = parzen.KDE([1.0, 3.0], 1.0).to_scipy()
-        >>> print(frozen.median().round(6), round(frozen.expect(lambda x: x**2), 6))
-        2.0 6.0
+        Use SciPy's methods to find the median of an estimate, and the expected value of a function.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> frozen = kde.to_scipy()
+        >>> print(f"{frozen.median():.2f} {frozen.expect(np.square):.2f}")
+        3.93 13.53
         """
         from ._density.scipy_adapter import ScipyAdapter
 
@@ -503,31 +942,55 @@ class Density(ABC):
         cumulative: bool = False,
         **style: object,
     ) -> Axes:
-        """Draw the curve of a 1-D density.
+        """Draw a 1-D density as a curve.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
-            By default the current Axes.
+        ax : matplotlib.axes.Axes, optional
+            The Axes to draw on. By default the current Axes are used.
         size : int, optional
-            Use so many even nodes. By default the nodes follow the density.
+            The number of evenly spaced nodes at which to evaluate the density. By default the nodes
+            are placed to resolve its shape.
         limits : (lower, upper), optional
-            By default the whole range is shown if it is readable. Otherwise the view holds at
-            least 90% of the mass, and a note says how much lies outside.
+            The range to show. By default the whole density is shown, unless long tails would
+            squeeze most of it into a small part of the view. The view then zooms in, keeping at
+            least 90% of the mass, and a note on the plot says how much lies outside.
         filled : bool, default False
-            Fill the area under the curve.
+            Whether to fill the area under the curve.
         cumulative : bool, default False
-            Draw the distribution function.
+            Whether to draw the distribution function in place of the density.
         **style
-            Passed to matplotlib.
+            Keywords for matplotlib's ``plot``, such as ``color`` and ``label``.
 
         Returns
         -------
-        matplotlib Axes
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If the density has more than one dimension.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+
+        See Also
+        --------
+        KDE.plot : Draw a kernel estimate, in up to three dimensions.
+        ColumnDensity.plot : Draw a distribution that may have point masses.
 
         Examples
         --------
-        >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(filled=True)
+        Draw the logistic density, defined by a subclass.
+
+        >>> from scipy import stats
+        >>> class Logistic(parzen.Density):
+        ...     d = 1
+        ...     def pdf(self, points):
+        ...         return stats.logistic.pdf(points)
+        ...     def cdf(self, points):
+        ...         return stats.logistic.cdf(points)
+        >>> ax = Logistic().plot(limits=(-6, 6), filled=True)
         """
         from ._plot.draw.density import DensityPlot
         from ._plot.scene.density import curve_scene

@@ -50,69 +50,241 @@ from ._transform.names import TransformNames
 
 @public
 class KDE(Density):
-    """A kernel density estimate, fitted on construction.
+    r"""Kernel density estimate of a sample in one or more dimensions.
 
-    It is a `Density`, and has all of those methods. It is immutable, picklable and safe to share
-    between threads.
+    The estimate places a smooth bump, the kernel, on each observation, and averages the bumps. The
+    bandwidth sets their width, and by default is chosen from the data.
+
+    A `KDE` is fitted when it is constructed. It has every method of `Density`, such as `grid`,
+    `ppf` and `sample`. It is immutable, can be pickled, and is safe to share between threads.
 
     Parameters
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
-        The observations, one to a row. The other arguments are matched with its index, its
-        column names and its units, where both sides have them. A column may hold dates or
-        durations; points, bounds and limits are then times too, a bandwidth is a duration, and
-        density is per second.
+        The observations, one in each row. If both the data and another argument have an index,
+        column names or units, the two are matched by them (see :doc:`/input`). A column may contain
+        dates or durations. Its points, bounds and limits are then times too, its bandwidth is a
+        duration, and the density is per second.
     bandwidth : str, float, array_like or callable, default "auto"
-        A method of `select_bandwidth`; the scale h of the kernel, in the units of the data;
-        d values of h; the d×d matrix H; or a function of the data that returns one of those.
-        With a `transform`, h and the function's argument are on the transformed scale.
-    kernel : str, default "gaussian"
-        A name that `get_kernel` knows. In d ≥ 2 all but the Gaussian are product kernels,
-        with diagonal H, unless `radial`.
+        How much to smooth. A number is the scale h of the kernel, in the units of the data. In
+        d ≥ 2, give one h for all axes, d values of h, or the d×d matrix H, whose diagonal is the
+        squares of those values. A function is called with the data, and must return one of these
+        numeric forms. With a `transform`, both h and the function's argument are on the transformed
+        scale.
+
+        A string names a method that selects the bandwidth from the data (see `select_bandwidth` and
+        :doc:`/bandwidths`):
+
+        - "auto": the best general choice, which allows for rounding, ties and outliers. Its result
+          may change between releases.
+        - "silverman", "normal_scale", "scott": rules of thumb, for data that is close to normal.
+        - "oversmoothed": the widest bandwidth that any density of this variance needs.
+        - "dpi", "sj": the direct plug-in (up to 6-D) and the Sheather–Jones plug-in (1-D), for
+          smooth densities.
+        - "isj": the improved Sheather–Jones plug-in (1-D), which finds fine structure.
+        - "lscv" (or "ucv"), "bcv", "mlcv": least-squares, biased (up to 6-D) and likelihood
+          cross-validation.
+
+    kernel : str or Kernel, default "gaussian"
+        The shape K(z) of the kernel, by name or as returned by `get_kernel`. :doc:`/kernels` has
+        the exact formulas and other accepted names.
+
+        - "gaussian", "exponential": the standard normal and Laplace densities. All the other
+          kernels are compact: they are 0 outside an interval.
+        - "epanechnikov", "biweight", "triweight": proportional to 1 − z², to its square and to its
+          cube, on (−1, 1).
+        - "epanechnikov_unit": the Epanechnikov kernel stretched to a variance of 1.
+        - "rectangular", "triangular", "tricube", "parzen": a box, a triangle, the tricube function
+          and the cubic B-spline, on (−1, 1).
+        - "cosine": 1 + cos(2πz), on (−½, ½).
+        - "arch_cosine": proportional to cos(πz/2), on (−1, 1).
+
+        In d ≥ 2, every kernel but the Gaussian is a product of 1-D kernels and needs a diagonal H,
+        unless `radial` is True.
     weights : array_like of shape (n,), optional
-        Weights that are not negative. A row of weight zero is left out.
+        The weight of each row, which must not be negative. A row of weight zero is left out. By
+        default all rows have the same weight.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
-        Survey or importance weights, which raise the variance and the selected bandwidth;
-        whole numbers of repeats; or weights that are rescaled to sum to n and then act as
-        frequencies.
+        What the weights mean (see :doc:`/weights`):
+
+        - "sampling": survey or importance weights. Unequal weights lower the effective sample size,
+          so the estimate is smoothed more.
+        - "frequency": whole numbers that say how many times each row was observed, as in a table of
+          counts.
+        - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
+
     adjust : float, default 1
-        A multiple of h.
+        A positive number that multiplies the bandwidth h, whether h was given or selected. In
+        d ≥ 2, H is multiplied by its square.
     diagonal : bool, default False
-        Keep a selector to diagonal H.
+        In d ≥ 2, whether a bandwidth selector must choose a diagonal H. With bounds or a product
+        kernel, it always does.
     adaptive : bool or array_like of shape (n,), default False
-        Widen each observation's kernel where a pilot estimate is low (Abramson 1982), or by
-        the given factors. Dask data needs them in Dask too, and is then gathered.
+        Whether each observation has a bandwidth of its own, which is h times a local factor. True
+        computes the factors from a pilot estimate with a fixed bandwidth, so that kernels are wider
+        where the data is sparse [1]_. An array gives one positive factor for each row. For Dask
+        data that array must be in Dask too, and the data is then loaded into memory. See
+        :doc:`/adaptive`.
     sensitivity : float, default 0.5
-        The power of the pilot in the factors, from 0 to 1.
-    bounds : (lower, upper), one pair per axis, or mapping, optional
-        The support of the density. None or an infinity is an open end. A mapping gives the pairs
-        of some columns, by name or by position, as in ``{"tau": (0, None)}``.
-    boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
-        How the kernel is corrected near the bounds; or one such name for each axis, or a mapping
-        from columns to names, which leaves the others to reflect.
+        With ``adaptive=True``, how strongly the local factors follow the pilot estimate, from 0 (a
+        fixed bandwidth) to 1. Each factor is proportional to the pilot density raised to the power
+        ``-sensitivity``.
+    bounds : (lower, upper), sequence of pairs or mapping, optional
+        The limits of the values that the data can take. The estimate is 0 outside them. None or an
+        infinity leaves an end open. In d ≥ 2, give one pair for each axis, or a mapping from some
+        column names or positions to pairs, as in ``{"price": (0, None)}``. By default there are no
+        bounds. See :doc:`/bounds`.
+    boundary : str, sequence of str or mapping, default "reflection"
+        How the estimate is corrected near the `bounds`:
+
+        - "reflection": adds the mirror image of the data in each bound.
+        - "renormalization": divides by the share of the kernel that lies within the bounds. The
+          total mass is then close to 1, but not exactly 1.
+        - "linear": also corrects for the slope of the density at a bound. It has less bias and more
+          variance than the first two, and the estimate can be negative. The total mass is close to
+          1.
+        - "periodic": joins the two bounds, as for angles or times of day.
+
+        In d ≥ 2, give one name for all axes, one for each axis, or a mapping from columns to names.
+        Columns that a mapping leaves out use "reflection".
     nan_policy : {"raise", "omit"}, default "raise"
-        What to do with rows that have NaN or missing values.
+        What to do with rows that have NaN or other missing values: "raise" raises a ValueError, and
+        "omit" leaves those rows out.
     copy : bool, default False
-        Copy the data. Otherwise an array is used in place, and must not change afterwards. A
-        pandas series needs no copy under copy-on-write.
-    transform : {"log", "logit", "probit", "asinh", "shifted_log", "shifted_probit", "auto"}
-        Estimate on this scale; or one name or None for each axis, or a mapping from columns to
-        names. All but the bandwidth stays in the units of the data.
-        "log" starts at the lower bound, by default 0. "logit" and "probit"
-        span the bounds, by default (0, 1). "asinh" and the shifted ones are fitted to the data,
-        and "auto" takes whichever suits it best, or none. The default is None.
+        Whether to copy the data. If False, an array is used in place, and you must not change it
+        afterwards. A pandas series needs no copy under copy-on-write.
+    transform : str, sequence or mapping, optional
+        Estimate the density of transformed data, and convert the result back [2]_. Only the
+        bandwidth is on the transformed scale; points, bounds and densities stay in the units of the
+        data. By default there is no transform. See :doc:`/transforms`.
+
+        - "log": the log of the distance from the lower bound, which by default is 0. It suits
+          positive, skewed data.
+        - "logit", "probit": the logistic or normal quantile of the position between the bounds,
+          which by default are (0, 1). They suit proportions.
+        - "asinh": linear near a fitted centre, and logarithmic in both tails.
+        - "shifted_log", "shifted_probit": milder forms of "log" and "probit", with a fitted shift.
+          They accept values that lie on a bound.
+        - "auto": whichever of these, apart from "logit", suits the data best, or none.
+
+        In d ≥ 2, give one name for all axes, a name or None for each axis, or a mapping from
+        columns to names.
     reduce_bias : bool, default False
-        Move the observations uphill (Choi and Hall 1999), for a bias of order h⁴ and a wider
-        default bandwidth. The result is still a density.
+        Whether to move each observation a little towards higher density before smoothing, which is
+        known as data sharpening [3]_. That lowers the bias from order h² to order h⁴, and "auto"
+        then selects a wider bandwidth. The result is still a density.
     radial : bool, default False
-        In d ≥ 2, make the kernel a function of the distance alone, which allows any H.
+        In d ≥ 2, whether the kernel is a function of the distance from the observation, in place of
+        a product of 1-D kernels. A radial kernel allows any H. The Gaussian kernel is radial in
+        either case.
+
+    Raises
+    ------
+    ValueError
+        If the data is empty, has infinite values or values outside the `bounds` or the domain of
+        the `transform`, or has missing values while `nan_policy` is "raise". If a bandwidth must be
+        selected for constant data. If an option has an invalid value, or two options do not
+        combine, such as `bounds` and an H that is not diagonal.
+    TypeError
+        If the data is not real numbers, dates or durations, or an option has the wrong type.
+
+    Warns
+    -----
+    BandwidthWarning
+        If the selector has no solution for this data; the message names the method that was used
+        instead. Also if a bandwidth is so wide on the transformed scale that it seems to be in the
+        units of the data, or is too narrow for the bins of an `Accumulator`.
+
+    See Also
+    --------
+    estimate : Estimate one column, with the bounds, point masses and smoothing found automatically.
+    select_bandwidth : Select a bandwidth without building the estimate.
+    batch : Estimate the densities of many samples at once.
+    compat.gaussian_kde : A replacement for SciPy's class, with SciPy's interface.
+
+    Notes
+    -----
+    For :math:`n` observations :math:`X_i` with weights :math:`w_i` that sum to :math:`W`, the
+    estimate in one dimension is [4]_
+
+    .. math::
+
+        \hat f(x) = \frac{1}{W} \sum_{i=1}^n \frac{w_i}{h \lambda_i}
+        K\left(\frac{x - X_i}{h \lambda_i}\right),
+
+    where :math:`K` is the kernel and :math:`h` the bandwidth. The local factors :math:`\lambda_i`
+    are 1 unless the estimate is adaptive. In :math:`d` dimensions, with the bandwidth matrix
+    :math:`H`, the estimate is [5]_
+
+    .. math::
+
+        \hat f(x) = \frac{1}{W} \sum_{i=1}^n \frac{w_i}{\lambda_i^d |H|^{1/2}}
+        K\left(\frac{H^{-1/2} (x - X_i)}{\lambda_i}\right).
+
+    See equations :eq:`kde`, :eq:`weighted-kde`, :eq:`adaptive-kde` and :eq:`multivariate-kde` in
+    :doc:`/definitions`. That page also defines the boundary methods, in :eq:`reflection` to
+    :eq:`periodic`, the transformed estimate, in :eq:`transformed-kde`, and data sharpening, in
+    :eq:`sharpening`.
+
+    A numeric `bandwidth` is :math:`h` itself, which for the Gaussian kernel is the kernel's
+    standard deviation. In contrast, the ``bw_method`` of ``scipy.stats.gaussian_kde`` is a factor
+    that multiplies the standard deviation of the data.
+
+    References
+    ----------
+    .. [1] Abramson, I. S. (1982). On bandwidth variation in kernel estimates—a square root law.
+       *The Annals of Statistics*, 10(4), 1217–1223. :doi:`10.1214/aos/1176345986`
+    .. [2] Wand, M. P., Marron, J. S. and Ruppert, D. (1991). Transformations in density estimation.
+       *Journal of the American Statistical Association*, 86(414), 343–353.
+    .. [3] Choi, E. and Hall, P. (1999). Data sharpening as a prelude to density estimation.
+       *Biometrika*, 86, 941–947.
+    .. [4] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
+    .. [5] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
+       :doi:`10.1201/b14876`
 
     Examples
     --------
-    >>> kde = parzen.KDE([1.0, 2.0, 4.0], bandwidth=1.0)
-    >>> round(kde.pdf(2.0), 4)
-    0.2316
+    Estimate the density of the lengths, in minutes, of 272 eruptions of the Old Faithful geyser.
+    The bandwidth is chosen from the data.
+
+    >>> import numpy as np
+    >>> import parzen
+    >>> eruptions, waiting = parzen.datasets.faithful().T
+    >>> kde = parzen.KDE(eruptions)
+    >>> round(kde.bandwidth, 2)
+    0.13
+
+    Evaluate the estimate at chosen points, or on a grid for plotting. Eruptions of about three
+    minutes are rare.
+
+    >>> kde.pdf([2.0, 3.0, 4.5]).round(2)
+    array([0.5 , 0.03, 0.6 ])
     >>> points, density = kde.grid()
+
+    The estimate is a probability distribution. Find its peaks, and the probability that an eruption
+    lasts over four minutes.
+
+    >>> kde.modes()[:2].round(1)
+    array([4.5, 1.9])
+    >>> round(kde.sf(4.0), 2)
+    0.49
+
+    Declare a bound for data that cannot be negative. The true density of this exponential sample is
+    1 at 0, where an estimate without the bound is far too low.
+
+    >>> durations = np.random.default_rng(0).exponential(size=2000)
+    >>> round(parzen.KDE(durations, 0.2).pdf(0.0), 2)
+    0.42
+    >>> bounded = parzen.KDE(durations, 0.2, bounds=(0, None), boundary="linear")
+    >>> round(bounded.pdf(0.0), 2)
+    0.97
+
+    Data with several columns gives a joint density. Find the mean waiting time that goes with an
+    eruption of 4.5 minutes.
+
+    >>> joint = parzen.KDE(np.column_stack([eruptions, waiting]))
+    >>> round(joint.conditional({0: 4.5}).mean())
+    81
     """
 
     __slots__ = ("__weakref__", "_data_columns", "_estimate", "_on_numbers", "_one_point")
@@ -184,22 +356,26 @@ class KDE(Density):
 
     @property
     def n(self) -> int:
-        """The number of rows used, or the sum of frequency weights."""
+        """The number of rows used in the fit or, with frequency weights, the sum of the weights."""
         return self._estimate.sample.n
 
     @property
     def d(self) -> int:  # type: ignore[override]  # here it cannot be set
-        """The number of dimensions."""
+        """The number of dimensions, which is the number of columns of the data."""
         return self._estimate.sample.d
 
     @property
     def kernel(self) -> KernelName:
-        """The main name of the kernel."""
+        """The name of the kernel. An alias such as "box" gives the main name, "rectangular"."""
         return self._estimate.kernel.name
 
     @property
     def bounds(self) -> tuple[Any, ...] | None:
-        """(lower, upper), a pair per axis, or None. An open end is infinite, or for times None."""
+        """The bounds of the estimate, in the units of the data, or None if it has none.
+
+        In 1-D the value is the pair (lower, upper), and in d ≥ 2 it is a tuple with one pair for
+        each axis. An open end is infinite, or None on an axis of dates or durations.
+        """
         limits = (self._transforms or self._estimate.boundary).limits
         if np.isinf(limits).all():
             return None
@@ -210,16 +386,26 @@ class KDE(Density):
 
     @property
     def transform(self) -> Any:
-        """The name of the transform in use, or None. In d ≥ 2, a tuple unless all are None."""
+        """The name of the transform in use, or None if there is none.
+
+        After ``transform="auto"``, this is the transform that was chosen. In d ≥ 2 the value is a
+        tuple with a name or None for each axis, or None if no axis is transformed.
+        """
         return _of_axes(self._transforms.names)
 
     @property
     def transform_parameters(self) -> Any:
-        """The two numbers that define each transform, in the form of `transform`.
+        """The two numbers that define the transform, or None if there is no transform.
 
-        They are (origin, sign) for ``sign * log(sign * (x - origin))``, (origin, scale) for
-        ``asinh((x - origin) / scale)``, and the ends of the interval for the others. Along an
-        axis of times, all but the sign are times.
+        - For "log" and "shifted_log" they are (origin, sign), and the transform is ``sign *
+          log(sign * (x - origin))``.
+        - For "asinh" they are (origin, scale), and the transform is ``asinh((x - origin) /
+          scale)``.
+        - For "logit", "probit" and "shifted_probit" they are the ends of the interval that the
+          transform maps to the real line.
+
+        In d ≥ 2 the value is a tuple with a pair or None for each axis, like `transform`. On an
+        axis of dates or durations, every parameter but the sign is a date or a duration.
         """
         each = enumerate(self._transforms.each)
         return _of_axes(
@@ -228,9 +414,11 @@ class KDE(Density):
 
     @property
     def bandwidth(self) -> UsuallyFloat:
-        """The float h in 1-D, and otherwise the square roots of the diagonal of H.
+        """The bandwidth h in use, after multiplication by ``adjust``.
 
-        It is on the scale of any transform, and otherwise a duration along an axis of times.
+        In 1-D the value is a float. In d ≥ 2 it is an array of shape (d,), with the square roots of
+        the diagonal of `bandwidth_matrix`. On an axis with a transform, the bandwidth is on the
+        transformed scale. On any other axis of dates or durations, it is a duration.
         """
         bandwidths = self._estimate.smoothing.bandwidths
         columns = self._transforms.on_columns(self._data_columns)
@@ -241,12 +429,21 @@ class KDE(Density):
 
     @property
     def bandwidth_matrix(self) -> Array:
-        """The d×d matrix H, with times in seconds."""
+        """The bandwidth matrix H, as a read-only array of shape (d, d).
+
+        For the Gaussian kernel, H is the kernel's covariance matrix. In 1-D its one element is h².
+        Dates and durations are measured in seconds, and transformed axes on the transformed scale.
+        See equation :eq:`multivariate-kde` in :doc:`/definitions`.
+        """
         return read_only(self._estimate.smoothing.matrix)
 
     @property
     def local_factors(self) -> UsuallyArray:
-        """The λ of each row used (of each node, for binned data), or None if not adaptive."""
+        """The factor that multiplies each row's bandwidth, or None if the estimate is not adaptive.
+
+        The value is a read-only array with one factor for each row used in the fit. Binned data has
+        one factor for each node. See equation :eq:`local-factors` in :doc:`/definitions`.
+        """
         factors, sample = self._estimate.factors, self._estimate.original.sample
         if factors is None or not sample.nodes or sample.row_mask is None:
             return None if factors is None else read_only(factors)
@@ -261,25 +458,64 @@ class KDE(Density):
     @overload
     def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
     def pdf(self, points: ArrayLike | Point | Table, *, tol: float = 0.0) -> Any:
-        """Return the density at any points. Calling the estimate does the same.
+        r"""Evaluate the estimated density at the given points.
+
+        Calling the estimate, as in ``kde(points)``, does the same.
 
         Parameters
         ----------
-        points : array_like of any shape; in d ≥ 2, of shape (..., d)
-            Columns are matched with the data's by name, and quantities converted to its units.
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+            Named columns are matched with those of the data by name, and quantities are converted
+            to the units of the data.
         tol : float, default 0
-            The error allowed, as a share of the estimate's peak on the scale of any transform.
-            With 0, each value equals the defining sum to a relative 1e-9.
+            The largest error allowed, as a fraction of the estimate's highest value, from 0 to 1. A
+            positive tolerance can make large problems faster. With a transform, it applies on the
+            transformed scale. With 0, each value equals the defining sum to a relative error of
+            1e-9. See :doc:`/accuracy`.
 
         Returns
         -------
-        ndarray, or float for one point
-            A Dask series or frame gives a lazy series, as in `logpdf`, `cdf` and `sf`.
+        ndarray or float
+            The density at each point: 0 outside the bounds, and NaN at a missing point.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point, and a lazy series for a Dask series or frame.
+
+        Raises
+        ------
+        ValueError
+            If the last axis of `points` does not have length d in d ≥ 2, or `tol` is not from 0 to
+            1.
+
+        See Also
+        --------
+        logpdf : The log of the density, which does not underflow in the tails.
+        grid : The density on evenly spaced nodes.
+        leave_one_out : The density at each observation, estimated without that observation.
+
+        Notes
+        -----
+        Without weights or other options, the estimate in 1-D is
+
+        .. math::
+
+            \hat f(x) = \frac{1}{n h} \sum_{i=1}^n K\left(\frac{x - X_i}{h}\right).
+
+        See equation :eq:`kde` in :doc:`/definitions`, and `KDE` for the general form.
 
         Examples
         --------
-        >>> parzen.KDE([0.0], 2.0, kernel="rectangular").pdf([1.0, 3.0])
-        array([0.25, 0.  ])
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.pdf([2.0, 3.0, 4.5]).round(3)
+        array([0.407, 0.045, 0.521])
+
+        In two dimensions, each point is a pair of coordinates.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> joint.pdf([[2.0, 55.0], [4.5, 80.0]]).round(3)
+        array([0.022, 0.032])
         """
         if type(tol) is float and not tol:
             return self._at_points("pdf", points)
@@ -288,21 +524,39 @@ class KDE(Density):
     __call__ = pdf
 
     def explain(self, points: ArrayLike | None = None, *, tol: float | None = None) -> str:
-        """Return the plan for `pdf` at some points, or for the default `grid`, without summing.
+        """Describe how `pdf` or `grid` would be computed, without computing it.
 
-        Each line is a step, with its shares of the tolerance. The steps that it leaves are
-        indented below it. The text is for reading, and its form may change.
+        The algorithm is chosen for each call, from the data, the points and the tolerance. This
+        method shows the choice, which helps when a call is slower than you expect.
 
         Parameters
         ----------
         points : array_like, optional
-            As in `pdf`.
+            The points that you would pass to `pdf`. If they are omitted, the description is of
+            `grid` with its default nodes.
         tol : float, optional
-            By default that of `pdf`, or without points that of `grid`. On `Bins`, `grid` keeps
-            to within rounding of the binned estimate, whatever it is given.
+            The largest error allowed, as a fraction of the estimate's highest value. The default is
+            that of the method described: 0 for `pdf`, and 1e-4 for `grid`. For an estimate from
+            `Bins`, `grid` equals the binned estimate to within rounding, whatever the tolerance.
+
+        Returns
+        -------
+        str
+            The accuracy on the first line, and then one line for each step. The percentages say how
+            much of the tolerance each source of error may use. A step that passes work on to other
+            steps has them indented below it. The text is meant for people, and its form may change
+            between releases.
+
+        See Also
+        --------
+        pdf : The density at given points.
+        grid : The density on evenly spaced nodes.
 
         Examples
         --------
+        This grid is computed by binning the data and convolving the bins with the kernel.
+        :doc:`/architecture` describes each kind of step.
+
         >>> print(parzen.KDE(np.linspace(0, 1, 100_000), 0.1).explain())
         within 0.0001 of the peak
         lattice bins: 100,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
@@ -322,23 +576,49 @@ class KDE(Density):
     @overload
     def cdf(self, points: ArrayLike) -> Array: ...
     def cdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Return P(X ≤ x), on every axis at once, for the estimate scaled to a mass of 1.
+        r"""Evaluate the cumulative distribution function, P(X ≤ x).
 
-        In 1-D it is an exact sum. In d ≥ 2 it is as accurate as `probability`.
+        In d ≥ 2 this is the probability that every coordinate of X is at most that of x.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
 
         Returns
         -------
-        ndarray, or float for one point
+        ndarray or float
+            The probability at each point.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point, and a lazy series for a Dask series or frame.
+
+        See Also
+        --------
+        sf : The probability above a point.
+        probability : The probability of an interval or a box.
+        ppf : The inverse of this function, in 1-D.
+
+        Notes
+        -----
+        The distribution function is the integral of the estimate,
+
+        .. math::
+
+            \hat F(x) = \int_{-\infty}^x \hat f(u) \, du.
+
+        If a boundary method leaves the total mass different from 1, the estimate is first divided
+        by that mass. In 1-D the result is an exact sum over the observations. In d ≥ 2 it has the
+        accuracy that `probability` states.
 
         Examples
         --------
-        >>> parzen.KDE([-1.0, 1.0], 0.5, kernel="biweight").cdf(0.0)
-        0.5
+        Estimate the shares of Old Faithful's eruptions that last at most 3 and 4.5 minutes.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.cdf([3.0, 4.5]).round(3)
+        array([0.356, 0.773])
         """
         return self._at_points("cdf", points)
 
@@ -347,14 +627,55 @@ class KDE(Density):
     @overload
     def derivative(self, points: ArrayLike, order: int = ...) -> Array: ...
     def derivative(self, points: ArrayLike | Point, order: int = 1) -> Any:
-        """Return a derivative of the density; in d ≥ 2 the gradient, in the shape of `points`.
+        r"""Evaluate a derivative of the estimated density or, in d ≥ 2, its gradient.
 
-        The kernel must have a continuous derivative of that order, as the Gaussian always has.
+        Parameters
+        ----------
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+        order : int, default 1
+            The order of the derivative, from 0 to 20. Order 0 gives the density itself, as `pdf`
+            does. In d ≥ 2 the order can be at most 1.
+
+        Returns
+        -------
+        ndarray or float
+            The derivative at each point, in the shape of `points`, or a float for one point in 1-D.
+            In d ≥ 2, the last axis has the d components of the gradient.
+
+        Raises
+        ------
+        ValueError
+            If `order` is out of range, or the kernel has no continuous derivative of that order.
+            The Gaussian kernel has every order, and the Epanechnikov kernel has none. The boundary
+            methods "renormalization" and "linear" need the Gaussian kernel and an order of at most
+            4.
+
+        See Also
+        --------
+        modes : The local maxima of the density.
+
+        Notes
+        -----
+        Without weights or other options, the derivative of order :math:`r` in 1-D is
+
+        .. math::
+
+            \hat f^{(r)}(x) = \frac{1}{n h^{r+1}} \sum_{i=1}^n
+            K^{(r)}\left(\frac{x - X_i}{h}\right).
+
+        A bandwidth that suits the density is usually too narrow for its derivatives, which are
+        noisier.
 
         Examples
         --------
-        >>> round(parzen.KDE([0.0], 1.0).derivative(1.0), 4)
-        -0.242
+        The density of Old Faithful's eruptions rises at 4 minutes and falls at 5 minutes.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.derivative([4.0, 5.0]).round(2)
+        array([ 0.57, -0.73])
         """
         if integer(order, "order", 0, MOST_ORDER) == 0:
             return self.pdf(gathered({"points": points})[0])
@@ -363,37 +684,103 @@ class KDE(Density):
         return shaped(targets.with_nan(found), shape if self.d == 1 else (*shape, self.d))
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
-        """Integrate the estimate over all but some columns, given by position or by name.
+        r"""Return the estimate of some columns, with the other columns integrated out.
+
+        Parameters
+        ----------
+        axes : int, str or sequence of int or str
+            The columns to keep, in the order that the result should have them. An integer is a
+            position, and a string is a column name.
+
+        Returns
+        -------
+        KDE
+            The marginal density of those columns.
+
+        Raises
+        ------
+        ValueError
+            If a column does not exist or is listed twice, or the estimate has a radial kernel other
+            than the Gaussian.
+
+        See Also
+        --------
+        conditional : The estimate of some columns, given the values of the others.
+        pairplot : Draw the marginals of all columns and pairs of columns.
+
+        Notes
+        -----
+        With :math:`x` the columns that are kept and :math:`y` the others, the marginal is
+
+        .. math::
+
+            \hat f(x) = \int \hat f(x, y) \, dy.
+
+        The marginal keeps the bandwidths of the joint estimate. They are usually wider than those
+        selected by a new fit to the same columns.
 
         Examples
         --------
-        >>> parzen.KDE([[0, 0], [1, 2]], [0.5, 3.0]).marginal(1)
-        KDE(n=2, d=1, kernel='gaussian', bandwidth=3)
+        From the joint density of Old Faithful's eruptions and waiting times, keep the waiting
+        times.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> joint.marginal(1)
+        KDE(n=272, d=1, kernel='gaussian', bandwidth=4)
         """
         chosen = read_axes(axes, self.d, self._data_columns)
         found = self._estimate.marginal(chosen)
         return object.__new__(KDE)._hold(found, self._transforms.take(chosen))
 
     def conditional(self, values: Mapping[Any, Point | Length]) -> KDE:
-        """Return the estimate of the other axes, given the values of some.
-
-        It is exact: the joint density at those values, over its integral. Each row gets a
-        sampling weight. A `variance` means little where only one or two have much of it.
+        r"""Return the estimate of the remaining columns, given the values of some columns.
 
         Parameters
         ----------
         values : mapping
-            One value for each of some axes, which are given by position or by name.
+            The columns to fix and one value for each, as in ``{"age": 40}``. An integer key is a
+            position, and a string is a column name. At least one column must be left out.
 
         Returns
         -------
         KDE
+            The conditional density of the columns that are not in `values`, in their original
+            order.
+
+        Raises
+        ------
+        ValueError
+            If `values` has every column, or a value is outside the bounds. If a compact kernel
+            reaches no observation from the values, or the boundary method "linear" gives some rows
+            a negative weight there. If the estimate has a radial kernel other than the Gaussian.
+
+        See Also
+        --------
+        marginal : The estimate of some columns, with the others integrated out.
+
+        Notes
+        -----
+        With :math:`x` the given values and :math:`y` the remaining columns, the result is exactly
+
+        .. math::
+
+            \hat f(y \mid x) = \frac{\hat f(x, y)}{\int \hat f(x, u) \, du}.
+
+        See equation :eq:`conditional` in :doc:`/definitions`. This is again a kernel estimate, in
+        which each row has a sampling weight that falls with its distance from :math:`x`. Far from
+        the data, one or two rows can have nearly all the weight. The result's `variance` and
+        `confidence_interval` are then far too small.
 
         Examples
         --------
-        >>> joint = parzen.KDE([[0, 10], [5, 20], [5, 30]], 1.0)
-        >>> round(joint.conditional({0: 5.0}).mean(), 3)
-        25.0
+        At Old Faithful, short eruptions go with short waiting times. Find the quartiles of the
+        waiting time for eruptions of 2 and of 4.5 minutes.
+
+        >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> joint.conditional({0: 2.0}).ppf([0.25, 0.5, 0.75]).round(1)
+        array([49.1, 53.8, 58.6])
+        >>> joint.conditional({0: 4.5}).ppf([0.25, 0.5, 0.75]).round(1)
+        array([76.4, 80.7, 85.2])
         """
         axes, given = read_values(values, self.d, "values", self._data_columns)
         transforms = self._transforms
@@ -406,28 +793,59 @@ class KDE(Density):
         return object.__new__(KDE)._hold(found, transforms.take(others))
 
     def leave_one_out(self, *, log: bool = False, tol: float = 0.0) -> Array:
-        """Return the density at each row of the data, estimated from the other rows.
+        r"""Evaluate the density at each row of the data, as estimated from the other rows.
 
-        The bandwidth and any local factors stay as they are. Of a row with a frequency weight,
-        one repeat is left out.
+        Use these values to find outliers or to compare fits. In ``kde.pdf(data)`` each row
+        contributes to its own density, so even an isolated row does not get a value near 0.
 
         Parameters
         ----------
         log : bool, default False
-            Return the log, which for a kernel with tails is finite however isolated the row.
+            Whether to return the natural log of the density. With the Gaussian or the exponential
+            kernel, the log is finite however isolated a row is.
         tol : float, default 0
-            As in `pdf`. With a tolerance, a log is within 0.01.
+            The largest error allowed, as a fraction of the estimate's highest value, from 0 to 1.
+            With 0, each value has a relative error of at most 1e-9. With a positive tolerance and
+            ``log=True``, each log is within 0.01.
 
         Returns
         -------
-        ndarray of shape (rows,)
-            In the order of the data, with NaN for a row that was omitted or has no weight.
+        ndarray
+            One value for each row of the data, in the same order. A row that was omitted as
+            missing, or has a weight of zero, gets NaN.
+
+        Raises
+        ------
+        ValueError
+            If there are fewer than two observations, or the estimate was made with
+            ``reduce_bias=True`` or from `Bins`, an `Accumulator` or Dask data.
+
+        See Also
+        --------
+        pdf : The density estimated from all the rows.
+        cv_curve : Cross-validation scores over a range of bandwidths.
+
+        Notes
+        -----
+        In 1-D and without other options, the value for row :math:`i` is
+
+        .. math::
+
+            \hat f_{-i}(X_i) = \frac{1}{W - w_i} \sum_{j \ne i} \frac{w_j}{h}
+            K\left(\frac{X_i - X_j}{h}\right).
+
+        See equation :eq:`leave-one-out` in :doc:`/definitions`. The bandwidth and any local factors
+        are those of the whole sample. With frequency weights, only one repeat of the row is left
+        out.
 
         Examples
         --------
-        >>> kde = parzen.KDE([0.0, 1.0, np.nan, 41.0], 1.0, nan_policy="omit")
-        >>> kde.leave_one_out(log=True).round(1)
-        array([  -2.1,   -2.1,    nan, -801.6])
+        Add an outlier to a normal sample. Its log density is far below that of any other row.
+
+        >>> x = np.append(np.random.default_rng(0).normal(size=200), 8.0)
+        >>> scores = parzen.KDE(x, 0.4).leave_one_out(log=True)
+        >>> print(scores.argmin(), np.sort(scores)[:3].round(1))
+        200 [-117.5   -3.5   -3.5]
         """
         tol = number(tol, "tol", 0, 1, closed=True)
         return leave_one_out(self._estimate, self._transforms, flag(log, "log"), tol)
@@ -461,26 +879,83 @@ class KDE(Density):
         rng: Seed = None,
         progress: bool = False,
     ) -> Any:
-        """Estimate the variance of the density at each point, with h and λ taken as fixed.
+        r"""Estimate the sampling variance of the density estimate at the given points.
 
-        This is the estimate's sampling error, if the rows are independent. For the spread of the
-        distribution that it describes, see `std` and `cov`, and for its centre `mean`.
+        This measures how much `pdf` would vary from one sample to another. For the spread of the
+        distribution itself, use `std` or `cov`.
 
         Parameters
         ----------
         points : array_like
-            As in `pdf`.
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
         method : {"exact", "approximate", "jackknife", "bootstrap"}, default "exact"
-            The sample variance of the kernel's terms, its asymptotic form, or resampling.
+            How the variance is estimated:
+
+            - "exact": from the sample variance of the observations' kernel terms.
+            - "approximate": by the asymptotic formula, which holds for a small bandwidth.
+            - "jackknife": from the estimates that leave out each row in turn.
+            - "bootstrap": from the estimates of `n_resamples` random resamples of the rows.
+
         n_resamples : int, default 999
+            The number of bootstrap resamples, from 2 to 1,000,000.
         rng : int or numpy.random.Generator, optional
+            The seed or generator for the bootstrap. By default each call draws different resamples.
         progress : bool, default False
-            Show a progress bar for the bootstrap.
+            Whether to show a progress bar during the bootstrap. The bar needs tqdm.
+
+        Returns
+        -------
+        ndarray or float
+            The variance at each point, whose square root is the standard error.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point.
+
+        Raises
+        ------
+        ValueError
+            If the method does not apply to this estimate. "approximate" has no formula for the
+            boundary methods "reflection" and "linear". "jackknife" needs at least two observations,
+            and no row with nearly all the weight. An estimate with ``reduce_bias=True`` allows only
+            "exact" and "bootstrap", in 1-D, and not for a marginal or a conditional.
+
+        See Also
+        --------
+        confidence_interval : Confidence limits for the density.
+        std : The standard deviation of the distribution.
+
+        Notes
+        -----
+        The estimate is the mean of one kernel term for each observation. In 1-D and without weights
+        or other options, the method "exact" therefore gives [1]_
+
+        .. math::
+
+            \hat V(x) = \frac{1}{n} \left[ \frac{1}{n} \sum_{i=1}^n \frac{1}{h^2}
+            K\left(\frac{x - X_i}{h}\right)^2 - \hat f(x)^2 \right].
+
+        See equations :eq:`exact-variance`, :eq:`approximate-variance`, :eq:`jackknife-variance` and
+        :eq:`bootstrap-variance` in :doc:`/definitions`.
+
+        Every method treats the bandwidth and any local factors as fixed, and assumes that the rows
+        are independent. For a time series or a clustered survey, the result is usually too small.
+        See :doc:`/uncertainty`.
+
+        References
+        ----------
+        .. [1] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
 
         Examples
         --------
-        >>> parzen.KDE([0.0, 5.0], 1.0, kernel="triangular").variance(0.0)
-        0.125
+        Find the standard error of the estimate at three points. The bootstrap agrees with the
+        formula.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> np.sqrt(kde.variance([2.0, 3.0, 4.5])).round(3)
+        array([0.037, 0.012, 0.037])
+        >>> np.sqrt(kde.variance([2.0, 3.0, 4.5], "bootstrap", n_resamples=9999, rng=0)).round(3)
+        array([0.037, 0.012, 0.037])
         """
         targets, shape = self._read_points(points)
         asked = Request(method=method, n_resamples=n_resamples, rng=rng, progress=progress)
@@ -501,34 +976,141 @@ class KDE(Density):
         rng: Seed = None,
         progress: bool = False,
     ) -> Interval:
-        """Return confidence limits for the density, from rows that are taken as independent.
+        r"""Compute confidence limits for the density, at given points or on a grid.
+
+        By default the limits allow for sampling noise only. They cover the smoothed density, which
+        has lower peaks and shallower valleys than the true density. To cover the true density, pass
+        ``bias="correct"``.
 
         Parameters
         ----------
         points : array_like, optional
-            As in `pdf`; by default the nodes of `grid`.
+            The points at which to compute the limits. In 1-D the array can have any shape. In d ≥ 2
+            its shape is (..., d). By default the nodes of `grid` are used.
         level : float, default 0.95
-        method : {"exact", "approximate", "jackknife", "bootstrap", "percentile"}
-            The `variance` of a normal interval, or the percentiles of the bootstrap.
+            The confidence level, strictly between 0 and 1.
+        method : {"exact", "approximate", "jackknife", "bootstrap", "percentile"}, default "exact"
+            How the limits are found. The first four methods give a normal interval, and differ in
+            how they estimate the `variance`.
+
+            - "exact": the variance comes from the sample variance of the kernel terms.
+            - "approximate": the variance comes from the asymptotic formula.
+            - "jackknife": the variance comes from leaving out each row in turn.
+            - "bootstrap": the variance is that of the estimates from random resamples.
+            - "percentile": the limits are quantiles of the estimates from random resamples.
+
         bias : {"ignore", "undersmooth", "correct"}, default "ignore"
-            "ignore" covers the smoothed density, not the true one. The others aim at the true
-            one, by the bandwidth ``h * n**(1/5 - tau)`` or by subtracting the estimated bias.
-            Only "correct" holds its level near a bound at which the density slopes.
+            How the limits allow for the bias that smoothing causes:
+
+            - "ignore": they make no allowance, and cover the smoothed density.
+            - "undersmooth": they are built around an estimate with the narrower bandwidth ``h *
+              n**(1/5 - tau)``, which has less bias.
+            - "correct": they are built around the estimate minus its estimated bias, and include
+              the variance of that correction [1]_. Use this option near a bound at which the
+              density has a slope: with reflection or renormalization, the other two fall far short
+              of the level there.
+
         tau : float, default 0.25
+            The exponent for ``bias="undersmooth"``, from 0.2 to 1. A larger value gives a narrower
+            bandwidth, and 0.2 leaves the bandwidth unchanged.
         simultaneous : bool, default False
-            Widen the limits by the bootstrap until they hold at all points at once.
-        n_resamples, rng, progress
-            As in `variance`.
+            If False, the confidence level applies to each point separately. If True, the limits are
+            widened by the bootstrap into a band that covers all the points at once.
+        n_resamples : int, default 999
+            The number of bootstrap resamples, from 2 to 1,000,000.
+        rng : int or numpy.random.Generator, optional
+            The seed or generator for the bootstrap. By default each call draws different resamples.
+        progress : bool, default False
+            Whether to show a progress bar during the bootstrap. The bar needs tqdm.
 
         Returns
         -------
         Interval
+            A named tuple with the fields ``points``, ``estimate``, ``low`` and ``high``.
+            ``estimate`` is the density estimate that the limits are built around, so it differs
+            from `pdf` unless `bias` is "ignore". The limits ``low`` and ``high`` are never
+            negative.
+
+        Raises
+        ------
+        ValueError
+            If `level`, `tau` or `n_resamples` is out of range, or `simultaneous` is combined with
+            "percentile". If the method does not apply to this estimate, as listed under `variance`.
+            If ``bias="correct"`` is used with ``reduce_bias=True``, with a radial kernel other than
+            the Gaussian, or with "approximate" and bounds that are not periodic.
+
+        Warns
+        -----
+        UserWarning
+            If `points` is omitted and the default nodes are too far apart to show the density.
+
+        See Also
+        --------
+        variance : The sampling variance of the estimate.
+        plot : Draw the estimate with a confidence band.
+        compare : Test whether two samples have the same density.
+
+        Notes
+        -----
+        With :math:`\hat V(x)` the estimated variance, the limits are [2]_
+
+        .. math::
+
+            \hat f(x) \pm c \sqrt{\hat V(x)},
+
+        and a negative limit is raised to 0. For pointwise limits, :math:`c` is the normal quantile,
+        which is 1.96 at a level of 0.95. For a simultaneous band, each resample gives the largest
+        deviation from the estimate over all the points, measured in standard errors. Then :math:`c`
+        is the `level` quantile of those deviations, or the normal quantile if that is larger.
+
+        With ``bias="correct"``, in 1-D and away from any bounds, :math:`\hat f` is replaced by
+
+        .. math::
+
+            \hat f(x) - \tfrac{1}{2} h^2 \sigma_K^2 \hat f''(x),
+
+        where :math:`\sigma_K^2` is the variance of the kernel. See equations :eq:`interval`,
+        :eq:`bias-corrected` and :eq:`simultaneous-band` in :doc:`/definitions`.
+
+        The limits assume that the rows are independent, and treat the bandwidth and any local
+        factors as fixed. They are unreliable in the far tails, where few observations lie within a
+        bandwidth of the point. :doc:`/uncertainty` gives the measured coverage of each option.
+
+        References
+        ----------
+        .. [1] Calonico, S., Cattaneo, M. D. and Farrell, M. H. (2018). On the effect of bias
+           estimation on coverage accuracy in nonparametric inference. *Journal of the American
+           Statistical Association*, 113(522), 767–779. :doi:`10.1080/01621459.2017.1285776`
+        .. [2] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
 
         Examples
         --------
-        >>> kde = parzen.KDE(np.random.default_rng(0).normal(size=1000))
-        >>> interval = kde.confidence_interval(0.0, bias="correct")
-        >>> interval.low < 0.3989 < interval.high
+        Estimate the density of the lengths of Old Faithful's eruptions, and compute 95% limits near
+        its two peaks and in the valley between them.
+
+        >>> import numpy as np
+        >>> import parzen
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> points = [2.0, 3.0, 4.4]
+        >>> interval = kde.confidence_interval(points)
+        >>> print(interval.low.round(2), interval.high.round(2))
+        [0.34 0.02 0.46] [0.48 0.07 0.6 ]
+
+        Correct for bias, so that the limits cover the true density. They move up at the peaks and
+        down in the valley.
+
+        >>> corrected = kde.confidence_interval(points, bias="correct")
+        >>> print(corrected.low.round(2), corrected.high.round(2))
+        [0.41 0.   0.5 ] [0.61 0.05 0.71]
+
+        A claim about the shape of the curve needs a simultaneous band. The upper limit in the
+        valley is below the lower limits at both peaks, so the valley is not due to chance.
+
+        >>> x = np.linspace(1.5, 5.0, 36)
+        >>> band = kde.confidence_interval(x, bias="correct", simultaneous=True, rng=0)
+        >>> left, valley, right = (np.abs(x - point).argmin() for point in points)
+        >>> print(band.high[valley] < min(band.low[left], band.low[right]))
         True
         """
         asked = Request(
@@ -567,48 +1149,86 @@ class KDE(Density):
         simultaneous: bool = False,
         **style: object,
     ) -> Axes:
-        """Draw a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
+        """Draw the estimate as a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
 
-        With a transform, the axis and the density are on that scale, so that area is mass.
+        An axis with a transform is drawn on the transformed scale, and the density is per unit of
+        that scale, so that areas in the picture are probabilities. See :doc:`/plots`.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
+        ax : matplotlib.axes.Axes, optional
+            The Axes to draw on. By default the current Axes are used.
         level : float, optional
-            In 1-D, add a confidence band at this level.
+            In 1-D, the confidence level of a band to draw with the curve, such as 0.95. By default
+            there is no band.
         rug : bool, default False
-            Mark the observations.
+            Whether to mark the observations, as ticks in 1-D and as points in 2-D and 3-D.
         size : int or sequence of int, optional
-            Use so many even nodes on each axis. By default the nodes follow the estimate.
-        limits : (lower, upper), one pair per axis, or a mapping from columns to pairs, optional
-            By default the whole range is shown if it is readable. Otherwise the view holds at
-            least 90% of the mass, and a note says how much lies outside.
+            The number of evenly spaced nodes at which to evaluate the density, for all axes or for
+            each. By default the nodes are placed to resolve the shape of the estimate.
+        limits : (lower, upper), sequence of pairs or mapping, optional
+            The range to show. In d ≥ 2, give one pair for each axis, or a mapping from columns to
+            pairs. By default the whole estimate is shown, unless long tails would squeeze most of
+            it into a small part of the view. The view then zooms in, keeping at least 90% of the
+            mass, and a note on the plot says how much lies outside.
         probabilities : array_like, default (0.25, 0.5, 0.75)
-            In 2-D and 3-D, the shares of the mass that the contours enclose.
+            In 2-D and 3-D, the probability that each contour or surface encloses.
         filled : bool, default False
-            Fill the area under the curve or within the contours.
+            Whether to fill the area under the curve in 1-D, or within the contours in 2-D.
         cumulative : bool, default False
-            In 1-D, draw the distribution function.
+            In 1-D, whether to draw the distribution function in place of the density.
         levels : int or array_like, optional
-            The densities at which to draw contours, or about how many, in place of `probabilities`.
+            In 2-D and 3-D, the densities at which to draw contours, in place of `probabilities`. An
+            integer asks for about that many contours, at round densities.
         image : bool, default False
-            In 2-D, draw a heat map. It has contours only if `probabilities` or `levels` sets them.
+            In 2-D, whether to draw a heat map. Contours are added to the map only if you set
+            `probabilities` or ``levels``.
         labels : bool, default True
-            Label the contours.
+            In 2-D, whether to label each contour with its probability or density.
         bias : {"ignore", "undersmooth", "correct"}, default "ignore"
-            How the band allows for bias, as in `confidence_interval`. The curve stays the estimate.
+            How the confidence band allows for bias: not at all, by a narrower bandwidth, or by
+            subtracting the estimated bias (see `confidence_interval`). The curve itself does not
+            change, so the band need not be centred on it.
         simultaneous : bool, default False
-            Widen the band until it holds over the whole view at once, by a seeded bootstrap.
+            Whether to widen the confidence band so that it covers the whole view at once. The
+            bootstrap for this has a fixed seed, so the picture is reproducible.
         **style
-            Passed to matplotlib.
+            Keywords for the matplotlib function that draws: ``plot`` in 1-D; ``contour``,
+            ``contourf`` or ``pcolormesh`` in 2-D; and ``plot_trisurf`` in 3-D. ``color`` and
+            ``label`` work in every dimension.
 
         Returns
         -------
-        matplotlib Axes
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If the estimate has more than three dimensions, or an option does not apply in its
+            dimension. If `level` is combined with `cumulative`. If `rug` is True for an estimate
+            from `Bins`, an `Accumulator` or Dask data, which keeps no observations.
+        ImportError
+            If matplotlib, or in 3-D scikit-image, is not installed. Both come with the extra
+            ``parzen[plot]``.
+
+        See Also
+        --------
+        pairplot : Draw every column and every pair of columns.
+        grid : The density on a grid, for drawing it yourself.
 
         Examples
         --------
-        >>> ax = parzen.KDE([1.0, 2.0, 4.0], 1.0).plot(level=0.95, rug=True)
+        Draw a curve with a 95% confidence band and a tick for each observation.
+
+        >>> faithful = parzen.datasets.faithful()
+        >>> ax = parzen.KDE(faithful[:, 0]).plot(level=0.95, rug=True)
+
+        On new Axes, draw the regions that contain 50% and 90% of a joint density.
+
+        >>> import matplotlib.pyplot as plt
+        >>> fig, ax = plt.subplots()
+        >>> ax = parzen.KDE(faithful).plot(ax, probabilities=[0.5, 0.9], filled=True)
         """
         from ._plot.draw.density import DensityPlot
         from ._plot.scene.density import SceneMaker
@@ -629,27 +1249,61 @@ class KDE(Density):
         labels: bool = False,
         **style: object,
     ) -> Array:
-        """Draw the marginal of each column on a diagonal, and the contours of each pair below it.
+        """Draw a corner plot of the marginal density of each column and each pair of columns.
+
+        The panels on the diagonal show each column as a curve. The panels below the diagonal show
+        each pair of columns as contours. See :doc:`/plots`.
 
         Parameters
         ----------
-        axes : (d, d) array of matplotlib Axes, optional
-            By default those of a new figure. Pass an earlier result to overlay this estimate.
-        rug, limits, probabilities, filled, labels
-            As in `plot`.
+        axes : array_like of matplotlib.axes.Axes, of shape (d, d), optional
+            The panels to draw on. Pass the result of an earlier call to overlay this estimate on
+            it. By default a new figure is made.
+        rug : bool, default False
+            Whether to mark the observations, as ticks under the curves and as points among the
+            contours.
+        limits : sequence of pairs or mapping, optional
+            The range (lower, upper) to show for each column, or a mapping from some columns to
+            their ranges. By default each range is chosen so that every panel shows at least 90% of
+            its mass.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            The probability that each contour encloses.
+        filled : bool, default True
+            Whether to fill the areas under the curves and within the contours.
+        labels : bool, default False
+            Whether to label each contour with its probability.
         **style
-            Passed to matplotlib. A `label` goes into a legend in the empty corner.
+            Keywords for matplotlib, such as ``color``. A ``label`` is added to a legend in the
+            empty corner of the figure.
 
         Returns
         -------
-        (d, d) array of matplotlib Axes
+        ndarray of matplotlib.axes.Axes, of shape (d, d)
+            The panels. Element [i, j] below the diagonal has column j on its horizontal axis and
+            column i on its vertical axis.
+
+        Raises
+        ------
+        ValueError
+            If `axes` has the wrong shape, or the estimate has more than 20 columns or a radial
+            kernel other than the Gaussian.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+
+        See Also
+        --------
+        plot : Draw an estimate of up to three dimensions on one Axes.
+        marginal : The estimate that one panel shows.
 
         Examples
         --------
-        >>> flowers = parzen.datasets.iris()
-        >>> axes = parzen.KDE(flowers[:50, :2]).pairplot(label="setosa")
-        >>> parzen.KDE(flowers[100:, :2]).pairplot(axes, label="virginica").shape
-        (2, 2)
+        Compare three measurements of two species of iris in one figure.
+
+        >>> flowers = parzen.datasets.iris()[:, :3]
+        >>> axes = parzen.KDE(flowers[:50]).pairplot(label="setosa")
+        >>> axes = parzen.KDE(flowers[100:]).pairplot(axes, label="virginica")
+        >>> axes.shape
+        (3, 3)
         """
         from ._plot.draw.corner import check_corner_style, draw_corner, read_square
         from ._plot.draw.density import DensityPlot

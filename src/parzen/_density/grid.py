@@ -23,10 +23,30 @@ DEFAULT_TOL = 1e-4
 
 @public
 class Grid(NamedTuple):
-    """An estimate on nodes that are evenly spaced, on the scale of any transform.
+    """A density evaluated on a grid of nodes, as returned by `Density.grid`.
 
-    In d ≥ 2, `points` is a tuple of axes and ``density[i, j]`` lies at
-    ``(points[0][i], points[1][j])``.
+    This is a named tuple, so it can be unpacked as ``points, density``.
+
+    Attributes
+    ----------
+    points : ndarray or tuple of ndarray
+        The nodes, in ascending order and in the units of the data. In 1-D this is one array, and in
+        d ≥ 2 a tuple with one array for each axis. The nodes are evenly spaced or, on an axis with
+        a transform, evenly spaced on the transformed scale.
+    density : ndarray
+        The density at the nodes, with one array axis for each axis of the data. In 2-D,
+        ``density[i, j]`` is the density at ``(points[0][i], points[1][j])``. Pass its transpose to
+        matplotlib's ``contour`` or ``pcolormesh``.
+
+    See Also
+    --------
+    Density.grid : Evaluate a density on a grid.
+
+    Examples
+    --------
+    >>> (x, y), density = parzen.KDE(parzen.datasets.faithful()).grid([100, 80])
+    >>> x.shape, y.shape, density.shape
+    ((100,), (80,), (100, 80))
     """
 
     points: UsuallyArray

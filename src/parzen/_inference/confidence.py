@@ -20,7 +20,37 @@ Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
 
 @public
 class Interval(NamedTuple):
-    """Confidence limits at `points`, and the estimate that they are built around."""
+    """Confidence limits for a density, as returned by `KDE.confidence_interval`.
+
+    This is a named tuple, so it can be unpacked as ``points, estimate, low, high``. The last three
+    fields have one value for each point, and are floats if one point was given.
+
+    Attributes
+    ----------
+    points : ndarray, float or tuple of ndarray
+        The points at which the limits were computed. If no points were given, these are the nodes
+        of the default grid, in the form that `Grid` describes.
+    estimate : ndarray or float
+        The density estimate that the limits are built around. With ``bias="undersmooth"`` or
+        ``bias="correct"``, it is the undersmoothed or corrected estimate, and differs from
+        `KDE.pdf`.
+    low : ndarray or float
+        The lower confidence limit, which is never negative.
+    high : ndarray or float
+        The upper confidence limit.
+
+    See Also
+    --------
+    KDE.confidence_interval : Compute the limits.
+
+    Examples
+    --------
+    >>> eruptions = parzen.datasets.faithful()[:, 0]
+    >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+    >>> points, estimate, low, high = kde.confidence_interval(4.4)
+    >>> print(f"{estimate:.2f}, from {low:.2f} to {high:.2f}")
+    0.53, from 0.46 to 0.60
+    """
 
     points: UsuallyArray
     estimate: UsuallyArray
