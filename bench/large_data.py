@@ -46,13 +46,14 @@ def in_memory(n: int, dtype: type) -> list[str]:
 
 if __name__ == "__main__":
     header = [
-        "points",
-        "time in `add`",
-        "points a second",
-        "default fit and grid",
-        "peak of the process",
+        "rows",
+        "total time in `add`",
+        "rows per second",
+        "time of `KDE(accumulator).grid()`",
+        "peak memory of the process",
     ]
     publish("large-data.md", "stream", header, [stream()])
-    header = ["n", "dtype", "time, h given", "extra memory", 'time, `"auto"`', "extra memory"]
+    header = ["rows", "dtype", "time, h given", "extra memory, h given"]
+    header += ['time, `"auto"`', 'extra memory, `"auto"`']
     sizes = [(10**6, np.float64), (10**7, np.float64), (10**8, np.float64), (10**7, np.float32)]
     publish("large-data.md", "memory", header, [in_memory(*case) for case in sizes])
