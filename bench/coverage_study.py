@@ -22,6 +22,7 @@ CASES = [
 ]
 NAMES = {1: "normal", 2: "skewed", 6: "bimodal"}
 BIASES = ("ignore", "undersmooth", "correct")
+BAND_HEADER = 'simultaneous band, `"correct"`'
 BOUNDED = {
     "exponential": stats.expon(),
     "half-normal": stats.halfnorm(),
@@ -91,14 +92,14 @@ def percentages(shares) -> list[str]:
 
 if __name__ == "__main__":
     rows = [[NAMES[k], f"{n:,}", h, *percentages(coverage(k, n, h))] for k, n, h in CASES]
-    modes = [f"mode, {bias}" for bias in BIASES]
-    header = ["density", "n", "bandwidth", *modes, "average, correct", "band, correct"]
+    modes = [f'at the mode, `"{bias}"`' for bias in BIASES]
+    header = ["density", "n", "bandwidth", *modes, 'mean of 41 points, `"correct"`', BAND_HEADER]
     publish("uncertainty.md", "coverage", header, rows)
 
     rows = []
     for name, n, options in BOUNDED_CASES:
         given = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
         rows.append([name, f"{n:,}", given, *percentages(coverage_near_bound(name, n, options))])
-    bounds = [f"bound, {bias}" for bias in BIASES]
-    header = ["density", "n", "options", *bounds, "near, correct", "band, correct"]
+    bounds = [f'at the bound, `"{bias}"`' for bias in BIASES]
+    header = ["density", "n", "options", *bounds, 'near the bound, `"correct"`', BAND_HEADER]
     publish("uncertainty.md", "coverage-at-bounds", header, rows)

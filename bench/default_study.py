@@ -11,13 +11,13 @@ MEDIUM = 1000, 5000, 20_000, 100_000
 LARGE = 2000, 20_000, 100_000, 400_000
 # What is compared, the function that draws and scores a sample, and the number of samples.
 SWEEPS = (
-    ("MISE on clusters, over the least", partial(sweeps.clusters, sizes=LARGE), 1000),
-    ("the same after rounding", partial(sweeps.rounded_clusters, sizes=LARGE), 500),
-    ("the same in 2-D", partial(sweeps.clusters, sizes=LARGE[:-1], d=2), 300),
-    ("h with jitter, against none", partial(sweeps.jitter, sizes=MEDIUM), 500),
-    ("h on near-repeats, against repeats", partial(sweeps.near_repeats, sizes=MEDIUM), 200),
+    ("MISE on clusters", partial(sweeps.clusters, sizes=LARGE), 1000),
+    ("MISE on rounded clusters", partial(sweeps.rounded_clusters, sizes=LARGE), 500),
+    ("MISE on clusters in 2-D", partial(sweeps.clusters, sizes=LARGE[:-1], d=2), 300),
+    ("h with and without jitter", partial(sweeps.jitter, sizes=MEDIUM), 500),
+    ("h on inexact and exact copies", partial(sweeps.near_repeats, sizes=MEDIUM), 200),
     ("h with one more row, in 1-D to 5-D", partial(sweeps.one_more_row, sizes=SMALL), 500),
 )
 
 if __name__ == "__main__":
-    publish_sweeps("default-bandwidth.md", "ratio", SWEEPS, decimals=2)
+    publish_sweeps("default-bandwidth.md", "what is compared", SWEEPS, decimals=2)

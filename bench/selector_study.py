@@ -23,6 +23,24 @@ SIZES = (100, 1000, 10_000)
 SAMPLES = 60
 RECORDED_SIZES = (1000, 20_000)
 RECORDED_SELECTORS = ("auto", "silverman", "sj", "isj", "SciPy default")
+# Those of Marron and Wand, in order.
+DENSITY_NAMES = (
+    "normal",
+    "skewed",
+    "strongly skewed",
+    "kurtotic",
+    "outlier",
+    "bimodal",
+    "separated bimodal",
+    "skewed bimodal",
+    "trimodal",
+    "claw",
+    "double claw",
+    "asymmetric claw",
+    "asymmetric double claw",
+    "smooth comb",
+    "discrete comb",
+)
 METHODS = (
     "auto",
     "sj",
@@ -108,16 +126,16 @@ def univariate() -> None:
     ]
     header = [
         "selector",
-        *(f"n = {n:,}" for n in SIZES),
-        "worst",
+        *(f"mean, n = {n:,}" for n in SIZES),
+        "worst score",
         "lognormal",
         "gamma(2)",
         "t(3)",
         "Laplace",
     ]
-    publish("bandwidths.md", "selectors", header, rows)
-    rows = [[k + 1, *cells(row)] for k, row in enumerate(table[1])]
-    if publish("bandwidths.md", "densities", ["density", *SELECTORS], rows):
+    publish("selector-study.md", "selectors", header, rows)
+    rows = [[f"{k + 1}. {DENSITY_NAMES[k]}", *cells(row)] for k, row in enumerate(table[1])]
+    if publish("selector-study.md", "densities", ["density", *SELECTORS], rows):
         ax = new_chart(8, 4.5)
         order = np.argsort(means[1])
         for offset, (n, row) in enumerate(zip(SIZES, means, strict=True)):
@@ -148,7 +166,8 @@ def recorded() -> None:
     ]
     rows.append(["**geometric mean**", *cells(stats.gmean(table, axis=(0, 1)))])
     rows.append(["**worst**", *cells(table.max(axis=(0, 1)))])
-    publish("bandwidths.md", "recordings", ["recorded as", *RECORDED_SELECTORS], rows)
+    header = ["how the ages were recorded", *RECORDED_SELECTORS]
+    publish("selector-study.md", "recordings", header, rows)
 
 
 def leaning(correlation: float) -> list[list[float]]:
