@@ -74,37 +74,43 @@ LEVELS = [
     ("0 or 1", lambda rng, n: rng.integers(2, size=n), 30, 30, 2000),
     ("normal, 2-D", columns(2), 100, 50, 1000),
     ("normal, 10-D", columns(10), 50, 50, 1000),
-    ("normal, in cells", normal, 20_000, 5000, 1000),
-    ("Cauchy, in cells", lambda rng, n: rng.standard_cauchy(n), 5000, 5000, 1000),
-    ("70% zeros, in cells", zeros, 10_000, 10_000, 1000),
-    ("normal, 2-D, in cells", columns(2), 6000, 2000, 500),
+    ("normal, grouped", normal, 20_000, 5000, 1000),
+    ("Cauchy, grouped", lambda rng, n: rng.standard_cauchy(n), 5000, 5000, 1000),
+    ("70% zeros, grouped", zeros, 10_000, 10_000, 1000),
+    ("normal, 2-D, grouped", columns(2), 6000, 2000, 500),
 ]
 PLAIN = unweighted(normal)
 WEIGHTS = [
-    ("lognormal; none", randomly_weighted(normal, 1), PLAIN, 100, 100),
-    ("lognormal; none", randomly_weighted(normal, 1), PLAIN, 20, 200),
-    ("lognormal; none; rounded data", randomly_weighted(rounded, 1), unweighted(rounded), 100, 100),
-    ("from N(0, 2²); none", reweighted(0, 2), PLAIN, 100, 100),
+    ("x has random weights", randomly_weighted(normal, 1), PLAIN, 100, 100),
+    ("x has random weights", randomly_weighted(normal, 1), PLAIN, 20, 200),
     (
-        "from N(0.7, 1.3²); from N(−0.7, 1.3²)",
+        "x has random weights, and the data is rounded",
+        randomly_weighted(rounded, 1),
+        unweighted(rounded),
+        100,
+        100,
+    ),
+    ("x is reweighted from N(0, 2²)", reweighted(0, 2), PLAIN, 100, 100),
+    (
+        "x is reweighted from N(0.7, 1.3²), and y from N(−0.7, 1.3²)",
         reweighted(0.7, 1.3),
         reweighted(-0.7, 1.3),
         100,
         100,
     ),
-    ("from N(1, 1); none", reweighted(1, 1), PLAIN, 15, 15),
-    ("from N(1, 1); none", reweighted(1, 1), PLAIN, 100, 100),
-    ("from N(1, 1); none; in cells", reweighted(1, 1), PLAIN, 5000, 5000),
+    ("x is reweighted from N(1, 1)", reweighted(1, 1), PLAIN, 15, 15),
+    ("x is reweighted from N(1, 1)", reweighted(1, 1), PLAIN, 100, 100),
+    ("x is reweighted from N(1, 1), grouped", reweighted(1, 1), PLAIN, 5000, 5000),
 ]
 # Each is set against the standard normal.
 ALTERNATIVES = [
-    ("shift by 0.3", lambda rng, n: rng.normal(0.3, 1, n), 200),
-    ("scale by 1.3", lambda rng, n: rng.normal(0, 1.3, n), 200),
+    ("shifted by 0.3", lambda rng, n: rng.normal(0.3, 1, n), 200),
+    ("scaled by 1.3", lambda rng, n: rng.normal(0, 1.3, n), 200),
     ("two modes, same variance", two_modes, 200),
     ("10% in a bump of width 0.05", mixed(0.1, 0.5, 0.05), 200),
     ("tails of t with 3 degrees of freedom", lambda rng, n: rng.standard_t(3, n), 200),
     ("3% moved out to 4", mixed(0.03, 4, 0.5), 200),
-    ("shift by 0.06", lambda rng, n: rng.normal(0.06, 1, n), 5000),
+    ("shifted by 0.06", lambda rng, n: rng.normal(0.06, 1, n), 5000),
     ("1.5% in a bump of width 0.05", mixed(0.015, 0.5, 0.05), 5000),
 ]
 TRIALS = 1000
@@ -125,7 +131,14 @@ def level():
         rng = np.random.default_rng([0, case])
         found = [pvalue(draw(rng, n), draw(rng, m), rng) for _ in range(trials)]
         rows.append([name, f"{n:,} + {m:,}", f"{trials:,}", rejected(found), rejected(found, 0.01)])
-    publish(PAGE, "level", ["density", "sizes", "trials", "p ≤ 0.05", "p ≤ 0.01"], rows)
+    header = [
+        "density of both samples",
+        "sample sizes",
+        "trials",
+        "rejected at 5%",
+        "rejected at 1%",
+    ]
+    publish(PAGE, "level", header, rows)
 
 
 def permuted_with_weights(x, y, weights, h, rng):
@@ -150,7 +163,13 @@ def weights():
                 naive.append(permuted_with_weights(x, y, pair, result.bandwidth, rng))
         shares = rejected(found), rejected(found, 0.01), rejected(naive) if naive else "not run"
         rows.append([name, f"{n:,} + {m:,}", *shares])
-    header = ["weights of x; of y", "sizes", "p ≤ 0.05", "p ≤ 0.01", "permutations, p ≤ 0.05"]
+    header = [
+        "weights",
+        "sample sizes",
+        "rejected at 5%",
+        "rejected at 1%",
+        "rejected at 5% by permutations",
+    ]
     publish(PAGE, "weights", header, rows)
 
 
@@ -167,8 +186,8 @@ def power():
         rng = np.random.default_rng([2, case])
         found = [all_tests(normal(rng, n), draw(rng, n), rng) for _ in range(TRIALS)]
         rows.append([name, f"{n:,}", *map(rejected, np.transpose(found))])
-    tests = ["`compare`", "with h = s/2", "Kolmogorov–Smirnov", "Anderson–Darling"]
-    publish(PAGE, "power", ["difference", "each size", *tests], rows)
+    tests = ["`compare`", "`compare` with h = s/2", "Kolmogorov–Smirnov", "Anderson–Darling"]
+    publish(PAGE, "power", ["second density", "size of each sample", *tests], rows)
 
 
 def grouping():
@@ -182,7 +201,8 @@ def grouping():
             with mock.patch.object(cells, "UNGROUPED_UP_TO", 2 * n):
                 gaps.append(abs(parzen.compare(x, y, rng=rng).pvalue - grouped))
         rows.append([name, d, f"{np.mean(gaps):.3f}", f"{max(gaps):.3f}"])
-    publish(PAGE, "grouping", ["density", "d", "mean change of p", "largest"], rows)
+    header = ["density", "dimensions", "mean change in the p-value", "largest change"]
+    publish(PAGE, "grouping", header, rows)
 
 
 def speed():
@@ -210,7 +230,8 @@ def speed():
             assert 0 <= result.overlap <= 1
             times.append([middle - start, time.perf_counter() - middle])
         rows.append([name, x.shape[1], f"{len(x):,}", *map(duration, np.min(times, axis=0))])
-    publish(PAGE, "speed", ["data", "d", "each size", "`compare`", "`.overlap`"], rows)
+    header = ["data", "dimensions", "size of each sample", "time of `compare`", "time of `overlap`"]
+    publish(PAGE, "speed", header, rows)
 
 
 if __name__ == "__main__":
