@@ -17,7 +17,7 @@ N = 10**7
 SHARES = np.array([0.25, 0.5, 0.75])
 CASES: dict[str, tuple[int, Callable[[np.ndarray], KDE]]] = {
     "normal": (1, KDE),
-    "rounded": (1, lambda z: KDE(z.round(1))),
+    "normal, rounded to 0.1": (1, lambda z: KDE(z.round(1))),
     "exp(3z)": (1, lambda z: KDE(np.exp(3 * z))),
     "normal, h = 0.01 given": (1, lambda z: KDE(z, 0.01)),
     "log-normal, on a log scale": (1, lambda z: KDE(np.exp(z), transform="log")),
@@ -61,4 +61,5 @@ def groups_row(count: int, name: str, shape: Callable[[np.ndarray], np.ndarray])
 if __name__ == "__main__":
     shapes = {"normal": lambda z: z, "exp(1.5z)": lambda z: np.exp(1.5 * z)}
     rows = [*map(row, CASES), *(groups_row(k, *case) for k in (5, 200) for case in shapes.items())]
-    publish("plots.md", "plots", ["10⁷ rows", "a plot", "with `rug=True`"], rows)
+    header = ["data and options (10⁷ rows)", "time of `plot`", "time with `rug=True`"]
+    publish("plots.md", "plots", header, rows)
