@@ -102,7 +102,7 @@ def estimate(
         What the weights mean (see :doc:`/weights`):
 
         - "sampling": survey or importance weights. Unequal weights lower the effective sample size,
-          so the estimate is smoothed more.
+          so a bandwidth that is chosen from the data is wider.
         - "frequency": whole numbers that say how many times each row was observed, as in a table of
           counts.
         - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
@@ -164,32 +164,32 @@ def estimate(
 
     Notes
     -----
-    The result is a mixture of atoms at values :math:`a_k`, with probabilities :math:`p_k`, and a
-    continuous density :math:`\hat f`:
+    The model has atoms at values :math:`a_j`, with probabilities :math:`m_j`, and a continuous
+    density :math:`g`. Its distribution function is
 
     .. math::
 
-        \sum_k p_k \, \delta_{a_k} + \Bigl(1 - \sum_k p_k\Bigr) \hat f.
+        F(x) = \sum_{j:\, a_j \le x} m_j
+        + \Bigl(1 - \sum_j m_j\Bigr) \int_{-\infty}^x g(u) \, du.
 
-    The density :math:`\hat f` is a blend of local likelihood fits [1]_ [2]_. Each fit uses one of
-    eight transforms :math:`T`, such as the log, and one bandwidth :math:`h`. With
-    :math:`Y_i = T(X_i)` the transformed observations, :math:`w_i` their weights, :math:`W` the sum
-    of the weights and :math:`K` the Gaussian kernel, the fit at :math:`y` is
-    :math:`\hat g(y) = \exp P(y)`, where :math:`P` is the quadratic that maximises
-
-    .. math::
-
-        \sum_{i=1}^n w_i K\left(\frac{Y_i - y}{h}\right) P(Y_i)
-        - W \int K\left(\frac{u - y}{h}\right) \exp P(u) \, du.
-
-    About a hundred such fits, indexed by :math:`j`, are converted back to the scale of the data and
-    averaged:
+    The density :math:`g` is a blend of local likelihood fits [1]_ [2]_. Each fit uses one of eight
+    transforms of the data, such as the log, and one bandwidth :math:`h`. Let
+    :math:`Y_1, \dots, Y_n` be the transformed observations that are not on atoms, and
+    :math:`\phi_h` the normal density with standard deviation :math:`h`. Without weights, the fitted
+    density at :math:`y` is :math:`e^{Q(y)}`, where :math:`Q` is the quadratic that maximises
 
     .. math::
 
-        \hat f(x) \propto \sum_j \pi_j(x) \, \hat g_j(T_j(x)) \, T_j'(x).
+        \sum_{i=1}^n \phi_h(Y_i - y) \, Q(Y_i) - n \int \phi_h(u - y) \, e^{Q(u)} \, du.
 
-    The share :math:`\pi_j(x)` of a fit depends on its penalised likelihood near :math:`x`, and
+    About a hundred such fits are converted back to densities :math:`g_k` in the units of the data,
+    and averaged:
+
+    .. math::
+
+        g(x) \propto \sum_k \pi_k(x) \, g_k(x).
+
+    The share :math:`\pi_k(x)` of a fit depends on its penalised likelihood near :math:`x`, and
     changes slowly along the axis. Before fitting, tied values are spread over their rounding step,
     and the data is split at any deep valleys into parts that are fitted separately. No step is
     random, so the same data always gives the same result.
@@ -200,9 +200,9 @@ def estimate(
     References
     ----------
     .. [1] Loader, C. R. (1996). Local likelihood density estimation. *The Annals of Statistics*,
-       24(4), 1602–1618. :doi:`10.1214/aos/1032298287`
+       24(4), 1602–1618.
     .. [2] Hjort, N. L. and Jones, M. C. (1996). Locally parametric nonparametric density
-       estimation. *The Annals of Statistics*, 24(4), 1619–1647. :doi:`10.1214/aos/1032298288`
+       estimation. *The Annals of Statistics*, 24(4), 1619–1647.
 
     Examples
     --------

@@ -700,7 +700,7 @@ class Density(ABC):
             -\int f(x) \log f(x) \, dx.
 
         See equation :eq:`entropy` in :doc:`/definitions`. For a `ColumnDensity`, each point mass of
-        probability :math:`p` adds :math:`-p \log p` to the integral over the continuous part, so
+        probability :math:`m` adds :math:`-m \log m` to the integral over the continuous part, so
         the result is the expected value of ``-logpdf``.
 
         The error is below 1e-3 in 1-D and 2-D, and below 0.01·√d in more dimensions. A `KDE`
@@ -789,18 +789,19 @@ class Density(ABC):
 
         Notes
         -----
-        For a probability :math:`p`, and :math:`X` drawn from the density :math:`f`, the level is
+        For a probability :math:`\gamma`, and :math:`X` drawn from the density :math:`f`, the level
+        is
 
         .. math::
 
-            c_p = \sup \{ c : P(f(X) \ge c) \ge p \}.
+            c_\gamma = \max \{ c : P(f(X) \ge c) \ge \gamma \}.
 
-        The points at which the density is at least :math:`c_p` form the highest-density region. See
-        equation :eq:`hdr` in :doc:`/definitions`.
+        The points at which the density is at least :math:`c_\gamma` form the highest-density
+        region. See equation :eq:`hdr` in :doc:`/definitions`.
 
         For a `ColumnDensity`, the point masses enter the region first. If they alone reach
-        :math:`p`, the result is the smallest probability of a point mass in the region. Otherwise
-        it is the height of the continuous part at the edge of the region.
+        :math:`\gamma`, the result is the smallest probability of a point mass in the region.
+        Otherwise it is the height of the continuous part at the edge of the region.
 
         Examples
         --------
@@ -858,15 +859,16 @@ class Density(ABC):
 
         Notes
         -----
-        The highest-density region for a probability :math:`p` is [1]_
+        The highest-density region for a probability :math:`\gamma` is [1]_
 
         .. math::
 
-            \{ x : f(x) \ge c_p \},
+            \{ x : f(x) \ge c_\gamma \},
 
-        where :math:`c_p` is the highest level for which this set has a probability of at least
-        :math:`p`. See equation :eq:`hdr` in :doc:`/definitions`. If the density is flat at that
-        level, the region includes the whole flat part, and its probability exceeds :math:`p`.
+        where :math:`c_\gamma` is the highest level for which this set has a probability of at least
+        :math:`\gamma`. See equation :eq:`hdr` in :doc:`/definitions`. If the density is flat at
+        that level, the region includes the whole flat part, and its probability exceeds
+        :math:`\gamma`.
 
         For a `ColumnDensity`, the point masses enter the region first, in order of decreasing
         probability. A point mass at v appears as the interval [v, v]. The highest parts of the
@@ -875,7 +877,7 @@ class Density(ABC):
         References
         ----------
         .. [1] Hyndman, R. J. (1996). Computing and graphing highest density regions. *The American
-           Statistician*, 50(2), 120–126. :doi:`10.1080/00031305.1996.10474359`
+           Statistician*, 50(2), 120–126.
 
         Examples
         --------

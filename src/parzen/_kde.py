@@ -108,7 +108,7 @@ class KDE(Density):
         What the weights mean (see :doc:`/weights`):
 
         - "sampling": survey or importance weights. Unequal weights lower the effective sample size,
-          so the estimate is smoothed more.
+          so a bandwidth that is chosen from the data is wider.
         - "frequency": whole numbers that say how many times each row was observed, as in a table of
           counts.
         - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
@@ -214,7 +214,7 @@ class KDE(Density):
 
     where :math:`K` is the kernel and :math:`h` the bandwidth. The local factors :math:`\lambda_i`
     are 1 unless the estimate is adaptive. In :math:`d` dimensions, with the bandwidth matrix
-    :math:`H`, the estimate is [5]_
+    :math:`H` and a :math:`d`-dimensional kernel :math:`K`, the estimate is [5]_
 
     .. math::
 
@@ -222,9 +222,10 @@ class KDE(Density):
         K\left(\frac{H^{-1/2} (x - X_i)}{\lambda_i}\right).
 
     See equations :eq:`kde`, :eq:`weighted-kde`, :eq:`adaptive-kde` and :eq:`multivariate-kde` in
-    :doc:`/definitions`. That page also defines the boundary methods, in :eq:`reflection` to
-    :eq:`periodic`, the transformed estimate, in :eq:`transformed-kde`, and data sharpening, in
-    :eq:`sharpening`.
+    :doc:`/definitions`. That page also defines the boundary methods, in equations :eq:`reflection`
+    to :eq:`periodic`; the transformed estimate, in :eq:`transformed-kde`; data sharpening, in
+    :eq:`sharpening`; and the product and radial kernels, in :eq:`product-kernel` and
+    :eq:`radial-kernel`.
 
     A numeric `bandwidth` is :math:`h` itself, which for the Gaussian kernel is the kernel's
     standard deviation. In contrast, the ``bw_method`` of ``scipy.stats.gaussian_kde`` is a factor
@@ -233,14 +234,13 @@ class KDE(Density):
     References
     ----------
     .. [1] Abramson, I. S. (1982). On bandwidth variation in kernel estimates—a square root law.
-       *The Annals of Statistics*, 10(4), 1217–1223. :doi:`10.1214/aos/1176345986`
+       *The Annals of Statistics*, 10(4), 1217–1223.
     .. [2] Wand, M. P., Marron, J. S. and Ruppert, D. (1991). Transformations in density estimation.
        *Journal of the American Statistical Association*, 86(414), 343–353.
     .. [3] Choi, E. and Hall, P. (1999). Data sharpening as a prelude to density estimation.
        *Biometrika*, 86, 941–947.
     .. [4] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
     .. [5] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
-       :doi:`10.1201/b14876`
 
     Examples
     --------
@@ -642,7 +642,7 @@ class KDE(Density):
         -------
         ndarray or float
             The derivative at each point, in the shape of `points`, or a float for one point in 1-D.
-            In d ≥ 2, the last axis has the d components of the gradient.
+            In d ≥ 2 and for order 1, the last axis has the d components of the gradient.
 
         Raises
         ------
@@ -1056,11 +1056,11 @@ class KDE(Density):
 
         .. math::
 
-            \hat f(x) \pm c \sqrt{\hat V(x)},
+            \hat f(x) \pm z \sqrt{\hat V(x)},
 
-        and a negative limit is raised to 0. For pointwise limits, :math:`c` is the normal quantile,
+        and a negative limit is raised to 0. For pointwise limits, :math:`z` is the normal quantile,
         which is 1.96 at a level of 0.95. For a simultaneous band, each resample gives the largest
-        deviation from the estimate over all the points, measured in standard errors. Then :math:`c`
+        deviation from the estimate over all the points, measured in standard errors. Then :math:`z`
         is the `level` quantile of those deviations, or the normal quantile if that is larger.
 
         With ``bias="correct"``, in 1-D and away from any bounds, :math:`\hat f` is replaced by
@@ -1080,7 +1080,7 @@ class KDE(Density):
         ----------
         .. [1] Calonico, S., Cattaneo, M. D. and Farrell, M. H. (2018). On the effect of bias
            estimation on coverage accuracy in nonparametric inference. *Journal of the American
-           Statistical Association*, 113(522), 767–779. :doi:`10.1080/01621459.2017.1285776`
+           Statistical Association*, 113(522), 767–779.
         .. [2] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
 
         Examples
