@@ -1,4 +1,51 @@
-"""Fast kernel density estimation with a stated error."""
+"""Fast kernel density estimation with a stated error.
+
+parzen estimates the probability density from which a sample was drawn. Start with one of these:
+
+- `estimate` is for one column of real data. It makes every choice for you, and allows for bounds,
+  skewness, rounding and point masses such as zeros.
+- `KDE` is the textbook kernel estimator, in any dimension. You may choose its kernel, bandwidth,
+  weights and bounds, and it gives confidence intervals.
+
+Both return a `Density`, with methods such as ``pdf``, ``cdf``, ``ppf``, ``grid``, ``sample`` and
+``plot``. The other functions and classes serve these tasks:
+
+- Choosing a bandwidth: `select_bandwidth`, `cv_curve`, `density_functional`.
+- Testing whether two samples differ: `compare`.
+- Estimating many samples or groups at once: `batch`.
+- Summarising data that does not fit in memory: `Accumulator`, `linear_bin`.
+- Making a histogram: `histogram`, `moving_histogram`.
+- Measuring an estimator's error against a known density: `NormalMixture`, `marron_wand`.
+- Looking up a kernel and its constants: `get_kernel`.
+- Controlling threads and checking the installation: `set_workers`, `get_workers`, `show_config`.
+
+There are three submodules:
+
+- `parzen.datasets` has two small data sets for examples.
+- `parzen.compat` has faster replacements for the kernel estimators of SciPy and scikit-learn.
+- `parzen.sklearn` wraps `KDE` as a scikit-learn estimator.
+
+The manual starts with :doc:`/tutorial`, and its formulas are in :doc:`/definitions`.
+
+Examples
+--------
+Estimate the density of the lengths of 272 eruptions of a geyser, in minutes.
+
+>>> import parzen
+>>> eruptions = parzen.datasets.faithful()[:, 0]
+>>> kde = parzen.KDE(eruptions)
+
+Eruptions of 2 or 4.5 minutes are common, and eruptions of 3 minutes are rare.
+
+>>> kde.pdf([2.0, 3.0, 4.5]).round(2)
+array([0.5 , 0.03, 0.6 ])
+
+Find the probability that an eruption lasts under 3 minutes, and draw the curve.
+
+>>> print(f"{kde.cdf(3.0):.2f}")
+0.36
+>>> ax = kde.plot()
+"""
 
 import typing as _typing
 from importlib import import_module as _import_module

@@ -1,8 +1,10 @@
 """The public functions for choosing a bandwidth."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,46 +58,189 @@ def select_bandwidth(
     sensitivity: float = 0.5,
     radial: bool = False,
 ) -> UsuallyFloat:
-    """Choose a bandwidth from the data.
+    r"""Choose the bandwidth of a kernel estimate from the data.
+
+    The result is the bandwidth that `KDE` would use with the same method and options. Call this
+    function when you want the number without the estimate.
 
     Parameters
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+        The observations, one to a row, in any form that `KDE` accepts.
     method : str, default "auto"
-        A rule ("silverman", "normal_scale", "scott", "oversmoothed"), a plug-in ("dpi", "sj",
-        "isj"), cross-validation ("lscv" or "ucv", "bcv", "mlcv"), or "auto", the best general
-        choice. "sj" and "isj" are for 1-D, "dpi" and "bcv" for up to 6-D.
-    kernel, weights, weight_type, bounds, diagonal
-        As in `KDE`.
+        The selector. The Notes define each one.
+
+        - "auto": the best general choice. It finds fine structure in the density, but smooths over
+          rounding and ties. Its result may change between releases.
+        - "silverman", "normal_scale", "scott", "oversmoothed": rules of thumb. They are the
+          fastest, and smooth too much unless the data is close to normal.
+        - "dpi": the direct plug-in, for smooth densities in up to 6 dimensions.
+        - "sj": the plug-in of Sheather and Jones, for smooth 1-D densities.
+        - "isj": the improved Sheather–Jones selector, for 1-D densities with fine structure.
+        - "lscv" or "ucv": least-squares cross-validation. It finds fine structure, but varies most
+          from sample to sample.
+        - "bcv": biased cross-validation, in up to 6 dimensions.
+        - "mlcv": likelihood cross-validation. Avoid it if the tails are heavy.
+    kernel : str or Kernel, default "gaussian"
+        The kernel that the bandwidth is for. `get_kernel` lists the names.
+    weights : array_like of shape (n,), optional
+        A weight for each observation. Weights must not be negative, and an observation of weight
+        zero is left out. By default all weights are equal.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    bounds : (lower, upper), one pair per axis, or mapping, optional
+        The limits of the values that the data can take, with None for an open end. Every selector
+        except the rules of thumb allows for them. `KDE` describes the forms of this argument.
+    diagonal : bool, default False
+        In two or more dimensions, whether to restrict H to a diagonal matrix. H is always diagonal
+        if there are bounds, or if the kernel is neither Gaussian nor radial.
     stages : int, default 2
-        The number of pilot stages of "dpi": 0 to 5 in 1-D, and 0 to 2 otherwise.
+        The number of pilot estimates that "dpi" makes: 0 to 5 in one dimension, and 0 to 2 in more.
+        With 0 it gives the bandwidth that is best for normal data.
     nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
     progress : bool, default False
-        Show a progress bar for the slow searches.
-    boundary : str, one for each axis, or mapping, default "reflection"
-        "periodic" wraps the bounds; every other method selects by reflection.
-    transform : str, one or None for each axis, or mapping, optional
-        As in `KDE`. The result is on the transformed scale.
-    reduce_bias, adaptive, sensitivity
-        As in `KDE`: the estimator that "auto" chooses for. The other methods choose for the
-        plain one.
+        Whether to show a progress bar during a slow search. This needs the extra
+        ``parzen[progress]``.
+    boundary : str, sequence of str or mapping, default "reflection"
+        The boundary correction that the estimate will use, as in `KDE`. With "periodic" the
+        selector wraps the data around the bounds. With "reflection", "renormalization" or "linear"
+        it reflects the data at the bounds.
+    transform : str, sequence of str or mapping, optional
+        The scale on which the estimate will be made, such as "log". The bandwidth is then on that
+        scale, and not in the units of the data. `KDE` lists the transforms.
+    reduce_bias : bool, default False
+        Whether the bandwidth is for an estimate with reduced bias, which needs a wider one. Only
+        "auto" takes this into account.
+    adaptive : bool, default False
+        Whether the bandwidth is for an adaptive estimate, whose kernels widen where the data is
+        sparse. Only "auto" takes this into account.
+    sensitivity : float, default 0.5
+        How strongly the kernels of that adaptive estimate vary in width, from 0 to 1, as in `KDE`.
     radial : bool, default False
-        As in `KDE`.
+        In two or more dimensions, whether the kernel is a function of distance alone, and not a
+        product of one kernel for each axis.
 
     Returns
     -------
-    float or ndarray
-        h in 1-D, as a duration for times; and otherwise the d×d matrix H, with times in seconds.
+    float, duration or ndarray of shape (d, d)
+        For 1-D data, the bandwidth h, which is a duration if the data holds dates or durations. For
+        d columns, the bandwidth matrix H, in squared units of the data and with any times counted
+        in seconds. Either can be passed to `KDE` as its bandwidth.
+
+    Raises
+    ------
+    ValueError
+        If no bandwidth can be selected, because there is only one observation, a column is
+        constant, or the columns are collinear and H is not diagonal. Also if the method is unknown
+        or does not support this many dimensions, if the data has missing values or lies outside the
+        bounds, or if a weight is negative.
+    TypeError
+        If the data is neither numbers nor times, or `method` is not a string.
 
     Warns
     -----
     BandwidthWarning
-        If the method has no solution on this data; the message names what was used instead.
+        If the method has no solution for this data, as often happens with many tied values. The
+        result is then that of "auto", or of "oversmoothed" if the method was "bcv".
+
+    See Also
+    --------
+    KDE : The estimate itself, which accepts the name of a selector as its bandwidth.
+    cv_curve : The criterion that cross-validation minimises, at a range of bandwidths.
+    density_functional : The estimate of curvature on which the plug-in selectors rest.
+
+    Notes
+    -----
+    Most selectors aim at the bandwidth with the least mean integrated squared error. For n
+    observations from a smooth 1-D density f and the Gaussian kernel, that bandwidth approaches
+
+    .. math:: h = \left( \frac{1}{2 \sqrt{\pi} \, n \int f''(x)^2 \, dx} \right)^{1/5}
+
+    as n grows. See equation :eq:`amise-bandwidth` in :doc:`/definitions`. The integral is unknown,
+    and the selectors differ in how they get round that.
+
+    **Rules of thumb** assume a shape for f, which makes h a known multiple of :math:`n^{-1/5}`; see
+    equation :eq:`rule-of-thumb`. Let s be the standard deviation, and σ the smaller of s and
+    IQR/1.349. The multiple is 0.9·σ for "silverman" [1]_, 1.059·σ for "normal_scale", s for
+    "scott" [2]_, and 1.144·s for "oversmoothed" [3]_.
+
+    **Plug-in selectors** estimate the integral with a second, pilot bandwidth. "dpi" finds the
+    pilot in a fixed number of stages [4]_; see equation :eq:`direct-plug-in`. "sj" ties the pilot
+    to h, and solves for h [5]_; see equation :eq:`sheather-jones`. "isj" solves a similar equation
+    that makes no assumption of normality [6]_; see equation :eq:`isj`.
+
+    **Cross-validation** minimises a criterion over h. For "lscv" [7]_ [8]_, it is
+
+    .. math::
+
+        \mathrm{LSCV}(h) = \int \hat f(x)^2 \, dx - \frac{2}{n} \sum_{i=1}^n \hat f_{-i}(X_i),
+
+    where :math:`\hat f_{-i}` is the estimate without observation i; see equation :eq:`lscv`.
+    `cv_curve` gives the criteria of "bcv" and "mlcv".
+
+    **The default**, "auto", minimises an estimate of the error after allowing for rounding, ties
+    and outliers; see equation :eq:`default-criterion`. :doc:`/default-bandwidth` describes it.
+
+    Each selector works with the Gaussian kernel, and its result is then rescaled to give the same
+    smoothing with `kernel`; see equation :eq:`canonical-bandwidth`. Unequal sampling weights widen
+    the bandwidth, since they lower the effective sample size; see equation
+    :eq:`weighted-bandwidth`. For two or more dimensions, see equations :eq:`matrix-rule` and
+    :eq:`matrix-plug-in`. :doc:`/bandwidths` gives advice on choosing a selector.
+
+    References
+    ----------
+    .. [1] Silverman, B. W. (1986). *Density Estimation for Statistics and Data Analysis*. London:
+       Chapman & Hall.
+    .. [2] Scott, D. W. (1992). *Multivariate Density Estimation: Theory, Practice, and
+       Visualization*. Wiley.
+    .. [3] Terrell, G. R. (1990). The maximal smoothing principle in density estimation. *Journal of
+       the American Statistical Association*, 85(410), 470–477.
+    .. [4] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
+    .. [5] Sheather, S. J. and Jones, M. C. (1991). A reliable data-based bandwidth selection method
+       for kernel density estimation. *Journal of the Royal Statistical Society, Series B*, 53(3),
+       683–690.
+    .. [6] Botev, Z. I., Grotowski, J. F. and Kroese, D. P. (2010). Kernel density estimation via
+       diffusion. *The Annals of Statistics*, 38(5), 2916–2957.
+    .. [7] Rudemo, M. (1982). Empirical choice of histograms and kernel density estimators.
+       *Scandinavian Journal of Statistics*, 9(2), 65–78.
+    .. [8] Bowman, A. W. (1984). An alternative method of cross-validation for the smoothing of
+       density estimates. *Biometrika*, 71(2), 353–360.
 
     Examples
     --------
-    >>> round(parzen.select_bandwidth([1, 2, 3, 5, 8, 13], "silverman"), 3)
-    2.331
+    The lengths of a geyser's eruptions have two modes. Silverman's rule assumes a single mode, and
+    so its bandwidth is more than twice as wide as the others.
+
+    >>> import parzen
+    >>> faithful = parzen.datasets.faithful()
+    >>> eruptions = faithful[:, 0]
+    >>> for method in ["auto", "sj", "lscv", "silverman"]:
+    ...     print(f"{method}: {parzen.select_bandwidth(eruptions, method):.2f}")
+    auto: 0.13
+    sj: 0.14
+    lscv: 0.10
+    silverman: 0.33
+
+    The Epanechnikov kernel ends at ±h, so it needs a larger h for the same smoothing.
+
+    >>> h = parzen.select_bandwidth(eruptions, "sj", kernel="epanechnikov")
+    >>> print(f"{h:.2f}")
+    0.31
+
+    For two columns the result is the matrix H, which can be passed on to `KDE`.
+
+    >>> H = parzen.select_bandwidth(faithful, "dpi")
+    >>> H.round(2)
+    array([[0.05, 0.51],
+           [0.51, 8.8 ]])
+    >>> kde = parzen.KDE(faithful, H)
     """
     method = read_method(method, "method")
     diagonal, progress = flag(diagonal, "diagonal"), flag(progress, "progress")
@@ -120,14 +265,31 @@ def select_bandwidth(
 @public
 @dataclass(frozen=True, eq=False)
 class CVCurve(Record):
-    """A cross-validation objective at a range of bandwidths, made by `cv_curve`.
+    """A cross-validation criterion at a range of bandwidths, as returned by `cv_curve`.
 
     Attributes
     ----------
-    bandwidths, scores : ndarray
-        Lower scores are better.
+    bandwidths : ndarray of shape (m,)
+        The bandwidths at which the criterion was evaluated.
+    scores : ndarray of shape (m,)
+        The criterion at each bandwidth. Lower is better.
     best : float
-    method : str
+        The bandwidth at the lowest local minimum of the criterion. `cv_curve` gives the details.
+    method : {"lscv", "bcv", "mlcv"}
+        Which criterion this is: least-squares, biased or likelihood cross-validation.
+
+    See Also
+    --------
+    cv_curve : Compute the curve.
+
+    Examples
+    --------
+    >>> eruptions = parzen.datasets.faithful()[:, 0]
+    >>> curve = parzen.cv_curve(eruptions, "lscv", [0.05, 0.1, 0.2, 0.4])
+    >>> curve.scores.round(3)
+    array([-0.421, -0.428, -0.418, -0.373])
+    >>> curve.best
+    0.1
     """
 
     bandwidths: Array
@@ -136,13 +298,32 @@ class CVCurve(Record):
     method: str
 
     def plot(self, ax: Axes | None = None, **style: object) -> Axes:
-        """Draw the curve with its minimum marked, and return the Axes.
+        """Draw the criterion against the bandwidth, and mark the best bandwidth.
+
+        The axis of bandwidths is logarithmic.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default the current axes are used.
+        **style
+            Properties of the line, such as ``color``, which are passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
 
         Examples
         --------
-        >>> ax = parzen.cv_curve(np.random.default_rng(0).normal(size=100)).plot()
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> ax = parzen.cv_curve(eruptions).plot(color="black")
         """
         return plot_scores(ax, self.bandwidths, self.scores, self.best, _LABELS[self.method], style)
+
+
+# `public` has changed the module in which the hints of the fields would be looked up.
+CVCurve.__annotations__ = get_type_hints(CVCurve, globals())
 
 
 @public
@@ -159,29 +340,124 @@ def cv_curve(
     nan_policy: NanPolicy = "raise",
     progress: bool = False,
 ) -> CVCurve:
-    """Evaluate a cross-validation objective on 1-D data.
+    r"""Evaluate a cross-validation criterion of 1-D data at a range of bandwidths.
+
+    The curve shows how clearly the data favours the selected bandwidth. A flat curve, or one with
+    several dips, means that other bandwidths are about as good.
 
     Parameters
     ----------
     data : array_like of shape (n,), Bins, Accumulator or Dask collection
-    method : {"lscv", "bcv", "mlcv"}, default "lscv"
-        "mlcv" scores minus the mean log-likelihood.
-    bandwidths : array_like, optional
-        Where to evaluate it, in which case `best` is the best of these. By default, the range
-        that `select_bandwidth` scans, and `best` is its result.
-    kernel, weights, weight_type, bounds, boundary, nan_policy, progress
-        As in `select_bandwidth`. Scores are those of the Gaussian kernel; another kernel, or
-        the penalty for sampling weights, rescales the bandwidths.
+        The observations, which must be numbers.
+    method : {"lscv", "ucv", "bcv", "mlcv"}, default "lscv"
+        The criterion:
+
+        - "lscv" or "ucv": least-squares cross-validation.
+        - "bcv": biased cross-validation.
+        - "mlcv": likelihood cross-validation, with its sign reversed so that lower is better.
+    bandwidths : array_like of shape (m,), optional
+        The bandwidths at which to evaluate the criterion. By default they are the ones that
+        `select_bandwidth` scans, which are evenly spaced on a logarithmic scale.
+    kernel : str or Kernel, default "gaussian"
+        The kernel that the bandwidths are for. `get_kernel` lists the names.
+    weights : array_like of shape (n,), optional
+        A weight for each observation. Weights must not be negative, and an observation of weight
+        zero is left out. By default all weights are equal.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    bounds : (lower, upper), optional
+        The limits of the values that the data can take, with None for an open end.
+    boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
+        The boundary correction that the estimate will use. With "periodic" the criterion wraps the
+        data around the bounds. With any other it reflects the data at the bounds.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
+    progress : bool, default False
+        Whether to show a progress bar for "mlcv", which is the slowest criterion. This needs the
+        extra ``parzen[progress]``.
 
     Returns
     -------
     CVCurve
+        The bandwidths, their scores and the best bandwidth. By default ``best`` is the result of
+        `select_bandwidth`. If you give `bandwidths`, it is the one at the lowest local minimum
+        between the smallest and the largest. If there is no such minimum, it is the one with the
+        lowest score.
+
+    Raises
+    ------
+    ValueError
+        If the data has more than one column, is constant or has missing values, if the method is
+        unknown, or if a bandwidth is not positive.
+
+    Warns
+    -----
+    BandwidthWarning
+        If `bandwidths` is not given and the criterion has no local minimum. ``best`` then comes
+        from the selector that `select_bandwidth` falls back on.
+
+    See Also
+    --------
+    select_bandwidth : Find the best bandwidth without keeping the curve.
+    KDE.leave_one_out : The density at each observation, estimated from the others.
+
+    Notes
+    -----
+    Let :math:`\hat f_{-i}` be the estimate without observation i. With equal weights, the criteria
+    are
+
+    .. math::
+
+        \mathrm{LSCV}(h) &= \int \hat f(x)^2 \, dx - \frac{2}{n} \sum_i \hat f_{-i}(X_i), \\
+        \mathrm{BCV}(h) &= \frac{1}{2 \sqrt{\pi} \, n h} + \frac{h^4}{4} \tilde R(f''), \\
+        \mathrm{MLCV}(h) &= -\frac{1}{n} \sum_i \log \hat f_{-i}(X_i).
+
+    Here :math:`\tilde R(f'')` is the integral of :math:`\hat f''(x)^2`, without the terms that pair
+    an observation with itself. LSCV is due to Rudemo [1]_ and Bowman [2]_, BCV to Scott and
+    Terrell [3]_, and MLCV to Habbema, Hermans and van den Broek [4]_ and Duin [5]_. See equations
+    :eq:`lscv`, :eq:`bcv` and :eq:`mlcv` in :doc:`/definitions`.
+
+    The scores are always computed with the Gaussian kernel. Another kernel rescales the bandwidths,
+    and so does the allowance for unequal sampling weights.
+
+    Tied values can make LSCV and MLCV fall without limit as h approaches 0. For that reason a local
+    minimum is preferred to a lower score at the end of the range.
+
+    References
+    ----------
+    .. [1] Rudemo, M. (1982). Empirical choice of histograms and kernel density estimators.
+       *Scandinavian Journal of Statistics*, 9(2), 65–78.
+    .. [2] Bowman, A. W. (1984). An alternative method of cross-validation for the smoothing of
+       density estimates. *Biometrika*, 71(2), 353–360.
+    .. [3] Scott, D. W. and Terrell, G. R. (1987). Biased and unbiased cross-validation in density
+       estimation. *Journal of the American Statistical Association*, 82(400), 1131–1146.
+    .. [4] Habbema, J. D. F., Hermans, J. and van den Broek, K. (1974). A stepwise discriminant
+       analysis program using density estimation. In *Compstat 1974: Proceedings in Computational
+       Statistics*, 101–110. Physica-Verlag.
+    .. [5] Duin, R. P. W. (1976). On the choice of smoothing parameters for Parzen estimators of
+       probability density functions. *IEEE Transactions on Computers*, C-25(11), 1175–1179.
 
     Examples
     --------
-    >>> x = np.random.default_rng(0).normal(size=200)
-    >>> parzen.cv_curve(x, "lscv", [0.01, 0.4, 5.0]).best
-    0.4
+    Find the least-squares bandwidth for the lengths of a geyser's eruptions.
+
+    >>> eruptions = parzen.datasets.faithful()[:, 0]
+    >>> print(f"{parzen.cv_curve(eruptions).best:.2f}")
+    0.10
+
+    The data has ties, so a tiny bandwidth has the lowest score. It is not taken as the best.
+
+    >>> curve = parzen.cv_curve(eruptions, "lscv", [0.001, 0.05, 0.1, 0.4])
+    >>> curve.scores.round(2)
+    array([-3.38, -0.42, -0.43, -0.37])
+    >>> curve.best
+    0.1
     """
     method = read_method(method, "method", cross_validation.METHODS)
     sample = plain_sample(data, weights, weight_type, nan_policy)
@@ -217,28 +493,74 @@ def density_functional(
     bounds: Limits | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> float:
-    """Estimate the integral of the squared rth derivative of a 1-D density.
+    r"""Estimate the integral of the square of a 1-D density, or of one of its derivatives.
 
-    The estimate is (-1)^r times the mean, over the observations, of the derivative of order 2r
-    of the Gaussian estimate.
+    With ``r=2`` the integral measures the curvature of the density, which determines the best
+    bandwidth. The plug-in selectors are built on such estimates.
 
     Parameters
     ----------
     data : array_like of shape (n,), Bins, Accumulator or Dask collection
+        The observations.
     r : int
-        From 0 to 10.
+        The order of the derivative, from 0 to 10. With 0 the density itself is squared.
     bandwidth : float
-    weights, bounds, nan_policy
-        As in `KDE`; bounds reflect.
+        The bandwidth of the Gaussian kernel that is used for this estimate.
+    weights : array_like of shape (n,), optional
+        A weight for each observation. Weights must not be negative, and an observation of weight
+        zero is left out. By default all weights are equal.
+    bounds : (lower, upper), optional
+        The limits of the values that the data can take, with None for an open end. The data is
+        reflected at each bound.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
 
     Returns
     -------
     float
+        The estimate of the integral.
+
+    Raises
+    ------
+    ValueError
+        If the data has more than one column or has missing values, if `r` is not from 0 to 10, or
+        if the bandwidth is not positive.
+
+    See Also
+    --------
+    select_bandwidth : Choose a bandwidth, by a plug-in selector or otherwise.
+    KDE.derivative : The derivatives of an estimate at given points.
+
+    Notes
+    -----
+    Integration by parts turns the integral into the mean of a higher derivative. That mean is
+    estimated from the Gaussian kernel estimate :math:`\hat f`:
+
+    .. math::
+
+        \int f^{(r)}(x)^2 \, dx \approx \frac{(-1)^r}{W} \sum_{i=1}^n w_i \, \hat f^{(2r)}(X_i),
+
+    where W is the sum of the weights. This is the estimator of Hall and Marron [1]_, except that
+    each observation is also paired with itself, as in Sheather and Jones [2]_. In the notation of
+    equation :eq:`density-functional` in :doc:`/definitions`, the result is
+    :math:`(-1)^r \hat\psi_{2r}`.
+
+    References
+    ----------
+    .. [1] Hall, P. and Marron, J. S. (1987). Estimation of integrated squared density derivatives.
+       *Statistics & Probability Letters*, 6, 109–115.
+    .. [2] Sheather, S. J. and Jones, M. C. (1991). A reliable data-based bandwidth selection method
+       for kernel density estimation. *Journal of the Royal Statistical Society, Series B*, 53(3),
+       683–690.
 
     Examples
     --------
-    >>> round(parzen.density_functional([0.0, 1.0], 0, 1.0), 4)
-    0.3205
+    For the standard normal density, the integral of the square is 1/(2√π) = 0.282.
+
+    >>> x = np.random.default_rng(0).normal(size=10_000)
+    >>> print(f"{parzen.density_functional(x, 0, 0.1):.3f}")
+    0.282
     """
     r = integer(r, "r", 0, MOST_ORDER // 2)
     sample = plain_sample(data, weights, "sampling", nan_policy)

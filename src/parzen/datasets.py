@@ -1,4 +1,9 @@
-"""Two small data sets for examples."""
+"""Two small data sets for examples: `faithful` and `iris`.
+
+Both are installed with parzen, so loading them needs no network.
+"""
+
+from __future__ import annotations
 
 from importlib.resources import files
 
@@ -15,38 +20,75 @@ def _load(name: str, columns: int) -> Array:
 
 
 def faithful() -> Array:
-    """Return 272 eruptions of the Old Faithful geyser.
+    """Return measurements of 272 eruptions of the Old Faithful geyser.
 
-    The data are from Härdle (1991) and Azzalini and Bowman (1990), by way of R's ``datasets``.
+    Both columns have two modes, which makes this a standard example in density estimation.
 
     Returns
     -------
     ndarray of shape (272, 2)
-        The length of each eruption and the waiting time, in minutes.
+        One row for each eruption. The first column is the length of the eruption, and the second is
+        the waiting time between eruptions. Both are in minutes.
+
+    See Also
+    --------
+    iris : A data set with four columns and three groups.
+
+    Notes
+    -----
+    The values are those of ``faithful`` in R's ``datasets`` package, which credits Härdle [1]_ and
+    Azzalini and Bowman [2]_.
+
+    References
+    ----------
+    .. [1] Härdle, W. (1991). *Smoothing Techniques: With Implementation in S*. New York: Springer.
+    .. [2] Azzalini, A. and Bowman, A. W. (1990). A look at some data on the Old Faithful geyser.
+       *Applied Statistics*, 39(3), 357–365.
 
     Examples
     --------
     >>> eruptions, waiting = parzen.datasets.faithful().T
-    >>> eruptions[:2]
-    array([3.6, 1.8])
+    >>> eruptions[:3]
+    array([3.6  , 1.8  , 3.333])
+    >>> waiting[:3]
+    array([79., 54., 74.])
     """
     return _load("faithful", 2)
 
 
 def iris() -> Array:
-    """Return Anderson's measurements of 150 irises.
-
-    The data are from Fisher (1936), by way of R's ``datasets``.
+    """Return Anderson's measurements of 150 iris flowers.
 
     Returns
     -------
     ndarray of shape (150, 4)
-        Sepal length, sepal width, petal length and petal width, in centimetres. The rows are
-        50 each of *Iris setosa*, *versicolor* and *virginica*.
+        One row for each flower. The columns are sepal length, sepal width, petal length and petal
+        width, in centimetres. The first 50 rows are *Iris setosa*, the next 50 *Iris versicolor*,
+        and the last 50 *Iris virginica*.
+
+    See Also
+    --------
+    faithful : A data set with two columns, each of which has two modes.
+
+    Notes
+    -----
+    The flowers were measured by Anderson [1]_, and the table was published by Fisher [2]_. The
+    values are those of ``iris`` in R's ``datasets`` package.
+
+    References
+    ----------
+    .. [1] Anderson, E. (1935). The irises of the Gaspé Peninsula. *Bulletin of the American Iris
+       Society*, 59, 2–5.
+    .. [2] Fisher, R. A. (1936). The use of multiple measurements in taxonomic problems. *Annals of
+       Eugenics*, 7(2), 179–188.
 
     Examples
     --------
-    >>> parzen.datasets.iris()[0]
-    array([5.1, 3.5, 1.4, 0.2])
+    The array has no column for the species, but one is easily made.
+
+    >>> iris = parzen.datasets.iris()
+    >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+    >>> iris[species == "setosa"].mean(axis=0).round(2)
+    array([5.01, 3.43, 1.46, 0.25])
     """
     return _load("iris", 4)

@@ -1,4 +1,8 @@
-"""A scikit-learn estimator around `parzen.KDE`. It needs the extra ``parzen[sklearn]``."""
+"""`parzen.KDE` as a scikit-learn estimator, for pipelines and model selection.
+
+This module needs the extra ``parzen[sklearn]``. To speed up code that already uses scikit-learn's
+own ``KernelDensity``, see `parzen.compat`.
+"""
 
 from __future__ import annotations
 
@@ -45,37 +49,100 @@ class _Hidden:
 
 @dataclass(eq=False, repr=False)
 class KernelDensity(DensityMixin, BaseEstimator):
-    """Kernel density estimation for pipelines and model selection.
+    """A scikit-learn estimator with the options of `parzen.KDE`.
 
-    Input is read as by `parzen.KDE`, after scikit-learn's own checks. Those need it in memory,
-    and refuse named columns that are not in the order of `fit`.
+    Use it in a pipeline, a grid search or cross-validation. Unlike scikit-learn's own
+    ``KernelDensity``, it selects the bandwidth from the data by default, and supports bounds,
+    transforms and adaptive bandwidths. `parzen.KDE` describes each option in more detail.
 
     Parameters
     ----------
     bandwidth : str, float, array_like or callable, default "auto"
-        As in `parzen.KDE`. With no more rows than columns there is no full matrix to select,
-        so a selector keeps to a diagonal one.
-    kernel, weight_type, adjust, diagonal, adaptive, sensitivity, bounds, boundary, nan_policy, copy
-        As in `parzen.KDE`.
-    transform, reduce_bias, radial
-        As in `parzen.KDE`. scikit-learn takes an estimator with a ``transform`` attribute for a
-        transformer, so read that one from `get_params`.
+        The name of a method of `parzen.select_bandwidth`, one h for all columns, one h for each
+        column, the matrix H, or a function of the data that returns such a value. If the data has
+        no more rows than columns, a selector chooses a diagonal matrix.
+    kernel : str or Kernel, default "gaussian"
+        The shape of the bump that is placed on each observation. `parzen.get_kernel` lists the
+        names.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the ``sample_weight`` of `fit` means:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    adjust : float, default 1
+        A factor that multiplies the bandwidth. Above 1 the estimate is smoother.
+    diagonal : bool, default False
+        Whether to restrict a selected bandwidth matrix to a diagonal one.
+    adaptive : bool or array_like of shape (n,), default False
+        Whether to widen the kernels where the data is sparse. An array gives the factor that
+        multiplies the bandwidth of each row.
+    sensitivity : float, default 0.5
+        How strongly the kernels of an adaptive estimate vary in width, from 0 to 1.
+    bounds : (lower, upper), one pair per axis, or mapping, optional
+        The limits of the values that the data can take, with None for an open end. The density is
+        zero outside them.
+    boundary : str, sequence of str or mapping, default "reflection"
+        How the estimate is corrected near the bounds, for all columns or for each:
+
+        - "reflection": mirror each kernel at the bounds.
+        - "renormalization": divide by the share of the kernel that lies within the bounds.
+        - "linear": use a boundary kernel, which also follows a slope at the bound.
+        - "periodic": wrap around from one bound to the other, as for angles.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
+    copy : bool, default False
+        Whether `fit` copies the data. Without a copy, you must not change the array afterwards.
+    transform : str, sequence of str or mapping, optional
+        The scale on which to smooth, such as "log"; `parzen.KDE` lists the transforms. Read this
+        parameter with `get_params`. It is not an attribute, because scikit-learn would then mistake
+        the estimator for a transformer.
+    reduce_bias : bool, default False
+        Whether to move the observations uphill before smoothing, which reduces the flattening of
+        peaks.
+    radial : bool, default False
+        With two or more columns, whether the kernel is a function of distance alone, and not a
+        product of one kernel for each column.
 
     Attributes
     ----------
     kde_ : parzen.KDE
-        The fitted estimate.
-    bandwidth_ : float or ndarray
-        Its `bandwidth`.
+        The fitted estimate, which also gives probabilities, intervals and plots.
+    bandwidth_ : float or ndarray of shape (d,)
+        The bandwidth of the fitted estimate: h for one column, and otherwise one h for each.
     n_features_in_ : int
-    feature_names_in_ : ndarray
-        Set if `X` has column names.
+        The number of columns that `fit` was given.
+    feature_names_in_ : ndarray of shape (d,)
+        The names of those columns. It is set only if they had names.
+
+    See Also
+    --------
+    parzen.KDE : The estimate that this class wraps.
+    parzen.compat.KernelDensity : A faster class with scikit-learn's own parameters and results.
+
+    Notes
+    -----
+    The input first passes scikit-learn's checks, and is then read as `parzen.KDE` reads it. Those
+    checks load Dask data into memory, and require named columns to be in the order that `fit` saw.
 
     Examples
     --------
+    Fit the joint density of a geyser's eruption lengths and waiting times.
+
     >>> from parzen.sklearn import KernelDensity
-    >>> KernelDensity(1.0).fit([[1.0], [2.0], [4.0]]).score_samples([[2.0]]).round(4)
-    array([-1.4626])
+    >>> X = parzen.datasets.faithful()
+    >>> model = KernelDensity("dpi").fit(X)
+    >>> model.bandwidth_.round(1)
+    array([0.2, 3. ])
+
+    Choose among three multiples of Silverman's bandwidth by the likelihood of held-out rows.
+
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> search = GridSearchCV(KernelDensity("silverman"), {"adjust": [0.1, 0.5, 2.0]})
+    >>> search.fit(X).best_params_
+    {'adjust': 0.5}
     """
 
     # The defaults are attributes of the class too, which an estimator from an old pickle needs.
@@ -102,7 +169,24 @@ class KernelDensity(DensityMixin, BaseEstimator):
         return {n: vars(self).get(n) if n == "transform" else getattr(self, n) for n in names}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters by name, as any scikit-learn estimator does."""
+        """Return the parameters of the estimator, including ``transform``.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Whether to include the parameters of any parameter that is itself an estimator.
+
+        Returns
+        -------
+        dict
+            The value of each parameter, by name.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> KernelDensity(transform="log").get_params()["transform"]
+        'log'
+        """
         found = self._parameters(type(self))
         for name, value in [*found.items()]:
             if deep and hasattr(value, "get_params") and not isinstance(value, type):
@@ -126,14 +210,32 @@ class KernelDensity(DensityMixin, BaseEstimator):
         return validate_data(self, split(X)[0], ensure_all_finite=finite, **options)
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the estimate.
+        """Estimate the density of the rows of X.
 
         Parameters
         ----------
         X : array_like of shape (n, d)
-        y : ignored
+            The observations, one to a row. A single variable needs the shape (n, 1).
+        y : None
+            Ignored. It is accepted so that the estimator works in a pipeline.
         sample_weight : array_like of shape (n,), optional
-            Weights of the kind that `weight_type` names.
+            A weight for each row, of the kind that ``weight_type`` names.
+
+        Returns
+        -------
+        KernelDensity
+            This estimator, now fitted.
+
+        Raises
+        ------
+        ValueError
+            If `X` is not two-dimensional, or `parzen.KDE` refuses the data or an option.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> KernelDensity(1.0).fit([[1.0], [2.0], [4.0]]).kde_
+        KDE(n=3, d=1, kernel='gaussian', bandwidth=1)
         """
         X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
         least_rows = 2 if isinstance(self.bandwidth, str) else 1
@@ -148,7 +250,36 @@ class KernelDensity(DensityMixin, BaseEstimator):
         return self
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the log density at each row of `X`."""
+        """Return the logarithm of the estimated density at each row of X.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The points, one to a row, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The natural logarithm of the density. A low value marks an unusual row.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+        ValueError
+            If `X` has other columns than the data of `fit`.
+
+        See Also
+        --------
+        score : The sum of these values.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
+        >>> model.score_samples([[2.0], [8.0]]).round(2)
+        array([ -1.46, -10.02])
+        """
         check_is_fitted(self)
         (X,) = gathered({"X": X})
         self._validate(X, reset=False)
@@ -157,9 +288,41 @@ class KernelDensity(DensityMixin, BaseEstimator):
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Return the log-likelihood of `X`: the sum of `score_samples`, weighted if asked.
+        """Return the log-likelihood of the rows of X under the estimate.
 
-        With ``nan_policy="omit"``, rows with missing values do not count.
+        Higher is better. scikit-learn's searches maximise this score on held-out rows.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The rows to score. With ``nan_policy="omit"``, a row with a missing value is left out.
+        y : None
+            Ignored. It is accepted so that the estimator works in a pipeline.
+        sample_weight : array_like of shape (m,), optional
+            A weight that multiplies the log density of each row. By default each weight is 1.
+
+        Returns
+        -------
+        float
+            The weighted sum, and not the mean, of the log densities.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+        ValueError
+            If `X` has other columns than the data of `fit`, or a weight is negative.
+
+        See Also
+        --------
+        score_samples : The log density of each row.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
+        >>> print(f"{model.score([[2.0], [8.0]]):.2f}")
+        -11.48
         """
         X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
         logs = self.score_samples(X)
@@ -177,7 +340,33 @@ class KernelDensity(DensityMixin, BaseEstimator):
         n_samples: int = 1,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
     ) -> Array:
-        """Draw an array of shape (n_samples, d), given a seed, a RandomState or a Generator."""
+        """Draw random rows from the estimated density.
+
+        Parameters
+        ----------
+        n_samples : int, default 1
+            The number of rows to draw.
+        random_state : int, numpy.random.RandomState or numpy.random.Generator, optional
+            A seed or a generator. By default NumPy's global random state is used, as elsewhere in
+            scikit-learn.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, d)
+            The draws, one to a row.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity().fit(parzen.datasets.faithful())
+        >>> model.sample(5, random_state=0).shape
+        (5, 2)
+        """
         check_is_fitted(self)
         rng: Any = random_state
         if not isinstance(rng, np.random.Generator):

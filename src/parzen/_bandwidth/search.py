@@ -18,7 +18,36 @@ from .pairs_1d import FINE, WIDEST, PairDistances, PairTable
 
 @public
 class BandwidthWarning(UserWarning):
-    """A selector had no solution and used another, or bins are too coarse for a bandwidth."""
+    """A warning that the bandwidth may not be the one that you intended.
+
+    It is given in three cases:
+
+    - A selector has no solution for the data, and another selector was used. The message names
+      both.
+    - The bandwidth is too narrow for the bins of an `Accumulator`, through which Dask data also
+      passes. The estimate is then less accurate than usual.
+    - You gave a bandwidth together with a transform, and it is very wide on the transformed scale.
+      It was probably meant in the units of the data.
+
+    See Also
+    --------
+    select_bandwidth : The selectors, and what each falls back on.
+
+    Examples
+    --------
+    Least-squares cross-validation has no solution for heavily rounded data. To stop in such a case,
+    turn the warning into an error.
+
+    >>> import warnings
+    >>> rounded = parzen.datasets.faithful()[:, 0].round()
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", parzen.BandwidthWarning)
+    ...     try:
+    ...         parzen.select_bandwidth(rounded, "lscv")
+    ...     except parzen.BandwidthWarning as warning:
+    ...         print(warning)
+    'lscv' failed: its objective has no interior minimum; used 'auto' instead
+    """
 
 
 class NoSolution(Exception):

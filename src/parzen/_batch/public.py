@@ -1,5 +1,7 @@
 """Reads the arguments of `batch`, and shapes its results."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -64,47 +66,163 @@ def batch(
     reduce_bias: bool = False,
     common: bool = False,
 ) -> Batch:
-    """Estimate many 1-D samples on grids, each within 1e-4 of its peak.
+    r"""Estimate the densities of many 1-D samples at once, each on a grid of points.
+
+    The curves are those that a loop over ``KDE(sample).grid()`` would give, but for many small
+    samples this function is much faster.
 
     Parameters
     ----------
-    data : 2-D array, list of 1-D arrays, or 1-D array with `groups`
-        One sample to a row, to a list entry, or to a label. Dask values with `groups` are
-        reduced to an `Accumulator` for each label, unless `bandwidth` is a function of the values.
-        Values may be dates or durations, as in `KDE`.
+    data : 2-D array_like, list of 1-D array_like, or 1-D array_like
+        The samples, in one of three forms: a 2-D array with one sample in each *row*, a list of
+        samples of any lengths, or one column of values that `groups` divides into samples. The
+        values may be dates or durations.
     groups : array_like, optional
-        A label for each value; or several columns of them, as a frame or a list, which give
-        tuples as labels. Results are in sorted label order. A missing label follows `nan_policy`.
+        The label of the sample to which each value belongs. For several grouping variables, give a
+        data frame, a list of columns or an (n, k) array; each label is then a tuple.
     bandwidth : str, float, array_like or callable, default "auto"
-        A selector, one h for all, or one h for each sample, as in a series indexed by label.
-        In memory, numbers, the default, "sj", "dpi" and the four rules take no Python work per
-        sample, unless `reduce_bias` or a fitted transform does.
+        The name of a method of `select_bandwidth`, or a function of the values, to be applied to
+        each sample. Alternatively one h for all samples, or one h for each sample in the order of
+        the result. A pandas series of bandwidths is matched with the labels by its index.
     size : int, default 512
+        The number of points in each grid.
     limits : (lower, upper), optional
-        Nodes that all samples share; by default each spans its own data.
-    weights : array_like in the form of `data`, optional
+        The first and last point of a grid that all samples share. By default, and for an end that
+        is None, each sample's grid reaches a little beyond its own data.
+    kernel : str or Kernel, default "gaussian"
+        The kernel of every estimate. `get_kernel` lists the names.
+    weights : array_like, optional
+        A weight for each value, in the same form as `data`. Weights must not be negative, and a
+        value of weight zero is left out.
+    bounds : (lower, upper), optional
+        The limits of the values that the data can take, with None for an open end. Every estimate
+        is zero outside them.
     errors : {"raise", "nan"}, default "raise"
-        "nan" gives a row of NaN, and one warning in all, for samples that cannot be estimated.
+        What to do with a sample that cannot be estimated, such as one with a single value when a
+        bandwidth is to be selected. "raise" raises an error that gives the sample's label. "nan"
+        fills the sample's density and bandwidth with NaN.
     progress : bool, default False
-    kernel, bounds, weight_type, boundary, adjust, nan_policy
-        As in `KDE`.
-    transform, reduce_bias
-        As in `KDE`. A transform that is fitted to the data is fitted to each sample, so
-        nodes that `limits` makes the samples share are then even in the units of the data.
+        Whether to show a progress bar. This needs the extra ``parzen[progress]``.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
+        How the estimates are corrected near the bounds. `KDE` has the details.
+
+        - "reflection": mirror each kernel at the bounds.
+        - "renormalization": divide by the share of the kernel that lies within the bounds.
+        - "linear": use a boundary kernel, which also follows a slope at the bound.
+        - "periodic": wrap around from one bound to the other, as for angles.
+    adjust : float, default 1
+        A factor that multiplies every bandwidth. Above 1 the curves are smoother.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a missing value or a missing label: "raise" treats it as an error, and
+        "omit" leaves that row out.
+    transform : str, optional
+        The scale on which to smooth, such as "log"; `KDE` lists the transforms. The bandwidths are
+        on that scale, while the points and the densities are in the units of the data. A transform
+        that is fitted to the data is fitted to each sample separately, unless `common` is true. A
+        shared grid is then evenly spaced in the units of the data.
+    reduce_bias : bool, default False
+        Whether to move the observations uphill before smoothing, which reduces the flattening of
+        peaks. See `KDE`.
     common : bool, default False
-        Give all samples the same nodes and one bandwidth, so that they can be compared: the
-        median of those selected for each. A transform is then fitted to all of them together.
+        Whether to give all samples the same grid and the same bandwidth, so that their curves can
+        be compared directly. That bandwidth is the median of those selected for the samples. A
+        fitted transform is then fitted once, to all the values.
 
     Returns
     -------
     Batch
-        To be plotted, it may hold some of the samples beside its arrays.
+        A named tuple of ``labels``, ``points``, ``density`` and ``bandwidth``, each with one row
+        for each sample. With `groups`, the samples are in the sorted order of their labels.
+
+    Raises
+    ------
+    ValueError
+        If a sample cannot be estimated and `errors` is "raise", if `data` is a single column and
+        `groups` is not given, or if a label is missing and `nan_policy` is "raise". Also if the
+        number of bandwidths differs from the number of samples, if `common` is true and the given
+        bandwidths differ, or if the grids would have over 2**28 points in all.
+    TypeError
+        If the values are neither numbers nor times.
+
+    Warns
+    -----
+    UserWarning
+        If `errors` is "nan" and some samples cannot be estimated. One warning covers them all.
+    BandwidthWarning
+        If the selector has no solution for a sample, and another was used.
+
+    See Also
+    --------
+    Batch : The fields of the result, and its methods for plots and data frames.
+    KDE : The estimate of one sample, with probabilities, intervals and adaptive bandwidths.
+    compare : Test whether two samples share a density.
+
+    Notes
+    -----
+    For each sample g, with values :math:`X_i`, weights :math:`w_i` that sum to :math:`W_g`, and
+    bandwidth :math:`h_g`, the result is the kernel estimate [1]_ [2]_
+
+    .. math::
+
+        \hat f_g(x) = \frac{1}{W_g h_g} \sum_{i \in g} w_i \, K\left( \frac{x - X_i}{h_g} \right).
+
+    See equation :eq:`weighted-kde` in :doc:`/definitions`, which also has the formulas with bounds,
+    a transform or reduced bias. Each computed density differs from its formula by at most 1e-4
+    times the peak of its curve. A grid can still be too coarse to show a narrow peak, and `batch`
+    does not warn of that, so give `limits` or a transform if the tails are heavy.
+
+    Samples in memory are estimated many at a time if the bandwidth is numeric, "auto", "sj", "dpi"
+    or a rule of thumb. The other selectors, `reduce_bias` and a fitted transform need a separate
+    fit of each sample, which is slower.
+
+    Dask values with `groups` are summarised in an `Accumulator` for each label, and are not loaded
+    into memory unless `bandwidth` is a function. See :doc:`/large-data`.
+
+    References
+    ----------
+    .. [1] Rosenblatt, M. (1956). Remarks on some nonparametric estimates of a density function.
+       *The Annals of Mathematical Statistics*, 27(3), 832–837.
+    .. [2] Parzen, E. (1962). On estimation of a probability density function and mode. *The Annals
+       of Mathematical Statistics*, 33(3), 1065–1076.
 
     Examples
     --------
-    >>> result = parzen.batch([1.0, 2.0, 7.0, 9.0], ["a", "a", "b", "b"], bandwidth="silverman")
-    >>> result.labels.tolist(), result.density.shape
-    (['a', 'b'], (2, 512))
+    Estimate the density of petal length for each of three species of iris.
+
+    >>> import numpy as np
+    >>> import parzen
+    >>> petals = parzen.datasets.iris()[:, 2]
+    >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+    >>> result = parzen.batch(petals, species, bandwidth="silverman")
+    >>> result.density.shape
+    (3, 512)
+
+    Each species has its own bandwidth and its own grid, from which we can read its mode.
+
+    >>> for label, points, density, h in zip(*result):
+    ...     print(f"{label}: h = {h:.2f}, mode at {points[density.argmax()]:.1f} cm")
+    setosa: h = 0.05, mode at 1.5 cm
+    versicolor: h = 0.18, mode at 4.5 cm
+    virginica: h = 0.23, mode at 5.6 cm
+
+    To compare the curves point by point, give them one bandwidth and one grid.
+
+    >>> result = parzen.batch(petals, species, bandwidth="silverman", common=True)
+    >>> result.bandwidth.round(2)
+    array([0.18, 0.18, 0.18])
+
+    Without `groups`, each row of a 2-D array is a sample. Here are 1,000 samples of 50 values.
+
+    >>> samples = np.random.default_rng(0).normal(size=(1000, 50))
+    >>> parzen.batch(samples, size=128, limits=(-4, 4)).density.shape
+    (1000, 128)
     """
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
     adjust = number(adjust, "adjust", 0)

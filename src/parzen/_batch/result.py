@@ -26,11 +26,38 @@ class _Arrays(NamedTuple):
 
 @public
 class Batch(_Arrays):
-    """Estimates made by `batch`, with one row of `points` and `density` for each label.
+    """The density estimates of k samples, as returned by `batch`.
 
-    It is a named tuple of `labels`, `points`, `density` and `bandwidth`. For `plot`, one of up to
-    1,000 samples also holds a copy of each that its nodes miss, or the bins of a long one.
-    ``Batch(*result)`` has the four arrays alone.
+    This is a named tuple of four arrays, each with one row for each sample.
+
+    Attributes
+    ----------
+    labels : ndarray of shape (k,)
+        The label of each sample. If `batch` was given no groups, the labels are 0 to k − 1.
+    points : ndarray of shape (k, size)
+        The grid of each sample, in ascending order.
+    density : ndarray of shape (k, size)
+        The estimates: ``density[i, j]`` is the density of sample i at ``points[i, j]``.
+    bandwidth : ndarray of shape (k,)
+        The bandwidth h of each sample, on the transformed scale if there is a transform.
+
+    See Also
+    --------
+    batch : Compute the estimates.
+
+    Notes
+    -----
+    A grid can miss part of a curve, for example when the tails are heavy. So that `plot` can still
+    draw that curve, a batch of up to 1,000 samples also stores a copy of each such sample, in
+    binned form if it is long. A pickle includes these copies. ``parzen.Batch(*result)`` makes a
+    batch with only the four arrays.
+
+    Examples
+    --------
+    >>> result = parzen.batch([1.0, 2.0, 7.0, 9.0], ["a", "a", "b", "b"], bandwidth=1.0)
+    >>> labels, points, density, bandwidth = result
+    >>> labels.tolist(), density.shape
+    (['a', 'b'], (2, 512))
     """
 
     _setting = Setting()
@@ -59,27 +86,54 @@ class Batch(_Arrays):
         filled: bool = False,
         **style: object,
     ) -> Axes:
-        """Draw the samples together, in a view that holds at least 90% of each.
+        """Draw the densities of the samples in one plot.
+
+        The range that is shown contains at least 90% of each estimate.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default the current axes are used.
         kind : {"overlay", "ridge", "violin", "stack"}, default "overlay"
-            Violins mark the quartiles of each estimate.
+            How to arrange the curves:
+
+            - "overlay": on the same baseline, with a legend.
+            - "ridge": one above another, each on its own baseline.
+            - "violin": side by side as violins, with the quartiles of each estimate marked.
+            - "stack": piled on top of each other, so that the outline is their sum.
         order : sequence of labels, optional
-            Which samples to draw, and in what order. By default all are, in the order of a
-            categorical's categories, or else sorted.
+            Which samples to draw, and in what order. By default all are drawn: in the order of the
+            categories if the groups were categorical, and otherwise in sorted order.
         scale : {"each", "count", "peak"}, default "each"
-            Give each sample an area of 1, its share of the rows or of the weight as its area, or a
-            peak of 1.
+            How to scale the curves:
+
+            - "each": every curve has an area of 1.
+            - "count": a curve's area is its sample's share of the rows, or of the total weight.
+            - "peak": every curve has a maximum of 1.
         filled : bool, default False
-            Shade under the curves of an overlay. The other kinds are always filled.
+            Whether to shade the area under the curves of an overlay. The other kinds are always
+            shaded.
         **style
-            Passed to matplotlib's `plot` for each curve. `cmap` colours them by their order.
+            Properties of the lines, which are passed to matplotlib's ``plot``. In addition,
+            ``cmap`` names a colour map from which the curves are coloured in order.
 
         Returns
         -------
-        matplotlib Axes
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If `order` has an unknown or repeated label, or if no sample has an estimate. Also if
+            `scale` is "count" and the batch was rebuilt from its four arrays, which do not record
+            the sizes of the samples.
+        TypeError
+            If `style` has a ``label``, since the groups name the curves.
+
+        See Also
+        --------
+        to_frame : Export the curves, to draw them with another library.
 
         Examples
         --------
@@ -93,18 +147,33 @@ class Batch(_Arrays):
         return plot_batch(self, GroupPlot(ax, kind, filled, style), order, scale)
 
     def to_frame(self) -> Any:
-        """Return a long pandas frame, with a row for each node of each sample.
+        """Return the curves as a pandas data frame, with a row for each point of each sample.
+
+        This long form is the one that seaborn, plotnine and Altair expect. It needs the extra
+        ``parzen[pandas]``.
 
         Returns
         -------
         pandas.DataFrame
-            Its columns are those of the groups, the nodes and "density". The first two have the
-            names that they had in the data, or else "group" and "value". A categorical stays one.
+            A frame with a column for each grouping variable, a column of grid points, and a column
+            named "density". The grouping variables and the points keep the names that they had in
+            the data, and are otherwise named "group" and "value". A categorical grouping variable
+            stays categorical.
+
+        Warns
+        -----
+        UserWarning
+            If a grid is so coarse that the area under its curve is wrong by a tenth or more. There
+            is no warning if you gave `batch` limits, or a size below the default.
+
+        See Also
+        --------
+        plot : Draw the curves with matplotlib.
 
         Examples
         --------
-        >>> found = parzen.batch([0.0, 5.0], ["a", "b"], bandwidth=1.0, size=2, limits=(0, 1))
-        >>> found.to_frame().round(2)
+        >>> result = parzen.batch([0.0, 5.0], ["a", "b"], bandwidth=1.0, size=2, limits=(0, 1))
+        >>> result.to_frame().round(2)
           group  value  density
         0     a    0.0     0.40
         1     a    1.0     0.24

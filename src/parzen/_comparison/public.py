@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Final, Literal
+from typing import Final, Literal, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,23 +28,37 @@ _HIGHEST_LEVEL = 0.999  # a judgement: the marks of a plot then take 5,000 resam
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Record):
-    """The result of `compare`. It is immutable and picklable, and holds a copy of both samples.
+    """The result of testing whether two samples share a density, as returned by `compare`.
+
+    The object is immutable and can be pickled. It contains a copy of both samples, which `overlap`
+    and `plot` need.
 
     Attributes
     ----------
     statistic : float
-        ∫(f̂ − ĝ)², in the units of a density.
+        The integral of the squared difference between the two estimates. It has the units of a
+        density, so its size depends on the units of the data.
     pvalue : float
-        The share of resamples, counting the data as one, whose statistic is at least as large.
+        The share of the resamples whose statistic is at least as large as that of the data, with
+        the data counted as one of them. A small value is evidence that the densities differ.
     n_resamples : int
+        The number of resamples that were drawn.
     method : {"permutation", "wild bootstrap"}
-        The second is used if weights differ within a sample.
+        How the resamples were drawn. The wild bootstrap is used if the weights differ within either
+        sample.
+
+    See Also
+    --------
+    compare : Run the test. Its Notes define the statistic and the p-value.
 
     Examples
     --------
-    >>> result = parzen.compare([1, 2, 3, 4, 5], [4, 6, 7, 8, 9], bandwidth=1.0, rng=0)
-    >>> round(result.statistic, 4), result.method
-    (0.1845, 'permutation')
+    Compare the sepal widths of two species of iris.
+
+    >>> widths = parzen.datasets.iris()[:, 1]
+    >>> result = parzen.compare(widths[:50], widths[50:100], rng=0)
+    >>> result.pvalue, result.n_resamples, result.method
+    (0.001, 999, 'permutation')
     """
 
     statistic: float
@@ -62,27 +76,42 @@ class Comparison(Record):
 
     @property
     def bandwidth(self) -> UsuallyFloat:
-        """The bandwidth of both estimates, in the form of `KDE.bandwidth`."""
+        """The bandwidth that both estimates use: h in 1-D, and otherwise one h for each axis.
+
+        It has the same form as `KDE.bandwidth`.
+        """
         pool = Pool.restore(self._pool)
         found = as_lengths(pool.smoothing.bandwidths.copy(), pool.columns)
         return found if pool.d == 1 else read_only(found)
 
     @property
     def bandwidth_matrix(self) -> Array:
-        """The d×d matrix H, with times in seconds."""
+        """The d×d bandwidth matrix H that both estimates use, with any times in seconds."""
         return read_only(Pool.restore(self._pool).smoothing.matrix)
 
     @cached_property
     def overlap(self) -> float:
-        """∫min(f̂, ĝ): 1 for equal estimates, and 0 for disjoint ones.
+        r"""The area that the two estimates share: 1 if they are equal, and 0 if they never meet.
 
-        It is computed on first use, and does not depend on `rng`. Its error is below 0.001 in up
-        to 3 dimensions, and below 0.02 in more.
+        Notes
+        -----
+        For the estimates :math:`\hat f` and :math:`\hat g`, the overlap is
+
+        .. math:: \int \min\{\hat f(x), \hat g(x)\} \, dx.
+
+        See equation :eq:`overlap` in :doc:`/definitions`. Sampling noise keeps it below 1 even for
+        two samples from one density, and in many dimensions keeps it near 0.
+
+        The integral is computed when you first read it, and does not depend on the seed given to
+        `compare`. Its error is below 0.001 in up to 3 dimensions, and below 0.02 in more.
 
         Examples
         --------
-        >>> round(parzen.compare([0.0], [2.0], bandwidth=1.0).overlap, 3)
-        0.317
+        Two normal curves whose centres are two standard deviations apart share about a third of
+        their area.
+
+        >>> print(f"{parzen.compare([0.0], [2.0], bandwidth=1.0).overlap:.2f}")
+        0.32
         """
         return shared_mass(Pool.restore(self._pool))
 
@@ -95,29 +124,48 @@ class Comparison(Record):
         labels: Sequence[str] = ("x", "y"),
         **style: object,
     ) -> Axes:
-        """Show where the estimates differ: as two curves in 1-D, and as a map of f̂ − ĝ in 2-D.
+        """Draw the two estimates, and mark where they differ by more than chance explains.
+
+        For 1-D samples the plot has two curves, and dark shading marks the significant differences.
+        For 2-D samples it is a map of the first estimate minus the second, and an outline marks
+        them.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default the current axes are used.
         level : float or None, default 0.95
-            Mark where the difference is beyond chance. If the samples share a density, the whole
-            view is free of marks with this probability. It can be up to 0.999; None marks nothing.
+            The confidence level of the marks, at most 0.999. If the samples share a density, this
+            is the probability that the plot has no mark anywhere. None turns the marks off.
         limits : (lower, upper), or one pair per axis, optional
-            By default the view is chosen as in `KDE.plot`, and holds at least 90% of each estimate.
+            The range to show. By default it is chosen as in `KDE.plot`, and contains at least 90%
+            of each estimate.
         labels : (str, str), default ("x", "y")
-            What to call the samples.
+            The names of the two samples in the plot.
         **style
-            Passed to matplotlib, for the curves or the map.
+            Properties of the curves or of the map, which are passed to matplotlib.
 
         Returns
         -------
-        matplotlib Axes
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If the samples have more than two columns, if `level` is not above 0 and at most 0.999,
+            or if `labels` is not two names.
+
+        Notes
+        -----
+        The marks are a second test, separate from the p-value. A broad, slight difference can give
+        a small p-value and no mark, and a narrow one can give a mark and a large p-value.
 
         Examples
         --------
-        >>> x, y = np.random.default_rng(0).normal(size=(2, 500))
-        >>> ax = parzen.compare(x, y + 0.5, rng=0).plot(labels=("before", "after"))
+        >>> before, after = np.random.default_rng(0).normal(size=(2, 500))
+        >>> result = parzen.compare(before, after + 0.5, rng=0)
+        >>> ax = result.plot(labels=("before", "after"))
         """
         from .._plot.draw.difference import DifferencePlot
         from .._plot.scene.difference import difference_scene
@@ -133,6 +181,10 @@ class Comparison(Record):
         return plot.draw(difference_scene(estimates, pool.columns, limits, marked))
 
 
+# `public` has changed the module in which the hints of the fields would be looked up.
+Comparison.__annotations__ = get_type_hints(Comparison, globals())
+
+
 @public
 def compare(
     x: ArrayLike | Sequence[Time],
@@ -144,41 +196,121 @@ def compare(
     rng: Seed = None,
     progress: bool = False,
 ) -> Comparison:
-    """Test whether two independent samples, in any dimension, share a density.
+    r"""Test whether two independent samples come from the same density.
 
-    The statistic is ∫(f̂ − ĝ)² for Gaussian estimates with one bandwidth (Anderson, Hall and
-    Titterington 1994). Permutations give its p-value, which holds its level at any size, ties
-    included.
+    The test measures the distance between the kernel estimates of the two samples, in any
+    dimension. It finds the p-value by resampling, so it assumes no particular shape for the
+    density.
 
     Parameters
     ----------
-    x, y : array_like of shape (n,) and (m,), or (n, d) and (m, d)
-        The observations, one to a row, in any form that `KDE` takes except `Bins` and an
-        `Accumulator`. The columns of y are matched with those of x by name, and converted to
-        their units.
+    x : array_like of shape (n,) or (n, d)
+        The first sample, with one observation to a row. It may have any form that `KDE` accepts,
+        except for `Bins` and an `Accumulator`. Dask data is loaded into memory.
+    y : array_like of shape (m,) or (m, d)
+        The second sample. If both samples have column names or units, the columns of `y` are
+        matched with those of `x` by name, and converted to their units.
     bandwidth : str, float, array_like or callable, default "auto"
-        As in `KDE`. A selector or a function is given the sorted rows of both samples together.
+        The bandwidth of both estimates: the name of a selector, a value, or a function of the data,
+        as in `KDE`. A selector or a function receives the rows of both samples together, in sorted
+        order.
     weights : (array_like or None, array_like or None), optional
-        The sampling weights of x and of y, each on any scale. A row of weight zero is left out.
-        If they differ within a sample, a wild bootstrap replaces the permutations, and the level
-        is approximate.
+        The sampling weights of `x` and those of `y`, with None for a sample that has none. Each set
+        may be on any scale, and a row of weight zero is left out. If the weights differ within a
+        sample, the p-value is approximate.
     n_resamples : int, default 999
-        The least possible p-value is ``1 / (1 + n_resamples)``.
+        The number of resamples, up to a million. The smallest possible p-value is
+        ``1 / (1 + n_resamples)``.
     rng : int or numpy.random.Generator, optional
+        A seed or a generator, as for `numpy.random.default_rng`. Give one to make the result
+        repeatable.
     progress : bool, default False
-        Show a progress bar.
+        Whether to show a progress bar. This needs the extra ``parzen[progress]``.
 
     Returns
     -------
     Comparison
+        The ``statistic`` and its ``pvalue``. The result also gives the ``overlap`` of the two
+        estimates, and can ``plot`` where they differ.
+
+    Raises
+    ------
+    ValueError
+        If a sample is empty or has missing values, if the samples have different numbers of
+        columns, or if a bandwidth is to be selected and all the values are equal.
+    TypeError
+        If a sample is a `Bins` or an `Accumulator`, or if `weights` is not a pair.
+
+    Warns
+    -----
+    BandwidthWarning
+        If the selector has no solution for the pooled data, and another was used.
+
+    See Also
+    --------
+    Comparison : The attributes and methods of the result.
+    batch : Estimate the densities of many groups, to compare them by eye.
+    scipy.stats.ks_2samp : The Kolmogorov–Smirnov test, for 1-D samples.
+
+    Notes
+    -----
+    Let :math:`\hat f` and :math:`\hat g` be the Gaussian kernel estimates of `x` and `y`, with the
+    same bandwidth. The statistic is that of Anderson, Hall and Titterington [1]_:
+
+    .. math:: T = \int \left( \hat f(t) - \hat g(t) \right)^2 dt.
+
+    Each of B resamples deals the pooled rows at random into two samples of the original sizes, and
+    gives a statistic :math:`T_b^*`. The p-value is
+
+    .. math:: p = \frac{1 + \#\{b : T_b^* \ge T\}}{1 + B}.
+
+    See equations :eq:`two-sample-statistic` and :eq:`p-value` in :doc:`/definitions`. If the
+    densities are equal, the probability that p ≤ α is at most α, at any sample size and with any
+    ties.
+
+    Rows with unequal weights cannot be exchanged between the samples, so a wild bootstrap then
+    replaces the permutations: each row stays in its sample, and its contribution gets a random
+    sign. That test rejects too often if a small sample has large weights in a region that it seldom
+    reaches.
+
+    The test is good at finding differences in modes and narrow bumps. The Kolmogorov–Smirnov and
+    Anderson–Darling tests are better at finding a shift. A wider bandwidth favours broad
+    differences, but choose it before you see any p-value. :doc:`/comparing` has more advice.
+
+    References
+    ----------
+    .. [1] Anderson, N. H., Hall, P. and Titterington, D. M. (1994). Two-sample test statistics for
+       measuring discrepancies between two multivariate probability density functions using
+       kernel-based density estimates. *Journal of Multivariate Analysis*, 50(1), 41–54.
 
     Examples
     --------
+    Draw one sample from a normal density, and one from a density with two modes but the same mean
+    and variance.
+
+    >>> import numpy as np
+    >>> import parzen
     >>> rng = np.random.default_rng(0)
-    >>> x, y = rng.normal(size=300), rng.normal(scale=2, size=200)
+    >>> x = rng.normal(size=300)
+    >>> y = rng.choice([-0.9, 0.9], size=300) + rng.normal(scale=0.436, size=300)
+
+    The p-value is the smallest that 999 resamples can give, although the estimates share most of
+    their area.
+
     >>> result = parzen.compare(x, y, rng=0)
-    >>> result.pvalue, round(result.overlap, 1)
-    (0.001, 0.7)
+    >>> print(f"p = {result.pvalue:.3f}, overlap = {result.overlap:.1f}")
+    p = 0.001, overlap = 0.8
+
+    The two halves of one sample show no significant difference.
+
+    >>> print(parzen.compare(x[:150], x[150:], rng=0).pvalue > 0.05)
+    True
+
+    Samples may have several columns. Here are four measurements of two species of iris.
+
+    >>> iris = parzen.datasets.iris()
+    >>> parzen.compare(iris[50:100], iris[100:], rng=0).pvalue
+    0.001
     """
     count = integer(n_resamples, "n_resamples", 1, MOST_RESAMPLES)
     shown, generator = flag(progress, "progress"), np.random.default_rng(rng)

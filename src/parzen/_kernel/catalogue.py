@@ -86,13 +86,27 @@ KernelName: TypeAlias = Literal[
 
 @public
 class Kernel:
-    """A kernel K with its constants and partial integrals. Get one from `get_kernel`.
+    """A kernel K, with its constants and its integrals.
+
+    A kernel is a symmetric density. The estimate places a copy of it, stretched by the bandwidth h,
+    on each observation; see equation :eq:`kde` in :doc:`/definitions`. All the values here are for
+    h = 1.
+
+    Parameters
+    ----------
+    name : str
+        The main name of the kernel, in lower case. Prefer `get_kernel`, which lists the names,
+        checks them and accepts their aliases.
+
+    See Also
+    --------
+    get_kernel : Look up a kernel by name.
 
     Examples
     --------
     >>> kernel = parzen.get_kernel("epanechnikov")
-    >>> kernel.pdf(0.5), kernel.cdf(0.0), kernel.support
-    (0.5625, 0.5, 1.0)
+    >>> print(f"{kernel.support}, {kernel.variance:.2f}, {kernel.roughness:.2f}")
+    1.0, 0.20, 0.60
     """
 
     # A radial kernel spans several axes at once, over which its profile has another mass than 1.
@@ -110,17 +124,20 @@ class Kernel:
 
     @property
     def name(self) -> KernelName:
-        """The kernel's main name."""
+        """The main name of the kernel, even if it was looked up by an alias."""
         return self._name
 
     @property
     def support(self) -> float:
-        """The half-width s of the open support (-s, s); infinite for a kernel with tails."""
+        """The distance from 0 at which the kernel ends, or infinity if it never does.
+
+        The kernel is positive on the open interval (−support, support), and zero elsewhere.
+        """
         return self._profile.extent(math.inf)
 
     @cached_property
     def variance(self) -> float:
-        """The integral of z²K(z)."""
+        """The variance of the kernel, which is the integral of z²K(z)."""
         return times_power(self._profile, 2).area
 
     @cached_property
@@ -137,12 +154,17 @@ class Kernel:
 
     @cached_property
     def roughness(self) -> float:
-        """The integral of K(z)²."""
+        """The integral of K(z)², to which the variance of an estimate is proportional."""
         return product(self._profile, self._profile).area
 
     @cached_property
     def canonical_bandwidth(self) -> float:
-        """(roughness / variance²)^(1/5). Bandwidths in this ratio smooth equally."""
+        """The kernel's natural unit of bandwidth, ``(roughness / variance**2) ** (1 / 5)``.
+
+        Two kernels smooth equally when their bandwidths are in the ratio of their canonical
+        bandwidths (Marron and Nolan 1988). See equation :eq:`canonical-bandwidth` in
+        :doc:`/definitions`.
+        """
         if self.variance < 1e-12:
             raise ValueError(
                 f"the {self.name} kernel has no positive variance, so it has no canonical "
@@ -152,7 +174,11 @@ class Kernel:
 
     @property
     def efficiency(self) -> float:
-        """The asymptotic efficiency relative to the Epanechnikov kernel."""
+        """The asymptotic efficiency relative to the Epanechnikov kernel, which is the best.
+
+        An efficiency of 0.95 means that the Epanechnikov kernel reaches the same asymptotic mean
+        integrated squared error with 95% as many observations.
+        """
         best = get_kernel("epanechnikov")
         # The least AMISE goes as roughness over canonical bandwidth, and as n^(-4/5).
         least, own = (kernel.roughness / kernel.canonical_bandwidth for kernel in (best, self))
@@ -163,7 +189,27 @@ class Kernel:
     @overload
     def pdf(self, z: ArrayLike) -> Array: ...
     def pdf(self, z: ArrayLike) -> Any:
-        """Return K(z), in the shape of `z`."""
+        """Evaluate the kernel.
+
+        Parameters
+        ----------
+        z : float or array_like
+            The distances from the centre of the kernel, in bandwidths and with their signs.
+
+        Returns
+        -------
+        float or ndarray
+            K(z), in the shape of `z`.
+
+        See Also
+        --------
+        cdf : The integral of the kernel.
+
+        Examples
+        --------
+        >>> parzen.get_kernel("epanechnikov").pdf([0.0, 0.5, 1.0])
+        array([0.75  , 0.5625, 0.    ])
+        """
         return self._clipped(z, self._profile, math.inf)
 
     @overload
@@ -171,7 +217,33 @@ class Kernel:
     @overload
     def cdf(self, z: ArrayLike) -> Array: ...
     def cdf(self, z: ArrayLike) -> Any:
-        """Return the integral of K up to z."""
+        r"""Return the integral of the kernel up to z.
+
+        Parameters
+        ----------
+        z : float or array_like
+            The upper limits of the integral.
+
+        Returns
+        -------
+        float or ndarray
+            The share of the kernel's area that lies below each limit, in the shape of `z`.
+
+        See Also
+        --------
+        partial_moment : The same integral with a power of the variable as a factor.
+
+        Notes
+        -----
+        The result is
+
+        .. math:: \int_{-\infty}^z K(u) \, du.
+
+        Examples
+        --------
+        >>> parzen.get_kernel("triangular").cdf([-0.5, 0.0, 1.0]).round(3)
+        array([0.125, 0.5  , 1.   ])
+        """
         parts, end = cumulative(self._profile), 2 * self._profile.support
         return self._clipped(z, lambda x: np.sum([f(x.clip(-end, end)) for f in parts], 0), 1.0)
 
@@ -180,7 +252,39 @@ class Kernel:
     @overload
     def squared_integral(self, z: ArrayLike) -> Array: ...
     def squared_integral(self, z: ArrayLike) -> Any:
-        """Return the integral of K² up to z."""
+        r"""Return the integral of the square of the kernel up to z.
+
+        Parameters
+        ----------
+        z : float or array_like
+            The upper limits of the integral.
+
+        Returns
+        -------
+        float or ndarray
+            The integral up to each limit, in the shape of `z`.
+
+        See Also
+        --------
+        roughness : The integral over the whole line.
+
+        Notes
+        -----
+        The result is
+
+        .. math:: \int_{-\infty}^z K(u)^2 \, du.
+
+        Such integrals give the variance of an estimate near a bound [1]_.
+
+        References
+        ----------
+        .. [1] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
+
+        Examples
+        --------
+        >>> parzen.get_kernel("epanechnikov").squared_integral([0.0, 1.0]).round(3)
+        array([0.3, 0.6])
+        """
         square = product(self._profile, self._profile)
         return _elementwise(z, partial(square.between, -square.support))
 
@@ -189,7 +293,50 @@ class Kernel:
     @overload
     def partial_moment(self, z: ArrayLike, order: int) -> Array: ...
     def partial_moment(self, z: ArrayLike, order: int) -> Any:
-        """Return the integral of y**order·K(y) up to z."""
+        r"""Return a moment of the part of the kernel that lies below z.
+
+        Parameters
+        ----------
+        z : float or array_like
+            The upper limits of the integral.
+        order : int
+            The power of the variable, from 0 to 20. Order 0 gives `cdf`.
+
+        Returns
+        -------
+        float or ndarray
+            The integral up to each limit, in the shape of `z`.
+
+        Raises
+        ------
+        ValueError
+            If `order` is not from 0 to 20.
+
+        See Also
+        --------
+        variance : The moment of order 2 over the whole line.
+
+        Notes
+        -----
+        For the order r, the result is
+
+        .. math:: \int_{-\infty}^z u^r K(u) \, du.
+
+        The linear boundary correction [1]_ is built from the orders 0, 1 and 2. See equation
+        :eq:`linear-boundary` in :doc:`/definitions`.
+
+        References
+        ----------
+        .. [1] Jones, M. C. (1993). Simple boundary correction for kernel density estimation.
+           *Statistics and Computing*, 3(3), 135–146.
+
+        Examples
+        --------
+        The left half of the Epanechnikov kernel has the first moment −3/16.
+
+        >>> print(f"{parzen.get_kernel('epanechnikov').partial_moment(0.0, 1):.4f}")
+        -0.1875
+        """
         profile = times_power(self._profile, integer(order, "order", 0, 20))
         return _elementwise(z, partial(profile.between, -profile.support))
 
@@ -210,24 +357,60 @@ _load = cache(Kernel)
 
 @public
 def get_kernel(name: KernelName | Kernel) -> Kernel:
-    """Return a kernel by name.
+    """Look up a kernel by name.
 
     Parameters
     ----------
-    name : str
-        One of "gaussian", "epanechnikov" (on ±1), "epanechnikov_unit" (on ±√5), "biweight",
-        "triweight", "cosine", "parzen", "rectangular", "triangular", "tricube", "arch_cosine"
-        and "exponential", in any letter case, or an alias: "normal", "epan2", "quartic",
-        "uniform", "tophat", "box", "optcosine", "laplace".
+    name : str or Kernel
+        The name of the kernel or one of its aliases, in any letter case. A `Kernel` is returned as
+        it is. Each formula below gives K(z) within the stated range, and K is 0 outside it.
+
+        - "gaussian" ("normal", "gauss"): ``exp(-z²/2)/√(2π)`` for all z.
+        - "epanechnikov" ("epan2"): ``(3/4)(1 - z²)`` within ±1.
+        - "epanechnikov_unit": the same shape with a variance of 1, within ±√5.
+        - "biweight" ("quartic"): ``(15/16)(1 - z²)²`` within ±1.
+        - "triweight": ``(35/32)(1 - z²)³`` within ±1.
+        - "cosine": ``1 + cos(2πz)`` within ±1/2.
+        - "parzen": the cubic B-spline, within ±1.
+        - "rectangular" ("uniform", "tophat", "box", "rectangle"): ``1/2`` within ±1.
+        - "triangular" ("triangle"): ``1 - |z|`` within ±1.
+        - "tricube": ``(70/81)(1 - |z|³)³`` within ±1.
+        - "arch_cosine" ("optcosine"): ``(π/4)cos(πz/2)`` within ±1.
+        - "exponential" ("laplace"): ``exp(-|z|)/2`` for all z.
 
     Returns
     -------
     Kernel
+        The kernel, with its constants and integrals. It can be passed to `KDE` in place of a name.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown. The message lists the valid names.
+    TypeError
+        If `name` is neither a string nor a `Kernel`.
+
+    See Also
+    --------
+    Kernel : The constants and methods of the result.
+
+    Notes
+    -----
+    The first nine kernels have the scales of Jann [1]_. The kernels differ in variance, so the same
+    numeric bandwidth smooths more with some than with others. The bandwidth selectors allow for
+    that. See :doc:`/kernels`.
+
+    References
+    ----------
+    .. [1] Jann, B. (2007). *Univariate kernel density estimation*. ETH Zürich.
 
     Examples
     --------
-    >>> round(parzen.get_kernel("quartic").roughness, 4)
-    0.7143
+    Convert a Gaussian bandwidth of 0.3 to the biweight bandwidth that smooths as much.
+
+    >>> gaussian, biweight = parzen.get_kernel("gaussian"), parzen.get_kernel("biweight")
+    >>> print(f"{0.3 * biweight.canonical_bandwidth / gaussian.canonical_bandwidth:.3f}")
+    0.787
     """
     if isinstance(name, Kernel):
         return name

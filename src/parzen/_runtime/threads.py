@@ -38,19 +38,33 @@ if hasattr(os, "register_at_fork"):
 
 @public
 def get_workers() -> int:
-    """Return the number of threads that a call from this thread or asyncio task may use.
+    """Return the number of threads that parzen may use for a call made from here.
 
     Returns
     -------
     int
-        The value of an enclosing `set_workers`, else of ``PARZEN_NUM_THREADS``, else of
-        ``OMP_NUM_THREADS``, else the number of CPUs that the process may use, which in a
-        container is at most its quota, rounded up.
+        The first of these that is set:
+
+        1. The value of an enclosing `set_workers` block in this thread or asyncio task.
+        2. The environment variable ``PARZEN_NUM_THREADS``.
+        3. The environment variable ``OMP_NUM_THREADS``.
+        4. The number of CPUs that the process may use. In a container, this is at most its CPU
+           quota, rounded up.
+
+    Raises
+    ------
+    ValueError
+        If ``PARZEN_NUM_THREADS`` is set to anything but a positive integer.
+
+    See Also
+    --------
+    set_workers : Change the number of threads inside a ``with`` block.
 
     Examples
     --------
-    >>> parzen.get_workers() >= 1
-    True
+    >>> with parzen.set_workers(3):
+    ...     print(parzen.get_workers())
+    3
     """
     chosen = _chosen_workers.get()
     if chosen:

@@ -1,10 +1,12 @@
 """The histogram and the moving histogram."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from functools import partial
 from operator import add
-from typing import Any, Literal, TypeAlias, Unpack, get_args, overload
+from typing import Any, Literal, TypeAlias, Unpack, get_args, get_type_hints, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,16 +40,32 @@ _RULES = get_args(BinRule)
 @public
 @dataclass(frozen=True, eq=False)
 class Histogram(Record):
-    """Counts in bins of equal width, made by `histogram`.
+    """The counts of 1-D data in k bins of equal width, as returned by `histogram`.
 
     Attributes
     ----------
     edges : ndarray of shape (k + 1,)
+        The edges of the bins, in ascending order.
     counts : ndarray of shape (k,)
-        Integers, or with weights the sum of the weights in each bin.
+        The number of observations in each bin or, with weights, the sum of their weights.
     density : ndarray of shape (k,)
-        The counts scaled to an area of 1.
+        The height of each bar when the counts are scaled to a total area of 1.
     closed : {"left", "right"}
+        Which of its two edges a bin includes. The first and the last edge are always included.
+
+    See Also
+    --------
+    histogram : Compute a histogram.
+
+    Examples
+    --------
+    >>> result = parzen.histogram([0.0, 0.5, 0.7, 2.0], 1.0)
+    >>> result.edges
+    array([0., 1., 2.])
+    >>> result.counts
+    array([3, 1])
+    >>> result.density
+    array([0.75, 0.25])
     """
 
     edges: Array
@@ -64,7 +82,18 @@ class Histogram(Record):
     @overload
     def pdf(self, points: ArrayLike) -> Array: ...
     def pdf(self, points: ArrayLike | Table) -> Any:
-        """Return the density of the bin that holds each point, and 0 outside the edges.
+        """Evaluate the histogram as a density.
+
+        Parameters
+        ----------
+        points : float or array_like
+            The values at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            The density of the bin that contains each point, in the shape of `points`. It is 0
+            outside the edges, and NaN for a point that is NaN. A Dask series gives a lazy series.
 
         Examples
         --------
@@ -80,14 +109,34 @@ class Histogram(Record):
         return shaped(density, x.shape)
 
     def plot(self, ax: Axes | None = None, *, filled: bool = True, **style: object) -> Axes:
-        """Draw the density as steps, passing `style` to matplotlib, and return the Axes.
+        """Draw the histogram on the scale of a density, so that an estimate can be drawn over it.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default the current axes are used.
+        filled : bool, default True
+            Whether to shade the bars. If false, only their outline is drawn.
+        **style
+            Properties such as ``color`` and ``label``, which are passed to matplotlib's ``stairs``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
 
         Examples
         --------
-        >>> ax = parzen.histogram([0.0, 0.5, 0.7, 2.0], 1.0).plot()
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> ax = parzen.histogram(eruptions, 0.25).plot(color="grey")
+        >>> ax = parzen.KDE(eruptions).plot(ax)
         """
         axis = Axis.of(Columns(self._names, self._units), UNTRANSFORMED, 0, 1)
         return plot_steps(ax, self.edges, self.density, axis, filled, style)
+
+
+# `public` has changed the module in which the hints of the fields would be looked up.
+Histogram.__annotations__ = get_type_hints(Histogram, globals())
 
 
 @public
@@ -101,34 +150,123 @@ def histogram(
     weight_type: WeightType = "sampling",
     nan_policy: NanPolicy = "raise",
 ) -> Histogram:
-    """Count 1-D data in bins whose edges are ``origin + k * width``.
+    r"""Count 1-D data in bins of equal width, and scale the counts to a density.
+
+    The edges of the bins are ``origin + k * width``, for as many whole numbers k as are needed to
+    cover the data.
 
     Parameters
     ----------
     data : array_like or Dask collection of shape (n,)
-        Dask data is read twice, and never gathered.
+        The observations, which must be numbers. Dask data is read twice, chunk by chunk.
     width : float or str, default "auto"
-        The width of a bin, or a rule as NumPy names them: "auto", "fd", "doane", "scott",
-        "stone", "rice", "sturges" or "sqrt". A rule's width is narrowed until it divides the
-        range of the data. Edges are worked out in decimal, so that the third multiple of 0.1
-        is 0.3, and so is the float32 that prints as 0.3.
+        The width of a bin, or the name of a rule that chooses it. The rules have NumPy's names.
+        Below, s is the standard deviation and IQR the interquartile range.
+
+        - "auto": the narrower bins of "fd" and "sturges", with "fd" limited to 2√n bins.
+        - "fd": the Freedman–Diaconis width 2·IQR/∛n, which outliers hardly affect.
+        - "scott": the width 3.49·s/∛n, which is best for normal data.
+        - "sturges": 1 + log₂(n) bins.
+        - "doane": the bins of "sturges", and more if the data is skewed.
+        - "rice": 2∛n bins.
+        - "sqrt": √n bins.
+        - "stone": the number of bins that least-squares cross-validation chooses.
+
+        A rule's width is then reduced until a whole number of bins spans the range of the data.
     origin : float, optional
-        Any one edge, within the data or not; by default the least observation.
+        The position of any one edge, which need not be near the data. By default it is the smallest
+        observation.
     weights : array_like of shape (n,), optional
+        A weight for each observation. Weights must not be negative, and an observation of weight
+        zero is left out. By default all weights are equal.
     closed : {"left", "right"}, default "left"
-        The side on which a bin includes its edge. The outermost edges are both included.
-    weight_type, nan_policy
-        As in `KDE`. The type of the weights matters only to the rules.
+        Which of its edges a bin includes: "left" gives [a, b) as in NumPy, and "right" gives (a, b]
+        as in R. The first and the last edge are always included, so every observation is counted.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean. This affects only the sample size n that a rule uses: the effective
+        sample size for "sampling" weights, the sum of the weights for "frequency" weights, and the
+        number of rows for "analytic" weights.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
 
     Returns
     -------
     Histogram
+        The ``edges``, ``counts`` and ``density`` of the bins, with methods to evaluate and draw the
+        histogram.
+
+    Raises
+    ------
+    ValueError
+        If the data is empty, has missing values or has more than one column. Also if the width is
+        not positive or would give more than 2**26 bins, if the rule is unknown, or if a rule is
+        applied to constant data.
+    TypeError
+        If the data is not numbers. Dates and durations are not accepted.
+
+    See Also
+    --------
+    moving_histogram : A histogram whose bin moves with the point, and which needs no origin.
+    KDE : A smooth estimate of the density.
+    numpy.histogram : A histogram with edges of your own, which may be unevenly spaced.
+
+    Notes
+    -----
+    For a point x in the bin B of width b, the density is
+
+    .. math:: \hat f(x) = \frac{1}{W b} \sum_{i : X_i \in B} w_i,
+
+    where W is the sum of all the weights. See equation :eq:`histogram` in :doc:`/definitions`.
+
+    The edges are computed in decimal arithmetic, so rounded data falls into the bins that you would
+    expect. In floating point ``3 * 0.1`` is slightly above 0.3, but here the value 0.3 lies on the
+    third edge from 0 when the width is 0.1. So does a float32 that prints as 0.3.
+
+    The rules are those of Freedman and Diaconis [1]_, Scott [2]_, Sturges [3]_ and Doane [4]_;
+    "stone" follows Rudemo [5]_ and Stone [6]_. Unlike NumPy's, they accept weights, and may choose
+    a width below 1 for integers. :doc:`/simulation` lists the differences.
+
+    References
+    ----------
+    .. [1] Freedman, D. and Diaconis, P. (1981). On the histogram as a density estimator: L₂ theory.
+       *Zeitschrift für Wahrscheinlichkeitstheorie und verwandte Gebiete*, 57(4), 453–476.
+    .. [2] Scott, D. W. (1979). On optimal and data-based histograms. *Biometrika*, 66(3), 605–610.
+    .. [3] Sturges, H. A. (1926). The choice of a class interval. *Journal of the American
+       Statistical Association*, 21(153), 65–66.
+    .. [4] Doane, D. P. (1976). Aesthetic frequency classifications. *The American Statistician*,
+       30(4), 181–183.
+    .. [5] Rudemo, M. (1982). Empirical choice of histograms and kernel density estimators.
+       *Scandinavian Journal of Statistics*, 9(2), 65–78.
+    .. [6] Stone, C. J. (1984). An asymptotically optimal histogram selection rule. University of
+       California, Berkeley.
 
     Examples
     --------
-    >>> found = parzen.histogram([0.1, 0.3, 0.3, 0.45], 0.1, origin=0)
-    >>> found.edges, found.counts
-    (array([0.1, 0.2, 0.3, 0.4, 0.5]), array([1, 0, 2, 1]))
+    Count the eruptions of a geyser by their length, in bins of half a minute. These are the counts
+    that R's ``hist`` gives.
+
+    >>> import parzen
+    >>> eruptions = parzen.datasets.faithful()[:, 0]
+    >>> result = parzen.histogram(eruptions, 0.5, origin=0, closed="right")
+    >>> result.edges
+    array([1.5, 2. , 2.5, 3. , 3.5, 4. , 4.5, 5. , 5.5])
+    >>> result.counts
+    array([55, 37,  5,  9, 34, 75, 54,  3])
+
+    The shape of a histogram depends on its origin. Moving the edges by a quarter of a minute makes
+    the first peak 25% taller.
+
+    >>> parzen.histogram(eruptions, 0.5, origin=0.25, closed="right").counts
+    array([10, 69, 15,  4, 18, 57, 76, 23])
+
+    The rules disagree on the number of bins.
+
+    >>> for rule in ["fd", "sturges", "stone"]:
+    ...     print(f"{rule}: {len(parzen.histogram(eruptions, rule).counts)} bins")
+    fd: 5 bins
+    sturges: 10 bins
+    stone: 24 bins
     """
     closed = choice(closed, "closed", ("left", "right"))
     policies = read_policies(weight_type, nan_policy)
@@ -156,22 +294,56 @@ def histogram(
 
 @public
 def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Options]) -> KDE:
-    """Return the estimate that counts the observations in (x - h, x + h) (Rosenblatt 1956).
+    r"""Estimate a density by counting the observations in a window around each point.
+
+    This is a histogram whose bin is centred on the point of evaluation, so it does not depend on an
+    origin. It is also called the naive estimator.
 
     Parameters
     ----------
-    data : array_like
-    h : float or str, default "auto"
-        Half the width of the window, or any other bandwidth that `KDE` takes.
+    data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+        The observations, one to a row, in any form that `KDE` accepts.
+    h : float, str, array_like or callable, default "auto"
+        Half the width of the window. It may also be the name of a selector, or any other bandwidth
+        that `KDE` accepts.
     **options
-        The other options of `KDE`, except for the kernel, which is rectangular.
+        Any keyword arguments of `KDE` except ``kernel``, such as ``weights`` or ``bounds``.
 
     Returns
     -------
     KDE
+        The kernel estimate with the rectangular kernel.
+
+    Raises
+    ------
+    TypeError
+        If `options` includes ``kernel``.
+    ValueError
+        If `h` is not positive, or `KDE` refuses the data or an option.
+
+    See Also
+    --------
+    histogram : Counts in fixed bins.
+    KDE : The same estimator with a choice of kernels.
+
+    Notes
+    -----
+    For 1-D data with equal weights, the estimate of Rosenblatt [1]_ is
+
+    .. math:: \hat f(x) = \frac{\#\{i : x - h < X_i < x + h\}}{2 n h}.
+
+    See equation :eq:`moving-histogram` in :doc:`/definitions`.
+
+    References
+    ----------
+    .. [1] Rosenblatt, M. (1956). Remarks on some nonparametric estimates of a density function.
+       *The Annals of Mathematical Statistics*, 27(3), 832–837.
 
     Examples
     --------
+    Two of these four values lie strictly within 1 of the point 0, so the density there is
+    2/(2·4·1).
+
     >>> parzen.moving_histogram([0.0, 0.5, 1.0, 4.0], 1.0).pdf(0.0)
     0.25
     """

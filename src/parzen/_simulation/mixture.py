@@ -74,21 +74,63 @@ _DENSITIES: dict[int, list[tuple[float, float, float]]] = {
 
 @public
 class NormalMixture:
-    """A mixture of k normal densities in any dimension, for simulation studies.
+    r"""A mixture of k normal densities in any dimension, for simulation studies.
+
+    A mixture can imitate almost any shape, and the error of a Gaussian kernel estimate of it is
+    known exactly. So you can draw samples from it, estimate their density, and measure how far each
+    estimate is from the truth.
 
     Parameters
     ----------
     weights : array_like of shape (k,)
-        Not negative. They are scaled to sum to 1.
+        The share of each component. The weights must not be negative, and are rescaled to sum to 1.
     means : array_like of shape (k,) or (k, d)
+        The mean of each component.
     covariances : array_like of shape (k,) or (k, d, d)
-        In 1-D these are variances, not standard deviations.
+        The covariance matrix of each component. In one dimension these are variances, not standard
+        deviations.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not agree, a value is not finite, a weight is negative or all weights are
+        zero, or a covariance is not positive definite.
+
+    See Also
+    --------
+    marron_wand : Fifteen standard mixtures for testing estimators.
+
+    Notes
+    -----
+    The density is
+
+    .. math:: f(x) = \sum_{j=1}^k \alpha_j \, \phi_{\Sigma_j}(x - \mu_j),
+
+    where :math:`\alpha_j` are the weights, and :math:`\phi_\Sigma` is the normal density with mean
+    0 and covariance Σ. The exact errors are those of Marron and Wand [1]_ in one dimension, and of
+    Wand and Jones [2]_ in more. :doc:`/simulation` shows a study.
+
+    References
+    ----------
+    .. [1] Marron, J. S. and Wand, M. P. (1992). Exact mean integrated squared error. *The Annals of
+       Statistics*, 20(2), 712–736.
+    .. [2] Wand, M. P. and Jones, M. C. (1993). Comparison of smoothing parameterizations in
+       bivariate kernel density estimation. *Journal of the American Statistical Association*,
+       88(422), 520–528.
 
     Examples
     --------
+    Define a density with two modes, and draw a sample from it.
+
     >>> mixture = parzen.NormalMixture([0.5, 0.5], [-1.0, 1.0], [0.25, 0.25])
-    >>> round(mixture.pdf(0.0), 4)
-    0.108
+    >>> x = mixture.sample(500, rng=0)
+
+    Measure the error of the estimates from two bandwidth selectors. Lower is better.
+
+    >>> for method in ["sj", "oversmoothed"]:
+    ...     print(f"{method}: {mixture.ise(parzen.KDE(x, method)):.4f}")
+    sj: 0.0045
+    oversmoothed: 0.0082
     """
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> None:
@@ -109,17 +151,17 @@ class NormalMixture:
 
     @property
     def weights(self) -> Array:
-        """The shares of the components, which sum to 1."""
+        """The share of each component, in an array of shape (k,) that sums to 1."""
         return read_only(self._parts.weights)
 
     @property
     def means(self) -> Array:
-        """The means, of shape (k,) in 1-D and otherwise (k, d)."""
+        """The mean of each component, with shape (k,) in 1-D and otherwise (k, d)."""
         return read_only(self._parts.means[:, 0] if self.d == 1 else self._parts.means)
 
     @property
     def covariances(self) -> Array:
-        """The variances in 1-D, and otherwise the (k, d, d) covariance matrices."""
+        """The k variances in 1-D, and otherwise the covariance matrices, with shape (k, d, d)."""
         matrices = self._parts.covariances
         return read_only(matrices[:, 0, 0] if self.d == 1 else matrices)
 
@@ -130,7 +172,23 @@ class NormalMixture:
     @overload
     def pdf(self, points: ArrayLike) -> Array: ...
     def pdf(self, points: ArrayLike | Table) -> Any:
-        """Return the density, at points shaped as for `KDE.pdf`.
+        """Evaluate the density of the mixture.
+
+        Parameters
+        ----------
+        points : float or array_like
+            The points at which to evaluate it. In one dimension they may have any shape. In d
+            dimensions the last axis has the d coordinates of each point.
+
+        Returns
+        -------
+        float or ndarray
+            The density at each point. A single point gives a float.
+
+        Raises
+        ------
+        ValueError
+            If the points do not have d coordinates.
 
         Examples
         --------
@@ -143,21 +201,30 @@ class NormalMixture:
         return shaped(self._parts.density(rows), shape)
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
-        """Draw from the mixture.
+        """Draw independent observations from the mixture.
 
         Parameters
         ----------
         size : int
+            The number of observations.
         rng : int or numpy.random.Generator, optional
+            A seed or a generator, as for `numpy.random.default_rng`. Give one to make the result
+            repeatable.
 
         Returns
         -------
         ndarray of shape (size,) or (size, d)
+            The observations, one to a row.
+
+        Raises
+        ------
+        ValueError
+            If `size` is negative.
 
         Examples
         --------
-        >>> parzen.marron_wand(10).sample(5, rng=0).shape
-        (5,)
+        >>> parzen.marron_wand(10).sample(5, rng=0).round(2)
+        array([-0.46,  1.3 ,  0.95, -0.7 ,  0.37])
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
         generator = np.random.default_rng(rng)
@@ -169,60 +236,215 @@ class NormalMixture:
         return draws[:, 0] if self.d == 1 else draws
 
     def mise(self, h: Widths, n: float) -> UsuallyFloat:
-        """Return the exact mean integrated squared error of a Gaussian estimate.
+        r"""Return the exact mean integrated squared error (MISE) of a Gaussian kernel estimate.
+
+        This is the average of `ise` over all samples of n observations from the mixture, when the
+        bandwidth is fixed.
 
         Parameters
         ----------
         h : float or array_like
-            A number, d values of h or the matrix H, as in `KDE`. In 1-D, a sequence of
-            bandwidths gives an array of errors.
+            The bandwidth. In one dimension, a number or a sequence of bandwidths to try. In d
+            dimensions, one h for all axes, one h for each axis, or the d×d matrix H.
         n : float
             The sample size, at least 1.
 
+        Returns
+        -------
+        float or ndarray
+            The MISE, or an array with the MISE of each bandwidth in a 1-D sequence.
+
+        Raises
+        ------
+        ValueError
+            If a bandwidth is not positive, or `n` is below 1.
+
+        See Also
+        --------
+        amise : The approximation for large samples.
+        optimal_bandwidth : The bandwidth with the least MISE.
+        ise : The error of one estimate.
+
+        Notes
+        -----
+        The MISE is the expected value of :math:`\int (\hat f - f)^2`; see equation :eq:`mise` in
+        :doc:`/definitions`. For a normal mixture it has a closed form [1]_ [2]_:
+
+        .. math::
+
+            \mathrm{MISE} &= \frac{1}{n (4\pi)^{d/2} |H|^{1/2}}
+                + \left( 1 - \frac{1}{n} \right) \Omega(2H) - 2 \Omega(H) + \Omega(0), \\
+            \Omega(A) &= \sum_{j,l} \alpha_j \alpha_l \, \phi_{\Sigma_j + \Sigma_l + A}(\mu_j -
+            \mu_l).
+
+        The symbols are those of `NormalMixture`, and in one dimension H = h².
+
+        References
+        ----------
+        .. [1] Marron, J. S. and Wand, M. P. (1992). Exact mean integrated squared error. *The
+           Annals of Statistics*, 20(2), 712–736.
+        .. [2] Wand, M. P. and Jones, M. C. (1993). Comparison of smoothing parameterizations in
+           bivariate kernel density estimation. *Journal of the American Statistical Association*,
+           88(422), 520–528.
+
         Examples
         --------
-        >>> parzen.marron_wand(1).mise([0.2, 0.4], 100).round(5)
-        array([0.01142, 0.00555])
+        For 100 standard normal observations, a bandwidth of 0.4 is better than half or twice that.
+
+        >>> parzen.marron_wand(1).mise([0.2, 0.4, 0.8], 100).round(4)
+        array([0.0114, 0.0056, 0.0126])
         """
         return self._at_each(h, n, lambda matrix, size: self._parts.mise(matrix, size)[0])
 
     def amise(self, h: Widths, n: float) -> UsuallyFloat:
-        """Return the asymptotic form of `mise`, which takes the same arguments.
+        r"""Return the asymptotic mean integrated squared error (AMISE) of a Gaussian estimate.
+
+        The AMISE approximates `mise` for a large sample and a small bandwidth. The plug-in
+        selectors minimise an estimate of it.
+
+        Parameters
+        ----------
+        h : float or array_like
+            The bandwidth. In one dimension, a number or a sequence of bandwidths to try. In d
+            dimensions, one h for all axes, one h for each axis, or the d×d matrix H.
+        n : float
+            The sample size, at least 1.
+
+        Returns
+        -------
+        float or ndarray
+            The AMISE, or an array with the AMISE of each bandwidth in a 1-D sequence.
+
+        Raises
+        ------
+        ValueError
+            If a bandwidth is not positive, or `n` is below 1.
+
+        See Also
+        --------
+        mise : The exact error.
+
+        Notes
+        -----
+        The AMISE is the sum of a term for the variance and a term for the squared bias [1]_. In one
+        dimension,
+
+        .. math::
+
+            \mathrm{AMISE} = \frac{1}{2 \sqrt{\pi} \, n h} + \frac{h^4}{4} \int f''(x)^2 \, dx.
+
+        See equation :eq:`amise` in :doc:`/definitions`.
+
+        References
+        ----------
+        .. [1] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
 
         Examples
         --------
-        >>> round(parzen.marron_wand(1).amise(0.4, 100), 5)
-        0.00841
+        With only 100 observations, the approximation is well above the exact error.
+
+        >>> normal = parzen.marron_wand(1)
+        >>> print(f"{normal.amise(0.4, 100):.4f}, {normal.mise(0.4, 100):.4f}")
+        0.0084, 0.0056
         """
         return self._at_each(h, n, self._parts.amise)
 
     def optimal_bandwidth(self, n: float) -> UsuallyFloat:
-        """Return the bandwidth that minimises `mise`: h in 1-D, and otherwise the matrix H.
+        """Return the Gaussian bandwidth with the least mean integrated squared error.
 
-        The MISE can have several local minima. Every scale at which the least can lie is
-        scanned, and each dip refined; in d ≥ 2 this is done from the shape of each component
-        and of the whole mixture.
+        Parameters
+        ----------
+        n : float
+            The sample size, at least 1.
+
+        Returns
+        -------
+        float or ndarray of shape (d, d)
+            The bandwidth h in one dimension, and otherwise the bandwidth matrix H.
+
+        Raises
+        ------
+        ValueError
+            If `n` is below 1.
+
+        See Also
+        --------
+        mise : The error that is minimised.
+        select_bandwidth : Choose a bandwidth from a sample, without knowing the density.
+
+        Notes
+        -----
+        The error can have several local minima [1]_. The search therefore scans the whole range in
+        which the best bandwidth can lie, and refines every minimum that it finds. In two or more
+        dimensions it scans multiples of the covariance of each component and of the whole mixture,
+        so it cannot prove that no other H is better.
+
+        References
+        ----------
+        .. [1] Marron, J. S. and Wand, M. P. (1992). Exact mean integrated squared error. *The
+           Annals of Statistics*, 20(2), 712–736.
 
         Examples
         --------
-        >>> round(parzen.marron_wand(1).optimal_bandwidth(100), 4)
-        0.4455
+        The best bandwidth for normal data shrinks slowly as the sample grows.
+
+        >>> normal = parzen.marron_wand(1)
+        >>> print(f"{normal.optimal_bandwidth(100):.3f}, {normal.optimal_bandwidth(10_000):.3f}")
+        0.445, 0.170
         """
         best = self._parts.optimal_matrix(number(n, "n", 1, closed=True))
         return math.sqrt(best[0, 0]) if self.d == 1 else best
 
     def ise(self, kde: KDE) -> float:
-        """Return the integral of the squared difference between an estimate and the mixture.
+        r"""Return the integrated squared error (ISE) of an estimate of this mixture.
 
-        An unbounded Gaussian estimate has a closed form, with any weights and any H. In 1-D,
-        other kernels, bounds and adaptive estimates are integrated by quadrature between their
-        kinks. In d ≥ 2, an adaptive estimate takes time quadratic in n, and other kernels and
-        bounds are refused.
+        Parameters
+        ----------
+        kde : KDE
+            An estimate with the same number of dimensions as the mixture, and without a transform.
+            It may have weights and may be adaptive. In two or more dimensions it must have the
+            Gaussian kernel and no bounds.
+
+        Returns
+        -------
+        float
+            The integral of the squared difference between the estimate and the mixture.
+
+        Raises
+        ------
+        TypeError
+            If `kde` is not a `KDE`.
+        ValueError
+            If the estimate has another number of dimensions, has a transform or was made from
+            times. In two or more dimensions, also if it has bounds or a kernel that is not
+            Gaussian.
+
+        See Also
+        --------
+        mise : The average of this error over all samples.
+
+        Notes
+        -----
+        For the estimate :math:`\hat f` and the mixture f,
+
+        .. math:: \mathrm{ISE} = \int \left( \hat f(x) - f(x) \right)^2 dx.
+
+        See equation :eq:`ise` in :doc:`/definitions`. The integral has a closed form for a Gaussian
+        kernel without bounds. Other 1-D estimates, and adaptive 1-D estimates, are integrated
+        numerically. For an adaptive estimate in two or more dimensions, the time grows with the
+        square of the sample size.
 
         Examples
         --------
-        >>> round(parzen.marron_wand(1).ise(parzen.KDE([-1.0, 0.0, 1.0], 0.7)), 5)
-        0.00616
+        On a density with five narrow peaks, cross-validation has a far smaller error than
+        Silverman's rule.
+
+        >>> claw = parzen.marron_wand(10)
+        >>> x = claw.sample(1000, rng=0)
+        >>> for method in ["lscv", "silverman"]:
+        ...     print(f"{method}: {claw.ise(parzen.KDE(x, method)):.3f}")
+        lscv: 0.006
+        silverman: 0.040
         """
         if not isinstance(kde, KDE):
             raise TypeError(f"kde must be a parzen.KDE, not {type(kde).__name__}; fit one first")
@@ -248,11 +470,53 @@ class NormalMixture:
         labels: bool = True,
         **style: object,
     ) -> Axes:
-        """Draw the density in up to 3-D with the options of `KDE.plot`, and return the Axes.
+        """Draw the density as a curve in 1-D, contours in 2-D, or nested surfaces in 3-D.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default the current axes are used.
+        size : int or sequence of int, optional
+            The number of grid points on each axis. By default it depends on the dimension, and in
+            1-D more points are added around narrow components.
+        limits : (lower, upper), or one pair per axis, optional
+            The range to show. By default it covers every component.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            In 2-D and 3-D, the probability that each contour encloses.
+        filled : bool, default False
+            Whether to shade the area under the curve, or between the contours.
+        levels : int or array_like, optional
+            The densities at which to draw contours, or roughly how many contours to draw. This
+            replaces `probabilities`.
+        image : bool, default False
+            In 2-D, whether to draw a heat map. The map has contours only if you also give
+            `probabilities` or `levels`.
+        labels : bool, default True
+            Whether to label the contours.
+        **style
+            Properties such as ``color``, which are passed to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If the mixture has more than three dimensions.
+
+        See Also
+        --------
+        KDE.plot : Draw an estimate in the same way.
 
         Examples
         --------
-        >>> ax = parzen.marron_wand(10).plot(color="black")
+        Draw the true density, and an estimate over it.
+
+        >>> claw = parzen.marron_wand(10)
+        >>> ax = claw.plot(color="black")
+        >>> ax = parzen.KDE(claw.sample(1000, rng=0)).plot(ax)
         """
         plot = DensityPlot(self.d, ax, probabilities, filled, levels, image, labels, style)
         outline = self._parts.outline(VISIBLE)
@@ -330,23 +594,62 @@ def _read_covariances(covariances: Data, k: int, d: int) -> Array:
 
 @public
 def marron_wand(k: int) -> NormalMixture:
-    """Return one of the 15 test densities of Marron and Wand (1992).
+    """Return one of the 15 test densities of Marron and Wand.
+
+    These 1-D normal mixtures [1]_ are a standard benchmark for density estimators. The first five
+    have one mode, the next four have two or three, and the last six have many narrow peaks.
 
     Parameters
     ----------
     k : int
-        1 Gaussian, 2 skewed unimodal, 3 strongly skewed, 4 kurtotic unimodal, 5 outlier,
-        6 bimodal, 7 separated bimodal, 8 skewed bimodal, 9 trimodal, 10 claw, 11 double claw,
-        12 asymmetric claw, 13 asymmetric double claw, 14 smooth comb, 15 discrete comb.
+        The number of the density:
+
+        1. Gaussian
+        2. Skewed unimodal
+        3. Strongly skewed
+        4. Kurtotic unimodal
+        5. Outlier
+        6. Bimodal
+        7. Separated bimodal
+        8. Skewed bimodal
+        9. Trimodal
+        10. Claw
+        11. Double claw
+        12. Asymmetric claw
+        13. Asymmetric double claw
+        14. Smooth comb
+        15. Discrete comb
+
+        The numbers and the names are those of the paper.
 
     Returns
     -------
     NormalMixture
+        The density, with methods to draw samples and to measure the error of an estimate.
+
+    Raises
+    ------
+    ValueError
+        If `k` is not from 1 to 15.
+
+    See Also
+    --------
+    NormalMixture : Define a mixture of your own.
+
+    References
+    ----------
+    .. [1] Marron, J. S. and Wand, M. P. (1992). Exact mean integrated squared error. *The Annals of
+       Statistics*, 20(2), 712–736.
 
     Examples
     --------
-    >>> parzen.marron_wand(10)
-    NormalMixture(components=6, d=1)
+    The claw is a standard normal density with five narrow peaks on top.
+
+    >>> claw = parzen.marron_wand(10)
+    >>> claw.weights
+    array([0.5, 0.1, 0.1, 0.1, 0.1, 0.1])
+    >>> claw.means
+    array([ 0. , -1. , -0.5,  0. ,  0.5,  1. ])
     """
     weights, means, deviations = zip(*_DENSITIES[integer(k, "k", 1, len(_DENSITIES))], strict=True)
     return NormalMixture(weights, means, [deviation**2 for deviation in deviations])

@@ -38,29 +38,97 @@ _Summary = tuple[Tally | None, CappedBins]  # the tally is None until a row has 
 
 @public
 class Accumulator:
-    """Summarises 1-D or 2-D data chunk by chunk, in bounded memory and with no range given.
+    r"""A summary of 1-D or 2-D data that is built chunk by chunk, in bounded memory.
 
-    Pass it to `KDE` in place of the data. ``a + b`` merges two, in any order.
+    Use it for a stream, or for data that does not fit in memory. Call `add` with each chunk, and
+    then pass the accumulator to `KDE` in place of the data. You do not need to know the range of
+    the data or the bandwidth beforehand.
+
+    Accumulators can be pickled, and ``a + b`` or ``sum(parts)`` merges them in any order. So
+    separate processes can each summarise a part of the data.
 
     Parameters
     ----------
-    weight_type, nan_policy
-        As in `KDE`.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the chunk, and
+        "omit" leaves the row out.
     max_bins : int, optional
-        The most nodes to keep; by default 2**18 in 1-D and 2**20 in 2-D. Only occupied nodes
-        count, and their spacing is the finest that fits.
-    transform : {"log", "logit", "probit"}, one or None for each axis, or mapping, optional
-        Bin on this scale. A `KDE` of the accumulator then has this transform.
+        The largest number of bins to store, from 64 to 2**26. The default is 2**18 for 1-D data and
+        2**20 for 2-D data. More bins allow a narrower bandwidth, and take more memory.
+    transform : {"log", "logit", "probit"}, sequence or mapping, optional
+        The scale on which to bin the data: "log" for skewed positive values, and "logit" or
+        "probit" for values between two bounds. For two columns, you may give a name or None for
+        each, or a mapping from columns to names. A `KDE` of the accumulator uses the same
+        transform.
     bounds : (lower, upper), one pair per axis, or mapping, optional
-        The ends for `transform`, as in `KDE`, which takes them over.
+        The ends of the range of `transform`. By default "log" starts at 0, and "logit" and "probit"
+        span (0, 1). A `KDE` of the accumulator uses the same bounds. If there is no transform, give
+        the bounds to `KDE` and not here.
+
+    Raises
+    ------
+    ValueError
+        If `max_bins` is out of range, if `bounds` is given without a transform, or if the transform
+        is one that must be fitted to the data, such as "asinh".
+
+    See Also
+    --------
+    linear_bin : Bin data on a grid that you choose, in up to 6 dimensions.
+    KDE : Estimate the density from the accumulator.
+    select_bandwidth : Choose a bandwidth from the accumulator.
+
+    Notes
+    -----
+    The accumulator stores each distinct value with its total weight, until there are more than
+    `max_bins` of them. From then on it uses linear binning [1]_: each observation is shared between
+    the two nearest nodes of a grid with spacing b. The node at :math:`t_k` gets the weight
+
+    .. math:: c_k = \sum_{i=1}^n w_i \max\left( 1 - \frac{|X_i - t_k|}{b}, 0 \right).
+
+    See equation :eq:`linear-binning` in :doc:`/definitions`. The spacing is the smallest power of
+    two at which the occupied nodes number at most `max_bins`, so it does not depend on the order of
+    the data. Empty nodes are not stored, and so a distant outlier does not make the bins coarser.
+
+    With the Gaussian kernel, a 1-D estimate from an accumulator differs from the estimate from all
+    the data by less than 1e-4 times its peak. `KDE` gives a `BandwidthWarning` if the bandwidth is
+    too narrow for that. In 2-D the bins are coarser, and the warning comes at an error of about
+    1e-2. See :doc:`/large-data`.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
 
     Examples
     --------
+    Summarise a million values that arrive in ten chunks.
+
+    >>> import numpy as np
+    >>> import parzen
+    >>> rng = np.random.default_rng(0)
     >>> accumulator = parzen.Accumulator()
-    >>> for seed in range(3):
-    ...     _ = accumulator.add(np.random.default_rng(seed).normal(size=1000))
-    >>> parzen.KDE(accumulator).n
-    3000
+    >>> for _ in range(10):
+    ...     _ = accumulator.add(rng.normal(size=100_000))
+    >>> accumulator.n
+    1000000
+
+    Estimate the density. The true values at these points are 0.40, 0.24 and 0.05.
+
+    >>> kde = parzen.KDE(accumulator)
+    >>> kde.pdf([0.0, 1.0, 2.0]).round(2)
+    array([0.4 , 0.24, 0.05])
+
+    Merge in a summary that was made separately.
+
+    >>> other = parzen.Accumulator().add(rng.normal(size=500))
+    >>> (accumulator + other).n
+    1000500
     """
 
     def __init__(
@@ -86,7 +154,7 @@ class Accumulator:
 
     @property
     def n(self) -> int:
-        """The number of observations added: rows, or the sum of frequency weights."""
+        """The number of observations so far: the rows used, or the sum of frequency weights."""
         return self._tally.n if self._tally else 0
 
     def __repr__(self) -> str:
@@ -94,18 +162,41 @@ class Accumulator:
         return f"Accumulator(n={self.n}, weight_type={self._weight_type!r}{transform})"
 
     def add(self, chunk: ArrayLike, weights: ArrayLike | None = None) -> Accumulator:
-        """Add rows, and return the accumulator. A chunk that is rejected changes nothing.
+        """Add a chunk of observations to the summary, in place.
+
+        If the chunk is refused with an error, the accumulator is left as it was.
 
         Parameters
         ----------
         chunk : array_like or Dask collection of shape (n,), (n, 1) or (n, 2)
-            Its columns are matched by name with those added before, and converted to their units.
+            The observations, one to a row. If the columns have names or units, they are matched by
+            name with the columns of earlier chunks, and converted to their units.
         weights : array_like of shape (n,), optional
+            A weight for each row, of the accumulator's ``weight_type``. Weights must not be
+            negative, and must be on the same scale in every chunk. By default each row has a weight
+            of 1.
+
+        Returns
+        -------
+        Accumulator
+            This accumulator, so that calls can be chained.
+
+        Raises
+        ------
+        ValueError
+            If the chunk has more than two columns, or not as many as earlier chunks. Also if a
+            value is infinite, is missing while ``nan_policy`` is "raise", or lies outside the range
+            of the transform, or if a weight is invalid.
+        TypeError
+            If the values are neither numbers nor times.
 
         Examples
         --------
-        >>> parzen.Accumulator("frequency").add([1.0, 2.0], weights=[3, 4]).n
-        7
+        Add a table of counts, in which the value 1 was seen three times and the value 2 four times.
+
+        >>> accumulator = parzen.Accumulator("frequency")
+        >>> accumulator.add([1.0, 2.0], weights=[3, 4])
+        Accumulator(n=7, weight_type='frequency')
         """
         if is_lazy(chunk):
             return self._add_lazy(chunk, weights)
@@ -213,6 +304,29 @@ class Accumulator:
             return self._tally, self._bins
 
     def __add__(self, other: Accumulator) -> Accumulator:
+        """Merge two accumulators into a new one, and leave both unchanged.
+
+        Parameters
+        ----------
+        other : Accumulator
+            The summary of another part of the data.
+
+        Returns
+        -------
+        Accumulator
+            The summary of the observations of both.
+
+        Raises
+        ------
+        ValueError
+            If the two differ in their columns, ``weight_type``, ``max_bins``, ``transform`` or
+            ``bounds``.
+
+        Examples
+        --------
+        >>> parzen.Accumulator().add([1.0, 2.0]) + parzen.Accumulator().add([5.0])
+        Accumulator(n=3, weight_type='sampling')
+        """
         if not isinstance(other, Accumulator):
             return NotImplemented
         if (self._weight_type, self._max_bins) != (other._weight_type, other._max_bins):

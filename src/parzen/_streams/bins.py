@@ -27,15 +27,27 @@ from .tally import Tally, tally_of
 
 @public
 class Bins:
-    """Linearly binned data, made by `linear_bin`. Pass it to `KDE` in place of the data.
+    """Data that has been binned on an evenly spaced grid, as returned by `linear_bin`.
 
-    ``a + b`` merges bins with the same nodes and weight type.
+    Pass it to `KDE` in place of the data. ``a + b`` or ``sum(parts)`` merges bins that have the
+    same grid and the same type of weights. The class cannot be called directly.
+
+    See Also
+    --------
+    linear_bin : Bin data. Its Notes define the counts.
+    Accumulator : A summary that needs no grid to be chosen beforehand.
 
     Examples
     --------
-    >>> both = parzen.linear_bin([0.5], 3, (0, 2)) + parzen.linear_bin([2.0], 3, (0, 2))
-    >>> both.counts, both.n
-    (array([0.5, 0.5, 1. ]), 2)
+    Bin two chunks on the same three nodes, and merge them.
+
+    >>> first = parzen.linear_bin([0.5], 3, (0, 2))
+    >>> second = parzen.linear_bin([2.0], 3, (0, 2))
+    >>> both = first + second
+    >>> both.points
+    array([0., 1., 2.])
+    >>> both.counts
+    array([0.5, 0.5, 1. ])
     """
 
     def __init__(self, *args: object, **kwargs: object) -> None:
@@ -58,23 +70,45 @@ class Bins:
 
     @property
     def points(self) -> UsuallyArray:
-        """The nodes; in d ≥ 2 a tuple of axes."""
+        """The nodes of the grid: an array in 1-D, and otherwise a tuple of one for each axis."""
         return grid_points(self._axes)
 
     @property
     def counts(self) -> Array:
-        """The weight at each node."""
+        """The weight that each node received, in an array with the shape of the grid."""
         return self._counts
 
     @property
     def n(self) -> int:
-        """The number of observations: rows, or the sum of frequency weights."""
+        """The number of observations: the rows used, or the sum of frequency weights."""
         return self._tally.n
 
     def __repr__(self) -> str:
         return f"Bins(n={self.n}, size={'×'.join(map(str, self._counts.shape))})"
 
     def __add__(self, other: Bins) -> Bins:
+        """Merge two sets of bins into a new one, by adding their counts.
+
+        Parameters
+        ----------
+        other : Bins
+            The bins of another part of the data.
+
+        Returns
+        -------
+        Bins
+            The bins of the observations of both.
+
+        Raises
+        ------
+        ValueError
+            If the two have different grids or different types of weights.
+
+        Examples
+        --------
+        >>> parzen.linear_bin([0.5], 3, (0, 2)) + parzen.linear_bin([2.0], 3, (0, 2))
+        Bins(n=2, size=3)
+        """
         if not isinstance(other, Bins):
             return NotImplemented
         order = self._tally.order_of(other._tally)
@@ -122,28 +156,82 @@ def linear_bin(
     weight_type: WeightType = "sampling",
     nan_policy: NanPolicy = "raise",
 ) -> Bins:
-    """Share each observation between the evenly spaced nodes around it.
+    r"""Bin data on an evenly spaced grid, by sharing each observation between nearby nodes.
+
+    The result takes a fixed amount of memory, can be merged with the bins of other chunks, and can
+    be passed to `KDE` in place of the data.
 
     Parameters
     ----------
     data : array_like or Dask collection of shape (n,) or (n, d)
-        The observations, in up to 6 dimensions. Dask data is never gathered; without both ends
-        of `limits`, it is read twice.
+        The observations, one to a row, in up to 6 dimensions. Dask data is binned chunk by chunk.
+        It is read twice unless `limits` gives every end.
     size : int or sequence of int
-        The number of nodes on each axis.
+        The number of nodes, at least 2: one number for all axes, or one for each axis.
     limits : (lower, upper), or one pair per axis, optional
-        The first and last node; by default the range of the data. Data outside is an error.
-    weights, weight_type, nan_policy
-        As in `KDE`.
+        The first and the last node. By default they are the smallest and the largest observation.
+        Give them if you will merge the result with other bins.
+    weights : array_like of shape (n,), optional
+        A weight for each observation. Weights must not be negative, and an observation of weight
+        zero is left out. By default all weights are equal.
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the weights mean:
+
+        - "sampling": survey or importance weights, on any scale. Unequal weights make the sample
+          count as a smaller one.
+        - "frequency": whole numbers that say how often each value was observed.
+        - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
 
     Returns
     -------
     Bins
+        The nodes of the grid, and the weight that each received.
+
+    Raises
+    ------
+    ValueError
+        If an observation lies outside `limits`, if the data is empty, has missing values or has
+        more than 6 columns, or if `size` is below 2.
+
+    See Also
+    --------
+    Accumulator : Summarise 1-D or 2-D data whose range is not known beforehand.
+    histogram : Count each observation in a single bin.
+
+    Notes
+    -----
+    Each observation is shared between the two nodes around it, and the nearer node gets more [1]_.
+    With a spacing of b, the node at :math:`t_k` gets the weight
+
+    .. math:: c_k = \sum_{i=1}^n w_i \max\left( 1 - \frac{|X_i - t_k|}{b}, 0 \right).
+
+    See equation :eq:`linear-binning` in :doc:`/definitions`. The total weight and the mean are
+    preserved. In d dimensions, a node's share is the product of its shares along the axes.
+
+    A `KDE` of the bins is the textbook binned estimate. It is close to the estimate from the
+    original data only if the spacing is well below the bandwidth, and parzen does not check that.
+
+    References
+    ----------
+    .. [1] Wand, M. P. and Jones, M. C. (1995). *Kernel Smoothing*. Chapman & Hall.
 
     Examples
     --------
-    >>> parzen.linear_bin([0.25, 1.0, 2.0], 3, (0, 2)).counts
-    array([0.75, 1.25, 1.  ])
+    On the nodes 0, 1 and 2, the value 0.25 gives three quarters of its weight to 0 and one quarter
+    to 1.
+
+    >>> parzen.linear_bin([0.25, 2.0], 3, (0, 2)).counts
+    array([0.75, 0.25, 1.  ])
+
+    With a fine grid, the estimate from the bins agrees with the estimate from the data.
+
+    >>> eruptions = parzen.datasets.faithful()[:, 0]
+    >>> bins = parzen.linear_bin(eruptions, 401, (1, 6))
+    >>> print(f"{parzen.KDE(bins, 0.2).pdf(4.0):.3f}, {parzen.KDE(eruptions, 0.2).pdf(4.0):.3f}")
+    0.404, 0.404
     """
     policies = read_policies(weight_type, nan_policy)
     if is_lazy(data):

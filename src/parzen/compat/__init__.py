@@ -1,4 +1,9 @@
-"""Replacements for SciPy's `gaussian_kde` and scikit-learn's `KernelDensity`, on our loops."""
+"""Faster replacements for the kernel density estimators of SciPy and scikit-learn.
+
+`gaussian_kde` replaces `scipy.stats.gaussian_kde`, and `KernelDensity` replaces
+`sklearn.neighbors.KernelDensity`. Each has the arguments and the results of the original, so
+existing code needs only a different import. `KernelDensity` needs the extra ``parzen[sklearn]``.
+"""
 
 from __future__ import annotations
 
@@ -30,30 +35,95 @@ _FEWEST_PAIRS = 50_000
 
 
 class gaussian_kde(stats.gaussian_kde):
-    """`scipy.stats.gaussian_kde`, with its interface and results and faster sums.
+    """A replacement for `scipy.stats.gaussian_kde` that gives the same results faster.
 
-    This is a subclass, so the attributes, the bandwidth rules, the hooks for subclasses and
-    the random draws are SciPy's own. `evaluate`, `pdf`, `logpdf` and `integrate_kde` are
-    replaced, and agree with SciPy's to a relative 1e-9. SciPy still does very small sums, and
-    those that `parzen.KDE` does not, such as in long double.
+    This is a subclass of SciPy's class. It replaces the sums in `evaluate`, ``pdf``, `logpdf` and
+    `integrate_kde`, whose results agree with SciPy's to a relative error of 1e-9. Everything else
+    is SciPy's own code: the attributes, the bandwidth rules, the random draws and the methods that
+    a subclass may override.
 
     Parameters
     ----------
     dataset : array_like of shape (n,) or (d, n)
-        One observation to a column, which is the transpose of what `parzen.KDE` takes.
+        The observations, one to a *column*. This is the transpose of what `parzen.KDE` expects.
     bw_method : {"scott", "silverman"}, float or callable, optional
-        A number multiplies the standard deviation of the data.
+        How to choose the factor by which the standard deviation of the data is multiplied to give
+        the bandwidth:
+
+        - "scott", the default: ``n ** (-1 / (d + 4))``.
+        - "silverman": ``(n * (d + 2) / 4) ** (-1 / (d + 4))``.
+        - A number is used as the factor.
+        - A function receives this object, and returns the factor.
     weights : array_like of shape (n,), optional
+        A weight for each observation. The rules then use the effective sample size for n. By
+        default all weights are equal.
+
+    Raises
+    ------
+    ValueError
+        If the data has only one value.
+    numpy.linalg.LinAlgError
+        If the covariance matrix of the data is singular.
+
+    See Also
+    --------
+    parzen.KDE : The estimator with better bandwidth selectors, bounds and other kernels.
+
+    Notes
+    -----
+    The result is the Gaussian kernel estimate whose bandwidth matrix H is the covariance matrix of
+    the data times the square of the factor. See equation :eq:`multivariate-kde` in
+    :doc:`/definitions`. The rules are those of Scott [1]_ and Silverman [2]_.
+
+    SciPy still computes very small sums, for which it is faster, and sums that parzen does not
+    support, such as those in long double precision. See :doc:`/coming-from`.
+
+    References
+    ----------
+    .. [1] Scott, D. W. (1992). *Multivariate Density Estimation: Theory, Practice, and
+       Visualization*. Wiley.
+    .. [2] Silverman, B. W. (1986). *Density Estimation for Statistics and Data Analysis*. London:
+       Chapman & Hall.
 
     Examples
     --------
+    Change the import, and use the class as you would SciPy's.
+
     >>> from parzen.compat import gaussian_kde
-    >>> gaussian_kde([1.0, 2.0, 4.0])([2.0, 3.0]).round(4)
-    array([0.2149, 0.1842])
+    >>> kde = gaussian_kde(parzen.datasets.faithful()[:, 0])
+    >>> kde([2.0, 3.0, 4.5]).round(3)
+    array([0.318, 0.075, 0.449])
     """
 
     def evaluate(self, points: ArrayLike) -> Array:
-        """Return the density at points of shape (d, m), or at one point of shape (d,)."""
+        """Evaluate the estimated density. Calling the object, or ``pdf``, does the same.
+
+        Parameters
+        ----------
+        points : array_like of shape (d, m) or (d,)
+            The m points, one to a column, or a single point. For 1-D data, a flat array of points
+            is also accepted.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The density at each point.
+
+        Raises
+        ------
+        ValueError
+            If the points do not have d coordinates.
+
+        See Also
+        --------
+        logpdf : The logarithm of the density.
+
+        Examples
+        --------
+        >>> from parzen.compat import gaussian_kde
+        >>> gaussian_kde([1.0, 2.0, 4.0]).evaluate([2.0, 3.0]).round(4)
+        array([0.2149, 0.1842])
+        """
         columns = np.atleast_2d(np.asarray(points))
         kde = self._for_points(columns)
         return super().evaluate(points) if kde is None else kde.pdf(columns.T).ravel()
@@ -61,20 +131,95 @@ class gaussian_kde(stats.gaussian_kde):
     __call__ = evaluate
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log density, at points shaped as for `evaluate`."""
+        """Evaluate the logarithm of the estimated density.
+
+        The result stays finite far from the data, where the density itself underflows to 0.
+
+        Parameters
+        ----------
+        x : array_like of shape (d, m) or (d,)
+            The m points, one to a column, or a single point. For 1-D data, a flat array of points
+            is also accepted.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The natural logarithm of the density at each point.
+
+        Raises
+        ------
+        ValueError
+            If the points do not have d coordinates.
+
+        See Also
+        --------
+        evaluate : The density itself.
+
+        Examples
+        --------
+        >>> from parzen.compat import gaussian_kde
+        >>> gaussian_kde([1.0, 2.0, 4.0]).logpdf([100.0]).round(1)
+        array([-3066.9])
+        """
         columns = np.atleast_2d(np.asarray(x))
         kde = self._for_points(columns)
         return super().logpdf(x) if kde is None else kde.logpdf(columns.T).ravel()
 
     def integrate_kde(self, other: stats.gaussian_kde) -> float:
-        """Return the integral of the product of this estimate and another."""
+        """Return the integral of the product of this estimate and another.
+
+        Parameters
+        ----------
+        other : gaussian_kde
+            The other estimate, from this class or from SciPy's.
+
+        Returns
+        -------
+        float
+            The integral of the product over the whole space.
+
+        Raises
+        ------
+        ValueError
+            If the estimates have different numbers of dimensions.
+
+        Examples
+        --------
+        >>> from parzen.compat import gaussian_kde
+        >>> first, second = gaussian_kde([1.0, 2.0, 4.0]), gaussian_kde([3.0, 5.0, 6.0])
+        >>> print(f"{first.integrate_kde(second):.4f}")
+        0.1009
+        """
         kde = self._with_matrix(self.covariance + other.covariance) if other.d == self.d else None
         if kde is None:
             return super().integrate_kde(other)
         return (kde.pdf(other.dataset.T).ravel() * other.weights).sum()
 
     def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
-        """Return the estimate of some of the dimensions, with the same bandwidth factor."""
+        """Return the estimate of some of the variables, with the others integrated out.
+
+        Parameters
+        ----------
+        dimensions : int or array_like of int
+            The indices of the variables to keep.
+
+        Returns
+        -------
+        gaussian_kde
+            The marginal estimate, with the same weights and the same bandwidth factor.
+
+        Raises
+        ------
+        ValueError
+            If an index is repeated or out of range.
+
+        Examples
+        --------
+        >>> from parzen.compat import gaussian_kde
+        >>> joint = gaussian_kde(parzen.datasets.faithful().T)
+        >>> joint.marginal(0)([2.0, 4.5]).round(3)
+        array([0.277, 0.409])
+        """
         found = super().marginal(dimensions)
         found.__class__ = gaussian_kde  # SciPy builds its own class, whatever `self` is
         return found
