@@ -325,7 +325,9 @@ def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smo
 
     def check(found: Smoothing) -> None:
         if relative_widths(found, start).min() < 1e-4:
-            raise NoSolution("ties drive its objective toward a singular matrix")
+            raise NoSolution(
+                "its objective falls toward a singular matrix, as ties or too few rows can make it"
+            )
         if relative_widths(found, ceiling).max() > (2 if method == "bcv" else 100):
             raise NoSolution("its objective has no interior minimum")
 
