@@ -1,5 +1,7 @@
 """The setting of threads, and a report of the build."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,18 +42,39 @@ def show_config() -> None:
 @public
 @contextmanager
 def set_workers(n: int) -> Iterator[None]:
-    """Set the number of threads inside a ``with`` block, for this thread or asyncio task.
+    """Set the number of threads that parzen uses inside a ``with`` block.
+
+    The setting applies only to the thread or asyncio task that enters the block. Results do not
+    depend on the number of threads.
 
     Parameters
     ----------
     n : int
-        The number of threads. A negative number counts back from the usable CPUs, so -1 is
-        all of them. Results do not depend on it.
+        The number of threads. A negative number counts back from the number of usable CPUs: -1
+        means all of them, and -2 all but one.
+
+    Yields
+    ------
+    None
+        The block gets no value. When it ends, the previous setting is restored.
+
+    Raises
+    ------
+    ValueError
+        On entering the block, if `n` is 0, or counts back past the number of usable CPUs.
+    TypeError
+        On entering the block, if `n` is not an integer.
+
+    See Also
+    --------
+    get_workers : The current number of threads, and how its default is chosen.
 
     Examples
     --------
+    Use one thread, as you might in a program that already runs a process on each CPU.
+
     >>> with parzen.set_workers(1):
-    ...     parzen.get_workers()
+    ...     print(parzen.get_workers())
     1
     """
     cpus = usable_cpus()
