@@ -21,12 +21,26 @@ __version__ = "0.1.0"
 def show_config() -> None:
     """Print the versions, the number of threads and the instruction set in use.
 
-    Setting ``PARZEN_SIMD=baseline`` before the import forces the portable build.
+    Include this output when you report a bug or a timing.
+
+    See Also
+    --------
+    get_workers : The number of threads alone.
+
+    Notes
+    -----
+    parzen's compiled loops use the fastest instruction set that they were built for and that the
+    processor supports. To force the portable loops, set the environment variable
+    ``PARZEN_SIMD=baseline`` before you import parzen.
 
     Examples
     --------
     >>> parzen.show_config()  # doctest: +ELLIPSIS
     parzen: ...
+    python: ...
+    numpy: ...
+    scipy: ...
+    threads: ...
     instruction set: ...
     """
     import scipy
