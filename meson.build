@@ -1,7 +1,7 @@
 project(
   'parzen',
   'c', 'cython',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'MIT',
   meson_version: '>=1.2.0',
   default_options: ['buildtype=release', 'c_std=c11'],

@@ -14,7 +14,7 @@ from ._runtime.cpus import usable_cpus
 from ._runtime.decorators import public
 from ._runtime.threads import get_workers, limited_to
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 @public
