@@ -18,6 +18,8 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 templates_path = ["_templates"]
+# Option names such as "auto" keep their straight quotes, so that they can be copied into code.
+smartquotes = False
 
 # These forms of mathematics also render where the pages are read as plain Markdown, as on GitHub.
 myst_enable_extensions = ["attrs_block", "dollarmath"]
@@ -37,7 +39,11 @@ autosummary_filename_map = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"parzen {release}"
-html_theme_options = {"show_toc_level": 2, "secondary_sidebar_items": ["page-toc"]}
+# The page of timings has no list of its sections, since its tables need the full width.
+html_theme_options = {
+    "show_toc_level": 2,
+    "secondary_sidebar_items": {"**": ["page-toc"], "performance": []},
+}
 html_sidebars = {"index": [], "install": [], "tutorial": []}
 html_static_path = ["_static"]
 html_css_files = ["parzen.css"]
