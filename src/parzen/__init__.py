@@ -71,8 +71,9 @@ if _typing.TYPE_CHECKING:
     from ._bandwidth.search import BandwidthWarning
     from ._batch.public import batch
     from ._batch.result import Batch
-    from ._column_density import Atoms, ColumnDensity
+    from ._column_density import ColumnDensity
     from ._comparison.public import Comparison, compare
+    from ._density.atoms import Atoms
     from ._density.grid import Grid
     from ._estimate import estimate
     from ._inference.confidence import Interval
@@ -91,7 +92,8 @@ else:
         "_bandwidth.search": "BandwidthWarning",
         "_batch.public": "batch",
         "_batch.result": "Batch",
-        "_column_density": "Atoms ColumnDensity",
+        "_column_density": "ColumnDensity",
+        "_density.atoms": "Atoms",
         "_comparison.public": "Comparison compare",
         "_estimate": "estimate",
         "_inference.confidence": "Interval",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, get_type_hints
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -320,10 +320,6 @@ class CVCurve(Record):
         >>> ax = parzen.cv_curve(eruptions).plot(color="black")
         """
         return plot_scores(ax, self.bandwidths, self.scores, self.best, _LABELS[self.method], style)
-
-
-# `public` has changed the module in which the hints of the fields would be looked up.
-CVCurve.__annotations__ = get_type_hints(CVCurve, globals())
 
 
 @public

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Final, Literal, get_type_hints
+from typing import Final, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -179,10 +179,6 @@ class Comparison(Record):
         estimates = pool.estimates(pool.points, pool.smoothing)
         marked = partial(beyond_chance, pool, level, self._seed)
         return plot.draw(difference_scene(estimates, pool.columns, limits, marked))
-
-
-# `public` has changed the module in which the hints of the fields would be looked up.
-Comparison.__annotations__ = get_type_hints(Comparison, globals())
 
 
 @public

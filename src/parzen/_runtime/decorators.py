@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
 
 Named = TypeVar("Named")
 
@@ -28,6 +28,9 @@ else:
 
 def public(named: Named) -> Named:
     """Give a class or function its public path, so that a pickle names no private module."""
+    if hasattr(named, "__dataclass_fields__"):
+        # Postponed annotations are looked up in a class's module, which is about to change.
+        named.__annotations__ = get_type_hints(named)
     for member in (named, *(v for v in vars(named).values() if isinstance(v, FunctionType))):
         member.__module__ = "parzen"
     return named

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 from operator import add
-from typing import Any, Literal, TypeAlias, Unpack, get_args, get_type_hints, overload
+from typing import Any, Literal, TypeAlias, Unpack, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -133,10 +133,6 @@ class Histogram(Record):
         """
         axis = Axis.of(Columns(self._names, self._units), UNTRANSFORMED, 0, 1)
         return plot_steps(ax, self.edges, self.density, axis, filled, style)
-
-
-# `public` has changed the module in which the hints of the fields would be looked up.
-Histogram.__annotations__ = get_type_hints(Histogram, globals())
 
 
 @public
