@@ -61,14 +61,14 @@ def kdepy(x: np.ndarray, _: Bounds) -> Density:
 
 
 DEFAULT, SHARPENED, AUTO = "`KDE(x)`", "`reduce_bias=True`", '`transform="auto"`'
-BOTH, GETDIST, KDE1D, ESTIMATE = "`KDE` at its best", "getdist", "`Kde1d`", "`estimate`"
+BEST, GETDIST, KDE1D, ESTIMATE = "`KDE` at its best", "getdist", "`Kde1d`", "`estimate`"
 ESTIMATORS: dict[str, Callable[[np.ndarray, Bounds], Density]] = {
     DEFAULT: ours,
     ESTIMATE: chosen,
     "`adaptive=True`": partial(ours, adaptive=True),
     SHARPENED: partial(ours, reduce_bias=True),
     AUTO: partial(ours, transform="auto"),
-    BOTH: partial(ours, transform="auto", reduce_bias=True),
+    BEST: partial(ours, transform="auto", reduce_bias=True),
     GETDIST: getdist,
     KDE1D: kde1d,
     "KDEpy, ISJ": kdepy,
@@ -131,13 +131,13 @@ def beside_peers(shapes: Sequence[Shape], errors: dict[str, np.ndarray]) -> list
         [name, peer, label, *by_size(errors[name][some, :, 0] / errors[peer][some, :, 0])]
         for name, peer, label, some in (
             (SHARPENED, GETDIST, "unbounded", ends == 0),
-            (BOTH, GETDIST, "unbounded", ends == 0),
-            (BOTH, GETDIST, "bounded", ends > 0),
-            (BOTH, KDE1D, "unbounded", ends == 0),
-            (BOTH, KDE1D, "positive", ends == 1),
-            (BOTH, KDE1D, "doubly bounded", ends == 2),
-            (BOTH, KDE1D, "all", ends >= 0),
-            (BOTH, DEFAULT, "all", ends >= 0),
+            (BEST, GETDIST, "unbounded", ends == 0),
+            (BEST, GETDIST, "bounded", ends > 0),
+            (BEST, KDE1D, "unbounded", ends == 0),
+            (BEST, KDE1D, "positive", ends == 1),
+            (BEST, KDE1D, "doubly bounded", ends == 2),
+            (BEST, KDE1D, "all", ends >= 0),
+            (BEST, DEFAULT, "all", ends >= 0),
         )
     ]
 
@@ -157,7 +157,7 @@ def beside_estimate(errors: dict[str, np.ndarray], label: str) -> list[list[str]
             f"{other[..., 2].mean():.2f}",
         ]
         for name, other in errors.items()
-        if name in (DEFAULT, BOTH, GETDIST, KDE1D)
+        if name in (DEFAULT, BEST, GETDIST, KDE1D)
     ]
 
 
@@ -183,7 +183,7 @@ def main() -> None:
     rows.append([AUTO, DEFAULT, "Marron–Wand", *by_size(ratios)])
     publish(PAGE, "peers", header, rows)
 
-    shapes, names = listed(UNSEEN), [ESTIMATE, DEFAULT, BOTH, GETDIST, KDE1D]
+    shapes, names = listed(UNSEEN), [ESTIMATE, DEFAULT, BEST, GETDIST, KDE1D]
     errors = errors_of(shapes, [*names, SHARPENED])
     publish(PAGE, "unseen", header, beside_peers(shapes, errors))
     rows = beside_estimate(errors_of(shapes, names, told=False), "bounds unknown")

@@ -27,7 +27,12 @@ SWEEPS = (
     ("L1 change from a change of units, by a factor of 10⁻¹⁸⁰ to 10¹⁸⁰", sweeps.units, SMALL, 500),
     ("error in the masses of up to three atoms", sweeps.atoms, SMALL, 500),
     ("mass of false atoms in heaped data", sweeps.false_atoms, SMALL, 500),
-    ("rows beyond the support, in a new sample of the same size", sweeps.beyond_edges, SMALL, 500),
+    (
+        "expected number of rows beyond the support, in a new sample of the same size",
+        sweeps.beyond_edges,
+        SMALL,
+        500,
+    ),
 )
 
 if __name__ == "__main__":

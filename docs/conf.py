@@ -21,7 +21,7 @@ templates_path = ["_templates"]
 # Option names such as "auto" keep their straight quotes, so that they can be copied into code.
 smartquotes = False
 
-# These forms of mathematics also render where the pages are read as plain Markdown, as on GitHub.
+# Formulas in these forms also render on GitHub. Their labels and numbers work only on the site.
 myst_enable_extensions = ["attrs_block", "dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
@@ -64,6 +64,11 @@ def add_contents(app, docname, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
 
 
+def link_public_names(app, docname, source):
+    """Send a link to a public name to that name's page. On GitHub, it opens the list of names."""
+    source[0] = source[0].replace("](api.md#parzen.", "](#parzen.")
+
+
 def is_generated(app, what, name, member, skip, options):
     """Skip the members that named tuples and scikit-learn add, whose docstrings are not ours."""
     is_field = (getattr(member, "__doc__", None) or "").startswith("Alias for field")
@@ -73,3 +78,4 @@ def is_generated(app, what, name, member, skip, options):
 def setup(app):
     app.connect("autodoc-skip-member", is_generated)
     app.connect("source-read", add_contents)
+    app.connect("source-read", link_public_names)
