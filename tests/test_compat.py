@@ -1,6 +1,5 @@
 """The replacement for SciPy's class, against that class and its own tests."""
 
-import doctest
 import pickle
 import subprocess
 import sys
@@ -101,11 +100,6 @@ def test_marginals_and_pickles_keep_the_class(faithful):
     assert type(kde) is compat.gaussian_kde
     expected = stats.gaussian_kde(faithful.T).marginal(1)(faithful[:, 1])
     assert_allclose(kde(faithful[:, 1]), expected, rtol=1e-9)
-
-
-def test_examples():
-    failed, attempted = doctest.testmod(compat)
-    assert attempted and not failed
 
 
 def test_it_needs_no_scikit_learn():

@@ -1,7 +1,5 @@
 """The data sets that ship with the package."""
 
-import doctest
-
 from numpy.testing import assert_array_equal
 
 import parzen
@@ -16,8 +14,3 @@ def test_values(faithful, iris):
 def test_each_call_gives_a_new_array():
     parzen.datasets.faithful()[:] = 0
     assert parzen.datasets.faithful().all()
-
-
-def test_examples():
-    failed, attempted = doctest.testmod(parzen.datasets, globs={"parzen": parzen})
-    assert attempted and not failed

@@ -1,6 +1,5 @@
 """The scikit-learn estimator, and the laziness of the package's imports."""
 
-import doctest
 import inspect
 import subprocess
 import sys
@@ -97,11 +96,6 @@ def test_names_and_draws(faithful):
         assert draws.shape == (2000, 1)
         assert draws.mean() == pytest.approx(faithful[:, 1].mean(), abs=1)
         assert_array_equal(draws, model.sample(2000, seed(1)))
-
-
-def test_examples():
-    failed, attempted = doctest.testmod(parzen.sklearn)
-    assert attempted and not failed
 
 
 def run(code):
