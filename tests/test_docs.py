@@ -11,7 +11,11 @@ import parzen
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-SIGNS_OF_EXTRAS = {"matplotlib": r"matplotlib|\.plot\(\w", "sklearn": "sklearn", "dask": "dask"}
+SIGNS_OF_EXTRAS = {
+    "matplotlib": r"matplotlib|\w\.(pair)?plot\(",
+    "sklearn": "sklearn",
+    "dask": "dask",
+}
 CODE = {
     page: "".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M))
     for page in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -59,6 +63,16 @@ def test_every_figure_is_on_a_page():
     text = "".join(page.read_text("utf-8") for page in CODE)
     shown = set(re.findall(r"figures/([\w.-]+)\)", text))
     assert shown == {figure.name for figure in (DOCS / "figures").iterdir()}
+
+
+def test_every_work_in_the_bibliography_is_cited():
+    bibliography = DOCS / "bibliography.md"
+    sources = [*CODE, *ROOT.glob("src/**/*.py"), *ROOT.glob("_core/*.pyx")]
+    text = " ".join(path.read_text("utf-8") for path in sources if path != bibliography)
+    works = re.findall(r"^- ([^,]+),.*?\((\d{4})\)", bibliography.read_text("utf-8"), re.M)
+    assert len(works) == bibliography.read_text("utf-8").count("\n- ")
+    cited = [work for work in works if re.search(r"{}[^()]{{0,60}}\(?{}".format(*work), text)]
+    assert set(works) - set(cited) == set()
 
 
 def test_the_readme_lists_each_page_once():
