@@ -33,6 +33,7 @@ sys.exit(status or (forced and not spy.called))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sums", ["as shipped", "forced"])
 def test_scipys_own_tests_pass(sums, tmp_path):
     run = subprocess.run(
@@ -102,6 +103,7 @@ def test_marginals_and_pickles_keep_the_class(faithful):
     assert_allclose(kde(faithful[:, 1]), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_it_needs_no_scikit_learn():
     code = (
         "import sys; sys.modules['sklearn'] = None\n"

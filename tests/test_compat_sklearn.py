@@ -29,6 +29,7 @@ def test_the_same_arguments_and_defaults():
     assert inspect.signature(KernelDensity) == inspect.signature(neighbors.KernelDensity)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:sklearn")  # its log of a weight
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("d", [1, 2, 3, 4, 5])
@@ -55,6 +56,7 @@ def test_the_cosine_kernel_integrates_to_one_in_a_plane():
     assert masses == pytest.approx([1, 0.3634], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "exponential"])
 @pytest.mark.parametrize("rtol", [0, 1e-3])
 def test_tolerances_hold_in_the_tails(rng, kernel, rtol):
@@ -124,6 +126,7 @@ def test_the_estimator_checks_that_the_original_passes():
     assert failed_checks(KernelDensity()) <= failed_checks(neighbors.KernelDensity())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_tests_of_the_original(tmp_path):
     path = import_module("sklearn.neighbors.tests.test_kde").__file__

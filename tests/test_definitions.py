@@ -296,6 +296,7 @@ def test_bias_corrected_at_bound(boundary):
     assert_allclose(kde.confidence_interval(x, bias="correct").estimate, terms.mean() / h)
 
 
+@pytest.mark.slow
 def test_simultaneous_band():
     k, counts = k_h(AT[:, None] - X), resampled_counts(50_000).T
     f = k.mean(axis=1, keepdims=True)

@@ -29,6 +29,7 @@ def run_page(page, *options):
     return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in CODE if CODE[page]], ids=lambda page: page.name)
 def test_a_page_prints_what_it_shows(page):
     for module, sign in SIGNS_OF_EXTRAS.items():
@@ -38,6 +39,7 @@ def test_a_page_prints_what_it_shows(page):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_stale_output_fails_the_check_until_the_page_is_run(tmp_path):
     page, text = tmp_path / "page.md", "```python\nprint(1 + 1)\n```\n\n```text\n{}\n```\n"
     page.write_text(text.format(3))
@@ -46,6 +48,7 @@ def test_a_stale_output_fails_the_check_until_the_page_is_run(tmp_path):
     assert page.read_text() == text.format(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [

@@ -180,6 +180,7 @@ def test_the_hints_of_a_result_resolve(name):
     assert set(get_type_hints(result)) == set(inspect.signature(result).parameters)
 
 
+@pytest.mark.slow
 @each_public_name
 def test_examples(path):
     assert PUBLIC[path].__doc__

@@ -5,6 +5,8 @@ import graphlib
 import re
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "parzen"
 MODULES = {
@@ -27,6 +29,7 @@ def imports(module):
                 yield (*base, name.name) if (*base, name.name) in MODULES else base
 
 
+@pytest.mark.slow
 def test_imports_point_up():
     table = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("## Layers")[1]
     rows = [line.split("|")[1] for line in table.split("##")[0].splitlines() if line[:1] == "|"]
@@ -37,6 +40,7 @@ def test_imports_point_up():
             assert imported[0] == module[0] or layer[imported[0]] < layer[module[0]], module
 
 
+@pytest.mark.slow
 def test_no_imports_form_a_circle():
     graph = {module: set(imports(module)) - {module} for module in MODULES}
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(MODULES)
@@ -59,6 +63,7 @@ def private_names(tree):
         yield from (name for name in names if re.match("_[^_]", name))
 
 
+@pytest.mark.slow
 def test_one_place_reads_a_private_attribute_of_another_library():
     trees = {module: ast.parse(path.read_text("utf-8")) for module, path in MODULES.items()}
     own = {"_asdict", "_fields", "_replace"}  # the public methods of a named tuple

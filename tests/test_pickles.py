@@ -34,6 +34,7 @@ def test_stored_objects_open(name):
         assert_behaves(stored, recorded(version)[name])
 
 
+@pytest.mark.slow
 def test_a_new_pickle_names_only_public_paths(name):
     made = MAKERS[name]()
     data = pickle.dumps(made)
@@ -41,6 +42,7 @@ def test_a_new_pickle_names_only_public_paths(name):
     assert_behaves(pickle.loads(data), behaviour(made))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kernel", "grid", "interval", "batch", "cv-curve", "names"])
 def test_a_stored_object_opens_before_parzen_is_imported(name):
     code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"

@@ -21,6 +21,7 @@ import parzen
 from parzen.sklearn import KernelDensity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"bandwidth": 1.0, "nan_policy": "omit"}, {"transform": "auto", "reduce_bias": True}],
@@ -102,6 +103,7 @@ def run(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_import_is_lazy():
     found = run(
         "import sys, parzen;"
@@ -111,6 +113,7 @@ def test_import_is_lazy():
     assert found.stdout.splitlines() == ["set()", "parzen.compat parzen.sklearn False"]
 
 
+@pytest.mark.slow
 def test_missing_extra_is_named():
     found = run("import sys, parzen; sys.modules['sklearn'] = None; parzen.sklearn")
     assert "parzen[sklearn]" in found.stderr.splitlines()[-1]

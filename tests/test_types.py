@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import Any, get_args, get_type_hints
 
+import pytest
 import test_signatures
 
 from parzen._bandwidth import methods
@@ -79,6 +80,7 @@ def test_the_literal_names_are_those_that_are_accepted():
     assert set(get_args(names.TransformName)) == {*definitions.KINDS, "auto"}
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_results_and_catches_misspelt_names(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "program.py"]

@@ -46,6 +46,7 @@ def test_eruptions_at_several_bandwidths(faithful, h):
     assert abs(density - truth).max() < 1e-4 * truth.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dpi", "lscv"])
 def test_a_full_matrix_gains_when_clusters_lean_alike(rng, method):
     covariances = [[[1, rho * 2**0.5], [rho * 2**0.5, 2]] for rho in (0.5, 0.7)]

@@ -49,6 +49,7 @@ def test_finds_the_density_behind_the_recording(name, n):
     assert found < 2 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [3, 4, 10, 12, 14, 15])
 @pytest.mark.parametrize("decimals", [2, 15])
 def test_keeps_real_fine_structure(rng, number, decimals):
@@ -72,12 +73,14 @@ def test_distant_clusters_are_no_poles(count, n, step):
         assert select_bandwidth(nearest(x, step)) < 2.5 * (n / count) ** -0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 10, 1 / 2.54])
 def test_millions_of_rounded_values(unit):
     x = R(0).normal(170, 10, 3_000_000).round(1)
     assert select_bandwidth(x * unit) / unit == pytest.approx(0.51, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [500, 50_000, 300_000])
 def test_repeats_count_once_in_any_order(n):
     x = R(0).normal(size=n)
@@ -143,6 +146,7 @@ def test_a_pole_within_does_not_set_h(n):
     assert kde.pdf([-1, 1]) == pytest.approx(np.exp(-0.5) / np.sqrt(2 * np.pi) / 3, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "triangular"])
 @pytest.mark.parametrize("n", [2, 15, 200])
 def test_the_estimate_between_bounds_integrates_to_one(n, kernel):

@@ -36,6 +36,7 @@ columns = st.builds(
 )
 
 
+@pytest.mark.slow
 @given(columns, st.sampled_from([-1, 2.54, 1e-120, -1e120]), st.sampled_from([0, 273.15, -1e6]))
 def test_unit_and_offset(x, unit, offset):
     assert select_bandwidth((x + offset) * unit) == pytest.approx(
@@ -43,6 +44,7 @@ def test_unit_and_offset(x, unit, offset):
     )
 
 
+@pytest.mark.slow
 @given(columns)
 def test_order_weights_and_streams(x):
     h, (values, counts) = select_bandwidth(x), np.unique(x, return_counts=True)
@@ -56,6 +58,7 @@ def test_order_weights_and_streams(x):
     assert found == pytest.approx([h] * 4, rel=1e-6)
 
 
+@pytest.mark.slow
 @given(
     st.lists(columns, min_size=1, max_size=5),
     st.sampled_from([None, "sampling", "frequency", "analytic"]),
@@ -73,6 +76,7 @@ def test_batch(samples, weight_type, options):
     assert together == pytest.approx(alone, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["repeated", "zeros", "partly rounded", "skewed"])
 def test_a_stream_too_long_to_keep_its_values(rng, kind):
     z = rng.normal(size=700_000)
@@ -86,6 +90,7 @@ def test_a_stream_too_long_to_keep_its_values(rng, kind):
     assert select_bandwidth(stream) == pytest.approx(select_bandwidth(x), rel=0.02)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(columns, columns)
 def test_a_plane(x, y):
@@ -110,6 +115,7 @@ def test_a_stream_of_repeated_rows(rng):
     assert distance(select_bandwidth(stream), select_bandwidth(rows)) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["normal", "skewed", "pole", "claw", "some repeats", "some heaps"])
 def test_a_large_sample_is_binned_only_where_that_hides_nothing(rng, kind):
     z = rng.normal(size=100_000)

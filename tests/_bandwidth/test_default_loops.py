@@ -116,6 +116,7 @@ def test_layouts(bounds, length, mirrored):
     assert (kinds[0].tolist(), layouts[0, 0]) == ([cells, mirrored], pytest.approx(length / cells))
 
 
+@pytest.mark.slow
 def test_boxes(rng):
     places, masses = np.sort(rng.uniform(0, 90, 12)), rng.dirichlet(np.ones(12))
     widths, found = rng.uniform(0, 50, 12), np.empty((2, 1, 32))
@@ -204,6 +205,7 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
     assert loops.count_peaks(junk(2, 20), junk(2)).max() <= 10
 
 
+@pytest.mark.slow
 def test_heavy_tails_take_little_memory(rng):
     x = rng.lognormal(size=10**7)
     tracemalloc.start()

@@ -14,6 +14,7 @@ def widths(matrix):
     return np.sqrt(np.linalg.eigvalsh(matrix))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outlier", [(0, -9999), (1e9, 1e9), (-500, 3)])
 @pytest.mark.parametrize("options", [{}, {"diagonal": True}, {"kernel": "epanechnikov"}])
 def test_an_outlier_changes_nothing(outlier, options):
@@ -98,6 +99,7 @@ def test_the_estimate_in_a_box_integrates_to_one():
         assert kde.pdf(nodes).mean() == pytest.approx(1, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("apart", [0, 1.5, 3, 6])
 @pytest.mark.parametrize("lean", [0.7, -0.6])
 def test_is_as_good_as_the_plug_in_on_clean_mixtures(rng, apart, lean):

@@ -12,6 +12,7 @@ from parzen._bandwidth.auto import constants
 R = np.random.default_rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "sizes", "seeds", "most"),
     [
@@ -150,6 +151,7 @@ def test_a_table_of_flags(rng):
     assert KDE(rng.random((500, 3)) < 0.3).bandwidth == pytest.approx([0.08] * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [1, 2, 3, 5])
 @pytest.mark.parametrize("n", [30, 200, 5000])
 def test_a_skewed_column_is_not_smoothed_beyond_its_quartiles(sigma, n):
@@ -165,6 +167,7 @@ def test_a_pole_far_from_zero(shape):
         assert select_bandwidth(x + 1e6) == pytest.approx(select_bandwidth(x), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "n"), [(2, 1500), (3, 5000), (4, 2500), (4, 5000), (7, 512)])
 def test_one_more_row_changes_almost_nothing(rng, d, n):
     y = rng.normal(size=(n + 1001, d))
@@ -253,6 +256,7 @@ def test_a_dense_core_does_not_set_h_in_many_dimensions(rng):
     assert np.median(KDE(x[:2500]).logpdf(x[2500:])) > -25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.3, 0.5])
 def test_a_pole_outlasts_bins_rounding_and_an_offset(rng, shape):
     x = rng.gamma(shape, 100, 2**18 + 1)
@@ -266,6 +270,7 @@ def test_jitter_is_seen_through_a_transform(rng):
     assert found == pytest.approx(select_bandwidth(x, transform="log"), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_small_grid_of_towns(rng):
     x = rng.normal(10 * rng.integers(6, size=(20_000, 2)), 0.05)
     assert KDE(x).bandwidth.max() < 0.03

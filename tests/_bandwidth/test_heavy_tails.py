@@ -65,6 +65,7 @@ def test_too_many_pairs_are_not_listed(rng, splits, monkeypatch):
     assert splits and not any(splits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "weighted", "correlated", "diagonal"])
 def test_a_robust_start_finds_the_same_minimum(rng, monkeypatch, kind):
     x = rng.normal(size=(2000, 2)) / rng.normal(size=(2000, 1))
@@ -84,6 +85,7 @@ def test_a_robust_start_finds_the_same_minimum(rng, monkeypatch, kind):
     assert brute.distance(found, select_bandwidth(x, "lscv", **options)) < 2e-3
 
 
+@pytest.mark.slow
 def test_heavy_tails_against_the_definition(rng):
     x = rng.standard_cauchy((1501, 2))
     found = select_bandwidth(x, "lscv")

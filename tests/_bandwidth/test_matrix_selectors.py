@@ -22,6 +22,7 @@ def test_rules_against_ks(faithful, iris, r_values):
     assert distance(select_bandwidth(faithful, "oversmoothed"), terrell) < 1e-10
 
 
+@pytest.mark.slow
 def test_plug_in(faithful, iris, rng):
     # Sphering by the covariance's symmetric root, which depends on the units, gives this.
     symmetric = np.array([[0.05163, 0.50988], [0.50988, 8.8821]])
@@ -30,6 +31,7 @@ def test_plug_in(faithful, iris, rng):
         assert distance(select_bandwidth(x, "dpi"), brute.matrix_dpi(x)) < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lscv", "bcv", "mlcv"])
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_cross_validation(rng, method, diagonal):
@@ -40,6 +42,7 @@ def test_cross_validation(rng, method, diagonal):
     assert (found[0, 1] == 0) == diagonal
 
 
+@pytest.mark.slow
 def test_binned_cross_validation(rng):
     x = clusters(rng, 1600)
     found = select_bandwidth(x, "lscv")
@@ -49,6 +52,7 @@ def test_binned_cross_validation(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_units_and_column_order(rng, method, diagonal):
@@ -75,6 +79,7 @@ def test_auto_at_any_size(rng):
     assert distance(select_bandwidth(wide), select_bandwidth(wide, "normal_scale")) < 1e-9
 
 
+@pytest.mark.slow
 def test_bounds_and_product_kernels_choose_a_diagonal(rng):
     x = abs(clusters(rng, 500))
     for options in ({"bounds": [(0, None)] * 2}, {"kernel": "triweight"}):

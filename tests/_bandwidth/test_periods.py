@@ -22,6 +22,7 @@ def hours(kind, rng):
     }[kind]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parzen.BandwidthWarning")
 @pytest.mark.parametrize("kind", ["one peak", "two peaks", "opposite peaks", "level"])
 @pytest.mark.parametrize("method", METHODS)

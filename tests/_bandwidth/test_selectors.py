@@ -52,6 +52,7 @@ def test_against_r(r_values):
     assert select_bandwidth(x, "ucv") == pytest.approx(0.54099, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", ["small", "outlier", "cauchy", "lognormal", "bounded", "small bounded"]
 )
@@ -185,6 +186,7 @@ def test_mlcv_of_bins():
     assert select_bandwidth(parzen.linear_bin(x, 401), "mlcv") == pytest.approx(0.137, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(("d", "size"), [(1, 401), (1, 50_001), (2, 301)])
 def test_mlcv_of_bins_is_that_of_the_rows(rng, d, size, weighted):

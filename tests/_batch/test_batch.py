@@ -43,6 +43,7 @@ def test_ragged_samples(rng, bandwidth, weight_type):
     check_rows(batch(samples, size=100, **options), samples, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 def test_bounds(rng, kernel, boundary):

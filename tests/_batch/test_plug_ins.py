@@ -40,6 +40,7 @@ def test_against_the_definition(rng, selector, in_blocks_only):
         assert h == pytest.approx(truth, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selector", ["sj", "dpi"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_any_shape_and_length(rng, selector, shape, in_blocks_only):
@@ -48,6 +49,7 @@ def test_any_shape_and_length(rng, selector, shape, in_blocks_only):
     assert found == pytest.approx(alone(samples, selector), rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selector", ["sj", "dpi"])
 @pytest.mark.parametrize(
     "options",

@@ -62,6 +62,7 @@ def test_a_rare_named_atom_of_a_long_column_is_exact(rng):
     assert_allclose(estimate(x, atoms=[0.25]).atoms, [[0.25], [1e-5]], rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [5000, 600_000])
 def test_a_stream_gives_what_its_rows_give(n, rng):
     x, stream = recorded(rng, n), Accumulator()
@@ -73,6 +74,7 @@ def test_a_stream_gives_what_its_rows_give(n, rng):
     assert (found.support, found.n, found.step) == ((0, 7.7), n, None)
 
 
+@pytest.mark.slow
 def test_a_stream_with_a_transform_is_read_on_the_scale_of_the_data(rng):
     counts, sizes = 1 + rng.poisson(3, 1000), rng.lognormal(0, 2, 400_000)
     found = estimate(Accumulator(transform="log").add(counts))
@@ -90,6 +92,7 @@ def test_bins_are_a_curve_without_a_rounding_step(z):
     assert_allclose(found.cdf(T), estimate(z).cdf(T), atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("decimals", [20, 0], ids=["distinct", "rounded"])
 def test_ten_million_rows_take_under_40_megabytes(decimals, weighted, rng):

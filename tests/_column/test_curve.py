@@ -17,6 +17,7 @@ def l1_error(pdf, truth):
     return 2 * np.maximum(1 - pdf(at) / truth.pdf(at), 0).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "most"),
     [
@@ -37,6 +38,7 @@ def test_the_error_is_well_below_that_of_a_fixed_kernel(truth, most):
     assert ours < most * fixed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [stats.norm(), stats.chi2(1), stats.beta(0.5, 0.5), stats.t(1)])
 def test_a_long_column_has_the_error_of_its_size(truth):
     found = estimate(truth.rvs(10**6, random_state=0))
@@ -49,6 +51,7 @@ def test_a_lognormal_sample_has_one_mode(seed):
     assert_allclose(modes, [np.exp(-1)], atol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "most"),
     [
@@ -102,6 +105,7 @@ def test_a_narrow_peak_on_a_wide_one_is_resolved(rng):
     assert_allclose(estimate(x).pdf([-1, 0.7]), truth, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_few_clusters_on_many_scales_are_not_taken_for_near_repeats():
     for seed in range(30):
         rng = np.random.default_rng(seed)

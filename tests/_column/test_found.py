@@ -64,6 +64,7 @@ def test_dates_have_no_natural_zero(rng):
     assert (found.support, found.step) == ((None, None), np.timedelta64(1, "D"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1000, 200_000])
 @pytest.mark.parametrize(
     ("draw", "values"),
@@ -127,6 +128,7 @@ def test_named_atoms_replace_the_search(rng):
     assert_allclose(smooth.probability(-0.5, 0.5), np.mean((x > -0.5) & (x <= 0.5)), atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2000, 300_000])
 @pytest.mark.parametrize(
     ("draw", "step"),
@@ -233,6 +235,7 @@ def test_a_code_of_four_rows_is_an_atom_and_hides_no_edge(code, rng):
     assert_allclose(found.probability(17, 66), 3000 / 3004)
 
 
+@pytest.mark.slow
 def test_a_tail_that_ends_near_a_power_of_ten_stays_open():
     for seed in range(50):
         rng = np.random.default_rng(seed)

@@ -91,6 +91,7 @@ def test_columns_are_matched_by_name_and_weights_by_index():
     assert_same(found, compare(x, y, bandwidth=[0.4, 0.8], weights=(None, weights)))
 
 
+@pytest.mark.slow
 def test_y_is_converted_to_the_units_of_x():
     units = pytest.importorskip("pint").UnitRegistry()
     weights = np.abs(Y) * units.kg, np.abs(X) * units.s

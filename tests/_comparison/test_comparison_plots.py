@@ -50,6 +50,7 @@ def test_no_level_marks_nothing_and_limits_set_the_view(rng, ax):
     assert ax.lines[0].get_xdata()[[0, -1]].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_the_map_is_the_difference_centred_at_zero(rng, ax):
     pd = pytest.importorskip("pandas")
     x, y = rng.normal(size=(100, 2)), rng.normal([2, 0], 1, (100, 2))
@@ -102,6 +103,7 @@ def test_dates_are_drawn_as_dates(ax):
     assert ax.get_ylabel() == "density per day"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_marks_lie_where_the_densities_differ(rng, d):
     x, y = rng.normal(size=(2, 3000, d))
@@ -112,6 +114,7 @@ def test_marks_lie_where_the_densities_differ(rng, d):
         assert 0.5 < axis[marked].min() < 1 < axis[marked].max() < 1.5
 
 
+@pytest.mark.slow
 def test_chance_alone_leaves_marks_as_often_as_the_level_says(rng):
     pools = (read_pool(rng.normal(size=30), rng.normal(size=90), None, 0.3) for _ in range(100))
     count = sum(scene_of(pool, 0.7, seed).marked.any() for seed, pool in enumerate(pools))

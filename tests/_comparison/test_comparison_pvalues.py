@@ -61,6 +61,7 @@ def test_weighted_pvalue_is_that_of_all_signs(rng):
     assert_estimates(result.pvalue, ((centred @ gram) * centred).sum(axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_coarsest_cells_hold_the_level(rng, monkeypatch, d):
     for name, value in {"UNGROUPED_UP_TO": 0, "_FEW_CELLS": (4, 4), "_FEW_SPARSE": 2}.items():
@@ -72,6 +73,7 @@ def test_the_coarsest_cells_hold_the_level(rng, monkeypatch, d):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1e-9, 0.5])
 def test_importance_weights_hold_the_level(rng, step):
     found = []

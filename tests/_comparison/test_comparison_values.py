@@ -41,6 +41,7 @@ def test_both_measures_match_quadrature(rng, weighted):
     assert result.overlap == pytest.approx(np.minimum(f, g).sum() * step, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2, 3, 6])
 @pytest.mark.parametrize(("n", "rel"), [(60, 1e-9), (1100, 1e-5)])
 def test_statistic_is_the_double_sum(rng, d, n, rel):
@@ -51,6 +52,7 @@ def test_statistic_is_the_double_sum(rng, d, n, rel):
     assert result.statistic == pytest.approx(expected, rel=rel, abs=0)
 
 
+@pytest.mark.slow
 def test_statistic_keeps_its_digits_when_large_samples_nearly_cancel(rng):
     values = np.sort(rng.normal(size=2500))
     x, y = rng.multinomial(200_000, np.full(2500, 1 / 2500), 2)
@@ -80,6 +82,7 @@ def test_overlap_in_2d_matches_quadrature(rng):
     assert measured(x, y, matrix).overlap == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "error"), [(1, 1e-3), (2, 1e-3), (3, 1e-3), (8, 0.012), (150, 0.012)]
 )

@@ -12,6 +12,7 @@ def test_cells_resolve_data_that_is_narrower_than_the_kernel(rng, d, weighted):
     assert compare(x, y + 1, bandwidth=90.0, weights=weights, n_resamples=99, rng=0).pvalue == 0.01
 
 
+@pytest.mark.slow
 def test_the_statistic_sees_a_change_of_scale_within_a_bandwidth(rng):
     x = rng.normal(size=750)
     x, y = np.append(x, -x), 2 * np.append(x, -x)

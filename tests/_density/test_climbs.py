@@ -22,6 +22,7 @@ def mean_shift(z, weights, factors):
     return at
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "weighted", "adaptive", "correlated", "heavy", "3-D"])
 def test_modes_are_those_of_mean_shift(rng, monkeypatch, kind):
     monkeypatch.setattr(mode_starts, "_FEW_STARTS", 0)
@@ -64,6 +65,7 @@ def test_cells_are_numbered_in_order(rng, spread):
     assert (cell_labels(x) == expected.ravel()).all()
 
 
+@pytest.mark.slow
 def test_narrow_peaks_beside_higher_ones_are_found(rng):
     centres = 0.7 * np.column_stack([np.arange(6.0), np.zeros(6)])
     x = np.vstack([centres.repeat(np.arange(100, 160, 10), 0), 8 * rng.normal(size=(9000, 2))])

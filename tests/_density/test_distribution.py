@@ -41,10 +41,12 @@ def test_cdf_sf_ppf(kde):
     assert kde.cdf(kde.ppf(p)) == pytest.approx(p, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_sample(kde):
     assert kstest(kde.sample(20_000, rng=5), kde.cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_regions(kde):
     for p in (0.3, 0.9):
         ends, level = kde.hdr(p), kde.levels(p)
@@ -55,6 +57,7 @@ def test_regions(kde):
         assert density[density >= level].sum() / density.sum() == pytest.approx(p, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_modes(kde):
     x, density = fine(kde)
     padded = np.pad(density, 1, constant_values=-1)
@@ -121,6 +124,7 @@ def test_levels_of_one_normal(d):
     assert np.cov(kde.sample(50_000, rng=0).T) == pytest.approx(matrix, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["reflection", "renormalization", "periodic"])
 def test_bounded_draws_and_levels_in_the_plane(rng, boundary):
     kde = KDE(rng.beta(1, 3, (50, 2)), 0.1, bounds=[(0, 1)] * 2, boundary=boundary, adaptive=True)
@@ -129,6 +133,7 @@ def test_bounded_draws_and_levels_in_the_plane(rng, boundary):
     )
 
 
+@pytest.mark.slow
 def test_modes_in_more_dimensions(faithful, iris, rng):
     two = np.concatenate([rng.normal(size=(20_000, 2)), rng.normal(6, 1, (10_000, 2))])
     for kde in (

@@ -56,6 +56,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @each("known", KNOWN)
 def test_probabilities_quantiles_and_draws(known):
     truth, density = known[0], Wrapped(known[0])
@@ -68,6 +69,7 @@ def test_probabilities_quantiles_and_draws(known):
     assert stats.kstest(density.sample(5000, rng=0), truth.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 @each("known", KNOWN)
 def test_moments_entropy_and_modes(known):
     (truth, modes), density = known, Wrapped(known[0])
@@ -78,6 +80,7 @@ def test_moments_entropy_and_modes(known):
     assert_allclose(np.sort(density.modes()), modes, 0, 1e-5 * spread)
 
 
+@pytest.mark.slow
 @each("known", {name: one for name, one in KNOWN.items() if name != "uniform"})
 def test_regions_hold_their_mass_and_end_at_their_level(known):
     truth, density, shares = known[0], Wrapped(known[0]), [0.1, 0.5, 0.95, 0.999]
@@ -102,6 +105,7 @@ def test_the_grid_spans_the_mass(name):
     assert Wrapped(truth).grid(3, limits=(1, 2)).points.tolist() == [1, 1.5, 2]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.lists(
@@ -129,6 +133,7 @@ def test_a_gap_in_the_support():
     assert density.mean() == pytest.approx(4.625)
 
 
+@pytest.mark.slow
 def test_the_generic_methods_agree_with_the_exact_ones_of_a_kde():
     kde = KDE(parzen.datasets.faithful()[:, 0], 0.2, bounds=(1.5, None))
     generic = Wrapped(kde)
@@ -170,6 +175,7 @@ def test_a_subclass_may_change_and_be_pickled():
     assert pickle.loads(pickle.dumps(density)).std() == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["normal", "log-normal", "a pole", "uniform"])
 def test_the_plot_follows_the_density(figures, name):
     truth = KNOWN[name][0]
@@ -217,6 +223,7 @@ def test_tails_that_are_too_heavy():
         Wrapped(stats.cauchy()).grid()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [stats.gamma(0.02), stats.beta(2, 0.1), stats.gamma(0.2, 10)])
 def test_poles_that_cannot_be_resolved(truth):
     density = Wrapped(truth)
@@ -225,6 +232,7 @@ def test_poles_that_cannot_be_resolved(truth):
         density.entropy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [stats.dgamma(0.5), stats.dweibull(0.8), stats.arcsine()])
 def test_a_pole_does_not_flatten_the_plot(figures, truth):
     x, y = Wrapped(truth).plot().lines[0].get_data()

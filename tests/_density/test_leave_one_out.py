@@ -51,6 +51,7 @@ def test_round_kernels_with_repeats(rng, kernel, bounded):
     assert abs(kde.leave_one_out(tol=1e-5) - truth).max() < 1e-5 * kde.pdf(x).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "d"), [(30_000, 1), (5000, 2), (300, 20), (100, 300)])
 @pytest.mark.parametrize("kernel", ["gaussian", "exponential"])
 def test_logs_of_isolated_rows(rng, n, d, kernel):
@@ -68,6 +69,7 @@ def test_logs_of_isolated_rows(rng, n, d, kernel):
     np.testing.assert_allclose(kde.leave_one_out()[rows], np.exp(truth), rtol=1e-9, atol=1e-270)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), st.sampled_from([1, 3]), st.sampled_from([0, 9, 200]))
 def test_it_is_a_fit_without_the_row(seed, d, decades):
     rng = np.random.default_rng(seed)
@@ -81,6 +83,7 @@ def test_it_is_a_fit_without_the_row(seed, d, decades):
     np.testing.assert_allclose(kde.leave_one_out(), np.exp(truth), rtol=1e-9, atol=1e-280)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "biweight", "exponential"])
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("gap", [0.9, 5, 20, 120, 900])

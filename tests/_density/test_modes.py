@@ -59,6 +59,7 @@ def check(data, h, **options):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", [None, "reflection", "periodic"])
 @pytest.mark.parametrize("kind", ["plain", "weighted", "adaptive", "rounded"])
 @pytest.mark.parametrize(("d", "n"), [(1, 500), (2, 150), (3, 25)])
@@ -72,6 +73,7 @@ def test_every_option(rng, d, n, kind, boundary):
     check(data.round(1) if kind == "rounded" else data, np.array([0.1, 0.15, 0.3])[:d], **options)
 
 
+@pytest.mark.slow
 @given(st.data(), st.integers(1, 3), st.sampled_from([None, "reflection", "periodic"]))
 def test_ties_and_touching_boxes(draws, d, boundary):
     def tenths(least, most, *shape):
@@ -97,6 +99,7 @@ def test_every_top_in_its_own_reach_is_listed(rng, d):
             assert np.isclose(heights, density[tuple(peak)], rtol=1e-10).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2, 3, 4])
 def test_each_cluster_has_its_true_top(rng, d):
     sizes = [14, 10, 6] if d == 4 else [60, 40, 20]

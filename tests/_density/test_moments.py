@@ -35,6 +35,7 @@ def assert_moments(kde, w, along):
     assert kde.marginal(1).std() == pytest.approx(covariance[1, 1] ** 0.5, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", [None, *naive.BOUNDARIES])
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "parzen", "exponential"])
 @pytest.mark.parametrize("h", [0.03, 0.4])
@@ -105,6 +106,7 @@ def test_closed_forms_of_round_kernels(rng, kernel, variance):
     assert kde.cov() == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 @given(st.sampled_from([1e-200, 1e-9, 1e200]), st.sampled_from([0, 2.0**30]), st.booleans())
 def test_shifts_and_scales(scale, shift, bounded):
     x = np.array([0.25, 0.5, 3.0])
@@ -159,6 +161,7 @@ def grid_entropy(axes, heights):
     return -shares @ np.log(shares) + sum(np.log(x[1] - x[0]) for x in axes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("kernel", ["gaussian", "rectangular", "exponential"])
 def test_entropy_on_a_line(rows, kernel, boundary):
@@ -172,6 +175,7 @@ def test_entropy_on_a_line(rows, kernel, boundary):
         assert found == pytest.approx(truth, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "options"),
     [
@@ -187,6 +191,7 @@ def test_entropy_in_a_plane(rows, h, options):
     assert kde.entropy() == kde.entropy() == pytest.approx(grid_entropy([z, z], heights), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "error"), [(1, 1e-3), (2, 1e-3), (3, 0.017), (40, 0.063)])
 @pytest.mark.parametrize(
     ("kernel", "own"),

@@ -23,6 +23,7 @@ def plane(rng):
     return np.column_stack([x, 2 * x + rng.normal(-0.5, 0.5, 6)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", [None, *naive.BOUNDARIES])
 @pytest.mark.parametrize("kernel", ["gaussian", "tricube", "rectangular", "exponential"])
 @pytest.mark.parametrize("h", [0.04, 0.5])
@@ -62,6 +63,7 @@ def one_factor_mass(low, high, loadings):
     return quad(given_factor, -9, 9, points=steps[abs(steps) < 9], epsabs=1e-11, limit=500)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loadings", "error"),
     [
@@ -128,6 +130,7 @@ def test_a_radial_kernel_on_edges_and_corners(kernel, rho):
         assert kde.probability({1: [1e-3, 0.3, 4]}) == pytest.approx(tails, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_radial_kernel_in_space_and_within_bounds(rng):
     ball = KDE([[0.0, 0, 0]], 1.0, kernel="box", radial=True)
     assert ball.probability({0: 0.5}) == pytest.approx(5 / 32, abs=1e-4)  # a spherical cap
@@ -140,6 +143,7 @@ def test_a_radial_kernel_in_space_and_within_bounds(rng):
         assert found == pytest.approx(heights.reshape(300, 300)[:90, :240].sum() / 300**2, abs=1e-5)
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(-3, 3), min_size=2, max_size=2), st.floats(-0.95, 0.95))
 def test_quadrants_add_up(corner, rho):
     kde = KDE([[0, 0], [1, -1], [0.5, 2]], [[1, rho], [rho, 1]])

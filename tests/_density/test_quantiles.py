@@ -16,6 +16,7 @@ SHAPES = {
 INTEGRALS = {"gaussian": ndtr, "uniform": lambda z: np.clip((z + 1) / 2, 0, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", INTEGRALS)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_many_quantiles_invert_the_formula(rng, shape, kernel):

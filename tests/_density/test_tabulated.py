@@ -66,6 +66,7 @@ def tables(draw):
     return nodes, logs, (nodes[0] - below, nodes[-1] + above)
 
 
+@pytest.mark.slow
 @given(tables())
 def test_values_and_probabilities_follow_the_definition(arguments):
     table, naive = Tabulated(*arguments, 7), Naive(*arguments)
@@ -77,6 +78,7 @@ def test_values_and_probabilities_follow_the_definition(arguments):
     assert_allclose(at(table.sf, x), 1 - below, atol=1e-9)
 
 
+@pytest.mark.slow
 @given(tables())
 def test_moments_and_entropy_follow_the_definition(arguments):
     table, naive = Tabulated(*arguments, 7), Naive(*arguments)
@@ -97,6 +99,7 @@ def test_quantiles_invert_the_probabilities(arguments):
     assert tuple(table.quantiles(np.array([0.0, 1.0]))) == arguments[2]
 
 
+@pytest.mark.slow
 @given(tables())
 def test_regions_hold_their_mass_above_their_level(arguments):
     nodes, logs, support = arguments

@@ -22,6 +22,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 def test_one_gaussian_is_scipys_normal():
     found, truth = KDE([3.0], 2.0).to_scipy(), stats.norm(3, 2)
     assert type(found) is type(truth)
@@ -41,6 +42,7 @@ def test_one_gaussian_is_scipys_normal():
         )
 
 
+@pytest.mark.slow
 @each("options", OPTIONS)
 def test_it_is_the_estimate_with_a_mass_of_1(options):
     kde = KDE(X, 0.2, **options)
@@ -54,11 +56,13 @@ def test_it_is_the_estimate_with_a_mass_of_1(options):
     assert stats.kstest(found.rvs(2000, random_state=0), found.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_expect_finds_narrow_and_distant_peaks():
     x = np.array([0.0, 1.0, 1e3, 1e6])
     assert KDE(x, 1e-3).to_scipy().expect(np.square) == pytest.approx(np.mean(x**2))
 
 
+@pytest.mark.slow
 def test_expect_sees_both_tails():
     found, truth = KDE([0.0], 1.0).to_scipy(), stats.norm()
     for sign in (-1, 1):

@@ -31,6 +31,7 @@ def test_a_full_matrix(order, count, value):
     np.testing.assert_allclose(found.pdf(points[:, others]).ravel(), joint / marginal, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "rectangular", "exponential"])
 def test_product_kernels_within_bounds(plane, rng, kernel, boundary):

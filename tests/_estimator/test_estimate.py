@@ -57,6 +57,7 @@ def test_bandwidth_forms(z):
     assert KDE(z.reshape(-1, 2), 0.5, adjust=2).bandwidth_matrix == pytest.approx(np.eye(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 @pytest.mark.parametrize("shape", ["outlier", "cauchy", "lognormal", "ties"])
 def test_grid_holds_on_awkward_data(rng, kernel, shape):
@@ -113,6 +114,7 @@ def test_logpdf_where_pdf_underflows(rng, d):
     assert KDE(data, 0.2, weights=weights).logpdf(points).ravel() == pytest.approx(truth, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"kernel": "biweight"}, {"adaptive": True}, {"bounds": (-5, None), "boundary": "linear"}],
@@ -141,6 +143,7 @@ def test_points_that_are_not_finite_in_the_plane(z):
     assert np.isnan(kde.derivative(points)[0]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["float64", "float32", "memmap"])
 def test_large_arrays_are_not_copied(rng, tmp_path, form):
     data = rng.normal(size=6_000_000).astype("float32" if form == "float32" else "float64")
@@ -163,6 +166,7 @@ def test_any_small_sample_matches_the_formula(data, h, kernel):
     assert density == pytest.approx(truth, rel=0, abs=1e-4 * peak)
 
 
+@pytest.mark.slow
 @given(samples, widths, smooth_kernels, st.integers(0, 100))
 def test_frequency_weights_repeat_rows(data, h, kernel, seed):
     repeats = np.random.default_rng(seed).integers(1, 4, len(data))

@@ -68,6 +68,7 @@ def test_no_method_is_left_out():
     assert methods == {*CALLS, "plot", "pairplot", "to_scipy"}
 
 
+@pytest.mark.slow
 @each("options", OPTIONS)
 @pytest.mark.parametrize("shape", [(500,), (200, 2)])
 def test_after_any_method(rng, no_collector, options, shape):
@@ -80,6 +81,7 @@ def test_after_any_method(rng, no_collector, options, shape):
     assert_no_cycle_holds_an_object_of_ours()
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS | {"compare": lambda x: parzen.compare(x, x + 1).overlap})
 def test_after_any_function(rng, no_collector, run):
     data = weakref.ref(x := rng.normal(size=300))
@@ -89,6 +91,7 @@ def test_after_any_function(rng, no_collector, run):
     assert_no_cycle_holds_an_object_of_ours()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(500,), (70_000,), (500, 2)])
 @pytest.mark.parametrize("form", ["plain", "sharpened", "given factors"])
 def test_an_open_figure_does_not_hold_the_data(rng, figures, no_collector, shape, form):

@@ -20,6 +20,7 @@ def plane(rng):
     return np.column_stack([x, 2 * x + rng.normal(0, 0.5, 40)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "rectangular", "parzen"])
 @pytest.mark.parametrize(("h", "upper"), [(0.05, 1), (0.7, 1), (3.0, 1), (0.3, None)])
@@ -38,6 +39,7 @@ def test_against_quadrature(plane, rng, boundary, kernel, h, upper, adaptive):
     assert kde.marginal(1).pdf(POINTS) == pytest.approx(terms @ w / w.sum(), rel=1e-8)
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(METHODS), st.sampled_from(list(naive.KERNELS)), st.floats(0.01, 5),
     st.floats(0, 1),
@@ -102,6 +104,7 @@ def test_every_method_follows(plane, rng, weight_type):
     )
 
 
+@pytest.mark.slow
 def test_variances_of_many_rows(rng):
     plane = np.column_stack([rng.exponential(0.3, 20_000), rng.normal(size=20_000)])
     kde = KDE(plane, [0.5, 0.05], bounds=[(0, None), None], boundary="linear").marginal(1)

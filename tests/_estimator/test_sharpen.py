@@ -65,6 +65,7 @@ def test_the_formula(rng, kernel, boundary, power):
     assert kde.pdf(points) == pytest.approx(truth, abs=1e-6 * truth.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [200, 3500])
 def test_the_formula_with_a_full_matrix(rng, n):
     x, matrix = rng.standard_t(4, (n, 2)) @ [[1, 0.5], [0, 1]], [[0.3, 0.15], [0.15, 0.4]]
@@ -139,6 +140,7 @@ def l1_error(mixture, count, n, **options):
     return np.mean([np.maximum(1 - kde.pdf(points) / mixture.pdf(points), 0) for kde in fits])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mixture", "option", "most"),
     [
@@ -194,6 +196,7 @@ def test_the_variance_is_that_of_each_rows_influence(rng, options):
     assert kde.variance(points) == pytest.approx(np.square(changes).sum(axis=0), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "h"), [("gaussian", 0.4), ("epanechnikov", 0.9), ("box", 0.7)])
 def test_the_variance_covers_the_estimate_that_is_returned(rng, kernel, h):
     points = np.array([0.0, 1.0, 2.0])

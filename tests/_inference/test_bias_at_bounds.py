@@ -35,6 +35,7 @@ def assert_interval_of(terms, found, weights):
     assert found.high == pytest.approx(np.maximum(mean + half, 0), rel=1e-6, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", METHODS)
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(("h", "upper"), [(0.2, np.inf), (0.4, 3.0), (30.0, 3.0)])
@@ -57,6 +58,7 @@ def test_in_two_dimensions_each_axis_corrects_the_local_linear_fit(rng):
     assert_interval_of(quad0 * lin1 + lin0 * quad1 - lin0 * lin1, found, np.ones(40))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 def test_a_quadratic_density_has_no_bias(kernel):
     x = np.linspace(0, 3, 30_001)
@@ -83,6 +85,7 @@ def test_a_periodic_axis_stays_periodic(rng):
     assert first == pytest.approx(last)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "triangular", "exponential"])
 @pytest.mark.parametrize(("d", "n"), [(1, 500), (1, 100_000), (2, 2000)])
 def test_the_default_grid_keeps_its_tolerance(rng, kernel, d, n):
@@ -93,6 +96,7 @@ def test_the_default_grid_keeps_its_tolerance(rng, kernel, d, n):
         assert abs(found.ravel()[:30] - truth.ravel()).max() < 1e-4 * band.estimate.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["jackknife", "bootstrap", "percentile"])
 @pytest.mark.parametrize("streamed", [False, True])
 def test_other_variances_agree(rng, method, streamed):
@@ -112,6 +116,7 @@ def test_every_method_gives_the_same_interval():
     np.testing.assert_allclose(others, [first, first])
 
 
+@pytest.mark.slow
 def test_coverage_where_the_density_slopes(rng):
     points, hits = np.array([0.0, 0.03, 0.1, 0.3]), []
     for _ in range(600):

@@ -16,6 +16,7 @@ def data(rng):
     return rng.exponential(size=300), rng.integers(1, 6, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight_type", WEIGHT_TYPES)
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov"])
@@ -92,6 +93,7 @@ def test_jackknife_of_merged_weights_is_close_or_refused(rng):
             KDE(merged, 0.3).variance(POINTS, "jackknife")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "approximate", "jackknife", "bootstrap"])
 def test_against_simulation(rng, method):
     fits = [KDE(rng.normal(size=400), 0.1, weights=rng.exponential(size=400)) for _ in range(1500)]
@@ -99,6 +101,7 @@ def test_against_simulation(rng, method):
     assert stated == pytest.approx(np.var([kde.pdf(0.3) for kde in fits]), rel=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2, 4])
 @pytest.mark.parametrize("options", [{}, {"adaptive": True}, {"kernel": "rectangular"}])
 def test_bootstrap_of_grouped_rows(rng, d, options):
@@ -108,6 +111,7 @@ def test_bootstrap_of_grouped_rows(rng, d, options):
     assert found == pytest.approx(kde.variance(x[:5] / 2), rel=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "h", "points"),
     [
@@ -142,6 +146,7 @@ def test_intervals(z):
     assert all(type(value) is float for value in kde.confidence_interval(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize("method", ["exact", "approximate", "jackknife"])
 @pytest.mark.parametrize("bias", ["ignore", "correct"])
@@ -176,6 +181,7 @@ def test_bias_correction_removes_the_leading_term(kernel):
     assert abs(corrected - norm.pdf(0)) < 0.07 * abs(kde.pdf(0) - norm.pdf(0))
 
 
+@pytest.mark.slow
 def test_coverage_with_bias_correction(rng):
     points, hits = np.linspace(-2, 2, 21), []
     for _ in range(300):

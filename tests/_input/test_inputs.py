@@ -66,6 +66,7 @@ def forms(x, folder):
     yield from (pa.chunked_array([x[:5], x[5:]]), pa.table({"x": x}))
 
 
+@pytest.mark.slow
 @entry_points
 def test_array_forms(run, tmp_path):
     for form in forms(VALUES, tmp_path):
@@ -135,6 +136,7 @@ def test_times_where_they_are_not_taken(name):
             ENTRY_POINTS[name](form)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SELECTORS)
 def test_shift_and_scale(z, method):
     z = np.round(z * 2**20) / 2**20
@@ -147,6 +149,7 @@ def test_shift_and_scale(z, method):
         assert abs(density * unit - truth).max() < 1e-4 * truth.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "offset"), [(1e150, 0), (1e-150, 0), (1, 1.7e9)])
 def test_every_method_follows_the_units(z, unit, offset):
     def results(unit, offset):
@@ -185,6 +188,7 @@ def test_constant_data(data):
             KDE(data, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SELECTORS)
 def test_weights_drop_and_repeat_rows(z, rng, method):
     x, repeats = z[:400], rng.integers(0, 2, 400)

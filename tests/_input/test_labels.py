@@ -37,6 +37,7 @@ FRAMES = {
 }
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 @each("index", INDEXES)
 def test_weights_are_aligned(run, index):
@@ -54,6 +55,7 @@ def test_weights_are_aligned_on_coordinates(run):
         assert_same(run(x, weights=weights), run(X, weights=W))
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_other_indexes_stay_positional(run):
     ties, truth = np.arange(200) // 3, run(X, weights=W)
@@ -104,6 +106,7 @@ def test_samples_and_their_weights_are_aligned():
         assert_same(batch(data, weights=weights, bandwidth=bandwidth).density, truth)
 
 
+@pytest.mark.slow
 @each("method", AT_POINTS)
 @each("frame", FRAMES)
 def test_points_are_matched_by_name(method, frame):
@@ -117,6 +120,7 @@ def test_points_are_matched_by_name(method, frame):
         method(kde, frame(TABLE[:5].set_axis(["c", "a"], axis=1)))
 
 
+@pytest.mark.slow
 @given(st.permutations(list("abcd")), st.permutations(list("abcd")))
 def test_any_order_of_columns_gives_one_density(first, second):
     table, h = pd.DataFrame(X.reshape(50, 4), columns=list("abcd")), [0.3, 0.5, 0.7, 0.9]
@@ -165,6 +169,7 @@ def test_bounds_limits_and_sizes_are_matched_by_name():
         assert [(x[0], x[-1], len(x)) for x in axes] == [(-5, 5, 5), (0, 40, 7)]
 
 
+@pytest.mark.slow
 @each("frame", FRAMES)
 @pytest.mark.parametrize("max_bins", [None, 256])
 def test_chunks_and_accumulators_are_matched_by_name(frame, max_bins):

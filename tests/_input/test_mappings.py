@@ -29,6 +29,7 @@ def frame(rng):
     return pd.DataFrame(dict(zip(["mu", "tau", "hour"], columns, strict=True)))
 
 
+@pytest.mark.slow
 @each("forms", SAME)
 def test_a_mapping_is_the_list_in_the_order_of_the_columns(frame, forms):
     mapped, listed = (KDE(frame, **options) for options in forms)

@@ -75,6 +75,7 @@ if hasattr(np.dtypes, "StringDType"):
     LABELS["numpy strings"] = lambda: np.array(WORDS, np.dtypes.StringDType(na_object=None))
 
 
+@pytest.mark.slow
 @each("run", {name: run for name, run in ENTRY_POINTS.items() if name != "sklearn"})
 @each("form", MASKED_FORMS)
 def test_masks_are_honoured(run, form):

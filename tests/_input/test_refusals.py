@@ -70,6 +70,7 @@ def assert_reads_as(column, expected):
     assert found.pdf(expected) == pytest.approx(truth.pdf(expected))
 
 
+@pytest.mark.slow
 @each("form", FORMS)
 @pytest.mark.parametrize(("texts", "row", "expected"), TEXTS.values(), ids=TEXTS)
 def test_the_advice_for_text_works(form, texts, row, expected):

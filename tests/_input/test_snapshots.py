@@ -40,6 +40,7 @@ FITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
 def test_a_fit_outlasts_a_change_to_the_frame(frame, fit):
     expected, kde = results(fit(frame.copy())), fit(frame)

@@ -79,6 +79,7 @@ def seconds(times):
     return (flat / pd.Timedelta(1, "s")).to_numpy().reshape(np.shape(times))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "other"), EVERY.values(), ids=EVERY)
 def test_every_form_as_data_and_as_points(form, other):
     truth, kde = naive.pdf(SECONDS, SECONDS, 7200.0), KDE(form, 2 * HOUR)

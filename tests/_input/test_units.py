@@ -22,6 +22,7 @@ REGISTRY = pint.UnitRegistry()
 quantities = each("q", {"astropy": u.Quantity, "pint": REGISTRY.Quantity})
 
 
+@pytest.mark.slow
 @each("run", WITH_LENGTHS)
 @quantities
 def test_lengths_and_points_take_the_unit_of_the_data(run, q):
@@ -138,6 +139,7 @@ NOT_ENABLED = {
 }
 
 
+@pytest.mark.slow
 @each("run", WITH_LENGTHS)
 @pytest.mark.parametrize(("own", "other", "size", "zero"), NOT_ENABLED.values(), ids=NOT_ENABLED)
 def test_units_that_astropy_has_not_enabled(run, own, other, size, zero):
@@ -160,6 +162,7 @@ def test_a_quantity_within_xarray():
     assert_same(kde.pdf(xr.DataArray(q(1000 * POINTS, "m"))), KDE(X, 0.3).pdf(POINTS))
 
 
+@pytest.mark.slow
 def test_no_library_of_units_or_frames_is_imported(tmp_path):
     (tmp_path / "stored").write_bytes(pickle.dumps([KDE(X * u.km), parzen.histogram(X * u.km)]))
     code = """if True:

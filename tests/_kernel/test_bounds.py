@@ -7,6 +7,7 @@ import pytest
 from parzen import KDE, linear_bin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -20,6 +20,7 @@ def wind(rng):
     return np.column_stack([rng.normal(350, 40, 300) % 360, rng.exponential(4, 300)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("methods", [*itertools.permutations(naive.BOUNDARIES, 2)], ids="-".join)
 @pytest.mark.parametrize(
     ("kernel", "adaptive"), [("gaussian", False), ("gaussian", True), ("triangular", False)]

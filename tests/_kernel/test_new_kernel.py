@@ -78,6 +78,7 @@ def test_constants_and_integrals(name):
     assert kernel.roughness == pytest.approx(trapezoid(values**2, z), abs=1e-6)
 
 
+@pytest.mark.slow
 @with_any_boundary
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(("n", "d"), [(50, 1), (8200, 1), (300, 2)])
@@ -99,6 +100,7 @@ def test_values_grids_and_variances(name, boundary, adaptive, n, d, rng):
     assert_close(kde.variance(points).ravel(), spread, 1e-8)
 
 
+@pytest.mark.slow
 @with_any_boundary
 @pytest.mark.parametrize(("d", "rows"), [(1, 1), (1, 20_000), (2, 4000)])
 def test_the_tolerance_holds(monkeypatch, name, boundary, d, rows):
@@ -121,6 +123,7 @@ def test_only_rounding_is_clipped(name):
     assert max(lowest) < -0.01 if name in LOBED else min(lowest) >= 0
 
 
+@pytest.mark.slow
 @with_any_boundary
 def test_distribution_function(name, boundary):
     options, x = options_for(name, boundary), np.linspace(0, 3.2, 20_001) if boundary else LINE
@@ -131,6 +134,7 @@ def test_distribution_function(name, boundary):
     assert_close(kde.cdf(kde.ppf(shares := np.array([0.01, 0.3, 0.9995]))), shares)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NONNEGATIVE)
 @pytest.mark.parametrize("boundary", [None, *naive.BOUNDARIES])
 @pytest.mark.parametrize("h", [H, 2.5])
@@ -169,6 +173,7 @@ def test_modes_away_from_the_data(name, peak):
     assert_close(abs(found), peak * np.array([1, 2]), 1e-4)
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("d", [1, 2, 4])
 def test_levels_hold_their_share(name, d):
@@ -204,6 +209,7 @@ def test_what_needs_a_variance_refuses_a_kernel_without_one(name, z):
         _ = parzen.get_kernel(name).efficiency
 
 
+@pytest.mark.slow
 @every
 def test_everything_else(name, z):
     kde, x = KDE(z, H, kernel=name), np.linspace(-1, 1, 5)

@@ -158,6 +158,7 @@ def test_the_exponential_on_many_close_nodes():
     np.testing.assert_allclose(density, np.exp(-nodes) / 2, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_many_adaptive_exponentials(rng):
     x, points = rng.standard_t(3, 20_000), np.append(rng.normal(0, 3, 3000), [90, -200])
     kde = KDE(x, 0.1, kernel="exponential", adaptive=True)

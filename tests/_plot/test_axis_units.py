@@ -28,6 +28,7 @@ def top(line):
     return line.get_xdata()[np.argmax(line.get_ydata())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
 @pytest.mark.parametrize("twin", [False, True])
 @pytest.mark.parametrize(
@@ -117,6 +118,7 @@ DRAW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", DRAW.values(), ids=DRAW)
 def test_kilometres_on_an_axis_in_metres(q, z, draw):
     (ax, plain), x = plt.subplots(2)[1], 9 + z
@@ -128,6 +130,7 @@ def test_kilometres_on_an_axis_in_metres(q, z, draw):
     assert ax.get_ylabel().startswith("density per m")
 
 
+@pytest.mark.slow
 def test_histograms_and_maps_are_converted_too(q, z):
     ax, other = plt.subplots(2)[1]
     ax.plot(q([0.0, 1.0], "m"), [0, 0])
@@ -144,6 +147,7 @@ def test_an_empty_axis_keeps_the_name_of_the_column(z):
         assert KDE(QTable({"width": z * u.km})).plot().get_xlabel() == "width"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [None, "log", "asinh"])
 @pytest.mark.parametrize("quantity", [u.Quantity, pint.Quantity])
 def test_a_later_estimate_is_drawn_in_the_unit_of_the_first(z, quantity, transform):
@@ -166,6 +170,7 @@ def test_temperatures_keep_their_zero(z):
     assert_allclose(ax.lines[-1].get_xdata(), z, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_units_that_cannot_be_followed_warn(q, z):
     ax, other = plt.subplots(2)[1]
     ax.plot(q([0.0, 1.0], "s"), [0, 0])

@@ -78,6 +78,7 @@ def test_a_cut_tail_is_noted_and_follows_a_zoom():
     assert ax.lines[0].get_xdata()[-1] == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("density", "scale", "label"),
     [
@@ -98,6 +99,7 @@ def test_the_axis_suits_the_column(density, scale, label):
     assert (ax.get_xscale(), ax.get_ylabel()) == (scale, label)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["linear", "log"])
 @pytest.mark.parametrize("exact", [stats.norm(), stats.gamma(3), stats.uniform(1, 9)])
 @pytest.mark.parametrize("atoms", [{}, {0: 0.4}])
@@ -186,6 +188,7 @@ def test_a_note_adds_up_light_atoms():
     assert texts(column(atoms=atoms).plot()) == ["not shown: 9.5% at -999, 0.5% at 5 other values"]
 
 
+@pytest.mark.slow
 def test_very_many_counts_get_a_log_like_axis_and_few_bars():
     exact = stats.lognorm(2, scale=20)
     masses = np.diff(exact.cdf(np.arange(100_001)))
@@ -216,6 +219,7 @@ def test_dates():
     assert_allclose(bars(ax) - [dates.date2num(NEW_YEAR), 0], [(0, 0.4), (1, 0.6)], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("density", [CODED, SCORES])
 @pytest.mark.parametrize(
     ("options", "error", "words"),

@@ -43,6 +43,7 @@ def names(ax, kind):
     return [text.get_text() for text in texts]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("scale", ["each", "count"])
 def test_areas_and_names_follow_the_categories(frame, kind, scale):
@@ -64,6 +65,7 @@ def test_order_chooses_and_weights_count(frame):
     assert len(ax.legend().get_texts()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -114,6 +116,7 @@ def test_violins_mark_the_quartiles_and_stop_at_bounds(rng, size):
     assert -1e-300 < y.min() <= 0 and y.max() <= 1 + 1e-15 and width[y == 0].max() > 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_transforms_and_dates_get_their_axes(frame, kind):
     letter = "y" if kind == "violin" else "x"
@@ -126,6 +129,7 @@ def test_transforms_and_dates_get_their_axes(frame, kind):
         assert_allclose(areas(ax, kind), 1, rtol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "own_figure"), [("ridge", True), ("ridge", False), ("violin", False)]
 )
@@ -229,6 +233,7 @@ def test_peaks_can_be_equal_and_an_overlay_filled(z):
     assert [line.get_ydata().max() for line in ax.lines] == [1, 1] and len(ax.collections) == 2
 
 
+@pytest.mark.slow
 def test_a_violin_leaves_out_no_more_than_its_note_says(rng):
     x = rng.lognormal(0, 3, 50_000)
     found = batch([x], bounds=(0, None))

@@ -12,6 +12,7 @@ from parzen import KDE
 pytestmark = pytest.mark.usefixtures("figures")
 
 
+@pytest.mark.slow
 def test_panels_are_the_marginals(iris):
     kde = KDE(pd.DataFrame(iris[:, :3], columns=list("abc")), "normal_scale")
     axes = kde.pairplot(probabilities=[0.5, 0.9])
@@ -32,6 +33,7 @@ def test_panels_are_the_marginals(iris):
     assert [ax.get_ylabel() for ax in axes[1:, 0]] == list("bc")
 
 
+@pytest.mark.slow
 def test_an_overlay_has_its_own_colour_and_keeps_both_views(iris):
     axes = KDE(iris[:50, 2:], transform=["log", None]).pairplot(label="small")
     again = KDE(iris[100:, 2:]).pairplot(axes, label="_large", linestyle="--", rug=True)
@@ -43,6 +45,7 @@ def test_an_overlay_has_its_own_colour_and_keeps_both_views(iris):
     assert [text.get_text() for text in axes[0, 1].get_legend().get_texts()] == ["small", "_large"]
 
 
+@pytest.mark.slow
 def test_every_panel_holds_most_of_the_mass(rng):
     kde = KDE(rng.standard_cauchy((500, 3)), 0.5)
     axes = kde.pairplot(plt.subplots(3, 3)[1], limits=[None, None, (-50, 50)])
@@ -55,6 +58,7 @@ def test_one_column_gives_one_panel(z):
     assert KDE(z).pairplot().shape == (1, 1)
 
 
+@pytest.mark.slow
 def test_refusals(iris):
     with pytest.raises(ValueError, match="marginal"):
         KDE(iris, 1.0, kernel="biweight", radial=True).pairplot()

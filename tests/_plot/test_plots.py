@@ -52,6 +52,7 @@ def test_limits_hold_with_a_rug_and_labels_are_kept(z):
     assert (len(ax.collections), ax.get_ylabel()) == (1, "mine")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("filled", [False, True])
 def test_contours_follow_the_levels(filled, faithful):
     kde = KDE(pd.DataFrame(faithful, columns=["eruptions", "waiting"]), "normal_scale")
@@ -83,6 +84,7 @@ def test_region_outside_the_limits_is_reported():
     assert len(ax.collections[0].levels) == 2
 
 
+@pytest.mark.slow
 def test_surfaces_are_nested_ellipsoids():
     centre, h = np.array([100.0, 200.0, 300.0]), np.array([1.0, 2.0, 3.0])
     flat = plt.gca()
@@ -167,6 +169,7 @@ def test_missing_extra_is_named(module, d, monkeypatch):
         KDE(np.zeros((1, d)), 1.0).plot()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["log", "logit", "probit", "asinh", "shifted_log"])
 def test_a_transformed_axis_shows_mass_as_area(rng, transform):
     x = rng.beta(0.5, 4, 500)
@@ -185,6 +188,7 @@ def area(ax, line):
     return np.diff(ax.xaxis.get_transform().transform(x)) @ (height[1:] + height[:-1]) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [None, "log", "asinh", "logit"])
 @pytest.mark.parametrize("shared", [False, True])
 def test_later_curves_keep_the_scale_of_the_first(rng, first, shared):
@@ -210,6 +214,7 @@ def test_a_transformed_curve_over_other_data_is_per_unit_of_the_data(z):
     assert ax.get_xscale() == "linear"
 
 
+@pytest.mark.slow
 def test_what_the_scale_in_use_cannot_show_gets_a_warning(z):
     ax = KDE(np.exp(z), transform="log").plot()
     with pytest.warns(UserWarning, match="beyond the scale"):
@@ -227,6 +232,7 @@ def test_a_mirrored_axis_draws_and_pickles(z):
     assert area(copy, copy.lines[0]) == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.slow
 def test_times_get_date_ticks_or_seconds(z):
     spans = pd.to_timedelta(z, "D")
     frame = pd.DataFrame(
@@ -241,6 +247,7 @@ def test_times_get_date_ticks_or_seconds(z):
     assert area(ax, ax.lines[0]) == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.slow
 def test_surfaces_are_drawn_in_transformed_coordinates(rng):
     ax = KDE(np.exp(rng.normal(size=(200, 3))), 0.5, transform="log").plot()
     assert ax.get_xlabel() == "log of x" and ax.get_xlim()[0] < 0
@@ -287,6 +294,7 @@ def test_a_heat_map_takes_contours_on_request_and_labels_can_be_dropped(faithful
     assert (mesh.get_cmap().name, *contours.get_linewidth(), len(ax.texts)) == ("magma", 3, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"transform": "log"}, {"bounds": (0, None), "kernel": "box"}]
 )
@@ -321,6 +329,7 @@ def test_a_dark_style_is_followed_and_nothing_global_changes(faithful):
     assert ax.collections[0].get_linestyle()[0][1] is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("filled", [False, True])
 def test_the_same_levels_give_the_same_colours_whatever_the_peak(filled):
     levels = [0.0, 0.01, 0.05, 0.1, np.inf]
@@ -340,6 +349,7 @@ def test_a_heat_map_in_logs_hides_the_errors_and_has_ink_that_shows(faithful):
     assert to_hex(contours.get_edgecolor()[0]) == "#000000"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["log", "asinh", "probit", "logit"])
 def test_ticks_follow_the_view_and_stay_apart(rng, transform):
     x, ax = rng.beta(40, 40, 300), plt.subplots(figsize=(2.5, 2))[1]
@@ -351,6 +361,7 @@ def test_ticks_follow_the_view_and_stay_apart(rng, transform):
     assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", ["ignore", "undersmooth", "correct"])
 @pytest.mark.parametrize("simultaneous", [False, True])
 def test_the_band_is_the_interval_that_is_asked_for(z, bias, simultaneous):
@@ -396,6 +407,7 @@ def test_default_surfaces_find_a_narrow_peak_in_a_wide_view(rng):
     assert_allclose(ax.zz_dataLim.intervalx, [7.7 - radius, 7.7 + radius], atol=0.1)
 
 
+@pytest.mark.slow
 def test_surfaces_close_at_bounds():
     ax = KDE([[0.1, 0.2, 5.0]], 1.0, bounds=[(0, None)] * 3).plot()
     assert ax.xy_dataLim.x0 == ax.xy_dataLim.y0 == 0

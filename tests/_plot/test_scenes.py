@@ -49,6 +49,7 @@ def assert_follows(kde, found, places):
     assert area(x, y) == pytest.approx(kde.probability(x[0], x[-1]), abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
     "options",
@@ -61,6 +62,7 @@ def test_the_view_is_readable_and_the_curve_follows(z, shape, options):
     assert_follows(kde, found, x)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(-9, 9), min_size=1, max_size=12),
     st.sampled_from(sorted(naive.KERNELS)),
@@ -112,11 +114,13 @@ def test_an_open_limit_is_zoomed_and_a_far_one_shows_the_tail(z):
     assert tail.outside == 0 and tail.values.max() == pytest.approx(kde.pdf(1e3), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_bandwidth_that_no_picture_can_show_warns(z):
     with pytest.warns(UserWarning, match="too narrow"):
         scene(KDE(np.tile(z, 10) + np.arange(20_000), 1e-6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -142,12 +146,14 @@ def test_a_large_sample_is_drawn_as_it_is(rng, options):
     assert len(marks) < 5000 and np.abs(seen - nearest).max() < np.ptp(found.nodes[0]) / 4000
 
 
+@pytest.mark.slow
 def test_a_far_tail_that_is_thinned_keeps_its_mass_on_each_side(rng):
     kde = KDE(rng.standard_cauchy(1_500_000), 1e-3)
     found = scene(kde, cumulative=True)
     assert_allclose(found.values[[0, -1]], kde.cdf(found.nodes[0][[0, -1]]), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["skewed", "Cauchy", "outliers", "rounded"])
 def test_contours_are_in_a_readable_view(z, shape):
     kde = KDE(SHAPES[shape](z.reshape(-1, 2)))

@@ -27,6 +27,7 @@ def assert_contours_hold_their_shares(ax, draws, most_pieces=3):
         assert len(pieces) <= most_pieces
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.05, 0.003, 1e-4])
 @pytest.mark.parametrize("slope", [1.0, -300.0])
 def test_contours_hold_their_shares(noise, slope):
@@ -34,6 +35,7 @@ def test_contours_hold_their_shares(noise, slope):
     assert_contours_hold_their_shares(kde.plot(labels=False), kde.sample(20_000, rng=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "options", "drawn"),
     [
@@ -52,6 +54,7 @@ def test_with_other_options(data, options, drawn):
     assert_contours_hold_their_shares(kde.plot(labels=False, **drawn), kde.sample(20_000, rng=0))
 
 
+@pytest.mark.slow
 def test_pairs_and_mixtures():
     kde = KDE(ridge())
     assert_contours_hold_their_shares(kde.pairplot()[1, 0], kde.sample(20_000, rng=0))
@@ -71,6 +74,7 @@ def test_a_heat_map_fills_its_limits_and_has_their_mass():
     assert (areas * heights).sum() == pytest.approx(kde.probability([-1, -2], [3, 1]), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("image", [False, True])
 def test_dates_that_nearly_agree(image):
     start = np.datetime64("2024-06-01")
@@ -91,6 +95,7 @@ def test_a_surface_is_the_kernels_ellipsoid(monkeypatch):
     np.testing.assert_allclose(radii, stats.chi(3).median(), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_the_map_of_a_comparison_warns():
     with pytest.warns(UserWarning, match="too far to show"):
         parzen.compare(*np.split(ridge(), 2), rng=0).plot(level=None)

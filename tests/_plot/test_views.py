@@ -9,6 +9,7 @@ from parzen import KDE
 pytestmark = pytest.mark.usefixtures("figures")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_a_zoomed_plot_says_what_is_outside(z, d):
     data = np.tanh(z[: 200 * d]).reshape(200, d)
@@ -28,6 +29,7 @@ def test_whole_views_and_limits_need_no_note(z):
     assert not KDE(np.append(z, 1e6), 0.3).plot(limits=(0, 1)).texts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_several_plots_keep_their_views_and_their_notes_apart(z, d):
     data = np.exp(2 * z).reshape(-1, d)
@@ -45,6 +47,7 @@ def noted(ax):
     return float(ax.texts[0].get_text().split("%")[0]) / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("widen", ["overlay", "before", "after", "shared"])
 def test_a_curve_and_its_note_follow_a_wider_axis(rng, widen):
     x, (ax, other) = rng.standard_cauchy(2000), plt.subplots(2, sharex=True)[1]
@@ -94,6 +97,7 @@ def test_a_note_counts_what_a_narrower_axis_hides(z, size):
     assert ax.texts[0].get_text().startswith("100% ")
 
 
+@pytest.mark.slow
 def test_the_y_axis_grows_with_a_widened_curve_unless_it_was_set(z):
     kde = KDE(np.append(z, np.full(100, 99.0)), 0.02)
     free, fixed = (kde.plot(ax) for ax in plt.subplots(2, sharex=True)[1])

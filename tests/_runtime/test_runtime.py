@@ -30,6 +30,7 @@ def python(code, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "variant", [name for name in _core.AVAILABLE if name != _core.INSTRUCTION_SET]
 )
@@ -76,6 +77,7 @@ def workload(rng):
     ]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_workers():
     results = []
     for workers in (1, 3):
@@ -109,6 +111,7 @@ def test_each_asyncio_task_keeps_its_own_workers():
     assert parzen.get_workers() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("used_before", [False, True])
 def test_calls_while_python_exits(used_before):
     code = f"""
@@ -134,6 +137,7 @@ def test_calls_while_python_exits(used_before):
         assert float(lines[0].split()[0]) == pytest.approx(0.399, abs=0.005)
 
 
+@pytest.mark.slow
 def test_import_while_python_exits():
     late = "import parzen; print(parzen.KDE(range(10**6), 9.0).grid().density.size)"
     command = [
@@ -170,6 +174,7 @@ def test_threads_share_an_estimate(rng):
     assert all(np.array_equal(result, use(KDE(x, 0.1))) for result in results[:2] + results[-1:])
 
 
+@pytest.mark.slow
 @posix_only
 def test_fork_after_use():
     code = """
@@ -183,6 +188,7 @@ def test_fork_after_use():
     assert python(code, PARZEN_NUM_THREADS="2") == "0\n"
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     "call",
@@ -206,6 +212,7 @@ def test_interrupt(call):
     assert python(code) == "stopped\n"
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer reserves terabytes")
 def test_huge_requests_are_refused_under_a_memory_cap():
@@ -232,6 +239,7 @@ def test_huge_requests_are_refused_under_a_memory_cap():
     assert python(code, OPENBLAS_NUM_THREADS="1") == "refused\n"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("garbage", [np.nan, np.inf, -1e300, 1e9])
 @pytest.mark.parametrize("d", [1, 2])
@@ -244,6 +252,7 @@ def test_data_overwritten_after_fitting(rng, garbage, d, options):
     assert kde.pdf(points, tol=1e-3).size == kde.pdf(points).size == 9000
 
 
+@pytest.mark.slow
 def test_import_is_light():
     heavy = {
         "scipy",

@@ -101,6 +101,7 @@ def test_an_unrounded_least_value_starts_a_whole_bin():
         assert_allclose(np.diff(edges), 0.2, rtol=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.integers(0, 2**32),
@@ -214,6 +215,7 @@ def test_moving_histogram_counts_an_open_window(faithful):
         moving_histogram(x, 3, kernel="gaussian")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", ["left", "right"])
 @pytest.mark.parametrize(
     ("width", "origin"), [(0.1, 0), (0.1, None), (0.3, -0.1), (0.5, None), ("fd", None), ("fd", 0)]

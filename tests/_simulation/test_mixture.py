@@ -65,6 +65,7 @@ def test_mise_is_integrated_variance_plus_squared_bias():
     assert PAIR.mise(FULL, 50) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mixture", "h"), [(marron_wand(10), 0.15), (PAIR, FULL)])
 def test_mise_is_the_mean_ise(mixture, h, rng):
     errors = [mixture.ise(KDE(mixture.sample(60, rng=rng), h)) for _ in range(400)]
@@ -79,6 +80,7 @@ def test_amise():
     assert PAIR.amise(FULL / 1000, 1e18) / PAIR.mise(FULL / 1000, 1e18) == pytest.approx(1, 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "n"), [(1, 1), (3, 1e6), (10, 50), (10, 56), (11, 1e5), (15, 8)])
 def test_optimal_bandwidth_is_the_global_minimum(k, n):
     mixture = marron_wand(k)
@@ -104,6 +106,7 @@ def test_optimal_matrix():
     assert_allclose(rescaled.optimal_bandwidth(200), units @ best @ units, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -15,6 +15,7 @@ def streamed(data, weights=None, parts=7, **options):
     return accumulator
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", ["normal", "sorted", "outlier", "offset", "cauchy", "tied", "tiny"]
 )
@@ -33,6 +34,7 @@ def test_equals_the_estimate_in_memory(rng, shape):
     assert abs(found.pdf(points) - exact).max() < 1e-4 * exact.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight_type", ["sampling", "frequency", "analytic"])
 @pytest.mark.parametrize("n", [500, 300_000])
 def test_options_compose(rng, weight_type, n):
@@ -66,6 +68,7 @@ def test_merging_in_any_order(rng, d):
     assert a.n == 3000
 
 
+@pytest.mark.slow
 def test_plane_with_an_outlier(rng):
     data = rng.multivariate_normal([0, 50], [[1, 8], [8, 100]], 100_000)
     data[5] = 1e9
@@ -107,6 +110,7 @@ def test_chunks_and_estimates_are_independent(z):
         KDE(Accumulator())
 
 
+@pytest.mark.slow
 def test_auto_finds_a_narrow_bandwidth_as_in_memory(rng):
     x = np.exp(3 * rng.normal(size=300_000))
     with pytest.warns(BandwidthWarning, match="too fine"):

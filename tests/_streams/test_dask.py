@@ -82,6 +82,7 @@ def test_tasks_start_no_threads_of_their_own(z, monkeypatch):
     assert seen == [1] * 4
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 @each("reorder", REORDERINGS)
 def test_columns_of_one_frame_stay_paired(run, reorder):
@@ -89,6 +90,7 @@ def test_columns_of_one_frame_stay_paired(run, reorder):
     assert_same(run(frame.a, weights=frame.w), run(X, weights=TABLE.w.to_numpy()))
 
 
+@pytest.mark.slow
 @each("reorder", REORDERINGS)
 def test_a_known_value(reorder):
     x = np.random.default_rng(0).normal(size=6000)
@@ -96,6 +98,7 @@ def test_a_known_value(reorder):
     assert KDE(frame.a, 0.3, weights=frame.w).pdf(0) == pytest.approx(0.2384, abs=5e-5)
 
 
+@pytest.mark.slow
 @each("reorder", REORDERINGS)
 def test_factors_stay_with_their_rows(reorder):
     frame, truth = reorder(lazy()), KDE(X, 0.3, adaptive=np.exp(X)).pdf(POINTS)
@@ -114,6 +117,7 @@ def test_factors_in_memory():
     assert_same(KDE(tied, 0.3, adaptive=kde.local_factors).pdf(POINTS), kde.pdf(POINTS))
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_arrays_are_streamed(run, longest_read):
     w, order = np.exp(X), np.random.default_rng(1).permutation(300)
@@ -137,6 +141,7 @@ def test_a_chunk_that_two_arrays_share_is_made_once():
     assert KDE(x + 0, 0.3, weights=da.exp(x)).ppf(0.5) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_masked_arrays(run):
     hidden = np.arange(300) % 50 == 0
@@ -146,6 +151,7 @@ def test_masked_arrays(run):
     assert_same(run(masked, nan_policy="omit"), run(X[~hidden]))
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_columns_of_parquet_files(run, parquet):
     frame, truth = dd.read_parquet(parquet), run(X, weights=np.exp(X))
@@ -173,6 +179,7 @@ def test_weights_from_another_frame():
             KDE(lazy().a, weights=weights)
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_arrays_of_a_shuffled_frame_are_refused(run):
     frame = lazy().shuffle("key")
@@ -180,6 +187,7 @@ def test_arrays_of_a_shuffled_frame_are_refused(run):
         run(frame.a.to_dask_array(lengths=True), weights=frame.w.to_dask_array(lengths=True))
 
 
+@pytest.mark.slow
 def test_a_column_that_was_persisted_apart_from_its_shuffle_is_refused():
     frame, truth = lazy().set_index("key"), KDE(X, 0.3, weights=TABLE.w).pdf(POINTS)
     for data, weights in [(frame.a.persist(), frame.w), (frame.a.optimize(), frame.w.optimize())]:
@@ -191,6 +199,7 @@ def test_a_column_that_was_persisted_apart_from_its_shuffle_is_refused():
         assert_same(KDE(whole.a, 0.3, weights=weights).pdf(POINTS), truth)
 
 
+@pytest.mark.slow
 def test_a_parquet_column_beside_an_optimised_one(parquet):
     frame, truth = dd.read_parquet(parquet), KDE(X, 0.3, weights=TABLE.w).pdf(POINTS)
     a, w = frame.a, frame.w
@@ -198,6 +207,7 @@ def test_a_parquet_column_beside_an_optimised_one(parquet):
         assert_same(KDE(data, 0.3, weights=weights).pdf(POINTS), truth)
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_a_frame_with_categories(run):
     frame = lazy(TABLE.assign(g=np.where(X > 0, "p", "q"))).categorize("g")
@@ -261,6 +271,7 @@ def test_what_is_not_a_table_is_refused():
             run(lazy().a[lazy().a > 9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pdf", "logpdf", "cdf", "sf"])
 @each("reorder", REORDERINGS)
 def test_a_table_is_scored_lazily(method, reorder):
@@ -308,6 +319,7 @@ def assert_same_batch(found, truth):
     np.testing.assert_allclose(found.density, truth.density, atol=2e-4 * np.nanmax(truth.density))
 
 
+@pytest.mark.slow
 @each("reorder", REORDERINGS)
 @pytest.mark.parametrize("bandwidth", ["auto", "sj", [0.2, 0.3, 0.4], np.std])
 def test_batch_of_groups(reorder, bandwidth):
@@ -340,6 +352,7 @@ def test_batch_of_lazy_samples():
     assert_same_batch(batch(da.from_array(rows, 40)), batch(rows))
 
 
+@pytest.mark.slow
 @on_a_cluster
 def test_a_batch_and_its_scores_on_a_cluster(tmp_path, longest_read):
     def part(seed):
@@ -358,6 +371,7 @@ def test_a_batch_and_its_scores_on_a_cluster(tmp_path, longest_read):
     assert scores == pytest.approx(KDE(X, 0.3).logpdf(table.x).sum())
 
 
+@pytest.mark.slow
 @on_a_cluster
 def test_a_cluster_that_loses_a_worker(tmp_path):
     marker, parent = tmp_path / "lost", os.getpid()

@@ -101,6 +101,7 @@ class Case:
         assert linear or found.min() >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_mix(seed):
     case = Case(seed)

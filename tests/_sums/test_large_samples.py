@@ -35,6 +35,7 @@ def assert_grid_holds(kde, x, limits, weights=None, **options):
     assert abs(density[rows] - truth).max() <= 1e-4 * peak
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_grids_from_the_selectors_bins(rng, x, weighted):
     weights = rng.random(N) if weighted else None
@@ -46,6 +47,7 @@ def test_grids_from_the_selectors_bins(rng, x, weighted):
     np.testing.assert_array_equal(copy.grid(99).density, kde.grid(99).density)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 def test_bounded_grids_from_the_selectors_bins(rng, boundary):
     x, options = rng.beta(1, 3, N), {"bounds": (0, 1), "boundary": boundary}
@@ -58,6 +60,7 @@ def test_a_grid_too_wide_for_one_lattice(rng, bounds):
     assert_grid_holds(KDE(x, 0.03, bounds=bounds), x, (0, 400), bounds=bounds)
 
 
+@pytest.mark.slow
 def test_plug_in_equals_its_stages_summed_exactly(x):
     scale = min(x.std(ddof=1), np.diff(np.quantile(x, [0.25, 0.75]))[0] / 1.349)
     z, roughness = (x - x[0]) / scale, 105 / (32 * np.sqrt(np.pi))
@@ -68,6 +71,7 @@ def test_plug_in_equals_its_stages_summed_exactly(x):
     assert select_bandwidth(x, "dpi") == pytest.approx(truth, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", [None, *naive.BOUNDARIES])
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_adaptive_sums_keep_their_relative_accuracy(rng, boundary, offset):
@@ -84,6 +88,7 @@ def test_adaptive_sums_keep_their_relative_accuracy(rng, boundary, offset):
     assert kde.variance(points)[::40] == pytest.approx(truth, rel=100 * rel, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["lognormal", "cauchy", "clusters"])
 def test_adaptive_cdf(rng, shape):
     x = SHAPES[shape](rng)[:20_000]

@@ -45,6 +45,7 @@ def test_a_gain_never_loosens_a_budget():
     assert [budget.Budget(1e-3).before(gain).tol for gain in (0.5, 4)] == [1e-3, 2.5e-4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "rows"), [(1, 1), (1, 20_000), (2, 4000), (3, 1)])
 @pytest.mark.parametrize("call", ["grid", "pdf"])
 def test_explain_names_the_steps_that_run_and_runs_no_engine(taken, d, rows, call):
@@ -64,6 +65,7 @@ def test_explain_names_the_steps_that_run_and_runs_no_engine(taken, d, rows, cal
         assert set(re.findall(r"^ *([a-z ]+):", text, re.M)) == set(taken), case.label
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize("call", ["grid", "pdf"])
 def test_the_shares_along_any_route_stay_within_the_whole(d, call):
@@ -117,6 +119,7 @@ def test_explain_refuses_what_pdf_and_grid_refuse(z):
         KDE(z.reshape(-1, 8), 0.3).explain()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_no_result_depends_on_what_was_called_before(d):
     for case in sweep.cases(d):

@@ -22,6 +22,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("d", [5, 64, 200])
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -93,6 +93,7 @@ def test_exact_sums_by_spline(monkeypatch, sample, d, correlation):
     assert relative_error(monkeypatch, sample, d, correlation) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", budget.FINE_SPLINE)
 def test_exact_sums_need_each_share(monkeypatch, share):
     monkeypatch.setitem(budget.FINE_SPLINE, share, budget.Budget(1e-5))
@@ -104,6 +105,7 @@ def test_sums_below_precision_must_be_summed_again(monkeypatch):
     assert relative_error(monkeypatch, "one point", 2) > 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"bounds": [(0, None), (0, 9)]}])
 def test_many_exact_points_take_the_spline(rng, options):
     x = abs(rng.normal(size=(20_000, 2)))
@@ -124,6 +126,7 @@ def test_leaving_one_out_of_many(rng):
     assert kde.leave_one_out()[few] == pytest.approx(truth, rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(600, 600, 2), (2, 4096, 4), (30_000, 2), (2, 8000)])
 def test_a_lopsided_grid_takes_little_memory(rng, size):
     x = rng.normal(size=(100_000, len(size)))

@@ -92,12 +92,14 @@ def assert_within(found):
     return {where.split("tol=")[1] for _, where in found}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "d"), [(name, d) for name, ds in DIMENSIONS.items() for d in ds])
 def test_forced(monkeypatch, name, d):
     reached = assert_within(list(Forced(monkeypatch, name).errors(d)))
     assert len(reached) == len(sweep.TOLERANCES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "order", "count"), [(2, 4, 5), (2, 6, 9), (2, 8, 10), (2, 16, 10), (3, 4, 2), (3, 6, 4)]
 )
@@ -106,6 +108,7 @@ def test_each_order_of_spline(monkeypatch, d, order, count):
     assert_within(list(Forced(monkeypatch, "spline").errors(d, sweep.TOLERANCES[:count])))
 
 
+@pytest.mark.slow
 def test_levels_near_bounds_need_the_boundary_gain(monkeypatch):
     """A count of levels is whole, so only some tolerances leave it with nothing to spare."""
     Forced(monkeypatch, "levels")
@@ -135,11 +138,13 @@ def errors_of_powers(d):
             yield (errors / [tol, 2 * tol]).max(), f"{case.label}; tol={tol:g}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_powers(d):
     assert_within(list(errors_of_powers(d)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["grid", "pdf"])
 @pytest.mark.parametrize(("d", "rows"), [(1, 1), (1, 20_000), (2, 1), (2, 4000), (3, 1), (4, 1)])
 def test_as_planned(d, rows, call):
@@ -160,11 +165,13 @@ def fails(forced):
 SHARES = [(m.name, share) for m in METHODS.values() for share in m.shares.parts if share != "rest"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "share"), SHARES)
 def test_the_sweep_fails_without_a_share(monkeypatch, name, share):
     assert fails(Forced(monkeypatch, name, unbounded=share))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "owner", "term", "without"),
     [

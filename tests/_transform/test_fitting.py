@@ -19,6 +19,7 @@ def l1_error(kde, truth):
     return 2 * np.maximum(1 - kde.pdf(points) / truth.pdf(points), 0).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "bounded", "name", "most"),
     [

@@ -114,6 +114,7 @@ def test_the_distribution_is_in_data_units(rng, case):
     assert np.array_equal(kde.pdf([-np.inf, np.inf, np.nan]), [0, 0, np.nan], equal_nan=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_derivatives(rng, case, order):
     x, kde = fitted(case, rng)
@@ -123,6 +124,7 @@ def test_derivatives(rng, case, order):
     assert kde.derivative(points, order) == pytest.approx((above - below) / (2 * step), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_modes_and_regions_are_those_of_the_density_in_data_units(rng, case):
     _, kde = fitted(case, rng)
     density = kde.grid(20_001, tol=0).density
@@ -276,6 +278,7 @@ def test_what_cannot_follow_a_transform_says_so(z):
         parzen.cv_curve(Accumulator(transform="log").add(np.exp(z)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
 @pytest.mark.parametrize("method", [0.05, "auto", "sj"])
 def test_a_long_column_is_transformed_as_it_is_read(rng, dtype, method):
@@ -292,6 +295,7 @@ def test_a_long_column_is_transformed_as_it_is_read(rng, dtype, method):
     assert kde.modes()[0] == pytest.approx(nodes[density.argmax()], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bandwidth", [0.05, "auto"])
 @pytest.mark.parametrize(
     "options",
@@ -354,6 +358,7 @@ def test_streams_merge_by_name(z):
     assert kde.pdf([1, 0]) == pytest.approx(KDE(frame, H, transform=["log", None]).pdf([1, 0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"bandwidth": "sj"}, {"bandwidth": H}, {"reduce_bias": True}]
 )
