@@ -22,7 +22,6 @@ CASES = [
 ]
 NAMES = {1: "normal", 2: "skewed", 6: "bimodal"}
 BIASES = ("ignore", "undersmooth", "correct")
-BAND_HEADER = 'simultaneous band, `"correct"`'
 BOUNDED = {
     "exponential": stats.expon(),
     "half-normal": stats.halfnorm(),
@@ -92,14 +91,14 @@ def percentages(shares) -> list[str]:
 
 if __name__ == "__main__":
     rows = [[NAMES[k], f"{n:,}", h, *percentages(coverage(k, n, h))] for k, n, h in CASES]
-    modes = [f'at the mode, `"{bias}"`' for bias in BIASES]
-    header = ["density", "n", "bandwidth", *modes, 'mean of 41 points, `"correct"`', BAND_HEADER]
+    header = ["density", "n", "bandwidth", *BIASES, "mean of 41 points", "band"]
     publish("uncertainty.md", "coverage", header, rows)
 
     rows = []
     for name, n, options in BOUNDED_CASES:
-        given = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
+        given = ", ".join(
+            key if value is True else f"{value} {key}" for key, value in options.items()
+        )
         rows.append([name, f"{n:,}", given, *percentages(coverage_near_bound(name, n, options))])
-    bounds = [f'at the bound, `"{bias}"`' for bias in BIASES]
-    header = ["density", "n", "options", *bounds, 'near the bound, `"correct"`', BAND_HEADER]
+    header = ["density", "n", "options", *BIASES, "near the bound", "band"]
     publish("uncertainty.md", "coverage-at-bounds", header, rows)
