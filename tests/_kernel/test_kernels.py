@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from parzen import get_kernel
+from parzen import Kernel, get_kernel
 from parzen._kernel.catalogue import _DEFINITIONS
 
 # Roughness, variance and efficiency, from Table 2 of Jann (2007).
@@ -71,3 +71,13 @@ def test_names():
     assert pickle.loads(pickle.dumps(get_kernel("normal"))) is get_kernel("gaussian")
     with pytest.raises(ValueError, match=r"kernel must be one of .*'biweight'"):
         get_kernel("biwieght")
+
+
+def test_the_constructor_takes_only_main_names():
+    assert Kernel("rectangular").variance == get_kernel("box").variance
+    for name in ("box", "Gaussian", "biwieght"):
+        with pytest.raises(ValueError, match=f"not '{name}'; use get_kernel"):
+            Kernel(name)
+    for name in (None, 3, ["gaussian"], get_kernel("gaussian")):
+        with pytest.raises(TypeError, match="use get_kernel"):
+            Kernel(name)

@@ -95,8 +95,15 @@ class Kernel:
     Parameters
     ----------
     name : str
-        The main name of the kernel, in lower case. Prefer `get_kernel`, which lists the names,
-        checks them and accepts their aliases.
+        The main name of the kernel, in lower case. Prefer `get_kernel`, which lists the names, and
+        also accepts their aliases and any letter case.
+
+    Raises
+    ------
+    ValueError
+        If `name` is not the main name of a kernel. An alias such as "box" is refused.
+    TypeError
+        If `name` is not a string.
 
     See Also
     --------
@@ -113,6 +120,12 @@ class Kernel:
     _radial, _d, _log_mass = False, 1, 0.0
 
     def __init__(self, name: KernelName) -> None:
+        if not (isinstance(name, str) and name in _DEFINITIONS):
+            error = ValueError if isinstance(name, str) else TypeError
+            raise error(
+                f"name must be the main name of a kernel, in lower case, not {name!r}; "
+                "use get_kernel, which also accepts aliases and lists the names"
+            )
         self._name = name
         self._profile = _DEFINITIONS[name]()
 
@@ -154,7 +167,10 @@ class Kernel:
 
     @cached_property
     def roughness(self) -> float:
-        """The integral of K(z)², to which the variance of an estimate is proportional."""
+        """The integral of K(z)², to which the variance of an estimate is proportional.
+
+        This is R(K) in equations :eq:`amise` and :eq:`approximate-variance` in :doc:`/definitions`.
+        """
         return product(self._profile, self._profile).area
 
     @cached_property
