@@ -31,9 +31,16 @@ class ColumnDensity(Density):
     incomes. `describe` says in words what was found, and the properties `support`, `atoms`,
     `discrete` and `step` give the same facts as values.
 
-    A `ColumnDensity` has every method of `Density`. It does not keep the rows of the data, is
-    immutable, and can be pickled. Call `estimate` to make one; calling the class raises a
-    TypeError.
+    Besides its own methods, a `ColumnDensity` has these, which it inherits from `Density`:
+
+    - Probabilities and quantiles: `Density.sf`, `Density.probability`, `Density.ppf`.
+    - Values of the density: `Density.logpdf`, `Density.grid`.
+    - Random draws: `Density.sample`.
+    - Summaries: `Density.mean`, `Density.std`, `Density.cov`, `Density.entropy`.
+    - Peaks and highest-density regions: `Density.modes`, `Density.hdr`, `Density.levels`.
+
+    A `ColumnDensity` does not keep the rows of the data, and is immutable. It can be saved with
+    ``pickle``. Only `estimate` makes a `ColumnDensity`; calling the class raises a TypeError.
 
     Attributes
     ----------
@@ -50,23 +57,27 @@ class ColumnDensity(Density):
     The model is equation :eq:`column-model` in :doc:`/definitions`. The methods treat the atoms as
     follows.
 
-    - `pdf` and `logpdf` use the probability at an atom and the density elsewhere, so they give the
-      likelihood of any row. `entropy` is the expected value of ``-logpdf``.
-    - `grid` evaluates only the curve. The area under the curve is 1 minus the total probability of
-      the atoms.
-    - `cdf` jumps at an atom, and its value there includes the atom. `probability` includes an atom
-      at the upper end of an interval, but not one at the lower end.
-    - `ppf` and `sample` return the exact values of atoms. `mean`, `std` and `cov` include the
-      atoms.
-    - `hdr`, `levels` and `modes` rank the atoms, in order of decreasing probability, above every
-      part of the curve. For a discrete column, `modes` gives the local maxima of the probabilities.
+    - `pdf` gives the probability at an atom and the density elsewhere, which is the likelihood of
+      any row. `~Density.logpdf` is its log, and `~Density.entropy` is the expected value of
+      ``-logpdf``.
+    - `~Density.grid` evaluates only the curve. The area under the curve is 1 minus the total
+      probability of the atoms.
+    - `cdf` jumps at an atom. Its value there includes the atom, and that of `~Density.sf` does not.
+      `~Density.probability` includes an atom at the upper end of an interval, but not one at the
+      lower end.
+    - `~Density.ppf` and `~Density.sample` can return the exact value of an atom.
+    - `~Density.mean`, `~Density.std` and `~Density.cov` include the atoms.
+    - `~Density.hdr`, `~Density.levels` and `~Density.modes` take the atoms first, starting with the
+      most probable. The curve comes after all the atoms, however small they are. For a discrete
+      column, `~Density.modes` gives the values at which the probabilities peak.
 
-    In `pdf`, `logpdf` and `pmf`, a point counts as an atom if the two differ only by floating-point
-    rounding, as 0.1 + 0.2 and 0.3 do.
+    In `pdf`, `~Density.logpdf` and `pmf`, a point within floating-point error of an atom counts as
+    that atom. For example, 0.1 + 0.2 counts as an atom at 0.3.
 
     The curve is stored as its values at a set of nodes, and its log is linear between them. Its
-    probabilities, quantiles and moments therefore have closed forms. Beyond the outermost nodes the
-    curve falls as a power of the distance, so `logpdf` is finite throughout the curve's support.
+    probabilities, quantiles and moments therefore have closed forms. Beyond the outermost nodes,
+    the curve has a heavy tail that falls as a power of the distance from the data.
+    `~Density.logpdf` is finite throughout the curve's support.
 
     Examples
     --------
@@ -82,6 +93,22 @@ class ColumnDensity(Density):
 
     >>> round(density.pmf(0), 2), density.ppf(0.4)
     (0.45, 0.0)
+
+    The inherited methods allow for the atom. Find the probability of a positive income, the median
+    and the mean, and draw five incomes.
+
+    >>> round(density.sf(0), 2), round(density.ppf(0.5), -3), round(density.mean(), -3)
+    (0.55, 6000.0, 19000.0)
+    >>> density.sample(5, rng=0).round(-3)
+    array([14000.,     0.,     0.,     0., 32000.])
+
+    The atom is the first mode, and is a part of the shortest set that has a probability of 80%.
+
+    >>> density.modes().round(-3)
+    array([   0., 8000.])
+    >>> density.hdr(0.8).round(-3)
+    array([[    0.,     0.],
+           [ 2000., 31000.]])
     """
 
     d = 1
@@ -157,7 +184,7 @@ class ColumnDensity(Density):
 
     @property
     def atoms(self) -> Atoms:
-        """The point masses, as an `Atoms` tuple of their values and their probabilities."""
+        """The values and the probabilities of the atoms, as an `Atoms` tuple."""
         values, masses = self._distribution.values, self._distribution.masses
         return Atoms(along(values.copy(), self._data_columns), masses.copy())
 
@@ -215,7 +242,7 @@ class ColumnDensity(Density):
         See Also
         --------
         pmf : The probability of a value, which is 0 away from the atoms.
-        grid : The continuous part alone, on evenly spaced nodes.
+        Density.grid : The continuous part alone, on evenly spaced nodes.
 
         Examples
         --------
@@ -306,8 +333,8 @@ class ColumnDensity(Density):
 
         See Also
         --------
-        sf : The probability above a point.
-        ppf : The quantile function, which inverts this one.
+        Density.sf : The probability above a point.
+        Density.ppf : The quantile function, which inverts this one.
 
         Examples
         --------
@@ -398,8 +425,9 @@ class ColumnDensity(Density):
             The scale of the horizontal axis. On each scale, the area under the curve is the
             probability of the continuous part.
 
-            - "auto": logarithmic if a linear axis would squeeze half of the mass into a thirtieth
-              of its length, or leave much of the mass out; otherwise linear.
+            - "auto": logarithmic for very skewed data, and otherwise linear. The data counts as
+              very skewed if a linear axis would leave much of the mass out, or would squeeze half
+              of the mass into a thirtieth of the axis.
             - "linear": a linear axis.
             - "log": a logarithmic axis or, if zeros or negative values must be shown, an asinh
               axis, which is linear near 0.
@@ -418,11 +446,11 @@ class ColumnDensity(Density):
         ValueError
             If `scale` is "log" and the data is dates.
         ImportError
-            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
 
         See Also
         --------
-        grid : The curve on a grid, for drawing it yourself.
+        Density.grid : The curve on a grid, for drawing it yourself.
         atoms : The values and probabilities of the atoms.
 
         Examples

@@ -43,10 +43,14 @@ from ._runtime.types import (
 class Density(ABC):
     """Base class of probability densities, with the methods that they share.
 
-    `KDE` and `ColumnDensity` are subclasses. To give a density of your own the same methods, write
-    a subclass that defines `d`, `pdf` and `cdf`. In 1-D the subclass then has every other method,
-    with an error below 1e-3 and usually far smaller. In d ≥ 2 it has `logpdf`, `sf` and
-    `probability`, and the other methods raise a ValueError.
+    `KDE` is a subclass, and so is `ColumnDensity`, which `estimate` returns. A `ColumnDensity` is
+    always 1-D, and may have atoms (point masses): single values with a positive probability. Each
+    method says how it treats them.
+
+    To give a density of your own the same methods, write a subclass that defines `d`, `pdf` and
+    `cdf`. In 1-D the subclass then has every other method, with an error below 1e-3 and usually far
+    smaller. In d ≥ 2 it has `logpdf`, `sf` and `probability`, and the other methods raise a
+    ValueError.
 
     Attributes
     ----------
@@ -56,19 +60,19 @@ class Density(ABC):
     See Also
     --------
     KDE : A kernel density estimate.
-    ColumnDensity : The distribution of one column, which may have point masses.
+    ColumnDensity : The distribution of one column, which may have atoms.
 
     Notes
     -----
     The `pdf` and `cdf` of a subclass are called with arrays of floats, and must be correct on the
     whole real line. Outside the support, `pdf` must return 0, and `cdf` must return 0 or 1. The
-    distribution must be continuous, with no point masses.
+    distribution must be continuous, with no atoms.
 
     The inherited methods use only `pdf` and `cdf`. Each call finds quantiles by bisection, and then
     adds nodes between them until the trapezoid rule on `pdf` agrees with `cdf`. That takes a few
     hundred calls of each. Nothing is cached, so a subclass may be mutable. A subclass may override
-    any method that it can compute better, but the remaining methods still use only `pdf` and `cdf`.
-    See :doc:`/distribution`.
+    any method that it can compute better. Overriding one method, such as `ppf`, does not change or
+    speed up the others. See :doc:`/distribution`.
 
     Examples
     --------
@@ -82,7 +86,8 @@ class Density(ABC):
     ...     def cdf(self, points):
     ...         return stats.gamma.cdf(points, 3)
 
-    Its mean, its mode and the shortest interval with a probability of 90% follow from those.
+    Its mean, its mode and the shortest interval with a probability of 90% follow from these two
+    functions.
 
     >>> gamma = Gamma()
     >>> round(gamma.mean(), 6), gamma.modes().round(4)
@@ -221,11 +226,13 @@ class Density(ABC):
     @overload
     def logpdf(self, points: ArrayLike) -> Array: ...
     def logpdf(self, points: ArrayLike | Point | Table) -> Any:
-        """Evaluate the natural log of the density, log f(x).
+        """Evaluate the natural log of `pdf`.
 
         For a `KDE` with the Gaussian or the exponential kernel, the result is finite and accurate
-        even far in the tails, where `pdf` underflows to 0. At an atom (a point mass) of a
-        `ColumnDensity`, it is the log of the atom's probability.
+        even far in the tails, where `pdf` underflows to 0.
+
+        For a `ColumnDensity`, the result at an atom (a point mass) is the log of the atom's
+        probability. At any other point it is the log of the density.
 
         Parameters
         ----------
@@ -253,6 +260,14 @@ class Density(ABC):
         >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
         >>> kde.pdf(20.0), round(kde.logpdf(20.0), 1)
         (0.0, -1781.2)
+
+        With `estimate`, 45% of these incomes form an atom at 0. The first result is log(0.45), and
+        the second is the log of a density.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> density.logpdf([0, 20_000]).round(1)
+        array([ -0.8, -11.4])
         """
         return self._at_points("logpdf", points)
 
@@ -278,9 +293,9 @@ class Density(ABC):
         Returns
         -------
         ndarray or float
-            The probability above each point, which excludes any point mass at the point itself.
-            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
-            one point, and a lazy series for a Dask series or frame.
+            The probability above each point, which excludes any atom (point mass) at the point
+            itself. The result has the shape of `points`, without the last axis in d ≥ 2. It is a
+            float for one point, and a lazy series for a Dask series or frame.
 
         See Also
         --------
@@ -300,11 +315,20 @@ class Density(ABC):
 
         >>> print(f"{kde.sf(8.0):.1e}")
         9.6e-34
+
+        With `estimate`, 45% of these incomes form an atom at 0, so the other 55% lie above 0.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> round(density.sf(0), 2)
+        0.55
         """
         return self._at_points("sf", points)
 
     def probability(self, lower: Corner = None, upper: Corner = None) -> UsuallyFloat:
-        r"""Compute the probability of an interval or a box, P(lower < X ≤ upper).
+        r"""Compute the probability that X lies in a range, P(lower < X ≤ upper).
+
+        The range is an interval in 1-D, and a box in d ≥ 2.
 
         Parameters
         ----------
@@ -341,11 +365,12 @@ class Density(ABC):
 
             P(a < X \le b) = F(b) - F(a),
 
-        where :math:`F` is the distribution function. A point mass at :math:`b` is therefore
-        included, and one at :math:`a` is not.
+        where :math:`F` is the distribution function. For a `ColumnDensity`, an atom (a point mass)
+        at :math:`b` is therefore included, and an atom at :math:`a` is not.
 
-        For a `KDE` in 1-D or with a product kernel, the result is exact. With a full bandwidth
-        matrix or a radial kernel, the error is below 1e-6 in 2-D and 1e-4 in more dimensions. Boxes
+        For a `KDE`, the result is exact in 1-D. It is also exact with a product kernel, such as the
+        Gaussian with a diagonal bandwidth matrix. With a full bandwidth matrix or a radial kernel
+        other than the Gaussian, the error is below 1e-6 in 2-D and 1e-4 in more dimensions. Boxes
         that have no formula are integrated on quasi-random points with a fixed seed, so repeated
         calls agree.
 
@@ -359,11 +384,19 @@ class Density(ABC):
         0.352
 
         With the waiting time as a second column, find the probability of an eruption of over 3
-        minutes together with a wait of at most 70, 80 or 90 minutes.
+        minutes together with a waiting time of at most 70, 80 or 90 minutes.
 
         >>> joint = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
         >>> joint.probability(lower={0: 3.0}, upper={1: [70, 80, 90]}).round(3)
         array([0.055, 0.323, 0.591])
+
+        With `estimate`, 45% of these incomes form an atom at 0. An interval that starts at 0 leaves
+        the atom out, and an interval that ends at 0 includes it.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> round(density.probability(lower=0), 2), round(density.probability(upper=0), 2)
+        (0.55, 0.45)
         """
         lows, highs, shape = read_boxes(lower, upper, self.d, self._data_columns)
         return shaped(self._on_numbers.probability(lows, highs), shape)
@@ -392,8 +425,8 @@ class Density(ABC):
         Raises
         ------
         ValueError
-            If a probability is below 0 or above 1, or the density has more than one dimension. In
-            that case, take a `KDE.marginal` first.
+            If a probability is below 0 or above 1. Also if the density has more than one dimension;
+            take a `KDE.marginal` first.
 
         See Also
         --------
@@ -409,8 +442,10 @@ class Density(ABC):
             F^{-1}(p) = \inf \{ x : F(x) \ge p \}.
 
         A `KDE` solves for it by Newton's method on :math:`\log F`, within an interval that is known
-        to contain the solution. For a `ColumnDensity`, every :math:`p` within the jump of :math:`F`
-        at a point mass gives exactly the value of that point mass.
+        to contain the solution.
+
+        For a `ColumnDensity`, :math:`F` jumps at each atom (point mass). Every :math:`p` within the
+        jump gives exactly the value of that atom.
 
         Examples
         --------
@@ -420,6 +455,13 @@ class Density(ABC):
         >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
         >>> kde.ppf([0.25, 0.5, 0.75]).round(2)
         array([2.2 , 3.93, 4.46])
+
+        With `estimate`, 45% of these incomes form an atom at 0, so the lower quartile is exactly 0.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> density.ppf([0.25, 0.5, 0.75]).round(-3)
+        array([    0.,  6000., 24000.])
         """
         distribution, p = self._in_1d("ppf"), float_array(probabilities, "probabilities")
         if ((p < 0) | (p > 1)).any():
@@ -453,7 +495,8 @@ class Density(ABC):
         -----
         A `KDE` picks an observation with a probability proportional to its weight, and adds a draw
         from the kernel, allowing for any bounds and transform. Other densities evaluate the
-        quantile function at uniform random numbers.
+        quantile function at uniform random numbers. A draw from a `ColumnDensity` can therefore be
+        the exact value of an atom (a point mass).
 
         Examples
         --------
@@ -466,6 +509,14 @@ class Density(ABC):
         (1000, 2)
         >>> draws.mean(axis=0).round(1)
         array([ 3.6, 71.8])
+
+        With `estimate`, 45% of these incomes form an atom at 0, so about 45% of the draws are
+        exactly 0.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> print(f"{np.mean(density.sample(10_000, rng=0) == 0):.2f}")
+        0.45
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
         return in_rows(self._on_numbers.draws(size, np.random.default_rng(rng)), self._data_columns)
@@ -473,10 +524,13 @@ class Density(ABC):
     def grid(
         self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
     ) -> Grid:
-        """Evaluate the density on a grid of evenly spaced nodes, in up to 6 dimensions.
+        """Evaluate the density on a grid of evenly spaced nodes.
 
-        With a transform, the even spacing and `tol` apply on the transformed scale. For a
-        `ColumnDensity`, the grid has the continuous part only, without the point masses.
+        For a `KDE`, the grid can have up to 6 dimensions. If the `KDE` has a transform, the even
+        spacing and `tol` apply on the transformed scale.
+
+        For a `ColumnDensity`, the grid has only the continuous part, without the atoms (point
+        masses). If the distribution is discrete, every value on the grid is 0.
 
         Parameters
         ----------
@@ -488,9 +542,10 @@ class Density(ABC):
             The first and the last node. In d ≥ 2, give one pair for each axis, or a mapping from
             columns to pairs. Data outside the limits still contributes to the density.
 
-            By default the nodes span nearly all the mass. For a `KDE`, that is the range of the
-            data plus the reach of the kernel, cut at any bounds. An end keeps its default if it is
-            None, or if the transform cannot reach it, as with 0 for "log".
+            By default the nodes span nearly all the mass. For a `KDE`, they extend past the data by
+            4 bandwidths for the Gaussian kernel, by 8 for the exponential kernel, and to the end of
+            any other kernel. They stop at any bounds. An end keeps its default if it is None, or if
+            the transform cannot reach it, as with 0 for "log".
         tol : float, default 1e-4
             The largest error allowed at any node, as a fraction of the density's highest value.
             With 0, the values are as accurate as those of `pdf`. Pass 0 if you will take the log of
@@ -536,6 +591,15 @@ class Density(ABC):
         >>> points, density = kde.grid(4, limits=(2, 5))
         >>> print(points, density.round(2))
         [2. 3. 4. 5.] [0.41 0.05 0.4  0.19]
+
+        With `estimate`, 45% of these incomes form an atom at 0. The grid leaves the atom out, so
+        the area under its curve is 0.55.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> points, heights = density.grid(2000)
+        >>> print(f"{heights.sum() * (points[1] - points[0]):.2f}")
+        0.55
         """
         tol = number(tol, "tol", 0, 1, closed=True)
         distribution, columns = self._on_numbers, self._data_columns
@@ -573,9 +637,11 @@ class Density(ABC):
 
             \mu = \int x f(x) \, dx.
 
-        The point masses of a `ColumnDensity` are included. For a `KDE` without bounds, a transform
-        or bias reduction, the result is the weighted mean of the data. A periodic axis is treated
-        as the interval between its bounds, so the result is not a circular mean.
+        For a `KDE` without bounds, a transform or bias reduction, the result is the weighted mean
+        of the data. A periodic axis is treated as the interval between its bounds, so the result is
+        not a circular mean.
+
+        For a `ColumnDensity`, the mean includes the atoms (point masses).
 
         Examples
         --------
@@ -585,17 +651,26 @@ class Density(ABC):
         >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
         >>> print(f"{kde.mean():.3f} {eruptions.mean():.3f}")
         3.488 3.488
+
+        With `estimate`, 45% of these incomes form an atom at 0. The mean counts those zeros, as the
+        mean of the data does.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> print(round(density.mean(), -3), income.mean().round(-3))
+        19000.0 19000.0
         """
         return in_rows(self._on_numbers.moments(1, crossed=False).mean, self._data_columns)
 
     def std(self) -> UsuallyFloat:
-        r"""Compute the standard deviation of the distribution along each axis.
+        r"""Compute the standard deviation of the distribution.
 
         Returns
         -------
         float or ndarray
             The standard deviation, in the units of the data: a float in 1-D, and otherwise an array
-            of shape (d,). On an axis of dates or durations, it is a duration.
+            with one value for each of the d axes. On an axis of dates or durations, it is a
+            duration.
 
         Raises
         ------
@@ -617,8 +692,8 @@ class Density(ABC):
 
             \sigma = \sqrt{\int (x - \mu)^2 f(x) \, dx}.
 
-        The point masses of a `ColumnDensity` are included. A periodic axis is treated as the
-        interval between its bounds.
+        A periodic axis of a `KDE` is treated as the interval between its bounds. For a
+        `ColumnDensity`, the standard deviation includes the atoms (point masses).
 
         Examples
         --------
@@ -628,11 +703,16 @@ class Density(ABC):
         >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
         >>> print(f"{kde.std():.3f} {eruptions.std():.3f}")
         1.166 1.139
+
+        With `estimate`, a yes/no column consists of two atoms, and nothing is smoothed.
+
+        >>> round(parzen.estimate([0, 1] * 50).std(), 3)
+        0.5
         """
         return as_lengths(self._on_numbers.moments(2, crossed=False).deviations, self._data_columns)
 
     def cov(self) -> Array:
-        r"""Compute the covariance matrix of the distribution.
+        r"""Compute the covariance matrix of the distribution, which in 1-D contains the variance.
 
         Returns
         -------
@@ -659,9 +739,11 @@ class Density(ABC):
 
             \Sigma = \int (x - \mu) (x - \mu)^\top f(x) \, dx.
 
-        The point masses of a `ColumnDensity` are included. For a `KDE` without bounds, a transform
-        or bias reduction, the result is the covariance of the data, without Bessel's correction,
-        plus the covariance of the kernel.
+        For a `KDE` without bounds, a transform or bias reduction, the result is the covariance of
+        the data (with ``ddof=0``) plus the covariance of the kernel. If the estimate is adaptive,
+        the second term is the mean of the covariances of the kernels.
+
+        For a `ColumnDensity`, the variance includes the atoms (point masses).
 
         Examples
         --------
@@ -671,11 +753,18 @@ class Density(ABC):
         >>> joint.cov().round(2)
         array([[  1.36,  13.93],
                [ 13.93, 200.14]])
+
+        With `estimate`, the matrix has one element. This yes/no column consists of two atoms.
+
+        >>> parzen.estimate([0, 1] * 50).cov().round(3)
+        array([[0.25]])
         """
         return self._on_numbers.moments(2, crossed=True).covariance
 
     def entropy(self) -> float:
-        r"""Compute the differential entropy of the distribution.
+        r"""Compute the entropy of the distribution, which is the expected value of ``-logpdf``.
+
+        For a continuous distribution, this is the differential entropy.
 
         Returns
         -------
@@ -699,13 +788,13 @@ class Density(ABC):
 
             -\int f(x) \log f(x) \, dx.
 
-        See equation :eq:`entropy` in :doc:`/definitions`. For a `ColumnDensity`, each point mass of
-        probability :math:`m` adds :math:`-m \log m` to the integral over the continuous part, so
-        the result is the expected value of ``-logpdf``.
+        See equation :eq:`entropy` in :doc:`/definitions`. For a `ColumnDensity`, the integral is
+        over the continuous part, and each atom (point mass) of probability :math:`m` adds
+        :math:`-m \log m`.
 
         The error is below 1e-3 in 1-D and 2-D, and below 0.01·√d in more dimensions. A `KDE`
-        integrates on quasi-random points, and adds points until five standard errors are within
-        that limit. The seed is fixed, so repeated calls agree.
+        integrates on quasi-random points, and adds points until the standard error is at most a
+        fifth of that limit. The seed is fixed, so repeated calls agree.
 
         Examples
         --------
@@ -716,17 +805,24 @@ class Density(ABC):
         >>> separate = joint.marginal(0).entropy() + joint.marginal(1).entropy()
         >>> round(separate - joint.entropy(), 1)
         0.6
+
+        With `estimate`, a column with equally many zeros and ones consists of two atoms. Its
+        entropy is log(2), or one bit.
+
+        >>> round(parzen.estimate([0, 1] * 50).entropy(), 3)
+        0.693
         """
         return self._on_numbers.entropy()
 
     def modes(self) -> Array:
-        """Find the local maxima of the density, highest first.
+        """Find the modes, or peaks, of the distribution.
 
         Returns
         -------
         ndarray
-            The positions of the k maxima, with shape (k,) in 1-D and (k, d) otherwise. A flat top
-            is represented by its middle.
+            The positions of the k modes, with shape (k,) in 1-D and (k, d) otherwise. The highest
+            peak comes first, except that any atoms come before all the peaks. A flat top is
+            represented by its middle.
 
         Raises
         ------
@@ -744,10 +840,10 @@ class Density(ABC):
         only if no higher step lies within a bandwidth of it. In d ≥ 2 the search can miss minor
         modes; see :doc:`/multivariate`.
 
-        A `ColumnDensity` lists its point masses first, in order of decreasing probability, and then
-        the peaks of its continuous part. If it is discrete, it lists the local maxima of its
-        probabilities. In both cases, a maximum must rise 1% above the dip that separates it from
-        any higher one.
+        A `ColumnDensity` lists its atoms (point masses) first, starting with the most probable, and
+        then the peaks of its continuous part. If the distribution is discrete, only the values at
+        which the probabilities peak are listed. In both cases, a peak counts only if it is at least
+        1% higher than the dip between it and any higher peak.
 
         Examples
         --------
@@ -757,6 +853,14 @@ class Density(ABC):
         >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
         >>> kde.modes().round(2)
         array([4.4 , 1.96])
+
+        With `estimate`, 45% of these incomes form an atom at 0. The atom comes first, and then the
+        peak of the other incomes.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> density.modes().round(-3)
+        array([   0., 8000.])
         """
         return in_rows(self._on_numbers.modes(), self._data_columns)
 
@@ -765,17 +869,19 @@ class Density(ABC):
     @overload
     def levels(self, probabilities: ArrayLike) -> Array: ...
     def levels(self, probabilities: ArrayLike) -> Any:
-        r"""Find the density levels whose contours enclose the given probabilities.
+        r"""Find the value of `pdf` at the edge of the highest-density region of each probability.
+
+        In 2-D, these values are the levels of the contours that enclose the given probabilities.
 
         Parameters
         ----------
         probabilities : array_like
-            The probability that each contour should enclose, strictly between 0 and 1.
+            The probability that each region should contain, strictly between 0 and 1.
 
         Returns
         -------
         ndarray or float
-            The density on each contour, in the shape of `probabilities`, or a float for one
+            The level of each region, in the shape of `probabilities`, or a float for one
             probability. A larger probability gives a lower level.
 
         Raises
@@ -799,9 +905,10 @@ class Density(ABC):
         The points at which the density is at least :math:`c_\gamma` form the highest-density
         region. See equation :eq:`hdr` in :doc:`/definitions`.
 
-        For a `ColumnDensity`, the point masses enter the region first. If they alone reach
-        :math:`\gamma`, the result is the smallest probability of a point mass in the region.
-        Otherwise it is the height of the continuous part at the edge of the region.
+        For a `ColumnDensity`, the atoms (point masses) enter the region first, starting with the
+        most probable. If atoms alone fill the region, the result is a probability and not a
+        density: it is that of the least probable atom in the region. Otherwise the result is the
+        height of the continuous part at the edge of the region.
 
         Examples
         --------
@@ -813,11 +920,19 @@ class Density(ABC):
         >>> round(level, 3)
         0.003
 
-        An eruption of 4.5 minutes with a wait of 80 minutes is inside that region, and one with a
-        wait of 55 minutes is not.
+        An eruption of 4.5 minutes with a waiting time of 80 minutes is inside that region, and one
+        with a waiting time of 55 minutes is not.
 
         >>> joint.pdf([[4.5, 80.0], [4.5, 55.0]]) >= level
         array([ True, False])
+
+        With `estimate`, 45% of these incomes form an atom at 0. The atom alone fills the 40%
+        region, so the first level is its probability. The second level is a density.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> print(f"{density.levels(0.4):.2f} {density.levels(0.8):.0e}")
+        0.45 7e-06
         """
         p = float_array(probabilities, "probabilities")
         if not ((p > 0) & (p < 1)).all():
@@ -849,8 +964,8 @@ class Density(ABC):
         Raises
         ------
         ValueError
-            If a probability is not strictly between 0 and 1, or the density has more than one
-            dimension. In that case, use `levels` or take a `KDE.marginal`.
+            If a probability is not strictly between 0 and 1. Also if the density has more than one
+            dimension; use `levels` or take a `KDE.marginal`.
 
         See Also
         --------
@@ -870,9 +985,10 @@ class Density(ABC):
         that level, the region includes the whole flat part, and its probability exceeds
         :math:`\gamma`.
 
-        For a `ColumnDensity`, the point masses enter the region first, in order of decreasing
-        probability. A point mass at v appears as the interval [v, v]. The highest parts of the
-        continuous density make up any probability that remains.
+        For a `ColumnDensity`, the atoms (point masses) enter the region first, starting with the
+        most probable. Even a small atom enters before any of the continuous part, because it adds
+        no length. An atom at v appears as the interval [v, v], unless a longer interval contains
+        it. The highest parts of the continuous density make up any probability that remains.
 
         References
         ----------
@@ -889,6 +1005,15 @@ class Density(ABC):
         >>> kde.hdr(0.8).round(1)
         array([[1.6, 2.4],
                [3.7, 5. ]])
+
+        With `estimate`, 45% of these incomes form an atom at 0. The 80% region consists of the atom
+        and one interval.
+
+        >>> income = np.append(np.zeros(900), np.random.default_rng(0).lognormal(10, 1, 1100))
+        >>> density = parzen.estimate(income)
+        >>> density.hdr(0.8).round(-3)
+        array([[    0.,     0.],
+               [ 2000., 31000.]])
         """
         several = np.ndim(probability) > 0
         given: Data = probability if several else [probability]
@@ -974,12 +1099,12 @@ class Density(ABC):
         ValueError
             If the density has more than one dimension.
         ImportError
-            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
 
         See Also
         --------
         KDE.plot : Draw a kernel estimate, in up to three dimensions.
-        ColumnDensity.plot : Draw a distribution that may have point masses.
+        ColumnDensity.plot : Draw a distribution that may have atoms (point masses).
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""`Atoms`, the point masses of a `ColumnDensity`."""
+"""`Atoms`, the atoms of a `ColumnDensity`."""
 
 # Annotations are not postponed here: `public` changes the module in which they would be looked up.
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from .._runtime.types import Array, UsuallyArray
 
 @public
 class Atoms(NamedTuple):
-    """The point masses of a distribution, as returned by `ColumnDensity.atoms`.
+    """The atoms of a distribution, as returned by `ColumnDensity.atoms`.
 
     An atom, or point mass, is a single value that has a positive probability. This is a named
     tuple, so it can be unpacked as ``values, masses``. Both arrays are empty if the distribution
