@@ -3,7 +3,7 @@
 parzen estimates the probability density from which a sample was drawn. Start with one of these:
 
 - `estimate` is for one column of real data. It makes every choice for you, and allows for bounds,
-  skewness, rounding and point masses such as zeros.
+  skewness, rounding and atoms (point masses), such as a large share of zeros.
 - `KDE` is the textbook kernel estimator, in any dimension. You may choose its kernel, bandwidth,
   weights and bounds, and it gives confidence intervals.
 

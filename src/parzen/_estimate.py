@@ -85,16 +85,18 @@ def estimate(
 ) -> ColumnDensity:
     r"""Estimate the distribution of one column, with the whole model chosen from the data.
 
-    This function finds the bounds of the data, any rounding, and any atoms: single values with a
-    positive probability, such as the zeros in a column of incomes. It fits a smooth curve to the
-    rest of the data, and varies the amount of smoothing along the axis. Use `KDE` instead for a
-    textbook kernel estimate, for confidence intervals, or for several columns.
+    This function finds the bounds of the data, any rounding, and any atoms. An atom, or point mass,
+    is a single value with a positive probability, such as the zeros in a column of incomes. The
+    function fits a smooth curve to the rest of the data, and varies the amount of smoothing along
+    the axis. Use `KDE` instead for a textbook kernel estimate, for confidence intervals, or for
+    several columns.
 
     Parameters
     ----------
     data : array_like of shape (n,) or (n, 1), Accumulator, Bins or Dask collection
         The observations: numbers, quantities with units, dates or durations. Constant data, or a
-        single row, gives one atom, whatever the other options are.
+        single row, gives one atom, whatever `atoms` and `discrete` are. An `Accumulator` may have a
+        transform.
     weights : array_like of shape (n,), optional
         The weight of each row, which must not be negative. A row of weight zero is left out. By
         default all rows have the same weight.
@@ -108,32 +110,35 @@ def estimate(
         - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
 
     bounds : "auto", None or (lower, upper), default "auto"
-        The limits of the values that the data can take:
+        The range of values that the data can take:
 
-        - "auto": finds the edges at which the data stops abruptly. If all the data is on one side
-          of 0, the other side gets no probability.
+        - "auto": puts a bound at or just past each edge at which the data stops abruptly. If all
+          the data is on one side of 0 and no tighter bound is found, 0 is a bound.
         - None: there are no bounds.
         - (lower, upper): the bounds are as given, with None for an open side.
 
-        On an open side the density falls as a power of the distance, so its log is finite however
-        far out a point is.
+        On an open side, the density has a heavy tail that falls as a power of the distance from the
+        data. A point far out in that tail gets a low log density, but not an extreme one.
     atoms : "auto", None or array_like, default "auto"
         The values that have a probability of their own, such as zeros, caps and imputed values:
 
-        - "auto": finds the values that occur far more often than rounding explains.
+        - "auto": finds the values that occur far more often than rounding explains. Among rounded
+          values, such an atom gets only the rows beyond what its neighbours predict.
         - None: there are no atoms, and repeated values are smoothed into the curve.
         - A list of values: each becomes an atom, whose probability is its share of the rows. A
           value that does not occur in the data is ignored.
 
     discrete : "auto" or bool, default "auto"
-        Whether the distribution consists of atoms only, with no curve:
+        Whether the distribution consists of atoms only, with no curve. True does more than force
+        the choice that "auto" can make: it also smooths the probabilities.
 
-        - "auto": treats flags, scores and small counts as discrete, and fits a curve to rounded
-          measurements. A discrete result gives each observed value its share of the rows, and other
-          values no probability, whatever the `bounds`.
-        - True: gives a smoothed probability mass function on the evenly spaced values that the data
-          can take, including values that were not observed.
-        - False: always fits a curve.
+        - "auto": treats a column with few distinct values as discrete, such as a yes/no column, a
+          rating, or counts of up to about 20. Each observed value then gets its share of the rows.
+          A value that was not observed gets no probability, even inside the `bounds`. Rounded
+          measurements with more values get a curve. :doc:`/estimate-method` has the exact rule.
+        - True: gives smoothed probabilities to evenly spaced values such as 0, 1, 2, …, whether or
+          not each was observed.
+        - False: fits a curve, unless the data is constant.
 
         The `atoms` option has no effect on a discrete result.
     nan_policy : {"raise", "omit"}, default "raise"
@@ -150,10 +155,13 @@ def estimate(
     Raises
     ------
     ValueError
-        If the data is empty, has several columns, has infinite values or values outside the
-        `bounds`, or has missing values while `nan_policy` is "raise". If a value in `atoms` is
-        outside the `bounds`. If `discrete` is True and the values are not on an evenly spaced
-        lattice, such as the whole numbers.
+        In any of these cases:
+
+        - The data is empty, has several columns, or has infinite values.
+        - The data has missing values, and `nan_policy` is "raise".
+        - An observation, or a value in `atoms`, is outside the `bounds`.
+        - `discrete` is True, and the values are not on an evenly spaced lattice, such as the whole
+          numbers.
     TypeError
         If the data is not real numbers, dates or durations, or an option has the wrong type.
 

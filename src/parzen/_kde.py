@@ -61,16 +61,17 @@ class KDE(Density):
     Parameters
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
-        The observations, one in each row. If both the data and another argument have an index,
-        column names or units, the two are matched by them (see :doc:`/input`). A column may contain
-        dates or durations. Its points, bounds and limits are then times too, its bandwidth is a
-        duration, and the density is per second.
+        The observations, one in each row. Weights, points and other arguments are aligned with the
+        data by index, column name and unit, where both have these (see :doc:`/input`).
+
+        A column may contain dates or durations. For such a column, give evaluation points, bounds
+        and limits as times too. Its bandwidth is a duration, and the density is per second.
     bandwidth : str, float, array_like or callable, default "auto"
         How much to smooth. A number is the scale h of the kernel, in the units of the data. In
-        d ≥ 2, give one h for all axes, d values of h, or the d×d matrix H, whose diagonal is the
-        squares of those values. A function is called with the data, and must return one of these
-        numeric forms. With a `transform`, both h and the function's argument are on the transformed
-        scale.
+        d ≥ 2, give one h for all axes, d values of h, or the d×d matrix H. The matrix is in squared
+        units: for the Gaussian kernel it is the covariance, with h² for each axis on its diagonal.
+        A function is called with the data, and must return one of these numeric forms. With a
+        `transform`, both h and the function's argument are on the transformed scale.
 
         A string names a method that selects the bandwidth from the data (see `select_bandwidth` and
         :doc:`/bandwidths`):
@@ -78,12 +79,13 @@ class KDE(Density):
         - "auto": the best general choice, which allows for rounding, ties and outliers. Its result
           may change between releases.
         - "silverman", "normal_scale", "scott": rules of thumb, for data that is close to normal.
-        - "oversmoothed": the widest bandwidth that any density of this variance needs.
-        - "dpi", "sj": the direct plug-in (up to 6-D) and the Sheather–Jones plug-in (1-D), for
-          smooth densities.
+        - "oversmoothed": an upper limit on the optimal bandwidth, given the variance of the data.
+        - "dpi": the direct plug-in (up to 6-D), for smooth densities.
+        - "sj": the Sheather–Jones plug-in (1-D), for smooth densities.
         - "isj": the improved Sheather–Jones plug-in (1-D), which finds fine structure.
-        - "lscv" (or "ucv"), "bcv", "mlcv": least-squares, biased (up to 6-D) and likelihood
-          cross-validation.
+        - "lscv" or "ucv": least-squares cross-validation.
+        - "bcv": biased cross-validation (up to 6-D).
+        - "mlcv": likelihood cross-validation.
 
     kernel : str or Kernel, default "gaussian"
         The shape K(z) of the kernel, by name or as returned by `get_kernel`. :doc:`/kernels` has
@@ -94,13 +96,13 @@ class KDE(Density):
         - "epanechnikov", "biweight", "triweight": proportional to 1 − z², to its square and to its
           cube, on (−1, 1).
         - "epanechnikov_unit": the Epanechnikov kernel stretched to a variance of 1.
-        - "rectangular", "triangular", "tricube", "parzen": a box, a triangle, the tricube function
-          and the cubic B-spline, on (−1, 1).
+        - "rectangular", "triangular": a rectangle and a triangle, on (−1, 1).
+        - "tricube", "parzen": the tricube function and the cubic B-spline, on (−1, 1).
         - "cosine": 1 + cos(2πz), on (−½, ½).
         - "arch_cosine": proportional to cos(πz/2), on (−1, 1).
 
-        In d ≥ 2, every kernel but the Gaussian is a product of 1-D kernels and needs a diagonal H,
-        unless `radial` is True.
+        In d ≥ 2, the Gaussian kernel allows any H. Every other kernel is a product of 1-D kernels
+        and needs a diagonal H, unless `radial` is True.
     weights : array_like of shape (n,), optional
         The weight of each row, which must not be negative. A row of weight zero is left out. By
         default all rows have the same weight.
@@ -117,33 +119,36 @@ class KDE(Density):
         A positive number that multiplies the bandwidth h, whether h was given or selected. In
         d ≥ 2, H is multiplied by its square.
     diagonal : bool, default False
-        In d ≥ 2, whether a bandwidth selector must choose a diagonal H. With bounds or a product
-        kernel, it always does.
+        In d ≥ 2, whether a bandwidth selector must choose a diagonal H. The selected H is diagonal
+        in any case if the kernel is neither Gaussian nor `radial`. It is also diagonal if there are
+        bounds, unless a transform such as "log" sends all of them to infinity.
     adaptive : bool or array_like of shape (n,), default False
         Whether each observation has a bandwidth of its own, which is h times a local factor. True
         computes the factors from a pilot estimate with a fixed bandwidth, so that kernels are wider
         where the data is sparse [1]_. An array gives one positive factor for each row. For Dask
-        data that array must be in Dask too, and the data is then loaded into memory. See
+        data, the array of factors must be in Dask too, and the data is then loaded into memory. See
         :doc:`/adaptive`.
     sensitivity : float, default 0.5
         With ``adaptive=True``, how strongly the local factors follow the pilot estimate, from 0 (a
         fixed bandwidth) to 1. Each factor is proportional to the pilot density raised to the power
         ``-sensitivity``.
     bounds : (lower, upper), sequence of pairs or mapping, optional
-        The limits of the values that the data can take. The estimate is 0 outside them. None or an
+        The range of values that the data can take. The estimate is 0 outside this range. None or an
         infinity leaves an end open. In d ≥ 2, give one pair for each axis, or a mapping from some
         column names or positions to pairs, as in ``{"price": (0, None)}``. By default there are no
         bounds. See :doc:`/bounds`.
     boundary : str, sequence of str or mapping, default "reflection"
         How the estimate is corrected near the `bounds`:
 
-        - "reflection": adds the mirror image of the data in each bound.
+        - "reflection": adds a copy of the data that is reflected about each bound. The total mass
+          is 1, or less if the reflected kernels reach past the opposite bound.
         - "renormalization": divides by the share of the kernel that lies within the bounds. The
           total mass is then close to 1, but not exactly 1.
         - "linear": also corrects for the slope of the density at a bound. It has less bias and more
           variance than the first two, and the estimate can be negative. The total mass is close to
           1.
-        - "periodic": joins the two bounds, as for angles or times of day.
+        - "periodic": joins the two bounds, for circular data such as angles or times of day. Points
+          at which you evaluate are not wrapped: the density is still 0 outside the bounds.
 
         In d ≥ 2, give one name for all axes, one for each axis, or a mapping from columns to names.
         Columns that a mapping leaves out use "reflection".
@@ -154,9 +159,10 @@ class KDE(Density):
         Whether to copy the data. If False, an array is used in place, and you must not change it
         afterwards. A pandas series needs no copy under copy-on-write.
     transform : str, sequence or mapping, optional
-        Estimate the density of transformed data, and convert the result back [2]_. Only the
-        bandwidth is on the transformed scale; points, bounds and densities stay in the units of the
-        data. By default there is no transform. See :doc:`/transforms`.
+        Estimate the density of transformed data, and convert the result back [2]_. Points, bounds
+        and densities stay in the units of the data. The transformed scale is used for the
+        bandwidth, the spacing of `grid`, the tolerance ``tol`` and the axes of `plot`. By default
+        there is no transform. See :doc:`/transforms`.
 
         - "log": the log of the distance from the lower bound, which by default is 0. It suits
           positive, skewed data.
@@ -165,14 +171,15 @@ class KDE(Density):
         - "asinh": linear near a fitted centre, and logarithmic in both tails.
         - "shifted_log", "shifted_probit": milder forms of "log" and "probit", with a fitted shift.
           They accept values that lie on a bound.
-        - "auto": whichever of these, apart from "logit", suits the data best, or none.
+        - "auto": the transform that suits the data best, which may be none. It is never "logit".
 
         In d ≥ 2, give one name for all axes, a name or None for each axis, or a mapping from
         columns to names.
     reduce_bias : bool, default False
-        Whether to move each observation a little towards higher density before smoothing, which is
-        known as data sharpening [3]_. That lowers the bias from order h² to order h⁴, and "auto"
-        then selects a wider bandwidth. The result is still a density.
+        Whether to use bias reduction, which moves each observation a little towards higher density
+        before smoothing. The literature calls this data sharpening [3]_. It lowers the bias from
+        order h² to order h⁴, and ``bandwidth="auto"`` then selects a wider bandwidth. The result is
+        still a density.
     radial : bool, default False
         In d ≥ 2, whether the kernel is a function of the distance from the observation, in place of
         a product of 1-D kernels. A radial kernel allows any H. The Gaussian kernel is radial in
@@ -181,10 +188,14 @@ class KDE(Density):
     Raises
     ------
     ValueError
-        If the data is empty, has infinite values or values outside the `bounds` or the domain of
-        the `transform`, or has missing values while `nan_policy` is "raise". If a bandwidth must be
-        selected for constant data. If an option has an invalid value, or two options do not
-        combine, such as `bounds` and an H that is not diagonal.
+        In any of these cases:
+
+        - The data is empty, or has infinite values.
+        - The data has missing values, and `nan_policy` is "raise".
+        - A value is outside the `bounds`, or outside the domain of the `transform`.
+        - A bandwidth must be selected for constant data.
+        - An option has an invalid value.
+        - Two options do not combine, such as `bounds` and an H that is not diagonal.
     TypeError
         If the data is not real numbers, dates or durations, or an option has the wrong type.
 
@@ -197,7 +208,7 @@ class KDE(Density):
 
     See Also
     --------
-    estimate : Estimate one column, with the bounds, point masses and smoothing found automatically.
+    estimate : Estimate one column, and find its bounds, atoms (point masses) and smoothing.
     select_bandwidth : Select a bandwidth without building the estimate.
     batch : Estimate the densities of many samples at once.
     compat.gaussian_kde : A replacement for SciPy's class, with SciPy's interface.
@@ -223,7 +234,7 @@ class KDE(Density):
 
     See equations :eq:`kde`, :eq:`weighted-kde`, :eq:`adaptive-kde` and :eq:`multivariate-kde` in
     :doc:`/definitions`. That page also defines the boundary methods, in equations :eq:`reflection`
-    to :eq:`periodic`; the transformed estimate, in :eq:`transformed-kde`; data sharpening, in
+    to :eq:`periodic`; the transformed estimate, in :eq:`transformed-kde`; bias reduction, in
     :eq:`sharpening`; and the product and radial kernels, in :eq:`product-kernel` and
     :eq:`radial-kernel`.
 
@@ -406,6 +417,8 @@ class KDE(Density):
 
         In d ≥ 2 the value is a tuple with a pair or None for each axis, like `transform`. On an
         axis of dates or durations, every parameter but the sign is a date or a duration.
+
+        See equation :eq:`transformed-kde` in :doc:`/definitions` for how the transform is used.
         """
         each = enumerate(self._transforms.each)
         return _of_axes(
@@ -554,13 +567,17 @@ class KDE(Density):
 
         Examples
         --------
-        This grid is computed by binning the data and convolving the bins with the kernel.
-        :doc:`/architecture` describes each kind of step.
+        This grid is computed in two steps.
 
         >>> print(parzen.KDE(np.linspace(0, 1, 100_000), 0.1).explain())
         within 0.0001 of the peak
         lattice bins: 100,000 sources at 512 nodes (binning 80%, tails 5%, rounding 4%)
           convolution: 1,635 bins at 512 nodes (tails 2.8%, rounding 8.2%)
+
+        The first step puts the 100,000 observations (the "sources") into evenly spaced bins (the
+        "lattice"). The second convolves the bins with the kernel, to give the density at the 512
+        nodes of the grid. The errors come from binning, from cutting off the tails of the kernel,
+        and from rounding. :doc:`/architecture` describes each kind of step.
         """
         default = DEFAULT_TOL if points is None else 0.0
         tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
@@ -665,8 +682,8 @@ class KDE(Density):
             \hat f^{(r)}(x) = \frac{1}{n h^{r+1}} \sum_{i=1}^n
             K^{(r)}\left(\frac{x - X_i}{h}\right).
 
-        A bandwidth that suits the density is usually too narrow for its derivatives, which are
-        noisier.
+        This is the derivative of equation :eq:`kde` in :doc:`/definitions`. A bandwidth that suits
+        the density is usually too narrow for its derivatives, which are noisier.
 
         Examples
         --------
@@ -914,10 +931,13 @@ class KDE(Density):
         Raises
         ------
         ValueError
-            If the method does not apply to this estimate. "approximate" has no formula for the
-            boundary methods "reflection" and "linear". "jackknife" needs at least two observations,
-            and no row with nearly all the weight. An estimate with ``reduce_bias=True`` allows only
-            "exact" and "bootstrap", in 1-D, and not for a marginal or a conditional.
+            If the method does not apply to this estimate:
+
+            - "approximate" has no formula for the boundary methods "reflection" and "linear".
+            - "jackknife" needs at least two observations, and no row with nearly all the weight.
+            - With ``reduce_bias=True``, the method must be "exact" or "bootstrap".
+            - With ``reduce_bias=True``, the estimate must have been fitted to 1-D data. A marginal
+              or a conditional of a joint estimate is refused.
 
         See Also
         --------
@@ -978,9 +998,10 @@ class KDE(Density):
     ) -> Interval:
         r"""Compute confidence limits for the density, at given points or on a grid.
 
-        By default the limits allow for sampling noise only. They cover the smoothed density, which
-        has lower peaks and shallower valleys than the true density. To cover the true density, pass
-        ``bias="correct"``.
+        By default the limits allow for sampling noise only. They cover the smoothed density: the
+        true density blurred by the kernel, which is the average of the estimate over many samples.
+        It has lower peaks and shallower valleys than the true density. To cover the true density,
+        pass ``bias="correct"``.
 
         Parameters
         ----------
@@ -1034,10 +1055,15 @@ class KDE(Density):
         Raises
         ------
         ValueError
-            If `level`, `tau` or `n_resamples` is out of range, or `simultaneous` is combined with
-            "percentile". If the method does not apply to this estimate, as listed under `variance`.
-            If ``bias="correct"`` is used with ``reduce_bias=True``, with a radial kernel other than
-            the Gaussian, or with "approximate" and bounds that are not periodic.
+            In any of these cases:
+
+            - `level`, `tau` or `n_resamples` is out of range.
+            - `simultaneous` is combined with the method "percentile".
+            - The method does not apply to this estimate, as listed under `variance`.
+            - ``bias="correct"`` is combined with ``reduce_bias=True``, or with a radial kernel
+              other than the Gaussian.
+            - ``bias="correct"`` is combined with the method "approximate", and the estimate has
+              bounds that are not periodic.
 
         Warns
         -----
@@ -1070,7 +1096,8 @@ class KDE(Density):
             \hat f(x) - \tfrac{1}{2} h^2 \sigma_K^2 \hat f''(x),
 
         where :math:`\sigma_K^2` is the variance of the kernel. See equations :eq:`interval`,
-        :eq:`bias-corrected` and :eq:`simultaneous-band` in :doc:`/definitions`.
+        :eq:`undersmoothing`, :eq:`bias-corrected` and :eq:`simultaneous-band` in
+        :doc:`/definitions`.
 
         The limits assume that the rows are independent, and treat the bandwidth and any local
         factors as fixed. They are unreliable in the far tails, where few observations lie within a
@@ -1104,8 +1131,8 @@ class KDE(Density):
         >>> print(corrected.low.round(2), corrected.high.round(2))
         [0.41 0.   0.5 ] [0.61 0.05 0.71]
 
-        A claim about the shape of the curve needs a simultaneous band. The upper limit in the
-        valley is below the lower limits at both peaks, so the valley is not due to chance.
+        A claim about the shape of the curve needs a simultaneous band. In the valley, the band lies
+        entirely below the band at either peak, so the valley is not due to chance.
 
         >>> x = np.linspace(1.5, 5.0, 36)
         >>> band = kde.confidence_interval(x, bias="correct", simultaneous=True, rng=0)
@@ -1179,7 +1206,7 @@ class KDE(Density):
             In 1-D, whether to draw the distribution function in place of the density.
         levels : int or array_like, optional
             In 2-D and 3-D, the densities at which to draw contours, in place of `probabilities`. An
-            integer asks for about that many contours, at round densities.
+            integer asks for about that many contours, at round values of the density.
         image : bool, default False
             In 2-D, whether to draw a heat map. Contours are added to the map only if you set
             `probabilities` or ``levels``.
@@ -1210,7 +1237,7 @@ class KDE(Density):
             from `Bins`, an `Accumulator` or Dask data, which keeps no observations.
         ImportError
             If matplotlib, or in 3-D scikit-image, is not installed. Both come with the extra
-            ``parzen[plot]``.
+            ``plot`` (see :doc:`/install`).
 
         See Also
         --------
@@ -1249,10 +1276,11 @@ class KDE(Density):
         labels: bool = False,
         **style: object,
     ) -> Array:
-        """Draw a corner plot of the marginal density of each column and each pair of columns.
+        """Draw a pair plot: the marginal density of each column and of each pair of columns.
 
         The panels on the diagonal show each column as a curve. The panels below the diagonal show
-        each pair of columns as contours. See :doc:`/plots`.
+        each pair of columns as contours. Such a figure is also called a corner plot. See
+        :doc:`/plots`.
 
         Parameters
         ----------
@@ -1288,7 +1316,7 @@ class KDE(Density):
             If `axes` has the wrong shape, or the estimate has more than 20 columns or a radial
             kernel other than the Gaussian.
         ImportError
-            If matplotlib is not installed. It comes with the extra ``parzen[plot]``.
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
 
         See Also
         --------

@@ -60,8 +60,9 @@ def select_bandwidth(
 ) -> UsuallyFloat:
     r"""Choose the bandwidth of a kernel estimate from the data.
 
-    The result is the bandwidth that `KDE` would use with the same method and options. Call this
-    function when you want the number without the estimate.
+    The result is the bandwidth that `KDE` would use with the same method and options. In one
+    dimension it is `KDE.bandwidth`. In two or more it is `KDE.bandwidth_matrix`, which is in
+    squared units. Call this function when you want the bandwidth without the estimate.
 
     Parameters
     ----------
@@ -94,20 +95,21 @@ def select_bandwidth(
         - "frequency": whole numbers that say how often each value was observed.
         - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
     bounds : (lower, upper), one pair per axis, or mapping, optional
-        The limits of the values that the data can take, with None for an open end. Every selector
-        except the rules of thumb allows for them. `KDE` describes the forms of this argument.
+        The range of values that the data can take, with None for an open end. Every selector except
+        the rules of thumb allows for the bounds. `KDE` describes the forms of this argument.
     diagonal : bool, default False
-        In two or more dimensions, whether to restrict H to a diagonal matrix. H is always diagonal
-        if there are bounds, or if the kernel is neither Gaussian nor radial.
+        In two or more dimensions, whether to restrict H to a diagonal matrix. H is diagonal in any
+        case if the kernel is neither Gaussian nor radial. It is also diagonal if there are bounds,
+        unless a transform such as "log" sends all of them to infinity.
     stages : int, default 2
         The number of pilot estimates that "dpi" makes: 0 to 5 in one dimension, and 0 to 2 in more.
-        With 0 it gives the bandwidth that is best for normal data.
+        With 0, the result is that of "normal_scale", which is best for normal data.
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
         "omit" leaves the row out.
     progress : bool, default False
         Whether to show a progress bar during a slow search. This needs the extra
-        ``parzen[progress]``.
+        ``progress`` (see :doc:`/install`).
     boundary : str, sequence of str or mapping, default "reflection"
         The boundary correction that the estimate will use, as in `KDE`. With "periodic" the
         selector wraps the data around the bounds. With "reflection", "renormalization" or "linear"
@@ -116,8 +118,8 @@ def select_bandwidth(
         The scale on which the estimate will be made, such as "log". The bandwidth is then on that
         scale, and not in the units of the data. `KDE` lists the transforms.
     reduce_bias : bool, default False
-        Whether the bandwidth is for an estimate with reduced bias, which needs a wider one. Only
-        "auto" takes this into account.
+        Whether the bandwidth is for an estimate with bias reduction, which needs a wider bandwidth.
+        Only "auto" takes this into account.
     adaptive : bool, default False
         Whether the bandwidth is for an adaptive estimate, whose kernels widen where the data is
         sparse. Only "auto" takes this into account.
@@ -137,10 +139,13 @@ def select_bandwidth(
     Raises
     ------
     ValueError
-        If no bandwidth can be selected, because there is only one observation, a column is
-        constant, or the columns are collinear and H is not diagonal. Also if the method is unknown
-        or does not support this many dimensions, if the data has missing values or lies outside the
-        bounds, or if a weight is negative.
+        In any of these cases:
+
+        - There is only one observation, or a column is constant.
+        - The columns are collinear, and H is not diagonal.
+        - The method is unknown, or does not support this many dimensions.
+        - The data has missing values, or lies outside the bounds.
+        - A weight is negative.
     TypeError
         If the data is neither numbers nor times, or `method` is not a string.
 
@@ -168,8 +173,16 @@ def select_bandwidth(
 
     **Rules of thumb** assume a shape for f, which makes h a known multiple of :math:`n^{-1/5}`; see
     equation :eq:`rule-of-thumb`. Let s be the standard deviation, and σ the smaller of s and
-    IQR/1.349. The multiple is 0.9·σ for "silverman" [1]_, 1.059·σ for "normal_scale", s for
-    "scott" [2]_, and 1.144·s for "oversmoothed" [3]_.
+    IQR/1.349. The rules give these bandwidths:
+
+    ================ ====================================== ======
+    rule             bandwidth h                            source
+    ================ ====================================== ======
+    "silverman"      :math:`0.9 \, \sigma \, n^{-1/5}`      [1]_
+    "normal_scale"   :math:`1.059 \, \sigma \, n^{-1/5}`
+    "scott"          :math:`s \, n^{-1/5}`                  [2]_
+    "oversmoothed"   :math:`1.144 \, s \, n^{-1/5}`         [3]_
+    ================ ====================================== ======
 
     **Plug-in selectors** estimate the integral with a second, pilot bandwidth. "dpi" finds the
     pilot in a fixed number of stages [4]_; see equation :eq:`direct-plug-in`. "sj" ties the pilot
@@ -266,6 +279,8 @@ def select_bandwidth(
 @dataclass(frozen=True, eq=False)
 class CVCurve(Record):
     """A cross-validation criterion at a range of bandwidths, as returned by `cv_curve`.
+
+    The criteria are equations :eq:`lscv`, :eq:`bcv` and :eq:`mlcv` in :doc:`/definitions`.
 
     Attributes
     ----------
@@ -367,7 +382,7 @@ def cv_curve(
         - "frequency": whole numbers that say how often each value was observed.
         - "analytic": weights that are rescaled to sum to n, and then treated as frequencies.
     bounds : (lower, upper), optional
-        The limits of the values that the data can take, with None for an open end.
+        The range of values that the data can take, with None for an open end.
     boundary : {"reflection", "renormalization", "linear", "periodic"}, default "reflection"
         The boundary correction that the estimate will use. With "periodic" the criterion wraps the
         data around the bounds. With any other it reflects the data at the bounds.
@@ -376,15 +391,15 @@ def cv_curve(
         "omit" leaves the row out.
     progress : bool, default False
         Whether to show a progress bar for "mlcv", which is the slowest criterion. This needs the
-        extra ``parzen[progress]``.
+        extra ``progress`` (see :doc:`/install`).
 
     Returns
     -------
     CVCurve
         The bandwidths, their scores and the best bandwidth. By default ``best`` is the result of
-        `select_bandwidth`. If you give `bandwidths`, it is the one at the lowest local minimum
-        between the smallest and the largest. If there is no such minimum, it is the one with the
-        lowest score.
+        `select_bandwidth`. If you give `bandwidths`, ``best`` is the bandwidth at the lowest local
+        minimum of their scores. The smallest and the largest bandwidth do not count as local
+        minima. If there is no local minimum, ``best`` is the bandwidth with the lowest score.
 
     Raises
     ------
@@ -419,8 +434,9 @@ def cv_curve(
     Terrell [3]_, and MLCV to Habbema, Hermans and van den Broek [4]_ and Duin [5]_. See equations
     :eq:`lscv`, :eq:`bcv` and :eq:`mlcv` in :doc:`/definitions`.
 
-    The scores are always computed with the Gaussian kernel. Another kernel rescales the bandwidths,
-    and so does the allowance for unequal sampling weights.
+    The scores are always computed with the Gaussian kernel. With another kernel, or with unequal
+    sampling weights, each bandwidth is first converted to its equivalent for the Gaussian kernel
+    and equal weights.
 
     Tied values can make LSCV and MLCV fall without limit as h approaches 0. For that reason a local
     minimum is preferred to a lower score at the end of the range.
@@ -506,8 +522,8 @@ def density_functional(
         A weight for each observation. Weights must not be negative, and an observation of weight
         zero is left out. By default all weights are equal.
     bounds : (lower, upper), optional
-        The limits of the values that the data can take, with None for an open end. The data is
-        reflected at each bound.
+        The range of values that the data can take, with None for an open end. The data is reflected
+        at each bound.
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
         "omit" leaves the row out.

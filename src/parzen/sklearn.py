@@ -1,7 +1,7 @@
 """`parzen.KDE` as a scikit-learn estimator, for pipelines and model selection.
 
-This module needs the extra ``parzen[sklearn]``. To speed up code that already uses scikit-learn's
-own ``KernelDensity``, see `parzen.compat`.
+This module needs the extra ``sklearn`` (see :doc:`/install`). To speed up code that already uses
+scikit-learn's own ``KernelDensity``, see `parzen.compat`.
 """
 
 from __future__ import annotations
@@ -58,9 +58,10 @@ class KernelDensity(DensityMixin, BaseEstimator):
     Parameters
     ----------
     bandwidth : str, float, array_like or callable, default "auto"
-        The name of a method of `parzen.select_bandwidth`, one h for all columns, one h for each
-        column, the matrix H, or a function of the data that returns such a value. If the data has
-        no more rows than columns, a selector chooses a diagonal matrix.
+        How much to smooth. A string names a method of `parzen.select_bandwidth`. A numeric
+        bandwidth is one h for all columns, one h for each column, or the matrix H. A function is
+        called with the data, and must return a numeric bandwidth. If the data has no more rows than
+        columns, a selector chooses a diagonal matrix.
     kernel : str or Kernel, default "gaussian"
         The shape of the bump that is placed on each observation. `parzen.get_kernel` lists the
         names.
@@ -81,8 +82,8 @@ class KernelDensity(DensityMixin, BaseEstimator):
     sensitivity : float, default 0.5
         How strongly the kernels of an adaptive estimate vary in width, from 0 to 1.
     bounds : (lower, upper), one pair per axis, or mapping, optional
-        The limits of the values that the data can take, with None for an open end. The density is
-        zero outside them.
+        The range of values that the data can take, with None for an open end. The density is zero
+        outside this range.
     boundary : str, sequence of str or mapping, default "reflection"
         How the estimate is corrected near the bounds, for all columns or for each:
 
@@ -100,8 +101,8 @@ class KernelDensity(DensityMixin, BaseEstimator):
         parameter with `get_params`. It is not an attribute, because scikit-learn would then mistake
         the estimator for a transformer.
     reduce_bias : bool, default False
-        Whether to move the observations uphill before smoothing, which reduces the flattening of
-        peaks.
+        Whether to use bias reduction, which moves each observation a little towards higher density
+        before smoothing, so that peaks are flattened less.
     radial : bool, default False
         With two or more columns, whether the kernel is a function of distance alone, and not a
         product of one kernel for each column.
@@ -124,8 +125,11 @@ class KernelDensity(DensityMixin, BaseEstimator):
 
     Notes
     -----
-    The input first passes scikit-learn's checks, and is then read as `parzen.KDE` reads it. Those
-    checks load Dask data into memory, and require named columns to be in the order that `fit` saw.
+    The estimate is equation :eq:`kde` in :doc:`/definitions` for one column, and equation
+    :eq:`multivariate-kde` for several.
+
+    The input first passes scikit-learn's checks, and is then given to `parzen.KDE`. The checks load
+    Dask data into memory, and require named columns to be in the order that `fit` saw.
 
     Examples
     --------
@@ -267,7 +271,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         sklearn.exceptions.NotFittedError
             If `fit` has not been called.
         ValueError
-            If `X` has other columns than the data of `fit`.
+            If `X` does not have the columns that `fit` was given.
 
         See Also
         --------
@@ -311,7 +315,7 @@ class KernelDensity(DensityMixin, BaseEstimator):
         sklearn.exceptions.NotFittedError
             If `fit` has not been called.
         ValueError
-            If `X` has other columns than the data of `fit`, or a weight is negative.
+            If `X` does not have the columns that `fit` was given, or a weight is negative.
 
         See Also
         --------

@@ -74,16 +74,22 @@ def batch(
     Parameters
     ----------
     data : 2-D array_like, list of 1-D array_like, or 1-D array_like
-        The samples, in one of three forms: a 2-D array with one sample in each *row*, a list of
-        samples of any lengths, or one column of values that `groups` divides into samples. The
-        values may be dates or durations.
+        The samples, in one of three forms:
+
+        - One column of values, which `groups` divides into samples.
+        - A list of samples of any lengths.
+        - A 2-D array or data frame with one sample in each **row**. This is unlike `KDE`, for which
+          a row is one observation. For one density per column, pass ``data.T``.
+
+        The values may be dates or durations.
     groups : array_like, optional
         The label of the sample to which each value belongs. For several grouping variables, give a
         data frame, a list of columns or an (n, k) array; each label is then a tuple.
     bandwidth : str, float, array_like or callable, default "auto"
-        The name of a method of `select_bandwidth`, or a function of the values, to be applied to
-        each sample. Alternatively one h for all samples, or one h for each sample in the order of
-        the result. A pandas series of bandwidths is matched with the labels by its index.
+        How much to smooth. The name of a method of `select_bandwidth`, or a function of the values,
+        is applied to each sample. A number is the h of all samples. An array gives one h for each
+        sample, in the order of the result. A pandas series of bandwidths is matched with the labels
+        by its index.
     size : int, default 512
         The number of points in each grid.
     limits : (lower, upper), optional
@@ -95,14 +101,14 @@ def batch(
         A weight for each value, in the same form as `data`. Weights must not be negative, and a
         value of weight zero is left out.
     bounds : (lower, upper), optional
-        The limits of the values that the data can take, with None for an open end. Every estimate
-        is zero outside them.
+        The range of values that the data can take, with None for an open end. Every estimate is
+        zero outside this range.
     errors : {"raise", "nan"}, default "raise"
         What to do with a sample that cannot be estimated, such as one with a single value when a
         bandwidth is to be selected. "raise" raises an error that gives the sample's label. "nan"
         fills the sample's density and bandwidth with NaN.
     progress : bool, default False
-        Whether to show a progress bar. This needs the extra ``parzen[progress]``.
+        Whether to show a progress bar. This needs the extra ``progress`` (see :doc:`/install`).
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean:
 
@@ -124,12 +130,16 @@ def batch(
         "omit" leaves that row out.
     transform : str, optional
         The scale on which to smooth, such as "log"; `KDE` lists the transforms. The bandwidths are
-        on that scale, while the points and the densities are in the units of the data. A transform
-        that is fitted to the data is fitted to each sample separately, unless `common` is true. A
-        shared grid is then evenly spaced in the units of the data.
+        on that scale, while the points and the densities are in the units of the data. The grids
+        are evenly spaced on the transformed scale, with the one exception below.
+
+        Some transforms, such as "asinh", are fitted to the data. With ``common=True``, one
+        transform is fitted to all the values. Otherwise each sample gets its own. If `limits` makes
+        samples with their own transforms share a grid, that grid is evenly spaced in the units of
+        the data.
     reduce_bias : bool, default False
-        Whether to move the observations uphill before smoothing, which reduces the flattening of
-        peaks. See `KDE`.
+        Whether to use bias reduction, which moves each observation a little towards higher density
+        before smoothing, so that peaks are flattened less. See `KDE`.
     common : bool, default False
         Whether to give all samples the same grid and the same bandwidth, so that their curves can
         be compared directly. That bandwidth is the median of those selected for the samples. A
@@ -144,10 +154,14 @@ def batch(
     Raises
     ------
     ValueError
-        If a sample cannot be estimated and `errors` is "raise", if `data` is a single column and
-        `groups` is not given, or if a label is missing and `nan_policy` is "raise". Also if the
-        number of bandwidths differs from the number of samples, if `common` is true and the given
-        bandwidths differ, or if the grids would have over 2**28 points in all.
+        In any of these cases:
+
+        - A sample cannot be estimated, and `errors` is "raise".
+        - `data` is a single column, and `groups` is not given.
+        - A label is missing, and `nan_policy` is "raise".
+        - The number of bandwidths differs from the number of samples.
+        - `common` is true, and the given bandwidths differ.
+        - The grids would have over 2**28 points in all.
     TypeError
         If the values are neither numbers nor times.
 
@@ -174,7 +188,7 @@ def batch(
         \hat f_g(x) = \frac{1}{W_g h_g} \sum_{i \in g} w_i \, K\left( \frac{x - X_i}{h_g} \right).
 
     See equation :eq:`weighted-kde` in :doc:`/definitions`, which also has the formulas with bounds,
-    a transform or reduced bias. Each computed density differs from its formula by at most 1e-4
+    a transform or bias reduction. Each computed density differs from its formula by at most 1e-4
     times the peak of its curve. A grid can still be too coarse to show a narrow peak, and `batch`
     does not warn of that, so give `limits` or a transform if the tails are heavy.
 

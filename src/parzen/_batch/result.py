@@ -47,10 +47,10 @@ class Batch(_Arrays):
 
     Notes
     -----
-    A grid can miss part of a curve, for example when the tails are heavy. So that `plot` can still
-    draw that curve, a batch of up to 1,000 samples also stores a copy of each such sample, in
-    binned form if it is long. A pickle includes these copies. ``parzen.Batch(*result)`` makes a
-    batch with only the four arrays.
+    A grid can miss part of a curve, for example when the tails are heavy. A batch of up to 1,000
+    samples stores a copy of the data behind each such curve, so that `plot` can still draw it. A
+    long sample is stored in binned form. A pickle includes these copies. ``parzen.Batch(*result)``
+    makes a batch with only the four arrays.
 
     Examples
     --------
@@ -103,7 +103,8 @@ class Batch(_Arrays):
             - "stack": piled on top of each other, so that the outline is their sum.
         order : sequence of labels, optional
             Which samples to draw, and in what order. By default all are drawn: in the order of the
-            categories if the groups were categorical, and otherwise in sorted order.
+            categories if the groups were categorical, and otherwise in sorted order. You may also
+            list a category that has no data, which keeps an empty place in the plot.
         scale : {"each", "count", "peak"}, default "each"
             How to scale the curves:
 
@@ -125,9 +126,9 @@ class Batch(_Arrays):
         Raises
         ------
         ValueError
-            If `order` has an unknown or repeated label, or if no sample has an estimate. Also if
-            `scale` is "count" and the batch was rebuilt from its four arrays, which do not record
-            the sizes of the samples.
+            If `order` repeats a label or has one that is neither a sample nor a category, or if no
+            sample has an estimate. Also if `scale` is "count" and the batch was rebuilt from its
+            four arrays, which do not record the sizes of the samples.
         TypeError
             If `style` has a ``label``, since the groups name the curves.
 
@@ -150,7 +151,7 @@ class Batch(_Arrays):
         """Return the curves as a pandas data frame, with a row for each point of each sample.
 
         This long form is the one that seaborn, plotnine and Altair expect. It needs the extra
-        ``parzen[pandas]``.
+        ``pandas`` (see :doc:`/install`).
 
         Returns
         -------

@@ -37,10 +37,12 @@ class Comparison(Record):
     ----------
     statistic : float
         The integral of the squared difference between the two estimates. It has the units of a
-        density, so its size depends on the units of the data.
+        density, so its size depends on the units of the data. See equation
+        :eq:`two-sample-statistic` in :doc:`/definitions`.
     pvalue : float
         The share of the resamples whose statistic is at least as large as that of the data, with
-        the data counted as one of them. A small value is evidence that the densities differ.
+        the data counted as one of them. A small value is evidence that the densities differ. See
+        equation :eq:`p-value`.
     n_resamples : int
         The number of resamples that were drawn.
     method : {"permutation", "wild bootstrap"}
@@ -99,11 +101,13 @@ class Comparison(Record):
 
         .. math:: \int \min\{\hat f(x), \hat g(x)\} \, dx.
 
-        See equation :eq:`overlap` in :doc:`/definitions`. Sampling noise keeps it below 1 even for
-        two samples from one density, and in many dimensions keeps it near 0.
+        See equation :eq:`overlap` in :doc:`/definitions`. Because of sampling noise, the overlap is
+        below 1 even for two samples from one density. In many dimensions, noise alone can bring it
+        near 0.
 
-        The integral is computed when you first read it, and does not depend on the seed given to
-        `compare`. Its error is below 0.001 in up to 3 dimensions, and below 0.02 in more.
+        The integral is computed from quasi-random draws when you first read the property, and does
+        not depend on the seed given to `compare`. Its error is below 0.001 in up to 3 dimensions,
+        and below 0.02 in more.
 
         Examples
         --------
@@ -127,8 +131,8 @@ class Comparison(Record):
         """Draw the two estimates, and mark where they differ by more than chance explains.
 
         For 1-D samples the plot has two curves, and dark shading marks the significant differences.
-        For 2-D samples it is a map of the first estimate minus the second, and an outline marks
-        them.
+        For 2-D samples it is a map of the first estimate minus the second, and an outline marks the
+        significant differences.
 
         Parameters
         ----------
@@ -208,8 +212,8 @@ def compare(
         matched with those of `x` by name, and converted to their units.
     bandwidth : str, float, array_like or callable, default "auto"
         The bandwidth of both estimates: the name of a selector, a value, or a function of the data,
-        as in `KDE`. A selector or a function receives the rows of both samples together, in sorted
-        order.
+        as in `KDE`. A selector or a function receives the pooled rows of both samples. The rows are
+        sorted, so that the bandwidth cannot depend on which sample a row came from.
     weights : (array_like or None, array_like or None), optional
         The sampling weights of `x` and those of `y`, with None for a sample that has none. Each set
         may be on any scale, and a row of weight zero is left out. If the weights differ within a
@@ -221,7 +225,7 @@ def compare(
         A seed or a generator, as for `numpy.random.default_rng`. Give one to make the result
         repeatable.
     progress : bool, default False
-        Whether to show a progress bar. This needs the extra ``parzen[progress]``.
+        Whether to show a progress bar. This needs the extra ``progress`` (see :doc:`/install`).
 
     Returns
     -------
@@ -251,7 +255,8 @@ def compare(
     Notes
     -----
     Let :math:`\hat f` and :math:`\hat g` be the Gaussian kernel estimates of `x` and `y`, with the
-    same bandwidth. The statistic is that of Anderson, Hall and Titterington [1]_:
+    same bandwidth and without bounds. The statistic is that of Anderson, Hall and Titterington
+    [1]_:
 
     .. math:: T = \int \left( \hat f(t) - \hat g(t) \right)^2 dt.
 
@@ -266,8 +271,8 @@ def compare(
 
     Rows with unequal weights cannot be exchanged between the samples, so a wild bootstrap then
     replaces the permutations: each row stays in its sample, and its contribution gets a random
-    sign. That test rejects too often if a small sample has large weights in a region that it seldom
-    reaches.
+    sign. The wild bootstrap rejects too often if a sample is small, and its large weights belong to
+    a region from which it seldom has any rows.
 
     The test is good at finding differences in modes and narrow bumps. The Kolmogorov–Smirnov and
     Anderson–Darling tests are better at finding a shift. A wider bandwidth favours broad

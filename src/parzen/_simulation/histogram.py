@@ -159,7 +159,8 @@ def histogram(
         The width of a bin, or the name of a rule that chooses it. The rules have NumPy's names.
         Below, s is the standard deviation and IQR the interquartile range.
 
-        - "auto": the narrower bins of "fd" and "sturges", with "fd" limited to 2√n bins.
+        - "auto": whichever of "fd" and "sturges" gives narrower bins. Here "fd" may give at most
+          2√n bins.
         - "fd": the Freedman–Diaconis width 2·IQR/∛n, which outliers hardly affect.
         - "scott": the width 3.49·s/∛n, which is best for normal data.
         - "sturges": 1 + log₂(n) bins.
@@ -168,7 +169,9 @@ def histogram(
         - "sqrt": √n bins.
         - "stone": the number of bins that least-squares cross-validation chooses.
 
-        A rule's width is then reduced until a whole number of bins spans the range of the data.
+        A rule's width is then reduced until a whole number of bins spans the range of the data. If
+        you also give `origin`, the bins keep that width and are shifted, so one more bin may be
+        needed.
     origin : float, optional
         The position of any one edge, which need not be near the data. By default it is the smallest
         observation.
@@ -216,12 +219,13 @@ def histogram(
     where W is the sum of all the weights. See equation :eq:`histogram` in :doc:`/definitions`.
 
     The edges are computed in decimal arithmetic, so rounded data falls into the bins that you would
-    expect. In floating point ``3 * 0.1`` is slightly above 0.3, but here the value 0.3 lies on the
-    third edge from 0 when the width is 0.1. So does a float32 that prints as 0.3.
+    expect. For example, with a width of 0.1 and an origin of 0, the value 0.3 falls in the bin that
+    starts at 0.3, although ``3 * 0.1`` is slightly above 0.3 in floating point. A float32 that
+    prints as 0.3 falls in that bin too.
 
     The rules are those of Freedman and Diaconis [1]_, Scott [2]_, Sturges [3]_ and Doane [4]_;
-    "stone" follows Rudemo [5]_ and Stone [6]_. Unlike NumPy's, they accept weights, and may choose
-    a width below 1 for integers. :doc:`/simulation` lists the differences.
+    "stone" follows Rudemo [5]_ and Stone [6]_. Unlike NumPy's rules, they accept weights, and may
+    choose a width below 1 for integers. :doc:`/histograms` lists the differences.
 
     References
     ----------

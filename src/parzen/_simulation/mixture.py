@@ -244,8 +244,8 @@ class NormalMixture:
         Parameters
         ----------
         h : float or array_like
-            The bandwidth. In one dimension, a number or a sequence of bandwidths to try. In d
-            dimensions, one h for all axes, one h for each axis, or the d×d matrix H.
+            The bandwidth. In one dimension, give a number or a sequence of bandwidths to try. In d
+            dimensions, give one h for all axes, one h for each axis, or the d×d matrix H.
         n : float
             The sample size, at least 1.
 
@@ -305,8 +305,8 @@ class NormalMixture:
         Parameters
         ----------
         h : float or array_like
-            The bandwidth. In one dimension, a number or a sequence of bandwidths to try. In d
-            dimensions, one h for all axes, one h for each axis, or the d×d matrix H.
+            The bandwidth. In one dimension, give a number or a sequence of bandwidths to try. In d
+            dimensions, give one h for all axes, one h for each axis, or the d×d matrix H.
         n : float
             The sample size, at least 1.
 
@@ -374,10 +374,11 @@ class NormalMixture:
 
         Notes
         -----
-        The error can have several local minima [1]_. The search therefore scans the whole range in
-        which the best bandwidth can lie, and refines every minimum that it finds. In two or more
-        dimensions it scans multiples of the covariance of each component and of the whole mixture,
-        so it cannot prove that no other H is better.
+        The error is equation :eq:`mise` in :doc:`/definitions`. It can have several local minima
+        [1]_. The search therefore scans the whole range in which the best bandwidth can lie, and
+        refines every minimum that it finds. In two or more dimensions it scans multiples of the
+        covariance of each component and of the whole mixture, so it cannot prove that no other H is
+        better.
 
         References
         ----------

@@ -41,8 +41,8 @@ class Accumulator:
     r"""A summary of 1-D or 2-D data that is built chunk by chunk, in bounded memory.
 
     Use it for a stream, or for data that does not fit in memory. Call `add` with each chunk, and
-    then pass the accumulator to `KDE` in place of the data. You do not need to know the range of
-    the data or the bandwidth beforehand.
+    then pass the accumulator to `KDE` or, for 1-D data, to `estimate`, in place of the data. You do
+    not need to know the range of the data or the bandwidth beforehand.
 
     Accumulators can be pickled, and ``a + b`` or ``sum(parts)`` merges them in any order. So
     separate processes can each summarise a part of the data.
@@ -68,9 +68,13 @@ class Accumulator:
         each, or a mapping from columns to names. A `KDE` of the accumulator uses the same
         transform.
     bounds : (lower, upper), one pair per axis, or mapping, optional
-        The ends of the range of `transform`. By default "log" starts at 0, and "logit" and "probit"
-        span (0, 1). A `KDE` of the accumulator uses the same bounds. If there is no transform, give
-        the bounds to `KDE` and not here.
+        The interval that `transform` applies to. Every value must lie strictly inside it. By
+        default the interval is (0, ∞) for "log", and (0, 1) for "logit" and "probit". A `KDE` of
+        the accumulator uses the same bounds. If there is no transform, give the bounds to `KDE` and
+        not here.
+
+        For skewed data with zeros, you can use "log" with a negative lower bound. A `KDE` then
+        gives some probability to negative values.
 
     Raises
     ------
@@ -92,14 +96,15 @@ class Accumulator:
 
     .. math:: c_k = \sum_{i=1}^n w_i \max\left( 1 - \frac{|X_i - t_k|}{b}, 0 \right).
 
-    See equation :eq:`linear-binning` in :doc:`/definitions`. The spacing is the smallest power of
-    two at which the occupied nodes number at most `max_bins`, so it does not depend on the order of
-    the data. Empty nodes are not stored, and so a distant outlier does not make the bins coarser.
+    See equation :eq:`linear-binning` in :doc:`/definitions`. The spacing b is the smallest power of
+    two for which the data needs at most `max_bins` non-empty nodes, so it does not depend on the
+    order of the data. Empty nodes are not stored, and so a distant outlier does not make the bins
+    coarser.
 
     With the Gaussian kernel, a 1-D estimate from an accumulator differs from the estimate from all
     the data by less than 1e-4 times its peak. `KDE` gives a `BandwidthWarning` if the bandwidth is
-    too narrow for that. In 2-D the bins are coarser, and the warning comes at an error of about
-    1e-2. See :doc:`/large-data`.
+    too narrow for this accuracy. In 2-D the bins are coarser, and the warning comes at an error of
+    about 1e-2. See :doc:`/large-data`.
 
     References
     ----------
@@ -185,8 +190,8 @@ class Accumulator:
         ------
         ValueError
             If the chunk has more than two columns, or not as many as earlier chunks. Also if a
-            value is infinite, is missing while ``nan_policy`` is "raise", or lies outside the range
-            of the transform, or if a weight is invalid.
+            value is infinite, is missing while ``nan_policy`` is "raise", or lies outside the
+            domain of the transform, or if a weight is invalid.
         TypeError
             If the values are neither numbers nor times.
 

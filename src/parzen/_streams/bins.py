@@ -75,7 +75,10 @@ class Bins:
 
     @property
     def counts(self) -> Array:
-        """The weight that each node received, in an array with the shape of the grid."""
+        """The weight that each node received, in an array with the shape of the grid.
+
+        See equation :eq:`linear-binning` in :doc:`/definitions`.
+        """
         return self._counts
 
     @property
@@ -165,7 +168,7 @@ def linear_bin(
     ----------
     data : array_like or Dask collection of shape (n,) or (n, d)
         The observations, one to a row, in up to 6 dimensions. Dask data is binned chunk by chunk.
-        It is read twice unless `limits` gives every end.
+        It is read twice, unless `limits` gives both ends of every axis.
     size : int or sequence of int
         The number of nodes, at least 2: one number for all axes, or one for each axis.
     limits : (lower, upper), or one pair per axis, optional

@@ -2,7 +2,8 @@
 
 `gaussian_kde` replaces `scipy.stats.gaussian_kde`, and `KernelDensity` replaces
 `sklearn.neighbors.KernelDensity`. Each has the arguments and the results of the original, so
-existing code needs only a different import. `KernelDensity` needs the extra ``parzen[sklearn]``.
+existing code needs only a different import. `KernelDensity` needs the extra ``sklearn`` (see
+:doc:`/install`).
 """
 
 from __future__ import annotations
@@ -47,8 +48,8 @@ class gaussian_kde(stats.gaussian_kde):
     dataset : array_like of shape (n,) or (d, n)
         The observations, one to a *column*. This is the transpose of what `parzen.KDE` expects.
     bw_method : {"scott", "silverman"}, float or callable, optional
-        How to choose the factor by which the standard deviation of the data is multiplied to give
-        the bandwidth:
+        The bandwidth is the standard deviation of the data times a factor. This argument chooses
+        the factor:
 
         - "scott", the default: ``n ** (-1 / (d + 4))``.
         - "silverman": ``(n * (d + 2) / 4) ** (-1 / (d + 4))``.
@@ -75,8 +76,9 @@ class gaussian_kde(stats.gaussian_kde):
     the data times the square of the factor. See equation :eq:`multivariate-kde` in
     :doc:`/definitions`. The rules are those of Scott [1]_ and Silverman [2]_.
 
-    SciPy still computes very small sums, for which it is faster, and sums that parzen does not
-    support, such as those in long double precision. See :doc:`/coming-from`.
+    SciPy's code is still used for very small problems, on which it is faster. It is also used where
+    parzen does not support the input, such as data in long double precision. See
+    :doc:`/coming-from`.
 
     References
     ----------

@@ -33,7 +33,7 @@ class KernelDensity(Record, _Original):
 
     This is a subclass of scikit-learn's class. It replaces the sums in `score_samples` when the
     metric is Euclidean. Everything else is scikit-learn's own code: the defaults and checks of the
-    arguments, the bandwidth rules, the random draws, and all the work under other metrics.
+    arguments, the bandwidth rules, the random draws, and all the work for other metrics.
 
     Parameters
     ----------
@@ -56,13 +56,14 @@ class KernelDensity(Record, _Original):
         The measure of distance. Only the Euclidean distance, under any of its names, is made
         faster.
     atol : float, default 0
-        The absolute error that is allowed in the density. It is used only under other metrics.
+        The absolute error that is allowed in the density. It is used only with a metric that is not
+        Euclidean.
     rtol : float, default 0
         The relative error that is allowed in the density. A larger value can be faster. With the
         default, the relative error is at most 1e-9.
     breadth_first : bool, default True
-        Whether the tree is searched breadth first or depth first. It is used only under other
-        metrics.
+        Whether the tree is searched breadth first or depth first. It is used only with a metric
+        that is not Euclidean.
     leaf_size : int, default 40
         The number of rows at which the tree stops splitting.
     metric_params : dict, optional
@@ -192,7 +193,7 @@ class KernelDensity(Record, _Original):
         sklearn.exceptions.NotFittedError
             If `fit` has not been called.
         ValueError
-            If `X` has other columns than the data of `fit`.
+            If `X` does not have the columns that `fit` was given.
 
         Examples
         --------
