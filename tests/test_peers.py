@@ -239,6 +239,34 @@ def test_arviz_contours_are_higher_where_it_reflects(call):
     check(call, KDE(data, "scott").levels([0.5, 0.8, 0.94]) * [1.28, 1.42, 1.43], 0.01)
 
 
+@pytest.mark.parametrize(
+    ("arviz", "line"),
+    [
+        ("ArviZ 0.23", "az.plot_kde(x).lines[0]"),
+        ("ArviZ 0.23", "az.plot_posterior({'a': x.reshape(4, 125)}).lines[0]"),
+        (
+            "ArviZ 1.3",
+            "az.plot_dist(az.from_dict({'posterior': {'a': x.reshape(4, 125)}}))"
+            ".viz['dist']['a'].item()",
+        ),
+    ],
+)
+def test_arviz_plots_draw_its_default_curve(arviz, line):
+    (h,) = PEERS["ArviZ 1.3: az.kde(x, bw='experimental')[2]"]
+    call = f"{arviz}: np.interp(spots, *{line}.get_data())"
+    check_curve(call, KDE(x, h, bounds=SPAN).pdf(spots), 0.005)
+
+
+def test_chains_are_accepted_once_joined_as_arviz_extract_joins_them():
+    xarray = pytest.importorskip("xarray")
+    chains = {name: (("chain", "draw"), v.reshape(4, 125)) for name, v in [("a", x), ("b", y)]}
+    posterior = xarray.Dataset(chains, coords={"chain": range(4), "draw": range(125)})
+    joined = posterior.stack(sample=("chain", "draw"))
+    assert_allclose(KDE(joined["a"], 0.3).pdf(at), KDE(x, 0.3).pdf(at))
+    frame = joined.to_dataframe()[["a", "b"]]
+    assert_allclose(KDE(frame, H).pdf(data[:5]), KDE(data, H).pdf(data[:5]))
+
+
 UNCORRECTED = "mult_bias_correction_order=0"
 FIXED = f"smooth_scale_1D=0.2, {UNCORRECTED}"
 POSITIVE = "ranges={'x': (0, None)}"
@@ -274,6 +302,42 @@ h_fixed = 0.2 * x.std()
 def test_getdist_curves(samples, settings, bandwidth, options, share):
     call = f"getdist: samples({samples}).get1DDensity('x', {settings}).normalize()(spots)"
     check_curve(call, KDE(x, bandwidth, **options).pdf(spots), share)
+
+
+@pytest.mark.parametrize(
+    ("call", "rows", "options", "point", "share"),
+    [
+        (
+            f"samples({POSITIVE}).get1DDensity('x', {FIXED}, boundary_correction_order=2)"
+            ".normalize()(0.477)",
+            x,
+            {"bandwidth": h_fixed, "bounds": (0, None), "boundary": "linear"},
+            0.477,
+            0.22,
+        ),
+        ("samples().get1DDensity('x').normalize()(0.182)", x, {}, 0.182, 0.11),
+        (
+            f"samples({POSITIVE}).get1DDensity('x').normalize()(0.0)",
+            x,
+            {"bounds": (0, None)},
+            0.0,
+            0.10,
+        ),
+        (
+            "samples().get2DDensity('x', 'y', normalized=True)(0.1, 3.55)",
+            data,
+            {},
+            [0.1, 3.55],
+            0.19,
+        ),
+    ],
+    ids=["quadratic boundary kernel", "defaults", "defaults with a bound", "defaults in 2-D"],
+)
+def test_getdist_differs_by_the_stated_share_of_the_peak(call, rows, options, point, share):
+    # Each point is where the two densities differ most on getdist's grid.
+    kde = KDE(rows, **options)
+    (theirs,) = PEERS[f"getdist: {call}"]
+    assert_allclose(abs(theirs - kde.pdf(point)) / kde.grid().density.max(), share, atol=0.005)
 
 
 def test_getdist_scales_a_curve_to_a_peak_of_one():
