@@ -21,7 +21,7 @@ CASES: dict[str, tuple[int, Callable[[np.ndarray], KDE]]] = {
     "exp(3z)": (1, lambda z: KDE(np.exp(3 * z))),
     "normal, h = 0.01 given": (1, lambda z: KDE(z, 0.01)),
     "log-normal, on a log scale": (1, lambda z: KDE(np.exp(z), transform="log")),
-    "normal, box kernel": (1, lambda z: KDE(z, kernel="box")),
+    "normal, rectangular kernel": (1, lambda z: KDE(z, kernel="box")),
     "normal, adaptive": (1, lambda z: KDE(z, adaptive=True)),
     "2-D normal": (2, KDE),
     "2-D log-normal": (2, lambda z: KDE(np.exp(z))),
