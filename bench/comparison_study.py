@@ -74,10 +74,10 @@ LEVELS = [
     ("0 or 1", lambda rng, n: rng.integers(2, size=n), 30, 30, 2000),
     ("normal, 2-D", columns(2), 100, 50, 1000),
     ("normal, 10-D", columns(10), 50, 50, 1000),
-    ("normal, grouped", normal, 20_000, 5000, 1000),
-    ("Cauchy, grouped", lambda rng, n: rng.standard_cauchy(n), 5000, 5000, 1000),
-    ("70% zeros, grouped", zeros, 10_000, 10_000, 1000),
-    ("normal, 2-D, grouped", columns(2), 6000, 2000, 500),
+    ("normal, in cells", normal, 20_000, 5000, 1000),
+    ("Cauchy, in cells", lambda rng, n: rng.standard_cauchy(n), 5000, 5000, 1000),
+    ("70% zeros, in cells", zeros, 10_000, 10_000, 1000),
+    ("normal, 2-D, in cells", columns(2), 6000, 2000, 500),
 ]
 PLAIN = unweighted(normal)
 WEIGHTS = [
@@ -100,18 +100,18 @@ WEIGHTS = [
     ),
     ("x is reweighted from N(1, 1)", reweighted(1, 1), PLAIN, 15, 15),
     ("x is reweighted from N(1, 1)", reweighted(1, 1), PLAIN, 100, 100),
-    ("x is reweighted from N(1, 1), grouped", reweighted(1, 1), PLAIN, 5000, 5000),
+    ("x is reweighted from N(1, 1), in cells", reweighted(1, 1), PLAIN, 5000, 5000),
 ]
 # Each is set against the standard normal.
 ALTERNATIVES = [
     ("shifted by 0.3", lambda rng, n: rng.normal(0.3, 1, n), 200),
     ("scaled by 1.3", lambda rng, n: rng.normal(0, 1.3, n), 200),
     ("two modes, same variance", two_modes, 200),
-    ("10% in a bump of width 0.05", mixed(0.1, 0.5, 0.05), 200),
-    ("tails of t with 3 degrees of freedom", lambda rng, n: rng.standard_t(3, n), 200),
-    ("3% moved out to 4", mixed(0.03, 4, 0.5), 200),
+    ("10% replaced by a narrow bump, N(0.5, 0.05²)", mixed(0.1, 0.5, 0.05), 200),
+    ("Student's t with 3 degrees of freedom", lambda rng, n: rng.standard_t(3, n), 200),
+    ("3% replaced by outliers, N(4, 0.5²)", mixed(0.03, 4, 0.5), 200),
     ("shifted by 0.06", lambda rng, n: rng.normal(0.06, 1, n), 5000),
-    ("1.5% in a bump of width 0.05", mixed(0.015, 0.5, 0.05), 5000),
+    ("1.5% replaced by a narrow bump, N(0.5, 0.05²)", mixed(0.015, 0.5, 0.05), 5000),
 ]
 TRIALS = 1000
 NAIVE_UP_TO = 500  # rows
