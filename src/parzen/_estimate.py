@@ -133,7 +133,7 @@ def estimate(
         the choice that "auto" can make: it also smooths the probabilities.
 
         - "auto": treats a column with few distinct values as discrete, such as a yes/no column, a
-          rating, or counts of up to about 20. Each observed value then gets its share of the rows.
+          rating, or mostly small counts. Each observed value then gets its share of the rows.
           A value that was not observed gets no probability, even inside the `bounds`. Rounded
           measurements with more values get a curve. :doc:`/estimate-method` has the exact rule.
         - True: gives smoothed probabilities to evenly spaced values such as 0, 1, 2, …, whether or

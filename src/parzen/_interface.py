@@ -872,6 +872,8 @@ class Density(ABC):
         r"""Find the value of `pdf` at the edge of the highest-density region of each probability.
 
         In 2-D, these values are the levels of the contours that enclose the given probabilities.
+        With a transform, `plot` draws other contours: those of the regions that are smallest on the
+        transformed axes, and not in the units of the data.
 
         Parameters
         ----------

@@ -141,7 +141,8 @@ class KernelDensity(DensityMixin, BaseEstimator):
     >>> model.bandwidth_.round(1)
     array([0.2, 3. ])
 
-    Choose among three multiples of Silverman's bandwidth by the likelihood of held-out rows.
+    Choose among three multiples of Silverman's bandwidth by the likelihood of held-out rows. On
+    rounded or repeated values, such a search favours far too small a bandwidth.
 
     >>> from sklearn.model_selection import GridSearchCV
     >>> search = GridSearchCV(KernelDensity("silverman"), {"adjust": [0.1, 0.5, 2.0]})
