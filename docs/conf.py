@@ -30,6 +30,8 @@ myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
+# A public class names `parzen` as its module, so a search of its source would read the wrong file.
+autodoc_use_type_comments = False
 numpydoc_show_class_members = False
 # The file systems of macOS and Windows would take these pages for those of the functions.
 autosummary_filename_map = {
