@@ -69,6 +69,7 @@ def test_tolerances_hold_in_the_tails(rng, kernel, rtol):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -121,6 +122,7 @@ def failed_checks(estimator):
     return failed
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_the_estimator_checks_that_the_original_passes():
     assert failed_checks(KernelDensity()) <= failed_checks(neighbors.KernelDensity())

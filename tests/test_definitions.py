@@ -255,6 +255,7 @@ def test_approximate_variance():
     assert_allclose(kde.variance(PLANE_AT, "approximate"), expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_bootstrap_variance():
     w = resampled_counts(20_000) * WEIGHTS
     estimates = k_h(AT[:, None] - X) @ w.T / w.sum(axis=1)

@@ -122,6 +122,7 @@ def test_numpydoc_accepts_it(path):
     assert [error for error in errors if error[0] not in unchecked] == []
 
 
+@pytest.mark.slow
 @each_public_name
 def test_each_entry_has_one_name_and_a_description(path):
     sections = sections_of(path)
@@ -141,6 +142,7 @@ def test_a_main_entry_has_every_section(name):
     assert ":eq:`" in notes and ":doc:`/definitions`" in notes
 
 
+@pytest.mark.slow
 @each_public_name
 def test_links_lead_to_pages_and_equations(path):
     labels = re.findall(r"^\{#([\w-]+)\}", (DOCS / "definitions.md").read_text("utf-8"), re.M)
@@ -149,6 +151,7 @@ def test_links_lead_to_pages_and_equations(path):
         assert (DOCS / f"{page}.md").exists(), page
 
 
+@pytest.mark.slow
 @each_public_name
 def test_references_are_cited_and_in_the_bibliography(path):
     bibliography = one_line((DOCS / "bibliography.md").read_text("utf-8"))

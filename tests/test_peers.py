@@ -94,6 +94,7 @@ def test_statsmodels_multivariate_selectors(theirs, method, adjust, rtol):
     check(f"KDEMultivariate(data, 'cc', '{theirs}').bw", ours, rtol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "method", "options", "rtol"),
     [
@@ -203,6 +204,7 @@ def test_arviz_bandwidths(arviz, flag):
     assert_allclose(KDE(angles, **CIRCLE).bandwidth, concentration**-0.5, rtol=0.02)
 
 
+@pytest.mark.slow
 @both_arviz
 def test_arviz_hdi_is_one_interval_where_hdr_may_be_several(arviz):
     region = KDE(x, bounds=SPAN).hdr(0.94)
@@ -399,6 +401,7 @@ def test_seaborn_log_scale_cumulative_and_levels():
     check(call, KDE(data, "scott").levels([0.9, 0.5]), 0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("figures")
 @pytest.mark.parametrize(
     ("arguments", "options"),

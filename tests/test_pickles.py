@@ -72,6 +72,7 @@ def keys(state):
     return {k: keys(v) for k, v in state.items()} if isinstance(state, dict) else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [name for name in MAKERS if name.startswith(("kde", "bins", "acc", "batch-", "compari"))],

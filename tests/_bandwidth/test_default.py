@@ -64,6 +64,7 @@ def test_a_narrow_peak_is_no_pole(rng):
     assert select_bandwidth(x) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1e-9, 0.5])
 @pytest.mark.parametrize("n", [60, 500, 5000])
 @pytest.mark.parametrize("count", [2, 3, 5])
@@ -89,6 +90,7 @@ def test_repeats_count_once_in_any_order(n):
     assert select_bandwidth(R(1).permutation(twice)) == pytest.approx(h, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [2, 5, 100])
 @pytest.mark.parametrize("n", [30, 100])
 def test_repeats_count_once_in_small_samples(n, copies):
@@ -104,6 +106,7 @@ def test_codes_for_missing_answers_are_point_masses(z, codes, copies):
     assert 0.98 < ratio < 1.27
 
 
+@pytest.mark.slow
 def test_rounding_far_finer_than_h_changes_nothing():
     x = R(0).lognormal(3, 2, 200_000)
     assert select_bandwidth(x.round(2)) == pytest.approx(select_bandwidth(x), rel=0.02)
@@ -173,6 +176,7 @@ def test_values_equal_but_for_their_last_bits_are_ties(rng):
     assert select_bandwidth(summed) == pytest.approx(select_bandwidth(tenths.sum(axis=1)) / 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_dropping_a_tenth_changes_little(rng, name):
     x = RECORDINGS[name](HEIGHTS.sample(3000, rng=rng), rng)

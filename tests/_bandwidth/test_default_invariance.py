@@ -109,6 +109,7 @@ def test_a_plane(x, y):
     assert np.sqrt(np.linalg.eigvalsh(whitener @ found @ whitener.T)) == pytest.approx(1, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_stream_of_repeated_rows(rng):
     rows = rng.permutation(np.repeat(rng.normal(size=(5000, 2)), 30, axis=0))
     stream = sum(Accumulator().add(part) for part in np.array_split(rows, 4))

@@ -30,6 +30,7 @@ def tightest_row_of_three(values, covers, i, level):
     return min((np.diff(values[trio]).max() for trio in trios), default=np.inf)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(3, 8), st.integers(1, 8)), min_size=3, max_size=25))
 def test_layers(entries):
     # Whole masses up to 8 differ by more than the least growth of a layer, so all are exact.

@@ -24,6 +24,7 @@ def test_an_outlier_changes_nothing(outlier, options):
     assert found == pytest.approx(0.14, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [3, 8])
 def test_outliers_in_more_dimensions(rng, d):
     x = rng.normal(size=(1500, d))
@@ -39,6 +40,7 @@ def test_round_clusters_get_a_round_kernel(gap):
     assert widths(kde.bandwidth_matrix) == pytest.approx(500 ** (-1 / 6), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [4, 10])
 def test_clusters_in_more_dimensions(rng, d):
     x = rng.normal(size=(2000, d))
@@ -59,6 +61,7 @@ def test_codes_for_missing_answers_change_little(rng):
     assert widths(select_bandwidth(x)) == pytest.approx(widths(select_bandwidth(x[:3000])), rel=0.1)
 
 
+@pytest.mark.slow
 def test_poles_do_not_shatter_the_estimate():
     corners = 1 / (1 + np.exp(-10 * R(0).normal(size=(1000, 2))))
     assert widths(select_bandwidth(corners, bounds=[(0, 1)] * 2)).min() > 0.02
@@ -75,6 +78,7 @@ def test_no_axis_shows_its_comb(rng):
     assert np.sqrt(kde.bandwidth_matrix[0, 0]) < 0.4
 
 
+@pytest.mark.slow
 def test_frequency_weights_are_repeated_rows():
     x, counts = R(0).normal(size=(900, 4)) ** 3, R(1).integers(1, 20, 900)
     weighted = select_bandwidth(x, weights=counts, weight_type="frequency")
@@ -92,6 +96,7 @@ def test_one_heavy_weight_does_not_narrow_it(rng):
     assert widths(select_bandwidth(x, weights=weights)).min() > widths(select_bandwidth(x)).max()
 
 
+@pytest.mark.slow
 def test_the_estimate_in_a_box_integrates_to_one():
     nodes = (np.stack(np.mgrid[:100, :100], axis=-1).reshape(-1, 2) + 0.5) / 100
     for seed in range(10):

@@ -33,6 +33,7 @@ def hits_and_misses(rng, n):
     return np.where(rng.random(n) < 0.5, rng.normal(5, 0.2, n), rng.normal(100, 25, n))
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_is_found_in_a_large_sample(rng):
     x = hits_and_misses(rng, 100_000)
     for data in (x, x[:60_000], Accumulator().add(x), x.round(2)):
@@ -41,12 +42,14 @@ def test_a_narrow_peak_is_found_in_a_large_sample(rng):
         assert kde.pdf(5) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_twenty_towns(rng):
     centres = rng.uniform(0, 100, (20, 2))
     x = centres[rng.integers(20, size=20_000)] + rng.normal(0, 0.5, (20_000, 2))
     assert KDE(x).bandwidth == pytest.approx([0.16, 0.16], rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2000, 20_000, 200_000])
 @pytest.mark.parametrize("background", [0, 0.5])
 def test_thirty_spectral_lines(rng, n, background):
@@ -105,6 +108,7 @@ def test_an_edge_widens_h_but_within_the_allowed_error():
     assert max(ratios) < 2.2
 
 
+@pytest.mark.slow
 def test_h_is_unbiased_for_smooth_densities():
     ratios = []
     for truth in map(parzen.marron_wand, (2, 6, 7, 8, 9)):
@@ -113,6 +117,7 @@ def test_h_is_unbiased_for_smooth_densities():
     assert np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "counts"),
     [
@@ -138,6 +143,7 @@ def test_five_values_or_four_without_repeats_get_one_curve(rng):
     assert select_bandwidth([1, 2, 3, 4]) > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [0, 1, 2])
 def test_a_flag_keeps_its_groups_apart(rng, others):
     flag = rng.random(2000) < 0.05
@@ -178,6 +184,7 @@ def test_one_more_row_changes_almost_nothing(rng, d, n):
         assert np.median(after.logpdf(y[-1000:]) - KDE(y[:n], "scott").logpdf(y[-1000:])) > 0.5
 
 
+@pytest.mark.slow
 def test_h_keeps_its_rate_beyond_the_size_of_the_subsample(rng):
     x = rng.normal(size=(100_000, 4))
     assert KDE(x).bandwidth == pytest.approx(KDE(x, "normal_scale").bandwidth, rel=0.1)

@@ -33,6 +33,7 @@ def gaussian_mean(x, h, **options):
     return pairs.hermite(np.zeros((1, x.shape[1]), np.int64), np.eye(x.shape[1]))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "weighted", "correlated", "bounded", "tied", "3-D"])
 def test_pairs_around_a_core(rng, splits, kind):
     n, d = 1000, 3 if kind == "3-D" else 2

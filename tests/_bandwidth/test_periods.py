@@ -32,12 +32,14 @@ def test_in_one_column(rng, method, kind):
     assert found == pytest.approx([found[0]] * len(CUTS), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_narrow_peak_gets_the_h_that_it_has_on_a_line(rng, method):
     x = rng.normal(0, 0.5, 600)
     assert KDE(x % 24, method, **DAY).bandwidth == pytest.approx(KDE(x, method).bandwidth, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "silverman", "scott", "sj", "dpi", "lscv"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_in_a_batch_and_a_stream(rng, method, weighted):
@@ -57,6 +59,7 @@ def test_on_bins(rng, method):
     assert KDE(bins, method, **DAY).bandwidth == pytest.approx(KDE(x, method).bandwidth, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "scott", "normal_scale", "dpi", "lscv", "mlcv"])
 @pytest.mark.parametrize("d", [2, 3])
 def test_in_several_columns(rng, method, d):

@@ -21,6 +21,7 @@ def test_rules(z):
         assert select_bandwidth(z, "oversmoothed", kernel=name) == pytest.approx(largest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["random", "sorted", "tied", "periodic"])
 def test_quartiles_of_large_samples(rng, order):
     x = rng.standard_t(2, 300_001)
@@ -89,6 +90,7 @@ def test_a_million_points_do_not_drift():
         assert select_bandwidth(np.append(x, 1e9), method) == pytest.approx(h, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lscv", "bcv", "mlcv"])
 def test_curves(z, method):
     x, h = 7 * z[:500], np.array([3.0, 0.9, 2.0, 5.0])
@@ -147,6 +149,7 @@ def test_periodic_selection_ignores_where_the_circle_is_cut(rng):
     assert chosen[0] == pytest.approx(chosen[1], rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", range(5))
 @pytest.mark.parametrize("lower", [None, 0.0])
 def test_density_functional(z, r, lower):
@@ -173,6 +176,7 @@ def test_isj_with_unequal_weights(weight_type):
     assert found == pytest.approx(0.2, rel=0.15)
 
 
+@pytest.mark.slow
 def test_isj_returns_a_root_in_any_unit():
     x = np.random.default_rng(0).normal(170, 10, 3_000_000).round(1)
     values, counts = np.unique(x, return_counts=True)
@@ -195,6 +199,7 @@ def test_mlcv_of_bins_is_that_of_the_rows(rng, d, size, weighted):
     assert found == pytest.approx(select_bandwidth(x, "mlcv", weights=w), rel=0.01, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_mlcv_of_a_stream_that_bins_one_axis(rng):
     x = np.column_stack([rng.normal(size=1500), rng.normal(size=1500).round(1)])
     found = select_bandwidth(parzen.Accumulator(max_bins=128**2).add(x), "mlcv", diagonal=True)

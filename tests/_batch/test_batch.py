@@ -77,6 +77,7 @@ def test_groups(rng, form):
     check_rows(result, [values[labels == label] for label in "abc"], bandwidth="silverman")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [[], [1.0], [2.0, 2.0], [1, np.nan, 2], [1, np.inf, 2], [-1, 2, 3]])
 @pytest.mark.parametrize("bandwidth", ["silverman", "auto"])
 def test_one_bad_sample(bad, bandwidth):

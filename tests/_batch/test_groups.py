@@ -34,6 +34,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_several_columns_give_tuples(frame, form):
     found = batch(frame.x, FORMS[form](frame), bandwidth=0.5, limits=(0, 9), size=20)

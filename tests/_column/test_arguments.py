@@ -19,6 +19,7 @@ def recorded(rng, n):
     return np.where(rng.random(n) < 0.1, 3.14159, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [500, 600_000])
 def test_the_result_depends_on_the_data_alone(n, rng):
     x = recorded(rng, n)
@@ -40,6 +41,7 @@ def test_a_table_of_counts_is_the_same_as_its_rows(rng):
     assert_allclose(found.pdf(T), estimate(x).pdf(T), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [3000, 200_000])
 @pytest.mark.parametrize("weight_type", ["sampling", "analytic", "frequency"])
 def test_an_atoms_mass_is_its_share_of_the_weight(weight_type, n, rng):

@@ -121,6 +121,7 @@ def test_sampling_weights_recover_the_population(rng):
     assert_allclose(estimate(x, weights=1e-200 * weights).pdf(x[:9]), found.pdf(x[:9]), rtol=1e-6)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([2, 3, 5, 10, 30, 200, 2000]))
 def test_any_column_gets_a_distribution_that_scores_its_rows(seed, n):
     rng = np.random.default_rng(seed)

@@ -176,6 +176,7 @@ def test_flags_scores_and_small_counts_get_their_shares(draw, rng):
     assert not curve.discrete and not len(curve.atoms.values) and curve.support[0] >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 0.1, 250])
 def test_a_smoothed_mass_function_beats_the_shares_and_has_unseen_counts(step):
     k, ours, plain = np.arange(200), 0, 0

@@ -81,6 +81,7 @@ def test_a_dominant_point_mass_sets_the_view_as_it_does_for_one_estimate(rng, ax
     assert ax.texts[0].get_text() == "up to 9.1% of an estimate is outside"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_view_holds_most_of_each_estimate(rng, ax, d):
     x, y = rng.normal(size=(2000, d)), rng.standard_t(2, (300, d)) * 3

@@ -31,6 +31,7 @@ def assert_holds_level(pvalues):
         assert low <= np.count_nonzero(np.less_equal(pvalues, alpha)) <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "y"),
     [
@@ -93,6 +94,7 @@ def test_pairs_far_below_the_rounding_of_the_statistic_still_count(rng, weighted
     assert 0.01 < alike.pvalue < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_cells_see_a_narrow_bump_beside_heavy_tails(rng, d, weighted):
@@ -111,6 +113,7 @@ def test_a_point_mass_leaves_the_rest_its_cells(rng):
     assert np.sort(np.bincount(labels))[-2] < 0.02 * 18_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "most"), [(1, 1024), (2, 8256), (3, 8256)])
 def test_cells_are_few_and_ignore_the_labels(rng, d, most):
     rows = rng.standard_cauchy((20_000, d))

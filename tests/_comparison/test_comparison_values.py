@@ -30,6 +30,7 @@ def curve(sample, h, at, weights=None):
     return stats.norm.pdf(at[:, None], sample, h) @ shares_of(sample, weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_both_measures_match_quadrature(rng, weighted):
     x, y = rng.normal(size=40), rng.normal(0.5, 1.5, 25).round()
@@ -69,6 +70,7 @@ def test_500_dimensions(rng):
     assert result.pvalue == 0.01
 
 
+@pytest.mark.slow
 def test_overlap_in_2d_matches_quadrature(rng):
     x, y = rng.normal(size=(12, 2)), rng.normal(0.5, 1, (9, 2))
     matrix = np.array([[0.3, 0.15], [0.15, 0.2]])
@@ -122,6 +124,7 @@ def test_a_fill_value_in_most_rows_costs_the_others_no_digits(rng):
 SAMPLES = st.lists(st.integers(-40, 40).map(lambda k: k / 4), min_size=1, max_size=12).map(np.array)
 
 
+@pytest.mark.slow
 @given(SAMPLES, SAMPLES, st.floats(0.05, 5))
 def test_any_small_samples_match_the_double_sum_either_way_round(x, y, h):
     expected = double_sum(x, y, np.array([[h * h]]))
@@ -129,6 +132,7 @@ def test_any_small_samples_match_the_double_sum_either_way_round(x, y, h):
         assert result.statistic == pytest.approx(expected, rel=1e-9, abs=1e-14)
 
 
+@pytest.mark.slow
 @given(SAMPLES, st.integers(1, 3))
 def test_a_sample_does_not_differ_from_its_repeats(x, repeats):
     result = parzen.compare(x, np.tile(x, repeats), bandwidth=0.5, n_resamples=19, rng=0)

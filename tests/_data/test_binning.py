@@ -15,6 +15,7 @@ def hat_counts(x, weights, nodes, spacing):
     return np.maximum(1 - abs(nodes[:, None] - x) / spacing, 0) @ weights
 
 
+@pytest.mark.slow
 @given(columns, st.integers(-4, 3))
 def test_sparse_bins(values, exponent):
     x, spacing = np.array(values), 2.0**exponent

@@ -69,6 +69,7 @@ def test_modes(kde):
     assert (np.diff(kde.pdf(found)) <= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", naive.BOUNDARIES)
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("d", [1, 2])
@@ -102,6 +103,7 @@ def test_tails_keep_their_digits(rng, n):
     assert kde.ppf([0, 1]).tolist() == [-np.inf, np.inf]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 def test_clusters_far_apart(kernel):
     kde = KDE([0.0, 0.0, 1e7], 1.0, kernel=kernel)
@@ -116,6 +118,7 @@ def test_sampling_when_the_kernel_dwarfs_the_bounds():
     assert kstest(kde.sample(2000, rng=0), "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 3, 5])
 def test_levels_of_one_normal(d):
     matrix, p = 0.5 + 0.5 * np.eye(d), np.array([0.25, 0.5, 0.9])

@@ -96,6 +96,7 @@ def test_the_region_is_the_shortest_interval():
     assert_allclose(Wrapped(truth).hdr(0.9), [truth.ppf([best.x, best.x + 0.9])], 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["normal", "narrow and far", "gamma", "exponential", "uniform"])
 def test_the_grid_spans_the_mass(name):
     truth = KNOWN[name][0]
@@ -126,6 +127,7 @@ def test_mixtures_with_narrow_and_distant_parts(parts):
     assert density.pdf(density.modes()[0]) >= density.pdf(means).max() * (1 - 1e-9)
 
 
+@pytest.mark.slow
 def test_a_gap_in_the_support():
     density = Wrapped(Mixed((0.25, stats.uniform(0, 1)), (0.75, stats.triang(0.5, 5, 2))))
     assert_allclose(density.modes(), [6, 0.5], atol=1e-6)
@@ -259,6 +261,7 @@ def with_atom(share, place):
     return uniform.pdf, lambda x: uniform.cdf(x) + share * (x >= place)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pdf", "cdf", "message"),
     [

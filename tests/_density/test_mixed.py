@@ -38,6 +38,7 @@ def mixtures(draw):
     return Mixed(values, masses, curve), exact, share
 
 
+@pytest.mark.slow
 @given(mixtures())
 def test_values_and_probabilities(case):
     found, exact, share = case
@@ -55,6 +56,7 @@ def test_values_and_probabilities(case):
     assert_allclose(found.on_grid(Nodes([x[1:-1]]), 0, False), share * exact.pdf(x[1:-1]))
 
 
+@pytest.mark.slow
 @given(mixtures(), st.booleans())
 def test_a_quantile_is_the_least_value_with_its_probability(case, upper):
     found = case[0]

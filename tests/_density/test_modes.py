@@ -87,6 +87,7 @@ def test_ties_and_touching_boxes(draws, d, boundary):
     check(tenths(0, 10, n, d), tenths(1, 25, d) / 2, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_every_top_in_its_own_reach_is_listed(rng, d):
     data, weights, h = rng.random((60, d)), rng.lognormal(size=60), 0.02 * d * d

@@ -203,6 +203,7 @@ def test_entropy_of_rows_far_apart(rng, d, error, kernel, own):
     assert found == pytest.approx(stats.entropy(w) + d * (own + np.log(0.5)), abs=error)
 
 
+@pytest.mark.slow
 def test_entropy_is_in_the_units_of_the_data(rng):
     assert KDE([3.0], 0.7, transform="log").entropy() == pytest.approx(
         stats.lognorm(0.7, scale=3).entropy(), abs=1e-3
@@ -212,6 +213,7 @@ def test_entropy_is_in_the_units_of_the_data(rng):
     assert KDE(np.exp(y), 0.3, transform="log").entropy() == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["renormalization", "linear"])
 def test_entropy_of_marginals_and_conditionals(rng, boundary):
     x, methods = rng.random((200, 2)) ** 3, ["renormalization", boundary]

@@ -92,6 +92,7 @@ def test_a_full_matrix(rng, loadings, error, n):
         assert value == pytest.approx(np.average(masses, weights=w), abs=error)
 
 
+@pytest.mark.slow
 def test_many_corners_of_many_rows(rng):
     x = rng.normal(size=(3000, 2)) @ [[1, 0.8], [0, 0.6]]
     kde, points = KDE(x, "scott"), naive.nodes_of((np.linspace(-2, 2, 60),) * 2)

@@ -47,6 +47,7 @@ def test_most_quantiles_settle_in_one_step(rng, monkeypatch):
     assert 50_000 < sum(counts) < 65_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["epanechnikov", "exponential"])
 @pytest.mark.parametrize("shape", ["Cauchy", "far apart"])
 def test_gaps_take_few_passes(rng, monkeypatch, shape, kernel):

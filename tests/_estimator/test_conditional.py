@@ -19,6 +19,7 @@ def plane(rng):
     return np.column_stack([x, (x + rng.random(30)) / 2])
 
 
+@pytest.mark.slow
 @given(st.permutations(range(3)), st.integers(1, 2), st.floats(-5, 5))
 def test_a_full_matrix(order, count, value):
     rng = np.random.default_rng(0)

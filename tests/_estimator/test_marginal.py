@@ -73,6 +73,7 @@ def test_nodes_of_bins_outside_the_bounds(plane, boundary, h):
     assert found.pdf(POINTS) == pytest.approx(truth, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight_type", ["sampling", "frequency"])
 def test_every_method_follows(plane, rng, weight_type):
     w, options = rng.integers(1, 4, 40), {"bounds": [(0, None), None], "boundary": "linear"}

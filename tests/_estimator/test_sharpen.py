@@ -125,6 +125,7 @@ def test_the_comb_does_not_come_back(rng):
         assert abs(kde.pdf(ages[:500]) - stats.norm(45, 12).pdf(ages[:500])).max() < 1.5e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensitivity", [0.3, 0.5, 0.8])
 @pytest.mark.parametrize("shape", [(50_000,), (50_000, 2)])
 def test_local_factors_do_not_bring_the_comb_back(rng, shape, sensitivity):
@@ -154,6 +155,7 @@ def test_the_default_suits_the_estimator(mixture, option, most):
     assert l1_error(mixture, 8, 2000, **{option: True}) < most * l1_error(mixture, 8, 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(500,), (500, 2)])
 @pytest.mark.parametrize("options", [{"reduce_bias": True}, {"adaptive": True}])
 def test_only_the_default_is_chosen_for_the_estimator(rng, shape, options):
@@ -166,6 +168,7 @@ def test_only_the_default_is_chosen_for_the_estimator(rng, shape, options):
     assert np.array_equal(KDE(x, "dpi", **options).bandwidth, KDE(x, "dpi").bandwidth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -209,6 +212,7 @@ def test_the_variance_covers_the_estimate_that_is_returned(rng, kernel, h):
     assert resampled == pytest.approx(fits[0].variance(points), rel=0.1)
 
 
+@pytest.mark.slow
 def test_intervals(z):
     kde = pickle.loads(pickle.dumps(KDE(np.exp(z), transform="log", reduce_bias=True)))
     pointwise, band = kde.confidence_interval(), kde.confidence_interval(simultaneous=True, rng=0)

@@ -31,6 +31,7 @@ def test_exact_and_bootstrap(data, weight_type, boundary, kernel, adaptive):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight_type", WEIGHT_TYPES)
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("lower", [None, 0])
@@ -132,6 +133,7 @@ def test_bootstrap_of_rounded_rows(rng, kernel, h, points, form):
     assert found == pytest.approx(naive.variance(points, x, h, w, kernel=kernel), rel=0.08, abs=0)
 
 
+@pytest.mark.slow
 def test_intervals(z):
     kde = KDE(z, 0.3)
     points, estimate, low, high = kde.confidence_interval(POINTS, 0.9)
@@ -173,6 +175,7 @@ def test_bias_correction_is_a_fourth_order_kernel(z, matrix):
     assert (found.high - found.estimate).ravel() == pytest.approx(half)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 def test_bias_correction_removes_the_leading_term(kernel):
     quantiles = norm.ppf((np.arange(100_000) + 0.5) / 100_000)

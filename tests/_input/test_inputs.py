@@ -81,6 +81,7 @@ def test_forms_of_weights_and_points(tmp_path):
     assert KDE(VALUES > 5, 0.3).pdf(1) == KDE(1.0 * (VALUES > 5), 0.3).pdf(1)
 
 
+@pytest.mark.slow
 def test_frames(faithful):
     columns = {"eruptions": faithful[:, 0], "waiting": faithful[:, 1].astype(int)}
     for form in (

@@ -48,6 +48,7 @@ def test_weights_are_aligned(run, index):
     assert_same(run(x.iloc[ORDER], weights=w), truth)
 
 
+@pytest.mark.slow
 @each("run", ENTRY_POINTS)
 def test_weights_are_aligned_on_coordinates(run):
     x, w = (xr.DataArray(values, {"t": np.arange(200) * 2}) for values in (X, W))

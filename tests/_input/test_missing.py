@@ -101,6 +101,7 @@ def test_a_list_of_masked_pairs():
     assert_same(batch([MASKED], nan_policy="omit").density, batch([X[~HIDDEN]]).density)
 
 
+@pytest.mark.slow
 @each("labels", LABELS)
 def test_missing_labels(labels):
     truth = batch(X[~HIDDEN], np.arange(120)[~HIDDEN] % 2)

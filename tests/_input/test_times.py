@@ -90,6 +90,7 @@ def test_every_form_as_data_and_as_points(form, other):
     assert seconds(found.points[0]) == pytest.approx(PLAIN.grid(9).points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [DATES, SPANS, ZONED], ids=["dates", "durations", "zoned"])
 def test_results_are_times(data):
     kde = pickle.loads(pickle.dumps(KDE(data, dt.timedelta(hours=2))))
@@ -226,6 +227,7 @@ def test_kinds_do_not_mix(call):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_a_column_of_a_frame(make):
     values, dates = np.sin(SECONDS), DATES.astype("M8[ns]")

@@ -115,6 +115,7 @@ def test_a_bandwidth_is_a_difference():
     assert KDE(X * u.ABmag, 500 * u.mmag).pdf(1 * u.ABmag) == pytest.approx(truth)
 
 
+@pytest.mark.slow
 def test_units_that_are_hard_to_write_down():
     truth, beer = KDE(X, 0.5).pdf(1.0), u.def_unit("beer")
     assert KDE(X * u.imperial.mi, 2640 * u.imperial.ft).pdf(1609.344 * u.m) == pytest.approx(truth)

@@ -66,6 +66,7 @@ def test_sensitivity(z):
     assert found == pytest.approx(naive.factors(z, 0.3, sensitivity=0.8), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "rel"), [(1, 1e-6), (2, 1e-3)])
 def test_factors_of_large_samples(rng, d, rel):
     data = rng.standard_t(3, (50_000, d))

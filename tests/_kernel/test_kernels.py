@@ -35,6 +35,7 @@ def test_constants(name):
     assert kernel.support == naive.KERNELS[name][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLE)
 def test_partial_integrals_match_quadrature(name):
     kernel = get_kernel(name)

@@ -60,6 +60,7 @@ def test_marginals_and_draws_keep_the_method_of_their_axis(wind):
         assert stats.kstest(draws[:, axis], alone.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["gaussian", "rectangular"])
 def test_the_seam_can_lie_anywhere(wind, kernel):
     turned = np.column_stack([(wind[:, 0] + 180) % 360, wind[:, 1]])

@@ -34,6 +34,7 @@ def test_against_the_formula(rng, kernel, d, full):
         assert abs(density.ravel() - truth).max() < 1e-4 * truth.max()
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["epanechnikov", "triangular", "exponential"]),
     st.sampled_from(["reflection", "periodic"]), st.floats(0.05, 0.2), st.booleans(),
@@ -100,6 +101,7 @@ def test_selectors_carry_over_by_the_ratio_in_d_dimensions(faithful):
     assert "radial=True" in repr(kde)
 
 
+@pytest.mark.slow
 def test_other_options_follow(rng):
     x, options = rng.normal(size=(3000, 2)), {"kernel": "biweight", "radial": True}
     kde, points = KDE(x, 0.3, **options), np.array([[0.0, 0], [0.5, -0.5]])

@@ -82,6 +82,7 @@ def test_an_axis_of_dates_keeps_its_ticks_and_its_zone():
     assert_allclose(ax.lines[-1].get_xdata(), ax.lines[0].get_xydata()[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["iso", "jyear", "unix"])
 def test_dates_on_an_axis_of_astropy_times(form):
     dates = np.array(["2024-01-01", "2024-01-05"], "M8[s]")
@@ -161,6 +162,7 @@ def test_a_later_estimate_is_drawn_in_the_unit_of_the_first(z, quantity, transfo
     )
 
 
+@pytest.mark.slow
 def test_temperatures_keep_their_zero(z):
     with quantity_support():
         plt.plot([270, 280] * u.K, [0, 0])
@@ -181,6 +183,7 @@ def test_units_that_cannot_be_followed_warn(q, z):
         KDE(np.array(["2024-01-01", "2024-01-05"], "M8[s]")).plot(other)
 
 
+@pytest.mark.slow
 def test_heights_on_a_log_axis_that_the_caller_made(z):
     ax, x = plt.subplots()[1], np.exp(0.2 * z)
     ax.hist(x, density=True)

@@ -135,6 +135,7 @@ def test_a_histogram_keeps_its_scale(rng):
         column(WIDE).plot(scale="log")
 
 
+@pytest.mark.slow
 def test_heights_on_a_log_axis_suit_a_histogram_unless_a_scale_is_given():
     ax = pyplot.gca()
     ax.hist([0.5, 2, 30], [0.1, 1, 10, 100], density=True)
@@ -170,6 +171,7 @@ def test_a_discrete_column_is_bars():
     assert not (ax.get_xticks() % 1).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 3.5, -1e180])
 def test_a_constant_is_one_bar(value):
     ax = column(atoms={value: 1}).plot()
@@ -198,6 +200,7 @@ def test_very_many_counts_get_a_log_like_axis_and_few_bars():
     assert_allclose(bars(ax)[:3, 1], masses[:3], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_cdf_has_a_step_at_each_atom():
     x, heights = CODED.plot(cumulative=True).lines[0].get_data()
     assert_allclose(heights[x == 50][[0, -1]], [0.545, 0.575])
@@ -207,6 +210,7 @@ def test_the_cdf_has_a_step_at_each_atom():
     assert_array_equal(heights[[0, -1]], [0, 1])
 
 
+@pytest.mark.slow
 def test_dates():
     density = column(stats.expon(scale=9 * DAY), {DAY: 0.25}, columns=OF_DATES)
     ax = density.plot()

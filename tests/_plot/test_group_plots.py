@@ -101,10 +101,12 @@ def test_only_samples_that_the_nodes_miss_are_kept_and_as_copies(z):
     assert not batch(z.reshape(4, 500), common=True)._setting.stored
 
 
+@pytest.mark.slow
 def test_a_small_group_far_from_the_rest_stays_in_view(z):
     assert batch([*z.reshape(20, 100), z[:10] + 100]).plot(kind="ridge").get_xlim()[1] > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [8, 512])
 def test_violins_mark_the_quartiles_and_stop_at_bounds(rng, size):
     x = rng.beta(1, 3, 500)
@@ -155,6 +157,7 @@ def test_a_failed_sample_keeps_its_place(z):
         found.plot(order=[1])
 
 
+@pytest.mark.slow
 def test_the_arrays_alone_can_be_drawn(frame):
     days = np.datetime64("2020-01-01") + (frame.x.to_numpy() * 86400).astype("m8[s]")
     bare = parzen.Batch(*batch(days, frame["size"]))
@@ -184,6 +187,7 @@ def test_refusals_leave_no_figure(frame, options, error, message):
     assert not plt.get_fignums()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ridge", "violin"])
 def test_a_later_batch_keeps_the_places_of_the_names(z, kind):
     first, second = plt.subplots(1, 2, sharex=True, sharey=True)[1]
@@ -256,6 +260,7 @@ def test_groups_can_be_renamed(frame):
     assert names(found.plot(scale="count"), "overlay") == list("xyz")
 
 
+@pytest.mark.slow
 def test_order_takes_labels_as_they_are_shown(z):
     doses = np.float32([0.1, 0.2] * 1000)
     assert names(batch(z, doses).plot(order=[0.2, 0.1]), "overlay") == ["0.2", "0.1"]

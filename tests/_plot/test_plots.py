@@ -66,6 +66,7 @@ def test_contours_follow_the_levels(filled, faithful):
     assert ax.get_legend_handles_labels()[1] == ["geyser"]
 
 
+@pytest.mark.slow
 def test_overlaid_contours_differ_in_colour(faithful):
     ax = KDE(faithful, [0.3, 5]).plot(KDE(faithful, [0.2, 4]).plot())
     first, second = (contours.get_edgecolor() for contours in ax.collections)
@@ -162,6 +163,7 @@ def test_wrong_axes_and_lost_observations(z):
         KDE(parzen.linear_bin(z, 100), 0.3).plot(rug=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "d"), [("matplotlib.pyplot", 1), ("skimage.measure", 3)])
 def test_missing_extra_is_named(module, d, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
@@ -226,6 +228,7 @@ def test_what_the_scale_in_use_cannot_show_gets_a_warning(z):
         KDE(cloud, 0.5).plot(ax, size=16)
 
 
+@pytest.mark.slow
 def test_a_mirrored_axis_draws_and_pickles(z):
     ax = KDE(-np.exp(z), transform="shifted_log", bounds=(None, 0)).plot(rug=True)
     copy = pickle.loads(pickle.dumps(ax.figure)).axes[0]
@@ -253,6 +256,7 @@ def test_surfaces_are_drawn_in_transformed_coordinates(rng):
     assert ax.get_xlabel() == "log of x" and ax.get_xlim()[0] < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("filled", [False, True])
 def test_given_levels_are_drawn_named_and_shaded_apart(faithful, filled):
     kde, levels = KDE(faithful * 100, "normal_scale"), [2e-7, 4e-7, 6e-7, 9e-7, 1.5e-6]
@@ -265,6 +269,7 @@ def test_given_levels_are_drawn_named_and_shaded_apart(faithful, filled):
         assert len(opacities) == 5 and (np.diff(opacities) > 0).all()
 
 
+@pytest.mark.slow
 def test_levels_may_be_a_count_or_start_at_zero_and_warn_when_too_high():
     kde = KDE([[0, 0]], 1)
     assert_allclose(kde.plot(levels=3).collections[-1].levels, [0.04, 0.08, 0.12])
@@ -278,6 +283,7 @@ def test_levels_may_be_a_count_or_start_at_zero_and_warn_when_too_high():
         kde.plot(levels=[0.1], probabilities=[0.9])
 
 
+@pytest.mark.slow
 def test_a_heat_map_holds_the_mass_on_any_scale(rng):
     ax = KDE(np.exp(rng.normal(size=(300, 2))), 0.4, transform=["log", None]).plot(image=True)
     (mesh,) = ax.collections
@@ -287,6 +293,7 @@ def test_a_heat_map_holds_the_mass_on_any_scale(rng):
     assert (areas * mesh.get_array()).sum() == pytest.approx(1 - outside, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_heat_map_takes_contours_on_request_and_labels_can_be_dropped(faithful):
     kde = KDE(faithful)
     ax = kde.plot(image=True, probabilities=[0.9], cmap="magma", linewidths=3, labels=False)
@@ -307,6 +314,7 @@ def test_the_distribution_function(z, options):
     assert ax.get_ylabel() == "cumulative probability"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [r"$\nothing$ 5%", "_a$b", r"a\$b", "$$"])
 def test_names_are_drawn_as_written(name, z):
     drawn = []
@@ -342,6 +350,7 @@ def test_the_same_levels_give_the_same_colours_whatever_the_peak(filled):
     assert len(plt.getp(wide.collections[0], colours)) == 4
 
 
+@pytest.mark.slow
 def test_a_heat_map_in_logs_hides_the_errors_and_has_ink_that_shows(faithful):
     ax = KDE(faithful).plot(image=True, norm="log", cmap="Blues", probabilities=[0.9])
     mesh, contours = ax.collections
@@ -384,22 +393,26 @@ def test_options_of_the_band_get_clear_errors(z):
         KDE(z).plot(level=0.9, method="bootstrap")
 
 
+@pytest.mark.slow
 def test_a_line_of_reference_does_not_fix_the_scale(z):
     plt.axvline(5)
     assert KDE(np.exp(z), transform="log").plot().get_xscale() == "log"
 
 
+@pytest.mark.slow
 def test_contours_on_a_log_axis_are_labelled(z):
     ax = KDE(np.exp(z.reshape(-1, 2) + 9), 0.4, transform="log").plot()
     assert {text.get_text() for text in ax.texts} == {"25%", "50%", "75%"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["probit", "logit"])
 def test_a_tail_that_rounds_to_the_end_of_a_scale_leaves_the_axis_readable(transform):
     ax = KDE([1e-15, 0.3, 0.5, 1 - 1e-15], 1.0, transform=transform).plot()
     assert np.abs(ax.xaxis.get_transform().transform(np.array(ax.get_xlim()))).max() < 25
 
 
+@pytest.mark.slow
 def test_default_surfaces_find_a_narrow_peak_in_a_wide_view(rng):
     data = np.concatenate([np.full((60, 3), 7.7), 1e3 * rng.normal(size=(40, 3))])
     ax = KDE(data, 1.0).plot(probabilities=[0.3])

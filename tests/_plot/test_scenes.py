@@ -171,6 +171,7 @@ def test_the_view_makes_room_for_a_wide_contour(z):
     assert scene(kde, region=0.98).outside <= 0.012
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"bounds": [(0, None), None]}], ids=["full", "bounded"])
 def test_the_levels_of_a_large_sample_count_an_island_out_of_view(rng, options):
     data = np.abs(rng.normal(size=(80_000, 2)) @ [[1, 0.5], [0, 1]])

@@ -63,6 +63,7 @@ def test_pairs_and_mixtures():
     assert_contours_hold_their_shares(ax, mixture.sample(20_000, rng=1), most_pieces=1)
 
 
+@pytest.mark.slow
 def test_a_heat_map_fills_its_limits_and_has_their_mass():
     kde, limits = KDE(ridge()), [(-1, 3), (-2, 1)]
     ax = kde.plot(image=True, limits=limits)
@@ -86,6 +87,7 @@ def test_dates_that_nearly_agree(image):
     assert_contours_hold_their_shares(ax, date2num(start) + KDE(ridge()).sample(20_000, rng=0))
 
 
+@pytest.mark.slow
 def test_a_surface_is_the_kernels_ellipsoid(monkeypatch):
     root = np.array([[1, 0, 0], [1, 0.003, 0], [-2, 0.5, 0.01]])
     ax, drawn = plt.figure().add_subplot(projection="3d"), []

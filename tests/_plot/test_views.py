@@ -83,6 +83,7 @@ def test_a_transformed_curve_on_a_linear_axis_gets_a_view_that_suits_it(z):
     assert noted(ax) == pytest.approx(kde.sf(high), abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [None, 200])
 def test_a_note_counts_what_a_narrower_axis_hides(z, size):
     kde = KDE(np.exp(1.5 * z))
@@ -105,6 +106,7 @@ def test_the_y_axis_grows_with_a_widened_curve_unless_it_was_set(z):
     assert free.get_ylim()[1] > kde.pdf(99.0) > 0.9 and fixed.get_ylim() == (0, 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reduce_bias", [False, True])
 def test_the_rug_of_a_large_sample_outlives_the_array(rng, reduce_bias):
     x = rng.lognormal(0, 1.5, 100_000)
@@ -114,6 +116,7 @@ def test_the_rug_of_a_large_sample_outlives_the_array(rng, reduce_bias):
     assert ax.lines[1].get_xdata().max() == pytest.approx(largest, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transform", "bounds"), [("probit", (0, 1)), ("logit", (0, 100)), ("log", (-5, None))]
 )

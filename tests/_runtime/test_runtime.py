@@ -51,6 +51,7 @@ def test_other_instruction_sets(variant, tmp_path):
             np.testing.assert_allclose(found[name], expected, rel, floor, err_msg=name)
 
 
+@pytest.mark.slow
 def test_every_loop_is_reached(monkeypatch):
     unused = {name for name, loop in vars(_core.loops).items() if callable(loop) and name[0] != "_"}
     for name in list(unused):
@@ -163,6 +164,7 @@ def test_tasks_run_once_when_no_thread_can_start(monkeypatch):
     assert sorted(done) == list(range(10))
 
 
+@pytest.mark.slow
 def test_threads_share_an_estimate(rng):
     x = rng.normal(size=300_000)
 

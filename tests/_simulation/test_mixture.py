@@ -93,6 +93,7 @@ def test_optimal_bandwidth_of_the_claw_jumps_between_its_two_minima():
     assert marron_wand(10).optimal_bandwidth(50) > 2.5 * marron_wand(10).optimal_bandwidth(56)
 
 
+@pytest.mark.slow
 def test_optimal_matrix():
     def error(entries):
         root = np.array([[entries[0], 0], entries[1:]])

@@ -79,6 +79,7 @@ def test_plane_with_an_outlier(rng):
     assert KDE(streamed(data[6:])).bandwidth == pytest.approx(KDE(data[6:]).bandwidth, rel=0.02)
 
 
+@pytest.mark.slow
 def test_size_is_bounded_and_a_fine_bandwidth_warns(rng):
     accumulator = streamed(rng.normal(size=200_000), parts=5000, max_bins=1000)
     assert len(pickle.dumps(accumulator)) < 20_000

@@ -23,6 +23,7 @@ def test_counts(d, size, seed):
     assert bins.n == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", naive.KERNELS)
 @pytest.mark.parametrize(("d", "size"), [(1, 401), (2, 31)])
 def test_grid_is_the_textbook_convolution(z, kernel, d, size):

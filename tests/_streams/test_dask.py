@@ -56,6 +56,7 @@ def longest_read(monkeypatch):
     return lambda: max(lengths, default=0)
 
 
+@pytest.mark.slow
 def test_arrays_and_series(z, rng):
     weights = rng.random(2000)
     frame = dd.from_pandas(pd.DataFrame({"x": z, "w": weights}), npartitions=6)
@@ -159,6 +160,7 @@ def test_columns_of_parquet_files(run, parquet):
         assert_same(run(frame.a, weights=weights), truth)
 
 
+@pytest.mark.slow
 def test_two_columns_with_weights(parquet):
     truth = KDE(TABLE[["a", "b"]], 0.3, weights=TABLE.w).pdf(TABLE[["a", "b"]])
     for frame in (dd.read_parquet(parquet), lazy().rename(columns={"b": "chunks"})):
@@ -166,6 +168,7 @@ def test_two_columns_with_weights(parquet):
         assert_same(kde.pdf(TABLE[["a", "b"]].to_numpy()), truth)
 
 
+@pytest.mark.slow
 def test_weights_from_another_frame():
     truth = KDE(X, 0.3, weights=TABLE.w).pdf(POINTS)
     within = TABLE.w.iloc[np.arange(300).reshape(4, -1)[:, ::-1].ravel()]
@@ -239,6 +242,7 @@ def test_lazy_chunks_join_a_stream():
     assert stream.n == 900
 
 
+@pytest.mark.slow
 def test_names_and_units_of_wrapped_arrays():
     q = pint.UnitRegistry().Quantity
     stream = Accumulator().add(xr.DataArray(q(da.from_array(X, 70), "km"), name="depth"))
@@ -288,6 +292,7 @@ def test_a_table_is_scored_lazily(method, reorder):
     assert_same(masked, score(np.where(X > 1, np.nan, X)))
 
 
+@pytest.mark.slow
 @each("method", AT_POINTS)
 def test_lazy_points_are_matched_by_name(method):
     kde = KDE(TABLE[["a", "b"]], [0.3, 0.6])
@@ -345,6 +350,7 @@ def test_a_group_that_fails():
     assert_same_batch(found, truth)
 
 
+@pytest.mark.slow
 def test_batch_of_lazy_samples():
     frame, rows = lazy().shuffle("key"), X.reshape(3, -1)
     found = batch([frame.a, frame.b], weights=[frame.w, frame.w])
@@ -392,6 +398,7 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     assert abs(kde.pdf(POINTS) - truth).max() < 1e-4 * truth.max()
 
 
+@pytest.mark.slow
 def test_a_transform_bins_on_its_scale():
     options = {"transform": [None, "log"], "bounds": [None, (-1, None)], "reduce_bias": True}
     streamed, held = (KDE(table[["a", "w"]], 0.3, **options) for table in (lazy(), TABLE))
@@ -403,6 +410,7 @@ def test_a_transform_bins_on_its_scale():
         KDE(lazy().w, transform="auto")
 
 
+@pytest.mark.slow
 def test_the_bounds_of_a_transform_keep_their_units():
     quantity = pint.UnitRegistry().Quantity
     data, bounds = quantity(da.from_array(1 + np.exp(X), 100), "km"), (quantity(1000, "m"), None)
@@ -410,6 +418,7 @@ def test_the_bounds_of_a_transform_keep_their_units():
     assert kde.pdf(2.0) == pytest.approx(KDE(X, 0.3).pdf(0.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 def test_dates(zone):
     table = TABLE.assign(t=pd.Timestamp("2024", tz=zone) + pd.to_timedelta(X, "D").round("s"))

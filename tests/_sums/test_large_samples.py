@@ -54,6 +54,7 @@ def test_bounded_grids_from_the_selectors_bins(rng, boundary):
     assert_grid_holds(KDE(x, "sj", **options), x, None, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [None, (0, None)])
 def test_a_grid_too_wide_for_one_lattice(rng, bounds):
     x = rng.lognormal(size=N)

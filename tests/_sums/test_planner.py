@@ -94,6 +94,7 @@ def test_explain_says_when_there_is_nothing_to_sum_and_never_warns():
     assert "scatter: 2 sources at 512 nodes" in KDE([0.0, 1e9], 1.0).explain()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["linear", "reflection"])
 @pytest.mark.parametrize(("d", "size"), [(3, 11), (4, 9)])
 def test_small_grids_of_any_profile_are_scattered(taken, rng, d, size, boundary):

@@ -34,6 +34,7 @@ def test_against_differences(rng, shape, d, adaptive):
     assert found == pytest.approx(naive.pdf(points, x, 1.0, w, factors=factors), rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 @given(st.integers(2, 140), st.integers(5, 20))
 def test_each_row_can_skip_itself(n, d):
     x = np.random.default_rng(n).normal(size=(n, d))

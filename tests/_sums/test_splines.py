@@ -16,6 +16,7 @@ from parzen._data.sources import Sources, column_ranges
 from parzen._sums import b_splines, budget, costs, planner
 
 
+@pytest.mark.slow
 @given(st.tuples(*[st.integers(1, 70)] * 3), st.integers(0, 2), st.booleans(), st.booleans())
 def test_filters(shape, axis, one_row, in_place):
     rng = np.random.default_rng(0)

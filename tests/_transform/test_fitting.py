@@ -101,6 +101,7 @@ def test_weights_count(rng):
     assert [chosen(x, weights=w).transform for w in (weights, weights[::-1])] == [None, "log"]
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(-1e100, 1e100) | st.sampled_from([0.0, 1.0, 2.0]), min_size=1, max_size=30),
     st.sampled_from(["auto", "asinh"]),

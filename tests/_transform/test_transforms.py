@@ -89,6 +89,7 @@ def test_the_formula(rng, case, options):
     assert interval.high == pytest.approx(truth + stats.norm.ppf(0.975) * np.sqrt(spread))
 
 
+@pytest.mark.slow
 def test_grids_are_even_on_the_scale(rng, case):
     x, kde = fitted(case, rng, 3000)
     (forward, slope), limits = mapping(kde), tuple(np.quantile(x, [0.1, 0.9]))
@@ -102,6 +103,7 @@ def test_grids_are_even_on_the_scale(rng, case):
     )
 
 
+@pytest.mark.slow
 def test_the_distribution_is_in_data_units(rng, case):
     x, kde = fitted(case, rng)
     low, high = np.quantile(x, [0.2, 0.7])
