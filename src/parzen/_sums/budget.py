@@ -57,19 +57,23 @@ class Budget(NamedTuple):
     """An allowed error `tol`, where 0 asks for a relative 1e-10.
 
     `share` is the fraction of the caller's budget that this one is. Only `explain` reads it.
+    `rtol` allows a relative error in each sum. It goes with a `tol` of 0, so a method that ignores
+    it is exact.
     """
 
     tol: float
     share: float = 1.0
+    rtol: float = 0.0
 
     @lru_cache(256)  # noqa: B019, since budgets are small values
     def split(self, shares: Shares) -> Allowed:
         """Return one budget for each of the named shares."""
-        return {name: Budget(self.tol * k, self.share * k) for name, k in shares.parts.items()}
+        parts = shares.parts.items()
+        return {name: Budget(self.tol * k, self.share * k, self.rtol * k) for name, k in parts}
 
     def before(self, gain: float) -> Budget:
         """Return the budget for errors that later steps will multiply by up to `gain`."""
-        return Budget(self.tol / max(gain, 1.0), self.share)
+        return self._replace(tol=self.tol / max(gain, 1.0))
 
 
 Allowed: TypeAlias = Mapping[str, Budget]
