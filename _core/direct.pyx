@@ -1,14 +1,14 @@
-# Computes kernel sums, and their logs, term by term over a k-d tree, skipping the nodes that are
-# out of reach. It also whitens points.
+# Computes kernel sums, their logs and their first moments, term by term over a k-d tree, skipping
+# the nodes that are out of reach. It also whitens points.
 #
 # A target's result depends on the tree alone, never on which targets share its call.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, CACHE_LINE, GAUSSIAN_END, UPSCALE, block_total, fill, gaussian, larger,
-#   lowest_bit, read_profiles, require, smaller, upscaled_gaussian
+# - vector_math.pyx: BLOCK, CACHE_LINE, GAUSSIAN_END, LANES, UPSCALE, block_total, fill, gaussian,
+#   larger, lowest_bit, read_profiles, require, smaller, total_of, upscaled_gaussian
 # - tree.pyx: MAX_DEPTH, Subtree, Tree, TreeData, child
-# - leaves.pyx: GROUP, Summand, TILE, add_leaf, add_leaf_by_products, leaf_squares, leaf_weights,
-#   node_distances, read_summand
+# - leaves.pyx: GROUP, Summand, TILE, add_leaf, add_leaf_by_products, add_first_moments,
+#   add_with_moments, leaf_squares, leaf_weights, node_distances, read_summand
 
 cdef enum:
     FEW_LEAVES = 3  # judgement: this many leaves cost less to sum than to rule out
@@ -81,13 +81,17 @@ cdef Py_ssize_t add_tiles(
     const int64_t* skipped,
     unsigned active,
     double* lanes,
+    double* moments,
 ) noexcept nogil:
     """Add a leaf at a group's active targets, TILE at a time, and return the number of tiles.
 
     Target t is active if bit t of `active` is set. It has row t of the (GROUP, d) `targets` and of
     the (GROUP, BLOCK) `lanes`, has the squared norm norms[t], and leaves out source skipped[t].
+    `moments` is as in `sum_group`.
     """
-    cdef double scratch[TILE + 1][BLOCK]
+    cdef double scratch[TILE][BLOCK]
+    cdef double terms[TILE][BLOCK]
+    cdef Py_ssize_t chosen[TILE]
     cdef double tile_norms[TILE]
     cdef const double* weights[TILE]
     cdef const double* tile_targets[TILE]
@@ -99,12 +103,14 @@ cdef Py_ssize_t add_tiles(
     while active:
         for k in range(TILE):
             # The last target is repeated to fill its tile, and those extra sums are discarded.
+            chosen[k] = -1
             if active:
-                t = lowest_bit(active)
+                t = chosen[k] = lowest_bit(active)
+            if active and moments == NULL:
                 tile_lanes[k] = lanes + t * BLOCK
             else:
-                tile_lanes[k] = scratch[TILE]
-                fill(tile_lanes[k], BLOCK, 0.0)
+                tile_lanes[k] = terms[k]
+                fill(terms[k], BLOCK, 0.0)
             tile_targets[k] = targets + t * tree.d
             tile_norms[k] = norms[t]
             weights[k] = leaf_weights(tree, leaf, skipped[t], scratch[k])
@@ -113,6 +119,12 @@ cdef Py_ssize_t add_tiles(
             tree, term, leaf, weights, tile_targets, tile_norms, tile_lanes,
             next_leaf + CACHE_LINE * tree.d * tiles,
         )
+        for k in range(0 if moments == NULL else TILE):
+            if chosen[k] >= 0:
+                add_with_moments(
+                    tree, term, leaf, tile_targets[k], terms[k], lanes + chosen[k] * BLOCK,
+                    moments + chosen[k] * tree.d * LANES,
+                )
         tiles += 1
     return tiles
 
@@ -126,11 +138,13 @@ cdef Py_ssize_t sum_group(
     double reach,
     double* columns,
     double* out,
+    double* moments,
 ) noexcept nogil:
     """Set out[t] to the sum at each of count ≤ GROUP targets, and return a measure of the work.
 
     `targets` has the shape (count, d), and `columns` is scratch space of shape (d, GROUP). `reach`
-    and `skipped` are as in `TreeSum.at`.
+    and `skipped` are as in `TreeSum.at`. Unless it is NULL, `moments` has the shape
+    (GROUP, d, LANES), and row t gains what `add_first_moments` gives at target t.
 
     The tree is walked depth first. Each pending subtree has a mask, whose bit t is set if target t
     is within reach of all its ancestors. The work is GROUP plus the number of leaves and tiles that
@@ -141,6 +155,8 @@ cdef Py_ssize_t sum_group(
     cdef double norms[GROUP]
     cdef double distances[GROUP]
     cdef double scratch[BLOCK]
+    cdef double terms[BLOCK]
+    cdef const double* w
     cdef int64_t left_out[GROUP]
     cdef Subtree pending[MAX_DEPTH]
     cdef unsigned pending_targets[MAX_DEPTH]
@@ -191,17 +207,22 @@ cdef Py_ssize_t sum_group(
         # A NaN as the first norm fails this test, and rules out dot products for the leaf.
         if active and term.norms != NULL and term.norms[span.first * BLOCK] >= 0:
             work += add_tiles(
-                tree, term, span.first, targets, norms, left_out, active, &lanes[0][0]
+                tree, term, span.first, targets, norms, left_out, active, &lanes[0][0], moments
             )
             continue
         while active:
             t = lowest_bit(active)
             active &= active - 1
-            add_leaf(
-                tree, term, span.first, leaf_weights(tree, span.first, left_out[t], scratch),
-                targets + t * d, lanes[t],
-            )
             work += 1
+            w = leaf_weights(tree, span.first, left_out[t], scratch)
+            if moments == NULL:
+                add_leaf(tree, term, span.first, w, targets + t * d, lanes[t])
+                continue
+            fill(terms, BLOCK, 0.0)
+            add_leaf(tree, term, span.first, w, targets + t * d, terms)
+            add_with_moments(
+                tree, term, span.first, targets + t * d, terms, lanes[t], moments + t * d * LANES
+            )
     for t in range(count):
         out[t] = block_total(lanes[t]) * (1 / UPSCALE)
     return work
@@ -287,11 +308,19 @@ cdef class TreeSum:
             with nogil:
                 find_norms(&tree.nodes, &self.norms[0])
 
-    def at(self, const double[:, ::1] targets, double reach, int64_t skipped, double[::1] out):
+    def at(
+        self,
+        const double[:, ::1] targets,
+        double reach,
+        int64_t skipped,
+        double[::1] out,
+        double[:, ::1] moments=None,
+    ):
         """Set out[i] to the sum of the terms within `reach` bandwidths of target i.
 
         `targets` has the shape (m, d), and is whitened if the sources are. A reach of 0 asks for a
         relative accuracy of 1e-10. Target i leaves out source skipped + i, unless `skipped` is −1.
+        `moments`, of shape (m, d), receives the sums that `add_first_moments` defines.
 
         Return the number of targets done. The call stops after a bounded amount of work, so that
         the caller can be interrupted.
@@ -301,8 +330,14 @@ cdef class TreeSum:
         cdef Py_ssize_t d = tree.d
         cdef Py_ssize_t done = 0
         cdef Py_ssize_t work = 0
-        cdef Py_ssize_t count
+        cdef Py_ssize_t count, k
+        cdef double[::1] scratch
+        cdef double* partial = NULL
         require(targets.shape[1] == d and out.shape[0] == m)
+        if moments is not None:
+            require(moments.shape[0] == m and moments.shape[1] == d)
+            scratch = np.zeros(GROUP * d * LANES)
+            partial = &scratch[0]
         require(-1 <= skipped < tree.leaves * BLOCK)
         cdef double[::1] columns = np.empty(d * GROUP)
         with nogil:
@@ -310,10 +345,25 @@ cdef class TreeSum:
                 count = min(<Py_ssize_t>GROUP, m - done)
                 work += sum_group(
                     tree, &self.term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
-                    count, reach, &columns[0], &out[done],
+                    count, reach, &columns[0], &out[done], partial,
                 )
+                for k in range(0 if partial == NULL else count * d):
+                    moments[done + k // d, k % d] = total_of(partial + k * LANES, LANES) / UPSCALE
+                    fill(partial + k * LANES, LANES, 0.0)
                 done += count
         return done
+
+    cdef int read_point(self, list point, double* target) except -1:
+        """Set `target` to a list of d floats, in the coordinates of the tree."""
+        cdef double given[MAX_POINT]
+        cdef Py_ssize_t a, d = self.tree.nodes.d
+        require(len(point) == d <= MAX_POINT)
+        with cython.boundscheck(True):
+            for a in range(d):
+                target[a] = given[a] = point[a]
+        if self.term.bandwidths == NULL:
+            whiten_point(given, &self.centre[0], &self.whitener[0, 0], d, target)
+        return 0
 
     def at_one(self, list point not None):
         """Return the sum of all terms at one point, which is a list of d floats, not whitened.
@@ -321,30 +371,51 @@ cdef class TreeSum:
         This needs neither an array nor a walk of the tree.
         """
         cdef const TreeData* tree = &self.tree.nodes
-        cdef double given[MAX_POINT]
-        cdef double whitened[MAX_POINT]
+        cdef double target[MAX_POINT]
         cdef double lanes[BLOCK]
-        cdef double* target = given
-        cdef Py_ssize_t a, leaf
-        require(len(point) == tree.d <= MAX_POINT)
-        with cython.boundscheck(True):
-            for a in range(tree.d):
-                given[a] = point[a]
-        if self.term.bandwidths == NULL:
-            whiten_point(given, &self.centre[0], &self.whitener[0, 0], tree.d, whitened)
-            target = whitened
+        cdef Py_ssize_t leaf
+        self.read_point(point, target)
         fill(lanes, BLOCK, 0.0)
         for leaf in range(tree.leaves):
             add_leaf(tree, &self.term, leaf, tree.weights + leaf * BLOCK, target, lanes)
         return block_total(lanes) * (1 / UPSCALE)
 
+    def with_gradient_at_one(self, list point not None):
+        """Return a list of `at_one` and its d derivatives, for whitened Gaussian terms."""
+        cdef const TreeData* tree = &self.tree.nodes
+        cdef double target[MAX_POINT]
+        cdef double moments[MAX_POINT * LANES]
+        cdef double lanes[BLOCK]
+        cdef double terms[BLOCK]
+        cdef double slope
+        cdef Py_ssize_t a, b, leaf
+        require(self.term.bandwidths == NULL)
+        self.read_point(point, target)
+        fill(lanes, BLOCK, 0.0)
+        fill(moments, tree.d * LANES, 0.0)
+        for leaf in range(tree.leaves):
+            fill(terms, BLOCK, 0.0)
+            add_leaf(tree, &self.term, leaf, tree.weights + leaf * BLOCK, target, terms)
+            add_with_moments(tree, &self.term, leaf, target, terms, lanes, moments)
+        for a in range(tree.d):
+            moments[a] = total_of(moments + a * LANES, LANES) * (1 / UPSCALE)
+        found = [block_total(lanes) * (1 / UPSCALE)]
+        for b in range(tree.d):  # by the chain rule, the gradient is −whitenerᵀ @ moments
+            slope = 0
+            for a in range(b, tree.d):
+                slope -= self.whitener[a, b] * moments[a]
+            found.append(slope)
+        return found
+
 
 cdef struct LogSum:
     # The sum so far is total·exp(top), where `top` is the log of its largest term. `work` counts
-    # the targets and the leaves that have been visited.
+    # the targets and the leaves that have been visited. `moments` is NULL, or holds those of
+    # `add_first_moments` in the same unit as `total`.
     double top
     double total
     Py_ssize_t work
+    double* moments
 
 
 cdef inline double log_term(const Summand* term, double square) noexcept nogil:
@@ -369,7 +440,7 @@ cdef void add_log_terms(
     cdef double exponents[BLOCK]
     cdef double distances[2]
     cdef double top = state.top
-    cdef double log_bound
+    cdef double log_bound, rescaling
     cdef Py_ssize_t start = span.first * BLOCK
     cdef Py_ssize_t j
     cdef bint side
@@ -395,8 +466,16 @@ cdef void add_log_terms(
     if top > -INFINITY:
         for j in range(BLOCK):
             exponents[j] = gaussian(2 * (top - exponents[j]))  # exp(exponent − top)
-        state.total = state.total * exp(state.top - top) + block_total(exponents)
+        rescaling = exp(state.top - top)
+        state.total = state.total * rescaling + block_total(exponents)
         state.top = top
+        if state.moments != NULL:
+            for j in range(tree.d * LANES):
+                state.moments[j] *= rescaling
+            # `gaussian` stops falling at 3e-56, which a very far source would magnify.
+            for j in range(BLOCK):
+                exponents[j] = exponents[j] if exponents[j] > 1e-50 else 0.0
+            add_first_moments(tree, term, span.first, target, exponents, state.moments)
 
 
 def log_sums(
@@ -409,30 +488,41 @@ def log_sums(
     const int64_t[::1] owners,
     const int64_t[::1] skipped,
     double[::1] out,
+    double[:, ::1] moments=None,
 ):
     """Set out[i] = log Σ w·exp(−|z|²/2) at each of (m, d) targets, without underflow.
 
     Unless `is_gaussian`, the terms are w·exp(−|z|). `log_weights`, which are at most 0, and
     `owners` are in the tree's order and padded to whole leaves. Target i leaves out the sources
-    whose owner is skipped[i]. Return the number of targets done, as `TreeSum.at` does.
+    whose owner is skipped[i]. `moments`, of shape (m, d), receives the sums that
+    `add_first_moments` defines, divided by the sum of the terms. Return the number of targets done,
+    as `TreeSum.at` does.
     """
     cdef Py_ssize_t m = targets.shape[0]
     cdef Py_ssize_t d = tree.nodes.d
     cdef Py_ssize_t done = 0
     cdef Summand term = read_summand(tree, bandwidths, decorrelation)
-    cdef LogSum state = LogSum(0, 0, 0)
+    cdef Py_ssize_t a
+    cdef double[::1] partial = np.empty(d * LANES)
+    cdef LogSum state = LogSum(0, 0, 0, NULL)
+    if moments is not None:
+        require(moments.shape[0] == m and moments.shape[1] == d)
+        state.moments = &partial[0]
     term.has_gaussian = is_gaussian
     term.radial_power = not is_gaussian
     require(targets.shape[1] == d and out.shape[0] == skipped.shape[0] == m)
     require(log_weights.shape[0] == owners.shape[0] == tree.nodes.leaves * BLOCK)
     with nogil:
         while done < m and state.work * d < 100_000:  # a judgement
-            state = LogSum(-INFINITY, 0, state.work + 1)
+            state = LogSum(-INFINITY, 0, state.work + 1, state.moments)
+            fill(&partial[0], d * LANES, 0.0)
             add_log_terms(
                 &tree.nodes, &term, Subtree(0, 0, tree.nodes.leaves), &targets[done, 0],
                 &log_weights[0], &owners[0], skipped[done], &state,
             )
             out[done] = state.top + log(state.total)
+            for a in range(0 if state.moments == NULL else d):
+                moments[done, a] = total_of(state.moments + a * LANES, LANES) / state.total
             done += 1
     return done
 

@@ -1,12 +1,13 @@
-# Computes the terms that the BLOCK sources of one leaf add at one target, or at a few, and bounds
-# the distance from a target to a node of the tree.
+# Computes the terms that the BLOCK sources of one leaf add at one target, or at a few, and their
+# first moments. It also bounds the distance from a target to a node of the tree.
 #
 # Sums are accumulated in `lanes`: BLOCK partial sums for each target, all multiplied by UPSCALE.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, CACHE_LINE, NEGATIVE_ZEROS, Profile, UPSCALE, axis_profile, clamp,
-#   data_or_null, fill, horner, inlined_void, larger, load_block, multiply_add, multiply_by_profile,
-#   prefetch, require, upscaled_gaussian, upscaled_laplace, upscaled_normal_cdf
+# - vector_math.pyx: BLOCK, CACHE_LINE, LANES, NEGATIVE_ZEROS, Profile, UPSCALE,
+#   add_weighted_gaps, axis_profile, clamp, data_or_null, fill, horner, inlined_void, larger,
+#   load_block, multiply_add, multiply_by_profile, prefetch, require, upscaled_gaussian,
+#   upscaled_laplace, upscaled_normal_cdf
 # - tree.pyx: Tree, TreeData
 
 cdef enum:
@@ -313,3 +314,61 @@ cdef inline void add_leaf_by_products(
             squares[t][j] /= factors[j] * factors[j]
         for j in range(BLOCK):
             lanes[t][j] += weights[t][j] * upscaled_gaussian(squares[t][j])
+
+
+cdef inline void add_first_moments(
+    const TreeData* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* target,
+    double* terms,
+    double* moments,
+) noexcept nogil:
+    """Add Σⱼ terms[j]·(target − x[:, j])/(bandwidths·λⱼ²) to `moments`, of shape (d, LANES).
+
+    For Gaussian terms that is minus their gradient, before any decorrelation. Radial terms are also
+    divided by |z|, so those of the profile g′ give the gradient of g(|z|). `terms` is overwritten.
+    """
+    cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
+    cdef const double* factors = tree.factors + leaf * BLOCK
+    cdef double parts[BLOCK]
+    cdef double position, inverse
+    cdef Py_ssize_t a, j
+    if term.radial_power:
+        leaf_squares(tree, term, leaf, target, parts, NULL)
+        for j in range(BLOCK):
+            terms[j] = terms[j] / sqrt(parts[j]) if parts[j] > 0 else 0.0
+    for j in range(BLOCK if term.adaptive else 0):
+        terms[j] = terms[j] / factors[j] / factors[j]
+    for a in range(tree.d):
+        if term.bandwidths == NULL:
+            add_weighted_gaps(moments, terms, target[a], x, BLOCK)
+        else:
+            # The clamp keeps a difference that overflows from turning a term of 0 into NaN.
+            position, inverse = target[a], 1 / term.bandwidths[a]
+            for j in range(BLOCK):
+                parts[j] = clamp((x[j] - position) * inverse, -1e300, 1e300)
+            add_weighted_gaps(moments, terms, 0.0, parts, BLOCK)
+        x += BLOCK
+        moments += LANES
+
+
+cdef inline void add_with_moments(
+    const TreeData* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* target,
+    double* terms,
+    double* lanes,
+    double* moments,
+) noexcept nogil:
+    """Add the upscaled `terms` of a leaf to `lanes`, and pass them to `add_first_moments`."""
+    cdef const double* w = tree.weights + leaf * BLOCK
+    cdef Py_ssize_t j
+    for j in range(BLOCK):
+        lanes[j] += terms[j]
+    # `upscaled_exp2` stops falling at 1e-286. Sources that are not whitened can lie so far away
+    # that this would show in a moment.
+    for j in range(0 if term.bandwidths == NULL else BLOCK):
+        terms[j] = terms[j] if fabs(terms[j]) > 1e-280 * fabs(w[j]) else 0.0
+    add_first_moments(tree, term, leaf, target, terms, moments)

@@ -3,7 +3,7 @@
 """The hot loops, joined into one module that is compiled once per instruction set.
 
 The entry points take C-contiguous arrays, check that their shapes agree, and write only to
-output that the caller owns. All but `TreeSum.at_one` and `weights_when_thinned` release the GIL.
+output that the caller owns. All but those for one point and `weights_when_thinned` release the GIL.
 Indices that come from data are clamped, so NaN or an array that changes mid-call cannot lead out of
 bounds.
 

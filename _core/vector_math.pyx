@@ -77,7 +77,32 @@ cdef extern from *:
         for (int i = 0; i < count; i += 2) { MULTIPLY_ADD(2, out + i, a + i, scalar, b + i); }
     #endif
     }
+
+    #if defined(__GNUC__) && defined(__AVX512F__)
+    typedef vector8 widest_vector;
+    #elif defined(__GNUC__) && defined(__AVX__)
+    typedef vector4 widest_vector;
+    #elif defined(__GNUC__)
+    typedef vector2 widest_vector;
+    #else
+    typedef double widest_vector;
+    #endif
+
+    static inline void add_weighted_gaps(
+        double* lanes, const double* w, double y, const double* x, int count
+    ) {
+        for (int k = 0; k < 8; k += sizeof(widest_vector) / sizeof(double)) {
+            widest_vector total = *(widest_vector*)(lanes + k);
+            for (int i = k; i < count; i += 8)
+                total += *(widest_vector*)(w + i) * (y - *(widest_vector*)(x + i));
+            *(widest_vector*)(lanes + k) = total;
+        }
+    }
     """
+    # This adds w[i]·(y − x[i]) to lanes[i % 8], for i < count, which is a multiple of 8.
+    void add_weighted_gaps(
+        double* lanes, const double* w, double y, const double* x, int count
+    ) nogil
     # This sets out[k] = a[k]·scalar + b[k] for k < count. `count` is at most 8, and is rounded up
     # to whole vectors. It is in C because compilers unroll so short a loop and fail to vectorise.
     void multiply_add(double* out, const double* a, double scalar, const double* b, int count) nogil
