@@ -14,6 +14,7 @@ from parzen import KDE
 from parzen._core import loops
 from parzen._data.sources import Sources, column_ranges
 from parzen._sums import b_splines, budget, costs, planner
+from parzen._sums.rewrites import fine
 
 
 @pytest.mark.slow
@@ -74,18 +75,23 @@ SAMPLES = {
 }
 
 
-def relative_error(monkeypatch, sample, d, correlation=0.0):
-    """At every distance from the data, out to where the sum underflows."""
-    forced = [m._replace(cost=costs.first) for m in planner.METHODS if m.name == "fine spline"]
-    monkeypatch.setattr(planner, "METHODS", forced)
+def force(monkeypatch, *names):
+    forced = [m._replace(cost=costs.first) for m in planner.METHODS if m.name in names]
+    others = [m for m in planner.METHODS if m.name not in ("fine spline", "fine tolerance")]
+    monkeypatch.setattr(planner, "METHODS", forced + others)
     monkeypatch.setattr(costs, "spline_box_pays", lambda cost, share, *_: share > 0.45)
     monkeypatch.setattr(costs, "most_spline_nodes", lambda problem: 1 << 22)
+
+
+def relative_error(monkeypatch, sample, d, correlation=0.0, rtol=0.0):
+    """At every distance from the data, out to where the sum underflows."""
+    force(monkeypatch, "fine spline")
     rng = np.random.default_rng(0)
     (x, w), h = SAMPLES[sample](rng, d), correlation + (1 - correlation) * np.eye(d)
     points = rng.choice(x, 2000) + rng.normal(size=(2000, d)) * np.linspace(0, 4, 2000)[:, None]
     kde = KDE(x, h, weights=w)
     truth = naive.pdf(points, x, h, w)
-    return abs(kde.pdf(points)[truth > 1e-290] / truth[truth > 1e-290] - 1).max()
+    return abs(kde.pdf(points, rtol=rtol)[truth > 1e-290] / truth[truth > 1e-290] - 1).max()
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
@@ -95,10 +101,71 @@ def test_exact_sums_by_spline(monkeypatch, sample, d, correlation):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", budget.FINE_SPLINE)
+@pytest.mark.parametrize("share", budget.SPLINE.parts)
 def test_exact_sums_need_each_share(monkeypatch, share):
-    monkeypatch.setitem(budget.FINE_SPLINE, share, budget.Budget(1e-5))
+    monkeypatch.setitem(budget.FINE_MULTIPLES, share, 1e12)
+    monkeypatch.setattr(budget.Budget, "split", budget.Budget.split.__wrapped__)
     assert max(relative_error(monkeypatch, sample, 2) for sample in SAMPLES) > 1e-10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sample", SAMPLES)
+@pytest.mark.parametrize("rtol", [1e-1, 1e-3, 1e-5, 1e-7])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_relative_tolerance_by_spline(monkeypatch, sample, d, rtol):
+    assert relative_error(monkeypatch, sample, d, rtol=rtol) < rtol
+
+
+def error_by_parts(monkeypatch, sample, d, boundary, octaves, rtol=0.0):
+    """With bounds at the data's very edge, and local factors that span so many octaves."""
+    force(monkeypatch, "fine tolerance", "octaves", "levels", "spline with images", "spline")
+    rng = np.random.default_rng(0)
+    x, w = SAMPLES[sample](rng, d)
+    x = np.round(x * 1024) / 1024  # so that even a far image is not rounded
+    factors = 2.0 ** (octaves * rng.random(len(x))) if octaves else None
+    if octaves:  # the narrowest source of an octave has the widest levels beside its own term
+        x, w = np.vstack([x, x[0]]), np.append(np.ones(len(x)) if w is None else w, 1e-3)
+        factors = np.append(factors / factors.min(), 1.999)
+    points = rng.choice(x, 600) + rng.normal(size=(600, d)) * np.linspace(0, 4, 600)[:, None]
+    points, options = np.round(points * 1024) / 1024, {"weights": w}
+    if boundary:
+        bounds = np.column_stack([x.min(axis=0), x.max(axis=0) + 9])
+        options |= {"bounds": bounds.tolist(), "boundary": boundary}
+        points = bounds[:, 0] + abs(points - bounds[:, 0]) % np.diff(bounds)[:, 0]
+    found = KDE(x, 1.0, adaptive=factors if octaves else False, **options).pdf(points, rtol=rtol)
+    truth = naive.pdf(points, x, 1.0, factors=factors, **options)
+    # The linear method crosses zero, where the promise is 1e-12 of the peak.
+    least = 1e-2 * truth.max() if boundary == "linear" else 1e-290
+    return (abs(found - truth) / np.maximum(abs(truth), least)).max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sample", [name for name in SAMPLES if name != "far from zero"])
+@pytest.mark.parametrize(
+    ("d", "boundary", "octaves"),
+    [
+        *((2, boundary, 0) for boundary in naive.BOUNDARIES),
+        *((2, boundary, 0.99) for boundary in naive.BOUNDARIES),
+        (2, None, 0.99),
+        (2, None, 3),
+        (3, "reflection", 0),
+    ],
+)
+def test_exact_sums_with_bounds_or_factors(monkeypatch, sample, d, boundary, octaves):
+    assert error_by_parts(monkeypatch, sample, d, boundary, octaves) < 1e-10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rtol", [1e-1, 1e-4, 1e-7])
+@pytest.mark.parametrize(("d", "boundary"), [(2, None), (2, "reflection"), (3, None)])
+def test_a_relative_tolerance_with_factors(monkeypatch, d, boundary, rtol):
+    assert error_by_parts(monkeypatch, "one point", d, boundary, 0.99, rtol) < rtol
+
+
+@pytest.mark.slow
+def test_levels_need_their_envelope(monkeypatch):
+    monkeypatch.setattr(fine, "LEAST_OF_ENVELOPE", 0.0)
+    assert error_by_parts(monkeypatch, "one point", 2, None, 0.99) > 1e-10
 
 
 def test_sums_below_precision_must_be_summed_again(monkeypatch):
@@ -107,11 +174,13 @@ def test_sums_below_precision_must_be_summed_again(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"bounds": [(0, None), (0, 9)]}])
+@pytest.mark.parametrize(
+    "options", [{}, *({"bounds": [(0, 5), (0, 9)], "boundary": name} for name in naive.BOUNDARIES)]
+)
 def test_many_exact_points_take_the_spline(rng, options):
     x = abs(rng.normal(size=(20_000, 2)))
     kde, few = KDE(x, 0.2, **options), np.argsort(x.sum(axis=1))[::-200]
-    assert "fine spline" in kde.explain(x)
+    assert "spline" in kde.explain(x) and "direct" not in kde.explain(x)
     found = kde.pdf(x)
     assert found[few] == pytest.approx(naive.pdf(x[few], x, 0.2, **options), rel=1e-10, abs=0)
     with parzen.set_workers(1):

@@ -29,11 +29,15 @@ DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "terms": (1, 2, 3),
     "scatter": (1, 2, 3, 4, 5, 6),
     "spline": (2, 3),
-    "fine spline": (2,),  # it ignores the tolerance; `test_splines.py` has it in 3-D
+    # These two ignore the tolerance. `test_splines.py` checks their relative errors, in 3-D too.
+    "fine spline": (2,),
+    "fine tolerance": (2,),
+    "spline with images": (2, 3),
     "direct": (1, 2, 3, 4, 6),
     "pairs": (1, 2, 3),
 }
-del DIMENSIONS["powers"]  # `pdf` and `grid` ask for one power; it has a test of its own
+# `pdf` and `grid` ask for one power and no gradient. These have tests of their own.
+del DIMENSIONS["powers"], DIMENSIONS["components"]
 
 
 class Forced:
@@ -72,7 +76,11 @@ class Forced:
     def errors(self, d, tolerances=sweep.TOLERANCES):
         """Yield (error over what is allowed, where) for each call in which the method ran."""
         for case in (sweep.binned_cases if self.name == "convolution" else sweep.cases)(d):
-            if d > 2 and self.name == "spline" and not case.label.startswith(("out", "one point,")):
+            if (
+                d > 2
+                and self.name.startswith("spline")
+                and not case.label.startswith(("out", "one point,"))
+            ):
                 continue  # each lattice in 3-D takes up to a second
             for call in ("grid", "pdf"):
                 before = self.runs

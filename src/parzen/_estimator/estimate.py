@@ -35,6 +35,11 @@ MAGNIFYING_LOG_VOLUME = -30.0
 _MOST_TURNS = 200  # a judgement: the most times that a kernel may wrap around a period
 
 
+def rtol_of_logs(rtol: float) -> float:
+    """Return the relative error of a sum that leaves both its log and itself within `rtol`."""
+    return -math.expm1(-rtol)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """f(x) = Σ wᵢ·cᵢ·K((x − Xᵢ)/(λᵢh)) / (W·λᵢᵈ·|H|^½), on one numeric scale.
@@ -235,17 +240,17 @@ class Estimate:
                 return values * math.ldexp(2**fraction, int(exponent))
             return np.ldexp(values * 2**fraction, int(exponent))
 
-    def means(self, targets: Targets, tol: float) -> Array:
+    def means(self, targets: Targets, tol: float, rtol: float = 0.0) -> Array:
         """Return the weighted mean of the terms, which is the density times the volume."""
-        sums = planner.evaluate(self.kernel_sum, targets, tol)
+        sums = planner.evaluate(self.kernel_sum, targets, tol, rtol=rtol)
         sums /= self.sample.total
         return self.summand.clipped(sums)
 
-    def density(self, targets: Targets, tol: float = 0.0) -> Array:
-        """Return f in the shape of the targets, with an error of at most `tol` times its peak."""
+    def density(self, targets: Targets, tol: float = 0.0, rtol: float = 0.0) -> Array:
+        """Return f in the shape of the targets, within `tol` of its peak or a relative `rtol`."""
         if self._needs_logs:
             return np.exp(self.log_density(Points(targets.rows))).reshape(targets.shape)
-        means = self.means(targets, tol)
+        means = self.means(targets, tol, rtol)
         density = self.per_volume(means)
         if tol >= ROUNDING_ONLY or self.log_volume >= MAGNIFYING_LOG_VOLUME or self.profile.compact:
             return density
@@ -272,11 +277,11 @@ class Estimate:
                 return self.density(nodes)
         return density
 
-    def explain(self, targets: Targets, tol: float) -> str:
+    def explain(self, targets: Targets, tol: float, rtol: float = 0.0) -> str:
         """Describe how `density` would compute its sum."""
         if self._needs_logs:
             return "exact\nlogs: the local factors would overflow any other sum"
-        return planner.explain(self.kernel_sum, targets, tol)
+        return planner.explain(self.kernel_sum, targets, tol, rtol)
 
     @cached_property
     def _needs_logs(self) -> bool:
@@ -288,11 +293,11 @@ class Estimate:
         """Whether to sum in logs from the start. Above about 100-D, most plain sums underflow."""
         return self._needs_logs or (not self.profile.compact and self.sample.d > 100)
 
-    def log_density(self, targets: Points, tol: float = 0.0) -> Array:
-        """Return log f with shape (m,), to an absolute error of `LOG_ERROR_PER_TOL`·tol."""
+    def log_density(self, targets: Points, tol: float = 0.0, rtol: float = 0.0) -> Array:
+        """Return log f with shape (m,), to within `LOG_ERROR_PER_TOL`·tol, or else `rtol`."""
         if self.sums_in_logs:
             return self._tail_logs(targets)
-        means = self.means(targets, tol)
+        means = self.means(targets, tol, rtol_of_logs(rtol))
         if tol:
             low = means < means.max() / LOG_ERROR_PER_TOL
             if low.any():

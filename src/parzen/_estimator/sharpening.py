@@ -19,7 +19,6 @@ from .._data.sources import Sources, column_ranges
 from .._data.targets import Points
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import Kernel, get_kernel
-from .._kernel.profile import derivative
 from .._kernel.smoothing import Smoothing
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
@@ -60,12 +59,9 @@ def pilot_of(estimate: Estimate) -> Estimate:
 
 def _log_slopes(pilot: Estimate, rows: Array, tol: float = 0.0) -> Array:
     """Return ∇f/f of the pilot at (m, d) rows, in whitened coordinates. It is 0 where f is."""
-    plain, targets = pilot.summand.profiles, Points(rows)
-    values, slopes = evaluate(pilot.kernel_sum, targets, tol), np.zeros(rows.shape)
-    for axis, profile in enumerate(plain):
-        products = ((*plain[:axis], derivative(profile), *plain[axis + 1 :]),)
-        partials = evaluate(pilot.kernel_sum.having(products=products), targets, tol)
-        np.divide(partials, values, out=slopes[:, axis], where=values > 0)
+    sums = evaluate(pilot.kernel_sum.with_gradient, Points(rows), tol)
+    values = sums[:, 0]
+    slopes = np.divide(sums[:, 1:], sums[:, :1], out=np.zeros(rows.shape), where=sums[:, :1] > 0)
     if tol:
         # A judgement: below this share of its peak, the pilot is summed again exactly.
         low = values < 1e-3 * values.max()

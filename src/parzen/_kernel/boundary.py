@@ -28,7 +28,7 @@ from .._input.labels import Columns
 from .._input.options import choice
 from .._runtime.types import Array, Data
 from .catalogue import Kernel
-from .profile import NEGLIGIBLE, Profile, product, times_power, times_z
+from .profile import NEGLIGIBLE, Profile, derivative, product, times_power, times_z
 
 _Method: TypeAlias = Literal["reflection", "renormalization", "linear", "periodic"]
 BoundaryName: TypeAlias = Literal[_Method, "reflect", "renormalisation", "wrap"]
@@ -162,24 +162,27 @@ class Boundary:
         """Return `terms` near a bound, for a method without images."""
         return corrected_terms(self.methods[axis], profile, *self._z_limits(axis, x, h))
 
+    def scaled_kernel(
+        self, axis: int, x: Array, centres: Array, h: Any, profile: Profile
+    ) -> tuple[Array, Array]:
+        """Return a and b, neither of which underflows, such that an axis's kernel is a·exp(b).
+
+        x, the sources' coordinates `centres` and h broadcast against each other. The exponent b is
+        the same for a profile and for its derivative.
+        """
+        terms = self.terms(axis, x, h, profile, math.inf)
+        parts = [part.in_logs((sign * x + shift - centres) / h) for sign, shift, part, _ in terms]
+        top = reduce(np.maximum, (exponent for _, exponent in parts))
+        pairs = zip(terms, parts, strict=True)
+        return reduce(np.add, (t.coefficient * a * np.exp(b - top) for t, (a, b) in pairs)), top
+
     def log_kernel(
         self, axis: int, x: Array, centres: Array, h: Any, profile: Profile
     ) -> tuple[Array, Array]:
-        """Return log|k| and the sign of k, for one axis's boundary kernel k, without underflow.
-
-        x, the sources' coordinates `centres` and h broadcast against each other.
-        """
-        from scipy.special import logsumexp
-
-        multiples, logs = [], []
-        for sign, shift, part, coefficient in self.terms(axis, x, h, profile, math.inf):
-            multiple, log = part.in_logs((sign * x + shift - centres) / h)
-            multiples.append(coefficient * multiple)
-            logs.append(log)
+        """Return the log of the absolute value of `scaled_kernel`, and its sign."""
+        multiple, exponent = self.scaled_kernel(axis, x, centres, h, profile)
         with np.errstate(divide="ignore"):
-            if len(logs) == 1:
-                return logs[0] + np.log(np.abs(multiples[0])), np.sign(multiples[0])
-            return logsumexp(logs, axis=0, b=np.array(multiples), return_sign=True)
+            return exponent + np.log(np.abs(multiple)), np.sign(multiple)
 
     def _z_limits(self, axis: int, x: Array, h: Any) -> tuple[Any, Any]:
         """Return the least and the greatest z = (x − X)/h of any X within the bounds."""
@@ -322,3 +325,34 @@ class QuadraticBoundary(Boundary):
         c = [(row[0] * b0 + row[1] * b1 + row[2] * b2) / determinant for row in cofactors]
         added = (Term(1.0, 0.0, self.kernel_powers[k], c[k]) for k in range(3))
         return [Term(1.0, 0.0, profile), *added]
+
+
+class SlopeBoundary(Boundary):
+    """Bounds under which the derivative K′ of a kernel becomes that of its boundary kernel.
+
+    Images need no such help. The other methods give c₀K + c₁zK, where the c change with x through
+    the aₖ. By u = x/h, the derivative of aₖ is the difference of zᵏ·K(z) between the limits of z.
+    For the linear method A·c = (1, 0) with A[j, k] = a[j + k], and so c′ = −A⁻¹·A′·c.
+    """
+
+    def __init__(self, bounds: Boundary, kernel: Profile) -> None:
+        super().__init__(bounds.limits, bounds.methods)
+        self.kernel = kernel
+
+    def _corrected(self, axis: int, x: Any, h: Any, profile: Profile) -> list[Term]:
+        terms = super()._corrected(axis, x, h, self.kernel)
+        if profile is self.kernel:
+            return terms
+        z_low, z_high = np.broadcast_arrays(*self._z_limits(axis, x, h))
+        powers = [times_power(self.kernel, k) for k in range(2 * len(terms) - 1)]
+        da = [power(z_high) - power(z_low) for power in powers]
+        c = [term.coefficient for term in terms]
+        if len(terms) == 1:
+            dc = [-da[0] * c[0] ** 2]
+        else:
+            a0, a1, a2 = (power.between(z_low, z_high) for power in powers)
+            b0, b1 = da[0] * c[0] + da[1] * c[1], da[1] * c[0] + da[2] * c[1]
+            determinant = a0 * a2 - a1 * a1
+            dc = [(a1 * b1 - a2 * b0) / determinant, (a1 * b0 - a0 * b1) / determinant]
+        changing = [term._replace(coefficient=slope) for term, slope in zip(terms, dc, strict=True)]
+        return [*changing, *(term._replace(profile=derivative(term.profile)) for term in terms)]

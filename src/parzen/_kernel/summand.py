@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.types import Array
 from .boundary import Boundary
-from .profile import Profile
+from .profile import Profile, derivative
 from .smoothing import Smoothing
 
 
@@ -31,7 +31,9 @@ class Summand:
     same kind of tail, or none, and `profiles` is the first product.
 
     If `radial`, every axis has the same profile g, and the term is g(|z|) in place of the product.
-    Where axis j has g′ instead, the term is the slope ∂g(|z|)/∂zⱼ, and `sloping_axis` is j.
+
+    If `with_gradient`, the term has d + 1 components: its value, and then its derivative by each
+    coordinate of whiten(x).
     """
 
     products: tuple[tuple[Profile, ...], ...]
@@ -39,6 +41,7 @@ class Summand:
     boundary: Boundary
     volume_power: int = 1  # 1 for a density, 2 for its square and 0 for its integral
     radial: bool = False
+    with_gradient: bool = False
 
     def __post_init__(self) -> None:
         self.profiles = self.products[0]
@@ -47,8 +50,13 @@ class Summand:
         self.bandwidth = self.smoothing.bandwidths.item(0)  # h of the first axis
         self.degree, self.is_gaussian, nonnegative = _traits(self.products)
         self.nonnegative = nonnegative and not self.boundary.can_go_negative
-        odd_axes = [a for a, p in enumerate(self.profiles) if p.is_odd] if self.radial else []
-        self.sloping_axis = odd_axes[0] if odd_axes else None
+        self.degree += self.with_gradient and self.smooth
+
+    @property
+    def slope_products(self) -> list[tuple[Profile, ...]]:
+        """For each axis, the first product with the profile of that axis differentiated."""
+        each = self.profiles
+        return [(*each[:j], derivative(each[j]), *each[j + 1 :]) for j in range(len(each))]
 
     def clipped(self, sums: Array) -> Array:
         """Remove, in place, the rounding below 0 from sums that cannot be negative."""

@@ -58,34 +58,46 @@ def _b_spline(order: int, x: Array) -> Array:
 
 
 @lru_cache(64)
-def unblurred_taps(profile: Profile, order: int, spacing: float, half: int) -> Array:
-    """Return the 2·half + 1 taps that act as the profile between spreading and gathering.
+def _blur_matrix(order: int, half: int) -> tuple[Array, Array]:
+    """Return the matrix of B(u − k), for whole and half steps u and taps k, and its pseudoinverse.
 
-    Those two steps together convolve with a B-spline B of twice the order. So the taps t are the
-    least-squares solution of Σₖ tₖ·B(u − k) = profile(−u·spacing) at whole and half steps u.
+    B is the B-spline of twice the order.
     """
     blur = _b_spline(2 * order, np.array([0.0, 0.5])).T.ravel()
     design = np.zeros((len(blur) + 4 * half, 2 * half + 1))
     for k in range(2 * half + 1):
         design[2 * k : 2 * k + len(blur), k] = blur
-    wanted = profile((half + order - np.arange(len(design)) / 2) * spacing)
     orthogonal, triangle = np.linalg.qr(design)
+    return design, np.linalg.solve(triangle, orthogonal.T)
+
+
+@lru_cache(64)
+def unblurred_taps(
+    profile: Profile, order: int, spacing: float, half: int, offset: float = 0.0
+) -> Array:
+    """Return the 2·half + 1 taps that act as the profile between spreading and gathering.
+
+    Those two steps together convolve with a B-spline B of twice the order. So the taps t are the
+    least-squares solution of Σₖ tₖ·B(u − k) = profile((offset − u)·spacing).
+    """
+    design, inverse = _blur_matrix(order, half)
+    wanted = profile((half + order + offset - np.arange(len(design)) / 2) * spacing)
     taps = np.zeros(2 * half + 1)
     for _ in range(2):  # iterative refinement gives the small outer taps relative accuracy
-        taps += np.linalg.solve(triangle, (wanted - design @ taps) @ orthogonal)
+        taps += inverse @ (wanted - design @ taps)
     return taps
 
 
-def filtered(values: Array, axis: int, taps: Array, starts: Array) -> Array:
+def filtered(values: Array, axis: int, taps: Array, starts: Array, keep: bool = False) -> Array:
     """Return out[i] = Σₖ taps[i, k]·values[starts[i] + k] along one axis of `values`.
 
     `taps` has one row for each start, or one row for all. Values beyond the ends count as 0. The
-    input is overwritten if the output has its shape.
+    input is overwritten if the output has its shape, unless `keep` is true.
     """
     shape = [*values.shape]
     lines = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
     shape[axis] = len(starts)
-    in_place = len(starts) == lines.shape[1]
+    in_place = len(starts) == lines.shape[1] and not keep
     out = lines if in_place else np.empty((len(lines), len(starts), lines.shape[2]))
     least = max(_WORK_OF_A_TASK / len(starts) / (taps.shape[1] + 20), 128)
     tasks = even_tasks(values.size // lines.shape[1], least, 1 << 14)
@@ -125,6 +137,16 @@ class Frame(NamedTuple):
         """Add to `sums` (m,) the spline with the coefficients `field` at `targets` (m, d)."""
         tasks = even_tasks(len(sums), _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1), 1 << 20)
         run_all(lambda at: loops.spline_gather(targets[at], *self, field.ravel(), sums[at]), tasks)
+
+    def image_of_first_node(self, axis: int, sign: float, shift: float) -> float:
+        """Return where x ↦ sign·x + shift takes node 0 of an axis, counted in nodes.
+
+        The B-spline of node k peaks at the lattice coordinate k + 1 − order/2.
+        """
+        centre = self.centre[axis]
+        index_of_centre = self.shift[axis] + self.order / 2 - 1
+        moved = (shift - (1 - sign) * centre) * self.transform[axis, axis]
+        return float((1 - sign) * index_of_centre + moved)
 
     def filter_to(self, axis: int, x: Array, taps: Array) -> tuple[Array, Array]:
         """Return the taps and starts with which `filtered` both filters an axis and gathers at x.

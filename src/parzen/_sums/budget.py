@@ -8,6 +8,7 @@ for each source separately, so each group of sources or of targets can have the 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
@@ -46,6 +47,8 @@ TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy noth
 ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
 FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
+EXACT_RTOL = 1e-9  # what the manual promises for an exact sum, which leaves a margin of 10
+COARSEST_RTOL = 0.1  # a judgement: a looser `rtol` saves little time
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums. Each is
 # an estimate, with a margin, of the sum of the absolute values of the method's coefficients.
 BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
@@ -58,18 +61,27 @@ class Budget(NamedTuple):
 
     `share` is the fraction of the caller's budget that this one is. Only `explain` reads it.
     `rtol` allows a relative error in each sum. It goes with a `tol` of 0, so a method that ignores
-    it is exact.
+    it is exact. `fine` marks the parts of a plan that began with `fine_budget`.
     """
 
     tol: float
     share: float = 1.0
     rtol: float = 0.0
+    fine: bool = False
+
+    @property
+    def allows_interpolation(self) -> bool:
+        """Whether splines and levels may be used, whose rounding a small `tol` would show."""
+        return self.tol >= FINEST or (self.fine and self.tol > 0)
 
     @lru_cache(256)  # noqa: B019, since budgets are small values
     def split(self, shares: Shares) -> Allowed:
         """Return one budget for each of the named shares."""
-        parts = shares.parts.items()
-        return {name: Budget(self.tol * k, self.share * k, self.rtol * k) for name, k in parts}
+        parts = {name: FINE_MULTIPLES[name] if self.fine else k for name, k in shares.parts.items()}
+        return {
+            name: Budget(self.tol * k, self.share * k, self.rtol * k, self.fine)
+            for name, k in parts.items()
+        }
 
     def before(self, gain: float) -> Budget:
         """Return the budget for errors that later steps will multiply by up to `gain`."""
@@ -79,10 +91,15 @@ class Budget(NamedTuple):
 Allowed: TypeAlias = Mapping[str, Budget]
 EXACT = Budget(0.0)
 TO_ROUNDING = Budget(1e-14)  # for an approximation that must not show in an exact result
-# The fixed budgets of an exact sum by splines. Its aliasing is derived in `least_precise_sum`, and
-# its tails are cut where they are 1e-11 of the least precise sum.
-FINE_SPLINE = {"aliasing": Budget(5e-14), "truncation": Budget(1e-17), "tails": Budget(1e-17)}
+# A fine budget is not shared out. Each kind of error gets a multiple of it, for which
+# `least_precise_sum` gives the reason. Cut-off tails do not shrink with the sum, so they must be
+# 1e-11 of the least precise one.
+_FINE_TOL = 1e-17
+FINE_MULTIPLES = defaultdict(lambda: 1.0, aliasing=5e3, interpolation=5e3)
 _LEAST_PRECISE_SUM = 1e-6  # of the total weight; derived from 2·5e-14/√1e-6 = 1e-10
+# Derived: the errors of splines and levels add up to 1e-13 of a sum of wider Gaussians, so a sum
+# that is this share of that one is right to 1e-10.
+LEAST_OF_ENVELOPE = 1e-3
 
 
 def boundary_gain(summand: Summand) -> float:
@@ -250,11 +267,21 @@ def spline_reach(summand: Summand, budget: Budget) -> float:
     return gaussian_reach(budget.tol / (2 * spline_gain(summand)), 1)
 
 
-def least_precise_sum(sources: Sources, summand: Summand) -> float:
-    """Return the least sum of Gaussians that `FINE_SPLINE` gets right to a relative 1e-10.
+def fine_budget(summand: Summand, rtol: float) -> Budget:
+    """Return the budget that gives a relative error, if the sum is above `least_precise_sum`.
 
-    By Cramér's bound on Hermite functions, a term's aliasing is under twice the tolerance times
-    the square root of its Gaussian. Those of a sum S, of total weight W, so add up to 2·tol·√(S·W).
+    That error is 1e-10, or a tenth of `rtol` if that is more. The errors of k plain sums, each in
+    proportion to its square root, add up to at most √k times that of their total.
+    """
+    loosening = max(rtol / EXACT_RTOL, 1.0)
+    return Budget(_FINE_TOL * loosening / math.sqrt(boundary_gain(summand)), fine=True)
+
+
+def least_precise_sum(sources: Sources, summand: Summand) -> float:
+    """Return the least sum of Gaussians whose relative error a `fine_budget` limits.
+
+    By Cramér's bound on Hermite functions, a term's aliasing is under twice its budget b times
+    the square root of its Gaussian. Those of a sum S, of total weight W, so add up to 2b·√(S·W).
     """
     weight = sources.n if sources.weights is None else float(sources.masses().sum())
     return _LEAST_PRECISE_SUM * weight * math.prod(profile.height for profile in summand.profiles)

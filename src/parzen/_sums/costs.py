@@ -151,6 +151,16 @@ def outer(problem: Problem) -> float:
     return _if(problem.sources.d > 2 or problem.sources.n < 25_000 or levels(problem) == NEVER)
 
 
+def components(problem: Problem) -> float:
+    """Split a gradient unless it is one that "spline" and "direct" find along with the values.
+
+    Even that is split if "terms" declines it.
+    """
+    summand = problem.summand
+    together = summand.is_gaussian and summand.boundary.uses_images and problem.targets.d > 1
+    return 1e30 if together else FIRST
+
+
 def lattice_bins(problem: Problem) -> float:
     """Take bins for a smooth kernel, or for a large sample.
 
@@ -234,10 +244,27 @@ def spline(problem: Problem) -> float:
     return 4e5
 
 
-def fine_spline(problem: Problem) -> float:
-    """Price the smallest lattice of an exact spline. For few targets a cached tree is faster."""
+def spline_with_images(problem: Problem) -> float:
+    """Try one lattice for all images wherever a spline would be tried without them."""
+    if problem.on_aligned_nodes:
+        return _if(spline(problem) < scatter(problem))
+    return _if(spline(problem) < problem.sources.n * problem.targets.size)
+
+
+def _suits_fine_budget(problem: Problem) -> bool:
+    """Say whether a sum is exact and has many targets. For a few, a cached tree is faster."""
     few = problem.targets.size <= (2048 if problem.kernel_sum.searched else 256)
-    return NEVER if problem.tol >= FINEST or few else 2e6
+    return problem.tol < FINEST and not few
+
+
+def fine_spline(problem: Problem) -> float:
+    """Price the smallest lattice of an exact spline."""
+    return 2e6 if _suits_fine_budget(problem) else NEVER
+
+
+def fine_tolerance(problem: Problem) -> float:
+    """Take a fine tolerance from so many pairs that a direct sum would take milliseconds."""
+    return _if(_suits_fine_budget(problem) and problem.sources.n * problem.targets.size > 4e6)
 
 
 def most_spline_nodes(problem: Problem) -> int:
@@ -315,8 +342,7 @@ def direct(problem: Problem) -> float:
 
 def pairs(problem: Problem) -> float:
     """Price every pair in NumPy, which takes about thirty times as long as the compiled loop."""
-    compiled = problem.plain and problem.summand.sloping_axis is None
-    return NEVER if compiled else 30 * problem.sources.n * problem.targets.size
+    return NEVER if problem.plain else 30 * problem.sources.n * problem.targets.size
 
 
 def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
@@ -331,8 +357,8 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
     if sources.d > 1:
         if sources.d > 3 or not summand.smooth:
             return True
-        if tol >= ROUNDING_ONLY or sources.factors is not None:
-            return tol < ROUNDING_ONLY
+        if tol >= ROUNDING_ONLY:
+            return False
         at_themselves = Problem(kernel_sum, Points(sources.subsample(256).points), TO_ROUNDING)
         return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
     x = np.sort(sources.subsample(1024).points[:, 0])

@@ -31,7 +31,7 @@ from .budget import (
 )
 from .engines import convolution, direct, grids, pairs, rows, series, spline, sweeps
 from .problem import KernelSum, Powers, Problem, Run
-from .rewrites import binning, partition
+from .rewrites import binning, fine, partition
 
 Planner: TypeAlias = Callable[[Problem, Allowed], Run | None]
 
@@ -65,6 +65,9 @@ def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
 METHODS = [
     Method("rows", rows.applies, costs.rows, ROWS, _later(rows.run)),
     Method("crop", partition.can_crop, costs.first, PASSED_ON, partition.crop),
+    Method("fine tolerance", fine.has_parts, costs.fine_tolerance, PASSED_ON, fine.by_parts),
+    Method("components", partition.has_components, costs.components, PASSED_ON,
+           partition.components),
     Method("proxies", binning.can_use_proxies, costs.proxies, PASSED_ON, binning.proxies),
     Method("octaves", partition.has_octaves, costs.octaves, PASSED_ON, partition.octaves),
     Method("outer", grids.needs_outer, costs.outer, TAILS, _later(grids.outer)),
@@ -75,6 +78,8 @@ METHODS = [
            binning.sparse_bins),
     Method("powers", partition.has_powers, costs.first, PASSED_ON, partition.powers),
     Method("edges", partition.has_edges, costs.first, BOUNDS, partition.edges),
+    Method("spline with images", spline.applies_with_images, costs.spline_with_images, SPLINE,
+           spline.plan),
     Method("terms", partition.has_terms, costs.first, BOUNDS, partition.terms),
     Method("convolution", convolution.applies, costs.convolution, CONVOLUTION, convolution.plan),
     Method("scatter", grids.can_scatter, costs.scatter, TAILS, _later(grids.scatter)),
@@ -84,7 +89,7 @@ METHODS = [
     Method("interpolation", series.can_interpolate, costs.interpolation, TAILS,
            _later(series.interpolation)),
     Method("spline", spline.applies, costs.spline, SPLINE, spline.plan),
-    Method("fine spline", spline.fine_applies, costs.fine_spline, NO_SHARES, spline.fine_plan),
+    Method("fine spline", fine.is_plain, costs.fine_spline, NO_SHARES, fine.by_spline),
     Method("direct", direct.applies, costs.direct, TAILS, _later(direct.run)),
     Method("pairs", pairs.applies, costs.pairs, TAILS, _later(pairs.run)),
 ]
@@ -107,10 +112,12 @@ def _cheapest_first(problem: Problem) -> Iterator[Method]:
     yield from (method for _, method in sorted(offers))
 
 
-def _ranked(kernel_sum: KernelSum, size: int, powers: Powers, fixed_sources: bool) -> list[Method]:
-    """Rank the methods for an exact sum at any `size` points that need no cropping."""
+def _ranked(
+    kernel_sum: KernelSum, size: int, allowed: Budget, powers: Powers, fixed_sources: bool
+) -> list[Method]:
+    """Rank the methods for a sum without a `tol`, at any `size` points that need no cropping."""
     anywhere = Points(np.full((size, kernel_sum.sources.d), np.nan))
-    ranked = _cheapest_first(Problem(kernel_sum, anywhere, budget.EXACT, powers, fixed_sources))
+    ranked = _cheapest_first(Problem(kernel_sum, anywhere, allowed, powers, fixed_sources))
     return [method for method in ranked if method.applies is not partition.can_crop]
 
 
@@ -124,7 +131,8 @@ def choose(problem: Problem) -> tuple[Method, Run]:
     if problem.tol or problem.on_nodes or many or partition.can_crop(problem):
         methods: Iterable[Method] = _cheapest_first(problem)
     else:
-        methods = problem.kernel_sum.cached(_ranked, size, problem.powers, problem.fixed_sources)
+        asked = size, problem.budget, problem.powers, problem.fixed_sources
+        methods = problem.kernel_sum.cached(_ranked, *asked)
     for method in methods:
         if run := method.plan(problem, problem.budget.split(method.shares)):
             return method, run
@@ -136,22 +144,30 @@ def solve(problem: Problem) -> Array:
     return choose(problem)[1](solve)
 
 
-def whole_budget(kernel_sum: KernelSum, tol: float) -> Budget:
-    """Return the budget that leaves a result within `tol` after its errors are magnified."""
+def whole_budget(kernel_sum: KernelSum, tol: float, rtol: float = 0.0) -> Budget:
+    """Return the budget that leaves a result within `tol` after its errors are magnified.
+
+    If `tol` is 0, it leaves the result within a relative `rtol`. Sums whose terms can cancel are
+    then exact, as the relative errors of their parts would not carry over.
+    """
     if tol < budget.ROUNDING_ONLY:
-        return budget.EXACT
+        loose = rtol > budget.EXACT_RTOL and kernel_sum.summand.nonnegative
+        return Budget(0.0, rtol=min(rtol, budget.COARSEST_RTOL)) if loose else budget.EXACT
     gain = budget.boundary_gain(kernel_sum.summand) * budget.factor_gain(kernel_sum.sources)
     return Budget(tol).before(gain)
 
 
-def evaluate(kernel_sum: KernelSum, targets: Targets, tol: float, powers: Powers = (1,)) -> Array:
+def evaluate(
+    kernel_sum: KernelSum, targets: Targets, tol: float, powers: Powers = (1,), rtol: float = 0.0
+) -> Array:
     """Return Σᵢ wᵢ·summand(x, Xᵢ)**power at each target x.
 
-    The result has the targets' shape, and a last axis if there are several powers. Its error is at
-    most `tol` times the sum's peak or, if `tol` is 0, a relative 1e-10.
+    The result has the targets' shape, and a last axis if there are several powers or a gradient.
+    Its error is at most `tol` times the sum's peak. If `tol` is 0, its relative error is at most
+    `rtol` or 1e-10, whichever is larger.
     """
     with np.errstate(over="ignore"):  # a distance that overflows is as good as infinite
-        return solve(Problem(kernel_sum, targets, whole_budget(kernel_sum, tol), powers))
+        return solve(Problem(kernel_sum, targets, whole_budget(kernel_sum, tol, rtol), powers))
 
 
 def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None:
@@ -160,10 +176,12 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None
     return direct.at_one_point(kernel_sum) if small else None
 
 
-def explain(kernel_sum: KernelSum, targets: Targets, tol: float) -> str:
+def explain(kernel_sum: KernelSum, targets: Targets, tol: float, rtol: float = 0.0) -> str:
     """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
-    whole = whole_budget(kernel_sum, tol)
+    whole = whole_budget(kernel_sum, tol, rtol)
     heading = f"within {tol:g} of the peak" if whole.tol else "exact"
+    if whole.rtol:
+        heading = f"within a relative {whole.rtol:g}"
     if 0 < whole.tol < tol:
         heading += f"; bounds or factors magnify errors, so the steps share {whole.tol:.2g}"
     with np.errstate(over="ignore"):
@@ -190,7 +208,8 @@ def _steps(problem: Problem) -> list[str]:
 
     if method.is_rewrite:
         run(record)
-    allowed = problem.budget.split(method.shares) if problem.tol else {}
+    shared = (problem.tol or problem.budget.rtol) and not problem.budget.fine
+    allowed = problem.budget.split(method.shares) if shared else {}
     spent = [f"{name} {100 * part.share:.2g}%" for name, part in allowed.items() if name != "rest"]
     what = _counted(problem.sources.n, "bin" if problem.sources.lattice else "source")
     where = _counted(problem.targets.size, "node" if problem.on_nodes else "point")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from .._data.binning import SparseBins
 from .._data.sources import Sources
 from .._data.targets import Nodes, Targets
+from .._kernel.boundary import SlopeBoundary
 from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
@@ -53,13 +55,28 @@ class KernelSum:
     def having(self, **changes: Any) -> KernelSum:
         """Return the sum over the same sources, with some fields of the summand changed."""
         summand = replace(self.summand, **changes)
-        trees = self.trees if changes.keys() <= {"products", "boundary"} else {}
+        trees = self.trees if changes.keys() <= {"products", "boundary", "with_gradient"} else {}
         return KernelSum(self.sources, summand, self.signed, searched=self.searched, trees=trees)
 
     @cached_property
     def octaves(self) -> list[KernelSum]:
         """The sums over groups of sources whose local factors lie within a ratio of 2."""
         return [self.over(part) for part in self.sources.octaves()]
+
+    @cached_property
+    def with_gradient(self) -> KernelSum:
+        """The sum of the same terms and of their gradients, as `Summand` defines them."""
+        return self.having(with_gradient=True)
+
+    @cached_property
+    def slopes(self) -> list[KernelSum]:
+        """For a product kernel, the d components of the gradient, each as a sum of its own."""
+        sources, summand = self.sources.over_factors(1), self.summand
+        boundary = SlopeBoundary(summand.boundary, summand.profiles[0])
+        each = partial(replace, summand, boundary=boundary, with_gradient=False)
+        trees: dict[Hashable, Any] = {}
+        summands = (each(products=(product,)) for product in summand.slope_products)
+        return [KernelSum(sources, one, searched=self.searched, trees=trees) for one in summands]
 
     @cached_property
     def weighted(self) -> Sources:
@@ -71,7 +88,7 @@ class Problem:
     """The task of computing Σᵢ wᵢ·summand(x, Xᵢ)**power at some targets x, within a budget.
 
     Each power is 1 or 2. The result has the targets' shape, and a last axis if there are several
-    powers. `fixed_sources` forbids replacing the sources by bins, levels or proxies.
+    powers or a gradient. `fixed_sources` forbids replacing the sources by bins, levels or proxies.
     """
 
     def __init__(
@@ -86,6 +103,8 @@ class Problem:
         self.sources, self.summand = kernel_sum.sources, kernel_sum.summand
         self.powers, self.fixed_sources, self.tol = powers, fixed_sources, budget.tol
         self.shape = targets.shape if len(powers) == 1 else (*targets.shape, len(powers))
+        if self.summand.with_gradient:
+            self.shape = (*targets.shape, 1 + targets.d)
         self.on_nodes = isinstance(targets, Nodes)
         # Aligned nodes run along the kernel's own axes.
         self.on_aligned_nodes = self.on_nodes and self.summand.smoothing.correlation is None
@@ -104,6 +123,14 @@ class Problem:
     def over(self, kernel_sum: KernelSum, budget: Budget) -> Problem:
         """Return the subproblem that asks the same of another sum, within another budget."""
         return Problem(kernel_sum, self.targets, budget, self.powers, self.fixed_sources)
+
+    def at(self, targets: Targets, budget: Budget) -> Problem:
+        """Return the subproblem that asks the same at other targets, within another budget."""
+        return Problem(self.kernel_sum, targets, budget, self.powers, self.fixed_sources)
+
+    def values(self, sums: Array) -> Array:
+        """Return the part of a result that is not a gradient."""
+        return sums[..., 0] if self.summand.with_gradient else sums
 
     @property
     def separable(self) -> bool:

@@ -32,10 +32,10 @@ def _skipping(problem: Problem) -> Array:
     return direct.run(problem, problem.budget.split(TAILS), skips=True)
 
 
-def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0) -> Array:
+def sums_of_others(kernel_sum: KernelSum, tol: float = 0.0, rtol: float = 0.0) -> Array:
     """Return Σⱼ wⱼ·summand(Xᵢ, Xⱼ) over j ≠ i for each source i, with shape (n,)."""
     sources, summand = kernel_sum.sources, kernel_sum.summand
-    problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol))
+    problem = Problem(kernel_sum, Points(sources.whole()[0]), whole_budget(kernel_sum, tol, rtol))
     if problem.plain:
         return _skipping(problem)
     run = partition.has_terms(problem) and partition.terms(problem, problem.budget.split(BOUNDS))

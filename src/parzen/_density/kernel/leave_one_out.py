@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._data.sample import Sample
 from ..._data.targets import Points, placed
-from ..._estimator.estimate import MAGNIFYING_LOG_VOLUME, UNDERFLOWING, Estimate
+from ..._estimator.estimate import MAGNIFYING_LOG_VOLUME, UNDERFLOWING, Estimate, rtol_of_logs
 from ..._runtime.types import Array
 from ..._sums import costs
 from ..._sums.planner import evaluate
@@ -53,7 +53,9 @@ def _repeats(estimate: Estimate) -> Array | None:
     return own_terms(estimate.kernel_sum, estimate.sources.masses() * shares)
 
 
-def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float) -> Array:
+def _sums(
+    estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float, rtol: float
+) -> Array:
     """Return the sum over the other observations at each row, with shape (n,).
 
     Where it pays, each row's own term is skipped. Otherwise that term is subtracted from the whole
@@ -63,12 +65,12 @@ def _sums(estimate: Estimate, targets: Points, rest: Any, log: bool, tol: float)
     if costs.skipping_pays(kernel_sum, tol):
         # A log, or a division by little weight, would magnify the error that `tol` allows.
         tolerates = not log and np.min(rest) > estimate.sample.total / 2
-        sums = sums_of_others(kernel_sum, tol if tolerates else 0.0)
+        sums = sums_of_others(kernel_sum, tol if tolerates else 0.0, rtol)
         return sums if repeats is None else sums + repeats
-    sums = evaluate(kernel_sum, targets, tol)
+    sums = evaluate(kernel_sum, targets, tol, rtol=rtol / 10)
     own = own_terms(kernel_sum, estimate.sources.weights)
     own = own if repeats is None else own - repeats
-    if not tol:  # derived: an error of 1e-10 of the whole sum is under 1e-9 of what is left
+    if not tol:  # derived: a relative error is then under 10 times as large in what is left
         least = 0.2 * abs(own)
     elif log:  # derived: above 100 times the error allowed, a log is within 0.01
         least = 100 * tol * sums.max()
@@ -89,7 +91,9 @@ def _tail_logs(estimate: Estimate, rows: Array, rest: Any) -> Array:
     return logs - (np.log(np.broadcast_to(rest, estimate.sources.n)[rows]) + estimate.log_volume)
 
 
-def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: float) -> Array:
+def leave_one_out(
+    estimate: Estimate, transforms: Transforms, log: bool, tol: float, rtol: float = 0.0
+) -> Array:
     """Return the density, or its log, at each of the caller's rows. Unused rows get NaN.
 
     The bandwidth and the local factors are those of the whole sample.
@@ -97,12 +101,14 @@ def leave_one_out(estimate: Estimate, transforms: Transforms, log: bool, tol: fl
     _check(estimate)
     sample, in_logs = estimate.sample, estimate.sums_in_logs
     targets = Points(sample.sources.whole()[0])
-    rest = _weight_of_others(sample)
+    rest, rtol = _weight_of_others(sample), rtol_of_logs(rtol)
     tiny = estimate.log_volume + math.log(np.min(rest)) < MAGNIFYING_LOG_VOLUME
     # An underflow matters only if a log, a tiny divisor or a Jacobian can magnify it.
     tails_show = (log or in_logs or tiny or transforms) and not estimate.profile.compact
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        found = np.zeros(targets.size) if in_logs else _sums(estimate, targets, rest, log, tol)
+        found = (
+            np.zeros(targets.size) if in_logs else _sums(estimate, targets, rest, log, tol, rtol)
+        )
         floor = UNDERFLOWING * max(sample.total, 1.0)
         underflowed = np.flatnonzero((found < floor) & (found > -floor) if tails_show else [])
         estimate.summand.clipped(found)

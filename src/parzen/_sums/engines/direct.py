@@ -11,12 +11,13 @@ import numpy as np
 from ..._core import loops
 from ..._data.sources import Sources
 from ..._data.targets import Points
-from ..._kernel.profile import radial_tables, unit_tables
+from ..._kernel.profile import derivative, radial_tables, unit_tables
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.threads import even_tasks, in_order, run_resumable
 from ..._runtime.types import Array
 from .. import costs
 from ..budget import EXACT, TAILS, Allowed, tail_reach
+from ..chebyshev import small_product
 from ..problem import KernelSum, Problem
 
 # As in the compiled loops: the sources in a leaf, and the targets that walk the tree together.
@@ -87,9 +88,19 @@ class _Tree:
         """Return points (m, d) in the coordinates of the tree."""
         return self.smoothing.whiten(points, self.centre) if self.bandwidths is None else points
 
+    def whitened(self, moments: Array) -> Array:
+        """Return the (m, d) moments that the loops give, in whitened coordinates."""
+        return (
+            moments if self.decorrelation is None else small_product(moments, self.decorrelation.T)
+        )
+
     def tasks(self, count: int) -> list[slice]:
         """Cut `count` targets into slices that are each worth a thread's time."""
         return even_tasks(count, max(_GROUP, 2e5 / self.n), 1 << 14)
+
+
+def _rows_of(array: Array | None, rows: slice) -> Array | None:
+    return None if array is None else array[rows]
 
 
 class DirectSum:
@@ -97,12 +108,19 @@ class DirectSum:
 
     The weights w include the summand's power of λ. The tree of the sources, which is in spatial
     order if `sort` is true, is taken from `kernel_sum.trees`, or else built and stored there.
+
+    With a gradient, the kernel must be Gaussian or radial. The gradient is then a sum of first
+    moments: of −z·g(z) for the Gaussian, and of z·g′(|z|)/|z| for a radial kernel.
     """
 
     def __init__(self, kernel_sum: KernelSum, sort: bool) -> None:
         summand, trees = kernel_sum.summand, kernel_sum.trees
         profiles, smoothing = summand.profiles, summand.smoothing
-        cumulative = profiles[0].cumulative
+        cumulative, self.with_gradient = profiles[0].cumulative, summand.with_gradient
+        self.values = None  # the sum of the values, if the loop's own terms are those of g′
+        if summand.radial and self.with_gradient:
+            self.values = DirectSum(kernel_sum.having(with_gradient=False), sort)
+            profiles = (derivative(profiles[0]),)
         self.unit, radial_power = 1.0, 0  # the values for a product kernel; see `radial_tables`
         self.exact_reach = math.inf if summand.compact else tail_reach(summand, EXACT)
         tables, self.amplitude = unit_tables(profiles)
@@ -124,12 +142,12 @@ class DirectSum:
         self.terms = loops.TreeSum(tree.compiled, *coordinates, *given, *form)
 
     def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
-        """Return the sums (m,) of the terms within `reach` bandwidths of targets (m, d).
+        """Return the sums (m,) or (m, 1 + d) of the terms within `reach` of targets (m, d).
 
-        From `exact_reach` on they are right to a relative 1e-10. If `skips` is true, there is one
-        target for each source, and target i leaves out source i.
+        `reach` is in bandwidths, and from `exact_reach` on the sums are right to a relative 1e-10.
+        If `skips` is true, there is one target for each source, and target i leaves out source i.
         """
-        tree = self.tree
+        tree, values = self.tree, self.values(targets, reach) if self.values else None
         reach = 0.0 if reach >= self.exact_reach else reach * self.unit  # 0 asks for an exact sum
         targets, order = tree.convert(targets), None
         if tree.sorted and skips:
@@ -139,21 +157,27 @@ class DirectSum:
         if order is not None:
             targets = targets.take(order, axis=0)
         sums = np.empty(len(targets))
+        moments = np.empty(targets.shape) if self.with_gradient else None
 
         def step(part: slice) -> int:
-            return self.terms.at(targets[part], reach, part.start if skips else -1, sums[part])
+            first = part.start if skips else -1
+            return self.terms.at(targets[part], reach, first, sums[part], _rows_of(moments, part))
 
         run_resumable(step, tree.tasks(len(targets)))
+        if moments is not None:
+            sums = np.column_stack([sums, tree.whitened(moments if self.values else -moments)])
         if order is not None:
             sums[order] = sums.copy()
+        if values is not None:
+            sums[:, 0] = values
         return sums * self.amplitude
 
 
 def applies(problem: Problem) -> bool:
-    """Say whether a problem is plain, and neither a compact kernel's cdf nor a radial slope."""
+    """Say whether a problem is plain, and not a compact kernel's cdf."""
     summand = problem.summand
     endless = summand.compact and summand.profiles[0].stays_at_one
-    return problem.plain and not endless and summand.sloping_axis is None
+    return problem.plain and not endless
 
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
@@ -202,19 +226,29 @@ class LogSum:
         self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
         self.owners = np.pad(owners[self.tree.order], padding)
 
-    def __call__(self, targets: Array, skipped: Array | None, is_gaussian: bool = True) -> Array:
+    def __call__(
+        self,
+        targets: Array,
+        skipped: Array | None,
+        is_gaussian: bool = True,
+        with_gradient: bool = False,
+    ) -> Array:
         """Return the logs (m,) at targets (m, d). Target j leaves out the owner `skipped[j]`.
 
-        Unless `is_gaussian`, the exponent of each term is −|zᵢ|.
+        Unless `is_gaussian`, the exponent of each term is −|zᵢ|. If `with_gradient`, the result
+        has the shape (m, 1 + d), and each log is followed by its gradient in whitened coordinates.
         """
         tree = self.tree
         targets = tree.convert(targets)
         left_out = np.full(len(targets), -1, dtype=np.int64) if skipped is None else skipped
         logs = np.empty(len(targets))
+        moments = np.empty(targets.shape) if with_gradient else None
         terms = tree.bandwidths, tree.decorrelation, is_gaussian, self.log_weights, self.owners
 
         def step(part: slice) -> int:
-            return loops.log_sums(tree.compiled, targets[part], *terms, left_out[part], logs[part])
+            results = logs[part], _rows_of(moments, part)
+            return loops.log_sums(tree.compiled, targets[part], *terms, left_out[part], *results)
 
         run_resumable(step, tree.tasks(len(targets)))
-        return logs + self.largest_log
+        logs += self.largest_log
+        return logs if moments is None else np.column_stack([logs, -tree.whitened(moments)])

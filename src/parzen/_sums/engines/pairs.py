@@ -40,11 +40,7 @@ def _radial_matrix(summand: Summand, targets: Array, sources: Sources, reach: fl
         z = _whitened_differences(smoothing, targets * signs + shifts, sources.points)
         z = (z / factors).clip(-1e150, 1e150)
         r = np.sqrt(np.square(z).sum(axis=0))
-        values = math.prod(coefficients) * summand.profiles[summand.sloping_axis or 0](r)
-        if summand.sloping_axis is not None:  # ∂g(r)/∂zⱼ = g′(r)·zⱼ/r
-            along = z[summand.sloping_axis]
-            values *= np.divide(along, r, np.zeros(r.shape), where=values * r != 0)
-        total += values
+        total += math.prod(coefficients) * summand.profiles[0](r)
     return total * factors ** -float(sources.d)
 
 
@@ -125,7 +121,8 @@ def influence_blocks(summand: Summand, sources: Sources, targets: Array, reach: 
 
 
 def applies(problem: Problem) -> bool:
-    return len(problem.powers) == 1 and problem.summand.volume_power == 1
+    summand = problem.summand
+    return len(problem.powers) == 1 and summand.volume_power == 1 and not summand.with_gradient
 
 
 def run(problem: Problem, allowed: Allowed) -> Array:

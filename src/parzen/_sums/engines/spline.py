@@ -5,18 +5,22 @@ undoes the spline's own blur, and the result is interpolated with the same splin
 left, which allows a far coarser lattice than linear binning. Each dense part of the data gets a
 lattice, and the outliers are summed directly.
 
-"spline" meets a tolerance, and "fine spline" is exact.
+The images of bounds share that lattice. A term is a product over the axes, so each axis is filtered
+once for each of its images, and the results are added.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._data.sources import Sources
+from ..._kernel.boundary import Term
+from ..._kernel.profile import Profile
 from ..._runtime.types import Array
 from .. import costs
 from ..b_splines import (
@@ -30,17 +34,8 @@ from ..b_splines import (
     whitened_box,
     whitened_extent,
 )
-from ..budget import (
-    FINE_SPLINE,
-    FINEST,
-    Allowed,
-    least_precise_sum,
-    spline_reach,
-    spline_spacing,
-    tail_reach,
-)
+from ..budget import Allowed, spline_reach, spline_spacing, tail_reach
 from ..problem import Problem, Run, Solve
-from . import direct
 from .direct import DirectSum
 
 
@@ -86,6 +81,8 @@ class _Layout:
             first, last = whitened_extent(problem.targets.extent, smoothing, centre)
         # The lattice must also cover the targets that lie beyond the box but within reach of it.
         overhang = np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
+        periodic = problem.summand.boundary.periodic  # there, an image may reach any target
+        overhang[:, periodic] = np.maximum([low - first, last - high], 0.0)[:, periodic]
         lengths, prices = high - low + overhang.sum(axis=0), []
         for order, spacing in self.spacings.items():
             nodes = math.prod(nodes_along(lengths, spacing, order).tolist())
@@ -138,33 +135,85 @@ class _Layout:
 
 
 def _add_lattice(problem: Problem, sources: Sources, lattice: _BoxLattice, sums: Array) -> Sources:
-    """Add to `sums` the terms of the sources within a lattice, and return the other sources."""
-    frame, spacing, half, margins, *_ = lattice
-    field, outside = frame.spread(sources)
-    filters = [unblurred_taps(p, frame.order, spacing, half) for p in problem.summand.profiles]
-    if costs.filters_to_nodes(problem):
-        # With the axes that shrink first, no step is larger than both the lattice and the result.
-        for axis in np.argsort(problem.nodes.shape / frame.shape, kind="stable").tolist():
-            x = problem.nodes.axes[axis]
-            field = filtered(field, axis, *frame.filter_to(axis, x, filters[axis]))
-        sums += field.ravel()
-        return outside
-    for axis, (before, after) in enumerate(margins.T):
-        starts = np.arange(-before, frame.shape[axis] + after, dtype=np.int64) - half
-        field = filtered(field, axis, filters[axis][None], starts)
-    wider = frame._replace(shift=frame.shift + margins[0], shape=frame.shape + margins.sum(axis=0))
-    wider.add_at(field, problem.targets.rows, sums)
+    """Add to `sums` the terms of the sources within a lattice, and return the other sources.
+
+    `sums` has a row for the values, and one for each component of any gradient.
+    """
+    summand = problem.summand
+    field, outside = lattice.frame.spread(sources)
+    products = [summand.profiles, *(summand.slope_products if summand.with_gradient else ())]
+    for row, product in zip(sums, products, strict=True):
+        _add_filtered(problem, field, lattice, product, row, keep=product is not products[-1])
     return outside
 
 
+def _filtered_image(
+    problem: Problem, field: Array, lattice: _BoxLattice, axis: int, term: Term, keep: bool
+) -> Array:
+    """Filter one axis of a field by a term, at the grid's nodes or at those of a wider lattice."""
+    frame, spacing, half, margins, *_ = lattice
+    sign, shift, profile, coefficient = term
+    ascending = slice(None, None, int(sign))
+    if costs.filters_to_nodes(problem):
+        x = sign * problem.nodes.axes[axis][ascending] + shift
+        taps, starts = frame.filter_to(axis, x, unblurred_taps(profile, frame.order, spacing, half))
+    else:
+        place = frame.image_of_first_node(axis, sign, shift)
+        nodes = np.arange(-margins[0, axis], frame.shape[axis] + margins[1, axis], dtype=np.int64)
+        starts = int(sign) * nodes[ascending] + (round(np.clip(place, -1e15, 1e15)) - half)
+        taps = unblurred_taps(profile, frame.order, spacing, half, math.remainder(place, 1))[None]
+    found = filtered(field, axis, coefficient * taps, starts, keep)
+    return found if sign > 0 else np.flip(found, axis)
+
+
+def _add_filtered(
+    problem: Problem,
+    field: Array,
+    lattice: _BoxLattice,
+    product: Sequence[Profile],
+    sums: Array,
+    keep: bool,
+) -> None:
+    """Filter the weights on a lattice by a profile for each axis, and add the result to `sums`.
+
+    The field of weights may be overwritten, unless `keep` is true.
+    """
+    frame, margins, summand = lattice.frame, lattice.margins, problem.summand
+    ends, bandwidths = np.transpose(problem.targets.extent), summand.smoothing.bandwidths
+    terms = summand.boundary.terms_by_axis(
+        ends, bandwidths, product, lattice.half * lattice.spacing
+    )
+    to_nodes = costs.filters_to_nodes(problem)
+    # With the axes that shrink first, no step is larger than both the lattice and the result.
+    growth = problem.nodes.shape / frame.shape if to_nodes else np.ones(len(product))
+    for axis in np.argsort(growth, kind="stable").tolist():
+        plain, *images = terms[axis]
+        along = partial(_filtered_image, problem, field, lattice, axis)
+        field = along(plain, keep or bool(images))
+        for image in images:
+            field += along(image, True)
+        keep = False
+    if to_nodes:
+        sums += field.ravel()
+        return
+    wider = frame._replace(shift=frame.shift + margins[0], shape=frame.shape + margins.sum(axis=0))
+    wider.add_at(field, problem.targets.rows, sums)
+
+
 def can_sum(problem: Problem) -> bool:
-    """Say whether a problem is a plain sum of smooth profiles of fixed h, in 2-D or 3-D."""
-    fixed = problem.plain and problem.summand.smooth and not problem.adaptive
+    """Say whether a problem is one product of smooth profiles of fixed h, in 2-D or 3-D."""
+    fixed = problem.single and problem.summand.smooth and not problem.adaptive
     return 2 <= problem.targets.d <= 3 and fixed
 
 
 def applies(problem: Problem) -> bool:
-    return problem.tol >= FINEST and can_sum(problem)
+    return problem.plain and problem.budget.allows_interpolation and can_sum(problem)
+
+
+def applies_with_images(problem: Problem) -> bool:
+    """Say whether a spline can serve a problem that has bounds, all of which use images."""
+    images = not problem.plain and problem.summand.boundary.uses_images
+    return images and problem.budget.allows_interpolation and can_sum(problem)
 
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
@@ -176,40 +225,20 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
 
     def run(solve: Solve) -> Array:
         """Sum over one lattice after another, and directly over the outliers that remain."""
-        sums = np.zeros(problem.targets.size)
+        size = problem.targets.size
+        sums = np.zeros((math.prod(problem.shape) // size, size))
         sources = _add_lattice(problem, problem.sources, first, sums)
         for _ in range(1, costs.MOST_BOXES):
             lattice = layout.next_lattice(sources) if sources.n else None
             if not lattice:
                 break
             sources = _add_lattice(problem, sources, lattice, sums)
-        if sources.n:
+        if sources.n and not problem.plain:
+            others = problem.over(problem.kernel_sum.over(sources), problem.budget)
+            sums += solve(others).reshape(size, -1).T
+        elif sources.n:
             outliers = DirectSum(problem.kernel_sum.over(sources), sort=True)
-            sums += outliers(problem.targets.rows, tail_reach(problem.summand, allowed["tails"]))
-        return sums.reshape(problem.shape)
-
-    return run
-
-
-def fine_applies(problem: Problem) -> bool:
-    return can_sum(problem) and problem.summand.is_gaussian and not problem.kernel_sum.signed
-
-
-def fine_plan(problem: Problem, _: Allowed) -> Run | None:
-    """Plan an exact sum: by a spline wherever its error is sure to be small beside the sum.
-
-    The error at a point shrinks only as the square root of the sum there. So the sums below
-    `least_precise_sum` are computed again, directly.
-    """
-    by_spline = plan(problem, FINE_SPLINE)
-    if not by_spline:
-        return None
-
-    def run(solve: Solve) -> Array:
-        sums, targets = by_spline(solve), problem.targets
-        below_precision = sums < least_precise_sum(problem.sources, problem.summand)
-        if below_precision.any():
-            sums[below_precision] = direct.exact_at(problem.kernel_sum, targets.at(below_precision))
-        return sums
+            sums += outliers(problem.targets.rows, tail_reach(problem.summand, allowed["tails"])).T
+        return sums.T.reshape(problem.shape)
 
     return run

@@ -45,7 +45,7 @@ def crop(problem: Problem, allowed: Allowed) -> Run:
     index, near = problem.targets.within(_reached(problem))
     if not near.size:
         return lambda _: np.zeros(problem.shape)
-    part = Problem(problem.kernel_sum, near, allowed["rest"], problem.powers, problem.fixed_sources)
+    part = problem.at(near, allowed["rest"])
     return lambda solve: placed(solve(part), index, problem.shape)
 
 
@@ -68,6 +68,20 @@ def powers(problem: Problem, allowed: Allowed) -> Run:
     kernel_sum, targets, rest = problem.kernel_sum, problem.targets, allowed["rest"]
     parts = [Problem(kernel_sum, targets, rest, (k,), fixed_sources=True) for k in problem.powers]
     return lambda solve: np.concatenate([solve(part)[..., None] for part in parts], -1)
+
+
+def has_components(problem: Problem) -> bool:
+    return problem.summand.with_gradient and not problem.summand.radial
+
+
+def _values_alone(kernel_sum: KernelSum) -> KernelSum:
+    return kernel_sum.having(with_gradient=False)
+
+
+def components(problem: Problem, allowed: Allowed) -> Run:
+    """Solve for the values and for each component of their gradient separately."""
+    sums = [problem.kernel_sum.cached(_values_alone), *problem.kernel_sum.slopes]
+    return lambda solve: np.stack([solve(problem.over(one, allowed["rest"])) for one in sums], -1)
 
 
 def has_edges(problem: Problem) -> bool:
@@ -141,7 +155,7 @@ def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power
     none, radial = Boundary.none(smoothing.d), kernel_sum.summand.radial
-    summand = Summand((profiles,), smoothing, none, power, radial)
+    summand = Summand((profiles,), smoothing, none, power, radial, kernel_sum.summand.with_gradient)
     return KernelSum(kernel_sum.sources, summand, kernel_sum.signed, searched=kernel_sum.searched)
 
 
@@ -152,23 +166,27 @@ def has_terms(problem: Problem) -> bool:
 def terms(problem: Problem, allowed: Allowed) -> Run | None:
     """Multiply out `plain_terms`, and add up one plain sum for each choice of a term per axis.
 
-    Decline if there would be so many that summing pair by pair is faster.
+    Decline if there would be so many that summing pair by pair is faster, and that is possible.
     """
-    targets, (power,) = problem.targets, problem.powers
-    products = plain_terms(problem, tail_reach(problem.summand, allowed["tails"]))
+    summand, targets, (power,) = problem.summand, problem.targets, problem.powers
+    products = plain_terms(problem, tail_reach(summand, allowed["tails"]))
     count = max(math.prod(map(len, axes)) for axes in products)
-    if targets.d * power > 1 and count > costs.MOST_TERMS:
+    radial_gradient = summand.radial and summand.with_gradient
+    if targets.d * power > 1 and count > costs.MOST_TERMS and not radial_gradient:
         return None
 
     def run(solve: Solve) -> Array:
-        total = np.zeros(targets.shape)
+        total = np.zeros(problem.shape)
         for chosen in itertools.chain(*(itertools.product(*axes) for axes in products)):
             signs, shifts, profiles, coefficients = zip(*chosen, strict=True)
             moves = any(shifts) or min(signs) < 1
             moved, back = targets.mapped(signs, shifts) if moves else (targets, ...)
             plain = problem.kernel_sum.cached(_plain_sum, profiles, power)
             part = Problem(plain, moved, allowed["rest"], fixed_sources=True)
-            total += math.prod(coefficients) * solve(part)[back]
+            sums = solve(part)[back]
+            if summand.with_gradient:  # a mirror reverses the slope along its axis
+                sums[:, 1:] *= signs
+            total += math.prod(coefficients) * sums
         return total
 
     return run
