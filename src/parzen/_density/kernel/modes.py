@@ -18,8 +18,11 @@ from ..._runtime.types import Array
 from ..._transform.definitions import Transforms
 from ..peaks import univariate_modes
 from .cumulative import resolving_points
+from .derivatives import log_with_gradient
 from .mode_starts import Starts, thin_out
 from .plateaus import is_flat, plateaus
+
+_LOWEST_LOG = -1e6  # a judgement: it stands for the log of a density that is not positive
 
 
 def _heights(estimate: Estimate, transforms: Transforms, centre: Points, rows: Array) -> Array:
@@ -43,31 +46,49 @@ def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) ->
     return resolving_points(estimate, reach)
 
 
+def _gradient(
+    estimate: Estimate, transforms: Transforms, basis: Array, x: Array
+) -> tuple[Array, Array]:
+    """Return the log density at k points, and its (k, d) slopes along the rows of `basis`."""
+    places = Points(x)
+    logs, gradient = log_with_gradient(estimate, places)
+    for axis, transform in transforms.axes.items():
+        gradient[:, axis] += transform.dlog_jacobian(x[:, axis])
+    logs = np.fmax(transforms.plus_log_jacobian(logs, places), _LOWEST_LOG)
+    return logs, np.nan_to_num(gradient @ basis.T)
+
+
+def _differences(
+    estimate: Estimate, transforms: Transforms, basis: Array, x: Array
+) -> tuple[Array, Array]:
+    """Return `_gradient` by central differences, which see both sides of a bound or a kink."""
+    d, step = x.shape[1], 1e-4  # a judgement
+    stencil = step * np.concatenate([np.zeros((1, d)), basis, -basis])
+    places = Points(estimate.boundary.confined(x[:, None] + stencil).reshape(-1, d))
+    found = transforms.plus_log_jacobian(estimate.log_density(places), places)
+    found = np.fmax(found, _LOWEST_LOG).reshape(len(x), -1)
+    around = found[:, 1:] - found[:, :1]
+    # An axis along which both sides fall is settled.
+    rising = np.maximum(around[:, :d], around[:, d:]) > 0
+    return found[:, 0], (around[:, :d] - around[:, d:]) / (2 * step) * rising
+
+
 def _climb(estimate: Estimate, transforms: Transforms) -> tuple[Array, Array]:
     """Ascend the log density from each of the `Starts`. Return the (k, d) ends and their logs.
 
-    A step is rate·g, where g is the gradient by central differences. Lengths are in standard
+    A step is rate·g, where g is the gradient of the log density. Lengths are in standard
     deviations of the kernel, and no step is longer than ½. After a step s that gains height, the
     rate becomes s·s/(s·(g_before − g_after)) (Barzilai and Borwein 1988). A step that does not is
     undone, and the rate is quartered. Several climbs may end at the same mode.
 
-    The difference of 1e-4, the shortest step of 1e-7 and the other limits are judgements.
+    The shortest step of 1e-7 and the other limits are judgements.
     """
     search = Starts(estimate, transforms)
     points = search.starts
     count, d = points.shape
     basis = estimate.smoothing.unwhiten(np.eye(d)) * estimate.kernel._std
-    stencil = 1e-4 * np.concatenate([np.zeros((1, d)), basis, -basis])
-
-    def logs_and_slopes(x: Array) -> tuple[Array, Array]:
-        """Return the log density at k points, and its (k, d) gradient along the basis."""
-        places = Points(estimate.boundary.confined(x[:, None] + stencil).reshape(-1, d))
-        found = transforms.plus_log_jacobian(estimate.log_density(places), places)
-        found = np.fmax(found, -1e6).reshape(len(x), -1)
-        around = found[:, 1:] - found[:, :1]
-        # At a bound or a kink, an axis along which both sides fall is settled.
-        rising = np.maximum(around[:, :d], around[:, d:]) > 0
-        return found[:, 0], (around[:, :d] - around[:, d:]) / 2e-4 * rising
+    exact = estimate.profile.smooth and estimate.boundary.axes == estimate.boundary.periodic
+    logs_and_slopes = partial(_gradient if exact else _differences, estimate, transforms, basis)
 
     logs, slopes = logs_and_slopes(points)
     rates = np.ones(count)
