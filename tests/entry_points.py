@@ -88,6 +88,8 @@ AT_POINTS = {
     "pdf": lambda kde, points: kde.pdf(points),
     "call": lambda kde, points: kde(points, tol=1e-10),
     "logpdf": lambda kde, points: kde.logpdf(points),
+    "rtol": lambda kde, points: kde.logpdf(points, rtol=1e-8),
+    "logpdf_gradient": lambda kde, points: kde.logpdf_gradient(points),
     "derivative": lambda kde, points: kde.derivative(points),
     "derivative 0": lambda kde, points: kde.derivative(points, 0),
     "cdf": lambda kde, points: kde.cdf(points),

@@ -54,6 +54,10 @@ def results():
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])
+    for rows in (plane, space[:3000].reshape(-1, 6)):
+        at = np.vstack([rows[:99], 100 * rows[:9]])
+        found[f"gradient {rows.shape[1]}"] = KDE(rows, "scott").logpdf_gradient(at)
+    found["radial gradient"] = radial.logpdf_gradient(np.vstack([space[:50], 1e3 * space[:9]]))
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1), x**2)])
     local._truncated_normals.cache_clear()

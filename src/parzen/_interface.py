@@ -186,14 +186,16 @@ class Density(ABC):
 
     def _at_points(self, method: str, points: Data, **options: Any) -> Any:
         """Apply "pdf", "logpdf", "cdf" or "sf" to one point, to an array or to a Dask table."""
-        if self._one_point and not options:
+        if self._one_point and "tol" not in options:
             found = self._one_point.at(points, method)
             if found is not None:
                 return found
         if is_table(points):
             return scored(points, self.d, self, method, **options)
         targets, shape = self._read_points(points)
-        return shaped(getattr(self._on_numbers, method)(targets, **options), shape)
+        rtol = options.pop("rtol", 0.0)
+        distribution = self._on_numbers.to_within(rtol) if rtol else self._on_numbers
+        return shaped(getattr(distribution, method)(targets, **options), shape)
 
     def __call__(self, points: ArrayLike) -> Any:
         """Evaluate the density, as `pdf` does.

@@ -465,12 +465,12 @@ class KDE(Density):
         return read_only(on_nodes.reshape([len(axis) for axis in sample.nodes]))
 
     @overload
-    def pdf(self, points: Point, *, tol: float = ...) -> float: ...
+    def pdf(self, points: Point, *, tol: float = ..., rtol: float = ...) -> float: ...
     @overload
-    def pdf(self, points: Table, *, tol: float = ...) -> Any: ...
+    def pdf(self, points: Table, *, tol: float = ..., rtol: float = ...) -> Any: ...
     @overload
-    def pdf(self, points: ArrayLike, *, tol: float = ...) -> Array: ...
-    def pdf(self, points: ArrayLike | Point | Table, *, tol: float = 0.0) -> Any:
+    def pdf(self, points: ArrayLike, *, tol: float = ..., rtol: float = ...) -> Array: ...
+    def pdf(self, points: ArrayLike | Point | Table, *, tol: float = 0.0, rtol: float = 0.0) -> Any:
         r"""Evaluate the estimated density at the given points.
 
         Calling the estimate, as in ``kde(points)``, does the same.
@@ -487,6 +487,10 @@ class KDE(Density):
             positive tolerance can make large problems faster. With a transform, it applies on the
             transformed scale. With 0, each value equals the defining sum to a relative error of
             1e-9. See :doc:`/accuracy`.
+        rtol : float, default 0
+            The largest relative error allowed in each value, from 0 to 1, however far below the
+            peak the value is. It makes large problems in two or more dimensions faster. Give at
+            most one of `tol` and `rtol`.
 
         Returns
         -------
@@ -498,8 +502,8 @@ class KDE(Density):
         Raises
         ------
         ValueError
-            If the last axis of `points` does not have length d in d ≥ 2, or `tol` is not from 0 to
-            1.
+            If the last axis of `points` does not have length d in d ≥ 2, a tolerance is not from 0
+            to 1, or both tolerances are positive.
 
         See Also
         --------
@@ -530,13 +534,144 @@ class KDE(Density):
         >>> joint.pdf([[2.0, 55.0], [4.5, 80.0]]).round(3)
         array([0.022, 0.032])
         """
-        if type(tol) is float and not tol:
+        if type(tol) is float and type(rtol) is float and not (tol or rtol):
             return self._at_points("pdf", points)
-        return self._at_points("pdf", points, tol=number(tol, "tol", 0, 1, closed=True))
+        tol, rtol = _read_tolerances(tol, rtol)
+        return self._at_points("pdf", points, **({"rtol": rtol} if rtol else {"tol": tol}))
+
+    @overload
+    def logpdf(self, points: Point, *, rtol: float = ...) -> float: ...
+    @overload
+    def logpdf(self, points: Table, *, rtol: float = ...) -> Any: ...
+    @overload
+    def logpdf(self, points: ArrayLike, *, rtol: float = ...) -> Array: ...
+    def logpdf(self, points: ArrayLike | Point | Table, *, rtol: float = 0.0) -> Any:
+        """Evaluate the natural log of `pdf`.
+
+        With the Gaussian or the exponential kernel, the result is finite and accurate even far in
+        the tails, where `pdf` underflows to 0.
+
+        Parameters
+        ----------
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+        rtol : float, default 0
+            The largest relative error allowed in the density, from 0 to 1. Each log then differs
+            from the exact one by at most `rtol`. It makes large problems in two or more dimensions
+            faster. See :doc:`/accuracy`.
+
+        Returns
+        -------
+        ndarray or float
+            The log density at each point. It is -inf where the density is 0, and NaN where the
+            boundary method "linear" makes the estimate negative.
+            The result has the shape of `points`, without the last axis in d ≥ 2. It is a float for
+            one point, and a lazy series for a Dask series or frame.
+
+        See Also
+        --------
+        pdf : The density itself.
+        logpdf_gradient : The gradient of this function.
+
+        Examples
+        --------
+        Far from the data the density underflows, but its log does not.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.25)
+        >>> kde.pdf(20.0), round(kde.logpdf(20.0), 1)
+        (0.0, -1781.2)
+
+        Scores in many dimensions seldom need more than two decimals.
+
+        >>> x = np.random.default_rng(0).normal(size=(2000, 10))
+        >>> kde = parzen.KDE(x, "scott")
+        >>> print(abs(kde.logpdf(x, rtol=0.01) - kde.logpdf(x)).max() <= 0.01)
+        True
+        """
+        if type(rtol) is float and not rtol:
+            return self._at_points("logpdf", points)
+        return self._at_points("logpdf", points, rtol=_read_tolerances(0.0, rtol)[1])
+
+    @overload
+    def logpdf_gradient(self, points: Point) -> float: ...
+    @overload
+    def logpdf_gradient(self, points: ArrayLike) -> Array: ...
+    def logpdf_gradient(self, points: ArrayLike | Point) -> Any:
+        r"""Evaluate the gradient of `logpdf`, for samplers, optimisers and mean shift.
+
+        The gradient is finite wherever `logpdf` is. The ratio of `derivative` and `pdf` is not,
+        since both underflow to 0 far from the data.
+
+        Parameters
+        ----------
+        points : array_like
+            The points at which to evaluate. In 1-D the array can have any shape. In d ≥ 2 its shape
+            is (..., d), with the coordinates of each point along the last axis.
+
+        Returns
+        -------
+        ndarray or float
+            The gradient at each point, in the shape of `points`, or a float for one point in 1-D.
+            It is by the coordinates of the data, even with a transform. It is NaN where `logpdf`
+            is not finite, as outside the bounds. Where the kernel has a corner, each term has its
+            slope on one side of that corner, or 0 at the tip of a radial kernel.
+
+        Raises
+        ------
+        ValueError
+            If the kernel has jumps, as the rectangular kernel does.
+
+        See Also
+        --------
+        logpdf : The log of the density.
+        derivative : The gradient of the density itself.
+        modes : The local maxima of the density.
+
+        Notes
+        -----
+        For the Gaussian kernel with the bandwidth matrix :math:`H`, and without other options,
+
+        .. math::
+
+            \nabla \log \hat f(x) = H^{-1} \left( \frac{\sum_i K_i X_i}{\sum_i K_i} - x \right),
+            \qquad K_i = \exp\left(-\tfrac{1}{2} (x - X_i)^T H^{-1} (x - X_i)\right).
+
+        The term in brackets is the mean shift [1]_. A step of :math:`H` times the gradient
+        therefore moves a point to the weighted mean of the observations around it.
+
+        References
+        ----------
+        .. [1] Fukunaga, K. and Hostetler, L. (1975). The estimation of the gradient of a density
+           function, with applications in pattern recognition. IEEE Transactions on Information
+           Theory, 21, 32–40.
+
+        Examples
+        --------
+        The gradient points back to the data, even from where the density has underflowed.
+
+        >>> kde = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
+        >>> kde.pdf([20.0, 80.0]), kde.logpdf_gradient([20.0, 80.0]).round(1)
+        (0.0, array([-238.4,    0. ]))
+
+        Mean shift moves a point to the mode above it.
+
+        >>> x = np.array([3.8, 70.0])
+        >>> for _ in range(100):
+        ...     x += kde.bandwidth_matrix @ kde.logpdf_gradient(x)
+        >>> x.round(1)
+        array([ 4.4, 80.5])
+        """
+        targets, shape = self._read_points(points)
+        found = self._on_numbers.log_gradient(targets)
+        return shaped(found, shape if self.d == 1 else (*shape, self.d))
 
     __call__ = pdf
 
-    def explain(self, points: ArrayLike | None = None, *, tol: float | None = None) -> str:
+    def explain(
+        self, points: ArrayLike | None = None, *, tol: float | None = None, rtol: float = 0.0
+    ) -> str:
         """Describe how `pdf` or `grid` would be computed, without computing it.
 
         The algorithm is chosen for each call, from the data, the points and the tolerance. This
@@ -551,6 +686,8 @@ class KDE(Density):
             The largest error allowed, as a fraction of the estimate's highest value. The default is
             that of the method described: 0 for `pdf`, and 1e-4 for `grid`. For an estimate from
             `Bins`, `grid` equals the binned estimate to within rounding, whatever the tolerance.
+        rtol : float, default 0
+            The relative error that you would allow in `pdf`. It needs `points`.
 
         Returns
         -------
@@ -580,11 +717,14 @@ class KDE(Density):
         and from rounding. :doc:`/architecture` describes each kind of step.
         """
         default = DEFAULT_TOL if points is None else 0.0
-        tol = default if tol is None else number(tol, "tol", 0, 1, closed=True)
+        if points is None and rtol:
+            raise ValueError("rtol applies to pdf and not to grid; give the points too, or use tol")
+        tol, rtol = _read_tolerances(default if tol is None else tol, rtol)
         if points is None:
             nodes = self._on_numbers.grid_nodes(self._data_columns, warns=False)
             return self._estimate.explain(nodes, self._estimate.grid_tol(tol))
-        return self._estimate.explain(self._on_numbers.forward(self._read_points(points)[0]), tol)
+        targets = self._on_numbers.forward(self._read_points(points)[0])
+        return self._estimate.explain(targets, tol, rtol)
 
     @overload
     def cdf(self, points: Point) -> float: ...
@@ -665,12 +805,13 @@ class KDE(Density):
         ------
         ValueError
             If `order` is out of range, or the kernel has no continuous derivative of that order.
-            The Gaussian kernel has every order, and the Epanechnikov kernel has none. The boundary
-            methods "renormalization" and "linear" need the Gaussian kernel and an order of at most
-            4.
+            The Gaussian kernel has every order, and the Epanechnikov kernel has none. With the
+            boundary methods "renormalization" and "linear", an order above 1 needs the Gaussian
+            kernel, and can be at most 4.
 
         See Also
         --------
+        logpdf_gradient : The gradient of the log of the density.
         modes : The local maxima of the density.
 
         Notes
@@ -809,7 +950,7 @@ class KDE(Density):
         others = [axis for axis in range(self.d) if axis not in axes]
         return object.__new__(KDE)._hold(found, transforms.take(others))
 
-    def leave_one_out(self, *, log: bool = False, tol: float = 0.0) -> Array:
+    def leave_one_out(self, *, log: bool = False, tol: float = 0.0, rtol: float = 0.0) -> Array:
         r"""Evaluate the density at each row of the data, as estimated from the other rows.
 
         Use these values to find outliers or to compare fits. In ``kde.pdf(data)`` each row
@@ -824,6 +965,10 @@ class KDE(Density):
             The largest error allowed, as a fraction of the estimate's highest value, from 0 to 1.
             With 0, each value has a relative error of at most 1e-9. With a positive tolerance and
             ``log=True``, each log is within 0.01.
+        rtol : float, default 0
+            The largest relative error allowed in each value, from 0 to 1, however far below the
+            peak the value is. With ``log=True``, each log is within `rtol`. It makes large problems
+            in two or more dimensions faster. Give at most one of `tol` and `rtol`.
 
         Returns
         -------
@@ -864,8 +1009,8 @@ class KDE(Density):
         >>> print(scores.argmin(), np.sort(scores)[:3].round(1))
         200 [-117.5   -3.5   -3.5]
         """
-        tol = number(tol, "tol", 0, 1, closed=True)
-        return leave_one_out(self._estimate, self._transforms, flag(log, "log"), tol)
+        tol, rtol = _read_tolerances(tol, rtol)
+        return leave_one_out(self._estimate, self._transforms, flag(log, "log"), tol, rtol)
 
     @overload
     def variance(
@@ -1342,6 +1487,17 @@ class KDE(Density):
         contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
         panels = panels_of(self._estimate, self._transforms, limits, rug, contours.largest_share)
         return draw_corner(square, panels, contours)
+
+
+def _read_tolerances(tol: Any, rtol: Any) -> tuple[float, float]:
+    """Check a caller's `tol` and `rtol`, of which at most one may be positive."""
+    tol, rtol = number(tol, "tol", 0, 1, closed=True), number(rtol, "rtol", 0, 1, closed=True)
+    if tol and rtol:
+        raise ValueError(
+            "tol and rtol were both given; pass tol for an error in proportion to the peak, "
+            "or rtol for an error in proportion to each value"
+        )
+    return tol, rtol
 
 
 def _of_axes(values: Sequence[Any]) -> Any:

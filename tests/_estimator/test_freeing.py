@@ -26,7 +26,7 @@ OPTIONS = {
 # The arguments of each public method and property, where "x" stands for points.
 CALLS = {
     **dict.fromkeys(["pdf", "logpdf", "cdf", "sf", "derivative", "probability"], ("x",)),
-    **dict.fromkeys(["variance", "confidence_interval", "explain"], ("x",)),
+    **dict.fromkeys(["variance", "confidence_interval", "explain", "logpdf_gradient"], ("x",)),
     **dict.fromkeys(["modes", "mean", "std", "cov", "entropy", "leave_one_out", "grid"], ()),
     **dict.fromkeys(["ppf", "levels", "hdr"], (0.9,)),
     "sample": (5,),

@@ -90,6 +90,10 @@ class Distribution(ABC):
         with np.errstate(divide="ignore"):
             return np.log(self.pdf(points))
 
+    def to_within(self, rtol: float) -> Distribution:
+        """Return the distribution with a `pdf` and a `logpdf` that may have a relative error."""
+        return self
+
     def sf(self, points: Points) -> Array:
         """Return P(Y > y), on every axis at once."""
         return self.probability(points.rows, np.full(points.rows.shape, np.inf))
@@ -107,6 +111,10 @@ class Distribution(ABC):
 
     def derivatives(self, points: Points, order: int) -> Array:
         """Return the derivative of `pdf` along each axis, with shape (m, d)."""
+        raise NotImplementedError
+
+    def log_gradient(self, points: Points) -> Array:
+        """Return the (m, d) gradient of `logpdf`, or NaN where that is not finite."""
         raise NotImplementedError
 
     @cached_property

@@ -79,6 +79,9 @@ class Transformed(Distribution):
         y = self.forward(points)
         return y.with_nan(self._log_from_base(y))
 
+    def to_within(self, rtol: float) -> Transformed:
+        return Transformed(self.base.to_within(rtol), self.transforms)
+
     def cdf(self, points: Points) -> Array:
         y = self.forward(points)
         return y.with_nan(self.base.cdf(y))
@@ -115,6 +118,16 @@ class Transformed(Distribution):
             total: Any = sum(c(transform.dlog_jacobian(along)) * values for c, values in terms)
             found[:, axis] = times_exp(total, order * transform.log_jacobian(along))
         return self.transforms.times_jacobian(found.T, y).T
+
+    def log_gradient(self, points: Points) -> Array:
+        """Along a transformed axis, the derivative of log g(y) + log J by x is J·(g′/g + q)."""
+        y = self.forward(points)
+        found = self.base.log_gradient(y)
+        for axis, transform in self.transforms.axes.items():
+            along = np.nan_to_num(y.coordinate(axis), posinf=0.0, neginf=0.0)
+            total = found[:, axis] + transform.dlog_jacobian(along)
+            found[:, axis] = times_exp(total, transform.log_jacobian(along))
+        return found
 
     def quantiles(self, p: Array, upper: bool = False) -> Array:
         return self.transforms.inverse_along(self.base.quantiles(p, upper), 0)

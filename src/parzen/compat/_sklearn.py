@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.targets import Points
-from .._estimator.estimate import LOG_ERROR_PER_TOL
 from .._formats import Record, State
 from .._input.arrays import clean
 from .._kde import KDE
@@ -206,8 +205,7 @@ class KernelDensity(Record, _Original):
         if self._leaf is None:
             return super().score_samples(X)
         rows = validate_data(self, X, order="C", dtype=np.float64, reset=False)
-        tol = min(self.rtol, 0.1) / (2 * LOG_ERROR_PER_TOL)
-        return self._kde()._estimate.log_density(Points(clean(rows)), tol)
+        return self._kde()._estimate.log_density(Points(clean(rows)), rtol=self.rtol)
 
     def __getstate__(self) -> State:
         return {name: v for name, v in super().__getstate__().items() if name != "_estimate"}

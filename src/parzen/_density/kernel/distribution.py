@@ -17,7 +17,7 @@ from ..._sums.planner import at_one_point
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .cumulative import KernelCumulative
-from .derivatives import derivatives
+from .derivatives import derivatives, log_with_gradient
 from .draws import draws
 from .entropy import entropy
 from .levels import multivariate_levels
@@ -29,8 +29,8 @@ from .probability import box_shares
 class KernelDistribution(Distribution):
     """The distribution of an `Estimate`. The other modules of this package do the work."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate, self.d = estimate, estimate.sample.d
+    def __init__(self, estimate: Estimate, rtol: float = 0.0) -> None:
+        self.estimate, self.d, self.rtol = estimate, estimate.sample.d, rtol
         self.own_nodes = estimate.sample.nodes
 
     @cached_property
@@ -46,10 +46,13 @@ class KernelDistribution(Distribution):
         return self.estimate.summand.nonnegative and not self.estimate.profile.compact
 
     def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
-        return self.estimate.density(targets, tol)
+        return self.estimate.density(targets, tol, self.rtol)
 
     def logpdf(self, points: Points) -> Array:
-        return self.estimate.log_density(points)
+        return self.estimate.log_density(points, rtol=self.rtol)
+
+    def to_within(self, rtol: float) -> KernelDistribution:
+        return KernelDistribution(self.estimate, rtol)
 
     def cdf(self, points: Points) -> Array:
         if self.d > 1:
@@ -73,6 +76,9 @@ class KernelDistribution(Distribution):
 
     def derivatives(self, points: Points, order: int) -> Array:
         return derivatives(self.estimate, points, order)
+
+    def log_gradient(self, points: Points) -> Array:
+        return log_with_gradient(self.estimate, points)[1]
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         return draws(self.estimate, size, rng)
