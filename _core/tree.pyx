@@ -2,11 +2,18 @@
 # the points, and `Tree` stores them, axis by axis within each leaf, for vector loops.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, LANES, aligned, data_or_null, larger, load_block, require, smaller,
-#   top_bit
+# - vector_math.pyx: BLOCK, LANES, aligned, data_or_null, fill, larger, load_block, require,
+#   smaller, top_bit, total_of
 
 cdef enum:
     MAX_DEPTH = 64  # derived: a 64-bit count cannot be halved more often
+    SPLIT_SAMPLE = 256  # judgement: the most points from which an oblique split is chosen
+    TWO_MEANS_STEPS = 4  # judgement
+
+# Judgements: a split is oblique only if the points' mean absolute deviation is under this many
+# bandwidths on every axis, and is this many times greater in the oblique direction.
+cdef double OBLIQUE_WITHIN = 4
+cdef double OBLIQUE_GAIN = 1.25
 
 
 cdef struct Subtree:
@@ -25,8 +32,13 @@ cdef inline Subtree child(Subtree parent, bint right) noexcept nogil:
     return Subtree(2 * parent.node + 1, parent.first, middle)
 
 
+cdef inline Py_ssize_t tree_size(Py_ssize_t leaves) noexcept nogil:
+    """Return the length of an array that has an entry for each node of a tree."""
+    return (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
+
+
 cdef struct Keyed:
-    # A point's coordinate on the axis that is being split, and its row in the data.
+    # A point's coordinate across the split that is being made, and its row in the data.
     double key
     int64_t index
 
@@ -77,27 +89,25 @@ cdef void select_rank(Keyed* items, Py_ssize_t count, Py_ssize_t rank) noexcept 
             high = split
 
 
-cdef void order_range(
-    const double* points,
-    const double* bandwidths,
-    Py_ssize_t d,
-    Keyed* items,
-    Py_ssize_t count,
-    Py_ssize_t leaf_size,
-) noexcept nogil:
-    """Order `count` items, which index (n, d) points, so that each run of `leaf_size` is a leaf.
+cdef struct Ordering:
+    const double* points  # (n, d)
+    const double* bandwidths  # (d,): the unit in which the axes are compared
+    Py_ssize_t d
+    Py_ssize_t leaf_size
+    double* scratch  # (d·(SPLIT_SAMPLE + 1),) if splits may be oblique, and otherwise NULL
 
-    The items are split as `child` splits the leaves, along the axis on which they span the most
-    bandwidths. That span is estimated from up to 16 of them. Each half is then ordered in turn.
-    """
-    cdef Py_ssize_t leaves = (count + leaf_size - 1) // leaf_size
+
+cdef void key_by_widest_axis(
+    const Ordering* ordering, Keyed* items, Py_ssize_t count
+) noexcept nogil:
+    """Key the items by the axis on which they span the most bandwidths, to judge by up to 16."""
+    cdef const double* points = ordering.points
+    cdef Py_ssize_t d = ordering.d
     cdef Py_ssize_t step = count // 16 + 1
     cdef Py_ssize_t widest = 0
-    cdef Py_ssize_t left, i, a
+    cdef Py_ssize_t i, a
     cdef double width = -1
     cdef double value, low, high
-    if leaves < 2:
-        return
     for a in range(d):
         low = INFINITY
         high = -INFINITY
@@ -105,32 +115,132 @@ cdef void order_range(
             value = points[items[i * step].index * d + a]
             low = smaller(value, low)
             high = larger(value, high)
-        if (high - low) / bandwidths[a] > width:
-            width = (high - low) / bandwidths[a]
+        if (high - low) / ordering.bandwidths[a] > width:
+            width = (high - low) / ordering.bandwidths[a]
             widest = a
     for i in range(count):
         items[i].key = points[items[i].index * d + widest]
-    left = (leaves + 1) // 2 * leaf_size
+
+
+cdef double two_means_step(
+    const double* sample, Py_ssize_t d, Py_ssize_t size, double* direction
+) noexcept nogil:
+    """Cut a centred (d, size) sample across a direction, and turn that to join the parts' means.
+
+    Return the sample's mean absolute deviation along the direction as it was.
+    """
+    cdef double along[SPLIT_SAMPLE]
+    cdef double signed_values[SPLIT_SAMPLE]
+    cdef double length = 0
+    cdef Py_ssize_t a, j
+    fill(along, size, 0.0)
+    for a in range(d):
+        length += direction[a] * direction[a]
+        for j in range(size):
+            along[j] += direction[a] * sample[a * size + j]
+    for a in range(d):
+        for j in range(size):
+            signed_values[j] = sample[a * size + j] if along[j] > 0 else -sample[a * size + j]
+        direction[a] = total_of(signed_values, size)
+    for j in range(size):
+        along[j] = fabs(along[j])
+    return total_of(along, size) / (size * sqrt(length))
+
+
+cdef void key_by_clusters(const Ordering* ordering, Keyed* items, Py_ssize_t count) noexcept nogil:
+    """Key the items by a direction that separates their clusters, or else by their widest axis.
+
+    The direction is from a few steps of 2-means on a sample, which start from the axis of greatest
+    mean absolute deviation. An oblique split makes the halves' boxes overlap, so it is taken only
+    if the items spread much further along it, and no axis is wide enough for boxes to be far apart.
+    """
+    cdef const double* points = ordering.points
+    cdef Py_ssize_t d = ordering.d
+    cdef Py_ssize_t size = min(<Py_ssize_t>SPLIT_SAMPLE, min(count, count // 16 + 16))
+    cdef Py_ssize_t step = count // size
+    cdef double* direction = ordering.scratch
+    cdef double* sample = ordering.scratch + d
+    cdef double deviations[SPLIT_SAMPLE]
+    cdef double on_axis = 0
+    cdef double oblique = 0
+    cdef double mean, deviation, key
+    cdef Py_ssize_t widest = 0
+    cdef Py_ssize_t i, a
+    for i in range(size):
+        for a in range(d):
+            sample[a * size + i] = points[items[i * step].index * d + a]
+    for a in range(d):
+        mean = total_of(sample + a * size, size) / size
+        for i in range(size):
+            sample[a * size + i] = (sample[a * size + i] - mean) / ordering.bandwidths[a]
+            deviations[i] = fabs(sample[a * size + i])
+        deviation = total_of(deviations, size) / size
+        if deviation > on_axis:
+            on_axis = deviation
+            widest = a
+    fill(direction, d, 0.0)
+    direction[widest] = 1
+    for _ in range(TWO_MEANS_STEPS if on_axis < OBLIQUE_WITHIN else 0):
+        oblique = two_means_step(sample, d, size, direction)
+    if not oblique > OBLIQUE_GAIN * on_axis:
+        for i in range(count):
+            items[i].key = points[items[i].index * d + widest]
+        return
+    for a in range(d):
+        direction[a] /= ordering.bandwidths[a]
+    for i in range(count):
+        key = 0
+        for a in range(d):
+            key += direction[a] * points[items[i].index * d + a]
+        items[i].key = key
+
+
+cdef void order_range(const Ordering* ordering, Keyed* items, Py_ssize_t count) noexcept nogil:
+    """Order `count` items, which index the points, so that each run of `leaf_size` is a leaf.
+
+    The items are split by their keys as `child` splits the leaves. Each half is then ordered in
+    turn.
+    """
+    cdef Py_ssize_t leaves = (count + ordering.leaf_size - 1) // ordering.leaf_size
+    cdef Py_ssize_t left = (leaves + 1) // 2 * ordering.leaf_size
+    if leaves < 2:
+        return
+    if ordering.scratch == NULL:
+        key_by_widest_axis(ordering, items, count)
+    else:
+        key_by_clusters(ordering, items, count)
     select_rank(items, count, left)
-    order_range(points, bandwidths, d, items, left, leaf_size)
-    order_range(points, bandwidths, d, items + left, count - left, leaf_size)
+    order_range(ordering, items, left)
+    order_range(ordering, items + left, count - left)
 
 
-def spatial_order(const double[:, ::1] points, const double[::1] bandwidths, Py_ssize_t leaf_size):
-    """Return the permutation of (n, d) points that makes each run of `leaf_size` a k-d tree leaf.
+def spatial_order(
+    const double[:, ::1] points,
+    const double[::1] bandwidths,
+    Py_ssize_t leaf_size,
+    bint oblique=False,
+):
+    """Return the permutation of (n, d) points that makes each run of `leaf_size` a leaf of a tree.
 
-    `bandwidths` has the shape (d,), and is the unit in which the axes are compared.
+    `bandwidths` has the shape (d,), and is the unit in which the axes are compared. The tree is a
+    k-d tree, unless `oblique` allows splits between clusters in any direction.
     """
     cdef Py_ssize_t n = points.shape[0]
+    cdef Py_ssize_t d = points.shape[1]
     cdef Py_ssize_t i
-    require(n > 0 and leaf_size > 0 and bandwidths.shape[0] == points.shape[1] > 0)
+    require(n > 0 and leaf_size > 0 and bandwidths.shape[0] == d > 0)
+    cdef Ordering ordering = Ordering(&points[0, 0], &bandwidths[0], d, leaf_size, NULL)
+    cdef double[::1] scratch
+    if oblique:
+        scratch = np.empty(d * (SPLIT_SAMPLE + 1))
+        ordering.scratch = &scratch[0]
     storage = np.empty((n, 2), dtype=np.int64)
     cdef int64_t[:, ::1] view = storage
     cdef Keyed* items = <Keyed*>&view[0, 0]
     with nogil:
         for i in range(n):
             items[i].index = i
-        order_range(&points[0, 0], &bandwidths[0], points.shape[1], items, n, leaf_size)
+        order_range(&ordering, items, n)
     return storage[:, 1].copy()
 
 
@@ -170,7 +280,7 @@ cdef class Tree:
         cdef const double* f = data_or_null(factors, n)
         cdef Py_ssize_t leaves = (n + BLOCK - 1) // BLOCK
         cdef Py_ssize_t padded = leaves * BLOCK
-        cdef Py_ssize_t n_nodes = (<Py_ssize_t>2) << top_bit(2 * leaves - 1)
+        cdef Py_ssize_t n_nodes = tree_size(leaves)
         self.storage = np.empty(LANES + padded * (d + 2) + n_nodes * (2 * d + 2))
         cdef double* base = aligned(&self.storage[0])
         cdef double* boxes = base + padded * (d + 2)
