@@ -9,7 +9,7 @@
 # - vector_math.pyx: BLOCK, HALF_LOG2_E, LANES, UPSCALE, aligned, block_total, clamp, data_or_null,
 #   fill, larger, load_block, lowest_bit, require, smaller, upscaled_gaussian
 # - tree.pyx: MAX_DEPTH, Subtree, TreeData, child, tree_size
-# - leaves.pyx: GROUP, Summand, TILE, add_leaf, leaf_weights, node_distances, whitened_squares
+# - leaves.pyx: GROUP, Summand, TILE, add_leaf, leaf_weights, whitened_squares
 # - direct.pyx: TreeSum, add_tiles, right_is_nearer
 
 cdef enum:
@@ -357,6 +357,22 @@ cdef struct Walk:
     double* mirrored  # (leaves − own_leaf, BLOCK)
 
 
+cdef inline uint64_t mask_in_single(
+    const Walk* walk, double radius, Py_ssize_t leaf, const double* limits, const int64_t* skipped
+) noexcept nogil:
+    """Return the mask of the targets that may take a leaf in float32, and skip none of it."""
+    cdef double room = walk.span - 2 * radius
+    cdef double deepest = smaller(room * room, walk.deepest) if room > 0 else -1.0
+    cdef uint64_t first_source = leaf * BLOCK
+    cdef uint64_t mask = 0
+    cdef uint64_t t
+    for t in range(BLOCK):
+        mask |= <uint64_t>(
+            (limits[t] <= deepest) & (<uint64_t>skipped[t] - first_source >= BLOCK)
+        ) << t
+    return mask
+
+
 cdef Py_ssize_t walk_tree(
     const TreeData* tree,
     const Summand* term,
@@ -367,8 +383,7 @@ cdef Py_ssize_t walk_tree(
 ) noexcept nogil:
     """Set the lanes of a group's `count` targets, and return the number of nodes that were visited.
 
-    The tree is walked depth first, with a mask for each pending subtree as in `sum_group`. A target
-    that leaves out one of a leaf's sources takes that leaf in float64.
+    The tree is walked depth first, with a mask for each pending subtree as in `sum_group`.
     """
     cdef Subtree pending[MAX_DEPTH]
     cdef uint64_t pending_targets[MAX_DEPTH]
@@ -377,7 +392,7 @@ cdef Py_ssize_t walk_tree(
     cdef double squares[BLOCK]
     cdef Subtree span
     cdef uint64_t active, in_single
-    cdef double node_limit, room
+    cdef double node_limit
     cdef double* mirrored
     cdef Py_ssize_t depth = 1
     cdef Py_ssize_t visited = 0
@@ -410,13 +425,7 @@ cdef Py_ssize_t walk_tree(
             pending_targets[depth] = pending_targets[depth + 1] = active
             depth += 2
             continue
-        room = walk.span - 2 * single.radii[leaf]
-        fill(squares, BLOCK, smaller(room * room, walk.deepest) if room > 0 else -1.0)
-        in_single = 0
-        for t in range(BLOCK):
-            in_single |= <uint64_t>(
-                (limits[t] <= squares[t]) & (<uint64_t>(group.skipped[t] - leaf * BLOCK) >= BLOCK)
-            ) << t
+        in_single = mask_in_single(walk, single.radii[leaf], leaf, limits, group.skipped)
         mirrored = NULL
         if 0 <= walk.own_leaf < leaf:
             mirrored = walk.mirrored + (leaf - walk.own_leaf) * BLOCK
@@ -446,42 +455,20 @@ cdef double find_node_limits(Subtree span, const double* limits, double* out) no
     return out[span.node]
 
 
-cdef void add_near_leaves(
-    const TreeData* tree,
-    const Summand* term,
-    Subtree span,
-    Py_ssize_t home,
-    const double* target,
-    double limit,
-    double* lanes,
-) noexcept nogil:
-    """Add to a target's lanes the leaves of a subtree that have |z|² < limit, except `home`."""
-    cdef double square
-    if span.first == home == span.stop - 1:
-        return
-    node_distances(tree, term, span.node, target, 1, &square)
-    if not square < limit:
-        return
-    if span.stop - span.first > 1:
-        add_near_leaves(tree, term, child(span, False), home, target, limit, lanes)
-        add_near_leaves(tree, term, child(span, True), home, target, limit, lanes)
-    else:
-        add_leaf(tree, term, span.first, tree.weights + span.first * BLOCK, target, lanes)
-
-
 cdef double near_sum(
     const TreeData* tree, const Summand* term, const double* target, int64_t own, int64_t skipped
 ) noexcept nogil:
     """Return the part of the sum at a (d,) target that comes from a few leaves near it.
 
     The first leaf holds the source `own` or, if that is −1, is found by taking the nearer child.
-    The others are those of a small subtree around it that might add as much as the first.
+    The others are those of a small subtree around it.
     """
     cdef Subtree span = Subtree(0, 0, tree.leaves)
     cdef Subtree around = span
     cdef double lanes[BLOCK]
     cdef double scratch[BLOCK]
     cdef double squares[2]
+    cdef Py_ssize_t leaf
     # A judgement: the bound should cost at most 1/32 of a sum over all leaves.
     cdef Py_ssize_t most = min(<Py_ssize_t>NEAR_LEAVES, 1 + tree.leaves // 32)
     while span.stop - span.first > 1:
@@ -495,8 +482,13 @@ cdef double near_sum(
     add_leaf(
         tree, term, span.first, leaf_weights(tree, span.first, skipped, scratch), target, lanes
     )
-    cdef double limit = 2 * log(tree.mass[span.node] * UPSCALE / block_total(lanes))
-    add_near_leaves(tree, term, around, span.first, target, limit, lanes)
+    # A judgement: if so little of the leaf is near in so few dimensions, the whole sum takes only a
+    # few leaves, and a better bound would not repay its cost.
+    if tree.d <= 6 and block_total(lanes) < UPSCALE * tree.mass[span.node] / 16:
+        around = span
+    for leaf in range(around.first, around.stop):
+        if leaf != span.first:
+            add_leaf(tree, term, leaf, tree.weights + leaf * BLOCK, target, lanes)
     return block_total(lanes) * (1 / UPSCALE)
 
 

@@ -1,6 +1,6 @@
 """Sums of Gaussians that are each within a relative tolerance, however small they are.
 
-Three things make them faster than exact sums:
+The bounds are in `budget.py`. Three things make them faster than exact sums:
 
 - A few leaves near each target give a lower bound on its sum. That sets a limit on |z|², beyond
   which the terms add up to less than a share of the tolerance.
