@@ -34,14 +34,14 @@ cdef inline bint right_is_nearer(
 
 
 cdef double relative_reach(
-    const TreeData* tree, const Summand* term, const double* target, int64_t skipped
+    const TreeData* tree, const Summand* term, const double* target, int64_t skipped, double rtol
 ) noexcept nogil:
-    """Return the |z|² beyond which all sources together add under 1e-10 of the sum at a target.
+    """Return the |z|² beyond which all sources together add under `rtol` of the sum at a target.
 
     The sum is at least S, the part from the leaf that is found by always taking the nearer child.
     For a total weight W, the Gaussian terms beyond z add at most W·exp(−|z|²/2), so
 
-        |z|² = margin − 2 log(S/W),   with margin = 46 ≈ −2 log 1e-10.
+        |z|² = margin − 2 log(S/W),   with margin = −2 log rtol, or 46 ≈ −2 log 1e-10 at most.
 
     A margin of 70, a judgement, leaves room for a polynomial factor and serves the cdf. For a
     compact profile the result is infinite.
@@ -65,7 +65,8 @@ cdef double relative_reach(
         add_leaf(tree, term, span.first, w, target, terms)
     for j in range(BLOCK):
         terms[j] = fabs(terms[j])
-    cdef double margin = 70.0 if term.profiles.terms > 1 or term.cumulative else 46.0
+    cdef bint plain = term.profiles.terms <= 1 and not term.cumulative
+    cdef double margin = smaller(-2 * log(rtol), 46.0) if plain else 70.0
     cdef double log_share = log(block_total(terms)) - log(tree.mass[0] * UPSCALE)
     cdef double square = smaller(margin - 2 * log_share, GAUSSIAN_END * GAUSSIAN_END)
     # The Laplace kernel has fallen as far where laplace_rate·|z| = square/2.
@@ -136,14 +137,15 @@ cdef Py_ssize_t sum_group(
     int64_t skipped,
     Py_ssize_t count,
     double reach,
+    double rtol,
     double* columns,
     double* out,
     double* moments,
 ) noexcept nogil:
     """Set out[t] to the sum at each of count ≤ GROUP targets, and return a measure of the work.
 
-    `targets` has the shape (count, d), and `columns` is scratch space of shape (d, GROUP). `reach`
-    and `skipped` are as in `TreeSum.at`. Unless it is NULL, `moments` has the shape
+    `targets` has the shape (count, d), and `columns` is scratch space of shape (d, GROUP). `reach`,
+    `rtol` and `skipped` are as in `TreeSum.at`. Unless it is NULL, `moments` has the shape
     (GROUP, d, LANES), and row t gains what `add_first_moments` gives at target t.
 
     The tree is walked depth first. Each pending subtree has a mask, whose bit t is set if target t
@@ -173,7 +175,7 @@ cdef Py_ssize_t sum_group(
         left_out[t] = -1 if skipped < 0 else skipped + t
         limits[t] = reach * reach
         if not reach > 0:
-            limits[t] = relative_reach(tree, term, targets + t * d, left_out[t])
+            limits[t] = relative_reach(tree, term, targets + t * d, left_out[t], rtol)
         fill(lanes[t], BLOCK, 0.0)
         norms[t] = 0
         for a in range(0 if term.norms == NULL else d):
@@ -315,12 +317,14 @@ cdef class TreeSum:
         int64_t skipped,
         double[::1] out,
         double[:, ::1] moments=None,
+        double rtol=0,
     ):
         """Set out[i] to the sum of the terms within `reach` bandwidths of target i.
 
         `targets` has the shape (m, d), and is whitened if the sources are. A reach of 0 asks for a
-        relative accuracy of 1e-10. Target i leaves out source skipped + i, unless `skipped` is −1.
-        `moments`, of shape (m, d), receives the sums that `add_first_moments` defines.
+        relative accuracy of 1e-10, or of `rtol` if that is more. Target i leaves out source
+        skipped + i, unless `skipped` is −1. `moments`, of shape (m, d), receives the sums that
+        `add_first_moments` defines.
 
         Return the number of targets done. The call stops after a bounded amount of work, so that
         the caller can be interrupted.
@@ -345,7 +349,7 @@ cdef class TreeSum:
                 count = min(<Py_ssize_t>GROUP, m - done)
                 work += sum_group(
                     tree, &self.term, &targets[done, 0], -1 if skipped < 0 else skipped + done,
-                    count, reach, &columns[0], &out[done], partial,
+                    count, reach, rtol, &columns[0], &out[done], partial,
                 )
                 for k in range(0 if partial == NULL else count * d):
                     moments[done + k // d, k % d] = total_of(partial + k * LANES, LANES) / UPSCALE

@@ -213,7 +213,7 @@ cdef void add_leaf_in_double(
             t = part * GROUP
             add_tiles(
                 tree, term, leaf, group.points + t * tree.d, group.norms + t, group.skipped + t,
-                <unsigned>(active >> t), group.lanes + t * BLOCK,
+                <unsigned>(active >> t), group.lanes + t * BLOCK, NULL,
             )
         return
     while active:

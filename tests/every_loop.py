@@ -57,6 +57,10 @@ def results():
     for rows in (plane, space[:3000].reshape(-1, 6)):
         at = np.vstack([rows[:99], 100 * rows[:9]])
         found[f"gradient {rows.shape[1]}"] = KDE(rows, "scott").logpdf_gradient(at)
+    wide = KDE(x[:30_000].reshape(-1, 6).clip(-9, 9), 1.0)
+    # Sums in float32 differ between builds, so only their accuracy is compared.
+    errors = wide.leave_one_out(log=True, rtol=1e-2) - wide.leave_one_out(log=True)
+    found["relative"] = np.ceil(abs(errors).max(keepdims=True) / 1e-2)
     found["radial gradient"] = radial.logpdf_gradient(np.vstack([space[:50], 1e3 * space[:9]]))
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1), x**2)])

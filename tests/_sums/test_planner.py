@@ -36,7 +36,7 @@ def taken(monkeypatch):
 
 def test_a_budget_cannot_be_split_into_more_than_the_whole():
     parts = budget.Budget(1e-3).split(budget.Shares(a=0.25, rest=0.5))
-    assert parts["rest"].split(budget.Shares(b=0.5)) == {"b": (2.5e-4, 0.25)}
+    assert parts["rest"].split(budget.Shares(b=0.5)) == {"b": budget.Budget(2.5e-4, 0.25)}
     with pytest.raises(AssertionError, match="exceed the whole"):
         budget.Shares(a=0.75, b=0.5)
 

@@ -228,7 +228,7 @@ def test_targets_that_overflow_leave_the_others_right():
         (100, 5000, 4, 1e-2, "direct"),
         (20_000, 20_000, 2, 1e-2, "fine spline"),
         (20_000, 20_000, 3, 0, "fine spline"),
-        (20_000, 20_000, 3, 1e-2, "relative"),
+        (5000, 5000, 3, 1e-2, "relative"),
     ],
 )
 def test_the_planner_takes_it_where_it_gains(n, m, d, rtol, method):

@@ -16,6 +16,7 @@ from parzen._sums import budget, costs, planner
 from parzen._sums.rewrites import binning
 
 METHODS = {method.name: method for method in planner.METHODS}
+del METHODS["relative"]  # it serves `rtol` alone, which `test_relative.py` sweeps
 # Left out unless they are the method under test or lead to it.
 OPTIONAL = {"rows", "proxies", "outer", "levels", "stored bins", "lattice bins", "sparse bins"}
 LEADS_TO = {"levels": ["octaves"], "edges": ["octaves"]}

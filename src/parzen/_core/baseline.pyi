@@ -34,7 +34,9 @@ def bin_centroids(
     table: Array,
     outside: Array,
 ) -> int: ...
-def spatial_order(points: Array, bandwidths: Array, leaf_size: int) -> Array: ...
+def spatial_order(
+    points: Array, bandwidths: Array, leaf_size: int, oblique: bool = ...
+) -> Array: ...
 
 class TreeSum:
     def __init__(
@@ -52,10 +54,32 @@ class TreeSum:
         radial_power: int,
     ) -> None: ...
     def at(
-        self, targets: Array, reach: float, skipped: int, out: Array, moments: Array | None = ...
+        self,
+        targets: Array,
+        reach: float,
+        skipped: int,
+        out: Array,
+        moments: Array | None = ...,
+        rtol: float = ...,
     ) -> int: ...
     def at_one(self, point: list[float]) -> float: ...
     def with_gradient_at_one(self, point: list[float]) -> list[float]: ...
+
+class RelativeSum:
+    def __init__(self, exact: TreeSum) -> None: ...
+    def lower_bounds(self, targets: Array, first: int, skips: bool, out: Array) -> None: ...
+    def node_limits(self, leaf_limits: Array) -> Array: ...
+    def add(
+        self,
+        targets: Array,
+        limits: Array,
+        skipped: Array,
+        deepest: float,
+        span: float,
+        node_limits: Array | None,
+        first: int,
+        out: Array,
+    ) -> int: ...
 
 def log_sums(
     tree: Tree,

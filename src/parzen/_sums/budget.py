@@ -42,13 +42,14 @@ BOUNDS = Shares(tails=0.05, rest=0.95)
 CONVOLUTION = Shares(tails=0.25, rounding=0.75)
 SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
 TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
+RELATIVE = Shares(tails=0.55, rounding=0.3, whitening=0.09, underflow=0.01)
 
 # These three limits on `tol` are judgements.
 ROUNDING_ONLY = 1e-13  # a smaller tolerance is met only by an exact sum
 FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would show
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 EXACT_RTOL = 1e-9  # what the manual promises for an exact sum, which leaves a margin of 10
-COARSEST_RTOL = 0.1  # a judgement: a looser `rtol` saves little time
+LOOSEST_RTOL = 0.1  # a judgement: a looser `rtol` saves little time
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums. Each is
 # an estimate, with a margin, of the sum of the absolute values of the method's coefficients.
 BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
@@ -60,8 +61,8 @@ class Budget(NamedTuple):
     """An allowed error `tol`, where 0 asks for a relative 1e-10.
 
     `share` is the fraction of the caller's budget that this one is. Only `explain` reads it.
-    `rtol` allows a relative error in each sum. It goes with a `tol` of 0, so a method that ignores
-    it is exact. `fine` marks the parts of a plan that began with `fine_budget`.
+    `rtol` allows a relative error in each sum. It goes with a `tol` of 0 or a fine one, so a method
+    may ignore it. `fine` marks the parts of a plan that began with `fine_budget`.
     """
 
     tol: float
@@ -77,11 +78,11 @@ class Budget(NamedTuple):
     @lru_cache(256)  # noqa: B019, since budgets are small values
     def split(self, shares: Shares) -> Allowed:
         """Return one budget for each of the named shares."""
-        parts = {name: FINE_MULTIPLES[name] if self.fine else k for name, k in shares.parts.items()}
-        return {
-            name: Budget(self.tol * k, self.share * k, self.rtol * k, self.fine)
-            for name, k in parts.items()
-        }
+        allowed = {}
+        for name, share in shares.parts.items():
+            tol = self.tol * (FINE_MULTIPLES[name] if self.fine else share)
+            allowed[name] = Budget(tol, self.share * share, self.rtol * share, self.fine)
+        return allowed
 
     def before(self, gain: float) -> Budget:
         """Return the budget for errors that later steps will multiply by up to `gain`."""
@@ -271,10 +272,11 @@ def fine_budget(summand: Summand, rtol: float) -> Budget:
     """Return the budget that gives a relative error, if the sum is above `least_precise_sum`.
 
     That error is 1e-10, or a tenth of `rtol` if that is more. The errors of k plain sums, each in
-    proportion to its square root, add up to at most √k times that of their total.
+    proportion to its square root, add up to at most √k times that of their total. Half of
+    `rtol` is left for any parts that are summed to a relative error instead.
     """
     loosening = max(rtol / EXACT_RTOL, 1.0)
-    return Budget(_FINE_TOL * loosening / math.sqrt(boundary_gain(summand)), fine=True)
+    return Budget(_FINE_TOL * loosening / math.sqrt(boundary_gain(summand)), 1.0, rtol / 2, True)
 
 
 def least_precise_sum(sources: Sources, summand: Summand) -> float:
@@ -299,3 +301,52 @@ def level_count(sources: Sources, summand: Summand, budget: Budget) -> int:
     # The terms stay bounded this far from the real axis of log λ.
     strip = math.pi / (4 if summand.smooth else 2)
     return math.ceil(math.log(2.0**sources.d / budget.tol) / math.asinh(strip / half))
+
+
+def whitening_error(sources: Sources, summand: Summand, centre: Array) -> float:
+    """Bound the relative error in a Gaussian term that comes from whitening about a `centre`.
+
+    A term that is not 0 has |z| < GAUSSIAN_END. Let R bound |whitener|·|x − centre| at both its
+    ends. Rounding moves each end by up to (d + 2)·2⁻⁵³·R, and its projection on a line by as much
+    again. The exponent moves by |z|/λ times the sum of those four.
+    """
+    (low, high), smoothing = sources.extent, summand.smoothing
+    reach = GAUSSIAN_END * sources.max_factor * smoothing.bandwidths
+    with np.errstate(over="ignore", invalid="ignore"):
+        corner = np.abs(smoothing.whitener) @ (np.maximum(high - centre, centre - low) + reach)
+    shift = 4 * (sources.d + 2) * 2.0**-53 * math.hypot(*corner.tolist())
+    return math.expm1(min(GAUSSIAN_END * shift / sources.min_factor, 1.0))
+
+
+def relative_limits(lower_bounds: Array, weight: float, budget: Budget) -> Array:
+    """Return the |z|² beyond which Gaussians of a total `weight` may be left out of some sums.
+
+    Those terms add up to at most weight·exp(−|z|²/2), which is set to `rtol` times a lower bound.
+    """
+    with np.errstate(divide="ignore"):
+        limits = 2 * (math.log(weight / budget.rtol) - np.log(lower_bounds))
+    return np.asarray(np.fmin(limits, GAUSSIAN_END**2))
+
+
+def single_precision_span(d: int, budget: Budget) -> float:
+    """Return the largest |z| + 2r at which float32 gets a term right, in a leaf of radius r.
+
+    The exponent is a sum of d + 2 products, whose sizes add up to at most (|z| + 2r)²/2. With
+    u = 2⁻²⁴, rounding their factors and their sum moves it by under (d + 5)·u times that. The
+    exponential, the weight and 64 additions err by another 8e-6 of the term.
+
+    A term beyond its limit has a larger relative error. But that grows more slowly than the term
+    falls, so its absolute error is less than if it had been left out at the limit.
+    """
+    in_exponent = math.log1p(budget.rtol) - 8e-6
+    return math.sqrt(2 * max(in_exponent, 0.0) / ((d + 5) * 2.0**-24))
+
+
+def least_single_precision_sum(weights: Array, budget: Budget) -> float:
+    """Return the least sum in which the underflow of float32 is within budget, for weights ≤ 1.
+
+    A term errs by up to 2⁻²⁴⁰ where its exponential is clamped, and a leaf's partial sums start
+    from half that. A weight below 2⁻¹²⁶ is taken for 0.
+    """
+    lost = weights[weights < 2.0**-126].sum()
+    return float(lost + 2 * len(weights) * 2.0**-240) / budget.rtol

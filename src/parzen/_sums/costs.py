@@ -22,13 +22,16 @@ from .._kernel.profile import NEGLIGIBLE
 from .._runtime.types import Array
 from .budget import (
     FINEST,
+    RELATIVE,
     ROUNDING_ONLY,
     SPARSE_BINS,
     TAILS,
     TO_ROUNDING,
+    Budget,
     bin_spacing,
     factor_gain,
     level_count,
+    single_precision_span,
     tail_reach,
 )
 from .problem import KernelSum, Problem
@@ -49,6 +52,7 @@ PROXIES_FROM = 300  # sources in a cell, which are then worth replacing by about
 FEW_NEIGHBOURS = 200  # sources within reach of one in 1-D; fewer cost less than any series
 SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same by dimension, compared with an exact spline
 MOST_BOXES = 12  # spline lattices for one sum, each of which reads every target once more
+SHARED_LIMITS_WITHIN = 30  # of |z|² above the median limit, which is about what an exact sum adds
 # Targets from which building polynomials pays. The key says whether their function is expensive.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
@@ -338,6 +342,27 @@ def direct(problem: Problem) -> float:
     if problem.summand.is_laplace:
         return n * (75 + 2 * m) + 500 * m  # each target also searches leaves to find its reach
     return NEVER if problem.summand.compact else n * (75 + 2 * m)
+
+
+def relative(problem: Problem) -> float:
+    """Price every pair as "direct" does but in float32, and a slower ordering of all points."""
+    n, m, d = problem.sources.n, problem.targets.size, problem.sources.d
+    return 1e5 + (500 + 25 * d) * (n + m) + n * m / 4
+
+
+def relative_beats(cost: float, problem: Problem) -> bool:
+    """Say whether "relative" would be chosen over "direct", and would take less than a `cost`.
+
+    Unlike the price above, this counts only the pairs within reach. They are in float32 if the
+    tolerance leaves room for a typical |z| + 2·radius of 12.
+    """
+    n, m, d = problem.sources.n, problem.targets.size, problem.sources.d
+    ordering = 250 * (n + m)
+    if ordering > cost or relative(problem) > direct(problem):
+        return False
+    in_single = single_precision_span(d, problem.budget.split(RELATIVE)["rounding"]) > 12
+    nearby = Problem(problem.kernel_sum, problem.targets, Budget(problem.budget.rtol / 100))
+    return ordering + (0.1 if in_single else 0.25) * _share_in_reach(nearby) * n * m < cost
 
 
 def pairs(problem: Problem) -> float:

@@ -20,6 +20,7 @@ from .budget import (
     LEVELS,
     NO_SHARES,
     PASSED_ON,
+    RELATIVE,
     ROWS,
     SPARSE_BINS,
     SPLINE,
@@ -29,7 +30,7 @@ from .budget import (
     Budget,
     Shares,
 )
-from .engines import convolution, direct, grids, pairs, rows, series, spline, sweeps
+from .engines import convolution, direct, grids, pairs, relative, rows, series, spline, sweeps
 from .problem import KernelSum, Powers, Problem, Run
 from .rewrites import binning, fine, partition
 
@@ -90,6 +91,7 @@ METHODS = [
            _later(series.interpolation)),
     Method("spline", spline.applies, costs.spline, SPLINE, spline.plan),
     Method("fine spline", fine.is_plain, costs.fine_spline, NO_SHARES, fine.by_spline),
+    Method("relative", relative.applies, costs.relative, RELATIVE, _later(relative.run)),
     Method("direct", direct.applies, costs.direct, TAILS, _later(direct.run)),
     Method("pairs", pairs.applies, costs.pairs, TAILS, _later(pairs.run)),
 ]
@@ -152,7 +154,7 @@ def whole_budget(kernel_sum: KernelSum, tol: float, rtol: float = 0.0) -> Budget
     """
     if tol < budget.ROUNDING_ONLY:
         loose = rtol > budget.EXACT_RTOL and kernel_sum.summand.nonnegative
-        return Budget(0.0, rtol=min(rtol, budget.COARSEST_RTOL)) if loose else budget.EXACT
+        return Budget(0.0, rtol=min(rtol, budget.LOOSEST_RTOL)) if loose else budget.EXACT
     gain = budget.boundary_gain(kernel_sum.summand) * budget.factor_gain(kernel_sum.sources)
     return Budget(tol).before(gain)
 

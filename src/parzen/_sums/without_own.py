@@ -15,8 +15,9 @@ from .._data.targets import Points
 from .._input.arrays import clean
 from .._kernel.profile import NEGLIGIBLE
 from .._runtime.types import Array
-from .budget import BOUNDS, EXACT, TAILS, tail_reach
-from .engines import direct
+from . import costs
+from .budget import BOUNDS, EXACT, RELATIVE, TAILS, tail_reach
+from .engines import direct, relative
 from .engines.pairs import influence_blocks
 from .logs import log_sum
 from .planner import evaluate, whole_budget
@@ -29,6 +30,8 @@ _LOG_NEGLIGIBLE = math.log(1e-13)
 
 def _skipping(problem: Problem) -> Array:
     """Sum directly at the sources or their images, where target i leaves out source i."""
+    if relative.applies(problem) and costs.relative(problem) < costs.direct(problem):
+        return relative.run(problem, problem.budget.split(RELATIVE), skips=True)
     return direct.run(problem, problem.budget.split(TAILS), skips=True)
 
 

@@ -27,18 +27,21 @@ _LEAF, _GROUP = 64, 32
 _WHITENING_LIMIT = 2.0**13
 
 
-def spatial_order(points: Array, bandwidths: Array, leaf: int) -> Array:
+def spatial_order(points: Array, bandwidths: Array, leaf: int, oblique: bool = False) -> Array:
     """Return a permutation of points (n, d) in which each run of `leaf` lies close together.
 
     It is the order of the leaves of a k-d tree, with distances measured in `bandwidths` (d,).
+    `oblique` also allows splits between clusters in any direction.
     """
     if points.shape[1] == 1:
         return np.argsort(points[:, 0])
     if len(points) < max(costs.ORDER_IN_HALVES_FROM, 4 * leaf):
-        return loops.spatial_order(points, bandwidths, leaf)
+        return loops.spatial_order(points, bandwidths, leaf, oblique)
     half = math.ceil(len(points) / (2 * leaf)) * leaf
-    halves = np.split(loops.spatial_order(points, bandwidths, half), [half])
-    orders = in_order(lambda rows: spatial_order(points.take(rows, 0), bandwidths, leaf), halves)
+    halves = np.split(loops.spatial_order(points, bandwidths, half, oblique), [half])
+    orders = in_order(
+        lambda rows: spatial_order(points.take(rows, 0), bandwidths, leaf, oblique), halves
+    )
     return np.concatenate([rows[order] for rows, order in zip(halves, orders, strict=True)])
 
 
@@ -141,11 +144,12 @@ class DirectSum:
         form = summand.smooth, cumulative, radial_power
         self.terms = loops.TreeSum(tree.compiled, *coordinates, *given, *form)
 
-    def __call__(self, targets: Array, reach: float, skips: bool = False) -> Array:
+    def __call__(self, targets: Array, reach: float, skips: bool = False, rtol: float = 0) -> Array:
         """Return the sums (m,) or (m, 1 + d) of the terms within `reach` of targets (m, d).
 
-        `reach` is in bandwidths, and from `exact_reach` on the sums are right to a relative 1e-10.
-        If `skips` is true, there is one target for each source, and target i leaves out source i.
+        `reach` is in bandwidths, and from `exact_reach` on the sums are right to a relative 1e-10,
+        or to `rtol` if that is more. If `skips` is true, there is one target for each source, and
+        target i leaves out source i.
         """
         tree, values = self.tree, self.values(targets, reach) if self.values else None
         reach = 0.0 if reach >= self.exact_reach else reach * self.unit  # 0 asks for an exact sum
@@ -161,7 +165,8 @@ class DirectSum:
 
         def step(part: slice) -> int:
             first = part.start if skips else -1
-            return self.terms.at(targets[part], reach, first, sums[part], _rows_of(moments, part))
+            results = sums[part], _rows_of(moments, part)
+            return self.terms.at(targets[part], reach, first, *results, rtol)
 
         run_resumable(step, tree.tasks(len(targets)))
         if moments is not None:
@@ -185,7 +190,8 @@ def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     sort = problem.kernel_sum.searched or problem.targets.size > costs.SORT_FOR_TARGETS
     direct_sum = problem.kernel_sum.cached(DirectSum, sort)
     reach = tail_reach(problem.summand, allowed["tails"])
-    return direct_sum(problem.targets.rows, reach, skips).reshape(problem.shape)
+    rtol = 0.0 if problem.kernel_sum.signed else allowed["tails"].rtol
+    return direct_sum(problem.targets.rows, reach, skips, rtol).reshape(problem.shape)
 
 
 def exact_at(kernel_sum: KernelSum, points: Array) -> Array:

@@ -21,7 +21,7 @@ from ..._kernel.profile import unit_tables
 from ..._runtime.threads import even_tasks, run_all, run_resumable
 from ..._runtime.types import Array
 from .. import budget, costs
-from ..budget import LOOSEST_RTOL, RELATIVE, Allowed, Budget
+from ..budget import RELATIVE, Allowed
 from ..problem import KernelSum, Problem
 from .direct import spatial_order
 
@@ -166,7 +166,7 @@ def applies(problem: Problem) -> bool:
 
     That tolerance must also cover the rounding of whitened coordinates.
     """
-    kernel_sum, rtol = problem.kernel_sum, min(problem.budget.rtol, LOOSEST_RTOL)
+    kernel_sum, rtol = problem.kernel_sum, problem.budget.rtol
     gaussians = problem.plain and problem.summand.is_gaussian and not kernel_sum.signed
     if not (rtol and gaussians and problem.sources.d > 1 and problem.targets.size):
         return False
@@ -175,8 +175,6 @@ def applies(problem: Problem) -> bool:
 
 def run(problem: Problem, allowed: Allowed, skips: bool = False) -> Array:
     """Sum with a cached tree. If `skips` is true, target i leaves out source i."""
-    if problem.budget.rtol > LOOSEST_RTOL:
-        allowed = Budget(0.0, rtol=LOOSEST_RTOL).split(RELATIVE)
     relative_sum, targets = problem.kernel_sum.cached(_RelativeSum), problem.targets.rows
     at_sources = np.array_equal(targets, problem.sources.points)
     if at_sources and not problem.adaptive:

@@ -36,6 +36,7 @@ from ..b_splines import (
 )
 from ..budget import Allowed, spline_reach, spline_spacing, tail_reach
 from ..problem import Problem, Run, Solve
+from . import relative
 from .direct import DirectSum
 
 
@@ -221,6 +222,8 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
     layout = _Layout(problem, allowed)
     first = layout.next_lattice(problem.sources)
     if not first:
+        return None
+    if relative.applies(problem) and costs.relative_beats(first.cost / first.share, problem):
         return None
 
     def run(solve: Solve) -> Array:
