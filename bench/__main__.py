@@ -11,7 +11,7 @@ import numpy as np
 import parzen
 
 from .report import duration, new_chart, publish, save_chart
-from .rows import ESTIMATE, FASTEST, OPTIONS, ROWS, USUAL, Row
+from .rows import ESTIMATE, FASTEST, NEIGHBOURS, OPTIONS, RELATIVE, ROWS, USUAL, Row
 from .timing import best_time
 from .workloads import Work
 
@@ -19,6 +19,7 @@ HEADER = ["task", "parzen's time", "compared with", "its time", "speed-up"]
 HEADER += ["parzen's error", "its error", "parzen on one thread", "parzen on lognormal data", "row"]
 READS_HEADER = ["task", "parzen's time", "time of `x.sum()`", "multiple of `x.sum()`", "row"]
 TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS, "estimate": ESTIMATE}
+TABLES |= {"neighbours": NEIGHBOURS, "relative": RELATIVE}
 
 
 class Result(NamedTuple):
@@ -27,7 +28,8 @@ class Result(NamedTuple):
 
 
 def _error(work: Work, result: Any) -> str:
-    return f"{work.error(result):.0e}" if work.error and result is not None else "–"
+    error = work.error(result) if work.error and result is not None else None
+    return "–" if error is None else f"{error:.0e}"
 
 
 def _ratio(value: float) -> str:
@@ -66,7 +68,7 @@ def publish_times(table: str, lines: list[list[str]]) -> None:
 
 def draw_chart(results: dict[str, Result]) -> None:
     ratios = np.array([results[name].ratio for name in FASTEST])
-    ax = new_chart(8, 7.5)
+    ax = new_chart(8, 9.5)
     labels = [f"{row.task}\nagainst {row.peer}".replace("`", "") for row in FASTEST.values()]
     bars = ax.barh(labels, ratios - 1, left=1, log=True)  # a row that is lost points left
     ax.bar_label(bars, [*map(_ratio, ratios)], padding=3)

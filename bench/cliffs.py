@@ -1,4 +1,4 @@
-"""Looks for speed cliffs: python -m bench.cliffs [--large] [--memory] [--limit S] [name ...].
+"""Looks for speed cliffs: python -m bench.cliffs [options] [name ...].
 
 Each operation is timed on normal data at n / 10 and n, and on awkward data at n. Names choose the
 operations that have them all among their parts, as in "2 radial"; "grid,pdf" means either.
@@ -51,6 +51,7 @@ VARIANTS: dict[str, Callable[[np.ndarray], KDE]] = {
 USES: dict[str, Callable[[KDE, np.ndarray], Any]] = {
     "grid": lambda kde, x: kde.grid(),
     "pdf": lambda kde, x: kde.pdf(abs(x), tol=0 if kde.d == 1 else 1e-4),
+    "gradient": lambda kde, x: kde.logpdf_gradient(abs(x[: len(x) // 10])),
     "band": lambda kde, x: kde.confidence_interval(),
     "levels": lambda kde, x: kde.levels(0.5),
     "modes": lambda kde, x: kde.modes(),
@@ -208,10 +209,12 @@ def main() -> None:
     parser.add_argument("--large", action="store_true", help=f"take {10 * N:,} rows, not {N:,}")
     parser.add_argument("--memory", action="store_true", help="print peak memory, not time")
     parser.add_argument("--limit", type=float, default=5.0, help="seconds for one measurement")
+    parser.add_argument("--shapes", default=",".join(SHAPES), help="the kinds of data to take")
     options = parser.parse_args()
     measure = peak_memory if options.memory else least_time
+    shapes = {name: SHAPES[name] for name in ["normal", *options.shapes.split(",")]}
     warnings.simplefilter("ignore")
-    print(f"{'':32}", *(f"{title:>11}" for title in ("n / 10", *SHAPES)))
+    print(f"{'':32}", *(f"{title:>11}" for title in ("n / 10", *shapes)))
     for name, operation in operations().items():
         if not all(set(either.split(",")) & set(name.split("/")) for either in options.names):
             continue
@@ -222,7 +225,7 @@ def main() -> None:
             print(f"{name:32} not run: {reason}")
             continue
         cells: list[str] = []
-        for shape in (lambda z: z[: len(z) // 10], *SHAPES.values()):
+        for shape in (lambda z: z[: len(z) // 10], *shapes.values()):
             if any(cell.startswith(">") for cell in cells[:2]):  # too slow on normal data already
                 cells.append("skipped")
             else:

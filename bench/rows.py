@@ -4,8 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from parzen import KDE
 
+from . import neighbours
 from . import workloads as w
 
 
@@ -36,9 +39,15 @@ def _beside_grid(task: str, use: Callable[[Any], Any]) -> Row:
 _HISTOGRAM, _SCIPY_SCALED = "blurred histogram", "SciPy (extrapolated)"
 _AT_DATA = "density at every observation"
 FASTEST = {
-    "default-small": Row(
-        "Default bandwidth and a grid of 512 nodes, n = 1,000", "Kde1d", w.default_small, False
-    ),
+    **{
+        f"default-{name}": Row(
+            f"Default bandwidth and a grid of 512 nodes, n = {n:,}",
+            "Kde1d",
+            partial(w.default_grid, n=n),
+            False,
+        )
+        for name, n in (("small", 1000), ("medium", 40_000))
+    },
     **{
         name: Row(
             f'`batch` of 2,000 samples, bandwidth `"{h}"`, n = 500 each',
@@ -54,6 +63,26 @@ FASTEST = {
             partial(w.one_point, call=call),
         )
         for call in ("pdf", "cdf")
+    },
+    **{
+        f"compat-point/{name}": Row(
+            f"{label} of a fitted `compat.gaussian_kde`, n = 10⁵",
+            "SciPy",
+            partial(w.like_scipy_at_one, call=call),
+        )
+        for name, label, call in (
+            ("pdf", "`pdf` at one point", "pdf"),
+            ("box", "`integrate_box_1d`", "integrate_box_1d"),
+        )
+    },
+    **{
+        f"raster/{radius}": Row(
+            f"2-D grid of 1,024 × 1,024 nodes, radial biweight of radius {radius} nodes, n = 10⁶",
+            "KDEpy",
+            partial(w.raster, radius=radius),
+            False,
+        )
+        for radius in (8, 32, 100)
     },
     **_recipes(
         "grid-recipe",
@@ -209,6 +238,70 @@ OPTIONS = {
     ),
 }
 
+_RECORDINGS = {
+    "lognormal": ("lognormal data", np.exp),
+    "rounded": ("data rounded to 0.01", lambda z: z.round(2)),
+    "zeros": ("data with 30% zeros", lambda z: np.where(np.roll(z, 1) < -0.5244, 0.0, z)),
+}
+_NEIGHBOURS = {
+    **{
+        f"gradient/{d}": (
+            f"Gradient in {d}-D at {size:,} points, n = 10⁵",
+            "`pdf`",
+            partial(neighbours.gradient, d=d, size=size),
+        )
+        for d, size in ((2, 10_000), (10, 300))
+    },
+    **{
+        f"bounded/{name}": (
+            f'Exact {d}-D {_AT_DATA}, `boundary="{boundary}"`, n = 200,000',
+            "no bounds",
+            partial(neighbours.bounded, boundary=boundary, d=d),
+        )
+        for name, boundary, d in (
+            ("reflection", "reflection", 2),
+            ("periodic", "periodic", 2),
+            ("linear", "linear", 2),
+            ("3d", "reflection", 3),
+        )
+    },
+    "bounded/leave-one-out": (
+        f"Leave-one-out 2-D {_AT_DATA}, with reflection, n = 200,000",
+        "no bounds",
+        neighbours.bounded_leave_one_out,
+    ),
+    "exact-adaptive": (
+        f"Exact adaptive 2-D {_AT_DATA}, n = 400,000",
+        "`tol=1e-8`",
+        neighbours.exact_adaptive,
+    ),
+    **{
+        f"recorded/{name}": (
+            f"Default bandwidth and grid, {data}, n = 10⁷",
+            "normal data",
+            partial(neighbours.recorded, record=record),
+        )
+        for name, (data, record) in _RECORDINGS.items()
+    },
+    "hdr": ("Default bandwidth and `hdr(0.9)`, n = 4,000", "the default grid", neighbours.region),
+    "ppf": ("`ppf` at 10⁵ points, n = 10⁵", "`cdf`", neighbours.quantiles),
+    "mlcv": (
+        '7-D bandwidth matrix by `"mlcv"`, n = 5,000',
+        "one `leave_one_out`",
+        neighbours.likelihood,
+    ),
+}
+NEIGHBOURS = {name: Row(*row, skewed=False) for name, row in _NEIGHBOURS.items()}
+RELATIVE = {
+    f"rtol/{d}": Row(
+        f"`logpdf` in {d}-D at every observation, `rtol=1e-2`, n = 10⁵",
+        "the exact `logpdf`",
+        partial(neighbours.relative, d=d),
+        False,
+    )
+    for d in (4, 10, 30)
+}
+
 ESTIMATE = {
     f"estimate/{name}": Row(
         f"`estimate` and a grid, {data}", "Kde1d", partial(w.chosen_model, **options), False
@@ -221,4 +314,4 @@ ESTIMATE = {
         ("huge", "n = 10⁷", {"n": 10**7}),
     )
 }
-ROWS = FASTEST | USUAL | OPTIONS | ESTIMATE
+ROWS = FASTEST | USUAL | OPTIONS | NEIGHBOURS | RELATIVE | ESTIMATE

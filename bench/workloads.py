@@ -25,7 +25,7 @@ class Work(NamedTuple):
 
     ours: Callable[[], Any]
     peer: Callable[[], tuple[float, Any]]
-    error: Callable[[Any], float] | None = None
+    error: Callable[[Any], float | None] | None = None
 
 
 def curve_error(x: np.ndarray, **options: Any) -> Callable[[Any], float]:
@@ -44,6 +44,17 @@ def curve_error(x: np.ndarray, **options: Any) -> Callable[[Any], float]:
         return float(abs(density.ravel()[rows] - truth).max() / truth.max())
 
     return error
+
+
+def clustered(n: int, d: int) -> np.ndarray:
+    """Return n rows from 20 clusters of t₈ draws, each with its own covariance."""
+    rng = np.random.default_rng(0)
+    centres, shapes = 3 * rng.normal(size=(20, d)), rng.normal(size=(20, d, d)) / np.sqrt(d)
+    shapes *= rng.uniform(0.3, 1.0, (20, 1, 1))
+    x, labels = rng.standard_t(8, (n, d)), rng.integers(20, size=n)
+    for k in range(20):
+        x[labels == k] = x[labels == k] @ shapes[k] + centres[k]
+    return x
 
 
 def our_grid(x: np.ndarray, bandwidth: Any, size: int | None, **options: Any) -> Any:
@@ -102,8 +113,8 @@ def kde1d_grid(x: np.ndarray, size: int) -> None:
     kde.pdf(np.linspace(x.min(), x.max(), size))
 
 
-def default_small(_: Draw) -> Work:
-    x = np.random.default_rng(0).gamma(2.0, size=1000)
+def default_grid(_: Draw, n: int) -> Work:
+    x = np.random.default_rng(0).gamma(2.0, size=n)
     return Work(partial(our_grid, x, "auto", 512), timed(kde1d_grid, x, 512), curve_error(x))
 
 
@@ -189,6 +200,39 @@ def one_point(draw: Draw, call: str) -> Work:
     truth = naive.pdf(np.array([at]), x, h)[0] if call == "pdf" else ndtr((at - x) / h).mean()
     ours = partial(getattr(KDE(x, h), call), at)
     return Work(ours, timed(peer, at), lambda found: abs(np.ravel(found)[0] / truth - 1))
+
+
+def like_scipy_at_one(draw: Draw, call: str) -> Work:
+    from scipy.special import ndtr
+    from scipy.stats import gaussian_kde
+
+    x = draw(10**5)
+    at = (0.4,) if call == "pdf" else (-0.2, 0.4)
+    ours, theirs = (getattr(kind(x), call) for kind in (parzen.compat.gaussian_kde, gaussian_kde))
+    h = x.std(ddof=1) * len(x) ** -0.2
+    box = (ndtr((0.4 - x) / h) - ndtr((-0.2 - x) / h)).mean()
+    truth = naive.pdf(np.array(at), x, h)[0] if call == "pdf" else box
+    return Work(
+        partial(ours, *at), timed(theirs, *at), lambda found: abs(np.ravel(found)[0] / truth - 1)
+    )
+
+
+def raster(_: Draw, radius: int) -> Work:
+    """KDEpy's bandwidth is a standard deviation, and its array of nodes is made beforehand."""
+    x = clustered(10**6, 2)
+    axis = np.linspace(x.min() - 0.1, x.max() + 0.1, 1024)
+    h, nodes = radius * (axis[1] - axis[0]), naive.nodes_of((axis, axis))
+    options = {"kernel": "biweight", "radial": True}
+
+    def ours() -> Any:
+        return *KDE(x, h, **options).grid(1024, limits=[(axis[0], axis[-1])] * 2), h
+
+    def peer() -> Any:
+        from KDEpy import FFTKDE
+
+        return nodes, FFTKDE("biweight", h / 7**0.5).fit(x).evaluate(nodes), h
+
+    return Work(ours, timed(peer), curve_error(x, **options))
 
 
 def exact_compact(draw: Draw) -> Work:
