@@ -16,6 +16,7 @@ from scipy import stats
 
 from .._kde import KDE
 from .._runtime.types import Array
+from . import _single_pass
 
 __all__ = ["gaussian_kde"]  # a star import must work without scikit-learn
 
@@ -31,17 +32,18 @@ else:
         return KernelDensity
 
 
-# With fewer pairs of an observation and a point, SciPy's loop ends before ours is set up.
+# A judgement: with fewer pairs of an observation and a point, SciPy's loop ends before a `KDE` is
+# set up.
 _FEWEST_PAIRS = 50_000
 
 
 class gaussian_kde(stats.gaussian_kde):
     """A replacement for `scipy.stats.gaussian_kde` that gives the same results faster.
 
-    This is a subclass of SciPy's class. It replaces the sums in `evaluate`, ``pdf``, `logpdf` and
-    `integrate_kde`, whose results agree with SciPy's to a relative error of 1e-9. Everything else
-    is SciPy's own code: the attributes, the bandwidth rules, the random draws and the methods that
-    a subclass may override.
+    This is a subclass of SciPy's class. It replaces the sums in `evaluate`, ``pdf``, `logpdf`,
+    `integrate_box_1d` and `integrate_kde`, whose results agree with SciPy's to a relative error of
+    1e-9. Everything else is SciPy's own code: the attributes, the bandwidth rules, the random draws
+    and the methods that a subclass may override.
 
     Parameters
     ----------
@@ -76,9 +78,11 @@ class gaussian_kde(stats.gaussian_kde):
     the data times the square of the factor. See equation :eq:`multivariate-kde` in
     :doc:`/definitions`. The rules are those of Scott [1]_ and Silverman [2]_.
 
-    SciPy's code is still used for very small problems, on which it is faster. It is also used where
-    parzen does not support the input, such as data in long double precision. See
-    :doc:`/coming-from`.
+    Nothing is cached between calls. As in SciPy, each call therefore sees any change to the
+    attributes, even to an array in place.
+
+    SciPy's code is still used for very small problems. It is also used where parzen does not
+    support the input, such as data in long double precision. See :doc:`/coming-from`.
 
     References
     ----------
@@ -126,7 +130,10 @@ class gaussian_kde(stats.gaussian_kde):
         >>> gaussian_kde([1.0, 2.0, 4.0]).evaluate([2.0, 3.0]).round(4)
         array([0.2149, 0.1842])
         """
-        columns = np.atleast_2d(np.asarray(points))
+        columns = self._columns(points)
+        logs = _single_pass.log_densities(self, columns)
+        if logs is not None:
+            return np.exp(logs)
         kde = self._for_points(columns)
         return super().evaluate(points) if kde is None else kde.pdf(columns.T).ravel()
 
@@ -163,9 +170,47 @@ class gaussian_kde(stats.gaussian_kde):
         >>> gaussian_kde([1.0, 2.0, 4.0]).logpdf([100.0]).round(1)
         array([-3066.9])
         """
-        columns = np.atleast_2d(np.asarray(x))
+        columns = self._columns(x)
+        logs = _single_pass.log_densities(self, columns)
+        if logs is not None:
+            return logs
         kde = self._for_points(columns)
         return super().logpdf(x) if kde is None else kde.logpdf(columns.T).ravel()
+
+    def integrate_box_1d(self, low: float, high: float) -> float:
+        """Return the probability of an interval, for 1-D data.
+
+        Parameters
+        ----------
+        low : float
+            The lower end of the interval, which may be ``-np.inf``.
+        high : float
+            The upper end of the interval, which may be ``np.inf``.
+
+        Returns
+        -------
+        float
+            The integral of the density from `low` to `high`.
+
+        Raises
+        ------
+        ValueError
+            If the data has more than one dimension.
+
+        Notes
+        -----
+        Far above the data, SciPy subtracts numbers close to 1, and is right only to about 1e-16.
+        This method keeps its relative accuracy there. It also computes in double precision for data
+        in single precision, which SciPy may not.
+
+        Examples
+        --------
+        >>> from parzen.compat import gaussian_kde
+        >>> print(f"{gaussian_kde([1.0, 2.0, 4.0]).integrate_box_1d(2.0, 3.0):.4f}")
+        0.2015
+        """
+        mass = _single_pass.interval_mass(self, low, high)
+        return super().integrate_box_1d(low, high) if mass is None else mass
 
     def integrate_kde(self, other: stats.gaussian_kde) -> float:
         """Return the integral of the product of this estimate and another.
@@ -225,6 +270,11 @@ class gaussian_kde(stats.gaussian_kde):
         found = super().marginal(dimensions)
         found.__class__ = gaussian_kde  # SciPy builds its own class, whatever `self` is
         return found
+
+    def _columns(self, points: ArrayLike) -> Array:
+        """Return the points as columns. As in SciPy, one point may also come as a row."""
+        columns = np.atleast_2d(np.asarray(points))
+        return columns.T if columns.shape == (1, self.d) else columns
 
     def _for_points(self, columns: Array) -> KDE | None:
         """Return the estimate to evaluate, or None to leave the points and errors to SciPy."""
