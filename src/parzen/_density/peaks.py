@@ -1,4 +1,4 @@
-"""Modes and highest-density regions (Hyndman 1996), from the values of a density on nodes."""
+"""Modes, levels and their crossings, from the values of a density on nodes."""
 
 from __future__ import annotations
 
@@ -96,37 +96,6 @@ def crossings(y: Array, heights: Array, level: float) -> tuple[Array, Array, Arr
     rise = heights[right] - heights[left]
     fraction = np.divide(level - heights[left], rise, out=0 * rise, where=rise != 0)
     return y[left] + fraction * (y[right] - y[left]), left, right, fraction
-
-
-class Regions:
-    """The sets {f ≥ level} of a 1-D density, which is taken as linear between nodes.
-
-    The nodes `y` may lie on a transformed scale. There the density is `scaled`, with a `mass` that
-    need not be 1, and the cdf has `cdf_values`. `density` is f, per unit of the data.
-    """
-
-    def __init__(
-        self, y: Array, scaled: Array, density: Array, cdf_values: Array, mass: float
-    ) -> None:
-        self.y, self.cdf_values, self.mass = y, cdf_values, mass
-        self.scaled, self.density = np.minimum(scaled, POLE), np.minimum(density, POLE)
-
-    def above(self, level: float) -> tuple[Array, float]:
-        """Return the (k, 2) intervals of y in which f ≥ level, and their share of the mass."""
-        ends, left, right, fraction = crossings(self.y, self.density, level)
-        # The cdf at an end is that at the node before it, plus the area of a trapezoid.
-        mean = self.scaled[left] + fraction / 2 * (self.scaled[right] - self.scaled[left])
-        within = (ends - self.y[left]) * mean / self.mass
-        cdf_values = np.minimum(self.cdf_values[left] + within, self.cdf_values[right])
-        return ends.reshape(-1, 2), float((cdf_values[1::2] - cdf_values[::2]).sum())
-
-    def level(self, probability: float) -> float:
-        """Return the highest level whose region holds at least a given share, by bisection."""
-        low, high = 0.0, float(self.density.max())
-        while high - low > 1e-9 * high > 1e-300:
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.above(middle)[1] >= probability else (low, middle)
-        return low
 
 
 def levels_among(values: Array, masses: Array, probabilities: Array) -> Array:
