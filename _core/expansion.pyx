@@ -1,19 +1,21 @@
 # Computes exact 1-D Gaussian sums in linear time, by a fast Gauss transform
 # (Greengard and Strain 1991). The sources are reduced to their moments in narrow cells, from which
 # Python makes one polynomial for each cell. Dense targets are likewise read from one polynomial for
-# each of their cells.
+# each of their cells, and many quantiles are the roots of such polynomials.
 #
 # Throughout, u = 2(x − centre)/width is the position within a cell, from −1 to 1.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, GAUSSIAN_END, LANES, UPSCALE, clamp, data_or_null, fetch_ahead, fill,
-#   require, smaller, upscaled_gaussian
+# - vector_math.pyx: BLOCK, GAUSSIAN_END, LANES, Segment, UPSCALE, clamp, data_or_null, fetch_ahead,
+#   fill, horner, require, segment, smaller, upscaled_gaussian
 # - binning.pyx: MAX_CELLS, list_outside
 
 cdef enum:
     MOMENTS = 16  # judgement: two vectors of moments for each cell; ORDER in Python
     CELLS_AT_ONCE = 32  # judgement: the number of cells in one pass of the inner loop
     NEAR_TERMS = 13  # judgement: the terms that the Gaussian itself needs within 10 bandwidths
+    FREE_ROOT_STEPS = 16  # judgement: later steps are all bisections, so that none can cycle
+    MOST_ROOT_STEPS = FREE_ROOT_STEPS + 53  # derived: a bisection for each bit of a double
 
 
 cdef inline void add_moments(double* row, double weight, double u) noexcept nogil:
@@ -230,3 +232,73 @@ def cell_polynomials(
                     parts[k] = ((row[12 + k] * u4 + row[8 + k]) * u4 + row[4 + k]) * u4 + row[k]
                 out[start + j] = parts[0] + parts[1] * u[j] + (parts[2] + parts[3] * u[j]) * u2
             start += BLOCK
+
+
+cdef inline void invert_block(
+    const double* coefficients, const double* shares, Py_ssize_t count, double* u
+) noexcept nogil:
+    """Solve G(u[j]) = shares[j] for j < count, where G(u) = Σₖ coefficients[k]·uᵏ, k ≤ MOMENTS.
+
+    Newton's step is taken where it stays within the bracket, which is otherwise halved. A lane
+    stops changing once it has settled, so its result does not depend on the other lanes.
+    """
+    cdef double derivative[MOMENTS]
+    cdef double values[BLOCK]
+    cdef double slopes[BLOCK]
+    cdef double lows[BLOCK]
+    cdef double highs[BLOCK]
+    cdef double miss, newton, low, high, guess
+    cdef bint accepted, settled
+    cdef Py_ssize_t j, k, step, unsettled
+    for k in range(MOMENTS):
+        derivative[k] = (k + 1) * coefficients[k + 1]
+    for j in range(count):
+        u[j] = 2 * shares[j] - 1
+        lows[j] = -1
+        highs[j] = 1
+    for step in range(MOST_ROOT_STEPS):
+        horner(coefficients, MOMENTS + 1, u, values, count)
+        horner(derivative, MOMENTS, u, slopes, count)
+        unsettled = 0
+        for j in range(count):
+            miss = values[j] - shares[j]
+            low = u[j] if miss < 0 else lows[j]
+            high = highs[j] if miss < 0 else u[j]
+            newton = u[j] - miss / slopes[j]
+            accepted = (newton >= low) & (newton <= high) & (step < FREE_ROOT_STEPS)
+            guess = newton if accepted else (low + high) / 2
+            # Derived: the error after a step of 1e-9 is about its square, and is lost in rounding.
+            settled = accepted & (fabs(guess - u[j]) < 1e-9)
+            # A settled lane's bracket closes on its result.
+            lows[j] = guess if settled else low
+            highs[j] = guess if settled else high
+            u[j] = guess
+            unsettled += highs[j] - lows[j] > 4e-16
+        if not unsettled:
+            break
+
+
+def polynomial_roots(
+    const double[:, ::1] polynomials,
+    const int64_t[::1] offsets,
+    const double[::1] shares,
+    double[::1] out,
+):
+    """Set out[i] to a u from −1 to 1 at which a polynomial G takes the value shares[i].
+
+    Row r of `polynomials`, of shape (rows, MOMENTS + 1), has the ascending coefficients of the G
+    for offsets[r] ≤ i < offsets[r + 1]. Each G goes from 0 at u = −1 to 1 at u = 1.
+    """
+    cdef Py_ssize_t m = shares.shape[0]
+    cdef Py_ssize_t r, count
+    cdef Segment rest
+    require(polynomials.shape[1] == MOMENTS + 1 and offsets.shape[0] == polynomials.shape[0] + 1)
+    require(out.shape[0] == m > 0)
+    with nogil:
+        for r in range(polynomials.shape[0]):
+            rest = segment(&offsets[r], m)
+            while rest.count > 0:
+                count = min(<Py_ssize_t>BLOCK, rest.count)
+                invert_block(&polynomials[r, 0], &shares[rest.start], count, &out[rest.start])
+                rest.start += count
+                rest.count -= count

@@ -27,7 +27,11 @@ from ..._sums import costs
 from ..._sums.chebyshev import small_product
 from ..._sums.planner import evaluate
 from ..._sums.problem import KernelSum
+from ..panel_quantiles import panel_quantiles
 from ..quantiles import Cumulative, interpolated_quantiles
+
+# A judgement: from so many probabilities, a pass over them costs more than one over a table.
+_MANY_QUANTILES = 2048
 
 
 def resolving_points(estimate: Estimate, gaussian_reach: float, per_cell: int = 0) -> Array:
@@ -220,6 +224,8 @@ class KernelCumulative(Cumulative):
     @cached_property
     def total(self) -> float:
         """The mass within the bounds."""
+        if not self.estimate.boundary:
+            return self.estimate.mean_multiplier
         return float(self._mass_below(np.array([self.upper]))[0])
 
     def cdf(self, x: Array) -> Array:
@@ -264,6 +270,31 @@ class KernelCumulative(Cumulative):
         lower, upper = self.estimate.span(math.inf)
         return lower[0], upper[0]
 
+    @cached_property
+    def _quantile_edges(self) -> Array:
+        """The edges of panels no wider than any bandwidth, for the quantiles of a smooth kernel.
+
+        It is a judgement that few quantiles lie over 5 bandwidths from all the data.
+        """
+        per_cell = 1 if self.estimate.factors is None else 2
+        return resolving_points(self.estimate, gaussian_reach=5.0, per_cell=per_cell)
+
+    @cached_property
+    def _cdf_at_quantile_edges(self) -> Array:
+        return np.maximum.accumulate(self.cdf(self._quantile_edges))
+
+    def _solve(self, p: Array) -> Array:
+        """Read many quantiles of a smooth estimate from polynomials, and search for the others."""
+        many = self.estimate.profile.smooth and len(p) >= _MANY_QUANTILES
+        # A judgement: the search for a quantile costs about as much as the cdf at 4 edges.
+        if not (many and len(self._quantile_edges) <= 4 * len(p)):
+            return super()._solve(p)
+        found = panel_quantiles(self.pdf, self._quantile_edges, self._cdf_at_quantile_edges, p)
+        left = np.flatnonzero(np.isnan(found))
+        if len(left):
+            found[left] = super()._solve(p[left])
+        return found
+
     def _across_gaps(self, x: Array, shares: Array, p: Array) -> Array:
         """Return more points for the table (x, shares), where it brackets an ascending p widely.
 
@@ -292,12 +323,13 @@ class KernelCumulative(Cumulative):
         """
         x, shares = self.table
         # A step of the search is cheap for the Gaussian, whose moments are cached. Other kernels
-        # read all sources in each step, so narrower brackets pay.
-        knots = np.empty(0) if self.estimate.profile.smooth else self._across_gaps(x, shares, p)
-        # A judgement: from so many probabilities, a pass over them costs more than one over the
-        # table, and a point in the table for every 32nd costs little.
-        many = len(p) >= 2048
+        # read all sources in each step, so narrower brackets pay. A judgement: they also pay if
+        # there is a quantile for every 2¹² sources.
+        steps_are_cheap = self.estimate.profile.smooth and len(p) << 12 < self.estimate.sources.n
+        knots = np.empty(0) if steps_are_cheap else self._across_gaps(x, shares, p)
+        many = len(p) >= _MANY_QUANTILES
         if many:
+            # A judgement: a point in the table for every 32nd quantile costs little.
             knots = np.concatenate([knots, interpolated_quantiles(x, shares, p[::32])[0]])
         if len(knots):
             x, rows = np.unique(np.concatenate([x, knots]), return_index=True)
