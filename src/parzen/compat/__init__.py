@@ -37,6 +37,12 @@ else:
 _FEWEST_PAIRS = 50_000
 
 
+def _as_columns(points: ArrayLike, d: int) -> Array:
+    """Return the points as columns. As in SciPy, one point may also come as a row."""
+    columns = np.atleast_2d(np.asarray(points))
+    return columns.T if columns.shape == (1, d) else columns
+
+
 class gaussian_kde(stats.gaussian_kde):
     """A replacement for `scipy.stats.gaussian_kde` that gives the same results faster.
 
@@ -130,7 +136,7 @@ class gaussian_kde(stats.gaussian_kde):
         >>> gaussian_kde([1.0, 2.0, 4.0]).evaluate([2.0, 3.0]).round(4)
         array([0.2149, 0.1842])
         """
-        columns = self._columns(points)
+        columns = _as_columns(points, self.d)
         logs = _single_pass.log_densities(self, columns)
         if logs is not None:
             return np.exp(logs)
@@ -170,7 +176,7 @@ class gaussian_kde(stats.gaussian_kde):
         >>> gaussian_kde([1.0, 2.0, 4.0]).logpdf([100.0]).round(1)
         array([-3066.9])
         """
-        columns = self._columns(x)
+        columns = _as_columns(x, self.d)
         logs = _single_pass.log_densities(self, columns)
         if logs is not None:
             return logs
@@ -270,11 +276,6 @@ class gaussian_kde(stats.gaussian_kde):
         found = super().marginal(dimensions)
         found.__class__ = gaussian_kde  # SciPy builds its own class, whatever `self` is
         return found
-
-    def _columns(self, points: ArrayLike) -> Array:
-        """Return the points as columns. As in SciPy, one point may also come as a row."""
-        columns = np.atleast_2d(np.asarray(points))
-        return columns.T if columns.shape == (1, self.d) else columns
 
     def _for_points(self, columns: Array) -> KDE | None:
         """Return the estimate to evaluate, or None to leave the points and errors to SciPy."""
