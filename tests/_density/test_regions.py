@@ -15,6 +15,11 @@ SHAPES = {
     "tied": lambda z: z.round(),
     "far apart": lambda z: z + 9 * (z > 0),
 }
+KINKED = {
+    "epanechnikov": lambda r: 0.75 * np.maximum(1 - r**2, 0),
+    "triangular": lambda r: np.maximum(1 - r, 0),
+    "exponential": lambda r: np.exp(-r) / 2,
+}
 
 
 def gaussians(x, data, h, weights):
@@ -59,6 +64,28 @@ def test_a_peak_that_barely_passes_the_level_between_nodes(shift):
     np.testing.assert_allclose(kde.hdr(p), expected, atol=1e-4)
 
 
+@pytest.mark.slow
+@given(
+    shape=st.sampled_from(list(SHAPES)),
+    kernel=st.sampled_from(list(KINKED)),
+    seed=st.integers(0, 999),
+    n=st.integers(1, 40),
+    h=st.sampled_from([0.18, 0.62, 1.13]),
+    p=st.sampled_from([0.05, 0.5, 0.9, 0.999]),
+)
+def test_regions_of_kernels_with_kinks(shape, kernel, seed, n, h, p):
+    rng = np.random.default_rng(seed)
+    data, weights = SHAPES[shape](rng.normal(size=n)), rng.random(n)
+    kde = KDE(data, h, kernel=kernel, weights=weights)
+    ends, level = kde.hdr(p), kde.levels(p)
+    x = np.linspace(data.min() - 1, data.max() + 1, 10_000)
+    density = np.average(KINKED[kernel](abs(x[:, None] - data) / h), axis=1, weights=weights) / h
+    inside = ends.ravel().searchsorted(x) % 2 == 1
+    assert (density[inside] > level - 2e-3 * density.max()).all()
+    assert (density[~inside] < level + 2e-3 * density.max()).all()
+    assert np.diff(kde.cdf(ends)).sum() == pytest.approx(p, abs=1e-5)
+
+
 def test_a_flat_top_is_taken_whole():
     assert len(KDE(np.arange(200.0), 2.0).hdr(0.3)) == 1
     ends = KDE([0.0, 1.0], 1.0, kernel="uniform").hdr(0.1)
@@ -67,4 +94,5 @@ def test_a_flat_top_is_taken_whole():
 
 def test_a_region_does_not_depend_on_the_others(z):
     kde = KDE(z, 0.1)
-    np.testing.assert_array_equal(kde.hdr([0.2, 0.9, 0.95])[1], kde.hdr(0.9))
+    np.testing.assert_allclose(kde.hdr([0.2, 0.9, 0.95])[1], kde.hdr(0.9), rtol=1e-8)
+    assert kde.hdr([]) == [] and kde.levels([]).shape == (0,)

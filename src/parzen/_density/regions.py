@@ -19,14 +19,22 @@ from .peaks import POLE, crossings
 Heights: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _LEVEL_ERROR = 1e-9  # a judgement: the relative width at which the search for a level ends
-# A judgement: the levels that are tried at once, as shares of the bracket.
-_TRIALS = np.linspace(0.0, 1.0, 33)
-# A judgement: a smooth curve strays from its chord by at most this many times what a parabola
-# through the neighbouring nodes would.
-_MARGIN = 4.0
+# A judgement: a round of the search tries so many pairs of a level and a cell, or else 3 levels.
+_TRIALS = 1024
+# Judgements: a curve strays from its chord by at most so many times what a parabola through the
+# neighbouring nodes would, which covers one kink. Kinks that hide each other from those nodes add
+# at most this share of its height.
+_MARGIN, _HIDDEN_SHARE = 4.0, 0.03
 # Judgements: coarse cells are divided as if all of them shared this many nodes, but each into from
 # 16 to 256 parts.
 _FINE_NODES, _FEWEST_PARTS, _MOST_PARTS = 1 << 14, 16, 256
+
+
+class Region(NamedTuple):
+    """The set {f ≥ level}, as `intervals` of y with shape (k, 2)."""
+
+    level: float
+    intervals: Array
 
 
 class _Curve(NamedTuple):
@@ -38,17 +46,18 @@ class _Curve(NamedTuple):
     density: Array
 
     def straying(self) -> Array:
-        """Return how far a smooth density may lie from its chord in each cell.
+        """Return how far a continuous density may lie from its chord in each cell.
 
-        For a width δ that is δ²·max|f″|/8, and f″ is estimated at both ends of the cell.
+        For a parabola and a width δ that is δ²·|f″|/8. Here f″ is estimated at both ends.
         """
         widths, bends = np.diff(self.y), np.zeros(len(self.y))
-        # Lengths are relative to a typical cell, so that their squares cannot underflow.
-        widths /= np.median(widths)
         with np.errstate(all="ignore"):
+            widths /= widths.min()  # so that the scale of y cannot make their squares underflow
             rises = np.diff(self.density) / widths
             bends[1:-1] = 2 * np.abs(np.diff(rises)) / (widths[1:] + widths[:-1])
-            return np.fmin(_MARGIN * widths**2 * np.maximum(bends[1:], bends[:-1]) / 8, POLE)
+            of_parabola = widths**2 * np.maximum(bends[1:], bends[:-1]) / 8
+            hidden = _HIDDEN_SHARE * np.maximum(self.density[1:], self.density[:-1]).clip(0.0)
+            return np.fmin(_MARGIN * of_parabola + hidden, POLE / 2)
 
     def divided(self, cells: Array, heights: Heights) -> _Curve:
         """Return the curve with more nodes in some cells, whose indices ascend.
@@ -106,17 +115,18 @@ class _Envelope:
         return float(low) * (1 - _LEVEL_ERROR / 2), float(high)
 
     def undecided(self, low: float, high: float) -> Array:
-        """Return the indices of the cells that a level from `low` to `high` may cross."""
-        return np.flatnonzero((self.highs >= low) & (self.lows <= high))
+        """Say which cells a level from `low` to `high` may cross."""
+        return (self.highs >= low) & (self.lows <= high)
 
 
 def _level(curve: _Curve, envelope: _Envelope, probability: float) -> float:
     """Return the highest level whose region holds a given share, with f linear between nodes."""
     low, high = envelope.bracket(probability)
-    cells = envelope.undecided(low, high)
+    cells = np.flatnonzero(envelope.undecided(low, high))
     wanted = probability - envelope.masses[envelope.lows > high].sum()
     while high - low > _LEVEL_ERROR * high > 1e-300:
-        levels = low + (high - low) * _TRIALS
+        steps = max(_TRIALS // max(len(cells), 4), 4)
+        levels = low + (high - low) / steps * np.arange(steps + 1)
         enough = np.count_nonzero(curve.shares_above(cells, levels[1:-1]) >= wanted)
         low, high = levels[enough], levels[enough + 1]
         is_inside = envelope.lows[cells] > high
@@ -125,23 +135,20 @@ def _level(curve: _Curve, envelope: _Envelope, probability: float) -> float:
     return float(low)
 
 
-class Regions:
-    """The sets {f ≥ level} of a 1-D density, given its cdf at ascending nodes `y`.
+def highest_density_regions(
+    y: Array, cdf_values: Array, heights: Heights, is_coarse: bool, probabilities: Array
+) -> list[Region]:
+    """Return the region of each probability, given the cdf at ascending nodes `y`.
 
     The nodes may lie on a transformed scale. The density is taken as linear between them, unless
-    it `is_coarse`: then it must be smooth, and each region adds its own nodes near its ends.
+    the grid `is_coarse`. Then the cells in which a region may end are divided first.
     """
-
-    def __init__(self, y: Array, cdf_values: Array, heights: Heights, is_coarse: bool) -> None:
-        self.heights, self.is_coarse = heights, is_coarse
-        self.curve = _Curve(y, cdf_values, *np.minimum(heights(y), POLE))
-        self.envelope = _Envelope(self.curve, self.curve.straying() if is_coarse else 0.0)
-
-    def find(self, probability: float) -> tuple[float, Array]:
-        """Return the level of the region with a given share, and its (k, 2) intervals of y."""
-        curve, envelope = self.curve, self.envelope
-        if self.is_coarse:
-            curve = curve.divided(envelope.undecided(*envelope.bracket(probability)), self.heights)
-            envelope = _Envelope(curve, 0.0)
-        level = _level(curve, envelope, probability)
-        return level, crossings(curve.y, curve.density, level)[0].reshape(-1, 2)
+    curve = _Curve(y, cdf_values, *np.minimum(heights(y), POLE))
+    if is_coarse:
+        envelope, undecided = _Envelope(curve, curve.straying()), np.zeros(len(y) - 1, dtype=bool)
+        for probability in probabilities:
+            undecided |= envelope.undecided(*envelope.bracket(probability))
+        curve = curve.divided(np.flatnonzero(undecided), heights)
+    envelope = _Envelope(curve, 0.0)
+    levels = [_level(curve, envelope, probability) for probability in probabilities]
+    return [Region(c, crossings(curve.y, curve.density, c)[0].reshape(-1, 2)) for c in levels]
