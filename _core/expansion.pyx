@@ -7,7 +7,7 @@
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, GAUSSIAN_END, LANES, Segment, UPSCALE, clamp, data_or_null, fetch_ahead,
-#   fill, horner, require, segment, smaller, upscaled_gaussian
+#   fill, horner, require, segment, smaller, upscaled_gaussian, upscaled_normal_cdf
 # - binning.pyx: MAX_CELLS, list_outside
 
 cdef enum:
@@ -141,6 +141,7 @@ def expansion_sums(
     const double[:, ::1] polynomials,
     double h,
     bint is_gaussian,
+    const double[:, ::1] masses,
     const double[::1] targets,
     double[::1] out,
 ):
@@ -150,6 +151,9 @@ def expansion_sums(
     (terms, cells + CELLS_AT_ONCE), padded with zeros. `log_shares` holds the log of each cell's
     share of the weight. `is_gaussian` says that the profile is the Gaussian itself, which needs
     fewer terms.
+
+    Unless `masses` is None, each cell also adds masses[0, c]·Φ(t). It has the shape (2, cells + 1),
+    and masses[1, c] is the sum of masses[0, :c].
 
     The sum is at least the part from either cell beside the target, share·exp(−gap²/2). Cells are
     left out where the Gaussian is below exp(−25) of that, or exp(−40) for other profiles.
@@ -162,9 +166,11 @@ def expansion_sums(
     cdef double value[CELLS_AT_ONCE]
     cdef const double* row
     cdef double inverse = 1 / h
-    cdef double x, gap, least_square, reach, term, total
+    cdef double x, gap, least_square, reach, below, term, total
     require(log_shares.shape[0] == cells > 0 and stride >= cells + CELLS_AT_ONCE)
     require(polynomials.shape[0] >= NEAR_TERMS and out.shape[0] == targets.shape[0])
+    cdef bint is_cdf = masses is not None
+    require(not is_cdf or (masses.shape[0] == 2 and masses.shape[1] == cells + 1))
     with nogil:
         for i in range(targets.shape[0]):
             x = targets[i]
@@ -177,6 +183,7 @@ def expansion_sums(
             terms = NEAR_TERMS if is_gaussian and reach < 10 else polynomials.shape[0]
             start = max(count_below(&centres[0], cells, x - reach * h) - 1, 0)
             stop = min(count_below(&centres[0], cells, x + reach * h) + 1, cells)
+            below = masses[1, start] if is_cdf else 0.0
             fill(lanes, CELLS_AT_ONCE, 0.0)
             while start < stop:
                 count = min(<Py_ssize_t>CELLS_AT_ONCE, cells - start)
@@ -191,11 +198,15 @@ def expansion_sums(
                 for j in range(CELLS_AT_ONCE):
                     term = value[j] * upscaled_gaussian(t[j] * t[j])
                     lanes[j] += term if fabs(t[j]) < GAUSSIAN_END else 0.0
+                if is_cdf:
+                    row = &masses[0, start]
+                    for j in range(count):
+                        lanes[j] += row[j] * upscaled_normal_cdf(t[j])
                 start += CELLS_AT_ONCE
             total = 0
             for j in range(CELLS_AT_ONCE):
                 total += lanes[j]
-            out[i] = total * (1 / UPSCALE)
+            out[i] = below + total * (1 / UPSCALE)
 
 
 def cell_polynomials(
@@ -278,27 +289,40 @@ cdef inline void invert_block(
             break
 
 
-def polynomial_roots(
+def polynomial_quantiles(
     const double[:, ::1] polynomials,
-    const int64_t[::1] offsets,
-    const double[::1] shares,
+    const double[:, ::1] panels,
+    const int64_t[:, ::1] spans,
+    const double[::1] p,
     double[::1] out,
 ):
-    """Set out[i] to a u from −1 to 1 at which a polynomial G takes the value shares[i].
+    """Set out[i] to an x with F(x) = p[i], for spans[r, 0] ≤ i < spans[r, 1] and each row r.
 
-    Row r of `polynomials`, of shape (rows, MOMENTS + 1), has the ascending coefficients of the G
-    for offsets[r] ≤ i < offsets[r + 1]. Each G goes from 0 at u = −1 to 1 at u = 1.
+    Row r of `panels` holds a, b, F(a) and F(b). Between a and b, F = F(a) + (F(b) − F(a))·G(u), for
+    a polynomial G that goes from 0 at u = −1 to 1 at u = 1. Its ascending coefficients are row r of
+    `polynomials`, which has the shape (rows, MOMENTS + 1).
     """
-    cdef Py_ssize_t m = shares.shape[0]
-    cdef Py_ssize_t r, count
+    cdef Py_ssize_t m = p.shape[0]
+    cdef Py_ssize_t r, j, count
     cdef Segment rest
-    require(polynomials.shape[1] == MOMENTS + 1 and offsets.shape[0] == polynomials.shape[0] + 1)
-    require(out.shape[0] == m > 0)
+    cdef double shares[BLOCK]
+    cdef double u[BLOCK]
+    cdef double low, high, before, mass
+    require(polynomials.shape[0] == panels.shape[0] == spans.shape[0] and out.shape[0] == m > 0)
+    require(polynomials.shape[1] == MOMENTS + 1 and panels.shape[1] == 4 and spans.shape[1] == 2)
     with nogil:
         for r in range(polynomials.shape[0]):
-            rest = segment(&offsets[r], m)
+            low = panels[r, 0]
+            high = panels[r, 1]
+            before = panels[r, 2]
+            mass = panels[r, 3] - before
+            rest = segment(&spans[r, 0], m)
             while rest.count > 0:
                 count = min(<Py_ssize_t>BLOCK, rest.count)
-                invert_block(&polynomials[r, 0], &shares[rest.start], count, &out[rest.start])
+                for j in range(count):
+                    shares[j] = (p[rest.start + j] - before) / mass
+                invert_block(&polynomials[r, 0], shares, count, u)
+                for j in range(count):
+                    out[rest.start + j] = smaller(low + (high / 2 - low / 2) * (u[j] + 1), high)
                 rest.start += count
                 rest.count -= count

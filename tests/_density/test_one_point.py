@@ -45,6 +45,29 @@ def test_the_usual_point_needs_no_array(call):
         assert KDE(X, 0.1, **options)._one_point.at(0.3, call) is not None
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("heavy", [False, True])
+@pytest.mark.parametrize("offset", [0.0, 1e9])
+def test_a_large_sample_gives_the_formula(rng, heavy, offset):
+    data = offset + (rng.standard_cauchy(40_000) if heavy else rng.normal(size=40_000))
+    weights = rng.random(40_000)
+    kde = KDE(data, 0.1, weights=weights)
+    for x in (offset + 0.3, offset - 2, data.min() - 1.5, data.max() + 0.2):
+        z = (x - data) / 0.1
+        terms = {"pdf": np.exp(-(z**2) / 2) / np.sqrt(0.02 * np.pi), "cdf": ndtr(z), "sf": ndtr(-z)}
+        for call, values in terms.items():
+            expected = np.average(values, weights=weights)
+            assert kde._one_point.at(x, call) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", OPTIONS[2:], ids=lambda options: str([*options.values()])[:40])
+def test_a_large_sample_is_like_an_array(rng, options):
+    kde, points = KDE(rng.beta(2, 4, 33_000), 0.11, **options), [1e-3, 0.3, 1, -1e99, np.nan]
+    for call in (kde.pdf, kde.cdf, kde.sf):
+        assert [*map(call, points)] == pytest.approx(call(points), rel=1e-9, abs=1e-13, nan_ok=True)
+
+
 @given(st.floats(-38, 38))
 def test_the_normal_distribution_function(z):
     kde = KDE([0.0], 1.0)

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from parzen import KDE
 from parzen._core import loops
+from parzen._density import panel_quantiles
 from parzen._density.kernel.cumulative import KernelCumulative
 
 SHAPES = {
@@ -95,11 +96,24 @@ def test_many_quantiles_within_bounds(rng, boundary, adaptive):
     np.testing.assert_allclose(kde.cdf(found), p, rtol=1e-10)
 
 
+def test_quantiles_do_not_depend_on_their_batches(rng, monkeypatch):
+    kde, p = KDE(rng.normal(size=100), 0.3), rng.random(3000)
+    whole = kde.ppf(p)
+    monkeypatch.setattr(panel_quantiles, "_AT_ONCE", 700)
+    np.testing.assert_allclose(kde.ppf(p), whole, rtol=0, atol=1e-15)
+
+
+def test_many_quantiles_that_all_lie_beyond_the_panels():
+    p = np.geomspace(1e-200, 1e-100, 3000)
+    np.testing.assert_allclose(ndtr(KDE([0.0], 1.0).ppf(p)), p, rtol=1e-9)
+
+
 def test_roots_of_polynomials_that_are_flat_or_not_finite():
     polynomials = np.zeros((2, 17))
     polynomials[0, [0, 15]], polynomials[1] = 0.5, np.nan
     shares, found = np.linspace(0, 1, 101), np.full(101, np.nan)
-    loops.polynomial_roots(polynomials, np.array([-5, 90, 999]), shares, found)
+    panels, spans = np.array([[-1.0, 1, 0, 1]] * 2), np.array([[-5, 90], [90, 999]])
+    loops.polynomial_quantiles(polynomials, panels, spans, shares, found)
     np.testing.assert_allclose(0.5 + found[:90] ** 15 / 2, shares[:90], rtol=0, atol=1e-14)
     assert (np.abs(found) <= 1).all()
 

@@ -45,38 +45,28 @@ def _integrals(values: Array, masses: Array) -> tuple[Array, Array]:
     return integrals, np.abs(series[:, -2:]).sum(axis=1) + np.abs(missed)
 
 
-def _ascending_quantiles(
-    pdf: Callable[[Array], Array], edges: Array, cdf_values: Array, p: Array
-) -> Array:
-    """Return `panel_quantiles` for probabilities that all lie within the panels."""
-    counts = np.diff(p.searchsorted(cdf_values, "right"))
-    panels = np.flatnonzero(counts)
-    counts = counts[panels]
-    offsets = np.append(0, np.cumsum(counts))
-    starts, halves = edges[panels], edges[panels + 1] / 2 - edges[panels] / 2
-    before, masses = cdf_values[panels], cdf_values[panels + 1] - cdf_values[panels]
-    nodes = starts[:, None] + halves[:, None] * (chebyshev_nodes(ORDER) + 1)
-    values = pdf(nodes.ravel()).reshape(nodes.shape)
-    with np.errstate(over="ignore", invalid="ignore"):  # a wide gap may overflow, and then fails
-        integrals, errors = _integrals(values * halves[:, None], masses)
-        polynomials = np.ascontiguousarray(integrals / masses[:, None])
-    shares = (p - before.repeat(counts)) / masses.repeat(counts)
-    u = np.empty(len(p))
-    loops.polynomial_roots(polynomials, offsets, shares, u)
-    halves = np.where(errors <= _RELATIVE_ERROR * p[offsets[:-1]], halves, np.nan)
-    found = starts.repeat(counts) + halves.repeat(counts) * (u + 1)
-    return np.minimum(found, edges[-1], out=found)
-
-
 def panel_quantiles(
     pdf: Callable[[Array], Array], edges: Array, cdf_values: Array, p: Array
 ) -> Array:
     """Return F⁻¹(p) for ascending p, given the density, and F at ascending `edges`.
 
-    The result is NaN beyond the edges, and in any panel whose polynomial is not accurate enough.
+    The result is NaN beyond the edges, and wherever a polynomial is not accurate enough.
     """
+    passed = p.searchsorted(cdf_values, "right")
+    left = np.flatnonzero(np.diff(passed))
+    right = left + 1
+    halves = edges[right, None] / 2 - edges[left, None] / 2
+    masses = cdf_values[right] - cdf_values[left]
+    nodes = edges[left, None] + halves * (chebyshev_nodes(ORDER) + 1)
+    values = pdf(nodes.ravel()).reshape(nodes.shape)
+    with np.errstate(over="ignore", invalid="ignore"):  # a wide gap may overflow, and then fails
+        integrals, errors = _integrals(values * halves, masses)
+        polynomials = integrals / masses[:, None]
+        accurate_from = p.searchsorted(errors / _RELATIVE_ERROR)
+    panels = np.column_stack([edges[left], edges[right], cdf_values[left], cdf_values[right]])
+    spans = np.column_stack([np.maximum(passed[left], accurate_from), passed[right]])
     found = np.full(len(p), np.nan)
-    first, last = p.searchsorted(cdf_values[[0, -1]], "right")
-    for rows in chunks(last, _AT_ONCE, first):
-        found[rows] = _ascending_quantiles(pdf, edges, cdf_values, p[rows])
+    for rows in chunks(len(p), _AT_ONCE):
+        within = (spans - rows.start).astype(np.int64)
+        loops.polynomial_quantiles(polynomials, panels, within, p[rows], found[rows])
     return found

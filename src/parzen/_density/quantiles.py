@@ -68,9 +68,10 @@ class Cumulative(ABC):
         result[p == 0], result[p == 1] = self.support()
         rows = np.flatnonzero((p > 0) & (p < 1))
         rows = rows[np.argsort(p[rows])]
-        main, tail = np.split(rows, [np.count_nonzero(p[rows] <= _UPPER_TAIL)])
+        ascending = p[rows]
+        main, tail = np.split(rows, [ascending.searchsorted(_UPPER_TAIL, "right")])
         if len(main):
-            result[main] = self._solve(p[main])
+            result[main] = self._solve(ascending[: len(main)])
         if len(tail):
             result[tail[::-1]] = -self.mirror._solve(1 - p[tail[::-1]])
         return result

@@ -123,8 +123,9 @@ class KernelCumulative(Cumulative):
     def integrals(self) -> KernelSum:
         """Σ wᵢ·G((x − Xᵢ)/(λᵢh)), where G is the kernel's distribution function."""
         products = tuple((part,) for part in cumulative(self.estimate.profile))
-        none = Boundary.none(1)
-        return self.estimate.kernel_sum.having(products=products, boundary=none, volume_power=0)
+        plain = self.estimate.kernel_sum.having(products=products, boundary=Boundary.none(1))
+        # Without local factors their power is moot, and the sum can share the density's caches.
+        return plain if self.estimate.factors is None else plain.having(volume_power=0)
 
     def _plain(self, x: Array) -> Array:
         """Return the mass below x that the estimate would have without bounds."""

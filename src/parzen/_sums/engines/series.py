@@ -11,6 +11,7 @@ in the tails.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..._data.sources import Sources
 from ..._kernel.profile import GAUSSIAN_END, Profile, derivative
 from ..._runtime.threads import even_tasks, run_all
 from ..._runtime.types import Array
+from .. import costs
 from ..budget import Allowed, tail_reach
 from ..chebyshev import (
     MOST_SERIES,
@@ -31,6 +33,7 @@ from ..chebyshev import (
     small_product,
 )
 from ..problem import KernelSum, Problem
+from . import direct
 from .direct import DirectSum
 
 _TAYLOR_TERMS = 24  # a judgement: terms of the series of the profile about a cell's centre
@@ -128,21 +131,26 @@ class ExpansionSum:
         Σᵢ wᵢ·g((x − Xᵢ)/h) = Σₖ g⁽ᵏ⁾(t)/k!·(−width/2h)ᵏ·Σᵢ wᵢ·uᵢᵏ,
 
     which is exp(−t²/2) times a polynomial in t. `polynomials` has a column of its coefficients for
-    each cell, and `direct` lists the sums that are added directly instead.
+    each cell, and `direct` is the sum over any outliers, which is added directly instead.
     """
 
     def __init__(self, kernel_sum: KernelSum) -> None:
         (profile,), h = kernel_sum.summand.profiles, kernel_sum.summand.bandwidth
-        self.kernel = h, profile.is_gaussian  # what the compiled loop needs to know of it
         width = cell_width(h)
-        self.centres, moments, outliers = _cell_moments(kernel_sum.sources, width)
-        self.direct = [kernel_sum.over(outliers)] if outliers.n else []
+        # The moments do not depend on the profile, so a density and its integral share them.
+        if "moments" not in kernel_sum.trees:
+            kernel_sum.trees["moments"] = _cell_moments(kernel_sum.sources, width)
+        self.centres, moments, outliers = kernel_sum.trees["moments"]
+        self.direct = kernel_sum.over(outliers) if outliers.n else None
         if not len(self.centres):
             return
         masses = np.ascontiguousarray(moments[:, 0])
+        first_terms = None
         if profile.cumulative:
-            # The series lacks only its first term, the distribution function at each centre.
-            self.direct.append(kernel_sum.over(Sources(self.centres[:, None], masses)))
+            # The polynomials lack only the first term, each cell's mass times Φ(t).
+            first_terms = np.zeros((2, len(masses) + 1))
+            first_terms[0, :-1], first_terms[1, 1:] = masses, np.cumsum(masses)
+        self.kernel = h, profile.is_gaussian, first_terms  # what the compiled loop needs to know
         self.log_shares = np.log(masses) - math.log(masses.sum())
         steps = (-width / (2 * h)) ** np.arange(_TAYLOR_TERMS)
         conversion = small_product(_taylor_table(profile).T * steps, _higher_moments())
@@ -158,9 +166,30 @@ class ExpansionSum:
             cells = self.centres - origin, self.log_shares, self.polynomials, *self.kernel
             tasks = even_tasks(len(offsets), 1 << 11, 1 << 17)
             run_all(lambda part: loops.expansion_sums(*cells, offsets[part], sums[part]), tasks)
-        for kernel_sum in self.direct:
-            sums += _shifted_sum(kernel_sum, GAUSSIAN_END, offsets, origin)
+        if self.direct:
+            sums += _shifted_sum(self.direct, GAUSSIAN_END, offsets, origin)
         return sums
+
+
+def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None:
+    """Return the series as a function of one finite point, or None. It ignores bounds."""
+    summand, sources = kernel_sum.summand, kernel_sum.sources
+    positive = sources.factors is None and not kernel_sum.signed
+    if not (sources.d == 1 and positive and len(summand.products) == 1 and summand.smooth):
+        return None
+    series = kernel_sum.cached(ExpansionSum)
+    few_are_direct = not series.direct or costs.is_small_for_one_point(series.direct.sources)
+    if not (len(series.centres) and few_are_direct):
+        return None
+    cells = series.centres, series.log_shares, series.polynomials, *series.kernel
+    of_outliers = direct.at_one_point(series.direct) if series.direct else None
+
+    def summed(point: list[float]) -> float:
+        sums = np.empty(1)
+        loops.expansion_sums(*cells, np.array(point, dtype=np.float64), sums)
+        return sums.item() + (of_outliers(point) if of_outliers else 0.0)
+
+    return summed
 
 
 def can_expand(problem: Problem) -> bool:
