@@ -7,6 +7,7 @@ from parzen import KDE, select_bandwidth
 from parzen._column import local
 from parzen._data.centroids import lattice_centroids
 from parzen._data.sources import Sources
+from parzen.compat import gaussian_kde
 
 
 def results():
@@ -24,6 +25,7 @@ def results():
             f"{label} exact": line.pdf(x),
             f"{label} grid": line.grid(300, limits=(-9, 9)).density,
             f"{label} cdf": line.cdf(far),
+            f"{label} ppf": line.ppf(np.linspace(0.05, 0.95, 9000)),
             f"{label} exact plane": KDE(plane, "scott", weights=flat).pdf(4 * plane[:99]),
         }
     for tol in (1e-2, 1e-4, 1e-8):  # each takes another order of spline
@@ -32,6 +34,9 @@ def results():
     found["plane on nodes"] = KDE(plane, 0.2, weights=weights[: len(plane)]).grid(70).density
     found["many axes"] = KDE(x[:3000].reshape(-1, 6), 2.0).pdf(space[:198].reshape(-1, 6))
     found["one point"] = np.array([KDE(x, 0.3).cdf(0.4), KDE(plane[:99], "scott").pdf([0.1, 0.2])])
+    found["single pass"] = np.append(
+        gaussian_kde(plane.T).logpdf([[0.1, 99], [0.2, 0]]), gaussian_kde(x).integrate_box_1d(-1, 2)
+    )
     found["space"] = KDE(space, 1.0).pdf(space, tol=1e-3)
     for kernel in ("gaussian", "parzen", "exponential"):
         adaptive = KDE(x[:3000], 0.5, kernel=kernel, adaptive=True)

@@ -6,6 +6,7 @@ class Tree:
     def __init__(self, points: Array, weights: Array | None, factors: Array | None) -> None: ...
 
 LONGEST_POINT: int
+MOST_STRIDED_AXES: int
 PRODUCTS_FROM: int
 
 def shifted_logs(values: Array, origin: float, sign: float, logs: Array) -> None: ...
@@ -117,9 +118,19 @@ def expansion_sums(
     polynomials: Array,
     h: float,
     is_gaussian: bool,
+    masses: Array | None,
     targets: Array,
     out: Array,
 ) -> None: ...
+def polynomial_quantiles(
+    polynomials: Array, panels: Array, spans: Array, p: Array, out: Array
+) -> None: ...
+def normal_mixture_logs(
+    data: Array, weights: Array, cholesky: Array, points: Array, out: Array
+) -> bool: ...
+def normal_mixture_mass(
+    data: Array, weights: Array, h: float, low: float, high: float
+) -> float: ...
 def cell_polynomials(
     targets: Array, origin: float, width: float, polynomials: Array, out: Array
 ) -> None: ...

@@ -19,8 +19,9 @@ from .._runtime.decorators import cached_property
 from .._runtime.notices import warn
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
-from .peaks import POLE, Regions, univariate_modes
+from .peaks import POLE, univariate_modes
 from .quantiles import Cumulative
+from .regions import Region, highest_density_regions
 from .table import NumericalCumulative, Table
 
 # A function of one point, given as floats. It returns NaN to leave the point to the array code.
@@ -195,19 +196,25 @@ class Distribution(ABC):
         found = found[self.pdf(Points(found)) * self._table.spread > _LOWEST_MODE]
         return found[np.argsort(-heights_at(found), kind="stable")]
 
-    def _regions(self, transforms: Transforms) -> Regions:
-        y = self.resolving_points(transforms)
-        points = Points(y[:, None])
-        scaled = self.pdf(points)
-        density = transforms.times_jacobian(scaled, points)
-        return Regions(y, scaled, density, self.cdf(points), self.mass)
+    def coarse_points(self, transforms: Transforms) -> Array | None:
+        """Return ascending points that show each bend of a continuous 1-D density, or None."""
+        return None
+
+    def _regions(self, p: Array, transforms: Transforms) -> list[Region]:
+        def heights(y: Array) -> tuple[Array, Array]:
+            points = Points(y[:, None])
+            scaled = self.pdf(points)
+            return scaled / self.mass, transforms.times_jacobian(scaled, points)
+
+        coarse = self.coarse_points(transforms)
+        y = self.resolving_points(transforms) if coarse is None else coarse
+        cdf_values = self.cdf(Points(y[:, None]))
+        return highest_density_regions(y, cdf_values, heights, coarse is not None, p)
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the level c with P(f(X) ≥ c) = p."""
-        regions = self._regions(transforms)
-        return np.array([regions.level(share) for share in p])
+        return np.array([region.level for region in self._regions(p, transforms)])
 
     def hdr(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> list[Array]:
         """Return for each probability the (k, 2) intervals in which a 1-D f is above its level."""
-        regions = self._regions(transforms)
-        return [regions.above(regions.level(share))[0] for share in p]
+        return [region.intervals for region in self._regions(p, transforms)]

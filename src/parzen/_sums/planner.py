@@ -173,9 +173,9 @@ def evaluate(
 
 
 def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None:
-    """Return a sum without bounds as a function of one point, or None if the sum is large."""
+    """Return a sum without bounds as a function of one point, or None if that gains nothing."""
     small = costs.is_small_for_one_point(kernel_sum.sources)
-    return direct.at_one_point(kernel_sum) if small else None
+    return direct.at_one_point(kernel_sum) if small else series.at_one_point(kernel_sum)
 
 
 def explain(kernel_sum: KernelSum, targets: Targets, tol: float, rtol: float = 0.0) -> str:

@@ -26,8 +26,8 @@ class KernelSum:
 
     `signed` says that weights may be negative. `bins` are a selector's fine bins, which may stand
     in for the sources. `searched` says that many calls will follow, so that sorting the sources
-    pays even if each call is small. `trees` holds the k-d trees of the sources, which sums share if
-    they differ only in their profiles or bounds.
+    pays even if each call is small. `trees` holds the k-d trees and the cell moments of the
+    sources, which sums share if they differ only in their profiles or bounds.
     """
 
     sources: Sources

@@ -25,6 +25,8 @@ from .modes import modes, nodes_for_peaks
 from .moments import moments
 from .probability import box_shares
 
+_REACH_OF_MASS = 6.0  # a judgement: beyond so many bandwidths, a Gaussian has 2e-9 of its mass
+
 
 class KernelDistribution(Distribution):
     """The distribution of an `Estimate`. The other modules of this package do the work."""
@@ -87,8 +89,17 @@ class KernelDistribution(Distribution):
         return self.estimate.span()
 
     def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
-        # A judgement: beyond 6 bandwidths, a Gaussian has only 2e-9 of its mass.
-        return nodes_for_peaks(self.estimate, transforms, 6.0)
+        return nodes_for_peaks(self.estimate, transforms, _REACH_OF_MASS)
+
+    def coarse_points(self, transforms: Transforms) -> Array | None:
+        if not self.estimate.profile.continuous:
+            return None
+        # Nodes half a bandwidth apart miss only ripples of 2·exp(−2π²) = 5e-9 in a sum of
+        # Gaussians. It is a judgement that kernels with kinks need twice as many.
+        per_cell = 2 if self.estimate.profile.smooth else 4
+        if self.estimate.factors is not None:
+            per_cell *= 2  # the cells of an octave of local factors suit its widest kernel
+        return nodes_for_peaks(self.estimate, transforms, _REACH_OF_MASS, per_cell)
 
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         """Warn of nodes so far apart that a curve or contour visibly misses one kernel's peak.

@@ -34,7 +34,9 @@ def _heights(estimate: Estimate, transforms: Transforms, centre: Points, rows: A
     return transforms.times_relative_jacobian(estimate.means(points, 0.0), points, centre)
 
 
-def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) -> Array:
+def nodes_for_peaks(
+    estimate: Estimate, transforms: Transforms, reach: float, per_cell: int = 0
+) -> Array:
     """Return ascending nodes that cover `reach` bandwidths around the peak of each 1-D term.
 
     The Jacobian of a transform shifts those peaks away from the data, so the reach grows by that.
@@ -43,7 +45,7 @@ def nodes_for_peaks(estimate: Estimate, transforms: Transforms, reach: float) ->
         h = estimate.smoothing.bandwidths[0] * estimate.sources.max_factor
         shift = transform.peak_shift(np.abs(estimate.sample.extent).max(), h)
         reach = min(reach + shift, GAUSSIAN_END)
-    return resolving_points(estimate, reach)
+    return resolving_points(estimate, reach, per_cell)
 
 
 def _gradient(
