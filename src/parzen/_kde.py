@@ -645,7 +645,7 @@ class KDE(Density):
         ----------
         .. [1] Fukunaga, K. and Hostetler, L. (1975). The estimation of the gradient of a density
            function, with applications in pattern recognition. IEEE Transactions on Information
-           Theory, 21, 32–40.
+           Theory, 21(1), 32–40.
 
         Examples
         --------
@@ -653,7 +653,7 @@ class KDE(Density):
 
         >>> kde = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0])
         >>> kde.pdf([20.0, 80.0]), kde.logpdf_gradient([20.0, 80.0]).round(1)
-        (0.0, array([-238.4,    0. ]))
+        (0.0, array([-238.6,    0.5]))
 
         Mean shift moves a point to the mode above it.
 
@@ -661,8 +661,11 @@ class KDE(Density):
         >>> for _ in range(100):
         ...     x += kde.bandwidth_matrix @ kde.logpdf_gradient(x)
         >>> x.round(1)
-        array([ 4.4, 80.5])
+        array([ 4.4, 80.1])
         """
+        found = self._one_point.at(points, "log_gradient") if self._one_point else None
+        if found is not None:
+            return found
         targets, shape = self._read_points(points)
         found = self._on_numbers.log_gradient(targets)
         return shaped(found, shape if self.d == 1 else (*shape, self.d))

@@ -49,6 +49,8 @@ def test_the_gradient_is_the_mean_shift_at_any_distance(seed, d, n, options):
     kde = KDE(x, matrix if d > 1 else matrix.item() ** 0.5, weights=weights, adaptive=adaptive)
     truth = mean_shift(points, x, matrix, weights, factors)
     assert_close(kde.logpdf_gradient(points), truth, 1e-8)
+    assert_close(np.array([*map(kde.logpdf_gradient, points[::4])]), truth[::4], 1e-8)
+    assert kde.logpdf_gradient(points[:1]).shape == (1, d)
     density = np.ravel(kde.pdf(points))
     shown = density > 1e-250
     assert_close(kde.derivative(points)[shown] / density[shown, None], truth[shown], 1e-8)

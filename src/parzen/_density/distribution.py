@@ -9,7 +9,7 @@ import itertools
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from .regions import Region, highest_density_regions
 from .table import NumericalCumulative, Table
 
 # A function of one point, given as floats. It returns NaN to leave the point to the array code.
-AtOnePoint: TypeAlias = Callable[[list[float]], float]
+# In d ≥ 2, a gradient is a list.
+AtOnePoint: TypeAlias = Callable[[list[float]], Any]
 # A judgement: coordinates and heights below this overflow nothing in a function of one point.
 LARGEST_AT_ONE_POINT = 1e100
 # A judgement: a peak with f·IQR below this is a rounding error in the far tail of a pdf.
@@ -107,7 +108,7 @@ class Distribution(ABC):
         return found.clip(0.0, 1.0)
 
     def at_one_point(self, method: str) -> AtOnePoint | None:
-        """Return "pdf", "cdf" or "sf" as a function of floats, if that is faster than arrays."""
+        """Return "pdf", "cdf", "sf" or "log_gradient" as a faster function of floats, or None."""
         return None
 
     def derivatives(self, points: Points, order: int) -> Array:

@@ -26,10 +26,10 @@ class OnePoint:
         return self.functions[method]
 
     def at(self, given: Any, method: str) -> Any:
-        """Return "pdf", "logpdf", "cdf" or "sf" at a point, in the shape that the caller expects.
+        """Return a method's value at a point, in the shape that the caller expects.
 
-        Anything unusual about the distribution, the point or the value gives None, and is left to
-        the code for arrays.
+        The method is "logpdf", or one of `Distribution.at_one_point`. Anything unusual about the
+        distribution, the point or the value gives None, and is left to the code for arrays.
         """
         kind, d = type(given), self.d
         shape: tuple[int, ...] = ()
@@ -49,4 +49,6 @@ class OnePoint:
         value = (self.functions.get(method) or self._prepared(method))(point)
         if value != value:
             return None
+        if type(value) is list:
+            return np.array(value, ndmin=len(shape) + 1)
         return np.array(value, ndmin=len(shape)) if shape else value

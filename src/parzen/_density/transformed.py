@@ -104,7 +104,7 @@ class Transformed(Distribution):
             usual = lower < point[0] < upper and abs(y) < LARGEST_AT_ONE_POINT
             return of_base([y]) * jacobian if usual and 1e-20 < jacobian < 1e20 else math.nan
 
-        return of_data if self.d == 1 else None
+        return of_data if self.d == 1 and method != "log_gradient" else None
 
     def derivatives(self, points: Points, order: int) -> Array:
         y = self.forward(points)

@@ -178,6 +178,17 @@ def at_one_point(kernel_sum: KernelSum) -> Callable[[list[float]], float] | None
     return direct.at_one_point(kernel_sum) if small else series.at_one_point(kernel_sum)
 
 
+def with_gradient_at_one_point(
+    kernel_sum: KernelSum,
+) -> Callable[[list[float]], list[float]] | None:
+    """Return a multiple of a small Gaussian sum and of its gradient by x, at one point, or None."""
+    summand = kernel_sum.summand
+    if not (summand.is_gaussian and costs.is_small_for_one_point(kernel_sum.sources)):
+        return None
+    direct_sum = kernel_sum.cached(direct.DirectSum, False)
+    return direct_sum.terms.with_gradient_at_one if direct_sum.tree.bandwidths is None else None
+
+
 def explain(kernel_sum: KernelSum, targets: Targets, tol: float, rtol: float = 0.0) -> str:
     """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
     whole = whole_budget(kernel_sum, tol, rtol)

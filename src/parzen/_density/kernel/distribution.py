@@ -13,7 +13,7 @@ from ..._kernel.profile import GAUSSIAN_END
 from ..._runtime.decorators import cached_property
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
-from ..._sums.planner import at_one_point
+from ..._sums.planner import at_one_point, with_gradient_at_one_point
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .cumulative import KernelCumulative
@@ -70,6 +70,8 @@ class KernelDistribution(Distribution):
     def at_one_point(self, method: str) -> AtOnePoint | None:
         if method == "pdf":
             return _pdf_at_one_point(self.estimate)
+        if method == "log_gradient":
+            return _log_gradient_at_one_point(self.estimate)
         if self.d > 1:
             return None
         if method == "cdf":
@@ -189,6 +191,24 @@ def _pdf_at_one_point(estimate: Estimate) -> AtOnePoint | None:
         return mean * height if mean > UNDERFLOWING * LARGEST_AT_ONE_POINT else math.nan
 
     return density
+
+
+def _log_gradient_at_one_point(estimate: Estimate) -> AtOnePoint | None:
+    """Return ∇log f as a function of floats, or None. It gives NaN for a value near underflow."""
+    if estimate.boundary or estimate.sums_in_logs:
+        return None
+    with_gradient = with_gradient_at_one_point(estimate.kernel_sum)
+    if with_gradient is None:
+        return None
+    least = UNDERFLOWING * LARGEST_AT_ONE_POINT * estimate.sample.total
+
+    def gradient(point: list[float]) -> float | list[float]:
+        total, *slopes = with_gradient(point)
+        if not total > least:
+            return math.nan
+        return [slope / total for slope in slopes] if len(slopes) > 1 else slopes[0] / total
+
+    return gradient
 
 
 def _cdf_at_one_point(cumulative: KernelCumulative, sign: float) -> AtOnePoint | None:
