@@ -105,7 +105,8 @@ def assert_within(found):
 @pytest.mark.parametrize(("name", "d"), [(name, d) for name, ds in DIMENSIONS.items() for d in ds])
 def test_forced(monkeypatch, name, d):
     reached = assert_within(list(Forced(monkeypatch, name).errors(d)))
-    assert len(reached) == len(sweep.TOLERANCES)
+    # With the gain of images on three axes, the last tolerance is below `FINEST`.
+    assert len(reached) == len(sweep.TOLERANCES) - ((name, d) == ("spline with images", 3))
 
 
 @pytest.mark.slow

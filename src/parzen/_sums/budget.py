@@ -41,6 +41,7 @@ LEVELS = Shares(interpolation=0.5, rest=0.5)
 BOUNDS = Shares(tails=0.05, rest=0.95)
 CONVOLUTION = Shares(tails=0.25, rounding=0.75)
 SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
+SPLINE_WITH_IMAGES = Shares(aliasing=0.72, truncation=0.03)  # its outliers get a plan of their own
 TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
 RELATIVE = Shares(tails=0.55, rounding=0.3, whitening=0.09, underflow=0.01)
 
