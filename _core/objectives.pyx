@@ -3,16 +3,21 @@
 #
 # In d dimensions a pair is one of the `origins`, of shape (m, d), and one of the `columns`, of
 # shape (d, n). Both are whitened, z is the column minus the origin, and the pair's mass is the
-# product of theirs.
+# product of theirs. `neighbour_moments` takes its sources from a k-d tree instead.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, block_total, clamp, fill, gaussian, horner, larger, load_block, require,
-#   smaller
+# - vector_math.pyx: BLOCK, LANES, aligned, block_total, clamp, fill, gaussian, horner, larger,
+#   load_block, require, smaller
 # - binning.pyx: MAX_AXES
+# - tree.pyx: Subtree, Tree, TreeData, child
+# - leaves.pyx: whitened_squares
 # - expansion.pyx: count_below
 
 cdef enum:
     MAX_DERIVATIVE = 6  # the highest order of a Hermite polynomial on one axis
+    # Judgement: second moments are taken about a centre that is at most this many bandwidths from
+    # the target on each axis. Moving them to the target then cancels at most four digits.
+    CENTRE_WITHIN = 100
 
 
 def lag_products(
@@ -237,6 +242,240 @@ def likelihood_moments(
                     shares[j] = 0.0 if owners[start + j] == left_out else mass * share
                 add_outer_moments(&z[0], shares, d, &moments[0, 0, 0])
                 start += BLOCK
+    return symmetric_totals(moments)
+
+
+cdef struct NearLeaves:
+    # The leaves whose sources matter at one target. The exponent of a source is |z|² − 2·log w,
+    # which is −2 times the log of its term.
+    const double* target  # (d,)
+    int64_t skipped  # the owner whose sources are left out
+    double margin  # a source matters if its exponent is within this of the least
+    double least  # the least exponent so far
+    Py_ssize_t count  # the number of leaves listed so far
+    int64_t* leaves  # (count,)
+    double* leaf_least  # (count,): the least exponent in each of those leaves
+    double* exponents  # (count, BLOCK)
+
+
+cdef inline double least_exponent(const double* values) noexcept nogil:
+    """Return the least of BLOCK values."""
+    cdef double half[BLOCK]
+    cdef double lanes[LANES]
+    cdef double least = INFINITY
+    cdef Py_ssize_t j
+    for j in range(BLOCK // 2):
+        half[j] = smaller(values[j], values[BLOCK // 2 + j])
+    for j in range(BLOCK // 4):
+        half[j] = smaller(half[j], half[BLOCK // 4 + j])
+    for j in range(LANES):
+        lanes[j] = smaller(half[j], half[LANES + j])
+    for j in range(LANES):
+        least = smaller(lanes[j], least)
+    return least
+
+
+cdef inline double squared_box_gap(
+    const TreeData* tree, Py_ssize_t node, const double* target
+) noexcept nogil:
+    """Return the squared distance from a (d,) target to the box of a node."""
+    cdef double gap
+    cdef double total = 0
+    cdef Py_ssize_t a
+    for a in range(tree.d):
+        gap = clamp(target[a], tree.low[node * tree.d + a], tree.high[node * tree.d + a])
+        gap -= target[a]
+        total += gap * gap
+    return total
+
+
+cdef void list_near_leaves(
+    const TreeData* tree,
+    Subtree span,
+    const double* log_weights,
+    const int64_t* owners,
+    NearLeaves* near,
+) noexcept nogil:
+    """Add to `near` the leaves of a subtree that may matter, visiting the nearer half first."""
+    cdef double squares[BLOCK]
+    cdef double gaps[2]
+    cdef double* exponents = near.exponents + near.count * BLOCK
+    cdef int64_t skipped = near.skipped
+    cdef Py_ssize_t start = span.first * BLOCK
+    cdef Py_ssize_t j, side
+    cdef double least
+    if span.stop - span.first > 1:
+        for side in range(2):
+            gaps[side] = squared_box_gap(tree, child(span, side).node, near.target)
+        for j in range(2):
+            side = j ^ (gaps[1] < gaps[0])
+            if gaps[side] <= near.least + near.margin:
+                list_near_leaves(tree, child(span, side), log_weights, owners, near)
+        return
+    whitened_squares(tree.coordinates + start * tree.d, tree.d, near.target, squares)
+    for j in range(BLOCK):
+        squares[j] -= 2 * log_weights[start + j]
+        squares[j] = INFINITY if owners[start + j] == skipped else squares[j]
+    least = least_exponent(squares)
+    if least <= near.least + near.margin:
+        memcpy(exponents, squares, sizeof(squares))
+        near.leaves[near.count] = span.first
+        near.leaf_least[near.count] = least
+        near.least = smaller(least, near.least)
+        near.count += 1
+
+
+cdef double exponents_to_terms(NearLeaves* near) noexcept nogil:
+    """Turn the exponents into terms, in units of the largest term, and return their total.
+
+    Leaves that were listed before the least exponent was known, and do not matter, are dropped.
+    """
+    cdef double lanes[BLOCK]
+    cdef double terms[BLOCK]
+    cdef double least = near.least
+    cdef Py_ssize_t kept = 0
+    cdef Py_ssize_t k, j
+    fill(lanes, BLOCK, 0.0)
+    for k in range(near.count):
+        if near.leaf_least[k] > least + near.margin:
+            continue
+        for j in range(BLOCK):
+            terms[j] = gaussian(near.exponents[k * BLOCK + j] - least)
+            lanes[j] += terms[j]
+        memcpy(near.exponents + kept * BLOCK, terms, sizeof(terms))
+        near.leaves[kept] = near.leaves[k]
+        kept += 1
+    near.count = kept
+    return block_total(lanes)
+
+
+cdef void add_first_moments(
+    const TreeData* tree,
+    const NearLeaves* near,
+    const double* centre,
+    double scale,
+    double* masses,
+    double* first,
+) noexcept nogil:
+    """Add p = scale·term to the mass of each listed source x, and set first = Σ p·(x − centre).
+
+    `masses` has the shape (leaves, BLOCK), and `centre` and `first` have the shape (d,).
+    """
+    cdef double lanes[BLOCK]
+    cdef const double* x
+    cdef double* row
+    cdef double position
+    cdef Py_ssize_t k, a, j
+    for k in range(near.count):
+        row = masses + near.leaves[k] * BLOCK
+        for j in range(BLOCK):
+            row[j] += scale * near.exponents[k * BLOCK + j]
+    for a in range(tree.d):
+        position = centre[a]
+        fill(lanes, BLOCK, 0.0)
+        for k in range(near.count):
+            x = tree.coordinates + (near.leaves[k] * tree.d + a) * BLOCK
+            for j in range(BLOCK):
+                lanes[j] += near.exponents[k * BLOCK + j] * (x[j] - position)
+        first[a] = scale * block_total(lanes)
+
+
+cdef void collect_second_moments(
+    const TreeData* tree,
+    const double* centre,
+    double* masses,
+    unsigned char* has_mass,
+    double* z,
+    double* lanes,
+) noexcept nogil:
+    """Add mass·(x − centre)(x − centre)ᵀ for each source x to `lanes`, and reset the masses to 0.
+
+    `has_mass` marks the leaves to visit, z is scratch space of shape (d, BLOCK), and `lanes` is as
+    in `add_outer_moments`.
+    """
+    cdef Py_ssize_t leaf, a, j
+    for leaf in range(tree.leaves):
+        if not has_mass[leaf]:
+            continue
+        for a in range(tree.d):
+            for j in range(BLOCK):
+                z[a * BLOCK + j] = tree.coordinates[(leaf * tree.d + a) * BLOCK + j] - centre[a]
+        add_outer_moments(z, masses + leaf * BLOCK, tree.d, lanes)
+        fill(masses + leaf * BLOCK, BLOCK, 0.0)
+        has_mass[leaf] = False
+
+
+def neighbour_moments(
+    Tree tree not None,
+    const double[::1] log_weights,
+    const int64_t[::1] owners,
+    const double[:, ::1] targets,
+    const int64_t[::1] skipped,
+    const double[::1] shares,
+    double margin,
+    double[::1] logs,
+):
+    """Set logs[i] = log Σⱼ tᵢⱼ, and return the (d, d) matrix Σᵢ shares[i]·Σⱼ tᵢⱼ·zzᵀ/Σⱼ tᵢⱼ.
+
+    These give the score of LCV and its gradient. z is source j minus target i, both whitened, and
+    tᵢⱼ = wⱼ·exp(−|z|²/2). The arguments before `shares` are as in `log_sums`. Terms that are below
+    exp(−margin/2) times a target's largest may be left out.
+
+    A pair costs O(d), and not O(d²). Measure a source x and a target y from a nearby centre, and
+    let pⱼ be the shares of the terms in their sum, and m = Σ pⱼxⱼ. Then
+
+        Σ pⱼ·zzᵀ = Σ pⱼ·xⱼxⱼᵀ + yyᵀ − ymᵀ − myᵀ,
+
+    and the first sum is taken once for all the successive targets that share the centre.
+    """
+    cdef const TreeData* nodes = &tree.nodes
+    cdef Py_ssize_t m = targets.shape[0]
+    cdef Py_ssize_t d = nodes.d
+    cdef Py_ssize_t padded = nodes.leaves * BLOCK
+    require(targets.shape[1] == d and logs.shape[0] == skipped.shape[0] == shares.shape[0] == m > 0)
+    require(log_weights.shape[0] == owners.shape[0] == padded)
+    cdef int64_t[::1] leaves = np.empty(nodes.leaves, dtype=np.int64)
+    cdef double[::1] leaf_least = np.empty(nodes.leaves)
+    cdef double[::1] exponents = np.empty(padded + LANES)
+    cdef double[::1] mass_storage = np.zeros(padded + LANES)
+    cdef unsigned char[::1] has_mass = np.zeros(nodes.leaves, dtype=np.uint8)
+    cdef double[::1] first = np.empty(d)
+    cdef double[::1] z = np.empty(d * BLOCK)
+    cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
+    cdef double* masses = aligned(&mass_storage[0])
+    cdef const double* centre = &targets[0, 0]
+    cdef NearLeaves near
+    cdef Py_ssize_t i, k, a, b
+    cdef double total, ya, yb
+    near.margin = margin
+    near.leaves = &leaves[0]
+    near.leaf_least = &leaf_least[0]
+    near.exponents = aligned(&exponents[0])
+    with nogil:
+        for i in range(m):
+            near.target = &targets[i, 0]
+            near.skipped = skipped[i]
+            near.least = INFINITY
+            near.count = 0
+            for a in range(d):
+                if fabs(near.target[a] - centre[a]) > CENTRE_WITHIN:
+                    collect_second_moments(
+                        nodes, centre, masses, &has_mass[0], &z[0], &moments[0, 0, 0]
+                    )
+                    centre = near.target
+                    break
+            list_near_leaves(nodes, Subtree(0, 0, nodes.leaves), &log_weights[0], &owners[0], &near)
+            total = exponents_to_terms(&near)
+            logs[i] = log(total) - near.least / 2
+            add_first_moments(nodes, &near, centre, shares[i] / total, masses, &first[0])
+            for k in range(near.count):
+                has_mass[near.leaves[k]] = True
+            for a in range(d):
+                ya = near.target[a] - centre[a]
+                for b in range(a + 1):
+                    yb = near.target[b] - centre[b]
+                    moments[a, b, 0] += shares[i] * ya * yb - ya * first[b] - first[a] * yb
+        collect_second_moments(nodes, centre, masses, &has_mass[0], &z[0], &moments[0, 0, 0])
     return symmetric_totals(moments)
 
 

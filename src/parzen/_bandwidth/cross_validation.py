@@ -11,13 +11,12 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from .._data.binning import power_of_two_below
 from .._kernel.smoothing import Smoothing
 from .._runtime.notices import with_progress
 from .._runtime.types import Array
-from .likelihood import Likelihood
 from .pairs_1d import COARSE, FINE, PairTable
 from .plug_in import ROUGHNESS, oversmoothed
-from .preparation import distinct_values
 from .rules import rule_factor
 from .search import NoSolution, Search
 
@@ -43,13 +42,25 @@ def bcv(table: PairTable, h: Array, n: float) -> Array:
     return ROUGHNESS / (n * h) + h**4 / 4 * (1 - 1 / n) * table.split(4, math.sqrt(2) * h)[1]
 
 
+def mlcv(search: Search, h: Array, nodes: int) -> Array:
+    """Return minus the mean leave-one-out log density, on cells as accurate as `nodes` per h."""
+    # Judgement: the error of cells falls with the fourth power of their width, and that of linear
+    # bins with the second. An answer then takes 8 cells to each h, and a scan 2.
+    cells = max(nodes / 4, 2)
+    unit = search.sample.robust_scale
+    found = []
+    for bandwidth in with_progress(h, search.progress, "mlcv"):
+        # The bandwidths of each octave above the first share cells, so their scores are comparable.
+        octave = h[0] * power_of_two_below(bandwidth / h[0])
+        likelihood = search.likelihoods.on_cells(power_of_two_below(octave * unit / cells))
+        found.append(likelihood(Smoothing(np.array([bandwidth * unit]))))
+    return np.array(found) - math.log(unit)
+
+
 def scores(search: Search, method: str, h: Array, nodes: int = FINE) -> Array:
     """Evaluate an objective at ascending bandwidths, on bins with at least `nodes` nodes per h."""
     if method == "mlcv":
-        likelihood, unit = Likelihood(search.sample, search.boundary), search.sample.robust_scale
-        steps = with_progress(h, search.progress, "mlcv")
-        logs = [likelihood(Smoothing(np.array([s * unit])))[0] for s in steps]
-        return np.array(logs) - math.log(unit)
+        return mlcv(search, h, nodes)
     objective = lscv if method == "lscv" else bcv
     # Neighbouring bandwidths share a table, so that their scores are comparable.
     found = []
@@ -110,7 +121,7 @@ def _ties_drive_down(search: Search, method: str) -> bool:
     are distinct but tied, h·LSCV tends to a positive multiple of 1/n − (2√2 − 1)·T.
     """
     sample = search.sample
-    _, masses, squares = distinct_values(sample)
+    _, masses, squares = search.distinct_values
     if method == "mlcv":
         return bool((masses * masses > squares * (1 + 1e-9)).all())
     tied = float(np.square(masses / sample.total).sum()) - 1 / sample.size

@@ -9,6 +9,7 @@ import itertools
 import math
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import TypeAlias
@@ -22,6 +23,7 @@ from .._runtime.notices import with_progress
 from .._runtime.types import Array
 from .._sums import costs
 from .likelihood import Likelihood
+from .likelihood_search import maximise_likelihood
 from .pairs_nd import PairDifferences
 from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
 from .preparation import priority_sample
@@ -41,6 +43,8 @@ MultiIndex: TypeAlias = tuple[int, ...]
 MOST_PLUG_IN_DIMENSIONS = 6
 # Judgement: rows are clipped at this many robust scales before their correlation is taken.
 _CLIPPED_AT = 3.0
+# Judgement: "mlcv" runs two searches on up to this many rows, which takes tenths of a second.
+_TWO_SEARCHES_UP_TO = 1000
 
 
 def rule_matrix(search: Search, rule: str) -> Smoothing:
@@ -304,24 +308,39 @@ def _pair_objective(search: Search, method: str, reference: Smoothing) -> Object
     return objective
 
 
+def _likeliest(search: Search, start: Smoothing, check: Check) -> Smoothing:
+    """Return a local maximum of the leave-one-out likelihood.
+
+    A small sample often has several, and the one that is reached depends on the path. Such a sample
+    is cheap, so it takes the better result of EM and of `_descend`.
+    """
+    likelihood = Likelihood.of(search.sample, search.boundary)
+    if search.sample.sources.n > _TWO_SEARCHES_UP_TO:
+        return maximise_likelihood(search, likelihood, start, check)
+
+    def mlcv(reference: Smoothing, transform: Array) -> tuple[float, Array]:
+        value, moments = likelihood.with_moments(_from_transform(reference, transform))
+        gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
+        return value - reference.log_volume, gradient
+
+    found = []
+    with suppress(NoSolution):
+        found.append(maximise_likelihood(search, likelihood, start, check))
+    try:
+        found.append(_descend(search, lambda reference: partial(mlcv, reference), start, check))
+    except NoSolution:
+        if not found:
+            raise
+    return min(found, key=lambda smoothing: likelihood.with_moments(smoothing)[0])
+
+
 def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smoothing:
     """Return the local minimum of "lscv", "bcv" or "mlcv" that a descent from `start` reaches.
 
     Raise NoSolution if ties lead the descent toward a singular H, or if H grows far beyond the
     oversmoothed rule.
     """
-    likelihood = Likelihood(search.sample, search.boundary)
     ceiling = rule_matrix(search, "oversmoothed")
-
-    def mlcv(reference: Smoothing, transform: Array) -> tuple[float, Array]:
-        value, moments = likelihood(_from_transform(reference, transform), with_moments=True)
-        gradient = (moments - np.eye(reference.d)) @ np.linalg.inv(transform).T
-        return value - reference.log_volume, gradient
-
-    def around(reference: Smoothing) -> Objective:
-        if method == "mlcv":
-            return partial(mlcv, reference)
-        return _pair_objective(search, method, reference)
 
     def check(found: Smoothing) -> None:
         if relative_widths(found, start).min() < 1e-4:
@@ -331,4 +350,6 @@ def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smo
         if relative_widths(found, ceiling).max() > (2 if method == "bcv" else 100):
             raise NoSolution("its objective has no interior minimum")
 
-    return _descend(search, around, start, check)
+    if method == "mlcv":
+        return _likeliest(search, start, check)
+    return _descend(search, partial(_pair_objective, search, method), start, check)

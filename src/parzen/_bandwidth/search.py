@@ -13,7 +13,9 @@ from .._runtime.decorators import cached_property, public
 from .._runtime.types import Array
 from .._sums import costs
 from .auto.estimator import PLAIN, Estimator
+from .condensing import CondensedLikelihoods
 from .pairs_1d import FINE, WIDEST, PairDistances, PairTable
+from .preparation import distinct_values
 
 
 @public
@@ -79,6 +81,14 @@ class Search:
     @cached_property
     def pairs(self) -> PairDistances:
         return PairDistances(self.sample, self.boundary)
+
+    @cached_property
+    def likelihoods(self) -> CondensedLikelihoods:
+        return CondensedLikelihoods(self.sample, self.boundary)
+
+    @cached_property
+    def distinct_values(self) -> tuple[Array, Array, Array]:
+        return distinct_values(self.sample)
 
     @property
     def deviation(self) -> float:
