@@ -19,6 +19,7 @@ from .pairs_1d import COARSE, FINE, PairTable
 from .plug_in import ROUGHNESS, oversmoothed
 from .rules import rule_factor
 from .search import NoSolution, Search
+from .ties import ties_outweigh
 
 CVMethod: TypeAlias = Literal["lscv", "bcv", "mlcv"]
 METHODS = get_args(CVMethod)
@@ -157,6 +158,8 @@ def scan(search: Search, method: str) -> tuple[Array, Array]:
                 break
         # If the score falls as h grows, the minimum lies above. Only BCV looks below once more.
         elif not len(minima) and values[0] > values[1] and (method != "bcv" or attempt):
+            break
+        if method != "mlcv" and ties_outweigh(search, h[0]):
             break
         more = h[0] * STEP ** np.arange(-30, 0)  # a judgement: five octaves at a time
         more = more[more >= least]

@@ -29,6 +29,7 @@ from .plug_in import ROUGHNESS, gaussian_derivative_at_zero
 from .preparation import priority_sample
 from .rules import rule_factor
 from .search import NoSolution, Search
+from .ties import ties_outweigh_matrix
 
 # An objective takes the matrix A of `_from_transform`, and returns a score and its gradient in A.
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
@@ -343,7 +344,10 @@ def cross_validated_matrix(search: Search, method: str, start: Smoothing) -> Smo
     ceiling = rule_matrix(search, "oversmoothed")
 
     def check(found: Smoothing) -> None:
-        if relative_widths(found, start).min() < 1e-4:
+        widths = relative_widths(found, start)
+        # Judgement: ties are examined once the kernel has narrowed by a quarter in every direction.
+        shrinking = method == "lscv" and widths.max() < 0.75
+        if widths.min() < 1e-4 or (shrinking and ties_outweigh_matrix(search, found)):
             raise NoSolution(
                 "its objective falls toward a singular matrix, as ties or too few rows can make it"
             )

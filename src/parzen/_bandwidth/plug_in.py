@@ -24,6 +24,7 @@ from .pairs_1d import COARSE, FINE
 from .preparation import may_have_ties
 from .rules import rule_factor
 from .search import NoSolution, Search
+from .ties import ties_outweigh
 
 # Derived: R(K) = ∫K² for the Gaussian kernel.
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))
@@ -167,14 +168,29 @@ def improved_sheather_jones(search: Search) -> float:
     # `size_correction` carries the root over to `search.n`.
     n = search.sample.size
 
-    def update(h: float, nodes: int = FINE) -> float:
+    def stages(h: float, nodes: int, least_pilot: float) -> tuple[float, bool]:
+        """Return the update with no pilot below `least_pilot`, and whether any had to be raised."""
         functional = partial(search.functional, nodes=nodes)
         roughness = _roughness(functional, 14, math.sqrt(2) * h)
+        raised = False
         for s in range(6, 1, -1):
             constant = (1 + 0.5 ** (s + 0.5)) / 3 * 2 * abs(gaussian_derivative_at_zero(2 * s))
             pilot = (constant / (n * roughness)) ** (1 / (3 + 2 * s))
-            roughness = _roughness(functional, 2 * s, math.sqrt(2) * pilot)
-        return float(_amise_bandwidth(roughness, n))
+            raised |= pilot < least_pilot
+            roughness = _roughness(functional, 2 * s, math.sqrt(2) * max(pilot, least_pilot))
+        return float(_amise_bandwidth(roughness, n)), raised
+
+    def update(h: float) -> float:
+        return stages(h, FINE, 0.0)[0]
+
+    def rough_update(h: float) -> float:
+        """Return the update on coarse bins if it is above h, and otherwise any value up to h.
+
+        Ties make each pilot far narrower than the last, which would need very fine bins. Roughness
+        falls as a pilot widens, so pilots that are raised to h give an upper bound on the update.
+        """
+        bound, raised = stages(h, COARSE, h)
+        return stages(h, COARSE, 0.0)[0] if raised and bound > h else bound
 
     size_correction = (n / search.n) ** 0.2
     # The search must start below the root, where update(h) > h. It tries 1/32 of Silverman's h, and
@@ -185,7 +201,10 @@ def improved_sheather_jones(search: Search) -> float:
         if ratio == 1e5 and may_have_ties(search.sample.sources):
             break
         h = start / ratio
-        proposal = update(h, COARSE)
+        proposal = 0.0
+        if ratio > 1 and ties_outweigh(search, h):
+            break
+        proposal = rough_update(h)
         if proposal > h:
             break
     # Ties can leave no such h, and the search then climbs from `start` until it finds one.
@@ -194,7 +213,7 @@ def improved_sheather_jones(search: Search) -> float:
     # Judgement: h rises by at least 10% at a time, up to 8 times the oversmoothed h.
     while h * size_correction < 8 * oversmoothed(search):
         next_h = max(proposal, 1.1 * h)
-        next_proposal = update(next_h, COARSE)
+        next_proposal = rough_update(next_h)
         if proposal > h and next_proposal <= next_h:
             # Coarse bins can show a crossing that fine ones do not.
             with suppress(NoSolution):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.binning import bin_sparse, power_of_two_below
+from .._data.binning import bin_sparse, merge_equal, power_of_two_below
 from .._data.sample import Sample, is_constant, robust_scale
 from .._data.sources import Sources
 from .._data.statistics import interquartile_range, split_at_brackets
@@ -124,6 +124,20 @@ def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:
     """Return a 1-D sample's distinct values, with Σw and Σw² over the observations at each."""
     _, values, masses, squares = bin_sparse(sample.sources, 0.0, sample.row_squares)
     return values, masses, masses if squares is None else squares
+
+
+def distinct_rows(sample: Sample) -> list[Array]:
+    """Return the distinct rows of a sample in d ≥ 2, and the total weight of each.
+
+    Equal rows are brought together by sorting on one projection. Distinct rows seldom share it, and
+    if they do, a row may be listed more than once, each time with a part of its weight.
+    """
+    points = sample.sources.whole()[0]
+    means, deviations = sample.moments
+    # These coefficients have irrational ratios, so the nodes of a lattice get distinct projections.
+    coefficients = np.exp(np.arange(sample.d) / sample.d) / deviations
+    projections = sum((points[:, a] - means[a]) * coefficients[a] for a in range(sample.d))
+    return merge_equal(points, [sample.sources.masses()], np.argsort(projections))
 
 
 def may_have_ties(column: Sources) -> bool:

@@ -15,7 +15,7 @@ from .._sums import costs
 from .auto.estimator import PLAIN, Estimator
 from .condensing import CondensedLikelihoods
 from .pairs_1d import FINE, WIDEST, PairDistances, PairTable
-from .preparation import distinct_values
+from .preparation import distinct_rows, distinct_values
 
 
 @public
@@ -89,6 +89,18 @@ class Search:
     @cached_property
     def distinct_values(self) -> tuple[Array, Array, Array]:
         return distinct_values(self.sample)
+
+    @cached_property
+    def tied_mass(self) -> float:
+        """Σwᵢwⱼ/(Σw)² over the pairs at distance 0, with the self-pairs and the images included."""
+        sample, boundary = self.sample, self.boundary
+        rows, masses = self.distinct_values[:2] if sample.d == 1 else distinct_rows(sample)
+        squares = np.square(masses / sample.total)
+        # A row on a reflecting bound coincides with its image.
+        for axis in set(boundary.axes) - set(boundary.periodic):
+            column = rows if sample.d == 1 else rows[:, axis]
+            squares[(column == boundary.lower[axis]) | (column == boundary.upper[axis])] *= 2
+        return float(squares.sum())
 
     @property
     def deviation(self) -> float:
