@@ -201,50 +201,6 @@ def radial_sums(
     return block_total(lanes), symmetric_totals(moments)
 
 
-def likelihood_moments(
-    const double[:, ::1] origins,
-    const double[::1] origin_masses,
-    const double[:, ::1] columns,
-    const double[::1] log_masses,
-    const double[::1] log_totals,
-    const int64_t[::1] owners,
-    const int64_t[::1] skipped,
-):
-    """Return the (d, d) matrix Σ origin_masses[i]·share·zzᵀ, for the gradient of LCV.
-
-    The share of column j in the sum at origin i is exp(log_masses[j] − |z|²/2 − log_totals[i]).
-    Origin i leaves out the columns whose owner is skipped[i].
-    """
-    cdef Py_ssize_t n = columns.shape[1]
-    cdef Py_ssize_t d = columns.shape[0]
-    cdef Py_ssize_t start, count, i, j
-    check_pairs(origins, origin_masses, columns, log_masses)
-    require(log_totals.shape[0] == skipped.shape[0] == origins.shape[0] and owners.shape[0] == n)
-    cdef double[::1] z = np.empty(d * BLOCK)
-    cdef double[:, :, ::1] moments = np.zeros((d, d, BLOCK))
-    cdef double squares[BLOCK]
-    cdef double shares[BLOCK]
-    cdef double square, share, mass, log_total
-    cdef int64_t left_out
-    with nogil:
-        for i in range(origins.shape[0]):
-            mass = origin_masses[i]
-            log_total = log_totals[i]
-            left_out = skipped[i]
-            start = 0
-            while start < n:
-                count = min(<Py_ssize_t>BLOCK, n - start)
-                pair_block(&origins[i, 0], &columns[0, start], n, d, count, &z[0], squares)
-                fill(shares, BLOCK, 0.0)
-                for j in range(count):
-                    square = squares[j] + 2 * (log_total - log_masses[start + j])
-                    share = gaussian(larger(square, 0.0))
-                    shares[j] = 0.0 if owners[start + j] == left_out else mass * share
-                add_outer_moments(&z[0], shares, d, &moments[0, 0, 0])
-                start += BLOCK
-    return symmetric_totals(moments)
-
-
 cdef struct NearLeaves:
     # The leaves whose sources matter at one target. The exponent of a source is |z|² − 2·log w,
     # which is −2 times the log of its term.
@@ -349,7 +305,7 @@ cdef double exponents_to_terms(NearLeaves* near) noexcept nogil:
     return block_total(lanes)
 
 
-cdef void add_first_moments(
+cdef void add_neighbour_means(
     const TreeData* tree,
     const NearLeaves* near,
     const double* centre,
@@ -467,7 +423,7 @@ def neighbour_moments(
             list_near_leaves(nodes, Subtree(0, 0, nodes.leaves), &log_weights[0], &owners[0], &near)
             total = exponents_to_terms(&near)
             logs[i] = log(total) - near.least / 2
-            add_first_moments(nodes, &near, centre, shares[i] / total, masses, &first[0])
+            add_neighbour_means(nodes, &near, centre, shares[i] / total, masses, &first[0])
             for k in range(near.count):
                 has_mass[near.leaves[k]] = True
             for a in range(d):

@@ -134,7 +134,7 @@ def likelihood(draw: Draw) -> Work:
         parzen.select_bandwidth(x, "mlcv")
         return lambda: None
 
-    return beside(ours, partial(_leave_one_out, x, parzen.select_bandwidth(x, "mlcv")))
+    return beside(ours, partial(_leave_one_out, x, KDE(x, "normal_scale").bandwidth_matrix))
 
 
 def relative(_: Draw, d: int) -> Work:

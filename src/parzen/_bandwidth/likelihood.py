@@ -21,7 +21,7 @@ from .._kernel.profile import GAUSSIAN, SQRT_2PI, times_z
 from .._kernel.smoothing import Smoothing
 from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
-from .._runtime.threads import even_tasks, in_order, summed
+from .._runtime.threads import even_tasks, summed
 from .._runtime.types import Array
 from .._sums import costs
 from .._sums.engines.direct import LogSum, spatial_order
@@ -61,24 +61,6 @@ def sums_around(sources: Sources, smoothing: Smoothing, at: Array, tol: float, *
         profiles[axis] = times_z(profiles[axis])
     summand = Summand((tuple(profiles),), smoothing, Boundary.none(sources.d))
     return evaluate(KernelSum(sources, summand), Points(at), tol) * SQRT_2PI**sources.d
-
-
-def pair_moments(z: Sources, owners: Array, rows: Array, shares: Array, logs: Array) -> Array:
-    """Return the (d, d) matrix Σᵢ Σⱼ shares[i]·w[j]·exp(−|u|²/2 − logs[i])·uuᵀ.
-
-    Here u = z[i] − z[j], for whitened sources `z` with the weights w. i runs over `rows`, and j
-    over the sources with owners[j] ≠ i.
-    """
-    points = z.points
-    columns = np.ascontiguousarray(points.T)
-    log_w = np.log(z.masses())
-
-    def task(part: slice) -> Array:
-        i = rows[part]
-        return loops.likelihood_moments(points[i], shares[i], columns, log_w, logs[i], owners, i)
-
-    parts = even_tasks(len(rows), 1e5 / z.n, 5e7 / (z.n * z.d**2))
-    return sum(in_order(task, parts), np.zeros((z.d, z.d)))
 
 
 def _margin(n: int) -> float:

@@ -291,14 +291,15 @@ def radial_sums(
     first: int,
     coefficients: Array,
 ) -> tuple[float, Array]: ...
-def likelihood_moments(
-    origins: Array,
-    origin_masses: Array,
-    columns: Array,
-    log_masses: Array,
-    log_totals: Array,
+def neighbour_moments(
+    tree: Tree,
+    log_weights: Array,
     owners: Array,
+    targets: Array,
     skipped: Array,
+    shares: Array,
+    margin: float,
+    logs: Array,
 ) -> Array: ...
 def hermite_sums(
     origins: Array, origin_masses: Array, columns: Array, masses: Array, first: int, orders: Array

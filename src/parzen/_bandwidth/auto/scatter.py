@@ -14,7 +14,7 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
-from ..likelihood import pair_moments, sums_around
+from ..likelihood import neighbour_moments, sums_around
 from ..preparation import priority_sample
 from . import constants
 from .constants import soft_step
@@ -39,7 +39,8 @@ def _local_covariance(covariance: Array, z: Array, shares: Array) -> tuple[Array
     # Each row's pairs are divided by their total, or a dense core would outweigh the other rows.
     row_weights = shares / (shares @ (neighbours / with_own))
     rows = np.arange(m, dtype=np.int64)
-    moments = pair_moments(y, rows, rows, row_weights, np.log(with_own))
+    # No source is left out, so each row's own term is in its total. It adds nothing to the moments.
+    moments = neighbour_moments(y, np.full(m, -1, dtype=np.int64), rows, row_weights)[1]
     mean_squares, axes = np.linalg.eigh(moments)
     # Normal data of variance v shows a mean square of 1 − 1/(1 + v)² through a window of 1.
     variances = np.maximum(1 - mean_squares, 1e-9) ** -0.5 - 1
