@@ -294,6 +294,14 @@ def scaled(profile: Profile, multiple: float) -> Profile:
 
 
 @cache
+def joined(profile: Profile) -> Profile:
+    """Return a profile in one piece if all its pieces are the same polynomial, or else as it is."""
+    first, *others = profile.polynomials
+    same = profile.compact and all(np.array_equal(first, other) for other in others)
+    return profile.like([first], profile.breaks[[0, -1]]) if same else profile
+
+
+@cache
 def times_z(profile: Profile) -> Profile:
     """Return the profile z·g(z)."""
     return profile.like([np.concatenate([[0.0], piece]) for piece in profile.polynomials])

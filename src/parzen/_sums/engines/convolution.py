@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ def circular_convolution(a: Array, b: Array, least: list[int]) -> Array:
     if b.ndim == 1:  # the general functions take longer to read their arguments
         return np.fft.irfft(np.fft.rfft(a, shape[0]) * np.fft.rfft(b, shape[0]), shape[0])
     return np.fft.irfftn(np.fft.rfftn(a, shape, axes) * np.fft.rfftn(b, shape, axes), shape, axes)
+
+
+def kernel_at_lags(summand: Summand, lags: list[Array]) -> Array:
+    """Return a plain term on the grid whose axes are `lags`, which are in bandwidths."""
+    z = list(np.ix_(*lags))
+    if summand.smoothing.decorrelation is not None:
+        rows = enumerate(summand.smoothing.decorrelation)
+        z = [reduce(np.add, map(np.multiply, row[: axis + 1], z)) for axis, row in rows]
+    if summand.radial:
+        return summand.profiles[0](np.sqrt(reduce(np.add, map(np.square, z))))
+    return reduce(np.multiply, (g(each) for g, each in zip(summand.profiles, z, strict=True)))
 
 
 def _index(lattice: Lattice, nodes: Nodes, slack: Array) -> list[slice] | None:
@@ -92,10 +104,7 @@ def convolve(lattice: Lattice, summand: Summand, index: list[slice], reach: floa
             windows = np.lib.stride_tricks.sliding_window_view(padded, len(taps))[part]
             return np.einsum("ij,j->i", windows, taps[::-1].copy())
     else:
-        z = Nodes(lags).rows
-        z = z if smoothing.decorrelation is None else z @ smoothing.decorrelation.T
-        taps = np.prod([profile(column) for profile, column in zip(profiles, z.T, strict=True)], 0)
-        taps = taps.reshape([len(lag) for lag in lags])
+        taps = kernel_at_lags(summand, lags)
     # What wraps around at this length lands before the first node.
     lengths = [size + half for size, half in zip(shape, halves, strict=True)]
     wanted = zip(index, halves, strict=True)
