@@ -79,10 +79,11 @@ class Profile:
         loops.profile_values(*loop_tables((self,)), np.ravel(z), values.reshape(-1))
         return values
 
-    @property
+    @cached_property
     def sharp(self) -> bool:
-        """Whether g has a jump or a kink at 0, which evenly spaced nodes would cut off."""
-        return not self.continuous or 0 in self.kinks
+        """Whether g has a jump, or a corner at 0, which evenly spaced nodes would cut off."""
+        left, right = derivative(self)(np.array([-1e-12, 1e-12]))
+        return not self.continuous or bool(abs(right - left) > 1e-6 * self.height)
 
     def extent(self, gaussian_reach: float) -> float:
         """Return the |z| at which g ends, or is as small as a Gaussian is at `gaussian_reach`."""
