@@ -11,7 +11,7 @@
 #   the polynomial that holds at each node. The last lane of each entry counts the chords, so the
 #   sum is known to be exactly 0 where there are none.
 #
-# A sweep takes a batch of nearby sources one line at a time, and vectorises over the sources.
+# A sweep takes a batch of nearby sources line by line, and vectorises over the sources.
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, LANES, NEGATIVE_ZEROS, Profile, Segment, aligned, axis_profile, clamp,
@@ -22,6 +22,9 @@
 
 cdef enum:
     MAX_POWERS = 4  # derived: a polynomial of degree under LANES − 1 has so many even powers
+    # A judgement: the lines on which one source is marked before the next. Marks on a single line
+    # often meet at an entry, and must then wait for each other.
+    MARKED_LINES = 8
 
 
 cdef struct Raster:
@@ -61,6 +64,14 @@ cdef struct SourceBox:
     double factor
 
 
+cdef struct Chords:
+    # The chord of source j on one line is the columns starts[j]:stops[j]. For a radial term, s is
+    # |z|² without its last coordinate. For a product, it is the product of the other profiles.
+    double s[BLOCK]
+    int starts[BLOCK]
+    int stops[BLOCK]
+
+
 cdef struct Batch:
     # Up to BLOCK nearby sources. Copies of the first, without weight, fill the last vector.
     double x[3][BLOCK]
@@ -70,12 +81,7 @@ cdef struct Batch:
     double terms[BLOCK][MAX_POWERS * LANES]  # see `expand_terms`
     # On the current plane, a radial term's z[0], or the first profile of a product.
     double on_plane[BLOCK]
-    # On the current line, a radial term has |z|² = s + (shift + decorrelation[2][2]·u[2])². For a
-    # product, s is the product of all profiles but the last. The chord is the columns start:stop.
-    double s[BLOCK]
-    double shifts[BLOCK]
-    int starts[BLOCK]
-    int stops[BLOCK]
+    Chords chords[MARKED_LINES]
     int count  # these two come last, so that the arrays start on cache lines
     SourceBox box
 
@@ -196,18 +202,18 @@ cdef Py_ssize_t load_batch(
 
 
 cdef inline bint is_on_chord(
-    const Raster* job, const Batch* batch, int j, double node
+    const Raster* job, const Batch* batch, int j, double s, double shift, double node
 ) noexcept nogil:
     """Say whether source j reaches a node of the line, by the arithmetic of a direct sum."""
     cdef double u = (node - batch.x[2][j]) / batch.h[2][j]
-    cdef double z = batch.shifts[j] + job.decorrelation[2][2] * u
-    return batch.s[j] + z * z <= job.edge
+    cdef double z = shift + job.decorrelation[2][2] * u
+    return s + z * z <= job.edge
 
 
 cdef void find_radial_chords(
-    const Raster* job, const Axis* columns, double line, Batch* batch
+    const Raster* job, const Axis* columns, double line, const Batch* batch, Chords* chords
 ) noexcept nogil:
-    """Set the batch's chords on the line at the coordinate `line` of the current plane.
+    """Set a batch's chords on the line at the coordinate `line` of the current plane.
 
     The ends come from a square root, with a margin for its rounding. Where a node lies within that
     margin, its own distance decides.
@@ -219,6 +225,8 @@ cdef void find_radial_chords(
     # Near a tangent, the square root turns a rounding of 1e-16 into one of 1e-8.
     cdef double margin = 1e-6 + 1e-7 * reach + columns.slack * inverse_step
     cdef int size = columns.size
+    cdef const double* nodes = columns.nodes
+    cdef double shifts[BLOCK]  # what the other axes add to the last coordinate of z
     cdef int doubtful[BLOCK]
     cdef int any_doubt = 0
     cdef double u, z0, z1, s, shift, half, scale, middle, left, right
@@ -236,22 +244,23 @@ cdef void find_radial_chords(
         right = middle + half * scale + 1
         start = size - <int>(size - clamp(left - margin, 0.0, size))  # the ceiling
         stop = <int>clamp(right + margin if s <= job.edge else 0.0, 0.0, size)
-        batch.s[j] = s
-        batch.shifts[j] = shift
-        batch.starts[j] = start
-        batch.stops[j] = stop
+        shifts[j] = shift
+        chords.s[j] = s
+        chords.starts[j] = start
+        chords.stops[j] = stop
         doubtful[j] = smaller(fabs(start - left), fabs(stop - right)) <= margin
         any_doubt |= doubtful[j]
     for j in range(batch.count if any_doubt else 0):
         if doubtful[j]:
-            start = batch.starts[j]
-            stop = batch.stops[j]
-            while start < stop and not is_on_chord(job, batch, j, columns.nodes[start]):
+            s = chords.s[j]
+            start = chords.starts[j]
+            stop = chords.stops[j]
+            while start < stop and not is_on_chord(job, batch, j, s, shifts[j], nodes[start]):
                 start += 1
-            while start < stop and not is_on_chord(job, batch, j, columns.nodes[stop - 1]):
+            while start < stop and not is_on_chord(job, batch, j, s, shifts[j], nodes[stop - 1]):
                 stop -= 1
-            batch.starts[j] = start
-            batch.stops[j] = stop
+            chords.starts[j] = start
+            chords.stops[j] = stop
 
 
 cdef inline int first_beyond(const Axis* axis, double x, double h, double z) noexcept nogil:
@@ -263,12 +272,12 @@ cdef inline int first_beyond(const Axis* axis, double x, double h, double z) noe
 
 
 cdef void find_product_chords(const Axis* columns, Py_ssize_t piece, Batch* batch) noexcept nogil:
-    """Set the batch's chords to one piece of the last profile. They are the same on every line."""
+    """Set batch.chords[0] to one piece of the last profile. Its ends hold for every line."""
     cdef const double* ends = columns.profile.breaks + piece
     cdef int j
     for j in range(batch.count):
-        batch.starts[j] = first_beyond(columns, batch.x[2][j], batch.h[2][j], ends[0])
-        batch.stops[j] = first_beyond(columns, batch.x[2][j], batch.h[2][j], ends[1])
+        batch.chords[0].starts[j] = first_beyond(columns, batch.x[2][j], batch.h[2][j], ends[0])
+        batch.chords[0].stops[j] = first_beyond(columns, batch.x[2][j], batch.h[2][j], ends[1])
 
 
 cdef inline void batch_distances(
@@ -301,7 +310,7 @@ cdef inline void add_stencil_lines(
 ) noexcept nogil:
     """Add source j's term to LANES lines from `first`, in blocks of LANES lines by LANES columns.
 
-    job.column_z holds decorrelation[2][2]·u[2] for each column that the source reaches.
+    batch.chords[0] has the columns that it reaches, and job.column_z their decorrelation[2][2]·u.
     """
     cdef double s[BLOCK]
     cdef double shifts[BLOCK]
@@ -312,7 +321,7 @@ cdef inline void add_stencil_lines(
     cdef double u, z1, shift
     cdef double* entry
     cdef int i, k
-    cdef int column = batch.starts[j]
+    cdef int column = batch.chords[0].starts[j]
     fill(ones, LANES, 1.0)
     for i in range(LANES):
         u = (tile.axes[1].nodes[first + i] - batch.x[1][j]) / batch.h[1][j]
@@ -320,7 +329,7 @@ cdef inline void add_stencil_lines(
         shift = job.decorrelation[2][0] * z0 + job.decorrelation[2][1] * u
         multiply_add(s + i * LANES, ones, z0 * z0 + z1 * z1, NEGATIVE_ZEROS, LANES)
         multiply_add(shifts + i * LANES, ones, shift, NEGATIVE_ZEROS, LANES)
-    while column < batch.stops[j]:
+    while column < batch.chords[0].stops[j]:
         for i in range(LANES):
             multiply_add(squares + i * LANES, job.column_z + column, 1.0, shifts + i * LANES, LANES)
         for k in range(BLOCK):
@@ -335,18 +344,19 @@ cdef inline void add_stencil_lines(
 cdef void add_stencils(const Raster* job, const Tile* tile, Batch* batch) noexcept nogil:
     """Add the radial term of each source in a batch to the nodes of the table that it reaches."""
     cdef const Axis* axes = tile.axes
+    cdef Chords* columns = &batch.chords[0]
     cdef double reach = job.reach
     cdef double x, h, z0, scale, middle, half
     cdef int j, k, plane, first, last
     for j in range(batch.count):
         x = batch.x[2][j]
         h = batch.h[2][j]
-        batch.starts[j] = window_start(axes + 2, x, reach * h) & -LANES
-        batch.stops[j] = window_stop(axes + 2, x, reach * h)
+        columns.starts[j] = window_start(axes + 2, x, reach * h) & -LANES
+        columns.stops[j] = window_stop(axes + 2, x, reach * h)
     for j in range(batch.count):
         x = batch.x[2][j]
         h = batch.h[2][j]
-        for k in range(batch.starts[j], whole_lanes(batch.stops[j])):
+        for k in range(columns.starts[j], whole_lanes(columns.stops[j])):
             job.column_z[k] = job.decorrelation[2][2] * ((axes[2].nodes[k] - x) / h)
         x = batch.x[0][j]
         h = batch.h[0][j]
@@ -406,67 +416,89 @@ cdef inline inlined_void expand_terms(
 
 
 cdef inline inlined_void mark_chords(
-    const Batch* batch, bint radial, double* line, int powers, int lanes
+    const Batch* batch,
+    bint radial,
+    double* first_line,
+    Py_ssize_t stride,
+    Py_ssize_t count,
+    int powers,
+    int lanes,
 ) noexcept nogil:
-    """Add each chord's Σₚ terms[p]·sᵖ to a line at its start, and subtract it at its stop."""
+    """Add each chord's Σₚ terms[p]·sᵖ at its start, and subtract it at its stop.
+
+    The chords are on `count` lines of the table, which are `stride` entries apart.
+    """
+    cdef double term[MAX_POWERS * LANES]
     cdef double entry[LANES]
-    cdef const double* term
+    cdef const Chords* ends
     cdef double* start
     cdef double* stop
     cdef double s
-    cdef Py_ssize_t j
+    cdef Py_ssize_t i, j
     cdef int p
     for j in range(batch.count):
-        start = line + <Py_ssize_t>batch.starts[j] * lanes
-        stop = line + <Py_ssize_t>batch.stops[j] * lanes
-        s = batch.s[j]
-        if start < stop and (radial or s != 0):
-            term = batch.terms[j]
-            multiply_add(entry, term + (powers - 1) * LANES, s, term + (powers - 2) * LANES, lanes)
-            for p in range(powers - 3, -1, -1):
-                multiply_add(entry, entry, s, term + p * LANES, lanes)
-            multiply_add(start, entry, 1.0, start, lanes)
-            multiply_add(stop, entry, -1.0, stop, lanes)
+        for p in range(powers):
+            multiply_add(term + p * LANES, batch.terms[j] + p * LANES, 1.0, NEGATIVE_ZEROS, lanes)
+        for i in range(count):
+            ends = &batch.chords[i if radial else 0]
+            start = first_line + (i * stride + ends.starts[j]) * lanes
+            stop = first_line + (i * stride + ends.stops[j]) * lanes
+            s = batch.chords[i].s[j]
+            if start < stop and (radial or s != 0):
+                p = powers - 1
+                multiply_add(entry, term + p * LANES, s, term + (p - 1) * LANES, lanes)
+                for p in range(powers - 3, -1, -1):
+                    multiply_add(entry, entry, s, term + p * LANES, lanes)
+                multiply_add(start, entry, 1.0, start, lanes)
+                multiply_add(stop, entry, -1.0, stop, lanes)
 
 
-cdef inline inlined_void add_radial_batch(
-    const Raster* job, const Tile* tile, Batch* batch, int powers, int lanes
+cdef inline void times_profile(
+    const Batch* batch, const Axis* axes, int a, Py_ssize_t index, double* product
 ) noexcept nogil:
-    """Mark the chords of a batch's radial terms."""
-    cdef Segment planes = reached_nodes(job, tile.axes, &batch.box, 0)
-    cdef Segment lines = reached_nodes(job, tile.axes, &batch.box, 1)
-    cdef Py_ssize_t plane, i
-    expand_terms(job, tile, 0, batch, powers, lanes)
-    for plane in range(planes.start, planes.start + planes.count):
-        batch_distances(batch, 0, tile.axes[0].nodes[plane], batch.on_plane)
-        for i in range(lines.start, lines.start + lines.count):
-            find_radial_chords(job, &tile.axes[2], tile.axes[1].nodes[i], batch)
-            mark_chords(batch, True, table_line(job, tile, plane, i), powers, lanes)
+    """Multiply product[j] by source j's profile at one node of axis a."""
+    cdef double z[BLOCK]
+    batch_distances(batch, a, axes[a].nodes[index], z)
+    multiply_by_profile(axes[a].profile, z, product, whole_lanes(batch.count))
 
 
-cdef inline inlined_void add_product_batch(
-    const Raster* job, const Tile* tile, Batch* batch, int lanes
+cdef inline inlined_void mark_batch(
+    const Raster* job, const Tile* tile, Batch* batch, bint radial, int powers, int lanes
 ) noexcept nogil:
-    """Mark the chords of a batch's product terms, for each piece of the last profile in turn."""
+    """Mark all the chords of a batch in the table, for each piece of the last profile in turn."""
     cdef const Axis* axes = tile.axes
     cdef Segment planes = reached_nodes(job, axes, &batch.box, 0)
     cdef Segment lines = reached_nodes(job, axes, &batch.box, 1)
-    cdef int count = whole_lanes(batch.count)
-    cdef double z[BLOCK]
-    cdef Py_ssize_t piece, plane, i
+    cdef Py_ssize_t last = lines.start + lines.count
+    cdef Py_ssize_t piece, plane, first, count, i
+    cdef Chords* chords = batch.chords
     for piece in range(axes[2].profile.pieces):
-        find_product_chords(axes + 2, piece, batch)
-        expand_terms(job, tile, piece, batch, 2, lanes)
+        expand_terms(job, tile, piece, batch, powers, lanes)
+        if not radial:
+            find_product_chords(axes + 2, piece, batch)
         for plane in range(planes.start, planes.start + planes.count):
-            fill(batch.on_plane, count, 1.0)
-            if job.d == 3:
-                batch_distances(batch, 0, axes[0].nodes[plane], z)
-                multiply_by_profile(axes[0].profile, z, batch.on_plane, count)
-            for i in range(lines.start, lines.start + lines.count):
-                memcpy(batch.s, batch.on_plane, BLOCK * sizeof(double))
-                batch_distances(batch, 1, axes[1].nodes[i], z)
-                multiply_by_profile(axes[1].profile, z, batch.s, count)
-                mark_chords(batch, False, table_line(job, tile, plane, i), 2, lanes)
+            if radial:
+                batch_distances(batch, 0, axes[0].nodes[plane], batch.on_plane)
+            else:
+                fill(batch.on_plane, BLOCK, 1.0)
+                if job.d == 3:
+                    times_profile(batch, axes, 0, plane, batch.on_plane)
+            first = lines.start
+            while first < last:
+                count = min(<Py_ssize_t>MARKED_LINES, last - first)
+                for i in range(count):
+                    if radial:
+                        find_radial_chords(
+                            job, axes + 2, axes[1].nodes[first + i], batch, chords + i
+                        )
+                    else:
+                        memcpy(chords[i].s, batch.on_plane, sizeof(batch.on_plane))
+                        times_profile(batch, axes, 1, first + i, chords[i].s)
+                mark_chords(
+                    batch, radial, table_line(job, tile, plane, first), tile.stride, count,
+                    powers, lanes,
+                )
+                first += count
 
 
 cdef inline inlined_void sweep_line(
@@ -505,9 +537,9 @@ cdef inline inlined_void sum_tile(
         if lanes == 1:
             add_stencils(job, tile, batch)
         elif powers == 2 and job.radial_power == 0:
-            add_product_batch(job, tile, batch, lanes)
+            mark_batch(job, tile, batch, False, 2, lanes)
         else:
-            add_radial_batch(job, tile, batch, powers, lanes)
+            mark_batch(job, tile, batch, True, powers, lanes)
     for j in range(0 if lanes == 1 else axes[2].size):
         job.column_z[j] = last_z(job, tile, 2, axes[2].nodes[j])
     for plane in range(axes[0].size):

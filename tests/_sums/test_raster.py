@@ -227,6 +227,21 @@ def test_single_nodes(rng, engine, radial, shape):
     assert found.ravel() == pytest.approx(truth, abs=1e-12)
 
 
+@pytest.mark.parametrize("lanes", [1, 4, 8])
+@pytest.mark.parametrize("d", [2, 3])
+def test_the_loop_stays_in_its_grid_whatever_the_sources(rng, lanes, d):
+    values = [np.nan, np.inf, -np.inf, 1e308, 0.0, -1.0, 0.3, 0.7]
+    points, factors = rng.choice(values, (200, d)), rng.choice(values, 200)
+    tiles = np.array([[-5, 3], [3, 4], [4, 90], [90, 10**9], [7, 2]])
+    term = np.array([[-1.0, 1.0]]), np.ones((1, 1, 2)), 0.0, 2, 1.0
+    expansions = None if lanes == 1 else np.ones((1, 2, 8, 8))
+    grid, guarded = (np.tile(np.linspace(0, 1, 9), d), np.full(d, 9)), np.zeros((3, 9**d))
+    for own in (None, factors):
+        kernel = np.full(d, 0.4), np.eye(d), *term, expansions, lanes
+        loops.raster_sums(points, None, own, tiles, *kernel, *grid, guarded[1])
+    assert guarded[1].any() and not guarded[::2].any()
+
+
 def test_the_sort_leaves_out_what_is_not_in_the_box():
     points = np.array([[0.9, 0.9], [np.nan, 0.5], [0.1, 0.6], [0.5, np.inf], [1.0, 0.0]])
     order, offsets = loops.cell_order(points, np.zeros(2), np.ones(2), np.array([2, 2]))

@@ -149,10 +149,11 @@ def is_raster(problem: Problem) -> bool:
     summand = problem.summand
     if not (problem.on_nodes and problem.plain and 2 <= problem.targets.d <= 3) or summand.smooth:
         return False
-    endless = any(profile.stays_at_one for profile in summand.profiles)
+    if any(profile.stays_at_one or not profile.height for profile in summand.profiles):
+        return False
     ends = itertools.chain(*problem.nodes.extent, summand.smoothing.bandwidths.tolist())
     in_range = max(map(abs, ends)) * problem.sources.max_factor < _LARGEST
-    return summand.sloping_axis is None and not endless and in_range
+    return summand.sloping_axis is None and in_range
 
 
 def can_stencil(problem: Problem) -> bool:
@@ -185,11 +186,13 @@ def _add_sources(
 
     def add_band(block: Sources, offsets: Array, band: slice) -> None:
         x, out = nodes.axes[0][band], sums[band]
+        flat = out.reshape(-1)
         tiles = cells.tiles(offsets, x)
         if (tiles[:, 0] < tiles[:, 1]).any():
-            arrays = block.points, block.weights, block.factors, tiles
             grid = np.concatenate([x, *nodes.axes[1:]]), np.array(out.shape, dtype=np.int64)
-            loops.raster_sums(*arrays, *kernel, *form, *grid, out.reshape(-1))
+            loops.raster_sums(
+                block.points, block.weights, block.factors, tiles, *kernel, *form, *grid, flat
+            )
 
     parts = chunks(sources.n, min(_BLOCK, problem.sources.n * _LONGEST_BLOCK / cost))
     with limited_to(get_workers() if cost >= _THREADS_FROM else 1):
