@@ -1,7 +1,6 @@
 """Which kernels let a plot merge the rows of a large sample, and what the merging costs."""
 
 import naive
-import numpy as np
 import pytest
 
 from parzen import KDE, get_kernel
