@@ -26,7 +26,7 @@ import numpy as np  # no-cython-lint
 cimport cython  # no-cython-lint
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int64_t, uint64_t  # no-cython-lint
-from libc.string cimport memcpy  # no-cython-lint
+from libc.string cimport memcpy, memset  # no-cython-lint
 
 include "vector_math.pyx"
 include "logs.pyx"
@@ -41,6 +41,7 @@ include "single_pass.pyx"
 include "piecewise.pyx"
 include "laplace.pyx"
 include "scatter.pyx"
+include "raster.pyx"
 include "spline.pyx"
 include "filters.pyx"
 include "objectives.pyx"

@@ -1,5 +1,7 @@
 """A quick workload that reaches every compiled loop, for comparing builds."""
 
+import itertools
+
 import numpy as np
 
 import parzen
@@ -50,6 +52,12 @@ def results():
     for kernel in ("epanechnikov", "triangular", "arch_cosine", "parzen", "exponential"):
         radial = KDE(space[:500], 0.7, kernel=kernel, radial=True)
         found[f"radial {kernel}"] = radial.leave_one_out()
+    for rows in (plane[:4000], space[:2000]):
+        factors, kernels = 1 + weights[: len(rows)], ("epanechnikov", "biweight", "parzen")
+        for kernel, is_radial in itertools.product(kernels, (False, True)):
+            raster = KDE(rows, 0.9, kernel=kernel, radial=is_radial, adaptive=factors)
+            found[f"raster {rows.shape} {kernel} {is_radial}"] = raster.grid(40).density
+    found["cubic bins"] = KDE(plane, 2.0, kernel="tricube", radial=True).grid(150).density
     found["far Laplace"] = radial.logpdf(1e3 * space[:9])
     found["Laplace"] = KDE(x, 0.1, kernel="exponential", adaptive=True).pdf(x)
     for rows in (x[:, None], plane):

@@ -39,6 +39,7 @@ SETTINGS = {
     "correlated": {"correlation": 0.8},
     **{name: {"kernel": name} for name in ("epanechnikov", "biweight", "rectangular")},
     "radial": {"kernel": "exponential", "radial": True},
+    "radial, compact": {"kernel": "epanechnikov", "radial": True},
     "exponential": {"kernel": "exponential"},
     "exponential, linear": {"kernel": "exponential", "boundary": "linear"},
     "exponential, adaptive": {"kernel": "exponential", "octaves": 2.5},

@@ -29,6 +29,9 @@ DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
     "edges": (1, 2, 3),
     "terms": (1, 2, 3),
     "scatter": (1, 2, 3, 4, 5, 6),
+    "stencil": (2, 3),
+    "chords": (2, 3),
+    "cubic bins": (2,),  # `test_raster.py` has it in 3-D, where its lattices are large
     "spline": (2, 3),
     # These two ignore the tolerance. `test_splines.py` checks their relative errors, in 3-D too.
     "fine spline": (2,),
@@ -39,6 +42,10 @@ DIMENSIONS = dict.fromkeys(METHODS, (1,)) | {
 }
 # `pdf` and `grid` ask for one power and no gradient. These have tests of their own.
 del DIMENSIONS["powers"], DIMENSIONS["components"]
+
+
+# A kink needs so fine a lattice that "cubic bins" declines the finer tolerances.
+SWEPT = dict.fromkeys(METHODS, sweep.TOLERANCES) | {"cubic bins": sweep.TOLERANCES[:3]}
 
 
 class Forced:
@@ -60,6 +67,8 @@ class Forced:
         monkeypatch.setattr(planner, "METHODS", first + rest)
         monkeypatch.setattr(costs, "most_cells", lambda problem: 1 << 21)
         monkeypatch.setattr(costs, "spline_box_pays", lambda cost, share, *_: share > 0.1)
+        if name == "cubic bins":
+            monkeypatch.setattr(costs, "unbinned", lambda *_: 1e8)
         monkeypatch.setattr(costs, "PROXIES_FROM", 1)
         monkeypatch.setattr(costs, "MOST_BOXES", 2)
         monkeypatch.setattr(costs, "INTERPOLATE_FROM", {True: 100, False: 100})
@@ -104,9 +113,9 @@ def assert_within(found):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "d"), [(name, d) for name, ds in DIMENSIONS.items() for d in ds])
 def test_forced(monkeypatch, name, d):
-    reached = assert_within(list(Forced(monkeypatch, name).errors(d)))
+    reached = assert_within(list(Forced(monkeypatch, name).errors(d, SWEPT[name])))
     # With the gain of images on three axes, the last tolerance is below `FINEST`.
-    assert len(reached) == len(sweep.TOLERANCES) - ((name, d) == ("spline with images", 3))
+    assert len(reached) == len(SWEPT[name]) - ((name, d) == ("spline with images", 3))
 
 
 @pytest.mark.slow
@@ -173,6 +182,8 @@ def fails(forced):
 
 
 SHARES = [(m.name, share) for m in METHODS.values() for share in m.shares.parts if share != "rest"]
+# The sweep's grids end within a Laplace kernel's reach. `test_raster.py` has wider ones.
+SHARES = [pair for pair in SHARES if pair not in [("stencil", "tails"), ("cubic bins", "tails")]]
 
 
 @pytest.mark.slow

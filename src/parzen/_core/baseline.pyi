@@ -193,6 +193,25 @@ def scatter_sums(
     shape: Array,
     out: Array,
 ) -> None: ...
+def raster_sums(
+    points: Array,
+    weights: Array | None,
+    factors: Array | None,
+    slices: Array,
+    bandwidths: Array,
+    decorrelation: Array,
+    breaks: Array,
+    coefficients: Array,
+    laplace_rate: float,
+    radial_power: int,
+    reach: float,
+    expansions: Array | None,
+    lanes: int,
+    nodes: Array,
+    shape: Array,
+    out: Array,
+) -> None: ...
+def cell_order(points: Array, low: Array, high: Array, shape: Array) -> tuple[Array, Array]: ...
 def spline_spread(
     points: Array,
     weights: Array | None,

@@ -35,7 +35,7 @@ WhitenedBox: TypeAlias = tuple[Array, Array, Array, float]
 
 
 @cache
-def _basis(order: int) -> Array:
+def basis_table(order: int) -> Array:
     """Return the B-spline's polynomial pieces, as a table of shape (order, max(ORDERS)).
 
     A point at the offset u in [0, 1) within its cell gives node k the share Σₚ table[p, k]·uᵖ.
@@ -48,7 +48,7 @@ def _basis(order: int) -> Array:
     return table
 
 
-def _b_spline(order: int, x: Array) -> Array:
+def b_spline(order: int, x: Array) -> Array:
     """Return B(x + k) for x in [0, 1) and k = 0, …, order − 1, with shape (len(x), order)."""
     values, steps = np.zeros((len(x), order + 1)), x[:, None] + np.arange(order)
     values[:, 1] = 1
@@ -63,7 +63,7 @@ def _blur_matrix(order: int, half: int) -> tuple[Array, Array]:
 
     B is the B-spline of twice the order.
     """
-    blur = _b_spline(2 * order, np.array([0.0, 0.5])).T.ravel()
+    blur = b_spline(2 * order, np.array([0.0, 0.5])).T.ravel()
     design = np.zeros((len(blur) + 4 * half, 2 * half + 1))
     for k in range(2 * half + 1):
         design[2 * k : 2 * k + len(blur), k] = blur
@@ -109,7 +109,7 @@ class Frame(NamedTuple):
     """The geometry of a lattice, with its fields in the order that the compiled loops take.
 
     A point x has the lattice coordinates transform @ (x − centre) + shift. `basis` is the table of
-    `_basis`, and `shape` is the number of nodes on each axis.
+    `basis_table`, and `shape` is the number of nodes on each axis.
     """
 
     centre: Array
@@ -172,7 +172,7 @@ def frame_around(
 ) -> Frame:
     """Return the lattice over a box, which is given in whitened coordinates about `centre`."""
     shape = nodes_along(high - low, spacing, order).astype(np.int64)
-    return Frame(centre, whitener / spacing, 1 - low / spacing, _basis(order), shape)
+    return Frame(centre, whitener / spacing, 1 - low / spacing, basis_table(order), shape)
 
 
 def whitened_extent(extent: ArrayLike, smoothing: Smoothing, centre: Array) -> tuple[Array, Array]:

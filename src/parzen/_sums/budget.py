@@ -42,6 +42,7 @@ BOUNDS = Shares(tails=0.05, rest=0.95)
 CONVOLUTION = Shares(tails=0.25, rounding=0.75)
 SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
 SPLINE_WITH_IMAGES = Shares(aliasing=0.72, truncation=0.03)  # its outliers get a plan of their own
+CUBIC_BINS = Shares(binning=0.8, tails=0.05, rest=0.15)
 TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
 RELATIVE = Shares(tails=0.55, rounding=0.3, whitening=0.09, underflow=0.01)
 
@@ -51,6 +52,11 @@ FINEST = 1e-11  # below this, the rounding of an FFT or of signed weights would 
 COARSEST = 0.01  # looser settings save no time, and would show as ripples
 EXACT_RTOL = 1e-9  # what the manual promises for an exact sum, which leaves a margin of 10
 LOOSEST_RTOL = 0.1  # a judgement: a looser `rtol` saves little time
+# The error of "cubic bins" at any lag is at most this multiple of the errors that it samples. The
+# key says whether the kernel has corners. Both are estimates with a margin, which
+# `tests/_sums/test_raster.py` checks for every kernel.
+SAMPLED_ERROR_MARGINS = {True: 2.5, False: 1.5}
+FFT_ROUNDING = 1e-14  # of Σ|counts|·max|taps|; a judgement, with a margin over 2⁻⁵³·log₂(size)
 # The most by which a boundary method magnifies, on one axis, an error in its plain sums. Each is
 # an estimate, with a margin, of the sum of the absolute values of the method's coefficients.
 BOUNDARY_GAINS = {"reflection": 3.0, "renormalization": 2.5, "linear": 12.0, "periodic": 3.0}
@@ -236,6 +242,15 @@ def binning_holds(profile: Profile, counts: Array, spacing: float, budget: Budge
     smooth = curvature_of(profile) * spacing**2 / 8 * heaviest(2 * body + 5) * with_tails
     kinked = derivative(profile).jumps * spacing / 4 * heaviest(2)
     return smooth + kinked <= budget.tol * _inner_floor(profile) * heaviest(body - 1)
+
+
+def sweep_rounding(n: int, d: int, magnification: float) -> float:
+    """Return a bound on the rounding of running sums over the chords of n sources.
+
+    The terms of a polynomial add up to `magnification` times its height, and each of n additions
+    may round them all. A tile's weight is judged to be at most 6ᵈ times the weight under the peak.
+    """
+    return 2.0**-53 * n * magnification * 6.0**d
 
 
 def spline_spacing(summand: Summand, order: int, budget: Budget) -> float:

@@ -18,7 +18,7 @@ from .._core import loops
 from .._data.binning import MOST_CELLS, power_of_two_below
 from .._data.sources import Sources, dense_box
 from .._data.targets import Points
-from .._kernel.profile import NEGLIGIBLE
+from .._kernel.profile import NEGLIGIBLE, joined
 from .._runtime.types import Array
 from .budget import (
     FINEST,
@@ -53,6 +53,7 @@ FEW_NEIGHBOURS = 200  # sources within reach of one in 1-D; fewer cost less than
 SPLINE_NEIGHBOURS = {2: 2000, 3: 10_000}  # the same by dimension, compared with an exact spline
 MOST_BOXES = 12  # spline lattices for one sum, each of which reads every target once more
 SHARED_LIMITS_WITHIN = 30  # of |z|² above the median limit, which is about what an exact sum adds
+MOST_CUBIC_BINS = 1 << 24  # nodes of a lattice, which take 128 MB, unless the grid is larger
 # Targets from which building polynomials pays. The key says whether their function is expensive.
 INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 
@@ -203,14 +204,97 @@ def convolution(problem: Problem) -> float:
 
 def scatter(problem: Problem) -> float:
     """Price the window of nodes that each source finds on each axis, and their outer product."""
+    nodes, windows = problem.nodes, _windows(problem)
+    lines = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
+    visit = 30 * nodes.d + 1.5 * sum(windows) + lines * (6 + windows[-1] / 4)
+    return problem.sources.n * (3 + min(windows[0], 1) * visit)
+
+
+def _windows(problem: Problem) -> list[float]:
+    """Return the mean number of nodes on each axis that lie within the reach of a source."""
     nodes, factors = problem.nodes, problem.sources.factors
     width = 2 * tail_reach(problem.summand, problem.budget.split(TAILS)["tails"])
     width *= 1.0 if factors is None else float(factors.mean())
     axes = zip(nodes.shape, problem.summand.smoothing.bandwidths.tolist(), nodes.steps, strict=True)
-    windows = [min(size, width * h / step) if step else size for size, h, step in axes]
-    lines = math.prod(window + 1 for window in windows[:-1]) if nodes.d > 1 else 0
-    visit = 30 * nodes.d + 1.5 * sum(windows) + lines * (6 + windows[-1] / 4)
-    return problem.sources.n * (3 + min(windows[0], 1) * visit)
+    return [min(size, width * h / step) if step else size for size, h, step in axes]
+
+
+def near_nodes(problem: Problem, size: int) -> tuple[Array, float]:
+    """Return the points of a subsample that reach the box of a grid, and their share of it."""
+    sources, summand = problem.sources, problem.summand
+    spans = tail_reach(summand, problem.budget) * sources.max_factor * summand.smoothing.bandwidths
+    (low, high), points = problem.nodes.extent, sources.subsample(size).points
+    near = ((points >= low - spans) & (points <= high + spans)).all(axis=1)
+    return points[near], float(near.mean())
+
+
+def _share_near_nodes(problem: Problem) -> float:
+    """Estimate the share of the sources that reach a grid. Few are not worth a subsample."""
+    return 1.0 if problem.sources.n < 1 << 12 else near_nodes(problem, 256)[1]
+
+
+def _raster(problem: Problem, visit: float, per_node: float) -> float:
+    """Price sorting the sources, the `visit` of each one that reaches the grid, and the tables."""
+    n, m = problem.sources.n, problem.targets.size
+    near = n * _share_near_nodes(problem)
+    return 2e5 + 5 * n + near * visit + per_node * min(m, near * math.prod(_windows(problem)))
+
+
+def _radial_term(problem: Problem) -> float:
+    """Price one term of a radial kernel, by its coefficients and any exponential."""
+    profile = problem.summand.profiles[0]
+    coefficients = sum(map(len, profile.polynomials)) / 2
+    return 0.25 + 0.01 * coefficients + 0.6 * (not profile.compact)
+
+
+def stencil_time(problem: Problem) -> float:
+    """Price the blocks of 8 lines by 8 columns that cover each source's window."""
+    *planes, lines, columns = _windows(problem)
+    blocks = math.prod(planes) * (lines * (0.8 if planes else 1) + 4) * (columns + 7) / 64
+    return _raster(problem, 25 + 64 * blocks * _radial_term(problem), 3)
+
+
+def _direct_raster(problem: Problem) -> float:
+    """Price "direct" for a radial kernel on a grid, where it visits only the pairs in reach."""
+    d = problem.sources.d
+    pairs = 0.7 * math.prod(_windows(problem))
+    walks = (30 if d == 2 else 130) * problem.nodes.size
+    return _raster(problem, 250 + pairs * _radial_term(problem), 0) + walks
+
+
+def stencil(problem: Problem) -> float:
+    """Take a stencil unless the kernel is so wide that a k-d tree wastes fewer terms."""
+    time = stencil_time(problem)
+    return time if time < _direct_raster(problem) else NEVER
+
+
+def chords(problem: Problem) -> float:
+    """Price the two ends of a chord on each line within reach, for each piece of a product."""
+    last = problem.summand.profiles[-1]
+    pieces = 1 if problem.summand.radial else len(joined(last).polynomials)
+    lines = math.prod(window + 2 for window in _windows(problem)[:-1])
+    return _raster(problem, 20 + 1.8 * lines * pieces**1.3, 8)
+
+
+def cubic_bins(problem: Problem) -> float:
+    """Price only the binning and the least overhead, since `cubic_bins_box` then decides."""
+    return 3e6 + 6 * 4 ** (problem.sources.d - 2) * problem.sources.n
+
+
+def cubic_bins_box(problem: Problem, phases: int, size: int, taps: int) -> float:
+    """Price FFTs of `size` nodes, three for each phase and two more, and sampling the errors."""
+    d, correlated = problem.sources.d, problem.summand.smoothing.correlation is not None
+    per_tap = 20 + 5 * (3 if correlated else 1.5) ** d
+    return cubic_bins(problem) + (3 * phases + 2) * (3e4 + 5 * size) + per_tap * taps
+
+
+def unbinned(problem: Problem, has_chords: bool) -> float:
+    """Price the fastest of the engines that "cubic bins" has to beat."""
+    if problem.summand.radial:
+        exact = min(stencil_time(problem), _direct_raster(problem))
+    else:
+        exact = scatter(problem) / 2 * _share_near_nodes(problem)  # wide windows cost less a node
+    return min(exact, chords(problem)) if has_chords else exact
 
 
 def piecewise(problem: Problem) -> float:

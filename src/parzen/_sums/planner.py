@@ -16,6 +16,7 @@ from . import budget, costs
 from .budget import (
     BOUNDS,
     CONVOLUTION,
+    CUBIC_BINS,
     LATTICE_BINS,
     LEVELS,
     NO_SHARES,
@@ -31,7 +32,19 @@ from .budget import (
     Budget,
     Shares,
 )
-from .engines import convolution, direct, grids, pairs, relative, rows, series, spline, sweeps
+from .engines import (
+    convolution,
+    cubic_bins,
+    direct,
+    grids,
+    pairs,
+    raster,
+    relative,
+    rows,
+    series,
+    spline,
+    sweeps,
+)
 from .problem import KernelSum, Powers, Problem, Run
 from .rewrites import binning, fine, partition
 
@@ -85,6 +98,9 @@ METHODS = [
     Method("terms", partition.has_terms, costs.first, BOUNDS, partition.terms),
     Method("convolution", convolution.applies, costs.convolution, CONVOLUTION, convolution.plan),
     Method("scatter", grids.can_scatter, costs.scatter, TAILS, _later(grids.scatter)),
+    Method("stencil", raster.can_stencil, costs.stencil, TAILS, _later(raster.stencil)),
+    Method("chords", raster.has_chords, costs.chords, NO_SHARES, raster.chords),
+    Method("cubic bins", cubic_bins.applies, costs.cubic_bins, CUBIC_BINS, cubic_bins.plan),
     Method("piecewise", sweeps.is_piecewise, costs.piecewise, NO_SHARES, _later(sweeps.run)),
     Method("recursion", sweeps.can_recur, costs.recursion, NO_SHARES, _later(sweeps.run)),
     Method("expansion", series.can_expand, costs.expansion, NO_SHARES, _later(series.expansion)),

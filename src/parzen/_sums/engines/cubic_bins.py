@@ -27,7 +27,7 @@ from ..._kernel.summand import Summand
 from ..._runtime.threads import get_workers, in_order, limited_to
 from ..._runtime.types import Array
 from .. import costs
-from ..b_splines import Frame, _b_spline, _basis, filtered
+from ..b_splines import Frame, b_spline, basis_table, filtered
 from ..budget import FFT_ROUNDING, FINEST, SAMPLED_ERROR_MARGINS, Allowed, tail_reach
 from ..problem import Problem, Run, Solve
 from .convolution import fast_length, kernel_at_lags
@@ -39,9 +39,7 @@ _SHARPEN = np.array([-1, 8, -1]) / 6
 _OFFSETS = (1 / 6, 1 / 2, 5 / 6)  # a judgement: where in a cell its error is sampled, on each axis
 _SPARE = 3  # derived: the cells by which sharpening and the B-spline together widen a kernel
 # These are judgements.
-_COARSEST = (
-    0.125  # spacing, as a share of the kernel's body; the sampled errors are tested below it
-)
+_COARSEST = 0.125  # spacing over the kernel's body; the sampled errors are tested below it
 _THREADS_FROM = 1 << 14  # lags at which errors are sampled, which repay threads
 _AIM = 0.9  # the share of the allowed error for which a finer lattice is made
 _SUBSAMPLES = (256, 4096)  # sizes of the subsamples whose boxes are tried
@@ -168,7 +166,7 @@ def taps_and_errors(summand: Summand, spacings: Array, halves: Array) -> tuple[A
 
     def sampled(offsets: Array) -> Array:
         """Return the error at one place in each cell that touches a lag from `firsts` on."""
-        spline = _filtered(patches, _b_spline(_ORDER, offsets)[:, ::-1])
+        spline = _filtered(patches, b_spline(_ORDER, offsets)[:, ::-1])
         return np.abs(spline - kernel(firsts - 1, halves, offsets))
 
     # A cell's corner is sampled too, since a kernel's cone or ridge lies there.
@@ -228,7 +226,7 @@ def _binned_sums(
     nodes, (fine, first, length, _) = problem.nodes, lattice
     # A source on a node of the lattice is at the second node of its patch.
     geometry = np.array(nodes.extent[0]), np.diag(fine / nodes.steps), -1.0 - first * fine
-    counts, others = Frame(*geometry, _basis(_ORDER), length * fine).spread(problem.sources)
+    counts, others = Frame(*geometry, basis_table(_ORDER), length * fine).spread(problem.sources)
     sums, bounds = _convolved(nodes, lattice, counts, [taps, errors])
     bounds += FFT_ROUNDING * counts.sum() * np.abs(taps).max()
     sizes = np.abs(sums)
