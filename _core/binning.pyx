@@ -5,11 +5,14 @@
 # others.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, add_pair, clamp, data_or_null, fetch_ahead, require
+# - vector_math.pyx: BLOCK, add_pair, clamp, data_or_null, fetch_ahead, prefetch, require
+
+from libc.math cimport floor
 
 cdef enum:
     MAX_AXES = 6  # judgement: the most axes of a lattice or a grid
     MAX_CELLS = 1 << 30  # derived: the index of a cell must fit in a C int
+    CACHED_CELLS = 1 << 15  # judgement: a longer table does not stay in cache beside the data
 
 
 cdef inline Py_ssize_t list_outside(
@@ -47,6 +50,7 @@ cdef Py_ssize_t add_to_cells(
     `w` and `outside` may be NULL. Return the number of indices written to `outside`.
     """
     cdef int index[BLOCK]
+    cdef int next_index[BLOCK]
     cdef double pairs[2 * BLOCK]
     cdef double inverse_spacing = 1 / spacing
     cdef double top = last
@@ -70,8 +74,17 @@ cdef Py_ssize_t add_to_cells(
                 index[j] = <int>t
                 pairs[2 * j] = w[start + j]
                 pairs[2 * j + 1] = w[start + j] * (t - index[j])
-        for j in range(count):
-            add_pair(cells + 2 * <Py_ssize_t>index[j], pairs + 2 * j)
+        if last > CACHED_CELLS and start + 2 * BLOCK <= n:
+            # The cells of the next block are fetched while this one is added.
+            for j in range(BLOCK):
+                t = (x[start + BLOCK + j] - origin) * inverse_spacing + 1
+                next_index[j] = <int>clamp(t, 0.0, top)
+            for j in range(BLOCK):
+                prefetch(<size_t>(cells + 2 * <Py_ssize_t>next_index[j]))
+                add_pair(cells + 2 * <Py_ssize_t>index[j], pairs + 2 * j)
+        else:
+            for j in range(count):
+                add_pair(cells + 2 * <Py_ssize_t>index[j], pairs + 2 * j)
         if outside != NULL:
             n_outside += list_outside(index, count, last, start, outside + n_outside)
         start += BLOCK
@@ -106,6 +119,52 @@ def bin_cells(
             &values[0], w, n, origin, spacing, &cells[0, 0], <int>cells.shape[0] - 1, listed
         )
     return n_outside
+
+
+def bin_ascending(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] squared_weights,
+    double spacing,
+    double[:, ::1] out,
+):
+    """Bin (n,) ascending values linearly on the multiples of `spacing`, and count the nodes used.
+
+    A spacing of 0 makes each distinct value a node. Unless `out` is None, its first row receives
+    the nodes, its second gains the binned weights, and a third any binned `squared_weights`. It
+    needs one more column than there are nodes.
+    """
+    cdef Py_ssize_t n = values.shape[0]
+    cdef const double* w = data_or_null(weights, n)
+    cdef const double* squares = data_or_null(squared_weights, n)
+    require(out is None or out.shape[0] == 2 + (squared_weights is not None))
+    cdef Py_ssize_t room = 0 if out is None else out.shape[1]
+    cdef double limit = 2.0**53 * spacing  # floats this large are multiples of the spacing already
+    cdef double previous = NAN
+    cdef double x, lower, share, weight
+    cdef Py_ssize_t k = -1  # the index of the node at or below the value
+    cdef Py_ssize_t i
+    cdef int is_split = 0  # whether node k + 1 has had a share
+    cdef int is_new
+    with nogil:
+        for i in range(n):
+            x = values[i]
+            lower = floor(x / spacing) * spacing if fabs(x) < limit else x
+            share = (x - lower) / spacing if spacing else 0.0
+            is_new = lower != previous
+            k += is_new + (is_new & is_split & (lower != previous + spacing))
+            is_split = (is_split & (1 - is_new)) | (share > 0)
+            previous = lower
+            if 0 <= k < room - 1:
+                weight = 1.0 if w == NULL else w[i]
+                out[0, k] = lower
+                out[0, k + 1] = lower + spacing
+                out[1, k] += weight * (1 - share)
+                out[1, k + 1] += weight * share
+                if squares != NULL:
+                    out[2, k] += squares[i] * (1 - share)
+                    out[2, k + 1] += squares[i] * share
+    return k + 1 + is_split
 
 
 def bin_corners(

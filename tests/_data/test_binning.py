@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parzen._data.binning import bin_dense, bin_sparse
+from parzen._core import loops
+from parzen._data.binning import bin_dense, bin_sparse, count_nodes
 from parzen._data.sources import Sources
 
 columns = st.lists(st.floats(-50, 50) | st.sampled_from([0.0, 3.0, 1e9]), min_size=1, max_size=40)
@@ -42,3 +43,30 @@ def test_dense_bins_list_what_they_leave_out():
     x = np.array([-0.1, 0.25, 1.5, 2.0, 7.0])[:, None]
     counts, outside = bin_dense(Sources(x), np.zeros(1), np.ones(1), [3], listed=True)
     assert (counts.tolist(), outside.points[:, 0].tolist()) == ([0.75, 0.75, 0.5], [-0.1, 2, 7])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("weighted", [False, True])
+def test_sparse_bins_of_tails_beyond_one_long_lattice(rng, weighted):
+    x, spacing = np.append(rng.standard_cauchy(20_000), rng.uniform(-9, 9, 200_000)), 2.0**-14
+    weights = rng.random(len(x)) if weighted else np.ones(len(x))
+    bins = bin_sparse(Sources(x[:, None], weights if weighted else None), spacing)
+    lower, share = np.divmod(x / spacing, 1)
+    nodes, owners = np.unique([lower, lower + 1], return_inverse=True)
+    truth = np.bincount(owners.ravel(), np.append(weights * (1 - share), weights * share))
+    np.testing.assert_array_equal(bins.nodes, nodes * spacing)
+    np.testing.assert_allclose(bins.counts, truth, atol=1e-9)
+
+
+@given(columns, st.integers(-4, 3))
+def test_counting_nodes(values, exponent):
+    steps = np.sort(values).round(9) / 2.0**exponent
+    truth = len({*np.floor(steps), *np.ceil(steps)})
+    assert count_nodes(steps * 2.0**exponent, 2.0**exponent) == truth
+
+
+@pytest.mark.parametrize("spacing", [0.0, 0.25, np.nan, np.inf, -1.0])
+def test_unsorted_garbage_stays_in_bounds(rng, spacing):
+    values, guarded = rng.choice([np.nan, np.inf, -np.inf, 0.1, 7.3], 99), np.zeros((5, 6))
+    loops.bin_ascending(values, values, values, spacing, guarded[1:4])
+    assert not guarded[[0, 4]].any()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import loops
+from .._input.arrays import clean
 from .._runtime.types import Array
 from .sources import Sources, dense_window
 
@@ -34,19 +35,24 @@ class SparseBins(NamedTuple):
     def sources(self) -> Sources:
         return Sources(self.nodes[:, None], self.counts, extent=(self.nodes[:1], self.nodes[-1:]))
 
+    def columns(self) -> list[Array]:
+        """Return the nodes, the counts and any squares."""
+        return [self.nodes, self.counts] + ([] if self.squares is None else [self.squares])
+
     def adjacent(self) -> Array:
         """Say, for each node but the last, whether the next multiple of the spacing is occupied."""
         return np.diff(self.nodes) < 1.5 * self.spacing
 
     def coarsened(self, spacing: float) -> SparseBins:
-        return bin_sparse(self.sources(), spacing, self.squares)
+        return _bin_ascending(spacing, *map(clean, self.columns()))
 
     def plus(self, other: SparseBins) -> SparseBins:
         """Merge bins of one spacing."""
         pairs = zip(self[1:], other[1:], strict=True)
         nodes, *columns = (np.append(a, b) for a, b in pairs if a is not None and b is not None)
         order = np.argsort(nodes, kind="stable")
-        return SparseBins(self.spacing, *merge_equal(nodes, columns, order))
+        merged = _bin_ascending(0.0, *(clean(column[order]) for column in (nodes, *columns)))
+        return merged._replace(spacing=self.spacing)
 
 
 def power_of_two_below(value: float) -> float:
@@ -102,7 +108,7 @@ def bin_dense(
         return loops.bin_cells(x[:, 0], w, origin[0], spacing[0], table, rows if listed else None)
 
     if sources.d == 1:
-        cells, outside = sources.accumulate(add_to_cells, (shape[0] + 1, 2))
+        cells, outside = sources.accumulate(add_to_cells, (shape[0] + 1, 2), rows_to_an_entry=6)
         # Row k + 1 holds Σw and Σwt for the cell after node k, where t is the fraction of the cell.
         # A node gets Σw(1 − t) from the cell after it, and Σwt from the cell before it.
         cells[0] = cells[-1] = 0  # these two rows took what lies beyond the lattice
@@ -132,21 +138,43 @@ def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -
     size = max(int((high - origin) / spacing), 0) + 2
     lattice = np.array([origin]), np.array([spacing]), [size]
     dense, rest = zip(*(bin_dense(part, *lattice, listed=True) for part in parts), strict=True)
-    occupied = np.flatnonzero(dense[0] > 0)
-    bins = SparseBins(spacing, origin + occupied * spacing, *(counts[occupied] for counts in dense))
-    return bins.plus(_bin_by_sorting(rest, spacing)) if rest[0].n else bins
+    if not rest[0].n:
+        return _occupied(origin, spacing, dense)
+    nodes, *sums = _bin_by_sorting(rest, spacing).columns()
+    # The rows beside the lattice give some of their weight to its end nodes.
+    first, stop = nodes.searchsorted([origin, origin + size * spacing])
+    shared = ((nodes[first:stop] - origin) / spacing).astype(np.int64)
+    for counts, column in zip(dense, sums, strict=True):
+        counts[shared] += column[first:stop]
+    columns = zip(_occupied(origin, spacing, dense).columns(), [nodes, *sums], strict=True)
+    joined = (np.concatenate([outer[:first], inner, outer[stop:]]) for inner, outer in columns)
+    return SparseBins(spacing, *joined)
+
+
+def _occupied(origin: float, spacing: float, dense: Sequence[Array]) -> SparseBins:
+    """Return the occupied nodes of a lattice, given its counts and any squares."""
+    (occupied,) = (dense[0] > 0).nonzero()
+    return SparseBins(spacing, origin + occupied * spacing, *(counts[occupied] for counts in dense))
 
 
 def _bin_by_sorting(parts: Sequence[Sources], spacing: float) -> SparseBins:
     """Bin 1-D points by sorting. `parts` has them with their weights, and then with any squares."""
     x = parts[0].whole()[0][:, 0]
-    if not spacing and parts[-1].weights is None:
-        values, repeats = np.unique(x, return_counts=True)
-        return SparseBins(spacing, values, repeats.astype(float))
-    columns = [part.masses() for part in parts]
-    if spacing:
-        lower, share = lower_nodes(x, spacing)
-        split = share > 0
-        x = np.concatenate([lower, lower[split] + spacing])
-        columns = [np.concatenate([w * (1 - share), (w * share)[split]]) for w in columns]
-    return SparseBins(spacing, *merge_equal(x, columns, np.argsort(x)))
+    if len(parts) == 1 and parts[0].weights is None:
+        return _bin_ascending(spacing, np.sort(x))
+    order = np.argsort(x)
+    return _bin_ascending(spacing, x[order], *(part.masses()[order] for part in parts))
+
+
+def count_nodes(values: Array, spacing: float) -> int:
+    """Count the nodes that ascending values would occupy."""
+    return loops.bin_ascending(clean(values), None, None, spacing, None)
+
+
+def _bin_ascending(
+    spacing: float, values: Array, weights: Array | None = None, squares: Array | None = None
+) -> SparseBins:
+    """Bin ascending values, with their weights and any squares, in one pass."""
+    out = np.zeros((2 + (squares is not None), count_nodes(values, spacing) + 1))
+    loops.bin_ascending(values, weights, squares, spacing, out)
+    return SparseBins(spacing, *out[:, :-1])

@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.types import Array
-from .binning import SparseBins, bin_dense, bin_sparse, lower_nodes, merge_equal, power_of_two_below
+from .binning import (
+    SparseBins,
+    bin_dense,
+    bin_sparse,
+    count_nodes,
+    lower_nodes,
+    merge_equal,
+    power_of_two_below,
+)
 from .sample import Sample
 from .sources import Sources
 from .targets import Nodes
@@ -68,26 +76,19 @@ class CappedBins(NamedTuple):
         return bins
 
 
-def _occupied(values: Array, spacing: float) -> int:
-    """Count the nodes that ascending values would occupy."""
-    lower, share = lower_nodes(values, spacing)
-    nodes = np.sort(np.concatenate([lower, lower[share > 0] + spacing]), kind="stable")
-    return 1 + int(np.count_nonzero(nodes[1:] != nodes[:-1]))
-
-
 def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
     """Return the finest power of two above `spacing` at which ascending values fit `most` nodes.
 
     One doubling usually suffices. Otherwise the exponent is found by bisection, between the present
     spacing, or the least gap if that is 0, and the range of the values.
     """
-    if spacing and _occupied(values, 2 * spacing) <= most:
+    if spacing and count_nodes(values, 2 * spacing) <= most:
         return 2 * spacing
     low = math.frexp(spacing or max(float(np.diff(values).min()), 1e-300))[1] - 1
     high = min(math.frexp(float(values[-1] - values[0]))[1], 1023)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if _occupied(values, 2.0**middle) <= most else (middle, high)
+        low, high = (low, middle) if count_nodes(values, 2.0**middle) <= most else (middle, high)
     return 2.0**high
 
 
