@@ -1,9 +1,9 @@
-# Summarises a sample in single passes, without copying it: its range and moments, and the counts
-# from which its quartiles are selected.
+# Summarises a sample in single passes, without copying it: its range and moments, the counts from
+# which its quartiles are selected, and the weights at its distinct values.
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, LANES, block_total, data_or_null, fetch_ahead, fill, larger, load_block,
-#   lowest_bit, require, smaller
+#   lowest_bit, require, smaller, top_bit
 
 cdef enum:
     # The rows of the accumulators in `scan`, with u = (x − centre)/unit.
@@ -183,3 +183,111 @@ def split_at_brackets(
         for j in range(4):
             below[j] += block_total(lanes[j])
     return n_inside
+
+
+def weights_at(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] places,
+    double[:, ::1] sums,
+):
+    """Add Σw and Σw², over those of the (n,) values that equal places[k], to row k of `sums`."""
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t start, i, j, k
+    cdef const double* w = data_or_null(weights, n)
+    cdef double lanes[2][BLOCK]
+    cdef double place, weight
+    require(sums.shape[0] == places.shape[0] and sums.shape[1] == 2)
+    with nogil:
+        for k in range(places.shape[0]):
+            place = places[k]
+            fill(&lanes[0][0], 2 * BLOCK, 0.0)
+            for i in range((n + BLOCK - 1) // BLOCK):
+                start = i * BLOCK
+                fetch_ahead(&values[start])
+                if w == NULL:
+                    for j in range(min(<Py_ssize_t>BLOCK, n - start)):
+                        lanes[0][j] += 1.0 if values[start + j] == place else 0.0
+                else:
+                    fetch_ahead(w + start)
+                    for j in range(min(<Py_ssize_t>BLOCK, n - start)):
+                        weight = w[start + j]
+                        weight = weight if values[start + j] == place else 0.0
+                        lanes[0][j] += weight
+                        lanes[1][j] += weight * weight
+            sums[k, 0] += block_total(lanes[0])
+            sums[k, 1] += block_total(lanes[w != NULL])  # w² = w if all weights are 1
+
+
+cdef inline uint64_t hashed(double value) noexcept nogil:
+    """Return a number whose high bits depend on all the bits of a value.
+
+    This is Fibonacci hashing. The high half is folded in first, as whole numbers differ only there.
+    """
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(double))
+    return (bits ^ (bits >> 32)) * <uint64_t>0x9E3779B97F4A7C15ULL
+
+
+def count_values(
+    const double[::1] values,
+    const double[::1] weights,
+    const double[::1] squared_weights,
+    double[:, ::1] table,
+    Py_ssize_t room,
+):
+    """Add (n,) values to a hash table with linear probing, until a new one finds no `room`.
+
+    The number of rows of `table` is a power of two. A row holds a value, or NaN if it is free, then
+    the sum of the `weights` at that value and, if they are given, of the `squared_weights`. At most
+    `room` free rows are taken. Return the number of values that were added, and the room left.
+    """
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t size = table.shape[0]
+    cdef Py_ssize_t width = table.shape[1]
+    cdef const double* w = data_or_null(weights, n)
+    cdef const double* squares = data_or_null(squared_weights, n)
+    require(size > 1 and size & (size - 1) == 0 and width == 2 + (squared_weights is not None))
+    cdef int shift = 64 - top_bit(size)
+    cdef double* rows = &table[0, 0]
+    cdef double* row
+    cdef double x[BLOCK]
+    cdef Py_ssize_t slots[BLOCK]
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            fetch_ahead(&values[start])
+            for j in range(count):
+                x[j] = values[start + j] + 0.0  # turns −0 into 0
+                slots[j] = <Py_ssize_t>(hashed(x[j]) >> shift)
+            for j in range(count):
+                row = rows + width * slots[j]
+                if row[0] != x[j]:
+                    row = rows + width * probe(rows, size, width, slots[j], x[j])
+                    if row[0] != x[j]:
+                        if room <= 0:
+                            n = start + j
+                            break
+                        room -= 1
+                        row[0] = x[j]
+                row[1] += 1.0 if w == NULL else w[start + j]
+                if squares != NULL:
+                    row[2] += squares[start + j]
+            start += BLOCK
+    return n, room
+
+
+cdef inline Py_ssize_t probe(
+    const double* rows, Py_ssize_t size, Py_ssize_t width, Py_ssize_t slot, double value
+) noexcept nogil:
+    """Return the first row from `slot` on, in a circle, that holds the value or is free."""
+    cdef double held
+    cdef Py_ssize_t _
+    for _ in range(size):
+        held = rows[width * slot]
+        if held == value or held != held:
+            break
+        slot = (slot + 1) & (size - 1)
+    return slot
