@@ -2,7 +2,8 @@
 # and peaks from curves (steps 6 and 7 of docs/default-bandwidth.md). Each row is one sample.
 #
 # It uses these names from other files:
-# - vector_math.pyx: gaussian, larger, require, smaller
+# - vector_math.pyx: gaussian, larger, require, smaller, total_of
+# - logs.pyx: vector_log
 
 
 cdef void cutoff_posterior(
@@ -110,6 +111,30 @@ def error_curves(
                 out[0, r, k] = least / out[0, r, k]
                 out[1, r, k] /= noise[r] * all_passed[k]
     return result
+
+
+def mean_indices(const double[:, ::1] curves, double power):
+    """Return the mean index in each row of `curves`, with the weights curveᵖᵒʷᵉʳ.
+
+    The curves must lie between 0 and 1, and the power must be positive.
+    """
+    cdef Py_ssize_t count = curves.shape[1]
+    cdef Py_ssize_t r
+    cdef int k
+    cdef double total
+    require(0 < count < 1 << 30)
+    result = np.empty(curves.shape[0] + count)
+    cdef double[::1] out = result
+    cdef double* terms = &out[curves.shape[0]]
+    with nogil:
+        for r in range(curves.shape[0]):
+            for k in range(count):
+                terms[k] = gaussian(-2 * power * vector_log(larger(curves[r, k], 1e-300)))
+            total = total_of(terms, count)
+            for k in range(count):
+                terms[k] *= k
+            out[r] = total_of(terms, count) / total
+    return result[: curves.shape[0]]
 
 
 def last_crossings(const double[:, ::1] curves, double level):

@@ -10,7 +10,7 @@
 # `masses` holds Σw and `squared_weights` Σw² over the observations there.
 #
 # It uses these names from other files:
-# - vector_math.pyx: Segment, larger, longest_segment, require, segment, smaller
+# - vector_math.pyx: Segment, data_or_null, larger, longest_segment, require, segment, smaller
 
 cdef enum:
     NO_NEIGHBOUR = -1  # in place of an index
@@ -187,6 +187,7 @@ def cut_into_layers(
     const double[::1] masses,
     const int64_t[::1] offsets,
     double growth,
+    const double[::1] margins=None,
     Py_ssize_t room=0,
 ):
     """Cut the (n,) masses of each sample's ascending, distinct values into layers.
@@ -194,7 +195,8 @@ def cut_into_layers(
     A value and its neighbours form up to three triples of successive values. A layer's width is the
     least, over these, of the wider gap in the triple. Mass that has too few neighbours for a triple
     is in no layer. Each layer but a value's highest ends at `growth` times its starting level or
-    above, which bounds their number.
+    above, which bounds their number. Any (n,) `margins` are the least by which the ceilings exceed
+    the masses.
 
     Return a table of shape (4, room), the index of each layer's value, and the layers' offsets. The
     table has a column for each layer, and some spare ones. Its rows hold the values, masses,
@@ -205,7 +207,9 @@ def cut_into_layers(
     cdef Py_ssize_t longest = longest_segment(offsets, n)
     cdef Py_ssize_t r, i
     require(masses.shape[0] == n > 0 and offsets.shape[0] > 1 and growth > 1)
-    room = max(room, 2 * n + 256)  # only ties and bins make more layers than values
+    cdef const double* margin = data_or_null(margins, n)
+    # Only ties and bins make more layers than values, and few if they have margins.
+    room = max(room, n + (n if margin == NULL else n // 8) + 256)
     # One large block is reused by the allocator, where several would be returned to the system.
     block = np.empty((5, room))
     table = block[:4]
@@ -224,13 +228,15 @@ def cut_into_layers(
             part.count = min(part.count, longest)
             for i in range(part.count):
                 ceilings[i] = growth * masses[part.start + i]
+            for i in range(0 if margin == NULL else part.count):
+                ceilings[i] = larger(masses[part.start + i] + margin[part.start + i], ceilings[i])
             cut_sample(
                 &values[part.start], &masses[part.start], ceilings, part, growth,
                 <int64_t*>(ceilings + longest), &layers,
             )
             ends[r + 1] = layers.count
     if layers.count > room:
-        return cut_into_layers(values, masses, offsets, growth, layers.count)
+        return cut_into_layers(values, masses, offsets, growth, margins, layers.count)
     return table, indices[: layers.count], new_offsets
 
 

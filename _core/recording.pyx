@@ -295,3 +295,37 @@ def spacing_slopes(
                 weights[j] *= masses_passed[j] - mean
             out[0, k] = total_of(spacings, gaps) / larger(total_of(weights, gaps), 1e-300)
     return result
+
+
+def dispersion(
+    const double[::1] nodes, const double[::1] counts, double spacing, double weight, double cap
+):
+    """Return the index of dispersion of (n,) occupied linear bins, about 1 for data without ties.
+
+    It is Σ (cᵢ − (cᵢ₋₁ + cᵢ₊₁)/2)² for the counts c, over its expectation without ties, which is
+    (2/3)·weight·Σcᵢ for observations of one `weight`. Since at an edge the density itself jumps,
+    each term is at most `cap` times its own expectation, plus weight². The greatest of the
+    residuals cᵢ − (cᵢ₋₁ + cᵢ₊₁)/2 is returned too.
+    """
+    cdef Py_ssize_t n = nodes.shape[0]
+    cdef Py_ssize_t i
+    require(counts.shape[0] == n > 0)
+    cdef double variance = 2.0 / 3 * weight
+    cdef double total = 0
+    cdef double greatest = 0
+    cdef double before = 0
+    cdef double after, residual, empty
+    cdef Py_ssize_t following
+    cdef int is_adjacent
+    with nogil:
+        for i in range(n):
+            following = min(i + 1, n - 1)
+            is_adjacent = (following > i) & (nodes[following] - nodes[i] < 1.5 * spacing)
+            after = is_adjacent * counts[following]
+            residual = counts[i] - (before + after) / 2
+            greatest = larger(residual, greatest)
+            # Empty nodes are not listed. One beside a count c has a residual of c/2.
+            empty = ((following > i) - is_adjacent) * (counts[i] ** 2 + counts[following] ** 2) / 4
+            total += smaller(residual**2, cap * variance * counts[i] + weight**2) + empty
+            before = is_adjacent * counts[i]
+    return total / (variance * total_of(&counts[0], n)), greatest

@@ -5,12 +5,30 @@
 # row of complex numbers, viewed as pairs of floats.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, ROUNDER, Segment, clamp, fill, gaussian, larger, longest_segment,
-#   require, segment, smaller, total_of
+# - vector_math.pyx: BLOCK, ROUNDER, Segment, clamp, data_or_null, fill, gaussian, larger,
+#   longest_segment, require, segment, smaller, total_of
 
 from libc.math cimport ceil
 
 cdef double LAST_FREQUENCY = 9.0  # derived: beyond it, z⁶ exp(-z²/2) is under 1e-12 of its peak
+
+
+cdef double bulk_length(
+    const double* gaps, const double* masses, Py_ssize_t count, double tail_share
+) noexcept nogil:
+    """Sum the gaps between count + 1 values, but for those in a share of the mass at either end."""
+    cdef double tail = tail_share * total_of(masses, count + 1)
+    cdef double passed = masses[0]
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t last = count
+    while first < last and passed < tail:
+        first += 1
+        passed += masses[first]
+    passed = masses[last]
+    while first < last and passed < tail:
+        last -= 1
+        passed += masses[last]
+    return total_of(gaps + first, last - first)
 
 
 def lay_out_grids(
@@ -23,6 +41,9 @@ def lay_out_grids(
     double upper,
     bint periodic,
     Py_ssize_t most_cells,
+    const double[::1] masses=None,
+    double tail_share=0.0,
+    double cheap_cells=0.0,
 ):
     """Choose a periodic grid for each sample whose index is listed in `samples`.
 
@@ -31,6 +52,9 @@ def lay_out_grids(
     of a bound is mirrored: it shares its grid with its reflection. The number of cells is a power
     of two, at least BLOCK. A sample that needs over `most_cells` winds around its grid a whole
     number of times.
+
+    If `masses` are given, long thin tails wind around too. Beyond `cheap_cells`, a grid then needs
+    only twice the length of the sample without a `tail_share` of its mass at either end.
 
     Return the (len(samples), 3) layouts that `bin_layers` takes, and a (len(samples), 2) array of
     the number of cells and whether the sample is mirrored.
@@ -45,7 +69,8 @@ def lay_out_grids(
     cdef double[:, ::1] layout = layouts
     cdef int64_t[:, ::1] kind = kinds
     cdef double[::1] gaps = np.empty(longest_segment(offsets, n))
-    cdef double before, after, reach, needed, turns
+    cdef const double* w = data_or_null(masses, n)
+    cdef double before, after, reach, needed, wanted, bulk, turns
     cdef const double* x
     cdef bint mirrored
     cdef Segment part
@@ -67,8 +92,13 @@ def lay_out_grids(
             after = smaller(after, reach / 2)
             needed = (before + total_of(&gaps[0], part.count) + after) / widest_cells[r]
             needed *= 1 + mirrored
+            wanted = needed
+            if w != NULL and needed > cheap_cells:
+                bulk = reach + bulk_length(&gaps[0], w + part.start, part.count, tail_share)
+                bulk *= (1 + mirrored) / widest_cells[r]
+                wanted = smaller(larger(2 * bulk, cheap_cells), needed)
             cells = BLOCK
-            while cells < smaller(needed, most_cells):
+            while cells < smaller(wanted, most_cells):
                 cells *= 2
             kind[k, 0] = cells
             kind[k, 1] = mirrored

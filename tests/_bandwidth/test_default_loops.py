@@ -50,6 +50,24 @@ def test_layers(entries):
     assert offsets.tolist() == [0, len(truth), 2 * len(truth)]
 
 
+def test_a_mass_within_its_neighbours_margins_is_one_layer():
+    columns = np.arange(5.0), np.array([1.0, 1, 3, 1, 1]), np.array([0, 5]), 1.1
+    for margin, kept in ((0.0, 1.1), (0.5, 1.5), (2.0, 3.0)):
+        table, owners, _ = loops.cut_into_layers(*columns, np.full(5, margin))
+        assert table[1, : len(owners)] == pytest.approx([1, 1, kept, 1, 1])
+
+
+def test_dispersion(rng):
+    counts = rng.exponential(size=200) * (np.arange(200) % 7 < 5)
+    counts[[0, 38, -1]] = 1, 50, 1
+    padded = np.pad(counts, 1)
+    residuals = counts - (padded[:-2] + padded[2:]) / 2
+    capped = np.minimum(residuals**2, np.where(counts > 0, 4 * 2 * counts + 9, np.inf))
+    (nodes,) = counts.nonzero()
+    found = loops.dispersion(nodes / 4, counts[nodes], 0.25, 3.0, 4.0)
+    assert found == pytest.approx((capped.sum() / (2 * counts.sum()), residuals.max()))
+
+
 def test_more_layers_than_there_was_room_for(rng):
     masses = np.exp(rng.normal(0, 6, 2000))
     table, owners, _ = loops.cut_into_layers(np.arange(2000.0), masses, np.array([0, 2000]), 1.1)
@@ -117,6 +135,20 @@ def test_layouts(bounds, length, mirrored):
     assert (kinds[0].tolist(), layouts[0, 0]) == ([cells, mirrored], pytest.approx(length / cells))
 
 
+@pytest.mark.parametrize(
+    ("share", "least", "cells"), [(0, 0, 4096), (0.1, 0, 256), (0.1, 600, 1024)]
+)
+def test_thin_tails_wind_around(share, least, cells):
+    values, cell, reach = np.arange(300.0), np.array([0.1]), np.array([2.0])
+    masses = np.where(abs(values - 50) <= 5, 1.0, 1e-3)
+    layouts, kinds = loops.lay_out_grids(
+        values, np.array([0, 300]), ONE, cell, reach, -np.inf, np.inf, False, 8192,
+        masses, share, least,
+    )  # fmt: skip
+    turns = 301 / (cells * layouts[0, 0])
+    assert (kinds[0, 0], turns) == (cells, pytest.approx(np.ceil(3010 / cells)))
+
+
 @pytest.mark.slow
 def test_boxes(rng):
     places, masses = np.sort(rng.uniform(0, 90, 12)), rng.dirichlet(np.ones(12))
@@ -163,6 +195,12 @@ def test_error_curves(rng):
     assert found[:, 0] == pytest.approx(np.array(truth))
 
 
+def test_mean_indices(rng):
+    curves = rng.random((3, 70)) * (rng.random((3, 70)) < 0.9)
+    truth = [np.average(np.arange(70), weights=curve**20) for curve in curves]
+    assert loops.mean_indices(curves, 20.0) == pytest.approx(truth, rel=1e-11)
+
+
 def test_last_crossings():
     curves = np.array([[8, 1, 8, 4, 1], [1, 1, 1, 1, 1], [1, 1, 1, 1, 3]], dtype=float)
     assert loops.last_crossings(curves, 2.0) == pytest.approx([3.5, -np.inf, 4])
@@ -196,12 +234,17 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
     assert ends[-1] <= 39
     _, kinds = loops.lay_out_grids(junk(40), offsets, offsets, *junk(2, 2), garbage, 1, False, 256)
     assert set(kinds[:, 0]) <= {64, 128, 256}
+    tails = junk(40), garbage, garbage
+    loops.lay_out_grids(junk(40), offsets, offsets, *junk(2, 2), garbage, 1, False, 256, *tails)
+    loops.cut_into_layers(*junk(2, 40), offsets, 1.1, junk(40))
+    loops.dispersion(*junk(2, 40), *[garbage] * 3)
     guarded = np.zeros((4, 3, 16))
     loops.bin_layers(*junk(3, 40), offsets, offsets, junk(3, 3), guarded[1:3])
     assert not guarded[[0, 3]].any()
     loops.band_powers(junk(2, 3, 16), True, junk(3), offsets, junk(2), junk(8))
     loops.spectrum_sums(junk(9, 5), junk(9), 6)
     loops.error_curves(junk(3, 2, 9), junk(2), junk(2, 9, 5), *[garbage] * 4)
+    loops.mean_indices(junk(2, 20), garbage)
     loops.last_crossings(junk(2, 20), garbage)
     assert loops.count_peaks(junk(2, 20), junk(2)).max() <= 10
 

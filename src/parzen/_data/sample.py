@@ -54,7 +54,8 @@ class Sample:
     nodes: tuple[Array, ...] | None = None  # the nodes along each axis, if binned by `Bins`
     resolution: Array | None = None  # the spacing on each axis, if binned by an `Accumulator`
     first_pass: Scan | None = None  # the `scan` of 1-D data, if validation has made one
-    fine_bins: SparseBins | None = None  # bins of a large 1-D sample, which spare passes over it
+    # The bins or distinct values of a large 1-D sample, which spare passes over it.
+    fine_bins: SparseBins | None = None
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None

@@ -20,15 +20,34 @@ EQUAL_SHARE_OF_VALUE = 2.0**-44
 EQUAL_SHARE_OF_GAP = 2.0**-20
 # Judgement: two bins hold one value if the bins beside them have under this share of their mass.
 BESIDE_SPLIT_VALUE = 0.1
+# Judgement: distinct values are counted in a hash table if there are at most this many, which stay
+# in cache, and this many rows for each. Otherwise sorting is about as fast.
+MOST_COUNTED, ROWS_TO_A_VALUE = 1 << 16, 16
+# Judgement: the bins of a large sample have this many nodes per n^(−1/5) times its robust scale,
+# and per n^(−1/5) times the scale of its densest part.
+NODES = 60, 36
 # Judgement: bins stand for a large sample if ties multiply its variance by less than this, which
 # moves h by about 1%.
 UNTIED = 1.06
+# Derived: a layer needs a run of three values, so up to this many heavy values are always atoms.
+MOST_ATOMS = 2
+# Judgement: atoms are sought among this many times √n rows. One of k·√n rows, which adds k² times
+# the variance of the rest, is then seen about 16k times.
+ATOM_SEARCH = 16
+# Judgement: an end is an edge below this ratio, which lies between those of `_has_edge`.
+EDGE_RATIO = 0.35
+# Judgement: a sample without atoms is binned from this many rows even if its density has an edge.
+BINNED_EDGES_FROM = 1 << 16
 # Judgement: merging this many bins saves most of the time, and still resolves most densities.
 COARSENING = 4
+# Judgement: merged bins serve if h spans this many of them.
+BINS_PER_H = 8.0
 
 # Ties.
 # Judgement: a value this much heavier than its neighbours is a heap. More would miss mild heaping.
 LAYER_GROWTH = 1.1
+# Judgement: a bin of untied data can exceed its neighbours by this many standard errors by chance.
+CHANCE_ERRORS = 4.0
 # Judgement: a layer wider than the scale is still rounding if it is within this many typical steps.
 WIDEST_LAYER = 2.0
 # Judgement: outliers are this many times too wide, and codes this many interquartile ranges away.
@@ -59,6 +78,8 @@ CELLS_PER_H = 32
 REACH = 12.5
 # Judgement: a grid of this many cells, with its transform, stays in the cache.
 MOST_CELLS = 1 << 17
+# Judgement: a grid of this many cells takes too little time to be worth shortening.
+CHEAP_CELLS = 1 << 14
 # Judgement: there are this many bands of frequency, and steps of h, for each factor of e.
 STEPS_PER_E = 16
 

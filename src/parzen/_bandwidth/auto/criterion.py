@@ -118,18 +118,19 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
     curves = loops.error_curves(powers, repeats, bands.responses, *penalties, *weights)
     efficiency, ripple_over_noise = curves
     # A mean over the steps near the minimum cannot jump between two minima, as the best step can.
-    total, moment = (efficiency**constants.SHARPNESS @ bands.step_powers).T
-    best = moment / total
+    best = loops.mean_indices(efficiency, constants.SHARPNESS)
     least = np.minimum(loops.last_crossings(ripple_over_noise, 1.0), best)
     widest = np.maximum(loops.last_crossings(efficiency, 1 / constants.ERROR_ALLOWANCE), best)
     return bandwidth_at(np.array([best, least, widest]))
 
 
-def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: bool) -> Choice:
+def minimise_error(
+    layers: Layers, support: Support, has_ties: bool, sharpened: bool, wind_tails: bool = False
+) -> Choice:
     """Choose each sample's h on a grid that suits Silverman's rule, and then on finer ones.
 
     A sample gets a finer grid while its h spans under 2·NARROWEST cells. Lengths in the result are
-    in the units of the data.
+    in the units of the data. `wind_tails` is as in `periodic_grids`.
     """
     expected = np.maximum(layers.silverman, layers.rounding_floor)
     cell, reach = expected / constants.CELLS_PER_H, expected * constants.REACH
@@ -139,7 +140,7 @@ def minimise_error(layers: Layers, support: Support, has_ties: bool, sharpened: 
     waiting = np.arange(len(cell), dtype=np.int64)
     # This ends, since each round shrinks the cells, and none is needed far below the step.
     while True:
-        for grids in periodic_grids(layers, waiting, support, cell, reach):
+        for grids in periodic_grids(layers, waiting, support, cell, reach, wind_tails):
             rows = grids.samples
             bands = frequency_bands(grids.cells, sharpened)
             powers = grids.band_powers(bands)

@@ -52,19 +52,29 @@ class PeriodicGrids(NamedTuple):
     def cell_widths(self) -> Array:
         return self.layouts[:, 0]
 
+    def _tables(self, spread: bool) -> Array:
+        """Bin the layers as recorded, and if `spread` with each spread over its width."""
+        layers = self.layers
+        tables = np.empty((1 + spread, len(self.samples), self.cells))
+        columns = layers.values, layers.masses, layers.widths
+        loops.bin_layers(*columns, layers.segments.offsets, self.samples, self.layouts, tables)
+        return tables
+
     def transforms(self, spread: bool) -> Array:
         """Return Σ w exp(−itx) as recorded, and if `spread` with each layer spread over its width.
 
         The shape is (1 + spread, samples, harmonics). With its reflection, a mirrored sample has
         twice the real part.
         """
-        layers = self.layers
-        tables = np.empty((1 + spread, len(self.samples), self.cells))
-        columns = layers.values, layers.masses, layers.widths
-        loops.bin_layers(*columns, layers.segments.offsets, self.samples, self.layouts, tables)
-        transforms = np.ascontiguousarray(np.fft.rfft(tables))
+        transforms = np.ascontiguousarray(np.fft.rfft(self._tables(spread)))
         # The spread table is right only up to a constant, which the zeroth harmonic holds.
         transforms[-1, :, 0] = transforms[0, :, 0]
+        return transforms
+
+    def spread_transforms(self) -> Array:
+        """Return just the second of the `transforms`, with the shape (samples, harmonics)."""
+        transforms = np.fft.rfft(self._tables(spread=True)[1])
+        transforms[:, 0] = self.layers.total[self.samples]
         return transforms
 
     def band_powers(self, bands: Bands) -> Array:
@@ -99,17 +109,27 @@ def unblurring(harmonics: int, cells: int) -> Array:
 
 
 def periodic_grids(
-    layers: Layers, samples: Array, support: Support, cell: Array, reach: Array
+    layers: Layers,
+    samples: Array,
+    support: Support,
+    cell: Array,
+    reach: Array,
+    wind_tails: bool = False,
 ) -> Iterator[PeriodicGrids]:
     """Yield the grids of some samples in groups. `cell` and `reach` have an entry for every sample.
 
     Cells are at most `cell` wide. No kernel in question carries as far as `reach`, so wider gaps
     are shortened to it, and outliers and distant clusters cost no resolution. A sample that is
-    still too long winds around its grid, which adds noise to its spectrum but no bias.
+    still too long winds around its grid, which adds noise to its spectrum but no bias. With
+    `wind_tails`, so do long tails that hold a negligible share of the mass.
     """
     values, offsets = layers.values, layers.segments.offsets
     most = constants.MOST_CELLS
-    layouts, kinds = loops.lay_out_grids(values, offsets, samples, cell, reach, *support, most)
+    masses = layers.masses if wind_tails else None
+    tails = masses, constants.NEGLIGIBLE_SHARE / 2, constants.CHEAP_CELLS
+    layouts, kinds = loops.lay_out_grids(
+        values, offsets, samples, cell, reach, *support, most, *tails
+    )
     groups: dict[tuple[int, int], list[int]] = {}
     for row, (cells, mirrored) in enumerate(kinds.tolist()):
         groups.setdefault((cells, mirrored), []).append(row)
@@ -136,7 +156,6 @@ class Bands:
     - `octave_ends` holds, for each band, the first band at over twice its frequency.
     - `factors` holds, for each harmonic, what undoes the binning and takes the mean of its band.
     - `responses`, of shape (2, bands, steps of h), holds `harmonics` times (1 − K)², and times K².
-    - `step_powers` has a column of ones and one of the steps, with which to average over them.
     """
 
     def __init__(self, cells: int, sharpened: bool) -> None:
@@ -155,7 +174,6 @@ class Bands:
         self.octave_ends = middles.searchsorted(2 * middles, "right")
         self.factors = unblurring(edges[-1], cells) / np.repeat(sizes, sizes)
         self.responses = np.square([1 - kernel, kernel]) * self.harmonics[:, None]
-        self.step_powers = np.vander(steps.astype(float), 2, increasing=True)
 
 
 # All grids of one length share their bands.

@@ -41,9 +41,10 @@ class Layers:
         self.values, self.masses, self.weights, self.widths = columns
         self.segments = segments
         statistics = loops.layer_statistics(*columns, segments.offsets)
-        self.total, self.step, interquartile, self.deviation = statistics[:4]
-        self.squares, self.densest = statistics[4:]
-        half_step = self.step / 2
+        # Indexing takes a third of the time of unpacking, which shows in a small sample.
+        self.total, self.step, interquartile = statistics[0], statistics[1], statistics[2]
+        self.deviation, self.squares, self.densest = statistics[3], statistics[4], statistics[5]
+        half_step = 0.5 * self.step
         self.quartile_scale = np.maximum(interquartile / NORMAL_IQR, half_step)
         self.scale = np.minimum(np.maximum(self.deviation, half_step), self.quartile_scale)
 
@@ -95,17 +96,29 @@ class TieAnalysis:
     Each sample must have at least two values. `in_layers` holds the share of each value's mass that
     is in the layers, and `is_tied` marks the values that several observations share. `has_ties`
     says whether any does.
+
+    `atoms` is given if the values are bins of data that has no ties, except for this known point
+    mass at each value. An atom then keeps one observation in the layers, as it would among the
+    observations themselves, and a bin is not cut where it exceeds its neighbours only by chance.
     """
 
-    def __init__(self, summary: Summary) -> None:
-        self.summary = summary
+    def __init__(self, summary: Summary, atoms: Array | None = None) -> None:
+        self.summary, self._atoms = summary, atoms
+        self.of_untied_bins = atoms is not None
         values, masses, squares, segments, _ = summary
         self.is_tied = masses * masses > (1 + 1e-9) * squares
         (tied,) = self.is_tied.nonzero()
         self.has_ties = len(tied) > 0
         self._thinned = thinned = _thin_missing_codes(summary, tied) if self.has_ties else masses
-        growth = constants.LAYER_GROWTH
-        table, owners, offsets = loops.cut_into_layers(values, thinned, segments.offsets, growth)
+        margins = None
+        if atoms is not None:
+            weights = squares / masses
+            thinned = np.minimum(thinned, np.maximum(masses - atoms, 0.0) + weights)
+            # A mass m has the standard error √(m·weight), to which one weight is added for small m.
+            margins = constants.CHANCE_ERRORS * (np.sqrt(thinned * weights) + weights)
+        table, owners, offsets = loops.cut_into_layers(
+            values, thinned, segments.offsets, constants.LAYER_GROWTH, margins
+        )
         places, parts, _, widths = table[:, : len(owners)]
         # Only the step and the scale of these are read, so any weights will do.
         cut = Layers((places, parts, parts, widths), Segments(offsets))
@@ -125,14 +138,23 @@ class TieAnalysis:
         return self.summary.values.searchsorted(self.layers.values)
 
     @cached_property
-    def point_masses(self) -> Array:
-        """For each sample, the variance that its point masses add, over that of its layers.
+    def _pairs_left_out(self) -> Array:
+        """For each value, (1 − in_layers)²·(mass² − squares)."""
+        _, masses, squares, _, _ = self.summary
+        return np.square(1 - self.in_layers) * np.maximum(masses * masses - squares, 0.0)
 
-        This is Σ (1 − in_layers)²·(mass² − squares) over the values, divided by the layers' Σw².
-        """
-        _, masses, squares, segments, _ = self.summary
-        tied_pairs = np.square(1 - self.in_layers) * np.maximum(masses * masses - squares, 0.0)
-        return segments.total(tied_pairs) / self.layers.squares
+    @cached_property
+    def point_masses(self) -> Array:
+        """For each sample, the variance that its point masses add, over that of its layers."""
+        return self.summary.segments.total(self._pairs_left_out) / self.layers.squares
+
+    @property
+    def other_point_masses(self) -> Array:
+        """The same, without the `atoms` that were given."""
+        if self._atoms is None:
+            return self.point_masses
+        others = self._pairs_left_out * (self._atoms == 0)
+        return self.summary.segments.total(others) / self.layers.squares
 
     @cached_property
     def inlying(self) -> Array:

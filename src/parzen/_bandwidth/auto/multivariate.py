@@ -18,17 +18,18 @@ from ..._data.sample import Sample, weight_penalty
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
 from ..matrix import affordable_plug_in, relative_root, relative_widths
-from ..preparation import check_spread, collinear_axes, lack_of_spread, with_fine_bins
+from ..preparation import check_spread, collinear_axes, lack_of_spread
 from ..rules import rule_factor
 from ..search import NoSolution, Search
 from . import constants
+from .column import default_for_column, with_default_bins
 from .constants import soft_step
 from .estimator import PLAIN, Estimator
 from .grids import Support
 from .layers import TieAnalysis
 from .scatter import within_clusters
 from .summary import Summary
-from .univariate import Selection, default_for_column
+from .univariate import Selection
 
 
 def _look_up_shares(column: Array, summary: Summary, shares: Array) -> Array | float:
@@ -193,7 +194,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
 
 def _for_axis(search: Search, axis: int, estimator: Estimator = PLAIN) -> Selection:
     """Run `default_for_column` on one column of the sample."""
-    column = with_fine_bins(search.sample.projected([axis]), "auto")
+    column = with_default_bins(search.sample.projected([axis]))
     return default_for_column(column, Support.of(search.boundary, axis), estimator)
 
 

@@ -22,7 +22,7 @@ from . import constants
 from .constants import soft_step
 from .criterion import Choice, irregularity
 from .grids import Support, periodic_grids
-from .layers import Layers
+from .layers import Layers, TieAnalysis
 from .summary import Summary
 
 
@@ -88,7 +88,9 @@ def near_repeat_strength(peaks: Peaks, layers: Layers, support: Support) -> Arra
     return near_repeats
 
 
-def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, float]]:
+def _candidate_steps(
+    layers: Layers, samples: Array, wind_tails: bool
+) -> Iterator[tuple[int, float]]:
     """Yield the index of each of `samples` whose spectrum has a line, and the step that it implies.
 
     A line is a local maximum that stands far above the power at 0.4 to 0.8 of its frequency, which
@@ -96,8 +98,8 @@ def _candidate_steps(layers: Layers, samples: Array) -> Iterator[tuple[int, floa
     the strongest one's power, the lowest is taken.
     """
     cell, reach = layers.silverman / constants.CELLS_PER_H, constants.REACH * layers.scale
-    for grids in periodic_grids(layers, samples, Support(), cell, reach):
-        transforms = grids.transforms(spread=True)[1, :, : grids.cells // 4]
+    for grids in periodic_grids(layers, samples, Support(), cell, reach, wind_tails):
+        transforms = grids.spread_transforms()[:, : grids.cells // 4]
         powers = np.square(np.abs(transforms)) / layers.squares[grids.samples, None]
         harmonics = np.arange(powers.shape[1])
         running = powers.cumsum(axis=1)
@@ -174,15 +176,15 @@ def _tight_sites(values: Array, masses: Array, h: float) -> Array | None:
     return is_start.cumsum() if evidence > constants.LATTICE_EVIDENCE else None
 
 
-def snap_near_ties(summary: Summary, layers: Layers, samples: Array, h: Array) -> Summary | None:
+def snap_near_ties(ties: TieAnalysis, samples: Array, h: Array) -> Summary | None:
     """Merge the values around each site into one tie at their mean, in samples on a lattice.
 
     Only the samples whose indices are in `samples` are tested. `h` has an entry for every sample,
     and resolves its peaks. Return the new summary, or None if no sample lies on a lattice.
     """
-    values, masses, squares, segments, spacing = summary
+    values, masses, squares, segments, spacing = ties.summary
     is_start = np.ones(len(values), dtype=bool)
-    steps = dict(_candidate_steps(layers, samples))
+    steps = dict(_candidate_steps(ties.layers, samples, wind_tails=ties.of_untied_bins))
     for sample in samples:
         part = slice(*segments.offsets[sample : sample + 2])
         sites = _tight_sites(values[part], masses[part], h[sample])

@@ -27,6 +27,9 @@ def _standard_error(gaps: Array | float) -> Array:
     return math.pi / np.sqrt(6 * (gaps + 1))
 
 
+_LEAST_ERROR = float(_standard_error(constants.POLE_GAPS))
+
+
 def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     """Taper the masses toward any pole at either end of a sample, or where it is densest.
 
@@ -50,11 +53,14 @@ def taper_poles(layers: Layers) -> tuple[Layers, Array]:
     walks = (layers.values, layers.masses, starts, stops)
     # The two rows of `limits` are the most gaps and the most mass that each walk may pass.
     # Each fit returns its slope, and the number of gaps and the mass that it did pass.
-    most_mass = np.concatenate([constants.POLE_SHARE * layers.total] * 4)
-    limits = np.array([np.full(len(starts), np.inf), most_mass])
-    slopes, gaps, mass = loops.spacing_slopes(*walks, limits, constants.POLE_GAPS)
-    if not np.count_nonzero(slopes > STARTS_AT * constants.POLE_SLOPE):
+    limits = np.empty((2, 4, segments.count))
+    limits[0] = np.inf
+    limits[1] = constants.POLE_SHARE * layers.total
+    fits = loops.spacing_slopes(*walks, limits.reshape(2, -1), constants.POLE_GAPS)
+    # No walk has a smaller standard error than the longest.
+    if not np.count_nonzero(fits[0] > STARTS_AT * constants.POLE_SLOPE + _LEAST_ERROR):
         return layers, np.zeros(segments.count)
+    slopes, gaps, mass = fits
     # A narrow peak has a steep overall slope too, but unlike a pole it is level at its tip.
     # Ties can put much of a pole's mass in few gaps, so the tip at an end may hold twice the usual
     # share of it.

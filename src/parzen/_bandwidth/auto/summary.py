@@ -42,12 +42,14 @@ class Summary(NamedTuple):
         return Summary(values, masses, squares, Segments(ends))
 
 
-def _undo_splits(bins: SparseBins) -> Array:
+def undo_splits(bins: SparseBins) -> Array:
     """Return the positions of the nodes, with values that linear binning has split put back.
 
     Two adjacent nodes with next to nothing beside them are taken to hold one tied value. Both are
     moved to their weighted mean, where `Summary.of_sorted` merges them.
     """
+    if len(bins.nodes) <= 2:
+        return bins.nodes
     nodes, counts, adjacent = bins.nodes.copy(), bins.counts, bins.adjacent()
     before = np.append(0.0, counts[:-2] * adjacent[:-1])
     after = np.append(counts[2:] * adjacent[1:], 0.0)
@@ -63,7 +65,7 @@ def _undo_splits(bins: SparseBins) -> Array:
 
 def summary_of_bins(bins: SparseBins) -> Summary:
     """Summarise one sample from its linear bins, or its distinct values if the spacing is 0."""
-    values = _undo_splits(bins) if bins.spacing and len(bins.nodes) > 2 else bins.nodes
+    values = undo_splits(bins) if bins.spacing else bins.nodes
     squares = bins.counts if bins.squares is None else bins.squares
     offsets = np.array([0, len(values)], dtype=np.int64)
     return Summary.of_sorted(values, bins.counts, squares, offsets)._replace(spacing=bins.spacing)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.binning import SparseBins
-from ..._data.sample import Sample, weight_penalty
+from ..._data.sample import weight_penalty
 from ..._runtime.types import Array
 from . import constants
 from .constants import STARTS_AT, soft_step
@@ -18,7 +17,7 @@ from .grids import Support
 from .layers import Layers, TieAnalysis
 from .peaks import count_peaks, near_repeat_strength, snap_near_ties
 from .poles import taper_poles
-from .summary import Summary, summary_of, summary_of_bins
+from .summary import Summary
 
 
 def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
@@ -32,8 +31,11 @@ def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
     concentration = segments.total(np.square(masses))
     # An observation shares its value with Σm²/Σw² of them on average, itself included.
     repeated = concentration / segments.total(squares) > 2 - 1e-9
-    # If k values hold nearly all of the mass, Σm² is about 1/k or more. Most samples stop here.
-    if not (repeated & (concentration > 1 / (2 * constants.FEW_VALUES))).any():
+    # If k values hold nearly all of the mass M beside the heaviest, their Σm² is about M²/k or
+    # more. Most samples stop here.
+    heaviest = np.maximum.reduceat(masses, segments.firsts)
+    needed = np.square(1 - heaviest) / (2 * constants.FEW_VALUES)
+    if not (repeated & (concentration - np.square(heaviest) > needed - 1e-12)).any():
         return h, np.zeros(len(h))
     samples = np.repeat(np.arange(segments.count), segments.lengths)
     ranks = np.empty(len(values), dtype=np.int64)
@@ -94,20 +96,22 @@ def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
 
 
 def _select(
-    summary: Summary, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
+    ties: TieAnalysis, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
 ) -> Selection:
     """Choose each sample's h by least estimated squared error, and then widen and limit it.
 
     The error is estimated without point masses, outliers and poles. The numbered steps are those of
-    docs/default-bandwidth.md, and the arguments are as in `default_bandwidths`. If `may_snap` and
-    near-ties are found, they become ties and the steps start again, just once.
+    docs/default-bandwidth.md, of which `ties` is the second. The other arguments are as in
+    `default_bandwidths`. If `may_snap` and near-ties are found, they become ties and the steps
+    start again, just once.
     """
-    # Steps 2 and 3: cut the ties into layers, and taper their masses toward any pole.
-    ties = TieAnalysis(summary)
-    layers = ties.layers
+    summary, layers = ties.summary, ties.layers
+    # Step 3: taper the masses toward any pole.
     tapered, set_aside = taper_poles(layers)
     # Steps 4 to 6: minimise the error that the spectrum gives. `_widen` is the start of step 8.
-    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened)
+    # Only in a large sample is a small share of the mass sure to have little of the power.
+    wind_tails = ties.of_untied_bins
+    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened, wind_tails)
     h = _widen(choice, ties)
 
     # Step 7: look for near-ties. Only an h far below Silverman's can draw a peak at each of them,
@@ -119,9 +123,9 @@ def _select(
         peaks = count_peaks(tapered, narrow.astype(np.int64), support, choice)
         many_peaks = np.flatnonzero(peaks.significant > constants.FEW_PEAKS).astype(np.int64)
         if may_snap and len(many_peaks):
-            snapped = snap_near_ties(summary, layers, many_peaks, choice.h)
+            snapped = snap_near_ties(ties, many_peaks, choice.h)
             if snapped:
-                return _select(snapped, support, sizes, estimator, may_snap=False)
+                return _select(TieAnalysis(snapped), support, sizes, estimator, may_snap=False)
         # Step 8: widen h if the curve is ragged, or has peaks at near-repeats.
         strength = soft_step(narrowness)
         near_repeats = strength * near_repeat_strength(peaks, tapered, support)
@@ -155,50 +159,12 @@ def default_bandwidths(
     sizes: Array | None = None,
     estimator: Estimator = PLAIN,
     may_snap: bool = True,
+    atoms: Array | None = None,
 ) -> Selection:
     """Return the Gaussian bandwidth of each sample in a summary.
 
     `sizes` are the numbers of observations that analytic weights stand for. Near-ties become ties
-    only if it `may_snap`.
+    only if it `may_snap`. `atoms` is as in `TieAnalysis`.
     """
     with np.errstate(over="ignore", under="ignore"):
-        return _select(summary, support, sizes, estimator, may_snap)
-
-
-def _dispersion(bins: SparseBins, weight: float) -> float:
-    """Return the index of dispersion of some bins, which is about 1 for data without ties.
-
-    It is Σ (cᵢ − (cᵢ₋₁ + cᵢ₊₁)/2)² for the counts c, over its expectation without ties,
-    (2/3)·weight·Σcᵢ. `weight` is that of one observation.
-    """
-    counts, adjacent = bins.counts, bins.adjacent()
-    beside = np.append(0.0, counts[:-1] * adjacent) + np.append(counts[1:] * adjacent, 0.0)
-    # Empty nodes are not listed. One beside a count c has a residual of c/2.
-    empty = np.square(counts[:-1][~adjacent]).sum() + np.square(counts[1:][~adjacent]).sum()
-    expected = 2 / 3 * weight * counts  # under linear binning
-    # Each residual is capped, since at an edge the density itself jumps.
-    largest = constants.SIGNIFICANT**2 * expected + weight**2
-    squares = np.minimum(np.square(counts - beside / 2), largest)
-    return float((squares.sum() + empty / 4) / expected.sum())
-
-
-def default_for_column(sample: Sample, support: Support, estimator: Estimator) -> Selection:
-    """Return the default for a 1-D sample.
-
-    A large sample comes with bins. They serve if they show no ties, and resolve the criterion's h.
-    """
-    sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
-    fine = sample.fine_bins
-    weight = sample.total / sample.size
-    if fine and _dispersion(fine, weight) < constants.UNTIED:
-        # Coarser bins are tried first, and h must span `factor` times as many of them.
-        for factor in (constants.COARSENING, 1):
-            bins = fine.coarsened(factor * fine.spacing) if factor > 1 else fine
-            summary = summary_of_bins(bins._replace(squares=bins.counts * weight))
-            found = default_bandwidths(summary, support, sizes, estimator)
-            variance_ratio = max(found.repeats[0], 1 + found.ties.point_masses[0])
-            if variance_ratio > constants.UNTIED or found.set_aside[0]:
-                break
-            if found.minimiser[0] > 2 * constants.NARROWEST * factor * bins.spacing:
-                return found._replace(untied=True)
-    return default_bandwidths(summary_of(sample), support, sizes, estimator)
+        return _select(TieAnalysis(summary, atoms), support, sizes, estimator, may_snap)

@@ -55,16 +55,24 @@ def _over_bins(problem: Problem, allowed: Allowed, bins: Sources) -> Run:
 
 
 def has_stored_bins(problem: Problem) -> bool:
-    stored = problem.kernel_sum.bins is not None
-    return stored and problem.summand.smooth and not problem.fixed_sources
+    """Say whether a selector has left distinct values, or bins that a smooth kernel can use."""
+    bins = problem.kernel_sum.bins
+    if bins is None or problem.fixed_sources:
+        return False
+    return problem.summand.smooth or not bins.spacing
+
+
+def _over_stored_bins(kernel_sum: KernelSum) -> KernelSum:
+    assert kernel_sum.bins is not None
+    return kernel_sum.over(kernel_sum.bins.sources())
 
 
 def stored_bins(problem: Problem, allowed: Allowed) -> Run | None:
     """Use a selector's bins, which spares a pass over the data, unless they are too coarse."""
     bins = problem.kernel_sum.bins
-    if not (bins and bins.spacing < _spacing(problem, allowed)):
+    if not bins or (bins.spacing and not bins.spacing < _spacing(problem, allowed)):
         return None
-    part = problem.over(problem.kernel_sum.over(bins.sources()), allowed["rest"])
+    part = problem.over(problem.kernel_sum.cached(_over_stored_bins), allowed["rest"])
     return lambda solve: solve(part)
 
 
