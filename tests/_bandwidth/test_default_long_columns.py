@@ -88,6 +88,14 @@ def test_exact_sums_over_the_distinct_values(rng, kernel, bounds):
 
 
 @pytest.mark.slow
+def test_many_values_with_many_copies_each(rng):
+    x = rng.choice(rng.normal(size=100_000), 1_100_000)
+    values, counts = np.unique(x, return_counts=True)
+    by_counts = select_bandwidth(values, weights=counts, weight_type="frequency")
+    assert select_bandwidth(x) == pytest.approx(by_counts, rel=1e-9)
+
+
+@pytest.mark.slow
 def test_rows_of_zeros_do_not_set_a_matrix(rng):
     rows = rng.normal(size=(80_000, 2))
     inflated = np.vstack([rows, np.zeros((30_000, 2))])

@@ -11,6 +11,7 @@ from ..._data.binning import SparseBins
 from ..._data.capped import DEFAULT_BINS, CappedBins, squared_weights, unit_of_weights
 from ..._data.sample import Sample
 from ..._data.segments import Segments
+from ..._data.ties import count_distinct
 from ..._runtime.types import Array
 from ..preparation import distinct_values
 from . import constants
@@ -86,6 +87,9 @@ def summary_of(sample: Sample) -> Summary:
         # Bins that are too fine for a part of the rows are too fine for all, so they are skipped.
         trial = empty.plus(sources.subsample(2 * most), None, most)
         empty = empty._replace(spacing=trial.spacing)
+        counted = None if trial.spacing[0] else count_distinct(sources, bool(unit), most)
+        if counted:
+            return summary_of_bins(counted)
     spacing, points, counts, squares = empty.plus(sources, squared_weights(sources, unit), most)
     counts = counts / (unit or 1.0)
     return summary_of_bins(SparseBins(float(spacing[0]), points[:, 0], counts, squares))
