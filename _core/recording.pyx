@@ -169,26 +169,28 @@ def layer_statistics(
     const double[::1] weights,
     const double[::1] widths,
     const int64_t[::1] offsets,
+    double normal_iqr,
 ):
-    """Return an array of shape (6, samples), given (n,) layers with the masses m.
+    """Return an array of shape (7, samples), given (n,) layers with the masses m.
 
     Its rows hold, for each sample:
     - the total mass Σm;
-    - the geometric mean of the widths, exp(Σ m·log(width)/Σm);
-    - the interquartile range of the values, weighted by m;
+    - the step, which is the geometric mean of the widths, exp(Σ m·log(width)/Σm);
+    - the interquartile range of the values, weighted by m, over `normal_iqr`, but at least step/2;
     - their standard deviation, weighted by m;
     - Σ m·weights, which is Σw² if `weights` holds the weight of one observation in each layer;
-    - the index of the layer at which m/width is greatest.
+    - the index of the layer at which m/width is greatest;
+    - the lesser of the third and the fourth, but at least step/2.
     """
     cdef Py_ssize_t n = values.shape[0]
     cdef Py_ssize_t count = offsets.shape[0] - 1
     cdef Py_ssize_t r, i, densest
     require(masses.shape[0] == weights.shape[0] == widths.shape[0] == n > 0 and count > 0)
-    result = np.zeros((6, count))
+    result = np.zeros((7, count))
     cdef double[:, ::1] out = result
     cdef double[::1] scratch = np.empty(longest_segment(offsets, n))
     cdef double* terms = &scratch[0]
-    cdef double total, lower, upper, inverse, mean
+    cdef double total, lower, upper, inverse, mean, densest_mass, densest_width
     cdef const double* x
     cdef const double* w
     cdef const double* width
@@ -207,22 +209,27 @@ def layer_statistics(
             out[1, r] = exp(total_of(terms, part.count) / total)
             lower = quantile_from(x, w, 0, part.count, 1, total / 4)
             upper = quantile_from(x, w, part.count - 1, -1, -1, total / 4)
-            out[2, r] = upper - lower
+            out[2, r] = larger((upper - lower) / normal_iqr, out[1, r] / 2)
             # Dividing by a typical length keeps the squares within the range of a float.
-            inverse = 1 / larger(out[1, r], out[2, r])
+            inverse = 1 / larger(out[1, r], upper - lower)
             for i in range(part.count):
                 terms[i] = w[i] * clamp((x[i] - lower) * inverse, -1e100, 1e100)
             mean = total_of(terms, part.count) / total
             for i in range(part.count):
                 terms[i] = w[i] * (clamp((x[i] - lower) * inverse, -1e100, 1e100) - mean) ** 2
             out[3, r] = sqrt(total_of(terms, part.count) / total) / inverse
+            out[6, r] = smaller(larger(out[3, r], out[1, r] / 2), out[2, r])
             for i in range(part.count):
                 terms[i] = w[i] * weights[part.start + i]
             out[4, r] = total_of(terms, part.count)
             densest = 0
+            densest_mass = w[0]
+            densest_width = width[0]
             for i in range(part.count):
-                if w[i] * width[densest] > w[densest] * width[i]:
+                if w[i] * densest_width > densest_mass * width[i]:
                     densest = i
+                    densest_mass = w[i]
+                    densest_width = width[i]
             out[5, r] = part.start + densest
     return result
 

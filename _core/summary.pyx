@@ -3,7 +3,7 @@
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, LANES, block_total, data_or_null, fetch_ahead, fill, larger, load_block,
-#   lowest_bit, require, smaller, top_bit
+#   lowest_bit, prefetch, require, smaller, top_bit
 
 cdef enum:
     # The rows of the accumulators in `scan`, with u = (x − centre)/unit.
@@ -14,6 +14,9 @@ cdef enum:
     SUM_W = 4
     SUM_WW = 5
     MIN_W = 6
+
+cdef enum:
+    CACHED_SLOTS = 1 << 13  # judgement: the rows of a longer hash table are fetched ahead of use
 
 
 def scan(const double[::1] values, const double[::1] weights, double centre, double unit):
@@ -262,6 +265,8 @@ def count_values(
             for j in range(count):
                 x[j] = values[start + j] + 0.0  # turns −0 into 0
                 slots[j] = <Py_ssize_t>(hashed(x[j]) >> shift)
+            for j in range(count if size > CACHED_SLOTS else 0):
+                prefetch(<size_t>(rows + width * slots[j]))
             for j in range(count):
                 row = rows + width * slots[j]
                 if row[0] != x[j]:

@@ -94,13 +94,15 @@ def test_statistics(rng):
     truth = [
         masses.sum(),
         stats.gmean(widths, weights=masses),
-        upper - lower,
+        (upper - lower) / 1.349,
         np.sqrt(np.cov(values, aweights=masses, bias=True)),
         masses @ weights,
         np.argmax(masses / widths),
     ]
-    found = loops.layer_statistics(values, masses, weights, widths, np.array([0, 50]))
-    assert found[:, 0] == pytest.approx(truth)
+    found = loops.layer_statistics(values, masses, weights, widths, np.array([0, 50]), 1.349)
+    assert found[:, 0] == pytest.approx([*truth, min(truth[2:4])])
+    wide = loops.layer_statistics(values, masses, weights, 99 * widths, np.array([0, 50]), 1.349)
+    assert wide[[2, 6], 0] == pytest.approx(99 * truth[1] / 2)
 
 
 @pytest.mark.parametrize("upward", [True, False])
@@ -221,7 +223,7 @@ def test_garbage_stays_in_bounds(rng, garbage, offsets):
 
     offsets = np.array(offsets)
     assert len(loops.merge_values(*junk(3, 40), offsets, garbage, garbage)[0]) <= 40
-    assert loops.layer_statistics(*junk(4, 40), offsets)[5].max() < 40
+    assert loops.layer_statistics(*junk(4, 40), offsets, garbage)[5].max() < 40
     assert (
         loops.spacing_slopes(*junk(2, 40), offsets, offsets[::-1].copy(), junk(2, 3), 9)[1].max()
         <= 9

@@ -116,7 +116,7 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
     penalties = constants.PENALTY, constants.EARLY_PENALTY
     weights = constants.EVIDENCE_WEIGHT, constants.RIPPLE_WEIGHT
     curves = loops.error_curves(powers, repeats, bands.responses, *penalties, *weights)
-    efficiency, ripple_over_noise = curves
+    efficiency, ripple_over_noise = curves[0], curves[1]
     # A mean over the steps near the minimum cannot jump between two minima, as the best step can.
     best = loops.mean_indices(efficiency, constants.SHARPNESS)
     least = np.minimum(loops.last_crossings(ripple_over_noise, 1.0), best)
@@ -146,8 +146,10 @@ def minimise_error(
             powers = grids.band_powers(bands)
             if most is not None:
                 repeats[rows] = noise_level(powers, bands, most[rows])
-            bandwidths[:, rows] = _choose_h(powers, bands, repeats[rows]) * grids.cell_widths
-        too_coarse = (h < 2 * constants.NARROWEST * cell) & (h > layers.rounding_floor / 2)
+            bandwidths[:, rows] = _choose_h(powers, bands, repeats.take(rows)) * grids.cell_widths
+        too_coarse = h < 2 * constants.NARROWEST * cell
+        if np.count_nonzero(too_coarse):
+            too_coarse &= h > layers.rounding_floor / 2
         if not np.count_nonzero(too_coarse):
             return Choice(h, bandwidths[1], bandwidths[2], repeats)
         waiting = np.flatnonzero(too_coarse).astype(np.int64)

@@ -40,18 +40,16 @@ class Layers:
     def __init__(self, columns: tuple[Array, Array, Array, Array], segments: Segments) -> None:
         self.values, self.masses, self.weights, self.widths = columns
         self.segments = segments
-        statistics = loops.layer_statistics(*columns, segments.offsets)
-        # Indexing takes a third of the time of unpacking, which shows in a small sample.
-        self.total, self.step, interquartile = statistics[0], statistics[1], statistics[2]
-        self.deviation, self.squares, self.densest = statistics[3], statistics[4], statistics[5]
-        half_step = 0.5 * self.step
-        self.quartile_scale = np.maximum(interquartile / NORMAL_IQR, half_step)
-        self.scale = np.minimum(np.maximum(self.deviation, half_step), self.quartile_scale)
+        found = loops.layer_statistics(*columns, segments.offsets, NORMAL_IQR)
+        # Indexing is faster than unpacking, which shows in a small sample.
+        self.total, self.step, self.quartile_scale = found[0], found[1], found[2]
+        self.deviation, self.squares, self.densest = found[3], found[4], found[5]
+        self.scale = found[6]
 
     @cached_property
     def size(self) -> Array:
         """The effective number of observations, (Σw)²/Σw²."""
-        return np.square(self.total) / self.squares
+        return self.total * self.total / self.squares
 
     @cached_property
     def silverman(self) -> Array:
@@ -119,7 +117,8 @@ class TieAnalysis:
         table, owners, offsets = loops.cut_into_layers(
             values, thinned, segments.offsets, constants.LAYER_GROWTH, margins
         )
-        places, parts, _, widths = table[:, : len(owners)]
+        count = len(owners)
+        places, parts, widths = table[0, :count], table[1, :count], table[3, :count]
         # Only the step and the scale of these are read, so any weights will do.
         cut = Layers((places, parts, parts, widths), Segments(offsets))
         widest = np.maximum(cut.scale, constants.WIDEST_LAYER * cut.step)
@@ -127,7 +126,7 @@ class TieAnalysis:
         (wide,) = (ratios > STARTS_AT).nonzero()
         self._wide_owners, self._wide_ratios = owners[wide], ratios[wide]
         if len(wide):
-            parts[wide] *= 1 - soft_step(self._wide_ratios)
+            parts[wide] *= 1.0 - soft_step(self._wide_ratios)
         self.in_layers = loops.compact_layers(table, owners, offsets, masses, squares)
         places, parts, weights, widths = table[:, : offsets[-1]]
         self.layers = Layers((places, parts, weights, widths), Segments(offsets))
