@@ -287,6 +287,7 @@ def compact_layers(
     require(offsets.shape[0] > 0)
     remaining = np.zeros(n)
     cdef double[::1] shares = remaining
+    cdef double mass
     cdef Segment part
     with nogil:
         for k in range(count):
@@ -298,10 +299,11 @@ def compact_layers(
             offsets[r] = n_left
             for k in range(part.start, part.start + min(part.count, count - n_left)):
                 i = min(max(owners[k], 0), n - 1)
+                mass = table[1, k]
                 table[0, n_left] = table[0, k]
-                table[1, n_left] = table[1, k]
+                table[1, n_left] = mass
                 table[2, n_left] = weight_when_thinned(masses[i], squared_weights[i], shares[i])
                 table[3, n_left] = table[3, k]
-                n_left += table[1, k] > 0  # otherwise the next layer overwrites this one
+                n_left += mass > 0  # otherwise the next layer overwrites this one
         offsets[offsets.shape[0] - 1] = n_left
     return remaining

@@ -128,8 +128,8 @@ class TieAnalysis:
         if len(wide):
             parts[wide] *= 1.0 - soft_step(self._wide_ratios)
         self.in_layers = loops.compact_layers(table, owners, offsets, masses, squares)
-        places, parts, weights, widths = table[:, : offsets[-1]]
-        self.layers = Layers((places, parts, weights, widths), Segments(offsets))
+        kept = table[:, : offsets[-1]]
+        self.layers = Layers((kept[0], kept[1], kept[2], kept[3]), Segments(offsets))
 
     @cached_property
     def owners(self) -> Array:
