@@ -37,7 +37,7 @@ def scan(column: Sources, centre: float | None = None, unit: float = 1.0) -> Sca
     if column.n <= BLOCK_VALUES:
         points, weights = column.whole()
         return Scan(*loops.scan(points[:, 0], weights, origin, unit), origin, unit)
-    parts = in_order(task, even_tasks(column.n, 1 << 19, 1 << 25))
+    parts = in_order(task, even_tasks(column.n, 1 << 20, 1 << 25))
     low, high, *sums, least_weight = zip(*(block for part in parts for block in part), strict=True)
     first, second, total, squares = map(sum, sums)
     return Scan(min(low), max(high), first, second, total, squares, min(least_weight), origin, unit)
