@@ -78,6 +78,12 @@ def results():
     found["radial gradient"] = radial.logpdf_gradient(np.vstack([space[:50], 1e3 * space[:9]]))
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])
     found["default"] = np.array([select_bandwidth(v) for v in (x, x.round(1), x**2)])
+    long = np.append(x, space[:, 0]), np.append(weights, weights[: len(space)])
+    for name, column in (
+        ("rounded", long[0].round()),
+        ("atom", np.where(long[1] < 0.2, 0, long[0])),
+    ):
+        found[f"default {name}"] = np.array([select_bandwidth(column, weights=long[1])])
     local._truncated_normals.cache_clear()
     for name, column in (("plain", x), ("rounded", space[:, 0].round(1))):
         found[f"estimate {name}"] = parzen.estimate(column).cdf(far)

@@ -15,9 +15,9 @@ from .._kernel.catalogue import Kernel, get_kernel
 from .._kernel.smoothing import Smoothing
 from .._runtime.notices import warn
 from . import cross_validation, plug_in
+from .auto.column import default_for_column, with_default_bins
 from .auto.grids import Support
 from .auto.multivariate import default_matrix
-from .auto.univariate import default_for_column
 from .bounds import cut_opposite_means
 from .cross_validation import CVMethod
 from .matrix import (
@@ -97,7 +97,9 @@ def make_search(
         sample, boundary = cut_opposite_means(sample, boundary)
     # One far outlier makes columns look collinear, so the default checks them without it.
     check_spread(sample, full=not options.get("diagonal") and method != "auto")
-    if method not in RULES and options.get("stages") != 0:
+    if method == "auto":
+        sample = with_default_bins(sample)
+    elif method not in RULES and options.get("stages") != 0:
         sample = with_fine_bins(sample, method)
     return Search(sample, boundary.by_images, sample.n, **options)
 

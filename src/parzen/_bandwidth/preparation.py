@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.binning import bin_sparse, merge_equal, power_of_two_below
-from .._data.sample import Sample, is_constant, robust_scale
+from .._data.binning import bin_sparse, merge_equal
+from .._data.fine_bins import SUBSAMPLE, fine_spacing
+from .._data.sample import Sample, is_constant
 from .._data.sources import Sources
-from .._data.statistics import interquartile_range, split_at_brackets
+from .._data.statistics import split_at_brackets
+from .._data.ties import shows_ties
 from .._runtime.types import Array
 from .._sums import costs
 
@@ -19,10 +21,6 @@ _ADVICE = "give a numeric bandwidth"
 # Judgement: a selector needs this many nodes per n^(−1/5) times the robust scale, and per n^(−1/5)
 # times the scale of the densest part of the sample. The other selectors get (60, 36).
 _NODES = {"isj": (105, 28), "dpi": (40, 10), "sj": (40, 14), "lscv": (80, 28), "bcv": (80, 28)}
-# Judgement: the quantiles at these ranks divide the sample into the parts that are compared.
-_RANKS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
-# Derived: these are the gaps between the standard normal quantiles at those ranks.
-_NORMAL_GAPS = np.array([1.045, 1.282, 1.282, 1.045])
 
 
 def collinear_axes(sample: Sample) -> list[int]:
@@ -73,22 +71,12 @@ def with_fine_bins(sample: Sample, method: str) -> Sample:
 
     Any other sample, or one that shows ties, is returned as it is.
     """
-    least = costs.DEFAULT_BINS_FROM if method == "auto" else costs.FINE_BINS_FROM
-    if sample.d > 1 or sample.binned or sample.sources.n < least:
+    if sample.d > 1 or sample.binned or sample.sources.n < costs.FINE_BINS_FROM:
         return sample
-    subsample = sample.sources.subsample(2048)
-    values = np.sort(subsample.points[:, 0])
-    if np.count_nonzero(np.diff(values) == 0) > 8:
+    subsample = sample.sources.subsample(SUBSAMPLE)
+    if shows_ties(subsample):
         return sample
-    deviation, base = sample.moments[1][0], float(subsample.points[0, 0])
-    rough = interquartile_range(subsample, float(subsample.masses().sum()), subsample.n, base)
-    scale = float(robust_scale(deviation, rough))
-    # The bins must resolve the h at which the search starts, and the narrow h that a dense part of
-    # the sample brings. `steepest` is the σ of a normal density that is as dense as that part.
-    steepest = (np.diff(values[(_RANKS * subsample.n).astype(int)]) / _NORMAL_GAPS).min()
-    per_scale, per_steepest = _NODES.get(method, (60, 36))
-    finest = min(scale / per_scale, max(steepest / per_steepest, scale / 400))
-    spacing = power_of_two_below(finest * sample.n**-0.2)
+    spacing = fine_spacing(subsample, sample.moments[1][0], sample.n, _NODES.get(method, (60, 36)))
     return replace(sample, fine_bins=bin_sparse(sample.sources, spacing))
 
 

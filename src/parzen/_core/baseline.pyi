@@ -16,6 +16,17 @@ def scan(
 def split_at_brackets(
     values: Array, weights: Array | None, ends: Array, below: Array, inside: Array
 ) -> int: ...
+def weights_at(values: Array, weights: Array | None, places: Array, sums: Array) -> None: ...
+def count_values(
+    values: Array, weights: Array | None, squared_weights: Array | None, table: Array, room: int
+) -> tuple[int, int]: ...
+def bin_ascending(
+    values: Array,
+    weights: Array | None,
+    squared_weights: Array | None,
+    spacing: float,
+    out: Array | None,
+) -> int: ...
 def bin_cells(
     values: Array,
     weights: Array | None,
@@ -246,13 +257,16 @@ def merge_values(
     share_of_gap: float,
 ) -> tuple[Array, Array, Array, Array]: ...
 def layer_statistics(
-    values: Array, masses: Array, weights: Array, widths: Array, offsets: Array
+    values: Array, masses: Array, weights: Array, widths: Array, offsets: Array, normal_iqr: float
 ) -> Array: ...
 def spacing_slopes(
     values: Array, masses: Array, starts: Array, lasts: Array, limits: Array, most_gaps: int
 ) -> Array: ...
+def dispersion(
+    nodes: Array, counts: Array, spacing: float, weight: float, cap: float
+) -> tuple[float, float]: ...
 def cut_into_layers(
-    values: Array, masses: Array, offsets: Array, growth: float
+    values: Array, masses: Array, offsets: Array, growth: float, margins: Array | None = None
 ) -> tuple[Array, Array, Array]: ...
 def weights_when_thinned(masses: Array, squared_weights: Array, shares: Array) -> Array: ...
 def compact_layers(
@@ -268,6 +282,9 @@ def lay_out_grids(
     upper: float,
     periodic: bool,
     most_cells: int,
+    masses: Array | None = None,
+    tail_share: float = 0.0,
+    cheap_cells: float = 0.0,
 ) -> tuple[Array, Array]: ...
 def bin_layers(
     values: Array,
@@ -296,6 +313,7 @@ def error_curves(
     evidence_weight: float,
     ripple_weight: float,
 ) -> Array: ...
+def mean_indices(curves: Array, power: float) -> Array: ...
 def last_crossings(curves: Array, level: float) -> Array: ...
 def count_peaks(curves: Array, prominences: Array) -> Array: ...
 def lag_products(positions: Array, counts: Array, firsts: Array, lags: Array) -> None: ...

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.binning import bin_sparse
+from .._data.fine_bins import bins_at
 from .._data.sample import Sample
 from .._data.sources import Sources
 from .._formats import State
@@ -60,8 +60,8 @@ def state_of(estimate: Estimate) -> State:
 def restored(state: State) -> Estimate:
     """Return the estimate that `state_of` described. Its fine bins are counted again."""
     sample = _restored_sample(state["sample"])
-    if state["fine_spacing"]:
-        sample = replace(sample, fine_bins=bin_sparse(sample.sources, state["fine_spacing"]))
+    if state["fine_spacing"] is not None:
+        sample = replace(sample, fine_bins=bins_at(sample.sources, state["fine_spacing"]))
     kernel = in_dimension(get_kernel(state["kernel"]), sample.d, state["radial"])
     smoothing = Smoothing(state["bandwidths"], state["correlation"])
     named = state["boundary"]  # one method for all axes, or one for each

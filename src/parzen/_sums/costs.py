@@ -60,7 +60,7 @@ INTERPOLATE_FROM = {True: 1 << 10, False: 1 << 13}
 # Thresholds of the formulas that are built on sums. The first eight choose between an exact result
 # and one of stated accuracy.
 FINE_BINS_FROM = 1 << 18  # rows, from which passes over the data outweigh a selector's own work
-DEFAULT_BINS_FROM = 1 << 16  # the same for the default, which does more for each value
+DEFAULT_BINS_FROM = 1 << 15  # the same for the default, which does more for each value
 SHARPEN_BINS_FROM = 1 << 15  # rows, from which moving each costs many times a grid
 SLOPE_TABLE_FROM = 1 << 11  # sources to move, from which many share each step of a table
 FINER_PASS_FROM = 1 << 15  # rows, from which binning finer once beats binning again later
@@ -68,7 +68,7 @@ PAIRS_PER_LAG = 20  # in a block of bins, above which its lags cost less by FFT 
 LISTED_PAIRS_UP_TO = {1: 300, 2: 1500, 3: 5000}  # rows, whose pairs cost less than lags by FFT
 EXACT_LIKELIHOOD_UP_TO = 4000  # rows, whose pairs cost less than a spline for each moment
 GROUPED_BOOTSTRAP_FROM = 2000  # rows, from which a grouping leaves far fewer counts to draw
-LONGEST_BATCH_ROW = 1 << 16  # a longer sample hides the Python overhead of its own KDE
+LONGEST_BATCH_ROW = 1 << 15  # a longer sample hides the Python overhead of its own KDE
 
 
 def first(_: Problem) -> float:
