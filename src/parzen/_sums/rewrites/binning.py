@@ -134,7 +134,7 @@ def _log_range(sources: Sources) -> tuple[float, float]:
 def can_use_levels(problem: Problem) -> bool:
     """Say whether a sum to a tolerance has a kernel with tails, and λ within one octave."""
     movable = problem.adaptive and not (problem.fixed_sources or problem.summand.compact)
-    return movable and problem.tol > FINEST and not has_octaves(problem)
+    return movable and problem.budget.allows_interpolation and not has_octaves(problem)
 
 
 def levels(problem: Problem, allowed: Allowed) -> Run:
@@ -148,6 +148,8 @@ def levels(problem: Problem, allowed: Allowed) -> Run:
     nodes = chebyshev_nodes(level_count(sources, summand, allowed["interpolation"]))
     offsets = (np.log(sources.each_factor()) - middle) / (half or 1.0) - nodes[:, None]
     exponents = -sources.d * summand.volume_power * np.array(problem.powers)
+    if summand.with_gradient:  # a level's gradient is by its own z, which is the summand's over λ
+        exponents = exponents - np.minimum(np.arange(1 + sources.d), 1)
 
     def run(solve: Solve) -> Array:
         total = np.zeros(problem.shape)
