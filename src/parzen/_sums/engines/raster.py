@@ -152,8 +152,7 @@ def is_raster(problem: Problem) -> bool:
     if any(profile.stays_at_one or not profile.height for profile in summand.profiles):
         return False
     ends = itertools.chain(*problem.nodes.extent, summand.smoothing.bandwidths.tolist())
-    in_range = max(map(abs, ends)) * problem.sources.max_factor < _LARGEST
-    return summand.sloping_axis is None and in_range
+    return max(map(abs, ends)) * problem.sources.max_factor < _LARGEST
 
 
 def can_stencil(problem: Problem) -> bool:
