@@ -1,5 +1,6 @@
 """The budget, the choice of method, and `explain`."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 import sweep
 
 from parzen import KDE
+from parzen._data.targets import Points
 from parzen._sums import budget, costs, planner
 from parzen._sums.engines.convolution import fast_length
 
@@ -144,3 +146,16 @@ def test_the_architecture_page_shows_todays_methods_shares_and_plan():
 
 def test_an_fft_is_padded_by_at_most_a_fifth_however_short():
     assert all(least <= fast_length(least) <= 1.2 * least for least in range(2, 5000))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("boundary", ["reflection", "periodic", "linear", "renormalization"])
+@pytest.mark.parametrize("d", [2, 3])
+def test_every_mix_of_options_has_a_plan(rng, d, boundary):
+    """A wide periodic kernel has too many images for "terms", which others must then take."""
+    x, factors = rng.random((2100, d)), rng.uniform(1, 5, 2100)
+    for h, adaptive in itertools.product((0.01, 0.3), (False, factors)):
+        kde = KDE(x, h, adaptive=adaptive, bounds=[(0, 1)] * d, boundary=boundary)
+        plain = kde._estimate.kernel_sum
+        for kernel_sum, tol in itertools.product((plain, plain.with_gradient), (0.0, 1e-4)):
+            assert "2,100 points" in planner.explain(kernel_sum, Points(x), tol)

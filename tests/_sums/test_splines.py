@@ -163,6 +163,16 @@ def test_a_relative_tolerance_with_factors(monkeypatch, d, boundary, rtol):
 
 
 @pytest.mark.slow
+def test_a_wide_adaptive_kernel_on_a_torus(rng):
+    x, factors = rng.random((2100, 2)), rng.uniform(1, 2, 2100)
+    options = {"bounds": [(0, 1)] * 2, "boundary": "periodic"}
+    found = KDE(x, 0.9, adaptive=factors, **options).pdf(x)
+    assert found[:5] == pytest.approx(
+        naive.pdf(x[:5], x, 0.9, factors=factors, **options), rel=1e-10
+    )
+
+
+@pytest.mark.slow
 def test_levels_need_their_envelope(monkeypatch):
     monkeypatch.setattr(fine, "LEAST_OF_ENVELOPE", 0.0)
     assert error_by_parts(monkeypatch, "one point", 2, None, 0.99) > 1e-10

@@ -40,8 +40,8 @@ SPARSE_BINS = Shares(binning=0.8, rest=0.2)
 LEVELS = Shares(interpolation=0.5, rest=0.5)
 BOUNDS = Shares(tails=0.05, rest=0.95)
 CONVOLUTION = Shares(tails=0.25, rounding=0.75)
-SPLINE = Shares(aliasing=0.72, truncation=0.03, tails=0.25)
 SPLINE_WITH_IMAGES = Shares(aliasing=0.72, truncation=0.03)  # its outliers get a plan of their own
+SPLINE = Shares(**SPLINE_WITH_IMAGES.parts, tails=0.25)
 CUBIC_BINS = Shares(binning=0.8, tails=0.05, rest=0.15)
 TAILS = Shares(tails=0.25)  # reach grows so slowly that the rest would buy nothing
 RELATIVE = Shares(tails=0.55, rounding=0.3, whitening=0.09, underflow=0.01)
@@ -69,7 +69,8 @@ class Budget(NamedTuple):
 
     `share` is the fraction of the caller's budget that this one is. Only `explain` reads it.
     `rtol` allows a relative error in each sum. It goes with a `tol` of 0 or a fine one, so a method
-    may ignore it. `fine` marks the parts of a plan that began with `fine_budget`.
+    may ignore it. `fine` marks all parts of a plan that began with `fine_budget`, exact ones too,
+    so that none of them begins such a plan again.
     """
 
     tol: float
@@ -108,6 +109,8 @@ _LEAST_PRECISE_SUM = 1e-6  # of the total weight; derived from 2·5e-14/√1e-6 
 # Derived: the errors of splines and levels add up to 1e-13 of a sum of wider Gaussians, so a sum
 # that is this share of that one is right to 1e-10.
 LEAST_OF_ENVELOPE = 1e-3
+# Derived: that sum itself then errs by 1e-3 of the total weight, which `_LEAST_PRECISE_SUM` covers.
+ENVELOPE = Budget(1e-3 / FINE_MULTIPLES["aliasing"], fine=True)
 
 
 def boundary_gain(summand: Summand) -> float:

@@ -30,6 +30,7 @@ from .budget import (
     Budget,
     bin_spacing,
     factor_gain,
+    fine_budget,
     level_count,
     single_precision_span,
     tail_reach,
@@ -37,6 +38,7 @@ from .budget import (
 from .problem import KernelSum, Problem
 
 FIRST = 0.0  # the cost of a method that is taken at once, without a comparison
+LAST = 1e30  # the cost of a method that is taken only if all others decline
 NEVER = math.inf  # the cost of a method that is not worth trying
 
 CACHED_RANKING_UP_TO = 128  # points, for which ranking the methods again would show in the time
@@ -144,6 +146,9 @@ def levels(problem: Problem) -> float:
         # Near a bound, squares and the methods without images are summed pair by pair.
         by_pairs = 15 if d == 1 else 500 if problem.on_nodes else 100
         own *= 3 if summand.boundary.uses_images else by_pairs
+    for axis in summand.boundary.periodic:  # a wide kernel has many images
+        width = 2 * NEGLIGIBLE * sources.min_factor * summand.smoothing.bandwidths[axis]
+        own *= max(width / np.ptp(summand.boundary.limits[axis]), 1.0)
     per_level = (4e5, 2e7, 2e8)[d - 1] + (20, 30, 100)[d - 1] * (sources.n + targets.size)
     return _if(level_count(sources, summand, problem.budget) * per_level < own)
 
@@ -163,7 +168,7 @@ def components(problem: Problem) -> float:
     """
     summand = problem.summand
     together = summand.is_gaussian and summand.boundary.uses_images and problem.targets.d > 1
-    return 1e30 if together else FIRST
+    return LAST if together else FIRST
 
 
 def lattice_bins(problem: Problem) -> float:
@@ -341,7 +346,7 @@ def spline_with_images(problem: Problem) -> float:
 
 def _suits_fine_budget(problem: Problem) -> bool:
     """Say whether a sum is exact and has many targets. For a few, a cached tree is faster."""
-    few = problem.targets.size <= (2048 if problem.kernel_sum.searched else 256)
+    few = problem.targets.size <= (1 << 14 if problem.kernel_sum.searched else 256)
     return problem.tol < FINEST and not few
 
 
@@ -351,8 +356,14 @@ def fine_spline(problem: Problem) -> float:
 
 
 def fine_tolerance(problem: Problem) -> float:
-    """Take a fine tolerance from so many pairs that a direct sum would take milliseconds."""
-    return _if(_suits_fine_budget(problem) and problem.sources.n * problem.targets.size > 4e6)
+    """Take a fine tolerance from so many pairs that a direct sum would take milliseconds.
+
+    With local factors it pays only if levels then do.
+    """
+    if not (_suits_fine_budget(problem) and problem.sources.n * problem.targets.size > 4e6):
+        return NEVER
+    finely = problem.at(problem.targets, fine_budget(problem.summand, problem.budget.rtol))
+    return levels(finely) if problem.adaptive else FIRST
 
 
 def most_spline_nodes(problem: Problem) -> int:

@@ -76,7 +76,9 @@ class KernelSum:
         each = partial(replace, summand, boundary=boundary, with_gradient=False)
         trees: dict[Hashable, Any] = {}
         summands = (each(products=(product,)) for product in summand.slope_products)
-        return [KernelSum(sources, one, searched=self.searched, trees=trees) for one in summands]
+        return [
+            KernelSum(sources, one, self.signed, None, self.searched, trees) for one in summands
+        ]
 
     @cached_property
     def weighted(self) -> Sources:

@@ -13,7 +13,15 @@ import numpy as np
 
 from ..._data.targets import Points
 from ..._runtime.types import Array
-from ..budget import LEAST_OF_ENVELOPE, SPLINE, Allowed, Budget, fine_budget, least_precise_sum
+from ..budget import (
+    ENVELOPE,
+    LEAST_OF_ENVELOPE,
+    SPLINE,
+    Allowed,
+    Budget,
+    fine_budget,
+    least_precise_sum,
+)
 from ..engines import spline
 from ..problem import KernelSum, Problem, Run, Solve
 
@@ -29,22 +37,23 @@ def is_plain(problem: Problem) -> bool:
 
 
 def has_parts(problem: Problem) -> bool:
-    """Say whether such a sum has bounds or local factors, and is not an `_envelope`."""
-    return _applies(problem) and not is_plain(problem) and problem.summand.volume_power > 0
+    """Say whether such a sum has bounds or local factors."""
+    return _applies(problem) and not is_plain(problem)
 
 
 def _envelope(kernel_sum: KernelSum) -> KernelSum:
     """Return a sum of wider Gaussians, in proportion to which the errors of levels are bounded.
 
     A source's levels reach the top of its octave of λ. Their errors fall as the square root of the
-    Gaussian of that λ, which is a Gaussian √2 times as wide. Each source keeps its height.
+    Gaussian of that λ, which is a Gaussian √2 times as wide. Each weight is raised, so that its
+    term keeps its height.
     """
     sources, summand = kernel_sum.weighted, kernel_sum.summand
     octaves = np.frexp(sources.each_factor() / sources.min_factor)[1]
     factors = np.ldexp(sources.min_factor * 2**0.5, octaves)
-    boundary = summand.boundary.by_images
-    wider = replace(summand, boundary=boundary, volume_power=0, with_gradient=False)
-    return KernelSum(sources.reweighted(sources.weights, factors), wider)
+    weights = sources.masses() * factors**sources.d
+    wider = replace(summand, boundary=summand.boundary.by_images, with_gradient=False)
+    return KernelSum(sources.reweighted(weights, factors), wider)
 
 
 def _completed(problem: Problem, approximate: Run) -> Run:
@@ -54,8 +63,7 @@ def _completed(problem: Problem, approximate: Run) -> Run:
         sums, targets = approximate(solve), problem.targets
         least: float | Array = least_precise_sum(problem.kernel_sum.weighted, problem.summand)
         if problem.adaptive:
-            # The envelope's own error is under 1e-3 of the total weight, which `least` covers.
-            envelope = Problem(problem.kernel_sum.cached(_envelope), targets, Budget(1e-3))
+            envelope = Problem(problem.kernel_sum.cached(_envelope), targets, ENVELOPE)
             least = least + LEAST_OF_ENVELOPE * solve(envelope)
         low = np.abs(problem.values(sums)) < least
         if low.any():
