@@ -15,6 +15,7 @@ cdef enum:
     MAX_POINT = 256  # judgement: the most coordinates that `TreeSum.at_one` takes
 
 LONGEST_POINT = MAX_POINT  # the same, for Python
+LEAF = BLOCK  # the number of sources in a leaf, for Python
 PRODUCTS_FROM = 5  # judgement: from this dimension on, dot products are faster than differences
 # Judgement: the rounding error of |z|² by dot products grows as (2|x|/λ + GAUSSIAN_END)²·√d.
 # Up to this value of that, a term is right to about 1e-11.
@@ -304,6 +305,12 @@ cdef class TreeSum:
                 breaks, coefficients, laplace_rate, 1 if radial_power else d
             )
             self.term.has_profiles = True
+            self.term.is_low_polynomial = (
+                self.term.profiles.pieces == 1
+                and self.term.profiles.terms <= 5
+                and bandwidths is not None
+                and not (has_gaussian or laplace_rate or tree.adaptive)
+            )
         elif bandwidths is None and d >= PRODUCTS_FROM:
             self.norms = np.empty(tree.nodes.leaves * BLOCK)
             self.term.norms = &self.norms[0]

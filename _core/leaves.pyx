@@ -40,6 +40,7 @@ cdef struct Summand:
     bint has_gaussian
     int radial_power  # if this is p = 1 or 2, and not 0, the term is w·profile(|z|ᵖ) instead
     bint cumulative  # if set, the term is w·Φ(z) instead, in 1-D
+    bint is_low_polynomial  # whether `add_polynomial_leaf` applies
     bint adaptive  # whether the sources have local factors
     # (leaves, BLOCK): each source's |x|² from `find_norms`, or NULL if dot products are not used.
     const double* norms
@@ -56,7 +57,7 @@ cdef Summand read_summand(
     if decorrelation is not None:
         require(decorrelation.shape[0] == decorrelation.shape[1] == tree.nodes.d)
         term.decorrelation = &decorrelation[0, 0]
-    term.has_profiles = term.cumulative = term.radial_power = False
+    term.has_profiles = term.cumulative = term.radial_power = term.is_low_polynomial = False
     term.has_gaussian = True
     term.adaptive = tree.adaptive
     return term
@@ -223,6 +224,40 @@ cdef inline void add_radial_leaf(
             lanes[j] += w[j] * (intercept + slope * r[j]) if r[j] <= end else 0.0
 
 
+cdef inline void add_polynomial_leaf(
+    const TreeData* tree,
+    const Summand* term,
+    Py_ssize_t leaf,
+    const double* w,
+    const double* target,
+    double* lanes,
+) noexcept nogil:
+    """Add UPSCALE·w[j]·Πₐ profileₐ(zₐ) to lanes[j], for one piece of degree 4 or less and λ = 1.
+
+    This is the common case of `leaf_squares` for a compact kernel, with one pass for each axis.
+    """
+    cdef const double* x = tree.coordinates + leaf * tree.d * BLOCK
+    cdef double product[BLOCK]
+    cdef double c[5]
+    cdef double position, h, low, high, z, value
+    cdef Profile profile
+    cdef Py_ssize_t a, j
+    for j in range(BLOCK):
+        product[j] = UPSCALE * w[j]
+    for a in range(tree.d):
+        profile = axis_profile(term.profiles, a)
+        for j in range(5):
+            c[j] = profile.coefficients[j] if j < profile.terms else 0.0
+        low, high = profile.breaks[0], profile.breaks[1]
+        position, h = target[a], term.bandwidths[a]
+        for j in range(BLOCK):
+            z = (position - x[a * BLOCK + j]) / h
+            value = (((c[4] * z + c[3]) * z + c[2]) * z + c[1]) * z + c[0]
+            product[j] = product[j] * value if (z > low) & (z <= high) else 0.0
+    for j in range(BLOCK):
+        lanes[j] += product[j]
+
+
 cdef inline const double* leaf_weights(
     const TreeData* tree, Py_ssize_t leaf, int64_t skipped, double* scratch
 ) noexcept nogil:
@@ -259,6 +294,8 @@ cdef inline void add_leaf(
         add_radial_leaf(tree, term, leaf, w, target, lanes)
     elif term.bandwidths == NULL and not (term.has_profiles or term.adaptive):
         add_whitened_leaf(x, w, tree.d, target, lanes)
+    elif term.is_low_polynomial:
+        add_polynomial_leaf(tree, term, leaf, w, target, lanes)
     else:
         load_block(product, w, 0, BLOCK, 0.0)
         leaf_squares(tree, term, leaf, target, squares, product if term.has_profiles else NULL)

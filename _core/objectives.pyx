@@ -6,8 +6,8 @@
 # product of theirs. `neighbour_moments` takes its sources from a k-d tree instead.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, LANES, aligned, block_total, clamp, fill, gaussian, horner, larger,
-#   load_block, require, smaller
+# - vector_math.pyx: BLOCK, LANES, aligned, block_least, block_total, clamp, fill, gaussian,
+#   horner, larger, load_block, require, smaller
 # - binning.pyx: MAX_AXES
 # - tree.pyx: Subtree, Tree, TreeData, child
 # - leaves.pyx: whitened_squares
@@ -214,23 +214,6 @@ cdef struct NearLeaves:
     double* exponents  # (count, BLOCK)
 
 
-cdef inline double least_exponent(const double* values) noexcept nogil:
-    """Return the least of BLOCK values."""
-    cdef double half[BLOCK]
-    cdef double lanes[LANES]
-    cdef double least = INFINITY
-    cdef Py_ssize_t j
-    for j in range(BLOCK // 2):
-        half[j] = smaller(values[j], values[BLOCK // 2 + j])
-    for j in range(BLOCK // 4):
-        half[j] = smaller(half[j], half[BLOCK // 4 + j])
-    for j in range(LANES):
-        lanes[j] = smaller(half[j], half[LANES + j])
-    for j in range(LANES):
-        least = smaller(lanes[j], least)
-    return least
-
-
 cdef inline double squared_box_gap(
     const TreeData* tree, Py_ssize_t node, const double* target
 ) noexcept nogil:
@@ -272,7 +255,7 @@ cdef void list_near_leaves(
     for j in range(BLOCK):
         squares[j] -= 2 * log_weights[start + j]
         squares[j] = INFINITY if owners[start + j] == skipped else squares[j]
-    least = least_exponent(squares)
+    least = block_least(squares)
     if least <= near.least + near.margin:
         memcpy(exponents, squares, sizeof(squares))
         near.leaves[near.count] = span.first

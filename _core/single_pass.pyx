@@ -5,8 +5,8 @@
 # A result is NaN if a weight is negative or NaN, or if a distance is not finite.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, LANES, UPSCALE, block_total, fill, inlined_void, require, smaller,
-#   upscaled_gaussian, upscaled_normal_cdf
+# - vector_math.pyx: BLOCK, LANES, UPSCALE, block_least, block_total, fill, inlined_void, require,
+#   smaller, upscaled_gaussian, upscaled_normal_cdf
 
 cdef enum:
     MAX_STRIDED_AXES = 32  # judgement: a block of so many coordinates takes 16 kB of the stack
@@ -115,20 +115,6 @@ cdef inline inlined_void add_shifted_gaussians(
         lanes[j] += w[j] * upscaled_gaussian(squares[j]) + 0 * squares[j]
 
 
-cdef inline double least_lane(const double* lanes) noexcept nogil:
-    """Return the least of BLOCK values."""
-    cdef double partial[LANES]
-    cdef double least = INFINITY
-    cdef Py_ssize_t i, j
-    fill(partial, LANES, INFINITY)
-    for i in range(BLOCK // LANES):
-        for j in range(LANES):
-            partial[j] = smaller(lanes[i * LANES + j], partial[j])
-    for j in range(LANES):
-        least = smaller(partial[j], least)
-    return least
-
-
 cdef double shifted_gaussian_sum(
     const StridedData* data, const Whitening* whitening, double shift
 ) noexcept nogil:
@@ -142,7 +128,7 @@ cdef double shifted_gaussian_sum(
     for block in range(data.n // BLOCK):
         add_shifted_gaussians(data, whitening, shift, block * BLOCK, BLOCK, lanes, lightest)
     add_shifted_gaussians(data, whitening, shift, data.n - rest, rest, lanes, lightest)
-    return block_total(lanes) * (1 / UPSCALE) if least_lane(lightest) >= 0 else NAN
+    return block_total(lanes) * (1 / UPSCALE) if block_least(lightest) >= 0 else NAN
 
 
 cdef double nearest_square(const StridedData* data, const Whitening* whitening) noexcept nogil:
@@ -158,7 +144,7 @@ cdef double nearest_square(const StridedData* data, const Whitening* whitening) 
         for j in range(count):
             lanes[j] = smaller(squares[j] if data.weights[start + j] > 0 else INFINITY, lanes[j])
         start += BLOCK
-    return least_lane(lanes)
+    return block_least(lanes)
 
 
 def normal_mixture_logs(

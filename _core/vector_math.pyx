@@ -323,6 +323,23 @@ cdef inline double block_total(const double* lanes) noexcept nogil:
     return total
 
 
+cdef inline double block_least(const double* values) noexcept nogil:
+    """Return the least of BLOCK values."""
+    cdef double half[BLOCK]
+    cdef double lanes[LANES]
+    cdef double least = INFINITY
+    cdef Py_ssize_t j
+    for j in range(BLOCK // 2):
+        half[j] = smaller(values[j], values[BLOCK // 2 + j])
+    for j in range(BLOCK // 4):
+        half[j] = smaller(half[j], half[BLOCK // 4 + j])
+    for j in range(LANES):
+        lanes[j] = smaller(half[j], half[LANES + j])
+    for j in range(LANES):
+        least = smaller(lanes[j], least)
+    return least
+
+
 cdef inline void fill(double* values, Py_ssize_t count, double value) noexcept nogil:
     """Set `count` values to `value`."""
     cdef Py_ssize_t j
@@ -434,3 +451,15 @@ cdef inline void multiply_by_profile(
             values[j] *= upscaled_laplace(profile.laplace_rate, fabs(z[j])) * (1 / UPSCALE)
     for j in range(count):
         product[j] *= values[j]
+
+
+def normal_tails(const double[::1] z, double[::1] out):
+    """Set out[i] = Φ(−|z[i]|), for the standard normal distribution function Φ.
+
+    The result stops falling at |z| = 30, before it would be subnormal.
+    """
+    cdef Py_ssize_t i
+    require(out.shape[0] == z.shape[0])
+    with nogil:
+        for i in range(z.shape[0]):
+            out[i] = upscaled_normal_cdf(-smaller(fabs(z[i]), 30.0)) * (1 / UPSCALE)

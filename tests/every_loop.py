@@ -74,6 +74,8 @@ def results():
     # Sums in float32 differ between builds, so only their accuracy is compared.
     errors = wide.leave_one_out(log=True, rtol=1e-2) - wide.leave_one_out(log=True)
     found["relative"] = np.ceil(abs(errors).max(keepdims=True) / 1e-2)
+    found["linear"] = KDE(abs(x), 0.3, bounds=(0, None), boundary="linear").pdf(abs(x[:2000]))
+    found["product"] = KDE(plane, 0.3, kernel="biweight").pdf(plane[:99])
     found["one gradient"] = KDE(plane[:99], "scott").logpdf_gradient([0.1, 0.2])
     found["radial gradient"] = radial.logpdf_gradient(np.vstack([space[:50], 1e3 * space[:9]]))
     found["search line"] = np.array([select_bandwidth(x, method) for method in ("sj", "lscv")])

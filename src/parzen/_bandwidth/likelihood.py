@@ -39,8 +39,6 @@ _LEFT_OUT = 1e-9
 _TOL = 1e-7
 # Judgement: in 2-D and 3-D, a fast sum for each moment costs a row as much as this many neighbours.
 _MANY_NEIGHBOURS = {2: 500, 3: 4000}
-# Derived: a leaf of the compiled tree holds this many sources.
-_LEAF = 64
 
 
 class WeightedRows(NamedTuple):
@@ -69,7 +67,7 @@ def _margin(n: int) -> float:
 
 
 def _tree_order(z: Sources) -> Array:
-    return spatial_order(z.points, np.ones(z.d), _LEAF)
+    return spatial_order(z.points, np.ones(z.d), loops.LEAF)
 
 
 def neighbour_moments(
@@ -85,7 +83,7 @@ def neighbour_moments(
     tree = loops.Tree(z.points.take(order, axis=0), None, None)
     log_weights = np.log(z.masses())
     largest = log_weights.max()
-    padding = (0, -z.n % _LEAF)
+    padding = (0, -z.n % loops.LEAF)
     log_weights = np.pad(log_weights[order] - largest, padding, constant_values=-np.inf)
     sources = tree, log_weights, np.pad(owners[order], padding)
     # The rows are visited in the order of the tree, so that successive ones share neighbours.

@@ -5,10 +5,12 @@ from .._runtime.types import Array
 class Tree:
     def __init__(self, points: Array, weights: Array | None, factors: Array | None) -> None: ...
 
+LEAF: int
 LONGEST_POINT: int
 MOST_STRIDED_AXES: int
 PRODUCTS_FROM: int
 
+def normal_tails(z: Array, out: Array) -> None: ...
 def shifted_logs(values: Array, origin: float, sign: float, logs: Array) -> None: ...
 def scan(
     values: Array, weights: Array | None, centre: float, unit: float

@@ -230,18 +230,32 @@ def _antiderivative(coefficients: Array) -> Array:
     return np.concatenate([[0.0], coefficients / np.arange(1, len(coefficients) + 1)])
 
 
+def _central_mass(z: Array) -> Array:
+    """Return erf(z/√2), which for z > 0 is the mass of the standard normal within ±z."""
+    from scipy.special import erf
+
+    if np.size(z) < 1000:  # a judgement: for more values, the compiled loop is faster
+        return erf(z * math.sqrt(0.5))
+    flat, tails = np.ravel(z), np.empty(z.size)
+    loops.normal_tails(flat, tails)
+    masses = np.copysign(1 - 2 * tails, flat)
+    near = np.flatnonzero(~(np.abs(flat) > 0.25))  # there the difference cancels, or z is NaN
+    masses[near] = erf(flat[near] * math.sqrt(0.5))
+    return masses.reshape(z.shape)
+
+
 def _gaussian_moment(z: Array, power: int, rate: int) -> Array:
     """Return the integral of y**power·exp(−rate·y²/2) from 0 to z.
 
     With s = (power + 1)/2 it is ±Γ(s)/2·(2/rate)ˢ·P(s, rate·z²/2), where P is the regularized
     incomplete gamma function. Low powers have faster forms.
     """
-    from scipy.special import erf, gammainc
+    from scipy.special import gammainc
 
     shape = (power + 1) / 2
     whole = 0.5 * math.gamma(shape) * (2 / rate) ** shape  # the integral up to +∞
     if power == 0:
-        return whole * erf(z * math.sqrt(rate / 2))
+        return whole * _central_mass(z * math.sqrt(rate))
     if power == 1:
         return -whole * np.expm1(-0.5 * rate * z * z)
     if power == 2 and np.ndim(z):

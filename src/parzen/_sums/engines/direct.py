@@ -20,8 +20,7 @@ from ..budget import EXACT, TAILS, Allowed, tail_reach
 from ..chebyshev import small_product
 from ..problem import KernelSum, Problem
 
-# As in the compiled loops: the sources in a leaf, and the targets that walk the tree together.
-_LEAF, _GROUP = 64, 32
+_GROUP = 32  # as in the compiled loops: the targets that walk the tree together
 # Whitening rounds each coordinate. Up to this many bandwidths from the centre, that leaves
 # even the far tail right to 1e-10; beyond it, differences are taken before they are scaled.
 _WHITENING_LIMIT = 2.0**13
@@ -52,6 +51,12 @@ def _divides_exactly(smoothing: Smoothing, sources: Sources) -> bool:
     return bool((np.abs(sources.extent) * 1e-300 < smoothing.bandwidths).all())
 
 
+def median_centre(sources: Sources) -> Array:
+    """Return a median (d,) of the sources. Near it, distances by matrix products are accurate."""
+    some = sources.subsample(63).points  # a judgement
+    return np.sort(some, axis=0)[len(some) // 2]
+
+
 class _Tree:
     """The compiled tree of some sources, and the coordinates in which it holds them.
 
@@ -68,8 +73,7 @@ class _Tree:
         self.smoothing = smoothing
         self.centre = low + (high - low) / 2
         if sources.d >= loops.PRODUCTS_FROM:
-            # Distances by matrix products are accurate only near the centre, so take a median.
-            self.centre = np.sort(sources.subsample(63).points, axis=0)[min(sources.n, 63) // 2]
+            self.centre = median_centre(sources)
         with np.errstate(over="ignore"):
             radius = np.maximum(high - self.centre, self.centre - low) / smoothing.bandwidths
             if smoothing.decorrelation is not None:
@@ -81,8 +85,8 @@ class _Tree:
         self.decorrelation = None if whiten else smoothing.decorrelation
         self.units = np.ones(sources.d) if whiten else smoothing.bandwidths
         points = self.convert(points)
-        self.sorted = sort and sources.n > _LEAF
-        self.order = spatial_order(points, self.units, _LEAF) if self.sorted else slice(None)
+        self.sorted = sort and sources.n > loops.LEAF
+        self.order = spatial_order(points, self.units, loops.LEAF) if self.sorted else slice(None)
         ordered = Sources(points, weights, sources.factors).take(self.order)
         self.compiled = loops.Tree(ordered.points, ordered.weights, ordered.factors)
         self.n = sources.n
@@ -227,7 +231,7 @@ class LogSum:
         log_weights = np.log(sources.masses()) - sources.d * np.log(sources.each_factor())
         self.tree = _Tree(sources, smoothing, whiten=True, sort=True)
         self.largest_log = float(log_weights.max())
-        padding = (0, -sources.n % _LEAF)
+        padding = (0, -sources.n % loops.LEAF)
         ordered = log_weights[self.tree.order] - self.largest_log
         self.log_weights = np.pad(ordered, padding, constant_values=-np.inf)
         self.owners = np.pad(owners[self.tree.order], padding)

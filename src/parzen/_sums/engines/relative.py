@@ -23,16 +23,14 @@ from ..._runtime.types import Array
 from .. import budget, costs
 from ..budget import RELATIVE, Allowed
 from ..problem import KernelSum, Problem
-from .direct import spatial_order
+from .direct import median_centre, spatial_order
 
-_LEAF = 64  # as in the compiled loops: the sources in a leaf, and the targets that walk together
+_LEAF = loops.LEAF  # as many targets walk the tree together
 _TASK_LEAVES = 256  # a judgement: the most leaves of targets in a task that has no sums of its own
 
 
 def _centre(kernel_sum: KernelSum) -> Array:
-    """Return a median (d,) of the sources, near which float64 too can use matrix products."""
-    some = kernel_sum.sources.subsample(63).points
-    return np.sort(some, axis=0)[len(some) // 2]
+    return median_centre(kernel_sum.sources)
 
 
 def _clustered_order(points: Array) -> Array:
