@@ -675,10 +675,11 @@ class KDE(Density):
     def explain(
         self, points: ArrayLike | None = None, *, tol: float | None = None, rtol: float = 0.0
     ) -> str:
-        """Describe how `pdf` or `grid` would be computed, without computing it.
+        """Describe how `pdf` or `grid` would be computed.
 
         The algorithm is chosen for each call, from the data, the points and the tolerance. This
-        method shows the choice, which helps when a call is slower than you expect.
+        method shows the choice, which helps when a call is slower than you expect. It takes little
+        time, except that the step "cubic bins" must compute its sums to know if they suffice.
 
         Parameters
         ----------

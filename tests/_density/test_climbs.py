@@ -6,8 +6,7 @@ from scipy.spatial.distance import cdist
 
 from parzen import KDE, set_workers
 from parzen._data.centroids import cell_labels
-from parzen._density.kernel import mode_starts
-from parzen._estimator.estimate import Estimate
+from parzen._density.kernel import mode_starts, modes
 
 
 def mean_shift(z, weights, factors):
@@ -43,19 +42,20 @@ def test_modes_are_those_of_mean_shift(rng, monkeypatch, kind):
 
 
 def test_climbs_from_the_tails_stop_at_higher_ground(rng, monkeypatch):
-    sizes, log_density = [], Estimate.log_density
+    sizes, log_with_gradient = [], modes.log_with_gradient
 
-    def counted(estimate, targets, *tol):
+    def counted(estimate, targets):
         sizes.append(targets.size)
-        return log_density(estimate, targets, *tol)
+        return log_with_gradient(estimate, targets)
 
     kde = KDE(rng.normal(size=(20_000, 2)), 0.2)
     with set_workers(1):
         alone = kde.modes()
-    monkeypatch.setattr(Estimate, "log_density", counted)
+    monkeypatch.setattr(modes, "log_with_gradient", counted)
     with set_workers(3):
         assert (kde.modes() == alone).all()
-    assert sum(sizes[1:]) < 2 * sizes[0]  # the first call is for the cells
+    cells = len(mode_starts.Starts(kde._estimate)._logs)
+    assert 0 < 5 * sum(sizes) < 2 * cells  # a gradient stands for five values, by differences
 
 
 @pytest.mark.parametrize("spread", [0.1, 3, 1e3, 1e300])

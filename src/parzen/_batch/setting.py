@@ -67,8 +67,8 @@ class StoredSamples(NamedTuple):
         # A judgement: up to 2,048 values take about as much room as their bins.
         if kernel._profile.sharp or np.diff(self.offsets).max() <= 2048:
             return self
-        # With 6 or more bins to the kernel's standard deviation, binning moves a curve by about
-        # (1/6)²/8 < 0.4% of its peak.
+        # With 6 or more bins to the kernel's standard deviation, binning moves a Gaussian estimate
+        # by at most (1/6)²/8 < 0.4% of its peak. The other smooth kernels are about as curved.
         spacings = [power_of_two_below(h * kernel._std / 6) for h in self.bandwidths.tolist()]
         bins = [bin_sparse(self.sources(place), step) for place, step in enumerate(spacings)]
         values = np.concatenate([one.nodes for one in bins]).clip(*self.limits[0])

@@ -21,7 +21,7 @@ Heights: TypeAlias = Callable[[Array], tuple[Array, Array]]
 _LEVEL_ERROR = 1e-9  # a judgement: the relative width at which the search for a level ends
 # A judgement: a round of the search tries so many pairs of a level and a cell, or else 3 levels.
 _TRIALS = 1024
-# Judgements: a curve strays from its chord by at most so many times what a parabola through the
+# Judgements: linear interpolation errs by at most so many times what a parabola through the
 # neighbouring nodes would, which covers one kink. Kinks that hide each other from those nodes add
 # at most this share of its height.
 _MARGIN, _HIDDEN_SHARE = 4.0, 0.03
@@ -45,8 +45,8 @@ class _Curve(NamedTuple):
     slopes: Array
     density: Array
 
-    def straying(self) -> Array:
-        """Return how far a continuous density may lie from its chord in each cell.
+    def interpolation_error(self) -> Array:
+        """Return how far a continuous density may lie from the straight line across each cell.
 
         For a parabola and a width δ that is δ²·|f″|/8. Here f″ is estimated at both ends.
         """
@@ -94,12 +94,12 @@ class _Curve(NamedTuple):
 
 
 class _Envelope:
-    """A lower and an upper bound on the density in each cell, `straying` beyond its ends."""
+    """The least and the most that the density is taken to be in each cell."""
 
-    def __init__(self, curve: _Curve, straying: Array | float) -> None:
+    def __init__(self, curve: _Curve, interpolation_error: Array | float) -> None:
         self.masses = np.diff(curve.cdf_values)
-        self.lows = np.minimum(curve.density[1:], curve.density[:-1]) - straying
-        self.highs = np.maximum(curve.density[1:], curve.density[:-1]) + straying
+        self.lows = np.minimum(curve.density[1:], curve.density[:-1]) - interpolation_error
+        self.highs = np.maximum(curve.density[1:], curve.density[:-1]) + interpolation_error
         self.ranked = self._ranked(self.lows), self._ranked(self.highs)
 
     def _ranked(self, bounds: Array) -> tuple[Array, Array]:
@@ -145,7 +145,10 @@ def highest_density_regions(
     """
     curve = _Curve(y, cdf_values, *np.minimum(heights(y), POLE))
     if is_coarse:
-        envelope, undecided = _Envelope(curve, curve.straying()), np.zeros(len(y) - 1, dtype=bool)
+        envelope, undecided = (
+            _Envelope(curve, curve.interpolation_error()),
+            np.zeros(len(y) - 1, dtype=bool),
+        )
         for probability in probabilities:
             undecided |= envelope.undecided(*envelope.bracket(probability))
         curve = curve.divided(np.flatnonzero(undecided), heights)

@@ -207,7 +207,7 @@ def with_gradient_at_one_point(
 
 
 def explain(kernel_sum: KernelSum, targets: Targets, tol: float, rtol: float = 0.0) -> str:
-    """Return the steps that `evaluate` would take. Rewrites run, and no engine does."""
+    """Return the steps that `evaluate` would take. Plans and rewrites run, and no engine does."""
     whole = whole_budget(kernel_sum, tol, rtol)
     heading = f"within {tol:g} of the peak" if whole.tol else "exact"
     if whole.rtol:
