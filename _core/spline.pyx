@@ -152,11 +152,14 @@ cdef inline inlined_void visit_patches(
     cdef const double* zeros = NEGATIVE_ZEROS
     cdef double* row
     cdef double plane_share, value
-    cdef const double* basis = frame.basis
+    cdef double basis[MAX_ORDER * MAX_ORDER]
     cdef Py_ssize_t stride = frame.shape[d - 1]
     cdef Py_ssize_t plane = stride * frame.shape[1]
     cdef Py_ssize_t j
     cdef int p, r
+    # A local copy can stay in registers, since no store to the lattice can change it.
+    for p in range(order):
+        add_to_row(basis + p * MAX_ORDER, frame.basis + p * MAX_ORDER, 1.0, zeros, order)
     find_patches(frame, points, patches, d)
     leading_axis_shares(basis, patches.fractions[d - 2], weights, row_shares, order)
     if d == 3:
