@@ -35,6 +35,8 @@ BoundaryName: TypeAlias = Literal[_Method, "reflect", "renormalisation", "wrap"]
 BoundaryNames: TypeAlias = BoundaryName | Sequence[BoundaryName] | Mapping[Any, BoundaryName]
 _METHODS = get_args(_Method)
 _ALIASES = {"reflect": "reflection", "renormalisation": "renormalization", "wrap": "periodic"}
+# A judgement: a term with a smaller coefficient is lost in the rounding of the kernel beside it.
+_LEAST_COEFFICIENT = 1e-17
 
 
 class Term(NamedTuple):
@@ -151,7 +153,10 @@ class Boundary:
                     # An odd profile, such as a derivative, changes its sign under reflection.
                     terms.append(Term(sign, shift, profile, sign if profile.is_odd else 1.0))
             return terms
-        return self._corrected(axis, x, h, profile)
+        terms = self._corrected(axis, x, h, profile)
+        if reach == math.inf:  # for a sum in logs, where a huge z can outweigh any coefficient
+            return terms
+        return [term for term in terms if not np.abs(term.coefficient).max() < _LEAST_COEFFICIENT]
 
     def terms_by_axis(self, xs: Any, hs: Any, profiles: Any, reach: float) -> list[list[Term]]:
         """Return `terms` for each axis, given its x, h and profile. `reach` is in bandwidths."""

@@ -74,7 +74,7 @@ class KernelSum:
         sources, summand = self.sources.over_factors(1), self.summand
         boundary = SlopeBoundary(summand.boundary, summand.profiles[0])
         each = partial(replace, summand, boundary=boundary, with_gradient=False)
-        trees: dict[Hashable, Any] = {}
+        trees = self.trees if sources is self.sources else {}
         summands = (each(products=(product,)) for product in summand.slope_products)
         return [
             KernelSum(sources, one, self.signed, None, self.searched, trees) for one in summands

@@ -149,13 +149,15 @@ def _plain_sum(kernel_sum: KernelSum, profiles: tuple[Profile, ...], power: int)
     `power` is that to which the profiles have already been raised, and it applies to λ⁻ᵈ too.
     """
     smoothing = kernel_sum.summand.smoothing
+    if power == 1:  # such sums share their trees
+        return kernel_sum.having(products=(profiles,), boundary=Boundary.none(smoothing.d))
     rate = profiles[0].rate
     if rate > 1:  # the loops know only exp(−z²/2), so a higher rate becomes a smaller h
         profiles = tuple(stretched(profile, math.sqrt(rate), 1) for profile in profiles)
         smoothing = smoothing.times(1 / math.sqrt(rate))
     power *= kernel_sum.summand.volume_power
     none, radial = Boundary.none(smoothing.d), kernel_sum.summand.radial
-    summand = Summand((profiles,), smoothing, none, power, radial, kernel_sum.summand.with_gradient)
+    summand = Summand((profiles,), smoothing, none, power, radial)
     return KernelSum(kernel_sum.sources, summand, kernel_sum.signed, searched=kernel_sum.searched)
 
 
