@@ -21,6 +21,7 @@ from .._data.targets import Points
 from .._kernel.profile import NEGLIGIBLE, joined
 from .._runtime.types import Array
 from .budget import (
+    EXACT,
     FINEST,
     RELATIVE,
     ROUNDING_ONLY,
@@ -479,6 +480,10 @@ def skipping_pays(kernel_sum: KernelSum, tol: float) -> bool:
             return True
         if tol >= ROUNDING_ONLY:
             return False
+        if sources.n < SPLINE_NEIGHBOURS[sources.d]:
+            return True
+        if sources.factors is not None:
+            return fine_tolerance(Problem(kernel_sum, Points(sources.whole()[0]), EXACT)) == NEVER
         at_themselves = Problem(kernel_sum, Points(sources.subsample(256).points), TO_ROUNDING)
         return sources.n * _share_in_reach(at_themselves) < SPLINE_NEIGHBOURS[sources.d]
     x = np.sort(sources.subsample(1024).points[:, 0])
