@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from parzen._core import loops
 from parzen._data.binning import bin_dense, bin_sparse, count_nodes
 from parzen._data.sources import Sources
+from parzen._data.statistics import places_in
 
 columns = st.lists(st.floats(-50, 50) | st.sampled_from([0.0, 3.0, 1e9]), min_size=1, max_size=40)
 
@@ -70,3 +71,9 @@ def test_unsorted_garbage_stays_in_bounds(rng, spacing):
     values, guarded = rng.choice([np.nan, np.inf, -np.inf, 0.1, 7.3], 99), np.zeros((5, 6))
     loops.bin_ascending(values, values, values, spacing, guarded[1:4])
     assert not guarded[[0, 4]].any()
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_long_table_is_searched_as_a_short_one_is(rng, side):
+    table, values = np.arange(1 << 17) // 3 / 1, rng.integers(-5, 50_000, 999) / 1
+    assert (places_in(table, values, side) == table.searchsorted(values, side)).all()

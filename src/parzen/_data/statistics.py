@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -183,3 +183,13 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
     lower, upper = found or _sorted_quartiles(column, total, size, base)
     # Tied quartiles must give exactly 0, whatever rounding their weighted means met.
     return upper - lower if upper - lower > 1e-14 * abs(upper) else 0.0
+
+
+def places_in(ascending: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
+    """Return ``ascending.searchsorted(values, side)`` for values of shape (m,) in any order."""
+    # A judgement: a longer table is out of cache, so it is faster to search it in order.
+    if len(ascending) < 1 << 17:
+        return ascending.searchsorted(values, side)
+    order, places = np.argsort(values), np.empty(len(values), dtype=np.intp)
+    places[order] = ascending.searchsorted(values[order], side)
+    return places

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from ..._data.sources import Sources
+from ..._data.statistics import places_in
 from ..._estimator.estimate import Estimate
 from ..._kernel.catalogue import get_kernel
 from ..._kernel.profile import LAPLACE, NEGLIGIBLE, Profile
@@ -46,7 +47,7 @@ def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
 def _rows_at(estimate: Estimate, shares: Array) -> Array:
     """Return the rows at which the cumulative weight passes given shares of the total."""
     running = np.cumsum(estimate.sources.masses())
-    return np.searchsorted(running[:-1], shares * running[-1], side="right")
+    return places_in(running[:-1], shares * running[-1], "right")
 
 
 def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._data.sources import Sources
+from ..._data.statistics import places_in
 from ..._estimator.estimate import Estimate
 from ..._kernel.radial import radius_of
 from ..._runtime.notices import warn
@@ -110,7 +111,7 @@ class QuasiRandomDraws:
 
         profile = self.estimate.profile
         places, u = u[:, 0] * self.running[-1], u[:, 1:]
-        chosen = self.estimate.sources.take(self.order[self.running[:-1].searchsorted(places)])
+        chosen = self.estimate.sources.take(self.order[places_in(self.running[:-1], places)])
         if self.estimate.kernel._radial:
             return chosen, on_rays(profile, ndtri(u[:, 1:]), u[:, 0])
         if profile.is_gaussian:
