@@ -197,6 +197,19 @@ def test_many_exact_points_take_the_spline(rng, options):
         assert np.array_equal(KDE(x, 0.2, **options).pdf(x), found)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("boundary", [None, "reflection", "periodic"])
+def test_outliers_reach_the_points_at_the_edge_of_a_box(rng, monkeypatch, boundary):
+    """The tails go on beyond any lattice, and wrap around to the dense corner."""
+    monkeypatch.setattr(costs, "most_spline_nodes", lambda problem: 1 << 16)
+    x = abs(rng.standard_cauchy((20_000, 2))) % 50
+    options = {"bounds": [(0, 50)] * 2, "boundary": boundary} if boundary else {}
+    kde, along = KDE(x, 0.3, **options), np.linspace(0, 50, 150)
+    points = np.column_stack([np.append(along, 0 * along), np.append(0 * along, along)])
+    found = kde.pdf(np.vstack([points, x]))[:300]
+    assert found == pytest.approx(naive.pdf(points, x, 0.3, **options), rel=1e-10, abs=0)
+
+
 def test_leaving_one_out_of_many(rng):
     x = np.vstack([rng.normal(size=(20_000, 2)), [[5.0, 5.0], [7.0, -6.0]]])
     kde, few = KDE(x, 0.3), np.argsort(abs(x).sum(axis=1))[:-60:-2]

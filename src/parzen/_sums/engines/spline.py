@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.sources import Sources
+from ..._data.targets import Points
 from ..._kernel.boundary import Term
 from ..._kernel.profile import Profile
 from ..._runtime.types import Array
@@ -43,7 +44,7 @@ from .direct import DirectSum
 class _BoxLattice(NamedTuple):
     """A lattice over a box of sources, with its filter and its price.
 
-    `spacing` and the box's `sides` (d,) are in bandwidths. The filter has 2·half + 1 taps.
+    `spacing` and the box's `corners` (2, d) are in bandwidths. The filter has 2·half + 1 taps.
     `margins` (2, d) counts the further nodes that targets need before and after each axis. The box
     holds a `share` of the sources at a `cost`, and `total_cost` adds a direct sum over the others.
     """
@@ -52,7 +53,7 @@ class _BoxLattice(NamedTuple):
     spacing: float
     half: int
     margins: Array
-    sides: Array
+    corners: Array
     share: float
     cost: float
     total_cost: float
@@ -98,7 +99,8 @@ class _Layout:
         half = math.ceil(self.reach / spacing) + 1
         margins = np.ceil(overhang / spacing).astype(np.int64)
         total_cost = cost + costs.outliers(problem, n, share)
-        return _BoxLattice(frame, spacing, half, margins, high - low, share, cost, total_cost)
+        corners = np.array([low, high])
+        return _BoxLattice(frame, spacing, half, margins, corners, share, cost, total_cost)
 
     def _spans(self) -> Iterator[float]:
         """Yield ever shorter limits, in bandwidths, on the side of a box.
@@ -130,7 +132,8 @@ class _Layout:
                     break
         if not best:
             return None
-        reached = math.prod(np.minimum(2 * self.reach / (best.sides + self.reach), 1).tolist())
+        sides = best.corners[1] - best.corners[0]
+        reached = math.prod(np.minimum(2 * self.reach / (sides + self.reach), 1).tolist())
         pays = costs.spline_box_pays(best.cost, best.share, self.problem, n, reached)
         return best if pays else None
 
@@ -201,6 +204,54 @@ def _add_filtered(
     wider.add_at(field, problem.targets.rows, sums)
 
 
+def _reached_by_outliers(problem: Problem, lattice: _BoxLattice, outliers: Sources) -> Array:
+    """Return the indices of the targets that sources beyond a lattice's box may reach.
+
+    The others lie deeper in the box than the filter is long, so leaving out those sources errs as
+    truncating the filter does. A mirror image is further away than its source, but a periodic one
+    need not be.
+    """
+    smoothing, centre = problem.summand.smoothing, lattice.frame.centre
+    (low, high), reach = lattice.corners, lattice.half * lattice.spacing
+    with np.errstate(invalid="ignore"):
+        first, last = whitened_extent(outliers.extent, smoothing, centre)
+    # The lattice takes in every source up to one cell beyond its box.
+    low = np.where(first > low - lattice.spacing / 2, -np.inf, low + reach)
+    high = np.where(last < high + lattice.spacing / 2, np.inf, high - reach)
+    low[problem.summand.boundary.periodic] = np.inf
+    deep = np.ones(problem.targets.size, dtype=bool)
+    for z, least, most in zip(
+        smoothing.whiten(problem.targets.rows, centre).T, low, high, strict=True
+    ):
+        deep &= (z > least) & (z < most)
+    return np.flatnonzero(~deep)
+
+
+def _add_outliers(
+    problem: Problem,
+    first: _BoxLattice,
+    outliers: Sources,
+    allowed: Allowed,
+    solve: Solve,
+    sums: Array,
+) -> None:
+    """Add to `sums` the terms of the sources that no lattice has taken."""
+    targets = problem.targets
+    columns: slice | Array = slice(None)
+    if not problem.on_nodes:
+        columns = reached = _reached_by_outliers(problem, first, outliers)
+        targets = Points(targets.rows.take(reached, axis=0))
+    if not targets.size:
+        return
+    kernel_sum = problem.kernel_sum.over(outliers)
+    if problem.plain:
+        reach = tail_reach(problem.summand, allowed["tails"])
+        found = DirectSum(kernel_sum, sort=True)(targets.rows, reach)
+    else:
+        found = solve(Problem(kernel_sum, targets, problem.budget, fixed_sources=True))
+    sums[:, columns] += found.reshape(targets.size, -1).T
+
+
 def can_sum(problem: Problem) -> bool:
     """Say whether a problem is one product of smooth profiles of fixed h, in 2-D or 3-D."""
     fixed = problem.single and problem.summand.smooth and not problem.adaptive
@@ -236,12 +287,8 @@ def plan(problem: Problem, allowed: Allowed) -> Run | None:
             if not lattice:
                 break
             sources = _add_lattice(problem, sources, lattice, sums)
-        if sources.n and not problem.plain:
-            others = problem.over(problem.kernel_sum.over(sources), problem.budget)
-            sums += solve(others).reshape(size, -1).T
-        elif sources.n:
-            outliers = DirectSum(problem.kernel_sum.over(sources), sort=True)
-            sums += outliers(problem.targets.rows, tail_reach(problem.summand, allowed["tails"])).T
+        if sources.n:
+            _add_outliers(problem, first, sources, allowed, solve, sums)
         return sums.T.reshape(problem.shape)
 
     return run
