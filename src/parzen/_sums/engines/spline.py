@@ -12,9 +12,8 @@ once for each of its images, and the results are added.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,121 +23,15 @@ from ..._kernel.boundary import Term
 from ..._kernel.profile import Profile
 from ..._runtime.types import Array
 from .. import costs
-from ..b_splines import (
-    ORDERS,
-    Frame,
-    WhitenedBox,
-    filtered,
-    frame_around,
-    nodes_along,
-    unblurred_taps,
-    whitened_box,
-    whitened_extent,
-)
-from ..budget import Allowed, spline_reach, spline_spacing, tail_reach
+from ..b_splines import filtered, unblurred_taps, whitened_extent
+from ..budget import Allowed, tail_reach
 from ..problem import Problem, Run, Solve
 from . import relative
 from .direct import DirectSum
+from .spline_layout import BoxLattice, Layout
 
 
-class _BoxLattice(NamedTuple):
-    """A lattice over a box of sources, with its filter and its price.
-
-    `spacing` and the box's `corners` (2, d) are in bandwidths. The filter has 2·half + 1 taps.
-    `margins` (2, d) counts the further nodes that targets need before and after each axis. The box
-    holds a `share` of the sources at a `cost`, and `total_cost` adds a direct sum over the others.
-    """
-
-    frame: Frame
-    spacing: float
-    half: int
-    margins: Array
-    corners: Array
-    share: float
-    cost: float
-    total_cost: float
-
-
-class _Layout:
-    """The search for lattices that serve a problem within its budget.
-
-    `spacings` gives the spacing that each order of spline allows, `reach` is the half-length of the
-    filter in bandwidths, and `most` limits the nodes of a lattice.
-    """
-
-    def __init__(self, problem: Problem, allowed: Allowed) -> None:
-        self.problem, summand = problem, problem.summand
-        self.reach = spline_reach(summand, allowed["truncation"])
-        spacings = {k: spline_spacing(summand, k, allowed["aliasing"]) for k in ORDERS}
-        # A judgement: below a spacing of 0.1, fitting the long filter outweighs a higher order.
-        finest = min(0.1, spacings[max(ORDERS)])
-        self.spacings = {k: spacing for k, spacing in spacings.items() if spacing >= finest}
-        self.most = costs.most_spline_nodes(problem)
-
-    def _cheapest_lattice(self, n: int, box: WhitenedBox) -> _BoxLattice | None:
-        """Return the cheapest lattice over a box among n sources, or None if all are too large."""
-        centre, low, high, share = box
-        problem, smoothing = self.problem, self.problem.summand.smoothing
-        with np.errstate(invalid="ignore"):
-            first, last = whitened_extent(problem.targets.extent, smoothing, centre)
-        # The lattice must also cover the targets that lie beyond the box but within reach of it.
-        overhang = np.maximum(np.fmin([low - first, last - high], self.reach), 0.0)
-        periodic = problem.summand.boundary.periodic  # there, an image may reach any target
-        overhang[:, periodic] = np.maximum([low - first, last - high], 0.0)[:, periodic]
-        lengths, prices = high - low + overhang.sum(axis=0), []
-        for order, spacing in self.spacings.items():
-            nodes = math.prod(nodes_along(lengths, spacing, order).tolist())
-            if nodes <= self.most:
-                taps = 2 * self.reach / spacing
-                prices.append((costs.spline_box(problem, n, nodes, taps, order), order))
-        if not prices:
-            return None
-        cost, order = min(prices)
-        spacing = self.spacings[order]
-        frame = frame_around(centre, smoothing.whitener, low, high, spacing, order)
-        half = math.ceil(self.reach / spacing) + 1
-        margins = np.ceil(overhang / spacing).astype(np.int64)
-        total_cost = cost + costs.outliers(problem, n, share)
-        corners = np.array([low, high])
-        return _BoxLattice(frame, spacing, half, margins, corners, share, cost, total_cost)
-
-    def _spans(self) -> Iterator[float]:
-        """Yield ever shorter limits, in bandwidths, on the side of a box.
-
-        The first fills the largest lattice, the second leaves room for targets beyond the box, and
-        each later one is half of the one before.
-        """
-        order = max(ORDERS)
-        side = (self.most ** (1 / self.problem.sources.d) - order - 5) * self.spacings[order]
-        yield side
-        side = max(side - 2 * self.reach, 1.0)
-        yield side
-        while side / 2 > 4 * self.reach:
-            side /= 2
-            yield side
-
-    def next_lattice(self, sources: Sources) -> _BoxLattice | None:
-        """Return the best lattice over all or most of some sources, if it beats a direct sum."""
-        smoothing, centre, n = self.problem.summand.smoothing, sources.extent[0], sources.n
-        low, high = whitened_extent(sources.extent, smoothing, centre)
-        best = self._cheapest_lattice(n, (centre, low, high, 1.0))
-        for span in self._spans():
-            if best and not costs.smaller_box_may_pay(best.frame.shape, n):
-                break
-            if offer := self._cheapest_lattice(n, whitened_box(sources, smoothing, span)):
-                if not best or offer.total_cost < best.total_cost:
-                    best = offer
-                elif offer.share < best.share:
-                    break
-        if not best:
-            return None
-        sides = best.corners[1] - best.corners[0]
-        reached = math.prod(np.minimum(2 * self.reach / (sides + self.reach), 1).tolist())
-        pays = costs.spline_box_pays(best.cost, best.share, self.problem, n, reached)
-        return best if pays else None
-
-
-def _add_lattice(problem: Problem, sources: Sources, lattice: _BoxLattice, sums: Array) -> Sources:
+def _add_lattice(problem: Problem, sources: Sources, lattice: BoxLattice, sums: Array) -> Sources:
     """Add to `sums` the terms of the sources within a lattice, and return the other sources.
 
     `sums` has a row for the values, and one for each component of any gradient.
@@ -152,7 +45,7 @@ def _add_lattice(problem: Problem, sources: Sources, lattice: _BoxLattice, sums:
 
 
 def _filtered_image(
-    problem: Problem, field: Array, lattice: _BoxLattice, axis: int, term: Term, keep: bool
+    problem: Problem, field: Array, lattice: BoxLattice, axis: int, term: Term, keep: bool
 ) -> Array:
     """Filter one axis of a field by a term, at the grid's nodes or at those of a wider lattice."""
     frame, spacing, half, margins, *_ = lattice
@@ -173,7 +66,7 @@ def _filtered_image(
 def _add_filtered(
     problem: Problem,
     field: Array,
-    lattice: _BoxLattice,
+    lattice: BoxLattice,
     product: Sequence[Profile],
     sums: Array,
     keep: bool,
@@ -204,7 +97,7 @@ def _add_filtered(
     wider.add_at(field, problem.targets.rows, sums)
 
 
-def _reached_by_outliers(problem: Problem, lattice: _BoxLattice, outliers: Sources) -> Array:
+def _reached_by_outliers(problem: Problem, lattice: BoxLattice, outliers: Sources) -> Array:
     """Return the indices of the targets that sources beyond a lattice's box may reach.
 
     The others lie deeper in the box than the filter is long, so leaving out those sources errs as
@@ -229,7 +122,7 @@ def _reached_by_outliers(problem: Problem, lattice: _BoxLattice, outliers: Sourc
 
 def _add_outliers(
     problem: Problem,
-    first: _BoxLattice,
+    first: BoxLattice,
     outliers: Sources,
     allowed: Allowed,
     solve: Solve,
@@ -270,7 +163,7 @@ def applies_with_images(problem: Problem) -> bool:
 
 def plan(problem: Problem, allowed: Allowed) -> Run | None:
     """Plan a sum by splines, or decline if not even the first lattice beats a direct sum."""
-    layout = _Layout(problem, allowed)
+    layout = Layout(problem, allowed)
     first = layout.next_lattice(problem.sources)
     if not first:
         return None
