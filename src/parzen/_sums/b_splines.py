@@ -22,7 +22,7 @@ from .._runtime.types import Array
 
 ORDERS = (4, 6, 8, 16)  # the orders for which the loops are compiled
 # The sizes of tasks are judgements.
-_WORK_OF_A_TASK = 1 << 22  # multiplications, which repay handing them to a thread
+_WORK_OF_A_TASK = 1 << 21  # multiplications, which repay handing them to a thread
 # Each task that spreads sources has a lattice of its own, so it must have enough to do. Its work is
 # counted in rows of patches, where a source's patch is the order**d nodes that it touches.
 _ROWS_OF_A_TASK = 1 << 18  # the least work of a task
@@ -135,7 +135,7 @@ class Frame(NamedTuple):
 
     def add_at(self, field: Array, targets: Array, sums: Array) -> None:
         """Add to `sums` (m,) the spline with the coefficients `field` at `targets` (m, d)."""
-        tasks = even_tasks(len(sums), _WORK_OF_A_TASK / 8 / self.order ** (field.ndim - 1), 1 << 20)
+        tasks = even_tasks(len(sums), _WORK_OF_A_TASK / 4 / self.order ** (field.ndim - 1), 1 << 20)
         run_all(lambda at: loops.spline_gather(targets[at], *self, field.ravel(), sums[at]), tasks)
 
     def image_of_first_node(self, axis: int, sign: float, shift: float) -> float:

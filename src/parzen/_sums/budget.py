@@ -94,7 +94,7 @@ class Budget(NamedTuple):
 
     def before(self, gain: float) -> Budget:
         """Return the budget for errors that later steps will multiply by up to `gain`."""
-        return self._replace(tol=self.tol / max(gain, 1.0))
+        return self._replace(tol=self.tol / gain) if gain > 1 else self
 
 
 Allowed: TypeAlias = Mapping[str, Budget]

@@ -130,6 +130,10 @@ def periodic_grids(
     layouts, kinds = loops.lay_out_grids(
         values, offsets, samples, cell, reach, *support, most, *tails
     )
+    if len(samples) == 1:  # grouping would show in the time of one small sample
+        ((cells, mirrored),) = kinds.tolist()
+        yield PeriodicGrids(layers, samples, layouts, cells, bool(mirrored))
+        return
     groups: dict[tuple[int, int], list[int]] = {}
     for row, (cells, mirrored) in enumerate(kinds.tolist()):
         groups.setdefault((cells, mirrored), []).append(row)
