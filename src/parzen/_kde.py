@@ -645,7 +645,7 @@ class KDE(Density):
         ----------
         .. [1] Fukunaga, K. and Hostetler, L. (1975). The estimation of the gradient of a density
            function, with applications in pattern recognition. *IEEE Transactions on Information
-           Theory*, 21(1), 32–40. :doi:`10.1109/TIT.1975.1055330`
+           Theory*, 21(1), 32–40.
 
         Examples
         --------
