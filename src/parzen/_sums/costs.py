@@ -31,7 +31,6 @@ from .budget import (
     Budget,
     bin_spacing,
     factor_gain,
-    fine_budget,
     level_count,
     single_precision_span,
     tail_reach,
@@ -363,8 +362,7 @@ def fine_tolerance(problem: Problem) -> float:
     """
     if not (_suits_fine_budget(problem) and problem.sources.n * problem.targets.size > 4e6):
         return NEVER
-    finely = problem.at(problem.targets, fine_budget(problem.summand, problem.budget.rtol))
-    return levels(finely) if problem.adaptive else FIRST
+    return levels(problem.within_fine_budget()) if problem.adaptive else FIRST
 
 
 def most_spline_nodes(problem: Problem) -> int:

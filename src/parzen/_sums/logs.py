@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .._data.targets import Points
+from .._kernel.boundary import SlopeBoundary
 from .._kernel.profile import derivative
 from .._runtime.threads import chunks
 from .._runtime.types import Array
@@ -98,7 +99,8 @@ def _mean_log_slopes(kernel_sum: KernelSum, targets: Array, shares: Array) -> Ar
 
     It is the mean of the gradients of the logs of the terms, weighted by their shares.
     """
-    summand, boundary = kernel_sum.summand, kernel_sum.slopes[0].summand.boundary
+    summand = kernel_sum.summand
+    boundary = SlopeBoundary(summand.boundary, summand.profiles[0])
     points, factors = kernel_sum.sources.whole()[0], kernel_sum.sources.each_factor()
     found = np.empty(targets.shape)
     for axis, profile in enumerate(summand.profiles):

@@ -14,7 +14,7 @@ from .._kernel.boundary import SlopeBoundary
 from .._kernel.summand import Summand
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array
-from .budget import Budget
+from .budget import Budget, fine_budget
 
 Value = TypeVar("Value")
 Powers: TypeAlias = tuple[int, ...]  # those to which the terms are raised, one sum for each
@@ -67,6 +67,11 @@ class KernelSum:
     def with_gradient(self) -> KernelSum:
         """The sum of the same terms and of their gradients, as `Summand` defines them."""
         return self.having(with_gradient=True)
+
+    @cached_property
+    def without_gradient(self) -> KernelSum:
+        """The sum of the terms alone."""
+        return self.having(with_gradient=False)
 
     @cached_property
     def slopes(self) -> list[KernelSum]:
@@ -129,6 +134,10 @@ class Problem:
     def at(self, targets: Targets, budget: Budget) -> Problem:
         """Return the subproblem that asks the same at other targets, within another budget."""
         return Problem(self.kernel_sum, targets, budget, self.powers, self.fixed_sources)
+
+    def within_fine_budget(self) -> Problem:
+        """Return the same problem, with the `fine_budget` that its relative error calls for."""
+        return self.at(self.targets, fine_budget(self.summand, self.budget.rtol))
 
     def values(self, sums: Array) -> Array:
         """Return the part of a result that is not a gradient."""

@@ -126,7 +126,7 @@ class DirectSum:
         cumulative, self.with_gradient = profiles[0].cumulative, summand.with_gradient
         self.values = None  # the sum of the values, if the loop's own terms are those of g′
         if summand.radial and self.with_gradient:
-            self.values = DirectSum(kernel_sum.having(with_gradient=False), sort)
+            self.values = DirectSum(kernel_sum.without_gradient, sort)
             profiles = (derivative(profiles[0]),)
         self.unit, radial_power = 1.0, 0  # the values for a product kernel; see `radial_tables`
         self.exact_reach = math.inf if summand.compact else tail_reach(summand, EXACT)

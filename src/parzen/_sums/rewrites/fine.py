@@ -13,15 +13,7 @@ import numpy as np
 
 from ..._data.targets import Points
 from ..._runtime.types import Array
-from ..budget import (
-    ENVELOPE,
-    LEAST_OF_ENVELOPE,
-    SPLINE,
-    Allowed,
-    Budget,
-    fine_budget,
-    least_precise_sum,
-)
+from ..budget import ENVELOPE, LEAST_OF_ENVELOPE, SPLINE, Allowed, Budget, least_precise_sum
 from ..engines import spline
 from ..problem import KernelSum, Problem, Run, Solve
 
@@ -74,17 +66,13 @@ def _completed(problem: Problem, approximate: Run) -> Run:
     return run
 
 
-def _finely(problem: Problem) -> Problem:
-    return problem.at(problem.targets, fine_budget(problem.summand, problem.budget.rtol))
-
-
 def by_spline(problem: Problem, _: Allowed) -> Run | None:
     """Plan a plain sum by splines, or decline if a direct sum is faster."""
-    part = _finely(problem)
+    part = problem.within_fine_budget()
     run = spline.plan(part, part.budget.split(SPLINE))
     return run and _completed(problem, run)
 
 
 def by_parts(problem: Problem, _: Allowed) -> Run:
     """Plan a sum with bounds or local factors, whose parts the planner then chooses."""
-    return _completed(problem, lambda solve: solve(_finely(problem)))
+    return _completed(problem, lambda solve: solve(problem.within_fine_budget()))

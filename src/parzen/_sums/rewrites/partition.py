@@ -74,13 +74,9 @@ def has_components(problem: Problem) -> bool:
     return problem.summand.with_gradient and not problem.summand.radial
 
 
-def _values_alone(kernel_sum: KernelSum) -> KernelSum:
-    return kernel_sum.having(with_gradient=False)
-
-
 def components(problem: Problem, allowed: Allowed) -> Run:
     """Solve for the values and for each component of their gradient separately."""
-    sums = [problem.kernel_sum.cached(_values_alone), *problem.kernel_sum.slopes]
+    sums = [problem.kernel_sum.without_gradient, *problem.kernel_sum.slopes]
     return lambda solve: np.stack([solve(problem.over(one, allowed["rest"])) for one in sums], -1)
 
 
