@@ -145,10 +145,8 @@ def highest_density_regions(
     """
     curve = _Curve(y, cdf_values, *np.minimum(heights(y), POLE))
     if is_coarse:
-        envelope, undecided = (
-            _Envelope(curve, curve.interpolation_error()),
-            np.zeros(len(y) - 1, dtype=bool),
-        )
+        envelope = _Envelope(curve, curve.interpolation_error())
+        undecided = np.zeros(len(y) - 1, dtype=bool)
         for probability in probabilities:
             undecided |= envelope.undecided(*envelope.bracket(probability))
         curve = curve.divided(np.flatnonzero(undecided), heights)

@@ -1,7 +1,7 @@
 """What each method costs, and every size at which the algorithm changes.
 
 A function with a method's name returns its estimated time in nanoseconds, on two cores with
-AVX-512, or else `FIRST` or `NEVER`. There are n sources and m targets in d dimensions.
+AVX-512, or else `FIRST`, `LAST` or `NEVER`. There are n sources and m targets in d dimensions.
 
 No script fits the numbers in this module. They are judgements, which `python -m bench.plans` checks
 by timing each method beside the planner's choice. No choice of method can break `tol`.
@@ -356,9 +356,9 @@ def fine_spline(problem: Problem) -> float:
 
 
 def fine_tolerance(problem: Problem) -> float:
-    """Take a fine tolerance from so many pairs that a direct sum would take milliseconds.
+    """Take a fine tolerance if there are so many pairs that a direct sum takes milliseconds.
 
-    With local factors it pays only if levels then do.
+    With local factors, it is taken only if the rewrite "levels" would then be taken too.
     """
     if not (_suits_fine_budget(problem) and problem.sources.n * problem.targets.size > 4e6):
         return NEVER

@@ -80,7 +80,8 @@ def _later(run: Callable[[Problem, Allowed], Array]) -> Planner:
 METHODS = [
     Method("rows", rows.applies, costs.rows, ROWS, _later(rows.run)),
     Method("crop", partition.can_crop, costs.first, PASSED_ON, partition.crop),
-    Method("fine tolerance", fine.has_parts, costs.fine_tolerance, PASSED_ON, fine.by_parts),
+    Method("fine tolerance", fine.has_bounds_or_factors, costs.fine_tolerance, PASSED_ON,
+           fine.by_parts),
     Method("components", partition.has_components, costs.components, PASSED_ON,
            partition.components),
     Method("proxies", binning.can_use_proxies, costs.proxies, PASSED_ON, binning.proxies),

@@ -125,12 +125,12 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
 
 
 def minimise_error(
-    layers: Layers, support: Support, has_ties: bool, sharpened: bool, wind_tails: bool = False
+    layers: Layers, support: Support, has_ties: bool, sharpened: bool, wrap_tails: bool = False
 ) -> Choice:
     """Choose each sample's h on a grid that suits Silverman's rule, and then on finer ones.
 
     A sample gets a finer grid while its h spans under 2·NARROWEST cells. Lengths in the result are
-    in the units of the data. `wind_tails` is as in `periodic_grids`.
+    in the units of the data. `wrap_tails` is as in `periodic_grids`.
     """
     expected = np.maximum(layers.silverman, layers.rounding_floor)
     cell, reach = expected / constants.CELLS_PER_H, expected * constants.REACH
@@ -140,7 +140,7 @@ def minimise_error(
     waiting = np.arange(len(cell), dtype=np.int64)
     # This ends, since each round shrinks the cells, and none is needed far below the step.
     while True:
-        for grids in periodic_grids(layers, waiting, support, cell, reach, wind_tails):
+        for grids in periodic_grids(layers, waiting, support, cell, reach, wrap_tails):
             rows = grids.samples
             bands = frequency_bands(grids.cells, sharpened)
             powers = grids.band_powers(bands)

@@ -114,18 +114,18 @@ def periodic_grids(
     support: Support,
     cell: Array,
     reach: Array,
-    wind_tails: bool = False,
+    wrap_tails: bool = False,
 ) -> Iterator[PeriodicGrids]:
     """Yield the grids of some samples in groups. `cell` and `reach` have an entry for every sample.
 
     Cells are at most `cell` wide. No kernel in question carries as far as `reach`, so wider gaps
     are shortened to it, and outliers and distant clusters cost no resolution. A sample that is
-    still too long winds around its grid, which adds noise to its spectrum but no bias. With
-    `wind_tails`, so do long tails that hold a negligible share of the mass.
+    still too long wraps around its grid, which adds noise to its spectrum but no bias. With
+    `wrap_tails`, so do long tails that hold a negligible share of the mass.
     """
     values, offsets = layers.values, layers.segments.offsets
     most = constants.MOST_CELLS
-    masses = layers.masses if wind_tails else None
+    masses = layers.masses if wrap_tails else None
     tails = masses, constants.NEGLIGIBLE_SHARE / 2, constants.CHEAP_CELLS
     layouts, kinds = loops.lay_out_grids(
         values, offsets, samples, cell, reach, *support, most, *tails

@@ -89,7 +89,7 @@ def near_repeat_strength(peaks: Peaks, layers: Layers, support: Support) -> Arra
 
 
 def _candidate_steps(
-    layers: Layers, samples: Array, wind_tails: bool
+    layers: Layers, samples: Array, wrap_tails: bool
 ) -> Iterator[tuple[int, float]]:
     """Yield the index of each of `samples` whose spectrum has a line, and the step that it implies.
 
@@ -98,7 +98,7 @@ def _candidate_steps(
     the strongest one's power, the lowest is taken.
     """
     cell, reach = layers.silverman / constants.CELLS_PER_H, constants.REACH * layers.scale
-    for grids in periodic_grids(layers, samples, Support(), cell, reach, wind_tails):
+    for grids in periodic_grids(layers, samples, Support(), cell, reach, wrap_tails):
         transforms = grids.spread_transforms()[:, : grids.cells // 4]
         powers = np.square(np.abs(transforms)) / layers.squares[grids.samples, None]
         harmonics = np.arange(powers.shape[1])
@@ -184,7 +184,7 @@ def snap_near_ties(ties: TieAnalysis, samples: Array, h: Array) -> Summary | Non
     """
     values, masses, squares, segments, spacing = ties.summary
     is_start = np.ones(len(values), dtype=bool)
-    steps = dict(_candidate_steps(ties.layers, samples, wind_tails=ties.of_untied_bins))
+    steps = dict(_candidate_steps(ties.layers, samples, wrap_tails=ties.of_untied_bins))
     for sample in samples:
         part = slice(*segments.offsets[sample : sample + 2])
         sites = _tight_sites(values[part], masses[part], h[sample])

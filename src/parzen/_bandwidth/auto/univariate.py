@@ -110,8 +110,8 @@ def _select(
     tapered, set_aside = taper_poles(layers)
     # Steps 4 to 6: minimise the error that the spectrum gives. `_widen` is the start of step 8.
     # Only in a large sample is a small share of the mass sure to have little of the power.
-    wind_tails = ties.of_untied_bins
-    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened, wind_tails)
+    wrap_tails = ties.of_untied_bins
+    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened, wrap_tails)
     h = _widen(choice, ties)
 
     # Step 7: look for near-ties. Only an h far below Silverman's can draw a peak at each of them,

@@ -94,7 +94,7 @@ def _unwhitened(estimate: Estimate, slopes: Array) -> Array:
 
 def _gradient(estimate: Estimate, targets: Points) -> Array:
     """Return the (m, d) derivatives of `Estimate.means` by x/h."""
-    _derived_profile(estimate, 1)
+    _derived_profile(estimate, 1)  # raises an error if the kernel's slope is not continuous
     kernel_sum, summand = estimate.kernel_sum, estimate.summand
     if targets.d > 1 and (summand.is_gaussian or summand.radial):
         slopes = evaluate(kernel_sum.with_gradient, targets, 0.0)[:, 1:]

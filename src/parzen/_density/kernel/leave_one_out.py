@@ -70,7 +70,9 @@ def _sums(
     sums = evaluate(kernel_sum, targets, tol, rtol=rtol / 10)
     own = own_terms(kernel_sum, estimate.sources.weights)
     own = own if repeats is None else own - repeats
-    if not tol:  # derived: a relative error is then under 10 times as large in what is left
+    if not tol:
+        # Derived: if at least a fifth of the own term is left, the whole sum is at most 6 times the
+        # remainder. The remainder's relative error is then under 10 times that of the sum.
         least = 0.2 * abs(own)
     elif log:  # derived: above 100 times the error allowed, a log is within 0.01
         least = 100 * tol * sums.max()

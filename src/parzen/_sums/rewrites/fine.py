@@ -19,7 +19,7 @@ from ..problem import KernelSum, Problem, Run, Solve
 
 
 def _applies(problem: Problem) -> bool:
-    """Say whether a problem is a sum of Gaussians with positive weights, and not yet a part."""
+    """Say whether a problem is a sum of Gaussians with positive weights, outside such a plan."""
     positive = problem.single and problem.summand.is_gaussian and not problem.kernel_sum.signed
     return positive and 2 <= problem.targets.d <= 3 and not problem.budget.fine
 
@@ -28,7 +28,7 @@ def is_plain(problem: Problem) -> bool:
     return _applies(problem) and problem.plain and not problem.adaptive
 
 
-def has_parts(problem: Problem) -> bool:
+def has_bounds_or_factors(problem: Problem) -> bool:
     """Say whether such a sum has bounds or local factors."""
     return _applies(problem) and not is_plain(problem)
 
@@ -48,7 +48,7 @@ def _envelope(kernel_sum: KernelSum) -> KernelSum:
     return KernelSum(sources.reweighted(weights, factors), wider)
 
 
-def _completed(problem: Problem, approximate: Run) -> Run:
+def _with_low_sums_redone(problem: Problem, approximate: Run) -> Run:
     """Return the work of `approximate`, and of summing again wherever its result is too low."""
 
     def run(solve: Solve) -> Array:
@@ -70,9 +70,9 @@ def by_spline(problem: Problem, _: Allowed) -> Run | None:
     """Plan a plain sum by splines, or decline if a direct sum is faster."""
     part = problem.within_fine_budget()
     run = spline.plan(part, part.budget.split(SPLINE))
-    return run and _completed(problem, run)
+    return run and _with_low_sums_redone(problem, run)
 
 
 def by_parts(problem: Problem, _: Allowed) -> Run:
     """Plan a sum with bounds or local factors, whose parts the planner then chooses."""
-    return _completed(problem, lambda solve: solve(problem.within_fine_budget()))
+    return _with_low_sums_redone(problem, lambda solve: solve(problem.within_fine_budget()))
