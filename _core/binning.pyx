@@ -226,6 +226,65 @@ cdef inline void place_in_cells(
         fractions[j] = shifted - index[j]
 
 
+def bin_by_label(
+    const double[::1] values,
+    const double[::1] weights,
+    const int64_t[::1] labels,
+    double origin,
+    double spacing,
+    double[:, ::1] table,
+    int64_t[::1] outside,
+):
+    """Share each value's weight among the four nodes around it, in its label's row of `table`.
+
+    Column k of the table is the node origin + k·spacing. The shares are the weights of cubic
+    Lagrange interpolation, so the nodes keep the sum of any cubic polynomial of the values.
+
+    `outside` receives the indices of the values that lack two nodes on either side, and their
+    number is returned.
+    """
+    cdef Py_ssize_t n = values.shape[0]
+    cdef Py_ssize_t n_outside = 0
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count, j
+    cdef const double* w = data_or_null(weights, n)
+    require(labels.shape[0] == n and outside.shape[0] >= n)
+    require(table.shape[1] >= 4 and 0 < table.shape[0] * table.shape[1] < MAX_CELLS)
+    cdef int64_t last_row = table.shape[0] - 1
+    cdef int columns = table.shape[1]
+    cdef double inverse_spacing = 1 / spacing
+    cdef double top = columns - 2
+    cdef double t, mass
+    cdef int cell[BLOCK]
+    cdef int index[BLOCK]
+    cdef double shares[4 * BLOCK]
+    cdef double* entries = &table[0, 0]
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>BLOCK, n - start)
+            for j in range(count):
+                # Cell k lies after node k. The cells 0 and `top` are guards, which add nothing.
+                t = clamp((values[start + j] - origin) * inverse_spacing, 0.0, top)
+                cell[j] = <int>t
+                t -= cell[j]
+                mass = (w[start + j] if w != NULL else 1.0) * (1.0 / 6)
+                mass = mass if (cell[j] > 0) & (cell[j] < columns - 2) else 0.0
+                index[j] = <int>min(max(labels[start + j], 0), last_row) * columns
+                index[j] += min(max(cell[j] - 1, 0), columns - 4)
+                shares[4 * j] = -mass * t * (t - 1) * (t - 2)
+                shares[4 * j + 1] = 3 * mass * (t + 1) * (t - 1) * (t - 2)
+                shares[4 * j + 2] = -3 * mass * (t + 1) * t * (t - 2)
+                shares[4 * j + 3] = mass * (t + 1) * t * (t - 1)
+            for j in range(count):
+                prefetch(<size_t>(entries + index[j]))
+            for j in range(count):
+                add_pair(entries + index[j], shares + 4 * j)
+                add_pair(entries + index[j] + 2, shares + 4 * j + 2)
+            n_outside += list_outside(cell, count, columns - 2, start, &outside[0] + n_outside)
+            start += count
+    return n_outside
+
+
 def bin_centroids(
     const double[:, ::1] points,
     const double[::1] weights,

@@ -40,6 +40,15 @@ def bin_cells(
 def bin_corners(
     points: Array, weights: Array | None, origin: Array, spacing: Array, shape: Array, counts: Array
 ) -> None: ...
+def bin_by_label(
+    values: Array,
+    weights: Array | None,
+    labels: Array,
+    origin: float,
+    spacing: float,
+    table: Array,
+    outside: Array,
+) -> int: ...
 def bin_centroids(
     points: Array,
     weights: Array | None,
