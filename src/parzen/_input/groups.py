@@ -61,12 +61,19 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
     return np.asarray(keys), None
 
 
-def sorted_labels(keys: Array) -> tuple[Array, Array]:
+def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
     """Return the distinct labels in sorted order, and the place of each key among them."""
+    if keys.dtype.kind == "i" and len(keys):
+        least = int(keys.min())
+        if int(keys.max()) - least < len(keys):  # a table of all values is small, and spares a sort
+            offsets = np.subtract(keys, least, dtype=np.int64)
+            present = np.bincount(offsets) > 0
+            labels = (np.flatnonzero(present) + least).astype(keys.dtype)
+            return labels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
     try:
         return np.unique(keys, return_inverse=True)
     except TypeError:
-        raise TypeError("groups must hold labels that can be sorted; use one type") from None
+        raise TypeError(f"{name} must hold labels that can be sorted; use one type") from None
 
 
 def _with_missing(places: Array, present: Array | None) -> Array:
@@ -84,7 +91,7 @@ def _in_own_zone(labels: Array, source: Data) -> Array:
     return as_objects(in_zone(labels, zone)) if zone else labels
 
 
-def _factorized(groups: Data) -> Groups:
+def _factorized(groups: Data, name: str) -> Groups:
     """Return the sorted distinct labels of one column, and the place of each row's among them."""
     # An Arrow dictionary can hold a null or a repeat among its values.
     arrow = as_arrow(groups)
@@ -92,11 +99,11 @@ def _factorized(groups: Data) -> Groups:
         groups = arrow.cast(arrow.type.value_type)
     if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
         codes, distinct = groups.factorize()
-        labels, places = _factorized(as_objects(distinct))
+        labels, places = _factorized(as_objects(distinct), name)
         return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
     keys, present = _without_nulls(groups)
     if keys.ndim != 1:
-        raise ValueError(f"each column of groups must have one label per value, not {keys.shape}")
+        raise ValueError(f"each column of {name} must have one label per value, not {keys.shape}")
     codes = None
     if keys.dtype == object or hasattr(keys.dtype, "na_object"):
         # Hashing is far faster than sorting every row's object.
@@ -106,7 +113,7 @@ def _factorized(groups: Data) -> Groups:
         is_label = np.array([not _is_no_label(key) for key in seen], dtype=bool)
     else:
         is_label = keys == keys
-    labels, places = sorted_labels(keys if is_label.all() else keys[is_label])
+    labels, places = sorted_labels(keys if is_label.all() else keys[is_label], name)
     places = _with_missing(places, is_label)
     places = _with_missing(places if codes is None else places[codes], present)
     return Groups(_in_own_zone(labels, groups), places)
@@ -124,7 +131,7 @@ def check_not_listed_lazily(groups: Data) -> None:
         raise TypeError("groups cannot be a list of Dask columns; pass them as one Dask frame")
 
 
-def _columns(groups: Data, n: int | None) -> list[Data]:
+def _columns(groups: Data, n: int | None, name: str = "groups") -> list[Data]:
     """Return the columns of a frame, an (n, k) array, a list of columns or a list of n rows."""
     if names := frame_names(groups):
         return frame_columns(groups, names)
@@ -135,7 +142,7 @@ def _columns(groups: Data, n: int | None) -> list[Data]:
     if not (len(groups) == n and isinstance(groups[0], LISTS)):
         return [*groups]
     if any(is_scalar(row) or len(row) != len(groups[0]) for row in groups):
-        raise ValueError("groups must have the same number of labels in each row")
+        raise ValueError(f"{name} must have the same number of labels in each row")
     return [[*column] for column in zip(*groups, strict=True)]
 
 
@@ -171,13 +178,13 @@ def _items(labels: Array) -> list[Any]:
     return [*labels] if changes else labels.tolist()
 
 
-def read_groups(groups: Data, data: Data, n: int) -> Groups:
+def read_groups(groups: Data, data: Data, n: int, name: str = "groups") -> Groups:
     """Read the labels of the n rows of some data. Those of several columns are tuples."""
-    columns = (aligned_with(column, data, "groups") for column in _columns(groups, n))
-    found = [_factorized(split(column)[0]) for column in columns]
+    columns = (aligned_with(column, data, name) for column in _columns(groups, n, name))
+    found = [_factorized(split(column)[0], name) for column in columns]
     for shape in [column.places.shape for column in found] or [(n, 0)]:
         if shape != (n,):
-            raise ValueError(f"groups must have one label per value, shape ({n},), not {shape}")
+            raise ValueError(f"{name} must have one label per value, shape ({n},), not {shape}")
     return found[0] if len(found) == 1 else _joined(found)
 
 
