@@ -14,9 +14,9 @@ subdir('_core')
 caches = []
 foreach package : [
   '', '_bandwidth', '_bandwidth/auto', '_batch', '_column', '_comparison', '_core', '_data',
-  '_density', '_density/kernel', '_estimator', '_inference', '_input', '_kernel', '_plot',
-  '_plot/draw', '_plot/scene', '_runtime', '_simulation', '_streams', '_sums', '_sums/engines',
-  '_sums/rewrites', '_transform', 'compat',
+  '_density', '_density/kernel', '_design', '_estimator', '_inference', '_input', '_kernel',
+  '_plot', '_plot/draw', '_plot/scene', '_runtime', '_simulation', '_streams', '_sums',
+  '_sums/engines', '_sums/rewrites', '_transform', 'compat',
 ]
   caches += package / '__pycache__'
 endforeach

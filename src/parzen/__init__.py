@@ -12,6 +12,7 @@ Both return a `Density`, with methods such as ``pdf``, ``cdf``, ``ppf``, ``grid`
 
 - Choosing a bandwidth: `select_bandwidth`, `cv_curve`, `density_functional`.
 - Testing whether two samples differ: `compare`.
+- Allowing for the clusters of a survey, or for Markov chains: `Design`.
 - Estimating many samples or groups at once: `batch`.
 - Summarising data that does not fit in memory: `Accumulator`, `linear_bin`.
 - Making a histogram: `histogram`, `moving_histogram`.
@@ -57,8 +58,8 @@ from ._runtime.threads import get_workers
 
 __all__ = [
     "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
-    "Comparison", "Density", "Grid", "Histogram", "Interval", "Kernel", "NormalMixture", "batch",
-    "compare", "cv_curve", "density_functional", "estimate", "get_kernel", "get_workers",
+    "Comparison", "Density", "Design", "Grid", "Histogram", "Interval", "Kernel", "NormalMixture",
+    "batch", "compare", "cv_curve", "density_functional", "estimate", "get_kernel", "get_workers",
     "histogram", "linear_bin", "marron_wand", "moving_histogram", "select_bandwidth", "set_workers",
     "show_config",
 ]  # fmt: skip
@@ -75,6 +76,7 @@ if _typing.TYPE_CHECKING:
     from ._comparison.public import Comparison, compare
     from ._density.atoms import Atoms
     from ._density.grid import Grid
+    from ._design.public import Design
     from ._estimate import estimate
     from ._inference.confidence import Interval
     from ._interface import Density
@@ -95,6 +97,7 @@ else:
         "_column_density": "ColumnDensity",
         "_density.atoms": "Atoms",
         "_comparison.public": "Comparison compare",
+        "_design.public": "Design",
         "_estimate": "estimate",
         "_inference.confidence": "Interval",
         "_interface": "Density",

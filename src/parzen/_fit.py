@@ -17,6 +17,7 @@ from ._bandwidth.methods import Selector, make_search, read_method, select
 from ._bandwidth.search import BandwidthWarning, Search
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._density.grid import DEFAULT_TOL
+from ._design.public import Design
 from ._estimator.adaptive import read_factors, with_pilot_factors
 from ._estimator.estimate import Estimate
 from ._estimator.sharpening import check_can_sharpen, sharpened
@@ -79,12 +80,13 @@ class Options(TypedDict, total=False):
     transform: TransformNames
     reduce_bias: bool
     radial: bool
+    design: Design | None
 
 
 DEFAULTS = Options(
     weights=None, weight_type="sampling", adjust=1.0, diagonal=False, adaptive=False,
     sensitivity=0.5, bounds=None, boundary="reflection", nan_policy="raise", copy=False,
-    transform=None, reduce_bias=False, radial=False,
+    transform=None, reduce_bias=False, radial=False, design=None,
 )  # fmt: skip
 
 
@@ -178,7 +180,7 @@ def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:
     """Read data in any form with its weights, and return it on the scale of the transforms."""
     sample, binned_with = any_sample(
         data, options["weights"], options["weight_type"], options["nan_policy"],
-        flag(options["copy"], "copy"), options["transform"], options["bounds"],
+        flag(options["copy"], "copy"), options["transform"], options["bounds"], options["design"],
     )  # fmt: skip
     setup = resolve(kernel, options, sample.columns, sample, binned_with)
     return sample if binned_with else transform_sample(sample, setup.transforms), setup

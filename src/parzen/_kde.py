@@ -16,6 +16,7 @@ from ._density.kernel.distribution import KernelDistribution
 from ._density.kernel.leave_one_out import leave_one_out
 from ._density.one_point import OnePoint
 from ._density.transformed import Transformed
+from ._design.public import Design
 from ._estimator import stored
 from ._estimator.conditional import conditional
 from ._estimator.estimate import Estimate
@@ -184,6 +185,12 @@ class KDE(Density):
         In d ≥ 2, whether the kernel is a function of the distance from the observation, in place of
         a product of 1-D kernels. A radial kernel allows any H. The Gaussian kernel is radial in
         either case.
+    design : Design, optional
+        How the rows depend on each other: the clusters, strata or replicate weights of a survey, or
+        the Markov chains that they were drawn from. Variances, confidence intervals, the test of
+        `modes` and ``bandwidth="auto"`` then allow for that. The other selectors do not. The data
+        must be in memory. By default the rows are independent. See :doc:`/surveys` and
+        :doc:`/chains`.
 
     Raises
     ------
@@ -194,6 +201,7 @@ class KDE(Density):
         - The data has missing values, and `nan_policy` is "raise".
         - A value is outside the `bounds`, or outside the domain of the `transform`.
         - A bandwidth must be selected for constant data.
+        - A stratum of the `design` has only one cluster.
         - An option has an invalid value.
         - Two options do not combine, such as `bounds` and an H that is not diagonal.
     TypeError
@@ -320,12 +328,13 @@ class KDE(Density):
         transform: TransformNames = None,
         reduce_bias: bool = False,
         radial: bool = False,
+        design: Design | None = None,
     ) -> None:
         options = Options(
             weights=weights, weight_type=weight_type, adjust=adjust, diagonal=diagonal,
             adaptive=adaptive, sensitivity=sensitivity, bounds=bounds, boundary=boundary,
             nan_policy=nan_policy, copy=copy, transform=transform, reduce_bias=reduce_bias,
-            radial=radial,
+            radial=radial, design=design,
         )  # fmt: skip
         self._hold(*fit(data, bandwidth, kernel, options))
 
@@ -363,6 +372,8 @@ class KDE(Density):
             parts.append(f"bounds={self.bounds}, boundary={estimate.boundary.named!r}")
         if self._transforms:
             parts.append(f"transform={self.transform!r}")
+        if estimate.design:
+            parts.append(f"design={estimate.design!r}")
         return f"KDE({', '.join(parts + estimate.options)})"
 
     @property

@@ -17,6 +17,7 @@ from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .binning import SparseBins
+from .row_design import RowDesign
 from .sources import BLOCK_VALUES, Lattice, Sources
 from .statistics import Scan, interquartile_range, mean_and_deviation, scan
 
@@ -56,6 +57,7 @@ class Sample:
     first_pass: Scan | None = None  # the `scan` of 1-D data, if validation has made one
     # The bins or distinct values of a large 1-D sample, which spare passes over it.
     fine_bins: SparseBins | None = None
+    design: RowDesign | None = None  # how the rows depend on each other, if they do
 
     def __post_init__(self) -> None:
         self.d, self.binned = self.sources.d, self.observed is not None

@@ -95,9 +95,13 @@ def _reweighted(sample: Sample, axes: list[int], points: Array, weights: Array) 
     if not sample.binned and sample.row_mask is not None:
         row_mask = sample.row_mask.copy()
         row_mask[sample.row_mask] = used
+    design = sample.design and sample.design.reweighted(
+        used, sample.sources.masses()[used], weights
+    )
     return replace(
         sample.projected(axes), sources=Sources(points, weights), weight_type="sampling", n=n,
         total=float(weights.sum()), row_mask=row_mask, squares=squares, nodes=None,
+        design=design,
         square_total=float((weights * weights if squares is None else squares).sum()),
     )  # fmt: skip
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._data.row_design import RowDesign
 from .._data.sample import Sample
 from .._data.sources import Sources, column_ranges
 from .._data.targets import Nodes, Points, Targets, placed
@@ -145,9 +146,14 @@ class Estimate:
         return self
 
     @property
+    def design(self) -> RowDesign | None:
+        """How the observations depend on each other, or None if they are independent."""
+        return self.original.sample.design
+
+    @property
     def is_mean_of_kernels(self) -> bool:
         """Whether a row's term depends only on its position, so that near rows can be merged."""
-        return self.multipliers is None
+        return self.multipliers is None and self.design is None
 
     @property
     def options(self) -> list[str]:

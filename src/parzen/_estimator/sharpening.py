@@ -146,7 +146,7 @@ class Moves:
 def _with_sources(sample: Sample, sources: Sources) -> Sample:
     """Return the sample with other sources, and without what was derived from its own."""
     observed = sample.observed and column_ranges(np.vstack([*sample.observed, *sources.extent]))
-    stale: dict[str, Any] = dict.fromkeys(("row_mask", "first_pass", "fine_bins"))
+    stale: dict[str, Any] = dict.fromkeys(("row_mask", "first_pass", "fine_bins", "design"))
     return replace(sample, sources=sources, observed=observed, **stale)
 
 

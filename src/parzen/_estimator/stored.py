@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.fine_bins import bins_at
+from .._data.row_design import RowDesign
 from .._data.sample import Sample
 from .._data.sources import Sources
 from .._formats import State
@@ -28,12 +29,16 @@ _FIELDS = (
 def _sample_state(sample: Sample) -> State:
     rows = {"points": np.asarray(sample.sources.points), "weights": sample.sources.weights}
     fields = {name: getattr(sample, name) for name in _FIELDS}
+    if sample.design:
+        fields["design"] = sample.design.state()
     return rows | fields | {"columns": sample.columns.state()}
 
 
 def _restored_sample(state: State) -> Sample:
     sources = Sources(state["points"], state["weights"])
     fields = {name: state[name] for name in _FIELDS}
+    if "design" in state:
+        fields["design"] = RowDesign.restore(state["design"])
     return Sample(sources, columns=Columns.restore(state["columns"]), **fields)
 
 

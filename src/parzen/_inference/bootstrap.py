@@ -31,10 +31,13 @@ from .formulas import exact, typical_weights
 MOST_RESAMPLES = 10**6  # a judgement: the limit on `n_resamples`
 _VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of counts or deviations, 32 MiB
 # The fields of a `Sample` that no longer hold once its rows are grouped.
-_STALE: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins"))
+_STALE: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins", "design"))
 
 # Given (m, d) targets, it yields blocks: indices of targets, indices of sources, and their terms.
 TermsAt: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array, Array]]]
+# For consecutive slices of the targets: the slice, the resamples' deviations from the estimate, and
+# for a simultaneous band the studentized deviations. Both arrays have a column for each resample.
+Resamples: TypeAlias = Iterator[tuple[slice, Array, Array | None]]
 
 
 @dataclass(kw_only=True)
@@ -58,21 +61,33 @@ def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) ->
     return replace(estimate, sample=sample)
 
 
-def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
-    """Return the estimate of the centroids of cells that are width·d local bandwidths wide.
+def cells_of(estimate: Estimate, width: float) -> Array:
+    """Return the number of each row's cell, for cells that are width·d local bandwidths wide.
 
-    Unlike linear binning, this leaves ties in place. Rows share a cell only if their local factors
-    agree to 1/16 of an octave, and their multipliers to `width`. `squares` is summed in each cell.
+    Rows share a cell only if their local factors agree to 1/16 of an octave, and their multipliers
+    to `width`.
+    """
+    points = estimate.sample.sources.whole()[0]
+    cells = estimate.smoothing.whiten(points, points[0]) / (width * estimate.sample.d)
+    if estimate.factors is not None:
+        steps = np.floor(16 * np.log2(estimate.factors))[:, None]
+        cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
+    if estimate.multipliers is not None:
+        cells = np.column_stack([estimate.multipliers / width, cells])
+    return cell_labels(cells)
+
+
+def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
+    return merged(estimate, squares, cells_of(estimate, width))
+
+
+def merged(estimate: Estimate, squares: Array | None, labels: Array) -> Estimate:
+    """Return the estimate of the centroids of the rows of each label, with `squares` summed.
+
+    Unlike linear binning, this leaves ties in place.
     """
     rows, factors, multipliers = estimate.sample.sources, estimate.factors, estimate.multipliers
-    points, masses = rows.whole()[0], rows.masses()
-    cells = estimate.smoothing.whiten(points, points[0]) / (width * rows.d)
-    if factors is not None:
-        steps = np.floor(16 * np.log2(factors))[:, None]
-        cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
-    if multipliers is not None:
-        cells = np.column_stack([multipliers / width, cells])
-    labels = cell_labels(cells)
+    masses = rows.masses()
     groups = centroids(rows.reweighted(rows.weights, factors), labels)
     if multipliers is not None:
         multipliers = np.bincount(labels, masses * multipliers) / groups.masses()
@@ -82,13 +97,17 @@ def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estima
     return replace(estimate, sample=sample, factors=groups.factors, multipliers=multipliers)
 
 
+def coarsest_width(estimate: Estimate) -> float:
+    """Return the width in bandwidths of the widest cells that may stand for rows, a judgement."""
+    if estimate.profile.smooth:
+        return 0.2 if estimate.sample.d == 1 else 0.125
+    return estimate.profile.body / 64
+
+
 def _groupings(estimate: Estimate) -> Iterator[Estimate]:
     """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
-    sample, width = estimate.sample, estimate.profile.body / 64
+    sample, width = estimate.sample, coarsest_width(estimate)
     squares = sample.row_squares if sample.weight_type == "sampling" else None
-    # The widths are in bandwidths, and are judgements. `grouped` checks what they lead to.
-    if estimate.profile.smooth:
-        width = 0.2 if sample.d == 1 else 0.125
     on_a_line = sample.d == 1 and estimate.sources is sample.sources
     yield (_linearly_binned if on_a_line else _in_cells)(estimate, squares, width)
     # A judgement: ties on a kernel's edge, or data much narrower than the kernel, need cells this
@@ -136,8 +155,8 @@ def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array
 
 def resample(
     groups: Estimate, terms_at: TermsAt | None, targets: Array, mean: Array, asked: BootstrapOptions
-) -> Iterator[tuple[slice, Array, Array | None]]:
-    """Yield (part, deviations, studentized) for consecutive slices `part` of the targets.
+) -> Resamples:
+    """Yield the resamples of independent rows.
 
     The (m, d) targets are finite and within the bounds, and `mean` is `Estimate.means` at them.
     `terms_at` gives the terms of the `groups`, or is None for their own kernels. If a resample
@@ -145,8 +164,7 @@ def resample(
 
         deviation = Σ (vᵢ − wᵢ)·(termᵢ − mean) / Σ vᵢ.
 
-    The studentized deviation is that over the resample's own standard error, and is None unless the
-    band is simultaneous. Both arrays have a row for each target and a column for each resample.
+    The studentized deviation is that over the resample's own standard error.
     """
     sample, count = groups.sample, asked.n_resamples
     masses = sample.sources.masses()

@@ -1,18 +1,20 @@
 """Builds variances and intervals from the formulas, the bias options and the bootstrap."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from .._data.targets import Points, Targets, placed
+from .._data.targets import Targets, placed
 from .._estimator.estimate import Estimate
 from .._input.options import choice, flag, integer, number
 from .._runtime.decorators import public
 from .._runtime.types import Array, UsuallyArray
 from .bias import corrected, undersmoothed
-from .bootstrap import MOST_RESAMPLES, BootstrapOptions, resample
-from .influence import Influence, influence_of
+from .bootstrap import MOST_RESAMPLES, BootstrapOptions
+from .design_variance import check_mixing, influence_of
+from .influence import Influence
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
 Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
@@ -96,11 +98,10 @@ class _Bootstrap:
 
     def __init__(self, influence: Influence, asked: Request) -> None:
         targets, level = influence.targets, asked.level
-        self.mean, groups, terms_at = influence.to_resample(asked.n_resamples)
-        index, inside = Points(targets.rows).within(influence.estimate.boundary.box)
+        self.mean, resamples = influence.resampled(asked)
+        index, inside = influence.inside
         table = np.zeros((3, inside.size))  # the variance, and the lower and upper quantiles
         largest = np.zeros(asked.n_resamples)
-        resamples = resample(groups, terms_at, inside.rows, self.mean.ravel()[index], asked)
         for rows, deviations, studentized in resamples:
             table[0, rows] = deviations.var(axis=1, ddof=1)
             if studentized is not None:
@@ -112,10 +113,22 @@ class _Bootstrap:
         self.critical = float(np.quantile(largest, level))
 
 
+def critical_value(level: float, degrees_of_freedom: float = math.inf) -> float:
+    """Return the two-sided quantile of Student's t, which for infinite freedom is the normal."""
+    if degrees_of_freedom == math.inf:
+        from statistics import NormalDist
+
+        return -NormalDist().inv_cdf((1 - level) / 2)
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(degrees_of_freedom, (1 - level) / 2))
+
+
 def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
     """Return the variance of the estimate at each target."""
     influence = influence_of(estimate, targets, 0.0)
     influence.check(asked.method, asked.bias)
+    check_mixing(estimate.design)
     if asked.resampled:
         spread = _Bootstrap(influence, asked).variance
     else:
@@ -127,20 +140,19 @@ def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
 def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> list[Array]:
     """Return the estimate that the interval is built around, and its lower and upper limits.
 
-    The limits are the estimate ± c·√variance, cut at 0. c is the normal quantile, or for a
-    simultaneous band the bootstrap's critical value if that is larger. The percentile method takes
-    the quantiles of the resamples instead.
+    The limits are the estimate ± c·√variance, cut at 0. c is the `critical_value`, or for a
+    simultaneous band the bootstrap's if that is larger. The percentile method takes the quantiles
+    of the resamples instead.
     """
-    from statistics import NormalDist
-
     influence_of(fitted, targets, tol).check(asked.method, asked.bias)
+    check_mixing(fitted.design)
     estimate = corrected(fitted) if asked.bias == "correct" else fitted
     if asked.bias == "undersmooth":
         estimate = undersmoothed(fitted, asked.tau)
     influence = influence_of(estimate, targets, tol)
     if not asked.resampled:
         mean, spread = influence.mean_and_variance(asked.method, fitted)
-    critical = -NormalDist().inv_cdf((1 - asked.level) / 2)
+    critical = critical_value(asked.level, influence.degrees_of_freedom)
     if asked.resampled or asked.simultaneous:
         found = _Bootstrap(influence, asked)
         mean, spread = (found.mean, found.variance) if asked.resampled else (mean, spread)

@@ -7,12 +7,14 @@ estimate too varies as a mean of independent terms does (the infinitesimal jackk
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._data.row_design import RowDesign
 from .._data.sources import Sources
 from .._data.targets import Points, Targets, placed
 from .._estimator.estimate import Estimate
@@ -23,9 +25,19 @@ from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.budget import TO_ROUNDING, tail_reach
-from .._sums.engines.pairs import influence_blocks
+from .._sums.engines.pairs import PAIRS_AT_ONCE, Blocks, influence_blocks
 from . import formulas
-from .bootstrap import TermsAt, coarsely_grouped, grouped
+from .bootstrap import (
+    BootstrapOptions,
+    Resamples,
+    cells_of,
+    coarsely_grouped,
+    coarsest_width,
+    grouped,
+    merged,
+    resample,
+)
+from .design_sums import SumsAt, added_up, design_sums
 
 # A judgement: half the step of a central difference, in standard deviations of the kernel. A finite
 # step gives a slope even to a kernel with jumps.
@@ -128,12 +140,25 @@ class Influence:
         formula = formulas.exact if method == "exact" else formulas.jackknife
         return formula(self.estimate, self.targets, self.tol)
 
-    def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
-        """Return the mean, the groups to draw `count` resamples from, and a function for terms.
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those of the estimate over its standard error."""
+        return math.inf
 
-        The function is None if the terms are the groups' own kernels.
-        """
-        return *grouped(self.estimate, self.targets, self.tol, count), None
+    @cached_property
+    def inside(self) -> tuple[Any, Points]:
+        """The index of the targets within the bounds, once flattened, and those targets."""
+        return Points(self.targets.rows).within(self.estimate.boundary.box)
+
+    def resampled(self, asked: BootstrapOptions) -> tuple[Array, Resamples]:
+        """Return the mean, and the bootstrap at the targets that are `inside`."""
+        mean, groups = grouped(self.estimate, self.targets, self.tol, asked.n_resamples)
+        index, inside = self.inside
+        return mean, resample(groups, None, inside.rows, mean.ravel()[index], asked)
+
+    def sums_for(self, design: RowDesign, size: int) -> SumsAt:
+        """Return a function for the sums of a design, at up to `size` targets at a time."""
+        return design_sums(self.estimate, design, size, self.tol)
 
 
 class _SharpenedInfluence(Influence):
@@ -160,10 +185,26 @@ class _SharpenedInfluence(Influence):
     def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
         return self.estimate.means(self.targets, self.tol), self._terms.variance(self.targets)
 
-    def to_resample(self, count: int) -> tuple[Array, Estimate, TermsAt | None]:
-        return self.estimate.means(self.targets, self.tol), self._terms.plain, self._terms.blocks
+    def resampled(self, asked: BootstrapOptions) -> tuple[Array, Resamples]:
+        mean, terms = self.estimate.means(self.targets, self.tol), self._terms
+        index, inside = self.inside
+        return mean, resample(terms.plain, terms.blocks, inside.rows, mean.ravel()[index], asked)
+
+    def sums_for(self, design: RowDesign, size: int) -> SumsAt:
+        """Give each row the effective term of its cell."""
+        plain = self.estimate.original
+        cells = cells_of(plain, coarsest_width(plain) / 2)
+        effective, shares = _EffectiveTerms(merged(plain, None, cells)), plain.shares
+
+        def of_rows(targets: Array) -> Blocks:
+            for part, _, terms in effective.blocks(targets):
+                for rows in chunks(len(cells), 16 * PAIRS_AT_ONCE // len(part)):
+                    yield part, np.arange(rows.start, rows.stop), terms[:, cells[rows]]
+
+        return lambda targets: added_up(design, shares, of_rows(targets.rows), targets.size)
 
 
-def influence_of(estimate: Estimate, targets: Targets, tol: float) -> Influence:
+def independent_influence(estimate: Estimate, targets: Targets, tol: float) -> Influence:
+    """Return the influence of the estimate's rows, to be added up as if they were independent."""
     kind = _SharpenedInfluence if isinstance(estimate, Sharpened) else Influence
     return kind(estimate, targets, tol)

@@ -8,7 +8,8 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
-from .._data.sample import NanPolicy, Sample, WeightType, read_policies, sample_of
+from .._data.sample import NanPolicy, Sample, WeightType, read_policies
+from .._design.reading import sample_with_design
 from .._input.lazy import is_lazy
 from .._input.refusals import refusal
 from .._input.rows import column_count, read_rows
@@ -31,6 +32,7 @@ def any_sample(
     copy: bool = False,
     transform: Data = None,
     bounds: Data = None,
+    design: Data = None,
 ) -> tuple[Sample, Transforms]:
     """Read data in memory, in bins, in an accumulator or in Dask.
 
@@ -39,17 +41,30 @@ def any_sample(
     """
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     if isinstance(data, (Bins, Accumulator)):
+        if design is not None:
+            raise ValueError(
+                f"design needs each row, which {type(data).__name__} has lost; "
+                "pass the rows themselves"
+            )
         if weights is not None:
             raise ValueError(
                 f"weights cannot be applied to {type(data).__name__}; give them when binning"
             )
         return (data._sample(), UNTRANSFORMED) if isinstance(data, Bins) else data._sample()
-    # An xarray with more columns than a stream takes is loaded, as any other array-like is.
-    if is_lazy(data) and (column_count(data) in DEFAULT_BINS or not is_wrapped(data)):
+    # An xarray with a design, or with more columns than a stream takes, is loaded as any other
+    # array-like is.
+    loaded = is_wrapped(data) and is_lazy(data)
+    loaded = loaded and (design is not None or column_count(data) not in DEFAULT_BINS)
+    if is_lazy(data) and not loaded:
+        if design is not None:
+            raise ValueError(
+                "design needs each row, and Dask data is binned as it is read; "
+                "compute() the data first"
+            )
         stream = stream_for(weight_type, nan_policy, transform, bounds)
         return stream._add_lazy(data, weights)._sample()
     rows = read_rows(data, weights, times="own")
-    return sample_of(rows, weight_type, nan_policy, copy), UNTRANSFORMED
+    return sample_with_design(rows, design, data, weight_type, nan_policy, copy), UNTRANSFORMED
 
 
 def plain_sample(

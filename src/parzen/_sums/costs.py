@@ -70,6 +70,9 @@ PAIRS_PER_LAG = 20  # in a block of bins, above which its lags cost less by FFT 
 LISTED_PAIRS_UP_TO = {1: 300, 2: 1500, 3: 5000}  # rows, whose pairs cost less than lags by FFT
 EXACT_LIKELIHOOD_UP_TO = 4000  # rows, whose pairs cost less than a spline for each moment
 GROUPED_BOOTSTRAP_FROM = 2000  # rows, from which a grouping leaves far fewer counts to draw
+BINS_TO_A_ROW = 4  # in a table of all clusters, up to which it costs less than their pairs
+# In the time of one pair in NumPy: a call to the planner, and each row that it reads.
+PAIRS_TO_A_PLAN, PAIRS_TO_A_PLANNED_ROW = 20_000, 4
 LONGEST_BATCH_ROW = 1 << 15  # a longer sample hides the Python overhead of its own KDE
 
 

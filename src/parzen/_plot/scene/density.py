@@ -171,7 +171,9 @@ class SceneMaker:
         level = number(self.level, "level", 0, 1)
         exact = partial(Request, method="exact", n_resamples=_RESAMPLES, rng=0, progress=False)
         request = exact(level=level, bias=self.bias, simultaneous=self.simultaneous)
-        return np.array(interval(self.downsampled, Points(x[:, None]), 0.0, request)[1:])
+        # An estimate with a design has not been downsampled, so exact sums could take long.
+        tol = DEFAULT_TOL if self.downsampled.design else 0.0
+        return np.array(interval(self.downsampled, Points(x[:, None]), tol, request)[1:])
 
     def _widened(self, view: View, wanted: Array) -> Scene | None:
         """Return the scene in `View.widened`, or None if there is no such view."""

@@ -1,0 +1,1 @@
+"""`Design`, and how it is matched with the rows of a sample."""
