@@ -237,8 +237,8 @@ def bin_by_label(
 ):
     """Share each value's weight among the four nodes around it, in its label's row of `table`.
 
-    Column k of the table is the node origin + k·spacing. The shares are the weights of cubic
-    Lagrange interpolation, so the nodes keep the sum of any cubic polynomial of the values.
+    Column k of the table is the node origin + k·spacing. The shares are the values of the cubic
+    B-spline.
 
     `outside` receives the indices of the values that lack two nodes on either side, and their
     number is returned.
@@ -250,36 +250,46 @@ def bin_by_label(
     cdef const double* w = data_or_null(weights, n)
     require(labels.shape[0] == n and outside.shape[0] >= n)
     require(table.shape[1] >= 4 and 0 < table.shape[0] * table.shape[1] < MAX_CELLS)
-    cdef int64_t last_row = table.shape[0] - 1
+    cdef int last_row = table.shape[0] - 1
     cdef int columns = table.shape[1]
     cdef double inverse_spacing = 1 / spacing
     cdef double top = columns - 2
-    cdef double t, mass
+    cdef double t, s
     cdef int cell[BLOCK]
     cdef int index[BLOCK]
-    cdef double shares[4 * BLOCK]
+    cdef double fractions[BLOCK]
+    cdef double masses[BLOCK]
+    cdef double below[2 * BLOCK]
+    cdef double above[2 * BLOCK]
+    cdef const double* x
+    cdef const int64_t* label
     cdef double* entries = &table[0, 0]
     with nogil:
         while start < n:
             count = min(<Py_ssize_t>BLOCK, n - start)
+            x, label = &values[start], &labels[start]
             for j in range(count):
                 # Cell k lies after node k. The cells 0 and `top` are guards, which add nothing.
-                t = clamp((values[start + j] - origin) * inverse_spacing, 0.0, top)
+                t = clamp((x[j] - origin) * inverse_spacing, 0.0, top)
                 cell[j] = <int>t
-                t -= cell[j]
-                mass = (w[start + j] if w != NULL else 1.0) * (1.0 / 6)
-                mass = mass if (cell[j] > 0) & (cell[j] < columns - 2) else 0.0
-                index[j] = <int>min(max(labels[start + j], 0), last_row) * columns
+                fractions[j] = t - cell[j]
+                masses[j] = 1.0 / 6 if (t >= 1) & (t < top) else 0.0
+            for j in range(count):
+                index[j] = min(max(<int>label[j], 0), last_row) * columns
                 index[j] += min(max(cell[j] - 1, 0), columns - 4)
-                shares[4 * j] = -mass * t * (t - 1) * (t - 2)
-                shares[4 * j + 1] = 3 * mass * (t + 1) * (t - 1) * (t - 2)
-                shares[4 * j + 2] = -3 * mass * (t + 1) * t * (t - 2)
-                shares[4 * j + 3] = mass * (t + 1) * t * (t - 1)
+            if w != NULL:
+                for j in range(count):
+                    masses[j] *= w[start + j]
             for j in range(count):
-                prefetch(<size_t>(entries + index[j]))
+                t = fractions[j]
+                s = 1 - t
+                below[2 * j] = masses[j] * s * s * s
+                below[2 * j + 1] = masses[j] * (4 + t * t * (3 * t - 6))
+                above[2 * j] = masses[j] * (4 + s * s * (3 * s - 6))
+                above[2 * j + 1] = masses[j] * t * t * t
             for j in range(count):
-                add_pair(entries + index[j], shares + 4 * j)
-                add_pair(entries + index[j] + 2, shares + 4 * j + 2)
+                add_pair(entries + index[j], below + 2 * j)
+                add_pair(entries + index[j] + 2, above + 2 * j)
             n_outside += list_outside(cell, count, columns - 2, start, &outside[0] + n_outside)
             start += count
     return n_outside

@@ -49,12 +49,17 @@ class RowDesign(ABC):
         """The number of the first cluster or replicate in each stratum."""
         return np.cumsum(self.stratum_sizes) - self.stratum_sizes
 
+    @cached_property
+    def gains(self) -> Array:
+        """For each cluster, g = √(nₛ/(nₛ − 1)), where nₛ is the size of its stratum."""
+        return np.sqrt(self.stratum_sizes / (self.stratum_sizes - 1))[self.strata]
+
     def centred(self, values: Array) -> Array:
-        """Return (…, count) values less their stratum's mean, times √(nₛ/(nₛ − 1))."""
+        """Return (…, count) values less their stratum's mean, times the `gains`."""
         sizes = self.stratum_sizes
         means = np.add.reduceat(values, self.stratum_starts, axis=-1) / sizes
         centred = values - (means if len(sizes) == 1 else means.repeat(sizes, axis=-1))
-        centred *= np.sqrt(sizes / (sizes - 1))[self.strata]
+        centred *= self.gains
         return centred
 
     def resampled(self, count: int, rng: np.random.Generator) -> Array:
@@ -162,7 +167,10 @@ class Clusters(RowDesign):
         """Return each cluster's total influence, Σ pᵢ·kᵢ − mass·f̂, `centred` in its stratum."""
         totals = sums.sum(axis=-1, keepdims=True) * -self.masses
         totals += sums
-        return self.centred(totals)
+        if len(self.stratum_sizes) > 1:
+            return self.centred(totals)
+        totals *= self.gains[0]  # the influences of all rows add up to 0 already
+        return totals
 
     def reweighted(self, used: Array, before: Array, after: Array) -> Clusters:
         found = Clusters.of(self.labels[used], self.strata, after)

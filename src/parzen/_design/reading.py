@@ -43,6 +43,8 @@ def _read_labels(design: Design, data: Data, n: int) -> dict[str, Groups]:
 def _without_unlabelled(rows: Rows, labels: dict[str, Groups], nan_policy: str) -> Rows:
     """Return the rows with NaN wherever a label is missing, or raise unless those are omitted."""
     for name, (_, places) in labels.items():
+        if places.min(initial=0) > MISSING:
+            continue
         missing = places == MISSING
         if rows.weights is not None:
             missing &= rows.weights != 0

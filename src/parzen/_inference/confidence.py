@@ -160,6 +160,8 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     if asked.method == "percentile":
         low, high = mean + found.quantiles
     else:
-        half_width = critical * np.sqrt(np.maximum(spread, 0.0))
-        low, high = mean - half_width, mean + half_width
+        error = np.sqrt(np.maximum(spread, 0.0))
+        low, high = mean - critical * error, mean + critical * error
+        if asked.simultaneous:
+            high = mean + influence.band_above(mean, error, critical)
     return [estimate.per_volume(v) for v in (mean, np.maximum(low, 0.0), np.maximum(high, 0.0))]

@@ -8,7 +8,7 @@ in `formulas`, they are not yet divided by the volume.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -22,18 +22,25 @@ from .._estimator.estimate import Estimate
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums import costs
+from .._sums.b_splines import filtered
 from .._sums.budget import TO_ROUNDING, Budget, tail_reach
 from .._sums.engines.pairs import Blocks, influence_blocks
 from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
 
 VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of sums or of bins, 32 MiB
-# Derived: cubic interpolation errs by at most (3/128)·δ⁴·|K⁗|, which for the Gaussian kernel and a
-# spacing δ of a quarter of h is 3e-4 of its peak. The standard error changes by about that share.
-_BINS_TO_A_BANDWIDTH = 4
+# Judgements: the most nodes of a table, and a number of targets that reach few of those nodes.
+_MOST_NODES, _TARGETS_AT_ONCE = 1 << 12, 48
+# Derived: a cubic spline with the spacing δ errs by about δ⁴·|K⁗|/384. For the Gaussian kernel and
+# δ = h/2 that is 5e-4 of its peak, and the standard error changes by about that share.
+_BINS_TO_A_BANDWIDTH = 2
+# Derived: the filter √3·(√3 − 2)^|k| turns values at the nodes into the coefficients of the spline
+# through them. Beyond these k, it is below 2e-5.
+_LAGS = np.arange(-8, 9)
+_SPLINE_FILTER = 3**0.5 * (3**0.5 - 2) ** np.abs(_LAGS)
 
-# Given some targets within the bounds, it returns their sums with the shape (targets.size, count).
-SumsAt: TypeAlias = Callable[[Targets], Array]
+# For consecutive slices of the flattened targets: the slice, and its sums of shape (size, count).
+Sums: TypeAlias = Iterator[tuple[slice, Array]]
 
 
 def parts_of(targets: Targets, size: int) -> Iterator[tuple[slice, Targets]]:
@@ -60,7 +67,10 @@ def added_up(design: RowDesign, shares: Array, blocks: Blocks, size: int) -> Arr
 
 def _shares(estimate: Estimate) -> Array:
     """Return each row's share of the weight. Unlike `Estimate.shares`, it has no multiplier."""
-    return estimate.sample.sources.masses() / estimate.sample.total
+    sample = estimate.sample
+    if sample.sources.weights is None:
+        return np.broadcast_to(1 / sample.total, sample.n)
+    return sample.sources.masses() / sample.total
 
 
 def _by_pairs(estimate: Estimate, design: RowDesign, rows: Array, targets: Targets) -> Array:
@@ -88,55 +98,66 @@ def _by_planner(estimate: Estimate, design: RowDesign, tol: float, targets: Targ
 
 
 class _Table(NamedTuple):
-    """The shares of each cluster (columns) at some `nodes`, and the rows that lie beyond those."""
+    """The weights of each cluster (rows) at some `nodes`, and the rows that lie beyond those.
+
+    A sum over the nodes equals that over the rows, with each term replaced by the cubic spline
+    through its values at the nodes.
+    """
 
     nodes: Sources
-    shares: Array
+    weights: Array
     outside: Array
 
 
-def _table(estimate: Estimate, design: Clusters) -> _Table | None:
-    """Bin the clusters of a smooth 1-D estimate, or return None if that would not pay."""
-    sources, spacing = estimate.sources, estimate.summand.bandwidth / _BINS_TO_A_BANDWIDTH
-    most = min(VALUES_AT_ONCE, costs.BINS_TO_A_ROW * sources.n) // design.count
-    if most < 16 * _BINS_TO_A_BANDWIDTH:  # a judgement: fewer nodes would hold little of the data
+def _table(kernel_sum: KernelSum, design: Clusters) -> _Table | None:
+    """Bin the clusters of a smooth 1-D sum, or return None if that would not pay."""
+    sources, spacing = kernel_sum.sources, kernel_sum.summand.bandwidth / _BINS_TO_A_BANDWIDTH
+    most = min(min(VALUES_AT_ONCE, costs.BINS_TO_A_ROW * sources.n) // design.count, _MOST_NODES)
+    if most < 32 * _BINS_TO_A_BANDWIDTH:  # a judgement: fewer nodes would hold little of the data
         return None
     low, high = dense_window(sources, most * spacing)
     if spacing < 1e-9 * max(abs(low), abs(high)):  # a judgement: the nodes would be rounded
         return None
     origin, size = low - 2 * spacing, math.ceil((high - low) / spacing) + 5
     table, outside = bin_by_label(sources, design.labels, design.count, origin, spacing, size)
-    nodes = origin + spacing * np.arange(size)
-    shares = np.divide(table.T, estimate.sample.total, order="C")
-    return _Table(Sources(nodes[:, None]), shares, outside)
+    # The filter is symmetric, so it can act once on the weights in place of on every row of terms.
+    steps = np.arange(_LAGS[0], size + _LAGS[-1])
+    weights = filtered(table, 1, _SPLINE_FILTER[None], steps + _LAGS[0])
+    return _Table(Sources(origin + spacing * steps[:, None]), weights, outside)
 
 
 def _by_table(
-    estimate: Estimate, design: Clusters, table: _Table, tol: float, targets: Targets
+    estimate: Estimate, design: RowDesign, table: _Table, tol: float, targets: Targets
 ) -> Array:
     """Return the sums with the nodes of a table in place of the rows that it holds."""
-    sums = np.zeros((targets.size, design.count))
     reach = tail_reach(estimate.summand, Budget(tol * tol))
-    for part, nodes, terms in influence_blocks(estimate.summand, table.nodes, targets.rows, reach):
-        sums[part] += terms @ table.shares[nodes]
+    if estimate.boundary:  # the mirror image of a node beyond a bound is nearer than the node
+        reach += _LAGS[-1] / _BINS_TO_A_BANDWIDTH
+    terms = np.zeros((targets.size, table.nodes.n))
+    for part, nodes, block in influence_blocks(estimate.summand, table.nodes, targets.rows, reach):
+        terms[part[:, None], nodes] = block
+    reached = np.flatnonzero(terms.any(axis=0))
+    near = slice(reached[0], reached[-1] + 1) if len(reached) else slice(0)
+    sums = terms[:, near] / estimate.sample.total @ table.weights[:, near].T
     if len(table.outside):
         sums += _by_pairs(estimate, design, table.outside, targets)
     return sums
 
 
-def design_sums(estimate: Estimate, design: RowDesign, size: int, tol: float) -> SumsAt:
-    """Return the fastest function for the sums at `size` targets at a time.
-
-    With a `tol` of 0 they are exact.
-    """
-    n = estimate.sources.n
+def design_sums(estimate: Estimate, design: RowDesign, targets: Targets, tol: float) -> Sums:
+    """Yield the sums at finite targets within the bounds. With a `tol` of 0 they are exact."""
+    n, size = estimate.sources.n, min(VALUES_AT_ONCE // design.count, targets.size)
     can_bin = tol and estimate.sample.d == 1 and estimate.summand.smooth
-    if can_bin and estimate.factors is None and isinstance(design, Clusters):
-        table = _table(estimate, design)
-        if table:
-            return partial(_by_table, estimate, design, table, tol)
+    can_bin = can_bin and estimate.factors is None and isinstance(design, Clusters)
+    table = estimate.kernel_sum.cached(_table, design) if can_bin else None
     rows_to_a_sum = n / design.count if isinstance(design, Clusters) else n
     planned = design.count * (costs.PAIRS_TO_A_PLAN + costs.PAIRS_TO_A_PLANNED_ROW * rows_to_a_sum)
-    if planned < n * size:
-        return partial(_by_planner, estimate, design, tol)
-    return partial(_by_pairs, estimate, design, np.arange(n))
+    if table:
+        sums_at = partial(_by_table, estimate, design, table, tol)
+        size = _TARGETS_AT_ONCE
+    elif planned < n * size:
+        sums_at = partial(_by_planner, estimate, design, tol)
+    else:
+        sums_at = partial(_by_pairs, estimate, design, np.arange(n))
+    for part, some in parts_of(targets, size):
+        yield part, sums_at(some)

@@ -8,18 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from .._data.row_design import Clusters, RowDesign
 from .._data.targets import Targets, placed
 from .._estimator.estimate import Estimate
-from .._runtime.decorators import cached_property
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .bootstrap import BootstrapOptions, Resamples
-from .design_sums import VALUES_AT_ONCE, parts_of
+from .design_sums import VALUES_AT_ONCE
 from .influence import Influence, independent_influence
 
 # A judgement: chains that are worth fewer independent draws cannot show their own autocorrelation.
@@ -41,19 +41,13 @@ def sum_of_squares(contrasts: Array) -> Array:
     return np.einsum("ij,ij->i", contrasts, contrasts)
 
 
-def _gains(design: RowDesign) -> Array:
-    """Return √(nₛ/(nₛ − 1)) for each cluster, where nₛ is the size of its stratum."""
-    sizes = design.stratum_sizes[design.strata]
-    return np.sqrt(sizes / (sizes - 1))
-
-
 def jackknife(design: Clusters, contrasts: Array) -> Array:
     """Return Σ (nₛ − 1)/nₛ·(δ − mean δ)², where δ is the change from leaving out one cluster.
 
-    The other clusters of its stratum then get nₛ/(nₛ − 1) times their weight. With g for the square
-    root of that, δ = −g·contrast/rest, where `rest` is the new total of the shares.
+    The other clusters of its stratum then get g² times their weight, with g as in
+    `RowDesign.gains`. So δ = −g·contrast/rest, where `rest` is the new total of the shares.
     """
-    gains = _gains(design)
+    gains = design.gains
     rest = 1 - gains * design.centred(design.masses)
     # A judgement: any nearer to 0, the division would magnify errors too much.
     if rest.min() < 1e-4:
@@ -71,14 +65,14 @@ def deviations_of(
     """Return the (m, B) deviations of B resamples, and for a band the studentized ones.
 
     `counts` comes from `RowDesign.resampled`. A cluster that is drawn N times has N·g² times its
-    weight, with g as in `jackknife`, so
+    weight, with g as in `RowDesign.gains`, so
 
         deviation = Σ N·g·contrast / (the resample's total of the shares).
 
     The resample's own variance is (Σ N·g²·contrast² − (Σ N·g·contrast)²/ν)·ν/(ν − 1), where ν is
     the degrees of freedom. Without strata, that is the usual variance of the ν drawn clusters.
     """
-    gains, counts = _gains(design), counts.astype(np.float64)
+    gains = design.gains
     if isinstance(design, Clusters):
         scaled, totals = contrasts * gains, (design.masses * gains**2) @ counts
     else:
@@ -122,24 +116,25 @@ class DesignInfluence(Influence):
     def degrees_of_freedom(self) -> float:
         return self.design.degrees_of_freedom
 
+    def band_above(self, mean: Array, error: Array, critical: float) -> Array:
+        """Return f − f̂ for the f that solves (f − f̂)² = c²·se²·f/f̂, as in Wilson's interval.
+
+        In a tail the variance comes from few clusters, and grows in proportion to the density. A
+        sample that lacks such clusters has too low an estimate and too low a standard error, and
+        its resamples cannot show that. f̂ is taken to be at least se, as it is if one cluster
+        supplies all of it.
+        """
+        q = critical / 2 * error / np.maximum(np.maximum(mean, error), 1e-300)
+        return critical * error * (q + np.hypot(1, q))
+
     def contrasts(self) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive slices of the targets that are `inside`, and their contrasts."""
-        inside = self.targets.within(self.estimate.boundary.box)[1]
-        size = max(min(VALUES_AT_ONCE // self.design.count, inside.size), 1)
-        sums_at = self.rows.sums_for(self.design, size)
-        for part, targets in parts_of(inside, size):
-            yield part, self.design.contrasts(sums_at(targets))
-
-    @cached_property
-    def _stored_contrasts(self) -> list[tuple[slice, Array]] | None:
-        """All `contrasts`, if they are few. A simultaneous band needs them twice."""
-        few = self.targets.size * self.design.count <= VALUES_AT_ONCE
-        return [*self.contrasts()] if few else None
+        return ((part, self.design.contrasts(sums)) for part, sums in self.rows.sums(self.design))
 
     def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
         index, inside = self.inside
         variance = np.empty(inside.size)
-        for part, contrasts in self._stored_contrasts or self.contrasts():
+        for part, contrasts in self.contrasts():
             if method == "jackknife":
                 assert isinstance(self.design, Clusters)
                 variance[part] = jackknife(self.design, contrasts)
@@ -156,14 +151,20 @@ class DesignInfluence(Influence):
         # Each batch of resamples has a seed, so every part of the targets sees the same resamples.
         batches = chunks(count, VALUES_AT_ONCE // design.count)
         seeds = np.random.default_rng(asked.rng).integers(2**63, size=len(batches))
-        parts = self._stored_contrasts or self.contrasts()
-        for part, contrasts in with_progress(parts, asked.progress, "bootstrap"):
+
+        @lru_cache(1)
+        def drawn(number: int) -> Array:
+            size = batches[number].stop - batches[number].start
+            return design.resampled(size, np.random.default_rng(seeds[number])).astype(np.float64)
+
+        for part, contrasts in with_progress(self.contrasts(), asked.progress, "bootstrap"):
             for rows in chunks(len(contrasts), VALUES_AT_ONCE // count):
                 deviations = np.empty((rows.stop - rows.start, count))
                 studentized = np.empty_like(deviations) if asked.simultaneous else None
-                for batch, seed in zip(batches, seeds, strict=True):
-                    counts = design.resampled(batch.stop - batch.start, np.random.default_rng(seed))
-                    found = deviations_of(design, contrasts[rows], counts, asked.simultaneous)
+                for number, batch in enumerate(batches):
+                    found = deviations_of(
+                        design, contrasts[rows], drawn(number), asked.simultaneous
+                    )
                     deviations[:, batch] = found[0]
                     if studentized is not None:
                         studentized[:, batch] = found[1]

@@ -37,7 +37,7 @@ from .bootstrap import (
     merged,
     resample,
 )
-from .design_sums import SumsAt, added_up, design_sums
+from .design_sums import VALUES_AT_ONCE, Sums, added_up, design_sums, parts_of
 
 # A judgement: half the step of a central difference, in standard deviations of the kernel. A finite
 # step gives a slope even to a kernel with jumps.
@@ -145,6 +145,10 @@ class Influence:
         """Those of the estimate over its standard error."""
         return math.inf
 
+    def band_above(self, mean: Array, error: Array, critical: float) -> Array:
+        """Return how far a simultaneous band reaches above the mean, given its standard error."""
+        return critical * error
+
     @cached_property
     def inside(self) -> tuple[Any, Points]:
         """The index of the targets within the bounds, once flattened, and those targets."""
@@ -156,9 +160,10 @@ class Influence:
         index, inside = self.inside
         return mean, resample(groups, None, inside.rows, mean.ravel()[index], asked)
 
-    def sums_for(self, design: RowDesign, size: int) -> SumsAt:
-        """Return a function for the sums of a design, at up to `size` targets at a time."""
-        return design_sums(self.estimate, design, size, self.tol)
+    def sums(self, design: RowDesign) -> Sums:
+        """Yield the sums of each cluster or replicate, at the targets that are `inside`."""
+        inside = self.targets.within(self.estimate.boundary.box)[1]
+        return design_sums(self.estimate, design, inside, self.tol)
 
 
 class _SharpenedInfluence(Influence):
@@ -190,7 +195,7 @@ class _SharpenedInfluence(Influence):
         index, inside = self.inside
         return mean, resample(terms.plain, terms.blocks, inside.rows, mean.ravel()[index], asked)
 
-    def sums_for(self, design: RowDesign, size: int) -> SumsAt:
+    def sums(self, design: RowDesign) -> Sums:
         """Give each row the effective term of its cell."""
         plain = self.estimate.original
         cells = cells_of(plain, coarsest_width(plain) / 2)
@@ -201,7 +206,8 @@ class _SharpenedInfluence(Influence):
                 for rows in chunks(len(cells), 16 * PAIRS_AT_ONCE // len(part)):
                     yield part, np.arange(rows.start, rows.stop), terms[:, cells[rows]]
 
-        return lambda targets: added_up(design, shares, of_rows(targets.rows), targets.size)
+        for part, some in parts_of(self.inside[1], VALUES_AT_ONCE // design.count):
+            yield part, added_up(design, shares, of_rows(some.rows), some.size)
 
 
 def independent_influence(estimate: Estimate, targets: Targets, tol: float) -> Influence:
