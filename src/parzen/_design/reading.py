@@ -154,6 +154,8 @@ def sample_with_design(
     if design.chains is None:
         clusters = _clusters(sample, labels.get("clusters"), labels.get("strata"), n)
         return replace(sample, design=clusters)
+    if sample.sources.n < 2:
+        raise ValueError("chains has one draw, and a variance needs at least two; pass more draws")
     chains = labels["chains"].places
     chains = chains if sample.row_mask is None else chains[sample.row_mask]
     return replace(sample, design=blocks_of(sample, row_ranks([chains], len(chains))))

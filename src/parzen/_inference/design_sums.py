@@ -18,7 +18,9 @@ from .._data.binning import bin_by_label
 from .._data.row_design import Clusters, RowDesign
 from .._data.sources import Sources, dense_window
 from .._data.targets import Nodes, Points, Targets
+from .._density.grid import DEFAULT_TOL
 from .._estimator.estimate import Estimate
+from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums import costs
@@ -31,9 +33,6 @@ from .._sums.problem import KernelSum
 VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of sums or of bins, 32 MiB
 # Judgements: the most nodes of a table, and a number of targets that reach few of those nodes.
 _MOST_NODES, _TARGETS_AT_ONCE = 1 << 12, 48
-# Derived: a cubic spline with the spacing δ errs by about δ⁴·|K⁗|/384. For the Gaussian kernel and
-# δ = h/2 that is 5e-4 of its peak, and the standard error changes by about that share.
-_BINS_TO_A_BANDWIDTH = 2
 # Derived: the filter √3·(√3 − 2)^|k| turns values at the nodes into the coefficients of the spline
 # through them. Beyond these k, it is below 2e-5.
 _LAGS = np.arange(-8, 9)
@@ -73,10 +72,15 @@ def _shares(estimate: Estimate) -> Array:
     return sample.sources.masses() / sample.total
 
 
-def _by_pairs(estimate: Estimate, design: RowDesign, rows: Array, targets: Targets) -> Array:
+def _reach(estimate: Estimate, tol: float) -> float:
+    """Return the distance in bandwidths beyond which terms are below tol², or below rounding."""
+    return tail_reach(estimate.summand, Budget(max(tol * tol, TO_ROUNDING.tol)))
+
+
+def _by_pairs(estimate: Estimate, design: RowDesign, rows: Array, tol: float, targets: Targets) -> Array:
     """Return the sums over some of the rows, from each of their terms."""
     summand, multipliers = estimate.summand, estimate.multipliers
-    sources, reach = estimate.sources.take(rows), tail_reach(summand, TO_ROUNDING)
+    sources, reach = estimate.sources.take(rows), _reach(estimate, tol)
     blocks = (
         (part, rows[columns], terms if multipliers is None else terms * multipliers[rows[columns]])
         for part, columns, terms in influence_blocks(summand, sources, targets.rows, reach)
@@ -109,11 +113,24 @@ class _Table(NamedTuple):
     outside: Array
 
 
+def _spacing(summand: Summand, count: int) -> float:
+    """Return a spacing of nodes, in bandwidths, that keeps limits within about 1e-4 of the peak.
+
+    A cubic spline with the spacing δ errs by about δ⁴·|K⁗|/384, which for the Gaussian kernel and
+    δ = ½ is 5e-4 of its peak. The standard error changes by about that share, and is itself at most
+    of the order of peak/√count. So δ may grow as count^(1/8). The factors are judgements; the
+    smaller is for kernels with a polynomial factor, whose K⁗ is several times as large.
+    """
+    plain = summand.is_gaussian and summand.boundary.uses_images
+    return (1 / 2 if plain else 1 / 3) * min(count / 1000, 1.0) ** (1 / 8)
+
+
 def _table(kernel_sum: KernelSum, design: Clusters) -> _Table | None:
     """Bin the clusters of a smooth 1-D sum, or return None if that would not pay."""
-    sources, spacing = kernel_sum.sources, kernel_sum.summand.bandwidth / _BINS_TO_A_BANDWIDTH
+    sources, summand = kernel_sum.sources, kernel_sum.summand
+    spacing = _spacing(summand, design.count) * summand.bandwidth
     most = min(min(VALUES_AT_ONCE, costs.BINS_TO_A_ROW * sources.n) // design.count, _MOST_NODES)
-    if most < 32 * _BINS_TO_A_BANDWIDTH:  # a judgement: fewer nodes would hold little of the data
+    if most < 100:  # a judgement: fewer nodes would hold little of the data
         return None
     low, high = dense_window(sources, most * spacing)
     if spacing < 1e-9 * max(abs(low), abs(high)):  # a judgement: the nodes would be rounded
@@ -130,9 +147,9 @@ def _by_table(
     estimate: Estimate, design: RowDesign, table: _Table, tol: float, targets: Targets
 ) -> Array:
     """Return the sums with the nodes of a table in place of the rows that it holds."""
-    reach = tail_reach(estimate.summand, Budget(tol * tol))
+    reach = _reach(estimate, tol)
     if estimate.boundary:  # the mirror image of a node beyond a bound is nearer than the node
-        reach += _LAGS[-1] / _BINS_TO_A_BANDWIDTH
+        reach += _LAGS[-1] * _spacing(estimate.summand, design.count)
     terms = np.zeros((targets.size, table.nodes.n))
     for part, nodes, block in influence_blocks(estimate.summand, table.nodes, targets.rows, reach):
         terms[part[:, None], nodes] = block
@@ -140,14 +157,14 @@ def _by_table(
     near = slice(reached[0], reached[-1] + 1) if len(reached) else slice(0)
     sums = terms[:, near] / estimate.sample.total @ table.weights[:, near].T
     if len(table.outside):
-        sums += _by_pairs(estimate, design, table.outside, targets)
+        sums += _by_pairs(estimate, design, table.outside, tol, targets)
     return sums
 
 
 def design_sums(estimate: Estimate, design: RowDesign, targets: Targets, tol: float) -> Sums:
     """Yield the sums at finite targets within the bounds. With a `tol` of 0 they are exact."""
     n, size = estimate.sources.n, min(VALUES_AT_ONCE // design.count, targets.size)
-    can_bin = tol and estimate.sample.d == 1 and estimate.summand.smooth
+    can_bin = tol >= DEFAULT_TOL and estimate.sample.d == 1 and estimate.summand.smooth
     can_bin = can_bin and estimate.factors is None and isinstance(design, Clusters)
     table = estimate.kernel_sum.cached(_table, design) if can_bin else None
     rows_to_a_sum = n / design.count if isinstance(design, Clusters) else n
@@ -158,6 +175,6 @@ def design_sums(estimate: Estimate, design: RowDesign, targets: Targets, tol: fl
     elif planned < n * size:
         sums_at = partial(_by_planner, estimate, design, tol)
     else:
-        sums_at = partial(_by_pairs, estimate, design, np.arange(n))
+        sums_at = partial(_by_pairs, estimate, design, np.arange(n), tol)
     for part, some in parts_of(targets, size):
         yield part, sums_at(some)
