@@ -64,6 +64,8 @@ def results():
         d = rows.shape[1]
         merged = lattice_centroids(Sources(rows), np.full(d, -2.0), np.tri(d), [5] * d)[0]
         found[f"centroids {d}"] = merged.points
+    design = parzen.Design(clusters=np.arange(len(x)) % 900)
+    found["clusters"] = KDE(x.clip(-40, 40), 0.5, design=design).confidence_interval().high
     found["plateaus"] = KDE(plane[:500], 0.3, kernel="box", weights=weights[:500]).modes()
     found["log scale"] = KDE(abs(x), 0.3, transform="log").pdf(abs(far))
     found["exact logs"] = KDE(plane, "scott").logpdf(100 * plane[:20])

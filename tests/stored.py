@@ -123,6 +123,12 @@ ADDED = {
         "column-discrete": lambda: parzen.estimate(WEIGHTS),
         "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
         "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
+        "design": lambda: parzen.Design(clusters=np.arange(len(X)) // 8, strata=WEIGHTS),
+        "kde-of-clusters": lambda: KDE(X, 0.2, weights=WEIGHTS, design=MAKERS["design"]()),
+        "kde-of-chains": lambda: KDE(X, 0.3, reduce_bias=True, design=parzen.Design(chains=2)),
+        "kde-of-replicates": lambda: KDE(
+            X, 0.2, design=parzen.Design(replicates=WEIGHTS[:, None] + [1, 2, 9], replicate_scale=2)
+        ),
     },
 }
 FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}
@@ -155,6 +161,8 @@ def _numbers(stored):
             return _estimate(stored)
         case parzen.Bins() | parzen.Accumulator():
             return _estimate(KDE(stored + stored, 0.1 if "log" in repr(stored) else 3.0))
+        case parzen.Design():
+            return _estimate(KDE(X, 0.2, design=stored))
         case parzen.Kernel():
             return [stored.pdf(0.3), stored.cdf(0.3), stored.roughness]
         case parzen.Batch() if stored.labels.dtype == object:
