@@ -1,13 +1,18 @@
-"""Measures the coverage of 95% intervals: python -m bench.coverage_study [--write].
+"""Measures the coverage of 95% intervals: python -m bench.coverage_study [study ...] [--write].
 
-It takes most of an hour on two cores.
+The studies are those in `STUDIES`. All of them together take most of an hour on two cores.
 """
+
+import sys
+from functools import partial
+from multiprocessing import Pool
 
 import numpy as np
 from scipy import stats
 
 import parzen
 
+from . import dependent
 from .report import publish
 
 SAMPLES = 1000
@@ -85,15 +90,64 @@ def coverage_near_bound(name: str, n: int, options: dict) -> list[float]:
     return [ignored, undersmoothed, corrected[0], min(corrected[1:]), band]
 
 
+def schools(rng, correlation: float, clusters: int = 50, strata: int = 1):
+    x, labels = dependent.clustered(rng, correlation, clusters)
+    return x, parzen.Design(clusters=labels, strata=labels % strata)
+
+
+def schools_by_jackknife(rng):
+    x, labels = dependent.clustered(rng, 0.5)
+    return x, parzen.Design(replicates=labels[:, None] != np.arange(50), replicate_scale=49 / 50)
+
+
+def chains(rng, sampler, setting: float, n: int):
+    return sampler(rng, setting, n), parzen.Design(chains=4)
+
+
+autoregression = partial(chains, sampler=dependent.autoregressive)
+DESIGNS = {
+    "50 clusters, correlation 0.1": partial(schools, correlation=0.1),
+    "50 clusters, correlation 0.5": partial(schools, correlation=0.5),
+    "the same, as 25 strata of 2": partial(schools, correlation=0.5, strata=25),
+    "the same, as 50 jackknife replicates": schools_by_jackknife,
+    "10 clusters, correlation 0.5": partial(schools, correlation=0.5, clusters=10),
+    "AR(0.9), 8,000 draws": partial(autoregression, setting=0.9, n=8000),
+    "AR(0.99), 40,000 draws": partial(autoregression, setting=0.99, n=40_000),
+    "Metropolis, 10% accepted, 8,000 draws": partial(
+        chains, sampler=dependent.metropolis, setting=0.1, n=8000
+    ),
+}
+
+
+def coverage_under_design(name: str) -> list[float]:
+    """Return the mean coverage and the band's without the design, then more figures with it."""
+    rng, points = np.random.default_rng([*name.encode()]), np.linspace(-1.96, 1.96, 41)
+    truth, hits = stats.norm.pdf(points), []
+    for _ in range(SAMPLES):
+        x, design = DESIGNS[name](rng)
+        for kde in parzen.KDE(x), parzen.KDE(x, design=design):
+            for simultaneous in False, True:
+                _, _, low, high = kde.confidence_interval(
+                    points, bias="correct", simultaneous=simultaneous, n_resamples=499, rng=rng
+                )
+                hits.append((low <= truth) & (truth <= high))
+    plain, plain_band, pointwise, band = np.reshape(hits, (SAMPLES, 4, -1)).swapaxes(0, 1)
+    each = pointwise.mean(axis=0)
+    with_design = [each[20], each.mean(), each.min(), band.all(axis=1).mean()]
+    return [plain.mean(), plain_band.all(axis=1).mean(), *with_design]
+
+
 def percentages(shares) -> list[str]:
     return [f"{share:.1%}" for share in shares]
 
 
-if __name__ == "__main__":
+def unbounded_study() -> None:
     rows = [[NAMES[k], f"{n:,}", h, *percentages(coverage(k, n, h))] for k, n, h in CASES]
     header = ["density", "n", "bandwidth", *BIASES, "mean of 41 points", "band"]
     publish("uncertainty.md", "coverage", header, rows)
 
+
+def bounded_study() -> None:
     rows = []
     for name, n, options in BOUNDED_CASES:
         given = ", ".join(
@@ -102,3 +156,18 @@ if __name__ == "__main__":
         rows.append([name, f"{n:,}", given, *percentages(coverage_near_bound(name, n, options))])
     header = ["density", "n", "options", *BIASES, "near the bound", "band"]
     publish("uncertainty.md", "coverage-at-bounds", header, rows)
+
+
+def design_study() -> None:
+    with Pool() as pool:
+        found = pool.map(coverage_under_design, DESIGNS, chunksize=1)
+    rows = [[name, *percentages(shares)] for name, shares in zip(DESIGNS, found, strict=True)]
+    header = ["sample", "no design: mean", "no design: band", "at the mode", "mean of 41 points"]
+    publish("uncertainty.md", "coverage-under-designs", [*header, "worst point", "band"], rows)
+
+
+STUDIES = {"unbounded": unbounded_study, "bounded": bounded_study, "designs": design_study}
+
+if __name__ == "__main__":
+    for study in [name for name in sys.argv[1:] if name != "--write"] or STUDIES:
+        STUDIES[study]()

@@ -154,3 +154,22 @@ def relative(_: Draw, d: int) -> Work:
         return judge
 
     return beside(partial(scores, 1e-2), partial(scores, 0.0))
+
+
+def clustered_interval(draw: Draw, **options: Any) -> Work:
+    """Both sides fit the estimate, so the time includes reading the shuffled labels."""
+    labels = np.random.default_rng(0).integers(1000, size=10**6)
+    x = draw(1000)[labels] / 2 + draw(len(labels))
+
+    def interval(design: parzen.Design | None) -> Judged:
+        kde = KDE(x, design=design, **options)
+        points, _, _, high = kde.confidence_interval()
+
+        def judge() -> float:
+            every = slice(None, None, len(points) // CHECKED)
+            exact = kde.confidence_interval(points[every])
+            return float(abs(high[every] - exact.high).max() / exact.estimate.max())
+
+        return judge
+
+    return beside(partial(interval, parzen.Design(clusters=labels)), partial(interval, None))

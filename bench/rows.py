@@ -301,6 +301,19 @@ RELATIVE = {
     )
     for d in (4, 10, 30)
 }
+DESIGNS = {
+    f"design/{name}": Row(
+        f"Fit and confidence interval, {choice}, n = 10⁶",
+        "no design",
+        partial(neighbours.clustered_interval, **options),
+        False,
+    )
+    for name, choice, options in (
+        ("default", "default bandwidth", {}),
+        ("given", "given bandwidth", {"bandwidth": 0.07}),
+        ("compact", "Epanechnikov kernel", {"kernel": "epanechnikov"}),
+    )
+}
 
 ESTIMATE = {
     f"estimate/{name}": Row(
@@ -314,4 +327,4 @@ ESTIMATE = {
         ("huge", "n = 10⁷", {"n": 10**7}),
     )
 }
-ROWS = FASTEST | USUAL | OPTIONS | NEIGHBOURS | RELATIVE | ESTIMATE
+ROWS = FASTEST | USUAL | OPTIONS | NEIGHBOURS | RELATIVE | DESIGNS | ESTIMATE
