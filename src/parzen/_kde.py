@@ -1074,6 +1074,9 @@ class KDE(Density):
             - "jackknife": from the estimates that leave out each row in turn.
             - "bootstrap": from the estimates of `n_resamples` random resamples of the rows.
 
+            With a `Design`, its clusters or blocks of draws take the place of the rows. Replicate
+            weights define the variance themselves, under the method "exact".
+
         n_resamples : int, default 999
             The number of bootstrap resamples, from 2 to 1,000,000.
         rng : int or numpy.random.Generator, optional
@@ -1094,10 +1097,16 @@ class KDE(Density):
             If the method does not apply to this estimate:
 
             - "approximate" has no formula for the boundary methods "reflection" and "linear".
+            - "approximate" does not take a design, and replicate weights take only "exact".
             - "jackknife" needs at least two observations, and no row with nearly all the weight.
             - With ``reduce_bias=True``, the method must be "exact" or "bootstrap".
             - With ``reduce_bias=True``, the estimate must have been fitted to 1-D data. A marginal
               or a conditional of a joint estimate is refused.
+
+        Warns
+        -----
+        UserWarning
+            If the design has Markov chains that are worth fewer than 20 independent draws.
 
         See Also
         --------
@@ -1117,9 +1126,9 @@ class KDE(Density):
         See equations :eq:`exact-variance`, :eq:`approximate-variance`, :eq:`jackknife-variance` and
         :eq:`bootstrap-variance` in :doc:`/definitions`.
 
-        Every method treats the bandwidth and any local factors as fixed, and assumes that the rows
-        are independent. For a time series or a clustered survey, the result is usually too small.
-        See :doc:`/uncertainty`.
+        Every method treats the bandwidth and any local factors as fixed. Unless the estimate has a
+        `Design`, the rows are assumed to be independent, and the result is usually too small for a
+        time series or a clustered survey. See :doc:`/uncertainty`.
 
         References
         ----------
@@ -1228,7 +1237,8 @@ class KDE(Density):
         Warns
         -----
         UserWarning
-            If `points` is omitted and the default nodes are too far apart to show the density.
+            If `points` is omitted and the default nodes are too far apart to show the density. If
+            the design has Markov chains that are worth fewer than 20 independent draws.
 
         See Also
         --------
@@ -1259,9 +1269,14 @@ class KDE(Density):
         :eq:`undersmoothing`, :eq:`bias-corrected` and :eq:`simultaneous-band` in
         :doc:`/definitions`.
 
-        The limits assume that the rows are independent, and treat the bandwidth and any local
-        factors as fixed. They are unreliable in the far tails, where few observations lie within a
-        bandwidth of the point. :doc:`/uncertainty` gives the measured coverage of each option.
+        With a `Design`, the variance allows for it, and Student's t with the design's degrees of
+        freedom replaces the normal quantile. A simultaneous band then resamples clusters, and
+        reaches further above the estimate than below it, by equation :eq:`design-band`. Without a
+        design, the rows are assumed to be independent.
+
+        The limits treat the bandwidth and any local factors as fixed. They are unreliable in the
+        far tails, where few observations or clusters lie within a bandwidth of the point.
+        :doc:`/uncertainty` gives the measured coverage of each option.
 
         References
         ----------

@@ -77,7 +77,9 @@ def _reach(estimate: Estimate, tol: float) -> float:
     return tail_reach(estimate.summand, Budget(max(tol * tol, TO_ROUNDING.tol)))
 
 
-def _by_pairs(estimate: Estimate, design: RowDesign, rows: Array, tol: float, targets: Targets) -> Array:
+def _by_pairs(
+    estimate: Estimate, design: RowDesign, rows: Array, tol: float, targets: Targets
+) -> Array:
     """Return the sums over some of the rows, from each of their terms."""
     summand, multipliers = estimate.summand, estimate.multipliers
     sources, reach = estimate.sources.take(rows), _reach(estimate, tol)
