@@ -34,7 +34,7 @@ def test_check_estimator(options):
 
 def test_options_are_those_of_kde(z, rng):
     defaults = {name: p.default for name, p in inspect.signature(parzen.KDE).parameters.items()}
-    del defaults["data"], defaults["weights"]
+    del defaults["data"], defaults["weights"], defaults["design"]  # these describe the rows
     assert KernelDensity().get_params() == defaults
     x, weights = np.abs(z), rng.random(len(z))
     options = {"bandwidth": "sj", "kernel": "biweight", "bounds": (0, None), "adaptive": True}

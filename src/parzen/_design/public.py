@@ -123,7 +123,7 @@ class Design(Record):
     strata: ArrayLike | None = None
     replicates: ArrayLike | None = None
     replicate_scale: ArrayLike | None = None
-    chains: Any = None
+    chains: int | ArrayLike | None = None
 
     def __post_init__(self) -> None:
         given = [name for name, value in vars(self).items() if value is not None]

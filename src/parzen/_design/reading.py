@@ -32,7 +32,7 @@ def _equal_chains(count: int, n: int) -> Groups:
 
 def _read_labels(design: Design, data: Data, n: int) -> dict[str, Groups]:
     """Read those of the design's clusters, strata and chains that it has, by their names."""
-    given = {"clusters": design.clusters, "strata": design.strata, "chains": design.chains}
+    given = {name: getattr(design, name) for name in ("clusters", "strata", "chains")}
     return {
         name: _equal_chains(labels, n) if is_scalar(labels) else read_groups(labels, data, n, name)
         for name, labels in given.items()
