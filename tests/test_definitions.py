@@ -48,6 +48,8 @@ ELSEWHERE = {
     "cluster-jackknife": "_inference/test_design_variances.py::test_against_the_survey_package",
     "replicate-variance": "_inference/test_design_variances.py::test_kernels_bounds_and_factors",
     "design-band": "_inference/test_design_variances.py::test_the_upper_limit_of_a_band_is_wilsons",
+    "studentized-slope": "_inference/test_supported_modes.py::test_studentized_slopes",
+    "slope-p-value": "_inference/test_supported_modes.py::test_p_values",
     "local-likelihood": "_column/test_local.py::test_the_fit_maximises_the_local_likelihood",
     "hdr": "_density/test_distribution.py::test_regions",
     "leave-one-out": "_density/test_leave_one_out.py::test_against_the_formula",

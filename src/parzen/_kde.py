@@ -24,6 +24,7 @@ from ._fit import Bandwidth, Options, fit
 from ._formats import State, current, versioned
 from ._inference import confidence
 from ._inference.confidence import Bias, Interval, Request, VarianceMethod
+from ._inference.modes import are_supported
 from ._input.arrays import read_only, shaped
 from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_values
 from ._input.lazy import gathered
@@ -855,6 +856,76 @@ class KDE(Density):
         targets, shape = self._read_points(points)
         found = self._on_numbers.derivatives(targets, order)
         return shaped(targets.with_nan(found), shape if self.d == 1 else (*shape, self.d))
+
+    def modes(self, level: float | None = None) -> Array:
+        """Find the modes, or peaks, of the estimate, or only those that the data supports.
+
+        Parameters
+        ----------
+        level : float, optional
+            A confidence level strictly between 0 and 1, in 1-D only. With it, the modes that could
+            be noise are left out: a sample from a unimodal density is given more than one mode with
+            a probability of at most about ``1 - level``. The test allows for the weights and for
+            the `Design`. By default, every local maximum is returned.
+
+        Returns
+        -------
+        ndarray
+            The positions of the k modes, with shape (k,) in 1-D and (k, d) otherwise. The highest
+            peak comes first, and is returned at any `level`. A flat top is represented by its
+            middle.
+
+        Raises
+        ------
+        ValueError
+            If `level` is not strictly between 0 and 1, or is given in d ≥ 2. Also if the kernel is
+            rectangular, together with a transform or, in d ≥ 2, with ``radial=True``.
+
+        See Also
+        --------
+        hdr : The regions of highest density.
+        confidence_interval : Confidence limits for the density.
+
+        Notes
+        -----
+        With a `level`, the sign of the slope is tested at all positions and several bandwidths at
+        once, as in SiZer [1]_. A mode is kept if a significant fall and rise separate it from the
+        nearest higher mode on each side. The result is a subset of the modes without a `level`, so
+        it lacks any that the bandwidth has smoothed away. See :doc:`/modes`, and equations
+        :eq:`studentized-slope` and :eq:`slope-p-value` in :doc:`/definitions`.
+
+        With the rectangular kernel the estimate is a step function. One of its steps counts as a
+        mode only if no higher step lies within a bandwidth of it. In d ≥ 2 the search can miss
+        minor modes; see :doc:`/multivariate`.
+
+        References
+        ----------
+        .. [1] Chaudhuri, P. and Marron, J. S. (1999). SiZer for exploration of structures in
+           curves. *Journal of the American Statistical Association*, 94, 807–823.
+
+        Examples
+        --------
+        With a small bandwidth, the lengths of Old Faithful's eruptions show four peaks. The data
+        supports two of them.
+
+        >>> eruptions = parzen.datasets.faithful()[:, 0]
+        >>> kde = parzen.KDE(eruptions, bandwidth=0.08)
+        >>> kde.modes().round(1)
+        array([1.9, 4.5, 4.1, 2.9])
+        >>> kde.modes(level=0.95).round(1)
+        array([1.9, 4.5])
+        """
+        if level is None:
+            return super().modes()
+        level = number(level, "level", 0, 1)
+        if self.d > 1:
+            raise ValueError(
+                f"modes takes a level only in 1-D, and this estimate has {self.d} dimensions; "
+                "leave out level, or test one column, as in kde.marginal(0).modes(level=0.95)"
+            )
+        peaks = self._on_numbers.base.modes(self._transforms)
+        supported = are_supported(self._estimate, self._transforms, peaks[:, 0], level)
+        return in_rows(self._transforms.inverse(peaks[supported]), self._data_columns)
 
     def marginal(self, axes: int | str | Sequence[int | str]) -> KDE:
         r"""Return the estimate of some columns, with the other columns integrated out.

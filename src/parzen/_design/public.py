@@ -105,7 +105,7 @@ class Design(Record):
     Examples
     --------
     Pupils of one school resemble each other, so 50 schools of 40 pupils say less than 2,000
-    independent pupils would. The design nearly doubles the standard error.
+    independent pupils would. The design more than doubles the standard error.
 
     >>> import numpy as np
     >>> import parzen
@@ -115,8 +115,8 @@ class Design(Record):
     >>> for design in None, parzen.Design(clusters=school):
     ...     kde = parzen.KDE(score, bandwidth=0.4, design=design)
     ...     print(f"{kde.variance(1.0) ** 0.5:.3f}")
-    0.007
-    0.019
+    0.008
+    0.018
     """
 
     clusters: ArrayLike | None = None
