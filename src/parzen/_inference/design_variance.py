@@ -59,6 +59,19 @@ def jackknife(design: Clusters, contrasts: Array) -> Array:
     return sum_of_squares((changes - changes.mean(axis=1, keepdims=True)) / gains)
 
 
+def _freedom_at_each(design: RowDesign, contrasts: Array) -> Array:
+    """Return the (m, 1) degrees of freedom of the variance at each target, from 2 to the design's.
+
+    If strata differ, only a few of them reach one target. With Vₛ for the variance from stratum s,
+    the approximation of Welch (1947) is (ΣVₛ)²/Σ(Vₛ²/(nₛ + 1)) − 2. For one stratum it is nₛ − 1.
+    """
+    variances = np.add.reduceat(np.square(contrasts), design.stratum_starts, axis=1)
+    shares = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
+    concentration = np.square(shares) @ (1 / (design.stratum_sizes[:, None] + 1))
+    freedom = 1 / np.maximum(concentration, 1e-300) - 2
+    return np.maximum(np.minimum(freedom, design.degrees_of_freedom), 2)
+
+
 def deviations_of(
     design: RowDesign, contrasts: Array, counts: Array, simultaneous: bool
 ) -> tuple[Array, Array | None]:
@@ -70,7 +83,7 @@ def deviations_of(
         deviation = Σ N·g·contrast / (the resample's total of the shares).
 
     The resample's own variance is (Σ N·g²·contrast² − (Σ N·g·contrast)²/ν)·ν/(ν − 1), where ν is
-    the degrees of freedom. Without strata, that is the usual variance of the ν drawn clusters.
+    `_freedom_at_each`. Without strata, that is the usual variance of the ν drawn clusters.
     """
     gains = design.gains
     if isinstance(design, Clusters):
@@ -83,7 +96,7 @@ def deviations_of(
     deviations = np.divide(sums, totals, out=np.zeros(sums.shape), where=totals > 0)
     if not simultaneous:
         return deviations, None
-    freedom = max(design.degrees_of_freedom, 2)
+    freedom = _freedom_at_each(design, contrasts)
     own = (np.square(scaled) @ counts - np.square(sums) / freedom) * (freedom / (freedom - 1))
     # In a tail a resample can lose every nearby cluster, and its standard error with them. A floor
     # of half the sample's own is a judgement.
