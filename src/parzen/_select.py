@@ -15,6 +15,7 @@ from ._bandwidth.methods import Selector, kernel_ratio, read_method, select
 from ._data.sample import NanPolicy, Sample, WeightType
 from ._data.targets import Points
 from ._density.kernel.derivatives import MOST_ORDER, derivatives
+from ._design.public import Design
 from ._estimator.estimate import Estimate
 from ._fit import DEFAULTS, Options, resolve, set_up
 from ._formats import Record
@@ -57,6 +58,7 @@ def select_bandwidth(
     adaptive: bool = False,
     sensitivity: float = 0.5,
     radial: bool = False,
+    design: Design | None = None,
 ) -> UsuallyFloat:
     r"""Choose the bandwidth of a kernel estimate from the data.
 
@@ -128,6 +130,10 @@ def select_bandwidth(
     radial : bool, default False
         In two or more dimensions, whether the kernel is a function of distance alone, and not a
         product of one kernel for each axis.
+    design : Design, optional
+        How the rows depend on each other: the clusters, strata or replicate weights of a survey, or
+        Markov chains. Only "auto" takes this into account. The other selectors keep their published
+        definitions, which assume independent rows.
 
     Returns
     -------
@@ -146,6 +152,7 @@ def select_bandwidth(
         - The method is unknown, or does not support this many dimensions.
         - The data has missing values, or lies outside the bounds.
         - A weight is negative.
+        - `design` does not match the rows, or the data is an `Accumulator`, `Bins` or Dask.
     TypeError
         If the data is neither numbers nor times, or `method` is not a string.
 
@@ -261,7 +268,7 @@ def select_bandwidth(
     options = DEFAULTS | Options(
         weights=weights, weight_type=weight_type, nan_policy=nan_policy, bounds=bounds,
         boundary=boundary, transform=transform, reduce_bias=reduce_bias, radial=radial,
-        adaptive=flag(adaptive, "adaptive"), sensitivity=sensitivity,
+        adaptive=flag(adaptive, "adaptive"), sensitivity=sensitivity, design=design,
     )  # fmt: skip
     sample, setup = set_up(data, kernel, options)
     search = setup.search(sample, method, diagonal=diagonal, stages=stages, progress=progress)

@@ -27,7 +27,7 @@ from . import constants
 from .estimator import Estimator
 from .grids import Support
 from .summary import Summary, summary_of, summary_of_bins, undo_splits
-from .univariate import Selection, default_bandwidths
+from .univariate import Selection, default_bandwidths, with_design
 
 
 class _Separated(NamedTuple):
@@ -210,9 +210,11 @@ def _from_bins(
         spacing = max(power_of_two_below(h / constants.BINS_PER_H), fine.spacing)
 
 
-def default_for_column(sample: Sample, support: Support, estimator: Estimator) -> Selection:
-    """Return the default for a 1-D sample, from what `with_default_bins` has attached to it."""
-    sizes = np.array([sample.n]) if sample.weight_type == "analytic" else None
+def _for_independent_rows(sample: Sample, support: Support, estimator: Estimator) -> Selection:
+    """Return the default for a 1-D sample, but for the effect of any design."""
+    # A design's variance takes all weights as sampling weights.
+    is_analytic = sample.weight_type == "analytic" and not sample.design
+    sizes = np.array([sample.n]) if is_analytic else None
     fine = sample.fine_bins
     if fine and not fine.spacing:
         return default_bandwidths(summary_of_bins(fine), support, sizes, estimator)
@@ -221,3 +223,9 @@ def default_for_column(sample: Sample, support: Support, estimator: Estimator) -
     if parts and not _needs_exact_ends(parts, sample.sources.n):
         found = _from_bins(parts, support, sizes, estimator)
     return found or default_bandwidths(summary_of(sample), support, sizes, estimator)
+
+
+def default_for_column(sample: Sample, support: Support, estimator: Estimator) -> Selection:
+    """Return the default for a 1-D sample, from what `with_default_bins` has attached to it."""
+    found = _for_independent_rows(sample, support, estimator)
+    return with_design(found, sample, support, estimator) if sample.design else found

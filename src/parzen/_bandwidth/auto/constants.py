@@ -186,6 +186,21 @@ REFIT_RATIO = 0.45
 # Judgement: ...unless that would leave the pilots above this share of their width.
 SETTLED = 0.85
 
+# Designs.
+# Judgement: more clusters than this are merged, into this many strata of two and as many of three.
+MOST_CLUSTERS, MERGED_STRATA = 1024, 128
+# Judgement: the first grid is this many scales long, so its lowest harmonic passes any kernel.
+CIRCLE_LENGTH = 8.0
+# Judgement: each further grid is this many times shorter, and there are at most this many grids.
+CIRCLE_RATIO, MOST_CIRCLES = 16, 3
+# Derived: beyond this value of h·t, a Gaussian kernel passes under 2% of the power.
+PASSED_UP_TO = 2.0
+# Judgement: a design effect counts if it exceeds 1 by this many standard errors.
+DESIGN_ERRORS = 3.5
+# Judgement: an effect that fades with the frequency is divided by this. Less loses real peaks that
+# rest on a few clusters, and more draws a peak at each tight cluster.
+FADING_DISCOUNT = 1.75
+
 # Derived: `soft_step` is 0 up to this ratio, so callers can skip the work below it.
 STARTS_AT = math.sqrt(0.5)
 

@@ -5,7 +5,8 @@ recorded. The density's power dies out beyond a cutoff (Chiu 1991). Noise is the
 frequency. The recording's power, called ripple, is what spreading the layers removes.
 
 Repeated rows multiply the noise by a factor ρ, called `repeats`. Rounding makes ties too, but
-leaves the frequencies below that of its step as quiet as they would be without ties.
+leaves the frequencies below that of its step as quiet as they would be without ties. Under a
+design, the factor at each frequency is the larger of ρ and the design effect.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from ..._data.segments import Segments
 from ..._runtime.types import Array
 from . import constants
 from .constants import soft_step
+from .design_effect import DesignEffect
 from .grids import Bands, Support, bandwidth_at, frequency_bands, periodic_grids
 from .layers import Layers
 
@@ -100,10 +102,10 @@ class Choice(NamedTuple):
     h: Array
     least: Array  # the h below which the ripple of the recording outweighs the noise, up to `h`
     widest: Array  # the h up to which the error is within ERROR_ALLOWANCE of its minimum
-    repeats: Array  # the factor by which repeated rows raise the variance
+    repeats: Array  # the factor by which repeated rows, or a design, raise the variance
 
 
-def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
+def _choose_h(powers: Array, responses: Array, repeats: Array) -> Array:
     """Return the `h`, `least` and `widest` of `Choice`, in cells, with the shape (3, samples).
 
     With K the transform of the kernel, P the power, G the ripple, and π the probability that the
@@ -115,7 +117,7 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
     """
     penalties = constants.PENALTY, constants.EARLY_PENALTY
     weights = constants.EVIDENCE_WEIGHT, constants.RIPPLE_WEIGHT
-    curves = loops.error_curves(powers, repeats, bands.responses, *penalties, *weights)
+    curves = loops.error_curves(powers, repeats, responses, *penalties, *weights)
     efficiency, ripple_over_noise = curves[0], curves[1]
     # A mean over the steps near the minimum cannot jump between two minima, as the best step can.
     best = loops.mean_indices(efficiency, constants.SHARPNESS)
@@ -125,14 +127,22 @@ def _choose_h(powers: Array, bands: Bands, repeats: Array) -> Array:
 
 
 def minimise_error(
-    layers: Layers, support: Support, has_ties: bool, sharpened: bool, wrap_tails: bool = False
+    layers: Layers,
+    support: Support,
+    has_ties: bool,
+    sharpened: bool,
+    wrap_tails: bool = False,
+    effect: DesignEffect | None = None,
 ) -> Choice:
     """Choose each sample's h on a grid that suits Silverman's rule, and then on finer ones.
 
     A sample gets a finer grid while its h spans under 2·NARROWEST cells. Lengths in the result are
-    in the units of the data. `wrap_tails` is as in `periodic_grids`.
+    in the units of the data. `wrap_tails` is as in `periodic_grids`. A single sample may have a
+    design `effect`.
     """
     expected = np.maximum(layers.silverman, layers.rounding_floor)
+    if effect:
+        expected = np.maximum(expected, layers.silverman * effect.effects.max() ** (1 / 5))
     cell, reach = expected / constants.CELLS_PER_H, expected * constants.REACH
     most = most_repeats(layers) if has_ties else None
     bandwidths, repeats = np.empty((3, len(cell))), np.ones(len(cell))
@@ -146,11 +156,22 @@ def minimise_error(
             powers = grids.band_powers(bands)
             if most is not None:
                 repeats[rows] = noise_level(powers, bands, most[rows])
-            bandwidths[:, rows] = _choose_h(powers, bands, repeats.take(rows)) * grids.cell_widths
+            responses = bands.responses
+            if effect:
+                # The design's variance includes that of repeats. Dividing the power by what it adds
+                # makes the noise level again, and multiplying the responses restores the error.
+                noise = effect.as_noise(bands.frequencies / grids.cell_widths)
+                added = np.maximum(noise / repeats, 1.0)
+                powers[:2] /= added
+                responses = responses * added[:, None]
+            found = _choose_h(powers, responses, repeats.take(rows))
+            bandwidths[:, rows] = found * grids.cell_widths
         too_coarse = h < 2 * constants.NARROWEST * cell
         if np.count_nonzero(too_coarse):
             too_coarse &= h > layers.rounding_floor / 2
         if not np.count_nonzero(too_coarse):
+            if effect:
+                repeats = np.maximum(repeats, effect.on_bandwidth(h))
             return Choice(h, bandwidths[1], bandwidths[2], repeats)
         waiting = np.flatnonzero(too_coarse).astype(np.int64)
         cell[waiting] = 2 * h[waiting] / constants.CELLS_PER_H

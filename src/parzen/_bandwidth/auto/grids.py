@@ -156,6 +156,7 @@ class Bands:
     length of the grid.
 
     - Band b has the harmonics from `edges`[b] on.
+    - `frequencies` holds the middle of each band, in radians per cell.
     - `harmonics` counts those in each band. The zeroth has no negative twin, and counts half.
     - `octave_ends` holds, for each band, the first band at over twice its frequency.
     - `factors` holds, for each harmonic, what undoes the binning and takes the mean of its band.
@@ -169,7 +170,8 @@ class Bands:
         starts, sizes = np.array(edges[:-1]), np.diff(edges)
         middles = starts + (sizes - 1) / 2
         steps = np.arange(round(constants.STEPS_PER_E * math.log(cells / constants.NARROWEST)))
-        z = np.outer(middles * (2 * math.pi / cells), bandwidth_at(steps))
+        self.frequencies = middles * (2 * math.pi / cells)
+        z = np.outer(self.frequencies, bandwidth_at(steps))
         kernel = gaussian_transform(z)
         if sharpened:  # To first order, moving the data restores this much of each frequency.
             kernel *= 1 + z * z / 2 * kernel

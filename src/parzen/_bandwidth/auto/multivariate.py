@@ -15,6 +15,7 @@ import numpy as np
 from ..._core import loops
 from ..._data.binning import merge_equal
 from ..._data.sample import Sample, weight_penalty
+from ..._data.sources import Sources
 from ..._kernel.smoothing import Smoothing
 from ..._runtime.types import Array
 from ..matrix import affordable_plug_in, relative_root, relative_widths
@@ -146,6 +147,44 @@ def _plug_in(search: Search, scale: Smoothing, least_pilot: Array) -> Smoothing:
     return found
 
 
+def _decorrelated(search: Search, counted: Sample) -> list[Selection]:
+    """Return the 1-D default of each column, once the columns have been made uncorrelated.
+
+    The correlation is that of the `counted` rows. Its symmetric root moves the columns least.
+    """
+    variances, axes = np.linalg.eigh(counted.correlation)
+    means, deviations = counted.moments
+    points, weights = search.sample.sources.whole()
+    columns = (axes / np.sqrt(variances.clip(1e-24))) @ axes.T @ ((points - means) / deviations).T
+    one = search.sample.projected([0])
+    samples = (replace(one, sources=Sources(column[:, None], weights)) for column in columns)
+    return [default_for_column(with_default_bins(sample), Support(), PLAIN) for sample in samples]
+
+
+def _design_effect(search: Search, counted: Sample, columns: list[Selection]) -> float:
+    """Return the factor by which a design raises the variance that bears on H.
+
+    It is the geometric mean of the effects along d directions, each at the width that the kernel
+    will about have there. A chain that is slow only along a ridge is slow in every column, so the
+    columns are first made uncorrelated, unless H is diagonal.
+    """
+    if not any(column.effect for column in columns):
+        return 1.0
+    d, product = counted.d, 1.0
+    for column in columns if search.diagonal else _decorrelated(search, counted):
+        if column.effect:
+            n = np.maximum(column.ties.layers.size / column.repeats, 1.0)
+            product *= column.effect.on_bandwidth(column.h * n ** (1 / 5 - 1 / (d + 4)), d).item()
+    return float(product ** (1 / d))
+
+
+def _lasting_repeats(column: Selection) -> Array:
+    """Return a column's `repeats`, without any design effect that ends at higher frequencies."""
+    if not column.effect:
+        return column.repeats
+    return np.minimum(column.repeats, column.effect.effects[-1])
+
+
 def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothing:
     """Return the default H for a sample in which no column is just a few repeated values.
 
@@ -153,7 +192,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     """
     given, d = search.sample, search.sample.d
     ties = [column.ties for column in columns]
-    by_column = [(c.h, c.least, c.repeats, c.set_aside) for c in columns]
+    by_column = [(c.h, c.least, _lasting_repeats(c), c.set_aside) for c in columns]
     h, least, repeats, set_aside = np.hstack(by_column)
     # Rows can be equal only if every column has ties.
     tied = all(not c.untied and len(c.ties.summary.values) < given.sources.n for c in columns)
@@ -165,12 +204,20 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     fewest_repeats = repeats[finely_rounded].min() if finely_rounded.any() else 1
     # Nor can the repeats exceed size/sample.size, the number of observations in a distinct row.
     row_repeats = np.clip(fewest_repeats, 1, max(size / sample.size, 1))
+    # A design's variance includes that of repeats.
+    effect = _design_effect(search, sample, columns)
+    row_repeats = max(row_repeats, min(effect, size / 2))
     n = size / row_repeats
     # Repeats, point masses or a pole in just one column would draw stripes at any h below that
     # column's own. `excess` is the factor by which the first two raise the column's variance, so
     # they cause the share 1 − 1/excess of it. Judgement: the kernel is at least that share of the
     # column's h wide, or the share `set_aside` for a pole or near-repeats.
     excess = np.maximum(repeats / row_repeats, 1 + np.hstack([tied.point_masses for tied in ties]))
+    if effect > 1:
+        # Judgement: an excess counts only beyond the error of two measured design effects. Point
+        # masses count against the design's variance, since they may be its longest repeats.
+        point_masses = np.hstack([tied.point_masses for tied in ties])
+        excess = np.maximum(np.maximum(repeats, point_masses) / (2 * row_repeats), 1.0)
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
     scale = Smoothing(sample.moments[1])

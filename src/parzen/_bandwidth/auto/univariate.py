@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.sample import weight_penalty
+from ..._data.sample import Sample, weight_penalty
 from ..._runtime.types import Array
 from . import constants
 from .constants import STARTS_AT, soft_step
 from .criterion import Choice, minimise_error
+from .design_effect import DesignEffect, Outline, design_effect
 from .estimator import PLAIN, Estimator
 from .grids import Support
 from .layers import Layers, TieAnalysis
 from .peaks import count_peaks, near_repeat_strength, snap_near_ties
 from .poles import taper_poles
 from .summary import Summary
+
+_NO_VALUES = np.empty(0)
 
 
 def narrow_for_few_values(summary: Summary, h: Array) -> tuple[Array, Array]:
@@ -61,12 +64,13 @@ class Selection(NamedTuple):
     h: Array
     minimiser: Array  # the criterion's h, before anything widened or limited it
     least: Array  # the least h that hides the ripple from rounding
-    repeats: Array  # the factor by which repeated rows raise the variance
+    repeats: Array  # the factor by which repeated rows, or a design, raise the variance
     set_aside: Array  # from 0 to 1, whether h ignores a pole or near-repeats
     near_repeats: Array  # from 0 to 1, whether h was widened to hide near-repeats
     few_values: Array  # from 0 to 1, whether the sample is just a few repeated values
     ties: TieAnalysis
     untied: bool = False  # whether the bins of a single large sample have shown it to have no ties
+    effect: DesignEffect | None = None  # that of a single sample's design, if it has any
 
 
 def _widen(choice: Choice, ties: TieAnalysis) -> Array:
@@ -96,14 +100,19 @@ def _bounded_allowance(layers: Layers, support: Support) -> Array | float:
 
 
 def _select(
-    ties: TieAnalysis, support: Support, sizes: Array | None, estimator: Estimator, may_snap: bool
+    ties: TieAnalysis,
+    support: Support,
+    sizes: Array | None,
+    estimator: Estimator,
+    may_snap: bool,
+    effect: DesignEffect | None = None,
 ) -> Selection:
     """Choose each sample's h by least estimated squared error, and then widen and limit it.
 
     The error is estimated without point masses, outliers and poles. The numbered steps are those of
     docs/default-bandwidth.md, of which `ties` is the second. The other arguments are as in
     `default_bandwidths`. If `may_snap` and near-ties are found, they become ties and the steps
-    start again, just once.
+    start again, just once. A single sample may have a design `effect`.
     """
     summary, layers = ties.summary, ties.layers
     # Step 3: taper the masses toward any pole.
@@ -111,7 +120,9 @@ def _select(
     # Steps 4 to 6: minimise the error that the spectrum gives. `_widen` is the start of step 8.
     # Only in a large sample is a small share of the mass sure to have little of the power.
     wrap_tails = ties.of_untied_bins
-    choice = minimise_error(tapered, support, ties.has_ties, estimator.sharpened, wrap_tails)
+    choice = minimise_error(
+        tapered, support, ties.has_ties, estimator.sharpened, wrap_tails, effect
+    )
     h = _widen(choice, ties)
 
     # Step 7: look for near-ties. Only an h far below Silverman's can draw a peak at each of them,
@@ -168,3 +179,42 @@ def default_bandwidths(
     """
     with np.errstate(over="ignore", under="ignore"):
         return _select(TieAnalysis(summary, atoms), support, sizes, estimator, may_snap)
+
+
+def _outline(found: Selection, taken: Array) -> Outline:
+    """Describe a single sample, whose rows at the values `taken` are not in its summary."""
+    ties, layers = found.ties, found.ties.layers
+    values, masses, squares, _, spacing = ties.summary
+    # The variance of an atom's mass does not bear on h, which is chosen from the other rows. Only
+    # the heaviest atoms are left out, and only if each could outweigh all repeats among those rows.
+    left_out = masses * (ties.is_tied & (ties.in_layers < 0.5))
+    (atoms,) = (np.square(left_out) > np.square(masses * ties.in_layers).sum()).nonzero()
+    atoms = atoms[np.argsort(-masses[atoms], kind="stable")[: min(constants.MANY, len(values) - 2)]]
+    noise = np.delete(squares, atoms).sum() / np.delete(masses, atoms).sum() ** 2
+    centre, scale, h = layers.values[len(layers.values) // 2], layers.scale[0], found.minimiser[0]
+    return Outline(centre, scale, h, np.append(values[atoms], taken), spacing, noise)
+
+
+def with_design(
+    found: Selection,
+    sample: Sample,
+    support: Support,
+    estimator: Estimator = PLAIN,
+    taken: Array = _NO_VALUES,
+    size: float | None = None,
+) -> Selection:
+    """Choose h again for a 1-D sample's design, given what was `found` without it: step 11.
+
+    `estimate` summarises a sample in its own way. It gives the values that it has `taken` out of
+    the summary, and the effective `size` of the rest, to which the design effect then refers.
+    """
+    outline = _outline(found, taken)
+    ratio = 1.0 if size is None else 1 / (size * found.ties.summary.squares.sum())
+    effect = design_effect(sample, support, outline._replace(noise=ratio * outline.noise))
+    if effect is None:
+        return found
+    on_summary = effect._replace(effects=ratio * effect.effects)
+    with np.errstate(over="ignore", under="ignore"):
+        again = _select(found.ties, support, None, estimator, may_snap=False, effect=on_summary)
+    # More noise can mask the ripple from rounding, but is no reason for a narrower kernel.
+    return again._replace(h=np.maximum(again.h, found.h), untied=found.untied, effect=effect)
