@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._column.model import Choices, fit_column
 from ._column_density import ColumnDensity
 from ._data.sample import NanPolicy, Sample, WeightType
+from ._design.public import Design
 from ._input.arrays import float_array
 from ._input.labels import Columns
 from ._input.lazy import is_lazy
@@ -82,6 +83,7 @@ def estimate(
     atoms: ArrayLike | Literal["auto"] | None = "auto",
     discrete: bool | Literal["auto"] = "auto",
     nan_policy: NanPolicy = "raise",
+    design: Design | None = None,
 ) -> ColumnDensity:
     r"""Estimate the distribution of one column, with the whole model chosen from the data.
 
@@ -144,6 +146,11 @@ def estimate(
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with rows that have NaN or other missing values: "raise" raises a ValueError, and
         "omit" leaves those rows out.
+    design : Design, optional
+        How the rows depend on each other: the clusters, strata or replicate weights of a survey, or
+        Markov chains. The curve is then as smooth as the information in the rows calls for. A value
+        that a chain repeats in one stay, or that the rows of one cluster share, counts as one
+        observation, and not as an atom. By default the rows are independent.
 
     Returns
     -------
@@ -159,6 +166,7 @@ def estimate(
 
         - The data is empty, has several columns, or has infinite values.
         - The data has missing values, and `nan_policy` is "raise".
+        - `design` does not match the rows, or the data is an `Accumulator`, `Bins` or Dask.
         - An observation, or a value in `atoms`, is outside the `bounds`.
         - `discrete` is True, and the values are not on an evenly spaced lattice, such as the whole
           numbers.
@@ -250,7 +258,7 @@ def estimate(
     is_discrete = _read_discrete(discrete)
     if is_lazy(data):  # before it is read
         _check_one_column(column_count(data))
-    sample, transforms = any_sample(data, weights, weight_type, nan_policy)
+    sample, transforms = any_sample(data, weights, weight_type, nan_policy, design=design)
     _check_one_column(sample.d)
     limits = _read_bounds(bounds, sample, transforms)
     choices = Choices(limits, _read_atoms(atoms, sample.columns, limits), is_discrete)

@@ -17,6 +17,7 @@ from .._transform.names import has_no_zero
 from . import constants
 from .atoms import as_recorded, atoms_for_misfit, found_atoms, named_atoms
 from .curve import fit_curve
+from .dependence import with_design_ties
 from .discrete import is_discrete, lattice_step, smoothed_on_lattice
 from .recording import Recording
 from .summary import Column, read_column
@@ -43,6 +44,8 @@ class _Fitter:
     def __init__(self, sample: Sample, transforms: Transforms, choices: Choices) -> None:
         named = np.empty(0) if choices.atoms is None else choices.atoms
         self.column = read_column(sample, transforms, named)
+        if sample.design:
+            self.column = with_design_ties(self.column, sample)
         self.values, self.masses, *_ = self.column.summary
         self.extent = transforms.inverse_along(np.concatenate(sample.extent), 0)
         self.known = named if transforms else np.append(named, self.extent)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._bandwidth.auto.estimator import PLAIN
 from .._bandwidth.auto.grids import Support
 from .._bandwidth.auto.summary import Summary
-from .._bandwidth.auto.univariate import default_bandwidths
+from .._bandwidth.auto.univariate import default_bandwidths, with_design
 from .._density.matching import nearest
 from .._runtime.types import Array
 from . import constants
@@ -53,17 +54,22 @@ class Recording:
     """How a column without atoms was recorded, as the default bandwidth of `KDE` finds it.
 
     That analysis cuts ties into layers, each with the width of the rounding that explains it. It
-    also says by what factor repeated rows raise the variance, and finds near-repeats.
+    also says by what factor repeated rows or a design raise the variance, and finds near-repeats.
     """
 
     def __init__(self, column: Column) -> None:
         found = default_bandwidths(column.summary, Support())
         if _are_real_peaks(column.summary, found.ties.summary):
             found = default_bandwidths(column.summary, Support(), may_snap=False)
+        repeats = found.repeats.item()
+        if column.sample:
+            found = with_design(found, column.sample, Support(), PLAIN, column.atoms, column.size)
+        if found.effect:
+            repeats = max(repeats, found.effect.on_bandwidth(found.h).item())
         self.ties, self.h = found.ties, found.h.item()
         # If near-ties were merged, these are not the column's own values.
         values, masses, *_ = self.ties.summary
-        self.size = max(column.size / found.repeats.item(), _LEAST_SIZE)
+        self.size = max(column.size / repeats, _LEAST_SIZE)
         self.floor = self.h * found.near_repeats.item()
         floors = np.full(len(values), self.floor)
         weights = column.weights

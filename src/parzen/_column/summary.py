@@ -40,6 +40,8 @@ class Column(NamedTuple):
     otherwise from merging values that differ only by rounding. A column that has the distinct
     values of a `subsample` was too long to keep whole. Most of its values are then the means of
     cells, and the summary takes each of those for one heavy observation.
+
+    A `sample` is kept if it has a design. `atoms` then lists the values that have lost mass since.
     """
 
     summary: Summary
@@ -48,6 +50,8 @@ class Column(NamedTuple):
     errors: Array
     is_binned: bool = False
     subsample: Array | None = None
+    sample: Sample | None = None
+    atoms: Array = np.empty(0)
 
     @staticmethod
     def of(summary: Summary, size: float, errors: Array | None = None) -> Column:
@@ -75,7 +79,10 @@ class Column(NamedTuple):
         summary = _summary(values[stays], left, left_squares, spacing)
         weights = np.minimum(self.weights[stays], left) / left.sum()
         size = self.size * float(masses @ self.weights) / float(summary.masses @ weights)
-        return self._replace(summary=summary, size=size, weights=weights, errors=self.errors[stays])
+        errors, atoms = self.errors[stays], values[removed > 0]
+        return self._replace(
+            summary=summary, size=size, weights=weights, errors=errors, atoms=atoms
+        )
 
 
 def _block(sample: Sample, rows: slice) -> tuple[Sources, Array | None]:
