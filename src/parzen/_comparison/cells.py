@@ -3,10 +3,12 @@
 The grouping ignores which sample a row came from, so the permutation test is exact for any
 grouping. A fine one also has the power of the ungrouped test. The overlap of two whitened points a
 and b is exp(−|a − b|²/4), which is proportional to the integral of the product of their kernels.
+Kernels that are reflected at bounds also overlap with each other's mirror images.
 """
 
 from __future__ import annotations
 
+import math
 from itertools import compress
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from .._data.centroids import cell_labels, centroids
 from .._data.sources import Sources
+from .._kernel.boundary import Boundary
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.engines.direct import spatial_order
@@ -40,15 +43,26 @@ _MOST_CELLS, _BOUNDED_UP_TO = 8192, 5
 _FEW_SPARSE = 64  # so few sparse cells lie far apart, and merging them saves nothing
 
 
-def _overlaps(first: Array, second: Array) -> Array:
-    """Return the (k, m) overlaps of whitened points of shapes (k, d) and (m, d)."""
+def overlaps(first: Array, second: Array, boundary: Boundary | None = None) -> Array:
+    """Return the overlaps of whitened points, whose shapes (d, …) broadcast against each other.
+
+    The image of b in a bound L adds exp(−(a + b − 2L)²/4) on its axis, which is the overlap there
+    times exp(−(a − L)(b − L)).
+    """
     # Differences are taken one by one, since a² + b² - 2ab would cancel.
-    squares = np.zeros((len(first), len(second)))
-    for a, b in zip(first.T, np.ascontiguousarray(second.T), strict=True):
-        differences = a[:, None] - b
+    squares = np.zeros(np.broadcast_shapes(first.shape[1:], second.shape[1:]))
+    for a, b in zip(first, second, strict=True):
+        differences = a - b
         squares += np.square(differences, out=differences)
     # The floor on the exponent avoids subnormal products, which would be slow.
-    return np.exp(np.maximum(squares / -4, -600.0))
+    found = np.exp(np.maximum(squares / -4, -600.0))
+    if boundary is None:
+        return found
+    for axis in boundary.axes:
+        a, b = first[axis], second[axis]
+        ends = filter(math.isfinite, boundary.box[axis])
+        found *= 1 + sum(np.exp(np.maximum((end - a) * (b - end), -600.0)) for end in ends)
+    return found
 
 
 class Gram:
@@ -56,13 +70,19 @@ class Gram:
 
     G is never held whole. The points are cut into `blocks`, whose bounding boxes have the corners
     `lows` and `highs`, and two blocks that are beyond each other's reach are skipped.
+    `heights` has the overlap of each point with itself, which is 1 far from any bound.
     """
 
-    def __init__(self, points: Array) -> None:
-        self.points, self.blocks = points, chunks(len(points), BLOCK)
+    def __init__(self, points: Array, boundary: Boundary | None = None) -> None:
+        self.axes, self.boundary = np.ascontiguousarray(points.T), boundary
+        self.blocks = chunks(len(points), BLOCK)
+        self.heights = overlaps(self.axes, self.axes, boundary)
         starts = [block.start for block in self.blocks]
         self.lows = np.minimum.reduceat(points, starts)
         self.highs = np.maximum.reduceat(points, starts)
+
+    def _between(self, rows: slice, columns: slice) -> Array:
+        return overlaps(self.axes[:, rows, None], self.axes[:, None, columns], self.boundary)
 
     def part(self, number: int, vectors: Array) -> Array:
         """Return one block's part of vᵀGv, for each column v of the (n, r) `vectors`.
@@ -71,13 +91,17 @@ class Gram:
         blocks add up to vᵀGv.
         """
         own = self.blocks[number]
-        points = self.points[own]
-        sums = np.triu(_overlaps(points, points), 1) @ vectors[own]
+        sums = np.triu(self._between(own, own), 1) @ vectors[own]
         gaps = np.maximum(self.lows - self.highs[number], self.lows[number] - self.highs)
         near = np.square(np.maximum(gaps, 0.0)).sum(axis=1) < _REACH**2
         for other in compress(self.blocks[number + 1 :], near[number + 1 :].tolist()):
-            sums += _overlaps(points, self.points[other]) @ vectors[other]
+            sums += self._between(own, other) @ vectors[other]
         return 2 * np.einsum("ij,ij->j", vectors[own], sums)
+
+    def with_diagonal(self, vectors: Array) -> Array:
+        """Return vᵀGv for each column v, with the `heights` on the diagonal of G."""
+        parts = (self.part(number, vectors) for number in range(len(self.blocks)))
+        return sum(parts, self.heights @ np.square(vectors))
 
 
 class Cells(NamedTuple):

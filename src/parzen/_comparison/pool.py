@@ -5,35 +5,38 @@ A row's signed share is w/Σw within x, and −w/Σw within y, so that f̂ − �
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from .._data.binning import starts_a_run
-from .._data.sample import Sample, sample_of
+from .._data.row_design import Clusters, RowDesign
+from .._data.sample import Sample, read_policies, sample_of
+from .._data.sources import column_ranges
+from .._design.public import Design
 from .._estimator.estimate import Estimate
-from .._fit import DEFAULTS, Bandwidth, fit
+from .._fit import DEFAULTS, Bandwidth, Options, fit
 from .._formats import State
-from .._input.arrays import LISTS
+from .._inference.design_variance import check_mixing
 from .._input.labels import UNLABELLED, Columns, Wording
-from .._input.options import is_scalar
-from .._input.rows import Rows, read_rows
+from .._input.rows import Rows
 from .._kernel.boundary import Boundary
 from .._kernel.catalogue import get_kernel
 from .._kernel.smoothing import Smoothing
 from .._runtime.decorators import cached_property
 from .._runtime.types import Array, Data
-from .._streams.accumulator import Accumulator
-from .._streams.bins import Bins
+from .._transform.definitions import UNTRANSFORMED, Transforms
+from .samples import read_samples
 
 # A judgement, in bandwidths: across so wide a gap, the overlap exp(−64²/4) underflows to 0.
 _WIDEST_GAP = 64.0
 
-# What errors call the arguments while x is read, while y is, and once they are pooled.
-_X = Wording("x", "weights[0]", reference="x", more_data="x", advises_options=False)
-_Y = _X._replace(data="y", weights="weights[1]", more_data="y")
+# What errors call the arguments once they are pooled.
 _BOTH = "the pool of x and y"
 _POOL = Wording(_BOTH, reference=_BOTH, more_data=_BOTH, advises_options=False)
+
+Designs: TypeAlias = tuple[RowDesign | None, RowDesign | None]
 
 
 def pooled_weights(shares: Array) -> Array:
@@ -64,7 +67,12 @@ def _without_gaps(ascending: Array, h: float) -> Array:
 class Pool:
     """The sorted (n, d) rows of both samples, with their signed shares and one bandwidth.
 
-    `shares` adds up to 1 over the rows of x, and to −1 over those of y.
+    `shares` adds up to 1 over the rows of x, and to −1 over those of y. The rows, the bandwidth
+    and the `boundary` are on the scale of the `transforms`.
+
+    Each of the two `designs` has the rows of its own sample, in the order of the pool. If the
+    samples are paired, `pairs` gives the two rows of each pair the same number, and the designs
+    have the same clusters or replicates. Pairs without any other design are their own clusters.
     """
 
     points: Array
@@ -72,6 +80,10 @@ class Pool:
     weighted: bool  # whether weights differ within either sample
     smoothing: Smoothing
     columns: Columns
+    boundary: Boundary
+    transforms: Transforms = UNTRANSFORMED
+    designs: Designs = None, None
+    pairs: Array | None = None
 
     def __post_init__(self) -> None:
         self.n, self.d = self.points.shape
@@ -79,13 +91,36 @@ class Pool:
     def state(self) -> State:
         rows = {"points": self.points, "shares": self.shares, "weighted": self.weighted}
         h = {"bandwidths": self.smoothing.bandwidths, "correlation": self.smoothing.correlation}
-        return rows | h | {"columns": self.columns.state()}
+        optional = {
+            "limits": self.boundary.limits if self.boundary else None,
+            "transforms": self.transforms.state(),
+            "designs": [one and one.state() for one in self.designs] if self.dependent else None,
+            "pairs": self.pairs,
+        }
+        needed = {key: value for key, value in optional.items() if value is not None}
+        return rows | h | {"columns": self.columns.state()} | needed
 
     @staticmethod
     def restore(state: State) -> Pool:
         smoothing = Smoothing(state["bandwidths"], state["correlation"])
         columns = Columns.restore(state["columns"])
-        return Pool(state["points"], state["shares"], state["weighted"], smoothing, columns)
+        boundary = Boundary.none(smoothing.d)
+        if "limits" in state:
+            boundary = Boundary(state["limits"], boundary.methods)
+        of_x, of_y = (one and RowDesign.restore(one) for one in state.get("designs", (None, None)))
+        points, shares, weighted = state["points"], state["shares"], state["weighted"]
+        scale = smoothing, columns, boundary, Transforms.restore(state.get("transforms"))
+        return Pool(points, shares, weighted, *scale, (of_x, of_y), state.get("pairs"))
+
+    @property
+    def dependent(self) -> bool:
+        """Whether any rows depend on each other, through a design or as pairs."""
+        return any(self.designs)
+
+    @property
+    def parts(self) -> list[list[int]]:
+        """The samples in each independent part of the pool, with 0 for x and 1 for y."""
+        return [[0], [1]] if self.pairs is None else [[0, 1]]
 
     @cached_property
     def weights(self) -> Array:
@@ -112,6 +147,18 @@ class Pool:
         return Smoothing(np.ones(self.d), self.smoothing.correlation).whiten(z, np.zeros(self.d))
 
     @cached_property
+    def whitened_boundary(self) -> Boundary:
+        """The bounds in the coordinates of `whitened`. With bounds, H is diagonal."""
+        if not self.boundary:
+            return self.boundary
+        limits = self.boundary.limits
+        with np.errstate(over="ignore"):
+            gaps = limits.T - column_ranges(self.points)
+            gaps = np.clip(gaps / self.smoothing.bandwidths, -_WIDEST_GAP, _WIDEST_GAP)
+        moved = (gaps + column_ranges(self.whitened)).T
+        return Boundary(np.where(np.isfinite(limits), moved, limits), self.boundary.methods)
+
+    @cached_property
     def spread(self) -> Array:
         """For each whitened axis, the length on which the estimate has detail.
 
@@ -123,46 +170,29 @@ class Pool:
         # Across less than 1e-8 bandwidths, a kernel is constant to within rounding.
         return np.where(ranges > 1e-8, np.minimum(ranges, 1.0), 1.0)
 
-    def estimates(self, points: Array, smoothing: Smoothing) -> list[Estimate]:
-        """Return the Gaussian estimates of x and of y, with the pool's rows placed at `points`."""
+    def check_mixing(self) -> None:
+        """Warn of chains that are too short. Paired samples share theirs, and warn once."""
+        for part in self.parts:
+            check_mixing(self.designs[part[0]])
+
+    def pooled_estimate(self) -> Estimate:
+        """Return the estimate of all rows together."""
+        sample = Sample.of_weighted_rows(self.points, self.weights)
+        return Estimate(sample, get_kernel("gaussian"), self.smoothing, self.boundary)
+
+    def estimates(
+        self, points: Array, smoothing: Smoothing, boundary: Boundary | None = None
+    ) -> list[Estimate]:
+        """Return the Gaussian estimates of x and of y, with the pool's rows placed at `points`.
+
+        By default they have the pool's own bounds.
+        """
         kernel, found = get_kernel("gaussian"), []
-        for own in (self.shares > 0, self.shares < 0):
+        for own, design in zip((self.shares > 0, self.shares < 0), self.designs, strict=True):
             rows = Rows(points[own], np.abs(self.shares[own]), UNLABELLED)
-            sample = sample_of(rows, "sampling", "raise")
-            found.append(Estimate(sample, kernel, smoothing, Boundary.none(self.d)))
+            sample = replace(sample_of(rows, "sampling", "raise"), design=design)
+            found.append(Estimate(sample, kernel, smoothing, boundary or self.boundary))
         return found
-
-
-def _read_pair(weights: Data) -> tuple[Data, Data]:
-    """Return the weights of x and those of y. Two numbers are refused, as they are no such pair."""
-    if weights is None:
-        return None, None
-    listed = isinstance(weights, (*LISTS, np.ndarray)) and not is_scalar(weights)
-    if listed and len(weights) == 2 and all(one is None or not is_scalar(one) for one in weights):
-        return weights[0], weights[1]
-    raise TypeError(
-        "weights must be a pair, (those of x, those of y), with None for a sample that has none"
-    )
-
-
-def _read_sample(data: Data, weights: Data, first: Sample | None = None) -> Sample:
-    """Read x, or read y in the columns of the `first` sample."""
-    wording = _Y if first else _X
-    if isinstance(data, (Bins, Accumulator)):
-        raise TypeError(
-            f"{wording.data} must hold observations, which {type(data).__name__} has lost; "
-            "pass the rows themselves"
-        )
-    # Only ratios of weights count, so each sample may have them in a unit of its own.
-    like = (first.columns if first else UNLABELLED)._replace(weight_unit=None, wording=wording)
-    rows = read_rows(data, weights, like, "matched" if first else "own")
-    n, d = rows.points.shape
-    if first and n and d != first.d:
-        raise ValueError(
-            f"x and y must have the same columns, but x has {first.d} and y has {d}; "
-            "rows are observations, so pass the transpose if yours are columns"
-        )
-    return sample_of(rows, "sampling", "raise")
 
 
 def _is_uneven(sample: Sample) -> bool:
@@ -179,32 +209,76 @@ def _shares(sample: Sample) -> Array:
     return np.maximum(sample.sources.masses() / sample.total, 1e-70)
 
 
-def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array]:
-    """Return the rows of both samples in sorted order, with their signed shares.
+def _in_order(x: Sample, y: Sample, weighted: bool) -> tuple[Array, Array, Array]:
+    """Return the rows of both samples in sorted order, with their signed shares and their origins.
 
-    The order depends on the values and not on the sample, so neither does a selected bandwidth.
+    The order depends on the values and not on the sample, so neither does a selected bandwidth. An
+    origin is an index into the rows of x followed by those of y, and serves only for designs.
     """
     parts = [sample.sources.whole()[0] for sample in (x, y)]
     shares = np.concatenate([_shares(x), -_shares(y)])
-    if x.d == 1 and not weighted:
+    presorted = x.d == 1 and not (weighted or x.design or y.design)
+    if presorted:
         # Sorting values is far faster than ranking them, and a stable sort merges two runs at once.
         parts = [np.sort(part, axis=0) for part in parts]
     points = np.concatenate(parts)
     if x.d == 1:
-        order = np.argsort(points[:, 0], kind=None if weighted else "stable")
+        order = np.argsort(points[:, 0], kind="stable" if presorted else None)
     else:
         order = np.lexsort([np.abs(shares), *points.T[::-1]])
-    return points.take(order, axis=0), shares.take(order)
+    return points.take(order, axis=0), shares.take(order), order
 
 
-def read_pool(x: Data, y: Data, weights: Data, bandwidth: Bandwidth) -> Pool:
-    """Read the arguments of `compare`, and choose the bandwidth as `KDE` would for the pool."""
-    of_x, of_y = _read_pair(weights)
-    first = _read_sample(x, of_x)
-    second = _read_sample(y, of_y, first)
+def _reordered(sample: Sample, order: Array) -> RowDesign | None:
+    """Return a sample's design for its rows in another order, sharing no memory with the caller."""
+    weights = sample.sources.masses()[order]
+    return sample.design and sample.design.reweighted(order, weights, weights)
+
+
+def _pooled_design(designs: Designs, shares: Array, paired: bool) -> Design | None:
+    """Return the clusters of the pooled rows, for the bandwidth, or None if they are not known.
+
+    Independent samples are two strata, so that a difference between them is not taken for variance.
+    """
+    labels = np.arange(len(shares))
+    for design, own in zip(designs, (shares > 0, shares < 0), strict=True):
+        if isinstance(design, Clusters):
+            labels[own] = design.labels
+        elif design:
+            return None
+    return Design(clusters=labels, strata=None if paired else (shares > 0).astype(np.int8))
+
+
+def read_pool(
+    x: Data,
+    y: Data,
+    weights: Data,
+    bandwidth: Bandwidth,
+    *,
+    design: Data = None,
+    paired: bool = False,
+    bounds: Data = None,
+    transform: Data = None,
+    nan_policy: Data = "raise",
+) -> Pool:
+    """Read the arguments of `compare`, and fit a transform and a bandwidth as `KDE` would."""
+    nan_policy = read_policies("sampling", nan_policy)[1]
+    first, second, pairs = read_samples(x, y, weights, design, paired, nan_policy)
     columns = second.columns._replace(weight_unit=None, wording=_POOL)
     weighted = _is_uneven(first) or _is_uneven(second)
-    points, shares = _in_order(first, second, weighted)
+    points, shares, origins = _in_order(first, second, weighted)
+
+    options = DEFAULTS | Options(bounds=bounds, transform=transform)
+    designs: Designs = None, None
+    if first.design or second.design:
+        of_x, of_y = origins[shares > 0], origins[shares < 0] - first.n
+        designs = _reordered(first, of_x), _reordered(second, of_y)
+        pairs = None if pairs is None else pairs[origins]
+        if isinstance(bandwidth, str):
+            options["design"] = _pooled_design(designs, shares, paired)
+
     rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
-    smoothing = fit(rows, bandwidth, "gaussian", DEFAULTS)[0].smoothing
-    return Pool(points, shares, weighted, smoothing, columns)
+    fitted, transforms = fit(rows, bandwidth, "gaussian", options)
+    points = fitted.sample.sources.whole()[0] if transforms else points
+    scale = fitted.smoothing, columns, fitted.boundary, transforms
+    return Pool(points, shares, weighted, *scale, designs, pairs)

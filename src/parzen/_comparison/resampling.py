@@ -2,12 +2,13 @@
 
 Both schemes take the pool, each row's cell and the number of cells. Both have the `observed`
 contrasts of the data, `drawn` for those of resamples, and the `variances` of the cells' sums.
+They are for independent rows. `ClusterSignFlips` takes their place under a design, or for pairs.
 """
 
 from __future__ import annotations
 
 import itertools
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._runtime.notices import with_progress
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .cells import Gram, cells_of
+from .cluster_signs import ClusterSignFlips
 from .pool import Pool
 
 _VALUES_AT_ONCE = 1 << 22  # a judgement: the most cells times resamples that are held at a time
@@ -28,6 +30,10 @@ class Contrasts(NamedTuple):
 
     sums: Array
     own: Array
+
+    def within_cells(self, heights: Array) -> Array:
+        """Return Σ height·(sums² − own) for each resample, given each cell's own overlap."""
+        return heights @ (np.square(self.sums) - self.own)
 
 
 class Permutations:
@@ -128,13 +134,21 @@ def pvalues_of(observed: Array, resampled: Array) -> Array:
 def resampled_pvalue(pool: Pool, count: int, rng: np.random.Generator, progress: bool) -> float:
     """Return the p-value of ∫(f̂ − ĝ)² among `count` resamples.
 
-    The statistic that is ranked is Σ m²(sums² − own) + vᵀGv, where m has the cells' multipliers,
-    v = m·sums, and G is their `Gram` matrix. It covers only pairs of different rows. Pairs of a row
-    with itself add the same to every permutation, and in many dimensions would leave no digits for
-    the rest.
+    The statistic that is ranked is Σ height·m²(sums² − own) + vᵀGv, where m has the cells'
+    multipliers, v = m·sums, and G is their `Gram` matrix. It covers only pairs of different rows.
+    Pairs of a row with itself add the same to every permutation, and in many dimensions would leave
+    no digits for the rest.
     """
-    labels, centres, multipliers = cells_of(pool)
-    scheme, gram = resampler(pool, labels, len(centres)), Gram(centres)
+    labels, centres, multipliers = cells = cells_of(pool)
+    gram = Gram(centres, pool.whitened_boundary)
+    heights = np.square(multipliers) * gram.heights
+    scheme: Any
+    if pool.dependent:
+        scheme = ClusterSignFlips(pool, cells, gram, rng)
+        if scheme.has_no_difference:
+            return 1.0
+    else:
+        scheme = resampler(pool, labels, len(centres))
     # Each batch forms the Gram matrix again, so it has at least 100 resamples (a judgement).
     batches = chunks(1 + count, max(_VALUES_AT_ONCE // len(centres), 100))
     statistics = np.empty(1 + count)  # the observed one comes first
@@ -144,8 +158,8 @@ def resampled_pvalue(pool: Pool, count: int, rng: np.random.Generator, progress:
         if block == 0:
             found = scheme.drawn(batch.stop - max(batch.start, 1), rng)
             if batch.start == 0:
-                found = Contrasts(*map(np.hstack, zip(scheme.observed, found, strict=True)))
-            statistics[batch] = np.square(multipliers) @ (np.square(found.sums) - found.own)
+                found = type(found)(*map(np.hstack, zip(scheme.observed, found, strict=True)))
+            statistics[batch] = found.within_cells(heights)
             vectors = found.sums * multipliers[:, None]
         statistics[batch] += gram.part(block, vectors)
     return float(pvalues_of(statistics[:1], statistics[1:])[0])

@@ -6,12 +6,14 @@ import numpy as np
 
 from .._data.sources import Lattice
 from .._data.targets import Nodes
+from .._density.grid import DEFAULT_TOL
 from .._kernel.boundary import Boundary
 from .._kernel.profile import GAUSSIAN, Profile, product
 from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums.engines.convolution import convolve
+from .difference import difference_limits
 from .pool import Pool
 from .resampling import pvalues_of, resampler
 
@@ -41,10 +43,16 @@ def beyond_chance(pool: Pool, level: float | None, seed: int, nodes: Nodes) -> A
     A score is ranked among the resamples' largest scores over all nodes. So if the samples share a
     density, the whole grid is free of marks with probability `level`. The variance se² is
     Σ variance·kernel² over the cells, plus a floor. Each row is moved to its nearest node, which
-    serves as its cell, so that the difference of a resample is a convolution.
+    serves as its cell, so that the difference of a resample is a convolution. The
+    convolution has no mirror images, which changes the scores near a bound but not their level.
+
+    If the rows are dependent, the nodes are those at which the simultaneous band excludes 0.
     """
     if level is None:
         return np.zeros(nodes.shape, bool)
+    if pool.dependent:
+        _, low, high = difference_limits(pool, nodes, DEFAULT_TOL, level, True, seed)
+        return (low > 0) | (high < 0)
     occupied, labels = np.unique(_nearest_nodes(pool.points, nodes), return_inverse=True)
     scheme, rng = resampler(pool, labels, len(occupied)), np.random.default_rng(seed)
 

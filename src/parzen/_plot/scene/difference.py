@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._data.targets import Nodes
-from ..._density.grid import DEFAULT_TOL, check_ends, even_nodes, read_given_limits
+from ..._density.grid import DEFAULT_TOL, check_ends, even_nodes, read_given_limits, scaled_limits
 from ..._estimator.estimate import Estimate
 from ..._input.labels import Columns
 from ..._runtime.notices import warn
 from ..._runtime.types import Array, Data
-from ..._transform.definitions import UNTRANSFORMED
+from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..draw.axis import Axis
 from ..draw.difference import DifferenceScene
 from .view import share_outside, shared_view, view_draws
@@ -23,16 +23,22 @@ _NODES = {1: (8, 512, 4096, 2), 2: (3, 96, 256, 4)}
 
 
 def difference_scene(
-    estimates: Sequence[Estimate], columns: Columns, limits: Data, marked: Callable[[Nodes], Array]
+    estimates: Sequence[Estimate],
+    columns: Columns,
+    limits: Data,
+    marked: Callable[[Nodes], Array],
+    transforms: Transforms = UNTRANSFORMED,
 ) -> DifferenceScene:
     """Return the scene of two estimates with one bandwidth, on even nodes in a shared view.
 
-    `marked` takes the nodes, and returns a mask of those where the two differ beyond chance.
+    `marked` takes the nodes, and returns a mask of those where the two differ beyond chance. The
+    estimates and the nodes are on the scale of the `transforms`, and `limits` in the data's units.
     """
     d, smoothing = estimates[0].sample.d, estimates[0].smoothing
     spans = [np.transpose(estimate.span()) for estimate in estimates]
-    view = shared_view([*map(view_draws, estimates)], spans, read_given_limits(limits, d, columns))
-    check_ends(view.ends, columns, UNTRANSFORMED)
+    given = scaled_limits(read_given_limits(limits, d, columns), transforms)
+    view = shared_view([*map(view_draws, estimates)], spans, given)
+    check_ends(view.ends, columns, transforms)
     per_bandwidth, least, most, widest_step = _NODES[d]
     with np.errstate(over="ignore"):
         lengths = np.diff(view.ends)[:, 0] / smoothing.conditional_bandwidths
@@ -43,6 +49,6 @@ def difference_scene(
         warn(f"{reason}; zoom in with limits, or compare with a larger bandwidth")
     nodes = even_nodes(view.ends, sizes.astype(int).tolist())
     f, g = (estimate.density(nodes, DEFAULT_TOL) for estimate in estimates)
-    axes = [Axis.of(columns, UNTRANSFORMED, axis, d) for axis in range(d)]
+    axes = [Axis.of(columns, transforms, axis, d) for axis in range(d)]
     outside = max(share_outside(estimate, view) for estimate in estimates)
     return DifferenceScene(nodes.axes, axes, f, g, marked(nodes), outside)
