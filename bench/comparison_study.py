@@ -1,6 +1,7 @@
 """Measures the level, power and speed of `compare`: python -m bench.comparison_study [--write].
 
-Name any of level, weights, power, grouping and speed to run only those.
+Name any of level, weights, power, grouping and speed to run only those. Designs and pairs have a
+script of their own, `bench.dependent_comparison_study`.
 """
 
 import sys
