@@ -129,6 +129,16 @@ ADDED = {
         "kde-of-replicates": lambda: KDE(
             X, 0.2, design=parzen.Design(replicates=WEIGHTS[:, None] + [1, 2, 9], replicate_scale=2)
         ),
+        "comparison-of-pairs": lambda: parzen.compare(
+            X,
+            X[::-1],
+            bandwidth=0.1,
+            design=MAKERS["design"](),
+            paired=True,
+            bounds=(1, 9),
+            transform="log",
+            rng=0,
+        ),
     },
 }
 FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in makers}

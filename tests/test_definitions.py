@@ -57,6 +57,10 @@ ELSEWHERE = {
         "_comparison/test_comparison_values.py::test_statistic_is_the_double_sum"
     ),
     "p-value": "_comparison/test_comparison_pvalues.py::test_pvalue_is_that_of_all_permutations",
+    "difference-interval": (
+        "_comparison/test_comparison_difference.py"
+        "::test_designs_have_satterthwaites_degrees_of_freedom"
+    ),
     "overlap": "_comparison/test_comparison_values.py::test_both_measures_match_quadrature",
     "linear-binning": "_streams/test_bins.py::test_counts",
 }

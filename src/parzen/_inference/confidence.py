@@ -22,7 +22,9 @@ Bias: TypeAlias = Literal["ignore", "undersmooth", "correct"]
 
 @public
 class Interval(NamedTuple):
-    """Confidence limits for a density, as returned by `KDE.confidence_interval`.
+    """Confidence limits for a density, or for the difference of two densities.
+
+    `KDE.confidence_interval` and `Comparison.difference` return it.
 
     This is a named tuple, so it can be unpacked as ``points, estimate, low, high``. The last three
     fields have one value for each point, and are floats if one point was given.
@@ -35,15 +37,16 @@ class Interval(NamedTuple):
     estimate : ndarray or float
         The density estimate that the limits are built around. With ``bias="undersmooth"`` or
         ``bias="correct"``, it is the undersmoothed or corrected estimate, and differs from
-        `KDE.pdf`.
+        `KDE.pdf`. For a difference, it is the first estimate minus the second.
     low : ndarray or float
-        The lower confidence limit, which is never negative.
+        The lower confidence limit. It is never negative for a density, but may be for a difference.
     high : ndarray or float
         The upper confidence limit.
 
     See Also
     --------
-    KDE.confidence_interval : Compute the limits.
+    KDE.confidence_interval : Compute the limits for a density.
+    Comparison.difference : Compute the limits for a difference.
 
     Examples
     --------
