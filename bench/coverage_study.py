@@ -12,7 +12,7 @@ from scipy import stats
 
 import parzen
 
-from . import dependent
+from . import dependent, dependent_comparison_study, mode_study
 from .report import publish
 
 SAMPLES = 1000
@@ -166,7 +166,13 @@ def design_study() -> None:
     publish("uncertainty.md", "coverage-under-designs", [*header, "worst point", "band"], rows)
 
 
-STUDIES = {"unbounded": unbounded_study, "bounded": bounded_study, "designs": design_study}
+STUDIES = {
+    "unbounded": unbounded_study,
+    "bounded": bounded_study,
+    "designs": design_study,
+    "comparisons": dependent_comparison_study.designs,
+    "modes": mode_study.level,
+}
 
 if __name__ == "__main__":
     for study in [name for name in sys.argv[1:] if name != "--write"] or STUDIES:

@@ -122,7 +122,7 @@ def test_progress_shows_a_bar_and_changes_nothing(capsys):
     [
         ([], Y, {}, ValueError, "^x is empty"),
         (TABLE, [], {}, ValueError, "^y is empty"),
-        (X, [1, np.nan], {}, ValueError, "^y has 1 rows with NaN or missing values; remove them$"),
+        (X, [1, np.nan], {}, ValueError, "^y has 1 rows with NaN.*pass nan_policy='omit'$"),
         ([np.inf], Y, {}, ValueError, "^x has 1 rows with infinite"),
         (X, ["a"], {}, TypeError, "^y must hold real numbers, not strings"),
         (X, [[1], [2, 3]], {}, ValueError, "^y must be rectangular"),

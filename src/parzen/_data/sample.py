@@ -247,7 +247,7 @@ def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording:
         raise ValueError(f"{problem}; remove or clip them")
     count = np.count_nonzero(missing & present)
     if count and nan_policy == "raise":
-        advice = "remove them" + (" or pass nan_policy='omit'" if wording.advises_options else "")
+        advice = "remove them or pass nan_policy='omit'"
         raise ValueError(f"{wording.data} has {count:,} rows with NaN or missing values; {advice}")
     return present & ~missing
 
