@@ -19,7 +19,7 @@ class Wording(NamedTuple):
 
     Rows that are read after the first ones are `more_data`. They, and points and bandwidths too,
     must suit the columns of the `reference`. `advises_options` says whether the function has the
-    options nan_policy, diagonal and adaptive, so that an error can give them as the way out.
+    options diagonal and adaptive, so that an error can give them as the way out.
     """
 
     data: str = "data"
