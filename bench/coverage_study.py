@@ -90,14 +90,21 @@ def coverage_near_bound(name: str, n: int, options: dict) -> list[float]:
     return [ignored, undersmoothed, corrected[0], min(corrected[1:]), band]
 
 
-def schools(rng, correlation: float, clusters: int = 50, strata: int = 1):
+def schools(rng, correlation: float, clusters: int = 50):
     x, labels = dependent.clustered(rng, correlation, clusters)
-    return x, parzen.Design(clusters=labels, strata=labels % strata)
+    return x, parzen.Design(clusters=labels)
+
+
+def schools_in_strata(rng, overlap: bool):
+    """Draw two clusters from each of 25 strata, which are alike or divide the range among them."""
+    x, labels = dependent.clustered(rng, 0.5)
+    x = x if overlap else stats.norm.ppf((labels // 2 + stats.norm.cdf(x)) / 25)
+    return x, parzen.Design(clusters=labels, strata=labels // 2)
 
 
 def schools_by_jackknife(rng):
     x, labels = dependent.clustered(rng, 0.5)
-    return x, parzen.Design(replicates=labels[:, None] != np.arange(50), replicate_scale=49 / 50)
+    return x, dependent.jackknife(labels)
 
 
 def chains(rng, sampler, setting: float, n: int):
@@ -108,8 +115,9 @@ autoregression = partial(chains, sampler=dependent.autoregressive)
 DESIGNS = {
     "50 clusters, correlation 0.1": partial(schools, correlation=0.1),
     "50 clusters, correlation 0.5": partial(schools, correlation=0.5),
-    "the same, as 25 strata of 2": partial(schools, correlation=0.5, strata=25),
     "the same, as 50 jackknife replicates": schools_by_jackknife,
+    "the same, in 25 similar strata": partial(schools_in_strata, overlap=True),
+    "the same, in 25 strata that do not overlap": partial(schools_in_strata, overlap=False),
     "10 clusters, correlation 0.5": partial(schools, correlation=0.5, clusters=10),
     "AR(0.9), 8,000 draws": partial(autoregression, setting=0.9, n=8000),
     "AR(0.99), 40,000 draws": partial(autoregression, setting=0.99, n=40_000),
@@ -172,6 +180,7 @@ STUDIES = {
     "designs": design_study,
     "comparisons": dependent_comparison_study.designs,
     "modes": mode_study.level,
+    "modes-under-designs": mode_study.designs,
 }
 
 if __name__ == "__main__":

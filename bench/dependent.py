@@ -3,12 +3,24 @@
 import numpy as np
 from scipy import signal
 
+from parzen import Design
+
 
 def clustered(rng, correlation: float, clusters: int = 50, size: int = 40):
     """Return the values of equal clusters with an intraclass correlation, and their labels."""
     labels = np.repeat(np.arange(clusters), size)
     shared, own = rng.normal(size=clusters)[labels], rng.normal(size=len(labels))
     return correlation**0.5 * shared + (1 - correlation) ** 0.5 * own, labels
+
+
+def jackknife(labels, per_stratum: int | None = None, weights=1.0) -> Design:
+    """Return the replicates that each leave out one cluster. Strata are runs of the labels."""
+    left_out = np.arange(labels.max() + 1)
+    size = per_stratum or len(left_out)
+    in_stratum = labels[:, None] // size == left_out // size
+    factors = np.where(in_stratum, size / (size - 1), 1.0) * (labels[:, None] != left_out)
+    replicates = factors * np.reshape(weights, (-1, 1))
+    return Design(replicates=replicates, replicate_scale=(size - 1) / size)
 
 
 def autoregressive(rng, correlation: float, n: int, chains: int = 4):

@@ -12,7 +12,7 @@ import numpy as np
 import parzen
 from parzen import Design
 
-from .dependent import autoregressive, clustered, metropolis
+from .dependent import autoregressive, clustered, jackknife, metropolis
 from .report import duration, publish
 
 PAGE, ALPHA, TRIALS, RESAMPLES = "comparing.md", 0.05, 400, 99
@@ -48,9 +48,9 @@ def strata(count, spread):
     return draw
 
 
-def jackknife(rng):
+def by_jackknife(rng):
     x, labels = clustered(rng, 0.5, 50, 10)
-    return x, Design(replicates=1 - np.eye(50)[labels], replicate_scale=49 / 50)
+    return x, jackknife(labels)
 
 
 def bootstrap(rng):
@@ -72,7 +72,7 @@ DESIGNS = [
     ("10 clusters of 30, against 500 independent rows", clusters(0.5, 10, 30), independent(500)),
     ("25 strata of two clusters, with means from −3 to 3", strata(25, 3), strata(25, 3)),
     ("10 strata of two clusters, with means from −20 to 20", strata(10, 20), strata(10, 20)),
-    ("jackknife replicates, against bootstrap replicates", jackknife, bootstrap),
+    ("jackknife replicates, against bootstrap replicates", by_jackknife, bootstrap),
     ("AR(0.9), 4,000 draws", *[chains(autoregressive, 0.9, 4000)] * 2),
     ("AR(0.99), 20,000 draws", *[chains(autoregressive, 0.99, 20_000)] * 2),
     ("Metropolis, 10% accepted, 4,000 draws", *[chains(metropolis, 0.1, 4000)] * 2),

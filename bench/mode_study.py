@@ -13,7 +13,7 @@ from scipy import special, stats
 import parzen
 from parzen import KDE, Design
 
-from .dependent import autoregressive, clustered, metropolis
+from .dependent import autoregressive, clustered, jackknife, metropolis
 from .report import publish
 
 PAGE, LEVEL = "modes.md", 0.95
@@ -70,10 +70,7 @@ def in_strata(rng, replicates: bool = False):
     z = special.ndtri((strata + special.ndtr(within)) / 25)
     if not replicates:
         return z, {"design": Design(clusters=labels, strata=strata)}
-    # Each jackknife replicate leaves out one cluster, and doubles the other one of its stratum.
-    left_out = np.arange(50)
-    weights = (1.0 + (strata[:, None] == left_out // 2)) * (labels[:, None] != left_out)
-    return z, {"design": Design(replicates=weights, replicate_scale=0.5)}
+    return z, {"design": jackknife(labels, 2)}
 
 
 def in_chains(rng, draw, parameter: float, n: int):

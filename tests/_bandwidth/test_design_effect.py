@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import parzen
-from bench.dependent import autoregressive, clustered, metropolis
+from bench.dependent import autoregressive, clustered, jackknife, metropolis
 from parzen import KDE, Design
-from parzen._bandwidth.auto.design_effect import DesignEffect, Outline, _merged, design_effect
+from parzen._bandwidth.auto.design_effect import DesignEffect, Outline, design_effect
 from parzen._bandwidth.auto.grids import Support
+from parzen._data.joined_clusters import joined
 from parzen._data.row_design import Clusters
 from parzen._streams.any_sample import any_sample
 
@@ -20,12 +21,6 @@ GRID, STEP = np.linspace(-6, 6, 601, retstep=True)
 
 def l1_error(kde):
     return np.abs(kde.pdf(GRID) - stats.norm.pdf(GRID)).sum() * STEP
-
-
-def jackknife(labels, weights=1.0):
-    count = labels.max() + 1
-    replicates = (labels != np.arange(count)[:, None]) * weights
-    return Design(replicates=replicates.T, replicate_scale=(count - 1) / count)
 
 
 def naive_effect(x, weights, labels, strata, frequency, mirrored):
@@ -53,7 +48,7 @@ def test_the_design_effect_is_that_of_the_characteristic_function(kind):
         counted = rng.random(len(x)) > rng.random(60)[labels]
         x = np.where(counted, x, 0.25)
     design = Design(clusters=labels, strata=strata)
-    design = jackknife(labels, weights) if kind == "replicates" else design
+    design = jackknife(labels, weights=weights) if kind == "replicates" else design
     offset = 1e9 * (kind == "far")
     sample, _ = any_sample(x + offset, weights, "sampling", "raise", design=design)
     rows = x[counted], weights[counted], labels[counted], strata[counted]
@@ -86,7 +81,9 @@ def test_merged_clusters_keep_the_variance(sizes):
         sums = [np.bincount(clusters.labels, row, clusters.count) for row in terms]
         return np.square(clusters.contrasts(np.array(sums))).sum()
 
-    assert variance(_merged(design)) == pytest.approx(variance(design), rel=0.05)
+    assert variance(joined([design], 1024, np.random.default_rng(0))[0]) == pytest.approx(
+        variance(design), rel=0.05
+    )
 
 
 @pytest.mark.slow

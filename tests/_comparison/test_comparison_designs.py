@@ -11,8 +11,8 @@ import parzen
 from parzen import Design
 from parzen._comparison import cluster_signs
 from parzen._comparison.cells import Gram, cells_of
-from parzen._comparison.grouping import joined
 from parzen._comparison.pool import read_pool
+from parzen._data.joined_clusters import joined
 from parzen._data.row_design import Clusters
 
 X, Y, U = np.random.default_rng(5).normal(size=(3, 60))
@@ -109,12 +109,12 @@ def test_the_ranked_statistic_has_no_row_with_itself_or_its_partner(rng, name, p
     cells = cells_of(pool)
     gram = Gram(cells.centres)
     scheme = cluster_signs.ClusterSignFlips(pool, cells, gram, rng)
-    multipliers = [rng.normal(size=(len(part.multipliers.totals), 1)) for part in scheme.parts]
-    found = scheme._contrasts(multipliers)
+    multipliers = [rng.normal(size=(len(part.wild.totals), 1)) for part in scheme.parts]
+    found = scheme._cell_sums(multipliers)
 
     shares = np.zeros(pool.n)
     for part, m in zip(scheme.parts, multipliers, strict=True):
-        shares[part.rows] = part.multipliers.loadings @ m[:, 0]
+        shares[part.rows] = part.wild.loadings @ m[:, 0]
     shares -= scheme.pooled * shares.sum()
     units = pool.pairs if paired else np.arange(pool.n)
     overlaps = np.exp(-np.square(pool.points - pool.points.T)) * (units[:, None] != units)
@@ -148,13 +148,21 @@ def test_sorted_rows_may_be_joined(rng, monkeypatch):
     assert low <= np.count_nonzero(np.less_equal(pvalues, 0.5)) <= high
 
 
-def test_clusters_are_joined_evenly_within_their_strata(rng):
-    strata = np.repeat([0, 1, 2], [2, 100, 1000])
+@pytest.mark.parametrize("sizes", [[2, 101, 999], [2] * 551, [1102]])
+def test_joined_clusters_are_few_and_hide_the_strata(rng, sizes):
+    strata = np.repeat(np.arange(len(sizes)), sizes)
     (found,) = joined([Clusters.of(np.arange(1102), strata, None)], 50, rng)
-    np.testing.assert_array_equal(found.strata[found.labels], strata)
-    sizes = np.bincount(found.labels)
-    assert [set(sizes[found.strata == one]) for one in range(3)] == [{1}, {1}, {22, 23}]
-    np.testing.assert_allclose(found.masses, sizes / 1102)
+    assert found.count == 50
+    np.testing.assert_allclose(found.masses, np.bincount(found.labels, minlength=50) / 1102)
+    sums = np.bincount(found.labels, 1 + np.sin(strata), 50)
+    np.testing.assert_allclose(found.contrasts(sums), 0, atol=1e-10)
+
+
+def test_strata_reach_the_bandwidth(rng):
+    labels = np.arange(2000) // 100
+    x = labels // 2 + rng.normal(0, 0.05, 2000)
+    y, design = x + rng.normal(0, 0.05, 2000), Design(clusters=labels, strata=labels // 2)
+    assert compare(x, y, bandwidth="auto", design=design, paired=True).bandwidth < 0.05
 
 
 def test_pairs_and_their_weights_are_aligned_by_index(rng):

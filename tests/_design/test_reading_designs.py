@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
 
 import parzen
+from bench.dependent import autoregressive
 from parzen import KDE, Design
 
 ROW = np.arange(60)
@@ -115,7 +115,9 @@ def test_what_does_not_combine_with_a_design():
     with pytest.raises(ValueError, match="define the variance themselves"):
         KDE(X, design=Design(replicates=WEIGHTS, replicate_scale=1)).variance(AT, "bootstrap")
     with pytest.raises(ValueError, match="nearly all of the weight"):
-        KDE(X, 0.4, weights=ROW < 5, design=design).variance(AT, "jackknife")
+        KDE(X, 0.4, weights=(ROW < 5) + 1e-9, design=design).variance(AT, "jackknife")
+    with pytest.raises(ValueError, match="only one cluster with any weight"):
+        KDE(X, 0.4, weights=ROW < 5, design=design).confidence_interval(AT)
     with pytest.raises(ValueError, match="takes each row as one observation"):
         variance(X, {"weights": ROW % 3, "weight_type": "frequency"}, strata=STRATUM)
 
@@ -156,10 +158,6 @@ def test_later_changes_to_the_arguments_do_not_reach_the_estimate():
     assert_array_equal([fit.variance(AT) for fit in fits], before)
 
 
-def autoregression(rng, correlation, shape):
-    return signal.lfilter([1], [1, -correlation], rng.normal(size=shape)).ravel()
-
-
 def blocks(x, chains, **options):
     return KDE(x, 1.0, design=Design(chains=chains), **options)._estimate.design.labels
 
@@ -168,7 +166,7 @@ def blocks(x, chains, **options):
 @pytest.mark.parametrize("correlation", [0.9, 0.99])
 def test_blocks_are_several_autocorrelation_times_long(rng, correlation):
     time = (1 + correlation) / (1 - correlation)
-    labels = blocks(autoregression(rng, correlation, (4, round(200 * time))), 4)
+    labels = blocks(autoregressive(rng, correlation, round(800 * time)), 4)
     lengths = np.bincount(labels)
     assert 6 * time < lengths.min() <= lengths.max() < 14 * time
     assert set(np.diff(labels)) == {0, 1}
@@ -177,7 +175,7 @@ def test_blocks_are_several_autocorrelation_times_long(rng, correlation):
 
 @pytest.mark.slow
 def test_the_slowest_feature_of_any_column_sets_the_blocks(rng):
-    slow = autoregression(rng, 0.98, 40_000)
+    slow = autoregressive(rng, 0.98, 40_000, 1)
     plain = blocks(slow, 1).max()
     # Random signs leave the values uncorrelated, and their sizes as correlated as they were.
     assert blocks(slow * rng.choice([-1, 1], len(slow)), 1).max() < 4 * plain
@@ -186,7 +184,7 @@ def test_the_slowest_feature_of_any_column_sets_the_blocks(rng):
 
 
 def test_chains_may_be_labelled_interleaved_or_unequal(rng):
-    x = autoregression(rng, 0.8, (3, 900))
+    x = autoregressive(rng, 0.8, 2700, 3)
     expected = variance(x, chains=3)
     assert_allclose(variance(x, chains=np.repeat(["a", "b", "c"], 900)), expected)
     assert_allclose(variance(x.reshape(3, -1).T.ravel(), chains=np.arange(2700) % 3), expected)
@@ -195,7 +193,7 @@ def test_chains_may_be_labelled_interleaved_or_unequal(rng):
 
 
 def test_a_count_is_the_time_spent_in_one_place(rng):
-    x, counts = autoregression(rng, 0.7, 3000), rng.geometric(0.2, 3000)
+    x, counts = autoregressive(rng, 0.7, 3000, 1), rng.geometric(0.2, 3000)
     found = variance(x, {"weights": counts, "weight_type": "frequency"}, chains=1)
     assert_allclose(found, variance(x.repeat(counts), chains=1), rtol=0.25)
 

@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal, stats
+from scipy import stats
 
+from bench.dependent import autoregressive, clustered, jackknife
 from parzen import KDE, Design, set_workers
 from parzen._sums import costs
 
@@ -258,13 +259,26 @@ def test_any_small_survey_matches_the_formula(seed, strata, offset):
 
 
 def _schools(rng):
-    school = np.arange(2000) // 40
-    return (rng.normal(size=50)[school] + rng.normal(size=2000)) / 2**0.5, Design(clusters=school)
+    x, labels = clustered(rng, 0.5)
+    return x, Design(clusters=labels)
 
 
 def _chains(rng):
-    steps = rng.normal(size=(4, 1500)) * np.append(1, np.full(1499, 0.19**0.5))
-    return signal.lfilter([1], [1, -0.9], steps).ravel(), Design(chains=4)
+    return autoregressive(rng, 0.9, 6000), Design(chains=4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("replicated", [False, True])
+def test_a_band_covers_where_few_strata_reach(rng, replicated):
+    means, points = np.linspace(-20, 20, 25), np.linspace(-18, 18, 21)
+    smoothed, hits = stats.norm.pdf(points[:, None], means, 1.09**0.5).mean(axis=1), []
+    for _ in range(100):
+        x, labels = clustered(rng, 0.5)
+        design = jackknife(labels, 2) if replicated else Design(clusters=labels, strata=labels // 2)
+        kde = KDE(x + means[labels // 2], 0.3, design=design)
+        band = kde.confidence_interval(points, simultaneous=True, n_resamples=99, rng=rng)
+        hits.append(((band.low <= smoothed) & (smoothed <= band.high)).all())
+    assert np.mean(hits) >= 0.9
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import parzen
+from bench.dependent import jackknife
 from parzen import KDE, Accumulator, Design
 from parzen._inference.local_freedom import local_freedom
 from parzen._inference.slopes import _p_values, _Slopes
@@ -23,13 +24,6 @@ BOOTSTRAP = _rng.multinomial(59, np.full(60, 1 / 60), 100).T[LABELS]
 def with_shoulders(u):
     """Map uniform values to a density that is flat on (−10, 10), but for one peak."""
     return np.interp(u, [0, 0.35, 0.65, 1], [-10, -0.5, 0.5, 10])
-
-
-def jackknife(labels):
-    """Return the replicates that leave out each cluster, where clusters 2k and 2k + 1 pair up."""
-    left_out = np.arange(labels.max() + 1)
-    weights = (1.0 + (labels[:, None] // 2 == left_out // 2)) * (labels[:, None] != left_out)
-    return Design(replicates=weights, replicate_scale=0.5)
 
 
 def false_rate(fit, samples, level=0.95):
@@ -76,7 +70,7 @@ def test_freedom_is_that_of_the_strata_nearby(replicates):
     rng, labels = np.random.default_rng(2), np.arange(8000) % 40
     # One stratum lies around 0, four lie around 100, and fifteen around 200.
     x = 100 * np.digitize(labels // 2, [1, 5]) + rng.random(8000)
-    design = jackknife(labels) if replicates else Design(clusters=labels, strata=labels // 2)
+    design = jackknife(labels, 2) if replicates else Design(clusters=labels, strata=labels // 2)
     sample = KDE(x, 1.0, design=design)._estimate.sample
     found = local_freedom(sample, sample.design, np.array([0.5, 100.5, 200.5, 300]), 1.0)
     assert_allclose(found, [1, 4, 15, 20], rtol=0.15)
@@ -110,7 +104,7 @@ def test_the_level_is_nearly_reached_on_flat_shoulders():
 def in_disjoint_strata(rng):
     labels = np.arange(3000) % 30
     within = special.ndtr((rng.normal(size=30)[labels] + rng.normal(size=3000)) / np.sqrt(2))
-    return KDE(with_shoulders((labels // 2 + within) / 15), 0.3, design=jackknife(labels))
+    return KDE(with_shoulders((labels // 2 + within) / 15), 0.3, design=jackknife(labels, 2))
 
 
 def with_sparse_heavy_rows(rng):

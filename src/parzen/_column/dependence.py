@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._bandwidth.auto.design_effect import beyond_chance, degrees_of_freedom, replicate_contrasts
+from .._bandwidth.auto.design_effect import freedom_of_effect, significant_ratios
 from .._data.binning import starts_a_run
 from .._data.row_design import Clusters, Replicates
 from .._data.sample import Sample
@@ -58,7 +58,7 @@ def with_design_ties(column: Column, sample: Sample) -> Column:
         return column
     places = _places(column, tied, sample.sources.whole()[0][:, 0])
     if isinstance(design, Replicates):
-        _, contrasts = replicate_contrasts(sample, design, [(slice(None), places)], len(tied) + 1)
+        _, contrasts = design.in_cells(sample.sources, [(slice(None), places)], len(tied) + 1)
         variances = np.square(contrasts[:-1]).sum(axis=1)
     else:
         assert isinstance(design, Clusters)
@@ -67,8 +67,8 @@ def with_design_ties(column: Column, sample: Sample) -> Column:
 
     # If the rows are independent, each ratio is a mean of half as many exponential variables as
     # there are degrees of freedom.
-    count = len(tied) * degrees_of_freedom(design) / 2
-    if beyond_chance(np.mean(variances / squares[tied]), count) == 1:
+    count = len(tied) * freedom_of_effect(design) / 2
+    if significant_ratios(np.mean(variances / squares[tied]), count) == 1:
         return column
     whole = np.square(masses[tied])
     is_one = variances * (_REPLICATE_ERROR if isinstance(design, Replicates) else 1 + 1e-6) > whole

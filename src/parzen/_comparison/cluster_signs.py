@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.joined_clusters import joined
 from .._data.row_design import Clusters, Replicates, RowDesign
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .cells import Cells, Gram, overlaps
-from .grouping import each_row, joined, stratified_freedom
 from .pool import Pool
 
 # All of these are judgements.
@@ -34,11 +34,21 @@ _MOST_MISSED = 0.25  # the largest share of the variance that blocks of a chain 
 _ROUNDING = 1e-12  # the relative difference of two sums of shares that are equal but for rounding
 
 
-class _ClusterMultipliers:
-    """Draws multipliers of shape (resamples, clusters), which in one stratum are random signs.
+def _stratified_freedom(design: RowDesign, masses: Array) -> float:
+    """Return Satterthwaite's degrees of freedom, given each cluster's mass.
+
+    A stratum of n clusters with the total mass M is taken to have a variance in proportion to M²/n.
+    """
+    sizes = design.stratum_sizes
+    variances = np.square(np.add.reduceat(masses, design.stratum_starts)) / sizes
+    return float(variances.sum() ** 2 / (np.square(variances) / (sizes - 1)).sum())
+
+
+class _WildForClusters:
+    """Draws wild weights of shape (resamples, clusters), which in one stratum are random signs.
 
     `loadings` is the sparse (rows, clusters) matrix of the signed shares, so that the shares of a
-    resample are its product with the multipliers. `totals` has the multipliers of the data itself.
+    resample are its product with the wild weights. `totals` has those of the data itself.
     """
 
     def __init__(self, designs: list[Any], shares: list[Array], d: int) -> None:
@@ -51,9 +61,9 @@ class _ClusterMultipliers:
         self.loadings = csr_array(rows, (len(labels), self.design.count))
         self.totals = np.ones(self.design.count)
         self.masses = np.array([design.masses for design in designs])
-        self.freedom = stratified_freedom(self.design, self.masses.sum(axis=0))
+        self.freedom = _stratified_freedom(self.design, self.masses.sum(axis=0))
 
-    def scales(self, pooled: Array) -> Array:
+    def corrections(self, pooled: Array) -> Array:
         """Return what makes up for the variance that the pooled estimate takes from each cluster.
 
         That is about the cluster's mass in the pool, given each sample's share of it. It cancels as
@@ -66,29 +76,29 @@ class _ClusterMultipliers:
         leverages = pooled @ masses * unmatched / np.maximum(masses.sum(axis=0), 1e-300)
         return np.sqrt((1 + leverages * np.square(self.design.gains)) / (1 - missed))
 
-    def drawn(self, count: int, rng: np.random.Generator, scales: Any) -> tuple[Array, Array]:
-        """Return the multipliers of the contrasts, and r with shape (count, 1).
+    def drawn(self, count: int, rng: np.random.Generator, corrections: Any) -> tuple[Array, Array]:
+        """Return the wild weights of the contrasts, and r with shape (count, 1).
 
-        In one stratum and with `scales` of 1, their sum is the signs themselves.
+        In one stratum and with `corrections` of 1, their sum is the signs themselves.
         """
         design, sizes = self.design, self.design.stratum_sizes
         signs = rng.integers(2, size=(count, design.count), dtype=np.int8) * 2.0 - 1
         means = np.add.reduceat(signs, design.stratum_starts, axis=1) / sizes
-        contrasts = design.centred((signs - means.repeat(sizes, axis=1)) * scales)
+        deviations = design.centred((signs - means.repeat(sizes, axis=1)) * corrections)
         if len(sizes) > 1:
             # If strata have different values, the variance at each place rests on the few clusters
             # of one stratum. A random factor for each stratum stands for the noise of that
             # variance. Its mean is 1, and its variance of 1/(nₛ·d) is a judgement.
             factors = rng.gamma(sizes * self.d, 1 / (sizes * self.d), means.shape)
-            contrasts *= np.sqrt(factors).repeat(sizes, axis=1)
+            deviations *= np.sqrt(factors).repeat(sizes, axis=1)
         # The total has the share 1/(ν + 1) of the variance, and the contrasts have the rest.
         share = 1 / (self.freedom + 1)
         r = signs.mean(axis=1, keepdims=True) * math.sqrt(design.count * share)
-        return contrasts * math.sqrt(1 - share), r
+        return deviations * math.sqrt(1 - share), r
 
 
-class _ReplicateMultipliers:
-    """The same for replicates, whose multipliers are uniform on a sphere.
+class _WildForReplicates:
+    """The same for replicates, whose wild weights are uniform on a sphere.
 
     The last column of the dense `loadings` has the signed shares. Each other column has their
     change in one replicate, times the root of its scale.
@@ -99,7 +109,7 @@ class _ReplicateMultipliers:
         self.loadings = np.empty((sum(map(len, shares)), design.count + 1))
         blocks = np.split(self.loadings, np.cumsum([*map(len, shares)])[:-1])
         for block, own, signed in zip(blocks, designs, shares, strict=True):
-            changes = own.weights * (np.sign(signed[0]) / own.totals) - signed[:, None]
+            changes = np.sign(signed[0]) * own.loadings_of(slice(None), np.abs(signed))
             block[:, :-1], block[:, -1] = own.contrasts(changes), signed
         self.totals = np.append(np.zeros(design.count), 1.0)
         self.paired = len(designs) > 1
@@ -110,22 +120,22 @@ class _ReplicateMultipliers:
         self.basis = directions[:, variances >= _LEAST_EIGENVALUE * variances[-1]]
         self.freedom = variances.sum() ** 2 / np.square(variances).sum()
 
-    def scales(self, pooled: Array) -> float:
+    def corrections(self, pooled: Array) -> float:
         """Return what makes up for the variance that the pooled estimate takes from the total."""
         return 1.0 if self.paired else math.sqrt(1 + pooled[0] / self.freedom)
 
-    def drawn(self, count: int, rng: np.random.Generator, scales: Any) -> tuple[Array, Array]:
-        """Return the multipliers of the contrasts, and r as a random rotation would give it."""
+    def drawn(self, count: int, rng: np.random.Generator, corrections: Any) -> tuple[Array, Array]:
+        """Return the wild weights of the contrasts, and r as a random rotation would give it."""
         # Normal draws are projected on the basis, so that its arbitrary rotation has no effect.
         directions = rng.normal(size=(count, len(self.basis))) @ self.basis
         directions /= np.sqrt(np.square(directions).mean(axis=1, keepdims=True))
         t = rng.standard_t(self.freedom, (count, 1))
         r = t / np.sqrt(self.freedom + t * t)
-        multipliers = directions @ self.basis.T * (scales * np.sqrt(1 - r * r))
-        return np.column_stack([multipliers, np.zeros(count)]), r
+        wild_weights = directions @ self.basis.T * (corrections * np.sqrt(1 - r * r))
+        return np.column_stack([wild_weights, np.zeros(count)]), r
 
 
-class ClusterContrasts(NamedTuple):
+class ClusterCellSums(NamedTuple):
     """The (cells, resamples) sums of the signed shares, and for each resample `within_cells`."""
 
     sums: Array
@@ -166,17 +176,17 @@ class _Part:
         from scipy.sparse import csc_array
 
         shares = [pool.shares[own] for own in rows]
-        self.multipliers = (
-            _ClusterMultipliers(designs, shares, pool.d)
+        self.wild = (
+            _WildForClusters(designs, shares, pool.d)
             if isinstance(designs[0], Clusters)
-            else _ReplicateMultipliers(designs, shares)
+            else _WildForReplicates(designs, shares)
         )
         self.rows, self.tables = np.concatenate(rows), []
         start = 0
         for own in rows:
             ones = np.ones(len(own)), cells.labels[own], np.arange(len(own) + 1)
             into_cells = csc_array(ones, (len(cells.centres), len(own))).tocsr()
-            table = into_cells @ self.multipliers.loadings[start : start + len(own)]
+            table = into_cells @ self.wild.loadings[start : start + len(own)]
             # A judgement: a matrix that is a tenth full is multiplied faster as a dense one.
             is_full = hasattr(table, "nnz") and table.nnz > math.prod(table.shape) / 10
             self.tables.append(table.toarray() if is_full else table)
@@ -184,19 +194,19 @@ class _Part:
 
     def pilot_deviations(self, rng: np.random.Generator) -> list[Array]:
         """Return for each sample some (cells, draws) random deviations with its own variance."""
-        drawn = self.multipliers.drawn(_PILOT_DRAWS, rng, 1.0)[0].T
-        drawn *= math.sqrt(1 + 1 / self.multipliers.freedom)
+        drawn = self.wild.drawn(_PILOT_DRAWS, rng, 1.0)[0].T
+        drawn *= math.sqrt(1 + 1 / self.wild.freedom)
         found = []
         for table in self.tables:
-            sums, estimate = table @ drawn, np.abs(table @ self.multipliers.totals)
+            sums, estimate = table @ drawn, np.abs(table @ self.wild.totals)
             found.append(sums - estimate[:, None] * sums.sum(axis=0))
         return found
 
 
 class ClusterSignFlips:
-    """The scheme for a pool with a design or with pairs, with `observed` and `drawn` contrasts.
+    """The scheme for a pool with a design or with pairs, with `observed` and `drawn` cell sums.
 
-    In a resample the rows have the shares Lm − pT. L has the loadings and m the multipliers, p is
+    In a resample the rows have the shares Lm − pT. L has the loadings and m the wild weights, p is
     each row's share of the pooled estimate, and T is the total of Lm. If Ω holds `_own_overlaps`,
     the part of the statistic that they make up is mᵀ(LᵀΩL)m − 2T·mᵀ(LᵀΩp) + T²·pᵀΩp.
     """
@@ -204,7 +214,7 @@ class ClusterSignFlips:
     def __init__(self, pool: Pool, cells: Cells, gram: Gram, rng: np.random.Generator) -> None:
         rows = [np.flatnonzero(pool.shares > 0), np.flatnonzero(pool.shares < 0)]
         designs = [
-            design or each_row(np.abs(pool.shares[own]))
+            design or Clusters.of_rows(np.abs(pool.shares[own]))
             for design, own in zip(pool.designs, rows, strict=True)
         ]
         self.parts = []
@@ -223,40 +233,38 @@ class ClusterSignFlips:
         # A row that is alone in its cell is left out of both sides of sums² − own.
         has_several = np.bincount(cells.labels) > 1
         self.heights = np.square(cells.multipliers) * gram.heights * has_several
-        self.scales, self.forms = [], []
+        self.corrections, self.forms = [], []
         for part, sides in zip(self.parts, pool.parts, strict=True):
-            self.scales.append(part.multipliers.scales(mixture[sides]))
+            self.corrections.append(part.wild.corrections(mixture[sides]))
             own = _own_overlaps(pool, cells, self.heights, part.rows)
-            loadings, p = part.multipliers.loadings, self.pooled[part.rows]
+            loadings, p = part.wild.loadings, self.pooled[part.rows]
             self.forms.append(
                 (loadings.T @ (own @ loadings), loadings.T @ (own @ p), p @ (own @ p))
             )
 
-        self.observed = self._contrasts([part.multipliers.totals[:, None] for part in self.parts])
+        self.observed = self._cell_sums([part.wild.totals[:, None] for part in self.parts])
         noise = _ROUNDING * np.bincount(cells.labels, np.abs(pool.shares))
         self.has_no_difference = bool((np.abs(self.observed.sums[:, 0]) <= noise).all())
 
-    def _contrasts(self, multipliers: list[Array]) -> ClusterContrasts:
-        """Return the contrasts, given each part's multipliers with a column for each resample."""
-        each = zip(self.parts, multipliers, strict=True)
+    def _cell_sums(self, wild_weights: list[Array]) -> ClusterCellSums:
+        """Return the cell sums, given each part's wild weights with a column for each resample."""
+        each = zip(self.parts, wild_weights, strict=True)
         sums: Any = sum(table @ m for part, m in each for table in part.tables)
         totals = sums.sum(axis=0)
         sums -= self.masses[:, None] * totals
         within = self.heights @ np.square(sums)
-        for (quadratic, linear, constant), m in zip(self.forms, multipliers, strict=True):
+        for (quadratic, linear, constant), m in zip(self.forms, wild_weights, strict=True):
             within -= np.einsum("ij,ij->j", m, quadratic @ m)
             within -= totals * (totals * constant - 2 * (linear @ m))
-        return ClusterContrasts(sums, within)
+        return ClusterCellSums(sums, within)
 
-    def drawn(self, count: int, rng: np.random.Generator) -> ClusterContrasts:
-        """Return the contrasts of `count` resamples."""
-        found, widest = [], max(len(part.multipliers.totals) for part in self.parts)
+    def drawn(self, count: int, rng: np.random.Generator) -> ClusterCellSums:
+        """Return the cell sums of `count` resamples."""
+        found, widest = [], max(len(part.wild.totals) for part in self.parts)
         for batch in chunks(count, _VALUES_AT_ONCE // widest):
-            multipliers = []
-            for part, scales in zip(self.parts, self.scales, strict=True):
-                contrasts, r = part.multipliers.drawn(batch.stop - batch.start, rng, scales)
-                multipliers.append(
-                    np.ascontiguousarray((contrasts + r * part.multipliers.totals).T)
-                )
-            found.append(self._contrasts(multipliers))
-        return ClusterContrasts(*map(np.hstack, zip(*found, strict=True)))
+            wild_weights = []
+            for part, corrections in zip(self.parts, self.corrections, strict=True):
+                deviations, r = part.wild.drawn(batch.stop - batch.start, rng, corrections)
+                wild_weights.append(np.ascontiguousarray((deviations + r * part.wild.totals).T))
+            found.append(self._cell_sums(wild_weights))
+        return ClusterCellSums(*map(np.hstack, zip(*found, strict=True)))

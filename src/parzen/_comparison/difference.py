@@ -11,17 +11,18 @@ import math
 
 import numpy as np
 
+from .._data.joined_clusters import joined
 from .._data.row_design import Clusters, RowDesign
 from .._data.targets import Points, Targets, placed
 from .._density.grid import DEFAULT_TOL
 from .._estimator.estimate import Estimate
 from .._inference import formulas
+from .._inference.bootstrap import VALUES_AT_ONCE
 from .._inference.confidence import critical_value
-from .._inference.design_sums import VALUES_AT_ONCE, design_sums, parts_of
-from .._inference.design_variance import sum_of_squares
+from .._inference.design_sums import design_sums, parts_of
+from .._inference.design_variance import sum_of_squares, wilson_half_width
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .grouping import each_row, joined
 from .pool import Pool
 
 # All of these are judgements.
@@ -74,7 +75,7 @@ def _allowing_for_sizes(estimates: list[Estimate]) -> tuple[float, float]:
     """
     factors, freedoms = [], []
     for estimate in estimates:
-        design = estimate.design or each_row(estimate.shares)
+        design = estimate.design or Clusters.of_rows(estimate.shares)
         if not isinstance(design, Clusters):
             return 1.0, _freedom(estimates)
         masses, squares = design.masses, np.square(design.masses)
@@ -129,13 +130,12 @@ def _band(
 
     Normal multipliers of the contrasts give the `level` quantile z of the largest standardized
     deviation. Student's t with the same tail probability then gives a half-width w. Where a sample
-    has too few rows by chance, its variance is too low as well. So, as in Wilson's interval, the
-    variance is taken at the limit and not at the estimate. That turns w into a + √(w² + a²), where
-    a = z²φ/2 and φ is the `_dispersion`.
+    has too few rows by chance, its variance is too low as well. So w is widened as in Wilson's
+    interval, with the `_dispersion`.
     """
     from scipy.special import ndtr
 
-    each = ([one.design or each_row(one.shares) for one in part] for part in parts)
+    each = ([one.design or Clusters.of_rows(one.shares) for one in part] for part in parts)
     designs = [joined(own, _CLUSTERS_OF_A_BAND, rng) for own in each]
     dispersion = max(map(_dispersion, parts, designs))
 
@@ -154,8 +154,7 @@ def _band(
     z = max(float(np.quantile(largest, level)), critical_value(level))
     factors, freedoms = np.transpose([*map(_allowing_for_sizes, parts)])
     plain = _half_widths(variances * factors[:, None], freedoms, ndtr(-z))
-    added = z * z * dispersion / 2
-    return added + np.hypot(plain, added)
+    return wilson_half_width(plain, z, dispersion)
 
 
 def difference_limits(

@@ -14,7 +14,6 @@ from .._data.binning import starts_a_run
 from .._data.row_design import Clusters, RowDesign
 from .._data.sample import Sample, read_policies, sample_of
 from .._data.sources import column_ranges
-from .._design.public import Design
 from .._estimator.estimate import Estimate
 from .._fit import DEFAULTS, Bandwidth, Options, fit
 from .._formats import State
@@ -235,18 +234,24 @@ def _reordered(sample: Sample, order: Array) -> RowDesign | None:
     return sample.design and sample.design.reweighted(order, weights, weights)
 
 
-def _pooled_design(designs: Designs, shares: Array, paired: bool) -> Design | None:
+def _pooled_design(
+    designs: Designs, shares: Array, weights: Array | None, paired: bool
+) -> Clusters | None:
     """Return the clusters of the pooled rows, for the bandwidth, or None if they are not known.
 
-    Independent samples are two strata, so that a difference between them is not taken for variance.
+    Independent samples have separate strata, so that their difference is not taken for variance.
     """
-    labels = np.arange(len(shares))
+    labels, strata = np.empty(len(shares), dtype=np.int64), np.empty(0, dtype=np.int64)
     for design, own in zip(designs, (shares > 0, shares < 0), strict=True):
-        if isinstance(design, Clusters):
-            labels[own] = design.labels
-        elif design:
+        design = design or Clusters.of_rows(np.abs(shares[own]))
+        if not isinstance(design, Clusters):
             return None
-    return Design(clusters=labels, strata=None if paired else (shares > 0).astype(np.int8))
+        if paired:
+            labels[own], strata = design.labels, design.strata
+        else:
+            labels[own] = design.labels + len(strata)
+            strata = np.append(strata, design.strata + strata.max(initial=-1) + 1)
+    return Clusters.of(labels, strata, weights)
 
 
 def read_pool(
@@ -268,6 +273,7 @@ def read_pool(
     weighted = _is_uneven(first) or _is_uneven(second)
     points, shares, origins = _in_order(first, second, weighted)
 
+    pooled = pooled_weights(shares) if weighted else None
     options = DEFAULTS | Options(bounds=bounds, transform=transform)
     designs: Designs = None, None
     if first.design or second.design:
@@ -275,9 +281,10 @@ def read_pool(
         designs = _reordered(first, of_x), _reordered(second, of_y)
         pairs = None if pairs is None else pairs[origins]
         if isinstance(bandwidth, str):
-            options["design"] = _pooled_design(designs, shares, paired)
+            matched: Data = _pooled_design(designs, shares, pooled, paired)
+            options["design"] = matched
 
-    rows = Rows(points, pooled_weights(shares) if weighted else None, columns)
+    rows = Rows(points, pooled, columns)
     fitted, transforms = fit(rows, bandwidth, "gaussian", options)
     points = fitted.sample.sources.whole()[0] if transforms else points
     scale = fitted.smoothing, columns, fitted.boundary, transforms

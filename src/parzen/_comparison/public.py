@@ -196,9 +196,9 @@ class Comparison(Record):
         degrees of freedom, or of the normal distribution if there are no designs and no pairs. See
         equation :eq:`difference-interval` in :doc:`/definitions`.
 
-        A simultaneous band has a larger :math:`c`, and stays open in the tails, where the data says
-        little about the variance. It is found by simulation from a seed that the result stores, so
-        every call gives the same band.
+        A simultaneous band is wider, by equation :eq:`difference-band`, and stays open in the
+        tails, where the data says little about the variance. It is found by simulation from a seed
+        that the result stores, so every call gives the same band.
 
         The limits are for the difference of the two *smoothed* densities. That is 0 if the
         densities are equal, but it understates a difference that is narrower than the bandwidth.
@@ -331,7 +331,8 @@ def compare(
     bandwidth : str, float, array_like or callable, default "auto"
         The bandwidth of both estimates: the name of a selector, a value, or a function of the data,
         as in `KDE`. A selector or a function receives the pooled rows of both samples. The rows are
-        sorted, so that the bandwidth cannot depend on which sample a row came from.
+        sorted, so that without a design the bandwidth cannot depend on which sample a row came
+        from.
     weights : (array_like or None, array_like or None), optional
         The sampling weights of `x` and those of `y`, with None for a sample that has none. Each set
         may be on any scale, and a row of weight zero is left out. If the weights differ within a

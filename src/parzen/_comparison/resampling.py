@@ -1,7 +1,7 @@
 """Resamples the difference of the estimates as it would be if x and y shared a density.
 
 Both schemes take the pool, each row's cell and the number of cells. Both have the `observed`
-contrasts of the data, `drawn` for those of resamples, and the `variances` of the cells' sums.
+cell sums of the data, `drawn` for those of resamples, and the `variances` of the cells' sums.
 They are for independent rows. `ClusterSignFlips` takes their place under a design, or for pairs.
 """
 
@@ -22,7 +22,7 @@ from .pool import Pool
 _VALUES_AT_ONCE = 1 << 22  # a judgement: the most cells times resamples that are held at a time
 
 
-class Contrasts(NamedTuple):
+class CellSums(NamedTuple):
     """The signed shares s of the rows, summed by cell. Both arrays have shape (cells, resamples).
 
     `sums` is Σs, and `own` is Σs²: the part of (Σs)² that pairs a row with itself.
@@ -49,23 +49,23 @@ class Permutations:
         self.n = int(of_x.sum())
         self.m = pool.n - self.n
         self.variances = self.counts * ((1 / self.n + 1 / self.m) / pool.n)
-        self.observed = self._contrasts(of_x[:, None])
+        self.observed = self._cell_sums(of_x[:, None])
 
-    def _contrasts(self, of_x: Array) -> Contrasts:
-        """Return the contrasts, given the (cells, resamples) numbers of rows that go to x."""
+    def _cell_sums(self, of_x: Array) -> CellSums:
+        """Return the cell sums, given the (cells, resamples) numbers of rows that go to x."""
         of_y = self.counts[:, None] - of_x
         x, y = 1 / self.n, 1 / self.m
-        return Contrasts(of_x * x - of_y * y, of_x * (x * x) + of_y * (y * y))
+        return CellSums(of_x * x - of_y * y, of_x * (x * x) + of_y * (y * y))
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
-        """Return the contrasts of `count` random permutations."""
+    def drawn(self, count: int, rng: np.random.Generator) -> CellSums:
+        """Return the cell sums of `count` random permutations."""
         # Drawing the smaller sample gives the same draws whichever sample is called x.
         smaller = min(self.n, self.m)
         # A judgement: below 12 rows to a cell, shuffling rows is faster than a draw for each cell.
         method: Final = "count" if self.n + self.m < 12 * len(self.counts) else "marginals"
         found = rng.multivariate_hypergeometric(self.counts, smaller, count, method=method)
         found = found if smaller == self.n else self.counts - found
-        return self._contrasts(np.ascontiguousarray(found.T))
+        return self._cell_sums(np.ascontiguousarray(found.T))
 
 
 class SignFlips:
@@ -93,10 +93,10 @@ class SignFlips:
         self.sizes = np.rint(1 / np.maximum(by_cell(np.square(squares)) / variances**2, 1 / pool.n))
         self.steps = np.sqrt(self.variances / self.sizes)
         self.has_several = np.bincount(labels, minlength=cells) > 1
-        self.observed = self._contrasts(by_cell(pool.shares)[:, None])
+        self.observed = self._cell_sums(by_cell(pool.shares)[:, None])
 
-    def _contrasts(self, flipped: Array) -> Contrasts:
-        """Return the contrasts, given each cell's Σεs with shape (cells, resamples).
+    def _cell_sums(self, flipped: Array) -> CellSums:
+        """Return the cell sums, given each cell's Σεs with shape (cells, resamples).
 
         The sum is Σεs − TΣp. The sum of squares is Σs² + T²Σp² − 2TΣεsp, where the last p is
         replaced by the cell's typical one.
@@ -106,13 +106,13 @@ class SignFlips:
         crossed = 2 * self.typical_masses[:, None] * flipped
         own = self.variances[:, None] + totals * (self.square_masses[:, None] * totals - crossed)
         # For a row that is alone in its cell, sums² − own must be exactly 0.
-        return Contrasts(sums, np.where(self.has_several[:, None], own, np.square(sums)))
+        return CellSums(sums, np.where(self.has_several[:, None], own, np.square(sums)))
 
-    def drawn(self, count: int, rng: np.random.Generator) -> Contrasts:
-        """Return the contrasts of `count` resamples, with one binomial draw for each cell."""
+    def drawn(self, count: int, rng: np.random.Generator) -> CellSums:
+        """Return the cell sums of `count` resamples, with one binomial draw for each cell."""
         sizes = self.sizes.astype(np.int64)[:, None]
         heads = rng.binomial(sizes, 0.5, (len(sizes), count))
-        return self._contrasts((2 * heads - sizes) * self.steps[:, None])
+        return self._cell_sums((2 * heads - sizes) * self.steps[:, None])
 
 
 def resampler(pool: Pool, labels: Array, cells: int) -> Permutations | SignFlips:

@@ -18,7 +18,6 @@ from .._input.rows import Rows, read_rows
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
 from .._streams.bins import Bins
-from .grouping import each_row
 
 # What errors call the arguments while x is read, and while y is.
 _X = Wording("x", "weights[0]", reference="x", more_data="x", advises_options=False)
@@ -157,27 +156,27 @@ def _paired(x: Data, both: tuple[Rows, Rows], designs: tuple[Data, Data], policy
                 "strata, chains or replicate_scale; pass one Design for both"
             )
     kept, found, pairs = _used(first), [], []
-    of_pairs = [one.design or each_row(one.sources.masses()) for one in (first, second)]
+    of_pairs = [one.design or Clusters.of_rows(one.sources.masses()) for one in (first, second)]
     behind = _weights_behind(of_pairs, shares[:, kept])
     for rows, own, design, before in zip(both, shares, of_pairs, behind, strict=True):
         sample = sample_of(Rows(rows.points, own * kept, rows.columns), "sampling", "raise")
         used = own[kept] > 0
         design = design.reweighted(used, before[used], own[kept][used])
-        design.check()
         found.append(replace(sample, design=design))
         pairs.append(np.flatnonzero(used))
     return Samples(found[0], found[1], np.concatenate(pairs))
 
 
 def _check_sizes(samples: Samples) -> None:
-    """Raise an error if a sample lies in one cluster, which shows nothing of its variance."""
+    """Raise an error if a sample is one row or cluster, which shows nothing of its variance."""
     for name, sample in (("x", samples.x), ("y", samples.y)):
-        design = sample.design
-        if sample.n < 2 or (isinstance(design, Clusters) and np.ptp(design.labels) == 0):
+        if sample.n < 2:
             raise ValueError(
-                f"{name} has only one independent row or cluster with any weight, and a test with "
-                "a design or with pairs needs at least two; use more rows"
+                f"{name} has only one row with any weight, and a test with a design or with pairs "
+                "needs at least two; use more rows"
             )
+        if sample.design:
+            sample.design.check(name)
 
 
 def read_samples(

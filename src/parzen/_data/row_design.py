@@ -12,9 +12,9 @@ Both have one column for each cluster or replicate, along their last axis.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from .._input.arrays import clean
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .sources import BLOCK_VALUES
+from .sources import BLOCK_VALUES, Sources
+
+# Blocks of rows, each with the number of every row's cell.
+Cells: TypeAlias = Iterable[tuple[slice, Array]]
 
 
 class RowDesign(ABC):
@@ -72,8 +75,9 @@ class RowDesign(ABC):
         cells = (drawn + self.stratum_starts[strata]) * count + np.arange(count)
         return np.bincount(cells.ravel(), minlength=self.count * count).reshape(-1, count)
 
-    def check(self) -> None:  # noqa: B027  # clusters are checked as they are read
-        """Raise an error if the design cannot give a variance."""
+    @abstractmethod
+    def check(self, name: str = "the data") -> None:
+        """Raise an error if the design cannot give a variance for the sample of this name."""
 
     @property
     @abstractmethod
@@ -89,23 +93,29 @@ class RowDesign(ABC):
         """Return which sums some rows add to, and what their (m, rows) terms add to those."""
 
     @abstractmethod
+    def in_cells(self, sources: Sources, cells: Cells, size: int) -> tuple[Array, Array]:
+        """Return the rows' share of the weight in each of `size` cells, and its contrasts."""
+
+    @abstractmethod
     def contrasts(self, sums: Array) -> Array:
         """Return the (…, count) contrasts, given the sums over all rows."""
 
     @abstractmethod
     def reweighted(self, used: Array, before: Array, after: Array) -> RowDesign:
-        """Return the design of the rows in a mask, whose weights change from `before` to `after`.
+        """Return the design of some rows, whose weights change from `before` to `after`.
 
-        Both arrays have the weights of those rows only.
+        `used` is a mask or the indices of the rows. The other two arrays have their weights.
         """
 
+    @abstractmethod
     def state(self) -> State:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        """Return the named values that a pickle holds."""
 
     @staticmethod
     def restore(state: State) -> RowDesign:
-        kind: Any = Clusters if "labels" in state else Replicates
-        return kind(**state)
+        if "labels" not in state:
+            return Replicates(state["weights"], state["scales"])
+        return Clusters(state["labels"], state["strata"], state["masses"], state["effective_draws"])
 
 
 @dataclass(eq=False)
@@ -130,6 +140,22 @@ class Clusters(RowDesign):
         """Return the clusters of rows with these weights, which may be on any scale."""
         masses = np.bincount(labels, weights, len(strata))
         return Clusters(labels, strata, masses / masses.sum())
+
+    @staticmethod
+    def of_rows(weights: Array) -> Clusters:
+        """Return the design in which each row, with its weight, is a cluster of its own."""
+        return Clusters.of(np.arange(len(weights)), np.zeros(len(weights), dtype=np.int64), weights)
+
+    def state(self) -> State:
+        rows = {"labels": self.labels, "strata": self.strata, "masses": self.masses}
+        return rows | {"effective_draws": self.effective_draws}
+
+    def check(self, name: str = "the data") -> None:
+        if np.count_nonzero(self.masses) < 2:
+            raise ValueError(
+                f"{name} has only one cluster with any weight, and a variance needs at least two; "
+                "use more rows, or leave out the design to describe that cluster alone"
+            )
 
     def __repr__(self) -> str:
         if self.effective_draws is not None:
@@ -163,6 +189,15 @@ class Clusters(RowDesign):
         loadings = csc_array((shares[rows], places, np.arange(len(rows) + 1)))
         return clusters, (loadings @ terms.T).T
 
+    def in_cells(self, sources: Sources, cells: Cells, size: int) -> tuple[Array, Array]:
+        table = np.zeros(self.count * size)
+        for rows, numbers in cells:
+            weights = 1.0 if sources.weights is None else clean(sources.weights[rows])
+            np.add.at(table, self.labels[rows] * size + numbers, weights)
+        table /= table.sum()
+        sums = table.reshape(-1, size).T
+        return sums.sum(axis=1), self.contrasts(sums)
+
     def contrasts(self, sums: Array) -> Array:
         """Return each cluster's total influence, Σ pᵢ·kᵢ − mass·f̂, `centred` in its stratum."""
         totals = sums.sum(axis=-1, keepdims=True) * -self.masses
@@ -190,6 +225,9 @@ class Replicates(RowDesign):
     def __post_init__(self) -> None:
         self.strata = np.zeros(len(self.scales), dtype=np.int64)
 
+    def state(self) -> State:
+        return {"weights": self.weights, "scales": self.scales}
+
     def __repr__(self) -> str:
         return f"<{self.count} replicates>"
 
@@ -198,12 +236,11 @@ class Replicates(RowDesign):
         """The total weight of each replicate."""
         return self.weights.sum(axis=0, dtype=np.float64)
 
-    def check(self) -> None:
-        """Raise an error if a replicate has no weight, and so no estimate."""
+    def check(self, name: str = "the data") -> None:
         empty = np.flatnonzero(self.totals <= 0)
         if len(empty):
             raise ValueError(
-                f"column {empty[0]} of replicates gives the rows in use no weight, so that "
+                f"column {empty[0]} of replicates gives the rows of {name} no weight, so that "
                 "replicate has no estimate; use more rows, or describe the design by its clusters"
             )
 
@@ -223,7 +260,23 @@ class Replicates(RowDesign):
             yield replicate, slice(None), clean(self.weights[:, replicate]) / total - shares
 
     def sums(self, terms: Array, rows: Array, shares: Array) -> tuple[Array | slice, Array]:
-        return slice(None), terms @ (self.weights[rows] / self.totals - shares[rows, None])
+        return slice(None), terms @ self.loadings_of(rows, shares[rows])
+
+    def loadings_of(self, rows: Array | slice, shares: Array) -> Array:
+        """Return the (rows, R) loadings of some rows, given the shares of just those rows."""
+        return self.weights[rows] / self.totals - shares[:, None]
+
+    def in_cells(self, sources: Sources, cells: Cells, size: int) -> tuple[Array, Array]:
+        from scipy.sparse import csc_array
+
+        masses, sums = np.zeros(size), np.zeros((size, self.count))
+        for rows, numbers in cells:
+            weights = None if sources.weights is None else clean(sources.weights[rows])
+            masses += np.bincount(numbers, weights, size)
+            entries = np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)
+            sums += csc_array(entries, shape=(size, len(numbers))) @ clean(self.weights[rows])
+        shares = masses / masses.sum()
+        return shares, self.contrasts(sums / self.totals - shares[:, None])
 
     def contrasts(self, sums: Array) -> Array:
         return sums * np.sqrt(self.scales)

@@ -13,20 +13,16 @@ from .._input.arrays import float_array, read_only
 from .._input.options import integer, is_scalar, number
 from .._runtime.decorators import public
 
-_SCALES = (
-    "(R − 1)/R for a jackknife of R replicates, 1/R for balanced repeated replication or the "
-    "bootstrap, and 4/R for successive differences; the survey's documentation gives it"
-)
-
 
 @public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(Record):
     r"""How the rows of a sample depend on each other: in a survey, or along Markov chains.
 
-    Pass it as ``design`` to `KDE`, `estimate` or `compare`. Variances, confidence intervals, tests
-    and the default bandwidth then allow for the dependence. Give one of three descriptions:
-    `clusters` or `strata` or both; `replicates` with `replicate_scale`; or `chains`.
+    Pass it as ``design`` to `KDE`, `estimate`, `select_bandwidth` or `compare`. Variances,
+    confidence intervals, tests and the default bandwidth then allow for the dependence. Give one of
+    three descriptions: `clusters` or `strata` or both; `replicates` with `replicate_scale`; or
+    `chains`.
 
     Labels are read as the ``groups`` of `batch` are. They may be numbers, strings or dates, or
     several columns that identify a group together. A pandas column is aligned with the data by its
@@ -49,6 +45,7 @@ class Design(Record):
         depends on how the replicates were made, so it has no default:
 
         - (R − 1)/R for the jackknife that deletes one of R clusters.
+        - (m − 1)/m for a jackknife replicate whose stratum has m clusters.
         - 1/R for balanced repeated replication or the bootstrap.
         - 1/(R·(1 − ρ)²) for Fay's method with the coefficient ρ.
         - 4/R for successive difference replication.
@@ -143,7 +140,10 @@ class Design(Record):
                 each = "weights" if name == "replicates" else "a label"
                 raise TypeError(f"{name} must hold {each} for each row of the data, not {value!r}")
         if given == ["replicates"]:
-            raise ValueError(f"replicates needs replicate_scale, which is {_SCALES}")
+            raise ValueError(
+                "replicates needs replicate_scale, the constant in the variance; the survey's "
+                "documentation gives it, and help(parzen.Design) lists the usual ones"
+            )
         if given == ["replicate_scale"]:
             raise ValueError("replicate_scale needs replicates, an array of n × R weights")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.row_design import Clusters, Replicates
+from .._data.row_design import Clusters, Replicates, RowDesign
 from .._data.sample import Sample, sample_of
 from .._input.arrays import real_array
 from .._input.groups import MISSING, Groups, read_groups, row_ranks
@@ -140,6 +140,8 @@ def sample_with_design(
     """Return `sample_of` some rows, with any design. The rows were read from `data`."""
     if design is None:
         return sample_of(rows, weight_type, nan_policy, copy)
+    if isinstance(design, RowDesign):  # `compare` has matched it with rows that are all usable
+        return replace(sample_of(rows, weight_type, nan_policy, copy), design=design)
     if not isinstance(design, Design):
         raise TypeError(
             f"design must be a parzen.Design, such as Design(clusters=labels), not a "

@@ -151,8 +151,8 @@ class Estimate:
         return self.original.sample.design
 
     @property
-    def is_mean_of_kernels(self) -> bool:
-        """Whether a row's term depends only on its position, so that near rows can be merged."""
+    def can_merge_rows(self) -> bool:
+        """Whether merging near rows keeps the variance, as it does for plain independent terms."""
         return self.multipliers is None and self.design is None
 
     @property

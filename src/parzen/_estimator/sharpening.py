@@ -183,7 +183,7 @@ class Sharpened(Estimate):
         return Estimate(self.observations, *parts)
 
     @property
-    def is_mean_of_kernels(self) -> bool:
+    def can_merge_rows(self) -> bool:
         return False
 
     @property

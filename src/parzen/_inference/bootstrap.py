@@ -1,24 +1,15 @@
-"""The bootstrap, which resamples the counts of small groups where there are many rows.
-
-Only the deviations from the estimate come from the groups, so the estimate itself does not change.
-`grouped` accepts a grouping only if it changes their variance by less than the noise of resampling.
-`coarsely_grouped`, which serves sharpened estimates, makes no such check.
-"""
+"""The bootstrap of independent rows, or of the groups that `grouping` has made of them."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from .._data.binning import bin_sparse, power_of_two_below
-from .._data.centroids import cell_labels, centroids
-from .._data.targets import Targets
 from .._estimator.estimate import Estimate
 from .._runtime.notices import with_progress
 from .._runtime.threads import chunks, in_order
@@ -26,12 +17,10 @@ from .._runtime.types import Array, Seed
 from .._sums import costs
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import influence_blocks
-from .formulas import exact, typical_weights
+from .formulas import typical_weights
 
 MOST_RESAMPLES = 10**6  # a judgement: the limit on `n_resamples`
-_VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of counts or deviations, 32 MiB
-# The fields of a `Sample` that no longer hold once its rows are grouped.
-_STALE: dict[str, Any] = dict.fromkeys(("row_mask", "nodes", "first_pass", "fine_bins", "design"))
+VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of counts, sums or bins, 32 MiB
 
 # Given (m, d) targets, it yields blocks: indices of targets, indices of sources, and their terms.
 TermsAt: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array, Array]]]
@@ -50,95 +39,13 @@ class BootstrapOptions:
     simultaneous: bool = False
 
 
-def _linearly_binned(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
-    """Return the estimate of 1-D linear bins, which are about `width` bandwidths apart.
+def standard_errors(variances: Array, of_sample: Array) -> Array:
+    """Return the resamples' own standard errors, given their variances and that of the sample.
 
-    `squares` has Σw² for each source if the weights are sampling weights, and is binned too.
+    In a tail a resample can lose every nearby row, and its standard error with them. A floor of
+    half the sample's own is a judgement.
     """
-    spacing = power_of_two_below(1.5 * width * estimate.smoothing.bandwidths[0])
-    bins = bin_sparse(estimate.sources, spacing, squares)
-    sample = replace(estimate.sample, sources=bins.sources(), squares=bins.squares, **_STALE)
-    return replace(estimate, sample=sample)
-
-
-def cells_of(estimate: Estimate, width: float) -> Array:
-    """Return the number of each row's cell, for cells that are width·d local bandwidths wide.
-
-    Rows share a cell only if their local factors agree to 1/16 of an octave, and their multipliers
-    to `width`.
-    """
-    points = estimate.sample.sources.whole()[0]
-    cells = estimate.smoothing.whiten(points, points[0]) / (width * estimate.sample.d)
-    if estimate.factors is not None:
-        steps = np.floor(16 * np.log2(estimate.factors))[:, None]
-        cells = np.hstack([steps, cells * 2 ** (-steps / 16)])
-    if estimate.multipliers is not None:
-        cells = np.column_stack([estimate.multipliers / width, cells])
-    return cell_labels(cells)
-
-
-def _in_cells(estimate: Estimate, squares: Array | None, width: float) -> Estimate:
-    return merged(estimate, squares, cells_of(estimate, width))
-
-
-def merged(estimate: Estimate, squares: Array | None, labels: Array) -> Estimate:
-    """Return the estimate of the centroids of the rows of each label, with `squares` summed.
-
-    Unlike linear binning, this leaves ties in place.
-    """
-    rows, factors, multipliers = estimate.sample.sources, estimate.factors, estimate.multipliers
-    masses = rows.masses()
-    groups = centroids(rows.reweighted(rows.weights, factors), labels)
-    if multipliers is not None:
-        multipliers = np.bincount(labels, masses * multipliers) / groups.masses()
-    squares = None if squares is None else np.bincount(labels, squares)
-    sources = groups.reweighted(groups.weights)
-    sample = replace(estimate.sample, sources=sources, squares=squares, **_STALE)
-    return replace(estimate, sample=sample, factors=groups.factors, multipliers=multipliers)
-
-
-def coarsest_width(estimate: Estimate) -> float:
-    """Return the width in bandwidths of the widest cells that may stand for rows, a judgement."""
-    if estimate.profile.smooth:
-        return 0.2 if estimate.sample.d == 1 else 0.125
-    return estimate.profile.body / 64
-
-
-def _groupings(estimate: Estimate) -> Iterator[Estimate]:
-    """Yield estimates whose sources stand for the sample's, from the coarsest to the finest."""
-    sample, width = estimate.sample, coarsest_width(estimate)
-    squares = sample.row_squares if sample.weight_type == "sampling" else None
-    on_a_line = sample.d == 1 and estimate.sources is sample.sources
-    yield (_linearly_binned if on_a_line else _in_cells)(estimate, squares, width)
-    # A judgement: ties on a kernel's edge, or data much narrower than the kernel, need cells this
-    # many times narrower.
-    for refinement in (8, 512):
-        yield _in_cells(estimate, squares, width / refinement)
-
-
-def coarsely_grouped(estimate: Estimate) -> Estimate:
-    """Return an estimate with a few sources for each bandwidth, however many rows it has."""
-    # A judgement: the pairs of so few rows cost nothing.
-    return next(_groupings(estimate)) if estimate.sources.n > 64 else estimate
-
-
-def grouped(estimate: Estimate, targets: Targets, tol: float, count: int) -> tuple[Array, Estimate]:
-    """Return `estimate.means`, and the coarsest grouping that keeps the variance at the targets.
-
-    The variance may change by half the standard error that it has from `count` resamples. If no
-    grouping is that good, or none would pay, the estimate itself is returned.
-    """
-    if estimate.sources.n <= costs.GROUPED_BOOTSTRAP_FROM or estimate.sample.d > 3:
-        return estimate.means(targets, tol), estimate
-    mean, variance = exact(estimate, targets, tol)
-    noise = math.sqrt(2 / count)  # the relative standard error of a variance from so many draws
-    # A judgement: a variance below 5% of the largest is held to the accuracy of one that large.
-    # Otherwise the tails, which rest on a row or two, would rule out any grouping.
-    allowed = noise / 2 * (variance + 0.05 * variance.max(initial=0.0))
-    for groups in _groupings(estimate):
-        if (np.abs(exact(groups, targets, tol)[1] - variance) <= allowed).all():
-            return mean, groups
-    return mean, estimate
+    return np.sqrt(np.maximum(variances, np.maximum(of_sample / 4, 0.0)))
 
 
 def _poisson_counts(means: Array, count: int, rng: np.random.Generator) -> Array:
@@ -182,9 +89,9 @@ def resample(
     reach = tail_reach(groups.summand, TO_ROUNDING)
     terms_at = terms_at or partial(influence_blocks, groups.summand, groups.sources, reach=reach)
     # Each batch of resamples has a seed, so every part of the targets sees the same resamples.
-    batches = chunks(count, min(_VALUES_AT_ONCE // len(masses), max(250, count // 16)))
+    batches = chunks(count, min(VALUES_AT_ONCE // len(masses), max(250, count // 16)))
     seeds = np.random.default_rng(asked.rng).integers(2**63, size=len(batches))
-    parts = chunks(len(targets), _VALUES_AT_ONCE // count)
+    parts = chunks(len(targets), VALUES_AT_ONCE // count)
 
     def draw(job: tuple[slice, int]) -> Array:
         """Return how often each group (rows) is drawn in each resample of a job's batch."""
@@ -217,9 +124,7 @@ def resample(
                 spreads[rows] += changed @ drawn[columns]
         deviations[:, batches[number]] = sums / np.maximum(drawn[:, :-1].sum(axis=0), 1e-300)
         if studentized is not None and spreads is not None:
-            # In a tail a resample can lose every nearby row, and its standard error with them. A
-            # floor of half the sample's own is a judgement.
-            errors = np.sqrt(np.maximum(spreads[:, :-1], np.maximum(spreads[:, -1:] / 4, 0.0)))
+            errors = standard_errors(spreads[:, :-1], spreads[:, -1:])
             usable = errors > 1e-9 * mean.max() * drawn[:, -1].sum() / draws
             studentized[:, batches[number]] = np.divide(sums, errors, out=0 * sums, where=usable)
         if number == len(batches) - 1:

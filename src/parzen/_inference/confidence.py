@@ -166,5 +166,5 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
         error = np.sqrt(np.maximum(spread, 0.0))
         low, high = mean - critical * error, mean + critical * error
         if asked.simultaneous:
-            high = mean + influence.band_above(mean, error, critical)
+            low, high = influence.band(mean, error, critical, asked.level)
     return [estimate.per_volume(v) for v in (mean, np.maximum(low, 0.0), np.maximum(high, 0.0))]

@@ -29,8 +29,8 @@ from .._sums.budget import TO_ROUNDING, Budget, tail_reach
 from .._sums.engines.pairs import Blocks, influence_blocks
 from .._sums.planner import evaluate
 from .._sums.problem import KernelSum
+from .bootstrap import VALUES_AT_ONCE
 
-VALUES_AT_ONCE = 1 << 22  # a judgement: the entries in a table of sums or of bins, 32 MiB
 # Judgements: the most nodes of a table, and a number of targets that reach few of those nodes.
 _MOST_NODES, _TARGETS_AT_ONCE = 1 << 12, 48
 # Derived: the filter √3·(√3 − 2)^|k| turns values at the nodes into the coefficients of the spline

@@ -12,15 +12,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._data.binning import distinct
 from .._data.row_design import Clusters, RowDesign
 from .._data.targets import Targets, placed
 from .._estimator.estimate import Estimate
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .bootstrap import BootstrapOptions, Resamples
-from .design_sums import VALUES_AT_ONCE
+from .bootstrap import VALUES_AT_ONCE, BootstrapOptions, Resamples, standard_errors
 from .influence import Influence, independent_influence
+from .local_freedom import local_freedom
 
 # A judgement: chains that are worth fewer independent draws cannot show their own autocorrelation.
 _LEAST_EFFECTIVE_DRAWS = 20
@@ -59,17 +60,14 @@ def jackknife(design: Clusters, contrasts: Array) -> Array:
     return sum_of_squares((changes - changes.mean(axis=1, keepdims=True)) / gains)
 
 
-def _freedom_at_each(design: RowDesign, contrasts: Array) -> Array:
-    """Return the (m, 1) degrees of freedom of the variance at each target, from 2 to the design's.
+def wilson_half_width(half_width: Array, critical: float, dispersion: Array | float) -> Array:
+    """Widen the half-width w = c·se, for a variance that grows by φ for each unit of the density.
 
-    If strata differ, only a few of them reach one target. With Vₛ for the variance from stratum s,
-    the approximation of Welch (1947) is (ΣVₛ)²/Σ(Vₛ²/(nₛ + 1)) − 2. For one stratum it is nₛ − 1.
+    The variance is taken at the limit and not at the estimate, as in the interval of Wilson (1927).
+    The result is the positive root u of u² = w² + c²·φ·u, where φ is the `dispersion`.
     """
-    variances = np.add.reduceat(np.square(contrasts), design.stratum_starts, axis=1)
-    shares = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
-    concentration = np.square(shares) @ (1 / (design.stratum_sizes[:, None] + 1))
-    freedom = 1 / np.maximum(concentration, 1e-300) - 2
-    return np.maximum(np.minimum(freedom, design.degrees_of_freedom), 2)
+    added = critical * critical * dispersion / 2
+    return added + np.hypot(half_width, added)
 
 
 def deviations_of(
@@ -83,7 +81,7 @@ def deviations_of(
         deviation = Σ N·g·contrast / (the resample's total of the shares).
 
     The resample's own variance is (Σ N·g²·contrast² − (Σ N·g·contrast)²/ν)·ν/(ν − 1), where ν is
-    `_freedom_at_each`. Without strata, that is the usual variance of the ν drawn clusters.
+    the degrees of freedom. Without strata, that is the usual variance of the ν drawn clusters.
     """
     gains = design.gains
     if isinstance(design, Clusters):
@@ -96,11 +94,9 @@ def deviations_of(
     deviations = np.divide(sums, totals, out=np.zeros(sums.shape), where=totals > 0)
     if not simultaneous:
         return deviations, None
-    freedom = _freedom_at_each(design, contrasts)
+    freedom = max(design.degrees_of_freedom, 2)
     own = (np.square(scaled) @ counts - np.square(sums) / freedom) * (freedom / (freedom - 1))
-    # In a tail a resample can lose every nearby cluster, and its standard error with them. A floor
-    # of half the sample's own is a judgement.
-    errors = np.sqrt(np.maximum(own, sum_of_squares(contrasts)[:, None] / 4))
+    errors = standard_errors(own, sum_of_squares(contrasts)[:, None])
     usable = errors > 1e-9 * errors.max(initial=0.0)
     return deviations, np.divide(sums, errors, out=np.zeros(sums.shape), where=usable)
 
@@ -129,16 +125,37 @@ class DesignInfluence(Influence):
     def degrees_of_freedom(self) -> float:
         return self.design.degrees_of_freedom
 
-    def band_above(self, mean: Array, error: Array, critical: float) -> Array:
-        """Return f − f̂ for the f that solves (f − f̂)² = c²·se²·f/f̂, as in Wilson's interval.
+    def band(self, mean: Array, error: Array, critical: float, level: float) -> tuple[Array, Array]:
+        """Widen the band in two cases that the resamples cannot show.
 
         In a tail the variance comes from few clusters, and grows in proportion to the density. A
-        sample that lacks such clusters has too low an estimate and too low a standard error, and
-        its resamples cannot show that. f̂ is taken to be at least se, as it is if one cluster
-        supplies all of it.
+        sample that lacks such clusters has too low an estimate and too low a standard error, so the
+        upper limit is Wilson's. It takes f̂ to be at least se, as it is if one cluster supplies it.
+
+        Where only a few strata reach, the variance has few degrees of freedom.
         """
-        q = critical / 2 * error / np.maximum(np.maximum(mean, error), 1e-300)
-        return critical * error * (q + np.hypot(1, q))
+        dispersion = error * (error / np.maximum(np.maximum(mean, error), 1e-300))
+        above = wilson_half_width(critical * error, critical, dispersion)
+        below = np.maximum(critical, self._local_critical_values(level)) * error
+        return mean - below, mean + np.maximum(above, below)
+
+    def _local_critical_values(self, level: float) -> Array | float:
+        """Return Student's t with the `local_freedom` of each 1-D target, and otherwise 0.
+
+        By Bonferroni's rule, the error is shared among the stretches of one standard deviation of
+        the kernel that hold targets.
+        """
+        from scipy.special import stdtrit
+
+        estimate, (index, inside) = self.estimate.original, self.inside
+        if self.targets.d > 1 or not inside.size:
+            return 0.0
+        x, h = inside.rows[:, 0], estimate.smoothing.bandwidths[0] * estimate.kernel._std
+        with np.errstate(over="ignore"):
+            stretches = len(distinct(np.floor((x - x.min()) / h)))
+        # A judgement: with fewer degrees of freedom, a lone cluster in a tail would give a spike.
+        freedom = np.maximum(local_freedom(estimate.sample, self.design, x, h), 2)
+        return placed(-stdtrit(freedom, (1 - level) / 2 / stretches), index, self.targets.shape)
 
     def contrasts(self) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive slices of the targets that are `inside`, and their contrasts."""

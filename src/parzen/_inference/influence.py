@@ -27,17 +27,9 @@ from .._runtime.types import Array
 from .._sums.budget import TO_ROUNDING, tail_reach
 from .._sums.engines.pairs import PAIRS_AT_ONCE, Blocks, influence_blocks
 from . import formulas
-from .bootstrap import (
-    BootstrapOptions,
-    Resamples,
-    cells_of,
-    coarsely_grouped,
-    coarsest_width,
-    grouped,
-    merged,
-    resample,
-)
-from .design_sums import VALUES_AT_ONCE, Sums, added_up, design_sums, parts_of
+from .bootstrap import VALUES_AT_ONCE, BootstrapOptions, Resamples, resample
+from .design_sums import Sums, added_up, design_sums, parts_of
+from .grouping import coarsely_grouped, coarsest_width, grouped, merged, narrow_cells
 
 # A judgement: half the step of a central difference, in standard deviations of the kernel. A finite
 # step gives a slope even to a kernel with jumps.
@@ -145,9 +137,9 @@ class Influence:
         """Those of the estimate over its standard error."""
         return math.inf
 
-    def band_above(self, mean: Array, error: Array, critical: float) -> Array:
-        """Return how far a simultaneous band reaches above the mean, given its standard error."""
-        return critical * error
+    def band(self, mean: Array, error: Array, critical: float, level: float) -> tuple[Array, Array]:
+        """Return the limits of a simultaneous band, given the bootstrap's critical value."""
+        return mean - critical * error, mean + critical * error
 
     @cached_property
     def inside(self) -> tuple[Any, Points]:
@@ -198,7 +190,7 @@ class _SharpenedInfluence(Influence):
     def sums(self, design: RowDesign) -> Sums:
         """Give each row the effective term of its cell."""
         plain = self.estimate.original
-        cells = cells_of(plain, coarsest_width(plain) / 2)
+        cells = narrow_cells(plain, coarsest_width(plain) / 2)
         effective, shares = _EffectiveTerms(merged(plain, None, cells)), plain.shares
 
         def of_rows(targets: Array) -> Blocks:

@@ -19,7 +19,7 @@ from .._runtime.types import Array
 _MOST_ROWS = 1 << 13  # a judgement: the rows from which the pairs are formed
 
 
-def _overlaps(sample: Sample, design: RowDesign, rows: Array) -> Array:
+def _squared_cosines(sample: Sample, design: RowDesign, rows: Array) -> Array:
     """Return (uᵢ·uⱼ)² for each of some rows but the last, and the row after it."""
     if isinstance(design, Clusters):
         clusters = design.labels[rows]
@@ -29,7 +29,7 @@ def _overlaps(sample: Sample, design: RowDesign, rows: Array) -> Array:
         return np.where(np.diff(clusters) == 0, 1.0, cosines**2)
     assert isinstance(design, Replicates)
     shares = sample.sources.take(rows).masses() / sample.total
-    vectors = design.contrasts(design.weights[rows] / design.totals - shares[:, None])
+    vectors = design.contrasts(design.loadings_of(rows, shares))
     vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
     return np.einsum("ij,ij->i", vectors[1:], vectors[:-1]) ** 2
 
@@ -43,7 +43,7 @@ def local_freedom(sample: Sample, design: RowDesign, x: Array, h: float) -> Arra
         cells = np.floor(sample.sources.block(rows)[0][:, 0] / h)
     # The rows of a cell stay in random order, so consecutive rows are random pairs of near ones.
     order = np.argsort(cells, kind="stable")
-    running = np.append(0.0, np.cumsum(_overlaps(sample, design, rows[order])))
+    running = np.append(0.0, np.cumsum(_squared_cosines(sample, design, rows[order])))
     centres = (cells[order[1:]] + 0.5) * h
     first, stop = centres.searchsorted([x - 2 * h, x + 2 * h])
     mean = (running[stop] - running[first]) / np.maximum(stop - first, 1)

@@ -187,12 +187,12 @@ REFIT_RATIO = 0.45
 SETTLED = 0.85
 
 # Designs.
-# Judgement: more clusters than this are merged, into this many strata of two and as many of three.
-MOST_CLUSTERS, MERGED_STRATA = 1024, 128
+# Judgement: more clusters than this are joined into so many.
+MOST_CLUSTERS = 1024
 # Judgement: the first grid is this many scales long, so its lowest harmonic passes any kernel.
-CIRCLE_LENGTH = 8.0
+EFFECT_GRID_LENGTH = 8.0
 # Judgement: each further grid is this many times shorter, and there are at most this many grids.
-CIRCLE_RATIO, MOST_CIRCLES = 16, 3
+EFFECT_GRID_RATIO, MOST_EFFECT_GRIDS = 16, 3
 # Derived: beyond this value of h·t, a Gaussian kernel passes under 2% of the power.
 PASSED_UP_TO = 2.0
 # Judgement: a design effect counts if it exceeds 1 by this many standard errors.

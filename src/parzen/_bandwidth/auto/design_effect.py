@@ -8,14 +8,13 @@ autocorrelation raises D only at low frequencies. Repeats and tight clusters rai
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.row_design import Clusters, Replicates, RowDesign
+from ..._data.joined_clusters import joined
+from ..._data.row_design import Cells, Clusters, Replicates, RowDesign
 from ..._data.sample import Sample
-from ..._input.arrays import clean
 from ..._runtime.threads import chunks
 from ..._runtime.types import Array
 from . import constants
@@ -30,11 +29,8 @@ _ROWS_AT_ONCE = 1 << 14  # a judgement: the arrays of so many rows stay in the c
 _RANKED_ROWS, _RANKED_REPLICATES = 512, 64
 # Derived: adding this to a float rounds it to a whole number, which its lowest bits then hold.
 _ROUNDER = 1.5 * 2.0**52
-# The values of h·t over which `DesignEffect.on_bandwidth` takes its mean.
+# A judgement: the values of h·t over which `DesignEffect.on_bandwidth` takes its mean.
 _PRODUCTS = np.linspace(0.1, 4.0, 40)
-
-# Blocks of rows, each with the number of every row's cell.
-Cells: TypeAlias = Iterable[tuple[slice, Array]]
 
 
 class Outline(NamedTuple):
@@ -82,32 +78,7 @@ class DesignEffect(NamedTuple):
         return self.at(_PRODUCTS / h[:, None]) @ weights / weights.sum()
 
 
-def _merged(design: Clusters) -> Clusters:
-    """Return a design of few clusters whose variance has the same expectation.
-
-    Each stratum is cut into pairs of clusters, and one triple if its size is odd. Each of these
-    joins one of a few strata of its own size, with its clusters in a random order.
-    """
-    sizes, starts = design.stratum_sizes[design.strata], design.stratum_starts[design.strata]
-    # Partners are half a stratum apart, since neighbours may be more alike than others are.
-    pairs = sizes >> 1
-    ranks = np.arange(design.count) - starts
-    places = (ranks >= pairs).astype(np.int64) + (ranks == 2 * pairs)
-    ranks -= places * pairs
-    in_triple = (ranks == 0) & (sizes > 2 * pairs)
-    # The first cluster of a pair or triple draws its new stratum and its order at once.
-    count = constants.MERGED_STRATA
-    draws = np.random.default_rng(0).integers(6 * count, size=design.count)[starts + ranks]
-    strata, turns = np.divmod(np.arange(6 * count)[:, None], 6)
-    of_pairs = 2 * strata + (turns + np.arange(3)) % 2
-    of_triples = 2 * count + 3 * strata + (turns + np.arange(3)) % 3
-    numbers = np.hstack([of_pairs, of_triples]).take(6 * draws + 3 * in_triple + places)
-    new_strata = np.repeat(np.arange(2 * count), np.repeat([2, 3], count))
-    masses = np.bincount(numbers, design.masses, len(new_strata))
-    return Clusters(numbers.take(design.labels), new_strata, masses)
-
-
-def degrees_of_freedom(design: RowDesign) -> float:
+def freedom_of_effect(design: RowDesign) -> float:
     """Return about how many independent squares make up the design's variance, if rows are so."""
     if isinstance(design, Clusters):
         # A few large clusters outweigh many small ones.
@@ -121,36 +92,7 @@ def degrees_of_freedom(design: RowDesign) -> float:
     return Replicates(part, np.ones(part.shape[1])).degrees_of_freedom if part.size else 1
 
 
-def _cluster_contrasts(
-    sample: Sample, design: Clusters, cells: Cells, size: int
-) -> tuple[Array, Array]:
-    """Return the share of the weight in each of `size` cells, and its (size, count) contrasts."""
-    weights, table = sample.sources.weights, np.zeros(design.count * size)
-    for rows, numbers in cells:
-        masses = 1.0 if weights is None else clean(weights[rows])
-        np.add.at(table, design.labels[rows] * size + numbers, masses)
-    table /= sample.total
-    sums = table.reshape(-1, size).T
-    return sums.sum(axis=1), design.contrasts(sums)
-
-
-def replicate_contrasts(
-    sample: Sample, design: Replicates, cells: Cells, size: int
-) -> tuple[Array, Array]:
-    """Return the share of the weight in each of `size` cells, and its (size, count) contrasts."""
-    from scipy.sparse import csc_array
-
-    weights = sample.sources.weights
-    shares, sums = np.zeros(size), np.zeros((size, design.count))
-    for rows, numbers in cells:
-        shares += np.bincount(numbers, None if weights is None else clean(weights[rows]), size)
-        entries = np.ones(len(numbers)), numbers, np.arange(len(numbers) + 1)
-        sums += csc_array(entries, shape=(size, len(numbers))) @ clean(design.weights[rows])
-    shares /= sample.total
-    return shares, design.contrasts(sums / design.totals - shares[:, None])
-
-
-class _Circle(NamedTuple):
+class _WrappedGrid(NamedTuple):
     """A grid of `_CELLS` cells around which the values wind, once in each `length` from `origin`.
 
     Winding changes none of the grid's harmonics. If the sample is `mirrored` in the origin, only
@@ -162,16 +104,16 @@ class _Circle(NamedTuple):
     mirrored: bool
 
     @staticmethod
-    def around(sample: Sample, support: Support, outline: Outline) -> _Circle:
+    def around(sample: Sample, support: Support, outline: Outline) -> _WrappedGrid:
         """Return a grid that is a few scales long, and whose harmonics suit the bounds."""
-        length = constants.CIRCLE_LENGTH * outline.scale
+        length = constants.EFFECT_GRID_LENGTH * outline.scale
         ends = zip(support[:2], np.concatenate(sample.extent).tolist(), strict=True)
         reached = [bound for bound, end in ends if abs(end - bound) < outline.scale]
         if support.periodic or len(reached) == 2:
             period = (support.upper - support.lower) * (1 if support.periodic else 2)
             length = period / np.ceil(period / length)
         mirrored = bool(reached) and not support.periodic
-        return _Circle(reached[0] if mirrored else outline.centre, length, mirrored)
+        return _WrappedGrid(reached[0] if mirrored else outline.centre, length, mirrored)
 
     def cells(self, sample: Sample, outline: Outline) -> Cells:
         """Yield blocks of rows with their cells. Rows at the atoms get one further cell."""
@@ -187,10 +129,10 @@ class _Circle(NamedTuple):
             yield rows, numbers
 
 
-def _band_variances(circle: _Circle, shares: Array, contrasts: Array) -> tuple[Array, Array]:
+def _band_variances(grid: _WrappedGrid, shares: Array, contrasts: Array) -> tuple[Array, Array]:
     """Return the variance in each band, and its number of independent complex frequencies.
 
-    The arguments have a row for each of the circle's cells, and one for the atoms. The variance is
+    The arguments have a row for each of the grid's cells, and one for the atoms. The variance is
     that of the characteristic function φ of the rows outside the atoms. It is given in multiples of
     the variance of one observation's term, so it is Σw² if the rows are independent.
     """
@@ -203,21 +145,21 @@ def _band_variances(circle: _Circle, shares: Array, contrasts: Array) -> tuple[A
     transforms, phi = np.fft.rfft(contrasts)[:, :stop], np.fft.rfft(shares)
     powers = np.square(np.abs(phi[:stop]))
     variances = np.einsum("ck,ck->k", transforms.real, transforms.real)
-    if circle.mirrored:
+    if grid.mirrored:
         of_one = (1 + phi[: 2 * stop : 2].real) / 2 - np.square(phi[:stop].real)
     else:
         variances += np.einsum("ck,ck->k", transforms.imag, transforms.imag)
         of_one = 1 - powers
     # Judgement: where the terms hardly vary, as at the frequency of a lattice, a ratio says little.
-    variances /= np.maximum(of_one, 0.1 / (1 + circle.mirrored))
+    variances /= np.maximum(of_one, 0.1 / (1 + grid.mirrored))
     # Noise is correlated over Σ|φ|² adjacent harmonics, as in step 4.
     correlated = 2 * powers.cumsum()[starts] - 1
     harmonics = np.diff(_BAND_EDGES)
-    independent = harmonics / correlated / (1 + circle.mirrored)
+    independent = harmonics / correlated / (1 + grid.mirrored)
     return np.add.reduceat(variances, starts) / harmonics, independent
 
 
-def beyond_chance(ratios: Any, counts: Any) -> Array:
+def significant_ratios(ratios: Any, counts: Any) -> Array:
     """Return each ratio if it is clearly above 1, and otherwise 1.
 
     For independent rows, a ratio is a mean of `counts` exponential variables. Its cube root is then
@@ -235,32 +177,29 @@ def _has_only_single_rows(sample: Sample, design: Clusters) -> bool:
 
 def design_effect(sample: Sample, support: Support, outline: Outline) -> DesignEffect | None:
     """Return the design effect of a 1-D sample, or None if it is nowhere clearly above 1."""
-    design: Any = sample.design
-    contrasts: Any = replicate_contrasts
-    if isinstance(design, Clusters):
-        contrasts = _cluster_contrasts
-        if _has_only_single_rows(sample, design):
-            return None
-        if design.count > constants.MOST_CLUSTERS:
-            design = _merged(design)
-    freedom = degrees_of_freedom(design)
-    circle = _Circle.around(sample, support, outline)
+    design = sample.design
+    if design is None or (isinstance(design, Clusters) and _has_only_single_rows(sample, design)):
+        return None
+    # The seed is fixed, so that the bandwidth depends on the data alone.
+    (design,) = joined([design], constants.MOST_CLUSTERS, np.random.default_rng(0))
+    freedom = freedom_of_effect(design)
+    grid = _WrappedGrid.around(sample, support, outline)
     middles = (_BAND_EDGES[:-1] + _BAND_EDGES[1:] - 1) / 2
     frequencies, effects = np.zeros(1), np.empty(0)
-    for _ in range(constants.MOST_CIRCLES):
+    for _ in range(constants.MOST_EFFECT_GRIDS):
         with np.errstate(over="ignore"):  # an outlier may land in any cell
-            table = contrasts(sample, design, circle.cells(sample, outline), _CELLS + 1)
-        variances, independent = _band_variances(circle, *table)
-        found = beyond_chance(variances / outline.noise, freedom * independent)
+            table = design.in_cells(sample.sources, grid.cells(sample, outline), _CELLS + 1)
+        variances, independent = _band_variances(grid, *table)
+        found = significant_ratios(variances / outline.noise, freedom * independent)
         # An effect that lasts through the top three bands comes from repeats or tight clusters. The
         # lower bands have it too, though they may have too few frequencies to show it.
         found = np.maximum(found, found[-3:].min())
-        own = middles * (2 * math.pi / circle.length)
+        own = middles * (2 * math.pi / grid.length)
         is_new = own > frequencies[-1]
         frequencies = np.append(frequencies, own[is_new])
         effects = np.append(effects, found[is_new])
         # Higher frequencies matter only if the effect has lasted, and a kernel may pass them.
         if effects[-1] == 1 or frequencies[-1] * outline.h > constants.PASSED_UP_TO:
             break
-        circle = circle._replace(length=circle.length / constants.CIRCLE_RATIO)
+        grid = grid._replace(length=grid.length / constants.EFFECT_GRID_RATIO)
     return DesignEffect(frequencies[1:], effects) if effects.max() > 1 else None

@@ -204,7 +204,7 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     fewest_repeats = repeats[finely_rounded].min() if finely_rounded.any() else 1
     # Nor can the repeats exceed size/sample.size, the number of observations in a distinct row.
     row_repeats = np.clip(fewest_repeats, 1, max(size / sample.size, 1))
-    # A design's variance includes that of repeats.
+    # A design's variance includes that of repeats. At least two independent rows are left.
     effect = _design_effect(search, sample, columns)
     row_repeats = max(row_repeats, min(effect, size / 2))
     n = size / row_repeats
@@ -212,12 +212,14 @@ def _for_continuous_columns(search: Search, columns: list[Selection]) -> Smoothi
     # column's own. `excess` is the factor by which the first two raise the column's variance, so
     # they cause the share 1 − 1/excess of it. Judgement: the kernel is at least that share of the
     # column's h wide, or the share `set_aside` for a pole or near-repeats.
-    excess = np.maximum(repeats / row_repeats, 1 + np.hstack([tied.point_masses for tied in ties]))
+    point_masses = np.hstack([tied.point_masses for tied in ties])
     if effect > 1:
-        # Judgement: an excess counts only beyond the error of two measured design effects. Point
-        # masses count against the design's variance, since they may be its longest repeats.
-        point_masses = np.hstack([tied.point_masses for tied in ties])
+        # Judgement: an excess counts only beyond a factor of 2, the error of two measured design
+        # effects. Point masses count against the design's variance, since they may be its longest
+        # repeats.
         excess = np.maximum(np.maximum(repeats, point_masses) / (2 * row_repeats), 1.0)
+    else:
+        excess = np.maximum(repeats / row_repeats, 1 + point_masses)
     least = np.maximum(least, h * np.maximum(1 - 1 / excess, set_aside))
 
     scale = Smoothing(sample.moments[1])

@@ -64,7 +64,7 @@ def downsample(estimate: Estimate, for_variance: bool = False) -> Estimate:
         return estimate
     # Local factors from a pilot are nearly equal within a cell, but the user's own need not be.
     has_own_factors = estimate.factors is not None and estimate.sensitivity is None
-    if has_own_factors or (for_variance and not estimate.is_mean_of_kernels):
+    if has_own_factors or (for_variance and not estimate.can_merge_rows):
         return estimate
     cells = _SHARP_CELLS if sharp else _SMOOTH_CELLS[sample.d]
     cell = estimate.smoothing.times(estimate.kernel._std * sources.min_factor / cells)
