@@ -214,6 +214,8 @@ class KDE(Density):
         If the selector has no solution for this data; the message names the method that was used
         instead. Also if a bandwidth is so wide on the transformed scale that it seems to be in the
         units of the data, or is too narrow for the bins of an `Accumulator`.
+    UserWarning
+        If the replicate weights of the `design` do not seem to belong to the `weights`.
 
     See Also
     --------
@@ -1177,7 +1179,8 @@ class KDE(Density):
         Warns
         -----
         UserWarning
-            If the design has Markov chains that are worth fewer than 20 independent draws.
+            If the design has Markov chains that are worth fewer than 20 independent draws, or a few
+            clusters that hold most of the weight.
 
         See Also
         --------
@@ -1308,8 +1311,8 @@ class KDE(Density):
         Warns
         -----
         UserWarning
-            If `points` is omitted and the default nodes are too far apart to show the density. If
-            the design has Markov chains that are worth fewer than 20 independent draws.
+            If `points` is omitted and the default nodes are too far apart to show the density. Also
+            for a design with too little information, as listed under `variance`.
 
         See Also
         --------

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import parzen
+from bench.dependent import jackknife
 from parzen import Design
 from parzen._comparison import cluster_signs
 from parzen._comparison.cells import Gram, cells_of
@@ -104,7 +105,8 @@ def test_paired_pvalue_is_that_of_all_exchanges(rng, size, bounds):
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_ranked_statistic_has_no_row_with_itself_or_its_partner(rng, name, paired):
-    design = DESIGNS[name] if paired else (DESIGNS[name], None)
+    own = jackknife(LABELS, weights=W) if name == "replicates" else DESIGNS[name]
+    design = own if paired else (own, None)
     pool = read_pool(X.round(1), Y.round(1), (W, W * (U > -1)), 0.5, design=design, paired=paired)
     cells = cells_of(pool)
     gram = Gram(cells.centres)
@@ -156,6 +158,24 @@ def test_joined_clusters_are_few_and_hide_the_strata(rng, sizes):
     np.testing.assert_allclose(found.masses, np.bincount(found.labels, minlength=50) / 1102)
     sums = np.bincount(found.labels, 1 + np.sin(strata), 50)
     np.testing.assert_allclose(found.contrasts(sums), 0, atol=1e-10)
+
+
+def test_indexes_that_partly_overlap_are_not_paired():
+    pd = pytest.importorskip("pandas")
+    with pytest.raises(ValueError, match="share only some of their labels"):
+        compare(pd.Series(X)[1:], pd.Series(Y)[:-1], paired=True)
+
+
+def test_an_error_says_whose_design_is_wrong():
+    with pytest.raises(ValueError, match=r"^in y and its design: clusters must have one label"):
+        compare(X, Y, design=(DESIGNS["clusters"], Design(clusters=LABELS[1:])))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("points", [None, [-1.0, 0.0, 9.0]])
+def test_weightings_that_differ_only_in_scale_have_no_difference(points):
+    _, _, low, high = compare(X, X, weights=(W, 3 * W), paired=True).difference(points)
+    assert (low <= 0).all() and (high >= 0).all()
 
 
 def test_strata_reach_the_bandwidth(rng):

@@ -1,13 +1,14 @@
 """How a `Design` is read, aligned, refused and stored, and how chains are cut into blocks."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import parzen
-from bench.dependent import autoregressive
+from bench.dependent import autoregressive, jackknife
 from parzen import KDE, Design
 
 ROW = np.arange(60)
@@ -114,7 +115,7 @@ def test_what_does_not_combine_with_a_design():
         KDE(X, design=design).variance(AT, "approximate")
     with pytest.raises(ValueError, match="define the variance themselves"):
         KDE(X, design=Design(replicates=WEIGHTS, replicate_scale=1)).variance(AT, "bootstrap")
-    with pytest.raises(ValueError, match="nearly all of the weight"):
+    with pytest.raises(ValueError, match="nearly all"), pytest.warns(match="holds 100%"):
         KDE(X, 0.4, weights=(ROW < 5) + 1e-9, design=design).variance(AT, "jackknife")
     with pytest.raises(ValueError, match="only one cluster with any weight"):
         KDE(X, 0.4, weights=ROW < 5, design=design).confidence_interval(AT)
@@ -209,6 +210,32 @@ def test_chains_that_disagree_get_a_warning_and_a_wide_interval(rng):
 @pytest.mark.parametrize("x", [[0.0, 1.0], [1.0] * 50, [0.0, 1.0] * 50, [0, 0, 0, 1e300]])
 def test_degenerate_chains(x):
     assert np.isfinite(variance(x, chains=1)).all()
+
+
+@pytest.mark.slow
+def test_a_small_slow_component_lengthens_the_blocks(rng):
+    x = 0.2 * autoregressive(rng, 0.998, 100_000, 1) + rng.normal(size=100_000)
+    assert np.bincount(blocks(x, 1)).min() > 3000
+
+
+def test_a_dominant_cluster_gets_a_warning():
+    kde = KDE(X, 0.4, weights=np.where(ROW < 2, 40, 1), design=Design(clusters=ROW // 2))
+    with pytest.warns(UserWarning, match="one cluster holds 58% of the weight"):
+        kde.variance(AT)
+
+
+def test_replicates_of_other_weights_get_a_warning(rng):
+    labels, weights = np.arange(600) // 20, rng.lognormal(0, 0.5, 600)
+    counts = rng.multinomial(29, np.full(30, 1 / 30), 200).T[labels]
+    for factors in jackknife(labels).replicates, counts:
+        own = Design(replicates=factors * weights[:, None], replicate_scale=1)
+        KDE(weights, 0.4, weights=weights, design=own)
+        for given in (
+            {"design": own},
+            {"design": replace(own, replicates=factors), "weights": weights},
+        ):
+            with pytest.warns(UserWarning, match="not in proportion to the weights"):
+                KDE(weights, 0.4, **given)
 
 
 def test_one_draw_is_refused():

@@ -189,6 +189,14 @@ def test_the_upper_limit_of_a_band_is_wilsons(design):
     assert_allclose((high - f) ** 2, (f - low) ** 2 * high / f)
 
 
+@pytest.mark.slow
+def test_the_bootstrap_of_very_many_clusters(rng):
+    strata = np.arange(30_000) % 7
+    kde = KDE(rng.normal(strata), 1.0, design=Design(strata=strata))
+    found = kde.variance([0, 3, 7], "bootstrap", n_resamples=3000, rng=0)
+    assert_allclose(found, kde.variance([0, 3, 7]), rtol=0.1)
+
+
 def _large(rng, shape):
     clusters = rng.integers(60, size=40_000)
     x = rng.normal(size=60)[clusters] / 2 + rng.normal(size=len(clusters))

@@ -178,7 +178,11 @@ def difference_limits(
 
     # The limits of closely paired samples can be narrower than the usual error of a grid.
     fine = tol if pool.pairs is None else tol / 100
-    centre = estimates[0].means(inside, fine) - estimates[1].means(inside, fine)
-    half_widths = half_widths.reshape(inside.shape)
+    f, g = (estimate.means(inside, fine) for estimate in estimates)
+    centre, half_widths = f - g, half_widths.reshape(inside.shape)
+    if pool.pairs is not None:
+        # Two weightings that differ only in scale leave errors of rounding, and no variance. Those
+        # of a grid are in proportion to its peak. The factor is a judgement.
+        half_widths = np.maximum(half_widths, 1e-12 * (f.max() if tol else f))
     found = centre, centre - half_widths, centre + half_widths
     return [placed(estimates[0].per_volume(one), index, targets.shape) for one in found]

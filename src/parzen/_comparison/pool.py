@@ -14,10 +14,10 @@ from .._data.binning import starts_a_run
 from .._data.row_design import Clusters, RowDesign
 from .._data.sample import Sample, read_policies, sample_of
 from .._data.sources import column_ranges
+from .._design.cautions import warn_of_little_information
 from .._estimator.estimate import Estimate
 from .._fit import DEFAULTS, Bandwidth, Options, fit
 from .._formats import State
-from .._inference.design_variance import check_mixing
 from .._input.labels import UNLABELLED, Columns, Wording
 from .._input.rows import Rows
 from .._kernel.boundary import Boundary
@@ -169,10 +169,10 @@ class Pool:
         # Across less than 1e-8 bandwidths, a kernel is constant to within rounding.
         return np.where(ranges > 1e-8, np.minimum(ranges, 1.0), 1.0)
 
-    def check_mixing(self) -> None:
-        """Warn of chains that are too short. Paired samples share theirs, and warn once."""
+    def warn_of_little_information(self) -> None:
+        """Warn of weak designs. Paired samples share theirs, and warn once."""
         for part in self.parts:
-            check_mixing(self.designs[part[0]])
+            warn_of_little_information(self.designs[part[0]])
 
     def pooled_estimate(self) -> Estimate:
         """Return the estimate of all rows together."""

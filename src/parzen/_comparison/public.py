@@ -217,7 +217,7 @@ class Comparison(Record):
         simultaneous = flag(simultaneous, "simultaneous")
         level = _read_level(level, simultaneous)
         columns, transforms = pool.columns, pool.transforms
-        pool.check_mixing()
+        pool.warn_of_little_information()
 
         def limits_at(y: Targets, tol: float) -> list[Array]:
             found = difference_limits(pool, y, tol, level, simultaneous, self._seed)
@@ -464,7 +464,7 @@ def compare(
         x, y, weights, bandwidth, design=design, paired=flag(paired, "paired"), bounds=bounds,
         transform=transform, nan_policy=nan_policy,
     )  # fmt: skip
-    pool.check_mixing()
+    pool.warn_of_little_information()
     statistic, pvalue = squared_distance(pool), resampled_pvalue(pool, count, generator, shown)
     method: Final = "wild bootstrap" if pool.weighted or pool.dependent else "permutation"
     seed = int(generator.integers(2**63))

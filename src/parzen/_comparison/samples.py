@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.row_design import Clusters, Replicates, RowDesign
 from .._data.sample import Sample, sample_of
+from .._design.cautions import warn_of_foreign_replicates
 from .._design.public import Design
 from .._design.reading import sample_with_design
 from .._input.arrays import LISTS
@@ -84,6 +85,13 @@ def _read_rows(data: Data, weights: Data, first: Rows | None = None) -> Rows:
 def _in_order_of(x: Data, y: Data, rows: Rows) -> Rows:
     """Put the `rows` of y, and their weights, in the order of the index of x."""
     if aligned_with(y, x, "y") is y:
+        of_x, of_y = index_of(x), index_of(y)
+        differ = of_x is not None and of_y is not None and not of_x.equals(of_y)
+        if differ and len(of_x) == len(of_y) and not set(of_x).isdisjoint(of_y):
+            raise ValueError(
+                "paired=True matches rows by index, and x and y share only some of their labels; "
+                "use x.align(y, join='inner'), or pass arrays to pair by position"
+            )
         return rows
     order = index_of(y).get_indexer_for(index_of(x))
     weights = None if rows.weights is None else rows.weights[order]
@@ -167,6 +175,18 @@ def _paired(x: Data, both: tuple[Rows, Rows], designs: tuple[Data, Data], policy
     return Samples(found[0], found[1], np.concatenate(pairs))
 
 
+def _unpaired(data: Data, rows: Rows, design: Data, nan_policy: str) -> Sample:
+    """Return the sample of x or of y. An error in its design says whose design that is."""
+    try:
+        sample = sample_with_design(rows, design, data, "sampling", nan_policy)
+    except ValueError as error:
+        if design is None:
+            raise
+        raise ValueError(f"in {rows.columns.wording.data} and its design: {error}") from None
+    warn_of_foreign_replicates(sample)
+    return sample
+
+
 def _check_sizes(samples: Samples) -> None:
     """Raise an error if a sample is one row or cluster, which shows nothing of its variance."""
     for name, sample in (("x", samples.x), ("y", samples.y)):
@@ -194,9 +214,8 @@ def read_samples(
             )
         samples = _paired(x, (rows, others), designs, nan_policy)
     else:
-        first = sample_with_design(rows, designs[0], x, "sampling", nan_policy)
-        others = _read_rows(y, of_y, rows)
-        samples = Samples(first, sample_with_design(others, designs[1], y, "sampling", nan_policy))
+        first = _unpaired(x, rows, designs[0], nan_policy)
+        samples = Samples(first, _unpaired(y, _read_rows(y, of_y, rows), designs[1], nan_policy))
     if samples.x.design or samples.y.design:
         _check_sizes(samples)
     return samples

@@ -6,6 +6,7 @@ for an autoregression with the autocorrelation time τ is a share τ/(2b) of the
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ _MOST_BLOCKS = 500  # more would cost time, and narrow an interval by under 0.3%
 # The autocorrelation is that of the sums over so many runs of draws. If they are uncorrelated, the
 # chains have room for `_MOST_BLOCKS`, and a shorter τ would change nothing.
 _RUNS = 1 << 13
+_LEAST_SUMS = 64  # fewer cannot show a slow component
 _QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -73,6 +75,25 @@ def _autocorrelation_time(series: Array) -> float:
     return float(times.max(initial=1.0))
 
 
+def _slowest_time(series: Array) -> float:
+    """Return τ, or the longer time of a slow component that has only a small share of the variance.
+
+    Such a component raises τ little, yet blocks must outlast it. Summing over runs of one τ removes
+    the fast components, and so shows it.
+    """
+    time = _autocorrelation_time(series)
+    length = max(math.ceil(time), 2)
+    count = series.shape[1] // length
+    if count < _LEAST_SUMS:
+        return time
+    sums = series[:, : count * length].reshape(len(series), count, length).sum(axis=2)
+    # Without a slower component, the time of the sums is about 2. The margin for its random error
+    # is a judgement.
+    if _autocorrelation_time(sums) < 2.5 + 250 / count:
+        return time
+    return length * _slowest_time(sums)
+
+
 def _block_count(effective_draws: float) -> float:
     """Return about how many blocks suit chains that are worth so many independent draws."""
     few = min(effective_draws / _LEAST_TIMES_TO_A_BLOCK, _FEW_BLOCKS)
@@ -94,7 +115,7 @@ def blocks_of(sample: Sample, chains: Array) -> Clusters:
     count = int(min(total, _RUNS))
     runs = np.minimum((elapsed * (count / total)).astype(np.int64), count - 1)
     columns = (_influences(sample, axis, runs, count) for axis in range(sample.d))
-    effective_draws = count / max(map(_autocorrelation_time, columns))
+    effective_draws = count / max(map(_slowest_time, columns))
 
     each = np.maximum(np.rint(_block_count(effective_draws) * lengths / total), 1)
     ends = np.append(0.0, np.cumsum(lengths))

@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from .._data.targets import Targets, placed
+from .._design.cautions import warn_of_little_information
 from .._estimator.estimate import Estimate
 from .._input.options import choice, flag, integer, number
 from .._runtime.decorators import public
 from .._runtime.types import Array, UsuallyArray
 from .bias import corrected, undersmoothed
 from .bootstrap import MOST_RESAMPLES, BootstrapOptions
-from .design_variance import check_mixing, influence_of
+from .design_variance import influence_of
 from .influence import Influence
 
 VarianceMethod: TypeAlias = Literal["exact", "approximate", "jackknife", "bootstrap"]
@@ -131,7 +132,7 @@ def variance(estimate: Estimate, targets: Targets, asked: Request) -> Array:
     """Return the variance of the estimate at each target."""
     influence = influence_of(estimate, targets, 0.0)
     influence.check(asked.method, asked.bias)
-    check_mixing(estimate.design)
+    warn_of_little_information(estimate.design)
     if asked.resampled:
         spread = _Bootstrap(influence, asked).variance
     else:
@@ -148,7 +149,7 @@ def interval(fitted: Estimate, targets: Targets, tol: float, asked: Request) -> 
     of the resamples instead.
     """
     influence_of(fitted, targets, tol).check(asked.method, asked.bias)
-    check_mixing(fitted.design)
+    warn_of_little_information(fitted.design)
     estimate = corrected(fitted) if asked.bias == "correct" else fitted
     if asked.bias == "undersmooth":
         estimate = undersmoothed(fitted, asked.tau)

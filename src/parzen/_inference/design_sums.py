@@ -167,8 +167,11 @@ def design_sums(estimate: Estimate, design: RowDesign, targets: Targets, tol: fl
     """Yield the sums at finite targets within the bounds. With a `tol` of 0 they are exact."""
     n, size = estimate.sources.n, min(VALUES_AT_ONCE // design.count, targets.size)
     can_bin = tol >= DEFAULT_TOL and estimate.sample.d == 1 and estimate.summand.smooth
-    can_bin = can_bin and estimate.factors is None and isinstance(design, Clusters)
-    table = estimate.kernel_sum.cached(_table, design) if can_bin else None
+    table = None
+    if can_bin and estimate.factors is None and isinstance(design, Clusters):
+        # Clusters that were joined at random serve just one call, so their table is not kept.
+        kernel_sum, is_own = estimate.kernel_sum, design is estimate.design
+        table = kernel_sum.cached(_table, design) if is_own else _table(kernel_sum, design)
     rows_to_a_sum = n / design.count if isinstance(design, Clusters) else n
     planned = design.count * (costs.PAIRS_TO_A_PLAN + costs.PAIRS_TO_A_PLANNED_ROW * rows_to_a_sum)
     if table:

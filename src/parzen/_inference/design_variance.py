@@ -13,29 +13,20 @@ from functools import lru_cache
 import numpy as np
 
 from .._data.binning import distinct
+from .._data.joined_clusters import joined
 from .._data.row_design import Clusters, RowDesign
 from .._data.targets import Targets, placed
 from .._estimator.estimate import Estimate
-from .._runtime.notices import warn, with_progress
+from .._runtime.notices import with_progress
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .bootstrap import VALUES_AT_ONCE, BootstrapOptions, Resamples, standard_errors
 from .influence import Influence, independent_influence
 from .local_freedom import local_freedom
 
-# A judgement: chains that are worth fewer independent draws cannot show their own autocorrelation.
-_LEAST_EFFECTIVE_DRAWS = 20
-
-
-def check_mixing(design: RowDesign | None) -> None:
-    """Warn if a design's chains are too short for the variance to be trusted."""
-    draws = design.effective_draws if isinstance(design, Clusters) else None
-    if draws is not None and draws < _LEAST_EFFECTIVE_DRAWS:
-        warn(
-            f"the chains are worth only about {draws:.0f} independent draws, so the uncertainty "
-            "may be understated; run them for longer, drop any warm-up, and check that the rows "
-            "are in time order"
-        )
+# Judgements: the bootstrap joins clusters beyond the larger of this number, and of this many for
+# each resample. That adds about as much random error as the resamples have themselves.
+_MOST_CLUSTERS, _CLUSTERS_TO_A_RESAMPLE = 2048, 2
 
 
 def sum_of_squares(contrasts: Array) -> Array:
@@ -157,14 +148,14 @@ class DesignInfluence(Influence):
         freedom = np.maximum(local_freedom(estimate.sample, self.design, x, h), 2)
         return placed(-stdtrit(freedom, (1 - level) / 2 / stretches), index, self.targets.shape)
 
-    def contrasts(self) -> Iterator[tuple[slice, Array]]:
+    def contrasts(self, design: RowDesign) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive slices of the targets that are `inside`, and their contrasts."""
-        return ((part, self.design.contrasts(sums)) for part, sums in self.rows.sums(self.design))
+        return ((part, design.contrasts(sums)) for part, sums in self.rows.sums(design))
 
     def mean_and_variance(self, method: str, fitted: Estimate) -> tuple[Array, Array]:
         index, inside = self.inside
         variance = np.empty(inside.size)
-        for part, contrasts in self.contrasts():
+        for part, contrasts in self.contrasts(self.design):
             if method == "jackknife":
                 assert isinstance(self.design, Clusters)
                 variance[part] = jackknife(self.design, contrasts)
@@ -177,17 +168,18 @@ class DesignInfluence(Influence):
         return self.estimate.means(self.targets, self.tol), self._resamples(asked)
 
     def _resamples(self, asked: BootstrapOptions) -> Resamples:
-        design, count = self.design, asked.n_resamples
+        count, rng = asked.n_resamples, np.random.default_rng(asked.rng)
+        (design,) = joined([self.design], max(_MOST_CLUSTERS, _CLUSTERS_TO_A_RESAMPLE * count), rng)
         # Each batch of resamples has a seed, so every part of the targets sees the same resamples.
         batches = chunks(count, VALUES_AT_ONCE // design.count)
-        seeds = np.random.default_rng(asked.rng).integers(2**63, size=len(batches))
+        seeds = rng.integers(2**63, size=len(batches))
 
         @lru_cache(1)
         def drawn(number: int) -> Array:
             size = batches[number].stop - batches[number].start
             return design.resampled(size, np.random.default_rng(seeds[number])).astype(np.float64)
 
-        for part, contrasts in with_progress(self.contrasts(), asked.progress, "bootstrap"):
+        for part, contrasts in with_progress(self.contrasts(design), asked.progress, "bootstrap"):
             for rows in chunks(len(contrasts), VALUES_AT_ONCE // count):
                 deviations = np.empty((rows.stop - rows.start, count))
                 studentized = np.empty_like(deviations) if asked.simultaneous else None

@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.targets import Points
+from .._design.cautions import warn_of_little_information
 from .._estimator.estimate import Estimate
 from .._runtime.types import Array
 from .._transform.definitions import Transforms
-from .design_variance import check_mixing
 from .slopes import Signs, significant_slopes
 
 
@@ -58,7 +58,7 @@ def are_supported(estimate: Estimate, transforms: Transforms, modes: Array, leve
     """Return a mask of the k modes, which come highest first and on the transformed scale."""
     if estimate.design:
         estimate.design.check()
-    check_mixing(estimate.design)
+    warn_of_little_information(estimate.design)
     supported = np.arange(len(modes)) == 0
     if len(modes) < 2:
         return supported

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._data.capped import DEFAULT_BINS
 from .._data.sample import NanPolicy, Sample, WeightType, read_policies
+from .._design.cautions import warn_of_foreign_replicates
 from .._design.reading import sample_with_design
 from .._input.lazy import is_lazy
 from .._input.refusals import refusal
@@ -64,7 +65,10 @@ def any_sample(
         stream = stream_for(weight_type, nan_policy, transform, bounds)
         return stream._add_lazy(data, weights)._sample()
     rows = read_rows(data, weights, times="own")
-    return sample_with_design(rows, design, data, weight_type, nan_policy, copy), UNTRANSFORMED
+    sample = sample_with_design(rows, design, data, weight_type, nan_policy, copy)
+    if design is not None:
+        warn_of_foreign_replicates(sample)
+    return sample, UNTRANSFORMED
 
 
 def plain_sample(

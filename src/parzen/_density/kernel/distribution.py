@@ -117,7 +117,8 @@ class KernelDistribution(Distribution):
         if ratio > most and not chosen:
             warn(
                 f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the curve; "
-                "their values are right, but zoom in with limits=(low, high) or raise size"
+                "their values are right, but zoom in with limits=(low, high) or raise size, or "
+                "for an interval pass points"
             )
         elif ratio <= most and smoothing.correlation is not None:
             ratio = (nodes.steps / smoothing.conditional_bandwidths).max()
