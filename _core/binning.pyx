@@ -5,7 +5,8 @@
 # others.
 #
 # It uses these names from other files:
-# - vector_math.pyx: BLOCK, add_pair, clamp, data_or_null, fetch_ahead, prefetch, require
+# - vector_math.pyx: BLOCK, add_pair, clamp, data_or_null, fetch_ahead, multiply_add, prefetch,
+#   require
 
 from libc.math cimport floor
 
@@ -251,16 +252,20 @@ def bin_by_label(
     require(labels.shape[0] == n and outside.shape[0] >= n)
     require(table.shape[1] >= 4 and 0 < table.shape[0] * table.shape[1] < MAX_CELLS)
     cdef int last_row = table.shape[0] - 1
-    cdef int columns = table.shape[1]
+    cdef int nodes = table.shape[1]
     cdef double inverse_spacing = 1 / spacing
-    cdef double top = columns - 2
-    cdef double t, s
+    cdef double top = nodes - 2
+    cdef double t
     cdef int cell[BLOCK]
     cdef int index[BLOCK]
     cdef double fractions[BLOCK]
     cdef double masses[BLOCK]
-    cdef double below[2 * BLOCK]
-    cdef double above[2 * BLOCK]
+    cdef double shares[4]
+    # Six times the shares of the four nodes are cubics in the fraction t of the cell.
+    cdef double[4] cubic = [-1, 3, -3, 1]
+    cdef double[4] quadratic = [3, -6, 3, 0]
+    cdef double[4] linear = [-3, 0, 3, 0]
+    cdef double[4] constant = [1, 4, 1, 0]
     cdef const double* x
     cdef const int64_t* label
     cdef double* entries = &table[0, 0]
@@ -268,6 +273,8 @@ def bin_by_label(
         while start < n:
             count = min(<Py_ssize_t>BLOCK, n - start)
             x, label = &values[start], &labels[start]
+            fetch_ahead(x)
+            fetch_ahead(<const double*>label)
             for j in range(count):
                 # Cell k lies after node k. The cells 0 and `top` are guards, which add nothing.
                 t = clamp((x[j] - origin) * inverse_spacing, 0.0, top)
@@ -275,22 +282,17 @@ def bin_by_label(
                 fractions[j] = t - cell[j]
                 masses[j] = 1.0 / 6 if (t >= 1) & (t < top) else 0.0
             for j in range(count):
-                index[j] = min(max(<int>label[j], 0), last_row) * columns
-                index[j] += min(max(cell[j] - 1, 0), columns - 4)
+                index[j] = min(max(<int>label[j], 0), last_row) * nodes
+                index[j] += min(max(cell[j] - 1, 0), nodes - 4)
             if w != NULL:
                 for j in range(count):
                     masses[j] *= w[start + j]
             for j in range(count):
-                t = fractions[j]
-                s = 1 - t
-                below[2 * j] = masses[j] * s * s * s
-                below[2 * j + 1] = masses[j] * (4 + t * t * (3 * t - 6))
-                above[2 * j] = masses[j] * (4 + s * s * (3 * s - 6))
-                above[2 * j + 1] = masses[j] * t * t * t
-            for j in range(count):
-                add_pair(entries + index[j], below + 2 * j)
-                add_pair(entries + index[j] + 2, above + 2 * j)
-            n_outside += list_outside(cell, count, columns - 2, start, &outside[0] + n_outside)
+                multiply_add(shares, cubic, fractions[j], quadratic, 4)
+                multiply_add(shares, shares, fractions[j], linear, 4)
+                multiply_add(shares, shares, fractions[j], constant, 4)
+                multiply_add(entries + index[j], shares, masses[j], entries + index[j], 4)
+            n_outside += list_outside(cell, count, nodes - 2, start, &outside[0] + n_outside)
             start += count
     return n_outside
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core import loops
 from .._input.arrays import clean
-from .._runtime.threads import chunks, even_tasks, in_order
+from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .sources import BLOCK_VALUES, Sources, dense_window
 
@@ -129,26 +129,17 @@ def bin_by_label(
 ) -> tuple[Array, Array]:
     """Bin the 1-D sources of each label, from 0 to count − 1, onto the nodes origin + k·spacing.
 
-    Return the (count, size) table, and the indices of the rows that lack two nodes on either side
-    and were left out. Each weight is shared among four nodes by the cubic B-spline.
+    Each weight is shared among four nodes by the cubic B-spline. Return the (count, size) table,
+    and the indices of the sources that lack two nodes on either side, and were left out.
     """
-
-    def task(part: slice) -> tuple[Array, list[Array]]:
-        table, missed = np.zeros((count, size)), []
-        outside = np.empty(min(BLOCK_VALUES, sources.n), dtype=np.int64)
-        for rows in chunks(part.stop, BLOCK_VALUES, part.start):
-            x, w = sources.block(rows)
-            found = loops.bin_by_label(x[:, 0], w, labels[rows], origin, spacing, table, outside)
-            missed.append(outside[:found] + rows.start)
-        return table, missed
-
-    # Each task clears and merges a table of its own, which must be worth its while.
-    results = in_order(task, even_tasks(sources.n, max(BLOCK_VALUES, count * size), 1 << 23))
-    total, missed = next(results)
-    for table, more in results:
-        total += table
-        missed += more
-    return total, np.concatenate(missed)
+    table, missed = np.zeros((count, size)), []
+    outside = np.empty(min(BLOCK_VALUES, sources.n), dtype=np.int64)
+    # Threads gain nothing here, since each would have to clear and merge a table of its own.
+    for rows in chunks(sources.n, BLOCK_VALUES):
+        x, weights = sources.block(rows)
+        found = loops.bin_by_label(x[:, 0], weights, labels[rows], origin, spacing, table, outside)
+        missed.append(outside[:found] + rows.start)
+    return table, np.concatenate(missed)
 
 
 def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -> SparseBins:

@@ -138,7 +138,8 @@ class Clusters(RowDesign):
     @staticmethod
     def of(labels: Array, strata: Array, weights: Array | None) -> Clusters:
         """Return the clusters of rows with these weights, which may be on any scale."""
-        masses = np.bincount(labels, weights, len(strata))
+        masses = np.zeros(len(strata))
+        np.add.at(masses, labels, 1.0 if weights is None else weights)  # faster than `bincount`
         return Clusters(labels, strata, masses / masses.sum())
 
     @staticmethod

@@ -34,9 +34,9 @@ from .bootstrap import VALUES_AT_ONCE
 # Judgements: the most nodes of a table, and a number of targets that reach few of those nodes.
 _MOST_NODES, _TARGETS_AT_ONCE = 1 << 12, 48
 # Derived: the filter √3·(√3 − 2)^|k| turns values at the nodes into the coefficients of the spline
-# through them. Beyond these k, it is below 2e-5.
-_LAGS = np.arange(-8, 9)
-_SPLINE_FILTER = 3**0.5 * (3**0.5 - 2) ** np.abs(_LAGS)
+# through them. Beyond this k, it is below 2e-5.
+_MOST_LAG = 8
+_SPLINE_FILTER = 3**0.5 * (3**0.5 - 2) ** np.abs(np.arange(-_MOST_LAG, _MOST_LAG + 1))
 
 # For consecutive slices of the flattened targets: the slice, and its sums of shape (size, count).
 Sums: TypeAlias = Iterator[tuple[slice, Array]]
@@ -73,8 +73,9 @@ def _shares(estimate: Estimate) -> Array:
 
 
 def _reach(estimate: Estimate, tol: float) -> float:
-    """Return the distance in bandwidths beyond which terms are below tol², or below rounding."""
-    return tail_reach(estimate.summand, Budget(max(tol * tol, TO_ROUNDING.tol)))
+    """Return the distance in bandwidths beyond which terms cannot show within `tol`."""
+    # The margin of 100 is a judgement.
+    return tail_reach(estimate.summand, Budget(max(tol / 100, TO_ROUNDING.tol)))
 
 
 def _by_pairs(
@@ -104,10 +105,9 @@ def _by_planner(estimate: Estimate, design: RowDesign, tol: float, targets: Targ
 
 
 class _Table(NamedTuple):
-    """The weights of each cluster (rows) at some `nodes`, and the rows that lie beyond those.
+    """The binned weights of each cluster (rows), and the rows of the sample that lie `outside`.
 
-    A sum over the nodes equals that over the rows, with each term replaced by the cubic spline
-    through its values at the nodes.
+    `nodes` has those of the table, and `_MOST_LAG` more on either side.
     """
 
     nodes: Sources
@@ -138,26 +138,26 @@ def _table(kernel_sum: KernelSum, design: Clusters) -> _Table | None:
     if spacing < 1e-9 * max(abs(low), abs(high)):  # a judgement: the nodes would be rounded
         return None
     origin, size = low - 2 * spacing, math.ceil((high - low) / spacing) + 5
-    table, outside = bin_by_label(sources, design.labels, design.count, origin, spacing, size)
-    # The filter is symmetric, so it can act once on the weights in place of on every row of terms.
-    steps = np.arange(_LAGS[0], size + _LAGS[-1])
-    weights = filtered(table, 1, _SPLINE_FILTER[None], steps + _LAGS[0])
-    return _Table(Sources(origin + spacing * steps[:, None]), weights, outside)
+    nodes = Sources(origin + spacing * np.arange(-_MOST_LAG, size + _MOST_LAG)[:, None])
+    return _Table(nodes, *bin_by_label(sources, design.labels, design.count, origin, spacing, size))
 
 
 def _by_table(
     estimate: Estimate, design: RowDesign, table: _Table, tol: float, targets: Targets
 ) -> Array:
-    """Return the sums with the nodes of a table in place of the rows that it holds."""
+    """Return the sums, with the terms of a table's rows read from a spline through its nodes."""
     reach = _reach(estimate, tol)
     if estimate.boundary:  # the mirror image of a node beyond a bound is nearer than the node
-        reach += _LAGS[-1] * _spacing(estimate.summand, design.count)
+        reach += _MOST_LAG * _spacing(estimate.summand, design.count)
     terms = np.zeros((targets.size, table.nodes.n))
     for part, nodes, block in influence_blocks(estimate.summand, table.nodes, targets.rows, reach):
         terms[part[:, None], nodes] = block
-    reached = np.flatnonzero(terms.any(axis=0))
-    near = slice(reached[0], reached[-1] + 1) if len(reached) else slice(0)
-    sums = terms[:, near] / estimate.sample.total @ table.weights[:, near].T
+    reached = np.flatnonzero(terms[:, _MOST_LAG:-_MOST_LAG].any(axis=0))
+    sums = np.zeros((targets.size, design.count))
+    if len(reached):
+        first, stop = reached[0], reached[-1] + 1
+        coefficients = filtered(terms, 1, _SPLINE_FILTER[None], np.arange(first, stop))
+        np.matmul(coefficients / estimate.sample.total, table.weights[:, first:stop].T, out=sums)
     if len(table.outside):
         sums += _by_pairs(estimate, design, table.outside, tol, targets)
     return sums

@@ -65,9 +65,13 @@ def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
     """Return the distinct labels in sorted order, and the place of each key among them."""
     if keys.dtype.kind == "i" and len(keys):
         least = int(keys.min())
-        if int(keys.max()) - least < len(keys):  # a table of all values is small, and spares a sort
+        span = int(keys.max()) - least
+        if span < len(keys):  # a table of all values is small, and spares a sort
             offsets = np.subtract(keys, least, dtype=np.int64)
-            present = np.bincount(offsets) > 0
+            present = np.zeros(span + 1, dtype=bool)
+            present[offsets[::16]] = True  # large groups all show in a few of the rows
+            if not present.all():
+                present[offsets] = True
             labels = (np.flatnonzero(present) + least).astype(keys.dtype)
             return labels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
     try:
