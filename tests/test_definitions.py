@@ -61,6 +61,9 @@ ELSEWHERE = {
         "_comparison/test_comparison_difference.py"
         "::test_designs_have_satterthwaites_degrees_of_freedom"
     ),
+    "difference-band": (
+        "_comparison/test_comparison_difference.py::test_the_band_takes_the_variance_at_its_limits"
+    ),
     "overlap": "_comparison/test_comparison_values.py::test_both_measures_match_quadrature",
     "linear-binning": "_streams/test_bins.py::test_counts",
 }

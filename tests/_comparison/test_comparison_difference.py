@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from stored import opened
 
 import parzen
@@ -152,6 +152,28 @@ def test_the_band_covers_the_smoothed_difference_even_in_the_tails(rng, design):
         band = compare(x, y, design=(design, None)).difference(points, 0.8, simultaneous=True)
         covered += ((band.low <= truth) & (truth <= band.high)).all()
     assert 75 <= covered <= 97
+
+
+def test_the_band_takes_the_variance_at_its_limits():
+    samples, n, points = (X[:30], Y[:30]), 30, np.linspace(-2, 2, 9)
+    a, b = (np.square(influences(x, np.ones(n), points)[1]).sum(axis=1) for x in samples)
+    freedom = (n - 1) * (a + b) ** 2 / (a * a + b * b)
+    # φ is a sample's mean variance at its own rows, over the root mean square of its heights.
+    phi = max(
+        n / (n - 1) * np.square(rows).sum(axis=1).mean() / np.sqrt(np.mean(heights**2))
+        for heights, rows in (influences(x, np.ones(n), x) for x in samples)
+    )
+    band = compare(*samples).difference(points, simultaneous=True)
+    u = band.high - band.estimate
+
+    def residuals(z):
+        w = stats.t.isf(stats.norm.sf(z), freedom) * np.sqrt(a + b)
+        return (w * w + z * z * phi * u) / (u * u) - 1
+
+    # The critical value is random. One point gives it, and the others must then agree.
+    z = optimize.brentq(lambda z: residuals(z)[0], 1, 5)
+    np.testing.assert_allclose(residuals(z), 0, atol=1e-4)
+    assert stats.norm.isf(0.025) < z < stats.norm.isf(0.025 / len(points))
 
 
 def test_the_band_is_repeatable_and_holds_the_interval():
