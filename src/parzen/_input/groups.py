@@ -69,7 +69,8 @@ def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
         if span < len(keys):  # a table of all values is small, and spares a sort
             offsets = np.subtract(keys, least, dtype=np.int64)
             present = np.zeros(span + 1, dtype=bool)
-            present[offsets[::16]] = True  # large groups all show in a few of the rows
+            # If the groups are large, a subsample already has them all. Its step is a judgement.
+            present[offsets[::16]] = True
             if not present.all():
                 present[offsets] = True
             labels = (np.flatnonzero(present) + least).astype(keys.dtype)
