@@ -233,13 +233,14 @@ def bin_by_label(
     const int64_t[::1] labels,
     double origin,
     double spacing,
+    const double[:, ::1] basis,
     double[:, ::1] table,
     int64_t[::1] outside,
 ):
     """Share each value's weight among the four nodes around it, in its label's row of `table`.
 
-    Column k of the table is the node origin + k·spacing. The shares are the values of the cubic
-    B-spline.
+    Column k of the table is the node origin + k·spacing. A value at the fraction t of its cell
+    gives the j-th of its four nodes the share Σₚ basis[p, j]·tᵖ.
 
     `outside` receives the indices of the values that lack two nodes on either side, and their
     number is returned.
@@ -250,6 +251,7 @@ def bin_by_label(
     cdef Py_ssize_t count, j
     cdef const double* w = data_or_null(weights, n)
     require(labels.shape[0] == n and outside.shape[0] >= n)
+    require(basis.shape[0] == 4 and basis.shape[1] >= 4)
     require(table.shape[1] >= 4 and 0 < table.shape[0] * table.shape[1] < MAX_CELLS)
     cdef int last_row = table.shape[0] - 1
     cdef int nodes = table.shape[1]
@@ -261,14 +263,13 @@ def bin_by_label(
     cdef double fractions[BLOCK]
     cdef double masses[BLOCK]
     cdef double shares[4]
-    # Six times the shares of the four nodes are cubics in the fraction t of the cell.
-    cdef double[4] cubic = [-1, 3, -3, 1]
-    cdef double[4] quadratic = [3, -6, 3, 0]
-    cdef double[4] linear = [-3, 0, 3, 0]
-    cdef double[4] constant = [1, 4, 1, 0]
+    cdef double powers[4][4]
     cdef const double* x
     cdef const int64_t* label
     cdef double* entries = &table[0, 0]
+    # A local copy of the basis can stay in registers, since no write to the table can change it.
+    for j in range(16):
+        powers[j // 4][j % 4] = basis[j // 4, j % 4]
     with nogil:
         while start < n:
             count = min(<Py_ssize_t>BLOCK, n - start)
@@ -280,7 +281,7 @@ def bin_by_label(
                 t = clamp((x[j] - origin) * inverse_spacing, 0.0, top)
                 cell[j] = <int>t
                 fractions[j] = t - cell[j]
-                masses[j] = 1.0 / 6 if (t >= 1) & (t < top) else 0.0
+                masses[j] = 1.0 if (t >= 1) & (t < top) else 0.0
             for j in range(count):
                 index[j] = min(max(<int>label[j], 0), last_row) * nodes
                 index[j] += min(max(cell[j] - 1, 0), nodes - 4)
@@ -288,9 +289,9 @@ def bin_by_label(
                 for j in range(count):
                     masses[j] *= w[start + j]
             for j in range(count):
-                multiply_add(shares, cubic, fractions[j], quadratic, 4)
-                multiply_add(shares, shares, fractions[j], linear, 4)
-                multiply_add(shares, shares, fractions[j], constant, 4)
+                multiply_add(shares, powers[3], fractions[j], powers[2], 4)
+                multiply_add(shares, shares, fractions[j], powers[1], 4)
+                multiply_add(shares, shares, fractions[j], powers[0], 4)
                 multiply_add(entries + index[j], shares, masses[j], entries + index[j], 4)
             n_outside += list_outside(cell, count, nodes - 2, start, &outside[0] + n_outside)
             start += count

@@ -46,6 +46,7 @@ def bin_by_label(
     labels: Array,
     origin: float,
     spacing: float,
+    basis: Array,
     table: Array,
     outside: Array,
 ) -> int: ...

@@ -10,9 +10,8 @@ import numpy as np
 
 from .._core import loops
 from .._input.arrays import clean
-from .._runtime.threads import chunks
 from .._runtime.types import Array
-from .sources import BLOCK_VALUES, Sources, dense_window
+from .sources import Sources, dense_window
 
 MOST_CELLS = 1 << 18  # a judgement: a table of this many cells still fits in a core's cache
 # Floats count whole steps from 0 exactly up to 2**53. The margin of 8 is a judgement.
@@ -122,24 +121,6 @@ def bin_dense(
 
     counts, outside = sources.accumulate(add_to_corners, (math.prod(shape),), least=1 << 15)
     return counts.reshape(shape), outside
-
-
-def bin_by_label(
-    sources: Sources, labels: Array, count: int, origin: float, spacing: float, size: int
-) -> tuple[Array, Array]:
-    """Bin the 1-D sources of each label, from 0 to count − 1, onto the nodes origin + k·spacing.
-
-    Each weight is shared among four nodes by the cubic B-spline. Return the (count, size) table,
-    and the indices of the sources that lack two nodes on either side, and were left out.
-    """
-    table, missed = np.zeros((count, size)), []
-    outside = np.empty(min(BLOCK_VALUES, sources.n), dtype=np.int64)
-    # Threads gain nothing here, since each would have to clear and merge a table of its own.
-    for rows in chunks(sources.n, BLOCK_VALUES):
-        x, weights = sources.block(rows)
-        found = loops.bin_by_label(x[:, 0], weights, labels[rows], origin, spacing, table, outside)
-        missed.append(outside[:found] + rows.start)
-    return table, np.concatenate(missed)
 
 
 def bin_sparse(sources: Sources, spacing: float, squares: Array | None = None) -> SparseBins:

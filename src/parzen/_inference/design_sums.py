@@ -14,7 +14,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._data.binning import bin_by_label
 from .._data.row_design import Clusters, RowDesign
 from .._data.sources import Sources, dense_window
 from .._data.targets import Nodes, Points, Targets
@@ -24,7 +23,7 @@ from .._kernel.summand import Summand
 from .._runtime.threads import chunks
 from .._runtime.types import Array
 from .._sums import costs
-from .._sums.b_splines import filtered
+from .._sums.b_splines import bin_by_label, filtered
 from .._sums.budget import TO_ROUNDING, Budget, tail_reach
 from .._sums.engines.pairs import Blocks, influence_blocks
 from .._sums.planner import evaluate
@@ -73,8 +72,10 @@ def _shares(estimate: Estimate) -> Array:
 
 
 def _reach(estimate: Estimate, tol: float) -> float:
-    """Return the distance in bandwidths beyond which terms cannot show within `tol`."""
-    # The margin of 100 is a judgement.
+    """Return the distance in bandwidths beyond which all terms sum to under tol/100 of the peak.
+
+    The margin of 100 is a judgement.
+    """
     return tail_reach(estimate.summand, Budget(max(tol / 100, TO_ROUNDING.tol)))
 
 
@@ -145,7 +146,11 @@ def _table(kernel_sum: KernelSum, design: Clusters) -> _Table | None:
 def _by_table(
     estimate: Estimate, design: RowDesign, table: _Table, tol: float, targets: Targets
 ) -> Array:
-    """Return the sums, with the terms of a table's rows read from a spline through its nodes."""
+    """Return the sums, with each row's term replaced by a cubic spline through those of the nodes.
+
+    That spline is Σₖ cₖ·B(x − nodeₖ), for the B-spline B. So a cluster's sum is Σₖ cₖ·bₖ, where bₖ
+    is its binned weight at node k.
+    """
     reach = _reach(estimate, tol)
     if estimate.boundary:  # the mirror image of a node beyond a bound is nearer than the node
         reach += _MOST_LAG * _spacing(estimate.summand, design.count)

@@ -1,4 +1,4 @@
-"""Lattices of B-splines in 2-D and 3-D: spreading weights on them, filtering, and gathering.
+"""Lattices of B-splines in 1-D to 3-D: spreading weights on them, filtering, and gathering.
 
 To spread is to share a point's weight among the order**d nodes around it, by the values of a
 B-spline. To gather is to sum the values at those nodes with the same shares.
@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import loops
-from .._data.sources import Sources, dense_box
+from .._data.sources import BLOCK_VALUES, Sources, dense_box
 from .._kernel.profile import Profile, horner
 from .._kernel.smoothing import Smoothing
-from .._runtime.threads import even_tasks, run_all
+from .._runtime.threads import chunks, even_tasks, run_all
 from .._runtime.types import Array
 
 ORDERS = (4, 6, 8, 16)  # the orders for which the loops are compiled
@@ -103,6 +103,26 @@ def filtered(values: Array, axis: int, taps: Array, starts: Array, keep: bool = 
     tasks = even_tasks(values.size // lines.shape[1], least, 1 << 14)
     run_all(lambda part: loops.filter_lines(lines, taps, starts, part.start, part.stop, out), tasks)
     return out.reshape(shape)
+
+
+def bin_by_label(
+    sources: Sources, labels: Array, count: int, origin: float, spacing: float, size: int
+) -> tuple[Array, Array]:
+    """Bin the 1-D sources of each label, from 0 to count − 1, onto the nodes origin + k·spacing.
+
+    Each weight is shared among four nodes by the cubic B-spline. Return the (count, size) table,
+    and the indices of the sources that lack two nodes on either side, and were left out.
+    """
+    table, missed = np.zeros((count, size)), []
+    outside = np.empty(min(BLOCK_VALUES, sources.n), dtype=np.int64)
+    # Threads gain nothing here, since each would have to clear and merge a table of its own.
+    for rows in chunks(sources.n, BLOCK_VALUES):
+        x, weights = sources.block(rows)
+        found = loops.bin_by_label(
+            x[:, 0], weights, labels[rows], origin, spacing, basis_table(4), table, outside
+        )
+        missed.append(outside[:found] + rows.start)
+    return table, np.concatenate(missed)
 
 
 class Frame(NamedTuple):
