@@ -15,6 +15,7 @@ from .._bandwidth.bounds import centred_on_circular_mean
 from .._bandwidth.many_pairs import ManyPairs
 from .._bandwidth.plug_in import BATCH_PLUG_INS
 from .._bandwidth.rules import RULES, is_robust, rule_factor
+from .._data.ragged import Ragged
 from .._data.sample import bessel_factor, effective_size, is_constant, robust_scale, weight_penalty
 from .._data.segments import offsets_of
 from .._data.statistics import window_mean
@@ -26,7 +27,6 @@ from .._kernel.summand import Summand
 from .._runtime.types import Array
 from .._sums.budget import ROWS, Budget, boundary_gain
 from .._sums.engines.rows import FlatSamples, row_sums
-from .samples import Ragged
 
 # The selectors that run on a whole block at once. Any other needs a fit of each sample.
 SELECTORS = ("auto", *RULES, *BATCH_PLUG_INS)

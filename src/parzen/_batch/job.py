@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._bandwidth.methods import kernel_ratio
+from .._data.ragged import Ragged
 from .._data.sample import sample_of
 from .._data.segments import offsets_of
 from .._data.targets import Points
@@ -37,11 +38,11 @@ from .._plot.scene.downsample import downsample
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
+from .._streams.groups import Streams
 from .._sums import costs
 from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FIXED, read_names
 from .block import SELECTORS, Block, similar_rows
-from .samples import Ragged, Streams
 from .setting import MOST_STORED, Setting, StoredSamples, nodes_miss_curves
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bandwidth.methods import read_method
+from .._data.ragged import Ragged
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._density.grid import MOST_NODES
 from .._fit import DEFAULTS, Bandwidth, Options
@@ -22,10 +23,11 @@ from .._kernel.catalogue import Kernel, KernelName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
+from .._streams.groups import Streams, read_streams
 from .._transform.names import TransformNames
 from .job import Job, make_common, pooled_transform
 from .result import Batch
-from .samples import Ragged, Streams, all_gathered, read_samples, read_streams
+from .samples import all_gathered, read_samples
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:
@@ -251,7 +253,7 @@ def batch(
         samples = read_streams(data, groups, weights, like)
     else:
         data, groups, weights = all_gathered(data, groups, weights)
-        samples = read_samples(data, groups, weights, nan_policy, "own")
+        samples = read_samples(data, groups, weights, nan_policy)
     count = len(samples.labels)
     if count * size > 4 * MOST_NODES:
         raise ValueError(

@@ -1,78 +1,20 @@
-"""Reads the samples of a batch, which come as rows, as a list, or as values with labels.
-
-Samples in memory become one flat array, a `Ragged`. Dask values with labels are never gathered, and
-become `Streams`, with one accumulator for each label.
-"""
+"""Reads the samples of a batch, which come as rows, as a list, or as values with labels."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.ragged import Ragged, read_grouped
 from .._data.segments import offsets_of
-from .._input.arrays import clean, float_array, frame_columns, frame_names
-from .._input.groups import MISSING, read_groups, sorted_labels
+from .._input.arrays import float_array, frame_columns, frame_names
 from .._input.labels import UNLABELLED, Columns, aligned_with
-from .._input.lazy import IN_ONE_PARTITION, gathered, is_lazy, reduced
+from .._input.lazy import gathered, is_lazy
 from .._input.refusals import TimesFound
-from .._input.rows import (
-    Rows,
-    Times,
-    check_one_column,
-    column_count,
-    columns_of,
-    entries_of,
-    lazy_rows,
-    read_rows,
-)
+from .._input.rows import columns_of, entries_of
 from .._input.times import time_encoding_of
 from .._runtime.types import Array, Data
-from .._streams.accumulator import Accumulator, accumulated, total
-
-
-class Ragged(NamedTuple):
-    """Samples of any lengths, laid end to end. Sample r is values[offsets[r]:offsets[r + 1]].
-
-    `labels` has an entry for each sample, and `weights` one for each value. Neither the values nor
-    the weights have been checked, since an error must name its sample.
-    """
-
-    labels: Array
-    values: Array
-    weights: Array | None
-    offsets: Array
-    columns: Columns = UNLABELLED
-
-    @property
-    def lengths(self) -> Array:
-        return np.diff(self.offsets)
-
-    @property
-    def sizes(self) -> Array:
-        """The total weight of each sample, or without weights its number of values."""
-        if self.weights is None:
-            return self.lengths.astype(float)
-        sums, filled = np.zeros(len(self.labels)), self.lengths > 0
-        with np.errstate(all="ignore"):
-            sums[filled] = np.add.reduceat(self.weights, self.offsets[:-1][filled])
-        return sums
-
-    def sample_at(self, row: int) -> Rows:
-        """Return one sample in the form that `fit` takes."""
-        part = slice(*self.offsets[row : row + 2])
-        weights = None if self.weights is None else self.weights[part]
-        return Rows(self.values[part, None], weights, self.columns)
-
-    def masked(self, row_mask: Array) -> Ragged:
-        """Return the same samples with only the values in a mask. A sample may become empty."""
-        if row_mask.all():
-            return self
-        offsets = offsets_of(row_mask)[self.offsets]
-        weights = None if self.weights is None else self.weights[row_mask]
-        return self._replace(values=self.values[row_mask], weights=weights, offsets=offsets)
 
 
 def _is_listed(data: Data) -> bool:
@@ -145,95 +87,11 @@ def _ungrouped(data: Data, weights: Data) -> Ragged:
     return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
 
 
-def _grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
-    """Read one column of values, and sort them by their labels into samples.
-
-    A row without a label is an error under nan_policy="raise", unless its weight is 0. Otherwise it
-    is dropped.
-    """
-    values, masses, columns = read_rows(data, weights, times=times)
-    check_one_column(values.shape[1], "with groups")
-    labels, places = read_groups(groups, data, len(values))
-    missing = places == MISSING if masses is None else (places == MISSING) & (masses != 0)
-    if nan_policy == "raise" and missing.any():
-        raise ValueError(
-            f"groups has missing labels in {missing.sum():,} rows; give them a label, "
-            "or pass nan_policy='omit' to drop them"
-        )
-    # Rows without a label get rank 0, so they sort first and are cut off. NumPy sorts the smallest
-    # integer types fastest.
-    ranks = places - MISSING
-    unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
-    order = np.argsort(ranks.astype(np.min_scalar_type(len(labels))), kind="stable")[unlabelled:]
-    masses = None if masses is None else clean(masses[order])
-    return Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
-
-
-def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
-    """Read samples in memory, less the values of weight 0 and any that `nan_policy` omits.
-
-    With `groups`, `times` tells `read_rows` how to encode dates and durations.
-    """
+def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
+    """Read samples in memory, less the values of weight 0 and any that `nan_policy` omits."""
     if groups is None:
-        samples = _ungrouped(data, weights)
-    else:
-        samples = _grouped(data, groups, weights, nan_policy, times)
-    if nan_policy == "omit":
-        samples = samples.masked(~np.isnan(samples.values))
-    return samples if samples.weights is None else samples.masked(samples.weights != 0)
-
-
-class Streams(NamedTuple):
-    """Samples of Dask data. `found` has each label's accumulator, or else its error message."""
-
-    labels: Array
-    found: list[Accumulator | str]
-    columns: Columns = UNLABELLED
-
-    def sample_at(self, row: int) -> Accumulator:
-        """Return one sample in the form that `fit` takes, or raise the error of its rows."""
-        found = self.found[row]
-        if isinstance(found, str):
-            raise ValueError(found)
-        return found._labelled(self.columns)
-
-
-def _of_partition(like: Accumulator, data: Data, groups: Data, weights: Data = None) -> Streams:
-    """Reduce one partition to an accumulator for each of its labels, with the options of `like`."""
-    samples = read_samples(data, groups, weights, like._nan_policy, "shared")
-    found: list[Accumulator | str] = []
-    for row in range(len(samples.labels)):
-        try:
-            found.append(accumulated(like, samples.sample_at(row)))
-        except ValueError as error:
-            found.append(f"{error}{IN_ONE_PARTITION}")
-    return Streams(samples.labels, found, samples.columns)
-
-
-def _total_or_error(pieces: list[Any]) -> Accumulator | str:
-    """Add up the accumulators of one label, unless a partition gave an error message instead."""
-    errors = [piece for piece in pieces if isinstance(piece, str)]
-    return errors[0] if errors else total(pieces)
-
-
-def _merged(parts: list[Streams]) -> Streams:
-    """Merge the results of several partitions, whose labels may differ."""
-    # The labels of an empty partition can have any dtype.
-    parts = [part for part in parts if part.found] or parts[:1]
-    labels, places = sorted_labels(np.concatenate([part.labels for part in parts]))
-    pieces = [piece for part in parts for piece in part.found]
-    by_label: list[list[Any]] = [[] for _ in labels]
-    for place, piece in zip(places.tolist(), pieces, strict=True):
-        by_label[place].append(piece)
-    return Streams(labels, [*map(_total_or_error, by_label)], parts[0].columns)
-
-
-def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Streams:
-    """Reduce Dask values to an accumulator for each label, in one pass. `like` has the options."""
-    check_one_column(column_count(data), "with groups")
-    arguments, columns = lazy_rows(data, weights, groups=groups)
-    found = reduced(partial(_of_partition, like._for_partitions(1, columns)), _merged, arguments)
-    return found._replace(columns=columns.with_time_encodings(found.columns.time_encodings))
+        return _ungrouped(data, weights).without_omitted(nan_policy)
+    return read_grouped(data, groups, weights, nan_policy, "own")
 
 
 def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
