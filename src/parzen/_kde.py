@@ -8,6 +8,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._compressed.public import CompressedDensity, compressed
 from ._data.sample import NanPolicy, WeightType
 from ._data.targets import Targets
 from ._density.grid import DEFAULT_TOL, grid_points
@@ -65,6 +66,9 @@ class KDE(Density):
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
         The observations, one in each row. Weights, points and other arguments are aligned with the
         data by index, column name and unit, where both have these (see :doc:`/input`).
+
+        An Arrow stream, such as a DuckDB relation, or a Polars LazyFrame is streamed as Dask data
+        is: it is summarised chunk by chunk, and its rows are not kept (see :doc:`/large-data`).
 
         A column may contain dates or durations. For such a column, give evaluation points, bounds
         and limits as times too. Its bandwidth is a duration, and the density is per second.
@@ -1038,6 +1042,64 @@ class KDE(Density):
         others = [axis for axis in range(self.d) if axis not in axes]
         return object.__new__(KDE)._hold(found, transforms.take(others))
 
+    def compress(self, tol: float = 1e-4) -> CompressedDensity:
+        r"""Return a small density that is within a tolerance of this one, and holds no rows.
+
+        Use it to store or ship a 1-D or 2-D fit. Its size depends on how much detail the estimate
+        has, and not on the number of rows. See :doc:`/compression`.
+
+        Parameters
+        ----------
+        tol : float, default 1e-4
+            The largest error allowed, from 1e-8 to below 1. For `pdf` it is a fraction of the
+            estimate's highest value, and for `cdf` it is a probability. With a transform, it
+            applies both in the units of the data and on the transformed scale.
+
+        Returns
+        -------
+        CompressedDensity
+            A density with every method of `Density`. It lacks those that need the rows, such as
+            `confidence_interval`.
+
+        Raises
+        ------
+        ValueError
+            If `tol` is out of range, the estimate has more than two dimensions, or the result would
+            need over 262,144 nodes. Also if the kernel is rectangular, unless its jumps are well
+            below `tol` times the peak.
+
+        See Also
+        --------
+        CompressedDensity : The result.
+        to_dict : Write a density as plain values, for JSON.
+
+        Notes
+        -----
+        The weights of the rows are moved to the nodes of a lattice, and rounded. The result
+        :math:`\tilde f` is compared with the estimate, and refined until
+
+        .. math::
+
+            |\tilde f(x) - \hat f(x)| \le \mathrm{tol} \cdot \max \hat f, \qquad
+            |\tilde F(x) - \hat F(x)| \le \mathrm{tol}
+
+        hold with a margin, at points that resolve every kernel. Nothing is promised of what rests
+        on less mass than `tol`, such as `logpdf` in the far tails, or a variance that is due to one
+        outlier. Compression does not make data anonymous: an isolated row still shows as a bump.
+
+        Examples
+        --------
+        A million rows become about a hundred numbers.
+
+        >>> x = np.random.default_rng(0).normal(size=1_000_000)
+        >>> kde = parzen.KDE(x, 0.1)
+        >>> small = kde.compress()
+        >>> points = np.linspace(-5, 5, 1001)
+        >>> print(abs(small.pdf(points) - kde.pdf(points)).max() < 1e-4 * kde.pdf(0.0))
+        True
+        """
+        return compressed(self._estimate, self._transforms, tol)
+
     def leave_one_out(self, *, log: bool = False, tol: float = 0.0, rtol: float = 0.0) -> Array:
         r"""Evaluate the density at each row of the data, as estimated from the other rows.
 
@@ -1531,6 +1593,9 @@ class KDE(Density):
         each pair of columns as contours. Such a figure is also called a corner plot. See
         :doc:`/plots`.
 
+        Every panel is a marginal of this one estimate, and has its bandwidths. To look at data, use
+        `parzen.pairplot`, which fits each panel on its own columns and so smooths less.
+
         Parameters
         ----------
         axes : array_like of matplotlib.axes.Axes, of shape (d, d), optional
@@ -1569,6 +1634,7 @@ class KDE(Density):
 
         See Also
         --------
+        parzen.pairplot : Draw a pair plot of data, with a separate fit for each panel.
         plot : Draw an estimate of up to three dimensions on one Axes.
         marginal : The estimate that one panel shows.
 

@@ -1,0 +1,190 @@
+"""Measures how far another estimate is from a given one, at points that resolve both."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from .._data.centroids import cell_labels
+from .._data.targets import Points
+from .._density.kernel.cumulative import KernelCumulative
+from .._estimator.estimate import Estimate
+from .._kernel.profile import GAUSSIAN_END
+from .._runtime.types import Array
+from .._transform.definitions import LARGEST_LOG, Transforms
+from .lattice import Lattice, TooLargeError, distinct
+from .spreading import octaves
+
+# All of these are judgements, and bench/compression.py tests them on far more points.
+_CELL = 2.0  # the side of a cell, in standard deviations of the kernel
+# For each d, the least and the most points along the side of a cell. Within those limits the cells
+# share `_POINTS` points.
+_POINTS_A_SIDE, _POINTS, _MOST_POINTS = (
+    {1: (12, 256), 2: (4, 24)},
+    {1: 1 << 14, 2: 1 << 17},
+    1 << 23,
+)
+_KINKED_ROWS = {1: 1 << 15, 2: 1 << 12}  # for each d, the most rows whose kinks are looked at
+_TIED = 1e-3  # rows within about so many bandwidths have their kinks in common
+_BESIDE_JUMP = 1e-9  # the relative distance from a jump at which its two sides are looked at
+_NEGLECTED = 0.01  # the share of `tol` that a cut-off tail or an inexact sum may take
+
+
+def gaussian_reach(estimate: Estimate, transforms: Transforms, tol: float) -> Array:
+    """Return for each axis the z beyond which a Gaussian term is negligible, in the data's units.
+
+    A Jacobian lifts the tails of a term, and can make a pole of a Laplace tail.
+    """
+    reach = np.full(estimate.sample.d, np.sqrt(-2 * np.log(_NEGLECTED * tol)))
+    furthest = np.abs(estimate.sample.extent).max(axis=0)
+    for axis, transform in transforms.axes.items():
+        h = estimate.smoothing.bandwidths[axis] * estimate.sources.max_factor
+        if estimate.profile.laplace_rate:
+            # The term falls as exp(−|z|), and J rises as exp(h·|q·z|), with q = d(log J)/dy.
+            rate = 1 - h * np.abs(transform.dlog_jacobian(np.array([LARGEST_LOG]))).item()
+            reach[axis] = reach[axis] / np.sqrt(rate) if rate > 0 else np.inf
+        else:
+            reach[axis] += transform.peak_shift(furthest[axis], h)
+    if estimate.smoothing.correlation is not None:  # a shift along one axis then moves the other
+        reach[:] = reach.max() + np.ptp(reach)
+    return np.fmin(reach, GAUSSIAN_END)
+
+
+def _covering_points(
+    estimate: Estimate, reach: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return (m, d) points wherever an estimate has mass, and the volume that each stands for.
+
+    Each cell near the data has an even grid, with a random offset so that the points do not fall in
+    step with any lattice. Cells are as fine as the narrowest kernel that reaches them. Volumes are
+    in bandwidths.
+    """
+    d, extents = estimate.sample.d, np.array([*map(estimate.profile.extent, reach)])
+    covers = []
+    for octave in octaves(estimate):
+        lattice = Lattice.of(octave, _CELL * estimate.kernel._std * octave.sources.min_factor)
+        covers.append((lattice, lattice.cells_near(octave, extents * octave.sources.max_factor)))
+    count = sum(len(cells) for _, cells in covers)
+    side = int(np.clip((_POINTS[d] / count) ** (1 / d), *_POINTS_A_SIDE[d]))
+    if count * side**d > _MOST_POINTS:
+        raise TooLargeError
+    grid = np.array([*itertools.product(range(side), repeat=d)])
+    found, volumes = [], []
+    for rank, (lattice, cells) in enumerate(covers):
+        places = cells[:, None] + (grid + rng.random((len(cells), 1, d))) / side
+        points = lattice.points(places.reshape(-1, d))
+        for finer, taken in covers[:rank]:
+            if len(points):
+                labels = distinct(np.vstack([taken, np.floor(finer.indices(points))]))[1]
+                points = points[~np.isin(labels[len(taken) :], labels[: len(taken)])]
+        volume = np.prod(np.diag(estimate.smoothing.whitener) * np.diag(lattice.steps) / side)
+        found.append(points)
+        volumes.append(np.full(len(points), volume))
+    return np.concatenate(found), np.concatenate(volumes)
+
+
+def _on_bounds(estimate: Estimate, points: Array) -> Array:
+    """Return points on the bounds and at their corners, beside those given points that are near."""
+    found = points
+    for axis in estimate.boundary.axes:
+        for end in filter(np.isfinite, estimate.boundary.box[axis]):
+            h = estimate.smoothing.bandwidths[axis] * estimate.sources.max_factor
+            near = found[np.abs(found[:, axis] - end) < _CELL * estimate.kernel._std * h / 2]
+            near[:, axis] = end
+            found = np.concatenate([found, near])
+    return np.unique(found[len(points) :], axis=0)
+
+
+def _kink_offsets(estimate: Estimate) -> Array:
+    """Return (k, d) values of z on the kinks of the kernel, and on both sides of any jumps."""
+    profile, d = estimate.profile, estimate.sample.d
+    kinks = np.union1d(profile.kinks, [0.0])
+    if not profile.continuous:
+        kinks = np.unique(np.outer(kinks, 1 + _BESIDE_JUMP * np.array([-1, 0, 1])))
+    if not estimate.kernel._radial:
+        return np.array([*itertools.product(kinks, repeat=d)])
+    angles = np.arange(4) * np.pi / 4
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.unique(np.kron(kinks[:, None], directions), axis=0)
+
+
+def _on_kinks(estimate: Estimate, transforms: Transforms, rng: np.random.Generator) -> Array:
+    """Return (m, d) points on the kinks of the rows' terms, where binning errs most.
+
+    Of many rows, those with the highest terms are used, and a random share of the others. That is
+    priority sampling, in which a row's priority is its height over a uniform random number.
+    """
+    sources, d = estimate.sources, estimate.sample.d
+    if sources.n > _KINKED_ROWS[d]:
+        points = sources.whole()[0]
+        labels = cell_labels(points / (_TIED * estimate.smoothing.bandwidths))
+        heights = sources.masses() / sources.each_factor() ** d
+        members = np.empty(labels.max() + 1, np.int64)
+        members[labels] = np.arange(sources.n)
+        draws = (1 - rng.random(len(members))) / np.bincount(labels, heights)
+        on_both_scales = [draws, transforms.times_jacobian(draws, Points(points[members]), -1)]
+        chosen = np.unique(np.argsort(on_both_scales)[:, : _KINKED_ROWS[d]])
+        sources = sources.take(members[chosen])
+    offsets = estimate.smoothing.unwhiten(_kink_offsets(estimate))
+    found = sources.whole()[0][:, None] + sources.each_factor()[:, None, None] * offsets
+    found = found.reshape(-1, d)
+    for axis in estimate.boundary.axes_with("reflection"):
+        x, (lower, upper) = found[:, axis], estimate.boundary.box[axis]
+        found[:, axis] = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+    return estimate.boundary.confined(found)
+
+
+class Check:
+    """The values of an estimate at many points, against which `error` measures another.
+
+    `scales` has for each point the error in the density that counts as 1. That is the peak, on the
+    transformed scale or in the data's units, whichever is stricter. A Jacobian can lift a tail that
+    is invisible on the transformed scale above all the rest, as at a pole. Such a tail does not
+    count as the peak, and its errors are measured against its own height.
+    """
+
+    def __init__(self, estimate: Estimate, transforms: Transforms, tol: float) -> None:
+        self.reach, rng = gaussian_reach(estimate, transforms, tol), np.random.default_rng(0)
+        covering, self.volumes = _covering_points(estimate, self.reach, rng)
+        rows = [covering, _on_bounds(estimate, covering)]
+        if not estimate.profile.smooth:
+            rows.append(_on_kinks(estimate, transforms, rng))
+        self.points = Points(np.concatenate(rows))
+        self.sum_tol = 0.0 if transforms else _NEGLECTED * tol
+        self.log_volume = estimate.log_volume
+        self.values = self._values(estimate)
+        self.cumulative = self._cumulative(estimate)
+        heights = np.abs(self.values)
+        self.scales = np.full(len(heights), heights.max())
+        if transforms:
+            with np.errstate(divide="ignore", over="ignore"):
+                log_jacobians = transforms.log_jacobian(self.points)
+                visible = heights > tol * heights.max()
+                log_peak = (np.log(heights) + log_jacobians)[visible].max()
+                in_data_units = np.maximum(np.exp(log_peak - log_jacobians), heights)
+            self.scales = in_data_units.clip(1e-290, self.scales)
+
+    def _values(self, estimate: Estimate) -> Array:
+        """Return the density at the points, per volume of the first estimate's bandwidths."""
+        means = estimate.means(self.points, self.sum_tol)
+        return means * np.exp(self.log_volume - estimate.log_volume)
+
+    def _cumulative(self, estimate: Estimate) -> Array | None:
+        """Return the distribution function at the covering points, in 1-D."""
+        if self.points.d > 1:
+            return None
+        return KernelCumulative(estimate).cdf(self.points.rows[: len(self.volumes), 0])
+
+    def error(self, other: Estimate) -> float:
+        """Return the larger of the errors in the density and in the distribution function.
+
+        In 2-D the latter would take too long. It is bounded by the total variation distance,
+        ½∫|f − g| for densities of mass 1.
+        """
+        values = self._values(other)
+        in_density = (np.abs(values - self.values) / self.scales).max()
+        if self.cumulative is not None:
+            return max(in_density, np.abs(self._cumulative(other) - self.cumulative).max())
+        own, others = (f[: len(self.volumes)] * self.volumes for f in (self.values, values))
+        return max(in_density, np.abs(own / own.sum() - others / others.sum()).sum() / 2)

@@ -1,0 +1,121 @@
+"""Finds a coarse lattice and short weights that keep an estimate within a tolerance.
+
+Each candidate is measured against the estimate itself. The spacing is chosen first, and then the
+unit to which the weights are rounded.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from .._estimator.estimate import Estimate
+from .._input.labels import UNLABELLED
+from .._transform.definitions import Transforms
+from .check import Check
+from .lattice import MOST_INDEX, TooLargeError
+from .spreading import by_binning, by_convolution, convolution_spacing
+from .stored import MOST_NODES, LatticeSum
+
+# All of these are judgements.
+# The share of `tol` that the measured error may take. The rest is for what lies between the points
+# of the check, which is more in 2-D where kinks cross.
+_MEASURED, _MEASURED_ON_2D_KINKS = 0.6, 0.35
+_BEFORE_ROUNDING = 0.7  # the part of that share that the spacing may take
+# The errors of many rows cancel, so these multiples of the spacing that suits any data are tried.
+_CONVOLUTION_SPACINGS = 1.25, 1.12, 1.0
+_WIDEST_BINS = 0.5  # in standard deviations of the kernel
+_FINEST_BINS = 0.01  # in standard deviations of the kernel times `tol`; a kink needs about 1
+_SMALL = 1 << 15  # with up to so many nodes, the convolution is used even if bins would be fewer
+
+
+class _Search:
+    """The search for one estimate. `allowed` is the largest error that the check may find."""
+
+    def __init__(self, estimate: Estimate, transforms: Transforms, tol: float) -> None:
+        self.estimate, self.tol, self.check = estimate, tol, Check(estimate, transforms, tol)
+        has_2d_kinks = estimate.sample.d == 2 and not estimate.profile.smooth
+        self.allowed = tol * (_MEASURED_ON_2D_KINKS if has_2d_kinks else _MEASURED)
+        self.before_rounding = _BEFORE_ROUNDING * self.allowed
+
+    def _error(self, candidate: LatticeSum) -> float:
+        return self.check.error(candidate.estimate(UNLABELLED))
+
+    def _counted(self, candidate: LatticeSum) -> LatticeSum | None:
+        """Round the weights as far as the error allows. Return None if too many nodes remain."""
+        # Weights are first rounded to this share of their total, which is `tol` of the largest.
+        weights = np.concatenate([part.weights for part in candidate.parts])
+        share = self.tol * min(4 * weights.max() / weights.sum(), 1.0)
+        while share > 1 / MOST_INDEX:
+            counted = candidate.counted(share)
+            if counted.size > MOST_NODES:
+                break
+            excess = self._error(counted) / self.allowed
+            if excess <= 1:
+                return counted
+            share /= min(2 * excess, 1e3)
+        return None
+
+    def convolved(self) -> LatticeSum | None:
+        """Return the result of `by_convolution`, or None if it does not apply or is too large."""
+        if not self.estimate.profile.is_gaussian:
+            return None
+        safe = convolution_spacing(self.before_rounding, self.estimate.sample.d)
+        with suppress(TooLargeError):
+            for multiple in _CONVOLUTION_SPACINGS:
+                candidate = by_convolution(self.estimate, multiple * safe, self.check.reach)
+                if self._error(candidate) <= self.before_rounding:
+                    return self._counted(candidate)
+        return None
+
+    def binned(self, most: int) -> LatticeSum | None:
+        """Return the result of `by_binning`, or None if it needs far over `most` nodes."""
+        spacing = _WIDEST_BINS
+        with suppress(TooLargeError):
+            while spacing > _FINEST_BINS * self.tol:
+                candidate = by_binning(self.estimate, spacing * self.estimate.kernel._std)
+                if candidate.size > 2 * most:
+                    break
+                excess = self._error(candidate) / self.before_rounding
+                if excess <= 1:
+                    return self._counted(candidate)
+                spacing *= max(0.85 / math.sqrt(excess), 1 / 8)
+        return None
+
+
+def _refusal(estimate: Estimate, tol: float) -> ValueError:
+    """Return the error that says why an estimate cannot be compressed, and what to do."""
+    start = f"this estimate cannot be compressed to tol={tol:g}"
+    if not estimate.profile.continuous:
+        return ValueError(
+            f"{start}: the {estimate.kernel.name} kernel has jumps, and only the rows themselves "
+            "could put those in place; use a continuous kernel, or a tol of several times the "
+            "highest jump over the peak"
+        )
+    ways_out = ["a larger tol", "a wider bandwidth"]
+    if not estimate.profile.is_gaussian:
+        ways_out.append("the Gaussian kernel")
+    if not estimate.boundary.uses_images:
+        ways_out.append("boundary='reflection'")
+    return ValueError(
+        f"{start}: it has more detail than {MOST_NODES:,} nodes can hold; use "
+        f"{', '.join(ways_out)}, or for long tails and far outliers transform='asinh'"
+    )
+
+
+def compress(estimate: Estimate, transforms: Transforms, tol: float) -> LatticeSum:
+    """Return a sum with whole weights that is within `tol` of a 1-D or 2-D estimate."""
+    try:
+        search = _Search(estimate, transforms, tol)
+    except TooLargeError:
+        raise _refusal(estimate, tol) from None
+    found = search.convolved()
+    # An isolated row takes dozens of nodes in a convolution, and only 2ᵈ bins.
+    if found is None or found.size > _SMALL:
+        binned = search.binned(found.size if found else MOST_NODES)
+        found = min(filter(None, [found, binned]), key=lambda one: one.size, default=None)
+    if found is None:
+        raise _refusal(estimate, tol)
+    return found
