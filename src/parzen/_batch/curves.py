@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from .._input.rows import Rows
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
 from .._plot.draw.axis import Axis
-from .._plot.draw.groups import GroupPlot
+from .._plot.draw.groups import GroupPlot, finished
 from .._plot.scene.groups import Group, Summed, Tabulated, group_scene
 from .._runtime.types import Array, Data
 from .labels import read_order
 from .setting import MOST_STORED, Setting, StoredSamples, numeric_points, warn_of_missed_mass
+
+SCALES = ("each", "count", "peak")
 
 
 def _summed(setting: Setting, stored: StoredSamples, place: int) -> Summed:
@@ -37,16 +40,11 @@ def _tabulated(setting: Setting, x: Array, density: Array) -> Tabulated:
     return Tabulated(y.rows[:, 0], density, setting.boundary)
 
 
-def _target_areas(setting: Setting, scale: str, rows: list[int]) -> dict[int, float]:
+def target_areas(sizes: Any, scale: str, rows: list[int]) -> dict[int, float]:
     """Return the area under each row's curve: its share of the sizes for "count", or else 1."""
     if scale != "count":
         return dict.fromkeys(rows, 1.0)
-    if setting.sizes is None:
-        raise ValueError(
-            "scale='count' needs the sizes of the samples, which this Batch does not have; "
-            "make it again with batch"
-        )
-    return dict(zip(rows, setting.sizes[rows] / setting.sizes[rows].sum(), strict=True))
+    return dict(zip(rows, sizes[rows] / sizes[rows].sum(), strict=True))
 
 
 def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
@@ -54,12 +52,17 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
 
     A sample whose density is NaN has a name in the plot, but no curve.
     """
-    setting, scale = batch._setting, choice(scale, "scale", ("each", "count", "peak"))
+    setting, scale = batch._setting, choice(scale, "scale", SCALES)
     listed = read_order(order, batch.labels, setting.grouping)
     rows = [row for _, row in listed if row is not None and not np.isnan(batch.density[row]).any()]
     if not rows:
         raise ValueError("there is nothing to plot, since none of the samples has an estimate")
-    areas = _target_areas(setting, scale, rows)
+    if scale == "count" and setting.sizes is None:
+        raise ValueError(
+            "scale='count' needs the sizes of the samples, which this Batch does not have; "
+            "make it again with batch"
+        )
+    areas = target_areas(setting.sizes, scale, rows)
     points, columns = numeric_points(batch, rows)
     # For each stored sample, the part that holds it and its place in that part.
     stored = {row: (part, k) for part in setting.stored for k, row in enumerate(part.rows.tolist())}
@@ -73,5 +76,14 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
         warn_of_missed_mass(points, batch.density[rows], advice)
     title = ", ".join(filter(None, setting.grouping.names))
     axis, violins = Axis.of(columns, setting.transforms, 0, 1), plot.kind == "violin"
-    scene = group_scene(listed, groups, areas, setting.ends[None], title, axis, violins)
-    return plot.draw(scene, equal_peaks=scale == "peak")
+    scene_of = partial(
+        group_scene, given=setting.ends[None], title=title, axis=axis, violins=violins
+    )
+    if plot.kind != "facet" or (points == points[0]).all():
+        return plot.draw(scene_of(listed, groups, areas), scale == "peak")
+    # Samples that have grids of their own get views of their own.
+    panels = plot.panels([name for name, _ in listed])
+    for panel, (name, key) in zip(panels, listed, strict=True):
+        if key in groups:
+            panel.draw(scene_of([(name, key)], {key: groups[key]}, areas), scale == "peak")
+    return finished(panels)

@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._formats import State
 from .._input.groups import Grouping
 from .._runtime.decorators import public
 from .._runtime.notices import import_extra
 from .._runtime.types import Array, Axes
-from .labels import label_columns, ranks_among
+from .labels import label_table, unused_name
 from .setting import Setting, numeric_points, warn_of_missed_mass
 
 
@@ -78,29 +79,32 @@ class Batch(_Arrays):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: Axes | ArrayLike | None = None,
         *,
-        kind: Literal["overlay", "ridge", "violin", "stack"] = "overlay",
+        kind: Literal["overlay", "ridge", "violin", "stack", "facet"] = "overlay",
         order: Iterable[Any] | None = None,
         scale: Literal["each", "count", "peak"] = "each",
         filled: bool = False,
         **style: object,
-    ) -> Axes:
+    ) -> Any:
         """Draw the densities of the samples in one plot.
 
         The range that is shown contains at least 90% of each estimate.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default the current axes are used.
-        kind : {"overlay", "ridge", "violin", "stack"}, default "overlay"
+        ax : matplotlib.axes.Axes or array_like of them, optional
+            The axes to draw on. By default the current axes are used. A facet plot takes an array
+            with axes for each sample, and by default makes a new figure.
+        kind : {"overlay", "ridge", "violin", "stack", "facet"}, default "overlay"
             How to arrange the curves:
 
             - "overlay": on the same baseline, with a legend.
             - "ridge": one above another, each on its own baseline.
             - "violin": side by side as violins, with the quartiles of each estimate marked.
             - "stack": piled on top of each other, so that the outline is their sum.
+            - "facet": each in a panel of its own. The panels share their axes if the samples share
+              a grid, as they do with ``common=True``.
         order : sequence of labels, optional
             Which samples to draw, and in what order. By default all are drawn: in the order of the
             categories if the groups were categorical, and otherwise in sorted order. You may also
@@ -120,8 +124,8 @@ class Batch(_Arrays):
 
         Returns
         -------
-        matplotlib.axes.Axes
-            The axes that were drawn on.
+        matplotlib.axes.Axes or ndarray
+            The axes that were drawn on or, for a facet plot, a 1-D array of them.
 
         Raises
         ------
@@ -145,7 +149,8 @@ class Batch(_Arrays):
         from .._plot.draw.groups import GroupPlot
         from .curves import plot_batch
 
-        return plot_batch(self, GroupPlot(ax, kind, filled, style), order, scale)
+        plot = GroupPlot(ax, kind, filled, style, "Batch.plot", "; limits belong to batch")
+        return plot_batch(self, plot, order, scale)
 
     def to_frame(self) -> Any:
         """Return the curves as a pandas data frame, with a row for each point of each sample.
@@ -187,22 +192,7 @@ class Batch(_Arrays):
             advice = "give batch limits, a transform or a larger size"
             warn_of_missed_mass(numeric_points(self, ...)[0], self.density, advice)
         rows = np.arange(len(self.labels)).repeat(self.density.shape[1])
-        table: dict[str, Any] = {}
-        for k, labels in enumerate(label_columns(self.labels, len(grouping.names))):
-            column = pandas.Series(labels).infer_objects()
-            if grouping.categories[k] is not None:
-                _, order = np.unique(ranks_among(labels, grouping.categories[k]), return_index=True)
-                column = column.astype(pandas.CategoricalDtype(column.take(order), ordered=True))
-            default = f"group_{k}" if len(grouping.names) > 1 else "group"
-            title = _unused(grouping.names[k] or default, table)
-            table[title] = column.take(rows).reset_index(drop=True)
-        title = _unused((self._setting.columns.names or ["value"])[0], table)
+        table = label_table(self.labels, grouping, rows, ["density"])
+        title = unused_name((self._setting.columns.names or ["value"])[0], [*table, "density"])
         table[title], table["density"] = self.points.flatten(), self.density.flatten()
         return pandas.DataFrame({name: pandas.Series(column) for name, column in table.items()})
-
-
-def _unused(name: str, table: dict[str, Any]) -> str:
-    """Append underscores to a name until it is neither "density" nor a column of the table."""
-    while name == "density" or name in table:
-        name += "_"
-    return name

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
+from itertools import cycle
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from ..._input.options import choice, flag
 from ..._runtime.notices import import_extra
+from ..._runtime.types import Array
+from .axis import Axis
 from .canvas import (
     Style,
     add_legend,
@@ -22,11 +27,21 @@ from .canvas import (
     percent,
     settings,
 )
+from .column import tick_bars
 from .curves import draw_curve, leave_room_above, on_scale
+from .facets import drop_repeated_labels, panels_for
 from .scene import GroupScene
-from .shapes import CategoryAxis, GroupCurve, draw_ridges, draw_stack, draw_violins
+from .shapes import (
+    CategoryAxis,
+    GroupCurve,
+    bar_outline,
+    draw_group_stems,
+    draw_ridges,
+    draw_stack,
+    draw_violins,
+)
 
-Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack"]
+Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack", "facet"]
 
 # These are judgements. The first two are the parts of the default colour map, which runs from dark
 # to light, that show on a light and on a dark background.
@@ -38,10 +53,14 @@ _THIRDS = {"upper right": 2, "upper left": 0, "upper center": 1}
 
 
 class GroupPlot:
-    """The options for drawing groups, checked before any work is done."""
+    """The options for drawing groups, checked before any work is done.
 
-    def __init__(self, ax: Any, kind: str, filled: bool, style: Style) -> None:
-        check_axes(ax, 1)
+    Errors name the public `method`, and an unknown key of `style` gets the `hint`.
+    """
+
+    def __init__(
+        self, ax: Any, kind: str, filled: bool, style: Style, method: str, hint: str = ""
+    ) -> None:
         if "label" in style:
             raise TypeError("label does not apply, since the groups name the curves")
         self.ax, self.style = ax, dict(style)
@@ -49,40 +68,94 @@ class GroupPlot:
         self.side_by_side = self.kind in ("ridge", "violin")
         self.filled = flag(filled, "filled")
         self.cmap = self.style.pop("cmap", None)
-        check_line_style(self.style, "Batch.plot", "; limits belong to batch")
+        self.has_legend = self.kind != "facet"
+        check_line_style(self.style, method, hint)
+
+    def panels(self, titles: Sequence[str], shared: bool = False) -> list[GroupPlot]:
+        """Return a plot with these options for each panel of a figure.
+
+        Each panel of a facet plot shows one group. Otherwise it shows groups in the plot's `kind`.
+        """
+        found = [copy(self) for _ in titles]
+        for plot, ax in zip(found, panels_for(self.ax, titles, shared), strict=True):
+            plot.ax, plot.has_legend = ax, self.has_legend and plot is found[0]
+        if self.kind == "facet":
+            styles = self._styles(found[0].ax, 1 if self.cmap is None else len(found))
+            for plot, style in zip(found, cycle(styles)):
+                plot.kind, plot.style, plot.cmap = "overlay", style, None
+        return found
 
     def draw(self, scene: GroupScene, equal_peaks: bool) -> Any:
-        """Draw a scene, and return the Axes. With `equal_peaks`, each curve peaks at 1."""
+        """Draw a scene, and return the Axes, or for a facet plot an array of them.
+
+        With `equal_peaks`, each curve peaks at 1.
+        """
+        if self.kind == "facet":
+            panels = self.panels(scene.names, shared=True)
+            scenes = [scene.alone(rank) for rank in range(len(panels))]
+            last = max(rank for rank, curve in enumerate(scene.curves) if curve)
+            scenes[last] = scenes[last]._replace(outside=scene.outside)
+            for panel, one in zip(panels, scenes, strict=True):
+                if any(one.curves):
+                    panel.draw(one, equal_peaks)
+            return finished(panels)
+        check_axes(self.ax, 1)
         ax = self._axes(len(scene.names))
         upright = self.kind == "violin"
         axis = scene.axis.on(ax, "y" if upright else "x", scene.ends)
-        groups = []
-        for rank, style in enumerate(self._styles(ax, len(scene.names))):
-            if curve := scene.curves[rank]:
-                y, density, quartiles = curve
-                f = on_scale(density, axis.jacobian(y))
-                f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
-                marks = axis.placed(quartiles)
-                groups.append(GroupCurve(rank, scene.names[rank], axis.placed(y), f, marks, style))
+        groups = self._curves(ax, scene, axis, equal_peaks)
+        places = None
         if self.side_by_side:
             places = CategoryAxis(ax, "x" if upright else "y", scene.names)
-            (draw_violins if upright else draw_ridges)(ax, groups, places)
+            lines = (draw_violins if upright else draw_ridges)(ax, groups, places)
         elif self.kind == "stack":
-            draw_stack(ax, groups)
+            lines = draw_stack(ax, groups)
         else:
-            for group in groups:
-                style = group.style | {"label": legend_label(group.name)}
-                draw_curve(ax, group.x, group.heights, self.filled, style)
+            lines = [self._draw_plain(ax, group, scene.has_bars) for group in groups]
+        draw_group_stems(ax, self.kind, groups, lines, places)
+        if scene.has_bars and not (axis.shown or axis.encoding):
+            bars = np.concatenate([atoms.places for atoms in scene.atoms if atoms])
+            tick_bars(ax.yaxis if upright else ax.xaxis, axis.placed(bars))
         if scene.outside:
             _show_cuts(ax, axis.placed(scene.ends)[scene.cut], upright)
             add_note(ax, f"up to {percent(scene.outside)} of a group is outside", right=True)
         ax.autoscale_view()
-        if self.side_by_side:
+        if places:
             places.write_names()
             return labelled(ax, [scene.title, axis.label] if upright else [axis.label, scene.title])
-        add_legend(ax, scene.title, corner=_lowest_corner(ax) if self.kind == "stack" else None)
-        height = "share of the peak" if equal_peaks else axis.density_label
-        return labelled(ax, [axis.label, height])
+        if self.has_legend:
+            add_legend(ax, scene.title, corner=_lowest_corner(ax) if self.kind == "stack" else None)
+        height = "probability" if scene.has_bars else axis.density_label
+        return labelled(ax, [axis.label, "share of the peak" if equal_peaks else height])
+
+    def _curves(
+        self, ax: Any, scene: GroupScene, axis: Axis, equal_peaks: bool
+    ) -> list[GroupCurve]:
+        """Return each group that has an estimate, in matplotlib's coordinates."""
+        groups, count = [], len(scene.names)
+        for rank, style in enumerate(self._styles(ax, count)):
+            curve, atoms = scene.curves[rank], scene.atoms[rank] if scene.atoms else None
+            if not curve:
+                continue
+            y, density, quartiles = curve
+            f = on_scale(density, axis.jacobian(y))
+            stems = np.empty(0), np.empty(0)
+            if atoms and atoms.widths is None:
+                stems = axis.placed(atoms.places), atoms.masses
+            elif atoms and atoms.widths is not None and len(atoms.places):
+                # The bars of an overlay share each place, and stand side by side in it.
+                part, parts = (rank, count) if self.kind == "overlay" else (0, 1)
+                lefts = atoms.places + atoms.widths * (part / parts - 0.5)
+                y, f = bar_outline(lefts, lefts + atoms.widths / parts, atoms.masses)
+            f = f / (np.nanmax(f, initial=0.0) or 1.0) if equal_peaks else f
+            shape = axis.placed(y), f, axis.placed(quartiles)
+            groups.append(GroupCurve(rank, scene.names[rank], *shape, style, *stems))
+        return groups
+
+    def _draw_plain(self, ax: Any, group: GroupCurve, is_bars: bool) -> Any:
+        """Draw one group of an overlay, and return its line. Bars are always filled."""
+        style = group.style | {"label": legend_label(group.name)}
+        return draw_curve(ax, group.x, group.heights, self.filled or is_bars, style)
 
     def _axes(self, count: int) -> Any:
         """Return the Axes to draw on. A figure that is made for them has room for every group."""
@@ -103,6 +176,11 @@ class GroupPlot:
         shades = np.linspace(first, last, count) if self.cmap is None else np.linspace(0, 1, count)
         colours = import_extra("matplotlib", "plot").colormaps.get_cmap(self.cmap)(shades)
         return [self.style | {"color": tuple(colour)} for colour in colours]
+
+
+def finished(panels: Sequence[GroupPlot]) -> Array:
+    """Return the Axes of some panels that have been drawn, as an array."""
+    return drop_repeated_labels(np.array([panel.ax for panel in panels], object))
 
 
 def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:

@@ -55,12 +55,21 @@ class ColumnScene(NamedTuple):
 Panels = dict[tuple[int, int], Scene]  # the scene at each (row, column) of a corner plot
 
 
+class GroupAtoms(NamedTuple):
+    """The ascending `places` and the `masses` of one group's atoms: bars of `widths`, or stems."""
+
+    places: Array
+    masses: Array
+    widths: Array | None
+
+
 class GroupScene(NamedTuple):
     """The curves of some groups along one axis, with None for a group without one.
 
-    Each curve is (x, density, quartiles), where only a violin has any quartiles. `title` names the
-    grouping. `ends` are those of the view, and `cut` says whether each cuts off some mass.
-    `outside` is the largest share of any group's mass that is cut off.
+    Each curve is (x, density, quartiles), where only a violin needs any quartiles. `title` names
+    the grouping. `ends` are those of the view, and `cut` says whether each cuts off some mass.
+    `outside` is the largest share of any group's mass that is cut off. `atoms` is empty, or has an
+    entry for each curve.
     """
 
     names: Sequence[str]
@@ -70,3 +79,15 @@ class GroupScene(NamedTuple):
     ends: Array
     cut: Array
     outside: float
+    atoms: Sequence[GroupAtoms | None] = ()
+
+    @property
+    def has_bars(self) -> bool:
+        """Whether every group is discrete, and so is drawn as bars in place of its curve."""
+        return any(atoms and atoms.widths is not None for atoms in self.atoms)
+
+    def alone(self, rank: int) -> GroupScene:
+        """Return the scene of one group in the same view, without a note of what is outside."""
+        one = slice(rank, rank + 1)
+        parts = self.names[one], self.curves[one], self.title, self.axis, self.ends, self.cut
+        return GroupScene(*parts, 0.0, self.atoms[one])

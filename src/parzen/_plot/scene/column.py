@@ -17,9 +17,10 @@ from ..._input.options import choice, flag
 from ..._input.times import DURATIONS
 from ..._runtime.notices import warn
 from ..._runtime.types import Array, Data
+from ..._transform.definitions import Transform
 from ..draw.axis import Axis
 from ..draw.scene import ColumnScene, Scene
-from .column_view import MOST_NOTED, UNSEEN, Scaled, best_scale, log_like
+from .column_view import MOST_NOTED, UNSEEN, Scaled, best_scale, log_like, typical_gap
 from .view import View
 
 # All of these are judgements. Lengths are shares of the width of the view.
@@ -33,26 +34,24 @@ _LONE_BAR = 0.04  # the width of the only bar, which would otherwise look like a
 _WIDEST_LOG_BAR = 0.1  # the most room for one bar on a log-like axis, where the gaps vary
 
 
-def _bar_room(scaled: Scaled) -> float:
-    """Return the most room that one bar may take."""
-    if scaled.transform and scaled.width:
-        return _WIDEST_LOG_BAR * scaled.width
-    return scaled.gap
+def bar_room(places: Array, width: float, transform: Transform | None) -> float:
+    """Return the most room that one of the bars at some places may take, in a view of a `width`."""
+    return _WIDEST_LOG_BAR * width if transform and width else typical_gap(places)
 
 
-def _with_atoms(scaled: Scaled) -> View:
-    """Return the view of the body, with room for the atoms that are in it or near it."""
-    (low, high), y = scaled.view.ends[0], scaled.places
-    if not scaled.distribution.continuous:
-        return View(scaled.view.ends + np.array([-0.5, 0.5]) * _bar_room(scaled), scaled.view.cut)
-    reach, margin = _ATOM_REACH * scaled.width, _ATOM_MARGIN * scaled.width
+def with_atoms(view: View, span: Array, y: Array, room: float | None) -> View:
+    """Return a view with the `room` for bars at its ends, or else for the atoms at y near to it."""
+    if room is not None:
+        return View(view.ends + np.array([-0.5, 0.5]) * room, view.cut)
+    low, high = view.ends[0]
+    reach, margin = _ATOM_REACH * (high - low), _ATOM_MARGIN * (high - low)
     near = y[(y >= low - reach) & (y <= high + reach)]
     ends = np.array([[(near - margin).min(initial=low), (near + margin).max(initial=high)]])
-    return View(ends, scaled.view.cut & ((ends - scaled.span) * [-1, 1] < 0))
+    return View(ends, view.cut & ((ends - span) * [-1, 1] < 0))
 
 
 @dataclass
-class _CurveMaker:
+class CurveMaker:
     """Makes the scene of the continuous part, or of the whole cdf, in any view."""
 
     scaled: Scaled
@@ -135,7 +134,7 @@ class _CurveMaker:
         return y, heights
 
 
-def _scaled(distribution: Mixed, columns: Columns, scale: str, in_use: Axis | None) -> Scaled:
+def scaled_for(distribution: Mixed, columns: Columns, scale: str, in_use: Axis | None) -> Scaled:
     """Return the distribution on the scale that the Axes has, or else on the one asked for."""
     encoding = columns.time_encoding(0)
     has_dates = encoding is not None and encoding.kind != DURATIONS
@@ -152,7 +151,7 @@ def _scaled(distribution: Mixed, columns: Columns, scale: str, in_use: Axis | No
     return best_scale(distribution)
 
 
-def _bar_widths(y: Array, room: float) -> Array:
+def bar_widths(y: Array, room: float) -> Array:
     """Return widths at which bars at ascending places do not touch, and none exceeds `room`."""
     if len(y) == 1:
         return np.array([_LONE_BAR * room])
@@ -173,11 +172,15 @@ def column_scene(
     """Return the scene for the options of `ColumnDensity.plot`, on Axes with a scale `in_use`."""
     scale = choice(scale, "scale", ("auto", "linear", "log"))
     sizes, given = read_sizes(size, 1, columns), read_given_limits(limits, 1, columns)
-    scaled = _scaled(distribution, columns, scale, in_use)
+    scaled = scaled_for(distribution, columns, scale, in_use)
     axis = Axis.of(columns, scaled.transforms, 0, 1)
     if in_use is not None and scale != "log":
         axis = axis._replace(shown=in_use.shown)
-    view = _with_atoms(scaled).limited(scaled.span, limits, columns, scaled.transforms)
+    room = None
+    if not distribution.continuous:
+        room = bar_room(scaled.places, scaled.width, scaled.transform)
+    view = with_atoms(scaled.view, scaled.span, scaled.places, room)
+    view = view.limited(scaled.span, limits, columns, scaled.transforms)
 
     # Atoms beyond the caller's limits are neither drawn nor noted.
     kept = (distribution.values >= given[0, 0]) & (distribution.values <= given[0, 1])
@@ -191,8 +194,8 @@ def column_scene(
         return list_atoms(values[chosen], masses[chosen], columns, min(heavy, MOST_NOTED - 1))
 
     curve, widths = None, np.zeros(len(values))
-    if flag(cumulative, "cumulative") or distribution.continuous:
-        curve = _CurveMaker(scaled, axis, sizes, size is not None, cumulative).scene(view)
+    if flag(cumulative, "cumulative") or room is None:
+        curve = CurveMaker(scaled, axis, sizes, size is not None, cumulative).scene(view)
     else:
-        widths = _bar_widths(scaled.places, _bar_room(scaled))[kept]
+        widths = bar_widths(scaled.places, room)[kept]
     return ColumnScene(axis, view.ends[0], curve, scaled.places[kept], masses, widths, listed)

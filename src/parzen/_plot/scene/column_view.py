@@ -41,6 +41,15 @@ def _shortest_half(y: Array) -> tuple[float, float]:
     return y[start], y[start + half]
 
 
+def typical_gap(places: Array) -> float:
+    """Return the lower median of the gaps between atoms, or about 1 for a single atom."""
+    places = places[np.isfinite(places)]
+    gaps = np.diff(np.unique(places))
+    if not len(gaps):
+        return max(1.0, 1e-9 * abs(places[0]))
+    return float(np.quantile(gaps, 0.5, method="lower"))
+
+
 class Scaled:
     """A `distribution` on the scale of a `transform`, which is None for a linear axis."""
 
@@ -81,12 +90,7 @@ class Scaled:
 
     @cached_property
     def gap(self) -> float:
-        """The lower median of the gaps between atoms, or for a single atom a length of about 1."""
-        places = self.places[np.isfinite(self.places)]
-        gaps = np.diff(np.unique(places))
-        if not len(gaps):
-            return max(1.0, 1e-9 * abs(places[0]))
-        return float(np.quantile(gaps, 0.5, method="lower"))
+        return typical_gap(self.places)
 
     @cached_property
     def view(self) -> View:

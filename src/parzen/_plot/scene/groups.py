@@ -23,6 +23,8 @@ from .downsample import drop_far
 from .nodes import curve_of, with_steps
 from .view import VIEW_QUANTILES, View, share_outside, shared_view, view_draws
 
+QUARTILES = np.array([0.25, 0.5, 0.75])
+
 
 class Tabulated:
     """A group that is drawn from its density at nodes x, which resolve it and span its mass.
@@ -111,7 +113,7 @@ def group_scene(
     curves = {}
     for key, group in groups.items():
         x, density = group.curve(view)
-        quartiles = group.quantiles(np.array([0.25, 0.5, 0.75])) if violins else np.empty(0)
+        quartiles = group.quantiles(QUARTILES) if violins else np.empty(0)
         curves[key] = x, density * areas[key], quartiles
     names, keys = zip(*listed, strict=True)
     outside = max(group.outside(view) for group in groups.values())

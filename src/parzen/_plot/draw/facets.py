@@ -1,0 +1,65 @@
+"""Lays out a figure with one panel for each variable or group."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.types import Array, Data
+from .canvas import check_axes, literal, new_figure
+
+# All of these are judgements.
+_PANEL_INCHES = np.array([3.2, 2.3])  # the width and height of one panel of a new figure
+_LEAST_INCHES = np.array([6.4, 3.2])  # those of the smallest figure
+_MOST_PANELS = 144  # more cannot be read, and matplotlib takes minutes to lay them out
+
+
+def panels_for(axes: Data, titles: Sequence[str], shared: bool) -> Array:
+    """Return a 1-D array with one titled Axes for each panel: the given `axes`, or new ones.
+
+    If `shared` is set, new Axes share their x axis and their y axis.
+    """
+    count = len(titles)
+    panels = _new_panels(count, shared) if axes is None else np.array(axes, object, ndmin=1).ravel()
+    if len(panels) < count:
+        raise ValueError(
+            f"the plot has {count} panels, and ax has {len(panels)} Axes; "
+            "give an array with one for each panel, or None for a new figure"
+        )
+    for ax, title in zip(panels, titles, strict=False):
+        check_axes(ax, 1)
+        if not ax.get_title():
+            ax.set_title(literal(title), fontsize="medium")
+    return panels[:count]
+
+
+def _new_panels(count: int, shared: bool) -> Array:
+    """Return the Axes of a new figure, row by row, in a grid that is about square."""
+    if count > _MOST_PANELS:
+        raise ValueError(
+            f"{count:,} panels are too many for one figure, which takes {_MOST_PANELS}; "
+            "choose some of them with order, or use kind='ridge'"
+        )
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(np.maximum(_PANEL_INCHES * [columns, rows], _LEAST_INCHES).tolist())
+    grid = figure.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).ravel()
+    for unused in grid[count:]:
+        unused.remove()
+    for lowest in grid[count - columns : count]:
+        lowest.tick_params(which="both", labelbottom=True)
+    return grid[:count]
+
+
+def drop_repeated_labels(panels: Array) -> Array:
+    """Clear each axis label that repeats the panel's title or has no ticks, and return `panels`."""
+    ax: Any
+    for ax in panels:
+        for axis in (ax.xaxis, ax.yaxis):
+            has_numbers = any(tick.label1.get_visible() for tick in axis.majorTicks)
+            if axis.get_label_text() == ax.get_title() or not has_numbers:
+                axis.set_label_text("")
+    return panels
