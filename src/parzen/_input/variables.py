@@ -104,9 +104,9 @@ def _columns(data: Data, name: str) -> dict[Any, Data]:
         return _distinct([*zip(labels, frame_columns(data, names), strict=True)])
     if fields := getattr(getattr(data, "dtype", None), "names", None):
         return {field: data[field] for field in fields}
-    if isinstance(data, LISTS) and not all(map(is_scalar, data[:1])):
+    if isinstance(data, LISTS) and len(data) and not is_scalar(data[0]):
         data = rectangular(data, name)
-    shape = getattr(data, "shape", (len(data),) if hasattr(data, "__len__") else ())
+    shape: Any = getattr(data, "shape", (len(data),) if hasattr(data, "__len__") else ())
     if len(shape) == 2:
         return {place: data[:, place] for place in range(shape[1])}
     if len(shape) != 1 or hasattr(type(data), "ngroups"):
@@ -222,6 +222,14 @@ def _from_xarray(data: Data, dim: Data, weights: Data, groups: Data) -> Variable
     others = tuple(str(name) for name in first.dims if is_single and name not in dims)
     chains = math.prod(first.sizes[name] for name in dims[:-1]) if dims[-1] == "draw" else None
     return Variables(_distinct(pairs), skipped, others or ("variable",), chains, groups)
+
+
+def group_columns(groups: Data) -> tuple[Data, tuple[str, ...]]:
+    """Return `Variables.groups` as `read_groups` takes it, and any names of its columns."""
+    if not isinstance(groups, Mapping):
+        return groups, ()
+    columns = [*groups.values()]
+    return columns if len(columns) > 1 else columns[0], tuple(map(str, groups))
 
 
 def read_variables(
