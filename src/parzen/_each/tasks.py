@@ -1,0 +1,161 @@
+"""Turns the data of `estimate_each` into one task for each variable or group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._batch.labels import default_order
+from .._data.ragged import read_grouped
+from .._design.public import Design
+from .._input.arrays import LISTS
+from .._input.groups import MISSING, Grouping, grouping_of, read_groups
+from .._input.groups import _items as label_objects
+from .._input.options import is_scalar
+from .._input.rows import Rows, read_rows
+from .._input.variables import Variable, group_columns, listed_labels, read_variables
+from .._runtime.types import Array, Data
+from .contents import Layout
+
+
+class Arguments(NamedTuple):
+    """The `data` and `weights` of one call of `estimate`, and the sample's total weight.
+
+    A `size` of None stands for the number of observations.
+    """
+
+    data: Data
+    weights: Data = None
+    size: float | None = None
+
+
+class Task(NamedTuple):
+    """One estimate. `read` returns its arguments, and may raise an error about its values.
+
+    `variable` is the label of its column. An option that is a mapping is searched for each of the
+    `keys` in turn. `rows` is about the number of values, and shows how long the estimate takes.
+    """
+
+    label: Any
+    variable: Any
+    keys: tuple[Any, ...]
+    rows: int
+    read: Callable[[], Arguments]
+
+
+class Plan(NamedTuple):
+    """The tasks in the order of the result, the `design` of any chains, and the rest of `Contents`."""
+
+    tasks: list[Task]
+    design: Design | None
+    layout: Layout
+    grouping: Grouping
+    skipped: list[Any]
+
+
+def _of_variable(variable: Variable) -> Arguments:
+    """Return the arguments for a whole column, which keeps its index for the design."""
+    if variable.weights is None:
+        return Arguments(variable.values)
+    points, weights, _ = read_rows(variable.values, variable.weights, times="own")
+    size = np.sum(weights, where=~np.isnan(points[:, 0]), dtype=float)
+    return Arguments(variable.values, variable.weights, float(size))
+
+
+def _of_rows(rows: Rows) -> Arguments:
+    return Arguments(rows, None, None if rows.weights is None else float(rows.weights.sum()))
+
+
+def _of_domain(variable: Variable, places: Array, place: int) -> Arguments:
+    """Return the arguments for one group under a design.
+
+    The rows of other groups stay, with a weight of 0, since they show which clusters were drawn.
+    """
+    weights = read_rows(variable.values, variable.weights, times="own").weights
+    own = np.where(places == place, 1.0 if weights is None else weights, 0.0)
+    return _of_variable(variable._replace(weights=own))
+
+
+def _groups_of(
+    variable: Variable, places: Array, nan_policy: str, has_design: bool
+) -> Iterator[tuple[int, Callable[[], Arguments]]]:
+    """Yield the number of rows and the reader of each group, given each row's place among them."""
+    keys = np.ma.masked_equal(places, MISSING) if places.min(initial=0) == MISSING else places
+    samples = read_grouped(variable.values, keys, variable.weights, nan_policy, "own")
+    for place, length in enumerate(samples.lengths.tolist()):
+        if has_design:
+            yield len(places), partial(_of_domain, variable, places, place)
+        else:
+            yield length, partial(_of_rows, samples.sample_at(place))
+
+
+def _grouped(
+    each: dict[Any, tuple[Any, list[tuple[int, Callable[[], Arguments]]]]],
+    labels: Array,
+    grouping: Grouping,
+    skipped: list[Any],
+    design: Design | None,
+) -> Plan:
+    """Return the plan for groups, given each variable's source and its groups' rows and readers."""
+    groups, order = label_objects(labels), default_order(labels, grouping).tolist()
+    tasks, is_single = [], len(each) == 1
+    for variable, (source, parts) in each.items():
+        for row in order:
+            group = groups[row]
+            both = (variable, *group) if len(grouping.names) > 1 else (variable, group)
+            label = group if is_single else both
+            tasks.append(Task(label, variable, (label, variable, source), *parts[row]))
+    if is_single:
+        return Plan(tasks, design, "groups", grouping, skipped)
+    grouping = Grouping(("variable", *grouping.names), (None, *grouping.categories))
+    return Plan(tasks, design, "both", grouping, skipped)
+
+
+def _as_samples(data: Data) -> Data:
+    """Return a list of arrays as a mapping from their positions. Other data stays as it is."""
+    if not isinstance(data, LISTS) or not len(data) or is_scalar(data[0]):
+        return data
+    if isinstance(data[0], LISTS) and len({*map(np.size, data)}) == 1:
+        raise ValueError(
+            "data is a list of lists, which could be rows or samples; pass np.array(data) to "
+            "estimate each column, or dict(enumerate(data)) to estimate each list"
+        )
+    return dict(enumerate(data))
+
+
+def check_some_variable(count: int, skipped: list[Any]) -> None:
+    if not count:
+        others = f", only {listed_labels(skipped)}; convert one to numbers" if skipped else ""
+        raise ValueError(f"the data has no numeric or time variable to estimate{others}")
+
+
+def plan_in_memory(
+    data: Data, groups: Data, dim: Data, weights: Data, nan_policy: str, has_design: bool
+) -> Plan:
+    """Return the plan for the arguments of `estimate_each`, whose data fits in memory."""
+    variables = read_variables(_as_samples(data), dim, weights, groups)
+    check_some_variable(len(variables.found), variables.skipped)
+    design = Design(chains=variables.chains) if variables.chains else None
+    if variables.groups is None:
+        tasks = [
+            Task(label, label, (label, one.source), len(one.values), partial(_of_variable, one))
+            for label, one in variables.found.items()
+        ]
+        grouping = Grouping(variables.names, (None,) * len(variables.names))
+        return Plan(tasks, design, "variables", grouping, variables.skipped)
+
+    groups, names = group_columns(variables.groups)
+    first = next(iter(variables.found.values())).values
+    labels, places = read_groups(groups, first, len(first))
+    if not len(labels):
+        raise ValueError("groups has no labels, so there is nothing to estimate")
+    grouping, has_design = grouping_of(groups, labels), has_design or design is not None
+    each = {
+        label: (one.source, [*_groups_of(one, places, nan_policy, has_design)])
+        for label, one in variables.found.items()
+    }
+    grouping = grouping._replace(names=names or grouping.names)
+    return _grouped(each, labels, grouping, variables.skipped, design)
