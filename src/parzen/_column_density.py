@@ -40,7 +40,8 @@ class ColumnDensity(Density):
     - Peaks and highest-density regions: `Density.modes`, `Density.hdr`, `Density.levels`.
 
     A `ColumnDensity` does not keep the rows of the data, and is immutable. It can be saved with
-    ``pickle``. Only `estimate` makes a `ColumnDensity`; calling the class raises a TypeError.
+    `Density.to_dict` or with ``pickle``. Only `estimate` makes a `ColumnDensity`; calling the class
+    raises a TypeError.
 
     Attributes
     ----------

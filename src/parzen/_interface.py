@@ -1063,6 +1063,45 @@ class Density(ABC):
             )
         return ScipyAdapter(self, distribution).freeze()
 
+    def to_dict(self) -> dict[str, Any]:
+        """Write the density as a dict that JSON can hold, and that `from_dict` opens.
+
+        Unlike a pickle, the dict is safe to open whoever wrote it, and other languages can read it.
+        Every later release of parzen will open it.
+
+        Returns
+        -------
+        dict
+            A new dict in the format of :doc:`/dict-format`. It has only strings, finite numbers,
+            booleans, None, lists and dicts, so ``json.dumps(d, allow_nan=False)`` accepts it. The
+            dict of a `KDE` holds every row of the data. Those of a `ColumnDensity` and of a
+            `CompressedDensity` hold none.
+
+        Raises
+        ------
+        TypeError
+            If the density is of a subclass of your own.
+        ValueError
+            If the format cannot hold a part of the density, such as a time zone without a name.
+
+        See Also
+        --------
+        from_dict : Make the density again.
+
+        Examples
+        --------
+        >>> import json
+        >>> kde = parzen.KDE([1.0, 2.0, 4.0], bandwidth=0.5)
+        >>> d = kde.to_dict()
+        >>> d["kind"], d["bandwidths"], d["sample"]["values"]
+        ('KDE', [0.5], [[1.0, 2.0, 4.0]])
+        >>> parzen.from_dict(json.loads(json.dumps(d))).pdf(3.0) == kde.pdf(3.0)
+        True
+        """
+        from ._portable.kinds import write_dict
+
+        return write_dict(self)
+
     def plot(
         self,
         ax: Axes | None = None,

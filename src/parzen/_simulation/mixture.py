@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ from .._plot.draw.axis import Axis
 from .._plot.draw.density import DensityPlot
 from .._plot.draw.scene import Scene
 from .._plot.scene.nodes import rows_of, sheared_nodes
+from .._portable.kinds import write_dict
 from .._runtime.decorators import public
 from .._runtime.types import (
     Array,
@@ -137,6 +138,13 @@ class NormalMixture:
         shares = _read_weights(weights)
         centres = _read_means(means, len(shares))
         self._parts = Components(shares, centres, _read_covariances(covariances, *centres.shape))
+
+    @classmethod
+    def _of(cls, weights: Array, means: Array, covariances: Array) -> Self:
+        """Wrap components that were checked already, and leave every bit of them as it is."""
+        mixture = object.__new__(cls)
+        mixture._parts = Components(weights, means, covariances)
+        return mixture
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NormalMixture, tuple(self._parts)
@@ -457,6 +465,34 @@ class NormalMixture:
                 "otherwise sum the squared error over kde.grid()"
             )
         return self._parts.ise(kde._estimate)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Write the mixture as a dict that JSON can hold, and that `from_dict` opens.
+
+        Returns
+        -------
+        dict
+            A new dict in the format of :doc:`/dict-format`, with the weights, the means and the
+            covariance matrices as lists.
+
+        Raises
+        ------
+        TypeError
+            If the mixture is of a subclass of your own.
+
+        See Also
+        --------
+        from_dict : Make the mixture again.
+
+        Examples
+        --------
+        >>> d = parzen.marron_wand(6).to_dict()
+        >>> d["weights"], d["means"]
+        ([0.5, 0.5], [[-1.0], [1.0]])
+        >>> parzen.from_dict(d)
+        NormalMixture(components=2, d=1)
+        """
+        return write_dict(self)
 
     def plot(
         self,

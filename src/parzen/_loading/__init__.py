@@ -1,0 +1,1 @@
+"""`from_dict`, which opens the dict of any density."""
