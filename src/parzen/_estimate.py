@@ -14,9 +14,9 @@ from ._data.sample import NanPolicy, Sample, WeightType
 from ._design.public import Design
 from ._input.arrays import float_array
 from ._input.labels import Columns
-from ._input.lazy import is_lazy
 from ._input.options import BOOLEANS
-from ._input.rows import column_count
+from ._input.queries import as_query, is_query
+from ._input.streamed import comes_in_chunks, in_chunks
 from ._kernel.boundary import check_inside, read_bounds
 from ._runtime.decorators import public
 from ._runtime.types import Array, Data, Limits
@@ -256,8 +256,9 @@ def estimate(
     True
     """
     is_discrete = _read_discrete(discrete)
-    if is_lazy(data):  # before it is read
-        _check_one_column(column_count(data))
+    if comes_in_chunks(data):  # before it is read
+        data = as_query(data) if is_query(data) else data
+        _check_one_column(in_chunks(data, weights).d)
     sample, transforms = any_sample(data, weights, weight_type, nan_policy, design=design)
     _check_one_column(sample.d)
     limits = _read_bounds(bounds, sample, transforms)

@@ -26,6 +26,7 @@ from ._input.axes import in_rows
 from ._input.labels import Columns, aligned_with
 from ._input.lazy import gathered, is_lazy
 from ._input.options import BOOLEANS, flag, number
+from ._input.queries import is_query
 from ._input.units import is_wrapped
 from ._kernel.boundary import Boundary, BoundaryNames, check_inside, read_boundary
 from ._kernel.catalogue import Kernel, get_kernel
@@ -225,6 +226,11 @@ def _given_smoothing(bandwidth: Data, data: Data, sample: Sample, setup: Setup) 
 
 def _given_factors(factors: Data, data: Data, sample: Sample) -> Array:
     """Read one local factor for each row. Those of a stream are for its nodes."""
+    if is_query(data) and np.size(factors) >= sample.n:
+        raise ValueError(
+            "a stream is sorted as it is read, so factors cannot be matched with its rows; "
+            "pass adaptive=True, or load the data"
+        )
     if is_lazy(data) and np.size(factors) >= sample.n:
         raise ValueError(
             "Dask data is sorted as it is read, so factors in memory cannot be matched with its "

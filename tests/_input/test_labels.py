@@ -282,6 +282,6 @@ def test_a_query_is_refused(query, way_out):
             call(query)
 
 
-def test_a_lazy_polars_frame_is_refused():
+def test_a_lazy_polars_frame_is_refused_as_points():
     with pytest.raises(TypeError, match=r"collect\(\)"):
-        KDE(pl.LazyFrame({"a": X}))
+        KDE(X).pdf(pl.LazyFrame({"a": X}))

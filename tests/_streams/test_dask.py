@@ -75,9 +75,9 @@ def test_arrays_and_series(z, rng):
 
 
 def test_tasks_start_no_threads_of_their_own(z, monkeypatch):
-    seen, add = [], parzen.Accumulator.add
+    seen, add = [], parzen.Accumulator._add_rows
     monkeypatch.setattr(
-        parzen.Accumulator, "add", lambda *args: seen.append(parzen.get_workers()) or add(*args)
+        parzen.Accumulator, "_add_rows", lambda *a: seen.append(parzen.get_workers()) or add(*a)
     )
     KDE(da.from_array(z, 500))
     assert seen == [1] * 4

@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._formats import State
 from .._runtime.types import Array
 from .binning import (
+    MOST_STEPS,
     SparseBins,
     bin_dense,
     bin_sparse,
     count_nodes,
+    distinct,
     lower_nodes,
     merge_equal,
     power_of_two_below,
@@ -62,18 +65,90 @@ class CappedBins(NamedTuple):
     def reordered(self, order: list[int]) -> CappedBins:
         return self._replace(spacing=self.spacing[order], points=self.points.take(order, axis=1))
 
+    def sources(self) -> Sources:
+        return Sources(self.points, self.counts)
+
+    def taken(self, mask: Array) -> CappedBins:
+        """Return the nodes in a mask."""
+        if mask.all():
+            return self
+        squares = None if self.squares is None else self.squares[mask]
+        return CappedBins(self.spacing, self.points[mask], self.counts[mask], squares)
+
+    def _binned_again(self, spacing: Array, most: int) -> CappedBins:
+        """Return the same weights at this spacing, or a wider one that fits `most` nodes."""
+        empty = CappedBins.empty(len(spacing))._replace(spacing=spacing)
+        return empty.plus(self.sources(), self.squares, most)
+
+    def within(self, most: int) -> CappedBins:
+        """Return the bins on at most `most` nodes."""
+        return self if len(self.counts) <= most else self._binned_again(self.spacing, most)
+
     def merged(self, other: CappedBins, most: int) -> CappedBins:
         """Return the sum of two sets of bins, on at most `most` nodes.
 
-        Both must have the same d, and their squared weights in the same unit.
+        Both must have the same d, and their squared weights in the same unit. The nodes of `other`
+        may be in any order, and may repeat.
         """
-        if not (len(self.counts) and len(other.counts)):
-            return self if len(self.counts) else other
-        empty = CappedBins.empty(len(self.spacing))
-        bins = empty._replace(spacing=np.maximum(self.spacing, other.spacing))
-        for part in (self, other):
-            bins = bins.plus(Sources(part.points, part.counts), part.squares, most)
+        spacing = np.maximum(self.spacing, other.spacing)
+        bins = self if (spacing == self.spacing).all() else self._binned_again(spacing, most)
+        return bins.plus(other.sources(), other.squares, most)
+
+    def refined(self, ends: Array, most: int) -> CappedBins:
+        """Halve the spacing of each axis for as long as it uses under a quarter of its nodes.
+
+        This serves bins that have lost nodes. Their observations lie within the (2, d) `ends`. Each
+        node keeps half its weight and gives a quarter to each new neighbour, which is linear
+        interpolation, so later data gets finer bins and the earlier data no false peaks.
+        """
+        bins, d = self, len(self.spacing)
+        room = most if d == 1 else math.isqrt(most)
+        for axis in range(d):
+            # Derived: a finer spacing than this comes near the precision of the values.
+            finest = max(float(np.abs(ends[:, axis]).max()) * 8 / MOST_STEPS, 1e-280)
+            while bins.spacing[axis] > finest and 4 * len(distinct(bins.points[:, axis])) < room:
+                step = np.eye(d)[axis] * bins.spacing / 2
+                points = np.concatenate([bins.points + shift for shift in (-step, 0, step)])
+                counts, squares = (
+                    None if column is None else np.outer([0.25, 0.5, 0.25], column).ravel()
+                    for column in (bins.counts, bins.squares)
+                )
+                spread = CappedBins(bins.spacing, points.clip(*ends), counts, squares)  # type: ignore[arg-type]
+                bins = spread._binned_again(bins.spacing - step, most)
         return bins
+
+    def packed(self) -> State:
+        """Return the fields for a pickle, in as few bytes as hold them exactly.
+
+        1-D nodes are stored as the `first` one and the `steps` from each to the next, counted in
+        spacings. `unpacked` reads the fields back.
+        """
+        squares = None if self.squares is None else _narrowed(self.squares)
+        state = {"spacing": self.spacing, "counts": _narrowed(self.counts), "squares": squares}
+        if self.points.shape[1] == 1 and self.spacing[0]:
+            with np.errstate(over="ignore"):
+                steps = _narrowed(np.diff(self.points[:, 0]) / self.spacing[0])
+            if steps.dtype.kind == "u":
+                return state | {"first": float(self.points[0, 0]), "steps": steps}
+        return state | {"points": self.points}
+
+    @staticmethod
+    def unpacked(state: State) -> CappedBins:
+        spacing, squares = state["spacing"], state["squares"]
+        if "steps" in state:
+            points = np.append(state["first"], state["steps"] * spacing).cumsum()[:, None]
+        else:
+            points = state["points"]
+        squares = None if squares is None else squares.astype(float)
+        return CappedBins(spacing, points, state["counts"].astype(float), squares)
+
+
+def _narrowed(values: Array) -> Array:
+    """Return floats of at least 0 as the smallest unsigned integers, if 32 bits hold them all."""
+    largest = values.max(initial=0)
+    if largest >= 2**32 or (values != np.floor(values)).any():
+        return values
+    return values.astype(np.min_scalar_type(int(largest)))
 
 
 def _fitting_spacing(values: Array, spacing: float, most: int) -> float:

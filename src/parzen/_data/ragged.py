@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.arrays import clean
-from .._input.groups import MISSING, read_groups
+from .._input.groups import MISSING, Groups, read_groups
 from .._input.labels import UNLABELLED, Columns
 from .._input.rows import Rows, Times, check_one_column, read_rows
 from .._runtime.types import Array, Data
@@ -61,26 +62,62 @@ class Ragged(NamedTuple):
         return samples if samples.weights is None else samples.masked(samples.weights != 0)
 
 
+def labelled_rows(groups: Groups, weights: Array | None, nan_policy: str) -> Groups:
+    """Return the groups, unless a row lacks a label under nan_policy="raise" and has a weight."""
+    if nan_policy == "raise" and groups.has_missing:
+        missing = groups.places == MISSING
+        count = np.count_nonzero(missing if weights is None else missing & (weights != 0))
+        if count:
+            raise ValueError(
+                f"groups has missing labels in {count:,} rows; give them a label, "
+                "or pass nan_policy='omit' to drop them"
+            )
+    return groups
+
+
+def sorted_by_place(
+    places: Sequence[Array], count: int, columns: Sequence[Array | None]
+) -> tuple[Array, list[Any]]:
+    """Sort the rows of some columns by their places, from 0 to `count` − 1, and keep ties in order.
+
+    The places may come in several pieces. The first column is float64, of shape (n,) or (n, d).
+    Return the offset at which each place starts, followed by n, and the sorted columns.
+    """
+    # Converting a sparse matrix from rows to columns is a counting sort.
+    from scipy.sparse import csr_array
+
+    first: Any = columns[0]
+    n = len(first)
+    dtype = np.int32 if n < 2**31 - 1 else np.int64
+    indices = np.concatenate(places, dtype=dtype, casting="unsafe"), np.arange(n + 1, dtype=dtype)
+    is_flat = first.size == n
+    entries = first.reshape(n) if is_flat else np.ones(n, dtype=bool)
+    matrix = csr_array((entries, *indices), shape=(n, max(count, 1))).tocsc()
+    order = matrix.indices
+    head = matrix.data.reshape(first.shape) if is_flat else first.take(order, axis=0)
+    others = [None if column is None else column.take(order) for column in columns[1:]]
+    return matrix.indptr[: count + 1].astype(np.int64), [head, *others]
+
+
+def grouped(rows: Rows, groups: Groups) -> Ragged:
+    """Sort one column of values by their labels into samples. Rows without a label are dropped."""
+    # Rows without a label get rank 0, so they sort first and are cut off. NumPy sorts the smallest
+    # integer types fastest.
+    labels, ranks = groups.labels, groups.places - MISSING
+    unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
+    order = np.argsort(ranks.astype(np.min_scalar_type(len(labels))), kind="stable")[unlabelled:]
+    masses = None if rows.weights is None else clean(rows.weights[order])
+    values = clean(rows.points[:, 0][order])
+    return Ragged(labels, values, masses, offsets_of(lengths), rows.columns)
+
+
 def read_grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
     """Read one column of values, and sort them by their labels into samples.
 
     A row without a label is an error under nan_policy="raise", unless its weight is 0. Otherwise it
     is dropped. `times` tells `read_rows` how to encode dates and durations.
     """
-    values, masses, columns = read_rows(data, weights, times=times)
-    check_one_column(values.shape[1], "with groups")
-    labels, places = read_groups(groups, data, len(values))
-    missing = places == MISSING if masses is None else (places == MISSING) & (masses != 0)
-    if nan_policy == "raise" and missing.any():
-        raise ValueError(
-            f"groups has missing labels in {missing.sum():,} rows; give them a label, "
-            "or pass nan_policy='omit' to drop them"
-        )
-    # Rows without a label get rank 0, so they sort first and are cut off. NumPy sorts the smallest
-    # integer types fastest.
-    ranks = places - MISSING
-    unlabelled, *lengths = np.bincount(ranks, minlength=len(labels) + 1).tolist()
-    order = np.argsort(ranks.astype(np.min_scalar_type(len(labels))), kind="stable")[unlabelled:]
-    masses = None if masses is None else clean(masses[order])
-    samples = Ragged(labels, clean(values[:, 0][order]), masses, offsets_of(lengths), columns)
-    return samples.without_omitted(nan_policy)
+    rows = read_rows(data, weights, times=times)
+    check_one_column(rows.points.shape[1], "with groups")
+    found = labelled_rows(read_groups(groups, data, len(rows.points)), rows.weights, nan_policy)
+    return grouped(rows, found).without_omitted(nan_policy)

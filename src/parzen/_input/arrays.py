@@ -16,6 +16,7 @@ from .containers import library_of
 from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
 from .options import is_scalar
+from .queries import is_duckdb_query, is_polars_query, is_query
 from .refusals import content_of, content_of_dtype, refusal
 from .times import is_missing
 from .units import split
@@ -51,10 +52,13 @@ def _as_real(values: Array, name: str, given: Data) -> Array:
 def frame_names(values: Data) -> Names | None:
     """Return the labels of a data frame's columns, or None for anything else."""
     kind = type(values)
-    if hasattr(kind, "collect") and hasattr(kind, "collect_schema"):
-        raise TypeError("a Polars LazyFrame cannot be read; call its collect() first")
-    if hasattr(kind, "fetchnumpy"):
-        raise TypeError("a DuckDB query cannot be read; call its df() or pl() first")
+    if is_polars_query(values):
+        raise TypeError("a Polars LazyFrame cannot be read here; call its collect() first")
+    if is_duckdb_query(values):
+        raise TypeError("a DuckDB query cannot be read here; call its df() or pl() first")
+    if is_query(values):
+        way_out = "load it into a table first, as with pyarrow.table(stream) or its to_table()"
+        raise TypeError(f"a {kind.__name__} cannot be read here; {way_out}")
     for attribute in ("column_names", "colnames", "columns"):
         # A Dask series has `columns` too.
         if hasattr(kind, attribute) and not (hasattr(kind, "ndim") and values.ndim == 1):

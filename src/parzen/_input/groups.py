@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import compress
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,12 +28,37 @@ class Groups(NamedTuple):
     labels: Array
     places: Array
 
+    @property
+    def has_missing(self) -> bool:
+        return bool(self.places.min(initial=0) == MISSING)
+
+    def without(self, dropped: list[int]) -> Groups:
+        """Return the same labels, with the rows of those at some places marked as MISSING."""
+        return Groups(self.labels, np.where(np.isin(self.places, dropped), MISSING, self.places))
+
 
 class Grouping(NamedTuple):
     """The name of each column of labels, or "", and its categories in their own order, or None."""
 
     names: tuple[str, ...] = ("",)
     categories: tuple[list[Any] | None, ...] = (None,)
+
+    def merged(self, other: Grouping) -> Grouping:
+        """Return the grouping of the labels of both. Categories that are new come last."""
+        if self == other:
+            return self
+        if len(self.names) != len(other.names):
+            counts = f"{len(other.names)} columns cannot join groups with {len(self.names)}"
+            raise ValueError(f"groups with {counts}; give every chunk the same columns")
+        pairs = [*zip(self.names, other.names, strict=True)]
+        if any(theirs and theirs != mine and theirs in self.names for mine, theirs in pairs):
+            columns = f"the columns {[*other.names]} cannot join groups with {[*self.names]}"
+            raise ValueError(f"groups with {columns}; put them in one order")
+        categories = (
+            [*dict.fromkeys([*mine, *theirs])] if mine and theirs else mine or theirs
+            for mine, theirs in zip(self.categories, other.categories, strict=True)
+        )
+        return Grouping(tuple(mine or theirs for mine, theirs in pairs), tuple(categories))
 
 
 def _is_no_label(key: Any) -> bool:
@@ -79,6 +106,56 @@ def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
         return np.unique(keys, return_inverse=True)
     except TypeError:
         raise TypeError(f"{name} must hold labels that can be sorted; use one type") from None
+
+
+def _comparable(first: Array, second: Array) -> list[Array]:
+    """Return two arrays of labels in one dtype, which changes the value of none."""
+    if first.dtype == second.dtype:
+        return [first, second]
+    kinds = {first.dtype.kind, second.dtype.kind}
+    if len(kinds) == 1 or kinds <= set("biuf"):
+        dtype = np.result_type(first, second)
+        # A float cannot hold every large integer.
+        integers = [part for part in (first, second) if part.dtype.kind in "iu"]
+        if dtype.kind != "f" or all((abs(part.astype(float)) < 2**53).all() for part in integers):
+            return [first.astype(dtype), second.astype(dtype)]
+    return [np.fromiter(_items(part), object, len(part)) for part in (first, second)]
+
+
+def places_among(labels: Array, some: Array) -> Array:
+    """Return the place of each of `some` labels among sorted distinct ones, or MISSING."""
+    if not (len(labels) and len(some)):
+        return np.full(len(some), MISSING)
+    labels, some = _comparable(labels, some)
+    try:
+        places = labels.searchsorted(some).clip(max=len(labels) - 1)
+    except (TypeError, ValueError):  # they are of another type
+        return np.full(len(some), MISSING)
+    return np.where(labels[places] == some, places, MISSING)
+
+
+def united(first: Array, second: Array) -> Array:
+    """Return the union of two arrays of sorted distinct labels."""
+    if not len(first):
+        return second
+    new = second[places_among(first, second) == MISSING]
+    return sorted_labels(np.concatenate(_comparable(first, new)))[0] if len(new) else first
+
+
+def place_of(labels: Array, label: Any) -> int:
+    """Return the place of one label among sorted distinct ones, or MISSING.
+
+    A date or a duration may be that of any library, and a date without a zone may be text.
+    """
+    if labels.dtype.kind in "Mm" and not (
+        isinstance(label, Real) or getattr(label, "tzinfo", None)
+    ):
+        with suppress(TypeError, ValueError):
+            time = labels.dtype.type(getattr(label, "asm8", label))
+            return int(places_among(labels, np.array([time]))[0])
+    is_plain = isinstance(label, str | bytes | np.generic | int | float)
+    key = np.array([label]) if is_plain else np.fromiter([label], object, 1)
+    return int(places_among(labels, key)[0])
 
 
 def _with_missing(places: Array, present: Array | None) -> Array:

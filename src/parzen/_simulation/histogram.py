@@ -19,15 +19,18 @@ from .._formats import Record
 from .._input.arrays import read_only, real_array, shaped
 from .._input.axes import read_length, read_position
 from .._input.labels import Columns
-from .._input.lazy import is_lazy, is_table, scored, without_rows
+from .._input.lazy import is_table, scored
 from .._input.options import choice
-from .._input.rows import check_one_column, column_count, lazy_rows, read_rows
+from .._input.queries import Streamable
+from .._input.rows import check_one_column, read_rows
+from .._input.streamed import comes_in_chunks, in_chunks
 from .._kde import KDE
 from .._plot.draw.axis import Axis
 from .._plot.draw.curves import plot_steps
 from .._runtime.decorators import public
 from .._runtime.threads import chunks
 from .._runtime.types import Array, Axes, Data, Length, Scalar, Table
+from .._streams.accumulator import stream_for
 from .._streams.any_sample import AnyData, plain_sample
 from .._streams.partitions import summarised
 from .._transform.definitions import UNTRANSFORMED
@@ -137,7 +140,7 @@ class Histogram(Record):
 
 @public
 def histogram(
-    data: ArrayLike,
+    data: ArrayLike | Streamable,
     width: Length | BinRule = "auto",
     *,
     origin: Length | None = None,
@@ -270,12 +273,16 @@ def histogram(
     """
     closed = choice(closed, "closed", ("left", "right"))
     policies = read_policies(weight_type, nan_policy)
-    if is_lazy(data):
+    if comes_in_chunks(data):
         # The first reading makes the bins from which the edges are chosen, and the second counts.
-        check_one_column(column_count(data), "for a histogram")
-        sample, lazy = plain_sample(data, weights, *policies), lazy_rows(data, weights)[0]
-        edges = _edges(sample, real_array(without_rows(lazy["data"]), "data").dtype, width, origin)
-        counts = summarised(lazy, policies, partial(_counts, edges=edges, closed=closed), add)
+        chunks = in_chunks(data, weights)
+        check_one_column(chunks.d, "for a histogram")
+        chunks.check_repeatable("histogram", "load it with read_all()")
+        sample = plain_sample(
+            stream_for(*policies, None, None)._add_chunks(chunks), None, *policies
+        )
+        edges = _edges(sample, real_array(chunks.empty, "data").dtype, width, origin)
+        counts = summarised(chunks, policies, partial(_counts, edges=edges, closed=closed), add)
         shares = counts / counts.sum()
     else:
         rows = read_rows(data, weights)

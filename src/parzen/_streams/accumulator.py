@@ -2,38 +2,49 @@
 
 from __future__ import annotations
 
+import math
 import threading
+from collections.abc import Sequence
 from copy import deepcopy
-from functools import partial
+from numbers import Real
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.capped import DEFAULT_BINS, CappedBins, squared_weights
+from .._data.capped import DEFAULT_BINS
+from .._data.ragged import labelled_rows
 from .._data.sample import NanPolicy, Sample, WeightType, checked, empty_data, read_policies
-from .._data.sources import Sources
 from .._density.grid import MOST_NODES
 from .._formats import State, current, versioned
+from .._input.arrays import read_only
 from .._input.axes import listed
+from .._input.groups import (
+    MISSING,
+    Grouping,
+    Groups,
+    check_not_listed_lazily,
+    grouping_of,
+    place_of,
+    read_groups,
+)
 from .._input.labels import UNLABELLED, Columns
-from .._input.lazy import is_lazy, reduced
-from .._input.options import integer
-from .._input.rows import column_count, lazy_rows, read_rows
+from .._input.lazy import gathered
+from .._input.options import integer, number
+from .._input.queries import Streamable
+from .._input.rows import Rows, read_rows
+from .._input.streamed import Chunks, comes_in_chunks, in_chunks
 from .._kernel.boundary import check_inside, read_bounds
 from .._runtime.decorators import public
-from .._runtime.types import Data, Limits
+from .._runtime.types import Array, Data, Limits
 from .._transform.definitions import UNTRANSFORMED, Transforms
 from .._transform.names import FixedNames, fixed_transforms, read_fixed_names, transform_sample
-from .tally import Tally, other_transforms, tally_of
-
-# Judgements. Adding to the bins has a fixed cost, so small chunks wait until there are so many rows
-# or so many chunks.
-_WAITING_ROWS = 1 << 20
-_WAITING_CHUNKS = 1 << 12
+from .store import Binning, Store
+from .summary import Summary
+from .tally import other_transforms, tally_of
 
 # The arguments of an Accumulator, which are also keys of its stored state.
 _OPTIONS = "weight_type", "nan_policy", "max_bins", "transform", "bounds"
-_Summary = tuple[Tally | None, CappedBins]  # the tally is None until a row has been added
 
 
 @public
@@ -151,22 +162,39 @@ class Accumulator:
             raise ValueError("an Accumulator takes bounds only for a transform; give them to KDE")
         self._transform: Data = deepcopy(transform)
         self._bounds: Data = deepcopy(bounds)
-        self._tally: Tally | None = None
-        self._bins = CappedBins.empty(1)
-        self._waiting: list[Sources] = []
-        self._waiting_rows = 0
+        self._binning = Binning(self._max_bins, self._weight_type == "frequency")
+        self._store = Store()
         self._lock = threading.RLock()
 
     @property
     def n(self) -> int:
-        """The number of observations so far: the rows used, or the sum of frequency weights."""
-        return self._tally.n if self._tally else 0
+        """The number of observations so far: the rows used, or the sum of frequency weights.
+
+        Once some weights have decayed more than others, it is the effective number.
+        """
+        tally = self._store.tally
+        return tally.n if tally else 0
+
+    @property
+    def labels(self) -> Array:
+        """The labels of the groups, in sorted order. The array is empty if there are no groups."""
+        store = self._store
+        if store.tally and store.tally.is_uneven:  # some groups may be due to be forgotten
+            store = self._flushed()
+        return read_only(store.labels if store.grouping else store.labels[:0])
 
     def __repr__(self) -> str:
+        groups = f", groups={len(self.labels)}" if self._store.grouping else ""
         transform = "" if self._transform is None else f", transform={self._transform!r}"
-        return f"Accumulator(n={self.n}, weight_type={self._weight_type!r}{transform})"
+        return f"Accumulator(n={self.n}{groups}, weight_type={self._weight_type!r}{transform})"
 
-    def add(self, chunk: ArrayLike, weights: ArrayLike | None = None) -> Accumulator:
+    def add(
+        self,
+        chunk: ArrayLike | Streamable,
+        weights: ArrayLike | str | None = None,
+        *,
+        groups: ArrayLike | Sequence[Any] | str | None = None,
+    ) -> Accumulator:
         """Add a chunk of observations to the summary, in place.
 
         If the chunk is refused with an error, the accumulator is left as it was.
@@ -203,43 +231,52 @@ class Accumulator:
         >>> accumulator.add([1.0, 2.0], weights=[3, 4])
         Accumulator(n=7, weight_type='frequency')
         """
-        if is_lazy(chunk):
-            return self._add_lazy(chunk, weights)
+        check_not_listed_lazily(groups)
+        if comes_in_chunks(chunk):
+            return self._add_chunks(in_chunks(chunk, weights, groups, self._columns))
+        if groups is not None:
+            weights, groups = gathered({"weights": weights, "groups": groups})
         columns = self._columns
-        sample, transforms = self._read(chunk, weights, columns)
+        rows = read_rows(chunk, weights, columns, "shared")
+        found = grouping = None
+        if groups is not None:
+            found = read_groups(groups, chunk, len(rows.points))
+            found = labelled_rows(found, rows.weights, self._nan_policy)
+            grouping = grouping_of(groups, found.labels)
         with self._lock:
             if self._columns != columns:  # another thread has just named them
-                sample, transforms = self._read(chunk, weights, self._columns)
-            if sample is None:
-                return self
-            tally, sources = tally_of(sample, transforms), sample.sources
-            if self._tally is None:
-                bins = CappedBins.empty(sample.d)
-            else:
-                tally = self._tally.merged(tally)
-                bins = _in_unit(self._bins, self._tally, tally)
-            if sources.n >= _WAITING_ROWS:
-                bins = self._plus(bins, tally, sources)
-            else:
-                masses = None if sources.weights is None else sources.masses().copy()
-                self._waiting.append(Sources(sources.whole()[0].copy(), masses))
-                self._waiting_rows += sources.n
-            self._tally, self._bins = tally, bins
-        if self._waiting_rows >= _WAITING_ROWS or len(self._waiting) >= _WAITING_CHUNKS:
-            self._flushed()
+                rows = read_rows(chunk, weights, self._columns, "shared")
+            self._add_rows(rows, found, grouping)
         return self
+
+    def _add_rows(
+        self, rows: Rows, groups: Groups | None = None, grouping: Grouping | None = None
+    ) -> None:
+        """Check and add rows that have been read. Those without a label are left out."""
+        if groups and groups.has_missing:
+            present = groups.places != MISSING
+            weights = None if rows.weights is None else rows.weights[present]
+            rows = Rows(rows.points[present], weights, rows.columns)
+            groups = Groups(groups.labels, groups.places[present])
+        sample, transforms = self._checked(rows)
+        if sample:
+            if groups and sample.row_mask is not None:
+                groups = Groups(groups.labels, groups.places[sample.row_mask])
+            tally = tally_of(sample, transforms)
+            self._store = self._store.plus(tally, sample.sources, groups, grouping, self._binning)
+        elif groups and grouping:
+            self._store = self._store.with_labels(grouping, groups.labels)
 
     @property
     def _columns(self) -> Columns:
-        return self._tally.columns if self._tally else UNLABELLED
+        tally = self._store.tally
+        return tally.columns if tally else UNLABELLED
 
-    def _read(self, chunk: Data, weights: Data, like: Columns) -> tuple[Sample | None, Transforms]:
-        """Return a chunk on the scale on which it is binned, and the transforms to that scale.
+    def _checked(self, rows: Rows) -> tuple[Sample | None, Transforms]:
+        """Return rows on the scale on which they are binned, and the transforms to that scale.
 
-        The chunk is read in the order and units of the columns `like`. If none of its rows counts,
-        the sample is None.
+        If none of the rows counts, the sample is None.
         """
-        rows = read_rows(chunk, weights, like, "shared")
         sample = checked(rows, self._weight_type, self._nan_policy)
         if sample is None:
             return None, UNTRANSFORMED
@@ -250,8 +287,9 @@ class Accumulator:
 
     def _transforms(self, d: int, columns: Columns) -> Transforms:
         """Return the transforms for data with d columns: those in use, or else the options'."""
-        if self._tally and len(self._tally.low) == d:
-            return self._tally.transforms  # a merge may have put its columns in another order
+        tally = self._store.tally
+        if tally and len(tally.low) == d:
+            return tally.transforms  # a merge may have put its columns in another order
         if self._transform is None:
             return UNTRANSFORMED
         return fixed_transforms(self._transform, read_bounds(self._bounds, d, columns), columns)
@@ -259,6 +297,12 @@ class Accumulator:
     def _empty(self) -> Accumulator:
         """Return a new accumulator with the same options."""
         return Accumulator(**self._options)
+
+    def _holding(self, store: Store) -> Accumulator:
+        """Return a new accumulator with the same options, and the data of a store."""
+        found = self._empty()
+        found._store = store
+        return found
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -281,32 +325,126 @@ class Accumulator:
 
     def _labelled(self, columns: Columns) -> Accumulator:
         """Give an accumulator of partitions the names and units of the whole, and return it."""
-        self._tally = self._tally and self._tally.labelled(columns)
+        tally = self._store.tally
+        self._store = self._store._replace(tally=tally and tally.labelled(columns))
         return self
 
-    def _add_lazy(self, data: Data, weights: Data) -> Accumulator:
-        """Add Dask data, by accumulating each partition apart and merging the results."""
-        d = column_count(data)
-        _check_columns(d)
-        arguments, columns = lazy_rows(data, weights, self._columns)
-        like = self._for_partitions(d, columns)
-        found = reduced(partial(accumulated, like), total, arguments)._labelled(columns)
+    def _add_chunks(self, chunks: Chunks) -> Accumulator:
+        """Add streamed data. It is summarised apart, so that an error leaves no part of it here."""
+        _check_columns(chunks.d, chunks.labels if chunks.query else None)
+        like = self._for_partitions(chunks.d, chunks.columns)
+        found = chunks.folded(like._empty, _added, total, _finished)._labelled(chunks.columns)
         with self._lock:
-            self._tally, self._bins = self._merged(found)
+            self._store = self._flushed().merged(found._flushed(), self._binning)
         return self
 
-    def _plus(self, bins: CappedBins, tally: Tally, sources: Sources) -> CappedBins:
-        """Return `bins` with sources added, whose squared weights are taken in the tally's unit."""
-        most = self._max_bins or DEFAULT_BINS[sources.d]
-        return bins.plus(sources, squared_weights(sources, tally.unit), most)
-
-    def _flushed(self) -> _Summary:
-        """Bin the chunks that are waiting, and return the tally and the bins."""
+    def _flushed(self) -> Store:
+        """Bin the chunks that are waiting, and return the store."""
         with self._lock:
-            if self._tally and self._waiting:
-                bins = self._plus(self._bins, self._tally, Sources.joined(self._waiting))
-                self._bins, self._waiting, self._waiting_rows = bins, [], 0
-            return self._tally, self._bins
+            self._store = self._store.flushed(self._binning)
+            return self._store
+
+    def _of_group(self, store: Store, place: int) -> Accumulator:
+        """Return a new accumulator of one sample of a flushed store."""
+        summary = store.summary_at(place)
+        return self._holding(Store.of(*summary) if summary else Store())
+
+    def __getitem__(self, label: Any) -> Accumulator:
+        """Return the summary of one group.
+
+        Parameters
+        ----------
+        label : object
+            One of `labels`. If the groups have several columns, it is a tuple.
+
+        Returns
+        -------
+        Accumulator
+            A new accumulator without groups, which `KDE` and `estimate` take. Adding to either of
+            the two accumulators leaves the other unchanged.
+
+        Raises
+        ------
+        KeyError
+            If no group has this label.
+
+        Examples
+        --------
+        >>> accumulator = parzen.Accumulator().add([1.0, 2.0, 5.0], groups=["a", "b", "a"])
+        >>> accumulator["a"]
+        Accumulator(n=2, weight_type='sampling')
+        """
+        store = self._flushed()
+        if not store.grouping:
+            raise KeyError(f"{label!r} is no label: this Accumulator has no groups")
+        place = place_of(store.labels, label)
+        if place == MISSING:
+            raise KeyError(f"{label!r} is not among the labels of this Accumulator")
+        return self._of_group(store, place)
+
+    def __contains__(self, label: object) -> bool:
+        return place_of(self.labels, label) != MISSING
+
+    # Python would otherwise iterate by asking for the labels 0, 1, 2 and so on.
+    __iter__ = None
+
+    def __mul__(self, factor: float) -> Accumulator:
+        r"""Multiply every weight by a factor, and return the result as a new accumulator.
+
+        Scaling by itself changes no estimate. It makes the data so far count for less beside the
+        data that is added later. So ``accumulator *= 0.9`` before each `add` gives a window that
+        decays exponentially, and that can run for ever.
+
+        Parameters
+        ----------
+        factor : float
+            A finite number of at least 0. A factor of 0 gives an empty accumulator.
+
+        Returns
+        -------
+        Accumulator
+            The summary with the scaled weights. ``*=`` scales this accumulator in place.
+
+        Raises
+        ------
+        ValueError
+            If the factor is negative or not finite.
+
+        Notes
+        -----
+        Let :math:`d_i` be the product of the factors since observation i was added. Then `n` is
+        the effective number of observations,
+
+        .. math:: n = \frac{\left( \sum_i d_i \right)^2}{\sum_i d_i^2}.
+
+        With m rows to a chunk and the factor c, it tends to m(1 + c)/(1 − c). A frequency weight
+        of k still stands for k observations, each of which now has the sampling weight :math:`d_i`.
+
+        Values and groups are forgotten once their weight is below about 1e-6 of an ordinary
+        observation's. They then no longer widen the range of the data or take up bins.
+
+        Examples
+        --------
+        >>> window = parzen.Accumulator()
+        >>> for step in range(200):
+        ...     window = (window * 0.9).add(step + np.arange(100) / 100)
+        >>> window.n
+        1900
+        >>> round(parzen.KDE(window).mean(), 1)
+        190.5
+        """
+        if not isinstance(factor, Real | np.ndarray):
+            return NotImplemented
+        factor = number(factor, "the factor of an Accumulator", 0, closed=True)
+        return self._holding(self._store.scaled(math.log2(factor)) if factor else Store())
+
+    def __rmul__(self, factor: float) -> Accumulator:
+        return self.__mul__(factor)
+
+    def __imul__(self, factor: float) -> Accumulator:
+        with self._lock:
+            self._store = (self * factor)._store
+        return self
 
     def __add__(self, other: Accumulator) -> Accumulator:
         """Merge two accumulators into a new one, and leave both unchanged.
@@ -338,27 +476,18 @@ class Accumulator:
             raise ValueError("Accumulators merge only with the same weight_type and max_bins")
         # Two tallies check each other's transforms as they merge. An empty accumulator has no
         # tally, so its options are checked here.
-        for empty, full in ((self, other._tally), (other, self._tally)):
-            if full and not empty._tally:
+        first, second = self._flushed(), other._flushed()
+        for empty, own, full in (
+            (self, first.tally, second.tally),
+            (other, second.tally, first.tally),
+        ):
+            if full and not own:
                 full.check_transforms(empty._transforms(len(full.low), full.columns))
-        if not (self._tally or other._tally):
-            own, others = ({*read_fixed_names(one._transform)} - {None} for one in (self, other))
-            if own != others:
+        if not (first.tally or second.tally):
+            mine, theirs = ({*read_fixed_names(one._transform)} - {None} for one in (self, other))
+            if mine != theirs:
                 raise other_transforms()
-        both = self._empty()
-        both._tally, both._bins = self._merged(other)
-        return both
-
-    def _merged(self, other: Accumulator) -> _Summary:
-        """Return the tally and the bins of both accumulators, in this one's order of columns."""
-        (first, a), (second, b) = self._flushed(), other._flushed()
-        if not (first and second):
-            return (first, a) if first else (second, b)
-        order = first.order_of(second)
-        second, b = second.reordered(order), b.reordered(order)
-        tally = first.merged(second)
-        most = self._max_bins or DEFAULT_BINS[len(tally.low)]
-        return tally, _in_unit(a, first, tally).merged(_in_unit(b, second, tally), most)
+        return self._holding(first.merged(second, self._binning))
 
     def __radd__(self, other: int) -> Accumulator:
         # The built-in `sum` starts from 0.
@@ -367,29 +496,42 @@ class Accumulator:
         return self + self._empty()
 
     def __getstate__(self) -> State:
-        tally, bins = self._flushed()
-        return versioned(tally=tally and tally.state(), bins=bins._asdict(), **self._options)
+        return versioned(**self._flushed().state(), **self._options)
 
     def __setstate__(self, state: State) -> None:
         state = current("Accumulator", state)
         Accumulator.__init__(self, **{name: state[name] for name in _OPTIONS})
-        self._tally = state["tally"] and Tally.restore(state["tally"])
-        self._bins = CappedBins(**state["bins"])
+        self._store = Store.restore(state)
+
+    def _summary(self) -> Summary | None:
+        """Return the tally and the bins of ungrouped data, or None if there is no data."""
+        store = self._flushed()
+        if store.grouping:
+            raise ValueError(
+                "this Accumulator has groups; pass accumulator[label] for one of them, "
+                "or give the whole to batch or estimate_each"
+            )
+        return store.summary_at(0)
 
     def _sample(self) -> tuple[Sample, Transforms]:
         """Return the occupied nodes as a weighted sample, and the transforms to their scale."""
-        tally, bins = self._flushed()
-        if tally is None:
+        summary = self._summary()
+        if summary is None:
             raise empty_data()
+        tally, bins = summary
         return tally.sample(self._weight_type, *bins[1:], resolution=bins.spacing), tally.transforms
 
 
-def _check_columns(count: int) -> None:
-    if count not in DEFAULT_BINS:
-        raise ValueError(
-            f"an Accumulator, and so Dask data, is limited to 2 columns, not {count}; "
-            "use linear_bin, which takes up to 6"
-        )
+def _check_columns(count: int, names: list[str] | None = None) -> None:
+    """Raise if an accumulator cannot take so many columns. A query passes their `names`."""
+    if count in DEFAULT_BINS:
+        return
+    source, way_out = "Dask data", "use linear_bin, which takes up to 6"
+    if names:
+        source, way_out = "a query or an Arrow stream", f"select among {names}, or {way_out}"
+    raise ValueError(
+        f"an Accumulator, and so {source}, is limited to 2 columns, not {count}; {way_out}"
+    )
 
 
 def stream_for(
@@ -400,20 +542,17 @@ def stream_for(
     return Accumulator(weight_type, nan_policy=nan_policy, transform=transform, bounds=bounds)
 
 
-def accumulated(like: Accumulator, chunk: Data, weights: Data = None) -> Accumulator:
-    """Return a new accumulator of one chunk, which holds on to nothing of the chunk itself."""
-    found = like._empty().add(chunk, weights)
-    found._flushed()
-    return found
+def _added(
+    accumulator: Accumulator, chunk: Data, weights: Data = None, groups: Data = None
+) -> Accumulator:
+    return accumulator.add(chunk, weights, groups=groups)
+
+
+def _finished(accumulator: Accumulator) -> Accumulator:
+    accumulator._flushed()
+    return accumulator
 
 
 def total(parts: list[Accumulator]) -> Accumulator:
     """Return the sum of one or more accumulators."""
     return sum(parts[1:], parts[0])
-
-
-def _in_unit(bins: CappedBins, part: Tally, whole: Tally) -> CappedBins:
-    """Convert the squared weights of bins from the unit of their tally to that of a merged one."""
-    if part.unit == whole.unit:
-        return bins
-    return bins._replace(squares=part.squares_for(whole, bins.counts, bins.squares))

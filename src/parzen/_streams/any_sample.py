@@ -12,8 +12,10 @@ from .._data.sample import NanPolicy, Sample, WeightType, read_policies
 from .._design.cautions import warn_of_foreign_replicates
 from .._design.reading import sample_with_design
 from .._input.lazy import is_lazy
+from .._input.queries import Streamable
 from .._input.refusals import refusal
 from .._input.rows import column_count, read_rows
+from .._input.streamed import comes_in_chunks
 from .._input.times import DURATIONS
 from .._input.units import is_wrapped
 from .._runtime.types import Data, Time
@@ -22,7 +24,7 @@ from .accumulator import Accumulator, stream_for
 from .bins import Bins
 
 # Dask collections count as array-like.
-AnyData: TypeAlias = ArrayLike | Sequence[float | Time | None] | Bins | Accumulator
+AnyData: TypeAlias = ArrayLike | Sequence[float | Time | None] | Bins | Accumulator | Streamable
 
 
 def any_sample(
@@ -35,10 +37,10 @@ def any_sample(
     bounds: Data = None,
     design: Data = None,
 ) -> tuple[Sample, Transforms]:
-    """Read data in memory, in bins, in an accumulator or in Dask.
+    """Read data in memory, in bins, in an accumulator, in Dask or from a query.
 
-    The second result has the transforms with which the sample was binned, if any. Dask data is
-    binned with `transform` and `bounds`, and data in memory is left on its own scale.
+    The second result has the transforms with which the sample was binned, if any. Streamed data
+    is binned with `transform` and `bounds`, and data in memory is left on its own scale.
     """
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     if isinstance(data, (Bins, Accumulator)):
@@ -56,14 +58,15 @@ def any_sample(
     # array-like is.
     loaded = is_wrapped(data) and is_lazy(data)
     loaded = loaded and (design is not None or column_count(data) not in DEFAULT_BINS)
-    if is_lazy(data) and not loaded:
+    if comes_in_chunks(data) and not loaded:
         if design is not None:
+            kind, way_out = ("Dask data", "compute()") if is_lazy(data) else ("a stream", "load")
             raise ValueError(
-                "design needs each row, and Dask data is binned as it is read; "
-                "compute() the data first"
+                f"design needs each row, and {kind} is binned as it is read; "
+                f"{way_out} the data first"
             )
         stream = stream_for(weight_type, nan_policy, transform, bounds)
-        return stream._add_lazy(data, weights)._sample()
+        return stream.add(data, weights)._sample()
     rows = read_rows(data, weights, times="own")
     sample = sample_with_design(rows, design, data, weight_type, nan_policy, copy)
     if design is not None:

@@ -16,8 +16,9 @@ from .._data.targets import Nodes
 from .._density.grid import even_nodes, grid_points, read_given_limits, read_limits, read_sizes
 from .._formats import State, current, versioned
 from .._input.arrays import read_only
-from .._input.lazy import is_lazy
-from .._input.rows import column_count, lazy_rows, read_rows
+from .._input.queries import Streamable
+from .._input.rows import read_rows
+from .._input.streamed import Chunks, comes_in_chunks, in_chunks
 from .._kernel.boundary import check_inside
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, UsuallyArray
@@ -151,7 +152,7 @@ class Bins:
 
 @public
 def linear_bin(
-    data: ArrayLike,
+    data: ArrayLike | Streamable,
     size: Size,
     limits: Limits | None = None,
     *,
@@ -237,8 +238,8 @@ def linear_bin(
     0.404, 0.404
     """
     policies = read_policies(weight_type, nan_policy)
-    if is_lazy(data):
-        return _binned_lazily(data, weights, policies, size, limits)
+    if comes_in_chunks(data):
+        return _binned_in_chunks(in_chunks(data, weights), policies, size, limits)
     sample = checked(read_rows(data, weights), *policies)
     if sample is None:
         raise empty_data()
@@ -247,16 +248,17 @@ def linear_bin(
     return _binned(sample, ends=ends, sizes=sizes, weight_type=policies[0])
 
 
-def _binned_lazily(data: Data, weights: Data, policies: Policies, size: Size, limits: Data) -> Bins:
-    """Do as `linear_bin` for Dask data. If a limit is missing, a first pass finds the range."""
-    (arguments, columns), d = lazy_rows(data, weights), column_count(data)
+def _binned_in_chunks(chunks: Chunks, policies: Policies, size: Size, limits: Data) -> Bins:
+    """Do as `linear_bin` for streamed data. If a limit is missing, a first pass finds the range."""
+    columns, d = chunks.columns, chunks.d
     sizes, extent = read_sizes(size, d, columns), read_given_limits(limits, d, columns).T
     if np.isinf(extent).any():
-        tally = summarised(arguments, policies, tally_of, Tally.merged)
+        chunks.check_repeatable("without limits, linear_bin", "give both limits of every axis")
+        tally = summarised(chunks, policies, tally_of, Tally.merged)
         extent = np.array([tally.low, tally.high])
     ends = read_limits(limits, d, columns, (extent[0], extent[1]))
     binned = partial(_binned, ends=ends, sizes=sizes, weight_type=policies[0])
-    bins = summarised(arguments, policies, binned, Bins.__add__)
+    bins = summarised(chunks, policies, binned, Bins.__add__)
     bins._tally = bins._tally.labelled(columns)
     return bins
 

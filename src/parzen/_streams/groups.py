@@ -1,69 +1,182 @@
-"""Summarises values with labels in one accumulator for each label."""
+"""Reads streamed values with labels, or every column of a streamed table, in one pass."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.ragged import read_grouped
-from .._input.groups import sorted_labels
+from .._data.ragged import grouped, labelled_rows
+from .._input.groups import Grouping, Groups, grouping_of, places_among, read_groups, united
 from .._input.labels import UNLABELLED, Columns
-from .._input.lazy import IN_ONE_PARTITION, reduced
-from .._input.rows import check_one_column, column_count, lazy_rows
+from .._input.rows import Rows, check_one_column, read_rows
+from .._input.streamed import Chunks, columns_in, comes_in_chunks, in_chunks
 from .._runtime.types import Array, Data
-from .accumulator import Accumulator, accumulated, total
+from .accumulator import Accumulator, total
+
+_UNGROUPED = np.zeros(1, dtype=np.int64)  # the label of the one sample of data without groups
 
 
 class Streams(NamedTuple):
-    """Samples of Dask data. `found` has each label's accumulator, or else its error message."""
+    """Samples of streamed data. `found` has each label's accumulator, or else its error message."""
 
     labels: Array
     found: list[Accumulator | str]
     columns: Columns = UNLABELLED
+    grouping: Grouping = Grouping()
 
     def sample_at(self, row: int) -> Accumulator:
         """Return one sample in the form that `fit` takes, or raise the error of its rows."""
         found = self.found[row]
         if isinstance(found, str):
             raise ValueError(found)
-        return found._labelled(self.columns)
+        return found
+
+    @property
+    def sizes(self) -> Array:
+        """The total weight of each sample, all on one scale, or 0 for one that has an error."""
+        summaries = [None if isinstance(one, str) else one._summary() for one in self.found]
+        top = max((one.tally.exponent for one in summaries if one), default=0.0)
+        sizes = [one.bins.counts.sum() * one.tally.ratio_to(top) if one else 0 for one in summaries]
+        return np.array(sizes, dtype=float)
 
 
-def _of_partition(like: Accumulator, data: Data, groups: Data, weights: Data = None) -> Streams:
-    """Reduce one partition to an accumulator for each of its labels, with the options of `like`."""
-    samples = read_grouped(data, groups, weights, like._nan_policy, "shared")
-    found: list[Accumulator | str] = []
-    for row in range(len(samples.labels)):
+def is_streamed(data: Data) -> bool:
+    """Say whether data is a Dask collection, an Arrow stream, a LazyFrame or an Accumulator."""
+    return isinstance(data, Accumulator) or comes_in_chunks(data)
+
+
+class _Reading(NamedTuple):
+    """One column so far. `faults` has the labels whose rows were refused, with a message each."""
+
+    accumulator: Accumulator
+    faults: Groups = Groups(_UNGROUPED[:0], np.empty(0, dtype=object))  # the places are messages
+
+    def with_faults(self, labels: Array, messages: Sequence[str] | Array) -> _Reading:
+        """Record more faults. A label that has one already keeps its first."""
+        if not len(labels):
+            return self
+        both = united(self.faults.labels, labels)
+        found = np.empty(len(both), dtype=object)
+        found[places_among(both, labels)] = messages
+        found[places_among(both, self.faults.labels)] = self.faults.places
+        return self._replace(faults=Groups(both, found))
+
+    def plus(self, rows: Rows, groups: Groups | None, grouping: Grouping, where: str) -> _Reading:
+        """Add the rows of a chunk. Those of a group that is at fault are left out."""
+        accumulator = self.accumulator
+        if groups is None:
+            try:
+                accumulator._add_rows(rows)
+            except ValueError as error:
+                return self.with_faults(_UNGROUPED, [f"{error}{where}"])
+            return self
+        groups = labelled_rows(groups, rows.weights, accumulator._nan_policy)
         try:
-            found.append(accumulated(like, samples.sample_at(row)))
-        except ValueError as error:
-            found.append(f"{error}{IN_ONE_PARTITION}")
-    return Streams(samples.labels, found, samples.columns)
+            accumulator._add_rows(rows, groups, grouping)
+        except ValueError:
+            samples, faults = grouped(rows, groups), {}
+            for row in range(len(groups.labels)):
+                try:
+                    accumulator._checked(samples.sample_at(row))
+                except ValueError as error:
+                    faults[row] = f"{error}{where}"
+            accumulator._add_rows(rows, groups.without([*faults]), grouping)
+            return self.with_faults(groups.labels[[*faults]], [*faults.values()])
+        return self
+
+    def streams(self, columns: Columns) -> Streams:
+        """Return the samples, with the names and units of these `columns`."""
+        streams = _streams_of(self.accumulator._labelled(columns), columns)
+        places = places_among(streams.labels, self.faults.labels).tolist()
+        for place, message in zip(places, self.faults.places, strict=True):
+            streams.found[place] = message
+        return streams
 
 
-def _total_or_error(pieces: list[Any]) -> Accumulator | str:
-    """Add up the accumulators of one label, unless a partition gave an error message instead."""
-    errors = [piece for piece in pieces if isinstance(piece, str)]
-    return errors[0] if errors else total(pieces)
+def _streams_of(accumulator: Accumulator, columns: Columns = UNLABELLED) -> Streams:
+    """Return the samples of an accumulator. `columns` serve if it has no observations."""
+    store = accumulator._flushed()
+    if store.tally:
+        check_one_column(len(store.tally.low), "with groups")
+        columns = store.tally.columns
+    found: list[Accumulator | str]
+    found = [accumulator._of_group(store, row) for row in range(max(len(store.labels), 1))]
+    if store.grouping:
+        return Streams(store.labels, found, columns, store.grouping)
+    return Streams(_UNGROUPED, found, columns)
 
 
-def _merged(parts: list[Streams]) -> Streams:
-    """Merge the results of several partitions, whose labels may differ."""
-    # The labels of an empty partition can have any dtype.
-    parts = [part for part in parts if part.found] or parts[:1]
-    labels, places = sorted_labels(np.concatenate([part.labels for part in parts]))
-    pieces = [piece for part in parts for piece in part.found]
-    by_label: list[list[Any]] = [[] for _ in labels]
-    for place, piece in zip(places.tolist(), pieces, strict=True):
-        by_label[place].append(piece)
-    return Streams(labels, [*map(_total_or_error, by_label)], parts[0].columns)
+def _start(likes: list[Accumulator]) -> list[_Reading]:
+    return [_Reading(like._empty()) for like in likes]
+
+
+def _add(
+    where: str, readings: list[_Reading], chunk: Data, weights: Data = None, groups: Data = None
+) -> list[_Reading]:
+    """Add each column of a chunk to its reading. The labels are read once for all columns."""
+    found = None if groups is None else read_groups(groups, chunk, len(chunk))
+    grouping = Grouping() if found is None else grouping_of(groups, found.labels)
+    added = []
+    for reading, column in zip(readings, columns_in(chunk), strict=True):
+        rows = read_rows(column, weights, reading.accumulator._columns, "shared")
+        added.append(reading.plus(rows, found, grouping, where))
+    return added
+
+
+def _finish(readings: list[_Reading]) -> list[_Reading]:
+    for reading in readings:
+        reading.accumulator._flushed()
+    return readings
+
+
+def _merge(parts: list[list[_Reading]]) -> list[_Reading]:
+    """Merge the readings of several partitions, column by column."""
+    merged = []
+    for readings in zip(*parts, strict=True):
+        whole = _Reading(total([reading.accumulator for reading in readings]))
+        for reading in readings:
+            whole = whole.with_faults(*reading.faults)
+        merged.append(whole)
+    return merged
+
+
+def _read_each_column(chunks: Chunks, like: Accumulator) -> list[Streams]:
+    each = [chunks.columns.take([axis]) for axis in range(chunks.d)]
+    start = partial(_start, [like._for_partitions(1, columns) for columns in each])
+    readings = chunks.folded(start, partial(_add, chunks.where), _merge, _finish)
+    found = [reading.streams(columns) for reading, columns in zip(readings, each, strict=True)]
+    if chunks.arguments["groups"] is None:
+        return found
+    # Without a single label, there is no sample.
+    none = _UNGROUPED[:0]
+    has_labels = len(readings[0].accumulator._store.labels) > 0
+    return found if has_labels else [Streams(none, [], one.columns) for one in found]
 
 
 def read_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Streams:
-    """Reduce Dask values to an accumulator for each label, in one pass. `like` has the options."""
-    check_one_column(column_count(data), "with groups")
-    arguments, columns = lazy_rows(data, weights, groups=groups)
-    found = reduced(partial(_of_partition, like._for_partitions(1, columns)), _merged, arguments)
-    return found._replace(columns=columns.with_time_encodings(found.columns.time_encodings))
+    """Reduce one column to an accumulator for each label, in one pass. `like` has the options.
+
+    An accumulator is taken as it is, with its own options and labels.
+    """
+    if isinstance(data, Accumulator):
+        for name, given in {"groups": groups, "weights": weights}.items():
+            if given is not None:
+                raise ValueError(f"{name} cannot be applied to an Accumulator; give them to add")
+        return _streams_of(data)
+    chunks = in_chunks(data, weights, groups)
+    check_one_column(chunks.d, "with groups")
+    return _read_each_column(chunks, like)[0]
+
+
+def read_streamed_columns(
+    data: Data, groups: Data, weights: Data, like: Accumulator
+) -> tuple[dict[Any, Streams], list[Any]]:
+    """Reduce each column of numbers or times as `read_streams` does, all in one pass.
+
+    Return the samples of each by its name or position, and the names of the other columns.
+    """
+    chunks = in_chunks(data, weights, groups, skips=True)
+    return dict(zip(chunks.labels, _read_each_column(chunks, like), strict=True)), chunks.skipped

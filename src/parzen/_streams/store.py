@@ -1,0 +1,265 @@
+"""All that an accumulator knows of its data: a summary for each label, and chunks that wait."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.capped import DEFAULT_BINS, CappedBins
+from .._data.ragged import sorted_by_place
+from .._data.sources import Sources
+from .._formats import State
+from .._input.groups import Grouping, Groups, places_among, united
+from .._input.labels import UNLABELLED
+from .._runtime.types import Array
+from .._transform.definitions import UNTRANSFORMED
+from .summary import FORGOTTEN, Summary, joined, with_rows
+from .tally import Tally
+
+# Judgements. Adding to a sample's bins has a fixed cost, so small chunks wait until there are so
+# many chunks, or so many rows: for one sample, for each of several, and for all of them.
+_WAITING_CHUNKS = 1 << 12
+_WAITING_ROWS = 1 << 20
+_WAITING_GROUP_ROWS = 1 << 16
+_MOST_WAITING_ROWS = 1 << 23
+# Judgements. By default all groups together have the nodes of 16 ungrouped samples, but a group
+# never has to make do with less than a 64th of one sample's.
+_SHARED_SAMPLES = 16
+_LEAST_SHARE = 64
+
+_NO_LABELS = np.zeros(1, dtype=np.int64)  # ungrouped data is stored as one group with this label
+
+
+class Binning(NamedTuple):
+    """The options that binning needs: `max_bins`, and whether weights count observations."""
+
+    max_bins: int | None
+    are_counts: bool
+
+    def most_nodes(self, d: int, sizes: Array) -> int:
+        """Return the most nodes for each of some groups, whose numbers of rows are `sizes`.
+
+        The default is the largest power of two at which they cannot exceed their shared limit.
+        Sizes only grow, so it only falls, and it does not depend on the order of the data.
+        """
+        most = DEFAULT_BINS[d]
+        shared, least = most * _SHARED_SAMPLES, most // _LEAST_SHARE
+        while most > least and np.minimum(sizes, most).sum() > shared:
+            most //= 2
+        return self.max_bins or most
+
+
+class _Waiting(NamedTuple):
+    """The valid rows of a chunk, any groups that they are in, and the store's clock at the time."""
+
+    rows: Sources
+    groups: Groups | None
+    clock: float
+
+
+class Store(NamedTuple):
+    """An unchanging record of the data so far, so that a failed step leaves no trace.
+
+    `tally` is that of all observations, or None if there are none, and it alone has their columns
+    and transforms. `grouping` is None for ungrouped data. `labels` has all labels, in order.
+
+    Work is put off until `flushed` is called. Until then `summaries` has an entry, which is None if
+    no row counted, only for each of the `binned` labels. It lacks the `waiting` chunks, and its
+    weights are yet to be multiplied by 2**`clock`.
+    """
+
+    tally: Tally | None = None
+    grouping: Grouping | None = None
+    labels: Array = _NO_LABELS[:0]
+    binned: Array = _NO_LABELS[:0]
+    summaries: Sequence[Summary | None] = ()
+    waiting: tuple[_Waiting, ...] = ()
+    waiting_rows: int = 0
+    clock: float = 0.0
+
+    @staticmethod
+    def of(tally: Tally | None, bins: CappedBins) -> Store:
+        """Return the store of one ungrouped sample."""
+        if tally is None:
+            return Store()
+        bare = tally._replace(columns=UNLABELLED, transforms=UNTRANSFORMED)
+        return Store(tally, None, _NO_LABELS, _NO_LABELS, [Summary(bare, bins)])
+
+    def summary_at(self, place: int) -> Summary | None:
+        """Return one summary of a flushed store, with the columns and transforms of the whole."""
+        summary = self.summaries[place] if self.summaries else None
+        if not (summary and self.tally):
+            return None
+        shared = {"columns": self.tally.columns, "transforms": self.tally.transforms}
+        return summary._replace(tally=summary.tally._replace(**shared))  # type: ignore[arg-type]
+
+    def _with(self, tally: Tally | None, grouping: Grouping | None, labels: Array) -> Store:
+        """Count in the tally and the labels of more data, or raise if they do not suit these."""
+        if not len(labels):
+            return self
+        if not len(self.labels):
+            return self._replace(tally=tally, grouping=grouping, labels=labels)
+        if self.grouping and grouping:
+            grouping = self.grouping.merged(grouping)
+            labels = united(self.labels, labels)
+        elif self.grouping or grouping:
+            raise ValueError(
+                "data with groups and data without cannot share an Accumulator; "
+                "give groups with every chunk or with none"
+            )
+        tally = self.tally.merged(tally) if self.tally and tally else self.tally or tally
+        return self._replace(tally=tally, grouping=grouping, labels=labels)
+
+    def with_labels(self, grouping: Grouping, labels: Array) -> Store:
+        """Return the store with some more labels, none of whose rows count."""
+        return self._with(None, grouping, labels)
+
+    def plus(
+        self,
+        tally: Tally,
+        rows: Sources,
+        groups: Groups | None,
+        grouping: Grouping | None,
+        binning: Binning,
+    ) -> Store:
+        """Return the store with a chunk of valid rows added. It keeps no view of them."""
+        store = self._with(tally, grouping, groups.labels if groups else _NO_LABELS)
+        enough = max(len(store.labels) * _WAITING_GROUP_ROWS, _WAITING_ROWS)
+        enough = min(enough, _MOST_WAITING_ROWS)
+        if rows.n >= enough:
+            store = store.flushed(binning) if store.waiting else store
+            return store._replace(waiting=(_Waiting(rows, groups, store.clock),)).flushed(binning)
+        masses = None if rows.weights is None else np.array(rows.weights, dtype=float)
+        rows = Sources(np.array(rows.points, dtype=float, order="C"), masses)
+        if groups:
+            places = groups.places.astype(np.min_scalar_type(len(groups.labels)))
+            groups = Groups(groups.labels, places)
+        waiting = (*store.waiting, _Waiting(rows, groups, store.clock))
+        store = store._replace(waiting=waiting, waiting_rows=store.waiting_rows + rows.n)
+        is_due = store.waiting_rows >= enough or len(waiting) >= _WAITING_CHUNKS
+        return store.flushed(binning) if is_due else store
+
+    def scaled(self, exponent: float) -> Store:
+        """Return the store with all weights multiplied by 2**exponent."""
+        if self.tally is None:
+            return self
+        return self._replace(tally=self.tally.scaled(exponent), clock=self.clock + exponent)
+
+    def _summaries_for(self, labels: Array) -> list[Summary | None]:
+        """Return a summary or None for each of some labels, which include those binned."""
+        found: list[Summary | None] = [None] * len(labels)
+        places = places_among(labels, self.binned).tolist()
+        for place, summary in zip(places, self.summaries, strict=True):
+            found[place] = summary and summary.scaled(self.clock)
+        return found
+
+    def _waiting_by_label(self) -> list[tuple[int, Sources, Array | float]]:
+        """Return the place of each label that has rows waiting, the rows, and their exponents."""
+        chunks = [chunk.rows for chunk in self.waiting]
+        rows = chunks[0] if len(chunks) == 1 else Sources.joined(chunks)
+        ages = np.array([self.clock - chunk.clock for chunk in self.waiting])
+        exponents = np.repeat(ages, [chunk.n for chunk in chunks]) if np.ptp(ages) else None
+        age = float(ages[0])
+        if not self.grouping:
+            return [(0, rows, age if exponents is None else exponents)]
+        places = [self._places_of(chunk.groups) for chunk in self.waiting if chunk.groups]
+        points, weights = rows.whole()
+        columns = [points, weights, exponents]
+        offsets, (points, *others) = sorted_by_place(places, len(self.labels), columns)
+        found = []
+        for place in np.flatnonzero(np.diff(offsets)).tolist():
+            part = slice(*offsets[place : place + 2])
+            masses, own = (None if column is None else column[part] for column in others)
+            found.append((place, Sources(points[part], masses), age if own is None else own))
+        return found
+
+    def _places_of(self, groups: Groups) -> Array:
+        """Return the place among all labels of each row of a chunk."""
+        if len(groups.labels) == len(self.labels):
+            return groups.places
+        return places_among(self.labels, groups.labels).astype(np.int32).take(groups.places)
+
+    def _most_nodes(self, sizes: Array, binning: Binning) -> int:
+        """Return the most nodes for a group. One with decayed weights may fill any number."""
+        assert self.tally
+        sizes = np.where(sizes > 0, np.inf, 0) if self.tally.is_uneven else sizes
+        return binning.most_nodes(len(self.tally.low), sizes)
+
+    def flushed(self, binning: Binning) -> Store:
+        """Return the store with its waiting chunks binned, and with a summary for every label."""
+        if not (self.waiting or self.clock) and len(self.binned) == len(self.labels):
+            return self
+        summaries = self._summaries_for(self.labels)
+        if not self.waiting:
+            return self._holding(summaries)
+        sizes, parts = _sizes(summaries), self._waiting_by_label()
+        for place, rows, _ in parts:
+            sizes[place] += rows.masses().sum() if binning.are_counts else rows.n
+        most = self._most_nodes(sizes, binning)
+        for place, rows, exponents in parts:
+            summaries[place] = with_rows(
+                summaries[place], rows, binning.are_counts, exponents, most
+            )
+        return self._holding(summaries, most)
+
+    def _holding(self, summaries: list[Summary | None], most: int | None = None) -> Store:
+        """Return a flushed store with a summary for each label, less the groups that have decayed.
+
+        Each is held to `most` nodes. A group is forgotten once all its observations together count
+        for less than FORGOTTEN times the newest one of any group.
+        """
+        tally, labels = self.tally, self.labels
+        if most:
+            summaries = [one and one._replace(bins=one.bins.within(most)) for one in summaries]
+        if tally and not self.grouping and summaries[0]:
+            tally = summaries[0].tally._replace(columns=tally.columns, transforms=tally.transforms)
+        elif tally and tally.is_uneven:
+            counts = [one.tally.at(tally.exponent).factors.total if one else 0 for one in summaries]
+            remembered = np.flatnonzero(np.array(counts) >= FORGOTTEN)
+            labels, summaries = labels[remembered], [summaries[place] for place in remembered]
+        return Store(tally, self.grouping, labels, labels, summaries)
+
+    def merged(self, other: Store, binning: Binning) -> Store:
+        """Return the sum of two flushed stores, in this one's order of columns."""
+        if self.tally and other.tally:
+            other = other._reordered(self.tally.order_of(other.tally))
+        both = self._with(other.tally, other.grouping, other.labels)
+        first, second = self._summaries_for(both.labels), other._summaries_for(both.labels)
+        if both.tally is None:
+            return both._holding(first)
+        most = both._most_nodes(_sizes(first) + _sizes(second), binning)
+        pairs = zip(first, second, strict=True)
+        return both._holding([joined(a, b, most) if a and b else a or b for a, b in pairs], most)
+
+    def _reordered(self, order: list[int]) -> Store:
+        if order == sorted(order):
+            return self
+        summaries = [summary and summary.reordered(order) for summary in self.summaries]
+        return self._replace(tally=self.tally and self.tally.reordered(order), summaries=summaries)
+
+    def state(self) -> State:
+        """Return the keys that a pickle has for a flushed store. `restore` reads them back."""
+        tally = self.tally and self.tally.state()
+        if not self.grouping:
+            bins = self.summaries[0].bins if self.summaries and self.summaries[0] else None
+            return {"tally": tally, "bins": (bins or CappedBins.empty(1))._asdict()}
+        summaries = [one and one.tally.numbers() | one.bins.packed() for one in self.summaries]
+        groups = self.grouping._asdict() | {"labels": self.labels, "summaries": summaries}
+        return {"tally": tally, "groups": groups}
+
+    @staticmethod
+    def restore(state: State) -> Store:
+        tally = state["tally"] and Tally.restore(state["tally"])
+        if "groups" not in state:
+            return Store.of(tally, CappedBins(**state["bins"]))
+        groups: dict[str, Any] = state["groups"]
+        grouping, labels = Grouping(groups["names"], groups["categories"]), groups["labels"]
+        stored = groups["summaries"]
+        summaries = [one and Summary(Tally.of(one), CappedBins.unpacked(one)) for one in stored]
+        return Store(tally, grouping, labels, labels, summaries)
+
+
+def _sizes(summaries: Sequence[Summary | None]) -> Array:
+    return np.array([summary.tally.n if summary else 0 for summary in summaries], dtype=float)
