@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._density.grid import MOST_NODES
 from .._fit import DEFAULTS, Bandwidth, Options
 from .._input.axes import along, as_lengths, read_length, read_lengths
 from .._input.groups import check_not_listed_lazily, grouping_of
-from .._input.labels import Columns, aligned, index_of
+from .._input.labels import Columns, aligned
 from .._input.lazy import gathered, is_lazy
 from .._input.options import choice, flag, integer, is_scalar, number
 from .._kernel.boundary import BoundaryNames
@@ -23,11 +23,12 @@ from .._kernel.catalogue import Kernel, KernelName
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
+from .._streams.any_sample import AnyData
 from .._streams.groups import Streams, read_streams
 from .._transform.names import TransformNames
 from .job import Job, make_common, pooled_transform
 from .result import Batch
-from .samples import all_gathered, read_samples
+from .samples import read_in_memory
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:
@@ -49,14 +50,16 @@ def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns)
 
 @public
 def batch(
-    data: ArrayLike | Sequence[ArrayLike],
-    groups: ArrayLike | Sequence[ArrayLike] | None = None,
+    data: AnyData | Sequence[ArrayLike] | Mapping[Any, Any],
+    groups: ArrayLike | Sequence[ArrayLike] | str | None = None,
     *,
+    axis: Literal[0, 1] | None = None,
+    dim: Hashable | Sequence[Hashable] | None = None,
     bandwidth: Bandwidth = "auto",
     size: int = 512,
     limits: Limits | None = None,
     kernel: KernelName | Kernel = "gaussian",
-    weights: ArrayLike | Sequence[ArrayLike] | None = None,
+    weights: ArrayLike | Sequence[ArrayLike] | Mapping[Any, ArrayLike] | str | None = None,
     bounds: Limits | None = None,
     errors: Literal["raise", "nan"] = "raise",
     progress: bool = False,
@@ -75,18 +78,29 @@ def batch(
 
     Parameters
     ----------
-    data : 2-D array_like, list of 1-D array_like, or 1-D array_like
-        The samples, in one of three forms:
+    data : array_like, list of 1-D array_like, mapping, xarray object, Accumulator or stream
+        The samples, in one of these forms:
 
         - One column of values, which `groups` divides into samples.
-        - A list of samples of any lengths.
-        - A 2-D array or data frame with one sample in each **row**. This is unlike `KDE`, for which
-          a row is one observation. For one density per column, pass ``data.T``.
+        - A list of samples of any lengths, or a mapping from labels to samples.
+        - A 2-D array or data frame with one sample in each **row**, or with ``axis=0`` in each
+          column.
+        - An xarray ``DataArray`` or ``Dataset``, whose dimensions `dim` are pooled.
+        - An `Accumulator` with groups.
 
         The values may be dates or durations.
-    groups : array_like, optional
+    groups : array_like, str or list of str, optional
         The label of the sample to which each value belongs. For several grouping variables, give a
-        data frame, a list of columns or an (n, k) array; each label is then a tuple.
+        data frame, a list of columns or an (n, k) array; each label is then a tuple. If `data` is a
+        table of the values and their labels, this may name its columns.
+    axis : {0, 1}, optional
+        The axis of a 2-D array or data frame along which each sample runs. With 0, each column is a
+        sample, and is labelled by its name. With 1, each row is. The default is 1, with a warning
+        for a data frame that has more rows than columns.
+    dim : str or sequence of str, optional
+        The dimensions of an xarray object whose values are pooled into one sample, such as
+        ``("chain", "draw")``. The samples are labelled as in `estimate_each`. Unlike that function,
+        this one chooses bandwidths as if the draws were independent.
     bandwidth : str, float, array_like or callable, default "auto"
         How much to smooth. The name of a method of `select_bandwidth`, or a function of the values,
         is applied to each sample. A number is the h of all samples. An array gives one h for each
@@ -99,9 +113,10 @@ def batch(
         is None, each sample's grid reaches a little beyond its own data.
     kernel : str or Kernel, default "gaussian"
         The kernel of every estimate. `get_kernel` lists the names.
-    weights : array_like, optional
-        A weight for each value, in the same form as `data`. Weights must not be negative, and a
-        value of weight zero is left out.
+    weights : array_like, mapping or str, optional
+        A weight for each value, in the same form as `data`. Where the samples are columns, this may
+        also be one weight for each row, or the name of a column of those. Weights must not be
+        negative, and a value of weight zero is left out.
     bounds : (lower, upper), optional
         The range of values that the data can take, with None for an open end. Every estimate is
         zero outside this range.
@@ -165,18 +180,20 @@ def batch(
         - `common` is true, and the given bandwidths differ.
         - The grids would have over 2**28 points in all.
     TypeError
-        If the values are neither numbers nor times.
+        If the values are neither numbers nor times, or some are numbers and others times.
 
     Warns
     -----
     UserWarning
         If `errors` is "nan" and some samples cannot be estimated. One warning covers them all.
+        Also if `data` is a frame with more rows than columns, and `axis` is not given.
     BandwidthWarning
         If the selector has no solution for a sample, and another was used.
 
     See Also
     --------
     Batch : The fields of the result, and its methods for plots and data frames.
+    estimate_each : The same with `estimate`, which finds bounds, atoms and rounding.
     KDE : The estimate of one sample, with probabilities, intervals and adaptive bandwidths.
     compare : Test whether two samples share a density.
 
@@ -239,6 +256,11 @@ def batch(
     >>> samples = np.random.default_rng(0).normal(size=(1000, 50))
     >>> parzen.batch(samples, size=128, limits=(-4, 4)).density.shape
     (1000, 128)
+
+    With ``axis=0``, each column is a sample.
+
+    >>> parzen.batch(parzen.datasets.iris(), axis=0).density.shape
+    (4, 512)
     """
     size, errors = integer(size, "size", 2, MOST_NODES), choice(errors, "errors", ("raise", "nan"))
     adjust = number(adjust, "adjust", 0)
@@ -246,14 +268,19 @@ def batch(
     options = DEFAULTS | Options(weight_type=weight_type, adjust=adjust, reduce_bias=reduce_bias)
     options |= Options(bounds=bounds, boundary=boundary, transform=transform)
     selector = read_method(bandwidth, "bandwidth") if isinstance(bandwidth, str) else bandwidth
+    along_axis = None if axis is None else integer(axis, "axis", 0, 1)
+    if sum(given is not None for given in (groups, axis, dim)) > 1:
+        raise ValueError("groups, axis and dim each say what the samples are; give one of them")
     check_not_listed_lazily(groups)
     samples: Ragged | Streams
     if groups is not None and is_lazy(data) and not callable(selector):
         like = stream_for(weight_type, nan_policy, transform, bounds)
         samples = read_streams(data, groups, weights, like)
+        grouping, index = grouping_of(groups, samples.labels), samples.labels
     else:
-        data, groups, weights = all_gathered(data, groups, weights)
-        samples = read_samples(data, groups, weights, nan_policy)
+        samples, grouping, index = read_in_memory(
+            data, groups, weights, along_axis, dim, nan_policy
+        )
     count = len(samples.labels)
     if count * size > 4 * MOST_NODES:
         raise ValueError(
@@ -265,12 +292,11 @@ def batch(
         options["transform"] = pooled_transform(samples, kernel, options)
     job = Job(samples, selector if selects else None, size, limits, kernel, options, errors)
     if not selects:
-        index = index_of(data) if groups is None else samples.labels
         job.bandwidth = _given_bandwidths(bandwidth, index, count, job.bandwidth_columns) * adjust
     if common:
         make_common(job, flag(progress, "progress"))
     job.run(flag(progress, "progress"))
     h = as_lengths(job.bandwidth[:, None], job.bandwidth_columns)
     found = Batch(samples.labels, along(job.points, samples.columns), job.density, h)
-    found._setting = job.setting(grouping_of(groups, samples.labels))
+    found._setting = job.setting(grouping)
     return found

@@ -1,19 +1,23 @@
-"""Reads the samples of a batch, which come as rows, as a list, or as values with labels."""
+"""Reads the samples of a batch, which come as rows, a list, variables or values with labels."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from .._data.ragged import Ragged, read_grouped
 from .._data.segments import offsets_of
 from .._input.arrays import float_array, frame_columns, frame_names
-from .._input.labels import UNLABELLED, Columns, aligned_with
+from .._input.groups import Grouping, grouping_of
+from .._input.labels import UNLABELLED, Columns, aligned_with, index_of
 from .._input.lazy import gathered, is_lazy
 from .._input.refusals import TimesFound
-from .._input.rows import columns_of, entries_of
+from .._input.rows import check_one_column, columns_of, entries_of, read_rows
 from .._input.times import time_encoding_of
+from .._input.variables import group_columns, is_xarray, listed_labels, read_variables
+from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 
 
@@ -87,14 +91,78 @@ def _ungrouped(data: Data, weights: Data) -> Ragged:
     return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
 
 
-def read_samples(data: Data, groups: Data, weights: Data, nan_policy: str) -> Ragged:
-    """Read samples in memory, less the values of weight 0 and any that `nan_policy` omits."""
-    if groups is None:
-        return _ungrouped(data, weights).without_omitted(nan_policy)
-    return read_grouped(data, groups, weights, nan_policy, "own")
+def _label_array(labels: list[Any]) -> Array:
+    """Return labels as an array of text or integers if all are, and otherwise of objects."""
+    is_plain = {*map(type, labels)} in ({str}, {int})
+    return np.array(labels) if is_plain else np.fromiter(labels, object, len(labels))
 
 
-def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
+def _has_variables(data: Data, axis: int | None, dim: Data) -> bool:
+    """Say whether the samples are the data's variables, as opposed to its rows or its items."""
+    if axis == 1 and isinstance(data, Mapping):
+        raise ValueError("axis=1 needs a 2-D array or a frame; leave it out for a mapping")
+    is_stack = is_xarray(data) and getattr(data, "ndim", 0) > 2
+    return axis == 0 or dim is not None or isinstance(data, Mapping) or is_stack
+
+
+def _warn_of_tall_frame(data: Data) -> None:
+    """Warn if a frame, whose rows are about to be the samples, has more rows than columns."""
+    names = frame_names(data)
+    if names and len(data) > len(names):
+        warn(
+            f"batch takes each of the {len(data):,} rows of the frame as a sample of {len(names)} "
+            "values; pass axis=0 to estimate each column, or axis=1 if you do mean the rows"
+        )
+
+
+def check_one_kind(columns: dict[Any, Columns]) -> None:
+    """Raise unless the labelled columns are all numbers or all times of one kind."""
+    kinds = {getattr(one.time_encoding(0), "kind", "numbers"): k for k, one in columns.items()}
+    if len(kinds) > 1:
+        found = " and ".join(f"{label!r} holds {kind}" for kind, label in kinds.items())
+        raise TypeError(f"the samples must be of one kind, but {found}; use estimate_each")
+
+
+def check_none_skipped(skipped: list[Any]) -> None:
+    """Raise if any variable was skipped, since a batch has no way to report that."""
+    if skipped:
+        raise TypeError(
+            f"batch cannot estimate {listed_labels(skipped)}, which must be numbers or times, with "
+            "any dimensions in dim; drop them, or use estimate_each, which skips them"
+        )
+
+
+def _of_variables(data: Data, dim: Data, weights: Data, nan_policy: str) -> tuple[Ragged, Grouping]:
+    """Read each variable of a table, a mapping or an xarray as a sample, with its own label."""
+    variables = read_variables(data, dim, weights)
+    check_none_skipped(variables.skipped)
+    found, each = variables.found, None
+    if weights is not None:
+        given = [(one.weights, len(one.values)) for one in found.values()]
+        each = [np.ones(n) if own is None else own for own, n in given]
+    try:
+        samples = _ungrouped([one.values for one in found.values()], each)
+    except TypeError:
+        rows = {label: read_rows(one.values, None, times="own") for label, one in found.items()}
+        check_one_kind({label: one.columns for label, one in rows.items()})
+        raise
+    samples = samples._replace(labels=_label_array([*found])).without_omitted(nan_policy)
+    return samples, Grouping(variables.names, (None,) * len(variables.names))
+
+
+def _with_named_columns(data: Data, groups: Data, weights: Data) -> tuple[Data, Data, Data]:
+    """Return the three arguments with the columns of the data in place of any that are named."""
+    is_listed = isinstance(groups, list | tuple) and len(groups) and isinstance(groups[0], str)
+    may_name = is_listed or isinstance(groups, str) or isinstance(weights, str)
+    if not (may_name and (isinstance(data, Mapping) or len(frame_names(data) or ()) > 1)):
+        return data, groups, weights
+    variables = read_variables(data, None, weights, groups)
+    check_one_column(len(variables.found), "with groups")
+    (only,) = variables.found.values()
+    return only.values, variables.groups, only.weights
+
+
+def _all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
     """Return the three arguments in memory. Any lazy ones are computed together, in one graph."""
     if groups is None and all(isinstance(part, list | tuple) for part in (data, weights)):
         named = {f"sample {row} of data": part for row, part in enumerate(data)}
@@ -102,3 +170,26 @@ def all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
         parts = gathered(named)
         return [parts[: len(data)], None, parts[len(data) :]]
     return gathered({"data": data, "groups": groups, "weights": weights})
+
+
+def read_in_memory(
+    data: Data, groups: Data, weights: Data, axis: int | None, dim: Data, nan_policy: str
+) -> tuple[Ragged, Grouping, Any]:
+    """Read the samples, less the values of weight 0 and any that `nan_policy` omits.
+
+    Also return what their labels stand for, and the index that a series of bandwidths must match.
+    """
+    data, groups, weights = _all_gathered(data, groups, weights)
+    if groups is not None:
+        data, groups, weights = _with_named_columns(data, groups, weights)
+        groups, names = group_columns(groups)
+        samples = read_grouped(data, groups, weights, nan_policy, "own")
+        grouping = grouping_of(groups, samples.labels)
+        return samples, grouping._replace(names=names or grouping.names), samples.labels
+    if _has_variables(data, axis, dim):
+        samples, grouping = _of_variables(data, dim, weights, nan_policy)
+        return samples, grouping, samples.labels
+    samples = _ungrouped(data, weights).without_omitted(nan_policy)
+    if axis is None:
+        _warn_of_tall_frame(data)
+    return samples, Grouping(), index_of(data)

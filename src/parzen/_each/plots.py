@@ -77,9 +77,8 @@ def _panels_of_groups(contents: Contents, order: Data) -> dict[Any, Listed]:
         rows.setdefault(variable, {})[tuple(parts) if len(parts) > 1 else parts[0]] = row
     groups = [*dict.fromkeys(group for own in rows.values() for group in own)]
     labels = np.fromiter(groups, object, len(groups))
-    listed = read_order(
-        groups if order is None else order, labels, Grouping(names[1:], categories[1:])
-    )
+    grouping = Grouping(names[1:], categories[1:])
+    listed = read_order(groups if order is None else order, labels, grouping)
     return {
         variable: [(name, None if k is None else own.get(groups[k])) for name, k in listed]
         for variable, own in rows.items()

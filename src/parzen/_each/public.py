@@ -218,8 +218,8 @@ def estimate_each(
     errors, progress = choice(errors, "errors", ("raise", "nan")), flag(progress, "progress")
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
     plan = plan_in_memory(data, groups, dim, weights, nan_policy, design is not None)
-    given = {"weight_type": weight_type, "nan_policy": nan_policy, "bounds": bounds}
-    given |= {"atoms": atoms, "discrete": discrete}
+    given: dict[str, Any] = {"weight_type": weight_type, "nan_policy": nan_policy}
+    given |= {"bounds": bounds, "atoms": atoms, "discrete": discrete}
     options = {name: _ByLabel(name, value, "auto", plan) for name, value in given.items()}
     options["design"] = _ByLabel("design", design or plan.design, plan.design, plan)
 

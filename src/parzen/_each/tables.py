@@ -11,7 +11,6 @@ from .._column_density import ColumnDensity
 from .._data.targets import Points
 from .._density.mixed import Mixed
 from .._input.axes import along, as_lengths
-from .._input.times import as_objects
 from .._runtime.notices import import_extra
 from .._runtime.types import Array
 from .contents import Contents
@@ -47,8 +46,10 @@ def _summary_row(density: ColumnDensity, quantiles: Array, probability: float) -
     moments = distribution.moments(2, False)
     ends = shortest_interval(distribution, probability)
     places = np.concatenate([moments.mean, distribution.quantiles(quantiles), ends])
-    mean, *others = as_objects(along(places, columns))
-    deviation = as_lengths(moments.deviations, columns)
+    # A series turns NumPy's times into pandas' own, which a column of mixed types shows better.
+    series = import_extra("pandas", "pandas").Series
+    mean, *others = series(along(places, columns))
+    (deviation,) = series(as_lengths(moments.deviations[:, None], columns))
     return [density.n, mean, deviation, *others, len(distribution.values), 1 - distribution.share]
 
 
@@ -57,12 +58,8 @@ def summary_table(contents: Contents, quantiles: Array, probability: float) -> A
     pandas = import_extra("pandas", "pandas")
     percents = [f"{100 * p:.10g}%" for p in quantiles.tolist()]
     titles = ["n", "mean", "std", *percents, "hdi_low", "hdi_high", "atoms", "atom_mass"]
-    rows = [
-        _summary_row(entry.density, quantiles, probability)
-        if entry.density
-        else [np.nan] * len(titles)
-        for entry in contents.entries
-    ]
+    missing, densities = [np.nan] * len(titles), [entry.density for entry in contents.entries]
+    rows = [_summary_row(one, quantiles, probability) if one else missing for one in densities]
     labels = label_table(contents.labels, contents.grouping, np.arange(len(rows)), titles)
     index = pandas.DataFrame(labels).set_index([*labels]).index
     return pandas.DataFrame(rows, index, titles)

@@ -47,7 +47,7 @@ class Task(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The tasks in the order of the result, the `design` of any chains, and the rest of `Contents`."""
+    """The tasks in order, the `design` of any chains, and the rest of `Contents`."""
 
     tasks: list[Task]
     design: Design | None
@@ -58,11 +58,11 @@ class Plan(NamedTuple):
 
 def _of_variable(variable: Variable) -> Arguments:
     """Return the arguments for a whole column, which keeps its index for the design."""
-    if variable.weights is None:
-        return Arguments(variable.values)
-    points, weights, _ = read_rows(variable.values, variable.weights, times="own")
-    size = np.sum(weights, where=~np.isnan(points[:, 0]), dtype=float)
-    return Arguments(variable.values, variable.weights, float(size))
+    size = None
+    if variable.weights is not None:
+        points, weights, _ = read_rows(variable.values, variable.weights, times="own")
+        size = float(np.asarray(weights, float)[~np.isnan(points[:, 0])].sum())
+    return Arguments(variable.values, variable.weights, size)
 
 
 def _of_rows(rows: Rows) -> Arguments:

@@ -14,6 +14,7 @@ from .canvas import check_axes, literal, new_figure
 # All of these are judgements.
 _PANEL_INCHES = np.array([3.2, 2.3])  # the width and height of one panel of a new figure
 _LEAST_INCHES = np.array([6.4, 3.2])  # those of the smallest figure
+_PLAIN_POWERS = -4, 5  # a number beyond these powers of 10 is too long for the ticks of a panel
 _MOST_PANELS = 144  # more cannot be read, and matplotlib takes minutes to lay them out
 
 
@@ -49,6 +50,8 @@ def _new_panels(count: int, shared: bool) -> Array:
     grid = figure.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
+    for ax in grid[:count]:
+        ax.ticklabel_format(scilimits=_PLAIN_POWERS)
     for lowest in grid[count - columns : count]:
         lowest.tick_params(which="both", labelbottom=True)
     return grid[:count]
