@@ -9,7 +9,7 @@ import numpy as np
 from .._data.centroids import cell_labels
 from .._data.targets import Points
 from .._density.kernel.cumulative import KernelCumulative
-from .._estimator.estimate import Estimate
+from .._estimator.estimate import UNDERFLOWING, Estimate
 from .._kernel.profile import GAUSSIAN_END
 from .._runtime.types import Array
 from .._transform.definitions import LARGEST_LOG, Transforms
@@ -18,13 +18,9 @@ from .spreading import octaves
 
 # All of these are judgements, and bench/compression.py tests them on far more points.
 _CELL = 2.0  # the side of a cell, in standard deviations of the kernel
-# For each d, the least and the most points along the side of a cell. Within those limits the cells
-# share `_POINTS` points.
-_POINTS_A_SIDE, _POINTS, _MOST_POINTS = (
-    {1: (12, 256), 2: (4, 24)},
-    {1: 1 << 14, 2: 1 << 17},
-    1 << 23,
-)
+_POINTS = {1: 1 << 14, 2: 1 << 15}  # for each d, the number of points that the cells share
+_POINTS_A_SIDE = {1: (12, 256), 2: (4, 24)}  # for each d, the least and the most along a cell
+_MOST_POINTS = 1 << 23
 _KINKED_ROWS = {1: 1 << 15, 2: 1 << 12}  # for each d, the most rows whose kinks are looked at
 _TIED = 1e-3  # rows within about so many bandwidths have their kinks in common
 _BESIDE_JUMP = 1e-9  # the relative distance from a jump at which its two sides are looked at
@@ -135,6 +131,18 @@ def _on_kinks(estimate: Estimate, transforms: Transforms, rng: np.random.Generat
     return estimate.boundary.confined(found)
 
 
+def _peak_over_jacobian(transforms: Transforms, points: Points, heights: Array) -> Array:
+    """Return max(heights·J)/J at each point, which is the peak in the data's units seen from there.
+
+    Near an end of a transform, floats are too sparse to give every y. The Jacobian there is taken
+    at the nearest y that they give.
+    """
+    rounded = Points(transforms.forward(transforms.inverse(points.rows)))
+    log_jacobians = transforms.log_jacobian(rounded)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.exp((np.log(heights) + log_jacobians).max() - log_jacobians)
+
+
 class Check:
     """The values of an estimate at many points, against which `error` measures another.
 
@@ -158,12 +166,9 @@ class Check:
         heights = np.abs(self.values)
         self.scales = np.full(len(heights), heights.max())
         if transforms:
-            with np.errstate(divide="ignore", over="ignore"):
-                log_jacobians = transforms.log_jacobian(self.points)
-                visible = heights > tol * heights.max()
-                log_peak = (np.log(heights) + log_jacobians)[visible].max()
-                in_data_units = np.maximum(np.exp(log_peak - log_jacobians), heights)
-            self.scales = in_data_units.clip(1e-290, self.scales)
+            visible = heights > (0.0 if estimate.profile.compact else tol) * heights.max()
+            in_data_units = _peak_over_jacobian(transforms, self.points, heights * visible)
+            self.scales = np.maximum(in_data_units, heights).clip(UNDERFLOWING, self.scales)
 
     def _values(self, estimate: Estimate) -> Array:
         """Return the density at the points, per volume of the first estimate's bandwidths."""
@@ -176,14 +181,16 @@ class Check:
             return None
         return KernelCumulative(estimate).cdf(self.points.rows[: len(self.volumes), 0])
 
-    def error(self, other: Estimate) -> float:
+    def error(self, other: Estimate, allowed: float) -> float:
         """Return the larger of the errors in the density and in the distribution function.
 
-        In 2-D the latter would take too long. It is bounded by the total variation distance,
-        ½∫|f − g| for densities of mass 1.
+        The latter is skipped if the former is already above what is `allowed`. In 2-D it would
+        take too long, and is bounded by the total variation ½∫|f − g| of densities with mass 1.
         """
         values = self._values(other)
         in_density = (np.abs(values - self.values) / self.scales).max()
+        if in_density > allowed:
+            return in_density
         if self.cumulative is not None:
             return max(in_density, np.abs(self._cumulative(other) - self.cumulative).max())
         own, others = (f[: len(self.volumes)] * self.volumes for f in (self.values, values))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -112,23 +111,6 @@ class Weighted(NamedTuple):
     lattice: Lattice
     indices: Array
     weights: Array
-
-    @staticmethod
-    def binned(lattice: Lattice, points: Array, weights: Array) -> Weighted:
-        """Share each point's weight among the corners of its cell, so that its mean stays put."""
-        places = lattice.indices(points)
-        lowest = np.floor(places)
-        cells, labels = distinct(lowest)
-        fractions = (places - lowest).T.copy()
-        corners = np.array([*itertools.product([0, 1], repeat=len(fractions))])
-        totals = []
-        for corner in corners:
-            shares = weights
-            for is_upper, fraction in zip(corner, fractions, strict=True):
-                shares = shares * (fraction if is_upper else 1 - fraction)
-            totals.append(np.bincount(labels, shares))
-        nodes, labels = distinct(np.concatenate(corners[:, None] + cells))
-        return Weighted(lattice, nodes, np.bincount(labels, np.concatenate(totals))).occupied()
 
     def occupied(self) -> Weighted:
         """Leave out the nodes without weight."""

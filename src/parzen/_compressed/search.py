@@ -40,8 +40,9 @@ class _Search:
         self.allowed = tol * (_MEASURED_ON_2D_KINKS if has_2d_kinks else _MEASURED)
         self.before_rounding = _BEFORE_ROUNDING * self.allowed
 
-    def _error(self, candidate: LatticeSum) -> float:
-        return self.check.error(candidate.estimate(UNLABELLED))
+    def _excess(self, candidate: LatticeSum, allowed: float) -> float:
+        """Return a candidate's error as a multiple of what is allowed."""
+        return self.check.error(candidate.estimate(UNLABELLED), allowed) / allowed
 
     def _counted(self, candidate: LatticeSum) -> LatticeSum | None:
         """Round the weights as far as the error allows. Return None if too many nodes remain."""
@@ -52,7 +53,7 @@ class _Search:
             counted = candidate.counted(share)
             if counted.size > MOST_NODES:
                 break
-            excess = self._error(counted) / self.allowed
+            excess = self._excess(counted, self.allowed)
             if excess <= 1:
                 return counted
             share /= min(2 * excess, 1e3)
@@ -66,22 +67,26 @@ class _Search:
         with suppress(TooLargeError):
             for multiple in _CONVOLUTION_SPACINGS:
                 candidate = by_convolution(self.estimate, multiple * safe, self.check.reach)
-                if self._error(candidate) <= self.before_rounding:
+                if self._excess(candidate, self.before_rounding) <= 1:
                     return self._counted(candidate)
         return None
 
     def binned(self, most: int) -> LatticeSum | None:
         """Return the result of `by_binning`, or None if it needs far over `most` nodes."""
-        spacing = _WIDEST_BINS
+        spacing, power, last = _WIDEST_BINS, 4.0, None
         with suppress(TooLargeError):
             while spacing > _FINEST_BINS * self.tol:
                 candidate = by_binning(self.estimate, spacing * self.estimate.kernel._std)
                 if candidate.size > 2 * most:
                     break
-                excess = self._error(candidate) / self.before_rounding
+                excess = self._excess(candidate, self.before_rounding)
                 if excess <= 1:
                     return self._counted(candidate)
-                spacing *= max(0.85 / math.sqrt(excess), 1 / 8)
+                # The error is taken to fall by the same power of the spacing as in the last step.
+                if last:
+                    power = np.clip(math.log(last[1] / excess, last[0] / spacing), 1.5, 4.0)
+                last = spacing, excess
+                spacing *= max(0.85 * excess ** (-1 / power), 1 / 16)
         return None
 
 

@@ -7,6 +7,7 @@ that a lattice serves.
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from .._data.sample import Sample
 from .._data.targets import Points
 from .._estimator.estimate import Estimate
 from .._runtime.types import Array
-from .lattice import Lattice, Weighted
+from .lattice import Lattice, Weighted, distinct
 from .stored import LatticeSum
 
 # A judgement: the step in log λ is this multiple of the spacing, which gives about the same error.
@@ -43,10 +44,60 @@ def _with_factor_axis(lattice: Lattice, least: float, step: float) -> Lattice:
     return Lattice(np.append(math.log(least), lattice.origin), steps)
 
 
-def by_binning(estimate: Estimate, spacing: float) -> LatticeSum:
-    """Return the same kernels on linear bins, which serves any kernel and boundary method.
+def _cubic_change(nodes: Array, axis: int, wanted: Array, spare: Array) -> Array:
+    """Return the change in weights when each of (m, k) nodes takes from both neighbours on an axis.
 
-    The error falls as spacing², or as the spacing at a kink of a heavy row's kernel.
+    A node takes what it has `wanted`, but no node gives more than it has to `spare`.
+    """
+    m = len(nodes)
+    shifted = nodes + (np.arange(nodes.shape[1]) == axis)
+    own, following = distinct(np.vstack([nodes, shifted]))[1].reshape(2, -1)
+    _, lower, upper = np.intersect1d(following, own, assume_unique=True, return_indices=True)
+    # The place m stands for any neighbour that is missing, and has nothing to spare.
+    before, after = np.full((2, m + 1), m)
+    before[upper], after[lower] = lower, upper
+    wanted, spare = np.append(wanted, 0.0), np.append(spare, 0.0)
+    # Taking subtracts a second difference of the kernel. At the end of a run of nodes, as on a
+    # bound, that is extrapolated from the next two nodes.
+    for outward, inward in (before, after), (after, before):
+        ends = np.flatnonzero(outward == m)
+        wanted[inward[ends]] += 2 * wanted[ends]
+        wanted[inward[inward[ends]]] -= wanted[ends]
+    spare[(before < m) & (after < m)] /= 2
+    taken = wanted.clip(0.0, np.minimum(spare[before], spare[after]))
+    return (2 * taken - taken[before] - taken[after])[:m]
+
+
+def _binned(lattice: Lattice, points: Array, weights: Array) -> Weighted:
+    """Bin (n, k) weighted points, by cubic interpolation where that leaves no weight negative.
+
+    Linear binning gives a node the share s = 1 − |distance| of a point's weight, along each axis.
+    That keeps the point's mean, but adds to its variance. Cubic interpolation differs in that the
+    node then takes s·(1 − s²)/6 from each of its two neighbours. Here a node gives at most 1/k of
+    its weight along each axis, so the binning stays linear at isolated points.
+    """
+    places, k = lattice.indices(points), points.shape[1]
+    lowest = np.floor(places)
+    cells, labels = distinct(lowest)
+    fractions = (places - lowest).T.copy()
+    corners = np.array([*itertools.product([0, 1], repeat=k)])
+    sums = []
+    for corner in corners:
+        shares = [t if is_upper else 1 - t for is_upper, t in zip(corner, fractions, strict=True)]
+        given = math.prod(shares, start=weights)
+        terms = [given, *(given * (1 - s * s) / 6 for s in shares)]
+        sums.append([np.bincount(labels, term) for term in terms])
+    nodes, labels = distinct(np.concatenate(corners[:, None] + cells))
+    linear, *wanted = (np.bincount(labels, row) for row in np.hstack(sums))
+    changes = (_cubic_change(nodes, axis, wanted[axis], linear / k) for axis in range(k))
+    return Weighted(lattice, nodes, linear + sum(changes)).occupied()
+
+
+def by_binning(estimate: Estimate, spacing: float) -> LatticeSum:
+    """Return the same kernels on bins, which serves any kernel and boundary method.
+
+    The error falls as a power of the spacing: 4 for smooth kernels on dense rows, 2 for isolated
+    rows, and 1 at a kink of a heavy row's kernel.
     """
     parts = []
     for octave in octaves(estimate):
@@ -55,7 +106,7 @@ def by_binning(estimate: Estimate, spacing: float) -> LatticeSum:
         if sources.factors is not None:
             lattice = _with_factor_axis(lattice, sources.min_factor, _FACTOR_STEP * spacing)
             points = np.column_stack([np.log(sources.factors), points])
-        parts.append(Weighted.binned(lattice, points, sources.masses()))
+        parts.append(_binned(lattice, points, sources.masses()))
     kernels = estimate.kernel, estimate.smoothing, estimate.boundary
     return LatticeSum(*kernels, estimate.mean_multiplier, parts)
 
