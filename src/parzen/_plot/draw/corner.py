@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._runtime.types import Array, Data
-from .canvas import Style, add_legend, check_axes, check_line_style, literal, new_figure
+from .axis import Axis, set_up
+from .canvas import (
+    Style,
+    add_legend,
+    add_note,
+    check_axes,
+    check_line_style,
+    labelled,
+    literal,
+    new_figure,
+)
+from .curves import draw_marks
 from .density import DensityPlot
-from .scene import Panels
+from .scene import Scene
+
+Place = tuple[int, int]  # the (row, column) of a panel
 
 # Judgements: the side of one panel of a new figure, and the range of the side of the whole figure.
 _PANEL_INCHES, _FIGURE_INCHES = 1.9, (4.8, 16.0)
 # The options of matplotlib's `contour` that a curve does not take.
 _CONTOUR_KEYS = ("cmap", "colors", "linestyles", "linewidths", "norm", "vmin", "vmax")
+
+
+class Scatter(NamedTuple):
+    """A panel whose columns have no density: (n, d) `points` in the (d, 2) box `ends`."""
+
+    axes: Sequence[Axis]
+    ends: Array
+    points: Array
 
 
 def _for_curves(style: Style) -> Style:
@@ -48,7 +70,7 @@ def read_square(axes: Data, d: int, names: Sequence[str] | None) -> Array | None
         raise ValueError("the diagonal of axes shows densities, so make them without sharey")
     own, shown = [*map(literal, names or ())], [ax.get_xlabel() for ax in square.diagonal()]
     if own != shown and sorted(own) == sorted(shown):
-        raise ValueError(f"axes shows the columns in the order {shown}; plot that marginal")
+        raise ValueError(f"axes shows the columns in the order {shown}; draw them in that order")
     return square
 
 
@@ -72,8 +94,31 @@ def _join(square: Array) -> None:
             ax.set_yticks([])
 
 
-def draw_corner(square: Array | None, panels: Panels, contours: DensityPlot) -> Array:
-    """Draw the scene of each (row, column), and return the (d, d) array of Axes.
+def _draw_scatter(ax: Any, scatter: Scatter, style: Style) -> None:
+    """Draw a constant column as a vertical line, or the observations of a pair as dots."""
+    _, axes = set_up(ax, scatter.axes, [*scatter.ends])
+    points, corners = (
+        np.column_stack([*map(Axis.placed, axes, values)])
+        for values in (scatter.points.T, scatter.ends)
+    )
+    if len(axes) == 1:
+        ax.plot(points[[0, 0], 0], [0, 1], transform=ax.get_xaxis_transform(), **style)
+        ax.update_datalim([(x, 0.0) for x in corners[:, 0]], updatey=False)
+    else:
+        draw_marks(ax, points, style["color"])
+        ax.update_datalim(corners)
+        ax.set_ymargin(0)
+    ax.autoscale_view()
+    labelled(ax, [axis.label for axis in axes])
+
+
+def draw_corner(
+    square: Array | None,
+    panels: Mapping[Place, Scene | Scatter],
+    contours: DensityPlot,
+    notes: Mapping[Place, str] | None = None,
+) -> Array:
+    """Draw the scene of each (row, column) with any note, and return the (d, d) array of Axes.
 
     A new figure is made if `square` is None. All panels take the options of `contours`, and the
     colour of the first curve.
@@ -86,14 +131,21 @@ def draw_corner(square: Array | None, panels: Panels, contours: DensityPlot) -> 
     style: Style = contours.style
     for (row, column), scene in panels.items():
         ax = square[row, column]
-        if row > column:
-            replace(contours, ax=ax, style=style).draw(scene, note="")
-            continue
         earlier = len(ax.lines)
-        curve = DensityPlot(1, ax, filled=contours.filled, style=_for_curves(style))
-        curve.draw(scene, note="{} outside")
-        style = {"color": ax.lines[earlier].get_color()} | style
-        ax.set_xmargin(0)
+        if isinstance(scene, Scatter):
+            _draw_scatter(ax, scene, _for_curves(style))
+        elif row > column:
+            replace(contours, ax=ax, style=style).draw(scene, note="")
+        else:
+            curve = DensityPlot(1, ax, filled=contours.filled, style=_for_curves(style))
+            curve.draw(scene, note="{} outside")
+        if row == column:
+            style = {"color": ax.lines[earlier].get_color()} | style
+            ax.set_xmargin(0)
+            if scene.axes[0].encoding:  # dates are too long to stand side by side
+                square[-1, column].tick_params(axis="x", labelrotation=90)
+        if notes and (row, column) in notes:
+            add_note(ax, notes[row, column], False, style["color"])
     if square[0, 0].get_legend_handles_labels()[0] and square[0, -1] is not None:
         add_legend(square[0, -1], source=square[0, 0]).set_in_layout(False)
     return square

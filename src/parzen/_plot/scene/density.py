@@ -39,7 +39,7 @@ _RESAMPLES = 999  # for a simultaneous band, as in `confidence_interval`
 _MOST_COLUMNS = 20  # these make 210 panels, each under an inch wide on a large page
 
 
-def _marks(sources: Sources, ends: Array) -> Array:
+def marks_in(sources: Sources, ends: Array) -> Array:
     """Return the (n, d) observations to mark in the box `ends`.
 
     Of very many, those within about a pixel are merged, or in 3-D a subsample is taken.
@@ -143,7 +143,7 @@ class SceneMaker:
         levels = partial(levels_of, shown, grid, self.draws)
         outside = share_outside(shown, view)
         band = None if self.level is None else self._band(nodes[0])
-        marks = _marks(self.marked, view.ends) if self.rug else None
+        marks = marks_in(self.marked, view.ends) if self.rug else None
         scene = Scene(nodes, values, axes, levels, self.cumulative, view.cut, outside, band, marks)
         # A given number of even nodes over a wider view would lose what they show of this one.
         if d == 1 and self.size is None:
@@ -187,6 +187,12 @@ class SceneMaker:
         return self.scene(View(np.where(cut, transforms.forward(ends.T).T, self.span), cut))
 
 
+def check_panel_count(d: int, way_out: str) -> None:
+    """Raise if d columns are too many for a corner plot, with `way_out` as the remedy."""
+    if d > _MOST_COLUMNS:
+        raise ValueError(f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; {way_out}")
+
+
 def panels_of(
     estimate: Estimate, transforms: Transforms, limits: Data, rug: bool, region: float
 ) -> Panels:
@@ -195,9 +201,7 @@ def panels_of(
     All panels share one view along each axis. `region` is the share within the outermost contour.
     """
     d = estimate.sample.d
-    if d > _MOST_COLUMNS:
-        way_out = "plot a marginal of some"
-        raise ValueError(f"pairplot draws up to {_MOST_COLUMNS} columns, not {d}; {way_out}")
+    check_panel_count(d, "plot a marginal of some")
     span = np.transpose(estimate.span())
     view = view_of(view_draws(estimate), span, 2, region)
     view = view.limited(span, limits, estimate.sample.columns, transforms)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,6 +40,7 @@ _CURVE_REACH = 6.0
 _MOST_CURVE_NODES = 1 << 20
 _CONVOLVED_FROM = 2048  # fewer sources are summed exactly in a millisecond or two
 _MOST_KINKED_SOURCES = 1 << 12  # only so many sources, the heaviest, get nodes at their kinks
+_STEP_GAP = 1e-9  # the width of a map's step at a bound, as a share of the view
 _MAP_NODES = 4  # the nodes to one σ of a map, which keep a contour within about 3% of its level
 # The least and the most nodes on each axis of a map. `_SLOW_MAP` is for sums that are slow, and for
 # large samples, which have less noise to follow.
@@ -90,7 +91,7 @@ def _heaviest_part(estimate: Estimate) -> Estimate:
     return estimate if heaviest is bins else with_sources(estimate, heaviest)
 
 
-def _within_bounds(boundary: Boundary, ends: Array) -> Array:
+def within_bounds(boundary: Boundary, ends: Array) -> Array:
     """Return the part of a view that is within the bounds, or all of it if none is."""
     inner = ends.clip(boundary.lower[:, None], boundary.upper[:, None])
     return inner if (inner[:, 0] < inner[:, 1]).all() else ends
@@ -100,17 +101,27 @@ def with_steps(boundary: Boundary, ends: Array, nodes: Sequence[Array], values: 
     """Extend a density on a grid by zeros, so that it is drawn with a vertical step at its bounds.
 
     Where the nodes end on a bound, one node is added just beyond it and one at the end of the view.
-    A periodic axis gets no step if the view ends on the bound.
+    A periodic axis gets no step if the view ends on the bound. The nodes may be a sheared mesh.
     """
-    found, counts = [], []
+    added = []
     for axis, x in enumerate(nodes):
-        sides = []
-        each_side = zip(x[[0, -1]], boundary.box[axis], ends[axis], (-np.inf, np.inf), strict=True)
+        sides, outermost = [], x.flat[[0, -1]]
+        # In a map the step is a little way out, so that rows on a bound are within the contours.
+        gap = _STEP_GAP * np.ptp(outermost) if len(nodes) > 1 else 0.0
+        each_side = zip(outermost, boundary.box[axis], ends[axis], (-1, 1), strict=True)
         for last, bound, end, outward in each_side:
             steps = last == bound and (end != bound or axis not in boundary.periodic)
-            sides.append(sorted({math.nextafter(bound, outward), end} - {bound}) if steps else [])
-        found.append(np.concatenate([sides[0], x, sides[1]]))
-        counts.append([*map(len, sides)])
+            foot = math.nextafter(bound + outward * gap, outward * math.inf)
+            sides.append(sorted({foot, end} - {bound}) if steps else [])
+        added.append(sides)
+    counts = [[*map(len, sides)] for sides in added]
+    found = []
+    for axis, (x, (before, after)) in enumerate(zip(nodes, added, strict=True)):
+        x = np.pad(x, counts if x.ndim > 1 else counts[axis], "edge")
+        along = np.moveaxis(x, axis, -1) if x.ndim > 1 else x
+        along[..., : len(before)] = before
+        along[..., along.shape[-1] - len(after) :] = after
+        found.append(x)
     return found, np.pad(values, counts)
 
 
@@ -120,7 +131,7 @@ def curve_of(estimate: Estimate, ends: Array) -> OnNodes:
     These are `_EVEN_NODES` even ones, `_CURVE_NODES` to each σ within reach of the data, and any
     kinks.
     """
-    ends = _within_bounds(estimate.boundary, ends)
+    ends = within_bounds(estimate.boundary, ends)
     low, high = ends[0].tolist()
     following = resolving_points(_heaviest_part(estimate), _CURVE_REACH, _CURVE_NODES)
     x = np.concatenate([np.linspace(low, high, _EVEN_NODES), following])
@@ -211,6 +222,25 @@ def rows_of(mesh: Sequence[Array]) -> Array:
     return np.column_stack([x.ravel() for x in mesh])
 
 
+def at_nodes(function: Callable[[Array], Array], nodes: Sequence[Array]) -> Array:
+    """Apply a function of (m, d) rows to nodes, given as axes or as a mesh, keeping their shape."""
+    mesh = nodes if nodes[0].ndim > 1 else np.broadcast_arrays(*np.ix_(*nodes))
+    return function(rows_of(mesh)).reshape(mesh[0].shape)
+
+
+def map_nodes(
+    estimate: Estimate, ends: Array, draws: Array, counts: Any
+) -> tuple[list[Array], bool]:
+    """Return nodes that resolve the kernel, as axes or a sheared mesh, and whether they are even.
+
+    `counts` is as in `_map_axes`.
+    """
+    width = estimate.kernel._std * estimate.sources.min_factor
+    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, *counts):
+        return mesh, False
+    return _map_axes(ends, kernel_stds(estimate) / _MAP_NODES, draws, counts)
+
+
 def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | None) -> OnNodes:
     """Return nodes in 2-D or 3-D, as axes or as a sheared mesh, and the estimate on them.
 
@@ -221,15 +251,11 @@ def map_of(estimate: Estimate, ends: Array, draws: Array, sizes: list[int] | Non
         simple = estimate.factors is None and estimate.boundary.uses_images
         in_2d = _MAP if simple and estimate.sample.n <= DOWNSAMPLE_FROM else _SLOW_MAP
         counts = _MAP_3D if len(ends) == 3 else in_2d
-        ends = _within_bounds(estimate.boundary, ends)
-    width = estimate.kernel._std * estimate.sources.min_factor
-    if mesh := sheared_nodes(estimate.smoothing, width, ends, draws, *counts):
-        return mesh, estimate.density(Points(rows_of(mesh)), DEFAULT_TOL).reshape(mesh[0].shape)
-    axes, even = _map_axes(ends, kernel_stds(estimate) / _MAP_NODES, draws, counts)
-    nodes = Nodes(axes)
+        ends = within_bounds(estimate.boundary, ends)
+    nodes, even = map_nodes(estimate, ends, draws, counts)
     if even:
-        return axes, estimate.on_grid(nodes, DEFAULT_TOL)
-    return axes, estimate.density(Points(nodes.rows), DEFAULT_TOL).reshape(nodes.shape)
+        return nodes, estimate.on_grid(Nodes(nodes), DEFAULT_TOL)
+    return nodes, at_nodes(lambda rows: estimate.density(Points(rows), DEFAULT_TOL), nodes)
 
 
 def _at_draws(estimate: Estimate, draws: Array, count: int) -> tuple[Array, Array]:
