@@ -16,7 +16,7 @@ from .._input.rows import Rows
 from .._kernel.boundary import Boundary
 from .._kernel.smoothing import Smoothing
 from .._plot.draw.axis import Axis
-from .._plot.draw.groups import GroupPlot, finished
+from .._plot.draw.groups import GroupPlot
 from .._plot.scene.groups import Group, Summed, Tabulated, group_scene
 from .._runtime.types import Array, Data
 from .labels import read_order
@@ -86,4 +86,4 @@ def plot_batch(batch: Any, plot: GroupPlot, order: Data, scale: str) -> Any:
     for panel, (name, key) in zip(panels, listed, strict=True):
         if key in groups:
             panel.draw(scene_of([(name, key)], {key: groups[key]}, areas), scale == "peak")
-    return finished(panels)
+    return plot.finished(panels)

@@ -14,7 +14,7 @@ from .._input.options import choice
 from .._input.variables import listed_labels
 from .._plot.draw.axis import Axis, scale_in_use
 from .._plot.draw.canvas import Style, add_note
-from .._plot.draw.groups import GroupPlot, finished
+from .._plot.draw.groups import GroupPlot
 from .._plot.scene.column_groups import column_group_scene
 from .._plot.scene.groups import Listed
 from .._runtime.types import Data
@@ -123,4 +123,4 @@ def plot_densities(
     panels = plot.panels([*map(label_text, by_variable)])
     for panel, (variable, shown) in zip(panels, by_variable.items(), strict=True):
         _draw_panel(panel, entries, shown, title, options.of(variable))
-    return finished(panels)
+    return plot.finished(panels)

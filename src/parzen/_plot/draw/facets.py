@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._runtime.types import Array, Data
-from .canvas import check_axes, literal, new_figure
+from .canvas import check_axes, literal, new_figure, settings
 
 # All of these are judgements.
 _PANEL_INCHES = np.array([3.2, 2.3])  # the width and height of one panel of a new figure
-_LEAST_INCHES = np.array([6.4, 3.2])  # those of the smallest figure
+_NAME_INCHES = 0.9  # what the names of ridges or violins add to each
+_LEAST_INCHES = np.array([6.4, 3.2])  # the width and height of the smallest figure
 _PLAIN_POWERS = -4, 5  # a number beyond these powers of 10 is too long for the ticks of a panel
 _MOST_PANELS = 144  # more cannot be read, and matplotlib takes minutes to lay them out
 
 
-def panels_for(axes: Data, titles: Sequence[str], shared: bool) -> Array:
+def panels_for(axes: Data, titles: Sequence[str], shared: bool, is_large: bool) -> Array:
     """Return a 1-D array with one titled Axes for each panel: the given `axes`, or new ones.
 
-    If `shared` is set, new Axes share their x axis and their y axis.
+    If `shared` is set, new Axes share their x axis and their y axis. If `is_large` is set, they
+    have room for the names of groups along an axis.
     """
     count = len(titles)
-    panels = _new_panels(count, shared) if axes is None else np.array(axes, object, ndmin=1).ravel()
+    if axes is None:
+        axes = _new_panels(count, shared, _PANEL_INCHES + _NAME_INCHES * is_large)
+    panels = np.array(axes, object, ndmin=1).ravel()
     if len(panels) < count:
         raise ValueError(
             f"the plot has {count} panels, and ax has {len(panels)} Axes; "
@@ -37,7 +40,7 @@ def panels_for(axes: Data, titles: Sequence[str], shared: bool) -> Array:
     return panels[:count]
 
 
-def _new_panels(count: int, shared: bool) -> Array:
+def _new_panels(count: int, shared: bool, inches: Array) -> Array:
     """Return the Axes of a new figure, row by row, in a grid that is about square."""
     if count > _MOST_PANELS:
         raise ValueError(
@@ -46,7 +49,7 @@ def _new_panels(count: int, shared: bool) -> Array:
         )
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
-    figure = new_figure(np.maximum(_PANEL_INCHES * [columns, rows], _LEAST_INCHES).tolist())
+    figure = new_figure(np.maximum(inches * [columns, rows], _LEAST_INCHES).tolist())
     grid = figure.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
@@ -57,12 +60,24 @@ def _new_panels(count: int, shared: bool) -> Array:
     return grid[:count]
 
 
-def drop_repeated_labels(panels: Array) -> Array:
-    """Clear each axis label that repeats the panel's title or has no ticks, and return `panels`."""
-    ax: Any
+def drop_repeated_labels(panels: Array) -> None:
+    """Clear each axis label that repeats its panel's title, or whose axis shows no numbers."""
     for ax in panels:
         for axis in (ax.xaxis, ax.yaxis):
             has_numbers = any(tick.label1.get_visible() for tick in axis.majorTicks)
             if axis.get_label_text() == ax.get_title() or not has_numbers:
                 axis.set_label_text("")
-    return panels
+
+
+def keep_one_legend(panels: Array, is_own_figure: bool) -> None:
+    """Keep only the longest of the panels' legends. In a new figure it stands beside them."""
+    legends = [ax.get_legend() for ax in panels if ax.get_legend()]
+    legends.sort(key=lambda legend: -len(legend.get_texts()))
+    for legend in legends[1:]:
+        legend.remove()
+    if legends and is_own_figure and not settings()["figure.autolayout"]:
+        legend, figure = legends[0], panels[0].figure
+        names = [text.get_text() for text in legend.get_texts()]
+        title = legend.get_title().get_text()
+        figure.legend(legend.legend_handles, names, title=title, loc="outside right upper")
+        legend.remove()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from functools import partial
 from itertools import cycle
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -29,7 +30,7 @@ from .canvas import (
 )
 from .column import tick_bars
 from .curves import draw_curve, leave_room_above, on_scale
-from .facets import drop_repeated_labels, panels_for
+from .facets import drop_repeated_labels, keep_one_legend, panels_for
 from .scene import GroupScene
 from .shapes import (
     CategoryAxis,
@@ -69,6 +70,7 @@ class GroupPlot:
         self.filled = flag(filled, "filled")
         self.cmap = self.style.pop("cmap", None)
         self.has_legend = self.kind != "facet"
+        self.shares_colours = False
         check_line_style(self.style, method, hint)
 
     def panels(self, titles: Sequence[str], shared: bool = False) -> list[GroupPlot]:
@@ -77,13 +79,23 @@ class GroupPlot:
         Each panel of a facet plot shows one group. Otherwise it shows groups in the plot's `kind`.
         """
         found = [copy(self) for _ in titles]
-        for plot, ax in zip(found, panels_for(self.ax, titles, shared), strict=True):
-            plot.ax, plot.has_legend = ax, self.has_legend and plot is found[0]
+        for plot, ax in zip(
+            found, panels_for(self.ax, titles, shared, self.side_by_side), strict=True
+        ):
+            plot.ax, plot.shares_colours = ax, self.kind != "facet"
         if self.kind == "facet":
             styles = self._styles(found[0].ax, 1 if self.cmap is None else len(found))
             for plot, style in zip(found, cycle(styles)):
                 plot.kind, plot.style, plot.cmap = "overlay", style, None
         return found
+
+    def finished(self, panels: Sequence[GroupPlot]) -> Array:
+        """Clear what the drawn panels repeat, and return their Axes as an array."""
+        axes = np.array([panel.ax for panel in panels], object)
+        drop_repeated_labels(axes)
+        if self.has_legend:
+            keep_one_legend(axes, is_own_figure=self.ax is None)
+        return axes
 
     def draw(self, scene: GroupScene, equal_peaks: bool) -> Any:
         """Draw a scene, and return the Axes, or for a facet plot an array of them.
@@ -98,7 +110,7 @@ class GroupPlot:
             for panel, one in zip(panels, scenes, strict=True):
                 if any(one.curves):
                     panel.draw(one, equal_peaks)
-            return finished(panels)
+            return self.finished(panels)
         check_axes(self.ax, 1)
         ax = self._axes(len(scene.names))
         upright = self.kind == "violin"
@@ -107,7 +119,8 @@ class GroupPlot:
         places = None
         if self.side_by_side:
             places = CategoryAxis(ax, "x" if upright else "y", scene.names)
-            lines = (draw_violins if upright else draw_ridges)(ax, groups, places)
+            draw = draw_violins if upright else partial(draw_ridges, has_bars=scene.has_bars)
+            lines = draw(ax, groups, places)
         elif self.kind == "stack":
             lines = draw_stack(ax, groups)
         else:
@@ -170,17 +183,14 @@ class GroupPlot:
     def _styles(self, ax: Any, count: int) -> list[Style]:
         """Return each group's style. If the colour cycle is too short, a colour map is used."""
         fits_cycle = self.cmap is None and count <= len(settings()["axes.prop_cycle"])
-        if fits_cycle or {"color", "c"} & set(self.style):
+        if {"color", "c"} & set(self.style) or (fits_cycle and not self.shares_colours):
             return [self.style] * count
+        if fits_cycle:  # a group keeps its colour in a panel that lacks another group
+            return [self.style | {"color": f"C{rank}"} for rank in range(count)]
         first, last = _MAP_ON_DARK if is_dark(ax.get_facecolor()) else _MAP_ON_LIGHT
         shades = np.linspace(first, last, count) if self.cmap is None else np.linspace(0, 1, count)
         colours = import_extra("matplotlib", "plot").colormaps.get_cmap(self.cmap)(shades)
         return [self.style | {"color": tuple(colour)} for colour in colours]
-
-
-def finished(panels: Sequence[GroupPlot]) -> Array:
-    """Return the Axes of some panels that have been drawn, as an array."""
-    return drop_repeated_labels(np.array([panel.ax for panel in panels], object))
 
 
 def _show_cuts(ax: Any, cuts: Any, upright: bool) -> None:

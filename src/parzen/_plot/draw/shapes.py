@@ -29,6 +29,7 @@ _LINE_SHARE, _THINNEST_LINE = 0.05, 0.4
 _STACK_POINTS = 80.0  # the room that all stacked areas share; little, since most are thin somewhere
 _MOST_STACK_NODES = 4096
 _RIDGE_ROWS = 1.5  # the height of a typical ridge, in distances between ridges
+_BAR_ROWS = 0.9  # the height of the tallest bar, in the same unit
 _TALLEST_RIDGE = 2.5  # in typical ridges; a higher peak lowers them all
 _LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so close ridges overlap more
 # The width of the widest violin and of the shortest quartile line, in distances between violins.
@@ -134,11 +135,14 @@ def draw_stack(ax: Any, groups: list[GroupCurve]) -> list[Any]:
     return lines
 
 
-def draw_ridges(ax: Any, groups: list[GroupCurve], places: CategoryAxis) -> list[Any]:
-    """Draw each ridge in front of the one above it, and all on one scale."""
+def draw_ridges(
+    ax: Any, groups: list[GroupCurve], places: CategoryAxis, has_bars: bool
+) -> list[Any]:
+    """Draw each ridge in front of the one above it, and all on one scale. Bars never overlap."""
     peaks = [group.peak for group in groups]
     typical = max(np.median(peaks), max(peaks) / _TALLEST_RIDGE) or 1.0
     height = max(_RIDGE_ROWS, _LEAST_RIDGE_POINTS / places.room) / typical
+    height = _BAR_ROWS / (max(peaks) or 1.0) if has_bars else height
     *ground, opacity = ax.get_facecolor()
     # A nearly opaque fill in the colour of the background lets a ridge hide those behind it.
     backing = {"facecolor": (*ground, 0.85 * opacity), "linewidth": 0}

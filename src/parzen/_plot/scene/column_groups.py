@@ -11,12 +11,12 @@ from ..._density.grid import check_ends, read_given_limits, read_sizes, scaled_l
 from ..._density.mixed import Mixed
 from ..._input.labels import Columns
 from ..._runtime.types import Data
-from ..._transform.definitions import Asinh, Transform
+from ..._transform.definitions import Asinh
 from ..draw.axis import Axis
 from ..draw.scene import GroupAtoms, GroupScene
 from ..draw.stems import heaviest_in_cells
 from .column import CurveMaker, bar_room, bar_widths, scaled_for, with_atoms
-from .column_view import UNSEEN, Scaled, log_like
+from .column_view import CROWDED, LEAST_GAIN, UNSEEN, Scaled, log_like, shortest_half
 from .groups import QUARTILES, Listed
 from .view import View, shared_view
 
@@ -33,19 +33,37 @@ def _shared_columns(each: Sequence[Columns]) -> Columns:
     return first if all(one.names == first.names for one in each) else first._replace(names=None)
 
 
-def _shared_transform(
+def _typical_half(each: Sequence[Scaled]) -> float:
+    """Return the share of the common view that the shortest half of a typical curve fills."""
+    width = np.ptp(_shared_view(each, [0.0] * len(each)).ends)
+    return float(np.median([np.ptp(shortest_half(one.draws)) for one in each]) / width)
+
+
+def _on_shared_scale(
     distributions: Sequence[Mixed], columns: Columns, scale: str, in_use: Axis | None
-) -> Transform | None:
-    """Return the scale of the Axes, or else the one that most distributions would get alone."""
+) -> list[Scaled]:
+    """Return the distributions on the scale of the Axes, or else on one that suits them all.
+
+    That is a log-like scale if most would get one alone, or if it relieves curves that are crowded.
+    """
     if in_use is not None:
-        return scaled_for(distributions[0], columns, scale, in_use).transform
-    own = [scaled_for(one, columns, scale, None).transform for one in distributions]
-    if 2 * own.count(None) >= len(own):
-        return None
+        transform = scaled_for(distributions[0], columns, scale, in_use).transform
+        return [Scaled(one, transform) for one in distributions]
+    own = [scaled_for(one, columns, scale, None) for one in distributions]
+    linear = [Scaled(one.distribution, None) if one.transform else one for one in own]
+    is_wanted = 2 * sum(one.transform is not None for one in own) > len(own)
+    may_choose = scale == "auto" and not columns.time_encodings
+    may_choose = may_choose and all(one.continuous for one in distributions)
+    if not (is_wanted or (may_choose and _typical_half(linear) < CROWDED)):
+        return linear
     # If any distribution needs the asinh for its zeros or negative values, all must use it.
-    wanted = [transform or log_like(one) for transform, one in zip(own, distributions, strict=True)]
+    wanted = [*map(log_like, distributions)]
     asinhs = sorted((one for one in wanted if isinstance(one, Asinh)), key=lambda one: one.scale)
-    return asinhs[len(asinhs) // 2] if asinhs else wanted[0]
+    transform = asinhs[len(asinhs) // 2] if asinhs else wanted[0]
+    logged = [Scaled(one, transform) for one in distributions]
+    if is_wanted or _typical_half(logged) > LEAST_GAIN * _typical_half(linear):
+        return logged
+    return linear
 
 
 def _shared_view(each: Sequence[Scaled], shifts: Sequence[float]) -> View:
@@ -79,9 +97,8 @@ def column_group_scene(
     """
     distributions, own_columns = zip(*groups.values(), strict=True)
     columns = _shared_columns(own_columns)
-    transform = _shared_transform(distributions, columns, scale, in_use)
-    each = [Scaled(distribution, transform) for distribution in distributions]
-    transforms = each[0].transforms
+    each = _on_shared_scale(distributions, columns, scale, in_use)
+    transform, transforms = each[0].transform, each[0].transforms
     # Dates are seconds from an origin, which each column has chosen for itself.
     origins = [getattr(one.time_encoding(0), "origin", 0) for one in own_columns]
     shifts = [float(origin - origins[0]) for origin in origins]
@@ -103,7 +120,8 @@ def column_group_scene(
     curves, atoms, outside = {}, {}, 0.0
     for key, scaled, shift, y in zip(groups, each, shifts, places, strict=True):
         distribution, own_view = scaled.distribution, view._replace(ends=view.ends - shift)
-        nodes, density, hidden = own_view.ends[0], np.zeros(2), 0.0
+        # A discrete group has a curve of height 0, from its first atom to its last.
+        nodes, density, hidden = scaled.span[0].clip(*own_view.ends[0]), np.zeros(2), 0.0
         if distribution.continuous:
             curve = CurveMaker(scaled, axis, sizes, False, False).scene(own_view)
             nodes, density, hidden = curve.nodes[0], curve.values, curve.outside

@@ -24,9 +24,9 @@ _BARS_IN_VIEW = 60  # a view of bars has room for so many gaps between them
 _HALVES_IN_VIEW = 8.0  # it also has room for the shortest interval with half the mass so many times
 _MOST_HIDDEN = 0.1  # it hides at most this share, unless a note can list every hidden atom
 MOST_NOTED = 3  # a note lists at most so many atoms
-_CROWDED = 1 / 30  # a linear axis is poor if half of the mass lies within this share of its length
+CROWDED = 1 / 30  # a linear axis is poor if half of the mass lies within this share of its length
 _MOST_CUT = 0.05  # it is also poor if its view leaves out more than this share
-_LEAST_GAIN = 2.0  # a log-like axis must reduce either fault by this factor
+LEAST_GAIN = 2.0  # a log-like axis must reduce either fault by this factor
 _LINEAR_SHARE = 0.05  # an asinh axis is about linear over this share of the mass that is nearest 0
 # With mass on both sides of 0, that share is at least this many times the lesser side's. Otherwise
 # the axis would split a peak at 0 in two.
@@ -34,7 +34,7 @@ _ACROSS_ZERO = 1.5
 _MOST_NEGATIVE = 1e-3  # a log axis may leave out this share of the curve, below 0
 
 
-def _shortest_half(y: Array) -> tuple[float, float]:
+def shortest_half(y: Array) -> tuple[float, float]:
     """Return the shortest interval that holds half of some ascending draws."""
     half = len(y) // 2
     start = np.argmin(y[half:] - y[: len(y) - half])
@@ -103,7 +103,7 @@ class Scaled:
         if self.distribution.lattice:  # its tails go on until they have no visible mass
             held &= (self.places >= self.span[0, 0]) & (self.places <= self.span[0, 1])
         y, running = self.places[held], np.append(0.0, self.distribution.masses[held].cumsum())
-        width = max(_BARS_IN_VIEW * self.gap, _HALVES_IN_VIEW * np.ptp(_shortest_half(self.draws)))
+        width = max(_BARS_IN_VIEW * self.gap, _HALVES_IN_VIEW * np.ptp(shortest_half(self.draws)))
         while True:
             stops = y.searchsorted(y + width, "right")
             masses = running[stops] - running[:-1]
@@ -148,8 +148,8 @@ def best_scale(distribution: Mixed) -> Scaled:
     linear = Scaled(distribution, None)
     if not distribution.continuous and linear.width <= _BARS_IN_VIEW * linear.gap:
         return linear
-    half = np.array(_shortest_half(linear.draws))
-    is_crowded = np.ptp(half) < _CROWDED * linear.width
+    half = np.array(shortest_half(linear.draws))
+    is_crowded = np.ptp(half) < CROWDED * linear.width
     if not (is_crowded or linear.cut_share > _MOST_CUT):
         return linear
     transform = log_like(distribution)
@@ -157,7 +157,7 @@ def best_scale(distribution: Mixed) -> Scaled:
     # This is the factor by which the log-like axis magnifies the middle of the shortest half.
     middle = logged.forward(half.mean(keepdims=True))
     log_gain = transform.log_jacobian(middle)[0] + math.log(linear.width) - math.log(logged.width)
-    if is_crowded and log_gain > math.log(_LEAST_GAIN):
+    if is_crowded and log_gain > math.log(LEAST_GAIN):
         return logged
-    shows_more = linear.cut_share > max(_MOST_CUT, _LEAST_GAIN * logged.cut_share)
-    return logged if shows_more and log_gain > -math.log(_LEAST_GAIN) else linear
+    shows_more = linear.cut_share > max(_MOST_CUT, LEAST_GAIN * logged.cut_share)
+    return logged if shows_more and log_gain > -math.log(LEAST_GAIN) else linear
