@@ -95,8 +95,6 @@ class Job:
         self.points, self.density = np.empty((count, self.size)), np.empty((count, self.size))
         self.bandwidth = np.full(count, np.nan)
         self.spans = np.full((count, 2), np.nan)
-        # The size of a stream is recorded when it is fitted.
-        self.sizes = self.samples.sizes if isinstance(self.samples, Ragged) else np.zeros(count)
         self.failures: dict[int, str] = {}
         self.stored: list[StoredSamples] = []
 
@@ -104,7 +102,7 @@ class Job:
         """Return what the result must remember, beside its arrays, for plots and frames."""
         stored = sorted(self.stored, key=lambda part: part.rows[0])  # threads end in any order
         shared = self.kernel, self.transforms, self.boundary, self.scaled_limits
-        return Setting(grouping, self.samples.columns, self.sizes, *shared, stored)
+        return Setting(grouping, self.samples.columns, self.samples.sizes, *shared, stored)
 
     def _must_store(self, nodes: Array, density: Array, h: Array) -> Array:
         """Return a mask of the curves whose samples a plot will need. A large batch stores none."""
@@ -158,8 +156,6 @@ class Job:
                 given, options["adjust"] = read_smoothing(h, 1), 1.0
             estimate, transforms = fit(self.samples.sample_at(row), given, self.kernel, options)
             self.bandwidth[row] = estimate.smoothing.bandwidths[0]
-            if isinstance(self.samples, Streams):
-                self.sizes[row] = estimate.sample.total
             if with_grid:
                 self.points[row], self.density[row] = self._grid(row, estimate, transforms)
             else:

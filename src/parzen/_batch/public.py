@@ -14,9 +14,9 @@ from .._data.sample import NanPolicy, WeightType, read_policies
 from .._density.grid import MOST_NODES
 from .._fit import DEFAULTS, Bandwidth, Options
 from .._input.axes import along, as_lengths, read_length, read_lengths
-from .._input.groups import check_not_listed_lazily, grouping_of
+from .._input.groups import check_not_listed_lazily
 from .._input.labels import Columns, aligned
-from .._input.lazy import gathered, is_lazy
+from .._input.lazy import gathered
 from .._input.options import choice, flag, integer, is_scalar, number
 from .._kernel.boundary import BoundaryNames
 from .._kernel.catalogue import Kernel, KernelName
@@ -24,11 +24,12 @@ from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
 from .._streams.accumulator import stream_for
 from .._streams.any_sample import AnyData
-from .._streams.groups import Streams, read_streams
+from .._streams.groups import Streams
 from .._transform.names import TransformNames
 from .job import Job, make_common, pooled_transform
 from .result import Batch
 from .samples import read_in_memory
+from .streamed import accumulators_in, read_streamed, stays_streamed
 
 
 def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns) -> Array:
@@ -215,8 +216,9 @@ def batch(
     or a rule of thumb. The other selectors, `reduce_bias` and a fitted transform need a separate
     fit of each sample, which is slower.
 
-    Dask values with `groups` are summarised in an `Accumulator` for each label, and are not loaded
-    into memory unless `bandwidth` is a function. See :doc:`/large-data`.
+    With `groups` or ``axis=0``, a Dask collection, an Arrow stream or a Polars ``LazyFrame`` is
+    summarised in an `Accumulator`, and is not loaded into memory. Only Dask data with a function as
+    its `bandwidth` is. See :doc:`/large-data`.
 
     References
     ----------
@@ -273,10 +275,13 @@ def batch(
         raise ValueError("groups, axis and dim each say what the samples are; give one of them")
     check_not_listed_lazily(groups)
     samples: Ragged | Streams
-    if groups is not None and is_lazy(data) and not callable(selector):
-        like = stream_for(weight_type, nan_policy, transform, bounds)
-        samples = read_streams(data, groups, weights, like)
-        grouping, index = grouping_of(groups, samples.labels), samples.labels
+    if dim is None and stays_streamed(data, groups, along_axis, callable(selector)):
+        for binned in accumulators_in(data)[:1]:  # the samples are on its scale already
+            options["transform"] = binned._transform if transform is None else transform
+            options["bounds"] = binned._bounds if bounds is None else bounds
+        like = stream_for(weight_type, nan_policy, options["transform"], options["bounds"])
+        samples = read_streamed(data, groups, weights, along_axis, like)
+        grouping, index = samples.grouping, samples.labels
     else:
         samples, grouping, index = read_in_memory(
             data, groups, weights, along_axis, dim, nan_policy

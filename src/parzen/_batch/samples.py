@@ -16,7 +16,7 @@ from .._input.lazy import gathered, is_lazy
 from .._input.refusals import TimesFound
 from .._input.rows import check_one_column, columns_of, entries_of, read_rows
 from .._input.times import time_encoding_of
-from .._input.variables import group_columns, is_xarray, listed_labels, read_variables
+from .._input.variables import group_columns, is_xarray, label_array, listed_labels, read_variables
 from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 
@@ -91,12 +91,6 @@ def _ungrouped(data: Data, weights: Data) -> Ragged:
     return Ragged(np.arange(len(offsets) - 1), values, masses, offsets, unit)
 
 
-def _label_array(labels: list[Any]) -> Array:
-    """Return labels as an array of text or integers if all are, and otherwise of objects."""
-    is_plain = {*map(type, labels)} in ({str}, {int})
-    return np.array(labels) if is_plain else np.fromiter(labels, object, len(labels))
-
-
 def _has_variables(data: Data, axis: int | None, dim: Data) -> bool:
     """Say whether the samples are the data's variables, as opposed to its rows or its items."""
     if axis == 1 and isinstance(data, Mapping):
@@ -146,20 +140,25 @@ def _of_variables(data: Data, dim: Data, weights: Data, nan_policy: str) -> tupl
         rows = {label: read_rows(one.values, None, times="own") for label, one in found.items()}
         check_one_kind({label: one.columns for label, one in rows.items()})
         raise
-    samples = samples._replace(labels=_label_array([*found])).without_omitted(nan_policy)
+    samples = samples._replace(labels=label_array([*found])).without_omitted(nan_policy)
     return samples, Grouping(variables.names, (None,) * len(variables.names))
 
 
-def _with_named_columns(data: Data, groups: Data, weights: Data) -> tuple[Data, Data, Data]:
-    """Return the three arguments with the columns of the data in place of any that are named."""
-    is_listed = isinstance(groups, list | tuple) and len(groups) and isinstance(groups[0], str)
-    may_name = is_listed or isinstance(groups, str) or isinstance(weights, str)
-    if not (may_name and (isinstance(data, Mapping) or len(frame_names(data) or ()) > 1)):
-        return data, groups, weights
-    variables = read_variables(data, None, weights, groups)
-    check_one_column(len(variables.found), "with groups")
-    (only,) = variables.found.values()
-    return only.values, variables.groups, only.weights
+def _of_groups(data: Data, groups: Data, weights: Data, nan_policy: str) -> tuple[Ragged, Grouping]:
+    """Read one column of values with their labels. `groups` and `weights` may name columns."""
+    label = None
+    if isinstance(data, Mapping) or len(frame_names(data) or ()) > 1:
+        variables = read_variables(data, None, weights, groups)
+        check_one_column(len(variables.found) + len(variables.skipped), "with groups")
+        check_none_skipped(variables.skipped)
+        ((label, only),) = variables.found.items()
+        data, groups, weights = only.values, variables.groups, only.weights
+    groups, names = group_columns(groups)
+    samples = read_grouped(data, groups, weights, nan_policy, "own")
+    if isinstance(label, str):
+        samples = samples._replace(columns=samples.columns._replace(names=(label,)))
+    grouping = grouping_of(groups, samples.labels)
+    return samples, grouping._replace(names=names or grouping.names)
 
 
 def _all_gathered(data: Data, groups: Data, weights: Data) -> list[Data]:
@@ -181,11 +180,8 @@ def read_in_memory(
     """
     data, groups, weights = _all_gathered(data, groups, weights)
     if groups is not None:
-        data, groups, weights = _with_named_columns(data, groups, weights)
-        groups, names = group_columns(groups)
-        samples = read_grouped(data, groups, weights, nan_policy, "own")
-        grouping = grouping_of(groups, samples.labels)
-        return samples, grouping._replace(names=names or grouping.names), samples.labels
+        samples, grouping = _of_groups(data, groups, weights, nan_policy)
+        return samples, grouping, samples.labels
     if _has_variables(data, axis, dim):
         samples, grouping = _of_variables(data, dim, weights, nan_policy)
         return samples, grouping, samples.labels

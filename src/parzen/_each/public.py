@@ -9,6 +9,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from .._batch.labels import label_key
+from .._batch.streamed import has_streamed_variables
 from .._column_density import ColumnDensity
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._design.public import Design
@@ -19,9 +20,10 @@ from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
 from .._runtime.threads import in_order
 from .._runtime.types import Data, Limits
+from .._streams.accumulator import Accumulator
 from .contents import Contents, Entry
 from .result import Densities
-from .tasks import Plan, Task, plan_in_memory
+from .tasks import Plan, Task, plan_in_memory, plan_of_streams
 
 # A judgement, from timings: the estimate of fewer rows is mostly Python, which holds the global
 # interpreter lock, so threads would only slow each other down.
@@ -105,7 +107,8 @@ def estimate_each(
           dimensions are left, a label is a tuple.
         - An xarray ``Dataset``: the same for each of its variables, with labels such as "mu" and
           "theta[3]". A variable that lacks a dimension of `dim` is skipped.
-        - An `Accumulator` with groups: each group, by its label.
+        - An `Accumulator` with groups: each group, by its label. A mapping of accumulators: each
+          one, by its key.
         - A Dask frame, a Polars ``LazyFrame`` or an Arrow stream, such as a DuckDB relation: as for
           a data frame. It is read once, in bounded memory. See :doc:`/large-data`.
     groups : array_like, str or list of str, optional
@@ -217,7 +220,13 @@ def estimate_each(
     """
     errors, progress = choice(errors, "errors", ("raise", "nan")), flag(progress, "progress")
     weight_type, nan_policy = read_policies(weight_type, nan_policy)
-    plan = plan_in_memory(data, groups, dim, weights, nan_policy, design is not None)
+    if not has_streamed_variables(data):
+        plan = plan_in_memory(data, groups, dim, weights, nan_policy, design is not None)
+    elif design is None and dim is None:
+        like = Accumulator(weight_type, nan_policy=nan_policy)
+        plan = plan_of_streams(data, groups, weights, like)
+    else:
+        raise ValueError("design and dim do not apply to streamed data; load it into memory first")
     given: dict[str, Any] = {"weight_type": weight_type, "nan_policy": nan_policy}
     given |= {"bounds": bounds, "atoms": atoms, "discrete": discrete}
     options = {name: _ByLabel(name, value, "auto", plan) for name, value in given.items()}

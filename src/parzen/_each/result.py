@@ -16,6 +16,7 @@ from .._formats import State
 from .._input.arrays import float_array
 from .._input.options import integer, number
 from .._input.variables import listed_labels
+from .._portable.kinds import write_dict
 from .._runtime.decorators import public
 from .._runtime.types import Axes, Limits
 from .contents import Contents
@@ -115,6 +116,32 @@ class Densities(Mapping[Any, ColumnDensity]):
     def failures(self) -> dict[Any, str]:
         """The error message of each label that has no estimate under ``errors="nan"``."""
         return {entry.label: entry.error for entry in self._contents.entries if entry.error}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Export the distributions as a dict that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The labels and the distributions, in the format of :doc:`/dict-format`.
+
+        Raises
+        ------
+        TypeError
+            If a label is not text, a number, a date, a duration, or a tuple of those.
+
+        See Also
+        --------
+        from_dict : Read the dict back.
+
+        Examples
+        --------
+        >>> import json
+        >>> text = json.dumps(parzen.estimate_each(parzen.datasets.iris()).to_dict())
+        >>> list(parzen.from_dict(json.loads(text)))
+        [0, 1, 2, 3]
+        """
+        return write_dict(self)
 
     def summary(
         self, probability: float = 0.95, *, quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)

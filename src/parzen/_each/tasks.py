@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._batch.labels import default_order
+from .._batch.streamed import has_groups, streamed_variables
 from .._data.ragged import read_grouped
 from .._design.public import Design
 from .._input.arrays import LISTS
@@ -18,6 +19,8 @@ from .._input.options import is_scalar
 from .._input.rows import Rows, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables
 from .._runtime.types import Array, Data
+from .._streams.accumulator import Accumulator
+from .._streams.groups import Streams
 from .contents import Layout
 
 
@@ -47,13 +50,21 @@ class Task(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The tasks in order, the `design` of any chains, and the rest of `Contents`."""
+    """The tasks in order, the rest of `Contents`, and the `design` of data that has chains."""
 
     tasks: list[Task]
-    design: Design | None
     layout: Layout
     grouping: Grouping
     skipped: list[Any]
+    design: Design | None = None
+
+
+class _Groups(NamedTuple):
+    """One variable's `Variable.source`, sorted `labels`, and each group's `rows` and `read`."""
+
+    source: Any
+    labels: Array
+    parts: list[tuple[int, Callable[[], Arguments]]]
 
 
 def _of_variable(variable: Variable) -> Arguments:
@@ -92,26 +103,22 @@ def _groups_of(
             yield length, partial(_of_rows, samples.sample_at(place))
 
 
-def _grouped(
-    each: dict[Any, tuple[Any, list[tuple[int, Callable[[], Arguments]]]]],
-    labels: Array,
-    grouping: Grouping,
-    skipped: list[Any],
-    design: Design | None,
-) -> Plan:
-    """Return the plan for groups, given each variable's source and its groups' rows and readers."""
-    groups, order = label_objects(labels), default_order(labels, grouping).tolist()
+def _grouped(each: dict[Any, _Groups], grouping: Grouping, skipped: list[Any]) -> Plan:
+    """Return the plan for the groups of each variable."""
     tasks, is_single = [], len(each) == 1
-    for variable, (source, parts) in each.items():
-        for row in order:
+    for variable, (source, labels, parts) in each.items():
+        if not len(labels):
+            raise ValueError("groups has no labels, so there is nothing to estimate")
+        groups = label_objects(labels)
+        for row in default_order(labels, grouping).tolist():
             group = groups[row]
             both = (variable, *group) if len(grouping.names) > 1 else (variable, group)
             label = group if is_single else both
             tasks.append(Task(label, variable, (label, variable, source), *parts[row]))
     if is_single:
-        return Plan(tasks, design, "groups", grouping, skipped)
+        return Plan(tasks, "groups", grouping, skipped)
     grouping = Grouping(("variable", *grouping.names), (None, *grouping.categories))
-    return Plan(tasks, design, "both", grouping, skipped)
+    return Plan(tasks, "both", grouping, skipped)
 
 
 def _as_samples(data: Data) -> Data:
@@ -126,18 +133,14 @@ def _as_samples(data: Data) -> Data:
     return dict(enumerate(data))
 
 
-def check_some_variable(count: int, skipped: list[Any]) -> None:
-    if not count:
-        others = f", only {listed_labels(skipped)}; convert one to numbers" if skipped else ""
-        raise ValueError(f"the data has no numeric or time variable to estimate{others}")
-
-
 def plan_in_memory(
     data: Data, groups: Data, dim: Data, weights: Data, nan_policy: str, has_design: bool
 ) -> Plan:
     """Return the plan for the arguments of `estimate_each`, whose data fits in memory."""
     variables = read_variables(_as_samples(data), dim, weights, groups)
-    check_some_variable(len(variables.found), variables.skipped)
+    if not variables.found:
+        others = f", only {listed_labels(variables.skipped)}" if variables.skipped else ""
+        raise ValueError(f"the data has no column of numbers or times to estimate{others}")
     design = Design(chains=variables.chains) if variables.chains else None
     if variables.groups is None:
         tasks = [
@@ -145,17 +148,37 @@ def plan_in_memory(
             for label, one in variables.found.items()
         ]
         grouping = Grouping(variables.names, (None,) * len(variables.names))
-        return Plan(tasks, design, "variables", grouping, variables.skipped)
+        return Plan(tasks, "variables", grouping, variables.skipped, design)
 
     groups, names = group_columns(variables.groups)
     first = next(iter(variables.found.values())).values
     labels, places = read_groups(groups, first, len(first))
-    if not len(labels):
-        raise ValueError("groups has no labels, so there is nothing to estimate")
-    grouping, has_design = grouping_of(groups, labels), has_design or design is not None
+    has_design = has_design or design is not None
     each = {
-        label: (one.source, [*_groups_of(one, places, nan_policy, has_design)])
+        label: _Groups(one.source, labels, [*_groups_of(one, places, nan_policy, has_design)])
         for label, one in variables.found.items()
     }
+    grouping = grouping_of(groups, labels)
     grouping = grouping._replace(names=names or grouping.names)
-    return _grouped(each, labels, grouping, variables.skipped, design)
+    return _grouped(each, grouping, variables.skipped)._replace(design=design)
+
+
+def _of_stream(streams: Streams, row: int, size: float) -> Arguments:
+    return Arguments(streams.sample_at(row), None, size)
+
+
+def plan_of_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Plan:
+    """Read streamed data into accumulators with the options of `like`, and return their plan."""
+    found, skipped = streamed_variables(data, groups, weights, like)
+    each = {}
+    for variable, streams in found.items():
+        samples = enumerate(zip(streams.found, streams.sizes.tolist(), strict=True))
+        parts: list[Any] = [
+            (getattr(one, "n", 0), partial(_of_stream, streams, row, size))
+            for row, (one, size) in samples
+        ]
+        each[variable] = _Groups(variable, streams.labels, parts)
+    if has_groups(data, groups):
+        return _grouped(each, streams.grouping, skipped)
+    tasks = [Task(label, label, (label,), *one.parts[0]) for label, one in each.items()]
+    return Plan(tasks, "variables", Grouping(("variable",)), skipped)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.types import Data
+from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names, rectangular
 from .containers import library_of
 from .labels import aligned_with, index_of, taken
@@ -55,6 +55,12 @@ def listed_labels(labels: Any) -> str:
     labels = [*labels]
     more = f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
     return ", ".join(map(repr, labels[:_MOST_LISTED])) + more
+
+
+def label_array(labels: list[Any]) -> Array:
+    """Return labels as an array of text or integers if all are, and otherwise of objects."""
+    is_plain = {*map(type, labels)} in ({str}, {int})
+    return np.array(labels) if is_plain else np.fromiter(labels, object, len(labels))
 
 
 def is_xarray(data: Data) -> bool:
