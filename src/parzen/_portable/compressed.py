@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._formats import State, versioned
-from .._transform.definitions import LARGEST_LOG
 from .design import LARGEST_WEIGHT
 from .document import public_class
-from .kernels import KERNEL_KEYS, check_rows, read_kernels
+from .kernels import KERNEL_KEYS, LARGEST_FACTOR, check_estimate, read_kernels
 from .place import Place
 from .schema import Found, Key, ListOf, Numbers, Record
 
@@ -29,12 +28,13 @@ def _lattice(found: Found, at: Place) -> State:
     nodes = found.origin + indices @ found.steps.T
     (at / "steps").require(np.isfinite(nodes), "give finite nodes")
     if len(found.origin) > at.lengths["d"][0]:
-        (at / "origin").require(np.abs(nodes[:, 0]) < LARGEST_LOG, "give finite local factors")
+        rule = f"give local factors from {1 / LARGEST_FACTOR:g} to {LARGEST_FACTOR:g}"
+        (at / "origin").require(np.abs(nodes[:, 0]) <= np.log(LARGEST_FACTOR), rule)
     return vars(found)
 
 
 _LATTICE = Record(
-    "runs",
+    "weighted_lattice",
     Key("origin", Numbers(("k",)), "The node with the index 0."),
     Key("steps", Numbers(("k", "k")), "The matrix S. The node with the index i is origin + S·i."),
     Key(
@@ -73,7 +73,7 @@ def _compressed_density(found: Found, at: Place) -> Any:
     density = object.__new__(public_class("CompressedDensity"))
     with (at / "bandwidths").blamed():
         density.__setstate__(state)
-    check_rows(density._estimate.sample, boundary, transforms, at / "lattices")
+    check_estimate(density._estimate, transforms, at, at / "lattices")
     return density
 
 

@@ -16,7 +16,7 @@ from .._estimator.sharpening import Sharpened, check_can_sharpen
 from .._runtime.types import Array
 from .design import LARGEST_WEIGHT
 from .document import public_class
-from .kernels import KERNEL_KEYS, check_rows, read_kernels
+from .kernels import KERNEL_KEYS, LARGEST_FACTOR, check_estimate, read_kernels
 from .place import Place
 from .sample import SAMPLE, sources_of, values_by_column
 from .schema import Flag, Found, Key, Nullable, Numbers, Record
@@ -99,7 +99,6 @@ def _sharpened(estimate: Estimate, moved: Found, at: Place) -> Estimate:
 def _kde(found: Found, at: Place) -> Any:
     columns, kernel, smoothing, boundary, transforms = read_kernels(found, at)
     sample = replace(found.sample, columns=columns)
-    check_rows(sample, boundary, transforms, at / "sample" / "values")
     has_factors = found.local_factors is not None
     rule = "be null without 'local_factors'"
     (at / "sensitivity").require(has_factors or found.sensitivity is None, rule)
@@ -107,10 +106,13 @@ def _kde(found: Found, at: Place) -> Any:
     of_rows = found.local_factors, found.sensitivity, found.multipliers
     with (at / "bandwidths").blamed():
         estimate = Estimate(sample, kernel, smoothing, boundary, *of_rows)
+    rule = f"have a weighted mean of at least {1 / LARGEST_WEIGHT:g}"
+    (at / "multipliers").require(estimate.mean_multiplier >= 1 / LARGEST_WEIGHT, rule)
+    check_estimate(estimate, transforms, at, at / "sample" / "values")
     if found.moved is not None:
         (at / "prebinning").require(found.prebinning is None, "be null with 'moved'")
         estimate = _sharpened(estimate, found.moved, at / "moved")
-        check_rows(estimate.sample, boundary, transforms, at / "moved" / "values")
+        check_estimate(estimate, transforms, at, at / "moved" / "values")
     else:
         sample = _with_fine_bins(sample, found.prebinning, at / "prebinning")
         estimate = replace(estimate, sample=sample)
@@ -128,7 +130,7 @@ KDE = Record(
     Key("sample", SAMPLE, "The observations.", "_estimate.original.sample"),
     Key(
         "local_factors",
-        Nullable(Numbers(("n",), positive=True)),
+        Nullable(Numbers(("n",), 1 / LARGEST_FACTOR, LARGEST_FACTOR)),
         "The factor λ of each row's bandwidth.",
         "_estimate.factors",
     ),

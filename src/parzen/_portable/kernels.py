@@ -7,10 +7,12 @@ from dataclasses import astuple
 
 import numpy as np
 
-from .._data.sample import Sample
+from .._estimator.estimate import Estimate
 from .._input.labels import UNLABELLED, Columns
 from .._kernel.boundary import _METHODS, Boundary, read_boundary
 from .._kernel.catalogue import _DEFINITIONS, Kernel, get_kernel
+from .._kernel.mass import NODES, ROWS_AT_ONCE
+from .._kernel.profile import GAUSSIAN_END
 from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing, read_smoothing
 from .._transform.definitions import KINDS, UNTRANSFORMED, Asinh, Log, Transform, Transforms
@@ -19,8 +21,14 @@ from .columns import COLUMN, check_range, each_column, joined_columns
 from .place import Place
 from .schema import Flag, Found, Interval, Key, ListOf, Nullable, Numbers, Record, one_of
 
-# A judgement: the relative difference between two machines' values of a transformed bound.
-_TRANSFORM_ERROR = 1e-12
+# A judgement: the relative error of a correlation, or of a bound that another machine transformed.
+_ROUNDING = 1e-12
+LEAST_BANDWIDTH = 1e-300  # as for a bandwidth that is given to `KDE`
+LARGEST_FACTOR = 1e100  # a judgement: the cube of a local factor, or of its inverse, is a float
+_LARGEST = 1e307  # derived: the mirror image of such a point about such a bound is still a float
+# A judgement: a kernel that is wider than this many times its bounds has its mass lost in rounding.
+_WIDEST = 1e12
+_VALUES_TO_AN_IMAGE = 1000  # a judgement: a sum takes as long as reading so many values
 
 
 def _transform(found: Found, at: Place) -> Transform:
@@ -53,14 +61,14 @@ KERNEL_KEYS = (
     ),
     Key(
         "bandwidths",
-        Numbers(("d",), low=1e-300),
+        Numbers(("d",), low=LEAST_BANDWIDTH),
         "The bandwidth h of each column, on the scale of its transform.",
         "_estimate.smoothing.bandwidths",
     ),
     Key(
         "correlation",
-        Nullable(Numbers(("d", "d"), -1, 1)),
-        "The positive definite matrix C for which Hⱼₖ = hⱼ·Cⱼₖ·hₖ, or null if H is diagonal.",
+        Nullable(Numbers(("d", "d"))),
+        "The correlation matrix C for which Hⱼₖ = hⱼ·Cⱼₖ·hₖ, or null if H is diagonal.",
         "_estimate.smoothing.correlation",
     ),
     Key(
@@ -90,7 +98,7 @@ def _smoothing(found: Found, at: Place) -> Smoothing:
         (at / "bandwidths").spend(d * d)  # the matrix H
         return Smoothing(found.bandwidths)
     at /= "correlation"
-    at.require(np.diag(correlation) == 1, "have a diagonal of 1")
+    at.require(np.abs(np.diag(correlation) - 1) <= _ROUNDING, "have a diagonal of 1")
     at.require(correlation == correlation.T, "be symmetric")
     with at.blamed():
         read_smoothing(correlation, d, "correlation")  # only for its checks
@@ -100,6 +108,8 @@ def _smoothing(found: Found, at: Place) -> Smoothing:
 def _boundary(found: Found, kernel: Kernel, transforms: Transforms, at: Place) -> Boundary:
     """Return the bounds on the scale of the transforms, with their methods."""
     bounds = Boundary(np.array(found.bounds), found.boundary)
+    ends = bounds.limits[np.isfinite(bounds.limits)]
+    (at / "bounds").require(np.abs(ends) < _LARGEST, f"be null or lie within ±{_LARGEST:g}")
     # A method has no effect on an axis without bounds, and is not checked there.
     methods = ["reflection"] * len(found.boundary)
     for axis in bounds.axes:
@@ -123,12 +133,40 @@ def read_kernels(
     return columns, kernel, smoothing, _boundary(found, kernel, transforms, at), transforms
 
 
-def check_rows(sample: Sample, boundary: Boundary, transforms: Transforms, at: Place) -> None:
+def _check_rows(estimate: Estimate, transforms: Transforms, at: Place) -> None:
     """Check that the observations are within the bounds, and can be turned into the data's form."""
-    lows, highs = sample.extent
-    for axis, (lower, upper) in enumerate(boundary.box):
+    lows, highs = estimate.sample.extent
+    for axis, (lower, upper) in enumerate(estimate.boundary.box):
         low, high = float(lows[axis]), float(highs[axis])
-        slack = _TRANSFORM_ERROR * (1 + max(abs(low), abs(high))) * (axis in transforms.axes)
+        slack = _ROUNDING * (1 + max(abs(low), abs(high))) * (axis in transforms.axes)
         at.require(lower - slack <= low and high <= upper + slack, f"lie within 'bounds[{axis}]'")
-    lows, highs = transforms.inverse(np.array(sample.extent))
-    check_range(lows, highs, sample.columns, at)
+    lows, highs = transforms.inverse(np.array([lows, highs]))
+    check_range(lows, highs, estimate.sample.columns, at)
+
+
+def _check_widths(estimate: Estimate, transforms: Transforms, at: Place) -> None:
+    """Check that sums of the kernels cannot overflow, and count the work that wide ones bring."""
+    boundary, sources = estimate.boundary, estimate.sources
+    widest = estimate.smoothing.bandwidths * sources.max_factor
+    reach = estimate.extent_of_kernel(GAUSSIAN_END) * sources.max_factor
+    furthest = np.abs([*sources.extent, *estimate.sample.extent]).max(axis=0)
+    at.require(furthest + reach < _LARGEST, f"keep every kernel within ±{_LARGEST:g}")
+    narrowest = estimate.smoothing.bandwidths * sources.min_factor
+    at.require(narrowest >= LEAST_BANDWIDTH, f"be at least {LEAST_BANDWIDTH:g} with local factors")
+    rule = f"be at most {_WIDEST:g} times the distance between the bounds"
+    at.require(widest <= _WIDEST * (boundary.upper - boundary.lower), rule)
+
+    # A moment integrates each kernel of a transformed axis on about h²/2 panels.
+    for axis in transforms.axes:
+        at.spend(widest[axis] ** 2 / 2 * NODES * min(sources.n, ROWS_AT_ONCE))
+    # A radial kernel is summed once for each combination of its images along the axes.
+    if estimate.kernel._radial:
+        visible = estimate.extent_of_kernel() * sources.max_factor
+        images = [1.0 + len(boundary.images(axis, visible[axis])) for axis in boundary.axes]
+        at.spend(_VALUES_TO_AN_IMAGE * (math.prod(images) - 1))
+
+
+def check_estimate(estimate: Estimate, transforms: Transforms, at: Place, rows: Place) -> None:
+    """Check the estimate that was read from the place `at`, whose points stood at `rows`."""
+    _check_rows(estimate, transforms, rows)
+    _check_widths(estimate, transforms, at / "bandwidths")

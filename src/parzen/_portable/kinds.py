@@ -12,12 +12,13 @@ import numpy as np
 
 from .column_density import COLUMN_DENSITY
 from .compressed import COMPRESSED_DENSITY
+from .densities import DENSITIES
 from .document import Document
 from .kde import KDE
 from .mixture import NORMAL_MIXTURE
 from .place import Allowance, Place
 
-DOCUMENT = Document(KDE, COLUMN_DENSITY, COMPRESSED_DENSITY, NORMAL_MIXTURE)
+DOCUMENT = Document(KDE, COLUMN_DENSITY, COMPRESSED_DENSITY, NORMAL_MIXTURE, DENSITIES)
 
 
 def read_dict(given: object, max_values: float) -> Any:

@@ -32,7 +32,7 @@ class Allowance:
     """The number of values that a dict may have, and the number that were counted so far."""
 
     limit: float
-    used: int = 0
+    used: float = 0
 
 
 class Place(NamedTuple):
@@ -69,13 +69,13 @@ class Place(NamedTuple):
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Name this place in any ValueError from a check that the package makes elsewhere too."""
+        """Name this place in an error from a check that the package or a library makes."""
         try:
             yield
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise ValueError(f"{self.subject} is not valid: {error}") from None
 
-    def spend(self, values: int) -> None:
+    def spend(self, values: float) -> None:
         """Add to the size of the dict, before any memory or time is spent on those values."""
         self.allowance.used += values
         if self.allowance.used > self.allowance.limit:
@@ -87,7 +87,7 @@ class Place(NamedTuple):
     def match_length(self, name: str | int | None, length: int) -> None:
         """Check a list's length against a fixed one, or against others of the same name."""
         if isinstance(name, int) and length != name:
-            self.refuse(f"must have length {name}, not {length:,}")
+            self.refuse(f"must have length {shown(name)}, not {length:,}")
         if isinstance(name, str):
             known, source = self.lengths.setdefault(name, (length, self.path))
             if length != known:

@@ -14,7 +14,7 @@ from .design import DESIGN, LARGEST_WEIGHT, with_weights
 from .place import SUM_ERROR, Place
 from .schema import Found, Key, ListOf, Nullable, Numbers, Record, indices, one_of
 
-SIZE = Numbers(low=1, high=2.0**63, whole=True)
+SIZE = Numbers(low=1, high=9e18, whole=True)  # derived: a count must fit in 63 bits
 # Judgements: a fit rescales its weights so that their sums lie well within these limits.
 _LEAST_TOTAL, _LARGEST_TOTAL = 1e-100, 1e220
 _UNEVENNESS = 1e-6  # a judgement: the rounding error of an even node, in steps

@@ -198,7 +198,7 @@ class Text(Type):
         return self.valid
 
     def write(self, value: Any) -> Any:
-        return str(value) if isinstance(value, str) else value  # NumPy's strings are a subclass
+        return str.__str__(value) if isinstance(value, str) else value  # not a subclass of str
 
     def read(self, given: Any, at: Place) -> str:
         if type(given) is not str:
