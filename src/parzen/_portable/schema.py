@@ -221,7 +221,7 @@ class Nullable(Type):
 
     @property
     def description(self) -> str:
-        return f"{self.type.description}, or null"
+        return f"null or {self.type.description}"
 
     @property
     def parts(self) -> Collection[Type]:
