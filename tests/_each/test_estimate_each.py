@@ -221,3 +221,14 @@ def test_the_result_is_a_fixed_mapping_that_pickles(frame):
         found["new"] = found["size", "a"]
     with pytest.raises(TypeError, match="estimate_each"):
         parzen.Densities()
+
+
+@pytest.mark.slow
+def test_many_small_samples_come_from_helpers_unchanged(rng):
+    table = rng.gamma(2, size=(40, 400))
+    with parzen.set_workers(2):
+        found = estimate_each(table, bounds={399: (-1, None)})
+    assert [*found] == [*range(400)]
+    assert found[399].support[0] == -1
+    for label in range(0, 399, 9):
+        assert_same(found[label], estimate(table[:, label]))

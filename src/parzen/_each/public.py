@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -18,16 +18,19 @@ from .._input.options import choice, flag
 from .._input.variables import listed_labels
 from .._runtime.decorators import public
 from .._runtime.notices import warn, with_progress
-from .._runtime.threads import in_order
+from .._runtime.processes import in_order_with_helpers
+from .._runtime.threads import chunks, get_workers, in_order
 from .._runtime.types import Data, Limits
 from .._streams.accumulator import Accumulator
 from .contents import Contents, Entry
 from .result import Densities
 from .tasks import Plan, Task, plan_in_memory, plan_of_streams
 
-# A judgement, from timings: the estimate of fewer rows is mostly Python, which holds the global
-# interpreter lock, so threads would only slow each other down.
-_LEAST_ROWS_FOR_THREADS = 2000
+# These are judgements, from timings. A small estimate is mostly Python, which holds the global
+# interpreter lock. Threads start to gain at the first number of rows, and gain fully at the second.
+_LEAST_ROWS_FOR_THREADS, _MOST_ROWS_FOR_PROCESSES = 2000, 50_000
+_TASKS_TO_A_PROCESS = 200  # they take about twice as long as a process needs to start
+_TASKS_TO_A_MESSAGE = 8
 
 
 class _ByLabel:
@@ -72,6 +75,22 @@ def _run(options: dict[str, _ByLabel], errors: str, task: Task) -> Entry:
             raise ValueError(f"{task.label!r}: {error} (errors='nan' would skip it)") from None
         return Entry(task.label, None, error=str(error))
     return Entry(task.label, _named(density, task.variable), density.n if size is None else size)
+
+
+def _run_all(run: Callable[[Task], Entry], tasks: list[Task]) -> list[Entry]:
+    return [*map(run, tasks)]
+
+
+def _on_all_cores(run: Callable[[Task], Entry], tasks: list[Task]) -> Iterator[Entry]:
+    """Yield the entries in order, from threads if the samples are large, or else from processes."""
+    rows = sum(task.rows for task in tasks) / len(tasks)
+    helpers = min(get_workers(), len(tasks) // _TASKS_TO_A_PROCESS) - 1
+    if helpers > 0 and rows < _MOST_ROWS_FOR_PROCESSES:
+        parts = [tasks[part] for part in chunks(len(tasks), _TASKS_TO_A_MESSAGE)]
+        for entries in in_order_with_helpers(partial(_run_all, run), parts, helpers):
+            yield from entries
+    else:
+        yield from in_order(run, tasks) if rows >= _LEAST_ROWS_FOR_THREADS else map(run, tasks)
 
 
 @public
@@ -186,8 +205,10 @@ def estimate_each(
 
     See equation :eq:`column-model` in :doc:`/definitions`, and the guide :doc:`/many-variables`.
 
-    The estimates run on `get_workers` threads, and do not depend on that number. If the samples
-    have under 2,000 rows on average, they run on one thread, which is then faster.
+    The estimates run on up to `get_workers` cores, and do not depend on that number. Large samples
+    use threads. Threads cannot speed up small ones, so 400 or more of those are shared with helper
+    processes, which end with the call. Your script needs no ``__main__`` guard for them. To start
+    none, use ``set_workers(1)``.
 
     References
     ----------
@@ -232,10 +253,8 @@ def estimate_each(
     options = {name: _ByLabel(name, value, "auto", plan) for name, value in given.items()}
     options["design"] = _ByLabel("design", design or plan.design, plan.design, plan)
 
-    tasks = plan.tasks
-    is_large = sum(task.rows for task in tasks) >= _LEAST_ROWS_FOR_THREADS * len(tasks)
-    found = (in_order if is_large else map)(partial(_run, options, errors), tasks)
-    steps = zip(with_progress(tasks, progress, "estimates"), found, strict=True)
+    found = _on_all_cores(partial(_run, options, errors), plan.tasks)
+    steps = zip(with_progress(plan.tasks, progress, "estimates"), found, strict=True)
     entries = [entry for _, entry in steps]
     if failed := [entry for entry in entries if entry.error]:
         labels = listed_labels(entry.label for entry in failed)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,7 +20,6 @@ from .._input.rows import Rows, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
-from .._streams.groups import Streams
 from .contents import Layout
 
 
@@ -64,7 +63,7 @@ class _Groups(NamedTuple):
 
     source: Any
     labels: Array
-    parts: list[tuple[int, Callable[[], Arguments]]]
+    parts: Sequence[tuple[int, Callable[[], Arguments]]]
 
 
 def _of_variable(variable: Variable) -> Arguments:
@@ -163,8 +162,11 @@ def plan_in_memory(
     return _grouped(each, grouping, variables.skipped)._replace(design=design)
 
 
-def _of_stream(streams: Streams, row: int, size: float) -> Arguments:
-    return Arguments(streams.sample_at(row), None, size)
+def _of_stream(found: Accumulator | str, size: float) -> Arguments:
+    """Return the arguments for one entry of `Streams.found`, or raise the error that it holds."""
+    if isinstance(found, str):
+        raise ValueError(found)
+    return Arguments(found, None, size)
 
 
 def plan_of_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Plan:
@@ -172,11 +174,8 @@ def plan_of_streams(data: Data, groups: Data, weights: Data, like: Accumulator) 
     found, skipped = streamed_variables(data, groups, weights, like)
     each = {}
     for variable, streams in found.items():
-        samples = enumerate(zip(streams.found, streams.sizes.tolist(), strict=True))
-        parts: list[Any] = [
-            (getattr(one, "n", 0), partial(_of_stream, streams, row, size))
-            for row, (one, size) in samples
-        ]
+        samples = zip(streams.found, streams.sizes.tolist(), strict=True)
+        parts = [(getattr(one, "n", 0), partial(_of_stream, one, size)) for one, size in samples]
         each[variable] = _Groups(variable, streams.labels, parts)
     if has_groups(data, groups):
         return _grouped(each, streams.grouping, skipped)
