@@ -16,6 +16,7 @@ from .sources import Sources, dense_window
 MOST_CELLS = 1 << 18  # a judgement: a table of this many cells still fits in a core's cache
 # Floats count whole steps from 0 exactly up to 2**53. The margin of 8 is a judgement.
 MOST_STEPS = 2.0**50
+_FEW = 4  # a judgement: a part is small beside a whole that is this many times as large
 
 
 class SparseBins(NamedTuple):
@@ -49,10 +50,50 @@ class SparseBins(NamedTuple):
     def plus(self, other: SparseBins) -> SparseBins:
         """Merge bins of one spacing."""
         pairs = zip(self[1:], other[1:], strict=True)
-        nodes, *columns = (np.append(a, b) for a, b in pairs if a is not None and b is not None)
-        order = np.argsort(nodes, kind="stable")
-        merged = _bin_ascending(0.0, *(clean(column[order]) for column in (nodes, *columns)))
-        return merged._replace(spacing=self.spacing)
+        both = [(a, b) for a, b in pairs if a is not None and b is not None]
+        if len(other.nodes) * _FEW > len(self.nodes):
+            nodes, *columns = (np.append(a, b) for a, b in both)
+            order = np.argsort(nodes, kind="stable")
+            merged = _bin_ascending(0.0, *(clean(column[order]) for column in (nodes, *columns)))
+            return merged._replace(spacing=self.spacing)
+        places = self.nodes.searchsorted(other.nodes)
+        is_new = self.nodes.take(places, mode="clip") != other.nodes
+        # A node moves up by one place for each new node before it.
+        places += np.cumsum(is_new) - is_new
+        is_old = np.ones(len(self.nodes) + np.count_nonzero(is_new), dtype=bool)
+        is_old[places[is_new]] = False
+        nodes, *columns = table = np.zeros((len(both), len(is_old)))
+        for row, (own, _) in zip(table, both, strict=True):
+            row[is_old] = own
+        nodes[places] = other.nodes
+        for column, (_, more) in zip(columns, both[1:], strict=True):
+            column[places] += more
+        return SparseBins(self.spacing, nodes, *columns)
+
+    def with_sources(self, sources: Sources, squares: Array | None) -> SparseBins:
+        """Return the bins with 1-D sources added, and likewise any `squares`.
+
+        Once a stream is under way, most of its rows fall in the longest run of adjacent nodes.
+        Those are added in place of a merge, which costs far more for each node.
+        """
+        ends = np.concatenate([[0], np.flatnonzero(~self.adjacent()) + 1, [len(self.nodes)]])
+        longest = np.diff(ends).argmax()
+        run = slice(*ends[longest : longest + 2])
+        size = run.stop - run.start
+        is_exact = np.abs(self.nodes[run][[0, -1]]).max() < MOST_STEPS * self.spacing
+        if not (is_exact and len(self.nodes) <= _FEW * size):
+            return self.plus(bin_sparse(sources, self.spacing, squares))
+        parts = [sources] if squares is None else [sources, sources.reweighted(squares)]
+        lattice = self.nodes[run][:1], np.array([self.spacing]), [size]
+        dense, rest = zip(*(bin_dense(part, *lattice, listed=True) for part in parts), strict=True)
+        sums = [column.copy() for column in self.columns()[1:]]
+        for column, more in zip(sums, dense, strict=True):
+            column[run] += more
+        bins = SparseBins(self.spacing, self.nodes, *sums)
+        if rest[0].n * _FEW > len(self.nodes):
+            others = None if squares is None else rest[1].weights
+            return bins.plus(bin_sparse(rest[0], self.spacing, others))
+        return bins.plus(_bin_by_sorting(rest, self.spacing)) if rest[0].n else bins
 
 
 def power_of_two_below(value: float) -> float:

@@ -7,6 +7,7 @@ data and not on its order. A spacing of 0 keeps the distinct values themselves.
 from __future__ import annotations
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +51,12 @@ class CappedBins(NamedTuple):
     def plus(self, sources: Sources, squares: Array | None, most: int) -> CappedBins:
         """Return the bins with sources and their `squares` added, on at most `most` nodes."""
         bins, start = self, 0
+        # In 1-D, a few more rows than nodes show that the values must be binned.
+        first_step = min(1 << 17, max(most + most // 4, 1 << 12)) if sources.d == 1 else 1 << 17
         while start < sources.n:
             must_sort = sources.d > 1 or not bins.spacing[0]
             # These numbers of rows in a batch are judgements.
-            step = max(1 << 17, len(bins.counts)) if must_sort else 1 << 23
+            step = max(first_step, len(bins.counts)) if must_sort else 1 << 23
             rows = slice(start, start + step)
             weights = None if sources.weights is None else sources.weights[rows]
             part = Sources(sources.points[rows], weights, extent=sources.extent)
@@ -154,13 +157,19 @@ def _narrowed(values: Array) -> Array:
 def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
     """Return the finest power of two above `spacing` at which ascending values fit `most` nodes.
 
-    One doubling usually suffices. Otherwise the exponent is found by bisection, between the present
-    spacing, or the least gap if that is 0, and the range of the values.
+    One doubling usually suffices. Otherwise the exponent lies between that of the present spacing,
+    or of the least gap if that is 0, and that at which `most` nodes cover the range of the values.
+    It is seldom far below the latter, so steps that double go down from there before a bisection.
     """
     if spacing and count_nodes(values, 2 * spacing) <= most:
         return 2 * spacing
     low = math.frexp(spacing or max(float(np.diff(values).min()), 1e-300))[1] - 1
-    high = min(math.frexp(float(values[-1] - values[0]))[1], 1023)
+    span = min(float(values[-1]) - float(values[0]), sys.float_info.max)
+    high = max(math.frexp(span / (most - 4))[1], low + 1)
+    step = 1
+    while high - step > low and count_nodes(values, 2.0 ** (high - step)) <= most:
+        high, step = high - step, 2 * step
+    low = max(low, high - step)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if count_nodes(values, 2.0**middle) <= most else (middle, high)
@@ -169,9 +178,11 @@ def _fitting_spacing(values: Array, spacing: float, most: int) -> float:
 
 def _plus_1d(bins: CappedBins, sources: Sources, squares: Array | None, most: int) -> CappedBins:
     """Add 1-D sources at the present spacing, then coarsen until at most `most` nodes remain."""
-    line = bin_sparse(sources, float(bins.spacing[0]), squares)
+    line = SparseBins(float(bins.spacing[0]), bins.points[:, 0], bins.counts, bins.squares)
     if len(bins.counts):
-        line = SparseBins(line.spacing, bins.points[:, 0], bins.counts, bins.squares).plus(line)
+        line = line.with_sources(sources, squares)
+    else:
+        line = bin_sparse(sources, line.spacing, squares)
     while len(line.nodes) > most:
         line = line.coarsened(_fitting_spacing(line.nodes, line.spacing, most))
     return CappedBins(np.array([line.spacing]), line.nodes[:, None], line.counts, line.squares)
