@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
+from importlib import import_module
 from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.threads import chunks
 from .._runtime.types import Array, Data
-from .arrays import LISTS, frame_columns, frame_names
-from .containers import as_arrow
+from .arrays import LISTS, frame_columns, frame_names, read_only
+from .containers import as_arrow, library_of
 from .labels import aligned_with
 from .lazy import is_lazy, is_table, without_rows
 from .options import is_scalar
@@ -20,6 +22,9 @@ from .times import as_objects, in_zone, is_missing, zone_of
 from .units import split
 
 MISSING = -1  # the place of a row that has no label
+_SUBSAMPLE_STEP = 16  # a judgement: if groups are large, every so many rows show all their labels
+_CACHED_KEYS = 1 << 15  # a judgement: so many keys and their hashes stay in a core's cache
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # derived: 2⁶⁴ over the golden ratio, which spreads keys
 
 
 class Groups(NamedTuple):
@@ -88,20 +93,56 @@ def _without_nulls(groups: Data) -> tuple[Array, Array | None]:
     return np.asarray(keys), None
 
 
+def _by_table(keys: Array, least: int, span: int) -> tuple[Array, Array]:
+    """Do as `sorted_labels` for integers from `least` to `least + span`, by a table of them all."""
+    if keys.dtype == np.int64 and not least:
+        offsets = read_only(keys)
+    else:
+        offsets = np.subtract(keys, least, dtype=np.int64)
+    present = np.zeros(span + 1, dtype=bool)
+    present[offsets[::_SUBSAMPLE_STEP]] = True
+    if not present.all():
+        present[offsets] = True
+    labels = (np.flatnonzero(present) + least).astype(keys.dtype)
+    return labels, offsets if present.all() else (np.cumsum(present) - 1).take(offsets)
+
+
+def _by_hashing(keys: Array, common: Array) -> tuple[Array, Array]:
+    """Do as `sorted_labels` for integers, most of which are among the sorted `common` ones.
+
+    A multiplicative hash gives each key a slot, which holds the place of one common label. Only the
+    keys that differ from that label are sorted.
+    """
+    bits = min(2 * len(common).bit_length() + 2, 20)  # so that few labels share a slot
+
+    def slots(values: Array) -> Array:
+        products = np.multiply(values, _GOLDEN, dtype=np.uint64, casting="unsafe")
+        products >>= np.uint64(64 - bits)
+        return products.view(np.int64)
+
+    table = np.zeros(1 << bits, dtype=np.int64)
+    table[slots(common)] = np.arange(len(common))
+    places, is_other = np.empty(len(keys), dtype=np.int64), np.empty(len(keys), dtype=bool)
+    for rows in chunks(len(keys), _CACHED_KEYS):
+        places[rows] = found = table.take(slots(keys[rows]))
+        is_other[rows] = common.take(found) != keys[rows]
+    (others,) = is_other.nonzero()
+    labels, ranks = np.unique(np.append(common, keys[others]), return_inverse=True)
+    places = places if len(labels) == len(common) else ranks.take(places)
+    places[others] = ranks[len(common) :]
+    return labels, places
+
+
 def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
     """Return the distinct labels in sorted order, and the place of each key among them."""
-    if keys.dtype.kind == "i" and len(keys):
-        least = int(keys.min())
-        span = int(keys.max()) - least
-        if span < len(keys):  # a table of all values is small, and spares a sort
-            offsets = np.subtract(keys, least, dtype=np.int64)
-            present = np.zeros(span + 1, dtype=bool)
-            # If the groups are large, a subsample already has them all. Its step is a judgement.
-            present[offsets[::16]] = True
-            if not present.all():
-                present[offsets] = True
-            labels = (np.flatnonzero(present) + least).astype(keys.dtype)
-            return labels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+    if keys.dtype.kind in "iu" and len(keys):
+        least, most = int(keys.min()), int(keys.max())
+        if most - least < len(keys) and most < 2**63:
+            return _by_table(keys, least, most - least)
+        seen = keys[:: max(_SUBSAMPLE_STEP, len(keys) // _CACHED_KEYS)]
+        common = np.unique(seen)
+        if 2 * len(common) < len(seen):
+            return _by_hashing(keys, common)
     try:
         return np.unique(keys, return_inverse=True)
     except TypeError:
@@ -173,16 +214,36 @@ def _in_own_zone(labels: Array, source: Data) -> Array:
     return as_objects(in_zone(labels, zone)) if zone else labels
 
 
+def _encoded(groups: Data) -> tuple[Array, Array] | None:
+    """Return a code for each row, or −1 for a null, and the distinct labels that they index.
+
+    pandas finds those for any column, and Arrow and Polars for text, far faster than Python could.
+    The result is None for other columns.
+    """
+    if hasattr(type(groups), "factorize"):
+        codes, distinct = groups.factorize()
+        return codes, as_objects(distinct)
+    if library_of(groups) == "pyarrow" and str(groups.type) in ("string", "large_string"):
+        distinct = groups.unique().drop_null()
+        codes = import_module("pyarrow.compute").index_in(groups, distinct)
+    elif library_of(groups) == "polars" and str(groups.dtype).startswith(("String", "Cat", "Enum")):
+        text = groups.cast(str)
+        distinct = text.unique().drop_nulls()
+        codes = text.cast(import_module("polars").Enum(distinct)).to_physical().cast(int)
+    else:
+        return None
+    return np.asarray(codes.fill_null(-1)), np.asarray(distinct, dtype=object)
+
+
 def _factorized(groups: Data, name: str) -> Groups:
     """Return the sorted distinct labels of one column, and the place of each row's among them."""
     # An Arrow dictionary can hold a null or a repeat among its values.
     arrow = as_arrow(groups)
     if hasattr(getattr(arrow, "type", None), "index_type"):
         groups = arrow.cast(arrow.type.value_type)
-    if hasattr(type(groups), "factorize"):  # pandas finds the distinct labels itself
-        codes, distinct = groups.factorize()
-        labels, places = _factorized(as_objects(distinct), name)
-        return Groups(labels, np.append(places, MISSING)[codes])  # its code for a null is -1
+    if encoded := _encoded(groups):
+        labels, places = _factorized(encoded[1], name)
+        return Groups(labels, np.append(places, MISSING)[encoded[0]])
     keys, present = _without_nulls(groups)
     if keys.ndim != 1:
         raise ValueError(f"each column of {name} must have one label per value, not {keys.shape}")
@@ -193,6 +254,9 @@ def _factorized(groups: Data, name: str) -> Groups:
         codes = np.array([seen.setdefault(key, len(seen)) for key in keys.tolist()], dtype=np.int64)
         keys = np.fromiter(seen, dtype=object, count=len(seen))
         is_label = np.array([not _is_no_label(key) for key in seen], dtype=bool)
+    elif keys.dtype.kind in "iu":
+        labels, places = sorted_labels(keys, name)
+        return Groups(labels, _with_missing(places, present))
     else:
         is_label = keys == keys
     labels, places = sorted_labels(keys if is_label.all() else keys[is_label], name)
