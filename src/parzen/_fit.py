@@ -7,6 +7,7 @@ and its weights, and `fit` goes on to the bandwidth, the local factors and any s
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
@@ -15,7 +16,9 @@ from numpy.typing import ArrayLike
 from ._bandwidth.auto.estimator import Estimator
 from ._bandwidth.methods import Selector, make_search, read_method, select
 from ._bandwidth.search import BandwidthWarning, Search
+from ._data.binning import SparseBins, power_of_two_below
 from ._data.sample import NanPolicy, Sample, WeightType
+from ._data.targets import Points
 from ._density.grid import DEFAULT_TOL
 from ._design.public import Design
 from ._estimator.adaptive import read_factors, with_pilot_factors
@@ -187,7 +190,29 @@ def set_up(data: Data, kernel: Data, options: Options) -> tuple[Sample, Setup]:
     return sample if binned_with else transform_sample(sample, setup.transforms), setup
 
 
-def _check_resolution(estimate: Estimate) -> None:
+def _coarser_bins_agree(estimate: Estimate) -> bool:
+    """Say whether bins of twice the spacing change a 1-D estimate by less than the tolerance.
+
+    Binning adds the variance t(1 − t)·δ² to a value at the fraction t of its cell. Doubling δ adds
+    min(t, 1 − t)·δ² or more, which is no less, so the change stands in for the error of the bins.
+    Both are far below their worst case if the data is smooth.
+    """
+    sample, h = estimate.sample, float(estimate.smoothing.bandwidths[0])
+    spacing = float(sample.node_spacing[0])
+    is_plain = sample.d == 1 and estimate.profile is GAUSSIAN and estimate.factors is None
+    if not is_plain or spacing > h / 2:  # a judgement: the kernel must be smooth across two cells
+        return False
+    bins = SparseBins(spacing, sample.sources.points[:, 0], sample.sources.masses())
+    coarser = replace(sample, sources=bins.coarsened(2 * spacing).sources(), squares=None)
+    nodes = bins.coarsened(power_of_two_below(h / 2)).nodes
+    points = Points(nodes.clip(*estimate.boundary.box[0])[:, None])
+    own, other = (
+        replace(estimate, sample=one).density(points, DEFAULT_TOL / 20) for one in (sample, coarser)
+    )
+    return bool(np.abs(own - other).max() <= DEFAULT_TOL * own.max())
+
+
+def _check_resolution(estimate: Estimate, reduce_bias: bool) -> None:
     """Warn of a bandwidth that the bins of an accumulator are too coarse for."""
     spacing = estimate.sample.resolution
     if spacing is None:
@@ -196,11 +221,11 @@ def _check_resolution(estimate: Estimate) -> None:
     # This is the widest spacing of 1-D bins, in bandwidths. 2-D bins may be ten times as wide.
     allowed = bin_spacing(GAUSSIAN, Budget(DEFAULT_TOL)) * (1 if estimate.sample.d == 1 else 10)
     ratio = float((spacing / allowed / (narrowest * estimate.sources.min_factor)).max())
-    if ratio > 1:
+    if ratio > 1 and (reduce_bias or not _coarser_bins_agree(estimate)):
         warn(
             f"the bandwidth is too fine for the accumulator's resolution of {spacing.max():.3g}; "
             f"use a bandwidth {ratio:.3g} times as large, or an Accumulator with a larger "
-            "max_bins; Dask data goes through one unless you compute() it",
+            "max_bins; Dask data and queries go through one unless you compute() or load them",
             BandwidthWarning,
         )
 
@@ -270,5 +295,5 @@ def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Es
     estimate = Estimate(sample, setup.kernel, smoothing, setup.boundary, factors)
     if not given_factors and adaptive:
         estimate = with_pilot_factors(estimate, setup.sensitivity)
-    _check_resolution(estimate)
+    _check_resolution(estimate, setup.reduce_bias)
     return sharpened(estimate) if setup.reduce_bias else estimate, setup.transforms
