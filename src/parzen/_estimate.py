@@ -256,10 +256,10 @@ def estimate(
     True
     """
     is_discrete = _read_discrete(discrete)
-    if comes_in_chunks(data):  # before it is read
-        data = as_query(data) if is_query(data) else data
-        _check_one_column(in_chunks(data, weights).d)
-    sample, transforms = any_sample(data, weights, weight_type, nan_policy, design=design)
+    source = as_query(data) if is_query(data) else data  # a stream can be opened only once
+    if comes_in_chunks(source):  # before it is read
+        _check_one_column(in_chunks(source, weights).d)
+    sample, transforms = any_sample(source, weights, weight_type, nan_policy, design=design)
     _check_one_column(sample.d)
     limits = _read_bounds(bounds, sample, transforms)
     choices = Choices(limits, _read_atoms(atoms, sample.columns, limits), is_discrete)

@@ -76,27 +76,21 @@ def labelled_rows(groups: Groups, weights: Array | None, nan_policy: str) -> Gro
 
 
 def sorted_by_place(
-    places: Sequence[Array], count: int, columns: Sequence[Array | None]
+    places: Array, count: int, points: Array, others: Sequence[Array | None]
 ) -> tuple[Array, list[Any]]:
-    """Sort the rows of some columns by their places, from 0 to `count` − 1, and keep ties in order.
+    """Sort (n, d) points and `others` stably by their places, which are below `count`.
 
-    The places may come in several pieces. The first column is float64, of shape (n,) or (n, d).
-    Return the offset at which each place starts, followed by n, and the sorted columns.
+    Return the offset at which each place starts, followed by n, and the sorted arrays.
     """
     # Converting a sparse matrix from rows to columns is a counting sort.
     from scipy.sparse import csr_array
 
-    first: Any = columns[0]
-    n = len(first)
-    dtype = np.int32 if n < 2**31 - 1 else np.int64
-    indices = np.concatenate(places, dtype=dtype, casting="unsafe"), np.arange(n + 1, dtype=dtype)
-    is_flat = first.size == n
-    entries = first.reshape(n) if is_flat else np.ones(n, dtype=bool)
-    matrix = csr_array((entries, *indices), shape=(n, max(count, 1))).tocsc()
+    n, d = points.shape
+    indices = places.astype(np.int32, copy=False), np.arange(n + 1, dtype=np.int32)
+    matrix = csr_array((points[:, 0], *indices), shape=(n, count)).tocsc()
     order = matrix.indices
-    head = matrix.data.reshape(first.shape) if is_flat else first.take(order, axis=0)
-    others = [None if column is None else column.take(order) for column in columns[1:]]
-    return matrix.indptr[: count + 1].astype(np.int64), [head, *others]
+    points = matrix.data[:, None] if d == 1 else points.take(order, axis=0)
+    return matrix.indptr, [points, *(None if one is None else one.take(order) for one in others)]
 
 
 def grouped(rows: Rows, groups: Groups) -> Ragged:

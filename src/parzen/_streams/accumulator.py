@@ -179,7 +179,9 @@ class Accumulator:
     def labels(self) -> Array:
         """The labels of the groups, in sorted order. The array is empty if there are no groups."""
         store = self._store
-        if store.tally and store.tally.is_uneven:  # some groups may be due to be forgotten
+        if (
+            store.grouping and store.tally and store.tally.decay
+        ):  # some groups may be due to be forgotten
             store = self._flushed()
         return read_only(store.labels if store.grouping else store.labels[:0])
 

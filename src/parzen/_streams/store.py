@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._data.sources import Sources
 from .._formats import State
 from .._input.groups import Grouping, Groups, places_among, united
 from .._input.labels import UNLABELLED
+from .._runtime.threads import chunks, in_order, run_all
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED
 from .summary import FORGOTTEN, Summary, joined, with_rows
@@ -24,6 +26,7 @@ _WAITING_CHUNKS = 1 << 12
 _WAITING_ROWS = 1 << 20
 _WAITING_GROUP_ROWS = 1 << 16
 _MOST_WAITING_ROWS = 1 << 23
+_SORTED_ROWS = 1 << 19  # a judgement: the rows that a thread sorts by label at a time
 # Judgements. By default all groups together have the nodes of 16 ungrouped samples, but a group
 # never has to make do with less than a 64th of one sample's.
 _SHARED_SAMPLES = 16
@@ -57,6 +60,37 @@ class _Waiting(NamedTuple):
     rows: Sources
     groups: Groups | None
     clock: float
+
+
+class _Sorted(NamedTuple):
+    """Rows in the order of their labels, with the `offsets` at which the labels start.
+
+    If they have waited through unequal decay, each weight is to be multiplied by 2**its exponent.
+    """
+
+    offsets: Array
+    rows: Sources
+    exponents: Array | None
+
+    def sizes(self, are_counts: bool) -> Array:
+        """Return the number of observations of each label."""
+        if self.rows.weights is None or not are_counts:
+            return np.diff(self.offsets)
+        return np.bincount(
+            np.arange(len(self.offsets) - 1).repeat(np.diff(self.offsets)),
+            self.rows.masses(),
+            len(self.offsets) - 1,
+        )
+
+
+def _rows_at(runs: list[_Sorted], place: int) -> tuple[Sources, Array | None]:
+    """Return the rows of one label from all runs, and any exponents of theirs."""
+    if len(runs) == 1 and len(runs[0].offsets) == 2:
+        return runs[0].rows, runs[0].exponents
+    parts = [(run, slice(*run.offsets[place : place + 2])) for run in runs]
+    rows = Sources.joined([run.rows.take(part) for run, part in parts])
+    exponents = [run.exponents[part] for run, part in parts if run.exponents is not None]
+    return rows, np.concatenate(exponents) if exponents else None
 
 
 class Store(NamedTuple):
@@ -155,25 +189,36 @@ class Store(NamedTuple):
             found[place] = summary and summary.scaled(self.clock)
         return found
 
-    def _waiting_by_label(self) -> list[tuple[int, Sources, Array | float]]:
-        """Return the place of each label that has rows waiting, the rows, and their exponents."""
-        chunks = [chunk.rows for chunk in self.waiting]
-        rows = chunks[0] if len(chunks) == 1 else Sources.joined(chunks)
-        ages = np.array([self.clock - chunk.clock for chunk in self.waiting])
-        exponents = np.repeat(ages, [chunk.n for chunk in chunks]) if np.ptp(ages) else None
-        age = float(ages[0])
+    def _sorted(self, has_ages: bool, run: Sequence[_Waiting]) -> _Sorted:
+        """Join some waiting chunks, and sort their rows by label."""
+        rows = run[0].rows if len(run) == 1 else Sources.joined([chunk.rows for chunk in run])
+        ages = [self.clock - chunk.clock for chunk in run]
+        exponents = np.repeat(ages, [chunk.rows.n for chunk in run]) if has_ages else None
         if not self.grouping:
-            return [(0, rows, age if exponents is None else exponents)]
-        places = [self._places_of(chunk.groups) for chunk in self.waiting if chunk.groups]
+            return _Sorted(np.array([0, rows.n]), rows, exponents)
+        places = [self._places_of(chunk.groups) for chunk in run if chunk.groups]
         points, weights = rows.whole()
-        columns = [points, weights, exponents]
-        offsets, (points, *others) = sorted_by_place(places, len(self.labels), columns)
-        found = []
-        for place in np.flatnonzero(np.diff(offsets)).tolist():
-            part = slice(*offsets[place : place + 2])
-            masses, own = (None if column is None else column[part] for column in others)
-            found.append((place, Sources(points[part], masses), age if own is None else own))
-        return found
+        offsets, (points, weights, exponents) = sorted_by_place(
+            np.concatenate(places, dtype=np.int32), len(self.labels), points, [weights, exponents]
+        )
+        return _Sorted(offsets, Sources(points, weights), exponents)
+
+    def _runs(self) -> list[list[_Waiting]]:
+        """Cut or join the waiting chunks into runs of rows that are each sorted at once."""
+        if not self.grouping:
+            return [[*self.waiting]]
+        runs: list[list[_Waiting]] = [[]]
+        count = 0
+        for rows, groups, clock in self.waiting:
+            assert groups
+            for part in chunks(rows.n, _SORTED_ROWS):
+                if count >= _SORTED_ROWS:
+                    runs.append([])
+                    count = 0
+                some = Groups(groups.labels, groups.places[part])
+                runs[-1].append(_Waiting(rows.take(part), some, clock))
+                count += part.stop - part.start
+        return runs
 
     def _places_of(self, groups: Groups) -> Array:
         """Return the place among all labels of each row of a chunk."""
@@ -194,30 +239,36 @@ class Store(NamedTuple):
         summaries = self._summaries_for(self.labels)
         if not self.waiting:
             return self._holding(summaries)
-        sizes, parts = _sizes(summaries), self._waiting_by_label()
-        for place, rows, _ in parts:
-            sizes[place] += rows.masses().sum() if binning.are_counts else rows.n
-        most = self._most_nodes(sizes, binning)
-        for place, rows, exponents in parts:
-            summaries[place] = with_rows(
-                summaries[place], rows, binning.are_counts, exponents, most
-            )
+        has_ages = len({chunk.clock for chunk in self.waiting}) > 1
+        age = self.clock - self.waiting[0].clock
+        runs = [*in_order(partial(self._sorted, has_ages), self._runs())]
+        added = sum(run.sizes(binning.are_counts) for run in runs)
+        most = self._most_nodes(_sizes(summaries) + added, binning)
+
+        def add_to(places: Array) -> None:
+            for place in places.tolist():
+                rows, exponents = _rows_at(runs, place)
+                ages = age if exponents is None else exponents
+                summaries[place] = with_rows(summaries[place], rows, binning.are_counts, ages, most)
+
+        # Threads help only with large groups. Small ones take their time in Python.
+        filled, count = np.flatnonzero(added), sum(run.rows.n for run in runs)
+        are_large = count >= len(filled) * _WAITING_GROUP_ROWS // 4
+        run_all(add_to, filled[:, None] if are_large else [filled])  # type: ignore[arg-type]
         return self._holding(summaries, most)
 
     def _holding(self, summaries: list[Summary | None], most: int | None = None) -> Store:
         """Return a flushed store with a summary for each label, less the groups that have decayed.
 
-        Each is held to `most` nodes. A group is forgotten once all its observations together count
-        for less than FORGOTTEN times the newest one of any group.
+        Each is held to `most` nodes.
         """
         tally, labels = self.tally, self.labels
         if most:
             summaries = [one and one._replace(bins=one.bins.within(most)) for one in summaries]
         if tally and not self.grouping and summaries[0]:
             tally = summaries[0].tally._replace(columns=tally.columns, transforms=tally.transforms)
-        elif tally and tally.is_uneven:
-            counts = [one.tally.at(tally.exponent).factors.total if one else 0 for one in summaries]
-            remembered = np.flatnonzero(np.array(counts) >= FORGOTTEN)
+        elif tally and tally.decay:
+            remembered = np.flatnonzero([_is_remembered(one, tally) for one in summaries])
             labels, summaries = labels[remembered], [summaries[place] for place in remembered]
         return Store(tally, self.grouping, labels, labels, summaries)
 
@@ -259,6 +310,16 @@ class Store(NamedTuple):
         stored = groups["summaries"]
         summaries = [one and Summary(Tally.of(one), CappedBins.unpacked(one)) for one in stored]
         return Store(tally, grouping, labels, labels, summaries)
+
+
+def _is_remembered(summary: Summary | None, whole: Tally) -> bool:
+    """Say whether the factors of a group's observations sum to FORGOTTEN times the largest of all.
+
+    A group without observations is remembered until some weights have decayed more than others.
+    """
+    if summary is None:
+        return not whole.is_uneven
+    return summary.tally.at(whole.exponent).factors.total >= FORGOTTEN
 
 
 def _sizes(summaries: Sequence[Summary | None]) -> Array:
