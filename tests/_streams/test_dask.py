@@ -14,6 +14,7 @@ from entry_points import AT_POINTS, ENTRY_POINTS, assert_same, each
 
 import parzen
 from parzen import KDE, Accumulator, batch
+from parzen._streams.groups import read_streamed_columns
 
 POINTS = np.linspace(-2, 2, 9)
 X = np.random.default_rng(0).normal(size=300)
@@ -428,3 +429,18 @@ def test_dates(zone):
     assert abs(streamed.points - held.points).max() < pd.Timedelta("1s")
     with pytest.raises(TypeError, match="not dates"):
         parzen.histogram(lazy(table).t)
+
+
+@pytest.mark.slow
+def test_groups_and_weights_may_name_columns():
+    rows = np.arange(40)
+    table = pd.DataFrame({"x": rows, "w": rows % 3, "g": rows // 15, "note": "text"})
+    frame = dd.from_pandas(table, npartitions=4)
+    found = Accumulator().add([100], groups=[0]).add(frame[["x", "w", "g"]], "w", groups="g")
+    found += Accumulator().add(frame.x, frame.w, groups=frame.g)
+    assert [found[label].n for label in found.labels] == [21, 20, 12]
+    mean = np.average(rows[30:], weights=rows[30:] % 3)
+    assert KDE(found[2], 1).mean() == pytest.approx(mean)
+    columns, skipped = read_streamed_columns(frame, "g", None, Accumulator())
+    assert ([*columns], skipped) == (["x", "w"], ["note"])
+    assert columns["w"].sizes.tolist() == [15, 15, 10]
