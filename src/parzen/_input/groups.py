@@ -324,14 +324,20 @@ def _items(labels: Array) -> list[Any]:
     return [*labels] if changes else labels.tolist()
 
 
-def read_groups(groups: Data, data: Data, n: int, name: str = "groups") -> Groups:
-    """Read the labels of the n rows of some data. Those of several columns are tuples."""
+def read_groups(
+    groups: Data, data: Data, n: int, name: str = "groups", copy: bool = True
+) -> Groups:
+    """Read the labels of the n rows of some data. Those of several columns are tuples.
+
+    Without `copy`, integer labels that are their own places may be returned as a read-only view.
+    """
     columns = (aligned_with(column, data, name) for column in _columns(groups, n, name))
     found = [_factorized(split(column)[0], name) for column in columns]
     for shape in [column.places.shape for column in found] or [(n, 0)]:
         if shape != (n,):
             raise ValueError(f"{name} must have one label per value, shape ({n},), not {shape}")
-    return found[0] if len(found) == 1 else _joined(found)
+    labels, places = found[0] if len(found) == 1 else _joined(found)
+    return Groups(labels, places.copy() if copy and not places.flags.writeable else places)
 
 
 def _categories(column: Data) -> list[Any] | None:

@@ -242,7 +242,7 @@ class Accumulator:
         rows = read_rows(chunk, weights, columns, "shared")
         found = grouping = None
         if groups is not None:
-            found = read_groups(groups, chunk, len(rows.points))
+            found = read_groups(groups, chunk, len(rows.points), copy=False)
             found = labelled_rows(found, rows.weights, self._nan_policy)
             grouping = grouping_of(groups, found.labels)
         with self._lock:

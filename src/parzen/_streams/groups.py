@@ -117,7 +117,7 @@ def _add(
     where: str, readings: list[_Reading], chunk: Data, weights: Data = None, groups: Data = None
 ) -> list[_Reading]:
     """Add each column of a chunk to its reading. The labels are read once for all columns."""
-    found = None if groups is None else read_groups(groups, chunk, len(chunk))
+    found = None if groups is None else read_groups(groups, chunk, len(chunk), copy=False)
     grouping = Grouping() if found is None else grouping_of(groups, found.labels)
     added = []
     for reading, column in zip(readings, columns_in(chunk), strict=True):
