@@ -21,7 +21,8 @@ _CELL = 2.0  # the side of a cell, in standard deviations of the kernel
 _POINTS = {1: 1 << 14, 2: 1 << 15}  # for each d, the number of points that the cells share
 _POINTS_A_SIDE = {1: (12, 256), 2: (4, 24)}  # for each d, the least and the most along a cell
 _MOST_POINTS = 1 << 23
-_KINKED_ROWS = {1: 1 << 15, 2: 1 << 12}  # for each d, the most rows whose kinks are looked at
+# For each d, the most rows whose kinks are looked at. The errors at jumps vary far more.
+_KINKED_ROWS, _JUMPING_ROWS = {1: 1 << 12, 2: 1 << 11}, {1: 1 << 18, 2: 1 << 12}
 _TIED = 1e-3  # rows within about so many bandwidths have their kinks in common
 _BESIDE_JUMP = 1e-9  # the relative distance from a jump at which its two sides are looked at
 _NEGLECTED = 0.01  # the share of `tol` that a cut-off tail or an inexact sum may take
@@ -32,19 +33,19 @@ def gaussian_reach(estimate: Estimate, transforms: Transforms, tol: float) -> Ar
 
     A Jacobian lifts the tails of a term, and can make a pole of a Laplace tail.
     """
-    reach = np.full(estimate.sample.d, np.sqrt(-2 * np.log(_NEGLECTED * tol)))
+    plain, added = np.sqrt(-2 * np.log(_NEGLECTED * tol)), np.zeros(estimate.sample.d)
     furthest = np.abs(estimate.sample.extent).max(axis=0)
     for axis, transform in transforms.axes.items():
         h = estimate.smoothing.bandwidths[axis] * estimate.sources.max_factor
         if estimate.profile.laplace_rate:
             # The term falls as exp(−|z|), and J rises as exp(h·|q·z|), with q = d(log J)/dy.
             rate = 1 - h * np.abs(transform.dlog_jacobian(np.array([LARGEST_LOG]))).item()
-            reach[axis] = reach[axis] / np.sqrt(rate) if rate > 0 else np.inf
+            added[axis] = plain / np.sqrt(rate) - plain if rate > 0 else np.inf
         else:
-            reach[axis] += transform.peak_shift(furthest[axis], h)
+            added[axis] = transform.peak_shift(furthest[axis], h)
     if estimate.smoothing.correlation is not None:  # a shift along one axis then moves the other
-        reach[:] = reach.max() + np.ptp(reach)
-    return np.fmin(reach, GAUSSIAN_END)
+        added[:] = added.sum()
+    return np.minimum(plain + added, GAUSSIAN_END)
 
 
 def _covering_points(
@@ -112,7 +113,8 @@ def _on_kinks(estimate: Estimate, transforms: Transforms, rng: np.random.Generat
     priority sampling, in which a row's priority is its height over a uniform random number.
     """
     sources, d = estimate.sources, estimate.sample.d
-    if sources.n > _KINKED_ROWS[d]:
+    most = (_KINKED_ROWS if estimate.profile.continuous else _JUMPING_ROWS)[d]
+    if sources.n > most:
         points = sources.whole()[0]
         labels = cell_labels(points / (_TIED * estimate.smoothing.bandwidths))
         heights = sources.masses() / sources.each_factor() ** d
@@ -120,7 +122,7 @@ def _on_kinks(estimate: Estimate, transforms: Transforms, rng: np.random.Generat
         members[labels] = np.arange(sources.n)
         draws = (1 - rng.random(len(members))) / np.bincount(labels, heights)
         on_both_scales = [draws, transforms.times_jacobian(draws, Points(points[members]), -1)]
-        chosen = np.unique(np.argsort(on_both_scales)[:, : _KINKED_ROWS[d]])
+        chosen = np.unique(np.argsort(on_both_scales)[:, :most])
         sources = sources.take(members[chosen])
     offsets = estimate.smoothing.unwhiten(_kink_offsets(estimate))
     found = sources.whole()[0][:, None] + sources.each_factor()[:, None, None] * offsets
@@ -159,7 +161,8 @@ class Check:
         if not estimate.profile.smooth:
             rows.append(_on_kinks(estimate, transforms, rng))
         self.points = Points(np.concatenate(rows))
-        self.sum_tol = 0.0 if transforms else _NEGLECTED * tol
+        # Under a transform, values far below the peak matter too, so sums get a relative tolerance.
+        self.tolerances = (0.0, _NEGLECTED * tol) if transforms else (_NEGLECTED * tol, 0.0)
         self.log_volume = estimate.log_volume
         self.values = self._values(estimate)
         self.cumulative = self._cumulative(estimate)
@@ -172,7 +175,7 @@ class Check:
 
     def _values(self, estimate: Estimate) -> Array:
         """Return the density at the points, per volume of the first estimate's bandwidths."""
-        means = estimate.means(self.points, self.sum_tol)
+        means = estimate.means(self.points, *self.tolerances)
         return means * np.exp(self.log_volume - estimate.log_volume)
 
     def _cumulative(self, estimate: Estimate) -> Array | None:
