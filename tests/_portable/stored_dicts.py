@@ -7,6 +7,7 @@ It never overwrites one.
 import contextlib
 import functools
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -105,7 +106,9 @@ MAKERS = {
     "column-of-dates": lambda: parzen.estimate(zoned("+05:30")),
     "column-with-units": lambda: parzen.estimate(speeds()),
     "compressed": lambda: KDE(X, 0.3).compress(1e-3),
-    "compressed-adaptive": lambda: KDE(X, 0.1, adaptive=1 + WEIGHTS, transform="log").compress(1e-2),
+    "compressed-adaptive": lambda: KDE(X, 0.1, adaptive=1 + WEIGHTS, transform="log").compress(
+        1e-2
+    ),
     "compressed-bounded": lambda: KDE(X, 0.8, kernel="biweight", bounds=(1.5, 5)).compress(1e-2),
     "compressed-marginal": lambda: bounded_pair().marginal(1).compress(1e-2),
     "compressed-2d": lambda: KDE(TABLE, 4 * np.array(H)).compress(0.1),
@@ -114,6 +117,10 @@ MAKERS = {
     "densities": lambda: parzen.estimate_each({"length": X, 2: WEIGHTS}),
     "densities-of-groups": of_groups,
 }
+
+# Without pandas an interval is no label, and a date with a zone has no nanoseconds.
+NEED_PANDAS = {"densities-of-groups", "kde-in-a-zone", "column-of-dates"}
+USABLE = [name for name in MAKERS if find_spec("pandas") or name not in NEED_PANDAS]
 
 
 def through_json(density):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from damage import JUNK, damaged_dicts, open_or_refuse
 from hypothesis import given, settings
-from stored_dicts import MAKERS, X, stored
+from stored_dicts import USABLE, X, stored
 
 import parzen
 from parzen import KDE, from_dict
@@ -75,6 +75,7 @@ CASES = [
     ("kde-matrix", "columns.0.name", None, "'columns' must give a name to all columns or to none"),
     ("kde-periodic", "bounds.0.1", None, "'boundary' is not valid"),
     ("kde-periodic", "bandwidths.0", 1e6, "wrap the period"),
+    ("kde-periodic", "bounds.0.1", 1e200, "'bandwidths' must be at least 1e-100 of the period"),
     ("kde-log", "transforms.0.parameters.1", 2, "'transforms[0].parameters' must have a sign"),
     ("kde-log", "bounds.0", [-2, -1], "'bounds[0]' must overlap the range"),
     ("kde-log", "bandwidths.0", 1e6, "'bandwidths' makes the dict oversized"),
@@ -102,6 +103,7 @@ CASES = [
     ("compressed", "lattices.0.steps", [[1e308]], "'lattices[0].steps' must give finite nodes"),
     ("compressed-adaptive", "lattices", without_last, "'total_count' must be the sum"),
     ("compressed-adaptive", "lattices.0.origin.0", 800, "must give local factors from"),
+    ("compressed-bounded", "bounds.0", [50, 60], "'lattices[0]' must have no node over 10"),
     ("mixture", "weights.0", 0.6, "'weights' must add up to 1"),
     ("mixture-2d", "covariances.1", [[1, 2], [2, 1]], "'covariances[1]' is not valid"),
     ("densities", "entries", without_last, "'entries' must have length 2"),
@@ -111,6 +113,7 @@ CASES = [
     ("densities", "entries.1.density", stored("densities"), "'entries[1].density.kind' must be"),
     ("densities", "entries.1.density.size", 0, "'entries[1].density.size' must be an integer"),
     ("densities", "entries.1.density", None, "'entries[1].error' must be null if there is"),
+    ("densities-of-groups", "categories.3.0.left", "a", "'categories[3][0]' is"),
     ("densities", "label_names", ["a", "b"], "'categories' has length 1"),
 ]  # fmt: skip
 
@@ -135,7 +138,7 @@ def dicts_in(value):
 
 @pytest.mark.slow
 def test_no_key_may_be_missing():
-    for name in MAKERS:
+    for name in USABLE:
         d = stored(name)
         for holder in [*dicts_in(d)]:
             for key in [*holder]:
@@ -177,9 +180,16 @@ def test_a_zone_must_be_a_listed_name_or_an_offset(zone):
 
 @pytest.mark.parametrize(
     ("text", "library"),
-    [("2020-02-30", "numpy"), ("9999-01-01T00:00:00.000000001", "numpy"), ("10000", "python")],
+    [
+        ("2020-02-30", "numpy"),
+        ("9999-01-01T00:00:00.000000001", "numpy"),
+        ("10000", "python"),
+        ("10000", "pandas"),
+    ],
 )
 def test_a_label_must_be_a_date_that_its_library_holds(text, library):
+    if library == "pandas":
+        pytest.importorskip("pandas")
     label = {"type": "date", "text": text, "zone": None, "library": library}
     with pytest.raises(ValueError, match=r"'entries\[1\]\.label\.text' is not valid"):
         from_dict(changed("densities", "entries.1.label", label))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from stored_dicts import FOLDER, MAKERS, WEIGHTS, X, dates, results, stored, through_json
+from stored_dicts import FOLDER, MAKERS, USABLE, WEIGHTS, X, dates, results, stored, through_json
 
 import parzen
 from parzen import KDE, Design, from_dict
@@ -47,15 +47,15 @@ def test_every_kind_gives_the_same_results_to_the_last_bit(name):
 def test_stored_dicts_open_and_give_their_values(version):
     expected = stored("values", version)
     assert len(expected) + 1 == len([*FOLDER.glob(f"*-v{version}.json")])
-    for name, values in expected.items():
+    for name in filter(expected.__contains__, USABLE):
         found = results(from_dict(stored(name, version)))
-        np.testing.assert_allclose(found, values, rtol=1e-8, atol=1e-15, err_msg=name)
+        np.testing.assert_allclose(found, expected[name], rtol=1e-8, atol=1e-15, err_msg=name)
 
 
 @pytest.mark.slow
 def test_the_present_version_is_written_as_it_was_stored():
     """A key that is renamed or added must not change the format unnoticed."""
-    for name in MAKERS:
+    for name in USABLE:
         assert from_dict(stored(name, VERSION)).to_dict() == stored(name, VERSION)
 
 
@@ -66,7 +66,7 @@ def test_whole_numbers_may_be_written_either_way():
     def shortest(text):
         return int(float(text)) if float(text).is_integer() else float(text)
 
-    for name in MAKERS:
+    for name in USABLE:
         text = json.dumps(stored(name))
         for d in (json.loads(text, parse_float=shortest), json.loads(text, parse_int=float)):
             assert from_dict(d).to_dict() == stored(name)

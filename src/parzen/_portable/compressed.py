@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._formats import State, versioned
+from .._kernel.boundary import Boundary
+from .._kernel.smoothing import Smoothing
 from .design import LARGEST_WEIGHT
 from .document import public_class
 from .kernels import KERNEL_KEYS, LARGEST_FACTOR, check_estimate, read_kernels
@@ -14,23 +16,34 @@ from .place import Place
 from .schema import Found, Key, ListOf, Numbers, Record
 
 _MOST = 2.0**53  # derived: floats, and so JavaScript, hold every integer up to this one
+_BEYOND_BOUNDS = 10  # a judgement, in bandwidths: the nodes of binned data can lie beyond a bound
 
 
 def _lattice(found: Found, at: Place) -> State:
-    """Check a lattice without listing its nodes. The extreme nodes are at the ends of runs."""
     rule = "add up to the length of 'counts'"
     (at / "lengths").require(found.lengths.sum(dtype=float) == len(found.counts), rule)
-    firsts = found.moves.cumsum(axis=0, dtype=float)
+    return vars(found)
+
+
+def _check_nodes(lattice: State, smoothing: Smoothing, boundary: Boundary, at: Place) -> None:
+    """Check the nodes without listing them all. The extreme ones are at the ends of runs."""
+    d, k = smoothing.d, len(lattice["origin"])
+    (at / "origin").require(k in (d, d + 1), f"have a length of {d} or {d + 1}")
+    firsts = lattice["moves"].cumsum(axis=0, dtype=float)
     lasts = firsts.copy()
-    lasts[:, -1] += found.lengths - 1
+    lasts[:, -1] += lattice["lengths"] - 1
     indices = np.concatenate([firsts, lasts])
     (at / "moves").require(np.abs(indices) < _MOST, "have running sums below 2**53")
-    nodes = found.origin + indices @ found.steps.T
+    nodes = lattice["origin"] + indices @ lattice["steps"].T
     (at / "steps").require(np.isfinite(nodes), "give finite nodes")
-    if len(found.origin) > at.lengths["d"][0]:
-        rule = f"give local factors from {1 / LARGEST_FACTOR:g} to {LARGEST_FACTOR:g}"
-        (at / "origin").require(np.abs(nodes[:, 0]) <= np.log(LARGEST_FACTOR), rule)
-    return vars(found)
+
+    factors = np.exp(nodes[:, :1]) if k > d else np.ones(1)
+    rule = f"give local factors from {1 / LARGEST_FACTOR:g} to {LARGEST_FACTOR:g}"
+    at.require((factors >= 1 / LARGEST_FACTOR) & (factors <= LARGEST_FACTOR), rule)
+    points = nodes[:, -d:]
+    beyond = np.maximum(boundary.lower - points, points - boundary.upper)
+    rule = f"have no node over {_BEYOND_BOUNDS} bandwidths beyond 'bounds'"
+    at.require(beyond <= _BEYOND_BOUNDS * smoothing.bandwidths * factors, rule)
 
 
 _LATTICE = Record(
@@ -58,13 +71,12 @@ def _total_count(lattices: list[State]) -> float:
 
 
 def _compressed_density(found: Found, at: Place) -> Any:
-    d = len(found.columns)
-    (at / "columns").require(d <= 2, "have a length of 1 or 2")
-    k = len(found.lattices[0]["origin"])
-    (at / "lattices" / 0 / "origin").require(k in (d, d + 1), f"have a length of {d} or {d + 1}")
+    (at / "columns").require(len(found.columns) <= 2, "have a length of 1 or 2")
     total = _total_count(found.lattices)
     (at / "total_count").require_close(found.total_count, total, "the sum of the counts")
     columns, _, smoothing, boundary, transforms = read_kernels(found, at)
+    for index, lattice in enumerate(found.lattices):
+        _check_nodes(lattice, smoothing, boundary, at / "lattices" / index)
     state = versioned(
         tol=found.tol, columns=columns.state(), transforms=transforms.state(), kernel=found.kernel,
         radial=found.radial, bandwidths=smoothing.bandwidths, correlation=smoothing.correlation,
@@ -100,7 +112,7 @@ COMPRESSED_DENSITY = Record(
     Key(
         "total_count",
         Numbers(low=1),
-        "The sum C of the counts of all lattices.",
+        "The sum N of the counts of all lattices.",
         lambda density: _total_count(density.__getstate__()["lattices"]),
     ),
     build=_compressed_density,

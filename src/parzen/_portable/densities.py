@@ -43,8 +43,9 @@ def _densities(found: Found, at: Place) -> Any:
         categories=tuple(found.categories),
     )  # fmt: skip
     densities = object.__new__(public_class("Densities"))
-    densities.__setstate__(state)
-    distinct = len(densities) + sum(label not in densities for label in densities.failures)
+    with (at / "entries").blamed():  # the times of two libraries can refuse to be compared
+        densities.__setstate__(state)
+        distinct = len(densities) + sum(label not in densities for label in densities.failures)
     (at / "entries").require(distinct == len(entries), "have distinct labels")
     return densities
 

@@ -23,6 +23,7 @@ from .schema import Flag, Found, Key, Nullable, Numbers, Record
 
 
 def _with_fine_bins(sample: Sample, spacing: float | None, at: Place) -> Sample:
+    """Count the fine bins of a large sample again, so that its grids keep every bit."""
     if spacing is None:
         return sample
     at.require(sample.d == 1 and not sample.binned, "be null, except for one column without bins")
@@ -34,8 +35,8 @@ def _with_fine_bins(sample: Sample, spacing: float | None, at: Place) -> Sample:
 
 def _moved_sample(found: Found, observations: Sample, at: Place) -> Sample:
     """Return the sample of the points that `reduce_bias` has moved."""
-    sources, own_weights = sources_of(found), found.weights is not None
-    if own_weights:
+    sources = sources_of(found)
+    if found.weights is not None:
         meaning = "weights that add up to the sample's 'total_weight'"
         (at / "weights").require_close(found.weights.sum(), observations.total, meaning)
     else:
@@ -49,11 +50,8 @@ def _moved_sample(found: Found, observations: Sample, at: Place) -> Sample:
 
 def _own_weights(estimate: Sharpened) -> Array | None:
     """Return the weights of the moved points, unless they are those of the observations."""
-    weights = estimate.sample.sources.weights
-    is_shared = np.array_equal(
-        estimate.sample.sources.masses(), estimate.observations.sources.masses()
-    )
-    return None if is_shared else weights
+    weights = estimate.sample.sources.masses()
+    return None if np.array_equal(weights, estimate.observations.sources.masses()) else weights
 
 
 _MOVED = Record(
@@ -82,11 +80,11 @@ _MOVED = Record(
 
 def _sharpened(estimate: Estimate, moved: Found, at: Place) -> Estimate:
     """Return the estimate of the `moved` points, given that of the observations."""
-    has_given_factors = estimate.factors is not None and estimate.sensitivity is None
+    # A projection keeps the factors of a pilot, but not their sensitivity.
+    is_from_pilot = estimate.sensitivity is not None or moved.projected
+    has_given_factors = estimate.factors is not None and not is_from_pilot
     with at.blamed():
-        check_can_sharpen(
-            estimate.kernel, estimate.boundary, has_given_factors and not moved.projected
-        )
+        check_can_sharpen(estimate.kernel, estimate.boundary, has_given_factors)
     is_plain = estimate.sample.d == 1 and estimate.factors is None and not moved.projected
     rule = "be null, except for one column without local factors"
     (at / "weights").require(moved.weights is None or is_plain, rule)
@@ -97,6 +95,7 @@ def _sharpened(estimate: Estimate, moved: Found, at: Place) -> Estimate:
 
 
 def _kde(found: Found, at: Place) -> Any:
+    """Check that the keys agree, and only then sum or bin any rows."""
     columns, kernel, smoothing, boundary, transforms = read_kernels(found, at)
     sample = replace(found.sample, columns=columns)
     has_factors = found.local_factors is not None

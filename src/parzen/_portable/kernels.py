@@ -155,6 +155,9 @@ def _check_widths(estimate: Estimate, transforms: Transforms, at: Place) -> None
     at.require(narrowest >= LEAST_BANDWIDTH, f"be at least {LEAST_BANDWIDTH:g} with local factors")
     rule = f"be at most {_WIDEST:g} times the distance between the bounds"
     at.require(widest <= _WIDEST * (boundary.upper - boundary.lower), rule)
+    periods = (boundary.upper - boundary.lower)[boundary.periodic]
+    rule = f"be at least {1 / LARGEST_FACTOR:g} of the period"
+    at.require(periods <= LARGEST_FACTOR * narrowest[boundary.periodic], rule)
 
     # A moment integrates each kernel of a transformed axis on about h²/2 panels.
     for axis in transforms.axes:

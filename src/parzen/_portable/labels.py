@@ -43,20 +43,25 @@ def _in_numpy(time: Any) -> Any:
     return time.astype(f"{time.dtype.kind}8[{np.datetime_data(time.dtype)[0]}]")
 
 
+def _in_python(time: Any, zone: str | None) -> Any:
+    # A cast of a date beyond the year 9999 to microseconds could overflow.
+    fits = zone and not isinstance(time.astype("M8[Y]").item(), int)
+    found = (time.astype("M8[us]") if fits else time).item()
+    if isinstance(found, int):
+        raise ValueError("Python's dates and durations cannot hold it")
+    return found.replace(tzinfo=datetime.UTC).astimezone(as_tzinfo(zone)) if zone else found
+
+
 def _in_library(time: Any, library: str, zone: str | None = None) -> Any:
     """Undo `_in_numpy`. Without pandas, its labels become NumPy's, or with a zone Python's."""
     if library == "pandas" and find_spec("pandas"):
         pandas = import_module("pandas")
         if time.dtype.kind == "m":
             return pandas.Timedelta(time)
+        _in_python(time.astype("M8[s]"), zone)  # pandas cannot print a date beyond Python's
         date = pandas.Timestamp(time)
         return date.tz_localize("UTC").tz_convert(as_tzinfo(zone)) if zone else date
-    if library != "python" and not zone:
-        return time
-    found = (time.astype("M8[us]") if zone else time).item()
-    if isinstance(found, int):
-        raise ValueError("Python's dates and durations cannot hold it")
-    return found.replace(tzinfo=datetime.UTC).astimezone(as_tzinfo(zone)) if zone else found
+    return _in_python(time, zone) if library == "python" or zone else time
 
 
 def _date(found: Found, at: Place) -> Any:

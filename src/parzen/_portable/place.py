@@ -72,7 +72,7 @@ class Place(NamedTuple):
         """Name this place in an error from a check that the package or a library makes."""
         try:
             yield
-        except (ValueError, OverflowError) as error:
+        except (ValueError, TypeError, OverflowError) as error:
             raise ValueError(f"{self.subject} is not valid: {error}") from None
 
     def spend(self, values: float) -> None:
