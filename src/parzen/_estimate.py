@@ -95,13 +95,14 @@ def estimate(
 
     Parameters
     ----------
-    data : array_like of shape (n,) or (n, 1), Accumulator, Bins or Dask collection
+    data : array_like of shape (n,) or (n, 1), Accumulator, Bins, Dask collection or query
         The observations: numbers, quantities with units, dates or durations. Constant data, or a
         single row, gives one atom, whatever `atoms` and `discrete` are. An `Accumulator` may have a
         transform.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         The weight of each row, which must not be negative. A row of weight zero is left out. By
-        default all rows have the same weight.
+        default all rows have the same weight. A string names a column of a Dask frame, or of a
+        query of DuckDB, Polars or Arrow.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean (see :doc:`/weights`):
 
@@ -166,7 +167,7 @@ def estimate(
 
         - The data is empty, has several columns, or has infinite values.
         - The data has missing values, and `nan_policy` is "raise".
-        - `design` does not match the rows, or the data is an `Accumulator`, `Bins` or Dask.
+        - `design` does not match the rows, or the data is binned or streamed.
         - An observation, or a value in `atoms`, is outside the `bounds`.
         - `discrete` is True, and the values are not on an evenly spaced lattice, such as the whole
           numbers.

@@ -68,7 +68,7 @@ def select_bandwidth(
 
     Parameters
     ----------
-    data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+    data : array_like of shape (n,) or (n, d), Bins, Accumulator, Dask collection or query
         The observations, one to a row, in any form that `KDE` accepts.
     method : str, default "auto"
         The selector. The Notes define each one.
@@ -86,9 +86,10 @@ def select_bandwidth(
         - "mlcv": likelihood cross-validation. Avoid it if the tails are heavy.
     kernel : str or Kernel, default "gaussian"
         The kernel that the bandwidth is for. `get_kernel` lists the names.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         A weight for each observation. Weights must not be negative, and an observation of weight
-        zero is left out. By default all weights are equal.
+        zero is left out. By default all weights are equal. A string names a column of a query or
+        of a Dask frame.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean:
 
@@ -152,7 +153,7 @@ def select_bandwidth(
         - The method is unknown, or does not support this many dimensions.
         - The data has missing values, or lies outside the bounds.
         - A weight is negative.
-        - `design` does not match the rows, or the data is an `Accumulator`, `Bins` or Dask.
+        - `design` does not match the rows, or the data is binned or streamed.
     TypeError
         If the data is neither numbers nor times, or `method` is not a string.
 
@@ -365,7 +366,7 @@ def cv_curve(
 
     Parameters
     ----------
-    data : array_like of shape (n,), Bins, Accumulator or Dask collection
+    data : array_like of shape (n,), Bins, Accumulator, Dask collection or query
         The observations, which must be numbers.
     method : {"lscv", "ucv", "bcv", "mlcv"}, default "lscv"
         The criterion:
@@ -378,9 +379,10 @@ def cv_curve(
         `select_bandwidth` scans, which are evenly spaced on a logarithmic scale.
     kernel : str or Kernel, default "gaussian"
         The kernel that the bandwidths are for. `get_kernel` lists the names.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         A weight for each observation. Weights must not be negative, and an observation of weight
-        zero is left out. By default all weights are equal.
+        zero is left out. By default all weights are equal. A string names a column of a query or
+        of a Dask frame.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean:
 
@@ -519,15 +521,16 @@ def density_functional(
 
     Parameters
     ----------
-    data : array_like of shape (n,), Bins, Accumulator or Dask collection
+    data : array_like of shape (n,), Bins, Accumulator, Dask collection or query
         The observations.
     r : int
         The order of the derivative, from 0 to 10. With 0 the density itself is squared.
     bandwidth : float
         The bandwidth of the Gaussian kernel that is used for this estimate.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         A weight for each observation. Weights must not be negative, and an observation of weight
-        zero is left out. By default all weights are equal.
+        zero is left out. By default all weights are equal. A string names a column of a query or
+        of a Dask frame.
     bounds : (lower, upper), optional
         The range of values that the data can take, with None for an open end. The data is reflected
         at each bound.

@@ -444,3 +444,8 @@ def test_groups_and_weights_may_name_columns():
     columns, skipped = read_streamed_columns(frame, "g", None, Accumulator())
     assert ([*columns], skipped) == (["x", "w"], ["note"])
     assert columns["w"].sizes.tolist() == [15, 15, 10]
+
+
+def test_labels_in_memory_keep_their_name():
+    labels = xr.DataArray(np.arange(300) % 2, name="side")
+    assert batch(da.from_array(X, 100), labels).to_frame().columns[0] == "side"

@@ -70,6 +70,11 @@ def test_scaling_alone_changes_no_estimate_and_never_underflows(z):
     assert scaled.n == 2
 
 
+def test_the_scale_of_the_weights_does_not_matter():
+    faded = Accumulator().add([0.0, 1.0], [1e200, 1e200]) * 1e-200
+    assert KDE(pickle.loads(pickle.dumps(faded)).add([5.0]), 1).mean() == pytest.approx(2)
+
+
 def test_only_the_operator_in_place_changes_an_accumulator():
     first = same = Accumulator().add([0.0])
     (first * 0.5).add([9.0])

@@ -103,6 +103,7 @@ DAYS = np.array(["2021-01-02", "2021-01-01", "2021-01-03"], "M8[D]")
         (np.array([5, 3], np.uint8), [10**12, 5], 5.0),
         ([2**60 + 1, 2**60], np.array([2**63, 2**60 + 1], np.uint64), 2**60 + 1),
         ([1, 0], [1.5, 1.0], 1),
+        (np.float32([0.2, 0.1]), np.float32([0.3, 0.2]), 0.2),
         (DAYS[:2], DAYS[[2, 0]].astype("M8[ns]"), datetime.date(2021, 1, 2)),
         (DAYS[:2], DAYS[[2, 0]], "2021-01-02"),
         ([("a", 2), ("a", 1)], [("b", 0), ("a", 2)], ("a", 2)),
@@ -131,6 +132,19 @@ def test_labels_of_each_library(library):
         accumulator.add([5], groups=column([low]))
         assert means(accumulator) == [5, 2]
         assert accumulator[high].n == 2
+
+
+@each("library", ["pandas", "polars", "pyarrow"])
+def test_groups_and_weights_may_name_columns_of_a_frame(library):
+    module = pytest.importorskip(library)
+    table = module.table if library == "pyarrow" else module.DataFrame
+    columns = {"x": [1, 4], "w": [1, 2], "g": ["a", "a"]}
+    assert means(Accumulator().add(table(columns), "w", groups="g")) == [3]
+    assert Accumulator().add(table(columns), groups=["g", "w"]).labels.tolist() == [
+        ("a", 1),
+        ("a", 2),
+    ]
+    assert Accumulator().add(table({"x": [1], "w": [1]}), groups=["a"]).labels.tolist() == ["a"]
 
 
 def test_categories_keep_their_name_and_order():

@@ -194,6 +194,8 @@ def place_of(labels: Array, label: Any) -> int:
         with suppress(TypeError, ValueError):
             time = labels.dtype.type(getattr(label, "asm8", label))
             return int(places_among(labels, np.array([time]))[0])
+    if labels.dtype.kind == "f" and isinstance(label, float):
+        label = labels.dtype.type(label)  # 0.1 stands for the narrow float that prints as 0.1
     is_plain = isinstance(label, str | bytes | np.generic | int | float)
     key = np.array([label]) if is_plain else np.fromiter([label], object, 1)
     return int(places_among(labels, key)[0])

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 
 from .._runtime.notices import import_extra
 from .._runtime.types import Data
+from .containers import library_of
 
 _BATCH_ROWS = 1 << 17  # a judgement: enough rows to repay the fixed cost of a batch
 
@@ -163,8 +164,12 @@ def as_query(source: Data) -> Query:
     return source if type(source) is Query else Query(source)
 
 
-def values_in(batch: Data, names: Sequence[str]) -> Data:
-    """Return the named columns of a batch as a table of their own, to be read as numbers."""
-    return (
-        _without_decimals(batch.select(names)) if hasattr(batch, "column_names") else batch[names]
-    )
+def selected(frame: Data, names: list[Any]) -> Data:
+    """Return the named columns of a pandas, Polars or Arrow table, as a table of their own."""
+    return frame.select(names) if library_of(frame) == "pyarrow" else frame[names]
+
+
+def values_in(frame: Data, names: list[Any]) -> Data:
+    """Do as `selected`, for columns that are to be read as numbers."""
+    frame = selected(frame, names)
+    return _without_decimals(frame) if library_of(frame) == "pyarrow" else frame

@@ -18,7 +18,7 @@ from .arrays import (
 )
 from .containers import as_snapshot
 from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
-from .lazy import Named, gathered, is_chunked, is_table, without_rows
+from .lazy import Named, gathered, is_chunked, is_lazy, is_table, without_rows
 from .options import is_scalar
 from .refusals import TimesFound
 from .times import time_encoding_of
@@ -192,4 +192,6 @@ def lazy_rows(
         data = taken(data, order, axis=1) if is_shuffled(order) else data
     if others["weights"] is not None and not (is_table(weights) or isinstance(weights, LISTS)):
         others["weights"] = unwrapped(others["weights"], "weights", _weight_column(columns))
-    return {"data": data} | {name: split(v)[0] for name, v in others.items()}, columns
+    # Labels in memory stay wrapped, so that they keep their name.
+    bare = {name: split(v)[0] for name, v in others.items() if name == "weights" or is_lazy(v)}
+    return {"data": data} | others | bare, columns

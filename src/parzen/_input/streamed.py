@@ -13,7 +13,7 @@ from .._runtime.types import Data
 from .arrays import frame_columns, frame_names
 from .labels import UNLABELLED, Columns
 from .lazy import IN_ONE_PARTITION, Named, is_lazy, is_table, reduced, without_rows
-from .queries import Query, as_query, is_query, values_in
+from .queries import Query, as_query, is_query, selected, values_in
 from .rows import column_count, lazy_rows
 from .units import split
 
@@ -108,9 +108,9 @@ class Chunks(NamedTuple):
         if self.query is None:
             return reduced(partial(_alone, start, add, finish), merge, self.arguments)
         summary = start()
-        roles = {role: names for role, names in self.arguments.items() if names}
-        for batch in self.query.batches([name for names in roles.values() for name in names]):
-            parts = {role: _part(batch, role, names) for role, names in roles.items()}
+        needed = [name for names in self.arguments.values() for name in names or ()]
+        for batch in self.query.batches(needed):
+            parts = _parts(batch, self.arguments)
             try:
                 summary = add(summary, parts.pop("data"), **parts)
             except (ValueError, TypeError) as error:
@@ -124,10 +124,13 @@ class Chunks(NamedTuple):
         return _IN_ONE_BATCH if self.query else IN_ONE_PARTITION
 
 
-def _part(batch: Data, role: str, names: list[str]) -> Data:
-    if role == "groups":
-        return batch.select(names) if hasattr(batch, "column_names") else batch[names]
-    return values_in(batch, names)
+def _parts(frame: Data, roles: Named) -> Named:
+    """Return a table of the columns that have each role, for the roles that have any."""
+    return {
+        role: (selected if role == "groups" else values_in)(frame, names)
+        for role, names in roles.items()
+        if names
+    }
 
 
 def _alone(
@@ -152,6 +155,22 @@ def _roles(
     if not data:
         raise ValueError(f"the columns {available} leave no numbers or times to estimate")
     return {"data": data} | named, [name for name in rest if name not in data]
+
+
+def named_apart(chunk: Data, weights: Data, groups: Data) -> list[Data]:
+    """Return the three arguments, with any columns that they name taken out of a frame in memory.
+
+    A list of strings is taken for labels, unless they are the names of distinct columns.
+    """
+    names = frame_names(chunk) or ()
+    is_short = isinstance(groups, list | tuple) and 0 < len(groups) < len(names)
+    is_list = is_short and all(map(_is_name, groups)) and len({*groups} & {*names}) == len(groups)
+    others = {"weights": weights, "groups": groups if is_list or _is_name(groups) else None}
+    if not names or not (_is_name(weights) or others["groups"] is not None):
+        return [chunk, weights, groups]
+    available = [*(chunk.columns if hasattr(chunk, "iloc") else names)]
+    parts = _parts(chunk, _roles(chunk, available, others, skips=False)[0])
+    return [parts["data"], parts.get("weights", weights), parts.get("groups", groups)]
 
 
 def in_chunks(

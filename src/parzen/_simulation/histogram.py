@@ -156,8 +156,9 @@ def histogram(
 
     Parameters
     ----------
-    data : array_like or Dask collection of shape (n,)
-        The observations, which must be numbers. Dask data is read twice, chunk by chunk.
+    data : array_like, Dask collection or query of shape (n,)
+        The observations, which must be numbers. Dask data, or a query of DuckDB, Polars or Arrow,
+        is read twice, chunk by chunk.
     width : float or str, default "auto"
         The width of a bin, or the name of a rule that chooses it. The rules have NumPy's names.
         Below, s is the standard deviation and IQR the interquartile range.
@@ -178,9 +179,10 @@ def histogram(
     origin : float, optional
         The position of any one edge, which need not be near the data. By default it is the smallest
         observation.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         A weight for each observation. Weights must not be negative, and an observation of weight
-        zero is left out. By default all weights are equal.
+        zero is left out. By default all weights are equal. A string names a column of a query or
+        of a Dask frame.
     closed : {"left", "right"}, default "left"
         Which of its edges a bin includes: "left" gives [a, b) as in NumPy, and "right" gives (a, b]
         as in R. The first and the last edge are always included, so every observation is counted.
@@ -308,7 +310,7 @@ def moving_histogram(data: AnyData, h: Bandwidth = "auto", **options: Unpack[Opt
 
     Parameters
     ----------
-    data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
+    data : array_like of shape (n,) or (n, d), Bins, Accumulator, Dask collection or query
         The observations, one to a row, in any form that `KDE` accepts.
     h : float, str, array_like or callable, default "auto"
         Half the width of the window. It may also be the name of a selector, or any other bandwidth
@@ -366,7 +368,7 @@ def _counts(sample: Sample, edges: Array, closed: str) -> Array:
     for rows in chunks(len(points), BLOCK_VALUES):
         inside, bins = locate(points[rows], edges, closed)
         if not inside.all():
-            raise ValueError("data changed between two readings; persist() it first")
+            raise ValueError("data changed between two readings; persist() or load it first")
         np.add.at(counts, bins, 1 if weights is None else weights[rows].astype(float))
     return counts
 

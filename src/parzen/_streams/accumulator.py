@@ -33,7 +33,7 @@ from .._input.lazy import gathered
 from .._input.options import integer, number
 from .._input.queries import Streamable
 from .._input.rows import Rows, read_rows
-from .._input.streamed import Chunks, comes_in_chunks, in_chunks
+from .._input.streamed import Chunks, comes_in_chunks, in_chunks, named_apart
 from .._kernel.boundary import check_inside, read_bounds
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits
@@ -58,6 +58,10 @@ class Accumulator:
     Accumulators can be pickled, and ``a + b`` or ``sum(parts)`` merges them in any order. So
     separate processes can each summarise a part of the data.
 
+    With ``add(chunk, groups=labels)``, there is a summary for each label. ``accumulator[label]``
+    gives one of them, and `batch` and `estimate_each` take them all. ``accumulator * 0.9`` scales
+    the weights so far, which makes a window that decays.
+
     Parameters
     ----------
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
@@ -72,7 +76,9 @@ class Accumulator:
         "omit" leaves the row out.
     max_bins : int, optional
         The largest number of bins to store, from 64 to 2**26. The default is 2**18 for 1-D data and
-        2**20 for 2-D data. More bins allow a narrower bandwidth, and take more memory.
+        2**20 for 2-D data. More bins allow a narrower bandwidth, and take more memory. With groups
+        the limit applies to each group, and its default falls as far as is needed to hold all
+        groups in 16 times the usual number of bins, but by no more than a factor of 64.
     transform : {"log", "logit", "probit"}, sequence or mapping, optional
         The scale on which to bin the data: "log" for skewed positive values, and "logit" or
         "probit" for values between two bounds. For two columns, you may give a name or None for
@@ -115,7 +121,16 @@ class Accumulator:
     With the Gaussian kernel, a 1-D estimate from an accumulator differs from the estimate from all
     the data by less than 1e-4 times its peak. `KDE` gives a `BandwidthWarning` if the bandwidth is
     too narrow for this accuracy. In 2-D the bins are coarser, and the warning comes at an error of
-    about 1e-2. See :doc:`/large-data`.
+    about 1e-2. See :doc:`/streams`.
+
+    Let :math:`d_i` be the product of the factors by which the accumulator has been multiplied since
+    observation i was added. Then `n` is the effective number of observations,
+
+    .. math:: n = \frac{\left( \sum_i d_i \right)^2}{\sum_i d_i^2}.
+
+    A frequency weight of k still stands for k observations, each with the sampling weight
+    :math:`d_i`. Values and groups are forgotten once their weight is below about 1e-6 of an
+    ordinary observation's.
 
     References
     ----------
@@ -203,13 +218,19 @@ class Accumulator:
 
         Parameters
         ----------
-        chunk : array_like or Dask collection of shape (n,), (n, 1) or (n, 2)
+        chunk : array_like, Dask collection or query of shape (n,), (n, 1) or (n, 2)
             The observations, one to a row. If the columns have names or units, they are matched by
-            name with the columns of earlier chunks, and converted to their units.
-        weights : array_like of shape (n,), optional
+            name with the columns of earlier chunks, and converted to their units. A query is a
+            DuckDB relation, a Polars ``LazyFrame``, an Arrow dataset or scanner, or any table with
+            Arrow's stream interface. It is read in batches.
+        weights : array_like of shape (n,) or str, optional
             A weight for each row, of the accumulator's ``weight_type``. Weights must not be
             negative, and must be on the same scale in every chunk. By default each row has a weight
-            of 1.
+            of 1. A string names a column of a frame or a query, which is then not data.
+        groups : array_like of shape (n,) or (n, k), str or list of str, optional
+            A label for each row, such as a number, a string or a date. Several columns make labels
+            that are tuples. Strings name columns, as for `weights`. Give groups with every chunk or
+            with none. A missing label is treated as ``nan_policy`` says.
 
         Returns
         -------
@@ -221,9 +242,10 @@ class Accumulator:
         ValueError
             If the chunk has more than two columns, or not as many as earlier chunks. Also if a
             value is infinite, is missing while ``nan_policy`` is "raise", or lies outside the
-            domain of the transform, or if a weight is invalid.
+            domain of the transform, or if a weight is invalid. Also if only some chunks have
+            groups, or if a query gives no rows.
         TypeError
-            If the values are neither numbers nor times.
+            If the values are neither numbers nor times, or the labels cannot be sorted together.
 
         Examples
         --------
@@ -232,10 +254,16 @@ class Accumulator:
         >>> accumulator = parzen.Accumulator("frequency")
         >>> accumulator.add([1.0, 2.0], weights=[3, 4])
         Accumulator(n=7, weight_type='frequency')
+
+        Keep a summary for each of two labels.
+
+        >>> parzen.Accumulator().add([1.0, 2.0, 5.0], groups=["a", "b", "a"])
+        Accumulator(n=3, groups=2, weight_type='sampling')
         """
         check_not_listed_lazily(groups)
         if comes_in_chunks(chunk):
             return self._add_chunks(in_chunks(chunk, weights, groups, self._columns))
+        chunk, weights, groups = named_apart(chunk, weights, groups)
         if groups is not None:
             weights, groups = gathered({"weights": weights, "groups": groups})
         columns = self._columns
@@ -391,7 +419,7 @@ class Accumulator:
     __iter__ = None
 
     def __mul__(self, factor: float) -> Accumulator:
-        r"""Multiply every weight by a factor, and return the result as a new accumulator.
+        """Multiply every weight by a factor, and return the result as a new accumulator.
 
         Scaling by itself changes no estimate. It makes the data so far count for less beside the
         data that is added later. So ``accumulator *= 0.9`` before each `add` gives a window that
@@ -412,21 +440,10 @@ class Accumulator:
         ValueError
             If the factor is negative or not finite.
 
-        Notes
-        -----
-        Let :math:`d_i` be the product of the factors since observation i was added. Then `n` is
-        the effective number of observations,
-
-        .. math:: n = \frac{\left( \sum_i d_i \right)^2}{\sum_i d_i^2}.
-
-        With m rows to a chunk and the factor c, it tends to m(1 + c)/(1 − c). A frequency weight
-        of k still stands for k observations, each of which now has the sampling weight :math:`d_i`.
-
-        Values and groups are forgotten once their weight is below about 1e-6 of an ordinary
-        observation's. They then no longer widen the range of the data or take up bins.
-
         Examples
         --------
+        With m rows to a chunk and the factor c, `n` tends to m(1 + c)/(1 − c).
+
         >>> window = parzen.Accumulator()
         >>> for step in range(200):
         ...     window = (window * 0.9).add(step + np.arange(100) / 100)
@@ -459,13 +476,13 @@ class Accumulator:
         Returns
         -------
         Accumulator
-            The summary of the observations of both.
+            The summary of the observations of both. Groups are merged by their labels.
 
         Raises
         ------
         ValueError
             If the two differ in their columns, ``weight_type``, ``max_bins``, ``transform`` or
-            ``bounds``.
+            ``bounds``, or if only one has groups.
 
         Examples
         --------

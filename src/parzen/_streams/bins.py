@@ -167,17 +167,19 @@ def linear_bin(
 
     Parameters
     ----------
-    data : array_like or Dask collection of shape (n,) or (n, d)
-        The observations, one to a row, in up to 6 dimensions. Dask data is binned chunk by chunk.
+    data : array_like, Dask collection or query of shape (n,) or (n, d)
+        The observations, one to a row, in up to 6 dimensions. Dask data, or a query of DuckDB,
+        Polars or Arrow, is binned chunk by chunk.
         It is read twice, unless `limits` gives both ends of every axis.
     size : int or sequence of int
         The number of nodes, at least 2: one number for all axes, or one for each axis.
     limits : (lower, upper), or one pair per axis, optional
         The first and the last node. By default they are the smallest and the largest observation.
         Give them if you will merge the result with other bins.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         A weight for each observation. Weights must not be negative, and an observation of weight
-        zero is left out. By default all weights are equal.
+        zero is left out. By default all weights are equal. A string names a column of a query or
+        of a Dask frame.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean:
 

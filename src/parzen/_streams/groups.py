@@ -15,8 +15,7 @@ from .._input.rows import Rows, check_one_column, read_rows
 from .._input.streamed import Chunks, columns_in, comes_in_chunks, in_chunks
 from .._runtime.types import Array, Data
 from .accumulator import Accumulator, total
-
-_UNGROUPED = np.zeros(1, dtype=np.int64)  # the label of the one sample of data without groups
+from .store import UNGROUPED
 
 
 class Streams(NamedTuple):
@@ -49,20 +48,21 @@ def is_streamed(data: Data) -> bool:
 
 
 class _Reading(NamedTuple):
-    """One column so far. `faults` has the labels whose rows were refused, with a message each."""
+    """One column so far. `faulty` has the labels whose rows were refused, and `messages` why."""
 
     accumulator: Accumulator
-    faults: Groups = Groups(_UNGROUPED[:0], np.empty(0, dtype=object))  # the places are messages
+    faulty: Array = UNGROUPED[:0]
+    messages: Array = np.empty(0, dtype=object)
 
     def with_faults(self, labels: Array, messages: Sequence[str] | Array) -> _Reading:
         """Record more faults. A label that has one already keeps its first."""
         if not len(labels):
             return self
-        both = united(self.faults.labels, labels)
+        both = united(self.faulty, labels)
         found = np.empty(len(both), dtype=object)
         found[places_among(both, labels)] = messages
-        found[places_among(both, self.faults.labels)] = self.faults.places
-        return self._replace(faults=Groups(both, found))
+        found[places_among(both, self.faulty)] = self.messages
+        return self._replace(faulty=both, messages=found)
 
     def plus(self, rows: Rows, groups: Groups | None, grouping: Grouping, where: str) -> _Reading:
         """Add the rows of a chunk. Those of a group that is at fault are left out."""
@@ -71,7 +71,7 @@ class _Reading(NamedTuple):
             try:
                 accumulator._add_rows(rows)
             except ValueError as error:
-                return self.with_faults(_UNGROUPED, [f"{error}{where}"])
+                return self.with_faults(UNGROUPED, [f"{error}{where}"])
             return self
         groups = labelled_rows(groups, rows.weights, accumulator._nan_policy)
         try:
@@ -90,8 +90,8 @@ class _Reading(NamedTuple):
     def streams(self, columns: Columns) -> Streams:
         """Return the samples, with the names and units of these `columns`."""
         streams = _streams_of(self.accumulator._labelled(columns), columns)
-        places = places_among(streams.labels, self.faults.labels).tolist()
-        for place, message in zip(places, self.faults.places, strict=True):
+        places = places_among(streams.labels, self.faulty).tolist()
+        for place, message in zip(places, self.messages, strict=True):
             streams.found[place] = message
         return streams
 
@@ -106,7 +106,7 @@ def _streams_of(accumulator: Accumulator, columns: Columns = UNLABELLED) -> Stre
     found = [accumulator._of_group(store, row) for row in range(max(len(store.labels), 1))]
     if store.grouping:
         return Streams(store.labels, found, columns, store.grouping)
-    return Streams(_UNGROUPED, found, columns)
+    return Streams(UNGROUPED, found, columns)
 
 
 def _start(likes: list[Accumulator]) -> list[_Reading]:
@@ -138,7 +138,7 @@ def _merge(parts: list[list[_Reading]]) -> list[_Reading]:
     for readings in zip(*parts, strict=True):
         whole = _Reading(total([reading.accumulator for reading in readings]))
         for reading in readings:
-            whole = whole.with_faults(*reading.faults)
+            whole = whole.with_faults(reading.faulty, reading.messages)
         merged.append(whole)
     return merged
 
@@ -151,7 +151,7 @@ def _read_each_column(chunks: Chunks, like: Accumulator) -> list[Streams]:
     if chunks.arguments["groups"] is None:
         return found
     # Without a single label, there is no sample.
-    none = _UNGROUPED[:0]
+    none = UNGROUPED[:0]
     has_labels = len(readings[0].accumulator._store.labels) > 0
     return found if has_labels else [Streams(none, [], one.columns) for one in found]
 

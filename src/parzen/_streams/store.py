@@ -32,7 +32,7 @@ _SORTED_ROWS = 1 << 19  # a judgement: the rows that a thread sorts by label at 
 _SHARED_SAMPLES = 16
 _LEAST_SHARE = 64
 
-_NO_LABELS = np.zeros(1, dtype=np.int64)  # ungrouped data is stored as one group with this label
+UNGROUPED = np.zeros(1, dtype=np.int64)  # ungrouped data is stored as one group with this label
 
 
 class Binning(NamedTuple):
@@ -106,8 +106,8 @@ class Store(NamedTuple):
 
     tally: Tally | None = None
     grouping: Grouping | None = None
-    labels: Array = _NO_LABELS[:0]
-    binned: Array = _NO_LABELS[:0]
+    labels: Array = UNGROUPED[:0]
+    binned: Array = UNGROUPED[:0]
     summaries: Sequence[Summary | None] = ()
     waiting: tuple[_Waiting, ...] = ()
     waiting_rows: int = 0
@@ -119,7 +119,7 @@ class Store(NamedTuple):
         if tally is None:
             return Store()
         bare = tally._replace(columns=UNLABELLED, transforms=UNTRANSFORMED)
-        return Store(tally, None, _NO_LABELS, _NO_LABELS, [Summary(bare, bins)])
+        return Store(tally, None, UNGROUPED, UNGROUPED, [Summary(bare, bins)])
 
     def summary_at(self, place: int) -> Summary | None:
         """Return one summary of a flushed store, with the columns and transforms of the whole."""
@@ -159,7 +159,7 @@ class Store(NamedTuple):
         binning: Binning,
     ) -> Store:
         """Return the store with a chunk of valid rows added. It keeps no view of them."""
-        store = self._with(tally, grouping, groups.labels if groups else _NO_LABELS)
+        store = self._with(tally, grouping, groups.labels if groups else UNGROUPED)
         enough = max(len(store.labels) * _WAITING_GROUP_ROWS, _WAITING_ROWS)
         enough = min(enough, _MOST_WAITING_ROWS)
         if rows.n >= enough:

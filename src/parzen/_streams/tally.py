@@ -15,9 +15,6 @@ from .._input.labels import UNLABELLED, Columns
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
 
-# A judgement: weights that have decayed further than this are as good as 0, and would underflow.
-_LEAST_EXPONENT = -400.0
-
 
 class Decay(NamedTuple):
     """The factors by which the weights of some observations have been multiplied.
@@ -95,14 +92,14 @@ class Tally(NamedTuple):
 
     def ratio_to(self, exponent: float) -> float:
         """Return what multiplies the stored weights if they are to have a higher `exponent`."""
-        return 2.0 ** max(self.exponent - exponent, _LEAST_EXPONENT)
+        return 2.0 ** (self.exponent - exponent)
 
     def at(self, exponent: float) -> Tally:
         """Return the tally of the same weights, when they are stored with a higher `exponent`."""
         if exponent == self.exponent:
             return self
         ratio, (_, total, squares) = self.ratio_to(exponent), self.factors
-        unit = max((self.unit or 1.0) * ratio, math.ulp(0.0))
+        unit = max((self.unit or 1.0) * ratio, math.ulp(0.0))  # 0 would mark counts
         return self._replace(unit=unit, decay=Decay(exponent, total * ratio, squares * ratio**2))
 
     def labelled(self, columns: Columns) -> Tally:
