@@ -52,7 +52,7 @@ if __name__ == "__main__":
         "time of `KDE(accumulator).grid()`",
         "peak memory of the process",
     ]
-    publish("large-data.md", "stream", header, [stream()])
+    publish("streams.md", "stream", header, [stream()])
     header = ["rows", "dtype", "time, h given", "extra memory, h given"]
     header += ['time, `"auto"`', 'extra memory, `"auto"`']
     sizes = [(10**6, np.float64), (10**7, np.float64), (10**8, np.float64), (10**7, np.float32)]
