@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from parzen import KDE, select_bandwidth
 from parzen._bandwidth import matrix, methods, pairs_nd
 from parzen._bandwidth.search import Search
+from parzen._data.sources import Sources
 from parzen._kernel.smoothing import Smoothing
 from parzen._sums import costs
 
@@ -100,3 +101,9 @@ def test_a_start_that_ties_lead_astray_gives_way(faithful, monkeypatch):
     expected = select_bandwidth(faithful, "lscv")
     monkeypatch.setattr(methods, "robust_start", lambda search: Smoothing(np.full(2, 1e-3)))
     assert (select_bandwidth(faithful, "lscv") == expected).all()
+
+
+def test_a_core_of_images_alone_is_declined(rng):
+    # Earlier lattices can take all rows near a bound, and leave their images.
+    rows, images = Sources(rng.uniform(100, 1e4, (20, 2))), Sources(rng.normal(size=(3000, 2)))
+    assert pairs_nd.split_at_core(rows, images, Smoothing(np.ones(2)), 5.0, 1e9) is None

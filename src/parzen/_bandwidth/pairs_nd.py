@@ -148,6 +148,8 @@ def split_at_core(
     centre, low, high = core
     z = _whitened(reference, points, centre)
     gaps = _distance_outside(z, low, high)
+    if (gaps[: data.n] > 0).all():  # the core has only images, of rows that are counted already
+        return None
     outer, rim = np.flatnonzero(gaps > 0), np.flatnonzero((gaps <= 0) & (gaps >= -reach))
     # The subsample can miss a dense cluster, whose pairs would be too many to list.
     if _count_neighbours(z[outer], reach).sum() > _MOST_PAIRS:
