@@ -168,7 +168,7 @@ def test_limits_only_zoom_in(rng):
 
 def test_ties_that_prevent_a_share_are_reported(rng):
     rows = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1.0]], [500, 300, 150, 50], axis=0)
-    with pytest.warns(UserWarning, match="holding their shares for the pair 0 and 1"):
+    with pytest.warns(UserWarning, match="miss their shares for the pair 0 and 1"):
         ax = panel(rows, [0.45, 0.75])
     assert_allclose(held(ax, rows), [0.5, 0.8])
     assert [text.get_text() for text in ax.texts] == ["contours hold 50%, 80%"]

@@ -110,6 +110,19 @@ def test_panels_without_a_density_show_the_values_and_say_why(frame):
     assert axes[3, 1].collections and not notes(axes[3, 1])
 
 
+def test_a_column_without_values_is_left_out(frame):
+    with pytest.warns(UserWarning, match="leaves out 'b', whose values are all missing"):
+        axes = pairplot(frame.assign(b=np.nan), nan_policy="omit")
+    assert [ax.get_xlabel() for ax in axes[-1]] == ["a", "c"]
+
+
+def test_a_pair_whose_complete_rows_are_out_of_view(frame):
+    frame.loc[:9, "a"] += 1e6
+    frame.loc[10:, "b"] = np.nan
+    with pytest.warns(UserWarning, match="no rows in view"):
+        assert not pairplot(frame[["a", "b"]], nan_policy="omit")[1, 0].collections
+
+
 def test_one_column_gives_one_panel(frame):
     for bounds in (0, None), [(0, None)], {"c": (0, None)}:
         axes = parzen.pairplot(frame["c"], bounds=bounds)

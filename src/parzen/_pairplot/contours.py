@@ -6,9 +6,8 @@ c/s² is in proportion to the renormalized estimate with the bandwidth matrix s�
 renormalization allows any H.
 
 The surface is c/s² for the least s ≥ 1 at which c reaches a share τ. That is the estimate itself
-where rows are dense, and a nearest-neighbour estimate (Loftsgaarden and Quesenberry 1965) where
-they are sparse. Without the widening, an outer contour breaks into islands around single rows,
-which hold those rows and few new draws.
+where rows are dense, and a nearest-neighbour estimate where they are sparse. Without the widening,
+an outer contour breaks into islands around single rows, which hold those rows and few new draws.
 """
 
 from __future__ import annotations
@@ -53,7 +52,7 @@ def mass_within(bounds: Boundary, smoothing: Smoothing, points: Array) -> Array:
 
         (Φ(−u) + Φ(−v))/2 − T(u, (v − ru)/(u√(1 − r²))) − T(v, (u − rv)/(v√(1 − r²))),
 
-    where T is the function of Owen (1956).
+    where T is Owen's T function.
     """
     from scipy.special import ndtr, owens_t
 

@@ -24,6 +24,7 @@ from .._plot.draw.axis import Axis
 from .._plot.draw.corner import Scatter
 from .._plot.draw.scene import Scene
 from .._plot.scene.density import SceneMaker, marks_in
+from .._plot.scene.downsample import beyond
 from .._plot.scene.view import View, view_of
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
@@ -37,7 +38,9 @@ from .table import Table
 _WIDER_FOR_CONTOURS = 1.2
 # A judgement: a bandwidth for more rows than this would not change a contour visibly.
 _SELECTED_FROM = 1 << 17
-_MOST_MISS = 0.03  # a judgement: a contour that misses its share by more gets a note
+# Judgements: a contour gets a note if it misses its share by more than this, and by more than so
+# many rows.
+_MOST_MISS, _MOST_MISSED_ROWS = 0.03, 2.5
 _LEAST_ROWS = 4  # a judgement: a pair with fewer rows is drawn as points
 
 
@@ -202,10 +205,14 @@ class PanelMaker:
         # Narrow limits only zoom in on the contours, so the rows in either view count.
         own = self.own_view.ends[pair]
         both = np.column_stack([np.minimum(ends, own)[:, 0], np.maximum(ends, own)[:, 1]])
+        if beyond(sample.sources.whole()[0], both).all():  # the rows in view all lack one value
+            return as_points("no rows in view")
         surface = Surface(estimate, bounds, both, self.shares)
         marks = marks_in(sample.sources, ends) if self.rug else None
         scene = Scene(*surface.drawn(ends), axes, lambda _: surface.levels, marks=marks)
-        if np.abs(surface.held - self.shares).max() <= _MOST_MISS:
+        if np.abs(surface.held - self.shares).max() <= max(
+            _MOST_MISS, _MOST_MISSED_ROWS / sample.n
+        ):
             return Panel(scene)
         held = ", ".join(dict.fromkeys(f"{share:.0%}" for share in surface.held))
         return Panel(scene, f"contours hold {held}")

@@ -86,7 +86,8 @@ def pairplot(
         What the weights mean, as in `KDE`.
     nan_policy : {"raise", "omit"}, default "raise"
         What to do with missing values: "raise" raises a ValueError, and with "omit" each panel
-        leaves out the rows that lack one of its own columns.
+        leaves out the rows that lack one of its own columns. A column without any value is then
+        left out with a warning, unless `columns` names it.
     axes : array_like of matplotlib.axes.Axes, of shape (d, d), optional
         The panels to draw on. Pass the result of an earlier call to overlay this data on it. By
         default a new figure is made.
@@ -130,8 +131,8 @@ def pairplot(
     -----
     UserWarning
         If a column is constant or a pair is collinear, so that it is drawn as points. Also if ties
-        or heavy weights make a contour miss its share by over 3 percentage points. Each such panel
-        has a note.
+        or heavy weights make a contour miss its share by over 3 percentage points, and by three
+        rows or more. Each such panel has a note.
 
     See Also
     --------
@@ -205,8 +206,8 @@ def _warn_of_notes(table: Table, panels: dict[tuple[int, int], Panel]) -> None:
         warn(f"there is no density for {_first_few(as_points)}; those panels show the values")
     if missing:
         warn(
-            f"tied, heavy or few rows keep the contours from holding their shares for "
-            f"{_first_few(missing)}; a note in each such panel gives the shares that they hold"
+            f"the contours miss their shares for {_first_few(missing)}, as tied or heavy rows can "
+            "make them; a note in each such panel gives the shares that they hold"
         )
 
 

@@ -15,6 +15,7 @@ from .._input.options import is_scalar
 from .._input.rows import Rows, read_rows
 from .._input.variables import Variables, listed_labels, read_variables
 from .._plot.scene.density import check_panel_count
+from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 
 
@@ -130,6 +131,17 @@ def _are_equal(first: Array | None, second: Array | None) -> bool:
     return np.array_equal(first, second, equal_nan=True)
 
 
+def _without_empty(chosen: list[Any], each: list[Rows]) -> tuple[list[Any], list[Rows]]:
+    """Leave out the columns whose values are all missing, with a warning, if any others remain."""
+    pairs = zip(chosen, each, strict=True)
+    kept = {label: rows for label, rows in pairs if not np.isnan(rows.points).all()}
+    if len(kept) in (0, len(chosen)):
+        return chosen, each
+    empty = listed_labels(label for label in chosen if label not in kept)
+    warn(f"the plot leaves out {empty}, whose values are all missing")
+    return [*kept], [*kept.values()]
+
+
 def read_table(
     data: Data, columns: Data, dim: Data, weights: Data, design: Data, policies: tuple[str, str]
 ) -> Table:
@@ -137,6 +149,9 @@ def read_table(
     variables = read_variables(data, dim, weights)
     chosen = _choose(variables, columns)
     each = _read_columns(variables, chosen)
+    weight_type, nan_policy = policies
+    if columns is None and nan_policy == "omit":
+        chosen, each = _without_empty(chosen, each)
     # The columns of a plain array have no names to show.
     names = None if chosen == [*range(len(chosen))] else tuple(map(str, chosen))
     units = tuple(rows.columns.unit(0) for rows in each)
@@ -145,4 +160,6 @@ def read_table(
     if design is None and variables.chains:
         design = Design(chains=variables.chains)
     values = [rows.points[:, 0] for rows in each]
-    return Table(variables, chosen, values, described, each[0].weights, design, *policies)
+    return Table(
+        variables, chosen, values, described, each[0].weights, design, weight_type, nan_policy
+    )
