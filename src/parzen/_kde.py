@@ -1089,7 +1089,7 @@ class KDE(Density):
 
         Examples
         --------
-        A million rows become about a hundred numbers.
+        A million rows become about a hundred nodes.
 
         >>> x = np.random.default_rng(0).normal(size=1_000_000)
         >>> kde = parzen.KDE(x, 0.1)

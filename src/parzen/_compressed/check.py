@@ -23,6 +23,7 @@ _POINTS_A_SIDE = {1: (12, 256), 2: (4, 24)}  # for each d, the least and the mos
 _MOST_POINTS = 1 << 23
 # For each d, the most rows whose kinks are looked at. The errors at jumps vary far more.
 _KINKED_ROWS, _JUMPING_ROWS = {1: 1 << 12, 2: 1 << 11}, {1: 1 << 18, 2: 1 << 12}
+_FIRST_LOOK = 13  # one point in so many is looked at first, which rejects most candidates
 _TIED = 1e-3  # rows within about so many bandwidths have their kinks in common
 _BESIDE_JUMP = 1e-9  # the relative distance from a jump at which its two sides are looked at
 _NEGLECTED = 0.01  # the share of `tol` that a cut-off tail or an inexact sum may take
@@ -57,7 +58,8 @@ def _covering_points(
     step with any lattice. Cells are as fine as the narrowest kernel that reaches them. Volumes are
     in bandwidths.
     """
-    d, extents = estimate.sample.d, np.array([*map(estimate.profile.extent, reach)])
+    d, extents = estimate.sample.d, np.array([*map(estimate.profile.extent, reach)], float)
+    extents += estimate.kernel._std / 2  # a node can lie this far beyond the rows
     covers = []
     for octave in octaves(estimate):
         lattice = Lattice.of(octave, _CELL * estimate.kernel._std * octave.sources.min_factor)
@@ -173,9 +175,9 @@ class Check:
             in_data_units = _peak_over_jacobian(transforms, self.points, heights * visible)
             self.scales = np.maximum(in_data_units, heights).clip(UNDERFLOWING, self.scales)
 
-    def _values(self, estimate: Estimate) -> Array:
-        """Return the density at the points, per volume of the first estimate's bandwidths."""
-        means = estimate.means(self.points, *self.tolerances)
+    def _values(self, estimate: Estimate, some: slice = slice(None)) -> Array:
+        """Return the density at some points, per volume of the first estimate's bandwidths."""
+        means = estimate.means(Points(self.points.rows[some].copy()), *self.tolerances)
         return means * np.exp(self.log_volume - estimate.log_volume)
 
     def _cumulative(self, estimate: Estimate) -> Array | None:
@@ -187,14 +189,15 @@ class Check:
     def error(self, other: Estimate, allowed: float) -> float:
         """Return the larger of the errors in the density and in the distribution function.
 
-        The latter is skipped if the former is already above what is `allowed`. In 2-D it would
-        take too long, and is bounded by the total variation ½∫|f − g| of densities with mass 1.
+        In 2-D the latter would take too long, and is bounded by the total variation ½∫|f − g| of
+        densities with mass 1. An error above what is `allowed` is returned as soon as it is found.
         """
-        values = self._values(other)
-        in_density = (np.abs(values - self.values) / self.scales).max()
-        if in_density > allowed:
-            return in_density
+        for some in slice(None, None, _FIRST_LOOK), slice(None):
+            values = self._values(other, some)
+            in_density = (np.abs(values - self.values[some]) / self.scales[some]).max()
+            if not in_density <= allowed:
+                return in_density
         if self.cumulative is not None:
-            return max(in_density, np.abs(self._cumulative(other) - self.cumulative).max())
+            return np.maximum(in_density, np.abs(self._cumulative(other) - self.cumulative).max())
         own, others = (f[: len(self.volumes)] * self.volumes for f in (self.values, values))
-        return max(in_density, np.abs(own / own.sum() - others / others.sum()).sum() / 2)
+        return np.maximum(in_density, np.abs(own / own.sum() - others / others.sum()).sum() / 2)

@@ -58,7 +58,7 @@ class CompressedDensity(Density):
     >>> x = np.random.default_rng(0).normal(size=100_000)
     >>> small = parzen.KDE(x, 0.1).compress()
     >>> small.pdf([0.0, 1.0]).round(2)
-    array([0.4 , 0.24])
+    array([0.39, 0.24])
     >>> round(small.ppf(0.975), 1)
     2.0
     """

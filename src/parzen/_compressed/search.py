@@ -13,6 +13,7 @@ import numpy as np
 
 from .._estimator.estimate import Estimate
 from .._input.labels import UNLABELLED
+from .._kernel.profile import GAUSSIAN_END
 from .._transform.definitions import Transforms
 from .check import Check
 from .lattice import MOST_INDEX, TooLargeError
@@ -28,6 +29,7 @@ _BEFORE_ROUNDING = 0.7  # the part of that share that the spacing may take
 _CONVOLUTION_SPACINGS = 1.25, 1.12, 1.0
 _WIDEST_BINS = 0.5  # in standard deviations of the kernel
 _FINEST_BINS = 0.01  # in standard deviations of the kernel times `tol`; a kink needs about 1
+_LARGEST_UNIT = 1e-3  # as a share of the total weight, so that rounding always leaves some nodes
 _SMALL = 1 << 15  # with up to so many nodes, the convolution is used even if bins would be fewer
 
 
@@ -46,9 +48,9 @@ class _Search:
 
     def _counted(self, candidate: LatticeSum) -> LatticeSum | None:
         """Round the weights as far as the error allows. Return None if too many nodes remain."""
-        # Weights are first rounded to this share of their total, which is `tol` of the largest.
+        # The unit is a share of the total. It starts at a few times `tol` of the largest weight.
         weights = np.concatenate([part.weights for part in candidate.parts])
-        share = self.tol * min(4 * weights.max() / weights.sum(), 1.0)
+        share = min(4 * self.tol * weights.max() / weights.sum(), _LARGEST_UNIT)
         while share > 1 / MOST_INDEX:
             counted = candidate.counted(share)
             if counted.size > MOST_NODES:
@@ -61,7 +63,8 @@ class _Search:
 
     def convolved(self) -> LatticeSum | None:
         """Return the result of `by_convolution`, or None if it does not apply or is too large."""
-        if not self.estimate.profile.is_gaussian:
+        # A pole comes from the far tails of the kernels, which narrower ones cannot follow.
+        if not self.estimate.profile.is_gaussian or self.check.reach.max() == GAUSSIAN_END:
             return None
         safe = convolution_spacing(self.before_rounding, self.estimate.sample.d)
         with suppress(TooLargeError):
@@ -96,8 +99,8 @@ def _refusal(estimate: Estimate, tol: float) -> ValueError:
     if not estimate.profile.continuous:
         return ValueError(
             f"{start}: the {estimate.kernel.name} kernel has jumps, and only the rows themselves "
-            "could put those in place; use a continuous kernel, or a tol of several times the "
-            "highest jump over the peak"
+            "could put those in place; use a continuous kernel, such as 'epanechnikov', or a "
+            "larger tol"
         )
     ways_out = ["a larger tol", "a wider bandwidth"]
     if not estimate.profile.is_gaussian:
@@ -105,7 +108,7 @@ def _refusal(estimate: Estimate, tol: float) -> ValueError:
     if not estimate.boundary.uses_images:
         ways_out.append("boundary='reflection'")
     return ValueError(
-        f"{start}: it has more detail than {MOST_NODES:,} nodes can hold; use "
+        f"{start}: it needs over {MOST_NODES:,} nodes, or nodes finer than floats can place; use "
         f"{', '.join(ways_out)}, or for long tails and far outliers transform='asinh'"
     )
 

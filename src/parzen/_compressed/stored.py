@@ -25,8 +25,8 @@ which goes along the last axis, with m nodes in all.
     counts        (m,) positive integers, in proportion to the weights of the nodes
 
 No integer, and no running sum of moves, exceeds 2⁵³ in size. Every node and every λ is finite, and
-λ is positive. A node that rounding puts beyond a bound is moved onto it. All the lattices together
-have at most `MOST_NODES` nodes. Nodes are written in ascending order, but nothing relies on that.
+λ is positive. A node that rounding puts beyond a bound is moved onto it. Nodes are written in
+ascending order, and there are at most `MOST_NODES` of them, but reading relies on neither.
 """
 
 from __future__ import annotations
