@@ -210,9 +210,8 @@ class PanelMaker:
         surface = Surface(estimate, bounds, both, self.shares)
         marks = marks_in(sample.sources, ends) if self.rug else None
         scene = Scene(*surface.drawn(ends), axes, lambda _: surface.levels, marks=marks)
-        if np.abs(surface.held - self.shares).max() <= max(
-            _MOST_MISS, _MOST_MISSED_ROWS / sample.n
-        ):
+        most_miss = max(_MOST_MISS, _MOST_MISSED_ROWS / sample.n)
+        if np.abs(surface.held - self.shares).max() <= most_miss:
             return Panel(scene)
         held = ", ".join(dict.fromkeys(f"{share:.0%}" for share in surface.held))
         return Panel(scene, f"contours hold {held}")
