@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.capped import DEFAULT_BINS, CappedBins
-from .._data.ragged import sorted_by_place
+from .._data.ragged import Ragged, sorted_by_place
 from .._data.sources import Sources
 from .._formats import State
 from .._input.groups import Grouping, Groups, places_among, united
@@ -74,13 +74,8 @@ class _Sorted(NamedTuple):
 
     def sizes(self, are_counts: bool) -> Array:
         """Return the number of observations of each label."""
-        if self.rows.weights is None or not are_counts:
-            return np.diff(self.offsets)
-        return np.bincount(
-            np.arange(len(self.offsets) - 1).repeat(np.diff(self.offsets)),
-            self.rows.masses(),
-            len(self.offsets) - 1,
-        )
+        weights = self.rows.masses() if are_counts and self.rows.weights is not None else None
+        return Ragged(self.offsets[1:], self.rows.points, weights, self.offsets).sizes
 
 
 def _rows_at(runs: list[_Sorted], place: int) -> tuple[Sources, Array | None]:
