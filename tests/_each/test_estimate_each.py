@@ -164,6 +164,7 @@ def test_errors_name_their_label(z):
         (xr.DataArray(np.ones((2, 3))), {}, "name those to pool"),
         (xr.DataArray(np.ones((2, 3))), {"dim": "draw"}, "among"),
         ({"posterior": xr.Dataset()}, {}, r"data\['posterior'\]"),
+        ({"posterior": xr.Dataset()}, {"dim": "draw"}, r"data\['posterior'\]"),
         (pd.Series([1.0, 2.0]).groupby([0, 0]), {}, "values and their labels"),
         (Accumulator().add([1.0]), {"design": Design(chains=1)}, "streamed"),
     ],

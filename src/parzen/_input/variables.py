@@ -67,12 +67,17 @@ def is_xarray(data: Data) -> bool:
     return library_of(data) == "xarray"
 
 
+def _check_single(values: Data, label: Any) -> None:
+    """Raise if an entry is a mapping itself, as the groups of ArviZ's InferenceData are."""
+    if isinstance(values, Mapping):
+        raise TypeError(f"{label!r} holds many variables itself; pass data[{label!r}] as the data")
+
+
 def _is_estimable(values: Data, label: Any) -> bool:
     """Say whether a column holds numbers or times. One with several dimensions is an error."""
     if is_scalar(values) or isinstance(values, str | bytes):
         return False
-    if isinstance(values, Mapping):
-        raise TypeError(f"{label!r} holds many variables itself; pass data[{label!r}] as the data")
+    _check_single(values, label)
     shape = getattr(values, "shape", ())
     if math.prod(shape[1:]) != 1:
         raise ValueError(
@@ -194,8 +199,10 @@ def _from_xarray(data: Data, dim: Data, weights: Data, groups: Data) -> Variable
     """Pool some dimensions of a DataArray, or of each DataArray of a Dataset or mapping."""
     is_single = not isinstance(data, Mapping)
     arrays = _columns({data.name: data} if is_single else getattr(data, "data_vars", data), "data")
-    if not arrays or not all(hasattr(array, "transpose") for array in arrays.values()):
-        raise TypeError("the data has no variables of its own; pass a part, such as its posterior")
+    for name, part in ({} if is_single else arrays or data).items():
+        _check_single(part, name)
+    if not arrays:
+        raise ValueError("the data has no variables")
     dims = _read_dims(dim, arrays)
     weights = next(iter((_named(weights, "weights", arrays) or {"": weights}).values()))
     groups = _named(groups, "groups", arrays) or groups
