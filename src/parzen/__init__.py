@@ -13,7 +13,8 @@ Both return a `Density`, with methods such as ``pdf``, ``cdf``, ``ppf``, ``grid`
 - Choosing a bandwidth: `select_bandwidth`, `cv_curve`, `density_functional`.
 - Testing whether two samples differ: `compare`.
 - Allowing for the clusters of a survey, or for Markov chains: `Design`.
-- Estimating many samples or groups at once: `batch`.
+- Estimating many columns, groups or parameters at once: `estimate_each`, `batch`, `pairplot`.
+- Storing a small model as JSON: `KDE.compress`, `Density.to_dict`, `from_dict`.
 - Summarising data that does not fit in memory: `Accumulator`, `linear_bin`.
 - Making a histogram: `histogram`, `moving_histogram`.
 - Measuring an estimator's error against a known density: `NormalMixture`, `marron_wand`.
@@ -58,9 +59,10 @@ from ._runtime.threads import get_workers
 
 __all__ = [
     "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
-    "Comparison", "Density", "Design", "Grid", "Histogram", "Interval", "Kernel", "NormalMixture",
-    "batch", "compare", "cv_curve", "density_functional", "estimate", "get_kernel", "get_workers",
-    "histogram", "linear_bin", "marron_wand", "moving_histogram", "select_bandwidth", "set_workers",
+    "Comparison", "CompressedDensity", "Densities", "Density", "Design", "Grid", "Histogram",
+    "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve", "density_functional",
+    "estimate", "estimate_each", "from_dict", "get_kernel", "get_workers", "histogram",
+    "linear_bin", "marron_wand", "moving_histogram", "pairplot", "select_bandwidth", "set_workers",
     "show_config",
 ]  # fmt: skip
 _formats.forward_released_modules()
@@ -74,14 +76,19 @@ if _typing.TYPE_CHECKING:
     from ._batch.result import Batch
     from ._column_density import ColumnDensity
     from ._comparison.public import Comparison, compare
+    from ._compressed.public import CompressedDensity
     from ._density.atoms import Atoms
     from ._density.grid import Grid
     from ._design.public import Design
+    from ._each.public import estimate_each
+    from ._each.result import Densities
     from ._estimate import estimate
     from ._inference.confidence import Interval
     from ._interface import Density
     from ._kde import KDE
     from ._kernel.catalogue import Kernel, get_kernel
+    from ._loading.public import from_dict
+    from ._pairplot.public import pairplot
     from ._select import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._simulation.histogram import Histogram, histogram, moving_histogram
     from ._simulation.mixture import NormalMixture, marron_wand
