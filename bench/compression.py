@@ -42,7 +42,7 @@ CASES: dict[str, tuple[tuple[int, int], Callable[[np.ndarray], KDE]]] = {
     "2-D log-normal, on log scales": ((N, 2), lambda z: KDE(np.exp(z), transform="log")),
 }
 # Each sweep has d, the range of the number of rows, and the number of seeds.
-SWEEPS = [(1, (1, 20_000), 600), (1, (20_000, 50_000), 30), (2, (1, 2000), 200)]
+SWEEPS = [(1, (1, 20_000), 600), (2, (1, 2000), 200)]
 
 
 def size_row(name: str) -> list[str]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._data.centroids import cell_labels
 from .._data.targets import Points
-from .._density.kernel.cumulative import KernelCumulative
 from .._estimator.estimate import UNDERFLOWING, Estimate
 from .._kernel.profile import GAUSSIAN_END
 from .._runtime.types import Array
@@ -167,7 +166,6 @@ class Check:
         self.tolerances = (0.0, _NEGLECTED * tol) if transforms else (_NEGLECTED * tol, 0.0)
         self.log_volume = estimate.log_volume
         self.values = self._values(estimate)
-        self.cumulative = self._cumulative(estimate)
         heights = np.abs(self.values)
         self.scales = np.full(len(heights), heights.max())
         if transforms:
@@ -180,24 +178,26 @@ class Check:
         means = estimate.means(Points(self.points.rows[some].copy()), *self.tolerances)
         return means * np.exp(self.log_volume - estimate.log_volume)
 
-    def _cumulative(self, estimate: Estimate) -> Array | None:
-        """Return the distribution function at the covering points, in 1-D."""
+    def _error_in_cdf(self, values: Array) -> float:
+        """Integrate the difference of two densities, each scaled to a mass of 1.
+
+        In 2-D the result is the total variation ½∫|f − g|, which bounds the error in any box.
+        """
+        own, others = (f[: len(self.volumes)] * self.volumes for f in (self.values, values))
+        differences = own / own.sum() - others / others.sum()
         if self.points.d > 1:
-            return None
-        return KernelCumulative(estimate).cdf(self.points.rows[: len(self.volumes), 0])
+            return np.abs(differences).sum() / 2
+        ascending = np.argsort(self.points.rows[: len(differences), 0])
+        return np.abs(np.cumsum(differences[ascending])).max()
 
     def error(self, other: Estimate, allowed: float) -> float:
         """Return the larger of the errors in the density and in the distribution function.
 
-        In 2-D the latter would take too long, and is bounded by the total variation ½∫|f − g| of
-        densities with mass 1. An error above what is `allowed` is returned as soon as it is found.
+        An error above what is `allowed` is returned as soon as it is found.
         """
         for some in slice(None, None, _FIRST_LOOK), slice(None):
             values = self._values(other, some)
             in_density = (np.abs(values - self.values[some]) / self.scales[some]).max()
             if not in_density <= allowed:
                 return in_density
-        if self.cumulative is not None:
-            return np.maximum(in_density, np.abs(self._cumulative(other) - self.cumulative).max())
-        own, others = (f[: len(self.volumes)] * self.volumes for f in (self.values, values))
-        return np.maximum(in_density, np.abs(own / own.sum() - others / others.sum()).sum() / 2)
+        return np.maximum(in_density, self._error_in_cdf(values))
