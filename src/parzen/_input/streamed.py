@@ -16,6 +16,7 @@ from .lazy import IN_ONE_PARTITION, Named, is_lazy, is_table, reduced, without_r
 from .queries import Query, as_query, is_query, selected, values_in
 from .rows import column_count, lazy_rows
 from .units import split
+from .variables import is_naming, named_columns
 
 T = TypeVar("T")
 _IN_ONE_BATCH = " (found in one batch of the stream)"
@@ -24,22 +25,6 @@ _IN_ONE_BATCH = " (found in one batch of the stream)"
 def comes_in_chunks(data: Data) -> bool:
     """Say whether data is a Dask collection or a query."""
     return is_lazy(data) or is_query(data)
-
-
-def _is_name(argument: Data) -> bool:
-    return isinstance(argument, str)
-
-
-def _names_in(argument: Data, role: str, available: list[Any]) -> list[str] | None:
-    """Return the columns that `weights` or `groups` names, or None if it is no name."""
-    is_list = role == "groups" and isinstance(argument, list | tuple) and len(argument) > 0
-    if not (_is_name(argument) or (is_list and all(map(_is_name, argument)))):
-        return None
-    names = [*dict.fromkeys(argument)] if is_list else [argument]
-    for name in names:
-        if name not in available:
-            raise ValueError(f"{role} names {name!r}, which is not among the columns {available}")
-    return names
 
 
 def _holds_quantities(column: Data) -> bool:
@@ -148,7 +133,7 @@ def _roles(
 
     The data is whatever the `others` do not name. With `skips`, it is only the numbers and times.
     """
-    named = {role: _names_in(given, role, available) for role, given in others.items()}
+    named = {role: named_columns(given, role, available) for role, given in others.items()}
     taken = {name for names in named.values() for name in names or ()}
     rest = [name for name in available if name not in taken]
     data = _with_quantities(empty, rest) if skips else rest
@@ -158,15 +143,10 @@ def _roles(
 
 
 def named_apart(chunk: Data, weights: Data, groups: Data) -> list[Data]:
-    """Return the three arguments, with any columns that they name taken out of a frame in memory.
-
-    A list of strings is taken for labels, unless they are the names of distinct columns.
-    """
+    """Return the three arguments, with any columns that they name taken out of a frame."""
     names = frame_names(chunk) or ()
-    is_short = isinstance(groups, list | tuple) and 0 < len(groups) < len(names)
-    is_list = is_short and all(map(_is_name, groups)) and len({*groups} & {*names}) == len(groups)
-    others = {"weights": weights, "groups": groups if is_list or _is_name(groups) else None}
-    if not names or not (_is_name(weights) or others["groups"] is not None):
+    others = {"weights": weights, "groups": groups if is_naming(groups, names) else None}
+    if not names or not (isinstance(weights, str) or others["groups"] is not None):
         return [chunk, weights, groups]
     available = [*(chunk.columns if hasattr(chunk, "iloc") else names)]
     parts = _parts(chunk, _roles(chunk, available, others, skips=False)[0])

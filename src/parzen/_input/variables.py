@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +13,12 @@ import numpy as np
 from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names, rectangular
 from .containers import library_of
-from .labels import aligned_with, index_of, taken
+from .labels import CHAIN_DIMS, aligned_with, index_of, taken
 from .lazy import gathered
 from .options import is_scalar
 from .rows import read_rows
 from .units import split
 
-CHAIN_DIMS = ("chain", "draw")  # the names that ArviZ, PyMC and Stan give these dimensions
 _FIRST_ROWS = 16  # a judgement: so many rows usually show that a column holds text
 _MOST_LISTED = 8  # a judgement: the most labels that a message lists
 
@@ -130,17 +129,34 @@ def _columns(data: Data, name: str) -> dict[Any, Data]:
     return {0 if label in (None, "") else label: data}
 
 
-def _named(argument: Data, name: str, columns: dict[Any, Data]) -> dict[Any, Data] | None:
+def named_columns(argument: Data, role: str, available: Collection[Any]) -> list[str] | None:
+    """Return the columns that `weights` or `groups` names, or None if it is no name."""
+    is_list = role == "groups" and isinstance(argument, list | tuple) and len(argument) > 0
+    names = argument if is_list else [argument]
+    if not all(isinstance(name, str) for name in names):
+        return None
+    for name in names:
+        if name not in available:
+            have = listed_labels(available)
+            raise ValueError(f"{role} names {name!r}, which is not among the columns {have}")
+    return [*dict.fromkeys(names)]
+
+
+def is_naming(argument: Data, available: Collection[Any]) -> bool:
+    """Say whether an argument names columns of a table in memory.
+
+    A list of text is the label of each row, unless it is short and starts with a column's name.
+    """
+    if not isinstance(argument, list | tuple):
+        return isinstance(argument, str)
+    is_short = 0 < len(argument) < len(available)
+    return is_short and isinstance(argument[0], str) and argument[0] in available
+
+
+def _taken_out(argument: Data, role: str, columns: dict[Any, Data]) -> dict[Any, Data] | None:
     """Take out of `columns` those that an argument names, or return None if it holds values."""
-    if isinstance(argument, str):
-        if argument not in columns:
-            have = listed_labels(columns)
-            raise ValueError(f"{name}={argument!r} is not a column of the data, which has {have}")
-        return {argument: columns.pop(argument)}
-    is_short_list = isinstance(argument, list | tuple) and 0 < len(argument) < len(columns)
-    if is_short_list and all(isinstance(label, str) and label in columns for label in argument):
-        return {label: columns.pop(label) for label in dict.fromkeys(argument)}
-    return None
+    names = is_naming(argument, columns) and named_columns(argument, role, columns)
+    return {name: columns.pop(name) for name in names} if names else None
 
 
 def _weights_by_label(weights: Data, data: Data, labels: list[Any]) -> dict[Any, Data]:
@@ -204,8 +220,8 @@ def _from_xarray(data: Data, dim: Data, weights: Data, groups: Data) -> Variable
     if not arrays:
         raise ValueError("the data has no variables")
     dims = _read_dims(dim, arrays)
-    weights = next(iter((_named(weights, "weights", arrays) or {"": weights}).values()))
-    groups = _named(groups, "groups", arrays) or groups
+    weights = next(iter((_taken_out(weights, "weights", arrays) or {"": weights}).values()))
+    groups = _taken_out(groups, "groups", arrays) or groups
     usable = {name: array for name, array in arrays.items() if set(dims) <= set(array.dims)}
     if not usable:
         raise ValueError(f"no variable has all of the dimensions {list(dims)}; pool others")
@@ -264,8 +280,8 @@ def read_variables(
         )
     columns = _columns(data, "data")
     labels = [*columns]
-    weights = next(iter((_named(weights, "weights", columns) or {"": weights}).values()))
-    groups = _named(groups, "groups", columns) or groups
+    weights = next(iter((_taken_out(weights, "weights", columns) or {"": weights}).values()))
+    groups = _taken_out(groups, "groups", columns) or groups
     each = _weights_by_label(weights, data, labels)
     found = {
         label: Variable(values, each.get(label), label)
