@@ -31,12 +31,10 @@ def _is_auto(value: object, name: str, others: str) -> bool:
     return isinstance(value, str)
 
 
-def _check_one_column(count: int) -> None:
+def _check_one_column(count: int, pooling: str = "") -> None:
     if count > 1:
-        raise ValueError(
-            f"estimate takes one column, and the data has {count}; "
-            "call it on each column, or use KDE for their joint density"
-        )
+        way_out = pooling or "use estimate_each for each of them, or KDE for their joint density"
+        raise ValueError(f"estimate takes one column, and the data has {count}; {way_out}")
 
 
 def _read_bounds(bounds: Data, sample: Sample, transforms: Transforms) -> list[float] | None:
@@ -176,6 +174,7 @@ def estimate(
 
     See Also
     --------
+    estimate_each : The same for each column of a table, or for each group.
     KDE : The kernel estimator, with a choice of methods, confidence intervals and any dimension.
     ColumnDensity : The result, and how its methods treat atoms.
 
@@ -261,7 +260,7 @@ def estimate(
     if comes_in_chunks(source):  # before it is read
         _check_one_column(in_chunks(source, weights).d)
     sample, transforms = any_sample(source, weights, weight_type, nan_policy, design=design)
-    _check_one_column(sample.d)
+    _check_one_column(sample.d, sample.columns.wording.pooling)
     limits = _read_bounds(bounds, sample, transforms)
     choices = Choices(limits, _read_atoms(atoms, sample.columns, limits), is_discrete)
     # The fit takes logs of 0 and maps limits to infinity on purpose.

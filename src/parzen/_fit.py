@@ -296,4 +296,6 @@ def fit(data: Data, bandwidth: Data, kernel: Data, options: Options) -> tuple[Es
     if not given_factors and adaptive:
         estimate = with_pilot_factors(estimate, setup.sensitivity)
     _check_resolution(estimate, setup.reduce_bias)
+    if sample.d > 1 and (pooling := sample.columns.wording.pooling):
+        warn(f"data is taken as {sample.n:,} rows in {sample.d:,} dimensions; {pooling}")
     return sharpened(estimate) if setup.reduce_bias else estimate, setup.transforms

@@ -120,7 +120,7 @@ def test_atoms_and_bounds_are_read_as_dates(rng):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"data": np.eye(3)}, ValueError, "one column, and the data has 3; call it on each"),
+        ({"data": np.eye(3)}, ValueError, "one column, and the data has 3; use estimate_each"),
         ({"data": Accumulator().add(np.eye(2))}, ValueError, "one column"),
         ({"data": []}, ValueError, "data is empty"),
         ({"data": [1, np.nan]}, ValueError, "nan_policy='omit'"),

@@ -130,6 +130,18 @@ def test_a_posterior_is_pooled_as_chains(posterior):
     assert_same(by_chain["south", 2], estimate(draws[400:], design=Design(chains=1)))
 
 
+def test_one_estimate_of_unpooled_chains_advises_pooling(posterior):
+    tau, advice = posterior["tau"], r"pool its chains.*Design\(chains=3\)"
+    for call, data in [(parzen.KDE, tau), (parzen.KDE, posterior["theta"]), (estimate, tau)]:
+        with pytest.raises(ValueError, match=advice) as caught:
+            call(data)
+        assert "transpose" not in str(caught.value)
+    with pytest.warns(UserWarning, match=advice):
+        assert parzen.KDE(tau.T, 1.0).d == 3
+    pooled = posterior["theta"].stack(sample=("chain", "draw")).T
+    assert parzen.KDE(pooled, 1.0, design=Design(chains=3)).n == 600
+
+
 def test_other_dimensions_are_independent(z):
     values = np.repeat(z[:50], 4).reshape(20, 10)
     found = estimate_each(xr.DataArray(values, dims=["x", "y"], name="height"), dim=["x", "y"])
@@ -157,7 +169,7 @@ def test_errors_name_their_label(z):
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "several variables have the label 'a'"),
         ({"a": np.ones((2, 3))}, {}, "must be 1-D"),
         (np.ones((2, 3, 4)), {}, "not of shape"),
-        ({"a": [1.0]}, {"groups": "b"}, "not a column"),
+        ({"a": [1.0]}, {"groups": "b"}, "not among the columns"),
         ({"a": [1.0]}, {"weights": {"b": [1.0]}}, "weights has 'b'"),
         ([1.0, 2.0], {"groups": ["a", None]}, "missing labels"),
         (np.ones((2, 3)), {"dim": "draw"}, "dimensions of an xarray"),

@@ -39,7 +39,8 @@ def lack_of_spread(sample: Sample, full: bool) -> str | None:
     if sample.d > 1 and (rows == 1 or (full and rows <= sample.d)):
         shape = f"{wording.data} has {rows} rows in {sample.d} dimensions"
         hint = "rows are observations, so pass the transpose if yours are columns"
-        return f"{shape}, too few to select a bandwidth; {hint}, or {_ADVICE}"
+        way_out = wording.pooling or f"{hint}, or {_ADVICE}"
+        return f"{shape}, too few to select a bandwidth; {way_out}"
     if sample.size < 1 + 1e-9:
         return f"a bandwidth cannot be selected from one observation; {_ADVICE}"
     if sample.d == 1 and sample.sources.weights is None:

@@ -12,6 +12,7 @@ from .._runtime.types import Data
 from .times import TimeEncoding
 
 Names = tuple[str, ...]
+CHAIN_DIMS = ("chain", "draw")  # the names that ArviZ, PyMC and Stan give these dimensions
 
 
 class Wording(NamedTuple):
@@ -19,7 +20,8 @@ class Wording(NamedTuple):
 
     Rows that are read after the first ones are `more_data`. They, and points and bandwidths too,
     must suit the columns of the `reference`. `advises_options` says whether the function has the
-    options diagonal and adaptive, so that an error can give them as the way out.
+    options diagonal and adaptive, so that an error can give them as the way out. `pooling`
+    is the advice for data that has an axis of chains and an axis of draws, and is otherwise empty.
     """
 
     data: str = "data"
@@ -27,6 +29,7 @@ class Wording(NamedTuple):
     reference: str = "the data"
     more_data: str = "the chunk"
     advises_options: bool = True
+    pooling: str = ""
 
 
 class Columns(NamedTuple):
@@ -157,6 +160,17 @@ def is_shuffled(order: Sequence[int] | None) -> bool:
 
 def _is_xarray(values: Data) -> bool:
     return hasattr(type(values), "indexes") and hasattr(type(values), "isel")
+
+
+def pooling_advice(values: Data) -> str:
+    """Say how to pool an xarray of Markov chains, or return "" for anything else."""
+    if not (_is_xarray(values) and set(CHAIN_DIMS) <= set(values.dims)):
+        return ""
+    design = f"design=Design(chains={values.sizes['chain']})"
+    return (
+        "pool its chains and draws with `.stack(sample=('chain', 'draw')).T`, and pass "
+        f"{design}; estimate_each and pairplot pool them for you"
+    )
 
 
 def index_of(values: Data, axis: int = 0) -> Any:

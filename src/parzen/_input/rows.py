@@ -17,7 +17,15 @@ from .arrays import (
     unwrapped,
 )
 from .containers import as_snapshot
-from .labels import UNLABELLED, Columns, aligned_with, is_shuffled, names_along, taken
+from .labels import (
+    UNLABELLED,
+    Columns,
+    aligned_with,
+    is_shuffled,
+    names_along,
+    pooling_advice,
+    taken,
+)
 from .lazy import Named, gathered, is_chunked, is_lazy, is_table, without_rows
 from .options import is_scalar
 from .refusals import TimesFound
@@ -82,7 +90,11 @@ def _columns_like(data: Data, weights: Data, like: Columns) -> Columns:
     own = columns_of(data, like.wording.data)
     if weights is not None and type(weights) is not np.ndarray:
         own = own._replace(weight_unit=columns_of(weights).unit(0))
-    return own if like is UNLABELLED else like.completed(own, like.wording.more_data)
+    columns = own if like is UNLABELLED else like.completed(own, like.wording.more_data)
+    pooling = pooling_advice(data)
+    return (
+        columns._replace(wording=columns.wording._replace(pooling=pooling)) if pooling else columns
+    )
 
 
 def _weight_column(columns: Columns) -> Columns:
@@ -155,7 +167,8 @@ def read_rows(
         points = points[:, None]
     elif points.ndim != 2 or points.shape[1] == 0:
         form = "shape (n,) or (n, d), one row per observation"
-        raise ValueError(f"{wording.data} must have {form}, not {points.shape}")
+        problem = f"{wording.data} must have {form}, not {points.shape}"
+        raise ValueError("; ".join(filter(None, [problem, columns.wording.pooling])))
     masses = None if weights is None else read_weights(weights, data, len(points), columns)
     return Rows(points, masses, columns)
 
