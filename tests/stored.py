@@ -118,10 +118,15 @@ ADDED = {
         "compat-sklearn": lambda: parzen.compat.KernelDensity(kernel="linear").fit(TABLE),
     },
     5: {
+        "accumulator-with-groups": lambda: (
+            parzen.Accumulator(max_bins=64).add(X, groups=WEIGHTS) * 0.5
+        ).add(X[:9], groups=WEIGHTS[:9]),
+        "accumulator-decayed": lambda: (stream() * 0.5).add(X[:9]),
         "column": lambda: parzen.estimate(np.where(WEIGHTS, X, 0.0), atoms=[0.0]),
         "column-of-dates": lambda: parzen.estimate(dates()),
         "column-discrete": lambda: parzen.estimate(WEIGHTS),
         "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
+        "densities": lambda: parzen.estimate_each({"x": X, "text": X.astype(str)}, WEIGHTS),
         "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
         "design": lambda: parzen.Design(clusters=np.arange(len(X)) // 8, strata=WEIGHTS),
         "kde-of-clusters": lambda: KDE(X, 0.2, weights=WEIGHTS, design=MAKERS["design"]()),
@@ -167,8 +172,12 @@ def _numbers(stored):
     match stored:
         case parzen.ColumnDensity():
             return _column(stored)
+        case parzen.Densities():
+            return [[*stored], len(stored.skipped), *_column(stored[1])]
         case KDE():
             return _estimate(stored)
+        case parzen.Accumulator() if len(stored.labels):
+            return [stored.labels, *_numbers(stored[1])]
         case parzen.Bins() | parzen.Accumulator():
             return _estimate(KDE(stored + stored, 0.1 if "log" in repr(stored) else 3.0))
         case parzen.Design():

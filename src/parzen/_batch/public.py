@@ -218,7 +218,7 @@ def batch(
 
     With `groups` or ``axis=0``, a Dask collection, an Arrow stream or a Polars ``LazyFrame`` is
     summarised in an `Accumulator`, and is not loaded into memory. Only Dask data with a function as
-    its `bandwidth` is. See :doc:`/large-data`.
+    its `bandwidth` is. See :doc:`/streams`.
 
     References
     ----------

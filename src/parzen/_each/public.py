@@ -129,7 +129,7 @@ def estimate_each(
         - An `Accumulator` with groups: each group, by its label. A mapping of accumulators: each
           one, by its key.
         - A Dask frame, a Polars ``LazyFrame`` or an Arrow stream, such as a DuckDB relation: as for
-          a data frame. It is read once, in bounded memory. See :doc:`/large-data`.
+          a data frame. It is read once, in bounded memory. See :doc:`/streams`.
     groups : array_like, str or list of str, optional
         The group of each row, or the names of the columns that hold it. Several grouping variables
         give tuples as labels, as in `batch`. If the data has one variable, the result is labelled
