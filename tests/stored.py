@@ -128,6 +128,8 @@ ADDED = {
         "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
         "densities": lambda: parzen.estimate_each({"x": X, "text": X.astype(str)}, WEIGHTS),
         "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
+        "compressed": lambda: KDE(X, 0.1, adaptive=True, transform="log").compress(1e-2),
+        "compressed-2d": lambda: KDE(TABLE, [[0.05, 0.5], [0.5, 9]]).compress(1e-2),
         "design": lambda: parzen.Design(clusters=np.arange(len(X)) // 8, strata=WEIGHTS),
         "kde-of-clusters": lambda: KDE(X, 0.2, weights=WEIGHTS, design=MAKERS["design"]()),
         "kde-of-chains": lambda: KDE(X, 0.3, reduce_bias=True, design=parzen.Design(chains=2)),
@@ -172,6 +174,9 @@ def _numbers(stored):
     match stored:
         case parzen.ColumnDensity():
             return _column(stored)
+        case parzen.CompressedDensity():
+            points = TABLE[:5] if stored.d == 2 else X[:5]
+            return [stored.pdf(points), stored.cdf(points), stored.cov(), stored.tol]
         case parzen.Densities():
             return [[*stored], len(stored.skipped), *_column(stored[1])]
         case KDE():
