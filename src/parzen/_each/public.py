@@ -229,8 +229,8 @@ def estimate_each(
     ... }
     >>> parzen.estimate_each(table)
     Densities with 2 estimates
-      income: ...
-      owner: ...
+      income: n=1000; continuous with atoms; support from 0 upward; 28.7% at 0; no rounding
+      owner: n=1000; discrete; support from 0 to 1; 60% at 0, 40% at 1; in steps of 1
     skipped: region
 
     Estimate one column for each region, and compare the probabilities of having no income.

@@ -197,11 +197,10 @@ class Densities(Mapping[Any, ColumnDensity]):
         >>> rng = np.random.default_rng(0)
         >>> data = {"size": rng.normal(10, 2, 5000), "visits": rng.poisson(1, 5000)}
         >>> table = parzen.estimate_each(data).summary(0.9, quantiles=[0.5])
-        >>> table.round(1)
-                     n  mean  std   50%  hdi_low  hdi_high  atoms  atom_mass
-        variable
-        size      5000  10.0  2.0  10.0      6.7      13.3      0        0.0
-        visits    5000   1.0  1.0   1.0      0.0       2.0      7        1.0
+        >>> table.rename_axis(None).round(1)
+                   n  mean  std   50%  hdi_low  hdi_high  atoms  atom_mass
+        size    5000  10.0  2.0  10.0      6.7      13.3      0        0.0
+        visits  5000   1.0  1.0   1.0      0.0       2.0      7        1.0
         """
         shares = float_array(quantiles, "quantiles").ravel()
         if not ((shares >= 0) & (shares <= 1)).all():

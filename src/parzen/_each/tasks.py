@@ -13,8 +13,7 @@ from .._batch.streamed import has_groups, streamed_variables
 from .._data.ragged import read_grouped
 from .._design.public import Design
 from .._input.arrays import LISTS
-from .._input.groups import MISSING, Grouping, grouping_of, read_groups
-from .._input.groups import _items as label_objects
+from .._input.groups import MISSING, Grouping, grouping_of, label_objects, read_groups
 from .._input.options import is_scalar
 from .._input.rows import Rows, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables

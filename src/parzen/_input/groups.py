@@ -160,7 +160,7 @@ def _comparable(first: Array, second: Array) -> list[Array]:
         integers = [part for part in (first, second) if part.dtype.kind in "iu"]
         if dtype.kind != "f" or all((abs(part.astype(float)) < 2**53).all() for part in integers):
             return [first.astype(dtype), second.astype(dtype)]
-    return [np.fromiter(_items(part), object, len(part)) for part in (first, second)]
+    return [np.fromiter(label_objects(part), object, len(part)) for part in (first, second)]
 
 
 def places_among(labels: Array, some: Array) -> Array:
@@ -300,7 +300,7 @@ def _joined(columns: list[Groups]) -> Groups:
     places = row_ranks((column.places[present] for column in columns), int(present.sum()))
     members = np.empty(places.max(initial=-1) + 1, dtype=np.int64)
     members[places] = np.flatnonzero(present)
-    parts = (_items(column.labels[column.places[members]]) for column in columns)
+    parts = (label_objects(column.labels[column.places[members]]) for column in columns)
     labels = np.fromiter(zip(*parts, strict=True), object, len(members))
     return Groups(labels, _with_missing(places, present))
 
@@ -320,7 +320,7 @@ def row_ranks(columns: Iterable[Array], n: int) -> Array:
     return ranks
 
 
-def _items(labels: Array) -> list[Any]:
+def label_objects(labels: Array) -> list[Any]:
     """Return labels as Python's own objects, unless that would change how they are written."""
     changes = labels.dtype.kind in "Mm" or labels.dtype in (np.float16, np.float32)
     return [*labels] if changes else labels.tolist()
@@ -348,10 +348,10 @@ def _categories(column: Data) -> list[Any] | None:
     if getattr(getattr(column, "type", None), "ordered", False):  # an Arrow dictionary
         column = column.combine_chunks() if hasattr(column, "chunks") else column
         values = column.dictionary.drop_null()
-        return _items(_in_own_zone(np.asarray(values), values))
+        return label_objects(_in_own_zone(np.asarray(values), values))
     # Those of a Polars Categorical, unlike an Enum's, are no array and have no order.
     categories = getattr(getattr(column, "dtype", None), "categories", None)
-    return _items(np.asarray(categories)) if hasattr(categories, "to_numpy") else None
+    return label_objects(np.asarray(categories)) if hasattr(categories, "to_numpy") else None
 
 
 def grouping_of(groups: Data, labels: Array) -> Grouping:
