@@ -270,6 +270,6 @@ def test_refusals_name_the_way_out(z, call, kind, message):
 
 
 def test_too_many_nodes_are_refused(monkeypatch, z):
-    monkeypatch.setattr("parzen._compressed.search.MOST_NODES", 20)
+    monkeypatch.setattr("parzen._compressed.search.MOST_STORED_NODES", 20)
     with pytest.raises(ValueError, match=r"needs over 20 nodes.*a larger tol"):
         KDE(z, 0.1).compress()

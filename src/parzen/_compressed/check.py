@@ -12,7 +12,7 @@ from .._estimator.estimate import UNDERFLOWING, Estimate
 from .._kernel.profile import GAUSSIAN_END
 from .._runtime.types import Array
 from .._transform.definitions import LARGEST_LOG, Transforms
-from .lattice import Lattice, TooLargeError, distinct
+from .lattice import Lattice, TooLargeError, distinct_rows
 from .spreading import octaves
 
 # All of these are judgements, and bench/compression.py tests them on far more points.
@@ -74,7 +74,7 @@ def _covering_points(
         points = lattice.points(places.reshape(-1, d))
         for finer, taken in covers[:rank]:
             if len(points):
-                labels = distinct(np.vstack([taken, np.floor(finer.indices(points))]))[1]
+                labels = distinct_rows(np.vstack([taken, np.floor(finer.indices(points))]))[1]
                 points = points[~np.isin(labels[len(taken) :], labels[: len(taken)])]
         volume = np.prod(np.diag(estimate.smoothing.whitener) * np.diag(lattice.steps) / side)
         found.append(points)

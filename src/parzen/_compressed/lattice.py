@@ -19,7 +19,7 @@ class TooLargeError(Exception):
     """A lattice would need more nodes than memory or the digits of a float allow."""
 
 
-def distinct(indices: Array) -> tuple[Array, Array]:
+def distinct_rows(indices: Array) -> tuple[Array, Array]:
     """Return the distinct rows of (n, k) whole numbers in order, and each row's place in them."""
     labels = cell_labels(indices)
     found = np.empty((labels.max() + 1, indices.shape[1]))
@@ -90,7 +90,7 @@ class Lattice(NamedTuple):
         A cell has the index of its lowest corner. `reach` gives for each axis the distance, in
         bandwidths, up to which a cell is near.
         """
-        cells = distinct(np.floor(self.indices(estimate.sources.whole()[0])))[0]
+        cells = distinct_rows(np.floor(self.indices(estimate.sources.whole()[0])))[0]
         spacings = np.diag(estimate.smoothing.whitener) * np.diag(self.steps)
         for axis, (first, last) in enumerate(self.ends(estimate)):
             count = int(min(np.ceil(reach[axis] / spacings[axis]), last - first))
@@ -101,7 +101,7 @@ class Lattice(NamedTuple):
             if axis in estimate.boundary.periodic:
                 cells[:, axis] = first + (cells[:, axis] - first) % (last - first)
             cells[:, axis] = cells[:, axis].clip(first, last - 1)
-            cells = distinct(cells)[0]
+            cells = distinct_rows(cells)[0]
         return cells
 
 

@@ -18,7 +18,7 @@ from .._transform.definitions import Transforms
 from .check import Check
 from .lattice import MOST_INDEX, TooLargeError
 from .spreading import by_binning, by_convolution, convolution_spacing
-from .stored import MOST_NODES, LatticeSum
+from .stored import MOST_STORED_NODES, LatticeSum
 
 # All of these are judgements.
 # The share of `tol` that the measured error may take. The rest is for what lies between the points
@@ -53,7 +53,7 @@ class _Search:
         share = min(4 * self.tol * weights.max() / weights.sum(), _LARGEST_UNIT)
         while share > 1 / MOST_INDEX:
             counted = candidate.counted(share)
-            if counted.size > MOST_NODES:
+            if counted.size > MOST_STORED_NODES:
                 break
             excess = self._excess(counted, self.allowed)
             if excess <= 1:
@@ -108,8 +108,8 @@ def _refusal(estimate: Estimate, tol: float) -> ValueError:
     if not estimate.boundary.uses_images:
         ways_out.append("boundary='reflection'")
     return ValueError(
-        f"{start}: it needs over {MOST_NODES:,} nodes, or nodes finer than floats can place; use "
-        f"{', '.join(ways_out)}, or for long tails and far outliers transform='asinh'"
+        f"{start}: it needs over {MOST_STORED_NODES:,} nodes, or nodes finer than floats allow; "
+        f"use {', '.join(ways_out)}, or for long tails and far outliers transform='asinh'"
     )
 
 
@@ -122,7 +122,7 @@ def compress(estimate: Estimate, transforms: Transforms, tol: float) -> LatticeS
     found = search.convolved()
     # An isolated row takes dozens of nodes in a convolution, and only 2ᵈ bins.
     if found is None or found.size > _SMALL:
-        binned = search.binned(found.size if found else MOST_NODES)
+        binned = search.binned(found.size if found else MOST_STORED_NODES)
         found = min(filter(None, [found, binned]), key=lambda one: one.size, default=None)
     if found is None:
         raise _refusal(estimate, tol)

@@ -17,7 +17,7 @@ from .._data.sample import Sample
 from .._data.targets import Points
 from .._estimator.estimate import Estimate
 from .._runtime.types import Array
-from .lattice import Lattice, Weighted, distinct
+from .lattice import Lattice, Weighted, distinct_rows
 from .stored import LatticeSum
 
 # A judgement: the step in log λ is this multiple of the spacing, which gives about the same error.
@@ -51,7 +51,7 @@ def _cubic_change(nodes: Array, axis: int, wanted: Array, spare: Array) -> Array
     """
     m = len(nodes)
     shifted = nodes + (np.arange(nodes.shape[1]) == axis)
-    own, following = distinct(np.vstack([nodes, shifted]))[1].reshape(2, -1)
+    own, following = distinct_rows(np.vstack([nodes, shifted]))[1].reshape(2, -1)
     _, lower, upper = np.intersect1d(following, own, assume_unique=True, return_indices=True)
     # The place m stands for any neighbour that is missing, and has nothing to spare.
     before, after = np.full((2, m + 1), m)
@@ -78,7 +78,7 @@ def _binned(lattice: Lattice, points: Array, weights: Array) -> Weighted:
     """
     places, k = lattice.indices(points), points.shape[1]
     lowest = np.floor(places)
-    cells, labels = distinct(lowest)
+    cells, labels = distinct_rows(lowest)
     fractions = (places - lowest).T.copy()
     corners = np.array([*itertools.product([0, 1], repeat=k)])
     sums = []
@@ -87,7 +87,7 @@ def _binned(lattice: Lattice, points: Array, weights: Array) -> Weighted:
         given = math.prod(shares, start=weights)
         terms = [given, *(given * (1 - s * s) / 6 for s in shares)]
         sums.append([np.bincount(labels, term) for term in terms])
-    nodes, labels = distinct(np.concatenate(corners[:, None] + cells))
+    nodes, labels = distinct_rows(np.concatenate(corners[:, None] + cells))
     linear, *wanted = (np.bincount(labels, row) for row in np.hstack(sums))
     changes = (_cubic_change(nodes, axis, wanted[axis], linear / k) for axis in range(k))
     return Weighted(lattice, nodes, linear + sum(changes)).occupied()

@@ -26,7 +26,7 @@ which goes along the last axis, with m nodes in all.
 
 No integer, and no running sum of moves, exceeds 2⁵³ in size. Every node and every λ is finite, and
 λ is positive. A node that rounding puts beyond a bound is moved onto it. Nodes are written in
-ascending order, and there are at most `MOST_NODES` of them, but reading relies on neither.
+ascending order, and there are at most `MOST_STORED_NODES` of them, but reading relies on neither.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ from .._kernel.radial import in_dimension
 from .._kernel.smoothing import Smoothing
 from .lattice import Lattice, Weighted
 
-MOST_NODES = 1 << 18  # a judgement: so many nodes take from 2 to 5 MB as JSON
+MOST_STORED_NODES = 1 << 18  # a judgement: so many nodes take from 2 to 5 MB as JSON
 LEAST_TOL = 1e-8  # a judgement: it leaves a margin over the 1e-9 to which exact sums are promised
 
 
