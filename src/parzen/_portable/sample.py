@@ -97,6 +97,12 @@ def _of_bins(bins: Found, sources: Sources, at: Place) -> dict[str, Any]:
             rule = "be the nodes that 'bins.occupied' lists"
             (at / "values" / axis).require(values == nodes[axis][places[axis]], rule)
         row_mask = _mask(math.prod(shape), bins.occupied)
+    # The margin is a judgement, which allows for rounding and for nodes that were dropped.
+    first, last = sources.extent
+    slack = _UNEVENNESS * np.maximum(np.abs(first), np.abs(last)) + (last - first)
+    slack = slack if bins.spacing is None else slack + bins.spacing
+    is_near = (bins.lowest <= last + slack) & (bins.highest >= first - slack)
+    (at / "values").require(is_near, "lie near the range from 'bins.lowest' to 'bins.highest'")
     observed = bins.lowest, bins.highest
     return {"observed": observed, "nodes": nodes, "resolution": bins.spacing, "row_mask": row_mask}
 
