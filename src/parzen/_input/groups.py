@@ -23,6 +23,7 @@ from .units import split
 
 MISSING = -1  # the place of a row that has no label
 _SUBSAMPLE_STEP = 16  # a judgement: if groups are large, every so many rows show all their labels
+_MOST_UNUSED = 1000  # a judgement: so many categories keep their order while no row has them
 _CACHED_KEYS = 1 << 15  # a judgement: so many keys and their hashes stay in a core's cache
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # derived: 2⁶⁴ over the golden ratio, which spreads keys
 
@@ -64,6 +65,17 @@ class Grouping(NamedTuple):
             for mine, theirs in zip(self.categories, other.categories, strict=True)
         )
         return Grouping(tuple(mine or theirs for mine, theirs in pairs), tuple(categories))
+
+    def pruned(self, labels: Array) -> Grouping:
+        """Return the grouping with each long list of categories cut to those that `labels` use."""
+        categories = [*self.categories]
+        for k, own in enumerate(categories):
+            if own and len(own) > _MOST_UNUSED + len(labels):
+                used = {
+                    label[k] if len(categories) > 1 else label for label in label_objects(labels)
+                }
+                categories[k] = [category for category in own if category in used]
+        return Grouping(self.names, tuple(categories))
 
 
 def _is_no_label(key: Any) -> bool:
@@ -234,7 +246,7 @@ def _encoded(groups: Data) -> tuple[Array, Array] | None:
         codes = text.cast(import_module("polars").Enum(distinct)).to_physical().cast(int)
     else:
         return None
-    return np.asarray(codes.fill_null(-1)), np.asarray(distinct, dtype=object)
+    return np.asarray(codes.fill_null(-1)), np.asarray(distinct)
 
 
 def _factorized(groups: Data, name: str) -> Groups:

@@ -144,6 +144,8 @@ def _roles(
 
 def named_apart(chunk: Data, weights: Data, groups: Data) -> list[Data]:
     """Return the three arguments, with any columns that they name taken out of a frame."""
+    if weights is None and groups is None:
+        return [chunk, None, None]
     names = frame_names(chunk) or ()
     others = {"weights": weights, "groups": groups if is_naming(groups, names) else None}
     if not names or not (isinstance(weights, str) or others["groups"] is not None):

@@ -194,9 +194,8 @@ class Accumulator:
     def labels(self) -> Array:
         """The labels of the groups, in sorted order. The array is empty if there are no groups."""
         store = self._store
-        if (
-            store.grouping and store.tally and store.tally.decay
-        ):  # some groups may be due to be forgotten
+        # After a decay, some groups may be due to be forgotten.
+        if store.grouping and store.tally and store.tally.decay:
             store = self._flushed()
         return read_only(store.labels if store.grouping else store.labels[:0])
 
@@ -462,7 +461,10 @@ class Accumulator:
 
     def __imul__(self, factor: float) -> Accumulator:
         with self._lock:
-            self._store = (self * factor)._store
+            scaled = self.__mul__(factor)
+            if scaled is NotImplemented:
+                raise TypeError(f"an Accumulator can be multiplied by a number, not by {factor!r}")
+            self._store = scaled._store
         return self
 
     def __add__(self, other: Accumulator) -> Accumulator:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.capped import DEFAULT_BINS
 from .._data.ragged import grouped, labelled_rows
 from .._input.groups import Grouping, Groups, grouping_of, places_among, read_groups, united
 from .._input.labels import UNLABELLED, Columns
@@ -35,11 +36,14 @@ class Streams(NamedTuple):
 
     @property
     def sizes(self) -> Array:
-        """The total weight of each sample, all on one scale, or 0 for one that has an error."""
-        summaries = [None if isinstance(one, str) else one._summary() for one in self.found]
-        top = max((one.tally.exponent for one in summaries if one), default=0.0)
-        sizes = [one.bins.counts.sum() * one.tally.ratio_to(top) if one else 0 for one in summaries]
-        return np.array(sizes, dtype=float)
+        return sizes_of(self.found)
+
+
+def sizes_of(samples: list[Accumulator | str]) -> Array:
+    """Return the total weight of each sample, all on one scale, or 0 for an error message."""
+    summaries = [None if isinstance(one, str) else one._summary() for one in samples]
+    top = max((one.tally.exponent for one in summaries if one), default=0.0)
+    return np.array([one.weight_at(top) if one else 0.0 for one in summaries])
 
 
 def is_streamed(data: Data) -> bool:
@@ -144,6 +148,9 @@ def _merge(parts: list[list[_Reading]]) -> list[_Reading]:
 
 
 def _read_each_column(chunks: Chunks, like: Accumulator) -> list[Streams]:
+    if chunks.query is None:  # Dask's groups do not share a limit, and each is binned as if alone
+        options: dict[str, Any] = like._options | {"max_bins": DEFAULT_BINS[1]}
+        like = Accumulator(**options)
     each = [chunks.columns.take([axis]) for axis in range(chunks.d)]
     start = partial(_start, [like._for_partitions(1, columns) for columns in each])
     readings = chunks.folded(start, partial(_add, chunks.where), _merge, _finish)

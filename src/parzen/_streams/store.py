@@ -55,11 +55,25 @@ class Binning(NamedTuple):
 
 
 class _Waiting(NamedTuple):
-    """The valid rows of a chunk, any groups that they are in, and the store's clock at the time."""
+    """The valid rows of a chunk, any groups that they are in, and the store's `log2_scale` then."""
 
     rows: Sources
     groups: Groups | None
-    clock: float
+    log2_scale: float
+
+
+class _Queue(NamedTuple):
+    """A linked list of waiting chunks, with its totals. Adding to it copies nothing."""
+
+    newest: _Waiting
+    earlier: _Queue | None
+    chunks: int
+    rows: int
+
+    @staticmethod
+    def of(newest: _Waiting, earlier: _Queue | None = None) -> _Queue:
+        chunks, rows = (earlier.chunks, earlier.rows) if earlier else (0, 0)
+        return _Queue(newest, earlier, chunks + 1, rows + newest.rows.n)
 
 
 class _Sorted(NamedTuple):
@@ -95,8 +109,8 @@ class Store(NamedTuple):
     and transforms. `grouping` is None for ungrouped data. `labels` has all labels, in order.
 
     Work is put off until `flushed` is called. Until then `summaries` has an entry, which is None if
-    no row counted, only for each of the `binned` labels. It lacks the `waiting` chunks, and its
-    weights are yet to be multiplied by 2**`clock`.
+    no row counted, only for each of the `binned` labels. It lacks the chunks in the `queue`, and
+    its weights are yet to be multiplied by 2**`log2_scale`.
     """
 
     tally: Tally | None = None
@@ -104,9 +118,8 @@ class Store(NamedTuple):
     labels: Array = UNGROUPED[:0]
     binned: Array = UNGROUPED[:0]
     summaries: Sequence[Summary | None] = ()
-    waiting: tuple[_Waiting, ...] = ()
-    waiting_rows: int = 0
-    clock: float = 0.0
+    queue: _Queue | None = None
+    log2_scale: float = 0.0
 
     @staticmethod
     def of(tally: Tally | None, bins: CappedBins) -> Store:
@@ -115,6 +128,15 @@ class Store(NamedTuple):
             return Store()
         bare = tally._replace(columns=UNLABELLED, transforms=UNTRANSFORMED)
         return Store(tally, None, UNGROUPED, UNGROUPED, [Summary(bare, bins)])
+
+    @property
+    def waiting(self) -> list[_Waiting]:
+        """The chunks in the `queue`, in the order in which they came."""
+        found, queue = [], self.queue
+        while queue:
+            found.append(queue.newest)
+            queue = queue.earlier
+        return found[::-1]
 
     def summary_at(self, place: int) -> Summary | None:
         """Return one summary of a flushed store, with the columns and transforms of the whole."""
@@ -158,37 +180,40 @@ class Store(NamedTuple):
         enough = max(len(store.labels) * _WAITING_GROUP_ROWS, _WAITING_ROWS)
         enough = min(enough, _MOST_WAITING_ROWS)
         if rows.n >= enough:
-            store = store.flushed(binning) if store.waiting else store
-            return store._replace(waiting=(_Waiting(rows, groups, store.clock),)).flushed(binning)
+            store = store.flushed(binning) if store.queue else store
+            queue = _Queue.of(_Waiting(rows, groups, store.log2_scale))
+            return store._replace(queue=queue).flushed(binning)
         masses = None if rows.weights is None else np.array(rows.weights, dtype=float)
         rows = Sources(np.array(rows.points, dtype=float, order="C"), masses)
         if groups:
             places = groups.places.astype(np.min_scalar_type(len(groups.labels)))
             groups = Groups(groups.labels, places)
-        waiting = (*store.waiting, _Waiting(rows, groups, store.clock))
-        store = store._replace(waiting=waiting, waiting_rows=store.waiting_rows + rows.n)
-        is_due = store.waiting_rows >= enough or len(waiting) >= _WAITING_CHUNKS
+        queue = _Queue.of(_Waiting(rows, groups, store.log2_scale), store.queue)
+        store = store._replace(queue=queue)
+        is_due = queue.rows >= enough or queue.chunks >= _WAITING_CHUNKS
         return store.flushed(binning) if is_due else store
 
     def scaled(self, exponent: float) -> Store:
         """Return the store with all weights multiplied by 2**exponent."""
         if self.tally is None:
             return self
-        return self._replace(tally=self.tally.scaled(exponent), clock=self.clock + exponent)
+        return self._replace(
+            tally=self.tally.scaled(exponent), log2_scale=self.log2_scale + exponent
+        )
 
     def _summaries_for(self, labels: Array) -> list[Summary | None]:
         """Return a summary or None for each of some labels, which include those binned."""
         found: list[Summary | None] = [None] * len(labels)
         places = places_among(labels, self.binned).tolist()
         for place, summary in zip(places, self.summaries, strict=True):
-            found[place] = summary and summary.scaled(self.clock)
+            found[place] = summary and summary.scaled(self.log2_scale)
         return found
 
-    def _sorted(self, has_ages: bool, run: Sequence[_Waiting]) -> _Sorted:
+    def _sorted(self, is_uneven: bool, run: Sequence[_Waiting]) -> _Sorted:
         """Join some waiting chunks, and sort their rows by label."""
         rows = run[0].rows if len(run) == 1 else Sources.joined([chunk.rows for chunk in run])
-        ages = [self.clock - chunk.clock for chunk in run]
-        exponents = np.repeat(ages, [chunk.rows.n for chunk in run]) if has_ages else None
+        of_chunks = [self.log2_scale - chunk.log2_scale for chunk in run]
+        exponents = np.repeat(of_chunks, [chunk.rows.n for chunk in run]) if is_uneven else None
         if not self.grouping:
             return _Sorted(np.array([0, rows.n]), rows, exponents)
         places = [self._places_of(chunk.groups) for chunk in run if chunk.groups]
@@ -201,17 +226,17 @@ class Store(NamedTuple):
     def _runs(self) -> list[list[_Waiting]]:
         """Cut or join the waiting chunks into runs of rows that are each sorted at once."""
         if not self.grouping:
-            return [[*self.waiting]]
+            return [self.waiting]
         runs: list[list[_Waiting]] = [[]]
         count = 0
-        for rows, groups, clock in self.waiting:
+        for rows, groups, log2_scale in self.waiting:
             assert groups
             for part in chunks(rows.n, _SORTED_ROWS):
                 if count >= _SORTED_ROWS:
                     runs.append([])
                     count = 0
                 some = Groups(groups.labels, groups.places[part])
-                runs[-1].append(_Waiting(rows.take(part), some, clock))
+                runs[-1].append(_Waiting(rows.take(part), some, log2_scale))
                 count += part.stop - part.start
         return runs
 
@@ -229,22 +254,22 @@ class Store(NamedTuple):
 
     def flushed(self, binning: Binning) -> Store:
         """Return the store with its waiting chunks binned, and with a summary for every label."""
-        if not (self.waiting or self.clock) and len(self.binned) == len(self.labels):
+        if not (self.queue or self.log2_scale) and len(self.binned) == len(self.labels):
             return self
         summaries = self._summaries_for(self.labels)
-        if not self.waiting:
+        if not self.queue:
             return self._holding(summaries)
-        has_ages = len({chunk.clock for chunk in self.waiting}) > 1
-        age = self.clock - self.waiting[0].clock
-        runs = [*in_order(partial(self._sorted, has_ages), self._runs())]
+        is_uneven = len({chunk.log2_scale for chunk in self.waiting}) > 1
+        shared = self.log2_scale - self.queue.newest.log2_scale
+        runs = [*in_order(partial(self._sorted, is_uneven), self._runs())]
         added = sum(run.sizes(binning.are_counts) for run in runs)
         most = self._most_nodes(_sizes(summaries) + added, binning)
 
         def add_to(places: Array) -> None:
             for place in places.tolist():
                 rows, exponents = _rows_at(runs, place)
-                ages = age if exponents is None else exponents
-                summaries[place] = with_rows(summaries[place], rows, binning.are_counts, ages, most)
+                own = shared if exponents is None else exponents
+                summaries[place] = with_rows(summaries[place], rows, binning.are_counts, own, most)
 
         # Threads help only with large groups. Small ones take their time in Python.
         filled, count = np.flatnonzero(added), sum(run.rows.n for run in runs)
@@ -257,15 +282,16 @@ class Store(NamedTuple):
 
         Each is held to `most` nodes.
         """
-        tally, labels = self.tally, self.labels
+        tally, labels, grouping = self.tally, self.labels, self.grouping
         if most:
             summaries = [one and one._replace(bins=one.bins.within(most)) for one in summaries]
         if tally and not self.grouping and summaries[0]:
             tally = summaries[0].tally._replace(columns=tally.columns, transforms=tally.transforms)
         elif tally and tally.decay:
-            remembered = np.flatnonzero([_is_remembered(one, tally) for one in summaries])
+            remembered = np.flatnonzero(_are_remembered(summaries, tally))
             labels, summaries = labels[remembered], [summaries[place] for place in remembered]
-        return Store(tally, self.grouping, labels, labels, summaries)
+            grouping = grouping and grouping.pruned(labels)
+        return Store(tally, grouping, labels, labels, summaries)
 
     def merged(self, other: Store, binning: Binning) -> Store:
         """Return the sum of two flushed stores, in this one's order of columns."""
@@ -307,14 +333,21 @@ class Store(NamedTuple):
         return Store(tally, grouping, labels, labels, summaries)
 
 
-def _is_remembered(summary: Summary | None, whole: Tally) -> bool:
-    """Say whether the factors of a group's observations sum to FORGOTTEN times the largest of all.
+def _are_remembered(summaries: list[Summary | None], whole: Tally) -> list[bool]:
+    """Say of each group whether it still counts for FORGOTTEN times a new observation.
 
-    A group without observations is remembered until some weights have decayed more than others.
+    It does if its decay factors sum to that share of the largest factor, or its weights to that
+    share of the mean weight. A group without observations is remembered until some weights have
+    decayed more than others.
     """
-    if summary is None:
-        return not whole.is_uneven
-    return summary.tally.at(whole.exponent).factors.total >= FORGOTTEN
+    weights = [one.weight_at(whole.exponent) if one else 0.0 for one in summaries]
+    least = FORGOTTEN * sum(weights) / whole.factors.total
+    return [
+        weight >= least or one.tally.at(whole.exponent).factors.total >= FORGOTTEN
+        if one
+        else not whole.is_uneven
+        for one, weight in zip(summaries, weights, strict=True)
+    ]
 
 
 def _sizes(summaries: Sequence[Summary | None]) -> Array:

@@ -33,6 +33,10 @@ class Summary(NamedTuple):
         """Return the summary with its weights multiplied by 2**exponent."""
         return self._replace(tally=self.tally.scaled(exponent))
 
+    def weight_at(self, exponent: float) -> float:
+        """Return the total weight, in units of 2**exponent."""
+        return float(self.bins.counts.sum()) * self.tally.ratio_to(exponent)
+
     def reordered(self, order: list[int]) -> Summary:
         return Summary(self.tally.reordered(order), self.bins.reordered(order))
 
