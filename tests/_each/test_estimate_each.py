@@ -95,6 +95,20 @@ def test_groups(frame):
     assert both.summary().index.names == ["variable", "kind", "owner"]
 
 
+@pytest.mark.parametrize("first", [0, False, "x"])
+def test_an_option_for_one_group_leaves_the_others(z, first):
+    labels = np.repeat([first, "y" if first == "x" else not first], 50)
+    values = pd.Series(z[:100], name="x") if first == "x" else z[:100]
+    found = estimate_each(values, labels, bounds={first: (-50, 50)})
+    assert [one.support[0] == -50 for one in found.values()] == [True, False]
+
+
+def test_groups_are_matched_with_the_index_of_each_variable(z):
+    x, labels = pd.Series(z[:100]), pd.Series(["a", "b"]).repeat(50).reset_index(drop=True)
+    found = estimate_each({"x": x, "reversed": x[::-1]}, labels)
+    assert_allclose(found["reversed", "a"].ppf(SHARES), estimate(x[:50]).ppf(SHARES))
+
+
 def test_dates_as_labels_match_in_any_library(z):
     days = np.array(["2020-01-01", "2020-01-02"], "M8[D]").repeat(30)
     found = estimate_each(z[:60], days)
@@ -167,6 +181,8 @@ def test_errors_name_their_label(z):
     [
         ({"a": ["x", "y"]}, {}, "no column of numbers.*'a'"),
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "several variables have the label 'a'"),
+        ({"a": pl.LazyFrame({"x": [1.0]})}, {}, "is a query"),
+        ({"a": [1.0]}, {"bounds": "oops", "errors": "nan"}, "bounds"),
         ({"a": np.ones((2, 3))}, {}, "must be 1-D"),
         (np.ones((2, 3, 4)), {}, "not of shape"),
         ({"a": [1.0]}, {"groups": "b"}, "not among the columns"),

@@ -217,8 +217,8 @@ def batch(
     fit of each sample, which is slower.
 
     With `groups` or ``axis=0``, a Dask collection, an Arrow stream or a Polars ``LazyFrame`` is
-    summarised in an `Accumulator`, and is not loaded into memory. Only Dask data with a function as
-    its `bandwidth` is. See :doc:`/streams`.
+    summarised in an `Accumulator`, and is not loaded into memory. The exception is Dask data with a
+    function as its `bandwidth`. See :doc:`/streams`.
 
     References
     ----------

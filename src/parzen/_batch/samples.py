@@ -11,12 +11,12 @@ from .._data.ragged import Ragged, read_grouped
 from .._data.segments import offsets_of
 from .._input.arrays import float_array, frame_columns, frame_names
 from .._input.groups import Grouping, grouping_of
-from .._input.labels import UNLABELLED, Columns, aligned_with, index_of
+from .._input.labels import UNLABELLED, Columns, aligned_with, index_of, is_xarray
 from .._input.lazy import gathered, is_lazy
 from .._input.refusals import TimesFound
 from .._input.rows import check_one_column, columns_of, entries_of, read_rows
 from .._input.times import time_encoding_of
-from .._input.variables import group_columns, is_xarray, label_array, listed_labels, read_variables
+from .._input.variables import group_columns, label_array, listed_labels, read_variables
 from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 

@@ -49,6 +49,10 @@ def has_groups(data: Data, groups: Data) -> bool:
 
 def stays_streamed(data: Data, groups: Data, axis: int | None, needs_rows: bool) -> bool:
     """Say whether a batch summarises its data. Dask data is loaded if the batch `needs_rows`."""
+    if needs_rows and is_query(data):
+        raise ValueError(
+            "a function as bandwidth needs the rows; load the query, or name a selector"
+        )
     if accumulators_in(data) or is_query(data):
         return True
     is_by_column = axis == 0 and has_streamed_variables(data)

@@ -250,6 +250,9 @@ def estimate_each(
         raise ValueError("design and dim do not apply to streamed data; load it into memory first")
     given: dict[str, Any] = {"weight_type": weight_type, "nan_policy": nan_policy}
     given |= {"bounds": bounds, "atoms": atoms, "discrete": discrete}
+    for name in ("bounds", "atoms", "discrete"):  # errors="nan" must not hide a misspelling
+        if isinstance(given[name], str):
+            choice(given[name], name, ("auto",))
     options = {name: _ByLabel(name, value, "auto", plan) for name, value in given.items()}
     options["design"] = _ByLabel("design", design or plan.design, plan.design, plan)
 

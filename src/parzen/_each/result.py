@@ -127,7 +127,7 @@ class Densities(Mapping[Any, ColumnDensity]):
 
         Raises
         ------
-        TypeError
+        ValueError
             If a label is not text, a number, a date, a duration, or a tuple of those.
 
         See Also

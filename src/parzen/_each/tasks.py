@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,13 @@ from .._data.ragged import read_grouped
 from .._design.public import Design
 from .._input.arrays import LISTS
 from .._input.groups import MISSING, Grouping, grouping_of, label_objects, read_groups
+from .._input.labels import index_of
 from .._input.options import is_scalar
 from .._input.rows import Rows, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
+from .._streams.groups import sizes_of
 from .contents import Layout
 
 
@@ -108,11 +110,14 @@ def _grouped(each: dict[Any, _Groups], grouping: Grouping, skipped: list[Any]) -
         if not len(labels):
             raise ValueError("groups has no labels, so there is nothing to estimate")
         groups = label_objects(labels)
+        # Beside groups such as 0 and 1, the position of an unnamed column must not be a key.
+        names = [key for key in (variable, source) if isinstance(key, str) and key not in groups]
+        keys = names if is_single else [variable, source]
         for row in default_order(labels, grouping).tolist():
             group = groups[row]
             both = (variable, *group) if len(grouping.names) > 1 else (variable, group)
             label = group if is_single else both
-            tasks.append(Task(label, variable, (label, variable, source), *parts[row]))
+            tasks.append(Task(label, variable, (label, *keys), *parts[row]))
     if is_single:
         return Plan(tasks, "groups", grouping, skipped)
     grouping = Grouping(("variable", *grouping.names), (None, *grouping.categories))
@@ -129,6 +134,13 @@ def _as_samples(data: Data) -> Data:
             "estimate each column, or dict(enumerate(data)) to estimate each list"
         )
     return dict(enumerate(data))
+
+
+def _have_same_rows(first: Data, second: Data) -> bool:
+    own, other = index_of(first), index_of(second)
+    if own is None or other is None:
+        return own is other and len(first) == len(second)
+    return bool(own.equals(other))
 
 
 def plan_in_memory(
@@ -149,13 +161,16 @@ def plan_in_memory(
         return Plan(tasks, "variables", grouping, variables.skipped, design)
 
     groups, names = group_columns(variables.groups)
-    first = next(iter(variables.found.values())).values
-    labels, places = read_groups(groups, first, len(first))
     has_design = has_design or design is not None
-    each = {
-        label: _Groups(one.source, labels, [*_groups_of(one, places, nan_policy, has_design)])
-        for label, one in variables.found.items()
-    }
+    each, earlier = {}, None
+    for label, one in variables.found.items():
+        # The labels are read again only for a variable whose rows differ from those before.
+        if earlier is None or not _have_same_rows(one.values, earlier):
+            labels, places = read_groups(groups, one.values, len(one.values))
+        each[label] = _Groups(
+            one.source, labels, [*_groups_of(one, places, nan_policy, has_design)]
+        )
+        earlier = one.values
     grouping = grouping_of(groups, labels)
     grouping = grouping._replace(names=names or grouping.names)
     return _grouped(each, grouping, variables.skipped)._replace(design=design)
@@ -171,12 +186,17 @@ def _of_stream(found: Accumulator | str, size: float) -> Arguments:
 def plan_of_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Plan:
     """Read streamed data into accumulators with the options of `like`, and return their plan."""
     found, skipped = streamed_variables(data, groups, weights, like)
+    # The sizes of all variables are put on one scale, since they may have decayed unequally.
+    samples = [one for streams in found.values() for one in streams.found]
+    sizes = iter(sizes_of(samples).tolist())
     each = {}
     for variable, streams in found.items():
-        samples = zip(streams.found, streams.sizes.tolist(), strict=True)
-        parts = [(getattr(one, "n", 0), partial(_of_stream, one, size)) for one, size in samples]
+        parts = [
+            (getattr(one, "n", 0), partial(_of_stream, one, next(sizes))) for one in streams.found
+        ]
         each[variable] = _Groups(variable, streams.labels, parts)
     if has_groups(data, groups):
-        return _grouped(each, streams.grouping, skipped)
+        grouping = reduce(Grouping.merged, (streams.grouping for streams in found.values()))
+        return _grouped(each, grouping, skipped)
     tasks = [Task(label, label, (label,), *one.parts[0]) for label, one in each.items()]
     return Plan(tasks, "variables", Grouping(("variable",)), skipped)

@@ -158,13 +158,13 @@ def is_shuffled(order: Sequence[int] | None) -> bool:
     return order is not None and any(place != axis for axis, place in enumerate(order))
 
 
-def _is_xarray(values: Data) -> bool:
+def is_xarray(values: Data) -> bool:
     return hasattr(type(values), "indexes") and hasattr(type(values), "isel")
 
 
 def pooling_advice(values: Data) -> str:
     """Say how to pool an xarray of Markov chains, or return "" for anything else."""
-    if not (_is_xarray(values) and set(CHAIN_DIMS) <= set(values.dims)):
+    if not (is_xarray(values) and set(CHAIN_DIMS) <= set(values.dims)):
         return ""
     design = f"design=Design(chains={values.sizes['chain']})"
     return (
@@ -176,7 +176,7 @@ def pooling_advice(values: Data) -> str:
 def index_of(values: Data, axis: int = 0) -> Any:
     """Return the pandas index along an axis of a pandas or xarray object in memory, or None."""
     indexes = []
-    if _is_xarray(values):
+    if is_xarray(values):
         indexes = [values.indexes.get(dimension) for dimension in values.dims]
     elif hasattr(type(values), "iloc") and not hasattr(type(values), "npartitions"):
         indexes = values.axes
@@ -235,7 +235,7 @@ def aligned_with(values: Data, data: Data, name: str, axes: int = 1) -> Data:
 
     One axis suits a value for each row, such as weights, and two suit a value for each entry.
     """
-    if _is_xarray(values) and _is_xarray(data) and set(values.dims) == set(data.dims):
+    if is_xarray(values) and is_xarray(data) and set(values.dims) == set(data.dims):
         values = values.transpose(*data.dims)
     for axis in range(axes):
         values = aligned(values, index_of(data, axis), name, axis)

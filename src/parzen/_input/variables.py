@@ -12,10 +12,10 @@ import numpy as np
 
 from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names, rectangular
-from .containers import library_of
-from .labels import CHAIN_DIMS, aligned_with, index_of, taken
+from .labels import CHAIN_DIMS, aligned_with, index_of, is_xarray, taken
 from .lazy import gathered
 from .options import is_scalar
+from .queries import is_query
 from .rows import read_rows
 from .units import split
 
@@ -62,10 +62,6 @@ def label_array(labels: list[Any]) -> Array:
     return np.array(labels) if is_plain else np.fromiter(labels, object, len(labels))
 
 
-def is_xarray(data: Data) -> bool:
-    return library_of(data) == "xarray"
-
-
 def _check_single(values: Data, label: Any) -> None:
     """Raise if an entry is a mapping itself, as the groups of ArviZ's InferenceData are."""
     if isinstance(values, Mapping):
@@ -74,6 +70,8 @@ def _check_single(values: Data, label: Any) -> None:
 
 def _is_estimable(values: Data, label: Any) -> bool:
     """Say whether a column holds numbers or times. One with several dimensions is an error."""
+    if is_query(values):
+        raise TypeError(f"{label!r} is a query or a stream; pass it as the data, or load it first")
     if is_scalar(values) or isinstance(values, str | bytes):
         return False
     _check_single(values, label)
