@@ -137,3 +137,15 @@ def test_any_column_gets_a_distribution_that_scores_its_rows(seed, n):
     quantiles = found.ppf(p)
     assert (found.cdf(quantiles) >= p - 1e-9).all()
     assert (found.cdf(quantiles) - found.pmf(quantiles) <= p + 1e-9).all()
+
+
+@pytest.mark.slow
+@given(st.integers(0, 10_000))
+def test_rows_of_negligible_weight_leave_the_moments(seed):
+    rng = np.random.default_rng(seed)
+    scale = rng.uniform(1.2, 5)
+    x = rng.normal(0, scale, 2000)
+    weights = stats.norm.pdf(x, rng.uniform(0, 2)) / stats.norm.pdf(x, 0, scale)
+    found = estimate(x, weights=weights)
+    assert found.mean() == pytest.approx(np.average(x, weights=weights), abs=0.05)
+    assert found.std() == pytest.approx(np.cov(x, aweights=weights) ** 0.5, rel=0.1)

@@ -27,9 +27,9 @@ def _tail(end: Array, count: float, limit: float, outliers: Array, extent: float
     """Return the curve from beyond an `end` (node, log) up to a `limit` above it.
 
     At a distance t it is a sum of terms h·(1 + t/s)^−TAIL_POWER. The first starts at the height of
-    the end, and holds about `count` observations within the limit. Each of the `outliers`, a column
-    (value, count) of their table, adds a term whose mean, but for the limit, is that value. So the
-    tail only falls.
+    the end, and holds up to about `count` observations within the limit. Each of the `outliers`, a
+    column (value, count) of their table, adds a term whose mean, but for the limit, is that value.
+    So the tail only falls.
 
     An open tail is tabulated for at least the `extent` of all the data, since `Tabulated` continues
     it on that scale.
@@ -38,7 +38,10 @@ def _tail(end: Array, count: float, limit: float, outliers: Array, extent: float
     room, power = limit - start, constants.TAIL_POWER
     if not room > 0:
         return np.empty((2, 0))
-    log_length = min(math.log(max(count, _LEAST_TAIL)) - log_height, 690.0)
+    # Where the curve ends very low, the count would need a tail far longer than the data, and that
+    # tail would dominate the moments. As a judgement, the length is at most the data's extent.
+    log_length = math.log(max(count, _LEAST_TAIL)) - log_height
+    log_length = min(log_length, math.log(extent) if extent else math.inf, 690.0)
     length = max(math.exp(log_length), 4 * math.ulp(start))
     # A limit cuts off a part of the tail. This lengthens the tail to make up for that, exactly so
     # for a far limit and to first order for a near one, up to which it then stays level.

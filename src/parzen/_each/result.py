@@ -148,8 +148,9 @@ class Densities(Mapping[Any, ColumnDensity]):
     ) -> Any:
         r"""Summarise each distribution in one row of a pandas data frame.
 
-        The figures are those of the estimated distributions, and so differ a little from those of
-        the samples. This needs the extra ``pandas`` (see :doc:`/install`).
+        The figures are those of the estimated distributions, and not of the samples. In a small
+        or very skewed sample, the tails can make the standard deviation twice the sample's or more.
+        This needs the extra ``pandas`` (see :doc:`/install`).
 
         Parameters
         ----------
