@@ -34,6 +34,7 @@ _TALLEST_RIDGE = 2.5  # in typical ridges; a higher peak lowers them all
 _LEAST_RIDGE_POINTS = 24.0  # a lower ridge shows no shape, so close ridges overlap more
 # The width of the widest violin and of the shortest quartile line, in distances between violins.
 _VIOLIN_WIDTH, _SHORTEST_MARK = 0.9, 0.2
+_MOST_BOLD_STEMS = 12
 _LABELLED_ROOM = 30.0  # in points; the stems of closer ridges or violins get no labels
 _NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
 
@@ -202,7 +203,12 @@ def draw_group_stems(
         return
     x = np.concatenate([group.stems for group in groups])
     owners = np.repeat(np.arange(len(groups)), [len(group.stems) for group in groups])
-    tops, total = masses.copy(), np.bincount(owners, masses).max()
+    # A group with many atoms would hide the others, so its stems are thin and have no labels.
+    is_thin = np.bincount(owners, minlength=len(groups)) > _MOST_BOLD_STEMS
+    bold = np.where(is_thin[owners], 0.0, masses)
+    # They are short too, unless each group has a place of its own.
+    total = max(np.bincount(owners, masses if places else bold).max(), masses.max())
+    tops = masses.copy()
     if kind == "stack":  # each stem stands on those that later groups have at the same place
         distinct, index = np.unique(x, return_inverse=True)
         reached = np.zeros(len(distinct))
@@ -225,7 +231,7 @@ def draw_group_stems(
     ax.update_datalim(heads, updatey=False)
     for k, line in enumerate(lines):
         if k in owners:
-            draw_stems(ax, feet[owners == k], heads[owners == k], line, transform)
+            draw_stems(ax, feet[owners == k], heads[owners == k], line, transform, is_thin[k])
     if places is None or places.room >= _LABELLED_ROOM:
         colours = [lines[k].get_color() for k in owners]
-        label_stems(ax, heads, masses, colours, transform, len(groups))
+        label_stems(ax, heads, bold, colours, transform, len(groups))

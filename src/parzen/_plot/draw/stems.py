@@ -13,6 +13,7 @@ from .canvas import in_points, literal, percent
 # All of these are judgements. Lengths are shares of the room that a stem has.
 _SHORTEST_STEM, _TALLEST_STEM = 0.25, 0.85  # the tallest stem shows the atoms' total, within these
 _STEM_WEIGHT = 1.6  # a stem is this much thicker than the curve, along whose edge it may run
+_THIN = 0.3  # the factor by which thin stems are narrower
 _HEAD_SIZE = 4.0  # the diameter of a stem's head, in widths of the curve
 _LABEL_SIZE = np.array([3.0, 1.2])  # the width and height of a label, in font sizes
 _MOST_LABELS = 6
@@ -34,11 +35,13 @@ def stem_lengths(masses: Array, heaviest: float, total: float) -> Array:
     return np.minimum(lengths, _TALLEST_STEM)
 
 
-def draw_stems(ax: Any, feet: Array, heads: Array, curve: Any, transform: Any) -> None:
+def draw_stems(
+    ax: Any, feet: Array, heads: Array, curve: Any, transform: Any, thin: bool = False
+) -> None:
     """Draw stems between (k, 2) points in the coordinates of `transform`, styled like a `curve`."""
     # Each stem is its foot, its head and a break. `add_artist` leaves the limits as they are.
     outline = np.stack([feet, heads, heads * [1.0, np.nan]], axis=1).reshape(-1, 2)
-    width = curve.get_linewidth()
+    width = curve.get_linewidth() * (_THIN if thin else 1.0)
     style = {"color": curve.get_color(), "alpha": curve.get_alpha(), "solid_capstyle": "butt"}
     style |= {"linewidth": _STEM_WEIGHT * width, "transform": transform}
     style |= {"marker": "o", "markersize": _HEAD_SIZE * width, "markevery": (1, 3)}
