@@ -86,6 +86,8 @@ def test_an_accumulator_brings_its_transform(frame):
         ({"a": [1.0, 2.0], "b": ["x", "y"]}, {}, "cannot estimate 'b'.*estimate_each"),
         ({"a": [1.0, 2.0], "b": np.array([1, 2], "M8[D]")}, {}, "'a' holds numbers and 'b'"),
         ({"a": [1.0, 2.0]}, {"axis": 1}, "axis=1"),
+        ({"a": [1.0, 2.0]}, {"bounds": {"a": (0, 3)}}, "share their bounds"),
+        ({"a": [1.0, 2.0]}, {"bandwidth": {"a": 1.0}}, "pandas series"),
         (np.ones((2, 3)), {"axis": 2}, "axis"),
         (np.ones(3), {"axis": 0, "groups": [0, 0, 1]}, "give one of them"),
         (Accumulator().add([1.0, 2.0]), {}, "needs either groups"),

@@ -136,6 +136,12 @@ def test_a_posterior_is_pooled_as_chains(posterior):
         assert_same(found["theta[south]"], expected)
     assert_same(estimate_each(posterior["theta"], bounds=(-9, 9))["south"], expected)
 
+    for order in (("chain", "draw"), ("draw", "chain")):
+        stacked = posterior["theta"].stack(sample=order)
+        design = Design(chains=stacked["chain"].data)
+        expected = estimate(stacked.sel(school="south").data, design=design)
+        assert_same(estimate_each(stacked)["south"], expected)
+
     weights = posterior["tau"].transpose("draw", "chain")
     expected = estimate(draws, weights=posterior["tau"].data.ravel(), design=Design(chains=3))
     assert_same(estimate_each(posterior["theta"], weights=weights)["south"], expected)
@@ -152,8 +158,16 @@ def test_one_estimate_of_unpooled_chains_advises_pooling(posterior):
         assert "transpose" not in str(caught.value)
     with pytest.warns(UserWarning, match=advice):
         assert parzen.KDE(tau.T, 1.0).d == 3
+    with pytest.raises(TypeError, match=advice):
+        parzen.KDE(posterior)
     pooled = posterior["theta"].stack(sample=("chain", "draw")).T
     assert parzen.KDE(pooled, 1.0, design=Design(chains=3)).n == 600
+
+
+def test_the_index_of_pandas_is_no_column_of_a_stream(frame):
+    table = pa.table(frame[["size"]].iloc[[5, 1, 9, 2]])
+    for stream in (table.to_reader(), pl.from_arrow(table).lazy()):
+        assert [*estimate_each(stream)] == ["size"]
 
 
 def test_other_dimensions_are_independent(z):

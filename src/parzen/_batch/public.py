@@ -38,6 +38,8 @@ def _given_bandwidths(bandwidth: Data, index: Any, count: int, columns: Columns)
     A labelled series is matched with `index`, and lengths are converted to the unit of `columns`.
     """
     (bandwidth,) = gathered({"bandwidth": bandwidth})
+    if isinstance(bandwidth, Mapping):
+        raise TypeError("bandwidth cannot be a mapping; use a pandas series with the same labels")
     if is_scalar(bandwidth):
         return np.full(count, read_length(bandwidth, "bandwidth", columns, 0))
     values = read_lengths(aligned(bandwidth, index, "bandwidth"), "bandwidth", columns)
@@ -273,6 +275,8 @@ def batch(
     along_axis = None if axis is None else integer(axis, "axis", 0, 1)
     if sum(given is not None for given in (groups, axis, dim)) > 1:
         raise ValueError("groups, axis and dim each say what the samples are; give one of them")
+    if isinstance(bounds, Mapping) and (axis == 0 or dim is not None or isinstance(data, Mapping)):
+        raise TypeError("the samples of a batch share their bounds; estimate_each takes a mapping")
     check_not_listed_lazily(groups)
     samples: Ragged | Streams
     if dim is None and stays_streamed(data, groups, along_axis, callable(selector)):

@@ -136,9 +136,9 @@ def estimate_each(
         by group. Otherwise its labels are the tuples (variable, group).
     dim : str or sequence of str, optional
         The dimensions of an xarray object whose values are pooled into one sample. The default is
-        ``("chain", "draw")`` if the data has those, or else its only dimension. If one of them is
-        named "draw", the values are treated as Markov chains that run along it, unless you give a
-        `design`.
+        ``("chain", "draw")`` if the data has those, even stacked into one, or else its only
+        dimension. If one of them is named "draw", the values are treated as Markov chains that run
+        along it, unless you give a `design`.
     weights : array_like, str or mapping, optional
         The weight of each row, or the name of the column that holds it. A table or a mapping gives
         each variable weights of its own. An xarray is matched with the data by its dimensions.

@@ -151,7 +151,7 @@ def plan_in_memory(
     if not variables.found:
         others = f", only {listed_labels(variables.skipped)}" if variables.skipped else ""
         raise ValueError(f"the data has no column of numbers or times to estimate{others}")
-    design = Design(chains=variables.chains) if variables.chains else None
+    design = None if variables.chains is None else Design(chains=variables.chains)
     if variables.groups is None:
         tasks = [
             Task(label, label, (label, one.source), len(one.values), partial(_of_variable, one))

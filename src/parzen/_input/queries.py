@@ -88,6 +88,11 @@ def _without_decimals(batch: Any) -> Any:
     return batch
 
 
+def _without_index(names: list[str]) -> list[str]:
+    """Leave out the columns in which pandas has stored an index without a name."""
+    return [name for name in names if not name.startswith("__index_level_")]
+
+
 class Query:
     """A table whose `batches` are Polars frames or Arrow tables.
 
@@ -105,7 +110,7 @@ class Query:
                 way_out = "upgrade Polars, or call its collect() first"
                 raise TypeError(f"this LazyFrame cannot be read in batches; {way_out}")
             self.empty = import_module("polars").DataFrame(schema=source.collect_schema())
-            self.names: list[str] = self.empty.columns
+            self.names: list[str] = _without_index(self.empty.columns)
             return
         if is_duckdb_query(source):
             schema = _reader(source.limit(0)).read_all().schema
@@ -115,7 +120,7 @@ class Query:
             self._opened = _reader(source)
             schema = self._opened.schema
         self.empty = _without_decimals(_arrow().Table.from_batches([], schema))
-        self.names = schema.names
+        self.names = _without_index(schema.names)
         if len(set(self.names)) < len(self.names):
             raise ValueError(f"the columns {self.names} repeat a name; give each its own")
 
@@ -129,7 +134,7 @@ class Query:
         source = self._source
         if is_polars_query(source):
             polars = import_module("polars")
-            columns = [polars.nth(self.names.index(name)) for name in names]
+            columns = [polars.nth(self.empty.columns.index(name)) for name in names]
             yield from source.select(columns).collect_batches(chunk_size=_BATCH_ROWS)
             return
         if is_duckdb_query(source):

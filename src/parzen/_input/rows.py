@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -162,6 +163,10 @@ def read_rows(
     if type(data) is not np.ndarray or not (weights is None or type(weights) is np.ndarray):
         data, weights = gathered({wording.data: data, wording.weights: weights})
         columns = _columns_like(data, weights, like)
+    if columns.wording.pooling and isinstance(data, Mapping):
+        raise TypeError(
+            f"{wording.data} is a Dataset; take one variable, {columns.wording.pooling}"
+        )
     points, columns = _read_points(data, columns, times)
     if points.ndim == 1:
         points = points[:, None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,14 +38,14 @@ class Variables(NamedTuple):
     """The numeric and time variables of some data by their labels, and the labels of the others.
 
     `names` says what each part of a label stands for. If the rows are the draws of Markov chains,
-    `chains` is their number; they have equal lengths and lie end to end. `groups` is the caller's
-    argument, with any names of columns replaced by a mapping from those names to the columns.
+    `chains` describes them as a Design takes it. `groups` is the caller's argument, with
+    any names of columns replaced by a mapping from those names to the columns.
     """
 
     found: dict[Any, Variable]
     skipped: list[Any]
     names: tuple[str, ...] = ("variable",)
-    chains: int | None = None
+    chains: int | Array | None = None
     groups: Data = None
 
 
@@ -118,10 +118,11 @@ def _columns(data: Data, name: str) -> dict[Any, Data]:
     if len(shape) == 2:
         return {place: data[:, place] for place in range(shape[1])}
     if len(shape) != 1 or hasattr(type(data), "ngroups"):
-        given = f"of shape {shape}" if len(shape) > 2 else f"a {type(data).__name__}"
+        way_out = "; pass the values and their labels" * hasattr(type(data), "ngroups")
+        given = f"of shape {shape}" if len(shape) > 2 else f"of type {type(data).__name__}"
         raise ValueError(
             f"{name} must be a frame, a mapping, an xarray, or an array with a column for each "
-            f"variable, not {given}; for groups, pass the values and their labels"
+            f"variable, not {given}{way_out}"
         )
     label = getattr(data, "name", None)
     return {0 if label in (None, "") else label: data}
@@ -172,12 +173,31 @@ def _weights_by_label(weights: Data, data: Data, labels: list[Any]) -> dict[Any,
     return each
 
 
+def _is_stacked(dim: Any, arrays: Iterable[Data]) -> bool:
+    """Say whether a dimension has an index of chains and draws, as after ArviZ's `extract`."""
+    return any({*CHAIN_DIMS} <= {*getattr(one.indexes.get(dim), "names", ())} for one in arrays)
+
+
+def _chains(array: Data, dims: tuple[Any, ...]) -> int | Array | None:
+    """Return the argument `chains` of a Design for the pooled values, or None if they form none."""
+    if dims[-1] == "draw":
+        return math.prod(array.sizes[name] for name in dims[:-1])
+    if len(dims) > 1 or not _is_stacked(dims[0], [array]):
+        return None
+    chains, draws = (np.asarray(array[name]) for name in CHAIN_DIMS)
+    # A random subset of the draws is in no order of time.
+    is_in_order = (np.lexsort([draws, chains]) == np.argsort(chains, kind="stable")).all()
+    return chains if is_in_order else None
+
+
 def _read_dims(dim: Data, arrays: dict[Any, Data]) -> tuple[Any, ...]:
     """Return the dimensions to pool, with "draw" last so that each chain stays in one piece."""
     present = [*dict.fromkeys(name for array in arrays.values() for name in array.dims)]
     if dim is None:
-        if set(CHAIN_DIMS) <= set(present):
-            return CHAIN_DIMS
+        if "draw" in present:
+            return tuple(name for name in CHAIN_DIMS if name in present)
+        if stacked := [name for name in present if _is_stacked(name, arrays.values())]:
+            return (stacked[0],)
         if len(present) == 1:
             return (present[0],)
         raise ValueError(f"the data has the dimensions {present}; name those to pool in dim")
@@ -247,7 +267,7 @@ def _from_xarray(data: Data, dim: Data, weights: Data, groups: Data) -> Variable
     if isinstance(groups, Mapping):
         groups = {key: _pooled_like(part, "groups", one, dims)[0] for key, part in groups.items()}
     others = tuple(str(name) for name in first.dims if is_single and name not in dims)
-    chains = math.prod(first.sizes[name] for name in dims[:-1]) if dims[-1] == "draw" else None
+    chains = _chains(first, dims)
     return Variables(_distinct(pairs), skipped, others or ("variable",), chains, groups)
 
 

@@ -157,7 +157,7 @@ def read_table(
     units = tuple(rows.columns.unit(0) for rows in each)
     encodings = [rows.columns.time_encoding(0) for rows in each]
     described = Columns(names, units).with_time_encodings(encodings)
-    if design is None and variables.chains:
+    if design is None and variables.chains is not None:
         design = Design(chains=variables.chains)
     values = [rows.points[:, 0] for rows in each]
     return Table(
