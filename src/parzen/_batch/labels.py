@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ def label_text(label: Any) -> str:
 def label_key(label: Any) -> Any:
     """Return a hashable key that is equal for equal labels.
 
-    A date without a time zone becomes text, so that its library and its unit do not matter.
+    A duration, or a date without a time zone, becomes text. Its library and its unit then do not
+    matter.
     """
     label = label.item() if isinstance(label, np.void) else label
     if isinstance(label, tuple | list):
@@ -39,6 +41,9 @@ def label_key(label: Any) -> Any:
     if isinstance(label, np.datetime64) or (is_date and not getattr(label, "tzinfo", None)):
         # `asm8` is the NumPy form of a pandas Timestamp, with its nanoseconds.
         return label_text(np.datetime64(getattr(label, "asm8", label)))
+    if isinstance(label, np.timedelta64 | datetime.timedelta):
+        with suppress(TypeError):  # months and years have no length in seconds
+            return f"{np.timedelta64(getattr(label, 'asm8', label)) / np.timedelta64(1, 's')} s"
     return label
 
 
