@@ -30,6 +30,8 @@ CALLS = {
     **dict.fromkeys(["modes", "mean", "std", "cov", "entropy", "leave_one_out", "grid"], ()),
     **dict.fromkeys(["ppf", "levels", "hdr"], (0.9,)),
     "sample": (5,),
+    "compress": (0.05,),
+    "to_dict": (),
     "marginal": (0,),
     "conditional": ({0: 1.0},),
 }
