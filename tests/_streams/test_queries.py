@@ -17,7 +17,7 @@ datasets = pytest.importorskip("pyarrow.dataset")
 RNG = np.random.default_rng(0)
 X, Y, W = RNG.normal(size=600), RNG.integers(9, size=600), RNG.random(600)
 LABELS = RNG.choice(["north", "south", "west"], 600)
-DATES = np.datetime64("2020-01-01", "us") + RNG.integers(10**13, size=600)
+DATES = np.datetime64("2020-01-01", "us") + RNG.integers(10**13, size=600).astype("m8[us]")
 ODD = '^a "b".*$'  # each library would read this name as an expression or a pattern
 TABLE = pa.table({"x": X, ODD: Y, "w": W, "shop": LABELS, "date": DATES, "odd": Y % 2 == 1})
 each = pytest.mark.parametrize

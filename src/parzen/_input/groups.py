@@ -200,9 +200,10 @@ def place_of(labels: Array, label: Any) -> int:
 
     A date or a duration may be that of any library, and a date without a zone may be text.
     """
-    if labels.dtype.kind in "Mm" and not (
-        isinstance(label, Real) or getattr(label, "tzinfo", None)
-    ):
+    if _is_no_label(label):
+        return MISSING
+    is_number_or_zoned = isinstance(label, Real) or getattr(label, "tzinfo", None)
+    if labels.dtype.kind in "Mm" and not is_number_or_zoned:
         with suppress(TypeError, ValueError):
             time = labels.dtype.type(getattr(label, "asm8", label))
             return int(places_among(labels, np.array([time]))[0])
