@@ -105,6 +105,12 @@ def grouped(rows: Rows, groups: Groups) -> Ragged:
     return Ragged(labels, values, masses, offsets_of(lengths), rows.columns)
 
 
+def usable_samples(rows: Rows, groups: Groups, nan_policy: str) -> Ragged:
+    """Do as `read_grouped`, for one column of rows and for labels that have been read."""
+    labelled = labelled_rows(groups, rows.weights, nan_policy)
+    return grouped(rows, labelled).without_omitted(nan_policy)
+
+
 def read_grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times: Times) -> Ragged:
     """Read one column of values, and sort them by their labels into samples.
 
@@ -113,5 +119,4 @@ def read_grouped(data: Data, groups: Data, weights: Data, nan_policy: str, times
     """
     rows = read_rows(data, weights, times=times)
     check_one_column(rows.points.shape[1], "with groups")
-    found = labelled_rows(read_groups(groups, data, len(rows.points)), rows.weights, nan_policy)
-    return grouped(rows, found).without_omitted(nan_policy)
+    return usable_samples(rows, read_groups(groups, data, len(rows.points)), nan_policy)

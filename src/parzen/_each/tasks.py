@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from .._batch.labels import default_order
 from .._batch.streamed import has_groups, streamed_variables
-from .._data.ragged import read_grouped
+from .._data.ragged import labelled_rows, usable_samples
 from .._design.public import Design
 from .._input.arrays import LISTS
-from .._input.groups import MISSING, Grouping, grouping_of, label_objects, read_groups
+from .._input.groups import Grouping, Groups, grouping_of, label_objects, read_groups
 from .._input.labels import index_of
 from .._input.options import is_scalar
-from .._input.rows import Rows, read_rows
+from .._input.rows import Rows, check_one_column, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
@@ -80,27 +80,30 @@ def _of_rows(rows: Rows) -> Arguments:
     return Arguments(rows, None, None if rows.weights is None else float(rows.weights.sum()))
 
 
-def _of_domain(variable: Variable, places: Array, place: int) -> Arguments:
-    """Return the arguments for one group under a design.
+def _of_subpopulation(
+    variable: Variable, weights: Array | None, places: Array, place: int
+) -> Arguments:
+    """Return the arguments for the group at one `place` among the labels, under a design.
 
     The rows of other groups stay, with a weight of 0, since they show which clusters were drawn.
     """
-    weights = read_rows(variable.values, variable.weights, times="own").weights
     own = np.where(places == place, 1.0 if weights is None else weights, 0.0)
     return _of_variable(variable._replace(weights=own))
 
 
 def _groups_of(
-    variable: Variable, places: Array, nan_policy: str, has_design: bool
-) -> Iterator[tuple[int, Callable[[], Arguments]]]:
-    """Yield the number of rows and the reader of each group, given each row's place among them."""
-    keys = np.ma.masked_equal(places, MISSING) if places.min(initial=0) == MISSING else places
-    samples = read_grouped(variable.values, keys, variable.weights, nan_policy, "own")
-    for place, length in enumerate(samples.lengths.tolist()):
-        if has_design:
-            yield len(places), partial(_of_domain, variable, places, place)
-        else:
-            yield length, partial(_of_rows, samples.sample_at(place))
+    variable: Variable, groups: Groups, nan_policy: str, has_design: bool
+) -> list[tuple[int, Callable[[], Arguments]]]:
+    """Return the number of rows and the reader of each group of one variable."""
+    rows = read_rows(variable.values, variable.weights, times="own")
+    check_one_column(rows.points.shape[1], "with groups")
+    if has_design:
+        places = labelled_rows(groups, rows.weights, nan_policy).places
+        read = partial(_of_subpopulation, variable, rows.weights, places)
+        return [(len(places), partial(read, place)) for place in range(len(groups.labels))]
+    samples = usable_samples(rows, groups, nan_policy)
+    lengths = enumerate(samples.lengths.tolist())
+    return [(length, partial(_of_rows, samples.sample_at(place))) for place, length in lengths]
 
 
 def _grouped(each: dict[Any, _Groups], grouping: Grouping, skipped: list[Any]) -> Plan:
@@ -166,12 +169,11 @@ def plan_in_memory(
     for label, one in variables.found.items():
         # The labels are read again only for a variable whose rows differ from those before.
         if earlier is None or not _have_same_rows(one.values, earlier):
-            labels, places = read_groups(groups, one.values, len(one.values))
-        each[label] = _Groups(
-            one.source, labels, [*_groups_of(one, places, nan_policy, has_design)]
-        )
+            found = read_groups(groups, one.values, len(one.values))
+        parts = _groups_of(one, found, nan_policy, has_design)
+        each[label] = _Groups(one.source, found.labels, parts)
         earlier = one.values
-    grouping = grouping_of(groups, labels)
+    grouping = grouping_of(groups, found.labels)
     grouping = grouping._replace(names=names or grouping.names)
     return _grouped(each, grouping, variables.skipped)._replace(design=design)
 
