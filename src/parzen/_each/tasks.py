@@ -20,7 +20,7 @@ from .._input.rows import Rows, check_one_column, read_rows
 from .._input.variables import Variable, group_columns, listed_labels, read_variables
 from .._runtime.types import Array, Data
 from .._streams.accumulator import Accumulator
-from .._streams.groups import sizes_of
+from .._streams.groups import sizes_of, without_error
 from .contents import Layout
 
 
@@ -179,10 +179,7 @@ def plan_in_memory(
 
 
 def _of_stream(found: Accumulator | str, size: float) -> Arguments:
-    """Return the arguments for one entry of `Streams.found`, or raise the error that it holds."""
-    if isinstance(found, str):
-        raise ValueError(found)
-    return Arguments(found, None, size)
+    return Arguments(without_error(found), None, size)
 
 
 def plan_of_streams(data: Data, groups: Data, weights: Data, like: Accumulator) -> Plan:

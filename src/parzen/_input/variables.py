@@ -49,11 +49,15 @@ class Variables(NamedTuple):
     groups: Data = None
 
 
+def first_few(texts: list[str], most: int) -> str:
+    """Join at most so many texts for a message, and count the others."""
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
 def listed_labels(labels: Any) -> str:
     """Write the first few of some labels for a message."""
-    labels = [*labels]
-    more = f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
-    return ", ".join(map(repr, labels[:_MOST_LISTED])) + more
+    return first_few([*map(repr, labels)], _MOST_LISTED)
 
 
 def label_array(labels: list[Any]) -> Array:

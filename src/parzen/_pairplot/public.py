@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._data.sample import NanPolicy, WeightType, read_policies
 from .._design.public import Design
 from .._input.options import flag, number
+from .._input.variables import first_few
 from .._kernel.boundary import BoundaryNames
 from .._plot.draw.corner import check_corner_style, draw_corner, read_square
 from .._plot.draw.density import DensityPlot
@@ -203,14 +204,11 @@ def _warn_of_notes(table: Table, panels: dict[tuple[int, int], Panel]) -> None:
         elif note and (row == column or not (panels[row, row].note or panels[column, column].note)):
             as_points.append(f"{subject} ({note})")
     if as_points:
-        warn(f"there is no density for {_first_few(as_points)}; those panels show the values")
+        subjects = first_few(as_points, _MOST_NAMED)
+        warn(f"there is no density for {subjects}; those panels show the values")
     if missing:
+        subjects = first_few(missing, _MOST_NAMED)
         warn(
-            f"the contours miss their shares for {_first_few(missing)}, as tied or heavy rows can "
+            f"the contours miss their shares for {subjects}, as tied or heavy rows can "
             "make them; a note in each such panel gives the shares that they hold"
         )
-
-
-def _first_few(subjects: list[str]) -> str:
-    others = len(subjects) - _MOST_NAMED
-    return ", ".join(subjects[:_MOST_NAMED]) + (f" and {others} more" if others > 0 else "")

@@ -29,14 +29,18 @@ class Streams(NamedTuple):
 
     def sample_at(self, row: int) -> Accumulator:
         """Return one sample in the form that `fit` takes, or raise the error of its rows."""
-        found = self.found[row]
-        if isinstance(found, str):
-            raise ValueError(found)
-        return found
+        return without_error(self.found[row])
 
     @property
     def sizes(self) -> Array:
         return sizes_of(self.found)
+
+
+def without_error(sample: Accumulator | str) -> Accumulator:
+    """Return an entry of `Streams.found`, or raise the error whose message it is."""
+    if isinstance(sample, str):
+        raise ValueError(sample)
+    return sample
 
 
 def sizes_of(samples: list[Accumulator | str]) -> Array:
@@ -52,49 +56,49 @@ def is_streamed(data: Data) -> bool:
 
 
 class _Reading(NamedTuple):
-    """One column so far. `faulty` has the labels whose rows were refused, and `messages` why."""
+    """One column so far. `refused` has the labels with invalid rows, and `messages` says why."""
 
     accumulator: Accumulator
-    faulty: Array = UNGROUPED[:0]
+    refused: Array = UNGROUPED[:0]
     messages: Array = np.empty(0, dtype=object)
 
-    def with_faults(self, labels: Array, messages: Sequence[str] | Array) -> _Reading:
-        """Record more faults. A label that has one already keeps its first."""
+    def with_errors(self, labels: Array, messages: Sequence[str] | Array) -> _Reading:
+        """Record more error messages. A label that has one already keeps its first."""
         if not len(labels):
             return self
-        both = united(self.faulty, labels)
+        both = united(self.refused, labels)
         found = np.empty(len(both), dtype=object)
         found[places_among(both, labels)] = messages
-        found[places_among(both, self.faulty)] = self.messages
-        return self._replace(faulty=both, messages=found)
+        found[places_among(both, self.refused)] = self.messages
+        return self._replace(refused=both, messages=found)
 
     def plus(self, rows: Rows, groups: Groups | None, grouping: Grouping, where: str) -> _Reading:
-        """Add the rows of a chunk. Those of a group that is at fault are left out."""
+        """Add the rows of a chunk. Those of a group with an invalid row are left out."""
         accumulator = self.accumulator
         if groups is None:
             try:
                 accumulator._add_rows(rows)
             except ValueError as error:
-                return self.with_faults(UNGROUPED, [f"{error}{where}"])
+                return self.with_errors(UNGROUPED, [f"{error}{where}"])
             return self
         groups = labelled_rows(groups, rows.weights, accumulator._nan_policy)
         try:
             accumulator._add_rows(rows, groups, grouping)
         except ValueError:
-            samples, faults = grouped(rows, groups), {}
+            samples, messages = grouped(rows, groups), {}
             for row in range(len(groups.labels)):
                 try:
                     accumulator._checked(samples.sample_at(row))
                 except ValueError as error:
-                    faults[row] = f"{error}{where}"
-            accumulator._add_rows(rows, groups.without([*faults]), grouping)
-            return self.with_faults(groups.labels[[*faults]], [*faults.values()])
+                    messages[row] = f"{error}{where}"
+            accumulator._add_rows(rows, groups.without([*messages]), grouping)
+            return self.with_errors(groups.labels[[*messages]], [*messages.values()])
         return self
 
     def streams(self, columns: Columns) -> Streams:
         """Return the samples, with the names and units of these `columns`."""
         streams = _streams_of(self.accumulator._labelled(columns), columns)
-        places = places_among(streams.labels, self.faulty).tolist()
+        places = places_among(streams.labels, self.refused).tolist()
         for place, message in zip(places, self.messages, strict=True):
             streams.found[place] = message
         return streams
@@ -142,7 +146,7 @@ def _merge(parts: list[list[_Reading]]) -> list[_Reading]:
     for readings in zip(*parts, strict=True):
         whole = _Reading(total([reading.accumulator for reading in readings]))
         for reading in readings:
-            whole = whole.with_faults(reading.faulty, reading.messages)
+            whole = whole.with_errors(reading.refused, reading.messages)
         merged.append(whole)
     return merged
 
