@@ -59,7 +59,7 @@ def set_workers(n: int) -> Iterator[None]:
     """Set the number of threads that parzen uses inside a ``with`` block.
 
     The setting applies only to the thread or asyncio task that enters the block. Results do not
-    depend on the number of threads.
+    depend on the number of threads. The number also limits the processes of `estimate_each`.
 
     Parameters
     ----------

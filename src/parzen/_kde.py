@@ -109,9 +109,10 @@ class KDE(Density):
 
         In d ≥ 2, the Gaussian kernel allows any H. Every other kernel is a product of 1-D kernels
         and needs a diagonal H, unless `radial` is True.
-    weights : array_like of shape (n,), optional
+    weights : array_like of shape (n,) or str, optional
         The weight of each row, which must not be negative. A row of weight zero is left out. By
         default all rows have the same weight.
+        For a Dask frame or an Arrow stream, a string names the column that holds the weights.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean (see :doc:`/weights`):
 

@@ -27,7 +27,7 @@ def distinct_rows(indices: Array) -> tuple[Array, Array]:
     return found, labels
 
 
-def _short(values: Array) -> Array:
+def _rounded_down(values: Array) -> Array:
     """Round down to five binary digits, so that whole multiples of the values are exact."""
     fractions, exponents = np.frexp(values)
     return np.ldexp(np.floor(fractions * 32) / 32, exponents)
@@ -49,7 +49,7 @@ class Lattice(NamedTuple):
         It is square in the coordinates in which the kernel is round.
         """
         smoothing, boundary = estimate.smoothing, estimate.boundary
-        lengths = _short(spacing * smoothing.bandwidths)
+        lengths = _rounded_down(spacing * smoothing.bandwidths)
         middle = np.median(estimate.sources.subsample(255).points, axis=0)
         origin = np.rint(middle / lengths) * lengths
         for axis in boundary.axes:

@@ -72,10 +72,10 @@ class CompressedDensity(Density):
         raise TypeError("a CompressedDensity is not constructed directly; use KDE(data).compress()")
 
     def _hold(
-        self, held: LatticeSum, transforms: Transforms, columns: Columns, tol: float
+        self, lattice_sum: LatticeSum, transforms: Transforms, columns: Columns, tol: float
     ) -> CompressedDensity:
-        self._sum, self._tol, self._data_columns = held, tol, columns
-        self._estimate = held.estimate(columns)
+        self._sum, self._tol, self._data_columns = lattice_sum, tol, columns
+        self._estimate = lattice_sum.estimate(columns)
         self._on_numbers = Transformed(KernelDistribution(self._estimate), transforms)
         # Where the data holds times, a plain number is an error, which the code for arrays raises.
         self._one_point = None if columns.time_encodings else OnePoint(self._on_numbers)
@@ -319,5 +319,5 @@ def compressed(estimate: Estimate, transforms: Transforms, tol: Any) -> Compress
             f"compress works in 1-D and 2-D, and this estimate has {estimate.sample.d} dimensions; "
             "compress a marginal, as in kde.marginal([0, 1]).compress()"
         )
-    held = compress(estimate, transforms, tol)
-    return object.__new__(CompressedDensity)._hold(held, transforms, estimate.sample.columns, tol)
+    lattice_sum, columns = compress(estimate, transforms, tol), estimate.sample.columns
+    return object.__new__(CompressedDensity)._hold(lattice_sum, transforms, columns, tol)

@@ -25,7 +25,8 @@ from .stored import MOST_STORED_NODES, LatticeSum
 # of the check, which is more in 2-D where kinks cross.
 _MEASURED, _MEASURED_ON_2D_KINKS = 0.6, 0.35
 _BEFORE_ROUNDING = 0.7  # the part of that share that the spacing may take
-# The errors of many rows cancel, so these multiples of the spacing that suits any data are tried.
+# `convolution_spacing` suffices for any data. The errors of many rows partly cancel, so these
+# multiples of it are tried, from the widest.
 _CONVOLUTION_SPACINGS = 1.25, 1.12, 1.0
 _WIDEST_BINS = 0.5  # in standard deviations of the kernel
 _FINEST_BINS = 0.01  # in standard deviations of the kernel times `tol`; a kink needs about 1

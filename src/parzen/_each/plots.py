@@ -57,7 +57,10 @@ def _draw_together(
 def _draw_panel(
     panel: GroupPlot, entries: list[Entry], listed: Listed, title: str, options: _Options
 ) -> None:
-    """Draw the `listed` entries of one variable. A single one is drawn as its own `plot` would."""
+    """Draw the `listed` entries of one variable, whose groups have the given `title`.
+
+    A variable without groups has no title, and is drawn as its own `plot` would draw it.
+    """
     densities = [entries[row].density for _, row in listed if row is not None]
     if not any(densities):
         add_note(panel.ax, "no estimate", right=True)

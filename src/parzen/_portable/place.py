@@ -76,7 +76,7 @@ class Place(NamedTuple):
             raise ValueError(f"{self.subject} is not valid: {error}") from None
 
     def spend(self, values: float) -> None:
-        """Add to the size of the dict, before any memory or time is spent on those values."""
+        """Count so many values toward `max_values`, before any memory or time is spent on them."""
         self.allowance.used += values
         if self.allowance.used > self.allowance.limit:
             self.refuse(
