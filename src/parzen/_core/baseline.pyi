@@ -387,3 +387,52 @@ def bin_cubic_by_cell(places: Array, masses: Array, offsets: Array, size: int) -
 def integrals_of_exp(logs: Array, edges: Array) -> Array: ...
 def mix_fits(logs: Array, places: Array, shares: Array, cells: Array) -> Array: ...
 def forward_backward(scores: Array, prior: Array, switching: float) -> Array: ...
+def cluster_memberships(
+    values: Array,
+    levels: Array,
+    means: Array,
+    roots: Array,
+    log_sizes: Array,
+    log_shares: Array,
+    memberships: Array,
+    nearest: Array,
+) -> None: ...
+def cluster_moments(
+    values: Array,
+    levels: Array,
+    weights: Array,
+    memberships: Array,
+    least: float,
+    sizes: Array,
+    means: Array,
+    scatters: Array,
+    counts: Array,
+) -> None: ...
+
+class ClusterSum:
+    def __init__(
+        self,
+        means: Array,
+        roots: Array,
+        shares: Array,
+        stay: Array,
+        borrowed: Array,
+        values: Array,
+        levels: Array,
+        own: Array | None,
+        strengths: Array | None,
+    ) -> None: ...
+    def add_normals(self, widths: Array, weights: Array, logs: Array) -> None: ...
+    def add_kernels(
+        self,
+        widths: Array,
+        weights: Array,
+        offsets: Array,
+        members: Array,
+        member_shares: Array,
+        rows: Array,
+        row_levels: Array,
+        skipped: Array,
+        floors: Array,
+        logs: Array,
+    ) -> None: ...
