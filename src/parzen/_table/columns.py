@@ -1,0 +1,140 @@
+"""Finds the bounds, atoms, levels and rounding of each column: step 1 of docs/table-method.md."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._column.model import Choices, fit_column
+from .._data.sample import Sample, is_constant
+from .._density.joint.axis import Axis
+from .._density.matching import nearest
+from .._density.mixed import Mixed
+from .._runtime.types import Array
+from .._transform.definitions import UNTRANSFORMED
+from . import constants
+
+
+class TableColumn(NamedTuple):
+    """The `axis` of a column, and what the fit needs to know of its distinct `values`.
+
+    `places` has the index of each row's value. For each value, `levels` has its level and `widths`
+    the width over which its rows are spread. `in_curve` is the share of a value's rows that belong
+    to the continuous part, which for an atom among rounded values can lie between 0 and 1. `step`
+    is the rounding step that is reported, or 0.
+    """
+
+    axis: Axis
+    values: Array
+    places: Array
+    levels: Array
+    in_curve: Array
+    widths: Array
+    step: float
+
+
+def weighted_quantiles(ascending: Array, weights: Array, shares: Array | float) -> Array:
+    """Return the least values at which the running weight reaches the given shares of its total."""
+    running = weights.cumsum()
+    return ascending[running[:-1].searchsorted(np.multiply(shares, running[-1]))]
+
+
+def _nearest_gaps(values: Array) -> Array:
+    gaps = np.diff(values)
+    return np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
+
+
+def _resolution(values: Array, masses: Array) -> float:
+    """Return the median over the rows of the gap to the nearest other value.
+
+    Among rounded values that is the rounding step. The lightest values are ignored, since a few
+    rows with more digits than the others do not make the step finer.
+    """
+    ascending = np.sort(masses)
+    # Judgement: the values that are ignored have up to 15% of the rows.
+    is_common = masses >= weighted_quantiles(ascending, ascending, 0.15)
+    if np.count_nonzero(is_common) > 1:
+        values, masses = values[is_common], masses[is_common]
+    gaps = _nearest_gaps(values)
+    order = np.argsort(gaps)
+    return float(weighted_quantiles(gaps[order], masses[order], 0.5))
+
+
+def _levels_of(atoms: Array, observed: Array) -> Array:
+    """Return a level from 0 upward for each atom, given the share of the rows that it has.
+
+    An atom without rows joins the nearest one that has some. If there are too many levels,
+    neighbours are joined into levels of about equal shares.
+    """
+    (seen,) = observed.nonzero()
+    levels = np.arange(len(seen))
+    if len(seen) > constants.MOST_LEVELS:
+        middles = (observed[seen].cumsum() - observed[seen] / 2) / observed.sum()
+        levels = np.unique(np.floor(middles * constants.MOST_LEVELS / 2), return_inverse=True)[1]
+    return levels[nearest(atoms[seen], atoms)] if len(seen) else seen
+
+
+def _borrowed(counts: Array) -> Array:
+    """Return the probability that each level borrows from the others, given its number of rows."""
+    if len(counts) == 1:
+        return np.zeros(1)
+    borrowed = 1 / (1 + np.square(counts / constants.BORROWING_ROWS)) / counts.sum()
+    return borrowed * min(1.0, constants.MOST_BORROWED / borrowed.sum())
+
+
+def _marginal_model(
+    sample: Sample, choices: Choices | None, values: Array, masses: Array
+) -> tuple[Mixed, Array | None, float]:
+    """Return the atoms of one column, the bounds of any continuous part, and any step."""
+    if choices is None:
+        return Mixed(values, masses, None), None, 0.0
+    bounds, atoms, discrete = choices
+    has_no_atoms = atoms is not None and not len(atoms)
+    if bounds and has_no_atoms and discrete is False and not is_constant(values[0], values[-1]):
+        return Mixed(values[:0], masses[:0], None), np.array(bounds), 0.0  # nothing is left to find
+    found, step = fit_column(sample, UNTRANSFORMED, choices)
+    return found, np.array(found.continuous.support) if found.continuous else None, step
+
+
+def read_column(sample: Sample, column: int, choices: Choices | None) -> TableColumn:
+    """Analyse one column of a table. `choices` is None if the column is categorical."""
+    one = sample.projected([column])
+    points, weights = one.sources.whole()
+    values, places, counts = np.unique(points[:, 0], return_inverse=True, return_counts=True)
+    masses = (counts if weights is None else np.bincount(places, weights)) / sample.total
+    try:
+        model, bounds, step = _marginal_model(one, choices, values, masses)
+    except ValueError as error:
+        raise ValueError(f"in {sample.label(column)}, {error}") from None
+
+    ends, none = np.array([-math.inf, math.inf]) if bounds is None else bounds, np.empty(0)
+    axis = Axis(bounds is not None, ends, ends, model.values, none, none, model.noise, none)
+    atoms = axis.atom_at(values) if axis.is_continuous else nearest(model.values, values)
+    on_atom = atoms >= 0
+    observed = np.bincount(atoms[on_atom], masses[on_atom], len(model.values))
+    atom_levels = np.arange(len(values)) if choices is None else _levels_of(model.values, observed)
+    atom_levels = atom_levels + axis.is_continuous
+    levels, in_curve = np.zeros(len(values), np.int64), np.ones(len(values))
+    levels[on_atom] = atom_levels[atoms[on_atom]]
+    in_curve[on_atom] = 0.0
+    widths, inner = np.zeros(len(values)), ends
+    if axis.is_continuous:
+        left = 1 - model.masses[atoms[on_atom]] / observed[atoms[on_atom]]
+        in_curve[on_atom] = left * (left > 1e-9)
+        is_left = in_curve > 0
+        resolution = _resolution(values[is_left], (masses * in_curve)[is_left])
+        # A value that stands alone is spread no further than its neighbours.
+        is_tied = (masses * sample.n if sample.weight_type == "frequency" else counts) > 1.5
+        widths = np.where(is_tied, resolution, np.minimum(_nearest_gaps(values), resolution))
+        inner = ends + widths[is_left][[0, -1]] * [0.25, -0.25]
+    level_masses = np.bincount(levels, masses * (1 - in_curve))
+    level_masses[0] += masses @ in_curve
+    axis = axis._replace(
+        inner=inner,
+        atom_levels=atom_levels,
+        atom_shares=model.masses / np.bincount(atom_levels, model.masses)[atom_levels],
+        borrowed=_borrowed(level_masses * sample.effective_n),
+    )
+    return TableColumn(axis, values, places, levels, in_curve, widths, step)

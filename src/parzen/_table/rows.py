@@ -1,0 +1,155 @@
+"""Prepares the rows that the clusters are fitted to: step 2 of docs/table-method.md."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample, effective_size
+from .._density.joint.axis import continuous_columns, level_columns
+from .._runtime.types import Array
+from . import constants
+from .columns import TableColumn
+
+
+class Rows(NamedTuple):
+    """n rows, by column: continuous `values` (d, n), and `levels` (c, n) with `level_counts` (c,).
+
+    The levels of all c columns are numbered in one sequence. The `weights` add up to the effective
+    number of observations.
+    """
+
+    values: Array
+    levels: Array
+    weights: Array
+    level_counts: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.weights)
+
+    @property
+    def first_levels(self) -> Array:
+        """The number of the first level of each column."""
+        return self.level_counts.cumsum() - self.level_counts
+
+    @property
+    def own_levels(self) -> Array:
+        """The (n, c) levels, numbered from 0 in each column."""
+        return self.levels.T - self.first_levels
+
+    def take(self, rows: Array | slice) -> Rows:
+        values, levels = (np.ascontiguousarray(part[:, rows]) for part in self[:2])
+        return Rows(values, levels, self.weights[rows], self.level_counts)
+
+
+def _scrambled(keys: Array) -> Array:
+    """Map unsigned 64-bit integers one to one onto others that look random (Steele et al. 2014)."""
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> np.uint64(31))
+
+
+def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Array, Array]:
+    """Return the row and the weight of each observation, and an observation for each row.
+
+    The observations are in an order that looks random, but depends only on the ranks of the values.
+
+    A frequency weight stands for several observations. But where rows repeat more often than
+    rounding explains, the repeats say nothing new of the shape. They are then one observation.
+    """
+    factors = _scrambled(np.arange(1, sample.d + 1, dtype=np.uint64))
+    keys = np.zeros(sample.sources.n, np.uint64)
+    for column, factor in zip(columns, factors, strict=True):
+        keys += column.places.astype(np.uint64) * factor
+    masses = sample.sources.masses()
+    counts = masses if sample.weight_type == "frequency" else np.ones(len(keys))
+    scrambled = _scrambled(keys)
+    order = np.lexsort((masses, scrambled))
+    is_first = np.append(True, np.diff(scrambled[order]) != 0)
+    firsts, groups = order[is_first], np.empty(len(keys), np.int64)
+    groups[order] = is_first.cumsum() - 1
+    totals = np.bincount(groups, counts)
+    repeats = 1 - len(firsts) / counts.sum()
+    finest = max(
+        range(sample.d), key=lambda j: columns[j].axis.is_continuous * len(columns[j].values)
+    )
+    if repeats and columns[finest].axis.is_continuous:
+        # A row repeats by chance about as often as it has a neighbour one value further on.
+        neighbours = counts @ np.isin(keys + factors[finest], keys[firsts]) / counts.sum()
+        if repeats > 2 * neighbours:
+            return firsts, np.bincount(groups, masses), groups
+    if sample.weight_type != "frequency":
+        rows, weights, copies = order, masses[order], np.argsort(order)
+    else:
+        most = max(constants.SAMPLE * 10, len(keys))
+        lengths = np.ceil(totals * min(1.0, most / totals.sum())).astype(np.int64)
+        rows, weights = firsts.repeat(lengths), (totals / lengths).repeat(lengths)
+        copies = (lengths.cumsum() - lengths)[groups]
+    shuffle = np.random.default_rng(0).permutation(len(rows))
+    places = np.empty(len(rows), np.int64)
+    places[shuffle] = np.arange(len(rows))
+    return rows[shuffle], weights[shuffle], places[copies]
+
+
+def _spread(column: TableColumn, places: Array, rng: np.random.Generator) -> Array:
+    """Return the values at some places, each moved within its width and kept inside the bounds."""
+    values, halves = column.values[places], column.widths[places] / 2
+    lower, upper = column.axis.bounds
+    low, high = np.maximum(values - halves, lower), np.minimum(values + halves, upper)
+    return (low + (high - low) * rng.random(len(places))).clip(
+        *np.nextafter([lower, upper], [upper, lower])
+    )
+
+
+def _fill_atoms(values: Array, on_atom: Array, rng: np.random.Generator) -> None:
+    """Give each entry that is `on_atom` a value that its column could have had, in place.
+
+    The column's normal scores are regressed on those of the others, and a row gets its prediction
+    with normal noise. These values only help to fit the clusters: the density integrates them out.
+    """
+    from scipy.special import ndtr, ndtri
+
+    scores = np.zeros(values.shape)
+    for x, is_missing, z in zip(values, on_atom, scores, strict=True):
+        ranks = x[~is_missing].argsort().argsort()
+        z[~is_missing] = ndtri((ranks + 0.5) / len(ranks))
+    for column in np.flatnonzero(on_atom.any(axis=1)):
+        x, is_missing = values[column], on_atom[column]
+        known = np.flatnonzero(~is_missing)[: constants.SAMPLE]
+        others = np.delete(scores, column, axis=0)
+        predictors, z = others[:, known], scores[column, known]
+        # Judgement: a ridge of one row for each predictor keeps a short column from being overfitted.
+        gram = predictors @ predictors.T + len(others) * np.eye(len(others))
+        slopes = np.linalg.solve(gram, predictors @ z)
+        noise = (z - slopes @ predictors).std() * rng.standard_normal(np.count_nonzero(is_missing))
+        scores[column, is_missing] = slopes @ others[:, is_missing] + noise
+        ascending = np.sort(x[known])
+        positions = ndtr(scores[column, is_missing]) * (len(known) - 1)
+        x[is_missing] = np.interp(positions, np.arange(len(known)), ascending)
+
+
+def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Array]:
+    """Return the observations, and the index of one of them for each row of the sample."""
+    rows, weights, observations = _observations(sample, columns)
+    axes, rng = tuple(column.axis for column in columns), np.random.default_rng(0)
+    levels = np.empty((sample.d, len(rows)), np.int64)
+    values = []
+    for column, own in zip(columns, levels, strict=True):
+        places = column.places[rows]
+        own[:] = column.levels[places]
+        if column.axis.is_continuous:
+            values.append(_spread(column, places, rng))
+            if column.axis.level_count > 1:
+                own[rng.random(len(rows)) < column.in_curve[places]] = 0
+    found = np.array(values).reshape(-1, len(rows))
+    on_atom = levels[continuous_columns(axes)] > 0
+    if on_atom.any():
+        _fill_atoms(found, on_atom, rng)
+    weights = weights / weights.max()
+    size = effective_size(weights.sum(), weights @ weights)
+    with_levels = level_columns(axes)
+    counts = np.array([axes[column].level_count for column in with_levels], np.int64)
+    numbered = levels[with_levels] + (counts.cumsum() - counts)[:, None]
+    return Rows(found, numbered, weights * (size / weights.sum()), counts), observations
