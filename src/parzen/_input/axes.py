@@ -279,16 +279,21 @@ def as_interval(ends: Array, columns: Columns, axis: int) -> tuple[Any, ...]:
     return tuple(ends.tolist())
 
 
-def _is_open(end: object) -> bool:
+def is_open(end: object) -> bool:
     return end is None or (isinstance(end, float | np.floating) and math.isinf(end))
+
+
+def read_pairs(given: Any, d: int, name: str, columns: Columns) -> tuple[list[int], list[Any]]:
+    """Return the axes that a mapping names, and its (key, value) pairs."""
+    if not hasattr(given, "items") or hasattr(given, "columns"):
+        raise TypeError(f"{name} must map axes to values, as in {{0: 1.5}}; got {given!r}")
+    pairs = list(given.items())
+    return read_axes([key for key, _ in pairs], d, columns, name), pairs
 
 
 def read_values(given: Any, d: int, name: str, columns: Columns) -> tuple[list[int], Array]:
     """Return the k axes that a mapping names, and an array of its k finite values."""
-    if not hasattr(given, "items") or hasattr(given, "columns"):
-        raise TypeError(f"{name} must map axes to values, as in {{0: 1.5}}; got {given!r}")
-    pairs = list(given.items())
-    axes = read_axes([key for key, _ in pairs], d, columns, name)
+    axes, pairs = read_pairs(given, d, name, columns)
     values = np.empty(len(axes))
     for place, (key, value) in enumerate(pairs):
         read = float_array(value, name, columns.take([axes[place]]))
@@ -307,13 +312,13 @@ def _fill_open(values: Array, given: Data, open_end: float) -> Array:
     return np.where(absent, open_end, values)
 
 
-def _by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | None:
+def by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | None:
     """Return a list with the coordinates of some corners on each axis, or None for rows of points.
 
     This reads one open end for all axes, a flat list of d scalars, a mapping, or a series that has
     only some of the columns. An axis that is left out gets None.
     """
-    if _is_open(given):
+    if is_open(given):
         return [given] * d
     if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
         return [*given]
@@ -324,19 +329,19 @@ def _by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | No
 
 def _read_corners(given: Data, d: int, name: str, columns: Columns, open_end: float) -> Array:
     """Return corners of shape (..., d), with the infinity `open_end` where they have no value."""
-    ends = _by_axis(given, d, name, columns)
+    ends = by_axis(given, d, name, columns)
     if ends is None:
         rows, shape = read_points(given, d, columns, name)
         return _fill_open(rows.reshape(*shape, d), given, open_end)
     for axis, end in enumerate(ends):
-        if _is_open(end):
+        if is_open(end):
             ends[axis] = open_end if end is None else float(end)
         else:
             ends[axis] = _fill_open(float_array(end, name, columns.take([axis])), end, open_end)
-    return np.stack(_broadcast(ends, f"the values in {name}"), axis=-1)
+    return np.stack(broadcast(ends, f"the values in {name}"), axis=-1)
 
 
-def _broadcast(arrays: list[Any], subject: str) -> list[Array]:
+def broadcast(arrays: list[Any], subject: str) -> list[Array]:
     """Do as `np.broadcast_arrays`, with an error that names the `subject`."""
     try:
         return list(np.broadcast_arrays(*arrays))
@@ -351,7 +356,7 @@ def read_boxes(lower: Data, upper: Data, d: int, columns: Columns) -> tuple[Arra
     highs = _read_corners(upper, d, "upper", columns, math.inf)
     if d == 1:
         lows, highs = lows[..., 0], highs[..., 0]
-    lows, highs = _broadcast([lows, highs], "lower and upper")
+    lows, highs = broadcast([lows, highs], "lower and upper")
     if (lows > highs).any():
         way_out = "swap them, or for a stretch across the end of a period add up its two parts"
         raise ValueError(f"lower must not be above upper on any axis; {way_out}")

@@ -106,6 +106,10 @@ _OF_CLASS = {"Interval": "intervals", "Period": "periods"}
 _OF_CLASS |= {"Time": "astropy times", "TimeDelta": "astropy durations"}
 
 
+def _code_for(values: Data) -> _Code:
+    return _CODE.get(library_of(values), _NUMPY)
+
+
 def content_of_dtype(dtype: np.dtype) -> str:
     return _OF_DTYPE.get(dtype.kind, f"values of dtype {dtype}")
 
@@ -170,11 +174,11 @@ def _way_out_for_text(text: str, entries: Array, code: _Code) -> str:
     return "convert each such value to the number, date or duration that it stands for"
 
 
-def _about_text(values: Data, code: _Code) -> str:
+def about_text(values: Data) -> str:
     """Return the end of the message for strings or categories: what they hold, and the way out."""
     if isinstance(values, str | bytes):
         return f": it is {values!r}; pass the values and not the name of a column, or convert it"
-    entries = _entries(values)
+    entries, code = _entries(values), _code_for(values)
     is_other = (not (is_blank(item) or _is_number(item)) for item in entries.flat)
     place = next(compress(count(), is_other), None)
     if place is None:
@@ -194,11 +198,11 @@ def _about_text(values: Data, code: _Code) -> str:
 
 def refusal(name: str, content: str, values: Data = None) -> TypeError:
     """Return the error for an argument whose `values`, as the caller gave them, hold `content`."""
-    code = _CODE.get(library_of(values), _NUMPY)
+    code = _code_for(values)
     start = f"{name} must hold real numbers, not {content}"
     if content in ("dates", "durations"):
         first = "subtract the earliest date, and " if content == "dates" else ""
         return TimesFound(f"{start}; {_TIMES}; elsewhere {first}convert with `{code.seconds}`")
     if content in ("strings", "categories"):
-        return TypeError(start + _about_text(values, code))
+        return TypeError(start + about_text(values))
     return TypeError(f"{start}; {_WAYS_OUT.get(content, 'convert them to an array of floats')}")

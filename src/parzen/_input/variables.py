@@ -107,7 +107,7 @@ def _distinct(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     return found
 
 
-def _columns(data: Data, name: str) -> dict[Any, Data]:
+def labelled_columns(data: Data, name: str) -> dict[Any, Data]:
     """Return the entries of a mapping, or the columns of a frame or array, by their labels."""
     if isinstance(data, Mapping):
         return dict(data)
@@ -156,7 +156,7 @@ def is_naming(argument: Data, available: Collection[Any]) -> bool:
     return is_short and isinstance(argument[0], str) and argument[0] in available
 
 
-def _taken_out(argument: Data, role: str, columns: dict[Any, Data]) -> dict[Any, Data] | None:
+def taken_out(argument: Data, role: str, columns: dict[Any, Data]) -> dict[Any, Data] | None:
     """Take out of `columns` those that an argument names, or return None if it holds values."""
     names = is_naming(argument, columns) and named_columns(argument, role, columns)
     return {name: columns.pop(name) for name in names} if names else None
@@ -166,7 +166,7 @@ def _weights_by_label(weights: Data, data: Data, labels: list[Any]) -> dict[Any,
     """Return the weights of each variable, from one column for all or from a column for each."""
     if not isinstance(weights, Mapping) and math.prod(np.shape(weights)[1:]) == 1:
         return dict.fromkeys(labels, weights)
-    each = _columns(aligned_with(weights, data, "weights"), "weights")
+    each = labelled_columns(aligned_with(weights, data, "weights"), "weights")
     if not (isinstance(weights, Mapping) or frame_names(weights)) and len(each) == len(labels):
         return dict(zip(labels, each.values(), strict=True))
     if unknown := [label for label in each if label not in labels]:
@@ -236,14 +236,16 @@ def _coordinates(array: Data, dims: tuple[Any, ...]) -> list[tuple[Any, ...]]:
 def _from_xarray(data: Data, dim: Data, weights: Data, groups: Data) -> Variables:
     """Pool some dimensions of a DataArray, or of each DataArray of a Dataset or mapping."""
     is_single = not isinstance(data, Mapping)
-    arrays = _columns({data.name: data} if is_single else getattr(data, "data_vars", data), "data")
+    arrays = labelled_columns(
+        {data.name: data} if is_single else getattr(data, "data_vars", data), "data"
+    )
     for name, part in ({} if is_single else arrays or data).items():
         _check_single(part, name)
     if not arrays:
         raise ValueError("the data has no variables")
     dims = _read_dims(dim, arrays)
-    weights = next(iter((_taken_out(weights, "weights", arrays) or {"": weights}).values()))
-    groups = _taken_out(groups, "groups", arrays) or groups
+    weights = next(iter((taken_out(weights, "weights", arrays) or {"": weights}).values()))
+    groups = taken_out(groups, "groups", arrays) or groups
     usable = {name: array for name, array in arrays.items() if set(dims) <= set(array.dims)}
     if not usable:
         raise ValueError(f"no variable has all of the dimensions {list(dims)}; pool others")
@@ -300,10 +302,10 @@ def read_variables(
         raise TypeError(
             f"dim names dimensions of an xarray, and the data is a {type(data).__name__}"
         )
-    columns = _columns(data, "data")
+    columns = labelled_columns(data, "data")
     labels = [*columns]
-    weights = next(iter((_taken_out(weights, "weights", columns) or {"": weights}).values()))
-    groups = _taken_out(groups, "groups", columns) or groups
+    weights = next(iter((taken_out(weights, "weights", columns) or {"": weights}).values()))
+    groups = taken_out(groups, "groups", columns) or groups
     each = _weights_by_label(weights, data, labels)
     found = {
         label: Variable(values, each.get(label), label)
