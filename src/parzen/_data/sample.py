@@ -10,9 +10,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from .._input.arrays import clean
-from .._input.labels import UNLABELLED, Columns, Wording
+from .._input.labels import UNLABELLED, Columns
 from .._input.options import choice
 from .._input.rows import Rows
+from .._input.variables import listed_labels
 from .._runtime.decorators import cached_property
 from .._runtime.threads import chunks
 from .._runtime.types import Array
@@ -227,12 +228,21 @@ def _check_frequencies(weights: Array, total: float) -> None:
         raise ValueError(f"frequency weights sum to {total:g}, above the limit of 2**62")
 
 
-def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording: Wording) -> Array:
+def _in_columns(is_faulty: Array, columns: Columns) -> str:
+    """Say which of several named columns have faults, given a mask of some rows' entries."""
+    if not columns.names or len(columns.names) == 1:
+        return ""
+    names = [columns.names[axis] for axis in np.flatnonzero(is_faulty.any(axis=0))]
+    return f" (in {listed_labels(names)})"
+
+
+def _usable_rows(points: Array, weights: Array | None, nan_policy: str, columns: Columns) -> Array:
     """Return a mask of the rows that have a positive weight and no missing value.
 
     Raise an error for invalid weights, and for a row of positive weight that has an infinite value,
     or a missing one unless `nan_policy` is "omit".
     """
+    wording = columns.wording
     missing, infinite = np.empty((2, len(points)), dtype=bool)
     for rows in chunks(len(points), BLOCK_VALUES):
         block = clean(points[rows])
@@ -243,12 +253,14 @@ def _usable_rows(points: Array, weights: Array | None, nan_policy: str, wording:
         present = weights > 0
     count = np.count_nonzero(infinite & present)
     if count:
-        problem = f"{wording.data} has {count:,} rows with infinite values"
+        where = _in_columns(np.isinf(points[infinite & present]), columns)
+        problem = f"{wording.data} has {count:,} rows with infinite values{where}"
         raise ValueError(f"{problem}; remove or clip them")
     count = np.count_nonzero(missing & present)
     if count and nan_policy == "raise":
-        advice = "remove them or pass nan_policy='omit'"
-        raise ValueError(f"{wording.data} has {count:,} rows with NaN or missing values; {advice}")
+        where = _in_columns(np.isnan(points[missing & present]), columns)
+        problem = f"{wording.data} has {count:,} rows with NaN or missing values{where}"
+        raise ValueError(f"{problem}; remove them or pass nan_policy='omit'")
     return present & ~missing
 
 
@@ -287,7 +299,7 @@ def checked(rows: Rows, weight_type: str, nan_policy: str, copy: bool = False) -
     row_mask = None
     sources, sums, all_usable = _survey(points, weights)
     if not all_usable:
-        row_mask = _usable_rows(points, weights, nan_policy, columns.wording)
+        row_mask = _usable_rows(points, weights, nan_policy, columns)
         if not row_mask.any():
             return None
         weights = None if weights is None else weights[row_mask]
