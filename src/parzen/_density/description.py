@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def _number(value: float, digits: int) -> str:
     return f"{value:.{digits}g}"
 
 
-def _length(value: float, columns: Columns, digits: int = 6) -> str:
+def length_text(value: float, columns: Columns, digits: int = 6) -> str:
     """Write a number with any unit. A duration gets the longest unit that divides it."""
     if not columns.time_encoding(0):
         return f"{_number(value, digits)} {columns.unit(0) or ''}".strip()
@@ -37,44 +38,56 @@ def _length(value: float, columns: Columns, digits: int = 6) -> str:
     return f"{count} {unit}{'' if count == '1' else 's'}"
 
 
-def _position(value: float, columns: Columns, digits: int = 15) -> str:
+def position_text(value: float, columns: Columns, digits: int = 15) -> str:
     """Write a value of the column. A date loses any zeros at the end of its time."""
     encoding = columns.time_encoding(0)
     if not encoding or encoding.kind == DURATIONS:
-        return _length(value, columns, digits)
+        return length_text(value, columns, digits)
     return re.sub(r"T00:00:00(\.0+)?$|\.0+$", "", encoding.text(value)).replace("T", " ")
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Write a share to three digits, or to more if it would otherwise pass for the whole."""
     digits = 3 if share < 0.999 or share > 1 - 1e-9 else 2 + int(-math.log10(1 - share))
     return f"{100 * share:.{digits}g}%"
 
 
-def list_atoms(values: Array, masses: Array, columns: Columns, most: int) -> str:
-    """List the heaviest atoms in ascending order, and sum up the rest."""
+def list_shares(masses: Array, text_of: Callable[[int], str], most: int) -> str:
+    """List the greatest masses in their order, each at `text_of` its index, and sum up the rest."""
     order = np.argsort(-masses, kind="stable")
     most += len(order) == most + 1  # one more takes no more room than a summary of it
     listed, rest = np.sort(order[:most]), order[most:]
-    parts = [f"{_percent(masses[k])} at {_position(float(values[k]), columns)}" for k in listed]
+    parts = [f"{percent(masses[k])} at {text_of(k)}" for k in listed]
     if len(rest):
         others = "other values" if parts else "values"
-        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} {others}")
+        parts.append(f"{percent(masses[rest].sum())} at {len(rest):,} {others}")
     return ", ".join(parts)
 
 
-def _interval(ends: tuple[float, float], distribution: Mixed, columns: Columns) -> str:
-    """Write a closed interval, with six digits beyond any that all of the values share."""
-    spread = distribution.span()[1].item() - distribution.span()[0].item()
+def list_atoms(values: Array, masses: Array, columns: Columns, most: int) -> str:
+    """List the heaviest atoms in ascending order, and sum up the rest."""
+    return list_shares(masses, lambda k: position_text(float(values[k]), columns), most)
+
+
+def interval_text(ends: tuple[float, float], spread: float, atoms: Array, columns: Columns) -> str:
+    """Write a closed interval, with six digits beyond those that values of this `spread` share.
+
+    An end that is one of the `atoms` is written in full.
+    """
     texts = []
     for end in filter(math.isfinite, ends):
         shared = int(math.log10(min(max(abs(end) / spread, 1.0), 1e9)))
-        texts.append(_position(end, columns, 15 if end in distribution.values else 6 + shared))
+        texts.append(position_text(end, columns, 15 if end in atoms else 6 + shared))
     if len(texts) == 2:
         return f"only {texts[0]}" if ends[0] == ends[1] else f"from {texts[0]} to {texts[1]}"
     if not texts:
         return "unbounded"
     return f"from {texts[0]} upward" if math.isfinite(ends[0]) else f"up to {texts[0]}"
+
+
+def _interval(ends: tuple[float, float], distribution: Mixed, columns: Columns) -> str:
+    spread = distribution.span()[1].item() - distribution.span()[0].item()
+    return interval_text(ends, spread, distribution.values, columns)
 
 
 def _kind(distribution: Mixed) -> str:
@@ -86,7 +99,9 @@ def _kind(distribution: Mixed) -> str:
 def _step(distribution: Mixed, columns: Columns, step: float) -> str:
     if not step:
         return "no rounding"
-    return f"{'rounded to' if distribution.continuous else 'in'} steps of {_length(step, columns)}"
+    return (
+        f"{'rounded to' if distribution.continuous else 'in'} steps of {length_text(step, columns)}"
+    )
 
 
 def one_line(distribution: Mixed, columns: Columns, n: int, step: float) -> str:
@@ -113,7 +128,7 @@ def sentences(distribution: Mixed, columns: Columns, n: int, step: float) -> str
         lines.append("It has no atoms (single values with a probability of their own).")
     if count and curve:
         where = _interval(curve.support, distribution, columns)
-        lines.append(f"The other {_percent(distribution.share)} is continuous, {where}.")
+        lines.append(f"The other {percent(distribution.share)} is continuous, {where}.")
     if step:
         lines.append(f"The values are {_step(distribution, columns, step)}.")
     elif curve:
