@@ -2,8 +2,8 @@
 
 parzen estimates the probability density from which a sample was drawn. Start with one of these:
 
-- `estimate` is for one column of real data. It makes every choice for you, and allows for bounds,
-  skewness, rounding and atoms (point masses), such as a large share of zeros.
+- `estimate` is for a column or a table of real data. It makes every choice for you, and allows for
+  bounds, skewness, rounding, clusters, categories and atoms (point masses), such as many zeros.
 - `KDE` is the textbook kernel estimator, in any dimension. You may choose its kernel, bandwidth,
   weights and bounds, and it gives confidence intervals.
 
@@ -25,7 +25,7 @@ There are three submodules:
 
 - `parzen.datasets` has two small data sets for examples.
 - `parzen.compat` has faster replacements for the kernel estimators of SciPy and scikit-learn.
-- `parzen.sklearn` wraps `KDE` as a scikit-learn estimator.
+- `parzen.sklearn` wraps `estimate` and `KDE` as scikit-learn estimators.
 
 The manual starts with :doc:`/tutorial`, and its formulas are in :doc:`/definitions`.
 
@@ -60,10 +60,10 @@ from ._runtime.threads import get_workers
 __all__ = [
     "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
     "Comparison", "CompressedDensity", "Densities", "Density", "Design", "Grid", "Histogram",
-    "Interval", "Kernel", "NormalMixture", "batch", "compare", "cv_curve", "density_functional",
-    "estimate", "estimate_each", "from_dict", "get_kernel", "get_workers", "histogram",
-    "linear_bin", "marron_wand", "moving_histogram", "pairplot", "select_bandwidth", "set_workers",
-    "show_config",
+    "Interval", "Kernel", "NormalMixture", "TableDensity", "batch", "compare", "cv_curve",
+    "density_functional", "estimate", "estimate_each", "from_dict", "get_kernel", "get_workers",
+    "histogram", "linear_bin", "marron_wand", "moving_histogram", "pairplot", "select_bandwidth",
+    "set_workers", "show_config",
 ]  # fmt: skip
 _formats.forward_released_modules()
 
@@ -94,6 +94,7 @@ if _typing.TYPE_CHECKING:
     from ._simulation.mixture import NormalMixture, marron_wand
     from ._streams.accumulator import Accumulator
     from ._streams.bins import Bins, linear_bin
+    from ._table_density.public import TableDensity
 else:
     # Each name loads its module on first use, so a program pays only for what it uses.
     _HOMES = {
@@ -120,6 +121,7 @@ else:
         "_simulation.mixture": "NormalMixture marron_wand",
         "_streams.accumulator": "Accumulator",
         "_streams.bins": "Bins linear_bin",
+        "_table_density.public": "TableDensity",
     }
 
     def __getattr__(name: str) -> object:

@@ -1,27 +1,69 @@
-"""`estimate`, which chooses the whole model of a column from its data."""
+"""`estimate`, which chooses the whole model of a column or a table from its data."""
 
 from __future__ import annotations
 
 import math
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, Protocol, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._column.model import Choices, fit_column
 from ._column_density import ColumnDensity
-from ._data.sample import NanPolicy, Sample, WeightType
+from ._data.sample import NanPolicy, Sample, WeightType, read_policies, sample_of
 from ._design.public import Design
-from ._input.arrays import float_array
-from ._input.labels import Columns
-from ._input.options import BOOLEANS
+from ._input.arrays import LISTS, float_array
+from ._input.axes import by_name, listed
+from ._input.dtypes import type_of
+from ._input.labels import Columns, pooling_advice
+from ._input.layout import Layout
+from ._input.options import BOOLEANS, flag, is_scalar
 from ._input.queries import as_query, is_query
+from ._input.rows import Rows
 from ._input.streamed import comes_in_chunks, in_chunks
+from ._input.tables import SplitTable, read_table, table_in_memory
 from ._kernel.boundary import check_inside, read_bounds
 from ._runtime.decorators import public
-from ._runtime.types import Array, Data, Limits
+from ._runtime.types import Array, ByColumn, Data, Limits, Time
+from ._streams.accumulator import Accumulator
 from ._streams.any_sample import AnyData, any_sample
-from ._transform.definitions import Transforms
+from ._streams.bins import Bins
+from ._table_density.fitting import check_levels, check_width, fitted_table
+from ._table_density.public import TableDensity
+from ._transform.definitions import UNTRANSFORMED, Transforms
+
+
+class _Frame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+
+class _Keywords(TypedDict, total=False):
+    """The keywords of `estimate`, for its overloads."""
+
+    weights: ArrayLike | None
+    weight_type: WeightType
+    bounds: Limits | Literal["auto"] | ByColumn | None
+    atoms: ArrayLike | Literal["auto"] | ByColumn | None
+    discrete: bool | Literal["auto"] | ByColumn
+    nan_policy: NanPolicy
+    design: Design | None
+    progress: bool
+
+
+class _Options(NamedTuple):
+    """The options that can differ between columns, as the caller gave them."""
+
+    bounds: Data
+    atoms: Data
+    discrete: Data
+
+    @property
+    def need_numbers(self) -> bool:
+        """Whether they give bounds or atoms, which a categorical column cannot have."""
+        return not all(one is None or isinstance(one, str) for one in (self.bounds, self.atoms))
 
 
 def _is_auto(value: object, name: str, others: str) -> bool:
@@ -29,12 +71,6 @@ def _is_auto(value: object, name: str, others: str) -> bool:
     if isinstance(value, str) and value.lower() != "auto":
         raise ValueError(f"{name} must be 'auto', {others}; got {value!r}")
     return isinstance(value, str)
-
-
-def _check_one_column(count: int, pooling: str = "") -> None:
-    if count > 1:
-        way_out = pooling or "use estimate_each for each of them, or KDE for their joint density"
-        raise ValueError(f"estimate takes one column, and the data has {count}; {way_out}")
 
 
 def _read_bounds(bounds: Data, sample: Sample, transforms: Transforms) -> list[float] | None:
@@ -55,8 +91,8 @@ def _read_atoms(atoms: Data, columns: Columns, bounds: list[float] | None) -> Ar
         raise TypeError(f"atoms must be 'auto', None or a list of values, not {atoms!r}")
     if atoms is None:
         return np.empty(0)
-    listed = [*atoms] if isinstance(atoms, set | frozenset) else atoms
-    values = np.unique(float_array(listed, "atoms", columns))
+    given = [*atoms] if isinstance(atoms, set | frozenset) else atoms
+    values = np.unique(float_array(given, "atoms", columns))
     lower, upper = bounds or (-math.inf, math.inf)
     if not (np.isfinite(values) & (lower <= values) & (values <= upper)).all():
         raise ValueError(f"atoms must be finite, and within any bounds; got {atoms!r}")
@@ -71,36 +107,159 @@ def _read_discrete(discrete: object) -> bool | None:
     return bool(discrete)
 
 
+def _read_choices(options: _Options, sample: Sample, transforms: Transforms) -> Choices:
+    """Check the options of one column against its 1-D sample."""
+    limits = _read_bounds(options.bounds, sample, transforms)
+    atoms = _read_atoms(options.atoms, sample.columns, limits)
+    return Choices(limits, atoms, _read_discrete(options.discrete))
+
+
+def _for_each_column(
+    given: Data, name: str, layout: Layout, is_entry: Callable[[Data], bool]
+) -> list[Data]:
+    """Return an option's value for each column. One value for all skips the categorical columns.
+
+    A sequence has a value for each column if any of its items `is_entry`, and is otherwise itself
+    one value, as a pair of bounds is.
+    """
+    d, columns = layout.d, layout.columns
+    if isinstance(given, Mapping):
+        return listed(given, d, name, columns, "auto")
+    is_sequence = isinstance(given, LISTS) or getattr(given, "ndim", 0) > 0
+    if not (is_sequence and any(map(is_entry, given))):
+        return ["auto" if axis in layout.categorical else given for axis in range(d)]
+    if len(given) != d:
+        raise ValueError(
+            f"{name} has {len(given)} entries, and the data has {d} columns; give one for each "
+            "column, or a mapping from some of the columns"
+        )
+    return [*by_name(given, name, columns)]
+
+
+def _table_choices(options: _Options, sample: Sample, layout: Layout) -> list[Choices | None]:
+    """Check the options of each column. A categorical column gets None."""
+    each = (
+        _for_each_column(options.bounds, "bounds", layout, lambda item: not is_scalar(item)),
+        _for_each_column(options.atoms, "atoms", layout, lambda v: v is None or not is_scalar(v)),
+        _for_each_column(options.discrete, "discrete", layout, lambda item: True),
+    )
+    found: list[Choices | None] = []
+    for axis, own in enumerate(map(_Options, *each)):
+        is_categorical = axis in layout.categorical
+        try:
+            if is_categorical and own.need_numbers:
+                raise ValueError("it is categorical, and has no bounds or atoms; leave it 'auto'")
+            choices = _read_choices(own, sample.projected([axis]), UNTRANSFORMED)
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"{layout.subject(axis)}: {error}") from None
+        found.append(None if is_categorical else choices)
+    return found
+
+
+def _estimate_table(
+    table: SplitTable, options: _Options, weight_type: str, nan_policy: str, progress: bool
+) -> TableDensity:
+    rows, layout = read_table(table)
+    sample = sample_of(rows, weight_type, nan_policy)
+    check_levels(table, sample, layout)
+    choices = _table_choices(options, sample, layout)
+    return fitted_table(sample, rows.points, layout, choices, progress)
+
+
+def _estimate_column(sample: Sample, transforms: Transforms, options: _Options) -> ColumnDensity:
+    if sample.d > 1:
+        way_out = sample.columns.wording.pooling or "pass the rows themselves, or use KDE"
+        source = "bins of" if sample.binned else "an xarray of chains with"
+        raise ValueError(f"estimate cannot take {source} {sample.d} columns; {way_out}")
+    own = (
+        listed(given, 1, name, sample.columns, "auto")[0] if isinstance(given, Mapping) else given
+        for name, given in options._asdict().items()
+    )
+    choices = _read_choices(_Options(*own), sample, transforms)
+    # The fit takes logs of 0 and maps limits to infinity on purpose.
+    with np.errstate(all="ignore"):
+        distribution, step = fit_column(sample, transforms, choices)
+    return ColumnDensity._of(distribution, sample.columns, sample.n, step)
+
+
+def _as_table(data: Data, weights: Data) -> SplitTable | None:
+    """Return the columns of the data, or None if it must go to `any_sample` as it is.
+
+    That function streams one column without loading it, and refuses data of a wrong shape.
+    """
+    if isinstance(data, Bins | Accumulator | Rows) or pooling_advice(data):
+        return None
+    if comes_in_chunks(data) and not isinstance(data, Mapping):
+        d = in_chunks(data, weights).d
+        check_width(d)  # before it is read
+        if d == 1:
+            return None
+    return table_in_memory(data, weights)
+
+
+def _is_one_number_column(table: SplitTable, options: _Options) -> bool:
+    """Say whether a table is just one column of numbers, times or booleans, or is meant as one."""
+    if len(table.parts) > 1:
+        return False
+    own = type_of(*table.parts.values())
+    return not own.has_labels or options.need_numbers
+
+
+@overload
+def estimate(
+    data: Sequence[float | Time | None] | Bins | Accumulator, **keywords: Unpack[_Keywords]
+) -> ColumnDensity: ...
+@overload
+def estimate(
+    data: np.ndarray[tuple[int], np.dtype[np.number[Any]]], **keywords: Unpack[_Keywords]
+) -> ColumnDensity: ...
+@overload
+def estimate(data: Array, **keywords: Unpack[_Keywords]) -> Any: ...
+@overload
+def estimate(data: _Frame | ByColumn, **keywords: Unpack[_Keywords]) -> TableDensity | Any: ...
+@overload
+def estimate(data: AnyData, **keywords: Unpack[_Keywords]) -> Any: ...
 @public
 def estimate(
-    data: AnyData,
+    data: AnyData | _Frame | ByColumn,
     *,
     weights: ArrayLike | None = None,
     weight_type: WeightType = "sampling",
-    bounds: Limits | Literal["auto"] | None = "auto",
-    atoms: ArrayLike | Literal["auto"] | None = "auto",
-    discrete: bool | Literal["auto"] = "auto",
+    bounds: Limits | Literal["auto"] | ByColumn | None = "auto",
+    atoms: ArrayLike | Literal["auto"] | ByColumn | None = "auto",
+    discrete: bool | Literal["auto"] | ByColumn = "auto",
     nan_policy: NanPolicy = "raise",
     design: Design | None = None,
-) -> ColumnDensity:
-    r"""Estimate the distribution of one column, with the whole model chosen from the data.
+    progress: bool = False,
+) -> ColumnDensity | TableDensity:
+    r"""Estimate the distribution of a column or a table, with the whole model chosen from the data.
 
-    This function finds the bounds of the data, any rounding, and any atoms. An atom, or point mass,
-    is a single value with a positive probability, such as the zeros in a column of incomes. The
-    function fits a smooth curve to the rest of the data, and varies the amount of smoothing along
-    the axis. Use `KDE` instead for a textbook kernel estimate, for confidence intervals, or for
-    several columns.
+    This function finds the bounds of each column, any rounding, and any atoms. An atom, or point
+    mass, is a single value with a positive probability, such as the zeros in a column of incomes.
+
+    For one column, it fits a smooth curve to the rest of the data, and varies the amount of
+    smoothing along the axis. For a table, it finds clusters of rows and smooths each in its own
+    shape. The table may have categorical, text and boolean columns. Use `KDE` instead for a
+    textbook kernel estimate, or for confidence intervals.
 
     Parameters
     ----------
-    data : array_like of shape (n,) or (n, 1), Accumulator, Bins, Dask collection or query
-        The observations: numbers, quantities with units, dates or durations. Constant data, or a
-        single row, gives one atom, whatever `atoms` and `discrete` are. An `Accumulator` may have a
-        transform.
+    data : array_like, table, Accumulator, Bins, Dask collection or query
+        The observations, one to a row:
+
+        - One column of shape (n,) or (n, 1), of numbers, quantities with units, dates or durations.
+          Constant data, or a single row, gives one atom, whatever `atoms` and `discrete` are. An
+          `Accumulator` may have a transform. Dask data and queries are read in chunks.
+        - A table of up to 100 columns: a pandas, Polars or Arrow frame, a mapping of columns, a
+          structured array, a list of rows, or an array of shape (n, d). Dask data and queries are
+          loaded into memory. A categorical, text or boolean column has levels. A level that is
+          declared, and that no row has, gets no probability.
+
     weights : array_like of shape (n,) or str, optional
         The weight of each row, which must not be negative. A row of weight zero is left out. By
-        default all rows have the same weight. A string names a column of a Dask frame, or of a
-        query of DuckDB, Polars or Arrow.
+        default all rows have the same weight. A string names a column of `data`, which is then not
+        estimated.
     weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
         What the weights mean (see :doc:`/weights`):
 
@@ -110,7 +269,7 @@ def estimate(
           counts.
         - "analytic": relative weights, which are rescaled to sum to n and then act as frequencies.
 
-    bounds : "auto", None or (lower, upper), default "auto"
+    bounds : "auto", None, (lower, upper), sequence or mapping, default "auto"
         The range of values that the data can take:
 
         - "auto": puts a bound at or just past each edge at which the data stops abruptly. If all
@@ -120,7 +279,12 @@ def estimate(
 
         On an open side, the density has a heavy tail that falls as a power of the distance from the
         data. A point far out in that tail gets a low log density, but not an extreme one.
-    atoms : "auto", None or array_like, default "auto"
+
+        For a table, one value applies to every column of numbers or times. A list gives a value for
+        each column, as in ``[(0, 1), None, "auto"]``. A mapping gives values for some columns by
+        name or position, as in ``{"age": (0, None)}``, and leaves the others "auto". The same holds
+        for `atoms` and `discrete`. None of the three changes a categorical column.
+    atoms : "auto", None, array_like, sequence or mapping, default "auto"
         The values that have a probability of their own, such as zeros, caps and imputed values:
 
         - "auto": finds the values that occur far more often than rounding explains. Among rounded
@@ -129,7 +293,9 @@ def estimate(
         - A list of values: each becomes an atom, whose probability is its share of the rows. A
           value that does not occur in the data is ignored.
 
-    discrete : "auto" or bool, default "auto"
+        For a table, a flat list of values applies to every column. Write ``[[0], [99]]`` or a
+        mapping for values that differ between columns.
+    discrete : "auto", bool, sequence or mapping, default "auto"
         Whether the distribution consists of atoms only, with no curve. True does more than force
         the choice that "auto" can make: it also smooths the probabilities.
 
@@ -149,39 +315,48 @@ def estimate(
         How the rows depend on each other: the clusters, strata or replicate weights of a survey, or
         Markov chains. The curve is then as smooth as the information in the rows calls for. A value
         that a chain repeats in one stay, or that the rows of one cluster share, counts as one
-        observation, and not as an atom. By default the rows are independent.
+        observation, and not as an atom. By default the rows are independent. A design is only for
+        one column of numbers or times.
+    progress : bool, default False
+        Whether to show a progress bar while a table is fitted. This needs the extra ``progress``
+        (see :doc:`/install`).
 
     Returns
     -------
-    ColumnDensity
-        The estimated distribution, with methods such as `~ColumnDensity.pdf`, `~ColumnDensity.cdf`
-        and `~ColumnDensity.plot`. Its `~ColumnDensity.describe` method says what was found. It does
-        not keep the rows of the data.
+    ColumnDensity or TableDensity
+        A `ColumnDensity` for one column of numbers, times or booleans. It does not keep the rows of
+        the data. Anything else gives a `TableDensity`, even a single column of categories or text.
+        Each has a ``describe`` method that says what was found.
 
     Raises
     ------
     ValueError
         In any of these cases:
 
-        - The data is empty, has several columns, or has infinite values.
+        - The data is empty, has over 100 columns, or has infinite values.
+        - A column of text or categories is nearly unique: it has over 10 labels, and under 2 rows
+          for each on average.
         - The data has missing values, and `nan_policy` is "raise".
-        - `design` does not match the rows, or the data is binned or streamed.
+        - `design` does not match the rows, or the data is a table, or is binned or streamed.
+        - An `Accumulator` or `Bins` has several columns.
         - An observation, or a value in `atoms`, is outside the `bounds`.
         - `discrete` is True, and the values are not on an evenly spaced lattice, such as the whole
           numbers.
     TypeError
-        If the data is not real numbers, dates or durations, or an option has the wrong type.
+        If a column is not real numbers, dates, durations, booleans, categories or text, or an
+        option has the wrong type.
 
     See Also
     --------
     estimate_each : The same for each column of a table, or for each group.
     KDE : The kernel estimator, with a choice of methods, confidence intervals and any dimension.
-    ColumnDensity : The result, and how its methods treat atoms.
+    ColumnDensity : The result for one column, and how its methods treat atoms.
+    TableDensity : The result for a table.
 
     Notes
     -----
-    The model has atoms at values :math:`a_j`, with probabilities :math:`m_j`, and a continuous
-    density :math:`g`. Its distribution function is
+    **One column.** The model has atoms at values :math:`a_j`, with probabilities :math:`m_j`, and a
+    continuous density :math:`g`. Its distribution function is
 
     .. math::
 
@@ -212,6 +387,15 @@ def estimate(
 
     See equations :eq:`column-model`, :eq:`local-likelihood` and :eq:`blend` in :doc:`/definitions`.
     :doc:`/estimate` shows the options in use, and :doc:`/estimate-method` describes every step.
+
+    **A table.** The model is a mixture over clusters of rows. Each cluster has its own covariance
+    matrix, which shapes both a heavy-tailed density for the whole cluster and kernels at its rows.
+    It also has its own probabilities for levels, discrete values and atoms, so the continuous
+    columns depend on those. Several clusterings and bandwidths are averaged, with the weights that
+    best predict rows that were left out. The same data always gives the same result.
+
+    See equation :eq:`table-model` in :doc:`/definitions`. :doc:`/tables` shows the result in use,
+    and :doc:`/table-method` describes every step.
 
     References
     ----------
@@ -254,16 +438,35 @@ def estimate(
     0.0
     >>> parzen.estimate(visits, discrete=True).pmf(15) > 0
     True
+
+    Estimate a table with a column of text. Then find the mean petal length of one species, and draw
+    synthetic rows.
+
+    >>> iris = parzen.datasets.iris()
+    >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+    >>> flowers = parzen.estimate({"petal": iris[:, 2], "species": species})
+    >>> round(flowers.conditional({"species": "setosa"}).mean(), 1)
+    1.5
+    >>> list(flowers.sample(5, rng=0))
+    ['petal', 'species']
     """
-    is_discrete = _read_discrete(discrete)
-    source = as_query(data) if is_query(data) else data  # a stream can be opened only once
-    if comes_in_chunks(source):  # before it is read
-        _check_one_column(in_chunks(source, weights).d)
-    sample, transforms = any_sample(source, weights, weight_type, nan_policy, design=design)
-    _check_one_column(sample.d, sample.columns.wording.pooling)
-    limits = _read_bounds(bounds, sample, transforms)
-    choices = Choices(limits, _read_atoms(atoms, sample.columns, limits), is_discrete)
-    # The fit takes logs of 0 and maps limits to infinity on purpose.
-    with np.errstate(all="ignore"):
-        distribution, step = fit_column(sample, transforms, choices)
-    return ColumnDensity._of(distribution, sample.columns, sample.n, step)
+    options, progress = _Options(bounds, atoms, discrete), flag(progress, "progress")
+    policies = read_policies(weight_type, nan_policy)
+    source: Data = as_query(data) if is_query(data) else data  # a stream can be opened only once
+    table = _as_table(source, weights)
+    if table is None:
+        sample, transforms = any_sample(source, weights, *policies, design=design)
+        return _estimate_column(sample, transforms, options)
+    check_width(len(table.parts), table.n)
+    if _is_one_number_column(table, options):
+        ((label, column),) = table.parts.items()
+        sample, transforms = any_sample(column, table.weights, *policies, design=design)
+        if table.named:
+            sample = replace(sample, columns=sample.columns._replace(names=(str(label),)))
+        return _estimate_column(sample, transforms, options)
+    if design is not None:
+        raise ValueError(
+            "design applies to one column of numbers or times, and not to a table; leave it out "
+            "to treat the rows as independent, or use estimate_each or KDE, which take one"
+        )
+    return _estimate_table(table, options, *policies, progress)

@@ -43,9 +43,10 @@ from ._runtime.types import (
 class Density(ABC):
     """Base class of probability densities, with the methods that they share.
 
-    `KDE` is a subclass, and so is `ColumnDensity`, which `estimate` returns. A `ColumnDensity` is
-    always 1-D, and may have atoms (point masses): single values with a positive probability. Each
-    method says how it treats them.
+    `KDE` is a subclass, and so are `ColumnDensity` and `TableDensity`, which `estimate` returns. A
+    `ColumnDensity` is always 1-D, and may have atoms (point masses): single values with a positive
+    probability. Each method says how it treats them. A `TableDensity` may have categories too, and
+    describes its own methods.
 
     To give a density of your own the same methods, write a subclass that defines `d`, `pdf` and
     `cdf`. In 1-D the subclass then has every other method, with an error below 1e-3 and usually far
@@ -61,6 +62,7 @@ class Density(ABC):
     --------
     KDE : A kernel density estimate.
     ColumnDensity : The distribution of one column, which may have atoms.
+    TableDensity : The distribution of a table, which may have categorical columns.
 
     Notes
     -----

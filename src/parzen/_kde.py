@@ -224,7 +224,7 @@ class KDE(Density):
 
     See Also
     --------
-    estimate : Estimate one column, and find its bounds, atoms (point masses) and smoothing.
+    estimate : Estimate a column or a table, and find its bounds, atoms and smoothing.
     select_bandwidth : Select a bandwidth without building the estimate.
     batch : Estimate the densities of many samples at once.
     compat.gaussian_kde : A replacement for SciPy's class, with SciPy's interface.

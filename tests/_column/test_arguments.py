@@ -120,8 +120,6 @@ def test_atoms_and_bounds_are_read_as_dates(rng):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"data": np.eye(3)}, ValueError, "one column, and the data has 3; use estimate_each"),
-        ({"data": Accumulator().add(np.eye(2))}, ValueError, "one column"),
         ({"data": []}, ValueError, "data is empty"),
         ({"data": [1, np.nan]}, ValueError, "nan_policy='omit'"),
         ({"data": [1, np.inf]}, ValueError, "infinite values"),
@@ -142,9 +140,3 @@ def test_atoms_and_bounds_are_read_as_dates(rng):
 def test_bad_input_names_its_cause(options, error, message):
     with pytest.raises(error, match=message):
         estimate(**{"data": [1, np.e, np.pi]} | options)
-
-
-def test_a_wide_dask_table_is_refused_before_it_is_read():
-    array = pytest.importorskip("dask.array")
-    with pytest.raises(ValueError, match="one column, and the data has 5"):
-        estimate(array.zeros((10**12, 5), chunks=(10**10, 5)))

@@ -111,7 +111,6 @@ def test_decimals_and_nulls(source):
 def test_refusals(source):
     for call, message in (
         (lambda: KDE(source()), "limited to 2 columns.*select among"),
-        (lambda: parzen.estimate(source("x", "w")), "one column"),
         (lambda: KDE(source("x"), weights=W), "weights must be the name"),
         (lambda: KDE(source("x"), weights="v"), "not among the columns"),
         (lambda: KDE(source("x"), weights="x"), "leave no numbers"),

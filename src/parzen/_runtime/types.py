@@ -29,6 +29,7 @@ Widths: TypeAlias = Length | Sequence[Length] | Sequence[Sequence[Length]]
 _Pair: TypeAlias = Sequence[Length | None]
 Limits: TypeAlias = _Pair | Sequence[_Pair | None] | Mapping[Any, _Pair | None] | HasArray
 Corner: TypeAlias = Point | Length | Sequence[Any] | Mapping[Any, Any] | None
+ByColumn: TypeAlias = Sequence[Any] | Mapping[Any, Any]  # values for each column, or for some
 Size: TypeAlias = SupportsIndex | Sequence[int]
 # Results whose type depends on the dimension or the options, named for what they mostly are.
 UsuallyArray: TypeAlias = Array | Any

@@ -1,0 +1,1 @@
+"""`TableDensity`, the result of `estimate` for a table, and the parts of its work."""

@@ -1,0 +1,69 @@
+"""Checks a table that has been read, fits it, and wraps the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._column.model import Choices
+from .._data.sample import Sample
+from .._data.targets import Points
+from .._density.joint.distribution import Joint
+from .._input.layout import Layout
+from .._input.refusals import about_text
+from .._input.tables import SplitTable
+from .._runtime.types import Array
+from .._table.constants import MOST_COLUMNS
+from .._table.model import fit_table
+from .public import TableDensity
+from .rounding import with_steps
+
+# Judgements: a column is nearly unique if it has more levels than the first number, and fewer
+# observations for each level than the second. Most new rows would then have an unknown level.
+_FEW_LEVELS, _LEAST_REPEATS = 10, 2
+
+
+def check_width(d: int, n: int | None = None) -> None:
+    """Raise unless a table has an allowed number of columns. It has n rows, if that is known."""
+    if not d:
+        raise ValueError("data has no columns to estimate; pass at least one")
+    if d > MOST_COLUMNS:
+        way_out = "select some, reduce them as by PCA, or use estimate_each for each one alone"
+        way_out += "; if each row is a variable, pass the transpose" * (n is not None and n < d)
+        raise ValueError(f"estimate takes up to {MOST_COLUMNS} columns, not {d:,}; {way_out}")
+
+
+def check_levels(table: SplitTable, sample: Sample, layout: Layout) -> None:
+    """Raise if a categorical column is nearly unique, as names and identifiers are."""
+    for axis in layout.categorical:
+        count = np.count_nonzero(np.bincount(sample.sources.points[:, axis].astype(np.int64)))
+        if count > max(_FEW_LEVELS, sample.n / _LEAST_REPEATS):
+            raise ValueError(
+                f"{layout.subject(axis)} of data is nearly unique, with {count:,} labels in "
+                f"{sample.n:,} rows; drop it, or merge its rare labels. It is not read as numbers "
+                f"or times{about_text([*table.parts.values()][axis])}"
+            )
+
+
+def _in_order_of_input(scores: Array, joint: Joint, sample: Sample, points: Array) -> Array:
+    """Return a score for each of the `points`, given those of the rows that the sample kept.
+
+    Any other row played no part in the fit, so its score is its log density, or NaN.
+    """
+    if sample.row_mask is None:
+        return scores
+    found = np.empty(len(points))
+    found[sample.row_mask] = scores
+    found[~sample.row_mask] = joint.logpdf(Points(points[~sample.row_mask]))
+    return found
+
+
+def fitted_table(
+    sample: Sample, points: Array, layout: Layout, choices: Sequence[Choices | None], progress: bool
+) -> TableDensity:
+    """Fit the `sample`, which has the usable rows among the (n, d) `points` of the input."""
+    joint, steps, scores = fit_table(sample, choices, progress)
+    layout = with_steps(layout, joint, steps, sample.sources.points)
+    scores = _in_order_of_input(scores, joint, sample, points)
+    return TableDensity._of(joint, layout, sample.n, scores)
