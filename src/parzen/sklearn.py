@@ -1,4 +1,4 @@
-"""`parzen.KDE` as a scikit-learn estimator, for pipelines and model selection.
+"""`parzen.estimate` and `parzen.KDE` as scikit-learn estimators, for pipelines and model selection.
 
 This module needs the extra ``sklearn`` (see :doc:`/install`). To speed up code that already uses
 scikit-learn's own ``KernelDensity``, see `parzen.compat`.
@@ -7,23 +7,27 @@ scikit-learn's own ``KernelDensity``, see `parzen.compat`.
 from __future__ import annotations
 
 import inspect
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.sample import NanPolicy, WeightType, check_weights
+from ._estimate import estimate
 from ._fit import Bandwidth
 from ._input.arrays import float_array
+from ._input.dtypes import type_of
 from ._input.lazy import gathered
 from ._input.rows import read_weights
+from ._input.tables import split_table
 from ._input.units import split
+from ._interface import Density
 from ._kde import KDE
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
 from ._runtime.notices import import_extra
-from ._runtime.types import Array, Data, Limits
+from ._runtime.types import Array, ByColumn, Data, Limits, UsuallyArray
 from ._transform.names import TransformNames
 
 import_extra("sklearn", "sklearn")
@@ -32,7 +36,7 @@ from sklearn.base import BaseEstimator, DensityMixin  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-__all__ = ["KernelDensity"]
+__all__ = ["DensityEstimator", "KernelDensity"]
 
 
 class _Hidden:
@@ -47,8 +51,164 @@ class _Hidden:
         raise AttributeError("KernelDensity is no transformer; get_params() has its 'transform'")
 
 
+class _Estimator(DensityMixin, BaseEstimator):
+    """The methods that both estimators share. `_density` exists once one is fitted."""
+
+    nan_policy: NanPolicy
+
+    @property
+    def _density(self) -> Density:
+        raise NotImplementedError
+
+    def _validate(self, X: Data, **options: Any) -> Any:
+        """Apply scikit-learn's checks. The result has lost masks and labels, so X is read too."""
+        finite = "allow-nan" if self._omits_nan() else True
+        return validate_data(self, split(X)[0], ensure_all_finite=finite, **options)
+
+    def _has_missing(self, X: Data, logs: Array) -> Array:
+        """Say which rows of X have a missing value, given their log densities."""
+        return np.isnan(logs)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._omits_nan()
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_density")
+
+    def _omits_nan(self) -> bool:
+        return str(self.nan_policy).lower() == "omit"
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the logarithm of the estimated density at each row of X.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The points, one to a row, with the columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The natural logarithm of the density. A low value marks an unusual row.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+        ValueError
+            If `X` does not have the columns that `fit` was given.
+
+        See Also
+        --------
+        score : The sum of these values.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
+        >>> model.score_samples([[2.0], [8.0]]).round(2)
+        array([ -1.46, -10.02])
+        """
+        check_is_fitted(self)
+        (X,) = gathered({"X": X})
+        self._validate(X, reset=False)
+        return np.ravel(self._density.logpdf(X))
+
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the log-likelihood of the rows of X under the estimate.
+
+        Higher is better. scikit-learn's searches maximise this score on held-out rows.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The rows to score. With ``nan_policy="omit"``, a row with a missing value is left out.
+        y : None
+            Ignored. It is accepted so that the estimator works in a pipeline.
+        sample_weight : array_like of shape (m,), optional
+            A weight that multiplies the log density of each row. By default each weight is 1.
+
+        Returns
+        -------
+        float
+            The weighted sum, and not the mean, of the log densities.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+        ValueError
+            If `X` does not have the columns that `fit` was given, or a weight is negative.
+
+        See Also
+        --------
+        score_samples : The log density of each row.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
+        >>> print(f"{model.score([[2.0], [8.0]]):.2f}")
+        -11.48
+        """
+        X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
+        logs = self.score_samples(X)
+        weights = np.ones(len(logs))
+        if sample_weight is not None:
+            weights = read_weights(sample_weight, X, len(logs))
+            check_weights(weights)
+        used = weights > 0
+        if self._omits_nan():
+            used &= ~self._has_missing(X, logs)
+        return float((logs[used] * weights[used]).sum())
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    ) -> UsuallyArray:
+        """Draw random rows from the estimated density.
+
+        Parameters
+        ----------
+        n_samples : int, default 1
+            The number of rows to draw.
+        random_state : int, numpy.random.RandomState or numpy.random.Generator, optional
+            A seed or a generator. By default NumPy's global random state is used, as elsewhere in
+            scikit-learn.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, d) or table
+            The draws, one to a row. A `DensityEstimator` that was fitted to a frame gives a frame
+            like it, unless that had just one column of numbers.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+
+        Examples
+        --------
+        >>> from parzen.sklearn import KernelDensity
+        >>> model = KernelDensity().fit(parzen.datasets.faithful())
+        >>> model.sample(5, random_state=0).shape
+        (5, 2)
+        """
+        check_is_fitted(self)
+        rng: Any = random_state
+        if not isinstance(rng, np.random.Generator):
+            rng = check_random_state(rng).randint(2**31 - 1, size=4)
+        draws = self._density.sample(n_samples, rng=rng)
+        return draws[:, None] if getattr(draws, "ndim", 2) == 1 and not draws.dtype.names else draws
+
+
 @dataclass(eq=False, repr=False)
-class KernelDensity(DensityMixin, BaseEstimator):
+class KernelDensity(_Estimator):
     """A scikit-learn estimator with the options of `parzen.KDE`.
 
     Use it in a pipeline, a grid search or cross-validation. Unlike scikit-learn's own
@@ -198,21 +358,13 @@ class KernelDensity(DensityMixin, BaseEstimator):
                 found |= {f"{name}__{key}": inner for key, inner in value.get_params().items()}
         return found
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._omits_nan()
-        return tags
+    @property
+    def _density(self) -> Density:
+        return self.kde_
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "kde_")
-
-    def _omits_nan(self) -> bool:
-        return str(self.nan_policy).lower() == "omit"
-
-    def _validate(self, X: Data, **options: Any) -> Array:
-        """Apply scikit-learn's checks. Its result has lost masks and labels, so KDE reads X too."""
-        finite = "allow-nan" if self._omits_nan() else True
-        return validate_data(self, split(X)[0], ensure_all_finite=finite, **options)
+    def _has_missing(self, X: Data, logs: Array) -> Array:
+        """The log is NaN for a negative estimate too, so X itself is searched."""
+        return np.asarray(np.isnan(float_array(X, "X")).any(axis=1))
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the density of the rows of X.
@@ -254,126 +406,124 @@ class KernelDensity(DensityMixin, BaseEstimator):
         self.bandwidth_ = self.kde_.bandwidth
         return self
 
-    def score_samples(self, X: ArrayLike) -> Array:
-        """Return the logarithm of the estimated density at each row of X.
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class DensityEstimator(_Estimator):
+    """A scikit-learn estimator that fits `parzen.estimate`, which chooses the whole model itself.
+
+    Use it to score outliers, to compare classes or to draw synthetic rows within scikit-learn. A
+    frame may have categorical, text, boolean and date columns, which need no encoding.
+    `parzen.estimate` describes each option in more detail.
+
+    Parameters
+    ----------
+    weight_type : {"sampling", "frequency", "analytic"}, default "sampling"
+        What the ``sample_weight`` of `fit` means (see :doc:`/weights`).
+    bounds : "auto", None, (lower, upper), sequence or mapping, default "auto"
+        The range of values that the data can take, for all columns of numbers or for each. "auto"
+        finds it, and None leaves it open.
+    atoms : "auto", None, array_like, sequence or mapping, default "auto"
+        The values that have a probability of their own, for all columns of numbers or for each.
+        "auto" finds them, and None allows none.
+    discrete : "auto", bool, sequence or mapping, default "auto"
+        Whether a column of numbers has probabilities in place of a density, for all or for each.
+    nan_policy : {"raise", "omit"}, default "raise"
+        What to do with a row that has a NaN or a missing value: "raise" refuses the data, and
+        "omit" leaves the row out.
+    progress : bool, default False
+        Whether `fit` shows a progress bar. This needs the extra ``progress``.
+
+    Attributes
+    ----------
+    density_ : parzen.TableDensity or parzen.ColumnDensity
+        The fitted distribution, which also gives conditionals, probabilities and plots. It is a
+        `parzen.ColumnDensity` if there is one column, of numbers or times.
+    n_features_in_ : int
+        The number of columns that `fit` was given.
+    feature_names_in_ : ndarray of shape (d,)
+        The names of those columns. It is set only if they had names.
+
+    See Also
+    --------
+    parzen.estimate : The function that this class wraps.
+    KernelDensity : The same for `parzen.KDE`.
+
+    Notes
+    -----
+    A held-out row scores -inf if it has an unknown level or a new value in a discrete column, or
+    lies outside the bounds. An atom scores a log probability, and not a log density. To compare
+    scores between models, as a grid search does, give all of them the same fixed `bounds`, `atoms`
+    and `discrete`. With ``bounds=None, atoms=None, discrete=False``, numbers have a smooth density
+    on the whole space.
+
+    scikit-learn's checks load Dask data into memory, and require named columns to be in the order
+    that `fit` saw.
+
+    Examples
+    --------
+    Fit a geyser's eruption lengths and waiting times. A long eruption with a short wait is unusual.
+
+    >>> from parzen.sklearn import DensityEstimator
+    >>> model = DensityEstimator().fit(parzen.datasets.faithful())
+    >>> model.score_samples([[4.5, 80.0], [4.5, 55.0]]) > -6
+    array([ True, False])
+    """
+
+    weight_type: WeightType = "sampling"
+    bounds: Limits | Literal["auto"] | ByColumn | None = "auto"
+    atoms: ArrayLike | Literal["auto"] | ByColumn | None = "auto"
+    discrete: bool | Literal["auto"] | ByColumn = "auto"
+    nan_policy: NanPolicy = "raise"
+    progress: bool = False
+
+    @property
+    def _density(self) -> Density:
+        return self.density_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        return tags
+
+    def _validate(self, X: Data, **options: Any) -> None:
+        """Apply scikit-learn's checks. Of a table that is not all numbers, check only the names."""
+        table = split_table(X, "X")
+        types = [type_of(column) for column in table.parts.values()] if table else []
+        if table and (table.named or any(one.has_labels or one.is_time for one in types)):
+            validate_data(self, X, skip_check_array=True, **options)
+        else:
+            super()._validate(X, **options)
+
+    def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Estimate the distribution of the rows of X.
 
         Parameters
         ----------
-        X : array_like of shape (m, d)
-            The points, one to a row, with the columns that `fit` was given.
-
-        Returns
-        -------
-        ndarray of shape (m,)
-            The natural logarithm of the density. A low value marks an unusual row.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If `fit` has not been called.
-        ValueError
-            If `X` does not have the columns that `fit` was given.
-
-        See Also
-        --------
-        score : The sum of these values.
-
-        Examples
-        --------
-        >>> from parzen.sklearn import KernelDensity
-        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
-        >>> model.score_samples([[2.0], [8.0]]).round(2)
-        array([ -1.46, -10.02])
-        """
-        check_is_fitted(self)
-        (X,) = gathered({"X": X})
-        self._validate(X, reset=False)
-        return np.ravel(self.kde_.logpdf(X))
-
-    def score(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
-    ) -> float:
-        """Return the log-likelihood of the rows of X under the estimate.
-
-        Higher is better. scikit-learn's searches maximise this score on held-out rows.
-
-        Parameters
-        ----------
-        X : array_like of shape (m, d)
-            The rows to score. With ``nan_policy="omit"``, a row with a missing value is left out.
+        X : array_like or frame of shape (n, d)
+            The observations, one to a row. A single variable needs the shape (n, 1).
         y : None
             Ignored. It is accepted so that the estimator works in a pipeline.
-        sample_weight : array_like of shape (m,), optional
-            A weight that multiplies the log density of each row. By default each weight is 1.
+        sample_weight : array_like of shape (n,), optional
+            A weight for each row, of the kind that ``weight_type`` names.
 
         Returns
         -------
-        float
-            The weighted sum, and not the mean, of the log densities.
+        DensityEstimator
+            This estimator, now fitted.
 
         Raises
         ------
-        sklearn.exceptions.NotFittedError
-            If `fit` has not been called.
         ValueError
-            If `X` does not have the columns that `fit` was given, or a weight is negative.
-
-        See Also
-        --------
-        score_samples : The log density of each row.
+            If `X` is not two-dimensional, or `parzen.estimate` refuses the data or an option.
 
         Examples
         --------
-        >>> from parzen.sklearn import KernelDensity
-        >>> model = KernelDensity(1.0).fit([[1.0], [2.0], [4.0]])
-        >>> print(f"{model.score([[2.0], [8.0]]):.2f}")
-        -11.48
+        >>> from parzen.sklearn import DensityEstimator
+        >>> DensityEstimator().fit([[1.5, "a"], [2.5, "b"], [4.0, "a"]]).density_.categories
+        {1: ('a', 'b')}
         """
         X, sample_weight = gathered({"X": X, "sample_weight": sample_weight})
-        logs = self.score_samples(X)
-        weights = np.ones(len(logs))
-        if sample_weight is not None:
-            weights = read_weights(sample_weight, X, len(logs))
-            check_weights(weights)
-        used = weights > 0
-        if self._omits_nan():
-            used &= ~np.isnan(float_array(X, "X")).any(axis=1)
-        return float((logs[used] * weights[used]).sum())
-
-    def sample(
-        self,
-        n_samples: int = 1,
-        random_state: int | np.random.RandomState | np.random.Generator | None = None,
-    ) -> Array:
-        """Draw random rows from the estimated density.
-
-        Parameters
-        ----------
-        n_samples : int, default 1
-            The number of rows to draw.
-        random_state : int, numpy.random.RandomState or numpy.random.Generator, optional
-            A seed or a generator. By default NumPy's global random state is used, as elsewhere in
-            scikit-learn.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, d)
-            The draws, one to a row.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If `fit` has not been called.
-
-        Examples
-        --------
-        >>> from parzen.sklearn import KernelDensity
-        >>> model = KernelDensity().fit(parzen.datasets.faithful())
-        >>> model.sample(5, random_state=0).shape
-        (5, 2)
-        """
-        check_is_fitted(self)
-        rng: Any = random_state
-        if not isinstance(rng, np.random.Generator):
-            rng = check_random_state(rng).randint(2**31 - 1, size=4)
-        return self.kde_.sample(n_samples, rng=rng).reshape(n_samples, self.kde_.d)
+        self._validate(X)
+        options = {field.name: getattr(self, field.name) for field in fields(DensityEstimator)}
+        self.density_: Any = estimate(X, weights=sample_weight, **options)
+        return self
