@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from stored import opened
 
 import parzen
-from parzen.sklearn import KernelDensity
+from parzen.sklearn import DensityEstimator, KernelDensity
 
 
 @pytest.mark.slow
@@ -133,3 +133,44 @@ def test_a_stored_estimator_of_the_first_format_fits_again(faithful):
     model = opened("sklearn", 1)
     assert clone(model).fit(faithful).bandwidth_ == pytest.approx(model.bandwidth_)
     assert model.fit(faithful).kde_.transform is None
+
+
+@pytest.mark.slow
+def test_check_estimator_of_estimate():
+    results = check_estimator(DensityEstimator(), on_skip=None)
+    unpassed = {result["check_name"] for result in results if result["status"] != "passed"}
+    assert unpassed <= {"check_array_api_input"}
+
+
+def test_options_are_those_of_estimate():
+    parameters = inspect.signature(parzen.estimate).parameters
+    names = set(parameters) - {"data", "weights", "design"}
+    assert DensityEstimator().get_params() == {name: parameters[name].default for name in names}
+
+
+@pytest.mark.slow
+def test_a_frame_with_categories_needs_no_encoding(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=30), "g": pd.Categorical([*"ab"] * 15)})
+    frame.loc[0, "g"], weights = None, rng.random(30)
+    model = DensityEstimator(bounds=None, nan_policy="omit").fit(frame, sample_weight=weights)
+    logs = parzen.estimate(frame, weights=weights, bounds=None, nan_policy="omit").logpdf(frame)
+    assert_array_equal(model.score_samples(frame), logs)
+    assert model.score(frame, sample_weight=weights) == pytest.approx(logs[1:] @ weights[1:])
+    assert model.sample(4, random_state=0).dtypes.equals(frame.dtypes)
+    assert [*model.feature_names_in_] == ["x", "g"]
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.score_samples(frame[["g", "x"]])
+    for column in (frame[["x"]], frame[["g"]].to_numpy()):
+        model = DensityEstimator(nan_policy="omit").fit(column)
+        assert model.score_samples(column).shape == (30,) and model.sample(4).shape == (4, 1)
+
+
+@pytest.mark.slow
+def test_estimate_in_a_pipeline_and_a_search(rng):
+    X = rng.random((40, 2))
+    steps = make_pipeline(StandardScaler(), DensityEstimator(atoms=None, discrete=False))
+    grid = {"densityestimator__bounds": [None, (-3, 3)]}
+    search = GridSearchCV(steps, grid, cv=2, error_score="raise").fit(X)
+    scaled, best = StandardScaler().fit_transform(X), search.best_params_[next(iter(grid))]
+    expected = parzen.estimate(scaled, bounds=best, atoms=None, discrete=False).logpdf(scaled)
+    assert_allclose(search.score_samples(X), expected)

@@ -68,7 +68,7 @@ def _from_rows(rows: Data, name: str) -> SplitTable:
 
 def _container_of(data: Data) -> Container | None:
     """Return the container of a table whose columns have names, or None for other data."""
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and not hasattr(data, "nnz"):  # a sparse matrix can be a dict
         return "dict"
     if frame_names(data):
         libraries = (base.__module__.partition(".")[0] for base in type(data).__mro__)
