@@ -40,6 +40,12 @@ assert_type(kde.pdf(x), Array)
 assert_type(kde.ppf([0.1, 0.9]), Array)
 assert_type(kde.cdf(unknown), Any)
 assert_type(kde.explain(), str)
+assert_type(parzen.estimate([1.0, None], atoms=[0], bounds=(0, None)), parzen.ColumnDensity)
+assert_type(parzen.estimate(np.linspace(0, 1, 9)).pmf(0.0), float)
+table = parzen.estimate({"x": x, "g": ["a"] * 9}, bounds={"x": (0, 9)}, discrete=[False, "auto"])
+assert_type(table, parzen.TableDensity | Any)
+table.conditional({"g": "a"}).logpdf([(1.0,)], rtol=0.1), table.probability(where={"g": "a"})
+parzen.estimate(np.eye(2)).marginal(0), parzen.estimate([(1.0, "a")], weights="w").row_scores
 
 
 class Lazy:
@@ -55,6 +61,7 @@ parzen.KDE(x, "silvermann")  # type: ignore[arg-type]
 parzen.KDE(x, boundary="mirror")  # type: ignore[arg-type]
 parzen.KDE(x, transform="sqrt")  # type: ignore[arg-type]
 parzen.moving_histogram(x, kernel="box")  # type: ignore[call-arg]
+parzen.estimate(x, nan_policy="drop")  # type: ignore[call-overload]
 kde.variance(1.0, "percentile")  # type: ignore[call-overload]
 """
 

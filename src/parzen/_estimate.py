@@ -22,7 +22,7 @@ from ._input.layout import Layout
 from ._input.options import BOOLEANS, flag, is_scalar
 from ._input.queries import as_query, is_query
 from ._input.rows import Rows
-from ._input.streamed import comes_in_chunks, in_chunks
+from ._input.streamed import columns_in, comes_in_chunks, in_chunks
 from ._input.tables import SplitTable, read_table, table_in_memory
 from ._kernel.boundary import check_inside, read_bounds
 from ._runtime.decorators import public
@@ -30,9 +30,17 @@ from ._runtime.types import Array, ByColumn, Data, Limits, Time
 from ._streams.accumulator import Accumulator
 from ._streams.any_sample import AnyData, any_sample
 from ._streams.bins import Bins
-from ._table_density.fitting import check_levels, check_width, fitted_table
+from ._table_density.fitting import check_levels, check_width, fitted_table, warn_if_transposed
 from ._table_density.public import TableDensity
 from ._transform.definitions import UNTRANSFORMED, Transforms
+
+# A sequence has an option's value for each column if any of its items passes this test. Otherwise
+# it is itself one value, as a pair of bounds and a flat list of atoms are.
+_IS_ENTRY: dict[str, Callable[[Data], bool]] = {
+    "bounds": lambda item: not is_scalar(item),
+    "atoms": lambda item: item is None or not is_scalar(item),
+    "discrete": lambda item: True,
+}
 
 
 class _Frame(Protocol):
@@ -115,19 +123,15 @@ def _read_choices(options: _Options, sample: Sample, transforms: Transforms) -> 
 
 
 def _for_each_column(
-    given: Data, name: str, layout: Layout, is_entry: Callable[[Data], bool]
+    given: Data, name: str, sample: Sample, categorical: Sequence[int]
 ) -> list[Data]:
-    """Return an option's value for each column. One value for all skips the categorical columns.
-
-    A sequence has a value for each column if any of its items `is_entry`, and is otherwise itself
-    one value, as a pair of bounds is.
-    """
-    d, columns = layout.d, layout.columns
+    """Return an option's value for each column. One value for all skips the `categorical` ones."""
+    d, columns = sample.d, sample.columns
     if isinstance(given, Mapping):
         return listed(given, d, name, columns, "auto")
     is_sequence = isinstance(given, LISTS) or getattr(given, "ndim", 0) > 0
-    if not (is_sequence and any(map(is_entry, given))):
-        return ["auto" if axis in layout.categorical else given for axis in range(d)]
+    if not (is_sequence and (d > 1 or len(given) == 1) and any(map(_IS_ENTRY[name], given))):
+        return ["auto" if axis in categorical else given for axis in range(d)]
     if len(given) != d:
         raise ValueError(
             f"{name} has {len(given)} entries, and the data has {d} columns; give one for each "
@@ -136,15 +140,18 @@ def _for_each_column(
     return [*by_name(given, name, columns)]
 
 
+def _by_column(
+    options: _Options, sample: Sample, categorical: Sequence[int] = ()
+) -> list[_Options]:
+    """Return the options of each column."""
+    each = (_for_each_column(v, name, sample, categorical) for name, v in options._asdict().items())
+    return [*map(_Options, *each)]
+
+
 def _table_choices(options: _Options, sample: Sample, layout: Layout) -> list[Choices | None]:
     """Check the options of each column. A categorical column gets None."""
-    each = (
-        _for_each_column(options.bounds, "bounds", layout, lambda item: not is_scalar(item)),
-        _for_each_column(options.atoms, "atoms", layout, lambda v: v is None or not is_scalar(v)),
-        _for_each_column(options.discrete, "discrete", layout, lambda item: True),
-    )
     found: list[Choices | None] = []
-    for axis, own in enumerate(map(_Options, *each)):
+    for axis, own in enumerate(_by_column(options, sample, layout.categorical)):
         is_categorical = axis in layout.categorical
         try:
             if is_categorical and own.need_numbers:
@@ -152,7 +159,7 @@ def _table_choices(options: _Options, sample: Sample, layout: Layout) -> list[Ch
             choices = _read_choices(own, sample.projected([axis]), UNTRANSFORMED)
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"{layout.subject(axis)}: {error}") from None
+            raise kind(f"in {layout.subject(axis)}, {error}") from None
         found.append(None if is_categorical else choices)
     return found
 
@@ -161,6 +168,7 @@ def _estimate_table(
     table: SplitTable, options: _Options, weight_type: str, nan_policy: str, progress: bool
 ) -> TableDensity:
     rows, layout = read_table(table)
+    warn_if_transposed(layout, len(rows.points))
     sample = sample_of(rows, weight_type, nan_policy)
     check_levels(table, sample, layout)
     choices = _table_choices(options, sample, layout)
@@ -169,14 +177,11 @@ def _estimate_table(
 
 def _estimate_column(sample: Sample, transforms: Transforms, options: _Options) -> ColumnDensity:
     if sample.d > 1:
-        way_out = sample.columns.wording.pooling or "pass the rows themselves, or use KDE"
-        source = "bins of" if sample.binned else "an xarray of chains with"
-        raise ValueError(f"estimate cannot take {source} {sample.d} columns; {way_out}")
-    own = (
-        listed(given, 1, name, sample.columns, "auto")[0] if isinstance(given, Mapping) else given
-        for name, given in options._asdict().items()
-    )
-    choices = _read_choices(_Options(*own), sample, transforms)
+        way_out = sample.columns.wording.pooling or "pass the rows as a frame or array, or use KDE"
+        kind = "binned data" if sample.binned else "data of this kind"
+        raise ValueError(f"estimate cannot take {kind} with {sample.d} columns; {way_out}")
+    (own,) = _by_column(options, sample)
+    choices = _read_choices(own, sample, transforms)
     # The fit takes logs of 0 and maps limits to infinity on purpose.
     with np.errstate(all="ignore"):
         distribution, step = fit_column(sample, transforms, choices)
@@ -186,14 +191,14 @@ def _estimate_column(sample: Sample, transforms: Transforms, options: _Options) 
 def _as_table(data: Data, weights: Data) -> SplitTable | None:
     """Return the columns of the data, or None if it must go to `any_sample` as it is.
 
-    That function streams one column without loading it, and refuses data of a wrong shape.
+    That function reads one column of numbers in chunks, and refuses data of a wrong shape.
     """
     if isinstance(data, Bins | Accumulator | Rows) or pooling_advice(data):
         return None
     if comes_in_chunks(data) and not isinstance(data, Mapping):
-        d = in_chunks(data, weights).d
-        check_width(d)  # before it is read
-        if d == 1:
+        chunks = in_chunks(data, weights)
+        check_width(chunks.d)  # before it is read
+        if chunks.d == 1 and not type_of(columns_in(chunks.empty)[0]).has_labels:
             return None
     return table_in_memory(data, weights)
 
@@ -457,7 +462,7 @@ def estimate(
     if table is None:
         sample, transforms = any_sample(source, weights, *policies, design=design)
         return _estimate_column(sample, transforms, options)
-    check_width(len(table.parts), table.n)
+    check_width(len(table.parts))
     if _is_one_number_column(table, options):
         ((label, column),) = table.parts.items()
         sample, transforms = any_sample(column, table.weights, *policies, design=design)

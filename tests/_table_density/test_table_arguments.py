@@ -37,7 +37,7 @@ def _dask(frame):
     {
         "pandas": lambda frame: frame,
         "polars": pl.from_pandas,
-        "arrow": pa.Table.from_pandas,
+        "arrow": lambda frame: pa.Table.from_pandas(frame, preserve_index=True),
         "dict": lambda frame: frame.to_dict("list"),
         "records": lambda frame: frame.to_records(index=False),
         "dataset": lambda frame: frame.to_xarray(),
@@ -68,11 +68,17 @@ def test_one_column_of_numbers_is_a_column_in_any_container():
     ):
         found = estimate(data, weights=weights, bounds={"x": (0, 3)}, atoms={}, progress=True)
         assert pickle.dumps(found) == state
+    assert estimate(FRAME[["k"]], discrete=[False]).discrete is False
     assert type(estimate(FRAME.k > 0)) is ColumnDensity
 
 
 def test_one_column_of_labels_is_a_table():
-    for column in (FRAME.g, FRAME.g.astype("category"), [*FRAME.g], FRAME[["g"]]):
+    for column in (
+        FRAME.g,
+        FRAME.g.astype("category"),
+        [*FRAME.g],
+        pl.LazyFrame({"g": [*FRAME.g]}),
+    ):
         found = estimate(column)
         assert type(found) is TableDensity and found.d == 1
         assert_allclose(
@@ -130,6 +136,11 @@ def test_labels_of_a_table_of_counts_are_not_nearly_unique():
     assert found.n == 600 and found.pdf("shop 3") == pytest.approx(1 / 12, abs=0.01)
 
 
+def test_an_array_in_the_shape_of_scipy_gets_a_warning():
+    with pytest.warns(UserWarning, match="2 rows and 24 columns; .* transpose"):
+        estimate([FRAME.x.to_numpy(), FRAME.k.to_numpy()], **SMOOTH)
+
+
 CHAINS = xr.DataArray(np.eye(3), dims=("chain", "draw"))
 
 
@@ -137,12 +148,13 @@ CHAINS = xr.DataArray(np.eye(3), dims=("chain", "draw"))
     ("options", "error", "message"),
     [
         ({"data": {}}, ValueError, "no columns"),
+        ({"data": {"a": CHAINS}}, ValueError, "'a' of data must be 1-D.*pool its chains"),
         ({"data": FRAME[:0]}, ValueError, "data is empty"),
         ({"data": np.eye(2, 101)}, ValueError, "up to 100 columns, not 101; .*transpose"),
         ({"data": np.ones((2, 2, 2))}, ValueError, r"shape \(n,\) or \(n, d\)"),
         ({"data": CHAINS}, ValueError, r"pool its chains.*Design\(chains=3\)"),
         ({"data": CHAINS.to_dataset(name="a")}, TypeError, "pool its chains"),
-        ({"data": parzen.Accumulator().add(np.eye(2))}, ValueError, "pass the rows themselves"),
+        ({"data": parzen.Accumulator().add(np.eye(2))}, ValueError, "binned data with 2 col"),
         ({"data": FRAME.assign(id=[*map("n{}".format, range(24))])}, ValueError, "'id' .* unique"),
         ({"data": FRAME.assign(x=FRAME.x.map(str))}, ValueError, r"'x' .*astype\(float\)"),
         ({"data": FRAME.assign(g=FRAME.g[1:])}, ValueError, r"1 rows with NaN .*\(in 'g'\)"),
@@ -150,11 +162,11 @@ CHAINS = xr.DataArray(np.eye(3), dims=("chain", "draw"))
         ({"weights": "w"}, ValueError, "weights names 'w', which is not among"),
         ({"weights": -WEIGHTS}, ValueError, "negative"),
         ({"design": parzen.Design(clusters=FRAME.g)}, ValueError, "design applies to one column"),
-        ({"bounds": (1, 5)}, ValueError, "column 'k': data has .* outside the bounds"),
+        ({"bounds": (1, 5)}, ValueError, "column 'k', data has .* outside the bounds"),
         ({"bounds": {"y": None}}, ValueError, "bounds names 'y'"),
-        ({"bounds": {"g": (0, 1)}}, ValueError, "column 'g': it is categorical"),
+        ({"bounds": {"g": (0, 1)}}, ValueError, "column 'g', it is categorical"),
         ({"bounds": [(0, 5), (0, 5)]}, ValueError, "bounds has 2 entries, and the data has 3"),
-        ({"atoms": {"k": True}}, TypeError, "column 'k': atoms must be"),
+        ({"atoms": {"k": True}}, TypeError, "column 'k', atoms must be"),
         ({"discrete": True}, ValueError, "column 'x'.*lattice"),
         ({"discrete": None}, TypeError, "discrete must be"),
         ({"progress": 1}, TypeError, "progress must be True or False"),

@@ -88,7 +88,7 @@ def _without_decimals(batch: Any) -> Any:
     return batch
 
 
-def _without_index(names: list[str]) -> list[str]:
+def without_index(names: list[str]) -> list[str]:
     """Leave out the columns in which pandas has stored an index without a name."""
     return [name for name in names if not name.startswith("__index_level_")]
 
@@ -110,7 +110,7 @@ class Query:
                 way_out = "upgrade Polars, or call its collect() first"
                 raise TypeError(f"this LazyFrame cannot be read in batches; {way_out}")
             self.empty = import_module("polars").DataFrame(schema=source.collect_schema())
-            self.names: list[str] = _without_index(self.empty.columns)
+            self.names: list[str] = without_index(self.empty.columns)
             return
         if is_duckdb_query(source):
             schema = _reader(source.limit(0)).read_all().schema
@@ -120,7 +120,7 @@ class Query:
             self._opened = _reader(source)
             schema = self._opened.schema
         self.empty = _without_decimals(_arrow().Table.from_batches([], schema))
-        self.names = _without_index(schema.names)
+        self.names = without_index(schema.names)
         if len(set(self.names)) < len(self.names):
             raise ValueError(f"the columns {self.names} repeat a name; give each its own")
 

@@ -13,10 +13,10 @@ from .arrays import LISTS, frame_names
 from .containers import as_arrow, library_of
 from .dtypes import type_of
 from .groups import Grouping, grouping_of, label_objects, read_groups
-from .labels import Columns, Wording, aligned_with, names_along
+from .labels import Columns, Wording, aligned_with, names_along, pooling_advice
 from .layout import Container, Field, Layout, is_single, object_array
 from .lazy import gathered
-from .queries import as_query, is_query, values_in
+from .queries import as_query, is_query, values_in, without_index
 from .rows import Rows, columns_of, read_rows, read_weights
 from .units import split
 from .variables import labelled_columns, taken_out
@@ -35,12 +35,6 @@ class SplitTable(NamedTuple):
     parts: dict[Any, Data]
     named: bool
     weights: Data = None
-
-    @property
-    def n(self) -> int | None:
-        """The length of the first column, or None if there is no such column."""
-        first = next(iter(self.parts.values()), None)
-        return None if is_single(first) else len(first)  # type: ignore[arg-type]
 
 
 def is_record(row: Data) -> bool:
@@ -100,6 +94,15 @@ def _loaded(query: Data) -> Data:
     return import_module("pyarrow").concat_tables(batches)
 
 
+def _check_column(column: Data, name: str) -> None:
+    """Raise unless an entry of a table has one dimension."""
+    if isinstance(column, Mapping):
+        raise TypeError(f"{name} holds many variables itself; pass it as the data")
+    if is_single(column) or len(getattr(column, "shape", (0,))) != 1:
+        problem = f"{name} must be 1-D, with one value for each row"
+        raise ValueError("; ".join(filter(None, [problem, pooling_advice(column)])))
+
+
 def table_in_memory(data: Data, weights: Data) -> SplitTable | None:
     """Load any Dask collection or query, and split it. `weights` may name one of the columns.
 
@@ -115,6 +118,10 @@ def table_in_memory(data: Data, weights: Data) -> SplitTable | None:
         return SplitTable("array", {names[0] if names else 0: data}, bool(names), weights)
     named = {f"column {label!r}": part for label, part in table.parts.items()}
     parts = dict(zip(table.parts, gathered(named), strict=True))
+    for name, part in zip(named, parts.values(), strict=True):
+        _check_column(part, f"{name} of data")
+    if table.container == "arrow":
+        parts = {label: parts[label] for label in without_index([*parts])}
     if table.named and (taken := taken_out(weights, "weights", parts)):
         (weights,) = taken.values()
     return table._replace(parts=parts, weights=weights)
@@ -142,15 +149,12 @@ def _read_levels(column: Data, field: Field, name: str) -> tuple[Array, Field]:
 
 def _read_column(column: Data, label: Any, name: str) -> tuple[Array, Field, Columns]:
     """Return one column as an array of shape (n,), with its field, and its unit and encoding."""
-    is_nested = isinstance(column, LISTS) and not all(map(is_single, column))
-    if is_single(column) or is_nested or len(getattr(column, "shape", (0,))) != 1:
-        raise ValueError(f"{name} must be 1-D, with one value for each row")
-    if isinstance(column, Mapping):
-        raise TypeError(f"{name} holds many variables itself; pass it as the data")
     field = Field(label, type_of(column))
     if field.type.has_labels or field.type.values == "bool":
         return *_read_levels(column, field, name), Columns()
     points, _, columns = read_rows(column, None, Columns(wording=Wording(name)), times="own")
+    if points.shape[1] > 1:
+        raise ValueError(f"{name} must be 1-D, with one value for each row")
     if field.type.values == "object":  # such as decimals, or dates among datetimes
         nearest = "datetime64[us]" if columns.time_encodings else "float64"
         field = field._replace(type=field.type._replace(values=nearest))

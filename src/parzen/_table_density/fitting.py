@@ -13,6 +13,7 @@ from .._density.joint.distribution import Joint
 from .._input.layout import Layout
 from .._input.refusals import about_text
 from .._input.tables import SplitTable
+from .._runtime.notices import warn
 from .._runtime.types import Array
 from .._table.constants import MOST_COLUMNS
 from .._table.model import fit_table
@@ -22,16 +23,25 @@ from .rounding import with_steps
 # Judgements: a column is nearly unique if it has more levels than the first number, and fewer
 # observations for each level than the second. Most new rows would then have an unknown level.
 _FEW_LEVELS, _LEAST_REPEATS = 10, 2
+_COLUMNS_PER_ROW = 10  # a judgement: an array with so many is more likely transposed than meant
+_TRANSPOSE = "if each row is a variable, pass the transpose"
 
 
-def check_width(d: int, n: int | None = None) -> None:
-    """Raise unless a table has an allowed number of columns. It has n rows, if that is known."""
+def check_width(d: int) -> None:
+    """Raise unless a table has an allowed number of columns."""
     if not d:
         raise ValueError("data has no columns to estimate; pass at least one")
     if d > MOST_COLUMNS:
-        way_out = "select some, reduce them as by PCA, or use estimate_each for each one alone"
-        way_out += "; if each row is a variable, pass the transpose" * (n is not None and n < d)
-        raise ValueError(f"estimate takes up to {MOST_COLUMNS} columns, not {d:,}; {way_out}")
+        raise ValueError(
+            f"estimate takes up to {MOST_COLUMNS} columns, not {d:,}; select some, reduce them as "
+            f"by PCA, or use estimate_each for each one alone; {_TRANSPOSE}"
+        )
+
+
+def warn_if_transposed(layout: Layout, n: int) -> None:
+    """Warn of an array of n rows that seems to have SciPy's shape (d, n)."""
+    if not layout.columns.names and n > 1 and layout.d >= _COLUMNS_PER_ROW * n:
+        warn(f"data has {n} rows and {layout.d} columns; {_TRANSPOSE}")
 
 
 def check_levels(table: SplitTable, sample: Sample, layout: Layout) -> None:
