@@ -101,6 +101,7 @@ def read_table_points(given: Data, layout: Layout, only_known: bool = False) -> 
     parts = _by_column(given, layout, name)
     if parts is None:
         return read_points(given, layout.d, layout.columns, name)
+    parts = gathered({f"{layout.subject(k)} of {name}": part for k, part in enumerate(parts)})
     parts = [aligned_with(part, parts[0], name) for part in parts]
     read = known_floats if only_known else column_floats
     each = [read(part, layout, axis, name) for axis, part in enumerate(parts)]

@@ -109,17 +109,19 @@ def table_in_memory(data: Data, weights: Data) -> SplitTable | None:
     A single column counts as a table. The result is None for data of any other shape.
     """
     data = _loaded(as_query(data)) if is_query(data) else data
-    data, weights = gathered({"data": data, "weights": weights})
+    if not isinstance(data, Mapping):  # the columns of a mapping are loaded with the weights below
+        data, weights = gathered({"data": data, "weights": weights})
     table = split_table(data)
     if table is None:
         if is_single(data) or len(getattr(data, "shape", (0,))) != 1:
             return None
         names = columns_of(data).names
         return SplitTable("array", {names[0] if names else 0: data}, bool(names), weights)
-    named = {f"column {label!r}": part for label, part in table.parts.items()}
-    parts = dict(zip(table.parts, gathered(named), strict=True))
-    for name, part in zip(named, parts.values(), strict=True):
-        _check_column(part, f"{name} of data")
+    named = {f"column {label!r} of data": part for label, part in table.parts.items()}
+    *columns, weights = gathered(named | {"weights": weights})
+    for name, column in zip(named, columns, strict=True):
+        _check_column(column, name)
+    parts = dict(zip(table.parts, columns, strict=True))
     if table.container == "arrow":
         parts = {label: parts[label] for label in without_index([*parts])}
     if table.named and (taken := taken_out(weights, "weights", parts)):
