@@ -351,6 +351,12 @@ def estimate(
         If a column is not real numbers, dates, durations, booleans, categories or text, or an
         option has the wrong type.
 
+    Warns
+    -----
+    UserWarning
+        If a column of text has over 10 labels, most of which are numbers or dates. Also if an array
+        has so few rows for its columns that it seems to be transposed.
+
     See Also
     --------
     estimate_each : The same for each column of a table, or for each group.

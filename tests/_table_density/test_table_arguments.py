@@ -141,6 +141,29 @@ def test_an_array_in_the_shape_of_scipy_gets_a_warning():
         estimate([FRAME.x.to_numpy(), FRAME.k.to_numpy()], **SMOOTH)
 
 
+def test_numbers_that_were_read_as_text_get_a_warning():
+    labels = [*map(str, range(11)), "n/a"] * 2
+    with pytest.warns(UserWarning, match="column 'k' of data is text.* row 11 has 'n/a'"):
+        estimate({"k": labels})
+    assert len(estimate({"k": pd.Categorical(labels)}).categories["k"]) == 12
+
+
+def test_lazy_columns_and_weights_are_loaded_together():
+    """Each run of a shuffle can order the rows differently."""
+    frame, reads = FRAME.assign(w=WEIGHTS), []
+
+    def counted(part):
+        reads.append(len(part))
+        return part
+
+    lazy = _dask(frame).map_partitions(counted, meta=frame[:0])
+    columns = {"x": lazy.x, "g": lazy.g}
+    found = estimate(columns, weights=lazy.w)
+    assert reads == [12, 12]
+    assert_array_equal(found.logpdf(columns), found.logpdf(frame))
+    assert reads == [12] * 4
+
+
 CHAINS = xr.DataArray(np.eye(3), dims=("chain", "draw"))
 
 

@@ -134,6 +134,11 @@ def _is_number(item: Any) -> bool:
     return False
 
 
+def is_number_or_date(label: Any) -> bool:
+    """Say whether a label is the text of a number or of an ISO date."""
+    return _is_number(label) or bool(_ISO_DATE.fullmatch(str(label).strip()))
+
+
 def _entries(values: Data) -> Array:
     """Return the objects in a column, with None for those that are masked."""
     values = values.to_pylist() if hasattr(values, "to_pylist") else values

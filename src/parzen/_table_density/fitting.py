@@ -11,7 +11,7 @@ from .._data.sample import Sample
 from .._data.targets import Points
 from .._density.joint.distribution import Joint
 from .._input.layout import Layout
-from .._input.refusals import about_text
+from .._input.refusals import about_text, is_number_or_date
 from .._input.tables import SplitTable
 from .._runtime.notices import warn
 from .._runtime.types import Array
@@ -45,14 +45,22 @@ def warn_if_transposed(layout: Layout, n: int) -> None:
 
 
 def check_levels(table: SplitTable, sample: Sample, layout: Layout) -> None:
-    """Raise if a categorical column is nearly unique, as names and identifiers are."""
+    """Refuse a nearly unique column, and warn of text that seems to be numbers or dates."""
     for axis in layout.categorical:
+        field, column = layout.fields[axis], [*table.parts.values()][axis]
+        subject = f"{layout.subject(axis)} of data"
         count = np.count_nonzero(np.bincount(sample.sources.points[:, axis].astype(np.int64)))
-        if count > max(_FEW_LEVELS, sample.n / _LEAST_REPEATS):
+        if count <= _FEW_LEVELS:
+            continue
+        if count * _LEAST_REPEATS > sample.n:
             raise ValueError(
-                f"{layout.subject(axis)} of data is nearly unique, with {count:,} labels in "
-                f"{sample.n:,} rows; drop it, or merge its rare labels. It is not read as numbers "
-                f"or times{about_text([*table.parts.values()][axis])}"
+                f"{subject} is nearly unique, with {count:,} labels in {sample.n:,} rows; drop it, "
+                f"or merge its rare labels. It is not read as numbers or times{about_text(column)}"
+            )
+        if not field.type.codes and 2 * sum(map(is_number_or_date, field.levels or ())) > count:
+            warn(
+                f"{subject} is text, so its {count:,} labels are unrelated categories; give it a "
+                f"categorical type if that is meant. Most are numbers or dates{about_text(column)}"
             )
 
 
