@@ -73,21 +73,53 @@ def plane_correction(estimate: Estimate, boxes: Array) -> Array:
     return sums @ np.array([1, -1, -1, 1]) / estimate.sample.total
 
 
-def normal_mass(estimate: Estimate, box: Array) -> float:
-    """Return the mass of correlated Gaussians in one box, for d ≥ 3 (Genz 1992).
+def mass_bounds(alone: Array) -> tuple[Array, Array]:
+    """Return Fréchet's lower and upper bounds on k masses, given those on each axis as (k, d)."""
+    return np.maximum(1 - (1 - alone).sum(axis=1), 0.0), alone.min(axis=1)
 
-    With L the Cholesky factor of the correlation, a draw is L·z for independent normal z. Given z₁,
-    …, zⱼ₋₁, axis j confines zⱼ to an interval. The mass is the mean of the product of the
-    probabilities of those intervals, where each zⱼ is drawn within its own by the coordinate uⱼ.
+
+def genz_integrand(
+    roots: Array, which: Array | slice, low: Array, high: Array, u: Array, outside: Array | None
+) -> Array:
+    """Return k values whose means over u are the masses of k normals in boxes (Genz 1992).
+
+    The normals have the mean 0 and the Cholesky factors L = `roots[which]`, one for each or one for
+    all. The corners `low` and `high` have shape (d, k), and u has shape (k, d − 1).
+
+    A draw is L·z for independent normal z. Given z₁, …, zⱼ₋₁, axis j confines zⱼ to an interval.
+    The mass is the mean of the product of the probabilities of those intervals, where each zⱼ is
+    drawn within its own by the coordinate uⱼ. With `outside`, of shape (d, k), a value that misses
+    its interval still counts with that weight.
     """
     from scipy.special import ndtr, ndtri
 
+    found, z = np.ones(len(u)), np.empty(u.shape[::-1])
+    for axis in range(len(low)):
+        coefficients = roots[which, axis, : axis + 1]
+        centre = np.einsum("ij,ji->i", coefficients[:, :axis], z[:axis])
+        below, up_to = (ndtr((end[axis] - centre) / coefficients[:, axis]) for end in (low, high))
+        mass = up_to - below
+        if outside is not None:
+            mass += outside[axis] * (1 - mass)
+        found *= mass
+        if axis < len(z):
+            target = u[:, axis] * mass
+            p = below + target
+            if outside is not None:
+                # The weighted mass has the slope 1 within the interval, and `outside` beyond it.
+                p = (p - outside[axis] * below).clip(below, up_to)
+                p += (target - outside[axis] * below - (p - below)) / outside[axis].clip(1e-9)
+            z[axis] = ndtri(p.clip(1e-300, 1 - 1e-16))
+    return found
+
+
+def normal_mass(estimate: Estimate, box: Array) -> float:
+    """Return the mass of correlated Gaussians in one box, for d ≥ 3."""
     assert estimate.smoothing.correlation is not None
     shares = estimate.shares
     low, high = _relative_corners(estimate, box)
     alone = mass_between(GAUSSIAN, low, high)
-    # A row's masses along single axes bound its mass in the box from above and below.
-    most, least = alone.min(axis=1), np.maximum(1 - (1 - alone).sum(axis=1), 0.0)
+    least, most = mass_bounds(alone)
     unsure = most - least > _SETTLED
     # With the axis that cuts off most first, less is left to the draws.
     order = np.argsort(np.einsum("i,ij->j", shares[unsure], alone[unsure]))
@@ -95,15 +127,7 @@ def normal_mass(estimate: Estimate, box: Array) -> float:
     low, high = (ends[unsure][:, order].T.copy() for ends in (low, high))
 
     def mass(rows: Array, u: Array) -> Array:
-        found, z = np.ones(len(rows)), np.empty(u.shape[::-1])
-        for axis, coefficients in enumerate(root):
-            centre = np.einsum("j,ji->i", coefficients[:axis], z[:axis])
-            std = coefficients[axis]
-            below, up_to = (ndtr((end[axis, rows] - centre) / std) for end in (low, high))
-            found *= up_to - below
-            if axis < len(z):
-                z[axis] = ndtri((below + u[:, axis] * (up_to - below)).clip(1e-300, 1 - 1e-16))
-        return found
+        return genz_integrand(root[None], slice(None), low[:, rows], high[:, rows], u, None)
 
     known = float((shares * most)[~unsure].sum())
     return known + _summed_over_rows(mass, shares[unsure], len(root) - 1)
