@@ -57,6 +57,21 @@ class Axis(NamedTuple):
         atoms = self.atoms[places]
         return np.where(are_same(atoms, x, self.noise[places] + rounding_error(atoms)), places, -1)
 
+    def atoms_up_to(self, x: Array) -> Array:
+        """Count the atoms at or below each value. A float32 counts as the decimal that it shows."""
+        if not len(self.atoms):
+            return np.zeros(x.shape, int)
+        atoms = self.atoms[nearest(self.atoms, x)]
+        snapped = np.where(are_same(atoms, x, np.zeros(x.shape)), atoms, x)
+        return self.atoms.searchsorted(snapped, "right")
+
+    def by_level(self, f: Array, on_curve: float = 0.0) -> Array:
+        """Return the mean in each level of a function that is `f` at the atoms, or `on_curve`."""
+        means = np.zeros(self.level_count)
+        np.add.at(means, self.atom_levels.astype(int), self.atom_shares * f)
+        means[0] += on_curve * self.is_continuous
+        return means
+
     def off_bounds(self, x: Array) -> Array:
         """Move the values that lie exactly on a finite bound to the `inner` values."""
         for bound, inner in zip(self.bounds, self.inner, strict=True):

@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Mapping
+from typing import cast
+
 import numpy as np
 
-from ..._data.targets import Points, Targets
+from ..._data.targets import Nodes, Points, Targets
 from ..._formats import State
+from ..._runtime.decorators import cached_property
 from ..._runtime.threads import even_tasks, in_order
 from ..._runtime.types import Array
-from ..distribution import Distribution
+from ..._transform.definitions import UNTRANSFORMED, Transforms
+from ..distribution import Distribution, Moments
+from ..mixed import Mixed
+from ..tabulated import Tabulated, refuse_transforms
 from .axis import Axis, continuous_columns, level_columns
+from .boxes import box_probabilities
 from .conditional import conditioned
+from .curve import Curve
 from .draws import mixture_draws
+from .expanded import Expanded
 from .mixture import Mixture
+from .moments import joint_moments
 from .sums import log_density
+from .tabulation import tabulated, without_poles
 
 # Judgements: the fewest points that repay a task's set-up, and the most that Ctrl-C may wait for.
 LEAST_POINTS, MOST_POINTS = 256, 4096
+# Judgements: a share of so many draws has a standard error of at most 0.002, beside which this
+# relative error of their densities does not matter.
+_DRAWS, _DRAWS_RTOL = 1 << 16, 1e-3
 
 
 class Joint(Distribution):
@@ -62,13 +79,55 @@ class Joint(Distribution):
             return np.exp(logs).reshape(targets.shape)
 
     def cdf(self, points: Points) -> Array:
-        raise NotImplementedError
+        if self.d == 1:
+            return self._exact_column.cdf(points)
+        return self.probability(np.full(points.rows.shape, -np.inf), points.rows)
+
+    def sf(self, points: Points) -> Array:
+        return self._exact_column.sf(points) if self.d == 1 else super().sf(points)
+
+    def probability(
+        self, lows: Array, highs: Array, chosen: Mapping[int, Array] | None = None
+    ) -> Array:
+        """Return P(low < X ≤ high) for corners of shape (m, d), or NaN where a corner has one.
+
+        `chosen` maps columns to boolean masks over their atoms. Such a column must also be on one
+        of the atoms that its mask selects.
+
+        The error depends on the number of continuous columns that a box cuts. For none or one it is
+        below 1e-12, and a tail has a relative error below 1e-6, down to 1e-190. For two it is below
+        1e-9. For more it is below 1e-4, by seeded quasi-Monte Carlo that measures its error.
+        """
+        chosen = chosen or {}
+        is_limited = ((lows != -np.inf) | (highs != np.inf)).any(axis=0)
+        columns = sorted({*np.flatnonzero(is_limited).tolist(), *chosen}) or [0]
+        part = self.marginal(columns)
+        found = np.where(np.isnan(lows).any(axis=1) | np.isnan(highs).any(axis=1), np.nan, 0.0)
+        rows = np.flatnonzero((lows < highs).all(axis=1))
+        lows, highs = lows[rows][:, columns], highs[rows][:, columns]
+        if part.d == 1 and not chosen:
+            found[rows] = part._exact_column.probability(lows, highs)
+        else:
+            masks = {columns.index(column): mask for column, mask in chosen.items()}
+            found[rows] = box_probabilities(part._expanded(), lows, highs, masks)
+        return found
+
+    def moments(self, order: int, crossed: bool, transforms: Transforms = UNTRANSFORMED) -> Moments:
+        """Return the mean and, if `crossed`, all the covariances; otherwise only the variances.
+
+        They are exact for columns that are discrete, or whose scales are linear. Others need
+        quadrature, whose error is below 1e-4 in units of the standard deviations.
+        """
+        refuse_transforms(transforms)
+        return joint_moments(self._expanded(), crossed)
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         return mixture_draws(self.axes, self.mixtures, size, rng)
 
     def marginal(self, columns: list[int]) -> Joint:
         """Return the distribution of some columns, in the given order."""
+        if list(columns) == list(range(self.d)):
+            return self.to_within(0.0) if self.rtol else self  # which keeps what it has cached
         places = [
             [kind.index(column) for column in columns if column in kind]
             for kind in (continuous_columns(self.axes), level_columns(self.axes))
@@ -83,4 +142,135 @@ class Joint(Distribution):
 
     def atom_masses(self, column: int) -> Array:
         """Return the probability of each atom of a column."""
-        return self.marginal([column]).pdf(Points(self.axes[column].atoms[:, None]))
+        axis = self.axes[column]
+        of_levels = sum(part.level_masses(0) for part in self.marginal([column])._expanded())
+        return np.asarray(of_levels)[axis.atom_levels.astype(int)] * axis.atom_shares
+
+    def _expanded(self) -> list[Expanded]:
+        return [Expanded(self.axes, mixture) for mixture in self.mixtures]
+
+    # The methods from here on are for d = 1, or build on the 1-D marginals.
+
+    @cached_property
+    def _curve(self) -> Curve | None:
+        if self.d > 1:
+            raise ValueError(f"this needs one column, and there are {self.d}; take a marginal")
+        return Curve.of(self._expanded())
+
+    def _with_atoms(self, curve: Tabulated | None) -> Mixed:
+        axis, masses = self.axes[0], self.atom_masses(0)
+        possible = masses > 0
+        return Mixed(axis.atoms[possible], masses[possible], curve, noise=axis.noise[possible])
+
+    @cached_property
+    def _exact_column(self) -> Mixed:
+        """The distribution for `probability` and `quantiles`, which need no table of the curve."""
+        return self._with_atoms(cast(Tabulated, self._curve))
+
+    @cached_property
+    def _tabulated_column(self) -> Mixed:
+        return self._with_atoms(tabulated(self._curve, self.axes[0].inner) if self._curve else None)
+
+    def as_column(self) -> Mixed:
+        """Return a 1-D distribution with the same atoms, and with its continuous part tabulated.
+
+        The table's cdf is within 1e-4. Its density has a relative error below 3e-4, except where
+        there is next to no mass. Neither holds within 4,096 floats of a bound, over which the table
+        spreads their mass evenly.
+        """
+        return self._tabulated_column
+
+    def quantiles(self, p: Array, upper: bool = False) -> Array:
+        """Invert `cdf`, or if `upper` invert `sf`, to the accuracy that they have."""
+        return self._exact_column.quantiles(p, upper)
+
+    def hdr(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> list[Array]:
+        """Return the regions of `as_column`, each of which has its probability to within 2e-4."""
+        return self.as_column().hdr(p, transforms)
+
+    def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return the modes of `as_column`. A peak's height is within 3e-4 of the true peak's.
+
+        A rise towards a bound counts only if it holds 1% of the continuous part or more.
+        """
+        if self.d > 1:
+            raise ValueError(
+                f"modes are found for one column of a table, and there are {self.d}; "
+                "take a marginal or a conditional"
+            )
+        table = self.as_column().continuous
+        return self._with_atoms(table and without_poles(table, self.axes[0].inner)).modes(
+            transforms
+        )
+
+    @cached_property
+    def _marginal_columns(self) -> list[Mixed]:
+        return [self.marginal([column]).as_column() for column in range(self.d)]
+
+    def span(self) -> tuple[Array, Array]:
+        """Return the corners of the box that the spans of the columns form."""
+        low, high = np.hstack([column.span() for column in self._marginal_columns])
+        return low, high
+
+    def check_grid(self, nodes: Nodes, chosen: bool) -> None:
+        self._refuse_discrete_grid()
+        for column, x in zip(self._marginal_columns, nodes.axes, strict=True):
+            column.check_grid(Nodes([x]), chosen)
+
+    def _refuse_discrete_grid(self) -> None:
+        if self.d > 1 and len(continuous_columns(self.axes)) < self.d:
+            raise ValueError(
+                "a grid needs continuous columns, and some are discrete or categorical; take the "
+                "marginal of the others, condition on these, or use pdf at chosen points"
+            )
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+        """Return the density of the rows that are on no atom, to within `tol` times its peak."""
+        self._refuse_discrete_grid()
+        if not self.axes[0].is_continuous:
+            return np.zeros(nodes.shape)
+        none = np.empty(0)
+        axes = tuple(axis._replace(atoms=none) for axis in self.axes)
+        return Joint(axes, self.mixtures).pdf(nodes, tol)
+
+    @cached_property
+    def _scored_points(self) -> tuple[Array, Array]:
+        """The log density at points that stand for the distribution, and the mass of each.
+
+        Those are all the possible points if there are few, and otherwise seeded draws.
+        """
+        count = math.prod(len(axis.atoms) for axis in self.axes)
+        if count <= _DRAWS and not continuous_columns(self.axes):
+            rows = np.array([*itertools.product(*(axis.atoms for axis in self.axes))])
+            logs = self.to_within(0.0).logpdf(Points(rows))
+            logs = logs[logs > -np.inf]
+            return logs, np.exp(logs)
+        points = Points(self.draws(_DRAWS, np.random.default_rng(0)))
+        return self.to_within(_DRAWS_RTOL).logpdf(points), np.full(_DRAWS, 1 / _DRAWS)
+
+    def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
+        """Return −E log f(X).
+
+        In 1-D it is that of `as_column`, and within 1e-3. It is exact for discrete columns with up
+        to 65,536 combinations. Otherwise it is a mean over that many seeded draws, whose standard
+        error is 1/256 of the standard deviation of log f(X), which is about √(d/2) or more.
+        """
+        if self.d == 1:
+            return self.as_column().entropy(transforms)
+        refuse_transforms(transforms)
+        logs, masses = self._scored_points
+        return 0.0 - float(masses @ logs)
+
+    def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.
+
+        In 1-D they are those of `as_column`, in which atoms come first. Otherwise they come from
+        the points of `entropy`. With draws, that probability has a standard error of up to 0.002.
+        """
+        if self.d == 1:
+            return self.as_column().levels(p, transforms)
+        refuse_transforms(transforms)
+        logs, masses = self._scored_points
+        order = np.argsort(-logs)
+        with np.errstate(over="ignore"):
+            return np.exp(logs[order[masses[order].cumsum()[:-1].searchsorted(p)]])

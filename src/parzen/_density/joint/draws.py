@@ -40,7 +40,7 @@ def _from_terms(
     """Return one draw from each of some terms."""
     size, roots = len(terms.weights), np.linalg.cholesky(mixture.covariances)
     noise = rng.standard_normal(terms.centres.shape) * terms.widths[:, None]
-    u = rng.random(terms.levels.shape)
+    u = rng.random((size, len(mixture.level_shares)))
     drawn = np.empty(terms.levels.shape, np.int64)
     for k, rows in _groups(terms.clusters):
         noise[rows] = noise[rows] @ roots[k].T

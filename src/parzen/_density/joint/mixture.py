@@ -105,4 +105,5 @@ class Mixture(NamedTuple):
 
     @staticmethod
     def restore(state: State) -> Mixture:
-        return Mixture(**state | {"scale": Scale(**state["scale"])})
+        fields: State = state | {"scale": Scale(**state["scale"])}
+        return Mixture(**fields)
