@@ -200,6 +200,8 @@ def _as_table(data: Data, weights: Data) -> SplitTable | None:
         check_width(chunks.d)  # before it is read
         if chunks.d == 1 and not type_of(columns_in(chunks.empty)[0]).has_labels:
             return None
+    elif isinstance(data, np.ndarray) and data.ndim == 2:
+        check_width(data.shape[1])  # before it is split
     return table_in_memory(data, weights)
 
 

@@ -125,6 +125,7 @@ def test_rows_of_mixed_tuples_keep_their_numbers():
     assert read(rows)[0].points.tolist() == [[1.5, 1, 1, 2], [2.5, 0, 0, 3]]
     assert repr(there_and_back(rows).tolist()) == repr([*map(list, rows)])
     assert there_and_back([(decimal.Decimal("0.5"), 1), (2, 1)]).tolist() == [[0.5, 1], [2, 1]]
+    assert there_and_back({"long": [1, 10**20]})["long"].tolist() == [1, 1e20]
 
 
 def test_units_are_kept_and_converted():
@@ -224,6 +225,7 @@ def test_bad_points(points, error, message):
         ({"a": [1, 2], "b": np.eye(2)}, ValueError, "column 'b' of data must be 1-D"),
         ({"a": [1, 2], "b": [1j, 2]}, TypeError, "column 'b' of data .* complex"),
         ({"a": [1, 2], "b": [1, "n/a"]}, TypeError, "column 'b' of data .* row 1 has 'n/a'"),
+        ({1: [1, 2], "1": [1, 2]}, ValueError, "the same as text"),
         ([(1, 2), (3,)], ValueError, "rows differ in length"),
         ([{"a": 1}, {"b": 1}], ValueError, "the same names in each row"),
         (FRAME[["flag", "flag"]], ValueError, "have the label 'flag'"),

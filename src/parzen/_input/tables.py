@@ -157,7 +157,9 @@ def _read_column(column: Data, label: Any, name: str) -> tuple[Array, Field, Col
     points, _, columns = read_rows(column, None, Columns(wording=Wording(name)), times="own")
     if points.shape[1] > 1:
         raise ValueError(f"{name} must be 1-D, with one value for each row")
-    if field.type.values == "object":  # such as decimals, or dates among datetimes
+    # Decimals, dates among datetimes and Python's long integers get the nearest type of NumPy's.
+    is_too_long = field.type.values == "int64" and (np.abs(points) > 2.0**63).any()
+    if field.type.values == "object" or is_too_long:
         nearest = "datetime64[us]" if columns.time_encodings else "float64"
         field = field._replace(type=field.type._replace(values=nearest))
     return points[:, 0], field, columns
@@ -180,6 +182,8 @@ def read_table(table: SplitTable) -> tuple[Rows, Layout]:
             raise ValueError(f"{name} has {counts}; give each column one value for each row")
     values, fields, each = zip(*found, strict=True)
     names = tuple(map(str, table.parts)) if table.named else None
+    if names and len(set(names)) < len(names):
+        raise ValueError(f"two of the labels {[*table.parts]} are the same as text; rename one")
     units = tuple(one.unit(0) for one in each)
     columns = Columns(names, None if set(units) == {None} else units)
     columns = columns.with_time_encodings([one.time_encoding(0) for one in each])
