@@ -40,7 +40,7 @@ from .._runtime.types import (
 from .description import one_line, sentences
 from .grid import table_grid, values_along
 from .rounding import representable
-from .values import levels_of, probability_where, read_condition
+from .values import levels_of, read_condition, read_where
 
 # A frame of any library counts as array-like.
 AnyTable: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any] | Point | Table
@@ -468,7 +468,9 @@ class TableDensity(Density):
 
         Notes
         -----
-        See :doc:`/table-method` on probability.
+        The error depends on how many continuous columns have limits. For none or one it is below
+        1e-12, and for two below 1e-9. For more, the box is integrated on quasi-random points until
+        the error is below 1e-4. The seed is fixed, so repeated calls agree.
 
         Examples
         --------
@@ -483,9 +485,8 @@ class TableDensity(Density):
         0.3
         """
         lows, highs, shape = read_table_boxes(lower, upper, self._layout)
-        if where is None or (isinstance(where, Mapping) and not where):
-            return shaped(self._joint.probability(lows, highs), shape)
-        return shaped(probability_where(where, lows, highs, self._joint, self._layout), shape)
+        chosen = read_where(where, self._joint, self._layout)
+        return shaped(self._joint.probability(lows, highs, chosen), shape)
 
     def sample(self, size: int, *, rng: Seed = None) -> Any:
         """Draw synthetic rows, as a table with the columns and types of the data.
@@ -665,7 +666,8 @@ class TableDensity(Density):
     def mean(self) -> UsuallyFloat:
         """Compute the mean of each column, with its atoms. False and True count as 0 and 1.
 
-        See :doc:`/table-method` on moments.
+        The result is exact for a discrete column, and for one that the model does not transform.
+        Otherwise it is found by quadrature, to within 1e-4 of a standard deviation.
 
         Returns
         -------
@@ -735,7 +737,9 @@ class TableDensity(Density):
     def entropy(self) -> float:
         """Compute the entropy, which is the expected value of ``-logpdf``.
 
-        See :doc:`/table-method` on entropy.
+        In 1-D the error is below 1e-3. The result is exact for discrete and categorical columns
+        with up to 65,536 combinations of values. Otherwise it is the mean over that many draws with
+        a fixed seed, whose standard error is 1/256 of the standard deviation of `logpdf`.
 
         Returns
         -------
@@ -764,7 +768,9 @@ class TableDensity(Density):
         These are contour levels, or thresholds for outliers. For the levels of a categorical
         column, see `categories`.
 
-        See :doc:`/table-method` on levels.
+        In 1-D they are those of the regions of `hdr`. In more dimensions they come from the same
+        points as `entropy`. Where those are draws, the probability of each region has a standard
+        error of at most 0.002.
 
         Parameters
         ----------
@@ -784,10 +790,11 @@ class TableDensity(Density):
 
         Examples
         --------
-        A long eruption with a short wait is outside the region that has 90% of the probability.
+        After an eruption of 4.5 minutes, a wait of 55 minutes is outside the 90% region.
 
         >>> density = parzen.estimate(parzen.datasets.faithful())
-        >>> density.pdf([[4.5, 80.0], [4.5, 55.0]]) >= density.levels(0.9)
+        >>> wait = density.conditional({0: 4.5})
+        >>> wait.pdf([80.0, 55.0]) >= wait.levels(0.9)
         array([ True, False])
         """
         return super().levels(probabilities)
@@ -799,7 +806,7 @@ class TableDensity(Density):
     def ppf(self, probabilities: ArrayLike) -> Any:
         """Compute quantiles of one column of numbers or times.
 
-        See :doc:`/table-method` on ppf.
+        The result inverts the exact `cdf`, and is as accurate.
 
         Parameters
         ----------
@@ -836,7 +843,8 @@ class TableDensity(Density):
     def hdr(self, probability: ArrayLike) -> Any:
         """Find the shortest set with a given probability, for one column of numbers or times.
 
-        As for a `ColumnDensity`, any atoms enter the set first. See :doc:`/table-method` on hdr.
+        As for a `ColumnDensity`, any atoms enter the set first. The density is tabulated, and the
+        set has its probability to within 2e-4.
 
         Parameters
         ----------
@@ -857,11 +865,12 @@ class TableDensity(Density):
 
         Examples
         --------
-        A geyser's eruptions are short or long, so the set has two intervals.
+        A geyser's eruptions are short or long, so the set leaves out those of 3 minutes.
 
         >>> density = parzen.estimate(parzen.datasets.faithful())
-        >>> density.marginal(0).hdr(0.9).shape
-        (2, 2)
+        >>> lower, upper = density.marginal(0).hdr(0.8).T
+        >>> [bool(((lower < x) & (x < upper)).any()) for x in (2.0, 3.0, 4.5)]
+        [True, False, True]
         """
         self._check_one_quantity("hdr")
         return super().hdr(probability)
@@ -869,7 +878,8 @@ class TableDensity(Density):
     def modes(self) -> Array:
         """Find the modes, or peaks, of one column of numbers or times.
 
-        See :doc:`/table-method` on modes.
+        The density is tabulated, and its height at each mode is within 0.03% of that of the true
+        peak. A rise towards a bound counts only if it holds at least 1% of the continuous part.
 
         Returns
         -------

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -58,42 +57,28 @@ def read_condition(values: Data, joint: Joint, layout: Layout) -> tuple[list[int
 
 
 def _chosen_atoms(given: Data, joint: Joint, layout: Layout, axis: int) -> Array:
-    """Return the distinct atoms of a column that are among one or more values of `where`."""
+    """Return a mask of the atoms of a column that are among one or more values of `where`."""
     own, subject = joint.axes[axis], layout.subject(axis)
     values = [given] if is_single(given) else [*given] if isinstance(given, Set) else given
     x = known_floats(values, layout, axis, "where").ravel()
     if np.isnan(x).any():
         raise ValueError(f"where has a missing value for {subject}; remove it")
     places = own.atom_at(x)
-    is_atom = places >= 0
-    if own.is_continuous and not is_atom.all():
-        value = position_text(float(x[~is_atom][0]), layout.columns.take([axis]))
+    if own.is_continuous and (places < 0).any():
+        value = position_text(float(x[places < 0][0]), layout.columns.take([axis]))
         raise ValueError(
             f"where has {value} for {subject}, which is continuous there, so that no single value "
             "has a probability; give a range with lower and upper, or use conditional"
         )
-    return own.atoms[np.unique(places[is_atom])]
+    return np.isin(np.arange(len(own.atoms)), places)
 
 
-def probability_where(
-    where: Data, lows: Array, highs: Array, joint: Joint, layout: Layout
-) -> Array:
-    """Return the probability of each (m, d) box, together with the values that `where` allows.
-
-    Each combination of allowed values v is itself a box, whose sides run from just below v to v.
-    The result is the sum over its intersections with those.
-    """
+def read_where(where: Data, joint: Joint, layout: Layout) -> dict[int, Array]:
+    """Return a mask of the allowed atoms for each column that the mapping `where` names."""
+    if where is None or (isinstance(where, Mapping) and not where):
+        return {}
     axes, pairs = read_pairs(where, layout.d, "where", layout.columns)
-    allowed = [
-        _chosen_atoms(given, joint, layout, axis)
+    return {
+        axis: _chosen_atoms(given, joint, layout, axis)
         for axis, (_, given) in zip(axes, pairs, strict=True)
-    ]
-    values = np.array([*itertools.product(*allowed)]).reshape(-1, len(axes))
-    is_inside = (lows[:, None, axes] < values) & (values <= highs[:, None, axes])
-    boxes, combinations = np.nonzero(is_inside.all(axis=2))
-    inner_lows, inner_highs = lows[boxes], highs[boxes]
-    inner_highs[:, axes] = values[combinations]
-    inner_lows[:, axes] = np.nextafter(values[combinations], -np.inf)
-    found = np.bincount(boxes, joint.probability(inner_lows, inner_highs), len(lows))
-    has_nan = (np.isnan(lows) | np.isnan(highs)).any(axis=1)
-    return np.where(has_nan, np.nan, np.minimum(found, 1.0))
+    }
