@@ -34,6 +34,13 @@ def minutes():
     return X * units.min
 
 
+def mixed_table():
+    """Return a few rows with atoms, dates, booleans and text."""
+    kinds = np.where(WEIGHTS % 2, "odd", "even")
+    table = {"spent": np.where(WEIGHTS, X, 0.0), "day": dates(), "long": X > 3, "kind": kinds}
+    return {label: column[:16] for label, column in table.items()}
+
+
 def dates():
     return np.datetime64("1990-08-01") + (60_000 * X).astype("m8[ms]")
 
@@ -124,6 +131,7 @@ ADDED = {
         "accumulator-decayed": lambda: (stream() * 0.5).add(X[:9]),
         "column": lambda: parzen.estimate(np.where(WEIGHTS, X, 0.0), atoms=[0.0]),
         "column-of-dates": lambda: parzen.estimate(dates()),
+        "table": lambda: parzen.estimate(mixed_table(), atoms={"spent": [0.0]}),
         "column-discrete": lambda: parzen.estimate(WEIGHTS),
         "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
         "densities": lambda: parzen.estimate_each({"x": X, "text": X.astype(str)}, WEIGHTS),
@@ -170,8 +178,16 @@ def _column(density):
     return [density.pdf(points), density.cdf(points), density.atoms.masses, density.cov(), counts]
 
 
+def _table(density):
+    rows = mixed_table()
+    kinds = [column.dtype.num for column in density.sample(1, rng=0).values()]
+    return [density.logpdf(rows), density.row_scores, density.atoms["kind"].masses, kinds]
+
+
 def _numbers(stored):
     match stored:
+        case parzen.TableDensity():
+            return _table(stored)
         case parzen.ColumnDensity():
             return _column(stored)
         case parzen.CompressedDensity():
