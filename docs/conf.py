@@ -74,7 +74,8 @@ def link_public_names(app, docname, source):
 def is_generated(app, what, name, member, skip, options):
     """Skip the members that named tuples and scikit-learn add, whose docstrings are not ours."""
     is_field = (getattr(member, "__doc__", None) or "").startswith("Alias for field")
-    return skip or is_field or bool(re.fullmatch(r"set_\w+_request", name))
+    is_foreign = (getattr(member, "__module__", None) or "").startswith("sklearn.")
+    return skip or is_field or is_foreign or bool(re.fullmatch(r"set_\w+_request", name))
 
 
 def setup(app):
