@@ -177,6 +177,7 @@ def test_one_column_has_quantiles_regions_and_modes(density):
         (lambda f: f.modes(), "modes needs a 1-D estimate"),
         (lambda f: f.marginal("spent").to_scipy(), "both atoms and a curve"),
         (lambda f: f.marginal("kind").grid(limits=(0, 1)), "limits cannot apply to column 'kind'"),
+        (lambda f: f.grid(2, limits={"size": ("small", "large")}), "cannot apply to column 'size'"),
         (lambda f: f.sample(-1), "size must be at least 0"),
     ],
 )
@@ -223,6 +224,14 @@ def test_draws_keep_to_the_types_steps_and_bounds(rng):
     assert {*draws.week.dt.day_of_week} == {days[0].weekday()} and {*draws.week.dt.hour} == {0}
     assert {*map(type, draws.day)} == {datetime.date}
     assert np.isfinite(found.logpdf(draws[:500])).all()
+
+
+def test_smoothed_counts_stay_on_their_lattice_within_their_type(rng):
+    counts = (5 * rng.integers(15, 26, 30)).astype("i1")
+    found = estimate({"k": counts, "g": ["a"] * 30}, bounds=None, discrete=True)
+    draws = found.sample(3000, rng=0)["k"]
+    assert found.probability({"k": 127}) > 0.001
+    assert (draws.dtype, draws.max(), {*draws % 5}) == (np.int8, 125, {0})
 
 
 @given(st.floats(-50, 50), st.integers(1, 7), st.floats(-30, 0), st.floats(0, 30))

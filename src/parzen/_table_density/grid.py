@@ -10,7 +10,8 @@ import numpy as np
 from .._data.targets import Nodes, Points
 from .._density.grid import MOST_NODES, Grid, check_ends, even_nodes, read_given_limits, read_sizes
 from .._density.joint.distribution import Joint
-from .._input.axes import along
+from .._input.arrays import LISTS
+from .._input.axes import along, listed
 from .._input.labels import Columns
 from .._input.layout import Layout
 from .._runtime.types import Array, Data
@@ -23,6 +24,19 @@ def values_along(x: Array, layout: Layout, axis: int) -> Any:
     if field.levels is None:
         return along(x.copy(), layout.columns, axis)
     return field.level_array()[x.astype(np.int64)]
+
+
+def _read_ends(limits: Data, layout: Layout) -> Array:
+    """Return the (d, 2) limits, with an infinity for each default end. Levels can have none."""
+    each = listed(limits, layout.d, "limits", layout.columns)
+    each = each if isinstance(each, LISTS) and len(each) == layout.d else [each] * layout.d
+    for axis in layout.categorical:
+        if each[axis] is not None:
+            raise ValueError(
+                f"limits cannot apply to {layout.subject(axis)}, which has levels; give None for "
+                "it, or a mapping from the other columns"
+            )
+    return read_given_limits(limits, layout.d, layout.columns)
 
 
 def _even_nodes(joint: Joint, sizes: list[int], given: Array, columns: Columns) -> Nodes:
@@ -42,10 +56,7 @@ def table_grid(joint: Joint, layout: Layout, size: Data, limits: Data, tol: floa
     curved = [axis for axis in range(d) if joint.axes[axis].is_continuous]
     stepped = [axis for axis in range(d) if axis not in curved]
     sizes = read_sizes(size, d, columns)
-    ends = read_given_limits(limits, d, columns)
-    for axis in layout.categorical:
-        if np.isfinite(ends[axis]).any():
-            raise ValueError(f"limits cannot apply to {layout.subject(axis)}, which has levels")
+    ends = _read_ends(limits, layout)
     axes = {}
     for axis in stepped:
         atoms = joint.axes[axis].atoms

@@ -59,7 +59,7 @@ def _narrowed(x: Array, dtype: np.dtype, lower: float, upper: float) -> Array:
 
 
 def representable(draws: Array, joint: Joint, layout: Layout) -> Array:
-    """Round (m, d) draws in place, and return them. A draw that is an atom stays one."""
+    """Round (m, d) draws in place, and return them. An atom is kept, if its type holds it."""
     for axis, (field, own) in enumerate(zip(layout.fields, joint.axes, strict=True)):
         if field.levels is not None:
             continue
@@ -72,6 +72,6 @@ def representable(draws: Array, joint: Joint, layout: Layout) -> Array:
         tick, least, greatest = whole
         lower, upper = max(lower, least), min(upper, greatest)
         step = max(field.step, tick)
-        x[is_on_curve] = _on_lattice(x[is_on_curve], field.origin, step, lower, upper)
-        x.clip(least, greatest, out=x)
+        is_moved = is_on_curve | (x < least) | (x > greatest)
+        x[is_moved] = _on_lattice(x[is_moved], field.origin, step, lower, upper)
     return draws
