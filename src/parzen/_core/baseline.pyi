@@ -387,27 +387,34 @@ def bin_cubic_by_cell(places: Array, masses: Array, offsets: Array, size: int) -
 def integrals_of_exp(logs: Array, edges: Array) -> Array: ...
 def mix_fits(logs: Array, places: Array, shares: Array, cells: Array) -> Array: ...
 def forward_backward(scores: Array, prior: Array, switching: float) -> Array: ...
-def cluster_memberships(
-    values: Array,
-    levels: Array,
-    means: Array,
-    roots: Array,
-    log_sizes: Array,
-    log_shares: Array,
-    memberships: Array,
-    nearest: Array,
-) -> None: ...
-def cluster_moments(
-    values: Array,
-    levels: Array,
-    weights: Array,
-    memberships: Array,
-    least: float,
-    sizes: Array,
-    means: Array,
-    scatters: Array,
-    counts: Array,
-) -> None: ...
+
+class ClusterRows:
+    def __init__(
+        self, values: Array, levels: Array, weights: Array, memberships: Array, nearest: Array
+    ) -> None: ...
+
+class EmClusters:
+    def __init__(
+        self,
+        sizes: Array,
+        means: Array,
+        scatters: Array,
+        counts: Array,
+        covariances: Array,
+        shares: Array,
+        negligible: float,
+    ) -> None: ...
+    def expect(self, rows: ClusterRows) -> None: ...
+    def measure(self, rows: ClusterRows) -> None: ...
+    def maximise(self, prior: dict[str, float], level_rows: Array) -> None: ...
+    def iterate(
+        self,
+        rows: ClusterRows,
+        prior: dict[str, float],
+        level_rows: Array,
+        steps: int,
+        tolerance: float,
+    ) -> bool: ...
 
 class ClusterSum:
     def __init__(

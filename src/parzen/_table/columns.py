@@ -46,6 +46,12 @@ def _nearest_gaps(values: Array) -> Array:
     return np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
 
 
+def _gap_quantile(values: Array, masses: Array, share: float) -> float:
+    gaps = _nearest_gaps(values)
+    order = np.argsort(gaps)
+    return float(weighted_quantiles(gaps[order], masses[order], share))
+
+
 def _resolution(values: Array, masses: Array) -> float:
     """Return the median over the rows of the gap to the nearest other value.
 
@@ -55,11 +61,10 @@ def _resolution(values: Array, masses: Array) -> float:
     ascending = np.sort(masses)
     # Judgement: the values that are ignored have up to 15% of the rows.
     is_common = masses >= weighted_quantiles(ascending, ascending, 0.15)
-    if np.count_nonzero(is_common) > 1:
-        values, masses = values[is_common], masses[is_common]
-    gaps = _nearest_gaps(values)
-    order = np.argsort(gaps)
-    return float(weighted_quantiles(gaps[order], masses[order], 0.5))
+    found = _gap_quantile(values, masses, 0.5)
+    if 1 < np.count_nonzero(is_common) < len(values):
+        return max(found, _gap_quantile(values[is_common], masses[is_common], 0.1))
+    return found
 
 
 def _levels_of(atoms: Array, observed: Array) -> Array:

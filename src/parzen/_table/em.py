@@ -1,135 +1,88 @@
-"""Fits a mixture of normal clusters by EM: step 4 of docs/table-method.md."""
+"""Fits one mixture of normal clusters by EM: step 4 of docs/table-method.md."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._core import loops
 from .._runtime.types import Array
 from . import constants
+from .clusters import NEGLIGIBLE, Clusters, Shrinkage
+from .level_splits import split_by_level
 from .rows import Rows
 
-_NEGLIGIBLE = 1e-4  # a judgement: a smaller membership is left out of the moments
-_RIDGE = 1e-12  # a judgement: the share of each variance that keeps a covariance invertible
-_LEVEL_PRIORS = np.geomspace(0.01, 1e4, 7)
-
-
-class Moments(NamedTuple):
-    """The weighted `sizes`, `means`, `scatters` and level `counts` of K clusters."""
-
-    sizes: Array
-    means: Array
-    scatters: Array
-    counts: Array
-
-    @staticmethod
-    def of(rows: Rows, memberships: Array) -> Moments:
-        k, d = len(memberships), len(rows.values)
-        shapes = (k,), (k, d), (k, d, d), (k, rows.level_counts.sum())
-        found = Moments(*map(np.empty, shapes))
-        loops.cluster_moments(*rows[:3], memberships, _NEGLIGIBLE, *found)
-        return found
-
-    def take(self, clusters: Array) -> Moments:
-        return Moments(*(field[clusters] for field in self))
-
-
-class Clusters(NamedTuple):
-    sizes: Array
-    means: Array
-    covariances: Array
-    shares: Array
-    strengths: Array
-
-    def memberships(self, rows: Rows) -> Array:
-        """Return the (K + 1, n) memberships; the last are of the rows far from all clusters."""
-        found, nearest = np.zeros((len(self.sizes) + 1, rows.n)), np.empty(rows.n)
-        roots = np.ascontiguousarray(np.linalg.cholesky(self.covariances))
-        logs = np.log(self.sizes), np.log(self.shares)
-        loops.cluster_memberships(*rows[:2], self.means, roots, *logs, found[:-1], nearest)
-        (remote,) = (nearest > 100 + 6 * len(rows.values)).nonzero()
-        if len(remote):
-            found[:, remote] = 0.0
-            found[-1, remote] = 1.0
-        return found
-
-
-def level_priors(moments: Moments, rows: Rows) -> Array:
-    from scipy.special import gammaln
-
-    if not len(rows.levels):
-        return np.empty(0)
-    counts, priors = moments.counts, _LEVEL_PRIORS[:, None, None]
-    expected = priors * (counts.sum(axis=0) / moments.sizes.sum()).clip(1e-100)
-    by_level = (gammaln(counts + expected) - gammaln(expected)).sum(axis=1)
-    by_size = (gammaln(moments.sizes + priors[..., 0]) - gammaln(priors[..., 0])).sum(axis=1)
-    scores = np.add.reduceat(by_level, rows.first_levels, axis=1) - by_size[:, None]
-    return _LEVEL_PRIORS[scores.argmax(axis=0)]
-
-
-def maximise(moments: Moments, rows: Rows, priors: Array) -> Clusters:
-    sizes, means, scatters, counts = moments
-    d, n, size = means.shape[1], sizes.sum(), sizes[:, None, None]
-    prior = constants.PRIOR * (d + 2)
-    covariances = scatters
-    if d:
-        diagonal = np.arange(d), np.arange(d)
-        traces = scatters.trace(axis1=1, axis2=2) / sizes
-        order = traces.argsort()
-        typical = traces[order[sizes[order].cumsum().searchsorted(n / 2)]]
-        limit = 100 * typical + 1e-300
-        pooled = np.einsum("k,kab->ab", limit / np.maximum(traces, limit) / n, scatters)
-        variances = pooled[diagonal] + 1e-24
-        pooled *= 1 - min(1.0, (d / n) ** constants.DIAG)
-        pooled[diagonal] = variances * (1 + _RIDGE)
-        own = np.concatenate([(scatters + pooled) / (size + 1), pooled[None]])
-        logs = np.linalg.slogdet(own)[1]
-        volumes = np.exp((logs[:-1] - logs[-1]) / d)
-        covariances = (scatters + (prior * volumes)[:, None, None] * pooled) / (size + prior)
-        covariances[:, *diagonal] *= 1 + _RIDGE
-    each = priors.repeat(rows.level_counts)
-    shares = (counts + each * (counts.sum(axis=0) / n + 1e-12)) / (sizes[:, None] + each)
-    strengths = sizes[:, None] / (sizes[:, None] + np.append(prior, priors))
-    return Clusters(sizes, means, covariances, shares, strengths)
+# A judgement: multiplying the log likelihoods by this makes the memberships nearly 0 or 1.
+_SHARPNESS = 30.0
 
 
 def _k_means(rows: Rows, count: int, rng: np.random.Generator) -> Array:
-    d = len(rows.values)
+    """Return memberships from two steps of k-means, which start at rows drawn by their weight.
+
+    Each cluster has the variances of the whole table, and halfway between its own level
+    probabilities and the table's. That puts continuous and categorical columns on one footing.
+    """
     running = rows.weights.cumsum()
     seeds = running[:-1].searchsorted((np.arange(count) + rng.random()) * running[-1] / count)
     memberships = np.zeros((count, rows.n))
     memberships[np.arange(count), seeds] = 1.0
-    usual = (
-        np.bincount(
-            rows.levels.ravel(), np.tile(rows.weights, len(rows.levels)), rows.level_counts.sum()
-        )
-        / running[-1]
-    )
-    variances = rows.values.clip(-3, 3).var(axis=1) + 1e-24
-    for _ in range(constants.LLOYD_STEPS + 1):
-        moments = Moments.of(rows, memberships)
-        sizes, means, _, counts = moments.take(moments.sizes > 0)
-        sharp = 30.0
-        roots = np.tile(np.diag(np.sqrt(variances / sharp)), (len(sizes), 1, 1))
-        logs = sharp * np.log((counts / sizes[:, None] + usual) / 2 + 1e-12)
-        memberships = np.empty((len(sizes), rows.n))
-        loops.cluster_memberships(
-            *rows[:2], means, roots, np.zeros(len(sizes)), logs, memberships, np.empty(rows.n)
-        )
+    weights = np.tile(rows.weights / running[-1], len(rows.levels))
+    usual = np.bincount(rows.levels.ravel(), weights, rows.level_counts.sum())
+    # Judgement: on every scale, the middle of the data lies well within 5 of 0.
+    variances = rows.values.clip(-5, 5).var(axis=1) + 1e-24
+    for _ in range(2):
+        clusters = Clusters.of(rows, memberships)
+        clusters = clusters.take(clusters.sizes > 0)
+        shares = (clusters.counts / clusters.sizes[:, None] + usual) / 2
+        clusters.shares[:] = np.maximum(shares, 1e-9) ** _SHARPNESS
+        clusters.covariances[:] = np.diag(variances / _SHARPNESS)
+        clusters.sizes[:] = 1.0
+        memberships = clusters.memberships(rows, remote=np.inf)
     return memberships
 
 
-def fit_clusters(rows: Rows, count: int, rng: np.random.Generator) -> Clusters:
-    memberships = _k_means(rows, count, rng) if count > 1 else np.ones((1, rows.n))
-    priors = np.ones(len(rows.levels))
-    for step in range(constants.EM_STEPS if count > 1 else 2):
-        if step:
-            memberships = clusters.memberships(rows)
-        moments = Moments.of(rows, memberships)
-        moments = moments.take(moments.sizes > 0.5 * rows.weights.min())
-        if step % 4 == 3:
-            priors = level_priors(moments, rows)
-        clusters = maximise(moments, rows, priors)
-    return clusters
+def _em_round(
+    rows: Rows, memberships: Array, before: Clusters | None, shrinkage: Shrinkage, steps: int
+) -> tuple[Clusters, bool]:
+    """Run EM from some memberships. Return the clusters, and whether they have settled.
+
+    If the memberships come from the clusters `before`, levels that differ are first split off.
+    """
+    # With the rows in the order of their clusters, EM can skip most clusters for most rows.
+    labels = memberships.argmax(axis=0)
+    order = np.argsort(labels, kind="stable")
+    count, by_cluster = len(memberships), rows.take(order)
+    if before and len(rows.levels) and len(rows.values):
+        in_order = memberships.take(order, axis=1)
+        clusters = Clusters.of(
+            by_cluster, split_by_level(before, by_cluster, labels[order], in_order)
+        )
+    else:
+        clusters = Clusters.of(rows, memberships)
+    is_same = len(clusters.sizes) == count
+    clusters = clusters.take(clusters.sizes > NEGLIGIBLE)
+    has_settled = clusters.iterate(by_cluster, shrinkage, steps)
+    return clusters.take(clusters.sizes > NEGLIGIBLE), has_settled and is_same
+
+
+def refined(clusters: Clusters, rows: Rows, shrinkage: Shrinkage) -> Clusters:
+    """Return the clusters after a few more steps on further rows."""
+    memberships = clusters.memberships(rows)
+    return _em_round(rows, memberships, clusters, shrinkage, constants.REFINING_STEPS)[0]
+
+
+def fit_clusters(rows: Rows, count: int, shrinkage: Shrinkage, seed: list[int]) -> Clusters:
+    """Fit about `count` clusters. Remote rows and levels that differ can add more.
+
+    All but the last steps use a subsample, of a size that suffices for so many clusters.
+    """
+    some = rows.subsample(constants.TRAINING_ROWS[0] + constants.TRAINING_ROWS[1] * count)[1]
+    if count == 1:
+        clusters = _em_round(some, np.ones((1, some.n)), None, shrinkage, 0)[0]
+    else:
+        memberships = _k_means(some, count, np.random.default_rng(seed))
+        clusters = _em_round(some, memberships, None, shrinkage, constants.STEPS)[0]
+    for _ in range(constants.ROUNDS - 1):
+        memberships = clusters.memberships(some)
+        clusters, has_settled = _em_round(some, memberships, clusters, shrinkage, constants.STEPS)
+        if has_settled:
+            break
+    return clusters if some is rows else refined(clusters, rows, shrinkage)

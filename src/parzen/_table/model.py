@@ -9,138 +9,147 @@ import numpy as np
 
 from .._column.model import Choices
 from .._data.sample import Sample
-from .._data.targets import Points
-from .._density.joint.axis import continuous_columns, level_columns
-from .._density.joint.distribution import Joint
+from .._density.joint.axis import Axis, continuous_columns, level_columns
+from .._density.joint.distribution import LEAST_POINTS, Joint
 from .._density.joint.mixture import Mixture
-from .._density.joint.scale import LARGEST
-from .._density.joint.sums import LeftOut, MixtureSum, log_total
+from .._density.joint.sums import LeftOut, log_density
+from .._runtime.notices import with_progress
+from .._runtime.threads import chunks, even_tasks, in_order
 from .._runtime.types import Array
 from . import constants
+from .clustering import NORMAL_WIDTHS, Clustering
 from .columns import read_column
-from .em import Moments, fit_clusters, level_priors, maximise
-from .rows import prepare_rows
+from .em import refined
+from .rows import Rows, prepare_rows
 from .scales import fit_scales
+from .stacking import stacked_clusterings
+
+# These are judgements.
+_TAIL_WIDTHS = 2.0 ** np.arange(1, 31)
+_ROWS_AT_ONCE = 2048  # the rows whose shares in every cluster are held at one time
+
+Weighted = tuple[Clustering, Array]
 
 
 class Fitted(NamedTuple):
+    """A fitted distribution, the rounding step or 0 of each column, and the score of each row."""
+
     joint: Joint
     steps: Array
     row_scores: Array
 
 
-def candidate(scale, rows, jacobian, judges, count, rng, with_levels):
-    is_training = np.ones(rows.n, bool)
-    is_training[judges] = False
-    trained = fit_clusters(rows.take(is_training) if rows.n > 1 else rows, count, rng)
-    memberships = trained.memberships(rows)
-    moments = Moments.of(rows, memberships)
-    used = moments.sizes > 0
-    moments, memberships = moments.take(used), memberships[used]
-    clusters = maximise(moments, rows, level_priors(moments, rows))
-    owners, members = (
-        memberships
-        >= np.minimum(constants.LEAST_MEMBERSHIP, memberships.max(axis=1, keepdims=True))
-    ).nonzero()
-    shares = memberships[owners, members] * rows.weights[members]
-    shares /= np.bincount(owners, shares)[owners]
-    weights = clusters.sizes[:, None] / clusters.sizes.sum()
-    normal, kernel = np.array(constants.NORMAL_WIDTHS), np.array(constants.KERNEL_WIDTHS)
-    level_shares = [
-        part / part.sum(axis=1, keepdims=True)
-        for part in np.split(clusters.shares, rows.first_levels, axis=1)[1:]
+def _with_all_rows(group: list[Weighted], rows: Rows) -> list[Weighted]:
+    """Bring the rows beyond the sample into some clusterings on one scale."""
+    scaled = rows.on_scale(group[0][0].scale)
+    further = scaled.subsample(constants.REFINING_ROWS)[1]
+    parts = [scaled.take(part) for part in chunks(scaled.n, constants.SAMPLE)]
+
+    def task(weighted: Weighted) -> Weighted:
+        old, weights = weighted
+        trained = refined(old.trained, further, old.shrinkage)
+        return Clustering(old.scale, trained, old.shrinkage, old.sample, parts), weights
+
+    return [*in_order(task, group)]
+
+
+def _joined(group: list[Weighted], share: float) -> Mixture:
+    """Return some clusterings on one scale as one mixture, with their weights times `share`."""
+    parts = [
+        one.mixture(*np.split(share * weights, [len(NORMAL_WIDTHS)])) for one, weights in group
     ]
-    mixture = Mixture(
-        scale,
-        clusters.means,
-        clusters.covariances,
-        tuple(level_shares),
-        normal,
-        weights + 0 * normal,
-        kernel,
-        weights + 0 * kernel,
-        owners.searchsorted(np.arange(len(weights) + 1)),
-        np.ascontiguousarray(members),
-        shares,
-        rows.values.T,
-        rows.own_levels,
+    fields = Mixture(*zip(*parts, strict=True))
+    lengths = np.concatenate([np.diff(offsets) for offsets in fields.offsets])
+    kernel_weights = np.concatenate(fields.kernel_weights)
+    has_kernels = kernel_weights.any(axis=1)
+    is_needed = has_kernels.repeat(lengths)
+    needs_rows = slice(None if is_needed.any() else 0)
+    return parts[0]._replace(
+        means=np.concatenate(fields.means),
+        covariances=np.concatenate(fields.covariances),
+        level_shares=tuple(map(np.concatenate, zip(*fields.level_shares, strict=True))),
+        normal_weights=np.concatenate(fields.normal_weights),
+        kernel_weights=kernel_weights,
+        offsets=np.append(0, (lengths * has_kernels).cumsum()),
+        members=np.concatenate(fields.members)[is_needed],
+        member_shares=np.concatenate(fields.member_shares)[is_needed],
+        rows=np.ascontiguousarray(parts[0].rows[needs_rows]),
+        row_levels=np.ascontiguousarray(parts[0].row_levels[needs_rows]),
     )
-    own = np.ascontiguousarray(
-        memberships[:, judges] * rows.weights[judges] / clusters.sizes[:, None]
-    )
-    sums = MixtureSum(
-        mixture,
-        with_levels,
-        mixture.rows[judges],
-        mixture.row_levels[judges],
-        LeftOut(own, clusters.strengths, judges),
-    )
-    normals = sums.normals()
-    return mixture, np.vstack([normals, sums.kernels(normals.max(axis=0) - 3)]) + jacobian[judges]
 
 
-def stack(logs, weights, is_kernel):
-    p = np.exp((logs - logs.max(axis=0)).clip(-60))
-    w = np.full(len(p), 1 / len(p))
-    for step in range(70):
-        if step == 60:
-            w *= (w > constants.LEAST_KERNEL_WEIGHT) | ~is_kernel
-        w = w * (p @ (weights / (w @ p))) + constants.STACK_PRIOR * (w > 0) / len(w)
-        w /= w.sum()
-    return w
+def _tails(single: Clustering, weight: float) -> Mixture:
+    """Return ever wider copies of a single cluster, whose weights fall as a power of the width.
 
-
-def joined(mixtures):
-    first = mixtures[0]
-    cat = lambda name: np.concatenate([getattr(m, name) for m in mixtures])
-    names = "means covariances normal_weights kernel_weights members member_shares".split()
-    lengths = np.concatenate([[0], *(np.diff(m.offsets) for m in mixtures)])
-    shares = tuple(map(np.concatenate, zip(*(m.level_shares for m in mixtures))))
-    return first._replace(
-        **{name: cat(name) for name in names}, offsets=lengths.cumsum(), level_shares=shares
+    Like a Student t, they give a far point a log density that falls as the log of its distance.
+    """
+    powers = _TAIL_WIDTHS**-constants.TAIL_POWER
+    mixture = _joined(
+        [(single, np.eye(len(NORMAL_WIDTHS) + len(constants.KERNEL_WIDTHS))[0])], weight
     )
+    weights = mixture.normal_weights[:, :1] * (powers / powers.sum())
+    return mixture._replace(normal_widths=_TAIL_WIDTHS, normal_weights=weights)
+
+
+def _left_out(group: list[Clustering], rows: Rows, members: Array) -> LeftOut:
+    scaled = rows.on_scale(group[0].scale)
+    own = np.vstack([clustering.own_shares(scaled) for clustering in group])
+    return LeftOut(own, np.vstack([clustering.strengths for clustering in group]), members)
+
+
+def _row_scores(
+    joint: Joint,
+    groups: list[list[Clustering]],
+    points: Array,
+    rows: Rows,
+    members: Array,
+    progress: bool,
+) -> Array:
+    """Return the log density of each point without its observation in `rows`.
+
+    `groups` has the clusterings of each mixture, and `members` each point's place in the sample.
+    """
+
+    def task(part: slice) -> Array:
+        own = rows.take(part)
+        left_out = [_left_out(group, own, members[part]) for group in groups]
+        return log_density(joint.axes, joint.mixtures, points[part], constants.SCORE_RTOL, left_out)
+
+    tasks = even_tasks(len(points), LEAST_POINTS, _ROWS_AT_ONCE)
+    shown = with_progress(tasks, progress, "scoring")
+    return np.concatenate([found for _, found in zip(shown, in_order(task, tasks), strict=True)])
 
 
 def fit_table(sample: Sample, choices: Sequence[Choices | None], progress: bool) -> Fitted:
+    """Fit the columns of a sample jointly. A column whose `choices` are None is categorical."""
+    # The fit takes logs of 0 and maps bounds to infinity on purpose.
     with np.errstate(all="ignore"):
         columns = [read_column(sample, column, one) for column, one in enumerate(choices)]
-        axes = tuple(column.axis for column in columns)
-        rows, _ = prepare_rows(sample, columns)
-        rows = rows.take(slice(constants.SAMPLE))
-        bounds = np.array([axis.bounds for axis in axes])[continuous_columns(axes)]
+        axes: tuple[Axis, ...] = tuple(column.axis for column in columns)
+        rows, observations = prepare_rows(sample, columns)
+        chosen, some = rows.subsample(constants.SAMPLE)
+        scales = fit_scales(
+            some.values, np.array([axis.bounds for axis in axes])[continuous_columns(axes)]
+        )
         with_levels = [axes[column] for column in level_columns(axes)]
-        d, n, rng = len(bounds), rows.n, np.random.default_rng(0)
-        folds = np.array_split(np.arange(min(n, constants.JUDGES)), min(n, constants.FOLDS))
-        found, logs = [], []
-        for scale in fit_scales(rows.values, bounds):
-            y, slopes = scale.forward(rows.values.T)
-            scaled = rows._replace(values=np.ascontiguousarray(y.T.clip(-LARGEST, LARGEST)))
-            count = 1
-            while count == 1 or (
-                count <= constants.MOST_CLUSTERS
-                and n / count >= constants.ROWS_PER[0] * d + constants.ROWS_PER[1]
-            ):
-                pairs = [
-                    candidate(scale, scaled, slopes.sum(axis=1), judges, count, rng, with_levels)
-                    for judges in folds
-                ]
-                found.append([pair[0] for pair in pairs])
-                logs.append(np.hstack([pair[1] for pair in pairs]))
-                count *= constants.GROWTH
-        normals = len(constants.NORMAL_WIDTHS)
-        is_kernel = np.tile(np.arange(len(logs[0])) >= normals, len(logs))
-        w = stack(np.vstack(logs), rows.weights[: constants.JUDGES], is_kernel).reshape(
-            len(logs), -1
-        ) / len(folds)
-        parts = {}
-        for group, own in zip(found, w):
-            for m in group:
-                parts.setdefault(id(m.scale), []).append(
-                    m._replace(
-                        normal_weights=m.normal_weights * own[:normals],
-                        kernel_weights=m.kernel_weights * own[normals:],
-                    )
-                )
-        joint = Joint(axes, tuple(map(joined, parts.values())))
-    scores = np.zeros(sample.sources.n)
+        stack = stacked_clusterings(some, scales, with_levels, progress)
+        groups = [[one for one in stack if one[0].scale is scale] for scale in scales]
+        groups = [group for group in groups if group]
+        if some is not rows:
+            groups = [_with_all_rows(group, rows) for group in groups]
+        size = rows.weights.sum()
+        single, tail_weight = groups[0][0][0], constants.TAIL_ROWS / (size + 1)
+        groups = [[one for one in group if one[1].any()] for group in groups]
+        groups = [group for group in groups if group]
+        mixtures = [_joined(group, 1 - tail_weight) for group in groups]
+        joint = Joint(axes, (*mixtures, _tails(single, tail_weight)))
+
+        members = np.full(rows.n, -1, np.int64)
+        members[chosen] = np.arange(len(chosen))
+        own = rows.take(observations)
+        clusterings = [*([one for one, _ in group] for group in groups), [single]]
+        scores = _row_scores(
+            joint, clusterings, sample.sources.whole()[0], own, members[observations], progress
+        )
+        scores -= np.log1p(-(own.weights / size).clip(max=1 - 1e-12))
     return Fitted(joint, np.array([column.step for column in columns]), scores)

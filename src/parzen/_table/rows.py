@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.sample import Sample, effective_size
+from .._data.sample import Sample
 from .._density.joint.axis import continuous_columns, level_columns
+from .._density.joint.scale import LARGEST, Scale
 from .._runtime.types import Array
 from . import constants
 from .columns import TableColumn
@@ -43,6 +44,30 @@ class Rows(NamedTuple):
         values, levels = (np.ascontiguousarray(part[:, rows]) for part in self[:2])
         return Rows(values, levels, self.weights[rows], self.level_counts)
 
+    def subsample(self, count: int) -> tuple[Array, Rows]:
+        """Return the indices of up to `count` rows, and those rows, weighted to stand for all.
+
+        This is priority sampling (Duffield et al. 2007), in which a heavy row is more likely to be
+        chosen. The rows are in random order, so their ranks serve as its uniform numbers.
+        """
+        if count >= self.n:
+            return np.arange(self.n), self
+        priorities = self.weights / np.arange(1, self.n + 1)
+        order = np.argpartition(-priorities, count)
+        chosen = np.sort(order[:count])
+        weights = np.maximum(self.weights[chosen], priorities[order[count]] * self.n)
+        return chosen, self.take(chosen)._replace(weights=_adding_to_size(weights))
+
+    def on_scale(self, scale: Scale) -> Rows:
+        y = scale.forward(self.values.T)[0].clip(-LARGEST, LARGEST)
+        return self._replace(values=np.ascontiguousarray(y.T))
+
+
+def _adding_to_size(weights: Array) -> Array:
+    """Rescale weights so that they add up to their effective number of observations."""
+    relative = np.maximum(weights / weights.max(), 1e-100)  # a judgement, against underflow
+    return relative * (relative.sum() / (relative @ relative))
+
 
 def _scrambled(keys: Array) -> Array:
     """Map unsigned 64-bit integers one to one onto others that look random (Steele et al. 2014)."""
@@ -75,7 +100,11 @@ def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Ar
     finest = max(
         range(sample.d), key=lambda j: columns[j].axis.is_continuous * len(columns[j].values)
     )
-    if repeats and columns[finest].axis.is_continuous:
+    if (
+        repeats
+        and columns[finest].axis.is_continuous
+        and len(columns[finest].values) > 0.2 * len(firsts)
+    ):
         # A row repeats by chance about as often as it has a neighbour one value further on.
         neighbours = counts @ np.isin(keys + factors[finest], keys[firsts]) / counts.sum()
         if repeats > 2 * neighbours:
@@ -83,7 +112,7 @@ def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Ar
     if sample.weight_type != "frequency":
         rows, weights, copies = order, masses[order], np.argsort(order)
     else:
-        most = max(constants.SAMPLE * 10, len(keys))
+        most = max(constants.REFINING_ROWS, len(keys))
         lengths = np.ceil(totals * min(1.0, most / totals.sum())).astype(np.int64)
         rows, weights = firsts.repeat(lengths), (totals / lengths).repeat(lengths)
         copies = (lengths.cumsum() - lengths)[groups]
@@ -147,9 +176,7 @@ def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Arra
     on_atom = levels[continuous_columns(axes)] > 0
     if on_atom.any():
         _fill_atoms(found, on_atom, rng)
-    weights = weights / weights.max()
-    size = effective_size(weights.sum(), weights @ weights)
     with_levels = level_columns(axes)
     counts = np.array([axes[column].level_count for column in with_levels], np.int64)
     numbered = levels[with_levels] + (counts.cumsum() - counts)[:, None]
-    return Rows(found, numbered, weights * (size / weights.sum()), counts), observations
+    return Rows(found, numbered, _adding_to_size(weights), counts), observations

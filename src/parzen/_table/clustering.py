@@ -1,0 +1,92 @@
+"""Turns trained clusters into a mixture that can leave rows out: step 5 of docs/table-method.md."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._density.joint.axis import Axis
+from .._density.joint.mixture import Mixture
+from .._density.joint.scale import Scale
+from .._density.joint.sums import LeftOut, MixtureSum
+from .._runtime.types import Array
+from . import constants
+from .clusters import NEGLIGIBLE, Clusters, Shrinkage
+from .rows import Rows
+
+NORMAL_WIDTHS, KERNEL_WIDTHS = np.array(constants.NORMAL_WIDTHS), np.array(constants.KERNEL_WIDTHS)
+
+
+class Clustering:
+    """The clusters after one last step of EM from the `trained` ones, on all of some `parts`.
+
+    The memberships of that step do not depend on a row that the training did not see. So taking
+    such a row out of the moments leaves exactly the clusters that would be there without it.
+
+    The kernel centres are the rows of the `sample`. All rows are on the `scale`.
+    """
+
+    def __init__(
+        self,
+        scale: Scale,
+        trained: Clusters,
+        shrinkage: Shrinkage,
+        sample: Rows,
+        parts: Sequence[Rows] = (),
+    ) -> None:
+        self.scale, self.trained, self.shrinkage, self.sample = scale, trained, shrinkage, sample
+        memberships = trained.memberships(sample)
+        moments = [Clusters.of(part, trained.memberships(part)) for part in parts]
+        clusters = Clusters.merged(moments or [Clusters.of(sample, memberships)])
+        self.is_used = clusters.sizes > 0
+        self.clusters = clusters.take(self.is_used)
+        self.strengths = self.clusters.maximise(sample, shrinkage)
+        memberships = memberships[self.is_used]
+        least = memberships.max(axis=1, keepdims=True).clip(NEGLIGIBLE, constants.LEAST_MEMBERSHIP)
+        owners, self.members = np.divmod(np.flatnonzero(memberships >= least), sample.n)
+        masses = memberships[owners, self.members] * sample.weights[self.members]
+        self.member_shares = masses / np.bincount(owners, masses)[owners]
+        self.offsets = owners.searchsorted(np.arange(len(memberships) + 1))
+
+    def mixture(self, normal_weights: Array, kernel_weights: Array) -> Mixture:
+        """Return the mixture that gives each width these weights, over all the clusters."""
+        clusters, sample = self.clusters, self.sample
+        shares = (clusters.sizes / clusters.sizes.sum())[:, None]
+        has_members = np.diff(self.offsets)[:, None] > 0
+        normals, kernels = shares * normal_weights, shares * kernel_weights
+        normals[:, :1] += kernels.sum(axis=1, keepdims=True) * ~has_members
+        by_column = np.split(clusters.shares, sample.first_levels, axis=1)[1:]
+        return Mixture(
+            self.scale,
+            clusters.means,
+            clusters.covariances,
+            tuple(part / part.sum(axis=1, keepdims=True) for part in by_column),
+            NORMAL_WIDTHS,
+            normals,
+            KERNEL_WIDTHS,
+            kernels * has_members,
+            self.offsets,
+            self.members,
+            self.member_shares,
+            sample.values.T,
+            sample.own_levels,
+        )
+
+    def own_shares(self, rows: Rows) -> Array:
+        """Return the (K, m) share that each of m fitted rows has in each cluster."""
+        memberships = self.trained.memberships(rows)[self.is_used]
+        memberships *= memberships > NEGLIGIBLE
+        return memberships * rows.weights / self.clusters.sizes[:, None]
+
+    def held_out_logs(self, axes: Sequence[Axis], held_out: Array, has_kernels: bool) -> Array:
+        """Return the log density of y for each width, at some rows of the sample, each left out."""
+        rows = self.sample.take(held_out)
+        kernel_weights = np.full(len(KERNEL_WIDTHS), float(has_kernels))
+        mixture = self.mixture(np.ones(len(NORMAL_WIDTHS)), kernel_weights)
+        left_out = LeftOut(self.own_shares(rows), self.strengths, held_out)
+        sums = MixtureSum(mixture, axes, rows.values.T, rows.own_levels, left_out)
+        normals = sums.normals()
+        # Judgement: kernel terms that add up to less than the first normals hardly move a weight.
+        logs = np.vstack([normals, sums.kernels(normals[0])])
+        return logs - np.log1p(-(rows.weights / self.clusters.sizes.sum()).clip(max=1 - 1e-12))
