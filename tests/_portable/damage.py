@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from stored_dicts import MAKERS, stored
 
 import parzen
+from parzen._data.targets import Points
 
 JUNK = [
     None, True, False, 0, 1, -1, 2, 3, 0.5, 1e-3, 1e3, 5e-324, 1e-300, 1e300, 1.7e308, -1.7e308,
@@ -20,6 +21,8 @@ WORDS = """
     gaussian epanechnikov rectangular exponential cosine reflection renormalization linear periodic
     log logit probit asinh shifted_log sampling frequency analytic date duration UTC Asia/Tokyo ns
     as clusters replicates KDE ColumnDensity CompressedDensity NormalMixture Densities
+    TableDensity array records dict pandas polars arrow astropy object nullable plain bool string
+    int8 uint64 float16 datetime64[W] timedelta64[ns]
     both groups numpy python Y 9999-12-31T23 0001-01-01 9223372036854775807
 """
 FACTORS = [-1, 0, 1 + 1e-6, 0.5, 2, 1e-3, 1e3, 1e-9, 1e9, 1e-20, 1e20, 1e-150, 1e150, 1e-300, 1e300]
@@ -135,6 +138,18 @@ def _check_distribution(density):
             density.leave_one_out()
 
 
+def _check_table(density):
+    joint, rng = density._joint, np.random.default_rng(0)
+    rows = joint.draws(20, rng)
+    assert np.isfinite(rows).all()
+    assert (joint.logpdf(Points(np.vstack([rows, 0 * rows[0], rows[0] + 1e300]))) < np.inf).all()
+    assert density.describe()
+    with contextlib.suppress(ImportError):
+        assert not np.isnan(density.logpdf(density.sample(6, rng=0))).any()
+    if density.d > 1:
+        assert np.isfinite(joint.conditional([0], rows[0, :1]).draws(6, rng)).all()
+
+
 @contextlib.contextmanager
 def refusals():
     """Let a method refuse, as it may for a fitted density, if parzen itself gives the way out."""
@@ -152,6 +167,8 @@ def check_sane(density):
             check_sane(density[label])
     elif isinstance(density, parzen.NormalMixture):
         _check_numbers(density.pdf(density.sample(6, rng=0)), 0)
+    elif isinstance(density, parzen.TableDensity):
+        _check_table(density)
     else:
         _check_distribution(density)
     if isinstance(density, parzen.ColumnDensity):

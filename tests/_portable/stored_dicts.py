@@ -1,7 +1,7 @@
 """Small densities of every kind, and what each must do after its dict is opened.
 
-`python tests/_portable/stored_dicts.py` writes the fixtures of the present version of the format.
-It never overwrites one.
+`PYTHONPATH=tests python tests/_portable/stored_dicts.py` writes the fixtures of the present version
+of the format. It never overwrites one.
 """
 
 import contextlib
@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fixed_tables import fixed_table
 
 import parzen
 from parzen import KDE, Design
+from parzen._data.targets import Points
 
 FOLDER = Path(__file__).parents[1] / "data" / "dicts"
 LONG = parzen.datasets.faithful()
@@ -63,6 +65,22 @@ def of_groups():
         return parzen.estimate_each(table, pandas.DataFrame(groups), errors="nan")
 
 
+def mixed_table():
+    """Return a density with bounds, an atom, a discrete column, text and booleans."""
+    table = {"length": X, "wait": np.where(WEIGHTS, TABLE[:, 1], 0), "count": WEIGHTS}
+    table |= {"kind": np.where(X > 3, "long", "short"), "odd": ROWS % 2 == 1}
+    table = {name: column[:10] for name, column in table.items()}
+    bounds = {"length": (1, 6), "wait": (0, np.inf)}
+    return fixed_table(table, bounds, atoms={"wait": [0]}, discrete=["count"])
+
+
+def typed_frame():
+    pandas = pytest.importorskip("pandas")
+    columns = {"at": zoned("Europe/Paris"), 7: pandas.array(TABLE[:, 1], "Int16")}
+    columns["size"] = pandas.cut(X, [0, 1, 3, np.inf])
+    return fixed_table(pandas.DataFrame(columns)[:6])
+
+
 MAKERS = {
     "kde": lambda: KDE(X, 0.2),
     "kde-options": lambda: KDE(
@@ -105,6 +123,12 @@ MAKERS = {
     "column-on-lattice": lambda: parzen.estimate(WEIGHTS, discrete=True, bounds=(0, 6)),
     "column-of-dates": lambda: parzen.estimate(zoned("+05:30")),
     "column-with-units": lambda: parzen.estimate(speeds()),
+    "table": mixed_table,
+    "table-conditional": lambda: mixed_table().conditional({"length": 3.0, "kind": "long"}),
+    "table-of-one-column": lambda: mixed_table().marginal("wait"),
+    "table-of-levels": lambda: mixed_table().marginal(["odd", "kind"]),
+    "table-of-a-frame": typed_frame,
+    "table-with-units": lambda: fixed_table({"length": minutes()[:6], "on": dates()[1:7]}),
     "compressed": lambda: KDE(X, 0.3).compress(1e-3),
     "compressed-adaptive": lambda: KDE(X, 0.1, adaptive=1 + WEIGHTS, transform="log").compress(
         1e-2
@@ -119,7 +143,7 @@ MAKERS = {
 }
 
 # Without pandas an interval is no label, and a date with a zone has no nanoseconds.
-NEED_PANDAS = {"densities-of-groups", "kde-in-a-zone", "column-of-dates"}
+NEED_PANDAS = {"densities-of-groups", "kde-in-a-zone", "column-of-dates", "table-of-a-frame"}
 USABLE = [name for name in MAKERS if find_spec("pandas") or name not in NEED_PANDAS]
 
 
@@ -137,12 +161,22 @@ def _as_numbers(values):
     return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
 
 
+def _table_results(density):
+    """Score rows that combine the atoms of each column, and a few other numbers."""
+    joint = density._joint
+    columns = [np.append(axis.atoms, [2.5, 1, 70] * axis.is_continuous) for axis in joint.axes]
+    rows = np.column_stack([np.resize(column, 12) for column in columns])
+    return np.append(joint.pdf(Points(rows)), density.n)
+
+
 def results(density):
     """Return exact results of a density, which between them depend on all of its keys."""
     if isinstance(density, parzen.Densities):
         return np.concatenate([*map(results, density.values())])
     if isinstance(density, parzen.NormalMixture):
         return _as_numbers(density.pdf(density.means + 0.1))
+    if isinstance(density, parzen.TableDensity):
+        return _table_results(density)
     points = density.ppf([0.1, 0.5, 0.9]) if density.d == 1 else TABLE[:3]
     found = [points, density.pdf(points), density.mean(), density.grid(3, tol=0).density]
     if density.d == 1:

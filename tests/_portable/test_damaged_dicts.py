@@ -98,6 +98,33 @@ CASES = [
     ("column", "curve", None, "'continuous_share' must be positive with a 'curve'"),
     ("column-discrete", "atoms.values", reverse, "'atoms.values' must be in ascending order"),
     ("column-on-lattice", "curve", None, "'lattice' must be null without a 'curve'"),
+    ("table", "fields", without_last, "'fields' has length 4, but 'columns' makes d = 5"),
+    ("table", "columns.1.name", "other", "'fields[1].label' must be what the 'name'"),
+    ("table", "fields.0.type", "datetime64[s]", "'fields[0].type' must agree with the 'time'"),
+    ("table", "fields.0.type", "string", "'fields[0].categories' must be given for text"),
+    ("table", "fields.3.categories", ["a", "a"], "'fields[3].categories' must be distinct"),
+    ("table", "fields.3.categories", ["a"], "must have an entry for each of the atoms"),
+    ("table", "fields.3.categories", ["a", 1], "must be strings in a column of text"),
+    ("table", "fields.3.categories", ["a" * 10**5, *map(str, range(999))], "oversized"),
+    ("table", "fields.4.categories", reverse, "must be [false, true] in a boolean column"),
+    ("table", "axes.0.continuous.inner.0", 1, "'axes[0].continuous.inner[0]' must lie strictly"),
+    ("table", "axes.1.continuous", None, "'axes[1].atom_levels' must have each level from 0"),
+    ("table", "axes.2.atom_levels.4", 10**14, "'axes[2].atom_levels' must have each level"),
+    ("table", "axes.2.atom_shares.4", 0.25, "must add up to 1 in each level, and not to 0.75"),
+    ("table", "axes.3.borrowed", [0.5, 0.5], "'axes[3].borrowed' must add up to less than 1"),
+    ("table", "axes.3.tolerances.0", 1, "if its axis has 'tolerances'"),
+    ("table", "mixtures", without_last, "'mixtures' must add up to 1 in the weights"),
+    ("table", "mixtures.0.scale.origin", without_last, "has length 1, but 'axes' makes g = 2"),
+    ("table", "mixtures.0.scale.start.0", 1, "'mixtures[0].scale.stop' must be at least 'start'"),
+    ("table", "mixtures.0.scale.spread.1", 1e307, "must keep every term within the range"),
+    ("table", "mixtures.0.kernel_widths.0", 1, "'mixtures[0].kernel_widths' must be below 1"),
+    ("table", "mixtures.0.row_levels.0.0", 2, "must be levels that their columns have"),
+    ("table", "mixtures.0.clusters.0.covariance", [1, 1, 1], "must be positive definite"),
+    ("table", "mixtures.0.clusters.0.covariance", [1, 0, 0], "must have variances of at least"),
+    ("table", "mixtures.0.clusters.0.level_shares.0", 0, "must add up to 1 in each column"),
+    ("table", "mixtures.0.clusters.0.members.0", 5, "must be below the length of 'rows'"),
+    ("table", "mixtures.0.clusters.0.member_shares.0", 0, "member_shares' must add up to 1"),
+    ("table-with-units", "mixtures.0.scale.origin.1", 1e19, "must lie within the range of dates"),
     ("compressed", "lattices.0.lengths.0", 2**50, "'lattices[0].lengths' must add up to the"),
     ("compressed", "lattices.0.counts.0", 1.5, "'lattices[0].counts[0]' must be an integer"),
     ("compressed", "lattices.0.steps", [[1e308]], "'lattices[0].steps' must give finite nodes"),
@@ -207,6 +234,29 @@ def test_lists_that_share_their_entries_are_counted_before_they_are_read():
     d |= {"means": [[0.0] * 10**5], "covariances": [[[0.0] * 10**5] * 10**5]}
     with pytest.raises(ValueError, match="'covariances' makes the dict oversized"):
         from_dict(d)
+
+
+def test_the_terms_of_a_table_count():
+    d = stored("table-of-one-column")
+    d["mixtures"] = [mixture := d["mixtures"][0]]
+    mixture |= {"kernel_widths": [0.5] * 1000, "clusters": mixture["clusters"][:1]}
+    members = {"members": [0] * 10**5, "member_shares": [1e-5] * 10**5}
+    mixture["clusters"][0] |= members | {"kernel_weights": [1e-3] * 1000}
+    with pytest.raises(ValueError, match=r"clusters\[0\]' makes the dict oversized"):
+        from_dict(d)
+
+
+def test_the_labels_of_a_table_must_be_distinct():
+    d = changed("table", "fields.1.label", "length")
+    d["columns"][1]["name"] = "length"
+    with pytest.raises(ValueError, match="'fields' must have distinct labels"):
+        from_dict(d)
+
+
+def test_the_container_of_a_table_must_hold_its_columns():
+    pytest.importorskip("pandas")
+    with pytest.raises(ValueError, match="'fields' must have types and labels that the 'cont"):
+        from_dict(changed("table-of-a-frame", "container", "records"))
 
 
 def test_the_images_of_a_radial_kernel_count():

@@ -260,3 +260,39 @@ def test_what_the_format_cannot_hold_is_refused_when_it_is_written():
         parzen.estimate_each({b"a": WEIGHTS}).to_dict()
     with pytest.raises(ValueError, match=r"cannot hold this KDE: the key 'bounds' .* use pickle"):
         KDE(X, 0.2, bounds=(0, 1.7e308)).to_dict()
+
+
+def table_in(library, rng):
+    """Return 60 rows with bounds, an atom, counts, dates, text, booleans and a constant."""
+    x = rng.gamma(2, size=60)
+    table = {"x": x.astype("f4"), "paid": np.where(x > 1, x * rng.random(60), 0.0)}
+    table |= {"count": rng.integers(0, 3, 60).astype("u1"), "kind": np.where(x > 2, "a", "b")}
+    table |= {"on": np.datetime64("2020-01-01") + rng.integers(0, 900, 60), "flag": x > 1.5}
+    table["same"] = np.ones(60)
+    if library == "dict":
+        return table
+    if library == "records":
+        return np.rec.fromarrays([*table.values()], names=[*table])
+    module = pytest.importorskip(library)
+    return module.table(table) if library == "pyarrow" else module.DataFrame(table)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["dict", "records", "pandas", "polars", "pyarrow"])
+def test_a_fitted_table_scores_and_draws_the_same(library, rng):
+    table = table_in(library, rng)
+    whole = parzen.estimate(table)
+    given = whole.conditional({"x": 2.0, "kind": "a"})
+    for density in (whole, given, whole.marginal("same"), given.marginal("paid")):
+        loaded = from_dict(through_json(density))
+        draws, again = density.sample(50, rng=0), loaded.sample(50, rng=0)
+        assert type(again) is type(draws) and repr(again) == repr(draws)
+        np.testing.assert_allclose(loaded.logpdf(again), density.logpdf(draws), atol=1e-12)
+        assert loaded.categories == density.categories and loaded.n == 60
+    with pytest.raises(AttributeError, match="from a dict has none"):
+        _ = from_dict(whole.to_dict()).row_scores
+
+
+def test_a_table_stores_only_the_rows_that_have_kernels():
+    plain, bent = MAKERS["table"]().to_dict()["mixtures"]
+    assert (len(plain["rows"]), len(bent["rows"])) == (5, 10)

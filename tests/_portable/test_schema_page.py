@@ -87,3 +87,77 @@ def test_a_compressed_density_in_the_plane_follows_from_the_page():
     matrix = np.outer(d["bandwidths"], d["bandwidths"]) * d["correlation"]
     terms = [share * multivariate_normal.pdf(TABLE, y, matrix) for share, _, y in nodes_by_hand(d)]
     np.testing.assert_allclose(parzen.from_dict(d).pdf(TABLE), sum(terms), rtol=1e-9)
+
+
+def on_scale(x, bounds, scale, j):
+    """Return T(x) and T′(x) for continuous column j. The slope is a complex-step derivative."""
+    r, o, q, start, stop = (
+        scale[key][j] for key in ("softness", "origin", "spread", "start", "stop")
+    )
+    z = t = x + 1e-30j
+    for bound, sign in zip(bounds, (1, -1), strict=True):
+        if bound is not None:
+            t = t + sign * r * np.log(1 - np.exp(sign * (bound - z) / r))
+    u = (t - o) / q
+    w = u if start < u.real < stop else np.clip(u.real, start, stop)
+    y = np.arcsinh(w) + (u - w) / np.sqrt(1 + w * w)
+    return y.real, y.imag / 1e-30
+
+
+def terms_in(mixture, cluster):
+    """Yield the weight, width, pull, centre and levels of each of a cluster's terms."""
+    mean = np.array(cluster["mean"])
+    for weight, h in zip(cluster["normal_weights"], mixture["normal_widths"], strict=True):
+        yield weight, h, 0.0, mean, None
+    for weight, h in zip(cluster["kernel_weights"], mixture["kernel_widths"], strict=True):
+        for i, share in zip(cluster["members"], cluster["member_shares"], strict=True):
+            pull = np.sqrt(1 - h * h)
+            centre = mean + pull * (mixture["rows"][i] - mean)
+            yield weight * share, h, pull, centre, mixture["row_levels"][i]
+
+
+def table_pdf(d, row):
+    factor, known, with_levels, g = 1.0, {}, [], 0
+    for x, axis in zip(row, d["axes"], strict=True):
+        level, part = 0, axis["continuous"]
+        if x in axis["atoms"]:
+            level = axis["atom_levels"][axis["atoms"].index(x)]
+            factor *= axis["atom_shares"][axis["atoms"].index(x)]
+        else:
+            x = part["inner"][part["bounds"].index(x)] if x in part["bounds"] else x
+            known[g] = x, part["bounds"]
+        g += part is not None
+        with_levels += [(level, axis["borrowed"])] * (len(axis["borrowed"]) > 1)
+    total, own = 0.0, [*known]
+    for mixture in d["mixtures"]:
+        mapped = [on_scale(*known[j], mixture["scale"], j) for j in own]
+        y, slopes = np.reshape(mapped, (-1, 2)).T
+        for cluster in mixture["clusters"]:
+            matrix = np.zeros((g, g))
+            matrix[np.tril_indices(g)] = cluster["covariance"]
+            matrix = (matrix + np.tril(matrix, -1).T)[np.ix_(own, own)]
+            for weight, h, pull, centre, levels in terms_in(mixture, cluster):
+                term = multivariate_normal.pdf(y, centre[own], h * h * matrix) if own else 1.0
+                first = 0
+                for j, (level, borrowed) in enumerate(with_levels):
+                    kept = pull * (levels[j] == level) if pull else 0.0
+                    drawn = (1 - pull) * cluster["level_shares"][first + level]
+                    term *= borrowed[level] + (1 - sum(borrowed)) * (kept + drawn)
+                    first += len(borrowed)
+                total += weight * term * slopes.prod()
+    return factor * total
+
+
+@pytest.mark.slow
+def test_a_table_density_follows_from_the_page():
+    d = stored("table")
+    density, kinds = parzen.from_dict(d), d["fields"][3]["categories"]
+    for row in [(3.5, 80, 4, 0, 1), (1, 0, 0, 1, 0), (5.99, 3, 3, 1, 1), (2, 200, 1, 0, 0)]:
+        labelled = (*row[:3], kinds[row[3]], bool(row[4]))
+        assert density.pdf(labelled) == pytest.approx(table_pdf(d, row), rel=1e-9, abs=0)
+    for name, row, labelled in [
+        ("table-conditional", (70, 2, 1), (70, 2, True)),
+        ("table-of-levels", (1, 0), (True, "long")),
+    ]:
+        expected = table_pdf(stored(name), row)
+        assert parzen.from_dict(stored(name)).pdf(labelled) == pytest.approx(expected, rel=1e-9)

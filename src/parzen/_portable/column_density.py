@@ -71,8 +71,7 @@ def _column_density(found: Found, at: Place) -> Any:
     rule = "be positive with a 'curve' and no 'lattice', and otherwise 0"
     (at / "continuous_share").require((share > 0) == is_continuous, rule)
     total = float(atoms.probabilities.sum()) + share
-    rule = f"add up to 1 with 'continuous_share', and not to {total:.12g}"
-    (at / "atoms" / "probabilities").require(abs(total - 1) <= SUM_ERROR, rule)
+    (at / "atoms" / "probabilities").require_whole(total, " with 'continuous_share'")
 
     columns = joined_columns([found.column], at / "column")
     if len(atoms.values):

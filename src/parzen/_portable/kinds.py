@@ -17,8 +17,11 @@ from .document import Document
 from .kde import KDE
 from .mixture import NORMAL_MIXTURE
 from .place import Allowance, Place
+from .table_density import TABLE_DENSITY
 
-DOCUMENT = Document(KDE, COLUMN_DENSITY, COMPRESSED_DENSITY, NORMAL_MIXTURE, DENSITIES)
+DOCUMENT = Document(
+    KDE, COLUMN_DENSITY, TABLE_DENSITY, COMPRESSED_DENSITY, NORMAL_MIXTURE, DENSITIES
+)
 
 
 def read_dict(given: object, max_values: float) -> Any:

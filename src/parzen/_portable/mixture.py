@@ -6,13 +6,12 @@ from typing import Any
 
 from .._kernel.smoothing import read_smoothing
 from .document import public_class
-from .place import SUM_ERROR, Place
+from .place import Place
 from .schema import Found, Key, Numbers, Record
 
 
 def _mixture(found: Found, at: Place) -> Any:
-    total = found.weights.sum()
-    (at / "weights").require(abs(total - 1) <= SUM_ERROR, f"add up to 1, and not to {total:.12g}")
+    (at / "weights").require_whole(found.weights.sum())
     for index, matrix in enumerate(found.covariances):
         place = at / "covariances" / index
         place.require(matrix == matrix.T, "be symmetric")

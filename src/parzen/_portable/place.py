@@ -67,6 +67,11 @@ class Place(NamedTuple):
         if not abs(given - expected) <= SUM_ERROR * abs(expected):
             self.refuse(f"must be {meaning}, which is {expected:.12g}, and not {given:.12g}")
 
+    def require_whole(self, total: float, parts: str = "") -> None:
+        """Raise an error unless some probabilities, which have this `total`, add up to 1."""
+        if not abs(total - 1) <= SUM_ERROR:
+            self.refuse(f"must add up to 1{parts}, and not to {total:.12g}")
+
     @contextmanager
     def blamed(self) -> Iterator[None]:
         """Name this place in an error from a check that the package or a library makes."""

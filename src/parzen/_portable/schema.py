@@ -128,6 +128,9 @@ class Numbers(Type):
         """Return the entries of the innermost lists as one list, and the shape of the array."""
         items, shape = [given], list[int]()
         for length in self.shape:
+            if not items:  # no inner list shows the length, so an earlier key has named it
+                shape.append(at.lengths[str(length)][0])
+                continue
             size = len(_entries(items[0], _place_of(0, shape, at), length, self.least))
             at.spend(size * (len(items) - 1))
             for index, item in enumerate(items):
