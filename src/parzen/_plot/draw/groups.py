@@ -28,19 +28,12 @@ from .canvas import (
     percent,
     settings,
 )
+from .categories import CategoryAxis
 from .column import tick_bars
 from .curves import draw_curve, leave_room_above, on_scale
 from .facets import drop_repeated_labels, keep_one_legend, panels_for
 from .scene import GroupScene
-from .shapes import (
-    CategoryAxis,
-    GroupCurve,
-    bar_outline,
-    draw_group_stems,
-    draw_ridges,
-    draw_stack,
-    draw_violins,
-)
+from .shapes import GroupCurve, bar_outline, draw_group_stems, draw_ridges, draw_stack, draw_violins
 
 Kind: TypeAlias = Literal["overlay", "ridge", "violin", "stack", "facet"]
 

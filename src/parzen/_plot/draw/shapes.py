@@ -1,28 +1,21 @@
-"""Draws groups as stacked areas, ridges or violins, and names the last two along an axis.
+"""Draws groups as stacked areas, ridges or violins.
 
 Each function that draws curves returns the line of each group.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.notices import import_extra
 from ..._runtime.types import Array
-from .canvas import Style, in_points, legend_label, literal, settings
+from .canvas import Style, legend_label, settings
+from .categories import SMALLEST_FONT, CategoryAxis
 from .curves import draw_curve, running_area
 from .stems import draw_stems, label_stems, stem_lengths
 
-# All of these are judgements. Those for the names of groups come first.
-_SMALLEST_FONT = 6.0  # in points
-# The room that a letter, a line of text and a slanted name need, in heights of the font.
-_LETTER, _LEADING, _SLANTED_ROOM = 0.55, 1.15, 2.0
-_SLANT = 40  # the angle of slanted names, in degrees
-
+# All of these are judgements.
 _FILL = 0.55  # the opacity of a ridge, a violin or a stacked area
 # The width of an outline as a share of its group's room, and its least width in points.
 _LINE_SHARE, _THINNEST_LINE = 0.05, 0.4
@@ -37,49 +30,6 @@ _VIOLIN_WIDTH, _SHORTEST_MARK = 0.9, 0.2
 _MOST_BOLD_STEMS = 12
 _LABELLED_ROOM = 30.0  # in points; the stems of closer ridges or violins get no labels
 _NEGLIGIBLE = 1e-3  # a tail below this share of both the peak and the area is not drawn
-
-
-class CategoryAxis:
-    """An axis on which each group has an integer place and a name.
-
-    The places are matplotlib's categories, so later plots on the same Axes agree on them. They
-    count from 0: to the right on the x axis, and downward on the y axis. `of_groups` has the place
-    of each given name, and `names` every name on the axis, earlier ones included. `room` is the
-    distance between places, in points.
-    """
-
-    def __init__(self, ax: Any, letter: str, names: Sequence[str]) -> None:
-        self.ax, self.letter = ax, letter
-        axis = getattr(ax, f"{letter}axis")
-        category = import_extra("matplotlib.category", "plot")
-        if axis.have_units() and not isinstance(axis.get_units(), category.UnitData):
-            raise ValueError(f"the {letter} axis has units, so it cannot name groups; use new Axes")
-        axis.update_units(names)
-        self.of_groups = [*map(int, axis.convert_units(names))]
-        known = category.StrCategoryConverter.axisinfo(axis.get_units(), axis)
-        self.names = known.majfmt.format_ticks(known.majloc())
-        self.count = len(self.names)
-        length = ax.bbox.width if letter == "x" else ax.bbox.height
-        self.room = float(length * 72 / ax.figure.dpi / self.count)  # in points
-
-    def write_names(self) -> None:
-        """Tick each place. Names that do not fit are turned, then shrunk, then thinned out."""
-        size = in_points(settings()[f"{self.letter}tick.labelsize"])
-        across = self.letter == "x"
-        # Between two places lie half of each name and a space.
-        letters = np.convolve([len(name) for name in self.names], [0.5, 0.5]).max() + 1
-        turned = bool(across and _LETTER * size * letters > self.room)
-        if turned or not across:
-            size = min(size, max(self.room / _LEADING, _SMALLEST_FONT))
-        shown = range(0, self.count, math.ceil(size * _LEADING / self.room - 1e-9))
-        slanted = turned and self.room > _SLANTED_ROOM * size
-        anchor = {"ha": "right" if slanted or not across else "center"}
-        anchor["rotation_mode"] = "anchor" if slanted else "default"
-        for ax in getattr(self.ax, f"get_shared_{self.letter}_axes")().get_siblings(self.ax):
-            axis = getattr(ax, f"{self.letter}axis")
-            axis.set_ticks(shown, [literal(self.names[place]) for place in shown], **anchor)
-            axis.set_ticks([], minor=True)
-            axis.set_tick_params(labelsize=size, labelrotation=_SLANT if slanted else 90 * turned)
 
 
 class GroupCurve(NamedTuple):
@@ -157,7 +107,7 @@ def draw_ridges(
         (line,) = ax.plot(x, place - height * f, **(front | group.outline(places.room)))
         ax.fill_between(x, place, place - height * f, **_fill_like(line), **front)
         lines.append(line)
-    if places.room >= _SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
+    if places.room >= SMALLEST_FONT:  # a floor leads the eye from each ridge to its name
         ax.grid(True, axis="y", alpha=settings()["grid.alpha"] / 2)
     # Leave a fifth of the distance between ridges below the last one.
     ax.update_datalim([(0, 0), (0, places.count - 1 + 0.2)], updatex=False)
