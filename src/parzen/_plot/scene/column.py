@@ -28,6 +28,7 @@ _ATOM_REACH = 0.75  # a view grows to take in atoms within this distance of it
 _ATOM_MARGIN = 0.03  # the room beyond an atom at the end of a view
 _POLE_CELL = 0.01  # a pole is cut off at the mean height over this length beside it
 _POLE_RATIO = 2.0  # an end of the curve is a pole if it exceeds that mean by this factor
+_AT_END = 0.01  # a height within this share of that length counts as the end's own
 _BAR_SHARE = 0.8  # a bar takes this share of the gap to its nearest neighbour
 _LEAST_LISTED = 0.01  # a note adds up the atoms that have less mass than this
 _LONE_BAR = 0.04  # the width of the only bar, which would otherwise look like a range of values
@@ -127,7 +128,8 @@ class CurveMaker:
             beside = self.scaled.inverse(np.sort([end, end + inward * cell]))
             mean = np.ptp(curve.cdf_at(beside)) / cell
             in_cell = np.abs(y - end) < cell
-            if heights[y == end].max(initial=0.0) > _POLE_RATIO * mean:
+            at_end = np.abs(y - end) <= _AT_END * cell
+            if heights[at_end].max(initial=0.0) > _POLE_RATIO * mean:
                 heights = np.where(in_cell, np.minimum(heights, mean), heights)
             place = y.searchsorted(end, "left" if inward > 0 else "right")
             y, heights = np.insert(y, place, end), np.insert(heights, place, 0.0)
@@ -168,18 +170,24 @@ def column_scene(
     cumulative: bool,
     scale: str,
     in_use: Axis | None,
+    region: float = 0.0,
 ) -> ColumnScene:
-    """Return the scene for the options of `ColumnDensity.plot`, on Axes with a scale `in_use`."""
+    """Return the scene for the options of `ColumnDensity.plot`, on Axes with a scale `in_use`.
+
+    If the view is also to serve contours, `region` is the share within the outermost one.
+    """
     scale = choice(scale, "scale", ("auto", "linear", "log"))
     sizes, given = read_sizes(size, 1, columns), read_given_limits(limits, 1, columns)
     scaled = scaled_for(distribution, columns, scale, in_use)
     axis = Axis.of(columns, scaled.transforms, 0, 1)
     if in_use is not None and scale != "log":
         axis = axis._replace(shown=in_use.shown)
-    room = None
+    room, view = None, scaled.view
     if not distribution.continuous:
         room = bar_room(scaled.places, scaled.width, scaled.transform)
-    view = with_atoms(scaled.view, scaled.span, scaled.places, room)
+    elif region:
+        view = scaled.view_for_contours(region)
+    view = with_atoms(view, scaled.span, scaled.places, room)
     view = view.limited(scaled.span, limits, columns, scaled.transforms)
 
     # Atoms beyond the caller's limits are neither drawn nor noted.

@@ -97,6 +97,12 @@ class Scaled:
         """The view of the body."""
         return view_of(self.draws[:, None], self.span) if self.distribution.share else self._bars()
 
+    def view_for_contours(self, region: float) -> View:
+        """Return a view that, beside a like one of any other column, has room for a `region`."""
+        # Independent columns have about the most mass outside a view that any columns can.
+        draws = np.column_stack([self.draws, np.random.default_rng(0).permutation(self.draws)])
+        return view_of(draws, self.span.repeat(2, axis=0), 2, region).take([0])
+
     def _bars(self) -> View:
         """Return the range of the atoms in the heaviest window that is short enough to read."""
         held = np.isfinite(self.places)
