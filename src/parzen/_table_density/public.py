@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn, Self, TypeAlias, overload
+from typing import Any, Literal, NoReturn, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ from .._interface import Density
 from .._runtime.decorators import public
 from .._runtime.types import (
     Array,
+    Axes,
     Corner,
     Data,
     Limits,
@@ -44,6 +45,8 @@ from .values import levels_of, read_condition, read_where
 
 # A frame of any library counts as array-like.
 AnyTable: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any] | Point | Table
+_Scale: TypeAlias = Literal["auto", "linear", "log"]
+Scales: TypeAlias = _Scale | Sequence[_Scale] | Mapping[Any, _Scale]
 
 
 @public
@@ -59,6 +62,7 @@ class TableDensity(Density):
     - Some of the columns, alone or given the others: `marginal`, `conditional`.
     - Probabilities: `probability`, `cdf`, `sf`.
     - Summaries: `mean`, `std`, `cov`, `entropy`, `levels`, `grid`.
+    - Pictures: `plot`, `pairplot`.
     - For one column only: `ppf`, `hdr`, `modes`, `to_scipy`.
 
     A `TableDensity` is immutable. It can be saved with `Density.to_dict` or with ``pickle``. Its
@@ -929,3 +933,218 @@ class TableDensity(Density):
         if not len(self._joint.axes[0].atoms):
             return super().to_scipy()
         return ColumnDensity._of(self._joint.as_column(), self._data_columns, self._n, 0).to_scipy()
+
+    def plot(  # type: ignore[override]  # it names more keywords than `Density.plot` does
+        self,
+        ax: Axes | None = None,
+        *,
+        size: Size | None = None,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
+        filled: bool = False,
+        cumulative: bool = False,
+        levels: int | ArrayLike | None = None,
+        image: bool = False,
+        labels: bool = True,
+        scale: Scales = "auto",
+        **style: object,
+    ) -> Axes:
+        """Draw the distribution of one column, or of two.
+
+        The picture depends on the kinds of the columns. Here a categorical one counts as discrete.
+
+        - One column: a curve with a stem at each atom, or bars, as in `ColumnDensity.plot`.
+        - Two continuous columns: contours that enclose given probabilities.
+        - A continuous and a discrete column: a curve for each discrete value, whose area is that
+          value's probability. More than 10 values get a violin each instead. The greatest width of
+          a violin is in proportion to the square root of its probability.
+        - Two discrete columns: a cell for each pair of values, shaded by its probability.
+
+        An atom of a continuous column gets violins and cells as a discrete value does, and a note
+        lists it. Contours then describe only the rows that are on no atom, and enclose shares of
+        those.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The Axes to draw on. By default the current Axes are used.
+            Axes that already show data keep their scale.
+        size : int or sequence of int, optional
+            For one column, the number of evenly spaced nodes of the curve, which by default are
+            placed to resolve its shape. For contours, the number on both axes or on each, which by
+            default is 256.
+        limits : (lower, upper), sequence of pairs or mapping, optional
+            The range to show: one pair for each column, or a mapping from columns to pairs. A
+            categorical column has none. By default the whole distribution is shown, unless long
+            tails would squeeze most of it into a small part of the view. The view then zooms in,
+            and a note on the plot says how much lies outside.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            The probability that each contour encloses.
+        filled : bool, default False
+            Whether to fill the areas under the curves, or within the contours.
+        cumulative : bool, default False
+            For one column of numbers or times, whether to draw the distribution function in place
+            of the density.
+        levels : int or array_like, optional
+            The densities at which to draw contours, in place of `probabilities`. An integer asks
+            for about that many contours, at round values of the density.
+        image : bool, default False
+            Whether to draw two continuous columns as a heat map. Contours are added to the map only
+            if you set `probabilities` or ``levels``.
+        labels : bool, default True
+            Whether to label each contour, and each cell that has room, with its probability.
+        scale : {"auto", "linear", "log"}, sequence or mapping, default "auto"
+            The scale of the axes of numbers, for all columns or for each, as in
+            `ColumnDensity.plot`. "auto" is logarithmic for a very skewed column. Densities are per
+            unit of the scale, so that areas in the picture are probabilities.
+        **style
+            Keywords for the matplotlib function that draws the curves, bars, contours or heat map.
+            ``color`` works for all. So does ``label``, except that the values of a discrete column
+            name its curves.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If there are more than two columns, or an option does not apply to their kinds.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
+
+        See Also
+        --------
+        pairplot : Draw every column and every pair of columns.
+        marginal : Choose the columns to draw.
+        grid : The exact density on a grid, for drawing it yourself.
+
+        Notes
+        -----
+        Curves and cells are computed from the model's formula. Contours, heat maps and violins are
+        computed from quasi-random draws, which is much faster. The draws are counted at the nodes.
+        The counts are smoothed over one spacing of the nodes, or where draws are sparse over up to
+        1/64 of the axis. Finer detail therefore needs a larger `size`. Each contour encloses its
+        probability to within about 0.01.
+
+        Examples
+        --------
+        Draw a curve of the petal lengths for each of three species.
+
+        >>> iris = parzen.datasets.iris()
+        >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+        >>> flowers = {"sepal": iris[:, 0], "petal": iris[:, 2], "species": species}
+        >>> density = parzen.estimate(flowers)
+        >>> ax = density.marginal(["petal", "species"]).plot(filled=True)
+
+        On new Axes, draw the regions that contain 50% and 90% of one species.
+
+        >>> import matplotlib.pyplot as plt
+        >>> fig, ax = plt.subplots()
+        >>> ax = density.conditional({"species": "setosa"}).plot(ax, probabilities=[0.5, 0.9])
+        """
+        from .._plot.draw.density import DensityPlot
+        from .plots import plot_table, read_shown
+
+        if self.d > 2:
+            way_out = "choose them with marginal, or use pairplot"
+            raise ValueError(f"plot draws one or two columns, not {self.d}; {way_out}")
+        plot = DensityPlot(2, ax, probabilities, filled, levels, image, labels, style)
+        shown = read_shown(self._layout, limits, scale)
+        return plot_table(self._joint, self._layout, plot, shown, size, cumulative)
+
+    def pairplot(
+        self,
+        columns: int | str | Sequence[int | str] | None = None,
+        *,
+        axes: Array | Sequence[Sequence[Axes]] | None = None,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
+        filled: bool = True,
+        labels: bool = False,
+        scale: Scales = "auto",
+        **style: object,
+    ) -> Array:
+        """Draw a pair plot: the marginal distribution of each column and of each pair of columns.
+
+        The panels on the diagonal show each column as a curve with stems, or as bars. Those below
+        it show each pair as contours, violins or shaded cells, which `plot` explains. A continuous
+        and a discrete column always get violins here.
+
+        Every panel is a marginal of this one model. To look at data, use `parzen.pairplot`, which
+        fits each panel on its own columns.
+
+        Parameters
+        ----------
+        columns : int, str or sequence of int or str, optional
+            The k columns to draw, in order, as for `marginal`. By default all are drawn.
+        axes : array_like of matplotlib.axes.Axes, of shape (k, k), optional
+            The panels to draw on. Pass the result of an earlier call to overlay this distribution
+            on it. By default a new figure is made.
+        limits : sequence of pairs or mapping, optional
+            The range (lower, upper) to show for each of the k columns, or a mapping from some of
+            them to their ranges. By default each range is chosen to hold nearly all of the mass,
+            unless long tails would squeeze the rest.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            The probability that each contour encloses, among the rows that are on no atom.
+        filled : bool, default True
+            Whether to fill the areas under the curves and within the contours.
+        labels : bool, default False
+            Whether to label each contour, and each cell that has room, with its probability.
+        scale : {"auto", "linear", "log"}, sequence or mapping, default "auto"
+            The scale of the axes of numbers, for all k columns or for each, as in `plot`.
+        **style
+            Keywords for matplotlib, such as ``color``. A ``label`` is added to a legend in the
+            empty corner of the figure.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes, of shape (k, k)
+            The panels. Element [i, j] below the diagonal has column j on its horizontal axis and
+            column i on its vertical axis.
+
+        Raises
+        ------
+        ValueError
+            If there are more than 20 columns to draw, or `axes` has the wrong shape.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
+
+        See Also
+        --------
+        plot : Draw one or two columns on one Axes.
+        parzen.pairplot : Draw a pair plot of data, with a separate fit for each panel.
+
+        Examples
+        --------
+        Draw two measurements and the species of 150 flowers.
+
+        >>> iris = parzen.datasets.iris()
+        >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+        >>> flowers = {"sepal": iris[:, 0], "petal": iris[:, 2], "species": species}
+        >>> density = parzen.estimate(flowers)
+        >>> density.pairplot().shape
+        (3, 3)
+
+        Compare two species in one figure.
+
+        >>> axes = None
+        >>> for name in ["setosa", "virginica"]:
+        ...     axes = density.conditional({"species": name}).pairplot(axes=axes, label=name)
+        """
+        from .._plot.draw.corner import check_corner_style, read_square
+        from .._plot.draw.density import DensityPlot
+        from .._plot.scene.density import check_panel_count
+        from .plots import pairplot_table, read_shown
+
+        check_corner_style(style)
+        plot = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
+        chosen = [*range(self.d)]
+        if columns is not None:
+            chosen = read_axes(columns, self.d, self._data_columns, "columns")
+        check_panel_count(len(chosen), "choose some with columns")
+        layout = self._layout.take(chosen)
+        square = read_square(axes, layout.d, layout.columns.names)
+        shown = read_shown(layout, limits, scale)
+        return pairplot_table(self._joint.marginal(chosen), layout, square, plot, shown)

@@ -14,6 +14,7 @@ from ..._runtime.notices import warn
 from ..._runtime.types import Array
 from ..._transform.definitions import Log, Logit, Transform, Transforms
 from .canvas import axes_for
+from .categories import CategoryAxis
 from .coordinates import (
     AS_GIVEN,
     FAR,
@@ -44,7 +45,8 @@ class Axis(NamedTuple):
     spaces the places evenly in shown(p). `shown` starts as `transform`, and changes if the Axes
     already has a scale. A `direct` axis gives matplotlib y itself, on a linear scale.
 
-    `encoding` is set for dates only. Durations are drawn as seconds, and set `has_durations`.
+    `encoding` is set for dates only. Durations are drawn as seconds, and set `has_durations`. A
+    categorical column has the names of its `levels`, and x is the position among them.
     """
 
     name: str = ""
@@ -55,6 +57,7 @@ class Axis(NamedTuple):
     unit: str | None = None
     has_durations: bool = False
     coordinates: Coordinates = AS_GIVEN
+    levels: tuple[str, ...] = ()
 
     @staticmethod
     def of(columns: Columns, transforms: Transforms, axis: int, d: int) -> Axis:
@@ -135,6 +138,8 @@ class Axis(NamedTuple):
         `ends` are the lowest and highest y in view. If `ax`, or any Axes that shares the axis, has
         data already, its scale and units stay as they are and the result adopts them.
         """
+        if self.levels:
+            return self._replace(coordinates=_of_levels(ax, letter, self.levels))
         siblings = _siblings(ax, letter)
         axes = [getattr(one, f"{letter}axis") for one in siblings]
         has_data = any(map(_has_data, siblings))
@@ -205,6 +210,16 @@ class Axis(NamedTuple):
             getattr(ax, f"set_{letter}margin")(-0.01)  # a slightly narrower view stays finite
         if name != "log" or ends[1] - ends[0] < _FEW_DECADES:
             set_round_ticks(axis)
+
+
+def _of_levels(ax: Any, letter: str, names: Sequence[str]) -> Coordinates:
+    """Name the levels on an axis. Those that it shows already keep their places."""
+    axis = CategoryAxis(ax, letter, names)
+    axis.write_names()
+    positions = np.arange(len(names))
+    # Everything that is drawn for one level lies within 0.49 of its position, and moves with it.
+    knots = np.add.outer(positions, [-0.49, 0.49]).ravel()
+    return Coordinates(knots=(knots, np.repeat(axis.of_groups - positions, 2)))
 
 
 def set_up(ax: Any, axes: Sequence[Axis], nodes: Sequence[Array]) -> tuple[Any, list[Axis]]:

@@ -45,8 +45,8 @@ class ColumnPlot:
         self.ax, self.style = axes_for(ax, 1), style
         self.in_use = scale_in_use(self.ax)
 
-    def draw(self, scene: ColumnScene) -> Any:
-        """Draw a scene, and return the Axes."""
+    def draw(self, scene: ColumnScene, note: str = OUTSIDE) -> Any:
+        """Draw a scene, and return the Axes. `note` is the template for the share out of view."""
         ax = self.ax
         axis = scene.axis.on(ax, "x", scene.ends)
         if axis.transform and not scene.axis.shown:  # the heights must suit a histogram of x
@@ -54,7 +54,7 @@ class ColumnPlot:
         if scene.curve is None:
             colour, height = self._draw_bars(axis, scene), "probability"
         else:
-            line = ZoomedCurve(self.line, ax, axis, scene.curve, OUTSIDE).line
+            line = ZoomedCurve(self.line, ax, axis, scene.curve, note).line
             colour, height = line.get_color(), "cumulative probability"
             if not scene.curve.cumulative:
                 height = axis.density_label

@@ -20,14 +20,17 @@ from .canvas import (
     literal,
     new_figure,
 )
-from .curves import draw_marks
+from .column import ColumnPlot
+from .curves import SHADE, draw_marks
 from .density import DensityPlot
-from .scene import Scene
+from .pair import draw_pair
+from .scene import ColumnScene, PairScene, Scene
 
 Place = tuple[int, int]  # the (row, column) of a panel
 
 # Judgements: the side of one panel of a new figure, and the range of the side of the whole figure.
 _PANEL_INCHES, _FIGURE_INCHES = 1.9, (4.8, 16.0)
+_OUTSIDE = "{} outside"
 # The options of matplotlib's `contour` that a curve does not take.
 _CONTOUR_KEYS = ("cmap", "colors", "linestyles", "linewidths", "norm", "vmin", "vmax")
 
@@ -38,6 +41,9 @@ class Scatter(NamedTuple):
     axes: Sequence[Axis]
     ends: Array
     points: Array
+
+
+PanelScene = Scene | Scatter | ColumnScene | PairScene
 
 
 def _for_curves(style: Style) -> Style:
@@ -112,9 +118,34 @@ def _draw_scatter(ax: Any, scatter: Scatter, style: Style) -> None:
     labelled(ax, [axis.label for axis in axes])
 
 
+def _draw_column(ax: Any, scene: ColumnScene, filled: bool, style: Style) -> None:
+    """Draw a curve with its stems, or translucent bars in the colour that a curve would get."""
+    if scene.curve is None:
+        scene.axis.on(ax, "x", scene.ends)  # the empty line would otherwise fix the scale
+        (line,) = ax.plot([], [], **style | {"label": None})
+        own = {key: style[key] for key in ("alpha", "label") if key in style}
+        style = {"color": line.get_color(), "alpha": 2 * SHADE} | own
+    ColumnPlot(ax, filled, scene.curve is None, style).draw(scene, _OUTSIDE)
+
+
+def _draw_panel(scene: PanelScene, contours: DensityPlot) -> None:
+    """Draw one panel on the Axes of `contours`, and with its options."""
+    ax, style = contours.ax, _for_curves(contours.style)
+    if isinstance(scene, Scatter):
+        _draw_scatter(ax, scene, style)
+    elif isinstance(scene, ColumnScene):
+        _draw_column(ax, scene, contours.filled, style)
+    elif isinstance(scene, PairScene):
+        draw_pair(contours, scene)
+    elif len(scene.axes) > 1:
+        contours.draw(scene, note="")
+    else:
+        DensityPlot(1, ax, filled=contours.filled, style=style).draw(scene, _OUTSIDE)
+
+
 def draw_corner(
     square: Array | None,
-    panels: Mapping[Place, Scene | Scatter],
+    panels: Mapping[Place, PanelScene],
     contours: DensityPlot,
     notes: Mapping[Place, str] | None = None,
 ) -> Array:
@@ -132,17 +163,12 @@ def draw_corner(
     for (row, column), scene in panels.items():
         ax = square[row, column]
         earlier = len(ax.lines)
-        if isinstance(scene, Scatter):
-            _draw_scatter(ax, scene, _for_curves(style))
-        elif row > column:
-            replace(contours, ax=ax, style=style).draw(scene, note="")
-        else:
-            curve = DensityPlot(1, ax, filled=contours.filled, style=_for_curves(style))
-            curve.draw(scene, note="{} outside")
+        _draw_panel(scene, replace(contours, ax=ax, style=style))
         if row == column:
             style = {"color": ax.lines[earlier].get_color()} | style
             ax.set_xmargin(0)
-            if scene.axes[0].encoding:  # dates are too long to stand side by side
+            axis = scene.axis if isinstance(scene, ColumnScene) else scene.axes[0]
+            if axis.encoding:  # dates are too long to stand side by side
                 square[-1, column].tick_params(axis="x", labelrotation=90)
         if notes and (row, column) in notes:
             add_note(ax, notes[row, column], False, style["color"])

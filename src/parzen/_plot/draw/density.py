@@ -99,6 +99,7 @@ class DensityPlot:
             self.levels = _read_levels(self.levels)
             if own_shares:
                 warn("levels and probabilities both set the contours; levels is used")
+        self.sets_contours = self.image or own_shares or self.levels is not None
         self.contoured = not self.image or own_shares or self.levels is not None
 
     def draw(self, scene: Scene, note: str = OUTSIDE) -> Any:

@@ -52,6 +52,25 @@ class ColumnScene(NamedTuple):
     listed: Callable[[Array], str]
 
 
+class PairScene(NamedTuple):
+    """Two columns of a table along their `axes`, in a view with the (2, 2) `ends`.
+
+    The `contours` show where both columns are on their continuous parts. Each of the `violins` is
+    the (m, 2) outline of one column's continuous part, at an atom of the other. The `cells`
+    (k, 4, 2) are the corners of rectangles at pairs of atoms, whose probabilities are `masses`.
+    `discrete_values` has the atoms of each column that is discrete, and is empty for any other.
+    """
+
+    axes: Sequence[Axis]
+    ends: Array
+    contours: Scene | None
+    violins: Sequence[Array]
+    cells: Array
+    masses: Array
+    discrete_values: Sequence[Array]
+    notes: Sequence[str]
+
+
 Panels = dict[tuple[int, int], Scene]  # the scene at each (row, column) of a corner plot
 
 
