@@ -54,13 +54,11 @@ def _cut_terms(
     """Return the terms of one mixture, given each column's share of each level that may count."""
     weights, outside = part.terms.weights, np.zeros((len(part.terms.weights), len(cut)))
     for column, shares in enumerate(of_levels):
-        if (shares == 1).all():
-            continue
-        possible = part.level_means(column, shares)
+        possible = 1.0 if (shares == 1).all() else part.level_means(column, shares)
         weights = weights * possible
         if column in cut and shares[1:].any():
             on_atoms = part.level_means(column, np.append(0.0, shares[1:]))
-            outside[:, cut.index(column)] = on_atoms / possible.clip(1e-300)
+            outside[:, cut.index(column)] = on_atoms / np.maximum(possible, 1e-300)
     centres, deviations = part.normals(cut)
     ends = part.mixture.scale.take(part.places(cut)).forward(box[:, cut])[0]
     with np.errstate(over="ignore"):
