@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Sequence
 
@@ -17,6 +18,7 @@ from .scale import Scale
 _FEW_POINTS = 16  # a judgement: condensing the terms costs about as much as summing at so many
 _SHORT_REACH = 8.0  # derived: a normal has under 1e-15 of its mass further out
 _SMALL_TAIL = 1e-6  # a judgement: the error of the condensed terms could show in a smaller tail
+_NEGLIGIBLE = 1e-100  # a judgement: a density below this, on a mixture's scale, is not resolved
 _LARGEST = sys.float_info.max / 2  # derived: the distance between such values is finite
 
 
@@ -29,6 +31,8 @@ class Curve:
 
     def __init__(self, scales: Sequence[Scale], sums: Sequence[Normals]) -> None:
         self.scales, self.sums = scales, sums
+        # Where every term is negligible `logs_at` is this constant, so that it has no false peaks.
+        self.log_floor = math.log(_NEGLIGIBLE) - math.log(scales[0].spread[0])
         self.support = float(scales[0].lower[0]), float(scales[0].upper[0])
 
     @staticmethod
@@ -60,7 +64,7 @@ class Curve:
 
     def tail(self, x: Array, sign: int) -> Array:
         """Do as `_tail`, to within 1e-12 and a relative error of 1e-6."""
-        found = np.zeros(len(x))
+        x, found = np.where(np.isnan(x), 0.0, x), np.zeros(len(x))  # `Mixed` puts back any NaN
         if len(x) > _FEW_POINTS:
             found = self.rough_tail(x, sign)
         is_small = found < _SMALL_TAIL
@@ -80,11 +84,12 @@ class Curve:
 
     def logs_at(self, x: Array) -> Array:
         """Return log f within the support, accurately except where there is next to no mass."""
-        found = np.full(len(x), -np.inf)
+        found = np.full(len(x), self.log_floor)
         for scale, normals in zip(self.scales, self._condensed, strict=True):
             y, log_slopes = scale.forward(x[:, None])
-            logs = np.log(normals.pdf(y[:, 0]).clip(1e-190)) + log_slopes[:, 0]
-            found = np.logaddexp(found, logs)
+            heights = normals.pdf(y[:, 0])
+            seen = heights > _NEGLIGIBLE
+            found[seen] = np.logaddexp(found[seen], np.log(heights[seen]) + log_slopes[seen, 0])
         return found
 
     @cached_property
@@ -113,8 +118,10 @@ class _Side(Cumulative):
         return self.curve.tail(self.sign * x, self.sign)
 
     def pdf(self, x: Array) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.exp(self.curve.logs_at(self.sign * x))
+        logs = self.curve.logs_at(self.sign * x)
+        # A slope that is too high would end Newton's method early, while 0 makes it bisect.
+        with np.errstate(over="ignore"):
+            return np.where(logs > self.curve.log_floor + 1, np.exp(logs), 0.0)
 
     def support(self) -> tuple[float, float]:
         lower, upper = sorted(self.sign * end for end in self.curve.support)

@@ -63,6 +63,8 @@ def tabulated(curve: Curve, inner: Array) -> Tabulated:
     first = np.count_nonzero(curve.rough_tail(x, 1) < _LEAST_MASS)
     last = np.count_nonzero(curve.rough_tail(x, -1) >= _LEAST_MASS)
     x = x[max(first - 1, 0) : last + 1]
+    if 0 < len(x) < 3:  # the mass lies within a step or two of the floats
+        x = np.unique([x, np.nextafter(x, -np.inf), np.nextafter(x, np.inf)])
     ends = []
     for bound, near, sign in zip(curve.support, inner, (1, -1), strict=True):
         nodes = logs = np.empty(0)
@@ -78,14 +80,21 @@ def without_poles(table: Tabulated, inner: Array) -> Tabulated:
     """Return a table for finding modes, which leaves out the poles that no data asks for.
 
     Every wide term has a pole at a bound, however little mass is in it. So the nodes between a
-    bound and its `inner` value are dropped. If the density still falls from the bound to a trough
-    that cuts off little mass, the table starts at that trough.
+    bound and its `inner` value are dropped, and the bound gets the mean density there. If the
+    density then falls from the bound to a trough that cuts off little mass, the table starts there.
     """
     x = table.nodes
-    x = x[((inner[0] < x) & (x < inner[1])) | np.isin(x, table.support)]
-    for side, tail in ((1, table.cdf_at), (-1, table.sf_at)):
-        inward = x[::side]
-        trough = np.argmax(np.diff(table.logs_at(inward)) > 0)
-        if inward[0] in table.support and tail(inward[[trough]])[0] < _LEAST_POLE:
-            x = inward[trough:][::side]
-    return Tabulated(x, table.logs_at(x), table.support, table.tail_power)
+    is_kept = ((inner[0] < x) & (x < inner[1])) | np.isin(x, table.support)
+    x, logs = x[is_kept], table.logs[is_kept]
+    sides = zip(table.support, inner, (1, -1), (table.cdf_at, table.sf_at), strict=True)
+    for bound, near, sign, tail in sides:
+        if np.isfinite(bound):
+            x, logs = x[::sign], logs[::sign]
+            trough = np.argmax(np.append(np.diff(logs[1:]) > 0, True)) + 1
+            nearest, cut_off = tail(np.array([near, x[trough]]))
+            if cut_off < _LEAST_POLE and trough < len(x) - 1:
+                x, logs = x[trough:], logs[trough:]
+            elif nearest > 0 and near != bound:
+                logs[0] = np.log(nearest) - np.log(abs(near - bound))
+            x, logs = x[::sign], logs[::sign]
+    return Tabulated(x, logs, table.support, table.tail_power)
