@@ -26,14 +26,18 @@ from .draws import mixture_draws
 from .expanded import Expanded
 from .mixture import Mixture
 from .moments import joint_moments
+from .plane import plane_density
 from .sums import log_density
 from .tabulation import tabulated, without_poles
 
 # Judgements: the fewest points that repay a task's set-up, and the most that Ctrl-C may wait for.
 LEAST_POINTS, MOST_POINTS = 256, 4096
-# Judgements: a share of so many draws has a standard error of at most 0.002, beside which this
-# relative error of their densities does not matter.
-_DRAWS, _DRAWS_RTOL = 1 << 16, 1e-3
+# Judgements: the entropy and the levels take from the first to the second number of draws, as many
+# as make this many pairs of a draw and a term. Beside their noise, this `rtol` does not matter.
+_FEWEST_DRAWS, _MOST_DRAWS, _PAIRS, _DRAWS_RTOL = 1 << 14, 1 << 16, 1 << 31, 1e-3
+# Judgements: a 2-D grid is summed point by point if its `tol` is smaller than this, or if it lies
+# so far out that its log density in units of the spreads stays below this.
+_LEAST_PLANE_TOL, _FAR_OUT = 1e-10, -10.0
 
 
 class Joint(Distribution):
@@ -231,7 +235,13 @@ class Joint(Distribution):
             return np.zeros(nodes.shape)
         none = np.empty(0)
         axes = tuple(axis._replace(atoms=none) for axis in self.axes)
-        return Joint(axes, self.mixtures).pdf(nodes, tol)
+        smooth = Joint(axes, self.mixtures)
+        if self.d == 2 and tol >= _LEAST_PLANE_TOL:
+            some = Nodes([x[len(x) // 32 :: len(x) // 16 + 1] for x in nodes.axes])
+            log_peak = smooth.logpdf(Points(some.rows)).max()
+            if log_peak > _FAR_OUT - np.log(self.mixtures[0].scale.spread).sum():
+                return plane_density(self._expanded(), nodes.axes, tol, log_peak)
+        return smooth.pdf(nodes, tol)
 
     @cached_property
     def _scored_points(self) -> tuple[Array, Array]:
@@ -240,20 +250,23 @@ class Joint(Distribution):
         Those are all the possible points if there are few, and otherwise seeded draws.
         """
         count = math.prod(len(axis.atoms) for axis in self.axes)
-        if count <= _DRAWS and not continuous_columns(self.axes):
+        if count <= _MOST_DRAWS and not continuous_columns(self.axes):
             rows = np.array([*itertools.product(*(axis.atoms for axis in self.axes))])
             logs = self.to_within(0.0).logpdf(Points(rows))
             logs = logs[logs > -np.inf]
             return logs, np.exp(logs)
-        points = Points(self.draws(_DRAWS, np.random.default_rng(0)))
-        return self.to_within(_DRAWS_RTOL).logpdf(points), np.full(_DRAWS, 1 / _DRAWS)
+        terms = sum(len(mixture.terms().weights) for mixture in self.mixtures)
+        size = min(max(_PAIRS // terms, _FEWEST_DRAWS), _MOST_DRAWS)
+        points = Points(self.draws(size, np.random.default_rng(0)))
+        return self.to_within(_DRAWS_RTOL).logpdf(points), np.full(size, 1 / size)
 
     def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
         """Return −E log f(X).
 
         In 1-D it is that of `as_column`, and within 1e-3. It is exact for discrete columns with up
-        to 65,536 combinations. Otherwise it is a mean over that many seeded draws, whose standard
-        error is 1/256 of the standard deviation of log f(X), which is about √(d/2) or more.
+        to 65,536 combinations. Otherwise it is a mean over 16,384 seeded draws, or up to 65,536 if
+        there are few terms. Its standard error is at most 1/128 of the standard deviation of
+        log f(X), which is √(d/2) for a normal distribution.
         """
         if self.d == 1:
             return self.as_column().entropy(transforms)
@@ -265,7 +278,7 @@ class Joint(Distribution):
         """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.
 
         In 1-D they are those of `as_column`, in which atoms come first. Otherwise they come from
-        the points of `entropy`. With draws, that probability has a standard error of up to 0.002.
+        the points of `entropy`. With draws, that probability has a standard error of up to 0.004.
         """
         if self.d == 1:
             return self.as_column().levels(p, transforms)

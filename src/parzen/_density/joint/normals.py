@@ -20,7 +20,7 @@ WHOLE_REACH = 30.0
 _SPACING = 0.55
 # Derived: a normal is spread over `REACH` times a standard deviation of up to √7·σ on each side.
 _HALF_TAPS = math.ceil(REACH * math.sqrt(7) / _SPACING)
-_PAIRS_AT_ONCE = 1 << 15  # a judgement: so many pairs of a point and a term fit in the cache
+PAIRS_AT_ONCE = 1 << 15  # a judgement: so many pairs of a point and a term fit in the cache
 _POINTS_AT_ONCE = 128  # a judgement: so many neighbouring points share one choice of terms
 
 
@@ -43,9 +43,12 @@ def _normal_cdf(z: Array) -> Array:
     return np.subtract(~np.signbit(z), np.copysign(tails, z, out=tails), out=tails)
 
 
-def _gaussian(z: Array) -> Array:
+def gaussian(z: Array) -> Array:
     """Return exp(−z²/2), but nothing so small that it would be slow to compute."""
-    return np.exp(np.square(z.clip(-WHOLE_REACH, WHOLE_REACH)) / -2)
+    exponents = z * z
+    np.minimum(exponents, WHOLE_REACH**2, out=exponents)
+    exponents *= -0.5
+    return np.exp(exponents, out=exponents)
 
 
 class Normals(NamedTuple):
@@ -71,10 +74,10 @@ class Normals(NamedTuple):
             is_passed = ends < at[0]
             near = self.take(np.flatnonzero(~is_passed & (starts <= at[-1])))
             sums = np.full(len(at), beyond * self.weights[is_passed].sum())
-            for rows in chunks(len(near.weights), _PAIRS_AT_ONCE // len(at)):
+            for rows in chunks(len(near.weights), PAIRS_AT_ONCE // len(at)):
                 with np.errstate(over="ignore"):
                     z = (at[:, None] - near.centres[rows]) / near.deviations[rows]
-                sums += shape(z) @ near.weights[rows]
+                    sums += shape(z) @ near.weights[rows]
             found[order[some]] = sums
 
         run_all(task, chunks(len(y), _POINTS_AT_ONCE))
@@ -86,7 +89,7 @@ class Normals(NamedTuple):
 
     def pdf(self, y: Array) -> Array:
         heights = self.weights / (math.sqrt(2 * math.pi) * self.deviations)
-        return self._replace(weights=heights)._sum(_gaussian, y, WHOLE_REACH, 0.0)
+        return self._replace(weights=heights)._sum(gaussian, y, WHOLE_REACH, 0.0)
 
     def _octaves(self) -> list[tuple[float, Normals]]:
         """Group the normals so that each group has deviations from √2·σ to √8·σ, for its own σ."""
@@ -111,7 +114,7 @@ class Normals(NamedTuple):
         heights = self.weights / (math.sqrt(2 * math.pi) * spreads)
         middles, weights = nodes.searchsorted(cells), np.zeros(len(nodes))
         for tap in taps:
-            shares = heights * _gaussian((cells - places + tap) / spreads)
+            shares = heights * gaussian((cells - places + tap) / spreads)
             weights += np.bincount(middles + tap, shares, len(nodes))
         return Normals(weights, origin + step * nodes, np.full(len(nodes), sigma))
 
