@@ -10,22 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._input.groups import Grouping
+from .._plot.draw.categories import label_text
 from .._runtime.notices import import_extra
 from .._runtime.types import Array, Data
-
-
-def label_text(label: Any) -> str:
-    """Return a label as a plot shows it. A tuple is joined by commas, and 00:00 is left off."""
-    label = label.item() if isinstance(label, np.void) else label
-    if isinstance(label, tuple):
-        return ", ".join(map(label_text, label))
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, "auto")).replace("T", " ")
-    if isinstance(label, np.timedelta64) and np.datetime_data(label.dtype)[0][-1] == "s":
-        label = label.astype("m8[us]").item()
-    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
-        label = label.date()
-    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 def label_key(label: Any) -> Any:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._batch.curves import SCALES, target_areas
-from .._batch.labels import label_text, read_order
+from .._batch.labels import read_order
 from .._input.groups import Grouping
 from .._input.options import choice
 from .._input.variables import listed_labels
 from .._plot.draw.axis import Axis, scale_in_use
 from .._plot.draw.canvas import Style, add_note
+from .._plot.draw.categories import label_text
 from .._plot.draw.groups import GroupPlot
 from .._plot.scene.column_groups import column_group_scene
 from .._plot.scene.groups import Listed

@@ -8,7 +8,7 @@ from typing import Any, Literal, NoReturn, Self
 
 from numpy.typing import ArrayLike
 
-from .._batch.labels import label_key, label_text
+from .._batch.labels import label_key
 from .._column_density import ColumnDensity
 from .._density.description import one_line
 from .._density.grid import MOST_NODES
@@ -16,6 +16,7 @@ from .._formats import State
 from .._input.arrays import float_array
 from .._input.options import integer, number
 from .._input.variables import listed_labels
+from .._plot.draw.categories import label_text
 from .._portable.kinds import write_dict
 from .._runtime.decorators import public
 from .._runtime.types import Axes, Limits

@@ -26,7 +26,7 @@ def values_along(x: Array, layout: Layout, axis: int) -> Any:
     return field.level_array()[x.astype(np.int64)]
 
 
-def _read_ends(limits: Data, layout: Layout) -> Array:
+def read_ends(limits: Data, layout: Layout) -> Array:
     """Return the (d, 2) limits, with an infinity for each default end. Levels can have none."""
     each = listed(limits, layout.d, "limits", layout.columns)
     each = each if isinstance(each, LISTS) and len(each) == layout.d else [each] * layout.d
@@ -56,7 +56,7 @@ def table_grid(joint: Joint, layout: Layout, size: Data, limits: Data, tol: floa
     curved = [axis for axis in range(d) if joint.axes[axis].is_continuous]
     stepped = [axis for axis in range(d) if axis not in curved]
     sizes = read_sizes(size, d, columns)
-    ends = _read_ends(limits, layout)
+    ends = read_ends(limits, layout)
     axes = {}
     for axis in stepped:
         atoms = joint.axes[axis].atoms

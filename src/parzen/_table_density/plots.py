@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from .._density.grid import read_given_limits, read_sizes
+from .._density.grid import read_sizes
 from .._density.joint.axis import continuous_columns
 from .._density.joint.distribution import Joint
 from .._input.axes import for_each_axis
@@ -22,6 +20,7 @@ from .._plot.draw.pair import draw_pair
 from .._plot.scene.table import Margin, PairMaker, Shown, curves_by_level, one_column
 from .._runtime.threads import in_order
 from .._runtime.types import Array, Data
+from .grid import read_ends
 
 # These are judgements.
 _MOST_CURVES = 10  # matplotlib's cycle has so many colours; more levels are drawn as violins
@@ -30,10 +29,7 @@ _PANEL_NODES = 128  # on each axis of a panel, which is about as many pixels wid
 
 def read_shown(layout: Layout, limits: Data, scale: Data) -> list[Shown]:
     """Check the arguments `limits` and `scale`, and return how to show each column."""
-    ends = read_given_limits(limits, layout.d, layout.columns)
-    for axis in layout.categorical:
-        if np.isfinite(ends[axis]).any():
-            raise ValueError(f"limits cannot apply to {layout.subject(axis)}, which has levels")
+    ends = read_ends(limits, layout)
     scales = for_each_axis(scale, layout.d, "scale", layout.columns, "auto")
     return [
         Shown(own, choice(name, "scale", ("auto", "linear", "log")))
@@ -41,8 +37,11 @@ def read_shown(layout: Layout, limits: Data, scale: Data) -> list[Shown]:
     ]
 
 
-def _margin(joint: Joint, layout: Layout, axis: int, shown: Shown, plot: DensityPlot) -> Margin:
-    return Margin(joint.marginal([axis]), layout.take([axis]), shown, plot.largest_share)
+def _margins(joint: Joint, layout: Layout, shown: list[Shown], plot: DensityPlot) -> list[Margin]:
+    def margin(axis: int) -> Margin:
+        return Margin(joint.marginal([axis]), layout.take([axis]), shown[axis], plot.largest_share)
+
+    return [*in_order(margin, range(layout.d))]
 
 
 def _plot_column(
@@ -77,8 +76,8 @@ def plot_table(
         groups = GroupPlot(axes_for(plot.ax, 1), "overlay", plot.filled, plot.style, "plot")
         shown = [one._replace(in_use=scale_in_use(groups.ax)) for one in shown]
         return groups.draw(curves_by_level(joint, layout, 1 - curved[0], shown), equal_peaks=False)
-    margins = [_margin(joint, layout, axis, one, plot) for axis, one in enumerate(shown)]
-    return draw_pair(plot, PairMaker(joint, margins).scene(sizes, is_alone=True))
+    maker = PairMaker(joint, _margins(joint, layout, shown, plot))
+    return draw_pair(plot, maker.scene(sizes, is_alone=True))
 
 
 def pairplot_table(
@@ -88,7 +87,7 @@ def pairplot_table(
     if square is not None:
         pairs = zip(shown, square.diagonal(), strict=True)
         shown = [one._replace(in_use=scale_in_use(ax)) for one, ax in pairs]
-    margins = [_margin(joint, layout, axis, one, plot) for axis, one in enumerate(shown)]
+    margins = _margins(joint, layout, shown, plot)
 
     def panel(place: Place) -> PanelScene:
         row, column = place

@@ -962,7 +962,8 @@ class TableDensity(Density):
 
         An atom of a continuous column gets violins and cells as a discrete value does, and a note
         lists it. Contours then describe only the rows that are on no atom, and enclose shares of
-        those.
+        those. Of more than 512 values of a column, only the most probable among neighbours are
+        drawn.
 
         Parameters
         ----------

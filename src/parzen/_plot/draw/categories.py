@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,20 @@ SMALLEST_FONT = 6.0  # in points
 # The room that a letter, a line of text and a slanted name need, in heights of the font.
 _LETTER, _LEADING, _SLANTED_ROOM = 0.55, 1.15, 2.0
 _SLANT = 40  # the angle of slanted names, in degrees
+
+
+def label_text(label: Any) -> str:
+    """Return a label as a plot shows it. A tuple is joined by commas, and 00:00 is left off."""
+    label = label.item() if isinstance(label, np.void) else label
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto")).replace("T", " ")
+    if isinstance(label, np.timedelta64) and np.datetime_data(label.dtype)[0][-1] == "s":
+        label = label.astype("m8[us]").item()
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        label = label.date()
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 class CategoryAxis:

@@ -100,4 +100,5 @@ class Surface:
         inside = self.inside[some]
         heights = np.zeros(len(inside))
         heights[inside] = self.at(self.draws[some][inside])
-        return levels_among(heights, np.ones(len(heights)), shares)
+        # If the box holds less than a share, that contour encloses all that the box does hold.
+        return levels_among(heights, np.ones(len(heights)), shares).clip(np.finfo(float).tiny)

@@ -23,6 +23,7 @@ from ..._runtime.types import Array, Data
 from ..._transform.definitions import UNTRANSFORMED
 from ..draw.axis import Axis
 from ..draw.canvas import percent
+from ..draw.categories import label_text
 from ..draw.density import OUTSIDE
 from ..draw.scene import ColumnScene, GroupScene, PairScene, Scene
 from ..draw.stems import heaviest_in_cells
@@ -62,7 +63,7 @@ class Shown(NamedTuple):
 def _level_names(joint: Joint, layout: Layout) -> tuple[str, ...]:
     """Return the names of one column's levels, or none if it is not categorical."""
     levels = layout.fields[0].levels
-    return tuple(str(levels[int(code)]) for code in joint.axes[0].atoms) if levels else ()
+    return tuple(label_text(levels[int(code)]) for code in joint.axes[0].atoms) if levels else ()
 
 
 def one_column(
