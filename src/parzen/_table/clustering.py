@@ -18,6 +18,11 @@ from .rows import Rows
 NORMAL_WIDTHS, KERNEL_WIDTHS = np.array(constants.NORMAL_WIDTHS), np.array(constants.KERNEL_WIDTHS)
 
 
+def log_share_left(weights: Array, total: float) -> Array:
+    """Return the log of the share of the total weight that is left without each row."""
+    return np.log1p(-np.minimum(weights / total, 1 - 1e-12))  # a judgement, for a single row
+
+
 class Clustering:
     """The clusters after one last step of EM from the `trained` ones, on all of some `parts`.
 
@@ -41,6 +46,7 @@ class Clustering:
         clusters = Clusters.merged(moments or [Clusters.of(sample, memberships)])
         self.is_used = clusters.sizes > 0
         self.clusters = clusters.take(self.is_used)
+        self.size = float(clusters.sizes.sum())
         self.strengths = self.clusters.maximise(sample, shrinkage)
         memberships = memberships[self.is_used]
         least = memberships.max(axis=1, keepdims=True).clip(NEGLIGIBLE, constants.LEAST_MEMBERSHIP)
@@ -49,12 +55,13 @@ class Clustering:
         self.member_shares = masses / np.bincount(owners, masses)[owners]
         self.offsets = owners.searchsorted(np.arange(len(memberships) + 1))
 
-    def mixture(self, normal_weights: Array, kernel_weights: Array) -> Mixture:
-        """Return the mixture that gives each width these weights, over all the clusters."""
+    def mixture(self, weights: Array) -> Mixture:
+        """Return the mixture with these weights for the normal and then for the kernel widths."""
         clusters, sample = self.clusters, self.sample
-        shares = (clusters.sizes / clusters.sizes.sum())[:, None]
+        by_cluster = np.outer(clusters.sizes / self.size, weights)
+        normals, kernels = np.hsplit(by_cluster, [len(NORMAL_WIDTHS)])
+        # A cluster that has no row in the sample gives the weight of its kernels to a normal.
         has_members = np.diff(self.offsets)[:, None] > 0
-        normals, kernels = shares * normal_weights, shares * kernel_weights
         normals[:, :1] += kernels.sum(axis=1, keepdims=True) * ~has_members
         by_column = np.split(clusters.shares, sample.first_levels, axis=1)[1:]
         return Mixture(
@@ -83,10 +90,10 @@ class Clustering:
         """Return the log density of y for each width, at some rows of the sample, each left out."""
         rows = self.sample.take(held_out)
         kernel_weights = np.full(len(KERNEL_WIDTHS), float(has_kernels))
-        mixture = self.mixture(np.ones(len(NORMAL_WIDTHS)), kernel_weights)
+        mixture = self.mixture(np.append(np.ones(len(NORMAL_WIDTHS)), kernel_weights))
         left_out = LeftOut(self.own_shares(rows), self.strengths, held_out)
         sums = MixtureSum(mixture, axes, rows.values.T, rows.own_levels, left_out)
         normals = sums.normals()
         # Judgement: kernel terms that add up to less than the first normals hardly move a weight.
         logs = np.vstack([normals, sums.kernels(normals[0])])
-        return logs - np.log1p(-(rows.weights / self.clusters.sizes.sum()).clip(max=1 - 1e-12))
+        return logs - log_share_left(rows.weights, self.size)

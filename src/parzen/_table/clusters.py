@@ -33,8 +33,8 @@ class Shrinkage(NamedTuple):
             "rows": self.strength * (d + 2),
             "own_scale": self.own_scale,
             "seed_rows": constants.SEED_ROWS,
-            # Judgement: correlations are shrunk only where there are few more rows than columns.
-            "diagonal_share": min(1.0, max((d / size) ** 4, _RIDGE)),
+            # Judgement: correlations are shrunk only below three rows for each column.
+            "diagonal_share": max(1 - size / (3 * d + 1), 0.0) ** 2 + _RIDGE,
             "ridge": _RIDGE,
         }
 
@@ -127,7 +127,13 @@ class Clusters(NamedTuple):
         level_rows = self.level_rows(rows).repeat(rows.level_counts)
         compiled.maximise(prior, level_rows)
         members, _ = _with_memberships(rows, np.empty((len(self.sizes), rows.n)))
-        return compiled.iterate(members, prior, level_rows, steps, constants.EM_TOLERANCE * size)
+        return compiled.iterate(
+            members,
+            prior,
+            level_rows,
+            steps,
+            constants.EM_TOLERANCE * size * (len(rows.values) + len(rows.levels)),
+        )
 
     def memberships(self, rows: Rows, remote: float | None = None) -> Array:
         """Return the (K + 1, n) probabilities that each row belongs to each cluster: the E step.
@@ -139,7 +145,7 @@ class Clusters(NamedTuple):
         members, nearest = _with_memberships(rows, found[:-1])
         self._compiled().expect(members)
         if remote is None:
-            remote = constants.REMOTE[0] + constants.REMOTE[1] * len(rows.values)
+            remote = constants.REMOTE + 6 * len(rows.values)
         found[-1] = is_remote = nearest > remote
         found[:-1, is_remote.nonzero()[0]] = 0.0
         return found

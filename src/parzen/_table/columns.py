@@ -103,7 +103,7 @@ def _marginal_model(
     return found, np.array(found.continuous.support) if found.continuous else None, step
 
 
-def read_column(sample: Sample, column: int, choices: Choices | None) -> TableColumn:
+def analyse_column(sample: Sample, column: int, choices: Choices | None) -> TableColumn:
     """Analyse one column of a table. `choices` is None if the column is categorical."""
     one = sample.projected([column])
     points, weights = one.sources.whole()

@@ -74,7 +74,7 @@ def fit_clusters(rows: Rows, count: int, shrinkage: Shrinkage, seed: list[int]) 
 
     All but the last steps use a subsample, of a size that suffices for so many clusters.
     """
-    some = rows.subsample(constants.TRAINING_ROWS[0] + constants.TRAINING_ROWS[1] * count)[1]
+    some = rows.subsample(constants.TRAINING_ROWS + constants.TRAINING_ROWS_PER_CLUSTER * count)[1]
     if count == 1:
         clusters = _em_round(some, np.ones((1, some.n)), None, shrinkage, 0)[0]
     else:

@@ -1,4 +1,4 @@
-"""Gives a cluster of their own to the rows of a level that differ from the rest of their cluster."""
+"""Splits the rows of a level from their cluster, where they differ from its other rows."""
 
 from __future__ import annotations
 
@@ -31,9 +31,9 @@ def _log_likelihoods(sums: Array) -> Array:
 
     The last axis of `sums` has Σw, then Σw·z for each of d columns, then Σw·z² for each.
     """
-    sizes = sums[..., :1]
+    sizes = np.maximum(sums[..., :1], 1e-9)  # the rest of a cluster can be empty
     first, second = np.split(sums[..., 1:], 2, axis=-1)
-    scatters = second - first * first / np.maximum(sizes, 1e-300)
+    scatters = np.maximum(second - first * first / sizes, 0.0)
     # Judgement: two rows of unit variance keep a small group from having a variance of 0.
     return -(sizes * np.log((scatters + 2) / (sizes + 2))).sum(axis=-1) / 2
 

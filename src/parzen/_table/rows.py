@@ -141,15 +141,15 @@ def _fill_atoms(values: Array, on_atom: Array, rng: np.random.Generator) -> None
     from scipy.special import ndtr, ndtri
 
     scores = np.zeros(values.shape)
-    for x, is_missing, z in zip(values, on_atom, scores, strict=True):
-        ranks = x[~is_missing].argsort().argsort()
-        z[~is_missing] = ndtri((ranks + 0.5) / len(ranks))
+    for column, is_missing in enumerate(on_atom):
+        ranks = values[column, ~is_missing].argsort().argsort()
+        scores[column, ~is_missing] = ndtri((ranks + 0.5) / len(ranks))
     for column in np.flatnonzero(on_atom.any(axis=1)):
         x, is_missing = values[column], on_atom[column]
         known = np.flatnonzero(~is_missing)[: constants.SAMPLE]
         others = np.delete(scores, column, axis=0)
         predictors, z = others[:, known], scores[column, known]
-        # Judgement: a ridge of one row for each predictor keeps a short column from being overfitted.
+        # Judgement: a ridge of one row for each predictor keeps the slopes from overfitting.
         gram = predictors @ predictors.T + len(others) * np.eye(len(others))
         slopes = np.linalg.solve(gram, predictors @ z)
         noise = (z - slopes @ predictors).std() * rng.standard_normal(np.count_nonzero(is_missing))

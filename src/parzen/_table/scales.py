@@ -52,7 +52,7 @@ def _with_asinh(scale: Scale, t: Array, ends: Array, size: float) -> Scale:
 
 
 def fit_scales(values: Array, bounds: Array) -> list[Scale]:
-    """Return the plain scale of (d, n) values within (d, 2) bounds, and a fitted one if it differs."""
+    """Return the plain scale of (d, n) values within (d, 2) bounds, and any fitted one."""
     d, n = values.shape
     ascending = np.sort(values, axis=1)
     count = min(n, _ROWS // 2)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -64,16 +65,15 @@ def check_levels(table: SplitTable, sample: Sample, layout: Layout) -> None:
             )
 
 
-def _in_order_of_input(scores: Array, joint: Joint, sample: Sample, points: Array) -> Array:
-    """Return a score for each of the `points`, given those of the rows that the sample kept.
+def _in_order_of_input(
+    scores: Callable[[], Array], joint: Joint, is_fitted: Array, others: Array
+) -> Array:
+    """Return a score for each row of the input, given the `scores` of those that were fitted.
 
-    Any other row played no part in the fit, so its score is its log density, or NaN.
+    The `others` played no part in the fit, so the score of each is its log density, or NaN.
     """
-    if sample.row_mask is None:
-        return scores
-    found = np.empty(len(points))
-    found[sample.row_mask] = scores
-    found[~sample.row_mask] = joint.logpdf(Points(points[~sample.row_mask]))
+    found = np.empty(len(is_fitted))
+    found[is_fitted], found[~is_fitted] = scores(), joint.logpdf(Points(others))
     return found
 
 
@@ -83,5 +83,8 @@ def fitted_table(
     """Fit the `sample`, which has the usable rows among the (n, d) `points` of the input."""
     joint, steps, scores = fit_table(sample, choices, progress)
     layout = with_steps(layout, joint, steps, sample.sources.points)
-    scores = _in_order_of_input(scores, joint, sample, points)
+    if sample.row_mask is not None:
+        scores = partial(
+            _in_order_of_input, scores, joint, sample.row_mask, points[~sample.row_mask]
+        )
     return TableDensity._of(joint, layout, sample.n, scores)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NoReturn, Self, TypeAlias, overload
 
 import numpy as np
@@ -47,6 +47,10 @@ from .values import levels_of, read_condition, read_where
 AnyTable: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any] | Point | Table
 _Scale: TypeAlias = Literal["auto", "linear", "log"]
 Scales: TypeAlias = _Scale | Sequence[_Scale] | Mapping[Any, _Scale]
+
+
+# The row scores, a function that computes them, or None if there are none.
+Scores: TypeAlias = Array | Callable[[], Array] | None
 
 
 @public
@@ -119,17 +123,17 @@ class TableDensity(Density):
     _joint: Joint
     _layout: Layout
     _n: int
-    _row_scores: Array | None
+    _row_scores: Scores
 
     def __init__(self, *args: object, **options: object) -> None:
         raise TypeError("a TableDensity is not made directly; call parzen.estimate(table)")
 
     @classmethod
-    def _of(cls, joint: Joint, layout: Layout, n: int, row_scores: Array | None = None) -> Self:
+    def _of(cls, joint: Joint, layout: Layout, n: int, row_scores: Scores = None) -> Self:
         """Wrap a distribution that was fitted to n observations of a table with this layout."""
         return object.__new__(cls)._hold(joint, layout, n, row_scores)
 
-    def _hold(self, joint: Joint, layout: Layout, n: int, row_scores: Array | None) -> Self:
+    def _hold(self, joint: Joint, layout: Layout, n: int, row_scores: Scores) -> Self:
         vars(self).update(_joint=joint, _layout=layout, _n=int(n), _row_scores=row_scores)
         vars(self).update(d=layout.d, _data_columns=layout.columns)
         return self
@@ -144,9 +148,16 @@ class TableDensity(Density):
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a TableDensity cannot be changed, so {name!r} cannot be deleted")
 
+    def _computed_scores(self) -> Array | None:
+        """Return any row scores. Once they are computed, the rows that they needed are let go."""
+        scores = self._row_scores
+        if callable(scores):
+            scores = vars(self)["_row_scores"] = scores()
+        return scores
+
     def __getstate__(self) -> State:
         parts = {"joint": self._joint.state(), "layout": self._layout.state()}
-        return versioned(n=self._n, row_scores=self._row_scores, **parts)
+        return versioned(n=self._n, row_scores=self._computed_scores(), **parts)
 
     def __setstate__(self, state: State) -> None:
         state = current("TableDensity", state)
@@ -263,15 +274,17 @@ class TableDensity(Density):
         order. A row that ``nan_policy="omit"`` left out has NaN, and a row of weight zero has its
         `logpdf`. :doc:`/table-method` says how a row is left out.
 
-        Only the result of `estimate` and its pickles have scores. A marginal, a conditional and a
-        density from `from_dict` raise an AttributeError.
+        The scores are computed when they are first read, or when the density is pickled. Until then
+        it keeps a copy of the data. Only the result of `estimate` and its pickles have scores. A
+        marginal, a conditional and a density from `from_dict` raise an AttributeError.
         """
-        if self._row_scores is None:
+        scores = self._computed_scores()
+        if scores is None:
             raise AttributeError(
                 "row_scores belongs to the result of estimate, and a marginal, a conditional or a "
                 "density from a dict has none; use logpdf, or estimate those columns themselves"
             )
-        return read_only(self._row_scores)
+        return read_only(scores)
 
     @overload
     def pdf(self, points: Point, *, rtol: float = ...) -> float: ...

@@ -22,7 +22,7 @@ class LeftOut(NamedTuple):
     """The part that each of m points has in the K clusters of a mixture.
 
     `own` (K, m) and `strengths` (K, 1 + c) are as in `loops.ClusterSum`. `rows` (m,) has the index
-    of each point among the mixture's rows, and any other number for a point that is not one of them.
+    of each point among the mixture's rows, and −1 for a point that is not one of them.
     """
 
     own: Array
@@ -54,7 +54,8 @@ class MixtureSum:
         self.mixture, self.size = mixture, len(y)
         # The compiled loop numbers the levels of all the columns in one sequence.
         self.firsts = np.cumsum([0, *(axis.level_count for axis in axes)], dtype=np.int64)[:-1]
-        own, strengths, self.skipped = left_out or (None, None, np.full(len(y), -1, np.int64))
+        own, strengths = left_out[:2] if left_out else (None, None)
+        self.skipped = left_out.rows if left_out else np.full(len(y), -1, np.int64)
         self.compiled = loops.ClusterSum(
             np.ascontiguousarray(mixture.means),
             np.ascontiguousarray(np.linalg.cholesky(mixture.covariances)),

@@ -1,0 +1,57 @@
+"""Scores each row of a table without that row: step 8 of docs/table-method.md."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._density.joint.distribution import LEAST_POINTS, Joint
+from .._density.joint.sums import LeftOut, log_density
+from .._runtime.notices import with_progress
+from .._runtime.threads import even_tasks, in_order
+from .._runtime.types import Array
+from . import constants
+from .clustering import Clustering, log_share_left
+from .rows import Rows
+
+_ROWS_AT_ONCE = 2048  # a judgement: so many rows' shares in every cluster take about 30 MB
+
+
+class RowScorer(NamedTuple):
+    """What the scores of n rows need, so that they can be computed when they are first asked for.
+
+    `clusterings` lists those of each of the `joint`'s mixtures. `points` (n, d) has the rows as
+    recorded, and `observations` (n,) the place of each among the `rows` that were fitted.
+    `centres` has the ascending places among those of the kernel centres.
+    """
+
+    joint: Joint
+    clusterings: list[list[Clustering]]
+    points: Array
+    observations: Array
+    rows: Rows
+    centres: Array
+    progress: bool
+
+    def _scores(self, part: slice) -> Array:
+        places = self.observations[part]
+        rows = self.rows.take(places)
+        among_centres = self.centres[:-1].searchsorted(places)
+        skipped = np.where(self.centres[among_centres] == places, among_centres, -1)
+        left_out = []
+        for group in self.clusterings:
+            scaled = rows.on_scale(group[0].scale)
+            own = np.vstack([clustering.own_shares(scaled) for clustering in group])
+            strengths = np.vstack([clustering.strengths for clustering in group])
+            left_out.append(LeftOut(own, strengths, skipped))
+        axes, mixtures = self.joint.axes, self.joint.mixtures
+        logs = log_density(axes, mixtures, self.points[part], constants.SCORE_RTOL, left_out)
+        return logs - log_share_left(rows.weights, self.clusterings[0][0].size)
+
+    def scores(self) -> Array:
+        """Return the log density of each row, with the row taken out of every term."""
+        tasks = even_tasks(len(self.points), LEAST_POINTS, _ROWS_AT_ONCE)
+        shown = with_progress(tasks, self.progress, "scoring rows")
+        found = zip(shown, in_order(self._scores, tasks), strict=True)
+        return np.concatenate([scores for _, scores in found])
