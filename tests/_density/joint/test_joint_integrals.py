@@ -145,10 +145,9 @@ def test_moments_are_the_integrals_of_the_density(table):
 @pytest.mark.slow
 def test_light_terms_need_only_coarse_rules(monkeypatch):
     joint = random_joint("positive real", clusters=8, rows=400)
-    monkeypatch.setattr(moments, "_RULES", ((128, None),))
-    expected = joint.moments(2, True).covariance
-    monkeypatch.setattr(moments, "_RULES", ((128, 64), (24, 2000), (8, None)))
-    assert_allclose(joint.moments(2, True).covariance, expected, atol=1e-4)
+    found = joint.moments(2, True).covariance
+    monkeypatch.setattr(moments, "_RULES", ((1024, 100), (128, None)))
+    assert_allclose(found, joint.moments(2, True).covariance, atol=1e-4)
 
 
 def test_moments_of_discrete_columns_are_exact():

@@ -23,13 +23,13 @@ from .expanded import Expanded
 # Judgements: the size of each rule, and the rank up to which the terms of a mixture get it.
 # A scale has knees, at which quadrature converges slowly. The errors of many light terms cancel,
 # since their nodes meet a knee at different places, but the few heavy terms need a fine rule.
-_RULES = ((1024, 128), (128, 2048), (24, 16384), (8, None))
-_DEGREES = 32  # a judgement: the most terms of Mehler's series
+_RULES = ((1024, 48), (128, 512), (16, 4096), (8, None))
+_DEGREES = 24  # a judgement: the most terms of Mehler's series
 _VALUES_AT_ONCE = 1 << 21  # a judgement: a task holds so many values at the nodes, or 16 MiB
 
 
 class _Rule(NamedTuple):
-    """Nodes z for a standard normal, and the matrix that turns values at them into the aₙ."""
+    """Nodes z and weights for a standard normal, and the matrix from values at them to the aₙ."""
 
     z: Array
     weights: Array
@@ -80,12 +80,12 @@ def _centres_and_units(part: Expanded) -> tuple[Array, Array]:
 
 
 def _mehler_sum(coefficients: Array, clusters: Array, correlations: Array) -> Array:
-    """Return Σ ρⁿ·aₙ·bₙ over the terms and n ≥ 1, for `coefficients` of shape (n, terms, g)."""
+    """Return Σ ρⁿ·aₙ·bₙ over the terms and n ≥ 1, for `coefficients` of shape (n, g, terms)."""
     total = np.zeros(correlations.shape[1:])
     starts = np.flatnonzero(np.diff(clusters, prepend=-1))
-    for k, own in zip(clusters[starts], np.split(coefficients, starts[1:], axis=1), strict=True):
+    for k, own in zip(clusters[starts], np.split(coefficients, starts[1:], axis=2), strict=True):
         series = np.zeros(total.shape)
-        for products in (own.transpose(0, 2, 1) @ own)[:0:-1]:  # Horner's rule
+        for products in (own @ own.transpose(0, 2, 1))[:0:-1]:  # Horner's rule
             series += products
             series *= correlations[k]
         total += series
@@ -105,6 +105,8 @@ def _raw_moments(part: Expanded, centres: Array, units: Array, crossed: bool) ->
             u = (axis.atoms - centres[column]) / units[column]
             means[1 + column] = part.level_means(column, axis.by_level(u))
             squares[1 + column] = part.level_masses(column) @ axis.by_level(u * u)
+    scale = part.mixture.scale
+    is_linear = np.isinf(scale.lower) & np.isinf(scale.upper) & (scale.start == scale.stop)
     on_curve = [part.curve_shares(column) for column in continuous]
     locations, deviations = part.normals(continuous)
     correlations, places = part.correlations(continuous), np.add(continuous, 1).astype(int)
@@ -113,17 +115,18 @@ def _raw_moments(part: Expanded, centres: Array, units: Array, crossed: bool) ->
         """Add the continuous parts to `means`, and return their sums of squares and products."""
         rows, rule = block
         weights, own_squares = terms.weights[rows], np.empty(len(continuous))
-        coefficients = np.empty((rule.projection.shape[1], len(rows), len(continuous)))
+        coefficients = np.zeros((rule.projection.shape[1], len(continuous), len(rows)))
         for j, column in enumerate(continuous):
-            y = locations[rows, j] + np.outer(rule.z, deviations[rows, j])
-            x = part.mixture.scale.take([j]).inverse(y[..., None])[..., 0]
+            z, masses, projection = _rule(2) if is_linear[j] else rule
+            y = locations[rows, j] + np.outer(z, deviations[rows, j])
+            x = scale.take([j]).inverse(y[..., None])[..., 0]
             u, shares = (x - centres[column]) / units[column], on_curve[j][rows]
-            own_squares[j] = rule.weights @ (u * u) @ (weights * shares)
-            coefficients[..., j] = rule.projection.T @ u * shares
-            means[1 + column, rows] += coefficients[0, :, j]
+            own_squares[j] = masses @ (u * u) @ (weights * shares)
+            coefficients[: projection.shape[1], j] = projection.T @ u * shares
+            means[1 + column, rows] += coefficients[0, j]
         sums = np.zeros(correlations.shape[1:])
         if crossed:
-            coefficients *= np.sqrt(weights)[:, None]
+            coefficients *= np.sqrt(weights)
             sums = _mehler_sum(coefficients, terms.clusters[rows], correlations)
         np.fill_diagonal(sums, own_squares)
         return sums
