@@ -96,9 +96,17 @@ def test_the_table_keeps_the_mass_that_piles_up_at_a_bound(kind):
     assert lower in joint.modes()
 
 
+def test_quantiles_within_the_mass_that_piles_up():
+    lowest, highest = normals("bounded", [1], [0], [1e9]).quantiles(np.array([0.3, 0.7]))
+    assert lowest == np.nextafter(-2, 0) and highest == 3
+    x = normals("positive", [1], [0], [1e9]).quantiles(np.array([0.1, 0.2, 0.3]))
+    assert 0 < x[0] == x[1] == x[2] < 1e-200
+
+
 def test_the_poles_of_light_terms_are_no_modes():
     joint = normals("positive", [0.999, 0.001], [9, 9], [0.5, 40])
     assert_allclose(joint.modes(), [[9]], atol=0.01)
+    assert_allclose(joint.hdr(np.array([0.95]))[0], [[8.02, 9.98]], atol=0.01)
 
 
 def test_regions_and_entropy_of_a_normal():

@@ -19,6 +19,7 @@ _FEW_POINTS = 16  # a judgement: condensing the terms costs about as much as sum
 _SHORT_REACH = 8.0  # derived: a normal has under 1e-15 of its mass further out
 _SMALL_TAIL = 1e-6  # a judgement: the error of the condensed terms could show in a smaller tail
 _NEGLIGIBLE = 1e-100  # a judgement: a density below this, on a mixture's scale, is not resolved
+_NEAREST = 1e-290  # a judgement: nearer to a bound at 0, the density could overflow
 _LARGEST = sys.float_info.max / 2  # derived: the distance between such values is finite
 
 
@@ -145,6 +146,17 @@ class _Side(Cumulative):
         is_sure = (values > _SMALL_TAIL) & (values < 1 - 1e-12)
         x, values = x[is_sure], values[is_sure]
         return np.concatenate([[lower], x, [upper]]), np.concatenate([[0.0], values, [1.0]])
+
+    def quantiles(self, p: Array) -> Array:
+        """Return F⁻¹(p), without a search within any mass that floats cannot tell from a bound."""
+        lower, upper = self.support()
+        first = max(np.nextafter(lower, upper), lower + _NEAREST)
+        last = min(np.nextafter(upper, lower), upper - _NEAREST)
+        at_first, at_last = self.cdf(np.array([first, last]))
+        is_first, is_last = (p > 0) & (p <= at_first), (p > at_last) & (at_last < 1 - 1e-12)
+        found = super().quantiles(np.where(is_first | is_last, np.nan, p))
+        found[is_first], found[is_last] = first, upper
+        return found
 
     def start(self, p: Array) -> tuple[Array, Array, Array]:
         return interpolated_quantiles(*self._table, p)

@@ -38,6 +38,8 @@ _FEWEST_DRAWS, _MOST_DRAWS, _PAIRS, _DRAWS_RTOL = 1 << 14, 1 << 16, 1 << 31, 1e-
 # Judgements: a 2-D grid is summed point by point if its `tol` is smaller than this, or if it lies
 # so far out that its log density in units of the spreads stays below this.
 _LEAST_PLANE_TOL, _FAR_OUT = 1e-10, -10.0
+# A judgement: an interval of a region that lies against a bound must have this share of the region.
+_LEAST_POLE_SHARE = 1e-3
 
 
 class Joint(Distribution):
@@ -120,7 +122,8 @@ class Joint(Distribution):
         """Return the mean and, if `crossed`, all the covariances; otherwise only the variances.
 
         They are exact for columns that are discrete, or whose scales are linear. Others need
-        quadrature, whose error is below 1e-4 in units of the standard deviations.
+        quadrature. On real tables its error has been about 1e-4 or less, in units of the standard
+        deviations. That is measured against finer rules, and is not checked in each call.
         """
         refuse_transforms(transforms)
         return joint_moments(self._expanded(), crossed)
@@ -152,8 +155,6 @@ class Joint(Distribution):
 
     def _expanded(self) -> list[Expanded]:
         return [Expanded(self.axes, mixture) for mixture in self.mixtures]
-
-    # The methods from here on are for d = 1, or build on the 1-D marginals.
 
     @cached_property
     def _curve(self) -> Curve | None:
@@ -189,8 +190,16 @@ class Joint(Distribution):
         return self._exact_column.quantiles(p, upper)
 
     def hdr(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> list[Array]:
-        """Return the regions of `as_column`, each of which has its probability to within 2e-4."""
-        return self.as_column().hdr(p, transforms)
+        """Return the regions of `as_column`, each of which has its probability to within 0.002.
+
+        Wide terms have poles at bounds, whose intervals are left out if they have next to no mass.
+        """
+        column, (lower, upper), regions = self.as_column(), self.axes[0].inner, []
+        for share, ends in zip(p, column.hdr(p, transforms), strict=True):
+            masses = column.probability(np.nextafter(ends[:, :1], -np.inf), ends[:, 1:])
+            is_pole = ((ends[:, 0] < lower) | (ends[:, 1] > upper)) & (ends[:, 0] < ends[:, 1])
+            regions.append(ends[~is_pole | (masses > _LEAST_POLE_SHARE * share)])
+        return regions
 
     def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return the modes of `as_column`. A peak's height is within 3e-4 of the true peak's.
@@ -263,10 +272,12 @@ class Joint(Distribution):
     def entropy(self, transforms: Transforms = UNTRANSFORMED) -> float:
         """Return −E log f(X).
 
-        In 1-D it is that of `as_column`, and within 1e-3. It is exact for discrete columns with up
-        to 65,536 combinations. Otherwise it is a mean over 16,384 seeded draws, or up to 65,536 if
-        there are few terms. Its standard error is at most 1/128 of the standard deviation of
-        log f(X), which is √(d/2) for a normal distribution.
+        In 1-D it is that of `as_column`. That is within 3e-4, unless some mass lies nearer to a
+        bound than floats resolve, which makes it too high.
+
+        It is exact for discrete columns with up to 65,536 combinations. Otherwise it is a mean over
+        16,384 seeded draws, or up to 65,536 if there are few terms. Its standard error is at most
+        1/128 of the standard deviation of log f(X), which is √(d/2) for a normal distribution.
         """
         if self.d == 1:
             return self.as_column().entropy(transforms)
