@@ -88,6 +88,18 @@ class Clusters(NamedTuple):
     def take(self, chosen: Array) -> Clusters:
         return Clusters(*(field[chosen] for field in self))
 
+    def whitened(self, rows: Rows, labels: Array) -> Array:
+        """Return the (d, n) residuals of rows from the clusters that they are labelled with.
+
+        They are in units in which each cluster is a standard normal. Any other label gives 0.
+        """
+        found = np.zeros(rows.values.shape)
+        whiteners = np.linalg.inv(np.linalg.cholesky(self.covariances))
+        for k, (mean, whitener) in enumerate(zip(self.means, whiteners, strict=True)):
+            (own,) = (labels == k).nonzero()
+            found[:, own] = whitener @ (rows.values[:, own] - mean[:, None])
+        return found
+
     def level_rows(self, rows: Rows) -> Array:
         """Return, for each column with levels, how many rows its Dirichlet prior is worth.
 

@@ -14,6 +14,11 @@ from .rows import Rows
 _SHARPNESS = 30.0
 
 
+def most_clusters(size: Array, rows: Rows) -> Array:
+    """Return how many clusters so many observations of a table can support."""
+    return size / (constants.ROWS_PER_CLUSTER + len(rows.values))
+
+
 def _k_means(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     """Return memberships from two steps of k-means, which start at rows drawn by their weight.
 
@@ -39,6 +44,22 @@ def _k_means(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     return memberships
 
 
+def _within_levels(rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.Generator) -> Array:
+    """Return memberships that cut each group of like levels into up to `count` parts.
+
+    The groups are those into which a single cluster splits. k-means cuts all their residuals at once.
+    """
+    groups = fit_clusters(rows, 1, shrinkage, rng)
+    labels = groups.memberships(rows).argmax(axis=0)
+    residuals = Rows(
+        groups.whitened(rows, labels), rows.levels[:0], rows.weights, rows.level_counts[:0]
+    )
+    parts = _k_means(residuals, count, rng).argmax(axis=0)
+    room = most_clusters(np.bincount(labels, rows.weights), rows).clip(1).astype(int)
+    cells = np.unique(labels * count + parts % room[labels], return_inverse=True)[1]
+    return (cells == np.arange(cells.max() + 1)[:, None]).astype(float)
+
+
 def _em_round(
     rows: Rows, memberships: Array, before: Clusters | None, shrinkage: Shrinkage, steps: int
 ) -> tuple[Clusters, bool]:
@@ -46,21 +67,14 @@ def _em_round(
 
     If the memberships come from the clusters `before`, levels that differ are first split off.
     """
-    # With the rows in the order of their clusters, EM can skip most clusters for most rows.
-    labels = memberships.argmax(axis=0)
-    order = np.argsort(labels, kind="stable")
-    count, by_cluster = len(memberships), rows.take(order)
-    if before and len(rows.levels) and len(rows.values):
-        in_order = memberships.take(order, axis=1)
-        clusters = Clusters.of(
-            by_cluster, split_by_level(before, by_cluster, labels[order], in_order)
-        )
-    else:
-        clusters = Clusters.of(rows, memberships)
-    is_same = len(clusters.sizes) == count
+    labels, count = memberships.argmax(axis=0), len(memberships)
+    if before and rows.is_mixed:
+        memberships = split_by_level(before, rows, labels, memberships)
+    clusters = Clusters.of(rows, memberships)
     clusters = clusters.take(clusters.sizes > NEGLIGIBLE)
-    has_settled = clusters.iterate(by_cluster, shrinkage, steps)
-    return clusters.take(clusters.sizes > NEGLIGIBLE), has_settled and is_same
+    # With the rows in the order of their clusters, EM can skip most clusters for most rows.
+    has_settled = clusters.iterate(rows.take(np.argsort(labels, kind="stable")), shrinkage, steps)
+    return clusters.take(clusters.sizes > NEGLIGIBLE), has_settled and len(memberships) == count
 
 
 def refined(clusters: Clusters, rows: Rows, shrinkage: Shrinkage) -> Clusters:
@@ -69,17 +83,23 @@ def refined(clusters: Clusters, rows: Rows, shrinkage: Shrinkage) -> Clusters:
     return _em_round(rows, memberships, clusters, shrinkage, constants.REFINING_STEPS)[0]
 
 
-def fit_clusters(rows: Rows, count: int, shrinkage: Shrinkage, seed: list[int]) -> Clusters:
-    """Fit about `count` clusters. Remote rows and levels that differ can add more.
+def fit_clusters(
+    rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.Generator, by_level: bool = False
+) -> Clusters:
+    """Fit `count` clusters, in all or `by_level`. Remote rows and levels that differ add more.
 
-    All but the last steps use a subsample, of a size that suffices for so many clusters.
+    All but the last steps use a subsample that suffices for so many clusters, unless the table has
+    levels, since a rare level needs all of its rows.
     """
-    some = rows.subsample(constants.TRAINING_ROWS + constants.TRAINING_ROWS_PER_CLUSTER * count)[1]
+    enough = constants.TRAINING_ROWS + constants.TRAINING_ROWS_PER_CLUSTER * count
+    some = rows if rows.is_mixed else rows.subsample(enough)[1]
     if count == 1:
-        clusters = _em_round(some, np.ones((1, some.n)), None, shrinkage, 0)[0]
+        memberships = np.ones((1, some.n))
+    elif by_level:
+        memberships = _within_levels(some, count, shrinkage, rng)
     else:
-        memberships = _k_means(some, count, np.random.default_rng(seed))
-        clusters = _em_round(some, memberships, None, shrinkage, constants.STEPS)[0]
+        memberships = _k_means(some, count, rng)
+    clusters = _em_round(some, memberships, None, shrinkage, constants.STEPS * (count > 1))[0]
     for _ in range(constants.ROUNDS - 1):
         memberships = clusters.memberships(some)
         clusters, has_settled = _em_round(some, memberships, clusters, shrinkage, constants.STEPS)

@@ -12,20 +12,6 @@ from .clusters import Clusters
 from .rows import Rows
 
 
-def _whitened(clusters: Clusters, rows: Rows, labels: Array) -> Array:
-    """Return each row's residual from its cluster, with shape (n, d), in which that has no shape.
-
-    The `labels` are ascending. The rows of the extra cluster of remote rows get 0.
-    """
-    found = np.zeros(rows.values.shape[::-1])
-    ends = labels.searchsorted(np.arange(len(clusters.sizes) + 1))
-    whiteners = np.linalg.inv(np.linalg.cholesky(clusters.covariances))
-    for k, (mean, whitener) in enumerate(zip(clusters.means, whiteners, strict=True)):
-        own = slice(ends[k], ends[k + 1])
-        found[own] = (rows.values[:, own].T - mean) @ whitener.T
-    return found
-
-
 def _log_likelihoods(sums: Array) -> Array:
     """Return the log likelihood of each group under its own means and variances, up to a constant.
 
@@ -41,7 +27,7 @@ def _log_likelihoods(sums: Array) -> Array:
 def split_by_level(clusters: Clusters, rows: Rows, labels: Array, memberships: Array) -> Array:
     """Return the memberships, with a further cluster for each group of rows that needs one.
 
-    A group is the rows that have one level and one of the ascending `labels` of their likeliest
+    A group is the rows that have one level and one of the `labels` of their likeliest
     cluster. It is split off if its own means and variances gain more log likelihood than another
     cluster costs. Each cluster is split by the one column that gains most.
     """
@@ -49,7 +35,7 @@ def split_by_level(clusters: Clusters, rows: Rows, labels: Array, memberships: A
 
     (c, n), d, count = rows.levels.shape, len(rows.values), len(memberships)
     levels, firsts = rows.level_counts.sum(), rows.first_levels
-    z = _whitened(clusters, rows, labels)
+    z = clusters.whitened(rows, labels).T
     groups = labels * levels + rows.levels
     entries = rows.weights.repeat(c), groups.T.ravel(), np.arange(n + 1) * c
     sums = sparse.csc_array(entries, (count * levels, n)) @ np.hstack([np.ones((n, 1)), z, z * z])

@@ -31,6 +31,11 @@ class Rows(NamedTuple):
         return len(self.weights)
 
     @property
+    def is_mixed(self) -> bool:
+        """Whether there are both continuous columns and columns with levels."""
+        return len(self.values) > 0 and len(self.levels) > 0
+
+    @property
     def first_levels(self) -> Array:
         """The number of the first level of each column."""
         return self.level_counts.cumsum() - self.level_counts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._runtime.types import Array
 from . import constants
 from .clustering import KERNEL_WIDTHS, NORMAL_WIDTHS, Clustering
 from .clusters import Shrinkage
-from .em import fit_clusters
+from .em import fit_clusters, most_clusters
 from .mixtures import Weighted
 from .rows import Rows
 
@@ -24,6 +24,13 @@ _STEPS, _FURTHER_STEPS = 50, 10  # of EM for the weights, from equal ones and af
 _PRIOR_ROWS = 0.5  # the worth of a Dirichlet prior on all the weights
 _LOWEST = -60.0  # a log density counts as no further than this below the best at its row
 _LEAST_WORK = 10_000  # the product of rows, columns and clusters that repays a thread
+
+
+class _Series(NamedTuple):
+    """Clusterings on the scale at some `place`, whose clusters are counted in all or `by_level`."""
+
+    place: int
+    by_level: bool
 
 
 class Candidate(NamedTuple):
@@ -61,50 +68,56 @@ class _Search:
         self.scaled = [sample.on_scale(scale) for scale in scales]
         self.log_slopes = [scale.forward(rows.values.T)[1].sum(axis=1) for scale in scales]
         self.fold_count = min(constants.SAMPLE // sample.n, constants.FOLDS)
+        most = most_clusters(sample.weights.sum(), sample)
+        self.counts = [1, *(count for count in constants.CLUSTER_COUNTS if count <= most)]
+        self.best = np.full(rows.n, -1e300)  # the log density so far of each held-out row
 
-    def _on_fold(self, task: tuple[int, int, int, Array]) -> tuple[Clustering, Array]:
-        place, trial, count, fold = task
-        sample = self.scaled[place]
+    def _on_fold(self, task: tuple[_Series, int, Array]) -> tuple[Clustering, Array]:
+        (place, by_level), trial, fold = task
+        sample, count = self.scaled[place], self.counts[trial]
         # A single cluster has no memberships to overfit, so it is trained on every row.
         training = sample.take(np.delete(np.arange(sample.n), fold)) if count > 1 else sample
         shrinkage = Shrinkage(*constants.SHRINKAGES[trial % len(constants.SHRINKAGES)])
-        trained = fit_clusters(training, count, shrinkage, [place, trial, int(fold[0])])
+        rng = np.random.default_rng([place, trial, int(fold[0])])
+        trained = fit_clusters(training, count, shrinkage, rng, by_level)
         clustering = Clustering(self.scales[place], trained, shrinkage, sample)
         has_kernels = sample.n <= constants.KERNEL_ROWS * len(trained.sizes)
         return clustering, clustering.held_out_logs(self.axes, fold, has_kernels)
 
-    def _candidates(self, places: list[int], trial: int, count: int) -> list[Candidate]:
-        """Return a candidate with `count` clusters on each of the scales at some places."""
-        folds = np.array_split(self.held_out, self.fold_count if count > 1 else 1)
-        tasks = [(place, trial, count, fold) for place in places for fold in folds]
-        work = (self.sample.values.size + self.sample.levels.size) * count
+    def _candidates(self, series: list[_Series], trial: int) -> Iterator[Candidate]:
+        """Yield the candidate of each series for the number of clusters at the place `trial`."""
+        folds = np.array_split(self.held_out, self.fold_count if trial else 1)
+        tasks = [(one, trial, fold) for one in series for fold in folds]
+        work = (self.sample.values.size + self.sample.levels.size) * self.counts[trial]
         results = (in_order if work >= _LEAST_WORK else map)(self._on_fold, tasks)
-        found = []
-        for place in places:
+        for place, _ in series:
             clusterings, logs = zip(*(next(results) for _ in folds), strict=True)
-            found.append(Candidate(place, clusterings, np.hstack(logs) + self.log_slopes[place]))
-        return found
+            yield Candidate(place, clusterings, np.hstack(logs) + self.log_slopes[place])
+
+    def _improves(self, candidate: Candidate) -> bool:
+        """Mix a candidate into the best density so far, and say whether that gains enough."""
+        logs = np.vstack([self.best, candidate.logs])
+        # The best so far starts with as much weight as all of the new densities.
+        start = np.append(len(logs), np.isfinite(candidate.logs.max(axis=1)))
+        mixed = mixing_weights(logs, self.weights, start, _FURTHER_STEPS)[1]
+        gain = self.weights @ (mixed - self.best)
+        self.best = mixed if gain > 0 else self.best
+        return bool(gain > 1 + constants.LEAST_GAIN * self.weights.sum())
 
     def run(self, progress: bool) -> list[Candidate]:
-        """Add clusters on each scale, until that no longer improves on the earlier candidates."""
-        most = self.sample.weights.sum() / (constants.ROWS_PER_CLUSTER + len(self.sample.values))
-        counts = [1, *(count for count in constants.CLUSTER_COUNTS if count <= most)]
-        least_gain = 1 + constants.LEAST_GAIN * self.weights.sum()
-        failures = dict.fromkeys(reversed(range(len(self.scales))), 0)
-        found, best = [], np.full(len(self.held_out), -1e300)
-        for trial, count in enumerate(with_progress(counts, progress, "clustering")):
-            places = [place for place in failures if failures[place] < constants.PATIENCE]
-            for candidate in self._candidates(places, trial, count):
+        """Add clusters in each series, until that no longer improves on the earlier candidates."""
+        failures = {_Series(place, False): 0 for place in reversed(range(len(self.scales)))}
+        found = []
+        for trial in with_progress(range(len(self.counts)), progress, "clustering"):
+            series = [one for one, count in failures.items() if count < constants.PATIENCE]
+            for one, candidate in zip(series, self._candidates(series, trial), strict=True):
                 found.append(candidate)
-                # The mixture so far starts with as much weight as all of the new densities.
-                logs = np.vstack([best, candidate.logs])
-                start = np.append(len(logs), np.isfinite(candidate.logs).any(axis=1))
-                mixed = mixing_weights(logs, self.weights, start, _FURTHER_STEPS)[1]
-                gain = self.weights @ (mixed - best)
-                best = mixed if gain > 0 else best
-                failures[candidate.place] = (
-                    0 if gain > least_gain else failures[candidate.place] + 1
-                )
+                failures[one] = 0 if self._improves(candidate) else failures[one] + 1
+                size = len(candidate.clusterings[0].trained.sizes)
+                if not trial and size > 1 and self.sample.is_mixed:
+                    failures[one._replace(by_level=True)] = 0
+                if one.by_level and size > constants.MOST_CLUSTERS / 2:
+                    del failures[one]
         return found
 
 
