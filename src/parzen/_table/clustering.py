@@ -59,11 +59,12 @@ class Clustering:
         """Return the mixture with these weights for the normal and then for the kernel widths."""
         clusters, sample = self.clusters, self.sample
         by_cluster = np.outer(clusters.sizes / self.size, weights)
-        normals, kernels = np.hsplit(by_cluster, [len(NORMAL_WIDTHS)])
+        normals, kernels = by_cluster[:, : len(NORMAL_WIDTHS)], by_cluster[:, len(NORMAL_WIDTHS) :]
         # A cluster that has no row in the sample gives the weight of its kernels to a normal.
         has_members = np.diff(self.offsets)[:, None] > 0
         normals[:, :1] += kernels.sum(axis=1, keepdims=True) * ~has_members
-        by_column = np.split(clusters.shares, sample.first_levels, axis=1)[1:]
+        ends = zip(sample.first_levels, sample.level_counts.cumsum(), strict=True)
+        by_column = [clusters.shares[:, start:stop] for start, stop in ends]
         return Mixture(
             self.scale,
             clusters.means,
@@ -89,7 +90,8 @@ class Clustering:
     def held_out_logs(self, axes: Sequence[Axis], held_out: Array, has_kernels: bool) -> Array:
         """Return the log density of y for each width, at some rows of the sample, each left out."""
         rows = self.sample.take(held_out)
-        kernel_weights = np.full(len(KERNEL_WIDTHS), float(has_kernels))
+        narrowest = min(constants.WIDTH_PER_COLUMN * len(rows.values), KERNEL_WIDTHS[-2])
+        kernel_weights = has_kernels * (narrowest <= KERNEL_WIDTHS)
         mixture = self.mixture(np.append(np.ones(len(NORMAL_WIDTHS)), kernel_weights))
         left_out = LeftOut(self.own_shares(rows), self.strengths, held_out)
         sums = MixtureSum(mixture, axes, rows.values.T, rows.own_levels, left_out)

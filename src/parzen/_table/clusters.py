@@ -60,11 +60,16 @@ class Clusters(NamedTuple):
     shares: Array
 
     @staticmethod
+    def empty(count: int, rows: Rows) -> Clusters:
+        """Return `count` clusters for the columns of some rows, with every array 0."""
+        d, levels = len(rows.values), rows.level_counts.sum()
+        shapes = (), (d,), (d, d), (levels,), (d, d), (levels,)
+        return Clusters(*(np.zeros((count, *shape)) for shape in shapes))
+
+    @staticmethod
     def of(rows: Rows, memberships: Array) -> Clusters:
         """Return the moments of rows with (K, n) memberships, and as yet no estimates."""
-        k, d, levels = len(memberships), len(rows.values), rows.level_counts.sum()
-        shapes = (k,), (k, d), (k, d, d), (k, levels), (k, d, d), (k, levels)
-        found = Clusters(*map(np.zeros, shapes))
+        found = Clusters.empty(len(memberships), rows)
         found._compiled().measure(_with_memberships(rows, memberships)[0])
         return found
 

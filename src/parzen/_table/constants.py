@@ -19,9 +19,9 @@ MOST_BORROWED = 0.02
 # The clusterings are chosen on up to this many rows, which are also the centres of the kernels.
 SAMPLE = 20_000
 # The chosen clusterings take a few more steps of EM on up to this many rows.
-REFINING_ROWS = 200_000
+REFINING_ROWS = 100_000
 # Up to this many rows are held out in turn, to weigh the clusterings.
-HELD_OUT = 2000
+HELD_OUT = 1500
 # They are held out in this many folds, or fewer where the folds would pass SAMPLE centres in all.
 FOLDS = 3
 
@@ -54,16 +54,19 @@ MOST_CLUSTERS = 200
 NORMAL_WIDTHS = (1.0, 2.0)
 # The kernels have these.
 KERNEL_WIDTHS = (0.12, 0.25, 0.45, 0.7)
+# Narrow kernels hardly overlap in many dimensions, so a width needs this much for each column.
+# The two widest are always tried.
+WIDTH_PER_COLUMN = 0.03
 # A row is a kernel centre in each cluster to which it belongs with at least this probability.
 LEAST_MEMBERSHIP = 0.25
 # Clusters of more rows than this on average get no kernels. Smaller ones do as well in less time.
-KERNEL_ROWS = 500
+KERNEL_ROWS = 300
 # The tails have the weight of this many rows, and fall like a t with these degrees of freedom.
 TAIL_ROWS, TAIL_FREEDOM = 0.5, 5
 
 # The weights.
-# A clustering is an improvement if it gains 1 nat, and this much for each held-out row.
-LEAST_GAIN = 0.002
+# A clustering is an improvement if it gains 1 nat, and this much for each held-out row and column.
+LEAST_GAIN = 0.0015
 # The search on a scale ends after this many clusterings in a row that are no improvement.
 PATIENCE = 2
 # Normal terms and kernel estimates with less than these weights are dropped.

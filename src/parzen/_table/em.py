@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.types import Array
 from . import constants
 from .clusters import NEGLIGIBLE, Clusters, Shrinkage
+from .columns import weighted_quantiles
 from .level_splits import split_by_level
 from .rows import Rows
 
@@ -19,42 +20,38 @@ def most_clusters(size: Array, rows: Rows) -> Array:
     return size / (constants.ROWS_PER_CLUSTER + len(rows.values))
 
 
-def _k_means(rows: Rows, count: int, rng: np.random.Generator) -> Array:
-    """Return memberships from two steps of k-means, which start at rows drawn by their weight.
+def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
+    """Return memberships that put each row with the nearest of some rows, drawn by their weight.
 
-    Each cluster has the variances of the whole table, and halfway between its own level
-    probabilities and the table's. That puts continuous and categorical columns on one footing.
+    Each of those seeds has the variances of the whole table, and level probabilities halfway between
+    its own levels and the table's. That puts continuous and categorical columns on one footing.
     """
-    running = rows.weights.cumsum()
-    seeds = running[:-1].searchsorted((np.arange(count) + rng.random()) * running[-1] / count)
-    memberships = np.zeros((count, rows.n))
-    memberships[np.arange(count), seeds] = 1.0
-    weights = np.tile(rows.weights / running[-1], len(rows.levels))
+    seeds = weighted_quantiles(
+        np.arange(rows.n), rows.weights, (np.arange(count) + rng.random()) / count
+    )
+    weights = np.tile(rows.weights / rows.weights.sum(), len(rows.levels))
     usual = np.bincount(rows.levels.ravel(), weights, rows.level_counts.sum())
+    clusters = Clusters.empty(count, rows)
+    clusters.sizes[:], clusters.means[:] = 1.0, rows.values[:, seeds].T
+    clusters.counts[np.arange(count), rows.levels[:, seeds]] = 1.0
+    clusters.shares[:] = np.maximum((clusters.counts + usual) / 2, 1e-9) ** _SHARPNESS
     # Judgement: on every scale, the middle of the data lies well within 5 of 0.
     variances = rows.values.clip(-5, 5).var(axis=1) + 1e-24
-    for _ in range(2):
-        clusters = Clusters.of(rows, memberships)
-        clusters = clusters.take(clusters.sizes > 0)
-        shares = (clusters.counts / clusters.sizes[:, None] + usual) / 2
-        clusters.shares[:] = np.maximum(shares, 1e-9) ** _SHARPNESS
-        clusters.covariances[:] = np.diag(variances / _SHARPNESS)
-        clusters.sizes[:] = 1.0
-        memberships = clusters.memberships(rows, remote=np.inf)
-    return memberships
+    clusters.covariances[:] = np.diag(variances / _SHARPNESS)
+    return clusters.memberships(rows, remote=np.inf)
 
 
 def _within_levels(rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.Generator) -> Array:
     """Return memberships that cut each group of like levels into up to `count` parts.
 
-    The groups are those into which a single cluster splits. k-means cuts all their residuals at once.
+    The groups are those into which a single cluster splits. All their residuals are cut alike.
     """
     groups = fit_clusters(rows, 1, shrinkage, rng)
     labels = groups.memberships(rows).argmax(axis=0)
     residuals = Rows(
         groups.whitened(rows, labels), rows.levels[:0], rows.weights, rows.level_counts[:0]
     )
-    parts = _k_means(residuals, count, rng).argmax(axis=0)
+    parts = _seeded(residuals, count, rng).argmax(axis=0)
     room = most_clusters(np.bincount(labels, rows.weights), rows).clip(1).astype(int)
     cells = np.unique(labels * count + parts % room[labels], return_inverse=True)[1]
     return (cells == np.arange(cells.max() + 1)[:, None]).astype(float)
@@ -98,7 +95,7 @@ def fit_clusters(
     elif by_level:
         memberships = _within_levels(some, count, shrinkage, rng)
     else:
-        memberships = _k_means(some, count, rng)
+        memberships = _seeded(some, count, rng)
     clusters = _em_round(some, memberships, None, shrinkage, constants.STEPS * (count > 1))[0]
     for _ in range(constants.ROUNDS - 1):
         memberships = clusters.memberships(some)

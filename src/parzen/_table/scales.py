@@ -8,7 +8,7 @@ from .._density.joint.scale import Scale, unbounded
 from .._runtime.types import Array
 
 # These are judgements.
-_QUANTILES = 256  # a transform is scored on this many quantiles of its column
+_QUANTILES = 128  # a transform is scored on this many quantiles of its column
 _LEAST_GAIN = 4.0  # the log likelihood that a transform must gain over all the rows
 _SOFTNESS_POWERS = np.linspace(0, 1, 5)  # from the plain softness up to that of a pure log
 _ORIGINS = np.array([0.0, 0.02, 0.25, 0.5, 0.75, 0.98, 1.0])  # of the asinh, as quantiles

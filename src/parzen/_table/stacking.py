@@ -23,7 +23,7 @@ from .rows import Rows
 _STEPS, _FURTHER_STEPS = 50, 10  # of EM for the weights, from equal ones and after a small change
 _PRIOR_ROWS = 0.5  # the worth of a Dirichlet prior on all the weights
 _LOWEST = -60.0  # a log density counts as no further than this below the best at its row
-_LEAST_WORK = 10_000  # the product of rows, columns and clusters that repays a thread
+_LEAST_WORK = 5_000  # the product of rows, columns and clusters that repays a thread
 
 
 class _Series(NamedTuple):
@@ -102,7 +102,8 @@ class _Search:
         mixed = mixing_weights(logs, self.weights, start, _FURTHER_STEPS)[1]
         gain = self.weights @ (mixed - self.best)
         self.best = mixed if gain > 0 else self.best
-        return bool(gain > 1 + constants.LEAST_GAIN * self.weights.sum())
+        least = constants.LEAST_GAIN * max(len(self.sample.values), 1) * self.weights.sum()
+        return bool(gain > 1 + least)
 
     def run(self, progress: bool) -> list[Candidate]:
         """Add clusters in each series, until that no longer improves on the earlier candidates."""
