@@ -81,50 +81,61 @@ def _scrambled(keys: Array) -> Array:
     return keys ^ (keys >> np.uint64(31))
 
 
+def _distinct_rows(columns: list[TableColumn], masses: Array) -> tuple[Array, Array, Array]:
+    """Return an order of the rows, one row of each distinct kind, and the kind of each row.
+
+    The order looks random, but depends only on the ranks of the values and on the weights.
+    """
+    keys = np.zeros(len(masses), np.uint64)
+    for column in columns:
+        keys = _scrambled(keys + column.places.astype(np.uint64) + np.uint64(1))
+    order = np.lexsort((masses, keys))
+    is_first = np.append(True, np.diff(keys[order]) != 0)
+    kinds = np.empty(len(keys), np.int64)
+    kinds[order] = is_first.cumsum() - 1
+    return order, order[is_first], kinds
+
+
+def _independent_repeats(columns: list[TableColumn], distinct: Array, counts: Array) -> Array:
+    """Return how many separate observations the `counts` of the `distinct` rows stand for.
+
+    Rows repeat by chance where values are rounded, but also because they were copied. Copies show
+    in the rows that share their value of the finest column with no other row, since chance seldom
+    repeats those. If they do repeat, so many repeats of any row are taken for one observation.
+    """
+    finest = max(columns, key=lambda column: np.count_nonzero(column.in_curve))
+    places = finest.places[distinct]
+    alone = counts[(np.bincount(places)[places] == 1) & (finest.in_curve[places] == 1)]
+    # Judgement: a tenth of the rows must be alone, and they must have a tenth more copies than one.
+    if 10 * len(alone) < len(distinct) or np.minimum(alone, 2).mean() < 1.1:
+        return counts
+    return np.where(counts <= alone.max(), 1.0, np.ceil(counts / alone.mean()))
+
+
 def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Array, Array]:
     """Return the row and the weight of each observation, and an observation for each row.
 
-    The observations are in an order that looks random, but depends only on the ranks of the values.
-
-    A frequency weight stands for several observations. But where rows repeat more often than
-    rounding explains, the repeats say nothing new of the shape. They are then one observation.
+    A frequency weight stands for several observations, and copies of a row for only one. The
+    observations are in random order, which does not depend on the order of the rows.
     """
-    factors = _scrambled(np.arange(1, sample.d + 1, dtype=np.uint64))
-    keys = np.zeros(sample.sources.n, np.uint64)
-    for column, factor in zip(columns, factors, strict=True):
-        keys += column.places.astype(np.uint64) * factor
     masses = sample.sources.masses()
-    counts = masses if sample.weight_type == "frequency" else np.ones(len(keys))
-    scrambled = _scrambled(keys)
-    order = np.lexsort((masses, scrambled))
-    is_first = np.append(True, np.diff(scrambled[order]) != 0)
-    firsts, groups = order[is_first], np.empty(len(keys), np.int64)
-    groups[order] = is_first.cumsum() - 1
-    totals = np.bincount(groups, counts)
-    repeats = 1 - len(firsts) / counts.sum()
-    finest = max(
-        range(sample.d), key=lambda j: columns[j].axis.is_continuous * len(columns[j].values)
-    )
-    if (
-        repeats
-        and columns[finest].axis.is_continuous
-        and len(columns[finest].values) > 0.2 * len(firsts)
-    ):
-        # A row repeats by chance about as often as it has a neighbour one value further on.
-        neighbours = counts @ np.isin(keys + factors[finest], keys[firsts]) / counts.sum()
-        if repeats > 2 * neighbours:
-            return firsts, np.bincount(groups, masses), groups
-    if sample.weight_type != "frequency":
-        rows, weights, copies = order, masses[order], np.argsort(order)
+    order, distinct, kinds = _distinct_rows(columns, masses)
+    are_counts = sample.weight_type == "frequency"
+    counts = np.bincount(kinds, masses if are_counts else None)
+    repeats = _independent_repeats(columns, distinct, counts)
+    if are_counts or repeats is not counts:
+        # Very large counts are cut in proportion, and their observations weigh more.
+        most = max(constants.REFINING_ROWS, len(masses))
+        lengths = np.ceil(repeats * min(1.0, most / repeats.sum())).astype(np.int64)
+        rows, weights = (
+            distinct.repeat(lengths),
+            (np.bincount(kinds, masses) / lengths).repeat(lengths),
+        )
+        observations = (lengths.cumsum() - lengths)[kinds]
     else:
-        most = max(constants.REFINING_ROWS, len(keys))
-        lengths = np.ceil(totals * min(1.0, most / totals.sum())).astype(np.int64)
-        rows, weights = firsts.repeat(lengths), (totals / lengths).repeat(lengths)
-        copies = (lengths.cumsum() - lengths)[groups]
+        rows, weights, observations = order, masses[order], np.argsort(order)
     shuffle = np.random.default_rng(0).permutation(len(rows))
-    places = np.empty(len(rows), np.int64)
-    places[shuffle] = np.arange(len(rows))
-    return rows[shuffle], weights[shuffle], places[copies]
+    return rows[shuffle], weights[shuffle], np.argsort(shuffle)[observations]
 
 
 def _spread(column: TableColumn, places: Array, rng: np.random.Generator) -> Array:
