@@ -53,14 +53,14 @@ class Rows(NamedTuple):
         """Return the indices of up to `count` rows, and those rows, weighted to stand for all.
 
         This is priority sampling (Duffield et al. 2007), in which a heavy row is more likely to be
-        chosen. The rows are in random order, so their ranks serve as its uniform numbers.
+        chosen. The seed differs with the sizes, so a subsample of a subsample is independent of it.
         """
         if count >= self.n:
             return np.arange(self.n), self
-        priorities = self.weights / np.arange(1, self.n + 1)
+        priorities = self.weights / (1 - np.random.default_rng([self.n, count]).random(self.n))
         order = np.argpartition(-priorities, count)
         chosen = np.sort(order[:count])
-        weights = np.maximum(self.weights[chosen], priorities[order[count]] * self.n)
+        weights = np.maximum(self.weights[chosen], priorities[order[count]])
         return chosen, self.take(chosen)._replace(weights=_adding_to_size(weights))
 
     def on_scale(self, scale: Scale) -> Rows:
