@@ -18,7 +18,7 @@
 #
 # It uses these names from other files:
 # - vector_math.pyx: BLOCK, add_taps, block_least, block_total, clamp, fill, larger, load_block,
-#   require, segment, Segment
+#   longest_segment, require, segment, Segment, smaller, total_of
 # - logs.pyx: vector_log
 # - clusters.pyx: exp_of_negative, log_normal_peak, valid_index, whiten_block
 
@@ -40,6 +40,37 @@ cdef struct TargetBlock:
     double rank_one[BLOCK]
     double left[BLOCK]
     double log_peak[BLOCK]  # of a normal with the covariance Σ
+
+
+cdef struct Kernels:
+    # The kernel terms of one cluster and one width, at a block of targets.
+    double width
+    double pull
+    double heights[BLOCK]  # the log of a term at its centre, if none of its levels match
+    double* gains  # (c, BLOCK): what a match in each column adds to that log
+    double bounds[BLOCK]  # no term has a greater log than this
+    # At the current target, the terms so far add up to exp(−least)·Σ sums.
+    double least
+    double sums[BLOCK]
+
+
+cdef inline void add_costs(Kernels* kernels, const double* costs, double floor) noexcept nogil:
+    """Add BLOCK terms exp(−cost) to the sums, unless all of them are below exp(floor)."""
+    cdef double least = block_least(costs)
+    cdef double factor
+    cdef Py_ssize_t j
+    if not -least > floor:
+        return
+    if kernels.least == INFINITY:
+        fill(kernels.sums, BLOCK, 0.0)
+    elif least < kernels.least:
+        factor = exp_of_negative(least - kernels.least)
+        for j in range(BLOCK):
+            kernels.sums[j] *= factor
+    least = smaller(least, kernels.least)
+    kernels.least = least
+    for j in range(BLOCK):
+        kernels.sums[j] += exp_of_negative(least - costs[j])
 
 
 @cython.final
@@ -196,12 +227,12 @@ cdef class ClusterSum:
     cdef double load_members(
         self,
         Py_ssize_t k,
-        const int64_t* members,
-        const double* shares,
-        Py_ssize_t size,
+        const int64_t[::1] members,
+        const double[::1] shares,
+        Segment own,
         const double[:, ::1] rows,
         const int64_t[:, ::1] row_levels,
-        double* blocks,
+        double* block,
     ) noexcept nogil:
         """Lay out the members of cluster k in blocks, and return their greatest whitened length.
 
@@ -209,29 +240,103 @@ cdef class ClusterSum:
         each share, and the row numbers.
         """
         cdef Py_ssize_t d = self.d, c = self.c
-        cdef Py_ssize_t start = 0
+        cdef Py_ssize_t start = own.start
         cdef Py_ssize_t count, row, a, j
         cdef double furthest = 0.0
+        cdef double* squares
         cdef double* costs
-        while start < size:
-            count = min(<Py_ssize_t>BLOCK, size - start)
+        while start < own.start + own.count:
+            count = min(<Py_ssize_t>BLOCK, own.start + own.count - start)
+            squares = block + (d + c) * BLOCK
+            costs = squares + BLOCK
             for j in range(BLOCK):
                 row = valid_index(members[start + min(j, count - 1)], rows.shape[0])
                 for a in range(d):
-                    blocks[a * BLOCK + j] = rows[row, a]
+                    block[a * BLOCK + j] = rows[row, a]
                 for a in range(c):
-                    blocks[(d + a) * BLOCK + j] = row_levels[row, a]
-                blocks[(d + c + 2) * BLOCK + j] = row
-            whiten_block(self.means, self.roots, k, blocks, blocks + (d + c) * BLOCK)
-            costs = blocks + (d + c + 1) * BLOCK
-            load_block(costs, shares, start, count, 0.0)
+                    block[(d + a) * BLOCK + j] = row_levels[row, a]
+                block[(d + c + 2) * BLOCK + j] = row
+            whiten_block(self.means, self.roots, k, block, squares)
+            load_block(costs, &shares[0], start, count, 0.0)
             for j in range(BLOCK):
                 costs[j] = -vector_log(costs[j])
             for j in range(count):
-                furthest = larger(blocks[(d + c) * BLOCK + j], furthest)
-            blocks += (d + c + 3) * BLOCK
+                furthest = larger(squares[j], furthest)
+            block += (d + c + 3) * BLOCK
             start += BLOCK
         return sqrt(furthest)
+
+    cdef void bound_kernels(self, Kernels* kernels, double weight, double radius) noexcept nogil:
+        """Set the heights, gains and bounds of one width, for members within a whitened radius."""
+        cdef TargetBlock* t = &self.block
+        cdef double offset = log(weight) - self.d * log(kernels.width)
+        cdef double slope = 0.5 / kernels.width ** 2
+        cdef double unmatched[BLOCK]
+        cdef double matched[BLOCK]
+        cdef double gap
+        cdef Py_ssize_t a, j
+        if not weight > 0:
+            fill(kernels.bounds, BLOCK, -INFINITY)
+            return
+        for j in range(BLOCK):
+            gap = larger(sqrt(t.squares[j]) - kernels.pull * radius, 0.0)
+            kernels.heights[j] = offset + t.log_peak[j]
+            kernels.bounds[j] = kernels.heights[j] - slope * t.kept[j] * gap * gap
+        for a in range(self.c):
+            self.log_level_factors(a, kernels.pull, 0.0, unmatched)
+            self.log_level_factors(a, kernels.pull, 1.0, matched)
+            for j in range(BLOCK):
+                kernels.heights[j] += unmatched[j]
+                kernels.bounds[j] += matched[j]
+                kernels.gains[a * BLOCK + j] = matched[j] - unmatched[j]
+
+    cdef void add_member_block(
+        self,
+        Kernels* kernels,
+        Py_ssize_t kinds,
+        const double* block,
+        Py_ssize_t target,
+        double skipped,
+        double floor,
+    ) noexcept nogil:
+        """Add the terms of a block of members at one target, for each of `kinds` of width.
+
+        A term's cost is minus its log. The target lies at stretch·u − pull·v from its centre.
+        """
+        cdef TargetBlock* t = &self.block
+        cdef Py_ssize_t d = self.d, c = self.c, i = target % BLOCK
+        cdef const double* lengths = block + (d + c) * BLOCK
+        cdef const double* share_costs = lengths + BLOCK
+        cdef const double* numbers = share_costs + BLOCK
+        cdef double products[BLOCK]
+        cdef double squares[BLOCK]
+        cdef double own_costs[BLOCK]
+        cdef double costs[BLOCK]
+        cdef double correction = t.rank_one[i] / t.left[i]
+        cdef double pull, stretch, slope, constant, linear, quadratic, level, gain
+        cdef Py_ssize_t w, a, j
+        fill(products, BLOCK, 0.0)
+        add_taps(block, BLOCK, t.u + i, BLOCK, d, products, products)
+        for j in range(BLOCK):
+            squares[j] = lengths[j] + correction * products[j] * products[j]
+            own_costs[j] = share_costs[j] + (INFINITY if numbers[j] == skipped else 0.0)
+        for w in range(kinds):
+            if not kernels[w].bounds[i] > floor:
+                continue
+            pull = kernels[w].pull
+            stretch = 1 + (1 - pull) * t.moved[i]
+            slope = 0.5 * t.kept[i] / kernels[w].width ** 2
+            constant = slope * stretch * stretch * t.squares[i] / t.left[i] - kernels[w].heights[i]
+            linear = 2 * slope * stretch * pull / t.left[i]
+            quadratic = slope * pull * pull
+            for j in range(BLOCK):
+                costs[j] = constant + own_costs[j] + quadratic * squares[j] - linear * products[j]
+            for a in range(c):
+                level = self.levels[a, target]
+                gain = kernels[w].gains[a * BLOCK + i]
+                for j in range(BLOCK):
+                    costs[j] -= gain if block[(d + a) * BLOCK + j] == level else 0.0
+            add_costs(&kernels[w], costs, floor)
 
     def add_kernels(
         self,
@@ -252,122 +357,48 @@ cdef class ClusterSum:
         `row_levels` (R, c). A term is multiplied by weights[k, w] and by its member's share.
         Target i leaves out the row skipped[i], and may leave out any term below exp(floors[i]).
         """
-        cdef Py_ssize_t d = self.d, c = self.c, n = members.shape[0], kinds = widths.shape[0]
+        cdef Py_ssize_t n = members.shape[0], kinds = widths.shape[0]
+        cdef Py_ssize_t stride = (self.d + self.c + 3) * BLOCK
         require(weights.shape[0] == offsets.shape[0] - 1 == self.clusters)
         require(weights.shape[1] == logs.shape[0] == kinds > 0)
         require(logs.shape[1] == skipped.shape[0] == floors.shape[0] == self.m)
         require(member_shares.shape[0] == n > 0 and rows.shape[0] == row_levels.shape[0] > 0)
-        require(rows.shape[1] == d and row_levels.shape[1] == c)
-        cdef double[::1] blocks = np.empty((longest_segment(offsets, n) + BLOCK) * (d + c + 3))
-        # For each width: the log of a term without its exponent if no level matches, a bound on
-        # the log of any term, and what a match adds to the log in each column.
-        cdef double[:, ::1] heights = np.empty((kinds, BLOCK))
-        cdef double[:, ::1] bounds = np.empty((kinds, BLOCK))
-        cdef double[:, :, ::1] gains = np.zeros((kinds, c + 1, BLOCK))
-        cdef double[::1] pulls = np.sqrt(1 - np.square(widths))
-        cdef double[::1] lowest = np.empty(kinds)
-        cdef double[:, ::1] sums = np.empty((kinds, BLOCK))
-        cdef TargetBlock* t = &self.block
-        cdef double zeros[BLOCK]
-        cdef double part[BLOCK]
-        cdef double products[BLOCK]
-        cdef double squares[BLOCK]
-        cdef double own_costs[BLOCK]
-        cdef double costs[BLOCK]
-        cdef const double* v
-        cdef double* row
-        cdef double peak, radius, total, pull, slope, reach, offset, gap, factor, linear, square
-        cdef double level, gain, least, limit
-        cdef Py_ssize_t start, count, k, w, a, i, j, b
+        require(rows.shape[1] == self.d and row_levels.shape[1] == self.c)
+        cdef double[::1] blocks = np.empty((longest_segment(offsets, n) // BLOCK + 1) * stride)
+        cdef double[:, ::1] gains = np.empty((kinds, (self.c + 1) * BLOCK))
+        cdef double[::1] memory = np.empty(kinds * sizeof(Kernels) // sizeof(double) + 1)
+        cdef Kernels* kernels = <Kernels*>&memory[0]
+        cdef double peak, radius, total
+        cdef Py_ssize_t k, w, i, b
         cdef Segment own
         cdef bint is_near
         with nogil:
-            fill(zeros, BLOCK, 0.0)
+            for w in range(kinds):
+                kernels[w].width = widths[w]
+                kernels[w].pull = sqrt(1 - widths[w] ** 2)
+                kernels[w].gains = &gains[w, 0]
             for k in range(self.clusters):
                 own = segment(&offsets[k], n)
                 if not (own.count and total_of(&weights[k, 0], kinds) > 0):
                     continue
                 radius = self.load_members(
-                    k, &members[own.start], &member_shares[own.start], own.count, rows, row_levels,
-                    &blocks[0],
+                    k, members, member_shares, own, rows, row_levels, &blocks[0]
                 )
                 peak = log_normal_peak(self.roots, k)
-                start = 0
-                while start < self.m:
-                    count = min(<Py_ssize_t>BLOCK, self.m - start)
-                    self.load(k, peak, start, count)
+                for i in range(self.m):
+                    if i % BLOCK == 0:
+                        self.load(k, peak, i, min(<Py_ssize_t>BLOCK, self.m - i))
+                        for w in range(kinds):
+                            self.bound_kernels(&kernels[w], weights[k, w], radius)
+                    is_near = False
                     for w in range(kinds):
-                        if not weights[k, w] > 0:
-                            fill(&bounds[w, 0], BLOCK, -INFINITY)
-                            continue
-                        offset = log(weights[k, w]) - d * log(widths[w])
-                        slope = 0.5 / widths[w] ** 2
-                        reach = pulls[w] * radius
-                        row = &bounds[w, 0]
-                        for j in range(BLOCK):
-                            heights[w, j] = offset + t.log_peak[j]
-                            gap = larger(sqrt(t.squares[j]) - reach, 0.0)
-                            row[j] = offset + t.log_peak[j] - slope * t.kept[j] * gap * gap
-                        for a in range(c):
-                            self.log_level_factors(a, pulls[w], 0.0, part)
-                            self.log_level_factors(a, pulls[w], 1.0, costs)
-                            for j in range(BLOCK):
-                                heights[w, j] += part[j]
-                                row[j] += costs[j]
-                                gains[w, a, j] = costs[j] - part[j]
-                    for i in range(count):
-                        limit = floors[start + i]
-                        is_near = False
-                        for w in range(kinds):
-                            is_near |= bounds[w, i] > limit
-                            lowest[w] = INFINITY
-                        if not is_near:
-                            continue
-                        factor = t.rank_one[i] / t.left[i]
-                        for b in range((own.count + BLOCK - 1) // BLOCK):
-                            v = &blocks[b * (d + c + 3) * BLOCK]
-                            add_taps(v, BLOCK, t.u + i, BLOCK, d, zeros, products)
-                            level = skipped[start + i]
-                            for j in range(BLOCK):
-                                squares[j] = v[(d + c) * BLOCK + j] + factor * products[j] ** 2
-                                gap = v[(d + c + 1) * BLOCK + j]
-                                own_costs[j] = INFINITY if v[(d + c + 2) * BLOCK + j] == level else gap
-                            for w in range(kinds):
-                                if not bounds[w, i] > limit:
-                                    continue
-                                # The target lies at gap·u − pull·v from the term's centre.
-                                pull = pulls[w]
-                                gap = 1 + (1 - pull) * t.moved[i]
-                                slope = 0.5 * t.kept[i] / widths[w] ** 2
-                                offset = slope * gap * gap * t.squares[i] / t.left[i] - heights[w, i]
-                                linear = 2 * slope * gap * pull / t.left[i]
-                                square = slope * pull * pull
-                                for j in range(BLOCK):
-                                    costs[j] = offset + own_costs[j] + square * squares[j]
-                                    costs[j] -= linear * products[j]
-                                for a in range(c):
-                                    level = self.levels[a, start + i]
-                                    gain = gains[w, a, i]
-                                    for j in range(BLOCK):
-                                        costs[j] -= gain if v[(d + a) * BLOCK + j] == level else 0.0
-                                least = block_least(costs)
-                                if not -least > limit:
-                                    continue
-                                # The sums are kept relative to the largest term so far.
-                                row = &sums[w, 0]
-                                if lowest[w] == INFINITY:
-                                    fill(row, BLOCK, 0.0)
-                                    lowest[w] = least
-                                elif least < lowest[w]:
-                                    total = exp_of_negative(least - lowest[w])
-                                    for j in range(BLOCK):
-                                        row[j] *= total
-                                    lowest[w] = least
-                                least = lowest[w]
-                                for j in range(BLOCK):
-                                    row[j] += exp_of_negative(least - costs[j])
-                        for w in range(kinds):
-                            if lowest[w] < INFINITY:
-                                total = vector_log(block_total(&sums[w, 0])) - lowest[w]
-                                logs[w, start + i] = log_add(logs[w, start + i], total)
-                    start += BLOCK
+                        is_near |= kernels[w].bounds[i % BLOCK] > floors[i]
+                        kernels[w].least = INFINITY
+                    for b in range((own.count + BLOCK - 1) // BLOCK if is_near else 0):
+                        self.add_member_block(
+                            kernels, kinds, &blocks[b * stride], i, skipped[i], floors[i]
+                        )
+                    for w in range(kinds):
+                        if kernels[w].least < INFINITY:
+                            total = vector_log(block_total(kernels[w].sums)) - kernels[w].least
+                            logs[w, i] = log_add(logs[w, i], total)

@@ -29,9 +29,9 @@ cdef inline void whiten_block(
     double* z,
     double* squares,
 ) noexcept nogil:
-    """Replace the (d, BLOCK) values x in `z` by roots[k]⁻¹(x − means[k]), and set `squares` to |z|².
+    """Replace the (d, BLOCK) values x in `z` by roots[k]⁻¹(x − means[k]).
 
-    Each root is a lower triangular (d, d) matrix.
+    `squares` receives each |z|². A root is a lower triangular (d, d) matrix.
     """
     cdef Py_ssize_t a, j
     cdef double centre, inverse
@@ -72,7 +72,7 @@ cdef inline void add_products(double* sums, const double* x, const double* y) no
 cdef double factorise(double* matrix, Py_ssize_t d) noexcept nogil:
     """Replace a symmetric (d, d) matrix by its Cholesky factor, and return its log determinant.
 
-    As a judgement, a pivot is at least 10⁻¹⁴ of its diagonal entry, below which it is only rounding.
+    As a judgement, a pivot is at least 10⁻¹⁴ of its diagonal entry. Less is only rounding.
     """
     cdef Py_ssize_t a, b, j
     cdef double rest
@@ -170,7 +170,8 @@ cdef class EmClusters:
         require(means.shape[0] == scatters.shape[0] == covariances.shape[0] == clusters > 0)
         require(scatters.shape[1] == scatters.shape[2] == d)
         require(covariances.shape[1] == covariances.shape[2] == d)
-        require(counts.shape[0] == shares.shape[0] == clusters and counts.shape[1] == shares.shape[1])
+        require(counts.shape[0] == shares.shape[0] == clusters)
+        require(counts.shape[1] == shares.shape[1])
         self.clusters = clusters
         self.d = d
         self.level_count = counts.shape[1]
@@ -210,10 +211,12 @@ cdef class EmClusters:
     cdef double e_step(self, ClusterRows rows) noexcept nogil:
         """Set the memberships, and return the weighted log likelihood up to a constant."""
         cdef double squares[BLOCK]
+        cdef double w[BLOCK]
         cdef double least[BLOCK]
         cdef double top[BLOCK]
         cdef double total[BLOCK]
         cdef double* row
+        cdef const double* values
         cdef const double* log_shares
         cdef const int64_t* levels
         cdef double peak, likelihood = 0
@@ -228,7 +231,8 @@ cdef class EmClusters:
                 if not rows.relevant[k, block]:
                     continue
                 for a in range(self.d):
-                    load_block(&self.z[a, 0], &rows.values[a, 0], start, count, rows.values[a, start])
+                    values = &rows.values[a, start]
+                    load_block(&self.z[a, 0], values, 0, count, values[0])
                 whiten_block(self.means, self.roots, k, &self.z[0, 0], squares)
                 row = &self.logs[k, 0]
                 peak = self.peaks[k]
@@ -249,9 +253,9 @@ cdef class EmClusters:
                     for j in range(BLOCK):
                         row[j] = exp_of_negative(row[j] - top[j])
                         total[j] += row[j]
-            load_block(squares, &rows.weights[0], start, count, 0.0)
+            load_block(w, &rows.weights[0], start, count, 0.0)
             for j in range(BLOCK):
-                top[j] = squares[j] * (top[j] + vector_log(total[j]))
+                top[j] = w[j] * (top[j] + vector_log(total[j]))
                 total[j] = 1 / total[j]
             likelihood += block_total(top)
             for k in range(self.clusters):
@@ -302,7 +306,7 @@ cdef class EmClusters:
         cdef double size, shift, negligible = self.negligible
         cdef Py_ssize_t found, block, k, a, b, i
         cdef bint has_origin
-        fill(&self.z[d, 0], BLOCK, 1.0)  # products with this row give the first moments and the size
+        fill(&self.z[d, 0], BLOCK, 1.0)  # products with this row give Σw and the first moments
         for k in range(self.clusters):
             memberships = &rows.memberships[k, 0]
             for i in range(self.level_count):
@@ -368,7 +372,7 @@ cdef class EmClusters:
         """Set the covariances and the shares from the moments, as `maximise` says."""
         cdef Py_ssize_t d = self.d
         cdef double total = total_of(&self.sizes[0], self.clusters)
-        cdef double usual, size, log_pooled, log_volume, rows
+        cdef double usual, size, log_pooled, log_ratio, log_volume, rows, target
         cdef Py_ssize_t k, a, b
         for a in range(self.level_count):
             usual = 1e-12  # a judgement, so that a level without rows stays possible
@@ -388,17 +392,19 @@ cdef class EmClusters:
                     self.own[a, b] /= size + prior.seed_rows
             log_volume = -log_pooled
             for a in range(d):
-                usual = prior.own_scale * vector_log(self.own[a, a] / self.pooled[a, a])
-                self.factors[a] = exp(usual / 2)
-                log_volume -= usual
+                log_ratio = prior.own_scale * vector_log(self.own[a, a] / self.pooled[a, a])
+                self.factors[a] = exp(log_ratio / 2)
+                log_volume -= log_ratio
             log_volume += factorise(&self.own[0, 0], d)
             rows = prior.rows * exp(log_volume / d)
             for a in range(d):
                 for b in range(d):
-                    usual = self.factors[a] * self.factors[b] * self.pooled[a, b]
-                    self.covariances[k, a, b] = self.scatters[k, a, b] + rows * usual
+                    target = self.factors[a] * self.factors[b] * self.pooled[a, b]
+                    self.covariances[k, a, b] = self.scatters[k, a, b] + rows * target
                     self.covariances[k, a, b] /= size + prior.rows
                 self.covariances[k, a, a] *= 1 + prior.ridge
+                # Floats must be able to resolve a cluster, however far out it lies.
+                self.covariances[k, a, a] += (prior.ridge * self.means[k, a]) ** 2
 
     def expect(self, ClusterRows rows not None):
         """Set the memberships of the rows: the E step."""
@@ -439,7 +445,6 @@ cdef class EmClusters:
         """
         cdef double before = NAN, likelihood
         cdef bint has_settled = False
-        cdef Py_ssize_t _
         self.check(rows)
         require(level_rows.shape[0] == self.level_count)
         with nogil:
