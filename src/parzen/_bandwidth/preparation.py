@@ -11,7 +11,7 @@ from .._data.binning import bin_sparse, merge_equal
 from .._data.fine_bins import SUBSAMPLE, fine_spacing
 from .._data.sample import Sample, is_constant
 from .._data.sources import Sources
-from .._data.statistics import split_at_brackets
+from .._data.statistics import by_priority, split_at_brackets
 from .._data.ties import shows_ties
 from .._runtime.types import Array
 from .._sums import costs
@@ -93,20 +93,13 @@ def _uniforms(points: Array, low: Array, high: Array) -> Array:
 
 
 def priority_sample(sample: Sample, size: int) -> Sample:
-    """Return up to `size` rows, with weights that make weighted sums unbiased.
-
-    This is the priority sampling of Duffield, Lund and Thorup (2005). The rows of highest priority
-    w/u are taken, for uniform u, and get the weight max(w, τ), where τ is the next priority.
-    """
+    """Return up to `size` rows, with weights that make weighted sums unbiased."""
     sources = sample.sources
     if sources.n <= size:
         return sample
-    masses = sources.masses()
     uniforms = np.concatenate([_uniforms(x, *sources.extent) for x, _ in sources.blocks()])
-    priorities = masses / uniforms
-    order = np.argpartition(-priorities, size)
-    rows, threshold = np.sort(order[:size]), priorities[order[size]]
-    return Sample.of_weighted_rows(sources.block(rows)[0], np.maximum(masses[rows], threshold))
+    rows, weights = by_priority(sources.masses(), uniforms, size)
+    return Sample.of_weighted_rows(sources.block(rows)[0], weights)
 
 
 def distinct_values(sample: Sample) -> tuple[Array, Array, Array]:

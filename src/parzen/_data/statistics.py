@@ -185,6 +185,27 @@ def interquartile_range(column: Sources, total: float, size: float, base: float)
     return upper - lower if upper - lower > 1e-14 * abs(upper) else 0.0
 
 
+def by_priority(weights: Array, uniforms: Array, size: int) -> tuple[Array, Array]:
+    """Return `size` ascending indices of more rows, and weights that make weighted sums unbiased.
+
+    This is the priority sampling of Duffield, Lund and Thorup (2005). The rows of highest priority
+    w/u are taken, for uniform u, and get the weight max(w, τ), where τ is the next priority.
+    """
+    priorities = weights / uniforms
+    order = np.argpartition(-priorities, size)
+    rows = np.sort(order[:size])
+    return rows, np.maximum(weights[rows], priorities[order[size]])
+
+
+def at_shares(weights: Array, shares: Array | float) -> Array:
+    """Return the first index at which the running weight passes each share of its total.
+
+    For uniform shares these are draws by weight, and for sorted values the places of quantiles.
+    """
+    running = weights.cumsum()
+    return running[:-1].searchsorted(np.multiply(shares, running[-1]), "right")
+
+
 def places_in(ascending: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
     """Return ``ascending.searchsorted(values, side)`` for values of shape (m,) in any order."""
     # A judgement: a longer table is out of cache, so it is faster to search it in order.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._column.model import Choices, fit_column
 from .._data.sample import Sample, is_constant
+from .._data.statistics import at_shares
 from .._density.joint.axis import Axis
 from .._density.matching import nearest
 from .._density.mixed import Mixed
@@ -35,32 +36,28 @@ class TableColumn(NamedTuple):
     step: float
 
 
-def weighted_quantiles(ascending: Array, weights: Array, shares: Array | float) -> Array:
-    """Return the least values at which the running weight reaches the given shares of its total."""
-    running = weights.cumsum()
-    return ascending[running[:-1].searchsorted(np.multiply(shares, running[-1]))]
-
-
 def _nearest_gaps(values: Array) -> Array:
+    """Return the distance from each of some ascending values to the nearest other one."""
     gaps = np.diff(values)
     return np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
 
 
 def _gap_quantile(values: Array, masses: Array, share: float) -> float:
+    """Return a quantile over the rows of the gap from their value to the nearest other one."""
     gaps = _nearest_gaps(values)
     order = np.argsort(gaps)
-    return float(weighted_quantiles(gaps[order], masses[order], share))
+    return float(gaps[order[at_shares(masses[order], share)]])
 
 
 def _resolution(values: Array, masses: Array) -> float:
     """Return the median over the rows of the gap to the nearest other value.
 
-    Among rounded values that is the rounding step. The lightest values are ignored, since a few
-    rows with more digits than the others do not make the step finer.
+    Among rounded values that is the rounding step. A few rows with more digits than the others
+    would make it too fine, so it is at least a low quantile of the gaps between common values.
     """
     ascending = np.sort(masses)
-    # Judgement: the values that are ignored have up to 15% of the rows.
-    is_common = masses >= weighted_quantiles(ascending, ascending, 0.15)
+    # Judgement: the values that are not common have up to 15% of the rows.
+    is_common = masses >= ascending[at_shares(ascending, 0.15)]
     found = _gap_quantile(values, masses, 0.5)
     if 1 < np.count_nonzero(is_common) < len(values):
         return max(found, _gap_quantile(values[is_common], masses[is_common], 0.1))

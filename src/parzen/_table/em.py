@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.statistics import at_shares
 from .._runtime.types import Array
 from . import constants
 from .clusters import NEGLIGIBLE, Clusters, Shrinkage
-from .columns import weighted_quantiles
 from .level_splits import split_by_level
 from .rows import Rows
 
@@ -23,12 +23,10 @@ def most_clusters(size: Array, rows: Rows) -> Array:
 def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     """Return memberships that put each row with the nearest of some rows, drawn by their weight.
 
-    Each of those seeds has the variances of the whole table, and level probabilities halfway between
+    Each seed has the variances of the whole table, and level probabilities halfway between
     its own levels and the table's. That puts continuous and categorical columns on one footing.
     """
-    seeds = weighted_quantiles(
-        np.arange(rows.n), rows.weights, (np.arange(count) + rng.random()) / count
-    )
+    seeds = at_shares(rows.weights, (np.arange(count) + rng.random()) / count)
     weights = np.tile(rows.weights / rows.weights.sum(), len(rows.levels))
     usual = np.bincount(rows.levels.ravel(), weights, rows.level_counts.sum())
     clusters = Clusters.empty(count, rows)

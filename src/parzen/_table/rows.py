@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.statistics import by_priority
 from .._density.joint.axis import continuous_columns, level_columns
 from .._density.joint.scale import LARGEST, Scale
 from .._runtime.types import Array
@@ -52,15 +53,13 @@ class Rows(NamedTuple):
     def subsample(self, count: int) -> tuple[Array, Rows]:
         """Return the indices of up to `count` rows, and those rows, weighted to stand for all.
 
-        This is priority sampling (Duffield et al. 2007), in which a heavy row is more likely to be
-        chosen. The seed differs with the sizes, so a subsample of a subsample is independent of it.
+        A heavy row is more likely to be chosen. The seed differs with the sizes, so that a
+        subsample of a subsample is independent of it.
         """
         if count >= self.n:
             return np.arange(self.n), self
-        priorities = self.weights / (1 - np.random.default_rng([self.n, count]).random(self.n))
-        order = np.argpartition(-priorities, count)
-        chosen = np.sort(order[:count])
-        weights = np.maximum(self.weights[chosen], priorities[order[count]])
+        uniforms = 1 - np.random.default_rng([self.n, count]).random(self.n)
+        chosen, weights = by_priority(self.weights, uniforms, count)
         return chosen, self.take(chosen)._replace(weights=_adding_to_size(weights))
 
     def on_scale(self, scale: Scale) -> Rows:
@@ -160,7 +159,7 @@ def _fill_atoms(values: Array, on_atom: Array, rng: np.random.Generator) -> None
     for column, is_missing in enumerate(on_atom):
         ranks = values[column, ~is_missing].argsort().argsort()
         scores[column, ~is_missing] = ndtri((ranks + 0.5) / len(ranks))
-    for column in np.flatnonzero(on_atom.any(axis=1)):
+    for column in np.flatnonzero(on_atom.any(axis=1)).tolist():
         x, is_missing = values[column], on_atom[column]
         known = np.flatnonzero(~is_missing)[: constants.SAMPLE]
         others = np.delete(scores, column, axis=0)

@@ -6,15 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._data.statistics import at_shares
 from ..._runtime.types import Array
 from .axis import Axis, continuous_columns, level_columns
 from .mixture import Mixture, Terms
-
-
-def _chosen(weights: Array, u: Array) -> Array:
-    """Return an index for each uniform u, with probabilities in proportion to the `weights`."""
-    running = weights.cumsum()
-    return running[:-1].searchsorted(u * running[-1], "right")
 
 
 def _groups(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -30,7 +25,7 @@ def _with_atoms(axis: Axis, levels: Array, values: Array, rng: np.random.Generat
         (atoms,) = (axis.atom_levels == level).nonzero()
         if len(atoms):
             values[rows] = axis.atoms[
-                atoms[_chosen(axis.atom_shares[atoms], rng.random(len(rows)))]
+                atoms[at_shares(axis.atom_shares[atoms], rng.random(len(rows)))]
             ]
 
 
@@ -45,7 +40,7 @@ def _from_terms(
     for k, rows in _groups(terms.clusters):
         noise[rows] = noise[rows] @ roots[k].T
         for j, shares in enumerate(mixture.level_shares):
-            drawn[rows, j] = _chosen(shares[k], u[rows, j])
+            drawn[rows, j] = at_shares(shares[k], u[rows, j])
     found, levels = np.empty((size, len(axes))), np.zeros((size, len(axes)), np.int64)
     found[:, continuous_columns(axes)] = mixture.scale.inverse(terms.centres + noise)
     keeps = rng.random(drawn.shape) < terms.pulls[:, None]
@@ -53,7 +48,7 @@ def _from_terms(
     for column, axis in enumerate(axes):
         if len(axis.atoms):
             # The last choice is to stay at the term's own level.
-            lent = _chosen(np.append(axis.borrowed, axis.stay), rng.random(size))
+            lent = at_shares(np.append(axis.borrowed, axis.stay), rng.random(size))
             own = np.where(lent < axis.level_count, lent, levels[:, column])
             _with_atoms(axis, own, found[:, column], rng)
     return found
@@ -64,9 +59,9 @@ def mixture_draws(
 ) -> Array:
     """Return (size, d) independent draws. Each picks a term by its weight, and draws from that."""
     found = np.empty((size, len(axes)))
-    picks = _chosen(np.array([mixture.weight for mixture in mixtures]), rng.random(size))
+    picks = at_shares(np.array([mixture.weight for mixture in mixtures]), rng.random(size))
     for place, rows in _groups(picks):
         terms = mixtures[place].terms()
-        chosen = _chosen(terms.weights, rng.random(len(rows)))
+        chosen = at_shares(terms.weights, rng.random(len(rows)))
         found[rows] = _from_terms(axes, mixtures[place], Terms(*(f[chosen] for f in terms)), rng)
     return found
