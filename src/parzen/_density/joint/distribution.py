@@ -185,6 +185,11 @@ class Joint(Distribution):
         """
         return self._tabulated_column
 
+    def as_column_without_poles(self) -> Mixed:
+        """Return `as_column` without the poles that wide terms put at a bound."""
+        table = self.as_column().continuous
+        return self._with_atoms(table and without_poles(table, self.axes[0].inner))
+
     def quantiles(self, p: Array, upper: bool = False) -> Array:
         """Invert `cdf`, or if `upper` invert `sf`, to the accuracy that they have."""
         return self._exact_column.quantiles(p, upper)
@@ -211,10 +216,7 @@ class Joint(Distribution):
                 f"modes are found for one column of a table, and there are {self.d}; "
                 "take a marginal or a conditional"
             )
-        table = self.as_column().continuous
-        return self._with_atoms(table and without_poles(table, self.axes[0].inner)).modes(
-            transforms
-        )
+        return self.as_column_without_poles().modes(transforms)
 
     @cached_property
     def _marginal_columns(self) -> list[Mixed]:

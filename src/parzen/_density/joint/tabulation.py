@@ -77,7 +77,7 @@ def tabulated(curve: Curve, inner: Array) -> Tabulated:
 
 
 def without_poles(table: Tabulated, inner: Array) -> Tabulated:
-    """Return a table for finding modes, which leaves out the poles that no data asks for.
+    """Return a table which leaves out the poles that no data asks for.
 
     Every wide term has a pole at a bound, however little mass is in it. So the nodes between a
     bound and its `inner` value are dropped, and the bound gets the mean density there. If the

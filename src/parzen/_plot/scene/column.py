@@ -28,7 +28,6 @@ _ATOM_REACH = 0.75  # a view grows to take in atoms within this distance of it
 _ATOM_MARGIN = 0.03  # the room beyond an atom at the end of a view
 _POLE_CELL = 0.01  # a pole is cut off at the mean height over this length beside it
 _POLE_RATIO = 2.0  # an end of the curve is a pole if it exceeds that mean by this factor
-_AT_END = 0.01  # a height within this share of that length counts as the end's own
 _BAR_SHARE = 0.8  # a bar takes this share of the gap to its nearest neighbour
 _LEAST_LISTED = 0.01  # a note adds up the atoms that have less mass than this
 _LONE_BAR = 0.04  # the width of the only bar, which would otherwise look like a range of values
@@ -128,8 +127,7 @@ class CurveMaker:
             beside = self.scaled.inverse(np.sort([end, end + inward * cell]))
             mean = np.ptp(curve.cdf_at(beside)) / cell
             in_cell = np.abs(y - end) < cell
-            at_end = np.abs(y - end) <= _AT_END * cell
-            if heights[at_end].max(initial=0.0) > _POLE_RATIO * mean:
+            if heights[y == end].max(initial=0.0) > _POLE_RATIO * mean:
                 heights = np.where(in_cell, np.minimum(heights, mean), heights)
             place = y.searchsorted(end, "left" if inward > 0 else "right")
             y, heights = np.insert(y, place, end), np.insert(heights, place, 0.0)

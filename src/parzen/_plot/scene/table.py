@@ -78,7 +78,7 @@ def one_column(
     names = _level_names(joint, layout)
     if not names:
         options = shown.given(layout), cumulative, shown.scale, shown.in_use, region
-        return column_scene(joint.as_column(), layout.columns, size, *options)
+        return column_scene(joint.as_column_without_poles(), layout.columns, size, *options)
     axis = Axis.of(layout.columns, UNTRANSFORMED, 0, 1)._replace(levels=names)
     places, ends = np.arange(len(names), dtype=float), np.array([-0.5, len(names) - 0.5])
     widths = bar_widths(np.append(places, len(names)), 1.0)[:-1]  # as if even one had a neighbour
@@ -100,7 +100,7 @@ def curves_by_level(
         raise ValueError(f"limits leave no value of {layout.subject(discrete)}; widen them")
     names = _level_names(joint.marginal([discrete]), own)
     names = names or tuple(position_text(atom, own.columns) for atom in atoms.tolist())
-    curves = {k: joint.conditional([discrete], atoms[[k]]).as_column() for k in kept}
+    curves = {k: joint.conditional([discrete], atoms[[k]]).as_column_without_poles() for k in kept}
     groups = {k: (curve, other.columns) for k, curve in curves.items()}
     view = shown[1 - discrete]
     options = view.given(other), view.scale, view.in_use, "".join(own.columns.names or ())
