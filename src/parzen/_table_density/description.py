@@ -33,7 +33,11 @@ def _facts(joint: Joint, layout: Layout, axis: int) -> str:
         return "; ".join(parts)
     if own.is_continuous:
         low, high = joint.marginal([axis]).span()
-        parts.append(interval_text(own.support, np.ptp([low, high]), own.atoms, column))
+        whole, curve = (
+            interval_text(ends, np.ptp([low, high]), own.atoms, column)
+            for ends in (own.support, tuple(own.bounds.tolist()))
+        )
+        parts.append(whole if curve == whole else f"{curve} apart from its atoms")
         parts.append(f"rounded to steps of {length_text(field.step, column)}" * bool(field.step))
     parts.append(list_atoms(own.atoms, masses, column, _MOST_ATOMS))
     return "; ".join(filter(None, parts))

@@ -114,8 +114,8 @@ class TableDensity(Density):
     Find the median petal length of one species, in centimetres, and the species of a flower whose
     petals are 6 cm long.
 
-    >>> round(density.conditional({"species": "setosa"}).ppf(0.5), 1)
-    1.5
+    >>> round(density.conditional({"species": "versicolor"}).ppf(0.5), 1)
+    4.3
     >>> density.conditional({"petal": 6.0}).pdf(["setosa", "versicolor", "virginica"]).round(1)
     array([0., 0., 1.])
     """
