@@ -91,6 +91,9 @@ def results():
     local._truncated_normals.cache_clear()
     for name, column in (("plain", x), ("rounded", space[:, 0].round(1))):
         found[f"estimate {name}"] = parzen.estimate(column).cdf(far)
+    curved = space[:200, 0] ** 2 + space[:200, 1] / 5
+    table = parzen.estimate({"x": space[:200, 0], "y": curved, "high": curved > 1})
+    found["estimate table"] = table.row_scores
     found["default matrix"] = select_bandwidth(plane[:500].round(1))
     found["batch sj"] = parzen.batch(space.T[:, :400], bandwidth="sj").density
     for method in ("dpi", "lscv", "mlcv"):
