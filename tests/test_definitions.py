@@ -51,6 +51,8 @@ ELSEWHERE = {
     "studentized-slope": "_inference/test_supported_modes.py::test_studentized_slopes",
     "slope-p-value": "_inference/test_supported_modes.py::test_p_values",
     "local-likelihood": "_column/test_local.py::test_the_fit_maximises_the_local_likelihood",
+    "table-model": "_density/joint/test_joint_density.py::test_logpdf_is_the_sum_of_the_terms",
+    "level-factor": "_density/joint/test_joint_density.py::test_logpdf_is_the_sum_of_the_terms",
     "hdr": "_density/test_distribution.py::test_regions",
     "leave-one-out": "_density/test_leave_one_out.py::test_against_the_formula",
     "two-sample-statistic": (

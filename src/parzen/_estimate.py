@@ -401,11 +401,20 @@ def estimate(
     See equations :eq:`column-model`, :eq:`local-likelihood` and :eq:`blend` in :doc:`/definitions`.
     :doc:`/estimate` shows the options in use, and :doc:`/estimate-method` describes every step.
 
-    **A table.** The model is a mixture over clusters of rows. Each cluster has its own covariance
-    matrix, which shapes both a heavy-tailed density for the whole cluster and kernels at its rows.
-    It also has its own probabilities for levels, discrete values and atoms, so the continuous
-    columns depend on those. Several clusterings and bandwidths are averaged, with the weights that
-    best predict rows that were left out. The same data always gives the same result.
+    **A table.** The model is a mixture over clusters of rows, each with its own mean :math:`\mu`,
+    covariance :math:`\Sigma` and probabilities for levels, discrete values and atoms. At the
+    continuous values :math:`x` and the levels :math:`v`, its density is
+
+    .. math::
+
+        f(x, v) = \sum_t \omega_t \, |T'(x)| \,
+        \phi_{h^2 \Sigma}\bigl(T(x) - \mu - \rho (Y - \mu)\bigr) \prod_j q_j(v_j).
+
+    A term :math:`t` is either a normal for a whole cluster, with :math:`\rho = 0`, or a kernel at
+    one of its rows :math:`Y`, with :math:`\rho = \sqrt{1 - h^2}`. :math:`T` transforms each column,
+    and :math:`q_j` gives the term's probabilities in column :math:`j`. Many clusterings and
+    bandwidths are averaged, with the weights :math:`\omega_t` that best predict rows that were held
+    out [3]_. The same data always gives the same result.
 
     See equation :eq:`table-model` in :doc:`/definitions`. :doc:`/tables` shows the result in use,
     and :doc:`/table-method` describes every step.
@@ -416,6 +425,8 @@ def estimate(
        24(4), 1602–1618.
     .. [2] Hjort, N. L. and Jones, M. C. (1996). Locally parametric nonparametric density
        estimation. *The Annals of Statistics*, 24(4), 1619–1647.
+    .. [3] Smyth, P. and Wolpert, D. (1999). Linearly combining density estimators via stacking.
+       *Machine Learning*, 36(1–2), 59–83.
 
     Examples
     --------
