@@ -7,6 +7,7 @@
 # - vector_math.pyx: BLOCK, UPSCALE, add_taps, block_least, block_total, fill, larger, load_block,
 #   require, smaller, total_of, upscaled_gaussian
 # - logs.pyx: vector_log
+# - level_targets.pyx: fit_level_targets
 
 cdef enum:
     PARTIAL_SUMS = BLOCK // 4  # judgement: the number kept for each entry of a scatter matrix
@@ -143,12 +144,12 @@ cdef class EmClusters:
     """K clusters, whose arrays the steps of EM read and overwrite.
 
     `sizes` (K,), `means` (K, d), `scatters` (K, d, d) and level `counts` (K, L) are their weighted
-    moments. `covariances` (K, d, d) and level `shares` (K, L) are the estimates from those.
-    A membership below `negligible` is taken as 0.
+    moments. `covariances` (K, d, d) and level `shares` (K, L) are the estimates from those,
+    and the shares are shrunk toward the `targets` (K, L). A membership below `negligible` is 0.
     """
 
     cdef double[::1] sizes
-    cdef double[:, ::1] means, counts, shares
+    cdef double[:, ::1] means, counts, shares, targets
     cdef double[:, :, ::1] scatters, covariances, roots
     cdef double[:, ::1] z, logs, log_shares, pooled, own
     cdef double[:, :, ::1] sums
@@ -164,14 +165,15 @@ cdef class EmClusters:
         double[:, ::1] counts not None,
         double[:, :, ::1] covariances not None,
         double[:, ::1] shares not None,
+        double[:, ::1] targets not None,
         double negligible,
     ):
         cdef Py_ssize_t clusters = sizes.shape[0], d = means.shape[1]
         require(means.shape[0] == scatters.shape[0] == covariances.shape[0] == clusters > 0)
         require(scatters.shape[1] == scatters.shape[2] == d)
         require(covariances.shape[1] == covariances.shape[2] == d)
-        require(counts.shape[0] == shares.shape[0] == clusters)
-        require(counts.shape[1] == shares.shape[1])
+        require(counts.shape[0] == shares.shape[0] == targets.shape[0] == clusters)
+        require(counts.shape[1] == shares.shape[1] == targets.shape[1])
         self.clusters = clusters
         self.d = d
         self.level_count = counts.shape[1]
@@ -181,6 +183,7 @@ cdef class EmClusters:
         self.counts = counts
         self.covariances = covariances
         self.shares = shares
+        self.targets = targets
         self.negligible = negligible
         self.roots = np.empty((clusters, d, d))
         self.log_shares = np.empty((clusters, self.level_count))
@@ -371,16 +374,12 @@ cdef class EmClusters:
     cdef void m_step(self, Prior prior, const double[::1] level_rows) noexcept nogil:
         """Set the covariances and the shares from the moments, as `maximise` says."""
         cdef Py_ssize_t d = self.d
-        cdef double total = total_of(&self.sizes[0], self.clusters)
-        cdef double usual, size, log_pooled, log_ratio, log_volume, rows, target
+        cdef double size, log_pooled, log_ratio, log_volume, rows, target
         cdef Py_ssize_t k, a, b
-        for a in range(self.level_count):
-            usual = 1e-12  # a judgement, so that a level without rows stays possible
-            for k in range(self.clusters):
-                usual += self.counts[k, a] / total
-            rows = level_rows[a]
-            for k in range(self.clusters):
-                self.shares[k, a] = (self.counts[k, a] + rows * usual) / (self.sizes[k] + rows)
+        for k in range(self.clusters):
+            for a in range(self.level_count):
+                self.shares[k, a] = self.counts[k, a] + level_rows[a] * self.targets[k, a]
+                self.shares[k, a] /= self.sizes[k] + level_rows[a]
         if not d:
             return
         log_pooled = self.pool(prior.diagonal_share)
@@ -418,6 +417,12 @@ cdef class EmClusters:
         with nogil:
             self.sum_moments(rows)
 
+    def fit_targets(self, const double[::1] scores not None, const int64_t[::1] offsets not None):
+        """Set the targets from the moments, given the (L,) scores and the (c + 1,) first levels."""
+        require(scores.shape[0] == self.level_count)
+        with nogil:
+            fit_level_targets(self.sizes, self.counts, scores, offsets, self.targets)
+
     def maximise(self, Prior prior, const double[::1] level_rows not None):
         """Set the covariances and the shares from the moments: the M step.
 
@@ -425,7 +430,7 @@ cdef class EmClusters:
         `prior.rows`. The target T has the pooled correlations, and the determinant of the cluster's
         own covariance. Its variances are the pooled ones times their ratio to the cluster's own,
         raised to the power `prior.own_scale`. Level v gets the share (count + a·p)/(m + a), where p
-        is its share of all the rows and a is level_rows[v].
+        is its target and a is level_rows[v].
         """
         require(level_rows.shape[0] == self.level_count)
         with nogil:
@@ -436,6 +441,8 @@ cdef class EmClusters:
         ClusterRows rows not None,
         Prior prior,
         const double[::1] level_rows not None,
+        const double[::1] scores not None,
+        const int64_t[::1] offsets not None,
         Py_ssize_t steps,
         double tolerance,
     ):
@@ -446,11 +453,12 @@ cdef class EmClusters:
         cdef double before = NAN, likelihood
         cdef bint has_settled = False
         self.check(rows)
-        require(level_rows.shape[0] == self.level_count)
+        require(level_rows.shape[0] == scores.shape[0] == self.level_count)
         with nogil:
             for _ in range(steps):
                 likelihood = self.e_step(rows)
                 self.sum_moments(rows)
+                fit_level_targets(self.sizes, self.counts, scores, offsets, self.targets)
                 self.m_step(prior, level_rows)
                 has_settled = fabs(likelihood - before) < tolerance
                 if has_settled:

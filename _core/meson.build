@@ -40,10 +40,10 @@ endif
 cython = find_program(meson.get_compiler('cython').cmd_array()[0])
 families = files(
   'binning.pyx', 'cluster_sums.pyx', 'clusters.pyx', 'criterion.pyx', 'laplace.pyx', 'direct.pyx',
-  'expansion.pyx', 'filters.pyx', 'layers.pyx', 'leaves.pyx', 'local_likelihood.pyx', 'logs.pyx',
-  'objectives.pyx', 'overlap.pyx', 'piecewise.pyx', 'raster.pyx', 'recording.pyx', 'relative.pyx',
-  'rows.pyx', 'scatter.pyx', 'single_pass.pyx', 'spectra.pyx', 'spline.pyx', 'summary.pyx',
-  'tree.pyx', 'vector_math.pyx',
+  'expansion.pyx', 'filters.pyx', 'layers.pyx', 'leaves.pyx', 'level_targets.pyx',
+  'local_likelihood.pyx', 'logs.pyx', 'objectives.pyx', 'overlap.pyx', 'piecewise.pyx', 'raster.pyx',
+  'recording.pyx', 'relative.pyx', 'rows.pyx', 'scatter.pyx', 'single_pass.pyx', 'spectra.pyx',
+  'spline.pyx', 'summary.pyx', 'tree.pyx', 'vector_math.pyx',
 )
 
 foreach name, args : variants

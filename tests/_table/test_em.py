@@ -24,13 +24,13 @@ def random_rows(rng, n, d, counts=(3, 2)):
         rng.integers(0, counts[:, None], (len(counts), n)) + (counts.cumsum() - counts)[:, None]
     )
     values = rng.normal(size=(d, n)) + rng.integers(0, 2, n) * 2.0
-    return Rows(values, levels, rng.uniform(0.5, 1.5, n), counts)
+    return Rows(values, levels, rng.uniform(0.5, 1.5, n), counts, np.zeros(counts.sum()))
 
 
 def random_clusters(rng, rows, count=3):
     memberships = rng.dirichlet(np.full(count, 0.3), rows.n).T.copy()
     clusters = Clusters.of(rows, memberships)
-    return clusters, memberships, clusters.maximise(rows, SHRINKAGE)
+    return clusters, memberships, clusters.maximise(rows, SHRINKAGE, np.ones(clusters.counts.shape))
 
 
 @given(st.integers(0, 99), st.sampled_from([1, 63, 64, 65, 200]), st.integers(0, 5))
@@ -72,7 +72,7 @@ def test_merged_parts_are_the_whole(rng):
 def test_the_m_step_is_its_formula(n, rng):
     d = 4
     rows = random_rows(rng, n, d)
-    (sizes, _, scatters, counts, covariances, shares), _, strengths = random_clusters(rng, rows)
+    (sizes, _, scatters, counts, covariances, shares, _), _, strengths = random_clusters(rng, rows)
     traces, total = np.trace(scatters, axis1=1, axis2=2), sizes.sum()
     pooled = np.average(scatters / traces[:, None, None], axis=0, weights=sizes)
     pooled *= stats.gmean(traces / sizes, weights=sizes)
@@ -110,7 +110,7 @@ def test_the_loop_is_its_single_steps(rng, monkeypatch):
     looped = stepped.take(np.arange(5))
     looped.iterate(rows, SHRINKAGE, 3)
     for _ in range(3):
-        stepped.maximise(rows, SHRINKAGE)
+        stepped.maximise(rows, SHRINKAGE, stepped.targets)
         stepped = Clusters.of(rows, stepped.memberships(rows)[:-1])
     assert_allclose(looped.means, stepped.means, atol=1e-3)
     assert_allclose(looped.sizes, stepped.sizes, rtol=1e-3)
@@ -127,8 +127,24 @@ def test_a_remote_row_gets_its_own_cluster(rng):
 def test_a_prior_is_strong_only_for_an_unrelated_column(rng):
     rows = random_rows(rng, 600, 1)
     memberships = (rows.levels[0] == np.arange(3)[:, None]).astype(float)
-    related, unrelated = Clusters.of(rows, memberships).level_rows(rows)
+    clusters = Clusters.of(rows, memberships)
+    clusters.iterate(rows, SHRINKAGE, 0)
+    related, unrelated = clusters.level_rows(rows)
     assert related <= 0.1 and unrelated >= 100
+
+
+def test_the_targets_of_an_ordered_column_are_the_row_effects_model():
+    scores = stats.norm.ppf((np.arange(9) + 0.5) / 9)
+    truth = special.softmax(np.outer([-1.2, 0.1, 1.5], scores) - scores**2 / 3, axis=1)
+    counts = np.hstack([truth, [[0.2, 0.8]] * 3]) * [[3000], [5000], [2000]]
+    counts[0, -2:] = counts[0, :-3:-1]  # an unordered column, in which one cluster differs
+    sizes, no_values, targets = counts[:, :9].sum(axis=1), np.zeros((3, 0, 0)), np.empty((3, 11))
+    arrays = sizes, np.zeros((3, 0)), no_values, counts, no_values, np.empty((3, 11)), targets
+    loops.EmClusters(*arrays, 0.0).fit_targets(np.append(scores, [0, 0]), np.array([0, 9, 11]))
+    assert_allclose(targets[:, :9], truth, atol=0.005)
+    assert_allclose(targets[:, 9:], [[0.38, 0.62]] * 3)
+    loops.EmClusters(*arrays, 0.0).fit_targets(np.ones(11), np.array([-5, 2**62, 3]))
+    assert np.isfinite(targets).all()
 
 
 def test_a_held_out_score_is_that_of_the_clusters_without_the_row(rng):

@@ -161,6 +161,14 @@ def test_rows_that_repeat_on_an_atom_are_not_copies(rng):
     )
 
 
+@pytest.mark.parametrize("discrete_columns", [[0, 1], [1]])
+def test_counts_keep_most_of_a_moderate_correlation(discrete_columns, rng):
+    x = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 1500)
+    x[:, discrete_columns] = stats.poisson.ppf(stats.norm.cdf(x[:, discrete_columns]), 8)
+    found = parzen.estimate(x)
+    assert 0.8 < found.cov()[0, 1] / np.cov(x.T)[0, 1] < 1.05
+
+
 def test_an_unseen_combination_is_rare_but_possible():
     first = np.array(["a", "b"]).repeat(200)
     found = parzen.estimate({"first": first, "second": np.where(first == "a", "x", "y")})

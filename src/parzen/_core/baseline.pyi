@@ -402,16 +402,20 @@ class EmClusters:
         counts: Array,
         covariances: Array,
         shares: Array,
+        targets: Array,
         negligible: float,
     ) -> None: ...
     def expect(self, rows: ClusterRows) -> None: ...
     def measure(self, rows: ClusterRows) -> None: ...
+    def fit_targets(self, scores: Array, offsets: Array) -> None: ...
     def maximise(self, prior: dict[str, float], level_rows: Array) -> None: ...
     def iterate(
         self,
         rows: ClusterRows,
         prior: dict[str, float],
         level_rows: Array,
+        scores: Array,
+        offsets: Array,
         steps: int,
         tolerance: float,
     ) -> bool: ...

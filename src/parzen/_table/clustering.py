@@ -47,7 +47,11 @@ class Clustering:
         self.is_used = clusters.sizes > 0
         self.clusters = clusters.take(self.is_used)
         self.size = float(clusters.sizes.sum())
-        self.strengths = self.clusters.maximise(sample, shrinkage)
+        # The targets stay those of the training, since a row could not be taken out of new ones.
+        targets = np.vstack(
+            [trained.targets, trained.sizes @ trained.targets / trained.sizes.sum()]
+        )
+        self.strengths = self.clusters.maximise(sample, shrinkage, targets[self.is_used])
         memberships = memberships[self.is_used]
         least = memberships.max(axis=1, keepdims=True).clip(NEGLIGIBLE, constants.LEAST_MEMBERSHIP)
         owners, self.members = np.divmod(np.flatnonzero(memberships >= least), sample.n)

@@ -49,7 +49,8 @@ class Clusters(NamedTuple):
     """K clusters of d continuous columns, and of columns that have L levels in all.
 
     `sizes` (K,), `means` (K, d), `scatters` (K, d, d) and `counts` (K, L) are the weighted moments
-    of their rows. `maximise` estimates `covariances` (K, d, d) and `shares` (K, L) from those.
+    of their rows. `maximise` estimates `covariances` (K, d, d) and `shares` (K, L) from those,
+    and shrinks the shares toward the `targets` (K, L).
     """
 
     sizes: Array
@@ -58,12 +59,13 @@ class Clusters(NamedTuple):
     counts: Array
     covariances: Array
     shares: Array
+    targets: Array
 
     @staticmethod
     def empty(count: int, rows: Rows) -> Clusters:
         """Return `count` clusters for the columns of some rows, with every array 0."""
         d, levels = len(rows.values), rows.level_counts.sum()
-        shapes = (), (d,), (d, d), (levels,), (d, d), (levels,)
+        shapes = (), (d,), (d, d), (levels,), (d, d), (levels,), (levels,)
         return Clusters(*(np.zeros((count, *shape)) for shape in shapes))
 
     @staticmethod
@@ -109,31 +111,33 @@ class Clusters(NamedTuple):
         """Return, for each column with levels, how many rows its Dirichlet prior is worth.
 
         The choice maximises the marginal likelihood of the counts. It is large for a column that
-        has nothing to do with the clusters, and small for one that tells them apart.
+        follows its targets, and small for one whose levels tell the clusters apart.
         """
         if not len(rows.levels):
             return np.empty(0)
         from scipy.special import gammaln
 
-        usual = self.counts.sum(axis=0) / self.sizes.sum()
         clusters, levels = self.counts.nonzero()
-        expected = _LEVEL_ROWS[:, None] * np.maximum(usual[levels], 1e-100)
+        expected = _LEVEL_ROWS[:, None] * np.maximum(self.targets[clusters, levels], 1e-100)
         by_count = gammaln(self.counts[clusters, levels] + expected) - gammaln(expected)
         columns = rows.first_levels.searchsorted(levels, "right") - 1
         scores = np.array([np.bincount(columns, part, len(rows.levels)) for part in by_count])
         by_size = gammaln(self.sizes[:, None] + _LEVEL_ROWS) - gammaln(_LEVEL_ROWS)
         return _LEVEL_ROWS[(scores - by_size.sum(axis=0)[:, None]).argmax(axis=0)]
 
-    def maximise(self, rows: Rows, shrinkage: Shrinkage) -> Array:
-        """Set the estimates from the moments, in place.
+    def maximise(self, rows: Rows, shrinkage: Shrinkage, targets: Array) -> Array:
+        """Set the estimates from the moments, in place, with level targets like the given ones.
 
         Return the (K, 1 + c) share that a cluster's own rows have in its covariance and in the
         level probabilities of each column. The priors have the rest.
         """
-        prior, level_rows = (
-            shrinkage.prior(len(rows.values), self.sizes.sum()),
-            self.level_rows(rows),
-        )
+        if len(rows.levels):
+            # The targets are scaled to these rows' count of each level, and again to add up to 1.
+            scaled = targets * (self.counts.sum(axis=0) + 1e-12) / (self.sizes @ targets)
+            totals = np.add.reduceat(scaled, rows.first_levels, axis=1)
+            self.targets[:] = scaled / totals.repeat(rows.level_counts, axis=1)
+        prior = shrinkage.prior(len(rows.values), self.sizes.sum())
+        level_rows = self.level_rows(rows)
         self._compiled().maximise(prior, level_rows.repeat(rows.level_counts))
         return self.sizes[:, None] / (self.sizes[:, None] + np.append(prior["rows"], level_rows))
 
@@ -141,16 +145,13 @@ class Clusters(NamedTuple):
         """Do the M step, and then up to `steps` of EM, in place. Say whether they converged."""
         size, compiled = rows.weights.sum(), self._compiled()
         prior = shrinkage.prior(len(rows.values), size)
+        scores = rows.level_scores, np.append(rows.first_levels, len(rows.level_scores))
+        compiled.fit_targets(*scores)
         level_rows = self.level_rows(rows).repeat(rows.level_counts)
         compiled.maximise(prior, level_rows)
         members, _ = _with_memberships(rows, np.empty((len(self.sizes), rows.n)))
-        return compiled.iterate(
-            members,
-            prior,
-            level_rows,
-            steps,
-            constants.EM_TOLERANCE * size * (len(rows.values) + len(rows.levels)),
-        )
+        tolerance = constants.EM_TOLERANCE * size * (len(rows.values) + len(rows.levels))
+        return compiled.iterate(members, prior, level_rows, *scores, steps, tolerance)
 
     def memberships(self, rows: Rows, remote: float | None = None) -> Array:
         """Return the (K + 1, n) probabilities that each row belongs to each cluster: the E step.

@@ -24,7 +24,8 @@ class TableColumn(NamedTuple):
     `places` has the index of each row's value. For each value, `levels` has its level and `widths`
     the width over which its rows are spread. `in_curve` is the share of a value's rows that belong
     to the continuous part, which for an atom among rounded values can lie between 0 and 1. `step`
-    is the rounding step that is reported, or 0.
+    is the rounding step that is reported, or 0. `level_scores` places the levels of an ordered
+    column on a line, and is otherwise 0.
     """
 
     axis: Axis
@@ -34,6 +35,7 @@ class TableColumn(NamedTuple):
     in_curve: Array
     widths: Array
     step: float
+    level_scores: Array
 
 
 def _nearest_gaps(values: Array) -> Array:
@@ -86,6 +88,16 @@ def _borrowed(counts: Array) -> Array:
     return borrowed * min(1.0, constants.MOST_BORROWED / borrowed.sum())
 
 
+def _normal_scores(masses: Array) -> Array:
+    """Return the standardised normal quantile at the middle of each ordered level."""
+    from scipy.special import ndtri
+
+    scores = ndtri((masses.cumsum() - masses / 2).clip(1e-9, 1 - 1e-9))
+    scores -= masses @ scores
+    # Judgement: if one level has nearly all the rows, the others are stretched only so far.
+    return scores / max(math.sqrt(masses @ np.square(scores)), 0.5)
+
+
 def _marginal_model(
     sample: Sample, choices: Choices | None, values: Array, masses: Array
 ) -> tuple[Mixed, Array | None, float]:
@@ -100,7 +112,9 @@ def _marginal_model(
     return found, np.array(found.continuous.support) if found.continuous else None, step
 
 
-def analyse_column(sample: Sample, column: int, choices: Choices | None) -> TableColumn:
+def analyse_column(
+    sample: Sample, column: int, choices: Choices | None, is_ordered: bool
+) -> TableColumn:
     """Analyse one column of a table. `choices` is None if the column is categorical."""
     one = sample.projected([column])
     points, weights = one.sources.whole()
@@ -139,4 +153,7 @@ def analyse_column(sample: Sample, column: int, choices: Choices | None) -> Tabl
         atom_shares=model.masses / np.bincount(atom_levels, model.masses)[atom_levels],
         borrowed=_borrowed(level_masses * sample.effective_n),
     )
-    return TableColumn(axis, values, places, levels, in_curve, widths, step)
+    # Two levels need no scores, since one parameter already gives them any probabilities.
+    has_scores = is_ordered and not axis.is_continuous and axis.level_count > 2
+    scores = _normal_scores(level_masses) if has_scores else np.zeros(axis.level_count)
+    return TableColumn(axis, values, places, levels, in_curve, widths, step, scores)

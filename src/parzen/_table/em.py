@@ -23,8 +23,9 @@ def most_clusters(size: Array, rows: Rows) -> Array:
 def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     """Return memberships that put each row with the nearest of some rows, drawn by their weight.
 
-    Each seed has the variances of the whole table, and level probabilities halfway between
-    its own levels and the table's. That puts continuous and categorical columns on one footing.
+    Each seed has the variances of the whole table, in the values and in the scores of ordered
+    levels. Its other level probabilities lie halfway between its own levels and the table's. That
+    puts all kinds of column on one footing.
     """
     seeds = at_shares(rows.weights, (np.arange(count) + rng.random()) / count)
     weights = np.tile(rows.weights / rows.weights.sum(), len(rows.levels))
@@ -32,7 +33,10 @@ def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     clusters = Clusters.empty(count, rows)
     clusters.sizes[:], clusters.means[:] = 1.0, rows.values[:, seeds].T
     clusters.counts[np.arange(count), rows.levels[:, seeds]] = 1.0
-    clusters.shares[:] = np.maximum((clusters.counts + usual) / 2, 1e-9) ** _SHARPNESS
+    own_scores = rows.level_scores[rows.levels[:, seeds]].T.repeat(rows.level_counts, axis=1)
+    by_score = np.exp(-np.square(rows.level_scores - own_scores) / 2)
+    shares = np.where(rows.level_scores, by_score, (clusters.counts + usual) / 2)
+    clusters.shares[:] = np.maximum(shares, 1e-9) ** _SHARPNESS
     # Judgement: on every scale, the middle of the data lies well within 5 of 0.
     variances = rows.values.clip(-5, 5).var(axis=1) + 1e-24
     clusters.covariances[:] = np.diag(variances / _SHARPNESS)
@@ -46,10 +50,7 @@ def _within_levels(rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.
     """
     groups = fit_clusters(rows, 1, shrinkage, rng)
     labels = groups.memberships(rows).argmax(axis=0)
-    residuals = Rows(
-        groups.whitened(rows, labels), rows.levels[:0], rows.weights, rows.level_counts[:0]
-    )
-    parts = _seeded(residuals, count, rng).argmax(axis=0)
+    parts = _seeded(rows.with_only(groups.whitened(rows, labels)), count, rng).argmax(axis=0)
     room = most_clusters(np.bincount(labels, rows.weights), rows).clip(1).astype(int)
     cells = np.unique(labels * count + parts % room[labels], return_inverse=True)[1]
     return (cells == np.arange(cells.max() + 1)[:, None]).astype(float)

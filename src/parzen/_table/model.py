@@ -49,11 +49,17 @@ def _with_all_rows(group: list[Weighted], rows: Rows, progress: bool) -> list[We
     return [found for _, found in zip(shown, in_order(task, group), strict=True)]
 
 
-def fit_table(sample: Sample, choices: Sequence[Choices | None], progress: bool) -> Fitted:
-    """Fit the columns of a sample jointly. A column whose `choices` are None is categorical."""
+def fit_table(
+    sample: Sample, choices: Sequence[Choices | None], are_ordered: Sequence[bool], progress: bool
+) -> Fitted:
+    """Fit the columns of a sample jointly.
+
+    A column whose `choices` are None is categorical. `are_ordered` is false where its codes have no
+    meaningful order.
+    """
     # The analysis of a column takes logs of 0 and maps limits to infinity on purpose.
     with np.errstate(all="ignore"):
-        columns = [analyse_column(sample, column, one) for column, one in enumerate(choices)]
+        columns = [analyse_column(sample, j, choices[j], are_ordered[j]) for j in range(sample.d)]
         axes = tuple(column.axis for column in columns)
         rows, observations = prepare_rows(sample, columns)
         centres, some = rows.subsample(constants.SAMPLE)

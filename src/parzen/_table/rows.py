@@ -18,14 +18,15 @@ from .columns import TableColumn
 class Rows(NamedTuple):
     """n rows, by column: continuous `values` (d, n), and `levels` (c, n) with `level_counts` (c,).
 
-    The levels of all c columns are numbered in one sequence. The `weights` add up to the effective
-    number of observations.
+    The levels of all c columns are numbered in one sequence, in which each has one of the
+    `level_scores`. The `weights` add up to the effective number of observations.
     """
 
     values: Array
     levels: Array
     weights: Array
     level_counts: Array
+    level_scores: Array
 
     @property
     def n(self) -> int:
@@ -48,7 +49,7 @@ class Rows(NamedTuple):
 
     def take(self, rows: Array | slice) -> Rows:
         values, levels = (np.ascontiguousarray(part[:, rows]) for part in self[:2])
-        return Rows(values, levels, self.weights[rows], self.level_counts)
+        return self._replace(values=values, levels=levels, weights=self.weights[rows])
 
     def subsample(self, count: int) -> tuple[Array, Rows]:
         """Return the indices of up to `count` rows, and those rows, weighted to stand for all.
@@ -61,6 +62,10 @@ class Rows(NamedTuple):
         uniforms = 1 - np.random.default_rng([self.n, count]).random(self.n)
         chosen, weights = by_priority(self.weights, uniforms, count)
         return chosen, self.take(chosen)._replace(weights=_adding_to_size(weights))
+
+    def with_only(self, values: Array) -> Rows:
+        """Return rows with the same weights, but with other (d, n) values and no levels."""
+        return Rows(values, self.levels[:0], self.weights, self.level_counts[:0], np.empty(0))
 
     def on_scale(self, scale: Scale) -> Rows:
         y = scale.forward(self.values.T)[0].clip(-LARGEST, LARGEST)
@@ -194,4 +199,5 @@ def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Arra
     with_levels = level_columns(axes)
     counts = np.array([axes[column].level_count for column in with_levels], np.int64)
     numbered = levels[with_levels] + (counts.cumsum() - counts)[:, None]
-    return Rows(found, numbered, _adding_to_size(weights), counts), observations
+    scores = np.concatenate([[], *(columns[column].level_scores for column in with_levels)])
+    return Rows(found, numbered, _adding_to_size(weights), counts, scores), observations

@@ -81,7 +81,8 @@ def fitted_table(
     sample: Sample, points: Array, layout: Layout, choices: Sequence[Choices | None], progress: bool
 ) -> TableDensity:
     """Fit the `sample`, which has the usable rows among the (n, d) `points` of the input."""
-    joint, steps, scores = fit_table(sample, choices, progress)
+    are_ordered = [field.levels is None or field.ordered for field in layout.fields]
+    joint, steps, scores = fit_table(sample, choices, are_ordered, progress)
     layout = with_steps(layout, joint, steps, sample.sources.points)
     if sample.row_mask is not None:
         scores = partial(
