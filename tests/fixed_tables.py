@@ -28,7 +28,17 @@ def _mixture(axes, values, levels, weight, is_bent):
     values = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
     lower, upper = np.reshape([axis.bounds for axis in axes if axis.is_continuous], (g, 2)).T
     spread, bend = values.std(axis=0), np.full(g, 2.0 * is_bent)
-    scale = Scale(lower, upper, spread / 4, values.mean(axis=0), spread, -bend, 2 * bend)
+    scale = Scale(
+        lower,
+        upper,
+        spread / 4,
+        values.mean(axis=0),
+        spread,
+        -bend,
+        2 * bend,
+        lower - spread,
+        upper + spread,
+    )
     rows, halves = scale.forward(values)[0], np.array_split(np.arange(n), 2)
     means = np.array([rows[half].mean(axis=0) for half in halves])
     gaps = [rows[half] - mean for half, mean in zip(halves, means, strict=True)]

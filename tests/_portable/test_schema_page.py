@@ -98,6 +98,9 @@ def on_scale(x, bounds, scale, j):
     for bound, sign in zip(bounds, (1, -1), strict=True):
         if bound is not None:
             t = t + sign * r * np.log(1 - np.exp(sign * (bound - z) / r))
+    for knee, sign in zip(scale["knees"][j], (-1, 1), strict=True):
+        if knee is not None and sign * (t.real - knee) > 0:
+            t = knee + sign * r * (np.exp(sign * (t - knee) / r) - 1)
     u = (t - o) / q
     w = u if start < u.real < stop else np.clip(u.real, start, stop)
     y = np.arcsinh(w) + (u - w) / np.sqrt(1 + w * w)

@@ -12,7 +12,7 @@ from .._density.joint.scale import LARGEST, Scale
 from .._formats import State
 from .._runtime.types import Array
 from .place import SUM_ERROR, Place
-from .schema import Found, Key, ListOf, Numbers, Record, indices
+from .schema import Found, Interval, Key, ListOf, Numbers, Record, indices
 
 # These limits are judgements. Within them, no squared distance to a term overflows.
 _LEAST_VARIANCE, _NARROWEST, _WIDEST = 1e-40, 1e-6, 1e12
@@ -40,6 +40,12 @@ _SCALE = Record(
     Key("spread", _each_column(positive=True), "The unit q."),
     Key("start", _each_column(-_MOST_BEND, _MOST_BEND), "The value α at which the asinh starts."),
     Key("stop", _each_column(-_MOST_BEND, _MOST_BEND), "The value β ≥ α at which it stops."),
+    Key(
+        "knees",
+        ListOf(Interval(), "g", least=0),
+        "The interval [A, B] of z beyond which it is stretched. An end is null if that bound is.",
+        lambda scale: np.column_stack([scale.floor, scale.ceiling]),
+    ),
 )
 _CLUSTER = Record(
     "cluster",
@@ -182,8 +188,12 @@ def checked_mixture(found: Found, axes: tuple[Axis, ...], at: Place) -> Mixture:
 
     curved = [axes[column] for column in continuous_columns(axes)]
     lower, upper = np.reshape([axis.bounds for axis in curved], (g, 2)).T.copy()
+    fields = vars(found.scale).copy()
+    floor, ceiling = np.reshape(fields.pop("knees"), (g, 2)).T.copy()
+    are_open = (np.isinf(floor) >= np.isinf(lower)) & (np.isinf(ceiling) >= np.isinf(upper))
+    (at / "scale" / "knees").require(are_open, "be null at an end that has no bound")
     mixture = Mixture(
-        scale=Scale(lower, upper, **vars(found.scale)),
+        scale=Scale(lower, upper, **fields, floor=floor, ceiling=ceiling),
         means=stacked("mean"),
         covariances=np.array(covariances),
         level_shares=tuple(np.split(stacked("level_shares"), firsts, axis=1)[1:]),

@@ -28,7 +28,7 @@ def _span(ascending: Array) -> Array:
     return np.where(middle > 0, middle, np.where(whole > 0, whole, 1.0))
 
 
-def _normal_scores(y: Array, log_slopes: Array) -> Array:
+def _normal_log_likelihood(y: Array, log_slopes: Array) -> Array:
     """Return the mean log likelihood of x, up to a constant, if y = T(x) is normal.
 
     Both arguments have the observations along their last axis.
@@ -51,12 +51,27 @@ def _softnesses(x: Array, bounds: Array, least_gain: float) -> tuple[Array, Arra
     candidates = np.hstack([slight / 8, slight ** (1 - _SOFTNESS_POWERS) * whole**_SOFTNESS_POWERS])
     limits = lower[:, None, None], upper[:, None, None]
     t, log_slopes = unbounded(x[:, None], *limits, candidates[..., None])
-    scores = _normal_scores(t / span[:, None, None], log_slopes)
+    scores = _normal_log_likelihood(t / span[:, None, None], log_slopes)
     scores[:, 0] += least_gain
     columns = np.arange(len(x))
-    return candidates[columns, scores[:, :2].argmax(axis=1)], candidates[
-        columns, scores.argmax(axis=1)
-    ]
+    plain, fitted = scores[:, :2].argmax(axis=1), scores.argmax(axis=1)
+    return candidates[columns, plain], candidates[columns, fitted]
+
+
+def _knees(ascending: Array, bounds: Array, softness: Array) -> Array:
+    """Return the floor and the ceiling of a scale, which lie where no row is expected.
+
+    As a judgement, each lies within the softness of its bound, and within an eighth of the distance
+    to the third nearest row. It lies far nearer if the tenth row shows that the rows crowd towards
+    the bound. A stray row or two beside a bound are then outliers.
+    """
+    n, signs = ascending.shape[1], np.array([[1.0], [-1.0]])
+    third, tenth = (
+        np.abs(ascending[:, [k, -1 - k]] - bounds).T for k in (min(2, (n - 1) // 2), min(9, n - 1))
+    )
+    distances = np.minimum(third / 8 * (third / tenth) ** 4, softness)
+    knees = unbounded(bounds.T + signs * distances, bounds[:, 0], bounds[:, 1], softness)[0]
+    return np.where(np.isfinite(knees), knees, -signs * np.inf)
 
 
 def _asinh(t: Array, least_gain: float) -> tuple[Array, Array, Array]:
@@ -71,12 +86,24 @@ def _asinh(t: Array, least_gain: float) -> tuple[Array, Array, Array]:
     u = centred.astype(np.float32)[:, :, None] / _SPREADS[:, None]
     stretch = np.sqrt(1 + u * u)
     y = np.copysign(np.log(np.abs(u) + stretch), u)
-    scores = _normal_scores(y, -np.log(stretch)) - np.log(_SPREADS)
+    scores = _normal_log_likelihood(y, -np.log(stretch)) - np.log(_SPREADS)
     gains = scores.reshape(len(t), -1) + np.log(centred[:, 0].std(axis=1))[:, None]
     origin, spread = np.divmod(gains.argmax(axis=1), len(_SPREADS))
     helps = gains.max(axis=1) > least_gain
     origin = np.where(helps, origins[np.arange(len(t)), origin], _at(t, 0.5))
     return origin, span[:, 0] * np.where(helps, _SPREADS[spread], 1.0), helps
+
+
+def within_knees(values: Array, plain: Scale) -> Array:
+    """Move any of (d, n) values from beyond a knee of the plain scale onto it.
+
+    A cluster out there would be narrower than floats can resolve.
+    """
+    knees = (np.array([plain.floor, plain.ceiling]) - plain.origin) / plain.spread
+    limits = np.where(
+        np.isinf(knees), knees, plain.inverse(np.nan_to_num(knees, posinf=0, neginf=0))
+    )
+    return values.clip(*limits[..., None])
 
 
 def fit_scales(values: Array, bounds: Array) -> list[Scale]:
@@ -86,12 +113,22 @@ def fit_scales(values: Array, bounds: Array) -> list[Scale]:
     x = ascending[:, ((np.arange(count) + 0.5) * n / count).astype(int)]
     (lower, upper), least_gain = bounds.T, _LEAST_GAIN / n
     slight, softness = _softnesses(x, bounds, least_gain)
-    plain = Scale(lower, upper, slight, _at(x, 0.5), _span(x), np.zeros(d), np.zeros(d))
+    plain = Scale(
+        lower,
+        upper,
+        slight,
+        _at(x, 0.5),
+        _span(x),
+        np.zeros(d),
+        np.zeros(d),
+        *_knees(ascending, bounds, slight),
+    )
     if not d:
         return [plain]
     with_extremes = np.column_stack([ascending[:, 0], x, ascending[:, -1]]).T
     t = unbounded(with_extremes, lower, upper, softness)[0].T
     origin, spread, helps = _asinh(t[:, 1:-1], least_gain)
-    start, stop = np.where(helps, (t[:, [0, -1]].T - origin) / spread, 0.0)
-    fitted = Scale(lower, upper, softness, origin, spread, start, stop)
+    floor, ceiling = _knees(ascending, bounds, softness)
+    start, stop = np.where(helps, (t[:, [0, -1]].T.clip(floor, ceiling) - origin) / spread, 0.0)
+    fitted = Scale(lower, upper, softness, origin, spread, start, stop, floor, ceiling)
     return [plain, fitted] if helps.any() or (softness != slight).any() else [plain]

@@ -50,7 +50,7 @@ def random_mixture(axes, rng, weight, is_curved, clusters, rows):
     weights[0] = 0.5
     weights *= weight / weights.sum()
     return Mixture(
-        Scale(*bounds.T, softness, origin, spread, start, stop),
+        Scale(*bounds.T, softness, origin, spread, start, stop, *np.add(bounds, [-1, 1]).T),
         rng.normal(size=(clusters, d)) * 0.6,
         factors @ factors.transpose(0, 2, 1) + 0.02 * np.eye(d),
         tuple(rng.dirichlet(np.ones(count), clusters) for count in counts),
@@ -89,7 +89,7 @@ def rescaled(joint, factor):
     def scaled(record, names):
         return record._replace(**{name: getattr(record, name) * factor for name in names.split()})
 
-    lengths = "lower upper softness origin spread"
+    lengths = "lower upper softness origin spread floor ceiling"
     return Joint(
         tuple(scaled(axis, "bounds inner atoms") for axis in joint.axes),
         tuple(part._replace(scale=scaled(part.scale, lengths)) for part in joint.mixtures),
@@ -98,12 +98,14 @@ def rescaled(joint, factor):
 
 def forward(scale, j, x):
     """Return T(x) and T′(x) in continuous column j, for x strictly within the bounds."""
-    lower, upper, s, origin, spread, start, stop = (field[j] for field in scale)
+    lower, upper, s, origin, spread, start, stop, floor, ceiling = (field[j] for field in scale)
     below, above = -np.expm1((lower - x) / s), -np.expm1((x - upper) / s)
-    u = (x + s * np.log(below / above) - origin) / spread
+    t = x + s * np.log(below / above)
+    under, over = np.exp(np.maximum(floor - t, 0) / s), np.exp(np.maximum(t - ceiling, 0) / s)
+    u = (np.clip(t, floor, ceiling) + s * (over - under) - origin) / spread
     knee = np.clip(u, start, stop)
     y = np.arcsinh(knee) + (u - knee) / np.hypot(1, knee)
-    return y, (1 / below + 1 / above - 1) / spread / np.hypot(1, knee)
+    return y, (1 / below + 1 / above - 1) * under * over / spread / np.hypot(1, knee)
 
 
 def each_term(joint):

@@ -21,8 +21,9 @@ def at(method, x):
 def normals(kind, weights, means, deviations):
     """Return a column that is a sum of normals, if it is far from any bounds."""
     joint, count = random_joint(kind, clusters=len(weights)), len(weights)
+    fields = {"origin": 0.0, "spread": 1.0, "floor": -INF, "ceiling": INF}
     part = joint.mixtures[0]._replace(
-        scale=joint.mixtures[0].scale._replace(origin=np.zeros(1), spread=np.ones(1)),
+        scale=joint.mixtures[0].scale._replace(**{k: np.array([v]) for k, v in fields.items()}),
         means=np.reshape(means, (count, 1)).astype(float),
         covariances=np.square(deviations, dtype=float).reshape(count, 1, 1),
         normal_weights=np.outer(weights, [1.0, 0.0]),

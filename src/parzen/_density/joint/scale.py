@@ -10,6 +10,7 @@ from ..._runtime.types import Array
 
 # A judgement: the squares of values up to this size cannot overflow, even once they are whitened.
 LARGEST = 1e100
+_MOST_EXCESS = 200.0  # derived: e²⁰⁰ is below LARGEST, and no term reaches so far
 
 
 def unbounded(x: Array, lower: Array, upper: Array, softness: Array) -> tuple[Array, Array]:
@@ -28,9 +29,13 @@ def unbounded(x: Array, lower: Array, upper: Array, softness: Array) -> tuple[Ar
 class Scale(NamedTuple):
     """An increasing map y = T(x) of each of d columns to the real line. Each field has shape (d,).
 
-    T first applies `unbounded`, which gives t. With u = (t − origin)/spread, y is then asinh(u) for
-    u from `start` to `stop`, and goes on linearly beyond. So a normal tail in y is a normal tail in
-    x, and every moment is finite. If `start` and `stop` are 0, y is just u.
+    T first applies `unbounded`, which gives t. Below the `floor`, t then becomes
+    floor − s·(exp((floor − t)/s) − 1), and likewise above the `ceiling`. That is like −1/(x −
+    lower) in place of its log, under which every wide term would have a pole at the bound.
+
+    With u = (t − origin)/spread, y is asinh(u) for u from `start` to `stop`, and goes on linearly
+    beyond. So a normal tail in y is a normal tail in x, and every moment is finite. If `start` and
+    `stop` are 0, y is just u.
     """
 
     lower: Array
@@ -40,6 +45,8 @@ class Scale(NamedTuple):
     spread: Array
     start: Array
     stop: Array
+    floor: Array
+    ceiling: Array
 
     def take(self, columns: Array | list[int]) -> Scale:
         return Scale(*(field[columns] for field in self))
@@ -55,7 +62,11 @@ class Scale(NamedTuple):
             if self._has_bounds:
                 inside = x.clip(self.lower, self.upper)
                 t, log_slopes = unbounded(inside, self.lower, self.upper, self.softness)
-                t = np.where(np.isinf(inside), inside, t)
+                within = t.clip(self.floor, self.ceiling)
+                excess = np.nan_to_num(np.abs(t - within) / self.softness).clip(max=_MOST_EXCESS)
+                stretched = within + np.copysign(self.softness * np.expm1(excess), t - within)
+                t = np.where(np.isinf(inside), inside, np.where(np.isinf(t), t, stretched))
+                log_slopes = log_slopes + excess
             u = (t - self.origin) / self.spread
             log_slopes = log_slopes - np.log(self.spread)
             if not (self.stop > self.start).any():
@@ -67,10 +78,13 @@ class Scale(NamedTuple):
     def inverse(self, y: Array) -> Array:
         """Return x = T⁻¹(y), for finite y of shape (..., d)."""
         curved = y.clip(np.arcsinh(self.start), np.arcsinh(self.stop))
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             t = self.origin + self.spread * (np.sinh(curved) + (y - curved) * np.cosh(curved))
             if not self._has_bounds:
                 return t
+            within = t.clip(self.floor, self.ceiling)
+            excess = np.log1p(np.nan_to_num(np.abs(t - within) / self.softness))
+            t = within + np.copysign(self.softness * excess, t - within)
             lifted, lowered = (
                 np.log1p(np.exp(-np.abs(t - bound) / self.softness))
                 for bound in (self.lower, self.upper)

@@ -13,6 +13,7 @@ _LOG_ERROR = 1e-4  # a cell is halved if the log density at its middle is off by
 _LEAST_MASS = 1e-12  # unless it has less mass than this, as have the tails beyond the nodes
 _END_FLOATS = 4096  # the mass within so many floats of a bound is spread evenly over them
 _LEAST_POLE = 0.01  # a rise towards a bound is a mode if it has at least this much mass
+_BESIDE = 1 / 8  # a peak is beside a bound within this share of the way to the median
 _TAIL_POWER = 6.0  # beyond the nodes the density falls with this power, as that of a fitted table
 
 
@@ -79,18 +80,22 @@ def tabulated(curve: Curve, inner: Array) -> Tabulated:
 def without_poles(table: Tabulated, inner: Array) -> Tabulated:
     """Return a table which leaves out the poles that no data asks for.
 
-    Every wide term has a pole at a bound, however little mass is in it. So the nodes between a
-    bound and its `inner` value are dropped, and the bound gets the mean density there. If the
-    density then falls from the bound to a trough that cuts off little mass, the table starts there.
+    Every wide term has a pole or a narrow peak beside a bound, however little mass is in it. So the
+    nodes between a bound and its `inner` value are dropped, and the bound gets the mean density
+    there. If the density falls from the last such peak to a trough that cuts off little mass, the
+    table starts at that trough.
     """
-    x = table.nodes
+    x, median = table.nodes, table.quantiles(np.array([0.5]))[0]
     is_kept = ((inner[0] < x) & (x < inner[1])) | np.isin(x, table.support)
     x, logs = x[is_kept], table.logs[is_kept]
     sides = zip(table.support, inner, (1, -1), (table.cdf_at, table.sf_at), strict=True)
     for bound, near, sign, tail in sides:
         if np.isfinite(bound):
             x, logs = x[::sign], logs[::sign]
-            trough = np.argmax(np.append(np.diff(logs[1:]) > 0, True)) + 1
+            rises = np.append(np.diff(logs) > 0, True)
+            is_beside = np.abs(x - bound) < _BESIDE * abs(median - bound)
+            last_peak = np.flatnonzero(rises[:-1] & ~rises[1:] & is_beside[1:]).max(initial=0) + 1
+            trough = last_peak + np.argmax(rises[last_peak:])
             nearest, cut_off = tail(np.array([near, x[trough]]))
             if cut_off < _LEAST_POLE and trough < len(x) - 1:
                 x, logs = x[trough:], logs[trough:]
