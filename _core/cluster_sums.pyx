@@ -81,6 +81,7 @@ cdef class ClusterSum:
     `shares` (K, L). `stay` has the shape (c,), and `borrowed` (L,). The targets have `values`
     (d, m) and `levels` (c, m). To leave them out, `own` (K, m) has each o, and `strengths`
     (K, 1 + c) has the s of Σ and of each categorical column. Otherwise both are None.
+    It has scratch arrays, so threads must not share one.
     """
 
     cdef const double[:, ::1] means, shares, values, own, strengths

@@ -146,6 +146,7 @@ cdef class EmClusters:
     `sizes` (K,), `means` (K, d), `scatters` (K, d, d) and level `counts` (K, L) are their weighted
     moments. `covariances` (K, d, d) and level `shares` (K, L) are the estimates from those,
     and the shares are shrunk toward the `targets` (K, L). A membership below `negligible` is 0.
+    It has scratch arrays, so threads must not share one.
     """
 
     cdef double[::1] sizes

@@ -13,7 +13,7 @@ from parzen._table import constants
 from parzen._table.clustering import Clustering
 from parzen._table.clusters import NEGLIGIBLE, Clusters, Shrinkage
 from parzen._table.em import fit_clusters
-from parzen._table.rows import Rows
+from parzen._table.rows import FitRows
 
 SHRINKAGE = Shrinkage(0.8, 0.6)
 
@@ -24,7 +24,7 @@ def random_rows(rng, n, d, counts=(3, 2)):
         rng.integers(0, counts[:, None], (len(counts), n)) + (counts.cumsum() - counts)[:, None]
     )
     values = rng.normal(size=(d, n)) + rng.integers(0, 2, n) * 2.0
-    return Rows(values, levels, rng.uniform(0.5, 1.5, n), counts, np.zeros(counts.sum()))
+    return FitRows(values, levels, rng.uniform(0.5, 1.5, n), counts, np.zeros(counts.sum()))
 
 
 def random_clusters(rng, rows, count=3):
@@ -150,7 +150,7 @@ def test_the_targets_of_an_ordered_column_are_the_row_effects_model():
 def test_a_held_out_score_is_that_of_the_clusters_without_the_row(rng):
     rows, shrinkage = random_rows(rng, 300, 2, counts=()), Shrinkage(1e-9, 0.0)
     trained = fit_clusters(rows.take(slice(5, None)), 2, shrinkage, rng)
-    scale = Scale(*np.array([[-np.inf, np.inf, 1, 0, 1, 0, 0]] * 2).T)
+    scale = Scale(*np.array([[-np.inf, np.inf, 1, 0, 1, 0, 0, -np.inf, np.inf]] * 2).T)
     found = Clustering(scale, trained, shrinkage, rows).held_out_logs([], np.arange(5), True)
     for i in range(5):
         others = rows.take(np.delete(np.arange(300), i))

@@ -130,6 +130,29 @@ def test_an_outlier_scores_lowest_and_spoils_nothing(far, rows, density):
     assert_allclose(found.marginal(0).hdr(0.5), density.marginal(0).hdr(0.5), atol=0.2)
 
 
+def test_outliers_neither_hide_each_other_nor_their_copies(rng):
+    x = np.vstack([rng.normal(size=(1000, 2)), [[1e3, 0], [1e6, 0.1], [8, 8], [8, 8]]])
+    scores = parzen.estimate(x).row_scores
+    assert scores[1001] < scores[1000] - 30 and scores[1000:].max() < scores[:1000].min() - 3
+
+
+def test_a_stray_row_beside_a_far_bound_is_an_outlier(rng):
+    x = rng.normal([170, 70], [8, 9], (100, 2))
+    found = parzen.estimate(x)
+    assert found.support[0][0] == 0 and len(found.marginal(0).modes()) == 1
+    assert found.logpdf([[1e-3, 70], [1e-10, 70], [1e-30, 70]]).max() < found.logpdf([120, 70])
+    x[0, 0] = 1e-9
+    assert parzen.estimate(x).row_scores.argmin() == 0
+
+
+def test_a_stray_code_in_a_discrete_column_is_an_outlier_and_keeps_its_share(rng):
+    x = np.column_stack([rng.poisson(1.5, 200), rng.normal(size=(200, 2))])
+    x[0, 0] = 999
+    found = parzen.estimate(x)
+    assert found.row_scores.argmin() == 0
+    assert_allclose(found.atoms[0].masses[-1], 1 / 200, rtol=0.05)
+
+
 def test_the_tails_fall_as_a_power(density):
     logs = density.logpdf([[1e3, 1e3], [1e6, 1e6]])
     assert_allclose(np.diff(logs) / np.log(1e3), -(5 + 2), atol=0.2)
@@ -146,6 +169,20 @@ def test_each_level_gets_its_own_density(rng):
         assert_allclose([one.mean(), one.std()], [own.mean(), own.std()], atol=0.07 * own.std())
     assert c.pdf(10.0) < c.pdf(7.0) / 5  # it keeps its two peaks
     assert d.logpdf(rng.normal(size=500)).mean() > -1.9  # it borrows, and the truth has −1.42
+
+
+def test_a_shift_in_one_of_many_columns_is_found(rng):
+    level = rng.integers(0, 2, 600)
+    x = np.column_stack([level, rng.normal(0.7 * level), rng.normal(size=(600, 10))])
+    found = parzen.estimate(x)
+    means = [found.conditional({0: k}).mean()[0] for k in (0, 1)]
+    assert_allclose(means, [x[level == k, 1].mean() for k in (0, 1)], atol=0.08)
+
+
+def test_a_category_of_many_levels_follows_another(rng):
+    labels = np.array([f"level {k}" for k in range(40)])[rng.integers(0, 40, 2000)]
+    found = parzen.estimate({"first": labels, "second": labels})
+    assert found.conditional({"first": "level 3"}).pdf("level 3") > 0.98
 
 
 def test_rows_that_repeat_on_an_atom_are_not_copies(rng):

@@ -13,7 +13,7 @@ from .._density.joint.sums import LeftOut, MixtureSum
 from .._runtime.types import Array
 from . import constants
 from .clusters import NEGLIGIBLE, Clusters, Shrinkage
-from .rows import Rows
+from .rows import FitRows
 
 NORMAL_WIDTHS, KERNEL_WIDTHS = np.array(constants.NORMAL_WIDTHS), np.array(constants.KERNEL_WIDTHS)
 
@@ -27,7 +27,8 @@ class Clustering:
     """The clusters after one last step of EM from the `trained` ones, on all of some `parts`.
 
     The memberships of that step do not depend on a row that the training did not see. So taking
-    such a row out of the moments leaves exactly the clusters that would be there without it.
+    such a row out of the moments leaves the clusters that would be there without it, apart from the
+    targets of their priors.
 
     The kernel centres are the rows of the `sample`. All rows are on the `scale`.
     """
@@ -37,8 +38,8 @@ class Clustering:
         scale: Scale,
         trained: Clusters,
         shrinkage: Shrinkage,
-        sample: Rows,
-        parts: Sequence[Rows] = (),
+        sample: FitRows,
+        parts: Sequence[FitRows] = (),
     ) -> None:
         self.scale, self.trained, self.shrinkage, self.sample = scale, trained, shrinkage, sample
         memberships = trained.memberships(sample)
@@ -85,11 +86,15 @@ class Clustering:
             sample.own_levels,
         )
 
-    def own_shares(self, rows: Rows) -> Array:
+    def own_shares(self, rows: FitRows) -> Array:
         """Return the (K, m) share that each of m fitted rows has in each cluster."""
         memberships = self.trained.memberships(rows)[self.is_used]
         memberships *= memberships > NEGLIGIBLE
-        return memberships * rows.weights / self.clusters.sizes[:, None]
+        masses, sizes = memberships * rows.weights, self.clusters.sizes[:, None]
+        # The prior of a covariance keeps the row, which matters if the cluster has few others. Two
+        # outliers would then explain each other. So such a cluster goes with any member.
+        is_whole = (memberships > 0.5) & (sizes - masses < constants.LEAST_GROUP)
+        return np.where(is_whole & (not self.shrinkage.is_tied), 1.0, masses / sizes)
 
     def held_out_logs(self, axes: Sequence[Axis], held_out: Array, has_kernels: bool) -> Array:
         """Return the log density of y for each width, at some rows of the sample, each left out."""

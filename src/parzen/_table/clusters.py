@@ -10,7 +10,7 @@ import numpy as np
 from .._core import loops
 from .._runtime.types import Array
 from . import constants
-from .rows import Rows
+from .rows import FitRows
 
 # These are judgements.
 NEGLIGIBLE = 1e-4  # a smaller membership is taken as 0
@@ -26,20 +26,24 @@ class Shrinkage(NamedTuple):
 
     strength: float
     own_scale: float
+    is_tied: bool = False  # whether all clusters are to have the pooled covariance
 
     def prior(self, d: int, size: float) -> dict[str, float]:
         """Return the compiled loop's prior, for d columns and `size` observations in all."""
         return {
             "rows": self.strength * (d + 2),
             "own_scale": self.own_scale,
-            "seed_rows": constants.SEED_ROWS,
+            "seed_rows": self.strength if self.is_tied else constants.SEED_ROWS,
             # Judgement: correlations are shrunk only below three rows for each column.
             "diagonal_share": max(1 - size / (3 * d + 1), 0.0) ** 2 + _RIDGE,
             "ridge": _RIDGE,
         }
 
 
-def _with_memberships(rows: Rows, memberships: Array) -> tuple[loops.ClusterRows, Array]:
+TIED = Shrinkage(1e9, 0.0, is_tied=True)  # derived: no cluster has nearly so many rows
+
+
+def _with_memberships(rows: FitRows, memberships: Array) -> tuple[loops.ClusterRows, Array]:
     """Return the rows as the compiled loops take them, and the array for their least distances."""
     nearest = np.empty(rows.n)
     return loops.ClusterRows(rows.values, rows.levels, rows.weights, memberships, nearest), nearest
@@ -62,14 +66,14 @@ class Clusters(NamedTuple):
     targets: Array
 
     @staticmethod
-    def empty(count: int, rows: Rows) -> Clusters:
+    def empty(count: int, rows: FitRows) -> Clusters:
         """Return `count` clusters for the columns of some rows, with every array 0."""
         d, levels = len(rows.values), rows.level_counts.sum()
         shapes = (), (d,), (d, d), (levels,), (d, d), (levels,), (levels,)
         return Clusters(*(np.zeros((count, *shape)) for shape in shapes))
 
     @staticmethod
-    def of(rows: Rows, memberships: Array) -> Clusters:
+    def of(rows: FitRows, memberships: Array) -> Clusters:
         """Return the moments of rows with (K, n) memberships, and as yet no estimates."""
         found = Clusters.empty(len(memberships), rows)
         found._compiled().measure(_with_memberships(rows, memberships)[0])
@@ -95,7 +99,7 @@ class Clusters(NamedTuple):
     def take(self, chosen: Array) -> Clusters:
         return Clusters(*(field[chosen] for field in self))
 
-    def whitened(self, rows: Rows, labels: Array) -> Array:
+    def whitened(self, rows: FitRows, labels: Array) -> Array:
         """Return the (d, n) residuals of rows from the clusters that they are labelled with.
 
         They are in units in which each cluster is a standard normal. Any other label gives 0.
@@ -107,7 +111,7 @@ class Clusters(NamedTuple):
             found[:, own] = whitener @ (rows.values[:, own] - mean[:, None])
         return found
 
-    def level_rows(self, rows: Rows) -> Array:
+    def level_rows(self, rows: FitRows) -> Array:
         """Return, for each column with levels, how many rows its Dirichlet prior is worth.
 
         The choice maximises the marginal likelihood of the counts. It is large for a column that
@@ -125,11 +129,11 @@ class Clusters(NamedTuple):
         by_size = gammaln(self.sizes[:, None] + _LEVEL_ROWS) - gammaln(_LEVEL_ROWS)
         return _LEVEL_ROWS[(scores - by_size.sum(axis=0)[:, None]).argmax(axis=0)]
 
-    def maximise(self, rows: Rows, shrinkage: Shrinkage, targets: Array) -> Array:
+    def maximise(self, rows: FitRows, shrinkage: Shrinkage, targets: Array) -> Array:
         """Set the estimates from the moments, in place, with level targets like the given ones.
 
         Return the (K, 1 + c) share that a cluster's own rows have in its covariance and in the
-        level probabilities of each column. The priors have the rest.
+        level probabilities of each column.
         """
         if len(rows.levels):
             # The targets are scaled to these rows' count of each level, and again to add up to 1.
@@ -139,9 +143,11 @@ class Clusters(NamedTuple):
         prior = shrinkage.prior(len(rows.values), self.sizes.sum())
         level_rows = self.level_rows(rows)
         self._compiled().maximise(prior, level_rows.repeat(rows.level_counts))
-        return self.sizes[:, None] / (self.sizes[:, None] + np.append(prior["rows"], level_rows))
+        own = self.sizes[:, None] / (self.sizes[:, None] + np.append(prior["rows"], level_rows))
+        own[:, 0] += (1 - own[:, 0]) * self.sizes / self.sizes.sum()  # by way of the pooled target
+        return own
 
-    def iterate(self, rows: Rows, shrinkage: Shrinkage, steps: int) -> bool:
+    def iterate(self, rows: FitRows, shrinkage: Shrinkage, steps: int) -> bool:
         """Do the M step, and then up to `steps` of EM, in place. Say whether they converged."""
         size, compiled = rows.weights.sum(), self._compiled()
         prior = shrinkage.prior(len(rows.values), size)
@@ -153,7 +159,7 @@ class Clusters(NamedTuple):
         tolerance = constants.EM_TOLERANCE * size * (len(rows.values) + len(rows.levels))
         return compiled.iterate(members, prior, level_rows, *scores, steps, tolerance)
 
-    def memberships(self, rows: Rows, remote: float | None = None) -> Array:
+    def memberships(self, rows: FitRows, remote: float | None = None) -> Array:
         """Return the (K + 1, n) probabilities that each row belongs to each cluster: the E step.
 
         A row belongs to the extra, last cluster if its squared Mahalanobis distance from all the

@@ -25,7 +25,8 @@ class TableColumn(NamedTuple):
     the width over which its rows are spread. `in_curve` is the share of a value's rows that belong
     to the continuous part, which for an atom among rounded values can lie between 0 and 1. `step`
     is the rounding step that is reported, or 0. `level_scores` places the levels of an ordered
-    column on a line, and is otherwise 0.
+    column on a line, and is otherwise 0. `level_weights` multiplies the weights of each level's
+    rows, to offset what the level borrows. `lone_logs` is added to the score of a value's only row.
     """
 
     axis: Axis
@@ -36,6 +37,8 @@ class TableColumn(NamedTuple):
     widths: Array
     step: float
     level_scores: Array
+    level_weights: Array
+    lone_logs: Array
 
 
 def _nearest_gaps(values: Array) -> Array:
@@ -80,12 +83,26 @@ def _levels_of(atoms: Array, observed: Array) -> Array:
     return levels[nearest(atoms[seen], atoms)] if len(seen) else seen
 
 
-def _borrowed(counts: Array) -> Array:
-    """Return the probability that each level borrows from the others, given its number of rows."""
+def _borrowed_shares(counts: Array) -> Array:
+    """Return the share of each level's probability that it borrows, given its number of rows."""
     if len(counts) == 1:
         return np.zeros(1)
-    borrowed = 1 / (1 + np.square(counts / constants.BORROWING_ROWS)) / counts.sum()
-    return borrowed * min(1.0, constants.MOST_BORROWED / borrowed.sum())
+    shares = 1 / (1 + counts * (1 + np.square(counts / constants.BORROWING_ROWS)))
+    return shares * min(1.0, constants.MOST_BORROWED * counts.sum() / (shares @ counts))
+
+
+def _lone_logs(values: Array, is_tied: Array) -> Array:
+    """Return the log of the tail of the other rows at each discrete value that has only one row.
+
+    A fit without that row would rule its value out. To rank such rows, the probability of the value
+    falls with its distance from the nearest other one, as it would in a continuous column.
+    """
+    if len(values) < 3:
+        return np.zeros(len(values))
+    gaps = _nearest_gaps(values)
+    return (
+        -(constants.TAIL_FREEDOM + 1) * np.log(np.maximum(gaps / np.median(gaps), 1.0)) * ~is_tied
+    )
 
 
 def _normal_scores(masses: Array) -> Array:
@@ -132,28 +149,33 @@ def analyse_column(
     observed = np.bincount(atoms[on_atom], masses[on_atom], len(model.values))
     atom_levels = np.arange(len(values)) if choices is None else _levels_of(model.values, observed)
     atom_levels = atom_levels + axis.is_continuous
-    levels, in_curve = np.zeros(len(values), np.int64), np.ones(len(values))
+    levels, in_curve = np.zeros(len(values), np.int64), 1.0 - on_atom
     levels[on_atom] = atom_levels[atoms[on_atom]]
-    in_curve[on_atom] = 0.0
-    widths, inner = np.zeros(len(values)), ends
+
+    is_tied = (masses * sample.n if sample.weight_type == "frequency" else counts) > 1.5
+    widths = lone_logs = np.zeros(len(values))
     if axis.is_continuous:
         left = 1 - model.masses[atoms[on_atom]] / observed[atoms[on_atom]]
-        in_curve[on_atom] = left * (left > 1e-9)
+        in_curve[on_atom] = left * (left > 1e-9)  # a judgement: less is rounding error
         is_left = in_curve > 0
         resolution = _resolution(values[is_left], (masses * in_curve)[is_left])
         # A value that stands alone is spread no further than its neighbours.
-        is_tied = (masses * sample.n if sample.weight_type == "frequency" else counts) > 1.5
         widths = np.where(is_tied, resolution, np.minimum(_nearest_gaps(values), resolution))
-        inner = ends + widths[is_left][[0, -1]] * [0.25, -0.25]
+        axis = axis._replace(inner=ends + widths[is_left][[0, -1]] * [0.25, -0.25])
+    elif choices is not None:
+        lone_logs = _lone_logs(values, is_tied)
+
     level_masses = np.bincount(levels, masses * (1 - in_curve))
     level_masses[0] += masses @ in_curve
+    borrowed = _borrowed_shares(level_masses * sample.effective_n)
     axis = axis._replace(
-        inner=inner,
         atom_levels=atom_levels,
         atom_shares=model.masses / np.bincount(atom_levels, model.masses)[atom_levels],
-        borrowed=_borrowed(level_masses * sample.effective_n),
+        borrowed=borrowed * level_masses,
     )
     # Two levels need no scores, since one parameter already gives them any probabilities.
     has_scores = is_ordered and not axis.is_continuous and axis.level_count > 2
     scores = _normal_scores(level_masses) if has_scores else np.zeros(axis.level_count)
-    return TableColumn(axis, values, places, levels, in_curve, widths, step, scores)
+    return TableColumn(
+        axis, values, places, levels, in_curve, widths, step, scores, 1 - borrowed, lone_logs
+    )

@@ -1,7 +1,6 @@
 """The main constants of the fit to a table, in the order of docs/table-method.md.
 
-All are judgements. Those of the clusters and of their weights were compared with other values on
-about 50 public tables, by the held-out likelihood that ``python -m bench.table_study`` measures.
+All are judgements. To compare other values, run ``python -m bench.table_study continuous mixed``.
 """
 
 # The most columns. Time grows as their square, and few tables have the rows for more.
@@ -10,7 +9,7 @@ MOST_COLUMNS = 100
 # Levels.
 # A numeric column with more atoms than this has them joined into half as many levels.
 MOST_LEVELS = 40
-# A level with m rows borrows 1/(1 + (m/BORROWING_ROWS)²) rows from the other levels...
+# A level with m rows borrows the share 1/(1 + m + m³/BORROWING_ROWS²) of its probability...
 BORROWING_ROWS = 5.0
 # ...but the levels of one column borrow at most this share of all the rows.
 MOST_BORROWED = 0.02
@@ -44,8 +43,8 @@ EM_TOLERANCE = 4e-4
 # A row is remote from a cluster beyond a squared Mahalanobis distance of this plus 6 for each
 # column. A normal row is that far with a probability below 10⁻²².
 REMOTE = 100.0
-# The rows of a level are split from their cluster only if there are this many...
-LEAST_GROUP = 4
+# The rows of a level are split from their cluster only if they have this much weight...
+LEAST_GROUP = 2.5
 # ...and only while there are fewer clusters than this.
 MOST_CLUSTERS = 200
 

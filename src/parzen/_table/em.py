@@ -9,18 +9,18 @@ from .._runtime.types import Array
 from . import constants
 from .clusters import NEGLIGIBLE, Clusters, Shrinkage
 from .level_splits import split_by_level
-from .rows import Rows
+from .rows import FitRows
 
 # A judgement: multiplying the log likelihoods by this makes the memberships nearly 0 or 1.
 _SHARPNESS = 30.0
 
 
-def most_clusters(size: Array, rows: Rows) -> Array:
+def most_clusters(size: Array, rows: FitRows) -> Array:
     """Return how many clusters so many observations of a table can support."""
     return size / (constants.ROWS_PER_CLUSTER + len(rows.values))
 
 
-def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
+def _seeded(rows: FitRows, count: int, rng: np.random.Generator) -> Array:
     """Return memberships that put each row with the nearest of some rows, drawn by their weight.
 
     Each seed has the variances of the whole table, in the values and in the scores of ordered
@@ -43,62 +43,65 @@ def _seeded(rows: Rows, count: int, rng: np.random.Generator) -> Array:
     return clusters.memberships(rows, remote=np.inf)
 
 
-def _within_levels(rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.Generator) -> Array:
-    """Return memberships that cut each group of like levels into up to `count` parts.
-
-    The groups are those into which a single cluster splits. All their residuals are cut alike.
-    """
-    groups = fit_clusters(rows, 1, shrinkage, rng)
+def _within(groups: Clusters, rows: FitRows, count: int, rng: np.random.Generator) -> Array:
+    """Return memberships that cut each of some `groups` into up to `count` parts, all alike."""
     labels = groups.memberships(rows).argmax(axis=0)
-    parts = _seeded(rows.with_only(groups.whitened(rows, labels)), count, rng).argmax(axis=0)
+    residuals = rows.with_only(groups.whitened(rows, labels)) if len(rows.values) else rows
+    parts = _seeded(residuals, count, rng).argmax(axis=0)
     room = most_clusters(np.bincount(labels, rows.weights), rows).clip(1).astype(int)
     cells = np.unique(labels * count + parts % room[labels], return_inverse=True)[1]
     return (cells == np.arange(cells.max() + 1)[:, None]).astype(float)
 
 
 def _em_round(
-    rows: Rows, memberships: Array, before: Clusters | None, shrinkage: Shrinkage, steps: int
+    rows: FitRows, memberships: Array, shrinkage: Shrinkage, steps: int
 ) -> tuple[Clusters, bool]:
-    """Run EM from some memberships. Return the clusters, and whether they have settled.
-
-    If the memberships come from the clusters `before`, levels that differ are first split off.
-    """
-    labels, count = memberships.argmax(axis=0), len(memberships)
-    if before and rows.is_mixed:
-        memberships = split_by_level(before, rows, labels, memberships)
+    """Run EM from some memberships. Return the clusters, and whether they converged."""
     clusters = Clusters.of(rows, memberships)
     clusters = clusters.take(clusters.sizes > NEGLIGIBLE)
     # With the rows in the order of their clusters, EM can skip most clusters for most rows.
-    has_settled = clusters.iterate(rows.take(np.argsort(labels, kind="stable")), shrinkage, steps)
-    return clusters.take(clusters.sizes > NEGLIGIBLE), has_settled and len(memberships) == count
+    in_order = rows.take(np.argsort(memberships.argmax(axis=0), kind="stable"))
+    has_converged = clusters.iterate(in_order, shrinkage, steps)
+    return clusters.take(clusters.sizes > NEGLIGIBLE), has_converged
 
 
-def refined(clusters: Clusters, rows: Rows, shrinkage: Shrinkage) -> Clusters:
+def _next_round(
+    clusters: Clusters, rows: FitRows, shrinkage: Shrinkage, steps: int, is_thorough: bool = False
+) -> tuple[Clusters, bool]:
+    """Split off the levels that differ, and run EM. Say too whether nothing is left to change."""
+    memberships = before = clusters.memberships(rows)
+    if rows.can_split and (is_thorough or len(rows.values)):
+        memberships = split_by_level(clusters, rows, before, shrinkage, is_thorough)
+    clusters, has_converged = _em_round(rows, memberships, shrinkage, steps)
+    return clusters, has_converged and memberships is before
+
+
+def refined(clusters: Clusters, rows: FitRows, shrinkage: Shrinkage) -> Clusters:
     """Return the clusters after a few more steps on further rows."""
-    memberships = clusters.memberships(rows)
-    return _em_round(rows, memberships, clusters, shrinkage, constants.REFINING_STEPS)[0]
+    return _next_round(clusters, rows, shrinkage, constants.REFINING_STEPS)[0]
 
 
 def fit_clusters(
-    rows: Rows, count: int, shrinkage: Shrinkage, rng: np.random.Generator, by_level: bool = False
+    rows: FitRows,
+    count: int,
+    shrinkage: Shrinkage,
+    rng: np.random.Generator,
+    groups: Clusters | None = None,
 ) -> Clusters:
-    """Fit `count` clusters, in all or `by_level`. Remote rows and levels that differ add more.
+    """Fit `count` clusters, in all or in each of some `groups`.
 
-    All but the last steps use a subsample that suffices for so many clusters, unless the table has
-    levels, since a rare level needs all of its rows.
+    Remote rows and levels that differ add more clusters. All but the last steps use a subsample
+    that suffices, unless the table has levels, since a rare level needs all of its rows.
     """
     enough = constants.TRAINING_ROWS + constants.TRAINING_ROWS_PER_CLUSTER * count
-    some = rows if rows.is_mixed else rows.subsample(enough)[1]
+    some = rows if rows.can_split else rows.subsample(enough)[1]
     if count == 1:
         memberships = np.ones((1, some.n))
-    elif by_level:
-        memberships = _within_levels(some, count, shrinkage, rng)
     else:
-        memberships = _seeded(some, count, rng)
-    clusters = _em_round(some, memberships, None, shrinkage, constants.STEPS * (count > 1))[0]
+        memberships = _within(groups, some, count, rng) if groups else _seeded(some, count, rng)
+    clusters = _em_round(some, memberships, shrinkage, constants.STEPS * (count > 1))[0]
     for _ in range(constants.ROUNDS - 1):
-        memberships = clusters.memberships(some)
-        clusters, has_settled = _em_round(some, memberships, clusters, shrinkage, constants.STEPS)
-        if has_settled:
+        clusters, is_done = _next_round(clusters, some, shrinkage, constants.STEPS, count == 1)
+        if is_done:
             break
     return clusters if some is rows else refined(clusters, rows, shrinkage)

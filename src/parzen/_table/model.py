@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from .columns import analyse_column
 from .em import refined
 from .mixtures import Weighted, joined, tails
 from .row_scores import RowScorer
-from .rows import Rows, prepare_rows
-from .scales import fit_scales
+from .rows import FitRows, prepare_rows
+from .scales import fit_scales, within_knees
 from .stacking import stacked_clusterings
 
 
@@ -33,7 +34,7 @@ class Fitted(NamedTuple):
     row_scores: Callable[[], Array]
 
 
-def _with_all_rows(group: list[Weighted], rows: Rows, progress: bool) -> list[Weighted]:
+def _with_all_rows(group: list[Weighted], rows: FitRows, progress: bool) -> list[Weighted]:
     """Bring the rows beyond the sample into some clusterings on one scale."""
     scaled = rows.on_scale(group[0].clustering.scale)
     further = scaled.subsample(constants.REFINING_ROWS)[1]
@@ -65,9 +66,12 @@ def fit_table(
         centres, some = rows.subsample(constants.SAMPLE)
         bounds = np.array([axis.bounds for axis in axes])[continuous_columns(axes)]
         scales = fit_scales(some.values, bounds)
+        rows, some = (
+            one._replace(values=within_knees(one.values, scales[0])) for one in (rows, some)
+        )
     with_levels = [axes[column] for column in level_columns(axes)]
     groups = stacked_clusterings(some, scales, with_levels, progress)
-    if some is not rows:
+    if some.n < rows.n:
         groups = [_with_all_rows(group, rows, progress) if group else [] for group in groups]
 
     single = groups[0][0].clustering
@@ -79,5 +83,6 @@ def fit_table(
 
     clusterings = [*([one.clustering for one in group] for group in groups), [single]]
     points = sample.sources.whole()[0].copy()  # the caller may change the array before it is scored
-    scorer = RowScorer(joint, clusterings, points, observations, rows, centres, progress)
+    lone_logs = reduce(np.add, (column.lone_logs[column.places] for column in columns))
+    scorer = RowScorer(joint, clusterings, points, observations, rows, centres, lone_logs, progress)
     return Fitted(joint, np.array([column.step for column in columns]), scorer.scores)

@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._density.joint.distribution import LEAST_POINTS, Joint
-from .._density.joint.sums import LeftOut, log_density
-from .._runtime.notices import with_progress
-from .._runtime.threads import even_tasks, in_order
+from .._density.joint.distribution import Joint
+from .._density.joint.sums import LeftOut, in_tasks, log_density
 from .._runtime.types import Array
 from . import constants
 from .clustering import Clustering, log_share_left
-from .rows import Rows
-
-_ROWS_AT_ONCE = 2048  # a judgement: so many rows' shares in every cluster take about 30 MB
+from .rows import FitRows
 
 
 class RowScorer(NamedTuple):
@@ -23,18 +19,20 @@ class RowScorer(NamedTuple):
 
     `clusterings` lists those of each of the `joint`'s mixtures. `points` (n, d) has the rows as
     recorded, and `observations` (n,) the place of each among the `rows` that were fitted.
-    `centres` has the ascending places among those of the kernel centres.
+    `centres` has the ascending places among those of the kernel centres. `lone_logs` (n,) is the
+    sum of that field of the columns.
     """
 
     joint: Joint
     clusterings: list[list[Clustering]]
     points: Array
     observations: Array
-    rows: Rows
+    rows: FitRows
     centres: Array
+    lone_logs: Array
     progress: bool
 
-    def _scores(self, part: slice) -> Array:
+    def _scores(self, part: Array) -> Array:
         places = self.observations[part]
         rows = self.rows.take(places)
         among_centres = self.centres[:-1].searchsorted(places)
@@ -47,11 +45,10 @@ class RowScorer(NamedTuple):
             left_out.append(LeftOut(own, strengths, skipped))
         axes, mixtures = self.joint.axes, self.joint.mixtures
         logs = log_density(axes, mixtures, self.points[part], constants.SCORE_RTOL, left_out)
-        return logs - log_share_left(rows.weights, self.clusterings[0][0].size)
+        return (
+            logs + self.lone_logs[part] - log_share_left(rows.weights, self.clusterings[0][0].size)
+        )
 
     def scores(self) -> Array:
         """Return the log density of each row, with the row taken out of every term."""
-        tasks = even_tasks(len(self.points), LEAST_POINTS, _ROWS_AT_ONCE)
-        shown = with_progress(tasks, self.progress, "scoring rows")
-        found = zip(shown, in_order(self._scores, tasks), strict=True)
-        return np.concatenate([scores for _, scores in found])
+        return in_tasks(self._scores, self.joint.axes, self.points, self.progress)

@@ -15,7 +15,7 @@ from . import constants
 from .columns import TableColumn
 
 
-class Rows(NamedTuple):
+class FitRows(NamedTuple):
     """n rows, by column: continuous `values` (d, n), and `levels` (c, n) with `level_counts` (c,).
 
     The levels of all c columns are numbered in one sequence, in which each has one of the
@@ -33,9 +33,9 @@ class Rows(NamedTuple):
         return len(self.weights)
 
     @property
-    def is_mixed(self) -> bool:
-        """Whether there are both continuous columns and columns with levels."""
-        return len(self.values) > 0 and len(self.levels) > 0
+    def can_split(self) -> bool:
+        """Whether there is a column with levels, and another column that could depend on it."""
+        return len(self.levels) > 0 and len(self.levels) + len(self.values) > 1
 
     @property
     def first_levels(self) -> Array:
@@ -47,11 +47,11 @@ class Rows(NamedTuple):
         """The (n, c) levels, numbered from 0 in each column."""
         return self.levels.T - self.first_levels
 
-    def take(self, rows: Array | slice) -> Rows:
+    def take(self, rows: Array | slice) -> FitRows:
         values, levels = (np.ascontiguousarray(part[:, rows]) for part in self[:2])
         return self._replace(values=values, levels=levels, weights=self.weights[rows])
 
-    def subsample(self, count: int) -> tuple[Array, Rows]:
+    def subsample(self, count: int) -> tuple[Array, FitRows]:
         """Return the indices of up to `count` rows, and those rows, weighted to stand for all.
 
         A heavy row is more likely to be chosen. The seed differs with the sizes, so that a
@@ -63,11 +63,11 @@ class Rows(NamedTuple):
         chosen, weights = by_priority(self.weights, uniforms, count)
         return chosen, self.take(chosen)._replace(weights=_adding_to_size(weights))
 
-    def with_only(self, values: Array) -> Rows:
+    def with_only(self, values: Array) -> FitRows:
         """Return rows with the same weights, but with other (d, n) values and no levels."""
-        return Rows(values, self.levels[:0], self.weights, self.level_counts[:0], np.empty(0))
+        return FitRows(values, self.levels[:0], self.weights, self.level_counts[:0], np.empty(0))
 
-    def on_scale(self, scale: Scale) -> Rows:
+    def on_scale(self, scale: Scale) -> FitRows:
         y = scale.forward(self.values.T)[0].clip(-LARGEST, LARGEST)
         return self._replace(values=np.ascontiguousarray(y.T))
 
@@ -105,15 +105,19 @@ def _independent_repeats(columns: list[TableColumn], distinct: Array, counts: Ar
 
     Rows repeat by chance where values are rounded, but also because they were copied. Copies show
     in the rows that share their value of the finest column with no other row, since chance seldom
-    repeats those. If they do repeat, so many repeats of any row are taken for one observation.
+    repeats those. If many of them repeat, so many repeats of any row are taken for one observation.
+    If few do, only those few are.
     """
     finest = max(columns, key=lambda column: np.count_nonzero(column.in_curve))
     places = finest.places[distinct]
-    alone = counts[(np.bincount(places)[places] == 1) & (finest.in_curve[places] == 1)]
-    # Judgement: a tenth of the rows must be alone, and they must have a tenth more copies than one.
-    if 10 * len(alone) < len(distinct) or np.minimum(alone, 2).mean() < 1.1:
-        return counts
-    return np.where(counts <= alone.max(), 1.0, np.ceil(counts / alone.mean()))
+    is_alone = (np.bincount(places)[places] == 1) & (finest.in_curve[places] == 1)
+    alone = counts[is_alone]
+    # The limits here are judgements. A row with far more repeats than the others is a real peak.
+    if is_alone.mean() > 0.1 and np.mean(alone > 1) > 0.1:
+        most = 2 * np.quantile(alone, 0.9)
+        return np.where(counts <= most, 1.0, np.ceil(counts / alone[alone <= most].mean()))
+    are_copies = is_alone & (counts <= 5) & (is_alone.mean() > 0.5)
+    return np.where(are_copies, 1.0, counts)
 
 
 def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Array, Array]:
@@ -127,7 +131,7 @@ def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Ar
     are_counts = sample.weight_type == "frequency"
     counts = np.bincount(kinds, masses if are_counts else None)
     repeats = _independent_repeats(columns, distinct, counts)
-    if are_counts or repeats is not counts:
+    if are_counts or (repeats < counts).any():
         # Very large counts are cut in proportion, and their observations weigh more.
         most = max(constants.REFINING_ROWS, len(masses))
         lengths = np.ceil(repeats * min(1.0, most / repeats.sum())).astype(np.int64)
@@ -147,9 +151,8 @@ def _spread(column: TableColumn, places: Array, rng: np.random.Generator) -> Arr
     values, halves = column.values[places], column.widths[places] / 2
     lower, upper = column.axis.bounds
     low, high = np.maximum(values - halves, lower), np.minimum(values + halves, upper)
-    return (low + (high - low) * rng.random(len(places))).clip(
-        *np.nextafter([lower, upper], [upper, lower])
-    )
+    spread = low + (high - low) * rng.random(len(places))
+    return spread.clip(np.nextafter(lower, upper), np.nextafter(upper, lower))
 
 
 def _fill_atoms(values: Array, on_atom: Array, rng: np.random.Generator) -> None:
@@ -179,12 +182,12 @@ def _fill_atoms(values: Array, on_atom: Array, rng: np.random.Generator) -> None
         x[is_missing] = np.interp(positions, np.arange(len(known)), ascending)
 
 
-def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Array]:
+def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[FitRows, Array]:
     """Return the observations, and the index of one of them for each row of the sample."""
     rows, weights, observations = _observations(sample, columns)
     axes, rng = tuple(column.axis for column in columns), np.random.default_rng(0)
     levels = np.empty((sample.d, len(rows)), np.int64)
-    values = []
+    values, kept = [], np.ones(len(rows))
     for column, own in zip(columns, levels, strict=True):
         places = column.places[rows]
         own[:] = column.levels[places]
@@ -192,6 +195,7 @@ def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Arra
             values.append(_spread(column, places, rng))
             if column.axis.level_count > 1:
                 own[rng.random(len(rows)) < column.in_curve[places]] = 0
+        kept = np.minimum(kept, column.level_weights[own])
     found = np.array(values).reshape(-1, len(rows))
     on_atom = levels[continuous_columns(axes)] > 0
     if on_atom.any():
@@ -200,4 +204,4 @@ def prepare_rows(sample: Sample, columns: list[TableColumn]) -> tuple[Rows, Arra
     counts = np.array([axes[column].level_count for column in with_levels], np.int64)
     numbered = levels[with_levels] + (counts.cumsum() - counts)[:, None]
     scores = np.concatenate([[], *(columns[column].level_scores for column in with_levels)])
-    return Rows(found, numbered, _adding_to_size(weights), counts, scores), observations
+    return FitRows(found, numbered, _adding_to_size(weights * kept), counts, scores), observations

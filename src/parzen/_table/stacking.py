@@ -14,10 +14,10 @@ from .._runtime.threads import in_order
 from .._runtime.types import Array
 from . import constants
 from .clustering import KERNEL_WIDTHS, NORMAL_WIDTHS, Clustering
-from .clusters import Shrinkage
+from .clusters import TIED, Shrinkage
 from .em import fit_clusters, most_clusters
 from .mixtures import Weighted
-from .rows import Rows
+from .rows import FitRows
 
 # These are judgements.
 _STEPS, _FURTHER_STEPS = 50, 10  # of EM for the weights, from equal ones and after a small change
@@ -27,10 +27,16 @@ _LEAST_WORK = 5_000  # the product of rows, columns and clusters that repays a t
 
 
 class _Series(NamedTuple):
-    """Clusterings on the scale at some `place`, whose clusters are counted in all or `by_level`."""
+    """Clusterings on the scale at some `place`, with more and more clusters.
+
+    Those are counted in all, or `by_level`: within each group into which a single cluster has
+    split. If the series `is_tied`, its clusters share one covariance, so that a level which differs
+    only in its means is cheap to split off.
+    """
 
     place: int
-    by_level: bool
+    by_level: bool = False
+    is_tied: bool = False
 
 
 class Candidate(NamedTuple):
@@ -61,7 +67,7 @@ def mixing_weights(logs: Array, rows: Array, start: Array, steps: int) -> tuple[
 class _Search:
     """Fits candidates to a `sample`, and scores each on the same held-out rows."""
 
-    def __init__(self, sample: Rows, scales: list[Scale], axes: Sequence[Axis]) -> None:
+    def __init__(self, sample: FitRows, scales: list[Scale], axes: Sequence[Axis]) -> None:
         self.sample, self.scales, self.axes = sample, scales, axes
         self.held_out, rows = sample.subsample(constants.HELD_OUT)
         self.weights = rows.weights
@@ -70,27 +76,35 @@ class _Search:
         self.fold_count = min(constants.SAMPLE // sample.n, constants.FOLDS)
         most = most_clusters(sample.weights.sum(), sample)
         self.counts = [1, *(count for count in constants.CLUSTER_COUNTS if count <= most)]
+        self.singles: dict[int, tuple[Clustering, ...]] = {}  # on each scale, one for each fold
         self.best = np.full(rows.n, -1e300)  # the log density so far of each held-out row
 
-    def _on_fold(self, task: tuple[_Series, int, Array]) -> tuple[Clustering, Array]:
-        (place, by_level), trial, fold = task
+    def _on_fold(self, task: tuple[_Series, int, int, Array]) -> tuple[Clustering, Array]:
+        (place, by_level, is_tied), trial, fold, held_out = task
         sample, count = self.scaled[place], self.counts[trial]
-        # A single cluster has no memberships to overfit, so it is trained on every row.
-        training = sample.take(np.delete(np.arange(sample.n), fold)) if count > 1 else sample
-        shrinkage = Shrinkage(*constants.SHRINKAGES[trial % len(constants.SHRINKAGES)])
-        rng = np.random.default_rng([place, trial, int(fold[0])])
-        trained = fit_clusters(training, count, shrinkage, rng, by_level)
+        training = sample
+        if self._needs_folds(trial):
+            training = sample.take(np.delete(np.arange(sample.n), held_out))
+        in_turn = Shrinkage(*constants.SHRINKAGES[trial % len(constants.SHRINKAGES)])
+        shrinkage = TIED if is_tied else in_turn
+        groups = self.singles[place][fold].trained if by_level else None
+        rng = np.random.default_rng([place, trial, int(held_out[0])])
+        trained = fit_clusters(training, count, shrinkage, rng, groups)
         clustering = Clustering(self.scales[place], trained, shrinkage, sample)
         has_kernels = sample.n <= constants.KERNEL_ROWS * len(trained.sizes)
-        return clustering, clustering.held_out_logs(self.axes, fold, has_kernels)
+        return clustering, clustering.held_out_logs(self.axes, held_out, has_kernels)
+
+    def _needs_folds(self, trial: int) -> bool:
+        """Say whether there are memberships to overfit. One cluster that cannot split has none."""
+        return trial > 0 or (self.sample.can_split and len(self.counts) > 1)
 
     def _candidates(self, series: list[_Series], trial: int) -> Iterator[Candidate]:
         """Yield the candidate of each series for the number of clusters at the place `trial`."""
-        folds = np.array_split(self.held_out, self.fold_count if trial else 1)
-        tasks = [(one, trial, fold) for one in series for fold in folds]
+        folds = np.array_split(self.held_out, self.fold_count if self._needs_folds(trial) else 1)
+        tasks = [(one, trial, *fold) for one in series for fold in enumerate(folds)]
         work = (self.sample.values.size + self.sample.levels.size) * self.counts[trial]
         results = (in_order if work >= _LEAST_WORK else map)(self._on_fold, tasks)
-        for place, _ in series:
+        for place, *_ in series:
             clusterings, logs = zip(*(next(results) for _ in folds), strict=True)
             yield Candidate(place, clusterings, np.hstack(logs) + self.log_slopes[place])
 
@@ -107,7 +121,10 @@ class _Search:
 
     def run(self, progress: bool) -> list[Candidate]:
         """Add clusters in each series, until that no longer improves on the earlier candidates."""
-        failures = {_Series(place, False): 0 for place in reversed(range(len(self.scales)))}
+        places = range(len(self.scales))[::-1]
+        failures = {_Series(place): 0 for place in places}
+        if len(self.sample.levels) and len(self.sample.values):
+            failures |= {_Series(place, is_tied=True): 0 for place in places}
         found = []
         for trial in with_progress(range(len(self.counts)), progress, "clustering"):
             series = [one for one, count in failures.items() if count < constants.PATIENCE]
@@ -115,7 +132,8 @@ class _Search:
                 found.append(candidate)
                 failures[one] = 0 if self._improves(candidate) else failures[one] + 1
                 size = len(candidate.clusterings[0].trained.sizes)
-                if not trial and size > 1 and self.sample.is_mixed:
+                if not (trial or one.is_tied) and size > 1 and self.sample.can_split:
+                    self.singles[one.place] = candidate.clusterings
                     failures[one._replace(by_level=True)] = 0
                 if one.by_level and size > constants.MOST_CLUSTERS / 2:
                     del failures[one]
@@ -145,7 +163,7 @@ def _sparse_weights(logs: Array, rows: Array, is_kernel: Array) -> Array:
 
 
 def stacked_clusterings(
-    sample: Rows, scales: list[Scale], axes: Sequence[Axis], progress: bool
+    sample: FitRows, scales: list[Scale], axes: Sequence[Axis], progress: bool
 ) -> list[list[Weighted]]:
     """Return, for each scale, the clusterings of a sample that have some weight.
 

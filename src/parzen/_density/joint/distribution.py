@@ -12,7 +12,6 @@ import numpy as np
 from ..._data.targets import Nodes, Points, Targets
 from ..._formats import State
 from ..._runtime.decorators import cached_property
-from ..._runtime.threads import even_tasks, in_order
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution, Moments
@@ -27,11 +26,9 @@ from .expanded import Expanded
 from .mixture import Mixture
 from .moments import joint_moments
 from .plane import plane_density
-from .sums import log_density
+from .sums import in_tasks, log_density
 from .tabulation import tabulated, without_poles
 
-# Judgements: the fewest points that repay a task's set-up, and the most that Ctrl-C may wait for.
-LEAST_POINTS, MOST_POINTS = 256, 4096
 # Judgements: the entropy and the levels take from the first to the second number of draws, as many
 # as make this many pairs of a draw and a term. Beside their noise, this `rtol` does not matter.
 _FEWEST_DRAWS, _MOST_DRAWS, _PAIRS, _DRAWS_RTOL = 1 << 14, 1 << 16, 1 << 31, 1e-3
@@ -72,11 +69,10 @@ class Joint(Distribution):
         return Joint(self.axes, self.mixtures, rtol)
 
     def logpdf(self, points: Points) -> Array:
-        def task(rows: slice) -> Array:
+        def task(rows: Array) -> Array:
             return log_density(self.axes, self.mixtures, points.rows[rows], self.rtol)
 
-        tasks = even_tasks(points.size, LEAST_POINTS, MOST_POINTS)
-        return points.with_nan(np.concatenate([[], *in_order(task, tasks)]))
+        return points.with_nan(in_tasks(task, self.axes, points.rows))
 
     def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
         # A relative error of `tol` is at most that share of the peak.

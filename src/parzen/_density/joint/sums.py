@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import loops
+from ..._runtime.notices import with_progress
+from ..._runtime.threads import even_tasks, in_order
 from ..._runtime.types import Array
 from .axis import Axis, Located, level_columns
 from .mixture import Mixture
@@ -16,6 +18,8 @@ from .scale import LARGEST
 
 # A judgement: an exact sum may leave out terms that add up to this share of it.
 _NEGLIGIBLE = 1e-14
+# Judgements: the fewest points that repay a task's set-up, and the most that Ctrl-C may wait for.
+_LEAST_POINTS, _MOST_POINTS = 256, 2048
 
 
 class LeftOut(NamedTuple):
@@ -96,15 +100,29 @@ class MixtureSum:
         return logs
 
 
-def _by_pattern(is_known: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield the columns that are true in each distinct row of a mask, and the rows like it."""
+def _patterns(is_known: Array) -> Array:
+    """Return a number for each row of a mask, which is the same for rows that are alike."""
     if is_known.all():
-        yield np.arange(is_known.shape[1]), np.arange(len(is_known))
-        return
-    patterns, kinds = np.unique(np.packbits(is_known, axis=1), axis=0, return_inverse=True)
-    for kind in range(len(patterns)):
-        rows = np.flatnonzero(kinds == kind)
-        yield np.flatnonzero(is_known[rows[0]]), rows
+        return np.zeros(len(is_known), int)
+    packed = np.ascontiguousarray(np.packbits(is_known, axis=1))
+    return np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True)[1]
+
+
+def in_tasks(
+    task: Callable[[Array], Array], axes: tuple[Axis, ...], points: Array, progress: bool = False
+) -> Array:
+    """Return a value for each of (m, d) points, from a `task` that takes the indices of some.
+
+    Each pattern of columns that are on an atom needs its own set-up, so like points go together.
+    """
+    with_atoms = [j for j, axis in enumerate(axes) if axis.is_continuous and len(axis.atoms)]
+    on_curve = np.array([axes[j].atom_at(points[:, j]) < 0 for j in with_atoms], bool)
+    order = np.argsort(_patterns(on_curve.reshape(len(with_atoms), len(points)).T), kind="stable")
+    parts = [order[part] for part in even_tasks(len(points), _LEAST_POINTS, _MOST_POINTS)]
+    found, shown = np.empty(len(points)), with_progress(parts, progress, "scoring rows")
+    for part, values in zip(shown, in_order(task, parts), strict=True):
+        found[part] = values
+    return found
 
 
 def log_density(
@@ -123,8 +141,11 @@ def log_density(
     values, levels, found = Located.of(axes, points)
     with_levels = [axes[column] for column in level_columns(axes)]
     possible = np.flatnonzero(found > -np.inf)
-    for known, alike in _by_pattern(~np.isnan(values[possible])):
-        rows = possible[alike]
+    is_known = ~np.isnan(values)
+    patterns = _patterns(is_known[possible])
+    for pattern in range(patterns.max(initial=-1) + 1):
+        rows = possible[patterns == pattern]
+        known = np.flatnonzero(is_known[rows[0]])
         sums, jacobians = [], []
         for place, whole in enumerate(mixtures):
             mixture = whole
