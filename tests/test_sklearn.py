@@ -174,3 +174,24 @@ def test_estimate_in_a_pipeline_and_a_search(rng):
     scaled, best = StandardScaler().fit_transform(X), search.best_params_[next(iter(grid))]
     expected = parzen.estimate(scaled, bounds=best, atoms=None, discrete=False).logpdf(scaled)
     assert_allclose(search.score_samples(X), expected)
+
+
+@pytest.mark.slow
+def test_missing_values_are_refused_in_any_table(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=20), "y": rng.normal(size=20), "g": [*"ab"] * 10})
+    numbers = frame[["x", "y"]]
+    for whole in (numbers, frame[["x"]], frame[["g", "x"]]):
+        holed = whole.copy()
+        holed.iloc[3, 0] = None
+        for form in (pd.DataFrame, np.asarray):
+            model = DensityEstimator().fit(form(whole))
+            for method in (model.score, model.score_samples):
+                with pytest.raises(ValueError, match="NaN"):
+                    method(form(holed))
+            model.set_params(nan_policy="omit")
+            assert model.score(form(holed)) == pytest.approx(model.score(form(whole.drop(3))))
+
+
+def test_a_mapping_of_columns_is_refused(rng):
+    with pytest.raises(TypeError, match=r"mapping; convert it with pandas.DataFrame\(X\)"):
+        DensityEstimator().fit({"a": rng.random(9), "b": rng.random(9)})

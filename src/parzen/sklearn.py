@@ -7,6 +7,7 @@ scikit-learn's own ``KernelDensity``, see `parzen.compat`.
 from __future__ import annotations
 
 import inspect
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal, Self
 
@@ -65,6 +66,9 @@ class _Estimator(DensityMixin, BaseEstimator):
         finite = "allow-nan" if self._omits_nan() else True
         return validate_data(self, split(X)[0], ensure_all_finite=finite, **options)
 
+    def _logpdf(self, X: Data) -> Array:
+        return np.ravel(self._density.logpdf(X))
+
     def _has_missing(self, X: Data, logs: Array) -> Array:
         """Say which rows of X have a missing value, given their log densities."""
         return np.isnan(logs)
@@ -98,7 +102,8 @@ class _Estimator(DensityMixin, BaseEstimator):
         sklearn.exceptions.NotFittedError
             If `fit` has not been called.
         ValueError
-            If `X` does not have the columns that `fit` was given.
+            If `X` does not have the columns that `fit` was given, or has NaN and ``nan_policy`` is
+            "raise".
 
         See Also
         --------
@@ -114,7 +119,7 @@ class _Estimator(DensityMixin, BaseEstimator):
         check_is_fitted(self)
         (X,) = gathered({"X": X})
         self._validate(X, reset=False)
-        return np.ravel(self._density.logpdf(X))
+        return self._logpdf(X)
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -142,7 +147,7 @@ class _Estimator(DensityMixin, BaseEstimator):
         sklearn.exceptions.NotFittedError
             If `fit` has not been called.
         ValueError
-            If `X` does not have the columns that `fit` was given, or a weight is negative.
+            If `score_samples` refuses `X`, or a weight is negative.
 
         See Also
         --------
@@ -486,13 +491,32 @@ class DensityEstimator(_Estimator):
         return tags
 
     def _validate(self, X: Data, **options: Any) -> None:
-        """Apply scikit-learn's checks. Of a table that is not all numbers, check only the names."""
+        """Apply scikit-learn's checks, which convert X to an array of numbers.
+
+        If X has column names, labels or times, only the names and number of columns are checked.
+        """
         table = split_table(X, "X")
+        if table and isinstance(X, Mapping):
+            raise TypeError(
+                "X must be an array or a frame, as scikit-learn cannot select the rows of a "
+                "mapping; convert it with pandas.DataFrame(X), or use parzen.estimate"
+            )
         types = [type_of(column) for column in table.parts.values()] if table else []
         if table and (table.named or any(one.has_labels or one.is_time for one in types)):
             validate_data(self, X, skip_check_array=True, **options)
         else:
             super()._validate(X, **options)
+
+    def _logpdf(self, X: Data) -> Array:
+        """Refuse missing values here, since `_validate` does not see the values of every X."""
+        logs = super()._logpdf(X)
+        is_missing = self._has_missing(X, logs)
+        if is_missing.any() and not self._omits_nan():
+            raise ValueError(
+                f"X has {is_missing.sum():,} rows with NaN or missing values; drop or fill them, "
+                "or set nan_policy='omit'"
+            )
+        return logs
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the distribution of the rows of X.
@@ -515,6 +539,8 @@ class DensityEstimator(_Estimator):
         ------
         ValueError
             If `X` is not two-dimensional, or `parzen.estimate` refuses the data or an option.
+        TypeError
+            If `X` is a mapping of columns. Make a frame of it.
 
         Examples
         --------
