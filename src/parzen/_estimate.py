@@ -123,10 +123,9 @@ def _read_choices(options: _Options, sample: Sample, transforms: Transforms) -> 
 
 
 def _for_each_column(
-    given: Data, name: str, sample: Sample, categorical: Sequence[int]
+    given: Data, name: str, d: int, columns: Columns, categorical: Sequence[int]
 ) -> list[Data]:
     """Return an option's value for each column. One value for all skips the `categorical` ones."""
-    d, columns = sample.d, sample.columns
     if isinstance(given, Mapping):
         return listed(given, d, name, columns, "auto")
     is_sequence = isinstance(given, LISTS) or getattr(given, "ndim", 0) > 0
@@ -141,17 +140,18 @@ def _for_each_column(
 
 
 def _by_column(
-    options: _Options, sample: Sample, categorical: Sequence[int] = ()
+    options: _Options, d: int, columns: Columns, categorical: Sequence[int] = ()
 ) -> list[_Options]:
     """Return the options of each column."""
-    each = (_for_each_column(v, name, sample, categorical) for name, v in options._asdict().items())
+    given = options._asdict()
+    each = (_for_each_column(given[name], name, d, columns, categorical) for name in given)
     return [*map(_Options, *each)]
 
 
 def _table_choices(options: _Options, sample: Sample, layout: Layout) -> list[Choices | None]:
     """Check the options of each column. A categorical column gets None."""
     found: list[Choices | None] = []
-    for axis, own in enumerate(_by_column(options, sample, layout.categorical)):
+    for axis, own in enumerate(_by_column(options, sample.d, sample.columns, layout.categorical)):
         is_categorical = axis in layout.categorical
         try:
             if is_categorical and own.need_numbers:
@@ -180,7 +180,7 @@ def _estimate_column(sample: Sample, transforms: Transforms, options: _Options) 
         way_out = sample.columns.wording.pooling or "pass the rows as a frame or array, or use KDE"
         kind = "binned data" if sample.binned else "data of this kind"
         raise ValueError(f"estimate cannot take {kind} with {sample.d} columns; {way_out}")
-    (own,) = _by_column(options, sample)
+    (own,) = _by_column(options, 1, sample.columns)
     choices = _read_choices(own, sample, transforms)
     # The fit takes logs of 0 and maps limits to infinity on purpose.
     with np.errstate(all="ignore"):
@@ -209,8 +209,11 @@ def _is_one_number_column(table: SplitTable, options: _Options) -> bool:
     """Say whether a table is just one column of numbers, times or booleans, or is meant as one."""
     if len(table.parts) > 1:
         return False
-    own = type_of(*table.parts.values())
-    return not own.has_labels or options.need_numbers
+    ((label, column),) = table.parts.items()
+    if not type_of(column).has_labels:
+        return True
+    (own,) = _by_column(options, 1, Columns((str(label),) if table.named else None))
+    return own.need_numbers
 
 
 @overload

@@ -86,6 +86,20 @@ def test_one_column_of_labels_is_a_table():
         )
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"atoms": {}}, {"bounds": {"g": "auto"}}, {"atoms": {0: None}}, {"bounds": ["auto"]}],
+)
+def test_one_column_of_labels_takes_options_by_column(options):
+    assert estimate(FRAME[["g"]], **options).categories == {"g": ("a", "b")}
+
+
+def test_bounds_on_one_column_of_text_ask_for_numbers():
+    for bounds in [(0, 5), {"k": (0, 5)}]:
+        with pytest.raises(TypeError, match=r"must hold real numbers.*astype\(float\)"):
+            estimate(FRAME[["k"]].astype(str), bounds=bounds)
+
+
 def test_row_scores_are_in_the_order_of_the_input():
     frame, weights = FRAME.copy(), np.ones(24)
     frame.loc[3, "g"], frame.loc[5, "x"], frame.loc[7, "g"], weights[[7, 9]] = None, np.nan, "c", 0
