@@ -23,7 +23,7 @@ from ._input.options import BOOLEANS, flag, is_scalar
 from ._input.queries import as_query, is_query
 from ._input.rows import Rows
 from ._input.streamed import columns_in, comes_in_chunks, in_chunks
-from ._input.tables import SplitTable, read_table, table_in_memory
+from ._input.tables import SplitTable, advice_on_mixed_labels, read_table, table_in_memory
 from ._kernel.boundary import check_inside, read_bounds
 from ._runtime.decorators import public
 from ._runtime.types import Array, ByColumn, Data, Limits, Time
@@ -487,7 +487,8 @@ def estimate(
     check_width(len(table.parts))
     if _is_one_number_column(table, options):
         ((label, column),) = table.parts.items()
-        sample, transforms = any_sample(column, table.weights, *policies, design=design)
+        with advice_on_mixed_labels(column):
+            sample, transforms = any_sample(column, table.weights, *policies, design=design)
         if table.named:
             sample = replace(sample, columns=sample.columns._replace(names=(str(label),)))
         return _estimate_column(sample, transforms, options)

@@ -1,5 +1,6 @@
 """The arguments of `estimate` for a table, and which kinds of data are tables."""
 
+import datetime
 import pickle
 
 import numpy as np
@@ -162,6 +163,15 @@ def test_numbers_that_were_read_as_text_get_a_warning():
     assert len(estimate({"k": pd.Categorical(labels)}).categories["k"]) == 12
 
 
+def test_mixed_labels_are_refused_with_ways_out_that_work():
+    mixed = pd.Series([1, 2, "3+"] * 8)
+    for data in (FRAME.assign(k=mixed), mixed, [*mixed]):
+        with pytest.raises(TypeError, match=r"row 2 has '3\+'.*astype\(str\).*categorical type"):
+            estimate(data)
+    assert estimate({"k": mixed.astype(str)}).categories == {"k": ("1", "2", "3+")}
+    assert estimate({"k": mixed.astype("category")}).categories == {"k": (1, 2, "3+")}
+
+
 def test_lazy_columns_and_weights_are_loaded_together():
     """Each run of a shuffle can order the rows differently."""
     frame, reads = FRAME.assign(w=WEIGHTS), []
@@ -192,7 +202,10 @@ CHAINS = xr.DataArray(np.eye(3), dims=("chain", "draw"))
         ({"data": CHAINS}, ValueError, r"pool its chains.*Design\(chains=3\)"),
         ({"data": CHAINS.to_dataset(name="a")}, TypeError, "pool its chains"),
         ({"data": parzen.Accumulator().add(np.eye(2))}, ValueError, "binned data with 2 col"),
-        ({"data": FRAME.assign(id=[*map("n{}".format, range(24))])}, ValueError, "'id' .* unique"),
+        ({"data": FRAME.assign(id=[*map("n{}".format, range(24))])}, ValueError, "'id' .* labels$"),
+        ({"data": FRAME.assign(x=FRAME.x.map("${:.5f}".format))}, ValueError, "have that unit"),
+        ({"data": [f"{k + 1}/12/1999" for k in range(24)]}, ValueError, "not read as numbers or"),
+        ({"data": FRAME.assign(t=datetime.time(9))}, TypeError, "hours.*; in a KDE, boundary="),
         ({"data": FRAME.assign(x=FRAME.x.map(str))}, ValueError, r"'x' .*astype\(float\)"),
         ({"data": FRAME.assign(g=FRAME.g[1:])}, ValueError, r"1 rows with NaN .*\(in 'g'\)"),
         ({"data": FRAME.assign(x=np.inf)}, ValueError, r"infinite values \(in 'x'\)"),

@@ -81,6 +81,7 @@ _NUMPY = _Code(
 _CODE = {"pandas": _PANDAS, "polars": _POLARS, "pyarrow": _ARROW}
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+ ?(?P<zone>Z|[+-][\d:]+)?)?")
+_OTHER_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}( .*)?")  # such as 31/12/1999 23:59
 # A number, with any currency before it and any unit after it.
 _AMOUNT = re.compile(r"[-+]?(?P<currency>[$€£¥₹] ?)?(?P<digits>[\d.,]*\d)(?P<unit> ?[^\d.,+<>-]+)?")
 # For each way of writing digits, what a reader must assume, and the replacements that it needs.
@@ -95,7 +96,8 @@ _OF_DTYPE = {"U": "strings", "S": "strings", "T": "strings", "c": "complex numbe
 _OF_DTYPE |= {"M": "dates", "m": "durations"}
 _WAYS_OUT = {
     "complex numbers": "take np.real or np.abs of them, or make two columns",
-    "times of day": "convert them to hours, and pass bounds=(0, 24) with boundary='periodic'",
+    "times of day": "convert them to hours, and pass bounds=(0, 24); "
+    "in a KDE, boundary='periodic' then joins the two ends of the day",
     "intervals": "pass the values that they were cut from, "
     "or convert them to their midpoints with `pd.IntervalIndex(column).mid`",
     "periods": "convert them to dates with `pd.PeriodIndex(column).to_timestamp()`",
@@ -137,6 +139,12 @@ def _is_number(item: Any) -> bool:
 def is_number_or_date(label: Any) -> bool:
     """Say whether a label is the text of a number or of an ISO date."""
     return _is_number(label) or bool(_ISO_DATE.fullmatch(str(label).strip()))
+
+
+def resembles_number_or_date(label: Any) -> bool:
+    """Do as `is_number_or_date`, but also accept text such as "$1,200" and "31/12/1999"."""
+    text = str(label).strip()
+    return is_number_or_date(label) or bool(_AMOUNT.fullmatch(text) or _OTHER_DATE.fullmatch(text))
 
 
 def _entries(values: Data) -> Array:

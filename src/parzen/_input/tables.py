@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -149,12 +150,29 @@ def _read_levels(column: Data, field: Field, name: str) -> tuple[Array, Field]:
     return np.append(field.codes_of_distinct(labels), np.nan)[places], field
 
 
+@contextmanager
+def advice_on_mixed_labels(column: Data) -> Iterator[None]:
+    """Add a way out to the refusal of a column that mixes text with other values."""
+    try:
+        yield
+    except TypeError as error:
+        own = type_of(column)
+        may_be_mixed = own.values == "object" and not own.has_labels
+        if not (may_be_mixed and any(isinstance(item, str) for item in column)):
+            raise
+        raise TypeError(
+            f"{error}. If the values are labels, make them all text, as with `astype(str)`, or "
+            "give the column a categorical type"
+        ) from None
+
+
 def _read_column(column: Data, label: Any, name: str) -> tuple[Array, Field, Columns]:
     """Return one column as an array of shape (n,), with its field, and its unit and encoding."""
     field = Field(label, type_of(column))
     if field.type.has_labels or field.type.values == "bool":
         return *_read_levels(column, field, name), Columns()
-    points, _, columns = read_rows(column, None, Columns(wording=Wording(name)), times="own")
+    with advice_on_mixed_labels(column):
+        points, _, columns = read_rows(column, None, Columns(wording=Wording(name)), times="own")
     if points.shape[1] > 1:
         raise ValueError(f"{name} must be 1-D, with one value for each row")
     # Decimals, dates among datetimes and Python's long integers get the nearest type of NumPy's.

@@ -12,7 +12,7 @@ from .._data.sample import Sample
 from .._data.targets import Points
 from .._density.joint.distribution import Joint
 from .._input.layout import Layout
-from .._input.refusals import about_text, is_number_or_date
+from .._input.refusals import about_text, is_number_or_date, resembles_number_or_date
 from .._input.tables import SplitTable
 from .._runtime.notices import warn
 from .._runtime.types import Array
@@ -53,12 +53,16 @@ def check_levels(table: SplitTable, sample: Sample, layout: Layout) -> None:
         count = np.count_nonzero(np.bincount(sample.sources.points[:, axis].astype(np.int64)))
         if count <= _FEW_LEVELS:
             continue
+        levels = field.levels or ()
         if count * _LEAST_REPEATS > sample.n:
-            raise ValueError(
+            message = (
                 f"{subject} is nearly unique, with {count:,} labels in {sample.n:,} rows; drop it, "
-                f"or merge its rare labels. It is not read as numbers or times{about_text(column)}"
+                "or merge its rare labels"
             )
-        if not field.type.codes and 2 * sum(map(is_number_or_date, field.levels or ())) > count:
+            if 2 * sum(map(resembles_number_or_date, levels)) > len(levels):
+                message += f". It is not read as numbers or times{about_text(column)}"
+            raise ValueError(message)
+        if not field.type.codes and 2 * sum(map(is_number_or_date, levels)) > count:
             warn(
                 f"{subject} is text, so its {count:,} labels are unrelated categories; give it a "
                 f"categorical type if that is meant. Most are numbers or dates{about_text(column)}"
