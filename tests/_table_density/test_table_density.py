@@ -64,6 +64,31 @@ def test_what_was_found(density, draws):
     assert "from 0 upward" in lines[2] and lines[2].endswith("% at 0.") and "at 'large'" in lines[6]
 
 
+def test_pmf_is_the_probability_of_a_row(density, draws):
+    part = density.marginal(["spent", "count", "kind"])
+    rows = [
+        (0, 1, "a"),
+        (0.5, 1, "a"),
+        (0, 1.5, "a"),
+        (0, 1, "?"),
+        (np.inf, 1, "a"),
+        (0.5, 1, None),
+    ]
+    mass = density.probability(where={"spent": 0, "count": 1, "kind": "a"})
+    assert_share(mass, (draws.spent == 0) & (draws["count"] == 1) & (draws.kind == "a"))
+    assert_allclose(part.pmf(rows), [mass, 0, 0, 0, 0, np.nan])
+    assert part.pmf(rows[0]) == pytest.approx(mass) and type(part.pmf(rows[1])) is float
+    values, masses = density.atoms["count"]
+    assert_allclose(density.marginal("count").pmf(values.reshape(2, 2)), masses.reshape(2, 2))
+    assert_array_equal(density.pmf(FRAME), np.zeros(N))
+
+
+def test_pmf_of_a_dask_frame_is_lazy(density):
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(FRAME, 2)
+    part = density.marginal(["kind", "spent"])
+    assert_allclose(part.pmf(lazy).compute(), part.pdf(FRAME) * (FRAME.spent == 0))
+
+
 def test_rows_are_scored_in_any_form(density):
     logs = density.logpdf(FRAME)
     assert logs.shape == (N,) and np.isfinite(logs).all()

@@ -20,7 +20,7 @@ from .._input.arrays import read_only, shaped
 from .._input.axes import as_interval, read_axes
 from .._input.frames import as_table
 from .._input.layout import Layout
-from .._input.lazy import is_table
+from .._input.lazy import is_table, scored
 from .._input.options import integer, number
 from .._input.table_points import check_ordered, own_columns, read_table_boxes, read_table_points
 from .._interface import Density
@@ -64,7 +64,7 @@ class TableDensity(Density):
     - Scores of rows: `logpdf`, `pdf`, `row_scores`.
     - Synthetic rows: `sample`.
     - Some of the columns, alone or given the others: `marginal`, `conditional`.
-    - Probabilities: `probability`, `cdf`, `sf`.
+    - Probabilities: `probability`, `pmf`, `cdf`, `sf`.
     - Summaries: `mean`, `std`, `cov`, `entropy`, `levels`, `grid`.
     - Pictures: `plot`, `pairplot`.
     - For one column only: `ppf`, `hdr`, `modes`, `to_scipy`.
@@ -371,6 +371,50 @@ class TableDensity(Density):
         -inf
         """
         return self._at_points("logpdf", points, rtol=number(rtol, "rtol", 0, 1, closed=True))
+
+    @overload
+    def pmf(self, points: Point) -> float: ...
+    @overload
+    def pmf(self, points: Table | Mapping[Any, Any]) -> Any: ...
+    @overload
+    def pmf(self, points: AnyTable) -> Array: ...
+    def pmf(self, points: AnyTable) -> Any:
+        """Evaluate the probability mass function, P(X = x).
+
+        Parameters
+        ----------
+        points : table, mapping or array_like
+            The rows at which to evaluate, in any of the forms that `TableDensity` lists.
+
+        Returns
+        -------
+        ndarray or float
+            The probability of a row whose every column is on a level, a discrete value or an atom,
+            and 0 for any other row. The result has one value for each row. It is a float for one
+            row, and a lazy series for a Dask frame.
+
+        See Also
+        --------
+        atoms : The values of each column that have a probability.
+        pdf : The same at such rows, and a density at the others.
+        probability : The probability of some values, whatever the other columns are.
+
+        Examples
+        --------
+        A species has a probability, and an exact petal length has none.
+
+        >>> iris = parzen.datasets.iris()
+        >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
+        >>> density = parzen.estimate({"petal": iris[:, 2], "species": species})
+        >>> round(density.marginal("species").pmf("setosa"), 1)
+        0.3
+        >>> density.pmf((1.5, "setosa"))
+        0.0
+        """
+        if is_table(points):
+            return scored(own_columns(points, self._layout), self.d, self, "pmf")
+        targets, shape = self._read_points(points)
+        return shaped(self._joint.pmf(targets), shape)
 
     @overload
     def cdf(self, points: Point) -> float: ...

@@ -80,6 +80,13 @@ class Joint(Distribution):
         with np.errstate(over="ignore"):
             return np.exp(logs).reshape(targets.shape)
 
+    def pmf(self, points: Points) -> Array:
+        """Return P(X = x), which is 0 unless every column is on an atom."""
+        on_atom = [axis.atom_at(x) >= 0 for axis, x in zip(self.axes, points.rows.T, strict=True)]
+        has_mass, found = np.all(on_atom, axis=0), np.zeros(points.size)
+        found[has_mass] = self.pdf(Points(points.rows[has_mass]))
+        return points.with_nan(found)
+
     def cdf(self, points: Points) -> Array:
         if self.d == 1:
             return self._exact_column.cdf(points)
