@@ -236,6 +236,11 @@ class TableDensity(Density):
 
         The levels are in their declared order, or else sorted. A declared level that no fitted row
         has is left out, and has no probability.
+
+        Examples
+        --------
+        >>> parzen.estimate({"size": [1.5, 2.5, 4.0], "kind": ["b", "a", "b"]}).categories
+        {'kind': ('a', 'b')}
         """
         joint, layout = self._joint, self._layout
         return {layout.labels[axis]: levels_of(joint, layout, axis) for axis in layout.categorical}
@@ -246,6 +251,13 @@ class TableDensity(Density):
 
         Those of a categorical column are its levels. The probabilities are exact for the model, and
         are near the shares of the rows.
+
+        Examples
+        --------
+        >>> density = parzen.estimate({"rooms": [1, 2, 2, 2, 3] * 8, "kind": ["a", "b"] * 20})
+        >>> values, masses = density.atoms["rooms"]
+        >>> values, masses.round(1)
+        (array([1., 2., 3.]), array([0.2, 0.6, 0.2]))
         """
         found = {}
         for axis, label in enumerate(self._layout.labels):
@@ -258,6 +270,12 @@ class TableDensity(Density):
         """A dict of the range (lower, upper) of each column of numbers or times, with any atoms.
 
         An open end is infinite, or None in a column of dates or durations.
+
+        Examples
+        --------
+        >>> table = {"area": np.linspace(20, 90, 30), "rooms": [1, 2, 3] * 10}
+        >>> parzen.estimate(table, bounds={"area": (0, None)}).support
+        {'area': (0.0, inf), 'rooms': (1.0, 3.0)}
         """
         return {
             label: as_interval(np.array(self._joint.axes[axis].support), self._data_columns, axis)
@@ -274,9 +292,24 @@ class TableDensity(Density):
         order. A row that ``nan_policy="omit"`` left out has NaN, and a row of weight zero has its
         `logpdf`. :doc:`/table-method` says how a row is left out.
 
+        A score approximates that of a new fit without the row: the choice of the clusters and the
+        priors still include the row. A level or a discrete value that no other row has gets a low
+        but finite score, where a new fit would give -inf. For a number, that score is lower the
+        further it is from the others.
+
         The scores are computed when they are first read, or when the density is pickled. Until then
         it keeps a copy of the data. Only the result of `estimate` and its pickles have scores. A
         marginal, a conditional and a density from `from_dict` raise an AttributeError.
+
+        Examples
+        --------
+        Find the one row whose values are each ordinary, but do not go together.
+
+        >>> x, noise = np.random.default_rng(0).normal(size=(2, 60))
+        >>> y = x + 0.1 * noise
+        >>> x[7], y[7] = 1.0, -1.0
+        >>> print(parzen.estimate({"x": x, "y": y}).row_scores.argmin())
+        7
         """
         scores = self._computed_scores()
         if scores is None:
@@ -531,7 +564,7 @@ class TableDensity(Density):
         -----
         The error depends on how many continuous columns have limits. For none or one it is below
         1e-12, and for two below 1e-9. For more, the box is integrated on quasi-random points until
-        the error is below 1e-4. The seed is fixed, so repeated calls agree.
+        the estimated error is below 1e-4. The seed is fixed, so repeated calls agree.
 
         Examples
         --------
@@ -728,7 +761,8 @@ class TableDensity(Density):
         """Compute the mean of each column, with its atoms. False and True count as 0 and 1.
 
         The result is exact for a discrete column, and for one that the model does not transform.
-        Otherwise it is found by quadrature, to within 1e-4 of a standard deviation.
+        Otherwise it is found by quadrature. On real tables its error has been about 1e-4 of a
+        standard deviation or less, but that is not checked in each call.
 
         Returns
         -------
@@ -798,9 +832,13 @@ class TableDensity(Density):
     def entropy(self) -> float:
         """Compute the entropy, which is the expected value of ``-logpdf``.
 
-        In 1-D the error is below 1e-3. The result is exact for discrete and categorical columns
-        with up to 65,536 combinations of values. Otherwise it is the mean over that many draws with
-        a fixed seed, whose standard error is 1/256 of the standard deviation of `logpdf`.
+        In 1-D the error is below 1e-3, unless some mass lies nearer to a bound than floats resolve,
+        which makes the result too high.
+
+        In more dimensions it is exact if all columns are discrete or categorical, with up to 65,536
+        combinations of values. Otherwise it is the mean over 16,384 draws with a fixed seed, or up
+        to 65,536 for a small model. Its standard error is then at most 1/128 of the standard
+        deviation of `logpdf`.
 
         Returns
         -------
@@ -831,7 +869,7 @@ class TableDensity(Density):
 
         In 1-D they are those of the regions of `hdr`. In more dimensions they come from the same
         points as `entropy`. Where those are draws, the probability of each region has a standard
-        error of at most 0.002.
+        error of at most 0.004.
 
         Parameters
         ----------
@@ -905,7 +943,8 @@ class TableDensity(Density):
         """Find the shortest set with a given probability, for one column of numbers or times.
 
         As for a `ColumnDensity`, any atoms enter the set first. The density is tabulated, and the
-        set has its probability to within 2e-4.
+        set has its probability to within 0.002. An interval against a bound is left out if it holds
+        no more than 0.1% of that probability.
 
         Parameters
         ----------
@@ -1080,11 +1119,13 @@ class TableDensity(Density):
 
         Notes
         -----
-        Curves and cells are computed from the model's formula. Contours, heat maps and violins are
-        computed from quasi-random draws, which is much faster. The draws are counted at the nodes.
-        The counts are smoothed over one spacing of the nodes, or where draws are sparse over up to
-        1/64 of the axis. Finer detail therefore needs a larger `size`. Each contour encloses its
-        probability to within about 0.01.
+        Curves and cells are computed from the model's formula. A curve leaves out a narrow peak
+        beside a bound if that holds under 1% of its mass.
+
+        Contours, heat maps and violins are computed from quasi-random draws, which is much faster.
+        The draws are counted at the nodes. The counts are smoothed over one spacing of the nodes,
+        or where draws are sparse over up to 1/64 of the axis. Finer detail therefore needs a larger
+        `size`. Each contour encloses its probability to within about 0.01.
 
         Examples
         --------
