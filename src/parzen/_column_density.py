@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NoReturn, Self, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +18,12 @@ from ._input.labels import Columns
 from ._input.lazy import is_table, scored
 from ._input.options import number
 from ._interface import Density
-from ._runtime.decorators import public
+from ._runtime.decorators import immutable, public
 from ._runtime.types import Array, Axes, Limits, Point, Size, Table, UsuallyFloat
 
 
 @public
+@immutable
 class ColumnDensity(Density):
     """The distribution of one column of data, as returned by `estimate`.
 
@@ -134,12 +135,6 @@ class ColumnDensity(Density):
     @property
     def _on_numbers(self) -> Transformed:
         return Transformed(self._distribution)
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"a ColumnDensity cannot be changed, so {name!r} cannot be set")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"a ColumnDensity cannot be changed, so {name!r} cannot be deleted")
 
     def __getstate__(self) -> State:
         found = self._distribution.state()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any, Literal, NoReturn, Self
+from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +18,7 @@ from .._input.options import integer, number
 from .._input.variables import listed_labels
 from .._plot.draw.categories import label_text
 from .._portable.kinds import write_dict
-from .._runtime.decorators import public
+from .._runtime.decorators import immutable, public
 from .._runtime.types import Axes, Limits
 from .contents import Contents
 from .tables import curve_table, summary_table
@@ -27,6 +27,7 @@ _MOST_LINES = 30  # a judgement: the most estimates that the repr describes
 
 
 @public
+@immutable
 class Densities(Mapping[Any, ColumnDensity]):
     """The distributions of many variables or groups, as returned by `estimate_each`.
 
@@ -66,9 +67,6 @@ class Densities(Mapping[Any, ColumnDensity]):
         by_key = {label_key(one.label): one.density for one in contents.entries if one.density}
         vars(self).update(_contents=contents, _by_key=by_key)
         return self
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"a Densities cannot be changed, so {name!r} cannot be set")
 
     def __getstate__(self) -> State:
         return self._contents.state()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, get_type_hints
 
 Named = TypeVar("Named")
 
@@ -24,6 +24,21 @@ else:
             if instance is None:
                 return self
             return instance.__dict__.setdefault(self.name, self.compute(instance))
+
+
+def immutable(cls: type[Named]) -> type[Named]:
+    """Make a class refuse to set or delete attributes. Its own methods write to `vars(self)`."""
+    problem = f"a {cls.__name__} cannot be changed"
+
+    def __setattr__(self: object, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{problem}, so {name!r} cannot be set")
+
+    def __delattr__(self: object, name: str) -> NoReturn:
+        raise AttributeError(f"{problem}, so {name!r} cannot be deleted")
+
+    for method in (__setattr__, __delattr__):
+        setattr(cls, method.__name__, method)
+    return cls
 
 
 def public(named: Named) -> Named:

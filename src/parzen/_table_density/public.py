@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NoReturn, Self, TypeAlias, overload
+from typing import Any, Literal, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ from .._input.lazy import is_table, scored
 from .._input.options import integer, number
 from .._input.table_points import check_ordered, own_columns, read_table_boxes, read_table_points
 from .._interface import Density
-from .._runtime.decorators import public
+from .._runtime.decorators import immutable, public
 from .._runtime.types import (
     Array,
     Axes,
@@ -54,6 +54,7 @@ Scores: TypeAlias = Array | Callable[[], Array] | None
 
 
 @public
+@immutable
 class TableDensity(Density):
     """The joint distribution of the columns of a table, as returned by `estimate`.
 
@@ -141,12 +142,6 @@ class TableDensity(Density):
     @property
     def _on_numbers(self) -> Transformed:
         return Transformed(self._joint)
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"a TableDensity cannot be changed, so {name!r} cannot be set")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"a TableDensity cannot be changed, so {name!r} cannot be deleted")
 
     def _computed_scores(self) -> Array | None:
         """Return any row scores. Once they are computed, the rows that they needed are let go."""
