@@ -208,12 +208,8 @@ def test_the_span_holds_the_mass_and_coarse_nodes_are_noticed():
         joint.check_grid(Nodes(np.linspace(low, high, 3).T), False)
 
 
-def test_what_is_refused():
-    joint, nodes = random_joint("real category"), Nodes([np.arange(3.0)] * 2)
-    with pytest.raises(ValueError, match="a grid needs continuous columns"):
-        joint.on_grid(nodes, 1e-4, False)
-    with pytest.raises(ValueError, match="a grid needs continuous columns"):
-        joint.check_grid(nodes, True)
+def test_several_columns_are_not_one():
+    joint = random_joint("real category")
     for method in (joint.modes, joint.as_column):
         with pytest.raises(ValueError, match="take a marginal"):
             method()

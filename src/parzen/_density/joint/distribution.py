@@ -214,11 +214,6 @@ class Joint(Distribution):
 
         A rise towards a bound counts only if it holds 1% of the continuous part or more.
         """
-        if self.d > 1:
-            raise ValueError(
-                f"modes are found for one column of a table, and there are {self.d}; "
-                "take a marginal or a conditional"
-            )
         return self.as_column_without_poles().modes(transforms)
 
     @cached_property
@@ -231,20 +226,14 @@ class Joint(Distribution):
         return low, high
 
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
-        self._refuse_discrete_grid()
         for column, x in zip(self._marginal_columns, nodes.axes, strict=True):
             column.check_grid(Nodes([x]), chosen)
 
-    def _refuse_discrete_grid(self) -> None:
-        if self.d > 1 and len(continuous_columns(self.axes)) < self.d:
-            raise ValueError(
-                "a grid needs continuous columns, and some are discrete or categorical; take the "
-                "marginal of the others, condition on these, or use pdf at chosen points"
-            )
-
     def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
-        """Return the density of the rows that are on no atom, to within `tol` times its peak."""
-        self._refuse_discrete_grid()
+        """Return the density of the rows that are on no atom, to within `tol` times its peak.
+
+        With several columns, each must have a continuous part.
+        """
         if not self.axes[0].is_continuous:
             return np.zeros(nodes.shape)
         none = np.empty(0)
