@@ -46,7 +46,7 @@ def position_text(value: float, columns: Columns, digits: int = 15) -> str:
     return re.sub(r"T00:00:00(\.0+)?$|\.0+$", "", encoding.text(value)).replace("T", " ")
 
 
-def percent(share: float) -> str:
+def _percent(share: float) -> str:
     """Write a share to three digits, or to more if it would otherwise pass for the whole."""
     digits = 3 if share < 0.999 or share > 1 - 1e-9 else 2 + int(-math.log10(1 - share))
     return f"{100 * share:.{digits}g}%"
@@ -57,10 +57,10 @@ def list_shares(masses: Array, text_of: Callable[[int], str], most: int) -> str:
     order = np.argsort(-masses, kind="stable")
     most += len(order) == most + 1  # one more takes no more room than a summary of it
     listed, rest = np.sort(order[:most]), order[most:]
-    parts = [f"{percent(masses[k])} at {text_of(k)}" for k in listed]
+    parts = [f"{_percent(masses[k])} at {text_of(k)}" for k in listed]
     if len(rest):
         others = "other values" if parts else "values"
-        parts.append(f"{percent(masses[rest].sum())} at {len(rest):,} {others}")
+        parts.append(f"{_percent(masses[rest].sum())} at {len(rest):,} {others}")
     return ", ".join(parts)
 
 
@@ -128,7 +128,7 @@ def sentences(distribution: Mixed, columns: Columns, n: int, step: float) -> str
         lines.append("It has no atoms (single values with a probability of their own).")
     if count and curve:
         where = _interval(curve.support, distribution, columns)
-        lines.append(f"The other {percent(distribution.share)} is continuous, {where}.")
+        lines.append(f"The other {_percent(distribution.share)} is continuous, {where}.")
     if step:
         lines.append(f"The values are {_step(distribution, columns, step)}.")
     elif curve:

@@ -19,7 +19,7 @@ from .._runtime.types import Array
 from .._table.constants import MOST_COLUMNS
 from .._table.model import fit_table
 from .public import TableDensity
-from .rounding import with_steps
+from .rounding import with_rounding
 
 # Judgements: a column is nearly unique if it has more levels than the first number, and fewer
 # observations for each level than the second. Most new rows would then have an unknown level.
@@ -87,7 +87,7 @@ def fitted_table(
     """Fit the `sample`, which has the usable rows among the (n, d) `points` of the input."""
     are_ordered = [field.levels is None or field.ordered for field in layout.fields]
     joint, steps, scores = fit_table(sample, choices, are_ordered, progress)
-    layout = with_steps(layout, joint, steps, sample.sources.points)
+    layout = with_rounding(layout, joint, steps, sample.sources.points)
     if sample.row_mask is not None:
         scores = partial(
             _in_order_of_input, scores, joint, sample.row_mask, points[~sample.row_mask]

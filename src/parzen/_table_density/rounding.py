@@ -13,7 +13,7 @@ from .._runtime.types import Array
 _MOST_TICKS = 9e18  # derived: just under the 2**63 ticks that NumPy's times can count
 
 
-def with_steps(layout: Layout, joint: Joint, steps: Array, points: Array) -> Layout:
+def with_rounding(layout: Layout, joint: Joint, steps: Array, points: Array) -> Layout:
     """Return the layout with each column's rounding step, and a value that lies on its lattice.
 
     `points` are the rows that were fitted. An atom, such as a cap, may lie off the lattice.

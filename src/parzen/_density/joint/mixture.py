@@ -81,9 +81,10 @@ class Mixture(NamedTuple):
         clusters, kinds = self.normal_weights.nonzero()
         owners, kernel_kinds = self.kernel_weights.nonzero()
         lengths = np.diff(self.offsets)[owners]
-        places = np.arange(lengths.sum()) + (self.offsets[owners + 1] - lengths.cumsum()).repeat(
-            lengths
-        )
+        # Each kernel estimate has a run of terms, one for each member of the cluster that owns it.
+        run_starts = lengths.cumsum() - lengths
+        within_run = np.arange(lengths.sum()) - run_starts.repeat(lengths)
+        places = self.offsets[owners].repeat(lengths) + within_run
         of_kernels = self.kernel_weights[owners, kernel_kinds].repeat(lengths)
         weights = np.append(
             self.normal_weights[clusters, kinds], of_kernels * self.member_shares[places]

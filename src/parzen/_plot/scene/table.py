@@ -114,16 +114,19 @@ class Margin:
 
     `own_ends` are those of the view without limits. `atoms` are the indices of the atoms to draw,
     which lie at `places` on the scale, and have `masses` and `widths`.
+
+    `joint_axis` is the model's `Axis`, with the column's bounds and atoms. `scene.axis` is the
+    plot's `Axis`, with its scale and labels.
     """
 
     def __init__(self, joint: Joint, layout: Layout, shown: Shown, region: float) -> None:
-        self.column = joint.axes[0]
+        self.joint_axis = joint.axes[0]
         self.scene = scene = one_column(joint, layout, shown, region=region)
         self.own_ends = scene.ends
         if np.isfinite(shown.limits).any():
             unlimited = shown._replace(limits=np.array([-np.inf, np.inf]))
             self.own_ends = one_column(joint, layout, unlimited, region=region).ends
-        places = scene.places if scene.axis.levels else self.forward(self.column.atoms)
+        places = scene.places if scene.axis.levels else self.forward(self.joint_axis.atoms)
         masses, (low, high) = joint.atom_masses(0), scene.ends
         (inside,) = np.nonzero((low <= places) & (places <= high) & (masses > 0))
         self.atoms = np.sort(inside[heaviest_in_cells(places[inside], masses[inside])])
@@ -164,13 +167,13 @@ class PairMaker:
         """
         found = start or [part.terms.weights for part in self.parts]
         for column, level in levels.items():
-            is_level = np.arange(self.margins[column].column.level_count) == level
+            is_level = np.arange(self.margins[column].joint_axis.level_count) == level
             shares = (part.level_means(column, is_level.astype(float)) for part in self.parts)
             found = [*map(np.multiply, found, shares)]
         return found
 
     def _bounds(self, columns: list[int]) -> Boundary:
-        limits = [self.margins[k].forward(self.margins[k].column.bounds) for k in columns]
+        limits = [self.margins[k].forward(self.margins[k].joint_axis.bounds) for k in columns]
         return Boundary(np.array(limits), ["reflection"] * len(columns))
 
     def _surface(
@@ -202,18 +205,18 @@ class PairMaker:
         The greatest width of each is in proportion to the square root of its probability.
         """
         margin, other = self.margins[column], 1 - column
-        levels = margin.column.atom_levels[margin.atoms]
+        levels = margin.joint_axis.atom_levels[margin.atoms]
         distinct = np.unique(levels).tolist()
         count = int(np.clip(_VIOLIN_DRAWS // max(len(distinct), 1), *_DRAWS_TO_A_VIOLIN))
         on_curve = self._weights({other: 0})
-        surfaces, masses = {}, np.zeros(margin.column.level_count)
+        surfaces, masses = {}, np.zeros(margin.joint_axis.level_count)
         for level in distinct:
             weights = self._weights({column: level}, on_curve)
             masses[level] = sum(own.sum() for own in weights)
             if masses[level]:
                 ends = self.ends[[other]]
                 surfaces[level] = self._surface(weights, [other], ends, [_VIOLIN_NODES], count)
-        masses = masses[levels] * margin.column.atom_shares[margin.atoms]
+        masses = masses[levels] * margin.joint_axis.atom_shares[margin.atoms]
         for k in np.flatnonzero(masses):
             surface = surfaces[levels[k]]
             (y,), f = even_nodes(surface.ends, [_VIOLIN_NODES]).axes, surface.heights
@@ -224,14 +227,14 @@ class PairMaker:
     def _cells(self) -> tuple[Array, Array]:
         """Return the (k, 4, 2) corners and the probabilities of the pairs of atoms that show."""
         x, y = self.margins
-        x_levels, y_levels = (one.column.atom_levels[one.atoms] for one in self.margins)
-        of_levels = np.zeros((x.column.level_count, y.column.level_count))
+        x_levels, y_levels = (one.joint_axis.atom_levels[one.atoms] for one in self.margins)
+        of_levels = np.zeros((x.joint_axis.level_count, y.joint_axis.level_count))
         for level in np.unique(x_levels).tolist() if len(y_levels) else ():
             for part, weights in zip(self.parts, self._weights({0: level}), strict=True):
                 weighted = copy(part)
                 weighted.terms = part.terms._replace(weights=weights)
                 of_levels[level] += weighted.level_masses(1)
-        shares = np.outer(*(one.column.atom_shares[one.atoms] for one in self.margins))
+        shares = np.outer(*(one.joint_axis.atom_shares[one.atoms] for one in self.margins))
         masses = shares * of_levels[np.ix_(x_levels.astype(int), y_levels.astype(int))]
         i, j = np.nonzero(masses > _LEAST_SHADE * masses.max(initial=0.0))
         middles = np.column_stack([x.places[i], y.places[j]])[:, None]
