@@ -163,13 +163,14 @@ def test_numbers_that_were_read_as_text_get_a_warning():
     assert len(estimate({"k": pd.Categorical(labels)}).categories["k"]) == 12
 
 
-def test_mixed_labels_are_refused_with_ways_out_that_work():
+def test_mixed_labels_are_refused_with_a_way_out_that_works():
     mixed = pd.Series([1, 2, "3+"] * 8)
     for data in (FRAME.assign(k=mixed), mixed, [*mixed]):
-        with pytest.raises(TypeError, match=r"row 2 has '3\+'.*astype\(str\).*categorical type"):
+        with pytest.raises(TypeError, match=r"row 2 has '3\+'.*astype\(str\)"):
             estimate(data)
     assert estimate({"k": mixed.astype(str)}).categories == {"k": ("1", "2", "3+")}
-    assert estimate({"k": mixed.astype("category")}).categories == {"k": (1, 2, "3+")}
+    with pytest.raises(TypeError, match=r"use one type, as with `astype\(str\)`"):
+        estimate({"k": mixed.astype("category")})
 
 
 def test_lazy_columns_and_weights_are_loaded_together():

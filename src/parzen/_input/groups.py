@@ -158,7 +158,9 @@ def sorted_labels(keys: Array, name: str = "groups") -> tuple[Array, Array]:
     try:
         return np.unique(keys, return_inverse=True)
     except TypeError:
-        raise TypeError(f"{name} must hold labels that can be sorted; use one type") from None
+        raise TypeError(
+            f"{name} must hold labels that can be sorted; use one type, as with `astype(str)`"
+        ) from None
 
 
 def _comparable(first: Array, second: Array) -> list[Array]:

@@ -161,8 +161,7 @@ def advice_on_mixed_labels(column: Data) -> Iterator[None]:
         if not (may_be_mixed and any(isinstance(item, str) for item in column)):
             raise
         raise TypeError(
-            f"{error}. If the values are labels, make them all text, as with `astype(str)`, or "
-            "give the column a categorical type"
+            f"{error}. If the values are labels, make them all text, as with `astype(str)`"
         ) from None
 
 
