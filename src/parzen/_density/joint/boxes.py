@@ -18,7 +18,7 @@ from ..._runtime.types import Array
 from ..kernel.box_integrals import genz_integrand, mass_bounds
 from ..kernel.quasi_monte_carlo import integrate, only_value
 from .expanded import Expanded
-from .normals import normal_mass
+from .normals import standard_mass
 
 # Judgements: the errors allowed in a box that cuts two continuous columns, and more than two.
 _PLANE_ERROR, _ERROR = 1e-9, 1e-4
@@ -162,7 +162,7 @@ def _one_box(parts: Sequence[Expanded], box: Array, chosen: Mapping[int, Array])
     firsts = np.cumsum([0, *(len(part.mixture.means) for part in parts[:-1])])
     each = [_cut_terms(part, box, of_levels, cut, k) for part, k in zip(parts, firsts, strict=True)]
     terms = _CutTerms(*map(np.concatenate, zip(*each, strict=True)))
-    alone = terms.outside + (1 - terms.outside) * normal_mass(terms.low, terms.high)
+    alone = terms.outside + (1 - terms.outside) * standard_mass(terms.low, terms.high)
     independent = float(terms.weights @ alone.prod(axis=1))
     if len(cut) < 2:
         return independent

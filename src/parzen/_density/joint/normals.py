@@ -32,8 +32,12 @@ def _signed_tails(z: Array) -> Array:
     return np.where(flat > 0, -tails, tails).reshape(z.shape)
 
 
-def normal_mass(low: Array, high: Array) -> Array:
-    """Return Φ(high) − Φ(low), accurately in the tails."""
+def standard_mass(low: Array, high: Array) -> Array:
+    """Return Φ(high) − Φ(low), accurately in the tails.
+
+    This equals `mass_between` for the Gaussian kernel. It is separate because that function serves
+    any kernel, and takes twice as long as the compiled loop, which a box needs for every term.
+    """
     return _signed_tails(high) - _signed_tails(low) + ((low <= 0) & (high > 0))
 
 
