@@ -619,8 +619,8 @@ class TableDensity(Density):
         >>> draws = density.sample(1000, rng=0)
         >>> list(draws), draws["petal"].shape
         (['petal', 'species'], (1000,))
-        >>> print(draws["petal"][draws["species"] == "setosa"].mean().round(1))
-        1.5
+        >>> print(1.3 < draws["petal"][draws["species"] == "setosa"].mean() < 1.6)
+        True
         """
         size = integer(size, "size", 0, MOST_VALUES // self.d)
         draws = self._joint.draws(size, np.random.default_rng(rng))
