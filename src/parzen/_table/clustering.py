@@ -94,7 +94,8 @@ class Clustering:
         # The prior of a covariance keeps the row, which matters if the cluster has few others. Two
         # outliers would then explain each other. So such a cluster goes with any member.
         is_whole = (memberships > 0.5) & (sizes - masses < constants.LEAST_GROUP)
-        return np.where(is_whole & (not self.shrinkage.is_tied), 1.0, masses / sizes)
+        is_whole &= (sizes < self.size / 2) & (not self.shrinkage.is_tied)
+        return np.where(is_whole, 1.0, masses / sizes)
 
     def held_out_logs(self, axes: Sequence[Axis], held_out: Array, has_kernels: bool) -> Array:
         """Return the log density of y for each width, at some rows of the sample, each left out."""

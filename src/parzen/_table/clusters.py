@@ -144,7 +144,9 @@ class Clusters(NamedTuple):
         level_rows = self.level_rows(rows)
         self._compiled().maximise(prior, level_rows.repeat(rows.level_counts))
         own = self.sizes[:, None] / (self.sizes[:, None] + np.append(prior["rows"], level_rows))
-        own[:, 0] += (1 - own[:, 0]) * self.sizes / self.sizes.sum()  # by way of the pooled target
+        # The rows also have a part in the pooled target, as far as its correlations are not shrunk.
+        in_target = self.sizes / self.sizes.sum() * (1 - prior["diagonal_share"])
+        own[:, 0] += (1 - own[:, 0]) * in_target
         return own
 
     def iterate(self, rows: FitRows, shrinkage: Shrinkage, steps: int) -> bool:

@@ -47,26 +47,25 @@ def _nearest_gaps(values: Array) -> Array:
     return np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
 
 
-def _gap_quantile(values: Array, masses: Array, share: float) -> float:
-    """Return a quantile over the rows of the gap from their value to the nearest other one."""
+def _resolution(values: Array, masses: Array) -> float:
+    """Return the median over the rows of the gap to the nearest other value, or any coarser step.
+
+    Among rounded values that gap is the rounding step. But a few rows with more digits than the
+    others make it too fine. So a step of 1 or 5 times a power of ten takes its place, if nearly all
+    rows lie on it and it is below the standard deviation.
+    """
     gaps = _nearest_gaps(values)
     order = np.argsort(gaps)
-    return float(gaps[order[at_shares(masses[order], share)]])
-
-
-def _resolution(values: Array, masses: Array) -> float:
-    """Return the median over the rows of the gap to the nearest other value.
-
-    Among rounded values that is the rounding step. A few rows with more digits than the others
-    would make it too fine, so it is at least a low quantile of the gaps between common values.
-    """
-    ascending = np.sort(masses)
-    # Judgement: the values that are not common have up to 15% of the rows.
-    is_common = masses >= ascending[at_shares(ascending, 0.15)]
-    found = _gap_quantile(values, masses, 0.5)
-    if 1 < np.count_nonzero(is_common) < len(values):
-        return max(found, _gap_quantile(values[is_common], masses[is_common], 0.1))
-    return found
+    gap = float(gaps[order[at_shares(masses[order], 0.5)]])
+    # These are judgements: the rows that are tried, the steps above the gap, and "nearly all".
+    x = values[at_shares(masses, np.linspace(0.001, 0.999, 500))]
+    steps = 10.0 ** math.floor(math.log10(gap)) * np.outer(10.0 ** np.arange(5), [1, 5]).ravel()
+    multiples = x / steps[:, None]
+    fits = (np.abs(multiples - np.rint(multiples)) < 1e-4).mean(axis=1) >= 0.9
+    deviation = gap * math.sqrt(np.cov((values - x[250]) / gap, aweights=masses, bias=True))
+    # Beyond 10¹² multiples, floats have too few digits to show whether a value lies on a step.
+    is_evident = (steps < deviation) & (np.abs(multiples).max(axis=1) < 1e12)
+    return float(steps[fits & is_evident].max(initial=gap))
 
 
 def _levels_of(atoms: Array, observed: Array) -> Array:

@@ -9,10 +9,13 @@ import numpy as np
 from .._data.sample import Sample
 from .._data.statistics import by_priority
 from .._density.joint.axis import continuous_columns, level_columns
-from .._density.joint.scale import LARGEST, Scale
+from .._density.joint.scale import Scale
 from .._runtime.types import Array
 from . import constants
 from .columns import TableColumn
+
+
+_FURTHEST = 1e45  # a judgement: a row is fitted no further out, so that no variance passes 10¹⁰⁰
 
 
 class FitRows(NamedTuple):
@@ -68,7 +71,7 @@ class FitRows(NamedTuple):
         return FitRows(values, self.levels[:0], self.weights, self.level_counts[:0], np.empty(0))
 
     def on_scale(self, scale: Scale) -> FitRows:
-        y = scale.forward(self.values.T)[0].clip(-LARGEST, LARGEST)
+        y = scale.forward(self.values.T)[0].clip(-_FURTHEST, _FURTHEST)
         return self._replace(values=np.ascontiguousarray(y.T))
 
 
