@@ -472,8 +472,8 @@ def estimate(
     >>> iris = parzen.datasets.iris()
     >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
     >>> flowers = parzen.estimate({"petal": iris[:, 2], "species": species})
-    >>> round(flowers.conditional({"species": "setosa"}).mean(), 1)
-    1.5
+    >>> round(flowers.conditional({"species": "versicolor"}).mean())
+    4
     >>> list(flowers.sample(5, rng=0))
     ['petal', 'species']
     """

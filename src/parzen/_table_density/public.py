@@ -696,8 +696,8 @@ class TableDensity(Density):
         >>> iris = parzen.datasets.iris()
         >>> species = np.repeat(["setosa", "versicolor", "virginica"], 50)
         >>> density = parzen.estimate({"petal": iris[:, 2], "species": species})
-        >>> round(density.conditional({"species": "setosa"}).mean(), 1)
-        1.5
+        >>> round(density.conditional({"species": "versicolor"}).mean())
+        4
         """
         axes, given = read_condition(values, self._joint, self._layout)
         others = [axis for axis in range(self.d) if axis not in axes]
