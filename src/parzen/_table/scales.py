@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._density.joint.scale import Scale, unbounded
@@ -9,7 +11,7 @@ from .._runtime.types import Array
 
 # These are judgements.
 _QUANTILES = 128  # a transform is scored on this many quantiles of its column
-_LEAST_GAIN = 4.0  # the log likelihood that a transform must gain over all the rows
+_LEAST_GAIN = 4.0  # the nats that a transform must gain, beside log(1 + d) for trying d columns
 _SOFTNESS_POWERS = np.linspace(0, 1, 5)  # from the plain softness up to that of a pure log
 _ORIGINS = np.array([0.0, 0.02, 0.25, 0.5, 0.75, 0.98, 1.0])  # of the asinh, as quantiles
 _BEYOND = np.array([0.03, 0.1, 0.3])  # its origins beyond the data, in spans
@@ -111,7 +113,7 @@ def fit_scales(values: Array, bounds: Array) -> list[Scale]:
     d, n = values.shape
     ascending, count = np.sort(values, axis=1), min(n, _QUANTILES)
     x = ascending[:, ((np.arange(count) + 0.5) * n / count).astype(int)]
-    (lower, upper), least_gain = bounds.T, _LEAST_GAIN / n
+    (lower, upper), least_gain = bounds.T, (_LEAST_GAIN + math.log1p(d)) / n
     slight, softness = _softnesses(x, bounds, least_gain)
     plain = Scale(
         lower,
