@@ -14,7 +14,6 @@ from .._runtime.types import Array
 from . import constants
 from .columns import TableColumn
 
-
 _FURTHEST = 1e45  # a judgement: a row is fitted no further out, so that no variance passes 10¹⁰⁰
 
 
