@@ -267,7 +267,7 @@ def table_in(library, rng):
     x = rng.gamma(2, size=60)
     table = {"x": x.astype("f4"), "paid": np.where(x > 1, x * rng.random(60), 0.0)}
     table |= {"count": rng.integers(0, 3, 60).astype("u1"), "kind": np.where(x > 2, "a", "b")}
-    table |= {"on": np.datetime64("2020-01-01") + rng.integers(0, 900, 60), "flag": x > 1.5}
+    table |= {"on": (18_000 + rng.integers(0, 900, 60)).astype("M8[D]"), "flag": x > 1.5}
     table["same"] = np.ones(60)
     if library == "dict":
         return table
