@@ -3,12 +3,15 @@
 import itertools
 
 import numpy as np
+from fixed_tables import fixed_table
 
 import parzen
 from parzen import KDE, select_bandwidth
 from parzen._column import local
 from parzen._data.centroids import lattice_centroids
 from parzen._data.sources import Sources
+from parzen._table.clusters import Clusters, Shrinkage
+from parzen._table.rows import FitRows
 from parzen.compat import gaussian_kde
 
 
@@ -91,9 +94,14 @@ def results():
     local._truncated_normals.cache_clear()
     for name, column in (("plain", x), ("rounded", space[:, 0].round(1))):
         found[f"estimate {name}"] = parzen.estimate(column).cdf(far)
-    curved = space[:200, 0] ** 2 + space[:200, 1] / 5
-    table = parzen.estimate({"x": space[:200, 0], "y": curved, "high": curved > 1})
-    found["estimate table"] = table.row_scores
+    # The whole fit to a table makes discrete choices, so its loops are compared one by one.
+    table = {"x": space[:200, 0], "y": space[:200, 1], "high": space[:200, 2] > 0}
+    found["table sums"] = fixed_table(table).logpdf(table)
+    levels = np.digitize(space[:200].sum(axis=1), [-1, 1])[None].astype(np.int64)
+    rows = FitRows(space[:200].T.copy(), levels, weights[:200], np.array([3]), np.arange(-1.0, 2))
+    clusters = Clusters.of(rows, np.array([table["high"], ~table["high"]], float))
+    clusters.iterate(rows, Shrinkage(1.0, 0.5), 3)
+    found["table em"] = np.concatenate([field.ravel() for field in clusters])
     found["default matrix"] = select_bandwidth(plane[:500].round(1))
     found["batch sj"] = parzen.batch(space.T[:, :400], bandwidth="sj").density
     for method in ("dpi", "lscv", "mlcv"):
