@@ -220,10 +220,7 @@ def _is_one_number_column(table: SplitTable, options: _Options) -> bool:
 def estimate(
     data: Sequence[float | Time | None] | Bins | Accumulator, **keywords: Unpack[_Keywords]
 ) -> ColumnDensity: ...
-@overload
-def estimate(
-    data: np.ndarray[tuple[int], np.dtype[np.number[Any]]], **keywords: Unpack[_Keywords]
-) -> ColumnDensity: ...
+# Before NumPy 2, the type of an array does not say whether it is one column or a table.
 @overload
 def estimate(data: Array, **keywords: Unpack[_Keywords]) -> Any: ...
 @overload
