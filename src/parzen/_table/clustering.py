@@ -91,8 +91,9 @@ class Clustering:
         memberships = self.trained.memberships(rows)[self.is_used]
         memberships *= memberships > NEGLIGIBLE
         masses, sizes = memberships * rows.weights, self.clusters.sizes[:, None]
-        # The prior of a covariance keeps the row, which matters if the cluster has few others. Two
-        # outliers would then explain each other. So such a cluster goes with any member.
+        # Leaving a row out does not change the prior of its cluster's covariance. In a cluster of
+        # two or three outliers, each would then still get a high density. So a row in so small a
+        # cluster is given the share 1, which removes the whole cluster from its score.
         is_whole = (memberships > 0.5) & (sizes - masses < constants.LEAST_GROUP)
         is_whole &= (sizes < self.size / 2) & (not self.shrinkage.is_tied)
         return np.where(is_whole, 1.0, masses / sizes)

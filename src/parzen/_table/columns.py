@@ -26,7 +26,8 @@ class TableColumn(NamedTuple):
     to the continuous part, which for an atom among rounded values can lie between 0 and 1. `step`
     is the rounding step that is reported, or 0. `level_scores` places the levels of an ordered
     column on a line, and is otherwise 0. `level_weights` multiplies the weights of each level's
-    rows, to offset what the level borrows. `lone_logs` is added to the score of a value's only row.
+    rows, to offset what the level borrows. `log_penalties` is added to the row score of a discrete
+    value that occurs once.
     """
 
     axis: Axis
@@ -38,7 +39,7 @@ class TableColumn(NamedTuple):
     step: float
     level_scores: Array
     level_weights: Array
-    lone_logs: Array
+    log_penalties: Array
 
 
 def _nearest_gaps(values: Array) -> Array:
@@ -90,18 +91,18 @@ def _borrowed_shares(counts: Array) -> Array:
     return shares * min(1.0, constants.MOST_BORROWED * counts.sum() / (shares @ counts))
 
 
-def _lone_logs(values: Array, is_tied: Array) -> Array:
-    """Return the log of the tail of the other rows at each discrete value that has only one row.
+def _log_penalties(values: Array, is_tied: Array) -> Array:
+    """Return −(ν + 1)·log(gap/median gap), at most 0, for each discrete value that occurs once.
 
-    A fit without that row would rule its value out. To rank such rows, the probability of the value
-    falls with its distance from the nearest other one, as it would in a continuous column.
+    The gap is the distance to the nearest other value, and ν the degrees of freedom of the tails. A
+    fit without that row would give its value no probability. This ranks such rows as the tail of a
+    Student t would.
     """
     if len(values) < 3:
         return np.zeros(len(values))
     gaps = _nearest_gaps(values)
-    return (
-        -(constants.TAIL_FREEDOM + 1) * np.log(np.maximum(gaps / np.median(gaps), 1.0)) * ~is_tied
-    )
+    ratios = np.maximum(gaps / np.median(gaps), 1.0)
+    return -(constants.TAIL_FREEDOM + 1) * np.log(ratios) * ~is_tied
 
 
 def _normal_scores(masses: Array) -> Array:
@@ -152,7 +153,7 @@ def analyse_column(
     levels[on_atom] = atom_levels[atoms[on_atom]]
 
     is_tied = (masses * sample.n if sample.weight_type == "frequency" else counts) > 1.5
-    widths = lone_logs = np.zeros(len(values))
+    widths = log_penalties = np.zeros(len(values))
     if axis.is_continuous:
         left = 1 - model.masses[atoms[on_atom]] / observed[atoms[on_atom]]
         in_curve[on_atom] = left * (left > 1e-9)  # a judgement: less is rounding error
@@ -162,7 +163,7 @@ def analyse_column(
         widths = np.where(is_tied, resolution, np.minimum(_nearest_gaps(values), resolution))
         axis = axis._replace(inner=ends + widths[is_left][[0, -1]] * [0.25, -0.25])
     elif choices is not None:
-        lone_logs = _lone_logs(values, is_tied)
+        log_penalties = _log_penalties(values, is_tied)
 
     level_masses = np.bincount(levels, masses * (1 - in_curve))
     level_masses[0] += masses @ in_curve
@@ -176,5 +177,5 @@ def analyse_column(
     has_scores = is_ordered and not axis.is_continuous and axis.level_count > 2
     scores = _normal_scores(level_masses) if has_scores else np.zeros(axis.level_count)
     return TableColumn(
-        axis, values, places, levels, in_curve, widths, step, scores, 1 - borrowed, lone_logs
+        axis, values, places, levels, in_curve, widths, step, scores, 1 - borrowed, log_penalties
     )

@@ -83,6 +83,8 @@ def fit_table(
 
     clusterings = [*([one.clustering for one in group] for group in groups), [single]]
     points = sample.sources.whole()[0].copy()  # the caller may change the array before it is scored
-    lone_logs = reduce(np.add, (column.lone_logs[column.places] for column in columns))
-    scorer = RowScorer(joint, clusterings, points, observations, rows, centres, lone_logs, progress)
+    log_penalties = reduce(np.add, (column.log_penalties[column.places] for column in columns))
+    scorer = RowScorer(
+        joint, clusterings, points, observations, rows, centres, log_penalties, progress
+    )
     return Fitted(joint, np.array([column.step for column in columns]), scorer.scores)

@@ -19,8 +19,8 @@ class RowScorer(NamedTuple):
 
     `clusterings` lists those of each of the `joint`'s mixtures. `points` (n, d) has the rows as
     recorded, and `observations` (n,) the place of each among the `rows` that were fitted.
-    `centres` has the ascending places among those of the kernel centres. `lone_logs` (n,) is the
-    sum of that field of the columns.
+    `centres` has the ascending places among those of the kernel centres. `log_penalties` (n,) is
+    added to the scores; see `TableColumn`.
     """
 
     joint: Joint
@@ -29,7 +29,7 @@ class RowScorer(NamedTuple):
     observations: Array
     rows: FitRows
     centres: Array
-    lone_logs: Array
+    log_penalties: Array
     progress: bool
 
     def _scores(self, part: Array) -> Array:
@@ -45,9 +45,8 @@ class RowScorer(NamedTuple):
             left_out.append(LeftOut(own, strengths, skipped))
         axes, mixtures = self.joint.axes, self.joint.mixtures
         logs = log_density(axes, mixtures, self.points[part], constants.SCORE_RTOL, left_out)
-        return (
-            logs + self.lone_logs[part] - log_share_left(rows.weights, self.clusterings[0][0].size)
-        )
+        total = self.clusterings[0][0].size
+        return logs + self.log_penalties[part] - log_share_left(rows.weights, total)
 
     def scores(self) -> Array:
         """Return the log density of each row, with the row taken out of every term."""

@@ -137,10 +137,8 @@ def _observations(sample: Sample, columns: list[TableColumn]) -> tuple[Array, Ar
         # Very large counts are cut in proportion, and their observations weigh more.
         most = max(constants.REFINING_ROWS, len(masses))
         lengths = np.ceil(repeats * min(1.0, most / repeats.sum())).astype(np.int64)
-        rows, weights = (
-            distinct.repeat(lengths),
-            (np.bincount(kinds, masses) / lengths).repeat(lengths),
-        )
+        rows = distinct.repeat(lengths)
+        weights = (np.bincount(kinds, masses) / lengths).repeat(lengths)
         observations = (lengths.cumsum() - lengths)[kinds]
     else:
         rows, weights, observations = order, masses[order], np.argsort(order)

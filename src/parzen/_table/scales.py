@@ -61,7 +61,7 @@ def _softnesses(x: Array, bounds: Array, least_gain: float) -> tuple[Array, Arra
 
 
 def _knees(ascending: Array, bounds: Array, softness: Array) -> Array:
-    """Return the floor and the ceiling of a scale, which lie where no row is expected.
+    """Return the knees of a scale: its floor and ceiling, beyond which no row is expected.
 
     As a judgement, each lies within the softness of its bound, and within an eighth of the distance
     to the third nearest row. It lies far nearer if the tenth row shows that the rows crowd towards

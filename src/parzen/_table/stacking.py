@@ -21,9 +21,9 @@ from .rows import FitRows
 
 # These are judgements.
 _STEPS, _FURTHER_STEPS = 50, 10  # of EM for the weights, from equal ones and after a small change
-_PRIOR_ROWS = 0.5  # the worth of a Dirichlet prior on all the weights
+_PRIOR_ROWS = 0.5  # the total concentration of a Dirichlet prior on the weights
 _LOWEST = -60.0  # a log density counts as no further than this below the best at its row
-_LEAST_WORK = 5_000  # the product of rows, columns and clusters that repays a thread
+_LEAST_WORK = 5_000  # the product of rows, columns and clusters from which threads are faster
 
 
 class _Series(NamedTuple):
@@ -50,8 +50,8 @@ class Candidate(NamedTuple):
     logs: Array
 
 
-def mixing_weights(logs: Array, rows: Array, start: Array, steps: int) -> tuple[Array, Array]:
-    """Weigh k densities by EM, given their (k, m) logs at m rows that have the weights `rows`.
+def mixing_weights(logs: Array, masses: Array, start: Array, steps: int) -> tuple[Array, Array]:
+    """Weigh k densities by EM, given their (k, m) logs at m rows that have the weights `masses`.
 
     Return the k weights, and the log of the mixture at each row. A weight that starts at 0 stays 0.
     """
@@ -59,7 +59,7 @@ def mixing_weights(logs: Array, rows: Array, start: Array, steps: int) -> tuple[
     densities, weights = np.exp(np.maximum(logs - top, _LOWEST)), start / start.sum()
     prior = _PRIOR_ROWS * (start > 0) / np.count_nonzero(start)
     for _ in range(steps):
-        weights = weights * (densities @ (rows / (weights @ densities))) + prior
+        weights = weights * (densities @ (masses / (weights @ densities))) + prior
         weights /= weights.sum()
     return weights, top + np.log(weights @ densities)
 
@@ -132,7 +132,7 @@ class _Search:
                 found.append(candidate)
                 failures[one] = 0 if self._improves(candidate) else failures[one] + 1
                 size = len(candidate.clusterings[0].trained.sizes)
-                if not (trial or one.is_tied) and size > 1 and self.sample.can_split:
+                if trial == 0 and not one.is_tied and size > 1 and self.sample.can_split:
                     self.singles[one.place] = candidate.clusterings
                     failures[one._replace(by_level=True)] = 0
                 if one.by_level and size > constants.MOST_CLUSTERS / 2:
@@ -140,23 +140,23 @@ class _Search:
         return found
 
 
-def _sparse_weights(logs: Array, rows: Array, is_kernel: Array) -> Array:
-    """Weigh all the densities, and drop those that do not repay the time to evaluate them.
+def _sparse_weights(logs: Array, masses: Array, is_kernel: Array) -> Array:
+    """Weigh all the densities, and drop those that add too little likelihood for their cost.
 
     Kernel estimates are the costly ones. From the lightest up, each is dropped unless the held-out
     likelihood then falls by a clear amount. Normals are dropped only if they are very light.
     """
     is_offered = np.isfinite(logs.max(axis=1))
-    weights = mixing_weights(logs, rows, is_offered, _STEPS)[0]
+    weights = mixing_weights(logs, masses, is_offered, _STEPS)[0]
     least = np.where(is_kernel, constants.LEAST_KERNEL_WEIGHT, constants.LEAST_NORMAL_WEIGHT)
     is_used = weights > least
     is_used[(weights * ~is_kernel).argmax()] = True
     logs, kernels = logs[is_used], np.flatnonzero(is_kernel[is_used])
-    kept, mixed = mixing_weights(logs, rows, weights[is_used], _FURTHER_STEPS)
+    kept, mixed = mixing_weights(logs, masses, weights[is_used], _FURTHER_STEPS)
     for dropped in kernels[np.argsort(kept[kernels])]:
         start = kept * (np.arange(len(kept)) != dropped)
-        others, without = mixing_weights(logs, rows, start, _FURTHER_STEPS)
-        is_needed = rows @ (mixed - without) > constants.KERNEL_GAIN * rows.sum()
+        others, without = mixing_weights(logs, masses, start, _FURTHER_STEPS)
+        is_needed = masses @ (mixed - without) > constants.KERNEL_GAIN * masses.sum()
         if np.count_nonzero(kept[kernels]) > constants.MOST_KERNEL_ESTIMATES or not is_needed:
             kept, mixed = others, without
     return np.bincount(np.flatnonzero(is_used), kept, len(weights))
@@ -177,9 +177,9 @@ def stacked_clusterings(
     is_kernel = np.repeat([False, True], [len(NORMAL_WIDTHS), len(KERNEL_WIDTHS)])
     weights = _sparse_weights(logs, search.weights, np.tile(is_kernel, len(candidates)))
     groups: list[list[Weighted]] = [[] for _ in scales]
-    for (place, clusterings, _), own in zip(
-        candidates, np.split(weights, len(candidates)), strict=True
-    ):
-        if own.any() or not (place or groups[0]):
+    by_candidate = np.split(weights, len(candidates))
+    for (place, clusterings, _), own in zip(candidates, by_candidate, strict=True):
+        is_for_tails = place == 0 and not groups[0]
+        if own.any() or is_for_tails:
             groups[place] += [Weighted(one, own / len(clusterings)) for one in clusterings]
     return groups
