@@ -52,7 +52,8 @@ def number(
     if type(value) is not float:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value[()]
-        if isinstance(value, bool) or not isinstance(value, Real):
+        # NumPy registers its durations as integers.
+        if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real):
             raise TypeError(f"{name} must be a number, not {value!r}")
         value = float(value)
     if low < value < high or (closed and math.isfinite(value) and value in (low, high)):
