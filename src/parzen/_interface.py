@@ -17,6 +17,7 @@ from ._density.distribution import Distribution
 from ._density.grid import DEFAULT_TOL, Grid, grid_points
 from ._density.kernel.draws import MOST_VALUES
 from ._density.one_point import OnePoint
+from ._density.spacing import read_spacings
 from ._density.transformed import Transformed
 from ._input.arrays import float_array, shaped
 from ._input.axes import along, as_lengths, in_rows, read_boxes, read_points
@@ -34,6 +35,7 @@ from ._runtime.types import (
     Scalar,
     Seed,
     Size,
+    Spacing,
     Table,
     UsuallyFloat,
 )
@@ -526,12 +528,17 @@ class Density(ABC):
         return in_rows(self._on_numbers.draws(size, np.random.default_rng(rng)), self._data_columns)
 
     def grid(
-        self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
+        self,
+        size: Size | None = None,
+        *,
+        spacing: Spacing | None = None,
+        limits: Limits | None = None,
+        tol: float = DEFAULT_TOL,
     ) -> Grid:
         """Evaluate the density on a grid of evenly spaced nodes.
 
-        For a `KDE`, the grid can have up to 6 dimensions. If the `KDE` has a transform, the even
-        spacing and `tol` apply on the transformed scale.
+        For a `KDE`, the grid can have up to 6 dimensions. If the `KDE` has a transform, `tol`
+        applies on the transformed scale, and the nodes are even on it unless you give `spacing`.
 
         For a `ColumnDensity`, the grid has only the continuous part, without the atoms (point
         masses). If the distribution is discrete, every value on the grid is 0.
@@ -542,6 +549,15 @@ class Density(ABC):
             The number of nodes, at least 2, for all axes or for each. The default is 512 in 1-D,
             and 256, 64, 21, 13 or 9 on each axis in 2 to 6 dimensions. An estimate from `Bins` uses
             the nodes of the bins by default.
+        spacing : float, sequence of float or mapping, optional
+            The distance between nodes, in place of `size`: one for all axes, one for each, or a
+            mapping from columns to distances. It is in the units of the data, even with a
+            transform, and is a duration on an axis of times.
+
+            Each node is then ``k * spacing`` for a whole number k, so the grids of different
+            estimates line up. Dates count from the start of 1970, in UTC if they have a time zone.
+            The nodes are the multiples that lie within `limits`, up to rounding. A default end
+            moves outwards to the next multiple, unless that is beyond a bound or a pole.
         limits : (lower, upper), sequence of pairs or mapping, optional
             The first and the last node. In d ≥ 2, give one pair for each axis, or a mapping from
             columns to pairs. Data outside the limits still contributes to the density.
@@ -565,8 +581,9 @@ class Density(ABC):
         Raises
         ------
         ValueError
-            If the density has more than 6 dimensions, the grid would have more than 2²⁶ nodes, or a
-            lower limit is not below its upper limit.
+            If the density has more than 6 dimensions, the grid would have more than 2²⁶ nodes or
+            fewer than 2 on an axis, a lower limit is not below its upper limit, or both `size` and
+            `spacing` are given.
 
         Warns
         -----
@@ -596,6 +613,11 @@ class Density(ABC):
         >>> print(points, density.round(2))
         [2. 3. 4. 5.] [0.41 0.05 0.4  0.19]
 
+        Or choose the distance between them.
+
+        >>> kde.grid(spacing=0.5).points
+        array([0.5, 1. , 1.5, 2. , 2.5, 3. , 3.5, 4. , 4.5, 5. , 5.5, 6. , 6.5])
+
         With `estimate`, 45% of these incomes form an atom at 0. The grid leaves the atom out, so
         the area under its curve is 0.55.
 
@@ -607,8 +629,14 @@ class Density(ABC):
         """
         tol = number(tol, "tol", 0, 1, closed=True)
         distribution, columns = self._on_numbers, self._data_columns
+        is_zoomed = limits is not None
+        if spacing is not None:
+            spacings = read_spacings(spacing, size, self.d, columns, range(self.d))
+            nodes = distribution.spaced_nodes(columns, spacings, limits)
+            density = distribution.on_grid(nodes, tol, is_zoomed)
+            return Grid(grid_points(nodes.axes, columns), density)
         nodes = distribution.grid_nodes(columns, size, limits)
-        scaled = distribution.base.on_grid(nodes, tol, zoomed=limits is not None)
+        scaled = distribution.base.on_grid(nodes, tol, is_zoomed)
         points = grid_points(distribution.data_axes(nodes, columns, limits), columns)
         return Grid(points, distribution.from_base(scaled, nodes, tol))
 

@@ -146,6 +146,10 @@ class Distribution(ABC):
         low, high = self._table.span()[:, None]
         return low, high
 
+    def node_box(self) -> Array:
+        """Return the (d, 2) ends that nodes must not pass when they go beyond the `span`."""
+        return np.tile([-np.inf, np.inf], (self.d, 1))
+
     def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return ascending points between which a 1-D density is nearly linear."""
         return self._table.nodes

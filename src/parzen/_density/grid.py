@@ -32,7 +32,7 @@ class Grid(NamedTuple):
     points : ndarray or tuple of ndarray
         The nodes, in ascending order and in the units of the data. In 1-D this is one array, and in
         d ≥ 2 a tuple with one array for each axis. The nodes are evenly spaced or, on an axis with
-        a transform, evenly spaced on the transformed scale.
+        a transform and without `spacing`, evenly spaced on the transformed scale.
     density : ndarray
         The density at the nodes, with one array axis for each axis of the data. In 2-D,
         ``density[i, j]`` is the density at ``(points[0][i], points[1][j])``. Pass its transpose to
@@ -53,13 +53,17 @@ class Grid(NamedTuple):
     density: Array
 
 
-def read_sizes(size: Any, d: int, columns: Columns) -> list[int]:
-    """Read the number of nodes on each axis."""
+def check_dimensions(d: int) -> None:
     if d not in _DEFAULT_SIZES:
         raise ValueError(
             f"grids are limited to {max(_DEFAULT_SIZES)} dimensions, and the data has {d}; "
             "use pdf at chosen points, or a marginal"
         )
+
+
+def read_sizes(size: Any, d: int, columns: Columns) -> list[int]:
+    """Read the number of nodes on each axis."""
+    check_dimensions(d)
     if size is None:
         return [_DEFAULT_SIZES[d]] * d
     given = by_name(size, "size", columns) if hasattr(size, "__len__") else [size] * d

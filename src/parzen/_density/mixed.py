@@ -212,6 +212,9 @@ class Mixed(Distribution):
         margin = max(0.5, 1e-9 * abs(self.values[0])) if len(self.values) == 1 else 0.0
         return low - margin, high + margin
 
+    def node_box(self) -> Array:
+        return np.array([self.continuous.support]) if self.continuous else super().node_box()
+
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         if self.continuous:
             self.continuous.check_grid(nodes, chosen)

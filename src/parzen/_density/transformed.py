@@ -16,6 +16,7 @@ from .._sums.budget import ROUNDING_ONLY
 from .._transform.definitions import UNTRANSFORMED, Transform, Transforms, times_exp
 from .distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .grid import data_axis, even_nodes, read_given_limits, read_limits, read_sizes
+from .spacing import spaced_nodes
 
 
 def _chain_rule(transform: Transform, order: int) -> list[Callable[[Array], Array]]:
@@ -171,6 +172,20 @@ class Transformed(Distribution):
         if warns:
             self.base.check_grid(nodes, chosen=size is not None or limits is not None)
         return nodes
+
+    def spaced_nodes(self, columns: Columns, spacings: list[float], limits: Data) -> Nodes:
+        """Read the limits of a grid, and return nodes on multiples of `spacings` as values of X."""
+        given = read_given_limits(limits, self.d, columns)
+        span = self.transforms.inverse(np.array(self.base.span())).T
+        box = self.transforms.inverse(self.base.node_box().T).T
+        nodes = spaced_nodes(spacings, given, span, box, columns)
+        if not self.transforms:
+            self.base.check_grid(nodes, chosen=True)
+        return nodes
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+        """Return the density on even values of X. A transform makes them uneven for the base."""
+        return self.pdf(nodes, tol) if self.transforms else self.base.on_grid(nodes, tol, zoomed)
 
     def data_axes(self, nodes: Nodes, columns: Columns, limits: Data = None) -> list[Array]:
         """Return the axes of `grid_nodes` as values of X."""

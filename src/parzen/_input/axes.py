@@ -43,15 +43,17 @@ def listed(given: Data, d: int, name: str, columns: Columns, default: Any = None
     return [found.get(axis, default) for axis in range(d)]
 
 
-def for_each_axis(names: Data, d: int, name: str, columns: Columns, default: Any) -> list[Any]:
-    """Return a name for each axis, from one for all, a list of d, or a mapping as in `listed`."""
-    if isinstance(names, str) or is_scalar(names):
-        return [names] * d
-    names = listed(names, d, name, columns, default)
-    if isinstance(names, Set) or len(names) != d:
-        form = f"one name, or a list of one for each of the {d} axes"
-        raise ValueError(f"{name} must be {form}; got {names!r}")
-    return list(by_name(names, name, columns))
+def for_each_axis(
+    given: Data, d: int, name: str, columns: Columns, default: Any, noun: str = "name"
+) -> list[Any]:
+    """Return a value for each axis, from one for all, a list of d, or a mapping as in `listed`."""
+    if isinstance(given, str) or is_scalar(given):
+        return [given] * d
+    given = listed(given, d, name, columns, default)
+    if isinstance(given, Set) or len(given) != d:
+        form = f"one {noun}, or a list of one for each of the {d} axes"
+        raise ValueError(f"{name} must be {form}; got {given!r}")
+    return list(by_name(given, name, columns))
 
 
 def _read_axis_number(given: Data, d: int, names: Names, name: str) -> int:

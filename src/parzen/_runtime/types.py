@@ -31,6 +31,7 @@ Limits: TypeAlias = _Pair | Sequence[_Pair | None] | Mapping[Any, _Pair | None] 
 Corner: TypeAlias = Point | Length | Sequence[Any] | Mapping[Any, Any] | None
 ByColumn: TypeAlias = Sequence[Any] | Mapping[Any, Any]  # values for each column, or for some
 Size: TypeAlias = SupportsIndex | Sequence[int]
+Spacing: TypeAlias = Length | Sequence[Length | None] | Mapping[Any, Length]
 # Results whose type depends on the dimension or the options, named for what they mostly are.
 UsuallyArray: TypeAlias = Array | Any
 UsuallyFloat: TypeAlias = float | Any

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.targets import Nodes, Points
 from .._density.grid import MOST_NODES, Grid, check_ends, even_nodes, read_given_limits, read_sizes
 from .._density.joint.distribution import Joint
+from .._density.spacing import read_spacings, spaced_nodes
 from .._input.arrays import LISTS
 from .._input.axes import along, listed
 from .._input.labels import Columns
@@ -46,7 +47,9 @@ def _even_nodes(joint: Joint, sizes: list[int], given: Array, columns: Columns) 
     return even_nodes(ends, sizes)
 
 
-def table_grid(joint: Joint, layout: Layout, size: Data, limits: Data, tol: float) -> Grid:
+def table_grid(
+    joint: Joint, layout: Layout, size: Data, spacing: Data, limits: Data, tol: float
+) -> Grid:
     """Return the density on a grid.
 
     At each combination v of the discrete columns' values, the result is P(v) times the grid of the
@@ -55,7 +58,10 @@ def table_grid(joint: Joint, layout: Layout, size: Data, limits: Data, tol: floa
     d, columns = layout.d, layout.columns
     curved = [axis for axis in range(d) if joint.axes[axis].is_continuous]
     stepped = [axis for axis in range(d) if axis not in curved]
-    sizes = read_sizes(size, d, columns)
+    if spacing is None:
+        sizes = read_sizes(size, d, columns)
+    else:
+        spacings = read_spacings(spacing, size, d, columns, curved)
     ends = read_ends(limits, layout)
     axes = {}
     for axis in stepped:
@@ -63,14 +69,19 @@ def table_grid(joint: Joint, layout: Layout, size: Data, limits: Data, tol: floa
         axes[axis] = atoms[(ends[axis, 0] <= atoms) & (atoms <= ends[axis, 1])]
     nodes = Nodes([])
     if curved:
-        smooth, own_sizes = joint.marginal(curved), [sizes[axis] for axis in curved]
-        nodes = _even_nodes(smooth, own_sizes, ends[curved], columns.take(curved))
-        smooth.check_grid(nodes, chosen=size is not None or limits is not None)
+        smooth, given, own_columns = joint.marginal(curved), ends[curved], columns.take(curved)
+        if spacing is None:
+            nodes = _even_nodes(smooth, [sizes[axis] for axis in curved], given, own_columns)
+            smooth.check_grid(nodes, chosen=size is not None or limits is not None)
+        else:
+            span = np.transpose(smooth.span())
+            nodes = spaced_nodes(spacings, given, span, smooth.node_box(), own_columns)
     axes |= dict(zip(curved, nodes.axes, strict=True))
     shape = [len(x) for x in axes.values()]
     if math.prod(shape) > MOST_NODES:
         count = f"{math.prod(shape):,} nodes, above the limit of {MOST_NODES:,}"
-        raise ValueError(f"the grid would have {count}; use a smaller size, or take a marginal")
+        way_out = "a smaller size" if spacing is None else "a larger spacing"
+        raise ValueError(f"the grid would have {count}; use {way_out}, or take a marginal")
     is_zoomed = limits is not None
     if stepped:
         mesh = np.meshgrid(*(axes[axis] for axis in stepped), indexing="ij")

@@ -35,6 +35,7 @@ from .._runtime.types import (
     Scalar,
     Seed,
     Size,
+    Spacing,
     Table,
     UsuallyFloat,
 )
@@ -704,7 +705,12 @@ class TableDensity(Density):
         return self._of(self._joint.conditional(axes, given), self._layout.take(others), self._n)
 
     def grid(
-        self, size: Size | None = None, *, limits: Limits | None = None, tol: float = DEFAULT_TOL
+        self,
+        size: Size | None = None,
+        *,
+        spacing: Spacing | None = None,
+        limits: Limits | None = None,
+        tol: float = DEFAULT_TOL,
     ) -> Grid:
         """Evaluate the distribution on a grid, in up to 6 dimensions.
 
@@ -717,6 +723,10 @@ class TableDensity(Density):
             The number of nodes, at least 2, for all axes or for each. It has no effect on a
             categorical or discrete axis. The default is 512 in 1-D, and 256, 64, 21, 13 or 9 in 2
             to 6 dimensions.
+        spacing : float, sequence of float or mapping, optional
+            The distance between nodes, in place of `size`: one for all axes, one for each, or a
+            mapping from columns to distances. The nodes are then its whole multiples, as in
+            `Density.grid`. A categorical or discrete axis needs none, and ignores any.
         limits : (lower, upper), sequence of pairs or mapping, optional
             The first and the last node: one pair for each axis, or a mapping from columns to pairs.
             None leaves an axis or an end at its default, which spans nearly all the mass.
@@ -734,7 +744,8 @@ class TableDensity(Density):
         ------
         ValueError
             If there are more than 6 columns or 2²⁶ nodes, a lower limit is not below its upper
-            limit, or a categorical column has limits.
+            limit, or a categorical column has limits. Also if `spacing` is given with `size`, or
+            leaves fewer than 2 nodes on an axis.
 
         Examples
         --------
@@ -750,7 +761,7 @@ class TableDensity(Density):
         array([0.3, 0.3, 0.3])
         """
         tol = number(tol, "tol", 0, 1, closed=True)
-        return table_grid(self._joint, self._layout, size, limits, tol)
+        return table_grid(self._joint, self._layout, size, spacing, limits, tol)
 
     def mean(self) -> UsuallyFloat:
         """Compute the mean of each column, with its atoms. False and True count as 0 and 1.

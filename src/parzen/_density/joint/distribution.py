@@ -225,6 +225,9 @@ class Joint(Distribution):
         low, high = np.hstack([column.span() for column in self._marginal_columns])
         return low, high
 
+    def node_box(self) -> Array:
+        return np.vstack([column.node_box() for column in self._marginal_columns])
+
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         for column, x in zip(self._marginal_columns, nodes.axes, strict=True):
             column.check_grid(Nodes([x]), chosen)

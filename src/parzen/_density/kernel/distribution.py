@@ -90,6 +90,9 @@ class KernelDistribution(Distribution):
     def span(self) -> tuple[Array, Array]:
         return self.estimate.span()
 
+    def node_box(self) -> Array:
+        return self.estimate.boundary.limits
+
     def resolving_points(self, transforms: Transforms = UNTRANSFORMED) -> Array:
         return nodes_for_peaks(self.estimate, transforms, _REACH_OF_MASS)
 
@@ -129,7 +132,7 @@ class KernelDistribution(Distribution):
                 warn(
                     f"the nodes are {ratio:.3g} bandwidths apart across the thin direction of H, "
                     "so sums and contours of this grid are wrong; its values are right, but raise "
-                    "size, or use plot, levels or probability"
+                    "size or lower spacing, or use plot, levels or probability"
                 )
 
     def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
