@@ -29,7 +29,7 @@ from ._inference.modes import are_supported
 from ._input.arrays import read_only, shaped
 from ._input.axes import as_interval, as_lengths, in_rows, read_axes, read_values
 from ._input.lazy import gathered
-from ._input.options import flag, integer, number
+from ._input.options import flag, integer, number, read_tolerances
 from ._interface import Density
 from ._kernel.boundary import BoundaryNames
 from ._kernel.catalogue import Kernel, KernelName
@@ -555,8 +555,7 @@ class KDE(Density):
         """
         if type(tol) is float and type(rtol) is float and not (tol or rtol):
             return self._at_points("pdf", points)
-        tol, rtol = _read_tolerances(tol, rtol)
-        return self._at_points("pdf", points, **({"rtol": rtol} if rtol else {"tol": tol}))
+        return self._at_points("pdf", points, **read_tolerances(tol, rtol).given)
 
     @overload
     def logpdf(self, points: Point, *, rtol: float = ...) -> float: ...
@@ -611,7 +610,7 @@ class KDE(Density):
         """
         if type(rtol) is float and not rtol:
             return self._at_points("logpdf", points)
-        return self._at_points("logpdf", points, rtol=_read_tolerances(0.0, rtol)[1])
+        return self._at_points("logpdf", points, rtol=read_tolerances(0.0, rtol).rtol)
 
     @overload
     def logpdf_gradient(self, points: Point) -> float: ...
@@ -742,7 +741,7 @@ class KDE(Density):
         default = DEFAULT_TOL if points is None else 0.0
         if points is None and rtol:
             raise ValueError("rtol applies to pdf and not to grid; give the points too, or use tol")
-        tol, rtol = _read_tolerances(default if tol is None else tol, rtol)
+        tol, rtol = read_tolerances(default if tol is None else tol, rtol)
         if points is None:
             nodes = self._on_numbers.grid_nodes(self._data_columns, warns=False)
             return self._estimate.explain(nodes, self._estimate.grid_tol(tol))
@@ -1160,7 +1159,7 @@ class KDE(Density):
         >>> print(scores.argmin(), np.sort(scores)[:3].round(1))
         200 [-117.5   -3.5   -3.5]
         """
-        tol, rtol = _read_tolerances(tol, rtol)
+        tol, rtol = read_tolerances(tol, rtol)
         return leave_one_out(self._estimate, self._transforms, flag(log, "log"), tol, rtol)
 
     @overload
@@ -1658,17 +1657,6 @@ class KDE(Density):
         contours = DensityPlot(2, None, probabilities, filled, labels=labels, style=style)
         panels = panels_of(self._estimate, self._transforms, limits, rug, contours.largest_share)
         return draw_corner(square, panels, contours)
-
-
-def _read_tolerances(tol: Any, rtol: Any) -> tuple[float, float]:
-    """Check a caller's `tol` and `rtol`, of which at most one may be positive."""
-    tol, rtol = number(tol, "tol", 0, 1, closed=True), number(rtol, "rtol", 0, 1, closed=True)
-    if tol and rtol:
-        raise ValueError(
-            "tol and rtol were both given; pass tol for an error in proportion to the peak, "
-            "or rtol for an error in proportion to each value"
-        )
-    return tol, rtol
 
 
 def _of_axes(values: Sequence[Any]) -> Any:

@@ -26,7 +26,7 @@ _FIELDS = (
 )  # fmt: skip
 
 
-def _sample_state(sample: Sample) -> State:
+def sample_state(sample: Sample) -> State:
     rows = {"points": np.asarray(sample.sources.points), "weights": sample.sources.weights}
     fields = {name: getattr(sample, name) for name in _FIELDS}
     if sample.design:
@@ -34,7 +34,7 @@ def _sample_state(sample: Sample) -> State:
     return rows | fields | {"columns": sample.columns.state()}
 
 
-def _restored_sample(state: State) -> Sample:
+def restored_sample(state: State) -> Sample:
     sources = Sources(state["points"], state["weights"])
     fields = {name: state[name] for name in _FIELDS}
     if "design" in state:
@@ -46,7 +46,7 @@ def state_of(estimate: Estimate) -> State:
     """Return the state. For a sharpened estimate it includes the unmoved observations."""
     sample, original = estimate.sample, estimate.original
     return {
-        "sample": _sample_state(sample),
+        "sample": sample_state(sample),
         "fine_spacing": sample.fine_bins and sample.fine_bins.spacing,
         "kernel": estimate.kernel.name,
         "radial": estimate.kernel._radial,
@@ -57,14 +57,14 @@ def state_of(estimate: Estimate) -> State:
         "factors": estimate.factors,
         "sensitivity": estimate.sensitivity,
         "multipliers": estimate.multipliers,
-        "observations": None if original is estimate else _sample_state(original.sample),
+        "observations": None if original is estimate else sample_state(original.sample),
         "is_projection": isinstance(estimate, Sharpened) and estimate.is_projection,
     }
 
 
 def restored(state: State) -> Estimate:
     """Return the estimate that `state_of` described. Its fine bins are counted again."""
-    sample = _restored_sample(state["sample"])
+    sample = restored_sample(state["sample"])
     if state["fine_spacing"] is not None:
         sample = replace(sample, fine_bins=bins_at(sample.sources, state["fine_spacing"]))
     kernel = in_dimension(get_kernel(state["kernel"]), sample.d, state["radial"])
@@ -75,4 +75,4 @@ def restored(state: State) -> Estimate:
     found = Estimate(sample, kernel, smoothing, boundary, **of_rows)
     if state["observations"] is None:
         return found
-    return Sharpened.of(found, _restored_sample(state["observations"]), state["is_projection"])
+    return Sharpened.of(found, restored_sample(state["observations"]), state["is_projection"])

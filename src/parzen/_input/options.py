@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,3 +71,26 @@ def flag(value: object, name: str) -> bool:
     if not isinstance(value, BOOLEANS):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+class Tolerances(NamedTuple):
+    """An error as a share of the peak, and one as a share of each value. At least one is 0."""
+
+    tol: float
+    rtol: float
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The one that applies, as a keyword argument."""
+        return {"rtol": self.rtol} if self.rtol else {"tol": self.tol}
+
+
+def read_tolerances(tol: Any, rtol: Any) -> Tolerances:
+    """Check a caller's `tol` and `rtol`, of which at most one may be positive."""
+    tol, rtol = number(tol, "tol", 0, 1, closed=True), number(rtol, "rtol", 0, 1, closed=True)
+    if tol and rtol:
+        raise ValueError(
+            "tol and rtol were both given; pass tol for an error in proportion to the peak, "
+            "or rtol for an error in proportion to each value"
+        )
+    return Tolerances(tol, rtol)

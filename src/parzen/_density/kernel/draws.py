@@ -50,7 +50,7 @@ def _rows_at(estimate: Estimate, shares: Array) -> Array:
     return places_in(running[:-1], shares * running[-1], "right")
 
 
-def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+def random_rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     """Return `count` random rows, with probabilities in proportion to their weights."""
     if estimate.sources.weights is None:
         return rng.integers(estimate.sources.n, size=count)
@@ -133,7 +133,7 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
         # Try for what is missing at the rate seen so far, with a margin of 10%.
         count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
         count = min(count, max(size, (1 << 20) // d))
-        parts.append(_attempt(estimate, _rows(estimate, count, rng), rng))
+        parts.append(_attempt(estimate, random_rows(estimate, count, rng), rng))
         found, tried = found + len(parts[-1]), tried + count
     return np.concatenate(parts)[:size]
 
