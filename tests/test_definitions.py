@@ -31,6 +31,7 @@ ELSEWHERE = {
     "transformed-kde": "_transform/test_transforms.py::test_the_formula",
     "radial-kernel": "_kernel/test_radial.py::test_against_the_formula",
     "conditional": "_estimator/test_conditional.py::test_product_kernels_within_bounds",
+    "spherical": "_spherical/test_spherical.py::test_the_formula",
     "ise": "_simulation/test_mixture.py::test_ise_in_one_dimension",
     "mise": "_simulation/test_mixture.py::test_mise_is_the_mean_ise",
     "density-functional": "_bandwidth/test_selectors.py::test_density_functional",

@@ -11,6 +11,7 @@ Both return a `Density`, with methods such as ``pdf``, ``cdf``, ``ppf``, ``grid`
 ``plot``. The other functions and classes serve these tasks:
 
 - Choosing a bandwidth: `select_bandwidth`, `cv_curve`, `density_functional`.
+- Mapping longitudes and latitudes, or directions: `spherical`.
 - Testing whether two samples differ: `compare`.
 - Allowing for the clusters of a survey, or for Markov chains: `Design`.
 - Estimating many columns, groups or parameters at once: `estimate_each`, `batch`, `pairplot`.
@@ -60,10 +61,10 @@ from ._runtime.threads import get_workers
 __all__ = [
     "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
     "Comparison", "CompressedDensity", "Densities", "Density", "Design", "Grid", "Histogram",
-    "Interval", "Kernel", "NormalMixture", "TableDensity", "batch", "compare", "cv_curve",
-    "density_functional", "estimate", "estimate_each", "from_dict", "get_kernel", "get_workers",
-    "histogram", "linear_bin", "marron_wand", "moving_histogram", "pairplot", "select_bandwidth",
-    "set_workers", "show_config",
+    "Interval", "Kernel", "NormalMixture", "SphericalDensity", "TableDensity", "batch", "compare",
+    "cv_curve", "density_functional", "estimate", "estimate_each", "from_dict", "get_kernel",
+    "get_workers", "histogram", "linear_bin", "marron_wand", "moving_histogram", "pairplot",
+    "select_bandwidth", "set_workers", "show_config", "spherical",
 ]  # fmt: skip
 _formats.forward_released_modules()
 
@@ -92,6 +93,7 @@ if _typing.TYPE_CHECKING:
     from ._select import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._simulation.histogram import Histogram, histogram, moving_histogram
     from ._simulation.mixture import NormalMixture, marron_wand
+    from ._spherical.public import SphericalDensity, spherical
     from ._streams.accumulator import Accumulator
     from ._streams.bins import Bins, linear_bin
     from ._table_density.public import TableDensity
@@ -119,6 +121,7 @@ else:
         "_density.grid": "Grid",
         "_simulation.histogram": "Histogram histogram moving_histogram",
         "_simulation.mixture": "NormalMixture marron_wand",
+        "_spherical.public": "SphericalDensity spherical",
         "_streams.accumulator": "Accumulator",
         "_streams.bins": "Bins linear_bin",
         "_table_density.public": "TableDensity",

@@ -1,0 +1,1 @@
+"""The von Mises–Fisher kernel estimate on a sphere, as a distribution."""

@@ -1,0 +1,70 @@
+"""Converts between unit vectors and longitudes and latitudes in degrees."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._runtime.types import Array
+
+# A judgement: a range of longitudes that leaves out fewer degrees than this is taken to be global.
+_LEAST_GAP = 90
+
+
+def wrapped(longitudes: Array) -> Array:
+    """Return the same longitudes from −180 to 180. The result is exact, however large they are."""
+    within_a_turn = np.fmod(longitudes, 360.0)
+    return within_a_turn - 360.0 * np.rint(within_a_turn / 360.0)
+
+
+def vectors_at(longitudes: Array, latitudes: Array) -> Array:
+    """Return the (..., 3) unit vectors at coordinates that broadcast. An infinity gives NaN.
+
+    The x axis points to longitude 0 on the equator, and the z axis to the north pole.
+    """
+    vectors = np.empty((*np.broadcast_shapes(longitudes.shape, latitudes.shape), 3))
+    with np.errstate(invalid="ignore"):
+        east, north = np.radians(wrapped(longitudes)), np.radians(latitudes)
+        from_axis = np.cos(north)
+        vectors[..., 0] = from_axis * np.cos(east)
+        vectors[..., 1] = from_axis * np.sin(east)
+        vectors[..., 2] = np.sin(north)
+    return vectors
+
+
+def unit_vectors(degrees: Array) -> Array:
+    """Return the (m, 3) unit vectors of (m, 2) longitudes and latitudes."""
+    return vectors_at(degrees[:, 0], degrees[:, 1])
+
+
+def degrees_of(vectors: Array) -> Array:
+    """Return the (m, 2) longitudes and latitudes of (m, 3) vectors of any length."""
+    x, y, z = vectors.T
+    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+
+
+def box_around(degrees: Array, reach: float) -> tuple[Array, Array]:
+    """Return the corners of a box that holds all within the angle `reach` of some points.
+
+    The points have the shape (n, 2), and `reach` is in radians. The box has the shortest range of
+    longitudes that will do. If that crosses the date line, it ends above 180.
+    """
+    longitudes, latitudes = degrees.T
+    south = max(latitudes.min() - math.degrees(reach), -90.0)
+    north = min(latitudes.max() + math.degrees(reach), 90.0)
+    west, east = -180.0, 180.0
+    if south > -90 and north < 90:
+        # A circle of angular radius r at the latitude φ spans asin(sin r/cos φ) to each side.
+        sines = np.minimum(math.sin(reach) / np.cos(np.radians(latitudes)), 1.0)
+        halves = np.degrees(np.arcsin(sines))
+        starts = wrapped(longitudes - halves)
+        order = np.argsort(starts)
+        starts, ends = starts[order], (starts + 2 * halves)[order]
+        # The last range, one turn earlier, comes before the first.
+        covered = np.maximum.accumulate(np.append(ends.max() - 360, ends[:-1]))
+        widest = np.argmax(starts - covered)
+        if starts[widest] - covered[widest] >= _LEAST_GAP:
+            west = starts[widest]
+            east = covered[widest] + 360 if widest else ends.max()
+    return np.array([west, south]), np.array([east, north])

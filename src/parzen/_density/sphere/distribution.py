@@ -1,0 +1,139 @@
+"""The von Mises–Fisher kernel estimate, computed as a Gaussian estimate in three dimensions.
+
+For unit vectors u and v, κ(u·v − 1) = −κ|u − v|²/2. The kernel of concentration κ is therefore a
+Gaussian in the chord |u − v|, with the bandwidth a = 1/√κ. Only its constant factor differs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from ..._data.sample import Sample
+from ..._data.sources import Sources
+from ..._data.targets import Nodes, Points, Targets
+from ..._estimator.estimate import Estimate
+from ..._input.labels import UNLABELLED
+from ..._kernel.boundary import Boundary
+from ..._kernel.catalogue import get_kernel
+from ..._kernel.profile import SQRT_2PI, VISIBLE
+from ..._kernel.smoothing import Smoothing
+from ..._runtime.notices import warn
+from ..._runtime.types import Array
+from ..._transform.definitions import UNTRANSFORMED, Transforms
+from ..distribution import Distribution
+from ..kernel.draws import random_rows
+from ..kernel.leave_one_out import leave_one_out
+from ..peaks import levels_among
+from .coordinates import box_around, degrees_of, unit_vectors, vectors_at
+
+# Derived: the estimate in 3-D peaks inside the sphere, at most this many times as high as on it. By
+# Jensen's inequality the ratio is at most exp(L²/2κ), with L = log(2κ/(1 − exp(−2κ))).
+_PEAK_RATIO = 1.8
+# A judgement: contours need nodes that are at most this many bandwidths apart.
+_WIDEST_STEP = 4
+_DRAWS = 1 << 18  # a judgement: the share of so many draws has a standard error of at most 0.001
+
+
+def _refuse(what: str) -> NoReturn:
+    raise ValueError(
+        f"a density on the sphere has no {what}; use pdf, grid, hdr, or statistics of sample()"
+    )
+
+
+class Spherical(Distribution):
+    """f(u) = Σ wᵢ·C·exp(κ(u·Uᵢ − 1))/W, with C = κ/(2πR²(1 − exp(−2κ))) and κ = (R/h)².
+
+    Points are longitudes and latitudes in degrees, but f is per unit of area on a sphere of radius
+    R. The rows of `sample` are float64, with longitudes from −180 to 180.
+    """
+
+    d = 2
+
+    def __init__(self, sample: Sample, bandwidth: float, radius: float) -> None:
+        self.sample, self.bandwidth, self.radius = sample, bandwidth, radius
+        self.angle = bandwidth / radius
+        self.rtol = 0.0
+        vectors = Sources(unit_vectors(sample.sources.points), sample.sources.weights)
+        self.in_space = Estimate(
+            replace(sample, sources=vectors, columns=UNLABELLED),
+            get_kernel("gaussian"),
+            Smoothing(np.full(3, self.angle)),
+            Boundary.none(3),
+        )
+        # This is C divided by the constant (2πa²)^(−3/2) of the Gaussian.
+        self._factor = SQRT_2PI * self.angle / -math.expm1(-2 / self.angle**2) / radius**2
+
+    def to_within(self, rtol: float) -> Spherical:
+        other = object.__new__(Spherical)
+        vars(other).update(vars(self), rtol=rtol)
+        return other
+
+    def at_vectors(self, vectors: Array, tol: float = 0.0) -> Array:
+        """Return f at (m, 3) unit vectors, with an error of at most `tol` times its peak."""
+        return self.in_space.density(Points(vectors), tol / _PEAK_RATIO, self.rtol) * self._factor
+
+    def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
+        vectors = vectors_at(targets.coordinate(0), targets.coordinate(1))
+        return self.at_vectors(vectors.reshape(-1, 3), tol).reshape(targets.shape)
+
+    def logpdf(self, points: Points) -> Array:
+        vectors = Points(unit_vectors(points.rows))
+        return self.in_space.log_density(vectors, rtol=self.rtol) + math.log(self._factor)
+
+    def leave_one_out(self, log: bool, tol: float, rtol: float) -> Array:
+        """Return f, or its log, at each of the caller's rows, as estimated from the other rows."""
+        found = leave_one_out(self.in_space, UNTRANSFORMED, log, tol / _PEAK_RATIO, rtol)
+        return found + math.log(self._factor) if log else found * self._factor
+
+    def draws(self, size: int, rng: np.random.Generator) -> Array:
+        """Move random rows by an angle θ from the kernel, in a uniform direction.
+
+        The versine t = 1 − cos θ is exponential with the rate κ, cut off at 2.
+        """
+        centres = self.in_space.sources.points[random_rows(self.in_space, size, rng)]
+        mean = self.angle**2
+        versines = np.minimum(-mean * np.log1p(rng.random(size) * math.expm1(-2 / mean)), 2.0)
+        tangents = np.cross(centres, rng.standard_normal((size, 3)))
+        sines = np.sqrt(versines * (2 - versines))
+        tangents *= (sines / np.linalg.norm(tangents, axis=1))[:, None]
+        return degrees_of(centres * (1 - versines)[:, None] + tangents)
+
+    def span(self) -> tuple[Array, Array]:
+        """Return a box around the visible mass. Across the date line, it ends above 180."""
+        chord = min(VISIBLE * self.angle, 2.0)
+        return box_around(self.sample.sources.points, 2 * math.asin(chord / 2))
+
+    def check_grid(self, nodes: Nodes, chosen: bool) -> None:
+        # Meridians are farthest apart at the latitude that is nearest to the equator.
+        narrowing = math.cos(math.radians(np.abs(nodes.axes[1]).min()))
+        ratio = math.radians(max(nodes.steps[0] * narrowing, nodes.steps[1])) / self.angle
+        if ratio > _WIDEST_STEP and not chosen:
+            warn(
+                f"the default nodes are {ratio:.3g} bandwidths apart, too far to show the density; "
+                "their values are right, but zoom in with limits, or raise size or the bandwidth"
+            )
+
+    def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        values = self.pdf(Points(self.draws(_DRAWS, np.random.default_rng(0))), 1e-7)
+        return levels_among(values, np.ones(_DRAWS), p)
+
+    def cdf(self, points: Points) -> NoReturn:
+        _refuse("distribution function, since longitudes have no order")
+
+    def probability(self, lows: Array, highs: Array) -> NoReturn:
+        _refuse("distribution function, since longitudes have no order")
+
+    def moments(
+        self, order: int, crossed: bool, transforms: Transforms = UNTRANSFORMED
+    ) -> NoReturn:
+        _refuse("mean or variance in degrees")
+
+    def entropy(self, transforms: Transforms = UNTRANSFORMED) -> NoReturn:
+        _refuse("method for its entropy")
+
+    def modes(self, transforms: Transforms = UNTRANSFORMED) -> NoReturn:
+        _refuse("method for its modes")

@@ -1,0 +1,40 @@
+"""The constants of the default bandwidth on the sphere, in the order of docs/sphere-method.md.
+
+``python -m bench.sphere_study`` measures the worst cases on which the judgements rest. The
+constants of the criterion itself are those of the default on the line.
+"""
+
+# Sites.
+# Derived: unit vectors of one place differ by less than this, even if a longitude has been rounded
+# after a few turns were added to it.
+SAME_PLACE = 1e-14
+# Judgement: so many neighbours give a site's density to about a third.
+NEIGHBOURS = 8
+# Judgement: a site counts for at most this many times the mass of its second heaviest neighbour.
+ATOM_RATIO = 3.0
+# Judgement: the bandwidth follows the densest part of the data only if it has this share.
+DENSE_SHARE = 1 / 3
+# Judgement: denser sites count for at most this many times the density at the edge of that part.
+# The peak of a normal density is 1.5 times as high, and the rest allows for noise.
+PEAK_RATIO = 6.0
+# Judgement: two neighbours are in line with a site if the cosine between them exceeds this.
+IN_LINE = 0.85
+
+# The spectrum.
+# Judgement: from this degree on, the tapers of the six maps add no visible power.
+DEGREES = 32
+# Judgement: a site with a smaller taper has under 1e-8 of its power on that map, and is left off.
+LEAST_TAPER = 1e-4
+# Judgement: each grid has this many cells on a side, which keeps its FFT below a millisecond.
+CELLS = 256
+# Judgement: its bands start at this harmonic, and end at this many times that. A wave then spans at
+# least 8 cells, so that binning adds little error.
+FIRST_HARMONIC, GRID_RATIO = 8, 4
+# Judgement: it has this many bands, the lowest of which has about 20 harmonics.
+BANDS = 16
+
+# The criterion.
+# Judgement: the level of the noise is raised by this many of its standard errors.
+NOISE_ERRORS = 2.0
+# Judgement: the widest bandwidth, in radians. It passes a third of the lowest degree.
+WIDEST = 1.0

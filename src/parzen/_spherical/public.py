@@ -1,0 +1,307 @@
+"""`spherical`, and its result `SphericalDensity`."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NoReturn, overload
+
+from numpy.typing import ArrayLike
+
+from .._data.sample import NanPolicy
+from .._data.targets import Points
+from .._density.sphere.distribution import Spherical
+from .._density.transformed import Transformed
+from .._estimator.stored import restored_sample, sample_state
+from .._formats import State, current, versioned
+from .._input.arrays import frame_names
+from .._input.options import choice, flag, read_tolerances
+from .._interface import Density
+from .._runtime.decorators import public
+from .._runtime.types import Array, Data, Table
+from .bandwidth import default_angle
+from .reading import check_latitudes, check_order, read_distance, read_radius, read_sample
+
+
+@public
+class SphericalDensity(Density):
+    """A kernel density estimate on a sphere, such as the Earth or the sky.
+
+    `spherical` returns it, and it is not constructed directly. It is immutable, can be pickled, and
+    is safe to share between threads. It holds a copy of the data.
+
+    Every method takes and returns a longitude and then a latitude, in degrees. Densities and areas
+    are in square units of `radius`, and not in square degrees.
+
+    See Also
+    --------
+    spherical : Estimate a density on a sphere.
+
+    Notes
+    -----
+    Beside the methods listed here, it has `logpdf`, `grid`, `sample`, `levels`, `hdr` and `to_dict`
+    of `Density`. The other methods of that class, such as `cdf` and `mean`, raise a ValueError.
+
+    `sample` gives longitudes from −180 to 180. The default nodes of `grid` span the shortest range
+    of longitudes that holds the mass, so across the date line they run past 180, as from 170 to
+    195. Give `limits` across the date line in the same way. The cells of a grid shrink towards the
+    poles, so a sum over them needs the factor cos(latitude).
+
+    Examples
+    --------
+    >>> density = parzen.spherical([[179.0, -17.0], [-179.5, -18.0]], bandwidth=100)
+    >>> density
+    SphericalDensity(n=2, bandwidth=100, radius=6371.0088)
+    >>> (longitudes, latitudes), values = density.grid()
+    >>> longitudes[[0, -1]].round(1)
+    array([175.2, 184.3])
+    """
+
+    __slots__ = ("__weakref__", "_data_columns", "_on_numbers", "_sphere")
+    _on_numbers: Transformed
+
+    def __init__(self) -> None:
+        raise TypeError("a SphericalDensity is not constructed directly; use spherical(points)")
+
+    def _hold(self, sphere: Spherical) -> SphericalDensity:
+        self._sphere, self._data_columns = sphere, sphere.sample.columns
+        self._on_numbers = Transformed(sphere)
+        return self
+
+    def __getstate__(self) -> State:
+        sample = sample_state(self._sphere.sample)
+        return versioned(sample=sample, bandwidth=self.bandwidth, radius=self.radius)
+
+    def __setstate__(self, state: State) -> None:
+        state = current("SphericalDensity", state)
+        self._hold(Spherical(restored_sample(state["sample"]), state["bandwidth"], state["radius"]))
+
+    def __repr__(self) -> str:
+        lengths = f"bandwidth={self.bandwidth:.4g}, radius={self.radius:.10g}"
+        return f"SphericalDensity(n={self.n}, {lengths})"
+
+    @property
+    def d(self) -> int:  # type: ignore[override]  # here it cannot be set
+        """The number of coordinates, which is 2."""
+        return 2
+
+    @property
+    def n(self) -> int:
+        """The number of rows used in the fit."""
+        return self._sphere.sample.n
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth, as a distance in the unit of `radius`."""
+        return self._sphere.bandwidth
+
+    @property
+    def radius(self) -> float:
+        """The radius of the sphere, whose unit is that of every distance and area."""
+        return self._sphere.radius
+
+    def _read_points(self, points: Data) -> tuple[Points, tuple[int, ...]]:
+        targets, shape = super()._read_points(points)
+        names = frame_names(points)
+        if self._data_columns.order_of(names, "points") is None:
+            check_order(names)
+        check_latitudes(targets.coordinate(1))
+        return targets, shape
+
+    @overload
+    def pdf(self, points: Table, *, tol: float = ..., rtol: float = ...) -> Any: ...
+    @overload
+    def pdf(self, points: ArrayLike, *, tol: float = ..., rtol: float = ...) -> Array: ...
+    def pdf(self, points: ArrayLike | Table, *, tol: float = 0.0, rtol: float = 0.0) -> Any:
+        """Evaluate the density, as a probability per square unit of `radius`.
+
+        Parameters
+        ----------
+        points : array_like
+            Longitudes and latitudes in degrees, with shape (..., 2). The columns of a frame are
+            matched with those of the data by name. Any longitude is taken modulo 360.
+        tol : float, default 0
+            The largest error allowed, as a fraction of the density's highest value, from 0 to 1. A
+            positive tolerance makes large problems faster. See :doc:`/accuracy`.
+        rtol : float, default 0
+            The largest relative error allowed in each value, from 0 to 1. Give at most one of `tol`
+            and `rtol`.
+
+        Returns
+        -------
+        ndarray or float
+            The density at each point, and NaN at a missing one. The result has the shape of
+            `points` without its last axis. It is a float for one point, and a lazy series for a
+            Dask frame.
+
+        Raises
+        ------
+        ValueError
+            If a latitude is beyond ±90.
+
+        See Also
+        --------
+        spherical : The formula of the density.
+
+        Examples
+        --------
+        The first two points are the same place, and the third is 111 km from it.
+
+        >>> density = parzen.spherical([[180.0, 0.0]], bandwidth=100)
+        >>> (1e6 * density.pdf([[180, 0], [-180, 0], [-179, 0]])).round(1)
+        array([15.9, 15.9,  8.6])
+        """
+        return self._at_points("pdf", points, **read_tolerances(tol, rtol).given)
+
+    __call__ = pdf
+
+    def cdf(self, points: ArrayLike) -> NoReturn:
+        """Raise an error, since longitudes have no order.
+
+        Parameters
+        ----------
+        points : array_like
+            Not used.
+
+        Raises
+        ------
+        ValueError
+            Always.
+
+        Examples
+        --------
+        The share of some draws serves in its place.
+
+        >>> draws = parzen.spherical([[10.0, 1.0]], bandwidth=100).sample(10_000, rng=0)
+        >>> print(f"{np.mean(draws[:, 1] <= 0):.1f}")
+        0.1
+        """
+        self._sphere.cdf(self._read_points(points)[0])
+
+    def leave_one_out(self, *, log: bool = False, tol: float = 0.0, rtol: float = 0.0) -> Array:
+        """Evaluate the density at each row of the data, as estimated from the other rows.
+
+        Use these values to find isolated points, or to compare bandwidths. Only the row itself is
+        left out, and not other rows at the same place.
+
+        Parameters
+        ----------
+        log : bool, default False
+            Whether to return the natural log of the density, which is finite however isolated a row
+            is.
+        tol : float, default 0
+            The largest error allowed, as a fraction of the density's highest value, from 0 to 1.
+        rtol : float, default 0
+            The largest relative error allowed in each value, from 0 to 1. Give at most one of `tol`
+            and `rtol`.
+
+        Returns
+        -------
+        ndarray
+            One value for each row of the data, in the same order. A row that was omitted as
+            missing, or has a weight of zero, gets NaN.
+
+        Raises
+        ------
+        ValueError
+            If there are fewer than two rows.
+
+        See Also
+        --------
+        KDE.leave_one_out : The same in the plane, with the formula.
+
+        Examples
+        --------
+        The first two points are neighbours across the date line, and the third is far from both.
+
+        >>> density = parzen.spherical([[179.5, 0], [-179.5, 0], [170, 0]], bandwidth=100)
+        >>> density.leave_one_out(log=True).round(1)
+        array([-12.4, -12.4, -67.4])
+        """
+        return self._sphere.leave_one_out(flag(log, "log"), *read_tolerances(tol, rtol))
+
+
+@public
+def spherical(
+    points: ArrayLike,
+    bandwidth: float | Literal["auto"] = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    radius: float = 6371.0088,
+    nan_policy: NanPolicy = "raise",
+) -> SphericalDensity:
+    r"""Estimate the density of points on a sphere, from their longitudes and latitudes.
+
+    The estimate is per unit of area, and has no edge at the date line or at the poles.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, 2)
+        The longitude and then the latitude of each point, in degrees. Any longitude is taken modulo
+        360. The columns of a frame must be in that order here, and are matched by name in later
+        calls. Angles from astropy or pint are converted to degrees.
+    bandwidth : float or "auto", default "auto"
+        The width of the kernel, as a distance in the unit of `radius`. If it is small beside the
+        radius, it is the standard deviation of a Gaussian kernel along each direction. "auto"
+        chooses it from the data; see :doc:`/sphere-method`.
+    weights : array_like of shape (n,), optional
+        A non-negative weight for each point, as the sampling weights of `KDE`.
+    radius : float, default 6371.0088
+        The radius of the sphere. The default is the mean radius of the Earth in km. With 1, the
+        bandwidth is in radians and the density is per steradian, which suits directions on the sky.
+    nan_policy : {"raise", "omit"}, default "raise"
+        Whether a row with a missing value raises an error, or is left out.
+
+    Returns
+    -------
+    SphericalDensity
+        The estimate, whose integral over the sphere is 1.
+
+    Raises
+    ------
+    ValueError
+        If a latitude is beyond ±90, or the names of the columns show that the latitude comes first.
+        Also if the bandwidth is "auto" and all points are at one place.
+
+    See Also
+    --------
+    KDE : The estimate for projected coordinates, with other kernels and with bounds.
+
+    Notes
+    -----
+    Let :math:`u` be a point as a unit vector, and :math:`U_i` the data, with weights :math:`w_i`
+    whose sum is :math:`W`. For a radius :math:`R` and a bandwidth :math:`h`, the estimate is [1]_
+
+    .. math::
+
+        \hat f(u) = \frac{\kappa}{2 \pi R^2 (1 - e^{-2\kappa})}
+        \sum_i \frac{w_i}{W} e^{\kappa (u \cdot U_i - 1)}, \qquad \kappa = (R/h)^2.
+
+    Each term is a von Mises–Fisher density with the concentration :math:`\kappa`. See equation
+    :eq:`spherical` in :doc:`/definitions`.
+
+    The default bandwidth does not change when the sphere is rotated. It resolves tight clusters,
+    and is not drawn towards 0 by repeated or rounded coordinates.
+
+    References
+    ----------
+    .. [1] Hall, P., Watson, G. S. and Cabrera, J. (1987). Kernel density estimation with spherical
+       data. *Biometrika*, 74(4), 751–762.
+
+    Examples
+    --------
+    Spread points evenly over the globe. The density is the same at every latitude, and its inverse
+    is the area of the Earth in millions of km².
+
+    >>> rng = np.random.default_rng(0)
+    >>> longitude = rng.uniform(-180, 180, 100_000)
+    >>> latitude = np.degrees(np.arcsin(rng.uniform(-1, 1, 100_000)))
+    >>> density = parzen.spherical(np.column_stack([longitude, latitude]))
+    >>> (1e-6 / density.pdf([[0, 0], [0, 80], [180, -90]])).round(-2)
+    array([500., 500., 500.])
+    """
+    radius = read_radius(radius)
+    if isinstance(bandwidth, str):
+        choice(bandwidth, "bandwidth, unless it is a distance,", ("auto",))
+    given = None if isinstance(bandwidth, str) else read_distance(bandwidth, radius)
+    sample = read_sample(points, weights, nan_policy)
+    distance = given or radius * default_angle(sample)
+    return object.__new__(SphericalDensity)._hold(Spherical(sample, distance, radius))

@@ -1,0 +1,89 @@
+"""Reads and checks the longitudes and latitudes, the radius and the bandwidth of `spherical`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.sample import Sample, read_policies, sample_of
+from .._data.sources import Sources
+from .._density.sphere.coordinates import wrapped
+from .._input.labels import Columns, Names, Wording
+from .._input.options import number
+from .._input.rows import read_rows
+from .._runtime.types import Array, Data
+
+# Angles that come with a unit are converted to this one.
+_IN_DEGREES = Columns(units=("deg", "deg"), wording=Wording(data="points", more_data="points"))
+# Derived: unit vectors are rounded by 1e-16, which is 1e-4 of a kernel that is this many radians
+# wide. A kernel that is as many times wider than the radius is uniform to rounding.
+LEAST_ANGLE = 1e-12
+_LARGEST_RADIUS = 1e100  # a judgement: areas and densities stay far from overflow
+
+
+def check_order(names: Names | None) -> None:
+    """Raise an error if the names of two columns say that the latitude comes first."""
+    if not names or len(names) != 2:
+        return
+    first, second = (set(re.findall("[a-z]+", _spaced(name).lower())) for name in names)
+    if first & {"lat", "latitude"} and second & {"lon", "lng", "long", "longitude"}:
+        raise ValueError(
+            f"points has the columns {list(names)}, which seem to be swapped; "
+            "put the longitude first, and then the latitude"
+        )
+
+
+def _spaced(name: str) -> str:
+    """Put a space between the words of a name such as "decimalLatitude"."""
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
+
+
+def check_latitudes(latitudes: Array) -> None:
+    """Raise an error if any latitude of the argument `points` is beyond a pole."""
+    beyond = latitudes[np.abs(latitudes) > 90]
+    if len(beyond):
+        raise ValueError(
+            f"points has {len(beyond):,} latitudes beyond ±90, such as {beyond[0]}; the columns "
+            "may be swapped: give the longitude and then the latitude, both in degrees"
+        )
+
+
+def read_sample(points: Data, weights: Data, nan_policy: Data) -> Sample:
+    """Return a copy of the usable rows, with longitudes from −180 to 180."""
+    weight_type, nan_policy = read_policies("sampling", nan_policy)
+    rows = read_rows(points, weights, _IN_DEGREES)
+    n, d = rows.points.shape
+    if d != 2 and n:
+        hint = "; pass the transpose" if n == 2 and d > 2 else ""
+        raise ValueError(
+            "points must have shape (n, 2), with a longitude and a latitude in each row, "
+            f"not {(n, d) if d > 1 else (n,)}{hint}"
+        )
+    check_order(rows.columns.names)
+    sample = sample_of(rows, weight_type, nan_policy)
+    degrees, masses = sample.sources.whole()
+    check_latitudes(degrees[:, 1])
+    degrees = np.column_stack([wrapped(degrees[:, 0]), degrees[:, 1]])
+    return replace(sample, sources=Sources(degrees, None if masses is None else masses.copy()))
+
+
+def read_radius(radius: Data) -> float:
+    return number(radius, "radius", 1 / _LARGEST_RADIUS, _LARGEST_RADIUS)
+
+
+def read_distance(bandwidth: Data, radius: float) -> float:
+    """Read a bandwidth that is given as a number."""
+    if np.ndim(bandwidth):
+        raise TypeError(
+            "bandwidth must be one distance or 'auto', since the kernel on a sphere is circular; "
+            f"got {bandwidth!r}"
+        )
+    distance = number(bandwidth, "bandwidth", 0)
+    if not LEAST_ANGLE <= distance / radius <= 1 / LEAST_ANGLE:
+        raise ValueError(
+            f"bandwidth must be from {LEAST_ANGLE:g} to {1 / LEAST_ANGLE:g} times the radius, "
+            f"{radius:g}, not {distance:g}; give both in one unit"
+        )
+    return distance
