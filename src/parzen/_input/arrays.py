@@ -17,7 +17,7 @@ from .labels import UNLABELLED, Columns, Names, is_shuffled, names_along
 from .lazy import gathered, is_lazy
 from .options import is_scalar
 from .queries import is_duckdb_query, is_polars_query, is_query
-from .refusals import content_of, content_of_dtype, refusal
+from .refusals import content_of, content_of_dtype, refusal, refuse_geo_frame
 from .times import is_missing
 from .units import split
 
@@ -117,6 +117,7 @@ def _from_list(items: Any, name: str, columns: Columns) -> Array:
 
 def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array:
     """Return a frame whose columns have the given `names` as an (n, k) array of numbers."""
+    refuse_geo_frame(frame, name)
     parts = frame_columns(frame, names)
     matched = columns.d in (1, len(names))  # one column of data serves a frame of any width
     found = []
@@ -128,13 +129,13 @@ def _from_frame(frame: Data, names: Names, name: str, columns: Columns) -> Array
 
 def _unmasked(given: Data, name: str) -> Array:
     """Return an array-like in memory as a real array, with NaN for its masked entries."""
+    if library_of(given) in ("astropy", "shapely") and (content := content_of(given)):
+        raise refusal(name, content)
     kind = str(getattr(given, "dtype", None) or getattr(given, "type", "")).lower()
     if kind.startswith(("categor", "dictionary", "enum")):
         raise refusal(name, "categories", given)
     if kind.startswith(("date", "timestamp")):  # before an object is made of each
         raise refusal(name, "dates", given)
-    if library_of(given) == "astropy" and (content := content_of(given)):
-        raise refusal(name, content)
     values = rectangular(given, name)
     hidden = np.ma.getmaskarray(values) if hasattr(values, "mask") else None
     if hidden is None or not hidden.any():

@@ -16,6 +16,7 @@ import numpy as np
 from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 from .arrays import LISTS, float_array, frame_names, shaped
+from .geometries import holds_geometries, points_as_numbers
 from .labels import Columns, Names, is_shuffled, names_along, taken
 from .lazy import gathered, is_lazy
 from .options import integer, is_scalar, number
@@ -94,9 +95,9 @@ def read_axes(axes: Data, d: int, columns: Columns, name: str = "axes") -> list[
 def read_points(given: Data, d: int, columns: Columns, name: str = "points") -> tuple[Array, Shape]:
     """Return evaluation points as (m, d) float64, and the shape of their results.
 
-    Points have shape (..., d), or in 1-D any shape.
+    Points have shape (..., d), or in 1-D any shape. In 2-D they may be shapely points.
     """
-    values = float_array(given, name, columns)
+    values = float_array(points_as_numbers(given, d, name), name, columns)
     if d == 1:
         return values.reshape(-1, 1), values.shape
     if values.shape == (0,):
@@ -322,6 +323,8 @@ def by_axis(given: Data, d: int, name: str, columns: Columns) -> list[Any] | Non
     """
     if is_open(given):
         return [given] * d
+    if holds_geometries(given):
+        return None
     if d > 1 and isinstance(given, LISTS) and len(given) == d and all(map(is_scalar, given)):
         return [*given]
     if d > 1 and getattr(given, "ndim", 0) == 1 and len(given) < d and hasattr(given, "items"):

@@ -15,6 +15,11 @@ def library_of(values: Data) -> str:
     return type(values).__module__.partition(".")[0]
 
 
+def is_geometry_dtype(dtype: object) -> bool:
+    """Say whether a dtype is that of GeoPandas' columns of geometries."""
+    return type(dtype).__name__ == "GeometryDtype"
+
+
 def as_arrow(values: Data) -> Data:
     """Return the Arrow array within a pandas column, and anything else as it is."""
     if not hasattr(getattr(values, "dtype", None), "pyarrow_dtype"):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.types import Array, Data
-from .containers import library_of
+from .containers import is_geometry_dtype, library_of
 from .labels import index_of
 from .times import is_blank
 
@@ -103,6 +103,8 @@ _WAYS_OUT = {
     "periods": "convert them to dates with `pd.PeriodIndex(column).to_timestamp()`",
     "astropy times": "convert them to dates with `column.datetime64`, or to days with `column.mjd`",
     "astropy durations": "convert them to a quantity with `column.to('s')`",
+    "geometries": "shapely points can be only the whole of 2-D data or points, in memory; "
+    "elsewhere convert them with `shapely.get_coordinates(column)`",
 }
 _OF_CLASS = {"Interval": "intervals", "Period": "periods"}
 _OF_CLASS |= {"Time": "astropy times", "TimeDelta": "astropy durations"}
@@ -126,7 +128,7 @@ def content_of(item: Any) -> str | None:
         return "times of day" if isinstance(item, datetime.time) else "dates"
     if isinstance(item, Complex) and not isinstance(item, Real):
         return "complex numbers"
-    return _OF_CLASS.get(type(item).__name__)
+    return "geometries" if hasattr(item, "geom_type") else _OF_CLASS.get(type(item).__name__)
 
 
 def _is_number(item: Any) -> bool:
@@ -207,6 +209,15 @@ def about_text(values: Data) -> str:
         return f": {row} has {text[:60]!r}; {_way_out_for_text(text, entries, code)}"
     way_out = _WAYS_OUT.get(content_of(item) or "", "convert them to the type of their values")
     return f": {row} has {item!r}; {way_out}"
+
+
+def refuse_geo_frame(frame: Data, name: str) -> None:
+    """Raise for a GeoDataFrame, since its other columns may or may not be meant as variables."""
+    if hasattr(type(frame), "set_geometry") and any(map(is_geometry_dtype, frame.dtypes)):
+        raise TypeError(
+            f"{name} is a frame with geometries; pass `frame.geometry` for the points alone, or "
+            "`frame.get_coordinates().join(frame[columns])` for the points and other columns"
+        )
 
 
 def refusal(name: str, content: str, values: Data = None) -> TypeError:

@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.types import Array, Data
 from .arrays import LISTS, float_array
 from .axes import Shape, broadcast, by_axis, is_open, read_axes, read_boxes, read_points
+from .geometries import points_as_numbers
 from .labels import aligned_with, index_of
 from .layout import UNKNOWN, Layout, is_single, object_array
 from .lazy import gathered, without_rows
@@ -98,6 +99,7 @@ def read_table_points(given: Data, layout: Layout, only_known: bool = False) -> 
     """
     name = "points"
     (given,) = gathered({name: given})
+    given = points_as_numbers(given, layout.d, name)
     parts = _by_column(given, layout, name)
     if parts is None:
         return read_points(given, layout.d, layout.columns, name)

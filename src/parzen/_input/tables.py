@@ -13,11 +13,13 @@ from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_names
 from .containers import as_arrow, library_of
 from .dtypes import type_of
+from .geometries import data_as_numbers
 from .groups import Grouping, grouping_of, label_objects, read_groups
 from .labels import Columns, Wording, aligned_with, names_along, pooling_advice
 from .layout import Container, Field, Layout, is_single, object_array
 from .lazy import gathered
 from .queries import as_query, is_query, values_in, without_index
+from .refusals import refuse_geo_frame
 from .rows import Rows, columns_of, read_rows, read_weights
 from .units import split
 from .variables import labelled_columns, taken_out
@@ -112,6 +114,8 @@ def table_in_memory(data: Data, weights: Data) -> SplitTable | None:
     data = _loaded(as_query(data)) if is_query(data) else data
     if not isinstance(data, Mapping):  # the columns of a mapping are loaded with the weights below
         data, weights = gathered({"data": data, "weights": weights})
+    refuse_geo_frame(data, "data")
+    data, weights = data_as_numbers(data, weights, Wording())
     table = split_table(data)
     if table is None:
         if is_single(data) or len(getattr(data, "shape", (0,))) != 1:

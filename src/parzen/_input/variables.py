@@ -12,6 +12,7 @@ import numpy as np
 
 from .._runtime.types import Array, Data
 from .arrays import LISTS, frame_columns, frame_names, rectangular
+from .geometries import holds_geometries
 from .labels import CHAIN_DIMS, aligned_with, index_of, is_xarray, taken
 from .lazy import gathered
 from .options import is_scalar
@@ -76,7 +77,7 @@ def _is_estimable(values: Data, label: Any) -> bool:
     """Say whether a column holds numbers or times. One with several dimensions is an error."""
     if is_query(values):
         raise TypeError(f"{label!r} is a query or a stream; pass it as the data, or load it first")
-    if is_scalar(values) or isinstance(values, str | bytes):
+    if is_scalar(values) or isinstance(values, str | bytes) or holds_geometries(values):
         return False
     _check_single(values, label)
     shape = getattr(values, "shape", ())
