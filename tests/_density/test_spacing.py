@@ -126,6 +126,30 @@ def test_every_kind_of_density(rng, kind):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("spacing", "east", "north"), [(1, 180, 90), (7, 175, 84), (90 / 169, 180, 90)]
+)
+def test_a_global_grid_stops_at_the_date_line_and_the_poles(rng, spacing, east, north):
+    density = parzen.spherical(rng.uniform([-180, -90], [180, 90], (20, 2)), 2000)
+    grid = density.grid(spacing=spacing)
+    for x, end in zip(grid.points, (east, north), strict=True):
+        assert_multiples(x[1:-1], spacing)
+        assert -x[0] == x[-1] == pytest.approx(end, rel=1e-15) and x[-1] <= end
+    assert_is_pdf(density, grid)
+
+
+def test_a_regional_grid_crosses_the_date_line_but_no_pole():
+    density = parzen.spherical([[179.0, -17.0], [-179.5, -18.0]], 100)
+    grid = density.grid(spacing=[2, 0.5])
+    assert grid.points[0].tolist() == [174, 176, 178, 180, 182, 184, 186]
+    assert_is_pdf(density, grid)
+    assert density.grid(spacing=30, limits={1: (-99, 99)}).points[1][[0, -1]].tolist() == [-90, 90]
+    for options in ({"spacing": 1}, {"size": 9}):
+        with pytest.raises(ValueError, match="limits has a latitude beyond"):
+            density.grid(limits={1: (-99, 0)}, **options)
+
+
+@pytest.mark.slow
 def test_a_table_needs_no_spacing_for_its_categories(rng):
     density = parzen.estimate({"kind": rng.choice(["a", "b"], 200), "x": rng.normal(size=200)})
     for spacing in (0.25, {"x": 0.25}, [None, 0.25]):

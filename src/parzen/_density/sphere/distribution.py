@@ -21,6 +21,7 @@ from ..._kernel.boundary import Boundary
 from ..._kernel.catalogue import get_kernel
 from ..._kernel.profile import SQRT_2PI, VISIBLE
 from ..._kernel.smoothing import Smoothing
+from ..._runtime.decorators import cached_property
 from ..._runtime.notices import warn
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
@@ -102,10 +103,29 @@ class Spherical(Distribution):
         tangents *= (sines / np.linalg.norm(tangents, axis=1))[:, None]
         return degrees_of(centres * (1 - versines)[:, None] + tangents)
 
-    def span(self) -> tuple[Array, Array]:
-        """Return a box around the visible mass. Across the date line, it ends above 180."""
+    @cached_property
+    def _span(self) -> tuple[Array, Array]:
         chord = min(VISIBLE * self.angle, 2.0)
         return box_around(self.sample.sources.points, 2 * math.asin(chord / 2))
+
+    def span(self) -> tuple[Array, Array]:
+        """Return a box around the visible mass. Across the date line, it ends above 180."""
+        low, high = self._span
+        return low.copy(), high.copy()
+
+    def node_box(self) -> Array:
+        """Return one turn of longitudes around the span, and the latitudes between the poles."""
+        (west, _), (east, _) = self._span
+        middle = (west + east) / 2
+        return np.array([[middle - 180, middle + 180], [-90, 90]])
+
+    def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
+        if np.abs(nodes.axes[1]).max() > 90:
+            raise ValueError(
+                "limits has a latitude beyond ±90; give the limits of the longitude and then those "
+                "of the latitude, both in degrees"
+            )
+        return self.pdf(nodes, tol)
 
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
         # Meridians are farthest apart at the latitude that is nearest to the equator.
