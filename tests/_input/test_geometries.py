@@ -33,6 +33,7 @@ OF_DATA = {
     "compare": lambda x, weights=None, **options: (
         parzen.compare(XY + 1, x, bandwidth=0.5, weights=(None, weights), **options).statistic
     ),
+    "spherical": lambda x, **options: 1e6 * parzen.spherical(x, 100, **options).pdf(XY),
     "estimate": lambda x, **options: parzen.estimate(x, **options).pdf(XY),
 }  # fmt: skip
 
@@ -118,6 +119,18 @@ def test_a_whole_frame_is_refused_or_its_geometries_are_skipped():
         with pytest.raises(TypeError, match=r"pass `frame\.geometry`"):
             read(frame)
     assert list(parzen.estimate_each(frame)) == ["size"]
+
+
+@pytest.mark.slow
+def test_the_sphere_needs_a_crs_in_degrees():
+    points, expected = geopandas.GeoSeries(POINTS, crs=4326), parzen.spherical(XY, 100)
+    for given in (points, points.array, POINTS, points.set_crs("OGC:CRS84", allow_override=True)):
+        np.testing.assert_array_equal(parzen.spherical(given, 100).pdf(given), expected.pdf(XY))
+    for code, unit in [(3857, "metre"), (4807, "grad")]:
+        other = points.set_crs(code, allow_override=True)
+        for read, given in [(parzen.spherical, other), (expected.pdf, other.array)]:
+            with pytest.raises(ValueError, match=rf"unit is the {unit}.*to_crs\(4326\)"):
+                read(given)
 
 
 @pytest.mark.slow

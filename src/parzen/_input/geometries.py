@@ -6,6 +6,7 @@ imported. Throughout, `name` is what an error calls the argument.
 
 from __future__ import annotations
 
+import math
 import sys
 from itertools import filterfalse
 
@@ -73,6 +74,19 @@ def coordinates(values: Data, name: str) -> Array:
     found = np.full((len(entries), 2), np.nan)
     found[is_present, 0], found[is_present, 1] = shapely.get_x(present), shapely.get_y(present)
     return found if isinstance(values, LISTS) else found.reshape(*np.shape(values), 2)
+
+
+def check_in_degrees(values: Data, name: str) -> None:
+    """Raise if GeoPandas points have a CRS whose coordinates are not angles in degrees."""
+    crs = values.crs if is_geometry_dtype(getattr(values, "dtype", None)) else None
+    if crs is None:
+        return
+    axis = crs.axis_info[0]  # its conversion factor is to radians if the CRS is geographic
+    if not (crs.is_geographic and math.isclose(axis.unit_conversion_factor, math.radians(1))):
+        raise ValueError(
+            f"{name} has the CRS {crs.name!r}, whose unit is the {axis.unit_name}; convert it to "
+            "longitudes and latitudes in degrees with `to_crs(4326)`"
+        )
 
 
 def data_as_numbers(data: Data, weights: Data, wording: Wording) -> tuple[Data, Data]:

@@ -13,6 +13,7 @@ from .._density.transformed import Transformed
 from .._estimator.stored import restored_sample, sample_state
 from .._formats import State, current, versioned
 from .._input.arrays import frame_names
+from .._input.geometries import check_in_degrees
 from .._input.options import choice, flag, read_tolerances
 from .._interface import Density
 from .._runtime.decorators import public
@@ -99,6 +100,7 @@ class SphericalDensity(Density):
         return self._sphere.radius
 
     def _read_points(self, points: Data) -> tuple[Points, tuple[int, ...]]:
+        check_in_degrees(points, "points")
         targets, shape = super()._read_points(points)
         names = frame_names(points)
         if self._data_columns.order_of(names, "points") is None:
@@ -237,7 +239,8 @@ def spherical(
     points : array_like of shape (n, 2)
         The longitude and then the latitude of each point, in degrees. Any longitude is taken modulo
         360. The columns of a frame must be in that order here, and are matched by name in later
-        calls. Angles from astropy or pint are converted to degrees.
+        calls. Angles from astropy or pint are converted to degrees. Shapely points and a GeoSeries
+        are read too, but any CRS must be geographic.
     bandwidth : float or "auto", default "auto"
         The width of the kernel, as a distance in the unit of `radius`. If it is small beside the
         radius, it is the standard deviation of a Gaussian kernel along each direction. "auto"

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.sample import Sample, read_policies, sample_of
 from .._data.sources import Sources
 from .._density.sphere.coordinates import wrapped
+from .._input.geometries import check_in_degrees
 from .._input.labels import Columns, Names, Wording
 from .._input.options import number
 from .._input.rows import read_rows
@@ -53,6 +54,7 @@ def check_latitudes(latitudes: Array) -> None:
 def read_sample(points: Data, weights: Data, nan_policy: Data) -> Sample:
     """Return a copy of the usable rows, with longitudes from −180 to 180."""
     weight_type, nan_policy = read_policies("sampling", nan_policy)
+    check_in_degrees(points, "points")
     rows = read_rows(points, weights, _IN_DEGREES)
     n, d = rows.points.shape
     if d != 2 and n:
