@@ -138,6 +138,9 @@ ADDED = {
         "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
         "compressed": lambda: KDE(X, 0.1, adaptive=True, transform="log").compress(1e-2),
         "compressed-2d": lambda: KDE(TABLE, [[0.05, 0.5], [0.5, 9]]).compress(1e-2),
+        "spherical": lambda: parzen.spherical(
+            TABLE * [100, 0.9], 900, weights=WEIGHTS, radius=3390
+        ),
         "design": lambda: parzen.Design(clusters=np.arange(len(X)) // 8, strata=WEIGHTS),
         "kde-of-clusters": lambda: KDE(X, 0.2, weights=WEIGHTS, design=MAKERS["design"]()),
         "kde-of-chains": lambda: KDE(X, 0.3, reduce_bias=True, design=parzen.Design(chains=2)),
@@ -193,6 +196,9 @@ def _numbers(stored):
         case parzen.CompressedDensity():
             points = TABLE[:5] if stored.d == 2 else X[:5]
             return [stored.pdf(points), stored.cdf(points), stored.cov(), stored.tol]
+        case parzen.SphericalDensity():
+            left_out = stored.leave_one_out(log=True)[1:5]
+            return [stored.logpdf(TABLE[:5]), left_out, stored.n, stored.bandwidth, stored.radius]
         case parzen.Densities():
             return [[*stored], len(stored.skipped), *_column(stored[1])]
         case KDE():

@@ -1104,8 +1104,9 @@ class Density(ABC):
         dict
             A new dict in the format of :doc:`/dict-format`. It has only strings, finite numbers,
             booleans, None, lists and dicts, so ``json.dumps(d, allow_nan=False)`` accepts it. The
-            dict of a `KDE` holds every row of the data, and that of a `TableDensity` many or all of
-            them. Those of a `ColumnDensity` and of a `CompressedDensity` hold none.
+            dict of a `KDE` or a `SphericalDensity` holds every row of the data, and that of a
+            `TableDensity` many or all of them. Those of a `ColumnDensity` and of a
+            `CompressedDensity` hold none.
 
         Raises
         ------

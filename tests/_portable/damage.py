@@ -21,6 +21,7 @@ WORDS = """
     gaussian epanechnikov rectangular exponential cosine reflection renormalization linear periodic
     log logit probit asinh shifted_log sampling frequency analytic date duration UTC Asia/Tokyo ns
     as clusters replicates KDE ColumnDensity CompressedDensity NormalMixture Densities
+    SphericalDensity deg
     TableDensity array records dict pandas polars arrow astropy object nullable plain bool string
     int8 uint64 float16 datetime64[W] timedelta64[ns]
     both groups numpy python Y 9999-12-31T23 0001-01-01 9223372036854775807
@@ -135,6 +136,7 @@ def _check_distribution(density):
             _check_numbers(density.pdf(points), least)
         if isinstance(density, parzen.KDE):
             density.variance(points)
+        if isinstance(density, parzen.KDE | parzen.SphericalDensity):
             density.leave_one_out()
 
 

@@ -81,6 +81,13 @@ def typed_frame():
     return fixed_table(pandas.DataFrame(columns)[:6])
 
 
+def places():
+    """Return a density on the unit sphere with names, weights, omitted rows and both poles."""
+    table = frame().set_axis(["lon", "lat"], axis=1)
+    table.iloc[1:4] = [[np.nan, 0], [180, 90], [-180, -90]]
+    return parzen.spherical(table, 0.2, weights=WEIGHTS, radius=1, nan_policy="omit")
+
+
 MAKERS = {
     "kde": lambda: KDE(X, 0.2),
     "kde-options": lambda: KDE(
@@ -136,6 +143,8 @@ MAKERS = {
     "compressed-bounded": lambda: KDE(X, 0.8, kernel="biweight", bounds=(1.5, 5)).compress(1e-2),
     "compressed-marginal": lambda: bounded_pair().marginal(1).compress(1e-2),
     "compressed-2d": lambda: KDE(TABLE, 4 * np.array(H)).compress(0.1),
+    "spherical": lambda: parzen.spherical(TABLE * [100, 1] - [0, 20], 3000),
+    "spherical-of-a-frame": places,
     "mixture": lambda: parzen.marron_wand(10),
     "mixture-2d": lambda: parzen.NormalMixture([1, 2], [[0, 0], [1, 3]], [H, np.eye(2)]),
     "densities": lambda: parzen.estimate_each({"length": X, 2: WEIGHTS}),
@@ -177,6 +186,9 @@ def results(density):
         return _as_numbers(density.pdf(density.means + 0.1))
     if isinstance(density, parzen.TableDensity):
         return _table_results(density)
+    if isinstance(density, parzen.SphericalDensity):
+        found = [density.logpdf(TABLE[:3]), density.leave_one_out(log=True), density.n]
+        return np.nan_to_num(np.concatenate(found, axis=None))  # JSON has no NaN for omitted rows
     points = density.ppf([0.1, 0.5, 0.9]) if density.d == 1 else TABLE[:3]
     found = [points, density.pdf(points), density.mean(), density.grid(3, tol=0).density]
     if density.d == 1:

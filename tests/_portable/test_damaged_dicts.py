@@ -131,6 +131,13 @@ CASES = [
     ("compressed-adaptive", "lattices", without_last, "'total_count' must be the sum"),
     ("compressed-adaptive", "lattices.0.origin.0", 800, "must give local factors from"),
     ("compressed-bounded", "bounds.0", [50, 60], "'lattices[0]' must have no node over 10"),
+    ("spherical", "columns.1.unit", "rad", "'columns' must have the unit \"deg\""),
+    ("spherical", "sample.values", reverse, "'sample.values[1]' must be latitudes from -90 to 90"),
+    ("spherical", "sample.values.0.0", 181, "'sample.values[0]' must be longitudes from -180"),
+    ("spherical", "sample.values", without_last, "but 'columns' makes d = 2"),
+    ("spherical", "sample", stored("kde-of-bins-2d")["sample"], "'sample.bins' must be null on"),
+    ("spherical", "radius", 0, "'radius' must be a number from 1e-100"),
+    ("spherical", "bandwidth", 1e-9, "'bandwidth' must be from 1e-12 to 1e+12 times 'radius'"),
     ("mixture", "weights.0", 0.6, "'weights' must add up to 1"),
     ("mixture-2d", "covariances.1", [[1, 2], [2, 1]], "'covariances[1]' is not valid"),
     ("densities", "entries", without_last, "'entries' must have length 2"),
@@ -257,6 +264,12 @@ def test_the_container_of_a_table_must_hold_its_columns():
     pytest.importorskip("pandas")
     with pytest.raises(ValueError, match="'fields' must have types and labels that the 'cont"):
         from_dict(changed("table-of-a-frame", "container", "records"))
+
+
+def test_a_sphere_has_two_columns():
+    d = changed("spherical", "sample.values", without_last)
+    with pytest.raises(ValueError, match="'columns' must have length 2, not 1"):
+        from_dict(d | {"columns": d["columns"][:1]})
 
 
 def test_the_images_of_a_radial_kernel_count():

@@ -296,3 +296,18 @@ def test_a_fitted_table_scores_and_draws_the_same(library, rng):
 def test_a_table_stores_only_the_rows_that_have_kernels():
     plain, bent = MAKERS["table"]().to_dict()["mixtures"]
     assert (len(plain["rows"]), len(bent["rows"])) == (5, 10)
+
+
+@pytest.mark.parametrize("radius", [1.1e-100, 6371.0088, 9e99])
+@pytest.mark.parametrize("angle", [1.001e-12, 0.999e12])
+def test_the_format_holds_every_size_of_sphere_and_kernel(radius, angle):
+    assert_round_trip(parzen.spherical([[0, 0], [540, 90]], angle * radius, radius=radius))
+
+
+def test_a_sphere_keeps_its_names_and_omitted_rows():
+    density = MAKERS["spherical-of-a-frame"]()
+    loaded = from_dict(through_json(density))
+    swapped = pytest.importorskip("pandas").DataFrame({"lat": [60.0], "lon": [3.0]})
+    assert loaded.pdf(swapped) == density.pdf([3, 60])
+    assert np.flatnonzero(np.isnan(loaded.leave_one_out())).tolist() == [0, 1, 5, 10, 15, 20]
+    np.testing.assert_array_equal(loaded.sample(5, rng=0), density.sample(5, rng=0))

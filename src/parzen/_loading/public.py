@@ -31,7 +31,7 @@ def from_dict(d: dict[str, Any], *, max_values: int = 20_000_000) -> Any:
 
     Returns
     -------
-    KDE, ColumnDensity, TableDensity, CompressedDensity, NormalMixture or Densities
+    Density, NormalMixture or Densities
         An object of the class that wrote the dict, which gives the same results.
 
     Raises

@@ -17,10 +17,17 @@ from .document import Document
 from .kde import KDE
 from .mixture import NORMAL_MIXTURE
 from .place import Allowance, Place
+from .spherical import SPHERICAL_DENSITY
 from .table_density import TABLE_DENSITY
 
 DOCUMENT = Document(
-    KDE, COLUMN_DENSITY, TABLE_DENSITY, COMPRESSED_DENSITY, NORMAL_MIXTURE, DENSITIES
+    KDE,
+    COLUMN_DENSITY,
+    TABLE_DENSITY,
+    COMPRESSED_DENSITY,
+    SPHERICAL_DENSITY,
+    NORMAL_MIXTURE,
+    DENSITIES,
 )
 
 

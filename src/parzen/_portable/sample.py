@@ -180,7 +180,7 @@ SAMPLE = Record(
         "squares of those weights.",
         "squares",
     ),
-    Key("size", SIZE, "The number of observations, which is `KDE.n`.", "n"),
+    Key("size", SIZE, "The number of observations, which is the density's `n`.", "n"),
     Key(
         "total_weight",
         Numbers(low=_LEAST_TOTAL, high=_LARGEST_TOTAL),
