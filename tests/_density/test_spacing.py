@@ -62,6 +62,7 @@ def test_nodes_stay_within_limits_and_bounds():
     kde = KDE([1.0, 2.0], 0.5)
     assert kde.grid(spacing=1, limits=(0.1, 3.9)).points.tolist() == [1, 2, 3]
     assert kde.grid(spacing=1, limits=(None, 2.5)).points.tolist() == [-1, 0, 1, 2]
+    assert kde.grid(spacing=1e300).points.tolist() == [-1e300, 0, 1e300]
     bounded = KDE([1.0, 2.0], 0.5, bounds=(0.5, 100))
     assert bounded.grid(spacing=1).points.tolist() == [1, 2, 3, 4]
     points, density = bounded.grid(spacing=1, limits=(-1, 1))

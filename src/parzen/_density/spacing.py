@@ -84,7 +84,7 @@ def _multiples(
         column = f" in {columns.names[axis]!r}" if columns.names else ""
         return ValueError(f"spacing {problem} from {start} to {end}{column}; {way_out}")
 
-    largest = max(abs(low), abs(high), 1.0)
+    largest = max(abs(low), abs(high), offset / spacing)
     if not largest < _LARGEST_MULTIPLE:
         problem = "is too small for floats to tell its multiples apart"
         raise refusal(problem, "use a larger spacing, or limits nearer to 0")
