@@ -65,7 +65,8 @@ class KDE(Density):
     ----------
     data : array_like of shape (n,) or (n, d), Bins, Accumulator or Dask collection
         The observations, one in each row. Weights, points and other arguments are aligned with the
-        data by index, column name and unit, where both have these (see :doc:`/input`).
+        data by index, column name and unit, where both have these (see :doc:`/input`). Shapely
+        points, or a GeoSeries of them, give two columns.
 
         An Arrow stream, such as a DuckDB relation, or a Polars LazyFrame is streamed as Dask data
         is: it is summarised chunk by chunk, and its rows are not kept (see :doc:`/large-data`).
