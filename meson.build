@@ -14,9 +14,10 @@ subdir('_core')
 caches = []
 foreach package : [
   '', '_bandwidth', '_bandwidth/auto', '_batch', '_column', '_comparison', '_compressed', '_core',
-  '_data', '_density', '_density/joint', '_density/kernel', '_density/sphere', '_design', '_each',
+  '_data', '_density', '_density/joint', '_density/kernel', '_density/level_sets',
+  '_density/sphere', '_design', '_each',
   '_estimator', '_inference', '_input', '_kernel', '_loading', '_pairplot', '_plot', '_plot/draw',
-  '_plot/scene', '_portable', '_runtime', '_simulation', '_spherical', '_streams', '_sums',
+  '_plot/scene', '_portable', '_region', '_runtime', '_simulation', '_spherical', '_streams', '_sums',
   '_sums/engines', '_sums/rewrites', '_table', '_table_density', '_transform', 'compat',
 ]
   caches += package / '__pycache__'

@@ -61,10 +61,10 @@ from ._runtime.threads import get_workers
 __all__ = [
     "KDE", "Accumulator", "Atoms", "BandwidthWarning", "Batch", "Bins", "CVCurve", "ColumnDensity",
     "Comparison", "CompressedDensity", "Densities", "Density", "Design", "Grid", "Histogram",
-    "Interval", "Kernel", "NormalMixture", "SphericalDensity", "TableDensity", "batch", "compare",
-    "cv_curve", "density_functional", "estimate", "estimate_each", "from_dict", "get_kernel",
-    "get_workers", "histogram", "linear_bin", "marron_wand", "moving_histogram", "pairplot",
-    "select_bandwidth", "set_workers", "show_config", "spherical",
+    "Interval", "Kernel", "NormalMixture", "Region", "SphericalDensity", "TableDensity", "batch",
+    "compare", "cv_curve", "density_functional", "estimate", "estimate_each", "from_dict",
+    "get_kernel", "get_workers", "histogram", "linear_bin", "marron_wand", "moving_histogram",
+    "pairplot", "select_bandwidth", "set_workers", "show_config", "spherical",
 ]  # fmt: skip
 _formats.forward_released_modules()
 
@@ -90,6 +90,7 @@ if _typing.TYPE_CHECKING:
     from ._kernel.catalogue import Kernel, get_kernel
     from ._loading.public import from_dict
     from ._pairplot.public import pairplot
+    from ._region.public import Region
     from ._select import CVCurve, cv_curve, density_functional, select_bandwidth
     from ._simulation.histogram import Histogram, histogram, moving_histogram
     from ._simulation.mixture import NormalMixture, marron_wand
@@ -119,6 +120,7 @@ else:
         "_kde": "KDE",
         "_kernel.catalogue": "Kernel get_kernel",
         "_density.grid": "Grid",
+        "_region.public": "Region",
         "_simulation.histogram": "Histogram histogram moving_histogram",
         "_simulation.mixture": "NormalMixture marron_wand",
         "_spherical.public": "SphericalDensity spherical",

@@ -22,8 +22,10 @@ from ._density.transformed import Transformed
 from ._input.arrays import float_array, shaped
 from ._input.axes import along, as_lengths, in_rows, read_boxes, read_points
 from ._input.labels import UNLABELLED, Columns
+from ._input.layout import Layout
 from ._input.lazy import is_table, scored
 from ._input.options import integer, number
+from ._region.public import regions
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
@@ -37,6 +39,7 @@ from ._runtime.types import (
     Size,
     Spacing,
     Table,
+    UsuallyArray,
     UsuallyFloat,
 )
 
@@ -52,8 +55,8 @@ class Density(ABC):
 
     To give a density of your own the same methods, write a subclass that defines `d`, `pdf` and
     `cdf`. In 1-D the subclass then has every other method, with an error below 1e-3 and usually far
-    smaller. In d ≥ 2 it has `logpdf`, `sf` and `probability`, and the other methods raise a
-    ValueError.
+    smaller. In d ≥ 2 it has `logpdf`, `sf` and `probability`, and in 2-D also `levels` and `hdr`.
+    The other methods then raise a ValueError.
 
     Attributes
     ----------
@@ -925,7 +928,7 @@ class Density(ABC):
 
         See Also
         --------
-        hdr : The intervals in which a 1-D density is at or above such a level.
+        hdr : The intervals or polygons in which the density is at or above such a level.
 
         Notes
         -----
@@ -974,13 +977,14 @@ class Density(ABC):
         return shaped(self._on_numbers.levels(p.ravel()), p.shape)
 
     @overload
-    def hdr(self, probability: Scalar) -> Array: ...
+    def hdr(self, probability: Scalar) -> UsuallyArray: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[Array]: ...
+    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
     def hdr(self, probability: ArrayLike) -> Any:
-        r"""Find the highest-density region in 1-D: the shortest set with a given probability.
+        r"""Find the highest-density region: the smallest set with a given probability.
 
-        If the density has several peaks, the region can consist of several intervals.
+        The region consists of intervals in 1-D, and of polygons in 2-D. If the density has several
+        peaks, there can be several of them.
 
         Parameters
         ----------
@@ -990,16 +994,20 @@ class Density(ABC):
 
         Returns
         -------
-        ndarray or list of ndarray
-            An array of shape (k, 2), whose rows are the lower and upper ends of the region's k
-            intervals, in ascending order. For a sequence of probabilities, the result is a list of
-            such arrays.
+        ndarray, Region or list
+            In 1-D, an array of shape (k, 2), whose rows are the lower and upper ends of the
+            region's k intervals, in ascending order. In 2-D, a `Region`. For a sequence of
+            probabilities, the result is a list of those.
 
         Raises
         ------
         ValueError
-            If a probability is not strictly between 0 and 1. Also if the density has more than one
-            dimension; use `levels` or take a `KDE.marginal`.
+            If a probability is not strictly between 0 and 1. Also if the density has more than two
+            dimensions; use `levels` or take a `KDE.marginal`. In 2-D, also if a column holds times,
+            or if the region has more detail than memory or the precision of floats can hold.
+        ImportError
+            In 2-D, if contourpy is not installed. It comes with the extra ``regions`` (see
+            :doc:`/install`).
 
         See Also
         --------
@@ -1017,7 +1025,11 @@ class Density(ABC):
         where :math:`c_\gamma` is the highest level for which this set has a probability of at least
         :math:`\gamma`. See equation :eq:`hdr` in :doc:`/definitions`. If the density is flat at
         that level, the region includes the whole flat part, and its probability exceeds
-        :math:`\gamma`.
+        :math:`\gamma`. That is usual with the rectangular kernel.
+
+        In 2-D the polygons hold their probability to within 0.005. They end exactly on any bounds,
+        and are cut at the ends of a period. With a transform, they are the smallest in the units of
+        the data, and not on the transformed scale.
 
         For a `ColumnDensity`, the atoms (point masses) enter the region first, starting with the
         most probable. Even a small atom enters before any of the continuous part, because it adds
@@ -1040,6 +1052,12 @@ class Density(ABC):
         array([[1.6, 2.4],
                [3.7, 5. ]])
 
+        With the waiting time as a second column, the region has one polygon for each peak.
+
+        >>> region = parzen.KDE(parzen.datasets.faithful(), bandwidth=[0.25, 4.0]).hdr(0.8)
+        >>> region.contains([[2.0, 55.0], [3.0, 70.0], [4.5, 80.0]])
+        array([ True, False,  True])
+
         With `estimate`, 45% of these incomes form an atom at 0. The 80% region consists of the atom
         and one interval.
 
@@ -1052,8 +1070,28 @@ class Density(ABC):
         several = np.ndim(probability) > 0
         given: Data = probability if several else [probability]
         p = np.array([number(share, "probability", 0, 1) for share in given])
-        regions = [along(ends, self._data_columns) for ends in self._in_1d("hdr").hdr(p)]
-        return regions if several else regions[0]
+        found = self._regions_of(p)
+        return found if several else found[0]
+
+    def _regions_of(self, p: Array) -> list[Any]:
+        if self.d == 1:
+            return [along(ends, self._data_columns) for ends in self._on_numbers.hdr(p)]
+        if self.d > 2:
+            raise ValueError(
+                f"hdr needs a 1-D or 2-D density, not d = {self.d}; "
+                "take a marginal, or compare pdf with levels"
+            )
+        if self._data_columns.time_encodings:
+            raise ValueError(
+                "hdr in 2-D gives polygons, whose coordinates cannot be dates or durations; "
+                "convert those to a number of days or seconds, or compare pdf with levels"
+            )
+        return regions(self._on_numbers.chart(), p, self._point_columns)
+
+    @property
+    def _point_columns(self) -> Columns | Layout:
+        """What a `Region` needs to read points as `pdf` does."""
+        return self._data_columns
 
     def to_scipy(self) -> Any:
         """Convert a 1-D density to a frozen SciPy distribution.

@@ -9,6 +9,7 @@ import itertools
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,10 +20,12 @@ from .._runtime.decorators import cached_property
 from .._runtime.notices import warn
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
+from .level_sets.charts import Chart, QuantileChart
+from .level_sets.search import level_sets
 from .peaks import POLE, univariate_modes
 from .quantiles import Cumulative
-from .regions import Region, highest_density_regions
-from .table import NumericalCumulative, Table
+from .regions import Intervals, highest_density_regions
+from .table import NumericalCumulative, Table, quantiles_of
 
 # A function of one point, given as floats. It returns NaN to leave the point to the array code.
 # In d ≥ 2, a gradient is a list.
@@ -60,7 +63,7 @@ class Moments(NamedTuple):
 
 
 class Distribution(ABC):
-    """A density of Y in d dimensions. Beyond `probability`, the generic methods are for d = 1.
+    """A density of Y in d dimensions. Most of the generic methods are for d = 1.
 
     Moments, entropy, modes and regions are not carried over by a change of variable. Those methods
     therefore take `transforms` T and answer for X = T⁻¹(Y), though any places that they return
@@ -123,8 +126,8 @@ class Distribution(ABC):
     def _table(self) -> Table:
         if self.d > 1:
             raise ValueError(
-                f"in d = {self.d}, pdf and cdf give only logpdf, sf and probability; "
-                "define any other method in the subclass"
+                f"in d = {self.d}, pdf and cdf give only logpdf, sf and probability, and in 2-D "
+                "levels and hdr; define any other method in the subclass"
             )
         own = weakref.proxy(self)  # a cycle would hold any data until the garbage collector ran
         return Table(lambda y: own.pdf(Points(y[:, None])), lambda y: own.cdf(Points(y[:, None])))
@@ -205,7 +208,7 @@ class Distribution(ABC):
         """Return ascending points that show each bend of a continuous 1-D density, or None."""
         return None
 
-    def _regions(self, p: Array, transforms: Transforms) -> list[Region]:
+    def _regions(self, p: Array, transforms: Transforms) -> list[Intervals]:
         def heights(y: Array) -> tuple[Array, Array]:
             points = Points(y[:, None])
             scaled = self.pdf(points)
@@ -216,10 +219,23 @@ class Distribution(ABC):
         cdf_values = self.cdf(Points(y[:, None]))
         return highest_density_regions(y, cdf_values, heights, coarse is not None, p)
 
+    def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
+        """Return the coordinates and first tiles on which the regions of a 2-D f are found."""
+        if transforms:
+            raise NotImplementedError("the generic chart takes no transforms")
+
+        def marginal_cdf(axis: int, y: Array) -> Array:
+            return self.cdf(Points(np.where(np.arange(2) == axis, y[:, None], np.inf)))
+
+        quantiles = [partial(quantiles_of, partial(marginal_cdf, axis)) for axis in range(2)]
+        return QuantileChart(self.pdf, self.probability, quantiles, Boundary.none(2).limits)
+
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the level c with P(f(X) ≥ c) = p."""
+        if self.d == 2:
+            return np.array([found.level for found in level_sets(self.chart(transforms), p)])
         return np.array([region.level for region in self._regions(p, transforms)])
 
     def hdr(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> list[Array]:
         """Return for each probability the (k, 2) intervals in which a 1-D f is above its level."""
-        return [region.intervals for region in self._regions(p, transforms)]
+        return [region.ends for region in self._regions(p, transforms)]

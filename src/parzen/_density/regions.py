@@ -30,11 +30,11 @@ _MARGIN, _HIDDEN_SHARE = 4.0, 0.03
 _FINE_NODES, _FEWEST_PARTS, _MOST_PARTS = 1 << 14, 16, 256
 
 
-class Region(NamedTuple):
-    """The set {f ≥ level}, as `intervals` of y with shape (k, 2)."""
+class Intervals(NamedTuple):
+    """The set {f ≥ level}, as the `ends` in y of k intervals, with shape (k, 2)."""
 
     level: float
-    intervals: Array
+    ends: Array
 
 
 class _Curve(NamedTuple):
@@ -137,7 +137,7 @@ def _level(curve: _Curve, envelope: _Envelope, probability: float) -> float:
 
 def highest_density_regions(
     y: Array, cdf_values: Array, heights: Heights, is_coarse: bool, probabilities: Array
-) -> list[Region]:
+) -> list[Intervals]:
     """Return the region of each probability, given the cdf at ascending nodes `y`.
 
     The nodes may lie on a transformed scale. The density is taken as linear between them, unless
@@ -152,4 +152,4 @@ def highest_density_regions(
         curve = curve.divided(np.flatnonzero(undecided), heights)
     envelope = _Envelope(curve, 0.0)
     levels = [_level(curve, envelope, probability) for probability in probabilities]
-    return [Region(c, crossings(curve.y, curve.density, c)[0].reshape(-1, 2)) for c in levels]
+    return [Intervals(c, crossings(curve.y, curve.density, c)[0].reshape(-1, 2)) for c in levels]

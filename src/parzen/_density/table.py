@@ -55,6 +55,35 @@ def _first_where(holds: Function, low: Array, high: Array) -> tuple[Array, Array
     return renumbered(false).view(float), renumbered(true).view(float)
 
 
+def _beyond_mass(cdf: Function, side: float) -> float:
+    """Return a point on one side of 0 beyond which the cdf finds nearly no mass."""
+    before = 1.0
+    for x in side * 4.0 ** np.arange(512):
+        share = cdf(np.array([x]))[0]
+        beyond = share if side < 0 else 1 - share
+        if beyond < _TAIL[0]:
+            return x
+        if before < _CDF_ERROR and not beyond < before:
+            return x / 4
+        if np.isnan(share):
+            break
+        before = beyond
+    raise ValueError(
+        f"cdf must rise from 0 to 1 over the whole real line, but it is {share:.6g} at {x:.3g}"
+    )
+
+
+def _bracket(cdf: Function) -> Array:
+    return np.array([_beyond_mass(cdf, -1.0), _beyond_mass(cdf, 1.0)])
+
+
+def quantiles_of(cdf: Function, p: Array, bracket: Array | None = None) -> Array:
+    """Invert a cdf by bisection, between the two points of a `bracket` that holds its mass."""
+    bracket = _bracket(cdf) if bracket is None else bracket
+    low, high = np.repeat(bracket[:, None], len(p), axis=1)
+    return _first_where(lambda x: cdf(x) >= p, low, high)[1]
+
+
 class Table:
     """Ascending `nodes` from one end of the mass to the other, and the `cdf_values` at them.
 
@@ -66,10 +95,9 @@ class Table:
         self.pdf, self.given_cdf = pdf, cdf
         # The functions are tried far outside the range that their author may have had in mind.
         with np.errstate(all="ignore"):
-            self.bracket = np.array([self._beyond_mass(-1.0), self._beyond_mass(1.0)])
+            self.bracket = _bracket(cdf)
             self.at_bracket = cdf(self.bracket)
-            low, high = np.repeat(self.bracket[:, None], len(_LEVELS), axis=1)
-            quantiles = _first_where(lambda x: cdf(x) >= _LEVELS, low, high)[1]
+            quantiles = quantiles_of(cdf, _LEVELS, self.bracket)
             self.quartiles = quantiles[_LEVELS.searchsorted([0.25, 0.5, 0.75])]
             self.spread = float(self.quartiles[2] - self.quartiles[0])
             if not self.spread > 0:
@@ -86,23 +114,6 @@ class Table:
             x < self.bracket[0], np.fmin(cdf_values, self.at_bracket[0]), cdf_values
         )
         return np.where(x > self.bracket[1], np.fmax(cdf_values, self.at_bracket[1]), cdf_values)
-
-    def _beyond_mass(self, side: float) -> float:
-        """Return a point on one side of 0 beyond which the cdf finds nearly no mass."""
-        before = 1.0
-        for x in side * 4.0 ** np.arange(512):
-            share = self.given_cdf(np.array([x]))[0]
-            beyond = share if side < 0 else 1 - share
-            if beyond < _TAIL[0]:
-                return x
-            if before < _CDF_ERROR and not beyond < before:
-                return x / 4
-            if np.isnan(share):
-                break
-            before = beyond
-        raise ValueError(
-            f"cdf must rise from 0 to 1 over the whole real line, but it is {share:.6g} at {x:.3g}"
-        )
 
     def _tail(self, start: float, side: float) -> tuple[Array, float]:
         """Return nodes from the outermost quantile on to where the pdf is 0, and that end.

@@ -16,6 +16,7 @@ from .._sums.budget import ROUNDING_ONLY
 from .._transform.definitions import UNTRANSFORMED, Transform, Transforms, times_exp
 from .distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
 from .grid import data_axis, even_nodes, read_given_limits, read_limits, read_sizes
+from .level_sets.charts import Chart
 from .spacing import spaced_nodes
 
 
@@ -150,6 +151,9 @@ class Transformed(Distribution):
 
     def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
         return self.transforms.inverse(self.base.modes(self._after(transforms)))
+
+    def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
+        return self.base.chart(self._after(transforms))
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         return self.base.levels(p, self._after(transforms))

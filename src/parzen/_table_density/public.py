@@ -37,6 +37,7 @@ from .._runtime.types import (
     Size,
     Spacing,
     Table,
+    UsuallyArray,
     UsuallyFloat,
 )
 from .description import one_line, sentences
@@ -873,9 +874,9 @@ class TableDensity(Density):
         These are contour levels, or thresholds for outliers. For the levels of a categorical
         column, see `categories`.
 
-        In 1-D they are those of the regions of `hdr`. In more dimensions they come from the same
-        points as `entropy`. Where those are draws, the probability of each region has a standard
-        error of at most 0.004.
+        For one column, or two continuous ones, they are those of the regions of `hdr`. Otherwise
+        they come from the same points as `entropy`. Where those are draws, the probability of each
+        region has a standard error of at most 0.004.
 
         Parameters
         ----------
@@ -942,15 +943,18 @@ class TableDensity(Density):
         return super().ppf(probabilities)
 
     @overload
-    def hdr(self, probability: Scalar) -> Array: ...
+    def hdr(self, probability: Scalar) -> UsuallyArray: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[Array]: ...
+    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
     def hdr(self, probability: ArrayLike) -> Any:
-        """Find the shortest set with a given probability, for one column of numbers or times.
+        """Find the smallest set with a given probability, for one column or for two.
 
-        As for a `ColumnDensity`, any atoms enter the set first. The density is tabulated, and the
-        set has its probability to within 0.002. An interval against a bound is left out if it holds
-        no more than 0.1% of that probability.
+        One column may hold numbers or times. As for a `ColumnDensity`, any atoms enter the set
+        first. The density is tabulated, and the set has its probability to within 0.002. An
+        interval against a bound is left out if it holds no more than 0.1% of that probability.
+
+        Two columns must hold continuous numbers, without atoms. The set is then a `Region`, as
+        `Density.hdr` describes.
 
         Parameters
         ----------
@@ -959,15 +963,16 @@ class TableDensity(Density):
 
         Returns
         -------
-        ndarray or list of ndarray
-            The ends of the set's k intervals, with shape (k, 2), or a list of such arrays for a
-            sequence of probabilities.
+        ndarray, Region or list
+            For one column, the ends of the set's k intervals, with shape (k, 2). For two columns, a
+            `Region`. A sequence of probabilities gives a list.
 
         Raises
         ------
         ValueError
-            If a probability is not strictly between 0 and 1, or the column has categories. Also if
-            there are several columns; use `levels`, or take a `marginal` first.
+            If a probability is not strictly between 0 and 1, or a column has categories. Also if
+            there are over two columns, or if one of two has atoms, discrete values or times; use
+            `levels`, or take a `marginal` first.
 
         Examples
         --------
@@ -978,8 +983,20 @@ class TableDensity(Density):
         >>> [bool(((lower < x) & (x < upper)).any()) for x in (2.0, 3.0, 4.5)]
         [True, False, True]
         """
-        self._check_one_quantity("hdr")
+        if self.d <= 2:
+            self._check_quantities("hdr")
+        for axis, column in enumerate(self._joint.axes):
+            if self.d == 2 and len(column.atoms):
+                raise ValueError(
+                    f"hdr in 2-D gives polygons, and {self._layout.subject(axis)} has atoms or is "
+                    "discrete; compare pdf with levels, or estimate it with discrete=False and "
+                    "atoms=None"
+                )
         return super().hdr(probability)
+
+    @property
+    def _point_columns(self) -> Layout:
+        return self._layout
 
     def modes(self) -> Array:
         """Find the modes, or peaks, of one column of numbers or times.

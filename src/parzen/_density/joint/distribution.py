@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._runtime.decorators import cached_property
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution, Moments
+from ..level_sets.charts import Chart, QuantileChart, Unresolved
 from ..mixed import Mixed
 from ..tabulated import Tabulated, refuse_transforms
 from .axis import Axis, continuous_columns, level_columns
@@ -37,6 +39,7 @@ _FEWEST_DRAWS, _MOST_DRAWS, _PAIRS, _DRAWS_RTOL = 1 << 14, 1 << 16, 1 << 31, 1e-
 _LEAST_PLANE_TOL, _FAR_OUT = 1e-10, -10.0
 # A judgement: an interval of a region that lies against a bound must have this share of the region.
 _LEAST_POLE_SHARE = 1e-3
+_CHART_RTOL = 1e-4  # a judgement: so small an error in the heights does not move a contour
 
 
 class Joint(Distribution):
@@ -282,14 +285,25 @@ class Joint(Distribution):
         logs, masses = self._scored_points
         return 0.0 - float(masses @ logs)
 
+    def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
+        """Return a chart of two columns that have no atoms."""
+        refuse_transforms(transforms)
+        quantiles = [self.marginal([column]).quantiles for column in range(2)]
+        bounds = np.array([axis.bounds for axis in self.axes])
+        return QuantileChart(self.to_within(_CHART_RTOL).pdf, self.probability, quantiles, bounds)
+
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.
 
-        In 1-D they are those of `as_column`, in which atoms come first. Otherwise they come from
-        the points of `entropy`. With draws, that probability has a standard error of up to 0.004.
+        In 1-D they are those of `as_column`, in which atoms come first. For two continuous columns
+        they are those of the regions on the `chart`. Otherwise they come from the points of
+        `entropy`. With draws, that probability has a standard error of up to 0.004.
         """
         if self.d == 1:
             return self.as_column().levels(p, transforms)
+        if self.d == 2 and not any(len(axis.atoms) for axis in self.axes):
+            with suppress(Unresolved):
+                return super().levels(p, transforms)
         refuse_transforms(transforms)
         logs, masses = self._scored_points
         order = np.argsort(-logs)

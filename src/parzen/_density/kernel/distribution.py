@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from operator import truediv
 
 import numpy as np
@@ -16,6 +17,8 @@ from ..._runtime.types import Array
 from ..._sums.planner import at_one_point, with_gradient_at_one_point
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
+from ..level_sets.charts import Chart, Unresolved
+from .chart import KernelChart
 from .cumulative import KernelCumulative
 from .derivatives import derivatives, log_with_gradient
 from .draws import draws
@@ -147,10 +150,14 @@ class KernelDistribution(Distribution):
     def modes(self, transforms: Transforms = UNTRANSFORMED) -> Array:
         return modes(self.estimate, transforms)
 
+    def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
+        return KernelChart(self.estimate, transforms)
+
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
-        if self.d > 1:
-            return multivariate_levels(self.estimate, p, transforms)
-        return super().levels(p, transforms)
+        if self.d <= 2:
+            with suppress(Unresolved):
+                return super().levels(p, transforms)
+        return multivariate_levels(self.estimate, p, transforms)
 
 
 def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> AtOnePoint | None:

@@ -7,6 +7,7 @@ Gaussian in the chord |u − v|, with the bandwidth a = 1/√κ. Only its consta
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
@@ -28,7 +29,9 @@ from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution
 from ..kernel.draws import random_rows
 from ..kernel.leave_one_out import leave_one_out
+from ..level_sets.charts import Chart, Unresolved
 from ..peaks import levels_among
+from .chart import SphereChart
 from .coordinates import box_around, degrees_of, unit_vectors, vectors_at
 
 # Derived: the estimate in 3-D peaks inside the sphere, at most this many times as high as on it. By
@@ -137,7 +140,12 @@ class Spherical(Distribution):
                 "their values are right, but zoom in with limits, or raise size or the bandwidth"
             )
 
+    def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
+        return SphereChart(self.pdf, self.sample.sources.points, self.angle, self.radius)
+
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        with suppress(Unresolved):
+            return super().levels(p, transforms)
         values = self.pdf(Points(self.draws(_DRAWS, np.random.default_rng(0))), 1e-7)
         return levels_among(values, np.ones(_DRAWS), p)
 

@@ -1,0 +1,46 @@
+"""The chart of a density on the sphere, which is longitude and latitude themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._data.targets import Points
+from ..._runtime.types import Array
+from ..level_sets.charts import REACH, TILE_WIDTH, Chart, cover
+
+_GLOBE = np.array([[-180.0, -90.0], [180.0, 90.0]])
+_WIDEST = 30.0  # a judgement: the degrees that a first tile may span, however wide the kernel is
+
+
+class SphereChart(Chart):
+    """A chart for kernels whose bandwidth is an `angle` in radians, at the (n, 2) `degrees`.
+
+    Tiles span more longitude near a pole, so a kernel there needs few more than one elsewhere.
+    """
+
+    def __init__(
+        self, pdf: Callable[[Points], Array], degrees: Array, angle: float, radius: float
+    ) -> None:
+        self.pdf, self.degrees, self.angle, self.radius = pdf, degrees, angle, radius
+        self.square_degree = math.radians(radius) ** 2
+
+    def first_boxes(self) -> Array:
+        centres = np.ascontiguousarray(self.degrees.T)
+        reach = 2 * math.asin(min(REACH * self.angle / 2, 1.0))  # the kernel is Gaussian in chords
+        cosines = np.cos(np.radians(centres[1]))
+        # A circle of angular radius r at the latitude φ spans asin(sin r/cos φ) to each side,
+        # unless it holds a pole.
+        sines = math.sin(min(reach, math.pi / 2)) / cosines
+        east = np.where(sines < 1, np.arcsin(np.minimum(sines, 1.0)), math.pi)
+        reaches = np.degrees([east, np.full_like(east, reach)])
+        widths = np.degrees(TILE_WIDTH * self.angle / np.array([cosines, np.ones_like(cosines)]))
+        return cover(_GLOBE, centres, reaches, np.minimum(widths, _WIDEST), periodic=[0])
+
+    def heights(self, u: Array) -> Array:
+        return self.pdf(Points(u.T))
+
+    def area_element(self, u: Array) -> Array:
+        return self.square_degree * np.cos(np.radians(u[1]))

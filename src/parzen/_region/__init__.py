@@ -1,0 +1,1 @@
+"""`Region`, a highest-density region in 2-D, and its polygons."""

@@ -1,0 +1,168 @@
+"""Traces the outline of a level set on its tiles, as closed rings with the set on their left.
+
+contourpy finds the contours within the tiles. The rest of the outline runs along their edges: each
+tile has the parts of its edges that are in the set, anticlockwise, and the parts that two tiles
+share cancel. That one rule closes the outline at bounds, at the date line and at the poles, and
+joins the contours of tiles of different sizes.
+
+Segments have the shape (2, 2, k): the start or the end, then the axis, then the segment.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._density.level_sets.charts import FEWEST_FLOATS, Chart, Unresolved
+from .._density.level_sets.search import LevelSet
+from .._density.level_sets.tiles import CELLS, Tiles, along, nodes_of
+from .._runtime.notices import import_extra
+from .._runtime.types import Array
+from .rings import Rings
+
+# Judgements: a vertex lies in the middle of one of so many steps of a cell's side, so that rounding
+# cannot part the vertices of two tiles. It keeps a number of steps clear of the nodes, so that
+# segments which bend by less than one step cannot cross.
+_STEPS, _CLEARANCE = 512, 4
+_MOST_LOST = 1e-3  # a judgement: the mass of the region that may lie where floats are too coarse
+_MOST_HALVINGS = 16  # a judgement: of a segment that is curved in the units of the data
+
+
+def _drawable(found: LevelSet) -> Tiles:
+    """Return the tiles that meet the set, apart from any too small for the floats of the data."""
+    chart, tiles = found.chart, found.tiles
+    tiles = tiles.take(tiles.heights.max(axis=(0, 1)) >= found.level)
+    is_wide = np.ones(tiles.size, dtype=bool)
+    with np.errstate(all="ignore"):
+        for corner in tiles.boxes:
+            x = chart.to_data(corner)
+            for step in np.eye(2)[..., None]:
+                blur = np.abs(chart.from_data(x + step * np.spacing(x)) - chart.from_data(x))
+                blur = np.fmin(
+                    blur, np.abs(chart.from_data(x - step * np.spacing(x)) - chart.from_data(x))
+                )
+                is_wide &= (tiles.boxes[1] - tiles.boxes[0] > FEWEST_FLOATS / 4 * blur).all(axis=0)
+    if tiles.masses[~is_wide].sum() > _MOST_LOST or not is_wide.any():
+        raise Unresolved(
+            "part of the region is too narrow for floats in the units of the data; "
+            "use a larger bandwidth, or estimate the density of the transformed data"
+        )
+    return tiles.take(is_wide)
+
+
+def _contours(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tuple[Array, Array]:
+    """Return the segments of the contour as fractions of their tiles' sides, and those tiles."""
+    crossed = np.flatnonzero(~is_in.all(axis=(0, 1)))
+    if not len(crossed):
+        return np.empty((2, 2, 0)), crossed
+    # The tiles are stacked, with a masked row after each. Their values are kept away from 0, so
+    # that each vertex plainly lies between two nodes, but they still decide the saddles.
+    excess = tiles.heights[..., crossed] - level
+    values = np.where(is_in[..., crossed], 2.0, -2.0) + excess / np.abs(excess).max(axis=(0, 1))
+    stack = np.full((len(crossed), CELLS + 2, CELLS + 1), np.nan)
+    stack[:, :-1] = values.T
+    generator = import_extra("contourpy", "regions").contour_generator(
+        z=stack.reshape(-1, CELLS + 1), corner_mask=False, line_type="ChunkCombinedOffset"
+    )
+    (points,), (offsets,) = generator.lines(0.0)
+    before = np.floor(points.T + 1e-3).astype(np.intp)
+    is_along = points.T - before > 1e-3
+    owners, before[1] = np.divmod(before[1], CELLS + 2)
+    first, second = excess[*before, owners], excess[*(before + is_along), owners]
+    with np.errstate(invalid="ignore"):
+        shares = 0.5 if has_jumps else np.nan_to_num(first / (first - second))
+    steps = np.clip(np.floor(shares * _STEPS), _CLEARANCE, _STEPS - 1 - _CLEARANCE) + 0.5
+    fractions = (before + is_along * steps / _STEPS) / CELLS
+    starts = np.delete(np.arange(len(points)), offsets[1:] - 1)
+    return np.array([fractions[:, starts], fractions[:, starts + 1]]), crossed[owners[starts]]
+
+
+def _along_edges(points: Array, changes: Array, owners: Array, axis: int) -> tuple[Array, Array]:
+    """Return the segments of the outline that run along one axis, and a tile beside each.
+
+    At each of the `points`, the number of edges that run up the axis, less the number that run
+    down it, has one of the `changes`.
+    """
+    order = np.lexsort(points[[axis, 1 - axis]])
+    points, flows = points[:, order], changes[order].cumsum()[:-1]
+    (places,) = ((flows != 0) & (points[axis, 1:] != points[axis, :-1])).nonzero()
+    is_down = flows[places] < 0
+    return np.array([points[:, places + is_down], points[:, places + ~is_down]]), owners[
+        order[places]
+    ]
+
+
+def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tuple[Array, Array]:
+    """Return all the segments of the outline, in no order, and a tile beside each."""
+    fractions, owners = _contours(tiles, is_in, level, has_jumps)
+    contours = along(tiles.boxes[..., owners], fractions)
+    found = [(contours, owners)]
+    right, top, cornered = is_in[::CELLS, ::CELLS].nonzero()
+    corners = np.array([tiles.boxes[right, 0, cornered], tiles.boxes[top, 1, cornered]])
+    for axis in range(2):
+        # An edge starts where a contour ends, and ends where one starts. At the lower left and the
+        # upper right corner, the edge along the first axis starts and the other ends.
+        is_end, meeting = (fractions[:, 1 - axis] % 1 == 0).nonzero()
+        points = np.hstack([corners, contours[is_end, :, meeting].T])
+        changes = 2 * np.append((right == top) ^ bool(axis), is_end) - 1
+        found.append(_along_edges(points, changes, np.append(cornered, owners[meeting]), axis))
+    segments, beside = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+    return segments, beside
+
+
+def _in_order(successors: Array) -> tuple[Array, Array]:
+    """Return the items of a permutation cycle by cycle, and the offsets of the cycles."""
+    following, order, offsets = successors.tolist(), [], [0]
+    for item in range(len(following)):
+        if following[item] >= 0:
+            while following[item] >= 0:
+                order.append(item)
+                following[item], item = -1, following[item]
+            offsets.append(len(order))
+    return np.array(order), np.array(offsets)
+
+
+def _in_data(rings: Rings, cells: Array, chart: Chart) -> Rings:
+    """Map rings to the data's units, and halve their segments until those are nearly straight.
+
+    `cells` (2, v) has the size of a cell beside the segment that starts at each vertex.
+    """
+    x = chart.to_data(rings.vertices)
+    for _ in range(_MOST_HALVINGS * chart.is_curved):
+        u, following = rings.vertices, rings.following()
+        direction = (u[:, following] - u) / cells
+        middle = (chart.from_data((x + x[:, following]) / 2) - u) / cells
+        distances = np.abs(direction[0] * middle[1] - direction[1] * middle[0])
+        (bent,) = (distances * _STEPS > np.hypot(*direction)).nonzero()
+        if not len(bent):
+            break
+        added = (u[:, bent] + u[:, following[bent]]) / 2
+        x = np.insert(x, bent + 1, chart.to_data(added), axis=1)
+        cells = np.insert(cells, bent + 1, cells[:, bent], axis=1)
+        offsets = rings.offsets + bent.searchsorted(rings.offsets)
+        rings = Rings(np.insert(u, bent + 1, added, axis=1), offsets)
+    return Rings(x, rings.offsets)
+
+
+def outline(found: LevelSet) -> Rings:
+    """Return the rings around a level set, in the units of the data. No two of them touch."""
+    tiles = _drawable(found)
+    is_in = tiles.heights >= found.level
+    while True:
+        segments, beside = _segments(tiles, is_in, found.level, found.chart.has_jumps)
+        starts, ends = segments[:, 0] + 1j * segments[:, 1]
+        by_start, by_end = starts.argsort(), ends.argsort()
+        # Two tiles can touch at a corner alone, if the others there have no mass. That corner is
+        # then taken out of the set.
+        touching = starts[by_start[1:]][starts[by_start[1:]] == starts[by_start[:-1]]]
+        if not len(touching):
+            break
+        nodes = nodes_of(tiles.boxes)
+        is_touching = is_in & np.isin(nodes[0] + 1j * nodes[1], touching)
+        if not is_touching.any():
+            raise Unresolved("the outline of the region is too fine for floats; rescale the data")
+        is_in &= ~is_touching
+    successors = np.empty_like(by_start)
+    successors[by_end] = by_start
+    order, offsets = _in_order(successors)
+    cells = (tiles.boxes[1] - tiles.boxes[0])[:, beside[order]] / CELLS
+    return _in_data(Rings(segments[0][:, order], offsets), cells, found.chart)
