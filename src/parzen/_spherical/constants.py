@@ -8,9 +8,13 @@ constants of the criterion itself are those of the default on the line.
 # Derived: unit vectors of one place differ by less than this, even if a longitude has been rounded
 # after a few turns were added to it.
 SAME_PLACE = 1e-14
+# Judgement: a row has at least this share of the weight, so that no square underflows.
+LEAST_SHARE = 1e-100
 # Judgement: so many neighbours give a site's density to about a third.
 NEIGHBOURS = 8
-# Judgement: a site counts for at most this many times the mass of its second heaviest neighbour.
+# Judgement: neighbours are sought for at most this many sites, which takes about 50 ms.
+MOST_SEARCHES = 1 << 15
+# Judgement: a site counts for at most this many times the median mass of its neighbours.
 ATOM_RATIO = 3.0
 # Judgement: the bandwidth follows the densest part of the data only if it has this share.
 DENSE_SHARE = 1 / 3
@@ -34,7 +38,13 @@ FIRST_HARMONIC, GRID_RATIO = 8, 4
 BANDS = 16
 
 # The criterion.
-# Judgement: the level of the noise is raised by this many of its standard errors.
-NOISE_ERRORS = 2.0
 # Judgement: the widest bandwidth, in radians. It passes a third of the lowest degree.
 WIDEST = 1.0
+# Judgement: the plug-in's normal reference is fitted where the power reaches this share of its
+# total. More follows the narrowest features of real data, and leaves h far below the planar one.
+REFERENCE_SHARE = 0.05
+# Judgement: widening may raise the estimated error to this multiple of its least value. On real
+# maps, whose points are seldom independent, the planar default raises it 3 to 4.5 times.
+ERROR_ALLOWANCE = 4.0
+# Judgement: this stands for a power of 0, which points in a perfectly symmetric pattern have.
+NO_POWER = 1e-30

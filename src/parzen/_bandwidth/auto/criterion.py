@@ -21,7 +21,7 @@ from ..._runtime.types import Array
 from . import constants
 from .constants import soft_step
 from .design_effect import DesignEffect
-from .grids import Bands, Support, bandwidth_at, frequency_bands, periodic_grids
+from .grids import Support, bandwidth_at, frequency_bands, periodic_grids
 from .layers import Layers
 
 
@@ -59,19 +59,20 @@ def most_repeats(layers: Layers) -> Array:
     return np.maximum(distinct.total(np.square(masses)) / layers.squares, 1.0)
 
 
-def _quietest_level(powers: Array, bands: Bands) -> Array:
+def _quietest_level(powers: Array, octave_ends: Array) -> Array:
     """Return the log of the mean power in each sample's quietest octaves, and their count.
 
-    An octave starts at each band, and its count is its number of independent frequencies. The two
-    results are averages over the octaves, with weights that favour the quietest. `powers` comes
-    from `PeriodicGrids.band_powers`, and the result has the shape (2, samples).
+    An octave starts at each band, and stops before the band that `octave_ends` gives for it. Its
+    count is its number of independent frequencies. The two results are averages over the octaves,
+    with weights that favour the quietest. `powers` comes from `PeriodicGrids.band_powers`, and the
+    result has the shape (2, samples).
     """
     recorded, _, independent = powers
     sums = np.zeros((2, len(recorded), recorded.shape[1] + 1))
     terms = np.array([independent, independent * recorded])
     # Summing from the top keeps the digits of the small powers there.
     sums[..., -2::-1] = terms[..., ::-1].cumsum(axis=2)
-    counts, totals = sums[..., :-1] - sums[..., bands.octave_ends]
+    counts, totals = sums[..., :-1] - sums[..., octave_ends]
     levels = np.log(np.maximum(totals / counts, 1e-9))
     # A level has the standard error 1/√count, so a short octave may be quiet by chance.
     upper = levels + constants.QUIET_ERRORS / np.sqrt(counts)
@@ -79,7 +80,7 @@ def _quietest_level(powers: Array, bands: Bands) -> Array:
     return (np.array([levels, counts]) * weights).sum(axis=2) / weights.sum(axis=1)
 
 
-def noise_level(powers: Array, bands: Bands, most: Array) -> Array:
+def noise_level(powers: Array, octave_ends: Array, most: Array) -> Array:
     """Return each sample's ρ, between 1 and `most`.
 
     It is the geometric mean of three candidates: that no ties are repeats, that all are, and that
@@ -88,7 +89,7 @@ def noise_level(powers: Array, bands: Bands, most: Array) -> Array:
     """
     if not np.count_nonzero(most > 1):
         return most
-    level, count = _quietest_level(powers, bands)
+    level, count = _quietest_level(powers, octave_ends)
     top = np.log(most)
     candidates = np.array([np.zeros(len(most)), top, level.clip(0.0, top)])
     log_likelihoods = -0.5 * np.square(candidates - level) * count
@@ -155,7 +156,7 @@ def minimise_error(
             bands = frequency_bands(grids.cells, sharpened)
             powers = grids.band_powers(bands)
             if most is not None:
-                repeats[rows] = noise_level(powers, bands, most[rows])
+                repeats[rows] = noise_level(powers, bands.octave_ends, most[rows])
             responses = bands.responses
             if effect:
                 # The design's variance includes that of repeats. Dividing the power by what it adds

@@ -6,6 +6,7 @@ Gaussian in the chord |u − v|, with the bandwidth a = 1/√κ. Only its consta
 
 from __future__ import annotations
 
+import copy
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -72,8 +73,8 @@ class Spherical(Distribution):
         self._factor = SQRT_2PI * self.angle / -math.expm1(-2 / self.angle**2) / radius**2
 
     def to_within(self, rtol: float) -> Spherical:
-        other = object.__new__(Spherical)
-        vars(other).update(vars(self), rtol=rtol)
+        other = copy.copy(self)
+        other.rtol = rtol
         return other
 
     def at_vectors(self, vectors: Array, tol: float = 0.0) -> Array:
