@@ -103,10 +103,23 @@ def test_rounding_near_a_pole_leaves_no_stripes():
 def test_a_small_tight_cluster_does_not_set_the_bandwidth(searches, monkeypatch):
     monkeypatch.setattr(constants, "MOST_SEARCHES", searches)
     rng = np.random.default_rng(0)
-    cloud, cluster = naive.around(rng, (8, 47), 50, 4000), naive.around(rng, (8, 47), 0.01, 400)
+    cloud, cluster = naive.around(rng, (8, 47), 50, 4000), naive.around(rng, (8, 47), 0.01, 80)
     both = np.vstack([cloud, cluster, np.zeros((1000, 2))])
     assert_allclose(default(both), default(cloud), rtol=0.1)
     assert_allclose(default(naive.rotated(both, rng)), default(both), rtol=1e-6)
+
+
+def test_hot_spots_narrow_the_kernel_by_their_share():
+    rng = np.random.default_rng(0)
+    found = []
+    for size in 25, 75, 150, 250:
+        spots = [naive.around(rng, centre, 30, size) for centre in naive.uniform(rng, 10)]
+        found.append(
+            naive.EARTH * default(np.vstack([naive.uniform(rng, 5000 - 10 * size), *spots]))
+        )
+    assert 2000 > found[0] > found[1] > found[2] > 100
+    # With half of the points, the spots get their own best bandwidth.
+    assert_allclose(found[3], 30 * 250 ** (-1 / 6), rtol=0.25)
 
 
 @pytest.mark.parametrize("spread", [1, 2])

@@ -19,7 +19,7 @@ from .._density.sphere.coordinates import unit_vectors
 from .._runtime.types import Array
 from . import constants
 from .reading import LEAST_ANGLE
-from .sites import Sites, distinct_sites, without_peaks
+from .sites import Sites, distinct_sites, survey
 from .spectrum import Spectrum, power_spectrum
 
 
@@ -104,17 +104,9 @@ def _oversmoothed(sites: Sites, size: float) -> float:
     return rule_factor("oversmoothed", size, 2) * deviation
 
 
-def default_angle(sample: Sample) -> float:
-    """Return the default bandwidth, in radians, of a sample of longitudes and latitudes."""
-    # Steps 1 and 2: find the sites, and set aside atoms and sharp peaks.
-    sites = distinct_sites(unit_vectors(sample.sources.points), sample.sources.masses())
-    if len(sites.masses) == 1:
-        raise ValueError(
-            "all points are at one place, so no bandwidth can be selected; give a numeric bandwidth"
-        )
-    sites, spacing = without_peaks(sites)
+def _angle_for(sites: Sites, spacing: float) -> tuple[float, float]:
+    """Run steps 3 to 7 on some sites. Return the angle, and the power of the noise."""
     total = sites.masses.sum()
-
     # Steps 3 and 4: measure the spectrum and its noise. Rounding adds no power below half the
     # frequency of its step.
     spectrum = power_spectrum(sites.vectors, sites.masses, highest=math.pi / spacing)
@@ -128,8 +120,30 @@ def default_angle(sample: Sample) -> float:
     angle = max(best, min(_plug_in(spectrum, best), widest))
 
     # Step 7: apply the limits.
-    angle = max(min(angle, _oversmoothed(sites, total**2 / noise)), least)
+    return max(min(angle, _oversmoothed(sites, total**2 / noise)), least), noise
+
+
+def default_angle(sample: Sample) -> float:
+    """Return the default bandwidth, in radians, of a sample of longitudes and latitudes."""
+    # Steps 1 and 2: find the sites, and set aside atoms and sharp peaks.
+    sites = distinct_sites(unit_vectors(sample.sources.points), sample.sources.masses())
+    if len(sites.masses) == 1:
+        raise ValueError(
+            "all points are at one place, so no bandwidth can be selected; give a numeric bandwidth"
+        )
+    with_peaks, without_peaks, spacing, density = survey(sites)
+    angle, noise = _angle_for(without_peaks, spacing)
+
+    # Step 8: narrow the kernel for the peaks, until the relative error of the rest equals their
+    # share. At a density f, that error is √(noise/(4π·total·f))/a for the angle a.
+    total = without_peaks.masses.sum()
+    in_peaks = 1 - total / with_peaks.masses.sum()
+    error_times_angle = math.sqrt(noise / (4 * math.pi * total * density))
+    if error_times_angle < in_peaks * angle:
+        for_peaks = _angle_for(with_peaks, spacing)[0]
+        angle = min(angle, max(for_peaks, error_times_angle / in_peaks))
+
     # Rows with heavy weights that were cut down still add their variance.
-    chosen_for = max(effective_size(total, sites.squares.sum()), sample.size)
+    chosen_for = max(effective_size(total, without_peaks.squares.sum()), sample.size)
     angle *= weight_penalty(chosen_for, sample.size, d=2)
     return float(min(max(angle, LEAST_ANGLE), constants.WIDEST))

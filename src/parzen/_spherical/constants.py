@@ -20,7 +20,7 @@ ATOM_RATIO = 3.0
 DENSE_SHARE = 1 / 3
 # Judgement: denser sites count for at most this many times the density at the edge of that part.
 # The peak of a normal density is 1.5 times as high, and the rest allows for noise.
-PEAK_RATIO = 6.0
+PEAK_RATIO = 8.0
 # Judgement: two neighbours are in line with a site if the cosine between them exceeds this.
 IN_LINE = 0.85
 

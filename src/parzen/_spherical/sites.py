@@ -31,6 +31,15 @@ class Sites(NamedTuple):
         return Sites(self.vectors, self.masses * shares, self.squares * np.square(shares))
 
 
+class Survey(NamedTuple):
+    """What the neighbours of the sites show. The last two are at the edge of the dense part."""
+
+    without_atoms: Sites
+    without_peaks: Sites  # the same sites, with the densest cut down too
+    spacing: float  # the distance between sites, in radians
+    density: float  # their mass per steradian
+
+
 def _on_principal_axes(vectors: Array, masses: Array) -> Array:
     """Return vectors in a frame that turns with the data, so that no later step sees a rotation."""
     offsets = (vectors - masses @ vectors) * np.sqrt(masses)[:, None]
@@ -86,8 +95,8 @@ def _spacings(offsets: Array, distances: Array) -> Array:
     return np.where(in_line, distances[:, -1:], distances).min(axis=1)
 
 
-def without_peaks(sites: Sites) -> tuple[Sites, float]:
-    """Cut down atoms and the densest sites. Return the sites, and their spacing in radians."""
+def survey(sites: Sites) -> Survey:
+    """Compare each of two or more sites with its nearest neighbours."""
     from scipy.spatial import KDTree
 
     tree = KDTree(sites.vectors, balanced_tree=False, compact_nodes=False)
@@ -99,8 +108,10 @@ def without_peaks(sites: Sites) -> tuple[Sites, float]:
     distances, neighbours = _neighbours(tree, searched)
     masses = sites.masses[searched]
     spacings = _spacings(tree.data[neighbours] - tree.data[searched, None], distances)
-    densities = sites.masses[neighbours].sum(axis=1) / np.square(distances[:, -1])
-    highest = constants.PEAK_RATIO * _quantile(densities, masses, 1 - constants.DENSE_SHARE)
+    densities = sites.masses[neighbours].sum(axis=1) / (math.pi * np.square(distances[:, -1]))
+    spacing = _quantile(spacings, masses, constants.DENSE_SHARE)
+    density = _quantile(densities, masses, 1 - constants.DENSE_SHARE)
+    of_runs = np.minimum(constants.PEAK_RATIO * density / densities, 1.0)
     shares = np.empty(tree.n)
-    shares[tree.indices] = np.minimum(highest / densities, 1.0).repeat(run)[: tree.n]
-    return sites.thinned(shares), _quantile(spacings, masses, constants.DENSE_SHARE)
+    shares[tree.indices] = of_runs.repeat(run)[: tree.n]
+    return Survey(sites, sites.thinned(shares), spacing, density)
