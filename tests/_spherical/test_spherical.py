@@ -214,7 +214,11 @@ def test_bad_input(call, error, message):
         call()
 
 
-@pytest.mark.parametrize("method", ["mean", "std", "cov", "entropy", "modes"])
-def test_other_methods_are_refused(method):
-    with pytest.raises(ValueError, match="on the sphere"):
-        getattr(spherical(DATA, 100), method)()
+@pytest.mark.parametrize(
+    ("method", "arguments"),
+    [(name, []) for name in ("mean", "std", "cov", "entropy", "modes", "probability", "to_scipy")]
+    + [("cdf", [DATA]), ("sf", [DATA]), ("ppf", [0.5])],
+)
+def test_other_methods_are_refused(method, arguments):
+    with pytest.raises(ValueError, match=f"(?=.*{method})(?=.*on the sphere)"):
+        getattr(spherical(DATA, 100), method)(*arguments)

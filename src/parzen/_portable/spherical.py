@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._density.sphere.coordinates import LARGEST_RADIUS, LEAST_ANGLE
 from .._density.sphere.distribution import Spherical
 from .columns import COLUMN, each_column, joined_columns
 from .document import public_class
 from .place import Place
 from .sample import SAMPLE
 from .schema import Found, Key, ListOf, Numbers, Record
-
-# Derived: these admit every radius, and every ratio of bandwidth to radius, that `spherical` does.
-_LARGEST_RADIUS, _LEAST_ANGLE = 1e100, 1e-12
 
 
 def _spherical(found: Found, at: Place) -> Any:
@@ -32,9 +30,9 @@ def _spherical(found: Found, at: Place) -> Any:
         is_within = np.abs(sample.sources.points[:, axis]) <= most
         (in_sample / "values" / axis).require(is_within, f"be {noun} from -{most} to {most}")
 
-    rule = f"be from {_LEAST_ANGLE:g} to {1 / _LEAST_ANGLE:g} times 'radius'"
+    rule = f"be from {LEAST_ANGLE:g} to {1 / LEAST_ANGLE:g} times 'radius'"
     angle = found.bandwidth / found.radius
-    (at / "bandwidth").require(_LEAST_ANGLE <= angle <= 1 / _LEAST_ANGLE, rule)
+    (at / "bandwidth").require(LEAST_ANGLE <= angle <= 1 / LEAST_ANGLE, rule)
     sphere = Spherical(sample, found.bandwidth, found.radius)
     return object.__new__(public_class("SphericalDensity"))._hold(sphere)
 
@@ -49,7 +47,7 @@ SPHERICAL_DENSITY = Record(
     ),
     Key(
         "radius",
-        Numbers(low=1 / _LARGEST_RADIUS, high=_LARGEST_RADIUS),
+        Numbers(low=1 / LARGEST_RADIUS, high=LARGEST_RADIUS),
         "The radius R of the sphere. The density is per square unit of it.",
     ),
     Key("bandwidth", Numbers(positive=True), "The bandwidth h, from 1e-12 to 1e12 times R."),

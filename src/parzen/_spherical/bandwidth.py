@@ -15,10 +15,9 @@ from .._bandwidth.auto.criterion import noise_level
 from .._bandwidth.rules import rule_factor
 from .._core import loops
 from .._data.sample import Sample, effective_size, weight_penalty
-from .._density.sphere.coordinates import unit_vectors
+from .._density.sphere.coordinates import LEAST_ANGLE, unit_vectors
 from .._runtime.types import Array
 from . import constants
-from .reading import LEAST_ANGLE
 from .sites import Sites, distinct_sites, survey
 from .spectrum import Spectrum, power_spectrum
 
@@ -146,4 +145,5 @@ def default_angle(sample: Sample) -> float:
     # Rows with heavy weights that were cut down still add their variance.
     chosen_for = max(effective_size(total, without_peaks.squares.sum()), sample.size)
     angle *= weight_penalty(chosen_for, sample.size, d=2)
-    return float(min(max(angle, LEAST_ANGLE), constants.WIDEST))
+    # The factor of 2 keeps a multiple of the radius from being rounded to below the least angle.
+    return float(min(max(angle, 2 * LEAST_ANGLE), constants.WIDEST))

@@ -99,6 +99,9 @@ class SphericalDensity(Density):
         """The radius of the sphere, whose unit is that of every distance and area."""
         return self._sphere.radius
 
+    def _in_1d(self, method: str) -> NoReturn:
+        raise ValueError(f"{method} needs a 1-D density, and one on the sphere has two coordinates")
+
     def _read_points(self, points: Data) -> tuple[Points, tuple[int, ...]]:
         check_in_degrees(points, "points")
         targets, shape = super()._read_points(points)

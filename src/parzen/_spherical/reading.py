@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.sample import Sample, read_policies, sample_of
 from .._data.sources import Sources
-from .._density.sphere.coordinates import wrapped
+from .._density.sphere.coordinates import LARGEST_RADIUS, LEAST_ANGLE, wrapped
 from .._input.geometries import check_in_degrees
 from .._input.labels import Columns, Names, Wording
 from .._input.options import number
@@ -18,10 +18,6 @@ from .._runtime.types import Array, Data
 
 # Angles that come with a unit are converted to this one.
 _IN_DEGREES = Columns(units=("deg", "deg"), wording=Wording(data="points", more_data="points"))
-# Derived: unit vectors are rounded by 1e-16, which is 1e-4 of a kernel that is this many radians
-# wide. A kernel that is as many times wider than the radius is uniform to rounding.
-LEAST_ANGLE = 1e-12
-_LARGEST_RADIUS = 1e100  # a judgement: areas and densities stay far from overflow
 
 
 def check_order(names: Names | None) -> None:
@@ -72,7 +68,7 @@ def read_sample(points: Data, weights: Data, nan_policy: Data) -> Sample:
 
 
 def read_radius(radius: Data) -> float:
-    return number(radius, "radius", 1 / _LARGEST_RADIUS, _LARGEST_RADIUS)
+    return number(radius, "radius", 1 / LARGEST_RADIUS, LARGEST_RADIUS)
 
 
 def read_distance(bandwidth: Data, radius: float) -> float:

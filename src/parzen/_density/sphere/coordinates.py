@@ -8,6 +8,10 @@ import numpy as np
 
 from ..._runtime.types import Array
 
+# Derived: unit vectors are rounded by 1e-16, which is 1e-4 of a kernel that is this many radians
+# wide. A kernel that is as many times wider than the radius is uniform to rounding.
+LEAST_ANGLE = 1e-12
+LARGEST_RADIUS = 1e100  # a judgement: areas and densities stay far from overflow
 # A judgement: a range of longitudes that leaves out fewer degrees than this is taken to be global.
 _LEAST_GAP = 90
 

@@ -43,10 +43,8 @@ _WIDEST_STEP = 4
 _DRAWS = 1 << 18  # a judgement: the share of so many draws has a standard error of at most 0.001
 
 
-def _refuse(what: str) -> NoReturn:
-    raise ValueError(
-        f"a density on the sphere has no {what}; use pdf, grid, hdr, or statistics of sample()"
-    )
+def _refuse(methods: str, way_out: str) -> NoReturn:
+    raise ValueError(f"a density on the sphere does not offer {methods}; {way_out}")
 
 
 class Spherical(Distribution):
@@ -151,18 +149,18 @@ class Spherical(Distribution):
         return levels_among(values, np.ones(_DRAWS), p)
 
     def cdf(self, points: Points) -> NoReturn:
-        _refuse("distribution function, since longitudes have no order")
+        self.probability(points.rows, points.rows)
 
     def probability(self, lows: Array, highs: Array) -> NoReturn:
-        _refuse("distribution function, since longitudes have no order")
+        _refuse("cdf, sf or probability", "take the share of sample() that lies in the area")
 
     def moments(
         self, order: int, crossed: bool, transforms: Transforms = UNTRANSFORMED
     ) -> NoReturn:
-        _refuse("mean or variance in degrees")
+        _refuse("mean, std or cov", "project a small region, and use KDE")
 
     def entropy(self, transforms: Transforms = UNTRANSFORMED) -> NoReturn:
-        _refuse("method for its entropy")
+        _refuse("entropy", "take the mean of -logpdf(sample())")
 
     def modes(self, transforms: Transforms = UNTRANSFORMED) -> NoReturn:
-        _refuse("method for its modes")
+        _refuse("modes", "use hdr for its hot spots, or find the highest node of grid")
