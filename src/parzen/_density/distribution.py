@@ -20,7 +20,8 @@ from .._runtime.decorators import cached_property
 from .._runtime.notices import warn
 from .._runtime.types import Array
 from .._transform.definitions import UNTRANSFORMED, Transforms
-from .level_sets.charts import Chart, QuantileChart
+from .level_sets.charts import Chart
+from .level_sets.generic import SHARES, ChartByProbability
 from .level_sets.search import level_sets
 from .peaks import POLE, univariate_modes
 from .quantiles import Cumulative
@@ -227,8 +228,8 @@ class Distribution(ABC):
         def marginal_cdf(axis: int, y: Array) -> Array:
             return self.cdf(Points(np.where(np.arange(2) == axis, y[:, None], np.inf)))
 
-        quantiles = [partial(quantiles_of, partial(marginal_cdf, axis)) for axis in range(2)]
-        return QuantileChart(self.pdf, self.probability, quantiles, Boundary.none(2).limits)
+        quantiles = [quantiles_of(partial(marginal_cdf, axis), SHARES) for axis in range(2)]
+        return ChartByProbability(self.pdf, quantiles, self.probability)
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the level c with P(f(X) ≥ c) = p."""

@@ -27,21 +27,23 @@ _MOST_LOST = 1e-3  # a judgement: the mass of the region that may lie where floa
 _MOST_HALVINGS = 16  # a judgement: of a segment that is curved in the units of the data
 
 
+def _blur(chart: Chart, u: Array) -> Array:
+    """Return how far the (2, k) points u move if their values in the data move by one float."""
+    x = chart.to_data(u)
+    steps = np.eye(2)[..., None] * np.spacing(x)
+    with np.errstate(all="ignore"):
+        moves = [[chart.from_data(x + sign * step) for sign in (-1, 1)] for step in steps]
+        # One of the two directions may lead past a bound.
+        return np.fmin.reduce(np.abs(moves - chart.from_data(x)), axis=1).max(axis=0)
+
+
 def _drawable(found: LevelSet) -> Tiles:
     """Return the tiles that meet the set, apart from any too small for the floats of the data."""
-    chart, tiles = found.chart, found.tiles
-    tiles = tiles.take(tiles.heights.max(axis=(0, 1)) >= found.level)
-    is_wide = np.ones(tiles.size, dtype=bool)
-    with np.errstate(all="ignore"):
-        for corner in tiles.boxes:
-            x = chart.to_data(corner)
-            for step in np.eye(2)[..., None]:
-                blur = np.abs(chart.from_data(x + step * np.spacing(x)) - chart.from_data(x))
-                blur = np.fmin(
-                    blur, np.abs(chart.from_data(x - step * np.spacing(x)) - chart.from_data(x))
-                )
-                is_wide &= (tiles.boxes[1] - tiles.boxes[0] > FEWEST_FLOATS / 4 * blur).all(axis=0)
-    if tiles.masses[~is_wide].sum() > _MOST_LOST or not is_wide.any():
+    tiles = found.tiles.take(found.tiles.heights.max(axis=(0, 1)) >= found.level)
+    lows, highs = tiles.boxes
+    blur = np.maximum(_blur(found.chart, lows), _blur(found.chart, highs))
+    is_wide = np.logical_and(*(highs - lows > FEWEST_FLOATS / 4 * blur))
+    if tiles.masses[~is_wide].sum() > _MOST_LOST * found.tiles.total or not is_wide.any():
         raise Unresolved(
             "part of the region is too narrow for floats in the units of the data; "
             "use a larger bandwidth, or estimate the density of the transformed data"

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.threads import chunks
+from .._density.level_sets.ranges import pairs_in_ranges
 from .._runtime.types import Array
 
-_PAIRS_AT_ONCE = 1 << 20  # a judgement: of a point and a segment
 _MOST_STRIPS = 128  # a judgement: see `Rings.contains`
 
 
@@ -22,16 +21,14 @@ def _crossings(starts: Array, ends: Array, y: Array) -> Iterator[tuple[Array, Ar
     Each part has the indices of the segments, those of the lines, and the x of the crossings. A
     segment includes its lower end, and not its upper one.
     """
-    first, last = np.sort(y.searchsorted([starts[1], ends[1]]), axis=0)
-    counts = last - first
-    for part in chunks(len(counts), len(counts) * _PAIRS_AT_ONCE / (counts.sum() + 1)):
-        own = counts[part]
-        segments = np.arange(part.start, part.stop).repeat(own)
-        lines = np.arange(len(segments)) + (last[part] - own.cumsum()).repeat(own)
-        (x0, y0), (dx, dy) = (
-            a.repeat(own, axis=1) for a in (starts[:, part], ends[:, part] - starts[:, part])
+    (x0, y0), (dx, dy) = starts, ends - starts
+    ranges = np.sort(y.searchsorted([y0, ends[1]]), axis=0)
+    for segments, lines in pairs_in_ranges(*ranges):
+        yield (
+            segments,
+            lines,
+            x0[segments] + (y[lines] - y0[segments]) / dy[segments] * dx[segments],
         )
-        yield segments, lines, x0 + (y[lines] - y0) / dy * dx
 
 
 class Rings(NamedTuple):

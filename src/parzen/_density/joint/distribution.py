@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..._runtime.decorators import cached_property
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution, Moments
-from ..level_sets.charts import Chart, QuantileChart, Unresolved
+from ..level_sets.charts import Chart, Unresolved
+from ..level_sets.generic import SHARES, ChartByDraws
 from ..mixed import Mixed
 from ..tabulated import Tabulated, refuse_transforms
 from .axis import Axis, continuous_columns, level_columns
@@ -39,7 +41,7 @@ _FEWEST_DRAWS, _MOST_DRAWS, _PAIRS, _DRAWS_RTOL = 1 << 14, 1 << 16, 1 << 31, 1e-
 _LEAST_PLANE_TOL, _FAR_OUT = 1e-10, -10.0
 # A judgement: an interval of a region that lies against a bound must have this share of the region.
 _LEAST_POLE_SHARE = 1e-3
-_CHART_RTOL = 1e-4  # a judgement: so small an error in the heights does not move a contour
+_CHART_RTOL = 1e-3  # a judgement: so small an error in the heights does not move a contour
 
 
 class Joint(Distribution):
@@ -288,9 +290,11 @@ class Joint(Distribution):
     def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
         """Return a chart of two columns that have no atoms."""
         refuse_transforms(transforms)
-        quantiles = [self.marginal([column]).quantiles for column in range(2)]
-        bounds = np.array([axis.bounds for axis in self.axes])
-        return QuantileChart(self.to_within(_CHART_RTOL).pdf, self.probability, quantiles, bounds)
+        quantiles = [column.quantiles(SHARES) for column in self._marginal_columns]
+        for x, axis in zip(quantiles, self.axes, strict=True):
+            x[[0, -1]] = np.where(np.isfinite(axis.bounds), axis.bounds, x[[0, -1]])
+        draws = partial(self.draws, _MOST_DRAWS, np.random.default_rng(0))
+        return ChartByDraws(self.to_within(_CHART_RTOL).pdf, quantiles, draws)
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.

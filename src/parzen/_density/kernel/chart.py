@@ -8,7 +8,8 @@ from ..._data.targets import Points
 from ..._estimator.estimate import Estimate
 from ..._runtime.types import Array
 from ..._transform.definitions import Transforms
-from ..level_sets.charts import FEWEST_FLOATS, REACH, TILE_WIDTH, Chart, Unresolved, cover
+from ..level_sets.charts import FEWEST_FLOATS, Chart, Unresolved
+from ..level_sets.cover import REACH, TILE_WIDTH, cover
 
 _MOST_LOST = 1e-3  # a judgement: the share of the mass whose kernels may be too narrow for floats
 

@@ -16,16 +16,19 @@ from ..._runtime.types import Array
 from .charts import MOST_TILES, Chart, Unresolved, can_halve
 from .tiles import Tiles, cell_means, first_tiles, nodes_of
 
-# Judgements, which bench/region_study.py checks. The errors of the tiles' masses may add up to the
-# first share of the mass, and those of a contour to the second. A contour may also misplace only
-# the third share of its region's area. The true errors have both signs, and are several times less.
-_MASS_ERROR, _CONTOUR_ERROR, _AREA_ERROR = 3e-3, 1.5e-3, 5e-3
-# A judgement: if tiles cannot be halved further, so many times those errors are still accepted.
-_SLACK = 4.0
+# Judgements, which bench/region_study.py checks. The estimated errors of the tiles' masses may add
+# up to the first share of the mass, and those of a contour to the second. A contour may also
+# misplace only the third share of its region. The true errors have both signs, and are smaller.
+_MASS_ERROR, _CONTOUR_ERROR, _RELATIVE_ERROR = 6e-3, 3e-3, 4e-2
+# Judgements: while there are fewer tiles than this, they cost so little that the absolute errors
+# are made smaller by the first factor, and the relative one by the second.
+_FEW_TILES, _FINER, _RELATIVELY_FINER = 1 << 12, 2.0, 8.0
+# A judgement: if tiles cannot be halved further, so many times the error is still accepted.
+_SLACK = 1.5
 # A judgement: where f jumps, an error below this share of the mass is left. Errors at jumps have no
 # bias, so that so many small ones cancel.
 _LEAST_AT_JUMPS = 3e-7
-_MOST_HIDDEN = 3e-4  # a judgement: the mass that the nodes of a `QuantileChart` may miss
+_MOST_HIDDEN = 5e-4  # a judgement: if the tiles miss more of the mass, it is searched for
 _FLAT = 1e-9  # a judgement: heights that differ by less than this share belong to one flat part
 
 
@@ -37,22 +40,29 @@ class LevelSet(NamedTuple):
     tiles: Tiles
 
 
-def _halved(chart: Chart, tiles: Tiles, errors: Array, allowed: float) -> Tiles | None:
-    """Halve the tiles with the largest (2, k) `errors`, or return None if those sum to little."""
+def _halved(
+    chart: Chart, tiles: Tiles, errors: Array, wanted: float, needed: float
+) -> Tiles | None:
+    """Halve the tiles with the largest (2, k) `errors`, unless those sum to what is `wanted`.
+
+    None is returned then. It is also returned if halving cannot help, but the sum is what is
+    `needed`. Otherwise that is an error.
+    """
+    errors = errors / tiles.total
     if chart.has_jumps:
         errors = errors * (errors > _LEAST_AT_JUMPS)
     total = errors.sum()
-    if total <= allowed:
+    if total <= wanted:
         return None
     errors = errors * can_halve(tiles.boxes)
     ascending = np.sort(errors[errors > 0])
-    # The smallest errors stay, up to half of what is allowed. Each of the others adds 1.5 tiles at
+    # The smallest errors stay, up to half of what is wanted. Each of the others adds 1.5 tiles at
     # most, and they are halved only if that leaves room and removes a fair share of the error.
-    staying = int(ascending.cumsum().searchsorted(allowed / 2))
+    staying = int(ascending.cumsum().searchsorted(wanted / 2))
     largest = ascending[max(staying, len(ascending) - (MOST_TILES - tiles.size) * 2 // 3) :]
     if largest.sum() > total / 4:
         return tiles.halved(chart, errors >= largest[0])
-    if total > _SLACK * allowed:
+    if total > _SLACK * needed:
         raise Unresolved(
             "the density has more detail than memory or the precision of floats can resolve; "
             "use a larger bandwidth, or compare pdf with levels"
@@ -60,24 +70,24 @@ def _halved(chart: Chart, tiles: Tiles, errors: Array, allowed: float) -> Tiles 
     return None
 
 
-def _hidden_masses(chart: Chart, tiles: Tiles) -> Array | float:
-    """Return how much more mass each tile has than its nodes show, if some mass is missing."""
-    if chart.probability is None or tiles.masses.sum() > 1 - _MOST_HIDDEN:
-        return 0.0
-    is_new = np.isnan(tiles.exact_masses)
-    tiles.exact_masses[is_new] = chart.probability(tiles.boxes[..., is_new])
-    return (tiles.exact_masses - tiles.masses).clip(0.0) * (_MASS_ERROR / _MOST_HIDDEN)
-
-
 def _with_accurate_masses(chart: Chart) -> Tiles:
     finer: Tiles | None = first_tiles(chart)
     while finer:
         tiles = finer
-        finer = _halved(chart, tiles, tiles.mass_errors, _MASS_ERROR)
-        if finer is None:
-            finer = _halved(
-                chart, tiles, tiles.mass_errors + _hidden_masses(chart, tiles), _MASS_ERROR
-            )
+        wanted = _MASS_ERROR / (_FINER if tiles.size < _FEW_TILES else 1.0)
+        if chart.may_hide_mass:
+            # The total must be accurate enough to show whether any is hidden. One above 1 shows
+            # that the errors are larger than their estimates, as they are beside a pole.
+            wanted = _MOST_HIDDEN * (2 if tiles.total < 1 + _MOST_HIDDEN else 1 / 8)
+        finer = _halved(chart, tiles, tiles.mass_errors, wanted, _MASS_ERROR)
+        if not finer and chart.may_hide_mass and tiles.total < 1 - _MOST_HIDDEN:
+            hidden = chart.hidden_masses(tiles.boxes, tiles.masses, tiles.ranges[1])
+            finer = _halved(chart, tiles, np.array([hidden, hidden]), _MOST_HIDDEN, _CONTOUR_ERROR)
+    if chart.may_hide_mass and abs(tiles.total - 1) > _CONTOUR_ERROR:
+        raise Unresolved(
+            f"pdf seems to integrate to {tiles.total:.4g}, and not to 1; it may have a peak "
+            "or a ridge that is too narrow to outline, or disagree with cdf"
+        )
     return tiles
 
 
@@ -110,7 +120,7 @@ def _mass_above(cells: Array, level: float) -> float:
 
 def _level(chart: Chart, tiles: Tiles, probability: float) -> float:
     """Return the highest level whose set holds a given share of the mass, by bisection."""
-    wanted = probability * tiles.masses.sum()
+    wanted = probability * tiles.total
     bracket = []
     for bounds in tiles.ranges:
         order = np.argsort(-bounds)
@@ -119,7 +129,7 @@ def _level(chart: Chart, tiles: Tiles, probability: float) -> float:
     is_inside = tiles.ranges[0] > high
     wanted -= tiles.masses[is_inside].sum()
     cells = _cells(chart, tiles.take(~is_inside & (tiles.ranges[1] >= low)))
-    while high - low > _FLAT * high > 1e-300:
+    while high - low > _FLAT * high > 0:
         lows, highs, masses = cells
         middle = (low + high) / 2
         if _mass_above(cells, middle) >= wanted:
@@ -132,6 +142,20 @@ def _level(chart: Chart, tiles: Tiles, probability: float) -> float:
     return float(low * (1 - _FLAT))
 
 
+def _contour_errors(tiles: Tiles, level: float, probability: float) -> tuple[Array, float]:
+    """Return the (2, k) masses that a contour may misplace, and the total that is wanted."""
+    is_reached = tiles.ranges[1] >= level
+    is_crossed = is_reached & (tiles.ranges[0] < level)
+    errors = tiles.misplaced * (np.maximum(tiles.masses, level * tiles.areas) * is_crossed)
+    # Misplacing the mass level·area would change the area by all of itself.
+    relative = _RELATIVE_ERROR * min(
+        probability, level * tiles.areas[is_reached].sum() / tiles.total
+    )
+    if tiles.size < _FEW_TILES:
+        return errors, min(_CONTOUR_ERROR / _FINER, relative / _RELATIVELY_FINER)
+    return errors, min(_CONTOUR_ERROR, relative)
+
+
 def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
     """Yield the highest-density region of each probability. None depends on the others."""
     shared = _with_accurate_masses(chart)
@@ -140,9 +164,6 @@ def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
         while finer:
             tiles = finer
             level = _level(chart, tiles, probability)
-            is_reached = tiles.ranges[1] >= level
-            at_stake = np.maximum(tiles.masses, level * tiles.areas)
-            errors = tiles.misplaced * (at_stake * (is_reached & (tiles.ranges[0] < level)))
-            allowed = min(_CONTOUR_ERROR, _AREA_ERROR * level * tiles.areas[is_reached].sum())
-            finer = _halved(chart, tiles, errors, allowed)
+            errors, wanted = _contour_errors(tiles, level, probability)
+            finer = _halved(chart, tiles, errors, wanted, _CONTOUR_ERROR)
         yield LevelSet(level, chart, tiles)

@@ -18,6 +18,9 @@ _SIMPSON_ERROR = np.array([1, -4, 6, -4, 1]) / 180
 _CELL_MEANS = np.array([[251, 646, -264, 106, -19], [-19, 346, 456, -74, 11]]) / 720
 _CELL_MEANS = np.vstack([_CELL_MEANS, _CELL_MEANS[::-1, ::-1]])
 _JUMP_GAIN = 8.0  # derived: across a jump, that rule can err by about so many times as much
+# A judgement: even a straight contour misplaces this share of a tile, for each axis. Its vertices
+# are rounded, and the heights in a cell are not quite uniformly distributed.
+_LEAST_MISPLACED = 1e-3
 _AT_ONCE = 1 << 15  # a judgement: the number of tiles whose temporary arrays exist at one time
 
 
@@ -48,7 +51,7 @@ class Tiles(NamedTuple):
 
     - `heights` (5, 5, k) has f on the nodes of the `boxes`.
     - `masses` and `areas` are by Simpson's rule, and `mass_errors` (2, k) has its error on each
-      axis. `exact_masses` has the chart's `probability`, or NaN until that is needed.
+      axis.
     - `ranges` (2, k) has bounds on f in each tile.
     - `misplaced` (2, k) is the share of a tile that linear interpolation along each axis may put
       on the wrong side of a contour that crosses it.
@@ -59,13 +62,17 @@ class Tiles(NamedTuple):
     masses: Array
     areas: Array
     mass_errors: Array
-    exact_masses: Array
     ranges: Array
     misplaced: Array
 
     @property
     def size(self) -> int:
         return len(self.masses)
+
+    @property
+    def total(self) -> float:
+        """The whole mass, which a boundary method can make very different from 1."""
+        return float(self.masses.sum())
 
     def take(self, chosen: Array) -> Tiles:
         return Tiles(*(field.compress(chosen, axis=-1) for field in self))
@@ -93,11 +100,11 @@ def _joined(parts: list[Tiles]) -> Tiles:
 def _summarised(chart: Chart, boxes: Array, heights: Array) -> Tiles:
     """Return tiles, after evaluating those of their `heights` that are NaN."""
     nodes, heights = nodes_of(boxes), np.ascontiguousarray(heights)
-    is_new = np.isnan(heights)
-    heights[is_new] = chart.heights(nodes.reshape(2, -1).compress(is_new.ravel(), axis=1)).clip(0)
-    elements = np.broadcast_to(
-        chart.area_element(nodes) * np.prod(boxes[1] - boxes[0], 0), is_new.shape
-    )
+    # The nodes are evaluated tile by tile, since sums are faster at points that lie together.
+    is_new = np.isnan(heights).T
+    heights.T[is_new] = chart.heights(np.array([x.T[is_new] for x in nodes])).clip(0.0)
+    sizes = np.prod(boxes[1] - boxes[0], axis=0)
+    elements = np.broadcast_to(chart.area_element(nodes) * sizes, heights.shape)
     densities = heights * elements
     masses = _integral(densities)
     if not np.isfinite(masses).all():
@@ -115,10 +122,7 @@ def _summarised(chart: Chart, boxes: Array, heights: Array) -> Tiles:
     twists = largest(np.diff(steps[0], axis=1))
     errors = np.array([largest(np.diff(steps[axis], axis=axis)) + twists for axis in range(2)]) / 8
     least, greatest = heights.min(axis=(0, 1)), heights.max(axis=(0, 1))
-    misplaced = errors / np.where(greatest > least, greatest - least, 1.0)
-    # A judgement: a straight contour, whose error that misses, needs cells across which f changes
-    # by little.
-    misplaced += np.array([*map(largest, steps)]) / np.where(greatest > 0, greatest, 1.0) / 100
+    misplaced = errors / np.where(greatest > least, greatest - least, 1.0) + _LEAST_MISPLACED
     margins = 0.0 if chart.has_jumps else 2 * errors.sum(axis=0)  # a judgement: it covers a kink
     return Tiles(
         boxes,
@@ -126,7 +130,6 @@ def _summarised(chart: Chart, boxes: Array, heights: Array) -> Tiles:
         masses,
         _integral(elements),
         mass_errors * (_JUMP_GAIN if chart.has_jumps else 1.0),
-        np.full(len(masses), np.nan),
         np.array([least - margins, greatest + margins]),
         misplaced,
     )

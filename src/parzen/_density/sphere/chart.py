@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._data.targets import Points
 from ..._runtime.types import Array
-from ..level_sets.charts import REACH, TILE_WIDTH, Chart, cover
+from ..level_sets.charts import Chart
+from ..level_sets.cover import REACH, TILE_WIDTH, cover
 
 _GLOBE = np.array([[-180.0, -90.0], [180.0, 90.0]])
 _WIDEST = 30.0  # a judgement: the degrees that a first tile may span, however wide the kernel is
