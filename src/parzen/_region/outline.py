@@ -24,6 +24,7 @@ from .rings import Rings
 # segments which bend by less than one step cannot cross.
 _STEPS, _CLEARANCE = 512, 4
 _MOST_LOST = 1e-3  # a judgement: the mass of the region that may lie where floats are too coarse
+_MOST_IN_POLES = 2e-4  # a judgement: the mass of all the polygons that `_without_poles` leaves out
 _MOST_HALVINGS = 16  # a judgement: of a segment that is curved in the units of the data
 
 
@@ -69,9 +70,14 @@ def _contours(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
     before = np.floor(points.T + 1e-3).astype(np.intp)
     is_along = points.T - before > 1e-3
     owners, before[1] = np.divmod(before[1], CELLS + 2)
-    first, second = excess[*before, owners], excess[*(before + is_along), owners]
-    with np.errstate(invalid="ignore"):
-        shares = 0.5 if has_jumps else np.nan_to_num(first / (first - second))
+    first, second = (tiles.heights[*node, crossed[owners]] for node in (before, before + is_along))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if has_jumps:
+            # A jump is equally likely anywhere between two nodes. A vertex at the share s of the
+            # way then gains as much mass as it loses if first·(1 − s)² = second·s².
+            shares = np.sqrt(first) / (np.sqrt(first) + np.sqrt(second))
+        else:
+            shares = np.nan_to_num((first - level) / (first - second))
     steps = np.clip(np.floor(shares * _STEPS), _CLEARANCE, _STEPS - 1 - _CLEARANCE) + 0.5
     fractions = (before + is_along * steps / _STEPS) / CELLS
     starts = np.delete(np.arange(len(points)), offsets[1:] - 1)
@@ -88,9 +94,8 @@ def _along_edges(points: Array, changes: Array, owners: Array, axis: int) -> tup
     points, flows = points[:, order], changes[order].cumsum()[:-1]
     (places,) = ((flows != 0) & (points[axis, 1:] != points[axis, :-1])).nonzero()
     is_down = flows[places] < 0
-    return np.array([points[:, places + is_down], points[:, places + ~is_down]]), owners[
-        order[places]
-    ]
+    segments = np.array([points[:, places + is_down], points[:, places + ~is_down]])
+    return segments, owners[order[places]]
 
 
 def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tuple[Array, Array]:
@@ -114,11 +119,12 @@ def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
 def _in_order(successors: Array) -> tuple[Array, Array]:
     """Return the items of a permutation cycle by cycle, and the offsets of the cycles."""
     following, order, offsets = successors.tolist(), [], [0]
-    for item in range(len(following)):
-        if following[item] >= 0:
+    for first in range(len(following)):
+        if following[first] >= 0:
+            item = first
             while following[item] >= 0:
                 order.append(item)
-                following[item], item = -1, following[item]
+                following[item], item = -1, following[item]  # −1 marks it as visited
             offsets.append(len(order))
     return np.array(order), np.array(offsets)
 
@@ -145,6 +151,20 @@ def _in_data(rings: Rings, cells: Array, chart: Chart) -> Rings:
     return Rings(x, rings.offsets)
 
 
+def _without_poles(rings: Rings, tiles: Tiles, inner: Array) -> Rings:
+    """Leave out the polygons that reach beyond an `inner` box, and have next to no mass."""
+    is_kept, allowed = np.ones(len(rings.offsets) - 1, dtype=bool), _MOST_IN_POLES
+    for polygon in reversed(rings.polygons()[1:]):  # the largest always stays
+        exterior = rings.vertices[:, rings.offsets[polygon[0]] : rings.offsets[polygon[0] + 1]]
+        low, high = exterior.min(axis=1), exterior.max(axis=1)
+        if (low < inner[0]).any() or (high > inner[1]).any():
+            is_met = (tiles.boxes[0].T < high) & (tiles.boxes[1].T > low)
+            mass = tiles.masses[is_met.all(axis=1)].sum()
+            if mass <= allowed:
+                is_kept[polygon], allowed = False, allowed - mass
+    return rings.take(is_kept)
+
+
 def outline(found: LevelSet) -> Rings:
     """Return the rings around a level set, in the units of the data. No two of them touch."""
     tiles = _drawable(found)
@@ -167,4 +187,5 @@ def outline(found: LevelSet) -> Rings:
     successors[by_end] = by_start
     order, offsets = _in_order(successors)
     cells = (tiles.boxes[1] - tiles.boxes[0])[:, beside[order]] / CELLS
-    return _in_data(Rings(segments[0][:, order], offsets), cells, found.chart)
+    rings = _in_data(Rings(segments[0][:, order], offsets), cells, found.chart)
+    return rings if found.chart.inner is None else _without_poles(rings, tiles, found.chart.inner)

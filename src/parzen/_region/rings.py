@@ -51,6 +51,10 @@ class Rings(NamedTuple):
         """Return the index of each vertex's ring."""
         return np.arange(len(self.offsets) - 1).repeat(np.diff(self.offsets))
 
+    def take(self, is_kept: Array) -> Rings:
+        sizes = np.diff(self.offsets)
+        return Rings(self.vertices[:, is_kept.repeat(sizes)], np.append(0, sizes[is_kept].cumsum()))
+
     def areas(self, radius: float | None = None) -> Array:
         """Return the area of each ring, which is negative for a hole.
 

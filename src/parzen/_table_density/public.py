@@ -954,7 +954,8 @@ class TableDensity(Density):
         interval against a bound is left out if it holds no more than 0.1% of that probability.
 
         Two columns must hold continuous numbers, without atoms. The set is then a `Region`, as
-        `Density.hdr` describes.
+        `Density.hdr` describes. Polygons against a bound are left out if together they have a
+        probability of at most 0.0002.
 
         Parameters
         ----------

@@ -32,6 +32,8 @@ class Chart(ABC):
     has_jumps = False  # whether f is known to be discontinuous
     is_curved = False  # whether a straight line in u can be curved in x
     radius: float | None = None  # that of the sphere, if x is a longitude and a latitude
+    # If this box of shape (2, 2) is set, f has poles beyond it that no data asks for. Then x is u.
+    inner: Array | None = None
     may_hide_mass = False  # whether the first tiles can miss peaks; the mass must then be 1
 
     @abstractmethod

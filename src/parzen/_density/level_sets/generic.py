@@ -36,7 +36,8 @@ class QuantileChart(Chart):
     def heights(self, u: Array) -> Array:
         # Such a density is costly, so a node that several tiles share is evaluated only once.
         distinct, places = np.unique(u[0] + 1j * u[1], return_inverse=True)
-        return self.pdf(Points(np.column_stack([distinct.real, distinct.imag])))[places]
+        found = self.pdf(Points(np.column_stack([distinct.real, distinct.imag])))
+        return np.nan_to_num(found, posinf=0.0)[places]  # a pole itself has no mass
 
 
 class ChartByProbability(QuantileChart):

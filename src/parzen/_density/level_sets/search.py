@@ -29,6 +29,7 @@ _SLACK = 1.5
 # bias, so that so many small ones cancel.
 _LEAST_AT_JUMPS = 3e-7
 _MOST_HIDDEN = 5e-4  # a judgement: if the tiles miss more of the mass, it is searched for
+_MOST_SEARCHED = 1 << 16  # a judgement: that search is given up at so many tiles
 _FLAT = 1e-9  # a judgement: heights that differ by less than this share belong to one flat part
 
 
@@ -80,7 +81,8 @@ def _with_accurate_masses(chart: Chart) -> Tiles:
             # that the errors are larger than their estimates, as they are beside a pole.
             wanted = _MOST_HIDDEN * (2 if tiles.total < 1 + _MOST_HIDDEN else 1 / 8)
         finer = _halved(chart, tiles, tiles.mass_errors, wanted, _MASS_ERROR)
-        if not finer and chart.may_hide_mass and tiles.total < 1 - _MOST_HIDDEN:
+        is_missing = chart.may_hide_mass and tiles.total < 1 - _MOST_HIDDEN
+        if finer is None and is_missing and tiles.size < _MOST_SEARCHED:
             hidden = chart.hidden_masses(tiles.boxes, tiles.masses, tiles.ranges[1])
             finer = _halved(chart, tiles, np.array([hidden, hidden]), _MOST_HIDDEN, _CONTOUR_ERROR)
     if chart.may_hide_mass and abs(tiles.total - 1) > _CONTOUR_ERROR:
