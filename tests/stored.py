@@ -135,6 +135,9 @@ ADDED = {
         "column-discrete": lambda: parzen.estimate(WEIGHTS),
         "column-on-lattice": lambda: parzen.estimate(TABLE[:, 1], discrete=True),
         "densities": lambda: parzen.estimate_each({"x": X, "text": X.astype(str)}, WEIGHTS),
+        "region": lambda: KDE(TABLE, [0.5, 9]).hdr(0.9),
+        "region-of-table": lambda: parzen.estimate({"x": X, "y": TABLE[:, 1]}).hdr(0.5),
+        "region-on-sphere": lambda: parzen.spherical([[180, 60]], 2000).hdr(0.9),
         "atoms": lambda: parzen.estimate(WEIGHTS).atoms,
         "compressed": lambda: KDE(X, 0.1, adaptive=True, transform="log").compress(1e-2),
         "compressed-2d": lambda: KDE(TABLE, [[0.05, 0.5], [0.5, 9]]).compress(1e-2),
@@ -163,6 +166,7 @@ FIRST_FORMAT = {name: version for version, makers in ADDED.items() for name in m
 MAKERS |= {name: ADDED[version][name] for name, version in FIRST_FORMAT.items()}
 NEEDS = {"kde-of-frame": "pandas", "histogram": "pandas", "sklearn": "sklearn"}
 NEEDS["compat-sklearn"] = "sklearn"
+NEEDS |= dict.fromkeys(["region", "region-of-table", "region-on-sphere"], "contourpy")
 
 
 def _estimate(kde):
@@ -199,6 +203,9 @@ def _numbers(stored):
         case parzen.SphericalDensity():
             left_out = stored.leave_one_out(log=True)[1:5]
             return [stored.logpdf(TABLE[:5]), left_out, stored.n, stored.bandwidth, stored.radius]
+        case parzen.Region():
+            inside = stored.contains([[4.5, 80], [-190, 50], [3, 20]])
+            return [stored.probability, stored.level, stored.area, inside]
         case parzen.Densities():
             return [[*stored], len(stored.skipped), *_column(stored[1])]
         case KDE():
