@@ -11,7 +11,18 @@ import numpy as np
 import parzen
 
 from .report import duration, new_chart, publish, save_chart
-from .rows import DESIGNS, ESTIMATE, FASTEST, NEIGHBOURS, OPTIONS, RELATIVE, ROWS, USUAL, Row
+from .rows import (
+    DESIGNS,
+    ESTIMATE,
+    FASTEST,
+    NEIGHBOURS,
+    OPTIONS,
+    RELATIVE,
+    ROWS,
+    SPHERE,
+    USUAL,
+    Row,
+)
 from .timing import best_time
 from .workloads import Work
 
@@ -19,7 +30,7 @@ HEADER = ["task", "parzen's time", "compared with", "its time", "speed-up"]
 HEADER += ["parzen's error", "its error", "parzen on one thread", "parzen on lognormal data", "row"]
 READS_HEADER = ["task", "parzen's time", "time of `x.sum()`", "multiple of `x.sum()`", "row"]
 TABLES = {"fastest": FASTEST, "usual": USUAL, "options": OPTIONS, "estimate": ESTIMATE}
-TABLES |= {"neighbours": NEIGHBOURS, "relative": RELATIVE, "designs": DESIGNS}
+TABLES |= {"neighbours": NEIGHBOURS, "relative": RELATIVE, "designs": DESIGNS, "sphere": SPHERE}
 
 
 class Result(NamedTuple):

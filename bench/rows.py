@@ -8,7 +8,7 @@ import numpy as np
 
 from parzen import KDE
 
-from . import neighbours
+from . import maps, neighbours
 from . import workloads as w
 
 
@@ -327,4 +327,18 @@ ESTIMATE = {
         ("huge", "n = 10⁷", {"n": 10**7}),
     )
 }
-ROWS = FASTEST | USUAL | OPTIONS | NEIGHBOURS | RELATIVE | DESIGNS | ESTIMATE
+SPHERE = {
+    f"sphere/{name}": Row(
+        f"`spherical` and a global grid of 1°, {choice}, n = 23,000",
+        "scikit-learn" + " (extrapolated)" * (step > 1),
+        partial(maps.global_map, bandwidth=bandwidth, step=step),
+        False,
+    )
+    for name, choice, bandwidth, step in (
+        ("100", "bandwidth 100 km", 100, 1),
+        ("300", "bandwidth 300 km", 300, 20),
+        ("2000", "bandwidth 2,000 km", 2000, 20),
+        ("default", "default bandwidth", "auto", 20),
+    )
+}
+ROWS = FASTEST | USUAL | SPHERE | OPTIONS | NEIGHBOURS | RELATIVE | DESIGNS | ESTIMATE
