@@ -22,10 +22,8 @@ from ._density.transformed import Transformed
 from ._input.arrays import float_array, shaped
 from ._input.axes import along, as_lengths, in_rows, read_boxes, read_points
 from ._input.labels import UNLABELLED, Columns
-from ._input.layout import Layout
 from ._input.lazy import is_table, scored
 from ._input.options import integer, number
-from ._region.public import regions
 from ._runtime.decorators import public
 from ._runtime.types import (
     Array,
@@ -39,7 +37,6 @@ from ._runtime.types import (
     Size,
     Spacing,
     Table,
-    UsuallyArray,
     UsuallyFloat,
 )
 
@@ -977,9 +974,9 @@ class Density(ABC):
         return shaped(self._on_numbers.levels(p.ravel()), p.shape)
 
     @overload
-    def hdr(self, probability: Scalar) -> UsuallyArray: ...
+    def hdr(self, probability: Scalar) -> Any: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
+    def hdr(self, probability: ArrayLike) -> list[Any]: ...
     def hdr(self, probability: ArrayLike) -> Any:
         r"""Find the highest-density region: the smallest set with a given probability.
 
@@ -1086,11 +1083,13 @@ class Density(ABC):
                 "hdr in 2-D gives polygons, whose coordinates cannot be dates or durations; "
                 "convert those to a number of days or seconds, or compare pdf with levels"
             )
+        from ._region.public import regions
+
         return regions(self._on_numbers.chart(), p, self._point_columns)
 
     @property
-    def _point_columns(self) -> Columns | Layout:
-        """What a `Region` needs to read points as `pdf` does."""
+    def _point_columns(self) -> Any:
+        """The `Columns` or `Layout` by which a `Region` reads points as `pdf` does."""
         return self._data_columns
 
     def to_scipy(self) -> Any:

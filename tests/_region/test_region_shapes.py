@@ -238,7 +238,7 @@ def test_rounded_data_gives_valid_polygons_around_the_level_set(rows, h, kernel,
 def test_beyond_the_memory_hdr_refuses_and_levels_uses_draws(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 100)
     kde = KDE(UNIFORM, 1e-6)
-    with pytest.raises(ValueError, match="memory.*larger bandwidth"):
+    with pytest.raises(ValueError, match=r"memory.*larger bandwidth"):
         kde.hdr(0.5)
     assert kde.levels(0.5) * 60 * 2 * np.pi * 1e-12 == pytest.approx(0.5, abs=0.01)
 

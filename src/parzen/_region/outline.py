@@ -158,7 +158,7 @@ def _without_poles(rings: Rings, tiles: Tiles, inner: Array) -> Rings:
         exterior = rings.vertices[:, rings.offsets[polygon[0]] : rings.offsets[polygon[0] + 1]]
         low, high = exterior.min(axis=1), exterior.max(axis=1)
         if (low < inner[0]).any() or (high > inner[1]).any():
-            is_met = (tiles.boxes[0].T < high) & (tiles.boxes[1].T > low)
+            is_met = (high > tiles.boxes[0].T) & (low < tiles.boxes[1].T)
             mass = tiles.masses[is_met.all(axis=1)].sum()
             if mass <= allowed:
                 is_kept[polygon], allowed = False, allowed - mass

@@ -37,7 +37,6 @@ from .._runtime.types import (
     Size,
     Spacing,
     Table,
-    UsuallyArray,
     UsuallyFloat,
 )
 from .description import one_line, sentences
@@ -943,9 +942,9 @@ class TableDensity(Density):
         return super().ppf(probabilities)
 
     @overload
-    def hdr(self, probability: Scalar) -> UsuallyArray: ...
+    def hdr(self, probability: Scalar) -> Any: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
+    def hdr(self, probability: ArrayLike) -> list[Any]: ...
     def hdr(self, probability: ArrayLike) -> Any:
         """Find the smallest set with a given probability, for one column or for two.
 
