@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NoReturn, overload
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
 from numpy.typing import ArrayLike
 
@@ -17,9 +17,12 @@ from .._input.geometries import check_in_degrees
 from .._input.options import choice, flag, read_tolerances
 from .._interface import Density
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data, Table
+from .._runtime.types import Array, Data, Limits, Size, Table
 from .bandwidth import default_angle
 from .reading import check_latitudes, check_order, read_distance, read_radius, read_sample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @public
@@ -223,6 +226,102 @@ class SphericalDensity(Density):
         """
         return self._sphere.leave_one_out(flag(log, "log"), *read_tolerances(tol, rtol))
 
+    def plot(  # type: ignore[override]  # it has the keywords of a map, and not those of a curve
+        self,
+        ax: Axes | None = None,
+        *,
+        rug: bool = False,
+        size: Size | None = None,
+        limits: Limits | None = None,
+        probabilities: ArrayLike = (0.25, 0.5, 0.75),
+        filled: bool = False,
+        levels: int | ArrayLike | None = None,
+        image: bool = False,
+        labels: bool = True,
+        **style: object,
+    ) -> Axes:
+        """Draw the density on a map, as contours or as a heat map.
+
+        In any projection the density is per unit of area on the sphere. See :doc:`/maps`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The Axes to draw on, by default the current ones. Plain Axes show the longitude and the
+            latitude in degrees. Cartopy's may have any projection, and need no ``transform``.
+            matplotlib's "mollweide", "hammer" and "aitoff" Axes show the whole sphere.
+        rug : bool, default False
+            Whether to mark the observations as points.
+        size : int or (int, int), optional
+            The number of evenly spaced nodes across the view, for both axes or for each. By default
+            there are enough to resolve the kernel, up to about 260,000 in all.
+        limits : ((west, east), (south, north)) or mapping, optional
+            The range to show, in degrees. Across the date line, let the longitudes run past 180, as
+            in (170, 195). By default, limits that were set on the Axes are kept. Otherwise the view
+            holds the estimate and whatever the Axes shows already. It leaves out remote points if
+            they would make the rest small, and a note then says how much of the mass is outside.
+        probabilities : array_like, default (0.25, 0.5, 0.75)
+            The probability that each contour encloses, counting its parts that are out of view.
+        filled : bool, default False
+            Whether to fill the regions within the contours.
+        levels : int or array_like, optional
+            The densities at which to draw contours, in place of `probabilities`. An integer asks
+            for about that many contours, at round values of the density.
+        image : bool, default False
+            Whether to draw a heat map. Contours are added to it only if you set `probabilities` or
+            ``levels``.
+        labels : bool, default True
+            Whether to label each contour with its probability or density. matplotlib cannot label
+            contours on its "aitoff" Axes.
+        **style
+            Keywords for matplotlib's ``contour``, ``contourf`` or ``pcolormesh``, such as ``cmap``.
+            ``color`` and ``label`` work too.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If `ax` is of another kind, such as polar Axes. If `limits` are beyond a pole, are not
+            on the map, or are given for one of matplotlib's projections, which cannot zoom.
+        ImportError
+            If matplotlib is not installed. It comes with the extra ``plot`` (see :doc:`/install`).
+
+        See Also
+        --------
+        hdr : The region within a contour, with its area and its polygons.
+        grid : The density on a grid, for drawing it yourself.
+
+        Notes
+        -----
+        A kernel that is narrower than the spacing of the nodes could fall between them. The plot
+        then shows the estimate with a bandwidth of 1.5 spacings, which is about 85 km on a map of
+        the whole Earth, and a note on it gives that bandwidth. The contours and their probabilities
+        are those of the wider estimate. To see finer detail, zoom in with `limits` or raise `size`.
+
+        Examples
+        --------
+        Draw the regions that hold 50% and 90% of a density that lies across the date line.
+
+        >>> import matplotlib.pyplot as plt
+        >>> points = np.random.default_rng(0).normal([180, -18], 2, (500, 2))
+        >>> fig, ax = plt.subplots()
+        >>> ax = parzen.spherical(points).plot(ax, probabilities=[0.5, 0.9], filled=True)
+        """
+        from .._plot.draw.canvas import axes_for
+        from .._plot.draw.projection import projection_of
+        from .._plot.draw.sphere import MapPlot
+        from .._plot.scene.sphere import map_scene
+
+        plot = MapPlot(2, ax, probabilities, filled, levels, image, labels, style)
+        ax = axes_for(ax, 2)
+        projection = projection_of(ax, limits is not None)
+        scene = map_scene(self._sphere, projection, size, limits, rug, plot.largest_share)
+        return plot.draw_map(ax, projection, scene)
+
 
 @public
 def spherical(
@@ -235,7 +334,8 @@ def spherical(
 ) -> SphericalDensity:
     r"""Estimate the density of points on a sphere, from their longitudes and latitudes.
 
-    The estimate is per unit of area, and has no edge at the date line or at the poles.
+    The estimate is per unit of area, and has no edge at the date line or at the poles. See
+    :doc:`/maps`.
 
     Parameters
     ----------

@@ -63,6 +63,11 @@ class Mesh(NamedTuple):
     nodes: Sequence[Array]
     density: Array
 
+    @property
+    def _as_placed(self) -> Style:
+        """matplotlib's default transform. Without it, Cartopy would project the contours again."""
+        return {"transform": self.ax.transData}
+
     def draw_image(self, style: Style) -> None:
         """Draw a heat map with one cell for each node."""
         density = self.density
@@ -88,7 +93,8 @@ class Mesh(NamedTuple):
             defaults["extend"] = "max"
         else:
             edges.append(max(np.nanmax(self.density), *levels))
-        self.ax.contourf(*(x.T for x in self.nodes), self.density.T, edges, **(defaults | style))
+        x, y = self.nodes
+        self.ax.contourf(x.T, y.T, self.density.T, edges, **(self._as_placed | defaults | style))
 
     def draw_contours(self, levels: Levels, line: Any, style: Style) -> Any:
         """Draw contours in the colour, width and dashes of `line`, and return their ContourSet."""
@@ -98,7 +104,8 @@ class Mesh(NamedTuple):
         # A line at 0 would only trace the rounding errors in the tails.
         positive = np.maximum(self.density, np.finfo(float).tiny)
         x, y = self.nodes
-        return self.ax.contour(x.T, y.T, positive.T, _just_below(levels), **(defaults | style))
+        style = self._as_placed | defaults | style
+        return self.ax.contour(x.T, y.T, positive.T, _just_below(levels), **style)
 
     def draw_surfaces(self, levels: list[float], colour: Any, style: Style) -> None:
         """Draw a translucent surface at each level, by marching cubes (Lorensen and Cline 1987)."""

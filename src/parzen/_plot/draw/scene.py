@@ -35,6 +35,18 @@ class Scene(NamedTuple):
     untransformed: Callable[[], Scene] | None = None
 
 
+class MapScene(NamedTuple):
+    """A density on the sphere, as a `scene` in the coordinates of a projection.
+
+    Its values are NaN off the map. `is_limited` says that the caller chose the view. If the nodes
+    cannot resolve the kernel, `widened` has the estimate's bandwidth and the one that is drawn.
+    """
+
+    scene: Scene
+    is_limited: bool
+    widened: tuple[float, float] | None
+
+
 class ColumnScene(NamedTuple):
     """A distribution with atoms, along one `axis` whose view has the given `ends`.
 
