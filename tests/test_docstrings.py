@@ -29,6 +29,8 @@ UNCHECKED = {
 }
 # A statement that draws, or that uses what an earlier one drew.
 DRAWS = re.compile(r"\b(plot|pairplot|matplotlib|plt|fig|ax|axes)\b")
+# A statement that makes or uses a `Region`.
+OUTLINES = re.compile(r"\bregions?\b")
 
 
 def is_property(public):
@@ -191,6 +193,10 @@ def test_examples(path):
     test = doctest.DocTestParser().get_doctest(text_of(path), names, path, None, 0)
     if not find_spec("matplotlib"):
         test.examples = [example for example in test.examples if not DRAWS.search(example.source)]
+    if not find_spec("contourpy"):
+        test.examples = [
+            example for example in test.examples if not OUTLINES.search(example.source)
+        ]
     try:
         assert doctest.DocTestRunner().run(test).failed == 0
     finally:
