@@ -9,6 +9,7 @@ import numpy as np
 from .._runtime.types import Array, Data
 from .arrays import frame_names
 from .axes import read_points
+from .geometries import check_in_degrees
 from .labels import Columns, Names
 
 
@@ -41,6 +42,7 @@ def check_latitudes(latitudes: Array) -> None:
 
 def read_degrees(points: Data, columns: Columns) -> tuple[Array, tuple[int, ...]]:
     """Do as `read_points`, for longitudes and latitudes."""
+    check_in_degrees(points, "points")
     rows, shape = read_points(points, 2, columns)
     names = frame_names(points)
     if columns.order_of(names, "points") is None:

@@ -12,14 +12,13 @@ from .._density.sphere.distribution import Spherical
 from .._density.transformed import Transformed
 from .._estimator.stored import restored_sample, sample_state
 from .._formats import State, current, versioned
-from .._input.arrays import frame_names
-from .._input.geometries import check_in_degrees
+from .._input.degrees import read_degrees
 from .._input.options import choice, flag, read_tolerances
 from .._interface import Density
 from .._runtime.decorators import public
 from .._runtime.types import Array, Data, Limits, Size, Table
 from .bandwidth import default_angle
-from .reading import check_latitudes, check_order, read_distance, read_radius, read_sample
+from .reading import read_distance, read_radius, read_sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,13 +105,8 @@ class SphericalDensity(Density):
         raise ValueError(f"{method} needs a 1-D density, and one on the sphere has two coordinates")
 
     def _read_points(self, points: Data) -> tuple[Points, tuple[int, ...]]:
-        check_in_degrees(points, "points")
-        targets, shape = super()._read_points(points)
-        names = frame_names(points)
-        if self._data_columns.order_of(names, "points") is None:
-            check_order(names)
-        check_latitudes(targets.coordinate(1))
-        return targets, shape
+        rows, shape = read_degrees(points, self._data_columns)
+        return Points(rows), shape
 
     @overload
     def pdf(self, points: Table, *, tol: float = ..., rtol: float = ...) -> Any: ...

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,41 +9,15 @@ import numpy as np
 from .._data.sample import Sample, read_policies, sample_of
 from .._data.sources import Sources
 from .._density.sphere.coordinates import LARGEST_RADIUS, LEAST_ANGLE, wrapped
+from .._input.degrees import check_latitudes, check_order
 from .._input.geometries import check_in_degrees
-from .._input.labels import Columns, Names, Wording
+from .._input.labels import Columns, Wording
 from .._input.options import number
 from .._input.rows import read_rows
-from .._runtime.types import Array, Data
+from .._runtime.types import Data
 
 # Angles that come with a unit are converted to this one.
 _IN_DEGREES = Columns(units=("deg", "deg"), wording=Wording(data="points", more_data="points"))
-
-
-def check_order(names: Names | None) -> None:
-    """Raise an error if the names of two columns say that the latitude comes first."""
-    if not names or len(names) != 2:
-        return
-    first, second = (set(re.findall("[a-z]+", _spaced(name).lower())) for name in names)
-    if first & {"lat", "latitude"} and second & {"lon", "lng", "long", "longitude"}:
-        raise ValueError(
-            f"points has the columns {list(names)}, which seem to be swapped; "
-            "put the longitude first, and then the latitude"
-        )
-
-
-def _spaced(name: str) -> str:
-    """Put a space between the words of a name such as "decimalLatitude"."""
-    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
-
-
-def check_latitudes(latitudes: Array) -> None:
-    """Raise an error if any latitude of the argument `points` is beyond a pole."""
-    beyond = latitudes[np.abs(latitudes) > 90]
-    if len(beyond):
-        raise ValueError(
-            f"points has {len(beyond):,} latitudes beyond ±90, such as {beyond[0]}; the columns "
-            "may be swapped: give the longitude and then the latitude, both in degrees"
-        )
 
 
 def read_sample(points: Data, weights: Data, nan_policy: Data) -> Sample:
