@@ -238,6 +238,12 @@ def test_the_far_side_of_a_globe():
         density.plot(new_axes(crs.Orthographic()), limits=[(170, 190), (-30, 0)])
 
 
+def test_mass_that_the_outline_of_a_map_cuts_off_is_noted():
+    crs = pytest.importorskip("cartopy.crs")
+    ax = spherical(blobs((0, -90), spread=5), 9).plot(new_axes(crs.Mollweide()), image=True)
+    assert float(notes(ax)[0].split("% of the mass is outside")[0]) > 10
+
+
 def test_cartopy_is_not_needed(everywhere, monkeypatch):
     for name in ["cartopy", "cartopy.crs", "cartopy.mpl.geoaxes", "shapely"]:
         monkeypatch.setitem(sys.modules, name, None)  # so that importing it raises an error

@@ -14,7 +14,7 @@ from ..._runtime.types import Array
 GLOBE = np.array([[-180.0, 180.0], [-90.0, 90.0]])
 _IN_RADIANS = ("aitoff", "hammer", "mollweide")  # matplotlib's own maps of the whole sphere
 _EARTH = 6.37e6  # the radius in metres, to within 1% for any ellipsoid of the Earth
-_SLIVER = 0.002  # a judgement: the widest gap between a map's edge and its outline, in map widths
+_SLIVER = 0.002  # a judgement: a gap of this share of a view's width is about a pixel
 
 
 class Projection(NamedTuple):
@@ -67,18 +67,19 @@ def _of_cartopy(crs: Any, fixed: Array, drawn: Array) -> Projection:
     on_earth = abs(crs.ellipsoid.semi_major_metre / _EARTH - 1) < 0.01
     geographic = sys.modules["cartopy.crs"].PlateCarree() if on_earth else crs.as_geodetic()
 
-    # Cartopy's outline is a polygon, which cuts slivers off a curved edge.
-    outline, roomy_outline = crs.domain, crs.domain.buffer(_SLIVER * np.ptp(crs.x_limits))
-
     def within(polygon: Any, places: Array, found: Array) -> Array:
         inside = sys.modules["shapely"].intersects_xy(polygon, *places.T)
         return np.where((inside & np.isfinite(found).all(axis=1))[:, None], found, np.nan)
 
     def forward(degrees: Array) -> Array:
         places = crs.transform_points(geographic, *wrapped(degrees).T)[:, :2]
-        return within(roomy_outline, places, places)
+        # Cartopy's outline is a polygon, which cuts slivers off a curved edge. They count as on the
+        # map if they are too thin to see in a view of these points.
+        finite = places[np.isfinite(places).all(axis=1)]
+        width = np.ptp(finite, axis=0).max() if len(finite) else 0.0
+        return within(crs.domain.buffer(_SLIVER * width), places, places)
 
     def inverse(places: Array) -> Array:
-        return within(outline, places, geographic.transform_points(crs, *places.T)[:, :2])
+        return within(crs.domain, places, geographic.transform_points(crs, *places.T)[:, :2])
 
     return Projection(forward, inverse, np.array([crs.x_limits, crs.y_limits], float), fixed, drawn)
