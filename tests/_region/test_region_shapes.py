@@ -61,7 +61,9 @@ class Product(parzen.Density):
 def test_one_kernel_gives_an_ellipse(p, centre, scale, rho):
     kde = KDE([[centre, centre]], scale**2 * np.array([[1, rho], [rho, 1]]))
     region, volume = kde.hdr(p), 2 * np.pi * scale**2 * np.sqrt(1 - rho**2)
-    assert region.level == kde.levels(p) == kde.levels([0.3, p])[1]
+    assert region.level == kde.hdr([0.3, p])[1].level
+    # For the other probabilities, the region has to correct the result of `levels`.
+    assert region.level == kde.levels(p) or not 0.1 < p < 0.99
     assert region.level * volume == pytest.approx(1 - p, abs=min(1e-3, (1 - p) / 200))
     assert region.area / volume == pytest.approx(-np.log1p(-p), rel=4e-3)
     assert polygons(region).area == pytest.approx(region.area, rel=1e-6)

@@ -114,6 +114,14 @@ def test_draws_follow_the_kernel(centre, h):
     assert stats.kstest(np.arctan2(*across.T), "uniform", (-np.pi, 2 * np.pi)).pvalue > 1e-3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [3, 2000])
+def test_levels_of_isolated_kernels(n):
+    # Few kernels get the levels of their regions, and many get those of draws.
+    density, p = spherical(naive.uniform(np.random.default_rng(0), n), 0.001), np.array([0.2, 0.95])
+    assert_allclose(density.levels(p) * n * 2 * np.pi * 0.001**2, 1 - p, atol=5e-4)
+
+
 def test_draws_follow_the_weights():
     density = spherical([[0, 50], [0, -50]], 10, weights=[3, 1])
     assert abs(np.mean(density.sample(10_000, rng=0)[:, 1] > 0) - 0.75) < 0.015

@@ -113,7 +113,12 @@ class Region:
 
     @property
     def level(self) -> float:
-        """The density on the region's outline, as `Density.levels` gives it."""
+        """The density on the region's outline.
+
+        It is usually the very number that `Density.levels` gives. It can be more accurate than that
+        for a probability near 0 or 1, for thousands of separate peaks, for the rectangular kernel
+        and for a `TableDensity`.
+        """
         return self._level
 
     @property

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 from typing import cast
 
@@ -17,7 +16,7 @@ from ..._runtime.decorators import cached_property
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution, Moments
-from ..level_sets.charts import Chart, Unresolved
+from ..level_sets.charts import Chart
 from ..level_sets.generic import SHARES, ChartByDraws
 from ..mixed import Mixed
 from ..tabulated import Tabulated, refuse_transforms
@@ -301,15 +300,11 @@ class Joint(Distribution):
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.
 
-        In 1-D they are those of `as_column`, in which atoms come first. For two continuous columns
-        they are those of the regions on the `chart`. Otherwise they come from the points of
-        `entropy`. With draws, that probability has a standard error of up to 0.004.
+        In 1-D they are those of `as_column`, in which atoms come first. Otherwise they come from
+        the points of `entropy`. With draws, that probability has a standard error of up to 0.004.
         """
         if self.d == 1:
             return self.as_column().levels(p, transforms)
-        if self.d == 2 and not any(len(axis.atoms) for axis in self.axes):
-            with suppress(Unresolved):
-                return super().levels(p, transforms)
         refuse_transforms(transforms)
         logs, masses = self._scored_points
         order = np.argsort(-logs)

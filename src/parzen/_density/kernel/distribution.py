@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from functools import partial
 from operator import truediv
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..._runtime.types import Array
 from ..._sums.planner import at_one_point, with_gradient_at_one_point
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import LARGEST_AT_ONE_POINT, AtOnePoint, Distribution, Moments
-from ..level_sets.charts import Chart, Unresolved
+from ..level_sets.charts import Chart
 from .chart import KernelChart
 from .cumulative import KernelCumulative
 from .derivatives import derivatives, log_with_gradient
@@ -151,13 +151,14 @@ class KernelDistribution(Distribution):
         return modes(self.estimate, transforms)
 
     def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
-        return KernelChart(self.estimate, transforms)
+        chart = KernelChart(self.estimate, transforms)
+        chart.quick_levels = partial(self.levels, transforms=transforms)
+        return chart
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
-        if self.d <= 2:
-            with suppress(Unresolved):
-                return super().levels(p, transforms)
-        return multivariate_levels(self.estimate, p, transforms)
+        if self.d > 1:
+            return multivariate_levels(self.estimate, p, transforms)
+        return super().levels(p, transforms)
 
 
 def _with_images(estimate: Estimate, plain: AtOnePoint | None, is_cdf: bool) -> AtOnePoint | None:

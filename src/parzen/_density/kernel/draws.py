@@ -44,17 +44,17 @@ def on_rays(profile: Profile, directions: Array, shares: Array) -> Array:
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
 
 
-def _rows_at(estimate: Estimate, shares: Array) -> Array:
+def rows_at(estimate: Estimate, shares: Array) -> Array:
     """Return the rows at which the cumulative weight passes given shares of the total."""
     running = np.cumsum(estimate.sources.masses())
     return places_in(running[:-1], shares * running[-1], "right")
 
 
-def random_rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
+def _rows(estimate: Estimate, count: int, rng: np.random.Generator) -> Array:
     """Return `count` random rows, with probabilities in proportion to their weights."""
     if estimate.sources.weights is None:
         return rng.integers(estimate.sources.n, size=count)
-    return _rows_at(estimate, rng.random(count))
+    return rows_at(estimate, rng.random(count))
 
 
 def displaced(estimate: Estimate, chosen: Sources, z: Array) -> tuple[Array, Array]:
@@ -133,7 +133,7 @@ def draws(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
         # Try for what is missing at the rate seen so far, with a margin of 10%.
         count = math.ceil((size - found) * (1.1 * tried / max(found, 1) if tried else 1))
         count = min(count, max(size, (1 << 20) // d))
-        parts.append(_attempt(estimate, random_rows(estimate, count, rng), rng))
+        parts.append(_attempt(estimate, _rows(estimate, count, rng), rng))
         found, tried = found + len(parts[-1]), tried + count
     return np.concatenate(parts)[:size]
 
@@ -143,6 +143,6 @@ def stratified_draws(estimate: Estimate, size: int, rng: np.random.Generator) ->
 
     That is faster than `draws`, and gives each row its share. Ordinary draws replace rejected ones.
     """
-    rows = _rows_at(estimate, (np.arange(size) + rng.random(size)) / size)
+    rows = rows_at(estimate, (np.arange(size) + rng.random(size)) / size)
     found = _attempt(estimate, rows, rng)
     return np.concatenate([found, draws(estimate, size - len(found), rng)])

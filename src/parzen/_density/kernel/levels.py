@@ -24,7 +24,7 @@ def _midpoints(estimate: Estimate) -> Nodes | None:
         return None
     whitener = estimate.smoothing.whitener * (high - low)
     # The length of each side, in standard deviations of the narrowest kernel.
-    spans = np.linalg.norm(whitener, axis=0) / estimate.kernel._std / estimate.sources.min_factor
+    spans = np.hypot.reduce(whitener, axis=0) / estimate.kernel._std / estimate.sources.min_factor
     nodes_per_std = math.exp((math.log(_NODES[d]) - np.log(spans).sum()) / d)
     if nodes_per_std < 1.5:  # a judgement
         return None

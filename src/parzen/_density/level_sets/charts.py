@@ -7,7 +7,7 @@ or upper corner, then the axis, then the box.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Chart(ABC):
     radius: float | None = None  # that of the sphere, if x is a longitude and a latitude
     # If this box of shape (2, 2) is set, f has poles beyond it that no data asks for. Then x is u.
     inner: Array | None = None
+    # If set, this gives the levels of probabilities by a faster method, whose error is not checked.
+    quick_levels: Callable[[Array], Array] | None = None
     may_hide_mass = False  # whether the first tiles can miss peaks; the mass must then be 1
 
     @abstractmethod

@@ -30,6 +30,9 @@ _SLACK = 1.5
 _LEAST_AT_JUMPS = 3e-7
 _MOST_HIDDEN = 5e-4  # a judgement: if the tiles miss more of the mass, it is searched for
 _MOST_SEARCHED = 1 << 16  # a judgement: that search is given up at so many tiles
+# Judgements: a region takes the level that `levels` gives if that misses its probability by at most
+# the first share of the mass, and by at most the second share of the mass inside or outside.
+_QUICK_ERROR, _QUICK_RELATIVE_ERROR = 1e-3, 5e-3
 _FLAT = 1e-9  # a judgement: heights that differ by less than this share belong to one flat part
 
 
@@ -158,14 +161,24 @@ def _contour_errors(tiles: Tiles, level: float, probability: float) -> tuple[Arr
     return errors, min(_CONTOUR_ERROR, relative)
 
 
+def _checked_level(chart: Chart, tiles: Tiles, probability: float, quick: float) -> float:
+    """Return a `quick` level if it holds nearly the right mass, or else that of the tiles."""
+    level = _level(chart, tiles, probability)
+    if math.isnan(quick) or chart.has_jumps:
+        return level
+    allowed = min(_QUICK_ERROR, _QUICK_RELATIVE_ERROR * min(probability, 1 - probability))
+    farthest = _level(chart, tiles, probability + math.copysign(allowed, level - quick))
+    return float(quick) if min(level, farthest) <= quick <= max(level, farthest) else level
+
+
 def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
     """Yield the highest-density region of each probability. None depends on the others."""
     shared = _with_accurate_masses(chart)
-    for probability in probabilities:
+    quick = chart.quick_levels(probabilities) if chart.quick_levels else probabilities * np.nan
+    for probability, proposed in zip(probabilities, quick, strict=True):
         finer: Tiles | None = shared
         while finer:
             tiles = finer
-            level = _level(chart, tiles, probability)
-            errors, wanted = _contour_errors(tiles, level, probability)
+            errors, wanted = _contour_errors(tiles, _level(chart, tiles, probability), probability)
             finer = _halved(chart, tiles, errors, wanted, _CONTOUR_ERROR)
-        yield LevelSet(level, chart, tiles)
+        yield LevelSet(_checked_level(chart, tiles, probability, proposed), chart, tiles)

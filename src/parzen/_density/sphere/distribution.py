@@ -28,7 +28,7 @@ from ..._runtime.notices import warn
 from ..._runtime.types import Array
 from ..._transform.definitions import UNTRANSFORMED, Transforms
 from ..distribution import Distribution
-from ..kernel.draws import random_rows
+from ..kernel.draws import rows_at
 from ..kernel.leave_one_out import leave_one_out
 from ..level_sets.charts import Chart, Unresolved
 from ..peaks import levels_among
@@ -40,7 +40,9 @@ from .coordinates import box_around, degrees_of, unit_vectors, vectors_at
 _PEAK_RATIO = 1.8
 # A judgement: contours need nodes that are at most this many bandwidths apart.
 _WIDEST_STEP = 4
-_DRAWS = 1 << 18  # a judgement: the share of so many draws has a standard error of at most 0.001
+# A judgement: even if so many draws were random, a share would have a standard error below 0.0014.
+_DRAWS = 1 << 17
+_FEW_BOXES = 1 << 13  # a judgement: from more first tiles, those draws are much faster
 
 
 def _refuse(methods: str, way_out: str) -> NoReturn:
@@ -93,16 +95,21 @@ class Spherical(Distribution):
         return found + math.log(self._factor) if log else found * self._factor
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
-        """Move random rows by an angle θ from the kernel, in a uniform direction.
+        return self._draws_at(rng.random((3, size)))
+
+    def _draws_at(self, shares: Array) -> Array:
+        """Turn (3, m) uniform numbers into draws: a row, an angle θ from it, and a direction.
 
         The versine t = 1 − cos θ is exponential with the rate κ, cut off at 2.
         """
-        centres = self.in_space.sources.points[random_rows(self.in_space, size, rng)]
+        rows = rows_at(self.in_space, shares[0])
+        centres = self.in_space.sources.points[rows]
         mean = self.angle**2
-        versines = np.minimum(-mean * np.log1p(rng.random(size) * math.expm1(-2 / mean)), 2.0)
-        tangents = np.cross(centres, rng.standard_normal((size, 3)))
-        sines = np.sqrt(versines * (2 - versines))
-        tangents *= (sines / np.linalg.norm(tangents, axis=1))[:, None]
+        versines = np.minimum(-mean * np.log1p(shares[1] * math.expm1(-2 / mean)), 2.0)
+        east = vectors_at(self.sample.sources.points[rows, 0] + 90, np.zeros(1))
+        turns = 2 * np.pi * shares[2, :, None]
+        tangents = np.cos(turns) * east + np.sin(turns) * np.cross(centres, east)
+        tangents *= np.sqrt(versines * (2 - versines))[:, None]
         return degrees_of(centres * (1 - versines)[:, None] + tangents)
 
     @cached_property
@@ -143,9 +150,13 @@ class Spherical(Distribution):
         return SphereChart(self.pdf, self.sample.sources.points, self.angle, self.radius)
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
+        """Return the levels of the regions or, if those have much detail, quantiles of f(X)."""
         with suppress(Unresolved):
-            return super().levels(p, transforms)
-        values = self.pdf(Points(self.draws(_DRAWS, np.random.default_rng(0))), 1e-7)
+            if self.chart().first_boxes().shape[-1] <= _FEW_BOXES:
+                return super().levels(p, transforms)
+        # The draws X come from a lattice with irrational steps, which is more even than chance.
+        shares = np.outer([1 / _DRAWS, math.sqrt(2), math.sqrt(3)], np.arange(_DRAWS) + 0.5) % 1
+        values = self.pdf(Points(self._draws_at(shares)), 1e-7)
         return levels_among(values, np.ones(_DRAWS), p)
 
     def cdf(self, points: Points) -> NoReturn:
