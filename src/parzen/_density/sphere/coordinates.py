@@ -48,6 +48,21 @@ def degrees_of(vectors: Array) -> Array:
     return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
 
 
+def angle_of_chord(chord: float) -> float:
+    """Return the angle, in radians, that a chord of the unit sphere spans. It is at most π."""
+    return 2 * math.asin(min(chord / 2, 1.0))
+
+
+def half_widths(latitudes: Array, reach: float) -> Array:
+    """Return the degrees of longitude that circles span to each side of their centres.
+
+    For the angular radius r = `reach`, in radians, and a centre at the latitude φ, that is
+    asin(sin r/cos φ). It is 180 if the circle holds a pole.
+    """
+    sines = math.sin(min(reach, math.pi / 2)) / np.cos(np.radians(latitudes))
+    return np.where(sines < 1, np.degrees(np.arcsin(np.minimum(sines, 1.0))), 180.0)
+
+
 def box_around(degrees: Array, reach: float) -> tuple[Array, Array]:
     """Return the corners of a box that holds all within the angle `reach` of some points.
 
@@ -59,9 +74,7 @@ def box_around(degrees: Array, reach: float) -> tuple[Array, Array]:
     north = min(latitudes.max() + math.degrees(reach), 90.0)
     west, east = -180.0, 180.0
     if south > -90 and north < 90:
-        # A circle of angular radius r at the latitude φ spans asin(sin r/cos φ) to each side.
-        sines = np.minimum(math.sin(reach) / np.cos(np.radians(latitudes)), 1.0)
-        halves = np.degrees(np.arcsin(sines))
+        halves = half_widths(latitudes, reach)
         starts = wrapped(longitudes - halves)
         order = np.argsort(starts)
         starts, ends = starts[order], (starts + 2 * halves)[order]

@@ -33,7 +33,7 @@ from ..kernel.leave_one_out import leave_one_out
 from ..level_sets.charts import Chart, Unresolved
 from ..peaks import levels_among
 from .chart import SphereChart
-from .coordinates import box_around, degrees_of, unit_vectors, vectors_at
+from .coordinates import angle_of_chord, box_around, degrees_of, unit_vectors, vectors_at
 
 # Derived: the estimate in 3-D peaks inside the sphere, at most this many times as high as on it. By
 # Jensen's inequality the ratio is at most exp(L²/2κ), with L = log(2κ/(1 − exp(−2κ))).
@@ -114,8 +114,7 @@ class Spherical(Distribution):
 
     @cached_property
     def _span(self) -> tuple[Array, Array]:
-        chord = min(VISIBLE * self.angle, 2.0)
-        return box_around(self.sample.sources.points, 2 * math.asin(chord / 2))
+        return box_around(self.sample.sources.points, angle_of_chord(VISIBLE * self.angle))
 
     def span(self) -> tuple[Array, Array]:
         """Return a box around the visible mass. Across the date line, it ends above 180."""
