@@ -93,10 +93,20 @@ def test_symmetric_points():
     assert_allclose(np.degrees(default([[x, 0] for x in range(360)])), 0.55 * 4, rtol=0.02)
 
 
-def test_rounding_near_a_pole_leaves_no_stripes():
-    # Whole degrees of longitude are a third as far apart here as those of latitude.
-    points = naive.around(np.random.default_rng(0), (180, 70), 150, 50_000).round()
-    assert 0.54 < np.degrees(default(points)) < 0.7
+@pytest.mark.parametrize("latitude", [70, 80, 85, 90])
+def test_rounding_near_a_pole_leaves_no_stripes(latitude):
+    # Whole degrees of longitude are much nearer to each other here than those of latitude.
+    points = naive.around(np.random.default_rng(0), (180, latitude), 150, 20_000).round()
+    assert 0.5 < np.degrees(default(points)) < 0.7
+
+
+@pytest.mark.parametrize("visits", [3, 10, range(1, 13)])
+def test_visits_with_errors_of_position_count_as_repeats(visits):
+    rng = np.random.default_rng(0)
+    places = naive.around(rng, (180, 50), 10, 240)
+    exact = places.repeat(np.resize(visits, 240), axis=0)
+    fixes = naive.around(rng, exact, 0.005, len(exact))
+    assert_allclose(default(fixes), default(exact), rtol=0.1)
 
 
 @pytest.mark.parametrize("searches", [500, constants.MOST_SEARCHES])

@@ -99,7 +99,8 @@ def _oversmoothed(sites: Sites, size: float) -> float:
     mean = np.average(sites.vectors, axis=0, weights=sites.masses)
     # The mean square about the mean is 1 − r², without the loss of digits in that difference.
     spread = np.average(np.square(sites.vectors - mean), axis=0, weights=sites.masses).sum()
-    deviation = math.sqrt(spread / (2 * np.linalg.norm(mean) + 1e-300))
+    length = max(math.hypot(*mean), constants.NO_POWER)  # that of a symmetric pattern is 0
+    deviation = math.sqrt(spread / (2 * length))
     return rule_factor("oversmoothed", size, 2) * deviation
 
 

@@ -14,6 +14,15 @@ LEAST_SHARE = 1e-100
 NEIGHBOURS = 8
 # Judgement: neighbours are sought for at most this many sites, which takes about 50 ms.
 MOST_SEARCHES = 1 << 15
+# Judgement: fixes of one place lie within this many radians of each other. That is 64 m on the
+# Earth, which covers the error of GPS, and 2 arcseconds on the sky.
+POSITION_ERROR = 1e-5
+# Judgement: up to this many such fixes are repeated visits. More form a cluster with a shape.
+MOST_VISITS = 16
+# Judgement: the next site must be this many times as far. By chance, under 2% of sites are so near.
+GAP_RATIO = 8.0
+# Judgement: below this share of the sites, such groups are left as they are.
+RARE = 0.1
 # Judgement: a site counts for at most this many times the median mass of its neighbours.
 ATOM_RATIO = 3.0
 # Judgement: the bandwidth follows the densest part of the data only if it has this share.
@@ -23,6 +32,8 @@ DENSE_SHARE = 1 / 3
 PEAK_RATIO = 8.0
 # Judgement: two neighbours are in line with a site if the cosine between them exceeds this.
 IN_LINE = 0.85
+# Derived: at 89° of latitude, a site of rounded degrees has 114 others before the next parallel.
+MOST_IN_LINE = 128
 
 # The spectrum.
 # Judgement: from this degree on, the tapers of the six maps add no visible power.
@@ -43,8 +54,8 @@ WIDEST = 1.0
 # Judgement: the plug-in's normal reference is fitted where the power reaches this share of its
 # total. More follows the narrowest features of real data, and leaves h far below the planar one.
 REFERENCE_SHARE = 0.05
-# Judgement: widening may raise the estimated error to this multiple of its least value. On real
-# maps, whose points are seldom independent, the planar default raises it 3 to 4.5 times.
+# Judgement: widening may raise the estimated error to this multiple of its least value. It is more
+# than on the line, since points on maps are seldom independent, and the estimate assumes that.
 ERROR_ALLOWANCE = 4.0
 # Judgement: this stands for a power of 0, which points in a perfectly symmetric pattern have.
 NO_POWER = 1e-30

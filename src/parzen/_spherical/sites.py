@@ -6,17 +6,14 @@ The steps are described in docs/sphere-method.md.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.statistics import at_shares
-from .._runtime.threads import get_workers
 from .._runtime.types import Array
 from . import constants
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
+from .neighbours import Neighbours
 
 
 class Sites(NamedTuple):
@@ -30,11 +27,17 @@ class Sites(NamedTuple):
         """Multiply the weights of the rows at each site by its share."""
         return Sites(self.vectors, self.masses * shares, self.squares * np.square(shares))
 
+    def merged(self, labels: Array) -> Sites:
+        """Return a site at the centroid of each group, given the group of each site."""
+        sums = np.array([np.bincount(labels, self.masses * x) for x in self.vectors.T])
+        vectors = (sums / np.linalg.norm(sums, axis=0)).T
+        return Sites(vectors, np.bincount(labels, self.masses), np.bincount(labels, self.squares))
+
 
 class Survey(NamedTuple):
     """What the neighbours of the sites show. The last two are at the edge of the dense part."""
 
-    without_atoms: Sites
+    with_peaks: Sites  # the sites, with atoms cut down
     without_peaks: Sites  # the same sites, with the densest cut down too
     spacing: float  # the distance between sites, in radians
     density: float  # their mass per steradian
@@ -67,51 +70,32 @@ def _quantile(values: Array, masses: Array, share: float) -> float:
     return float(values[order[at_shares(masses[order], share)]])
 
 
-def _neighbours(tree: KDTree, rows: Array) -> tuple[Array, Array]:
-    """Return the distances and the indexes of the k nearest other sites, each of shape (m, k)."""
-    ranks = range(2, min(constants.NEIGHBOURS + 1, tree.n) + 1)
-    found: tuple[Array, Array] = tree.query(tree.data[rows], ranks, workers=get_workers())
-    return found
-
-
-def _without_atoms(sites: Sites, tree: KDTree) -> Sites:
+def _without_atoms(sites: Sites, neighbours: Neighbours) -> Sites:
     """Cut each site down to a multiple of the median mass of its neighbours."""
     (heavy,) = (sites.masses > constants.ATOM_RATIO * sites.masses.min()).nonzero()
     heavy = heavy[np.argsort(-sites.masses[heavy], kind="stable")[: constants.MOST_SEARCHES]]
-    around = np.median(sites.masses[_neighbours(tree, heavy)[1]], axis=1)
-    shares = np.ones(tree.n)
+    around = np.median(sites.masses[neighbours.nearest(heavy)[1]], axis=1)
+    shares = np.ones(len(sites.masses))
     shares[heavy] = np.minimum(constants.ATOM_RATIO * around / sites.masses[heavy], 1.0)
     return sites.thinned(shares)
 
 
-def _spacings(offsets: Array, distances: Array) -> Array:
-    """Return the distance from each site to its nearest neighbour in a second direction.
-
-    On a lattice, that is the longer side of a cell. If all the neighbours of a site are in line
-    with it, the farthest one counts. The `offsets` to the neighbours have the shape (m, k, 3).
-    """
-    cosines = np.einsum("ika,ia->ik", offsets, offsets[:, 0]) / (distances * distances[:, :1])
-    in_line = np.abs(cosines) > constants.IN_LINE
-    return np.where(in_line, distances[:, -1:], distances).min(axis=1)
-
-
 def survey(sites: Sites) -> Survey:
     """Compare each of two or more sites with its nearest neighbours."""
-    from scipy.spatial import KDTree
+    neighbours = Neighbours(sites.vectors)
+    labels = neighbours.groups_of_visits()
+    if labels is not None:
+        sites = sites.merged(labels)
+        neighbours = Neighbours(sites.vectors)
+    sites = _without_atoms(sites, neighbours)
 
-    tree = KDTree(sites.vectors, balanced_tree=False, compact_nodes=False)
-    sites = _without_atoms(sites, tree)
-
-    # Among many sites, the first of each run in the order of the tree stands for that run.
-    run = math.ceil(tree.n / constants.MOST_SEARCHES)
-    searched = tree.indices[::run]
-    distances, neighbours = _neighbours(tree, searched)
-    masses = sites.masses[searched]
-    spacings = _spacings(tree.data[neighbours] - tree.data[searched, None], distances)
-    densities = sites.masses[neighbours].sum(axis=1) / (math.pi * np.square(distances[:, -1]))
+    masses = sites.masses[neighbours.searched]
+    # A site has (Σw)²/Σw² rows in effect, which rounds to 2 or more if it is tied.
+    spacings = neighbours.spacings(is_tied=np.square(sites.masses) > 1.5 * sites.squares)
     spacing = _quantile(spacings, masses, constants.DENSE_SHARE)
+
+    distances, indexes = neighbours.nearest(neighbours.searched)
+    densities = sites.masses[indexes].sum(axis=1) / (math.pi * np.square(distances[:, -1]))
     density = _quantile(densities, masses, 1 - constants.DENSE_SHARE)
-    of_runs = np.minimum(constants.PEAK_RATIO * density / densities, 1.0)
-    shares = np.empty(tree.n)
-    shares[tree.indices] = of_runs.repeat(run)[: tree.n]
+    shares = neighbours.for_all(np.minimum(constants.PEAK_RATIO * density / densities, 1.0))
     return Survey(sites, sites.thinned(shares), spacing, density)

@@ -37,9 +37,8 @@ def _low_degrees(vectors: Array, masses: Array) -> Spectrum:
     follow from those of the two degrees before it.
     """
     corner, step = np.array([-180.0, -90.0]), np.full(2, 180 / CELLS)
-    counts = bin_dense(
-        Sources(degrees_of(vectors), masses), corner, step, [2 * CELLS + 2, CELLS + 2]
-    )[0]
+    shape = [2 * CELLS + 2, CELLS + 2]
+    counts, _ = bin_dense(Sources(degrees_of(vectors), masses), corner, step, shape)
     counts[0] += counts[2 * CELLS]
     by_order = np.fft.rfft(counts[: 2 * CELLS], axis=0)[:DEGREES]
     latitudes = np.radians(corner[1] + step[1] * np.arange(CELLS + 2))
@@ -105,9 +104,9 @@ def _on_one_grid(places: Array, masses: Array, lowest: float) -> Spectrum:
     per_harmonic = lowest / FIRST_HARMONIC
     turns = places * (per_harmonic / (2 * math.pi))
     turns -= np.floor(turns)
-    counts = bin_dense(Sources(turns, masses), np.zeros(2), np.full(2, 1 / CELLS), [CELLS + 2] * 2)[
-        0
-    ]
+    # Two more nodes on each axis hold the last cell, whose far side then wraps to the first node.
+    step, shape = np.full(2, 1 / CELLS), [CELLS + 2] * 2
+    counts, _ = bin_dense(Sources(turns, masses), np.zeros(2), step, shape)
     counts[0] += counts[CELLS]
     counts[:, 0] += counts[:, CELLS]
     edges, bands, responses = _grid_bands()
