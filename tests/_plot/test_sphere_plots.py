@@ -145,7 +145,12 @@ def test_remote_points_are_left_out_with_a_note():
     ax = spherical(points, 2).plot()
     assert 179 < ax.get_xlim()[0] < 180 < ax.get_xlim()[1] < 181
     (note,) = notes(ax)
-    assert float(note.split("% of the mass is outside")[0]) == pytest.approx(2, abs=0.2)
+    # The remote points have 2% of the mass, and the view also cuts off the tails of the others.
+    east, north = spherical(points, 2).sample(400_000, rng=1).T
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    is_seen = (left < east % 360) & (east % 360 < right) & (bottom < north) & (north < top)
+    share = float(note.split("% of the mass is outside")[0])
+    assert share == pytest.approx(100 * (1 - is_seen.mean()), abs=0.1) and share < 2.5
 
 
 @pytest.mark.parametrize(

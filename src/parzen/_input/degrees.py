@@ -12,13 +12,16 @@ from .axes import read_points
 from .geometries import check_in_degrees
 from .labels import Columns, Names
 
+_LONGITUDES = {"lon", "lng", "long", "longitude", "ra", "x"}
+_LATITUDES = {"lat", "latitude", "dec", "y"}
+
 
 def check_order(names: Names | None) -> None:
     """Raise an error if the names of two columns say that the latitude comes first."""
     if not names or len(names) != 2:
         return
     first, second = (set(re.findall("[a-z]+", _spaced(name).lower())) for name in names)
-    if first & {"lat", "latitude"} and second & {"lon", "lng", "long", "longitude"}:
+    if first & _LATITUDES and second & _LONGITUDES:
         raise ValueError(
             f"points has the columns {list(names)}, which seem to be swapped; "
             "put the longitude first, and then the latitude"
@@ -35,8 +38,18 @@ def check_latitudes(latitudes: Array) -> None:
     beyond = latitudes[np.abs(latitudes) > 90]
     if len(beyond):
         raise ValueError(
-            f"points has {len(beyond):,} latitudes beyond ±90, such as {beyond[0]}; the columns "
-            "may be swapped: give the longitude and then the latitude, both in degrees"
+            f"points has a latitude beyond ±90 in {len(beyond):,} of its rows, such as "
+            f"{beyond[0]}; the columns may be swapped, so give the longitude and then the latitude "
+            "in degrees, and convert any projected coordinates or codes for missing values"
+        )
+
+
+def check_limits(latitudes: Array) -> None:
+    """Raise an error if any latitude that the argument `limits` led to is beyond a pole."""
+    if np.abs(latitudes).max() > 90:
+        raise ValueError(
+            "limits has a latitude beyond ±90; give the limits of the longitude and then those "
+            "of the latitude, both in degrees"
         )
 
 

@@ -18,6 +18,7 @@ from ..._data.sample import Sample
 from ..._data.sources import Sources
 from ..._data.targets import Nodes, Points, Targets
 from ..._estimator.estimate import Estimate
+from ..._input.degrees import check_limits
 from ..._input.labels import UNLABELLED
 from ..._kernel.boundary import Boundary
 from ..._kernel.catalogue import get_kernel
@@ -43,6 +44,7 @@ _WIDEST_STEP = 4
 # A judgement: even if so many draws were random, a share would have a standard error below 0.0014.
 _DRAWS = 1 << 17
 _FEW_BOXES = 1 << 13  # a judgement: from more first tiles, those draws are much faster
+_FEW_ROWS = 1 << 16  # a judgement: so they are from more rows
 
 
 def _refuse(methods: str, way_out: str) -> NoReturn:
@@ -97,6 +99,11 @@ class Spherical(Distribution):
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         return self._draws_at(rng.random((3, size)))
 
+    def even_draws(self, size: int) -> Array:
+        """Return draws from a lattice with irrational steps, which is more even than chance."""
+        steps = [1 / size, math.sqrt(2), math.sqrt(3)]
+        return self._draws_at(np.outer(steps, np.arange(size) + 0.5) % 1)
+
     def _draws_at(self, shares: Array) -> Array:
         """Turn (3, m) uniform numbers into draws: a row, an angle θ from it, and a direction.
 
@@ -128,11 +135,7 @@ class Spherical(Distribution):
         return np.array([[middle - 180, middle + 180], [-90, 90]])
 
     def on_grid(self, nodes: Nodes, tol: float, zoomed: bool) -> Array:
-        if np.abs(nodes.axes[1]).max() > 90:
-            raise ValueError(
-                "limits has a latitude beyond ±90; give the limits of the longitude and then those "
-                "of the latitude, both in degrees"
-            )
+        check_limits(nodes.axes[1])
         return self.pdf(nodes, tol)
 
     def check_grid(self, nodes: Nodes, chosen: bool) -> None:
@@ -151,11 +154,9 @@ class Spherical(Distribution):
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return the levels of the regions or, if those have much detail, quantiles of f(X)."""
         with suppress(Unresolved):
-            if self.chart().first_boxes().shape[-1] <= _FEW_BOXES:
+            if self.sample.n <= _FEW_ROWS and self.chart().first_boxes().shape[-1] <= _FEW_BOXES:
                 return super().levels(p, transforms)
-        # The draws X come from a lattice with irrational steps, which is more even than chance.
-        shares = np.outer([1 / _DRAWS, math.sqrt(2), math.sqrt(3)], np.arange(_DRAWS) + 0.5) % 1
-        values = self.pdf(Points(self._draws_at(shares)), 1e-7)
+        values = self.pdf(Points(self.even_draws(_DRAWS)), 1e-7)
         return levels_among(values, np.ones(_DRAWS), p)
 
     def cdf(self, points: Points) -> NoReturn:

@@ -115,15 +115,16 @@ def map_scene(
     within the outermost contour.
     """
     columns = sphere.sample.columns
-    draws = sphere.draws(_DRAWS, np.random.default_rng(0))
+    draws = sphere.even_draws(_DRAWS)
     ends = map_view(sphere, projection, draws, limits, region)
     lengths = _lengths(projection, ends)
     sizes = _default_sizes(lengths, sphere.angle) if size is None else read_sizes(size, 2, columns)
 
-    shown, widened = _resolved(sphere, (lengths / np.subtract(sizes, 1)).max()), None
+    shown = _resolved(sphere, (lengths / np.subtract(sizes, 1)).max())
+    widened = None
     if shown is not sphere:
         widened = sphere.bandwidth, shown.bandwidth
-        draws = shown.draws(_DRAWS, np.random.default_rng(0))
+        draws = shown.even_draws(_DRAWS)
     values = _values(shown, projection, ends, sizes)
     places = _placed(draws, projection, ends)
     levels = partial(_levels, shown, draws, places, ends, values)

@@ -11,6 +11,7 @@ import numpy as np
 from ..._density.grid import check_ends, even_nodes, read_given_limits
 from ..._density.sphere.coordinates import degrees_of, unit_vectors
 from ..._density.sphere.distribution import Spherical
+from ..._input.degrees import check_limits
 from ..._runtime.types import Array, Data
 from ..._transform.definitions import UNTRANSFORMED
 from ..draw.projection import GLOBE, Projection
@@ -105,8 +106,7 @@ def _limited(box: Array, limits: Data, sphere: Spherical, projection: Projection
     given = read_given_limits(limits, 2, columns)
     box = np.where(np.isfinite(given), given, box)
     check_ends(box, columns, UNTRANSFORMED)
-    if np.abs(box[1]).max() > 90:
-        raise ValueError("limits has a latitude beyond ±90; give the longitudes first, in degrees")
+    check_limits(box[1])
     ends = _projected(box, projection)
     if ends is None:
         raise ValueError("limits lie outside the map that the projection of ax shows")
