@@ -122,6 +122,12 @@ def test_a_whole_frame_is_refused_or_its_geometries_are_skipped():
 
 
 @pytest.mark.slow
+def test_degrees_on_a_plane_get_a_warning():
+    with pytest.warns(UserWarning, match="'WGS 84'.*use parzen.spherical"):
+        kde = parzen.KDE(geopandas.GeoSeries(POINTS, crs=4326), 1.0)
+    assert kde.pdf(XY[0]) == parzen.KDE(XY, 1.0).pdf(XY[0])
+
+
 def test_the_sphere_needs_a_crs_in_degrees():
     points, expected = geopandas.GeoSeries(POINTS, crs=4326), parzen.spherical(XY, 100)
     for given in (points, points.array, POINTS, points.set_crs("OGC:CRS84", allow_override=True)):

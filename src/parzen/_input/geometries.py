@@ -12,10 +12,11 @@ from itertools import filterfalse
 
 import numpy as np
 
+from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 from .arrays import LISTS
 from .containers import is_geometry_dtype
-from .labels import Wording, aligned_with
+from .labels import Columns, aligned_with
 from .lazy import gathered, is_lazy
 from .times import is_blank
 
@@ -76,9 +77,14 @@ def coordinates(values: Data, name: str) -> Array:
     return found if isinstance(values, LISTS) else found.reshape(*np.shape(values), 2)
 
 
+def _crs_of(values: Data) -> Data:
+    """Return the coordinate reference system of GeoPandas points, or None."""
+    return values.crs if is_geometry_dtype(getattr(values, "dtype", None)) else None
+
+
 def check_in_degrees(values: Data, name: str) -> None:
     """Raise if GeoPandas points have a CRS whose coordinates are not angles in degrees."""
-    crs = values.crs if is_geometry_dtype(getattr(values, "dtype", None)) else None
+    crs = _crs_of(values)
     if crs is None:
         return
     axis = crs.axis_info[0]  # its conversion factor is to radians if the CRS is geographic
@@ -89,10 +95,19 @@ def check_in_degrees(values: Data, name: str) -> None:
         )
 
 
-def data_as_numbers(data: Data, weights: Data, wording: Wording) -> tuple[Data, Data]:
-    """Return any shapely points as rows, and the weights in the order of the points' index."""
+def data_as_numbers(data: Data, weights: Data, like: Columns) -> tuple[Data, Data]:
+    """Return any shapely points as rows, and the weights in the order of the points' index.
+
+    Longitudes and latitudes get a warning, unless the columns that they are `like` are angles.
+    """
     if not holds_geometries(data):
         return data, weights
+    wording, crs = like.wording, _crs_of(data)
+    if crs is not None and crs.is_geographic and like.unit(0) != "deg":
+        warn(
+            f"{wording.data} has the CRS {crs.name!r}, whose degrees are taken as flat coordinates "
+            "here; use parzen.spherical, or project with to_crs, or pass get_coordinates()"
+        )
     (weights,) = gathered({wording.weights: weights})
     rows = np.atleast_2d(coordinates(data, wording.data))
     return rows, aligned_with(weights, data, wording.weights)

@@ -157,7 +157,7 @@ def read_rows(
     if type(data) is Rows:
         return data
     wording = like.wording
-    data, weights = data_as_numbers(data, weights, wording)
+    data, weights = data_as_numbers(data, weights, like)
     if isinstance(data, LISTS) and not holds_wrappers(data):
         array = rectangular(data, wording.data)  # so that it is searched for wrappers only once
         data = data if array.dtype.kind in "MmO" else array
@@ -190,7 +190,7 @@ def column_count(data: Data) -> int:
     if not is_chunked(split(data)[0]):
         reason = f"lazy data must be a Dask array, series or frame, not a {type(data).__name__}"
         raise TypeError(f"{reason}; convert it to one, or call its compute()")
-    if is_geometry_dtype(getattr(without_rows(data), "dtype", None)):
+    if is_table(data) and is_geometry_dtype(getattr(without_rows(data), "dtype", None)):
         raise TypeError("geometries cannot be read from Dask; call compute(), or pass x and y")
     return _width(without_rows(data) if is_table(data) else data)
 

@@ -15,7 +15,7 @@ from .containers import as_arrow, library_of
 from .dtypes import type_of
 from .geometries import data_as_numbers
 from .groups import Grouping, grouping_of, label_objects, read_groups
-from .labels import Columns, Wording, aligned_with, names_along, pooling_advice
+from .labels import UNLABELLED, Columns, Wording, aligned_with, names_along, pooling_advice
 from .layout import Container, Field, Layout, is_single, object_array
 from .lazy import gathered
 from .queries import as_query, is_query, values_in, without_index
@@ -115,7 +115,7 @@ def table_in_memory(data: Data, weights: Data) -> SplitTable | None:
     if not isinstance(data, Mapping):  # the columns of a mapping are loaded with the weights below
         data, weights = gathered({"data": data, "weights": weights})
     refuse_geo_frame(data, "data")
-    data, weights = data_as_numbers(data, weights, Wording())
+    data, weights = data_as_numbers(data, weights, UNLABELLED)
     table = split_table(data)
     if table is None:
         if is_single(data) or len(getattr(data, "shape", (0,))) != 1:
