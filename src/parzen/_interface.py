@@ -37,6 +37,7 @@ from ._runtime.types import (
     Size,
     Spacing,
     Table,
+    UsuallyArray,
     UsuallyFloat,
 )
 
@@ -974,9 +975,9 @@ class Density(ABC):
         return shaped(self._on_numbers.levels(p.ravel()), p.shape)
 
     @overload
-    def hdr(self, probability: Scalar) -> Any: ...
+    def hdr(self, probability: Scalar) -> UsuallyArray: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[Any]: ...
+    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
     def hdr(self, probability: ArrayLike) -> Any:
         r"""Find the highest-density region: the smallest set with a given probability.
 

@@ -37,6 +37,7 @@ from .._runtime.types import (
     Size,
     Spacing,
     Table,
+    UsuallyArray,
     UsuallyFloat,
 )
 from .description import one_line, sentences
@@ -873,9 +874,9 @@ class TableDensity(Density):
         These are contour levels, or thresholds for outliers. For the levels of a categorical
         column, see `categories`.
 
-        For one column, or two continuous ones, they are those of the regions of `hdr`. Otherwise
-        they come from the same points as `entropy`. Where those are draws, the probability of each
-        region has a standard error of at most 0.004.
+        In 1-D they are those of the regions of `hdr`. In more dimensions they come from the same
+        points as `entropy`. Where those are draws, the probability of each region has a standard
+        error of at most 0.004.
 
         Parameters
         ----------
@@ -942,9 +943,9 @@ class TableDensity(Density):
         return super().ppf(probabilities)
 
     @overload
-    def hdr(self, probability: Scalar) -> Any: ...
+    def hdr(self, probability: Scalar) -> UsuallyArray: ...
     @overload
-    def hdr(self, probability: ArrayLike) -> list[Any]: ...
+    def hdr(self, probability: ArrayLike) -> list[UsuallyArray]: ...
     def hdr(self, probability: ArrayLike) -> Any:
         """Find the smallest set with a given probability, for one column or for two.
 
