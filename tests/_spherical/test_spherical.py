@@ -149,6 +149,11 @@ def test_a_coarse_default_grid_warns():
         spherical(DATA, 0.1).grid()
 
 
+def test_a_spacing_in_km_warns():
+    with pytest.warns(UserWarning, match="spacing is in degrees"):
+        spherical([[10, 50]], 30).grid(spacing=25)
+
+
 def test_missing_values():
     data = np.vstack([[np.nan, 0], DATA])
     with pytest.raises(ValueError, match="points has 1 rows with NaN"):
@@ -173,10 +178,19 @@ def test_the_data_is_copied_and_not_changed():
 def test_columns_are_matched_by_name():
     frame = pytest.importorskip("pandas").DataFrame(DATA, columns=["lon", "lat"])
     assert_array_equal(spherical(frame).pdf(frame[["lat", "lon"]]), spherical(DATA).pdf(DATA))
+    with pytest.raises(ValueError, match=r"select the columns \['lon', 'lat'\]"):
+        spherical(frame).pdf(frame.assign(depth=0))
 
 
 @pytest.mark.parametrize(
-    "names", [("lat", "long"), ("Latitude", "LON"), ("decimalLatitude", "decimalLongitude")]
+    "names",
+    [
+        ("lat", "long"),
+        ("dec", "RA"),
+        ("y", "x"),
+        ("Latitude", "LON"),
+        ("decimalLatitude", "decimalLongitude"),
+    ],
 )
 def test_names_in_the_wrong_order_are_refused(names):
     frame = pytest.importorskip("pandas").DataFrame([[47, 8], [46, 7]], columns=names)
@@ -193,6 +207,8 @@ def test_angles_with_units():
     assert_allclose(spherical(DATA, 100).pdf(radians), expected)
     with pytest.raises(ValueError, match="deg"):
         spherical(DATA * units.m)
+    with pytest.raises(TypeError, match="radians with radius=1"):
+        spherical(DATA, 2 * units.deg, radius=1)
 
 
 @pytest.mark.parametrize(
@@ -208,6 +224,8 @@ def test_angles_with_units():
         (lambda: spherical(DATA, 0), ValueError, "positive"),
         (lambda: spherical(DATA, 1e-10), ValueError, "times the radius"),
         (lambda: spherical(DATA, [1, 2]), TypeError, "circular"),
+        (lambda: spherical(*DATA.T), TypeError, "two columns of points"),
+        (lambda: spherical(DATA).grid(limits=[(170, -170), (0, 9)]), ValueError, "170, 190"),
         (lambda: spherical(DATA, "scott"), ValueError, "'auto'"),
         (lambda: spherical(DATA, radius=0), ValueError, "radius"),
         (lambda: spherical(DATA, weights=-np.ones(40)), ValueError, "negative"),

@@ -11,6 +11,7 @@ import numpy as np
 from .._data.targets import Nodes, Points, Targets
 from .._estimator.estimate import UNDERFLOWING
 from .._input.labels import Columns
+from .._runtime.notices import warn
 from .._runtime.types import Array, Data
 from .._sums.budget import ROUNDING_ONLY
 from .._transform.definitions import UNTRANSFORMED, Transform, Transforms, times_exp
@@ -183,6 +184,13 @@ class Transformed(Distribution):
         span = self.transforms.inverse(np.array(self.base.span())).T
         box = self.transforms.inverse(self.base.node_box().T).T
         nodes = spaced_nodes(spacings, given, span, box, columns)
+        # A judgement: so coarse a grid of a whole map comes from a distance given as the spacing.
+        is_coarse = limits is None and (span[:, 1] - span[:, 0] < 2 * np.array(spacings)).all()
+        if is_coarse and columns.unit(0) == "deg":
+            warn(
+                "spacing is in degrees, and is about as wide as the whole density, which the nodes "
+                "may therefore miss; divide a distance in km by 111"
+            )
         if not self.transforms:
             self.base.check_grid(nodes, chosen=True)
         return nodes

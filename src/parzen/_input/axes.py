@@ -104,6 +104,8 @@ def read_points(given: Data, d: int, columns: Columns, name: str = "points") -> 
         return values.reshape(0, d), (0,)
     if values.shape[-1:] != (d,):
         hint = "; pass the transpose" if values.shape[:1] == (d,) else ""
+        if set(columns.names or ()) & set(frame_names(given) or ()):
+            hint = f"; select the columns {list(columns.names or ())}"
         raise ValueError(f"{name} must have shape (..., {d}), not {values.shape}{hint}")
     return values.reshape(-1, d), values.shape[:-1]
 
@@ -142,7 +144,10 @@ def read_intervals(
                 form = "finite, or None for the default end"
                 raise ValueError(f"{name} must be {form}; got {ends!r}")
     if not (result[:, 0] < result[:, 1]).all():
-        raise ValueError(f"{name} must have lower < upper and no NaN; got {ends!r}")
+        # GeoJSON writes a box across the date line with its west above its east.
+        is_wrapped_around = columns.unit(0) == "deg" and result[0, 0] > 0 > result[0, 1]
+        hint = "; across the date line, write (170, 190)" if is_wrapped_around else ""
+        raise ValueError(f"{name} must have lower < upper and no NaN; got {ends!r}{hint}")
     return result
 
 

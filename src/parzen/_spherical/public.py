@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
+from typing import Any, Literal, NoReturn, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.sample import NanPolicy
@@ -13,15 +14,12 @@ from .._density.transformed import Transformed
 from .._estimator.stored import restored_sample, sample_state
 from .._formats import State, current, versioned
 from .._input.degrees import read_degrees
-from .._input.options import choice, flag, read_tolerances
+from .._input.options import flag, read_tolerances
 from .._interface import Density
 from .._runtime.decorators import public
-from .._runtime.types import Array, Data, Limits, Size, Table
+from .._runtime.types import Array, Axes, Data, Limits, Size, Table
 from .bandwidth import default_angle
-from .reading import read_distance, read_radius, read_sample
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .reading import read_bandwidth, read_radius, read_sample
 
 
 @public
@@ -44,9 +42,12 @@ class SphericalDensity(Density):
     of `Density`. The other methods of that class, such as `cdf` and `mean`, raise a ValueError.
 
     `sample` gives longitudes from −180 to 180. The default nodes of `grid` span the shortest range
-    of longitudes that holds the mass, so across the date line they run past 180, as from 170 to
-    195. Give `limits` across the date line in the same way. The cells of a grid shrink towards the
-    poles, so a sum over them needs the factor cos(latitude).
+    of longitudes that holds the mass, or all of them if that range exceeds 270°. Across the date
+    line they run past 180, as from 170 to 195, and you give `limits` in the same way.
+
+    The `spacing` of a grid is in degrees too, unlike the bandwidth. On the Earth, a degree of
+    latitude is 111 km. The cells shrink towards the poles, so a sum over them needs the factor
+    cos(latitude).
 
     Examples
     --------
@@ -176,7 +177,7 @@ class SphericalDensity(Density):
         >>> print(f"{np.mean(draws[:, 1] <= 0):.1f}")
         0.1
         """
-        self._sphere.cdf(self._read_points(points)[0])
+        self._sphere.cdf(Points(np.empty((0, 2))))
 
     def leave_one_out(self, *, log: bool = False, tol: float = 0.0, rtol: float = 0.0) -> Array:
         """Evaluate the density at each row of the data, as estimated from the other rows.
@@ -399,9 +400,7 @@ def spherical(
     array([500., 500., 500.])
     """
     radius = read_radius(radius)
-    if isinstance(bandwidth, str):
-        choice(bandwidth, "bandwidth, unless it is a distance,", ("auto",))
-    given = None if isinstance(bandwidth, str) else read_distance(bandwidth, radius)
+    given = read_bandwidth(bandwidth, radius)
     sample = read_sample(points, weights, nan_policy)
     distance = given or radius * default_angle(sample)
     return object.__new__(SphericalDensity)._hold(Spherical(sample, distance, radius))

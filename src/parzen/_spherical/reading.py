@@ -14,6 +14,7 @@ from .._input.geometries import check_in_degrees
 from .._input.labels import Columns, Wording
 from .._input.options import number
 from .._input.rows import read_rows
+from .._input.units import unit_of
 from .._runtime.types import Data
 
 # Angles that come with a unit are converted to this one.
@@ -44,12 +45,21 @@ def read_radius(radius: Data) -> float:
     return number(radius, "radius", 1 / LARGEST_RADIUS, LARGEST_RADIUS)
 
 
-def read_distance(bandwidth: Data, radius: float) -> float:
-    """Read a bandwidth that is given as a number."""
+def read_bandwidth(bandwidth: Data, radius: float) -> float | None:
+    """Return a bandwidth that is a distance, or None for "auto"."""
+    if isinstance(bandwidth, str):
+        if bandwidth.lower() != "auto":
+            raise ValueError(f"bandwidth must be a distance or 'auto', not {bandwidth!r}")
+        return None
     if np.ndim(bandwidth):
         raise TypeError(
-            "bandwidth must be one distance or 'auto', since the kernel on a sphere is circular; "
-            f"got {bandwidth!r}"
+            "bandwidth must be one distance, since the kernel on a sphere is circular; "
+            "give the longitudes and the latitudes together, as the two columns of points"
+        )
+    if unit_of(bandwidth) is not None:
+        raise TypeError(
+            f"bandwidth must be a plain number in the unit of radius, not {bandwidth}; "
+            "that is km by default, and radians with radius=1"
         )
     distance = number(bandwidth, "bandwidth", 0)
     if not LEAST_ANGLE <= distance / radius <= 1 / LEAST_ANGLE:
