@@ -11,8 +11,9 @@ from ..._data.targets import Points
 from ..._runtime.types import Array
 from ..level_sets.charts import Chart
 from ..level_sets.cover import REACH, TILE_WIDTH, cover
+from .coordinates import angle_of_chord, half_widths
 
-_GLOBE = np.array([[-180.0, -90.0], [180.0, 90.0]])
+_CORNERS = np.array([[-180.0, -90.0], [180.0, 90.0]])  # of the whole chart: south-west, north-east
 _WIDEST = 30.0  # a judgement: the degrees that a first tile may span, however wide the kernel is
 
 
@@ -30,15 +31,12 @@ class SphereChart(Chart):
 
     def first_boxes(self) -> Array:
         centres = np.ascontiguousarray(self.degrees.T)
-        reach = 2 * math.asin(min(REACH * self.angle / 2, 1.0))  # the kernel is Gaussian in chords
+        reach = angle_of_chord(REACH * self.angle)  # the kernel is Gaussian in chords
+        east = half_widths(centres[1], reach)
+        reaches = np.array([east, np.full_like(east, math.degrees(reach))])
         cosines = np.cos(np.radians(centres[1]))
-        # A circle of angular radius r at the latitude φ spans asin(sin r/cos φ) to each side,
-        # unless it holds a pole.
-        sines = math.sin(min(reach, math.pi / 2)) / cosines
-        east = np.where(sines < 1, np.arcsin(np.minimum(sines, 1.0)), math.pi)
-        reaches = np.degrees([east, np.full_like(east, reach)])
         widths = np.degrees(TILE_WIDTH * self.angle / np.array([cosines, np.ones_like(cosines)]))
-        return cover(_GLOBE, centres, reaches, np.minimum(widths, _WIDEST), periodic=[0])
+        return cover(_CORNERS, centres, reaches, np.minimum(widths, _WIDEST), periodic=[0])
 
     def heights(self, u: Array) -> Array:
         return self.pdf(Points(u.T))
