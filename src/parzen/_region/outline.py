@@ -19,12 +19,17 @@ from .._runtime.notices import import_extra
 from .._runtime.types import Array
 from .rings import Rings
 
-# Judgements: a vertex lies in the middle of one of so many steps of a cell's side, so that rounding
-# cannot part the vertices of two tiles. It keeps a number of steps clear of the nodes, so that
-# segments which bend by less than one step cannot cross.
-_STEPS, _CLEARANCE = 512, 4
+# A judgement: a cell's side has so many steps. A vertex lies in the middle of one, so that rounding
+# cannot part the vertices of two tiles.
+_STEPS = 512
+# A judgement: a vertex keeps so many steps clear of the nodes, so that segments which bend by less
+# than one step cannot cross.
+_CLEARANCE = 4
+# A judgement: a coordinate from contourpy that is within this share of a cell of a node is that
+# node's. It is far above rounding, and far below the 1/4 by which `_contours` keeps vertices away.
+_ROUNDING = 1e-3
 _MOST_LOST = 1e-3  # a judgement: the mass of the region that may lie where floats are too coarse
-_MOST_IN_POLES = 2e-4  # a judgement: the mass of all the polygons that `_without_poles` leaves out
+_MOST_IN_SLIVERS = 2e-4  # a judgement: the mass of all the polygons that are left out at bounds
 _MOST_HALVINGS = 16  # a judgement: of a segment that is curved in the units of the data
 
 
@@ -67,8 +72,8 @@ def _contours(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
         z=stack.reshape(-1, CELLS + 1), corner_mask=False, line_type="ChunkCombinedOffset"
     )
     (points,), (offsets,) = generator.lines(0.0)
-    before = np.floor(points.T + 1e-3).astype(np.intp)
-    is_along = points.T - before > 1e-3
+    before = np.floor(points.T + _ROUNDING).astype(np.intp)
+    is_along = points.T - before > _ROUNDING
     owners, before[1] = np.divmod(before[1], CELLS + 2)
     first, second = (tiles.heights[*node, crossed[owners]] for node in (before, before + is_along))
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -91,7 +96,8 @@ def _along_edges(points: Array, changes: Array, owners: Array, axis: int) -> tup
     down it, has one of the `changes`.
     """
     order = np.lexsort(points[[axis, 1 - axis]])
-    points, flows = points[:, order], changes[order].cumsum()[:-1]
+    points = points[:, order]
+    flows = changes[order].cumsum()[:-1]
     (places,) = ((flows != 0) & (points[axis, 1:] != points[axis, :-1])).nonzero()
     is_down = flows[places] < 0
     segments = np.array([points[:, places + is_down], points[:, places + ~is_down]])
@@ -105,12 +111,22 @@ def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
     found = [(contours, owners)]
     right, top, cornered = is_in[::CELLS, ::CELLS].nonzero()
     corners = np.array([tiles.boxes[right, 0, cornered], tiles.boxes[top, 1, cornered]])
-    for axis in range(2):
-        # An edge starts where a contour ends, and ends where one starts. At the lower left and the
-        # upper right corner, the edge along the first axis starts and the other ends.
+    # Anticlockwise, the bottom and the right edge of a tile run up their axes and count as 1, and
+    # the top and the left edge count as −1. So, going up an axis, the count changes at the corners:
+    #
+    #                  first axis            second axis
+    #   lower left     +1, bottom begins     −1, left begins
+    #   lower right    −1, bottom is over    +1, right begins
+    #   upper left     −1, top begins        +1, left is over
+    #   upper right    +1, top is over       −1, right is over
+    along_first = np.where(right == top, 1, -1)
+    for axis, at_corners in enumerate([along_first, -along_first]):
+        # An edge starts where a contour ends, and ends where one starts. Whichever way the edge
+        # runs, the count rises at its start and falls at its end.
         is_end, meeting = (fractions[:, 1 - axis] % 1 == 0).nonzero()
+        at_contours = np.where(is_end, 1, -1)
         points = np.hstack([corners, contours[is_end, :, meeting].T])
-        changes = 2 * np.append((right == top) ^ bool(axis), is_end) - 1
+        changes = np.append(at_corners, at_contours)
         found.append(_along_edges(points, changes, np.append(cornered, owners[meeting]), axis))
     segments, beside = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
     return segments, beside
@@ -118,13 +134,16 @@ def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
 
 def _in_order(successors: Array) -> tuple[Array, Array]:
     """Return the items of a permutation cycle by cycle, and the offsets of the cycles."""
-    following, order, offsets = successors.tolist(), [], [0]
+    following = successors.tolist()
+    order = []
+    offsets = [0]
     for first in range(len(following)):
         if following[first] >= 0:
             item = first
             while following[item] >= 0:
                 order.append(item)
-                following[item], item = -1, following[item]  # −1 marks it as visited
+                item = following[item]
+                following[order[-1]] = -1  # this marks it as visited
             offsets.append(len(order))
     return np.array(order), np.array(offsets)
 
@@ -135,8 +154,11 @@ def _in_data(rings: Rings, cells: Array, chart: Chart) -> Rings:
     `cells` (2, v) has the size of a cell beside the segment that starts at each vertex.
     """
     x = chart.to_data(rings.vertices)
-    for _ in range(_MOST_HALVINGS * chart.is_curved):
-        u, following = rings.vertices, rings.following()
+    if not chart.is_curved:
+        return Rings(x, rings.offsets)
+    for _ in range(_MOST_HALVINGS):
+        u = rings.vertices
+        following = rings.following()
         direction = (u[:, following] - u) / cells
         middle = (chart.from_data((x + x[:, following]) / 2) - u) / cells
         distances = np.abs(direction[0] * middle[1] - direction[1] * middle[0])
@@ -151,9 +173,13 @@ def _in_data(rings: Rings, cells: Array, chart: Chart) -> Rings:
     return Rings(x, rings.offsets)
 
 
-def _without_poles(rings: Rings, tiles: Tiles, inner: Array) -> Rings:
-    """Leave out the polygons that reach beyond an `inner` box, and have next to no mass."""
-    is_kept, allowed = np.ones(len(rings.offsets) - 1, dtype=bool), _MOST_IN_POLES
+def _without_slivers_at_bounds(rings: Rings, tiles: Tiles, inner: Array) -> Rings:
+    """Leave out the polygons that reach beyond an `inner` box, and have next to no mass.
+
+    They come from an infinite density at a bound that is far from the data.
+    """
+    is_kept = np.ones(len(rings.offsets) - 1, dtype=bool)
+    allowed = _MOST_IN_SLIVERS
     for polygon in reversed(rings.polygons()[1:]):  # the largest always stays
         exterior = rings.vertices[:, rings.offsets[polygon[0]] : rings.offsets[polygon[0] + 1]]
         low, high = exterior.min(axis=1), exterior.max(axis=1)
@@ -161,7 +187,8 @@ def _without_poles(rings: Rings, tiles: Tiles, inner: Array) -> Rings:
             is_met = (high > tiles.boxes[0].T) & (low < tiles.boxes[1].T)
             mass = tiles.masses[is_met.all(axis=1)].sum()
             if mass <= allowed:
-                is_kept[polygon], allowed = False, allowed - mass
+                is_kept[polygon] = False
+                allowed -= mass
     return rings.take(is_kept)
 
 
@@ -188,4 +215,6 @@ def outline(found: LevelSet) -> Rings:
     order, offsets = _in_order(successors)
     cells = (tiles.boxes[1] - tiles.boxes[0])[:, beside[order]] / CELLS
     rings = _in_data(Rings(segments[0][:, order], offsets), cells, found.chart)
-    return rings if found.chart.inner is None else _without_poles(rings, tiles, found.chart.inner)
+    if found.chart.inner is None:
+        return rings
+    return _without_slivers_at_bounds(rings, tiles, found.chart.inner)

@@ -21,14 +21,12 @@ def _crossings(starts: Array, ends: Array, y: Array) -> Iterator[tuple[Array, Ar
     Each part has the indices of the segments, those of the lines, and the x of the crossings. A
     segment includes its lower end, and not its upper one.
     """
-    (x0, y0), (dx, dy) = starts, ends - starts
+    x0, y0 = starts
+    dx, dy = ends - starts
     ranges = np.sort(y.searchsorted([y0, ends[1]]), axis=0)
     for segments, lines in pairs_in_ranges(*ranges):
-        yield (
-            segments,
-            lines,
-            x0[segments] + (y[lines] - y0[segments]) / dy[segments] * dx[segments],
-        )
+        places = x0[segments] + (y[lines] - y0[segments]) / dy[segments] * dx[segments]
+        yield segments, lines, places
 
 
 class Rings(NamedTuple):
@@ -62,10 +60,8 @@ class Rings(NamedTuple):
         `radius` it is the sine of the latitude, less that of the lowest vertex.
         """
         x, y = self.vertices
-        following, lowest = (
-            self.following(),
-            np.minimum.reduceat(y, self.offsets[:-1])[self._owners()],
-        )
+        following = self.following()
+        lowest = np.minimum.reduceat(y, self.offsets[:-1])[self._owners()]
         start, end = y - lowest, y[following] - lowest
         means = (start + end) / 2
         if radius is not None:
@@ -81,10 +77,13 @@ class Rings(NamedTuple):
         The polygons are in descending order of their exteriors' areas in the plane. A ray that goes
         left from a hole first meets either its exterior, or another hole of the same polygon.
         """
-        (x, y), owners, areas = self.vertices, self._owners(), self.areas()
+        x, y = self.vertices
+        owners = self._owners()
+        areas = self.areas()
         leftmost = np.lexsort([x, owners])[self.offsets[:-1]]
         origins = leftmost[areas < 0][y[leftmost[areas < 0]].argsort()]
-        parents, nearest = np.arange(len(areas)), np.full(len(origins), -np.inf)
+        parents = np.arange(len(areas))
+        nearest = np.full(len(origins), -np.inf)
         ends = self.vertices[:, self.following()]
         for segments, rays, places in _crossings(self.vertices, ends, y[origins]):
             is_left = (places < x[origins[rays]]) & (owners[segments] != owners[origins[rays]])
@@ -105,8 +104,9 @@ class Rings(NamedTuple):
         points are taken in vertical strips. A chain of segments that is wholly left of a strip
         crosses the ray an odd number of times if just one of its ends is below the point.
         """
-        starts, following = self.vertices, self.following()
-        ends, lows, highs = starts[:, following], starts.min(axis=1), starts.max(axis=1)
+        following = self.following()
+        starts, ends = self.vertices, self.vertices[:, following]
+        lows, highs = starts.min(axis=1), starts.max(axis=1)
         x, y = rows.T
         (near,) = ((x >= lows[0]) & (x <= highs[0]) & (y >= lows[1]) & (y <= highs[1])).nonzero()
         near = near[y[near].argsort()]
@@ -119,7 +119,8 @@ class Rings(NamedTuple):
         found = np.zeros(len(rows), dtype=bool)
         for strip, (low, high) in enumerate(itertools.pairwise([-np.inf, *edges, np.inf])):
             (own,) = (strips == strip).nonzero()
-            own_x, own_y, is_left = x[own], y[own], rights <= low
+            own_x, own_y = x[own], y[own]
+            is_left = rights <= low
             counts = np.sort(ends[1, is_left != is_left[following]]).searchsorted(own_y, "right")
             is_near = ~is_left & (lefts <= high)
             for _, lines, places in _crossings(starts[:, is_near], ends[:, is_near], own_y):

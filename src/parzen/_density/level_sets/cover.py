@@ -35,7 +35,8 @@ def _groups(centres: Array, widths: Array) -> Array:
     if np.log2(counts).sum() < 22:  # a judgement: so small a table is faster than a sort
         places = (np.cumprod([1, *counts[:-1]]) @ (keys - least[:, None])).astype(np.intp)
         return ((np.bincount(places) > 0).cumsum() - 1)[places]
-    order, groups = np.lexsort(keys), np.zeros(keys.shape[1], dtype=np.intp)
+    order = np.lexsort(keys)
+    groups = np.zeros(keys.shape[1], dtype=np.intp)
     groups[order[1:]] = np.diff(keys[:, order]).any(axis=0).cumsum()
     return groups
 
@@ -53,8 +54,9 @@ def _merged(centres: Array, reaches: Array, widths: Array) -> Array:
 
 def _with_images(kernels: Array, axis: int, low: float, high: float) -> Array:
     """Add a copy, one period away, of each kernel that passes an end of a periodic axis."""
-    raised, lowered = kernels[..., kernels[0, axis] < low], kernels[..., kernels[1, axis] > high]
+    raised = kernels[..., kernels[0, axis] < low]
     raised[:2, axis] += high - low
+    lowered = kernels[..., kernels[1, axis] > high]
     lowered[:2, axis] -= high - low
     return np.concatenate([kernels, raised, lowered], axis=-1)
 
@@ -73,7 +75,9 @@ def cover(box: Array, centres: Array, reaches: Array, widths: Array, periodic: l
     boxes = boxes_between([np.array([a, a + _FIRST_CUT * (b - a), b]) for a, b in box.T])
     overlaps = (lows[..., None] < boxes[1, :, None]) & (highs[..., None] > boxes[0, :, None])
     members, owners = (overlaps[0] & overlaps[1]).nonzero()  # kernel members[i] meets owners[i]
-    finished, count, axis = [], 0, 0
+    finished = []
+    count = 0  # of the finished boxes
+    axis = 0
     while len(owners):
         is_wide = np.zeros(boxes.shape[1:], dtype=bool)
         for own, sizes, needed in zip(is_wide, boxes[1] - boxes[0], widths, strict=True):
@@ -87,13 +91,19 @@ def cover(box: Array, centres: Array, reaches: Array, widths: Array, periodic: l
                 "the bandwidth is so small beside the spread of the data that the region would "
                 "need too much memory; use a larger bandwidth, or compare pdf with levels"
             )
+        # The finished boxes leave, and the others are numbered anew.
+        boxes = boxes[..., is_open]
+        is_kept = is_open[owners]
+        members = members[is_kept]
+        owners = (is_open.cumsum() - 1)[owners[is_kept]]
         # The axes take turns. A box that is narrow enough on this one stays as its own lower half.
-        is_cut, boxes, is_kept = is_wide[axis, is_open], boxes[..., is_open], is_open[owners]
-        members, owners = members[is_kept], (is_open.cumsum() - 1)[owners[is_kept]]
+        is_cut = is_wide[axis, is_open]
         lower, upper = halves(boxes, axis)
         cuts = np.where(is_cut, upper[0, axis], np.inf)[owners]
-        in_lower, in_upper = lows[axis, members] < cuts, highs[axis, members] > cuts
+        in_lower = lows[axis, members] < cuts
+        in_upper = highs[axis, members] > cuts
         members = np.concatenate([members[in_lower], members[in_upper]])
         owners = np.concatenate([owners[in_lower], owners[in_upper] + len(is_cut)])
-        boxes, axis = np.concatenate([np.where(is_cut, lower, boxes), upper], axis=-1), 1 - axis
+        boxes = np.concatenate([np.where(is_cut, lower, boxes), upper], axis=-1)
+        axis = 1 - axis
     return np.concatenate(finished, axis=-1)

@@ -17,7 +17,9 @@ _SIMPSON_ERROR = np.array([1, -4, 6, -4, 1]) / 180
 # Derived: row i gives the mean over cell i of the quartic through five values.
 _CELL_MEANS = np.array([[251, 646, -264, 106, -19], [-19, 346, 456, -74, 11]]) / 720
 _CELL_MEANS = np.vstack([_CELL_MEANS, _CELL_MEANS[::-1, ::-1]])
-_JUMP_GAIN = 8.0  # derived: across a jump, that rule can err by about so many times as much
+# A judgement: it multiplies the estimated errors where f has jumps. For a step of 1 in an inner
+# cell, the estimate is 3/180 and the true error is up to 1/6, which is 10 times as much.
+_JUMP_GAIN = 8.0
 # A judgement: even a straight contour misplaces this share of a tile, for each axis. Its vertices
 # are rounded, and the heights in a cell are not quite uniformly distributed.
 _LEAST_MISPLACED = 1e-3
