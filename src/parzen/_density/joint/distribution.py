@@ -293,9 +293,8 @@ class Joint(Distribution):
         for x, axis in zip(quantiles, self.axes, strict=True):
             x[[0, -1]] = np.where(np.isfinite(axis.bounds), axis.bounds, x[[0, -1]])
         draws = partial(self.draws, _MOST_DRAWS, np.random.default_rng(0))
-        chart = ChartByDraws(self.to_within(_CHART_RTOL).pdf, quantiles, draws)
-        chart.inner = np.array([axis.inner for axis in self.axes]).T
-        return chart
+        inner = np.array([axis.inner for axis in self.axes]).T
+        return ChartByDraws(self.to_within(_CHART_RTOL).pdf, quantiles, draws, inner)
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         """Return for each probability the highest level c with P(f(X) ≥ c) ≥ p.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._data.targets import Points
@@ -17,9 +19,14 @@ _MOST_LOST = 1e-3  # a judgement: the share of the mass whose kernels may be too
 class KernelChart(Chart):
     """The coordinates u = (y₁, y₂ − slope·(y₁ − pivot)), for y = T(x) and the slope H₁₂/H₁₁."""
 
-    def __init__(self, estimate: Estimate, transforms: Transforms) -> None:
-        self.estimate, self.transforms = estimate, transforms
-        self.has_jumps, self.is_curved = not estimate.profile.continuous, bool(transforms)
+    def __init__(
+        self, estimate: Estimate, transforms: Transforms, quick_levels: Callable[[Array], Array]
+    ) -> None:
+        self.estimate = estimate
+        self.transforms = transforms
+        self.quick_levels = quick_levels
+        self.has_jumps = not estimate.profile.continuous
+        self.is_curved = bool(transforms)
         smoothing = estimate.smoothing
         self.bandwidths = np.array([smoothing.bandwidths[0], smoothing.conditional_bandwidths[1]])
         self.slope = self.pivot = 0.0
@@ -55,7 +62,8 @@ class KernelChart(Chart):
         box = np.array([(centres - reaches).min(axis=1), (centres + reaches).max(axis=1)])
         # A margin keeps the edge of a kernel off that of the box, where every node would be on it.
         box += np.outer([-1, 1], widths.min(axis=1) / TILE_WIDTH)
-        bounds, periodic = estimate.boundary.limits.T, estimate.boundary.periodic
+        bounds = estimate.boundary.limits.T
+        periodic = estimate.boundary.periodic
         box = box.clip(*bounds)
         box[:, periodic] = bounds[:, periodic]
         return cover(box, centres, reaches, widths, periodic)

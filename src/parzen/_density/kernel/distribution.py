@@ -151,9 +151,7 @@ class KernelDistribution(Distribution):
         return modes(self.estimate, transforms)
 
     def chart(self, transforms: Transforms = UNTRANSFORMED) -> Chart:
-        chart = KernelChart(self.estimate, transforms)
-        chart.quick_levels = partial(self.levels, transforms=transforms)
-        return chart
+        return KernelChart(self.estimate, transforms, partial(self.levels, transforms=transforms))
 
     def levels(self, p: Array, transforms: Transforms = UNTRANSFORMED) -> Array:
         if self.d > 1:

@@ -15,7 +15,7 @@ from ..._runtime.types import Array
 
 MOST_TILES = 1 << 21  # a judgement: so many tiles and their outline take about 3 GB
 # A judgement: a tile is at least this many floats wide, so that the vertices of polygons in it
-# stay distinct. Its 4 cells then have 4 floats for each position that a vertex may take.
+# stay distinct. It has 4 cells with 512 positions for a vertex each, which are then 8 floats apart.
 FEWEST_FLOATS = 1 << 14
 
 
@@ -32,11 +32,11 @@ class Chart(ABC):
     has_jumps = False  # whether f is known to be discontinuous
     is_curved = False  # whether a straight line in u can be curved in x
     radius: float | None = None  # that of the sphere, if x is a longitude and a latitude
-    # If this box of shape (2, 2) is set, f has poles beyond it that no data asks for. Then x is u.
+    # If this box of shape (2, 2) is set, x is u. Between the box and the bounds, f can be infinite
+    # where there is no data.
     inner: Array | None = None
     # If set, this gives the levels of probabilities by a faster method, whose error is not checked.
     quick_levels: Callable[[Array], Array] | None = None
-    may_hide_mass = False  # whether the first tiles can miss peaks; the mass must then be 1
 
     @abstractmethod
     def first_boxes(self) -> Array:
@@ -45,10 +45,6 @@ class Chart(ABC):
     @abstractmethod
     def heights(self, u: Array) -> Array:
         """Return f, per unit of the area of x, at points of shape (2, m)."""
-
-    def hidden_masses(self, boxes: Array, masses: Array, tops: Array) -> Array:
-        """Return the mass that each box has beyond that shown by nodes no higher than `tops`."""
-        raise NotImplementedError
 
     def area_element(self, u: Array) -> Array | float:
         """Return the area of x per unit of the area of u."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -18,12 +19,18 @@ SHARES = np.concatenate([_TAIL, np.arange(1, 8) / 8, 1 - _TAIL[::-1]])
 
 
 class QuantileChart(Chart):
-    """A chart whose first tiles lie between the `quantiles` of each axis at the `SHARES`."""
+    """A chart whose first tiles lie between the `quantiles` of each axis at the `SHARES`.
 
-    may_hide_mass = True
+    Their nodes can miss a narrow peak. The density must integrate to 1, so that this shows.
+    """
 
     def __init__(self, pdf: Callable[[Points], Array], quantiles: Sequence[Array]) -> None:
-        self.pdf, self.quantiles = pdf, quantiles
+        self.pdf = pdf
+        self.quantiles = quantiles
+
+    @abstractmethod
+    def hidden_masses(self, boxes: Array, masses: Array, tops: Array) -> Array:
+        """Return the mass that each box has beyond that shown by nodes no higher than `tops`."""
 
     def first_boxes(self) -> Array:
         edges = []
@@ -37,7 +44,7 @@ class QuantileChart(Chart):
         # Such a density is costly, so a node that several tiles share is evaluated only once.
         distinct, places = np.unique(u[0] + 1j * u[1], return_inverse=True)
         found = self.pdf(Points(np.column_stack([distinct.real, distinct.imag])))
-        return np.nan_to_num(found, posinf=0.0)[places]  # a pole itself has no mass
+        return np.nan_to_num(found, posinf=0.0)[places]  # a singularity itself has no mass
 
 
 class ChartByProbability(QuantileChart):
@@ -60,10 +67,15 @@ class ChartByDraws(QuantileChart):
     """It finds hidden mass as the share of some (m, 2) `draws` that are higher than their tiles."""
 
     def __init__(
-        self, pdf: Callable[[Points], Array], quantiles: Sequence[Array], draws: Callable[[], Array]
+        self,
+        pdf: Callable[[Points], Array],
+        quantiles: Sequence[Array],
+        draws: Callable[[], Array],
+        inner: Array,
     ) -> None:
         super().__init__(pdf, quantiles)
         self.draws = draws
+        self.inner = inner
 
     @cached_property
     def _sorted_draws(self) -> tuple[Array, Array, Array]:

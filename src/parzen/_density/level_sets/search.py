@@ -14,25 +14,33 @@ import numpy as np
 
 from ..._runtime.types import Array
 from .charts import MOST_TILES, Chart, Unresolved, can_halve
+from .generic import QuantileChart
 from .tiles import Tiles, cell_means, first_tiles, nodes_of
 
-# Judgements, which bench/region_study.py checks. The estimated errors of the tiles' masses may add
-# up to the first share of the mass, and those of a contour to the second. A contour may also
-# misplace only the third share of its region. The true errors have both signs, and are smaller.
-_MASS_ERROR, _CONTOUR_ERROR, _RELATIVE_ERROR = 6e-3, 3e-3, 4e-2
-# Judgements: while there are fewer tiles than this, they cost so little that the absolute errors
-# are made smaller by the first factor, and the relative one by the second.
-_FEW_TILES, _FINER, _RELATIVELY_FINER = 1 << 12, 2.0, 8.0
-# A judgement: if tiles cannot be halved further, so many times the error is still accepted.
-_SLACK = 1.5
+# The next three are judgements, which bench/region_study.py checks. They limit sums of estimated
+# errors. The true errors have both signs, and so add up to less.
+_MASS_ERROR = 6e-3  # the share of the mass by which the tiles' masses may err
+_CONTOUR_ERROR = 3e-3  # the share of the mass that a contour may misplace
+_RELATIVE_ERROR = 4e-2  # the share of its own region that a contour may misplace
+_FEW_TILES = 1 << 12  # a judgement: fewer tiles cost so little that they are made more accurate
+_FINER = 2.0  # a judgement: it divides the two absolute errors while the tiles are few
+_RELATIVELY_FINER = 8.0  # a judgement: it divides the relative error while the tiles are few
+_STAYING = 1 / 2  # a judgement: the tiles that are not halved may use this share of a target
+_WORTHWHILE = 1 / 4  # a judgement: the tiles that are halved must have this share of the error
+_TILES_PER_MARK = 1.5  # derived: halving a tile along both axes adds 3 tiles, and along one adds 1
+_SLACK = 1.5  # a judgement: it multiplies the acceptable error if halving cannot help
 # A judgement: where f jumps, an error below this share of the mass is left. Errors at jumps have no
 # bias, so that so many small ones cancel.
 _LEAST_AT_JUMPS = 3e-7
 _MOST_HIDDEN = 5e-4  # a judgement: if the tiles miss more of the mass, it is searched for
 _MOST_SEARCHED = 1 << 16  # a judgement: that search is given up at so many tiles
-# Judgements: a region takes the level that `levels` gives if that misses its probability by at most
-# the first share of the mass, and by at most the second share of the mass inside or outside.
-_QUICK_ERROR, _QUICK_RELATIVE_ERROR = 1e-3, 5e-3
+# A judgement: the target for the errors of the masses, so that their total shows any hidden mass.
+_ERROR_IN_SEARCH = 2 * _MOST_HIDDEN
+# A judgement: the target while that total is too far above 1. The errors are then larger than their
+# estimates, as they are beside a singularity.
+_ERROR_IN_EXCESS = _MOST_HIDDEN / 8
+_QUICK_ERROR = 1e-3  # a judgement: the share of the mass by which a level from `levels` may miss
+_QUICK_RELATIVE_ERROR = 5e-3  # a judgement: the same, as a share of the mass inside or outside
 _FLAT = 1e-9  # a judgement: heights that differ by less than this share belong to one flat part
 
 
@@ -44,51 +52,57 @@ class LevelSet(NamedTuple):
     tiles: Tiles
 
 
-def _halved(
-    chart: Chart, tiles: Tiles, errors: Array, wanted: float, needed: float
-) -> Tiles | None:
-    """Halve the tiles with the largest (2, k) `errors`, unless those sum to what is `wanted`.
+def _to_halve(chart: Chart, tiles: Tiles, errors: Array, target: float, acceptable: float) -> Array:
+    """Mark the largest of the tiles' (2, k) `errors`, to bring their sum down to a `target`.
 
-    None is returned then. It is also returned if halving cannot help, but the sum is what is
-    `needed`. Otherwise that is an error.
+    No mark means that the tiles are good enough. Their error is then within the target or, if
+    memory or floats allow no better, about `acceptable`. Both are shares of the whole mass.
+    `Unresolved` is raised if not even that can be reached.
     """
     errors = errors / tiles.total
     if chart.has_jumps:
         errors = errors * (errors > _LEAST_AT_JUMPS)
     total = errors.sum()
-    if total <= wanted:
-        return None
-    errors = errors * can_halve(tiles.boxes)
-    ascending = np.sort(errors[errors > 0])
-    # The smallest errors stay, up to half of what is wanted. Each of the others adds 1.5 tiles at
-    # most, and they are halved only if that leaves room and removes a fair share of the error.
-    staying = int(ascending.cumsum().searchsorted(wanted / 2))
-    largest = ascending[max(staying, len(ascending) - (MOST_TILES - tiles.size) * 2 // 3) :]
-    if largest.sum() > total / 4:
-        return tiles.halved(chart, errors >= largest[0])
-    if total > _SLACK * needed:
-        raise Unresolved(
-            "the density has more detail than memory or the precision of floats can resolve; "
-            "use a larger bandwidth, or compare pdf with levels"
-        )
-    return None
+    if total > target:
+        errors = errors * can_halve(tiles.boxes)
+        ascending = np.sort(errors[errors > 0])
+        staying = int(ascending.cumsum().searchsorted(_STAYING * target))
+        affordable = math.floor((MOST_TILES - tiles.size) / _TILES_PER_MARK)
+        largest = ascending[max(staying, len(ascending) - affordable) :]
+        if largest.sum() > _WORTHWHILE * total:
+            return errors >= largest[0]
+        if total > _SLACK * acceptable:
+            raise Unresolved(
+                "the density has more detail than memory or the precision of floats can resolve; "
+                "use a larger bandwidth, or compare pdf with levels"
+            )
+    return np.zeros(errors.shape, dtype=bool)
 
 
 def _with_accurate_masses(chart: Chart) -> Tiles:
-    finer: Tiles | None = first_tiles(chart)
-    while finer:
-        tiles = finer
-        wanted = _MASS_ERROR / (_FINER if tiles.size < _FEW_TILES else 1.0)
-        if chart.may_hide_mass:
-            # The total must be accurate enough to show whether any is hidden. One above 1 shows
-            # that the errors are larger than their estimates, as they are beside a pole.
-            wanted = _MOST_HIDDEN * (2 if tiles.total < 1 + _MOST_HIDDEN else 1 / 8)
-        finer = _halved(chart, tiles, tiles.mass_errors, wanted, _MASS_ERROR)
-        is_missing = chart.may_hide_mass and tiles.total < 1 - _MOST_HIDDEN
-        if finer is None and is_missing and tiles.size < _MOST_SEARCHED:
+    """Return tiles with accurate masses, for a chart whose first tiles show every peak."""
+    tiles = first_tiles(chart)
+    while True:
+        target = _MASS_ERROR / (_FINER if tiles.size < _FEW_TILES else 1.0)
+        marks = _to_halve(chart, tiles, tiles.mass_errors, target, _MASS_ERROR)
+        if not marks.any():
+            return tiles
+        tiles = tiles.halved(chart, marks)
+
+
+def _with_all_the_mass(chart: QuantileChart) -> Tiles:
+    """Return tiles with accurate masses that add up to 1, by searching for any hidden peaks."""
+    tiles = first_tiles(chart)
+    while True:
+        target = _ERROR_IN_SEARCH if tiles.total < 1 + _MOST_HIDDEN else _ERROR_IN_EXCESS
+        marks = _to_halve(chart, tiles, tiles.mass_errors, target, _MASS_ERROR)
+        if not marks.any() and tiles.total < 1 - _MOST_HIDDEN and tiles.size < _MOST_SEARCHED:
             hidden = chart.hidden_masses(tiles.boxes, tiles.masses, tiles.ranges[1])
-            finer = _halved(chart, tiles, np.array([hidden, hidden]), _MOST_HIDDEN, _CONTOUR_ERROR)
-    if chart.may_hide_mass and abs(tiles.total - 1) > _CONTOUR_ERROR:
+            marks = _to_halve(chart, tiles, np.array([hidden] * 2), _MOST_HIDDEN, _CONTOUR_ERROR)
+        if not marks.any():
+            break
+        tiles = tiles.halved(chart, marks)
+    if abs(tiles.total - 1) > _CONTOUR_ERROR:
         raise Unresolved(
             f"pdf seems to integrate to {tiles.total:.4g}, and not to 1; it may have a peak "
             "or a ridge that is too narrow to outline, or disagree with cdf"
@@ -148,7 +162,7 @@ def _level(chart: Chart, tiles: Tiles, probability: float) -> float:
 
 
 def _contour_errors(tiles: Tiles, level: float, probability: float) -> tuple[Array, float]:
-    """Return the (2, k) masses that a contour may misplace, and the total that is wanted."""
+    """Return the (2, k) masses that a contour may misplace, and the target for their sum."""
     is_reached = tiles.ranges[1] >= level
     is_crossed = is_reached & (tiles.ranges[0] < level)
     errors = tiles.misplaced * (np.maximum(tiles.masses, level * tiles.areas) * is_crossed)
@@ -173,12 +187,17 @@ def _checked_level(chart: Chart, tiles: Tiles, probability: float, quick: float)
 
 def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
     """Yield the highest-density region of each probability. None depends on the others."""
-    shared = _with_accurate_masses(chart)
+    if isinstance(chart, QuantileChart):
+        shared = _with_all_the_mass(chart)
+    else:
+        shared = _with_accurate_masses(chart)
     quick = chart.quick_levels(probabilities) if chart.quick_levels else probabilities * np.nan
     for probability, proposed in zip(probabilities, quick, strict=True):
-        finer: Tiles | None = shared
-        while finer:
-            tiles = finer
-            errors, wanted = _contour_errors(tiles, _level(chart, tiles, probability), probability)
-            finer = _halved(chart, tiles, errors, wanted, _CONTOUR_ERROR)
+        tiles = shared
+        while True:
+            errors, target = _contour_errors(tiles, _level(chart, tiles, probability), probability)
+            marks = _to_halve(chart, tiles, errors, target, _CONTOUR_ERROR)
+            if not marks.any():
+                break
+            tiles = tiles.halved(chart, marks)
         yield LevelSet(_checked_level(chart, tiles, probability, proposed), chart, tiles)
