@@ -157,6 +157,22 @@ def subclass(rng):
     return Products([(one(), one()) for _ in range(rng.integers(1, 6))])
 
 
+def flat(rng):
+    """Return a density with flat parts, which are not those of the rectangular kernel."""
+    match rng.integers(4):
+        case 0:
+            return parzen.spherical(rng.uniform(-90, 90, (5, 2)), log_uniform(rng, 1e7, 1e10))
+        case 1:  # these kernels add up to a constant between the outermost ones
+            lattice = np.mgrid[: rng.integers(2, 12), : rng.integers(2, 12)].reshape(2, -1).T
+            return KDE(np.vstack([lattice, lattice[: rng.integers(3)]]), 1.0, kernel="triangular")
+
+    def one():
+        kind = stats.uniform if rng.random() < 0.85 else stats.norm
+        return kind(rng.normal(), log_uniform(rng, 0.1, 5))
+
+    return Products([(one(), one()) for _ in range(rng.integers(1, 5))])
+
+
 def sphere(rng):
     angle = log_uniform(rng, 1 / 6.371e6, 3) if rng.random() < 0.5 else log_uniform(rng, 0.02, 1)
     x = points(rng, 2000) * angle * log_uniform(rng, 1, 10)
@@ -183,15 +199,13 @@ KINDS = {
     summarised: ("bins, streams and `compress`", 10),
     table: ("`estimate` of a table", 20),
     subclass: ("a subclass of `Density`", 20),
+    flat: ("other densities with flat parts", 30),
     sphere: ("`spherical`, from 1 m to 19,000 km", 60),
 }
 
 
 def errors(kind, seed):
-    """Return the error of a random region's probability, and whether its polygons are valid.
-
-    Where the density is flat at the level, the right probability includes all of the flat part.
-    """
+    """Return the error of a random region's probability, and whether its polygons are valid."""
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):
         density = kind(rng)
@@ -200,12 +214,7 @@ def errors(kind, seed):
     polygons, is_inside = shapely.geometry.shape(region), region.contains(draws)
     shapely.prepare(polygons)
     assert np.array_equal(shapely.intersects_xy(polygons, draws[:5000]), is_inside[:5000])
-    error = is_inside.mean() - probability
-    if "rectangular" in repr(density):
-        heights = density.pdf(draws)
-        least, most = (np.mean(heights >= region.level * factor) for factor in (1 + 1e-7, 1))
-        error = abs(is_inside.mean() - most) + abs(np.clip(probability, least, most) - probability)
-    return abs(error), polygons.is_valid
+    return abs(is_inside.mean() - probability), polygons.is_valid
 
 
 def main():

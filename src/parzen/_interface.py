@@ -1021,9 +1021,11 @@ class Density(ABC):
             \{ x : f(x) \ge c_\gamma \},
 
         where :math:`c_\gamma` is the highest level for which this set has a probability of at least
-        :math:`\gamma`. See equation :eq:`hdr` in :doc:`/definitions`. If the density is flat at
-        that level, the region includes the whole flat part, and its probability exceeds
-        :math:`\gamma`. That is usual with the rectangular kernel.
+        :math:`\gamma`. See equation :eq:`hdr` in :doc:`/definitions`.
+
+        The density can be flat at that level, as is usual with the rectangular kernel. In 1-D the
+        region then includes the whole flat part, and its probability exceeds :math:`\gamma`. In 2-D
+        it takes just enough of the flat part, from the middle of the distribution outwards.
 
         In 2-D the polygons hold their probability to within 0.005. They end exactly on any bounds,
         and are cut at the ends of a period. With a transform, they are the smallest in the units of

@@ -84,7 +84,7 @@ def test_contains_converts_units(region):
 
 
 def test_contains_on_bounds_and_on_the_sphere(region):
-    square = KDE([[0.5, 0.5]], 0.6, bounds=[(0, 1)] * 2, kernel="uniform").hdr(0.9)
+    square = KDE([[0.5, 0.5]], 0.6, bounds=[(0, 1)] * 2, kernel="uniform").hdr(0.99999)
     assert square.contains([[0, 0], [1, 1], [0, 1], [1, 0.5]]).all()
     assert not square.contains([[-1e-9, 0.5], [0.5, 1 + 1e-9]]).any()
     cap = spherical([[180, 80]], 1000).hdr(0.9)

@@ -96,7 +96,7 @@ ESTIMATES = {
     "with little mass": lambda: KDE(UNIFORM, 50.0, bounds=UNIT).marginal([1, 0]),
     "log": lambda: KDE(np.exp(8 * NORMAL), 3.0, transform="log"),
     "thin log": lambda: KDE(np.exp(NORMAL[:3]), [[1, 0.4999], [0.4999, 0.25]], transform="log"),
-    "poles": lambda: KDE(UNIFORM, 1.1, transform="probit", bounds=UNIT),
+    "singular": lambda: KDE(UNIFORM, 1.1, transform="probit", bounds=UNIT),
     "conditional": lambda: KDE(np.c_[NORMAL, UNIFORM[:, 0]], "scott").conditional({1: 2.0}),
     "compressed": lambda: KDE(NORMAL, 0.5).compress(1e-2),
     "bins": lambda: KDE(parzen.linear_bin(NORMAL, 50), 0.5),
@@ -137,18 +137,41 @@ def test_polygons_end_exactly_on_bounds(boundary):
     assert masses[region.contains(points)].sum() / masses.sum() == pytest.approx(0.9, abs=0.002)
 
 
-def test_a_flat_part_is_included_whole():
+def test_just_enough_of_a_flat_part_is_taken():
     """The density is 1/4 where two squares overlap, which has a mass of 1/4, and otherwise 1/8."""
-    kde = KDE([[0, 0], [1, 1]], 1.0, kernel="rectangular")
-    top, both = kde.hdr([0.1, 0.3])
-    assert_allclose([top.level, both.level], [1 / 4, 1 / 8], rtol=1e-8)
-    assert polygons(top).symmetric_difference(shapely.box(0, 0, 1, 1)).area < 0.008
-    assert polygons(both).area == pytest.approx(7, abs=0.016)
+    top, more = KDE([[0, 0], [1, 1]], 1.0, kernel="rectangular").hdr([0.1, 0.6])
+    overlap = shapely.box(0, 0, 1, 1)
+    assert_allclose([top.level, more.level], [1 / 4, 1 / 8], rtol=1e-8)
+    assert top.area / 4 == pytest.approx(0.1, abs=0.001) and overlap.covers(polygons(top))
+    assert (more.area + 1) / 8 == pytest.approx(0.6, abs=0.002) and polygons(more).covers(overlap)
+
+
+@pytest.mark.parametrize("p", [1e-4, 0.5])
+def test_a_uniform_density_gives_a_box_in_the_middle(p):
+    found = polygons(Product(stats.uniform(-1, 2), stats.uniform(-1, 2)).hdr(p))
+    assert found.area / 4 == pytest.approx(p, rel=0.002)
+    assert_allclose(found.bounds, np.sqrt(p) * np.array([-1, -1, 1, 1]), atol=0.03)
+
+
+FLAT = {
+    "steps": lambda: KDE(NORMAL, 0.3, kernel="rectangular"),
+    "isolated": lambda: KDE(UNIFORM, 1e-6, kernel="rectangular"),
+    "between kinks": lambda: KDE(np.mgrid[:11, :11].reshape(2, -1).T, 1.0, kernel="triangular"),
+    "nearly": lambda: spherical(UNIFORM[:5] * 90, 2e8),
+}
+
+
+@pytest.mark.parametrize("name", FLAT)
+def test_densities_with_flat_parts(name):
+    density = FLAT[name]()
+    draws = density.sample(200_000, rng=0)
+    for region in density.hdr([0.5, 0.95]):
+        assert_holds_draws(region, draws)
 
 
 def test_many_flat_kernels_lose_no_mass_at_their_edges():
     kde = KDE(np.random.default_rng(1).random((300, 2)), 1e-6, kernel="rectangular")
-    assert kde.hdr(0.5).contains(kde.sample(100_000, rng=0)).mean() > 0.9998
+    assert kde.hdr(0.99999).contains(kde.sample(100_000, rng=0)).mean() > 0.9998
 
 
 def test_tiles_that_touch_only_at_a_corner():
@@ -216,7 +239,7 @@ def test_shapes_on_the_sphere():
     assert len(band.geoms) == 1 and band.bounds[::2] == (-180, 180) and not holes(band)
     nearly_all = polygons(spherical([[170, 10]], 6000).hdr(0.99))
     assert nearly_all.bounds == (-180, -90, 180, 90) and holes(nearly_all) == 1
-    assert spherical([[0, 0]], 1e6, radius=1).hdr(0.5).area == pytest.approx(4 * np.pi)
+    assert spherical([[0, 0]], 1e6, radius=1).hdr(0.5).area == pytest.approx(2 * np.pi, rel=2e-3)
 
 
 @settings(max_examples=25)
@@ -232,8 +255,9 @@ def test_rounded_data_gives_valid_polygons_around_the_level_set(rows, h, kernel,
     region, draws = kde.hdr(p), kde.sample(5000, rng=0)
     is_inside = region.contains(draws)
     assert np.array_equal(is_inside, shapely.intersects_xy(polygons(region), draws))
-    assert np.mean(is_inside != (kde.pdf(draws) >= region.level)) < 0.005
-    assert is_inside.mean() > p - 0.03
+    ratios = kde.pdf(draws) / region.level  # a flat part at the level may be on either side
+    assert np.mean(np.where(is_inside, ratios < 1, ratios > 1 + 1e-8)) < 0.005
+    assert abs(is_inside.mean() - p) < 0.03
 
 
 @pytest.mark.parametrize("module, limit", [(cover, "_MOST_BOXES"), (search, "MOST_TILES")])

@@ -43,9 +43,10 @@ def _blur(chart: Chart, u: Array) -> Array:
         return np.fmin.reduce(np.abs(moves - chart.from_data(x)), axis=1).max(axis=0)
 
 
-def _drawable(found: LevelSet) -> Tiles:
-    """Return the tiles that meet the set, apart from any too small for the floats of the data."""
-    tiles = found.tiles.take(found.tiles.heights.max(axis=(0, 1)) >= found.level)
+def _drawable(found: LevelSet) -> LevelSet:
+    """Keep the tiles that meet the set, apart from any too small for the floats of the data."""
+    is_met = found.tiles.heights.max(axis=(0, 1)) >= found.levels
+    tiles = found.tiles.take(is_met)
     lows, highs = tiles.boxes
     blur = np.maximum(_blur(found.chart, lows), _blur(found.chart, highs))
     is_wide = np.logical_and(*(highs - lows > FEWEST_FLOATS / 4 * blur))
@@ -54,17 +55,19 @@ def _drawable(found: LevelSet) -> Tiles:
             "part of the region is too narrow for floats in the units of the data; "
             "use a larger bandwidth, or estimate the density of the transformed data"
         )
-    return tiles.take(is_wide)
+    return found._replace(tiles=tiles.take(is_wide), levels=found.levels[is_met][is_wide])
 
 
-def _contours(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tuple[Array, Array]:
+def _contours(found: LevelSet, is_in: Array) -> tuple[Array, Array]:
     """Return the segments of the contour as fractions of their tiles' sides, and those tiles."""
     crossed = np.flatnonzero(~is_in.all(axis=(0, 1)))
     if not len(crossed):
         return np.empty((2, 2, 0)), crossed
     # The tiles are stacked, with a masked row after each. Their values are kept away from 0, so
     # that each vertex plainly lies between two nodes, but they still decide the saddles.
-    excess = tiles.heights[..., crossed] - level
+    heights = found.tiles.heights[..., crossed]
+    levels = found.levels[crossed]
+    excess = heights - levels
     values = np.where(is_in[..., crossed], 2.0, -2.0) + excess / np.abs(excess).max(axis=(0, 1))
     stack = np.full((len(crossed), CELLS + 2, CELLS + 1), np.nan)
     stack[:, :-1] = values.T
@@ -75,14 +78,14 @@ def _contours(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
     before = np.floor(points.T + _ROUNDING).astype(np.intp)
     is_along = points.T - before > _ROUNDING
     owners, before[1] = np.divmod(before[1], CELLS + 2)
-    first, second = (tiles.heights[*node, crossed[owners]] for node in (before, before + is_along))
+    first, second = (heights[*node, owners] for node in (before, before + is_along))
     with np.errstate(invalid="ignore", divide="ignore"):
-        if has_jumps:
+        if found.chart.has_jumps:
             # A jump is equally likely anywhere between two nodes. A vertex at the share s of the
             # way then gains as much mass as it loses if first·(1 − s)² = second·s².
             shares = np.sqrt(first) / (np.sqrt(first) + np.sqrt(second))
         else:
-            shares = np.nan_to_num((first - level) / (first - second))
+            shares = np.nan_to_num((first - levels[owners]) / (first - second))
     steps = np.clip(np.floor(shares * _STEPS), _CLEARANCE, _STEPS - 1 - _CLEARANCE) + 0.5
     fractions = (before + is_along * steps / _STEPS) / CELLS
     starts = np.delete(np.arange(len(points)), offsets[1:] - 1)
@@ -104,11 +107,12 @@ def _along_edges(points: Array, changes: Array, owners: Array, axis: int) -> tup
     return segments, owners[order[places]]
 
 
-def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tuple[Array, Array]:
+def _segments(found: LevelSet, is_in: Array) -> tuple[Array, Array]:
     """Return all the segments of the outline, in no order, and a tile beside each."""
-    fractions, owners = _contours(tiles, is_in, level, has_jumps)
+    tiles = found.tiles
+    fractions, owners = _contours(found, is_in)
     contours = along(tiles.boxes[..., owners], fractions)
-    found = [(contours, owners)]
+    pieces = [(contours, owners)]
     right, top, cornered = is_in[::CELLS, ::CELLS].nonzero()
     corners = np.array([tiles.boxes[right, 0, cornered], tiles.boxes[top, 1, cornered]])
     # Anticlockwise, the bottom and the right edge of a tile run up their axes and count as 1, and
@@ -127,8 +131,8 @@ def _segments(tiles: Tiles, is_in: Array, level: float, has_jumps: bool) -> tupl
         at_contours = np.where(is_end, 1, -1)
         points = np.hstack([corners, contours[is_end, :, meeting].T])
         changes = np.append(at_corners, at_contours)
-        found.append(_along_edges(points, changes, np.append(cornered, owners[meeting]), axis))
-    segments, beside = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+        pieces.append(_along_edges(points, changes, np.append(cornered, owners[meeting]), axis))
+    segments, beside = (np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True))
     return segments, beside
 
 
@@ -194,10 +198,11 @@ def _without_slivers_at_bounds(rings: Rings, tiles: Tiles, inner: Array) -> Ring
 
 def outline(found: LevelSet) -> Rings:
     """Return the rings around a level set, in the units of the data. No two of them touch."""
-    tiles = _drawable(found)
-    is_in = tiles.heights >= found.level
+    found = _drawable(found)
+    tiles = found.tiles
+    is_in = tiles.heights >= found.levels
     while True:
-        segments, beside = _segments(tiles, is_in, found.level, found.chart.has_jumps)
+        segments, beside = _segments(found, is_in)
         starts, ends = segments[:, 0] + 1j * segments[:, 1]
         by_start, by_end = starts.argsort(), ends.argsort()
         # Two tiles can touch at a corner alone, if the others there have no mass. That corner is

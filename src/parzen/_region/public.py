@@ -31,6 +31,7 @@ class Region:
 
     `Density.hdr` returns it for a 2-D density. It is the set on which the density is at least
     `level`, held as polygons with holes: an animal's home range, say, or the hot spots of a map.
+    If the density is flat at `level`, the region has only as much of that flat part as it needs.
     A region cannot be changed. It can be pickled, and holds neither the density nor its data.
 
     The attribute ``__geo_interface__`` is the region as a GeoJSON MultiPolygon. So
@@ -105,10 +106,7 @@ class Region:
 
     @property
     def probability(self) -> float:
-        """The probability that was asked for, which the polygons hold to within 0.005.
-
-        They hold more if the density is flat at `level`, since they include the whole flat part.
-        """
+        """The probability that was asked for, which the polygons hold to within 0.005."""
         return self._probability
 
     @property
@@ -148,7 +146,8 @@ class Region:
     def contains(self, points: ArrayLike | Point | Table) -> Any:
         """Say which points lie within the polygons.
 
-        That is where the density is at least `level`, apart from points very near the outline.
+        That is where the density is at least `level`, apart from points very near the outline
+        and from any flat part at `level` that the region leaves out.
 
         Parameters
         ----------

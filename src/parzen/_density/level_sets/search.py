@@ -14,8 +14,10 @@ import numpy as np
 
 from ..._runtime.types import Array
 from .charts import MOST_TILES, Chart, Unresolved, can_halve
+from .flat import tile_levels
 from .generic import QuantileChart
-from .tiles import Tiles, cell_means, first_tiles, nodes_of
+from .masses import level_of, masses_above
+from .tiles import Tiles, first_tiles
 
 # The next three are judgements, which bench/region_study.py checks. They limit sums of estimated
 # errors. The true errors have both signs, and so add up to less.
@@ -41,15 +43,18 @@ _ERROR_IN_SEARCH = 2 * _MOST_HIDDEN
 _ERROR_IN_EXCESS = _MOST_HIDDEN / 8
 _QUICK_ERROR = 1e-3  # a judgement: the share of the mass by which a level from `levels` may miss
 _QUICK_RELATIVE_ERROR = 5e-3  # a judgement: the same, as a share of the mass inside or outside
-_FLAT = 1e-9  # a judgement: heights that differ by less than this share belong to one flat part
 
 
 class LevelSet(NamedTuple):
-    """The set {f ≥ level}, as the `tiles` of a `chart` show it."""
+    """The set {f ≥ level}, as the `tiles` of a `chart` show it.
+
+    `levels` has a level for each tile. It is just above `level` where a flat part is left out.
+    """
 
     level: float
     chart: Chart
     tiles: Tiles
+    levels: Array
 
 
 def _to_halve(chart: Chart, tiles: Tiles, errors: Array, target: float, acceptable: float) -> Array:
@@ -110,79 +115,39 @@ def _with_all_the_mass(chart: QuantileChart) -> Tiles:
     return tiles
 
 
-def _cells(chart: Chart, tiles: Tiles) -> Array:
-    """Return three rows: the least and the greatest height of each cell, and its mass.
-
-    The heights in a cell are taken as uniformly distributed, with the variance of a plane through
-    its corners. Where f jumps they are all that of one corner, which has no bias.
-    """
-    f = tiles.heights
-    densities = f * chart.area_element(nodes_of(tiles.boxes))
-    if chart.has_jumps:
-        lows = highs = f[:-1, :-1]
-        masses = densities[:-1, :-1]
-    else:
-        means, masses = cell_means(f), cell_means(densities).clip(0.0)
-        spreads = np.hypot(f[1:, 1:] - f[:-1, :-1], f[1:, :-1] - f[:-1, 1:]) / math.sqrt(8)
-        lows, highs = (np.clip(means + s, *tiles.ranges.clip(0.0)) for s in (-spreads, spreads))
-    totals = masses.sum(axis=(0, 1))
-    masses = masses / np.where(totals > 0, totals, 1.0) * tiles.masses
-    return np.array([lows, highs, masses]).reshape(3, -1)
-
-
-def _mass_above(cells: Array, level: float) -> float:
-    """Return the mass above a level: (b² − level²)/(b² − a²) of a cell with heights a to b."""
-    lows, highs, masses = cells
-    a, b, crossed = cells.compress((lows < level) & (level < highs), axis=1)
-    return masses @ (lows >= level) + crossed @ ((b - level) / (b - a) * ((b + level) / (b + a)))
-
-
-def _level(chart: Chart, tiles: Tiles, probability: float) -> float:
-    """Return the highest level whose set holds a given share of the mass, by bisection."""
-    wanted = probability * tiles.total
-    bracket = []
-    for bounds in tiles.ranges:
-        order = np.argsort(-bounds)
-        bracket.append(bounds[order[tiles.masses[order].cumsum()[:-1].searchsorted(wanted)]])
-    low, high = max(bracket[0], 0.0), bracket[1]
-    is_inside = tiles.ranges[0] > high
-    wanted -= tiles.masses[is_inside].sum()
-    cells = _cells(chart, tiles.take(~is_inside & (tiles.ranges[1] >= low)))
-    while high - low > _FLAT * high > 0:
-        lows, highs, masses = cells
-        middle = (low + high) / 2
-        if _mass_above(cells, middle) >= wanted:
-            low = middle
-            cells = cells.compress(highs >= low, axis=1)
-        else:
-            high = middle
-            wanted -= masses @ (lows > high)
-            cells = cells.compress(lows <= high, axis=1)
-    return float(low * (1 - _FLAT))
-
-
-def _contour_errors(tiles: Tiles, level: float, probability: float) -> tuple[Array, float]:
+def _contour_errors(tiles: Tiles, levels: Array, probability: float) -> tuple[Array, float]:
     """Return the (2, k) masses that a contour may misplace, and the target for their sum."""
-    is_reached = tiles.ranges[1] >= level
-    is_crossed = is_reached & (tiles.ranges[0] < level)
-    errors = tiles.misplaced * (np.maximum(tiles.masses, level * tiles.areas) * is_crossed)
+    at_level = levels * tiles.areas
+    errors = tiles.misplaced * (np.maximum(tiles.masses, at_level) * tiles.are_crossed(levels))
     # Misplacing the mass level·area would change the area by all of itself.
-    relative = _RELATIVE_ERROR * min(
-        probability, level * tiles.areas[is_reached].sum() / tiles.total
-    )
+    is_reached = tiles.ranges[1] >= levels
+    relative = _RELATIVE_ERROR * min(probability, at_level[is_reached].sum() / tiles.total)
     if tiles.size < _FEW_TILES:
         return errors, min(_CONTOUR_ERROR / _FINER, relative / _RELATIVELY_FINER)
     return errors, min(_CONTOUR_ERROR, relative)
 
 
-def _checked_level(chart: Chart, tiles: Tiles, probability: float, quick: float) -> float:
-    """Return a `quick` level if it holds nearly the right mass, or else that of the tiles."""
-    level = _level(chart, tiles, probability)
-    if math.isnan(quick) or chart.has_jumps:
-        return level
+def _refined(chart: Chart, tiles: Tiles, probability: float) -> LevelSet:
+    """Halve tiles that have accurate masses, until they show the region of a probability."""
+    while True:
+        level = level_of(chart, tiles, probability)
+        levels, marks = tile_levels(chart, tiles, level, probability)
+        errors, target = _contour_errors(tiles, levels, probability)
+        marks |= _to_halve(chart, tiles, errors, target, _CONTOUR_ERROR)
+        if not marks.any():
+            return LevelSet(level, chart, tiles, levels)
+        tiles = tiles.halved(chart, marks)
+
+
+def _with_quick_level(found: LevelSet, probability: float, quick: float) -> LevelSet:
+    """Move a set to a `quick` level, if that holds nearly the right mass and cuts no flat part."""
+    level, chart, tiles, levels = found
+    if math.isnan(quick) or chart.has_jumps or (levels != level).any():
+        return found
     allowed = min(_QUICK_ERROR, _QUICK_RELATIVE_ERROR * min(probability, 1 - probability))
-    farthest = _level(chart, tiles, probability + math.copysign(allowed, level - quick))
-    return float(quick) if min(level, farthest) <= quick <= max(level, farthest) else level
+    if abs(masses_above(chart, tiles, quick).sum() / tiles.total - probability) > allowed:
+        return found
+    return LevelSet(quick, chart, tiles, np.full(tiles.size, quick))
 
 
 def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
@@ -193,11 +158,4 @@ def level_sets(chart: Chart, probabilities: Array) -> Iterator[LevelSet]:
         shared = _with_accurate_masses(chart)
     quick = chart.quick_levels(probabilities) if chart.quick_levels else probabilities * np.nan
     for probability, proposed in zip(probabilities, quick, strict=True):
-        tiles = shared
-        while True:
-            errors, target = _contour_errors(tiles, _level(chart, tiles, probability), probability)
-            marks = _to_halve(chart, tiles, errors, target, _CONTOUR_ERROR)
-            if not marks.any():
-                break
-            tiles = tiles.halved(chart, marks)
-        yield LevelSet(_checked_level(chart, tiles, probability, proposed), chart, tiles)
+        yield _with_quick_level(_refined(chart, shared, probability), probability, float(proposed))

@@ -76,6 +76,10 @@ class Tiles(NamedTuple):
         """The whole mass, which a boundary method can make very different from 1."""
         return float(self.masses.sum())
 
+    def are_crossed(self, levels: Array | float) -> Array:
+        """Say which tiles a contour may cross, at one level or at a level for each tile."""
+        return (self.ranges[0] < levels) & (levels <= self.ranges[1])
+
     def take(self, chosen: Array) -> Tiles:
         return Tiles(*(field.compress(chosen, axis=-1) for field in self))
 
