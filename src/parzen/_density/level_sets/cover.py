@@ -15,7 +15,7 @@ from ..._runtime.types import Array
 from .charts import MOST_TILES, Unresolved, boxes_between, can_halve, halves
 
 # A judgement: the first tiles are at most this many standard deviations of a kernel wide.
-TILE_WIDTH = 3.0
+TILE_WIDTH = 4.0
 # A judgement: kernels are covered as far as they are higher than a Gaussian is at this distance.
 # Less than 1e-4 of the mass of any kernel lies beyond.
 REACH = 5.0
