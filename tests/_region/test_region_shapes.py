@@ -169,6 +169,14 @@ def test_densities_with_flat_parts(name):
         assert_holds_draws(region, draws)
 
 
+def test_jumps_that_hide_each_other_in_a_wide_tile():
+    x = np.array([[0, 1], [2, 2], [2, 4]])
+    found = polygons(KDE(x, 3.0, kernel="rectangular", bounds=[(0, 7)] * 2).hdr(0.5))
+    images = [(a, b) for u, v in x for a in (u, -u, 14 - u) for b in (v, -v, 14 - v)]
+    areas = [found.intersection(shapely.box(a - 3, b - 3, a + 3, b + 3)).area for a, b in images]
+    assert sum(areas) / (3 * 36) == pytest.approx(0.5, abs=0.002)
+
+
 def test_many_flat_kernels_lose_no_mass_at_their_edges():
     kde = KDE(np.random.default_rng(1).random((300, 2)), 1e-6, kernel="rectangular")
     assert kde.hdr(0.99999).contains(kde.sample(100_000, rng=0)).mean() > 0.9998

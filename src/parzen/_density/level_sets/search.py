@@ -25,6 +25,7 @@ _MASS_ERROR = 6e-3  # the share of the mass by which the tiles' masses may err
 _CONTOUR_ERROR = 3e-3  # the share of the mass that a contour may misplace
 _RELATIVE_ERROR = 4e-2  # the share of its own region that a contour may misplace
 _FEW_TILES = 1 << 12  # a judgement: fewer tiles cost so little that they are made more accurate
+_FEW_WITH_JUMPS = 1 << 14  # a judgement: the same where f jumps, which needs more tiles
 _FINER = 2.0  # a judgement: it divides the two absolute errors while the tiles are few
 _RELATIVELY_FINER = 8.0  # a judgement: it divides the relative error while the tiles are few
 _STAYING = 1 / 2  # a judgement: the tiles that are not halved may use this share of a target
@@ -34,6 +35,9 @@ _SLACK = 1.5  # a judgement: it multiplies the acceptable error if halving canno
 # A judgement: where f jumps, an error below this share of the mass is left. Errors at jumps have no
 # bias, so that so many small ones cancel.
 _LEAST_AT_JUMPS = 3e-7
+# A judgement: where f jumps, there are at least so many tiles from the start. Two jumps in one tile
+# can hide each other, by lying between the same nodes or by cancelling in the estimated error.
+_FEWEST_WITH_JUMPS = 1 << 11
 _MOST_HIDDEN = 5e-4  # a judgement: if the tiles miss more of the mass, it is searched for
 _MOST_SEARCHED = 1 << 16  # a judgement: that search is given up at so many tiles
 # A judgement: the target for the errors of the masses, so that their total shows any hidden mass.
@@ -84,12 +88,23 @@ def _to_halve(chart: Chart, tiles: Tiles, errors: Array, target: float, acceptab
     return np.zeros(errors.shape, dtype=bool)
 
 
+def _are_few(chart: Chart, tiles: Tiles) -> bool:
+    return tiles.size < (_FEW_WITH_JUMPS if chart.has_jumps else _FEW_TILES)
+
+
+def _inaccurate_masses(chart: Chart, tiles: Tiles) -> Array:
+    """Mark the axes of the tiles that must be halved for their masses to be accurate."""
+    if chart.has_jumps and tiles.size < _FEWEST_WITH_JUMPS:
+        return can_halve(tiles.boxes)
+    target = _MASS_ERROR / (_FINER if _are_few(chart, tiles) else 1.0)
+    return _to_halve(chart, tiles, tiles.mass_errors, target, _MASS_ERROR)
+
+
 def _with_accurate_masses(chart: Chart) -> Tiles:
     """Return tiles with accurate masses, for a chart whose first tiles show every peak."""
     tiles = first_tiles(chart)
     while True:
-        target = _MASS_ERROR / (_FINER if tiles.size < _FEW_TILES else 1.0)
-        marks = _to_halve(chart, tiles, tiles.mass_errors, target, _MASS_ERROR)
+        marks = _inaccurate_masses(chart, tiles)
         if not marks.any():
             return tiles
         tiles = tiles.halved(chart, marks)
@@ -115,14 +130,16 @@ def _with_all_the_mass(chart: QuantileChart) -> Tiles:
     return tiles
 
 
-def _contour_errors(tiles: Tiles, levels: Array, probability: float) -> tuple[Array, float]:
+def _contour_errors(
+    chart: Chart, tiles: Tiles, levels: Array, probability: float
+) -> tuple[Array, float]:
     """Return the (2, k) masses that a contour may misplace, and the target for their sum."""
     at_level = levels * tiles.areas
     errors = tiles.misplaced * (np.maximum(tiles.masses, at_level) * tiles.are_crossed(levels))
     # Misplacing the mass level·area would change the area by all of itself.
     is_reached = tiles.ranges[1] >= levels
     relative = _RELATIVE_ERROR * min(probability, at_level[is_reached].sum() / tiles.total)
-    if tiles.size < _FEW_TILES:
+    if _are_few(chart, tiles):
         return errors, min(_CONTOUR_ERROR / _FINER, relative / _RELATIVELY_FINER)
     return errors, min(_CONTOUR_ERROR, relative)
 
@@ -132,8 +149,9 @@ def _refined(chart: Chart, tiles: Tiles, probability: float) -> LevelSet:
     while True:
         level = level_of(chart, tiles, probability)
         levels, marks = tile_levels(chart, tiles, level, probability)
-        errors, target = _contour_errors(tiles, levels, probability)
+        errors, target = _contour_errors(chart, tiles, levels, probability)
         marks |= _to_halve(chart, tiles, errors, target, _CONTOUR_ERROR)
+        marks |= _inaccurate_masses(chart, tiles)  # new nodes can reveal new jumps
         if not marks.any():
             return LevelSet(level, chart, tiles, levels)
         tiles = tiles.halved(chart, marks)
