@@ -193,7 +193,7 @@ def test_examples(path):
     test = doctest.DocTestParser().get_doctest(text_of(path), names, path, None, 0)
     if not find_spec("matplotlib"):
         test.examples = [example for example in test.examples if not DRAWS.search(example.source)]
-    if not find_spec("contourpy"):
+    if not find_spec("contourpy") and ".hdr(" in test.docstring:
         test.examples = [
             example for example in test.examples if not OUTLINES.search(example.source)
         ]

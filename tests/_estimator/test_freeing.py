@@ -57,7 +57,8 @@ def use_every_method(kde):
     one = 0.5 if kde.d == 1 else [0.5] * kde.d
     for name, arguments in CALLS.items():
         for points in (one, [one, one]) if arguments == ("x",) else [None]:
-            with contextlib.suppress(ValueError):  # a refusal must not hold the data either
+            # A refusal must not hold the data either. Without its extra, hdr refuses in 2-D.
+            with contextlib.suppress(ValueError, ImportError):
                 getattr(kde, name)(*([points] if points else arguments))
     with contextlib.suppress(ValueError):
         kde.confidence_interval(one, bias="correct", simultaneous=True, n_resamples=9)
