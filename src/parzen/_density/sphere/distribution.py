@@ -79,13 +79,10 @@ class Spherical(Distribution):
         other.rtol = rtol
         return other
 
-    def at_vectors(self, vectors: Array, tol: float = 0.0) -> Array:
-        """Return f at (m, 3) unit vectors, with an error of at most `tol` times its peak."""
-        return self.in_space.density(Points(vectors), tol / _PEAK_RATIO, self.rtol) * self._factor
-
     def pdf(self, targets: Targets, tol: float = 0.0) -> Array:
-        vectors = vectors_at(targets.coordinate(0), targets.coordinate(1))
-        return self.at_vectors(vectors.reshape(-1, 3), tol).reshape(targets.shape)
+        vectors = vectors_at(targets.coordinate(0), targets.coordinate(1)).reshape(-1, 3)
+        gaussian = self.in_space.density(Points(vectors), tol / _PEAK_RATIO, self.rtol)
+        return (gaussian * self._factor).reshape(targets.shape)
 
     def logpdf(self, points: Points) -> Array:
         vectors = Points(unit_vectors(points.rows))
