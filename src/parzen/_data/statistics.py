@@ -206,6 +206,12 @@ def at_shares(weights: Array, shares: Array | float) -> Array:
     return running[:-1].searchsorted(np.multiply(shares, running[-1]), "right")
 
 
+def weighted_quantile(values: Array, weights: Array, share: float) -> float:
+    """Return the least of some values at which the running weight passes a share of its total."""
+    order = np.argsort(values)
+    return float(values[order[at_shares(weights[order], share)]])
+
+
 def places_in(ascending: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
     """Return ``ascending.searchsorted(values, side)`` for values of shape (m,) in any order."""
     # A judgement: a longer table is out of cache, so it is faster to search it in order.

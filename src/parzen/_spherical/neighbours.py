@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._runtime.decorators import cached_property
 from .._runtime.threads import get_workers
 from .._runtime.types import Array
 from . import constants
@@ -32,22 +33,26 @@ class Neighbours:
         distances, indexes = self._tree.query(self.vectors[rows], ranks, workers=get_workers())
         return distances, indexes
 
+    @cached_property
+    def of_searched(self) -> tuple[Array, Array]:
+        """The result of `nearest` for the searched vectors."""
+        return self.nearest(self.searched)
+
     def for_all(self, values: Array) -> Array:
         """Give each vector the value of the searched one that stands for it."""
         found = np.empty(len(self.vectors))
         found[self._tree.indices] = values.repeat(self._run)[: len(found)]
         return found
 
-    def _in_second_direction(self, rows: Array, count: int) -> tuple[Array, Array]:
+    def _in_second_direction(self, rows: Array, distances: Array, indexes: Array) -> Array:
         """Return the distance to the nearest neighbour that is out of line with the first.
 
-        It is infinite if none of `count` is. The second result is the distance to the farthest.
+        `distances` and `indexes` come from `nearest`. The result is infinite if all are in line.
         """
-        distances, indexes = self.nearest(rows, count)
         directions = (self.vectors[indexes] - self.vectors[rows, None]) / distances[..., None]
         cosines = np.einsum("ika,ia->ik", directions, directions[:, 0])
         in_line = np.abs(cosines) > constants.IN_LINE
-        return np.where(in_line, np.inf, distances).min(axis=1), distances[:, -1]
+        return np.where(in_line, np.inf, distances).min(axis=1)
 
     def spacings(self, is_tied: Array) -> Array:
         """Return the distance from each searched vector to its neighbours in a second direction.
@@ -56,10 +61,12 @@ class Neighbours:
         a pole, so the search goes further where a vector `is_tied`. If all the neighbours are in
         line, the farthest of the first few counts.
         """
-        found, farthest = self._in_second_direction(self.searched, constants.NEIGHBOURS)
+        distances, indexes = self.of_searched
+        found = self._in_second_direction(self.searched, distances, indexes)
         again = np.isinf(found) & is_tied[self.searched]
-        found[again] = self._in_second_direction(self.searched[again], constants.MOST_IN_LINE)[0]
-        return np.where(np.isinf(found), farthest, found)
+        rows = self.searched[again]
+        found[again] = self._in_second_direction(rows, *self.nearest(rows, constants.MOST_IN_LINE))
+        return np.where(np.isinf(found), distances[:, -1], found)
 
     def _near_repeats(self, rows: Array) -> tuple[Array, Array]:
         """Return pairs of one of `rows` and a neighbour that is before a wide gap and very near."""

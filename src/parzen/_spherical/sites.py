@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.statistics import at_shares
+from .._data.statistics import weighted_quantile
 from .._runtime.types import Array
 from . import constants
 from .neighbours import Neighbours
@@ -65,11 +65,6 @@ def distinct_sites(vectors: Array, weights: Array) -> Sites:
     return Sites(vectors.take(starts, axis=0), masses, squares)
 
 
-def _quantile(values: Array, masses: Array, share: float) -> float:
-    order = np.argsort(values)
-    return float(values[order[at_shares(masses[order], share)]])
-
-
 def _without_atoms(sites: Sites, neighbours: Neighbours) -> Sites:
     """Cut each site down to a multiple of the median mass of its neighbours."""
     (heavy,) = (sites.masses > constants.ATOM_RATIO * sites.masses.min()).nonzero()
@@ -91,11 +86,12 @@ def survey(sites: Sites) -> Survey:
 
     masses = sites.masses[neighbours.searched]
     # A site has (Σw)²/Σw² rows in effect, which rounds to 2 or more if it is tied.
-    spacings = neighbours.spacings(is_tied=np.square(sites.masses) > 1.5 * sites.squares)
-    spacing = _quantile(spacings, masses, constants.DENSE_SHARE)
+    is_tied = np.square(sites.masses) > 1.5 * sites.squares
+    spacings = neighbours.spacings(is_tied)
+    spacing = weighted_quantile(spacings, masses, constants.DENSE_SHARE)
 
-    distances, indexes = neighbours.nearest(neighbours.searched)
+    distances, indexes = neighbours.of_searched
     densities = sites.masses[indexes].sum(axis=1) / (math.pi * np.square(distances[:, -1]))
-    density = _quantile(densities, masses, 1 - constants.DENSE_SHARE)
+    density = weighted_quantile(densities, masses, 1 - constants.DENSE_SHARE)
     shares = neighbours.for_all(np.minimum(constants.PEAK_RATIO * density / densities, 1.0))
     return Survey(sites, sites.thinned(shares), spacing, density)

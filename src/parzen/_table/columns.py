@@ -9,7 +9,7 @@ import numpy as np
 
 from .._column.model import Choices, fit_column
 from .._data.sample import Sample, is_constant
-from .._data.statistics import at_shares
+from .._data.statistics import at_shares, weighted_quantile
 from .._density.joint.axis import Axis
 from .._density.matching import nearest
 from .._density.mixed import Mixed
@@ -55,9 +55,7 @@ def _resolution(values: Array, masses: Array) -> float:
     others make it too fine. So a step of 1 or 5 times a power of ten takes its place, if nearly all
     rows lie on it and it is below the standard deviation.
     """
-    gaps = _nearest_gaps(values)
-    order = np.argsort(gaps)
-    gap = float(gaps[order[at_shares(masses[order], 0.5)]])
+    gap = weighted_quantile(_nearest_gaps(values), masses, 0.5)
     # These are judgements: the rows that are tried, the steps above the gap, and "nearly all".
     x = values[at_shares(masses, np.linspace(0.001, 0.999, 500))]
     steps = 10.0 ** math.floor(math.log10(gap)) * np.outer(10.0 ** np.arange(5), [1, 5]).ravel()

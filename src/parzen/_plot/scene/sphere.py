@@ -24,7 +24,7 @@ from ..draw.projection import Projection
 from ..draw.scene import MapScene, Scene
 from .density import marks_in
 from .downsample import beyond
-from .sphere_view import PROBES, from_west, lattice, map_view
+from .sphere_view import PROBES, from_west, map_view
 
 # All of these are judgements.
 _DRAWS = 1 << 16  # a share of so many draws has a standard error of at most 0.002
@@ -44,7 +44,7 @@ def _lengths(projection: Projection, ends: Array) -> Array:
     The scale of a map varies. It is taken where it is coarse, but not in the coarsest 5% of the
     view, since it is unbounded at the horizon of a globe.
     """
-    degrees = projection.inverse(lattice(ends, [PROBES] * 2))
+    degrees = projection.inverse(even_nodes(ends, [PROBES] * 2).rows)
     vectors = unit_vectors(degrees).reshape(PROBES, PROBES, 3)
     steps = [np.linalg.norm(np.diff(vectors, axis=axis), axis=2) for axis in (0, 1)]
     if not all((step > 0).any() for step in steps):
@@ -69,7 +69,7 @@ def _resolved(sphere: Spherical, step: float) -> Spherical:
 
 def _values(sphere: Spherical, projection: Projection, ends: Array, sizes: list[int]) -> Array:
     """Return the density on even nodes, and NaN at those that are well off the map."""
-    degrees = projection.inverse(lattice(ends, sizes))
+    degrees = projection.inverse(even_nodes(ends, sizes).rows)
     off_map = np.isnan(degrees[:, 0]).reshape(sizes)
     values = np.full(sizes, np.nan)
     values[~off_map] = sphere.pdf(Points(degrees[~off_map.ravel()]), _TOL)

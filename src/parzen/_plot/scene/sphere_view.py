@@ -15,7 +15,6 @@ from ..._input.degrees import check_limits
 from ..._runtime.types import Array, Data
 from ..._transform.definitions import UNTRANSFORMED
 from ..draw.projection import GLOBE, Projection
-from .nodes import rows_of
 from .view import view_of
 
 # All of these are judgements.
@@ -23,11 +22,6 @@ PROBES = 65  # the points on each axis of a box at which a projection is tried
 _MARGIN = 0.02  # of the longer side of a view, which is room for a widened kernel
 _LEAST_SIDE = 1 / 3  # of the longer side of a view
 _MOST_OF_MAP = 0.7  # a view of more than this share of both axes becomes the whole map
-
-
-def lattice(ends: Array, sizes: list[int]) -> Array:
-    """Return the even nodes of a box as (m, 2) rows, in which the last axis varies fastest."""
-    return rows_of(np.meshgrid(*even_nodes(ends, sizes).axes, indexing="ij"))
 
 
 def from_west(degrees: Array, west: float) -> Array:
@@ -61,7 +55,7 @@ def _projected(box: Array, projection: Projection) -> Array | None:
     """Return the ends that hold the image of a box, or None if no part of it is on the map."""
     if projection.plain:
         return box
-    places = projection.forward(lattice(box, [PROBES] * 2))
+    places = projection.forward(even_nodes(box, [PROBES] * 2).rows)
     places = places[~np.isnan(places[:, 0])]
     if not len(places) or not np.ptp(places, axis=0).all():
         return None
