@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._bandwidth.auto import constants as on_line
+from .._bandwidth.auto import constants as in_1d
 from .._bandwidth.auto.criterion import noise_level
 from .._bandwidth.rules import rule_factor
 from .._core import loops
@@ -18,7 +18,7 @@ from .._data.sample import Sample, effective_size, weight_penalty
 from .._density.sphere.coordinates import LEAST_ANGLE, unit_vectors
 from .._runtime.types import Array
 from . import constants
-from .sites import Sites, distinct_sites, survey
+from .sites import Sites, distinct_sites, trim
 from .spectrum import Spectrum, power_spectrum
 
 
@@ -48,20 +48,20 @@ def _noise_power(spectrum: Spectrum, independent: Array, sites: Sites) -> float:
 def _least_error(spectrum: Spectrum, independent: Array, least: float) -> tuple[float, float]:
     """Return the angle of least estimated error, from `least` on, and the widest one allowed.
 
-    The powers are in multiples of the noise. The criterion is that of the default on the line.
+    The powers are in multiples of the noise. The criterion is that of the default in 1-D.
     """
-    steps = max(math.ceil(on_line.STEPS_PER_E * math.log(constants.WIDEST / least)), 1)
-    angles = least * np.exp(np.arange(steps + 1) / on_line.STEPS_PER_E)
+    steps = max(math.ceil(in_1d.STEPS_PER_E * math.log(constants.WIDEST / least)), 1)
+    angles = least * np.exp(np.arange(steps + 1) / in_1d.STEPS_PER_E)
     lost = -np.expm1(-0.5 * np.square(np.outer(spectrum.frequencies, angles)))
     responses = np.square([lost, 1 - lost]) * spectrum.harmonics[:, None]
     # No band reaches the frequency of a rounding step, so there is no ripple: the power with ties
     # spread is the power as recorded.
     powers = np.array([[spectrum.powers], [spectrum.powers], [independent]])
-    tuning = on_line.PENALTY, on_line.EARLY_PENALTY, on_line.EVIDENCE_WEIGHT, on_line.RIPPLE_WEIGHT
+    tuning = in_1d.PENALTY, in_1d.EARLY_PENALTY, in_1d.EVIDENCE_WEIGHT, in_1d.RIPPLE_WEIGHT
     efficiency = loops.error_curves(powers, np.ones(1), responses, *tuning)[0]
-    best = loops.mean_indices(efficiency, on_line.SHARPNESS)
+    best = loops.mean_indices(efficiency, in_1d.SHARPNESS)
     widest = loops.last_crossings(efficiency, 1 / constants.ERROR_ALLOWANCE)
-    found = least * np.exp(np.append(best, widest) / on_line.STEPS_PER_E)
+    found = least * np.exp(np.append(best, widest) / in_1d.STEPS_PER_E)
     return found[0], found[1]
 
 
@@ -80,6 +80,7 @@ def _plug_in(spectrum: Spectrum, resolved: float) -> float:
     # The normal reference is a set of equal clusters, whose width σ suits the power that the angle
     # `resolved` passes. They have the share 1 − exp(−σ²t²) of F₀ below t, and F₄ = 4!·F₀/σ⁸.
     running = np.cumsum(terms(resolved))
+    # A band from t₁ to t₂ has t₂² − t₁² harmonics, so its upper edge is about this far above t.
     upper_edges = t + spectrum.harmonics / (4 * t)
     at_share = np.interp(constants.REFERENCE_SHARE * running[-1], running, upper_edges)
     width = math.sqrt(-math.log1p(-constants.REFERENCE_SHARE)) / at_share
@@ -115,7 +116,7 @@ def _angle_for(sites: Sites, spacing: float) -> tuple[float, float]:
     spectrum = spectrum._replace(powers=np.maximum(spectrum.powers / noise, constants.NO_POWER))
 
     # Steps 5 and 6: minimise the estimated error, and widen the result towards the plug-in.
-    least = on_line.SMOOTH_SHARE * spacing
+    least = in_1d.SMOOTH_SHARE * spacing
     best, widest = _least_error(spectrum, independent, least)
     angle = max(best, min(_plug_in(spectrum, best), widest))
 
@@ -131,7 +132,7 @@ def default_angle(sample: Sample) -> float:
         raise ValueError(
             "all points are at one place, so no bandwidth can be selected; give a numeric bandwidth"
         )
-    with_peaks, without_peaks, spacing, density = survey(sites)
+    with_peaks, without_peaks, spacing, density = trim(sites)
     angle, noise = _angle_for(without_peaks, spacing)
 
     # Step 8: narrow the kernel for the peaks, until the relative error of the rest equals their

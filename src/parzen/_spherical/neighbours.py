@@ -69,7 +69,11 @@ class Neighbours:
         return np.where(np.isinf(found), distances[:, -1], found)
 
     def _near_repeats(self, rows: Array) -> tuple[Array, Array]:
-        """Return pairs of one of `rows` and a neighbour that is before a wide gap and very near."""
+        """Return the indexes of pairs that are visits to one place, as two arrays.
+
+        Each of `rows` is paired with its k nearest neighbours, if the kth is within POSITION_ERROR
+        and the next is GAP_RATIO times as far.
+        """
         distances, indexes = self.nearest(rows, constants.MOST_VISITS)
         inner, outer = distances[:, :-1], distances[:, 1:]
         ends_group = (inner < constants.POSITION_ERROR) & (outer > constants.GAP_RATIO * inner)
@@ -78,9 +82,9 @@ class Neighbours:
         return rows[places], indexes[places, ranks]
 
     def groups_of_visits(self) -> Array | None:
-        """Label the groups of a few fixes of one place, or return None if those are rare."""
+        """Label the groups of repeated visits to one place, or return None if those are rare."""
         in_groups = np.unique(self._near_repeats(self.searched)[0])
-        if len(in_groups) < constants.RARE * len(self.searched):
+        if len(in_groups) < constants.LEAST_SHARE_IN_GROUPS * len(self.searched):
             return None
         from scipy.sparse import coo_array, csgraph
 

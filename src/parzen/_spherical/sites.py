@@ -34,8 +34,11 @@ class Sites(NamedTuple):
         return Sites(vectors, np.bincount(labels, self.masses), np.bincount(labels, self.squares))
 
 
-class Survey(NamedTuple):
-    """What the neighbours of the sites show. The last two are at the edge of the dense part."""
+class Trimmed(NamedTuple):
+    """Sites whose largest masses were reduced, and two quantiles that describe their neighbours.
+
+    The share DENSE_SHARE of the mass has a smaller `spacing`, and as much a higher `density`.
+    """
 
     with_peaks: Sites  # the sites, with atoms cut down
     without_peaks: Sites  # the same sites, with the densest cut down too
@@ -75,8 +78,8 @@ def _without_atoms(sites: Sites, neighbours: Neighbours) -> Sites:
     return sites.thinned(shares)
 
 
-def survey(sites: Sites) -> Survey:
-    """Compare each of two or more sites with its nearest neighbours."""
+def trim(sites: Sites) -> Trimmed:
+    """Merge noisy repeats among two or more sites, and reduce the masses of atoms and peaks."""
     neighbours = Neighbours(sites.vectors)
     labels = neighbours.groups_of_visits()
     if labels is not None:
@@ -94,4 +97,4 @@ def survey(sites: Sites) -> Survey:
     densities = sites.masses[indexes].sum(axis=1) / (math.pi * np.square(distances[:, -1]))
     density = weighted_quantile(densities, masses, 1 - constants.DENSE_SHARE)
     shares = neighbours.for_all(np.minimum(constants.PEAK_RATIO * density / densities, 1.0))
-    return Survey(sites, sites.thinned(shares), spacing, density)
+    return Trimmed(sites, sites.thinned(shares), spacing, density)

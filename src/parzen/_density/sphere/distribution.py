@@ -43,8 +43,8 @@ _PEAK_RATIO = 1.8
 _WIDEST_STEP = 4
 # A judgement: even if so many draws were random, a share would have a standard error below 0.0014.
 _DRAWS = 1 << 17
-_FEW_BOXES = 1 << 13  # a judgement: from more first tiles, those draws are much faster
-_FEW_ROWS = 1 << 16  # a judgement: so they are from more rows
+_FEW_BOXES = 1 << 13  # a judgement: with more first tiles, `levels` is faster by draws
+_FEW_ROWS = 1 << 16  # a judgement: with more rows, it is faster by draws too
 
 
 def _refuse(methods: str, way_out: str) -> NoReturn:
